@@ -1,0 +1,6 @@
+"""``python -m mmrange``."""
+
+from mmrange.app._cli import main as _main
+
+if __name__ == "__main__":
+    _main()

@@ -1,0 +1,1 @@
+"""Functions from measurements to results: no instruments, no files."""

@@ -1,0 +1,1 @@
+"""Command line, plots and reports: the only layer that draws or prints."""

@@ -1,0 +1,1 @@
+"""Units, settings, the measurement layout and the file formats."""

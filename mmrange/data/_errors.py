@@ -1,0 +1,37 @@
+"""The errors that reach users. Each message is a sentence with the cause and the remedy."""
+
+
+class MmrangeError(Exception):
+    """Base of every error that is reported without a traceback."""
+
+    exit_status = 3
+
+
+class InputError(MmrangeError):
+    """A file, option or request is refused."""
+
+    exit_status = 2
+
+
+class InstrumentFault(MmrangeError):
+    """An instrument failed, or answered something that cannot be trusted."""
+
+
+class MotionFault(InstrumentFault):
+    """An axis is not where it should be. Such a move is never retried."""
+
+
+class StorageFault(MmrangeError):
+    """The disk refused a write."""
+
+
+class OperatorNeeded(MmrangeError):
+    """A manual step is due and nobody has confirmed it."""
+
+    exit_status = 4
+
+
+class Stopped(MmrangeError):
+    """The user stopped the work."""
+
+    exit_status = 130

@@ -1,0 +1,80 @@
+"""Reading text as editors save it, and writing files whole or not at all."""
+
+import codecs
+import contextlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from mmrange.data._errors import InputError, StorageFault
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file in it.")
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist; check the name and the folder.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check its name and permissions.") from None
+
+
+def read_text(path: Path) -> str:
+    """Decode UTF-8, UTF-16 with a byte-order mark, or Windows-1252; lines end in LF."""
+    raw = read_bytes(path)
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse an output that cannot be written or would destroy something, before any work is done."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; give the output a file name.")
+        if not path.parent.is_dir():
+            raise InputError(f"The folder {path.parent} does not exist; create it or choose another output.")
+        if not path.exists():
+            return
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}); choose another output.") from None
+    if any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is also an input; choose another name for the output.")
+    if not overwrite:
+        raise InputError(f"{path} exists already; choose another name, or pass --overwrite to replace it.")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be made ({error.strerror}); choose another.") from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block succeeds."""
+    scratch = path.with_name(f".{path.name}.part")
+    try:
+        scratch.unlink(missing_ok=True)
+        yield scratch
+        scratch.replace(path)
+    except OSError as error:
+        raise StorageFault(
+            f"{path} cannot be written ({error.strerror or error}); free some disk space, close the program "
+            "that has it open, or choose another folder."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)

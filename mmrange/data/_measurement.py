@@ -1,0 +1,90 @@
+"""The measurement layout: the one Dataset that runs and imported files both become."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mmrange.data._errors import InputError
+from mmrange.data._units import format_frequencies, format_frequency
+
+QUANTITIES = ("transmission", "field", "directivity", "gain", "realized_gain")
+SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
+
+
+def new_measurement(
+    frequency_hz: ArrayLike,
+    traces: Mapping[str, ArrayLike],
+    per_point: Mapping[str, ArrayLike],
+    attrs: Mapping[str, Any],
+) -> xr.Dataset:
+    """`traces` are complex (point, frequency). A frequency that the source does not state is NaN."""
+    return xr.Dataset(
+        {name: (("point", "frequency_hz"), np.asarray(trace, complex)) for name, trace in traces.items()}
+        | {name: ("point", np.asarray(values)) for name, values in per_point.items()},
+        coords={"frequency_hz": np.asarray(frequency_hz, float)},
+        attrs={"quantity": "transmission", **attrs},
+    )
+
+
+def source_of(dataset: xr.Dataset) -> str:
+    """The name under which errors cite a measurement. It is never saved, so no path leaks into a file."""
+    return str(dataset.encoding.get("source", "The measurement"))
+
+
+def is_simulated(dataset: xr.Dataset) -> bool:
+    return bool(dataset.attrs.get("simulated", 0))
+
+
+def warnings_of(dataset: xr.Dataset) -> list[str]:
+    """Warnings travel with a measurement or result as an attribute, one to a line."""
+    stored = str(dataset.attrs.get("warnings", "")).splitlines()
+    return list(dict.fromkeys([SIMULATED_NOTICE, *stored] if is_simulated(dataset) else stored))
+
+
+def add_warnings(dataset: xr.Dataset, warnings: Sequence[str]) -> xr.Dataset:
+    lines = (" ".join(warning.splitlines()) for warning in warnings)
+    return dataset.assign_attrs(warnings="\n".join(dict.fromkeys([*warnings_of(dataset), *lines])))
+
+
+def require(measurement: xr.Dataset, *names: str) -> None:
+    if measurement.sizes.get("point", 0) == 0:
+        raise InputError(f"{source_of(measurement)} holds no points yet; measure some with `mmrange resume`.")
+    missing = [name for name in names if name not in measurement.variables]
+    if missing:
+        raise InputError(
+            f"{source_of(measurement)} lacks {', '.join(missing)}, which this analysis needs; add it to the file."
+        )
+
+
+def has_frequencies(measurement: xr.Dataset) -> bool:
+    return not np.isnan(measurement["frequency_hz"].values).any()
+
+
+def require_frequencies(measurement: xr.Dataset) -> None:
+    if not has_frequencies(measurement):
+        raise InputError(
+            f'{source_of(measurement)} does not state its frequency; give it, like --frequency "250 GHz".'
+        )
+
+
+def at_frequencies(measurement: xr.Dataset, wanted_hz: Sequence[float]) -> xr.Dataset:
+    """Select measured frequencies, or supply them where the source states none. Never the nearest."""
+    have = measurement["frequency_hz"].values
+    if not has_frequencies(measurement):
+        if len(set(wanted_hz)) != len(wanted_hz) or len(wanted_hz) != have.size:
+            raise InputError(
+                f"{source_of(measurement)} holds {have.size} pattern(s) and does not state their frequencies; "
+                "give --frequency once for each, in the file's order."
+            )
+        return measurement.assign_coords(frequency_hz=list(wanted_hz)).sortby("frequency_hz")
+    nearest = [int(np.argmin(np.abs(have - hz))) for hz in wanted_hz]
+    for hz, index in zip(wanted_hz, nearest, strict=True):
+        if abs(have[index] - hz) > 1e-7 * hz:  # the rounding of single precision
+            raise InputError(
+                f"{source_of(measurement)} has no data at {format_frequency(hz)}; choose from "
+                f"{format_frequencies(have)}, of which {format_frequency(have[index])} is the nearest."
+            )
+    return measurement.isel(frequency_hz=sorted(set(nearest)))

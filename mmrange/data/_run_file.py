@@ -1,0 +1,233 @@
+"""The run file: one SQLite database, committed after every point. docs/files.md gives the schema."""
+
+import contextlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.data._errors import InputError, StorageFault
+from mmrange.data._files import read_bytes, replacing
+
+FORMAT_VERSION = 1
+SQLITE_SIGNATURE = b"SQLite format 3\0"
+MAX_BYTES = 50e9
+
+_APPLICATION_ID = 0x6D6D726E  # "mmrn"
+_TRACE = np.dtype("<c16")
+_PAGE_ROWS = 256  # a reader holds the writer off for one page at most
+_SCHEMA = """
+CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE plan (point INTEGER PRIMARY KEY, theta_deg REAL, phi_deg REAL, hook_deg REAL,
+                   polarization TEXT, repeat INTEGER);
+CREATE TABLE data (point INTEGER PRIMARY KEY REFERENCES plan, time_s REAL NOT NULL, readback TEXT NOT NULL,
+                   s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL);
+CREATE TABLE event (id INTEGER PRIMARY KEY, utc TEXT NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL);
+"""
+
+Trace = NDArray[np.complex128]
+
+
+class Point(NamedTuple):
+    """One sweep: where the receiver must be, and how it must be mounted."""
+
+    theta_deg: float
+    phi_deg: float
+    hook_deg: float
+    polarization: str
+    repeat: int
+
+
+class Reading(NamedTuple):
+    """What was measured at a point. `readback` maps each axis to its reported position."""
+
+    time_s: float
+    readback: Mapping[str, float]
+    s21: Trace
+    s11: Trace
+
+
+class LogEntry(NamedTuple):
+    utc: str
+    kind: str
+    message: str
+
+
+class FileBusy(StorageFault):
+    """Another program holds the file. Nothing was written, and the write can be tried again."""
+
+
+def estimate_size_bytes(points: int, frequencies: int) -> int:
+    row = 2 * _TRACE.itemsize * frequencies + 90
+    stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
+    return round(36_000 + 16 * frequencies + points * (stored_row + 25))
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+class RunFile:
+    """An open run. Points are stored in the order of the plan, so those done are always its first."""
+
+    def __init__(self, path: Path, *, writable: bool = False) -> None:
+        self.path = path
+        if read_bytes(path, len(SQLITE_SIGNATURE)) != SQLITE_SIGNATURE:
+            raise InputError(f"{path} is not a run file; name the .mmrun file that `mmrange run` wrote.")
+        with self._reading():
+            try:
+                # Read-write even to read: only then can SQLite roll back a write that a crash cut short.
+                self._db = self._connect("rw")
+            except sqlite3.OperationalError:
+                self._db = self._connect("ro")
+        try:
+            self._check_format()
+            self.info = {key: json.loads(value) for key, value in self._query("SELECT key, value FROM info")}
+            if writable:
+                self._query("PRAGMA synchronous = EXTRA")
+                self._query("PRAGMA journal_mode = DELETE")  # with WAL, a copy of this file alone loses points
+            else:
+                self._query("PRAGMA query_only = ON")
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def create(cls, path: Path, info: Mapping[str, Any], points: Iterable[Point]) -> Self:
+        """Write the plan and open it. The file appears whole or not at all."""
+        with replacing(path) as scratch:
+            with _writing(path), contextlib.closing(sqlite3.connect(scratch)) as db:
+                db.execute("PRAGMA journal_mode = MEMORY")
+                db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                db.executescript(_SCHEMA)
+                db.executemany("INSERT INTO info VALUES (?, ?)", [(k, json.dumps(v)) for k, v in info.items()])
+                db.executemany(
+                    "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?)", ((i, *p) for i, p in enumerate(points))
+                )
+                db.commit()
+            # The journal of an earlier file of this name would be rolled back into the new one.
+            path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+        return cls(path, writable=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    @property
+    def points_planned(self) -> int:
+        return int(self._query("SELECT coalesce(max(point) + 1, 0) FROM plan")[0][0])
+
+    @property
+    def points_done(self) -> int:
+        return int(self._query("SELECT coalesce(max(point) + 1, 0) FROM data")[0][0])
+
+    @property
+    def last_time_s(self) -> float:
+        rows = self._query("SELECT time_s FROM data ORDER BY point DESC LIMIT 1")
+        return float(rows[0][0]) if rows else 0.0
+
+    def plan(self, start: int = 0) -> Iterator[Point]:
+        columns = "theta_deg, phi_deg, hook_deg, polarization, repeat"
+        for row in self._pages("plan", columns, start, self.points_planned):
+            yield Point(*row[1:])
+
+    def readings(self, count: int) -> Iterator[Reading]:
+        """The first `count` readings, each checked against its checksum."""
+        for index, time_s, readback, s21, s11, crc in self._pages(
+            "data", "time_s, readback, s21, s11, crc32", 0, count
+        ):
+            if not (isinstance(s21, bytes) and isinstance(s11, bytes) and zlib.crc32(s21 + s11) == crc):
+                raise self._damaged(f"point {index} fails its checksum")
+            yield Reading(time_s, json.loads(readback), np.frombuffer(s21, _TRACE), np.frombuffer(s11, _TRACE))
+
+    def events(self) -> list[LogEntry]:
+        return [LogEntry(*row) for row in self._query("SELECT utc, kind, message FROM event ORDER BY id")]
+
+    def add_reading(self, index: int, reading: Reading) -> None:
+        """Return only once the point is on the disk."""
+        s21, s11 = (trace.astype(_TRACE).tobytes() for trace in (reading.s21, reading.s11))
+        row = (index, reading.time_s, json.dumps(reading.readback), s21, s11, zlib.crc32(s21 + s11))
+        with _writing(self.path):
+            self._db.execute("INSERT INTO data VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def log(self, kind: str, message: str) -> None:
+        with _writing(self.path):
+            self._db.execute("INSERT INTO event VALUES (NULL, ?, ?, ?)", (utc_now(), kind, message))
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        uri = self.path.resolve().as_uri()
+        if not uri.startswith("file:///"):  # a Windows share: SQLite wants the server inside the path
+            uri = uri.replace("file://", "file:////", 1)
+        return sqlite3.connect(f"{uri}?mode={mode}", uri=True, isolation_level=None, timeout=1.0)
+
+    def _check_format(self) -> None:
+        if self._query("PRAGMA application_id")[0][0] != _APPLICATION_ID:
+            raise InputError(f"{self.path} is another program's database; name a run that mmrange wrote.")
+        version = self._query("PRAGMA user_version")[0][0]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; "
+                "upgrade mmrange."
+            )
+
+    def _pages(self, table: str, columns: str, start: int, stop: int) -> Iterator[Any]:
+        for first in range(start, stop, _PAGE_ROWS):
+            end = min(first + _PAGE_ROWS, stop)
+            rows = self._query(
+                f"SELECT point, {columns} FROM {table} WHERE point >= ? AND point < ? ORDER BY point", (first, end)
+            )
+            if len(rows) != end - first:
+                raise self._damaged(f"some of points {first} to {end - 1} are missing")
+            yield from rows
+
+    def _query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
+        # A writer at full speed leaves only short gaps between its commits.
+        for _ in range(30):
+            with contextlib.suppress(FileBusy), self._reading():
+                return self._db.execute(sql, parameters).fetchall()
+        raise _busy(self.path)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise (_busy(self.path) if _is_busy(error) else self._damaged(str(error))) from None
+
+    def _damaged(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path} cannot be read ({cause}); use the original or a backup, and after a crash keep "
+            "its -journal file beside it in a folder that you can write to."
+        )
+
+
+def _is_busy(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def _busy(path: Path) -> FileBusy:
+    return FileBusy(f"Another program holds {path} locked; close it there.")
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        if _is_busy(error):
+            raise _busy(path) from None
+        raise StorageFault(
+            f"{path} cannot be written ({error}); free some disk space, or check that you may write there."
+        ) from None

@@ -1,0 +1,52 @@
+"""A run file seen as a measurement."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._measurement import add_warnings, new_measurement
+from mmrange.data._run_file import RunFile
+
+
+def read_run(path: Path) -> xr.Dataset:
+    """The points measured so far. It is safe to read a run that is still being written."""
+    with RunFile(path) as run:
+        info, done, planned = run.info, run.points_done, run.points_planned
+        points = list(itertools.islice(run.plan(), done))
+        s21, s11 = np.empty((2, done, len(info["frequency_hz"])), complex)
+        time_s, elevation, azimuth = np.empty((3, done))
+        for i, reading in enumerate(run.readings(done)):
+            s21[i], s11[i], time_s[i] = reading.s21, reading.s11, reading.time_s
+            elevation[i], azimuth[i] = reading.readback["elevation"], reading.readback["azimuth"]
+        warnings = [event.message for event in run.events() if event.kind == "warning"]
+
+    if info["range"]["extender"]["conjugate_phase"]:
+        s21, s11 = s21.conj(), s11.conj()
+    hook = np.array([point.hook_deg for point in points], float)
+    per_point = {
+        "theta_deg": np.array([point.theta_deg for point in points], float),
+        "phi_deg": np.array([point.phi_deg for point in points], float),
+        "polarization": np.array([point.polarization for point in points], str),
+        "hook_deg": hook,
+        "repeat": np.array([point.repeat for point in points], int),
+        "time_s": time_s,
+        "theta_readback_deg": elevation + hook,
+        "phi_readback_deg": azimuth,
+    } | {f"{axis}_m": np.full(done, info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
+    attrs = {
+        "radius_m": info["range"]["radius"],
+        "simulated": int(info["simulated"]),
+        "points_planned": planned,
+        "antenna": info["scan"]["antenna"]["name"],
+        "notes": info["scan"]["antenna"]["notes"],
+        "created": info["created"],
+        "measured_with": info["software"],
+        "if_bandwidth_hz": info["if_bandwidth_hz"],
+    } | {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
+    if done < planned:
+        warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
+    measurement = new_measurement(info["frequency_hz"], {"s21": s21, "s11": s11}, per_point, attrs)
+    return add_warnings(measurement, warnings)

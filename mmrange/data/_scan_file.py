@@ -1,0 +1,120 @@
+"""The scan file: what to measure, independent of any range."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mmrange.data._scene_settings import AntennaKind
+from mmrange.data._settings import (
+    Angle,
+    Angles,
+    Count,
+    Frequency,
+    KeyProblem,
+    Settings,
+    Steps,
+    read_toml,
+    validate,
+)
+
+MAX_POINTS = 1_000_000
+MAX_FREQUENCIES = 100_001
+
+Polarization = Literal["theta", "phi"]
+
+
+class Sweep(Settings):
+    start: Frequency
+    stop: Frequency
+    step: Frequency | None = None
+    points: Count | None = None
+    if_bandwidth: Frequency
+    averages: Annotated[Count, Field(le=1000)] = 1
+
+    @property
+    def count(self) -> int:
+        if self.step is None:
+            return self.points or 1
+        return len(Steps(self.start, self.stop, self.step))
+
+    @property
+    def last_hz(self) -> float:
+        """The highest frequency: `stop`, unless the steps end short of it."""
+        return self.stop if self.step is None else min(self.start + (self.count - 1) * self.step, self.stop)
+
+    @property
+    def duration_s(self) -> float:
+        return self.averages * self.count / self.if_bandwidth
+
+    @model_validator(mode="after")
+    def _spacing_is_clear(self) -> Self:
+        if self.stop < self.start:
+            raise KeyProblem("stop", "the stop is below the start; swap them")
+        if self.step is not None and self.points is not None:
+            raise KeyProblem("points", "give either step or points, not both")
+        if self.step is None and (self.count == 1) != (self.start == self.stop):
+            raise KeyProblem("step", "give a step or at least 2 points; for one frequency, only start = stop")
+        if self.count > MAX_FREQUENCIES:
+            key = "points" if self.step is None else "step"
+            raise KeyProblem(key, f"this gives more than {MAX_FREQUENCIES:,} frequencies; use fewer")
+        return self
+
+
+class Region(Settings):
+    theta: Angles
+    phi: Angles
+    hook_offset: Angle = 0.0
+
+
+class Antenna(Settings):
+    name: str = ""
+    notes: str = ""
+    simulate_as: AntennaKind | None = None
+
+
+class PatternScan(Settings):
+    version: Literal[1] = 1
+    kind: Literal["pattern"]
+    polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
+    repeats: Count = 1
+    antenna: Antenna = Antenna()
+    sweep: Sweep
+    region: Annotated[tuple[Region, ...], Field(min_length=1)]
+
+    @property
+    def point_count(self) -> int:
+        directions = sum(len(region.theta) * len(region.phi) for region in self.region)
+        return directions * len(self.polarizations) * self.repeats
+
+    @model_validator(mode="before")
+    @classmethod
+    def _kind_comes_first(cls, table: Any) -> Any:
+        # Another kind's keys would otherwise be reported as misspellings.
+        if isinstance(table, dict) and table.get("kind", "pattern") != "pattern":
+            raise KeyProblem("kind", f'{table["kind"]!r} is not a kind of scan that mmrange runs; write "pattern"')
+        return table
+
+    @model_validator(mode="after")
+    def _is_measurable(self) -> Self:
+        if len(set(self.polarizations)) < len(self.polarizations):
+            raise KeyProblem("polarizations", "name each polarisation once, and use `repeats` to measure again")
+        if self.point_count > MAX_POINTS:
+            raise KeyProblem(
+                "repeats" if self.point_count // self.repeats <= MAX_POINTS else "region",
+                f"the scan has {self.point_count:,} points and the limit is {MAX_POINTS:,}; "
+                "use larger steps or fewer repeats",
+            )
+        return self
+
+
+class ScanFile:
+    """A scan, with the name under which errors cite it."""
+
+    def __init__(self, table: dict[str, Any], source: str) -> None:
+        self.settings = validate(PatternScan, table, source)
+        self.source = source
+
+
+def load_scan(path: Path) -> ScanFile:
+    return ScanFile(read_toml(path), str(path))

@@ -1,0 +1,184 @@
+"""The base of range and scan files: frozen models, TOML on disk, errors that name file, key and remedy."""
+
+import difflib
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import read_text
+from mmrange.data._units import parse_quantity
+
+MAX_VALUES = 1_000_000
+
+
+class KeyProblem(ValueError):
+    """A problem with `key`, which lies below the table that is being validated."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def _refuse_unknown_keys(table: Mapping[str, Any], known: list[str]) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, n=1)
+            remedy = f"did you mean `{close[0]}`?" if close else f"the keys here are {', '.join(known)}"
+            raise KeyProblem(key, f"unknown key; {remedy}")
+
+
+class Settings(pydantic.BaseModel):
+    """One table of a settings file. A misspelt limit must never be ignored, so unknown keys are refused."""
+
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, table: Any) -> Any:
+        if isinstance(table, Mapping):
+            _refuse_unknown_keys(table, list(cls.model_fields))
+        return table
+
+
+def in_unit(unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(parse_quantity, unit=unit))
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first value must be below the second; write [lowest, highest]")
+    return pair
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("write one line of text, not empty")
+    return text
+
+
+Frequency = Annotated[float, in_unit("Hz"), Field(gt=0)]
+Length = Annotated[float, in_unit("m"), Field(ge=-50, le=50)]
+Angle = Annotated[float, in_unit("deg"), Field(ge=-1e6, le=1e6)]
+Duration = Annotated[float, in_unit("s"), Field(ge=0, le=86_400)]
+Level = Annotated[float, in_unit("dB"), Field(ge=-300, le=300)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Switch = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, AfterValidator(_printable)]
+AngleSpan = Annotated[tuple[Angle, Angle], AfterValidator(_ordered)]
+LengthSpan = Annotated[tuple[Length, Length], AfterValidator(_ordered)]
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Equal steps from `start`. `stop` is never passed: it may be a collision limit."""
+
+    start: float
+    stop: float
+    step: float
+
+    def __post_init__(self) -> None:
+        if self.step <= 0:
+            raise KeyProblem("step", "the step must be above zero; the order of the points is chosen for you")
+        if self.stop < self.start:
+            raise KeyProblem("stop", "the stop is below the start, which leaves no points; swap them")
+        if (self.stop - self.start) / self.step >= MAX_VALUES:
+            raise KeyProblem("step", f"this step gives more than {MAX_VALUES:,} values; use a larger one")
+
+    def __len__(self) -> int:
+        # The allowance keeps 0.3 / 0.1 from losing its last value to rounding.
+        return math.floor((self.stop - self.start) / self.step + 1e-9) + 1
+
+    def values(self) -> tuple[float, ...]:
+        return tuple(min(round(self.start + i * self.step, 12), self.stop) for i in range(len(self)))
+
+
+def _parse_values(raw: object, unit: str) -> tuple[float, ...]:
+    if isinstance(raw, Mapping):
+        keys = ["start", "stop", "step"]
+        _refuse_unknown_keys(raw, keys)
+        numbers = []
+        for key in keys:
+            if key not in raw:
+                raise KeyProblem(key, "missing; give start, stop and step")
+            try:
+                numbers.append(parse_quantity(raw[key], unit))
+            except ValueError as error:
+                raise KeyProblem(key, str(error)) from None
+        return Steps(*numbers).values()
+    listed = raw if isinstance(raw, list | tuple) else [raw]
+    if not listed:
+        raise ValueError("the list is empty; give at least one value")
+    return tuple(parse_quantity(value, unit) for value in listed)
+
+
+Angles = Annotated[tuple[float, ...], PlainValidator(partial(_parse_values, unit="deg")), PlainSerializer(list)]
+"""One angle, a list, or ``{start, stop, step}``."""
+
+_REMEDIES = {
+    "missing": "missing; add it",
+    "greater_than": "must be above {gt:g}; raise it",
+    "greater_than_equal": "must be at least {ge:g}; raise it, or check its unit",
+    "less_than_equal": "must be at most {le:g}; lower it, or add its unit (a bare number is SI, degrees or dB)",
+    "literal_error": "{input!r} is not a choice here; write {expected}",
+    "int_type": "{input!r} is not a whole number; write one without quotes",
+    "bool_type": "{input!r} is not a switch; write true or false, without quotes",
+    "string_type": "{input!r} is not text; put it in quotes",
+    "float_type": "{input!r} is not a number; write one without quotes",
+    "tuple_type": "must be a list; put its values in [ ], or write a repeated table as [[{key}]]",
+    "model_type": "must be a table; write [{key}] with its keys below it",
+    "dict_type": "must be a table; write [{key}] with its keys below it",
+    "too_short": "is empty; give at least {min_length}",
+    "too_long": "has too many values; give {max_length}",
+}
+
+
+def _sentence(source: str, error: pydantic.ValidationError) -> str:
+    first = error.errors()[0]
+    context = first.get("ctx", {})
+    cause = context.get("error")
+    path = [*first["loc"], *([cause.key] if isinstance(cause, KeyProblem) else [])]
+    # People count tables from one.
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if cause is not None:
+        problem = str(cause)
+    elif first["type"] in _REMEDIES:
+        problem = _REMEDIES[first["type"]].format(**context, input=first["input"], key=key)
+    else:
+        problem = f"{first['msg'].lower()}; correct it"
+    return key_message(source, key, problem)
+
+
+def key_message(source: str, key: str, problem: str) -> str:
+    return f"{source}, key `{key}`: {problem}{'' if problem.endswith('?') else '.'}"
+
+
+_S = TypeVar("_S", bound=Settings)
+
+
+def validate(model: type[_S], table: Mapping[str, Any], source: str) -> _S:
+    """Build a versioned file's model. A file without `version` is version 1."""
+    version, newest = table.get("version", 1), model.model_fields["version"].default
+    if isinstance(version, int) and version > newest:
+        problem = f"version {version} is newer than this mmrange reads ({newest}); upgrade mmrange"
+        raise InputError(key_message(source, "version", problem))
+    try:
+        return model.model_validate(table)
+    except pydantic.ValidationError as error:
+        raise InputError(_sentence(source, error)) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}; correct that line (text, and numbers with units, need quotes)."
+        ) from None

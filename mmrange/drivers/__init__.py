@@ -1,0 +1,1 @@
+"""Analysers, extenders, motion controllers and their transports."""

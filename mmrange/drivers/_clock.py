@@ -1,0 +1,25 @@
+"""Time, passed in so that simulated ranges and tests never sleep."""
+
+import threading
+import time
+from typing import Protocol
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds from an arbitrary start. Never goes back."""
+
+    def wait(self, seconds: float, stop: threading.Event) -> None:
+        """Let `seconds` pass, or return early once `stop` is set."""
+
+
+class RealClock:
+    def now(self) -> float:
+        return time.monotonic()
+
+    def wait(self, seconds: float, stop: threading.Event) -> None:
+        end = self.now() + seconds
+        # Short sleeps, not stop.wait(): Windows runs no Ctrl-C handler inside a wait on an event, and
+        # a handler that sets the event while this thread holds its lock would hang.
+        while not stop.is_set() and (left := end - self.now()) > 0:
+            time.sleep(min(left, 0.02))

@@ -1,0 +1,1 @@
+"""Scans as steps, the motion guard and the engine."""

@@ -1,0 +1,1 @@
+"""The simulated world and the instrument emulators that live in it."""

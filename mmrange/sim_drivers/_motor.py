@@ -1,0 +1,38 @@
+"""The true motion of one simulated axis, in degrees or metres."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Motor:
+    def __init__(self, position: float, speed: float, acceleration: float) -> None:
+        self.speed = speed
+        self._acceleration = acceleration
+        self._origin = self.target = position
+        self._start_s = self.arrival_s = 0.0
+        self._ramp_s = 0.0
+
+    def move(self, target: float, now: float) -> None:
+        self._origin, self.target, self._start_s = self.position(now), target, now
+        distance = abs(target - self._origin)
+        self._ramp_s = min(self.speed / self._acceleration, math.sqrt(distance / self._acceleration))
+        self.arrival_s = now + (self._ramp_s + distance / (self._acceleration * self._ramp_s) if distance else 0)
+
+    def halt(self, now: float) -> None:
+        self._origin = self.target = self.position(now)
+        self.arrival_s = now
+
+    def position(self, now: float) -> float:
+        return self.target if now >= self.arrival_s else float(self.path(np.array([now]))[0])
+
+    def path(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Positions at `times`, none of which lies before the latest command."""
+        if self.arrival_s <= times[0]:
+            return np.full(times.shape, self.target)
+        total, ramp = self.arrival_s - self._start_s, self._ramp_s
+        t = np.minimum(times - self._start_s, total)
+        speeding, braking = np.minimum(t, ramp), np.maximum(t - (total - ramp), 0)
+        covered = self._acceleration * (speeding**2 / 2 + ramp * (t - speeding) - braking**2 / 2)
+        return self._origin + math.copysign(1, self.target - self._origin) * covered

@@ -1,0 +1,50 @@
+"""The ZVA and the ZNA, each with only the headers that its own firmware lists."""
+
+from mmrange.drivers._bench import EMULATOR_SERIAL
+from mmrange.sim_drivers._scpi_emulator import ScpiError, keyword, number, within
+from mmrange.sim_drivers._vna_emulator import VnaEmulator, VnaState
+from mmrange.sim_drivers._world import World
+
+
+class _RohdeSchwarzEmulator(VnaEmulator):
+    def __init__(self, world: World, identity: str) -> None:
+        super().__init__(world, identity)
+        self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", lambda a: keyword(a, "LINear", "POINt"))
+        self.setting("[SENSe#:]FREQuency:CW", "cw_hz", self.in_band)
+        self.setting("[SENSe#:]SWEep:COUNt", "sweep_count", lambda a: int(within(number(a), 1, 1000)))
+        self.serve("INITiate#[:IMMediate]", lambda _: self.sweep(self.state.sweep_count))
+        self.serve("ABORt", self.abort)
+        self.serve("CALCulate#:PARameter:SDEFine", self._define_and_select)
+        self.serve("CALCulate#:PARameter:MEASure", self._redefine)
+        self.serve("CALCulate#:PARameter:CATalog?", lambda _: f"'{self.catalogue()}'")
+        self.serve("CALCulate#:DATA:STIMulus?", lambda _: self.block(self.stimulus()))
+
+    def preset_state(self) -> VnaState:
+        low, high = self.band.low_hz, self.band.high_hz
+        return VnaState(low, high, low, byte_order="SWAP", selected="Trc1", traces={"Trc1": "S21"})
+
+    def _define_and_select(self, args: list[str]) -> None:
+        if args[0][1:-1] in self.state.traces:
+            raise ScpiError(-224)
+        self.state.selected = self.define_trace(args)
+
+    def _redefine(self, args: list[str]) -> None:
+        self.known_trace(args[0])
+        self.define_trace(args)
+
+
+class ZvaEmulator(_RohdeSchwarzEmulator):
+    max_points = 60_001
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world, f"Rohde&Schwarz,ZVA67-4Port,{EMULATOR_SERIAL},3.80")
+        self.serve("[SENSe#:]FREQuency:CONVersion:DEVice:NAME?", lambda _: f"'{self.converter}'")
+
+
+class ZnaEmulator(_RohdeSchwarzEmulator):
+    max_points = 100_001
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world, f"Rohde-Schwarz,ZNA26-4Port,{EMULATOR_SERIAL},1.91")
+        self.serve("[SENSe#:]FREQuency:CONVersion:DEVice#:NAME?", lambda _: f"'{self.converter}'")
+        self.serve("CALCulate#:DATA:TRACe?", lambda args: self.trace_data(self.known_trace(args[0]), args[1]))

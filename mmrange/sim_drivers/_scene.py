@@ -1,0 +1,96 @@
+"""The radio side of the simulated range: from where everything stands to S21 and S11."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.data._bands import BANDS
+from mmrange.data._range_file import RangeSettings
+from mmrange.data._scene_settings import AntennaKind, ComplexError
+from mmrange.sim_drivers._antennas import Antenna, Complex, Real, make_antenna, wavenumber
+
+_NOISE_BANDWIDTH_HZ = 10.0
+
+
+class Snapshot(NamedTuple):
+    """Where everything stands at the moment of a sweep."""
+
+    time_s: float
+    theta_deg: float
+    phi_deg: float
+    hook_deg: float
+    polarization: str
+    stage_m: tuple[float, float, float]
+    antenna: AntennaKind
+
+
+def _unit_vectors(theta: float, phi: float) -> Real:
+    """Rows r̂, θ̂, φ̂. With a negative θ they run on smoothly through the pole, as the receiver does."""
+    st, ct, sp, cp = math.sin(theta), math.cos(theta), math.sin(phi), math.cos(phi)
+    return np.array([[st * cp, st * sp, ct], [ct * cp, ct * sp, -st], [-sp, cp, 0.0]])
+
+
+def _factor(error: ComplexError, share: float = 1.0) -> complex:
+    return cmath.rect(10 ** (share * error.level / 20), math.radians(share * error.phase))
+
+
+class Scene:
+    def __init__(self, settings: RangeSettings) -> None:
+        self._range = settings
+        self._settings = settings.simulation
+        self._random = np.random.default_rng(settings.simulation.seed)
+        self._built: tuple[tuple[str, bytes], Antenna] | None = None
+
+    def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> tuple[Complex, Complex]:
+        settings, k = self._settings, wavenumber(frequency_hz)
+        antenna = self._antenna(at.antenna, frequency_hz)
+        source = np.add(at.stage_m, (0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
+        radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
+        receiver = self._range.radius * radial
+        receiver_polarization = theta_hat if at.polarization == "theta" else phi_hat
+
+        field = self._radiated(antenna, k, receiver - source) @ receiver_polarization
+        s11 = np.full(k.shape, antenna.reflection, complex)
+        for scatterer in settings.scatterer:
+            # It scatters equally in all directions and keeps the polarisation.
+            incident = self._radiated(antenna, k, scatterer.position - source)
+            strength = math.sqrt(10 ** (scatterer.cross_section / 10) / (4 * math.pi))
+            distance = max(math.dist(scatterer.position, receiver), 1e-6)
+            field += incident @ receiver_polarization * strength * np.exp(-1j * k * distance) / distance
+            s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
+
+        feed = 10 ** (-settings.feed_loss / 20)
+        s21 = field * feed * 10 ** (settings.receiver_gain / 20) / (2 * k) * self._errors(at)  # λ / 4π
+        noise = 10 ** (settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
+        traces = np.array([s21, s11 * feed**2]) + noise * self._random.standard_normal((2, 2 * k.size)).view(complex)
+        if self._range.extender.conjugate_phase:
+            traces = traces.conj()
+        return traces[0], traces[1]
+
+    def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
+        key = (kind, frequency_hz.tobytes())
+        if self._built is None or self._built[0] != key:
+            self._built = key, make_antenna(kind, BANDS[self._range.extender.band], frequency_hz)
+        return self._built[1]
+
+    @staticmethod
+    def _radiated(antenna: Antenna, k: Real, offset: Real) -> Complex:
+        """The field vector (frequency, xyz) at `offset` from the phase centre. None goes below the chuck."""
+        distance = math.hypot(*offset)
+        if distance == 0 or offset[2] < -0.01 * distance:
+            return np.zeros((k.size, 3), complex)
+        theta, phi = math.atan2(math.hypot(offset[0], offset[1]), offset[2]), math.atan2(offset[1], offset[0])
+        components = np.transpose(antenna.field(theta, phi))
+        field: Complex = components @ _unit_vectors(theta, phi)[1:] * (np.exp(-1j * k * distance) / distance)[:, None]
+        return field
+
+    def _errors(self, at: Snapshot) -> complex:
+        settings = self._settings
+        factor = _factor(settings.drift, at.time_s / settings.drift.per)
+        if at.hook_deg != self._range.usual_hook_deg:
+            factor *= _factor(settings.hook_error)
+        if at.polarization == "phi":
+            factor *= _factor(settings.polarization_error)
+        return factor

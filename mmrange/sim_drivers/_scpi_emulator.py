@@ -1,0 +1,155 @@
+"""The SCPI grammar, status registers and error queue that every analyser emulator shares."""
+
+import re
+from collections.abc import Callable
+
+from mmrange.data._units import parse_quantity
+from mmrange.sim_drivers._world import World
+
+Handler = Callable[[list[str]], str | bytes | None]
+
+_OUTSIDE_QUOTES = r"""(?:'[^']*'|"[^"]*"|[^%s])+"""
+_COMMANDS, _ARGUMENTS = (re.compile(_OUTSIDE_QUOTES % separator) for separator in ";,")
+_ERROR_TEXT = {
+    -104: "Data type error",
+    -109: "Missing parameter",
+    -113: "Undefined header",
+    -141: "Invalid character data",
+    -213: "Init ignored",
+    -222: "Data out of range",
+    -224: "Illegal parameter value",
+}
+
+
+class ScpiError(Exception):
+    def __init__(self, code: int) -> None:
+        self.code = code
+
+
+def _header_pattern(header: str) -> re.Pattern[str]:
+    """From the manuals' notation: the capitals are the short form, [] is optional, # is the suffix 1."""
+    pattern = re.sub(r"([A-Z]+)([a-z]+)", r"\1(?:\2)?", header.replace("*", r"\*").replace("?", r"\?"))
+    return re.compile(pattern.replace("[", "(?:").replace("]", ")?").replace("#", "1?"), re.IGNORECASE)
+
+
+def number(argument: str, unit: str = "Hz") -> float:
+    try:
+        return parse_quantity(argument, unit)
+    except ValueError:
+        raise ScpiError(-104) from None
+
+
+def within(value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        raise ScpiError(-222)
+    return value
+
+
+def keyword(argument: str, *choices: str) -> str:
+    """The short form of the choice that `argument` spells."""
+    for choice in choices:
+        if _header_pattern(choice).fullmatch(argument):
+            return re.sub("[a-z]", "", choice)
+    raise ScpiError(-141)
+
+
+def switch(argument: str) -> bool:
+    return keyword(argument, "ON", "1", "OFF", "0") in ("ON", "1")
+
+
+def string(argument: str) -> str:
+    if len(argument) < 2 or argument[0] not in "'\"" or argument[-1] != argument[0]:
+        raise ScpiError(-104)
+    return argument[1:-1]
+
+
+class ScpiEmulator:
+    """Bytes in, bytes out. Only the headers given to `serve` exist; any other queues error -113."""
+
+    def __init__(self, world: World, identity: str) -> None:
+        self.world = world
+        self.busy_until_s = 0.0
+        self._handlers: list[tuple[re.Pattern[str], Handler]] = []
+        self._found: dict[str, Handler] = {}
+        self._pending = b""
+        self._errors: list[str] = []
+        self._event_status = 0
+        self._event_mask = 0
+        self._completion_wanted = False
+        self.serve("*IDN?", lambda _: identity)
+        self.serve("*CLS", self._clear)
+        self.serve("*OPC", lambda _: setattr(self, "_completion_wanted", True))
+        self.serve("*OPC?", lambda _: self._wait() or "1")
+        self.serve("*WAI", lambda _: self._wait() or None)
+        self.serve("*ESR?", self._read_event_status)
+        self.serve("*ESE", lambda args: setattr(self, "_event_mask", int(number(args[0]))))
+        self.serve("*SRE", lambda _: None)
+        self.serve("*STB?", self._status_byte)
+        self.serve("SYSTem:ERRor[:NEXT]?", lambda _: self._errors.pop(0) if self._errors else '0,"No error"')
+
+    @property
+    def busy(self) -> bool:
+        return self.world.clock.now() < self.busy_until_s
+
+    def serve(self, header: str, handler: Handler) -> None:
+        self._handlers.append((_header_pattern(header), handler))
+
+    def new_link(self) -> None:
+        self._pending = b""
+
+    def receive(self, data: bytes) -> bytes:
+        *lines, self._pending = (self._pending + data).split(b"\n")
+        return b"".join(self._line(line.decode("latin-1")) for line in lines)
+
+    def queue_error(self, code: int, text: str) -> None:
+        self._errors = [*self._errors[-99:], f'{code},"{text}"']
+        self._event_status |= {1: 32, 2: 16}.get(-code // 100, 8)
+
+    def _line(self, line: str) -> bytes:
+        replies, path = [], ""
+        for command in _COMMANDS.findall(line.strip()):
+            header, _, rest = command.strip().partition(" ")
+            if not header.startswith("*"):
+                header = header[1:] if header.startswith(":") else path + header
+                path = header[: header.rfind(":") + 1]
+            try:
+                try:
+                    reply = self._handler(header)([argument.strip() for argument in _ARGUMENTS.findall(rest)])
+                except IndexError:
+                    raise ScpiError(-109) from None
+            except ScpiError as error:
+                self.queue_error(error.code, f"{_ERROR_TEXT[error.code]};{command.strip()}".replace('"', "'"))
+                continue
+            if reply is not None:
+                replies.append(reply if isinstance(reply, bytes) else reply.encode("latin-1"))
+        return b";".join(replies) + b"\n" if replies else b""
+
+    def _handler(self, header: str) -> Handler:
+        if header not in self._found:
+            handler = next((handler for pattern, handler in self._handlers if pattern.fullmatch(header)), None)
+            if handler is None:
+                raise ScpiError(-113)
+            self._found[header] = handler
+        return self._found[header]
+
+    def _clear(self, _: list[str]) -> None:
+        self._errors, self._event_status, self._completion_wanted = [], 0, False
+
+    def _wait(self) -> str:
+        while self.busy:
+            self.world.clock.wait(self.busy_until_s - self.world.clock.now() + 1e-6)
+        return ""
+
+    def _update_status(self) -> None:
+        if self._completion_wanted and not self.busy:
+            self._event_status |= 1
+            self._completion_wanted = False
+
+    def _read_event_status(self, _: list[str]) -> str:
+        self._update_status()
+        status, self._event_status = self._event_status, 0
+        return str(status)
+
+    def _status_byte(self, _: list[str]) -> str:
+        self._update_status()
+        return str(4 * bool(self._errors) + 32 * bool(self._event_status & self._event_mask))

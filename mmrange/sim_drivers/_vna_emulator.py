@@ -1,0 +1,161 @@
+"""The sweep, the traces and the data formats that analysers of every maker share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mmrange.data._bands import BANDS
+from mmrange.sim_drivers._antennas import Complex, Real
+from mmrange.sim_drivers._scpi_emulator import ScpiEmulator, ScpiError, keyword, number, string, switch, within
+from mmrange.sim_drivers._world import World
+
+
+@dataclass
+class VnaState:
+    """Everything that a preset restores."""
+
+    start_hz: float
+    stop_hz: float
+    cw_hz: float
+    byte_order: str
+    selected: str
+    traces: dict[str, str]
+    sweep_type: str = "LIN"
+    points: int = 201
+    bandwidth_hz: float = 10_000.0
+    power_dbm: float = -10.0
+    output: bool = True
+    continuous: bool = True
+    trigger: str = "IMM"
+    averaging: bool = False
+    average_count: int = 10
+    sweep_count: int = 1
+    data_format: str = "ASC,0"
+    averaged: list[Complex] = field(default_factory=list)
+
+
+class VnaEmulator(ScpiEmulator):
+    max_points: int
+
+    def __init__(self, world: World, identity: str) -> None:
+        super().__init__(world, identity)
+        self.band = BANDS[world.settings.extender.band]
+        self.converter = world.settings.extender.converter or world.settings.extender.band
+        self.preset()
+
+        self.serve("*RST", lambda _: self.preset())
+        self.serve("[SENSe#:]FREQuency:STARt", self._set_start)
+        self.serve("[SENSe#:]FREQuency:STOP", self._set_stop)
+        self.serve("[SENSe#:]FREQuency:STARt?", lambda _: f"{self.state.start_hz:.15g}")
+        self.serve("[SENSe#:]FREQuency:STOP?", lambda _: f"{self.state.stop_hz:.15g}")
+        self.setting("[SENSe#:]SWEep:POINts", "points", lambda a: int(within(number(a), 1, self.max_points)))
+        for header in ("BANDwidth", "BWIDth"):
+            self.setting(f"[SENSe#:]{header}[:RESolution]", "bandwidth_hz", self._bandwidth)
+        self.serve("[SENSe#:]SWEep:TIME?", lambda _: f"{self.state.points / self.state.bandwidth_hz:.9g}")
+        self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
+        self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
+        self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
+        self.setting("SOURce#:POWer", "power_dbm", lambda a: number(a, "dBm"))
+        self.setting("OUTPut#[:STATe]", "output", switch)
+        self.setting("INITiate#:CONTinuous", "continuous", switch)
+        self.setting("TRIGger#[:SEQuence]:SOURce", "trigger", lambda a: keyword(a, "IMMediate", "EXTernal", "MANual"))
+        self.setting("FORMat:BORDer", "byte_order", lambda a: keyword(a, "SWAPped", "NORMal"))
+        self.serve("FORMat[:DATA]", self._set_format)
+        self.serve("FORMat[:DATA]?", lambda _: self.state.data_format)
+        self.serve("CALCulate#:PARameter:SELect", lambda a: setattr(self.state, "selected", self.known_trace(a[0])))
+        self.serve("CALCulate#:DATA?", lambda args: self.trace_data(self.state.selected, args[0]))
+
+    def preset_state(self) -> VnaState:
+        raise NotImplementedError
+
+    def preset(self) -> None:
+        self.state = self.preset_state()
+        self.busy_until_s = 0.0
+        self._finished = self._sweeping = np.zeros((2, 0), complex)
+
+    def setting(self, header: str, attribute: str, parse: Callable[[str], Any]) -> None:
+        def read(_: list[str]) -> str:
+            value = getattr(self.state, attribute)
+            return value if isinstance(value, str) else f"{value:.15g}"
+
+        self.serve(header, lambda args: setattr(self.state, attribute, parse(args[0])))
+        self.serve(f"{header}?", read)
+
+    def in_band(self, argument: str) -> float:
+        return within(number(argument), self.band.low_hz, self.band.high_hz)
+
+    def stimulus(self) -> Real:
+        if self.state.sweep_type == "LIN":
+            return np.linspace(self.state.start_hz, self.state.stop_hz, self.state.points)
+        return np.full(self.state.points, self.state.cw_hz)
+
+    def sweep(self, count: int) -> None:
+        """Start `count` sweeps. They are overlapped: until they end, a read gives the sweep before."""
+        state = self.state
+        if self.busy:
+            raise ScpiError(-213)
+        self._finished = self._sweeping
+        averaged = min(count, state.average_count) if state.averaging else 1
+        traces = np.array(self.world.scene.measure(self.world.snapshot(), self.stimulus(), state.bandwidth_hz / averaged))
+        if state.averaging:
+            # Unless it is cleared, the average still holds the previous position.
+            state.averaged = [*(old for old in state.averaged[-1:] if old.shape == traces.shape), traces]
+            traces = np.mean(state.averaged, axis=0)
+        self._sweeping = traces * state.output
+        self.busy_until_s = self.world.clock.now() + count * state.points / state.bandwidth_hz
+
+    def abort(self, _: list[str]) -> None:
+        if self.busy:
+            self._sweeping, self.busy_until_s = self._finished, 0.0
+
+    def known_trace(self, argument: str) -> str:
+        if (name := string(argument)) not in self.state.traces:
+            raise ScpiError(-224)
+        return name
+
+    def define_trace(self, args: list[str]) -> str:
+        name, parameter = string(args[0]), string(args[1]).upper()
+        if parameter not in ("S11", "S21", "S12", "S22"):
+            raise ScpiError(-224)
+        self.state.traces[name] = parameter
+        return name
+
+    def catalogue(self) -> str:
+        return ",".join(f"{name},{parameter}" for name, parameter in self.state.traces.items())
+
+    def trace_data(self, name: str, kind: str) -> str | bytes:
+        keyword(kind, "SDATa")
+        traces = self._finished if self.busy else self._sweeping
+        parameter = self.state.traces.get(name)
+        if traces.shape[1] != self.state.points or parameter not in ("S21", "S11"):  # port 2 only receives
+            return self.block(np.zeros(2 * self.state.points))
+        return self.block(traces[int(parameter == "S11")].view(float))
+
+    def block(self, values: Real) -> str | bytes:
+        if self.state.data_format == "ASC,0":
+            return ",".join(f"{value:.15E}" for value in values)
+        order = "<" if self.state.byte_order == "SWAP" else ">"
+        payload = values.astype(f"{order}f{8 if self.state.data_format == 'REAL,64' else 4}").tobytes()
+        return f"#{len(str(len(payload)))}{len(payload)}".encode() + payload
+
+    def _set_start(self, args: list[str]) -> None:
+        self.state.start_hz = self.in_band(args[0])
+        self.state.stop_hz = max(self.state.stop_hz, self.state.start_hz)
+
+    def _set_stop(self, args: list[str]) -> None:
+        self.state.stop_hz = self.in_band(args[0])
+        self.state.start_hz = min(self.state.start_hz, self.state.stop_hz)
+
+    def _set_format(self, args: list[str]) -> None:
+        if keyword(args[0], "ASCii", "REAL") == "ASC":
+            self.state.data_format = "ASC,0"
+        else:
+            self.state.data_format = f"REAL,{keyword(args[1], '32', '64') if len(args) > 1 else 32}"
+
+    @staticmethod
+    def _bandwidth(argument: str) -> float:
+        """Analysers offer only certain bandwidths. These are 1, 2 and 5 in each decade, rounded up."""
+        wanted = within(number(argument), 1, 1e6)
+        return float(min(b for power in range(7) for m in (1, 2, 5) if (b := m * 10**power) >= wanted))
