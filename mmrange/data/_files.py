@@ -17,7 +17,9 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; check the name and the folder.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check its name and permissions.") from None
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}); check its name and permissions."
+        ) from None
 
 
 def read_text(path: Path) -> str:

@@ -37,7 +37,9 @@ def read_measurement(path: Path, frequencies_hz: Sequence[float] = ()) -> xr.Dat
 
 def check_writable_format(path: Path) -> None:
     if path.suffix.lower() != ".nc":
-        raise InputError(f"{path} does not name a format that mmrange writes; end the name in .nc for netCDF.")
+        raise InputError(
+            f"{path} does not name a format that mmrange writes; end the name in .nc for netCDF."
+        )
 
 
 def write_measurement(measurement: xr.Dataset, path: Path) -> None:

@@ -49,7 +49,9 @@ def read_cut(path: Path) -> xr.Dataset:
         "polarization": np.repeat(["theta", "phi"], theta.size),
     }
     # GRASP scales fields to 4π watts, so their total power is the gain.
-    measurement = new_measurement(np.full(len(patterns), np.nan), {"s21": field}, per_point, {"quantity": "gain"})
+    measurement = new_measurement(
+        np.full(len(patterns), np.nan), {"s21": field}, per_point, {"quantity": "gain"}
+    )
     if theta.min() >= 0 and set(phi) in ({0, 90}, {0, 45, 90}):
         warning = (
             "The file holds only half cuts from φ = 0° to 90°, as written for symmetric horns, so beamwidths and "
@@ -88,10 +90,12 @@ def _read_one(path: Path, lines: list[str], at: int) -> _Cut:
         )
     for offset, row in enumerate(rows):
         if len(row) != 4:
-            raise InputError(f"{path}, line {at + 2 + offset}: expected 4 finite numbers; export the file again.")
+            raise InputError(
+                f"{path}, line {at + 2 + offset}: expected 4 finite numbers; export the file again."
+            )
     one, two = np.array(rows).view(complex).T
 
-    swept = np.round(first + step * np.arange(count), 9) + 0.0  # θ = 0 can be a rounding error off
+    swept: _Real = np.round(first + step * np.arange(count), 9) + 0.0  # θ = 0 can be a rounding error off
     fixed = np.full(count, round(constant, 9))
     theta, phi = (swept, fixed) if kind == 1 else (fixed, swept)
     if basis == 2:  # RHC, LHC to Ludwig-3

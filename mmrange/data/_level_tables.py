@@ -18,7 +18,9 @@ _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
 def _table(path: Path, frequency_hz: ArrayLike, level_db: ArrayLike) -> xr.DataArray:
-    table = xr.DataArray(np.asarray(level_db), coords={"frequency_hz": np.asarray(frequency_hz)}, name=str(path))
+    table = xr.DataArray(
+        np.asarray(level_db), coords={"frequency_hz": np.asarray(frequency_hz)}, name=str(path)
+    )
     if not table.size or not (np.isfinite(table).all() and np.isfinite(table["frequency_hz"]).all()):
         raise InputError(f"{path} has no rows, or a value that is not finite; correct it.")
     if np.unique(table["frequency_hz"]).size < table.size:
@@ -52,18 +54,28 @@ def read_gain_table(path: Path) -> xr.DataArray:
                 "remove everything else."
             )
     if not rows:
-        raise InputError(f"{path} holds no gain table; save it as CSV with the columns frequency_hz and gain_dbi.")
+        raise InputError(
+            f"{path} holds no gain table; save it as CSV with the columns frequency_hz and gain_dbi."
+        )
     frequency, gain = np.transpose(rows)
-    if headings and re.search(r"(gain|dbi).*freq", headings[-1], re.IGNORECASE) and len(_cells(headings[-1])) == 2:
+    if (
+        headings
+        and re.search(r"(gain|dbi).*freq", headings[-1], re.IGNORECASE)
+        and len(_cells(headings[-1])) == 2
+    ):
         frequency, gain = gain, frequency
     # The heading nearest the numbers wins: a title may mention the band in another unit.
     units = next((found for line in reversed(headings) if (found := _FREQUENCY_UNIT.findall(line))), [])
     if frequency.min() >= 1e8:
         units = ["Hz"]
     if len({unit.lower() for unit in units}) != 1:
-        raise InputError(f'{path} does not state its frequency unit; add a heading like "Frequency (GHz), Gain (dBi)".')
+        raise InputError(
+            f'{path} does not state its frequency unit; add a heading like "Frequency (GHz), Gain (dBi)".'
+        )
     if np.abs(gain).max() > 80:
-        raise InputError(f"{path} holds a gain beyond ±80 dBi; put the frequency first and the gain in dBi second.")
+        raise InputError(
+            f"{path} holds a gain beyond ±80 dBi; put the frequency first and the gain in dBi second."
+        )
     return _table(path, frequency * parse_quantity(f"1 {units[0].lower()}", "Hz"), gain)
 
 
@@ -78,7 +90,9 @@ def read_feed(path: Path) -> xr.DataArray:
             warnings.simplefilter("ignore")
             frequency, s = Touchstone(text).get_sparameter_arrays()
     except Exception as error:  # scikit-rf has no error type of its own
-        raise InputError(f"{path} cannot be read as Touchstone ({error}); give the feed's .s2p file.") from None
+        raise InputError(
+            f"{path} cannot be read as Touchstone ({error}); give the feed's .s2p file."
+        ) from None
     if s.shape[1:] != (2, 2):
         raise InputError(f"{path} is not a two-port; give the feed's .s2p file.")
     with np.errstate(divide="ignore"):

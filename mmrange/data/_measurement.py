@@ -8,10 +8,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mmrange.data._errors import InputError
+from mmrange.data._run_file import SIMULATED_NOTICE
 from mmrange.data._units import format_frequencies, format_frequency
 
-QUANTITIES = ("transmission", "field", "directivity", "gain", "realized_gain")
-SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
+LEVELS = {
+    "transmission": ("|S21|", "dB"),
+    "field": ("field", "dB"),
+    "directivity": ("directivity", "dBi"),
+    "gain": ("gain", "dBi"),
+    "realized_gain": ("realised gain", "dBi"),
+}
+"""What the total power in `s21` means, by the attribute `quantity`: its name and its unit."""
 
 
 def new_measurement(

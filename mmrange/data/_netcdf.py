@@ -8,7 +8,7 @@ import xarray as xr
 from mmrange import __version__
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
-from mmrange.data._measurement import QUANTITIES
+from mmrange.data._measurement import LEVELS
 
 FORMAT_VERSION = 1
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -21,7 +21,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     stored = dataset.drop_encoding().assign_attrs(mmrange_format=FORMAT_VERSION, mmrange_version=__version__)
     for name, variable in dataset.data_vars.items():
         if np.iscomplexobj(variable):
-            stored = stored.drop_vars([name]).assign({f"{name}_re": variable.real, f"{name}_im": variable.imag})
+            stored = stored.drop_vars([name]).assign(
+                {f"{name}_re": variable.real, f"{name}_im": variable.imag}
+            )
     # HDF5 can crash on a full disk, so it only ever writes to memory.
     write_bytes(path, bytes(stored.to_netcdf(engine="h5netcdf")))
 
@@ -50,15 +52,19 @@ def read_netcdf(path: Path) -> xr.Dataset:
 def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
     attrs = dataset.attrs
     for name in ("mmrange_format", "radius_m"):
-        if name in attrs and not (isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf):
+        if name in attrs and not (
+            isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
+        ):
             raise InputError(f"{path}: the attribute `{name}` must be one number above zero; correct it.")
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
     if "analysis" in attrs:
-        raise InputError(f"{path} holds an analysis result, not a measurement; name the file it was made from.")
-    if str(attrs.setdefault("quantity", "transmission")) not in QUANTITIES:
         raise InputError(
-            f"{path}: the attribute `quantity` is {attrs['quantity']!r}; write one of {', '.join(QUANTITIES)}."
+            f"{path} holds an analysis result, not a measurement; name the file it was made from."
+        )
+    if str(attrs.setdefault("quantity", "transmission")) not in LEVELS:
+        raise InputError(
+            f"{path}: the attribute `quantity` is {attrs['quantity']!r}; write one of {', '.join(LEVELS)}."
         )
 
 
@@ -74,7 +80,9 @@ def _join_traces(dataset: xr.Dataset, path: Path) -> xr.Dataset:
                 or set(dataset[part].dims) != {"point", "frequency_hz"}
                 or dataset[part].dtype.kind not in "fiu"
             ):
-                raise InputError(f"{path}: `{part}` must hold real numbers over (point, frequency_hz); add it so.")
+                raise InputError(
+                    f"{path}: `{part}` must hold real numbers over (point, frequency_hz); add it so."
+                )
         real, imaginary = (dataset[part].transpose("point", "frequency_hz").values for part in parts)
         trace = real.astype(complex)
         trace.imag = imaginary
@@ -95,6 +103,10 @@ def _check_axes(dataset: xr.Dataset, path: Path) -> None:
     for name in _NUMERIC_PER_POINT:
         if name in dataset:
             values = dataset[name]
-            if values.dims not in ((), ("point",)) or values.dtype.kind not in "fiu" or not np.isfinite(values).all():
+            if (
+                values.dims not in ((), ("point",))
+                or values.dtype.kind not in "fiu"
+                or not np.isfinite(values).all()
+            ):
                 raise InputError(f"{path}: `{name}` must hold one finite number for each point; correct it.")
             dataset[name] = ("point", np.broadcast_to(values.values, dataset.sizes["point"]).astype(float))

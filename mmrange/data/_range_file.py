@@ -62,7 +62,9 @@ class ExtenderSettings(Settings):
         if self.drive_level is None:
             return self
         if self.drive_limit is None:
-            raise KeyProblem("drive_limit", "a drive level needs a limit; copy it from the extender's data sheet")
+            raise KeyProblem(
+                "drive_limit", "a drive level needs a limit; copy it from the extender's data sheet"
+            )
         if self.drive_level > self.drive_limit:
             raise KeyProblem("drive_level", f"it is above the limit of {self.drive_limit:g} dBm; lower it")
         return self
@@ -187,7 +189,9 @@ class RangeSettings(Settings):
                 )
             other = taken.setdefault((axis.controller, axis.channel), name)
             if other != name:
-                raise KeyProblem(f"axes.{name}.channel", f"axis {other} uses this channel too; choose another")
+                raise KeyProblem(
+                    f"axes.{name}.channel", f"axis {other} uses this channel too; choose another"
+                )
         return self
 
     @model_validator(mode="after")

@@ -18,6 +18,7 @@ from mmrange.data._files import read_bytes, replacing
 FORMAT_VERSION = 1
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 MAX_BYTES = 50e9
+SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
 
 _APPLICATION_ID = 0x6D6D726E  # "mmrn"
 _TRACE = np.dtype("<c16")
@@ -91,7 +92,9 @@ class RunFile:
             self.info = {key: json.loads(value) for key, value in self._query("SELECT key, value FROM info")}
             if writable:
                 self._query("PRAGMA synchronous = EXTRA")
-                self._query("PRAGMA journal_mode = DELETE")  # with WAL, a copy of this file alone loses points
+                self._query(
+                    "PRAGMA journal_mode = DELETE"
+                )  # with WAL, a copy of this file alone loses points
             else:
                 self._query("PRAGMA query_only = ON")
         except BaseException:
@@ -107,7 +110,9 @@ class RunFile:
                 db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
                 db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
                 db.executescript(_SCHEMA)
-                db.executemany("INSERT INTO info VALUES (?, ?)", [(k, json.dumps(v)) for k, v in info.items()])
+                db.executemany(
+                    "INSERT INTO info VALUES (?, ?)", [(k, json.dumps(v)) for k, v in info.items()]
+                )
                 db.executemany(
                     "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?)", ((i, *p) for i, p in enumerate(points))
                 )
@@ -150,7 +155,9 @@ class RunFile:
         ):
             if not (isinstance(s21, bytes) and isinstance(s11, bytes) and zlib.crc32(s21 + s11) == crc):
                 raise self._damaged(f"point {index} fails its checksum")
-            yield Reading(time_s, json.loads(readback), np.frombuffer(s21, _TRACE), np.frombuffer(s11, _TRACE))
+            yield Reading(
+                time_s, json.loads(readback), np.frombuffer(s21, _TRACE), np.frombuffer(s11, _TRACE)
+            )
 
     def events(self) -> list[LogEntry]:
         return [LogEntry(*row) for row in self._query("SELECT utc, kind, message FROM event ORDER BY id")]
@@ -186,7 +193,8 @@ class RunFile:
         for first in range(start, stop, _PAGE_ROWS):
             end = min(first + _PAGE_ROWS, stop)
             rows = self._query(
-                f"SELECT point, {columns} FROM {table} WHERE point >= ? AND point < ? ORDER BY point", (first, end)
+                f"SELECT point, {columns} FROM {table} WHERE point >= ? AND point < ? ORDER BY point",
+                (first, end),
             )
             if len(rows) != end - first:
                 raise self._damaged(f"some of points {first} to {end - 1} are missing")

@@ -92,13 +92,17 @@ class PatternScan(Settings):
     def _kind_comes_first(cls, table: Any) -> Any:
         # Another kind's keys would otherwise be reported as misspellings.
         if isinstance(table, dict) and table.get("kind", "pattern") != "pattern":
-            raise KeyProblem("kind", f'{table["kind"]!r} is not a kind of scan that mmrange runs; write "pattern"')
+            raise KeyProblem(
+                "kind", f'{table["kind"]!r} is not a kind of scan that mmrange runs; write "pattern"'
+            )
         return table
 
     @model_validator(mode="after")
     def _is_measurable(self) -> Self:
         if len(set(self.polarizations)) < len(self.polarizations):
-            raise KeyProblem("polarizations", "name each polarisation once, and use `repeats` to measure again")
+            raise KeyProblem(
+                "polarizations", "name each polarisation once, and use `repeats` to measure again"
+            )
         if self.point_count > MAX_POINTS:
             raise KeyProblem(
                 "repeats" if self.point_count // self.repeats <= MAX_POINTS else "region",

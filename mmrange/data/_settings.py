@@ -119,7 +119,9 @@ def _parse_values(raw: object, unit: str) -> tuple[float, ...]:
     return tuple(parse_quantity(value, unit) for value in listed)
 
 
-Angles = Annotated[tuple[float, ...], PlainValidator(partial(_parse_values, unit="deg")), PlainSerializer(list)]
+Angles = Annotated[
+    tuple[float, ...], PlainValidator(partial(_parse_values, unit="deg")), PlainSerializer(list)
+]
 """One angle, a list, or ``{start, stop, step}``."""
 
 _REMEDIES = {

@@ -30,7 +30,9 @@ def _open_real_link(range_file: RangeFile, key: str) -> Link:
         return VisaLink(settings.vna.address, settings.vna.timeout)
     controller = settings.controllers[key.removeprefix("controllers.")]
     if controller.baud_rate is None and "://" not in controller.address:
-        problem = "a serial port needs it, and it differs between models; copy it from the controller's manual"
+        problem = (
+            "a serial port needs it, and it differs between models; copy it from the controller's manual"
+        )
         raise InputError(key_message(range_file.source, f"{key}.baud_rate", problem))
     return SerialLink(controller.address, controller.timeout, controller.baud_rate or 115_200)
 
@@ -88,5 +90,7 @@ class Bench:
         low, high = axis.limits()
         travel = axis.settings.travel
         if travel and (travel[0] < low - 1e-9 or travel[1] > high + 1e-9):
-            problem = f"the controller allows only {axis.describe(low)} to {axis.describe(high)}; stay within that"
+            problem = (
+                f"the controller allows only {axis.describe(low)} to {axis.describe(high)}; stay within that"
+            )
             raise InputError(key_message(source, f"{key}.travel", problem))

@@ -53,7 +53,9 @@ class _RohdeSchwarz:
     def configure(self, sweep: SweepSetup) -> SweepSetup:
         scpi, count = self._scpi, len(sweep.frequency_hz)
         if scpi.number("OUTP?") == 0:
-            raise InstrumentFault(f"{self._connection.label} has its RF output off; turn it on at the analyser.")
+            raise InstrumentFault(
+                f"{self._connection.label} has its RF output off; turn it on at the analyser."
+            )
         if count == 1:  # POIN is the mode with one frequency; CW is a sweep over time
             axis = ["SENS1:SWE:TYPE POIN", f"SENS1:FREQ:CW {sweep.frequency_hz[0]:.15g}"]
             axis_queries = ["SENS1:FREQ:CW?"]

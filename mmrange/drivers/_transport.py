@@ -27,9 +27,8 @@ class VisaLink:
         import pyvisa
 
         with _as_os_error():
-            self._resource: Any = pyvisa.ResourceManager().open_resource(
-                address, open_timeout=round(timeout_s * 1e3)
-            )
+            manager: Any = pyvisa.ResourceManager()
+            self._resource = manager.open_resource(address, open_timeout=round(timeout_s * 1e3))
             self._resource.timeout = timeout_s * 1e3
             self._resource.read_termination = "\n"
             self._resource.chunk_size = 2**20
@@ -153,7 +152,9 @@ class Connection:
             raise
 
     def _lost(self, error: OSError) -> InstrumentFault:
-        cause = "did not answer in time" if isinstance(error, TimeoutError) else f"cannot be reached ({error})"
+        cause = (
+            "did not answer in time" if isinstance(error, TimeoutError) else f"cannot be reached ({error})"
+        )
         return InstrumentFault(
             f"{self.label} {cause}; check its power, cable and address, and that no other program is using it."
         )

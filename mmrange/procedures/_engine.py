@@ -34,13 +34,20 @@ class Engine:
     """Measures on a connected bench. Whatever ends a run early, it can be resumed."""
 
     def __init__(
-        self, bench: Bench, operator: Operator, memory: Memory, control: Control, on_event: Callable[[Event], None]
+        self,
+        bench: Bench,
+        operator: Operator,
+        memory: Memory,
+        control: Control,
+        on_event: Callable[[Event], None],
     ) -> None:
         self._bench = bench
         self._operator = operator
         self._control = control
         self._on_event = on_event
         self._guard = Guard(bench, memory, control)
+        self.began = False
+        """Whether there is a run file to resume."""
 
     def start(self, plan: Plan, path: Path) -> None:
         sweep = plan.scan.settings.sweep
@@ -65,8 +72,11 @@ class Engine:
         self._measure(run, sweeper, "resume", max(run.last_time_s, age_s))
 
     def _measure(self, run: RunFile, sweeper: Sweeper, kind: str, age_s: float) -> None:
+        self.began = True
         try:
-            self._note(run, kind, f"{kind.capitalize()} at point {run.points_done + 1} of {run.points_planned}.")
+            self._note(
+                run, kind, f"{kind.capitalize()} at point {run.points_done + 1} of {run.points_planned}."
+            )
             self._measure_points(run, sweeper, self._bench.clock.now() - age_s)
         except BaseException as error:
             stopped = isinstance(error, Stopped | KeyboardInterrupt)
@@ -102,7 +112,11 @@ class Engine:
             reading = Reading(clock.now() - began_s, guard.readback(), s21, s11)
             self._write(partial(run.add_reading, index, reading))
 
-            left_s, expected_s, taken_s = left_s - point_s, expected_s + point_s, taken_s + clock.now() - leaving_s
+            left_s, expected_s, taken_s = (
+                left_s - point_s,
+                expected_s + point_s,
+                taken_s + clock.now() - leaving_s,
+            )
             estimate_s = max(left_s, 0.0) * taken_s / expected_s if index + 1 < planned else 0.0
             self._on_event(Progress(index + 1, planned, estimate_s))
             before = point

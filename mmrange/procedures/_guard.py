@@ -41,7 +41,11 @@ class Guard:
             self._control.wait(self._bench.clock, max(a.settings.settle for a in self._bench.axes.values()))
         offsets, self._hook_deg = self._settings.hook.offsets, None
         with self._hands_in_the_range():
-            hook_deg = offsets[0] if len(offsets) == 1 else operator.report_hook(offsets, self._memory.get("hook_deg"))
+            hook_deg = (
+                offsets[0]
+                if len(offsets) == 1
+                else operator.report_hook(offsets, self._memory.get("hook_deg"))
+            )
         if hook_deg not in offsets:
             raise InputError(f"The hook has no {hook_deg:g}° position; read its offset again.")
         self._set_hook(hook_deg)
@@ -63,7 +67,12 @@ class Guard:
         return self._follow(start, path)
 
     def remount(
-        self, operator: Operator, hook_deg: float, polarization: str, instruction: str, then: tuple[float, float]
+        self,
+        operator: Operator,
+        hook_deg: float,
+        polarization: str,
+        instruction: str,
+        then: tuple[float, float],
     ) -> None:
         """A manual step, at a pose that is safe before and after it, from which `then` (θ, φ) is reached."""
         start = self.pose()
@@ -108,7 +117,9 @@ class Guard:
             )
         for name, target in targets_m.items():
             if name not in stage.axes:
-                raise InputError(f"{self._bench.range_file.source} has no stage axis {name!r}; add [axes.{name}].")
+                raise InputError(
+                    f"{self._bench.range_file.source} has no stage axis {name!r}; add [axes.{name}]."
+                )
             axis = stage.axes[name]
             assert axis.settings.travel is not None
             low, high = axis.settings.travel
@@ -178,7 +189,9 @@ class Guard:
         moved: set[str] = set()
         for end in path:
             if zone := self.router.zone_on_move(here, end, self.hook_deg):
-                raise MotionFault(f"A planned move would enter {zone!r}, so it was not made; report this as a bug.")
+                raise MotionFault(
+                    f"A planned move would enter {zone!r}, so it was not made; report this as a bug."
+                )
             targets = {
                 name: target
                 for name, target in end._asdict().items()
@@ -187,7 +200,9 @@ class Guard:
             self._drive(self._bench.positioner, here._asdict(), targets)
             self._commanded = here = end
             moved |= targets.keys()
-        self._control.wait(self._bench.clock, max((axes[name].settings.settle for name in moved), default=0.0))
+        self._control.wait(
+            self._bench.clock, max((axes[name].settings.settle for name in moved), default=0.0)
+        )
         return self.router.travel_time_s(start, path)
 
     def _drive(self, group: AxisGroup, start: Mapping[str, float], targets: Mapping[str, float]) -> None:
@@ -195,7 +210,9 @@ class Guard:
             raise MotionFault("Motion is locked while a manual step is open; finish the step first.")
         self._control.check()
         clock = self._bench.clock
-        expected_s = max(move_time_s(group.axes[name].settings, t - start[name]) for name, t in targets.items())
+        expected_s = max(
+            move_time_s(group.axes[name].settings, t - start[name]) for name, t in targets.items()
+        )
         try:
             group.start_move(targets)
             began = clock.now()
@@ -210,12 +227,16 @@ class Guard:
             self._verified(group, targets)
         except BaseException as error:
             if failures := self.halt():
-                raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}") from error
+                raise MotionFault(
+                    f"The axes may still be moving: use the emergency stop. {failures[0]}"
+                ) from error
             raise
 
     def _off_target(self, targets: Mapping[str, float], positions: Mapping[str, float]) -> list[str]:
         axes = self._bench.axes
-        return [name for name in targets if abs(positions[name] - targets[name]) > axes[name].settings.tolerance]
+        return [
+            name for name in targets if abs(positions[name] - targets[name]) > axes[name].settings.tolerance
+        ]
 
     def _verified(self, group: AxisGroup, targets: Mapping[str, float]) -> dict[str, float]:
         positions = {name: group.axes[name].position() for name in targets}

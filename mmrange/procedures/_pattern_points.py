@@ -48,15 +48,20 @@ def _check_region(region: Region, key: str, source: str, range_file: RangeFile, 
     hook, offsets = region.hook_offset, range_file.settings.hook.offsets
     if hook not in offsets:
         listed = ", ".join(f"{offset:g}" for offset in offsets[:30])
-        raise refuse(".hook_offset", f"the hook of {range_file.source} has no {hook:g}° position; choose from {listed}")
+        raise refuse(
+            ".hook_offset", f"the hook of {range_file.source} has no {hook:g}° position; choose from {listed}"
+        )
     for theta in region.theta:
         if not router.reaches(theta, hook):
             low, high = (end + hook for end in router.elevation_travel)
             others = [offset for offset in offsets if router.reaches(theta, offset)]
-            remedy = f", or measure it in a region with hook_offset = {min(others, key=abs):g}" if others else ""
+            remedy = (
+                f", or measure it in a region with hook_offset = {min(others, key=abs):g}" if others else ""
+            )
             raise refuse(
                 ".theta",
-                f"θ = {theta:.12g}° is out of reach with the hook at {hook:g}°; stay within {low:g}° to {high:g}°{remedy}",
+                f"θ = {theta:.12g}° is out of reach with the hook at {hook:g}°; "
+                f"stay within {low:g}° to {high:g}°{remedy}",
             )
     for phi in region.phi:
         if abs(phi) > 3600:
@@ -84,7 +89,9 @@ def _in_turning_order(phis: Sequence[float], router: Router) -> list[float]:
         return sorted(phis, key=lambda phi: phi if low <= phi <= high else (phi - low) % 360 + low)
     first = min(phis)
     ordered = sorted(phis, key=lambda phi: (phi - first) % 360)
-    gaps = [round((phi - before) % 360, 6) for before, phi in zip(ordered[-1:] + ordered, ordered, strict=False)]
+    gaps = [
+        round((phi - before) % 360, 6) for before, phi in zip(ordered[-1:] + ordered, ordered, strict=False)
+    ]
     start = gaps.index(max(gaps))
     return ordered[start:] + ordered[:start]
 

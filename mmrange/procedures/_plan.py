@@ -25,6 +25,7 @@ class Leg(NamedTuple):
 
 class ManualStep(NamedTuple):
     before_point: int
+    due_s: float
     instruction: str
     theta_deg: float
     phi_deg: float
@@ -69,7 +70,9 @@ def rehearse(points: Iterable[Point], router: Router, pose: Pose, hook_deg: floa
         try:
             path = router.route(pose, hook_deg, point.theta_deg, point.phi_deg)
         except NoRoute as error:
-            raise NoRoute(f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}") from None
+            raise NoRoute(
+                f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
+            ) from None
         waypoints += [(p.elevation + hook_deg, p.azimuth) for p in path]
         yield Leg(waypoints, travel_s + router.travel_time_s(pose, path), mounted_at)
         pose, before = path[-1] if path else pose, point
@@ -95,15 +98,15 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
 
     points = pattern_points(scan, range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
-    duration_s = len(points) * sweep.duration_s
+    duration_s = 0.0
     try:
         for index, leg in enumerate(rehearse(points, router, park, hook_deg)):
             waypoints += leg.waypoints
-            duration_s += leg.travel_s
             if leg.mounted_at:
                 instruction = mounting_instruction(points[index - 1] if index else None, points[index])
-                steps.append(ManualStep(index, instruction, *leg.mounted_at))
+                steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
                 duration_s += settings.manual_step_time
+            duration_s += leg.travel_s + sweep.duration_s
     except NoRoute as error:
         problem = f"{error}; leave those directions out, or choose another hook_offset"
         raise InputError(key_message(scan.source, "region", problem)) from None

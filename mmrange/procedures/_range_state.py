@@ -13,16 +13,19 @@ import platformdirs
 
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import replacing
-from mmrange.data._range_file import RangeSettings
+from mmrange.data._range_file import ControllerSettings, RangeSettings, VnaSettings
 
 
 def _state_path(identity: str, suffix: str) -> Path:
-    folder = Path(os.environ.get("MMRANGE_STATE_DIR") or platformdirs.user_state_dir("mmrange", appauthor=False))
+    folder = Path(
+        os.environ.get("MMRANGE_STATE_DIR") or platformdirs.user_state_dir("mmrange", appauthor=False)
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StorageFault(
-            f"The folder {folder} cannot be made ({error.strerror}); set MMRANGE_STATE_DIR to one that you can write to."
+            f"The folder {folder} cannot be made ({error.strerror}); "
+            "set MMRANGE_STATE_DIR to one that you can write to."
         ) from None
     return folder / (hashlib.sha256(os.fsencode(identity)).hexdigest()[:24] + suffix)
 
@@ -51,9 +54,12 @@ def exclusive_range(settings: RangeSettings) -> Iterator[None]:
     """Lock by address, so that two range files for the same instruments exclude each other."""
     with contextlib.ExitStack() as locks:
         if not settings.in_memory:
-            addresses = {settings.vna.address, *(controller.address for controller in settings.controllers.values())}
-            for address in {address.casefold(): address for address in sorted(addresses)}.values():
-                locks.enter_context(exclusive(address.casefold(), f"The instrument at {address}"))
+            instruments: list[VnaSettings | ControllerSettings] = [
+                settings.vna,
+                *settings.controllers.values(),
+            ]
+            for address in sorted({instrument.address.casefold() for instrument in instruments}):
+                locks.enter_context(exclusive(address, f"The instrument at {address}"))
         yield
 
 
@@ -85,4 +91,6 @@ def memory_of(settings: RangeSettings) -> Memory:
     """A range is known by its elevation controller's address. One in memory starts afresh each time."""
     if settings.in_memory:
         return Memory(None)
-    return Memory(_state_path(settings.controllers[settings.axes.elevation.controller].address.casefold(), ".json"))
+    return Memory(
+        _state_path(settings.controllers[settings.axes.elevation.controller].address.casefold(), ".json")
+    )

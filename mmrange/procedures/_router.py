@@ -30,7 +30,9 @@ class NoRoute(Exception):
 
 
 class Router:
-    def __init__(self, settings: RangeSettings, azimuth_limits: tuple[float, float] = (-math.inf, math.inf)) -> None:
+    def __init__(
+        self, settings: RangeSettings, azimuth_limits: tuple[float, float] = (-math.inf, math.inf)
+    ) -> None:
         """`azimuth_limits` are the controller's: even an endless axis may not count on for ever."""
         assert settings.axes.elevation.travel is not None
         self.zones = Zones(settings.keep_out)
@@ -40,7 +42,9 @@ class Router:
         self._azimuth = settings.axes.azimuth
 
     def zone_on_move(self, start: Pose, end: Pose, hook_deg: float) -> str | None:
-        return self.zones.touched(start.elevation + hook_deg, start.azimuth, end.elevation + hook_deg, end.azimuth)
+        return self.zones.touched(
+            start.elevation + hook_deg, start.azimuth, end.elevation + hook_deg, end.azimuth
+        )
 
     def reaches(self, theta_deg: float, hook_deg: float) -> bool:
         low, high = self.elevation_travel
@@ -60,14 +64,18 @@ class Router:
         for end in path:
             elevation, azimuth = end.elevation - start.elevation, end.azimuth - start.azimuth
             total += max(move_time_s(self._elevation, elevation), move_time_s(self._azimuth, azimuth))
-            settle = max(settle, self._elevation.settle * bool(elevation), self._azimuth.settle * bool(azimuth))
+            settle = max(
+                settle, self._elevation.settle * bool(elevation), self._azimuth.settle * bool(azimuth)
+            )
             start = end
         return total + settle
 
     def route(self, start: Pose, hook_deg: float, theta_deg: float, phi_deg: float) -> list[Pose]:
         """The waypoints after `start`, ending at (θ, φ). Empty if the receiver is there."""
         if not self.reaches(theta_deg, hook_deg):
-            raise NoRoute(f"θ = {theta_deg:g}° is beyond the elevation axis's travel with the hook at {hook_deg:g}°")
+            raise NoRoute(
+                f"θ = {theta_deg:g}° is beyond the elevation axis's travel with the hook at {hook_deg:g}°"
+            )
         elevation = _clamp(theta_deg - hook_deg, *self.elevation_travel)
         goals = [Pose(elevation, azimuth) for azimuth in self.azimuths(phi_deg, start.azimuth)]
         if not goals:
@@ -122,9 +130,14 @@ class Router:
             raise NoRoute("it stands outside the travel that the range file allows")
         return next((pose for pose in poses if not self.zone_on_move(pose, pose, hook_deg)), poses[0])
 
-    def _lines(self, start: Pose, hooks_deg: list[float], clearance: float) -> tuple[list[float], list[float]]:
+    def _lines(
+        self, start: Pose, hooks_deg: list[float], clearance: float
+    ) -> tuple[list[float], list[float]]:
         """Elevations and azimuths worth moving along: the start's, the ends of travel, and beside each zone."""
-        elevations, azimuths = {start.elevation, *self.elevation_travel}, {start.azimuth, *self.azimuth_travel}
+        elevations, azimuths = (
+            {start.elevation, *self.elevation_travel},
+            {start.azimuth, *self.azimuth_travel},
+        )
         for zone in self.zones.rectangles:
             for hook in hooks_deg:
                 elevations |= {zone.theta_low - clearance - hook, zone.theta_high + clearance - hook}

@@ -34,10 +34,15 @@ def describe_run(scan: ScanFile, bench: Bench, setup: SweepSetup) -> dict[str, A
 def _shapes_the_data(settings: RangeSettings) -> dict[str, Any]:
     """Settings that may not differ within a run. Addresses, speeds and zones may."""
     fixed: dict[str, Any] = {"radius": settings.radius, "feed": settings.feed}
-    fixed |= {f"extender.{key}": getattr(settings.extender, key) for key in ("band", "conjugate_phase", "drive_level")}
+    fixed |= {
+        f"extender.{key}": getattr(settings.extender, key)
+        for key in ("band", "conjugate_phase", "drive_level")
+    }
     fixed |= {f"axes.{name}.channel": axis.channel for name, axis in settings.axes.by_name().items()}
     if settings.in_memory:
-        fixed |= {f"simulation.{key}": value for key, value in settings.simulation if key not in ("pace", "seed")}
+        fixed |= {
+            f"simulation.{key}": value for key, value in settings.simulation if key not in ("pace", "seed")
+        }
     return fixed
 
 
@@ -75,7 +80,10 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
 
 def check_same_sweep(run: RunFile, setup: SweepSetup) -> None:
     bandwidth_hz = run.info["if_bandwidth_hz"]
-    if not same_frequencies(setup.frequency_hz, run.info["frequency_hz"]) or setup.if_bandwidth_hz != bandwidth_hz:
+    if (
+        not same_frequencies(setup.frequency_hz, run.info["frequency_hz"])
+        or setup.if_bandwidth_hz != bandwidth_hz
+    ):
         raise InputError(
             f"{run.path} cannot be resumed: the analyser no longer gives its frequencies at "
             f"{format_frequency(bandwidth_hz)} IF bandwidth; restore the analyser's set-up, or start a new run."

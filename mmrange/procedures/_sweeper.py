@@ -49,7 +49,10 @@ class Sweeper:
     def _configure(self) -> SweepSetup:
         self._bench.extender.prepare(self._bench.analyzer)
         setup = self._bench.analyzer.configure(self._wanted)
-        if not same_frequencies(setup.frequency_hz, self._wanted.frequency_hz) or setup.averages != self._wanted.averages:
+        if (
+            not same_frequencies(setup.frequency_hz, self._wanted.frequency_hz)
+            or setup.averages != self._wanted.averages
+        ):
             raise InstrumentFault(
                 f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in place of "
                 f"{format_frequencies(self._wanted.frequency_hz)}, {self._wanted.averages} time(s); "
@@ -69,7 +72,9 @@ class Sweeper:
             self._control.wait(clock, self.duration_s)
             while not analyzer.sweep_done():
                 if clock.now() > deadline:
-                    raise InstrumentFault("The analyser did not finish its sweep in time; check its trigger and screen.")
+                    raise InstrumentFault(
+                        "The analyser did not finish its sweep in time; check its trigger and screen."
+                    )
                 self._control.wait(clock, _POLL_S)
         except BaseException:
             with contextlib.suppress(InstrumentFault):
@@ -77,6 +82,10 @@ class Sweeper:
             raise
         traces = analyzer.read_traces()
         # SCPI writes "not a number" as 9.91e37.
-        if not all(trace.shape == (len(self.setup.frequency_hz),) and (abs(trace) < 1e30).all() for trace in traces):
-            raise InstrumentFault("The analyser sent a trace that is not all numbers; check the converters' drive.")
+        if not all(
+            trace.shape == (len(self.setup.frequency_hz),) and (abs(trace) < 1e30).all() for trace in traces
+        ):
+            raise InstrumentFault(
+                "The analyser sent a trace that is not all numbers; check the converters' drive."
+            )
         return traces

@@ -54,7 +54,9 @@ class Zones:
             rectangles = list(dict.fromkeys(rectangles + _seams(rectangles)))
         self.rectangles = rectangles
 
-    def touched(self, theta_a: float, phi_a: float, theta_b: float, phi_b: float, margin: float = 0.0) -> str | None:
+    def touched(
+        self, theta_a: float, phi_a: float, theta_b: float, phi_b: float, margin: float = 0.0
+    ) -> str | None:
         """The name of a zone that the box between two directions enters, or comes within `margin` of."""
         theta_low, theta_high = (theta_a, theta_b) if theta_a <= theta_b else (theta_b, theta_a)
         phi_low, span = min(phi_a, phi_b), abs(phi_b - phi_a)

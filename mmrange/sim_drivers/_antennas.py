@@ -69,7 +69,9 @@ class StandardHorn:
         self._y, y_weight = _nodes(32, -width / 2, width / 2)
         # Uniform in the E plane and a cosine in the H plane, each with the phase of a wave from the apex.
         self._along_x = x_weight * np.exp(-1j * self._k * self._x**2 / (2 * apex))
-        self._along_y = y_weight * np.cos(math.pi * self._y / width) * np.exp(-1j * self._k * self._y**2 / (2 * apex))
+        self._along_y = (
+            y_weight * np.cos(math.pi * self._y / width) * np.exp(-1j * self._k * self._y**2 / (2 * apex))
+        )
         self._scale = k * math.sqrt((1 - self.reflection**2) / (math.pi * width * height / 2))
 
     def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:

@@ -31,7 +31,9 @@ def zone_entries(zones: Sequence[KeepOut], theta_deg: _Real, phi_deg: _Real) -> 
             inside &= np.abs(off_middle) < half_width - _ROUNDING_DEG
         if inside.any():
             first = int(inside.argmax())
-            entries.append(f"the receiver entered {zone.name!r} at θ = {theta_deg[first]:.2f}°, φ = {phi_deg[first]:.2f}°")
+            entries.append(
+                f"the receiver entered {zone.name!r} at θ = {theta_deg[first]:.2f}°, φ = {phi_deg[first]:.2f}°"
+            )
     return entries
 
 

@@ -18,7 +18,9 @@ class Motor:
         self._origin, self.target, self._start_s = self.position(now), target, now
         distance = abs(target - self._origin)
         self._ramp_s = min(self.speed / self._acceleration, math.sqrt(distance / self._acceleration))
-        self.arrival_s = now + (self._ramp_s + distance / (self._acceleration * self._ramp_s) if distance else 0)
+        self.arrival_s = now + (
+            self._ramp_s + distance / (self._acceleration * self._ramp_s) if distance else 0
+        )
 
     def halt(self, now: float) -> None:
         self._origin = self.target = self.position(now)
@@ -35,4 +37,5 @@ class Motor:
         t = np.minimum(times - self._start_s, total)
         speeding, braking = np.minimum(t, ramp), np.maximum(t - (total - ramp), 0)
         covered = self._acceleration * (speeding**2 / 2 + ramp * (t - speeding) - braking**2 / 2)
-        return self._origin + math.copysign(1, self.target - self._origin) * covered
+        positions: NDArray[np.float64] = self._origin + math.copysign(1, self.target - self._origin) * covered
+        return positions

@@ -84,7 +84,9 @@ class PiEmulator:
 
     def _pairs(self, args: list[str]) -> list[tuple[Channel, float]]:
         try:
-            pairs = [(self._axis(name), float(value)) for name, value in zip(args[::2], args[1::2], strict=True)]
+            pairs = [
+                (self._axis(name), float(value)) for name, value in zip(args[::2], args[1::2], strict=True)
+            ]
         except ValueError:
             raise _GcsError(1) from None
         if not pairs or not all(math.isfinite(value) for _, value in pairs):

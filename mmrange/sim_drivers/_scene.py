@@ -64,7 +64,9 @@ class Scene:
         feed = 10 ** (-settings.feed_loss / 20)
         s21 = field * feed * 10 ** (settings.receiver_gain / 20) / (2 * k) * self._errors(at)  # λ / 4π
         noise = 10 ** (settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
-        traces = np.array([s21, s11 * feed**2]) + noise * self._random.standard_normal((2, 2 * k.size)).view(complex)
+        traces = np.array([s21, s11 * feed**2]) + noise * self._random.standard_normal((2, 2 * k.size)).view(
+            complex
+        )
         if self._range.extender.conjugate_phase:
             traces = traces.conj()
         return traces[0], traces[1]
@@ -83,7 +85,9 @@ class Scene:
             return np.zeros((k.size, 3), complex)
         theta, phi = math.atan2(math.hypot(offset[0], offset[1]), offset[2]), math.atan2(offset[1], offset[0])
         components = np.transpose(antenna.field(theta, phi))
-        field: Complex = components @ _unit_vectors(theta, phi)[1:] * (np.exp(-1j * k * distance) / distance)[:, None]
+        field: Complex = (
+            components @ _unit_vectors(theta, phi)[1:] * (np.exp(-1j * k * distance) / distance)[:, None]
+        )
         return field
 
     def _errors(self, at: Snapshot) -> complex:

@@ -126,7 +126,9 @@ class ScpiEmulator:
 
     def _handler(self, header: str) -> Handler:
         if header not in self._found:
-            handler = next((handler for pattern, handler in self._handlers if pattern.fullmatch(header)), None)
+            handler = next(
+                (handler for pattern, handler in self._handlers if pattern.fullmatch(header)), None
+            )
             if handler is None:
                 raise ScpiError(-113)
             self._found[header] = handler

@@ -8,7 +8,15 @@ import numpy as np
 
 from mmrange.data._bands import BANDS
 from mmrange.sim_drivers._antennas import Complex, Real
-from mmrange.sim_drivers._scpi_emulator import ScpiEmulator, ScpiError, keyword, number, string, switch, within
+from mmrange.sim_drivers._scpi_emulator import (
+    ScpiEmulator,
+    ScpiError,
+    keyword,
+    number,
+    string,
+    switch,
+    within,
+)
 from mmrange.sim_drivers._world import World
 
 
@@ -60,11 +68,15 @@ class VnaEmulator(ScpiEmulator):
         self.setting("SOURce#:POWer", "power_dbm", lambda a: number(a, "dBm"))
         self.setting("OUTPut#[:STATe]", "output", switch)
         self.setting("INITiate#:CONTinuous", "continuous", switch)
-        self.setting("TRIGger#[:SEQuence]:SOURce", "trigger", lambda a: keyword(a, "IMMediate", "EXTernal", "MANual"))
+        self.setting(
+            "TRIGger#[:SEQuence]:SOURce", "trigger", lambda a: keyword(a, "IMMediate", "EXTernal", "MANual")
+        )
         self.setting("FORMat:BORDer", "byte_order", lambda a: keyword(a, "SWAPped", "NORMal"))
         self.serve("FORMat[:DATA]", self._set_format)
         self.serve("FORMat[:DATA]?", lambda _: self.state.data_format)
-        self.serve("CALCulate#:PARameter:SELect", lambda a: setattr(self.state, "selected", self.known_trace(a[0])))
+        self.serve(
+            "CALCulate#:PARameter:SELect", lambda a: setattr(self.state, "selected", self.known_trace(a[0]))
+        )
         self.serve("CALCulate#:DATA?", lambda args: self.trace_data(self.state.selected, args[0]))
 
     def preset_state(self) -> VnaState:
@@ -98,7 +110,9 @@ class VnaEmulator(ScpiEmulator):
             raise ScpiError(-213)
         self._finished = self._sweeping
         averaged = min(count, state.average_count) if state.averaging else 1
-        traces = np.array(self.world.scene.measure(self.world.snapshot(), self.stimulus(), state.bandwidth_hz / averaged))
+        traces = np.array(
+            self.world.scene.measure(self.world.snapshot(), self.stimulus(), state.bandwidth_hz / averaged)
+        )
         if state.averaging:
             # Unless it is cleared, the average still holds the previous position.
             state.averaged = [*(old for old in state.averaged[-1:] if old.shape == traces.shape), traces]

@@ -1,0 +1,55 @@
+"""Directivity over the directions that were measured, and how far it can be trusted."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.analysis._field import Field
+from mmrange.analysis._grid import Grid
+from mmrange.analysis._result import Real, decibels, where
+
+_BRIGHT_EDGE_DB = -20.0
+_COARSE_PHI_DEG = 30.0
+
+
+class Directivity(NamedTuple):
+    dbi: Real
+    coverage: float
+    edge_db: Real
+    warnings: list[str]
+
+
+def directivity(field: Field, frequency_hz: Real) -> Directivity:
+    """4π Pmax / ∫P dΩ, with unmeasured directions counted as dark. NaN where the data cannot give it."""
+    unknown = np.full(frequency_hz.size, np.nan)
+    grid = Grid(field.theta_deg, field.phi_deg) if Grid.fits(field.theta_deg, field.phi_deg) else None
+    solid_angles = grid.solid_angles() if grid else np.zeros(1)
+    coverage = min(float(solid_angles.sum()) / (4 * math.pi), 1.0)
+    if grid is None or coverage == 0:
+        missing = "at least two cuts through the axis, or a grid in θ and φ"
+        return Directivity(unknown, 0.0, unknown, [f"There is no directivity: it needs {missing}."])
+    if len(field.measured) == 1:
+        warning = f"Only {field.measured[0]} polarisation is measured, so there is no directivity."
+        return Directivity(unknown, coverage, unknown, [warning])
+
+    power, edge = field.power(), grid.edge()
+    integral, brightest_edge = np.empty((2, frequency_hz.size))
+    for i, column in enumerate(power.T):
+        image = grid.image(column)
+        integral[i] = np.nansum(image * solid_angles)
+        brightest_edge[i] = image[edge].max() if edge.any() else np.nan
+    peak_db = np.where(integral > 0, decibels(power.max(axis=0)), np.nan)
+    edge_db = decibels(brightest_edge) - peak_db
+
+    warnings = []
+    if (bright := edge_db > _BRIGHT_EDGE_DB).any():
+        warnings.append(
+            f"The directivity reads high{where(frequency_hz, bright)}: the data covers {100 * coverage:.3g} % of the "
+            f"sphere, and at its edge the pattern is still at {edge_db[bright].max():.1f} dB against the peak."
+        )
+    if (step_deg := grid.phi_gaps_deg[grid.phi_joined].max()) > _COARSE_PHI_DEG:
+        warnings.append(
+            f"The directivity rests on cuts {step_deg:g}° apart; it holds only if the pattern is smooth in φ."
+        )
+    return Directivity(peak_db - decibels(integral / (4 * math.pi)), coverage, edge_db, warnings)

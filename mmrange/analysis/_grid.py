@@ -1,0 +1,123 @@
+"""Sampled directions as a θ-φ grid that knows which part of the sphere they cover."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from mmrange.analysis._result import Mask, Real
+
+_Index = NDArray[np.intp]
+_Terms = tuple[_Index, _Index, Real]
+
+
+def is_hole(gaps_deg: Real, *, closed: bool = False) -> Mask:
+    """Which gaps between samples are unmeasured: those over 90°, or over 2.5 times both their neighbours."""
+    padded = np.pad(gaps_deg, 1, mode="wrap" if closed and gaps_deg.size else "constant")
+    neighbour = np.maximum(padded[:-2], padded[2:])
+    hole: Mask = (gaps_deg > 90.001) | ((neighbour > 0) & (gaps_deg > 2.501 * neighbour))
+    return hole
+
+
+def _interpolate(known: Real, wanted: Real, *, closed: bool) -> tuple[_Terms, Mask]:
+    """Linear interpolation that crosses no hole.
+
+    Returns the terms (wanted, known, weight), and whether each wanted value is joined to the next.
+    """
+    nodes = np.append(known, known[0] + 360) if closed else known
+    joined = np.append(~is_hole(np.diff(nodes), closed=closed), False)
+    at = np.where(wanted < nodes[0], wanted + 360, wanted) if closed else wanted
+    below = np.searchsorted(nodes, at, "right") - 1
+    exact = np.flatnonzero(nodes[below] == at)
+    between = np.flatnonzero(joined[below] & (nodes[below] != at))
+    low = below[between]
+    share = (at[between] - nodes[low]) / (nodes[low + 1] - nodes[low])
+    terms = (
+        np.concatenate([exact, between, between]),
+        np.concatenate([below[exact], low, (low + 1) % known.size]),
+        np.concatenate([np.ones(exact.size), 1 - share, share]),
+    )
+    return terms, joined[below]
+
+
+def _matrix(terms: list[_Terms], shape: tuple[int, int]) -> sparse.csr_array:
+    rows, columns, weights = (np.concatenate(part) for part in zip(*terms, strict=True))
+    return sparse.csr_array((weights, (rows, columns)), shape=shape)
+
+
+class Grid:
+    """Every θ by every φ. Missing cells are filled along φ and then along θ, but never across a hole."""
+
+    def __init__(self, theta_deg: Real, phi_deg: Real) -> None:
+        """The samples must be distinct directions, for which `Grid.fits` holds."""
+        self.theta_deg, ring = np.unique(theta_deg, return_inverse=True)
+        self.phi_deg = np.unique(phi_deg[theta_deg % 180 != 0])
+        self.shape = rings, columns = self.theta_deg.size, self.phi_deg.size
+        self.phi_gaps_deg = np.diff(self.phi_deg, append=self.phi_deg[0] + 360)
+        self.phi_joined = ~is_hole(self.phi_gaps_deg, closed=True)
+
+        terms: list[_Terms] = []
+        order = np.lexsort((phi_deg, ring))
+        by_ring = np.split(order, np.flatnonzero(np.diff(ring[order])) + 1)
+        poles = {}
+        for row, samples in enumerate(by_ring):
+            if (
+                self.theta_deg[row] % 180 == 0
+            ):  # one direction, so its first sample stands for the mean of all
+                poles[int(samples[0])] = samples
+                terms.append(
+                    (row * columns + np.arange(columns), np.full(columns, samples[0]), np.ones(columns))
+                )
+            else:
+                (cell, sample, weight), _ = _interpolate(phi_deg[samples], self.phi_deg, closed=True)
+                terms.append((row * columns + cell, samples[sample], weight))
+        self._poles = poles
+        along_phi = _matrix(terms, (rings * columns, theta_deg.size))
+
+        terms = []
+        on_ring = (np.diff(along_phi.indptr) > 0).reshape(self.shape)
+        self._theta_joined = np.zeros(self.shape, bool)
+        for column in range(columns):
+            rows = np.flatnonzero(on_ring[:, column])
+            (cell, row_of, weight), self._theta_joined[:, column] = _interpolate(
+                self.theta_deg[rows], self.theta_deg, closed=False
+            )
+            terms.append((cell * columns + column, rows[row_of] * columns + column, weight))
+        self._fill = sparse.csr_array(_matrix(terms, (rings * columns, rings * columns)) @ along_phi)
+        self.known: Mask = (np.diff(self._fill.indptr) > 0).reshape(self.shape)
+
+    @staticmethod
+    def fits(theta_deg: Real, phi_deg: Real) -> bool:
+        """Whether the samples lie on rings at all. Scattered directions would give a huge, empty grid."""
+        cells = np.unique(theta_deg).size * np.unique(phi_deg[theta_deg % 180 != 0]).size
+        return 0 < cells <= 30 * theta_deg.size
+
+    def image(self, power: Real) -> Real:
+        """One frequency's `power` on the grid, with NaN where nothing was measured."""
+        power = power.copy()
+        for first, samples in self._poles.items():
+            power[first] = power[samples].mean()
+        return np.where(self.known, (self._fill @ power).reshape(self.shape), np.nan)
+
+    def solid_angles(self) -> Real:
+        """The weight of each cell in an integral over the covered directions.
+
+        The trapezoid rule in θ gains the end correction h²/12 at a pole. Without it, a 20 dBi beam on a 5°
+        grid reads 0.13 dB high.
+        """
+        theta = np.radians(self.theta_deg)[:, None]
+        step = np.diff(theta, axis=0) * self._theta_joined[:-1]
+        weights = (np.pad(step, ((0, 1), (0, 0))) + np.pad(step, ((1, 0), (0, 0)))) / 2 * np.sin(theta)
+        for end in (0, -1):
+            if self.theta_deg[end] % 180 == 0:
+                weights[end] = step[end] ** 2 / 12
+        gaps = np.radians(self.phi_gaps_deg) * self.phi_joined
+        solid_angles: Real = weights * (gaps + np.roll(gaps, 1)) / 2
+        return solid_angles
+
+    def edge(self) -> Mask:
+        """The measured cells that border on unmeasured directions."""
+        beside = self.phi_joined & self.known & np.roll(self.known, -1, axis=1)
+        inner = beside & np.roll(beside, 1, axis=1)
+        inner &= self._theta_joined & np.roll(self._theta_joined, 1, axis=0)
+        edge: Mask = self.known & ~inner & (self.theta_deg % 180 != 0)[:, None]
+        return edge

@@ -1,0 +1,102 @@
+"""The figures of a pattern: peak, beamwidths, directivity, and its cuts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._cuts import Cut, cut_at, half_power_width_deg, planes_deg
+from mmrange.analysis._directivity import directivity
+from mmrange.analysis._field import Field, field_of
+from mmrange.analysis._result import Real, decibels, figure, new_result, where
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import LEVELS, source_of
+
+
+def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> xr.Dataset:
+    """Levels are total power, in the measurement's own quantity. The peak is the largest sample."""
+    field = field_of(measurement).without_overlap()
+    frequency_hz, level_db = measurement["frequency_hz"].values, decibels(field.power())
+    quantity = measurement.attrs["quantity"]
+    label, unit = LEVELS[quantity]
+    peak, integral = level_db.argmax(axis=0), directivity(field, frequency_hz)
+    warnings = [*field.warnings, *integral.warnings]
+    if len(field.measured) == 1:
+        warnings.append(f"Levels and beamwidths are those of the {field.measured[0]} component alone.")
+
+    variables: dict[str, Any] = {
+        "peak_db": figure(level_db.max(axis=0), f"Peak {label}", unit),
+        "peak_theta_deg": figure(field.theta_deg[peak], "Peak θ", "deg"),
+        "peak_phi_deg": figure(field.phi_deg[peak], "Peak φ", "deg"),
+        "directivity_dbi": figure(integral.dbi, "Directivity", "dBi"),
+    }
+    for plane in (0, 90):
+        widths = _widths(cut_at(field, plane), plane, level_db, frequency_hz, warnings)
+        variables[f"hpbw_phi{plane}_deg"] = figure(widths, f"HPBW φ = {plane}°", "deg")
+    variables |= {
+        "edge_level_db": figure(integral.edge_db, "Edge level", "dB"),
+        "coverage": xr.Variable((), integral.coverage, {"long_name": "Share of the sphere covered"}),
+        "theta_deg": ("direction", field.theta_deg),
+        "phi_deg": ("direction", field.phi_deg),
+        "level_db": (("direction", "frequency_hz"), level_db, {"long_name": label, "units": unit}),
+    }
+    in_beam = level_db > level_db.max(axis=0) - 3
+    lowest, highest = (
+        reduce(np.where(in_beam, field.theta_deg[:, None], np.nan), axis=0)
+        for reduce in (np.nanmin, np.nanmax)
+    )
+    if np.ptp(field.theta_deg) > 0 and (coarse := lowest == highest).any():
+        warnings.append(
+            f"The θ step is too coarse for this beam{where(frequency_hz, coarse)}: only one value of θ lies within "
+            "3 dB of the peak, so trust neither the beamwidths nor the directivity."
+        )
+
+    attrs, levels = {"quantity": quantity}, {"cut_total_db": level_db}
+    if field.is_vector:
+        attrs["co_polar"], attrs["cross_polar"] = names = field.co_and_cross()
+        for key, name in zip(("cut_co_db", "cut_cross_db"), names, strict=True):
+            levels[key] = decibels(np.abs(field.component(name)) ** 2)
+    variables |= _cut_variables(_chosen_cuts(field, cuts_phi_deg, source_of(measurement)), levels)
+    return new_result("pattern", measurement, variables, attrs, warnings)
+
+
+def _widths(cut: Cut | None, plane: int, level_db: Real, frequency_hz: Real, warnings: list[str]) -> Real:
+    if cut is None:
+        warnings.append(f"There is no beamwidth at φ = {plane}°: that cut was not measured.")
+        return np.full(frequency_hz.size, np.nan)
+    widths = np.array([half_power_width_deg(cut.theta_deg, level) for level in level_db[cut.samples].T])
+    if (missing := np.isnan(widths)).any():
+        warnings.append(
+            f"There is no beamwidth at φ = {plane}°{where(frequency_hz, missing)}: within the measured θ of "
+            f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°, the level does not fall by 3 dB on both sides."
+        )
+    return widths
+
+
+def _chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[float, Cut]:
+    measured = planes_deg(field)
+    planes = wanted_deg or [phi for phi in (0.0, 90.0) if phi in measured] or measured[:1]
+    cuts = {}
+    for phi in planes:
+        if (cut := cut_at(field, phi)) is None:
+            names = [f"{plane:g}" for plane in measured]
+            listed = ", ".join(names if len(names) <= 12 else [*names[:3], "…", names[-1]])
+            remedy = f"choose from {listed}" if names else "it holds the axis only"
+            raise InputError(f"{source} has no cut at φ = {phi:g}°; {remedy}.")
+        cuts[phi] = cut
+    return cuts
+
+
+def _cut_variables(cuts: dict[float, Cut], levels: dict[str, Real]) -> dict[str, Any]:
+    """The cuts over one shared θ axis, NaN where a cut has no sample."""
+    if not cuts:
+        return {}
+    theta_deg = np.unique(np.concatenate([cut.theta_deg for cut in cuts.values()]))
+    variables: dict[str, Any] = {"cut_phi_deg": np.array(list(cuts), float), "cut_theta_deg": theta_deg}
+    for name, level_db in levels.items():
+        values = np.full((len(cuts), theta_deg.size, level_db.shape[1]), np.nan)
+        for row, cut in zip(values, cuts.values(), strict=True):
+            row[np.searchsorted(theta_deg, cut.theta_deg)] = level_db[cut.samples]
+        variables[name] = (("cut_phi_deg", "cut_theta_deg", "frequency_hz"), values)
+    return variables

@@ -1,0 +1,53 @@
+"""What every analysis returns: a Dataset with its parameters, its origin and its warnings."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from mmrange.data._measurement import add_warnings, is_simulated, warnings_of
+from mmrange.data._units import format_frequencies
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
+
+FLOOR_DB = -400.0
+"""The level of a field that is exactly zero."""
+
+
+def decibels(power: ArrayLike) -> Real:
+    level: Real = 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
+    return level
+
+
+def figure(values: ArrayLike, label: str, unit: str) -> xr.Variable:
+    """A number for each frequency. Such variables are the result's JSON keys and table columns."""
+    return xr.Variable("frequency_hz", np.asarray(values, float), {"long_name": label, "units": unit})
+
+
+def where(frequency_hz: Real, affected: Mask) -> str:
+    """The words " at 220 GHz, 225 GHz", or nothing if a warning holds at every frequency."""
+    if affected.all():
+        return ""
+    if np.isnan(frequency_hz).any():
+        return f" in {affected.sum()} of the {affected.size} patterns"
+    return f" at {format_frequencies(frequency_hz[affected])}"
+
+
+def new_result(
+    name: str,
+    measurement: xr.Dataset,
+    variables: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    warnings: Sequence[str],
+) -> xr.Dataset:
+    origin = {key: measurement.attrs[key] for key in ("antenna", "created") if key in measurement.attrs}
+    result = xr.Dataset(
+        variables,
+        coords={"frequency_hz": measurement["frequency_hz"].values},
+        attrs={"analysis": name, "simulated": int(is_simulated(measurement)), **origin, **attrs},
+    )
+    return add_warnings(result, [*warnings_of(measurement), *warnings])

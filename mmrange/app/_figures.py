@@ -1,0 +1,81 @@
+"""The look that all figures share, and saving them. No pyplot: it keeps global state and wants a display."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.projections.polar import PolarAxes
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import check_output, write_bytes
+
+COLORS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)  # Okabe and Ito's, for colour blindness
+_FORMATS = (".png", ".svg", ".pdf")
+
+
+@contextlib.contextmanager
+def _style() -> Iterator[None]:
+    with matplotlib.rc_context():
+        matplotlib.rcParams.update(
+            {
+                "text.parse_math": False,  # an antenna's name may hold dollar signs
+                "text.usetex": False,
+                "font.size": 9,
+                "axes.titlesize": 9.5,
+                "axes.grid": True,
+                "axes.formatter.useoffset": False,
+                "grid.color": "#dddddd",
+                "grid.linewidth": 0.6,
+                "lines.linewidth": 1.4,
+                "legend.frameon": False,
+            }
+        )
+        yield
+
+
+@contextlib.contextmanager
+def new_figure(width_in: float, height_in: float, simulated: bool) -> Iterator[Figure]:
+    """A figure of simulated data says so itself, because it will be copied out of its report."""
+    with _style():
+        figure = Figure(figsize=(width_in, height_in), layout="constrained")
+        if simulated:
+            figure.supxlabel("Simulated data", x=0.995, ha="right", fontsize=7.5, color="#b45309")
+        yield figure
+
+
+def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
+    """Seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
+    step = next(step for step in (0.5, 1, 2, 5, 10, 15, 30, 60) if theta_max_deg <= 4 * step or step == 60)
+    rings = [step * i for i in range(1, int(theta_max_deg / step) + 1)]
+    axes.set_rgrids(rings, [f"{ring:g}°" for ring in rings], angle=112.5, fontsize=7.5)
+    axes.set_thetagrids(range(0, 360, 45), [f"{phi}°" for phi in range(0, 360, 45)], fontsize=8)
+    axes.set_ylim(0, theta_max_deg)
+    axes.tick_params(axis="x", pad=0)
+    axes.grid(color="#888888", alpha=0.45, linewidth=0.5)
+
+
+def rendered(figure: Figure, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    with _style():
+        figure.savefig(buffer, format=suffix.removeprefix("."), dpi=150)
+    return buffer.getvalue()
+
+
+def check_figure_path(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path} does not name a figure format; end the name in {', '.join(_FORMATS)}.")
+    check_output(path, overwrite)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    write_bytes(path, rendered(figure, path.suffix.lower()))

@@ -1,0 +1,92 @@
+"""The command `info`, and the description of a measurement that reports share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mmrange.app._output import Output, fields
+from mmrange.data._files import read_bytes
+from mmrange.data._run_file import SIMULATED_NOTICE, SQLITE_SIGNATURE, RunFile
+from mmrange.data._units import format_duration, format_frequencies
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_Description = tuple[dict[str, Any], str]
+_EVENTS_SHOWN = 8
+
+
+def show_info(output: Output, path: Path) -> None:
+    is_run = read_bytes(path, len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE
+    output.finish(*(describe_run if is_run else _describe_file)(output, path))
+
+
+def _counts(done: int, planned: int, simulated: bool) -> dict[str, Any]:
+    return {
+        "points_done": done,
+        "points_planned": planned,
+        "complete": done == planned,
+        "simulated": simulated,
+    }
+
+
+def describe_run(output: Output, path: Path) -> _Description:
+    """Reads no trace, so it is quick on a run of any size."""
+    with RunFile(path) as run:
+        info, done, planned = run.info, run.points_done, run.points_planned
+        events, time_s = run.events(), run.last_time_s
+    if info["simulated"]:
+        output.warn(SIMULATED_NOTICE)
+    output.warn(*(event.message for event in events if event.kind == "warning"))
+    rows = [
+        ("Run", f"{path}{' (simulated)' if info['simulated'] else ''}"),
+        ("Points", f"{done} of {planned}, {'complete' if done == planned else 'unfinished'}"),
+        ("Antenna", info["scan"]["antenna"]["name"]),
+        ("Notes", info["scan"]["antenna"]["notes"]),
+        ("Frequencies", format_frequencies(info["frequency_hz"])),
+        ("Range", info["range"]["name"]),
+        ("Started", f"{info['created']}, with {info['software']}"),
+        ("Range time", format_duration(time_s)),
+        ("Instruments", "\n".join(f"{key}: {identity}" for key, identity in info["instruments"].items())),
+        ("Latest events", "\n".join(f"{event.utc}  {event.message}" for event in events[-_EVENTS_SHOWN:])),
+    ]
+    values = _counts(done, planned, info["simulated"]) | {
+        "frequency_hz": info["frequency_hz"],
+        "events": [event._asdict() for event in events],
+    }
+    return values, fields(rows)
+
+
+def _describe_file(output: Output, path: Path) -> _Description:
+    from mmrange.data._formats import read_measurement
+    from mmrange.data._measurement import is_simulated, warnings_of
+
+    measurement = read_measurement(path)
+    output.warn(*warnings_of(measurement))
+    done, planned = measurement.sizes["point"], measurement.attrs.get("points_planned")
+    planned = max(int(planned), done) if isinstance(planned, int | np.integer) else done
+    values = _counts(done, planned, is_simulated(measurement))
+    values["frequency_hz"] = measurement["frequency_hz"].values
+    return values, fields([("File", str(path)), *contents(measurement)])
+
+
+def contents(measurement: "xr.Dataset") -> list[tuple[str, str]]:
+    from mmrange.data._measurement import LEVELS, has_frequencies
+
+    frequency_hz = measurement["frequency_hz"].values
+    unknown = f"{frequency_hz.size}, not stated in the file"
+    rows = [
+        ("Level", ", in ".join(LEVELS[measurement.attrs["quantity"]])),
+        ("Frequencies", format_frequencies(frequency_hz) if has_frequencies(measurement) else unknown),
+        ("Points", str(measurement.sizes["point"])),
+    ]
+    for name, label in (("theta_deg", "θ"), ("phi_deg", "φ")):
+        if name in measurement and (angles := np.unique(measurement[name].values)).size:
+            span = f" to {angles[-1]:g}°, {angles.size} values" if angles.size > 1 else ""
+            rows.append((label, f"{angles[0]:g}°{span}"))
+    if "polarization" in measurement:
+        rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
+    if "radius_m" in measurement.attrs:
+        rows.append(("Radius", f"{measurement.attrs['radius_m'] * 1e3:g} mm"))
+    return rows

@@ -1,0 +1,79 @@
+"""What a command prints: text or one JSON object on standard output, and all else on standard error."""
+
+import contextlib
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TextIO
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _write(stream: TextIO, text: str, start: str = "", end: str = "\n") -> None:
+    """A name from a file cannot steer the terminal, and a terminal that has gone cannot stop a scan."""
+    with contextlib.suppress(OSError, ValueError):
+        print(start + _CONTROL_CHARACTERS.sub("?", text), end=end, file=stream, flush=True)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Output:
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+        self.values: dict[str, Any] = {}
+        """What is known so far. It goes into the JSON object even if the command then fails."""
+        self._warnings: list[str] = []
+        self._status_width = 0
+
+    def say(self, text: str) -> None:
+        self._end_status()
+        _write(sys.stderr, text)
+
+    def status(self, line: str) -> None:
+        """Rewrite the terminal's last line."""
+        _write(sys.stderr, line.ljust(self._status_width), start="\r", end="")
+        self._status_width = len(line)
+
+    def warn(self, *warnings: str) -> None:
+        for warning in warnings:
+            if warning not in self._warnings:
+                self._warnings.append(warning)
+                self.say(f"Warning: {warning}")
+
+    def finish(self, values: Mapping[str, Any], text: str) -> None:
+        if self.as_json:
+            text = json.dumps(_plain({**self.values, **values, "warnings": self._warnings}), allow_nan=False)
+        self._end_status()
+        _write(sys.stdout, text)
+
+    def fail(self, message: str, exit_status: int) -> None:
+        self.say(f"Error: {message}" if exit_status in (2, 3) else message)
+        if self.as_json:
+            self.finish({"error": message, "exit_status": exit_status}, "")
+
+    def _end_status(self) -> None:
+        if self._status_width:
+            _write(sys.stderr, "")
+        self._status_width = 0
+
+
+def fields(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and values in two columns. Rows without a value are left out."""
+    shown = [(label, value) for label, value in rows if value]
+    width = max((len(label) for label, _ in shown), default=0) + 2
+    return "\n".join(f"{label:{width}}{value}".replace("\n", "\n" + " " * width) for label, value in shown)
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)

@@ -1,0 +1,59 @@
+"""The command `plan`."""
+
+from pathlib import Path
+
+from mmrange.app._output import Output, fields
+from mmrange.app._session import chosen_range
+from mmrange.data._scan_file import load_scan
+from mmrange.data._units import format_duration, format_frequency, format_size
+from mmrange.procedures._plan import Plan, make_plan
+
+
+def show_plan(
+    output: Output, scan_path: Path, range_path: Path | None, plot: Path | None, overwrite: bool
+) -> None:
+    range_file = chosen_range(output, range_path)
+    plan = make_plan(load_scan(scan_path), range_file)
+    if plot:
+        from mmrange.app._figures import check_figure_path, save_figure
+        from mmrange.app._plan_plot import draw_plan
+
+        check_figure_path(plot, overwrite)
+        save_figure(draw_plan(plan, range_file.settings), plot)
+    sweep = plan.scan.settings.sweep
+    span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.start, sweep.last_hz))))
+    summary = [
+        ("Range", range_file.settings.name),
+        ("Points", str(len(plan.points))),
+        ("Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"),
+        ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included"),
+        ("Duration", format_duration(plan.duration_s)),
+        ("File size", format_size(plan.size_bytes)),
+    ]
+    values = {
+        "points": len(plan.points),
+        "manual_steps": len(plan.manual_steps),
+        "duration_s": plan.duration_s,
+        "size_bytes": plan.size_bytes,
+        "waypoints": plan.waypoints,
+    }
+    output.finish(values, f"{fields(summary)}\n\n{fields(_timeline(plan))}")
+
+
+def _timeline(plan: Plan) -> list[tuple[str, str]]:
+    """Each manual step, when it is due, and the pass that follows it."""
+    ends = [step.before_point for step in plan.manual_steps[1:]] + [len(plan.points)]
+    rows = []
+    for step, end in zip(plan.manual_steps, ends, strict=True):
+        points = plan.points[step.before_point : end]
+        thetas, phis = [point.theta_deg for point in points], [point.phi_deg for point in points]
+        rows.append(
+            (
+                f"After {format_duration(step.due_s)}" if step.before_point else "At the start",
+                f"{step.instruction}, with the receiver at θ = {step.theta_deg:g}°, φ = {step.phi_deg % 360:g}°.\n"
+                f"Points {step.before_point + 1} to {end} cover θ = {min(thetas):g}° to {max(thetas):g}°, "
+                f"φ = {min(phis):g}° to {max(phis):g}°, from ({thetas[0]:g}°, {phis[0]:g}°) "
+                f"to ({thetas[-1]:g}°, {phis[-1]:g}°).",
+            )
+        )
+    return rows

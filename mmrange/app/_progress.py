@@ -1,0 +1,53 @@
+"""A run's progress on standard error, and Enter to pause it."""
+
+import math
+import sys
+import time
+
+from mmrange.app._output import Output
+from mmrange.app._session import Session
+from mmrange.data._units import format_duration
+from mmrange.procedures._control import Event, Notice, Progress
+
+_BAR_CELLS = 30
+
+
+class ProgressDisplay:
+    """One line that rewrites itself at a terminal. A log gets a line for each point, but at most one a second."""
+
+    def __init__(self, output: Output, session: Session) -> None:
+        self._output = output
+        self._session = session
+        self._live = sys.stderr.isatty()
+        self._shown_at = -math.inf
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Notice):
+            self._notice(event)
+            return
+        self._progress(event)
+        if self._session.keyboard.poll() is not None:
+            self._session.control.pause()
+
+    def _notice(self, notice: Notice) -> None:
+        if notice.kind in ("warning", "attention"):
+            self._output.warn(notice.message)
+        elif notice.kind == "paused":
+            self._output.say("Paused. Press Enter to carry on, or Ctrl-C to stop.")
+            self._session.keyboard.next_line(self._session.control)
+            self._session.control.carry_on()
+        else:
+            self._output.say(notice.message)
+
+    def _progress(self, progress: Progress) -> None:
+        done, planned, now = progress.points_done, progress.points_planned, time.monotonic()
+        if done < planned and now - self._shown_at < (0.1 if self._live else 1.0):
+            return
+        self._shown_at = now
+        text = f"{done} of {planned} points done"
+        if done < planned:
+            text += f", {format_duration(progress.seconds_left)} left"
+        if self._live:
+            self._output.status(f"[{'#' * (_BAR_CELLS * done // planned):{_BAR_CELLS}}] {text}")
+        else:
+            self._output.say(text)

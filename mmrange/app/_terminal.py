@@ -1,0 +1,109 @@
+"""The person at the terminal: their keyboard, and the prompts for manual steps."""
+
+import os
+import sys
+import time
+
+from mmrange.app._output import Output
+from mmrange.data._errors import OperatorNeeded
+from mmrange.data._units import parse_quantity
+from mmrange.procedures._control import Control
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _typed() -> str:
+        text = ""
+        while msvcrt.kbhit():
+            text += msvcrt.getwche()
+        if "\r" in text:
+            msvcrt.putwch("\n")
+        return text.replace("\r", "\n")
+
+else:
+    import select
+
+    def _typed() -> str:
+        try:
+            in_front = os.tcgetpgrp(0) == os.getpgrp()
+        except OSError:  # not the controlling terminal, so reading is harmless
+            in_front = True
+        # A background job that reads its terminal is suspended, and the scan with it.
+        if not in_front or not select.select([0], [], [], 0)[0]:
+            return ""
+        if not (data := os.read(0, 4096)):
+            raise EOFError
+        return data.decode(errors="replace")
+
+
+class Keyboard:
+    """Lines typed at a terminal, read without blocking. A pipe is never read: only a person may confirm."""
+
+    def __init__(self) -> None:
+        self.present = sys.stdin is not None and sys.stdin.isatty()
+        self._pending = ""
+
+    def poll(self) -> str | None:
+        try:
+            self._pending += _typed() if self.present else ""
+        except (EOFError, OSError):
+            self.present = False
+        if "\n" not in self._pending:
+            return None
+        line, _, self._pending = self._pending.partition("\n")
+        kept = ""
+        for character in line:  # Windows hands over the backspaces
+            kept = kept[:-1] if character == "\b" else kept + character
+        return kept.strip()
+
+    def next_line(self, control: Control) -> str | None:
+        """Wait for a line, or for Stop. What was typed before the call does not count. None if nobody is there."""
+        while self.poll() is not None:
+            pass
+        self._pending = ""
+        while self.present:
+            control.check()
+            if (line := self.poll()) is not None:
+                return line
+            time.sleep(0.02)
+        return None
+
+
+class TerminalOperator:
+    """Asks for a typed answer, since a bare Enter is too easily pressed by accident."""
+
+    def __init__(self, output: Output, keyboard: Keyboard, control: Control) -> None:
+        self._output = output
+        self._keyboard = keyboard
+        self._control = control
+
+    def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
+        last = "" if last_known_deg is None else f" (it was last at {last_known_deg:g}°)"
+        question = f"Look at the hook, and type the offset in degrees that it is mounted at now{last}."
+        while True:
+            answer = self._ask(question, "The hook's offset must be confirmed before the first move")
+            try:
+                if (offset_deg := parse_quantity(answer, "deg")) in offsets_deg:
+                    return offset_deg
+            except ValueError:
+                pass
+            question = f"Type one of {', '.join(f'{offset:g}' for offset in offsets_deg)}."
+
+    def mount(self, hook_deg: float, polarization: str, instruction: str) -> None:
+        self.confirm(instruction)
+
+    def confirm(self, instruction: str) -> None:
+        question = (
+            f'Manual step, with motion locked: {instruction}. Step clear of the range, then type "done".'
+        )
+        while self._ask(question, f"A manual step is due ({instruction})").lower() != "done":
+            question = 'Type "done" once it is, or press Ctrl-C to stop.'
+
+    def _ask(self, question: str, need: str) -> str:
+        if self._keyboard.present:
+            self._output.say(question)
+        if (answer := self._keyboard.next_line(self._control)) is None:
+            raise OperatorNeeded(
+                f"{need}, and nobody is at a terminal to confirm it; run this in a terminal."
+            )
+        return answer
