@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -56,11 +57,11 @@ def new_figure(width_in: float, height_in: float, simulated: bool) -> Iterator[F
 def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
     """Seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
     step = next(step for step in (0.5, 1, 2, 5, 10, 15, 30, 60) if theta_max_deg <= 4 * step or step == 60)
-    rings = [step * i for i in range(1, int(theta_max_deg / step) + 1)]
+    rings = [step * i for i in range(1, math.ceil(theta_max_deg / step))]
     axes.set_rgrids(rings, [f"{ring:g}°" for ring in rings], angle=112.5, fontsize=7.5)
     axes.set_thetagrids(range(0, 360, 45), [f"{phi}°" for phi in range(0, 360, 45)], fontsize=8)
     axes.set_ylim(0, theta_max_deg)
-    axes.tick_params(axis="x", pad=0)
+    axes.tick_params(axis="x", pad=2)
     axes.grid(color="#888888", alpha=0.45, linewidth=0.5)
 
 

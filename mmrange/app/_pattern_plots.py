@@ -12,7 +12,7 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from mmrange.analysis._grid import Grid, is_hole
-from mmrange.analysis._result import Real, decibels
+from mmrange.analysis._result import FLOOR_DB, Real, decibels
 from mmrange.app._figures import COLORS, sky_axes
 from mmrange.data._units import format_frequency
 
@@ -72,10 +72,13 @@ def draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
                     style,
                 )
         axes.set(title=f"φ = {phi:g}°", xlabel=f"θ (°), negative towards φ = {(phi + 180) % 360:g}°")
+        axes.tick_params(labelbottom=True)
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
-        axes.margins(x=0)
     top = float((result["peak_db"].values - offset_db).max())
     grid[0, 0].set_ylim(top - _CUT_RANGE_DB, top + 3)
+    lit_deg = result["cut_theta_deg"].values[(result["cut_total_db"].values > FLOOR_DB).any(axis=(0, 2))]
+    if lit_deg.size > 1:
+        grid[0, 0].set_xlim(lit_deg[0], lit_deg[-1])
     for axes in grid[:, 0]:
         axes.set_ylabel(label)
     keys = [
@@ -84,6 +87,10 @@ def draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     if "cut_co_db" in result:
         for kind, dashes in (("co", (1, 0)), ("cross", (4, 2))):
             name = COMPONENT_NAMES[result.attrs[f"{kind}_polar"]]
+            if not (result[f"cut_{kind}_db"].values - offset_db > top - _CUT_RANGE_DB)[
+                ..., list(shown)
+            ].any():
+                name += " (below the scale)"
             keys.append(Line2D([], [], color="#444444", dashes=dashes, label=f"{kind}-polar, {name}"))
     figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
 
@@ -102,11 +109,12 @@ def draw_maps(figure: FigureBase, result: xr.Dataset) -> None:
     offset_db, label = _level_axis(result)
     level_db = result["level_db"].values - offset_db
     top = float(level_db.max())
-    floor = top - float(np.clip(5 * math.ceil((top - np.percentile(level_db, 2)) / 5), *_MAP_RANGE_DB))
+    lit = level_db > top - 200  # a solver's lower half may be all zeros
+    floor = top - float(np.clip(5 * math.ceil((top - np.percentile(level_db[lit], 1)) / 5), *_MAP_RANGE_DB))
     grid = Grid(theta_deg, phi_deg) if Grid.fits(theta_deg, phi_deg) else None
     if grid and (grid.shape[0] < 2 or grid.phi_joined.sum() < 12):
         grid = None
-    lit_deg = theta_deg[(level_db > top - 100).any(axis=1)].max()  # a solver's lower half may be all zeros
+    lit_deg = theta_deg[lit.any(axis=1)].max()
     panels = figure.subplots(1, len(shown), subplot_kw={"projection": "polar"}, squeeze=False)[0]
     drawn: Collection
     for axes, (i, title) in zip(panels, shown.items(), strict=True):
@@ -123,7 +131,7 @@ def draw_maps(figure: FigureBase, result: xr.Dataset) -> None:
         axes.set_axisbelow(grid is None)
         axes.set_title(title)
     extend = "min" if level_db.min() < floor else "neither"
-    figure.colorbar(drawn, ax=list(panels), label=label, shrink=0.75, extend=extend)
+    figure.colorbar(drawn, cax=panels[-1].inset_axes((1.2, 0.05, 0.05, 0.9)), label=label, extend=extend)
 
 
 def _finer_in_phi(grid: Grid, image: Real) -> tuple[Real, Real]:

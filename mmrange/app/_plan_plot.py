@@ -22,7 +22,7 @@ def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
     path = [np.interp(np.arange(along[-1] + 1), along, axis) for axis in waypoints.T]
     points = np.unique([point[:2] for point in plan.points], axis=0)
     steps = np.array([(step.theta_deg, step.phi_deg) for step in plan.manual_steps])
-    with new_figure(7, 7.4, simulated=False) as figure:
+    with new_figure(7, 7.8, simulated=False) as figure:
         axes = figure.add_subplot(projection="polar")
         assert isinstance(axes, PolarAxes)
         for i, zone in enumerate(settings.keep_out):
@@ -35,6 +35,6 @@ def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
         axes.plot(*_on_sky(*points.T), ".", color="black", markersize=1.5, label="Points")
         axes.plot(*_on_sky(*steps.T), "o", color=COLORS[2], markersize=8, label="Manual steps")
         sky_axes(axes, max(95.0, np.abs(waypoints[:, 0]).max() + 5))
-        axes.set_title(f"{settings.name}, seen from +z")
+        figure.suptitle(f"{settings.name}, seen from +z")
         figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -127,5 +127,6 @@ def _section(title: str, result: xr.Dataset, truth: xr.Dataset | None) -> _Secti
             base64.b64encode(rendered(draw_panels([panel], is_simulated(result)), ".svg")).decode(),
         )
         for panel in panels_of(result, truth)
+        if result.sizes["frequency_hz"] > 1 or not panel.over_frequency
     ]
     return _Section(title, facts=scalars_of(result), figures=figures, table=table_of(result))

@@ -1,16 +1,18 @@
 """The report's tables: key figures, results beside the truth, and the settings."""
 
 import contextlib
+import itertools
 import json
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._result import Real
 from mmrange.app._info import contents
 from mmrange.app._pattern_plots import shown_frequencies
-from mmrange.app._tables import in_display_unit, number
+from mmrange.app._tables import display_unit, number
 from mmrange.data._units import format_duration, format_frequency
 
 _Rows = list[tuple[str, str]]
@@ -26,34 +28,39 @@ _KEY_FIGURES = {
 }
 
 
-def _key_variables(results: Sequence[xr.Dataset]) -> list[tuple[str, xr.DataArray]]:
-    return [
-        (label or result[name].attrs["long_name"], result[name])
-        for name, label in _KEY_FIGURES.items()
-        for result in results
-        if name in result
-    ]
+class _KeyFigure(NamedTuple):
+    name: str
+    label: str
+    unit: str
+    factor: float
+    values: Real
+
+
+def _key_figures(results: Sequence[xr.Dataset]) -> Iterator[_KeyFigure]:
+    for (name, label), result in itertools.product(_KEY_FIGURES.items(), results):
+        if name in result:
+            factor, unit = display_unit(result, name)
+            label = f"{label or result[name].attrs['long_name']} ({unit})"
+            yield _KeyFigure(name, label, unit, factor, result[name].values)
 
 
 def key_figures(results: Sequence[xr.Dataset]) -> list[list[str]]:
     shown = shown_frequencies(results[0])
-    table = [["", *shown.values()]]
-    for label, variable in _key_variables(results):
-        values, unit = in_display_unit(variable)
-        table.append([f"{label} ({unit})", *(number(values.values[i], unit) for i in shown)])
-    return table
+    return [["", *shown.values()]] + [
+        [key.label, *(number(key.values[i] * key.factor, key.unit) for i in shown)]
+        for key in _key_figures(results)
+    ]
 
 
 def against_truth(results: Sequence[xr.Dataset], truth: xr.Dataset) -> list[list[str]]:
     middle = truth.sizes["frequency_hz"] // 2
     at = format_frequency(truth["frequency_hz"].values[middle])
     table = [["", f"Measured, {at}", f"Truth, {at}", "Largest error in the band"]]
-    for label, variable in _key_variables(results):
-        if variable.name in truth:
-            measured, unit = in_display_unit(variable)
-            true = in_display_unit(truth[variable.name].assign_attrs(variable.attrs))[0].values
-            cells = measured.values[middle], true[middle], np.abs(measured.values - true).max()
-            table.append([f"{label} ({unit})", *(number(cell, unit) for cell in cells)])
+    for key in _key_figures(results):
+        if key.name in truth:
+            true = truth[key.name].values
+            cells = key.values[middle], true[middle], np.abs(key.values - true).max()
+            table.append([key.label, *(number(cell * key.factor, key.unit) for cell in cells)])
     return table
 
 

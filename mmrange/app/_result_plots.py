@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from mmrange.app._figures import COLORS, new_figure
 from mmrange.app._pattern_plots import draw_cuts, draw_maps
-from mmrange.app._tables import in_display_unit
+from mmrange.app._tables import display_unit
 from mmrange.data._measurement import is_simulated
 
 WIDTH_IN = 9.6
@@ -21,19 +21,24 @@ class Panel(NamedTuple):
     caption: str
     height_in: float
     draw: Callable[[FigureBase], None]
+    over_frequency: bool = False
 
 
 def _trend(axes: Axes, result: xr.Dataset, names: Sequence[str], truth: xr.Dataset | None) -> None:
     frequency_ghz = result["frequency_hz"].values / 1e9
     for color, name in zip(COLORS, names, strict=False):
-        values, unit = in_display_unit(result[name])
+        factor, unit = display_unit(result, name)
         label = result[name].attrs["long_name"]
         marker = "o" if frequency_ghz.size <= 60 else None
-        axes.plot(frequency_ghz, values, color=color, marker=marker, markersize=3, label=label)
+        axes.plot(frequency_ghz, result[name] * factor, color=color, marker=marker, markersize=3, label=label)
         if truth is not None and name in truth:
-            true_values = in_display_unit(truth[name].assign_attrs(result[name].attrs))[0]
             axes.plot(
-                frequency_ghz, true_values, "--", color="black", linewidth=0.9, label="Simulator's truth"
+                frequency_ghz,
+                truth[name] * factor,
+                "--",
+                color="black",
+                linewidth=0.9,
+                label="Simulator's truth",
             )
     axes.set(
         xlabel="Frequency (GHz)",
@@ -65,7 +70,7 @@ def trends(
     groups = [kept for names in groups if (kept := [name for name in names if result[name].notnull().any()])]
     if not groups or np.isnan(result["frequency_hz"].values).any():
         return []
-    return [Panel(caption, 2.9, partial(_draw_trends, result=result, groups=groups, truth=truth))]
+    return [Panel(caption, 2.9, partial(_draw_trends, result=result, groups=groups, truth=truth), True)]
 
 
 def panels_of(result: xr.Dataset, truth: xr.Dataset | None = None) -> list[Panel]:

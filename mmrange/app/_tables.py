@@ -1,19 +1,21 @@
 """Results as rows of text, for the terminal and the report."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
 
-_SHOWN_AS = {"m": ("µm", 1e6, 1), "deg": ("°", 1.0, 2)}
 
-
-def in_display_unit(variable: xr.DataArray) -> tuple[xr.DataArray, str]:
-    unit = variable.attrs.get("units", "")
-    if unit == "m" and (np.abs(variable) >= 5e-3).any():
-        return variable * 1e3, "mm"
-    unit, factor, _ = _SHOWN_AS.get(unit, (unit, 1.0, 2))
-    return variable * factor, unit
+def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
+    """The factor and unit in which a variable is shown. All the lengths of a result share one."""
+    unit = result[name].attrs["units"]
+    if unit == "m":
+        large = any(
+            (np.abs(v) >= 5e-3).any() for v in result.data_vars.values() if v.attrs.get("units") == "m"
+        )
+        return (1e3, "mm") if large else (1e6, "µm")
+    return 1.0, "°" if unit == "deg" else unit
 
 
 def number(value: float, unit: str) -> str:
@@ -27,11 +29,11 @@ def table_of(result: xr.Dataset) -> list[list[str]]:
         table = [["Pattern", "", *map(str, range(1, frequency_hz.size + 1))]]
     else:
         table = [["Frequency", "GHz", *(f"{hz / 1e9:.9g}" for hz in frequency_hz)]]
-    for variable in result.data_vars.values():
+    for name, variable in result.data_vars.items():
         if variable.dims == ("frequency_hz",):
-            values, unit = in_display_unit(variable)
+            factor, unit = display_unit(result, name)
             table.append(
-                [variable.attrs["long_name"], unit, *(number(value, unit) for value in values.values)]
+                [variable.attrs["long_name"], unit, *(number(v * factor, unit) for v in variable.values)]
             )
     return [list(row) for row in zip(*table, strict=True)]
 

@@ -95,7 +95,9 @@ def _read_one(path: Path, lines: list[str], at: int) -> _Cut:
             )
     one, two = np.array(rows).view(complex).T
 
-    swept: _Real = np.round(first + step * np.arange(count), 9) + 0.0  # θ = 0 can be a rounding error off
+    swept = (
+        np.round(first + step * np.arange(count, dtype=float), 9) + 0.0
+    )  # θ = 0 can be a rounding error off
     fixed = np.full(count, round(constant, 9))
     theta, phi = (swept, fixed) if kind == 1 else (fixed, swept)
     if basis == 2:  # RHC, LHC to Ludwig-3
