@@ -117,7 +117,7 @@ class _Sphere:
             path, slope = self._model(center)
             residual = np.angle(phasors * np.exp(-1j * k * path))
             constant = np.angle(self._members @ (weights * np.exp(1j * residual)))
-            residual = self._centred(_wrapped(residual - constant[self._mounting])[:, None], weights)[:, 0]
+            residual = self._centred(_folded(residual - constant[self._mounting])[:, None], weights)[:, 0]
             step = self._solve(self._centred(slope, weights), residual / k, weights)
             center = center + step
             if k * np.linalg.norm(step) < 1e-7:
@@ -193,5 +193,6 @@ class _Sphere:
         return best
 
 
-def _wrapped(phase: Real) -> Real:
-    return (phase + math.pi) % (2 * math.pi) - math.pi
+def _folded(phase: Real) -> Real:
+    """Into ±90°: a side lobe has the other sign, and that says nothing about the centre."""
+    return (phase + math.pi / 2) % math.pi - math.pi / 2

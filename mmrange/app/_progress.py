@@ -10,6 +10,7 @@ from mmrange.data._units import format_duration
 from mmrange.procedures._control import Event, Notice, Progress
 
 _BAR_CELLS = 30
+_LOG_INTERVAL_S = 1.0
 
 
 class ProgressDisplay:
@@ -41,7 +42,7 @@ class ProgressDisplay:
 
     def _progress(self, progress: Progress) -> None:
         done, planned, now = progress.points_done, progress.points_planned, time.monotonic()
-        if done < planned and now - self._shown_at < (0.1 if self._live else 1.0):
+        if done < planned and now - self._shown_at < (0.1 if self._live else _LOG_INTERVAL_S):
             return
         self._shown_at = now
         text = f"{done} of {planned} points done"

@@ -67,7 +67,7 @@ class FileBusy(StorageFault):
 def estimate_size_bytes(points: int, frequencies: int) -> int:
     row = 2 * _TRACE.itemsize * frequencies + 75
     stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
-    return round(36_000 + 16 * frequencies + points * (stored_row + 25))
+    return round(24_000 + 16 * frequencies + points * (stored_row + 25))
 
 
 def utc_now() -> str:

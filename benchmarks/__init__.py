@@ -1,0 +1,1 @@
+"""Speed, memory and endurance targets. Run one from the checkout, like ``python -m benchmarks.points``."""

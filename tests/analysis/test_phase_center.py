@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+from mmrange.analysis._phase_center import phase_center
+from mmrange.data._errors import InputError
+from tests.support.closed_forms import CENTER_M, measurement, waveguide, x_polarized
+
+CAP = range(0, 51, 2), range(0, 360, 5)
+
+
+def found_m(data, **options):
+    result = phase_center(data, **options)
+    return np.transpose([result[f"{axis}_m"].values for axis in "xyz"]).squeeze()
+
+
+@pytest.mark.parametrize("radius_m", [0.18, None])
+@pytest.mark.parametrize(
+    ("frequency_hz", "center_um"),
+    [
+        (220e9, (-101.1, -307.7, -420.3)),
+        (330e9, (-105.9, -306.8, -144.7)),
+        (330e9, (3000, -2000, 5000)),
+        (330e9, (-9000, 4000, -20000)),
+    ],
+)
+def test_an_offset_is_recovered_exactly_without_noise(frequency_hz, center_um, radius_m):
+    data = measurement(*CAP, [frequency_hz], center_m=np.array(center_um) / 1e6, radius_m=radius_m)
+    np.testing.assert_allclose(found_m(data) * 1e6, center_um, atol=1e-3)
+
+
+def test_the_far_field_model_at_a_finite_radius_is_off_by_the_reference_amount():
+    data = measurement(*CAP, center_m=(3e-3, -2e-3, 5e-3), radius_m=0.18)
+    del data.attrs["radius_m"]
+    np.testing.assert_allclose(found_m(data) * 1e6 - (3000, -2000, 5000), (69, -47, 87), atol=3)
+
+
+def test_five_degrees_of_phase_noise_cost_a_few_micrometres():
+    data = measurement(*CAP, np.linspace(249e9, 251e9, 60), center_m=CENTER_M, radius_m=0.18)
+    noise = np.radians(5) * np.random.default_rng(1).standard_normal((data.sizes["point"] // 2, 60))
+    errors_um = (found_m(data.assign(s21=data["s21"] * np.exp(1j * np.tile(noise, (2, 1))))) - CENTER_M) * 1e6
+    np.testing.assert_allclose(np.sqrt((errors_um**2).mean(axis=0)), (1.4, 1.4, 5), rtol=0.35)
+
+
+def test_nulls_and_side_lobes_do_not_lead_it_astray():
+    array = x_polarized(lambda theta, phi: np.sinc(2.5 * np.sin(theta) * np.cos(phi)))
+    data = measurement(*CAP, antenna=array, center_m=(2e-3, 1e-3, -3e-3))
+    np.testing.assert_allclose(found_m(data), (2e-3, 1e-3, -3e-3), atol=1e-9)
+
+
+def test_a_circular_antenna_is_fitted_in_its_own_hand():
+    def right_handed(theta_deg, phi_deg, _):
+        e_theta = (np.cos(np.radians(theta_deg)) * np.exp(-1j * np.radians(phi_deg)))[:, None]
+        return e_theta, -1j * e_theta
+
+    data = measurement(*CAP, antenna=right_handed, center_m=CENTER_M)
+    assert phase_center(data).attrs["component"] == "rhcp"
+    np.testing.assert_allclose(found_m(data), CENTER_M, atol=1e-9)
+    with pytest.raises(InputError, match="no lhcp component"):
+        phase_center(data, component="lhcp")
+
+
+def test_a_y_polarised_antenna_is_fitted_in_y_and_x_is_called_weak():
+    data = measurement(*CAP, antenna=lambda theta, phi, f: waveguide(theta, phi - 89, f), center_m=CENTER_M)
+    np.testing.assert_allclose(found_m(data), CENTER_M, atol=1e-9)
+    assert "the antenna's own is y" in phase_center(data, component="x").attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("thetas", "phis", "free"), [(range(-50, 51, 2), [0], "y"), (range(51), [45], "xy"), ([30], CAP[1], "z")]
+)
+def test_a_coordinate_that_one_cut_cannot_fix_is_withheld(thetas, phis, free):
+    data = measurement(thetas, phis, center_m=CENTER_M, radius_m=0.18)
+    expected = np.where([axis in free for axis in "xyz"], np.nan, CENTER_M)
+    np.testing.assert_allclose(found_m(data), expected, atol=2e-6)
+    assert f"cannot fix {' and '.join(free)}" in phase_center(data).attrs["warnings"]
+
+
+def test_the_phase_step_of_a_remounted_hook_is_not_taken_for_an_offset():
+    data = measurement(range(0, 81, 2), CAP[1], center_m=CENTER_M)
+    outer = data["theta_deg"] > 50
+    data = data.assign(hook_deg=35.0 * outer, s21=data["s21"] * np.exp(2j * outer))
+    np.testing.assert_allclose(found_m(data, theta_max_deg=80), CENTER_M, atol=1e-9)
+
+
+def test_random_phase_is_reported_as_having_no_centre():
+    data = measurement(*CAP)
+    scramble = np.exp(2j * np.pi * np.random.default_rng(0).random(data["s21"].shape))
+    assert (
+        "No point flattens the phase"
+        in phase_center(data.assign(s21=data["s21"] * scramble)).attrs["warnings"]
+    )
+
+
+@pytest.mark.parametrize("thetas", [[0], [60, 70]])
+def test_too_few_directions_are_refused(thetas):
+    with pytest.raises(InputError, match="too few directions"):
+        phase_center(measurement(thetas, CAP[1]))

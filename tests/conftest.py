@@ -1,0 +1,69 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import hypothesis
+import pytest
+
+from mmrange.app._cli import main
+from mmrange.sim_drivers._world import World
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_state(tmp_path_factory):
+    """Locks and range memory go to a scratch folder, in child processes too."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MMRANGE_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def no_collisions(request, monkeypatch):
+    """Any collision in any simulated world fails the test."""
+    worlds, build = [], World.__init__
+
+    def build_and_watch(world, *args, **kwargs):
+        build(world, *args, **kwargs)
+        worlds.append(world)
+
+    monkeypatch.setattr(World, "__init__", build_and_watch)
+    yield
+    for world in worlds:
+        world.run_out()
+    collisions = [collision for world in worlds for collision in world.collisions()]
+    assert bool(collisions) == bool(request.node.get_closest_marker("collides")), collisions
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in a scratch folder, and check its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        actual = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert actual == status, err
+        parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in arguments else None
+        return SimpleNamespace(out=out, err=err, json=parsed)
+
+    return run
+
+
+@pytest.fixture
+def samples():
+    """Public solver files that the project may not ship. docs/development.md says where they come from."""
+    folder = Path(os.environ.get("MMRANGE_SAMPLES", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the sample files are not here")
+    return folder

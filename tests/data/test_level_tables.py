@@ -1,0 +1,40 @@
+import pytest
+
+from mmrange.data._errors import InputError
+from mmrange.data._level_tables import read_feed, read_gain_table
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "frequency_hz,gain_dbi\n220e9,20.5\n330e9,22\n",
+        "Horn, 220-330 GHz\nFreq (MHz);Gain (dBi);\n330000;22\n220000;20,5\n",
+        "# GHz\tdBi\r\n220\t20.5\r\n\r\n330\t22\r\n",
+        "Gain (dBi),Frequency (GHz)\n20.5,220\n22,330\n",
+        "220000000000 20.5\n330000000000 22\n",
+    ],
+)
+def test_gain_tables_are_read_as_people_save_them(tmp_path, text):
+    (tmp_path / "a.csv").write_bytes(text.encode())
+    assert read_gain_table(tmp_path / "a.csv").to_series().to_dict() == {220e9: 20.5, 330e9: 22}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("220,20\n330,22\n", "frequency unit"),
+        ("GHz,dBi\n220,20\n220,21\n", "twice"),
+        ("GHz,dBi\n220,20\n230,n/a\n", "line 3"),
+        ("", "no gain table"),
+    ],
+)
+def test_an_unclear_gain_table_is_refused(tmp_path, text, message):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_gain_table(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("start", [b"", b"\xef\xbb\xbf", b"! 25 \xb5m\n   "])
+def test_a_feed_gives_s21_and_not_s12(tmp_path, start):
+    (tmp_path / "a.s2p").write_bytes(start + b"# GHz S DB R 50\n220 -30 0 -1.5 0 -9 0 -30 0\n")
+    assert read_feed(tmp_path / "a.s2p").sel(frequency_hz=220e9) == pytest.approx(-1.5)

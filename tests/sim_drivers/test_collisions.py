@@ -1,0 +1,50 @@
+"""The simulator's judge must itself be seen to work, since every other test relies on it."""
+
+import pytest
+
+from tests.support.lab import Lab
+
+
+def moved(world, **targets):
+    for axis, target in targets.items():
+        world.move(axis, target)
+    world.run_out()
+    return world.collisions()
+
+
+@pytest.mark.collides
+def test_a_move_between_two_allowed_points_can_collide():
+    world = Lab().world
+    world.remount(35, "theta")
+    assert not moved(world, elevation=30)
+    assert "parked microscope" in moved(world, azimuth=185)[0]
+
+
+@pytest.mark.collides
+def test_sliding_the_hook_can_collide():
+    world = Lab().world
+    assert not moved(world, elevation=40, azimuth=90)
+    world.remount(35, "theta")
+    assert "parked microscope" in world.collisions()[0]
+
+
+@pytest.mark.collides
+def test_zones_apply_after_folding_negative_theta():
+    world = Lab(keep_out=[{"name": "post", "theta": [10, 30], "phi": [170, 190]}]).world
+    world.remount(-25, "theta")
+    assert "post" in world.collisions()[0]
+
+
+@pytest.mark.collides
+def test_a_manual_step_during_a_move_is_recorded():
+    world = Lab().world
+    world.move("azimuth", 90)
+    world.remount(0, "phi")
+    assert "hands" in world.collisions()[0]
+
+
+@pytest.mark.collides
+def test_dragging_a_landed_probe_is_recorded_and_moving_a_lifted_one_is_not():
+    world = Lab(feed="probe").world
+    assert not moved(world, z=1e-3) + moved(world, x=1e-3) + moved(world, z=0)
+    assert "dragged" in moved(world, x=0)[0]

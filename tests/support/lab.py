@@ -1,0 +1,115 @@
+"""A simulated range that outlives each program which connects to it, and quick ways to describe work for it."""
+
+import copy
+import json
+import tomllib
+
+from mmrange.data._range_file import BUILT_IN_RANGE, RangeFile
+from mmrange.data._run_file import RunFile
+from mmrange.data._scan_file import ScanFile
+from mmrange.drivers._bench import Bench
+from mmrange.procedures._control import Control
+from mmrange.procedures._engine import Engine
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._plan import make_plan
+from mmrange.procedures._range_state import Memory
+from mmrange.sim_drivers._simulator import Simulator
+
+_RANGE = tomllib.loads(BUILT_IN_RANGE.read_text("utf-8"))
+_SCAN = {
+    "kind": "pattern",
+    "polarizations": ["theta", "phi"],
+    "sweep": {"start": "220 GHz", "stop": "330 GHz", "step": "55 GHz", "if_bandwidth": "10 Hz"},
+    "region": [{"theta": [0, 20, 40], "phi": [0, 90]}],
+}
+TWO_HOOKS = [{"theta": [0, 50], "phi": [0, 90]}, {"hook_offset": 35, "theta": [50, 85], "phi": [185, 360]}]
+
+
+def merged(table, changes):
+    """`table` with `changes` laid over it. None removes a key."""
+    result = copy.deepcopy(table)
+    for key, value in changes.items():
+        if value is None:
+            result.pop(key, None)
+        elif isinstance(value, dict) and isinstance(result.get(key), dict):
+            result[key] = merged(result[key], value)
+        else:
+            result[key] = value
+    return result
+
+
+def a_range(**changes):
+    return RangeFile(merged(_RANGE, changes), "range.toml")
+
+
+def a_scan(**changes):
+    return ScanFile(merged(_SCAN, changes), "scan.toml")
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+def _write(path, table):
+    path.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in table.items()), "utf-8")
+    return path
+
+
+def write_range(folder, **changes):
+    return _write(folder / "range.toml", merged(_RANGE, changes))
+
+
+def write_scan(folder, **changes):
+    return _write(folder / "scan.toml", merged(_SCAN, changes))
+
+
+class Lab:
+    def __init__(self, **changes):
+        self.range_file = a_range(**changes)
+        self.simulator = Simulator(self.range_file.settings)
+        self.world = self.simulator.world
+        self.operator = self.simulator.operator
+        self.open_link = self.simulator.open_link
+        self.memory = Memory(None)
+        self.control = Control()
+        self.events = []
+
+    def connect(self):
+        bench = Bench(self.range_file, self.world.clock, lambda key: self.open_link(key))
+        bench.connect()
+        return bench
+
+    def guard(self, confirmed=True):
+        guard = Guard(self.connect(), self.memory, self.control)
+        if confirmed:
+            guard.confirm_hook(self.operator)
+        return guard
+
+    def engine(self, on_event=None):
+        def listen(event):
+            self.events.append(event)
+            if on_event:
+                on_event(event)
+
+        self.control = Control()
+        return Engine(self.connect(), self.operator, self.memory, self.control, listen)
+
+    def run(self, scan, path, on_event=None):
+        self.engine(on_event).start(make_plan(scan, self.range_file), path)
+        return path
+
+    def resume(self, path, on_event=None):
+        with RunFile(path, writable=True) as run:
+            self.engine(on_event).resume(run)
+
+    def stop_after(self, points):
+        """A listener that presses Stop once so many points are done."""
+        return lambda event: getattr(event, "points_done", -1) >= points and self.control.stop()
+
+    def tap(self, key, tamper):
+        """Pass each write to an instrument, and its reply, through `tamper(data, reply)`."""
+        emulator = self.simulator.emulators[key]
+        receive = emulator.receive
+        emulator.receive = lambda data: tamper(data, receive(data))
