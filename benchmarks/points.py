@@ -50,9 +50,7 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory(dir=".") as folder:  # a real disk, which the temporary folder may not be
         bare_ms = bare_commit_ms(Path(folder, "bare.sqlite"))
-        Engine(lab.connect(), lab.operator, lab.memory, lab.control, listen).start(
-            plan, Path(folder, "a.mmrun")
-        )
+        Engine(lab.guard(), listen).start(plan, Path(folder, "a.mmrun"))
 
     costs_ms = [1e3 * (stamps[i + 1] - stamps[i]) for i in range(count)]
     mean_ms = statistics.mean(costs_ms)

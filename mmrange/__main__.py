@@ -3,4 +3,4 @@
 from mmrange.app._cli import main as _main
 
 if __name__ == "__main__":
-    _main()
+    raise SystemExit(_main())

@@ -15,18 +15,11 @@ from mmrange.data._formats import check_writable_format, read_measurement, write
 from mmrange.data._level_tables import read_feed, read_gain_table
 from mmrange.data._measurement import is_simulated, warnings_of
 from mmrange.data._netcdf import write_netcdf
-from mmrange.data._units import parse_quantity
-
-
-def _quantity(option: str, text: str, unit: str) -> float:
-    try:
-        return parse_quantity(text, unit)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}.") from None
+from mmrange.data._units import parse_option
 
 
 def load_measurement(path: Path, frequencies: Sequence[str]) -> xr.Dataset:
-    frequencies_hz = [_quantity("--frequency", text, "Hz") for text in frequencies]
+    frequencies_hz = [parse_option("--frequency", text, "Hz") for text in frequencies]
     for text, hz in zip(frequencies, frequencies_hz, strict=True):
         if hz < 1e4:
             raise InputError(f'--frequency: {text!r} is {hz:g} Hz; give it with its unit, like "250 GHz".')
@@ -42,9 +35,9 @@ def _load(parameter: Parameter, given: Any) -> Any:
         case "feed":
             return read_feed(given)
         case "angle":
-            return _quantity(parameter.option, given, "deg")
+            return parse_option(parameter.option, given, "deg")
         case "angles":
-            return [_quantity(parameter.option, text, "deg") for text in given]
+            return [parse_option(parameter.option, text, "deg") for text in given]
         case "choice":
             if given.lower() not in parameter.choices:
                 raise InputError(

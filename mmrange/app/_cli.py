@@ -1,56 +1,38 @@
 """The ``mmrange`` command. Each command imports what it needs, so that ``--help`` starts quickly."""
 
-import inspect
 import io
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from mmrange import __version__
-from mmrange.analysis._catalogue import ANALYSES, Analysis, Parameter
+from mmrange.app import _cli_analyses, _cli_range
+from mmrange.app._cli_options import (
+    STYLE,
+    Context,
+    File,
+    Frequencies,
+    Json,
+    Overwrite,
+    Plot,
+    Range,
+    Scan,
+    TrafficLog,
+    argument,
+    option,
+)
 from mmrange.app._output import Output
 from mmrange.data._errors import MmrangeError
 
-_STYLE: dict[str, Any] = {
-    "add_completion": False,
-    "rich_markup_mode": None,
-    "pretty_exceptions_enable": False,
-    "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 110},
-}
-app = typer.Typer(**_STYLE)
-analyze = typer.Typer(help="Analyse a run or a pattern file.", **_STYLE)
-
-
-def _option(*names: str, metavar: str | None = None, help: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
-
-
-def _argument(metavar: str, help: str) -> Any:
-    return typer.Argument(metavar=metavar, help=help, show_default=False)
-
-
-Context = typer.Context
-Json = Annotated[bool, _option("--json", help="Print one JSON object.")]
-Overwrite = Annotated[bool, _option("--overwrite", help="Replace outputs that exist.")]
-Range = Annotated[
-    Path | None,
-    _option("--range", metavar="RANGE", help="The range file. Default: the built-in simulated range."),
-]
-Frequencies = Annotated[
-    list[str] | None,
-    _option("--frequency", metavar="F", help='Like "250 GHz": selects one, or supplies it. Repeat for more.'),
-]
-Plot = Annotated[Path | None, _option("--plot", metavar="FIGURE", help="Draw it, as .png, .svg or .pdf.")]
-File = Annotated[Path, _argument("FILE", "A run, a netCDF measurement or a GRASP .cut file.")]
-Scan = Annotated[Path, _argument("SCAN", "The scan file.")]
+app = typer.Typer(**STYLE)
 
 
 @app.callback(invoke_without_command=True)
 def _mmrange(
-    ctx: Context, version: Annotated[bool, _option("--version", help="Show the version.")] = False
+    ctx: Context, version: Annotated[bool, option("--version", help="Show the version.")] = False
 ) -> None:
     """Run a spherical millimetre-wave antenna range, and analyse what it measures. Try `mmrange demo`."""
     if version or ctx.invoked_subcommand is None:
@@ -61,7 +43,7 @@ def _mmrange(
 @app.command()
 def demo(
     ctx: Context,
-    folder: Annotated[Path, _argument("[DIR]", "Where to write. Default: mmrange-demo.")] = Path(
+    folder: Annotated[Path, argument("[DIR]", "Where to write. Default: mmrange-demo.")] = Path(
         "mmrange-demo"
     ),
     overwrite: Overwrite = False,
@@ -76,7 +58,7 @@ def demo(
 @app.command()
 def init(
     ctx: Context,
-    folder: Annotated[Path, _argument("DIR", "Where to write.")],
+    folder: Annotated[Path, argument("DIR", "Where to write.")],
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -106,31 +88,36 @@ def run(
     ctx: Context,
     scan: Scan,
     path: Annotated[
-        Path, _option("-o", "--output", metavar="RUN", help="The run file to write, like a.mmrun.")
+        Path, option("-o", "--output", metavar="RUN", help="The run file to write, like a.mmrun.")
     ],
     range_path: Range = None,
     overwrite: Overwrite = False,
+    traffic_log: TrafficLog = None,
     as_json: Json = False,
 ) -> None:
     """Measure a scan. Enter pauses; Ctrl-C stops, and the run can be resumed."""
     from mmrange.app._measuring import run_scan
 
-    run_scan(ctx.obj, scan, path, range_path, overwrite)
+    run_scan(ctx.obj, scan, path, range_path, overwrite, traffic_log)
 
 
 @app.command()
 def resume(
     ctx: Context,
-    path: Annotated[Path, _argument("RUN", "The unfinished run.")],
+    path: Annotated[Path, argument("RUN", "The unfinished run.")],
     range_path: Annotated[
-        Path | None, _option("--range", metavar="RANGE", help="The range file. Default: the run's own.")
+        Path | None, option("--range", metavar="RANGE", help="The range file. Default: the run's own.")
     ] = None,
+    home: Annotated[
+        bool, option("--home", help="First home the axes that have lost their position.")
+    ] = False,
+    traffic_log: TrafficLog = None,
     as_json: Json = False,
 ) -> None:
     """Measure the points that a run still lacks."""
     from mmrange.app._measuring import resume_run
 
-    resume_run(ctx.obj, path, range_path)
+    resume_run(ctx.obj, path, range_path, home, traffic_log)
 
 
 @app.command()
@@ -145,7 +132,7 @@ def info(ctx: Context, path: File, as_json: Json = False) -> None:
 def convert(
     ctx: Context,
     path: File,
-    target: Annotated[Path, _argument("OUT", "The netCDF file to write, like a.nc.")],
+    target: Annotated[Path, argument("OUT", "The netCDF file to write, like a.nc.")],
     frequency: Frequencies = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -156,76 +143,18 @@ def convert(
     convert_file(ctx.obj, path, target, frequency or [], overwrite)
 
 
-app.add_typer(analyze, name="analyze")
-
-
-def _as_option(parameter: Parameter, required: bool) -> inspect.Parameter:
-    kind, metavar = {
-        "measurement": (Path, "FILE"),
-        "gain_table": (Path, "TABLE"),
-        "feed": (Path, "S2P"),
-        "choice": (str, "|".join(parameter.choices)),
-        "angle": (str, "ANGLE"),
-        "angles": (list[str], "ANGLE"),
-    }[parameter.kind]
-    return inspect.Parameter(
-        parameter.name,
-        inspect.Parameter.KEYWORD_ONLY,
-        default=inspect.Parameter.empty if required else None,
-        annotation=Annotated[kind, _option(parameter.option, metavar=metavar, help=parameter.help)],
-    )
-
-
-def _with_options(command: Callable[..., None], options: list[inspect.Parameter]) -> Callable[..., None]:
-    """Declare `options` in place of the command's ``**given``, ahead of its own."""
-    signature = inspect.signature(command)
-    own = list(signature.parameters.values())[:-1]
-    command.__signature__ = signature.replace(parameters=[*own[:2], *options, *own[2:]])  # type: ignore[attr-defined]
-    command.__annotations__ |= {option.name: option.annotation for option in options}
-    return command
-
-
-def _add_analysis(analysis: Analysis) -> None:
-    def command(
-        ctx: Context,
-        path: File,
-        *,
-        frequency: Frequencies = None,
-        target: Annotated[
-            Path | None, _option("-o", "--output", metavar="RESULT.nc", help="Save the whole result.")
-        ] = None,
-        plot: Plot = None,
-        overwrite: Overwrite = False,
-        as_json: Json = False,
-        **given: Any,
-    ) -> None:
-        from mmrange.app._analyzing import analyze_file
-
-        analyze_file(ctx.obj, analysis, path, frequency or [], given, target, plot, overwrite)
-
-    options = [_as_option(parameter, parameter.required) for parameter in analysis.parameters]
-    analyze.command(analysis.name, help=analysis.summary)(_with_options(command, options))
-
-
-def _report(
-    ctx: Context,
-    path: File,
-    *,
-    target: Annotated[Path, _option("-o", "--output", metavar="REPORT.html", help="The page to write.")],
-    frequency: Frequencies = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-    **given: Any,
-) -> None:
-    """Write every analysis of a file into one self-contained page. Gain needs a reference."""
-    from mmrange.app._report import report_file
-
-    report_file(ctx.obj, path, target, frequency or [], given, overwrite)
-
-
-for _analysis in ANALYSES:
-    _add_analysis(_analysis)
-app.command("report")(_with_options(_report, [_as_option(p, False) for a in ANALYSES for p in a.parameters]))
+app.command("report")(_cli_analyses.report)
+for _command in (
+    _cli_range.check,
+    _cli_range.positions,
+    _cli_range.home,
+    _cli_range.jog,
+    _cli_range.park,
+    _cli_range.simulate,
+):
+    app.command()(_command)
+app.add_typer(_cli_analyses.analyze, name="analyze")
+app.add_typer(_cli_range.probe, name="probe")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

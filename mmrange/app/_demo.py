@@ -45,9 +45,9 @@ def run_demo(output: Output, folder: Path, overwrite: bool) -> None:
         check_output(path, overwrite)
     range_file = load_range(None)
     output.say("Measuring the reference horn on the built-in simulated range.")
-    measure(output, load_scan(STARTER_FOLDER / "scans" / "horn.toml"), range_file, horn, overwrite, [])
+    measure(output, load_scan(STARTER_FOLDER / "scans" / "horn.toml"), range_file, horn, overwrite)
     output.say("Measuring the open waveguide.")
-    measure(output, ScanFile(_WAVEGUIDE_SCAN, "the demo's scan"), range_file, waveguide, overwrite, [])
+    measure(output, ScanFile(_WAVEGUIDE_SCAN, "the demo's scan"), range_file, waveguide, overwrite)
     write_bytes(table, horn_gain_table())
 
     measurement, given = read_measurement(waveguide), {"reference": horn, "reference_gain": table}

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from mmrange.app._info import describe_run
@@ -15,35 +15,80 @@ from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile, load_scan
 from mmrange.procedures._engine import Engine, stored_range, stored_scan
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._homing import home_axes
 from mmrange.procedures._plan import make_plan
 from mmrange.procedures._range_state import exclusive
+from mmrange.procedures._stages import move_stage
 
 
-def run_scan(output: Output, scan_path: Path, path: Path, range_path: Path | None, overwrite: bool) -> None:
+def run_scan(
+    output: Output,
+    scan_path: Path,
+    path: Path,
+    range_path: Path | None,
+    overwrite: bool,
+    traffic_log: Path | None,
+) -> None:
     scan, range_file = load_scan(scan_path), chosen_range(output, range_path)
-    measure(output, scan, range_file, path, overwrite, [scan_path, range_path or scan_path])
+    if path.suffix.lower() in (".nc", ".html", ".csv", ".toml", ".cut"):
+        raise InputError(
+            f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
+        )
+    measure(output, scan, range_file, path, overwrite, [scan_path, range_path or scan_path], traffic_log)
     output.finish(*describe_run(output, path))
 
 
 def measure(
-    output: Output, scan: ScanFile, range_file: RangeFile, path: Path, overwrite: bool, inputs: list[Path]
+    output: Output,
+    scan: ScanFile,
+    range_file: RangeFile,
+    path: Path,
+    overwrite: bool,
+    inputs: Sequence[Path] = (),
+    traffic_log: Path | None = None,
 ) -> None:
     with _sole_writer(path):
         check_output(path, overwrite, inputs)
         plan = make_plan(scan, range_file)
-        with _engine(output, range_file, scan, path) as engine:
-            engine.start(plan, path)
+        with open_session(output, range_file, traffic_log) as session:
+            engine = Engine(
+                session.connect(scan.settings.antenna.simulate_as), ProgressDisplay(output, session)
+            )
+            with _advising(output, path, lambda: engine.began):
+                engine.start(plan, path)
 
 
-def resume_run(output: Output, path: Path, range_path: Path | None) -> None:
+def resume_run(
+    output: Output, path: Path, range_path: Path | None, home: bool, traffic_log: Path | None
+) -> None:
     with _sole_writer(path), RunFile(path, writable=True) as run:
         if run.points_done == run.points_planned:
             output.say(f"{path} is complete, so there is nothing to measure.")
         else:
             range_file = load_range(range_path) if range_path else _own_range(output, run)
-            with _engine(output, range_file, stored_scan(run), path) as engine:
-                engine.resume(run)
+            with (
+                _advising(output, path, lambda: True),
+                open_session(output, range_file, traffic_log) as session,
+            ):
+                guard = session.connect(stored_scan(run).settings.antenna.simulate_as)
+                if home:
+                    _home_again(output, guard, run)
+                Engine(guard, ProgressDisplay(output, session)).resume(run)
     output.finish(*describe_run(output, path))
+
+
+def _home_again(output: Output, guard: Guard, run: RunFile) -> None:
+    """Home what has lost its position, and bring a waveguide-fed antenna back to where the run had it."""
+    homed = home_axes(
+        guard, [name for name in guard.settings.homing_order if not guard.mover.is_homed(name)], output.say
+    )
+    if homed:
+        run.log("home", f"Homed {', '.join(homed)}.")
+    if not guard.settings.probed and (
+        back_m := {name: at for name, at in run.info["stage_m"].items() if name in homed}
+    ):
+        move_stage(guard, back_m)
 
 
 def _own_range(output: Output, run: RunFile) -> RangeFile:
@@ -63,19 +108,14 @@ def _sole_writer(path: Path) -> contextlib.AbstractContextManager[None]:
 
 
 @contextlib.contextmanager
-def _engine(output: Output, range_file: RangeFile, scan: ScanFile, path: Path) -> Iterator[Engine]:
+def _advising(output: Output, path: Path, resumable: Callable[[], bool]) -> Iterator[None]:
     """If the work ends early, the error says what is stored and how to go on."""
-    with open_session(output, range_file, scan.settings.antenna.simulate_as) as session:
-        display = ProgressDisplay(output, session)
-        engine = Engine(session.bench, session.operator, session.memory, session.control, display)
-        try:
-            yield engine
-        except MmrangeError as error:
-            if engine.began and not isinstance(error, InputError):
-                with contextlib.suppress(MmrangeError):
-                    output.values = values = describe_run(output, path)[0]
-                    error.add_note(
-                        f"{values['points_done']} of {values['points_planned']} points are stored."
-                    )
-                error.add_note(f'Go on with `mmrange resume "{path}"`.')
-            raise
+    try:
+        yield
+    except MmrangeError as error:
+        if resumable() and not isinstance(error, InputError):
+            with contextlib.suppress(MmrangeError):
+                output.values = values = describe_run(output, path)[0]
+                error.add_note(f"{values['points_done']} of {values['points_planned']} points are stored.")
+            error.add_note(f'Go on with `mmrange resume "{path}"`.')
+        raise

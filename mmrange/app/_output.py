@@ -39,16 +39,22 @@ class Output:
         self._end_status()
         _write(sys.stderr, text)
 
+    def show(self, text: str) -> None:
+        """A part of the result, as soon as it is known."""
+        if not self.as_json:
+            _write(sys.stdout, text)
+
     def status(self, line: str) -> None:
         """Rewrite the terminal's last line."""
         _write(sys.stderr, line.ljust(self._status_width), start="\r", end="")
         self._status_width = len(line)
 
-    def warn(self, *warnings: str) -> None:
+    def warn(self, *warnings: str, quietly: bool = False) -> None:
         for warning in warnings:
             if warning not in self._warnings:
                 self._warnings.append(warning)
-                self.say(f"Warning: {warning}")
+                if not quietly:
+                    self.say(f"Warning: {warning}")
 
     def finish(self, values: Mapping[str, Any], text: str) -> None:
         if self.as_json:

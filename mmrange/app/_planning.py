@@ -14,6 +14,7 @@ def show_plan(
 ) -> None:
     range_file = chosen_range(output, range_path)
     plan = make_plan(load_scan(scan_path), range_file)
+    output.warn(*plan.warnings)
     if plot:
         from mmrange.app._figures import check_figure_path, save_figure
         from mmrange.app._plan_plot import draw_plan
@@ -27,12 +28,13 @@ def show_plan(
         ("Points", str(len(plan.points))),
         ("Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"),
         ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included"),
+        ("Axis moves by hand", str(plan.hand_turns or "")),
         ("Duration", format_duration(plan.duration_s)),
         ("File size", format_size(plan.size_bytes)),
     ]
     values = {
         "points": len(plan.points),
-        "manual_steps": len(plan.manual_steps),
+        "manual_steps": len(plan.manual_steps) + plan.hand_turns,
         "duration_s": plan.duration_s,
         "size_bytes": plan.size_bytes,
         "waypoints": plan.waypoints,

@@ -1,4 +1,4 @@
-"""A range made ready for work: locked, connected, and wired to real instruments or to the simulator."""
+"""A range made ready for work: locked, and wired to real instruments or to a simulator."""
 
 import contextlib
 import signal
@@ -6,16 +6,21 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO, cast
 
 from mmrange.app._output import Output
 from mmrange.app._terminal import Keyboard, TerminalOperator
-from mmrange.data._errors import MotionFault
+from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._scene_settings import AntennaKind
-from mmrange.drivers._bench import Bench
+from mmrange.data._settings import key_message
+from mmrange.drivers._bench import EMULATOR_SERIAL, Bench
 from mmrange.drivers._clock import RealClock
 from mmrange.procedures._control import Control, Operator
-from mmrange.procedures._range_state import Memory, exclusive_range, memory_of
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._range_state import Memory, exclusive_range, stored_memory
+from mmrange.sim_drivers._operator import SimulatedOperator
+from mmrange.sim_drivers._remote import RemoteClock, RemoteOperator
 from mmrange.sim_drivers._simulator import Simulator
 
 BUILT_IN_NOTICE = "No --range is given, so this uses the built-in simulated range."
@@ -28,6 +33,23 @@ class Session:
     memory: Memory
     control: Control
     keyboard: Keyboard
+    stand_in: SimulatedOperator | None
+
+    def connect(self, antenna: AntennaKind | None = None) -> Guard:
+        """`antenna` is what a simulated range mounts in place of its own."""
+        self.bench.connect()
+        if self.stand_in:
+            self._require_emulators()
+            self.stand_in.fit_antenna(antenna)
+        return Guard(self.bench, self.operator, self.memory, self.control)
+
+    def _require_emulators(self) -> None:
+        """The simulated operator must never confirm a step for a real instrument."""
+        settings = self.bench.settings
+        for key in () if settings.in_memory else settings.instruments:
+            if EMULATOR_SERIAL not in self.bench.identities[key]:
+                problem = f"`{key}` is no emulator, so a person must do the manual steps; remove this key"
+                raise InputError(key_message(self.bench.range_file.source, "simulation.server_port", problem))
 
 
 def chosen_range(output: Output, path: Path | None) -> RangeFile:
@@ -37,29 +59,54 @@ def chosen_range(output: Output, path: Path | None) -> RangeFile:
 
 
 @contextlib.contextmanager
-def open_session(
-    output: Output, range_file: RangeFile, antenna: AntennaKind | None = None
-) -> Iterator[Session]:
-    """`antenna` is what a simulated range mounts in place of its own."""
+def open_session(output: Output, range_file: RangeFile, traffic_log: Path | None = None) -> Iterator[Session]:
+    """Nothing is connected yet."""
     settings, control, keyboard = range_file.settings, Control(), Keyboard()
-    simulator = Simulator(settings) if settings.in_memory else None
-    operator: Operator
-    if simulator:
-        simulator.world.antenna = antenna or simulator.world.antenna
-        bench, operator = Bench(range_file, simulator.world.clock, simulator.open_link), simulator.operator
-    else:
-        bench, operator = Bench(range_file, RealClock()), TerminalOperator(output, keyboard, control)
-    with exclusive_range(settings), _stopping_on_signals(control), contextlib.closing(bench):
-        bench.connect()
-        yield Session(bench, operator, memory_of(settings), control, keyboard)
-    if simulator and (collisions := simulator.world.collisions()):
-        raise MotionFault(
-            f"In the simulation, {collisions[0]}; report this as a bug, and do not run it for real."
-        )
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(exclusive_range(settings))
+        stack.enter_context(stopping_on_signals(control))
+        log = stack.enter_context(_open_log(traffic_log)) if traffic_log else None
+        stand_in, operator = None, cast(Operator, TerminalOperator(output, keyboard, control))
+        if settings.in_memory:
+            simulator = Simulator(range_file)
+            operator = stand_in = simulator.operator
+            bench = Bench(range_file, simulator.world.clock, operator, simulator.open_link, log)
+        elif settings.simulation.server_port:
+            remote = stack.enter_context(contextlib.closing(RemoteOperator(range_file)))
+            operator = stand_in = cast(SimulatedOperator, remote)
+            bench = Bench(range_file, RemoteClock(remote.wait, settings.simulation.pace), operator, None, log)
+        else:
+            bench = Bench(range_file, RealClock(), operator, None, log)
+        stack.callback(bench.close)
+        memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
+        earlier = len(stand_in.collisions()) if stand_in else 0
+        yield Session(bench, operator, memory, control, keyboard, stand_in)
+        if stand_in and (collisions := stand_in.collisions()[earlier:]):
+            raise MotionFault(
+                f"In the simulation, {collisions[0]}; check the range file before you do this for real."
+            )
 
 
 @contextlib.contextmanager
-def _stopping_on_signals(control: Control) -> Iterator[None]:
+def _open_log(path: Path) -> Iterator[TextIO]:
+    """Appends, so that one log holds a run and its resumes. Never to a file of another kind."""
+    if path.suffix.lower() not in (".log", ".txt"):
+        raise InputError(f"{path} does not name a log; end the name in .log.")
+    try:
+        file = path.open("a", encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written ({error.strerror}); choose another traffic log."
+        ) from None
+    try:
+        yield file
+    finally:
+        with contextlib.suppress(OSError):
+            file.close()
+
+
+@contextlib.contextmanager
+def stopping_on_signals(control: Control) -> Iterator[None]:
     """Ctrl-C only sets a flag, so that it can tear neither a write nor the command that halts the axes."""
     previous = {}
     if threading.current_thread() is threading.main_thread():

@@ -1,6 +1,8 @@
 """The person at the terminal: their keyboard, and the prompts for manual steps."""
 
+import contextlib
 import os
+import re
 import sys
 import time
 
@@ -8,6 +10,8 @@ from mmrange.app._output import Output
 from mmrange.data._errors import OperatorNeeded
 from mmrange.data._units import parse_quantity
 from mmrange.procedures._control import Control
+
+_MOST_STEPS = 20
 
 if sys.platform == "win32":
     import msvcrt
@@ -89,10 +93,50 @@ class TerminalOperator:
                 pass
             question = f"Type one of {', '.join(f'{offset:g}' for offset in offsets_deg)}."
 
-    def mount(self, hook_deg: float, polarization: str, instruction: str) -> None:
-        self.confirm(instruction)
+    def mount(self, hook_deg: float, polarization: str | None, instruction: str) -> None:
+        self._confirm(instruction)
 
-    def confirm(self, instruction: str) -> None:
+    def turn_axis(self, axis: str, reading: float, instruction: str) -> None:
+        self._confirm(instruction)
+
+    def refit(self, fitted: bool, instruction: str) -> None:
+        self._confirm(instruction)
+
+    def read_axis(self, axis: str) -> float:
+        question = f"Type what the scale of the {axis} axis reads now, as a plain number."
+        while not re.fullmatch(
+            r"[-+]?\d+(\.\d*)?", answer := self._ask(question, f"The {axis} axis must be read")
+        ):
+            question = "Type a number like 12.5."
+        return float(answer)
+
+    def vouch(self, fact: str, question: str) -> bool:
+        asked = f'{question} Look, then type "yes" or "no".'
+        while (answer := self._ask(asked, "Someone must look at the range").lower()) not in ("yes", "no"):
+            asked = 'Type "yes" or "no".'
+        return answer == "yes"
+
+    def align_probe(self) -> dict[str, float]:
+        question = 'Bring the probe over its pads: type a move like "x 20 um" or "y -5 um", or "done".'
+        while (answer := self._ask(question, "The probe must be aligned").lower()) != "done":
+            if match := re.fullmatch(
+                r"([xy])\s*(.*[a-zµμ])", answer
+            ):  # with its unit: a bare 20 would be metres
+                with contextlib.suppress(ValueError):
+                    return {match[1]: parse_quantity(match[2], "m")}
+        return {}
+
+    def watch_probe(self, report: str) -> int:
+        question = (
+            f'{report} Enter lowers it one step, a number up to {_MOST_STEPS} that many; type "contact" '
+            f"once it touches."
+        )
+        while (answer := self._ask(question, "The probe must be watched as it lands").lower()) != "contact":
+            if answer in ("", *map(str, range(1, _MOST_STEPS + 1))):
+                return int(answer or 1)
+        return 0
+
+    def _confirm(self, instruction: str) -> None:
         question = (
             f'Manual step, with motion locked: {instruction}. Step clear of the range, then type "done".'
         )

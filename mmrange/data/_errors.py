@@ -17,6 +17,14 @@ class InstrumentFault(MmrangeError):
     """An instrument failed, or answered something that cannot be trusted."""
 
 
+class SetupFault(InstrumentFault):
+    """An instrument is set up wrongly, so trying again cannot help."""
+
+
+class OutOfRange(SetupFault):
+    """An instrument cannot take a value that it was sent."""
+
+
 class MotionFault(InstrumentFault):
     """An axis is not where it should be. Such a move is never retried."""
 

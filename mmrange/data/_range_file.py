@@ -1,12 +1,30 @@
 """The range file: one lab's instruments, axes and keep-out zones."""
 
-import re
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from mmrange.data._bands import BandName
+from mmrange.data._axis_settings import (
+    MICROSCOPE,
+    POSITIONER,
+    USUAL_HOME_ORDER,
+    Axes,
+    AxisName,
+    Microscope,
+    Probe,
+)
+from mmrange.data._instrument_settings import (
+    BY_HAND,
+    SIMULATED,
+    ControllerSettings,
+    ExtenderSettings,
+    Identifier,
+    InstrumentSettings,
+    SupplySettings,
+    VnaSettings,
+)
 from mmrange.data._scene_settings import SceneSettings
 from mmrange.data._settings import (
     Angle,
@@ -19,103 +37,14 @@ from mmrange.data._settings import (
     Name,
     Settings,
     Switch,
-    in_unit,
     read_toml,
     validate,
 )
 
 STARTER_FOLDER = Path(__file__).with_name("starter")
 BUILT_IN_RANGE = STARTER_FOLDER / "range.toml"
-SIMULATED = "simulated"
-"""The address of an emulator in memory."""
 
-Power = Annotated[float, in_unit("dBm")]
-Timeout = Annotated[Duration, Field(gt=0)]
-
-
-def _one_word(channel: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9_]{1,16}", channel):
-        raise ValueError('write the axis name that the controller uses, in letters and digits, like "1"')
-    return channel
-
-
-Channel = Annotated[
-    str, BeforeValidator(lambda raw: str(raw) if type(raw) is int else raw), AfterValidator(_one_word)
-]
-
-
-class VnaSettings(Settings):
-    model: Literal["zva", "zna"]
-    address: Name
-    timeout: Timeout = 5.0
-
-
-class ExtenderSettings(Settings):
-    band: BandName
-    converter: Name | None = None
-    conjugate_phase: Switch = False
-    drive_level: Power | None = None
-    drive_limit: Power | None = None
-
-    @model_validator(mode="after")
-    def _drive_within_limit(self) -> Self:
-        if self.drive_level is None:
-            return self
-        if self.drive_limit is None:
-            raise KeyProblem(
-                "drive_limit", "a drive level needs a limit; copy it from the extender's data sheet"
-            )
-        if self.drive_level > self.drive_limit:
-            raise KeyProblem("drive_level", f"it is above the limit of {self.drive_limit:g} dBm; lower it")
-        return self
-
-
-class ControllerSettings(Settings):
-    model: Literal["pi-gcs2"]
-    address: Name
-    baud_rate: Annotated[int, Field(strict=True, gt=0)] | None = None
-    timeout: Timeout = 2.0
-
-
-class _Axis(Settings):
-    controller: str
-    channel: Channel
-    settle: Duration = 1.0
-
-
-class RotaryAxis(_Axis):
-    travel: AngleSpan | None = None
-    endless: Switch = False
-    speed: Annotated[float, in_unit("deg/s"), Field(gt=0)]
-    acceleration: Annotated[float, in_unit("deg/s2"), Field(gt=0)]
-    tolerance: Annotated[Angle, Field(gt=0, le=1)] = 0.01
-
-    @model_validator(mode="after")
-    def _limited_or_endless(self) -> Self:
-        if self.endless == (self.travel is not None):
-            raise KeyProblem("travel", "give either travel = [lowest, highest] or endless = true")
-        return self
-
-
-class LinearAxis(_Axis):
-    travel: LengthSpan
-    speed: Annotated[float, in_unit("m/s"), Field(gt=0, le=0.5)]
-    acceleration: Annotated[float, in_unit("m/s2"), Field(gt=0)]
-    tolerance: Annotated[Length, Field(gt=0, le=1e-3)] = 2e-6
-
-
-AxisSettings = RotaryAxis | LinearAxis
-
-
-class Axes(Settings):
-    azimuth: RotaryAxis
-    elevation: RotaryAxis
-    x: LinearAxis | None = None
-    y: LinearAxis | None = None
-    z: LinearAxis | None = None
-
-    def by_name(self) -> dict[str, AxisSettings]:
-        return {name: axis for name, axis in self if axis is not None}
+Feed = Literal["waveguide", "probe"]
 
 
 class Hook(Settings):
@@ -141,20 +70,45 @@ class KeepOut(Settings):
         return self
 
 
+class Setup(Settings):
+    """What changes while something is fitted. It can only narrow what the rest of the file allows."""
+
+    feed: Feed = "waveguide"
+    receiver: Literal["arc", "table"] = "arc"
+    limits: dict[AxisName, LengthSpan] = Field(default_factory=dict)
+    keep_out: tuple[KeepOut, ...] = ()
+
+
 class RangeSettings(Settings):
     version: Literal[1] = 1
     name: Name
     radius: Annotated[Length, Field(gt=0, le=20)]
-    feed: Literal["waveguide", "probe"]
+    feed: Feed
+    setup: str | None = None
+    home_order: tuple[AxisName, ...] = ()
     manual_step_time: Duration = 120.0
+    watch_signal: Switch = True
     vna: VnaSettings
     extender: ExtenderSettings
     controllers: dict[str, ControllerSettings]
+    bias: dict[Identifier, SupplySettings] = Field(default_factory=dict)
     axes: Axes
     hook: Hook = Hook()
     park: Park = Park()
+    microscope: Microscope | None = None
+    probe: Probe | None = None
     keep_out: tuple[KeepOut, ...] = ()
+    setups: dict[str, Setup] = Field(default_factory=dict)
     simulation: SceneSettings = SceneSettings()
+
+    @property
+    def instruments(self) -> dict[str, InstrumentSettings]:
+        """Everything that has an address, by the name of its table."""
+        return {
+            "vna": self.vna,
+            **{f"controllers.{name}": c for name, c in self.controllers.items() if c.model != BY_HAND},
+            **{f"bias.{name}": supply for name, supply in self.bias.items()},
+        }
 
     @property
     def in_memory(self) -> bool:
@@ -165,14 +119,55 @@ class RangeSettings(Settings):
         """The offset that plans start from, and that a simulated range is found with."""
         return min(self.hook.offsets, key=abs)
 
+    @property
+    def fitted(self) -> Setup:
+        return Setup() if self.setup is None else self.setups[self.setup]
+
+    @property
+    def probed(self) -> bool:
+        return "probe" in (self.feed, self.fitted.feed)
+
+    @property
+    def zones(self) -> tuple[KeepOut, ...]:
+        return self.keep_out + self.fitted.keep_out
+
+    @property
+    def homing_order(self) -> list[str]:
+        """The motorised axes: those of `home_order` first, and then the others."""
+        ordered = dict.fromkeys([*self.home_order, *USUAL_HOME_ORDER])
+        return [name for name in ordered if getattr(self.axes, name) and not self.by_hand(name)]
+
+    def by_hand(self, axis: str) -> bool:
+        return self.controllers[getattr(self.axes, axis).controller].model == BY_HAND
+
+    def limits(self, axis: str) -> tuple[float, float]:
+        """An axis's travel, as narrowed by the set-up that is fitted."""
+        narrowed = {str(name): span for name, span in self.fitted.limits.items()}
+        return narrowed.get(axis) or getattr(self.axes, axis).travel or (-math.inf, math.inf)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_person_has_no_channel_or_speed(cls, table: Any) -> Any:
+        try:
+            people = [name for name, c in table["controllers"].items() if c.get("model") == BY_HAND]
+            axes = {
+                name: {"channel": name, "speed": 0.5, "acceleration": 1} | axis
+                if axis.get("controller") in people
+                else axis
+                for name, axis in table["axes"].items()
+            }
+        except (KeyError, TypeError, AttributeError):  # the fields' own validation says what is wrong
+            return table
+        return table | {"axes": axes}
+
     @model_validator(mode="after")
     def _all_simulated_or_none(self) -> Self:
         # A mixture would let the simulated operator confirm steps for real axes, or file
         # invented traces under real positions.
-        for name, controller in self.controllers.items():
-            if (controller.address == SIMULATED) != self.in_memory:
+        for key, instrument in self.instruments.items():
+            if (instrument.address == SIMULATED) != self.in_memory:
                 raise KeyProblem(
-                    f"controllers.{name}.address",
+                    f"{key}.address",
                     f'real and simulated instruments cannot be mixed; make every address "{SIMULATED}", or none',
                 )
         return self
@@ -206,6 +201,57 @@ class RangeSettings(Settings):
             if span and not span[0] <= position <= span[1]:
                 raise KeyProblem(f"park.{name}", f"choose a position from {span[0]:g} to {span[1]:g}")
         return self
+
+    @model_validator(mode="after")
+    def _named_things_exist(self) -> Self:
+        if self.setup is not None and self.setup not in self.setups:
+            raise KeyProblem(
+                "setup", f"there is no [setups.{self.setup}]; choose from {', '.join(self.setups) or 'none'}"
+            )
+        named = [("home_order", name) for name in self.home_order]
+        named += [("simulation.fault", fault.axis) for fault in self.simulation.fault if fault.axis]
+        for key, name in named:
+            if getattr(self.axes, name) is None or self.by_hand(name):
+                raise KeyProblem(key, f"there is no motorised [axes.{name}]; remove the name")
+        for setup_name, setup in self.setups.items():
+            for name, span in setup.limits.items():
+                key = f"setups.{setup_name}.limits.{name}"
+                if name in POSITIONER:
+                    raise KeyProblem(key, "only stages have limits here; give the receiver a keep_out zone")
+                self._check_within_travel(key, name, *span)
+        return self
+
+    @model_validator(mode="after")
+    def _microscope_and_probe_fit_their_axes(self) -> Self:
+        axes = [name for name in MICROSCOPE if getattr(self.axes, name)]
+        if bool(axes) != bool(self.microscope):
+            raise KeyProblem(
+                "microscope", "this table and the microscope's axes belong together; give both or neither"
+            )
+        if self.microscope:
+            for which in ("parked", "over_chuck"):
+                position = self.microscope.position(which)
+                if set(position) != set(axes):
+                    raise KeyProblem(
+                        f"microscope.{which}", f"give a position for each of {', '.join(axes)} and no other"
+                    )
+                for name, value in position.items():
+                    self._check_within_travel(f"microscope.{which}", name, value)
+        if self.probe:
+            self._check_within_travel("probe.clear_height", "z", self.probe.clear_height)
+            self._check_within_travel("probe.lowest", "z", self.probe.lowest)
+            if self.by_hand("z"):
+                raise KeyProblem("probe", "a guided landing needs a motorised z axis; remove this table")
+        return self
+
+    def _check_within_travel(self, key: str, name: str, *positions_m: float) -> None:
+        if (axis := getattr(self.axes, name)) is None:
+            raise KeyProblem(key, f"there is no [axes.{name}]; add it, or remove this")
+        low, high = axis.travel
+        if not all(low <= position <= high for position in positions_m):
+            raise KeyProblem(
+                key, f"stay within the {name} axis's travel of {low * 1e3:g} mm to {high * 1e3:g} mm"
+            )
 
 
 class RangeFile:

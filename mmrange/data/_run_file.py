@@ -46,7 +46,7 @@ class Point(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What was measured at a point. `readback` maps each axis to its reported position."""
+    """What was measured at a point. `readback` holds the axes' positions and any bias."""
 
     time_s: float
     readback: Mapping[str, float]
@@ -148,10 +148,10 @@ class RunFile:
         for row in self._pages("plan", columns, start, self.points_planned):
             yield Point(*row[1:])
 
-    def readings(self, count: int) -> Iterator[Reading]:
-        """The first `count` readings, each checked against its checksum."""
+    def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
+        """The readings before number `stop`, each checked against its checksum."""
         for index, time_s, readback, s21, s11, crc in self._pages(
-            "data", "time_s, readback, s21, s11, crc32", 0, count
+            "data", "time_s, readback, s21, s11, crc32", start, stop
         ):
             if not (isinstance(s21, bytes) and isinstance(s11, bytes) and zlib.crc32(s21 + s11) == crc):
                 raise self._damaged(f"point {index} fails its checksum")

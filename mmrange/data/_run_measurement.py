@@ -18,7 +18,10 @@ def read_run(path: Path) -> xr.Dataset:
         points = list(itertools.islice(run.plan(), done))
         s21, s11 = np.empty((2, done, len(info["frequency_hz"])), complex)
         time_s, elevation, azimuth = np.empty((3, done))
+        bias = {f"bias_{name}_{unit}": np.empty(done) for name in info["scan"]["bias"] for unit in "va"}
         for i, reading in enumerate(run.readings(done)):
+            for name, values in bias.items():
+                values[i] = reading.readback[name]
             s21[i], s11[i], time_s[i] = reading.s21, reading.s11, reading.time_s
             elevation[i], azimuth[i] = reading.readback["elevation"], reading.readback["azimuth"]
         warnings = [event.message for event in run.events() if event.kind == "warning"]
@@ -35,6 +38,7 @@ def read_run(path: Path) -> xr.Dataset:
         "time_s": time_s,
         "theta_readback_deg": elevation + hook,
         "phi_readback_deg": azimuth,
+        **bias,
     } | {f"{axis}_m": np.full(done, info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
     attrs = {
         "radius_m": info["range"]["radius"],
@@ -46,6 +50,7 @@ def read_run(path: Path) -> xr.Dataset:
         "measured_with": info["software"],
         "if_bandwidth_hz": info["if_bandwidth_hz"],
     } | {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
+    attrs["calibration"] = "off" if info["calibration"] is None else info["calibration"] or "on"
     if done < planned:
         warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
     measurement = new_measurement(info["frequency_hz"], {"s21": s21, "s11": s11}, per_point, attrs)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from mmrange.data._instrument_settings import Voltage
 from mmrange.data._scene_settings import AntennaKind
 from mmrange.data._settings import (
     Angle,
@@ -79,6 +80,7 @@ class PatternScan(Settings):
     polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
     repeats: Count = 1
     antenna: Antenna = Antenna()
+    bias: dict[str, Voltage] = Field(default_factory=dict)
     sweep: Sweep
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
 

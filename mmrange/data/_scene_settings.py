@@ -1,12 +1,17 @@
 """The ``[simulation]`` table of a range file: what the emulators measure."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from mmrange.data._settings import Angle, Duration, Length, Level, Settings, in_unit
+from mmrange.data._axis_settings import AxisName
+from mmrange.data._settings import Angle, Count, Duration, KeyProblem, Length, Level, Settings, in_unit
 
 AntennaKind = Literal["waveguide", "horn", "circular"]
+LinkFault = Literal["timeout", "late_reply", "disconnect"]
+AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "preset", "signal_loss"]
+AxisFault = Literal["stall", "limit_switch", "reset"]
+FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
 
 
 class Scatterer(Settings):
@@ -23,6 +28,24 @@ class Drift(ComplexError):
     per: Annotated[Duration, Field(gt=0)] = 3600.0
 
 
+class Fault(Settings):
+    """It strikes at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
+
+    kind: FaultKind
+    at_sweep: Count | None = None
+    rate: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
+    lasts: Count = 1
+    axis: AxisName | None = None
+
+    @model_validator(mode="after")
+    def _has_one_trigger(self) -> Self:
+        if (self.at_sweep is None) == (self.rate is None):
+            raise KeyProblem("at_sweep", "give either at_sweep or rate")
+        if self.axis and self.kind in get_args(AnalyzerFault):
+            raise KeyProblem("axis", f"only the analyser can have the fault {self.kind!r}; remove this key")
+        return self
+
+
 class SceneSettings(Settings):
     antenna: AntennaKind = "waveguide"
     phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
@@ -35,4 +58,8 @@ class SceneSettings(Settings):
     hook_error: ComplexError = ComplexError()
     polarization_error: ComplexError = ComplexError()
     contact_height: Length = 0.0
+    probe: Literal["lifted", "landed"] = "lifted"
+    table_receiver: tuple[Length, Length, Length] = (0.0, 0.0, 0.05)
+    fault: tuple[Fault, ...] = ()
+    server_port: Annotated[Count, Field(le=65_535)] | None = None
     pace: Annotated[float, Field(strict=True, gt=0)] | None = None

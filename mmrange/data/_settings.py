@@ -52,7 +52,7 @@ def in_unit(unit: str) -> BeforeValidator:
     return BeforeValidator(partial(parse_quantity, unit=unit))
 
 
-def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+def ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("the first value must be below the second; write [lowest, highest]")
     return pair
@@ -72,8 +72,8 @@ Level = Annotated[float, in_unit("dB"), Field(ge=-300, le=300)]
 Count = Annotated[int, Field(strict=True, ge=1)]
 Switch = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, AfterValidator(_printable)]
-AngleSpan = Annotated[tuple[Angle, Angle], AfterValidator(_ordered)]
-LengthSpan = Annotated[tuple[Length, Length], AfterValidator(_ordered)]
+AngleSpan = Annotated[tuple[Angle, Angle], AfterValidator(ordered)]
+LengthSpan = Annotated[tuple[Length, Length], AfterValidator(ordered)]
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,10 @@ def _sentence(source: str, error: pydantic.ValidationError) -> str:
     first = error.errors()[0]
     context = first.get("ctx", {})
     cause = context.get("error")
-    path = [*first["loc"], *([cause.key] if isinstance(cause, KeyProblem) else [])]
+    path = [
+        *(part for part in first["loc"] if part != "[key]"),
+        *([cause.key] if isinstance(cause, KeyProblem) else []),
+    ]
     # People count tables from one.
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if cause is not None:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
+from mmrange.data._errors import InputError
+
 SPEED_OF_LIGHT = 299_792_458.0
 
 _LENGTH = {"m": "1", "cm": "1e-2", "mm": "1e-3", "um": "1e-6", "nm": "1e-9", "in": "0.0254"}
@@ -24,6 +26,8 @@ _KINDS: dict[str, tuple[str, str, dict[str, str]]] = {
     "dB": ("a ratio in dB", "0.5 dB", {"db": "1"}),
     "dBi": ("a gain", "20 dBi", {"dbi": "1"}),
     "dBm": ("a power", "7 dBm", {"dbm": "1"}),
+    "V": ("a voltage", "1.2 V", {"v": "1", "mv": "1e-3"}),
+    "A": ("a current", "50 mA", {"a": "1", "ma": "1e-3", "ua": "1e-6"}),
     "dBsm": ("a radar cross-section", "-60 dBsm", {"dbsm": "1"}),
     "m/s": ("a speed", "5 mm/s", {f"{k}/s": v for k, v in _LENGTH.items()}),
     "m/s2": ("an acceleration", "50 mm/s2", {f"{k}/s2": v for k, v in _LENGTH.items()}),
@@ -52,6 +56,13 @@ def parse_quantity(value: object, unit: str) -> float:
     if not math.isfinite(number):
         raise problem
     return number
+
+
+def parse_option(option: str, text: str, unit: str) -> float:
+    try:
+        return parse_quantity(text, unit)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
 
 
 def format_frequency(hz: float) -> str:

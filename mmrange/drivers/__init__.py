@@ -1,1 +1,17 @@
-"""Analysers, extenders, motion controllers and their transports."""
+"""Instrument drivers. The names here are what a lab's own driver builds on; docs/own-driver.md is the guide."""
+
+from mmrange.data._errors import InstrumentFault, MotionFault
+from mmrange.drivers._base import Analyzer, Controller, Converter, DriverContext, Supply, SweepSetup
+from mmrange.drivers._connection import Connection
+
+__all__ = [
+    "Analyzer",
+    "Connection",
+    "Controller",
+    "Converter",
+    "DriverContext",
+    "InstrumentFault",
+    "MotionFault",
+    "Supply",
+    "SweepSetup",
+]

@@ -1,65 +1,64 @@
-"""One axis in the range's own units, degrees or metres, and groups of axes that move together."""
+"""One axis in the range's own units, degrees or metres, whatever its controller counts."""
 
 import math
-from collections.abc import Mapping
 
-from mmrange.data._range_file import AxisSettings, LinearAxis
-from mmrange.drivers._protocols import Controller
+from mmrange.data._axis_settings import AxisSettings, LinearAxis
+from mmrange.drivers._base import Controller
 
 
-def move_time_s(settings: AxisSettings, distance: float) -> float:
+def decimal(value: float, places: int = 9) -> str:
+    """Without an exponent, which controllers do not read."""
+    return f"{value:z.{places}f}".rstrip("0").rstrip(".")
+
+
+def move_time_s(settings: AxisSettings, distance: float, speed: float | None = None) -> float:
     """A trapezoidal move, or a triangular one if it is too short to reach the speed."""
-    distance, speed, acceleration = abs(distance), settings.speed, settings.acceleration
+    distance, speed, acceleration = abs(distance), speed or settings.speed, settings.acceleration
     if distance * acceleration >= speed * speed:
         return distance / speed + speed / acceleration
     return 2 * math.sqrt(distance / acceleration)
 
 
+def run_up(settings: AxisSettings, start: float, target: float) -> float | None:
+    """Where a move must turn so that it ends with the slack taken up, or None if it ends so anyway."""
+    backlash = settings.backlash
+    return None if backlash == 0 or (target - start) / backlash >= 1 - 1e-9 else target - backlash
+
+
 class Axis:
+    """It only reads. The motion guard alone commands the controller."""
+
     def __init__(self, name: str, settings: AxisSettings, controller: Controller) -> None:
         self.name = name
         self.settings = settings
         self.controller = controller
-        self._factor = 1e3 if isinstance(settings, LinearAxis) else 1.0  # controllers count millimetres
+        self.channel = settings.channel
+        self._factor = settings.sign * settings.scale * (1e3 if isinstance(settings, LinearAxis) else 1.0)
 
     def describe(self, position: float) -> str:
-        return f"{position * 1e3:.7g} mm" if isinstance(self.settings, LinearAxis) else f"{position:.7g}°"
+        if isinstance(self.settings, LinearAxis):
+            return f"{decimal(position * 1e3, 4)} mm"
+        return f"{decimal(position, 4)}°"
 
     def limits(self) -> tuple[float, float]:
-        low, high = self.controller.limits(self.settings.channel)
-        return low / self._factor, high / self._factor
-
-    def is_homed(self) -> bool:
-        return self.controller.is_homed(self.settings.channel)
+        low, high = sorted(map(self._from_reading, self.controller.limits(self.channel)))
+        return low, high
 
     def is_moving(self) -> bool:
-        return self.controller.is_moving(self.settings.channel)
+        return self.controller.is_moving(self.channel)
 
     def position(self) -> float:
-        return self.controller.position(self.settings.channel) / self._factor
+        return self._from_reading(self.controller.position(self.channel))
 
-    def in_controller_units(self, position: float) -> tuple[float, float]:
-        """The target and the speed to send."""
-        return position * self._factor, self.settings.speed * self._factor
+    def to_reading(self, position: float) -> float:
+        return (position - self.settings.offset) * self._factor
 
+    def to_rate(self, speed: float) -> float:
+        return speed * abs(self._factor)
 
-class AxisGroup:
-    """The spherical positioner, or a stage. Its axes may be on different controllers and are not coordinated.
+    def homing_direction(self) -> int:
+        """In the controller's sense."""
+        return {"reference": 0, "low": -1, "high": 1}[self.settings.home] * self.settings.sign
 
-    Only the motion guard may call `start_move`.
-    """
-
-    def __init__(self, axes: Mapping[str, Axis]) -> None:
-        self.axes = dict(axes)
-
-    def positions(self) -> dict[str, float]:
-        return {name: axis.position() for name, axis in self.axes.items()}
-
-    def start_move(self, targets: Mapping[str, float]) -> None:
-        moves: dict[Controller, tuple[dict[str, float], dict[str, float]]] = {}
-        for name, target in targets.items():
-            axis = self.axes[name]
-            positions, speeds = moves.setdefault(axis.controller, ({}, {}))
-            positions[axis.settings.channel], speeds[axis.settings.channel] = axis.in_controller_units(target)
-        for controller, (positions, speeds) in moves.items():
-            controller.start_move(positions, speeds)
+    def _from_reading(self, reading: float) -> float:
+        return self.settings.offset + reading / self._factor

@@ -1,96 +1,158 @@
 """Every instrument of one range, built from its range file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import TextIO, TypeVar
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, InstrumentFault
+from mmrange.data._instrument_settings import BY_HAND, InstrumentSettings
 from mmrange.data._range_file import RangeFile
 from mmrange.data._settings import key_message
-from mmrange.drivers._axis import Axis, AxisGroup
+from mmrange.drivers._axis import Axis
+from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply
 from mmrange.drivers._clock import Clock
+from mmrange.drivers._connection import Connection
 from mmrange.drivers._extender import Extender
-from mmrange.drivers._pi_gcs import PiGcs2
-from mmrange.drivers._protocols import Analyzer, Controller
-from mmrange.drivers._rohde_schwarz import Zna, Zva
-from mmrange.drivers._transport import Connection, Link, SerialLink, VisaLink
+from mmrange.drivers._hand_turned import Hands, HandTurned
+from mmrange.drivers._registry import driver_class
+from mmrange.drivers._traffic import LoggedLink
+from mmrange.drivers._transport import Link, NoVisaLibrary, SerialLink, VisaLink
 
 EMULATOR_SERIAL = "SIMULATED"
 """The serial number of every emulator. It marks a run as simulated, however the emulator was reached."""
 
-_ANALYZERS: dict[str, Callable[[Connection], Analyzer]] = {"zva": Zva, "zna": Zna}
-_CONTROLLERS: dict[str, Callable[[Connection], Controller]] = {"pi-gcs2": PiGcs2}
-
 OpenLink = Callable[[str], Link]
-"""Opens the link to an instrument, given its table in the range file: "vna" or "controllers.NAME"."""
+"""Opens the link to an instrument, given its table in the range file, like "vna" or "controllers.stage"."""
+
+_D = TypeVar("_D", bound=Driver)
+_NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply"}
 
 
-def _open_real_link(range_file: RangeFile, key: str) -> Link:
-    settings = range_file.settings
-    if key == "vna":
-        return VisaLink(settings.vna.address, settings.vna.timeout)
-    controller = settings.controllers[key.removeprefix("controllers.")]
-    if controller.baud_rate is None and "://" not in controller.address:
+def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: type[Driver]) -> Link:
+    def refuse(part: str, problem: str) -> InputError:
+        return InputError(key_message(source, f"{key}.{part}", problem))
+
+    if driver.transport == "serial":
+        baud_rate = settings.baud_rate or driver.baud_rate
+        if "::" in settings.address:
+            raise refuse(
+                "address", 'this is no VISA instrument; write a port like "COM3", or "socket://host:port"'
+            )
+        if baud_rate is None and "://" not in settings.address:
+            raise refuse("baud_rate", "a serial port needs it; copy it from the controller's manual")
+        return SerialLink(settings.address, settings.timeout, baud_rate or 115_200, settings.rts_cts)
+    try:
+        return VisaLink(settings.address, settings.timeout, settings.visa_library)
+    except NoVisaLibrary as error:
+        cause = " ".join(str(error).split())
         problem = (
-            "a serial port needs it, and it differs between models; copy it from the controller's manual"
+            f"the {_NAMES[key.split('.')[0]]} needs a VISA library that cannot be loaded ({cause}); "
+            f'install it, or write "@py"'
         )
-        raise InputError(key_message(range_file.source, f"{key}.baud_rate", problem))
-    return SerialLink(controller.address, controller.timeout, controller.baud_rate or 115_200)
+        raise InstrumentFault(key_message(source, f"{key}.visa_library", problem)) from None
 
 
 class Bench:
-    def __init__(self, range_file: RangeFile, clock: Clock, open_link: OpenLink | None = None) -> None:
+    def __init__(
+        self,
+        range_file: RangeFile,
+        clock: Clock,
+        hands: Hands,
+        open_link: OpenLink | None = None,
+        traffic_log: TextIO | None = None,
+    ) -> None:
         self.range_file = range_file
+        self.settings = settings = range_file.settings
         self.clock = clock
         self.identities: dict[str, str] = {}
-        settings = range_file.settings
-        opener = open_link or partial(_open_real_link, range_file)
+        self.drivers: dict[str, Driver] = {}
+        self._open_link = open_link
+        self._traffic_log = traffic_log
 
-        def connection(what: str, key: str) -> Connection:
-            return Connection(f"The {what} (`{key}.address` in {range_file.source})", partial(opener, key))
-
-        self.analyzer = _ANALYZERS[settings.vna.model](connection("analyser", "vna"))
+        self.analyzer = self._driver("vna", Analyzer)  # type: ignore[type-abstract]
         self.extender = Extender(range_file)
-        self.controllers = {
-            name: _CONTROLLERS[controller.model](connection("controller", f"controllers.{name}"))
-            for name, controller in settings.controllers.items()
-        }
+        self.controllers = {name: self._controller(name, hands) for name in settings.controllers}
+        self.supplies = {name: self._driver(f"bias.{name}", Supply) for name in settings.bias}  # type: ignore[type-abstract]
         self.axes = {
             name: Axis(name, axis, self.controllers[axis.controller])
             for name, axis in settings.axes.by_name().items()
         }
-        self.positioner = self._group("elevation", "azimuth")
-        self.stage = self._group("x", "y", "z")
 
     @property
     def simulated(self) -> bool:
-        return any(EMULATOR_SERIAL in identity for identity in self.identities.values())
+        return self.settings.in_memory or any(
+            EMULATOR_SERIAL in identity for identity in self.identities.values()
+        )
+
+    def present(self, names: Iterable[str]) -> list[str]:
+        """Those of the named axes that this range has."""
+        return [name for name in names if name in self.axes]
+
+    def positions(self, names: Iterable[str]) -> dict[str, float]:
+        return {name: self.axes[name].position() for name in self.present(names)}
 
     def connect(self) -> None:
         """Identify every instrument and check that its axes are the range file's. Moves nothing."""
-        self.identities = {"vna": self.analyzer.connect()}
-        for name, controller in self.controllers.items():
-            self.identities[f"controllers.{name}"] = controller.connect()
-        for axis in self.axes.values():
-            self._check_axis(axis)
+        for key in self.drivers:
+            self.identify(key)
+        for name in self.axes:
+            self.check_axis(name)
 
-    def close(self) -> None:
-        self.analyzer.close()
-        for controller in self.controllers.values():
-            controller.close()
+    def identify(self, key: str) -> str:
+        self.identities[key] = self.drivers[key].connect()
+        return self.identities[key]
 
-    def _group(self, *names: str) -> AxisGroup:
-        return AxisGroup({name: self.axes[name] for name in names if name in self.axes})
-
-    def _check_axis(self, axis: Axis) -> None:
-        source, key = self.range_file.source, f"axes.{axis.name}"
+    def check_axis(self, name: str) -> None:
+        axis, source = self.axes[name], self.range_file.source
         channels = axis.controller.channels()
-        if axis.settings.channel not in channels:
+        if axis.channel not in channels:
             problem = f"the controller has no such axis; choose from {', '.join(channels)}"
-            raise InputError(key_message(source, f"{key}.channel", problem))
-        low, high = axis.limits()
-        travel = axis.settings.travel
+            raise InputError(key_message(source, f"axes.{name}.channel", problem))
+        (low, high), travel = axis.limits(), axis.settings.travel
         if travel and (travel[0] < low - 1e-9 or travel[1] > high + 1e-9):
             problem = (
-                f"the controller allows only {axis.describe(low)} to {axis.describe(high)}; stay within that"
+                f"the controller allows only {axis.describe(low)} to {axis.describe(high)}; stay within that, or "
+                "correct the axis's sign, scale or offset"
             )
-            raise InputError(key_message(source, f"{key}.travel", problem))
+            raise InputError(key_message(source, f"axes.{name}.travel", problem))
+
+    def close(self) -> None:
+        with ThreadPoolExecutor() as pool:  # pyserial sleeps 0.3 s on closing each socket
+            for driver in self.drivers.values():
+                if type(driver).close is Driver.close:
+                    pool.submit(driver.close)
+                else:  # a vendor's library may be tied to this thread
+                    driver.close()
+
+    def _controller(self, name: str, hands: Hands) -> Controller:
+        key, axes = f"controllers.{name}", self.settings.axes.by_name()
+        names = {axis.channel: axis_name for axis_name, axis in axes.items() if axis.controller == name}
+        if self.settings.controllers[name].model != BY_HAND:
+            return self._driver(key, Controller, tuple(names))  # type: ignore[type-abstract]
+        unused = Connection("The operator", lambda: self._link(key, HandTurned))
+        self.drivers[key] = person = HandTurned(
+            DriverContext(connection=unused, clock=self.clock), hands, names
+        )
+        return person
+
+    def _driver(self, key: str, kind: type[_D], channels: tuple[str, ...] = ()) -> _D:
+        settings, cls = self.settings.instruments[key], driver_class(self.range_file, key, kind)
+        label = f"The {_NAMES[key.split('.')[0]]} at {settings.address} (`{key}.address` in {self.range_file.source})"
+        opener: Callable[[], Link] = partial(self._link, key, cls)
+        if self._traffic_log:
+            opener = partial(LoggedLink, self._traffic_log, key, opener)
+        context = DriverContext(
+            connection=Connection(label, opener),
+            clock=self.clock,
+            address=settings.address,
+            options=settings.options,
+            channels=channels,
+        )
+        self.drivers[key] = driver = cls(context)
+        return driver
+
+    def _link(self, key: str, cls: type[Driver]) -> Link:
+        if self._open_link:
+            return self._open_link(key)
+        return open_real_link(self.range_file.source, key, self.settings.instruments[key], cls)

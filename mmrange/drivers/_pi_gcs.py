@@ -1,12 +1,14 @@
 """Physik Instrumente controllers that speak GCS 2.0."""
 
-import math
 from collections.abc import Mapping
 
 from mmrange.data._errors import InstrumentFault, MotionFault
-from mmrange.drivers._transport import Connection
+from mmrange.drivers._axis import decimal
+from mmrange.drivers._base import Controller, DriverContext
 
 _STOPPED = 10
+_READY, _BUSY = "\xb1", "\xb0"
+_HOMING = {0: "FRF", -1: "FNL", 1: "FPL"}
 _ERRORS = {
     1: "syntax",
     2: "unknown command",
@@ -22,32 +24,31 @@ _ERRORS = {
 }
 
 
-class PiGcs2:
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
+class PiGcs2(Controller):
+    def __init__(self, context: DriverContext) -> None:
+        super().__init__(context)
         self._speeds: dict[str, float] = {}
         self._stop_sent = False
 
     def connect(self) -> str:
-        self._connection.open()
+        self.connection.open()
         self._speeds.clear()
-        identity = self._query("*IDN?")
-        if not (syntax := self._query("CSV?")).startswith("2"):
+        syntax = self._query("CSV?")
+        if syntax not in ("1.0", "2.0", "3.0"):  # a reply that was still on its way down a serial line
+            syntax = self.connection.read_line().strip()
+        if syntax != "2.0":
             raise InstrumentFault(
-                f"{self._connection.label} speaks GCS {syntax[:20]}, and this driver only GCS 2; "
+                f"{self.connection.label} speaks GCS {syntax[:20]}, and this driver only GCS 2; "
                 "check the address and the model."
             )
         self._query("ERR?")  # an earlier program's
         self._stop_sent = False
-        return identity
-
-    def close(self) -> None:
-        self._connection.close()
+        return self._query("*IDN?")
 
     def channels(self) -> list[str]:
         lines = [self._query("SAI?", strip=False)]
         while lines[-1].endswith(" "):  # every line of a reply but the last ends so
-            lines.append(self._connection.read_line())
+            lines.append(self.connection.read_line())
         return [line.strip() for line in lines]
 
     def limits(self, channel: str) -> tuple[float, float]:
@@ -64,49 +65,56 @@ class PiGcs2:
             self._command()
         for channel, speed in speeds.items():
             if self._speeds.get(channel) != speed:
-                self._command(f"VEL {channel} {_decimal(speed)}")
+                self._command(f"VEL {channel} {decimal(speed)}")
                 self._speeds[channel] = speed
-        self._command("MOV " + " ".join(f"{channel} {_decimal(value)}" for channel, value in targets.items()))
+        self._command("MOV " + " ".join(f"{channel} {decimal(value)}" for channel, value in targets.items()))
 
     def is_moving(self, channel: str) -> bool:
         self._command()
         return self._value("ONT?", channel) != 1
 
+    def start_homing(self, directions: Mapping[str, int]) -> None:
+        ((channel, direction),) = directions.items()
+        if self._stop_sent:
+            self._command()
+        self._command(f"SVO {channel} 1")
+        self._command(f"{_HOMING[direction]} {channel}")
+
+    def is_homing(self, channel: str) -> bool:
+        self.connection.write(b"\x07")  # other commands may fail as busy until this says ready
+        if (reply := self.connection.read_line()) not in (_READY, _BUSY):
+            raise self.connection.garbled("#7", reply)
+        if reply == _READY:
+            self._command()
+        return reply == _BUSY
+
     def stop(self) -> None:
-        if not self._connection.is_open:
-            self._connection.open()
-        self._connection.write(b"\x18")
+        if not self.connection.is_open:
+            self.connection.open()
+        self.connection.write(b"\x18")
         self._stop_sent = True
 
     def _query(self, line: str, strip: bool = True) -> str:
-        self._connection.write(f"{line}\n".encode("ascii"))
-        reply = self._connection.read_line()
+        self.connection.write(f"{line}\n".encode("ascii"))
+        reply = self.connection.read_line()
         return reply.strip() if strip else reply
 
     def _value(self, command: str, channel: str) -> float:
         reply = self._query(f"{command} {channel}")
         name, _, text = reply.partition("=")
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if name.strip().lower() != channel.lower() or not math.isfinite(value):
-            raise self._connection.garbled(f"{command} {channel}", reply)
-        return value
+        if name.strip().lower() != channel.lower():
+            raise self.connection.garbled(f"{command} {channel}", reply)
+        return self.connection.number(f"{command} {channel}", text)
 
     def _command(self, *lines: str) -> None:
         """Send settings, then ask for the error: a refused command is otherwise silent."""
         reply = self._query("\n".join([*lines, "ERR?"]))
         if not reply.lstrip("-").isdigit():
-            raise self._connection.garbled("ERR?", reply)
+            raise self.connection.garbled("ERR?", reply)
         code, expected = int(reply), (0, _STOPPED) if self._stop_sent else (0,)
         self._stop_sent = False
         if code not in expected:
             raise MotionFault(
-                f"{self._connection.label} reported error {code} ({_ERRORS.get(code, 'see its manual')})"
+                f"{self.connection.label} reported error {code} ({_ERRORS.get(code, 'see its manual')})"
                 f"{''.join(f' after {line}' for line in lines)}; look at the range, and clear the cause."
             )
-
-
-def _decimal(value: float) -> str:
-    return f"{value + 0.0:.9f}".rstrip("0").rstrip(".")

@@ -1,12 +1,19 @@
 """SCPI over a connection: queries, binary blocks and the error queue."""
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrange.data._errors import InstrumentFault
-from mmrange.drivers._transport import Connection
+from mmrange.data._errors import InputError, InstrumentFault, OutOfRange
+from mmrange.drivers._connection import Connection
+
+
+def quoted(name: str, mark: str = "'") -> str:
+    """A user's name as a string argument, which nothing in the name can end."""
+    if not (name.isascii() and name.isprintable()) or set(name) & set("'\";"):
+        raise InputError(
+            f"{name!r} cannot be sent to an instrument; write it in ASCII, without quotes or semicolons."
+        )
+    return f"{mark}{name}{mark}"
 
 
 class Scpi:
@@ -25,14 +32,7 @@ class Scpi:
         return self.query(line).strip("'\"")
 
     def number(self, line: str) -> float:
-        reply = self.query(line)
-        try:
-            value = float(reply)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise self.connection.garbled(line, reply)
-        return value
+        return self.connection.number(line, self.query(line))
 
     def doubles(self, line: str, count: int) -> NDArray[np.float64]:
         """A little-endian REAL,64 block, read by its length header: any byte may occur inside."""
@@ -62,7 +62,7 @@ class Scpi:
                 break
             errors.append(reply)
         if errors:
-            raise InstrumentFault(
+            raise (OutOfRange if errors[0].startswith("-222") else InstrumentFault)(
                 f"{self.connection.label} reported {'; '.join(errors[:3])} while {doing}; "
-                "check its screen and its converter set-up."
+                "look at its screen, and correct its set-up."
             )

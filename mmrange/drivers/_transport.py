@@ -1,10 +1,9 @@
-"""Byte links to instruments, and the rule that a link which failed once is never read again."""
+"""Byte links to instruments: VISA resources, serial ports and TCP sockets."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Iterator
 from typing import Any, Protocol
-
-from mmrange.data._errors import InstrumentFault
 
 
 class Link(Protocol):
@@ -17,17 +16,26 @@ class Link(Protocol):
 
     def read_exactly(self, count: int) -> bytes: ...
 
+    def has_input(self) -> bool: ...
+
     def close(self) -> None: ...
 
 
-class VisaLink:
-    """Any VISA resource, through a vendor's library if one is installed and pyvisa-py otherwise."""
+class NoVisaLibrary(OSError):
+    pass
 
-    def __init__(self, address: str, timeout_s: float) -> None:
+
+class VisaLink:
+    """Any VISA resource: through `library`, or else a vendor's if one is installed, or else pyvisa-py."""
+
+    def __init__(self, address: str, timeout_s: float, library: str | None = None) -> None:
         import pyvisa
 
+        try:
+            manager: Any = pyvisa.ResourceManager(library or "")
+        except Exception as error:  # each back end raises its own types
+            raise NoVisaLibrary(str(error)) from error
         with _as_os_error():
-            manager: Any = pyvisa.ResourceManager()
             self._resource = manager.open_resource(address, open_timeout=round(timeout_s * 1e3))
             self._resource.timeout = timeout_s * 1e3
             self._resource.read_termination = "\n"
@@ -45,6 +53,9 @@ class VisaLink:
         with _as_os_error():
             return bytes(self._resource.read_bytes(count))
 
+    def has_input(self) -> bool:
+        raise OSError("a VISA link cannot be polled")
+
     def close(self) -> None:
         # Never clear(): on a socket it does not return once the peer has gone.
         with _as_os_error():
@@ -52,15 +63,34 @@ class VisaLink:
 
 
 class SerialLink:
-    """A serial port, or TCP as ``socket://host:port``."""
+    """A serial port at 8N1, or TCP as ``socket://host:port``.
 
-    def __init__(self, address: str, timeout_s: float, baud_rate: int) -> None:
+    An edge on DTR resets an Arduino, and with it a GRBL's position, so the line is left as it is.
+    """
+
+    def __init__(self, address: str, timeout_s: float, baud_rate: int, rts_cts: bool = False) -> None:
         import serial
 
         with _as_os_error():
             self._port = serial.serial_for_url(
-                address, baudrate=baud_rate, timeout=timeout_s, write_timeout=timeout_s, exclusive=True
+                address,
+                baudrate=baud_rate,
+                rtscts=rts_cts,
+                timeout=timeout_s,
+                write_timeout=timeout_s,
+                exclusive=True,
+                do_not_open=True,
             )
+            if sys.platform == "win32":
+                self._port.dtr = False
+            self._port.open()
+        if sys.platform != "win32" and "://" not in address:
+            import termios
+
+            with contextlib.suppress(termios.error):  # keep DTR up when the port is closed
+                settings = termios.tcgetattr(self._port.fileno())
+                settings[2] &= ~termios.HUPCL
+                termios.tcsetattr(self._port.fileno(), termios.TCSANOW, settings)
 
     def write(self, data: bytes) -> None:
         self._port.write(data)
@@ -77,6 +107,9 @@ class SerialLink:
             raise TimeoutError
         return data
 
+    def has_input(self) -> bool:
+        return self._port.in_waiting > 0
+
     def close(self) -> None:
         self._port.close()
 
@@ -91,70 +124,3 @@ def _as_os_error() -> Iterator[None]:
         if getattr(error, "abbreviation", "") == "VI_ERROR_TMO":
             raise TimeoutError from error
         raise OSError(str(error)) from error
-
-
-class Connection:
-    """One instrument's link. Any failure closes it, so a late reply cannot answer a later question."""
-
-    def __init__(self, label: str, open_link: Callable[[], Link]) -> None:
-        self.label = label
-        self._open_link = open_link
-        self._link: Link | None = None
-
-    @property
-    def is_open(self) -> bool:
-        return self._link is not None
-
-    def open(self) -> None:
-        self.close()
-        try:
-            self._link = self._open_link()
-        except OSError as error:
-            raise self._lost(error) from None
-
-    def close(self) -> None:
-        link, self._link = self._link, None
-        if link is not None:
-            with contextlib.suppress(OSError):
-                link.close()
-
-    def write(self, data: bytes) -> None:
-        with self._using() as link:
-            link.write(data)
-
-    def read_line(self) -> str:
-        """The next line, without its ending."""
-        with self._using() as link:
-            return link.read_line().decode("latin-1").rstrip("\r\n")
-
-    def read_exactly(self, count: int) -> bytes:
-        with self._using() as link:
-            return link.read_exactly(count)
-
-    def garbled(self, question: str, reply: object) -> InstrumentFault:
-        """Close the link, whose replies are out of step, and describe why."""
-        self.close()
-        return InstrumentFault(
-            f"{self.label} answered {question} with {str(reply)[:80]!r}; check that the address and model "
-            "are this instrument's, and that no other program is using it."
-        )
-
-    @contextlib.contextmanager
-    def _using(self) -> Iterator[Link]:
-        if self._link is None:
-            raise self._lost(OSError("the link is closed"))
-        try:
-            yield self._link
-        except BaseException as error:  # Ctrl-C too leaves a reply unread
-            self.close()
-            if isinstance(error, OSError):
-                raise self._lost(error) from None
-            raise
-
-    def _lost(self, error: OSError) -> InstrumentFault:
-        cause = (
-            "did not answer in time" if isinstance(error, TimeoutError) else f"cannot be reached ({error})"
-        )
-        return InstrumentFault(
-            f"{self.label} {cause}; check its power, cable and address, and that no other program is using it."
-        )

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from mmrange.data._errors import Stopped
 from mmrange.drivers._clock import Clock
+from mmrange.drivers._hand_turned import Hands
 
 
 class Control:
@@ -35,13 +36,26 @@ class Control:
         self.check()
 
 
-class Operator(Protocol):
+class Operator(Hands, Protocol):
     """Whoever has hands in the range. A method returns only on confirmation, and otherwise raises."""
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
         """Which of the offsets the hook is mounted at now."""
 
-    def mount(self, hook_deg: float, polarization: str, instruction: str) -> None: ...
+    def mount(self, hook_deg: float, polarization: str | None, instruction: str) -> None:
+        """Set the hook, and turn the receiver unless `polarization` is None."""
+
+    def refit(self, fitted: bool, instruction: str) -> None:
+        """Take the chip and the set-up's fixtures out of the stages' way, or put them back."""
+
+    def vouch(self, fact: str, question: str) -> bool:
+        """Whether a fact that no sensor can give is true: "microscope_parked" or "receiver_clear"."""
+
+    def align_probe(self) -> dict[str, float]:
+        """A sideways nudge of the lifted probe in metres, by axis, or none once it is over its pads."""
+
+    def watch_probe(self, report: str) -> int:
+        """How many more steps to lower the probe by, or 0 once it touches."""
 
 
 @dataclass(frozen=True)

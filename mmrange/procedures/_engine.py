@@ -8,18 +8,29 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from mmrange.data._errors import MmrangeError, Stopped, StorageFault
+from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
+from mmrange.data._errors import InputError, MmrangeError, OutOfRange, Stopped, StorageFault
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import FileBusy, Point, Reading, RunFile
 from mmrange.data._scan_file import ScanFile
+from mmrange.data._settings import key_message
 from mmrange.data._units import format_frequency, format_size
-from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control, Event, Notice, Operator, Progress
+from mmrange.procedures._bias import biased, read_bias
+from mmrange.procedures._control import Event, Notice, Progress
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._plan import Plan, mounting_instruction, rehearse
-from mmrange.procedures._range_state import Memory
+from mmrange.procedures._plan import (
+    Plan,
+    check_fits,
+    check_remaining,
+    mounting_instruction,
+    rehearse,
+    slack_warning,
+)
 from mmrange.procedures._run_record import check_same_instruments, check_same_sweep, describe_run
-from mmrange.procedures._sweeper import Sweeper
+from mmrange.procedures._signal_watch import SignalWatch
+from mmrange.procedures._sweeper import CALIBRATION_OFF, Sweeper
+
+_RECALLED_POINTS = 200
 
 
 def stored_scan(run: RunFile) -> ScanFile:
@@ -31,72 +42,119 @@ def stored_range(run: RunFile) -> RangeFile:
 
 
 class Engine:
-    """Measures on a connected bench. Whatever ends a run early, it can be resumed."""
+    """Measures through a guard. Whatever ends a run early, it can be resumed."""
 
-    def __init__(
-        self,
-        bench: Bench,
-        operator: Operator,
-        memory: Memory,
-        control: Control,
-        on_event: Callable[[Event], None],
-    ) -> None:
-        self._bench = bench
-        self._operator = operator
-        self._control = control
+    def __init__(self, guard: Guard, on_event: Callable[[Event], None]) -> None:
+        self._guard = guard
+        self._bench = guard.bench
+        self._control = guard.control
         self._on_event = on_event
-        self._guard = Guard(bench, memory, control)
         self.began = False
         """Whether there is a run file to resume."""
 
     def start(self, plan: Plan, path: Path) -> None:
-        sweep = plan.scan.settings.sweep
-        sweeper = Sweeper(self._bench, sweep, self._control)
-        with RunFile.create(path, describe_run(plan.scan, self._bench, sweeper.setup), plan.points) as run:
-            if (bandwidth_hz := sweeper.setup.if_bandwidth_hz) != sweep.if_bandwidth:
-                message = f"The analyser set an IF bandwidth of {format_frequency(bandwidth_hz)}"
-                self._note(run, "warning", f"{message} in place of {format_frequency(sweep.if_bandwidth)}.")
+        sweep, warnings = plan.scan.settings.sweep, self._check_ready(plan.scan)
+        try:
+            sweeper = Sweeper(self._bench, sweep, self._control)
+        except OutOfRange as refusal:
+            problem = (
+                f"the analyser cannot make this sweep, so change it. {str(refusal).rpartition('; look')[0]}"
+            )
+            raise InputError(key_message(plan.scan.source, "sweep", problem)) from None
+        if (bandwidth_hz := sweeper.setup.if_bandwidth_hz) != sweep.if_bandwidth:
+            message = f"The analyser set an IF bandwidth of {format_frequency(bandwidth_hz)}"
+            warnings.append(f"{message} in place of {format_frequency(sweep.if_bandwidth)}.")
+        if sweeper.calibration is None:
+            warnings.append(CALIBRATION_OFF)
+        with RunFile.create(path, describe_run(plan.scan, self._guard, sweeper), plan.points) as run:
             if (free_bytes := shutil.disk_usage(path.parent).free) < plan.size_bytes:
                 message = f"The run needs {format_size(plan.size_bytes)}, and the disk has {format_size(free_bytes)}"
                 self._note(run, "attention", f"{message} free; make room, or it will stop early.")
-            self._measure(run, sweeper, "start", 0.0)
+            self._measure(run, sweeper, "start", 0.0, warnings)
 
     def resume(self, run: RunFile) -> None:
-        scan = stored_scan(run)
-        warnings = check_same_instruments(run, stored_range(run).settings, self._bench)
+        scan, range_file = stored_scan(run), self._bench.range_file
+        check_fits(scan, range_file)
+        check_remaining(run.plan(run.points_done), range_file, str(run.path))
+        warnings = self._check_ready(scan) + check_same_instruments(
+            run, stored_range(run).settings, self._bench
+        )
         sweeper = Sweeper(self._bench, scan.settings.sweep, self._control)
-        check_same_sweep(run, sweeper.setup)
-        for warning in warnings:
-            self._note(run, "warning", warning)
+        warnings += check_same_sweep(run, sweeper)
         age_s = (datetime.now(UTC) - datetime.fromisoformat(run.info["created"])).total_seconds()
-        self._measure(run, sweeper, "resume", max(run.last_time_s, age_s))
+        self._measure(run, sweeper, "resume", max(run.last_time_s, age_s), warnings)
 
-    def _measure(self, run: RunFile, sweeper: Sweeper, kind: str, age_s: float) -> None:
+    def _check_ready(self, scan: ScanFile) -> list[str]:
+        """Refuse a range that cannot scan, and return warnings about one that can."""
+        guard, settings, warnings = self._guard, self._bench.settings, []
+        guard.mover.require_homed([*POSITIONER, *ANTENNA_STAGE, *MICROSCOPE])
+        if not guard.microscope_parked():
+            warnings.append("The microscope is not parked, which changes S11 and the pattern.")
+        # Without a [probe] table the probe is landed by hand, and its state is never known.
+        if settings.probe and (state := guard.probe.state()) in ("lifted", "unknown"):
+            if scan.settings.bias:
+                raise InputError(
+                    f"The wafer probe's state is {state}, so no bias is applied; run `mmrange probe land`."
+                )
+            warnings.append(f"The wafer probe's state is {state}, so the antenna may not be fed.")
+        for name, at in self._bench.positions(ANTENNA_STAGE).items():
+            axis = self._bench.axes[name]
+            end = {"low": 0, "high": 1}.get(axis.settings.home)
+            if end is not None and abs(at) > 1e-3 and abs(at - settings.limits(name)[end]) < 1e-4:
+                warnings.append(
+                    f"The antenna stage's {name} axis is still where homing left it, at {axis.describe(at)}."
+                )
+        return warnings
+
+    def _measure(self, run: RunFile, sweeper: Sweeper, kind: str, age_s: float, warnings: list[str]) -> None:
         self.began = True
         try:
             self._note(
                 run, kind, f"{kind.capitalize()} at point {run.points_done + 1} of {run.points_planned}."
             )
-            self._measure_points(run, sweeper, self._bench.clock.now() - age_s)
+            for warning in dict.fromkeys(warnings):
+                self._note(run, "warning", warning)
+            began_s = self._bench.clock.now() - age_s
+            left_s = self._rehearse(run, sweeper)
+            sweeper.measure(partial(self._note, run, "retry"))  # a trial, before anything moves
+            bias_v = stored_scan(run).settings.bias
+            with biased(self._bench, bias_v, self._control, partial(self._note, run, "bias")):
+                self._measure_points(run, sweeper, bias_v, began_s, left_s)
         except BaseException as error:
+            self._guard.mover.halt()
             stopped = isinstance(error, Stopped | KeyboardInterrupt)
-            if stopped:
-                self._guard.halt()
-            message = str(error) if isinstance(error, MmrangeError) else type(error).__name__
             with contextlib.suppress(StorageFault):
-                run.log("stop" if stopped else "fault", message)
+                run.log(
+                    "stop" if stopped else "fault",
+                    str(error) if isinstance(error, MmrangeError) else repr(error),
+                )
             raise
         with contextlib.suppress(StorageFault):  # every point is stored, so a full disk spoils nothing
             run.log("finish", "Every point is measured.")
 
-    def _measure_points(self, run: RunFile, sweeper: Sweeper, began_s: float) -> None:
+    def _rehearse(self, run: RunFile, sweeper: Sweeper) -> float:
+        """Find a dead end now, from where the receiver really is, and not ten hours on. Returns the time left."""
+        guard, left_s, slack = self._guard, 0.0, set[str]()
+        guard.confirm_hook()
+        self._note(run, "hook", f"The hook is confirmed at {guard.hook_deg:g}°.")
+        with guard.refusals():
+            for leg in rehearse(run.plan(run.points_done), guard.router(), guard.pose(), guard.hook_deg):
+                left_s, slack = left_s + leg.travel_s + sweeper.duration_s, slack | leg.slack
+        for axis in sorted(slack):
+            self._note(run, "warning", slack_warning(axis))
+        return left_s
+
+    def _measure_points(
+        self, run: RunFile, sweeper: Sweeper, bias_v: dict[str, float], began_s: float, left_s: float
+    ) -> None:
         guard, clock = self._guard, self._bench.clock
         first, planned = run.points_done, run.points_planned
-        guard.confirm_hook(self._operator)
-        self._note(run, "hook", f"The hook is confirmed at {guard.hook_deg:g}°.")
-        with guard.refusals():  # find a dead end now, from where the receiver really is, and not ten hours on
-            legs = rehearse(run.plan(first), guard.router, guard.pose(), guard.hook_deg)
-            left_s = sum(leg.travel_s + sweeper.duration_s for leg in legs)
+        watch, recalled = (
+            SignalWatch(guard, sweeper, partial(self._note, run)),
+            max(first - _RECALLED_POINTS, 0),
+        )
+        for reading, point in zip(run.readings(first, recalled), run.plan(recalled), strict=False):
+            watch.remember(point, reading.s21, None)
         self._on_event(Progress(first, planned, left_s))
 
         before: Point | None = None
@@ -104,19 +162,17 @@ class Engine:
         for index, point in enumerate(run.plan(first), first):
             self._hold_while_paused(run)
             if instruction := mounting_instruction(before, point):
-                guard.remount(self._operator, point.hook_deg, point.polarization, instruction, point[:2])
+                guard.remount(point.hook_deg, point.polarization, instruction, point[:2])
                 self._note(run, "manual", f"{instruction}: done.")
             leaving_s = clock.now()
             point_s = guard.go_to(point.theta_deg, point.phi_deg) + sweeper.duration_s
-            s21, s11 = sweeper.measure(partial(self._note, run, "retry"))
-            reading = Reading(clock.now() - began_s, guard.readback(), s21, s11)
-            self._write(partial(run.add_reading, index, reading))
+            s21, s11 = watch.measure(index, point)
+            readback = guard.readback() | read_bias(self._bench, bias_v)
+            self._write(partial(run.add_reading, index, Reading(clock.now() - began_s, readback, s21, s11)))
+            watch.remember(point, s21, s11)
 
-            left_s, expected_s, taken_s = (
-                left_s - point_s,
-                expected_s + point_s,
-                taken_s + clock.now() - leaving_s,
-            )
+            left_s, expected_s = left_s - point_s, expected_s + point_s
+            taken_s += min(clock.now() - leaving_s, 3 * point_s)  # one retry must not triple the estimate
             estimate_s = max(left_s, 0.0) * taken_s / expected_s if index + 1 < planned else 0.0
             self._on_event(Progress(index + 1, planned, estimate_s))
             before = point

@@ -1,7 +1,7 @@
 """A scan rehearsed with nothing connected: its path, manual steps, duration and file size."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mmrange.data._errors import InputError
@@ -11,16 +11,20 @@ from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
+from mmrange.procedures._bias import check_bias
 from mmrange.procedures._pattern_points import pattern_points
 from mmrange.procedures._router import NoRoute, Pose, Router
 
 
-class Leg(NamedTuple):
+@dataclass
+class Leg:
     """The way to one point. `waypoints` are (θ, unwrapped φ)."""
 
-    waypoints: list[tuple[float, float]]
-    travel_s: float
-    mounted_at: tuple[float, float] | None
+    waypoints: list[tuple[float, float]] = field(default_factory=list)
+    travel_s: float = 0.0
+    hand_turns: int = 0
+    slack: set[str] = field(default_factory=set)
+    mounted_at: tuple[float, float] | None = None
 
 
 class ManualStep(NamedTuple):
@@ -39,6 +43,8 @@ class Plan:
     manual_steps: list[ManualStep]
     duration_s: float
     size_bytes: int
+    hand_turns: int
+    warnings: list[str]
 
 
 def mounting_instruction(before: Point | None, point: Point) -> str:
@@ -55,33 +61,75 @@ def mounting_instruction(before: Point | None, point: Point) -> str:
 
 def rehearse(points: Iterable[Point], router: Router, pose: Pose, hook_deg: float) -> Iterator[Leg]:
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
-    before = None
+    before, first = None, True
+
+    def follow(leg: Leg, path: list[Pose]) -> None:
+        nonlocal pose, first
+        path, slack = router.with_backlash(pose, path, hook_deg, first)
+        leg.waypoints += [(p.elevation + hook_deg, p.azimuth) for p in path]
+        leg.travel_s += router.travel_time_s(pose, path)
+        leg.hand_turns += router.hand_turns(pose, path)
+        leg.slack |= slack
+        pose, first = path[-1] if path else pose, first and not path
+
     for point in points:
-        waypoints, travel_s, mounted_at = [], 0.0, None
+        leg = Leg()
         if mounting_instruction(before, point):
-            path = router.mounting_route(pose, hook_deg, point.hook_deg, point.theta_deg, point.phi_deg)
-            travel_s += router.travel_time_s(pose, path)
-            waypoints += [(p.elevation + hook_deg, p.azimuth) for p in path]
-            pose = path[-1] if path else pose
-            mounted_at = (pose.elevation + hook_deg, pose.azimuth)
+            follow(leg, router.mounting_route(pose, hook_deg, point.hook_deg, point.theta_deg, point.phi_deg))
+            leg.mounted_at = (pose.elevation + hook_deg, pose.azimuth)
             if hook_deg != point.hook_deg:
                 hook_deg = point.hook_deg
-                waypoints.append((pose.elevation + hook_deg, pose.azimuth))
+                leg.waypoints.append((pose.elevation + hook_deg, pose.azimuth))
         try:
-            path = router.route(pose, hook_deg, point.theta_deg, point.phi_deg)
+            follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
         except NoRoute as error:
             raise NoRoute(
                 f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
             ) from None
-        waypoints += [(p.elevation + hook_deg, p.azimuth) for p in path]
-        yield Leg(waypoints, travel_s + router.travel_time_s(pose, path), mounted_at)
-        pose, before = path[-1] if path else pose, point
+        yield leg
+        before = point
+
+
+def slack_warning(axis: str) -> str:
+    return (
+        f"At a limit or a zone, the {axis} axis has no room to take up its backlash, so some positions are off by up "
+        f"to `axes.{axis}.backlash`; give that the other sign, or keep that far from the limit."
+    )
+
+
+def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
+    """Refuse what is wrong with a scan wherever its points lie."""
+    Extender(range_file).check_sweep(scan)
+    check_bias(scan, range_file)
+    if range_file.settings.fitted.receiver == "table":
+        problem = "this set-up has the table's receiver, and a pattern needs the one on the arc; fit another"
+        raise InputError(key_message(range_file.source, "setup", problem))
+
+
+def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: str) -> None:
+    """The range file may have changed since the run was planned."""
+    router = Router(range_file.settings)
+    for theta, phi, hook, *_ in points:
+        if hook not in range_file.settings.hook.offsets:
+            key, problem = "hook.offsets", f"the hook at {hook:g}°"
+        elif not router.reaches(theta, hook):
+            key, problem = "axes.elevation.travel", f"θ = {theta:g}° with the hook at {hook:g}°"
+        elif not router.azimuths(phi, range_file.settings.park.azimuth):
+            key, problem = "axes.azimuth.travel", f"φ = {phi:g}°"
+        elif zone := router.zones.touched(theta, phi, theta, phi):
+            key, problem = "keep_out", f"θ = {theta:g}°, φ = {phi:g}°, in the zone {zone!r}"
+        else:
+            continue
+        problem = (
+            f"it rules out {problem}, which {run_name} still needs; restore the range, or start a new run"
+        )
+        raise InputError(key_message(range_file.source, key, problem))
 
 
 def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
     """Raises InputError for anything that the range cannot measure safely."""
     settings, sweep = range_file.settings, scan.settings.sweep
-    Extender(range_file).check_sweep(scan)
+    check_fits(scan, range_file)
     size_bytes = estimate_size_bytes(scan.settings.point_count, sweep.count)
     if size_bytes > MAX_BYTES:
         problem = (
@@ -98,10 +146,12 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
 
     points = pattern_points(scan, range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
-    duration_s = 0.0
+    duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
     try:
         for index, leg in enumerate(rehearse(points, router, park, hook_deg)):
             waypoints += leg.waypoints
+            hand_turns += leg.hand_turns
+            slack |= leg.slack
             if leg.mounted_at:
                 instruction = mounting_instruction(points[index - 1] if index else None, points[index])
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
@@ -110,4 +160,13 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
     except NoRoute as error:
         problem = f"{error}; leave those directions out, or choose another hook_offset"
         raise InputError(key_message(scan.source, "region", problem)) from None
-    return Plan(scan, points, waypoints, steps, duration_s, size_bytes)
+    return Plan(
+        scan,
+        points,
+        waypoints,
+        steps,
+        duration_s,
+        size_bytes,
+        hand_turns,
+        [slack_warning(axis) for axis in sorted(slack)],
+    )

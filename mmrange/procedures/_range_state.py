@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ import platformdirs
 
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import replacing
-from mmrange.data._range_file import ControllerSettings, RangeSettings, VnaSettings
+from mmrange.data._range_file import RangeSettings
 
 
 def _state_path(identity: str, suffix: str) -> Path:
@@ -54,43 +54,43 @@ def exclusive_range(settings: RangeSettings) -> Iterator[None]:
     """Lock by address, so that two range files for the same instruments exclude each other."""
     with contextlib.ExitStack() as locks:
         if not settings.in_memory:
-            instruments: list[VnaSettings | ControllerSettings] = [
-                settings.vna,
-                *settings.controllers.values(),
-            ]
-            for address in sorted({instrument.address.casefold() for instrument in instruments}):
-                locks.enter_context(exclusive(address, f"The instrument at {address}"))
+            keys = {instrument.address.casefold(): key for key, instrument in settings.instruments.items()}
+            for address, key in keys.items():
+                locks.enter_context(
+                    exclusive(
+                        address, f"The instrument at {settings.instruments[key].address} (`{key}.address`)"
+                    )
+                )
         yield
 
 
 class Memory:
-    """A few values kept on disk. What cannot be read counts as never written."""
+    """A few values that outlive the program. `save` returns only once they are safe."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._path = path
-        self._values: dict[str, Any] = {}
-        if path is not None:
-            with contextlib.suppress(OSError, ValueError, TypeError):
-                self._values = dict(json.loads(path.read_text("utf-8")))
+    def __init__(self, values: Mapping[str, Any], save: Callable[[dict[str, Any]], None]) -> None:
+        self._values = dict(values)
+        self._save = save
 
     def get(self, key: str) -> Any:
         return self._values.get(key)
 
     def update(self, **values: Any) -> None:
-        """Return only once the values are on the disk."""
         updated = self._values | values | {"version": 1}
-        if self._path is not None and updated != self._values:
-            with replacing(self._path) as scratch, scratch.open("w", encoding="utf-8") as file:
-                json.dump(updated, file)
-                file.flush()
-                os.fsync(file.fileno())
+        if updated != self._values:
+            self._save(updated)
         self._values = updated
 
 
-def memory_of(settings: RangeSettings) -> Memory:
-    """A range is known by its elevation controller's address. One in memory starts afresh each time."""
-    if settings.in_memory:
-        return Memory(None)
-    return Memory(
-        _state_path(settings.controllers[settings.axes.elevation.controller].address.casefold(), ".json")
-    )
+def stored_memory(settings: RangeSettings) -> Memory:
+    """A range is known by its analyser's address. What cannot be read counts as never written."""
+    path, values = _state_path(settings.vna.address.casefold(), ".json"), {}
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        values = dict(json.loads(path.read_text("utf-8")))
+
+    def save(updated: dict[str, Any]) -> None:
+        with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
+            json.dump(updated, file)
+            file.flush()
+            os.fsync(file.fileno())
+
+    return Memory(values, save)

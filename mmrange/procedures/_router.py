@@ -10,8 +10,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mmrange.data._range_file import RangeSettings
-from mmrange.drivers._axis import move_time_s
+from mmrange.data._range_file import KeepOut, RangeSettings
+from mmrange.drivers._axis import move_time_s, run_up
 from mmrange.procedures._zones import EPSILON_DEG, Zones
 
 _DETOUR_CLEARANCE_DEG = 2.0
@@ -31,15 +31,19 @@ class NoRoute(Exception):
 
 class Router:
     def __init__(
-        self, settings: RangeSettings, azimuth_limits: tuple[float, float] = (-math.inf, math.inf)
+        self,
+        settings: RangeSettings,
+        azimuth_limits: tuple[float, float] = (-math.inf, math.inf),
+        more_zones: Sequence[KeepOut] = (),
     ) -> None:
         """`azimuth_limits` are the controller's: even an endless axis may not count on for ever."""
-        assert settings.axes.elevation.travel is not None
-        self.zones = Zones(settings.keep_out)
-        self.elevation_travel = settings.axes.elevation.travel
+        self.zones = Zones([*settings.zones, *more_zones])
+        self.elevation_travel = settings.limits("elevation")
         self.azimuth_travel = settings.axes.azimuth.travel or azimuth_limits
         self._elevation = settings.axes.elevation
         self._azimuth = settings.axes.azimuth
+        self._by_hand = [settings.by_hand(name) for name in Pose._fields]
+        self._hand_s = settings.manual_step_time
 
     def zone_on_move(self, start: Pose, end: Pose, hook_deg: float) -> str | None:
         return self.zones.touched(
@@ -60,15 +64,48 @@ class Router:
 
     def travel_time_s(self, start: Pose, path: Sequence[Pose]) -> float:
         """Moving, and settling at the end."""
-        total = settle = 0.0
-        for end in path:
-            elevation, azimuth = end.elevation - start.elevation, end.azimuth - start.azimuth
-            total += max(move_time_s(self._elevation, elevation), move_time_s(self._azimuth, azimuth))
-            settle = max(
-                settle, self._elevation.settle * bool(elevation), self._azimuth.settle * bool(azimuth)
-            )
-            start = end
+        total, settle = self.hand_turns(start, path) * self._hand_s, 0.0
+        for before, end in itertools.pairwise([start, *path]):
+            motors_s = 0.0
+            for axis, by_hand, a, b in zip(
+                (self._elevation, self._azimuth), self._by_hand, before, end, strict=True
+            ):
+                if a != b:
+                    motors_s, settle = (
+                        max(motors_s, 0 if by_hand else move_time_s(axis, b - a)),
+                        max(settle, axis.settle),
+                    )
+            total += motors_s
         return total + settle
+
+    def hand_turns(self, start: Pose, path: Sequence[Pose]) -> int:
+        by_hand = [i for i, flag in enumerate(self._by_hand) if flag]
+        return sum(a[i] != b[i] for i in by_hand for a, b in itertools.pairwise([start, *path]))
+
+    def with_backlash(
+        self, start: Pose, path: list[Pose], hook_deg: float, first: bool = False
+    ) -> tuple[list[Pose], set[str]]:
+        """Add the run-ups with which each axis arrives from its own side, and name the axes that lack the room.
+
+        On the `first` move, nothing is known of how the axes last arrived.
+        """
+        if not (self._elevation.backlash or self._azimuth.backlash):
+            return path, set()
+        result, slack = list[Pose](), set[str]()
+        axes = ((self._elevation, self.elevation_travel), (self._azimuth, self.azimuth_travel))
+        for before, end in itertools.pairwise([start, *path]):
+            turn = end
+            for name, a, b, (axis, (low, high)) in zip(Pose._fields, before, end, axes, strict=True):
+                if (a != b or (first and not result)) and (position := run_up(axis, a, b)) is not None:
+                    wider = turn._replace(**{name: position})
+                    if low <= position <= high and not any(
+                        self.zone_on_move(p, wider, hook_deg) for p in (before, end)
+                    ):
+                        turn = wider
+                    else:
+                        slack.add(name)
+            result += [end] if turn == end else [turn, end]
+        return result, slack
 
     def route(self, start: Pose, hook_deg: float, theta_deg: float, phi_deg: float) -> list[Pose]:
         """The waypoints after `start`, ending at (θ, φ). Empty if the receiver is there."""
@@ -100,6 +137,7 @@ class Router:
         """The waypoints to a pose where the hook can slide to `hook_deg`, and from which (θ, φ) is then reached."""
         if zone := self.zone_on_move(start, start, old_hook_deg):
             raise NoRoute(f"it stands in the keep-out zone {zone!r}")
+        linked: set[Pose] | None = None
         for margin in (_HAND_CLEARANCE_DEG, 0.0):
             elevations, azimuths = self._lines(start, [old_hook_deg, hook_deg], margin)
             poses = itertools.starmap(Pose, itertools.product(elevations, azimuths))
@@ -107,10 +145,16 @@ class Router:
                 thetas = pose.elevation + old_hook_deg, pose.elevation + hook_deg
                 if self.zones.touched(thetas[0], pose.azimuth, thetas[1], pose.azimuth, margin):
                     continue
+                if linked is not None and pose not in linked:
+                    continue
                 try:
                     path = self.route(start, old_hook_deg, thetas[0], pose.azimuth)
                     self.route(path[-1] if path else start, hook_deg, theta_deg, phi_deg)
-                except NoRoute:
+                except NoRoute:  # a failed search is slow, so rule out the other hopeless poses in one go
+                    if linked is None:
+                        linked = self._linked(
+                            start, old_hook_deg, Pose(theta_deg - hook_deg, phi_deg), hook_deg
+                        )
                     continue
                 return path
         raise NoRoute(
@@ -150,6 +194,35 @@ class Router:
             sorted(e for e in elevations if self.elevation_travel[0] <= e <= self.elevation_travel[1]),
             sorted(a for a in azimuths if low <= a <= high),
         )
+
+    def _linked(self, start: Pose, old_hook_deg: float, goal: Pose, hook_deg: float) -> set[Pose]:
+        """The mounting poses that `start` reaches with the old hook, and that reach `goal` with the new."""
+        lines = [
+            self._lines(start, [old_hook_deg, hook_deg], margin) for margin in (_HAND_CLEARANCE_DEG, 0.0)
+        ]
+        turns = {a for near in (-360, 0, 360) for a in self.azimuths(goal.azimuth, start.azimuth + near)}
+        goals = [Pose(_clamp(goal.elevation, *self.elevation_travel), azimuth) for azimuth in turns]
+        elevations = sorted(
+            {start.elevation, *lines[0][0], *lines[1][0], *(pose.elevation for pose in goals)}
+        )
+        azimuths = sorted({start.azimuth, *lines[0][1], *lines[1][1], *turns})
+
+        def flood(sources: list[Pose], hook: float) -> set[Pose]:
+            edge = [(elevations.index(pose.elevation), azimuths.index(pose.azimuth)) for pose in sources]
+            reached = set(sources)
+            while edge:
+                i, j = edge.pop()
+                for m, n in ((i - 1, j), (i + 1, j), (i, j - 1), (i, j + 1)):
+                    if 0 <= m < len(elevations) and 0 <= n < len(azimuths):
+                        pose = Pose(elevations[m], azimuths[n])
+                        if pose not in reached and not self.zone_on_move(
+                            Pose(elevations[i], azimuths[j]), pose, hook
+                        ):
+                            reached.add(pose)
+                            edge.append((m, n))
+            return reached
+
+        return flood([start], old_hook_deg) & flood(goals, hook_deg)
 
     def _search(self, start: Pose, goals: list[Pose], hook_deg: float, clearance: float) -> list[Pose]:
         """Dijkstra's search over straight single-axis moves. Empty if there is no path."""

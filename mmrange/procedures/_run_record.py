@@ -1,22 +1,26 @@
 """What a run stores about its circumstances, and whether a later session may add to it."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from mmrange import __version__
+from mmrange.data._axis_settings import ANTENNA_STAGE, POSITIONER
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import RangeSettings
 from mmrange.data._run_file import RunFile, utc_now
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._units import format_frequency
 from mmrange.drivers._bench import Bench
-from mmrange.drivers._protocols import SweepSetup
-from mmrange.procedures._sweeper import same_frequencies
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._sweeper import Sweeper, same_frequencies
+
+_RELANDING_M = 1e-4
 
 
-def describe_run(scan: ScanFile, bench: Bench, setup: SweepSetup) -> dict[str, Any]:
+def describe_run(scan: ScanFile, guard: Guard, sweeper: Sweeper) -> dict[str, Any]:
     """The run file's `info` table."""
-    range_file = bench.range_file
+    bench, range_file, setup = guard.bench, guard.bench.range_file, sweeper.setup
     return {
         "software": f"mmrange {__version__}",
         "created": utc_now(),
@@ -27,21 +31,31 @@ def describe_run(scan: ScanFile, bench: Bench, setup: SweepSetup) -> dict[str, A
         "instruments": bench.identities,
         "frequency_hz": setup.frequency_hz,
         "if_bandwidth_hz": setup.if_bandwidth_hz,
-        "stage_m": bench.stage.positions(),
+        "converter": dataclasses.asdict(sweeper.converter),
+        "drive_level_dbm": sweeper.drive_level_dbm,
+        "calibration": sweeper.calibration,
+        "stage_m": bench.positions(ANTENNA_STAGE),
+        "probe": guard.probe.state(),
+        "landing": guard.probe.landing(),
     }
 
 
 def _shapes_the_data(settings: RangeSettings) -> dict[str, Any]:
     """Settings that may not differ within a run. Addresses, speeds and zones may."""
-    fixed: dict[str, Any] = {"radius": settings.radius, "feed": settings.feed}
+    fixed: dict[str, Any] = {"radius": settings.radius, "feed": settings.probed}
     fixed |= {
-        f"extender.{key}": getattr(settings.extender, key)
-        for key in ("band", "conjugate_phase", "drive_level")
+        f"extender.{key}": value for key, value in settings.extender if key not in ("drive_limit", "maker")
     }
-    fixed |= {f"axes.{name}.channel": axis.channel for name, axis in settings.axes.by_name().items()}
+    for name, axis in settings.axes.by_name().items():
+        if name in (*POSITIONER, *ANTENNA_STAGE):
+            fixed |= {
+                f"axes.{name}.{key}": getattr(axis, key) for key in ("channel", "sign", "scale", "offset")
+            }
     if settings.in_memory:
         fixed |= {
-            f"simulation.{key}": value for key, value in settings.simulation if key not in ("pace", "seed")
+            f"simulation.{key}": value
+            for key, value in settings.simulation
+            if key not in ("pace", "seed", "fault")
         }
     return fixed
 
@@ -68,23 +82,44 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
             raise refuse(f"`{key}` in {bench.range_file.source} differs from the run's", "change it back")
-    for name, position in bench.stage.positions().items():
+    for name, position in bench.positions(ANTENNA_STAGE).items():
         axis, start = bench.axes[name], run.info["stage_m"][name]
-        if abs(position - start) > 2 * axis.settings.tolerance:
+        if abs(position - start) <= 2 * axis.settings.tolerance:
+            continue
+        if not (stored.probed and abs(position - start) < _RELANDING_M):
             raise refuse(
                 f"the antenna stage's {name} axis is at {axis.describe(position)}",
-                f"bring it back to {axis.describe(start)}",
+                "land the probe on the same pads"
+                if stored.probed
+                else f'bring it back with `mmrange jog {name} --to="{axis.describe(start)}"`',
             )
+        warnings.append(
+            f"The probe was landed again before point {run.points_done + 1}, which may shift level and phase."
+        )
     return warnings
 
 
-def check_same_sweep(run: RunFile, setup: SweepSetup) -> None:
-    bandwidth_hz = run.info["if_bandwidth_hz"]
+def check_same_sweep(run: RunFile, sweeper: Sweeper) -> list[str]:
+    """Refuse another sweep or drive. Returns a warning if the calibration has changed."""
+    info, setup = run.info, sweeper.setup
     if (
-        not same_frequencies(setup.frequency_hz, run.info["frequency_hz"])
-        or setup.if_bandwidth_hz != bandwidth_hz
+        not same_frequencies(setup.frequency_hz, info["frequency_hz"])
+        or setup.if_bandwidth_hz != info["if_bandwidth_hz"]
+        or abs(sweeper.drive_level_dbm - info["drive_level_dbm"]) > 0.01
     ):
         raise InputError(
             f"{run.path} cannot be resumed: the analyser no longer gives its frequencies at "
-            f"{format_frequency(bandwidth_hz)} IF bandwidth; restore the analyser's set-up, or start a new run."
+            f"{format_frequency(info['if_bandwidth_hz'])} IF bandwidth and "
+            f"{info['drive_level_dbm']:g} dBm; restore the "
+            "analyser's set-up, or start a new run."
         )
+    if sweeper.calibration == info["calibration"]:
+        return []
+    then, now = (
+        "off" if name is None else repr(name) if name else "on"
+        for name in (info["calibration"], sweeper.calibration)
+    )
+    return [
+        f"The analyser's calibration was {then} at the start and is {now} from point "
+        f"{run.points_done + 1}, so the two parts differ."
+    ]

@@ -5,20 +5,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmrange.data._errors import InstrumentFault
+from mmrange.data._bands import BANDS
+from mmrange.data._errors import InstrumentFault, SetupFault
+from mmrange.data._range_file import RangeSettings
 from mmrange.data._run_file import Trace
 from mmrange.data._scan_file import Sweep
 from mmrange.data._units import format_frequencies
+from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._bench import Bench
-from mmrange.drivers._protocols import SweepSetup
 from mmrange.procedures._control import Control
 
 _RETRY_WAITS_S = (1.0, 5.0, 30.0)
 _POLL_S = 0.01
+CALIBRATION_OFF = (
+    "The analyser's calibration is off, so S11 is uncorrected; turn it on, or set `vna.calibration`."
+)
 
 
 def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
     return len(a) == len(b) and np.allclose(a, b, rtol=1e-9, atol=0)
+
+
+def quick_sweep(settings: RangeSettings) -> Sweep:
+    """The whole band in a moment."""
+    band = BANDS[settings.extender.band]
+    return Sweep(start=band.low_hz, stop=band.high_hz, points=21, if_bandwidth=1000)
 
 
 class Sweeper:
@@ -27,49 +38,32 @@ class Sweeper:
         self._control = control
         frequency_hz = tuple(np.linspace(sweep.start, sweep.last_hz, sweep.count).tolist())
         self._wanted = SweepSetup(frequency_hz, sweep.if_bandwidth, sweep.averages)
-        self.setup = self._configure()
+        self._last_s21 = b""
+        self.converter, self.setup, self.drive_level_dbm, self.calibration = self._configure()
         self.duration_s = bench.analyzer.sweep_time_s()
 
     def measure(self, on_retry: Callable[[str], None]) -> tuple[Trace, Trace]:
-        """S21 and S11."""
+        """S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
         waits_s = iter(_RETRY_WAITS_S)
         failed = False
         while True:
             try:
                 if failed:
                     self._reconnect()
-                return self._sweep()
+                return self.sweep_once()
             except InstrumentFault as fault:
-                if (wait_s := next(waits_s, None)) is None:
+                if isinstance(fault, SetupFault) or (wait_s := next(waits_s, None)) is None:
                     raise
                 failed = True
                 on_retry(f"Reconnecting to sweep again. {fault}")
                 self._control.wait(self._bench.clock, wait_s)
 
-    def _configure(self) -> SweepSetup:
-        self._bench.extender.prepare(self._bench.analyzer)
-        setup = self._bench.analyzer.configure(self._wanted)
-        if (
-            not same_frequencies(setup.frequency_hz, self._wanted.frequency_hz)
-            or setup.averages != self._wanted.averages
-        ):
-            raise InstrumentFault(
-                f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in place of "
-                f"{format_frequencies(self._wanted.frequency_hz)}, {self._wanted.averages} time(s); "
-                "check its converter set-up."
-            )
-        return setup
-
-    def _reconnect(self) -> None:
-        if self._bench.analyzer.connect() != self._bench.identities["vna"] or self._configure() != self.setup:
-            raise InstrumentFault("The analyser came back with another identity or sweep; check it.")
-
-    def _sweep(self) -> tuple[Trace, Trace]:
+    def sweep_once(self) -> tuple[Trace, Trace]:
         analyzer, clock = self._bench.analyzer, self._bench.clock
         analyzer.start_sweep()
         deadline = clock.now() + 2 * self.duration_s + 5
         try:
-            self._control.wait(clock, self.duration_s)
+            self._control.wait(clock, self.duration_s + 1e-6)
             while not analyzer.sweep_done():
                 if clock.now() > deadline:
                     raise InstrumentFault(
@@ -88,4 +82,34 @@ class Sweeper:
             raise InstrumentFault(
                 "The analyser sent a trace that is not all numbers; check the converters' drive."
             )
+        before, self._last_s21 = self._last_s21, traces[0].tobytes()
+        if before == self._last_s21:  # noise makes any two real sweeps differ
+            raise InstrumentFault(
+                "The analyser sent the same trace again, so it has not swept; check its trigger."
+            )
         return traces
+
+    def _configure(self) -> tuple[Converter, SweepSetup, float, str | None]:
+        analyzer, extender, wanted = self._bench.analyzer, self._bench.extender, self._wanted
+        converter = extender.prepare(analyzer)
+        if calibration := self._bench.settings.vna.calibration:
+            analyzer.load_calibration(calibration)
+        setup = analyzer.configure(wanted)
+        if not same_frequencies(setup.frequency_hz, wanted.frequency_hz) or setup.averages != wanted.averages:
+            raise SetupFault(
+                f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in place of "
+                f"{format_frequencies(wanted.frequency_hz)}, {wanted.averages} time(s); check its converter set-up "
+                "and `extender.band`."
+            )
+        return converter, setup, extender.checked_drive_dbm(analyzer), analyzer.calibration()
+
+    def _reconnect(self) -> None:
+        if self._bench.analyzer.connect() != self._bench.identities["vna"]:
+            raise SetupFault("Another analyser answers at `vna.address` now; connect the run's own.")
+        before = self.converter, self.setup, self.drive_level_dbm, self.calibration
+        names = "converter set-up", "sweep", "drive level", "calibration"
+        for name, then, now in zip(names, before, self._configure(), strict=True):
+            if then != now:
+                raise SetupFault(
+                    f"The analyser's {name} has changed during the run, as by a preset; restore it."
+                )

@@ -1,10 +1,10 @@
 """Keep-out zones as open rectangles in signed θ and unwrapped φ, where the axes move."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mmrange.data._range_file import KeepOut
+from mmrange.data._range_file import KeepOut, RangeSettings
 
 EPSILON_DEG = 1e-9
 """Rounding only. Commands have no tolerance."""
@@ -40,6 +40,21 @@ def _seams(rectangles: list[Rectangle]) -> list[Rectangle]:
     return seams
 
 
+def microscope_zones(settings: RangeSettings) -> list[KeepOut]:
+    """All but the window in which the receiver must stay while the microscope is not parked."""
+    if settings.microscope is None:
+        return []
+    name, (low, high), phi = (
+        "microscope",
+        settings.microscope.receiver_theta,
+        settings.microscope.receiver_phi,
+    )
+    zones = [KeepOut(name=name, theta=span) for span in ((0, low), (high, 180)) if span[0] < span[1]]
+    if phi and phi[1] - phi[0] < 360:
+        zones.append(KeepOut(name=name, theta=(low, high), phi=(phi[1], phi[0] + 360)))
+    return zones
+
+
 class Zones:
     def __init__(self, zones: Sequence[KeepOut]) -> None:
         rectangles = []
@@ -58,12 +73,17 @@ class Zones:
         self, theta_a: float, phi_a: float, theta_b: float, phi_b: float, margin: float = 0.0
     ) -> str | None:
         """The name of a zone that the box between two directions enters, or comes within `margin` of."""
+        return next((zone.name for zone in self.each_touched(theta_a, phi_a, theta_b, phi_b, margin)), None)
+
+    def each_touched(
+        self, theta_a: float, phi_a: float, theta_b: float, phi_b: float, margin: float
+    ) -> Iterator[Rectangle]:
         theta_low, theta_high = (theta_a, theta_b) if theta_a <= theta_b else (theta_b, theta_a)
         phi_low, span = min(phi_a, phi_b), abs(phi_b - phi_a)
         grow = margin - EPSILON_DEG
-        for name, low, high, zone_phi, width in self.rectangles:
+        for zone in self.rectangles:
+            _, low, high, zone_phi, width = zone
             if theta_high > low - grow and theta_low < high + grow:
                 start = (phi_low - zone_phi + grow) % 360
                 if width >= 360 or start < width + 2 * grow or start + span > 360:
-                    return name
-        return None
+                    yield zone

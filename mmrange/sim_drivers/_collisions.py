@@ -3,43 +3,97 @@
 It samples the true path and shares no geometry with the motion guard, so that it can catch the guard's mistakes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrange.data._range_file import KeepOut
+from mmrange.data._range_file import RangeSettings
 
 SAMPLE_DEG = 0.05
-_ROUNDING_DEG = 1e-6
+_ROUNDING_DEG = 1e-3  # a controller may count only three decimals
 _ROUNDING_M = 1e-9
+_PARKED_M = 1e-3
 
 _Real = NDArray[np.float64]
+_Mask = NDArray[np.bool_]
+Path = dict[str, _Real]
+"""The true position of each axis, and of "hook", at the same instants."""
 
 
-def zone_entries(zones: Sequence[KeepOut], theta_deg: _Real, phi_deg: _Real) -> list[str]:
-    """One line for each zone that the receiver's path enters."""
-    theta, phi = np.radians(theta_deg), np.radians(phi_deg)
-    x, y, z = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)
-    polar = np.degrees(np.arctan2(np.hypot(x, y), z))
-    entries = []
-    for zone in zones:
-        inside = (polar > zone.theta[0] + _ROUNDING_DEG) & (polar < zone.theta[1] - _ROUNDING_DEG)
-        middle, half_width = np.radians(sum(zone.phi) / 2), (zone.phi[1] - zone.phi[0]) / 2
-        if half_width < 180 and inside.any():
-            off_middle = np.degrees(np.angle((x + 1j * y) * np.exp(-1j * middle)))
-            inside &= np.abs(off_middle) < half_width - _ROUNDING_DEG
-        if inside.any():
-            first = int(inside.argmax())
-            entries.append(
-                f"the receiver entered {zone.name!r} at θ = {theta_deg[first]:.2f}°, φ = {phi_deg[first]:.2f}°"
-            )
-    return entries
+def _direction(path: Path) -> tuple[_Real, NDArray[np.complex128]]:
+    """The receiver's angle from the axis in degrees, and its place seen from above."""
+    theta = np.radians(path["elevation"] + path["hook"])
+    from_above = np.sin(theta) * np.exp(1j * np.radians(path["azimuth"]))
+    return np.degrees(np.arctan2(np.abs(from_above), np.cos(theta))), from_above
 
 
-def probe_damage(x_m: _Real, y_m: _Real, z_m: _Real, contact_m: float) -> list[str]:
-    """The probe rides on the stage and touches the chip when z is at or below `contact_m`."""
-    down = z_m <= contact_m + _ROUNDING_M
-    if down.any() and max(np.ptp(x_m[down]), np.ptp(y_m[down])) > _ROUNDING_M:
-        return ["the stage dragged the landed probe"]
-    return []
+def _beyond_deg(from_above: NDArray[np.complex128], span: tuple[float, float]) -> _Real:
+    """How far each azimuth lies outside `span`; negative inside."""
+    if span[1] - span[0] >= 360:
+        return np.full(from_above.shape, -180.0)
+    off_middle = np.degrees(np.angle(from_above * np.exp(-1j * np.radians(sum(span) / 2))))
+    beyond: _Real = np.abs(off_middle) - (span[1] - span[0]) / 2
+    return beyond
+
+
+class Judge:
+    def __init__(self, settings: RangeSettings) -> None:
+        self._settings = settings
+
+    def probe_down(self, path: Path) -> _Mask:
+        """The probe rides on the stage, and touches the chip when z is at or below the contact height."""
+        return path.get("z", 0 * path["hook"]) <= self._settings.simulation.contact_height + _ROUNDING_M
+
+    def microscope_out(self, path: Path) -> _Mask:
+        out = np.zeros(path["hook"].shape, bool)
+        if microscope := self._settings.microscope:
+            for name, parked in microscope.position("parked").items():
+                out |= np.abs(path[name] - parked) > _PARKED_M
+        return out
+
+    def in_window(self, path: Path) -> _Mask:
+        assert self._settings.microscope
+        (polar, from_above), window = _direction(path), self._settings.microscope
+        inside = (
+            np.abs(polar - np.mean(window.receiver_theta))
+            <= np.ptp(window.receiver_theta) / 2 + _ROUNDING_DEG
+        )
+        within: _Mask = inside & (_beyond_deg(from_above, window.receiver_phi or (0, 360)) <= _ROUNDING_DEG)
+        return within
+
+    def collisions(self, path: Path, fitted: bool, biased: bool) -> Iterator[str]:
+        polar, from_above = _direction(path)
+        for zone in self._settings.zones:
+            inside = (polar > zone.theta[0] + _ROUNDING_DEG) & (polar < zone.theta[1] - _ROUNDING_DEG)
+            if (
+                inside.any()
+                and (inside := inside & (_beyond_deg(from_above, zone.phi) < -_ROUNDING_DEG)).any()
+            ):
+                first = int(inside.argmax())
+                yield (
+                    f"the receiver entered {zone.name!r} at θ = {polar[first]:.2f}°, φ = "
+                    f"{path['azimuth'][first]:.2f}°"
+                )
+        if (out := self.microscope_out(path)).any() and (out & ~self.in_window(path)).any():
+            yield "the microscope met the receiver"
+        if fitted:
+            for name, (low, high) in self._settings.fitted.limits.items():
+                if path[name].min() < low - 1e-6 or path[name].max() > high + 1e-6:
+                    yield f"the {name} axis ran into the set-up that is fitted"
+            if self._settings.probed:
+                yield from self._probe_damage(path, biased)
+
+    def _probe_damage(self, path: Path, biased: bool) -> Iterator[str]:
+        down, probe = self.probe_down(path), self._settings.probe
+        if not down.any():
+            return
+        if any(np.ptp(path[axis][down]) > _ROUNDING_M for axis in "xy" if axis in path):
+            yield "the stage dragged the landed probe"
+        if (
+            probe
+            and path["z"].min() < self._settings.simulation.contact_height - probe.overtravel - _ROUNDING_M
+        ):
+            yield "the probe was driven past its overtravel"
+        if biased and not down.all():
+            yield "the probe made or broke contact under bias"

@@ -26,6 +26,10 @@ class Motor:
         self._origin = self.target = self.position(now)
         self.arrival_s = now
 
+    def place(self, position: float) -> None:
+        self._origin = self.target = position
+        self.arrival_s = self._start_s
+
     def position(self, now: float) -> float:
         return self.target if now >= self.arrival_s else float(self.path(np.array([now]))[0])
 

@@ -15,6 +15,23 @@ _AXIS_QUERIES: dict[str, Callable[[Channel], str]] = {
     "SVO?": lambda axis: str(int(axis.powered)),
     "FRF?": lambda axis: str(int(axis.homed)),
 }
+_OTHER_COMMANDS = (
+    "#5",
+    "#7",
+    "#24",
+    "*IDN?",
+    "CSV?",
+    "ERR?",
+    "FNL",
+    "FPL",
+    "FRF",
+    "HLP?",
+    "MOV",
+    "SAI?",
+    "STP",
+    "SVO",
+    "VEL",
+)
 
 
 class _GcsError(Exception):
@@ -31,11 +48,23 @@ class PiEmulator:
     def new_link(self) -> None:
         self._pending.clear()
 
+    def reset(self) -> None:
+        self.error = 0
+        for axis in self.channels.values():
+            axis.lose_position()
+            axis.powered = False
+
     def receive(self, data: bytes) -> bytes:
+        if any(axis.hit_switch() for axis in self.channels.values()):
+            self.error = 216
         reply = bytearray()
         for byte in data:
             if byte == 0x18:
                 self._stop()
+            elif byte == 0x07:
+                reply += b"\xb0\n" if any(axis.homing for axis in self.channels.values()) else b"\xb1\n"
+            elif byte == 0x05:
+                reply += b"%X\n" % sum(axis.moving << i for i, axis in enumerate(self.channels.values()))
             elif byte == 0x0A:
                 line, self._pending = self._pending.decode("latin-1"), bytearray()
                 reply += self._line(line.split())
@@ -64,8 +93,18 @@ class PiEmulator:
             case "ERR?":
                 code, self.error = self.error, 0
                 return [str(code)]
+            case "HLP?":
+                return ["The commands are:", *_AXIS_QUERIES, *_OTHER_COMMANDS, "end of help"]
             case "STP":
                 self._stop()
+            case "SVO":
+                for axis, state in self._pairs(args):
+                    axis.powered = bool(state)
+            case "FRF" | "FNL" | "FPL":
+                for axis in map(self._axis, args or self.channels):
+                    if not axis.powered:
+                        raise _GcsError(5)
+                    axis.home({"FRF": 0, "FNL": -1, "FPL": 1}[command])
             case "MOV":
                 self._move(self._pairs(args))
             case "VEL":

@@ -1,12 +1,14 @@
 """The ZVA and the ZNA, each with only the headers that its own firmware lists."""
 
 from mmrange.drivers._bench import EMULATOR_SERIAL
-from mmrange.sim_drivers._scpi_emulator import ScpiError, keyword, number, within
+from mmrange.sim_drivers._scpi_emulator import keyword, number, string, within
 from mmrange.sim_drivers._vna_emulator import VnaEmulator, VnaState
 from mmrange.sim_drivers._world import World
 
 
 class _RohdeSchwarzEmulator(VnaEmulator):
+    quote = "'"
+
     def __init__(self, world: World, identity: str) -> None:
         super().__init__(world, identity)
         self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", lambda a: keyword(a, "LINear", "POINt"))
@@ -17,6 +19,11 @@ class _RohdeSchwarzEmulator(VnaEmulator):
         self.serve("CALCulate#:PARameter:SDEFine", self._define_and_select)
         self.serve("CALCulate#:PARameter:MEASure", self._redefine)
         self.serve("CALCulate#:PARameter:CATalog?", lambda _: f"'{self.catalogue()}'")
+        self.serve("MMEMory:LOAD:CORRection", lambda args: self.load_calibration(args[1]))
+        self.serve("MMEMory:LOAD:CORRection?", lambda _: self.text(self.state.calibration))
+        self.serve("INSTrument:NSELect?", lambda _: "1")
+        self.serve("INSTrument:PORT:COUNt?", lambda _: "4")
+        self.serve("DISPlay[:WINDow#]:TRACe:EFEed", lambda _: None)
         self.serve("CALCulate#:DATA:STIMulus?", lambda _: self.block(self.stimulus()))
 
     def preset_state(self) -> VnaState:
@@ -24,9 +31,8 @@ class _RohdeSchwarzEmulator(VnaEmulator):
         return VnaState(low, high, low, byte_order="SWAP", selected="Trc1", traces={"Trc1": "S21"})
 
     def _define_and_select(self, args: list[str]) -> None:
-        if args[0][1:-1] in self.state.traces:
-            raise ScpiError(-224)
-        self.state.selected = self.define_trace(args)
+        self.define_new_trace(args)
+        self.state.selected = string(args[0])
 
     def _redefine(self, args: list[str]) -> None:
         self.known_trace(args[0])

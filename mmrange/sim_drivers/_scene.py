@@ -24,6 +24,10 @@ class Snapshot(NamedTuple):
     polarization: str
     stage_m: tuple[float, float, float]
     antenna: AntennaKind
+    table_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    probe_in_air: bool = False
+    microscope_near: bool = False
+    receiver_dead: bool = False
 
 
 def _unit_vectors(theta: float, phi: float) -> Real:
@@ -50,6 +54,11 @@ class Scene:
         radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
         receiver = self._range.radius * radial
         receiver_polarization = theta_hat if at.polarization == "theta" else phi_hat
+        if self._range.fitted.receiver == "table":
+            receiver, receiver_polarization = (
+                np.add(settings.table_receiver, at.table_m),
+                np.array([1.0, 0, 0]),
+            )
 
         field = self._radiated(antenna, k, receiver - source) @ receiver_polarization
         s11 = np.full(k.shape, antenna.reflection, complex)
@@ -60,6 +69,13 @@ class Scene:
             distance = max(math.dist(scatterer.position, receiver), 1e-6)
             field += incident @ receiver_polarization * strength * np.exp(-1j * k * distance) / distance
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
+
+        if at.probe_in_air:  # an open circuit, which radiates a little itself
+            field, s11 = 0.01 * field, np.full(k.shape, -0.9j)
+        if at.microscope_near:
+            s11 += 0.03 * np.exp(-2j * k * 0.03)
+        if at.receiver_dead:
+            field = 0 * field
 
         feed = 10 ** (-settings.feed_loss / 20)
         s21 = field * feed * 10 ** (settings.receiver_gain / 20) / (2 * k) * self._errors(at)  # λ / 4π

@@ -18,6 +18,7 @@ _ERROR_TEXT = {
     -213: "Init ignored",
     -222: "Data out of range",
     -224: "Illegal parameter value",
+    -256: "File name not found",
 }
 
 
@@ -77,6 +78,7 @@ class ScpiEmulator:
         self._event_mask = 0
         self._completion_wanted = False
         self.serve("*IDN?", lambda _: identity)
+        self.serve("*OPT?", lambda _: "0")
         self.serve("*CLS", self._clear)
         self.serve("*OPC", lambda _: setattr(self, "_completion_wanted", True))
         self.serve("*OPC?", lambda _: self._wait() or "1")

@@ -1,72 +1,56 @@
 """The simulated range: an emulator for each instrument of a range file, and an operator."""
 
-from typing import Protocol
-
-from mmrange.data._range_file import RangeSettings
-from mmrange.sim_drivers._channel import channels_of
+from mmrange.data._errors import InputError
+from mmrange.data._range_file import RangeFile
+from mmrange.data._settings import key_message
+from mmrange.sim_drivers._channel import Channel
+from mmrange.sim_drivers._esp_emulator import EspEmulator
+from mmrange.sim_drivers._grbl_emulator import GrblEmulator
+from mmrange.sim_drivers._keysight_emulator import PnaEmulator
+from mmrange.sim_drivers._operator import SimulatedOperator
 from mmrange.sim_drivers._pi_emulator import PiEmulator
 from mmrange.sim_drivers._rohde_schwarz_emulator import ZnaEmulator, ZvaEmulator
+from mmrange.sim_drivers._supply_emulator import SupplyEmulator
+from mmrange.sim_drivers._wire import Emulator, MemoryLink, Wire
 from mmrange.sim_drivers._world import World
 
-
-class Emulator(Protocol):
-    def new_link(self) -> None:
-        """A client has connected: forget any unfinished command."""
-
-    def receive(self, data: bytes) -> bytes:
-        """Take any piece of the byte stream, and return what the instrument sends back."""
-
-
-class MemoryLink:
-    """A link to an emulator. A reply that is not there at once never comes."""
-
-    def __init__(self, emulator: Emulator) -> None:
-        self._emulator = emulator
-        self._replies = bytearray()
-        emulator.new_link()
-
-    def write(self, data: bytes) -> None:
-        self._replies += self._emulator.receive(data)
-
-    def read_line(self) -> bytes:
-        if b"\n" not in self._replies:
-            raise TimeoutError
-        return self.read_exactly(self._replies.index(b"\n") + 1)
-
-    def read_exactly(self, count: int) -> bytes:
-        if len(self._replies) < count:
-            raise TimeoutError
-        data = bytes(self._replies[:count])
-        del self._replies[:count]
-        return data
-
-    def close(self) -> None:
-        self._replies.clear()
-
-
-class SimulatedOperator:
-    """Does each manual step in the simulated world, in the time that the range file allows for it."""
-
-    def __init__(self, world: World) -> None:
-        self._world = world
-
-    def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
-        return self._world.hook_deg
-
-    def mount(self, hook_deg: float, polarization: str, instruction: str) -> None:
-        self._world.remount(hook_deg, polarization)
-        self._world.clock.wait(self._world.settings.manual_step_time)
+_ANALYZERS = {"zva": ZvaEmulator, "zna": ZnaEmulator, "pna": PnaEmulator, "pna-fom": PnaEmulator}
+EMULATED = {"vna": tuple(_ANALYZERS), "controllers": ("pi-gcs2", "esp301", "grbl"), "bias": ("scpi-supply",)}
+"""The models that have an emulator, for each kind of instrument."""
 
 
 class Simulator:
-    def __init__(self, settings: RangeSettings) -> None:
-        self.world = World(settings)
-        self.operator = SimulatedOperator(self.world)
-        self.emulators: dict[str, Emulator] = {
-            "vna": {"zva": ZvaEmulator, "zna": ZnaEmulator}[settings.vna.model](self.world)
-        }
-        for name in settings.controllers:
-            self.emulators[f"controllers.{name}"] = PiEmulator(channels_of(self.world, name))
+    def __init__(self, range_file: RangeFile) -> None:
+        settings = range_file.settings
+        self.world = world = World(settings)
+        self.channels = {name: Channel(world, name, axis) for name, axis in settings.axes.by_name().items()}
+        self.operator = SimulatedOperator(world, self.channels)
+        self.emulators: dict[str, Emulator] = {}
+        for key, instrument in settings.instruments.items():
+            model, choices = instrument.emulator or instrument.model, EMULATED[key.partition(".")[0]]
+            if model not in choices:
+                problem = (
+                    f"{model!r} cannot be simulated; choose from {', '.join(choices)}, or for a driver of your own "
+                    "name the one whose protocol it speaks as `emulator`"
+                )
+                raise InputError(key_message(range_file.source, f"{key}.model", problem))
+            self.emulators[key] = self._emulator(key, model)
+        self.wires = {key: Wire(key, emulator, world.faults) for key, emulator in self.emulators.items()}
 
     def open_link(self, key: str) -> MemoryLink:
-        return MemoryLink(self.emulators[key])
+        return MemoryLink(self.wires[key])
+
+    def _emulator(self, key: str, model: str) -> Emulator:
+        kind, _, name = key.partition(".")
+        if kind == "vna":
+            return _ANALYZERS[model](self.world)
+        if kind == "bias":
+            return SupplyEmulator(self.world, name)
+        channels = {c.settings.channel: c for c in self.channels.values() if c.settings.controller == name}
+        controller: PiEmulator | EspEmulator | GrblEmulator
+        if model == "esp301":
+            controller = EspEmulator(channels, self.world.run_out)
+        else:
+            controller = GrblEmulator(channels) if model == "grbl" else PiEmulator(channels)
+        self.world.faults.resets[key] = controller.reset
+        return controller

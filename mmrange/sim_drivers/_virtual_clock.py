@@ -10,15 +10,15 @@ class VirtualClock:
 
     def __init__(self, pace: float | None = None) -> None:
         self._now = 0.0
-        self._pace = pace
+        self.pace = pace
 
     def now(self) -> float:
         return self._now
 
     def wait(self, seconds: float, stop: threading.Event | None = None) -> None:
-        if self._pace is not None:
+        if self.pace is not None:
             real = RealClock()
             start = real.now()
-            real.wait(seconds / self._pace, stop or threading.Event())
-            seconds = min(seconds, (real.now() - start) * self._pace)
+            real.wait(seconds / self.pace, stop or threading.Event())
+            seconds = min(seconds, (real.now() - start) * self.pace)
         self._now += max(seconds, 0.0)

@@ -39,13 +39,17 @@ class VnaState:
     trigger: str = "IMM"
     averaging: bool = False
     average_count: int = 10
+    average_mode: str = "SWE"
     sweep_count: int = 1
+    corrected: bool = False
+    calibration: str = ""
     data_format: str = "ASC,0"
     averaged: list[Complex] = field(default_factory=list)
 
 
 class VnaEmulator(ScpiEmulator):
     max_points: int
+    quote: str
 
     def __init__(self, world: World, identity: str) -> None:
         super().__init__(world, identity)
@@ -65,7 +69,9 @@ class VnaEmulator(ScpiEmulator):
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
         self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
         self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
-        self.setting("SOURce#:POWer", "power_dbm", lambda a: number(a, "dBm"))
+        self.serve("[SENSe#:]SWEep:TIME", lambda _: None)  # it stays at the shortest
+        self.setting("[SENSe#:]CORRection[:STATe]", "corrected", switch)
+        self.setting("SOURce#:POWer", "power_dbm", self._power)
         self.setting("OUTPut#[:STATe]", "output", switch)
         self.setting("INITiate#:CONTinuous", "continuous", switch)
         self.setting(
@@ -77,6 +83,8 @@ class VnaEmulator(ScpiEmulator):
         self.serve(
             "CALCulate#:PARameter:SELect", lambda a: setattr(self.state, "selected", self.known_trace(a[0]))
         )
+        self.serve("CALCulate#:PARameter:SELect?", lambda _: self.text(self.state.selected))
+        self.serve("CALCulate#:PARameter:DELete", self._delete_trace)
         self.serve("CALCulate#:DATA?", lambda args: self.trace_data(self.state.selected, args[0]))
 
     def preset_state(self) -> VnaState:
@@ -95,6 +103,15 @@ class VnaEmulator(ScpiEmulator):
         self.serve(header, lambda args: setattr(self.state, attribute, parse(args[0])))
         self.serve(f"{header}?", read)
 
+    def text(self, value: str) -> str:
+        return f"{self.quote}{value}{self.quote}"
+
+    def load_calibration(self, argument: str) -> None:
+        """The one that the range file names is stored here. It corrects nothing, since the scene needs none."""
+        if string(argument) != self.world.settings.vna.calibration:
+            raise ScpiError(-256)
+        self.state.calibration, self.state.corrected = string(argument), True
+
     def in_band(self, argument: str) -> float:
         return within(number(argument), self.band.low_hz, self.band.high_hz)
 
@@ -105,20 +122,30 @@ class VnaEmulator(ScpiEmulator):
 
     def sweep(self, count: int) -> None:
         """Start `count` sweeps. They are overlapped: until they end, a read gives the sweep before."""
-        state = self.state
         if self.busy:
             raise ScpiError(-213)
+        self.world.faults.count_sweep()
+        fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
         self._finished = self._sweeping
+        self.busy_until_s = self.world.clock.now() + count * self.state.points / self.state.bandwidth_hz
+        if fault != "stale":
+            self._sweeping = self._measure(count, receiver_dead=fault == "signal_loss")
+        if fault == "nan":
+            self._sweeping[0, -1] = np.nan
+        elif fault == "error":
+            self.queue_error(-300, "Device-specific error")
+        elif fault == "preset":
+            self.preset()
+
+    def _measure(self, count: int, receiver_dead: bool) -> Complex:
+        state, at = self.state, self.world.snapshot()._replace(receiver_dead=receiver_dead)
         averaged = min(count, state.average_count) if state.averaging else 1
-        traces = np.array(
-            self.world.scene.measure(self.world.snapshot(), self.stimulus(), state.bandwidth_hz / averaged)
-        )
+        traces = np.array(self.world.scene.measure(at, self.stimulus(), state.bandwidth_hz / averaged))
         if state.averaging:
             # Unless it is cleared, the average still holds the previous position.
             state.averaged = [*(old for old in state.averaged[-1:] if old.shape == traces.shape), traces]
             traces = np.mean(state.averaged, axis=0)
-        self._sweeping = traces * state.output
-        self.busy_until_s = self.world.clock.now() + count * state.points / state.bandwidth_hz
+        return traces * state.output
 
     def abort(self, _: list[str]) -> None:
         if self.busy:
@@ -128,6 +155,11 @@ class VnaEmulator(ScpiEmulator):
         if (name := string(argument)) not in self.state.traces:
             raise ScpiError(-224)
         return name
+
+    def define_new_trace(self, args: list[str]) -> None:
+        if string(args[0]) in self.state.traces:
+            raise ScpiError(-224)
+        self.define_trace(args)
 
     def define_trace(self, args: list[str]) -> str:
         name, parameter = string(args[0]), string(args[1]).upper()
@@ -141,6 +173,8 @@ class VnaEmulator(ScpiEmulator):
 
     def trace_data(self, name: str, kind: str) -> str | bytes:
         keyword(kind, "SDATa")
+        if self.state.continuous and not self.busy:
+            self._sweeping = self._measure(1, receiver_dead=False)
         traces = self._finished if self.busy else self._sweeping
         parameter = self.state.traces.get(name)
         if traces.shape[1] != self.state.points or parameter not in ("S21", "S11"):  # port 2 only receives
@@ -153,6 +187,15 @@ class VnaEmulator(ScpiEmulator):
         order = "<" if self.state.byte_order == "SWAP" else ">"
         payload = values.astype(f"{order}f{8 if self.state.data_format == 'REAL,64' else 4}").tobytes()
         return f"#{len(str(len(payload)))}{len(payload)}".encode() + payload
+
+    def _delete_trace(self, args: list[str]) -> None:
+        del self.state.traces[self.known_trace(args[0])]
+
+    def _power(self, argument: str) -> float:
+        level_dbm, limit_dbm = number(argument, "dBm"), self.world.settings.extender.drive_limit
+        if limit_dbm is not None and level_dbm > limit_dbm:
+            self.world.damage("the converters were driven above their limit")
+        return level_dbm
 
     def _set_start(self, args: list[str]) -> None:
         self.state.start_hz = self.in_band(args[0])

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from mmrange.data._axis_settings import ANTENNA_STAGE, TABLE_STAGE
 from mmrange.data._range_file import RangeSettings
 from mmrange.data._scene_settings import AntennaKind
-from mmrange.sim_drivers._collisions import SAMPLE_DEG, probe_damage, zone_entries
+from mmrange.sim_drivers._collisions import SAMPLE_DEG, Judge, Path
+from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
 from mmrange.sim_drivers._scene import Scene, Snapshot
 from mmrange.sim_drivers._virtual_clock import VirtualClock
@@ -15,69 +17,119 @@ class World:
         self.settings = settings
         self.clock = VirtualClock(settings.simulation.pace)
         self.scene = Scene(settings)
+        self.faults = Faults(settings)
         self.antenna: AntennaKind = settings.simulation.antenna
         self.hook_deg = settings.usual_hook_deg
         self.polarization = "theta"
-        self.motors: dict[str, Motor] = {}
-        for name, axis in settings.axes.by_name().items():
-            start = getattr(settings.park, name, 0.0)
-            if axis.travel:
-                start = min(max(start, axis.travel[0]), axis.travel[1])
-            self.motors[name] = Motor(start, axis.speed, axis.acceleration)
+        self.fitted = True
+        """Whether the chip and the set-up's fixtures are in place."""
+        self.biased: set[str] = set()
+        starts = dict(settings.park) | (settings.microscope.position("parked") if settings.microscope else {})
+        if settings.probed and settings.probe:
+            landed_m = settings.simulation.contact_height - settings.probe.overtravel / 2
+            starts["z"] = landed_m if settings.simulation.probe == "landed" else settings.probe.clear_height
+        self.motors = {
+            name: Motor(
+                float(np.clip(starts.get(name, 0.0), *settings.limits(name))), axis.speed, axis.acceleration
+            )
+            for name, axis in settings.axes.by_name().items()
+        }
+        self._judge = Judge(settings)
         self._collisions: list[str] = []
         self._judged_until_s = 0.0
 
     def position(self, axis: str) -> float:
         return self.motors[axis].position(self.clock.now()) if axis in self.motors else 0.0
 
+    def probe_touches(self) -> bool:
+        return self.fitted and bool(self._judge.probe_down(self._now()).all())
+
+    def microscope_parked(self) -> bool:
+        return not self._judge.microscope_out(self._now()).any()
+
+    def receiver_in_window(self) -> bool:
+        return bool(self._judge.in_window(self._now()).all())
+
     def snapshot(self) -> Snapshot:
+        x, y, z = map(self.position, ANTENNA_STAGE)
+        probed = self.settings.probed
         return Snapshot(
             time_s=self.clock.now(),
             theta_deg=self.position("elevation") + self.hook_deg,
             phi_deg=self.position("azimuth"),
             hook_deg=self.hook_deg,
             polarization=self.polarization,
-            stage_m=(self.position("x"), self.position("y"), self.position("z")),
+            stage_m=(0.0, 0.0, 0.0) if probed else (x, y, z),  # a chip lies on the chuck, which is fixed
             antenna=self.antenna,
+            table_m=tuple(map(self.position, TABLE_STAGE)),
+            probe_in_air=probed and not self.probe_touches(),
+            microscope_near=not self.microscope_parked(),
         )
 
     def move(self, axis: str, target: float) -> None:
-        self._judge()
+        self._catch_up()
         self.motors[axis].move(target, self.clock.now())
 
     def halt(self, axis: str) -> None:
-        self._judge()
+        self._catch_up()
         self.motors[axis].halt(self.clock.now())
+
+    def finish_by_hand(self, axis: str) -> None:
+        """The move that was just begun is made at once, and judged along its whole way."""
+        start, end = self.position(axis), self.motors[axis].target
+        way = np.linspace(start, end, 200 + int(abs(end - start) / SAMPLE_DEG))
+        self._record(self._now(way.size) | {axis: way})
+        self.motors[axis].place(end)
+
+    def forget_turns(self, axis: str, near: float) -> None:
+        """An endless axis's homing switch cannot tell one turn from another."""
+        self.halt(axis)
+        self.motors[axis].place(near + (self.position(axis) - near + 180) % 360 - 180)
+
+    def set_bias(self, name: str, on: bool) -> None:
+        self._catch_up()
+        self.biased = self.biased | {name} if on else self.biased - {name}
+
+    def reach_in(self) -> None:
+        self._catch_up()
+        if any(motor.arrival_s > self.clock.now() for motor in self.motors.values()):
+            self.damage("an axis was moving while the operator's hands were in the range")
 
     def remount(self, hook_deg: float, polarization: str) -> None:
         """A person slides the hook along the arc and turns the receiver."""
-        self._judge()
-        if any(motor.arrival_s > self.clock.now() for motor in self.motors.values()):
-            self._collisions.append("an axis was moving while the operator's hands were in the range")
+        self.reach_in()
         hooks = np.linspace(self.hook_deg, hook_deg, 2 + int(abs(hook_deg - self.hook_deg) / SAMPLE_DEG))
-        azimuth = np.full(hooks.shape, self.position("azimuth"))
-        self._collisions += zone_entries(self.settings.keep_out, self.position("elevation") + hooks, azimuth)
+        self._record(self._now(hooks.size) | {"hook": hooks})
         self.hook_deg, self.polarization = hook_deg, polarization
+
+    def damage(self, what: str) -> None:
+        if len(self._collisions) < 1000:
+            self._collisions.append(what)
 
     def collisions(self) -> list[str]:
         """Every collision so far."""
-        self._judge()
+        self._catch_up()
         return list(self._collisions)
 
     def run_out(self) -> None:
         """Let every move end, as it does when the program dies."""
-        self.clock.wait(max(motor.arrival_s for motor in self.motors.values()) - self.clock.now())
+        self.clock.wait(max(motor.arrival_s for motor in self.motors.values()) - self.clock.now() + 1e-9)
 
-    def _judge(self) -> None:
-        """Check the path since the last command."""
+    def _now(self, samples: int = 1) -> Path:
+        positions = {name: self.position(name) for name in self.motors} | {"hook": self.hook_deg}
+        return {name: np.full(samples, position) for name, position in positions.items()}
+
+    def _record(self, path: Path) -> None:
+        for collision in self._judge.collisions(path, self.fitted, bool(self.biased)):
+            self.damage(collision)
+
+    def _catch_up(self) -> None:
+        """Judge the path since the last command."""
         start, self._judged_until_s = self._judged_until_s, self.clock.now()
         end = min(self.clock.now(), max(motor.arrival_s for motor in self.motors.values()))
         if end <= start:
             return
         fastest = max(self.motors["elevation"].speed, self.motors["azimuth"].speed)
         times = np.linspace(start, end, 20 + min(int((end - start) * fastest / SAMPLE_DEG), 100_000))
-        elevation, azimuth = self.motors["elevation"].path(times), self.motors["azimuth"].path(times)
-        self._collisions += zone_entries(self.settings.keep_out, elevation + self.hook_deg, azimuth)
-        if self.settings.feed == "probe":
-            x, y, z = (self.motors[name].path(times) if name in self.motors else 0 * times for name in "xyz")
-            self._collisions += probe_damage(x, y, z, self.settings.simulation.contact_height)
+        path = {name: motor.path(times) for name, motor in self.motors.items()}
+        self._record(path | {"hook": np.full(times.size, self.hook_deg)})

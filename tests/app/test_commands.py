@@ -38,7 +38,7 @@ def test_every_example_scan_can_be_planned_on_the_example_range(cli, tmp_path):
 
 
 def test_plan_connects_to_nothing_and_draws_the_path(cli, tmp_path, monkeypatch):
-    monkeypatch.delattr("mmrange.drivers._transport.Connection.open")
+    monkeypatch.delattr("mmrange.drivers.Connection.open")
     result = cli("plan", write_scan(tmp_path, region=TWO_HOOKS), "--plot", "path.png", "--json")
     assert (result.json["points"], result.json["manual_steps"]) == (16, 4)
     assert "built-in simulated range" in result.err

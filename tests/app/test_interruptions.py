@@ -40,7 +40,7 @@ def test_a_live_run_can_be_read_but_not_taken_over_and_a_signal_stops_it(cli, tm
     assert "mmrange resume" in errors
     assert "Traceback" not in errors
     write_range(tmp_path, keep_out=[{"name": "new post", "theta": [45, 55], "phi": [170, 190]}])
-    assert "new post" in cli("resume", path, status=3).err  # the range file is read afresh
+    assert "new post" in cli("resume", path, status=2).err  # the range file is read afresh
 
 
 @posix

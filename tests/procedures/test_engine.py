@@ -159,7 +159,7 @@ def test_a_late_reply_is_never_filed_under_the_next_angle(path):
     lab, reads, late = Lab(), itertools.count(), []
 
     def delay(data, reply):
-        if b"DATA? SDAT" in data and next(reads) == 4:
+        if b"DATA? SDAT" in data and next(reads) == 6:
             late.append(reply)
             return b""
         return b"".join(late) + reply

@@ -35,11 +35,11 @@ def test_repeats_measure_the_whole_cut_again():
 
 def test_the_duration_is_moves_settling_sweeps_and_manual_steps():
     plan = make_plan(a_scan(polarizations=["theta"], region=[{"theta": [0, 20], "phi": 0}]), a_range())
-    assert plan.duration_s == pytest.approx(120 + 2 * 0.3 + (20 / 5 + 1) + 1)
+    assert plan.duration_s == pytest.approx(120 + 3 * 0.3 + (20 / 5 + 1) + 1)
 
 
 def test_the_duration_is_what_the_simulated_run_takes(tmp_path):
-    lab, scan = Lab(), a_scan(region=TWO_HOOKS)
+    lab, scan = Lab(watch_signal=False), a_scan(region=TWO_HOOKS)
     lab.run(scan, tmp_path / "a.mmrun")
     assert lab.world.clock.now() == pytest.approx(make_plan(scan, lab.range_file).duration_s, abs=3)
 

@@ -48,3 +48,25 @@ def test_dragging_a_landed_probe_is_recorded_and_moving_a_lifted_one_is_not():
     world = Lab(feed="probe").world
     assert not moved(world, z=1e-3) + moved(world, x=1e-3) + moved(world, z=0)
     assert "dragged" in moved(world, x=0)[0]
+
+
+@pytest.mark.collides
+def test_passing_the_overtravel_and_lifting_under_bias_are_recorded():
+    world = Lab(feed="probe").world
+    assert not moved(world, z=-13e-6)
+    assert "overtravel" in moved(world, z=-14e-6)[0]
+    world.set_bias("vdd", True)
+    assert "under bias" in moved(world, z=1e-3)[-1]
+
+
+@pytest.mark.collides
+@pytest.mark.parametrize("last", [{"elevation": 48}, {"elevation": 0, "microscope_y": 0.25}])
+def test_the_microscope_meets_a_receiver_that_leaves_its_window(last):
+    world = Lab().world
+    assert not moved(world, elevation=50) + moved(world, microscope_y=0, azimuth=90)
+    assert "microscope met" in moved(world, **last)[0]
+
+
+@pytest.mark.collides
+def test_a_stage_beyond_the_fitted_limits_is_recorded():
+    assert "set-up" in moved(Lab(setup="table-receiver").world, z=0.03)[0]

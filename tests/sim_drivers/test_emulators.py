@@ -2,7 +2,7 @@ import struct
 
 import pytest
 
-from tests.support.lab import Lab
+from tests.support.lab import POSITIONERS, SUPPLY, Lab
 
 
 def emulator(key, **changes):
@@ -61,3 +61,52 @@ def test_an_axis_ramps_and_the_stop_byte_halts_it():
     assert send(b"\x18ERR?\n") == b"10\n"
     clock.wait(3)
     assert float(send(b"POS? 1\n")[2:]) == pytest.approx(25, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("key", "changes", "sent", "reply"),
+    [
+        ("vna", {"vna": {"model": "pna"}}, b"CALC1:PAR:SDEF 'a','S21'\nSYST:ERR?\n", b"-113,"),
+        ("vna", {"vna": {"model": "zna"}}, b"SENS1:SWE:MODE SING\nSYST:ERR?\n", b"-113,"),
+        ("bias.vdd", {"bias": {"vdd": SUPPLY}}, b"FREQ 1\nSYST:ERR?\n", b"-113,"),
+        ("controllers.positioner", POSITIONERS["esp301"], b"1XX\rTE?\rTE?\r", b"6\r\n0\r\n"),
+        (
+            "controllers.positioner",
+            POSITIONERS["esp301"],
+            b"PA1\r3PA1\r1PA\rTE?\rTE?\rTE?\r",
+            b"37\r\n9\r\n38\r\n",
+        ),
+        (
+            "controllers.positioner",
+            POSITIONERS["esp301"],
+            b"02PA99\r1MF\r1PA1\rTE?\rTE?\r",
+            b"206\r\n113\r\n",
+        ),
+        (
+            "controllers.positioner",
+            POSITIONERS["grbl"],
+            b"$Q\nM99\n5\n",
+            b"error:3\r\nerror:20\r\nerror:1\r\n",
+        ),
+        ("controllers.positioner", POSITIONERS["grbl"], b"$J=X1F9\n$J=X-1\n", b"error:15\r\nerror:22\r\n"),
+        ("controllers.positioner", POSITIONERS["grbl"], b"G21\r\n", b"ok\r\nok\r\n"),
+    ],
+)
+def test_each_emulator_refuses_with_its_instruments_own_error(key, changes, sent, reply):
+    assert emulator(key, **changes)[0](sent).startswith(reply)
+
+
+def test_a_pna_is_big_endian_until_told_otherwise():
+    send, _ = emulator("vna", vna={"model": "pna"})
+    assert send(b"SWE:POIN 1\nFORM REAL,64\nCALC1:X?\n") == b"#18" + struct.pack(">d", 220e9) + b"\n"
+
+
+def test_grbl_is_silent_while_it_homes_and_a_reset_in_motion_loses_the_position():
+    send, clock = emulator("controllers.positioner", **POSITIONERS["grbl"])
+    assert send(b"$H\n?") == b""
+    clock.wait(100)
+    assert send(b"?").startswith(b"ok\r\n<Idle|MPos:0.000,0.000,0.000")
+    assert send(b"$J=G21 G90 G53 X-100 F600\n\x18?").split(b"\r\n")[1::4] == [
+        b"ALARM:3",
+        b"<Alarm|MPos:0.000,0.000,0.000|FS:0,0>",
+    ]

@@ -1,8 +1,16 @@
 """A link that expects the exact lines of an instrument's manual."""
 
 import contextlib
+import struct
 
-from mmrange.drivers._transport import Connection
+from mmrange.drivers import Connection, DriverContext
+from mmrange.sim_drivers._virtual_clock import VirtualClock
+
+
+def block(*values):
+    """Little-endian REAL,64."""
+    payload = struct.pack(f"<{len(values)}d", *values)
+    return b"#%d%d%s\n" % (len(str(len(payload))), len(payload), payload)
 
 
 class ScriptedLink:
@@ -29,16 +37,22 @@ class ScriptedLink:
         data, self.replies = self.replies[:count], self.replies[count:]
         return data
 
+    def has_input(self):
+        return bool(self.replies)
+
     def close(self):
         self.replies = b""
 
 
 @contextlib.contextmanager
-def conversation(*script, ending=(b"\n", b"\n")):
-    """Each step is a line, or a line and its reply. Bytes go as they are. Anything left over fails."""
+def conversation(*script, ending=(b"\n", b"\n"), channels=()):
+    """Each step is a line, or a line and its reply. Bytes go as they are. Anything left over fails.
+
+    Yields what a driver is built from.
+    """
     link = ScriptedLink(script, ending)
     connection = Connection("The instrument", lambda: link)
     connection.open()
-    yield connection
+    yield DriverContext(connection=connection, clock=VirtualClock(), channels=channels)
     assert not link.script
     assert not link.replies

@@ -25,6 +25,40 @@ _SCAN = {
 TWO_HOOKS = [{"theta": [0, 50], "phi": [0, 90]}, {"hook_offset": 35, "theta": [50, 85], "phi": [185, 360]}]
 
 
+ON_WAFER = {"setup": "on-wafer"}
+SUPPLY = {
+    "model": "scpi-supply",
+    "address": "simulated",
+    "voltage_limits": [0, "1.5 V"],
+    "current_limit": "50 mA",
+}
+POSITIONERS = {
+    "pi-gcs2": {},
+    "esp301": {
+        "controllers": {"positioner": {"model": "esp301"}},
+        "axes": {"elevation": {"sign": -1, "offset": 12.5}, "azimuth": {"scale": 2.5}},
+    },
+    "grbl": {  # its machine space is from minus the travel to zero
+        "controllers": {"positioner": {"model": "grbl"}},
+        "axes": {
+            "elevation": {"channel": "Z", "sign": -1},
+            "azimuth": {
+                "channel": "X",
+                "endless": None,
+                "travel": [-180, 360],
+                "offset": 360,
+                "home": "high",
+            },
+        },
+    },
+    "manual": {
+        "controllers": {"person": {"model": "manual"}},
+        "axes": {"azimuth": {"controller": "person", "channel": None, "speed": None, "acceleration": None}},
+    },
+}
+"""Changes that put the positioner on each kind of controller."""
+
+
 def merged(table, changes):
     """`table` with `changes` laid over it. None removes a key."""
     result = copy.deepcopy(table)
@@ -68,23 +102,23 @@ def write_scan(folder, **changes):
 class Lab:
     def __init__(self, **changes):
         self.range_file = a_range(**changes)
-        self.simulator = Simulator(self.range_file.settings)
+        self.simulator = Simulator(self.range_file)
         self.world = self.simulator.world
         self.operator = self.simulator.operator
         self.open_link = self.simulator.open_link
-        self.memory = Memory(None)
+        self.memory = Memory(self.operator.recall(), self.operator.remember)
         self.control = Control()
         self.events = []
 
     def connect(self):
-        bench = Bench(self.range_file, self.world.clock, lambda key: self.open_link(key))
+        bench = Bench(self.range_file, self.world.clock, self.operator, lambda key: self.open_link(key))
         bench.connect()
         return bench
 
     def guard(self, confirmed=True):
-        guard = Guard(self.connect(), self.memory, self.control)
+        guard = Guard(self.connect(), self.operator, self.memory, self.control)
         if confirmed:
-            guard.confirm_hook(self.operator)
+            guard.confirm_hook()
         return guard
 
     def engine(self, on_event=None):
@@ -94,7 +128,7 @@ class Lab:
                 on_event(event)
 
         self.control = Control()
-        return Engine(self.connect(), self.operator, self.memory, self.control, listen)
+        return Engine(self.guard(confirmed=False), listen)
 
     def run(self, scan, path, on_event=None):
         self.engine(on_event).start(make_plan(scan, self.range_file), path)
@@ -103,6 +137,9 @@ class Lab:
     def resume(self, path, on_event=None):
         with RunFile(path, writable=True) as run:
             self.engine(on_event).resume(run)
+
+    def events_of(self, kind):
+        return [event.message for event in self.events if getattr(event, "kind", "") == kind]
 
     def stop_after(self, points):
         """A listener that presses Stop once so many points are done."""

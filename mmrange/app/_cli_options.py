@@ -1,0 +1,41 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+STYLE: dict[str, Any] = {
+    "add_completion": False,
+    "rich_markup_mode": None,
+    "pretty_exceptions_enable": False,
+    "context_settings": {"help_option_names": ["-h", "--help"], "max_content_width": 110},
+}
+
+
+def option(*names: str, metavar: str | None = None, help: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help, show_default=False)
+
+
+Context = typer.Context
+Json = Annotated[bool, option("--json", help="Print one JSON object.")]
+Overwrite = Annotated[bool, option("--overwrite", help="Replace outputs that exist.")]
+Range = Annotated[
+    Path | None,
+    option("--range", metavar="RANGE", help="The range file. Default: the built-in simulated range."),
+]
+Frequencies = Annotated[
+    list[str] | None,
+    option("--frequency", metavar="F", help='Like "250 GHz": selects one, or supplies it. Repeat for more.'),
+]
+Plot = Annotated[Path | None, option("--plot", metavar="FIGURE", help="Draw it, as .png, .svg or .pdf.")]
+File = Annotated[Path, argument("FILE", "A run, a netCDF measurement or a GRASP .cut file.")]
+Scan = Annotated[Path, argument("SCAN", "The scan file.")]
+TrafficLog = Annotated[
+    Path | None,
+    option("--traffic-log", metavar="FILE.log", help="Append every byte to and from the instruments."),
+]

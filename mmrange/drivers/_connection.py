@@ -1,0 +1,92 @@
+"""An instrument's connection, and the rule that a link which failed once is never read again."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+
+from mmrange.data._errors import InstrumentFault
+from mmrange.drivers._transport import Link
+
+
+class Connection:
+    """One instrument's link. Any failure closes it, so a late reply cannot answer a later question.
+
+    `label` names the instrument and its key in the range file, for the start of an error message.
+    """
+
+    def __init__(self, label: str, open_link: Callable[[], Link]) -> None:
+        self.label = label
+        self._open_link = open_link
+        self._link: Link | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._link is not None
+
+    def open(self) -> None:
+        self.close()
+        try:
+            self._link = self._open_link()
+        except OSError as error:
+            raise self._lost(error) from None
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            with contextlib.suppress(OSError):
+                link.close()
+
+    def write(self, data: bytes) -> None:
+        with self._using() as link:
+            link.write(data)
+
+    def read_line(self) -> str:
+        """The next line, without its ending."""
+        with self._using() as link:
+            return link.read_line().decode("latin-1").rstrip("\r\n")
+
+    def read_exactly(self, count: int) -> bytes:
+        with self._using() as link:
+            return link.read_exactly(count)
+
+    def has_input(self) -> bool:
+        """Whether a read would find something at once. Serial links only."""
+        with self._using() as link:
+            return link.has_input()
+
+    def number(self, question: str, reply: str) -> float:
+        """`reply` as a finite number. Anything else is garbled."""
+        with contextlib.suppress(ValueError):
+            if math.isfinite(value := float(reply)):
+                return value
+        raise self.garbled(question, reply)
+
+    def garbled(self, question: str, reply: object) -> InstrumentFault:
+        """Close the link, whose replies are out of step, and describe why."""
+        self.close()
+        return InstrumentFault(
+            f"{self.label} answered {question} with {str(reply)[:80]!r}; check that the address and model "
+            "are this instrument's, and that no other program is using it."
+        )
+
+    @contextlib.contextmanager
+    def _using(self) -> Iterator[Link]:
+        if self._link is None:
+            raise self._lost(OSError("the link is closed"))
+        try:
+            yield self._link
+        except BaseException as error:  # Ctrl-C too leaves a reply unread
+            self.close()
+            if isinstance(error, OSError):
+                raise self._lost(error) from None
+            raise
+
+    def _lost(self, error: OSError) -> InstrumentFault:
+        reason = " ".join(str(error).split())
+        cause = (
+            "did not answer in time" if isinstance(error, TimeoutError) else f"cannot be reached ({reason})"
+        )
+        return InstrumentFault(
+            f"{self.label} {cause}; check its power, cable, address and model, "
+            "and that no other program is using it."
+        )

@@ -1,0 +1,68 @@
+"""From the `model` in a range file to a driver class: built in, an entry point, or ``module:Class``."""
+
+import importlib
+import importlib.metadata
+import inspect
+import sys
+from typing import Any, TypeVar
+
+from mmrange.data._errors import InputError
+from mmrange.data._range_file import RangeFile
+from mmrange.data._settings import key_message
+from mmrange.drivers._base import Driver
+from mmrange.drivers._grbl import Grbl
+from mmrange.drivers._keysight import Pna, PnaWithoutTestSet
+from mmrange.drivers._newport_esp import Esp301
+from mmrange.drivers._pi_gcs import PiGcs2
+from mmrange.drivers._rohde_schwarz import Zna, Zva
+from mmrange.drivers._scpi_supply import ScpiSupply
+
+ENTRY_POINTS = "mmrange.drivers"
+BUILT_IN: dict[str, type[Driver]] = {
+    "zva": Zva,
+    "zna": Zna,
+    "pna": Pna,
+    "pna-fom": PnaWithoutTestSet,
+    "pi-gcs2": PiGcs2,
+    "esp301": Esp301,
+    "grbl": Grbl,
+    "scpi-supply": ScpiSupply,
+}
+
+_D = TypeVar("_D", bound=Driver)
+
+
+def driver_class(range_file: RangeFile, key: str, kind: type[_D]) -> type[_D]:
+    model = range_file.settings.instruments[key].model
+
+    def refuse(problem: str) -> InputError:
+        return InputError(key_message(range_file.source, f"{key}.model", problem))
+
+    try:
+        found = BUILT_IN.get(model) or _load(model, range_file)
+    except Exception as error:  # importing a lab's module runs its code
+        raise refuse(
+            f"{model!r} cannot be loaded ({type(error).__name__}: {error}); install its module, or put it beside "
+            "the range file"
+        ) from None
+    if not (isinstance(found, type) and issubclass(found, kind)):
+        choices = ", ".join(name for name, built_in in BUILT_IN.items() if issubclass(built_in, kind))
+        raise refuse(
+            f"{model!r} is not a driver for this; choose from {choices}, or name a subclass of "
+            f"mmrange.drivers.{kind.__name__} as module:Class"
+        )
+    if inspect.isabstract(found):
+        raise refuse(f"{model!r} lacks {', '.join(sorted(found.__abstractmethods__))}; add those methods")
+    return found
+
+
+def _load(model: str, range_file: RangeFile) -> Any:
+    if ":" not in model:
+        return next(
+            (entry.load() for entry in importlib.metadata.entry_points(group=ENTRY_POINTS, name=model)), None
+        )
+    # Last on the path, so that a file beside the range file cannot shadow an installed module.
+    if range_file.path and str(range_file.path.parent) not in sys.path:
+        sys.path.append(str(range_file.path.parent))
+    module, _, name = model.partition(":")
+    return getattr(importlib.import_module(module), name)

@@ -1,0 +1,123 @@
+"""What the SCPI network analysers of every maker share. All work on channel 1."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.data._errors import InstrumentFault, SetupFault
+from mmrange.drivers._base import Analyzer, DriverContext, SweepSetup
+from mmrange.drivers._scpi import Scpi
+
+TRACES = {"mmrange_s21": "S21", "mmrange_s11": "S11"}
+_ESR_ERRORS = 0b111100
+
+
+class ScpiAnalyzer(Analyzer):
+    """Sends no *RST: whether a converter set-up survives it is not documented for every model.
+
+    Each line of the per-point loop ends in a query: over TCP, a bare write followed by a query waits about
+    40 ms for a delayed acknowledgement.
+    """
+
+    _family: ClassVar[str]
+    _models: ClassVar[tuple[str, ...]]
+
+    def __init__(self, context: DriverContext) -> None:
+        super().__init__(context)
+        self._scpi = Scpi(context.connection)
+        self._sweep = SweepSetup((), 0.0)
+        self._watched: list[str] = []
+        self._expected = ""
+
+    def connect(self) -> str:
+        self.connection.open()
+        identity = self._scpi.query("*IDN?")
+        # The maker is spelt differently from model to model, so only the second field counts.
+        if not identity.partition(",")[2].strip().upper().startswith(self._models):
+            self.connection.close()
+            raise InstrumentFault(
+                f"{self.connection.label} identifies itself as {identity[:80]!r}, not as a {self._family}; "
+                "correct the address or `vna.model`."
+            )
+        self._scpi.write("*CLS")
+        return identity
+
+    def drive_level_dbm(self) -> float:
+        return self._scpi.number("SOUR1:POW?")
+
+    def set_drive_level(self, level_dbm: float) -> None:
+        self._scpi.write(f"SOUR1:POW {level_dbm:.12g}")
+        self._scpi.raise_queued_errors("setting the drive level")
+
+    def turn_rf_off(self) -> None:
+        self._scpi.query("OUTP OFF;*OPC?")
+
+    def configure(self, sweep: SweepSetup) -> SweepSetup:
+        if self._scpi.number("OUTP?") == 0:
+            raise SetupFault(f"{self.connection.label} has its RF output off; turn it on at the analyser.")
+        # Single precision steps by 32768 Hz at 300 GHz, and the makers differ in their default byte order.
+        self._scpi.write(*self._set_up(sweep), "FORM REAL,64", "FORM:BORD SWAP")
+        self._scpi.raise_queued_errors("setting up the sweep")
+        self._sweep, watched = self._read_back(len(sweep.frequency_hz))
+        self._watched = [
+            *watched,
+            "SENS1:SWE:POIN?",
+            "SENS1:AVER?",
+            "SENS1:CORR:STAT?",
+            "SOUR1:POW?",
+            "OUTP?",
+        ]
+        self._watched += ["FORM?", "FORM:BORD?"]
+        self._expected = ""
+        return self._sweep
+
+    def sweep_time_s(self) -> float:
+        return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages
+
+    def start_sweep(self) -> None:
+        self._expected = self._expected or self._settings_now()
+        if self._sweep.averages > 1:
+            self._scpi.query("SENS1:AVER:CLE;*OPC?")
+        self._trigger()
+
+    def read_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        if (now := self._settings_now()) != self._expected:
+            pairs = zip(self._watched, now.split(";"), self._expected.split(";"), strict=False)
+            change = next(
+                (f"{query} gives {a[:40]}, not {b[:40]}" for query, a, b in pairs if a != b), now[:40]
+            )
+            raise InstrumentFault(
+                f"{self.connection.label} was changed during the run ({change}); leave its front panel alone "
+                "while mmrange measures."
+            )
+        s21, s11 = (
+            self._read_trace(name, 2 * len(self._sweep.frequency_hz)).view(np.complex128) for name in TRACES
+        )
+        return s21, s11
+
+    def _settings_now(self) -> str:
+        return self._scpi.query(";:".join(self._watched))
+
+    def _event_status(self, line: str) -> int:
+        """The reply to a line that ends in *ESR?. Raises the errors that it flags."""
+        status = round(self._scpi.number(line))
+        if status & _ESR_ERRORS:
+            self._scpi.raise_queued_errors("sweeping")
+        return status
+
+    def _read_trace(self, name: str, count: int) -> NDArray[np.float64]:
+        self._scpi.query(f"CALC1:PAR:SEL '{name}';*OPC?")
+        return self._scpi.doubles("CALC1:DATA? SDATA", count)
+
+    @abstractmethod
+    def _set_up(self, sweep: SweepSetup) -> list[str]:
+        """The lines that hold the sweep, set it up and define the traces."""
+
+    @abstractmethod
+    def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:
+        """The sweep as it is set, and the queries whose replies must not change."""
+
+    @abstractmethod
+    def _trigger(self) -> None: ...

@@ -1,0 +1,242 @@
+"""The tests that every driver must pass. Subclass one in a test file, and run it with pytest.
+
+**They move the axis, sweep and turn the supply on, with no motion guard.** Run them with nothing mounted, and with
+positions that are safe.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pytest
+
+from mmrange.data._errors import InstrumentFault
+from mmrange.data._instrument_settings import InstrumentSettings
+from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply, SweepSetup
+from mmrange.drivers._bench import open_real_link
+from mmrange.drivers._clock import RealClock
+from mmrange.drivers._connection import Connection
+
+__all__ = ["AnalyzerConformance", "ControllerConformance", "SupplyConformance"]
+
+
+class _Conformance:
+    driver_class: ClassVar[type[Driver]]
+    address: str
+    baud_rate: ClassVar[int | None] = None
+    options: ClassVar[Mapping[str, Any]] = {}
+    patience_s: ClassVar[float] = 120.0
+    """How long a move, a homing run or a sweep may take."""
+
+    @pytest.fixture
+    def context(self) -> DriverContext:
+        """Reaches the instrument at `address`. Override this fixture to supply anything else."""
+        settings = InstrumentSettings(model="under test", address=self.address, baud_rate=self.baud_rate)
+        connection = Connection(
+            f"The instrument at {self.address}",
+            lambda: open_real_link("the test", "vna", settings, self.driver_class),
+        )
+        channels = (self.channel,) if hasattr(self, "channel") else ()
+        return DriverContext(
+            connection=connection,
+            clock=RealClock(),
+            address=self.address,
+            options=self.options,
+            channels=channels,
+        )
+
+    @pytest.fixture
+    def driver(self, context: DriverContext) -> Iterator[Driver]:
+        driver = self.driver_class(context)
+        driver.connect()
+        yield driver
+        self._make_safe(driver)
+        driver.close()
+
+    def test_it_has_the_same_identity_after_reconnecting(self, driver: Driver) -> None:
+        identity = driver.connect()
+        driver.close()
+        driver.close()
+        assert identity.strip(), "connect() must return the identity"
+        assert driver.connect() == identity, "a run is resumed only on the same identity"
+
+    def _make_safe(self, driver: Any) -> None:
+        raise NotImplementedError
+
+    def _wait_while(self, driver: Driver, busy: Callable[[], bool]) -> None:
+        deadline = driver.context.now() + self.patience_s
+        while busy():
+            assert driver.context.now() < deadline, f"still busy after {self.patience_s:g} s"
+            driver.context.sleep(0.05)
+
+
+class ControllerConformance(_Conformance):
+    """Set `driver_class`, `address`, `channel`, and two `positions` at least two seconds apart at `speed`."""
+
+    channel: ClassVar[str]
+    positions: ClassVar[tuple[float, float]]
+    speed: ClassVar[float]
+    tolerance: ClassVar[float] = 0.01
+    homing_direction: ClassVar[int] = 0
+
+    @pytest.fixture
+    def ready(self, driver: Controller) -> Controller:
+        """Homed, and at the first position."""
+        if not (driver.knows_if_homed and driver.is_homed(self.channel)):
+            self._home(driver)
+        self._move(driver, self.positions[0])
+        return driver
+
+    def test_homing_leaves_it_homed_and_at_rest(self, driver: Controller) -> None:
+        self._home(driver)
+        assert driver.is_homed(self.channel), "is_homed() must be true after homing"
+        assert not driver.is_moving(self.channel), "is_homing() must be true until the axis is at rest"
+
+    def test_it_lists_the_channel_and_its_limits(self, driver: Controller) -> None:
+        assert self.channel in driver.channels(), f"channels() gives {driver.channels()}"
+        low, high = driver.limits(self.channel)
+        assert low <= min(self.positions) and max(self.positions) <= high, f"limits() gives {low}, {high}"
+
+    def test_moves_are_absolute_and_arrive(self, ready: Controller) -> None:
+        for target in (self.positions[1], self.positions[1], self.positions[0]):
+            self._move(ready, target)
+            self._assert_at(ready, target)
+
+    def test_a_move_does_not_block_and_keeps_to_its_speed(self, ready: Controller) -> None:
+        began = ready.context.now()
+        self._start(ready, self.positions[1])
+        assert ready.is_moving(self.channel), "start_move() must return at once, and is_moving() then be true"
+        self._wait_while(ready, lambda: ready.is_moving(self.channel))
+        shortest_s = abs(self.positions[1] - self.positions[0]) / self.speed
+        assert ready.context.now() - began > 0.9 * shortest_s, "the axis went faster than `speed`"
+
+    def test_stop_halts_a_move_and_keeps_the_position(self, ready: Controller) -> None:
+        self._start(ready, self.positions[1])
+        ready.context.sleep(0.3)
+        ready.stop()
+        self._wait_while(ready, lambda: ready.is_moving(self.channel))
+        assert abs(ready.position(self.channel) - self.positions[1]) > self.tolerance, (
+            "the move ran to its end"
+        )
+        self._move(ready, self.positions[0])
+        self._assert_at(ready, self.positions[0])
+
+    def test_stop_works_after_the_link_was_lost(self, ready: Controller) -> None:
+        self._start(ready, self.positions[1])
+        ready.connection.close()
+        ready.stop()
+        self._wait_while(ready, lambda: ready.is_moving(self.channel))
+        assert abs(ready.position(self.channel) - self.positions[1]) > self.tolerance, (
+            "the move ran to its end"
+        )
+
+    def test_reconnecting_moves_nothing(self, ready: Controller) -> None:
+        ready.connect()
+        assert not ready.is_moving(self.channel), "connect() must not start a move"
+        assert ready.is_homed(self.channel), "connect() must not lose the position"
+        self._assert_at(ready, self.positions[0])
+
+    def _make_safe(self, driver: Controller) -> None:
+        driver.stop()
+
+    def _home(self, driver: Controller) -> None:
+        driver.start_homing({self.channel: self.homing_direction})
+        self._wait_while(driver, lambda: driver.is_homing(self.channel))
+
+    def _start(self, driver: Controller, target: float) -> None:
+        driver.start_move({self.channel: target}, {self.channel: self.speed})
+
+    def _move(self, driver: Controller, target: float) -> None:
+        self._start(driver, target)
+        self._wait_while(driver, lambda: driver.is_moving(self.channel))
+
+    def _assert_at(self, driver: Controller, target: float) -> None:
+        position = driver.position(self.channel)
+        assert abs(position - target) <= self.tolerance, f"position() gives {position} in place of {target}"
+
+
+class AnalyzerConformance(_Conformance):
+    """Set `driver_class`, `address`, and `band_hz`, the ends of the converters' band. The drive is never raised."""
+
+    band_hz: ClassVar[tuple[float, float]]
+
+    def test_it_reports_its_converter(self, driver: Analyzer) -> None:
+        assert driver.converter() is not None, "set up the converters on the analyser first"
+
+    @pytest.mark.parametrize(("count", "averages"), [(1, 1), (11, 1), (201, 3)])
+    def test_each_sweep_gives_two_fresh_traces(self, driver: Analyzer, count: int, averages: int) -> None:
+        wanted = SweepSetup(tuple(np.linspace(*self.band_hz, count).tolist()), 1000.0, averages)
+        got = driver.configure(wanted)
+        assert np.allclose(got.frequency_hz, wanted.frequency_hz, rtol=1e-9, atol=0), (
+            "other frequencies came back"
+        )
+        assert got.averages == averages, "another number of averages came back"
+        first, second = self._sweep(driver), self._sweep(driver)
+        for trace in (*first, *second):
+            assert np.iscomplexobj(trace) and trace.shape == (count,), (
+                "a trace has one complex value a frequency"
+            )
+            assert np.isfinite(trace).all(), "a trace holds NaN"
+        assert not np.array_equal(*first), "S21 and S11 are the same trace"
+        assert not np.array_equal(first[0], second[0]), "two sweeps agree to the bit, so one is stale"
+
+    def test_a_sweep_does_not_block_and_can_be_aborted(self, driver: Analyzer) -> None:
+        driver.configure(SweepSetup(tuple(np.linspace(*self.band_hz, 21).tolist()), 10.0))
+        assert driver.sweep_time_s() > 1, "21 points at 10 Hz take about 2 s"
+        driver.start_sweep()
+        assert not driver.sweep_done(), "start_sweep() must return at once, and sweep_done() then be false"
+        driver.abort()
+        assert self._sweep(driver)[0].shape == (21,), "it must sweep again after abort()"
+
+    def test_only_set_drive_level_changes_the_drive(self, driver: Analyzer) -> None:
+        level_dbm = driver.drive_level_dbm()
+        driver.connect()
+        driver.configure(SweepSetup(self.band_hz, 1000.0))
+        assert driver.drive_level_dbm() == level_dbm, "connect() and configure() must leave the drive alone"
+        driver.set_drive_level(level_dbm - 1)
+        lowered_dbm = driver.drive_level_dbm()
+        driver.set_drive_level(level_dbm)
+        assert abs(lowered_dbm - (level_dbm - 1)) < 0.1, f"the drive reads {lowered_dbm} dBm"
+
+    def test_a_sweep_that_it_cannot_make_is_not_claimed(self, driver: Analyzer) -> None:
+        wanted = SweepSetup((1e14, 2e14), 1000.0)
+        try:
+            got = driver.configure(wanted)
+        except InstrumentFault:
+            got = None
+        assert got != wanted, "configure() must return what it reads back, not what it was given"
+
+    def _make_safe(self, driver: Analyzer) -> None:
+        if driver.connection.is_open:
+            driver.abort()
+
+    def _sweep(self, driver: Analyzer) -> tuple[np.ndarray, np.ndarray]:
+        driver.start_sweep()
+        self._wait_while(driver, lambda: not driver.sweep_done())
+        return driver.read_traces()
+
+
+class SupplyConformance(_Conformance):
+    """Set `driver_class`, `address`, `voltage_v` and `current_limit_a`. Connect no chip."""
+
+    voltage_v: ClassVar[float]
+    current_limit_a: ClassVar[float]
+
+    def test_it_turns_on_and_off_and_measures(self, driver: Supply) -> None:
+        driver.turn_on(self.voltage_v, self.current_limit_a)
+        driver.context.sleep(1)
+        on_v, on_a = driver.read()
+        driver.turn_off()
+        driver.context.sleep(1)
+        assert abs(on_v / self.voltage_v - 1) < 0.05, f"it reads {on_v} V when on"
+        assert abs(on_a) <= self.current_limit_a, f"it reads {on_a} A"
+        assert abs(driver.read()[0] / self.voltage_v) < 0.05, "read() must measure, not repeat the setting"
+
+    def test_connecting_does_not_turn_it_on(self, driver: Supply) -> None:
+        driver.turn_off()
+        driver.connect()
+        driver.context.sleep(1)
+        assert abs(driver.read()[0] / self.voltage_v) < 0.05, "the output is on"
+
+    def _make_safe(self, driver: Supply) -> None:
+        driver.turn_off()

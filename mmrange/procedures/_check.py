@@ -1,0 +1,118 @@
+"""A test of every instrument against the range file. It moves nothing, and goes on after a failure."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mmrange.data._errors import MmrangeError, Stopped
+from mmrange.data._units import format_frequency
+from mmrange.drivers._bench import Bench
+from mmrange.procedures._control import Control
+from mmrange.procedures._jogging import range_status
+from mmrange.procedures._mover import Mover
+from mmrange.procedures._range_state import Memory
+from mmrange.procedures._sweeper import CALIBRATION_OFF, Sweeper, quick_sweep
+
+_Status = Literal["ok", "warning", "failed"]
+_Lines = Iterator[tuple[_Status, str]]
+
+
+class Finding(NamedTuple):
+    """`key` is the range file's table that it concerns."""
+
+    key: str
+    status: _Status
+    message: str
+    exit_status: int = 0
+
+
+def check_range(bench: Bench, memory: Memory, control: Control) -> Iterator[Finding]:
+    failed = set()
+
+    def attempt(key: str, test: Callable[[], _Lines]) -> Iterator[Finding]:
+        control.check()
+        try:
+            yield from (Finding(key, *line) for line in test())
+        except Stopped:
+            raise
+        except MmrangeError as error:
+            failed.add(key)
+            yield Finding(key, "failed", str(error), error.exit_status)
+
+    for key in bench.drivers:
+        yield from attempt(key, partial(_instrument, bench, key))
+    for name, axis in bench.axes.items():
+        if f"controllers.{axis.settings.controller}" not in failed:
+            yield from attempt(f"axes.{name}", partial(_axis, bench, Mover(bench, memory, control), name))
+    if "vna" not in failed:
+        yield from attempt("extender", partial(_sweep, bench, control))
+    if not failed - {"vna", "extender"}:
+        yield from attempt("setup", partial(_setup, bench, memory))
+
+
+def _instrument(bench: Bench, key: str) -> _Lines:
+    yield "ok", bench.identify(key)
+    yield from (("warning", advice) for advice in bench.drivers[key].advice())
+    if supply := bench.supplies.get(key.removeprefix("bias.") if key.startswith("bias.") else ""):
+        volts, amperes = supply.read()
+        if abs(volts) > 0.05:
+            yield (
+                "warning",
+                f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; turn it off before you touch the probe.",
+            )
+
+
+def _axis(bench: Bench, mover: Mover, name: str) -> _Lines:
+    axis = bench.axes[name]
+    bench.check_axis(name)
+    if bench.settings.by_hand(name):
+        yield "ok", "Turned by hand."
+    elif not mover.is_homed(name):
+        yield "warning", "It is not homed; run `mmrange home` before a scan."
+    else:
+        (low, high), at, slack = bench.settings.limits(name), axis.position(), axis.settings.tolerance
+        if low - slack <= at <= high + slack:
+            yield (
+                "ok",
+                f"At {axis.describe(at)}; the controller allows {' to '.join(map(axis.describe, axis.limits()))}.",
+            )
+        else:
+            yield (
+                "warning",
+                f"At {axis.describe(at)}, outside its travel; check its sign, scale and offset, or home it.",
+            )
+
+
+def _sweep(bench: Bench, control: Control) -> _Lines:
+    """A sweep from one end of the band to the other shows that the analyser's converter set-up covers it."""
+    sweeper, extender = Sweeper(bench, quick_sweep(bench.settings), control), bench.settings.extender
+    span = " to ".join(format_frequency(sweeper.setup.frequency_hz[i]) for i in (0, -1))
+    yield (
+        "ok",
+        f"{sweeper.converter.name or extender.band} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm.",
+    )
+    if extender.drive_limit is None:
+        yield "ok", "No `drive_limit` is stated, so the drive is neither set nor watched."
+    if extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
+        yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
+    if sweeper.calibration is None:
+        yield "warning", CALIBRATION_OFF
+    s21_db, s11_db = (
+        10 * np.log10(max(np.mean(np.abs(trace) ** 2), 1e-40)) for trace in sweeper.sweep_once()
+    )
+    yield "ok", f"One sweep gives |S21| = {s21_db:.1f} dB and |S11| = {s11_db:.1f} dB."
+
+
+def _setup(bench: Bench, memory: Memory) -> _Lines:
+    status = range_status(bench, memory)
+    yield (
+        "ok",
+        f"Fitted: {bench.settings.setup or 'no special set-up'}. Probe: {status.probe}. Microscope: "
+        f"{status.microscope}.",
+    )
+    if status.microscope == "in":
+        yield "warning", "The microscope is not parked; run `mmrange park` before a scan."
+    if status.probe == "unknown" and bench.settings.probe:
+        yield "warning", "The probe may be down; run `mmrange probe lift` before moving the stage."

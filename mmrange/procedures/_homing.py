@@ -1,0 +1,211 @@
+"""The motion guard for homing, when positions are unknown: every path that an axis might take must be clear."""
+
+import math
+from collections.abc import Callable, Collection
+
+from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
+from mmrange.data._errors import InputError
+from mmrange.procedures._bias import turn_all_off
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._stages import move_microscope
+from mmrange.procedures._zones import EPSILON_DEG
+
+
+def home_axes(guard: Guard, wanted: Collection[str], say: Callable[[str], None]) -> list[str]:
+    """Home in the range file's order. Returns the axes homed, which a controller may make more than `wanted`."""
+    settings, axes, groups = guard.settings, guard.bench.axes, list[list[str]]()
+    if unknown := [name for name in wanted if name not in settings.homing_order]:
+        raise InputError(
+            f"There is no motorised axis {unknown[0]!r}; choose from {', '.join(settings.homing_order)}."
+        )
+    for name in settings.homing_order:
+        if name in wanted and not any(name in group for group in groups):
+            controller = axes[name].controller
+            mates = [other for other in settings.homing_order if axes[other].controller is controller]
+            groups.append(mates if controller.homes_together else [name])
+    homing = _Homing(guard)
+    for i, group in enumerate(groups):
+        say(f"Homing {', '.join(group)}.")
+        homing.home(group, later=[name for rest in groups[i + 1 :] for name in rest])
+    homing.refit()
+    return [name for group in groups for name in group]
+
+
+class _Homing:
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+        self._settings = guard.settings
+        self._axes = guard.bench.axes
+        self._mover = guard.mover
+        self._cleared = False
+        self._receiver_vouched_for = False
+
+    def home(self, group: list[str], later: list[str]) -> None:
+        names = set(group)
+        if names & set(POSITIONER) and names & set(MICROSCOPE):
+            raise InputError(
+                "The receiver and the microscope would home together; give them separate controllers."
+            )
+        if names & set(POSITIONER):
+            self._check_microscope_is_parked()
+            self._check_receiver_path(group)
+        if names & set(MICROSCOPE):
+            self._check_receiver_is_clear()
+        lifts = names & set(ANTENNA_STAGE) and self._prepare_probe(group)
+        if any(self._leaves_limits(name) for name in group):
+            self._clear_the_stages()
+
+        self._guard.forget_pose()
+        self._mover.home(group)
+        if names & set(POSITIONER):
+            self._receiver_vouched_for = False
+        if names & set(MICROSCOPE):
+            self._guard.microscope_vouched_for = False
+        self._return_within_limits(group)
+        if lifts and self._settings.probe:
+            self._guard.probe.record("lifted")
+        if names & set(MICROSCOPE) and not set(later) & set(MICROSCOPE) and self._homed(MICROSCOPE):
+            self._park_microscope()
+
+    def refit(self) -> None:
+        if self._cleared:
+            with self._mover.hands_in_the_range():
+                self._guard.operator.refit(True, "Put back what you removed for homing")
+
+    def _homed(self, names: Collection[str]) -> bool:
+        return all(map(self._mover.is_homed, self._guard.bench.present(names)))
+
+    def _vouched(self, fact: str, question: str) -> bool:
+        with self._mover.hands_in_the_range():
+            return self._guard.operator.vouch(fact, question)
+
+    def _microscope_is_parked(self) -> bool:
+        if self._homed(MICROSCOPE):
+            return self._guard.microscope_parked()
+        if not self._guard.microscope_vouched_for:
+            question = "The microscope's position is unknown. Is it parked, out of the receiver's reach?"
+            self._guard.microscope_vouched_for = self._vouched("microscope_parked", question)
+        return self._guard.microscope_vouched_for
+
+    def _check_microscope_is_parked(self) -> None:
+        if not self._microscope_is_parked():
+            axes = " ".join(self._guard.bench.present(MICROSCOPE))
+            raise InputError(
+                f"The receiver cannot home while the microscope is not parked; first run `mmrange home {axes}`."
+            )
+
+    def _check_receiver_is_clear(self) -> None:
+        assert self._settings.microscope
+        guard, (low, high) = self._guard, self._settings.microscope.receiver_theta
+        if self._homed(POSITIONER):
+            guard.confirm_hook()
+            if guard.in_microscope_window() or self._microscope_is_parked():
+                guard.make_way_for_microscope()
+                return
+        elif self._receiver_vouched_for or self._vouched(
+            "receiver_clear",
+            f"The receiver's position is unknown. Is it at θ = {low:g}° to {high:g}°, clear of the microscope's path?",
+        ):
+            self._receiver_vouched_for = True
+            return
+        raise InputError(
+            f"The microscope can home only with the receiver at θ = {low:g}° to {high:g}°; if the "
+            f"microscope is parked, "
+            "home elevation and azimuth first, and otherwise park it by eye with its controller's own software."
+        )
+
+    def _park_microscope(self) -> None:
+        assert self._settings.microscope
+        if self._homed(POSITIONER):
+            move_microscope(self._guard, "parked")
+            return
+        parked = self._settings.microscope.position("parked")  # the operator has vouched for the receiver
+        for step in ({name: z for name, z in parked.items() if name == "microscope_z"}, parked):
+            self._mover.drive(self._guard.bench.positions(step), step)
+
+    def _swept(self, name: str, moves: bool) -> tuple[float, float]:
+        """Every position that an axis may take. A search for a reference switch may run to either end."""
+        axis = self._axes[name]
+        low, high = axis.limits()
+        if not self._mover.is_homed(name):
+            return low, high
+        at = axis.position()
+        return (
+            low if moves and axis.settings.home != "high" else at,
+            high if moves and axis.settings.home != "low" else at,
+        )
+
+    def _check_receiver_path(self, group: list[str]) -> None:
+        guard = self._guard
+        guard.confirm_hook()
+        low, high = (end + guard.hook_deg for end in self._swept("elevation", "elevation" in group))
+        phi = self._swept("azimuth", "azimuth" in group)
+        phi = phi if math.isclose(*phi) else (0.0, 360.0)
+        tolerance = self._axes["elevation"].settings.tolerance
+        for zone in guard.free_router.zones.each_touched(low, phi[0], high, phi[1], -tolerance):
+            # The receiver is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
+            behind = {
+                "low": zone.theta_low >= low and zone.theta_high >= high - EPSILON_DEG,
+                "high": zone.theta_high <= high and zone.theta_low <= low + EPSILON_DEG,
+            }
+            if not (group == ["elevation"] and behind.get(self._axes["elevation"].settings.home)):
+                first = "run `mmrange home elevation azimuth`, with elevation first in `home_order`, or " * (
+                    group == ["azimuth"]
+                )
+                raise InputError(
+                    f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the receiver into "
+                    f"{zone.name!r}; {first}slide the hook by hand to an offset at which the whole travel is clear."
+                )
+
+    def _prepare_probe(self, group: list[str]) -> bool:
+        """Returns whether the probe is lifted afterwards."""
+        guard = self._guard
+        if (state := guard.probe.state()) == "none":
+            return False
+        if "z" not in group and state != "lifted" and not self._cleared:
+            if guard.settings.probe:
+                raise InputError(
+                    f"The wafer probe's state is {state}, so homing {group[0]} could drag it; home z first, or run "
+                    "`mmrange probe lift`."
+                )
+            self._clear_the_stages()
+        if "z" in group:
+            turn_all_off(guard.bench)
+            if group != ["z"] or self._axes["z"].settings.home != "high":
+                self._clear_the_stages()
+            guard.probe.record("unknown")
+        return "z" in group
+
+    def _leaves_limits(self, name: str) -> bool:
+        """Whether homing may take a stage into the set-up that is fitted."""
+        if name not in self._settings.fitted.limits:
+            return False
+        axis, (low, high) = self._axes[name], self._settings.limits(name)
+        ends = axis.limits()
+        return (axis.settings.home != "high" and ends[0] < low - 1e-9) or (
+            axis.settings.home != "low" and ends[1] > high + 1e-9
+        )
+
+    def _clear_the_stages(self) -> None:
+        if not self._cleared:
+            turn_all_off(self._guard.bench)
+            what = ["the chip"] * self._settings.probed + [f"the set-up {self._settings.setup!r}"] * bool(
+                self._settings.fitted.limits
+            )
+            instruction = (
+                f"Remove {' and '.join(what or ['the probe'])}, so that the stages can run to their ends"
+            )
+            with self._mover.hands_in_the_range():
+                self._guard.operator.refit(False, instruction)
+            self._cleared = True
+
+    def _return_within_limits(self, group: list[str]) -> None:
+        """A switch may lie outside the travel. The way back is part of the path that was checked."""
+        start, targets = self._guard.bench.positions(group), {}
+        for name, at in start.items():
+            low, high = self._settings.limits(name)
+            if name == "z" and self._settings.probed and self._settings.probe:
+                low = max(low, self._settings.probe.clear_height)
+            if not low <= at <= high:
+                targets[name] = min(max(at, low), high)
+        self._mover.drive(start, targets)

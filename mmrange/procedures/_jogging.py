@@ -1,0 +1,102 @@
+"""Single moves on request, and the range's state as it stands."""
+
+from dataclasses import dataclass
+
+from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
+from mmrange.data._errors import InputError
+from mmrange.drivers._bench import Bench
+from mmrange.procedures._control import Control
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._mover import Mover
+from mmrange.procedures._probe_state import ProbeRecord, ProbeState
+from mmrange.procedures._range_state import Memory
+from mmrange.procedures._router import NoRoute
+from mmrange.procedures._stages import move_microscope, move_stage
+
+ANGLES = ("theta", "phi", *POSITIONER, "hook")
+
+
+@dataclass(frozen=True)
+class RangeStatus:
+    positions: dict[str, float | None]
+    """None for an axis that is not homed, or that only a person can read."""
+    homed: dict[str, bool]
+    hook_deg: float | None
+    """As last confirmed."""
+    probe: ProbeState
+    microscope: str
+
+
+def range_status(bench: Bench, memory: Memory) -> RangeStatus:
+    """Moves nothing, stops nothing and asks nobody."""
+    mover, settings = Mover(bench, memory, Control()), bench.settings
+    homed = {name: mover.is_homed(name) for name in bench.axes}
+    known = bench.positions(name for name in bench.axes if homed[name] and not settings.by_hand(name))
+    microscope = "none"
+    if settings.microscope:
+        microscope = "unknown"
+        if all(name in known for name in bench.present(MICROSCOPE)):
+            microscope = "in" if mover.off_target(settings.microscope.position("parked"), known) else "parked"
+    hook_deg = settings.hook.offsets[0] if len(settings.hook.offsets) == 1 else memory.get("hook_deg")
+    positions = {name: known.get(name) for name in bench.axes}
+    return RangeStatus(positions, homed, hook_deg, ProbeRecord(bench, memory, mover).state(), microscope)
+
+
+def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
+    """`name` is an axis, or "theta", "phi" or "hook". Values are degrees or metres."""
+    if name not in ANGLES:
+        guard.mover.require_homed([name])
+        move_stage(guard, {name: value + (guard.bench.axes[name].position() if relative else 0)})
+        return
+    guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
+    guard.confirm_hook()
+    (elevation, azimuth), hook = guard.pose(), guard.hook_deg
+    if relative:
+        value += {"theta": elevation + hook, "elevation": elevation, "hook": hook}.get(name, azimuth)
+        value = round(value, 3)  # a read-back is a little off, and a command has no tolerance
+    if name == "hook":
+        _set_hook(guard, value)
+    elif name in ("phi", "azimuth"):
+        _go(guard, elevation + hook, value)
+    else:
+        _go(guard, value + hook * (name == "elevation"), azimuth)
+
+
+def park(guard: Guard) -> None:
+    """The microscope, and then the receiver. The converters' stages stay where they are."""
+    guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
+    guard.confirm_hook()
+    move_microscope(guard, "parked")
+    at, usual = guard.settings.park, guard.settings.usual_hook_deg
+    theta = at.elevation + guard.hook_deg
+    if guard.free_router.zones.touched(theta, at.azimuth, theta, at.azimuth):
+        guard.remount(usual, None, f"Set the hook to {usual:g}°", (at.elevation + usual, at.azimuth))
+    _go(guard, at.elevation + guard.hook_deg, at.azimuth)
+
+
+def _go(guard: Guard, theta_deg: float, phi_deg: float) -> None:
+    try:
+        guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg)
+    except NoRoute as error:
+        remedy = (
+            "choose another position"
+            if guard.microscope_parked()
+            else "park the microscope with `mmrange park`"
+        )
+        raise InputError(
+            f"The receiver cannot go to θ = {theta_deg:g}°, φ = {phi_deg:g}°: {error}; {remedy}."
+        ) from None
+    guard.go_to(theta_deg, phi_deg)
+
+
+def _set_hook(guard: Guard, hook_deg: float) -> None:
+    offsets, router = guard.settings.hook.offsets, guard.router()
+    if hook_deg not in offsets:
+        raise InputError(
+            f"The hook has no {hook_deg:g}° position; choose from {', '.join(f'{o:g}' for o in offsets)}."
+        )
+    elevation, azimuth = guard.pose()
+    for theta in (e + hook_deg for e in (elevation, *router.elevation_travel)):
+        if not router.zones.touched(theta, azimuth, theta, azimuth):
+            break
+    guard.remount(hook_deg, None, f"Set the hook to {hook_deg:g}°", (theta, azimuth))

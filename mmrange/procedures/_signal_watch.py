@@ -1,0 +1,132 @@
+"""Telling a lost signal from a null of the pattern.
+
+Both look like noise. So when S21 falls suddenly or S11 jumps, the receiver goes back to the latest strong point,
+the anchor: if the signal is there, the null is real.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.data._errors import InstrumentFault
+from mmrange.data._run_file import Point, Trace
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._router import NoRoute
+from mmrange.procedures._sweeper import Sweeper
+
+_DROP_DB = 20.0
+_WEAK_DB = 35.0  # below the strongest point
+_ALIVE_DB = 15.0
+_WEAK_POINTS = 100  # in a row, between two visits to the anchor
+_S11_JUMP = 0.1
+_WAITS_S = (5.0, 30.0)
+
+
+class _Seen(NamedTuple):
+    point: Point
+    level_db: float
+    s11: Trace | None
+
+
+def _level_db(s21: Trace) -> float:
+    return 10 * math.log10(max(float(np.mean(np.abs(s21) ** 2)), 1e-40))
+
+
+def _jumped(before: Trace | None, s11: Trace) -> bool:
+    """Relative to a large S11, which may be uncorrected."""
+    return before is not None and bool(
+        np.abs(s11 - before).mean() > _S11_JUMP * max(np.abs(before).mean(), 1)
+    )
+
+
+class SignalWatch:
+    def __init__(self, guard: Guard, sweeper: Sweeper, note: Callable[[str, str], None]) -> None:
+        self._guard = guard
+        self._sweeper = sweeper
+        self._note = note
+        self._strongest_db = self._strongest_here_db = -math.inf
+        self._previous: _Seen | None = None
+        self._anchor: _Seen | None = None
+        self._weak_points = 0
+
+    def remember(self, point: Point, s21: Trace, s11: Trace | None) -> None:
+        """Take in a stored point. One from before a resume comes without S11, which a new landing changes."""
+        self._enter_mounting(point)
+        self._previous = seen = _Seen(point, _level_db(s21), s11)
+        self._strongest_db = max(self._strongest_db, seen.level_db)
+        self._strongest_here_db = max(self._strongest_here_db, seen.level_db)
+        weak = seen.level_db < self._strongest_db - _WEAK_DB
+        self._weak_points = self._weak_points + 1 if weak else 0
+        if not weak and seen.level_db >= self._strongest_here_db - _DROP_DB:
+            self._anchor = seen
+
+    def measure(self, index: int, point: Point) -> tuple[Trace, Trace]:
+        """S21 and S11 at `point`, where the receiver stands."""
+        self._enter_mounting(point)
+        s21, s11 = first = self._sweep()
+        if not (self._guard.settings.watch_signal and (before := self._previous)):
+            return first
+        overdue = self._weak_points % _WEAK_POINTS == _WEAK_POINTS - 1
+        changed = (
+            abs(_level_db(s21) - before.level_db) > _DROP_DB
+            if before.s11 is None
+            else _level_db(s21) < before.level_db - _DROP_DB
+        )
+        if not (changed or overdue or _jumped(before.s11, s11)):
+            return first
+        if self._anchor and self._reaches(self._anchor.point):
+            self._check_at_anchor(self._anchor, index)
+            self._guard.go_to(point.theta_deg, point.phi_deg)
+            self._weak_points = 0
+        elif self._weak_points == _WEAK_POINTS - 1:
+            self._note(
+                "warning",
+                f"Since point {index - self._weak_points + 1}, S21 has stayed {_WEAK_DB:g} dB below the run's peak. "
+                "Unless this pass is cross-polar, check the receiver's cables.",
+            )
+        again = self._sweep()
+        if abs(_level_db(again[0]) - _level_db(s21)) > _DROP_DB or _jumped(s11, again[1]):
+            self._note("retry", f"The signal dropped out at point {index + 1}, which is measured again.")
+        return again
+
+    def _enter_mounting(self, point: Point) -> None:
+        if self._previous and self._previous.point[2:4] != point[2:4]:
+            self._anchor, self._strongest_here_db = None, -math.inf
+
+    def _sweep(self) -> tuple[Trace, Trace]:
+        return self._sweeper.measure(lambda message: self._note("retry", message))
+
+    def _reaches(self, point: Point) -> bool:
+        """A zone may have been added before a resume."""
+        try:
+            self._guard.router().route(self._guard.pose(), point.hook_deg, point.theta_deg, point.phi_deg)
+        except NoRoute:
+            return False
+        return True
+
+    def _check_at_anchor(self, anchor: _Seen, index: int) -> None:
+        self._guard.go_to(anchor.point.theta_deg, anchor.point.phi_deg)
+        for wait_s in (*_WAITS_S, None):
+            s21, s11 = self._sweep()
+            change_db = _level_db(s21) - anchor.level_db
+            if abs(change_db) < _ALIVE_DB and not _jumped(anchor.s11, s11):
+                return
+            what = (
+                "S11 has jumped" if abs(change_db) < _ALIVE_DB else f"S21 has changed by {change_db:.0f} dB"
+            )
+            what += f" at θ = {anchor.point.theta_deg:g}°, φ = {anchor.point.phi_deg:g}°, which was measured before"
+            if wait_s is not None:
+                self._note("retry", f"Waiting for the signal: {what}.")
+                self._guard.control.wait(self._guard.bench.clock, wait_s)
+        if self._weak_points:
+            self._note(
+                "warning",
+                f"Points {index - self._weak_points + 1} to {index} are weak, and the signal was found lost after "
+                "them, so they may hold only noise.",
+            )
+        raise InstrumentFault(
+            f"The signal is lost: {what}; check the converters, their cables and the probe's contact, or if this is "
+            "expected set `watch_signal = false` in the range file."
+        )

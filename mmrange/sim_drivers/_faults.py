@@ -1,0 +1,60 @@
+"""Faults that are due. They are armed at a sweep, and each emulator takes its own when it next can."""
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import get_args
+
+from mmrange.data._range_file import RangeSettings
+from mmrange.data._scene_settings import AxisFault, LinkFault
+
+
+@dataclass
+class _Armed:
+    kind: str
+    target: str | None
+    skip: int
+
+
+class Faults:
+    def __init__(self, settings: RangeSettings) -> None:
+        self._settings = settings
+        self._random = random.Random(settings.simulation.seed)
+        self._armed: list[_Armed] = []
+        self._sweeps = 0
+        self._first_sweep = [fault.at_sweep or -fault.lasts for fault in settings.simulation.fault]
+        self.resets: dict[str, Callable[[], None]] = {}
+        """How to restart each controller."""
+        self.struck: list[str] = []
+
+    def inject(self, kind: str, axis: str | None = None) -> None:
+        """A link fault strikes the controller of `axis`, or else the analyser. Others strike any axis by default."""
+        controller = f"controllers.{getattr(self._settings.axes, axis or 'azimuth').controller}"
+        if kind == "reset":
+            self.struck.append(kind)
+            self.resets.get(controller, lambda: None)()
+        elif kind in get_args(
+            LinkFault
+        ):  # on one of the next few replies, so that each question gets its turn
+            self._armed.append(_Armed(kind, controller if axis else "vna", self._random.randrange(5)))
+        else:
+            self._armed.append(_Armed(kind, axis if kind in get_args(AxisFault) else "vna", 0))
+
+    def count_sweep(self) -> None:
+        self._sweeps += 1
+        for i, fault in enumerate(self._settings.simulation.fault):
+            if fault.rate and self._random.random() < fault.rate:
+                self._first_sweep[i] = self._sweeps
+            if 0 <= self._sweeps - self._first_sweep[i] < fault.lasts:
+                self.inject(fault.kind, fault.axis)
+
+    def take(self, target: str, *kinds: str) -> str | None:
+        """One of `kinds`, if it is now due for `target`: an instrument's key, or an axis."""
+        for armed in self._armed:
+            if armed.kind in kinds and armed.target in (None, target):
+                armed.skip -= 1
+                if armed.skip < 0:
+                    self._armed.remove(armed)
+                    self.struck.append(armed.kind)
+                    return armed.kind
+        return None

@@ -1,0 +1,83 @@
+"""A PNA-X whose heads are set up both on a test set and in frequency-offset mode."""
+
+from mmrange.drivers._bench import EMULATOR_SERIAL
+from mmrange.sim_drivers._scpi_emulator import ScpiError, keyword, number, string, switch, within
+from mmrange.sim_drivers._vna_emulator import VnaEmulator, VnaState
+from mmrange.sim_drivers._world import World
+
+_OFFSET_RANGES = {"primary": 1, "source": 2, "receivers": 3, "source2": 4}
+
+
+class PnaEmulator(VnaEmulator):
+    max_points = 100_001
+    quote = '"'
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world, f"Keysight Technologies,N5247B,{EMULATOR_SERIAL},A.13.95.06")
+        extender = world.settings.extender
+        self.multipliers = {
+            "RF": extender.rf_multiplier or 6,
+            "LO": extender.lo_multiplier or 8,
+        }  # Keysight's WR10
+        self.frequency_offset = True
+        self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", lambda a: keyword(a, "LINear"))
+        self.setting("[SENSe#:]SWEep:GROups:COUNt", "sweep_count", lambda a: int(within(number(a), 1, 2e6)))
+        self.setting("[SENSe#:]AVERage:MODE", "average_mode", lambda a: "POIN" if a[:1] in "Pp" else "SWE")
+        self.serve("[SENSe#:]SWEep:MODE", self._set_mode)
+        self.serve("[SENSe#:]SWEep:MODE?", lambda _: self._mode())
+        self.serve("INITiate#[:IMMediate]", lambda _: self.sweep(1))
+        self.serve("CALCulate#:PARameter[:DEFine]:EXTended", self.define_new_trace)
+        self.serve("CALCulate#:PARameter:CATalog:EXTended?", lambda _: self.text(self.catalogue()))
+        for header in ("CALCulate#:X?", "SENSe#:X?"):
+            self.serve(header, lambda _: self.block(self.stimulus()))
+        self.serve("[SENSe#:]CORRection:CSET:ACTivate", lambda args: self.load_calibration(args[0]))
+        self.serve("[SENSe#:]CORRection:CSET:ACTivate?", lambda _: self.text(self.state.calibration))
+        self.serve("SYSTem:ACTive:CHANnel?", lambda _: "1")
+        self.serve("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda _: "4")
+        self.serve("SYSTem:CONFigure:MWAVe:CONF:ACTive?", lambda _: self.text(self.converter))
+        self.serve(
+            "SYSTem:CONFigure:MWAVe:FREQuency:RF:MULTiplier?", lambda args: self._multiplier("RF", args[0])
+        )
+        self.serve(
+            "SYSTem:CONFigure:MWAVe:FREQuency:LO:MULTiplier?", lambda args: self._multiplier("LO", args[0])
+        )
+        self.serve("[SENSe#:]FOM[:STATe]", lambda args: setattr(self, "frequency_offset", switch(args[0])))
+        self.serve("[SENSe#:]FOM[:STATe]?", lambda _: str(int(self.frequency_offset)))
+        self.serve("[SENSe#:]FOM:RNUM?", lambda args: str(self._offset_range(args[0])))
+        self.serve("[SENSe#:]FOM:DISPlay:SELect", self._select_range)
+        self.serve("[SENSe#:]FOM:RANGe2:FREQuency:DIVisor?", lambda _: f"{self.multipliers['RF']:+.11E}")
+        self.serve("[SENSe#:]FOM:RANGe4:FREQuency:DIVisor?", lambda _: f"{self.multipliers['LO']:+.11E}")
+
+    def preset_state(self) -> VnaState:
+        low, high = self.band.low_hz, self.band.high_hz
+        return VnaState(low, high, low, byte_order="NORM", selected="CH1_S11_1", traces={"CH1_S11_1": "S11"})
+
+    def preset(self) -> None:
+        super().preset()
+        self.frequency_offset = False  # a test set's configuration survives a preset, but this does not
+
+    def _set_mode(self, args: list[str]) -> None:
+        mode = keyword(args[0], "HOLD", "CONTinuous", "SINGle", "GROups")
+        self.abort([])
+        self.state.continuous = mode == "CONT"
+        if mode in ("SING", "GRO"):
+            self.sweep(self.state.sweep_count if mode == "GRO" else 1)
+
+    def _mode(self) -> str:
+        if self.busy:
+            return "GRO" if self.state.sweep_count > 1 else "SING"
+        return "CONT" if self.state.continuous else "HOLD"
+
+    def _multiplier(self, path: str, configuration: str) -> str:
+        if string(configuration) != self.converter:
+            raise ScpiError(-224)
+        return f"{self.multipliers[path]:+d}"
+
+    def _select_range(self, args: list[str]) -> None:
+        self._offset_range(args[0])
+
+    @staticmethod
+    def _offset_range(argument: str) -> int:
+        if (name := string(argument).lower()) not in _OFFSET_RANGES:
+            raise ScpiError(-224)
+        return _OFFSET_RANGES[name]

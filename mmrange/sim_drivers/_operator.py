@@ -1,0 +1,73 @@
+"""The simulated operator, who does each manual step truthfully, in the time that the range file allows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mmrange.data._scene_settings import AntennaKind
+from mmrange.sim_drivers._channel import Channel
+from mmrange.sim_drivers._world import World
+
+
+class SimulatedOperator:
+    """Its public methods are also all that a client of a served simulator may call."""
+
+    def __init__(self, world: World, channels: Mapping[str, Channel]) -> None:
+        self._world = world
+        self._channels = channels
+        self._notes: dict[str, Any] = {}
+        if world.settings.probed and world.settings.probe:
+            at_m = {axis: world.position(axis) for axis in "xyz" if axis in channels}
+            self._notes = {"probe": world.settings.simulation.probe, "probe_at_m": at_m}
+
+    def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
+        return self._world.hook_deg
+
+    def mount(self, hook_deg: float, polarization: str | None, instruction: str) -> None:
+        self._world.remount(hook_deg, polarization or self._world.polarization)
+        self._take_time()
+
+    def read_axis(self, axis: str) -> float:
+        return round(self._channels[axis].position(exact=True), 9)
+
+    def turn_axis(self, axis: str, reading: float, instruction: str) -> None:
+        self._world.reach_in()
+        self._channels[axis].move(reading)
+        self._world.finish_by_hand(axis)
+        self._take_time()
+
+    def refit(self, fitted: bool, instruction: str) -> None:
+        self._world.reach_in()
+        self._world.fitted = fitted
+        self._take_time()
+
+    def vouch(self, fact: str, question: str) -> bool:
+        return (
+            self._world.microscope_parked()
+            if fact == "microscope_parked"
+            else self._world.receiver_in_window()
+        )
+
+    def align_probe(self) -> dict[str, float]:
+        return {}
+
+    def watch_probe(self, report: str) -> int:
+        return 0 if self._world.probe_touches() else 1
+
+    def fit_antenna(self, kind: AntennaKind | None) -> None:
+        self._world.antenna = kind or self._world.settings.simulation.antenna
+
+    def wait(self, seconds: float) -> None:
+        self._world.clock.wait(seconds)
+
+    def collisions(self) -> list[str]:
+        return self._world.collisions()
+
+    def recall(self) -> dict[str, Any]:
+        """The guard's memory of a simulated range lives as long as the range does."""
+        return self._notes
+
+    def remember(self, notes: dict[str, Any]) -> None:
+        self._notes = notes
+
+    def _take_time(self) -> None:
+        self._world.clock.wait(self._world.settings.manual_step_time)

@@ -1,0 +1,59 @@
+"""The suite that ships for a lab's own drivers, run on all of ours."""
+
+import pytest
+
+from mmrange.drivers import conformance
+from mmrange.drivers._pi_gcs import PiGcs2
+from tests.support.lab import POSITIONERS, SUPPLY, Lab
+
+
+class OnEmulator:
+    @pytest.fixture
+    def driver(self, lab):
+        driver = lab.connect().drivers[self.key]
+        self.channel = lab.range_file.settings.axes.azimuth.channel
+        return driver
+
+
+class TestControllers(OnEmulator, conformance.ControllerConformance):
+    key, positions, speed = "controllers.positioner", (-5.0, -30.0), 5.0
+
+    @pytest.fixture(params=["pi-gcs2", "esp301", "grbl"])
+    def lab(self, request):
+        return Lab(**POSITIONERS[request.param])
+
+
+class TestHandTurned(OnEmulator, conformance.ControllerConformance):
+    key, positions, speed = "controllers.person", (0.0, 30.0), 5.0
+    # A person's move is over when they confirm it, so it can be neither polled nor stopped.
+    test_a_move_does_not_block_and_keeps_to_its_speed = None
+    test_stop_halts_a_move_and_keeps_the_position = None
+    test_stop_works_after_the_link_was_lost = None
+
+    @pytest.fixture
+    def lab(self):
+        return Lab(**POSITIONERS["manual"])
+
+
+class TestAnalyzers(OnEmulator, conformance.AnalyzerConformance):
+    key, band_hz = "vna", (220e9, 330e9)
+
+    @pytest.fixture(params=["zva", "zna", "pna", "pna-fom"])
+    def lab(self, request):
+        return Lab(vna={"model": request.param})
+
+
+class TestSupply(OnEmulator, conformance.SupplyConformance):
+    key, voltage_v, current_limit_a = "bias.vdd", 1.2, 0.05
+
+    @pytest.fixture
+    def lab(self):
+        return Lab(bias={"vdd": SUPPLY})
+
+
+def test_the_suite_catches_a_driver_whose_stop_does_nothing(monkeypatch):
+    monkeypatch.setattr(PiGcs2, "stop", lambda _: None)
+    suite = TestControllers()
+    suite.channel = "1"
+    with pytest.raises(AssertionError, match="ran to its end"):
+        suite.test_stop_halts_a_move_and_keeps_the_position(Lab().connect().controllers["positioner"])
