@@ -208,11 +208,11 @@ class RangeSettings(Settings):
             raise KeyProblem(
                 "setup", f"there is no [setups.{self.setup}]; choose from {', '.join(self.setups) or 'none'}"
             )
-        named = [("home_order", name) for name in self.home_order]
-        named += [("simulation.fault", fault.axis) for fault in self.simulation.fault if fault.axis]
-        for key, name in named:
-            if getattr(self.axes, name) is None or self.by_hand(name):
-                raise KeyProblem(key, f"there is no motorised [axes.{name}]; remove the name")
+        for fault in self.simulation.fault:
+            if fault.axis and fault.axis not in self.homing_order:
+                raise KeyProblem(
+                    "simulation.fault", f"there is no motorised [axes.{fault.axis}]; name another"
+                )
         for setup_name, setup in self.setups.items():
             for name, span in setup.limits.items():
                 key = f"setups.{setup_name}.limits.{name}"

@@ -61,7 +61,7 @@ def test_a_bad_scan_is_refused_by_file_key_and_remedy(changes, message):
         ({"radius": 180}, "add its unit"),
         ({"keep_out": [{"name": "z", "theta": [60, 50]}]}, "keep_out[1].theta"),
         ({"keep_out": [{"name": "z", "theta": [50, 60], "phi": [340, 20]}]}, "[-20, 20]"),
-        ({"axes": {"x": {"controller": "table"}}}, "there is no [controllers.table]"),
+        ({"axes": {"x": {"controller": "bench"}}}, "there is no [controllers.bench]"),
         ({"axes": {"y": {"channel": "1"}}}, "uses this channel too"),
         ({"axes": {"x": {"channel": "1\nMOV 2 90"}}}, "axes.x.channel"),
         ({"axes": {"azimuth": {"travel": [0, 360]}}}, "either travel"),

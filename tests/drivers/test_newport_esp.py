@@ -47,7 +47,7 @@ def test_one_means_done():
 def test_errors_are_read_until_zero_and_explained():
     with (
         conversation("3PA99", ("TE?", "306"), ("TE?", "7"), NO_ERROR) as context,
-        pytest.raises(MotionFault, match="306 .positive software limit"),
+        pytest.raises(MotionFault, match=r"306 .positive software limit"),
     ):
         Esp301(context).start_move({"3": 99}, {})
 

@@ -63,7 +63,7 @@ def test_progress_is_reported_only_for_stored_points_and_counts_down(path):
             with RunFile(path) as live:
                 assert live.points_done == event.points_done
 
-    lab = Lab()
+    lab = Lab(watch_signal=False)
     lab.run(a_scan(), path, check_stored)
     progress = [event for event in lab.events if isinstance(event, Progress)]
     assert [event.points_done for event in progress] == list(range(13))

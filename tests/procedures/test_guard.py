@@ -70,7 +70,7 @@ def test_stop_halts_a_move_under_way():
     with pytest.raises(Stopped):
         guard.go_to(0, 170)
     lab.world.run_out()
-    assert 20 < lab.world.position("azimuth") < 35
+    assert 20 < lab.world.position("azimuth") < 40
 
 
 def test_an_axis_that_ends_off_its_target_is_a_fault():

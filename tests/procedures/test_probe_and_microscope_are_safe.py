@@ -38,16 +38,20 @@ jogs = st.one_of(
     st.tuples(st.sampled_from(MICROSCOPE), st.sampled_from([0, 0.05])),
 )
 commands = st.one_of(
-    st.sampled_from(["land", "land", "lift", "park", "scan", "recover"]).map(lambda name: (name,)),
+    st.sampled_from(["land", "land", "lift", "park", "scan", "scan", "recover"]).map(lambda name: (name,)),
     jogs.map(lambda move: ("jog", *move)),
     st.sampled_from([["z"], ["x"], MICROSCOPE, MICROSCOPE[:1], ["elevation", "azimuth"], ["azimuth"]]).map(
         lambda a: ("home", a)
     ),
 )
-upsets = st.none() | st.tuples(
-    st.integers(0, 420),
-    st.sampled_from(["kill", "kill", "stop", "reset", "power cut", *get_args(FaultKind)]),
-    st.sampled_from(["z", "x", "elevation", "microscope_y"]),
+upsets = (
+    st.none()
+    | st.none()
+    | st.tuples(
+        st.integers(0, 100) | st.integers(0, 700),
+        st.sampled_from(["kill", "kill", "stop", "reset", "power cut", *get_args(FaultKind)]),
+        st.sampled_from(["z", "x", "elevation", "microscope_y"]),
+    )
 )
 
 
@@ -90,6 +94,9 @@ class Program:
     def execute(self, name, *arguments, folder):
         lab, quiet = self.lab, lambda _: None
         if name == "scan":
+            guard = lab.guard(confirmed=False)
+            if guard.probe.state() == "lifted":
+                land_probe(guard, quiet)
             lab.run(SCAN, folder.mktemp("run") / "a")
             return
         guard = lab.guard(confirmed=False)

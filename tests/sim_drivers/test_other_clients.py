@@ -54,10 +54,7 @@ def test_pipython_homes_moves_and_hears_errors():
     from pipython.pidevice.interfaces.pisocket import PISocket
 
     with serving(simulation={"pace": 50}) as server:
-        with (
-            PISocket("127.0.0.1", server.ports["controllers.positioner"]) as gateway,
-            GCSDevice(gateway=gateway) as client,
-        ):
+        with GCSDevice(gateway=PISocket("127.0.0.1", server.ports["controllers.positioner"])) as client:
             assert client.qSAI() == ["1", "2"]
             client.FNL("2")
             pitools.waitonreferencing(client, "2", timeout=10, polldelay=0.02)

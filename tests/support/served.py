@@ -34,8 +34,9 @@ def write_served_range(folder, server, **changes):
 
 
 def merged_keeping_none(table, changes):
+    """A None must survive until it meets the built-in range, whose key it removes."""
     both = {k: merged_keeping_none(table[k], v) for k, v in changes.items() if isinstance(table.get(k), dict)}
-    return table | changes | both
+    return table | {k: v for k, v in changes.items() if v != "simulated"} | both
 
 
 @contextlib.contextmanager
