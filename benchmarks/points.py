@@ -1,7 +1,6 @@
 """The cost of a point beside a bare SQLite commit, early and late in a long run, and the memory that it takes."""
 
 import contextlib
-import gc
 import sqlite3
 import statistics
 import sys
@@ -10,6 +9,7 @@ import time
 from array import array
 from pathlib import Path
 
+from benchmarks._resources import python_objects
 from benchmarks._verdict import check, exit_status
 from mmrange.procedures._control import Event, Progress
 from mmrange.procedures._engine import Engine
@@ -44,8 +44,7 @@ def main() -> int:
     def listen(event: Event) -> None:
         if isinstance(event, Progress):
             if event.points_done in (WINDOW * 2, count):
-                gc.collect()
-                blocks[event.points_done] = sys.getallocatedblocks()
+                blocks[event.points_done] = python_objects()
             stamps[event.points_done] = time.perf_counter()
 
     with tempfile.TemporaryDirectory(dir=".") as folder:  # a real disk, which the temporary folder may not be

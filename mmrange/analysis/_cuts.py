@@ -42,8 +42,11 @@ def cut_at(field: Field, phi_deg: float) -> Cut | None:
     return Cut(theta_deg, samples[first])
 
 
-def half_power_width_deg(theta_deg: Real, level_db: Real) -> float:
-    """Between the first crossings either side of the cut's own peak, linear in dB. NaN if one is not measured."""
+def half_power_width_deg(theta_deg: Real, level_db: Real) -> tuple[float, float]:
+    """Between the first crossings either side of the cut's own peak, linear in dB. NaN if one is not measured.
+
+    Also returns the widest step between them.
+    """
     peak = int(level_db.argmax())
     if theta_deg[0] == -180 and theta_deg[-1] == 180:  # a whole circle, whose beam may lie across the ends
         peak += theta_deg.size - 1
@@ -53,9 +56,9 @@ def half_power_width_deg(theta_deg: Real, level_db: Real) -> float:
     below = np.flatnonzero(level_db < half_db)
     left, right = below[below < peak], below[below > peak]
     if not (left.size and right.size) or hole[left[-1] : right[0]].any():
-        return math.nan
+        return math.nan, math.nan
     low, high = (
         np.interp(half_db, level_db[[outer, inner]], theta_deg[[outer, inner]])
         for outer, inner in ((left[-1], left[-1] + 1), (right[0], right[0] - 1))
     )
-    return float(high - low)
+    return float(high - low), float(np.diff(theta_deg[left[-1] : right[0] + 1]).max())

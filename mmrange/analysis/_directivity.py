@@ -35,14 +35,21 @@ def directivity(field: Field, frequency_hz: Real) -> Directivity:
 
     power, edge = field.power(), grid.edge()
     integral, brightest_edge = np.empty((2, frequency_hz.size))
+    coarse = np.zeros(frequency_hz.size, bool)
     for i, column in enumerate(power.T):
         image = grid.image(column)
+        coarse[i] = not grid.resolves_peak(image)
         integral[i] = np.nansum(image * solid_angles)
         brightest_edge[i] = image[edge].max() if edge.any() else np.nan
     peak_db = np.where(integral > 0, decibels(power.max(axis=0)), np.nan)
     edge_db = decibels(brightest_edge) - peak_db
 
     warnings = []
+    if coarse.any():
+        warnings.append(
+            f"The steps are too coarse for this beam{where(frequency_hz, coarse)}: they are over half its width, so "
+            "the peak and the directivity may be off by decibels."
+        )
     if (bright := edge_db > _BRIGHT_EDGE_DB).any():
         warnings.append(
             f"The directivity reads high{where(frequency_hz, bright)}: the data covers {100 * coverage:.3g} % of the "

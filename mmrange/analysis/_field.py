@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mmrange.analysis._contradictions import contradictions
 from mmrange.analysis._result import Complex, Mask, Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import require, source_of
@@ -132,8 +133,8 @@ def field_of(measurement: xr.Dataset) -> Field:
         is_phi, measured = np.zeros(theta.size, bool), ()
 
     first, group = _groups(theta, phi, hook)
-    e_theta, has_theta = _average(values[~is_phi], group[~is_phi], first.size)
-    e_phi, has_phi = _average(values[is_phi], group[is_phi], first.size)
+    e_theta, has_theta, spread_theta = _average(values[~is_phi], group[~is_phi], first.size)
+    e_phi, has_phi, spread_phi = _average(values[is_phi], group[is_phi], first.size)
     whole = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
     if not whole.any():
         raise InputError(
@@ -145,6 +146,14 @@ def field_of(measurement: xr.Dataset) -> Field:
         )
     field = Field(theta[first], phi[first], hook[first], e_theta, e_phi, measured, tuple(warnings)).take(
         whole
+    )
+    spread = np.maximum(spread_theta, spread_phi)
+    field = replace(
+        field,
+        warnings=(
+            *field.warnings,
+            *contradictions(measurement, spread, field.power(), field.is_vector & (field.theta_deg == 0)),
+        ),
     )
     return _mirrored(field) if measurement.attrs.get("mirror_symmetric") and field.is_vector else field
 
@@ -180,17 +189,22 @@ def _groups(*keys: Real) -> tuple[_Index, _Index]:
     return order[starts], group
 
 
-def _average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask]:
-    """The rms magnitude with the mean's phase: a plain mean would turn phase drift into a loss of level."""
+def _average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask, Real]:
+    """The rms magnitude with the mean's phase: a plain mean would turn phase drift into a loss of level.
+
+    Also returns which groups have values, and at each frequency the largest variance of magnitude in a group.
+    """
     count = np.bincount(group, minlength=size)
     total = np.zeros((size, values.shape[1]), complex)
     if count.max() <= 1:
         total[group] = values
-        return total, count > 0
-    power = np.zeros(total.shape)
+        return total, count > 0, np.zeros(values.shape[1])
+    power, magnitude = np.zeros((2, *total.shape))
+    np.add.at(magnitude, group, np.abs(values))
     np.add.at(total, group, values)
     np.add.at(power, group, np.abs(values) ** 2)
-    return np.sqrt(power / np.maximum(count, 1)[:, None]) * np.exp(1j * np.angle(total)), count > 0
+    power, magnitude = (sums / np.maximum(count, 1)[:, None] for sums in (power, magnitude))
+    return np.sqrt(power) * np.exp(1j * np.angle(total)), count > 0, (power - magnitude**2).max(axis=0)
 
 
 def _mirrored(field: Field) -> Field:

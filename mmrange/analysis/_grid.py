@@ -11,9 +11,13 @@ _Terms = tuple[_Index, _Index, Real]
 
 
 def is_hole(gaps_deg: Real, *, closed: bool = False) -> Mask:
-    """Which gaps between samples are unmeasured: those over 90°, or over 2.5 times both their neighbours."""
-    padded = np.pad(gaps_deg, 1, mode="wrap" if closed and gaps_deg.size else "constant")
-    neighbour = np.maximum(padded[:-2], padded[2:])
+    """Which gaps between samples are unmeasured: those over 90°, or over 2.5 times their neighbours.
+
+    On a closed ring three neighbours count on each side, because cuts often come in close pairs.
+    """
+    reach = 3 if closed and gaps_deg.size > 3 else 1
+    padded = np.pad(gaps_deg, reach, mode="wrap" if closed and gaps_deg.size else "constant")
+    neighbour = np.max([padded[i : i + gaps_deg.size] for i in range(2 * reach + 1) if i != reach], axis=0)
     hole: Mask = (gaps_deg > 90.001) | ((neighbour > 0) & (gaps_deg > 2.501 * neighbour))
     return hole
 
@@ -53,7 +57,7 @@ class Grid:
         self.phi_deg = np.unique(phi_deg[theta_deg % 180 != 0])
         self.shape = rings, columns = self.theta_deg.size, self.phi_deg.size
         self.phi_gaps_deg = np.diff(self.phi_deg, append=self.phi_deg[0] + 360)
-        self.phi_joined = ~is_hole(self.phi_gaps_deg, closed=True)
+        self.phi_joined = np.zeros(columns, bool)
 
         terms: list[_Terms] = []
         order = np.lexsort((phi_deg, ring))
@@ -68,7 +72,8 @@ class Grid:
                     (row * columns + np.arange(columns), np.full(columns, samples[0]), np.ones(columns))
                 )
             else:
-                (cell, sample, weight), _ = _interpolate(phi_deg[samples], self.phi_deg, closed=True)
+                (cell, sample, weight), joined = _interpolate(phi_deg[samples], self.phi_deg, closed=True)
+                self.phi_joined |= joined
                 terms.append((row * columns + cell, samples[sample], weight))
         self._poles = poles
         along_phi = _matrix(terms, (rings * columns, theta_deg.size))
@@ -113,6 +118,21 @@ class Grid:
         gaps = np.radians(self.phi_gaps_deg) * self.phi_joined
         solid_angles: Real = weights * (gaps + np.roll(gaps, 1)) / 2
         return solid_angles
+
+    def resolves_peak(self, image: Real) -> bool:
+        """Whether the steps at the peak are under half the beamwidth, where its level in dB bends by 6 dB."""
+        level_db = 10 * np.log10(np.maximum(image, 1e-300))
+        row, column = (int(i) for i in np.unravel_index(np.nanargmax(level_db), self.shape))
+        if self.theta_deg[row] % 180 == 0:
+            sides = [(np.nanmax(level_db[row + (-1 if row else 1)]),) * 2]
+        else:
+            sides = [(level_db[row, column - 1], level_db[row, (column + 1) % self.shape[1]])]
+            sides += (
+                [(level_db[row - 1, column], level_db[row + 1, column])]
+                if 0 < row < self.shape[0] - 1
+                else []
+            )
+        return not any(2 * level_db[row, column] - before - after > 6 for before, after in sides)
 
     def edge(self) -> Mask:
         """The measured cells that border on unmeasured directions."""

@@ -13,6 +13,8 @@ from mmrange.analysis._result import Real, decibels, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, source_of
 
+_FAINT_DB = 30.0
+
 
 def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> xr.Dataset:
     """Levels are total power, in the measurement's own quantity. The peak is the largest sample."""
@@ -25,14 +27,19 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
     if len(field.measured) == 1:
         warnings.append(f"Levels and beamwidths are those of the {field.measured[0]} component alone.")
 
+    dark = np.where(field.power().any(axis=0), 0, np.nan)
+    if np.isnan(dark).any():
+        warnings.append(f"The data is all zero{where(frequency_hz, np.isnan(dark))}.")
     variables: dict[str, Any] = {
-        "peak_db": figure(level_db.max(axis=0), f"Peak {label}", unit),
-        "peak_theta_deg": figure(field.theta_deg[peak], "Peak θ", "deg"),
-        "peak_phi_deg": figure(field.phi_deg[peak], "Peak φ", "deg"),
+        "peak_db": figure(level_db.max(axis=0) + dark, f"Peak {label}", unit),
+        "peak_theta_deg": figure(field.theta_deg[peak] + dark, "Peak θ", "deg"),
+        "peak_phi_deg": figure(field.phi_deg[peak] + dark, "Peak φ", "deg"),
         "directivity_dbi": figure(integral.dbi, "Directivity", "dBi"),
     }
     for plane in (0, 90):
-        widths = _widths(cut_at(field, plane), plane, level_db, frequency_hz, warnings)
+        widths = _widths(
+            cut_at(field, plane), plane, level_db, frequency_hz, quantity == "transmission", warnings
+        )
         variables[f"hpbw_phi{plane}_deg"] = figure(widths, f"HPBW φ = {plane}°", "deg")
     variables |= {
         "edge_level_db": figure(integral.edge_db, "Edge level", "dB"),
@@ -41,17 +48,6 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
         "phi_deg": ("direction", field.phi_deg),
         "level_db": (("direction", "frequency_hz"), level_db, {"long_name": label, "units": unit}),
     }
-    in_beam = level_db > level_db.max(axis=0) - 3
-    lowest, highest = (
-        reduce(np.where(in_beam, field.theta_deg[:, None], np.nan), axis=0)
-        for reduce in (np.nanmin, np.nanmax)
-    )
-    if np.ptp(field.theta_deg) > 0 and (coarse := lowest == highest).any():
-        warnings.append(
-            f"The θ step is too coarse for this beam{where(frequency_hz, coarse)}: only one value of θ lies within "
-            "3 dB of the peak, so trust neither the beamwidths nor the directivity."
-        )
-
     attrs, levels = {"quantity": quantity}, {"cut_total_db": level_db}
     if field.is_vector:
         attrs["co_polar"], attrs["cross_polar"] = names = field.co_and_cross()
@@ -61,17 +57,33 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
     return new_result("pattern", measurement, variables, attrs, warnings)
 
 
-def _widths(cut: Cut | None, plane: int, level_db: Real, frequency_hz: Real, warnings: list[str]) -> Real:
+def _widths(
+    cut: Cut | None, plane: int, level_db: Real, frequency_hz: Real, noisy: bool, warnings: list[str]
+) -> Real:
     if cut is None:
         warnings.append(f"There is no beamwidth at φ = {plane}°: that cut was not measured.")
         return np.full(frequency_hz.size, np.nan)
-    widths = np.array([half_power_width_deg(cut.theta_deg, level) for level in level_db[cut.samples].T])
-    if (missing := np.isnan(widths)).any():
+    widths, steps = np.transpose(
+        [half_power_width_deg(cut.theta_deg, level) for level in level_db[cut.samples].T]
+    )
+    faint = noisy & (level_db[cut.samples].max(axis=0) < level_db.max(axis=0) - _FAINT_DB)
+    span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
+    withheld = np.zeros(frequency_hz.size, bool)
+    for affected, reason in (
+        (faint, f"that cut lies over {_FAINT_DB:g} dB below the peak, and may be noise"),
+        (np.isnan(widths), f"within the measured θ of {span}, the level does not fall by 3 dB on both sides"),
+        (steps > widths, "the beam is narrower than that cut's θ step"),
+    ):
+        if (affected := affected & ~withheld).any():
+            warnings.append(
+                f"There is no beamwidth at φ = {plane}°{where(frequency_hz, affected)}: {reason}."
+            )
+            withheld |= affected
+    if (rough := (steps > widths / 2) & ~withheld).any():
         warnings.append(
-            f"There is no beamwidth at φ = {plane}°{where(frequency_hz, missing)}: within the measured θ of "
-            f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°, the level does not fall by 3 dB on both sides."
+            f"The beamwidth at φ = {plane}° is rough{where(frequency_hz, rough)}: the θ step is over half of it."
         )
-    return widths
+    return np.where(withheld, np.nan, widths)
 
 
 def _chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[float, Cut]:

@@ -1,19 +1,13 @@
-"""The phase centre: the point d that leaves the flattest phase, weighted by power.
+"""The phase centre over frequency, and the reasons to doubt it."""
 
-At the radius R the phase is modelled as exp(-jk|R r̂ - d|), and in a far field as exp(+jk r̂·d). Nothing is
-unwrapped, because unwrapping fails at nulls and at large offsets.
-"""
-
-import itertools
 import math
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from mmrange.analysis._catalogue import COMPONENTS
 from mmrange.analysis._field import Field, field_of
+from mmrange.analysis._phase_fit import Fit, Sphere
 from mmrange.analysis._result import Complex, Real, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import require_frequencies, source_of
@@ -21,7 +15,8 @@ from mmrange.data._units import SPEED_OF_LIGHT
 
 _WEAK_SHARE = 0.1
 _UNEVEN_DEG = 20.0
-_SEARCH_SAMPLES = 400
+_VAGUE_WAVELENGTHS = 0.1
+_COARSE_STEP_DEG = 135.0
 
 
 def phase_center(
@@ -34,35 +29,58 @@ def phase_center(
     source, frequency_hz = source_of(measurement), measurement["frequency_hz"].values
     field = field_of(measurement)
     field = field.take(field.theta_deg <= theta_max_deg + 1e-6)
-    sphere = _Sphere(field, measurement.attrs.get("radius_m"))
-    if not sphere.fixed.any():
-        raise InputError(
-            f"{source} has too few directions within θ = {theta_max_deg:g}° to fix a phase centre; "
-            "measure at least one cut, or raise --theta-max."
-        )
+    too_few = InputError(
+        f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre; "
+        "measure at least one cut, or raise --theta-max."
+    )
+    if not field.power().any():
+        raise too_few
     warnings = list(field.warnings)
     component, values = _component(field, component, source, warnings)
-
+    sphere = Sphere(field, measurement.attrs.get("radius_m"))
     fits = [
         sphere.fit(column, 2 * math.pi * hz / SPEED_OF_LIGHT)
         for column, hz in zip(values.T, frequency_hz, strict=True)
     ]
-    center_m = np.where(sphere.fixed, [center for center, _ in fits], np.nan)
-    residual_deg = np.degrees([residual for _, residual in fits])
-    if not sphere.fixed.all():
-        free = " and ".join(axis for axis, fixed in zip("xyz", sphere.fixed, strict=True) if not fixed)
-        warnings.append(
-            f"The measured directions lie in one plane, which cannot fix {free}; add a cut across it."
-        )
-    if (uneven := residual_deg > _UNEVEN_DEG).any():
-        warnings.append(
-            f"No point flattens the phase{where(frequency_hz, uneven)}: up to {residual_deg[uneven].max():.0f}° rms "
-            "is left, so the phase centre means little; narrow --theta-max to the main beam, or check the level."
-        )
+    center_m, residual_deg = (
+        np.array([fit.center_m for fit in fits]),
+        np.degrees([fit.residual_rad for fit in fits]),
+    )
+    if np.isnan(residual_deg).all():
+        raise too_few
     variables = {f"{axis}_m": figure(center_m[:, i], axis, "m") for i, axis in enumerate("xyz")}
     variables["residual_deg"] = figure(residual_deg, "Phase left, rms", "deg")
     attrs = {"component": component, "theta_max_deg": theta_max_deg}
-    return new_result("phase-center", measurement, variables, attrs, warnings)
+    return new_result("phase-center", measurement, variables, attrs, warnings + _doubts(fits, frequency_hz))
+
+
+def _doubts(fits: list[Fit], frequency_hz: Real) -> list[str]:
+    center_m, error_m, residual_rad, step_rad = (np.array(column) for column in zip(*fits, strict=True))
+    uneven, warnings = residual_rad > math.radians(_UNEVEN_DEG), []
+    if (free := np.isnan(center_m) & ~uneven[:, None]).any():
+        axes = " and ".join(axis for axis, flags in zip("xyz", free.T, strict=True) if flags.any())
+        warnings.append(
+            f"The directions with signal cannot fix {axes}{where(frequency_hz, free.any(axis=1))}; add a cut across "
+            "them, in the polarisation that is strong there."
+        )
+    if uneven.any():
+        warnings.append(
+            f"No point flattens the phase{where(frequency_hz, uneven)}: up to "
+            f"{np.degrees(residual_rad[uneven].max()):.0f}° rms "
+            "is left, so the phase centre means little; narrow --theta-max to the main beam, or check the level."
+        )
+    if (vague := error_m > _VAGUE_WAVELENGTHS * SPEED_OF_LIGHT / frequency_hz[:, None]).any():
+        axes = " and ".join(axis for axis, flags in zip("xyz", vague.T, strict=True) if flags.any())
+        warnings.append(
+            f"The phase centre's {axes} is uncertain by up to {error_m[vague].max() * 1e3:.2g} mm"
+            f"{where(frequency_hz, vague.max(axis=1))}; fit a wider --theta-max, or measure with less noise."
+        )
+    if (coarse := step_rad > math.radians(_COARSE_STEP_DEG)).any():
+        warnings.append(
+            f"The θ step is coarse for so large an offset{where(frequency_hz, coarse)}, so the phase centre may be an "
+            "alias; centre the antenna, or measure in finer steps."
+        )
+    return warnings
 
 
 def _component(field: Field, name: str | None, source: str, warnings: list[str]) -> tuple[str, Complex]:
@@ -85,114 +103,3 @@ def _component(field: Field, name: str | None, source: str, warnings: list[str])
             "cross-polar field is weak."
         )
     return name, values
-
-
-class _Sphere:
-    """The geometry that all frequencies share. Each hook offset has a constant phase of its own."""
-
-    def __init__(self, field: Field, radius_m: float | None) -> None:
-        theta, phi = np.radians(field.theta_deg), np.radians(field.phi_deg)
-        self._radius_m = radius_m
-        self._rays = np.column_stack(
-            [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
-        )
-        hooks, self._mounting = np.unique(field.hook_deg, return_inverse=True)
-        self._members = (self._mounting == np.arange(hooks.size)[:, None]).astype(float)
-        spread, axes = np.linalg.eigh(self._covariance(self._rays, np.ones(theta.size)))
-        seen = spread > 1e-12
-        self._basis = axes[:, seen]
-        self.fixed = np.linalg.norm(axes[:, ~seen], axis=1) < 1e-4
-        if self.fixed.any():
-            self._pairs = self._neighbours()
-
-    def fit(self, values: Complex, k: float) -> tuple[Real, float]:
-        """The centre in metres, and the weighted rms of the phase that is left, in radians."""
-        weights = np.abs(values) ** 2
-        if not weights.any():
-            return np.full(3, np.nan), math.nan
-        weights, phasors = weights / weights.sum(), np.exp(1j * np.angle(values))
-        starts = [np.zeros(3), self._from_slopes(phasors, weights, k)]
-        center = self._best_nearby(starts, phasors, weights, k)
-        for _ in range(30):
-            path, slope = self._model(center)
-            residual = np.angle(phasors * np.exp(-1j * k * path))
-            constant = np.angle(self._members @ (weights * np.exp(1j * residual)))
-            residual = self._centred(_folded(residual - constant[self._mounting])[:, None], weights)[:, 0]
-            step = self._solve(self._centred(slope, weights), residual / k, weights)
-            center = center + step
-            if k * np.linalg.norm(step) < 1e-7:
-                break
-        return center, math.sqrt(weights @ residual**2)
-
-    def _model(self, center: Real) -> tuple[Real, Real]:
-        """How much shorter each path is than from the origin, and the gradient of that."""
-        if self._radius_m is None:
-            return self._rays @ center, self._rays
-        offset = self._radius_m * self._rays - center
-        distance = np.linalg.norm(offset, axis=1)
-        return self._radius_m - distance, offset / distance[:, None]
-
-    def _centred(self, columns: Real, weights: Real) -> Real:
-        means = (
-            self._members
-            @ (weights[:, None] * columns)
-            / np.maximum(self._members @ weights, 1e-300)[:, None]
-        )
-        centred: Real = columns - means[self._mounting]
-        return centred
-
-    def _covariance(self, columns: Real, weights: Real) -> Real:
-        centred = self._centred(columns, weights)
-        covariance: Real = (centred.T * weights) @ centred / max(weights.sum(), 1e-300)
-        return covariance
-
-    def _solve(self, slope: Real, path: Real, weights: Real) -> Real:
-        """Weighted least squares, along the axes that the directions can fix."""
-        design = slope @ self._basis
-        weighted = design.T * weights
-        step: Real = self._basis @ np.linalg.lstsq(weighted @ design, weighted @ path, rcond=1e-13)[0]
-        return step
-
-    def _neighbours(self) -> NDArray[np.intp]:
-        """Pairs of near samples on one mounting, the nearest first."""
-        places = np.column_stack([self._rays, 10.0 * self._mounting])
-        distance, other = KDTree(places).query(places, k=list(range(2, 10)), distance_upper_bound=1.0)
-        pairs = np.column_stack([np.repeat(np.arange(len(places)), 8), np.ravel(other)])
-        length = np.ravel(distance)
-        apart = np.isfinite(length) & (length > 1e-9)
-        ordered: NDArray[np.intp] = pairs[apart][np.argsort(length[apart])]
-        return ordered
-
-    def _from_slopes(self, phasors: Complex, weights: Real, k: float) -> Real:
-        """A first guess from phase differences. Near pairs cannot wrap, and they unwrap the farther ones."""
-        center = np.zeros(3)
-        for share in (0.25, 0.5, 1.0):
-            a, b = self._pairs[: math.ceil(share * len(self._pairs))].T
-            path, slope = self._model(center)
-            left = phasors * np.exp(-1j * k * path)
-            difference = np.angle(left[a] * left[b].conj())
-            center = center + self._solve(
-                slope[a] - slope[b], difference / k, np.minimum(weights[a], weights[b])
-            )
-        return center
-
-    def _best_nearby(self, starts: list[Real], phasors: Complex, weights: Real, k: float) -> Real:
-        """Maximise |Σ w exp(j(phase - model))| on a coarse grid about each start, one radian rms to a step."""
-        spread, axes = np.linalg.eigh(self._covariance(self._rays @ self._basis, weights))
-        steps = self._basis @ axes / (k * np.sqrt(np.maximum(spread, 1e-12)))
-        grid = np.array(list(itertools.product(range(-2, 3), repeat=len(spread)))) @ steps.T
-        # Drawn in proportion to their weight, so that a few hundred samples stand for all.
-        chosen = np.searchsorted(np.cumsum(weights), (np.arange(_SEARCH_SAMPLES) + 0.5) / _SEARCH_SAMPLES)
-        best, best_score = starts[0], -1.0
-        for start in starts:
-            path, slope = self._model(start)
-            left = phasors[chosen, None] * np.exp(-1j * k * (path[chosen, None] + slope[chosen] @ grid.T))
-            scores = np.abs(self._members[:, chosen] @ left).sum(axis=0)
-            if scores.max() > best_score + 1e-6:  # on a tie between aliases, the nearer start wins
-                best, best_score = start + grid[scores.argmax()], scores.max()
-        return best
-
-
-def _folded(phase: Real) -> Real:
-    """Into ±90°: a side lobe has the other sign, and that says nothing about the centre."""
-    return (phase + math.pi / 2) % math.pi - math.pi / 2

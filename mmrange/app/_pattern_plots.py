@@ -35,7 +35,7 @@ def _level_axis(result: xr.Dataset) -> tuple[Real, str]:
     attrs = result["level_db"].attrs
     if attrs["units"] == "dBi":
         return np.zeros(result.sizes["frequency_hz"]), f"{attrs['long_name'].capitalize()} (dBi)"
-    return result["peak_db"].values, "Level against the peak (dB)"
+    return np.nan_to_num(result["peak_db"].values), "Level against the peak (dB)"
 
 
 def _curve(axes: Axes, theta_deg: Real, level_db: Real, color: str, style: str) -> None:
@@ -74,7 +74,7 @@ def draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
         axes.set(title=f"φ = {phi:g}°", xlabel=f"θ (°), negative towards φ = {(phi + 180) % 360:g}°")
         axes.tick_params(labelbottom=True)
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
-    top = float((result["peak_db"].values - offset_db).max())
+    top = float(np.nanmax(result["peak_db"].values - offset_db))
     grid[0, 0].set_ylim(top - _CUT_RANGE_DB, top + 3)
     lit_deg = result["cut_theta_deg"].values[(result["cut_total_db"].values > FLOOR_DB).any(axis=(0, 2))]
     if lit_deg.size > 1:

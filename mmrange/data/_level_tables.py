@@ -14,6 +14,7 @@ from mmrange.data._files import read_text
 from mmrange.data._units import parse_quantity
 
 _FREQUENCY_UNIT = re.compile(r"(?<![a-z])([kmgt]?hz)(?![a-z])", re.IGNORECASE)
+_DIPOLE_DBI = 2.15
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 
@@ -72,6 +73,12 @@ def read_gain_table(path: Path) -> xr.DataArray:
         raise InputError(
             f'{path} does not state its frequency unit; add a heading like "Frequency (GHz), Gain (dBi)".'
         )
+    heading = headings[-1].lower() if headings else ""
+    if re.search(r"linear|numeric|ratio\b|factor|db/m", heading):
+        raise InputError(
+            f"{path} is headed {headings[-1].strip()[:60]!r}; give the gain in dBi, and head it so."
+        )
+    gain = gain + _DIPOLE_DBI * bool(re.search(r"dbd\b", heading))
     if np.abs(gain).max() > 80:
         raise InputError(
             f"{path} holds a gain beyond ±80 dBi; put the frequency first and the gain in dBi second."

@@ -56,6 +56,13 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
         ):
             raise InputError(f"{path}: the attribute `{name}` must be one number above zero; correct it.")
+    for name in ("simulated", "mirror_symmetric"):
+        if str(attrs.get(name, 0)) not in ("0", "1", "False", "True"):
+            raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1; correct it.")
+        if name in attrs:
+            attrs[name] = int(str(attrs[name]) in ("1", "True"))
+    if attrs.get("radius_m", 0) > 100:
+        raise InputError(f"{path}: the attribute `radius_m` is {attrs['radius_m']:g}; give it in metres.")
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
     if "analysis" in attrs:

@@ -89,7 +89,7 @@ class RunFile:
                 self._db = self._connect("ro")
         try:
             self._check_format()
-            self.info = {key: json.loads(value) for key, value in self._query("SELECT key, value FROM info")}
+            self.info = self._read_info()
             if writable:
                 self._query("PRAGMA synchronous = EXTRA")
                 self._query(
@@ -188,6 +188,19 @@ class RunFile:
                 f"{self.path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; "
                 "upgrade mmrange."
             )
+
+    def _read_info(self) -> dict[str, Any]:
+        damaged = self._damaged
+
+        class Table(dict[str, Any]):
+            def __missing__(self, key: str) -> Any:
+                raise damaged(f"its info table lacks `{key}`")
+
+        rows = self._query("SELECT key, value FROM info")
+        try:
+            return Table({key: json.loads(value, object_hook=Table) for key, value in rows})
+        except ValueError:
+            raise damaged("its info table is not JSON") from None
 
     def _pages(self, table: str, columns: str, start: int, stop: int) -> Iterator[Any]:
         for first in range(start, stop, _PAGE_ROWS):

@@ -30,7 +30,7 @@ class Sweep(Settings):
     stop: Frequency
     step: Frequency | None = None
     points: Count | None = None
-    if_bandwidth: Frequency
+    if_bandwidth: Annotated[Frequency, Field(le=1e8)]
     averages: Annotated[Count, Field(le=1000)] = 1
 
     @property
@@ -56,6 +56,10 @@ class Sweep(Settings):
             raise KeyProblem("points", "give either step or points, not both")
         if self.step is None and (self.count == 1) != (self.start == self.stop):
             raise KeyProblem("step", "give a step or at least 2 points; for one frequency, only start = stop")
+        if self.count == 1 and self.start != self.stop:
+            raise KeyProblem(
+                "step", "the step is wider than the sweep; for one frequency, write start = stop"
+            )
         if self.count > MAX_FREQUENCIES:
             key = "points" if self.step is None else "step"
             raise KeyProblem(key, f"this gives more than {MAX_FREQUENCIES:,} frequencies; use fewer")

@@ -136,3 +136,57 @@ def test_several_stage_positions_are_not_averaged_into_one_pattern():
     data = measurement(range(5), [0])
     with pytest.raises(InputError, match="several values of x_m"):
         pattern(data.assign(x_m=data["theta_deg"] * 1e-3))
+
+
+def test_a_cut_with_a_gap_around_the_beam_gives_no_width():
+    inner, outer = (
+        measurement(range(0, 29, 2), range(0, 360, 20), antenna=cosine(50)),
+        measurement(range(30, 61, 5), RING, antenna=cosine(50)),
+    )
+    result = pattern(xr.concat([inner, outer], "point"))
+    assert result["hpbw_phi0_deg"].item() == pytest.approx(
+        2 * np.degrees(np.arccos(0.5 ** (1 / 50))), abs=0.1
+    )
+    assert result["hpbw_phi90_deg"].isnull().all()
+
+
+def test_a_cut_in_the_noise_gives_no_width():
+    data = measurement(range(2, 51, 2), [0, 90, 180, 270])
+    data = data.isel(point=data["polarization"] == "theta")
+    noise = 1e-3 * np.random.default_rng(0).standard_normal((data.sizes["point"], 2)).view(complex)
+    assert "may be noise" in pattern(data.assign(s21=data["s21"] + noise)).attrs["warnings"]
+
+
+def test_an_off_axis_beam_narrower_than_the_phi_step_is_reported():
+    endfire = x_polarized(lambda theta, phi: np.maximum(np.sin(theta) * np.cos(phi), 0) ** 100)
+    assert (
+        "too coarse" in pattern(measurement(range(181), range(0, 360, 15), antenna=endfire)).attrs["warnings"]
+    )
+
+
+@pytest.mark.parametrize(
+    "rings",
+    [
+        [(range(-90, 91, 2), range(0, 360, 25))],
+        [(range(-90, 91, 2), [0, 5, 90, 95])],
+        [([theta], np.linspace(0, 360, 5 + theta // 10 * 2, endpoint=False)) for theta in range(0, 91, 2)],
+    ],
+)
+def test_uneven_phi_steps_are_not_holes(rings):
+    result = pattern(xr.concat([measurement(*ring, antenna=cosine(10)) for ring in rings], "point"))
+    assert result["directivity_dbi"].item() == pytest.approx(10 * np.log10(22), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda d: d.rename(polarization="polarisation"), "is `polarization` missing?"),
+        (lambda d: xr.concat([d, d.assign(s21=0.1 * d["s21"])], "point"), "lost contact"),
+        (
+            lambda d: d.assign(s21=d["s21"] * xr.where(d["polarization"] == "phi", 1.26, 1)),
+            "must not depend on φ",
+        ),
+    ],
+)
+def test_data_that_contradicts_itself_is_reported(spoil, message):
+    assert message in pattern(spoil(measurement(range(0, 51, 10), RING))).attrs["warnings"]

@@ -95,3 +95,43 @@ def test_random_phase_is_reported_as_having_no_centre():
 def test_too_few_directions_are_refused(thetas):
     with pytest.raises(InputError, match="too few directions"):
         phase_center(measurement(thetas, CAP[1]))
+
+
+def test_a_cut_that_holds_only_noise_fixes_no_coordinate():
+    data = measurement(range(0, 51, 2), [0, 90, 180, 270], center_m=CENTER_M, radius_m=0.18)
+    data = data.isel(point=data["polarization"] == "theta")
+    noise = 1e-3 * np.random.default_rng(0).standard_normal((data.sizes["point"], 2)).view(complex)
+    np.testing.assert_allclose(
+        found_m(data.assign(s21=data["s21"] + noise)), CENTER_M * [1, np.nan, 1], atol=2e-6
+    )
+
+
+@pytest.mark.parametrize("frequency_hz", [220e9, 275e9, 330e9])
+def test_a_coarse_grid_gives_the_true_point_and_not_its_alias_and_warns(frequency_hz):
+    data = measurement(
+        range(0, 51, 10), [0, 90, 180, 270], [frequency_hz], center_m=(4e-3, 0, 0), radius_m=0.18
+    )
+    np.testing.assert_allclose(found_m(data), (4e-3, 0, 0), atol=1e-9)
+    assert "alias" in phase_center(data).attrs["warnings"]
+
+
+def test_a_difference_pattern_has_a_centre():
+    difference = x_polarized(lambda theta, phi: np.sin(2 * np.sin(theta) * np.cos(phi)))
+    np.testing.assert_allclose(
+        found_m(measurement(*CAP, antenna=difference, center_m=CENTER_M)), CENTER_M, atol=1e-9
+    )
+
+
+def test_a_narrow_noisy_fit_is_called_uncertain():
+    data = measurement(*CAP, center_m=CENTER_M)
+    noise = 0.03 * np.random.default_rng(0).standard_normal((data.sizes["point"], 2)).view(complex)
+    assert (
+        "z is uncertain"
+        in phase_center(data.assign(s21=data["s21"] + noise), theta_max_deg=2).attrs["warnings"]
+    )
+
+
+def test_a_conjugated_phase_shows_as_a_negative_delay():
+    data = measurement(range(0, 51, 10), [0, 90, 180, 270], np.linspace(220e9, 224e9, 9), radius_m=0.18)
+    assert "negative" not in phase_center(data).attrs["warnings"]
+    assert "negative, at -0.60 ns" in phase_center(data.assign(s21=data["s21"].conj())).attrs["warnings"]

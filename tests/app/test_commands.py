@@ -154,3 +154,15 @@ def test_a_point_in_a_zone_is_refused_before_the_run_file_is_made(cli, tmp_path)
 def test_a_name_cannot_steer_the_terminal(cli, tmp_path):
     result = cli("run", write_scan(tmp_path, antenna={"name": "a\x1b[2Jb"}), "-o", "a.mmrun")
     assert "a?[2Jb" in result.out
+
+
+def test_the_module_passes_on_its_exit_status(tmp_path):
+    assert (
+        subprocess.run([sys.executable, "-m", "mmrange", "info", tmp_path], capture_output=True).returncode
+        == 2
+    )
+
+
+def test_a_sweep_that_the_analyser_refuses_is_bad_input(cli, tmp_path):
+    error = cli("run", write_scan(tmp_path, sweep={"if_bandwidth": "10 MHz"}), "-o", "a.mmrun", status=2).err
+    assert "scan.toml, key `sweep`" in error

@@ -11,12 +11,15 @@ from mmrange.data._level_tables import read_feed, read_gain_table
         "Horn, 220-330 GHz\nFreq (MHz);Gain (dBi);\n330000;22\n220000;20,5\n",
         "# GHz\tdBi\r\n220\t20.5\r\n\r\n330\t22\r\n",
         "Gain (dBi),Frequency (GHz)\n20.5,220\n22,330\n",
+        "GHz,Gain (dBd)\n220,18.35\n330,19.85\n",
         "220000000000 20.5\n330000000000 22\n",
     ],
 )
 def test_gain_tables_are_read_as_people_save_them(tmp_path, text):
     (tmp_path / "a.csv").write_bytes(text.encode())
-    assert read_gain_table(tmp_path / "a.csv").to_series().to_dict() == {220e9: 20.5, 330e9: 22}
+    assert read_gain_table(tmp_path / "a.csv").to_series().to_dict() == pytest.approx(
+        {220e9: 20.5, 330e9: 22}
+    )
 
 
 @pytest.mark.parametrize(
@@ -25,6 +28,8 @@ def test_gain_tables_are_read_as_people_save_them(tmp_path, text):
         ("220,20\n330,22\n", "frequency unit"),
         ("GHz,dBi\n220,20\n220,21\n", "twice"),
         ("GHz,dBi\n220,20\n230,n/a\n", "line 3"),
+        ("GHz,Gain (linear)\n220,50\n", "in dBi"),
+        ("GHz,Antenna factor (dB/m)\n220,50\n", "in dBi"),
         ("", "no gain table"),
     ],
 )

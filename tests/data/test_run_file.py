@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from mmrange.data._errors import InputError, StorageFault
+from mmrange.data._formats import read_measurement
 from mmrange.data._run_file import Point, Reading, RunFile, estimate_size_bytes
 
 
@@ -61,3 +62,8 @@ def test_a_damaged_or_foreign_file_is_refused(tmp_path, sql, message):
 def test_the_size_estimate_is_within_a_third(tmp_path, count):
     size = filled(tmp_path / "a", 200, count=count).stat().st_size
     assert estimate_size_bytes(200, count) == pytest.approx(size, rel=0.33)
+
+
+def test_a_run_without_its_settings_is_refused(tmp_path):
+    with pytest.raises(InputError, match="info table lacks"):
+        read_measurement(filled(tmp_path / "a", 1))

@@ -42,6 +42,7 @@ def test_a_sweep_ends_short_of_a_stop_that_is_not_on_a_step():
         ({"region": [{"theta": {"start": 0, "stop": 9, "step": 1e-9}, "phi": 0}]}, "more than 1,000,000"),
         ({"sweep": {"start": "220 mm"}}, "`sweep.start`: '220 mm' is not a frequency"),
         ({"sweep": {"step": "1 Hz"}}, "`sweep.step`"),
+        ({"sweep": {"step": "500 GHz"}}, "wider than the sweep"),
         ({"sweep": {"points": 3}}, "either step or points"),
         ({"sweep": {"if_bandwidth": 0}}, "`sweep.if_bandwidth`: must be above 0"),
         ({"repeats": 10**6}, "the limit is 1,000,000"),

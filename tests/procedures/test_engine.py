@@ -125,6 +125,9 @@ def test_resume_asks_for_the_manual_set_up_again(path):
     [
         ({"vna": {"model": "zna"}}, "`vna` was .*ZVA67.* and is now .*ZNA26"),
         ({"radius": "140 mm"}, "`radius`"),
+        ({"axes": {"azimuth": {"sign": -1}}}, "`axes.azimuth.sign`"),
+        ({"axes": {"elevation": {"travel": [0, 30]}}}, "`axes.elevation.travel`"),
+        ({"hook": {"offsets": [5]}}, "`hook.offsets`"),
     ],
 )
 def test_resume_refuses_another_set_up(path, changes, message):

@@ -1,0 +1,138 @@
+"""20,000 points over loopback with 500 seeded faults of every kind, resumed wherever the run halts.
+
+The analyser is a PNA, azimuth is on a GRBL, elevation on an ESP301 and the stages on PI controllers. The
+antenna is circularly polarised, so that every point has a strong field whose phase tells its angle.
+"""
+
+import contextlib
+import io
+import itertools
+import json
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from benchmarks._resources import open_handles, python_objects
+from benchmarks._verdict import check, exit_status
+from mmrange.app._cli import main as mmrange
+from mmrange.data._formats import read_measurement
+from mmrange.data._scene_settings import AxisFault, FaultKind, LinkFault
+from tests.support.closed_forms import CENTER_M, path_phase
+from tests.support.lab import write_scan
+from tests.support.served import serving, write_served_range
+
+THETAS, PHIS = [1 + i / 2 for i in range(100)], [3.5 * i for i in range(100)]
+FAULTS = 500
+
+
+def the_range() -> dict:
+    chance, quick, faults = random.Random(0), {"timeout": "0.3 s"}, []
+    kinds = list(itertools.islice(itertools.cycle(get_args(FaultKind)), FAULTS))
+    chance.shuffle(kinds)
+    for i, kind in enumerate(kinds):
+        fault = {"kind": kind, "at_sweep": 10 + 39 * i + chance.randrange(25)}
+        if kind == "reset":
+            fault["axis"] = chance.choice(["elevation", "azimuth", "microscope_x", "x"])
+        elif kind in get_args(LinkFault) and chance.random() < 0.5:
+            fault["axis"] = chance.choice(["elevation", "azimuth", "microscope_x"])
+        faults.append(fault)
+    assert set(get_args(AxisFault)) < set(kinds)
+    return {
+        "vna": {"model": "pna", **quick},
+        "controllers": {
+            "positioner": {"model": "esp301", **quick},
+            "turntable": {"model": "grbl", "address": "simulated", **quick},
+            "microscope": quick,
+        },
+        "axes": {
+            "azimuth": {
+                "controller": "turntable",
+                "channel": "X",
+                "endless": None,
+                "travel": [0, 360],
+                "sign": -1,
+                "home": "low",
+            }
+        },
+        "simulation": {"antenna": "circular", "scatterer": [], "fault": faults},
+    }
+
+
+def command(*arguments: object) -> tuple[int, dict]:
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
+        status = mmrange([*map(str, arguments), "--json"])
+    return status, json.loads(out.getvalue())
+
+
+def misfiled(path: Path) -> tuple[int, bool]:
+    """How many traces are not those of their angle, and whether every point is there once."""
+    run = read_measurement(path)
+    theta, phi, polarization = (run[name].values for name in ("theta_deg", "phi_deg", "polarization"))
+    field = (
+        np.cos(np.radians(theta)) * np.exp(-1j * np.radians(phi)) * np.where(polarization == "phi", -1j, 1)
+    )
+    ratio = run["s21"].values / (
+        field[:, None] * path_phase(theta, phi, run["frequency_hz"].values, CENTER_M, 0.18)
+    )
+    error = np.abs(ratio / (np.median(ratio.real, axis=0) + 1j * np.median(ratio.imag, axis=0)) - 1).max(
+        axis=1
+    )
+    once = Counter(zip(theta, phi, polarization, strict=True)) == Counter(
+        itertools.product(THETAS, PHIS, ["theta", "phi"])
+    )
+    return int((error > 0.008).sum()), once  # a neighbour's trace is off by 0.004 to 0.02 in θ, and 0.06 in φ
+
+
+def main() -> int:
+    changes, began, held = the_range(), time.monotonic(), []
+    with tempfile.TemporaryDirectory(dir=".") as name, serving(**changes) as server:
+        folder, path = Path(name), Path(name, "a.mmrun")
+        scan = write_scan(folder, sweep={"step": "5 GHz"}, region=[{"theta": THETAS, "phi": PHIS}])
+        status, result = command(
+            "run", scan, "-o", path, "--range", write_served_range(folder, server, **changes)
+        )
+        while status == 3 and len(held) < 2 * FAULTS:
+            del result
+            time.sleep(0.05)  # for the server to close its ends
+            held.append((python_objects(), open_handles()))
+            status, result = command("resume", path, "--home")
+        assert status == 0, result["error"]
+        wrong, once = misfiled(path)
+    struck, collisions = Counter(server.simulator.world.faults.struck), server.simulator.world.collisions()
+    events = Counter(event["kind"] for event in result["events"])
+    print(
+        f"{time.monotonic() - began:.0f} s, {events['retry']} retries, {len(held)} halts, {events['home']} homings."
+    )
+    check(
+        "Faults",
+        f"{struck.total()} of {len(struck)} kinds",
+        "500 of 13",
+        (struck.total(), len(struck)) == (500, 13),
+    )
+    check(
+        "Points",
+        f"{result['points_done']}, {'each once' if once else 'not each once'}",
+        "20000, each once",
+        once,
+    )
+    check("Traces under another angle", str(wrong), "0", wrong == 0)
+    check("Collisions", str(len(collisions)), "0", not collisions)
+    (objects, handles), (last_objects, last_handles) = held[10], held[-1]
+    check(
+        "Python objects, tenth halt to last",
+        f"{objects} to {last_objects}",
+        "flat, within 2 %",
+        last_objects < 1.02 * objects,
+    )
+    check("Open handles, tenth halt to last", f"{handles} to {last_handles}", "flat", last_handles <= handles)
+    return exit_status()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

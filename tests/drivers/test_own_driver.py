@@ -1,0 +1,119 @@
+"""The guide's example, exactly as it is printed, against a small SMC100 on a loopback port."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mmrange.data._formats import read_measurement
+from tests.support.closed_forms import pattern_error_db
+from tests.support.lab import write_range, write_scan
+from tests.support.served import serving, write_served_range
+
+GUIDE = (Path(__file__).parents[2] / "docs" / "own-driver.md").read_text("utf-8")
+DRIVER, SUITE = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
+TURNTABLE = {"model": "pi-gcs2", "address": "simulated"}
+CHANGES = {
+    "controllers": {"turntable": TURNTABLE},
+    "axes": {"azimuth": {"controller": "turntable", "acceleration": 1000}},
+}
+
+
+def answer_as_smc100(server):
+    axis = server.simulator.channels["azimuth"]
+    queries = {
+        "ID": lambda: "SIMULATED",
+        "SL": lambda: axis.limits[0],
+        "SR": lambda: axis.limits[1],
+        "TP": axis.position,
+        "TS": lambda: "00001E" if axis.homing else "000028" if axis.moving else "000033",
+    }
+    actions = {
+        "VA": lambda value: setattr(axis, "speed", float(value)),
+        "PA": lambda value: axis.move(float(value)),
+        "OR": lambda _: axis.home(0),
+        "ST": lambda _: axis.halt(),
+    }
+
+    def answer(line):
+        if line[1:3] in queries:
+            return f"{line[:3]}{queries[line[1:3]]()}\r\n"
+        return actions[line[1:3]](line[3:]) or ""
+
+    emulator = server.simulator.emulators["controllers.turntable"]
+    emulator.receive = lambda data: "".join(map(answer, data.decode().split())).encode()
+
+
+@pytest.fixture(autouse=True)
+def own_modules(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    for name in ("smc100", "lab_drivers"):
+        sys.modules.pop(name, None)
+
+
+def test_the_example_passes_the_conformance_suite_as_its_author_runs_it(tmp_path):
+    (tmp_path / "smc100.py").write_text(DRIVER, "utf-8")
+    with serving(**CHANGES) as server:
+        answer_as_smc100(server)
+        suite = SUITE.replace("COM4", server.address("controllers.turntable")).replace(
+            "speed = 10.0", "speed = 30.0"
+        )
+        (tmp_path / "test_smc100.py").write_text(suite, "utf-8")
+        result = subprocess.run(
+            [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
+        )
+    assert "8 passed" in result.stdout, result.stdout
+
+
+def test_the_example_runs_a_scan_from_beside_the_range_file(cli, tmp_path):
+    (tmp_path / "lab").mkdir()
+    (tmp_path / "lab" / "smc100.py").write_text(DRIVER, "utf-8")
+    with serving(**CHANGES) as server:
+        answer_as_smc100(server)
+        own = {"controllers": {"turntable": {"model": "smc100:Smc100"}}}
+        cli(
+            "run",
+            write_scan(tmp_path),
+            "-o",
+            "a.mmrun",
+            "--range",
+            write_served_range(tmp_path / "lab", server, **CHANGES | own),
+        )
+    assert pattern_error_db(read_measurement(tmp_path / "a.mmrun")) < -45
+
+
+def test_an_entry_point_names_a_driver_which_gets_its_options(cli, tmp_path, monkeypatch):
+    (tmp_path / "lab_drivers.py").write_text(
+        "from mmrange.drivers._rohde_schwarz import Zva\n"
+        "class Mine(Zva):\n"
+        "    def advice(self): return [self.context.options['note']]\n"
+    )
+    (tmp_path / "lab_drivers-1.dist-info").mkdir()
+    (tmp_path / "lab_drivers-1.dist-info" / "METADATA").write_text("Name: lab-drivers\nVersion: 1\n")
+    (tmp_path / "lab_drivers-1.dist-info" / "entry_points.txt").write_text(
+        "[mmrange.drivers]\nmine = lab_drivers:Mine\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    path = write_range(tmp_path, vna={"model": "mine", "emulator": "zva", "options": {"note": "Hello"}})
+    assert cli("check", "--range", path, "--json").json["warnings"] == ["vna: Hello"]
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ("absent_module:Driver", "ModuleNotFoundError"),
+        ("json:Absent", "AttributeError"),
+        ("json:loads", "subclass of mmrange.drivers.Analyzer"),
+        ("mmrange.drivers:Analyzer", "lacks abort, configure"),
+        ("grbl", "choose from zva"),
+    ],
+)
+def test_what_is_no_driver_is_refused(cli, tmp_path, model, message):
+    error = cli(
+        "check", "--range", write_range(tmp_path, vna={"model": model, "emulator": "zva"}), status=2
+    ).err
+    assert "`vna.model`" in error
+    assert message in error
