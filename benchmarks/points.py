@@ -1,6 +1,7 @@
 """The cost of a point beside a bare SQLite commit, early and late in a long run, and the memory that it takes."""
 
 import contextlib
+import itertools
 import sqlite3
 import statistics
 import sys
@@ -35,26 +36,41 @@ def bare_commit_ms(path: Path) -> float:
     return 1e3 * statistics.mean(times)
 
 
+def early_costs_ms(path: Path) -> list[float]:
+    """Points 10 to 104 of a fresh run."""
+    lab, stamps = Lab(), []
+    scan = a_scan(
+        sweep={"step": "5 GHz"}, region=[{"theta": {"start": 0, "stop": 50, "step": 2}, "phi": [30, 33]}]
+    )
+    lab.run(scan, path, lambda event: isinstance(event, Progress) and stamps.append(time.perf_counter()))
+    return [1e3 * (after - before) for before, after in itertools.pairwise(stamps[9:])]
+
+
 def main() -> int:
     lab = Lab()
     plan = make_plan(SCAN, lab.range_file)
     count = len(plan.points)
-    stamps, blocks = array("d", bytes(8 * (count + 1))), {}
+    costs_ms, early_ms, blocks, began = array("d"), array("d"), {}, 0.0
 
     def listen(event: Event) -> None:
+        nonlocal began
         if isinstance(event, Progress):
-            if event.points_done in (WINDOW * 2, count):
-                blocks[event.points_done] = python_objects()
-            stamps[event.points_done] = time.perf_counter()
+            if done := event.points_done:
+                costs_ms.append(1e3 * (time.perf_counter() - began))
+            if done in (WINDOW * 2, count - WINDOW - 1):
+                blocks[done] = python_objects()
+            if done >= count - WINDOW and (count - done) % 100 == 0:  # in turn, as the machine's speed drifts
+                early_ms.extend(early_costs_ms(Path(folder, f"{done}.mmrun")))
+            began = time.perf_counter()
 
-    with tempfile.TemporaryDirectory(dir=".") as folder:  # a real disk, which the temporary folder may not be
+    with tempfile.TemporaryDirectory(dir=".") as folder:  # a real disk, which /tmp may not be
         bare_ms = bare_commit_ms(Path(folder, "bare.sqlite"))
         Engine(lab.guard(), listen).start(plan, Path(folder, "a.mmrun"))
 
-    costs_ms = [1e3 * (stamps[i + 1] - stamps[i]) for i in range(count)]
     mean_ms = statistics.mean(costs_ms)
-    early, late = statistics.median(costs_ms[9 : 9 + WINDOW]), statistics.median(costs_ms[-WINDOW:])
-    growth = blocks[count] - blocks[WINDOW * 2]
+    early, late = statistics.median(early_ms), statistics.median(costs_ms[-WINDOW:])
+    (first, objects), (last, last_objects) = blocks.items()
+    growth = last_objects - objects
     check(
         "A point",
         f"{mean_ms:.2f} ms, and a bare commit {bare_ms:.2f} ms",
@@ -68,8 +84,8 @@ def main() -> int:
         late <= 1.25 * early,
     )
     check(
-        f"Memory from point {WINDOW * 2} to {count}",
-        f"{growth:+} of {blocks[count]} Python objects",
+        f"Memory from point {first} to {last}",
+        f"{growth:+} of {objects} Python objects",
         "flat: under one for ten points",
         growth < count / 10,
     )

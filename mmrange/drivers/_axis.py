@@ -41,14 +41,14 @@ class Axis:
         return f"{decimal(position, 4)}°"
 
     def limits(self) -> tuple[float, float]:
-        low, high = sorted(map(self._from_reading, self.controller.limits(self.channel)))
+        low, high = sorted(map(self.from_reading, self.controller.limits(self.channel)))
         return low, high
 
     def is_moving(self) -> bool:
         return self.controller.is_moving(self.channel)
 
     def position(self) -> float:
-        return self._from_reading(self.controller.position(self.channel))
+        return self.from_reading(self.controller.position(self.channel))
 
     def to_reading(self, position: float) -> float:
         return (position - self.settings.offset) * self._factor
@@ -60,5 +60,5 @@ class Axis:
         """In the controller's sense."""
         return {"reference": 0, "low": -1, "high": 1}[self.settings.home] * self.settings.sign
 
-    def _from_reading(self, reading: float) -> float:
+    def from_reading(self, reading: float) -> float:
         return self.settings.offset + reading / self._factor

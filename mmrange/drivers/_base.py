@@ -6,7 +6,7 @@ InstrumentFault on failure. A method added in a later release will have a defaul
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -152,6 +152,10 @@ class Controller(Driver):
 
     @abstractmethod
     def position(self, channel: str) -> float: ...
+
+    def positions(self, channels: Sequence[str]) -> list[float]:
+        """Override this if one question can read several axes."""
+        return [self.position(channel) for channel in channels]
 
     @abstractmethod
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:

@@ -90,7 +90,12 @@ class Bench:
         return [name for name in names if name in self.axes]
 
     def positions(self, names: Iterable[str]) -> dict[str, float]:
-        return {name: self.axes[name].position() for name in self.present(names)}
+        axes, found = [self.axes[name] for name in self.present(names)], {}
+        for controller in dict.fromkeys(axis.controller for axis in axes):
+            own = [axis for axis in axes if axis.controller is controller]
+            for axis, reading in zip(own, controller.positions([axis.channel for axis in own]), strict=True):
+                found[axis.name] = axis.from_reading(reading)
+        return {axis.name: found[axis.name] for axis in axes}
 
     def connect(self) -> None:
         """Identify every instrument and check that its axes are the range file's. Moves nothing."""

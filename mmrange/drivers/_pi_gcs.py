@@ -1,6 +1,6 @@
 """Physik Instrumente controllers that speak GCS 2.0."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from mmrange.data._errors import InstrumentFault, MotionFault
 from mmrange.drivers._axis import decimal
@@ -46,10 +46,7 @@ class PiGcs2(Controller):
         return self._query("*IDN?")
 
     def channels(self) -> list[str]:
-        lines = [self._query("SAI?", strip=False)]
-        while lines[-1].endswith(" "):  # every line of a reply but the last ends so
-            lines.append(self.connection.read_line())
-        return [line.strip() for line in lines]
+        return self._lines("SAI?")
 
     def limits(self, channel: str) -> tuple[float, float]:
         return self._value("TMN?", channel), self._value("TMX?", channel)
@@ -59,6 +56,9 @@ class PiGcs2(Controller):
 
     def position(self, channel: str) -> float:
         return self._value("POS?", channel)
+
+    def positions(self, channels: Sequence[str]) -> list[float]:
+        return self._values("POS?", channels)
 
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         if self._stop_sent:
@@ -94,17 +94,27 @@ class PiGcs2(Controller):
         self.connection.write(b"\x18")
         self._stop_sent = True
 
-    def _query(self, line: str, strip: bool = True) -> str:
+    def _lines(self, line: str) -> list[str]:
         self.connection.write(f"{line}\n".encode("ascii"))
-        reply = self.connection.read_line()
-        return reply.strip() if strip else reply
+        lines = [self.connection.read_line()]
+        while lines[-1].endswith(" "):  # every line of a reply but the last ends so
+            lines.append(self.connection.read_line())
+        return [reply.strip() for reply in lines]
+
+    def _query(self, line: str) -> str:
+        return " ".join(self._lines(line))
+
+    def _values(self, command: str, channels: Sequence[str]) -> list[float]:
+        question = " ".join([command, *channels])
+        replies = dict(reply.lower().partition("=")[::2] for reply in self._lines(question))
+        if replies.keys() != {channel.lower() for channel in channels}:
+            raise self.connection.garbled(
+                question, " ".join(f"{name}={text}" for name, text in replies.items())
+            )
+        return [self.connection.number(question, replies[channel.lower()]) for channel in channels]
 
     def _value(self, command: str, channel: str) -> float:
-        reply = self._query(f"{command} {channel}")
-        name, _, text = reply.partition("=")
-        if name.strip().lower() != channel.lower():
-            raise self.connection.garbled(f"{command} {channel}", reply)
-        return self.connection.number(f"{command} {channel}", text)
+        return self._values(command, [channel])[0]
 
     def _command(self, *lines: str) -> None:
         """Send settings, then ask for the error: a refused command is otherwise silent."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Iterator
 from typing import Any, Protocol
 
@@ -71,6 +72,9 @@ class SerialLink:
     def __init__(self, address: str, timeout_s: float, baud_rate: int, rts_cts: bool = False) -> None:
         import serial
 
+        self._timeout_s = timeout_s
+        self._is_socket = address.lower().startswith("socket://")
+        self._received = b""
         with _as_os_error():
             self._port = serial.serial_for_url(
                 address,
@@ -96,19 +100,32 @@ class SerialLink:
         self._port.write(data)
 
     def read_line(self) -> bytes:
-        line = self._port.read_until(b"\n")
-        if not line.endswith(b"\n"):  # pyserial returns what it has, and raises nothing
-            raise TimeoutError
-        return line
+        deadline = time.monotonic() + self._timeout_s
+        while b"\n" not in self._received:
+            if time.monotonic() > deadline:  # something talks, but never ends its line
+                raise TimeoutError
+            self._receive()
+        return self.read_exactly(self._received.index(b"\n") + 1)
 
     def read_exactly(self, count: int) -> bytes:
-        data = self._port.read(count)
-        if len(data) < count:
-            raise TimeoutError
+        while len(self._received) < count:
+            self._receive()
+        data, self._received = self._received[:count], self._received[count:]
         return data
 
     def has_input(self) -> bool:
-        return self._port.in_waiting > 0
+        return bool(self._received) or self._port.in_waiting > 0
+
+    def _receive(self) -> None:
+        """Wait for one byte, and take all that came with it. pyserial's own readline makes two calls a byte."""
+        if not (first := self._port.read(1)):  # on a time-out pyserial raises nothing
+            raise TimeoutError
+        if self._is_socket:  # whose in_waiting is only ever 0 or 1
+            self._port.timeout = 0
+            self._received += first + self._port.read(4096)
+            self._port.timeout = self._timeout_s
+        else:
+            self._received += first + self._port.read(self._port.in_waiting)
 
     def close(self) -> None:
         self._port.close()

@@ -10,8 +10,8 @@ from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._range_state import Memory
 
-_POLL_S = (0.01, 0.5)  # near the expected arrival, and before it
-_HOMING_POLL_S = 0.25
+# Seconds between polls: once arrival is due, and before. A fault on one of several axes must stop the others soon.
+_POLLS_FOR_ONE, _POLLS_FOR_SEVERAL, _POLLS_FOR_HOMING = (0.01, 2.0), (0.01, 0.25), (0.25, 0.25)
 
 
 class Mover:
@@ -73,7 +73,10 @@ class Mover:
         with self._halting():
             self._start(motors, speed)
             self._wait_while(
-                lambda: [n for n in motors if self._axes[n].is_moving()], expected_s, 2 * expected_s + 5
+                lambda: [n for n in motors if self._axes[n].is_moving()],
+                expected_s,
+                2 * expected_s + 5,
+                _POLLS_FOR_ONE if len(motors) == 1 else _POLLS_FOR_SEVERAL,
             )
             self.verified(motors)
 
@@ -92,7 +95,7 @@ class Mover:
                 lambda: [a.name for a in axes if controller.is_homing(a.channel)],
                 0.0,
                 limit_s,
-                _HOMING_POLL_S,
+                _POLLS_FOR_HOMING,
             )
             for axis in axes:
                 if not controller.is_homed(axis.channel):
@@ -161,12 +164,18 @@ class Mover:
             controller.start_move(readings, rates)
 
     def _wait_while(
-        self, busy: Callable[[], list[str]], expected_s: float, limit_s: float, poll_s: float = _POLL_S[0]
+        self,
+        busy: Callable[[], list[str]],
+        expected_s: float,
+        limit_s: float,
+        polls_s: tuple[float, float] = _POLLS_FOR_ONE,
     ) -> None:
         clock = self._bench.clock
         began = clock.now()
         while True:
-            self._control.wait(clock, min(max(expected_s - (clock.now() - began) + 1e-6, poll_s), _POLL_S[1]))
+            self._control.wait(
+                clock, min(max(expected_s - (clock.now() - began) + 1e-6, polls_s[0]), polls_s[1])
+            )
             if not (names := busy()):
                 return
             if (elapsed_s := clock.now() - began) > limit_s:

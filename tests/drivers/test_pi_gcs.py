@@ -62,3 +62,8 @@ def test_homing_turns_the_servo_on_and_polls_the_ready_byte(direction, command):
             False,
             True,
         ]
+
+
+def test_one_question_reads_several_axes():
+    with conversation(("POS? 2 1", "2=7.5 \n1=-1")) as context:
+        assert PiGcs2(context).positions(["2", "1"]) == [7.5, -1]

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from mmrange.data._errors import MotionFault, OperatorNeeded, Stopped
@@ -11,9 +13,7 @@ def test_nothing_moves_before_the_hook_is_confirmed():
 
 def test_a_read_back_just_past_the_limit_is_accepted_and_a_command_is_not():
     lab = Lab(axes={"elevation": {"travel": [0, 48]}})
-    lab.tap(
-        "controllers.positioner", lambda _, reply: b"2=48.0002\n" if reply.startswith(b"2=47.99") else reply
-    )
+    lab.tap("controllers.positioner", lambda _, reply: re.sub(rb"2=47\.99\d*", b"2=48.0002", reply))
     lab.guard().go_to(48, 0)
     guard = lab.guard()
     assert guard.pose().elevation == pytest.approx(48, abs=1e-3)
@@ -78,7 +78,7 @@ def test_an_axis_that_ends_off_its_target_is_a_fault():
     guard = lab.guard()
     lab.tap(
         "controllers.positioner",
-        lambda _, reply: b"2=9.5\n" if reply.startswith((b"2=10.", b"2=9.9")) else reply,
+        lambda _, reply: re.sub(rb"2=(10\.|9\.9)\d*", b"2=9.5", reply),
     )
     with pytest.raises(MotionFault, match=r"at 9\.5° in place of 10°"):
         guard.go_to(10, 0)
