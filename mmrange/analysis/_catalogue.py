@@ -5,7 +5,7 @@ This module imports no numerical library, so that ``mmrange --help`` starts quic
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ class Parameter:
 
     name: str
     option: str
-    kind: Literal["measurement", "gain_table", "feed", "choice", "angle", "angles"]
+    kind: Literal["measurement", "gain_table", "feed", "choice", "angle", "angles", "turns", "switch"]
     help: str
     required: bool = False
     choices: tuple[str, ...] = ()
@@ -75,4 +75,37 @@ PHASE_CENTER = Analysis(
         Parameter("theta_max_deg", "--theta-max", "angle", "Fit within this angle of the axis. Default: 50."),
     ),
 )
+COMPARE = Analysis(
+    "compare",
+    "Two patterns or traces: overlays, their difference, and the figures of both.",
+    (
+        Parameter(
+            "level",
+            "--level",
+            "choice",
+            "Scale B to A, or not. Default: only if their levels mean different things.",
+            choices=("align", "keep"),
+        ),
+        Parameter(
+            "align_phase_center", "--align-phase-center", "switch", "Move B to where its phase fits A's best."
+        ),
+        Parameter(
+            "turns", "--rotate", "turns", "Turn B about a fixed axis, like z=90; repeat for more, in order."
+        ),
+        Parameter(
+            "magnitude", "--magnitude", "switch", "Compare total power only, and not phase or polarisation."
+        ),
+        Parameter("theta_max_deg", "--theta-max", "angle", "Compare only within this angle of the axis."),
+        *PATTERN.parameters,
+        *(
+            replace(
+                parameter,
+                required=False,
+                help=f"To show A as gain: {parameter.help[0].lower()}{parameter.help[1:]}",
+            )
+            for parameter in GAIN.parameters
+        ),
+    ),
+)
+"""It takes a second measurement too, so it has a command of its own."""
 ANALYSES = (PATTERN, GAIN, PHASE_CENTER)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._result import Mask, Real, decibels
+from mmrange.data._measurement import has_phase
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _LIMIT_DB = -28.0
@@ -43,7 +44,7 @@ def _delay_s(measurement: xr.Dataset) -> float:
     """At the strongest point. Zero unless the sweep is fine enough to see the path to the receiver."""
     steps_hz, s21 = np.diff(measurement["frequency_hz"].values), np.nan_to_num(measurement["s21"].values)
     path_s = measurement.attrs.get("radius_m", 0) / SPEED_OF_LIGHT
-    if not (path_s and steps_hz.size > 3 and steps_hz.max() < 0.4 / path_s):
+    if not (path_s and has_phase(measurement) and steps_hz.size > 3 and steps_hz.max() < 0.4 / path_s):
         return 0.0
     trace = s21[np.abs(s21).sum(axis=1).argmax()]
     delay_s = float(-np.angle(np.vdot(trace[:-1], trace[1:])) / (2 * np.pi * steps_hz.mean()))

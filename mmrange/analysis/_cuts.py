@@ -1,14 +1,16 @@
 """Cuts through the axis, and their half-power widths."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrange.analysis._field import Field, wrap_phi
+from mmrange.analysis._field import Field, fold, wrap_phi
 from mmrange.analysis._grid import is_hole
 from mmrange.analysis._result import Real
+from mmrange.analysis._surface import Surface
 
 _HALF_POWER_DB = 10 * math.log10(2)
 
@@ -40,6 +42,22 @@ def cut_at(field: Field, phi_deg: float) -> Cut | None:
     signed = np.concatenate([sign * field.theta_deg[chosen] + 0.0 for chosen, sign in candidates])
     theta_deg, first = np.unique(signed, return_index=True)
     return Cut(theta_deg, samples[first])
+
+
+def signed_axis(reach_deg: float, spacing_deg: float) -> Real:
+    """For a cut that is interpolated: half the samples' spacing, and through the axis."""
+    step = max(spacing_deg / 2, reach_deg / 1000)
+    count = int(reach_deg / step + 1e-6)
+    return np.linspace(-count * step, count * step, 2 * count + 1)
+
+
+def with_planes(field: Field, planes_deg: Sequence[float]) -> Field:
+    """The cuts of a field whose samples lie in no plane through the axis, by interpolation."""
+    surface = Surface(field)
+    signed = signed_axis(field.theta_deg.max(), surface.spacing_deg)
+    theta, phi, _ = fold(np.tile(signed, len(planes_deg)), np.repeat(planes_deg, signed.size))
+    sampled, covered, _ = surface.at(*np.unique([theta, phi], axis=1))
+    return sampled.take(covered)
 
 
 def half_power_width_deg(theta_deg: Real, level_db: Real) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from mmrange.analysis._field import Field
 from mmrange.analysis._grid import Grid
 from mmrange.analysis._result import Real, decibels, where
+from mmrange.analysis._surface import layout_of
 
 _BRIGHT_EDGE_DB = -20.0
 _COARSE_PHI_DEG = 30.0
@@ -22,23 +23,28 @@ class Directivity(NamedTuple):
 
 def directivity(field: Field, frequency_hz: Real) -> Directivity:
     """4π Pmax / ∫P dΩ, with unmeasured directions counted as dark. NaN where the data cannot give it."""
-    unknown = np.full(frequency_hz.size, np.nan)
-    grid = Grid(field.theta_deg, field.phi_deg) if Grid.fits(field.theta_deg, field.phi_deg) else None
-    solid_angles = grid.solid_angles() if grid else np.zeros(1)
+    unknown, layout = np.full(frequency_hz.size, np.nan), layout_of(field)
+    solid_angles = (
+        layout.solid_angles() if isinstance(layout, Grid) else layout.solid_angles if layout else np.zeros(1)
+    )
     coverage = min(float(solid_angles.sum()) / (4 * math.pi), 1.0)
-    if grid is None or coverage == 0:
-        missing = "at least two cuts through the axis, or a grid in θ and φ"
+    if layout is None or coverage == 0:
+        missing = "at least two cuts through the axis, or a grid"
         return Directivity(unknown, 0.0, unknown, [f"There is no directivity: it needs {missing}."])
     if len(field.measured) == 1:
         warning = f"Only {field.measured[0]} polarisation is measured, so there is no directivity."
         return Directivity(unknown, coverage, unknown, [warning])
 
-    power, edge = field.power(), grid.edge()
+    power, edge = field.power(), layout.edge() if isinstance(layout, Grid) else layout.edge
     integral, brightest_edge = np.empty((2, frequency_hz.size))
     coarse = np.zeros(frequency_hz.size, bool)
     for i, column in enumerate(power.T):
-        image = grid.image(column)
-        coarse[i] = not grid.resolves_peak(image)
+        image = layout.image(column) if isinstance(layout, Grid) else column
+        coarse[i] = (
+            not layout.resolves_peak(image)
+            if isinstance(layout, Grid)
+            else (column > column.max() / 2).sum() < 3
+        )
         integral[i] = np.nansum(image * solid_angles)
         brightest_edge[i] = image[edge].max() if edge.any() else np.nan
     peak_db = np.where(integral > 0, decibels(power.max(axis=0)), np.nan)
@@ -55,7 +61,10 @@ def directivity(field: Field, frequency_hz: Real) -> Directivity:
             f"The directivity reads high{where(frequency_hz, bright)}: the data covers {100 * coverage:.3g} % of the "
             f"sphere, and at its edge the pattern is still at {edge_db[bright].max():.1f} dB against the peak."
         )
-    if (step_deg := grid.phi_gaps_deg[grid.phi_joined].max()) > _COARSE_PHI_DEG:
+    if (
+        isinstance(layout, Grid)
+        and (step_deg := layout.phi_gaps_deg[layout.phi_joined].max()) > _COARSE_PHI_DEG
+    ):
         warnings.append(
             f"The directivity rests on cuts {step_deg:g}° apart; it holds only if the pattern is smooth in φ."
         )

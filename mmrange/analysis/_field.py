@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mmrange.analysis._contradictions import contradictions
 from mmrange.analysis._result import Complex, Mask, Real, decibels
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import require, source_of
+from mmrange.data._measurement import has_phase, require, source_of
 
 _ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
 _OVERLAP_LIMIT_DB = -30.0
@@ -34,6 +34,11 @@ class Field:
     e_phi: Complex
     measured: tuple[str, ...]
     warnings: tuple[str, ...]
+    has_phase: bool
+    scattered: bool
+    """True for a grid in other coordinates than θ and φ."""
+    az_el_deg: Real
+    """(sample, 2) on an Az/El grid, and otherwise (sample, 0)."""
 
     @property
     def is_vector(self) -> bool:
@@ -51,7 +56,18 @@ class Field:
             hook_deg=self.hook_deg[samples],
             e_theta=self.e_theta[samples],
             e_phi=self.e_phi[samples],
+            az_el_deg=self.az_el_deg[samples],
         )
+
+    def vectors(self) -> Complex:
+        """Over (sample, xyz, frequency)."""
+        _, theta_hat, phi_hat = unit_vectors(self.theta_deg, self.phi_deg)
+        return theta_hat[:, :, None] * self.e_theta[:, None] + phi_hat[:, :, None] * self.e_phi[:, None]
+
+    def with_vectors(self, vectors: Complex) -> Self:
+        _, theta_hat, phi_hat = unit_vectors(self.theta_deg, self.phi_deg)
+        e_theta, e_phi = (np.einsum("sc,scf->sf", hat, vectors) for hat in (theta_hat, phi_hat))
+        return replace(self, e_theta=e_theta, e_phi=e_phi)
 
     def coefficients(self, name: str, *, cartesian: bool = False) -> tuple[Complex, Complex]:
         """The weights of Eθ and Eφ in a component.
@@ -103,6 +119,16 @@ class Field:
         return replace(kept, warnings=(*self.warnings, warning))
 
 
+def unit_vectors(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Real]:
+    """r̂, θ̂ and φ̂, each over (sample, xyz)."""
+    (st, sp), (ct, cp) = np.sin(np.radians([theta_deg, phi_deg])), np.cos(np.radians([theta_deg, phi_deg]))
+    return (
+        np.column_stack([st * cp, st * sp, ct]),
+        np.column_stack([ct * cp, ct * sp, -st]),
+        np.column_stack([-sp, cp, 0 * sp]),
+    )
+
+
 def field_of(measurement: xr.Dataset) -> Field:
     """Fold signed θ, average repeats, and pair the two polarisations."""
     require(measurement, "s21", "theta_deg")
@@ -123,12 +149,12 @@ def field_of(measurement: xr.Dataset) -> Field:
     def column(name: str) -> Real:
         return measurement[name].values[usable] if name in measurement else np.zeros(usable.sum())
 
-    theta, phi, flipped = _fold(column("theta_deg"), column("phi_deg"))
+    theta, phi, flipped = fold(column("theta_deg"), column("phi_deg"))
     hook, values = column("hook_deg"), values[usable]
     if "polarization" in measurement:
         is_phi = measurement["polarization"].values[usable] == "phi"
         measured = tuple(name for name, found in (("theta", ~is_phi), ("phi", is_phi)) if found.any())
-        values[flipped] *= -1
+        values[flipped] *= -1 if has_phase(measurement) else 1
     else:
         is_phi, measured = np.zeros(theta.size, bool), ()
 
@@ -144,9 +170,19 @@ def field_of(measurement: xr.Dataset) -> Field:
         warnings.append(
             f"{(~whole).sum()} directions are left out because they lack one of the two polarisations."
         )
-    field = Field(theta[first], phi[first], hook[first], e_theta, e_phi, measured, tuple(warnings)).take(
-        whole
-    )
+    on_az_el = "az_deg" in measurement and "el_deg" in measurement
+    field = Field(
+        theta[first],
+        phi[first],
+        hook[first],
+        e_theta,
+        e_phi,
+        measured,
+        tuple(warnings),
+        has_phase=has_phase(measurement),
+        scattered=on_az_el or "u" in measurement,
+        az_el_deg=np.column_stack([column("az_deg"), column("el_deg")])[first, : 2 * on_az_el],
+    ).take(whole)
     spread = np.maximum(spread_theta, spread_phi)
     field = replace(
         field,
@@ -167,7 +203,7 @@ def _require_one_position(measurement: xr.Dataset) -> None:
             )
 
 
-def _fold(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Mask]:
+def fold(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Mask]:
     """(-θ, φ) is the direction (θ, φ + 180°), where Eθ and Eφ both have the other sign."""
     signed = np.round(
         np.where(np.abs(theta_deg) > 180, (theta_deg + 180) % 360 - 180, theta_deg), _ANGLE_DECIMALS
@@ -217,6 +253,7 @@ def _mirrored(field: Field) -> Field:
         theta_deg=np.tile(field.theta_deg, 4),
         phi_deg=wrap_phi(np.concatenate([angles for angles, _, _ in images])),
         hook_deg=np.tile(field.hook_deg, 4),
+        az_el_deg=np.tile(field.az_el_deg, (4, 1)),
         e_theta=np.concatenate([sign * field.e_theta for _, sign, _ in images]),
         e_phi=np.concatenate([sign * field.e_phi for _, _, sign in images]),
     )

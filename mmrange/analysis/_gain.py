@@ -78,7 +78,7 @@ def level_on_axis_db(measurement: xr.Dataset) -> tuple[Real, list[str]]:
         # At the pole, turning in φ turns the receiver's polarisation: two azimuths give the whole field.
         index = ("theta", "phi").index(pole.measured[0])
         basis = np.hstack([pole.coefficients(name)[index] for name in ("x", "y")]).real
-        if np.linalg.eigvalsh(basis.T @ basis)[0] > 0.25:
+        if pole.has_phase and np.linalg.eigvalsh(basis.T @ basis)[0] > 0.25:
             vector = np.linalg.lstsq(basis, pole.e_theta + pole.e_phi)[0]
             power = (np.abs(vector) ** 2).sum(axis=0)
         else:

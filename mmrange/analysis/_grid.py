@@ -80,15 +80,15 @@ class Grid:
 
         terms = []
         on_ring = (np.diff(along_phi.indptr) > 0).reshape(self.shape)
-        self._theta_joined = np.zeros(self.shape, bool)
+        self.theta_joined = np.zeros(self.shape, bool)
         for column in range(columns):
             rows = np.flatnonzero(on_ring[:, column])
-            (cell, row_of, weight), self._theta_joined[:, column] = _interpolate(
+            (cell, row_of, weight), self.theta_joined[:, column] = _interpolate(
                 self.theta_deg[rows], self.theta_deg, closed=False
             )
             terms.append((cell * columns + column, rows[row_of] * columns + column, weight))
-        self._fill = sparse.csr_array(_matrix(terms, (rings * columns, rings * columns)) @ along_phi)
-        self.known: Mask = (np.diff(self._fill.indptr) > 0).reshape(self.shape)
+        self.fill = sparse.csr_array(_matrix(terms, (rings * columns, rings * columns)) @ along_phi)
+        self.known: Mask = (np.diff(self.fill.indptr) > 0).reshape(self.shape)
 
     @staticmethod
     def fits(theta_deg: Real, phi_deg: Real) -> bool:
@@ -101,7 +101,7 @@ class Grid:
         power = power.copy()
         for first, samples in self._poles.items():
             power[first] = power[samples].mean()
-        return np.where(self.known, (self._fill @ power).reshape(self.shape), np.nan)
+        return np.where(self.known, (self.fill @ power).reshape(self.shape), np.nan)
 
     def solid_angles(self) -> Real:
         """The weight of each cell in an integral over the covered directions.
@@ -110,7 +110,7 @@ class Grid:
         grid reads 0.13 dB high.
         """
         theta = np.radians(self.theta_deg)[:, None]
-        step = np.diff(theta, axis=0) * self._theta_joined[:-1]
+        step = np.diff(theta, axis=0) * self.theta_joined[:-1]
         weights = (np.pad(step, ((0, 1), (0, 0))) + np.pad(step, ((1, 0), (0, 0)))) / 2 * np.sin(theta)
         for end in (0, -1):
             if self.theta_deg[end] % 180 == 0:
@@ -138,6 +138,6 @@ class Grid:
         """The measured cells that border on unmeasured directions."""
         beside = self.phi_joined & self.known & np.roll(self.known, -1, axis=1)
         inner = beside & np.roll(beside, 1, axis=1)
-        inner &= self._theta_joined & np.roll(self._theta_joined, 1, axis=0)
+        inner &= self.theta_joined & np.roll(self.theta_joined, 1, axis=0)
         edge: Mask = self.known & ~inner & (self.theta_deg % 180 != 0)[:, None]
         return edge

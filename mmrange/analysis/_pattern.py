@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._cuts import Cut, cut_at, half_power_width_deg, planes_deg
+from mmrange.analysis._cuts import Cut, cut_at, half_power_width_deg, planes_deg, with_planes
 from mmrange.analysis._directivity import directivity
 from mmrange.analysis._field import Field, field_of
+from mmrange.analysis._mesh import Mesh
 from mmrange.analysis._result import Real, decibels, figure, new_result, where
+from mmrange.analysis._surface import layout_of
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, source_of
 
@@ -36,11 +38,20 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
         "peak_phi_deg": figure(field.phi_deg[peak] + dark, "Peak φ", "deg"),
         "directivity_dbi": figure(integral.dbi, "Directivity", "dBi"),
     }
-    for plane in (0, 90):
-        widths = _widths(
-            cut_at(field, plane), plane, level_db, frequency_hz, quantity == "transmission", warnings
+    in_planes = field
+    if isinstance(layout_of(field), Mesh):
+        in_planes = with_planes(field, [0.0, 90.0, *cuts_phi_deg])
+        warnings.append(
+            "The samples lie on no θ-φ grid, so the cuts at constant φ and their widths are interpolated."
         )
+    cut_db = decibels(in_planes.power())
+    for plane in (0, 90):
+        faint_db = level_db.max(axis=0) - (_FAINT_DB if quantity == "transmission" else np.inf)
+        widths = _widths(cut_at(in_planes, plane), plane, cut_db, frequency_hz, faint_db, warnings)
         variables[f"hpbw_phi{plane}_deg"] = figure(widths, f"HPBW φ = {plane}°", "deg")
+    for i, name in enumerate(("az", "el")[: field.az_el_deg.shape[1]]):
+        widths = np.array([_width_through_peak(field.az_el_deg, i, level) for level in level_db.T])
+        variables[f"hpbw_{name}_deg"] = figure(widths, f"HPBW {name.capitalize()}", "deg")
     variables |= {
         "edge_level_db": figure(integral.edge_db, "Edge level", "dB"),
         "coverage": xr.Variable((), integral.coverage, {"long_name": "Share of the sphere covered"}),
@@ -48,17 +59,17 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
         "phi_deg": ("direction", field.phi_deg),
         "level_db": (("direction", "frequency_hz"), level_db, {"long_name": label, "units": unit}),
     }
-    attrs, levels = {"quantity": quantity}, {"cut_total_db": level_db}
-    if field.is_vector:
+    attrs, levels = {"quantity": quantity}, {"cut_total_db": cut_db}
+    if field.is_vector and field.has_phase:
         attrs["co_polar"], attrs["cross_polar"] = names = field.co_and_cross()
         for key, name in zip(("cut_co_db", "cut_cross_db"), names, strict=True):
-            levels[key] = decibels(np.abs(field.component(name)) ** 2)
-    variables |= _cut_variables(_chosen_cuts(field, cuts_phi_deg, source_of(measurement)), levels)
+            levels[key] = decibels(np.abs(in_planes.component(name)) ** 2)
+    variables |= _cut_variables(_chosen_cuts(in_planes, cuts_phi_deg, source_of(measurement)), levels)
     return new_result("pattern", measurement, variables, attrs, warnings)
 
 
 def _widths(
-    cut: Cut | None, plane: int, level_db: Real, frequency_hz: Real, noisy: bool, warnings: list[str]
+    cut: Cut | None, plane: int, level_db: Real, frequency_hz: Real, faint_db: Real, warnings: list[str]
 ) -> Real:
     if cut is None:
         warnings.append(f"There is no beamwidth at φ = {plane}°: that cut was not measured.")
@@ -66,7 +77,7 @@ def _widths(
     widths, steps = np.transpose(
         [half_power_width_deg(cut.theta_deg, level) for level in level_db[cut.samples].T]
     )
-    faint = noisy & (level_db[cut.samples].max(axis=0) < level_db.max(axis=0) - _FAINT_DB)
+    faint = level_db[cut.samples].max(axis=0) < faint_db
     span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
     withheld = np.zeros(frequency_hz.size, bool)
     for affected, reason in (
@@ -84,6 +95,12 @@ def _widths(
             f"The beamwidth at φ = {plane}° is rough{where(frequency_hz, rough)}: the θ step is over half of it."
         )
     return np.where(withheld, np.nan, widths)
+
+
+def _width_through_peak(az_el_deg: Real, along: int, level_db: Real) -> float:
+    line = np.flatnonzero(az_el_deg[:, 1 - along] == az_el_deg[level_db.argmax(), 1 - along])
+    line = line[np.argsort(az_el_deg[line, along])]
+    return half_power_width_deg(az_el_deg[line, along], level_db[line])[0]
 
 
 def _chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[float, Cut]:

@@ -10,7 +10,7 @@ from mmrange.analysis._field import Field, field_of
 from mmrange.analysis._phase_fit import Fit, Sphere
 from mmrange.analysis._result import Complex, Real, figure, new_result, where
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import require_frequencies, source_of
+from mmrange.data._measurement import has_phase, require_frequencies, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _WEAK_SHARE = 0.1
@@ -24,6 +24,10 @@ def phase_center(
 ) -> xr.Dataset:
     """In the range's own axes. A coordinate that the directions cannot fix is NaN."""
     require_frequencies(measurement)
+    if not has_phase(measurement):
+        raise InputError(
+            f"{source_of(measurement)} has no phase, which a phase centre needs; export it with the phase."
+        )
     if component not in (None, *COMPONENTS):
         raise InputError(f"{component!r} is not a component; choose from {', '.join(COMPONENTS)}.")
     source, frequency_hz = source_of(measurement), measurement["frequency_hz"].values

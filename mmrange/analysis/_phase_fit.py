@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from mmrange.analysis._field import Field
+from mmrange.analysis._field import Field, unit_vectors
 from mmrange.analysis._result import Complex, Real
 
 _STRONG = 0.01  # of the peak power; weaker samples may be noise, and so fix no coordinate
@@ -34,12 +34,12 @@ class Sphere:
     """The geometry that all frequencies share. Each hook offset has a constant phase of its own."""
 
     def __init__(self, field: Field, radius_m: float | None) -> None:
-        theta, phi = np.radians(field.theta_deg), np.radians(field.phi_deg)
+        theta = np.radians(field.theta_deg)
         self.radius_m = radius_m
-        self.rays = np.column_stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+        self.rays = unit_vectors(field.theta_deg, field.phi_deg)[0]
         hooks, self.mounting = np.unique(field.hook_deg, return_inverse=True)
         self.members = (self.mounting == np.arange(hooks.size)[:, None]).astype(float)
-        steps = np.diff(np.unique(theta))
+        steps = np.diff(np.unique(theta))[: 0 if field.scattered else None]
         self.theta_step = float(np.median(steps)) if steps.size else 0.0
         self.pairs = self._neighbours() if theta.size else np.empty((0, 2), np.intp)
 

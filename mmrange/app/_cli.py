@@ -9,12 +9,10 @@ from typing import Annotated
 import typer
 
 from mmrange import __version__
-from mmrange.app import _cli_analyses, _cli_range
+from mmrange.app import _cli_files, _cli_range
 from mmrange.app._cli_options import (
     STYLE,
     Context,
-    File,
-    Frequencies,
     Json,
     Overwrite,
     Plot,
@@ -120,30 +118,8 @@ def resume(
     resume_run(ctx.obj, path, range_path, home, traffic_log)
 
 
-@app.command()
-def info(ctx: Context, path: File, as_json: Json = False) -> None:
-    """Describe a run, even a live one, or any readable file."""
-    from mmrange.app._info import show_info
-
-    show_info(ctx.obj, path)
-
-
-@app.command()
-def convert(
-    ctx: Context,
-    path: File,
-    target: Annotated[Path, argument("OUT", "The netCDF file to write, like a.nc.")],
-    frequency: Frequencies = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """Write any readable file as netCDF."""
-    from mmrange.app._analyzing import convert_file
-
-    convert_file(ctx.obj, path, target, frequency or [], overwrite)
-
-
-app.command("report")(_cli_analyses.report)
+for _command in (_cli_files.info, _cli_files.convert, _cli_files.compare, _cli_files.report):
+    app.command()(_command)
 for _command in (
     _cli_range.check,
     _cli_range.positions,
@@ -153,7 +129,7 @@ for _command in (
     _cli_range.simulate,
 ):
     app.command()(_command)
-app.add_typer(_cli_analyses.analyze, name="analyze")
+app.add_typer(_cli_files.analyze, name="analyze")
 app.add_typer(_cli_range.probe, name="probe")
 
 

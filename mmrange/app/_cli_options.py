@@ -28,12 +28,10 @@ Range = Annotated[
     Path | None,
     option("--range", metavar="RANGE", help="The range file. Default: the built-in simulated range."),
 ]
-Frequencies = Annotated[
-    list[str] | None,
-    option("--frequency", metavar="F", help='Like "250 GHz": selects one, or supplies it. Repeat for more.'),
-]
 Plot = Annotated[Path | None, option("--plot", metavar="FIGURE", help="Draw it, as .png, .svg or .pdf.")]
-File = Annotated[Path, argument("FILE", "A run, a netCDF measurement or a GRASP .cut file.")]
+File = Annotated[
+    Path, argument("FILE", "A run, a solver's or analyser's file, a table, or a folder of traces.")
+]
 Scan = Annotated[Path, argument("SCAN", "The scan file.")]
 TrafficLog = Annotated[
     Path | None,

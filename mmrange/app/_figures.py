@@ -3,11 +3,12 @@
 import contextlib
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.projections.polar import PolarAxes
 
 from mmrange.data._errors import InputError
@@ -22,6 +23,13 @@ COLORS = (
     "#56b4e9",
 )  # Okabe and Ito's, for colour blindness
 _FORMATS = (".png", ".svg", ".pdf")
+
+
+class Panel(NamedTuple):
+    caption: str
+    height_in: float
+    draw: Callable[[FigureBase], None]
+    over_frequency: bool = False
 
 
 @contextlib.contextmanager

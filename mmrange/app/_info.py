@@ -1,5 +1,6 @@
 """The command `info`, and the description of a measurement that reports share."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +18,9 @@ _Description = tuple[dict[str, Any], str]
 _EVENTS_SHOWN = 8
 
 
-def show_info(output: Output, path: Path) -> None:
-    is_run = read_bytes(path, len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE
-    output.finish(*(describe_run if is_run else _describe_file)(output, path))
+def show_info(output: Output, path: Path, given: Mapping[str, Any]) -> None:
+    is_run = not path.is_dir() and read_bytes(path, len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE
+    output.finish(*(describe_run(output, path) if is_run else _describe_file(output, path, given)))
 
 
 def _counts(done: int, planned: int, simulated: bool) -> dict[str, Any]:
@@ -53,35 +54,43 @@ def describe_run(output: Output, path: Path) -> _Description:
     ]
     values = _counts(done, planned, info["simulated"]) | {
         "frequency_hz": info["frequency_hz"],
+        "format": "mmrange run",
+        "quantity": "transmission",
         "events": [event._asdict() for event in events],
     }
     return values, fields(rows)
 
 
-def _describe_file(output: Output, path: Path) -> _Description:
+def _describe_file(output: Output, path: Path, given: Mapping[str, Any]) -> _Description:
+    from mmrange.app._reading import read_options
     from mmrange.data._formats import read_measurement
     from mmrange.data._measurement import is_simulated, warnings_of
 
-    measurement = read_measurement(path)
+    measurement = read_measurement(path, read_options(given))
     output.warn(*warnings_of(measurement))
     done, planned = measurement.sizes["point"], measurement.attrs.get("points_planned")
     planned = max(int(planned), done) if isinstance(planned, int | np.integer) else done
     values = _counts(done, planned, is_simulated(measurement))
     values["frequency_hz"] = measurement["frequency_hz"].values
+    values |= {"format": measurement.encoding["format"], "quantity": measurement.attrs["quantity"]}
     return values, fields([("File", str(path)), *contents(measurement)])
 
 
 def contents(measurement: "xr.Dataset") -> list[tuple[str, str]]:
-    from mmrange.data._measurement import LEVELS, has_frequencies
+    from mmrange.data._measurement import LEVELS, has_frequencies, has_phase
 
     frequency_hz = measurement["frequency_hz"].values
+    held = [", in ".join(LEVELS[measurement.attrs["quantity"]])] * ("s21" in measurement) + ["S11"] * (
+        "s11" in measurement
+    )
     unknown = f"{frequency_hz.size}, not stated in the file"
     rows = [
-        ("Level", ", in ".join(LEVELS[measurement.attrs["quantity"]])),
+        ("Format", measurement.encoding.get("format", "")),
+        ("Holds", " and ".join(held) + ("" if has_phase(measurement) else ", without phase")),
         ("Frequencies", format_frequencies(frequency_hz) if has_frequencies(measurement) else unknown),
         ("Points", str(measurement.sizes["point"])),
     ]
-    for name, label in (("theta_deg", "θ"), ("phi_deg", "φ")):
+    for name, label in (("theta_deg", "θ"), ("phi_deg", "φ"), ("az_deg", "Azimuth"), ("el_deg", "Elevation")):
         if name in measurement and (angles := np.unique(measurement[name].values)).size:
             span = f" to {angles[-1]:g}°, {angles.size} values" if angles.size > 1 else ""
             rows.append((label, f"{angles[0]:g}°{span}"))

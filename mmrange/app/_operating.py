@@ -42,7 +42,7 @@ def check(output: Output, range_path: Path | None, traffic_log: Path | None) -> 
 
 def show_positions(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
     with open_session(output, chosen_range(output, range_path), traffic_log) as session:
-        session.bench.connect()
+        session.bench.connect(analyzer=False)
         description = _describe(session)
     output.finish(*description)
 
@@ -82,7 +82,7 @@ def park_range(output: Output, range_path: Path | None, traffic_log: Path | None
 
 
 def work_probe(output: Output, land: bool, range_path: Path | None, traffic_log: Path | None) -> None:
-    with _moving(output, range_path, traffic_log) as guard:
+    with _moving(output, range_path, traffic_log, analyzer=land) as guard:
         if land:
             output.warn(*land_probe(guard, output.say))
         else:
@@ -91,12 +91,14 @@ def work_probe(output: Output, land: bool, range_path: Path | None, traffic_log:
 
 
 @contextlib.contextmanager
-def _moving(output: Output, range_path: Path | None, traffic_log: Path | None) -> Iterator[Guard]:
+def _moving(
+    output: Output, range_path: Path | None, traffic_log: Path | None, analyzer: bool = False
+) -> Iterator[Guard]:
     """Each of these commands ends by showing where everything stands."""
     with open_session(output, chosen_range(output, range_path), traffic_log) as session:
         if session.bench.settings.in_memory:
             output.warn(_AFRESH)
-        guard = session.connect()
+        guard = session.connect(analyzer=analyzer)
         yield guard
         output.warn(*map(slack_warning, sorted(guard.slack_left)))
         description = _describe(session)

@@ -52,16 +52,27 @@ def _curve(axes: Axes, theta_deg: Real, level_db: Real, color: str, style: str) 
     )
 
 
+def cut_axes(figure: FigureBase, planes_deg: Real, label: str) -> list[Axes]:
+    """One set of axes for each plane, two to a row."""
+    rows, count = math.ceil(planes_deg.size / 2), planes_deg.size
+    grid = figure.subplots(rows, min(count, 2), sharex=True, sharey=True, squeeze=False)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    for axes in grid[:, 0]:
+        axes.set_ylabel(label)
+    for axes, phi in zip(grid.flat, planes_deg, strict=False):
+        axes.set(title=f"φ = {phi:g}°", xlabel=f"θ (°), negative towards φ = {(phi + 180) % 360:g}°")
+        axes.tick_params(labelbottom=True)
+        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
+    return list(grid.flat[:count])
+
+
 def draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     planes, shown = result["cut_phi_deg"].values, shown_frequencies(result)
     offset_db, label = _level_axis(result)
     curves = {"cut_co_db": "-", "cut_cross_db": "--"} if "cut_co_db" in result else {"cut_total_db": "-"}
-    grid = figure.subplots(
-        math.ceil(planes.size / 2), min(planes.size, 2), sharex=True, sharey=True, squeeze=False
-    )
-    for axes in grid.flat[planes.size :]:
-        axes.remove()
-    for row, (axes, phi) in enumerate(zip(grid.flat, planes, strict=False)):
+    panels = cut_axes(figure, planes, label)
+    for row, axes in enumerate(panels):
         for color, i in zip(COLORS, shown, strict=False):
             for name, style in curves.items():
                 _curve(
@@ -71,16 +82,11 @@ def draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
                     color,
                     style,
                 )
-        axes.set(title=f"φ = {phi:g}°", xlabel=f"θ (°), negative towards φ = {(phi + 180) % 360:g}°")
-        axes.tick_params(labelbottom=True)
-        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
     top = float(np.nanmax(result["peak_db"].values - offset_db))
-    grid[0, 0].set_ylim(top - _CUT_RANGE_DB, top + 3)
+    panels[0].set_ylim(top - _CUT_RANGE_DB, top + 3)
     lit_deg = result["cut_theta_deg"].values[(result["cut_total_db"].values > FLOOR_DB).any(axis=(0, 2))]
     if lit_deg.size > 1:
-        grid[0, 0].set_xlim(lit_deg[0], lit_deg[-1])
-    for axes in grid[:, 0]:
-        axes.set_ylabel(label)
+        panels[0].set_xlim(lit_deg[0], lit_deg[-1])
     keys = [
         Line2D([], [], color=color, label=text) for color, text in zip(COLORS, shown.values(), strict=False)
     ]
@@ -100,14 +106,17 @@ def _edges(centres: Real) -> Real:
 
 
 def draw_maps(figure: FigureBase, result: xr.Dataset) -> None:
-    """Total power. A grid is drawn as cells and anything sparser as dots, so unmeasured directions stay blank."""
+    offset_db, label = _level_axis(result)
+    draw_sky(figure, result, result["level_db"].values - offset_db, label, "viridis")
+
+
+def draw_sky(figure: FigureBase, result: xr.Dataset, level_db: Real, label: str, colors: str) -> None:
+    """A grid is drawn as cells and anything else as dots, so unmeasured directions stay blank."""
     theta_deg, phi_deg, shown = (
         result["theta_deg"].values,
         result["phi_deg"].values,
         shown_frequencies(result),
     )
-    offset_db, label = _level_axis(result)
-    level_db = result["level_db"].values - offset_db
     top = float(level_db.max())
     lit = level_db > top - 200  # a solver's lower half may be all zeros
     floor = top - float(np.clip(5 * math.ceil((top - np.percentile(level_db[lit], 1)) / 5), *_MAP_RANGE_DB))
@@ -124,9 +133,14 @@ def draw_maps(figure: FigureBase, result: xr.Dataset) -> None:
             drawn = axes.pcolormesh(np.radians(phi), _edges(grid.theta_deg), cells, rasterized=True)
         else:
             drawn = axes.scatter(
-                np.radians(phi_deg), theta_deg, c=level_db[:, i], s=12, clip_on=theta_deg.max() > lit_deg
+                np.radians(phi_deg),
+                theta_deg,
+                c=level_db[:, i],
+                s=float(np.clip(6e4 / theta_deg.size, 2, 12)),
+                linewidths=0,
+                clip_on=theta_deg.max() > lit_deg,
             )
-        drawn.set_clim(floor, top)
+        drawn.set(clim=(floor, top), cmap=colors, rasterized=True)
         sky_axes(axes, max(lit_deg, 1.0) if lit_deg < 60 or lit_deg > 90 else 90.0)
         axes.set_axisbelow(grid is None)
         axes.set_title(title)

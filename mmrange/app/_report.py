@@ -1,8 +1,9 @@
 """The command `report`: every analysis of a measurement in one self-contained page."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +12,17 @@ import xarray as xr
 
 from mmrange import __version__
 from mmrange.analysis._catalogue import ANALYSES, Analysis
-from mmrange.app._analyzing import input_files, load_arguments, load_measurement
-from mmrange.app._figures import rendered
+from mmrange.analysis._traces import traces
+from mmrange.app._comparison_plots import draw_curves
+from mmrange.app._figures import Panel, rendered
 from mmrange.app._output import Output
+from mmrange.app._reading import input_files, load_arguments, read_options
 from mmrange.app._report_facts import against_truth, key_figures, settings_of
 from mmrange.app._result_plots import draw_panels, panels_of
 from mmrange.app._tables import scalars_of, table_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
+from mmrange.data._formats import read_measurement
 from mmrange.data._measurement import is_simulated, source_of, warnings_of
 from mmrange.data._run_file import SIMULATED_NOTICE, utc_now
 
@@ -34,18 +38,12 @@ class _Section:
     table: list[list[str]] = field(default_factory=list)
 
 
-def report_file(
-    output: Output,
-    path: Path,
-    target: Path,
-    frequencies: Sequence[str],
-    given: Mapping[str, Any],
-    overwrite: bool,
-) -> None:
+def report_file(output: Output, path: Path, given: Mapping[str, Any]) -> None:
+    target = given["target"]
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target} does not name a web page; end the name in .html.")
-    check_output(target, overwrite, input_files(path, given))
-    measurement = load_measurement(path, frequencies)
+    check_output(target, given["overwrite"], input_files(path, {**given, "target": None}))
+    measurement = read_measurement(path, read_options(given))
     write_report(output, measurement, analyze_all(measurement, given), given, target)
     output.finish({"files": [str(target)], "simulated": is_simulated(measurement)}, f"Wrote {target}")
 
@@ -53,7 +51,8 @@ def report_file(
 def analyze_all(measurement: xr.Dataset, given: Mapping[str, Any]) -> dict[str, xr.Dataset | str]:
     """Each analysis's result, or the reason why this measurement cannot give it."""
     results = {analysis.name: _analyze(analysis, measurement, given) for analysis in ANALYSES}
-    if all(isinstance(result, str) for result in results.values()):
+    matching = "s11" in measurement and measurement.sizes["point"]
+    if not matching and all(isinstance(result, str) for result in results.values()):
         raise InputError(str(results["pattern"]))
     return results
 
@@ -84,7 +83,9 @@ def write_report(
     source = source_of(measurement)
     name = Path(source).name
     done = [result for result in results.values() if isinstance(result, xr.Dataset)]
-    warnings = list(dict.fromkeys(warning for result in done for warning in warnings_of(result)))
+    warnings = list(
+        dict.fromkeys(warning for result in [measurement, *done] for warning in warnings_of(result))
+    )
     output.warn(*warnings)
     sections = [
         _Section(_TITLES[key], absent=result.replace(source, name))
@@ -92,6 +93,7 @@ def write_report(
         else _section(_TITLES[key], result, truth)
         for key, result in results.items()
     ]
+    sections += _matching(measurement)
     inputs = [
         (p.option, given[p.name].name)
         for a in ANALYSES
@@ -109,9 +111,9 @@ def write_report(
         notes=str(measurement.attrs.get("notes", "")),
         source=name,
         created=str(measurement.attrs.get("created", ""))[:10],
-        simulated=SIMULATED_NOTICE if any(map(is_simulated, done)) else "",
+        simulated=SIMULATED_NOTICE if any(map(is_simulated, [measurement, *done])) else "",
         warnings=[warning for warning in warnings if warning != SIMULATED_NOTICE],
-        summary=key_figures(done),
+        summary=key_figures(done) if done else [],
         comparison=against_truth(done, truth) if truth is not None else [],
         sections=sections,
         settings=settings_of(measurement, inputs),
@@ -120,12 +122,25 @@ def write_report(
     write_bytes(target, page.encode(errors="replace"))
 
 
+def _image(panel: Panel, simulated: bool) -> tuple[str, str]:
+    return panel.caption, base64.b64encode(rendered(draw_panels([panel], simulated), ".svg")).decode()
+
+
+def _matching(measurement: xr.Dataset) -> list[_Section]:
+    if "s11_db" not in (curves := traces(measurement.drop_vars("s21", errors="ignore"))):
+        return []
+    panel = Panel(
+        "|S11|, as the mean power over all points.",
+        2.6,
+        partial(draw_curves, sides={"": {"s11_db": curves["s11_db"]}}),
+    )
+    figures = [_image(panel, is_simulated(measurement))] if curves.sizes["frequency_hz"] > 1 else []
+    return [_Section("Matching", figures=figures, table=table_of(curves))]
+
+
 def _section(title: str, result: xr.Dataset, truth: xr.Dataset | None) -> _Section:
     figures = [
-        (
-            panel.caption,
-            base64.b64encode(rendered(draw_panels([panel], is_simulated(result)), ".svg")).decode(),
-        )
+        _image(panel, is_simulated(result))
         for panel in panels_of(result, truth)
         if result.sizes["frequency_hz"] > 1 or not panel.over_frequency
     ]

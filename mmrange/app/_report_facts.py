@@ -22,6 +22,8 @@ _KEY_FIGURES = {
     "directivity_dbi": "Directivity over the measured directions",
     "hpbw_phi0_deg": "Half-power width, φ = 0°",
     "hpbw_phi90_deg": "Half-power width, φ = 90°",
+    "hpbw_az_deg": "Half-power width in azimuth, through the peak",
+    "hpbw_el_deg": "Half-power width in elevation, through the peak",
     "x_m": "Phase centre x",
     "y_m": "Phase centre y",
     "z_m": "Phase centre z",

@@ -1,27 +1,20 @@
 """The figures of each analysis, for ``--plot`` and for the report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from mmrange.app._figures import COLORS, new_figure
+from mmrange.app._comparison_plots import comparison_panels
+from mmrange.app._figures import COLORS, Panel, new_figure
 from mmrange.app._pattern_plots import draw_cuts, draw_maps
 from mmrange.app._tables import display_unit
 from mmrange.data._measurement import is_simulated
 
 WIDTH_IN = 9.6
-
-
-class Panel(NamedTuple):
-    caption: str
-    height_in: float
-    draw: Callable[[FigureBase], None]
-    over_frequency: bool = False
 
 
 def _trend(axes: Axes, result: xr.Dataset, names: Sequence[str], truth: xr.Dataset | None) -> None:
@@ -74,6 +67,8 @@ def trends(
 
 
 def panels_of(result: xr.Dataset, truth: xr.Dataset | None = None) -> list[Panel]:
+    if result.attrs["analysis"] == "compare":
+        return comparison_panels(result)
     if result.attrs["analysis"] == "gain":
         return trends("Realised gain on the axis.", result, [["realized_gain_dbi"]], truth)
     if result.attrs["analysis"] == "phase-center":

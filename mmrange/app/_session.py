@@ -35,9 +35,9 @@ class Session:
     keyboard: Keyboard
     stand_in: SimulatedOperator | None
 
-    def connect(self, antenna: AntennaKind | None = None) -> Guard:
+    def connect(self, antenna: AntennaKind | None = None, analyzer: bool = True) -> Guard:
         """`antenna` is what a simulated range mounts in place of its own."""
-        self.bench.connect()
+        self.bench.connect(analyzer)
         if self.stand_in:
             self._require_emulators()
             self.stand_in.fit_antenna(antenna)
@@ -47,7 +47,7 @@ class Session:
         """The simulated operator must never confirm a step for a real instrument."""
         settings = self.bench.settings
         for key in () if settings.in_memory else settings.instruments:
-            if EMULATOR_SERIAL not in self.bench.identities[key]:
+            if EMULATOR_SERIAL not in self.bench.identities.get(key, EMULATOR_SERIAL):
                 problem = f"`{key}` is no emulator, so a person must do the manual steps; remove this key"
                 raise InputError(key_message(self.bench.range_file.source, "simulation.server_port", problem))
 

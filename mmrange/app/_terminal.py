@@ -117,7 +117,7 @@ class TerminalOperator:
         return answer == "yes"
 
     def align_probe(self) -> dict[str, float]:
-        question = 'Bring the probe over its pads: type a move like "x 20 um" or "y -5 um", or "done".'
+        question = 'Bring the probe over its pads: type a move with its unit, like "x 20 um" or "y -5 um", or "done".'
         while (answer := self._ask(question, "The probe must be aligned").lower()) != "done":
             if match := re.fullmatch(
                 r"([xy])\s*(.*[a-zµμ])", answer

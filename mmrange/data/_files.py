@@ -22,17 +22,23 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
         ) from None
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16 with a byte-order mark, or Windows-1252; lines end in LF."""
-    raw = read_bytes(path)
+def decode(raw: bytes) -> str:
+    """UTF-8, UTF-16 or Windows-1252, with every line ending in LF."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
+    elif len(raw) >= 8 and {raw[:8:2].count(0), raw[1:8:2].count(0)} == {0, 4}:  # UTF-16 without its mark
+        text = raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
     else:
         try:
-            text = raw.decode("utf-8-sig")
+            text = raw.decode("utf-8")
         except UnicodeDecodeError:
-            text = raw.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+            text = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.removeprefix("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
 
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:

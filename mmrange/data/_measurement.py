@@ -62,12 +62,17 @@ def require(measurement: xr.Dataset, *names: str) -> None:
     missing = [name for name in names if name not in measurement.variables]
     if missing:
         raise InputError(
-            f"{source_of(measurement)} lacks {', '.join(missing)}, which this analysis needs; add it to the file."
+            f"{source_of(measurement)} lacks {', '.join(missing)}, which this needs; give a file that has it."
         )
 
 
 def has_frequencies(measurement: xr.Dataset) -> bool:
     return not np.isnan(measurement["frequency_hz"].values).any()
+
+
+def has_phase(measurement: xr.Dataset) -> bool:
+    """Without it, `s21` and `s11` hold magnitudes."""
+    return bool(measurement.attrs.get("has_phase", 1))
 
 
 def require_frequencies(measurement: xr.Dataset) -> None:

@@ -240,6 +240,11 @@ class RangeSettings(Settings):
         if self.probe:
             self._check_within_travel("probe.clear_height", "z", self.probe.clear_height)
             self._check_within_travel("probe.lowest", "z", self.probe.lowest)
+            if self.axes.z and self.axes.z.tolerance > self.probe.overtravel / 2:
+                raise KeyProblem(
+                    "axes.z.tolerance",
+                    "it could hide whether the probe is down; keep it under half the overtravel",
+                )
             if self.by_hand("z"):
                 raise KeyProblem("probe", "a guided landing needs a motorised z axis; remove this table")
         return self

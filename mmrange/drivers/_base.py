@@ -125,7 +125,7 @@ class Analyzer(Driver):
 
     @abstractmethod
     def read_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-        """S21 and S11 of the finished sweep. Fails if a setting has changed since the first sweep."""
+        """S21 and S11 of the finished sweep. Fails if a setting has changed since `configure`."""
 
     @abstractmethod
     def abort(self) -> None: ...

@@ -97,10 +97,11 @@ class Bench:
                 found[axis.name] = axis.from_reading(reading)
         return {axis.name: found[axis.name] for axis in axes}
 
-    def connect(self) -> None:
+    def connect(self, analyzer: bool = True) -> None:
         """Identify every instrument and check that its axes are the range file's. Moves nothing."""
         for key in self.drivers:
-            self.identify(key)
+            if analyzer or key != "vna":  # a probe must still lift when the analyser is dead
+                self.identify(key)
         for name in self.axes:
             self.check_axis(name)
 

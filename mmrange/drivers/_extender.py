@@ -29,6 +29,8 @@ class Extender:
         settings = self._settings
         if settings.drive_level is None:
             self.checked_drive_dbm(analyzer)
+        elif analyzer.drive_level_dbm() > settings.drive_level:  # lower it first, whatever else is wrong
+            analyzer.set_drive_level(settings.drive_level)
         active, wanted = analyzer.converter(), settings.converter
         if active is None or (wanted and active.name and active.name.casefold() != wanted.casefold()):
             found = "no converter active" if active is None else f"the converter {active.name!r} active"

@@ -9,17 +9,16 @@ class Pna(ScpiAnalyzer):
     """The heads are on a millimetre-wave test set."""
 
     _family, _models = "PNA", ("N52", "E836")
+    _converter_query = "SYST:CONF:MWAV:CONF:ACT?"
+    _calibration_query = "SENS1:CORR:CSET:ACT? NAME"
 
     def converter(self) -> Converter | None:
-        name = self._scpi.text("SYST:CONF:MWAV:CONF:ACT?")
+        name = self._scpi.text(self._converter_query)
         if name.lower() in ("", "standard pna"):
             return None
         argument = quoted(name, '"')
         rf, lo = (self._scpi.number(f"SYST:CONF:MWAV:FREQ:{path}:MULT? {argument}") for path in ("RF", "LO"))
         return Converter(name, rf, lo)
-
-    def calibration(self) -> str | None:
-        return self._scpi.text("SENS1:CORR:CSET:ACT? NAME") if self._scpi.number("SENS1:CORR:STAT?") else None
 
     def load_calibration(self, name: str) -> None:
         argument = quoted(name, '"')
@@ -64,7 +63,13 @@ class Pna(ScpiAnalyzer):
             if_bandwidth_hz=self._scpi.number("SENS1:BWID?"),
             averages=round(self._scpi.number("SENS1:SWE:GRO:COUN?")),
         )
-        return sweep, ["SENS1:FREQ:STAR?", "SENS1:FREQ:STOP?", "SENS1:BWID?", "CALC1:PAR:CAT:EXT?"]
+        return sweep, [
+            "SENS1:FREQ:STAR?",
+            "SENS1:FREQ:STOP?",
+            "SENS1:BWID?",
+            "SENS1:SWE:GRO:COUN?",
+            "CALC1:PAR:CAT:EXT?",
+        ]
 
     def _trigger(self) -> None:
         self._event_status(f"*CLS;:SENS1:SWE:MODE {'GRO' if self._sweep.averages > 1 else 'SING'};*ESR?")
@@ -73,8 +78,10 @@ class Pna(ScpiAnalyzer):
 class PnaWithoutTestSet(Pna):
     """The heads are driven from the front panel in frequency-offset mode, with the LO on the second source."""
 
+    _converter_query = "SENS1:FOM:STAT?"
+
     def converter(self) -> Converter | None:
-        if not self._scpi.number("SENS1:FOM:STAT?"):
+        if not self._scpi.number(self._converter_query):
             return None
         return Converter(None, self._divisor("Source"), self._divisor("Source2"))
 
@@ -85,7 +92,3 @@ class PnaWithoutTestSet(Pna):
     def _set_up(self, sweep: SweepSetup) -> list[str]:
         # By default the x axis shows the receivers' frequency, which is the IF.
         return [*super()._set_up(sweep), 'SENS1:FOM:DISP:SEL "Primary"']
-
-    def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:
-        sweep, watched = super()._read_back(count)
-        return sweep, [*watched, "SENS1:FOM:STAT?"]

@@ -1,7 +1,5 @@
 """Rohde & Schwarz ZVA and ZNA network analysers."""
 
-from typing import ClassVar
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,15 +9,12 @@ from mmrange.drivers._scpi_analyzer import TRACES, ScpiAnalyzer
 
 
 class _RohdeSchwarz(ScpiAnalyzer):
-    _converter_query: ClassVar[str]
+    _calibration_query = "MMEM:LOAD:CORR? 1"
     _complete = False
 
     def converter(self) -> Converter | None:
         name = self._scpi.text(self._converter_query)
         return None if name.upper() in ("", "NONE") else Converter(name)
-
-    def calibration(self) -> str | None:
-        return self._scpi.text("MMEM:LOAD:CORR? 1") if self._scpi.number("SENS1:CORR:STAT?") else None
 
     def load_calibration(self, name: str) -> None:
         self._scpi.write(f"MMEM:LOAD:CORR 1,{quoted(name)}")
@@ -66,7 +61,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
             averages=round(self._scpi.number("SENS1:SWE:COUN?")),
         )
         axis = ["SENS1:FREQ:CW?"] if count == 1 else ["SENS1:FREQ:STAR?", "SENS1:FREQ:STOP?"]
-        return sweep, [*axis, "SENS1:BAND?", "CALC1:PAR:CAT?"]
+        return sweep, [*axis, "SENS1:BAND?", "SENS1:SWE:COUN?", "CALC1:PAR:CAT?"]
 
     def _trigger(self) -> None:
         self._complete = False

@@ -23,6 +23,8 @@ class ScpiAnalyzer(Analyzer):
 
     _family: ClassVar[str]
     _models: ClassVar[tuple[str, ...]]
+    _converter_query: ClassVar[str]
+    _calibration_query: ClassVar[str]
 
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
@@ -51,6 +53,9 @@ class ScpiAnalyzer(Analyzer):
         self._scpi.write(f"SOUR1:POW {level_dbm:.12g}")
         self._scpi.raise_queued_errors("setting the drive level")
 
+    def calibration(self) -> str | None:
+        return self._scpi.text(self._calibration_query) if self._scpi.number("SENS1:CORR:STAT?") else None
+
     def turn_rf_off(self) -> None:
         self._scpi.query("OUTP OFF;*OPC?")
 
@@ -69,15 +74,15 @@ class ScpiAnalyzer(Analyzer):
             "SOUR1:POW?",
             "OUTP?",
         ]
-        self._watched += ["FORM?", "FORM:BORD?"]
-        self._expected = ""
+        self._watched += ["FORM?", "FORM:BORD?", "SENS1:SWE:TYPE?", "SENS1:AVER:COUN?", self._converter_query]
+        self._watched += [self._calibration_query] * (self.calibration() is not None)
+        self._expected = self._settings_now()
         return self._sweep
 
     def sweep_time_s(self) -> float:
         return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages
 
     def start_sweep(self) -> None:
-        self._expected = self._expected or self._settings_now()
         if self._sweep.averages > 1:
             self._scpi.query("SENS1:AVER:CLE;*OPC?")
         self._trigger()

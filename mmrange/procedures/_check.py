@@ -60,7 +60,8 @@ def _instrument(bench: Bench, key: str) -> _Lines:
         if abs(volts) > 0.05:
             yield (
                 "warning",
-                f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; turn it off before you touch the probe.",
+                f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; `mmrange probe lift` turns "
+                f"it off before you touch the probe.",
             )
 
 

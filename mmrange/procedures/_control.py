@@ -49,7 +49,10 @@ class Operator(Hands, Protocol):
         """Take the chip and the set-up's fixtures out of the stages' way, or put them back."""
 
     def vouch(self, fact: str, question: str) -> bool:
-        """Whether a fact that no sensor can give is true: "microscope_parked" or "receiver_clear"."""
+        """Whether a fact that no sensor can give is true.
+
+        It is "microscope_parked", "receiver_clear", "zone_removed" or "probe_removed".
+        """
 
     def align_probe(self) -> dict[str, float]:
         """A sideways nudge of the lifted probe in metres, by axis, or none once it is over its pads."""

@@ -18,6 +18,7 @@ from mmrange.data._units import format_frequency, format_size
 from mmrange.procedures._bias import biased, read_bias
 from mmrange.procedures._control import Event, Notice, Progress
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._landing import departs_from_landing
 from mmrange.procedures._plan import (
     Plan,
     check_fits,
@@ -75,6 +76,10 @@ class Engine:
     def resume(self, run: RunFile) -> None:
         scan, range_file = stored_scan(run), self._bench.range_file
         check_fits(scan, range_file)
+        if run.info["probe"] == "landed" and (state := self._guard.probe.state()) != "landed":
+            raise InputError(
+                f"{run.path} began with the probe landed, and its state is now {state}; land it again."
+            )
         check_remaining(run.plan(run.points_done), range_file, str(run.path))
         warnings = self._check_ready(scan) + check_same_instruments(
             run, stored_range(run).settings, self._bench
@@ -90,9 +95,9 @@ class Engine:
         guard.mover.require_homed([*POSITIONER, *ANTENNA_STAGE, *MICROSCOPE])
         if not guard.microscope_parked():
             warnings.append("The microscope is not parked, which changes S11 and the pattern.")
-        # Without a [probe] table the probe is landed by hand, and its state is never known.
-        if settings.probe and (state := guard.probe.state()) in ("lifted", "unknown"):
-            if scan.settings.bias:
+        if (state := guard.probe.state()) in ("lifted", "unknown"):
+            # Without a [probe] table the probe is landed by hand, and its state is never known.
+            if scan.settings.bias and settings.probe:
                 raise InputError(
                     f"The wafer probe's state is {state}, so no bias is applied; run `mmrange probe land`."
                 )
@@ -116,7 +121,11 @@ class Engine:
                 self._note(run, "warning", warning)
             began_s = self._bench.clock.now() - age_s
             left_s = self._rehearse(run, sweeper)
-            sweeper.measure(partial(self._note, run, "retry"))  # a trial, before anything moves
+            _, s11 = sweeper.measure(partial(self._note, run, "retry"))  # a trial, before anything moves
+            if departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
+                self._note(
+                    run, "warning", "S11 is not what it was on landing, so the probe may have lost contact."
+                )
             bias_v = stored_scan(run).settings.bias
             with biased(self._bench, bias_v, self._control, partial(self._note, run, "bias")):
                 self._measure_points(run, sweeper, bias_v, began_s, left_s)
@@ -153,8 +162,12 @@ class Engine:
             SignalWatch(guard, sweeper, partial(self._note, run)),
             max(first - _RECALLED_POINTS, 0),
         )
+        same_s11 = (
+            run.info["landing"] == guard.probe.landing() and run.info["calibration"] == sweeper.calibration
+        )
+        stage_m = self._bench.positions(ANTENNA_STAGE)
         for reading, point in zip(run.readings(first, recalled), run.plan(recalled), strict=False):
-            watch.remember(point, reading.s21, None)
+            watch.remember(point, reading.s21, reading.s11 if same_s11 else None)
         self._on_event(Progress(first, planned, left_s))
 
         before: Point | None = None
@@ -167,6 +180,7 @@ class Engine:
             leaving_s = clock.now()
             point_s = guard.go_to(point.theta_deg, point.phi_deg) + sweeper.duration_s
             s21, s11 = watch.measure(index, point)
+            guard.mover.verified(stage_m)  # its joystick, or a restart of its controller
             readback = guard.readback() | read_bias(self._bench, bias_v)
             self._write(partial(run.add_reading, index, Reading(clock.now() - began_s, readback, s21, s11)))
             watch.remember(point, s21, s11)

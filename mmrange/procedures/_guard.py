@@ -86,11 +86,11 @@ class Guard:
             pose = self._confined_router.snap(self.pose(), self.hook_deg)
         return not self._confined_router.zone_on_move(pose, pose, self.hook_deg)
 
-    def go_to(self, theta_deg: float, phi_deg: float) -> float:
+    def go_to(self, theta_deg: float, phi_deg: float, exact: bool = False) -> float:
         """Move the receiver and let it settle. Returns the time that this should have taken."""
         start, router = self.pose(), self.router()
         with self.refusals():
-            path = router.route(start, self.hook_deg, theta_deg, phi_deg)
+            path = router.route(start, self.hook_deg, theta_deg, phi_deg, exact)
         return self._follow(router, start, path)
 
     def remount(

@@ -47,10 +47,13 @@ class _Homing:
                 "The receiver and the microscope would home together; give them separate controllers."
             )
         if names & set(POSITIONER):
-            self._check_microscope_is_parked()
+            self._check_microscope_is_parked("The receiver")
             self._check_receiver_path(group)
         if names & set(MICROSCOPE):
             self._check_receiver_is_clear()
+            self._keep_microscope_high(group)
+        if "z" in names:
+            self._check_microscope_is_parked("The antenna stage's z axis")
         lifts = names & set(ANTENNA_STAGE) and self._prepare_probe(group)
         if any(self._leaves_limits(name) for name in group):
             self._clear_the_stages()
@@ -87,11 +90,12 @@ class _Homing:
             self._guard.microscope_vouched_for = self._vouched("microscope_parked", question)
         return self._guard.microscope_vouched_for
 
-    def _check_microscope_is_parked(self) -> None:
+    def _check_microscope_is_parked(self, what: str) -> None:
         if not self._microscope_is_parked():
             axes = " ".join(self._guard.bench.present(MICROSCOPE))
+            remedy = "park" if self._homed([*MICROSCOPE, *POSITIONER]) else f"home {axes}"
             raise InputError(
-                f"The receiver cannot home while the microscope is not parked; first run `mmrange home {axes}`."
+                f"{what} cannot home while the microscope is not parked; first run `mmrange {remedy}`."
             )
 
     def _check_receiver_is_clear(self) -> None:
@@ -113,6 +117,20 @@ class _Homing:
             f"microscope is parked, "
             "home elevation and azimuth first, and otherwise park it by eye with its controller's own software."
         )
+
+    def _keep_microscope_high(self, group: list[str]) -> None:
+        """Over the chuck it may only rise, and it goes sideways only at its parked height."""
+        assert self._settings.microscope
+        if (z := self._axes.get("microscope_z")) is None:
+            return
+        if group == [z.name] and z.settings.home == "high":
+            return
+        if z.name not in group and self._mover.is_homed(z.name):
+            raised = {z.name: max(z.position(), self._settings.microscope.parked["z"])}
+            if self._mover.off_target(raised, start := self._guard.bench.positions(raised)):
+                self._mover.drive(start, raised)
+        elif len(group) > 1 or not self._microscope_is_parked():
+            self._clear_the_stages()
 
     def _park_microscope(self) -> None:
         assert self._settings.microscope
@@ -141,21 +159,32 @@ class _Homing:
         low, high = (end + guard.hook_deg for end in self._swept("elevation", "elevation" in group))
         phi = self._swept("azimuth", "azimuth" in group)
         phi = phi if math.isclose(*phi) else (0.0, 360.0)
-        tolerance = self._axes["elevation"].settings.tolerance
+        tolerance, removed = self._axes["elevation"].settings.tolerance, set[str]()
         for zone in guard.free_router.zones.each_touched(low, phi[0], high, phi[1], -tolerance):
             # The receiver is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
             behind = {
                 "low": zone.theta_low >= low and zone.theta_high >= high - EPSILON_DEG,
                 "high": zone.theta_high <= high and zone.theta_low <= low + EPSILON_DEG,
             }
-            if not (group == ["elevation"] and behind.get(self._axes["elevation"].settings.home)):
-                first = "run `mmrange home elevation azimuth`, with elevation first in `home_order`, or " * (
-                    group == ["azimuth"]
-                )
-                raise InputError(
-                    f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the receiver into "
-                    f"{zone.name!r}; {first}slide the hook by hand to an offset at which the whole travel is clear."
-                )
+            if group == ["elevation"] and behind.get(self._axes["elevation"].settings.home):
+                continue
+            risk = (
+                f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the "
+                f"receiver into {zone.name!r}"
+            )
+            if zone.name not in removed and not self._vouched(
+                "zone_removed", f"{risk}. Is that obstacle, or the receiver, taken away?"
+            ):
+                remedies = [
+                    *["run `mmrange home elevation azimuth`, with elevation first in `home_order`"]
+                    * (group == ["azimuth"]),
+                    *["set `axes.elevation.home` to the end away from that zone"] * (group == ["elevation"]),
+                    *["slide the hook to an offset at which the travel is clear"]
+                    * (len(self._settings.hook.offsets) > 1),
+                    "take the receiver off while it homes",
+                ]
+                raise InputError(f"{risk}; {', or '.join(remedies)}.")
+            removed.add(zone.name)
 
     def _prepare_probe(self, group: list[str]) -> bool:
         """Returns whether the probe is lifted afterwards."""
@@ -173,7 +202,8 @@ class _Homing:
             turn_all_off(guard.bench)
             if group != ["z"] or self._axes["z"].settings.home != "high":
                 self._clear_the_stages()
-            guard.probe.record("unknown")
+            if guard.settings.probe:
+                guard.probe.record("unknown")
         return "z" in group
 
     def _leaves_limits(self, name: str) -> bool:
@@ -193,7 +223,7 @@ class _Homing:
                 self._settings.fitted.limits
             )
             instruction = (
-                f"Remove {' and '.join(what or ['the probe'])}, so that the stages can run to their ends"
+                f"Remove {' and '.join(what or ['the antenna'])}, so that the stages can run to their ends"
             )
             with self._mover.hands_in_the_range():
                 self._guard.operator.refit(False, instruction)

@@ -57,7 +57,7 @@ def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
     if name == "hook":
         _set_hook(guard, value)
     elif name in ("phi", "azimuth"):
-        _go(guard, elevation + hook, value)
+        _go(guard, elevation + hook, value, exact=relative or name == "azimuth")
     else:
         _go(guard, value + hook * (name == "elevation"), azimuth)
 
@@ -71,12 +71,14 @@ def park(guard: Guard) -> None:
     theta = at.elevation + guard.hook_deg
     if guard.free_router.zones.touched(theta, at.azimuth, theta, at.azimuth):
         guard.remount(usual, None, f"Set the hook to {usual:g}°", (at.elevation + usual, at.azimuth))
-    _go(guard, at.elevation + guard.hook_deg, at.azimuth)
+    _go(
+        guard, at.elevation + guard.hook_deg, at.azimuth, exact=not guard.settings.axes.azimuth.endless
+    )  # unwinds the cable
 
 
-def _go(guard: Guard, theta_deg: float, phi_deg: float) -> None:
+def _go(guard: Guard, theta_deg: float, phi_deg: float, exact: bool = False) -> None:
     try:
-        guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg)
+        guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg, exact)
     except NoRoute as error:
         remedy = (
             "choose another position"
@@ -86,7 +88,7 @@ def _go(guard: Guard, theta_deg: float, phi_deg: float) -> None:
         raise InputError(
             f"The receiver cannot go to θ = {theta_deg:g}°, φ = {phi_deg:g}°: {error}; {remedy}."
         ) from None
-    guard.go_to(theta_deg, phi_deg)
+    guard.go_to(theta_deg, phi_deg, exact)
 
 
 def _set_hook(guard: Guard, hook_deg: float) -> None:

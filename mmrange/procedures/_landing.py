@@ -1,6 +1,7 @@
 """The guided landing of a wafer probe."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,16 @@ def land_probe(guard: Guard, say: Callable[[str], None]) -> list[str]:
     }
     guard.probe.record("landed", landing | {"s11_re": s11.real.tolist(), "s11_im": s11.imag.tolist()})
     return [] if seen else ["S11 did not change on landing, so the probe may not touch; look at it again."]
+
+
+def departs_from_landing(
+    landing: Mapping[str, Any] | None, frequency_hz: Sequence[float], s11: Trace
+) -> bool:
+    """By magnitude, since the landing's sweep is too coarse to interpolate a phase."""
+    if landing is None:
+        return False
+    landed = np.interp(frequency_hz, landing["frequency_hz"], np.hypot(landing["s11_re"], landing["s11_im"]))
+    return bool(np.median(np.abs(np.abs(s11) - landed)) > 0.25 * max(landed.mean(), 1))
 
 
 def _align(guard: Guard, say: Callable[[str], None]) -> None:

@@ -33,7 +33,10 @@ class Mover:
         )  # a simulated range starts homed
         if homed and isinstance(span, list):
             slack = 5 * axis.settings.tolerance
-            homed = span[0] - slack <= axis.position() <= span[1] + slack
+            at = axis.position()
+            # After an interrupted move, a count of zero is far more likely a restart than where it stopped.
+            restarted = span[0] < span[1] and abs(at - axis.settings.offset) <= slack
+            homed = span[0] - slack <= at <= span[1] + slack and not restarted
         if not homed:
             self._record({name: False})
         return homed and bool(span)
@@ -79,6 +82,7 @@ class Mover:
                 _POLLS_FOR_ONE if len(motors) == 1 else _POLLS_FOR_SEVERAL,
             )
             self.verified(motors)
+        self._record({name: [target, target] for name, target in motors.items()})
 
     def home(self, names: list[str]) -> None:
         """One axis, or all those of a controller that homes them together."""
@@ -135,7 +139,7 @@ class Mover:
             axis = self._axes[name]
             raise MotionFault(
                 f"The {name} axis is at {axis.describe(positions[name])} in place of {axis.describe(targets[name])}; "
-                f"look for an obstacle or a slipping drive, or raise `axes.{name}.tolerance`."
+                f"look for an obstacle, a slipping drive or a joystick, and check `axes.{name}.tolerance`."
             )
         return positions
 

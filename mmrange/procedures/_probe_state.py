@@ -19,7 +19,7 @@ class ProbeRecord:
     def state(self) -> ProbeState:
         settings, stored = self._bench.settings, self._memory.get("probe")
         if stored == "landed":  # whatever the range file now says of the feed
-            at_m, axes = self._memory.get("probe_at_m"), self._bench.present(ANTENNA_STAGE)
+            at_m, axes = self._memory.get("probe_at_m"), self._motorised()
             known = isinstance(at_m, dict) and set(at_m) == set(axes) and all(map(self._mover.is_homed, axes))
             return (
                 "landed"
@@ -36,8 +36,11 @@ class ProbeRecord:
         return "unknown"
 
     def record(self, state: ProbeState, landing: dict[str, Any] | None = None) -> None:
-        at_m = self._bench.positions(ANTENNA_STAGE) if state == "landed" else None
+        at_m = self._bench.positions(self._motorised()) if state == "landed" else None
         self._memory.update(probe=state, probe_at_m=at_m, landing=landing)
+
+    def _motorised(self) -> list[str]:
+        return [name for name in ANTENNA_STAGE if name in self._bench.settings.homing_order]
 
     def landing(self) -> dict[str, Any] | None:
         """The contact height and the S11 of the landing that still holds."""

@@ -107,14 +107,21 @@ class Router:
             result += [end] if turn == end else [turn, end]
         return result, slack
 
-    def route(self, start: Pose, hook_deg: float, theta_deg: float, phi_deg: float) -> list[Pose]:
-        """The waypoints after `start`, ending at (θ, φ). Empty if the receiver is there."""
+    def route(
+        self, start: Pose, hook_deg: float, theta_deg: float, phi_deg: float, exact: bool = False
+    ) -> list[Pose]:
+        """The waypoints after `start`, ending at (θ, φ). Empty if the receiver is there.
+
+        With `exact`, `phi_deg` is the azimuth axis's own position, and no other turn will do.
+        """
         if not self.reaches(theta_deg, hook_deg):
             raise NoRoute(
                 f"θ = {theta_deg:g}° is beyond the elevation axis's travel with the hook at {hook_deg:g}°"
             )
         elevation = _clamp(theta_deg - hook_deg, *self.elevation_travel)
         goals = [Pose(elevation, azimuth) for azimuth in self.azimuths(phi_deg, start.azimuth)]
+        if exact:
+            goals = [Pose(elevation, a) for a in self.azimuths(phi_deg, phi_deg) if abs(a - phi_deg) < 1]
         if not goals:
             raise NoRoute(f"φ = {phi_deg:g}° is beyond the azimuth axis's travel")
         if math.dist(start, goals[0]) <= EPSILON_DEG and not self.zone_on_move(start, start, hook_deg):

@@ -41,6 +41,13 @@ def _jumped(before: Trace | None, s11: Trace) -> bool:
     )
 
 
+def _lost(what: str) -> InstrumentFault:
+    return InstrumentFault(
+        f"The signal is lost: {what}; check the converters, their cables and the probe's contact, or if this is "
+        "expected set `watch_signal = false` in the range file."
+    )
+
+
 class SignalWatch:
     def __init__(self, guard: Guard, sweeper: Sweeper, note: Callable[[str, str], None]) -> None:
         self._guard = guard
@@ -52,7 +59,7 @@ class SignalWatch:
         self._weak_points = 0
 
     def remember(self, point: Point, s21: Trace, s11: Trace | None) -> None:
-        """Take in a stored point. One from before a resume comes without S11, which a new landing changes."""
+        """Take in a stored point. It comes without S11 if a new landing or calibration has changed that."""
         self._enter_mounting(point)
         self._previous = seen = _Seen(point, _level_db(s21), s11)
         self._strongest_db = max(self._strongest_db, seen.level_db)
@@ -87,6 +94,10 @@ class SignalWatch:
                 "Unless this pass is cross-polar, check the receiver's cables.",
             )
         again = self._sweep()
+        if (
+            _jumped(before.s11, again[1]) and not self._anchor
+        ):  # S11 does not depend on the receiver's mounting
+            raise _lost("S11 has jumped since the point before")
         if abs(_level_db(again[0]) - _level_db(s21)) > _DROP_DB or _jumped(s11, again[1]):
             self._note("retry", f"The signal dropped out at point {index + 1}, which is measured again.")
         return again
@@ -126,7 +137,4 @@ class SignalWatch:
                 f"Points {index - self._weak_points + 1} to {index} are weak, and the signal was found lost after "
                 "them, so they may hold only noise.",
             )
-        raise InstrumentFault(
-            f"The signal is lost: {what}; check the converters, their cables and the probe's contact, or if this is "
-            "expected set `watch_signal = false` in the range file."
-        )
+        raise _lost(what)

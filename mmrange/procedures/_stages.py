@@ -1,5 +1,6 @@
 """The motion guard for the linear stages: the antenna's, the table receiver's and the microscope's."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -33,6 +34,14 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
                 f"travel{f' with {setup!r} fitted' if setup else ''}; "
                 f"stay within {show(low)} to {show(high)} (a bare number is metres)."
             )
+    if "z" in targets_m and guard.settings.microscope:
+        guard.mover.require_homed(MICROSCOPE)
+        ceiling_m = max(
+            bench.axes["z"].position(),
+            guard.settings.probe.clear_height if guard.settings.probe else -math.inf,
+        )
+        if targets_m["z"] > ceiling_m + bench.axes["z"].settings.tolerance and not guard.microscope_parked():
+            raise InputError("The antenna stage could rise into the microscope; first run `mmrange park`.")
     if targets_m.keys() & MICROSCOPE:
         guard.confirm_hook()
         if not guard.in_microscope_window():
@@ -104,13 +113,32 @@ def lower_probe(guard: Guard, z_m: float) -> None:
 
 def lift_probe(guard: Guard) -> None:
     """Bias off, then straight up, which is safe from any state."""
-    probe = probe_settings(guard)
     turn_all_off(guard.bench)
+    if (
+        guard.settings.probe is None and not guard.settings.probed
+    ):  # only the record of an earlier probe is left
+        question = "Has the wafer probe been taken off the stage?"
+        if guard.probe.state() == "none" or guard.operator.vouch("probe_removed", question):
+            guard.probe.record("none")
+            return
+    probe, z = probe_settings(guard), guard.bench.axes["z"]
     guard.mover.require_homed("z")
-    z_m = guard.bench.axes["z"].position()
-    if z_m < probe.clear_height - guard.bench.axes["z"].settings.tolerance:
+    at_m = z.position()
+    if guard.probe.state() != "lifted":
         guard.probe.record("unknown")
-        free_m = min(z_m + 2 * probe.overtravel, probe.clear_height)
-        guard.mover.drive({"z": z_m}, {"z": free_m}, probe.speed)
-        guard.mover.drive({"z": free_m}, {"z": probe.clear_height})
+        # Going further by the backlash makes sure that it is the probe that has risen, and not just the motor.
+        clear_m, slack_m = max(probe.clear_height, at_m), abs(z.settings.backlash)
+        top_m = (
+            min(clear_m + slack_m, guard.settings.limits("z")[1])
+            if at_m < probe.clear_height + slack_m
+            else at_m
+        )
+        for to_m, speed in (
+            (min(at_m + 2 * probe.overtravel + slack_m, top_m), probe.speed),
+            (top_m, None),
+            (clear_m, None),
+        ):
+            if abs(to_m - at_m) > 1e-9:
+                guard.mover.drive({"z": at_m}, {"z": to_m}, speed)
+            at_m = to_m
     guard.probe.record("lifted")

@@ -16,7 +16,7 @@ class SimulatedOperator:
         self._channels = channels
         self._notes: dict[str, Any] = {}
         if world.settings.probed and world.settings.probe:
-            at_m = {axis: world.position(axis) for axis in "xyz" if axis in channels}
+            at_m = {axis: world.position(axis) for axis in "xyz" if axis in world.settings.homing_order}
             self._notes = {"probe": world.settings.simulation.probe, "probe_at_m": at_m}
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
@@ -41,11 +41,11 @@ class SimulatedOperator:
         self._take_time()
 
     def vouch(self, fact: str, question: str) -> bool:
+        if fact == "receiver_clear":
+            return self._world.receiver_in_window()
         return (
-            self._world.microscope_parked()
-            if fact == "microscope_parked"
-            else self._world.receiver_in_window()
-        )
+            fact == "microscope_parked" and self._world.microscope_parked()
+        )  # zones and probes stay where they are
 
     def align_probe(self) -> dict[str, float]:
         return {}

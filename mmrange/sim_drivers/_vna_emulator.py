@@ -96,8 +96,10 @@ class VnaEmulator(ScpiEmulator):
         self._finished = self._sweeping = np.zeros((2, 0), complex)
 
     def setting(self, header: str, attribute: str, parse: Callable[[str], Any]) -> None:
-        def read(_: list[str]) -> str:
-            value = getattr(self.state, attribute)
+        def read(args: list[str]) -> str:
+            if args and (attribute != "points" or keyword(args[0], "MAXimum", "MINimum") == "MIN"):
+                raise ScpiError(-224)
+            value = self.max_points if args else getattr(self.state, attribute)
             return value if isinstance(value, str) else f"{value:.15g}"
 
         self.serve(header, lambda args: setattr(self.state, attribute, parse(args[0])))
@@ -162,7 +164,7 @@ class VnaEmulator(ScpiEmulator):
         self.define_trace(args)
 
     def define_trace(self, args: list[str]) -> str:
-        name, parameter = string(args[0]), string(args[1]).upper()
+        name, parameter = string(args[0]), args[1].strip("'\"").upper()
         if parameter not in ("S11", "S21", "S12", "S22"):
             raise ScpiError(-224)
         self.state.traces[name] = parameter
@@ -190,6 +192,8 @@ class VnaEmulator(ScpiEmulator):
 
     def _delete_trace(self, args: list[str]) -> None:
         del self.state.traces[self.known_trace(args[0])]
+        if self.state.selected not in self.state.traces:
+            self.state.selected = next(iter(self.state.traces), "")
 
     def _power(self, argument: str) -> float:
         level_dbm, limit_dbm = number(argument, "dBm"), self.world.settings.extender.drive_limit

@@ -77,7 +77,7 @@ def test_a_result_is_saved_and_drawn_and_both_are_marked(cli, measured, tmp_path
 def test_info_describes_a_converted_file_like_its_run(cli, measured):
     cli("convert", "a.mmrun", "a.nc")
     run, converted = (cli("info", name, "--json").json for name in ("a.mmrun", "a.nc"))
-    assert converted.items() <= run.items()
+    assert (converted.pop("format"), converted.items() <= run.items()) == ("netCDF", True)
     assert (run["points_done"], run["points_planned"], run["complete"]) == (12, 12, True)
 
 

@@ -175,3 +175,10 @@ def test_without_a_simulated_operator_or_a_terminal_a_run_waits_with_status_4(cl
             for name, motor in server.simulator.world.motors.items()
         )
     assert (result["points_done"], result["simulated"]) == (0, True)
+
+
+def test_the_probe_lifts_with_the_analyser_dead(cli, tmp_path):
+    changes = ON_WAFER | {"simulation": {"probe": "landed"}}
+    with serving(**changes) as server:
+        path = write_served_range(tmp_path, server, **changes, vna={"address": "no analyser"})
+        assert cli("probe", "lift", "--range", path, "--json").json["probe"] == "lifted"

@@ -3,6 +3,7 @@ import pytest
 
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_measurement
+from mmrange.data._formats._base import ReadOptions
 
 HALF = np.sqrt(0.5)
 
@@ -31,9 +32,9 @@ def test_a_conical_cut_sweeps_phi(tmp_path):
 
 def test_repeated_cuts_are_frequencies_which_the_user_supplies(tmp_path):
     path = cut_file(tmp_path, "0 1 1 0 1\n1 0 0 0", "0 1 1 0 1\n2 0 0 0")
-    assert read_measurement(path, [2e9, 1e9])["s21"].sel(frequency_hz=1e9).values[0] == 2
+    assert read_measurement(path, ReadOptions((2e9, 1e9)))["s21"].sel(frequency_hz=1e9).values[0] == 2
     with pytest.raises(InputError, match="2 pattern"):
-        read_measurement(path, [1e9])
+        read_measurement(path, ReadOptions((1e9,)))
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_repeated_cuts_are_frequencies_which_the_user_supplies(tmp_path):
     [
         ("0 1 1 0 7 1 2\n1 0 0 0", "ratios"),
         ("0 1 1 0 1 1 3\n1 0 0 0 0 0", "near field"),
-        ("0 1 4000000000 0 1 1 2\n1 0 0 0", "ends after 1 of"),
+        ("0 1 4000000000 0 1 1 2\n1 0 0 0", "limit is 100,000,000"),
         ("0 1 2 0 1 1 2\n1 0 0 0\n1 0 nan 0", "line 4"),
         ("hello", "line 2: expected the header"),
     ],

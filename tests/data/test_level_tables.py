@@ -1,7 +1,7 @@
 import pytest
 
 from mmrange.data._errors import InputError
-from mmrange.data._level_tables import read_feed, read_gain_table
+from mmrange.data._formats._level_tables import read_feed, read_gain_table
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,9 @@ import pytest
 import xarray as xr
 
 from mmrange.data._errors import InputError
-from mmrange.data._formats import read_measurement, write_measurement
+from mmrange.data._formats import read_measurement
+from mmrange.data._formats._base import ReadOptions
+from mmrange.data._formats._netcdf import write_netcdf
 from tests.support.lab import Lab, a_scan
 
 
@@ -26,7 +28,7 @@ def saved(dataset, tmp_path, engine="h5netcdf"):
 
 def test_a_run_becomes_the_documented_layout_and_comes_back_exactly(tmp_path):
     run = read_measurement(Lab().run(a_scan(), tmp_path / "a.mmrun"))
-    write_measurement(run, tmp_path / "a.nc")
+    write_netcdf(run, tmp_path / "a.nc")
     plain = xr.load_dataset(tmp_path / "a.nc")
     for name in ("s21_re", "s21_im", "s11_re", "s11_im"):
         assert plain[name].dims == ("point", "frequency_hz")
@@ -69,4 +71,4 @@ def test_a_truncated_file_is_refused(tmp_path):
 
 def test_a_frequency_that_was_not_measured_is_an_error_naming_those_that_were(tmp_path):
     with pytest.raises(InputError, match="no data at 221 GHz; choose from 220 GHz, 230 GHz"):
-        read_measurement(saved(users_file(), tmp_path), [221e9])
+        read_measurement(saved(users_file(), tmp_path), ReadOptions((221e9,)))

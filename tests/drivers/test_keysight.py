@@ -8,9 +8,11 @@ from tests.support.conversation import block, conversation
 
 NO_ERROR = ("SYST:ERR?", '+0,"No error"')
 WATCHED = (
-    "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:BWID?;:CALC1:PAR:CAT:EXT?;:SENS1:SWE:POIN?;:SENS1:AVER?;"
-    ":SENS1:CORR:STAT?;:SOUR1:POW?;:OUTP?;:FORM?;:FORM:BORD?",
-    '+7.5E+10;+1.1E+11;+1.0E+02;"mmrange_s21,S21,mmrange_s11,S11";+2;1;1;+0.0E+00;1;REAL,+64;SWAP',
+    "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:BWID?;:SENS1:SWE:GRO:COUN?;:CALC1:PAR:CAT:EXT?;:SENS1:SWE:POIN?;"
+    ":SENS1:AVER?;:SENS1:CORR:STAT?;:SOUR1:POW?;:OUTP?;:FORM?;:FORM:BORD?;:SENS1:SWE:TYPE?;:SENS1:AVER:COUN?;"
+    ":SYST:CONF:MWAV:CONF:ACT?;:SENS1:CORR:CSET:ACT? NAME",
+    '+7.5E+10;+1.1E+11;+1.0E+02;+4;"mmrange_s21,S21,mmrange_s11,S11";'
+    '+2;1;1;+0.0E+00;1;REAL,+64;SWAP;LIN;+4;"WR10";"TRL"',
 )
 
 
@@ -39,6 +41,8 @@ def test_an_averaged_sweep_is_one_group_polled_until_it_holds():
         ("CALC1:X?", block(75e9, 110e9)),
         ("SENS1:BWID?", "+1.00000000000E+002"),
         ("SENS1:SWE:GRO:COUN?", "+4"),
+        ("SENS1:CORR:STAT?", "1"),
+        ("SENS1:CORR:CSET:ACT? NAME", '"TRL"'),
         WATCHED,
         ("SENS1:AVER:CLE;*OPC?", "+1"),
         ("*CLS;:SENS1:SWE:MODE GRO;*ESR?", "+0"),

@@ -11,11 +11,16 @@ from mmrange.drivers._scpi import Scpi
 from tests.support.conversation import block, conversation
 
 SWEEP = SweepSetup((220e9, 330e9), 10.0, 1)
-WATCHED = (
-    "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:BAND?;:CALC1:PAR:CAT?;:SENS1:SWE:POIN?;:SENS1:AVER?;"
-    ":SENS1:CORR:STAT?;:SOUR1:POW?;:OUTP?;:FORM?;:FORM:BORD?",
-    "220000000000;330000000000;10;'mmrange_s21,S21,mmrange_s11,S11';2;0;1;-10;1;REAL,64;SWAP",
-)
+
+
+def watched(converter):
+    return (
+        "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:BAND?;:SENS1:SWE:COUN?;:CALC1:PAR:CAT?;:SENS1:SWE:POIN?;:SENS1:AVER?;"
+        f":SENS1:CORR:STAT?;:SOUR1:POW?;:OUTP?;:FORM?;:FORM:BORD?;:SENS1:SWE:TYPE?;:SENS1:AVER:COUN?;:{converter}",
+        "220000000000;330000000000;10;1;'mmrange_s21,S21,mmrange_s11,S11';2;0;0;-10;1;REAL,64;SWAP;LIN;1;'ZC330'",
+    )
+
+
 SET_UP = [
     ("OUTP?", "1"),
     ("CALC1:PAR:CAT?", "'Trc1,S21'"),
@@ -38,6 +43,7 @@ SET_UP = [
     ("CALC1:DATA:STIM?", block(220e9, 330e9)),
     ("SENS1:BAND?", "10"),
     ("SENS1:SWE:COUN?", "1"),
+    ("SENS1:CORR:STAT?", "0"),
 ]
 ZVA_READ = [
     ("CALC1:PAR:SEL 'mmrange_s21';*OPC?", "1"),
@@ -62,7 +68,16 @@ def test_both_traces_come_from_one_polled_sweep_with_no_preset_and_no_power(
     driver, identity, converter, read
 ):
     sweep = [("*CLS;:INIT1:IMM;*OPC;*ESR?", "0"), ("*ESR?", "0"), ("*ESR?", "129")]
-    script = [("*IDN?", identity), "*CLS", (converter, "'ZC330'"), *SET_UP, WATCHED, *sweep, WATCHED, *read]
+    script = [
+        ("*IDN?", identity),
+        "*CLS",
+        (converter, "'ZC330'"),
+        *SET_UP,
+        watched(converter),
+        *sweep,
+        watched(converter),
+        *read,
+    ]
     with conversation(*script) as context:
         analyzer = driver(context)
         assert (analyzer.connect(), analyzer.converter()) == (identity, Converter("ZC330"))

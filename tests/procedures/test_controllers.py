@@ -100,7 +100,6 @@ def test_an_axis_that_lost_its_position_does_not_scan_until_it_is_homed(tmp_path
 @pytest.mark.parametrize(("controller", "unlock"), [("esp301", b"1MO\r2MO\r"), ("grbl", b"$X\n")])
 def test_an_axis_that_another_program_unlocked_without_homing_is_still_lost(controller, unlock):
     lab = Lab(**POSITIONERS[controller])
-    lab.guard().go_to(20, 20)
     lab.guard().go_to(30, 40)
     lab.world.faults.inject("reset", "elevation")
     lab.simulator.emulators["controllers.positioner"].receive(unlock)

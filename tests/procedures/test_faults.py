@@ -142,3 +142,54 @@ def test_faults_at_a_rate_are_the_same_for_the_same_seed(tmp_path):
         return [getattr(event, "kind", "") for event in lab.events]
 
     assert "retry" in retries("a") == retries("b")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"start_hz": 300e9},
+        {"sweep_type": "POIN"},
+        {"sweep_count": 1},
+        {"calibration": "other.cal"},
+        {"power_dbm": 0},
+    ],
+)
+@pytest.mark.parametrize("when", ["hook", "manual"])
+def test_a_change_at_the_front_panel_is_undone_even_during_a_prompt(path, change, when):
+    lab = Lab(extender={"drive_level": -10, "drive_limit": 0})
+    state = vars(lab.simulator.emulators["vna"].state)
+    lab.run(
+        a_scan(sweep={"averages": 2}),
+        path,
+        lambda event: getattr(event, "kind", "") == when and state.update(change),
+    )
+    assert_whole(path)
+    assert "was changed during the run" in logged(path, "retry")[0]
+    assert not change.items() <= state.items()
+
+
+def test_too_much_drive_is_lowered_even_if_the_converter_is_wrong(path):
+    lab = Lab(extender={"drive_level": 0, "drive_limit": 5})
+    analyzer = lab.simulator.emulators["vna"]
+    analyzer.converter, analyzer.state.power_dbm = "NONE", 15
+    with pytest.raises(InstrumentFault, match="no converter"):
+        lab.run(SCAN, path)
+    assert analyzer.state.power_dbm == 0
+
+
+def test_a_stage_that_is_moved_in_mid_run_stops_it(path):
+    lab = Lab()
+    with pytest.raises(MotionFault, match="x axis is at"):
+        lab.run(SCAN, path, lambda e: getattr(e, "points_done", 0) == 4 and lab.world.move("x", 5e-3))
+    assert_whole(path, points=4)
+
+
+def test_contact_lost_during_a_manual_step_stops_the_run_and_its_resume(path):
+    lab = Lab(**ON_WAFER, simulation={"probe": "landed"})
+    with pytest.raises(InstrumentFault, match="S11 has jumped"):
+        lab.run(
+            SCAN, path, lambda e: getattr(e, "points_done", 0) == 6 and setattr(lab.world, "fitted", False)
+        )
+    with pytest.raises(InstrumentFault, match="S11 has jumped"):
+        lab.resume(path)
+    assert_whole(path, points=6)

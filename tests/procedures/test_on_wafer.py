@@ -172,3 +172,41 @@ def test_a_run_goes_on_after_a_new_landing_with_a_warning(tmp_path):
     land(lab)
     lab.resume(tmp_path / "a")
     assert "landed again before point 3" in read_measurement(tmp_path / "a").attrs["warnings"]
+
+
+@pytest.mark.parametrize("backlash", ["-0.2 mm", "0.2 mm"])
+def test_a_lift_is_not_used_up_in_the_backlash(backlash):
+    lab = wafer(
+        axes={"z": {"backlash": backlash}}, probe={"lowest": "-0.4 mm"}, setups={"on-wafer": {"limits": None}}
+    )
+    land(lab)
+    lift_probe(lab.guard())
+    move_stage(lab.guard(), {"x": 1e-3})
+    assert lab.world.position("z") >= 0.1e-3 - 1e-9
+
+
+def test_a_run_that_began_landed_does_not_resume_in_the_air(tmp_path):
+    lab = wafer(simulation={"probe": "landed"})
+    with pytest.raises(Stopped):
+        lab.run(a_scan(), tmp_path / "a", lab.stop_after(2))
+    lab.control.stopping.clear()
+    lift_probe(lab.guard())
+    with pytest.raises(InputError, match="land it again"):
+        lab.resume(tmp_path / "a")
+
+
+def test_contact_lost_since_the_landing_is_reported(tmp_path):
+    lab = wafer()
+    land(lab)
+    lab.world.fitted = False
+    assert (
+        "not what it was on landing" in read_measurement(lab.run(a_scan(), tmp_path / "a")).attrs["warnings"]
+    )
+
+
+def test_the_record_of_a_probe_that_is_gone_is_cleared_on_the_operators_word():
+    lab = Lab(probe=None)
+    lab.memory.update(probe="unknown")
+    lab.operator.vouch = lambda fact, _: fact == "probe_removed"
+    lift_probe(lab.guard())
+    assert lab.guard().probe.state() == "none"

@@ -176,3 +176,38 @@ def test_the_way_is_cleared_by_hand_when_homing_could_hit_what_is_fitted(changes
 def test_a_range_that_contradicts_itself_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         a_range(**changes)
+
+
+def test_on_a_cable_wrap_a_jog_never_goes_round_the_other_way_and_park_unwinds():
+    lab = Lab(axes={"azimuth": {"endless": None, "travel": [-10, 370]}})
+    jog(lab.guard(), "azimuth", 365, relative=False)
+    with pytest.raises(InputError, match="beyond the azimuth"):
+        jog(lab.guard(), "phi", 10, relative=True)
+    park(lab.guard())
+    assert lab.world.position("azimuth") == 0
+
+
+def test_nothing_rises_into_the_microscope_and_it_homes_sideways_only_when_raised():
+    lab, heights = Lab(), []
+    move_microscope(lab.guard(), "over_chuck")
+    with pytest.raises(InputError, match="rise into the microscope"):
+        move_stage(lab.guard(), {"z": 0.05})
+    with pytest.raises(InputError, match="mmrange park"):
+        home(lab, "z")
+    lab.tap(
+        "controllers.microscope",
+        lambda data, reply: (
+            (b"FRF 1" in data and heights.append(lab.world.position("microscope_z"))) or reply
+        ),
+    )
+    home(lab, "microscope_x")
+    assert heights == [pytest.approx(0.19)]
+
+
+def test_an_axis_with_a_zone_in_its_way_homes_on_the_operators_word():
+    lab = Lab(hook={"offsets": [0]}, keep_out=[{"name": "post", "theta": [20, 30], "phi": [100, 110]}])
+    lab.world.faults.inject("reset", "elevation")
+    with pytest.raises(InputError, match="take the receiver off"):
+        home(lab, "elevation")
+    lab.operator.vouch = lambda fact, _: fact == "zone_removed"
+    assert home(lab, "elevation") == ["elevation"]

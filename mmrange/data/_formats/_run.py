@@ -2,18 +2,18 @@
 
 import itertools
 import json
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from mmrange.data._formats._base import Format, Source
 from mmrange.data._measurement import add_warnings, new_measurement
-from mmrange.data._run_file import RunFile
+from mmrange.data._run_file import SQLITE_SIGNATURE, RunFile
 
 
-def read_run(path: Path) -> xr.Dataset:
+def _read(source: Source) -> xr.Dataset:
     """The points measured so far. It is safe to read a run that is still being written."""
-    with RunFile(path) as run:
+    with RunFile(source.path) as run:
         info, done, planned = run.info, run.points_done, run.points_planned
         points = list(itertools.islice(run.plan(), done))
         s21, s11 = np.empty((2, done, len(info["frequency_hz"])), complex)
@@ -55,3 +55,6 @@ def read_run(path: Path) -> xr.Dataset:
         warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
     measurement = new_measurement(info["frequency_hz"], {"s21": s21, "s11": s11}, per_point, attrs)
     return add_warnings(measurement, warnings)
+
+
+FORMAT = Format("mmrange run", (".mmrun",), lambda source: source.head.startswith(SQLITE_SIGNATURE), _read)

@@ -1,41 +1,20 @@
-"""Measurements and results as netCDF4. A complex variable is stored as NAME_re and NAME_im."""
+"""The checks of a measurement that a user may have written, so that nothing is taken on trust."""
 
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from mmrange import __version__
 from mmrange.data._errors import InputError
-from mmrange.data._files import write_bytes
 from mmrange.data._measurement import LEVELS
 
 FORMAT_VERSION = 1
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-CLASSIC_SIGNATURE = b"CDF"
 
-_NUMERIC_PER_POINT = ("theta_deg", "phi_deg", "hook_deg", "x_m", "y_m", "z_m", "feed_m")
+_NUMERIC_PER_POINT = ("theta_deg", "phi_deg", "hook_deg", "x_m", "y_m", "z_m", "feed_m", "az_deg", "el_deg")
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    stored = dataset.drop_encoding().assign_attrs(mmrange_format=FORMAT_VERSION, mmrange_version=__version__)
-    for name, variable in dataset.data_vars.items():
-        if np.iscomplexobj(variable):
-            stored = stored.drop_vars([name]).assign(
-                {f"{name}_re": variable.real, f"{name}_im": variable.imag}
-            )
-    # HDF5 can crash on a full disk, so it only ever writes to memory.
-    write_bytes(path, bytes(stored.to_netcdf(engine="h5netcdf")))
-
-
-def read_netcdf(path: Path) -> xr.Dataset:
-    """Read and check a measurement. Users write these files too, so nothing is taken on trust."""
-    try:
-        with path.open("rb") as file:
-            engine = "scipy" if file.read(3) == CLASSIC_SIGNATURE else "h5netcdf"
-        dataset = xr.load_dataset(path, engine=engine, decode_times=False, decode_timedelta=False)
-    except Exception as error:  # the HDF5 library raises many types for a damaged file
-        raise InputError(f"{path} cannot be read as netCDF ({error}); write or copy it again.") from None
+def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    """From the stored form, with NAME_re and NAME_im, to the one in memory."""
     _check_attributes(dataset, path)
     dataset = _join_traces(dataset.reset_coords(), path)
     _check_axes(dataset, path)
@@ -44,8 +23,6 @@ def read_netcdf(path: Path) -> xr.Dataset:
         if dataset["polarization"].dims != ("point",) or not np.isin(names, ["theta", "phi"]).all():
             raise InputError(f'{path}: `polarization` must be "theta" or "phi" at every point; correct it.')
         dataset["polarization"] = ("point", names)
-    if (np.diff(dataset["frequency_hz"].values) < 0).any():
-        dataset = dataset.sortby("frequency_hz")
     return dataset.assign_coords(frequency_hz=dataset["frequency_hz"].values.astype(float))
 
 
@@ -56,7 +33,7 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
         ):
             raise InputError(f"{path}: the attribute `{name}` must be one number above zero; correct it.")
-    for name in ("simulated", "mirror_symmetric"):
+    for name in ("simulated", "mirror_symmetric", "has_phase"):
         if str(attrs.get(name, 0)) not in ("0", "1", "False", "True"):
             raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1; correct it.")
         if name in attrs:
@@ -104,7 +81,7 @@ def _check_axes(dataset: xr.Dataset, path: Path) -> None:
     if (
         frequency.dtype.kind not in "fiu"
         or not 0 < np.unique(frequency).size == frequency.size
-        or not (np.isfinite(frequency) & (frequency >= 1e3)).all()
+        or not (np.isfinite(frequency).all() and frequency.min() >= 0 and frequency.max() >= 1e3)
     ):
         raise InputError(f"{path}: `frequency_hz` must list each frequency once, in Hz; correct it.")
     for name in _NUMERIC_PER_POINT:

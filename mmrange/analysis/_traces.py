@@ -1,0 +1,56 @@
+"""A measurement's curves over frequency: the level and group delay on the axis, and S11."""
+
+import contextlib
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._field import field_of
+from mmrange.analysis._gain import level_on_axis_db
+from mmrange.analysis._result import Real, decibels, figure
+from mmrange.analysis._surface import Surface
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import LEVELS, has_frequencies
+from mmrange.data._units import SPEED_OF_LIGHT
+
+
+def traces(measurement: xr.Dataset) -> xr.Dataset:
+    """Those that the data gives. The delay is relative, since cables and converters are in it."""
+    frequency_hz, variables, warnings = measurement["frequency_hz"].values, {}, list[str]()
+    if has_frequencies(measurement) and measurement.sizes["point"]:
+        with contextlib.suppress(InputError):
+            label, unit = LEVELS[measurement.attrs["quantity"]]
+            level_db, delay_s = _on_axis(measurement, frequency_hz, warnings)
+            variables["axis_db"] = figure(level_db, f"{label[:1].upper()}{label[1:]} on the axis", unit)
+            if delay_s is not None:
+                variables["group_delay_s"] = figure(delay_s, "Group delay", "s")
+        if "s11" in measurement:
+            power = np.abs(measurement["s11"].values) ** 2
+            known = np.isfinite(power)
+            mean = np.where(known, power, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+            variables["s11_db"] = figure(np.where(mean > 0, decibels(mean), np.nan), "|S11|", "dB")
+    return xr.Dataset(variables, {"frequency_hz": frequency_hz}, {"warnings": "\n".join(warnings)})
+
+
+def _on_axis(measurement: xr.Dataset, frequency_hz: Real, warnings: list[str]) -> tuple[Real, Real | None]:
+    field = field_of(measurement).without_overlap()
+    pole = field.take(field.theta_deg == 0)
+    if pole.theta_deg.size:
+        level_db = level_on_axis_db(measurement)[0]
+    else:
+        pole, covered, _ = Surface(field).at(np.zeros(1), np.zeros(1))
+        if not covered[0]:
+            raise InputError("The axis is not covered.")
+        level_db = decibels(pole.power()[0])
+    if not field.has_phase or frequency_hz.size < 3:
+        return level_db, None
+    values = pole.component(pole.co_and_cross()[0]) if pole.is_vector else pole.e_theta + pole.e_phi
+    path_s = measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT
+    omega = 2 * np.pi * frequency_hz
+    phase = np.unwrap(np.angle(values[np.abs(values).sum(axis=1).argmax()] * np.exp(1j * omega * path_s)))
+    if np.abs(np.diff(phase)).max() > 2 or np.diff(frequency_hz).max() * path_s > 0.5:
+        period_ns = 1e9 / np.diff(frequency_hz).max()
+        warnings.append(
+            f"The frequency step is coarse, so the group delay is known only modulo {period_ns:.3g} ns."
+        )
+    return level_db, -np.gradient(phase, omega)

@@ -1,0 +1,157 @@
+"""The commands that read files. Their options come from shared lists, and from the catalogue of analyses."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mmrange.analysis._catalogue import ANALYSES, COMPARE, Analysis, Parameter
+from mmrange.app._cli_options import STYLE, Context, File, Json, Overwrite, Plot, argument, option
+
+analyze = typer.Typer(help="Analyse a run or a pattern file.", **STYLE)
+
+_Command = Callable[..., None]
+_REQUIRED = inspect.Parameter.empty
+
+
+def _declared(name: str, annotation: Any, default: Any = None) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _text(name: str, metavar: str, help: str, kind: Any = str) -> inspect.Parameter:
+    return _declared(name, Annotated[kind, option(f"--{name.replace('_', '-')}", metavar=metavar, help=help)])
+
+
+def _target(metavar: str, help: str, default: Any = None) -> inspect.Parameter:
+    return _declared("target", Annotated[Path, option("-o", "--output", metavar=metavar, help=help)], default)
+
+
+_READING = [
+    _text("frequency", "F", 'Like "250 GHz": selects one, or supplies it. Repeat for more.', list[str]),
+    _text("trace", "S43", "The S-parameters to read. Default: S21 and S11.", list[str]),
+    _text("column", "OURS=THEIRS", "Name a table's column, like theta_deg=Winkel or s21_db=3.", list[str]),
+    _text("frequency_unit", "GHz", "For a table that states none."),
+    _text("decimal", ".|,", "For a table in which 1,234 could be either."),
+    _text("part", "NAME", "Which sheet, request or channel to read."),
+    _text("names", "PATTERN", 'The files of a folder, like "horn_{theta}deg_{phi}_*".'),
+    _text("quantity", "gain", "What the level means, for a file that does not say."),
+    _text("power", "W", "With --quantity: the power behind a field in volts."),
+]
+_OVERWRITE = _declared("overwrite", Overwrite, False)
+_RESULT = [
+    _target("RESULT", "Save the whole result as .nc, or one table as .csv."),
+    _text(
+        "table",
+        "NAME",
+        "The table for a .csv: figures (default), cuts, directions, or a comparison's a or b.",
+    ),
+    _declared("plot", Plot),
+    _OVERWRITE,
+]
+
+
+def _of_analysis(parameter: Parameter, required: bool) -> inspect.Parameter:
+    kind, metavar = {
+        "measurement": (Path, "FILE"),
+        "gain_table": (Path, "TABLE"),
+        "feed": (Path, "S2P"),
+        "choice": (str, "|".join(parameter.choices)),
+        "angle": (str, "ANGLE"),
+        "angles": (list[str], "ANGLE"),
+        "turns": (list[str], "AXIS=ANGLE"),
+        "switch": (bool, None),
+    }[parameter.kind]
+    annotation: Any = Annotated[kind, option(parameter.option, metavar=metavar, help=parameter.help)]
+    return _declared(parameter.name, annotation, _REQUIRED if required else False if kind is bool else None)
+
+
+def _reading_with(options: Iterable[inspect.Parameter]) -> Callable[[_Command], _Command]:
+    """Declare `options`, and those for reading files, in place of a command's ``**given``."""
+
+    def declare(command: _Command) -> _Command:
+        signature, added = (
+            inspect.signature(command),
+            [*options, *_READING, _declared("as_json", Json, False)],
+        )
+        vars(command)["__signature__"] = signature.replace(
+            parameters=[*list(signature.parameters.values())[:-1], *added]
+        )
+        command.__annotations__ |= {each.name: each.annotation for each in added}
+        return command
+
+    return declare
+
+
+@_reading_with([])
+def info(ctx: Context, path: File, **given: Any) -> None:
+    """Describe a run, even a live one, or any readable file."""
+    from mmrange.app._info import show_info
+
+    show_info(ctx.obj, path, given)
+
+
+@_reading_with(
+    [
+        _text("theta", "ANGLE", "Write only the points at this θ."),
+        _text("phi", "ANGLE", "Write only the points at this φ."),
+        _text("polarization", "theta|phi", "Write only this polarisation."),
+        _OVERWRITE,
+    ]
+)
+def convert(
+    ctx: Context,
+    path: File,
+    target: Annotated[
+        Path,
+        argument("OUT", ".nc, .csv, .mat, .cut, .ffs, .ffd, .s1p or .s2p; or a folder for Touchstone files."),
+    ],
+    **given: Any,
+) -> None:
+    """Write any readable file in another format."""
+    from mmrange.app._converting import convert_file
+
+    convert_file(ctx.obj, path, target, given)
+
+
+@_reading_with([*(_of_analysis(parameter, False) for parameter in COMPARE.parameters), *_RESULT])
+def compare(
+    ctx: Context,
+    a: Annotated[Path, argument("A", "Any readable file.")],
+    b: Annotated[Path, argument("B", "The one that is brought to A.")],
+    **given: Any,
+) -> None:
+    """Overlay two patterns or traces, and measure their difference."""
+    from mmrange.app._analyzing import analyze_files
+
+    analyze_files(ctx.obj, COMPARE, [a, b], given)
+
+
+@_reading_with(
+    [
+        _target("REPORT.html", "The page to write.", _REQUIRED),
+        *(_of_analysis(parameter, False) for analysis in ANALYSES for parameter in analysis.parameters),
+        _OVERWRITE,
+    ]
+)
+def report(ctx: Context, path: File, **given: Any) -> None:
+    """Write every analysis into one self-contained page."""
+    from mmrange.app._report import report_file
+
+    report_file(ctx.obj, path, given)
+
+
+def _add_analysis(analysis: Analysis) -> None:
+    @analyze.command(analysis.name, help=analysis.summary)
+    @_reading_with(
+        [*(_of_analysis(parameter, parameter.required) for parameter in analysis.parameters), *_RESULT]
+    )
+    def command(ctx: Context, path: File, **given: Any) -> None:
+        from mmrange.app._analyzing import analyze_files
+
+        analyze_files(ctx.obj, analysis, [path], given)
+
+
+for _analysis in ANALYSES:
+    _add_analysis(_analysis)

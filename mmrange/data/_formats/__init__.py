@@ -1,0 +1,135 @@
+"""Reading any supported file as a measurement, and choosing a writer by extension.
+
+A new format is one module with a `Format`, and one line in `FORMATS`.
+"""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._errors import InputError
+from mmrange.data._formats import (
+    _chamber,
+    _cst_ascii,
+    _cst_ffs,
+    _csv,
+    _feko_ffe,
+    _folder,
+    _grasp_cut,
+    _grasp_grid,
+    _grasp_sph,
+    _hfss_ffd,
+    _matlab,
+    _netcdf,
+    _nsi,
+    _run,
+    _touchstone,
+    _trace_exports,
+    _workbook,
+)
+from mmrange.data._formats._base import Format, ReadOptions, Source
+from mmrange.data._formats._far_field import GAIN_PER_SQUARE_VOLT
+from mmrange.data._measurement import add_warnings, at_frequencies
+
+FORMATS = (  # the more telling a format's content, the earlier it is tried
+    _folder.FORMAT,
+    _run.FORMAT,
+    _netcdf.FORMAT,
+    _matlab.FORMAT,
+    _workbook.FORMAT,
+    _feko_ffe.FORMAT,
+    _cst_ffs.FORMAT,
+    _cst_ascii.FORMAT,
+    _nsi.FORMAT,
+    _chamber.FORMAT,
+    _trace_exports.KEYSIGHT,
+    _touchstone.FORMAT,
+    _trace_exports.ROHDE_SCHWARZ,
+    _grasp_grid.FORMAT,
+    _grasp_sph.FORMAT,
+    _grasp_cut.FORMAT,
+    _hfss_ffd.FORMAT,
+    _csv.FORMAT,
+)
+
+_NO_POWER = (
+    "The file does not say what its level means, so it is taken as a field, and gives no gain. If you know, say so "
+    "with --quantity, and for a field in volts with --power too."
+)
+
+
+def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
+    source = Source(path, options or ReadOptions())
+    found = _format_of(source)
+    with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
+        measurement = _with_quantity(_checked(found.read(source), source), source, found)
+    measurement.encoding |= {"source": str(path), "format": found.name}
+    wanted_hz = source.options.frequencies_hz
+    return at_frequencies(measurement, wanted_hz) if wanted_hz else measurement
+
+
+def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
+    """A second file, like a reference, which --frequency does not narrow."""
+    return read_measurement(path, replace(options, frequencies_hz=()))
+
+
+def writer_for(path: Path) -> Format:
+    for candidate in FORMATS:
+        if (candidate.write or candidate.write_pattern) and path.suffix.lower() in candidate.suffixes:
+            return candidate
+    suffixes = [f.suffixes[0] for f in FORMATS if (f.write or f.write_pattern) and f.suffixes[0]]
+    raise InputError(
+        f"{path} does not name a format that mmrange writes; end it in {', '.join(suffixes)}, or in nothing for a "
+        "folder of Touchstone files."
+    )
+
+
+def _format_of(source: Source) -> Format:
+    """Content decides, except that a file with a format's own extension is no mere table."""
+    if not source.head and not source.path.is_dir():
+        raise InputError(f"{source.path} is empty; copy or export it again.")
+    by_content = [candidate for candidate in FORMATS if candidate.recognises(source)]
+    suffix = source.path.suffix.lower()
+    by_suffix = [candidate for candidate in FORMATS if suffix and suffix in candidate.suffixes]
+    for candidate in [f for f in by_content if f is not _csv.FORMAT] + by_suffix + by_content:
+        return candidate
+    raise InputError(
+        f"{source.path} is not in a format that mmrange reads; export it as CSV, with headings like "
+        "frequency_hz, theta_deg, phi_deg, s21_re and s21_im."
+    )
+
+
+def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
+    frequency_hz = measurement["frequency_hz"].values
+    if not np.isnan(frequency_hz).all():
+        if not (np.all((frequency_hz >= 0) & (frequency_hz < 1e16)) and frequency_hz.max() >= 1e3):
+            raise source.error(
+                f"{frequency_hz.min():g} to {frequency_hz.max():g} Hz are not radio frequencies; correct them"
+            )
+        if np.unique(frequency_hz).size < frequency_hz.size:
+            raise source.error("it holds one frequency twice; keep one of the two")
+        if (np.diff(frequency_hz) < 0).any():
+            measurement = measurement.sortby("frequency_hz")
+    for name in ("theta_deg", "phi_deg"):
+        if name in measurement and not (np.abs(measurement[name].values) <= 3600).all():
+            raise source.error(f"its {name} is not within ten turns; check the file's angles")
+    for name in ("s21", "s11"):
+        if name in measurement and (np.abs(measurement[name].values.ravel().view(float)) > 1e60).any():
+            raise source.error("it holds a level above 1200 dB, which is no measurement; export it again")
+    return measurement
+
+
+def _with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.Dataset:
+    """The user's word counts only where the file has none of its own."""
+    options, stated = source.options, measurement.attrs["quantity"]
+    if stated not in ("field", "transmission") or found is _run.FORMAT or "s21" not in measurement:
+        return measurement
+    if options.quantity is None:
+        return add_warnings(measurement, [_NO_POWER]) if stated == "field" else measurement
+    if options.power_w:
+        measurement["s21"] = measurement["s21"] * math.sqrt(GAIN_PER_SQUARE_VOLT / options.power_w)
+    kept = [line for line in str(measurement.attrs.get("warnings", "")).splitlines() if line != _NO_POWER]
+    return measurement.assign_attrs(quantity=options.quantity, warnings="\n".join(kept))

@@ -1,0 +1,107 @@
+"""What a format is, and what its reader is given."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import decode, read_bytes, read_text
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+MAX_SAMPLES = 100_000_000
+"""Directions times frequencies, in one file."""
+_HEAD_BYTES = 65_536
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's answers to what a file leaves open. Each is ignored by the formats that do not ask."""
+
+    frequencies_hz: tuple[float, ...] = ()
+    frequency_unit: str | None = None
+    decimal: Literal[".", ","] | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Our name for a column, and the file's heading or column number."""
+    traces: tuple[str, ...] = ()
+    part: str | None = None
+    names: str | None = None
+    quantity: str | None = None
+    power_w: float | None = None
+
+
+class Source:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path = path
+        self.options = options
+
+    @cached_property
+    def head(self) -> bytes:
+        return b"" if self.path.is_dir() else read_bytes(self.path, _HEAD_BYTES)
+
+    @cached_property
+    def head_text(self) -> str:
+        """Empty for a binary file."""
+        text = decode(self.head)
+        return "" if "\0" in text else text
+
+    def text(self) -> str:
+        return read_text(self.path)
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        """`line` counts from zero."""
+        return InputError(f"{self.path}{'' if line is None else f', line {line + 1}'}: {problem}.")
+
+    def check_size(self, samples: float, line: int | None = None) -> None:
+        if samples > MAX_SAMPLES:
+            raise self.error(
+                f"it claims {samples:,.0f} samples and the limit is {MAX_SAMPLES:,}; correct the "
+                f"header, or export fewer",
+                line,
+            )
+
+    def choose_part(self, names: list[str], what: str) -> int:
+        """Which of a file's sheets, requests or blocks to read."""
+        wanted = self.options.part
+        if len(names) == 1:
+            return 0
+        for i, name in enumerate(names):
+            if wanted is not None and wanted.casefold() == name.casefold():
+                return i
+        if wanted is not None and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return int(wanted) - 1
+        raise self.error(f"it holds the {what} {', '.join(map(repr, names))}; choose one with --part")
+
+
+class RegularPattern(NamedTuple):
+    """A far field with θ in equal steps. The fields are (θ, φ, frequency)."""
+
+    theta_deg: Real
+    phi_deg: Real
+    frequency_hz: Real
+    e_theta: Complex
+    e_phi: Complex
+    quantity: str
+    simulated: bool
+
+
+@dataclass(frozen=True)
+class Format:
+    """Writers return notes on what the format could not hold."""
+
+    name: str
+    suffixes: tuple[str, ...]
+    recognises: Callable[[Source], object]
+    """By content alone."""
+    read: Callable[[Source], xr.Dataset]
+    write: Callable[[xr.Dataset, Path], list[str]] | None = None
+    write_pattern: Callable[[RegularPattern, Path], list[str]] | None = None
+    grid: Literal["cuts", "regular", "sphere"] = "regular"
+    """What `write_pattern` needs of φ: any values, equal steps, or equal steps over the whole sphere."""

@@ -1,0 +1,102 @@
+"""What a column's heading means: our own names, and the usual spellings of solvers, analysers and people."""
+
+import math
+import re
+from typing import NamedTuple
+
+_UNITS = {
+    "frequency_hz": {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12},
+    "deg": {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "rad": math.degrees(1), "radians": math.degrees(1)},
+    "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6},
+    "s": {"s": 1.0},
+}
+_COORDINATES = {
+    "frequency_hz": "frequency|frequenz|freq|f|stimulus",
+    "theta_deg": "theta|th|angle",
+    "phi_deg": "phi|ph",
+    "hook_deg": "hook",
+    "theta_readback_deg": "thetareadback",
+    "phi_readback_deg": "phireadback",
+    "x_m": "x",
+    "y_m": "y",
+    "z_m": "z",
+    "feed_m": "feed",
+    "radius_m": "radius",
+    "time_s": "time",
+    "polarization": "polari[sz]ation|pol",
+}
+_AS_WRITTEN = re.compile(r"point|repeat|quantity|simulated|mirror_symmetric|az_deg|el_deg|u|v|bias_\w+_[va]")
+_WORDS = {
+    "realized_gain": "reali[sz]ed(?:gain)?|rlzd(?:gain)?|grlz",
+    "directivity": "directivity|dir",
+    "gain": "gain",
+    "phase": "phase|angle|ang|arg",
+    "theta": "e?theta|eth",
+    "phi": "e?phi",
+    "cross": "e?(?:cross(?:polar|pol)?|xpol|cx|l3y)",
+    "co": "e?(?:co(?:polar|pol)?|l3x)",
+    "right": "e?rhcp?",
+    "left": "e?lhcp?",
+    "re": "real|re",
+    "im": "imaginary|imag|im",
+    "level": "magnitude|amplitude|amp|level",
+    "abs": "mag|abs|linear|lin",
+    "dbi": "dbic?",
+    "db": "dbv?m?|log",
+    "deg": "degrees|degree|deg",
+    "rad": "radians|rad",
+    "trace": r"s\d\d",
+    "field": "field|e",
+    "noise": r"total|tot|trc\d+?(?=s\d\d|$)|vm|mv|v|part",
+}
+_WORD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _WORDS.items()))
+_SPELLINGS = str.maketrans(
+    {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "°": "deg", "µ": "u", "μ": "u", "|": ""}
+)
+COMPONENTS = ("theta", "phi", "co", "cross", "right", "left")
+
+
+class Coordinate(NamedTuple):
+    """`factor` takes it to the unit in our `name`, and is None if the heading states no unit."""
+
+    name: str
+    factor: float | None
+
+
+class Value(NamedTuple):
+    signal: str
+    """An S-parameter like "s21", a component, or "total"."""
+    part: str
+    """"re", "im", "abs", "db", "deg" or "rad"; or "level" or "phase" if the unit is not stated."""
+    quantity: str | None
+    factor: float = 1.0
+
+
+def meaning(heading: str) -> Coordinate | Value | None:
+    if _AS_WRITTEN.fullmatch(name := heading.strip().lower()):
+        return Coordinate(heading.strip() if name.startswith("bias_") else name, 1.0)
+    # HFSS calls the field rE, and adds the solution's variables after a dash.
+    plain = heading.partition(" - ")[0].replace("rE", "E" if re.search(r"\(rE|^rE[TP]", heading) else "rE")
+    plain = re.sub(r"[^a-z0-9]", "", plain.lower().translate(_SPELLINGS))
+    for name, spellings in _COORDINATES.items():
+        units = _UNITS.get(name) or _UNITS.get(name.rpartition("_")[2], {})
+        if match := re.fullmatch(f"(?:{spellings})(?:in)?({'|'.join(units)})?", plain):
+            return Coordinate(name, units.get(match[1] or ""))
+    matches = list(_WORD.finditer(plain))
+    if not plain or "".join(match[0] for match in matches) != plain:
+        return None
+    words = {match.lastgroup: match[0] for match in matches}
+    signal = words.get("trace") or next((name for name in COMPONENTS if name in words), "total")
+    quantity: str | None = next(
+        (name for name in ("realized_gain", "directivity", "gain") if name in words), None
+    )
+    if quantity is None and "trace" not in words:
+        quantity = "gain" if "dbi" in words else "field" if signal != "total" or "field" in words else None
+    part = next(
+        (part for part in ("re", "im", "deg", "rad", "phase", "dbi", "db", "abs") if part in words), "level"
+    )
+    if part == "level" and not (words.keys() - {"noise"}):
+        return None
+    in_volts = words.get("noise") in ("v", "vm", "mv")
+    part = "db" if part == "dbi" else "abs" if part == "level" and in_volts else part
+    return Value(signal, part, quantity, 1e-3 if words.get("noise") == "mv" else 1.0)

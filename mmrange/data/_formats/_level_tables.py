@@ -1,0 +1,74 @@
+"""Levels over frequency that users bring: reference gains, and the transmission of a feed."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._formats._base import ReadOptions, Real, Source
+from mmrange.data._formats._columns import frequency_factor
+from mmrange.data._formats._headings import Coordinate, meaning
+from mmrange.data._formats._lines import split_lines
+from mmrange.data._formats._table import Table
+from mmrange.data._formats._touchstone import read_network
+from mmrange.data._formats._workbook import is_workbook, table_in
+
+_DIPOLE_DBI = 2.15
+
+
+def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
+    if not (frequency_hz.size and np.isfinite(level_db).all() and np.isfinite(frequency_hz).all()):
+        raise source.error("it has no usable row, or a value that is not finite; correct it")
+    if np.unique(frequency_hz).size < frequency_hz.size:
+        raise source.error("it lists a frequency twice; keep one row for each")
+    return xr.DataArray(level_db, coords={"frequency_hz": frequency_hz}, name=str(source.path)).sortby(
+        "frequency_hz"
+    )
+
+
+def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataArray:
+    """Gain in dBi, from text or a workbook. If the table has a θ column, its rows on the axis count."""
+    source = Source(path, options or ReadOptions())
+    table = table_in(source) if is_workbook(source) else Table(source, split_lines(source))
+    named = {
+        found.name: (i, found.factor)
+        for i, heading in enumerate(table.headings)
+        if isinstance(found := meaning(heading), Coordinate)
+    }
+    filled = [i for i, cell in enumerate(table.first_row) if cell]
+    in_hz = [i for i, heading in enumerate(table.headings) if re.search(r"freq|hz\b", heading.lower())]
+    frequency, factor = named.get("frequency_hz", ((in_hz or filled)[0], None))
+    gains = [
+        i
+        for i, heading in enumerate(table.headings)
+        if re.search(r"gain|db[id]", heading.lower()) and i != frequency
+    ]
+    gains = [i for i in gains if i in table.chosen] or gains or [i for i in filled if i != frequency]
+    if len(gains) != 1:
+        raise source.error(
+            f"it is not clear which column is the gain; name it, like --column gain_dbi=2. They are {table.listed()}"
+        )
+    heading = table.headings[gains[0]].lower()
+    if re.search(r"linear|numeric|ratio\b|factor|db/m", heading):
+        raise source.error(
+            f"its column {table.headings[gains[0]][:60]!r} is no gain in dB; give the gain in dBi"
+        )
+    (values, gain_dbi, *theta), _ = table.read([frequency, gains[0], *named.get("theta_deg", ())[:1]])
+    if np.abs(gain_dbi).max() > 80:
+        raise source.error(
+            "it holds a gain beyond ±80 dBi; name its columns, like --column gain_dbi=1 --column frequency=2"
+        )
+    on_axis = theta[0] == 0 if theta else np.ones(values.size, bool)
+    frequency_hz = np.round(values * frequency_factor(table, factor, values), 3)
+    return _levels(source, frequency_hz[on_axis], gain_dbi[on_axis] + _DIPOLE_DBI * ("dbd" in heading))
+
+
+def read_feed(path: Path) -> xr.DataArray:
+    """|S21| in dB from a two-port Touchstone file."""
+    source = Source(path, ReadOptions())
+    frequency_hz, s, _ = read_network(source)
+    if s.shape[1:] != (2, 2):
+        raise source.error("it is not a two-port; give the feed's .s2p file")
+    with np.errstate(divide="ignore"):
+        return _levels(source, frequency_hz, 20 * np.log10(np.abs(s[:, 1, 0])))

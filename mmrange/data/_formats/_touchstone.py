@@ -1,0 +1,175 @@
+"""Touchstone 1 and 2. The lines are tidied here, and scikit-rf reads them."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import write_bytes
+from mmrange.data._formats._base import Complex, Format, Real, Source
+from mmrange.data._formats._lines import FILLER, numbers, split_lines
+from mmrange.data._formats._signals import choose_traces
+from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, new_measurement
+
+_GAP, _OPTION = r'[ \t;,"]*', r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
+_OPTION_LINE = re.compile(
+    rf"{_GAP}#(?=.*\b(?:[syzgh]|ma|ri)\b)(?:{_GAP}{_OPTION})+{_GAP}(?:!.*)?$", re.IGNORECASE
+)
+_MAX_PORTS = 99
+_SIMULATED = "! Data from mmrange's simulated instruments"
+
+
+def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
+    """The option and keyword lines and the rows, as scikit-rf wants them; and the rows' numbers."""
+    lines, rows = [], list[list[float]]()
+    suffix_ports = re.fullmatch(r"\.[syzgh](\d+)p", source.path.suffix.lower())
+    likely = (1 + 2 * int(suffix_ports[1]) ** 2,) if suffix_ports else ()
+    for i, raw in enumerate(split_lines(source)):
+        line = raw.partition("!")[0].strip(FILLER)
+        if line.startswith("[") or _OPTION_LINE.match(line[:200]):
+            lines.append(re.sub(r'[\s;"]+|,(?!\d)', " ", line).replace(",", "."))
+        elif line and (row := numbers(line, *likely) or numbers(line, *range(1, 2 + 2 * _MAX_PORTS))):
+            lines.append(" ".join(map(repr, row)))
+            rows.append(row)
+        elif (
+            line
+            and (rows or line.startswith("#"))
+            and not any("[begin information]" in x.lower() for x in lines)
+        ):
+            raise source.error(f"expected an option line or numbers, and found {line[:60]!r}; correct it", i)
+    if not rows:
+        raise source.error("it holds no network data; export it again")
+    return lines, rows
+
+
+def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
+    stated = re.search(r"\[number of ports\]\s*(\d+)", "\n".join(lines).lower())
+    if match := stated or re.fullmatch(r"\.[syzgh](\d+)p", source.path.suffix.lower()):
+        ports = int(match[1][:12])
+    else:  # a frequency's first line has an odd count, and the lines that continue it have even ones
+        count = len(rows[0])
+        for row in rows[1:]:
+            if len(row) % 2:
+                break
+            count += len(row)
+        ports = round(((count - 1) / 2) ** 0.5)
+    if not 1 <= ports <= _MAX_PORTS:
+        raise source.error(
+            f"it claims {ports} ports and the limit is {_MAX_PORTS}; correct its name or header"
+        )
+    return ports
+
+
+def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
+    """Frequencies, S over (frequency, to, from), and warnings."""
+    from skrf.io.touchstone import Touchstone  # not skrf.Network, which would unpickle a file
+
+    lines, rows = _tidied(source)
+    ports, keywords = _ports(source, lines, rows), "\n".join(line for line in lines if line[0] == "[").lower()
+    notes = (
+        []
+        if any(line[0] == "#" for line in lines)
+        else ["The file has no option line, so Touchstone's defaults hold: GHz, magnitude and angle."]
+    )
+    if not keywords:
+        width = 1 + 2 * ports**2
+        if ports <= 2:  # scikit-rf takes any step down in frequency for the start of noise data
+            if (
+                odd := next((row for row in rows if len(row) != width and (ports, len(row)) != (2, 5)), None)
+            ) is not None:
+                raise source.error(
+                    f"the row at {odd[0]:g} has {len(odd)} numbers in place of {width}; copy the file again"
+                )
+            rows = sorted(row for row in rows if len(row) == width)
+            lines = [line for line in lines if line[0] == "#"] + [" ".join(map(repr, row)) for row in rows]
+        starts = np.cumsum([0, *map(len, rows)])
+        if not rows or starts[-1] % width or not np.isin(np.arange(0, starts[-1], width), starts).all():
+            raise source.error(
+                f"its rows do not make whole sets of {width} numbers, as {ports} ports need; copy it again"
+            )
+    text = io.StringIO("\n".join(lines) + "\n")
+    text.name = "network.ts" if keywords else f"network.s{ports}p"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            frequency_hz, s = Touchstone(text).get_sparameter_arrays()
+    except Exception as error:  # scikit-rf has no error type of its own
+        raise source.error(f"it cannot be read as Touchstone ({error}); export it again") from None
+    stated = re.search(r"\[number of frequencies\]\s*(\d+)", keywords)
+    if (
+        not len(frequency_hz)
+        or (stated and stated[1].lstrip("0") != str(len(frequency_hz)))
+        or not np.isfinite(s).all()
+    ):
+        raise source.error(
+            f"it holds {len(frequency_hz)} usable frequencies, which is not what it says; copy it again"
+        )
+    return np.round(frequency_hz, 3), s, notes
+
+
+def _read(source: Source) -> xr.Dataset:
+    frequency_hz, s, notes = read_network(source)
+    joint = "_" * (s.shape[1] > 9)
+    names = {f"s{to + 1}{joint * (max(to, of) > 8)}{of + 1}": (to, of) for to, of in np.ndindex(s.shape[1:])}
+    traces = {
+        ours: s[None, :, names[theirs][0], names[theirs][1]]
+        for ours, theirs in choose_traces(source, list(names), notes).items()
+    }
+    attrs = {"simulated": int(_SIMULATED in source.head_text)}
+    return add_warnings(
+        new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, attrs), notes
+    )
+
+
+def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
+    zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
+    s11, s21 = (measurement[name].values[point] if name in measurement else zeros for name in ("s11", "s21"))
+    rows = np.column_stack([s11] if ports == 1 else [s11, s21, zeros, zeros]).view(float)
+    lines = (
+        [_SIMULATED] * is_simulated(measurement)
+        + ["! S12 and S22 were not measured"] * (ports == 2)
+        + ["# Hz S RI R 50"]
+    )
+    lines += [
+        " ".join(map(repr, [hz, *row]))
+        for hz, row in zip(measurement["frequency_hz"].values.tolist(), rows.tolist(), strict=True)
+    ]
+    return "".join(f"{line}\n" for line in lines).encode("ascii")
+
+
+def network_notes(measurement: xr.Dataset, ports: int) -> list[str]:
+    absent = [name.upper() for name in ("s11", "s21") if name not in measurement]
+    notes = [f"{', '.join([*absent, 'S12'])} and S22 are not in the data, and are written as zero."] * (
+        ports == 2
+    )
+    notes += ["A one-port file holds no S21."] * (ports == 1 and "s21" in measurement)
+    if ports == 2 and measurement.attrs["quantity"] != "transmission":
+        notes.append(f"Touchstone cannot say that S21 holds a {LEVELS[measurement.attrs['quantity']][0]}.")
+    return notes
+
+
+def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+    ports = 1 if path.suffix.lower() == ".s1p" else 2
+    if (points := measurement.sizes["point"]) != 1:
+        raise InputError(
+            f"A Touchstone file holds one point, and there are {points}; choose one with --theta, --phi and "
+            "--polarization, or write a folder by giving a name with no extension."
+        )
+    if ports == 1 and "s11" not in measurement:
+        raise InputError(f"There is no S11 for {path}; end the name in .s2p.")
+    write_bytes(path, network_text(measurement, 0, ports))
+    return [*network_notes(measurement, ports), "Touchstone holds no direction, polarisation or settings."]
+
+
+def _recognises(source: Source) -> bool:
+    by_name = (
+        re.fullmatch(r"\.([syzgh]\d+p|ts)", source.path.suffix.lower()) and source.head_text[:1] in "!#["
+    )
+    return bool(by_name or any(_OPTION_LINE.match(line[:200]) for line in source.head_text.split("\n")))
+
+
+FORMAT = Format("Touchstone", (".s2p", ".s1p"), _recognises, _read, _write)
