@@ -1,5 +1,6 @@
 """A measurement on the regular grid that a solver's file format needs."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -86,6 +87,14 @@ def _step(values: Real) -> float:
     return float(common if common >= np.median(steps) / 5 else np.median(steps))
 
 
+def _step_over(values: Real, span: float) -> float:
+    """As _step, for a grid from 0 to `span` of at least four steps."""
+    own = _step(values)
+    common = float(np.gcd.reduce(np.round(np.append(values, span) * 1e3).astype(int))) / 1e3
+    step = common if common >= own / 10 else own
+    return step / math.ceil(4 * step / span)
+
+
 def _axes(measurement: xr.Dataset, field: Field, grid: str, scattered: bool) -> tuple[Real, Real]:
     if (
         not scattered
@@ -110,7 +119,9 @@ def _axes(measurement: xr.Dataset, field: Field, grid: str, scattered: bool) -> 
         return np.linspace(low, high, min(round((high - low) / step), 10**6) + 1)
 
     if grid == "sphere":
-        return spaced(0, 180, theta_step), spaced(0, 360, min(phi_step, 90))
-    return spaced(theta[0], theta[-1], theta_step), phi if grid == "cuts" and not scattered else spaced(
-        phi[0], phi[-1], phi_step
-    )
+        if not scattered:
+            theta_step, phi_step = _step_over(theta, 180), _step_over(phi, 360)
+        return spaced(0, 180, theta_step), spaced(0, 360, phi_step)
+    if scattered or grid != "cuts":
+        phi = spaced(phi[0], phi[-1], phi_step)
+    return spaced(theta[0], theta[-1], theta_step), phi

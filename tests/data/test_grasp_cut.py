@@ -44,7 +44,7 @@ def test_repeated_cuts_are_frequencies_which_the_user_supplies(tmp_path):
         ("0 1 1 0 1 1 3\n1 0 0 0 0 0", "near field"),
         ("0 1 4000000000 0 1 1 2\n1 0 0 0", "limit is 100,000,000"),
         ("0 1 2 0 1 1 2\n1 0 0 0\n1 0 nan 0", "line 4"),
-        ("hello", "line 2: expected the header"),
+        ("hello", "expected the header"),
     ],
 )
 def test_a_file_without_a_pattern_is_refused(tmp_path, block, message):

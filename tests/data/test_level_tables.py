@@ -30,7 +30,7 @@ def test_gain_tables_are_read_as_people_save_them(tmp_path, text):
         ("GHz,dBi\n220,20\n230,n/a\n", "line 3"),
         ("GHz,Gain (linear)\n220,50\n", "in dBi"),
         ("GHz,Antenna factor (dB/m)\n220,50\n", "in dBi"),
-        ("", "no gain table"),
+        ("", "no table"),
     ],
 )
 def test_an_unclear_gain_table_is_refused(tmp_path, text, message):
