@@ -87,7 +87,7 @@ def main() -> int:
             for count in (2, 20):
                 for target, text in zip((path, bare), files(name, count), strict=True):
                     target.write_text(text)
-                times = np.min([(seconds(ours), seconds(theirs)) for _ in range(3)], axis=0)
+                times = np.min([(seconds(ours), seconds(theirs)) for _ in range(5)], axis=0)
                 costs[count] = *times, peak_mb(ours)
             (small_s, _, small_mb), (ours_s, bare_s, large_mb) = costs.values()
             check(

@@ -41,6 +41,17 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path))
 
 
+def read_lines(path: Path) -> list[str]:
+    """As read_text, split. UTF-8 is read in pieces, which for a large file is faster and takes half the memory."""
+    if b"\0" not in read_bytes(path, 8):
+        with contextlib.suppress(OSError, UnicodeDecodeError), path.open(encoding="utf-8-sig") as file:
+            lines = [""]
+            while piece := file.read(1 << 16) + file.readline():
+                lines[-1:] = piece.split("\n")
+            return lines
+    return read_text(path).split("\n")
+
+
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse an output that cannot be written or would destroy something, before any work is done."""
     try:

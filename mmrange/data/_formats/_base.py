@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mmrange.data._errors import InputError
-from mmrange.data._files import decode, read_bytes, read_text
+from mmrange.data._files import decode, read_bytes
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -51,9 +51,6 @@ class Source:
         """Empty for a binary file."""
         text = decode(self.head)
         return "" if "\0" in text else text
-
-    def text(self) -> str:
-        return read_text(self.path)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         """`line` counts from zero."""

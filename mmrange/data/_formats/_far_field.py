@@ -25,7 +25,7 @@ def to_spherical(basis: Basis, one: Complex, two: Complex, phi_deg: Real) -> tup
     "circular" is (x ± jy)/√2 of Ludwig 3, as in GRASP; "spherical_circular" is (Eθ ± jEφ)/√2, as in CST.
     """
     if basis in ("circular", "spherical_circular"):
-        one, two = np.multiply(one + two, 0.5**0.5), np.multiply(one - two, -1j * 0.5**0.5)
+        one, two = (one + two) * 0.5**0.5, (one - two) * -1j * 0.5**0.5
     if basis in ("ludwig3", "circular"):
         cos, sin = np.cos(np.radians(phi_deg))[:, None], np.sin(np.radians(phi_deg))[:, None]
         one, two = one * cos + two * sin, two * cos - one * sin
@@ -33,8 +33,7 @@ def to_spherical(basis: Basis, one: Complex, two: Complex, phi_deg: Real) -> tup
 
 
 def polar(level_db: Real, phase_deg: Real) -> Complex:
-    values: Complex = 10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg))
-    return values
+    return np.asarray(10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg)), complex)
 
 
 def angles_of(x: Real, y: Real, z: Real) -> tuple[Real, Real]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mmrange.data._files import read_lines
 from mmrange.data._formats._base import Real, Source
 
 FILLER = ' \t;,"\x1a\xa0'
@@ -43,7 +44,7 @@ def numeric_lines(text: str) -> Iterator[list[float]]:
 
 def split_lines(source: Source) -> list[str]:
     """A file that was cut within its last number still parses, so compare that with the ones above it."""
-    lines = source.text().split("\n")
+    lines = read_lines(source.path)
     if len(lines) > 4 and lines[-1].strip(FILLER):
         ends = [re.search(r"([.,]\d*(?:[eEdD][+-]?\d*)?)?$", line.rstrip()[-60:]) for line in lines[-9:]]
         *above, last = (len(end[0]) if end else 0 for end in ends)
