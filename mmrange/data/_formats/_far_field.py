@@ -51,7 +51,7 @@ def far_field(
     theta_deg: Real,
     phi_deg: Real,
     frequency_hz: ArrayLike,
-    fields: Sequence[Complex],
+    fields: Sequence[Complex] | Complex,
     quantity: str,
     *,
     native: Mapping[str, Real] | None = None,
@@ -63,9 +63,9 @@ def far_field(
     per_point = {name: np.tile(np.round(values, 9) + 0.0, len(fields)) for name, values in columns.items()}
     if len(fields) == 2:
         per_point["polarization"] = np.repeat(["theta", "phi"], theta_deg.size)
+    s21 = np.asarray(fields).reshape(len(fields) * theta_deg.size, -1)
     return add_warnings(
-        new_measurement(frequency_hz, {"s21": np.concatenate(fields)}, per_point, {"quantity": quantity}),
-        warnings,
+        new_measurement(frequency_hz, {"s21": s21}, per_point, {"quantity": quantity}), warnings
     )
 
 

@@ -67,8 +67,12 @@ def _read(source: Source) -> xr.Dataset:
         raise source.error("it holds no cut; export it again")
     patterns = _split_by_frequency(source, cuts)
     theta, phi = (np.concatenate(axis) for axis in zip(*map(_angles, patterns[0]), strict=True))
-    fields = [_field([pattern[i] for pattern in patterns]) for i in range(len(patterns[0]))]
-    components = [np.concatenate(component) for component in zip(*fields, strict=True)]
+    components = np.empty((2, theta.size, len(patterns)), complex)
+    start = 0
+    for same_cut in zip(*patterns, strict=True):
+        end = start + len(same_cut[0].rows)
+        components[:, start:end] = _field(same_cut)
+        start = end
 
     # GRASP scales fields to 4π watts, so their total power is the gain. Our own files say what they hold.
     ours = [match for pattern in patterns if (match := _OUR_TEXT.match(pattern[0].text))]
@@ -104,7 +108,7 @@ def _angles(cut: _Cut) -> tuple[Real, Real]:
     return (swept, fixed) if icut == 1 else (fixed, swept)
 
 
-def _field(cuts: list[_Cut]) -> tuple[Complex, Complex]:
+def _field(cuts: tuple[_Cut, ...]) -> tuple[Complex, Complex]:
     """One cut at every frequency."""
     both = np.stack([cut.rows.view(complex) for cut in cuts], axis=2)
     return to_spherical(BASES[int(cuts[0].header[4])], both[:, 0], both[:, 1], _angles(cuts[0])[1])

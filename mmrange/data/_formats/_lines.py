@@ -21,16 +21,21 @@ def numbers(line: str, *counts: int) -> list[float]:
 
     A comma is a decimal mark or a separator, whichever gives such a count.
     """
-    plain = _BARE_EXPONENT.sub("e", line.translate(_FORTRAN))
-    for words in (
-        [word.strip(",").replace(",", ".") for word in plain.split()],
-        plain.replace(",", " ").split(),
-    ):
+    if line[:1].isalpha() or "_" in line:
+        return []
+    for words in _ways_to_split(line):
         with contextlib.suppress(ValueError):
             values = [float(word) for word in words if word]
-            if len(values) in counts and all(abs(value) < _LARGEST for value in values) and "_" not in plain:
+            if len(values) in counts and sum(map(abs, values)) < _LARGEST:
                 return values
     return []
+
+
+def _ways_to_split(line: str) -> Iterator[list[str]]:
+    yield line.split()
+    plain = _BARE_EXPONENT.sub("e", line.translate(_FORTRAN))
+    yield [word.strip(",").replace(",", ".") for word in plain.split()]
+    yield plain.replace(",", " ").split()
 
 
 def whole(*values: float, least: int = 1) -> bool:
