@@ -47,16 +47,21 @@ def text_tables(result: xr.Dataset) -> list[list[list[str]]]:
     if result.attrs["analysis"] != "compare":
         return [table_of(result)]
     if not result.sizes["frequency_hz"]:
-        sides = (result_table(result, side).rename({f"{side}_frequency_hz": "frequency_hz"}) for side in "ab")
-        return [
-            table_of(side.isel(frequency_hz=slice(None, None, 1 + side.sizes["frequency_hz"] // 25)))
-            for side in sides
-        ]
+        return [_curves_table(result, side) for side in "ab"]
     groups = [
         [key for key in map(str, result.data_vars) if (key[0] if key[1] == "_" else "") == side]
         for side in ("", "a", "b")
     ]
     return [table_of(result[names]) for names in groups]
+
+
+def _curves_table(result: xr.Dataset, side: str) -> list[list[str]]:
+    """At most 25 of the frequencies."""
+    curves = result_table(result, side).rename({f"{side}_frequency_hz": "frequency_hz"})
+    headings, *rows = table_of(
+        curves.isel(frequency_hz=slice(None, None, 1 + curves.sizes["frequency_hz"] // 25))
+    )
+    return [[f"{side.upper()}: {heading}" for heading in headings], *rows]
 
 
 def table_of(result: xr.Dataset) -> list[list[str]]:
