@@ -50,6 +50,8 @@ class Pair:
         for axis, angle_deg in turns:
             self._rotation = Rotation.from_euler(axis, angle_deg, degrees=True).as_matrix() @ self._rotation
         self._turns = bool(turns)
+        if turns:
+            self.notes.append("B's peak direction and widths are in its own axes, before the rotation.")
         self.spacing_deg = min(surface.spacing_deg for surface in self._surfaces)
         self._co: str | None = None
         if self.has_phase and a.is_vector != b.is_vector and not self._only:
@@ -68,7 +70,14 @@ class Pair:
             options.append((theta[covered], phi[covered]))
         fewer, more = sorted(options, key=lambda option: option[0].size)
         # A cut between the other's samples meets those only on the axis.
-        return fewer if np.unique(fewer[0]).size > 2 else more
+        directions = fewer if np.unique(fewer[0]).size > 2 else more
+        for side, surface, at in zip("AB", self._surfaces, (self._surfaces[0].at, self._b_at), strict=True):
+            if directions[0].size and not at(*directions)[2].all() and surface.undersampled:
+                self.notes.append(
+                    f"{side} changes too fast between its samples to be interpolated well, which adds to the "
+                    "stray signal; give it a finer grid, or the other's."
+                )
+        return directions
 
     def fields_at(self, theta_deg: Real, phi_deg: Real) -> tuple[list[Field], list[Mask]]:
         sampled = [self._surfaces[0].at(theta_deg, phi_deg), self._b_at(theta_deg, phi_deg)]

@@ -30,7 +30,8 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
             f"format; write netCDF or CSV."
         )
     folded_theta, folded_phi, flipped = fold(np.repeat(theta, phi.size), np.tile(phi, theta.size))
-    sampled, covered, exact = Surface(field).at(folded_theta, folded_phi)
+    surface = Surface(field)
+    sampled, covered, exact = surface.at(folded_theta, folded_phi)
     if not field.measured:
         sampled = _as_x_polarized(sampled)
         notes.append("The data names no polarisation, and is written as polarised along x.")
@@ -40,6 +41,8 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
         notes.append(
             f"{between.sum()} of the {covered.size} directions of this format's regular grid are interpolated."
         )
+        if surface.undersampled:
+            notes.append("The field changes too fast between its samples for that to be accurate.")
     if not covered.all():
         notes.append(
             f"{(~covered).sum()} of the {covered.size} directions are not in the data. They are "

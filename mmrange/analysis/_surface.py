@@ -2,12 +2,14 @@
 
 import contextlib
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from mmrange.analysis._carrier import Carrier
 from mmrange.analysis._field import Field, unit_vectors
 from mmrange.analysis._grid import Grid
 from mmrange.analysis._mesh import Mesh
@@ -58,6 +60,14 @@ class Surface:
         self._layout = layout_of(self._inner) if self._inner.theta_deg.size else None
         self._tree = KDTree(self._keys(field.theta_deg, field.phi_deg))
 
+    @cached_property
+    def _carrier(self) -> Carrier:
+        return Carrier(self._inner)
+
+    @property
+    def undersampled(self) -> bool:
+        return self._carrier.undersampled
+
     @property
     def spacing_deg(self) -> float:
         if isinstance(self._layout, Mesh):
@@ -76,6 +86,8 @@ class Surface:
         values[exact] = stored[np.asarray(nearest)[exact]]
         if (rest := ~exact).any() and self._layout:
             inner = self._smooth(self._inner) if self._ringed else stored
+            components = stored.shape[1] // self.field.e_theta.shape[1]
+            inner = inner / self._carrier.at(self._inner.theta_deg, self._inner.phi_deg, components)
             if isinstance(self._layout, Mesh):
                 found, covered[rest] = self._layout.interpolate(
                     inner, unit_vectors(theta_deg[rest], phi_deg[rest])[0]
@@ -83,6 +95,7 @@ class Surface:
             else:
                 matrix, covered[rest] = self._weights(self._layout, theta_deg[rest], phi_deg[rest])
                 found = np.asarray(matrix @ inner)
+            found = found * self._carrier.at(theta_deg[rest], phi_deg[rest], components)
             values[rest] = np.where(covered[rest, None], found, 0)
         blank = np.zeros(theta_deg.size)
         result = replace(

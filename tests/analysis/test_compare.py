@@ -181,3 +181,20 @@ def test_a_run_is_compared_as_gain_with_a_solvers_file(cli, tmp_path):
     )
     assert [result[f"shift_{axis}_m"][0] for axis in "xyz"] == pytest.approx(CENTER_M, abs=2e-6)
     assert "Stray signal, largest" in cli("compare", "a.mmrun", "b.nc", "--rotate", "z=180").out
+
+
+def test_an_antenna_far_off_the_origin_is_interpolated_without_its_fast_phase():
+    coarse = range(0, 181, 5), range(0, 360, 5)
+    a, b = dipoles([1, 0, 0])(coarse), dipoles([1, 0, 0], at=(1e-3, 0, 5e-3))(SPHERE)
+    assert stray_db(a, b, magnitude=True) < -70
+    assert stray_db(a, b, align_phase_center=True) < -60
+
+
+def test_a_field_too_fast_for_its_grid_is_named():
+    def pair(grid):
+        one, two = (dipoles([1, 0, 0], at=(x, 0, 0))(grid) for x in (-6e-3, 6e-3))
+        return one.assign(s21=one["s21"] + two["s21"])
+
+    coarse = pair((range(0, 181, 5), range(0, 360, 5)))
+    assert "B changes too fast" in compare(coarse, pair(SPHERE)).attrs["warnings"]
+    assert "too fast" not in compare(coarse, coarse).attrs["warnings"]

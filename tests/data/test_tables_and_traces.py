@@ -52,7 +52,7 @@ def test_noise_data_is_not_network_data(tmp_path):
         ("S21 Log Mag(dB)", ("s21", "db", None)),
         ("ang:Trc12_S43", ("s43", "phase", None)),
         ("dB(RealizedGainTotal) []", ("total", "db", "realized_gain")),
-        ("re(rETheta) [mV] - Freq='10GHz'", ("theta", "re", "field", 1e-3)),
+        ("re(rETheta) [mV]", ("theta", "re", "field", 1e-3)),
         ("ang_deg(rEPhi) [deg]", ("phi", "deg", "field")),
         ("Re(E_theta)", ("theta", "re", "field")),
         ("Directivity (dBi)", ("total", "db", "directivity")),
@@ -233,4 +233,79 @@ def test_a_missing_angle_is_reported_and_another_sweep_refused(tmp_path):
     assert "missing after θ = 10°" in read_measurement(tmp_path).attrs["warnings"]
     written(tmp_path, "15.s2p", foreign.touchstone().replace("275", "276"))
     with pytest.raises(InputError, match=r"'15\.s2p' has other frequencies"):
+        read_measurement(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "trace", "expected"),
+    [
+        ("a.s1p", "# GHz Y RI R 50\n1 0.5 0\n", "s11", 1 / 3),  # 100 Ω
+        ("a.s1p", "# GHz Z RI R 50\n1 2 0\n", "s11", 1 / 3),
+        ("a.s2p", "# GHz H RI R 50\n1 1 0 -1 0 1 0 1 0\n", "s21", 2 / 5),  # 50 Ω in series, then across
+        ("a.s2p", "# GHz G RI R 50\n1 1 0 1 0 -1 0 1 0\n", "s21", 2 / 5),  # the other way round
+        ("a.s1p", "# S R 50 RI GHz\n1 0.1 0.2\n", "s11", 0.1 + 0.2j),
+        ("a.s1p", "# MHz RI\n1000 0.1 0.2\n", "s11", 0.1 + 0.2j),
+        *(
+            (
+                "a.ts",
+                "[Version] 2.0\n# GHz S RI R 50\n[Number of Ports] 2\n[Two-Port Data Order] 21_12\n"
+                f"[Number of Frequencies] 1\n[Matrix Format] {half}\n[Network Data]\n1 .1 0 .2 0 .4 0\n[End]\n",
+                "s21",
+                0.2,
+            )
+            for half in ("Upper", "Lower")
+        ),
+        ("a.csv", "Freq (GHz),Magnitude (dB),Angle (deg)\n1,-20,90\n", "s21", 0.1j),
+    ],
+)
+def test_rarer_forms_of_a_trace(tmp_path, name, text, trace, expected):
+    measurement = read(tmp_path, text, name)
+    assert (measurement["frequency_hz"].item(), measurement[trace].item()) == pytest.approx((1e9, expected))
+
+
+@pytest.mark.parametrize("heading", ["Gain (lin)", "mag(RealizedGainTotal) []", "AF [dB(1/m)]"])
+def test_a_gain_table_that_is_not_in_db_is_refused(tmp_path, heading):
+    with pytest.raises(InputError, match="no gain in dB"):
+        read_gain_table(written(tmp_path, "a.csv", f"Freq [GHz],{heading}\n8,31.6\n9,31.6\n"))
+
+
+def test_hfss_columns_for_each_plane_and_variation(tmp_path):
+    headings = [
+        f"\"dB(GainTotal) [] - Freq='10GHz' length='{mm}mm' Phi='{phi}deg'\""
+        for mm in (3, 4)
+        for phi in (0, 90)
+    ]
+    text = f'"Theta [deg]",{",".join(headings)}\n10,1,2,3,4\n20,5,6,7,8\n'
+    with pytest.raises(InputError, match=r"variations .*3mm.*4mm.*--part"):
+        read(tmp_path, text)
+    got = read(tmp_path, text, part="2")
+    levels_db = (20 * np.log10(abs(got["s21"].values[:, 0]))).round(6)
+    assert got["frequency_hz"].item() == 1e10
+    assert sorted(zip(got["theta_deg"].values, got["phi_deg"].values, levels_db, strict=True)) == [
+        (10, 0, 3),
+        (10, 90, 4),
+        (20, 0, 7),
+        (20, 90, 8),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("headings", "warning"),
+    [
+        ("co_db,co_deg,cross_db,cross_deg", "Co is taken as polarised along x"),
+        ("Phase (deg),Gain - Theta (dBi),Gain - Phi (dBi),note", "not used: 'note', 'Phase (deg)'"),
+        ("dB(GainTheta),dB(GainPhi),dB(RealizedGainTotal),note", "gain is not used"),
+    ],
+)
+def test_what_a_table_leaves_open_or_unused_is_said(tmp_path, headings, warning):
+    assert warning in read(tmp_path, f"theta_deg,phi_deg,{headings}\n10,0,1,20,3,40\n").attrs["warnings"]
+
+
+def test_a_dash_before_every_angle_is_a_hyphen_or_is_asked_about(tmp_path):
+    for theta in (0, 10, 20):
+        written(tmp_path, f"horn-theta-{theta}-phi-90.s2p", foreign.touchstone())
+    got = read_measurement(tmp_path)
+    assert (got["theta_deg"].values.tolist(), set(got["phi_deg"].values)) == ([0, 10, 20], {90})
+    (tmp_path / "horn-theta-0-phi-90.s2p").unlink()
+    with pytest.raises(InputError, match="hyphen or a minus sign"):
         read_measurement(tmp_path)

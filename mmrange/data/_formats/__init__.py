@@ -32,7 +32,7 @@ from mmrange.data._formats import (
 )
 from mmrange.data._formats._base import Format, ReadOptions, Source
 from mmrange.data._formats._far_field import GAIN_PER_SQUARE_VOLT
-from mmrange.data._measurement import add_warnings, at_frequencies
+from mmrange.data._measurement import LEVELS, add_warnings, at_frequencies
 
 FORMATS = (  # the more telling a format's content, the earlier it is tried
     _folder.FORMAT,
@@ -126,7 +126,10 @@ def _with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr
     """The user's word counts only where the file has none of its own."""
     options, stated = source.options, measurement.attrs["quantity"]
     if stated not in ("field", "transmission") or found is _run.FORMAT or "s21" not in measurement:
-        return measurement
+        unused = options.quantity not in (None, stated) and stated != "transmission"
+        return add_warnings(
+            measurement, [f"The file holds a {LEVELS[stated][0]}, so --quantity is not used."] * unused
+        )
     if options.quantity is None:
         return add_warnings(measurement, [_NO_POWER]) if stated == "field" else measurement
     if options.power_w:

@@ -13,6 +13,7 @@ from mmrange.data._formats._far_field import Basis, from_az_el, scale_to_total, 
 from mmrange.data._formats._headings import Coordinate, Value, meaning
 from mmrange.data._formats._signals import Signal, choose_traces, signal_of
 from mmrange.data._formats._table import Table
+from mmrange.data._formats._wide import lengthened
 from mmrange.data._measurement import LEVELS, add_warnings, new_measurement
 from mmrange.data._units import parse_quantity
 
@@ -20,6 +21,7 @@ _Index = NDArray[np.intp]
 _TEXT = ("polarization", "quantity")
 _ATTRIBUTES = ("radius_m", "simulated", "mirror_symmetric")
 _PLACE = ("theta_deg", "phi_deg", "polarization", "x_m", "y_m", "z_m", "feed_m", "hook_deg", "repeat")
+_ANGLE, _MAGNITUDE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE), re.compile("mag", re.IGNORECASE)
 _PAIRS: dict[tuple[str, str], Basis] = {
     ("theta", "phi"): "spherical",
     ("co", "cross"): "ludwig3",
@@ -46,6 +48,7 @@ def frequency_factor(table: Table, stated: float | None, values: Real) -> float:
 
 
 def measurement_of(table: Table) -> xr.Dataset:
+    table = lengthened(table)
     source, warnings = table.source, list[str]()
     coordinates, signals = _sorted_columns(table, warnings)
     texts = {name: column for name, (column, _) in coordinates.items() if name in _TEXT}
@@ -111,6 +114,8 @@ def _sorted_columns(
     ignored, signal = [], "total"
     for column, heading in enumerate(table.headings):
         found = meaning(heading)
+        if column and _ANGLE.match(heading) and _MAGNITUDE.search(table.headings[column - 1]):
+            found = meaning(_ANGLE.sub("phase", heading))
         if found is None:
             ignored += [heading] * bool(heading)
             continue
@@ -136,7 +141,8 @@ def _sorted_columns(
             coordinates[found.name] = column, found.factor
         else:
             signals[found.signal][found.part] = column, found
-    signals = {name: parts for name, parts in signals.items() if parts.keys() - {"phase", "deg", "rad"}}
+    for name in [name for name, parts in signals.items() if parts.keys() <= {"phase", "deg", "rad"}]:
+        ignored += [table.headings[column] for column, _ in signals.pop(name).values()]
     if not signals:
         raise table.source.error(
             f"no heading names a level or a field; name the columns, like --column s21_db=3. They are {table.listed()}"
@@ -253,6 +259,11 @@ def _traces(
     lead = one._replace(has_phase=one.has_phase and two.has_phase)
     if not lead.has_phase and pair[0] != "theta":  # without phase, no other basis can be turned into θ and φ
         return traces | {"s21": np.hypot(abs(one.values), abs(two.values)) + 0j}, per_point, lead
+    if pair[0] == "co" and not any("l3" in heading.lower() for heading in table.headings):
+        warnings.append(
+            "Co is taken as polarised along x. If it is y, name its columns l3y and the others l3x, like "
+            "--column l3y_db=4."
+        )
     fields = to_spherical(
         _PAIRS[pair], one.values, two.values, per_point.get("phi_deg", np.zeros(len(one.values)))
     )
@@ -261,6 +272,10 @@ def _traces(
             np.nan_to_num(fields[0]), np.nan_to_num(fields[1]), 20 * np.log10(abs(total.values))
         )
         fields, lead = (fields[0] * factor, fields[1] * factor), lead._replace(quantity=total.quantity)
+    elif total and total.quantity not in (lead.quantity, "field"):
+        warnings.append(
+            f"The components give the {LEVELS[lead.quantity][0]}, so the total {LEVELS[total.quantity][0]} is not used."
+        )
     per_point = {name: np.tile(values, 2) for name, values in per_point.items()}
     per_point["polarization"] = np.repeat(["theta", "phi"], len(one.values))
     return (

@@ -74,6 +74,18 @@ def _by_labels(stems: list[str]) -> list[_Place] | None:
     return places if len(rests) == 1 and "theta" in places[0] else None
 
 
+def _drop_hyphens(source: Source, places: list[_Place]) -> None:
+    """A dash before every value of an angle may be no minus sign. Before a zero, it is none."""
+    dashed = [key for key in _LABELS if all(place.get(key, "").startswith("-") for place in places)]
+    if dashed and not any(_angle(place[key]) == 0 for key in dashed for place in places):
+        raise source.error(
+            f"the dash after {dashed[0]} in its names could be a hyphen or a minus sign; describe the names, like "
+            '--names "*theta-{theta}_*" for a hyphen'
+        )
+    for place, key in itertools.product(places, dashed):
+        place[key] = place[key][1:]
+
+
 def _by_what_varies(stems: list[str]) -> list[_Place] | None:
     """Names that differ in one number, which is then θ."""
     fields = list(dict.fromkeys(zip(*(re.findall(_NUMBER, stem) for stem in stems), strict=False)))
@@ -94,6 +106,8 @@ def _places(source: Source, names: list[str], warnings: list[str]) -> dict[str, 
         return places
     stems = [name.rpartition(".")[0].lower() for name in names]
     if found := _by_labels(stems):
+        if not all(map(_OURS.fullmatch, names)):
+            _drop_hyphens(source, found)
         return dict(zip(names, found, strict=True))
     if found := _by_what_varies(stems):
         warnings.append(

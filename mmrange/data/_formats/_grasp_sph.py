@@ -44,8 +44,10 @@ def _read(source: Source) -> xr.Dataset:
         [_summed(expansion, np.radians(theta), np.radians(phi)) for expansion in expansions], axis=-1
     )
     frequency_hz = np.array([expansion.frequency_hz for expansion in expansions])
-    # FEKO's coefficients follow its model's source, and not GRASP's 4π watts.
-    quantity = "field" if "feko" in source.head_text[:400].lower() else "gain"
+    # GRASP's 4π watts make Σ|Q|² the efficiency. Other programs' coefficients follow their model's source.
+    efficiencies = [sum((abs(modes) ** 2).sum() for modes in each.modes) for each in expansions]
+    as_grasp = "feko" not in source.head_text[:400].lower() and all(0.2 < each < 1.1 for each in efficiencies)
+    quantity = "gain" if as_grasp else "field"
     return far_field(
         np.repeat(theta, phi.size),
         np.tile(phi, theta.size),

@@ -75,8 +75,7 @@ class Value(NamedTuple):
 def meaning(heading: str) -> Coordinate | Value | None:
     if _AS_WRITTEN.fullmatch(name := heading.strip().lower()):
         return Coordinate(heading.strip() if name.startswith("bias_") else name, 1.0)
-    # HFSS calls the field rE, and adds the solution's variables after a dash.
-    plain = heading.partition(" - ")[0].replace("rE", "E" if re.search(r"\(rE|^rE[TP]", heading) else "rE")
+    plain = re.sub(r"(?<=\()rE|^rE(?=[TP])", "E", heading)  # HFSS calls the field rE
     plain = re.sub(r"[^a-z0-9]", "", plain.lower().translate(_SPELLINGS))
     for name, spellings in _COORDINATES.items():
         units = _UNITS.get(name) or _UNITS.get(name.rpartition("_")[2], {})

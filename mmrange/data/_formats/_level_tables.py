@@ -8,10 +8,11 @@ import xarray as xr
 
 from mmrange.data._formats._base import ReadOptions, Real, Source
 from mmrange.data._formats._columns import frequency_factor
-from mmrange.data._formats._headings import Coordinate, meaning
+from mmrange.data._formats._headings import Coordinate, Value, meaning
 from mmrange.data._formats._lines import split_lines
 from mmrange.data._formats._table import Table
 from mmrange.data._formats._touchstone import read_network
+from mmrange.data._formats._wide import lengthened
 from mmrange.data._formats._workbook import is_workbook, table_in
 
 _DIPOLE_DBI = 2.15
@@ -31,10 +32,11 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
     """Gain in dBi, from text or a workbook. If the table has a θ column, its rows on the axis count."""
     source = Source(path, options or ReadOptions())
     table = table_in(source) if is_workbook(source) else Table(source, split_lines(source))
+    table = lengthened(table)
     named = {
-        found.name: (i, found.factor)
+        known.name: (i, known.factor)
         for i, heading in enumerate(table.headings)
-        if isinstance(found := meaning(heading), Coordinate)
+        if isinstance(known := meaning(heading), Coordinate)
     }
     filled = [i for i, cell in enumerate(table.first_row) if cell]
     in_hz = [i for i, heading in enumerate(table.headings) if re.search(r"freq|hz\b", heading.lower())]
@@ -50,7 +52,10 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
             f"it is not clear which column is the gain; name it, like --column gain_dbi=2. They are {table.listed()}"
         )
     heading = table.headings[gains[0]].lower()
-    if re.search(r"linear|numeric|ratio\b|factor|db/m", heading):
+    found = meaning(table.headings[gains[0]])
+    if (isinstance(found, Value) and found.part != "db" and found.part != "level") or re.search(
+        r"\blin|numeric|ratio\b|factor|\baf\b|/m\b", heading
+    ):
         raise source.error(
             f"its column {table.headings[gains[0]][:60]!r} is no gain in dB; give the gain in dBi"
         )

@@ -164,14 +164,15 @@ class Table:
 
     def _renamed(self, headings: list[str]) -> list[str]:
         renamed = list(headings)
+        self.chosen: set[int] = set()
+        """The columns that the user has named."""
         for ours, theirs in self.source.options.columns.items():
             found = [i for i, heading in enumerate(headings) if heading.casefold() == theirs.casefold()]
             if not found and theirs.isdecimal() and 1 <= int(theirs) <= len(headings):
                 found = [int(theirs) - 1]
             if len(found) == 1:
                 renamed[found[0]] = ours
-        self.chosen = {i for i, name in enumerate(renamed) if name in self.source.options.columns}
-        """The columns that the user has named."""
+                self.chosen.add(found[0])
         return renamed
 
     def listed(self) -> str:

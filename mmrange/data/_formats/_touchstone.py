@@ -46,6 +46,23 @@ def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
     return lines, rows
 
 
+def _options(line: str, normalised: bool) -> str:
+    """The option line's words may come in any order or be left out, and scikit-rf wants them all in one order.
+
+    Version 1 stores Y, Z, G and H relative to R, so they give the same S with R = 1. scikit-rf scales them all as Z.
+    """
+    unit, kind, form, ohms = (
+        match[1] if (match := re.search(pattern, line.lower())) else default
+        for pattern, default in (
+            (r"\b([kmgt]?hz)\b", "ghz"),
+            (r"\b([syzgh])\b", "s"),
+            (r"\b(db|ma|ri)\b", "ma"),
+            (r"\br ?([\d.][\d.e+]*)", "50"),
+        )
+    )
+    return f"# {unit} {kind} {form} r {1 if normalised and kind != 's' else ohms}"
+
+
 def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
     stated = re.search(r"\[number of ports\]\s*(\d+)", "\n".join(lines).lower())
     if match := stated or re.fullmatch(r"\.[syzgh](\d+)p", source.path.suffix.lower()):
@@ -91,6 +108,10 @@ def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
             raise source.error(
                 f"its rows do not make whole sets of {width} numbers, as {ports} ports need; copy it again"
             )
+    lines = [_options(line, normalised=not keywords) if line[0] == "#" else line for line in lines]
+    if re.search(r"\[matrix format\]\s*(upper|lower)", keywords):
+        # The order means nothing in a symmetric matrix, and with 21_12 scikit-rf leaves S21 unset.
+        lines = [line.replace("21_12", "12_21") for line in lines]
     text = io.StringIO("\n".join(lines) + "\n")
     text.name = "network.ts" if keywords else f"network.s{ports}p"
     try:
@@ -100,11 +121,9 @@ def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
     except Exception as error:  # scikit-rf has no error type of its own
         raise source.error(f"it cannot be read as Touchstone ({error}); export it again") from None
     stated = re.search(r"\[number of frequencies\]\s*(\d+)", keywords)
-    if (
-        not len(frequency_hz)
-        or (stated and stated[1].lstrip("0") != str(len(frequency_hz)))
-        or not np.isfinite(s).all()
-    ):
+    if not np.isfinite(s).all():
+        raise source.error("its values give no finite S-parameters; export it as S-parameters")
+    if not len(frequency_hz) or (stated and stated[1].lstrip("0") != str(len(frequency_hz))):
         raise source.error(
             f"it holds {len(frequency_hz)} usable frequencies, which is not what it says; copy it again"
         )
