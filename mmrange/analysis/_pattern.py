@@ -35,7 +35,9 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
     variables: dict[str, Any] = {
         "peak_db": figure(level_db.max(axis=0) + dark, f"Peak {label}", unit),
         "peak_theta_deg": figure(field.theta_deg[peak] + dark, "Peak θ", "deg"),
-        "peak_phi_deg": figure(field.phi_deg[peak] + dark, "Peak φ", "deg"),
+        "peak_phi_deg": figure(
+            np.where(field.theta_deg % 180, field.phi_deg, 0)[peak] + dark, "Peak φ", "deg"
+        ),
         "directivity_dbi": figure(integral.dbi, "Directivity", "dBi"),
     }
     in_planes = field

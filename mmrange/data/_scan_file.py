@@ -97,7 +97,7 @@ class PatternScan(Settings):
     @classmethod
     def _kind_comes_first(cls, table: Any) -> Any:
         # Another kind's keys would otherwise be reported as misspellings.
-        if isinstance(table, dict) and table.get("kind", "pattern") != "pattern":
+        if isinstance(table, dict) and str(table.get("kind", "pattern")).lower() != "pattern":
             raise KeyProblem(
                 "kind", f'{table["kind"]!r} is not a kind of scan that mmrange runs; write "pattern"'
             )

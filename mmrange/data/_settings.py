@@ -3,11 +3,12 @@
 import difflib
 import math
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
@@ -35,6 +36,19 @@ def _refuse_unknown_keys(table: Mapping[str, Any], known: list[str]) -> None:
             raise KeyProblem(key, f"unknown key; {remedy}")
 
 
+def _choices(annotation: object) -> list[str]:
+    if isinstance(annotation, str):
+        return [annotation]
+    return [choice for argument in get_args(annotation) for choice in _choices(argument)]
+
+
+def _respelt(value: object, choices: list[str]) -> object:
+    """A choice may be written in any letter case."""
+    if isinstance(value, list):
+        return [_respelt(each, choices) for each in value]
+    return next((each for each in choices if isinstance(value, str) and each.lower() == value.lower()), value)
+
+
 class Settings(pydantic.BaseModel):
     """One table of a settings file. A misspelt limit must never be ignored, so unknown keys are refused."""
 
@@ -45,6 +59,10 @@ class Settings(pydantic.BaseModel):
     def _check_keys(cls, table: Any) -> Any:
         if isinstance(table, Mapping):
             _refuse_unknown_keys(table, list(cls.model_fields))
+            return {
+                key: _respelt(value, _choices(cls.model_fields[key].annotation))
+                for key, value in table.items()
+            }
         return table
 
 
@@ -59,7 +77,7 @@ def ordered(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
         raise ValueError("write one line of text, not empty")
     return text
 

@@ -88,3 +88,9 @@ def test_broken_toml_names_its_line(tmp_path):
     (tmp_path / "scan.toml").write_text('kind = "pattern"\n[sweep]\nstart = 220 GHz\n')
     with pytest.raises(InputError, match=r"line 3.*need quotes"):
         load_scan(tmp_path / "scan.toml")
+
+
+def test_a_choice_may_be_in_any_letter_case():
+    scan = a_scan(kind="Pattern", polarizations=["PHI", "Theta"]).settings
+    assert (scan.kind, scan.polarizations) == ("pattern", ("phi", "theta"))
+    assert a_range(feed="WAVEGUIDE", name="Lab\N{NO-BREAK SPACE}2").settings.feed == "waveguide"

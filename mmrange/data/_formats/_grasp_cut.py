@@ -21,7 +21,7 @@ from mmrange.data._formats._lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._measurement import LEVELS, add_warnings
 
 BASES: dict[int, Basis] = {1: "spherical", 2: "circular", 3: "ludwig3"}
-_OUR_TEXT = re.compile(rf"mmrange ({'|'.join(LEVELS)}) at (nan|[\d.]+(?:e\+\d+)?) Hz( simulated)?$")
+_OUR_TEXT = re.compile(rf"mmrange ({'|'.join(LEVELS)}) at (nan|[\d.]+(?:e\+\d+)?) Hz( simulated)?")
 _MIRRORED = (
     "The file holds only half cuts from φ = 0° to 90°, as written for symmetric horns, so beamwidths and "
     "directivity take the pattern as mirror-symmetric about both principal planes."
@@ -75,7 +75,11 @@ def _read(source: Source) -> xr.Dataset:
         start = end
 
     # GRASP scales fields to 4π watts, so their total power is the gain. Our own files say what they hold.
-    ours = [match for pattern in patterns if (match := _OUR_TEXT.match(pattern[0].text))]
+    ours = [
+        match
+        for pattern in patterns
+        if (match := _OUR_TEXT.search(" ".join(" ".join(cut.text for cut in pattern).split())))
+    ]
     if len(ours) == len(patterns):
         measurement = far_field(theta, phi, [float(match[2]) for match in ours], components, ours[0][1])
         return measurement.assign_attrs(simulated=int(bool(ours[0][3])))
