@@ -309,3 +309,12 @@ def test_a_dash_before_every_angle_is_a_hyphen_or_is_asked_about(tmp_path):
     (tmp_path / "horn-theta-0-phi-90.s2p").unlink()
     with pytest.raises(InputError, match="hyphen or a minus sign"):
         read_measurement(tmp_path)
+
+
+def test_a_table_that_ends_within_its_last_cut_gives_a_warning(tmp_path):
+    rows = [
+        "theta_deg,phi_deg,gain_dbi",
+        *(f"{theta},{phi},1" for phi in (0, 45, 90) for theta in (0, 10, 20)),
+    ]
+    assert "cut short" not in read(tmp_path, "\n".join(rows)).attrs.get("warnings", "")
+    assert "is the file cut short?" in read(tmp_path, "\n".join(rows[:-1])).attrs["warnings"]

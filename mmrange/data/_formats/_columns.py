@@ -89,6 +89,8 @@ def measurement_of(table: Table) -> xr.Dataset:
         grid[point, at] = signal.values
         grids[name] = signal._replace(values=grid)
     per_point = {name: column[first] for name, column in columns.items() if name != "point"}
+    if {"theta_deg", "phi_deg"} <= columns.keys() and "point" not in columns:
+        warnings += _last_cut_short(per_point["theta_deg"], per_point["phi_deg"], int(point[-1]))
     if "polarization" in per_point:
         per_point["polarization"] = np.where(per_point["polarization"], "phi", "theta")
     traces, per_point, found = _traces(table, grids, per_point, warnings)
@@ -229,6 +231,19 @@ def _arranged(
     first = np.empty(count, np.intp)
     first[point] = np.arange(size)
     return frequency_hz, point, at, first
+
+
+def _last_cut_short(theta_deg: Real, phi_deg: Real, last: int) -> list[str]:
+    """A table states no size, so only this shows that it lost its last rows."""
+    for name, angles in (("θ", theta_deg), ("φ", phi_deg)):
+        values, counts = np.unique(angles, return_counts=True)
+        own, others = counts[values == angles[last]][0], counts[values != angles[last]]
+        if others.size and own < others.min() == others.max():
+            return [
+                f"Its last cut, at {name} = {angles[last]:g}°, has {own} points and the others have {others[0]}; "
+                "is the file cut short?"
+            ]
+    return []
 
 
 def _traces(
