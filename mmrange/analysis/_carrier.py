@@ -21,7 +21,7 @@ class Carrier:
         if not field.has_phase:
             return
         sphere = Sphere(field, None)
-        leading = field.component(field.co_and_cross()[0]) if field.is_vector else field.e_theta + field.e_phi
+        leading = field.leading()
         whole = field.vectors() if field.is_vector else leading[:, None]
         a, b = sphere.pairs.T
 

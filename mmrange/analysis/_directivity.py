@@ -7,8 +7,8 @@ import numpy as np
 
 from mmrange.analysis._field import Field
 from mmrange.analysis._grid import Grid
+from mmrange.analysis._mesh import Mesh
 from mmrange.analysis._result import Real, decibels, where
-from mmrange.analysis._surface import layout_of
 
 _BRIGHT_EDGE_DB = -20.0
 _COARSE_PHI_DEG = 30.0
@@ -21,12 +21,10 @@ class Directivity(NamedTuple):
     warnings: list[str]
 
 
-def directivity(field: Field, frequency_hz: Real) -> Directivity:
+def directivity(field: Field, layout: Grid | Mesh | None, frequency_hz: Real) -> Directivity:
     """4π Pmax / ∫P dΩ, with unmeasured directions counted as dark. NaN where the data cannot give it."""
-    unknown, layout = np.full(frequency_hz.size, np.nan), layout_of(field)
-    solid_angles = (
-        layout.solid_angles() if isinstance(layout, Grid) else layout.solid_angles if layout else np.zeros(1)
-    )
+    unknown = np.full(frequency_hz.size, np.nan)
+    solid_angles = layout.solid_angles() if layout else np.zeros(1)
     coverage = min(float(solid_angles.sum()) / (4 * math.pi), 1.0)
     if layout is None or coverage == 0:
         missing = "at least two cuts through the axis, or a grid"
@@ -35,16 +33,12 @@ def directivity(field: Field, frequency_hz: Real) -> Directivity:
         warning = f"Only {field.measured[0]} polarisation is measured, so there is no directivity."
         return Directivity(unknown, coverage, unknown, [warning])
 
-    power, edge = field.power(), layout.edge() if isinstance(layout, Grid) else layout.edge
+    power, edge = field.power(), layout.edge()
     integral, brightest_edge = np.empty((2, frequency_hz.size))
     coarse = np.zeros(frequency_hz.size, bool)
     for i, column in enumerate(power.T):
-        image = layout.image(column) if isinstance(layout, Grid) else column
-        coarse[i] = (
-            not layout.resolves_peak(image)
-            if isinstance(layout, Grid)
-            else (column > column.max() / 2).sum() < 3
-        )
+        image = layout.image(column)
+        coarse[i] = not layout.resolves_peak(image)
         integral[i] = np.nansum(image * solid_angles)
         brightest_edge[i] = image[edge].max() if edge.any() else np.nan
     peak_db = np.where(integral > 0, decibels(power.max(axis=0)), np.nan)

@@ -101,6 +101,10 @@ class Field:
         co = max(power, key=power.__getitem__)
         return co, _ORTHOGONAL[co]
 
+    def leading(self) -> Complex:
+        """The co-polar component, or the only one."""
+        return self.component(self.co_and_cross()[0]) if self.is_vector else self.e_theta + self.e_phi
+
     def without_overlap(self) -> Self:
         """One sample for each direction. Where two hook offsets overlap, the one nearer zero is kept."""
         if np.ptp(self.hook_deg) == 0:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field import field_of
+from mmrange.analysis._field import Field, field_of
 from mmrange.analysis._result import Real, decibels, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import (
@@ -68,12 +68,17 @@ def gain(
 def level_on_axis_db(measurement: xr.Dataset) -> tuple[Real, list[str]]:
     """The total power at θ = 0 over frequency, and the warnings about it."""
     field = field_of(measurement).without_overlap()
-    pole, warnings = field.take(field.theta_deg == 0), list(field.warnings)
+    pole = field.take(field.theta_deg == 0)
     if not pole.theta_deg.size:
         raise InputError(
             f"{source_of(measurement)} has no point at θ = 0, where gain is compared; measure one."
         )
-    power = pole.power().mean(axis=0)
+    return pole_level_db(pole)
+
+
+def pole_level_db(pole: Field) -> tuple[Real, list[str]]:
+    """The same, from the samples at θ = 0."""
+    power, warnings = pole.power().mean(axis=0), list(pole.warnings)
     if len(pole.measured) == 1:
         # At the pole, turning in φ turns the receiver's polarisation: two azimuths give the whole field.
         index = ("theta", "phi").index(pole.measured[0])

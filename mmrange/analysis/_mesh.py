@@ -32,13 +32,26 @@ class Mesh:
             raise ValueError
         corners = self._plane.simplices[self._kept]
         self.spacing_deg = float(np.degrees(np.median(np.median(sides, axis=0))))
-        self.solid_angles: Real = np.bincount(
+        self._solid_angles: Real = np.bincount(
             corners.ravel(), np.repeat(areas[self._kept] / 3, 3), len(rays)
         ).astype(float)
         open_sides = ~np.append(self._kept, False)[self._plane.neighbors[self._kept]]
-        self.edge: Mask = np.zeros(len(rays), bool)
+        self._edge: Mask = np.zeros(len(rays), bool)
         for shift in (1, 2):  # a side lies opposite the corner of its own index
-            self.edge[np.roll(corners, shift, axis=1)[open_sides]] = True
+            self._edge[np.roll(corners, shift, axis=1)[open_sides]] = True
+
+    def image(self, power: Real) -> Real:
+        """As in Grid, like the next three. Here each sample is a cell."""
+        return power
+
+    def solid_angles(self) -> Real:
+        return self._solid_angles
+
+    def resolves_peak(self, image: Real) -> bool:
+        return bool((image > image.max() / 2).sum() >= 3)
+
+    def edge(self) -> Mask:
+        return self._edge
 
     def interpolate(self, values: Complex, rays: Real) -> tuple[Complex, Mask]:
         """Cubic. Also returns which of `rays` the mesh covers."""

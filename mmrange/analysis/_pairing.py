@@ -1,6 +1,5 @@
 """Two fields made comparable: the same kind of value, in the same directions, in the first one's axes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,16 +7,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmrange.analysis._field import Field, unit_vectors, wrap_phi
-from mmrange.analysis._phase_fit import Sphere
+from mmrange.analysis._phase_fit import Sphere, wavenumber
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.analysis._surface import Surface
 from mmrange.data._errors import InputError
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._formats._far_field import angles_of
 
 
 def _turned(theta_deg: Real, phi_deg: Real, rotation: Real) -> tuple[Real, Real]:
-    x, y, z = (unit_vectors(theta_deg, phi_deg)[0] @ rotation.T).T
-    return np.round(np.degrees(np.arctan2(np.hypot(x, y), z)), 9), wrap_phi(np.degrees(np.arctan2(y, x)))
+    theta, phi = angles_of(*(unit_vectors(theta_deg, phi_deg)[0] @ rotation.T).T)
+    return np.round(theta, 9), wrap_phi(phi)
 
 
 def _magnitudes(field: Field) -> Field:
@@ -66,18 +65,17 @@ class Pair:
         options = []
         for own, other in ((0, self._b_at), (1, self._surfaces[0].at)):
             theta, phi = self._own_directions(own)
-            covered = other(theta, phi)[1]
-            options.append((theta[covered], phi[covered]))
+            _, covered, exact = other(theta, phi)
+            options.append((theta[covered], phi[covered], 1 - own, exact[covered].all()))
         fewer, more = sorted(options, key=lambda option: option[0].size)
         # A cut between the other's samples meets those only on the axis.
-        directions = fewer if np.unique(fewer[0]).size > 2 else more
-        for side, surface, at in zip("AB", self._surfaces, (self._surfaces[0].at, self._b_at), strict=True):
-            if directions[0].size and not at(*directions)[2].all() and surface.undersampled:
-                self.notes.append(
-                    f"{side} changes too fast between its samples to be interpolated well, which adds to the "
-                    "stray signal; give it a finer grid, or the other's."
-                )
-        return directions
+        theta, phi, interpolated, all_exact = fewer if np.unique(fewer[0]).size > 2 else more
+        if not all_exact and self._surfaces[interpolated].undersampled:
+            self.notes.append(
+                f"{'AB'[interpolated]} changes too fast between its samples to be interpolated well, which adds to "
+                "the stray signal; give it a finer grid, or the other's."
+            )
+        return theta, phi
 
     def fields_at(self, theta_deg: Real, phi_deg: Real) -> tuple[list[Field], list[Mask]]:
         sampled = [self._surfaces[0].at(theta_deg, phi_deg), self._b_at(theta_deg, phi_deg)]
@@ -130,7 +128,3 @@ def shift_phase(field: Field, shift_m: Real, frequency_hz: Real, radius_m: float
     )
     phase: Complex = np.exp(1j * path * np.nan_to_num(frequency_hz) * wavenumber(1.0))
     return phase
-
-
-def wavenumber(frequency_hz: float) -> float:
-    return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT

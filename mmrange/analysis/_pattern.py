@@ -14,6 +14,7 @@ from mmrange.analysis._result import Real, decibels, figure, new_result, where
 from mmrange.analysis._surface import layout_of
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, source_of
+from mmrange.data._units import format_choices
 
 _FAINT_DB = 30.0
 
@@ -24,7 +25,8 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
     frequency_hz, level_db = measurement["frequency_hz"].values, decibels(field.power())
     quantity = measurement.attrs["quantity"]
     label, unit = LEVELS[quantity]
-    peak, integral = level_db.argmax(axis=0), directivity(field, frequency_hz)
+    layout = layout_of(field)
+    peak, integral = level_db.argmax(axis=0), directivity(field, layout, frequency_hz)
     warnings = [*field.warnings, *integral.warnings]
     if len(field.measured) == 1:
         warnings.append(f"Levels and beamwidths are those of the {field.measured[0]} component alone.")
@@ -41,7 +43,7 @@ def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> x
         "directivity_dbi": figure(integral.dbi, "Directivity", "dBi"),
     }
     in_planes = field
-    if isinstance(layout_of(field), Mesh):
+    if isinstance(layout, Mesh):
         in_planes = with_planes(field, [0.0, 90.0, *cuts_phi_deg])
         warnings.append(
             "The samples lie on no θ-φ grid, so the cuts at constant φ and their widths are interpolated."
@@ -111,9 +113,7 @@ def _chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict
     cuts = {}
     for phi in planes:
         if (cut := cut_at(field, phi)) is None:
-            names = [f"{plane:g}" for plane in measured]
-            listed = ", ".join(names if len(names) <= 12 else [*names[:3], "…", names[-1]])
-            remedy = f"choose from {listed}" if names else "it holds the axis only"
+            remedy = f"choose from {format_choices(measured)}" if measured else "it holds the axis only"
             raise InputError(f"{source} has no cut at φ = {phi:g}°; {remedy}.")
         cuts[phi] = cut
     return cuts

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mmrange.analysis._catalogue import COMPONENTS
 from mmrange.analysis._field import Field, field_of
-from mmrange.analysis._phase_fit import Fit, Sphere
+from mmrange.analysis._phase_fit import Fit, Sphere, wavenumber
 from mmrange.analysis._result import Complex, Real, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import has_phase, require_frequencies, source_of
@@ -42,10 +42,7 @@ def phase_center(
     warnings = list(field.warnings)
     component, values = _component(field, component, source, warnings)
     sphere = Sphere(field, measurement.attrs.get("radius_m"))
-    fits = [
-        sphere.fit(column, 2 * math.pi * hz / SPEED_OF_LIGHT)
-        for column, hz in zip(values.T, frequency_hz, strict=True)
-    ]
+    fits = [sphere.fit(column, wavenumber(hz)) for column, hz in zip(values.T, frequency_hz, strict=True)]
     center_m, residual_deg = (
         np.array([fit.center_m for fit in fits]),
         np.degrees([fit.residual_rad for fit in fits]),

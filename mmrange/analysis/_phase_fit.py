@@ -14,10 +14,15 @@ from scipy.spatial import KDTree
 
 from mmrange.analysis._field import Field, unit_vectors
 from mmrange.analysis._result import Complex, Real
+from mmrange.data._units import SPEED_OF_LIGHT
 
 _STRONG = 0.01  # of the peak power; weaker samples may be noise, and so fix no coordinate
 _GOOD_RAD = math.radians(5)
 _SEARCH_SAMPLES = 400
+
+
+def wavenumber(frequency_hz: float) -> float:
+    return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
 
 
 class Fit(NamedTuple):

@@ -22,7 +22,8 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
     """`grid` is as in Format. Also returns notes on all that had to be changed."""
     field = field_of(measurement).without_overlap()
     scattered, notes = isinstance(layout_of(field), Mesh), list(field.warnings)
-    theta, phi = _axes(measurement, field, grid, scattered)
+    surface = Surface(field)
+    theta, phi = _axes(measurement, surface, grid, scattered)
     frequency_hz = measurement["frequency_hz"].values
     if theta.size * phi.size * frequency_hz.size > MAX_SAMPLES:
         raise InputError(
@@ -30,7 +31,6 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
             f"format; write netCDF or CSV."
         )
     folded_theta, folded_phi, flipped = fold(np.repeat(theta, phi.size), np.tile(phi, theta.size))
-    surface = Surface(field)
     sampled, covered, exact = surface.at(folded_theta, folded_phi)
     if not field.measured:
         sampled = _as_x_polarized(sampled)
@@ -81,24 +81,28 @@ def _is_even(values: Real) -> bool:
     )
 
 
+def _common_divisor(angles_deg: Real) -> float:
+    return float(np.gcd.reduce(np.round(angles_deg * 1e3).astype(int))) / 1e3
+
+
 def _step(values: Real) -> float:
     """The largest that meets every value, unless that is far finer than the data."""
     steps = np.diff(values)
     if not steps.size:
         return 5.0
-    common = np.gcd.reduce(np.round(steps * 1e3).astype(int)) / 1e3
+    common = _common_divisor(steps)
     return float(common if common >= np.median(steps) / 5 else np.median(steps))
 
 
 def _step_over(values: Real, span: float) -> float:
     """As _step, for a grid from 0 to `span` of at least four steps."""
     own = _step(values)
-    common = float(np.gcd.reduce(np.round(np.append(values, span) * 1e3).astype(int))) / 1e3
+    common = _common_divisor(np.append(values, span))
     step = common if common >= own / 10 else own
     return step / math.ceil(4 * step / span)
 
 
-def _axes(measurement: xr.Dataset, field: Field, grid: str, scattered: bool) -> tuple[Real, Real]:
+def _axes(measurement: xr.Dataset, surface: Surface, grid: str, scattered: bool) -> tuple[Real, Real]:
     if (
         not scattered
         and grid != "sphere"
@@ -108,10 +112,10 @@ def _axes(measurement: xr.Dataset, field: Field, grid: str, scattered: bool) -> 
         theta, phi = (np.unique(measurement[name].values) for name in ("theta_deg", "phi_deg"))
         if _is_even(theta) and (grid == "cuts" or _is_even(phi)):  # the data's own grid, signed θ and all
             return theta, phi
-    theta, phi = np.unique(field.theta_deg), np.unique(field.phi_deg)
+    theta, phi = np.unique(surface.field.theta_deg), np.unique(surface.field.phi_deg)
     theta_step, phi_step = _step(theta), _step(phi)
     if scattered:  # as fine as the samples, also along the outermost ring
-        spacing = Surface(field).spacing_deg
+        spacing = surface.spacing_deg
         wanted = spacing, spacing / max(np.sin(np.radians(min(theta[-1], 90))), 1e-3)
         theta_step, phi_step = (
             float(_ROUND_STEPS_DEG[min(int((step < _ROUND_STEPS_DEG).sum()), 13)]) for step in wanted

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field import field_of
-from mmrange.analysis._gain import level_on_axis_db
+from mmrange.analysis._gain import pole_level_db
 from mmrange.analysis._result import Real, decibels, figure
 from mmrange.analysis._surface import Surface
 from mmrange.data._errors import InputError
@@ -36,7 +36,7 @@ def _on_axis(measurement: xr.Dataset, frequency_hz: Real, warnings: list[str]) -
     field = field_of(measurement).without_overlap()
     pole = field.take(field.theta_deg == 0)
     if pole.theta_deg.size:
-        level_db = level_on_axis_db(measurement)[0]
+        level_db = pole_level_db(pole)[0]
     else:
         pole, covered, _ = Surface(field).at(np.zeros(1), np.zeros(1))
         if not covered[0]:
@@ -44,7 +44,7 @@ def _on_axis(measurement: xr.Dataset, frequency_hz: Real, warnings: list[str]) -
         level_db = decibels(pole.power()[0])
     if not field.has_phase or frequency_hz.size < 3:
         return level_db, None
-    values = pole.component(pole.co_and_cross()[0]) if pole.is_vector else pole.e_theta + pole.e_phi
+    values = pole.leading()
     path_s = measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT
     omega = 2 * np.pi * frequency_hz
     phase = np.unwrap(np.angle(values[np.abs(values).sum(axis=1).argmax()] * np.exp(1j * omega * path_s)))

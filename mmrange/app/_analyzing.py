@@ -23,7 +23,7 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
     if target:
         if target.suffix.lower() not in (".nc", ".csv"):
             raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
-        check_output(target, overwrite, [*paths, *input_files(paths[0], {**given, "target": None})])
+        check_output(target, overwrite, input_files(paths, given))
     if plot:
         from mmrange.app._figures import check_figure_path
 

@@ -18,7 +18,7 @@ from mmrange.data._measurement import (
     source_of,
     warnings_of,
 )
-from mmrange.data._units import parse_option
+from mmrange.data._units import format_choices, parse_option
 
 
 def convert_file(output: Output, path: Path, target: Path, given: Given) -> None:
@@ -74,8 +74,7 @@ def _selected(measurement: xr.Dataset, given: Given) -> xr.Dataset:
             else np.abs(stored - parse_option(f"--{option}", text, "deg")) < 1e-4
         )
         if not chosen.any():
-            have = [value if isinstance(value, str) else f"{value:g}" for value in np.unique(stored).tolist()]
-            listed = ", ".join(have if len(have) <= 12 else [*have[:3], "…", have[-1]])
+            listed = format_choices(np.unique(stored).tolist())
             raise InputError(
                 f"{source_of(measurement)} has no such point at --{option} {text}; choose from {listed}."
             )

@@ -71,8 +71,9 @@ def load_arguments(analysis: Analysis, given: Given) -> dict[str, Any]:
     }
 
 
-def input_files(path: Path, given: Given) -> list[Path]:
-    return [path, *(value for value in given.values() if isinstance(value, Path))]
+def input_files(paths: list[Path], given: Given) -> list[Path]:
+    """What the output must not replace."""
+    return [*paths, *(value for name, value in given.items() if name != "target" and isinstance(value, Path))]
 
 
 def _load(parameter: Parameter, value: Any, given: Given) -> Any:

@@ -42,7 +42,7 @@ def report_file(output: Output, path: Path, given: Mapping[str, Any]) -> None:
     target = given["target"]
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target} does not name a web page; end the name in .html.")
-    check_output(target, given["overwrite"], input_files(path, {**given, "target": None}))
+    check_output(target, given["overwrite"], input_files([path], given))
     measurement = read_measurement(path, read_options(given))
     write_report(output, measurement, analyze_all(measurement, given), given, target)
     output.finish({"files": [str(target)], "simulated": is_simulated(measurement)}, f"Wrote {target}")

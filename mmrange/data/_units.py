@@ -83,6 +83,12 @@ def format_frequencies(values_hz: Iterable[float]) -> str:
     return f"{names[0]}, {names[1]} … {names[-1]} ({len(names)} frequencies)"
 
 
+def format_choices(values: Iterable[float | str]) -> str:
+    """A dozen in full, or the first few and the last of more."""
+    names = [value if isinstance(value, str) else f"{value:g}" for value in values]
+    return ", ".join(names if len(names) <= 12 else [*names[:3], "…", names[-1]])
+
+
 def format_duration(seconds: float) -> str:
     if seconds < 59.5:
         return f"{seconds:.0f} s"

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
-import numpy as np
-
 from mmrange.data._errors import MmrangeError, Stopped
 from mmrange.data._units import format_frequency
 from mmrange.drivers._bench import Bench
@@ -13,7 +11,7 @@ from mmrange.procedures._control import Control
 from mmrange.procedures._jogging import range_status
 from mmrange.procedures._mover import Mover
 from mmrange.procedures._range_state import Memory
-from mmrange.procedures._sweeper import CALIBRATION_OFF, Sweeper, quick_sweep
+from mmrange.procedures._sweeper import CALIBRATION_OFF, Sweeper, mean_level_db, quick_sweep
 
 _Status = Literal["ok", "warning", "failed"]
 _Lines = Iterator[tuple[_Status, str]]
@@ -100,9 +98,7 @@ def _sweep(bench: Bench, control: Control) -> _Lines:
         yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
     if sweeper.calibration is None:
         yield "warning", CALIBRATION_OFF
-    s21_db, s11_db = (
-        10 * np.log10(max(np.mean(np.abs(trace) ** 2), 1e-40)) for trace in sweeper.sweep_once()
-    )
+    s21_db, s11_db = map(mean_level_db, sweeper.sweep_once())
     yield "ok", f"One sweep gives |S21| = {s21_db:.1f} dB and |S11| = {s11_db:.1f} dB."
 
 

@@ -14,7 +14,7 @@ from mmrange.data._errors import InstrumentFault
 from mmrange.data._run_file import Point, Trace
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._router import NoRoute
-from mmrange.procedures._sweeper import Sweeper
+from mmrange.procedures._sweeper import Sweeper, mean_level_db
 
 _DROP_DB = 20.0
 _WEAK_DB = 35.0  # below the strongest point
@@ -28,10 +28,6 @@ class _Seen(NamedTuple):
     point: Point
     level_db: float
     s11: Trace | None
-
-
-def _level_db(s21: Trace) -> float:
-    return 10 * math.log10(max(float(np.mean(np.abs(s21) ** 2)), 1e-40))
 
 
 def _jumped(before: Trace | None, s11: Trace) -> bool:
@@ -61,7 +57,7 @@ class SignalWatch:
     def remember(self, point: Point, s21: Trace, s11: Trace | None) -> None:
         """Take in a stored point. It comes without S11 if a new landing or calibration has changed that."""
         self._enter_mounting(point)
-        self._previous = seen = _Seen(point, _level_db(s21), s11)
+        self._previous = seen = _Seen(point, mean_level_db(s21), s11)
         self._strongest_db = max(self._strongest_db, seen.level_db)
         self._strongest_here_db = max(self._strongest_here_db, seen.level_db)
         weak = seen.level_db < self._strongest_db - _WEAK_DB
@@ -77,9 +73,9 @@ class SignalWatch:
             return first
         overdue = self._weak_points % _WEAK_POINTS == _WEAK_POINTS - 1
         changed = (
-            abs(_level_db(s21) - before.level_db) > _DROP_DB
+            abs(mean_level_db(s21) - before.level_db) > _DROP_DB
             if before.s11 is None
-            else _level_db(s21) < before.level_db - _DROP_DB
+            else mean_level_db(s21) < before.level_db - _DROP_DB
         )
         if not (changed or overdue or _jumped(before.s11, s11)):
             return first
@@ -98,7 +94,7 @@ class SignalWatch:
             _jumped(before.s11, again[1]) and not self._anchor
         ):  # S11 does not depend on the receiver's mounting
             raise _lost("S11 has jumped since the point before")
-        if abs(_level_db(again[0]) - _level_db(s21)) > _DROP_DB or _jumped(s11, again[1]):
+        if abs(mean_level_db(again[0]) - mean_level_db(s21)) > _DROP_DB or _jumped(s11, again[1]):
             self._note("retry", f"The signal dropped out at point {index + 1}, which is measured again.")
         return again
 
@@ -121,7 +117,7 @@ class SignalWatch:
         self._guard.go_to(anchor.point.theta_deg, anchor.point.phi_deg)
         for wait_s in (*_WAITS_S, None):
             s21, s11 = self._sweep()
-            change_db = _level_db(s21) - anchor.level_db
+            change_db = mean_level_db(s21) - anchor.level_db
             if abs(change_db) < _ALIVE_DB and not _jumped(anchor.s11, s11):
                 return
             what = (

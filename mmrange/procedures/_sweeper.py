@@ -1,6 +1,7 @@
 """One trustworthy sweep: set up, polled, checked, and tried again after reconnecting."""
 
 import contextlib
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,6 +25,10 @@ CALIBRATION_OFF = (
 
 def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
     return len(a) == len(b) and np.allclose(a, b, rtol=1e-9, atol=0)
+
+
+def mean_level_db(trace: Trace) -> float:
+    return 10 * math.log10(max(float(np.mean(np.abs(trace) ** 2)), 1e-40))
 
 
 def quick_sweep(settings: RangeSettings) -> Sweep:

@@ -163,12 +163,17 @@ def test_a_bias_left_on_goes_off_before_the_probe_lifts_and_a_deaf_supply_keeps_
     assert not (lab.world.probe_touches() or lab.world.biased)
 
 
-def test_a_run_goes_on_after_a_new_landing_with_a_warning(tmp_path):
+def lifted_in_mid_run(path):
     lab = wafer(simulation={"probe": "landed"})
     with pytest.raises(Stopped):
-        lab.run(a_scan(), tmp_path / "a", lab.stop_after(2))
+        lab.run(a_scan(), path, lab.stop_after(2))
     lab.control.stopping.clear()
     lift_probe(lab.guard())
+    return lab
+
+
+def test_a_run_goes_on_after_a_new_landing_with_a_warning(tmp_path):
+    lab = lifted_in_mid_run(tmp_path / "a")
     land(lab)
     lab.resume(tmp_path / "a")
     assert "landed again before point 3" in read_measurement(tmp_path / "a").attrs["warnings"]
@@ -186,11 +191,7 @@ def test_a_lift_is_not_used_up_in_the_backlash(backlash):
 
 
 def test_a_run_that_began_landed_does_not_resume_in_the_air(tmp_path):
-    lab = wafer(simulation={"probe": "landed"})
-    with pytest.raises(Stopped):
-        lab.run(a_scan(), tmp_path / "a", lab.stop_after(2))
-    lab.control.stopping.clear()
-    lift_probe(lab.guard())
+    lab = lifted_in_mid_run(tmp_path / "a")
     with pytest.raises(InputError, match="land it again"):
         lab.resume(tmp_path / "a")
 
