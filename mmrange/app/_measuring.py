@@ -117,5 +117,6 @@ def _advising(output: Output, path: Path, resumable: Callable[[], bool]) -> Iter
             with contextlib.suppress(MmrangeError):
                 output.values = values = describe_run(output, path)[0]
                 error.add_note(f"{values['points_done']} of {values['points_planned']} points are stored.")
-            error.add_note(f'Go on with `mmrange resume "{path}"`.')
+            complete = output.values.get("complete")
+            error.add_note("The run is complete." if complete else f'Go on with `mmrange resume "{path}"`.')
         raise

@@ -27,6 +27,7 @@ def show_plan(
         ("Range", range_file.settings.name),
         ("Points", str(len(plan.points))),
         ("Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"),
+        ("Revisits", f"about {plan.revisits}, to follow the drift" if plan.revisits else ""),
         ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included"),
         ("Axis moves by hand", str(plan.hand_turns or "")),
         ("Duration", format_duration(plan.duration_s)),

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import read_bytes, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 MAX_BYTES = 50e9
 SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
@@ -29,8 +29,13 @@ CREATE TABLE plan (point INTEGER PRIMARY KEY, theta_deg REAL, phi_deg REAL, hook
                    polarization TEXT, repeat INTEGER);
 CREATE TABLE data (point INTEGER PRIMARY KEY REFERENCES plan, time_s REAL NOT NULL, readback TEXT NOT NULL,
                    s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL);
+CREATE TABLE revisit (id INTEGER PRIMARY KEY, point INTEGER NOT NULL REFERENCES data, segment INTEGER NOT NULL,
+                      time_s REAL NOT NULL, readback TEXT NOT NULL,
+                      s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL);
+CREATE TABLE segment (id INTEGER PRIMARY KEY, first_point INTEGER NOT NULL);
 CREATE TABLE event (id INTEGER PRIMARY KEY, utc TEXT NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL);
 """
+_READING = "time_s, readback, s21, s11, crc32"
 
 Trace = NDArray[np.complex128]
 
@@ -44,6 +49,10 @@ class Point(NamedTuple):
     polarization: str
     repeat: int
 
+    @property
+    def mounting(self) -> tuple[float, str]:
+        return self.hook_deg, self.polarization
+
 
 class Reading(NamedTuple):
     """What was measured at a point. `readback` holds the axes' positions and any bias."""
@@ -52,6 +61,14 @@ class Reading(NamedTuple):
     readback: Mapping[str, float]
     s21: Trace
     s11: Trace
+
+
+class Revisit(NamedTuple):
+    """The stored point number `point`, measured again. Each resume begins a new segment."""
+
+    point: int
+    segment: int
+    reading: Reading
 
 
 class LogEntry(NamedTuple):
@@ -67,7 +84,7 @@ class FileBusy(StorageFault):
 def estimate_size_bytes(points: int, frequencies: int) -> int:
     row = 2 * _TRACE.itemsize * frequencies + 75
     stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
-    return round(24_000 + 16 * frequencies + points * (stored_row + 25))
+    return round(32_000 + 16 * frequencies + points * (stored_row + 25))
 
 
 def utc_now() -> str:
@@ -88,7 +105,7 @@ class RunFile:
             except sqlite3.OperationalError:
                 self._db = self._connect("ro")
         try:
-            self._check_format()
+            self.version = self._check_format()
             self.info = self._read_info()
             if writable:
                 self._query("PRAGMA synchronous = EXTRA")
@@ -139,9 +156,21 @@ class RunFile:
         return int(self._query("SELECT coalesce(max(point) + 1, 0) FROM data")[0][0])
 
     @property
+    def holds_revisits(self) -> bool:
+        return self.version >= 2
+
+    @property
+    def revisits_done(self) -> int:
+        if not self.holds_revisits:
+            return 0
+        return int(self._query("SELECT coalesce(max(id) + 1, 0) FROM revisit")[0][0])
+
+    @property
     def last_time_s(self) -> float:
         rows = self._query("SELECT time_s FROM data ORDER BY point DESC LIMIT 1")
-        return float(rows[0][0]) if rows else 0.0
+        if self.holds_revisits:
+            rows += self._query("SELECT time_s FROM revisit ORDER BY id DESC LIMIT 1")
+        return max((float(time_s) for (time_s,) in rows), default=0.0)
 
     def plan(self, start: int = 0) -> Iterator[Point]:
         columns = "theta_deg, phi_deg, hook_deg, polarization, repeat"
@@ -150,24 +179,38 @@ class RunFile:
 
     def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
         """The readings before number `stop`, each checked against its checksum."""
-        for index, time_s, readback, s21, s11, crc in self._pages(
-            "data", "time_s, readback, s21, s11, crc32", start, stop
-        ):
-            if not (isinstance(s21, bytes) and isinstance(s11, bytes) and zlib.crc32(s21 + s11) == crc):
-                raise self._damaged(f"point {index} fails its checksum")
-            yield Reading(
-                time_s, json.loads(readback), np.frombuffer(s21, _TRACE), np.frombuffer(s11, _TRACE)
-            )
+        for index, *row in self._pages("data", _READING, start, stop):
+            yield self._reading_of(row, f"point {index}")
+
+    def revisits(self, start: int = 0) -> Iterator[Revisit]:
+        columns = f"point, segment, {_READING}"
+        for number, point, segment, *row in self._pages("revisit", columns, start, self.revisits_done):
+            yield Revisit(point, segment, self._reading_of(row, f"revisit {number}"))
+
+    def segment_of(self, point: int) -> int:
+        return int(
+            self._query("SELECT coalesce(max(id), 0) FROM segment WHERE first_point <= ?", (point,))[0][0]
+        )
 
     def events(self) -> list[LogEntry]:
         return [LogEntry(*row) for row in self._query("SELECT utc, kind, message FROM event ORDER BY id")]
 
     def add_reading(self, index: int, reading: Reading) -> None:
         """Return only once the point is on the disk."""
-        s21, s11 = (trace.astype(_TRACE).tobytes() for trace in (reading.s21, reading.s11))
-        row = (index, reading.time_s, json.dumps(reading.readback), s21, s11, zlib.crc32(s21 + s11))
         with _writing(self.path):
-            self._db.execute("INSERT INTO data VALUES (?, ?, ?, ?, ?, ?)", row)
+            self._db.execute("INSERT INTO data VALUES (?, ?, ?, ?, ?, ?)", (index, *_row_of(reading)))
+
+    def add_revisit(self, point: int, reading: Reading) -> None:
+        row = (self.revisits_done, point, self.segment_of(self.points_done), *_row_of(reading))
+        with _writing(self.path):
+            self._db.execute("INSERT INTO revisit VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    def begin_segment(self) -> None:
+        """For a resume. The first segment, number 0, has no row."""
+        if self.holds_revisits:
+            first_point = self.points_done
+            with _writing(self.path):
+                self._db.execute("INSERT INTO segment VALUES (NULL, ?)", (first_point,))
 
     def log(self, kind: str, message: str) -> None:
         with _writing(self.path):
@@ -179,7 +222,7 @@ class RunFile:
             uri = uri.replace("file://", "file:////", 1)
         return sqlite3.connect(f"{uri}?mode={mode}", uri=True, isolation_level=None, timeout=1.0)
 
-    def _check_format(self) -> None:
+    def _check_format(self) -> int:
         if self._query("PRAGMA application_id")[0][0] != _APPLICATION_ID:
             raise InputError(f"{self.path} is another program's database; name a run that mmrange wrote.")
         version = self._query("PRAGMA user_version")[0][0]
@@ -188,6 +231,13 @@ class RunFile:
                 f"{self.path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; "
                 "upgrade mmrange."
             )
+        return int(version)
+
+    def _reading_of(self, row: list[Any], name: str) -> Reading:
+        time_s, readback, s21, s11, crc = row
+        if not (isinstance(s21, bytes) and isinstance(s11, bytes) and zlib.crc32(s21 + s11) == crc):
+            raise self._damaged(f"{name} fails its checksum")
+        return Reading(time_s, json.loads(readback), np.frombuffer(s21, _TRACE), np.frombuffer(s11, _TRACE))
 
     def _read_info(self) -> dict[str, Any]:
         damaged = self._damaged
@@ -203,14 +253,15 @@ class RunFile:
             raise damaged("its info table is not JSON") from None
 
     def _pages(self, table: str, columns: str, start: int, stop: int) -> Iterator[Any]:
+        key, rows_are = ("id", "revisits") if table == "revisit" else ("point", "points")
         for first in range(start, stop, _PAGE_ROWS):
             end = min(first + _PAGE_ROWS, stop)
             rows = self._query(
-                f"SELECT point, {columns} FROM {table} WHERE point >= ? AND point < ? ORDER BY point",
+                f"SELECT {key}, {columns} FROM {table} WHERE {key} >= ? AND {key} < ? ORDER BY {key}",
                 (first, end),
             )
             if len(rows) != end - first:
-                raise self._damaged(f"some of points {first} to {end - 1} are missing")
+                raise self._damaged(f"some of {rows_are} {first} to {end - 1} are missing")
             yield from rows
 
     def _query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
@@ -232,6 +283,11 @@ class RunFile:
             f"{self.path} cannot be read ({cause}); use the original or a backup, and after a crash keep "
             "its -journal file beside it in a folder that you can write to."
         )
+
+
+def _row_of(reading: Reading) -> tuple[float, str, bytes, bytes, int]:
+    s21, s11 = (trace.astype(_TRACE).tobytes() for trace in (reading.s21, reading.s11))
+    return reading.time_s, json.dumps(reading.readback), s21, s11, zlib.crc32(s21 + s11)
 
 
 def _is_busy(error: sqlite3.Error) -> bool:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from mmrange.data._instrument_settings import Voltage
 from mmrange.data._scene_settings import AntennaKind
@@ -18,11 +18,27 @@ from mmrange.data._settings import (
     read_toml,
     validate,
 )
+from mmrange.data._units import parse_quantity
 
 MAX_POINTS = 1_000_000
 MAX_FREQUENCIES = 100_001
 
 Polarization = Literal["theta", "phi"]
+
+
+def _interval(value: object) -> float | str:
+    if value is False or str(value).lower() == "off":
+        return "off"
+    try:
+        seconds = parse_quantity(value, "s")
+    except ValueError:
+        seconds = 0.0
+    if seconds <= 0:
+        raise ValueError(f'{value!r} is no interval; write a time like "10 min", or "off"')
+    return seconds
+
+
+_Interval = Annotated[float | Literal["off"], PlainValidator(_interval), PlainSerializer(lambda value: value)]
 
 
 class Sweep(Settings):
@@ -83,6 +99,7 @@ class PatternScan(Settings):
     kind: Literal["pattern"]
     polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
     repeats: Count = 1
+    revisit_interval: _Interval | None = None
     antenna: Antenna = Antenna()
     bias: dict[str, Voltage] = Field(default_factory=dict)
     sweep: Sweep

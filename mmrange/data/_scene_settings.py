@@ -12,6 +12,7 @@ LinkFault = Literal["timeout", "late_reply", "disconnect"]
 AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "preset", "signal_loss"]
 AxisFault = Literal["stall", "limit_switch", "reset"]
 FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
+_Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
 
 
 class Scatterer(Settings):
@@ -50,6 +51,9 @@ class SceneSettings(Settings):
     antenna: AntennaKind = "waveguide"
     phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
     feed_loss: Level = 0.0
+    feed_delay: _Delay = 0.0
+    cable_delay: _Delay = 0.0
+    radial_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
     receiver_gain: Annotated[float, in_unit("dBi"), Field(le=100)] = 20.0
     noise: Level = -110.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0

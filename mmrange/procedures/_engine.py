@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
-from mmrange.data._errors import InputError, MmrangeError, OutOfRange, Stopped, StorageFault
+from mmrange.data._errors import InputError, MmrangeError, MotionFault, OutOfRange, Stopped, StorageFault
 from mmrange.data._range_file import RangeFile
-from mmrange.data._run_file import FileBusy, Point, Reading, RunFile
+from mmrange.data._run_file import FileBusy, Point, Reading, RunFile, Trace
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_frequency, format_size
@@ -27,6 +27,8 @@ from mmrange.procedures._plan import (
     rehearse,
     slack_warning,
 )
+from mmrange.procedures._revisitor import Revisitor
+from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._run_record import check_same_instruments, check_same_sweep, describe_run
 from mmrange.procedures._signal_watch import SignalWatch
 from mmrange.procedures._sweeper import CALIBRATION_OFF, Sweeper
@@ -87,6 +89,7 @@ class Engine:
         sweeper = Sweeper(self._bench, scan.settings.sweep, self._control)
         warnings += check_same_sweep(run, sweeper)
         age_s = (datetime.now(UTC) - datetime.fromisoformat(run.info["created"])).total_seconds()
+        self._write(run.begin_segment)
         self._measure(run, sweeper, "resume", max(run.last_time_s, age_s), warnings)
 
     def _check_ready(self, scan: ScanFile) -> list[str]:
@@ -120,7 +123,7 @@ class Engine:
             for warning in dict.fromkeys(warnings):
                 self._note(run, "warning", warning)
             began_s = self._bench.clock.now() - age_s
-            left_s = self._rehearse(run, sweeper)
+            left = self._rehearse(run, sweeper)
             _, s11 = sweeper.measure(partial(self._note, run, "retry"))  # a trial, before anything moves
             if departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
                 self._note(
@@ -128,7 +131,7 @@ class Engine:
                 )
             bias_v = stored_scan(run).settings.bias
             with biased(self._bench, bias_v, self._control, partial(self._note, run, "bias")):
-                self._measure_points(run, sweeper, bias_v, began_s, left_s)
+                self._measure_points(run, sweeper, bias_v, began_s, *left)
         except BaseException as error:
             self._guard.mover.halt()
             stopped = isinstance(error, Stopped | KeyboardInterrupt)
@@ -141,20 +144,38 @@ class Engine:
         with contextlib.suppress(StorageFault):  # every point is stored, so a full disk spoils nothing
             run.log("finish", "Every point is measured.")
 
-    def _rehearse(self, run: RunFile, sweeper: Sweeper) -> float:
-        """Find a dead end now, from where the receiver really is, and not ten hours on. Returns the time left."""
+    def _revisit_interval_s(self, run: RunFile) -> float | None:
+        return (
+            revisit_interval_s(stored_scan(run).settings, self._bench.settings)
+            if run.holds_revisits
+            else None
+        )
+
+    def _rehearse(self, run: RunFile, sweeper: Sweeper) -> tuple[float, float]:
+        """Find a dead end now, from where the receiver really is, and not ten hours on.
+
+        Returns the time that the points will take, and the factor by which revisits lengthen it.
+        """
         guard, left_s, slack = self._guard, 0.0, set[str]()
         guard.confirm_hook()
         self._note(run, "hook", f"The hook is confirmed at {guard.hook_deg:g}°.")
+        router = guard.router()
+        revisits = Estimate(self._revisit_interval_s(run), router, sweeper.duration_s)
         with guard.refusals():
-            for leg in rehearse(run.plan(run.points_done), guard.router(), guard.pose(), guard.hook_deg):
+            for leg in rehearse(run.plan(run.points_done), router, guard.pose(), guard.hook_deg, revisits):
                 left_s, slack = left_s + leg.travel_s + sweeper.duration_s, slack | leg.slack
         for axis in sorted(slack):
             self._note(run, "warning", slack_warning(axis))
-        return left_s
+        return left_s, 1 + revisits.duration_s / max(left_s, 1e-9)
 
     def _measure_points(
-        self, run: RunFile, sweeper: Sweeper, bias_v: dict[str, float], began_s: float, left_s: float
+        self,
+        run: RunFile,
+        sweeper: Sweeper,
+        bias_v: dict[str, float],
+        began_s: float,
+        left_s: float,
+        stretch: float,
     ) -> None:
         guard, clock = self._guard, self._bench.clock
         first, planned = run.points_done, run.points_planned
@@ -168,28 +189,50 @@ class Engine:
         stage_m = self._bench.positions(ANTENNA_STAGE)
         for reading, point in zip(run.readings(first, recalled), run.plan(recalled), strict=False):
             watch.remember(point, reading.s21, reading.s11 if same_s11 else None)
-        self._on_event(Progress(first, planned, left_s))
+        self._on_event(Progress(first, planned, left_s * stretch))
 
+        def store(add: Callable[[int, Reading], None], index: int, s21: Trace, s11: Trace) -> None:
+            guard.mover.verified(stage_m)  # its joystick, or a restart of its controller
+            readback = guard.readback() | read_bias(self._bench, bias_v)
+            self._write(partial(add, index, Reading(clock.now() - began_s, readback, s21, s11)))
+
+        revisitor = Revisitor(guard, watch, self._revisit_interval_s(run), partial(store, run.add_revisit))
         before: Point | None = None
         expected_s = taken_s = 1e-9
         for index, point in enumerate(run.plan(first), first):
             self._hold_while_paused(run)
+            if before and (revisitor.due or point.mounting != before.mounting):
+                revisitor.revisit(index)
             if instruction := mounting_instruction(before, point):
                 guard.remount(point.hook_deg, point.polarization, instruction, point[:2])
                 self._note(run, "manual", f"{instruction}: done.")
+            if before is None:
+                revisitor.resume(run, point)
             leaving_s = clock.now()
             point_s = guard.go_to(point.theta_deg, point.phi_deg) + sweeper.duration_s
             s21, s11 = watch.measure(index, point)
-            guard.mover.verified(stage_m)  # its joystick, or a restart of its controller
-            readback = guard.readback() | read_bias(self._bench, bias_v)
-            self._write(partial(run.add_reading, index, Reading(clock.now() - began_s, readback, s21, s11)))
+            store(run.add_reading, index, s21, s11)
             watch.remember(point, s21, s11)
+            revisitor.remember(index, point, s21)
 
             left_s, expected_s = left_s - point_s, expected_s + point_s
             taken_s += min(clock.now() - leaving_s, 3 * point_s)  # one retry must not triple the estimate
-            estimate_s = max(left_s, 0.0) * taken_s / expected_s if index + 1 < planned else 0.0
+            estimate_s = max(left_s, 0.0) * stretch * taken_s / expected_s if index + 1 < planned else 0.0
             self._on_event(Progress(index + 1, planned, estimate_s))
             before = point
+        self._revisit_at_the_end(run, revisitor)
+
+    def _revisit_at_the_end(self, run: RunFile, revisitor: Revisitor) -> None:
+        """The run is complete whatever happens here. Only what a person must see to still ends it with an error."""
+        try:
+            revisitor.revisit(run.points_done, come_back=False)
+        except MmrangeError as error:
+            message = f"The last revisit failed, so the drift at the end of the run is unknown. {error}"
+            with contextlib.suppress(StorageFault):
+                run.log("warning", message)
+            self._on_event(Notice("warning", message))
+            if isinstance(error, Stopped | MotionFault):
+                raise
 
     def _hold_while_paused(self, run: RunFile) -> None:
         if self._control.paused:

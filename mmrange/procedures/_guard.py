@@ -86,6 +86,14 @@ class Guard:
             pose = self._confined_router.snap(self.pose(), self.hook_deg)
         return not self._confined_router.zone_on_move(pose, pose, self.hook_deg)
 
+    def reaches(self, theta_deg: float, phi_deg: float) -> bool:
+        """A point that was measured may be out of reach now: a zone may have been added before a resume."""
+        try:
+            self.router().route(self.pose(), self.hook_deg, theta_deg, phi_deg)
+        except NoRoute:
+            return False
+        return True
+
     def go_to(self, theta_deg: float, phi_deg: float, exact: bool = False) -> float:
         """Move the receiver and let it settle. Returns the time that this should have taken."""
         start, router = self.pose(), self.router()

@@ -1,5 +1,6 @@
 """A scan rehearsed with nothing connected: its path, manual steps, duration and file size."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._bias import check_bias
 from mmrange.procedures._pattern_points import pattern_points
+from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._router import NoRoute, Pose, Router
 
 
@@ -25,6 +27,8 @@ class Leg:
     hand_turns: int = 0
     slack: set[str] = field(default_factory=set)
     mounted_at: tuple[float, float] | None = None
+    revisits_s: float = 0.0
+    """What revisits take after the point."""
 
 
 class ManualStep(NamedTuple):
@@ -44,6 +48,7 @@ class Plan:
     duration_s: float
     size_bytes: int
     hand_turns: int
+    revisits: int
     warnings: list[str]
 
 
@@ -59,7 +64,9 @@ def mounting_instruction(before: Point | None, point: Point) -> str:
     return text[:1].upper() + text[1:]
 
 
-def rehearse(points: Iterable[Point], router: Router, pose: Pose, hook_deg: float) -> Iterator[Leg]:
+def rehearse(
+    points: Iterable[Point], router: Router, pose: Pose, hook_deg: float, revisits: Estimate
+) -> Iterator[Leg]:
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
     before, first = None, True
 
@@ -72,7 +79,8 @@ def rehearse(points: Iterable[Point], router: Router, pose: Pose, hook_deg: floa
         leg.slack |= slack
         pose, first = path[-1] if path else pose, first and not path
 
-    for point in points:
+    for point, following in itertools.pairwise(itertools.chain(points, [None])):
+        assert point
         leg = Leg()
         if mounting_instruction(before, point):
             follow(leg, router.mounting_route(pose, hook_deg, point.hook_deg, point.theta_deg, point.phi_deg))
@@ -86,6 +94,7 @@ def rehearse(points: Iterable[Point], router: Router, pose: Pose, hook_deg: floa
             raise NoRoute(
                 f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
             ) from None
+        leg.revisits_s = revisits.add(point, leg.travel_s, following)
         yield leg
         before = point
 
@@ -147,8 +156,9 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
     points = pattern_points(scan, range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
+    revisits = Estimate(revisit_interval_s(scan.settings, settings), router, sweep.duration_s)
     try:
-        for index, leg in enumerate(rehearse(points, router, park, hook_deg)):
+        for index, leg in enumerate(rehearse(points, router, park, hook_deg, revisits)):
             waypoints += leg.waypoints
             hand_turns += leg.hand_turns
             slack |= leg.slack
@@ -156,7 +166,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
                 instruction = mounting_instruction(points[index - 1] if index else None, points[index])
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
                 duration_s += settings.manual_step_time
-            duration_s += leg.travel_s + sweep.duration_s
+            duration_s += leg.travel_s + sweep.duration_s + leg.revisits_s
     except NoRoute as error:
         problem = f"{error}; leave those directions out, or choose another hook_offset"
         raise InputError(key_message(scan.source, "region", problem)) from None
@@ -166,7 +176,8 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
         waypoints,
         steps,
         duration_s,
-        size_bytes,
+        estimate_size_bytes(len(points) + revisits.count, sweep.count),
         hand_turns,
+        revisits.count,
         [slack_warning(axis) for axis in sorted(slack)],
     )

@@ -13,7 +13,6 @@ import numpy as np
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._run_file import Point, Trace
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._router import NoRoute
 from mmrange.procedures._sweeper import Sweeper, mean_level_db
 
 _DROP_DB = 20.0
@@ -79,10 +78,9 @@ class SignalWatch:
         )
         if not (changed or overdue or _jumped(before.s11, s11)):
             return first
-        if self._anchor and self._reaches(self._anchor.point):
+        if self._anchor and self._guard.reaches(*self._anchor.point[:2]):
             self._check_at_anchor(self._anchor, index)
             self._guard.go_to(point.theta_deg, point.phi_deg)
-            self._weak_points = 0
         elif self._weak_points == _WEAK_POINTS - 1:
             self._note(
                 "warning",
@@ -98,28 +96,28 @@ class SignalWatch:
             self._note("retry", f"The signal dropped out at point {index + 1}, which is measured again.")
         return again
 
+    def revisit(self, point: Point, expected_db: float | None, index: int) -> tuple[Trace, Trace]:
+        """Go back to a stored point, before the one numbered `index`. None expects nothing of the level."""
+        if self._guard.settings.watch_signal and self._previous and expected_db is not None:
+            return self._check_at_anchor(_Seen(point, expected_db, self._previous.s11), index)
+        self._guard.go_to(point.theta_deg, point.phi_deg)
+        return self._sweep()
+
     def _enter_mounting(self, point: Point) -> None:
-        if self._previous and self._previous.point[2:4] != point[2:4]:
+        if self._previous and self._previous.point.mounting != point.mounting:
             self._anchor, self._strongest_here_db = None, -math.inf
 
     def _sweep(self) -> tuple[Trace, Trace]:
         return self._sweeper.measure(lambda message: self._note("retry", message))
 
-    def _reaches(self, point: Point) -> bool:
-        """A zone may have been added before a resume."""
-        try:
-            self._guard.router().route(self._guard.pose(), point.hook_deg, point.theta_deg, point.phi_deg)
-        except NoRoute:
-            return False
-        return True
-
-    def _check_at_anchor(self, anchor: _Seen, index: int) -> None:
+    def _check_at_anchor(self, anchor: _Seen, index: int) -> tuple[Trace, Trace]:
         self._guard.go_to(anchor.point.theta_deg, anchor.point.phi_deg)
         for wait_s in (*_WAITS_S, None):
             s21, s11 = self._sweep()
             change_db = mean_level_db(s21) - anchor.level_db
             if abs(change_db) < _ALIVE_DB and not _jumped(anchor.s11, s11):
-                return
+                self._weak_points = 0
+                return s21, s11
             what = (
                 "S11 has jumped" if abs(change_db) < _ALIVE_DB else f"S21 has changed by {change_db:.0f} dB"
             )

@@ -40,11 +40,16 @@ def _factor(error: ComplexError, share: float = 1.0) -> complex:
     return cmath.rect(10 ** (share * error.level / 20), math.radians(share * error.phase))
 
 
+def _delayed(frequency_hz: Real, delay_s: float) -> Complex:
+    return np.exp(-2j * math.pi * frequency_hz * delay_s)
+
+
 class Scene:
     def __init__(self, settings: RangeSettings) -> None:
         self._range = settings
         self._settings = settings.simulation
         self._random = np.random.default_rng(settings.simulation.seed)
+        self._wobble = np.random.default_rng([settings.simulation.seed, 1])
         self._built: tuple[tuple[str, bytes], Antenna] | None = None
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> tuple[Complex, Complex]:
@@ -52,7 +57,7 @@ class Scene:
         antenna = self._antenna(at.antenna, frequency_hz)
         source = np.add(at.stage_m, (0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
         radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
-        receiver = self._range.radius * radial
+        receiver = (self._range.radius + settings.radial_error * self._wobble.standard_normal()) * radial
         receiver_polarization = theta_hat if at.polarization == "theta" else phi_hat
         if self._range.fitted.receiver == "table":
             receiver, receiver_polarization = (
@@ -77,7 +82,8 @@ class Scene:
         if at.receiver_dead:
             field = 0 * field
 
-        feed = 10 ** (-settings.feed_loss / 20)
+        feed = 10 ** (-settings.feed_loss / 20) * _delayed(frequency_hz, settings.feed_delay)
+        field = field * _delayed(frequency_hz, settings.cable_delay)
         s21 = field * feed * 10 ** (settings.receiver_gain / 20) / (2 * k) * self._errors(at)  # λ / 4π
         noise = 10 ** (settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
         traces = np.array([s21, s11 * feed**2]) + noise * self._random.standard_normal((2, 2 * k.size)).view(

@@ -87,7 +87,7 @@ def run(tmp_path):
 def test_a_run_comes_back_exactly_with_its_radius_and_its_mark(cli, tmp_path, run, name):
     cli("convert", "a.mmrun", name)
     back = read_measurement(tmp_path / name)
-    xr.testing.assert_equal(back, run)
+    xr.testing.assert_equal(back, run.drop_dims("revisit") if name == "b.csv" else run)
     assert (back.attrs["radius_m"], back.attrs["simulated"], back.attrs["quantity"]) == (
         0.18,
         1,

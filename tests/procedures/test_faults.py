@@ -99,7 +99,7 @@ def test_a_signal_lost_inside_a_null_names_the_doubtful_points(path):
 
 
 def test_a_receiver_that_is_dead_after_a_manual_step_is_reported(path):
-    lab = Lab(simulation={"fault": [{"kind": "signal_loss", "at_sweep": 103, "lasts": 1000}]})
+    lab = Lab(simulation={"fault": [{"kind": "signal_loss", "at_sweep": 104, "lasts": 1000}]})
     lab.run(a_scan(region=[{"theta": {"start": 0, "stop": 50, "step": 0.5}, "phi": 45}]), path)
     assert "Since point 102, S21 has stayed 35 dB below" in read_measurement(path).attrs["warnings"]
 
@@ -188,7 +188,7 @@ def test_contact_lost_during_a_manual_step_stops_the_run_and_its_resume(path):
     lab = Lab(**ON_WAFER, simulation={"probe": "landed"})
     with pytest.raises(InstrumentFault, match="S11 has jumped"):
         lab.run(
-            SCAN, path, lambda e: getattr(e, "points_done", 0) == 6 and setattr(lab.world, "fitted", False)
+            SCAN, path, lambda _: len(lab.events_of("manual")) == 2 and setattr(lab.world, "fitted", False)
         )
     with pytest.raises(InstrumentFault, match="S11 has jumped"):
         lab.resume(path)

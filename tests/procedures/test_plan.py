@@ -34,8 +34,12 @@ def test_repeats_measure_the_whole_cut_again():
 
 
 def test_the_duration_is_moves_settling_sweeps_and_manual_steps():
-    plan = make_plan(a_scan(polarizations=["theta"], region=[{"theta": [0, 20], "phi": 0}]), a_range())
-    assert plan.duration_s == pytest.approx(120 + 3 * 0.3 + (20 / 5 + 1) + 1)
+    cut = {"polarizations": ["theta"], "region": [{"theta": [0, 20], "phi": 0}]}
+    plain, revisiting = (make_plan(a_scan(**cut, revisit_interval=each), a_range()) for each in ("off", None))
+    step_s = (20 / 5 + 1) + 1 + 0.3
+    assert plain.duration_s == pytest.approx(120 + 2 * 0.3 + step_s)
+    assert revisiting.duration_s == pytest.approx(plain.duration_s + step_s)
+    assert revisiting.waypoints == plain.waypoints
 
 
 def test_the_duration_is_what_the_simulated_run_takes(tmp_path):

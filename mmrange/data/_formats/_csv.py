@@ -11,6 +11,7 @@ import xarray as xr
 from mmrange.data._files import replacing
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._columns import measurement_of
+from mmrange.data._formats._layout import EXTRAS, dropped_extras
 from mmrange.data._formats._lines import split_lines
 from mmrange.data._formats._table import Table, first_data_line
 from mmrange.data._measurement import has_frequencies, has_phase, is_simulated
@@ -84,10 +85,10 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
                 yield [*frequency_hz[i : i + 1], *place[:-1], *row, point, *constants.values()]
 
     write_rows(path, [*headings, "point", *constants], rows())
-    dropped = [str(name) for name in measurement.data_vars if name not in (*per_point, *traces)]
+    dropped = [str(name) for name in measurement.data_vars if name not in (*per_point, *traces, *EXTRAS)]
     dropped += [name for name in ("antenna", "notes", "warnings") if measurement.attrs.get(name)]
     dropped += ["the run's settings"] * ("scan_json" in measurement.attrs)
-    return [f"CSV does not hold {', '.join(dropped)}."] if dropped else []
+    return [f"CSV does not hold {', '.join(dropped)}."] * bool(dropped) + dropped_extras(measurement)
 
 
 def _read(source: Source) -> xr.Dataset:

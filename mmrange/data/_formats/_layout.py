@@ -10,6 +10,15 @@ from mmrange.data._measurement import LEVELS
 
 FORMAT_VERSION = 1
 
+_REVISITS = {
+    "revisit_s21": (("revisit", "frequency_hz"), complex),
+    "revisit_time_s": (("revisit",), float),
+    "revisit_reference": (("revisit",), int),
+    "revisit_segment": (("revisit",), int),
+}
+EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {**_REVISITS}
+"""The dimensions and the type of each optional variable that is not over `point`."""
+
 _NUMERIC_PER_POINT = ("theta_deg", "phi_deg", "hook_deg", "x_m", "y_m", "z_m", "feed_m", "az_deg", "el_deg")
 
 
@@ -18,12 +27,19 @@ def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:
     _check_attributes(dataset, path)
     dataset = _join_traces(dataset.reset_coords(), path)
     _check_axes(dataset, path)
+    dataset = _checked_revisits(_join_extras(dataset, path), path)
     if "polarization" in dataset:
         names = np.char.lower(np.char.strip(dataset["polarization"].values.astype(str)))
         if dataset["polarization"].dims != ("point",) or not np.isin(names, ["theta", "phi"]).all():
             raise InputError(f'{path}: `polarization` must be "theta" or "phi" at every point; correct it.')
         dataset["polarization"] = ("point", names)
     return dataset.assign_coords(frequency_hz=dataset["frequency_hz"].values.astype(float))
+
+
+def dropped_extras(measurement: xr.Dataset) -> list[str]:
+    """A note for a format that holds only the points."""
+    note = "The revisits are dropped, so the drift cannot be removed from this file; .nc and .mat keep them."
+    return [note] * ("revisit_s21" in measurement)
 
 
 def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
@@ -73,6 +89,49 @@ def _join_traces(dataset: xr.Dataset, path: Path) -> xr.Dataset:
         dataset = dataset.drop_vars(parts).assign({name: (("point", "frequency_hz"), trace)})
     if "s21" not in dataset and "s11" not in dataset:
         raise InputError(f"{path} has neither s21_re and s21_im nor s11_re and s11_im; add one pair.")
+    return dataset
+
+
+def _join_extras(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    for name, (dims, kind) in EXTRAS.items():
+        parts = [f"{name}_re", f"{name}_im"] if kind is complex else [name]
+        if not any(part in dataset for part in (name, *parts)):
+            continue
+        for part in parts:
+            if (
+                part not in dataset
+                or set(dataset[part].dims) != set(dims)
+                or dataset[part].dtype.kind not in "fiu"
+                or not (np.abs(dataset[part].values) < 1e15).all()
+                or (kind is int and (dataset[part].values % 1).any())
+            ):
+                raise InputError(
+                    f"{path}: `{part}` must hold {'whole' if kind is int else 'finite real'} numbers over "
+                    f"({', '.join(dims)}); correct it."
+                )
+        values = [dataset[part].transpose(*dims).values for part in parts]
+        joined = values[0] + 1j * values[1] if kind is complex else values[0]
+        dataset = dataset.drop_vars(parts).assign({name: (dims, joined.astype(kind))})
+    return dataset
+
+
+def _checked_revisits(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    if not any(name in dataset for name in _REVISITS):
+        return dataset
+    if missing := [name for name in (*_REVISITS, "time_s", "s21") if name not in dataset]:
+        raise InputError(
+            f"{path} has revisits without `{missing[0]}`; add it, or remove every revisit variable."
+        )
+    if not dataset.sizes["revisit"]:
+        return dataset.drop_dims("revisit")
+    time_s = dataset["time_s"]
+    if time_s.dims != ("point",) or time_s.dtype.kind not in "fiu" or not np.isfinite(time_s).all():
+        raise InputError(
+            f"{path}: with revisits, `time_s` must hold one finite number for each point; correct it."
+        )
+    dataset = dataset.isel(revisit=np.argsort(dataset["revisit_time_s"].values, kind="stable"))
+    if (np.diff(dataset["revisit_segment"].values) < 0).any():
+        raise InputError(f"{path}: `revisit_segment` falls as `revisit_time_s` rises; correct one of them.")
     return dataset
 
 

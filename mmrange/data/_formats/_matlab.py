@@ -11,7 +11,7 @@ import xarray as xr
 
 from mmrange.data._files import read_bytes, write_bytes
 from mmrange.data._formats._base import Format, Source
-from mmrange.data._formats._layout import FORMAT_VERSION, checked_layout
+from mmrange.data._formats._layout import EXTRAS, FORMAT_VERSION, checked_layout
 
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
@@ -33,6 +33,21 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     return [f"MATLAB cannot name {', '.join(map(repr, dropped))}, which is left out."] if dropped else []
 
 
+def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> dict[str, Any]:
+    """Takes them out of `arrays`. MATLAB names no dimensions, and drops those of length one."""
+    sizes = {"frequency_hz": frequencies, "revisit": np.size(arrays.get("revisit_time_s", []))}
+    variables: dict[str, Any] = {}
+    for name in [name for name in EXTRAS if name in arrays]:
+        array, (dims, kind) = arrays.pop(name), EXTRAS[name]
+        shape = [sizes[dim] for dim in dims]
+        if array.dtype.kind not in "cfiu" or list(array.shape) != [size for size in shape if size != 1]:
+            counts = " and ".join("revisit_time_s" if dim == "revisit" else dim for dim in dims)
+            raise source.error(f"`{name}` must hold one number for each {counts}; correct it")
+        parts = {f"{name}_re": array.real, f"{name}_im": array.imag} if kind is complex else {name: array}
+        variables |= {part: (dims, values.reshape(shape)) for part, values in parts.items()}
+    return variables
+
+
 def _read(source: Source) -> xr.Dataset:
     from scipy.io import loadmat
 
@@ -50,7 +65,8 @@ def _read(source: Source) -> xr.Dataset:
             f"it holds no pattern or trace, only {', '.join([*arrays, *traces]) or 'nothing'}; save frequency_hz, "
             "theta_deg, phi_deg and a complex s21 over (point, frequency)"
         )
-    frequency_hz, variables = arrays.pop("frequency_hz").ravel(), dict[str, Any]()
+    frequency_hz = arrays.pop("frequency_hz").ravel()
+    variables = _extras(source, arrays, frequency_hz.size)
     points = next(iter(traces.values())).size // max(frequency_hz.size, 1)
     for name, trace in traces.items():
         if (

@@ -2,13 +2,28 @@
 
 import itertools
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mmrange.data._formats._base import Format, Source
+from mmrange.data._formats._base import Complex, Format, Real, Source
+from mmrange.data._formats._layout import EXTRAS
 from mmrange.data._measurement import add_warnings, new_measurement
 from mmrange.data._run_file import SQLITE_SIGNATURE, RunFile
+
+
+def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
+    """Each reference's first row is the stored point's own sweep."""
+    rows = [
+        (revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21)
+        for revisit in run.revisits()
+        if revisit.point < len(time_s)  # the run may have gone on since its points were read
+    ]
+    own = [(time_s[point], point, run.segment_of(point), s21[point]) for point in {row[1] for row in rows}]
+    columns = zip(*sorted(own + rows, key=lambda row: row[0]), strict=True)
+    names = "revisit_time_s", "revisit_reference", "revisit_segment", "revisit_s21"
+    return {name: (EXTRAS[name][0], np.array(column)) for name, column in zip(names, columns, strict=False)}
 
 
 def _read(source: Source) -> xr.Dataset:
@@ -24,10 +39,9 @@ def _read(source: Source) -> xr.Dataset:
                 values[i] = reading.readback[name]
             s21[i], s11[i], time_s[i] = reading.s21, reading.s11, reading.time_s
             elevation[i], azimuth[i] = reading.readback["elevation"], reading.readback["azimuth"]
+        revisits = _revisits(run, s21, time_s)
         warnings = [event.message for event in run.events() if event.kind == "warning"]
 
-    if info["range"]["extender"]["conjugate_phase"]:
-        s21, s11 = s21.conj(), s11.conj()
     hook = np.array([point.hook_deg for point in points], float)
     per_point = {
         "theta_deg": np.array([point.theta_deg for point in points], float),
@@ -54,6 +68,11 @@ def _read(source: Source) -> xr.Dataset:
     if done < planned:
         warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
     measurement = new_measurement(info["frequency_hz"], {"s21": s21, "s11": s11}, per_point, attrs)
+    measurement = measurement.assign(revisits)
+    if info["range"]["extender"]["conjugate_phase"]:
+        for variable in measurement.data_vars.values():
+            if np.iscomplexobj(variable):
+                np.conjugate(variable.values, out=variable.values)
     return add_warnings(measurement, warnings)
 
 

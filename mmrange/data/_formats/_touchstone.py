@@ -11,6 +11,7 @@ import xarray as xr
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
 from mmrange.data._formats._base import Complex, Format, Real, Source
+from mmrange.data._formats._layout import dropped_extras
 from mmrange.data._formats._lines import FILLER, numbers, split_lines
 from mmrange.data._formats._signals import choose_traces
 from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, new_measurement
@@ -168,7 +169,7 @@ def network_notes(measurement: xr.Dataset, ports: int) -> list[str]:
     notes += ["A one-port file holds no S21."] * (ports == 1 and "s21" in measurement)
     if ports == 2 and measurement.attrs["quantity"] != "transmission":
         notes.append(f"Touchstone cannot say that S21 holds a {LEVELS[measurement.attrs['quantity']][0]}.")
-    return notes
+    return notes + dropped_extras(measurement)
 
 
 def _write(measurement: xr.Dataset, path: Path) -> list[str]:
