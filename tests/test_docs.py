@@ -21,6 +21,16 @@ def test_the_manuals_small_range_and_scan_run_on_the_simulator(cli, tmp_path):
         assert cli(*command, "--range", "range.toml", "--json").json["simulated"]
 
 
+def test_the_manuals_calibration_commands_and_kit_work(cli, tmp_path):
+    cli("init", ".")
+    (tmp_path / "kits" / "waveguide.toml").write_text(first_toml("calibration.md"), "utf-8")
+    for command in re.findall(
+        r"^    mmrange (.*)", (ROOT / "docs" / "calibration.md").read_text("utf-8"), re.M
+    ):
+        cli(*command.split())
+    assert cli("info", "a.mmrun", "--json").json["calibration"]["kit"] == "Our WR3.4 kit"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))

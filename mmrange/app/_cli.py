@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from mmrange import __version__
-from mmrange.app import _cli_files, _cli_range
+from mmrange.app import _cli_calibrate, _cli_files, _cli_range
 from mmrange.app._cli_options import (
     STYLE,
     Context,
@@ -89,6 +89,9 @@ def run(
         Path, option("-o", "--output", metavar="RUN", help="The run file to write, like a.mmrun.")
     ],
     range_path: Range = None,
+    calibration: Annotated[
+        Path | None, option("--calibration", metavar="FILE.mmcal", help="Embed it, to be applied on reading.")
+    ] = None,
     overwrite: Overwrite = False,
     traffic_log: TrafficLog = None,
     as_json: Json = False,
@@ -96,7 +99,7 @@ def run(
     """Measure a scan. Enter pauses; Ctrl-C stops, and the run can be resumed."""
     from mmrange.app._measuring import run_scan
 
-    run_scan(ctx.obj, scan, path, range_path, overwrite, traffic_log)
+    run_scan(ctx.obj, scan, path, range_path, overwrite, traffic_log, calibration)
 
 
 @app.command()
@@ -131,6 +134,7 @@ for _command in (
     app.command()(_command)
 app.add_typer(_cli_files.analyze, name="analyze")
 app.add_typer(_cli_range.probe, name="probe")
+app.add_typer(_cli_calibrate.calibrate, name="calibrate")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmrange.app._output import Output, fields
-from mmrange.data._files import read_bytes
+from mmrange.data._calibration_file import Calibration, is_calibration, load_calibration
+from mmrange.data._files import decode, read_bytes
 from mmrange.data._run_file import SIMULATED_NOTICE, SQLITE_SIGNATURE, RunFile
 from mmrange.data._units import format_duration, format_frequencies
 
@@ -19,8 +20,53 @@ _EVENTS_SHOWN = 8
 
 
 def show_info(output: Output, path: Path, given: Mapping[str, Any]) -> None:
-    is_run = not path.is_dir() and read_bytes(path, len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE
-    output.finish(*(describe_run(output, path) if is_run else _describe_file(output, path, given)))
+    head = b"" if path.is_dir() else read_bytes(path, 1024)
+    if head.startswith(SQLITE_SIGNATURE):
+        output.finish(*describe_run(output, path))
+    elif is_calibration(decode(head)):
+        output.finish(*describe_calibration(output, load_calibration(path), path))
+    else:
+        output.finish(*_describe_file(output, path, given))
+
+
+def _in_brief(summary: Mapping[str, Any] | None) -> str:
+    return (
+        f"{summary['kind']} at the {summary['plane']}, kit {summary['kit']!r}, {summary['created']}"
+        if summary
+        else ""
+    )
+
+
+def describe_calibration(output: Output, calibration: Calibration, path: Path) -> _Description:
+    output.warn(*[SIMULATED_NOTICE] * calibration.simulated, *calibration.warnings)
+    summary, analyzer = calibration.summary(), calibration.analyzer
+    reason = (
+        "a thru fits any data"
+        if calibration.kind == "thru"
+        else "three standards fit any data; a fourth would test them"
+    )
+    rows = [
+        ("Calibration", f"{path}{' (simulated)' * calibration.simulated}"),
+        ("Kind", f"{calibration.kind}, at the {calibration.plane}"),
+        ("Kit", f"{calibration.kit}: {', '.join(summary['standards'])}"),
+        ("First tier", _in_brief(summary["base"])),
+        ("Frequencies", format_frequencies(calibration.frequency_hz)),
+        ("Made", f"{summary['created']}, with {calibration.software}"),
+        (
+            "Analyser",
+            f"{analyzer.instrument}, own calibration {analyzer.calibration}" if analyzer.instrument else "",
+        ),
+        (
+            "Residual",
+            f"unknown, since {reason}" if calibration.residual is None else f"{calibration.residual:.2g} rms",
+        ),
+    ]
+    values = {
+        "frequency_hz": calibration.frequency_hz,
+        "simulated": calibration.simulated,
+        "format": calibration.format,
+    }
+    return summary | values, fields(rows)
 
 
 def _counts(done: int, planned: int, simulated: bool) -> dict[str, Any]:
@@ -46,6 +92,7 @@ def describe_run(output: Output, path: Path) -> _Description:
         ("Antenna", info["scan"]["antenna"]["name"]),
         ("Notes", info["scan"]["antenna"]["notes"]),
         ("Frequencies", format_frequencies(info["frequency_hz"])),
+        ("Calibration", _in_brief(info.get("embedded_calibration"))),
         ("Range", info["range"]["name"]),
         ("Started", f"{info['created']}, with {info['software']}"),
         ("Range time", format_duration(time_s)),
@@ -56,6 +103,7 @@ def describe_run(output: Output, path: Path) -> _Description:
         "frequency_hz": info["frequency_hz"],
         "format": "mmrange run",
         "quantity": "transmission",
+        "calibration": info.get("embedded_calibration"),
         "events": [event._asdict() for event in events],
     }
     return values, fields(rows)
@@ -96,6 +144,9 @@ def contents(measurement: "xr.Dataset") -> list[tuple[str, str]]:
             rows.append((label, f"{angles[0]:g}°{span}"))
     if "polarization" in measurement:
         rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
+    calibrated = [f"S11 at the {measurement.attrs.get('s11_plane')}"] * ("s11_plane" in measurement.attrs)
+    if calibrated := calibrated + ["S21"] * bool(measurement.attrs.get("s21_calibrated")):
+        rows.append(("Calibrated", " and ".join(calibrated)))
     if "radius_m" in measurement.attrs:
         rows.append(("Radius", f"{measurement.attrs['radius_m'] * 1e3:g} mm"))
     return rows

@@ -9,6 +9,7 @@ from mmrange.app._info import describe_run
 from mmrange.app._output import Output
 from mmrange.app._progress import ProgressDisplay
 from mmrange.app._session import chosen_range, open_session
+from mmrange.data._calibration_file import load_calibration
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import check_output
 from mmrange.data._range_file import RangeFile, load_range
@@ -17,7 +18,7 @@ from mmrange.data._scan_file import ScanFile, load_scan
 from mmrange.procedures._engine import Engine, stored_range, stored_scan
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._homing import home_axes
-from mmrange.procedures._plan import make_plan
+from mmrange.procedures._plan import make_plan, with_calibration
 from mmrange.procedures._range_state import exclusive
 from mmrange.procedures._stages import move_stage
 
@@ -29,13 +30,15 @@ def run_scan(
     range_path: Path | None,
     overwrite: bool,
     traffic_log: Path | None,
+    calibration: Path | None = None,
 ) -> None:
     scan, range_file = load_scan(scan_path), chosen_range(output, range_path)
-    if path.suffix.lower() in (".nc", ".html", ".csv", ".toml", ".cut"):
+    if path.suffix.lower() in (".nc", ".html", ".csv", ".toml", ".cut", ".mmcal", ".s1p", ".s2p"):
         raise InputError(
             f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
         )
-    measure(output, scan, range_file, path, overwrite, [scan_path, range_path or scan_path], traffic_log)
+    inputs = [each for each in (scan_path, range_path, calibration) if each]
+    measure(output, scan, range_file, path, overwrite, inputs, traffic_log, calibration)
     output.finish(*describe_run(output, path))
 
 
@@ -47,10 +50,13 @@ def measure(
     overwrite: bool,
     inputs: Sequence[Path] = (),
     traffic_log: Path | None = None,
+    calibration: Path | None = None,
 ) -> None:
     with _sole_writer(path):
         check_output(path, overwrite, inputs)
         plan = make_plan(scan, range_file)
+        if calibration:
+            plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))
         with open_session(output, range_file, traffic_log) as session:
             engine = Engine(
                 session.connect(scan.settings.antenna.simulate_as), ProgressDisplay(output, session)

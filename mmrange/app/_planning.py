@@ -4,6 +4,8 @@ from pathlib import Path
 
 from mmrange.app._output import Output, fields
 from mmrange.app._session import chosen_range
+from mmrange.data._errors import InputError
+from mmrange.data._range_file import Setup
 from mmrange.data._scan_file import load_scan
 from mmrange.data._units import format_duration, format_frequency, format_size
 from mmrange.procedures._plan import Plan, make_plan
@@ -15,6 +17,8 @@ def show_plan(
     range_file = chosen_range(output, range_path)
     plan = make_plan(load_scan(scan_path), range_file)
     output.warn(*plan.warnings)
+    if plot and not plan.waypoints:
+        raise InputError(f"{scan_path} moves nothing, so there is no path to draw; leave out --plot.")
     if plot:
         from mmrange.app._figures import check_figure_path, save_figure
         from mmrange.app._plan_plot import draw_plan
@@ -25,10 +29,14 @@ def show_plan(
     span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.start, sweep.last_hz))))
     summary = [
         ("Range", range_file.settings.name),
+        (
+            "Measures",
+            "" if plan.waypoints else f"{_parameters(range_file.settings.fitted)}, with nothing moving",
+        ),
         ("Points", str(len(plan.points))),
         ("Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"),
         ("Revisits", f"about {plan.revisits}, to follow the drift" if plan.revisits else ""),
-        ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included"),
+        ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included" if plan.manual_steps else ""),
         ("Axis moves by hand", str(plan.hand_turns or "")),
         ("Duration", format_duration(plan.duration_s)),
         ("File size", format_size(plan.size_bytes)),
@@ -40,14 +48,20 @@ def show_plan(
         "size_bytes": plan.size_bytes,
         "waypoints": plan.waypoints,
     }
-    output.finish(values, f"{fields(summary)}\n\n{fields(_timeline(plan))}")
+    output.finish(values, f"{fields(summary)}\n\n{fields(_timeline(plan))}".rstrip())
+
+
+def _parameters(setup: Setup) -> str:
+    if setup.receiver == "arc":
+        return "S11"
+    return f"{'All four S-parameters' if setup.two_port else 'S11, and S21'} to the converter on the table"
 
 
 def _timeline(plan: Plan) -> list[tuple[str, str]]:
     """Each manual step, when it is due, and the pass that follows it."""
     ends = [step.before_point for step in plan.manual_steps[1:]] + [len(plan.points)]
     rows = []
-    for step, end in zip(plan.manual_steps, ends, strict=True):
+    for step, end in zip(plan.manual_steps, ends, strict=False):
         points = plan.points[step.before_point : end]
         thetas, phis = [point.theta_deg for point in points], [point.phi_deg for point in points]
         rows.append(

@@ -12,7 +12,7 @@ from mmrange.app._output import Output
 from mmrange.app._terminal import Keyboard, TerminalOperator
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._range_file import RangeFile, load_range
-from mmrange.data._scene_settings import AntennaKind
+from mmrange.data._scene_settings import Specimen
 from mmrange.data._settings import key_message
 from mmrange.drivers._bench import EMULATOR_SERIAL, Bench
 from mmrange.drivers._clock import RealClock
@@ -35,7 +35,7 @@ class Session:
     keyboard: Keyboard
     stand_in: SimulatedOperator | None
 
-    def connect(self, antenna: AntennaKind | None = None, analyzer: bool = True) -> Guard:
+    def connect(self, antenna: Specimen | None = None, analyzer: bool = True) -> Guard:
         """`antenna` is what a simulated range mounts in place of its own."""
         self.bench.connect(analyzer)
         if self.stand_in:

@@ -5,6 +5,8 @@ import os
 import re
 import sys
 import time
+from collections.abc import Mapping
+from typing import Any
 
 from mmrange.app._output import Output
 from mmrange.data._errors import OperatorNeeded
@@ -100,6 +102,9 @@ class TerminalOperator:
         self._confirm(instruction)
 
     def refit(self, fitted: bool, instruction: str) -> None:
+        self._confirm(instruction)
+
+    def connect_standard(self, standard: Mapping[str, Any], instruction: str) -> None:
         self._confirm(instruction)
 
     def read_axis(self, axis: str) -> float:

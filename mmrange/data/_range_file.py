@@ -75,8 +75,15 @@ class Setup(Settings):
 
     feed: Feed = "waveguide"
     receiver: Literal["arc", "table"] = "arc"
+    two_port: Switch = False
     limits: dict[AxisName, LengthSpan] = Field(default_factory=dict)
     keep_out: tuple[KeepOut, ...] = ()
+
+    @model_validator(mode="after")
+    def _only_the_table_transmits(self) -> Self:
+        if self.two_port and self.receiver != "table":
+            raise KeyProblem("two_port", 'the converter on the arc only receives; add receiver = "table"')
+        return self
 
 
 class RangeSettings(Settings):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,26 +29,27 @@ CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE plan (point INTEGER PRIMARY KEY, theta_deg REAL, phi_deg REAL, hook_deg REAL,
                    polarization TEXT, repeat INTEGER);
 CREATE TABLE data (point INTEGER PRIMARY KEY REFERENCES plan, time_s REAL NOT NULL, readback TEXT NOT NULL,
-                   s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL);
+                   s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL, s12 BLOB, s22 BLOB);
 CREATE TABLE revisit (id INTEGER PRIMARY KEY, point INTEGER NOT NULL REFERENCES data, segment INTEGER NOT NULL,
                       time_s REAL NOT NULL, readback TEXT NOT NULL,
                       s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL);
 CREATE TABLE segment (id INTEGER PRIMARY KEY, first_point INTEGER NOT NULL);
+CREATE TABLE calibration (content TEXT NOT NULL, crc32 INTEGER NOT NULL);
 CREATE TABLE event (id INTEGER PRIMARY KEY, utc TEXT NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL);
 """
-_READING = "time_s, readback, s21, s11, crc32"
+_READING = "time_s, readback, crc32, s21, s11"
 
 Trace = NDArray[np.complex128]
 
 
 class Point(NamedTuple):
-    """One sweep: where the receiver must be, and how it must be mounted."""
+    """One sweep: where the receiver must be, and how it must be mounted. NaN leaves an axis alone."""
 
-    theta_deg: float
-    phi_deg: float
-    hook_deg: float
-    polarization: str
-    repeat: int
+    theta_deg: float = math.nan
+    phi_deg: float = math.nan
+    hook_deg: float = math.nan
+    polarization: str = ""
+    repeat: int = 0
 
     @property
     def mounting(self) -> tuple[float, str]:
@@ -61,6 +63,8 @@ class Reading(NamedTuple):
     readback: Mapping[str, float]
     s21: Trace
     s11: Trace
+    s12: Trace | None = None
+    s22: Trace | None = None
 
 
 class Revisit(NamedTuple):
@@ -81,10 +85,10 @@ class FileBusy(StorageFault):
     """Another program holds the file. Nothing was written, and the write can be tried again."""
 
 
-def estimate_size_bytes(points: int, frequencies: int) -> int:
-    row = 2 * _TRACE.itemsize * frequencies + 75
+def estimate_size_bytes(points: int, frequencies: int, traces: int = 2) -> int:
+    row = traces * _TRACE.itemsize * frequencies + 75
     stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
-    return round(32_000 + 16 * frequencies + points * (stored_row + 25))
+    return round(36_000 + 16 * frequencies + points * (stored_row + 25))
 
 
 def utc_now() -> str:
@@ -119,7 +123,9 @@ class RunFile:
             raise
 
     @classmethod
-    def create(cls, path: Path, info: Mapping[str, Any], points: Iterable[Point]) -> Self:
+    def create(
+        cls, path: Path, info: Mapping[str, Any], points: Iterable[Point], calibration: str | None = None
+    ) -> Self:
         """Write the plan and open it. The file appears whole or not at all."""
         with replacing(path) as scratch:
             with _writing(path), contextlib.closing(sqlite3.connect(scratch)) as db:
@@ -133,6 +139,11 @@ class RunFile:
                 db.executemany(
                     "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?)", ((i, *p) for i, p in enumerate(points))
                 )
+                if calibration:
+                    db.execute(
+                        "INSERT INTO calibration VALUES (?, ?)",
+                        (calibration, zlib.crc32(calibration.encode())),
+                    )
                 db.commit()
             # The journal of an earlier file of this name would be rolled back into the new one.
             path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
@@ -175,11 +186,12 @@ class RunFile:
     def plan(self, start: int = 0) -> Iterator[Point]:
         columns = "theta_deg, phi_deg, hook_deg, polarization, repeat"
         for row in self._pages("plan", columns, start, self.points_planned):
-            yield Point(*row[1:])
+            yield Point(*row[1:]) if row[1] is not None else Point(repeat=row[-1])
 
     def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
         """The readings before number `stop`, each checked against its checksum."""
-        for index, *row in self._pages("data", _READING, start, stop):
+        columns = _READING + ", s12, s22" * (self.version >= 2)
+        for index, *row in self._pages("data", columns, start, stop):
             yield self._reading_of(row, f"point {index}")
 
     def revisits(self, start: int = 0) -> Iterator[Revisit]:
@@ -192,29 +204,39 @@ class RunFile:
             self._query("SELECT coalesce(max(id), 0) FROM segment WHERE first_point <= ?", (point,))[0][0]
         )
 
+    def calibration_text(self) -> str | None:
+        """The calibration file that is embedded."""
+        for content, crc in (
+            self._query("SELECT content, crc32 FROM calibration") if self.version >= 2 else ()
+        ):
+            if not (isinstance(content, str) and zlib.crc32(content.encode()) == crc):
+                raise self._damaged("its calibration fails its checksum")
+            return content
+        return None
+
     def events(self) -> list[LogEntry]:
         return [LogEntry(*row) for row in self._query("SELECT utc, kind, message FROM event ORDER BY id")]
 
     def add_reading(self, index: int, reading: Reading) -> None:
         """Return only once the point is on the disk."""
-        with _writing(self.path):
-            self._db.execute("INSERT INTO data VALUES (?, ?, ?, ?, ?, ?)", (index, *_row_of(reading)))
+        self._insert("data", {"point": index, **_row_of(reading)})
 
     def add_revisit(self, point: int, reading: Reading) -> None:
-        row = (self.revisits_done, point, self.segment_of(self.points_done), *_row_of(reading))
-        with _writing(self.path):
-            self._db.execute("INSERT INTO revisit VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        place = {"id": self.revisits_done, "point": point, "segment": self.segment_of(self.points_done)}
+        self._insert("revisit", place | _row_of(reading))
 
     def begin_segment(self) -> None:
         """For a resume. The first segment, number 0, has no row."""
         if self.holds_revisits:
-            first_point = self.points_done
-            with _writing(self.path):
-                self._db.execute("INSERT INTO segment VALUES (NULL, ?)", (first_point,))
+            self._insert("segment", {"first_point": self.points_done})
 
     def log(self, kind: str, message: str) -> None:
         with _writing(self.path):
             self._db.execute("INSERT INTO event VALUES (NULL, ?, ?, ?)", (utc_now(), kind, message))
+
+    def _insert(self, table: str, row: Mapping[str, Any]) -> None:
+        with _writing(self.path):
+            self._db.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         uri = self.path.resolve().as_uri()
@@ -234,10 +256,11 @@ class RunFile:
         return int(version)
 
     def _reading_of(self, row: list[Any], name: str) -> Reading:
-        time_s, readback, s21, s11, crc = row
-        if not (isinstance(s21, bytes) and isinstance(s11, bytes) and zlib.crc32(s21 + s11) == crc):
+        time_s, readback, crc, *blobs = row
+        blobs = blobs[:2] if blobs[2:] == [None, None] else blobs
+        if not (all(isinstance(blob, bytes) for blob in blobs) and zlib.crc32(b"".join(blobs)) == crc):
             raise self._damaged(f"{name} fails its checksum")
-        return Reading(time_s, json.loads(readback), np.frombuffer(s21, _TRACE), np.frombuffer(s11, _TRACE))
+        return Reading(time_s, json.loads(readback), *(np.frombuffer(blob, _TRACE) for blob in blobs))
 
     def _read_info(self) -> dict[str, Any]:
         damaged = self._damaged
@@ -285,9 +308,11 @@ class RunFile:
         )
 
 
-def _row_of(reading: Reading) -> tuple[float, str, bytes, bytes, int]:
-    s21, s11 = (trace.astype(_TRACE).tobytes() for trace in (reading.s21, reading.s11))
-    return reading.time_s, json.dumps(reading.readback), s21, s11, zlib.crc32(s21 + s11)
+def _row_of(reading: Reading) -> dict[str, Any]:
+    traces = zip(Reading._fields[2:], reading[2:], strict=True)
+    blobs = {name: trace.astype(_TRACE).tobytes() for name, trace in traces if trace is not None}
+    crc = zlib.crc32(b"".join(blobs.values()))
+    return {"time_s": reading.time_s, "readback": json.dumps(reading.readback), "crc32": crc, **blobs}
 
 
 def _is_busy(error: sqlite3.Error) -> bool:

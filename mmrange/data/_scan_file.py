@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
+from mmrange.data._errors import InputError
 from mmrange.data._instrument_settings import Voltage
-from mmrange.data._scene_settings import AntennaKind
+from mmrange.data._scene_settings import Specimen
 from mmrange.data._settings import (
     Angle,
     Angles,
@@ -15,6 +17,7 @@ from mmrange.data._settings import (
     KeyProblem,
     Settings,
     Steps,
+    key_message,
     read_toml,
     validate,
 )
@@ -64,6 +67,9 @@ class Sweep(Settings):
     def duration_s(self) -> float:
         return self.averages * self.count / self.if_bandwidth
 
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(np.linspace(self.start, self.last_hz, self.count).tolist())
+
     @model_validator(mode="after")
     def _spacing_is_clear(self) -> Self:
         if self.stop < self.start:
@@ -91,18 +97,32 @@ class Region(Settings):
 class Antenna(Settings):
     name: str = ""
     notes: str = ""
-    simulate_as: AntennaKind | None = None
+    simulate_as: Specimen | None = None
 
 
-class PatternScan(Settings):
+class _Scan(Settings):
     version: Literal[1] = 1
-    kind: Literal["pattern"]
-    polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
     repeats: Count = 1
-    revisit_interval: _Interval | None = None
     antenna: Antenna = Antenna()
     bias: dict[str, Voltage] = Field(default_factory=dict)
     sweep: Sweep
+
+
+class TraceScan(_Scan):
+    """Sweeps with nothing moving."""
+
+    kind: Literal["trace"]
+    repeats: Annotated[Count, Field(le=MAX_POINTS)] = 1
+
+    @property
+    def point_count(self) -> int:
+        return self.repeats
+
+
+class PatternScan(_Scan):
+    kind: Literal["pattern"]
+    polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
+    revisit_interval: _Interval | None = None
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
 
     @property
@@ -110,18 +130,12 @@ class PatternScan(Settings):
         directions = sum(len(region.theta) * len(region.phi) for region in self.region)
         return directions * len(self.polarizations) * self.repeats
 
-    @model_validator(mode="before")
-    @classmethod
-    def _kind_comes_first(cls, table: Any) -> Any:
-        # Another kind's keys would otherwise be reported as misspellings.
-        if isinstance(table, dict) and str(table.get("kind", "pattern")).lower() != "pattern":
-            raise KeyProblem(
-                "kind", f'{table["kind"]!r} is not a kind of scan that mmrange runs; write "pattern"'
-            )
-        return table
-
     @model_validator(mode="after")
     def _is_measurable(self) -> Self:
+        if self.antenna.simulate_as == "feed":
+            raise KeyProblem(
+                "antenna.simulate_as", 'a bare feed has no pattern; name an antenna, or use kind = "trace"'
+            )
         if len(set(self.polarizations)) < len(self.polarizations):
             raise KeyProblem(
                 "polarizations", "name each polarisation once, and use `repeats` to measure again"
@@ -135,11 +149,20 @@ class PatternScan(Settings):
         return self
 
 
+Scan = PatternScan | TraceScan
+_KINDS: dict[str, type[Scan]] = {"pattern": PatternScan, "trace": TraceScan}
+
+
 class ScanFile:
     """A scan, with the name under which errors cite it."""
 
     def __init__(self, table: dict[str, Any], source: str) -> None:
-        self.settings = validate(PatternScan, table, source)
+        # The kind comes first, or another kind's keys would be reported as misspellings.
+        if (model := _KINDS.get(str(table.get("kind", "pattern")).lower())) is None:
+            choices = " or ".join(f'"{kind}"' for kind in _KINDS)
+            problem = f"{table['kind']!r} is not a kind of scan that mmrange runs; write {choices}"
+            raise InputError(key_message(source, "kind", problem))
+        self.settings: Scan = validate(model, table, source)
         self.source = source
 
 

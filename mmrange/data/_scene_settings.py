@@ -8,6 +8,8 @@ from mmrange.data._axis_settings import AxisName
 from mmrange.data._settings import Angle, Count, Duration, KeyProblem, Length, Level, Settings, in_unit
 
 AntennaKind = Literal["waveguide", "horn", "circular"]
+Specimen = Literal[AntennaKind, "feed"]
+"""An antenna, or the bare feed between the two converters on the table."""
 LinkFault = Literal["timeout", "late_reply", "disconnect"]
 AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "preset", "signal_loss"]
 AxisFault = Literal["stall", "limit_switch", "reset"]
@@ -23,6 +25,19 @@ class Scatterer(Settings):
 class ComplexError(Settings):
     level: Level = 0.0
     phase: Angle = 0.0
+
+
+class Reflection(ComplexError):
+    level: Annotated[Level, Field(le=-1)]
+
+
+class Line(Settings):
+    """A reciprocal two-port, with port 2 towards the antenna."""
+
+    loss: Level = 0.0
+    delay: _Delay = 0.0
+    s11: Reflection | None = None
+    s22: Reflection | None = None
 
 
 class Drift(ComplexError):
@@ -52,6 +67,9 @@ class SceneSettings(Settings):
     phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
     feed_loss: Level = 0.0
     feed_delay: _Delay = 0.0
+    feed_s11: Reflection | None = None
+    feed_s22: Reflection | None = None
+    wafer_probe: Line | None = None
     cable_delay: _Delay = 0.0
     radial_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
     receiver_gain: Annotated[float, in_unit("dBi"), Field(le=100)] = 20.0

@@ -113,6 +113,19 @@ class Analyzer(Driver):
     def configure(self, sweep: SweepSetup) -> SweepSetup:
         """Set up S21 and S11, and return the settings as read back. Never preset."""
 
+    def configure_two_port(self, sweep: SweepSetup) -> SweepSetup:
+        """As `configure`, with S12 and S22 too. Optional; a later `configure` must stop driving port 2."""
+        raise SetupFault(
+            f"{self.connection.label} has a driver that measures no S12 and S22; remove `two_port` from the set-up, "
+            "and calibrate with a thru."
+        )
+
+    def read_reverse_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        """S12 and S22 of the finished sweep. It is called only after `configure_two_port` and `read_traces`."""
+        raise SetupFault(
+            f"{self.connection.label} has a driver without `read_reverse_traces`; add that method."
+        )
+
     @abstractmethod
     def sweep_time_s(self) -> float:
         """How long one point's sweeps take, averages included."""

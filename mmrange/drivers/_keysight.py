@@ -2,7 +2,7 @@
 
 from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._scpi import quoted
-from mmrange.drivers._scpi_analyzer import TRACES, ScpiAnalyzer
+from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
 
 
 class Pna(ScpiAnalyzer):
@@ -48,9 +48,10 @@ class Pna(ScpiAnalyzer):
             f"SENS1:AVER:COUN {sweep.averages}",
             f"SENS1:AVER {'ON' if sweep.averages > 1 else 'OFF'}",
             f"SENS1:SWE:GRO:COUN {sweep.averages}",
+            *self._without_leftovers(existing),
             *(
                 line
-                for name, parameter in TRACES.items()
+                for name, parameter in self._traces.items()
                 for line in [f"CALC1:PAR:DEL '{name}'"] * (name in existing)
                 + [f"CALC1:PAR:EXT '{name}','{parameter}'"]
             ),

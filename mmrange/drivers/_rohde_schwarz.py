@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._scpi import quoted
-from mmrange.drivers._scpi_analyzer import TRACES, ScpiAnalyzer
+from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
 
 
 class _RohdeSchwarz(ScpiAnalyzer):
@@ -48,9 +48,10 @@ class _RohdeSchwarz(ScpiAnalyzer):
             f"SENS1:AVER:COUN {sweep.averages}",
             f"SENS1:AVER {'ON' if sweep.averages > 1 else 'OFF'}",
             f"SENS1:SWE:COUN {sweep.averages}",  # one INIT then makes every sweep of the average
+            *self._without_leftovers(existing),
             *(
                 f"CALC1:PAR:{'MEAS' if name in existing else 'SDEF'} '{name}','{parameter}'"
-                for name, parameter in TRACES.items()
+                for name, parameter in self._traces.items()
             ),
         ]
 

@@ -10,7 +10,8 @@ from mmrange.data._errors import InstrumentFault, SetupFault
 from mmrange.drivers._base import Analyzer, DriverContext, SweepSetup
 from mmrange.drivers._scpi import Scpi
 
-TRACES = {"mmrange_s21": "S21", "mmrange_s11": "S11"}
+_FORWARD = {"mmrange_s21": "S21", "mmrange_s11": "S11"}
+_REVERSE = {"mmrange_s12": "S12", "mmrange_s22": "S22"}
 _ESR_ERRORS = 0b111100
 
 
@@ -30,6 +31,7 @@ class ScpiAnalyzer(Analyzer):
         super().__init__(context)
         self._scpi = Scpi(context.connection)
         self._sweep = SweepSetup((), 0.0)
+        self._traces = _FORWARD
         self._watched: list[str] = []
         self._expected = ""
 
@@ -60,6 +62,13 @@ class ScpiAnalyzer(Analyzer):
         self._scpi.query("OUTP OFF;*OPC?")
 
     def configure(self, sweep: SweepSetup) -> SweepSetup:
+        return self._configure(sweep, _FORWARD)
+
+    def configure_two_port(self, sweep: SweepSetup) -> SweepSetup:
+        return self._configure(sweep, _FORWARD | _REVERSE)
+
+    def _configure(self, sweep: SweepSetup, traces: dict[str, str]) -> SweepSetup:
+        self._traces = traces
         if self._scpi.number("OUTP?") == 0:
             raise SetupFault(f"{self.connection.label} has its RF output off; turn it on at the analyser.")
         # Single precision steps by 32768 Hz at 300 GHz, and the makers differ in their default byte order.
@@ -80,7 +89,8 @@ class ScpiAnalyzer(Analyzer):
         return self._sweep
 
     def sweep_time_s(self) -> float:
-        return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages
+        directions = len(self._traces) // 2
+        return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages * directions
 
     def start_sweep(self) -> None:
         if self._sweep.averages > 1:
@@ -97,10 +107,21 @@ class ScpiAnalyzer(Analyzer):
                 f"{self.connection.label} was changed during the run ({change}); leave its front panel alone "
                 "while mmrange measures."
             )
-        s21, s11 = (
-            self._read_trace(name, 2 * len(self._sweep.frequency_hz)).view(np.complex128) for name in TRACES
-        )
-        return s21, s11
+        return self._read_pair(_FORWARD)
+
+    def read_reverse_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        return self._read_pair(_REVERSE)
+
+    def _read_pair(self, names: dict[str, str]) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        count = 2 * len(self._sweep.frequency_hz)
+        transmission, reflection = (self._read_trace(name, count).view(np.complex128) for name in names)
+        return transmission, reflection
+
+    def _without_leftovers(self, existing: list[str]) -> list[str]:
+        """The reverse traces of an earlier measurement would go on driving port 2."""
+        return [
+            f"CALC1:PAR:DEL '{name}'" for name in _REVERSE if name in existing and name not in self._traces
+        ]
 
     def _settings_now(self) -> str:
         return self._scpi.query(";:".join(self._watched))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
+from mmrange.data._calibration_rules import CALIBRATION_OFF
 from mmrange.data._errors import MmrangeError, Stopped
 from mmrange.data._units import format_frequency
 from mmrange.drivers._bench import Bench
@@ -11,7 +12,7 @@ from mmrange.procedures._control import Control
 from mmrange.procedures._jogging import range_status
 from mmrange.procedures._mover import Mover
 from mmrange.procedures._range_state import Memory
-from mmrange.procedures._sweeper import CALIBRATION_OFF, Sweeper, mean_level_db, quick_sweep
+from mmrange.procedures._sweeper import Sweeper, mean_level_db, quick_sweep
 
 _Status = Literal["ok", "warning", "failed"]
 _Lines = Iterator[tuple[_Status, str]]

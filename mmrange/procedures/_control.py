@@ -1,8 +1,9 @@
 """How a user interface steers the engine, and what it hears back."""
 
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from mmrange.data._errors import Stopped
 from mmrange.drivers._clock import Clock
@@ -47,6 +48,9 @@ class Operator(Hands, Protocol):
 
     def refit(self, fitted: bool, instruction: str) -> None:
         """Take the chip and the set-up's fixtures out of the stages' way, or put them back."""
+
+    def connect_standard(self, standard: Mapping[str, Any], instruction: str) -> None:
+        """Connect a calibration standard, or put it under the lifted probe. A person needs only the instruction."""
 
     def vouch(self, fact: str, question: str) -> bool:
         """Whether a fact that no sensor can give is true.

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import Point
-from mmrange.data._scan_file import Region, ScanFile
+from mmrange.data._scan_file import PatternScan, Region, ScanFile
 from mmrange.data._settings import key_message
 from mmrange.procedures._router import NoRoute, Pose, Router
 
@@ -21,6 +21,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     hook or only the polarisation. Each pass walks back along the one before it.
     """
     settings, router = scan.settings, Router(range_file.settings)
+    assert isinstance(settings, PatternScan)
     by_hook: dict[float, list[Region]] = {}
     for number, region in enumerate(settings.region, 1):
         _check_region(region, f"region[{number}]", scan.source, range_file, router)

@@ -2,13 +2,15 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from mmrange.data._calibration_file import Calibration
+from mmrange.data._calibration_rules import terms_at
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import MAX_BYTES, Point, estimate_size_bytes
-from mmrange.data._scan_file import ScanFile
+from mmrange.data._scan_file import PatternScan, ScanFile, TraceScan
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
@@ -43,13 +45,14 @@ class ManualStep(NamedTuple):
 class Plan:
     scan: ScanFile
     points: list[Point]
-    waypoints: list[tuple[float, float]]
-    manual_steps: list[ManualStep]
     duration_s: float
     size_bytes: int
-    hand_turns: int
-    revisits: int
-    warnings: list[str]
+    waypoints: list[tuple[float, float]] = field(default_factory=list)
+    manual_steps: list[ManualStep] = field(default_factory=list)
+    hand_turns: int = 0
+    revisits: int = 0
+    warnings: list[str] = field(default_factory=list)
+    calibration: Calibration | None = None
 
 
 def mounting_instruction(before: Point | None, point: Point) -> str:
@@ -110,7 +113,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse what is wrong with a scan wherever its points lie."""
     Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
-    if range_file.settings.fitted.receiver == "table":
+    if scan.settings.kind == "pattern" and range_file.settings.fitted.receiver == "table":
         problem = "this set-up has the table's receiver, and a pattern needs the one on the arc; fit another"
         raise InputError(key_message(range_file.source, "setup", problem))
 
@@ -137,16 +140,36 @@ def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: st
 
 def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
     """Raises InputError for anything that the range cannot measure safely."""
-    settings, sweep = range_file.settings, scan.settings.sweep
+    sweep, directions = scan.settings.sweep, 2 if range_file.settings.fitted.two_port else 1
     check_fits(scan, range_file)
-    size_bytes = estimate_size_bytes(scan.settings.point_count, sweep.count)
+    size_bytes = estimate_size_bytes(scan.settings.point_count, sweep.count, 2 * directions)
     if size_bytes > MAX_BYTES:
         problem = (
             f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}; "
             "use fewer frequencies or points"
         )
         raise InputError(key_message(scan.source, "sweep", problem))
+    match scan.settings:
+        case TraceScan(repeats=repeats):
+            points = [Point(repeat=repeat) for repeat in range(repeats)]
+            return Plan(scan, points, (1 + repeats) * directions * sweep.duration_s, size_bytes)
+        case PatternScan() as pattern:
+            return _pattern_plan(scan, pattern, range_file)
 
+
+def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:
+    """Refuses what needs no instrument to be seen."""
+    terms_at(calibration, source, plan.scan.settings.sweep.frequencies_hz())
+    if not calibration.corrects_s11 and range_file.settings.fitted.receiver != "table":
+        raise InputError(
+            f"{source} corrects only S21 to the converter on the table, which this set-up does not use; give a "
+            "one-port calibration."
+        )
+    return replace(plan, calibration=calibration, size_bytes=plan.size_bytes + len(calibration.text()))
+
+
+def _pattern_plan(scan: ScanFile, pattern: PatternScan, range_file: RangeFile) -> Plan:
+    settings, sweep = range_file.settings, pattern.sweep
     router, hook_deg = Router(settings), settings.usual_hook_deg
     park = Pose(settings.park.elevation, settings.park.azimuth)
     if zone := router.zone_on_move(park, park, hook_deg):
@@ -156,7 +179,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
     points = pattern_points(scan, range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
-    revisits = Estimate(revisit_interval_s(scan.settings, settings), router, sweep.duration_s)
+    revisits = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s)
     try:
         for index, leg in enumerate(rehearse(points, router, park, hook_deg, revisits)):
             waypoints += leg.waypoints
@@ -173,10 +196,10 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
     return Plan(
         scan,
         points,
-        waypoints,
-        steps,
         duration_s,
         estimate_size_bytes(len(points) + revisits.count, sweep.count),
+        waypoints,
+        steps,
         hand_turns,
         revisits.count,
         [slack_warning(axis) for axis in sorted(slack)],

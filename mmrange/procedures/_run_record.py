@@ -2,10 +2,13 @@
 
 import dataclasses
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 from mmrange import __version__
 from mmrange.data._axis_settings import ANTENNA_STAGE, POSITIONER
+from mmrange.data._calibration_file import Calibration
+from mmrange.data._calibration_rules import Use, analyzer_state, without_firmware
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import RangeSettings
 from mmrange.data._run_file import RunFile, utc_now
@@ -18,7 +21,24 @@ from mmrange.procedures._sweeper import Sweeper, same_frequencies
 _RELANDING_M = 1e-4
 
 
-def describe_run(scan: ScanFile, guard: Guard, sweeper: Sweeper) -> dict[str, Any]:
+def _describe_instruments(bench: Bench, sweeper: Sweeper) -> dict[str, Any]:
+    return {
+        "range": bench.settings.model_dump(mode="json", exclude_none=True),
+        "instruments": bench.identities,
+        "converter": dataclasses.asdict(sweeper.converter),
+        "drive_level_dbm": sweeper.drive_level_dbm,
+        "calibration": sweeper.calibration,
+    }
+
+
+def present_use(bench: Bench, sweeper: Sweeper) -> Use:
+    state = analyzer_state(_describe_instruments(bench, sweeper))
+    return Use(state, datetime.now(UTC), bench.simulated, bench.settings.probed)
+
+
+def describe_run(
+    scan: ScanFile, guard: Guard, sweeper: Sweeper, calibration: Calibration | None
+) -> dict[str, Any]:
     """The run file's `info` table."""
     bench, range_file, setup = guard.bench, guard.bench.range_file, sweeper.setup
     return {
@@ -26,14 +46,14 @@ def describe_run(scan: ScanFile, guard: Guard, sweeper: Sweeper) -> dict[str, An
         "created": utc_now(),
         "simulated": bench.simulated,
         "scan": scan.settings.model_dump(mode="json", exclude_none=True),
-        "range": range_file.settings.model_dump(mode="json", exclude_none=True),
+        **_describe_instruments(bench, sweeper),
         "range_path": range_file.path and str(range_file.path),
-        "instruments": bench.identities,
         "frequency_hz": setup.frequency_hz,
         "if_bandwidth_hz": setup.if_bandwidth_hz,
-        "converter": dataclasses.asdict(sweeper.converter),
-        "drive_level_dbm": sweeper.drive_level_dbm,
-        "calibration": sweeper.calibration,
+        "embedded_calibration": calibration and calibration.summary(),
+        "feed": "probe" if bench.settings.probed else "waveguide",
+        "receiver": bench.settings.fitted.receiver,
+        "two_port": bench.settings.fitted.two_port,
         "stage_m": bench.positions(ANTENNA_STAGE),
         "probe": guard.probe.state(),
         "landing": guard.probe.landing(),
@@ -43,6 +63,7 @@ def describe_run(scan: ScanFile, guard: Guard, sweeper: Sweeper) -> dict[str, An
 def _shapes_the_data(settings: RangeSettings) -> dict[str, Any]:
     """Settings that may not differ within a run. Addresses, speeds and zones may."""
     fixed: dict[str, Any] = {"radius": settings.radius, "feed": settings.probed}
+    fixed |= {"receiver": settings.fitted.receiver, "two_port": settings.fitted.two_port}
     fixed |= {
         f"extender.{key}": value for key, value in settings.extender if key not in ("drive_limit", "maker")
     }
@@ -60,10 +81,6 @@ def _shapes_the_data(settings: RangeSettings) -> dict[str, Any]:
     return fixed
 
 
-def _without_firmware(identity: str) -> list[str]:
-    return [field.strip() for field in identity.split(",")[:3]]
-
-
 def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) -> list[str]:
     """Refuse to mix two set-ups in one run. Returns warnings about what may differ."""
 
@@ -74,7 +91,7 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
     identities: Mapping[str, str] = run.info["instruments"]
     for key in {**identities, **bench.identities}:
         then, now = identities.get(key, "absent"), bench.identities.get(key, "absent")
-        if _without_firmware(then) != _without_firmware(now):
+        if without_firmware(then) != without_firmware(now):
             raise refuse(f"`{key}` was {then!r} and is now {now!r}", "connect the run's own instruments")
         if then != now:
             warnings.append(f"The firmware of `{key}` changed during the run, from {then!r} to {now!r}.")

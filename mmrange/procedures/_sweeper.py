@@ -7,10 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mmrange.data._bands import BANDS
-from mmrange.data._errors import InstrumentFault, SetupFault
+from mmrange.data._errors import InputError, InstrumentFault, OutOfRange, SetupFault
 from mmrange.data._range_file import RangeSettings
 from mmrange.data._run_file import Trace
-from mmrange.data._scan_file import Sweep
+from mmrange.data._scan_file import ScanFile, Sweep
+from mmrange.data._settings import key_message
 from mmrange.data._units import format_frequencies
 from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._bench import Bench
@@ -18,9 +19,6 @@ from mmrange.procedures._control import Control
 
 _RETRY_WAITS_S = (1.0, 5.0, 30.0)
 _POLL_S = 0.01
-CALIBRATION_OFF = (
-    "The analyser's calibration is off, so S11 is uncorrected; turn it on, or set `vna.calibration`."
-)
 
 
 def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
@@ -38,23 +36,28 @@ def quick_sweep(settings: RangeSettings) -> Sweep:
 
 
 class Sweeper:
-    def __init__(self, bench: Bench, sweep: Sweep, control: Control) -> None:
+    def __init__(self, bench: Bench, sweep: Sweep, control: Control, two_port: bool = False) -> None:
         self._bench = bench
         self._control = control
-        frequency_hz = tuple(np.linspace(sweep.start, sweep.last_hz, sweep.count).tolist())
-        self._wanted = SweepSetup(frequency_hz, sweep.if_bandwidth, sweep.averages)
+        self._two_port = two_port
+        self._wanted = SweepSetup(sweep.frequencies_hz(), sweep.if_bandwidth, sweep.averages)
         self._last_s21 = b""
         self.converter, self.setup, self.drive_level_dbm, self.calibration = self._configure()
         self.duration_s = bench.analyzer.sweep_time_s()
 
     def measure(self, on_retry: Callable[[str], None]) -> tuple[Trace, Trace]:
         """S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
+        s21, s11, *_ = self.measure_all(on_retry)
+        return s21, s11
+
+    def measure_all(self, on_retry: Callable[[str], None]) -> tuple[Trace, ...]:
+        """For a two-port, S12 and S22 follow."""
         waits_s = iter(_RETRY_WAITS_S)
         failed = False
         while True:
             try:
                 if failed:
-                    self._reconnect()
+                    self.reconnect()
                 return self.sweep_once()
             except InstrumentFault as fault:
                 if isinstance(fault, SetupFault) or (wait_s := next(waits_s, None)) is None:
@@ -63,7 +66,7 @@ class Sweeper:
                 on_retry(f"Reconnecting to sweep again. {fault}")
                 self._control.wait(self._bench.clock, wait_s)
 
-    def sweep_once(self) -> tuple[Trace, Trace]:
+    def sweep_once(self) -> tuple[Trace, ...]:
         analyzer, clock = self._bench.analyzer, self._bench.clock
         analyzer.start_sweep()
         deadline = clock.now() + 2 * self.duration_s + 5
@@ -79,7 +82,7 @@ class Sweeper:
             with contextlib.suppress(InstrumentFault):
                 analyzer.abort()
             raise
-        traces = analyzer.read_traces()
+        traces = (*analyzer.read_traces(), *(analyzer.read_reverse_traces() if self._two_port else ()))
         # SCPI writes "not a number" as 9.91e37.
         if not all(
             trace.shape == (len(self.setup.frequency_hz),) and (abs(trace) < 1e30).all() for trace in traces
@@ -99,7 +102,7 @@ class Sweeper:
         converter = extender.prepare(analyzer)
         if calibration := self._bench.settings.vna.calibration:
             analyzer.load_calibration(calibration)
-        setup = analyzer.configure(wanted)
+        setup = analyzer.configure_two_port(wanted) if self._two_port else analyzer.configure(wanted)
         if not same_frequencies(setup.frequency_hz, wanted.frequency_hz) or setup.averages != wanted.averages:
             raise SetupFault(
                 f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in place of "
@@ -108,7 +111,8 @@ class Sweeper:
             )
         return converter, setup, extender.checked_drive_dbm(analyzer), analyzer.calibration()
 
-    def _reconnect(self) -> None:
+    def reconnect(self) -> None:
+        """And set the analyser up again, as it was."""
         if self._bench.analyzer.connect() != self._bench.identities["vna"]:
             raise SetupFault("Another analyser answers at `vna.address` now; connect the run's own.")
         before = self.converter, self.setup, self.drive_level_dbm, self.calibration
@@ -118,3 +122,12 @@ class Sweeper:
                 raise SetupFault(
                     f"The analyser's {name} has changed during the run, as by a preset; restore it."
                 )
+
+
+def sweeper_for(scan: ScanFile, bench: Bench, control: Control, two_port: bool) -> Sweeper:
+    """A sweep that the analyser refuses is a fault of the scan file."""
+    try:
+        return Sweeper(bench, scan.settings.sweep, control, two_port)
+    except OutOfRange as refusal:
+        problem = f"the analyser cannot make this sweep, so change it. {str(refusal).rpartition('; look')[0]}"
+        raise InputError(key_message(scan.source, "sweep", problem)) from None

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mmrange.data._scene_settings import AntennaKind
+from mmrange.data._scene_settings import Specimen
 from mmrange.sim_drivers._channel import Channel
 from mmrange.sim_drivers._world import World
 
@@ -53,7 +53,15 @@ class SimulatedOperator:
     def watch_probe(self, report: str) -> int:
         return 0 if self._world.probe_touches() else 1
 
-    def fit_antenna(self, kind: AntennaKind | None) -> None:
+    def connect_standard(self, standard: Mapping[str, Any], instruction: str) -> None:
+        self._world.reach_in()
+        if self._world.settings.probe and self._world.settings.probed and self._world.probe_touches():
+            self._world.damage("a standard was changed with the probe down")
+        self._world.standard = standard
+        self._take_time()
+
+    def fit_antenna(self, kind: Specimen | None) -> None:
+        self._world.standard = None
         self._world.antenna = kind or self._world.settings.simulation.antenna
 
     def wait(self, seconds: float) -> None:

@@ -1,17 +1,19 @@
 """The radio side of the simulated range: from where everything stands to S21 and S11."""
 
-import cmath
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmrange.data._bands import BANDS
 from mmrange.data._range_file import RangeSettings
-from mmrange.data._scene_settings import AntennaKind, ComplexError
+from mmrange.data._scene_settings import AntennaKind, Line, Specimen
 from mmrange.sim_drivers._antennas import Antenna, Complex, Real, make_antenna, wavenumber
+from mmrange.sim_drivers._networks import TwoPort, delayed, line, phasor, reflection, uncorrected
 
 _NOISE_BANDWIDTH_HZ = 10.0
+_PROBE_IN_AIR = -0.9j
 
 
 class Snapshot(NamedTuple):
@@ -23,11 +25,14 @@ class Snapshot(NamedTuple):
     hook_deg: float
     polarization: str
     stage_m: tuple[float, float, float]
-    antenna: AntennaKind
+    antenna: Specimen
     table_m: tuple[float, ...] = (0.0, 0.0, 0.0)
     probe_in_air: bool = False
     microscope_near: bool = False
     receiver_dead: bool = False
+    standard: Mapping[str, Any] | None = None
+    corrected: bool = True
+    reverse: bool = False
 
 
 def _unit_vectors(theta: float, phi: float) -> Real:
@@ -36,25 +41,48 @@ def _unit_vectors(theta: float, phi: float) -> Real:
     return np.array([[st * cp, st * sp, ct], [ct * cp, ct * sp, -st], [-sp, cp, 0.0]])
 
 
-def _factor(error: ComplexError, share: float = 1.0) -> complex:
-    return cmath.rect(10 ** (share * error.level / 20), math.radians(share * error.phase))
-
-
-def _delayed(frequency_hz: Real, delay_s: float) -> Complex:
-    return np.exp(-2j * math.pi * frequency_hz * delay_s)
-
-
 class Scene:
     def __init__(self, settings: RangeSettings) -> None:
         self._range = settings
-        self._settings = settings.simulation
+        self._settings = scene = settings.simulation
+        self._feed = Line(
+            loss=scene.feed_loss, delay=scene.feed_delay, s11=scene.feed_s11, s22=scene.feed_s22
+        )
         self._random = np.random.default_rng(settings.simulation.seed)
         self._wobble = np.random.default_rng([settings.simulation.seed, 1])
         self._built: tuple[tuple[str, bytes], Antenna] | None = None
 
-    def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> tuple[Complex, Complex]:
+    def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
+        """The rows are S21 and S11, and then S12 and S22 if port 2 is driven."""
+        settings, device = self._settings, self._between_the_flanges(at, frequency_hz)
+        path = delayed(frequency_hz, settings.cable_delay) * self._errors(at) * (not at.receiver_dead)
+        if not at.corrected:
+            device = uncorrected(device, frequency_hz, self._range.fitted.receiver == "table")
+        device = device._replace(s21=device.s21 * path, s12=device.s12 * path)
+        traces = np.array(np.broadcast_arrays(*device[: 4 if at.reverse else 2]))
+        noise = 10 ** (settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
+        traces += noise * self._random.standard_normal((len(traces), 2 * frequency_hz.size)).view(complex)
+        return traces.conj() if self._range.extender.conjugate_phase else traces
+
+    def _between_the_flanges(self, at: Snapshot, frequency_hz: Real) -> TwoPort:
+        feed = line(self._feed, frequency_hz)
+        if self._range.probed and self._settings.wafer_probe:
+            feed = feed.then(line(self._settings.wafer_probe, frequency_hz))
+        if at.standard is None:
+            if at.antenna == "feed":
+                return feed if self._range.fitted.receiver == "table" else feed._replace(s21=0)
+            return feed.then(self._over_the_air(at, at.antenna, frequency_hz))
+        if (place := at.standard["place"]) == "thru":
+            return TwoPort(s21=1, s12=1)
+        end = TwoPort(s11=reflection(at.standard, frequency_hz, BANDS[self._range.extender.band].width_m))
+        if place == "tip":
+            # Without a [probe] table, the operator lands it by hand.
+            return feed.then(TwoPort(s11=_PROBE_IN_AIR) if at.probe_in_air and self._range.probe else end)
+        return end.flipped() if place == "port 2" else end
+
+    def _over_the_air(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> TwoPort:
         settings, k = self._settings, wavenumber(frequency_hz)
-        antenna = self._antenna(at.antenna, frequency_hz)
+        antenna = self._antenna(kind, frequency_hz)
         source = np.add(at.stage_m, (0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
         radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
         receiver = (self._range.radius + settings.radial_error * self._wobble.standard_normal()) * radial
@@ -76,22 +104,12 @@ class Scene:
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
 
         if at.probe_in_air:  # an open circuit, which radiates a little itself
-            field, s11 = 0.01 * field, np.full(k.shape, -0.9j)
+            field, s11 = 0.01 * field, np.full(k.shape, _PROBE_IN_AIR)
         if at.microscope_near:
             s11 += 0.03 * np.exp(-2j * k * 0.03)
-        if at.receiver_dead:
-            field = 0 * field
 
-        feed = 10 ** (-settings.feed_loss / 20) * _delayed(frequency_hz, settings.feed_delay)
-        field = field * _delayed(frequency_hz, settings.cable_delay)
-        s21 = field * feed * 10 ** (settings.receiver_gain / 20) / (2 * k) * self._errors(at)  # λ / 4π
-        noise = 10 ** (settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
-        traces = np.array([s21, s11 * feed**2]) + noise * self._random.standard_normal((2, 2 * k.size)).view(
-            complex
-        )
-        if self._range.extender.conjugate_phase:
-            traces = traces.conj()
-        return traces[0], traces[1]
+        s21 = field * 10 ** (settings.receiver_gain / 20) / (2 * k)  # λ / 4π
+        return TwoPort(s21, s11, s21)
 
     def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
         key = (kind, frequency_hz.tobytes())
@@ -114,9 +132,9 @@ class Scene:
 
     def _errors(self, at: Snapshot) -> complex:
         settings = self._settings
-        factor = _factor(settings.drift, at.time_s / settings.drift.per)
+        factor = phasor(settings.drift, at.time_s / settings.drift.per)
         if at.hook_deg != self._range.usual_hook_deg:
-            factor *= _factor(settings.hook_error)
+            factor *= phasor(settings.hook_error)
         if at.polarization == "phi":
-            factor *= _factor(settings.polarization_error)
+            factor *= phasor(settings.polarization_error)
         return factor

@@ -56,6 +56,8 @@ class VnaEmulator(ScpiEmulator):
         self.band = BANDS[world.settings.extender.band]
         self.converter = world.settings.extender.converter or world.settings.extender.band
         self.preset()
+        if name := world.settings.vna.calibration:  # it is found as the lab left it
+            self.state.calibration, self.state.corrected = name, True
 
         self.serve("*RST", lambda _: self.preset())
         self.serve("[SENSe#:]FREQuency:STARt", self._set_start)
@@ -109,7 +111,7 @@ class VnaEmulator(ScpiEmulator):
         return f"{self.quote}{value}{self.quote}"
 
     def load_calibration(self, argument: str) -> None:
-        """The one that the range file names is stored here. It corrects nothing, since the scene needs none."""
+        """The one that the range file names is stored here. It is perfect, at the flanges."""
         if string(argument) != self.world.settings.vna.calibration:
             raise ScpiError(-256)
         self.state.calibration, self.state.corrected = string(argument), True
@@ -129,7 +131,8 @@ class VnaEmulator(ScpiEmulator):
         self.world.faults.count_sweep()
         fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
         self._finished = self._sweeping
-        self.busy_until_s = self.world.clock.now() + count * self.state.points / self.state.bandwidth_hz
+        sweeps = count * (2 if self._drives_port_2() else 1)
+        self.busy_until_s = self.world.clock.now() + sweeps * self.state.points / self.state.bandwidth_hz
         if fault != "stale":
             self._sweeping = self._measure(count, receiver_dead=fault == "signal_loss")
         if fault == "nan":
@@ -139,8 +142,16 @@ class VnaEmulator(ScpiEmulator):
         elif fault == "preset":
             self.preset()
 
+    def _drives_port_2(self) -> bool:
+        return self.world.settings.fitted.two_port and not {"S12", "S22"}.isdisjoint(
+            self.state.traces.values()
+        )
+
     def _measure(self, count: int, receiver_dead: bool) -> Complex:
-        state, at = self.state, self.world.snapshot()._replace(receiver_dead=receiver_dead)
+        state = self.state
+        at = self.world.snapshot()._replace(
+            receiver_dead=receiver_dead, corrected=state.corrected, reverse=self._drives_port_2()
+        )
         averaged = min(count, state.average_count) if state.averaging else 1
         traces = np.array(self.world.scene.measure(at, self.stimulus(), state.bandwidth_hz / averaged))
         if state.averaging:
@@ -178,10 +189,10 @@ class VnaEmulator(ScpiEmulator):
         if self.state.continuous and not self.busy:
             self._sweeping = self._measure(1, receiver_dead=False)
         traces = self._finished if self.busy else self._sweeping
-        parameter = self.state.traces.get(name)
-        if traces.shape[1] != self.state.points or parameter not in ("S21", "S11"):  # port 2 only receives
+        parameter, measured = self.state.traces.get(name), ("S21", "S11", "S12", "S22")[: len(traces)]
+        if traces.shape[1] != self.state.points or parameter not in measured:
             return self.block(np.zeros(2 * self.state.points))
-        return self.block(traces[int(parameter == "S11")].view(float))
+        return self.block(traces[measured.index(parameter)].view(float))
 
     def block(self, values: Real) -> str | bytes:
         if self.state.data_format == "ASC,0":

@@ -1,10 +1,13 @@
 """The one state that all emulators share: time, true positions, the mounting and the scene."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from mmrange.data._axis_settings import ANTENNA_STAGE, TABLE_STAGE
 from mmrange.data._range_file import RangeSettings
-from mmrange.data._scene_settings import AntennaKind
+from mmrange.data._scene_settings import Specimen
 from mmrange.sim_drivers._collisions import SAMPLE_DEG, Judge, Path
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
@@ -18,7 +21,8 @@ class World:
         self.clock = VirtualClock(settings.simulation.pace)
         self.scene = Scene(settings)
         self.faults = Faults(settings)
-        self.antenna: AntennaKind = settings.simulation.antenna
+        self.antenna: Specimen = settings.simulation.antenna
+        self.standard: Mapping[str, Any] | None = None
         self.hook_deg = settings.usual_hook_deg
         self.polarization = "theta"
         self.fitted = True
@@ -61,6 +65,7 @@ class World:
             polarization=self.polarization,
             stage_m=(0.0, 0.0, 0.0) if probed else (x, y, z),  # a chip lies on the chuck, which is fixed
             antenna=self.antenna,
+            standard=self.standard,
             table_m=tuple(map(self.position, TABLE_STAGE)),
             probe_in_air=probed and not self.probe_touches(),
             microscope_near=not self.microscope_parked(),

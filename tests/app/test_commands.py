@@ -30,6 +30,8 @@ def test_every_example_scan_can_be_planned_on_the_example_range(cli, tmp_path):
     }
     assert {name: plan["points"] for name, plan in plans.items()} == {
         "cuts": 208,
+        "feed": 1,
+        "matching": 4,
         "hemisphere": 4536,
         "horn": 8,
         "repeatability": 3570,

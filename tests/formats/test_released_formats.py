@@ -3,12 +3,14 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mmrange.data._formats import read_measurement
 from tests.support.closed_forms import pattern_error_db
 
 V1 = Path(__file__).with_name("v1")
+V2 = Path(__file__).with_name("v2")
 
 
 @pytest.mark.parametrize("name", ["unfinished.mmrun", "measurement.nc"])
@@ -29,3 +31,34 @@ def test_version_1_settings_run(cli):
     assert cli("run", V1 / "scan.toml", "--range", V1 / "range.toml", "-o", "a.mmrun", "--json").json[
         "complete"
     ]
+
+
+@pytest.mark.parametrize("name", ["unfinished.mmrun", "measurement.nc"])
+def test_version_2_data_opens_with_its_revisits_and_its_wafer_calibration(name):
+    measurement = read_measurement(V2 / name)
+    assert dict(measurement.sizes) == {"point": 9, "frequency_hz": 3, "revisit": 3}
+    assert measurement["revisit_segment"].values.tolist() == [0, 1, 1]
+    assert measurement.attrs["s11_plane"] == "probe tip"
+    np.testing.assert_allclose(measurement["s11"], 0.25, atol=1e-3)
+    np.testing.assert_allclose(abs(measurement["probe_s21"]), 10 ** (-2 / 20), atol=1e-3)
+
+
+def test_a_version_2_run_resumes(cli, tmp_path):
+    shutil.copy(V2 / "unfinished.mmrun", tmp_path)
+    assert cli("resume", "unfinished.mmrun", "--json").json["points_done"] == 12
+    assert read_measurement(tmp_path / "unfinished.mmrun")["revisit_segment"].values[-1] == 2
+
+
+def test_a_version_2_trace_opens_with_all_four_parameters():
+    feed = read_measurement(V2 / "two-port.mmrun")
+    for name, size in {"s21": 10 ** (-1 / 20), "s12": 10 ** (-1 / 20), "s11": 0.1, "s22": 0.1}.items():
+        np.testing.assert_allclose(abs(feed[name]), size, atol=1e-3)
+
+
+def test_the_first_calibration_kit_and_trace_files_serve(cli, tmp_path):
+    cli("convert", V2 / "wafer.mmcal", "probe.s2p")
+    np.testing.assert_allclose(read_measurement(tmp_path / "probe.s2p")["s11"], -0.1, atol=1e-3)
+    made = cli(
+        "calibrate", "one-port", V2 / "trace.toml", "--kit", V2 / "kit.toml", "-o", "a.mmcal", "--json"
+    )
+    assert made.json["residual"] < 1e-3

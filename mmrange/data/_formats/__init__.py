@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data._calibration_file import load_calibration
+from mmrange.data._correction import corrected
 from mmrange.data._errors import InputError
 from mmrange.data._formats import (
     _chamber,
@@ -25,6 +27,7 @@ from mmrange.data._formats import (
     _matlab,
     _netcdf,
     _nsi,
+    _probe,
     _run,
     _touchstone,
     _trace_exports,
@@ -37,6 +40,7 @@ from mmrange.data._measurement import LEVELS, add_warnings, at_frequencies
 FORMATS = (  # the more telling a format's content, the earlier it is tried
     _folder.FORMAT,
     _run.FORMAT,
+    _probe.FORMAT,
     _netcdf.FORMAT,
     _matlab.FORMAT,
     _workbook.FORMAT,
@@ -62,18 +66,24 @@ _NO_POWER = (
 
 
 def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    source = Source(path, options or ReadOptions())
+    options = options or ReadOptions()
+    if options.calibration and {name.lower() for name in options.traces} - {"s11", "s21"}:
+        raise InputError("A calibration knows its ports as 1 and 2; leave out --trace, or choose S11 or S21.")
+    source = Source(path, replace(options, reverse=True) if options.calibration else options)
     found = _format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = _with_quantity(_checked(found.read(source), source), source, found)
     measurement.encoding |= {"source": str(path), "format": found.name}
-    wanted_hz = source.options.frequencies_hz
-    return at_frequencies(measurement, wanted_hz) if wanted_hz else measurement
+    if options.frequencies_hz:
+        measurement = at_frequencies(measurement, options.frequencies_hz)
+    if options.calibration:
+        return corrected(measurement, load_calibration(options.calibration), str(options.calibration))
+    return measurement
 
 
 def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
-    """A second file, like a reference, which --frequency does not narrow."""
-    return read_measurement(path, replace(options, frequencies_hz=()))
+    """A second file, like a reference, which --frequency does not narrow and --calibration does not correct."""
+    return read_measurement(path, replace(options, frequencies_hz=(), calibration=None))
 
 
 def writer_for(path: Path) -> Format:

@@ -35,6 +35,9 @@ class ReadOptions:
     names: str | None = None
     quantity: str | None = None
     power_w: float | None = None
+    calibration: Path | None = None
+    reverse: bool = False
+    """Keep a two-port Touchstone file's S12 and S22, as a two-port calibration needs."""
 
 
 class Source:

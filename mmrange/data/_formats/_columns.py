@@ -18,8 +18,8 @@ from mmrange.data._measurement import LEVELS, add_warnings, new_measurement
 from mmrange.data._units import parse_quantity
 
 _Index = NDArray[np.intp]
-_TEXT = ("polarization", "quantity")
-_ATTRIBUTES = ("radius_m", "simulated", "mirror_symmetric")
+_TEXT = ("polarization", "quantity", "s11_plane")
+_ATTRIBUTES = ("radius_m", "simulated", "mirror_symmetric", "s21_calibrated")
 _PLACE = ("theta_deg", "phi_deg", "polarization", "x_m", "y_m", "z_m", "feed_m", "hook_deg", "repeat")
 _ANGLE, _MAGNITUDE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE), re.compile("mag", re.IGNORECASE)
 _PAIRS: dict[tuple[str, str], Basis] = {
@@ -70,6 +70,8 @@ def measurement_of(table: Table) -> xr.Dataset:
     if "theta_deg" not in columns and {"az_deg", "el_deg"} <= columns.keys():
         columns["theta_deg"], columns["phi_deg"] = from_az_el(columns["az_deg"], columns["el_deg"])
     attrs: dict[str, object] = {name: columns.pop(name)[0].item() for name in _ATTRIBUTES if name in columns}
+    if "s11_plane" in text:
+        attrs["s11_plane"] = str(text["s11_plane"][0])
     values = {
         name: signal_of(
             table, {part: (value, column, read[column]) for part, (column, value) in parts.items()}, warnings

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data._correction import MARKS
 from mmrange.data._files import replacing
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._columns import measurement_of
@@ -16,7 +17,7 @@ from mmrange.data._formats._lines import split_lines
 from mmrange.data._formats._table import Table, first_data_line
 from mmrange.data._measurement import has_frequencies, has_phase, is_simulated
 
-_ATTRIBUTES = ("quantity", "radius_m", "mirror_symmetric")
+_ATTRIBUTES = ("quantity", "radius_m", "mirror_symmetric", *MARKS)
 
 
 def _cell(value: object) -> object:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data._correction import MARKS
 from mmrange.data._errors import InputError
 from mmrange.data._files import make_folder, write_bytes
 from mmrange.data._formats import _csv, _touchstone, _trace_exports
@@ -189,9 +190,14 @@ def _read(source: Source) -> xr.Dataset:
     attrs = {"simulated": int(any(map(is_simulated, traces)))} | (
         {} if all(map(has_phase, traces)) else {"has_phase": 0}
     )
+    marks = [{name: trace.attrs[name] for name in MARKS if name in trace.attrs} for trace in traces]
+    if any(each != marks[0] for each in marks):
+        raise source.error(
+            "only some of its files are calibrated, or to other planes; keep them in separate folders"
+        )
     data = {kind: np.concatenate([trace[kind].values for trace in traces]) for kind in kinds}
     return add_warnings(
-        new_measurement(traces[0]["frequency_hz"].values, data, per_point, attrs),
+        new_measurement(traces[0]["frequency_hz"].values, data, per_point, attrs | marks[0]),
         [*warnings_of(traces[0]), *warnings],
     )
 

@@ -25,7 +25,9 @@ _COORDINATES = {
     "time_s": "time",
     "polarization": "polari[sz]ation|pol",
 }
-_AS_WRITTEN = re.compile(r"point|repeat|quantity|simulated|mirror_symmetric|az_deg|el_deg|u|v|bias_\w+_[va]")
+_AS_WRITTEN = re.compile(
+    r"point|repeat|quantity|simulated|mirror_symmetric|s11_plane|s21_calibrated|az_deg|el_deg|u|v|bias_\w+_[va]"
+)
 _WORDS = {
     "realized_gain": "reali[sz]ed(?:gain)?|rlzd(?:gain)?|grlz",
     "directivity": "directivity|dir",

@@ -1,10 +1,12 @@
 """The checks of a measurement that a user may have written, so that nothing is taken on trust."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from mmrange.data._calibration_file import PROBE_TERMS
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS
 
@@ -16,7 +18,10 @@ _REVISITS = {
     "revisit_reference": (("revisit",), int),
     "revisit_segment": (("revisit",), int),
 }
-EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {**_REVISITS}
+EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
+    **_REVISITS,
+    **dict.fromkeys(("source_match", *PROBE_TERMS), (("frequency_hz",), complex)),
+}
 """The dimensions and the type of each optional variable that is not over `point`."""
 
 _NUMERIC_PER_POINT = ("theta_deg", "phi_deg", "hook_deg", "x_m", "y_m", "z_m", "feed_m", "az_deg", "el_deg")
@@ -38,8 +43,11 @@ def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:
 
 def dropped_extras(measurement: xr.Dataset) -> list[str]:
     """A note for a format that holds only the points."""
-    note = "The revisits are dropped, so the drift cannot be removed from this file; .nc and .mat keep them."
-    return [note] * ("revisit_s21" in measurement)
+    notes = {
+        "revisit_s21": "The revisits are dropped, so the drift cannot be removed from this file",
+        "probe_s21": "The probe's terms are dropped, so gain and delay from this file need the probe as --feed",
+    }
+    return [f"{note}; .nc and .mat keep them." for name, note in notes.items() if name in measurement]
 
 
 def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
@@ -49,7 +57,7 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
         ):
             raise InputError(f"{path}: the attribute `{name}` must be one number above zero; correct it.")
-    for name in ("simulated", "mirror_symmetric", "has_phase"):
+    for name in ("simulated", "mirror_symmetric", "has_phase", "s21_calibrated"):
         if str(attrs.get(name, 0)) not in ("0", "1", "False", "True"):
             raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1; correct it.")
         if name in attrs:
@@ -58,6 +66,10 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         raise InputError(f"{path}: the attribute `radius_m` is {attrs['radius_m']:g}; give it in metres.")
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
+    if "s11_plane" in attrs and not isinstance(attrs["s11_plane"], str):
+        raise InputError(f'{path}: the attribute `s11_plane` must be "waveguide" or "probe tip"; correct it.')
+    if not _is_json_object(attrs.get("calibration_json", "{}")):
+        raise InputError(f"{path}: the attribute `calibration_json` must be a JSON object; correct it.")
     if "analysis" in attrs:
         raise InputError(
             f"{path} holds an analysis result, not a measurement; name the file it was made from."
@@ -68,8 +80,16 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         )
 
 
+def _is_json_object(text: object) -> bool:
+    try:
+        return isinstance(text, str) and isinstance(json.loads(text), dict)
+    except (ValueError, RecursionError):
+        return False
+
+
 def _join_traces(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    for name in ("s21", "s11"):
+    reverse = [name for name in ("s12", "s22") if f"{name}_re" in dataset and f"{name}_im" in dataset]
+    for name in ("s21", "s11", *reverse):
         parts = [f"{name}_re", f"{name}_im"]
         if not any(part in dataset for part in parts):
             dataset = dataset.drop_vars([name], errors="ignore")

@@ -59,7 +59,9 @@ def _read(source: Source) -> xr.Dataset:
         raise source.error(f"it cannot be read as a MATLAB file ({error}); save it with -v7") from None
     attributes = content.pop("attributes", {})
     arrays = {name: np.asarray(value) for name, value in content.items() if not name.startswith("__")}
-    traces: dict[str, np.ndarray] = {name: arrays.pop(name) for name in ("s21", "s11") if name in arrays}
+    traces: dict[str, np.ndarray] = {
+        name: arrays.pop(name) for name in ("s21", "s11", "s12", "s22") if name in arrays
+    }
     if "frequency_hz" not in arrays or not traces or not isinstance(attributes, dict):
         raise source.error(
             f"it holds no pattern or trace, only {', '.join([*arrays, *traces]) or 'nothing'}; save frequency_hz, "

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.data._axis_settings import POSITIONER
+from mmrange.data._calibration_file import parse_calibration
+from mmrange.data._calibration_rules import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
+from mmrange.data._correction import corrected
 from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._layout import EXTRAS
 from mmrange.data._measurement import add_warnings, new_measurement
@@ -26,53 +30,84 @@ def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
     return {name: (EXTRAS[name][0], np.array(column)) for name, column in zip(names, columns, strict=False)}
 
 
-def _read(source: Source) -> xr.Dataset:
-    """The points measured so far. It is safe to read a run that is still being written."""
-    with RunFile(source.path) as run:
-        info, done, planned = run.info, run.points_done, run.points_planned
-        points = list(itertools.islice(run.plan(), done))
-        s21, s11 = np.empty((2, done, len(info["frequency_hz"])), complex)
-        time_s, elevation, azimuth = np.empty((3, done))
-        bias = {f"bias_{name}_{unit}": np.empty(done) for name in info["scan"]["bias"] for unit in "va"}
-        for i, reading in enumerate(run.readings(done)):
-            for name, values in bias.items():
-                values[i] = reading.readback[name]
-            s21[i], s11[i], time_s[i] = reading.s21, reading.s11, reading.time_s
-            elevation[i], azimuth[i] = reading.readback["elevation"], reading.readback["azimuth"]
-        revisits = _revisits(run, s21, time_s)
-        warnings = [event.message for event in run.events() if event.kind == "warning"]
-
+def _directions(run: RunFile, readback: dict[str, Real], done: int) -> dict[str, Any]:
+    points = list(itertools.islice(run.plan(), done))
     hook = np.array([point.hook_deg for point in points], float)
-    per_point = {
+    return {
         "theta_deg": np.array([point.theta_deg for point in points], float),
         "phi_deg": np.array([point.phi_deg for point in points], float),
         "polarization": np.array([point.polarization for point in points], str),
         "hook_deg": hook,
         "repeat": np.array([point.repeat for point in points], int),
-        "time_s": time_s,
-        "theta_readback_deg": elevation + hook,
-        "phi_readback_deg": azimuth,
-        **bias,
-    } | {f"{axis}_m": np.full(done, info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
-    attrs = {
-        "radius_m": info["range"]["radius"],
-        "simulated": int(info["simulated"]),
-        "points_planned": planned,
-        "antenna": info["scan"]["antenna"]["name"],
-        "notes": info["scan"]["antenna"]["notes"],
-        "created": info["created"],
-        "measured_with": info["software"],
-        "if_bandwidth_hz": info["if_bandwidth_hz"],
-    } | {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
-    attrs["calibration"] = "off" if info["calibration"] is None else info["calibration"] or "on"
-    if done < planned:
-        warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
-    measurement = new_measurement(info["frequency_hz"], {"s21": s21, "s11": s11}, per_point, attrs)
-    measurement = measurement.assign(revisits)
+        "theta_readback_deg": readback.pop("elevation") + hook,
+        "phi_readback_deg": readback.pop("azimuth"),
+    } | {f"{axis}_m": np.full(done, run.info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
+
+
+def _raw(run: RunFile, done: int) -> xr.Dataset:
+    info, pattern = run.info, run.info["scan"]["kind"] == "pattern"
+    # In a trace scan, nobody knows where the receiver on the arc stands or how it is turned.
+    names = (
+        ["s21"] * (pattern or info["receiver"] == "table")
+        + ["s11"]
+        + ["s12", "s22"] * info.get("two_port", 0)
+    )
+    traces = {name: np.empty((done, len(info["frequency_hz"])), complex) for name in names}
+    bias = [f"bias_{name}_{unit}" for name in info["scan"]["bias"] for unit in "va"]
+    readback, time_s = {name: np.empty(done) for name in [*POSITIONER] * pattern + bias}, np.empty(done)
+    for i, reading in enumerate(run.readings(done)):
+        time_s[i] = reading.time_s
+        for name, values in readback.items():
+            values[i] = reading.readback[name]
+        for name, trace in traces.items():
+            trace[i] = getattr(reading, name)
+    place = _directions(run, readback, done) if pattern else {"repeat": np.arange(done)}
+    attrs = {"radius_m": info["range"]["radius"]} if pattern else {}
+    measurement = new_measurement(
+        info["frequency_hz"], traces, {**place, "time_s": time_s, **readback}, attrs
+    )
+    if pattern:
+        measurement = measurement.assign(_revisits(run, traces["s21"], time_s))
     if info["range"]["extender"]["conjugate_phase"]:
         for variable in measurement.data_vars.values():
             if np.iscomplexobj(variable):
                 np.conjugate(variable.values, out=variable.values)
+    return measurement
+
+
+def _attributes(info: dict[str, Any]) -> dict[str, Any]:
+    state = analyzer_state(info)
+    return (
+        {
+            "simulated": int(info["simulated"]),
+            "antenna": info["scan"]["antenna"]["name"],
+            "notes": info["scan"]["antenna"]["notes"],
+            "created": info["created"],
+            "measured_with": info["software"],
+            "if_bandwidth_hz": info["if_bandwidth_hz"],
+            "calibration": state.calibration,
+            "analyzer_json": state.model_dump_json(),
+        }
+        | {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
+        | ({"feed": info["feed"]} if "feed" in info else {})
+    )
+
+
+def _read(source: Source) -> xr.Dataset:
+    """The points measured so far. It is safe to read a run that is still being written."""
+    with RunFile(source.path) as run:
+        done, planned, embedded = run.points_done, run.points_planned, run.calibration_text()
+        measurement = _raw(run, done).assign_attrs(_attributes(run.info), points_planned=planned)
+        warnings = [event.message for event in run.events() if event.kind == "warning"]
+    if done < planned:
+        warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
+    if embedded and (other := source.options.calibration):
+        warnings = [warning for warning in warnings if not warning.startswith(ABOUT_CALIBRATION)]
+        warnings.append(f"{other.name} is applied to the raw data, in place of the run's own calibration.")
+        warnings += [CALIBRATION_OFF] * (measurement.attrs["calibration"] == "off")
+    elif embedded:
+        name = f"The calibration in {source.path}"
+        return corrected(add_warnings(measurement, warnings), parse_calibration(embedded, name), name)
     return add_warnings(measurement, warnings)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data._correction import is_pattern
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
 from mmrange.data._formats._base import Complex, Format, Real, Source
@@ -21,7 +22,9 @@ _OPTION_LINE = re.compile(
     rf"{_GAP}#(?=.*\b(?:[syzgh]|ma|ri)\b)(?:{_GAP}{_OPTION})+{_GAP}(?:!.*)?$", re.IGNORECASE
 )
 _MAX_PORTS = 99
+_ORDER = ("s11", "s21", "s12", "s22")
 _SIMULATED = "! Data from mmrange's simulated instruments"
+_S11_PLANE, _S21_CALIBRATED = "! S11 is calibrated by mmrange at the ", "! S21 is calibrated by mmrange"
 
 
 def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
@@ -139,7 +142,13 @@ def _read(source: Source) -> xr.Dataset:
         ours: s[None, :, names[theirs][0], names[theirs][1]]
         for ours, theirs in choose_traces(source, list(names), notes).items()
     }
-    attrs = {"simulated": int(_SIMULATED in source.head_text)}
+    if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
+        traces |= {"s12": s[None, :, 0, 1], "s22": s[None, :, 1, 1]}
+    attrs: dict[str, object] = {"simulated": int(_SIMULATED in source.head_text)}
+    if plane := re.search(f"{_S11_PLANE}(waveguide|probe tip)", source.head_text):
+        attrs["s11_plane"] = plane[1]
+    if _S21_CALIBRATED in source.head_text:
+        attrs["s21_calibrated"] = 1
     return add_warnings(
         new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, attrs), notes
     )
@@ -147,11 +156,13 @@ def _read(source: Source) -> xr.Dataset:
 
 def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
     zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
-    s11, s21 = (measurement[name].values[point] if name in measurement else zeros for name in ("s11", "s21"))
-    rows = np.column_stack([s11] if ports == 1 else [s11, s21, zeros, zeros]).view(float)
+    columns = [measurement[name].values[point] if name in measurement else zeros for name in _ORDER]
+    rows, plane = np.column_stack(columns[: ports**2]).view(float), measurement.attrs.get("s11_plane")
     lines = (
         [_SIMULATED] * is_simulated(measurement)
-        + ["! S12 and S22 were not measured"] * (ports == 2)
+        + [f"{_S11_PLANE}{plane}"] * (plane in ("waveguide", "probe tip"))
+        + [_S21_CALIBRATED] * (ports == 2 and bool(measurement.attrs.get("s21_calibrated")))
+        + ["! S12 and S22 were not measured"] * (ports == 2 and "s22" not in measurement)
         + ["# Hz S RI R 50"]
     )
     lines += [
@@ -162,10 +173,10 @@ def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
 
 
 def network_notes(measurement: xr.Dataset, ports: int) -> list[str]:
-    absent = [name.upper() for name in ("s11", "s21") if name not in measurement]
-    notes = [f"{', '.join([*absent, 'S12'])} and S22 are not in the data, and are written as zero."] * (
-        ports == 2
+    absent = " and ".join(
+        ", ".join(name.upper() for name in _ORDER if name not in measurement).rsplit(", ", 1)
     )
+    notes = [f"{absent} are not in the data, and are written as zero."] * (ports == 2 and bool(absent))
     notes += ["A one-port file holds no S21."] * (ports == 1 and "s21" in measurement)
     if ports == 2 and measurement.attrs["quantity"] != "transmission":
         notes.append(f"Touchstone cannot say that S21 holds a {LEVELS[measurement.attrs['quantity']][0]}.")
@@ -174,7 +185,16 @@ def network_notes(measurement: xr.Dataset, ports: int) -> list[str]:
 
 def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     ports = 1 if path.suffix.lower() == ".s1p" else 2
-    if (points := measurement.sizes["point"]) != 1:
+    notes = ["Touchstone holds no direction, polarisation or settings."] * ("theta_deg" in measurement)
+    if (points := measurement.sizes["point"]) > 1 and "repeat" in measurement and not is_pattern(measurement):
+        means = {
+            name: measurement[name].mean("point", skipna=False) for name in _ORDER if name in measurement
+        }
+        measurement = measurement.isel(point=[0]).assign(
+            {name: mean.expand_dims("point") for name, mean in means.items()}
+        )
+        notes.append(f"The file holds the complex mean of the {points} repeats.")
+    elif points != 1:
         raise InputError(
             f"A Touchstone file holds one point, and there are {points}; choose one with --theta, --phi and "
             "--polarization, or write a folder by giving a name with no extension."
@@ -182,7 +202,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     if ports == 1 and "s11" not in measurement:
         raise InputError(f"There is no S11 for {path}; end the name in .s2p.")
     write_bytes(path, network_text(measurement, 0, ports))
-    return [*network_notes(measurement, ports), "Touchstone holds no direction, polarisation or settings."]
+    return [*network_notes(measurement, ports), *notes]
 
 
 def _recognises(source: Source) -> bool:

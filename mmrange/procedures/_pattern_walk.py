@@ -1,0 +1,102 @@
+"""A pattern scan from point to point: manual steps, moves, the signal's watch and revisits."""
+
+from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
+from mmrange.data._errors import MmrangeError, MotionFault, Stopped
+from mmrange.data._range_file import RangeFile
+from mmrange.data._run_file import Point, RunFile, Trace
+from mmrange.data._scan_file import PatternScan, ScanFile
+from mmrange.procedures._guard import Guard
+from mmrange.procedures._plan import check_remaining, mounting_instruction, rehearse, slack_warning
+from mmrange.procedures._recorder import Recorder
+from mmrange.procedures._revisitor import Revisitor
+from mmrange.procedures._revisits import Estimate, revisit_interval_s
+from mmrange.procedures._signal_watch import SignalWatch
+from mmrange.procedures._sweeper import Sweeper
+from mmrange.procedures._walk import Walk
+
+_RECALLED_POINTS = 200
+
+
+class PatternWalk(Walk):
+    def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
+        super().__init__(scan, guard, sweeper, recorder)
+        assert isinstance(scan.settings, PatternScan)
+        self._interval_s = (
+            revisit_interval_s(scan.settings, guard.settings) if self._run.holds_revisits else None
+        )
+        self._watch = SignalWatch(guard, sweeper, recorder.note)
+        self._revisitor = Revisitor(guard, self._watch, self._interval_s, self._store_revisit)
+        self._before: Point | None = None
+
+    @staticmethod
+    def check_remaining(run: RunFile, range_file: RangeFile) -> None:
+        check_remaining(run.plan(run.points_done), range_file, str(run.path))
+
+    @staticmethod
+    def check_ready(guard: Guard) -> list[str]:
+        guard.mover.require_homed([*POSITIONER, *ANTENNA_STAGE, *MICROSCOPE])
+        warnings = []
+        for name, at in guard.bench.positions(ANTENNA_STAGE).items():
+            axis = guard.bench.axes[name]
+            end = {"low": 0, "high": 1}.get(axis.settings.home)
+            if end is not None and abs(at) > 1e-3 and abs(at - guard.settings.limits(name)[end]) < 1e-4:
+                warnings.append(
+                    f"The antenna stage's {name} axis is still where homing left it, at {axis.describe(at)}."
+                )
+        return warnings
+
+    def rehearse(self) -> tuple[float, float]:
+        """Find a dead end now, from where the receiver really is, and not ten hours on."""
+        guard, run, sweep_s = self._guard, self._run, self._sweeper.duration_s
+        guard.confirm_hook()
+        self._recorder.note("hook", f"The hook is confirmed at {guard.hook_deg:g}°.")
+        router, left_s, slack = guard.router(), 0.0, set[str]()
+        revisits = Estimate(self._interval_s, router, sweep_s)
+        with guard.refusals():
+            for leg in rehearse(run.plan(run.points_done), router, guard.pose(), guard.hook_deg, revisits):
+                left_s, slack = left_s + leg.travel_s + sweep_s, slack | leg.slack
+        for axis in sorted(slack):
+            self._recorder.note("warning", slack_warning(axis))
+        return left_s, 1 + revisits.duration_s / max(left_s, 1e-9)
+
+    def prepare(self, index: int, point: Point) -> None:
+        before, self._before = self._before, point
+        if before and (self._revisitor.due or point.mounting != before.mounting):
+            self._revisitor.revisit(index)
+        if instruction := mounting_instruction(before, point):
+            self._guard.remount(point.hook_deg, point.polarization, instruction, point[:2])
+            self._recorder.note("manual", f"{instruction}: done.")
+        if before is None:
+            self._recall(index)
+            self._revisitor.resume(self._run, point)
+
+    def measure(self, index: int, point: Point) -> float:
+        travel_s = self._guard.go_to(point.theta_deg, point.phi_deg)
+        s21, s11 = self._watch.measure(index, point)
+        self._recorder.store(self._run.add_reading, index, (s21, s11), self._guard.readback())
+        self._watch.remember(point, s21, s11)
+        self._revisitor.remember(index, point, s21)
+        return travel_s + self._sweeper.duration_s
+
+    def finish(self) -> None:
+        """Only what a person must see to still ends the run with an error."""
+        try:
+            self._revisitor.revisit(self._run.points_done, come_back=False)
+        except MmrangeError as error:
+            self._recorder.warn_at_the_end(
+                f"The last revisit failed, so the drift at the end of the run is unknown. {error}"
+            )
+            if isinstance(error, Stopped | MotionFault):
+                raise
+
+    def _recall(self, done: int) -> None:
+        run, recalled = self._run, max(done - _RECALLED_POINTS, 0)
+        same_s11 = (
+            run.info["landing"] == self._guard.probe.landing()
+            and run.info["calibration"] == self._sweeper.calibration
+        )
+        for reading, point in zip(run.readings(done, recalled), run.plan(recalled), strict=False):
+            self._watch.remember(point, reading.s21, reading.s11 if same_s11 else None)
+
+    def _store_revisit(self, point: int, s21: Trace, s11: Trace) -> None:
+        self._recorder.store(self._run.add_revisit, point, (s21, s11), self._guard.readback())

@@ -1,0 +1,63 @@
+"""Writing to an open run: its log, and each reading with the time and what is read back."""
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from mmrange.data._axis_settings import ANTENNA_STAGE
+from mmrange.data._errors import StorageFault
+from mmrange.data._run_file import FileBusy, Reading, RunFile, Trace
+from mmrange.procedures._bias import read_bias
+from mmrange.procedures._control import Event, Notice
+from mmrange.procedures._guard import Guard
+
+
+class Recorder:
+    def __init__(
+        self,
+        run: RunFile,
+        guard: Guard,
+        on_event: Callable[[Event], None],
+        age_s: float,
+        bias_v: Mapping[str, float],
+    ) -> None:
+        self.run = run
+        self._guard = guard
+        self._on_event = on_event
+        self._began_s = guard.bench.clock.now() - age_s
+        self._bias_v = bias_v
+        self._stage_m = guard.bench.positions(ANTENNA_STAGE)
+
+    def note(self, kind: str, message: str) -> None:
+        self.write(partial(self.run.log, kind, message))
+        self._on_event(Notice(kind, message))
+
+    def warn_at_the_end(self, message: str) -> None:
+        """Every point is stored, so a full disk spoils nothing."""
+        with contextlib.suppress(StorageFault):
+            self.run.log("warning", message)
+        self._on_event(Notice("warning", message))
+
+    def store(
+        self,
+        add: Callable[[int, Reading], None],
+        index: int,
+        traces: Sequence[Trace],
+        positions: Mapping[str, float],
+    ) -> None:
+        bench = self._guard.bench
+        self._guard.mover.verified(self._stage_m)  # its joystick, or a restart of its controller
+        readback = {**positions, **read_bias(bench, self._bias_v)}
+        self.write(partial(add, index, Reading(bench.clock.now() - self._began_s, readback, *traces)))
+
+    def write(self, write: Callable[[], None]) -> None:
+        """Keep what is to be written until the program that locks the file lets go."""
+        told = False
+        while True:
+            try:
+                return write()
+            except FileBusy as busy:
+                self._guard.control.check()
+                if not told:
+                    self._on_event(Notice("attention", f"Waiting. {busy}"))
+                told = True
