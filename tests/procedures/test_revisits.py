@@ -9,7 +9,8 @@ from mmrange.data._errors import InputError, InstrumentFault, Stopped
 from mmrange.data._formats import read_measurement
 from mmrange.data._run_file import RunFile
 from mmrange.procedures._plan import make_plan
-from tests.support.lab import POSITIONERS, TWO_HOOKS, Lab, a_scan
+from mmrange.procedures._revisitor import Revisitor
+from tests.support.lab import POSITIONERS, TWO_HOOKS, Lab, a_scan, write_scan
 
 CUT = {"polarizations": ["theta"], "region": [{"theta": {"start": 0, "stop": 50, "step": 5}, "phi": 0}]}
 SCAN = a_scan(**CUT, revisit_interval="10 s")
@@ -82,6 +83,15 @@ def test_a_signal_lost_at_a_revisit_stops_the_run_and_is_not_stored(path):
     with pytest.raises(InstrumentFault, match="signal is lost"):
         lab.run(a_scan(**CUT, revisit_interval=1e-9), path)
     assert "revisit" not in read_measurement(path).dims
+
+
+def test_stop_during_the_last_revisit_says_that_the_run_is_complete(cli, tmp_path, monkeypatch):
+    def stop(*_, **__):
+        raise Stopped("Stopped on request.")
+
+    monkeypatch.setattr(Revisitor, "revisit", stop)
+    ended = cli("run", write_scan(tmp_path, **CUT), "-o", "a.mmrun", "--json", status=130).json
+    assert (ended["complete"], ended["error"].endswith("The run is complete.")) == (True, True)
 
 
 def test_a_failed_last_revisit_leaves_a_complete_run_with_a_warning(path):
