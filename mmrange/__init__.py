@@ -1,9 +1,43 @@
 """Run a spherical millimetre-wave antenna range, and analyse what it measures.
 
-The stable interface is the ``mmrange`` command and the files that it reads and writes.
+The stable interface is the ``mmrange`` command, the files that it reads and writes, and the names in docs/python.md.
 Modules whose names start with an underscore are private and change without notice.
 """
 
-__all__ = ["__version__"]
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mmrange.data._errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["InputError", "__version__", "load", "load_feed", "load_gain_table"]
 
 __version__ = "0.1.0"
+
+
+def load(path: str | os.PathLike[str], *, frequency_hz: float | Sequence[float] = ()) -> "xr.Dataset":
+    """A run or any readable file, as a measurement. `frequency_hz` selects, or supplies what the file lacks."""
+    import numpy as np
+
+    from mmrange.data._formats import read_measurement
+    from mmrange.data._formats._base import ReadOptions
+
+    return read_measurement(Path(path), ReadOptions(frequencies_hz=tuple(map(float, np.ravel(frequency_hz)))))
+
+
+def load_gain_table(path: str | os.PathLike[str]) -> "xr.DataArray":
+    """A reference antenna's gain in dBi over `frequency_hz`."""
+    from mmrange.data._formats._level_tables import read_gain_table
+
+    return read_gain_table(Path(path))
+
+
+def load_feed(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """A waveguide's or probe's two-port, from Touchstone or from a calibrated trace."""
+    from mmrange.data._formats._level_tables import read_feed
+
+    return read_feed(Path(path))

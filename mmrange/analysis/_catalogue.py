@@ -11,7 +11,31 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     import xarray as xr
 
-COMPONENTS = ("x", "y", "rhcp", "lhcp", "theta", "phi")
+COMPONENT_NAMES = {
+    "x": "Ludwig-3 x",
+    "y": "Ludwig-3 y",
+    "rhcp": "RHCP",
+    "lhcp": "LHCP",
+    "theta": "θ",
+    "phi": "φ",
+}
+COMPONENTS = tuple(COMPONENT_NAMES)
+TERMS = ("reference", "noise", "drift", "repeatability", "mismatch", "strays", "alignment", "distance")
+
+Kind = Literal[
+    "measurement",
+    "known_gain",
+    "feeds",
+    "choice",
+    "quantity",
+    "angles",
+    "turns",
+    "sectors",
+    "place",
+    "terms",
+    "switch",
+    "off",
+]
 
 
 @dataclass(frozen=True)
@@ -20,21 +44,35 @@ class Parameter:
 
     name: str
     option: str
-    kind: Literal["measurement", "gain_table", "feed", "choice", "angle", "angles", "turns", "switch"]
+    kind: Kind
     help: str
-    required: bool = False
     choices: tuple[str, ...] = ()
+    unit: str = ""
 
 
 @dataclass(frozen=True)
 class Analysis:
     name: str
+    title: str
     summary: str
-    parameters: tuple[Parameter, ...]
+    own: tuple[Parameter, ...]
+    """The arguments of its function."""
+    before: tuple[Parameter, ...] = ()
+    """Those of the steps that come first: the preparation, and the scaling to gain."""
+    asked_by: tuple[str, ...] = ()
+    """The parameters that show that a report's reader wants this very analysis."""
+    arrays: tuple[str, ...] = ()
+    """The result's variables that are JSON keys, beside those over frequency and the single values."""
+    saves: str = ""
+    """The changed measurement that it can save, if any."""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.own + self.before
 
     @property
     def function(self) -> Callable[..., "xr.Dataset"]:
-        """It takes a measurement and the parameters, and returns a result."""
+        """It takes a measurement and its own parameters, and returns a result."""
         name = self.name.replace("-", "_")
         function: Callable[..., xr.Dataset] = getattr(
             importlib.import_module(f"mmrange.analysis._{name}"), name
@@ -42,41 +80,163 @@ class Analysis:
         return function
 
 
+def _quantity(name: str, option: str, unit: str, help: str) -> Parameter:
+    return Parameter(name, option, "quantity", help, unit=unit)
+
+
+CORRECTIONS = (
+    Parameter("drift", "--no-drift", "off", "Do not divide out the drift that the revisits show."),
+    Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets through their overlap."),
+    Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
+)
+"""These hold for a reference and for both sides of a comparison too."""
+PREPARATION = (
+    *CORRECTIONS,
+    Parameter(
+        "shadow", "--shadow", "sectors", "Leave out a sector, like phi=150:210,theta=30:90; repeat for more."
+    ),
+    Parameter("move_to_m", "--move-to", "place", "Refer the phase to this point, like -0.1mm,-0.3mm,0."),
+)
+_REFERENCE = Parameter("reference", "--reference", "measurement", "The reference antenna's run.")
+_FEEDS = (
+    Parameter(
+        "feed",
+        "--feed",
+        "feeds",
+        "The antenna's feed; repeat for a chain, like a waveguide and then a probe.",
+    ),
+    Parameter("reference_feed", "--reference-feed", "feeds", "The reference's feed, likewise."),
+)
+TO_GAIN = (
+    _REFERENCE,
+    Parameter(
+        "reference_gain",
+        "--reference-gain",
+        "known_gain",
+        'Its realised gain: a table of frequency and dBi, a constant like "20 dBi", or a horn like '
+        "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4.",
+    ),
+    *_FEEDS,
+)
+_OPTIONAL_GAIN = (
+    replace(_REFERENCE, help="The reference antenna's run, to show the level as gain."),
+    *TO_GAIN[1:],
+)
+_CUTS = Parameter(
+    "cuts_phi_deg", "--phi", "angles", "The plane of a cut; repeat for more. Default: 0 and 90."
+)
+_COMPONENT = Parameter("component", "--component", "choice", "Default: the strongest.", COMPONENTS)
+_SIZE = _quantity("antenna_size_m", "--antenna-size", "m", "For the check of 2D²/λ. Default: from the beam.")
+
+PREPARE = Analysis(
+    "prepare",
+    "Preparation",
+    "Drift, stitching and polarisation balance, as every pattern analysis does them first.",
+    (),
+    PREPARATION,
+    asked_by=("shadow", "move_to_m", "drift", "stitch", "balance"),
+    saves="the prepared pattern",
+)
 PATTERN = Analysis(
     "pattern",
-    "Cuts, beamwidths, peak, and directivity with its coverage.",
-    (
-        Parameter(
-            "cuts_phi_deg", "--phi", "angles", "The plane of a cut; repeat for more. Default: 0 and 90."
-        ),
-    ),
+    "Pattern",
+    "Cuts, beam, polarisation, directivity with its coverage, and efficiency.",
+    (_CUTS, Parameter("co_polar", "--co-polar", "choice", "Default: the strongest.", COMPONENTS), _SIZE),
+    _OPTIONAL_GAIN + PREPARATION,
+    asked_by=("cuts_phi_deg", "co_polar", "antenna_size_m"),
 )
 GAIN = Analysis(
     "gain",
-    "Realised gain on axis, by comparison with a reference antenna.",
-    (
-        Parameter("reference", "--reference", "measurement", "The reference antenna's run.", required=True),
-        Parameter(
-            "reference_gain",
-            "--reference-gain",
-            "gain_table",
-            "Its realised gain: a table of frequency and dBi.",
-            required=True,
-        ),
-        Parameter("feed", "--feed", "feed", "The two-port that feeds the antenna under test."),
-        Parameter("reference_feed", "--reference-feed", "feed", "The two-port that feeds the reference."),
-    ),
+    "Gain",
+    "Realised gain, and gain without the mismatch, by comparison with a reference antenna.",
+    (_SIZE,),
+    TO_GAIN + PREPARATION,
+    asked_by=("reference_gain",),
+    saves="the pattern in realised gain",
 )
 PHASE_CENTER = Analysis(
     "phase-center",
-    "The point that leaves the flattest phase, at each frequency.",
+    "Phase centre",
+    "The point that leaves the flattest phase, at each frequency and in each plane.",
     (
-        Parameter("component", "--component", "choice", "Default: the strongest.", choices=COMPONENTS),
-        Parameter("theta_max_deg", "--theta-max", "angle", "Fit within this angle of the axis. Default: 50."),
+        _COMPONENT,
+        _quantity("theta_max_deg", "--theta-max", "deg", "Fit within this angle of the axis. Default: 50."),
+        _CUTS,
     ),
+    PREPARATION,
+    asked_by=("theta_max_deg",),
+    saves="the pattern with its phase referred to the phase centre",
+)
+GROUP_DELAY = Analysis(
+    "group-delay",
+    "Group delay",
+    "Group delay for each direction, free space removed.",
+    (
+        _COMPONENT,
+        _quantity("gate_s", "--gate", "s", 'The full length of a time gate, like "288 ps".'),
+        _REFERENCE,
+        _quantity(
+            "reference_delay_s", "--reference-delay", "s", "The reference antenna's own delay. Default: 0."
+        ),
+        *_FEEDS,
+    ),
+    PREPARATION,
+    asked_by=("gate_s", "reference_delay_s"),
+    arrays=("theta_deg", "phi_deg", "group_delay_s"),
+)
+REPEATABILITY = Analysis(
+    "repeatability",
+    "Repeatability",
+    "The spread of level and phase over repeats, and the radial error that explains it.",
+    (),
+    arrays=(
+        "theta_deg",
+        "phi_deg",
+        "polarization",
+        "direction_level_std_db",
+        "direction_phase_std_deg",
+        "direction_radial_error_m",
+    ),
+)
+MATCHING = Analysis(
+    "matching",
+    "Matching",
+    "Return loss, matched bandwidth and a Smith chart.",
+    (
+        _quantity("return_loss_db", "--return-loss", "dB", "What counts as matched. Default: 10 dB."),
+        _FEEDS[0],
+    ),
+    asked_by=("return_loss_db",),
+    arrays=("band_low_hz", "band_high_hz"),
+)
+_BUDGET = (
+    Parameter(
+        "terms_db",
+        "--term",
+        "terms",
+        f"A standard uncertainty, like reference=0.2dB. Of: {', '.join(TERMS)}.",
+    ),
+    _quantity("pointing_error_deg", "--pointing-error", "deg", "The standard uncertainty of the alignment."),
+    _quantity(
+        "distance_error_m", "--distance-error", "m", "The standard uncertainty of the antenna's position."
+    ),
+    _quantity(
+        "stray_level_db", "--stray-level", "dB", "The range's reflectivity against the peak, like -45."
+    ),
+    _quantity("source_match_db", "--source-match", "dB", "The reflection of the converter's port, like -25."),
+)
+UNCERTAINTY = Analysis(
+    "uncertainty",
+    "Uncertainty",
+    "An uncertainty budget for the gain and the pattern's level.",
+    TO_GAIN + _BUDGET,
+    PREPARATION,
+    asked_by=tuple(parameter.name for parameter in _BUDGET),
+    arrays=("term", "gain_source", "gain_term_db", "below_peak_db", "level_source", "level_term_db"),
 )
 COMPARE = Analysis(
     "compare",
+    "Beside the other file",
     "Two patterns or traces: overlays, their difference, and the figures of both.",
     (
         Parameter(
@@ -84,7 +244,7 @@ COMPARE = Analysis(
             "--level",
             "choice",
             "Scale B to A, or not. Default: only if their levels mean different things.",
-            choices=("align", "keep"),
+            ("align", "keep"),
         ),
         Parameter(
             "align_phase_center", "--align-phase-center", "switch", "Move B to where its phase fits A's best."
@@ -95,17 +255,21 @@ COMPARE = Analysis(
         Parameter(
             "magnitude", "--magnitude", "switch", "Compare total power only, and not phase or polarisation."
         ),
-        Parameter("theta_max_deg", "--theta-max", "angle", "Compare only within this angle of the axis."),
-        *PATTERN.parameters,
-        *(
-            replace(
-                parameter,
-                required=False,
-                help=f"To show A as gain: {parameter.help[0].lower()}{parameter.help[1:]}",
-            )
-            for parameter in GAIN.parameters
-        ),
+        _quantity("theta_max_deg", "--theta-max", "deg", "Compare only within this angle of the axis."),
+        _CUTS,
+    ),
+    _OPTIONAL_GAIN + PREPARATION,
+)
+"""It takes a second measurement too, so it has a command of its own. The steps before it are for A."""
+ANALYSES = (PREPARE, PATTERN, GAIN, PHASE_CENTER, GROUP_DELAY, REPEATABILITY, MATCHING, UNCERTAINTY)
+REPORT_PARAMETERS = (
+    *TO_GAIN,
+    *(parameter for analysis in ANALYSES for parameter in analysis.parameters),
+    Parameter("compare", "--compare", "measurement", "A solver's pattern, as B, to draw beside this one."),
+    *(
+        parameter
+        for parameter in COMPARE.own
+        if parameter.name in ("level", "align_phase_center", "turns", "magnitude")
     ),
 )
-"""It takes a second measurement too, so it has a command of its own."""
-ANALYSES = (PATTERN, GAIN, PHASE_CENTER)
+"""A name may come more than once."""

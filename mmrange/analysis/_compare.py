@@ -8,15 +8,14 @@ import xarray as xr
 
 from mmrange.analysis._cuts import planes_deg, signed_axis
 from mmrange.analysis._field import Field, field_of, fold
-from mmrange.analysis._gain import gain, level_on_axis_db
-from mmrange.analysis._pairing import Pair, best_shift_m, shift_phase
-from mmrange.analysis._pattern import pattern
+from mmrange.analysis._pairing import Pair, best_shift_m
+from mmrange.analysis._pattern import MainFigures
+from mmrange.analysis._phase_fit import shift_phase
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.analysis._traces import traces
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import (
     LEVELS,
-    add_warnings,
     has_frequencies,
     is_simulated,
     require_frequencies,
@@ -39,13 +38,11 @@ def compare(
     magnitude: bool = False,
     theta_max_deg: float = 180.0,
     cuts_phi_deg: Sequence[float] = (),
-    **comparison: Any,
 ) -> xr.Dataset:
-    """`comparison` holds the arguments of `gain`, which then turn A into realised gain."""
-    a = _as_gain(a, comparison) if comparison else a
     variables, warnings = dict[str, Any](), list[str]()
-    for side, measurement in (("a", a), ("b", b)):
-        curves = traces(measurement)
+    whole = [_field_if_any(measurement) for measurement in (a, b)]
+    for side, measurement, field in zip("ab", (a, b), whole, strict=True):
+        curves = traces(measurement, field)
         if curves.data_vars:
             renamed = curves.rename({name: f"{side}_{name}" for name in curves.variables})
             variables |= {str(name): variable for name, variable in renamed.variables.items()}
@@ -53,7 +50,10 @@ def compare(
     attrs = {"simulated": int(is_simulated(a) or is_simulated(b))}
     try:
         shared_a, shared_b = _at_shared_frequencies(a, b, warnings)
-        fields = [field_of(measurement).without_overlap() for measurement in (shared_a, shared_b)]
+        fields = [
+            field if field and shared.sizes == own.sizes else field_of(shared).without_overlap()
+            for field, shared, own in zip(whole, (shared_a, shared_b), (a, b), strict=True)
+        ]
         if not all(field.theta_deg.any() for field in fields):
             raise InputError("One of the two holds only the axis.")
     except InputError as reason:
@@ -71,17 +71,31 @@ def compare(
         )
     difference = _Difference(pair, shared_a, shared_b, theta_max_deg, aligned, align_phase_center)
     variables |= difference.figures() | difference.cuts(cuts_phi_deg or _planes(fields))
-    for side, measurement in (("a", shared_a), ("b", shared_b)):
-        own = pattern(measurement)
+    for side, measurement, field in zip("ab", (shared_a, shared_b), fields, strict=True):
+        main = MainFigures(measurement, field)
         for name in _FIGURES:
-            variables[f"{side}_{name}"] = figure(
-                own[name], f"{side.upper()}: {own[name].attrs['long_name']}", own[name].attrs["units"]
-            )
-        warnings += _labelled(side, warnings_of(own))
-    origin = shared_a.drop_attrs()
+            own = main.variables[name]
+            label = f"{side.upper()}: {own.attrs['long_name']}"
+            variables[f"{side}_{name}"] = figure(own.values, label, own.attrs["units"], side.upper())
+        variables |= {
+            f"{side}_theta_deg": (f"{side}_direction", field.theta_deg),
+            f"{side}_phi_deg": (f"{side}_direction", field.phi_deg),
+            f"{side}_level_db": ((f"{side}_direction", "frequency_hz"), main.level_db),
+        }
+        warnings += _labelled(side, main.warnings)
+    origin = shared_a.drop_attrs().assign_attrs(
+        {key: a.attrs[key] for key in ("preparation", "shadow_json") if key in a.attrs}
+    )
     return new_result(
         "compare", origin, variables, attrs | {"quantity": a.attrs["quantity"]}, pair.notes + warnings
     )
+
+
+def _field_if_any(measurement: xr.Dataset) -> Field | None:
+    try:
+        return field_of(measurement).without_overlap()
+    except InputError:
+        return None
 
 
 def _labelled(side: str, warnings: list[str]) -> list[str]:
@@ -92,18 +106,6 @@ def _kind(measurement: xr.Dataset) -> str:
     """Gain and directivity are on one scale, and their difference is worth seeing."""
     quantity: str = measurement.attrs["quantity"]
     return "dBi" if LEVELS[quantity][1] == "dBi" else quantity
-
-
-def _as_gain(measurement: xr.Dataset, comparison: dict[str, Any]) -> xr.Dataset:
-    if not {"reference", "reference_gain"} <= comparison.keys():
-        raise InputError("To show A as gain, give both --reference and --reference-gain.")
-    result = gain(measurement, **comparison)
-    factor = 10 ** ((result["realized_gain_dbi"].values - level_on_axis_db(measurement)[0]) / 20)
-    scaled = measurement.assign(s21=measurement["s21"] * factor).assign_attrs(
-        quantity="realized_gain", simulated=int(is_simulated(result))
-    )
-    scaled.encoding = measurement.encoding
-    return add_warnings(scaled, warnings_of(result))
 
 
 def _at_shared_frequencies(
@@ -157,7 +159,7 @@ class _Difference:
                     "Aligning phase centres needs the phase of both; leave out --align-phase-center."
                 )
             self._shift_m = best_shift_m(fields[0], self._a, own_b, self._frequency_hz, self._radius_m)
-        moved = own_b * shift_phase(fields[0], self._shift_m, self._frequency_hz, self._radius_m)[:, None]
+        moved = own_b * self._shift(fields[0])[:, None]
         # A constant phase means nothing, so it is always removed.
         self._factor = np.exp(1j * np.angle((self._a * moved.conj()).sum(axis=(0, 1))))
         if aligned:
@@ -168,6 +170,9 @@ class _Difference:
         self._b = moved * self._factor
         self._peak_db = _level_db(self._a).max(axis=0)
         self._level = LEVELS[a.attrs["quantity"]]
+
+    def _shift(self, field: Field) -> Complex:
+        return shift_phase(field.theta_deg, field.phi_deg, self._shift_m, self._frequency_hz, self._radius_m)
 
     def figures(self) -> dict[str, Any]:
         stray_db = _level_db(self._a - self._b) - self._peak_db
@@ -199,12 +204,7 @@ class _Difference:
         theta, phi, _ = fold(np.tile(signed, len(planes_deg)), np.repeat(planes_deg, signed.size))
         fields, covered = self._pair.fields_at(theta, phi)
         a, b = map(self._pair.values, fields)
-        b = (
-            b
-            * (shift_phase(fields[0], self._shift_m, self._frequency_hz, self._radius_m) * self._factor)[
-                :, None
-            ]
-        )
+        b = b * (self._shift(fields[0]) * self._factor)[:, None]
         curves = {"a": (a, covered[0]), "b": (b, covered[1]), "difference": (a - b, covered[0] & covered[1])}
         variables: dict[str, Any] = {"cut_phi_deg": np.array(planes_deg, float), "cut_theta_deg": signed}
         for name, (values, known) in curves.items():

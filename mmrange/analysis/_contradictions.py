@@ -33,9 +33,9 @@ def contradictions(measurement: xr.Dataset, repeat_variance: Real, power: Real, 
         )
     if (delay_s := _delay_s(measurement)) < 0:
         warnings.append(
-            f"The delay comes out negative, at {delay_s * 1e9:.2f} ns. If the converters conjugate "
-            f"the phase, the phase "
-            "centre is mirrored and the hands are swapped; set `extender.conjugate_phase`."
+            f"The delay comes out negative, at {delay_s * 1e9:.2f} ns. Unless a long cable aliases it, the "
+            "converters conjugate the phase, which mirrors the phase centre and swaps the hands; set "
+            "`extender.conjugate_phase`."
         )
     return warnings
 

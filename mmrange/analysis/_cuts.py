@@ -1,18 +1,18 @@
-"""Cuts through the axis, and their half-power widths."""
+"""Cuts through the axis."""
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.analysis._field import Field, fold, wrap_phi
-from mmrange.analysis._grid import is_hole
 from mmrange.analysis._result import Real
 from mmrange.analysis._surface import Surface
+from mmrange.data._errors import InputError
+from mmrange.data._units import format_choices
 
-_HALF_POWER_DB = 10 * math.log10(2)
+CUT_DIMS = ("cut_phi_deg", "cut_theta_deg", "frequency_hz")
 
 
 class Cut(NamedTuple):
@@ -60,23 +60,28 @@ def with_planes(field: Field, planes_deg: Sequence[float]) -> Field:
     return sampled.take(covered)
 
 
-def half_power_width_deg(theta_deg: Real, level_db: Real) -> tuple[float, float]:
-    """Between the first crossings either side of the cut's own peak, linear in dB. NaN if one is not measured.
+def chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[float, Cut]:
+    """By default the principal planes, or else the first that was measured."""
+    measured = planes_deg(field)
+    planes = wanted_deg or [phi for phi in (0.0, 90.0) if phi in measured] or measured[:1]
+    cuts = {}
+    for phi in planes:
+        if (cut := cut_at(field, phi)) is None:
+            remedy = f"choose from {format_choices(measured)}" if measured else "it holds the axis only"
+            raise InputError(f"{source} has no cut at φ = {phi:g}°; {remedy}.")
+        cuts[phi] = cut
+    return cuts
 
-    Also returns the widest step between them.
-    """
-    peak = int(level_db.argmax())
-    if theta_deg[0] == -180 and theta_deg[-1] == 180:  # a whole circle, whose beam may lie across the ends
-        peak += theta_deg.size - 1
-        theta_deg = np.concatenate([theta_deg[:-1] - 360, theta_deg, theta_deg[1:] + 360])
-        level_db = np.concatenate([level_db[:-1], level_db, level_db[1:]])
-    half_db, hole = level_db[peak] - _HALF_POWER_DB, is_hole(np.diff(theta_deg))
-    below = np.flatnonzero(level_db < half_db)
-    left, right = below[below < peak], below[below > peak]
-    if not (left.size and right.size) or hole[left[-1] : right[0]].any():
-        return math.nan, math.nan
-    low, high = (
-        np.interp(half_db, level_db[[outer, inner]], theta_deg[[outer, inner]])
-        for outer, inner in ((left[-1], left[-1] + 1), (right[0], right[0] - 1))
-    )
-    return float(high - low), float(np.diff(theta_deg[left[-1] : right[0] + 1]).max())
+
+def cut_variables(cuts: Mapping[float, Cut], samples: Mapping[str, Real]) -> dict[str, Any]:
+    """Values over (sample, frequency) along the cuts, over one shared θ axis. NaN where a cut has no sample."""
+    if not cuts:
+        return {}
+    theta_deg = np.unique(np.concatenate([cut.theta_deg for cut in cuts.values()]))
+    variables: dict[str, Any] = {"cut_phi_deg": np.array(list(cuts), float), "cut_theta_deg": theta_deg}
+    for name, by_sample in samples.items():
+        values = np.full((len(cuts), theta_deg.size, by_sample.shape[1]), np.nan)
+        for row, cut in zip(values, cuts.values(), strict=True):
+            row[np.searchsorted(theta_deg, cut.theta_deg)] = by_sample[cut.samples]
+        variables[name] = (CUT_DIMS, values)
+    return variables

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from mmrange.analysis._contradictions import contradictions
 from mmrange.analysis._result import Complex, Mask, Real, decibels
+from mmrange.analysis._shadow import sectors_of, shadowed
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import has_phase, require, source_of
 
 _ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
 _OVERLAP_LIMIT_DB = -30.0
-_ORTHOGONAL = {"x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp"}
+ORTHOGONAL = {"x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp", "theta": "phi", "phi": "theta"}
 
 _Index = NDArray[np.intp]
 
@@ -39,6 +40,8 @@ class Field:
     """True for a grid in other coordinates than θ and φ."""
     az_el_deg: Real
     """(sample, 2) on an Az/El grid, and otherwise (sample, 0)."""
+    spread: Real
+    """At each frequency, the largest variance of magnitude among the repeats of a sample."""
 
     @property
     def is_vector(self) -> bool:
@@ -57,6 +60,17 @@ class Field:
             e_theta=self.e_theta[samples],
             e_phi=self.e_phi[samples],
             az_el_deg=self.az_el_deg[samples],
+        )
+
+    def single(self, theta_deg: float, phi_deg: float, e_theta: Complex, e_phi: Complex) -> Self:
+        """One sample of both polarisations."""
+        return replace(
+            self.take(np.zeros(1, np.intp)),
+            theta_deg=np.array([theta_deg]),
+            phi_deg=np.array([phi_deg]),
+            e_theta=e_theta[None],
+            e_phi=e_phi[None],
+            measured=("theta", "phi"),
         )
 
     def vectors(self) -> Complex:
@@ -96,10 +110,10 @@ class Field:
         # A hand needs a clear lead: it ties with x and y on a slanted or half-measured linear antenna.
         power = {
             name: float((np.abs(self.component(name)) ** 2).sum()) / (1.1 if name.endswith("cp") else 1)
-            for name in _ORTHOGONAL
+            for name in ("x", "y", "rhcp", "lhcp")
         }
         co = max(power, key=power.__getitem__)
-        return co, _ORTHOGONAL[co]
+        return co, ORTHOGONAL[co]
 
     def leading(self) -> Complex:
         """The co-polar component, or the only one."""
@@ -110,7 +124,7 @@ class Field:
         if np.ptp(self.hook_deg) == 0:
             return self
         ordered = self.take(np.argsort(np.abs(self.hook_deg), kind="stable"))
-        first, group = _groups(ordered.theta_deg, ordered.phi_deg)
+        first, group = groups(ordered.theta_deg, ordered.phi_deg)
         kept, power = ordered.take(first), ordered.power()
         difference = np.abs(np.sqrt(power) - np.sqrt(power[first][group])) ** 2
         worst_db = float((decibels(difference.max(axis=0)) - decibels(power.max(axis=0))).max())
@@ -118,7 +132,7 @@ class Field:
             return kept
         warning = (
             f"Where two hook offsets overlap, their levels differ by an error of {worst_db:.0f} dB against the "
-            "peak; they are joined as measured, so expect a step there."
+            "peak, so expect a step there."
         )
         return replace(kept, warnings=(*self.warnings, warning))
 
@@ -133,11 +147,33 @@ def unit_vectors(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Real]:
     )
 
 
+def directions_of(measurement: xr.Dataset) -> tuple[Real, Real]:
+    """Each point's θ and φ as stored."""
+    theta_deg = measurement["theta_deg"].values
+    return theta_deg, measurement["phi_deg"].values if "phi_deg" in measurement else np.zeros(theta_deg.size)
+
+
 def field_of(measurement: xr.Dataset) -> Field:
+    """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow."""
+    field = samples_of(measurement)
+    doubts = contradictions(
+        measurement, field.spread, field.power(), field.is_vector & (field.theta_deg == 0)
+    )
+    field = replace(field, warnings=(*field.warnings, *doubts))
+    if measurement.attrs.get("mirror_symmetric") and field.is_vector:
+        field = _mirrored(field)
+    if sectors := sectors_of(measurement):
+        field = field.take(~shadowed(sectors, field.theta_deg, field.phi_deg))
+        if not field.power().any():
+            raise InputError(f"{source_of(measurement)} has no signal outside the shadow; narrow it.")
+    return field
+
+
+def samples_of(measurement: xr.Dataset) -> Field:
     """Fold signed θ, average repeats, and pair the two polarisations."""
     require(measurement, "s21", "theta_deg")
     source, warnings = source_of(measurement), []
-    _require_one_position(measurement)
+    require_one_position(measurement)
     values = measurement["s21"].values
     usable = np.isfinite(values).all(axis=1)
     if not values[usable].any():
@@ -162,7 +198,7 @@ def field_of(measurement: xr.Dataset) -> Field:
     else:
         is_phi, measured = np.zeros(theta.size, bool), ()
 
-    first, group = _groups(theta, phi, hook)
+    first, group = groups(theta, phi, hook)
     e_theta, has_theta, spread_theta = _average(values[~is_phi], group[~is_phi], first.size)
     e_phi, has_phi, spread_phi = _average(values[is_phi], group[is_phi], first.size)
     whole = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
@@ -175,7 +211,7 @@ def field_of(measurement: xr.Dataset) -> Field:
             f"{(~whole).sum()} directions are left out because they lack one of the two polarisations."
         )
     on_az_el = "az_deg" in measurement and "el_deg" in measurement
-    field = Field(
+    return Field(
         theta[first],
         phi[first],
         hook[first],
@@ -186,19 +222,11 @@ def field_of(measurement: xr.Dataset) -> Field:
         has_phase=has_phase(measurement),
         scattered=on_az_el or "u" in measurement,
         az_el_deg=np.column_stack([column("az_deg"), column("el_deg")])[first, : 2 * on_az_el],
+        spread=np.maximum(spread_theta, spread_phi),
     ).take(whole)
-    spread = np.maximum(spread_theta, spread_phi)
-    field = replace(
-        field,
-        warnings=(
-            *field.warnings,
-            *contradictions(measurement, spread, field.power(), field.is_vector & (field.theta_deg == 0)),
-        ),
-    )
-    return _mirrored(field) if measurement.attrs.get("mirror_symmetric") and field.is_vector else field
 
 
-def _require_one_position(measurement: xr.Dataset) -> None:
+def require_one_position(measurement: xr.Dataset) -> None:
     for name in ("x_m", "y_m", "z_m", "feed_m"):
         if name in measurement and np.ptp(measurement[name].values) > 1e-5:
             raise InputError(
@@ -220,13 +248,21 @@ def wrap_phi(phi_deg: Real) -> Real:
     return np.round(phi_deg % 360, _ANGLE_DECIMALS) % 360
 
 
-def _groups(*keys: Real) -> tuple[_Index, _Index]:
+def groups(*keys: Real) -> tuple[_Index, _Index]:
     """The first member of each set of equal keys, and the set of each member."""
     order = np.lexsort(keys[::-1])
     starts = np.concatenate([[True], np.any([np.diff(key[order]) != 0 for key in keys], axis=0)])
     group = np.empty(order.size, np.intp)
     group[order] = np.cumsum(starts) - 1
     return order[starts], group
+
+
+def shared_samples(a: Field, b: Field) -> tuple[Field, Field]:
+    """Both at the directions that both have a sample in. Neither may hold a direction twice."""
+    count = a.theta_deg.size
+    first, group = groups(np.append(a.theta_deg, b.theta_deg), np.append(a.phi_deg, b.phi_deg))
+    partner = first[group[count:]]
+    return a.take(partner[partner < count]), b.take(partner < count)
 
 
 def _average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask, Real]:
@@ -261,4 +297,4 @@ def _mirrored(field: Field) -> Field:
         e_theta=np.concatenate([sign * field.e_theta for _, sign, _ in images]),
         e_phi=np.concatenate([sign * field.e_phi for _, _, sign in images]),
     )
-    return whole.take(_groups(whole.theta_deg, whole.phi_deg)[0])
+    return whole.take(groups(whole.theta_deg, whole.phi_deg)[0])

@@ -116,15 +116,3 @@ def best_shift_m(field: Field, a: Complex, b: Complex, frequency_hz: Real, radiu
             for column, hz in zip(weighted.T, frequency_hz, strict=True)
         ]
     )
-
-
-def shift_phase(field: Field, shift_m: Real, frequency_hz: Real, radius_m: float | None) -> Complex:
-    """What moving an antenna multiplies its pattern by, over (direction, frequency)."""
-    rays, shift_m = unit_vectors(field.theta_deg, field.phi_deg)[0], np.nan_to_num(shift_m)
-    path = (
-        rays @ shift_m.T
-        if radius_m is None
-        else radius_m - np.linalg.norm(radius_m * rays[:, None] - shift_m, axis=2)
-    )
-    phase: Complex = np.exp(1j * path * np.nan_to_num(frequency_hz) * wavenumber(1.0))
-    return phase

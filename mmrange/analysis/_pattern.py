@@ -1,4 +1,4 @@
-"""The figures of a pattern: peak, beamwidths, directivity, and its cuts."""
+"""The figures of a pattern: peak, beam, polarisation, directivity and efficiency, and its cuts."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,128 +6,171 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._cuts import Cut, cut_at, half_power_width_deg, planes_deg, with_planes
+from mmrange.analysis import _beam
+from mmrange.analysis._catalogue import COMPONENT_NAMES, COMPONENTS
+from mmrange.analysis._cuts import chosen_cuts, cut_at, cut_variables, with_planes
 from mmrange.analysis._directivity import directivity
-from mmrange.analysis._field import Field, field_of
+from mmrange.analysis._doubts import near_field, near_noise
+from mmrange.analysis._field import ORTHOGONAL, Field, field_of
 from mmrange.analysis._mesh import Mesh
-from mmrange.analysis._result import Real, decibels, figure, new_result, where
+from mmrange.analysis._noise import noise_rms
+from mmrange.analysis._polarization import ellipse, polarization_figures
+from mmrange.analysis._prepare import prepare
+from mmrange.analysis._references import antenna_reflection, feed_of
+from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, scalar, where
 from mmrange.analysis._surface import layout_of
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, source_of
-from mmrange.data._units import format_choices
 
-_FAINT_DB = 30.0
+_UNSEEN_SHARE = 0.1
+_INTEGRAL = "Directivity and efficiency"
 
 
-def pattern(measurement: xr.Dataset, *, cuts_phi_deg: Sequence[float] = ()) -> xr.Dataset:
-    """Levels are total power, in the measurement's own quantity. The peak is the largest sample."""
-    field = field_of(measurement).without_overlap()
-    frequency_hz, level_db = measurement["frequency_hz"].values, decibels(field.power())
-    quantity = measurement.attrs["quantity"]
-    label, unit = LEVELS[quantity]
-    layout = layout_of(field)
-    peak, integral = level_db.argmax(axis=0), directivity(field, layout, frequency_hz)
-    warnings = [*field.warnings, *integral.warnings]
-    if len(field.measured) == 1:
-        warnings.append(f"Levels and beamwidths are those of the {field.measured[0]} component alone.")
+def pattern(
+    measurement: xr.Dataset,
+    *,
+    cuts_phi_deg: Sequence[float] = (),
+    co_polar: str | None = None,
+    antenna_size_m: float | None = None,
+) -> xr.Dataset:
+    """Peak, beamwidths, pointing, side lobes, polarisation, directivity and efficiency, with cuts and components.
 
-    dark = np.where(field.power().any(axis=0), 0, np.nan)
-    if np.isnan(dark).any():
-        warnings.append(f"The data is all zero{where(frequency_hz, np.isnan(dark))}.")
-    variables: dict[str, Any] = {
-        "peak_db": figure(level_db.max(axis=0) + dark, f"Peak {label}", unit),
-        "peak_theta_deg": figure(field.theta_deg[peak] + dark, "Peak θ", "deg"),
-        "peak_phi_deg": figure(
-            np.where(field.theta_deg % 180, field.phi_deg, 0)[peak] + dark, "Peak φ", "deg"
-        ),
-        "directivity_dbi": figure(integral.dbi, "Directivity", "dBi"),
-    }
-    in_planes = field
-    if isinstance(layout, Mesh):
-        in_planes = with_planes(field, [0.0, 90.0, *cuts_phi_deg])
-        warnings.append(
-            "The samples lie on no θ-φ grid, so the cuts at constant φ and their widths are interpolated."
-        )
-    cut_db = decibels(in_planes.power())
-    for plane in (0, 90):
-        faint_db = level_db.max(axis=0) - (_FAINT_DB if quantity == "transmission" else np.inf)
-        widths = _widths(cut_at(in_planes, plane), plane, cut_db, frequency_hz, faint_db, warnings)
-        variables[f"hpbw_phi{plane}_deg"] = figure(widths, f"HPBW φ = {plane}°", "deg")
-    for i, name in enumerate(("az", "el")[: field.az_el_deg.shape[1]]):
-        widths = np.array([_width_through_peak(field.az_el_deg, i, level) for level in level_db.T])
-        variables[f"hpbw_{name}_deg"] = figure(widths, f"HPBW {name.capitalize()}", "deg")
+    Levels are total power, in the measurement's own quantity. `co_polar` is by default the strongest component.
+    """
+    measurement = prepare(measurement)
+    field, noise = field_of(measurement).without_overlap(), noise_rms(measurement)
+    main = MainFigures(measurement, field, cuts_phi_deg)
+    variables, warnings, frequency_hz = main.variables, main.warnings, measurement["frequency_hz"].values
+    label, unit = LEVELS[quantity := measurement.attrs["quantity"]]
+    floor_db = np.full(frequency_hz.size, -np.inf) if noise is None else decibels(10 * noise**2)
+    for plane in main.planes:
+        resolved = ~np.isnan(variables[f"hpbw_{_beam.plane_name(plane)}_deg"].values)
+        variables |= _beam.cut_figures(cut_at(main.in_planes, plane), plane, main.cut_db, floor_db, resolved)
+    variables |= _beam.pointing(field.theta_deg, field.phi_deg, main.level_db)
+    if noise is not None:
+        below_db = decibels(noise**2) - variables["peak_db"].values
+        variables["noise_db"] = figure(below_db, "Noise against the peak", "dB", _INTEGRAL)
+        warnings += near_noise("The peak", -below_db, frequency_hz)
+    warnings += near_field(measurement, variables["directivity_dbi"].values, antenna_size_m)
+    variables |= _efficiency(measurement, variables, warnings)
+
+    names = _co_and_cross(field, co_polar, source_of(measurement))
+    variables |= polarization_figures(field, names, noise, frequency_hz, warnings)
     variables |= {
-        "edge_level_db": figure(integral.edge_db, "Edge level", "dB"),
-        "coverage": xr.Variable((), integral.coverage, {"long_name": "Share of the sphere covered"}),
         "theta_deg": ("direction", field.theta_deg),
         "phi_deg": ("direction", field.phi_deg),
-        "level_db": (("direction", "frequency_hz"), level_db, {"long_name": label, "units": unit}),
+        "level_db": by_direction(main.level_db, label, unit),
     }
-    attrs, levels = {"quantity": quantity}, {"cut_total_db": cut_db}
-    if field.is_vector and field.has_phase:
-        attrs["co_polar"], attrs["cross_polar"] = names = field.co_and_cross()
+    attrs, along_cuts = {"quantity": quantity}, {"cut_total_db": main.cut_db}
+    whole = field.is_vector and field.has_phase
+    for name in COMPONENTS if whole else field.measured:
+        level_db = decibels(np.abs(field.component(name)) ** 2)
+        variables[f"level_{name}_db"] = by_direction(level_db, f"{label}, {COMPONENT_NAMES[name]}", unit)
+    if whole:
+        attrs["co_polar"], attrs["cross_polar"] = names
+        variables["co_phase_deg"] = by_direction(
+            np.angle(field.component(names[0]), deg=True), "Phase", "deg"
+        )
+        along_cuts["cut_axial_ratio_db"] = ellipse(main.in_planes)[0]
         for key, name in zip(("cut_co_db", "cut_cross_db"), names, strict=True):
-            levels[key] = decibels(np.abs(in_planes.component(name)) ** 2)
-    variables |= _cut_variables(_chosen_cuts(in_planes, cuts_phi_deg, source_of(measurement)), levels)
+            along_cuts[key] = decibels(np.abs(main.in_planes.component(name)) ** 2)
+    variables |= cut_variables(chosen_cuts(main.in_planes, cuts_phi_deg, source_of(measurement)), along_cuts)
     return new_result("pattern", measurement, variables, attrs, warnings)
 
 
-def _widths(
-    cut: Cut | None, plane: int, level_db: Real, frequency_hz: Real, faint_db: Real, warnings: list[str]
-) -> Real:
-    if cut is None:
-        warnings.append(f"There is no beamwidth at φ = {plane}°: that cut was not measured.")
-        return np.full(frequency_hz.size, np.nan)
-    widths, steps = np.transpose(
-        [half_power_width_deg(cut.theta_deg, level) for level in level_db[cut.samples].T]
-    )
-    faint = level_db[cut.samples].max(axis=0) < faint_db
-    span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
-    withheld = np.zeros(frequency_hz.size, bool)
-    for affected, reason in (
-        (faint, f"that cut lies over {_FAINT_DB:g} dB below the peak, and may be noise"),
-        (np.isnan(widths), f"within the measured θ of {span}, the level does not fall by 3 dB on both sides"),
-        (steps > widths, "the beam is narrower than that cut's θ step"),
-    ):
-        if (affected := affected & ~withheld).any():
+class MainFigures:
+    """The peak, which is the largest sample; the half-power widths; and the directivity."""
+
+    def __init__(self, measurement: xr.Dataset, field: Field, cuts_phi_deg: Sequence[float] = ()) -> None:
+        frequency_hz, quantity = measurement["frequency_hz"].values, measurement.attrs["quantity"]
+        self.level_db = level_db = decibels(field.power())
+        self.planes = list(dict.fromkeys([0.0, 90.0, *cuts_phi_deg]))
+        label, unit = LEVELS[quantity]
+        layout = layout_of(field)
+        peak, integral = level_db.argmax(axis=0), directivity(field, layout, frequency_hz)
+        self.warnings = warnings = [*field.warnings, *integral.warnings]
+        if len(field.measured) == 1:
+            warnings.append(f"Levels and beamwidths are those of the {field.measured[0]} component alone.")
+        dark = np.where(field.power().any(axis=0), 0, np.nan)
+        if np.isnan(dark).any():
+            warnings.append(f"The data is all zero{where(frequency_hz, np.isnan(dark))}.")
+        self.variables: dict[str, Any] = {
+            "peak_db": figure(level_db.max(axis=0) + dark, f"Peak {label}", unit),
+            "peak_theta_deg": figure(field.theta_deg[peak] + dark, "Peak θ", "deg"),
+            "peak_phi_deg": figure(
+                np.where(field.theta_deg % 180, field.phi_deg, 0)[peak] + dark, "Peak φ", "deg"
+            ),
+            "directivity_dbi": figure(integral.dbi, "Directivity", "dBi", _INTEGRAL),
+        }
+        self.in_planes, self.cut_db = field, level_db
+        if isinstance(layout, Mesh):
+            self.in_planes = with_planes(field, self.planes)
+            self.cut_db = decibels(self.in_planes.power())
             warnings.append(
-                f"There is no beamwidth at φ = {plane}°{where(frequency_hz, affected)}: {reason}."
+                "The samples lie on no θ-φ grid, so the cuts at constant φ and their widths are interpolated."
             )
-            withheld |= affected
-    if (rough := (steps > widths / 2) & ~withheld).any():
-        warnings.append(
-            f"The beamwidth at φ = {plane}° is rough{where(frequency_hz, rough)}: the θ step is over half of it."
-        )
-    return np.where(withheld, np.nan, widths)
+        measured = quantity == "transmission" or "radius_m" in measurement.attrs
+        faint_db = level_db.max(axis=0) - (_beam.FAINT_DB if measured else np.inf)
+        for plane in self.planes:
+            cut = cut_at(self.in_planes, plane)
+            widths = _beam.half_power_widths(cut, plane, self.cut_db, frequency_hz, faint_db, warnings)
+            self.variables[f"hpbw_{_beam.plane_name(plane)}_deg"] = figure(
+                widths, f"HPBW φ = {plane:g}°", "deg"
+            )
+        for i, name in enumerate(("az", "el")[: field.az_el_deg.shape[1]]):
+            widths = np.array([_width_through_peak(field.az_el_deg, i, level) for level in level_db.T])
+            self.variables[f"hpbw_{name}_deg"] = figure(widths, f"HPBW {name.capitalize()}", "deg")
+        self.variables |= {
+            "edge_level_db": figure(integral.edge_db, "Edge level", "dB", _INTEGRAL),
+            "coverage": scalar(integral.coverage, "Share of the sphere covered"),
+        }
 
 
 def _width_through_peak(az_el_deg: Real, along: int, level_db: Real) -> float:
     line = np.flatnonzero(az_el_deg[:, 1 - along] == az_el_deg[level_db.argmax(), 1 - along])
     line = line[np.argsort(az_el_deg[line, along])]
-    return half_power_width_deg(az_el_deg[line, along], level_db[line])[0]
+    return _beam.width(az_el_deg[line, along], level_db[line]).width_deg
 
 
-def _chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[float, Cut]:
-    measured = planes_deg(field)
-    planes = wanted_deg or [phi for phi in (0.0, 90.0) if phi in measured] or measured[:1]
-    cuts = {}
-    for phi in planes:
-        if (cut := cut_at(field, phi)) is None:
-            remedy = f"choose from {format_choices(measured)}" if measured else "it holds the axis only"
-            raise InputError(f"{source} has no cut at φ = {phi:g}°; {remedy}.")
-        cuts[phi] = cut
-    return cuts
+def _co_and_cross(field: Field, co_polar: str | None, source: str) -> tuple[str, str]:
+    if co_polar is None:
+        return field.co_and_cross()
+    if co_polar not in COMPONENTS:
+        raise InputError(f"{co_polar!r} is not a component; choose from {', '.join(COMPONENTS)}.")
+    if not (field.is_vector and field.has_phase):
+        raise InputError(
+            f"{source} lacks the phase or a polarisation, which components need; leave out --co-polar."
+        )
+    return co_polar, ORTHOGONAL[co_polar]
 
 
-def _cut_variables(cuts: dict[float, Cut], levels: dict[str, Real]) -> dict[str, Any]:
-    """The cuts over one shared θ axis, NaN where a cut has no sample."""
-    if not cuts:
-        return {}
-    theta_deg = np.unique(np.concatenate([cut.theta_deg for cut in cuts.values()]))
-    variables: dict[str, Any] = {"cut_phi_deg": np.array(list(cuts), float), "cut_theta_deg": theta_deg}
-    for name, level_db in levels.items():
-        values = np.full((len(cuts), theta_deg.size, level_db.shape[1]), np.nan)
-        for row, cut in zip(values, cuts.values(), strict=True):
-            row[np.searchsorted(theta_deg, cut.theta_deg)] = level_db[cut.samples]
-        variables[name] = (("cut_phi_deg", "cut_theta_deg", "frequency_hz"), values)
-    return variables
+def _efficiency(measurement: xr.Dataset, variables: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    """Gain over directivity, if unmeasured directions as bright as the edge would add under a tenth."""
+    quantity, frequency_hz = measurement.attrs["quantity"], measurement["frequency_hz"].values
+    directivity_dbi, edge_db = variables["directivity_dbi"].values, variables["edge_level_db"].values
+    share = np.full(frequency_hz.size, np.nan)
+    if quantity.endswith("gain"):
+        share = 10 ** ((variables["peak_db"].values - directivity_dbi) / 10)
+        unseen = (1 - variables["coverage"].values) * 10 ** ((edge_db + directivity_dbi) / 10)
+        if (excess := share > 1.1).any():
+            warnings.append(
+                f"The gain exceeds the directivity{where(frequency_hz, excess)}, by up to "
+                f"{decibels(share[excess].max()):.1f} dB, which no antenna can; check the reference and the feeds."
+            )
+        if (open_edge := unseen > _UNSEEN_SHARE).any():
+            warnings.append(
+                f"There is no efficiency{where(frequency_hz, open_edge)}: too much power may leave in unmeasured "
+                f"directions. The measured ones alone carry {100 * share[open_edge].min():.0f} % or more."
+            )
+            share[open_edge] = np.nan
+    reflection, _ = antenna_reflection(measurement, feed_of(measurement, None, "--feed"))
+    accepted = (
+        np.nan
+        if reflection is None
+        else np.where(np.abs(reflection) < 1, 1 - np.abs(reflection) ** 2, np.nan)
+    )
+    total, radiation = (share, share / accepted) if quantity == "realized_gain" else (share * accepted, share)
+    return {
+        "total_efficiency": figure(total, "Total efficiency", "1", _INTEGRAL),
+        "radiation_efficiency": figure(radiation, "Radiation efficiency", "1", _INTEGRAL),
+    }

@@ -1,38 +1,46 @@
-"""The phase centre over frequency, and the reasons to doubt it."""
+"""The phase centre over frequency, in space and in each plane, and the reasons to doubt it."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._catalogue import COMPONENTS
+from mmrange.analysis._beam import plane_name
+from mmrange.analysis._components import chosen_component
+from mmrange.analysis._cuts import CUT_DIMS, Cut, chosen_cuts, cut_variables, with_planes
 from mmrange.analysis._field import Field, field_of
-from mmrange.analysis._phase_fit import Fit, Sphere, wavenumber
+from mmrange.analysis._phase_fit import Fit, Sphere, shift_phase, wavenumber
+from mmrange.analysis._prepare import moved, prepare
 from mmrange.analysis._result import Complex, Real, figure, new_result, where
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import has_phase, require_frequencies, source_of
+from mmrange.data._measurement import add_warnings, require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
-_WEAK_SHARE = 0.1
 _UNEVEN_DEG = 20.0
 _VAGUE_WAVELENGTHS = 0.1
 _COARSE_STEP_DEG = 135.0
 
 
 def phase_center(
-    measurement: xr.Dataset, *, component: str | None = None, theta_max_deg: float = 50.0
+    measurement: xr.Dataset,
+    *,
+    component: str | None = None,
+    theta_max_deg: float = 50.0,
+    cuts_phi_deg: Sequence[float] = (),
 ) -> xr.Dataset:
-    """In the range's own axes. A coordinate that the directions cannot fix is NaN."""
+    """The point that leaves the flattest phase, in the range's own axes, with its standard error.
+
+    Each cut is fitted on its own too. A coordinate that the directions cannot fix is NaN.
+    """
     require_frequencies(measurement)
-    if not has_phase(measurement):
-        raise InputError(
-            f"{source_of(measurement)} has no phase, which a phase centre needs; export it with the phase."
-        )
-    if component not in (None, *COMPONENTS):
-        raise InputError(f"{component!r} is not a component; choose from {', '.join(COMPONENTS)}.")
+    require_phase(measurement, "a phase centre")
+    measurement = prepare(measurement)
     source, frequency_hz = source_of(measurement), measurement["frequency_hz"].values
-    field = field_of(measurement)
-    field = field.take(field.theta_deg <= theta_max_deg + 1e-6)
+    whole, radius_m = field_of(measurement), measurement.attrs.get("radius_m")
+    field = whole.take(whole.theta_deg <= theta_max_deg + 1e-6)
     too_few = InputError(
         f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre; "
         "measure at least one cut, or raise --theta-max."
@@ -40,19 +48,100 @@ def phase_center(
     if not field.power().any():
         raise too_few
     warnings = list(field.warnings)
-    component, values = _component(field, component, source, warnings)
-    sphere = Sphere(field, measurement.attrs.get("radius_m"))
-    fits = [sphere.fit(column, wavenumber(hz)) for column, hz in zip(values.T, frequency_hz, strict=True)]
-    center_m, residual_deg = (
-        np.array([fit.center_m for fit in fits]),
-        np.degrees([fit.residual_rad for fit in fits]),
-    )
-    if np.isnan(residual_deg).all():
+    component, values = chosen_component(field, component, source, warnings, cartesian=True)
+    fits = _fits(field, values, frequency_hz, radius_m)
+    center_m, error_m, residual_rad, _ = (np.array(column) for column in zip(*fits, strict=True))
+    if np.isnan(residual_rad).all():
         raise too_few
-    variables = {f"{axis}_m": figure(center_m[:, i], axis, "m") for i, axis in enumerate("xyz")}
-    variables["residual_deg"] = figure(residual_deg, "Phase left, rms", "deg")
+    variables: dict[str, Any] = {
+        f"{axis}_m": figure(center_m[:, i], axis, "m") for i, axis in enumerate("xyz")
+    }
+    variables |= {f"{axis}_error_m": figure(error_m[:, i], f"± {axis}", "m") for i, axis in enumerate("xyz")}
+    variables["residual_deg"] = figure(np.degrees(residual_rad), "Phase left, rms", "deg")
+
+    shown = whole.without_overlap()
+    if shown.scattered:
+        shown = with_planes(shown, cuts_phi_deg or [0.0, 90.0])
+    values = shown.component(component, cartesian=True) if shown.measured else shown.e_theta
+    cuts = chosen_cuts(shown, cuts_phi_deg, source)
+    for plane, cut in cuts.items():
+        variables |= _in_plane(shown, values, plane, cut, theta_max_deg, frequency_hz, radius_m)
+    after = values / shift_phase(shown.theta_deg, shown.phi_deg, center_m, frequency_hz, radius_m)
+    variables |= _phase_cuts(cuts, {"cut_phase_deg": values, "cut_moved_phase_deg": after})
     attrs = {"component": component, "theta_max_deg": theta_max_deg}
     return new_result("phase-center", measurement, variables, attrs, warnings + _doubts(fits, frequency_hz))
+
+
+def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The measurement, prepared and with its phase referred at each frequency to the `result` of `phase_center`."""
+    if not np.array_equal(measurement["frequency_hz"].values, result["frequency_hz"].values):
+        raise InputError("The phase centre was fitted at other frequencies; select the same ones in both.")
+    center_m = np.column_stack([result[f"{axis}_m"].values for axis in "xyz"])
+    free = " and ".join(
+        axis for axis, column in zip("xyz", center_m.T, strict=True) if np.isnan(column).any()
+    )
+    return add_warnings(
+        moved(prepare(measurement), center_m, "the phase centre of each frequency"),
+        [f"The phase reference is not moved in {free} where the phase centre is not fixed."] * bool(free),
+    )
+
+
+def _fits(field: Field, values: Complex, frequency_hz: Real, radius_m: float | None) -> list[Fit]:
+    sphere = Sphere(field, radius_m)
+    return [sphere.fit(column, wavenumber(hz)) for column, hz in zip(values.T, frequency_hz, strict=True)]
+
+
+def _in_plane(
+    field: Field,
+    values: Complex,
+    plane: float,
+    cut: Cut,
+    theta_max_deg: float,
+    frequency_hz: Real,
+    radius_m: float | None,
+) -> dict[str, Any]:
+    """Fitted in axes that are turned so that the plane is φ = 0."""
+    samples = np.unique(cut.samples[np.abs(cut.theta_deg) <= theta_max_deg + 1e-6])
+    columns = np.full((5, frequency_hz.size), np.nan)
+    if samples.size > 3:
+        turned = replace(field.take(samples), phi_deg=field.phi_deg[samples] - plane)
+        # A cut that holds only noise, like the cross-polar one of a single polarisation, has no centre.
+        lit = np.abs(values[samples]).max(axis=0) > 0.1 * np.abs(values).max(axis=0)
+        for i, fit in zip(
+            np.flatnonzero(lit),
+            _fits(turned, values[samples][:, lit], frequency_hz[lit], radius_m),
+            strict=True,
+        ):
+            columns[:, i] = *fit.center_m[[0, 2]], *fit.error_m[[0, 2]], math.degrees(fit.residual_rad)
+    name, table = plane_name(plane), f"In the plane φ = {plane:g}°"
+    keys = (
+        (f"lateral_{name}_m", f"Towards φ = {plane:g}°", "m"),
+        (f"z_{name}_m", f"z at φ = {plane:g}°", "m"),
+        (f"lateral_error_{name}_m", "± lateral", "m"),
+        (f"z_error_{name}_m", "± z", "m"),
+        (f"residual_{name}_deg", "Phase left, rms", "deg"),
+    )
+    return {
+        key: figure(row, label, unit, table) for (key, label, unit), row in zip(keys, columns, strict=True)
+    }
+
+
+def _phase_cuts(cuts: dict[float, Cut], phasors: dict[str, Complex]) -> dict[str, Any]:
+    """Unwrapped along each cut, from zero at its strongest sample near the axis. A null has no phase."""
+    variables = cut_variables(cuts, {name: np.zeros(values.shape) for name, values in phasors.items()})
+    for name, values in phasors.items() if cuts else ():
+        phase_deg, floor = variables[name][1], 0.01 * np.abs(values).max(axis=0)
+        for row, cut in zip(phase_deg, cuts.values(), strict=True):
+            along = values[cut.samples]
+            unwrapped = np.unwrap(np.angle(along), axis=0)
+            strong = np.abs(along) >= np.abs(along).max(axis=0) / 2
+            start = np.where(strong, np.abs(cut.theta_deg)[:, None], np.inf).argmin(axis=0)
+            unwrapped = np.degrees(unwrapped - np.take_along_axis(unwrapped, start[None], axis=0))
+            row[np.searchsorted(variables["cut_theta_deg"], cut.theta_deg)] = np.where(
+                np.abs(along) > floor, unwrapped, np.nan
+            )
+        variables[name] = CUT_DIMS, phase_deg
+    return variables
 
 
 def _doubts(fits: list[Fit], frequency_hz: Real) -> list[str]:
@@ -82,25 +171,3 @@ def _doubts(fits: list[Fit], frequency_hz: Real) -> list[str]:
             "alias; centre the antenna, or measure in finer steps."
         )
     return warnings
-
-
-def _component(field: Field, name: str | None, source: str, warnings: list[str]) -> tuple[str, Complex]:
-    if not field.measured:
-        warnings.append("The file names no polarisation, so its phase is fitted as it stands.")
-        return "as stored", field.e_theta
-    strongest = field.co_and_cross()[0]
-    name = name or strongest
-    values = field.component(name, cartesian=True)
-    share = (np.abs(values) ** 2).sum() / max(field.power().sum(), 1e-300)
-    if share < 1e-20:
-        raise InputError(f"{source} holds no {name} component; choose --component {strongest}.")
-    if share < _WEAK_SHARE:
-        warnings.append(
-            f"The {name} component holds only {100 * share:.2g} % of the power; the antenna's own is {strongest}."
-        )
-    if not field.is_vector and np.abs(field.coefficients(name)[field.measured == ("theta",)]).max() > 1e-6:
-        warnings.append(
-            f"Only {field.measured[0]} polarisation is measured, so the {name} component is right only where the "
-            "cross-polar field is weak."
-        )
-    return name, values

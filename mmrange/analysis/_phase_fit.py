@@ -25,6 +25,18 @@ def wavenumber(frequency_hz: float) -> float:
     return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
 
 
+def shift_phase(
+    theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
+) -> Complex:
+    """What moving an antenna by (frequency, xyz) multiplies its pattern by, over (direction, frequency)."""
+    shift_m = np.nan_to_num(shift_m)
+    path = unit_vectors(theta_deg, phi_deg)[0] @ shift_m.T
+    if radius_m:
+        path = radius_m - np.sqrt(radius_m**2 - 2 * radius_m * path + (shift_m**2).sum(axis=1))
+    phase: Complex = np.exp(1j * path * np.nan_to_num(frequency_hz) * wavenumber(1.0))
+    return phase
+
+
 class Fit(NamedTuple):
     """NaN is a coordinate that the data cannot fix."""
 
@@ -150,7 +162,10 @@ class _Problem:
         inverse = (
             self._basis @ np.linalg.pinv(sphere.covariance(slope @ self._basis, weights)) @ self._basis.T
         )
-        error_m = rms / k * np.sqrt(np.abs(np.diag(inverse)) * (weights @ weights))
+        # Each sample's own residual stands for its noise, which is larger where the pattern is weak.
+        pulls = (sphere.centred(slope, weights) * (weights * residual / k)[:, None]) @ inverse
+        unused = 1 - (weights @ weights) * (self._basis.shape[1] + len(sphere.members))
+        error_m = np.sqrt((pulls**2).sum(axis=0) / unused) if unused > 0.01 else np.full(3, np.nan)
         return Fit(center, error_m, rms, k * math.hypot(*center[:2]) * sphere.theta_step)
 
     def _least_squares(self, slope: Real, path: Real, weights: Real) -> Real:

@@ -8,11 +8,12 @@ import xarray as xr
 
 from mmrange.analysis._field import Field, field_of, fold
 from mmrange.analysis._mesh import Mesh
+from mmrange.analysis._prepare import prepare
 from mmrange.analysis._result import Real
 from mmrange.analysis._surface import Surface, layout_of
 from mmrange.data._errors import InputError
 from mmrange.data._formats._base import MAX_SAMPLES, RegularPattern
-from mmrange.data._measurement import is_simulated, require_frequencies, source_of
+from mmrange.data._measurement import is_simulated, require_frequencies, source_of, steps_of, warnings_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
@@ -20,8 +21,9 @@ _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 
 
 def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern, list[str]]:
     """`grid` is as in Format. Also returns notes on all that had to be changed."""
+    measurement = prepare(measurement)
     field = field_of(measurement).without_overlap()
-    scattered, notes = isinstance(layout_of(field), Mesh), list(field.warnings)
+    scattered, notes = isinstance(layout_of(field), Mesh), [*field.warnings, *_changes(measurement)]
     surface = Surface(field)
     theta, phi = _axes(measurement, surface, grid, scattered)
     frequency_hz = measurement["frequency_hz"].values
@@ -68,6 +70,13 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
     return RegularPattern(
         theta, phi, frequency_hz, e_theta, e_phi, measurement.attrs["quantity"], is_simulated(measurement)
     ), notes
+
+
+def _changes(prepared: xr.Dataset) -> list[str]:
+    return [
+        *warnings_of(prepared),
+        *(step for step in steps_of(prepared) if "applied" in step or "divided" in step),
+    ]
 
 
 def _as_x_polarized(field: Field) -> Field:

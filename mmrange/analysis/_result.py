@@ -1,5 +1,6 @@
 """What every analysis returns: a Dataset with its parameters, its origin and its warnings."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,14 +19,26 @@ FLOOR_DB = -400.0
 """The level of a field that is exactly zero."""
 
 
+DB_PER_NEPER = 20 / math.log(10)
+
+
 def decibels(power: ArrayLike) -> Real:
     level: Real = 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
     return level
 
 
-def figure(values: ArrayLike, label: str, unit: str) -> xr.Variable:
-    """A number for each frequency. Such variables are the result's JSON keys and table columns."""
-    return xr.Variable("frequency_hz", np.asarray(values, float), {"long_name": label, "units": unit})
+def figure(values: ArrayLike, label: str, unit: str, table: str = "") -> xr.Variable:
+    """A number for each frequency. Such variables are the result's JSON keys, and columns of the `table` named."""
+    attrs = {"long_name": label, "units": unit} | ({"table": table} if table else {})
+    return xr.Variable("frequency_hz", np.asarray(values, float), attrs)
+
+
+def by_direction(values: ArrayLike, label: str, unit: str) -> xr.Variable:
+    return xr.Variable(("direction", "frequency_hz"), values, {"long_name": label, "units": unit})
+
+
+def scalar(value: float, label: str, unit: str = "") -> xr.Variable:
+    return xr.Variable((), value, {"long_name": label, "units": unit})
 
 
 def where(frequency_hz: Real, affected: Mask) -> str:
@@ -44,7 +57,8 @@ def new_result(
     attrs: Mapping[str, Any],
     warnings: Sequence[str],
 ) -> xr.Dataset:
-    origin = {key: measurement.attrs[key] for key in ("antenna", "created") if key in measurement.attrs}
+    kept = ("antenna", "created", "preparation", "shadow_json")
+    origin = {key: measurement.attrs[key] for key in kept if key in measurement.attrs}
     result = xr.Dataset(
         variables,
         coords={"frequency_hz": measurement["frequency_hz"].values},

@@ -1,12 +1,13 @@
-"""A measurement's curves over frequency: the level and group delay on the axis, and S11."""
+"""A measurement's curves over frequency, for a comparison: the level and group delay on the axis, and S11."""
 
 import contextlib
 
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field import field_of
-from mmrange.analysis._gain import pole_level_db
+from mmrange.analysis._field import Field
+from mmrange.analysis._group_delay import coarse_step, delays_s
+from mmrange.analysis._pole import pole_level_db
 from mmrange.analysis._result import Real, decibels, figure
 from mmrange.analysis._surface import Surface
 from mmrange.data._errors import InputError
@@ -14,13 +15,15 @@ from mmrange.data._measurement import LEVELS, has_frequencies
 from mmrange.data._units import SPEED_OF_LIGHT
 
 
-def traces(measurement: xr.Dataset) -> xr.Dataset:
+def traces(measurement: xr.Dataset, field: Field | None) -> xr.Dataset:
     """Those that the data gives. The delay is relative, since cables and converters are in it."""
     frequency_hz, variables, warnings = measurement["frequency_hz"].values, {}, list[str]()
     if has_frequencies(measurement) and measurement.sizes["point"]:
         with contextlib.suppress(InputError):
             label, unit = LEVELS[measurement.attrs["quantity"]]
-            level_db, delay_s = _on_axis(measurement, frequency_hz, warnings)
+            level_db, delay_s = _on_axis(
+                field, frequency_hz, measurement.attrs.get("radius_m", 0.0), warnings
+            )
             variables["axis_db"] = figure(level_db, f"{label[:1].upper()}{label[1:]} on the axis", unit)
             if delay_s is not None:
                 variables["group_delay_s"] = figure(delay_s, "Group delay", "s")
@@ -32,8 +35,11 @@ def traces(measurement: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, {"frequency_hz": frequency_hz}, {"warnings": "\n".join(warnings)})
 
 
-def _on_axis(measurement: xr.Dataset, frequency_hz: Real, warnings: list[str]) -> tuple[Real, Real | None]:
-    field = field_of(measurement).without_overlap()
+def _on_axis(
+    field: Field | None, frequency_hz: Real, radius_m: float, warnings: list[str]
+) -> tuple[Real, Real | None]:
+    if field is None:
+        raise InputError("There is no field.")
     pole = field.take(field.theta_deg == 0)
     if pole.theta_deg.size:
         level_db = pole_level_db(pole)[0]
@@ -45,12 +51,9 @@ def _on_axis(measurement: xr.Dataset, frequency_hz: Real, warnings: list[str]) -
     if not field.has_phase or frequency_hz.size < 3:
         return level_db, None
     values = pole.leading()
-    path_s = measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT
-    omega = 2 * np.pi * frequency_hz
-    phase = np.unwrap(np.angle(values[np.abs(values).sum(axis=1).argmax()] * np.exp(1j * omega * path_s)))
-    if np.abs(np.diff(phase)).max() > 2 or np.diff(frequency_hz).max() * path_s > 0.5:
-        period_ns = 1e9 / np.diff(frequency_hz).max()
-        warnings.append(
-            f"The frequency step is coarse, so the group delay is known only modulo {period_ns:.3g} ns."
-        )
-    return level_db, -np.gradient(phase, omega)
+    trace = values[[np.abs(values).sum(axis=1).argmax()]] * np.exp(
+        2j * np.pi * frequency_hz * radius_m / SPEED_OF_LIGHT
+    )
+    delay_s = delays_s(trace, frequency_hz)[0][0]
+    warnings += coarse_step(delay_s, frequency_hz, radius_m)
+    return level_db, delay_s

@@ -5,55 +5,84 @@ from pathlib import Path
 import xarray as xr
 
 from mmrange.analysis._catalogue import COMPARE, Analysis
+from mmrange.analysis._running import run
+from mmrange.app._arguments import load_arguments
+from mmrange.app._converting import check_target, write_measurement
 from mmrange.app._output import Output, columns, fields
-from mmrange.app._reading import Given, input_files, load_arguments, read_options
-from mmrange.app._tables import result_table, scalars_of, text_tables
+from mmrange.app._reading import Given, input_files, read_options
+from mmrange.app._tables import facts_of, result_table, text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats._csv import write_result_table
 from mmrange.data._formats._netcdf import write_netcdf
-from mmrange.data._measurement import is_simulated, warnings_of
+from mmrange.data._measurement import is_simulated, steps_of, warnings_of
 
 _PER_FREQUENCY = ((), ("frequency_hz",), ("a_frequency_hz",), ("b_frequency_hz",))
+_ATTRIBUTES = ("quantity", "component", "co_polar", "plane", "gate_s")
 
 
 def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: Given) -> None:
-    target, plot, overwrite = given["target"], given["plot"], given["overwrite"]
-    if target:
-        if target.suffix.lower() not in (".nc", ".csv"):
-            raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
-        check_output(target, overwrite, input_files(paths, given))
-    if plot:
-        from mmrange.app._figures import check_figure_path
-
-        check_figure_path(plot, overwrite)
-    measurements = [read_measurement(path, read_options(given)) for path in paths]
-    result = analysis.function(*measurements, **load_arguments(analysis, given))
+    target, plot, saved = given["target"], given["plot"], given.get("save_pattern")
+    _check_outputs(target, plot, saved, given["overwrite"], input_files(paths, given))
+    first, *others = (read_measurement(path, read_options(given)) for path in paths)
+    outcome = run(analysis, first, load_arguments(analysis.parameters, given), *others)
+    result = outcome.result
     if analysis is COMPARE:
         result.attrs |= {"a": paths[0].resolve().name, "b": paths[1].resolve().name}
     output.warn(*warnings_of(result))
-    if target and target.suffix.lower() == ".csv":
-        write_result_table(result_table(result, given["table"]), target)
-    elif target:
-        write_netcdf(result, target)
     if plot:
         from mmrange.app._figures import save_figure
         from mmrange.app._result_plots import draw_result
 
-        save_figure(draw_result(result), plot)
+        save_figure(draw_result(result, given["panel"] or ()), plot)
+    if saved:
+        changed = outcome.changed()
+        output.warn(*warnings_of(changed), *write_measurement(changed, saved))
+    if target and target.suffix.lower() == ".csv":
+        write_result_table(result_table(result, given["table"]), target)
+    elif target:
+        write_netcdf(result, target)
+    tables = [
+        f"{table.title}\n{columns(table.rows)}".lstrip("\n")
+        for table in text_tables(result)
+        if len(table.rows[0]) > 1
+    ]
+    steps = (
+        "Prepared",
+        "\n".join(steps_of(result)) or "Nothing to do." * (result.attrs["analysis"] == "prepare"),
+    )
     output.finish(
-        _values(result),
-        "\n\n".join(filter(None, [*map(columns, text_tables(result)), fields(scalars_of(result))])),
+        _values(analysis, result), "\n\n".join(filter(None, [*tables, fields([*facts_of(result), steps])]))
     )
 
 
-def _values(result: xr.Dataset) -> dict[str, object]:
+def _check_outputs(
+    target: Path | None, plot: Path | None, saved: Path | None, overwrite: bool, inputs: list[Path]
+) -> None:
+    if target:
+        if target.suffix.lower() not in (".nc", ".csv"):
+            raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
+        check_output(target, overwrite, inputs)
+    if saved:
+        check_target(saved, overwrite, inputs)
+        if target and saved.resolve() == target.resolve():
+            raise InputError(
+                f"{target} is named for both the result and the pattern; give each a file of its own."
+            )
+    if plot:
+        from mmrange.app._figures import check_figure_path
+
+        check_figure_path(plot, overwrite)
+
+
+def _values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:
     values: dict[str, object] = {
-        str(name): v.values for name, v in result.variables.items() if v.dims in _PER_FREQUENCY
+        str(name): variable.values
+        for name, variable in result.variables.items()
+        if variable.dims in _PER_FREQUENCY or name in analysis.arrays
     }
-    return (
-        values
-        | {key: result.attrs[key] for key in ("quantity", "component") if key in result.attrs}
-        | {"simulated": is_simulated(result)}
-    )
+    values |= {key: result.attrs[key] for key in _ATTRIBUTES if key in result.attrs}
+    if "relative" in result.attrs:
+        values |= {"relative": bool(result.attrs["relative"]), "band_edge": result["band_edge"].values == 1}
+    return values | {"preparation": steps_of(result), "simulated": is_simulated(result)}

@@ -1,13 +1,13 @@
 """The commands that read files. Their options come from shared lists, and from the catalogue of analyses."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mmrange.analysis._catalogue import ANALYSES, COMPARE, Analysis, Parameter
+from mmrange.analysis._catalogue import ANALYSES, COMPARE, REPORT_PARAMETERS, Analysis, Parameter
 from mmrange.app._cli_options import STYLE, Context, File, Json, Overwrite, Plot, argument, option
 
 analyze = typer.Typer(help="Analyse a run or a pattern file.", **STYLE)
@@ -45,26 +45,32 @@ _RESULT = [
     _text(
         "table",
         "NAME",
-        "The table for a .csv: figures (default), cuts, directions, or a comparison's a or b.",
+        "The table for a .csv: figures (default), cuts, directions, terms, impulse, or a comparison's a or b.",
     ),
     _declared("plot", Plot),
+    _text("panel", "NAME", "Draw only this part of the figure, like polar-cuts; repeat for more.", list[str]),
     _OVERWRITE,
 ]
 
 
-def _of_analysis(parameter: Parameter, required: bool) -> inspect.Parameter:
-    kind, metavar = {
-        "measurement": (Path, "FILE"),
-        "gain_table": (Path, "TABLE"),
-        "feed": (Path, "S2P"),
-        "choice": (str, "|".join(parameter.choices)),
-        "angle": (str, "ANGLE"),
-        "angles": (list[str], "ANGLE"),
-        "turns": (list[str], "AXIS=ANGLE"),
-        "switch": (bool, None),
-    }[parameter.kind]
-    annotation: Any = Annotated[kind, option(parameter.option, metavar=metavar, help=parameter.help)]
-    return _declared(parameter.name, annotation, _REQUIRED if required else False if kind is bool else None)
+def _of_analyses(parameters: Sequence[Parameter]) -> Iterator[inspect.Parameter]:
+    """Of those with one name, the first counts."""
+    for name in dict.fromkeys(each.name for each in parameters):
+        parameter = next(each for each in parameters if each.name == name)
+        kind, metavar = {
+            "measurement": (Path, "FILE"),
+            "known_gain": (str, "TABLE"),
+            "feeds": (list[Path], "S2P"),
+            "choice": (str, "|".join(parameter.choices)),
+            "quantity": (str, {"deg": "ANGLE", "m": "LENGTH", "s": "TIME"}.get(parameter.unit, "DB")),
+            "angles": (list[str], "ANGLE"),
+            "turns": (list[str], "AXIS=ANGLE"),
+            "sectors": (list[str], "SECTOR"),
+            "place": (str, "X,Y,Z"),
+            "terms": (list[str], "NAME=DB"),
+        }.get(parameter.kind, (bool, None))
+        annotation: Any = Annotated[kind, option(parameter.option, metavar=metavar, help=parameter.help)]
+        yield _declared(name, annotation, False if kind is bool else None)
 
 
 def _reading_with(options: Iterable[inspect.Parameter]) -> Callable[[_Command], _Command]:
@@ -115,7 +121,7 @@ def convert(
     convert_file(ctx.obj, path, target, given)
 
 
-@_reading_with([*(_of_analysis(parameter, False) for parameter in COMPARE.parameters), *_RESULT])
+@_reading_with([*_of_analyses(COMPARE.parameters), *_RESULT])
 def compare(
     ctx: Context,
     a: Annotated[Path, argument("A", "Any readable file.")],
@@ -131,7 +137,11 @@ def compare(
 @_reading_with(
     [
         _target("REPORT.html", "The page to write.", _REQUIRED),
-        *(_of_analysis(parameter, False) for analysis in ANALYSES for parameter in analysis.parameters),
+        *_of_analyses(REPORT_PARAMETERS),
+        _text("figures", "DIR", "Also save each figure there.", Path),
+        _text(
+            "figure_format", "png|svg|pdf", "For --figures; repeat for more. Default: all three.", list[str]
+        ),
         _OVERWRITE,
     ]
 )
@@ -143,10 +153,10 @@ def report(ctx: Context, path: File, **given: Any) -> None:
 
 
 def _add_analysis(analysis: Analysis) -> None:
+    saving = _text("save_pattern", "FILE", f"Write {analysis.saves}, in any format of `convert`.", Path)
+
     @analyze.command(analysis.name, help=analysis.summary)
-    @_reading_with(
-        [*(_of_analysis(parameter, parameter.required) for parameter in analysis.parameters), *_RESULT]
-    )
+    @_reading_with([*_of_analyses(analysis.parameters), *[saving] * bool(analysis.saves), *_RESULT])
     def command(ctx: Context, path: File, **given: Any) -> None:
         from mmrange.app._analyzing import analyze_files
 

@@ -1,4 +1,4 @@
-"""The figures of `compare`, and a measurement's curves over frequency."""
+"""The figures of `compare`."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,14 +7,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import FigureBase
 
-from mmrange.app._figures import COLORS, Panel
-from mmrange.app._pattern_plots import cut_axes, draw_sky, shown_frequencies
+from mmrange.analysis._shadow import sectors_of
+from mmrange.app._cut_plots import cut_axes, cuts_height_in
+from mmrange.app._figures import COLORS, Panel, at_least, middle_frequency
+from mmrange.app._sky_plots import Sky, draw_sky, draw_surfaces
 
 _CURVES = ("axis_db", "group_delay_s", "s11_db")
 _CUT_RANGE_DB = 60
 
 
-def draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArray]]) -> None:
+def _draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArray]]) -> None:
     """`sides` holds each measurement's curves by name, under its label."""
     names = [name for name in _CURVES if any(name in curves for curves in sides.values())]
     for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
@@ -33,30 +35,49 @@ def draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArra
                     label=side,
                 )
                 labels.append(f"{curve.attrs['long_name']} ({unit})")
-        low, high = axes.get_ylim()
-        pad = max(1 - (high - low), 0) / 2  # so that noise does not fill the axes
-        axes.set(
-            xlabel="Frequency (GHz)", ylabel="\n".join(dict.fromkeys(labels)), ylim=(low - pad, high + pad)
-        )
+        axes.set(xlabel="Frequency (GHz)", ylabel="\n".join(dict.fromkeys(labels)))
+        at_least(axes, 1)
         if len(sides) > 1:
             axes.legend(fontsize=8)
 
 
-def _draw_cuts(figure: FigureBase, result: xr.Dataset, index: int, title: str) -> None:
-    attrs, theta_deg = result["cut_a_db"].attrs, result["cut_theta_deg"].values
-    peak_db = float(result["a_peak_db"][index].fillna(0))
-    offset_db = 0.0 if attrs["units"] == "dBi" else peak_db
-    label = (
-        f"{attrs['long_name'].capitalize()} (dBi)"
-        if attrs["units"] == "dBi"
-        else "Level against A's peak (dB)"
-    )
+def _level_axis(result: xr.Dataset, index: int) -> tuple[float, str]:
+    """What to subtract, and the label."""
+    attrs = result["cut_a_db"].attrs
+    if attrs["units"] == "dBi":
+        return 0.0, f"{attrs['long_name'].capitalize()} (dBi)"
+    return float(result["a_peak_db"][index].fillna(0)), "Level against A's peak (dB)"
+
+
+def _draw_in_3d(figure: FigureBase, result: xr.Dataset) -> None:
+    index, title = middle_frequency(result)
+    offset_db, label = _level_axis(result, index)
+    shapes = [
+        (
+            f"{side.upper()}: {result.attrs.get(side, '')}, {title}",
+            Sky(
+                result[f"{side}_theta_deg"].values,
+                result[f"{side}_phi_deg"].values,
+                sectors_of(result) * (side == "a"),
+            ),
+            result[f"{side}_level_db"].values[:, index]
+            + float(result["level_offset_db"][index]) * (side == "b")
+            - offset_db,
+        )
+        for side in "ab"
+    ]
+    draw_surfaces(figure, shapes, label)
+
+
+def _draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    (index, title), theta_deg = middle_frequency(result), result["cut_theta_deg"].values
+    peak_db, (offset_db, label) = float(result["a_peak_db"][index].fillna(0)), _level_axis(result, index)
     curves = {
         "a": (f"A: {result.attrs.get('a', '')}", COLORS[0], "-"),
         "b": (f"B: {result.attrs.get('b', '')}", COLORS[1], "--"),
         "difference": ("Their difference", "#555555", ":"),
     }
-    panels = cut_axes(figure, result["cut_phi_deg"].values, label)
+    panels = cut_axes(figure, result, label)
     for row, axes in enumerate(panels):
         for name, (text, color, style) in curves.items():
             axes.plot(
@@ -77,13 +98,10 @@ def _draw_cuts(figure: FigureBase, result: xr.Dataset, index: int, title: str) -
 def comparison_panels(result: xr.Dataset) -> list[Panel]:
     panels = []
     if "difference_db" in result:
-        shown, rows = shown_frequencies(result), (result.sizes["cut_phi_deg"] + 1) // 2
-        index = list(shown)[len(shown) // 2]
-        panels.append(
-            Panel(
-                "Cuts.", 0.5 + 3.0 * rows, partial(_draw_cuts, result=result, index=index, title=shown[index])
-            )
-        )
+        panels.append(Panel("cuts", "Cuts.", cuts_height_in(result), partial(_draw_cuts, result=result)))
+        if all(np.unique(result[f"{side}_phi_deg"]).size > 12 for side in "ab"):
+            caption = "Both in 3D, each in its own axes. The radius is the level in dB."
+            panels.append(Panel("3d", caption, 3.8, partial(_draw_in_3d, result=result)))
         level_db = np.maximum(result["difference_db"].values, -199)
         draw = partial(
             draw_sky,
@@ -92,11 +110,11 @@ def comparison_panels(result: xr.Dataset) -> list[Panel]:
             label="Stray signal against A's peak (dB)",
             colors="magma",
         )
-        panels.append(Panel("The difference.", 3.3, draw))
+        panels.append(Panel("difference", "The difference.", 3.3, draw))
     sides = {
         side.upper(): {name: result[f"{side}_{name}"] for name in _CURVES if f"{side}_{name}" in result}
         for side in "ab"
     }
     if any(curve.size > 1 for curves in sides.values() for curve in curves.values()) or not panels:
-        panels.append(Panel("Over frequency.", 2.9, partial(draw_curves, sides=sides), True))
+        panels.append(Panel("curves", "Over frequency.", 2.9, partial(_draw_curves, sides=sides), True))
     return panels

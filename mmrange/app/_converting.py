@@ -22,14 +22,26 @@ from mmrange.data._units import format_choices, parse_option
 
 
 def convert_file(output: Output, path: Path, target: Path, given: Given) -> None:
-    writer = writer_for(target)
+    check_target(target, given["overwrite"], [path])
+    measurement = _selected(read_measurement(path, read_options(given)), given)
+    output.warn(*warnings_of(measurement), *write_measurement(measurement, target))
+    values = {"files": [str(target)], "simulated": is_simulated(measurement)}
+    output.finish(values, f"Wrote {target} ({writer_for(target).name}).")
+
+
+def check_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
+    writer_for(target)
     if target.suffix:
-        check_output(target, given["overwrite"], [path])
-    elif target.exists() and not _may_fill(target, path, given["overwrite"]):
+        check_output(target, overwrite, inputs)
+    elif target.exists() and not all(_may_fill(target, path, overwrite) for path in inputs):
         raise InputError(
             f"{target} exists already; name a new folder, or pass --overwrite to replace an earlier export in it."
         )
-    measurement = _selected(read_measurement(path, read_options(given)), given)
+
+
+def write_measurement(measurement: xr.Dataset, target: Path) -> list[str]:
+    """Returns notes on what the format cannot hold."""
+    writer = writer_for(target)
     # CSV and .cut files can go without, but CSV only if there is one pattern.
     if target.suffix.lower() != ".cut" and not (
         target.suffix.lower() == ".csv" and measurement.sizes["frequency_hz"] == 1
@@ -48,9 +60,7 @@ def convert_file(output: Output, path: Path, target: Path, given: Given) -> None
         assert writer.write_pattern
         pattern, notes = regular_pattern(measurement, writer.grid)
         notes += writer.write_pattern(pattern, target)
-    output.warn(*warnings_of(measurement), *notes)
-    values = {"files": [str(target)], "simulated": is_simulated(measurement)}
-    output.finish(values, f"Wrote {target} ({writer.name}).")
+    return notes
 
 
 def _may_fill(folder: Path, source: Path, overwrite: bool) -> bool:

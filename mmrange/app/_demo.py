@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue import TO_GAIN
+from mmrange.app._arguments import load_arguments
 from mmrange.app._measuring import measure
 from mmrange.app._output import Output, columns
 from mmrange.app._report import analyze_all, write_report
@@ -51,8 +53,9 @@ def run_demo(output: Output, folder: Path, overwrite: bool) -> None:
     write_bytes(table, horn_gain_table())
 
     measurement, given = read_measurement(waveguide), {"reference": horn, "reference_gain": table}
-    results, truth = analyze_all(measurement, given), _truth(range_file.settings, measurement)
-    write_report(output, measurement, results, given, report, truth)
+    arguments = load_arguments(TO_GAIN, given)
+    results, truth = analyze_all(measurement, arguments), _truth(range_file.settings, measurement)
+    write_report(output, measurement, arguments, results, given, report, truth)
     comparison = against_truth([result for result in results.values() if not isinstance(result, str)], truth)
     text = f"{columns(comparison)}\n\nOpen {report.resolve()} in a browser."
     output.finish({"files": [str(path) for path in paths], "simulated": True}, text)

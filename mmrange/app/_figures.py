@@ -5,15 +5,22 @@ import io
 import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.projections.polar import PolarAxes
 
+from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
+from mmrange.data._units import format_frequency
 
+WIDTH_IN = 9.6
+HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": "////", "linewidth": 0}
 COLORS = (
     "#0072b2",
     "#d55e00",
@@ -22,10 +29,12 @@ COLORS = (
     "#e69f00",
     "#56b4e9",
 )  # Okabe and Ito's, for colour blindness
-_FORMATS = (".png", ".svg", ".pdf")
+FORMATS = (".png", ".svg", ".pdf")
 
 
 class Panel(NamedTuple):
+    name: str
+    """Its file's name, after the analysis's."""
     caption: str
     height_in: float
     draw: Callable[[FigureBase], None]
@@ -73,6 +82,34 @@ def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
     axes.grid(color="#888888", alpha=0.45, linewidth=0.5)
 
 
+def at_least(axes: Axes, span: float) -> None:
+    """Widen the vertical axis, so that noise does not fill it as if it were a trend."""
+    low, high = axes.get_ylim()
+    pad = max(span - (high - low), 0) / 2
+    axes.set_ylim(low - pad, high + pad)
+
+
+def shown_frequencies(result: xr.Dataset) -> dict[int, str]:
+    """The lowest, middle and highest frequency, by index, with their labels."""
+    frequency_hz = result["frequency_hz"].values
+    return {
+        i: f"Pattern {i + 1}" if math.isnan(frequency_hz[i]) else format_frequency(frequency_hz[i])
+        for i in sorted({0, frequency_hz.size // 2, frequency_hz.size - 1})
+    }
+
+
+def middle_frequency(result: xr.Dataset) -> tuple[int, str]:
+    return (i := result.sizes["frequency_hz"] // 2), shown_frequencies(result)[i]
+
+
+def level_axis(result: xr.Dataset) -> tuple[Real, str]:
+    """What to subtract at each frequency, and the axis label. Only a gain means something by itself."""
+    attrs = result["level_db"].attrs
+    if attrs["units"] == "dBi":
+        return np.zeros(result.sizes["frequency_hz"]), f"{attrs['long_name'].capitalize()} (dBi)"
+    return result["level_db"].values.max(axis=0), "Level against the peak (dB)"
+
+
 def rendered(figure: Figure, suffix: str) -> bytes:
     buffer = io.BytesIO()
     with _style():
@@ -81,8 +118,8 @@ def rendered(figure: Figure, suffix: str) -> bytes:
 
 
 def check_figure_path(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path} does not name a figure format; end the name in {', '.join(_FORMATS)}.")
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path} does not name a figure format; end the name in {', '.join(FORMATS)}.")
     check_output(path, overwrite)
 
 

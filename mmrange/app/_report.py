@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,62 +10,82 @@ import jinja2
 import xarray as xr
 
 from mmrange import __version__
-from mmrange.analysis._catalogue import ANALYSES, Analysis
-from mmrange.analysis._traces import traces
-from mmrange.app._comparison_plots import draw_curves
-from mmrange.app._figures import Panel, rendered
+from mmrange.analysis._catalogue import (
+    ANALYSES,
+    COMPARE,
+    GAIN,
+    PATTERN,
+    REPORT_PARAMETERS,
+    TO_GAIN,
+    UNCERTAINTY,
+    Analysis,
+)
+from mmrange.analysis._running import run
+from mmrange.app._arguments import load_arguments
+from mmrange.app._figures import FORMATS, rendered
 from mmrange.app._output import Output
-from mmrange.app._reading import input_files, load_arguments, read_options
+from mmrange.app._reading import Given, choice, input_files, read_options
 from mmrange.app._report_facts import against_truth, key_figures, settings_of
 from mmrange.app._result_plots import draw_panels, panels_of
-from mmrange.app._tables import scalars_of, table_of
+from mmrange.app._tables import Table, facts_of, text_tables
 from mmrange.data._errors import InputError
-from mmrange.data._files import check_output, write_bytes
+from mmrange.data._files import check_output, make_folder, write_bytes
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import is_simulated, source_of, warnings_of
+from mmrange.data._measurement import is_simulated, source_of, steps_of, warnings_of
 from mmrange.data._run_file import SIMULATED_NOTICE, utc_now
 
-_TITLES = {"pattern": "Pattern", "gain": "Gain", "phase-center": "Phase centre"}
+Results = Mapping[Analysis, xr.Dataset | str]
+"""Each analysis's result, or the reason why the measurement cannot give it."""
 
 
 @dataclass
 class _Section:
+    name: str
     title: str
     absent: str = ""
-    facts: list[tuple[str, str]] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
-    table: list[list[str]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
 
 
-def report_file(output: Output, path: Path, given: Mapping[str, Any]) -> None:
+def report_file(output: Output, path: Path, given: Given) -> None:
     target = given["target"]
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target} does not name a web page; end the name in .html.")
     check_output(target, given["overwrite"], input_files([path], given))
-    measurement = read_measurement(path, read_options(given))
-    write_report(output, measurement, analyze_all(measurement, given), given, target)
-    output.finish({"files": [str(target)], "simulated": is_simulated(measurement)}, f"Wrote {target}")
+    measurement, arguments = (
+        read_measurement(path, read_options(given)),
+        load_arguments(REPORT_PARAMETERS, given),
+    )
+    files = write_report(output, measurement, arguments, analyze_all(measurement, arguments), given, target)
+    text = f"Wrote {target}" + f", and {len(files) - 1} figures into {given['figures']}" * (len(files) > 1)
+    output.finish({"files": [str(file) for file in files], "simulated": is_simulated(measurement)}, text)
 
 
-def analyze_all(measurement: xr.Dataset, given: Mapping[str, Any]) -> dict[str, xr.Dataset | str]:
-    """Each analysis's result, or the reason why this measurement cannot give it."""
-    results = {analysis.name: _analyze(analysis, measurement, given) for analysis in ANALYSES}
-    matching = "s11" in measurement and measurement.sizes["point"]
-    if not matching and all(isinstance(result, str) for result in results.values()):
-        raise InputError(str(results["pattern"]))
+def analyze_all(measurement: xr.Dataset, arguments: Mapping[str, Any]) -> Results:
+    results = {analysis: _analyze(analysis, measurement, arguments) for analysis in ANALYSES}
+    if all(isinstance(results[analysis], str) for analysis in ANALYSES[1:]):
+        raise InputError(str(results[PATTERN]))
+    if "compare" in arguments:
+        shared = {name: value for name, value in _for(COMPARE, arguments).items() if name != "theta_max_deg"}
+        results[COMPARE] = run(
+            COMPARE, measurement, shared, other := arguments["compare"]
+        ).result.assign_attrs(a=Path(source_of(measurement)).name, b=Path(source_of(other)).name)
     return results
 
 
-def _analyze(analysis: Analysis, measurement: xr.Dataset, given: Mapping[str, Any]) -> xr.Dataset | str:
-    arguments = load_arguments(analysis, given)
+def _for(analysis: Analysis, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A reference without its gain, or a feed alone, serves the delay and the matching only."""
+    if "reference_gain" in arguments or analysis not in (PATTERN, GAIN, UNCERTAINTY, COMPARE):
+        return arguments
+    return {name: value for name, value in arguments.items() if name not in (each.name for each in TO_GAIN)}
+
+
+def _analyze(analysis: Analysis, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> xr.Dataset | str:
     try:
-        if missing := [p.option for p in analysis.parameters if p.required and p.name not in arguments]:
-            if not arguments and measurement.attrs["quantity"].endswith("gain"):
-                return "The file holds gain already, so the levels under Pattern are the gain."
-            raise InputError(f"This needs {' and '.join(missing)}; add what is missing to `mmrange report`.")
-        return analysis.function(measurement, **arguments)
+        return run(analysis, measurement, _for(analysis, arguments)).result
     except InputError as error:
-        if arguments:  # the user asked for this very analysis
+        if arguments.keys() & set(analysis.asked_by):
             raise
         return str(error)
 
@@ -74,31 +93,37 @@ def _analyze(analysis: Analysis, measurement: xr.Dataset, given: Mapping[str, An
 def write_report(
     output: Output,
     measurement: xr.Dataset,
-    results: Mapping[str, xr.Dataset | str],
-    given: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+    results: Results,
+    given: Given,
     target: Path,
     truth: xr.Dataset | None = None,
-) -> None:
-    """`truth` holds what the simulator knows, under the results' own variable names."""
+) -> list[Path]:
+    """`truth` holds what the simulator knows, under the results' own variable names. Returns the files written."""
     source = source_of(measurement)
     name = Path(source).name
     done = [result for result in results.values() if isinstance(result, xr.Dataset)]
     warnings = list(
         dict.fromkeys(warning for result in [measurement, *done] for warning in warnings_of(result))
     )
+    warnings = [each for each in warnings if not (each.startswith("A: ") and each[3:] in warnings)]
+    if "reference" in arguments and "reference_gain" not in arguments:
+        warnings.append("Without --reference-gain there is no gain, and the reference serves the delay only.")
     output.warn(*warnings)
-    sections = [
-        _Section(_TITLES[key], absent=result.replace(source, name))
-        if isinstance(result, str)
-        else _section(_TITLES[key], result, truth)
-        for key, result in results.items()
+    suffixes = [
+        f".{choice('--figure-format', text.lstrip('.'), ('png', 'svg', 'pdf'))}"
+        for text in given.get("figure_format") or ()
     ]
-    sections += _matching(measurement)
-    inputs = [
-        (p.option, given[p.name].name)
-        for a in ANALYSES
-        for p in a.parameters
-        if isinstance(given.get(p.name), Path)
+    if suffixes and not given.get("figures"):
+        raise InputError(
+            "--figure-format is for the figures saved by --figures; name a folder with that too."
+        )
+    saved = dict[Path, bytes]()
+    sections = [
+        _Section(analysis.name, analysis.title, absent=_without_folders(result, measurement, arguments))
+        if isinstance(result, str)
+        else _section(analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved)
+        for analysis, result in results.items()
     ]
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("mmrange.app"),
@@ -112,36 +137,58 @@ def write_report(
         source=name,
         created=str(measurement.attrs.get("created", ""))[:10],
         simulated=SIMULATED_NOTICE if any(map(is_simulated, [measurement, *done])) else "",
-        warnings=[warning for warning in warnings if warning != SIMULATED_NOTICE],
-        summary=key_figures(done) if done else [],
+        warnings=[
+            _without_folders(each, measurement, arguments) for each in warnings if each != SIMULATED_NOTICE
+        ],
+        summary=key_figures(done),
         comparison=against_truth(done, truth) if truth is not None else [],
         sections=sections,
-        settings=settings_of(measurement, inputs),
+        settings=settings_of(measurement, arguments, given),
         footer=f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC.",
     )
-    write_bytes(target, page.encode(errors="replace"))
+    if saved:
+        make_folder(given["figures"])
+    for path in saved:
+        check_output(path, given["overwrite"])
+    for path, content in {**saved, target: page.encode(errors="replace")}.items():
+        write_bytes(path, content)
+    return [target, *saved]
 
 
-def _image(panel: Panel, simulated: bool) -> tuple[str, str]:
-    return panel.caption, base64.b64encode(rendered(draw_panels([panel], simulated), ".svg")).decode()
+def _without_folders(text: str, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> str:
+    """The page is passed on, and a user's folders are nobody else's business."""
+    given = [each for value in arguments.values() for each in (value if isinstance(value, list) else [value])]
+    for dataset in (measurement, *given):
+        if isinstance(dataset, xr.Dataset):
+            text = text.replace(source_of(dataset), Path(source_of(dataset)).name)
+    return text
 
 
-def _matching(measurement: xr.Dataset) -> list[_Section]:
-    if "s11_db" not in (curves := traces(measurement.drop_vars("s21", errors="ignore"))):
-        return []
-    panel = Panel(
-        "|S11|, as the mean power over all points.",
-        2.6,
-        partial(draw_curves, sides={"": {"s11_db": curves["s11_db"]}}),
+def _section(
+    analysis: Analysis,
+    result: xr.Dataset,
+    truth: xr.Dataset | None,
+    folder: Path | None,
+    suffixes: list[str],
+    saved: dict[Path, bytes],
+) -> _Section:
+    section = _Section(
+        analysis.name, analysis.title, facts=[f"{label}: {value}." for label, value in facts_of(result)]
     )
-    figures = [_image(panel, is_simulated(measurement))] if curves.sizes["frequency_hz"] > 1 else []
-    return [_Section("Matching", figures=figures, table=table_of(curves))]
-
-
-def _section(title: str, result: xr.Dataset, truth: xr.Dataset | None) -> _Section:
-    figures = [
-        _image(panel, is_simulated(result))
-        for panel in panels_of(result, truth)
-        if result.sizes["frequency_hz"] > 1 or not panel.over_frequency
-    ]
-    return _Section(title, facts=scalars_of(result), figures=figures, table=table_of(result))
+    section.tables = [table for table in text_tables(result) if len(table.rows[0]) > 1]
+    if analysis.name in ("prepare", "gain"):
+        steps = [step for step in steps_of(result) if step.startswith("Gain") == (analysis is GAIN)]
+        section.facts += steps or ["Nothing had to be done."] * (analysis is not GAIN)
+    for panel in panels_of(result, truth):
+        repeated = analysis is GAIN and panel.name != "gain"  # the pattern's section shows them, in dBi too
+        if not repeated and (result.sizes["frequency_hz"] != 1 or not panel.over_frequency):
+            figure = draw_panels([panel], is_simulated(result))
+            section.figures.append(
+                (panel.caption, base64.b64encode(svg := rendered(figure, ".svg")).decode())
+            )
+            for suffix in suffixes if folder else ():
+                assert folder
+                saved[folder / f"{analysis.name}-{panel.name}{suffix}"] = (
+                    svg if suffix == ".svg" else rendered(figure, suffix)
+                )
+    return section

@@ -1,92 +1,242 @@
-"""The figures of each analysis, for ``--plot`` and for the report."""
+"""Which figures each analysis has, for ``--plot`` and for the report."""
 
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 
+from mmrange.app import _cut_plots, _sky_plots, _sweep_plots
 from mmrange.app._comparison_plots import comparison_panels
-from mmrange.app._figures import COLORS, Panel, new_figure
-from mmrange.app._pattern_plots import draw_cuts, draw_maps
-from mmrange.app._tables import display_unit
+from mmrange.app._cut_plots import cuts_height_in
+from mmrange.app._figures import WIDTH_IN, Panel, new_figure
+from mmrange.app._trend_plots import trends
+from mmrange.data._errors import InputError
 from mmrange.data._measurement import is_simulated
 
-WIDTH_IN = 9.6
+_LINEAR_DB = 40  # a larger axial ratio is only noise to look at
+
+Truth = xr.Dataset | None
 
 
-def _trend(axes: Axes, result: xr.Dataset, names: Sequence[str], truth: xr.Dataset | None) -> None:
-    frequency_ghz = result["frequency_hz"].values / 1e9
-    for color, name in zip(COLORS, names, strict=False):
-        factor, unit = display_unit(result, name)
-        label = result[name].attrs["long_name"]
-        marker = "o" if frequency_ghz.size <= 60 else None
-        axes.plot(frequency_ghz, result[name] * factor, color=color, marker=marker, markersize=3, label=label)
-        if truth is not None and name in truth:
-            axes.plot(
-                frequency_ghz,
-                truth[name] * factor,
-                "--",
-                color="black",
-                linewidth=0.9,
-                label="Simulator's truth",
+def _named(result: xr.Dataset, start: str, end: str) -> list[str]:
+    return [name for name in map(str, result.data_vars) if name.startswith(start) and name.endswith(end)]
+
+
+def _preparation(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    panels = []
+    if "cut_prepared_db" in result:
+        caption = "The cuts of each hook offset, as measured and as prepared."
+        panels.append(
+            Panel(
+                "stitched-cuts",
+                caption,
+                cuts_height_in(result) + 0.2,
+                partial(_cut_plots.draw_stitched_cuts, result=result),
             )
-    axes.set(
-        xlabel="Frequency (GHz)",
-        ylabel=f"{label} ({unit})" if len(names) == 1 else _shared_label(result, names, unit),
-    )
-    # A span of at least this much keeps noise from filling the axes as if it were a trend.
-    low, high = axes.get_ylim()
-    pad = max({"µm": 20.0, "°": 2.0}.get(unit, 1.0 * unit.startswith("dB")) - (high - low), 0) / 2
-    axes.set_ylim(low - pad, high + pad)
-    if len(axes.lines) > 1:
-        axes.legend(fontsize=8)
+        )
+    if "visit_time_s" in result:
+        panels.append(
+            Panel(
+                "drift",
+                "The drift that the revisits show.",
+                2.7,
+                partial(_sweep_plots.draw_drift, result=result),
+            )
+        )
+    return panels
 
 
-def _shared_label(result: xr.Dataset, names: Sequence[str], unit: str) -> str:
-    return f"{'Half-power width' if names[0].startswith('hpbw') else 'Level'} ({unit})"
-
-
-def _draw_trends(
-    figure: FigureBase, result: xr.Dataset, groups: list[list[str]], truth: xr.Dataset | None
-) -> None:
-    for axes, names in zip(figure.subplots(1, len(groups), squeeze=False)[0], groups, strict=True):
-        _trend(axes, result, names, truth)
-
-
-def trends(
-    caption: str, result: xr.Dataset, groups: list[list[str]], truth: xr.Dataset | None = None
-) -> list[Panel]:
-    """One set of axes over frequency for each group of variables that has values."""
-    groups = [kept for names in groups if (kept := [name for name in names if result[name].notnull().any()])]
-    if not groups or np.isnan(result["frequency_hz"].values).any():
-        return []
-    return [Panel(caption, 2.9, partial(_draw_trends, result=result, groups=groups, truth=truth), True)]
-
-
-def panels_of(result: xr.Dataset, truth: xr.Dataset | None = None) -> list[Panel]:
-    if result.attrs["analysis"] == "compare":
-        return comparison_panels(result)
-    if result.attrs["analysis"] == "gain":
-        return trends("Realised gain on the axis.", result, [["realized_gain_dbi"]], truth)
-    if result.attrs["analysis"] == "phase-center":
-        return trends("The phase centre in the range's axes.", result, [["x_m"], ["y_m"], ["z_m"]], truth)
+def _levels(result: xr.Dataset) -> list[Panel]:
+    """What pattern and gain share."""
     panels = []
     if "cut_phi_deg" in result.coords:
-        rows = (result.sizes["cut_phi_deg"] + 1) // 2
-        panels.append(Panel("Cuts through the axis.", 0.5 + 3.2 * rows, partial(draw_cuts, result=result)))
-    caption = (
-        "Total power, seen from +z: θ is the radius and φ the angle. Blank directions were not measured."
-    )
-    panels.append(
-        Panel(caption, 3.3 if result.sizes["frequency_hz"] > 1 else 4.4, partial(draw_maps, result=result))
-    )
-    if result.sizes["frequency_hz"] > 1:
-        groups = [["peak_db"], ["directivity_dbi"], ["hpbw_phi0_deg", "hpbw_phi90_deg"]]
-        panels += trends("The pattern's figures over frequency.", result, groups)
+        panels.append(
+            Panel(
+                "cuts",
+                "Cuts through the axis.",
+                cuts_height_in(result, 3.2),
+                partial(_cut_plots.draw_cuts, result=result),
+            )
+        )
+    if result["theta_deg"].any() or result.attrs["analysis"] == "pattern":
+        caption = (
+            "Total power, seen from +z: θ is the radius and φ the angle. Blank directions were not measured."
+        )
+        height_in = 3.3 if result.sizes["frequency_hz"] > 1 else 4.4
+        panels.append(Panel("maps", caption, height_in, partial(_sky_plots.draw_maps, result=result)))
     return panels
+
+
+def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    panels, swept = (
+        _levels(result),
+        result.sizes["frequency_hz"] > 1 and not np.isnan(result["frequency_hz"]).any(),
+    )
+    if "cut_phi_deg" in result.coords:
+        cuts_in, theta_deg = cuts_height_in(result, 2.6), result["cut_theta_deg"].values
+        polar_in = _cut_plots.polar_height_in(result)
+        panels.insert(
+            1,
+            Panel(
+                "polar-cuts",
+                "The same cuts in polar form.",
+                polar_in,
+                partial(_cut_plots.draw_cuts, result=result, polar=True),
+            ),
+        )
+        if theta_deg[0] < 0 < theta_deg[-1]:
+            caption = "+θ against -θ. A symmetric antenna that is well aligned gives one curve."
+            panels.append(
+                Panel("symmetry", caption, cuts_in, partial(_cut_plots.draw_mirrored_cuts, result=result))
+            )
+        if swept:
+            panels.append(
+                Panel(
+                    "angle-frequency",
+                    "Total power over angle and frequency.",
+                    cuts_in,
+                    partial(_cut_plots.draw_over_frequency, result=result),
+                )
+            )
+        if result.attrs.get("co_polar", "").endswith("cp"):
+            panels.append(
+                Panel(
+                    "axial-ratio",
+                    "The axial ratio along the cuts.",
+                    cuts_in,
+                    partial(_cut_plots.draw_ellipse_cuts, result=result),
+                )
+            )
+    if result["coverage"] > 0 and np.unique(result["phi_deg"]).size > 12:
+        panels.append(
+            Panel(
+                "flat-maps",
+                "Total power over θ and φ, and over u and v.",
+                3.2,
+                partial(_sky_plots.draw_flat_maps, result=result),
+            )
+        )
+        if "co_polar" in result.attrs:
+            panels.append(
+                Panel(
+                    "components",
+                    "The components, seen from +z.",
+                    6.0,
+                    partial(_sky_plots.draw_polarization_maps, result=result),
+                )
+            )
+    if swept:
+        groups = {
+            "": ["peak_db"],
+            "Directivity": ["directivity_dbi"],
+            "Half-power width": _named(result, "hpbw_", ""),
+        }
+        panels += trends("figures", "The pattern's figures over frequency.", result, groups)
+        groups = {
+            "Axial ratio on axis": ["axial_ratio_db"] * bool(result["axial_ratio_db"].min() < _LINEAR_DB),
+            "XPD": ["xpd_db", "beam_xpd_db"],
+            "Efficiency": ["total_efficiency", "radiation_efficiency"],
+        }
+        panels += trends("polarisation", "Polarisation, and efficiency where it is known.", result, groups)
+    return panels
+
+
+def _gain(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    groups = {"Gain on the axis": ["realized_gain_dbi", "gain_dbi"]}
+    if result["realized_gain_dbi"].isnull().all() and result["gain_dbi"].isnull().all():
+        groups = {"Peak gain": ["peak_realized_gain_dbi", "peak_gain_dbi"]}
+    return trends(
+        "gain", "Realised gain, and gain with the mismatch removed.", result, groups, truth
+    ) + _levels(result)
+
+
+def _phase_center(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    groups = {"x": ["x_m"], "y": ["y_m"], "z": ["z_m", *_named(result, "z_phi", "_m")[:4]]}
+    panels = trends(
+        "position", "The phase centre in the range's axes, with its standard error.", result, groups, truth
+    )
+    if "cut_phase_deg" in result:
+        for name, key, caption in (
+            ("phase-before", "cut_phase_deg", "The phase along the cuts, as it stands."),
+            ("phase-after", "cut_moved_phase_deg", "The same, referred to the phase centre."),
+        ):
+            panels.append(
+                Panel(
+                    name,
+                    caption,
+                    cuts_height_in(result, 2.3),
+                    partial(_cut_plots.draw_phase_cuts, result=result, name=key),
+                )
+            )
+    return panels
+
+
+def _group_delay(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    caption = "The group delay with free space removed, and the impulse response."
+    panels = [Panel("delay", caption, 3.2, partial(_sweep_plots.draw_delay, result=result))]
+    if _sweep_plots.planes_of(result):
+        caption = (
+            "The group delay over angle and frequency. Blank directions are too weak, or were not measured."
+        )
+        panels.append(
+            Panel("angle-frequency", caption, 3.0, partial(_sweep_plots.draw_delay_by_angle, result=result))
+        )
+    return panels
+
+
+def _repeatability(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    groups = {"Phase, σ": ["phase_std_deg"], "Level, σ": ["level_std_db"], "Radial error": ["radial_error_m"]}
+    panels = trends(
+        "figures", "Standard deviations, as the rms over the points within 20 dB of the peak.", result, groups
+    )
+    if result["theta_deg"].any():
+        panels.insert(
+            0,
+            Panel(
+                "by-angle",
+                "The spread over the repeats.",
+                3.3,
+                partial(_sweep_plots.draw_spread, result=result),
+            ),
+        )
+    return panels
+
+
+def _matching(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    return [
+        Panel("s11", "S11 and its matched bands.", 3.6, partial(_sweep_plots.draw_matching, result=result))
+    ]
+
+
+def _uncertainty(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    return [
+        Panel(
+            name,
+            f"The uncertainty of {what}, and its terms with their sources.",
+            3.0,
+            partial(_sweep_plots.draw_budget, result=result, name=name),
+        )
+        for name, what in (("gain", "the gain on the axis"), ("level", "the level against the peak"))
+        if f"{name}_source" in result
+    ]
+
+
+def panels_of(result: xr.Dataset, truth: Truth = None) -> list[Panel]:
+    """`truth` holds what the simulator knows, under the result's own variable names."""
+    if result.attrs["analysis"] == "compare":
+        return comparison_panels(result)
+    return {
+        "prepare": _preparation,
+        "pattern": _pattern,
+        "gain": _gain,
+        "phase-center": _phase_center,
+        "group-delay": _group_delay,
+        "repeatability": _repeatability,
+        "matching": _matching,
+        "uncertainty": _uncertainty,
+    }[result.attrs["analysis"]](result, truth)
 
 
 def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Figure:
@@ -100,5 +250,13 @@ def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Fi
     return figure
 
 
-def draw_result(result: xr.Dataset) -> Figure:
-    return draw_panels(panels_of(result), is_simulated(result), str(result.attrs.get("antenna", "")))
+def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:
+    """The panels of those `names`, or all."""
+    panels = {panel.name: panel for panel in panels_of(result)}
+    if not panels:
+        raise InputError("This result has nothing to draw; leave out --plot.")
+    if unknown := [name for name in names if name not in panels]:
+        raise InputError(f"--panel: this result has no {unknown[0]!r}; choose from {', '.join(panels)}.")
+    return draw_panels(
+        [panels[name] for name in names or panels], is_simulated(result), str(result.attrs.get("antenna", ""))
+    )

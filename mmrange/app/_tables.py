@@ -2,19 +2,30 @@
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue import COMPONENT_NAMES
 from mmrange.data._errors import InputError
+from mmrange.data._units import format_frequency
 
 _TABLES = {
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
     "directions": ("direction", "frequency_hz"),
+    "terms": ("term", "frequency_hz"),
+    "impulse": ("delay_s",),
     "a": ("a_frequency_hz",),
     "b": ("b_frequency_hz",),
 }
+
+
+class Table(NamedTuple):
+    title: str
+    rows: list[list[str]]
+    """Headings, units, and then the values."""
 
 
 def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
@@ -25,71 +36,144 @@ def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
             (np.abs(v) >= 5e-3).any() for v in result.data_vars.values() if v.attrs.get("units") == "m"
         )
         return (1e3, "mm") if large else (1e6, "µm")
-    return {"deg": (1.0, "°"), "s": (1e12, "ps")}.get(unit, (1.0, unit))
+    return {"deg": (1.0, "°"), "s": (1e12, "ps"), "1": (100.0, "%")}.get(unit, (1.0, unit))
 
 
 def number(value: float, unit: str) -> str:
-    return "–" if math.isnan(value) else f"{value:z.{1 if unit == 'µm' else 2}f}"
+    if unit == "flag":
+        return "yes" if value else "no"
+    return "–" if math.isnan(value) else f"{value:z.{ {'µm': 1, '%': 1, '': 3}.get(unit, 2) }f}"
 
 
 def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
     """The variables that share one set of rows."""
-    present = {key: dims for key, dims in _TABLES.items() if all(result.sizes.get(dim) for dim in dims)}
+    present: dict[str, tuple[str, ...]] = {
+        key: dims
+        for key, dims in _TABLES.items()
+        if all(result.sizes.get(dim) for dim in dims)
+        and (key == "figures" or any(variable.dims == dims for variable in result.data_vars.values()))
+    }
     if (name := name or next(iter(present))) not in present:
         raise InputError(f"--table: this result has no table {name!r}; choose from {', '.join(present)}.")
     dims = present[name]
-    beside = [("direction",)] if name == "directions" else [()] if name == "figures" else []
-    return result[[key for key, variable in result.data_vars.items() if variable.dims in (dims, *beside)]]
+    beside = dims[:1] if name in ("directions", "terms") else () if name == "figures" else dims
+    kept = result[[key for key, variable in result.data_vars.items() if variable.dims in (dims, beside)]]
+    return kept.assign_coords({dim: result[dim] for dim in dims if dim in result.coords})
 
 
-def text_tables(result: xr.Dataset) -> list[list[list[str]]]:
-    """A comparison has one table for its differences, and one for each side."""
-    if result.attrs["analysis"] != "compare":
-        return [table_of(result)]
+def text_tables(result: xr.Dataset) -> list[Table]:
+    """A row for each frequency, in the tables that the variables name. Of those, one with no value is left out."""
     if not result.sizes["frequency_hz"]:
-        return [_curves_table(result, side) for side in "ab"]
-    groups = [
-        [key for key in map(str, result.data_vars) if (key[0] if key[1] == "_" else "") == side]
-        for side in ("", "a", "b")
+        return [Table("", _curves_rows(result, side)) for side in "ab"]
+    names: dict[str, list[Hashable]] = {}
+    for name, variable in result.data_vars.items():
+        if variable.dims == ("frequency_hz",) and "units" in variable.attrs:
+            names.setdefault(variable.attrs.get("table", ""), []).append(name)
+    tables = [
+        Table(title, _rows(result, columns))
+        for title, columns in names.items()
+        if not title or any(result[name].notnull().any() for name in columns)
     ]
-    return [table_of(result[names]) for names in groups]
+    return [*tables, budget_table(result)] if "term" in result.coords else tables
 
 
-def _curves_table(result: xr.Dataset, side: str) -> list[list[str]]:
+def _curves_rows(result: xr.Dataset, side: str) -> list[list[str]]:
     """At most 25 of the frequencies."""
     curves = result_table(result, side).rename({f"{side}_frequency_hz": "frequency_hz"})
-    headings, *rows = table_of(
-        curves.isel(frequency_hz=slice(None, None, 1 + curves.sizes["frequency_hz"] // 25))
-    )
+    curves = curves.isel(frequency_hz=slice(None, None, 1 + curves.sizes["frequency_hz"] // 25))
+    headings, *rows = _rows(curves, list(curves.data_vars))
     return [[f"{side.upper()}: {heading}" for heading in headings], *rows]
 
 
-def table_of(result: xr.Dataset) -> list[list[str]]:
-    """Headings, units, and a row for each frequency."""
+def _rows(result: xr.Dataset, names: list[Hashable]) -> list[list[str]]:
     frequency_hz = result["frequency_hz"].values
     if np.isnan(frequency_hz).any():
         table = [["Pattern", "", *map(str, range(1, frequency_hz.size + 1))]]
     else:
         table = [["Frequency", "GHz", *(f"{hz / 1e9:.9g}" for hz in frequency_hz)]]
-    for name, variable in result.data_vars.items():
-        if variable.dims == ("frequency_hz",):
-            factor, unit = display_unit(result, name)
-            table.append(
-                [variable.attrs["long_name"], unit, *(number(v * factor, unit) for v in variable.values)]
-            )
+    for name in names:
+        factor, unit = display_unit(result, name)
+        values = (number(value * factor, unit) for value in result[name].values)
+        table.append([result[name].attrs["long_name"], "" if unit == "flag" else unit, *values])
     return [list(row) for row in zip(*table, strict=True)]
 
 
-def scalars_of(result: xr.Dataset) -> list[tuple[str, str]]:
+def budget_table(result: xr.Dataset) -> Table:
+    """The terms at the middle frequency."""
+    at = result.isel(frequency_hz=result.sizes["frequency_hz"] // 2)
+    table = [["Term", "", *at["term"].values, "combined"]]
+
+    def column(heading: str, values: xr.DataArray, sources: xr.DataArray) -> list[str]:
+        cells = [
+            "unknown" if source == "unknown" else number(value, "")
+            for value, source in zip(values.values, sources.values, strict=True)
+        ]
+        known = values.values[~sources.isin(["unknown", "cancels"]).values]
+        return [heading, "dB", *cells, number(math.hypot(*known) if known.size else math.nan, "")]
+
+    if "gain_term_db" in at:
+        table += [
+            column("Gain", at["gain_term_db"], at["gain_source"]),
+            ["From", "", *at["gain_source"].values, ""],
+        ]
+    if "level_term_db" in at:
+        table += [
+            column(
+                f"Level at -{below:g} dB", at["level_term_db"].sel(below_peak_db=below), at["level_source"]
+            )
+            for below in at["below_peak_db"].values
+        ]
+        table.append(["From", "", *at["level_source"].values, ""])
+    title = f"Standard uncertainties at {format_frequency(float(at['frequency_hz']))}"
+    return Table(title, [[str(cell) for cell in row] for row in zip(*table, strict=True)])
+
+
+def facts_of(result: xr.Dataset) -> list[tuple[str, str]]:
     """What holds for the whole result."""
-    rows = []
+    attrs, rows = result.attrs, []
     if "coverage" in result:
         rows.append(("Coverage", f"{100 * float(result['coverage']):.3g} % of the sphere"))
+    if "co_polar" in attrs:
+        rows.append(("Co-polar", COMPONENT_NAMES[attrs["co_polar"]]))
     if "directions" in result:
         rows.append(("Compared", f"{int(result['directions'])} directions"))
-    rows += [(side.upper(), result.attrs[side]) for side in "ab" if side in result.attrs]
-    if "component" in result.attrs:
+    rows += [(side.upper(), attrs[side]) for side in "ab" if side in attrs]
+    if "theta_max_deg" in attrs:
         rows.append(
-            ("Fitted", f"{result.attrs['component']} component, θ ≤ {result.attrs['theta_max_deg']:g}°")
+            (
+                "Fitted",
+                f"{attrs['component']} component, θ ≤ {attrs['theta_max_deg']:g}°; ± is the standard error",
+            )
         )
+    if "relative" in attrs:
+        kind = "Relative delay" if attrs["relative"] else "Delay"
+        rows.append((kind, f"{attrs['component']} component, listed for {shown_direction(result)}"))
+        rows.append(("Gate", f"{attrs['gate_s'] * 1e12:g} ps, Hamming" if "gate_s" in attrs else "none"))
+    if "repeats" in result:
+        rows.append(("Repeats", str(int(result["repeats"]))))
+        if not math.isnan(share := float(result["radial_share"])):
+            rows.append(("A radial error explains", f"{100 * share:.0f} % of the phase's variance"))
+    if "plane" in attrs:
+        bands = [
+            f"{low / 1e9:.5g} to {high / 1e9:.5g} GHz"
+            for low, high in zip(result["band_low_hz"].values, result["band_high_hz"].values, strict=True)
+        ]
+        more = f", and {len(bands) - 6} more" * (len(bands) > 6)
+        rows.append(("Plane", attrs["plane"]))
+        rows.append((f"Matched to {attrs['limit_db']:g} dB", ", ".join(bands[:6]) + more or "nowhere"))
+        if not math.isnan(width_hz := float(result["bandwidth_hz"])):
+            best, share = (
+                format_frequency(float(result["best_match_hz"])),
+                float(result["fractional_bandwidth"]),
+            )
+            rows.append(
+                (
+                    "Bandwidth",
+                    f"{width_hz / 1e9:.4g} GHz or {100 * share:.3g} %, about the best match at {best}",
+                )
+            )
     return rows
+
+
+def shown_direction(result: xr.Dataset) -> str:
+    return f"θ = {result.attrs['shown_theta_deg']:g}°, φ = {result.attrs['shown_phi_deg']:g}°"

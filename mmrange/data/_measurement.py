@@ -56,6 +56,16 @@ def add_warnings(dataset: xr.Dataset, warnings: Sequence[str]) -> xr.Dataset:
     return dataset.assign_attrs(warnings="\n".join(dict.fromkeys([*warnings_of(dataset), *lines])))
 
 
+def steps_of(dataset: xr.Dataset) -> list[str]:
+    """What was done to the raw data, one step to a line."""
+    return str(dataset.attrs.get("preparation", "")).splitlines()
+
+
+def add_steps(dataset: xr.Dataset, steps: Sequence[str]) -> xr.Dataset:
+    lines = [*steps_of(dataset), *(" ".join(step.splitlines()) for step in steps)]
+    return dataset.assign_attrs(preparation="\n".join(lines)) if steps else dataset
+
+
 def require(measurement: xr.Dataset, *names: str) -> None:
     if measurement.sizes.get("point", 0) == 0:
         raise InputError(f"{source_of(measurement)} holds no points yet; measure some with `mmrange resume`.")
@@ -73,6 +83,13 @@ def has_frequencies(measurement: xr.Dataset) -> bool:
 def has_phase(measurement: xr.Dataset) -> bool:
     """Without it, `s21` and `s11` hold magnitudes."""
     return bool(measurement.attrs.get("has_phase", 1))
+
+
+def require_phase(measurement: xr.Dataset, purpose: str) -> None:
+    if not has_phase(measurement):
+        raise InputError(
+            f"{source_of(measurement)} has no phase, which {purpose} needs; export it with the phase."
+        )
 
 
 def require_frequencies(measurement: xr.Dataset) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mmrange.analysis._pattern import pattern
+from mmrange.analysis import pattern, prepare
 from mmrange.data._errors import InputError
 from tests.support.closed_forms import DIRECTIVITY_DBI, measurement, x_polarized
 
@@ -93,13 +93,15 @@ def test_phase_drift_between_repeats_costs_no_level():
     assert result["peak_db"].item() == pytest.approx(0, abs=1e-9)
 
 
-def test_a_step_between_hook_offsets_is_reported():
+def test_a_step_between_hook_offsets_that_is_not_stitched_is_reported():
     low, high = measurement(range(0, 51, 5), RING), measurement(range(35, 86, 5), RING)
     parts = (
         low.assign(hook_deg=0 * low["theta_deg"]),
         high.assign(hook_deg=0 * high["theta_deg"] + 35, s21=1.1 * high["s21"]),
     )
-    assert "hook offsets overlap" in pattern(xr.concat(parts, "point")).attrs["warnings"]
+    assert (
+        "hook offsets overlap" in pattern(prepare(xr.concat(parts, "point"), stitch=False)).attrs["warnings"]
+    )
 
 
 @pytest.mark.parametrize(
@@ -189,4 +191,7 @@ def test_uneven_phi_steps_are_not_holes(rings):
     ],
 )
 def test_data_that_contradicts_itself_is_reported(spoil, message):
-    assert message in pattern(spoil(measurement(range(0, 51, 10), RING))).attrs["warnings"]
+    assert (
+        message
+        in pattern(prepare(spoil(measurement(range(0, 51, 10), RING)), balance=False)).attrs["warnings"]
+    )

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mmrange.analysis._phase_center import phase_center
+from mmrange.analysis import at_phase_center, phase_center, prepare
 from mmrange.data._errors import InputError
-from tests.support.closed_forms import CENTER_M, measurement, waveguide, x_polarized
+from tests.support.closed_forms import CENTER_M, C, measurement, waveguide, x_polarized
 
 CAP = range(0, 51, 2), range(0, 360, 5)
 
@@ -18,6 +18,7 @@ def found_m(data, **options):
     ("frequency_hz", "center_um"),
     [
         (220e9, (-101.1, -307.7, -420.3)),
+        (250e9, (-110.3, -302.7, -126.2)),
         (330e9, (-105.9, -306.8, -144.7)),
         (330e9, (3000, -2000, 5000)),
         (330e9, (-9000, 4000, -20000)),
@@ -135,3 +136,43 @@ def test_a_conjugated_phase_shows_as_a_negative_delay():
     data = measurement(range(0, 51, 10), [0, 90, 180, 270], np.linspace(220e9, 224e9, 9), radius_m=0.18)
     assert "negative" not in phase_center(data).attrs["warnings"]
     assert "negative, at -0.60 ns" in phase_center(data.assign(s21=data["s21"].conj())).attrs["warnings"]
+
+
+@pytest.mark.parametrize("noise", ["phase", "additive"])
+def test_the_standard_error_is_the_spread_of_the_estimates(noise):
+    data = measurement(range(0, 51, 5), range(0, 360, 15), np.linspace(249e9, 251e9, 100), center_m=CENTER_M)
+    random = np.random.default_rng(2).standard_normal((data.sizes["point"], 200))
+    s21 = (
+        data["s21"] + 0.05 * random.view(complex)
+        if noise == "additive"
+        else data["s21"] * np.exp(0.1j * random[:, :100])
+    )
+    result = phase_center(prepare(data.assign(s21=s21), balance=False))
+    for axis, true_m in zip("xyz", CENTER_M, strict=True):
+        spread_m = np.sqrt(((result[f"{axis}_m"] - true_m) ** 2).mean())
+        assert result[f"{axis}_error_m"].mean().item() == pytest.approx(spread_m.item(), rel=0.2)
+
+
+def test_an_astigmatic_antenna_has_another_centre_in_each_plane():
+    def shape(theta, phi):
+        z_m = 1e-3 * np.cos(phi) ** 2 - 2e-3 * np.sin(phi) ** 2
+        return np.exp(2j * np.pi * 250e9 / C * z_m * (np.cos(theta) - 1))
+
+    data = measurement(*CAP, antenna=x_polarized(shape), center_m=(3e-4, -2e-4, 0))
+    result = phase_center(data, cuts_phi_deg=[0, 45, 90])
+    found_mm = [
+        1e3 * result[f"{name}_phi{plane}_m"].item() for plane in (0, 45, 90) for name in ("lateral", "z")
+    ]
+    assert found_mm == pytest.approx([0.3, 1, 0.1 / np.sqrt(2), -0.5, -0.2, -2], abs=1e-6)
+
+
+@pytest.mark.parametrize("radius_m", [0.18, None])
+def test_moving_the_reference_gives_the_pattern_of_a_centred_antenna(radius_m):
+    data, centred = (
+        measurement(*CAP, center_m=at, radius_m=radius_m) for at in ((3e-3, -2e-3, 5e-3), (0, 0, 0))
+    )
+    result = phase_center(data)
+    np.testing.assert_allclose(at_phase_center(data, result)["s21"], centred["s21"], atol=1e-6)
+    np.testing.assert_allclose(prepare(data, move_to_m=(3e-3, -2e-3, 5e-3))["s21"], centred["s21"], atol=1e-9)
+    assert np.abs(result["cut_phase_deg"]).max() > 360
+    assert np.abs(result["cut_moved_phase_deg"]).max() < 1e-3

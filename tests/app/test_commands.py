@@ -125,7 +125,7 @@ def test_no_command_overwrites_unless_told_to(cli, measured, tmp_path, command, 
         (("info", "scan.toml"), "not in a format"),
         (("convert", "a.mmrun", "a.xyz"), ".nc"),
         (("report", "a.mmrun", "-o", "a.mmrun", "--overwrite"), ".html"),
-        (("report", "a.mmrun", "-o", "a.html", "--reference", "a.mmrun"), "--reference-gain"),
+        (("report", "a.mmrun", "-o", "a.html", "--reference-gain", "20 dBi"), "--reference"),
         (("analyze", "pattern", "a.mmrun", "--frequency", "250"), "with its unit"),
         (
             ("analyze", "pattern", "a.mmrun", "--frequency", "250 GHz"),

@@ -3,15 +3,7 @@
 import numpy as np
 
 from mmrange.data._formats import read_measurement
-from tests.support.closed_forms import CENTER_M, pattern_error_db, waveguide
-
-
-def true_gain_dbi(frequency_hz):
-    """The closed form's directivity by the midpoint rule, less the mismatch of |S11| = 0.25."""
-    theta, phi = (axis.ravel() for axis in np.meshgrid(np.arange(0.25, 90, 0.5), np.arange(1, 90, 2.0)))
-    power = sum(component**2 for component in waveguide(theta, phi, frequency_hz))
-    integral = 4 * np.sin(np.radians(theta)) @ power * np.radians(0.5) * np.radians(2)
-    return 10 * np.log10(4 * np.pi / integral * (1 - 0.25**2))
+from tests.support.closed_forms import CENTER_M, pattern_error_db, true_gain_dbi
 
 
 def test_pattern_gain_and_phase_centre_are_those_of_the_closed_form(cli, tmp_path):
@@ -26,7 +18,9 @@ def test_pattern_gain_and_phase_centre_are_those_of_the_closed_form(cli, tmp_pat
         "analyze", "gain", "a.nc", "--reference", "horn.mmrun", "--reference-gain", "horn-gain.csv", "--json"
     ).json
     assert len(gain["frequency_hz"]) == 23
-    np.testing.assert_allclose(gain["realized_gain_dbi"], true_gain_dbi(gain["frequency_hz"]), atol=0.1)
+    np.testing.assert_allclose(
+        gain["realized_gain_dbi"], true_gain_dbi(tuple(gain["frequency_hz"])), atol=0.1
+    )
 
     center = cli("analyze", "phase-center", "a.mmrun", "--component", "x", "--theta-max", "50", "--json").json
     found_m = np.transpose([center[key] for key in ("x_m", "y_m", "z_m")])

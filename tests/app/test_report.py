@@ -16,7 +16,7 @@ def test_the_demo_writes_a_self_contained_page_with_the_truth_beside_the_results
     result = cli("demo", "out")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', page)
-    assert len(images) == page.count("src=") == 6
+    assert len(images) == page.count("src=") > 15
     assert all(b"Simulated data" in base64.b64decode(image) for image in images)
     assert "href=" not in page
     assert str(tmp_path) not in page

@@ -158,15 +158,41 @@ def test_the_shifted_waveguide_is_found_where_its_publisher_put_it(cli, samples)
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "figures"),
+    ("name", "options", "caption"),
     [
-        ("grasp/array_element_rhcp.cut", [], 2),
-        ("grasp/array_element_rhcp.cut", ["--frequency", "1 GHz"], 2),
-        ("measured/nsi_50ghz_farfield.txt", [], 2),
-        ("vna/wr10_ring_slot_antenna.s1p", [], 1),
+        ("grasp/array_element_rhcp.cut", [], "The axial ratio along the cuts."),
+        ("measured/nsi_50ghz_farfield.txt", [], "referred to the phase centre."),
+        ("vna/wr10_ring_slot_antenna.s1p", [], "S11 and its matched bands."),
     ],
 )
-def test_the_report_draws_them(cli, samples, tmp_path, name, options, figures):
+def test_the_report_draws_them(cli, samples, tmp_path, name, options, caption):
     cli("report", samples / name, "-o", "a.html", *options)
     page = (tmp_path / "a.html").read_text("utf-8")
-    assert (page.count("<img"), "simulated instruments" in page) == (figures, False)
+    assert f"{caption}</figcaption>" in page
+    assert "simulated instruments" not in page
+
+
+def test_the_two_cst_waveguides_differ_in_phase_centre_by_their_shift(cli, samples):
+    expected = json.loads((samples / "expected.json").read_text("utf-8"))
+    found_mm = []
+    for name in ("cst/circular_waveguide_origin.ffs", "cst/circular_waveguide_shifted.ffs"):
+        result = cli("analyze", "phase-center", samples / name, "--theta-max", "30", "--json").json
+        found_mm.append(1e3 * np.transpose([result[f"{axis}_m"] for axis in "xyz"]))
+        stated_mm = np.array([each["phase_centre_xyz_mm"] for each in expected[name]["patterns"]])
+        np.testing.assert_allclose(found_mm[-1][:, :2], stated_mm[:, :2], atol=0.1)
+        np.testing.assert_allclose(found_mm[-1][:, 2], stated_mm[:, 2], atol=2)  # of a wavelength of 250 mm
+    np.testing.assert_allclose((found_mm[1] - found_mm[0])[:, :2], [(25, -50)] * 6, atol=0.1)
+
+
+def test_a_horn_has_its_own_phase_centre_in_each_plane(cli, samples):
+    options = "--theta-max", "10", "--frequency", "299.792458 GHz", "--json"  # a wavelength of 1 mm
+    result = cli("analyze", "phase-center", samples / "grasp/champ_horn.cut", *options).json
+    # expected.json fits a line with equal weights, and this weights by power.
+    assert result["z_phi0_m"] + result["z_phi90_m"] == pytest.approx([-10.02e-3, -9.68e-3], rel=0.1)
+
+
+def test_a_whole_sphere_of_gain_gives_the_efficiency(cli, samples):
+    name = "grasp/array_element_rhcp.cut"
+    expected = json.loads((samples / "expected.json").read_text("utf-8"))[name]["patterns"][0]
+    result = cli("analyze", "pattern", samples / name, "--json").json
+    assert result["radiation_efficiency"] == pytest.approx([expected["integral_over_4pi"]], abs=1e-3)

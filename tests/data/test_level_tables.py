@@ -42,4 +42,4 @@ def test_an_unclear_gain_table_is_refused(tmp_path, text, message):
 @pytest.mark.parametrize("start", [b"", b"\xef\xbb\xbf", b"! 25 \xb5m\n   "])
 def test_a_feed_gives_s21_and_not_s12(tmp_path, start):
     (tmp_path / "a.s2p").write_bytes(start + b"# GHz S DB R 50\n220 -30 0 -1.5 0 -9 0 -30 0\n")
-    assert read_feed(tmp_path / "a.s2p").sel(frequency_hz=220e9) == pytest.approx(-1.5)
+    assert read_feed(tmp_path / "a.s2p")["s21"].sel(frequency_hz=220e9) == pytest.approx(10 ** (-1.5 / 20))

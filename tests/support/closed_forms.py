@@ -1,5 +1,7 @@
 """Expected values, written from the paper's equations and sharing no code with the package."""
 
+import functools
+
 import numpy as np
 import xarray as xr
 
@@ -66,3 +68,12 @@ def pattern_error_db(run):
     measured = run["s21"].values
     factor = (expected.conj() * measured).sum(axis=0) / (abs(expected) ** 2).sum(axis=0)
     return 20 * np.log10((abs(measured / factor - expected) / abs(expected).max(axis=0)).max())
+
+
+@functools.cache
+def true_gain_dbi(frequency_hz):
+    """The waveguide's directivity by the midpoint rule, less the mismatch of |S11| = 0.25."""
+    theta, phi = (axis.ravel() for axis in np.meshgrid(np.arange(0.25, 90, 0.5), np.arange(1, 90, 2.0)))
+    power = sum(component**2 for component in waveguide(theta, phi, frequency_hz))
+    integral = 4 * np.sin(np.radians(theta)) @ power * np.radians(0.5) * np.radians(2)
+    return 10 * np.log10(4 * np.pi / integral * (1 - 0.25**2))

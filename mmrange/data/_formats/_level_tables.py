@@ -1,4 +1,4 @@
-"""Levels over frequency that users bring: reference gains, and the transmission of a feed."""
+"""What users bring over frequency: reference gains, and feeds."""
 
 import re
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data._formats import read_measurement
 from mmrange.data._formats._base import ReadOptions, Real, Source
 from mmrange.data._formats._columns import frequency_factor
 from mmrange.data._formats._headings import Coordinate, Value, meaning
@@ -14,6 +15,7 @@ from mmrange.data._formats._table import Table
 from mmrange.data._formats._touchstone import read_network
 from mmrange.data._formats._wide import lengthened
 from mmrange.data._formats._workbook import is_workbook, table_in
+from mmrange.data._measurement import require
 
 _DIPOLE_DBI = 2.15
 
@@ -69,11 +71,33 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
     return _levels(source, frequency_hz[on_axis], gain_dbi[on_axis] + _DIPOLE_DBI * ("dbd" in heading))
 
 
-def read_feed(path: Path) -> xr.DataArray:
-    """|S21| in dB from a two-port Touchstone file."""
+def read_feed(path: Path) -> xr.Dataset:
+    """A two-port over `frequency_hz`, from Touchstone or from a calibrated measurement between the converters."""
     source = Source(path, ReadOptions())
-    frequency_hz, s, _ = read_network(source)
-    if s.shape[1:] != (2, 2):
-        raise source.error("it is not a two-port; give the feed's .s2p file")
+    if path.suffix.lower() in (".mmrun", ".nc", ".mat"):
+        feed = _measured_feed(source)
+    else:
+        frequency_hz, s, _ = read_network(source)
+        if s.shape[1:] != (2, 2):
+            raise source.error("it is not a two-port; give the feed's .s2p file")
+        parts = {"s11": s[:, 0, 0], "s21": s[:, 1, 0], "s22": s[:, 1, 1]}
+        feed = xr.Dataset(
+            {name: ("frequency_hz", part) for name, part in parts.items()}, {"frequency_hz": frequency_hz}
+        )
     with np.errstate(divide="ignore"):
-        return _levels(source, frequency_hz, 20 * np.log10(np.abs(s[:, 1, 0])))
+        _levels(source, feed["frequency_hz"].values, np.log(np.abs(feed["s21"].values)))
+    feed = feed.sortby("frequency_hz")
+    feed.encoding["source"] = str(path)
+    return feed
+
+
+def _measured_feed(source: Source) -> xr.Dataset:
+    measurement = read_measurement(source.path)
+    require(measurement, "s21")
+    if not measurement.attrs.get("s21_calibrated"):
+        raise source.error(
+            "its S21 is not calibrated, so it holds the converters' own loss too; measure the feed as a trace with a "
+            "thru calibration"
+        )
+    traces = measurement[[name for name in ("s21", "s11") if name in measurement]]
+    return traces.mean("point", keep_attrs=True)

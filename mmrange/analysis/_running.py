@@ -1,0 +1,64 @@
+"""Running an analysis of the catalogue, with the steps that come before it."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from mmrange.analysis._catalogue import (
+    CORRECTIONS,
+    PHASE_CENTER,
+    PREPARATION,
+    PREPARE,
+    TO_GAIN,
+    Analysis,
+    Parameter,
+)
+from mmrange.analysis._gain import as_gain
+from mmrange.analysis._phase_center import at_phase_center
+from mmrange.analysis._preparation_result import preparation_result
+from mmrange.analysis._prepare import prepare
+
+Arguments = Mapping[str, Any]
+
+
+class Outcome(NamedTuple):
+    result: xr.Dataset
+    analysed: xr.Dataset
+    """The measurement after the steps before."""
+
+    def changed(self) -> xr.Dataset:
+        """The measurement that the analysis `saves`."""
+        if self.result.attrs["analysis"] == PHASE_CENTER.name:
+            return at_phase_center(self.analysed, self.result)
+        return self.analysed
+
+
+def _of(parameters: Iterable[Parameter], arguments: Arguments) -> dict[str, Any]:
+    return {each.name: arguments[each.name] for each in parameters if each.name in arguments}
+
+
+def run(analysis: Analysis, measurement: xr.Dataset, arguments: Arguments, *others: xr.Dataset) -> Outcome:
+    """`arguments` may hold those of other analyses too."""
+    arguments, raw = _of(analysis.parameters, arguments), measurement
+    corrections = _of(CORRECTIONS, arguments)
+    if PREPARATION[0] in analysis.before and (_has_field(measurement) or not others):
+        measurement = prepare(measurement, **_of(PREPARATION, arguments))
+    if corrections and "reference" in arguments and not arguments["reference"].attrs.get("prepared"):
+        arguments["reference"] = prepare(arguments["reference"], **corrections)
+    if scaling := _of([each for each in analysis.before if each.name in _TO_GAIN], arguments):
+        measurement = as_gain(measurement, **scaling)
+    if analysis is PREPARE:
+        return Outcome(preparation_result(raw, measurement), measurement)
+    others = tuple(
+        prepare(other, **corrections) if _has_field(other) and not other.attrs.get("prepared") else other
+        for other in others
+    )
+    return Outcome(analysis.function(measurement, *others, **_of(analysis.own, arguments)), measurement)
+
+
+_TO_GAIN = {each.name for each in TO_GAIN}
+
+
+def _has_field(measurement: xr.Dataset) -> bool:
+    return "s21" in measurement and measurement.sizes["point"] > 0

@@ -1,0 +1,70 @@
+"""Sectors that the wafer probe shadows. They travel with a measurement or result as an attribute."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._result import Mask, Real
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import source_of
+
+_ROUNDING_DEG = 1e-3
+
+
+class Sector(NamedTuple):
+    """φ runs anticlockwise from its first value to its second, so (350, 10) and (-10, 10) are the same."""
+
+    phi_from_deg: float
+    phi_to_deg: float
+    theta_from_deg: float = 0.0
+    theta_to_deg: float = 180.0
+
+    @property
+    def width_deg(self) -> float:
+        span = self.phi_to_deg - self.phi_from_deg
+        return 360.0 if span >= 360 else span % 360
+
+    def holds(self, theta_deg: Real, phi_deg: Real) -> Mask:
+        """Of folded directions. Its edges are inside, and the poles are not."""
+        inside: Mask = (
+            ((phi_deg - self.phi_from_deg + _ROUNDING_DEG) % 360 <= self.width_deg + 2 * _ROUNDING_DEG)
+            & (theta_deg >= self.theta_from_deg - _ROUNDING_DEG)
+            & (theta_deg <= self.theta_to_deg + _ROUNDING_DEG)
+            & (theta_deg % 180 != 0)
+        )
+        return inside
+
+    def __str__(self) -> str:
+        return "φ = {:g}° to {:g}°, θ = {:g}° to {:g}°".format(*self)
+
+
+def checked_sectors(given: Sequence[Sequence[float]]) -> list[Sector]:
+    try:
+        sectors = [Sector(*map(float, each)) for each in given]
+    except (TypeError, ValueError):
+        raise InputError(
+            "A shadow is φ from, φ to, and optionally θ from and θ to, in degrees; give it so."
+        ) from None
+    for sector in sectors:
+        if not (np.isfinite(sector).all() and 0 <= sector.theta_from_deg < sector.theta_to_deg <= 180):
+            raise InputError(f"The shadow {sector} is no sector; let θ rise within 0° to 180°.")
+    return sectors
+
+
+def sectors_of(dataset: xr.Dataset) -> list[Sector]:
+    try:
+        return checked_sectors(json.loads(dataset.attrs.get("shadow_json", "[]")))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{source_of(dataset)}: the attribute `shadow_json` must be text like [[150, 210, 30, 90]]; correct it."
+        ) from None
+
+
+def shadowed(sectors: Sequence[Sector], theta_deg: Real, phi_deg: Real) -> Mask:
+    inside = np.zeros(theta_deg.shape, bool)
+    for sector in sectors:
+        inside |= sector.holds(theta_deg, phi_deg)
+    return inside

@@ -1,0 +1,115 @@
+"""From the options on a command line to the arguments of analyses."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mmrange.analysis._catalogue import TERMS, Parameter
+from mmrange.analysis._gain import KnownGain
+from mmrange.analysis._horn import Horn
+from mmrange.app._reading import Given, choice, read_options
+from mmrange.data._bands import BANDS
+from mmrange.data._errors import InputError
+from mmrange.data._formats import read_beside
+from mmrange.data._formats._level_tables import read_feed, read_gain_table
+from mmrange.data._units import parse_option
+
+
+def load_arguments(parameters: Iterable[Parameter], given: Given) -> dict[str, Any]:
+    """Only those that were given, so that the others keep the function's own defaults."""
+    by_name = {parameter.name: parameter for parameter in parameters}
+    return {
+        name: _load(parameter, given[name], given)
+        for name, parameter in by_name.items()
+        if given.get(name) not in (None, False, [], ())
+    }
+
+
+def _load(parameter: Parameter, value: Any, given: Given) -> Any:
+    option = parameter.option
+    match parameter.kind:
+        case "measurement":
+            return read_beside(value, read_options(given))
+        case "known_gain":
+            return _known_gain(option, str(value), given)
+        case "feeds":
+            return [read_feed(path) for path in value]
+        case "quantity":
+            return parse_option(option, value, parameter.unit)
+        case "angles":
+            return [parse_option(option, text, "deg") for text in value]
+        case "choice":
+            return choice(option, value, parameter.choices)
+        case "turns":
+            turns = [text.partition("=") for text in value]
+            return [
+                (choice(option, axis.strip(), ("x", "y", "z")), parse_option(option, angle, "deg"))
+                for axis, _, angle in turns
+            ]
+        case "sectors":
+            return [_sector(option, text) for text in value]
+        case "place":
+            if len(parts := value.split(",")) != 3:
+                raise InputError(
+                    f"{option}: {value!r} is not a point; write x, y and z, like -0.1mm,-0.3mm,0."
+                )
+            return [parse_option(option, part, "m") for part in parts]
+        case "terms":
+            terms = _pairs(option, ",".join(value), TERMS, "reference=0.2dB")
+            return {name: parse_option(option, text, "dB") for name, text in terms.items()}
+        case "switch" | "off":
+            return parameter.kind == "switch"
+
+
+def _pairs(option: str, text: str, names: tuple[str, ...], example: str) -> dict[str, str]:
+    """From NAME=VALUE, with commas between."""
+    pairs = [part.partition("=") for part in text.split(",")]
+    found = {name.strip().lower(): value.strip() for name, _, value in pairs}
+    if len(found) < len(pairs) or not (found.keys() <= set(names) and all(found.values())):
+        raise InputError(
+            f"{option}: {text!r} is not understood; write it like {example}, naming each of "
+            f"{', '.join(names)} once at most."
+        )
+    return found
+
+
+def _sector(option: str, text: str) -> list[float]:
+    example = "phi=150:210,theta=30:90"
+    spans = {"phi": "0:360", "theta": "0:180"} | _pairs(option, text, ("phi", "theta"), example)
+    if any(span.count(":") != 1 for span in spans.values()):
+        raise InputError(f"{option}: {text!r} is not a sector; give each angle as from:to, like {example}.")
+    return [parse_option(option, end, "deg") for span in spans.values() for end in span.split(":")]
+
+
+def _known_gain(option: str, text: str, given: Given) -> KnownGain:
+    """A file of that name comes first."""
+    if not os.path.exists(text):  # noqa: PTH110  (Path.exists raises on a name that no file can have)
+        if re.fullmatch(r"\s*[-+−]?[\d.]+\s*(db[a-z]?)?\s*", text, re.IGNORECASE):
+            return parse_option(option, re.sub(r"(?i)db\s*$", "dBi", text), "dBi")
+        if "=" in text:
+            return _horn(option, text)
+    return read_gain_table(Path(text), read_options(given))
+
+
+def _horn(option: str, text: str) -> Horn:
+    names, example = (
+        ("width", "height", "length", "waveguide"),
+        "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4",
+    )
+    sizes = _pairs(option, text, names, example)
+    if missing := [name for name in names if name not in sizes]:
+        raise InputError(f"{option}: the horn lacks its {' and '.join(missing)}; write it like {example}.")
+    bands = {name.lower(): band for name, band in BANDS.items()}
+    if band := bands.get(re.sub(r"[-\s]", "", sizes["waveguide"].lower())):
+        waveguide_m = [band.width_m, band.height_m]
+    elif len(sides := sizes["waveguide"].split(":")) == 2:
+        waveguide_m = [parse_option(option, side, "m") for side in sides]
+    else:
+        raise InputError(f"{option}: give the waveguide as one of {', '.join(BANDS)}, or like 0.86mm:0.43mm.")
+    return Horn(
+        **{f"{name}_m": parse_option(option, sizes[name], "m") for name in names[:3]},
+        waveguide_width_m=waveguide_m[0],
+        waveguide_height_m=waveguide_m[1],
+    )
