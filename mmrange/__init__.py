@@ -19,14 +19,23 @@ __all__ = ["InputError", "__version__", "load", "load_feed", "load_gain_table"]
 __version__ = "0.1.0"
 
 
-def load(path: str | os.PathLike[str], *, frequency_hz: float | Sequence[float] = ()) -> "xr.Dataset":
+def load(
+    path: str | os.PathLike[str],
+    *,
+    frequency_hz: float | Sequence[float] = (),
+    calibration: str | os.PathLike[str] | None = None,
+) -> "xr.Dataset":
     """A run or any readable file, as a measurement. `frequency_hz` selects, or supplies what the file lacks."""
     import numpy as np
 
     from mmrange.data._formats import read_measurement
     from mmrange.data._formats._base import ReadOptions
 
-    return read_measurement(Path(path), ReadOptions(frequencies_hz=tuple(map(float, np.ravel(frequency_hz)))))
+    options = ReadOptions(
+        frequencies_hz=tuple(map(float, np.ravel(frequency_hz))),
+        calibration=None if calibration is None else Path(calibration),
+    )
+    return read_measurement(Path(path), options)
 
 
 def load_gain_table(path: str | os.PathLike[str]) -> "xr.DataArray":

@@ -1,5 +1,6 @@
 """The commands `analyze` and `compare`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import xarray as xr
@@ -25,7 +26,8 @@ _ATTRIBUTES = ("quantity", "component", "co_polar", "plane", "gate_s")
 def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: Given) -> None:
     target, plot, saved = given["target"], given["plot"], given.get("save_pattern")
     _check_outputs(target, plot, saved, given["overwrite"], input_files(paths, given))
-    first, *others = (read_measurement(path, read_options(given)) for path in paths)
+    first = read_measurement(paths[0], options := read_options(given))
+    others = [read_measurement(path, replace(options, calibration=None)) for path in paths[1:]]
     outcome = run(analysis, first, load_arguments(analysis.parameters, given), *others)
     result = outcome.result
     if analysis is COMPARE:

@@ -37,6 +37,7 @@ _READING = [
     _text("part", "NAME", "Which sheet, request or channel to read."),
     _text("names", "PATTERN", 'The files of a folder, like "horn_{theta}deg_{phi}_*".'),
     _text("quantity", "gain", "What the level means, for a file that does not say."),
+    _text("calibration", "FILE.mmcal", "Correct the first file with this calibration.", Path),
     _text("power", "W", "With --quantity: the power behind a field in volts."),
 ]
 _OVERWRITE = _declared("overwrite", Overwrite, False)

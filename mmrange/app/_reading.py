@@ -57,6 +57,7 @@ def read_options(given: Given) -> ReadOptions:
         names=given.get("names"),
         quantity=quantity,
         power_w=power_w,
+        calibration=given.get("calibration"),
     )
 
 
