@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._cuts import planes_deg, signed_axis
-from mmrange.analysis._field import Field, field_of, fold
+from mmrange.analysis._field import Field, field_of, fold, with_direction
 from mmrange.analysis._pairing import Pair, best_shift_m
 from mmrange.analysis._pattern import MainFigures
 from mmrange.analysis._phase_fit import shift_phase
@@ -93,7 +93,7 @@ def compare(
 
 def _field_if_any(measurement: xr.Dataset) -> Field | None:
     try:
-        return field_of(measurement).without_overlap()
+        return field_of(with_direction(measurement)).without_overlap()
     except InputError:
         return None
 

@@ -147,6 +147,14 @@ def unit_vectors(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Real]:
     )
 
 
+def with_direction(measurement: xr.Dataset) -> xr.Dataset:
+    """A trace that was measured with nothing moving counts as one on the axis."""
+    if "theta_deg" in measurement:
+        return measurement
+    zeros = "point", np.zeros(measurement.sizes["point"])
+    return measurement.assign(theta_deg=zeros, phi_deg=zeros)
+
+
 def directions_of(measurement: xr.Dataset) -> tuple[Real, Real]:
     """Each point's θ and φ as stored."""
     theta_deg = measurement["theta_deg"].values

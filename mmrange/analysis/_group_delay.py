@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._components import chosen_component
-from mmrange.analysis._field import field_of
+from mmrange.analysis._field import field_of, with_direction
 from mmrange.analysis._gate import edge_hz, gate_shape, impulse_response, time_gate
 from mmrange.analysis._noise import even_step_hz, noise_rms
 from mmrange.analysis._pole import on_axis
@@ -47,11 +47,7 @@ def group_delay(
         )
     if reference is None and (reference_delay_s is not None or reference_feed is not None):
         raise InputError("--reference-delay and --reference-feed describe a reference; give --reference too.")
-    measurement = prepare(measurement)
-    if "theta_deg" not in measurement:
-        measurement = measurement.assign(
-            dict.fromkeys(("theta_deg", "phi_deg"), ("point", np.zeros(measurement.sizes["point"])))
-        )
+    measurement = with_direction(prepare(measurement))
     field = field_of(measurement).without_overlap()
     warnings = list(field.warnings)
     if component is None and len(field.measured) == 1:
@@ -162,7 +158,7 @@ def _chain(
         chain = chain * np.exp(-1j * omega * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT)
         return chain, {"relative": int(relative)}
     require_phase(reference, "a group delay")
-    reference, doubts = matched_reference(measurement, reference)
+    reference, doubts = matched_reference(measurement, with_direction(reference))
     field = field_of(reference).without_overlap()
     if not (pole := field.take(field.theta_deg == 0)).power().any(axis=0).all():
         raise InputError(

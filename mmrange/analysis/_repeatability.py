@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mmrange.analysis._field import directions_of, groups, require_one_position, wrap_phi
+from mmrange.analysis._field import directions_of, groups, require_one_position, with_direction, wrap_phi
 from mmrange.analysis._phase_fit import wavenumber
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, scalar
 from mmrange.data._errors import InputError
@@ -79,9 +79,7 @@ class _Repeats:
                 else np.full(measurement.sizes["point"], absent)
             )
 
-        theta, phi = (
-            directions_of(measurement) if "theta_deg" in measurement else (column("theta_deg", 0.0),) * 2
-        )
+        theta, phi = directions_of(with_direction(measurement))
         names, s21 = column("polarization", ""), measurement["s21"].values
         _, group = groups(1.0 * (names == "phi"), column("hook_deg", 0.0), wrap_phi(phi), theta.round(4))
         usable = np.isfinite(s21).all(axis=1) & (s21 != 0).any(axis=1)

@@ -12,6 +12,9 @@ from mmrange.data._scan_file import PatternScan
 from mmrange.procedures._router import NoRoute, Pose, Router
 
 _USUAL_INTERVAL_S = 600.0
+_EARLIER_DB = (
+    6.0  # a reference shows the drift only from its own time on, so an early one may be this much weaker
+)
 _STRONGER_DB = 10.0
 _NOISE_LIKE_DB = 30.0  # below the run's strongest point
 
@@ -47,7 +50,7 @@ class Schedule:
             self._mounting, self._since_s = stored.point.mounting, now_s
             self._strongest = self._reference = None
         self._peak_db = max(self._peak_db, stored.level_db)
-        stronger = self._strongest is None or stored.level_db > self._strongest.level_db
+        stronger = self._strongest is None or stored.level_db > self._strongest.level_db + _EARLIER_DB
         if stronger and (reaches is None or reaches(stored.point)):
             self._strongest = stored
 

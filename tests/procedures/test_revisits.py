@@ -56,7 +56,7 @@ def test_a_reference_gives_way_only_to_one_10_db_stronger_and_overlaps_it(path):
         Lab().run(a_scan(polarizations=["theta"], region=region, revisit_interval=0.01), path)
     )
     phis = run["phi_deg"].values[run["revisit_reference"].values]
-    assert phis.tolist() == [80, 80, 80, 80, 0, 80, 0]
+    assert phis.tolist() == [85, 85, 70, 85, 70, 70, 70]
 
 
 def test_a_resume_begins_a_segment_with_the_same_reference(path):
@@ -64,7 +64,7 @@ def test_a_resume_begins_a_segment_with_the_same_reference(path):
     lab = stopped(path, a_scan(polarizations=["theta"], region=region, revisit_interval=0.01), after=3)
     lab.resume(path)
     run = read_measurement(path)
-    assert set(run["revisit_reference"].values) == {1}
+    assert set(run["revisit_reference"].values) == {0}
     assert run["revisit_segment"].values.tolist() == [0, 0, 1, 1]
     assert run["time_s"].values[2] < run["revisit_time_s"].values[2] < run["time_s"].values[3]
 

@@ -46,8 +46,10 @@ def dropped_extras(measurement: xr.Dataset) -> list[str]:
     notes = {
         "revisit_s21": "The revisits are dropped, so the drift cannot be removed from this file",
         "probe_s21": "The probe's terms are dropped, so gain and delay from this file need the probe as --feed",
+        "shadow_json": "The shadows are dropped, so analyses of this file need --shadow again",
     }
-    return [f"{note}; .nc and .mat keep them." for name, note in notes.items() if name in measurement]
+    held = {*measurement.variables, *measurement.attrs}
+    return [f"{note}; .nc and .mat keep them." for name, note in notes.items() if name in held]
 
 
 def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
