@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._catalogue import TO_GAIN
+from mmrange.analysis._catalogue import REPORT_PARAMETERS
 from mmrange.app._arguments import load_arguments
 from mmrange.app._measuring import measure
 from mmrange.app._output import Output, columns
@@ -37,6 +37,13 @@ _WAVEGUIDE_SCAN = {
         },
     ],
 }
+# What a lab would state for its uncertainty budget.
+_USUAL_ERRORS = {
+    "terms_db": ["reference=0.1 dB"],
+    "source_match_db": "-25 dB",
+    "pointing_error_deg": "0.5 deg",
+    "distance_error_m": "0.5 mm",
+}
 
 
 def run_demo(output: Output, folder: Path, overwrite: bool) -> None:
@@ -52,8 +59,11 @@ def run_demo(output: Output, folder: Path, overwrite: bool) -> None:
     measure(output, ScanFile(_WAVEGUIDE_SCAN, "the demo's scan"), range_file, waveguide, overwrite)
     write_bytes(table, horn_gain_table())
 
-    measurement, given = read_measurement(waveguide), {"reference": horn, "reference_gain": table}
-    arguments = load_arguments(TO_GAIN, given)
+    measurement, given = (
+        read_measurement(waveguide),
+        {"reference": horn, "reference_gain": table, **_USUAL_ERRORS},
+    )
+    arguments = load_arguments(REPORT_PARAMETERS, given)
     results, truth = analyze_all(measurement, arguments), _truth(range_file.settings, measurement)
     write_report(output, measurement, arguments, results, given, report, truth)
     comparison = against_truth([result for result in results.values() if not isinstance(result, str)], truth)

@@ -21,7 +21,7 @@ from mmrange.data._units import format_duration, format_frequency
 _Rows = list[tuple[str, str]]
 _KEY_FIGURES = {
     "realized_gain_dbi": "Realised gain on axis",
-    "gain_expanded_db": "Its uncertainty, 95 %, from the known terms",
+    "gain_expanded_db": "Its uncertainty, 95 %",
     "gain_dbi": "Gain on axis, mismatch removed",
     "peak_db": "",
     "total_efficiency": "",
@@ -53,7 +53,8 @@ class _KeyFigure(NamedTuple):
 def _key_figures(results: Sequence[xr.Dataset]) -> Iterator[_KeyFigure]:
     for name, label in _KEY_FIGURES.items():
         result = next((each for each in results if name in each and each[name].notnull().any()), None)
-        if result is not None:
+        # Up here, a budget with unknown terms would pass for a whole one.
+        if result is not None and not (name == "gain_expanded_db" and "unknown" in result["gain_source"]):
             factor, unit = display_unit(result, name)
             label = f"{label or result[name].attrs['long_name']} ({unit})"
             yield _KeyFigure(name, label, unit, factor, result[name].values)
