@@ -174,6 +174,9 @@ GROUP_DELAY = Analysis(
     (
         _COMPONENT,
         _quantity("gate_s", "--gate", "s", 'The full length of a time gate, like "288 ps".'),
+        _quantity(
+            "gate_center_s", "--gate-center", "s", "Where the direct path is. Default: the strongest peak."
+        ),
         _REFERENCE,
         _quantity(
             "reference_delay_s", "--reference-delay", "s", "The reference antenna's own delay. Default: 0."
@@ -181,7 +184,7 @@ GROUP_DELAY = Analysis(
         *_FEEDS,
     ),
     PREPARATION,
-    asked_by=("gate_s", "reference_delay_s"),
+    asked_by=("gate_s", "gate_center_s", "reference_delay_s"),
     arrays=("theta_deg", "phi_deg", "group_delay_s"),
 )
 REPEATABILITY = Analysis(

@@ -16,7 +16,7 @@ def near_noise(what: str, above_db: Real, frequency_hz: Real) -> list[str]:
     if not (noisy := above_db < _CLEAR_DB).any():
         return []
     return [
-        f"{what} is as little as {above_db[noisy].min():.0f} dB above the noise{where(frequency_hz, noisy)}; "
+        f"{what} is as little as {above_db[noisy].min():z.0f} dB above the noise{where(frequency_hz, noisy)}; "
         "narrow the IF bandwidth, or average."
     ]
 

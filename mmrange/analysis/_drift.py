@@ -1,6 +1,7 @@
 """A run's drift, from its revisits to reference directions."""
 
 import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from numpy.typing import NDArray
 from mmrange.analysis._result import Complex, Real
 
 _LEAST_SNR = 10.0  # in amplitude
-_FEWEST_TO_SMOOTH = 8
+_NEGLIGIBLE = 5e-4  # 0.004 dB, or 0.03°
+_FEWEST_TO_SMOOTH = 5
+_MEDIAN_SQUARE = 0.455  # of a normal variable
 _LONGEST_GUESS_S = 900.0
 
 
@@ -36,19 +39,53 @@ class Drift(NamedTuple):
         return values
 
 
+class _Visits(NamedTuple):
+    """Those of one reference, in time order, with the change since the first."""
+
+    time_s: Real
+    segment: NDArray[np.int64]
+    change: Complex
+    above_noise: bool
+
+
 def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
     """None if no direction with signal was visited twice.
 
     Each reference shows only how the drift changes, so it is joined to what is known at its first visit.
     Over a manual step nothing is seen, so the next trend is carried back; stitching and balancing mend the rest.
     """
-    if "revisit_s21" not in measurement or "time_s" not in measurement:
+    if not (references := list(_references(measurement, noise))):
         return None
+    zero = np.zeros_like(references[0].change[:1])
+    drift, misses = Drift(np.zeros(1), references[0].segment[:1], zero, zero, None, False), []
+    # Level and phase are judged apart: a radial error scatters only the phase.
+    level_scatter, phase_scatter = (_scatter(references, part) for part in (np.real, np.imag))
+    for visits in references:
+        level, miss = _trend(visits, visits.change.real, level_scatter)
+        trend = level + 1j * _trend(visits, visits.change.imag, phase_scatter)[0]
+        start = drift.at(visits.time_s[:1]) - trend[0]
+        if drift.segment[-1] == visits.segment[0]:
+            start += _carried_back(visits._replace(change=trend), drift.time_s[-1])
+        order = np.argsort(time_s := np.append(drift.time_s, visits.time_s), kind="stable")
+        drift = Drift(
+            time_s[order],
+            np.append(drift.segment, visits.segment)[order],
+            np.vstack([drift.seen, visits.change + start])[order],
+            np.vstack([drift.smooth, trend + start])[order],
+            None,
+            drift.above_noise or bool(np.ptp(trend.view(float), axis=0).max() > _NEGLIGIBLE),
+        )
+        misses += miss
+    return drift._replace(scatter=np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0)) if misses else None)
+
+
+def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits]:
+    if "revisit_s21" not in measurement or "time_s" not in measurement:
+        return
     s21, time_s, reference, segment = (
         measurement[f"revisit_{name}"].values for name in ("s21", "time_s", "reference", "segment")
     )
     usable = np.isfinite(s21).all(axis=1) & (s21 != 0).all(axis=1)
-    drift, above_noise, lead = None, False, np.zeros(s21.shape[1], complex)
     for each in dict.fromkeys(reference[np.argsort(time_s, kind="stable")]):
         rows = np.flatnonzero(usable & (reference == each))
         rows = rows[np.argsort(time_s[rows])]
@@ -56,31 +93,38 @@ def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
             continue
         steps = np.log(s21[rows[1:]] / s21[rows[:-1]])
         change = np.vstack([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])
-        change, clear = (change, True) if noise is None else _denoised(change, noise / np.abs(s21[rows[0]]))
-        above_noise |= clear
-        own = Drift(time_s[rows], segment[rows], change, change, None, True)
-        if drift is None:
-            drift, lead = own, _carried_back(own, 0.0)
-        else:
-            if drift.segment[-1] == own.segment[0]:
-                change = change + _carried_back(own, drift.time_s[-1])
-            order = np.argsort(times := np.append(drift.time_s, time_s[rows]), kind="stable")
-            seen = np.vstack([drift.seen, change + drift.at(time_s[rows[:1]])])[order]
-            drift = Drift(
-                times[order], np.append(drift.segment, segment[rows])[order], seen, seen, None, True
-            )
-    if drift is None:
-        return None
-    smooth, scatter = _smoothed(drift)
-    start = smooth[0] - lead
-    return Drift(
-        np.append(0.0, drift.time_s),
-        np.append(drift.segment[0], drift.segment),
-        np.vstack([0 * start, drift.seen - start]),
-        np.vstack([0 * start, (smooth - start) * above_noise]),
-        scatter,
-        above_noise,
-    )
+        judged = (change, True) if noise is None else _denoised(change, noise / np.abs(s21[rows[0]]))
+        yield _Visits(time_s[rows], segment[rows], *judged)
+
+
+def _scatter(references: list[_Visits], part: Callable[[Complex], Real]) -> float:
+    """A visit's own variance, from how far each lies off the line between its neighbours. Zero if none has two."""
+    squares = []
+    for time_s, segment, change, _ in references:
+        share = ((time_s[1:-1] - time_s[:-2]) / np.maximum(time_s[2:] - time_s[:-2], 1e-9))[:, None]
+        off = part(change[1:-1] - (1 - share) * change[:-2] - share * change[2:])
+        squares += list(
+            (off**2 / (1 + share**2 + (1 - share) ** 2)).mean(axis=1)[segment[2:] == segment[:-2]]
+        )
+    return float(np.median(squares)) / _MEDIAN_SQUARE if len(squares) > 2 else 0.0
+
+
+def _trend(visits: _Visits, values: Real, scatter: float) -> tuple[Real, list[Real]]:
+    """Constant unless the visits vary by more than their scatter. Also returns by how much each misses it."""
+    about_mean, time_s = values - values.mean(axis=0), visits.time_s - visits.time_s.mean()
+    along_line = np.mean((time_s @ about_mean) ** 2) / max(time_s @ time_s, 1e-9)
+    variance = np.mean(about_mean**2) * time_s.size / (time_s.size - 1)
+    if not visits.above_noise or (
+        along_line <= 12 * scatter and variance <= (2 + 20 / time_s.size) * scatter
+    ):
+        return values - about_mean, [about_mean]
+    trend, misses = values.copy(), []
+    for each in np.unique(visits.segment):
+        rows = np.flatnonzero(visits.segment == each)
+        if rows.size >= _FEWEST_TO_SMOOTH and np.ptp(time_s[rows]):
+            trend[rows], miss = _smoothed(time_s[rows], values[rows])
+            misses.append(miss)
+    return trend, misses
 
 
 def _denoised(change: Complex, noise: Real) -> tuple[Complex, bool]:
@@ -94,36 +138,27 @@ def _denoised(change: Complex, noise: Real) -> tuple[Complex, bool]:
     return line, bool(np.mean(np.abs(amounts[1:]) ** 2) > 10)
 
 
-def _carried_back(own: Drift, start_s: float) -> Complex:
+def _carried_back(own: _Visits, start_s: float) -> Complex:
     """What a reference's trend gives from `start_s` to its first visit, over a limited time."""
     unbroken = own.segment == own.segment[0]
-    time_s, seen = own.time_s[unbroken], own.seen[unbroken]
+    time_s, seen = own.time_s[unbroken], own.change[unbroken]
     if (span_s := np.ptp(time_s)) == 0:
         return np.zeros(seen.shape[1], complex)
     slope: Complex = np.linalg.lstsq(np.vander(time_s - time_s[0], 2), seen)[0][0]
     return slope * float(np.clip(time_s[0] - start_s, 0, min(2 * span_s, _LONGEST_GUESS_S)))
 
 
-def _smoothed(drift: Drift) -> tuple[Complex, Real | None]:
-    """Local straight lines, as long as predicts a left-out visit best.
+def _smoothed(time_s: Real, values: Real) -> tuple[Real, Real]:
+    """Local straight lines, as long as predicts a left-out visit best; and by how much they then miss it.
 
     A visit has a random error of its own, like that of the radius, which plain interpolation would add to the points.
     """
-    smooth, misses = drift.seen.copy(), []
-    for each in np.unique(drift.segment):
-        rows = np.flatnonzero(drift.segment == each)
-        time_s, seen = drift.time_s[rows], drift.seen[rows]
-        if rows.size < _FEWEST_TO_SMOOTH or np.ptp(time_s) == 0:
-            continue
-        best, apart = math.inf, (time_s - time_s[:, None]) / np.ptp(time_s) * rows.size
-        for width in 0.5 * 2.0 ** np.arange(math.ceil(math.log2(rows.size)) + 2):
-            weights = np.exp(-np.minimum((apart / width) ** 2 / 2, 30))
-            miss = seen - _line_weights(apart, weights * (1 - np.eye(rows.size))) @ seen
-            if (score := float(np.mean(np.abs(miss) ** 2))) < best:
-                best, least = score, miss
-                smooth[rows] = _line_weights(apart, weights) @ seen if width > 0.5 else seen
-        misses.append(least.real)
-    return smooth, np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0)) if misses else None
+    apart, fits = (time_s - time_s[:, None]) / np.ptp(time_s) * time_s.size, []
+    for width in 0.5 * 2.0 ** np.arange(math.ceil(math.log2(time_s.size)) + 2):
+        weights = np.exp(-np.minimum((apart / width) ** 2 / 2, 30))
+        miss = values - _line_weights(apart, weights * (1 - np.eye(time_s.size))) @ values
+        fits.append((_line_weights(apart, weights) @ values if width > 0.5 else values, miss))
+    return min(fits, key=lambda fit: float(np.mean(fit[1] ** 2)))
 
 
 def _line_weights(apart: Real, weights: Real) -> Real:

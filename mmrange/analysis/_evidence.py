@@ -1,6 +1,7 @@
 """What a run itself shows about its errors. Each figure is None where the run does not show it."""
 
 import contextlib
+import json
 import math
 from functools import cached_property
 
@@ -8,12 +9,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from mmrange.analysis._feed import Feed, antenna_reflection, bounce
 from mmrange.analysis._field import directions_of, field_of, fold, groups
 from mmrange.analysis._gate import time_gate
 from mmrange.analysis._noise import even_step_hz, noise_rms
 from mmrange.analysis._phase_center import phase_center
 from mmrange.analysis._pole import on_axis
-from mmrange.analysis._references import Feed, antenna_reflection
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.data._errors import InputError
 
@@ -140,19 +141,27 @@ class Evidence:
         return None
 
     def loop(self, feed: Feed, source_match: float | None) -> Real | None:
-        """|Γ Γ_source| at the antenna's port."""
+        """|Γ Γ_source| at the antenna's port; or where that is removed, what the calibration's error leaves of it."""
         reflection, _ = antenna_reflection(self.measurement, feed)
-        source = (
-            np.abs(self.measurement["source_match"].values)
-            if "source_match" in self.measurement
-            else source_match
-        )
-        if reflection is None or (source is None and np.abs(feed.s22).max() < 1e-9):
+        if reflection is None:
             return None
-        loop: Real = np.abs(reflection) * np.hypot(
-            np.abs(feed.s22), np.abs(feed.s21) ** 2 * (0 if source is None else source)
-        )
+        through, own = np.abs(feed.s21) ** 2, np.abs(feed.s22)
+        if bounce(self.measurement, feed) is not None:
+            error = max(source_match or 0.0, _residual(self.measurement))
+            source = np.hypot(own, through * np.abs(self.measurement["source_match"].values))
+            return error * np.hypot(np.abs(reflection), source) if error else None
+        if source_match is None and own.max() < 1e-9:
+            return None
+        loop: Real = np.abs(reflection) * np.hypot(own, through * (source_match or 0))
         return loop
+
+
+def _residual(measurement: xr.Dataset) -> float:
+    """Zero if the calibration states none."""
+    try:
+        return float(json.loads(measurement.attrs["calibration_json"])["residual"])
+    except (KeyError, ValueError, TypeError):
+        return 0.0
 
 
 def _beyond(variance: Real, noise: Real | float) -> Real:

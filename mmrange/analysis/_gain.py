@@ -8,20 +8,13 @@ import xarray as xr
 
 from mmrange.analysis._cuts import chosen_cuts, cut_variables
 from mmrange.analysis._doubts import near_field, near_noise
+from mmrange.analysis._feed import Feed, Feeds, antenna_reflection, bounce, feed_of
 from mmrange.analysis._field import field_of
 from mmrange.analysis._horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
 from mmrange.analysis._noise import noise_rms
 from mmrange.analysis._pole import pole_level_db
 from mmrange.analysis._prepare import prepare
-from mmrange.analysis._references import (
-    Feed,
-    Feeds,
-    antenna_reflection,
-    feed_of,
-    interpolated,
-    matched_reference,
-    of_reference,
-)
+from mmrange.analysis._references import interpolated, matched_reference, of_reference
 from mmrange.analysis._result import DB_PER_NEPER, Real, by_direction, decibels, figure, new_result, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, add_steps, add_warnings, is_simulated, source_of
@@ -58,16 +51,18 @@ def as_gain(
         else None
     )
     warnings += own.warnings + theirs.warnings + near_field(measurement, known_dbi, size_m, "reference")
+    bounces_db = _bounce_db(measurement, own, warnings) - _bounce_db(reference, theirs, warnings)
     reference_db = _reference_level_db(reference, warnings)
 
     scaled = measurement.assign(
-        s21=measurement["s21"] * 10 ** ((known_dbi - reference_db + feeds_db) / 20),
+        s21=measurement["s21"] * 10 ** ((known_dbi - reference_db + feeds_db + bounces_db) / 20),
         reference_gain_dbi=figure(known_dbi, "Reference gain", "dBi"),
         feed_correction_db=figure(feeds_db, "Feed correction", "dB"),
+        reflection_correction_db=figure(bounces_db, "Reflection correction", "dB"),
     ).assign_attrs(
         quantity="realized_gain", simulated=int(is_simulated(measurement) or is_simulated(reference))
     )
-    scaled = _at_the_antenna(scaled, own, warnings)
+    scaled = _at_the_antenna(scaled, own)
     scaled.encoding = measurement.encoding
     feeds = [
         f"{label} {' and '.join(each.notes)}"
@@ -136,7 +131,7 @@ def gain(
         "mismatch_loss_db": figure(loss_db, "Mismatch loss", "dB"),
         **{
             name: measurement[name].variable
-            for name in ("reference_gain_dbi", "feed_correction_db")
+            for name in ("reference_gain_dbi", "feed_correction_db", "reflection_correction_db")
             if name in measurement
         },
         "theta_deg": ("direction", field.theta_deg),
@@ -187,18 +182,25 @@ def _reference_level_db(reference: xr.Dataset, warnings: list[str]) -> Real:
     return level_db
 
 
-def _at_the_antenna(scaled: xr.Dataset, feed: Feed, warnings: list[str]) -> xr.Dataset:
-    """With S11 at the antenna's own port, or with none."""
-    reflection, reason = antenna_reflection(scaled, feed)
-    scaled = scaled.drop_vars(["s11", "probe_s11", "probe_s21", "probe_s22"], errors="ignore")
-    if reflection is None:
-        return scaled.assign_attrs(no_s11_because=reason)
-    ripple_db = DB_PER_NEPER * np.abs(feed.s22 * reflection)
+def _bounce_db(measurement: xr.Dataset, feed: Feed, warnings: list[str]) -> Real:
+    if (factor := bounce(measurement, feed)) is not None:
+        return decibels(np.abs(factor) ** 2)
+    reflection, _ = antenna_reflection(measurement, feed)
+    ripple_db = DB_PER_NEPER * np.abs(feed.s22 * (0 if reflection is None else reflection))
     if (large := ripple_db > _RIPPLE_DB).any():
         warnings.append(
             f"Reflections between the feed and the antenna may move the gain by up to {ripple_db.max():.1f} dB"
-            f"{where(scaled['frequency_hz'].values, large)}; the comparison does not remove them."
+            f"{where(measurement['frequency_hz'].values, large)}; a run with --calibration has them removed."
         )
+    return np.zeros(ripple_db.size)
+
+
+def _at_the_antenna(scaled: xr.Dataset, feed: Feed) -> xr.Dataset:
+    """With S11 at the antenna's own port, or with none."""
+    reflection, reason = antenna_reflection(scaled, feed)
+    scaled = scaled.drop_vars(["s11", "probe_s11", "probe_s21", "probe_s22", "source_match"], errors="ignore")
+    if reflection is None:
+        return scaled.assign_attrs(no_s11_because=reason)
     s11 = scaled["s21"].copy(data=np.tile(reflection, (scaled.sizes["point"], 1)))
     return scaled.assign(s11=s11).assign_attrs(s11_plane="antenna")
 

@@ -37,12 +37,13 @@ def impulse_response(traces: Complex, size: int, beta: float = 6.0) -> Complex:
     return fft.ifft(traces * (window / window.sum()).astype(traces.real.dtype), size, norm="forward")
 
 
-def time_gate(traces: Complex, step_hz: float, length_s: float) -> Gated:
+def time_gate(traces: Complex, step_hz: float, length_s: float, near_s: float | None = None) -> Gated:
     """Gate (trace, frequency) about each trace's direct path.
 
     A gate is a convolution over frequency, which at a band edge lacks half its data. So each trace is divided by
     its own smooth trend first, and the result by the gate's response to a flat trace. The direct path is the
-    strongest peak within half a gate of that of all traces, so that in a null an echo is not taken for it.
+    strongest peak within half a gate of `near_s`, or of that of all traces, so that in a null
+    an echo is not taken for it.
     """
     count = traces.shape[1]
     blocks = np.array_split(np.arange(len(traces)), min(math.ceil(traces.size / _BLOCK), len(traces)))
@@ -55,6 +56,7 @@ def time_gate(traces: Complex, step_hz: float, length_s: float) -> Gated:
         ]
     )
     common = int(((scale[:, 0] / scale.max()) ** 2 @ power).argmax())
+    common = common if near_s is None else round(near_s * step_hz * size)
     reach = int(length_s * step_hz * size / 2)
     near = common + np.arange(-reach, reach + 1)
     center_s = near[power[:, near % size].argmax(axis=1)] / (size * step_hz)

@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._components import chosen_component
+from mmrange.analysis._feed import Feeds, feed_of
 from mmrange.analysis._field import field_of, with_direction
 from mmrange.analysis._gate import edge_hz, gate_shape, impulse_response, time_gate
 from mmrange.analysis._noise import even_step_hz, noise_rms
-from mmrange.analysis._pole import on_axis
+from mmrange.analysis._pole import on_axis, pole_level_db
 from mmrange.analysis._prepare import prepare
-from mmrange.analysis._references import Feeds, feed_of, matched_reference, of_reference
+from mmrange.analysis._references import matched_reference, of_reference
 from mmrange.analysis._result import Complex, Mask, Real, by_direction, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import is_simulated, require_frequencies, require_phase, source_of
@@ -21,6 +22,7 @@ from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 _NULL = 1e-5  # of the peak amplitude
 _CLEAR = 10.0  # times the noise
 _COARSE_RAD = 2.0
+_RIVAL_DB = 10.0
 
 
 def group_delay(
@@ -28,6 +30,7 @@ def group_delay(
     *,
     component: str | None = None,
     gate_s: float | None = None,
+    gate_center_s: float | None = None,
     reference: xr.Dataset | None = None,
     reference_delay_s: float | None = None,
     feed: Feeds = None,
@@ -35,7 +38,8 @@ def group_delay(
 ) -> xr.Dataset:
     """τ = -dφ/dω over (direction, frequency), less the flight to the receiver.
 
-    `gate_s` is the gate's full length. A `reference` antenna removes cables and converters, and its own delay is
+    `gate_s` is the gate's full length; it stands on the strongest peak, or on that near `gate_center_s`.
+    A `reference` antenna removes cables and converters, and its own delay is
     `reference_delay_s`. Without one, a measured delay is relative, which the attribute `relative` says.
     """
     require_frequencies(measurement)
@@ -47,6 +51,10 @@ def group_delay(
         )
     if reference is None and (reference_delay_s is not None or reference_feed is not None):
         raise InputError("--reference-delay and --reference-feed describe a reference; give --reference too.")
+    if not all(abs(each or 0) < 1e-5 for each in (reference_delay_s, gate_center_s)):
+        raise InputError('A delay of over 10 µs is no antenna\'s; give it with its unit, like "20 ps".')
+    if gate_center_s is not None and gate_s is None:
+        raise InputError("--gate-center places a gate; give its length with --gate too.")
     measurement = with_direction(prepare(measurement))
     field = field_of(measurement).without_overlap()
     warnings = list(field.warnings)
@@ -65,15 +73,15 @@ def group_delay(
     variables: dict[str, Any] = {}
     raw, edge, center_s = traces, np.zeros(frequency_hz.size, bool), None
     if gate_s is not None and _can_gate(gate_s, frequency_hz, source, warnings):
-        traces, centers_s = time_gate(raw, float(np.diff(frequency_hz).mean()), gate_s)
+        traces, centers_s = time_gate(raw, float(np.diff(frequency_hz).mean()), gate_s, gate_center_s)
         attrs["gate_s"], center_s, edge = gate_s, centers_s[shown], _edge(gate_s, frequency_hz, warnings)
     # Cables only add delay, so of the aliases of a relative delay a positive one is the likelier.
-    delay_s, bulk_s = delays_s(traces, frequency_hz, 0.25 if attrs["relative"] else 0.5)
+    delay_s, bulk_s = delays_s(traces, frequency_hz, 0.25 if attrs["relative"] else 0.5, gate_center_s or 0.0)
     delay_s[weak | np.pad(weak[:, 1:], ((0, 0), (0, 1))) | np.pad(weak[:, :-1], ((0, 0), (1, 0)))] = np.nan
     if weak.any():
         warnings.append(
-            f"{weak.any(axis=1).sum()} of the {len(weak)} directions lack a delay at some frequency, where their "
-            f"{component} component lies in a null or within 20 dB of the noise."
+            f"In {weak.any(axis=1).sum()} of {len(weak)} direction(s) the signal lies in a null or within 20 dB of the "
+            "noise at some frequency, and there is no delay there."
         )
     warnings += coarse_step(delay_s[shown], frequency_hz, measurement.attrs.get("radius_m", 0.0))
     variables |= {
@@ -95,6 +103,7 @@ def group_delay(
         del variables["band_edge"].attrs["units"]
     if step_hz := even_step_hz(frequency_hz):
         variables |= _response(raw[shown], step_hz, bulk_s, center_s, gate_s)
+        warnings += _rival(variables) if gate_center_s is None else []
     attrs |= {
         "component": component,
         "shown_theta_deg": field.theta_deg[shown],
@@ -166,7 +175,7 @@ def _chain(
         )
     candidates = (on_axis(pole) or pole).leading()
     trace = candidates[np.abs(candidates).sum(axis=1).argmax()]
-    warnings += doubts + of_reference(field.warnings)
+    warnings += doubts + of_reference([*field.warnings, *pole_level_db(pole)[1]])
     if reference_delay_s is None:
         warnings.append(
             "The delay is against the reference antenna's own, taken as zero; --reference-delay adds it."
@@ -216,6 +225,20 @@ def _edge(gate_s: float, frequency_hz: Real, warnings: list[str]) -> Mask:
     )
     edge: Mask = np.minimum(frequency_hz - frequency_hz[0], frequency_hz[-1] - frequency_hz) < reach_hz
     return edge
+
+
+def _rival(response: dict[str, Any]) -> list[str]:
+    """The direct path is taken to be the strongest, which a second one nearly as strong puts in doubt."""
+    if "gate" not in response:
+        return []
+    outside_db = np.where(response["gate"][1] > 0, -np.inf, response["impulse_db"][1])
+    if outside_db.max() < -_RIVAL_DB:
+        return []
+    return [
+        f"Outside the gate lies a path of {outside_db.max():z.1f} dB at "
+        f"{response['delay_s'][outside_db.argmax()] * 1e12:.0f} ps; "
+        "if that is the direct one, name it with --gate-center, or lengthen the gate."
+    ]
 
 
 def _spread_s(delay_s: Real, power: Real) -> Real:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._references import Feeds, antenna_reflection, feed_of, is_calibrated, mean_trace
+from mmrange.analysis._feed import Feeds, antenna_reflection, feed_of, is_calibrated, mean_trace
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result, scalar, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import has_phase, require, require_frequencies, source_of

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._result import Real
+from mmrange.analysis._result import Complex, Real
 from mmrange.data._measurement import has_phase
 
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
@@ -35,20 +35,29 @@ def noise_rms(measurement: xr.Dataset) -> Real | None:
     usable = np.flatnonzero(np.isfinite(power) & (power > 0))
     if not usable.size:
         return None
-    weakest = s21[usable[np.argsort(power[usable])[: min(math.ceil(usable.size / 2), _TRACES)]]]
+    if usable.size == 1 and frequency_hz.size < _BAND:  # a resonance alone would pass for noise
+        return None
+    ranked = usable[np.argsort(power[usable])]
+    weaker = ranked[: math.ceil(ranked.size / 2)]
+    traces, strongest = s21[weaker[:: math.ceil(weaker.size / _TRACES)]], s21[ranked[-1]]
     bands = np.array_split(np.arange(frequency_hz.size), int(np.clip(frequency_hz.size // _BAND, 1, 12)))
     floors = []
     for band in bands:
         window = np.kaiser(band.size, 12)
-        response = np.abs(np.fft.ifft(weakest[:, band] * window, norm="forward")) ** 2
-        floors.append(np.median(_off_the_peak(response)) / math.log(2) / (window**2).sum())
+        floors.append(_floor(traces[:, band], window, np.ones((1, band.size))))
+        if usable.size > 1 and np.abs(common := strongest[band]).min() > 1e-4 * np.abs(common).max():
+            # Against the strongest trace, whatever all directions share is gone, like a resonance.
+            ratios = traces[:, band] / common
+            gains = (1 + np.median(np.abs(ratios) ** 2, axis=1, keepdims=True)) / np.abs(common) ** 2
+            if 0 < (floor := _floor(ratios, window, gains)) < floors[-1] / 2:
+                floors[-1] = floor
     rms: Real = np.sqrt(np.interp(frequency_hz, [frequency_hz[band].mean() for band in bands], floors))
     return rms
 
 
-def _off_the_peak(response: Real) -> Real:
-    """Without the nine delays about each trace's peak."""
-    size = response.shape[1]
-    distance = (np.arange(size) - response.argmax(axis=1)[:, None] + 4) % size
-    rest: Real = response[distance > 8]
-    return rest
+def _floor(traces: Complex, window: Real, gains: Real) -> float:
+    """The noise power, which `gains` has multiplied. The nine delays about a clear peak are left out."""
+    response = np.abs(np.fft.ifft(traces * window, norm="forward")) ** 2 / (gains @ window**2)[:, None]
+    distance = (np.arange(window.size) - response.argmax(axis=1)[:, None] + 4) % window.size
+    clear = response.max(axis=1) > 30 * np.median(response, axis=1)
+    return float(np.median(response[(distance > 8) | ~clear[:, None]])) / math.log(2)

@@ -11,12 +11,12 @@ from mmrange.analysis._catalogue import COMPONENT_NAMES, COMPONENTS
 from mmrange.analysis._cuts import chosen_cuts, cut_at, cut_variables, with_planes
 from mmrange.analysis._directivity import directivity
 from mmrange.analysis._doubts import near_field, near_noise
+from mmrange.analysis._feed import antenna_reflection, feed_of
 from mmrange.analysis._field import ORTHOGONAL, Field, field_of
 from mmrange.analysis._mesh import Mesh
 from mmrange.analysis._noise import noise_rms
 from mmrange.analysis._polarization import ellipse, polarization_figures
 from mmrange.analysis._prepare import prepare
-from mmrange.analysis._references import antenna_reflection, feed_of
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, scalar, where
 from mmrange.analysis._surface import layout_of
 from mmrange.data._errors import InputError
@@ -62,6 +62,8 @@ def pattern(
         "level_db": by_direction(main.level_db, label, unit),
     }
     attrs, along_cuts = {"quantity": quantity}, {"cut_total_db": main.cut_db}
+    if len(field.measured) == 1:
+        attrs["component"] = field.measured[0]
     whole = field.is_vector and field.has_phase
     for name in COMPONENTS if whole else field.measured:
         level_db = decibels(np.abs(field.component(name)) ** 2)
@@ -152,15 +154,19 @@ def _efficiency(measurement: xr.Dataset, variables: dict[str, Any], warnings: li
     if quantity.endswith("gain"):
         share = 10 ** ((variables["peak_db"].values - directivity_dbi) / 10)
         unseen = (1 - variables["coverage"].values) * 10 ** ((edge_db + directivity_dbi) / 10)
-        if (excess := share > 1.1).any():
+        if (excess := share > 1.02).any():
             warnings.append(
                 f"The gain exceeds the directivity{where(frequency_hz, excess)}, by up to "
-                f"{decibels(share[excess].max()):.1f} dB, which no antenna can; check the reference and the feeds."
+                f"{decibels(share[excess].max()):.2f} dB, which no antenna can; check the reference and the "
+                "feeds, or the solver's accuracy."
             )
         if (open_edge := unseen > _UNSEEN_SHARE).any():
+            least = share[open_edge].min()
             warnings.append(
                 f"There is no efficiency{where(frequency_hz, open_edge)}: too much power may leave in unmeasured "
-                f"directions. The measured ones alone carry {100 * share[open_edge].min():.0f} % or more."
+                "directions."
+                + f" The measured ones alone carry {100 * least:.0f} % or more."
+                * bool(0.01 < least <= 1)
             )
             share[open_edge] = np.nan
     reflection, _ = antenna_reflection(measurement, feed_of(measurement, None, "--feed"))

@@ -10,9 +10,9 @@ import xarray as xr
 
 from mmrange.analysis._beam import plane_name
 from mmrange.analysis._components import chosen_component
-from mmrange.analysis._cuts import CUT_DIMS, Cut, chosen_cuts, cut_variables, with_planes
+from mmrange.analysis._cuts import Cut, chosen_cuts, cut_variables, with_planes
 from mmrange.analysis._field import Field, field_of
-from mmrange.analysis._phase_fit import Fit, Sphere, shift_phase, wavenumber
+from mmrange.analysis._phase_fit import Fit, Sphere, shift_rad, wavenumber
 from mmrange.analysis._prepare import moved, prepare
 from mmrange.analysis._result import Complex, Real, figure, new_result, where
 from mmrange.data._errors import InputError
@@ -66,8 +66,9 @@ def phase_center(
     cuts = chosen_cuts(shown, cuts_phi_deg, source)
     for plane, cut in cuts.items():
         variables |= _in_plane(shown, values, plane, cut, theta_max_deg, frequency_hz, radius_m)
-    after = values / shift_phase(shown.theta_deg, shown.phi_deg, center_m, frequency_hz, radius_m)
-    variables |= _phase_cuts(cuts, {"cut_phase_deg": values, "cut_moved_phase_deg": after})
+    variables |= _phase_cuts(
+        cuts, values, shift_rad(shown.theta_deg, shown.phi_deg, center_m, frequency_hz, radius_m)
+    )
     attrs = {"component": component, "theta_max_deg": theta_max_deg}
     return new_result("phase-center", measurement, variables, attrs, warnings + _doubts(fits, frequency_hz))
 
@@ -126,21 +127,22 @@ def _in_plane(
     }
 
 
-def _phase_cuts(cuts: dict[float, Cut], phasors: dict[str, Complex]) -> dict[str, Any]:
-    """Unwrapped along each cut, from zero at its strongest sample near the axis. A null has no phase."""
-    variables = cut_variables(cuts, {name: np.zeros(values.shape) for name, values in phasors.items()})
-    for name, values in phasors.items() if cuts else ():
-        phase_deg, floor = variables[name][1], 0.01 * np.abs(values).max(axis=0)
-        for row, cut in zip(phase_deg, cuts.values(), strict=True):
-            along = values[cut.samples]
-            unwrapped = np.unwrap(np.angle(along), axis=0)
-            strong = np.abs(along) >= np.abs(along).max(axis=0) / 2
-            start = np.where(strong, np.abs(cut.theta_deg)[:, None], np.inf).argmin(axis=0)
-            unwrapped = np.degrees(unwrapped - np.take_along_axis(unwrapped, start[None], axis=0))
-            row[np.searchsorted(variables["cut_theta_deg"], cut.theta_deg)] = np.where(
-                np.abs(along) > floor, unwrapped, np.nan
+def _phase_cuts(cuts: dict[float, Cut], values: Complex, model_rad: Real) -> dict[str, Any]:
+    """Unwrapped about the model, without the lobes' signs, and from zero near the axis. A null has no phase."""
+    blank = np.zeros(values.shape)
+    variables = cut_variables(cuts, {"cut_phase_deg": blank, "cut_moved_phase_deg": blank})
+    for row, cut in enumerate(cuts.values()):
+        size, model = np.abs(values[cut.samples]), model_rad[cut.samples]
+        left, lit = np.angle(values[cut.samples]) - model, size > 0.01 * np.abs(values).max(axis=0)
+        held = np.maximum.accumulate(
+            np.where(lit, np.arange(len(lit))[:, None], 0)
+        )  # so that nulls add no turns
+        left = np.where(lit, np.unwrap(np.take_along_axis(left, held, axis=0), period=np.pi, axis=0), np.nan)
+        start = np.where(size >= size.max(axis=0) / 2, np.abs(cut.theta_deg)[:, None], np.inf).argmin(axis=0)
+        for name, phase in (("cut_phase_deg", left + model), ("cut_moved_phase_deg", left)):
+            variables[name][1][row, np.searchsorted(variables["cut_theta_deg"], cut.theta_deg)] = np.degrees(
+                phase - np.take_along_axis(phase, start[None], axis=0)
             )
-        variables[name] = CUT_DIMS, phase_deg
     return variables
 
 

@@ -29,11 +29,18 @@ def shift_phase(
     theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
 ) -> Complex:
     """What moving an antenna by (frequency, xyz) multiplies its pattern by, over (direction, frequency)."""
+    phase: Complex = np.exp(1j * shift_rad(theta_deg, phi_deg, shift_m, frequency_hz, radius_m))
+    return phase
+
+
+def shift_rad(
+    theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
+) -> Real:
     shift_m = np.nan_to_num(shift_m)
     path = unit_vectors(theta_deg, phi_deg)[0] @ shift_m.T
     if radius_m:
         path = radius_m - np.sqrt(radius_m**2 - 2 * radius_m * path + (shift_m**2).sum(axis=1))
-    phase: Complex = np.exp(1j * path * np.nan_to_num(frequency_hz) * wavenumber(1.0))
+    phase: Real = path * np.nan_to_num(frequency_hz) * wavenumber(1.0)
     return phase
 
 

@@ -49,15 +49,30 @@ def polarization_figures(
                 f"On the axis the cross-polar field is within 10 dB of the noise{where(frequency_hz, noisy)}, so the "
                 "antenna's polarisation may be purer than the figures say."
             )
-    elif whole and (field.theta_deg != 0).all():
-        warnings.append(
-            "There is no sample at θ = 0, so the axial ratio and XPD are given by direction only."
+        if (
+            names[0] in ("x", "y")
+            and (slant := (values[0] > 15) & (np.abs(np.abs(values[1]) - 45) < 30)).any()
+        ):
+            warnings.append(
+                f"The polarisation is slanted by about "
+                f"{np.abs(values[1, slant]).mean():.0f}°{where(frequency_hz, slant)}, "
+                "and XPD refers to x and y; the axial ratio is its XPD about its own axes."
+            )
+    elif whole:
+        reason = (
+            "its samples at θ = 0 are not one field turning with φ"
+            if (field.theta_deg == 0).any()
+            else "there is no sample at θ = 0"
         )
+        warnings.append(f"There is no axial ratio or XPD on the axis: {reason}.")
     if whole:
         xpd_db = ratio_db(*(np.abs(field.component(name)) ** 2 for name in names))
         level_db = decibels(field.power())
+        beam = (level_db >= level_db.max(axis=0) - HALF_POWER_DB) & (
+            (field.theta_deg != 0) | (axis is not None)
+        )[:, None]
         if field.theta_deg.any():
-            values[4] = np.where(level_db >= level_db.max(axis=0) - HALF_POWER_DB, xpd_db, np.inf).min(axis=0)
+            values[4] = np.fmin.reduce(np.where(beam, xpd_db, np.nan))
         axial_ratio_db, tilt_deg = ellipse(field)
         variables = {
             "direction_axial_ratio_db": by_direction(axial_ratio_db, "Axial ratio", "dB"),

@@ -7,6 +7,8 @@ import numpy as np
 from mmrange.analysis._field import Field
 from mmrange.analysis._result import Complex, Real, decibels
 
+_ONE_FIELD = 0.1  # the share of the power that may belong to another polarisation
+
 
 class PoleFit(NamedTuple):
     vector: Complex
@@ -28,7 +30,7 @@ def pole_fit(pole: Field) -> PoleFit | None:
 
 
 def on_axis(field: Field) -> Field | None:
-    """One sample with both polarisations, if the pole's samples give that."""
+    """One sample with both polarisations, if the pole's samples give that and are one field."""
     pole = field.take(field.theta_deg == 0)
     if not (pole.theta_deg.size and pole.has_phase):
         return None
@@ -36,6 +38,8 @@ def on_axis(field: Field) -> Field | None:
         # The strongest common polarisation. Unlike a mean, it loses no level if the phase wanders with φ.
         samples = np.stack([pole.component(name) for name in ("x", "y")]).transpose(2, 0, 1)
         power, states = np.linalg.eigh(samples @ samples.conj().transpose(0, 2, 1) / pole.theta_deg.size)
+        if np.median(power[:, 0] - _ONE_FIELD * power[:, 1]) > 0:
+            return None
         state = states[:, :, 1]
         phase = np.angle(np.einsum("fc,fcs->f", state.conj(), samples))
         vector = state.T * np.sqrt(np.maximum(power[:, 1], 0)) * np.exp(1j * phase)

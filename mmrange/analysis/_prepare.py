@@ -141,7 +141,7 @@ class _Preparation:
                 f"Drift: {_size(drift.smooth)} divided out, from {drift.time_s.size - 1} visits."
             )
         else:
-            self._steps.append("Drift: none above the noise.")
+            self._steps.append("Drift: none above the scatter of the visits.")
 
     def _describe(self, drift: Drift, removed: bool) -> None:
         level_db, phase_deg = DB_PER_NEPER * drift.smooth.real, np.degrees(drift.smooth.imag)

@@ -45,6 +45,15 @@ def repeatability(measurement: xr.Dataset) -> xr.Dataset:
         (phase_variance * strong).sum(), 1e-300
     )
     warnings = _doubts(repeats, phase, phase_variance * strong, strong)
+    flat = (weights * phase).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    if (
+        k.size > 2
+        and (repeats.variance(phase - flat) * strong).sum() < 0.8 * left * (phase_variance * strong).sum()
+    ):
+        warnings.append(
+            "The phase varies alike at all frequencies, and not in proportion to them, so its cause is not a radial "
+            "error; look at the converters' LO."
+        )
     if not has_phase(measurement):
         warnings.append("The data has no phase, so there is only the spread of the level.")
     variables: dict[str, Any] = {

@@ -10,10 +10,11 @@ import xarray as xr
 from mmrange.analysis._catalogue import TERMS
 from mmrange.analysis._cuts import chosen_cuts
 from mmrange.analysis._evidence import COVERAGE_FACTOR, Evidence
+from mmrange.analysis._feed import Feeds, feed_of
 from mmrange.analysis._gain import KnownGain, gain
 from mmrange.analysis._horn import MODEL_ERROR_DB, Horn
 from mmrange.analysis._prepare import prepare
-from mmrange.analysis._references import Feeds, feed_of, matched_reference
+from mmrange.analysis._references import matched_reference
 from mmrange.analysis._result import DB_PER_NEPER, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import is_simulated, warnings_of
@@ -41,11 +42,17 @@ class _Budget:
             self.offer(name, "user", value)
 
     def offer(self, name: str, source: str, value: Real | float | None) -> None:
-        """Of two values for a term, the larger counts."""
-        if value is not None and not np.isnan(value).all():
-            i = TERMS.index(name)
-            if self.sources[i] == "unknown" or np.nanmean(value) > np.nanmean(self.db[i]):
-                self.db[i], self.sources[i] = value, source
+        """Of two values the larger counts, wherever it is the larger. NaN is one too large to be stated."""
+        if value is None:
+            return
+        i = TERMS.index(name)
+        if self.sources[i] == "unknown":
+            self.db[i], self.sources[i] = value, source
+            return
+        old, new = np.nan_to_num(self.db[i], nan=np.inf), np.nan_to_num(value, nan=np.inf)
+        if (new > old).any() and source != self.sources[i]:
+            self.sources[i] = source if (new >= old).all() else "user and data"
+        self.db[i] = np.maximum(self.db[i], value)
 
     def cancels(self, *names: str) -> None:
         for name in names:
@@ -88,7 +95,8 @@ def uncertainty(
         "feed": feed,
         "reference_feed": reference_feed,
     }
-    if reference is not None or reference_gain is not None:
+    if reference is not None or any(each is not None for each in comparison.values()):
+        reference = None if reference is None else prepare(reference)
         found = gain(measurement, reference=reference, **comparison)
         assert reference is not None
         other = Evidence(matched_reference(measurement, reference)[0])
@@ -228,9 +236,9 @@ def _level_budget(own: Evidence, given: _Given) -> _Budget:
     budget.offer("drift", "data", own.drift_db("drift_left_db"))
     budget.offer("repeatability", "data", math.sqrt(2) * own.scatter_db[0] if own.scatter_db else None)
     slopes, radius_m = _Slopes(own), own.measurement.attrs.get("radius_m")
-    if given.pointing_deg is not None:
+    if given.pointing_deg is not None and slopes.known:
         budget.offer("alignment", "user and data", given.pointing_deg * slopes.steepest)
-    if radius_m:
+    if radius_m and slopes.known:
         # An antenna off the origin is nearer in some directions, and is seen under a slightly other angle.
         per_m = (
             np.hypot(
@@ -263,3 +271,8 @@ class _Slopes:
             above = middle_db >= -BELOW_PEAK_DB[:, None, None]
             for kept, values in ((self.steepest, slope), (self.widest_deg, np.abs(middle_deg))):
                 kept[:] = np.fmax(kept, np.fmax.reduce(np.where(above, values, np.nan), axis=1))
+        # Where no step lies above a level, as with coarse steps, that of the next level down serves.
+        for kept in (self.steepest, self.widest_deg):
+            for i in range(BELOW_PEAK_DB.size - 2, -1, -1):
+                kept[i] = np.where(np.isnan(kept[i]), kept[i + 1], kept[i])
+        self.known = not np.isnan(self.steepest).any()

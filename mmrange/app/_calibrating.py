@@ -132,7 +132,10 @@ def _draft(request: Request, kit: Kit | None, base: Calibration | None, sweeps: 
     use, warnings = sweeps.use, []
     if base:
         terms_at(base, str(request.base_path), sweeps.frequency_hz)
-        warnings += check_use(base, str(request.base_path), use)
+        of_base = check_use(base, str(request.base_path), use)
+        warnings += [
+            each.replace(ABOUT_CALIBRATION, f"{ABOUT_CALIBRATION}'s first tier", 1) for each in of_base
+        ]
     if kit and kit.folder is None and not use.simulated:
         warnings.append(
             f"{ABOUT_CALIBRATION} uses {kit.source}, which takes the offset as "

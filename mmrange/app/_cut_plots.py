@@ -102,6 +102,8 @@ def polar_axes(figure: FigureBase, result: xr.Dataset, top_db: float) -> list[Ax
         axes.set_ylim(top_db - _POLAR_RANGE_DB, top_db)
         axes.set_yticks(top_db - np.arange(0, _POLAR_RANGE_DB, 10))
         axes.tick_params(labelsize=8)
+        if reach == 180:
+            axes.set_rlabel_position(-165)
         axes.set_title(f"φ = {phi:g}°", loc="left", y=1.0 if reach == 180 else 0.73)
         for span in shadows_deg(result, phi):
             arc = np.radians(np.linspace(span[0], span[1], 180).clip(-reach, reach))
@@ -182,6 +184,8 @@ def draw_cuts(figure: FigureBase, result: xr.Dataset, polar: bool = False) -> No
                 not (level_db > floor).any()
             )
             styles[f"{kind}-polar, {name}"] = style
+    if "component" in result.attrs:
+        styles[f"{COMPONENT_NAMES[result.attrs['component']]} component alone"] = "-"
     legend(figure, frequency_colors(result), styles, label * polar)
 
 
@@ -237,7 +241,9 @@ def draw_ellipse_cuts(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def draw_phase_cuts(figure: FigureBase, result: xr.Dataset, name: str) -> None:
-    panels = cut_axes(figure, result, "Phase (°)")
+    panels = cut_axes(
+        figure, result, "Phase about the centre (°)" if "moved" in name else "Phase as it stands (°)"
+    )
     for axes, in_plane in zip(panels, result[name].values, strict=True):
         for color, i in zip(COLORS, shown_frequencies(result), strict=False):
             curve(axes, result["cut_theta_deg"].values, in_plane[:, i], color)

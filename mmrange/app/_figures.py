@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 
 from mmrange.analysis._result import Real
@@ -75,7 +76,13 @@ def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
     """Seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
     step = next(step for step in (0.5, 1, 2, 5, 10, 15, 30, 60) if theta_max_deg <= 4 * step or step == 60)
     rings = [step * i for i in range(1, math.ceil(theta_max_deg / step))]
-    axes.set_rgrids(rings, [f"{ring:g}°" for ring in rings], angle=112.5, fontsize=7.5)
+    axes.set_rgrids(
+        rings,
+        [f"{ring:g}°" for ring in rings],
+        angle=112.5,
+        fontsize=7.5,
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+    )
     axes.set_thetagrids(range(0, 360, 45), [f"{phi}°" for phi in range(0, 360, 45)], fontsize=8)
     axes.set_ylim(0, theta_max_deg)
     axes.tick_params(axis="x", pad=2)

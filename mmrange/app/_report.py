@@ -15,6 +15,7 @@ from mmrange.analysis._catalogue import (
     COMPARE,
     GAIN,
     PATTERN,
+    PHASE_CENTER,
     REPORT_PARAMETERS,
     TO_GAIN,
     UNCERTAINTY,
@@ -82,6 +83,8 @@ def _for(analysis: Analysis, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _analyze(analysis: Analysis, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> xr.Dataset | str:
+    if analysis in (PATTERN, PHASE_CENTER) and measurement.sizes["point"] == 1:
+        return f"{source_of(measurement)} holds one trace, and no pattern."
     try:
         return run(analysis, measurement, _for(analysis, arguments)).result
     except InputError as error:

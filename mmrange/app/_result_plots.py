@@ -159,7 +159,11 @@ def _phase_center(result: xr.Dataset, truth: Truth) -> list[Panel]:
     )
     if "cut_phase_deg" in result:
         for name, key, caption in (
-            ("phase-before", "cut_phase_deg", "The phase along the cuts, as it stands."),
+            (
+                "phase-before",
+                "cut_phase_deg",
+                "The phase along the cuts, with the side lobes' signs removed.",
+            ),
             ("phase-after", "cut_moved_phase_deg", "The same, referred to the phase centre."),
         ):
             panels.append(

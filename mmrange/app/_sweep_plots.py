@@ -29,7 +29,7 @@ def _hatch_edges(axes: Axes, result: xr.Dataset) -> None:
             1,
             where=edge,
             transform=axes.get_xaxis_transform(),
-            label="The gate's edge zone",
+            label="Edge zone",
             **HATCH,
         )
     axes.set_xlim(frequency_ghz[0], frequency_ghz[-1])
@@ -53,7 +53,9 @@ def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
     left.set(xlabel="Frequency (GHz)", ylabel=f"{_delay_label(result)} (ps)", title=shown_direction(result))
     at_least(left, 2)
     if "ungated_delay_s" in result:
-        left.legend(fontsize=8, frameon=True)
+        low, high = left.get_ylim()
+        left.set_ylim(low, high + 0.15 * (high - low))
+        left.legend(fontsize=7.5, frameon=True, loc="upper center", ncols=3, columnspacing=1)
     if "impulse_db" not in result:
         right.remove()
         return
@@ -107,6 +109,9 @@ def draw_delay_by_angle(figure: FigureBase, result: xr.Dataset) -> None:
         axes.grid(visible=False)
         reach_deg = max(np.abs(theta_deg).max(), 1)
         axes.set_xlim(-reach_deg * (theta_deg[0] < 0), reach_deg)
+        if (edge := result["band_edge"].values == 1).any():
+            frequency_ghz = result["frequency_hz"].values / 1e9
+            axes.fill_betweenx(frequency_ghz, *axes.get_xlim(), where=edge, **HATCH)
         for span in shadows_deg(result, plane):
             axes.axvspan(*span, **HATCH)
     panels[0].set_ylabel("Frequency (GHz)")
@@ -135,7 +140,9 @@ def draw_spread(figure: FigureBase, result: xr.Dataset) -> None:
                 for color, i in zip(COLORS, shown_frequencies(result), strict=False):
                     curve(axes, theta_deg, result[key].values[index, i], color, style)
     for axes, label in zip(panels, ("phase (°)", "level (dB)"), strict=True):
-        axes.set(xlabel="θ (°)", ylabel=f"Standard deviation of the {label}", ylim=(0, None))
+        axes.set(
+            xlabel="θ (°)", ylabel=f"Standard deviation of the {label}", ylim=(0, 1.15 * axes.get_ylim()[1])
+        )
     legend(figure, frequency_colors(result), styles)
 
 
@@ -197,8 +204,14 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
     )
     x, y = result["s11_re"].values, result["s11_im"].values
     axes.plot(x, y, color=COLORS[0])
-    for marker, color, (i, label) in zip("osD", COLORS[1:], shown_frequencies(result).items(), strict=False):
-        axes.plot(x[i], y[i], marker, color=color, markersize=4, label=label)
+    frequency_hz = result["frequency_hz"].values
+    marked = {0: "", int(np.abs(frequency_hz - float(result["best_match_hz"])).argmin()): "best, "}
+    for marker, color, (i, note) in zip(
+        "oDs", COLORS[1:], (marked | {x.size - 1: marked.get(x.size - 1, "")}).items(), strict=False
+    ):
+        axes.plot(
+            x[i], y[i], marker, color=color, markersize=4, label=f"{note}{frequency_hz[i] / 1e9:.4g} GHz"
+        )
     axes.set(aspect=1, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     axes.set_axis_off()
     axes.legend(
@@ -209,15 +222,17 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
 def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     """The result over frequency, beside the terms at their largest in the band."""
     left, right = figure.subplots(1, 2, width_ratios=(1.3, 1))
+    interval = "± 95 %" + " at least" * ("unknown" in result[f"{name}_source"])
     if name == "gain":
-        trend(left, result, "Realised gain, ± 95 %", ["realized_gain_dbi"])
+        trend(left, result, f"Realised gain, {interval}", ["realized_gain_dbi"])
         terms_db, title = result["gain_term_db"].values, "Gain"
     else:
+        names = [str(key) for key in result.data_vars if str(key).startswith("level_expanded")]
         trend(
             left,
             result,
-            "Level, ± 95 %",
-            [str(key) for key in result.data_vars if str(key).startswith("level_expanded")],
+            f"Level, {interval}",
+            [key for key in names if result[key].notnull().any()] or names[:1],
         )
         left.set_ylim(0, 1.5 * left.get_ylim()[1])
         terms_db, title = result["level_term_db"].sel(below_peak_db=10).values, "Level at -10 dB"

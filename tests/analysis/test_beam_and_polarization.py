@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 from mmrange.analysis import pattern, prepare
 from mmrange.data._errors import InputError
@@ -118,3 +119,34 @@ def test_the_noise_is_read_from_the_sweep(noise, warned):
 def test_a_range_inside_the_far_field_distance_is_reported(size_m, warned):
     result = pattern(measurement(*CUTS, radius_m=0.18), antenna_size_m=size_m)  # 2D²/λ is 180 mm at 10.4 mm
     assert ("2D²/λ" in result.attrs["warnings"]) == warned
+
+
+@pytest.mark.parametrize(
+    "antenna", [elliptical(1, 0), x_polarized(lambda t, p: np.exp(-40 * t**2))], ids=["round", "narrow"]
+)
+def test_neither_a_resonance_nor_many_empty_traces_mislead_the_noise(antenna):
+    frequency_hz = np.linspace(220e9, 330e9, 23)
+    data = measurement(range(0, 51, 2), RING, frequency_hz, antenna=antenna, radius_m=0.18)
+    added = (
+        1e-4 / np.sqrt(2) * np.random.default_rng(0).standard_normal((data.sizes["point"], 46)).view(complex)
+    )
+    result = pattern(
+        data.assign(s21=data["s21"] / (1 + 25j * (frequency_hz / 260e9 - 260e9 / frequency_hz)) + added)
+    )
+    np.testing.assert_allclose(result["noise_db"] + result["peak_db"], -80, atol=1.5)
+
+
+def test_a_pole_ring_that_is_not_one_field_gives_no_polarisation():
+    data = measurement([0, 10], RING)
+    result = pattern(
+        data.assign(s21=xr.where(data["theta_deg"] == 0, data["polarization"] == "theta", data["s21"]))
+    )
+    assert np.isnan([result["xpd_db"], result["axial_ratio_db"]]).all()
+    assert "not one field" in result.attrs["warnings"]
+
+
+def test_a_slanted_polarisation_is_pointed_out():
+    assert (
+        "slanted by about 45°"
+        in pattern(measurement([0, 10], RING, antenna=elliptical(0, 45))).attrs["warnings"]
+    )

@@ -180,3 +180,8 @@ def test_a_file_that_holds_gain_needs_no_reference():
     result = gain(with_s11(on_axis(2), 0.5).assign_attrs(quantity="gain"))
     np.testing.assert_allclose(result["gain_dbi"], 10 * np.log10(4))
     np.testing.assert_allclose(result["realized_gain_dbi"], 10 * np.log10(3))
+
+
+def test_a_probe_that_is_not_removed_is_reported():
+    result = gain(on_axis(1).assign_attrs(feed="probe"), reference=on_axis(1), reference_gain=FLAT)
+    assert "wafer probe whose loss and delay are not removed" in result.attrs["warnings"]

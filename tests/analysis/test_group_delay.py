@@ -134,7 +134,7 @@ def test_feeds_and_the_references_own_delay_are_accounted_for():
         on_axis(WIDE, delayed(WIDE, 12e-12 + 330e-12)),
         reference=on_axis(WIDE, delayed(WIDE, 40e-12 + 100e-12)),
         reference_delay_s=40e-12,
-        feed=[feed(250e-12, np.linspace(210e9, 340e9, 174)), feed(80e-12, WIDE)],
+        feed=[feed(250e-12, np.linspace(210.1e9, 340.1e9, 261)), feed(80e-12, WIDE)],
         reference_feed=feed(100e-12, WIDE),
     )
     np.testing.assert_allclose(result["group_delay_s"], 12e-12, atol=1e-15)
@@ -151,7 +151,7 @@ def test_a_direction_that_holds_only_noise_has_no_delay():
     data["s21"] = data["s21"] + 1e-3 * np.random.default_rng(0).standard_normal((4, 442)).view(complex)
     result = group_delay(data, component="theta")
     assert result["group_delay_s"].isnull().mean("frequency_hz").values.tolist() == [0, 1]
-    assert "1 of the 2 directions" in result.attrs["warnings"]
+    assert "1 of 2 direction" in result.attrs["warnings"]
 
 
 @pytest.mark.parametrize(
@@ -180,3 +180,22 @@ def test_a_sweep_that_does_not_suit_is_reported(frequency_hz, gate_s, message):
 def test_what_gives_no_delay_is_refused(data, options, message):
     with pytest.raises(InputError, match=message):
         group_delay(data, **options)
+
+
+def test_an_echo_stronger_than_the_direct_path_is_pointed_out_and_the_gate_can_be_placed():
+    data = on_axis(WIDE, delayed(WIDE, 20e-12) + 1.3 * delayed(WIDE, 400e-12))
+    assert "path of -2.3 dB at 20 ps" in group_delay(data, gate_s=288e-12).attrs["warnings"]
+    assert found_ps(data, gate_s=288e-12, gate_center_s=0)[110] == pytest.approx(20, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("known_hz", "delay_s", "warned"),
+    [(WIDE, 160e-12, False), (WIDE[::2], 850e-12, True)],
+    ids=["fine", "coarse"],
+)
+def test_a_feed_that_is_a_square_root_or_coarsely_stepped_is_followed(known_hz, delay_s, warned):
+    s21 = delayed(known_hz, delay_s) if warned else np.sqrt(delayed(known_hz, 2 * delay_s))
+    feed = xr.Dataset({"s21": ("frequency_hz", s21)}, {"frequency_hz": known_hz})
+    result = group_delay(on_axis(WIDE, delayed(WIDE, delay_s + 20e-12)), feed=feed)
+    np.testing.assert_allclose(result["group_delay_s"], 20e-12, atol=1e-15)
+    assert ("between 0 and 0.9 ns" in result.attrs["warnings"]) == warned

@@ -176,3 +176,12 @@ def test_moving_the_reference_gives_the_pattern_of_a_centred_antenna(radius_m):
     np.testing.assert_allclose(prepare(data, move_to_m=(3e-3, -2e-3, 5e-3))["s21"], centred["s21"], atol=1e-9)
     assert np.abs(result["cut_phase_deg"]).max() > 360
     assert np.abs(result["cut_moved_phase_deg"]).max() < 1e-3
+
+
+def test_the_phase_cuts_are_flat_through_the_side_lobes():
+    array = x_polarized(lambda theta, phi: np.sinc(4 * np.sin(theta) * np.cos(phi)))
+    result = phase_center(measurement(*CAP, antenna=array, center_m=CENTER_M)).sel(cut_phi_deg=0).squeeze()
+    theta = np.radians(result["cut_theta_deg"])
+    path_m = CENTER_M[0] * np.sin(theta) + CENTER_M[2] * (np.cos(theta) - 1)
+    assert np.abs(result["cut_moved_phase_deg"]).max() < 1e-6
+    assert np.abs(result["cut_phase_deg"] - 360 * 250e9 / C * path_m).max() < 1e-6

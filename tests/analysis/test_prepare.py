@@ -163,3 +163,13 @@ def test_directions_measured_at_both_signs_of_theta_are_checked_against_each_oth
     result = run(PREPARE, spoilt(data, data["theta_deg"] < 0, 1.1), {}).result
     np.testing.assert_allclose(result["flip_error_db"], -20, atol=1e-6)
     assert "zero of the elevation axis" in result.attrs["warnings"]
+
+
+def test_scatter_alone_is_not_taken_for_drift():
+    visits = [
+        (t, reference, 0)
+        for reference in range(4)
+        for t in range(4500 * reference + 300, 4500 * (reference + 1), 700)
+    ]
+    error, result = drifting(lambda t: 0j * t, visits, scatter=0.05)
+    assert (error, "none above the scatter" in result.attrs["preparation"]) == (0, True)

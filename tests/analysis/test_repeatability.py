@@ -46,3 +46,8 @@ def test_few_repeats_are_reported_and_none_are_refused():
     assert "uncertain by about 50 %" in repeatability(repeated(1, count=3)).attrs["warnings"]
     with pytest.raises(InputError, match="no point twice"):
         repeatability(CUT)
+
+
+def test_a_jitter_that_is_alike_at_all_frequencies_is_not_called_radial():
+    phase = 0.05 * np.random.default_rng(0).standard_normal((70, 11, 1))
+    assert "not a radial error" in repeatability(repeated(np.exp(1j * phase))).attrs["warnings"]

@@ -20,9 +20,9 @@ def gain_terms(data, reference, **options):
     return result, dict(zip(result["term"].values, result["gain_term_db"].values[:, 0], strict=True))
 
 
-def test_the_interval_holds_the_true_gain_in_90_to_99_percent_of_200_measurements(tmp_path):
+def test_the_interval_holds_the_true_gain_in_90_to_99_percent_of_200_measurements():
     errors = {"noise_db": -80, "table_db": 0.05, "distance_m": 1e-3, "scatterers": 3}
-    held = np.array([holds_the_truth(tmp_path, seed, **errors) for seed in range(200)])
+    held = np.array([holds_the_truth(None, seed, **errors) for seed in range(200)])
     assert 0.90 <= held.mean(axis=0).min() <= held.mean(axis=0).max() <= 0.99
 
 
@@ -90,3 +90,12 @@ def test_the_level_is_less_certain_further_down_and_on_a_slope():
 def test_what_makes_no_budget_is_refused(options):
     with pytest.raises(InputError):
         uncertainty(on_axis(), **options)
+
+
+def test_of_two_values_the_larger_counts_at_each_level():
+    data = measurement(range(0, 51, 5), [0, 90, 180, 270])
+    result = uncertainty(data, stray_level_db=-35, terms_db={"strays": 0.8})
+    strays_db = result["level_term_db"].sel(term="strays").values.ravel()
+    np.testing.assert_allclose(
+        strays_db, [0.8, 0.8, DB_PER_NEPER * np.hypot(10**-0.75, 10**-1.75) / np.sqrt(2), np.nan]
+    )

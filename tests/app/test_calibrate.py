@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from mmrange.app._starter import horn_gain_table
 from mmrange.data._errors import InputError, InstrumentFault, Stopped
 from mmrange.data._formats import read_beside, read_measurement
 from mmrange.data._formats._base import ReadOptions
@@ -17,6 +18,7 @@ from mmrange.drivers import Analyzer
 from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
 from mmrange.procedures._walk import Walk
 from mmrange.sim_drivers._operator import SimulatedOperator
+from tests.support.closed_forms import true_gain_dbi
 from tests.support.lab import merged, write_range, write_scan
 from tests.support.networks import (
     FEED,
@@ -333,3 +335,27 @@ def test_a_damaged_or_unfitting_calibration_is_refused(bench, changes, message):
     bench.calibrate()
     edit("a.mmcal", **changes)
     assert message in bench.start(status=2).err
+
+
+def test_two_tiers_give_the_gain_of_a_chip_with_the_probe_and_its_reflections_removed(bench, cli):
+    def run(calibration, name, antenna):
+        write_scan(
+            Path(), sweep=SWEEP, antenna={"simulate_as": antenna}, region=[{"theta": 0, "phi": [0, 90]}]
+        )
+        bench.start(calibration, name)
+
+    bench.calibrate(to="flange.mmcal")
+    bench.fit(simulation=dict.fromkeys(FEED))
+    run("flange.mmcal", "horn.mmrun", "horn")
+    bench.fit(**merged(ON_WAFER, {"simulation": {"phase_center": [0, 0, 0]}}))
+    bench.calibrate("wafer", "--on", "flange.mmcal", "--kit", KITS / "substrate.toml")
+    run("a.mmcal", "chip.mmrun", "waveguide")
+    Path("horn.csv").write_bytes(horn_gain_table())
+    result = cli(
+        "analyze", "gain", "chip.mmrun", "--reference", "horn.mmrun", "--reference-gain", "horn.csv", "--json"
+    ).json
+    np.testing.assert_allclose(result["realized_gain_dbi"], true_gain_dbi(tuple(FREQUENCY_HZ)), atol=0.002)
+    assert np.abs(result["reflection_correction_db"]).max() > 0.1
+    np.testing.assert_allclose(
+        cli("analyze", "matching", "chip.mmrun", "--json").json["vswr"], 5 / 3, atol=1e-4
+    )

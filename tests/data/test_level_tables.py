@@ -43,3 +43,8 @@ def test_an_unclear_gain_table_is_refused(tmp_path, text, message):
 def test_a_feed_gives_s21_and_not_s12(tmp_path, start):
     (tmp_path / "a.s2p").write_bytes(start + b"# GHz S DB R 50\n220 -30 0 -1.5 0 -9 0 -30 0\n")
     assert read_feed(tmp_path / "a.s2p")["s21"].sel(frequency_hz=220e9) == pytest.approx(10 ** (-1.5 / 20))
+
+
+def test_a_feed_measured_from_one_side_has_no_reflection_of_its_own(tmp_path):
+    (tmp_path / "a.s2p").write_text("# GHz S RI R 50\n220 0.1 0 0.8 0 0 0 0 0\n")
+    assert list(read_feed(tmp_path / "a.s2p")) == ["s21"]

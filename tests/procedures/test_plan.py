@@ -43,7 +43,7 @@ def test_the_duration_is_moves_settling_sweeps_and_manual_steps():
 
 
 def test_the_duration_is_what_the_simulated_run_takes(tmp_path):
-    lab, scan = Lab(watch_signal=False), a_scan(region=TWO_HOOKS)
+    lab, scan = Lab(watch_signal=False), a_scan(region=TWO_HOOKS, revisit_interval="off")
     lab.run(scan, tmp_path / "a.mmrun")
     assert lab.world.clock.now() == pytest.approx(make_plan(scan, lab.range_file).duration_s, abs=3)
 

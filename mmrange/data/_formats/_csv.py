@@ -87,6 +87,10 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
 
     write_rows(path, [*headings, "point", *constants], rows())
     dropped = [str(name) for name in measurement.data_vars if name not in (*per_point, *traces, *EXTRAS)]
+    if figures := [
+        name for name in dropped if "units" in measurement[name].attrs or "visit" in measurement[name].dims
+    ]:
+        dropped = [*(name for name in dropped if name not in figures), "the record of its preparation"]
     dropped += [name for name in ("antenna", "notes", "warnings") if measurement.attrs.get(name)]
     dropped += ["the run's settings"] * ("scan_json" in measurement.attrs)
     return [f"CSV does not hold {', '.join(dropped)}."] * bool(dropped) + dropped_extras(measurement)

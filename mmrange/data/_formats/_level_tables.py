@@ -72,7 +72,10 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
 
 
 def read_feed(path: Path) -> xr.Dataset:
-    """A two-port over `frequency_hz`, from Touchstone or from a calibrated measurement between the converters."""
+    """A two-port over `frequency_hz`, from Touchstone or from a calibrated measurement between the converters.
+
+    If it was measured from one side only, its S11 holds the receiver's reflection too, and is left out.
+    """
     source = Source(path, ReadOptions())
     if path.suffix.lower() in (".mmrun", ".nc", ".mat"):
         feed = _measured_feed(source)
@@ -81,6 +84,8 @@ def read_feed(path: Path) -> xr.Dataset:
         if s.shape[1:] != (2, 2):
             raise source.error("it is not a two-port; give the feed's .s2p file")
         parts = {"s11": s[:, 0, 0], "s21": s[:, 1, 0], "s22": s[:, 1, 1]}
+        if not s[:, :, 1].any():
+            parts = {"s21": s[:, 1, 0]}
         feed = xr.Dataset(
             {name: ("frequency_hz", part) for name, part in parts.items()}, {"frequency_hz": frequency_hz}
         )
@@ -99,5 +104,5 @@ def _measured_feed(source: Source) -> xr.Dataset:
             "its S21 is not calibrated, so it holds the converters' own loss too; measure the feed as a trace with a "
             "thru calibration"
         )
-    traces = measurement[[name for name in ("s21", "s11") if name in measurement]]
+    traces = measurement[["s21", "s11", "s22"] if "s22" in measurement else ["s21"]]
     return traces.mean("point", keep_attrs=True)
