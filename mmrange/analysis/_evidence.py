@@ -17,6 +17,7 @@ from mmrange.analysis._phase_center import phase_center
 from mmrange.analysis._pole import on_axis
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.data._errors import InputError
+from mmrange.data._measurement import steps_of
 
 COVERAGE_FACTOR = 1.96
 _OWN_S = 300e-12  # what arrives within a gate this long counts as the antenna's own
@@ -41,6 +42,9 @@ class Evidence:
         self._s21, self._phi_deg = measurement["s21"].values[there], phi[there]
         self._is_phi = measurement["polarization"].values[there] == "phi" if field.measured else there[there]
         self._whole = on_axis(field)
+        self._balanced = any(
+            step.startswith("Polarisation") and "applied" in step for step in steps_of(measurement)
+        )
         self._axis = self._whole or field.take(
             np.flatnonzero(here)[[field.power()[here].sum(axis=1).argmax()]]
         )
@@ -58,9 +62,8 @@ class Evidence:
         """Of the mean level on the axis. Once the φ pass is balanced against the θ pass, it adds nothing."""
         if self._noise is None:
             return None
-        balanced = "applied" in str(self.measurement.attrs.get("preparation", "")).partition("balance")[2]
         noise_db: Real = (
-            DB_PER_NEPER * self._noise / self._level / math.sqrt(self._sweeps * (1 if balanced else 2))
+            DB_PER_NEPER * self._noise / self._level / math.sqrt(self._sweeps * (1 if self._balanced else 2))
         )
         return noise_db
 
@@ -72,7 +75,7 @@ class Evidence:
             cos, sin = np.cos(np.radians(self._phi_deg))[:, None], np.sin(np.radians(self._phi_deg))[:, None]
             x, y = self._whole.e_theta, self._whole.e_phi
             expected = np.abs(np.where(self._is_phi[:, None], y * cos - x * sin, x * cos + y * sin))
-            fitted = len(self.field.measured) + (np.median(np.abs(x * y) / self._level**2) > 0.1)
+            fitted = 1 + int(self._balanced) + int(np.median(np.abs(x * y) / self._level**2) > 0.1)
         else:
             first, group = groups(1.0 * self._is_phi, self._phi_deg)
             expected = np.array([size[group == each].mean(axis=0) for each in range(first.size)])[group]
@@ -124,8 +127,13 @@ class Evidence:
         gate_s = max(10 / np.ptp(self.frequency_hz), min(_OWN_S, 0.25 / step_hz))
         gated = time_gate(traces, step_hz, gate_s).traces
         peak = np.maximum(np.abs(gated).max(axis=0) ** 2, 1e-300)
-        outside = np.mean(np.abs(traces - gated) ** 2 / peak) / (1 - 0.68 * gate_s * step_hz)
-        return np.full(peak.size, np.sqrt(_beyond(outside, float(np.mean(noise**2)))))
+        outside = np.mean(np.abs(traces - gated) ** 2, axis=0) / peak / (1 - 0.68 * gate_s * step_hz)
+        if not _beyond(outside.mean(), float(np.mean(noise**2))):
+            return np.zeros(peak.size)
+        bands = np.array_split(np.arange(peak.size), int(np.clip(peak.size // 15, 1, 6)))
+        excess = [max((outside - noise**2)[band].mean(), 0) for band in bands]
+        power: Real = np.interp(np.arange(peak.size), [band.mean() for band in bands], excess)
+        return np.sqrt(power)
 
     @cached_property
     def center_m(self) -> Real | None:
@@ -166,4 +174,4 @@ def _residual(measurement: xr.Dataset) -> float:
 
 def _beyond(variance: Real, noise: Real | float) -> Real:
     """What is more than the noise. A small excess is only the error of the two estimates, and would always add."""
-    return np.where(variance > 1.5 * noise, variance - noise, 0)
+    return np.where(variance > 1.7 * noise, variance - noise, 0)

@@ -1,6 +1,5 @@
 """A time gate that keeps the direct path, right up to the band edges."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,9 @@ from scipy import fft
 from mmrange.analysis._result import Complex, Real
 
 _TREND_DEGREE = 3
-_BLOCK = 100_000  # samples at a time, which then stay in the processor's cache
+_BLOCK = 30_000  # samples at a time, which then stay in the processor's cache
+
+_Single = NDArray[np.complex64]
 
 
 class Gated(NamedTuple):
@@ -45,67 +46,63 @@ def time_gate(traces: Complex, step_hz: float, length_s: float, near_s: float | 
     strongest peak within half a gate of `near_s`, or of that of all traces, so that in a null
     an echo is not taken for it.
     """
-    count = traces.shape[1]
-    blocks = np.array_split(np.arange(len(traces)), min(math.ceil(traces.size / _BLOCK), len(traces)))
-    scale = np.maximum(np.abs(traces).max(axis=1, keepdims=True), 1e-300)
-    size = fft.next_fast_len(2 * count)
-    power = np.vstack(
-        [
-            np.abs(impulse_response((traces[rows] / scale[rows]).astype(np.complex64), size, 2)) ** 2
-            for rows in blocks
-        ]
+    count, rows = traces.shape[1], max(_BLOCK // traces.shape[1], 1)
+    blocks = [slice(start, start + rows) for start in range(0, len(traces), rows)]
+    traces, size = np.ascontiguousarray(traces, complex), fft.next_fast_len(2 * count)
+    parts = traces.view(float)
+    scale = np.sqrt(np.einsum("pf,pf->p", parts, parts) / count)[:, None] + 1e-300
+    scaled = np.multiply(parts, 1 / scale, out=np.empty(parts.shape, np.float32), casting="unsafe").view(
+        np.complex64
     )
-    common = int(((scale[:, 0] / scale.max()) ** 2 @ power).argmax())
+    peaks = np.vstack([np.abs(impulse_response(scaled[block], size, 2)) for block in blocks])
+    common = int(((scale[:, 0] / scale.max()).astype(np.float32) ** 2 @ peaks**2).argmax())
     common = common if near_s is None else round(near_s * step_hz * size)
     reach = int(length_s * step_hz * size / 2)
     near = common + np.arange(-reach, reach + 1)
-    center_s = near[power[:, near % size].argmax(axis=1)] / (size * step_hz)
+    delays = near[peaks[:, near % size].argmax(axis=1)]
     gate, gated = _Gate(count, length_s * step_hz), np.empty(traces.shape, complex)
-    for rows in blocks:
-        gated[rows] = gate.about_trend(traces[rows] / scale[rows], center_s[rows] * step_hz) * scale[rows]
-    return Gated(gated, center_s)
+    roots = np.exp(2j * np.pi * np.arange(size) / size).astype(np.complex64)
+    for block in blocks:
+        distinct, each = np.unique(delays[block], return_inverse=True)
+        advance = roots[distinct[:, None] * np.arange(count) % size][each]
+        np.multiply(gate.about_trend(scaled[block], advance), scale[block], out=gated[block])
+    return Gated(gated, delays / (size * step_hz))
 
 
 class _Gate:
+    """In single precision, which is twice as fast and errs by -120 dB."""
+
     def __init__(self, count: int, length: float) -> None:
         """`length` is a share of the unambiguous delay."""
         lag = np.arange(1 - count, count) * length
-        kernel = 0.54 * np.sinc(lag) + 0.23 * (np.sinc(lag - 1) + np.sinc(lag + 1))
-        self._size = fft.next_fast_len(2 * count - 1)
+        kernel = (0.54 * np.sinc(lag) + 0.23 * (np.sinc(lag - 1) + np.sinc(lag + 1))).astype(np.float32)
+        self._count, self._size = count, fft.next_fast_len(2 * count - 1)
         self._spectrum = fft.fft(kernel, self._size)
-        self._index = np.arange(count)
-        self._flat = self._convolved(np.ones((1, count), complex)).real
+        self._flat = self._convolved(np.ones((1, count), np.complex64)).real
         # What passes the gate is smooth, so a few frequencies show its trend.
-        few = np.unique(np.linspace(0, count - 1, min(int(2 * length * count), 500) + 8).round().astype(int))
-        self._to_few = (kernel[few - self._index[:, None] + count - 1] / self._flat[0, few]).astype(
+        few = np.unique(np.linspace(0, count - 1, min(int(length * count), 500) + 8).round().astype(int))
+        self._to_few = (kernel[few - np.arange(count)[:, None] + count - 1] / self._flat[0, few]).astype(
             np.complex64
         )
-        self._basis = np.vander(np.linspace(-1, 1, count), min(_TREND_DEGREE + 1, count)).T
+        self._basis = np.vander(np.linspace(-1, 1, count), min(_TREND_DEGREE + 1, count)).T.astype(np.float32)
         self._fit = np.linalg.pinv(self._basis[:, few])
 
-    def about_trend(self, traces: Complex, delay: Real) -> Complex:
-        turns = -delay[:, None] * self._index
-        level, rough = np.zeros((len(traces), len(self._basis))), traces.astype(np.complex64)
+    def about_trend(self, traces: _Single, advance: _Single) -> _Single:
+        """`advance` brings each trace's direct path to about zero delay."""
+        inverse, level, phase = advance, *np.zeros((2, len(traces), len(self._basis)), np.float32)
         for _ in range(2):
-            seen = (rough * self._inverse(turns, level)) @ self._to_few
-            size = np.abs(seen)
-            level += np.log(size + 0.01 * size.max(axis=1, keepdims=True) + 1e-30).clip(-10, 10) @ self._fit
-            turns += np.unwrap(np.angle(seen)) / (2 * np.pi) @ self._fit @ self._basis
-        inverse = self._inverse(turns, level).astype(complex)
-        gated: Complex = self._convolved(traces * inverse) / (self._flat * inverse)
+            seen = (traces * inverse) @ self._to_few
+            size, steps = np.abs(seen), np.angle(seen[:, 1:] * seen[:, :-1].conj())
+            level -= np.log(size + 0.01 * size.max(axis=1, keepdims=True) + 1e-30).clip(-10, 10) @ self._fit
+            phase -= np.cumsum(steps, axis=1) @ self._fit[1:]
+            size, turn, inverse = np.exp(level @ self._basis), phase @ self._basis, np.empty_like(traces)
+            np.multiply(size, np.cos(turn), out=inverse.real)
+            np.multiply(size, np.sin(turn), out=inverse.imag)
+            inverse *= advance
+        gated: _Single = self._convolved(traces * inverse) * inverse.conj() * (1 / (self._flat * size**2))
         return gated
 
-    def _inverse(self, turns: Real, level: Real) -> NDArray[np.complex64]:
-        """Single precision is faster, and does no harm since the same trend is put back."""
-        phase = ((np.rint(turns) - turns) * (2 * np.pi)).astype(np.float32)
-        size = np.exp(-(level @ self._basis).astype(np.float32))
-        inverse: NDArray[np.complex64] = np.stack([size * np.cos(phase), size * np.sin(phase)], axis=-1).view(
-            np.complex64
-        )[..., 0]
-        return inverse
-
-    def _convolved(self, traces: Complex) -> Complex:
-        count = self._index.size
-        return fft.ifft(fft.fft(traces, self._size) * self._spectrum, overwrite_x=True)[
-            :, count - 1 : 2 * count - 1
-        ]
+    def _convolved(self, traces: _Single) -> _Single:
+        spectrum = fft.fft(traces, self._size)
+        spectrum *= self._spectrum
+        return fft.ifft(spectrum, overwrite_x=True)[:, self._count - 1 : 2 * self._count - 1]

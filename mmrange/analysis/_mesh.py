@@ -1,8 +1,6 @@
 """Directions that lie on no θ-φ grid, like those of an Az/El or u-v grid, joined into triangles."""
 
 import numpy as np
-from scipy.interpolate import CloughTocher2DInterpolator
-from scipy.spatial import Delaunay, QhullError
 
 from mmrange.analysis._result import Complex, Mask, Real
 
@@ -14,6 +12,8 @@ class Mesh:
 
     def __init__(self, rays: Real) -> None:
         """Raises ValueError if the directions span no area."""
+        from scipy.spatial import Delaunay, QhullError
+
         mean = rays.mean(axis=0)
         self._centre = mean / np.linalg.norm(mean) if np.linalg.norm(mean) > 0.1 else np.array([0, 0, 1.0])
         self._across = np.linalg.svd(self._centre[None])[2][1:]
@@ -55,6 +55,8 @@ class Mesh:
 
     def interpolate(self, values: Complex, rays: Real) -> tuple[Complex, Mask]:
         """Cubic. Also returns which of `rays` the mesh covers."""
+        from scipy.interpolate import CloughTocher2DInterpolator
+
         places = self._projected(rays)
         covered = np.append(self._kept, False)[self._plane.find_simplex(places)]
         scale = max(float(np.abs(values).max()), 1e-300)  # its tolerance is absolute

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from mmrange.analysis._field import Field, unit_vectors
 from mmrange.analysis._result import Complex, Real
@@ -103,6 +102,8 @@ class Sphere:
 
     def _neighbours(self) -> NDArray[np.intp]:
         """Pairs of near samples on one mounting, the nearest first."""
+        from scipy.spatial import KDTree
+
         places = np.column_stack([self.rays, 10.0 * self.mounting])
         distance, other = KDTree(places).query(places, k=list(range(2, 10)), distance_upper_bound=1.0)
         pairs = np.column_stack([np.repeat(np.arange(len(places)), 8), np.ravel(other)])

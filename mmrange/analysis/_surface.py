@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from mmrange.analysis._carrier import Carrier
 from mmrange.analysis._field import Field, unit_vectors
@@ -53,6 +52,8 @@ class Surface:
     """A vector field is interpolated in its Cartesian components, which are smooth across the poles."""
 
     def __init__(self, field: Field) -> None:
+        from scipy.spatial import KDTree
+
         self.field = field
         # One polarisation alone depends on φ even at a pole, so there only its own samples count.
         self._ringed = len(field.measured) == 1
