@@ -191,7 +191,11 @@ def _group_delay(result: xr.Dataset, truth: Truth) -> list[Panel]:
 
 
 def _repeatability(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    groups = {"Phase, σ": ["phase_std_deg"], "Level, σ": ["level_std_db"], "Radial error": ["radial_error_m"]}
+    groups = {
+        "Phase, standard deviation": ["phase_std_deg"],
+        "Level, standard deviation": ["level_std_db"],
+        "Radial error": ["radial_error_m"],
+    }
     panels = trends(
         "figures", "Standard deviations, as the rms over the points within 20 dB of the peak.", result, groups
     )

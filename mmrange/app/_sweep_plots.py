@@ -234,7 +234,6 @@ def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
             f"Level, {interval}",
             [key for key in names if result[key].notnull().any()] or names[:1],
         )
-        left.set_ylim(0, 1.5 * left.get_ylim()[1])
         terms_db, title = result["level_term_db"].sel(below_peak_db=10).values, "Level at -10 dB"
     largest_db = np.nan_to_num(terms_db).max(axis=1)
     right.bar_label(

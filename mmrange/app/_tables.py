@@ -93,7 +93,8 @@ def _rows(result: xr.Dataset, names: list[Hashable]) -> list[list[str]]:
         table = [["Frequency", "GHz", *(f"{hz / 1e9:.9g}" for hz in frequency_hz)]]
     for name in names:
         factor, unit = display_unit(result, name)
-        values = (number(value * factor, unit) for value in result[name].values)
+        small = unit == "dB" and 0 < np.nan_to_num(np.abs(result[name].values)).max(initial=0) < 0.1
+        values = (number(value * factor, "" if small else unit) for value in result[name].values)
         table.append([result[name].attrs["long_name"], "" if unit == "flag" else unit, *values])
     return [list(row) for row in zip(*table, strict=True)]
 

@@ -12,6 +12,7 @@ from mmrange.app._figures import COLORS, Panel, at_least
 from mmrange.app._tables import display_unit
 
 _LEAST_SPAN = {"µm": 20.0, "°": 2.0, "dB": 1.0, "dBi": 1.0, "ps": 2.0, "%": 10.0}
+_SPREADS = ("_std_", "_error_", "_expanded_")
 _ERRORS = {
     "x_m": "x_error_m",
     "y_m": "y_error_m",
@@ -51,7 +52,9 @@ def trend(
                 label="Simulator's truth",
             )
     axes.set(xlabel="Frequency (GHz)", ylabel=f"{label or result[names[0]].attrs['long_name']} ({unit})")
-    if "±" not in result[names[0]].attrs.get("table", ""):
+    if any(word in names[0] for word in _SPREADS):
+        axes.set_ylim(0, 1.4 * axes.get_ylim()[1])
+    else:
         at_least(axes, _LEAST_SPAN.get(unit, 0))
     if len(axes.lines) > 1 or (label and len(names) == 1 and label != result[names[0]].attrs["long_name"]):
         axes.legend(fontsize=8)
