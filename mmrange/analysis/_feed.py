@@ -151,7 +151,9 @@ def bounce(measurement: xr.Dataset, feed: Feed) -> Complex | None:
         return None
     at_antenna = 1 - feed.s22 * reflection
     at_flange = feed.s11 + feed.s21**2 * reflection / at_antenna
-    factor: Complex = at_antenna * (1 - measurement["source_match"].values * at_flange)
+    # A calibrated S21 has the converter's share taken out already.
+    source = 0 if measurement.attrs.get("s21_calibrated") else measurement["source_match"].values
+    factor: Complex = at_antenna * (1 - source * at_flange)
     return factor
 
 

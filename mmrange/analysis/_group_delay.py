@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._components import chosen_component
-from mmrange.analysis._feed import Feeds, feed_of
+from mmrange.analysis._feed import Feeds, bounce, feed_of
 from mmrange.analysis._field import field_of, with_direction
 from mmrange.analysis._gate import edge_hz, gate_shape, impulse_response, time_gate
 from mmrange.analysis._noise import even_step_hz, noise_rms
@@ -193,7 +193,7 @@ def _feed_s21(measurement: xr.Dataset, given: Feeds, option: str, warnings: list
     warnings += feed.warnings
     if feed.phase_doubt:
         warnings.append(f"The delay of {option} may not be removed rightly: {feed.phase_doubt}.")
-    return feed.s21
+    return feed.s21 if (factor := bounce(measurement, feed)) is None else feed.s21 / factor
 
 
 def _can_gate(gate_s: float, frequency_hz: Real, source: str, warnings: list[str]) -> bool:

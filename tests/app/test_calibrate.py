@@ -356,6 +356,9 @@ def test_two_tiers_give_the_gain_of_a_chip_with_the_probe_and_its_reflections_re
     ).json
     np.testing.assert_allclose(result["realized_gain_dbi"], true_gain_dbi(tuple(FREQUENCY_HZ)), atol=0.002)
     assert np.abs(result["reflection_correction_db"]).max() > 0.1
+    run("a.mmcal", "again.mmrun", "circular")  # both antennas are free of delay
+    delay = cli("analyze", "group-delay", "chip.mmrun", "--reference", "again.mmrun", "--json").json
+    np.testing.assert_allclose(delay["group_delay_s"], 0, atol=1e-15)
     np.testing.assert_allclose(
         cli("analyze", "matching", "chip.mmrun", "--json").json["vswr"], 5 / 3, atol=1e-4
     )
