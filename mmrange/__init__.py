@@ -22,7 +22,7 @@ __version__ = "0.1.0"
 def load(
     path: str | os.PathLike[str],
     *,
-    frequency_hz: float | Sequence[float] = (),
+    frequency_hz: float | Sequence[float] | None = None,
     calibration: str | os.PathLike[str] | None = None,
 ) -> "xr.Dataset":
     """A run or any readable file, as a measurement. `frequency_hz` selects, or supplies what the file lacks."""
@@ -30,9 +30,13 @@ def load(
 
     from mmrange.data._formats import read_measurement
     from mmrange.data._formats._base import ReadOptions
+    from mmrange.data._units import parse_option
 
     options = ReadOptions(
-        frequencies_hz=tuple(map(float, np.ravel(frequency_hz))),
+        frequencies_hz=tuple(
+            parse_option("frequency_hz", str(each), "Hz")
+            for each in np.ravel(() if frequency_hz is None else frequency_hz)
+        ),
         calibration=None if calibration is None else Path(calibration),
     )
     return read_measurement(Path(path), options)

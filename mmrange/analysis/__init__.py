@@ -38,7 +38,10 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = name.lower().removeprefix("as_").removeprefix("at_")
-    return getattr(importlib.import_module(f"{__name__}._{module}"), name)
+    found = getattr(importlib.import_module(f"{__name__}._{module}"), name)
+    if not isinstance(found, type):
+        found = importlib.import_module(f"{__name__}._public").guarded(found)
+    return globals().setdefault(name, found)
 
 
 def __dir__() -> list[str]:

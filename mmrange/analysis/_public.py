@@ -1,0 +1,55 @@
+"""The door through which scripts call the analyses. It checks what the command line gets right by itself."""
+
+import functools
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._horn import Horn
+from mmrange.data._errors import InputError
+
+
+def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
+    @functools.wraps(function)
+    def call(measurement: xr.Dataset, *others: Any, **keywords: Any) -> xr.Dataset:
+        if not all(isinstance(other, xr.Dataset) and "x_m" in other for other in others):
+            raise InputError(
+                "Only a result of phase_center may follow the measurement; name the other arguments."
+            )
+        checked = {
+            name: value if value is None else _argument(name, value) for name, value in keywords.items()
+        }
+        result = function(_measurement("The first argument", measurement), *others, **checked)
+        return result if "analysis" in result.attrs else result.copy(deep=True)
+
+    return call
+
+
+def _measurement(name: str, value: object) -> xr.Dataset:
+    if not isinstance(value, xr.Dataset) or "analysis" in value.attrs or "point" not in value.dims:
+        raise InputError(f"{name} must be a measurement over `point`; read one with mmrange.load.")
+    if "frequency_hz" not in value.dims:
+        raise InputError(
+            f"{name} has lost its frequency axis; select with a list, like .sel(frequency_hz=[250e9])."
+        )
+    return value if "quantity" in value.attrs else value.assign_attrs(quantity="transmission")
+
+
+def _argument(name: str, value: Any) -> Any:
+    if name == "reference":
+        return _measurement("`reference`", value)
+    if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):
+        raise InputError(
+            "`reference_gain` must be a number in dBi, a Horn, or a table from mmrange.load_gain_table."
+        )
+    if name.endswith("feed") and not all(
+        isinstance(part, xr.Dataset) and "s21" in part and part["s21"].dims == ("frequency_hz",)
+        for part in (value if isinstance(value, list | tuple) else [value])
+    ):
+        raise InputError(f"`{name}` must be a two-port, or a list of them; read each with mmrange.load_feed.")
+    if name == "cuts_phi_deg":
+        return [float(phi) for phi in np.ravel(value)]
+    return value.tolist() if name == "shadow" and isinstance(value, np.ndarray) else value
