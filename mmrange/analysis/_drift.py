@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import Complex, Real, mean_power
 
+_FAINTEST = 10**-2.5  # of the peak power
 _LEAST_SNR = 10.0  # in amplitude
 _NEGLIGIBLE = 5e-4  # 0.004 dB, or 0.03°
 _FEWEST_TO_SMOOTH = 5
@@ -27,6 +28,14 @@ class Drift(NamedTuple):
     scatter: Real | None
     """At each frequency, the rms by which a visit's level departs from what the others predict, in nepers."""
     above_noise: bool
+    judged: bool = False
+    """Whether there are enough visits to tell drift from their scatter."""
+
+    def unseen_s(self, time_s: Real) -> Real:
+        """For how long before each time the drift is only guessed: zero between two visits."""
+        before = np.maximum(np.searchsorted(self.time_s, time_s, "right") - 1, 0)
+        joined = np.append(self.segment[1:] == self.segment[:-1], False)[before]
+        return np.where(joined, 0, time_s - self.time_s[before])
 
     def at(self, time_s: Real) -> Complex:
         """Linear between the visits of one segment. Before a break nothing more is known, so the last one holds."""
@@ -57,7 +66,7 @@ def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
     if not (references := list(_references(measurement, noise))):
         return None
     zero = np.zeros_like(references[0].change[:1])
-    drift, misses = Drift(np.zeros(1), references[0].segment[:1], zero, zero, None, False), []
+    drift, misses = Drift(np.zeros(1), np.zeros(1, int), zero, zero, None, False), []
     # Level and phase are judged apart: a radial error scatters only the phase.
     level_scatter, phase_scatter = (_scatter(references, part) for part in (np.real, np.imag))
     for visits in references:
@@ -76,7 +85,10 @@ def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
             drift.above_noise or bool(np.ptp(trend.view(float), axis=0).max() > _NEGLIGIBLE),
         )
         misses += miss
-    return drift._replace(scatter=np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0)) if misses else None)
+    return drift._replace(
+        judged=bool(level_scatter or phase_scatter),
+        scatter=np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0)) if misses else None,
+    )
 
 
 def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits]:
@@ -86,10 +98,14 @@ def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits
         measurement[f"revisit_{name}"].values for name in ("s21", "time_s", "reference", "segment")
     )
     usable = np.isfinite(s21).all(axis=1) & (s21 != 0).all(axis=1)
+    # Early in a run, its strongest point may be a cross-polar one that holds only noise.
+    faintest = _FAINTEST * mean_power(measurement["s21"].values).max(initial=0)
     for each in dict.fromkeys(reference[np.argsort(time_s, kind="stable")]):
         rows = np.flatnonzero(usable & (reference == each))
         rows = rows[np.argsort(time_s[rows])]
-        if rows.size < 2 or (noise is not None and np.median(np.abs(s21[rows[0]]) - _LEAST_SNR * noise) < 0):
+        if rows.size < 2 or np.median(mean_power(s21[rows])) < faintest:
+            continue
+        if noise is not None and np.median(np.abs(s21[rows[0]]) - _LEAST_SNR * noise) < 0:
             continue
         steps = np.log(s21[rows[1:]] / s21[rows[:-1]])
         change = np.vstack([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])

@@ -154,13 +154,17 @@ class Evidence:
         if reflection is None:
             return None
         through, own = np.abs(feed.s21) ** 2, np.abs(feed.s22)
-        if bounce(self.measurement, feed) is not None:
+        # Behind the analyser's own calibration, ours sees a perfect source, but S21 does not.
+        whole = feed.s22_known and self.measurement.attrs.get("calibration", "off") == "off"
+        if not feed.s22_known:  # then the user's figure is that of the port which the antenna meets
+            through = np.ones(through.size)
+        if (removed := bounce(self.measurement, feed) is not None) and whole:
             error = max(source_match or 0.0, _residual(self.measurement))
             source = np.hypot(own, through * np.abs(self.measurement["source_match"].values))
             return error * np.hypot(np.abs(reflection), source) if error else None
-        if source_match is None and own.max() < 1e-9:
+        if source_match is None and (removed or own.max() < 1e-9):
             return None
-        loop: Real = np.abs(reflection) * np.hypot(own, through * (source_match or 0))
+        loop: Real = np.abs(reflection) * np.hypot(own * (not removed), through * (source_match or 0))
         return loop
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from mmrange.analysis._noise import even_step_hz
 from mmrange.analysis._references import SAME_FREQUENCY, interpolated
 from mmrange.analysis._result import Complex, Real
-from mmrange.data._measurement import has_phase, require_frequencies, source_of, warnings_of
+from mmrange.data._measurement import has_phase, mean_trace, require_frequencies, source_of, warnings_of
 from mmrange.data._run_file import SIMULATED_NOTICE
 from mmrange.data._units import format_frequency
 
@@ -29,6 +29,7 @@ class Feed(NamedTuple):
     """Why its phase cannot be trusted, if so."""
     notes: list[str]
     warnings: list[str]
+    s22_known: bool = True
 
     def behind(self, s11: Complex) -> Complex:
         """The reflection at the antenna, from that at the feed's input."""
@@ -55,6 +56,7 @@ def feed_of(measurement: xr.Dataset, given: Feeds, option: str) -> Feed:
             feed.phase_doubt or second.phase_doubt,
             feed.notes + second.notes,
             feed.warnings + second.warnings,
+            second.s22_known,
         )
     probed = measurement.attrs.get("feed") == "probe" or measurement.attrs.get("s11_plane") == "probe tip"
     if probed and not parts:
@@ -86,6 +88,7 @@ def _at(part: xr.Dataset, frequency_hz: Real) -> Feed:
         return between
 
     s21, s11, s22 = (part[key].values + 0j if key in part else 0j * known_hz for key in ("s21", "s11", "s22"))
+    s22_known = bool(s22.any())  # Touchstone has zeros for what was not measured
     steps, doubt = _falling_steps(s21, known_hz), ""
     nearest = known_hz[np.searchsorted((known_hz[1:] + known_hz[:-1]) / 2, frequency_hz)]
     if not (has_phase(part) and np.angle(s21).any()):
@@ -103,9 +106,8 @@ def _at(part: xr.Dataset, frequency_hz: Real) -> Feed:
             f"The feed {name} has gain; check that its file is calibrated, and holds S21 and not a loss."
         )
     s11, s22 = (resampled(each, np.angle(each[1:] * each[:-1].conj())) for each in (s11, s22))
-    return Feed(
-        resampled(s21, steps), s11, s22, doubt, [name.replace("\\", "/").rpartition("/")[2]], warnings
-    )
+    notes = [name.replace("\\", "/").rpartition("/")[2]]
+    return Feed(resampled(s21, steps), s11, s22, doubt, notes, warnings, s22_known)
 
 
 def _falling_steps(s21: Complex, known_hz: Real) -> Real:
@@ -160,9 +162,3 @@ def bounce(measurement: xr.Dataset, feed: Feed) -> Complex | None:
 def is_calibrated(measurement: xr.Dataset) -> bool:
     """An imported file is taken at its word."""
     return "s11_plane" in measurement.attrs or measurement.attrs.get("calibration") != "off"
-
-
-def mean_trace(traces: Complex) -> Complex:
-    """The rms magnitude with the mean's phase, so that phase drift costs no level."""
-    mean: Complex = np.sqrt(np.mean(np.abs(traces) ** 2, axis=0)) * np.exp(1j * np.angle(traces.sum(axis=0)))
-    return mean

@@ -52,6 +52,11 @@ def as_gain(
     )
     warnings += own.warnings + theirs.warnings + near_field(measurement, known_dbi, size_m, "reference")
     bounces_db = _bounce_db(measurement, own, warnings) - _bounce_db(reference, theirs, warnings)
+    if (bounce(measurement, own) is None) != (bounce(reference, theirs) is None):
+        warnings.append(
+            "Only one of the two runs has its reflections with the converter removed, so the other's still ripple the "
+            "gain; measure both with --calibration."
+        )
     reference_db = _reference_level_db(reference, warnings)
 
     scaled = measurement.assign(

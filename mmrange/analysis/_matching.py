@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._feed import Feeds, antenna_reflection, feed_of, is_calibrated, mean_trace
+from mmrange.analysis._feed import Feeds, antenna_reflection, feed_of, is_calibrated
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result, scalar, where
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import has_phase, require, require_frequencies, source_of
+from mmrange.data._measurement import has_phase, mean_trace, raw_s21, require, require_frequencies, source_of
 
 _CHANGED = 0.05
 
@@ -44,6 +44,7 @@ def matching(measurement: xr.Dataset, *, return_loss_db: float = 10.0, feed: Fee
     if "s21" in measurement and ("theta_deg" not in measurement or measurement.sizes["point"] == 1):
         s21_db = decibels(np.abs(mean_trace(measurement["s21"].values)) ** 2)
         variables["s21_db"] = figure(s21_db, "|S21|", "dB")
+        warnings += [f"{reason}; calibrate with a thru." for reason in filter(None, [raw_s21(measurement)])]
     variables |= _bands(frequency_hz, np.nan_to_num(loss_db, nan=400), limit_db, warnings)
     return new_result("matching", measurement, variables, {"plane": plane, "limit_db": limit_db}, warnings)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import Complex, Real, mean_power
 from mmrange.data._measurement import has_phase
 
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
@@ -31,8 +31,7 @@ def noise_rms(measurement: xr.Dataset) -> Real | None:
     ):
         return None
     s21 = measurement["s21"].values
-    power = np.einsum("pf,pf->p", s21.real, s21.real) + np.einsum("pf,pf->p", s21.imag, s21.imag)
-    usable = np.flatnonzero(np.isfinite(power) & (power > 0))
+    usable = np.flatnonzero(power := mean_power(s21))
     if not usable.size:
         return None
     if usable.size == 1 and frequency_hz.size < _BAND:  # a resonance alone would pass for noise

@@ -15,7 +15,7 @@ from mmrange.analysis._field import Field, directions_of, fold, samples_of
 from mmrange.analysis._joints import Joint
 from mmrange.analysis._noise import noise_rms
 from mmrange.analysis._phase_fit import shift_phase
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, where
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, mean_power, where
 from mmrange.analysis._shadow import checked_sectors, sectors_of, shadowed
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import (
@@ -30,6 +30,7 @@ from mmrange.data._measurement import (
 
 _LARGE_DB = 3.0
 _SUDDEN_DB = 1.0
+_UNSEEN_S = 900.0
 _LEFT_DB = -30.0
 
 
@@ -138,7 +139,8 @@ class _Preparation:
         elif drift.above_noise:
             self._s21 = self._s21 * np.exp(-drift.at(self._measurement["time_s"].values))
             self._steps.append(
-                f"Drift: {_size(drift.smooth)} divided out, from {drift.time_s.size - 1} visits."
+                f"Drift: {_size(drift.smooth)} divided out, from {drift.time_s.size - 1} visits"
+                + ("." if drift.judged else ", too few to tell it from their scatter.")
             )
         else:
             self._steps.append("Drift: none above the scatter of the visits.")
@@ -160,6 +162,13 @@ class _Preparation:
             "visit_level_db": (("visit", "frequency_hz"), DB_PER_NEPER * drift.seen[1:].real),
             "visit_phase_deg": (("visit", "frequency_hz"), np.degrees(drift.seen[1:].imag)),
         }
+        power = mean_power(self._s21)
+        unseen_s = drift.unseen_s(self._measurement["time_s"].values)[power > power.max() / 100]
+        if removed and (late := unseen_s > _UNSEEN_S).any():
+            self._warnings.append(
+                f"{late.sum()} strong points lie up to {unseen_s.max() / 60:.0f} minutes after a visit with none to "
+                "follow, so their drift is not divided out."
+            )
         jumps_db = DB_PER_NEPER * np.median(np.diff(drift.seen[1:].real, axis=0), axis=1)
         if (sudden := (np.abs(jumps_db) > _SUDDEN_DB) & (np.diff(drift.segment[1:]) == 0)).any():
             i = int(np.flatnonzero(sudden)[0])

@@ -27,6 +27,12 @@ def decibels(power: ArrayLike) -> Real:
     return level
 
 
+def mean_power(traces: Complex) -> Real:
+    """Over frequency, and zero for a trace that is not all numbers."""
+    power: Real = np.nan_to_num((traces.real**2 + traces.imag**2).mean(axis=1), posinf=0)
+    return power
+
+
 def figure(values: ArrayLike, label: str, unit: str, table: str = "") -> xr.Variable:
     """A number for each frequency. Such variables are the result's JSON keys, and columns of the `table` named."""
     attrs = {"long_name": label, "units": unit} | ({"table": table} if table else {})

@@ -59,7 +59,8 @@ def check_use(calibration: Calibration, source: str, use: Use) -> list[str]:
         raise InputError(
             f"{source} comes from simulated instruments, and this data does not; use a real calibration."
         )
-    if None not in (then.calibration, now.calibration) and then.calibration != now.calibration:
+    states = {then.calibration, now.calibration}  # "on" stands for any, since some files do not name it
+    if len(states) == 2 and None not in states and ("off" in states or "on" not in states):
         raise InputError(
             f"{source} was made with the analyser's own calibration {_named(then.calibration)}, and here that is "
             f"{_named(now.calibration)}, so S11 would be corrected twice or not at all; make the two alike with "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mmrange.data._errors import InputError
 from mmrange.data._run_file import SIMULATED_NOTICE
@@ -117,3 +117,20 @@ def at_frequencies(measurement: xr.Dataset, wanted_hz: Sequence[float]) -> xr.Da
                 f"{format_frequencies(have)}, of which {format_frequency(have[index])} is the nearest."
             )
     return measurement.isel(frequency_hz=sorted(set(nearest)))
+
+
+def mean_trace(traces: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The rms magnitude with the mean's phase, so that phase drift costs no level."""
+    mean: NDArray[np.complex128] = np.sqrt(np.mean(np.abs(traces) ** 2, axis=0)) * np.exp(
+        1j * np.angle(traces.sum(axis=0))
+    )
+    return mean
+
+
+def raw_s21(measurement: xr.Dataset) -> str:
+    """Why the S21 of a trace that mmrange measured may hold the converters' own loss. Empty if it cannot."""
+    if measurement.attrs.get("s21_calibrated") or "calibration" not in measurement.attrs:
+        return ""
+    if measurement.attrs["calibration"] == "off":
+        return "S21 is not calibrated, so it holds the converters' own loss too"
+    return "S21 holds the converters' own loss too, unless the analyser's calibration covers it"

@@ -173,3 +173,13 @@ def test_scatter_alone_is_not_taken_for_drift():
     ]
     error, result = drifting(lambda t: 0j * t, visits, scatter=0.05)
     assert (error, "none above the scatter" in result.attrs["preparation"]) == (0, True)
+
+
+def test_a_later_trend_is_not_carried_back_across_a_resume_and_the_gap_is_reported():
+    _, result = drifting(
+        lambda t: 1e-4j * np.maximum(t - 6000, 0), [(t, 0, 1) for t in range(6000, 19_201, 600)]
+    )
+    np.testing.assert_allclose(
+        result["s21"], mounted((0, range(0, 51, 2), range(0, 360, 10)))["s21"], atol=1e-6
+    )
+    assert "up to 100 minutes after a visit" in result.attrs["warnings"]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 from mmrange.analysis import uncertainty
 from mmrange.data._errors import InputError
@@ -99,3 +100,11 @@ def test_of_two_values_the_larger_counts_at_each_level():
     np.testing.assert_allclose(
         strays_db, [0.8, 0.8, DB_PER_NEPER * np.hypot(10**-0.75, 10**-1.75) / np.sqrt(2), np.nan]
     )
+
+
+def test_a_feed_of_unknown_reflection_leaves_the_mismatch_unknown_in_spite_of_a_calibration():
+    data = on_axis(s11=0.3).assign(source_match=("frequency_hz", [0.1j]))
+    data.attrs |= {"s11_plane": "waveguide", "calibration_json": '{"residual": 0.001}'}
+    feed = xr.Dataset({"s21": ("frequency_hz", [0.9j])}, {"frequency_hz": [250e9]})
+    assert gain_terms(data, data)[1]["mismatch"] < 0.01
+    assert np.isnan(gain_terms(data, data, feed=feed)[1]["mismatch"])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mmrange import load
+from mmrange import InputError, analysis, load
 from tests.support import bad_range
 from tests.support.closed_forms import C, true_gain_dbi
 from tests.support.lab import a_scan, write_range, write_scan
@@ -229,3 +229,45 @@ def test_the_manuals_script_runs(runs, capsys):
     with contextlib.chdir(runs):
         exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     assert float(capsys.readouterr().out.split()[0]) == pytest.approx(true_gain_dbi((250e9,))[0], abs=0.1)
+
+
+@pytest.mark.parametrize("options", [[], ["--frequency", "275 GHz"]])
+def test_a_first_pass_of_noise_is_not_taken_for_drift(cli, runs, tmp_path, options):
+    cli("run", write_scan(tmp_path, region=[{"theta": [0, 10, 20], "phi": 90}]), "-o", "a.mmrun")
+    known = (
+        "--reference",
+        runs / "horn.mmrun",
+        "--reference-gain",
+        runs / "horn.csv",
+        "--reference-feed",
+        runs / "horn.s2p",
+    )
+    result = cli("analyze", "gain", "a.mmrun", *known, *options, "--json").json
+    assert result["realized_gain_dbi"] == pytest.approx(true_gain_dbi(tuple(result["frequency_hz"])), abs=0.1)
+
+
+def test_the_columns_of_an_exported_table_stay_in_their_places(cli, runs):
+    cli("convert", runs / "horn.mmrun", "a.csv")
+    assert (
+        Path("a.csv")
+        .read_text("utf-8")
+        .startswith(
+            "frequency_hz,theta_deg,phi_deg,polarization,hook_deg,repeat,time_s,theta_readback_deg,phi_readback_deg,"
+            "x_m,y_m,z_m,s21_re,s21_im,s11_re,s11_im,point,quantity,radius_m,simulated"
+        )
+    )
+
+
+def test_a_script_gets_a_copy_and_our_own_errors(runs):
+    run = load(runs / "horn.mmrun", frequency_hz="250 GHz")
+    assert not np.shares_memory(analysis.prepare(run)["s11"].values, run["s11"].values)
+    for call, remedy in (
+        (lambda: analysis.pattern("horn.mmrun"), "mmrange.load"),
+        (lambda: analysis.pattern(analysis.pattern(run)), "mmrange.load"),
+        (lambda: analysis.pattern(run.isel(frequency_hz=0)), "with a list"),
+        (lambda: analysis.gain(run, reference=run, reference_gain="horn.csv"), "load_gain_table"),
+        (lambda: analysis.matching(run, feed=run), "load_feed"),
+        (lambda: analysis.at_phase_center(run, (0, 0, 0)), "result of phase_center"),
+    ):
+        with pytest.raises(InputError, match=remedy):
+            call()

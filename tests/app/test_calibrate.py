@@ -274,6 +274,11 @@ def test_a_calibration_is_never_applied_twice(bench, cli):
     with pytest.raises(InputError, match="corrected twice or not at all"):
         read_measurement(Path("b.mmrun"), options)
     cli("convert", "b.mmrun", "b.s1p")
+    with pytest.raises(InputError, match="corrected twice or not at all"):
+        read_measurement(Path("b.s1p"), options)
+    Path("b.s1p").write_text(
+        Path("b.s1p").read_text().replace("! The analyser's own calibration was on", "!")
+    )
     assert "which the file does not say" in read_measurement(Path("b.s1p"), options).attrs["warnings"]
 
 
@@ -362,3 +367,16 @@ def test_two_tiers_give_the_gain_of_a_chip_with_the_probe_and_its_reflections_re
     np.testing.assert_allclose(
         cli("analyze", "matching", "chip.mmrun", "--json").json["vswr"], 5 / 3, atol=1e-4
     )
+
+
+@pytest.mark.parametrize("name", ["a.s2p", "a.csv"])
+def test_an_export_still_says_that_it_is_raw(bench, cli, name):
+    bench.fit(**TABLE)
+    bench.scan(antenna={"simulate_as": "feed"})
+    bench.start(None)
+    cli("convert", "a.mmrun", name)
+    warnings = cli("analyze", "matching", name).err
+    assert "S11 is not calibrated" in warnings
+    assert "S21 is not calibrated" in warnings
+    if name == "a.s2p":
+        assert "S21 is not calibrated" in cli("analyze", "matching", name, "--feed", name, status=2).err

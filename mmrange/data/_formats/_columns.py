@@ -70,6 +70,8 @@ def measurement_of(table: Table) -> xr.Dataset:
     if "theta_deg" not in columns and {"az_deg", "el_deg"} <= columns.keys():
         columns["theta_deg"], columns["phi_deg"] = from_az_el(columns["az_deg"], columns["el_deg"])
     attrs: dict[str, object] = {name: columns.pop(name)[0].item() for name in _ATTRIBUTES if name in columns}
+    if "analyzer_calibrated" in columns:
+        attrs["calibration"] = "on" if columns.pop("analyzer_calibrated")[0] else "off"
     if "s11_plane" in text:
         attrs["s11_plane"] = str(text["s11_plane"][0])
     values = {

@@ -67,6 +67,8 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     constants = {name: np.asarray(value).item() for name, value in constants.items()} | {
         "simulated": int(is_simulated(measurement))
     }
+    if "calibration" in measurement.attrs:
+        constants["analyzer_calibrated"] = int(measurement.attrs["calibration"] != "off")
     frequency_hz = measurement["frequency_hz"].values.tolist()
     if not has_frequencies(measurement):
         frequency_hz = []

@@ -190,7 +190,10 @@ def _read(source: Source) -> xr.Dataset:
     attrs = {"simulated": int(any(map(is_simulated, traces)))} | (
         {} if all(map(has_phase, traces)) else {"has_phase": 0}
     )
-    marks = [{name: trace.attrs[name] for name in MARKS if name in trace.attrs} for trace in traces]
+    marks = [
+        {name: trace.attrs[name] for name in (*MARKS, "calibration") if name in trace.attrs}
+        for trace in traces
+    ]
     if any(each != marks[0] for each in marks):
         raise source.error(
             "only some of its files are calibrated, or to other planes; keep them in separate folders"

@@ -26,7 +26,8 @@ _COORDINATES = {
     "polarization": "polari[sz]ation|pol",
 }
 _AS_WRITTEN = re.compile(
-    r"point|repeat|quantity|simulated|mirror_symmetric|s11_plane|s21_calibrated|az_deg|el_deg|u|v|bias_\w+_[va]"
+    r"point|repeat|quantity|simulated|mirror_symmetric|s11_plane|s21_calibrated|analyzer_calibrated|"
+    r"az_deg|el_deg|u|v|bias_\w+_[va]"
 )
 _WORDS = {
     "realized_gain": "reali[sz]ed(?:gain)?|rlzd(?:gain)?|grlz",

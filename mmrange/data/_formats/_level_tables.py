@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data._correction import is_pattern
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats._base import ReadOptions, Real, Source
 from mmrange.data._formats._columns import frequency_factor
 from mmrange.data._formats._headings import Coordinate, Value, meaning
 from mmrange.data._formats._lines import split_lines
 from mmrange.data._formats._table import Table
-from mmrange.data._formats._touchstone import read_network
+from mmrange.data._formats._touchstone import marks_in, read_network
 from mmrange.data._formats._wide import lengthened
 from mmrange.data._formats._workbook import is_workbook, table_in
-from mmrange.data._measurement import require
+from mmrange.data._measurement import add_warnings, mean_trace, raw_s21, require
 
 _DIPOLE_DBI = 2.15
 
@@ -89,6 +90,11 @@ def read_feed(path: Path) -> xr.Dataset:
         feed = xr.Dataset(
             {name: ("frequency_hz", part) for name, part in parts.items()}, {"frequency_hz": frequency_hz}
         )
+        feed.attrs = {**marks_in(source)}
+    if reason := raw_s21(feed):
+        if feed.attrs["calibration"] == "off":
+            raise source.error(f"its {reason}; measure the feed as a trace with a thru calibration")
+        feed = add_warnings(feed, [f"Its {reason}; calibrate with a thru."])
     with np.errstate(divide="ignore"):
         _levels(source, feed["frequency_hz"].values, np.log(np.abs(feed["s21"].values)))
     feed = feed.sortby("frequency_hz")
@@ -99,10 +105,13 @@ def read_feed(path: Path) -> xr.Dataset:
 def _measured_feed(source: Source) -> xr.Dataset:
     measurement = read_measurement(source.path)
     require(measurement, "s21")
-    if not measurement.attrs.get("s21_calibrated"):
+    if is_pattern(measurement):
         raise source.error(
-            "its S21 is not calibrated, so it holds the converters' own loss too; measure the feed as a trace with a "
-            "thru calibration"
+            "it is a pattern and not a feed; measure the feed as a trace, or give its .s2p file"
         )
-    traces = measurement[["s21", "s11", "s22"] if "s22" in measurement else ["s21"]]
-    return traces.mean("point", keep_attrs=True)
+    names = ["s21", "s11", "s22"] if "s22" in measurement else ["s21"]
+    return xr.Dataset(
+        {name: ("frequency_hz", mean_trace(measurement[name].values)) for name in names},
+        {"frequency_hz": measurement["frequency_hz"].values},
+        measurement.attrs,
+    )

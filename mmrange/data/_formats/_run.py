@@ -30,8 +30,8 @@ def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
     return {name: (EXTRAS[name][0], np.array(column)) for name, column in zip(names, columns, strict=False)}
 
 
-def _directions(run: RunFile, readback: dict[str, Real], done: int) -> dict[str, Any]:
-    points = list(itertools.islice(run.plan(), done))
+def _directions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    points = list(itertools.islice(run.plan(), done := time_s.size))
     hook = np.array([point.hook_deg for point in points], float)
     return {
         "theta_deg": np.array([point.theta_deg for point in points], float),
@@ -39,8 +39,10 @@ def _directions(run: RunFile, readback: dict[str, Real], done: int) -> dict[str,
         "polarization": np.array([point.polarization for point in points], str),
         "hook_deg": hook,
         "repeat": np.array([point.repeat for point in points], int),
+        "time_s": time_s,
         "theta_readback_deg": readback.pop("elevation") + hook,
         "phi_readback_deg": readback.pop("azimuth"),
+        **readback,
     } | {f"{axis}_m": np.full(done, run.info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
 
 
@@ -61,11 +63,13 @@ def _raw(run: RunFile, done: int) -> xr.Dataset:
             values[i] = reading.readback[name]
         for name, trace in traces.items():
             trace[i] = getattr(reading, name)
-    place = _directions(run, readback, done) if pattern else {"repeat": np.arange(done)}
-    attrs = {"radius_m": info["range"]["radius"]} if pattern else {}
-    measurement = new_measurement(
-        info["frequency_hz"], traces, {**place, "time_s": time_s, **readback}, attrs
+    place = (
+        _directions(run, readback, time_s)
+        if pattern
+        else {"repeat": np.arange(done), "time_s": time_s, **readback}
     )
+    attrs = {"radius_m": info["range"]["radius"]} if pattern else {}
+    measurement = new_measurement(info["frequency_hz"], traces, place, attrs)
     if pattern:
         measurement = measurement.assign(_revisits(run, traces["s21"], time_s))
     if info["range"]["extender"]["conjugate_phase"]:

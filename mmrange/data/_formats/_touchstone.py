@@ -15,7 +15,7 @@ from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._layout import dropped_extras
 from mmrange.data._formats._lines import FILLER, numbers, split_lines
 from mmrange.data._formats._signals import choose_traces
-from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, new_measurement
+from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, mean_trace, new_measurement
 
 _GAP, _OPTION = r'[ \t;,"]*', r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
 _OPTION_LINE = re.compile(
@@ -24,6 +24,7 @@ _OPTION_LINE = re.compile(
 _MAX_PORTS = 99
 _ORDER = ("s11", "s21", "s12", "s22")
 _SIMULATED = "! Data from mmrange's simulated instruments"
+_ANALYZER = "! The analyser's own calibration was "
 _S11_PLANE, _S21_CALIBRATED = "! S11 is calibrated by mmrange at the ", "! S21 is calibrated by mmrange"
 
 
@@ -134,6 +135,18 @@ def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
     return np.round(frequency_hz, 3), s, notes
 
 
+def marks_in(source: Source) -> dict[str, object]:
+    """The attributes that mmrange's own comments state."""
+    attrs: dict[str, object] = {"simulated": int(_SIMULATED in source.head_text)}
+    for name, pattern in (
+        ("s11_plane", f"{_S11_PLANE}(waveguide|probe tip)"),
+        ("calibration", f"{_ANALYZER}(on|off)"),
+    ):
+        if found := re.search(pattern, source.head_text):
+            attrs[name] = found[1]
+    return attrs | ({"s21_calibrated": 1} if _S21_CALIBRATED in source.head_text else {})
+
+
 def _read(source: Source) -> xr.Dataset:
     frequency_hz, s, notes = read_network(source)
     joint = "_" * (s.shape[1] > 9)
@@ -144,13 +157,8 @@ def _read(source: Source) -> xr.Dataset:
     }
     if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
         traces |= {"s12": s[None, :, 0, 1], "s22": s[None, :, 1, 1]}
-    attrs: dict[str, object] = {"simulated": int(_SIMULATED in source.head_text)}
-    if plane := re.search(f"{_S11_PLANE}(waveguide|probe tip)", source.head_text):
-        attrs["s11_plane"] = plane[1]
-    if _S21_CALIBRATED in source.head_text:
-        attrs["s21_calibrated"] = 1
     return add_warnings(
-        new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, attrs), notes
+        new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, marks_in(source)), notes
     )
 
 
@@ -158,10 +166,12 @@ def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
     zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
     columns = [measurement[name].values[point] if name in measurement else zeros for name in _ORDER]
     rows, plane = np.column_stack(columns[: ports**2]).view(float), measurement.attrs.get("s11_plane")
+    own = measurement.attrs.get("calibration")
     lines = (
         [_SIMULATED] * is_simulated(measurement)
         + [f"{_S11_PLANE}{plane}"] * (plane in ("waveguide", "probe tip"))
         + [_S21_CALIBRATED] * (ports == 2 and bool(measurement.attrs.get("s21_calibrated")))
+        + [_ANALYZER + ("off" if own == "off" else "on")] * (own is not None)
         + ["! S12 and S22 were not measured"] * (ports == 2 and "s22" not in measurement)
         + ["# Hz S RI R 50"]
     )
@@ -187,13 +197,11 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     ports = 1 if path.suffix.lower() == ".s1p" else 2
     notes = ["Touchstone holds no direction, polarisation or settings."] * ("theta_deg" in measurement)
     if (points := measurement.sizes["point"]) > 1 and "repeat" in measurement and not is_pattern(measurement):
-        means = {
-            name: measurement[name].mean("point", skipna=False) for name in _ORDER if name in measurement
-        }
+        means = {name: mean_trace(measurement[name].values) for name in _ORDER if name in measurement}
         measurement = measurement.isel(point=[0]).assign(
-            {name: mean.expand_dims("point") for name, mean in means.items()}
+            {name: (("point", "frequency_hz"), mean[None]) for name, mean in means.items()}
         )
-        notes.append(f"The file holds the complex mean of the {points} repeats.")
+        notes.append(f"The file holds the mean of the {points} repeats.")
     elif points != 1:
         raise InputError(
             f"A Touchstone file holds one point, and there are {points}; choose one with --theta, --phi and "
