@@ -49,6 +49,11 @@ class Parameter:
     choices: tuple[str, ...] = ()
     unit: str = ""
 
+    @property
+    def label(self) -> str:
+        """Its name on a form."""
+        return self.option.removeprefix("--").replace("-", " ").replace("center", "centre").capitalize()
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -58,7 +63,7 @@ class Analysis:
     own: tuple[Parameter, ...]
     """The arguments of its function."""
     before: tuple[Parameter, ...] = ()
-    """Those of the steps that come first: the preparation, and the scaling to gain."""
+    """Those of the steps that come first: the preparation, the scaling to gain and the time gate."""
     asked_by: tuple[str, ...] = ()
     """The parameters that show that a report's reader wants this very analysis."""
     arrays: tuple[str, ...] = ()
@@ -122,6 +127,20 @@ _OPTIONAL_GAIN = (
     replace(_REFERENCE, help="The reference antenna's run, to show the level as gain."),
     *TO_GAIN[1:],
 )
+GATING = (
+    _quantity(
+        "time_gate_s",
+        "--time-gate",
+        "s",
+        'Remove echoes from the pattern with a gate this long, like "288 ps".',
+    ),
+    _quantity(
+        "time_gate_center_s",
+        "--time-gate-center",
+        "s",
+        "Where the direct path is. Default: the strongest peak.",
+    ),
+)
 _CUTS = Parameter(
     "cuts_phi_deg", "--phi", "angles", "The plane of a cut; repeat for more. Default: 0 and 90."
 )
@@ -142,8 +161,8 @@ PATTERN = Analysis(
     "Pattern",
     "Cuts, beam, polarisation, directivity with its coverage, and efficiency.",
     (_CUTS, Parameter("co_polar", "--co-polar", "choice", "Default: the strongest.", COMPONENTS), _SIZE),
-    _OPTIONAL_GAIN + PREPARATION,
-    asked_by=("cuts_phi_deg", "co_polar", "antenna_size_m"),
+    _OPTIONAL_GAIN + GATING + PREPARATION,
+    asked_by=("cuts_phi_deg", "co_polar", "antenna_size_m", *(each.name for each in GATING)),
 )
 GAIN = Analysis(
     "gain",

@@ -69,6 +69,13 @@ def time_gate(traces: Complex, step_hz: float, length_s: float, near_s: float | 
     return Gated(gated, delays / (size * step_hz))
 
 
+def fixed_gate(traces: Complex, step_hz: float, length_s: float, center_s: float) -> Complex:
+    """For traces in which the direct path is too weak to show its own delay and trend."""
+    advance = np.exp(2j * np.pi * np.arange(traces.shape[1]) * step_hz * center_s)
+    gated: Complex = _Gate(advance.size, length_s * step_hz).plain(traces * advance) / advance
+    return gated
+
+
 class _Gate:
     """In single precision, which is twice as fast and errs by -120 dB."""
 
@@ -100,6 +107,10 @@ class _Gate:
             np.multiply(size, np.sin(turn), out=inverse.imag)
             inverse *= advance
         gated: _Single = self._convolved(traces * inverse) * inverse.conj() * (1 / (self._flat * size**2))
+        return gated
+
+    def plain(self, traces: Complex) -> _Single:
+        gated: _Single = self._convolved(traces.astype(np.complex64)) / self._flat
         return gated
 
     def _convolved(self, traces: _Single) -> _Single:

@@ -9,12 +9,13 @@ import xarray as xr
 from mmrange.analysis._components import chosen_component
 from mmrange.analysis._feed import Feeds, bounce, feed_of
 from mmrange.analysis._field import field_of, with_direction
-from mmrange.analysis._gate import edge_hz, gate_shape, impulse_response, time_gate
+from mmrange.analysis._gate import time_gate
+from mmrange.analysis._gate_checks import can_gate, edge_zone, response_with_gate, rival
 from mmrange.analysis._noise import even_step_hz, noise_rms
 from mmrange.analysis._pole import on_axis, pole_level_db
 from mmrange.analysis._prepare import prepare
 from mmrange.analysis._references import matched_reference, of_reference
-from mmrange.analysis._result import Complex, Mask, Real, by_direction, decibels, figure, new_result
+from mmrange.analysis._result import Complex, Real, by_direction, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import is_simulated, require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
@@ -22,7 +23,6 @@ from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 _NULL = 1e-5  # of the peak amplitude
 _CLEAR = 10.0  # times the noise
 _COARSE_RAD = 2.0
-_RIVAL_DB = 10.0
 
 
 def group_delay(
@@ -72,9 +72,9 @@ def group_delay(
     shown = int(np.lexsort((field.phi_deg, below_db, field.theta_deg, below_db > 6))[0])
     variables: dict[str, Any] = {}
     raw, edge, center_s = traces, np.zeros(frequency_hz.size, bool), None
-    if gate_s is not None and _can_gate(gate_s, frequency_hz, source, warnings):
+    if gate_s is not None and can_gate(gate_s, frequency_hz, source, warnings):
         traces, centers_s = time_gate(raw, float(np.diff(frequency_hz).mean()), gate_s, gate_center_s)
-        attrs["gate_s"], center_s, edge = gate_s, centers_s[shown], _edge(gate_s, frequency_hz, warnings)
+        attrs["gate_s"], center_s, edge = gate_s, centers_s[shown], edge_zone(gate_s, frequency_hz, warnings)
     # Cables only add delay, so of the aliases of a relative delay a positive one is the likelier.
     delay_s, bulk_s = delays_s(traces, frequency_hz, 0.25 if attrs["relative"] else 0.5, gate_center_s or 0.0)
     delay_s[weak | np.pad(weak[:, 1:], ((0, 0), (0, 1))) | np.pad(weak[:, :-1], ((0, 0), (1, 0)))] = np.nan
@@ -102,8 +102,8 @@ def group_delay(
     else:
         del variables["band_edge"].attrs["units"]
     if step_hz := even_step_hz(frequency_hz):
-        variables |= _response(raw[shown], step_hz, bulk_s, center_s, gate_s)
-        warnings += _rival(variables) if gate_center_s is None else []
+        variables |= response_with_gate(raw[shown], step_hz, bulk_s, center_s, gate_s)
+        warnings += rival(variables) if gate_center_s is None else []
     attrs |= {
         "component": component,
         "shown_theta_deg": field.theta_deg[shown],
@@ -196,51 +196,6 @@ def _feed_s21(measurement: xr.Dataset, given: Feeds, option: str, warnings: list
     return feed.s21 if (factor := bounce(measurement, feed)) is None else feed.s21 / factor
 
 
-def _can_gate(gate_s: float, frequency_hz: Real, source: str, warnings: list[str]) -> bool:
-    if not 0 < gate_s < 1e-3:
-        raise InputError(f'A gate cannot be {gate_s:g} s long; give its length with the unit, like "288 ps".')
-    if (step_hz := even_step_hz(frequency_hz)) is None:
-        raise InputError(
-            f"The frequencies of {source} are not evenly spaced, which a gate needs; leave out --gate."
-        )
-    if gate_s * step_hz >= 1:
-        warnings.append(
-            f"The gate is not applied: it is longer than the {1e12 / step_hz:.0f} ps that a step of "
-            f"{format_frequency(round(step_hz))} can tell apart; sweep in finer steps."
-        )
-        return False
-    if gate_s < (shortest_s := 4 / np.ptp(frequency_hz)):
-        warnings.append(
-            f"The gate is shorter than the {shortest_s * 1e12:.0f} ps that this bandwidth resolves, so it returns "
-            "little but the band's overall trend; lengthen it."
-        )
-    return True
-
-
-def _edge(gate_s: float, frequency_hz: Real, warnings: list[str]) -> Mask:
-    reach_hz = edge_hz(gate_s)
-    warnings.append(
-        f"The gate smooths detail finer than {1.3e-9 / gate_s:.3g} GHz, and within {reach_hz / 1e9:.3g} GHz of the "
-        "band edges, flagged as `band_edge`, it is less exact."
-    )
-    edge: Mask = np.minimum(frequency_hz - frequency_hz[0], frequency_hz[-1] - frequency_hz) < reach_hz
-    return edge
-
-
-def _rival(response: dict[str, Any]) -> list[str]:
-    """The direct path is taken to be the strongest, which a second one nearly as strong puts in doubt."""
-    if "gate" not in response:
-        return []
-    outside_db = np.where(response["gate"][1] > 0, -np.inf, response["impulse_db"][1])
-    if outside_db.max() < -_RIVAL_DB:
-        return []
-    return [
-        f"Outside the gate lies a path of {outside_db.max():z.1f} dB at "
-        f"{response['delay_s'][outside_db.argmax()] * 1e12:.0f} ps; "
-        "if that is the direct one, name it with --gate-center, or lengthen the gate."
-    ]
-
-
 def _spread_s(delay_s: Real, power: Real) -> Real:
     weights = np.where(np.isnan(delay_s), 0, power)
     total, known = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan), np.nan_to_num(delay_s)
@@ -248,21 +203,3 @@ def _spread_s(delay_s: Real, power: Real) -> Real:
         (weights * (known - (weights * known).sum(axis=0) / total) ** 2).sum(axis=0) / total
     )
     return spread
-
-
-def _response(
-    trace: Complex, step_hz: float, bulk_s: float, center_s: float | None, gate_s: float | None
-) -> dict[str, Any]:
-    """One period of the impulse response, from a quarter before the direct path."""
-    size, period_s = max(min(8 * trace.size, 16_384), trace.size, 256), 1 / step_hz
-    start_s = bulk_s - max(period_s / 4, 0 if center_s is None or gate_s is None else gate_s / 2)
-    delay_s = start_s + np.arange(size) * period_s / size
-    response = impulse_response(
-        trace * np.exp(2j * math.pi * np.arange(trace.size) * step_hz * start_s), size
-    )
-    level_db = decibels(np.abs(response) ** 2)
-    variables: dict[str, Any] = {"delay_s": delay_s, "impulse_db": ("delay_s", level_db - level_db.max())}
-    if center_s is not None and gate_s is not None:
-        offset_s = (delay_s - center_s + period_s / 2) % period_s - period_s / 2
-        variables["gate"] = "delay_s", gate_shape(offset_s, gate_s)
-    return variables

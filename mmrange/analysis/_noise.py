@@ -24,6 +24,8 @@ def noise_rms(measurement: xr.Dataset) -> Real | None:
     A signal fills few delays and noise fills all, so the median over delay is the noise. The weakest traces are
     used, and the band is split because a converter's noise varies across it.
     """
+    if "noise_before_gate" in measurement:  # a gate empties the delays from which it would be read
+        return measurement["noise_before_gate"].values
     frequency_hz = measurement["frequency_hz"].values
     measured = measurement.attrs["quantity"] == "transmission" or "radius_m" in measurement.attrs
     if not (

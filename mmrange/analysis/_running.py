@@ -7,6 +7,7 @@ import xarray as xr
 
 from mmrange.analysis._catalogue import (
     CORRECTIONS,
+    GATING,
     PHASE_CENTER,
     PREPARATION,
     PREPARE,
@@ -15,6 +16,7 @@ from mmrange.analysis._catalogue import (
     Parameter,
 )
 from mmrange.analysis._gain import as_gain
+from mmrange.analysis._gated_pattern import gated
 from mmrange.analysis._phase_center import at_phase_center
 from mmrange.analysis._preparation_result import preparation_result
 from mmrange.analysis._prepare import prepare
@@ -48,6 +50,8 @@ def run(analysis: Analysis, measurement: xr.Dataset, arguments: Arguments, *othe
         arguments["reference"] = prepare(arguments["reference"], **corrections)
     if scaling := _of([each for each in analysis.before if each.name in _TO_GAIN], arguments):
         measurement = as_gain(measurement, **scaling)
+    if gating := _of(GATING, arguments):
+        measurement = gated(measurement, **gating)
     if analysis is PREPARE:
         return Outcome(preparation_result(raw, measurement), measurement)
     others = tuple(

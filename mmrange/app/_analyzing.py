@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from mmrange.analysis._catalogue import COMPARE, Analysis
-from mmrange.analysis._running import run
+from mmrange.analysis._running import Outcome, run
 from mmrange.app._arguments import load_arguments
 from mmrange.app._converting import check_target, write_measurement
 from mmrange.app._output import Output, columns, fields
@@ -26,18 +26,17 @@ _ATTRIBUTES = ("quantity", "component", "co_polar", "plane", "gate_s")
 def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: Given) -> None:
     target, plot, saved = given["target"], given["plot"], given.get("save_pattern")
     _check_outputs(target, plot, saved, given["overwrite"], input_files(paths, given))
-    first = read_measurement(paths[0], options := read_options(given))
-    others = [read_measurement(path, replace(options, calibration=None)) for path in paths[1:]]
-    outcome = run(analysis, first, load_arguments(analysis.parameters, given), *others)
-    result = outcome.result
-    if analysis is COMPARE:
-        result.attrs |= {"a": paths[0].resolve().name, "b": paths[1].resolve().name}
+    if not plot and (given["plot_frequency"] or given["plot_component"]):
+        raise InputError("--plot-frequency and --plot-component choose what is drawn; give --plot too.")
+    result = (outcome := analyzed(output, analysis, paths, given)).result
+    output.step("Writing")
     output.warn(*warnings_of(result))
     if plot:
         from mmrange.app._figures import save_figure
-        from mmrange.app._result_plots import draw_result
+        from mmrange.app._result_plots import draw_result, narrowed
 
-        save_figure(draw_result(result, given["panel"] or ()), plot)
+        shown = narrowed(result, given["plot_frequency"], given["plot_component"])
+        save_figure(draw_result(shown, given["panel"] or ()), plot)
     if saved:
         changed = outcome.changed()
         output.warn(*warnings_of(changed), *write_measurement(changed, saved))
@@ -57,6 +56,18 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
     output.finish(
         _values(analysis, result), "\n\n".join(filter(None, [*tables, fields([*facts_of(result), steps])]))
     )
+
+
+def analyzed(output: Output, analysis: Analysis, paths: list[Path], given: Given) -> Outcome:
+    output.step("Reading")
+    first = read_measurement(paths[0], options := read_options(given))
+    others = [read_measurement(path, replace(options, calibration=None)) for path in paths[1:]]
+    arguments = load_arguments(analysis.parameters, given)
+    output.step("Analysing")
+    outcome = run(analysis, first, arguments, *others)
+    if analysis is COMPARE:
+        outcome.result.attrs |= {"a": paths[0].resolve().name, "b": paths[1].resolve().name}
+    return outcome
 
 
 def _check_outputs(

@@ -13,7 +13,7 @@ from mmrange.analysis._calibration_checks import check_ideals
 from mmrange.analysis._calibration_solver import solved
 from mmrange.app._info import describe_calibration
 from mmrange.app._output import Output
-from mmrange.app._session import chosen_range, open_session
+from mmrange.app._session import Opener, chosen_range
 from mmrange.data._calibration_file import (
     THRU,
     Calibration,
@@ -27,9 +27,9 @@ from mmrange.data._calibration_rules import ABOUT_CALIBRATION, Use, check_use, s
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import check_output
 from mmrange.data._kit_file import Kit, built_in_kit, load_kit, name_key
-from mmrange.data._range_file import RangeFile, load_range
+from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import Trace
-from mmrange.data._scan_file import load_scan
+from mmrange.data._scan_file import ScanFile
 from mmrange.data._standard_files import Raw, Sweeps, read_standards, sweeps_of
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._calibrating import calibration_steps, check_set_up, measure_standards
@@ -39,26 +39,25 @@ from mmrange.procedures._sweeper import same_frequencies, sweeper_for
 
 @dataclass(frozen=True)
 class Request:
-    """The command line."""
+    """What the command line or the window asks for."""
 
     kind: Kind
-    scan_path: Path | None
+    scan: ScanFile | None
     path: Path
     kit: str | None
     base_path: Path | None
     measured: Sequence[str]
     again: Sequence[str]
-    range_path: Path | None
+    range_file: RangeFile | None
     overwrite: bool
-    traffic_log: Path | None
 
     @property
     def draft_path(self) -> Path:
         return self.path.with_name(f"{self.path.name}.draft")
 
 
-def calibrate(output: Output, request: Request) -> None:
-    if (request.scan_path is None) == (not request.measured):
+def calibrate(output: Output, opener: Opener, request: Request) -> None:
+    if (request.scan is None) == (not request.measured):
         raise InputError(
             "Give either a scan file, with whose sweep to measure the standards, or --measured files."
         )
@@ -77,7 +76,7 @@ def calibrate(output: Output, request: Request) -> None:
         save_calibration(calibration, request.path)
     else:
         with _advising(request):
-            calibration = solved(_from_the_range(output, request, base))
+            calibration = solved(_from_the_range(output, opener, request, base))
             save_calibration(calibration, request.path)
         with contextlib.suppress(OSError):
             request.draft_path.unlink()
@@ -157,7 +156,7 @@ def _draft(request: Request, kit: Kit | None, base: Calibration | None, sweeps: 
 
 
 def _from_files(output: Output, request: Request, base: Calibration | None) -> Calibration:
-    kit = _kit(request, load_range(request.range_path) if request.range_path else None)
+    kit = _kit(request, request.range_file)
     wanted = _wanted(request.kind, kit)
     if request.kind == "thru" and base is None:
         wanted[THRU] = ["s21"]
@@ -171,15 +170,17 @@ def _from_files(output: Output, request: Request, base: Calibration | None) -> C
     return solved(_draft(request, kit, base, sweeps))
 
 
-def _from_the_range(output: Output, request: Request, base: Calibration | None) -> Calibration:
-    assert request.scan_path
-    scan, range_file = load_scan(request.scan_path), chosen_range(output, request.range_path)
+def _from_the_range(
+    output: Output, opener: Opener, request: Request, base: Calibration | None
+) -> Calibration:
+    assert request.scan
+    scan, range_file = request.scan, request.range_file or chosen_range(output, None)
     Extender(range_file).check_sweep(scan)
     check_set_up(request.kind, range_file)
     kit, frequency_hz = _kit(request, range_file), scan.settings.sweep.frequencies_hz()
     ideals = _ideals(kit, frequency_hz)
     output.warn(*(check_ideals(np.array(frequency_hz), ideals) if kit else []))
-    with open_session(output, range_file, request.traffic_log) as session:
+    with opener(range_file) as session:
         guard = session.connect()
         sweeper = sweeper_for(scan, guard.bench, guard.control, two_port=request.kind == "two-port")
         sweeps = _kept(output, request, kit, Sweeps(frequency_hz, {}, present_use(guard.bench, sweeper), []))

@@ -154,7 +154,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = f"{error.format_message()} See `{usage.command_path if usage else 'mmrange'} --help`."
         status = 2
     except MmrangeError as error:
-        message, status = " ".join([str(error), *getattr(error, "__notes__", [])]), error.exit_status
+        message, status = error.with_notes(), error.exit_status
     except KeyboardInterrupt:
         message, status = "Interrupted.", 130
     else:

@@ -1,5 +1,6 @@
 """The `calibrate` commands."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,11 +34,16 @@ _Again = Annotated[
 
 def _run(ctx: Context) -> None:
     from mmrange.app._calibrating import Request, calibrate
+    from mmrange.app._session import open_session
+    from mmrange.data._range_file import load_range
+    from mmrange.data._scan_file import load_scan
 
     given: dict[str, Any] = {"kind": ctx.command.name, "kit": None, "base_path": None, **ctx.params}
     del given["as_json"]
     given |= {name: Path(value) for name, value in given.items() if name.endswith(("path", "log")) and value}
-    calibrate(ctx.obj, Request(**given))
+    scan_path, range_path = given.pop("scan_path"), given.pop("range_path")
+    given |= {"scan": scan_path and load_scan(scan_path), "range_file": range_path and load_range(range_path)}
+    calibrate(ctx.obj, partial(open_session, ctx.obj, traffic_log=given.pop("traffic_log")), Request(**given))
 
 
 def _in_the_waveguide(

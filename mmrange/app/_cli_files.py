@@ -50,6 +50,8 @@ _RESULT = [
     ),
     _declared("plot", Plot),
     _text("panel", "NAME", "Draw only this part of the figure, like polar-cuts; repeat for more.", list[str]),
+    _text("plot_frequency", "F", "Draw only this frequency. The analysis still uses them all."),
+    _text("plot_component", "total|co|cross", "Draw only this level of a pattern."),
     _OVERWRITE,
 ]
 

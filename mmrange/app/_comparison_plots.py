@@ -10,7 +10,8 @@ from matplotlib.figure import FigureBase
 from mmrange.analysis._shadow import sectors_of
 from mmrange.app._cut_plots import cut_axes, cuts_height_in
 from mmrange.app._figures import COLORS, Panel, at_least, middle_frequency
-from mmrange.app._sky_plots import Sky, draw_sky, draw_surfaces
+from mmrange.app._sky import Sky
+from mmrange.app._sky_plots import draw_sky, draw_surfaces
 
 _CURVES = ("axis_db", "group_delay_s", "s11_db")
 _CUT_RANGE_DB = 60

@@ -1,5 +1,6 @@
 """The command `demo`: a horn and an open waveguide measured on the built-in range, beside the truth."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from mmrange.app._measuring import measure
 from mmrange.app._output import Output, columns
 from mmrange.app._report import analyze_all, write_report
 from mmrange.app._report_facts import against_truth
+from mmrange.app._session import open_session
 from mmrange.app._starter import horn_gain_table
 from mmrange.data._bands import BANDS
 from mmrange.data._files import check_output, make_folder, write_bytes
@@ -52,11 +54,11 @@ def run_demo(output: Output, folder: Path, overwrite: bool) -> None:
     make_folder(folder)
     for path in paths:
         check_output(path, overwrite)
-    range_file = load_range(None)
+    range_file, opener = load_range(None), partial(open_session, output)
     output.say("Measuring the reference horn on the built-in simulated range.")
-    measure(output, load_scan(STARTER_FOLDER / "scans" / "horn.toml"), range_file, horn, overwrite)
+    measure(output, opener, load_scan(STARTER_FOLDER / "scans" / "horn.toml"), range_file, horn, overwrite)
     output.say("Measuring the open waveguide.")
-    measure(output, ScanFile(_WAVEGUIDE_SCAN, "the demo's scan"), range_file, waveguide, overwrite)
+    measure(output, opener, ScanFile(_WAVEGUIDE_SCAN, "the demo's scan"), range_file, waveguide, overwrite)
     write_bytes(table, horn_gain_table())
 
     measurement, given = (
@@ -64,7 +66,7 @@ def run_demo(output: Output, folder: Path, overwrite: bool) -> None:
         {"reference": horn, "reference_gain": table, **_USUAL_ERRORS},
     )
     arguments = load_arguments(REPORT_PARAMETERS, given)
-    results, truth = analyze_all(measurement, arguments), _truth(range_file.settings, measurement)
+    results, truth = analyze_all(output, measurement, arguments), _truth(range_file.settings, measurement)
     write_report(output, measurement, arguments, results, given, report, truth)
     comparison = against_truth([result for result in results.values() if not isinstance(result, str)], truth)
     text = f"{columns(comparison)}\n\nOpen {report.resolve()} in a browser."

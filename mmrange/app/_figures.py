@@ -15,6 +15,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 
+from mmrange.analysis._catalogue import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
@@ -113,8 +114,13 @@ def level_axis(result: xr.Dataset) -> tuple[Real, str]:
     """What to subtract at each frequency, and the axis label. Only a gain means something by itself."""
     attrs = result["level_db"].attrs
     if attrs["units"] == "dBi":
-        return np.zeros(result.sizes["frequency_hz"]), f"{attrs['long_name'].capitalize()} (dBi)"
-    return result["level_db"].values.max(axis=0), "Level against the peak (dB)"
+        name = attrs["long_name"]
+        return np.zeros(result.sizes["frequency_hz"]), f"{name[:1].upper()}{name[1:]} (dBi)"
+    peak_db = result["peak_db"].fillna(0) if "peak_db" in result else result["level_db"].max("direction")
+    component = (
+        f"{COMPONENT_NAMES[result.attrs['component']]} level" if "component" in result.attrs else "Level"
+    )
+    return peak_db.values, f"{component} against the peak (dB)"
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:

@@ -3,12 +3,12 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from mmrange.app._info import describe_run
 from mmrange.app._output import Output
-from mmrange.app._progress import ProgressDisplay
-from mmrange.app._session import chosen_range, open_session
+from mmrange.app._session import Opener, chosen_range, open_session
 from mmrange.data._calibration_file import load_calibration
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import check_output
@@ -33,34 +33,33 @@ def run_scan(
     calibration: Path | None = None,
 ) -> None:
     scan, range_file = load_scan(scan_path), chosen_range(output, range_path)
-    if path.suffix.lower() in (".nc", ".html", ".csv", ".toml", ".cut", ".mmcal", ".s1p", ".s2p"):
-        raise InputError(
-            f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
-        )
     inputs = [each for each in (scan_path, range_path, calibration) if each]
-    measure(output, scan, range_file, path, overwrite, inputs, traffic_log, calibration)
+    opener = partial(open_session, output, traffic_log=traffic_log)
+    measure(output, opener, scan, range_file, path, overwrite, inputs, calibration)
     output.finish(*describe_run(output, path))
 
 
 def measure(
     output: Output,
+    opener: Opener,
     scan: ScanFile,
     range_file: RangeFile,
     path: Path,
     overwrite: bool,
     inputs: Sequence[Path] = (),
-    traffic_log: Path | None = None,
     calibration: Path | None = None,
 ) -> None:
+    if path.suffix.lower() in (".nc", ".html", ".csv", ".toml", ".cut", ".mmcal", ".s1p", ".s2p"):
+        raise InputError(
+            f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
+        )
     with _sole_writer(path):
         check_output(path, overwrite, inputs)
-        plan = make_plan(scan, range_file)
+        plan = make_plan(scan, range_file, partial(output.step, "Planning"))
         if calibration:
             plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))
-        with open_session(output, range_file, traffic_log) as session:
-            engine = Engine(
-                session.connect(scan.settings.antenna.simulate_as), ProgressDisplay(output, session)
-            )
+        with opener(range_file) as session:
+            engine = Engine(session.connect(scan.settings.antenna.simulate_as), session.on_event)
             with _advising(output, path, lambda: engine.began):
                 engine.start(plan, path)
 
@@ -68,20 +67,21 @@ def measure(
 def resume_run(
     output: Output, path: Path, range_path: Path | None, home: bool, traffic_log: Path | None
 ) -> None:
+    resume(output, partial(open_session, output, traffic_log=traffic_log), path, range_path, home)
+    output.finish(*describe_run(output, path))
+
+
+def resume(output: Output, opener: Opener, path: Path, range_path: Path | None, home: bool) -> None:
     with _sole_writer(path), RunFile(path, writable=True) as run:
         if run.points_done == run.points_planned:
             output.say(f"{path} is complete, so there is nothing to measure.")
         else:
             range_file = load_range(range_path) if range_path else _own_range(output, run)
-            with (
-                _advising(output, path, lambda: True),
-                open_session(output, range_file, traffic_log) as session,
-            ):
+            with _advising(output, path, lambda: True), opener(range_file) as session:
                 guard = session.connect(stored_scan(run).settings.antenna.simulate_as)
                 if home:
                     _home_again(output, guard, run)
-                Engine(guard, ProgressDisplay(output, session)).resume(run)
-    output.finish(*describe_run(output, path))
+                Engine(guard, session.on_event).resume(run)
 
 
 def _home_again(output: Output, guard: Guard, run: RunFile) -> None:

@@ -39,6 +39,9 @@ class Output:
         self._end_status()
         _write(sys.stderr, text)
 
+    def step(self, text: str) -> None:
+        """A stage of long work begins. The window shows it, and cancels here; a terminal has Ctrl-C."""
+
     def show(self, text: str) -> None:
         """A part of the result, as soon as it is known."""
         if not self.as_json:

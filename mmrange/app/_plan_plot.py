@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
 from mmrange.app._figures import COLORS, new_figure, sky_axes
+from mmrange.app._planning import path_of
 from mmrange.data._range_file import RangeSettings
 from mmrange.procedures._plan import Plan
 
@@ -14,18 +15,13 @@ def _on_sky(theta_deg: np.ndarray, phi_deg: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
-    waypoints = np.array(plan.waypoints)
-    # A straight move of the axes is a curve here, so draw it in steps of a degree or two.
-    along = np.concatenate(
-        [[0], np.cumsum(np.ceil(np.abs(np.diff(waypoints, axis=0)).max(axis=1, initial=0) / 2))]
-    )
-    path = [np.interp(np.arange(along[-1] + 1), along, axis) for axis in waypoints.T]
+    path = path_of(plan)
     points = np.unique([point[:2] for point in plan.points], axis=0)
     steps = np.array([(step.theta_deg, step.phi_deg) for step in plan.manual_steps])
     with new_figure(7, 7.8, simulated=False) as figure:
         axes = figure.add_subplot(projection="polar")
         assert isinstance(axes, PolarAxes)
-        for i, zone in enumerate(settings.keep_out):
+        for i, zone in enumerate(settings.zones):
             color = (COLORS[1], COLORS[3], COLORS[4])[i % 3]
             phi = np.radians(np.linspace(*zone.phi, 181))
             axes.fill_between(
@@ -34,7 +30,7 @@ def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
         axes.plot(*_on_sky(*path), color=COLORS[0], linewidth=0.5, label="Path")
         axes.plot(*_on_sky(*points.T), ".", color="black", markersize=1.5, label="Points")
         axes.plot(*_on_sky(*steps.T), "o", color=COLORS[2], markersize=8, label="Manual steps")
-        sky_axes(axes, max(95.0, np.abs(waypoints[:, 0]).max() + 5))
+        sky_axes(axes, max(95.0, np.abs(path[0]).max() + 5))
         figure.suptitle(f"{settings.name}, seen from +z")
         figure.legend(loc="outside lower center", ncols=3)
     return figure

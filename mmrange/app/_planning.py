@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mmrange.app._output import Output, fields
 from mmrange.app._session import chosen_range
 from mmrange.data._errors import InputError
-from mmrange.data._range_file import Setup
+from mmrange.data._range_file import RangeFile, Setup
 from mmrange.data._scan_file import load_scan
 from mmrange.data._units import format_duration, format_frequency, format_size
 from mmrange.procedures._plan import Plan, make_plan
@@ -25,9 +28,20 @@ def show_plan(
 
         check_figure_path(plot, overwrite)
         save_figure(draw_plan(plan, range_file.settings), plot)
+    values = {
+        "points": len(plan.points),
+        "manual_steps": len(plan.manual_steps) + plan.hand_turns,
+        "duration_s": plan.duration_s,
+        "size_bytes": plan.size_bytes,
+        "waypoints": plan.waypoints,
+    }
+    output.finish(values, f"{fields(summary_of(plan, range_file))}\n\n{fields(_timeline(plan))}".rstrip())
+
+
+def summary_of(plan: Plan, range_file: RangeFile) -> list[tuple[str, str]]:
     sweep = plan.scan.settings.sweep
     span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.start, sweep.last_hz))))
-    summary = [
+    return [
         ("Range", range_file.settings.name),
         (
             "Measures",
@@ -41,14 +55,14 @@ def show_plan(
         ("Duration", format_duration(plan.duration_s)),
         ("File size", format_size(plan.size_bytes)),
     ]
-    values = {
-        "points": len(plan.points),
-        "manual_steps": len(plan.manual_steps) + plan.hand_turns,
-        "duration_s": plan.duration_s,
-        "size_bytes": plan.size_bytes,
-        "waypoints": plan.waypoints,
-    }
-    output.finish(values, f"{fields(summary)}\n\n{fields(_timeline(plan))}".rstrip())
+
+
+def path_of(plan: Plan) -> NDArray[np.float64]:
+    """θ and φ along the way. A straight move of the axes is a curve on a map, so it comes in steps of 2° at most."""
+    waypoints = np.array(plan.waypoints)
+    steps = np.ceil(np.abs(np.diff(waypoints, axis=0)).max(axis=1, initial=0) / 2)
+    along = np.concatenate([[0], np.cumsum(steps)])
+    return np.array([np.interp(np.arange(along[-1] + 1), along, axis) for axis in waypoints.T])
 
 
 def _parameters(setup: Setup) -> str:

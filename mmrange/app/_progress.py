@@ -5,9 +5,9 @@ import sys
 import time
 
 from mmrange.app._output import Output
-from mmrange.app._session import Session
+from mmrange.app._terminal import Keyboard
 from mmrange.data._units import format_duration
-from mmrange.procedures._control import Event, Notice, Progress
+from mmrange.procedures._control import Control, Event, Notice, Progress
 
 _BAR_CELLS = 30
 _LOG_INTERVAL_S = 1.0
@@ -16,9 +16,10 @@ _LOG_INTERVAL_S = 1.0
 class ProgressDisplay:
     """One line that rewrites itself at a terminal. A log gets a line for each point, but at most one a second."""
 
-    def __init__(self, output: Output, session: Session) -> None:
+    def __init__(self, output: Output, keyboard: Keyboard, control: Control) -> None:
         self._output = output
-        self._session = session
+        self._keyboard = keyboard
+        self._control = control
         self._live = sys.stderr.isatty()
         self._shown_at = -math.inf
 
@@ -27,16 +28,16 @@ class ProgressDisplay:
             self._notice(event)
             return
         self._progress(event)
-        if self._session.keyboard.poll() is not None:
-            self._session.control.pause()
+        if self._keyboard.poll() is not None:
+            self._control.pause()
 
     def _notice(self, notice: Notice) -> None:
         if notice.kind in ("warning", "attention"):
             self._output.warn(notice.message)
         elif notice.kind == "paused":
             self._output.say("Paused. Press Enter to carry on, or Ctrl-C to stop.")
-            self._session.keyboard.next_line(self._session.control)
-            self._session.control.carry_on()
+            self._keyboard.next_line(self._control)
+            self._control.carry_on()
         else:
             self._output.say(notice.message)
 

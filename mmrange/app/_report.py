@@ -58,13 +58,17 @@ def report_file(output: Output, path: Path, given: Given) -> None:
         read_measurement(path, read_options(given)),
         load_arguments(REPORT_PARAMETERS, given),
     )
-    files = write_report(output, measurement, arguments, analyze_all(measurement, arguments), given, target)
+    results = analyze_all(output, measurement, arguments)
+    files = write_report(output, measurement, arguments, results, given, target)
     text = f"Wrote {target}" + f", and {len(files) - 1} figures into {given['figures']}" * (len(files) > 1)
     output.finish({"files": [str(file) for file in files], "simulated": is_simulated(measurement)}, text)
 
 
-def analyze_all(measurement: xr.Dataset, arguments: Mapping[str, Any]) -> Results:
-    results = {analysis: _analyze(analysis, measurement, arguments) for analysis in ANALYSES}
+def analyze_all(output: Output, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> Results:
+    results = {}
+    for analysis in ANALYSES:
+        output.step(f"Analysing: {analysis.title}")
+        results[analysis] = _analyze(analysis, measurement, arguments)
     if all(isinstance(results[analysis], str) for analysis in ANALYSES[1:]):
         raise InputError(str(results[PATTERN]))
     if "compare" in arguments:
@@ -122,12 +126,14 @@ def write_report(
             "--figure-format is for the figures saved by --figures; name a folder with that too."
         )
     saved = dict[Path, bytes]()
-    sections = [
-        _Section(analysis.name, analysis.title, absent=_without_folders(result, measurement, arguments))
-        if isinstance(result, str)
-        else _section(analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved)
-        for analysis, result in results.items()
-    ]
+    sections = []
+    for analysis, result in results.items():
+        output.step(f"Drawing: {analysis.title}")
+        sections.append(
+            _Section(analysis.name, analysis.title, absent=_without_folders(result, measurement, arguments))
+            if isinstance(result, str)
+            else _section(analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved)
+        )
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("mmrange.app"),
         autoescape=True,
@@ -149,6 +155,7 @@ def write_report(
         settings=settings_of(measurement, arguments, given),
         footer=f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC.",
     )
+    output.step("Writing")
     if saved:
         make_folder(given["figures"])
     for path in saved:
@@ -182,6 +189,7 @@ def _section(
     if analysis.name in ("prepare", "gain"):
         steps = [step for step in steps_of(result) if step.startswith("Gain") == (analysis is GAIN)]
         section.facts += steps or ["Nothing had to be done."] * (analysis is not GAIN)
+    section.facts += [step for step in steps_of(result) if step.startswith("Time gate")]
     for panel in panels_of(result, truth):
         repeated = analysis is GAIN and panel.name != "gain"  # the pattern's section shows them, in dBi too
         if not repeated and (result.sizes["frequency_hz"] != 1 or not panel.over_frequency):

@@ -11,9 +11,11 @@ from mmrange.app import _cut_plots, _sky_plots, _sweep_plots
 from mmrange.app._comparison_plots import comparison_panels
 from mmrange.app._cut_plots import cuts_height_in
 from mmrange.app._figures import WIDTH_IN, Panel, new_figure
+from mmrange.app._reading import choice
 from mmrange.app._trend_plots import trends
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import is_simulated
+from mmrange.data._measurement import at_frequencies, is_simulated, require_frequencies
+from mmrange.data._units import parse_option
 
 _LINEAR_DB = 40  # a larger axial ratio is only noise to look at
 
@@ -118,6 +120,8 @@ def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
                 partial(_sky_plots.draw_flat_maps, result=result),
             )
         )
+        caption = "Total power in dB as the radius."
+        panels.append(Panel("3d", caption, 3.8, partial(_sky_plots.draw_pattern_surface, result=result)))
         if "co_polar" in result.attrs:
             panels.append(
                 Panel(
@@ -256,6 +260,28 @@ def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Fi
         if title:
             figure.suptitle(title)
     return figure
+
+
+def narrowed(result: xr.Dataset, frequency: str | None, component: str | None) -> xr.Dataset:
+    """For a figure of one frequency, or of one level of a pattern."""
+    if frequency:
+        require_frequencies(result)
+        if not result.sizes["frequency_hz"]:
+            raise InputError("--plot-frequency: the files share no frequency; leave it out.")
+        result = at_frequencies(result, [parse_option("--plot-frequency", frequency, "Hz")])
+    if not (kind := choice("--plot-component", component, ("total", "co", "cross"))):
+        return result
+    if result.attrs["analysis"] != "pattern" or (kind != "total" and "co_polar" not in result.attrs):
+        raise InputError(
+            "--plot-component needs `analyze pattern`, and for co or cross both polarisations with phase; "
+            "leave it out."
+        )
+    if kind != "total":
+        name = result.attrs[f"{kind}_polar"]
+        result = result.assign(level_db=result[f"level_{name}_db"]).assign_attrs(component=name)
+        if "cut_total_db" in result:
+            result["cut_total_db"] = result[f"cut_{kind}_db"]
+    return result.drop_vars(["cut_co_db", "cut_cross_db"], errors="ignore")
 
 
 def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:

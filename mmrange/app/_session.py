@@ -3,20 +3,21 @@
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO, cast
 
 from mmrange.app._output import Output
+from mmrange.app._progress import ProgressDisplay
 from mmrange.app._terminal import Keyboard, TerminalOperator
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._scene_settings import Specimen
 from mmrange.data._settings import key_message
 from mmrange.drivers._bench import EMULATOR_SERIAL, Bench
-from mmrange.drivers._clock import RealClock
-from mmrange.procedures._control import Control, Operator
+from mmrange.drivers._clock import Clock, RealClock
+from mmrange.procedures._control import Control, Event, Operator
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._range_state import Memory, exclusive_range, stored_memory
 from mmrange.sim_drivers._operator import SimulatedOperator
@@ -32,7 +33,7 @@ class Session:
     operator: Operator
     memory: Memory
     control: Control
-    keyboard: Keyboard
+    on_event: Callable[[Event], None]
     stand_in: SimulatedOperator | None
 
     def connect(self, antenna: Specimen | None = None, analyzer: bool = True) -> Guard:
@@ -51,6 +52,17 @@ class Session:
                 problem = f"`{key}` is no emulator, so a person must do the manual steps; remove this key"
                 raise InputError(key_message(self.bench.range_file.source, "simulation.server_port", problem))
 
+    def report_collisions(self, earlier: int) -> None:
+        """Those of a simulated range, after the first so many."""
+        if self.stand_in and (collisions := self.stand_in.collisions()[earlier:]):
+            raise MotionFault(
+                f"In the simulation, {collisions[0]}; check the range file before you do this for real."
+            )
+
+
+Opener = Callable[[RangeFile], contextlib.AbstractContextManager[Session]]
+"""How a command gets its range: opened for it alone, or lent by the window."""
+
 
 def chosen_range(output: Output, path: Path | None) -> RangeFile:
     if path is None:
@@ -60,31 +72,47 @@ def chosen_range(output: Output, path: Path | None) -> RangeFile:
 
 @contextlib.contextmanager
 def open_session(output: Output, range_file: RangeFile, traffic_log: Path | None = None) -> Iterator[Session]:
-    """Nothing is connected yet."""
-    settings, control, keyboard = range_file.settings, Control(), Keyboard()
+    """For a command at a terminal."""
+    control, keyboard = Control(), Keyboard()
+    person, progress = TerminalOperator(output, keyboard, control), ProgressDisplay(output, keyboard, control)
+    with (
+        stopping_on_signals(control),
+        open_range(
+            range_file, control, lambda stand_in: stand_in or person, progress, traffic_log
+        ) as session,
+    ):
+        earlier = len(session.stand_in.collisions()) if session.stand_in else 0
+        yield session
+        session.report_collisions(earlier)
+
+
+@contextlib.contextmanager
+def open_range(
+    range_file: RangeFile,
+    control: Control,
+    operator_for: Callable[[SimulatedOperator | None], Operator],
+    on_event: Callable[[Event], None],
+    traffic_log: Path | None = None,
+) -> Iterator[Session]:
+    """Nothing is connected yet. `operator_for` gets the simulated operator, if the range has one."""
+    settings = range_file.settings
     with contextlib.ExitStack() as stack:
         stack.enter_context(exclusive_range(settings))
-        stack.enter_context(stopping_on_signals(control))
         log = stack.enter_context(_open_log(traffic_log)) if traffic_log else None
-        stand_in, operator = None, cast(Operator, TerminalOperator(output, keyboard, control))
+        stand_in, clock, open_link = None, cast(Clock, RealClock()), None
         if settings.in_memory:
             simulator = Simulator(range_file)
-            operator = stand_in = simulator.operator
-            bench = Bench(range_file, simulator.world.clock, operator, simulator.open_link, log)
+            stand_in, clock, open_link = simulator.operator, simulator.world.clock, simulator.open_link
         elif settings.simulation.server_port:
             remote = stack.enter_context(contextlib.closing(RemoteOperator(range_file)))
-            operator = stand_in = cast(SimulatedOperator, remote)
-            bench = Bench(range_file, RemoteClock(remote.wait, settings.simulation.pace), operator, None, log)
-        else:
-            bench = Bench(range_file, RealClock(), operator, None, log)
+            stand_in, clock = (
+                cast(SimulatedOperator, remote),
+                RemoteClock(remote.wait, settings.simulation.pace),
+            )
+        bench = Bench(range_file, clock, operator := operator_for(stand_in), open_link, log)
         stack.callback(bench.close)
         memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
-        earlier = len(stand_in.collisions()) if stand_in else 0
-        yield Session(bench, operator, memory, control, keyboard, stand_in)
-        if stand_in and (collisions := stand_in.collisions()[earlier:]):
-            raise MotionFault(
-                f"In the simulation, {collisions[0]}; check the range file before you do this for real."
-            )
+        yield Session(bench, operator, memory, control, on_event, stand_in)
 
 
 @contextlib.contextmanager

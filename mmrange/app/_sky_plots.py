@@ -17,65 +17,35 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from mmrange.analysis._catalogue import COMPONENT_NAMES
 from mmrange.analysis._field import unit_vectors
-from mmrange.analysis._grid import Grid
-from mmrange.analysis._result import Real, decibels
-from mmrange.analysis._shadow import Sector, sectors_of, shadowed
+from mmrange.analysis._result import Real
 from mmrange.app._figures import HATCH, level_axis, middle_frequency, shown_frequencies, sky_axes
-
-_MAP_RANGE_DB = (10, 40)
-_LIT_DB = 200  # below the peak; a solver's lower half may be all zeros
+from mmrange.app._sky import Sky, colour_limits, lit_reach_deg, quadrilaterals
 
 Projection = Callable[[Real, Real], tuple[Real, Real]]
 
 
-class Sky:
-    """Directions as the cells of a grid, or else as dots, so that unmeasured ones stay blank."""
-
-    def __init__(self, theta_deg: Real, phi_deg: Real, sectors: Sequence[Sector]) -> None:
-        self.theta_deg, self.phi_deg, self.sectors = theta_deg, phi_deg, sectors
-        grid = Grid(theta_deg, phi_deg) if Grid.fits(theta_deg, phi_deg) else None
-        self.grid = grid if grid and grid.shape[0] > 1 and grid.phi_joined.sum() >= 12 else None
-
-    @classmethod
-    def of(cls, result: xr.Dataset) -> "Sky":
-        return cls(result["theta_deg"].values, result["phi_deg"].values, sectors_of(result))
-
-    def cells(self, level_db: Real) -> tuple[Real, Real, Real]:
-        """Edges in θ and φ, and cells of one degree in φ from the nearest column, so that they follow their circles."""
-        grid = self.grid
-        assert grid
-        image, edges = decibels(grid.image(10 ** (level_db / 10))), np.arange(361.0)
-        middle, rings = edges[:-1] + 0.5, grid.theta_deg
-        before = np.searchsorted(grid.phi_deg, middle) - 1
-        past = (middle - grid.phi_deg[before]) % 360 > grid.phi_gaps_deg[before] / 2
-        known = grid.phi_joined[before] & ~shadowed(
-            self.sectors, *np.broadcast_arrays(rings[:, None], middle)
-        )
-        cells = np.where(known, image[:, (before + past) % grid.shape[1]], np.nan)
-        return np.concatenate([rings[:1], (rings[1:] + rings[:-1]) / 2, rings[-1:]]), edges, cells
-
-    def draw(self, axes: Axes, level_db: Real, place: Projection, reach_deg: float) -> Collection:
-        drawn: Collection
-        if self.grid:
-            theta, phi, cells = self.cells(level_db)
-            rows = int(np.searchsorted(theta, reach_deg))
-            x, y = place(*np.broadcast_arrays(np.minimum(theta[: rows + 1, None], reach_deg), phi))
-            drawn = axes.pcolormesh(x, y, cells[:rows])
-        else:
-            inside, size = self.theta_deg <= reach_deg, float(np.clip(6e4 / self.theta_deg.size, 2, 12))
-            x, y = place(self.theta_deg[inside], self.phi_deg[inside])
-            drawn = axes.scatter(x, y, c=level_db[inside], s=size, linewidths=0, clip_on=False)
-        drawn.set_rasterized(True)
-        for sector in self.sectors:
-            if sector.theta_from_deg < reach_deg:
-                start, end = sector.phi_from_deg % 360, sector.phi_from_deg % 360 + sector.width_deg
-                for span in [(start, min(end, 360)), *[(0, end - 360)] * (end > 360)]:
-                    arc, rims = (
-                        np.linspace(*span, 90),
-                        [sector.theta_from_deg, min(sector.theta_to_deg, reach_deg)],
-                    )
-                    axes.fill(*place(np.repeat(rims, 90), np.append(arc, arc[::-1])), **HATCH)
-        return drawn
+def _draw(sky: Sky, axes: Axes, level_db: Real, place: Projection, reach_deg: float) -> Collection:
+    drawn: Collection
+    if sky.grid:
+        theta, phi, cells = sky.cells(level_db)
+        rows = int(np.searchsorted(theta, reach_deg))
+        x, y = place(*np.broadcast_arrays(np.minimum(theta[: rows + 1, None], reach_deg), phi))
+        drawn = axes.pcolormesh(x, y, cells[:rows])
+    else:
+        inside, size = sky.theta_deg <= reach_deg, float(np.clip(6e4 / sky.theta_deg.size, 2, 12))
+        x, y = place(sky.theta_deg[inside], sky.phi_deg[inside])
+        drawn = axes.scatter(x, y, c=level_db[inside], s=size, linewidths=0, clip_on=False)
+    drawn.set_rasterized(True)
+    for sector in sky.sectors:
+        if sector.theta_from_deg < reach_deg:
+            start, end = sector.phi_from_deg % 360, sector.phi_from_deg % 360 + sector.width_deg
+            for span in [(start, min(end, 360)), *[(0, end - 360)] * (end > 360)]:
+                arc, rims = (
+                    np.linspace(*span, 90),
+                    [sector.theta_from_deg, min(sector.theta_to_deg, reach_deg)],
+                )
+                axes.fill(*place(np.repeat(rims, 90), np.append(arc, arc[::-1])), **HATCH)
+    return drawn
 
 
 def _from_above(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real]:
@@ -89,16 +59,6 @@ def _unrolled(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real]:
 def _direction_cosines(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real]:
     sine = np.sin(np.radians(theta_deg))
     return sine * np.cos(np.radians(phi_deg)), sine * np.sin(np.radians(phi_deg))
-
-
-def colour_limits(level_db: Real) -> tuple[float, float]:
-    top = float(np.nanmax(level_db))
-    lowest = np.percentile(level_db[level_db > top - _LIT_DB], 1)
-    return top - float(np.clip(5 * math.ceil((top - lowest) / 5), *_MAP_RANGE_DB)), top
-
-
-def _reach_deg(theta_deg: Real, level_db: Real) -> float:
-    return max(float(theta_deg[(level_db > np.nanmax(level_db) - _LIT_DB).any(axis=1)].max()), 1.0)
 
 
 class Layer(NamedTuple):
@@ -118,7 +78,7 @@ def draw_layers(
     for i, layer in enumerate(layers):
         axes = figure.add_subplot(rows, min(columns, len(layers)), i + 1, projection="polar")
         assert isinstance(axes, PolarAxes)
-        drawn = sky.draw(axes, layer.level_db, _from_above, reach_deg)
+        drawn = _draw(sky, axes, layer.level_db, _from_above, reach_deg)
         drawn.set(clim=layer.limits, cmap=layer.colors)
         sky_axes(axes, reach_deg if reach_deg < 60 or reach_deg > 90 else 90.0)
         axes.set_axisbelow(sky.grid is None)
@@ -139,7 +99,7 @@ def draw_sky(figure: FigureBase, result: xr.Dataset, level_db: Real, label: str,
     limits = colour_limits(level_db)
     layers = [Layer(title, level_db[:, i], limits, colors) for i, title in shown_frequencies(result).items()]
     layers[-1] = layers[-1]._replace(label=label)
-    draw_layers(figure, result, layers, _reach_deg(result["theta_deg"].values, level_db))
+    draw_layers(figure, result, layers, lit_reach_deg(result["theta_deg"].values, level_db))
 
 
 def draw_maps(figure: FigureBase, result: xr.Dataset) -> None:
@@ -161,16 +121,16 @@ def draw_polarization_maps(figure: FigureBase, result: xr.Dataset) -> None:
     ]
     layers[2] = layers[2]._replace(label=label)
     layers[5] = layers[5]._replace(label=label)
-    draw_layers(figure, result, layers, _reach_deg(result["theta_deg"].values, total_db))
+    draw_layers(figure, result, layers, lit_reach_deg(result["theta_deg"].values, total_db))
     figure.suptitle(title, fontsize=9.5)
 
 
 def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
     (i, title), (offset_db, label), sky = middle_frequency(result), level_axis(result), Sky.of(result)
     level_db = result["level_db"].values[:, i] - offset_db[i]
-    reach_deg, limits = _reach_deg(sky.theta_deg, level_db[:, None]), colour_limits(level_db)
+    reach_deg, limits = lit_reach_deg(sky.theta_deg, level_db[:, None]), colour_limits(level_db)
     left, right = figure.subplots(1, 2, width_ratios=(1.7, 1))
-    sky.draw(left, level_db, _unrolled, reach_deg).set_clim(limits)
+    _draw(sky, left, level_db, _unrolled, reach_deg).set_clim(limits)
     left.set(
         xlabel="φ (°)",
         ylabel="θ (°)",
@@ -179,7 +139,7 @@ def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
         xticks=range(0, 361, 45),
         title=title,
     )
-    (drawn := sky.draw(right, level_db, _direction_cosines, min(reach_deg, 90))).set_clim(limits)
+    (drawn := _draw(sky, right, level_db, _direction_cosines, min(reach_deg, 90))).set_clim(limits)
     edge = math.sin(math.radians(min(reach_deg, 90)))
     right.set(
         xlabel="u = sin θ cos φ",
@@ -194,6 +154,11 @@ def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
     figure.colorbar(drawn, ax=right, label=label, extend=_beyond(Layer("", level_db, limits)))
 
 
+def draw_pattern_surface(figure: FigureBase, result: xr.Dataset) -> None:
+    (i, title), (offset_db, label) = middle_frequency(result), level_axis(result)
+    draw_surfaces(figure, [(title, Sky.of(result), result["level_db"].values[:, i] - offset_db[i])], label)
+
+
 def draw_surfaces(figure: FigureBase, shapes: Sequence[tuple[str, Sky, Real]], label: str) -> None:
     """Each title's level in dB as a radius, on one scale."""
     floor, top = colour_limits(np.concatenate([level_db for *_, level_db in shapes]))
@@ -204,17 +169,11 @@ def draw_surfaces(figure: FigureBase, shapes: Sequence[tuple[str, Sky, Real]], l
         axes: Any = figure.add_subplot(1, len(shapes), i + 1, projection="3d")
         theta, phi = sky.theta_deg, sky.phi_deg
         if sky.grid:
-            rows = np.unique(np.linspace(0, sky.grid.shape[0] - 1, 46).round().astype(int))
-            columns = np.arange(0, 361, 5)
-            cells = sky.cells(level_db)[2]
-            level_db = np.fmax(cells[:, columns % 360], cells[:, columns - 1])[rows]
-            theta, phi = np.broadcast_arrays(sky.grid.theta_deg[rows, None], 1.0 * columns)
+            theta, phi, level_db = sky.lattice(level_db)
         radius = np.maximum(level_db - floor, 0) / (top - floor)
         x, y, z = unit_vectors(theta.ravel(), phi.ravel())[0].T.reshape(3, *theta.shape) * radius
         if sky.grid:
-            corners = np.stack([x, y, z, level_db], axis=-1)
-            quads = np.stack([corners[:-1, :-1], corners[1:, :-1], corners[1:, 1:], corners[:-1, 1:]], axis=2)
-            quads = quads[~np.isnan(quads).any(axis=(2, 3))]
+            quads = quadrilaterals(np.stack([x, y, z, level_db], axis=-1))
             tints = colors.to_rgba(quads[..., 3].mean(axis=1))
             edges = tints * (0.8, 0.8, 0.8, 1)
             axes.add_collection3d(

@@ -6,6 +6,9 @@ class MmrangeError(Exception):
 
     exit_status = 3
 
+    def with_notes(self) -> str:
+        return " ".join([str(self), *getattr(self, "__notes__", [])])
+
 
 class InputError(MmrangeError):
     """A file, option or request is refused."""

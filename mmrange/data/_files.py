@@ -2,18 +2,26 @@
 
 import codecs
 import contextlib
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mmrange.data._errors import InputError, StorageFault
+
+FILE_LOCKS = threading.Lock()
+"""On POSIX, closing a file drops every lock that the process has on it. So no thread closes one during a commit."""
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file in it.")
     try:
-        with path.open("rb") as file:
+        file = path.open("rb")
+        try:
             return file.read(count)
+        finally:
+            with FILE_LOCKS:
+                file.close()
     except FileNotFoundError:
         raise InputError(f"{path} does not exist; check the name and the folder.") from None
     except OSError as error:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._errors import InputError, StorageFault
-from mmrange.data._files import read_bytes, replacing
+from mmrange.data._files import FILE_LOCKS, read_bytes, replacing
 
 FORMAT_VERSION = 2
 SQLITE_SIGNATURE = b"SQLite format 3\0"
@@ -231,11 +231,10 @@ class RunFile:
             self._insert("segment", {"first_point": self.points_done})
 
     def log(self, kind: str, message: str) -> None:
-        with _writing(self.path):
-            self._db.execute("INSERT INTO event VALUES (NULL, ?, ?, ?)", (utc_now(), kind, message))
+        self._insert("event", {"utc": utc_now(), "kind": kind, "message": message})
 
     def _insert(self, table: str, row: Mapping[str, Any]) -> None:
-        with _writing(self.path):
+        with FILE_LOCKS, _writing(self.path):
             self._db.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
 
     def _connect(self, mode: str) -> sqlite3.Connection:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
@@ -181,6 +182,12 @@ def _sentence(source: str, error: pydantic.ValidationError) -> str:
 
 def key_message(source: str, key: str, problem: str) -> str:
     return f"{source}, key `{key}`: {problem}{'' if problem.endswith('?') else '.'}"
+
+
+def key_and_problem(message: str) -> tuple[str, str]:
+    """What `key_message` was given. The key is empty if the message names none."""
+    found = re.search(r", key `([^`]*)`: (.*)", message, re.DOTALL)
+    return (found[1], found[2]) if found else ("", message)
 
 
 _S = TypeVar("_S", bound=Settings)

@@ -1,11 +1,12 @@
 """How a user interface steers the engine, and what it hears back."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from mmrange.data._errors import Stopped
+from mmrange.data._run_file import Trace
 from mmrange.drivers._clock import Clock
 from mmrange.drivers._hand_turned import Hands
 
@@ -16,6 +17,10 @@ class Control:
     def __init__(self) -> None:
         self.stopping = threading.Event()
         self.paused = False
+        self.on_move: Callable[[dict[str, float]], None] | None = None
+        """Hears where the moving axes are. They are asked only if someone listens."""
+        self.on_sweep: Callable[[Sequence[float], Trace, Trace], None] | None = None
+        """Hears the frequencies, S21 and S11 of every sweep, as the analyser sent them."""
 
     def stop(self) -> None:
         """Halt the axes and the sweep at once. The run can be resumed later."""

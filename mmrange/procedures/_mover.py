@@ -1,7 +1,7 @@
 """Commanding axes and watching them arrive. It judges no path: only the guard may use it to move."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 from mmrange.data._errors import MotionFault
 from mmrange.drivers._axis import Axis, move_time_s
@@ -76,10 +76,10 @@ class Mover:
         with self._halting():
             self._start(motors, speed)
             self._wait_while(
-                lambda: [n for n in motors if self._axes[n].is_moving()],
+                lambda: self._moving(motors),
                 expected_s,
                 2 * expected_s + 5,
-                _POLLS_FOR_ONE if len(motors) == 1 else _POLLS_FOR_SEVERAL,
+                _POLLS_FOR_SEVERAL if len(motors) > 1 or self._control.on_move else _POLLS_FOR_ONE,
             )
             self.verified(motors)
         self._record({name: [target, target] for name, target in motors.items()})
@@ -151,6 +151,12 @@ class Mover:
         finally:
             self._locked = False
         self._control.check()
+
+    def _moving(self, names: Collection[str]) -> list[str]:
+        moving = [name for name in names if self._axes[name].is_moving()]
+        if self._control.on_move:
+            self._control.on_move(self._bench.positions(names))
+        return moving
 
     def _check_free(self) -> None:
         if self._locked:

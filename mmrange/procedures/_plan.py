@@ -1,7 +1,7 @@
 """A scan rehearsed with nothing connected: its path, manual steps, duration and file size."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -138,8 +138,8 @@ def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: st
         raise InputError(key_message(range_file.source, key, problem))
 
 
-def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
-    """Raises InputError for anything that the range cannot measure safely."""
+def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] = lambda: None) -> Plan:
+    """Raises InputError for anything that the range cannot measure safely. `check` may raise, to cancel."""
     sweep, directions = scan.settings.sweep, 2 if range_file.settings.fitted.two_port else 1
     check_fits(scan, range_file)
     size_bytes = estimate_size_bytes(scan.settings.point_count, sweep.count, 2 * directions)
@@ -154,7 +154,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile) -> Plan:
             points = [Point(repeat=repeat) for repeat in range(repeats)]
             return Plan(scan, points, (1 + repeats) * directions * sweep.duration_s, size_bytes)
         case PatternScan() as pattern:
-            return _pattern_plan(scan, pattern, range_file)
+            return _pattern_plan(scan, pattern, range_file, check)
 
 
 def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:
@@ -168,7 +168,9 @@ def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration
     return replace(plan, calibration=calibration, size_bytes=plan.size_bytes + len(calibration.text()))
 
 
-def _pattern_plan(scan: ScanFile, pattern: PatternScan, range_file: RangeFile) -> Plan:
+def _pattern_plan(
+    scan: ScanFile, pattern: PatternScan, range_file: RangeFile, check: Callable[[], None]
+) -> Plan:
     settings, sweep = range_file.settings, pattern.sweep
     router, hook_deg = Router(settings), settings.usual_hook_deg
     park = Pose(settings.park.elevation, settings.park.azimuth)
@@ -182,6 +184,7 @@ def _pattern_plan(scan: ScanFile, pattern: PatternScan, range_file: RangeFile) -
     revisits = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s)
     try:
         for index, leg in enumerate(rehearse(points, router, park, hook_deg, revisits)):
+            check()
             waypoints += leg.waypoints
             hand_turns += leg.hand_turns
             slack |= leg.slack

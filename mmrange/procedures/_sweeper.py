@@ -95,6 +95,8 @@ class Sweeper:
             raise InstrumentFault(
                 "The analyser sent the same trace again, so it has not swept; check its trigger."
             )
+        if self._control.on_sweep:
+            self._control.on_sweep(self.setup.frequency_hz, *traces[:2])
         return traces
 
     def _configure(self) -> tuple[Converter, SweepSetup, float, str | None]:

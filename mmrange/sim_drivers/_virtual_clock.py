@@ -1,24 +1,29 @@
 """The simulated range's time."""
 
 import threading
-
-from mmrange.drivers._clock import RealClock
+import time
 
 
 class VirtualClock:
-    """Waiting moves the time on at once, or at `pace` simulated seconds per real second."""
+    """Waiting moves the time on at once, or at `pace` simulated seconds per real second, which may change meanwhile."""
 
     def __init__(self, pace: float | None = None) -> None:
         self._now = 0.0
+        self._overslept_s = 0.0
         self.pace = pace
 
     def now(self) -> float:
         return self._now
 
     def wait(self, seconds: float, stop: threading.Event | None = None) -> None:
-        if self.pace is not None:
-            real = RealClock()
-            start = real.now()
-            real.wait(seconds / self.pace, stop or threading.Event())
-            seconds = min(seconds, (real.now() - start) * self.pace)
-        self._now += max(seconds, 0.0)
+        """A wait that cannot be stopped takes no real time, so that it never holds up a Stop."""
+        end = self._now + max(seconds, 0.0)
+        while stop and (pace := self.pace) and self._now < end:
+            if stop.is_set():
+                return
+            due_s, start = min((end - self._now) / pace, 0.02), time.perf_counter()
+            if due_s > self._overslept_s:  # many short sleeps would otherwise add up to far too much
+                time.sleep(due_s - self._overslept_s)
+            self._overslept_s = min(self._overslept_s + time.perf_counter() - start - due_s, 0.02)
+            self._now = end if due_s < 0.02 else self._now + due_s * pace
+        self._now = end

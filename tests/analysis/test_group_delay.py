@@ -3,7 +3,9 @@ import pytest
 import xarray as xr
 
 from mmrange.analysis import group_delay
+from mmrange.analysis._catalogue import PATTERN
 from mmrange.analysis._gate import time_gate
+from mmrange.analysis._running import run
 from mmrange.data._errors import InputError
 from tests.support.closed_forms import C, measurement, rays
 
@@ -199,3 +201,18 @@ def test_a_feed_that_is_a_square_root_or_coarsely_stepped_is_followed(known_hz, 
     result = group_delay(on_axis(WIDE, delayed(WIDE, delay_s + 20e-12)), feed=feed)
     np.testing.assert_allclose(result["group_delay_s"], 20e-12, atol=1e-15)
     assert ("between 0 and 0.9 ns" in result.attrs["warnings"]) == warned
+
+
+def test_a_time_gate_takes_an_echo_out_of_a_whole_pattern():
+    frequency_hz = np.linspace(220e9, 330e9, 221)
+    clean = measurement([0, 10, 20, 30], [0, 90, 180, 270], frequency_hz, radius_m=0.18)
+    echo = 0.1 * np.exp(-2j * np.pi * frequency_hz * (0.18 / C + 600e-12))
+    disturbed = clean.assign(s21=clean["s21"] + echo * np.abs(clean["s21"]).max().item())
+    gated = run(PATTERN, disturbed, {"time_gate_s": 288e-12}).analysed
+    error = np.abs(gated["s21"] - clean["s21"]) / np.abs(clean["s21"]).max()
+    assert error[:, 33:-33].max() < 10 ** (-55 / 20)
+    assert gated.attrs["gate_center_s"] == pytest.approx(0, abs=5e-12)
+    on_echo = run(PATTERN, disturbed, {"time_gate_s": 288e-12, "time_gate_center_s": 580e-12}).analysed
+    assert on_echo.attrs["gate_center_s"] == pytest.approx(600e-12, abs=5e-12)
+    with pytest.raises(InputError, match="give its length with --time-gate"):
+        run(PATTERN, disturbed, {"time_gate_center_s": 0.0})
