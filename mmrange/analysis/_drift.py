@@ -69,9 +69,14 @@ def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
     drift, misses = Drift(np.zeros(1), np.zeros(1, int), zero, zero, None, False), []
     # Level and phase are judged apart: a radial error scatters only the phase.
     level_scatter, phase_scatter = (_scatter(references, part) for part in (np.real, np.imag))
-    for visits in references:
-        level, miss = _trend(visits, visits.change.real, level_scatter)
-        trend = level + 1j * _trend(visits, visits.change.imag, phase_scatter)[0]
+    for visits, level_drifts, phase_drifts in zip(
+        references,
+        _drifting(references, np.real, level_scatter),
+        _drifting(references, np.imag, phase_scatter),
+        strict=True,
+    ):
+        level, miss = _trend(visits, visits.change.real, level_drifts)
+        trend = level + 1j * _trend(visits, visits.change.imag, phase_drifts)[0]
         start = drift.at(visits.time_s[:1]) - trend[0]
         if drift.segment[-1] == visits.segment[0]:
             start += _carried_back(visits._replace(change=trend), drift.time_s[-1])
@@ -125,14 +130,30 @@ def _scatter(references: list[_Visits], part: Callable[[Complex], Real]) -> floa
     return float(np.median(squares)) / _MEDIAN_SQUARE if len(squares) > 2 else 0.0
 
 
-def _trend(visits: _Visits, values: Real, scatter: float) -> tuple[Real, list[Real]]:
-    """Constant unless the visits vary by more than their scatter. Also returns by how much each misses it."""
-    about_mean, time_s = values - values.mean(axis=0), visits.time_s - visits.time_s.mean()
+def _drifting(references: list[_Visits], part: Callable[[Complex], Real], scatter: float) -> list[bool]:
+    """A drift that one reference proves is followed in all that have visits enough to smooth.
+
+    The passes walk opposite ways, so their drifts partly cancel. To correct only one of them would be worse than none.
+    """
+    proven = [each.above_noise and _varies(each.time_s, part(each.change), scatter) for each in references]
+    return [
+        own or (any(proven) and each.above_noise and each.time_s.size >= _FEWEST_TO_SMOOTH)
+        for own, each in zip(proven, references, strict=True)
+    ]
+
+
+def _varies(time_s: Real, values: Real, scatter: float) -> bool:
+    """By more than the visits' scatter."""
+    about_mean, time_s = values - values.mean(axis=0), time_s - time_s.mean()
     along_line = np.mean((time_s @ about_mean) ** 2) / max(time_s @ time_s, 1e-9)
     variance = np.mean(about_mean**2) * time_s.size / (time_s.size - 1)
-    if not visits.above_noise or (
-        along_line <= 12 * scatter and variance <= (2 + 20 / time_s.size) * scatter
-    ):
+    return bool(along_line > 12 * scatter or variance > (2 + 20 / time_s.size) * scatter)
+
+
+def _trend(visits: _Visits, values: Real, drifting: bool) -> tuple[Real, list[Real]]:
+    """Also returns by how much each visit misses it."""
+    about_mean, time_s = values - values.mean(axis=0), visits.time_s - visits.time_s.mean()
+    if not drifting:
         return values - about_mean, [about_mean]
     trend, misses = values.copy(), []
     for each in np.unique(visits.segment):

@@ -157,6 +157,18 @@ def test_the_visits_own_scatter_is_not_passed_on_to_the_points():
     assert error < 0.05  # plain interpolation would give the largest of 65 errors of 0.05 rms
 
 
+def test_a_drift_that_one_pass_proves_is_followed_in_the_other_too():
+    """The second pass drifts by 0.03 rad, which its own visits, 0.01 rad off in turns, cannot prove."""
+
+    def law(t):
+        return 1j * (
+            np.interp(t, [5, 9305, 18_905], [0, 0.3, 0.33]) + 0.01 * (t % 300 == 5) * (-1) ** (t // 300)
+        )
+
+    visits = [(t, 0, 0) for t in range(5, 9306, 300)] + [(t, 1, 0) for t in range(9305, 18_906, 300)]
+    assert drifting(law, visits)[0] < 0.01
+
+
 def test_directions_measured_at_both_signs_of_theta_are_checked_against_each_other():
     data = mounted((-25, range(-20, 21, 5), [0, 90, 180, 270]))
     assert run(PREPARE, data, {}).result["flip_error_db"].max() < -200
