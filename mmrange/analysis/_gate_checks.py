@@ -7,11 +7,12 @@ import numpy as np
 
 from mmrange.analysis._gate import edge_hz, gate_shape, impulse_response
 from mmrange.analysis._noise import even_step_hz
-from mmrange.analysis._result import Complex, Mask, Real, decibels
+from mmrange.analysis._result import FLOOR_DB, Complex, Mask, Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._units import format_frequency
 
 _RIVAL_DB = 10.0
+_EMPTY_DB = 15.0
 
 
 def can_gate(
@@ -47,11 +48,23 @@ def edge_zone(gate_s: float, frequency_hz: Real, warnings: list[str]) -> Mask:
     return edge
 
 
-def rival(response: dict[str, Any], option: str = "--gate") -> list[str]:
-    """The direct path is taken to be the strongest, which a second one nearly as strong puts in doubt."""
+def misplaced(response: dict[str, Any], center_given: bool, option: str = "--gate") -> list[str]:
+    """The direct path is taken to be the strongest, which a second one nearly as strong puts in doubt.
+
+    A gate that the user has placed may leave out a stronger path, but should hold one itself.
+    """
     if "gate" not in response:
         return []
-    outside_db = np.where(response["gate"][1] > 0, -np.inf, response["impulse_db"][1])
+    inside, level_db = response["gate"][1] > 0, response["impulse_db"][1]
+    if center_given:
+        if (held_db := level_db[inside].max(initial=FLOOR_DB)) > -_EMPTY_DB:
+            return []
+        return [
+            f"What the gate holds is {-held_db:.0f} dB below the strongest path, at "
+            f"{response['delay_s'][level_db.argmax()] * 1e12:z.0f} ps, so the figures may be those of an echo or of "
+            f"noise; check {option}-center, which counts from radius / c, or leave it out."
+        ]
+    outside_db = np.where(inside, -np.inf, level_db)
     if outside_db.max() < -_RIVAL_DB:
         return []
     return [

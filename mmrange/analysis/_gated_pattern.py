@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._gate import edge_hz, fixed_gate, time_gate
-from mmrange.analysis._gate_checks import can_gate, response_with_gate, rival
+from mmrange.analysis._gate_checks import can_gate, misplaced, response_with_gate
 from mmrange.analysis._group_delay import delays_s
 from mmrange.analysis._noise import even_step_hz, noise_rms
 from mmrange.analysis._result import Complex, Real, mean_power
@@ -39,8 +39,8 @@ def gated(
     )
     fixed = fixed_gate(raw, step_hz, time_gate_s, center_s)
     traces[usable] = np.where((mean_power(fixed) > _CLEAR_SHARE * power[usable])[:, None], about_trend, fixed)
-    if time_gate_center_s is None:
-        warnings += rival(response_with_gate(strongest, step_hz, near_s, center_s, time_gate_s), _OPTION)
+    response = response_with_gate(strongest, step_hz, near_s, center_s, time_gate_s)
+    warnings += misplaced(response, time_gate_center_s is not None, _OPTION)
     warnings.append(
         f"The gate smooths detail finer than {1.3e-9 / time_gate_s:.3g} GHz, and within "
         f"{edge_hz(time_gate_s) / 1e9:.3g} GHz of the band edges it removes echoes less well."
@@ -72,7 +72,7 @@ def _sweep(measurement: xr.Dataset) -> tuple[Complex, float]:
     if frequency_hz.size < 4 or (step_hz := even_step_hz(frequency_hz)) is None:
         raise InputError(
             f"A time gate needs four or more evenly spaced frequencies, which {source_of(measurement)} lacks; "
-            "give a sweep."
+            "give a sweep, and to draw one frequency of it use --plot-frequency, not --frequency."
         )
     return np.exp(
         -2j * np.pi * frequency_hz * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT

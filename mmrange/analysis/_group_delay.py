@@ -10,7 +10,7 @@ from mmrange.analysis._components import chosen_component
 from mmrange.analysis._feed import Feeds, bounce, feed_of
 from mmrange.analysis._field import field_of, with_direction
 from mmrange.analysis._gate import time_gate
-from mmrange.analysis._gate_checks import can_gate, edge_zone, response_with_gate, rival
+from mmrange.analysis._gate_checks import can_gate, edge_zone, misplaced, response_with_gate
 from mmrange.analysis._noise import even_step_hz, noise_rms
 from mmrange.analysis._pole import on_axis, pole_level_db
 from mmrange.analysis._prepare import prepare
@@ -103,7 +103,7 @@ def group_delay(
         del variables["band_edge"].attrs["units"]
     if step_hz := even_step_hz(frequency_hz):
         variables |= response_with_gate(raw[shown], step_hz, bulk_s, center_s, gate_s)
-        warnings += rival(variables) if gate_center_s is None else []
+        warnings += misplaced(variables, gate_center_s is not None)
     attrs |= {
         "component": component,
         "shown_theta_deg": field.theta_deg[shown],

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -188,6 +190,18 @@ def test_an_echo_stronger_than_the_direct_path_is_pointed_out_and_the_gate_can_b
     data = on_axis(WIDE, delayed(WIDE, 20e-12) + 1.3 * delayed(WIDE, 400e-12))
     assert "path of -2.3 dB at 20 ps" in group_delay(data, gate_s=288e-12).attrs["warnings"]
     assert found_ps(data, gate_s=288e-12, gate_center_s=0)[110] == pytest.approx(20, abs=0.5)
+    assert "gate holds" not in group_delay(data, gate_s=288e-12, gate_center_s=0).attrs["warnings"]
+
+
+def test_a_gate_that_is_placed_beside_the_direct_path_is_pointed_out():
+    data = on_axis(WIDE, delayed(WIDE, 400e-12) + 0.01)
+    for result in (
+        group_delay(data, gate_s=288e-12, gate_center_s=0),
+        run(PATTERN, data, {"time_gate_s": 288e-12, "time_gate_center_s": 0.0}).result,
+    ):
+        assert re.search(
+            r"holds is (39|40|41) dB below the strongest path, at (399|400) ps", result.attrs["warnings"]
+        )
 
 
 @pytest.mark.parametrize(
