@@ -159,6 +159,8 @@ def frequency_colors(result: xr.Dataset) -> dict[str, str]:
 def draw_cuts(figure: FigureBase, result: xr.Dataset, polar: bool = False) -> None:
     shown, (offset_db, label) = shown_frequencies(result), level_axis(result)
     top = float((result["level_db"].values - offset_db).max())
+    if "component" in result.attrs and (result["cut_total_db"] > FLOOR_DB).any():
+        top = float(np.nanmax(result["cut_total_db"].values - offset_db))  # its peak may lie between the cuts
     if polar:
         panels = polar_axes(figure, result, 5 * math.ceil(top / 5 - 0.01))
     else:

@@ -122,7 +122,7 @@ def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
         )
         caption = "Total power in dB as the radius."
         panels.append(Panel("3d", caption, 3.8, partial(_sky_plots.draw_pattern_surface, result=result)))
-        if "co_polar" in result.attrs:
+        if "co_polar" in result.attrs and "component" not in result.attrs:
             panels.append(
                 Panel(
                     "components",
@@ -184,7 +184,10 @@ def _phase_center(result: xr.Dataset, truth: Truth) -> list[Panel]:
 def _group_delay(result: xr.Dataset, truth: Truth) -> list[Panel]:
     caption = "The group delay with free space removed, and the impulse response."
     panels = [Panel("delay", caption, 3.2, partial(_sweep_plots.draw_delay, result=result))]
-    if _sweep_plots.planes_of(result):
+    if _sweep_plots.planes_of(result) and result.sizes["frequency_hz"] == 1:
+        draw = partial(_sweep_plots.draw_delay_cuts, result=result)
+        panels.append(Panel("cuts", "The group delay over angle.", 3.0, draw))
+    elif _sweep_plots.planes_of(result):
         caption = (
             "The group delay over angle and frequency. Blank directions are too weak, or were not measured."
         )

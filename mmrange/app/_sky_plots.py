@@ -190,4 +190,4 @@ def draw_surfaces(figure: FigureBase, shapes: Sequence[tuple[str, Sky, Real]], l
         axes.set_box_aspect((2, 2, 2 if lower else 1), zoom=1.3)
         axes.view_init(25, -55)
         axes.set_axis_off()
-    figure.colorbar(colors, ax=axes, label=label, shrink=0.7)
+    figure.colorbar(colors, ax=axes, label=label, shrink=0.7, panchor=False)

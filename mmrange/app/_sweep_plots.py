@@ -32,7 +32,8 @@ def _hatch_edges(axes: Axes, result: xr.Dataset) -> None:
             label="Edge zone",
             **HATCH,
         )
-    axes.set_xlim(frequency_ghz[0], frequency_ghz[-1])
+    if frequency_ghz.size > 1:
+        axes.set_xlim(frequency_ghz[0], frequency_ghz[-1])
 
 
 def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
@@ -44,6 +45,7 @@ def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
             result["ungated_delay_s"] * 1e12,
             color="#999999",
             linewidth=0.7,
+            marker="." if delay_ps.size == 1 else None,
             label="Without the gate",
         )
     left.plot(
@@ -116,6 +118,21 @@ def draw_delay_by_angle(figure: FigureBase, result: xr.Dataset) -> None:
             axes.axvspan(*span, **HATCH)
     panels[0].set_ylabel("Frequency (GHz)")
     figure.colorbar(drawn, ax=list(panels), label=f"{_delay_label(result)} (ps)", extend="both")
+
+
+def draw_delay_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    """At the result's only frequency."""
+    planes, delay_ps = planes_of(result), result["group_delay_s"].values[:, 0] * 1e12
+    panels = figure.subplots(1, len(planes), sharey=True, squeeze=False)[0]
+    for axes, (plane, (theta_deg, index)) in zip(panels, planes.items(), strict=True):
+        curve(axes, theta_deg, delay_ps[index], COLORS[0])
+        axes.set(title=f"φ = {plane:g}°", xlabel=f"θ (°), negative towards φ = {plane + 180:g}°")
+        for span in shadows_deg(result, plane):
+            axes.axvspan(*span, **HATCH)
+    panels[0].set_ylabel(f"{_delay_label(result)} (ps)")
+    at_least(panels[0], 2)
+    note = ", in the gate's edge zone" * bool(result["band_edge"].any())
+    legend(figure, {shown_frequencies(result)[0] + note: COLORS[0]})
 
 
 def draw_spread(figure: FigureBase, result: xr.Dataset) -> None:
@@ -205,7 +222,8 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
     x, y = result["s11_re"].values, result["s11_im"].values
     axes.plot(x, y, color=COLORS[0])
     frequency_hz = result["frequency_hz"].values
-    marked = {0: "", int(np.abs(frequency_hz - float(result["best_match_hz"])).argmin()): "best, "}
+    best = np.flatnonzero(frequency_hz == float(result["best_match_hz"]))
+    marked = {0: ""} | dict.fromkeys(best.tolist(), "best, ")
     for marker, color, (i, note) in zip(
         "oDs", COLORS[1:], (marked | {x.size - 1: marked.get(x.size - 1, "")}).items(), strict=False
     ):
@@ -224,7 +242,8 @@ def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(1.3, 1))
     interval = "± 95 %" + " at least" * ("unknown" in result[f"{name}_source"])
     if name == "gain":
-        trend(left, result, f"Realised gain, {interval}", ["realized_gain_dbi"])
+        trend(left, result, "Realised gain", ["realized_gain_dbi"])
+        left.set_title(f"The gain, {interval}")
         terms_db, title = result["gain_term_db"].values, "Gain"
     else:
         names = [str(key) for key in result.data_vars if str(key).startswith("level_expanded")]
@@ -242,5 +261,6 @@ def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     right.set(
         xlabel="Largest standard uncertainty (dB)", title=title, xlim=(0, max(1.4 * largest_db.max(), 0.01))
     )
+    right.locator_params(axis="x", nbins=5)
     right.invert_yaxis()
     right.grid(visible=False)

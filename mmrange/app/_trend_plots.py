@@ -42,6 +42,8 @@ def trend(
             axes.fill_between(
                 frequency_ghz, values - error, values + error, color=color, alpha=0.2, linewidth=0
             )
+            if frequency_ghz.size == 1:  # where a band has no width
+                axes.vlines(frequency_ghz, values - error, values + error, color=color)
         if truth is not None and name in truth:
             axes.plot(
                 frequency_ghz,
@@ -56,6 +58,9 @@ def trend(
         axes.set_ylim(0, 1.4 * axes.get_ylim()[1])
     else:
         at_least(axes, _LEAST_SPAN.get(unit, 0))
+        if len(axes.lines) > 2:  # room for the legend
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high + 0.13 * len(axes.lines) * (high - low))
     if len(axes.lines) > 1 or (label and len(names) == 1 and label != result[names[0]].attrs["long_name"]):
         axes.legend(fontsize=8)
 

@@ -9,8 +9,10 @@ import pytest
 import xarray as xr
 
 from mmrange import InputError, analysis, load
+from mmrange.app import _figures
+from mmrange.data._formats._netcdf import write_netcdf
 from tests.support import bad_range
-from tests.support.closed_forms import C, true_gain_dbi
+from tests.support.closed_forms import C, measurement, true_gain_dbi, waveguide
 from tests.support.lab import a_scan, write_range, write_scan
 
 REGIONS = [
@@ -118,6 +120,69 @@ def test_each_result_is_printed_saved_and_drawn(cli, runs, name, options, tables
         assert len(Path(f"{table}.csv").read_text("utf-8").splitlines()) > 23
 
 
+@pytest.fixture
+def drawn(cli, monkeypatch):
+    """The figure of an analysis of the closed-form waveguide, 3 mm up, whose match is best at 220 GHz."""
+    figures, frequency_hz = [], np.array([220e9, 225e9, 230e9])
+    monkeypatch.setattr(_figures, "save_figure", lambda figure, _: figures.append(figure))
+    data = measurement(range(0, 61, 10), range(0, 360, 15), frequency_hz, center_m=(0, 0, 3e-3))
+    write_netcdf(data.assign(s11=0 * data["s21"] + [0.1, 0.2, 0.3]), Path("a.nc"))
+
+    def draw(name, *options):
+        cli("analyze", name, "a.nc", "--plot", "a.png", "--plot-frequency", "230 GHz", *options)
+        return figures[-1]
+
+    return draw
+
+
+@pytest.mark.parametrize("kind", ["total", "co", "cross"])
+def test_one_level_at_one_frequency_is_drawn_against_the_peak(drawn, kind):
+    (axes,) = drawn("pattern", "--phi", "45", "--panel", "cuts", "--plot-component", kind).axes
+    (line,) = axes.lines
+    theta_deg, level_db = (values[line.get_xdata() > 0] for values in line.get_data())
+    e_theta, e_phi = (each[:, 0] for each in waveguide(theta_deg, 0 * theta_deg + 45, [230e9]))
+    power = {"co": (e_theta - e_phi) ** 2 / 2, "cross": (e_theta + e_phi) ** 2 / 2}
+    np.testing.assert_allclose(level_db, 10 * np.log10(power.get(kind, sum(power.values()))), atol=1e-4)
+    assert axes.get_ylabel().startswith({"total": "Level", "co": "Ludwig-3 x", "cross": "Ludwig-3 y"}[kind])
+
+
+def test_a_cross_polar_figure_shows_weak_cuts_and_no_other_component(drawn):
+    assert "RHCP" not in [axes.get_title() for axes in drawn("pattern", "--plot-component", "cross").axes]
+    Path("a.nc").unlink()
+    data = measurement(range(0, 61, 10), range(0, 360, 45), [230e9])
+    write_netcdf(data.assign(s21=data["s21"] + 1e-4), Path("a.nc"))
+    axes = drawn("pattern", "--plot-component", "cross", "--panel", "cuts").axes[0]
+    assert axes.get_ylim()[0] < -80 < axes.get_ylim()[1]
+
+
+def test_the_3d_panel_stands_in_the_middle_with_the_patterns_levels(drawn):
+    figure = drawn("pattern", "--panel", "3d")
+    figure.draw_without_rendering()
+    surface, bar = figure.axes
+    assert (surface.name, surface.get_title(), len(surface.collections)) == ("3d", "230 GHz", 1)
+    assert bar.get_ylim() == pytest.approx((-20, 0), abs=1e-4)
+    assert np.mean(surface.get_position().intervalx) == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_delay_at_one_frequency_is_drawn_over_angle(drawn):
+    theta_deg, delay_ps = drawn("group-delay", "--panel", "cuts").axes[0].lines[0].get_data()
+    assert theta_deg.size == 13
+    np.testing.assert_allclose(delay_ps, -3e9 / C * np.cos(np.radians(theta_deg)), atol=1e-3)
+
+
+def test_a_frequency_that_is_drawn_alone_is_not_called_the_best_match(drawn):
+    assert drawn("matching").axes[1].get_legend_handles_labels()[1] == ["230 GHz"]
+
+
+def test_the_error_at_one_frequency_is_a_bar(cli, runs, to_gain, monkeypatch):
+    figures = []
+    monkeypatch.setattr(_figures, "save_figure", lambda figure, _: figures.append(figure))
+    options = "--frequency", "250 GHz", "--term", "reference=10", "--plot", "a.png", "--panel", "gain"
+    cli("analyze", "uncertainty", runs / "waveguide.mmrun", *to_gain, *options)
+    (bar,) = figures[0].axes[0].collections[-1].get_segments()
+    assert np.ptp(bar[:, 1]) == pytest.approx(2 * 1.96 * 10, rel=0.01)
+
+
 def test_a_cable_of_unknown_delay_is_removed_by_the_reference(cli, tmp_path):
     scene = {"cable_delay": "3.21 ns", "phase_center": [0, 0, "-3 mm"], "scatterer": []}
     sweep, region = {"step": "0.5 GHz", "if_bandwidth": "100 Hz"}, [{"theta": [0, 45], "phi": 0}]
@@ -212,6 +277,11 @@ def test_the_report_has_every_section_after_its_warnings_and_saves_its_figures(c
         (["pattern", "--shadow", "150:210"], "phi=150:210"),
         (["pattern", "--shadow", "theta=50:30"], "no sector"),
         (["pattern", "--plot", "a.png", "--panel", "smith"], "polar-cuts"),
+        (["pattern", "--plot-frequency", "250 GHz"], "give --plot too"),
+        (["pattern", "--plot", "a.png", "--plot-frequency", "251 GHz"], "250 GHz is the nearest"),
+        (["pattern", "--plot", "a.png", "--plot-component", "rhcp"], "total, co, cross"),
+        (["matching", "--plot", "a.png", "--plot-component", "co"], "needs `analyze pattern`"),
+        (["pattern", "--time-gate", "100 ps", "--frequency", "250 GHz"], "use --plot-frequency"),
         (["prepare", "--move-to", "1,2,3"], "outside the sphere"),
         (["gain"], "--reference and --reference-gain"),
         (["gain", "--reference-gain", "width=4mm,height=3mm"], "lacks its length and waveguide"),
