@@ -35,6 +35,9 @@ Kind = Literal[
     "terms",
     "switch",
     "off",
+    "text",
+    "texts",
+    "file",
 ]
 
 
@@ -48,6 +51,8 @@ class Parameter:
     help: str
     choices: tuple[str, ...] = ()
     unit: str = ""
+    metavar: str = ""
+    """For text, what stands for the value in the help."""
 
     @property
     def label(self) -> str:

@@ -22,6 +22,13 @@ def is_hole(gaps_deg: Real, *, closed: bool = False) -> Mask:
     return hole
 
 
+def broken(theta_deg: Real, values: Real) -> tuple[Real, Real]:
+    """With a NaN, at which a line breaks, wherever the cut was not measured."""
+    theta_deg, values = theta_deg[~np.isnan(values)], values[~np.isnan(values)]
+    breaks = np.flatnonzero(is_hole(np.diff(theta_deg))) + 1
+    return np.insert(theta_deg, breaks, np.nan), np.insert(values, breaks, np.nan)
+
+
 def _interpolate(known: Real, wanted: Real, *, closed: bool) -> tuple[_Terms, Mask]:
     """Linear interpolation that crosses no hole.
 

@@ -37,6 +37,15 @@ class Sector(NamedTuple):
         )
         return inside
 
+    def spans_in(self, plane_deg: float) -> list[tuple[float, float]]:
+        """Of signed θ, in a cut."""
+        middle = np.array([(self.theta_from_deg + self.theta_to_deg) / 2])
+        return [
+            (sign * self.theta_from_deg, sign * self.theta_to_deg)
+            for sign, phi in ((1, plane_deg), (-1, plane_deg + 180))
+            if self.holds(middle, np.array([phi]))[0]
+        ]
+
     def __str__(self) -> str:
         return "φ = {:g}° to {:g}°, θ = {:g}° to {:g}°".format(*self)
 

@@ -26,8 +26,10 @@ _ATTRIBUTES = ("quantity", "component", "co_polar", "plane", "gate_s")
 def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: Given) -> None:
     target, plot, saved = given["target"], given["plot"], given.get("save_pattern")
     _check_outputs(target, plot, saved, given["overwrite"], input_files(paths, given))
-    if not plot and (given["plot_frequency"] or given["plot_component"]):
-        raise InputError("--plot-frequency and --plot-component choose what is drawn; give --plot too.")
+    if not plot and (given["panel"] or given["plot_frequency"] or given["plot_component"]):
+        raise InputError(
+            "--panel, --plot-frequency and --plot-component choose what is drawn; give --plot too."
+        )
     result = (outcome := analyzed(output, analysis, paths, given)).result
     output.step("Writing")
     output.warn(*warnings_of(result))

@@ -121,6 +121,24 @@ def resume(
     resume_run(ctx.obj, path, range_path, home, traffic_log)
 
 
+@app.command()
+def gui(
+    paths: Annotated[
+        list[Path] | None, argument("[FILE]...", "Runs or other files to analyse, or a scan or range file.")
+    ] = None,
+    range_path: Annotated[
+        Path | None,
+        option(
+            "--range", metavar="RANGE", help="The range file. Default: the last one, or the simulated range."
+        ),
+    ] = None,
+) -> None:
+    """Open the operator's window."""
+    from mmrange.app._window._launch import launch
+
+    launch(paths or [], range_path)
+
+
 for _command in (_cli_files.info, _cli_files.convert, _cli_files.compare, _cli_files.report):
     app.command()(_command)
 for _command in (
@@ -137,16 +155,20 @@ app.add_typer(_cli_range.probe, name="probe")
 app.add_typer(_cli_calibrate.calibrate, name="calibrate")
 
 
+def invoke(arguments: Sequence[str], output: Output) -> None:
+    command = typer.main.get_command(app)
+    with command.make_context("mmrange", list(arguments), obj=output) as context:
+        command.invoke(context)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe is otherwise in a code page without θ
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
     output = Output(as_json="--json" in arguments)
-    command = typer.main.get_command(app)
     try:
-        with command.make_context("mmrange", arguments, obj=output) as context:
-            command.invoke(context)
+        invoke(arguments, output)
     except typer.Exit as done:
         return done.exit_code
     except typer.TyperException as error:

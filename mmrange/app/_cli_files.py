@@ -9,6 +9,7 @@ import typer
 
 from mmrange.analysis._catalogue import ANALYSES, COMPARE, REPORT_PARAMETERS, Analysis, Parameter
 from mmrange.app._cli_options import STYLE, Context, File, Json, Overwrite, Plot, argument, option
+from mmrange.app._reading_options import READING
 
 analyze = typer.Typer(help="Analyse a run or a pattern file.", **STYLE)
 
@@ -28,18 +29,6 @@ def _target(metavar: str, help: str, default: Any = None) -> inspect.Parameter:
     return _declared("target", Annotated[Path, option("-o", "--output", metavar=metavar, help=help)], default)
 
 
-_READING = [
-    _text("frequency", "F", 'Like "250 GHz": selects one, or supplies it. Repeat for more.', list[str]),
-    _text("trace", "S43", "The S-parameters to read. Default: S21 and S11.", list[str]),
-    _text("column", "OURS=THEIRS", "Name a table's column, like theta_deg=Winkel or s21_db=3.", list[str]),
-    _text("frequency_unit", "GHz", "For a table that states none."),
-    _text("decimal", ".|,", "For a table in which 1,234 could be either."),
-    _text("part", "NAME", "Which sheet, request or channel to read."),
-    _text("names", "PATTERN", 'The files of a folder, like "horn_{theta}deg_{phi}_*".'),
-    _text("quantity", "gain", "What the level means, for a file that does not say."),
-    _text("calibration", "FILE.mmcal", "Correct the first file with this calibration.", Path),
-    _text("power", "W", "With --quantity: the power behind a field in volts."),
-]
 _OVERWRITE = _declared("overwrite", Overwrite, False)
 _RESULT = [
     _target("RESULT", "Save the whole result as .nc, or one table as .csv."),
@@ -71,6 +60,9 @@ def _of_analyses(parameters: Sequence[Parameter]) -> Iterator[inspect.Parameter]
             "sectors": (list[str], "SECTOR"),
             "place": (str, "X,Y,Z"),
             "terms": (list[str], "NAME=DB"),
+            "text": (str, parameter.metavar),
+            "texts": (list[str], parameter.metavar),
+            "file": (Path, parameter.metavar),
         }.get(parameter.kind, (bool, None))
         annotation: Any = Annotated[kind, option(parameter.option, metavar=metavar, help=parameter.help)]
         yield _declared(name, annotation, False if kind is bool else None)
@@ -82,7 +74,7 @@ def _reading_with(options: Iterable[inspect.Parameter]) -> Callable[[_Command], 
     def declare(command: _Command) -> _Command:
         signature, added = (
             inspect.signature(command),
-            [*options, *_READING, _declared("as_json", Json, False)],
+            [*options, *_of_analyses(READING), _declared("as_json", Json, False)],
         )
         vars(command)["__signature__"] = signature.replace(
             parameters=[*list(signature.parameters.values())[:-1], *added]

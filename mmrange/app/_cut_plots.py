@@ -1,7 +1,6 @@
 """Cuts through the axis: levels, Cartesian and polar, and the axes that all plots of cuts share."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from mmrange.analysis._catalogue import COMPONENT_NAMES
-from mmrange.analysis._grid import is_hole
+from mmrange.analysis._grid import broken, is_hole
 from mmrange.analysis._result import FLOOR_DB, Real
 from mmrange.analysis._shadow import sectors_of
 from mmrange.app._figures import (
@@ -35,13 +34,6 @@ def cuts_height_in(result: xr.Dataset, row_in: float = 3.0) -> float:
     return 0.5 + row_in * ((result.sizes["cut_phi_deg"] + 1) // 2)
 
 
-def broken(theta_deg: Real, values: Real) -> tuple[Real, Real]:
-    """With a NaN, at which a line breaks, wherever the cut was not measured."""
-    theta_deg, values = theta_deg[~np.isnan(values)], values[~np.isnan(values)]
-    breaks = np.flatnonzero(is_hole(np.diff(theta_deg))) + 1
-    return np.insert(theta_deg, breaks, np.nan), np.insert(values, breaks, np.nan)
-
-
 def curve(axes: Axes, theta_deg: Real, values: Real, color: str, style: str = "-", **look: Any) -> None:
     theta_deg, values = broken(theta_deg, values)
     look = {"linewidth": 1.4 if style == "-" else 0.9, "marker": "." if theta_deg.size < 8 else None} | look
@@ -54,14 +46,8 @@ def curve(axes: Axes, theta_deg: Real, values: Real, color: str, style: str = "-
     )
 
 
-def shadows_deg(result: xr.Dataset, plane: float) -> Iterator[tuple[float, float]]:
-    """The spans of signed θ."""
-    for sector in sectors_of(result):
-        for sign, phi in ((1, plane), (-1, plane + 180)):
-            if sector.holds(np.array([(sector.theta_from_deg + sector.theta_to_deg) / 2]), np.array([phi]))[
-                0
-            ]:
-                yield sign * sector.theta_from_deg, sign * sector.theta_to_deg
+def shadows_deg(result: xr.Dataset, plane: float) -> list[tuple[float, float]]:
+    return [span for sector in sectors_of(result) for span in sector.spans_in(plane)]
 
 
 def cut_axes(figure: FigureBase, result: xr.Dataset, label: str) -> list[Axes]:

@@ -12,8 +12,7 @@ from mmrange.app._output import Output
 from mmrange.data._errors import OperatorNeeded
 from mmrange.data._units import parse_quantity
 from mmrange.procedures._control import Control
-
-_MOST_STEPS = 20
+from mmrange.procedures._landing import MOST_STEPS
 
 if sys.platform == "win32":
     import msvcrt
@@ -133,11 +132,11 @@ class TerminalOperator:
 
     def watch_probe(self, report: str) -> int:
         question = (
-            f'{report} Enter lowers it one step, a number up to {_MOST_STEPS} that many; type "contact" '
+            f'{report} Enter lowers it one step, a number up to {MOST_STEPS} that many; type "contact" '
             f"once it touches."
         )
         while (answer := self._ask(question, "The probe must be watched as it lands").lower()) != "contact":
-            if answer in ("", *map(str, range(1, _MOST_STEPS + 1))):
+            if answer in ("", *map(str, range(1, MOST_STEPS + 1))):
                 return int(answer or 1)
         return 0
 

@@ -206,9 +206,13 @@ def validate(model: type[_S], table: Mapping[str, Any], source: str) -> _S:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path), str(path))
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}; correct that line (text, and numbers with units, need quotes)."
+            f"{source} is not valid TOML: {error}; correct that line (text, and numbers with units, need quotes)."
         ) from None

@@ -12,6 +12,9 @@ from mmrange.procedures._guard import Guard
 from mmrange.procedures._stages import lift_probe, lower_probe, move_microscope, move_stage, probe_settings
 from mmrange.procedures._sweeper import Sweeper, quick_sweep
 
+MOST_STEPS = 20
+"""That an operator may ask for at once."""
+
 
 def land_probe(guard: Guard, say: Callable[[str], None]) -> list[str]:
     """Microscope in, slow steps with live S11 until the operator sees contact, overtravel, microscope out.

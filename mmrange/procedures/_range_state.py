@@ -16,10 +16,14 @@ from mmrange.data._files import replacing
 from mmrange.data._range_file import RangeSettings
 
 
-def _state_path(identity: str, suffix: str) -> Path:
-    folder = Path(
+def state_folder() -> Path:
+    return Path(
         os.environ.get("MMRANGE_STATE_DIR") or platformdirs.user_state_dir("mmrange", appauthor=False)
     )
+
+
+def _state_path(identity: str, suffix: str) -> Path:
+    folder = state_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

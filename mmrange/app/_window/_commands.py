@@ -1,0 +1,65 @@
+"""From a form's texts to the options of a command, and to the command line that gives the same result."""
+
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mmrange.analysis._catalogue import Parameter
+from mmrange.app._window._widgets import with_unit
+
+Texts = Mapping[str, str | bool]
+"""What the user has typed or ticked, by parameter name."""
+
+_UNITS = {"m": "mm", "s": "ps", "deg": "deg"}
+_SEVERAL = ("feeds", "angles", "turns", "sectors", "terms", "texts")
+_FILES = ("measurement", "feeds", "file")
+
+
+def unit_of(parameter: Parameter) -> str:
+    """That of a bare number in its field."""
+    if parameter.name == "frequency":
+        return "GHz"
+    return {"angles": "deg", "place": "mm"}.get(parameter.kind) or _UNITS.get(parameter.unit, parameter.unit)
+
+
+def given_of(parameters: Iterable[Parameter], texts: Texts) -> dict[str, Any]:
+    """As the command line would hand them over."""
+    return {each.name: _value(each, text) for each in parameters if (text := texts.get(each.name))}
+
+
+def _value(parameter: Parameter, text: str | bool) -> Any:
+    if isinstance(text, bool):
+        return text
+    kind, unit = parameter.kind, unit_of(parameter)
+    parts = (
+        re.split("[,;]" if kind in ("angles", "place") else ";", text)
+        if kind in (*_SEVERAL, "place")
+        else [text]
+    )
+    values: list[Any] = [with_unit(part, unit) for part in parts if part.strip()]
+    if kind in _FILES:
+        values = [Path(value.strip('"')).absolute() for value in values]
+    return values if kind in _SEVERAL else ",".join(values) if kind == "place" else values[0]
+
+
+def arguments_of(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> list[str]:
+    arguments = []
+    for parameter in {each.name: each for each in parameters if each.name in given}.values():
+        value = given[parameter.name]
+        for each in value if isinstance(value, list) else [value]:
+            arguments.append(parameter.option if each is True else f"{parameter.option}={each}")
+    return arguments
+
+
+def command_line(arguments: Sequence[str]) -> str:
+    """Quoted for this system's shell, so that a file's name stays a name."""
+    if sys.platform != "win32":
+        return shlex.join(["mmrange", *arguments])
+    quoted = [
+        each if re.fullmatch(r"[\w\\/:=.-]+", each) else '"' + each.replace('"', '""') + '"'
+        for each in arguments
+    ]
+    return " ".join(["mmrange", *quoted])

@@ -1,0 +1,188 @@
+"""The window: four pages under one header, and what it takes to open and to close safely."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
+from PySide6.QtWidgets import QDialog, QMainWindow, QProgressBar, QSplitter, QStackedWidget, QTabBar
+
+from mmrange.app._window._analyse_page import AnalysePage
+from mmrange.app._window._desk import Desk
+from mmrange.app._window._dialogs import ask
+from mmrange.app._window._header import Header, SimulatedBar
+from mmrange.app._window._measure_page import MeasurePage
+from mmrange.app._window._menus import build_menus
+from mmrange.app._window._plan_page import PlanPage
+from mmrange.app._window._prompt_dialog import PromptDialog
+from mmrange.app._window._range_page import RangePage
+from mmrange.app._window._theme import apply_theme, icon
+from mmrange.app._window._widgets import button, column, holder, label
+from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._settings import read_toml
+
+_SIZE = 1366, 768
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, range_path: Path | None = None) -> None:
+        super().__init__()
+        self.desk = desk = Desk(self)
+        apply_theme(desk.preferences.get("theme", ""))
+        self._closing = False
+        self.plan_page = PlanPage(desk, lambda: self.show_page("Measure"))
+        self.range_page = RangePage(desk, lambda: self.plan_page.scan, self._calibrated)
+        self.measure_page = MeasurePage(desk, self.plan_page, lambda path: self.open_files([path]))
+        self.analyse_page = AnalysePage(desk)
+        self.pages = {
+            "Range": self.range_page,
+            "Plan": self.plan_page,
+            "Measure": self.measure_page,
+            "Analyse": self.analyse_page,
+        }
+        self.tabs, stack = QTabBar(expanding=False, drawBase=False, usesScrollButtons=False), QStackedWidget()
+        self.tabs.setObjectName("pages")
+        for number, (name, page) in enumerate(self.pages.items(), 1):
+            self.tabs.setTabToolTip(self.tabs.addTab(name), f"Ctrl+{number}")
+            stack.addWidget(page)
+        self.tabs.currentChanged.connect(stack.setCurrentIndex)
+        self.tabs.currentChanged.connect(desk.refreshed)
+        self.simulated, self.header, self.prompt = (
+            SimulatedBar(desk),
+            Header(desk, self.tabs),
+            PromptDialog(desk),
+        )
+        body = column(self.header, desk.banner, stack, spacing=5, grow=stack)
+        body.setContentsMargins(8, 4, 8, 0)
+        self.setCentralWidget(holder(column(self.simulated, body, spacing=0, grow=body)))
+        self._doing, self._analysing = label(), label()
+        self._doing.setMinimumWidth(40)
+        self._busy = QProgressBar(maximum=0)
+        self._busy.setMaximumSize(120, 12)
+        self.cancel = button("Cancel", "Give up the analysis or export", desk.analyst.cancel)
+        self.cancel.setMaximumHeight(self.fontMetrics().height() + 4)
+        self.statusBar().addPermanentWidget(self._doing, 1)
+        self.statusBar().setFixedHeight(self.fontMetrics().height() + 10)
+        for each in (self._analysing, self._busy, self.cancel):
+            self.statusBar().addPermanentWidget(each)
+        build_menus(self)
+        self.setWindowIcon(icon())
+        self.setAcceptDrops(True)
+        desk.refreshed.connect(self._refresh)
+        QGuiApplication.styleHints().colorSchemeChanged.connect(self.restyle)
+        self._restore_layout()
+        remembered = desk.preferences.get("range", "")
+        self.range_page.choice.open(range_path or (Path(remembered) if remembered else None))
+        self.measure_page.offer_unfinished(lambda: self.show_page("Measure"))
+
+    def show_page(self, name: str) -> None:
+        self.tabs.setCurrentIndex(list(self.pages).index(name))
+
+    def open_files(self, paths: Sequence[Path]) -> None:
+        """Each goes to the page that it belongs on."""
+        for path in paths:
+            if path.suffix.lower() == ".mmcal":
+                self._calibrated(path)
+            elif path.suffix.lower() == ".toml":
+                self._open_settings(path)
+        if measurements := [path for path in paths if path.suffix.lower() not in (".toml", ".mmcal")]:
+            self.show_page("Analyse")
+            self.analyse_page.open(measurements)
+
+    def restyle(self) -> None:
+        apply_theme(self.desk.preferences.get("theme", ""))
+        self.desk.restyled.emit()
+
+    def reset_layout(self) -> None:
+        for each in self._splitters():
+            each.setSizes(each.property("first sizes"))
+
+    def stop_and_close(self) -> None:
+        self._closing, self.desk.last_error = True, None
+        if self.desk.station.job:
+            self.desk.station.stop()
+        else:
+            self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if job := self.desk.station.job:
+            event.ignore()
+            kept = (
+                " Every point is kept, and the run is offered for resuming at the next start."
+                * self.measure_page.running
+            )
+            text = f"The range is at work ({job.title.lower()}). Closing halts the axes.{kept}"
+            if not self._closing:
+                ask(self, "Close mmrange", text, {"Stop and close": self.stop_and_close}, "Keep going")
+            return
+        for dialog in self.findChildren(QDialog):
+            if dialog.isVisible() and not dialog.close():  # an editor asks about its changes first
+                self._closing = False
+                event.ignore()
+                return
+        self.desk.close()
+        self.plan_page.remember()
+        splitters = {each.objectName(): each.sizes() for each in self._splitters() if all(each.sizes())}
+        self.desk.preferences.update(
+            geometry=self.saveGeometry().toHex().toStdString(),
+            page=self.tabs.currentIndex(),
+            splitters=self.desk.preferences.get("splitters", {}) | splitters,
+        )
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.open_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
+
+    def _open_settings(self, path: Path) -> None:
+        table = {}
+        with contextlib.suppress(InputError):  # the page says what is wrong, and offers to mend it
+            table = read_toml(path)
+        if "vna" in table or "axes" in table or (not table and "range" in path.stem.lower()):
+            self.show_page("Range")
+            self.range_page.choice.open(path)
+        else:
+            self.show_page("Plan")
+            self.plan_page.open(path)
+
+    def _calibrated(self, path: Path) -> None:
+        self.measure_page.calibration.enter(str(path.resolve()))
+        self.desk.banner.tell(
+            "file", "good", f"The next runs use the calibration {path}; see the Measure page."
+        )
+
+    def _splitters(self) -> list[QSplitter]:
+        return [each for each in self.findChildren(QSplitter) if each.property("first sizes")]
+
+    def _restore_layout(self) -> None:
+        preferences = self.desk.preferences
+        if not self.restoreGeometry(QByteArray.fromHex(preferences.get("geometry", "").encode())):
+            room = self.screen().availableGeometry()
+            self.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height() - 32))
+        for each in self._splitters():
+            sizes = preferences.get("splitters", dict[str, object]()).get(each.objectName())
+            if isinstance(sizes, list) and all(
+                isinstance(size, int) and 0 < size < 100_000 for size in sizes
+            ):
+                each.setSizes(sizes)
+        self.tabs.setCurrentIndex(preferences.get("page", 0) % len(self.pages))
+
+    def _refresh(self) -> None:
+        station, task, measuring = self.desk.station, self.desk.analyst.task, self.measure_page
+        doing, progress = f"{station.job.title}…" if station.job else "Ready.", measuring.progress
+        if measuring.running and progress:
+            doing = f"{progress.points_done} of {progress.points_planned} points. {measuring.state_text()}"
+        self._doing.setText("Stopping…" if station.job and station.control.stopping.is_set() else doing)
+        self._analysing.setText(": ".join(filter(None, [task.title[:50], task.output.stage])) if task else "")
+        for each in (self._busy, self.cancel):
+            each.setVisible(task is not None)
+        name = station.range_file.settings.name
+        self.setWindowTitle(f"{'SIMULATED: ' * station.simulated}{name} – mmrange")
+        if self._closing and station.job is None:
+            if isinstance(self.desk.last_error, MotionFault):  # the axes may not have stopped
+                self._closing = False
+            else:
+                self.close()

@@ -1,0 +1,345 @@
+"""The Measure page: starting, pausing and resuming a run, and watching it."""
+
+import contextlib
+import re
+import time
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from mmrange.app._measuring import measure, resume
+from mmrange.app._window._banner import Actions
+from mmrange.app._window._calibration_dialog import CALIBRATIONS
+from mmrange.app._window._desk import Desk
+from mmrange.app._window._dialogs import ask_to_replace
+from mmrange.app._window._live_run import LiveRun
+from mmrange.app._window._plan_page import PlanPage
+from mmrange.app._window._plan_view import clock_time, zones_of
+from mmrange.app._window._plots import TracePlot
+from mmrange.app._window._remedies import for_the_window
+from mmrange.app._window._sky_view import SkyView
+from mmrange.app._window._widgets import (
+    Choice,
+    Field,
+    button,
+    check_box,
+    column,
+    holder,
+    label,
+    row,
+    splitter,
+    text_box,
+)
+from mmrange.app._window._workers import Listener
+from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._run_file import RunFile
+from mmrange.data._units import format_duration, format_frequency
+from mmrange.procedures._control import Event, Notice, Progress
+
+RUNS = "Runs (*.mmrun)"
+_CATCH_UP_S = 0.2
+_NO_RUN = "The pattern fills in here as the points arrive. Press Start."
+
+
+def free_name(path: Path) -> Path:
+    """With the next number that no file has."""
+    stem, digits = re.fullmatch(r"(.*?)(\d{0,9})", path.stem, re.DOTALL).groups()  # type: ignore[union-attr]
+    number = int(digits or 1)
+    with contextlib.suppress(OSError, ValueError):
+        while path.exists():
+            number += 1
+            path = path.with_name(f"{stem if digits else stem + '-'}{number:0{len(digits)}}{path.suffix}")
+    return path
+
+
+class MeasurePage(QWidget):
+    def __init__(self, desk: Desk, plan: PlanPage, analyse: Callable[[Path], object]) -> None:
+        super().__init__()
+        self._desk, self._station, self._plan, self._analyse = desk, desk.station, plan, analyse
+        self.path: Path | None = None
+        """The run in hand, or the last one."""
+        self.running = False
+        self.progress: Progress | None = None
+        self._live: LiveRun | None = None
+        self._holding, self._caught_up_at, self._attention = False, 0.0, list[str]()
+        self._drawn: object = None
+
+        self._scan = label(bold=True, wrap=True)
+        self.target = Field(
+            "Where each point is stored as it arrives", browse=desk.browser("The run file", RUNS, mode="name")
+        )
+        self.target.line.setText(str(free_name(desk.folder / "run-001.mmrun")))
+        tip = "Stored in the run, and applied whenever it is read"
+        self.calibration = Field(tip, hint="none", browse=desk.browser("The calibration", CALIBRATIONS))
+        self._start = button("Start", "Measure the scan of the Plan page", self.start)
+        self._pause = button("Pause", "Hold once the point in hand is stored", self.toggle_pause)
+        self._resume = button("Resume", "Measure the points that this run still lacks", self.resume_last)
+        self._other = button("Resume another…", "Choose an unfinished run", self.choose_run)
+        self._home = check_box(
+            "Home first",
+            "On resuming, home the axes that have lost their position, and bring the antenna back",
+        )
+        self._look = button("Analyse this run  →", "Open the points so far on the Analyse page", self._open)
+        self._bar, self.state = QProgressBar(format="%v of %m points", textVisible=False), label(wrap=True)
+        self.frequency = Choice([], "The frequency that the map shows")
+        self.frequency.setPlaceholderText("frequency")
+        self.sky, self._trace = SkyView(desk, _NO_RUN), TracePlot(desk, "The latest sweep shows here.")
+        self.log = text_box("The run's events are listed here.")
+        files = row("Next run", self.target, "Calibration", self.calibration)
+        files.setStretch(1, 3)
+        files.setStretch(3, 2)
+        buttons = row(
+            self._start,
+            self._pause,
+            self._resume,
+            self._other,
+            self._home,
+            self._bar,
+            self._look,
+            grow=self._bar,
+        )
+        caption = label("Raw power of the polarisations so far, seen from +z, at", "hint")
+        left = holder(column(self.sky, row(caption, self.frequency, None), grow=self.sky))
+        right = splitter("measure log", {self._trace: 280, self.log: 170}, vertical=True)
+        views = splitter("measure", {left: 640, right: 700})
+        self.setLayout(column(self._scan, files, buttons, self.state, views, grow=views))
+        desk.refreshed.connect(self._refresh)
+        desk.logged.connect(self.log.appendPlainText)
+
+    def start(self) -> None:
+        scan, path = self._plan.scan, self._desk.folder / self.target.value
+        if scan is None or not self._plan.summary:
+            self._desk.fail(InputError("The scan is not ready; see the Plan page."), "run")
+            return
+        if not self.target.value or not path.name:
+            self._desk.fail(InputError("The run has no file; give it a name under “Next run”."), "run")
+            return
+        if not path.suffix.lower().lstrip(".").isalpha():
+            path = Path(f"{path}.mmrun")
+        calibration = self._desk.folder / self.calibration.value if self.calibration.value else None
+
+        def work(overwrite: bool, output: Listener) -> None:
+            range_file = self._station.present_range()
+            inputs = [each for each in (self._plan.path, range_file.path, calibration) if each]
+            measure(output, self._station.lend, scan, range_file, path, overwrite, inputs, calibration)
+
+        ask_to_replace(
+            self._desk.window,
+            path,
+            lambda: self._run(path, partial(work, True)),
+            lambda: self._run(path, partial(work, False)),
+        )
+
+    def resume_last(self) -> None:
+        if self.path:
+            self.resume(self.path)
+
+    def choose_run(self) -> None:
+        self._desk.choose("Resume a run", "open", [RUNS], lambda paths: self.resume(paths[0]))
+
+    def resume(self, path: Path) -> None:
+        home, present = self._home.isChecked(), self._station.range_file
+
+        def work(output: Listener) -> None:
+            with RunFile(path) as run:  # the range's file may have been moved since, and opened again
+                stored, name = run.info["range_path"], run.info["range"]["name"]
+                self.progress = Progress(run.points_done, run.points_planned, 0.0)
+            moved = stored and not Path(stored).is_file() and name == present.settings.name
+            resume(output, self._station.lend, path, present.path if moved else None, home)
+
+        self._run(path, work)
+
+    def toggle_pause(self) -> None:
+        control = self._station.control
+        if self.running:
+            (control.carry_on if control.paused else control.pause)()
+            self._refresh()
+
+    def offer_unfinished(self, show: Callable[[], object]) -> None:
+        """The latest run that was left unfinished."""
+        preferences = self._desk.preferences
+
+        def find(paths: list[Path], output: Listener) -> tuple[Path, int, int] | None:
+            for path in paths:
+                with contextlib.suppress(MmrangeError), RunFile(path) as run:
+                    if (done := run.points_done) < run.points_planned:
+                        return path, done, run.points_planned
+            return None
+
+        def accept(path: Path) -> None:
+            show()
+            self.resume(path)
+
+        def offer(found: tuple[Path, int, int] | None) -> None:
+            if found and self.path is None:
+                self.path, self.progress = found[0], Progress(found[1], found[2], 0.0)
+                actions: Actions = {
+                    "Resume it": partial(accept, found[0]),
+                    "Forget it": lambda: preferences.remember("unfinished", found[0], keep=False),
+                }
+                text = f"The run {found[0]} is unfinished: {found[1]} of {found[2]} points are stored."
+                self._desk.banner.tell("run", "warning", text, actions)
+
+        if paths := preferences.paths("unfinished"):
+            self._desk.planner.submit("unfinished", "", partial(find, paths), offer, self._desk.fail)
+
+    def _open(self) -> None:
+        if self.path:
+            self._analyse(self.path)
+
+    def _run(self, path: Path, work: Callable[[Listener], None]) -> None:
+        before = self.path, self.progress, self._live
+
+        def watched(output: Listener) -> None:
+            self._station.on_event = partial(self._hear, path)
+            self.progress = self._live = None
+            try:
+                work(output)
+            finally:
+                self._station.on_event = lambda event: None
+                if self._live:
+                    self._catch_up()
+                    self._live.close()
+
+        def ended(error: Exception | None) -> None:
+            self.running = self._holding = False
+            if error and self.progress is None:  # it never began
+                self.path, self.progress, self._live = before
+            if error:
+                self._desk.fail(error, "run")
+            else:
+                self._desk.log(text := f"The run {path} is complete.")
+                self._desk.banner.tell("run", "good", text, {"Analyse it": partial(self._analyse, path)})
+            if (
+                self.path == path
+                and self.progress
+                and self.progress.points_done == self.progress.points_planned
+            ):
+                self._desk.preferences.remember("unfinished", path, keep=False)
+            self._desk.alert()
+
+        if self._desk.work("Measuring", watched, lambda _: ended(None), ended):
+            self.path, self.running, self._attention = path, True, []
+            self._desk.banner.dismiss("run")
+            self._refresh()
+
+    # On the instruments' thread.
+
+    def _hear(self, path: Path, event: Event) -> None:
+        if isinstance(event, Progress):
+            self.progress = event
+            if time.monotonic() - self._caught_up_at > _CATCH_UP_S:
+                self._catch_up()
+            return
+        if event.kind in ("start", "resume"):
+            self._desk.post(partial(self._began, path))
+            with contextlib.suppress(Exception):  # nothing about a picture may end a run
+                self._live = live = LiveRun(path)
+                self.progress = Progress(*live.counts, 0.0)
+                self._desk.post(partial(self._show_run, live))
+        self._catch_up()
+        self._desk.post(partial(self._notice, event))
+
+    def _catch_up(self) -> None:
+        with contextlib.suppress(Exception):
+            if self._live:
+                self._live.catch_up()
+        self._caught_up_at = time.monotonic()
+
+    # On the window's again.
+
+    def _began(self, path: Path) -> None:
+        for key in ("unfinished", "recent"):
+            self._desk.preferences.remember(key, path)
+        self._desk.preferences.update(folder=str(path.parent))
+        if self._desk.folder / self.target.value in (path, path.with_suffix("")):
+            self.target.line.setText(str(free_name(path)))
+
+    def _show_run(self, live: LiveRun) -> None:
+        self.log.clear()
+        for utc, _, message in live.history[-200:-1]:
+            when = datetime.fromisoformat(utc).astimezone()
+            self.log.appendPlainText(f"{when:%Y-%m-%d %H:%M:%S}  {for_the_window(message)}")
+        self.frequency.offer((format_frequency(hz), hz) for hz in live.frequency_hz.tolist())
+        self.frequency.setCurrentIndex(live.frequency_hz.size // 2)
+
+    def _notice(self, notice: Notice) -> None:
+        self._holding = {"paused": True, "continued": False}.get(notice.kind, self._holding)
+        urgent = notice.kind in ("warning", "attention")
+        self._desk.log("Warning: " * urgent + notice.message)
+        if urgent and notice.message not in self._attention:
+            self._attention = [*self._attention[-2:], notice.message]
+            self._desk.banner.tell("range", "warning", for_the_window(" ".join(self._attention)))
+
+    def state_text(self) -> str:
+        progress, name = self.progress, self.path.name if self.path else ""
+        if progress is None:
+            return "Starting…" if self.running else "No run has been started."
+        done, planned, left_s = progress.points_done, progress.points_planned, progress.seconds_left
+        if not self.running:
+            return (
+                f"{name} is complete."
+                if done == planned
+                else f"{name} has stopped at {done} of {planned} points."
+            )
+        if self._station.conversation.question:
+            return f"{name}: waiting for you."
+        if self._station.control.paused:
+            return f"{name}: paused." if self._holding else f"{name}: pausing after the point in hand…"
+        text, pace, live = f"{name}: {format_duration(left_s)} left", self._station.pace, self._live
+        if pace != 1:
+            text += " in the range's time"
+        if pace:
+            text += f", so it ends at {clock_time(left_s / pace)}"
+        if pace and live and (ahead := live.remountings[live.remountings >= done]).size:
+            due_s = left_s * (ahead[0] - done) / max(planned - done, 1)
+            text += f". You are next needed at about {clock_time(due_s / pace)}"
+        return f"{text}."
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        station, progress, idle = self._station, self.progress, self._station.job is None
+        waiting = (
+            "The scan is being planned…"
+            if self._plan.rehearsing
+            else "The scan has an error; see the Plan page."
+        )
+        self._scan.setText(self._plan.summary or waiting)
+        self._start.setEnabled(idle and bool(self._plan.summary))
+        self._pause.setEnabled(self.running)
+        self._pause.setText("Carry on" if self.running and station.control.paused else "Pause")
+        self._resume.setEnabled(
+            idle and progress is not None and progress.points_done < progress.points_planned
+        )
+        self._other.setEnabled(idle)
+        self._look.setEnabled(bool(progress and progress.points_done))
+        self._bar.setTextVisible(progress is not None)
+        self._bar.setMaximum(progress.points_planned if progress else 1)
+        self._bar.setValue(progress.points_done if progress else 0)
+        self.state.setText(self.state_text())
+        self._trace.show_sweep(station.swept)
+        self._draw(self._live)
+
+    def _draw(self, live: LiveRun | None) -> None:
+        self.frequency.setEnabled(bool(live and live.raster))
+        if live is None or live.raster is None:
+            self.sky.set_hint("This scan moves nothing, so it has no pattern." if live else _NO_RUN)
+            return
+        index = int(np.clip(self.frequency.currentIndex(), 0, live.frequency_hz.size - 1))
+        if (wanted := (live, live.points_read, index)) != self._drawn:
+            self._drawn, level_db = wanted, live.level_db(index)
+            top = float(np.ceil(np.nanmax(level_db))) if live.points_read else 0.0
+            self.sky.simulated = live.simulated
+            self.sky.lay_out("above", live.raster.reach_deg, zones_of(self._station.range_file))
+            self.sky.show_level(live.raster, level_db, (top - 30, top), "|S21| (dB)")
+        status = self._station.status
+        theta, phi = (status.positions.get(axis) if status else None for axis in ("elevation", "azimuth"))
+        known = (
+            self.running and status and status.hook_deg is not None and theta is not None and phi is not None
+        )
+        self.sky.mark((theta + status.hook_deg, phi) if known else None)  # type: ignore[operator, union-attr, arg-type]

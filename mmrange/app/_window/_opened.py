@@ -1,0 +1,73 @@
+"""A file on the Analyse page with its own options, and the commands that those options stand for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mmrange.analysis._catalogue import COMPARE, PATTERN, REPORT_PARAMETERS, TO_GAIN, Analysis, Parameter
+from mmrange.app._reading_options import READING
+from mmrange.app._window._commands import arguments_of, given_of
+from mmrange.app._window._scene import Scene
+from mmrange.data._errors import InputError
+from mmrange.data._units import format_frequency
+
+if TYPE_CHECKING:
+    from mmrange.app._window._viewed import Viewed
+
+OTHER = next(each for each in REPORT_PARAMETERS if each.name == "compare")
+_PANELS = {"Cuts": "cuts", "Polar": "polar-cuts", "Time gate": "cuts", "3D": "3d"}
+
+
+@dataclass(eq=False)
+class Opened:
+    path: Path
+    colour: str
+    texts: dict[str, str | bool] = field(default_factory=dict)
+    data: "Viewed | None" = None
+    problem: str = ""
+    loaded_with: object = None
+
+    def given(self, parameters: Sequence[Parameter]) -> dict[str, Any]:
+        return given_of([*parameters, *READING], self.texts)
+
+    def view_parameters(self) -> list[Parameter]:
+        """The views choose plane and component themselves. A reference without its gain is there for the delay."""
+        unused = [
+            "cuts_phi_deg",
+            "co_polar",
+            *[each.name for each in TO_GAIN if not self.texts.get("reference_gain")],
+        ]
+        return [each for each in PATTERN.parameters if each.name not in unused]
+
+    def paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
+        if analysis is not COMPARE:
+            return [self.path]
+        if other := self.given([OTHER]).get(OTHER.name) or next((each.path for each in overlays), None):
+            return [self.path, other]
+        raise InputError("A comparison needs a second file; tick one in the list, or give it as --compare.")
+
+    def command(self, words: Sequence[object], parameters: Sequence[Parameter]) -> list[str]:
+        return [*map(str, words), *arguments_of([*parameters, *READING], self.given(parameters))]
+
+    def analysis_command(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[str]:
+        words = ["compare"] if analysis is COMPARE else ["analyze", analysis.name]
+        return self.command([*words, *self.paths(analysis, overlays)], analysis.parameters)
+
+    def view_command(self, scene: Scene, tab: str) -> list[str]:
+        """With --plot it draws the view's figure, for this file alone."""
+        if scene.data.pattern is None or (tab == "Sweep" and "axis_db" not in scene.data.curves):
+            return self.command(["analyze", "matching", self.path], [])
+        command = self.command(["analyze", "pattern", self.path], self.view_parameters())
+        if tab == "Sweep":
+            return [*command, "--panel=figures"]
+        if tab not in ("Map", "3D") and scene.phi_deg is not None:
+            command.append(f"--phi={scene.phi_deg:.12g}")
+        if scene.component == "total" or "co_polar" not in scene.data.pattern.result.attrs:
+            command.append("--plot-component=total")
+        else:
+            command += [f"--co-polar={scene.component}", "--plot-component=co"]
+        if (hz := scene.data.frequency_hz[scene.index]) > 0:
+            command.append(f"--plot-frequency={format_frequency(hz)}")
+        flat = scene.projection != "above" and scene.data.pattern.sky.grid
+        return [*command, f"--panel={_PANELS.get(tab, 'flat-maps' if flat else 'maps')}"]

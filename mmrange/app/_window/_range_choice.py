@@ -1,0 +1,163 @@
+"""Which range the window works: its file, its set-up, and the connection to it."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtWidgets import QGroupBox
+
+from mmrange.app._window._desk import Desk
+from mmrange.app._window._dialogs import ask
+from mmrange.app._window._toml_changes import with_changes
+from mmrange.app._window._toml_editor import TomlEditor
+from mmrange.app._window._widgets import Choice, button, column, label, row, tooltip
+from mmrange.app._window._workers import Listener
+from mmrange.data._errors import InputError, InstrumentFault
+from mmrange.data._files import read_text, write_bytes
+from mmrange.data._range_file import BUILT_IN_RANGE, RangeFile, load_range
+from mmrange.data._settings import parse_toml
+from mmrange.procedures._check import check_range
+
+
+class RangeChoice(QGroupBox):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__("Range")
+        self._desk, self._station = desk, desk.station
+        self._name, self._path = label(bold=True, wrap=True), label(tone="hint", wrap=True)
+        self._setup = Choice(
+            [], "What is fitted to the range now. This is written to the range file.", self._fit
+        )
+        self._connect = button(
+            "Connect", "Connect to the instruments, or let go of them. Nothing moves.", self.toggle
+        )
+        self._buttons = [
+            button("Open…", "Choose a range file", self.choose),
+            button("Edit…", "Edit the range file: instruments, axes and keep-out zones", self.edit),
+            button("New…", "Write a commented range file, example scans and kits into a folder", self.new),
+            button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
+            button("Check", "Identify and test every instrument. Nothing moves.", self.check),
+        ]
+        files, actions = (
+            row(*self._buttons[:4], None),
+            row("Set-up", self._setup, None, self._connect, self._buttons[4]),
+        )
+        self.setLayout(column(self._name, self._path, files, actions, spacing=4, margin=7))
+
+    def show_range(self, range_file: RangeFile) -> None:
+        settings, path = range_file.settings, str(range_file.path or range_file.source.capitalize())
+        self._name.setText(settings.name)
+        self._path.setText(path if len(path) < 75 else f"…{path[-70:]}")
+        self._path.setToolTip(tooltip(path))
+        self._setup.offer([("none", None), *((name, name) for name in settings.setups)])
+        self._setup.choose(settings.setup)
+
+    def refresh(self) -> None:
+        self._connect.setText("Disconnect" if self._station.status else "Connect")
+        for each in (*self._buttons, self._connect, self._setup):
+            each.setEnabled(self._station.job is None)
+
+    def choose(self) -> None:
+        self._desk.choose(
+            "Open a range file", "open", ["Range files (*.toml)"], lambda paths: self.open(paths[0])
+        )
+
+    def open(self, path: Path | None) -> None:
+        def failed(error: Exception) -> None:
+            mend = {"Edit the file…": partial(self._edit, path)} if path and path.is_file() else {}
+            self._desk.fail(error, "range", mend)
+
+        def opened(_: None) -> None:
+            self._desk.preferences.update(range=str(path.resolve()) if path else "")
+            if path:
+                self._desk.preferences.remember("recent", path)
+
+        self._desk.work("Opening the range", lambda output: self._use(load_range(path)), opened, failed)
+
+    def new(self) -> None:
+        def write(folder: Path, output: Listener) -> Path:
+            from mmrange.app._starter import write_starter
+
+            write_starter(Listener(output.cancelled), folder, overwrite=False)
+            self._use(load_range(folder / "range.toml"))
+            return folder / "range.toml"
+
+        def written(path: Path) -> None:
+            self._desk.preferences.update(range=str(path), folder=str(path.parent))
+            self._edit(path)
+
+        self._desk.choose(
+            "A folder for the new range's files",
+            "folder",
+            [],
+            lambda paths: self._desk.work("Writing the range file", partial(write, paths[0]), written),
+        )
+
+    def edit(self) -> None:
+        if path := self._station.range_file.path:
+            self._edit(path)
+        else:
+            text = "This range has no file of its own. A new range file begins as a copy of the built-in one."
+            ask(self._desk.window, "Edit the range", text, {"New…": self.new})
+
+    def toggle(self) -> None:
+        station = self._station
+        if station.status:
+            self._desk.work("Disconnecting", lambda output: station.switch(station.range_file))
+        else:
+            self._desk.work(
+                "Connecting", lambda output: station.connect(), lambda _: self._desk.log("Connected.")
+            )
+
+    def check(self) -> None:
+        def work(output: Listener) -> None:
+            with self._station.lend(self._station.present_range()) as session:
+                failures = []
+                for finding in check_range(session.bench, session.memory, session.control):
+                    output.say(f"{finding.status}: {finding.key}: {finding.message}")
+                    output.warn(
+                        *[f"{finding.key}: {finding.message}"] * (finding.status == "warning"), quietly=True
+                    )
+                    failures += [finding.message] * (finding.status == "failed")
+            if failures:
+                raise InstrumentFault(" ".join(failures))
+
+        def passed(_: None) -> None:
+            if not self._desk.banner.has("range"):
+                self._desk.banner.tell("range", "good", "The range passes its check, and nothing has moved.")
+
+        self._desk.work("Checking", work, passed)
+
+    def _use(self, range_file: RangeFile) -> None:
+        """Only a simulator in memory is connected unasked."""
+        self._station.switch(range_file)
+        if range_file.settings.in_memory:
+            self._station.connect()
+
+    def _edit(self, path: Path) -> None:
+        try:
+            TomlEditor(self._desk, path, RangeFile, self._saved)
+        except InputError as error:
+            self._desk.fail(error, "range")
+
+    def _saved(self, path: Path) -> None:
+        if self._station.job:
+            self._desk.banner.tell(
+                "range", "note", f"{path} is saved. The work in hand goes on with the old settings."
+            )
+        else:
+            self.open(path)
+
+    def _fit(self) -> None:
+        setup, old = self._setup.value, self._station.range_file
+
+        def work(output: Listener) -> None:
+            text = read_text(old.path or BUILT_IN_RANGE)
+            table = parse_toml(text, old.source)
+            changed = {key: value for key, value in (table | {"setup": setup}).items() if value is not None}
+            fitted = RangeFile(changed, old.source, old.path)
+            if old.path:
+                write_bytes(old.path, with_changes(text, table, changed).encode())
+            self._use(fitted)
+
+        self._setup.choose(old.settings.setup)  # until it holds
+        if setup != old.settings.setup:
+            self._desk.work("Changing the set-up", work)

@@ -1,0 +1,259 @@
+"""Small parts that every page uses. Text from users and files is never taken as markup."""
+
+import html
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QCheckBox,
+    QComboBox,
+    QFormLayout,
+    QFrame,
+    QGroupBox,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QLineEdit,
+    QPlainTextEdit,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QSplitter,
+    QVBoxLayout,
+    QWidget,
+)
+
+Part = QWidget | QLayout | str | None
+"""Text becomes a label, and None takes up the spare room."""
+
+_BARE = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def with_unit(text: str, unit: str) -> str:
+    """In the window, a bare number is in the unit that stands beside its field."""
+    return f"{text.strip()} {unit}" if unit and _BARE.fullmatch(text.strip()) else text.strip()
+
+
+def tooltip(text: str) -> str:
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def set_tone(widget: QWidget, tone: str) -> None:
+    if (widget.property("tone") or "") != tone:
+        widget.setProperty("tone", tone)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+        if isinstance(widget, QLabel):
+            widget.setFrameStyle(widget.frameStyle())  # takes up the new padding
+
+
+def label(text: str = "", tone: str = "", wrap: bool = False, bold: bool = False) -> QLabel:
+    made = QLabel()
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setText(text)
+    made.setProperty("tone", tone)
+    if wrap:  # a long path must not widen the window
+        made.setWordWrap(True)
+        made.setMinimumWidth(40)
+        made.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    if bold:
+        (font := made.font()).setBold(True)
+        made.setFont(font)
+    return made
+
+
+def show_text(target: QLabel, text: str) -> None:
+    """Hidden while it is empty."""
+    target.setText(text)
+    target.setHidden(not text)
+
+
+def button(text: str, tip: str, action: Callable[[], object]) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tooltip(tip))
+    made.setAutoDefault(False)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def check_box(text: str, tip: str, action: Callable[[], object] = lambda: None) -> QCheckBox:
+    made = QCheckBox(text)
+    made.setToolTip(tooltip(tip))
+    made.clicked.connect(lambda: action())
+    return made
+
+
+class Choice(QComboBox):
+    """Values with their names. `action` hears only the user's choices, and scrolling past changes nothing."""
+
+    def __init__(
+        self, options: Iterable[tuple[str, object]], tip: str, action: Callable[[], object] = lambda: None
+    ) -> None:
+        super().__init__()
+        self._values: list[object] = []
+        self.setToolTip(tooltip(tip))
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.setMaxVisibleItems(20)
+        self.offer(options)
+        self.activated.connect(lambda _: action())
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self.currentIndex() >= 0 else None
+
+    def choose(self, value: object) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
+
+    def offer(self, options: Iterable[tuple[str, object]]) -> None:
+        """The choice stays if it is still there."""
+        before, listed = self.value, list(options)
+        self.clear()
+        self._values = [value for _, value in listed]
+        self.addItems([name for name, _ in listed])
+        self.choose(before)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+
+class Field(QWidget):
+    """A line of text with its unit, and perhaps a button that browses for it."""
+
+    edited = Signal()
+    finished = Signal()
+
+    def __init__(
+        self,
+        tip: str,
+        unit: str = "",
+        hint: str = "",
+        browse: Callable[["Field"], object] | None = None,
+        text: str = "",
+    ) -> None:
+        super().__init__()
+        self.unit, self.line = unit, QLineEdit(text)
+        self.line.setPlaceholderText(hint)
+        self.line.setToolTip(tooltip(tip))
+        self.line.setAccessibleDescription(tip)
+        self.line.setMinimumWidth(44)
+        self.line.textEdited.connect(self.edited)
+        self.line.editingFinished.connect(self.finished)
+        parts: list[Part] = [self.line, *[unit] * bool(unit)]
+        if browse:
+            parts.append(dots := button("…", "Choose a file", lambda: browse(self)))
+            dots.setFixedWidth(30)
+        self.setLayout(row(*parts, spacing=3))
+        self.setFocusProxy(self.line)
+
+    @property
+    def value(self) -> str:
+        return with_unit(self.line.text(), self.unit)
+
+    def enter(self, text: str) -> None:
+        """As if it were typed."""
+        self.line.setText(text)
+        self.edited.emit()
+        self.finished.emit()
+
+
+class Problems:
+    """The one message of a form, shown under the field that it concerns."""
+
+    def __init__(self) -> None:
+        self._shown: tuple[QLabel, list[QLineEdit]] | None = None
+
+    @staticmethod
+    def place() -> QLabel:
+        (made := label(tone="error", wrap=True)).hide()
+        return made
+
+    def show(self, place: QLabel, text: str, *fields: QWidget) -> None:
+        self.clear()
+        self._shown = place, [line for field in fields for line in field.findChildren(QLineEdit)]
+        show_text(place, text)
+        for line in self._shown[1]:
+            set_tone(line, "error")
+
+    def clear(self) -> None:
+        if self._shown:
+            show_text(self._shown[0], "")
+            for line in self._shown[1]:
+                set_tone(line, "")
+        self._shown = None
+
+
+def _filled(layout: QBoxLayout, parts: Iterable[Part], spacing: int, margin: int, grow: Part) -> QBoxLayout:
+    layout.setSpacing(spacing)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    for part in parts:
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QLayout):
+            layout.addLayout(part, part is grow)
+        else:
+            layout.addWidget(label(part) if isinstance(part, str) else part, part is grow)
+    return layout
+
+
+def row(*parts: Part, spacing: int = 6, margin: int = 0, grow: Part = None) -> QBoxLayout:
+    return _filled(QHBoxLayout(), parts, spacing, margin, grow)
+
+
+def column(*parts: Part, spacing: int = 6, margin: int = 0, grow: Part = None) -> QBoxLayout:
+    return _filled(QVBoxLayout(), parts, spacing, margin, grow)
+
+
+def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
+    made = QFormLayout()
+    made.setContentsMargins(0, 0, 0, 0)
+    made.setVerticalSpacing(4)
+    made.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for name, part in rows:
+        made.addRow(label(name), part)
+    return made
+
+
+def holder(layout: QLayout) -> QWidget:
+    (made := QWidget()).setLayout(layout)
+    return made
+
+
+def group(title: str, layout: QLayout) -> QGroupBox:
+    layout.setContentsMargins(8, 6, 8, 6)
+    (made := QGroupBox(title)).setLayout(layout)
+    return made
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    made = QScrollArea()
+    made.setWidgetResizable(True)
+    made.setFrameShape(QFrame.Shape.NoFrame)
+    made.setWidget(content)
+    return made
+
+
+def splitter(name: str, parts: dict[QWidget, int], vertical: bool = False) -> QSplitter:
+    """The window remembers it by its name. The first sizes are in pixels, and the largest part takes what is spare."""
+    made = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
+    made.setObjectName(name)
+    made.setChildrenCollapsible(False)
+    made.setHandleWidth(6)
+    for i, (part, size) in enumerate(parts.items()):
+        made.addWidget(part)
+        made.setStretchFactor(i, size == max(parts.values()))
+    made.setSizes(sizes := list(parts.values()))
+    made.setProperty("first sizes", sizes)
+    return made
+
+
+def text_box(hint: str) -> QPlainTextEdit:
+    """It keeps its last lines only, so that a day's work takes no more memory than an hour's."""
+    made = QPlainTextEdit(readOnly=True, placeholderText=hint, maximumBlockCount=2000)
+    made.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
+    made.setMinimumHeight(48)
+    return made
