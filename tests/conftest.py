@@ -19,6 +19,23 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+os.environ |= {"QT_QPA_PLATFORM": "offscreen", "PYTEST_QT_API": "pyside6"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """Without Qt's system libraries, pytest-qt would end the whole session. CI must have them."""
+    try:
+        import PySide6.QtWidgets  # noqa: F401
+    except ImportError as error:
+        if os.environ.get("CI"):
+            raise
+        config.option.ignore = [*(config.option.ignore or []), str(Path(__file__).parent / "app" / "window")]
+        config.issue_config_time_warning(pytest.PytestWarning(f"The window is not tested: {error}"), 2)
+    else:
+        config.pluginmanager.import_plugin("pytestqt.plugin")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_state(tmp_path_factory):
     """Locks and range memory go to a scratch folder, in child processes too."""

@@ -57,7 +57,8 @@ class Parameter:
     @property
     def label(self) -> str:
         """Its name on a form."""
-        return self.option.removeprefix("--").replace("-", " ").replace("center", "centre").capitalize()
+        words = self.option.removeprefix("--").replace("-", " ").replace("center", "centre").capitalize()
+        return {"Phi": "Cuts at φ", "Theta max": "Up to θ", "Co polar": "Co-polar"}.get(words, words)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ class Panel(NamedTuple):
     height_in: float
     draw: Callable[[FigureBase], None]
     over_frequency: bool = False
+    on_request: bool = False
+    """It shows little of this result, so it is drawn only if it is named."""
 
 
 @contextlib.contextmanager

@@ -111,17 +111,13 @@ def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
                     partial(_cut_plots.draw_ellipse_cuts, result=result),
                 )
             )
-    if result["coverage"] > 0 and np.unique(result["phi_deg"]).size > 12:
-        panels.append(
-            Panel(
-                "flat-maps",
-                "Total power over θ and φ, and over u and v.",
-                3.2,
-                partial(_sky_plots.draw_flat_maps, result=result),
-            )
-        )
-        caption = "Total power in dB as the radius."
-        panels.append(Panel("3d", caption, 3.8, partial(_sky_plots.draw_pattern_surface, result=result)))
+    sparse = not (result["coverage"] > 0 and np.unique(result["phi_deg"]).size > 12)
+    for name, caption, height_in, draw in (
+        ("flat-maps", "Total power over θ and φ, and over u and v.", 3.2, _sky_plots.draw_flat_maps),
+        ("3d", "Total power in dB as the radius.", 3.8, _sky_plots.draw_pattern_surface),
+    ):
+        panels.append(Panel(name, caption, height_in, partial(draw, result=result), on_request=sparse))
+    if not sparse:
         if "co_polar" in result.attrs and "component" not in result.attrs:
             panels.append(
                 Panel(
@@ -240,6 +236,10 @@ def _uncertainty(result: xr.Dataset, truth: Truth) -> list[Panel]:
 
 def panels_of(result: xr.Dataset, truth: Truth = None) -> list[Panel]:
     """`truth` holds what the simulator knows, under the result's own variable names."""
+    return [panel for panel in _every_panel(result, truth) if not panel.on_request]
+
+
+def _every_panel(result: xr.Dataset, truth: Truth) -> list[Panel]:
     if result.attrs["analysis"] == "compare":
         return comparison_panels(result)
     return {
@@ -289,7 +289,7 @@ def narrowed(result: xr.Dataset, frequency: str | None, component: str | None) -
 
 def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:
     """The panels of those `names`, or all."""
-    panels = {panel.name: panel for panel in panels_of(result)}
+    panels = {panel.name: panel for panel in _every_panel(result, None) if names or not panel.on_request}
     if not panels:
         raise InputError("This result has nothing to draw; leave out --plot.")
     if unknown := [name for name in names if name not in panels]:

@@ -86,7 +86,7 @@ def _go(guard: Guard, theta_deg: float, phi_deg: float, exact: bool = False) -> 
             else "park the microscope with `mmrange park`"
         )
         raise InputError(
-            f"The receiver cannot go to θ = {theta_deg:g}°, φ = {phi_deg:g}°: {error}; {remedy}."
+            f"The receiver cannot go to θ = {theta_deg:g}°, φ = {round(phi_deg, 3):zg}°: {error}; {remedy}."
         ) from None
     guard.go_to(theta_deg, phi_deg, exact)
 

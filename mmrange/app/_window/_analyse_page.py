@@ -299,6 +299,8 @@ class AnalysePage(QWidget):
                 texts = [each.problem] if each.problem else each.data.warnings if each.data else []
                 lines += [f"{each.path.name}: {text}" for text in texts if text not in self.warnings]
             lines += opened.data.steps if opened and opened.data else []
+        elif result := self.viewer.result.result:
+            lines += result.steps
         if (text := for_the_window("\n".join(lines))) != self.notes.toPlainText():
             self.notes.setPlainText(text)
 

@@ -1,4 +1,7 @@
-"""Messages across the top of the window. They block nothing, and stay until they are dismissed or outdated."""
+"""Messages that block nothing, and stay until they are dismissed or outdated.
+
+They stand under the page: above it, each would push another axis's button under the pointer.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import partial

@@ -77,7 +77,7 @@ class MountingDrawing(QWidget):
         painter.setBrush(paper())
         painter.drawEllipse(QPointF(), 58, 58)
         _write(painter, QPointF(-76, -16), "arc")
-        _write(painter, QPointF(0, -78), "The receiver, from the antenna")
+        _write(painter, QPointF(0, -78), "The receiver's aperture")
         _write(painter, QPointF(0, 92), f"{'θ' if along else 'φ'} polarisation:")
         _write(painter, QPointF(0, 108), f"field {'along' if along else 'across'} the arc")
         painter.rotate(0 if along else 90)

@@ -63,7 +63,9 @@ class Exports:
     def _copy(self, opened: Opened) -> None:
         text = command_line([*self._view_command(opened), f"--plot={opened.path.stem}.png"])
         QGuiApplication.clipboard().setText(text)
-        self._desk.banner.tell("file", "note", f"Copied: {text}")
+        alone = bool(self._page.overlays) and self._page.viewer.tab != "Result"
+        note = "It draws the chosen file alone; the Comparison draws two. " * alone
+        self._desk.banner.tell("file", "note", f"{note}Copied: {text}")
 
     def _data(self, opened: Opened) -> None:
         self._save(

@@ -24,8 +24,7 @@ class GateView(CutView):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.response = Plot(desk)
-        self.response.set_titles("Delay after the flight to the receiver (ps)", "Response (dB)")
-        self.response.key.setColumnCount(2)
+        self.response.set_titles("Delay, less the flight to the receiver (ps)", "Response (dB)")
         self.gate = pg.LinearRegionItem(brush=faded(CURVES[1], 35), hoverBrush=faded(CURVES[1], 60))
         for line in self.gate.lines:
             line.setPen(pg.mkPen(CURVES[1], width=2))
@@ -41,7 +40,8 @@ class GateView(CutView):
         layout = self.layout()
         assert isinstance(layout, QBoxLayout)
         layout.insertLayout(0, row(self.on, note, margin=3, grow=note))
-        layout.insertWidget(1, self.response, 1)
+        layout.removeWidget(self.plot)
+        layout.insertLayout(1, row(self.response, self.plot, spacing=0), 1)
         self._placing = False
 
     def show_hint(self, hint: str) -> None:

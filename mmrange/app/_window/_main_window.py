@@ -53,7 +53,7 @@ class MainWindow(QMainWindow):
             Header(desk, self.tabs),
             PromptDialog(desk),
         )
-        body = column(self.header, desk.banner, stack, spacing=5, grow=stack)
+        body = column(self.header, stack, desk.banner, spacing=5, grow=stack)
         body.setContentsMargins(8, 4, 8, 0)
         self.setCentralWidget(holder(column(self.simulated, body, spacing=0, grow=body)))
         self._doing, self._analysing = label(), label()

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import time
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
@@ -41,7 +40,6 @@ from mmrange.data._units import format_duration, format_frequency
 from mmrange.procedures._control import Event, Notice, Progress
 
 RUNS = "Runs (*.mmrun)"
-_CATCH_UP_S = 0.2
 _NO_RUN = "The pattern fills in here as the points arrive. Press Start."
 
 
@@ -65,7 +63,7 @@ class MeasurePage(QWidget):
         self.running = False
         self.progress: Progress | None = None
         self._live: LiveRun | None = None
-        self._holding, self._caught_up_at, self._attention = False, 0.0, list[str]()
+        self._holding, self._attention = False, list[str]()
         self._drawn: object = None
 
         self._scan = label(bold=True, wrap=True)
@@ -232,23 +230,21 @@ class MeasurePage(QWidget):
     def _hear(self, path: Path, event: Event) -> None:
         if isinstance(event, Progress):
             self.progress = event
-            if time.monotonic() - self._caught_up_at > _CATCH_UP_S:
-                self._catch_up()
+            self._catch_up()
             return
         if event.kind in ("start", "resume"):
             self._desk.post(partial(self._began, path))
             with contextlib.suppress(Exception):  # nothing about a picture may end a run
                 self._live = live = LiveRun(path)
                 self.progress = Progress(*live.counts, 0.0)
+                live.catch_up()
                 self._desk.post(partial(self._show_run, live))
-        self._catch_up()
         self._desk.post(partial(self._notice, event))
 
     def _catch_up(self) -> None:
         with contextlib.suppress(Exception):
             if self._live:
                 self._live.catch_up()
-        self._caught_up_at = time.monotonic()
 
     # On the window's again.
 

@@ -60,7 +60,7 @@ class Opened:
             return self.command(["analyze", "matching", self.path], [])
         command = self.command(["analyze", "pattern", self.path], self.view_parameters())
         if tab == "Sweep":
-            return [*command, "--panel=figures"]
+            return command + ["--panel=figures"] * (scene.data.frequency_hz.size > 1)
         if tab not in ("Map", "3D") and scene.phi_deg is not None:
             command.append(f"--phi={scene.phi_deg:.12g}")
         if scene.component == "total" or "co_polar" not in scene.data.pattern.result.attrs:
@@ -69,5 +69,5 @@ class Opened:
             command += [f"--co-polar={scene.component}", "--plot-component=co"]
         if (hz := scene.data.frequency_hz[scene.index]) > 0:
             command.append(f"--plot-frequency={format_frequency(hz)}")
-        flat = scene.projection != "above" and scene.data.pattern.sky.grid
+        flat = scene.projection != "above"
         return [*command, f"--panel={_PANELS.get(tab, 'flat-maps' if flat else 'maps')}"]

@@ -83,6 +83,7 @@ class CurveView(View):
         for cursor in self.cursors:
             self.plot.plot_item.addItem(cursor, ignoreBounds=True)
             cursor.sigPositionChanged.connect(self._read)
+            cursor.sigPositionChangeFinished.connect(self._snap)
 
     def _show_curves(self, curves: list[Curve]) -> None:
         self._curves = curves
@@ -92,10 +93,17 @@ class CurveView(View):
             self._span = span
             for cursor, share in zip(self.cursors, (0.5, 0.75), strict=True):
                 cursor.setValue(span[0] + share * (span[1] - span[0]))
+        self._snap()
+
+    def _snap(self) -> None:
+        for cursor in self.cursors:
+            if not cursor.moving and (sample := _nearest(self._curves[0], cursor.value())):
+                cursor.setValue(sample[0])
         self._read()
 
     def _pointed(self, x: float, y: float) -> None:
         min(self.cursors, key=lambda cursor: abs(cursor.value() - x)).setValue(x)
+        self._snap()
 
     def _read(self) -> None:
         at = [cursor.value() for cursor in self.cursors]

@@ -1,13 +1,14 @@
 """The look that the window's plots share, and the plots of a sweep."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from mmrange.analysis._gate import impulse_response
@@ -38,8 +39,8 @@ def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool) -> 
         )
     elif simulated:
         painter.setPen("#c77700")
-        corner = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom
-        painter.drawText(area.adjusted(0, 0, -5, -2), corner, "Simulated data")
+        corner = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom
+        painter.drawText(area.adjusted(5, 0, 0, -2), corner, "Simulated data")
 
 
 class Plot(pg.PlotWidget):
@@ -54,7 +55,7 @@ class Plot(pg.PlotWidget):
         self.plot_item.hideButtons()
         self.plot_item.layout.setContentsMargins(4, 8, 10, 4)
         self.plot_item.showGrid(x=True, y=True, alpha=0.2)
-        self.key = self.plot_item.addLegend(offset=(-4, 4), verSpacing=-5)
+        self.key = self.plot_item.addLegend(offset=(-4, 4), verSpacing=-5, horSpacing=8)
         self._curves: list[Any] = []
         self._styles: list[tuple[str, str, bool]] = []
         self._titles, self._frame = ("", ""), QRectF()
@@ -102,17 +103,35 @@ class Plot(pg.PlotWidget):
                 )
                 name = name if len(name) < 60 else f"{name[:24]}…{name[-34:]}"
                 self._curves.append(self.plot_item.plot(pen=pen, name=html.escape(name) or None))
-            self.key.setVisible(any(name for name, *_ in styles))
+            self._place_key()
         for item, curve in zip(self._curves, curves, strict=True):
             dots = {"symbol": "o" if curve.x.size < 8 else None, "symbolSize": 6, "symbolBrush": curve.colour}
             smooth = curve.x.size <= _SMOOTH_UP_TO and not self.desk.station.job
             item.setData(curve.x, curve.y, connect="finite", antialias=smooth, **dots)
 
+    def _place_key(self) -> None:
+        """Above the curves, where it hides none of them."""
+        names = [name[:60] for name, *_ in self._styles]
+        widest = max(map(self.fontMetrics().horizontalAdvance, names)) + 50
+        columns = min(max((self.width() - 20) // widest, 1), len(names))
+        self.key.setColumnCount(columns)
+        self.key.setParentItem(self.plot_item)
+        self.key.layout.setContentsMargins(0, 0, 0, 0)
+        self.key.anchor((1, 0), (1, 0), (-8, 2))
+        self.key.resize(self.key.minimumSize())
+        rows = math.ceil(len(names) / columns)
+        self.plot_item.layout.setContentsMargins(4, 10 + rows * (self.fontMetrics().height() + 3), 10, 4)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if vars(self).get("_styles"):  # pyqtgraph resizes before __init__ has run
+            self._place_key()
+
     def fit(self, curves: Sequence[Curve], step: float) -> None:
         """Frame the curves, in whole steps so that the axis does not jitter with the noise."""
         x, y = (np.concatenate([each[i] for each in curves]) for i in (1, 2))
         if (known := np.isfinite(y)).any():
-            top, pad = step * np.ceil(y[known].max() / step + 0.4), float(np.ptp(x) == 0)
+            top, pad = step * np.ceil(y[known].max() / step + 0.1), float(np.ptp(x) == 0)
             bottom = max(step * np.floor(y[known].min() / step - 0.1), top - 120)
             self.set_frame(x.min() - pad, x.max() + pad, bottom, top)
 
@@ -150,7 +169,6 @@ class TracePlot(Plot):
         self.set_titles(
             *(("Delay (ns)", "Impulse response (dB)") if in_time else ("Frequency (GHz)", "Level (dB)"))
         )
-        self.key.setColumnCount(2)
 
     def show_sweep(self, swept: Swept | None) -> None:
         if swept is self._swept or not QWidget.isVisible(self):
@@ -173,8 +191,8 @@ class TracePlot(Plot):
             min(max(4 * trace.size, 512), 8192 + trace.size),
             swept.frequency_hz[1] - swept.frequency_hz[0],
         )
-        level_db = decibels(np.abs(impulse_response(trace, size)) ** 2)
-        return Curve(name.upper(), np.arange(size) / size / step_hz * 1e9, level_db, colour)
+        level_db = np.roll(decibels(np.abs(impulse_response(trace, size, beta=10)) ** 2), early := size // 10)
+        return Curve(name.upper(), (np.arange(size) - early) / size / step_hz * 1e9, level_db, colour)
 
 
 def direct_path(swept: Swept) -> str:

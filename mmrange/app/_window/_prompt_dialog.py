@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QCloseEvent, QKeyEvent
 from PySide6.QtWidgets import QDialog, QLayout, QSpinBox, QWidget
 
@@ -43,7 +43,7 @@ class PromptDialog(QDialog):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk.window)
-        self._station, self._alert = desk.station, desk.alert
+        self._station, self._alert, self._window = desk.station, desk.alert, desk.window
         self.question: Question | None = None
         self._armed_at = 0.0
         self._text, self._seen = label(wrap=True, bold=True), label(tone="warning", wrap=True)
@@ -141,6 +141,10 @@ class PromptDialog(QDialog):
         self._steps.setValue(1)
         for kind, answers in self._answers.items():
             answers.setVisible(kind == question.kind)
+        self.adjustSize()
+        if self.isHidden():  # low and to the right, clear of the header and the map
+            corner = self._window.geometry().bottomRight() - QPoint(self.width() + 30, self.height() + 70)
+            self.move(max(corner.x(), self._window.x()), max(corner.y(), self._window.y()))
         self.show()
         self.raise_()
         self.setFocus()

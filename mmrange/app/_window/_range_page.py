@@ -57,7 +57,7 @@ class RangePage(QWidget):
             self._land,
             button("Calibrate…", "Measure calibration standards step by step", self.calibrate),
         ]
-        moving = group("Axes", column(self._axes, row(*self._actions, None), grow=self._axes))
+        moving = group("Axes", column(row(*self._actions, None), self._axes, grow=self._axes))
 
         self.live = check_box(
             "Live trace", "Sweep the whole band again and again, between moves", self._go_live

@@ -87,4 +87,5 @@ class RegionForm(QFrame):
         name, _, part = key.partition(".")
         if name not in self.angles:
             return [self.hook] if name else list(self.angles.values())
-        return [self.angles[name].steps.get(part, self.angles[name])]
+        angles = self.angles[name]
+        return [angles.steps.get(part, angles) if angles.mode.value else angles.listed]

@@ -1,14 +1,18 @@
 """An analysis's result as the command gives it: its figures as they are exported, and its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from PySide6.QtCore import QSize, Qt
+from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QSizePolicy, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
 
 from mmrange.analysis._catalogue import Analysis
+from mmrange.app._window._desk import Desk
+from mmrange.app._window._plots import paint_notes
+from mmrange.app._window._remedies import message_of
 from mmrange.app._window._widgets import Choice, button, column, holder, label, row, show_text
 from mmrange.app._window._workers import Listener
 
@@ -19,46 +23,55 @@ class Page(NamedTuple):
     name: str
     """A figure's panel, or empty for a table."""
     title: str
-    png: bytes = b""
-    rows: list[list[str]] = []  # noqa: RUF012
+    content: Callable[[Listener], bytes] | list[list[str]]
+    """What draws the figure as a PNG, or the table's rows."""
 
 
 class Result(NamedTuple):
     facts: list[str]
+    steps: list[str]
     warnings: list[str]
     pages: list[Page]
 
 
 def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], output: Listener) -> Result:
     from mmrange.app._analyzing import analyzed
-    from mmrange.app._figures import rendered
+    from mmrange.app._figures import Panel, rendered
     from mmrange.app._result_plots import draw_panels, panels_of
     from mmrange.app._tables import facts_of, text_tables
     from mmrange.data._measurement import is_simulated, steps_of, warnings_of
 
-    result, pages = analyzed(output, analysis, paths, given).result, []
-    for i, panel in enumerate(panels := panels_of(result)):
-        output.step(f"Drawing figure {i + 1} of {len(panels)}")
-        pages.append(
-            Page(panel.name, panel.caption, rendered(draw_panels([panel], is_simulated(result)), ".png"))
-        )
+    result = analyzed(output, analysis, paths, given).result
+
+    def draw(panel: Panel, output: Listener) -> bytes:
+        return rendered(draw_panels([panel], is_simulated(result)), ".png")
+
+    pages = [Page(panel.name, panel.caption, partial(draw, panel)) for panel in panels_of(result)]
     pages += [
-        Page("", f"Table: {table.title or 'the main figures'}", rows=table.rows)
+        Page("", f"Table: {table.title or 'the main figures'}", table.rows)
         for table in text_tables(result)
         if len(table.rows[0]) > 1
     ]
-    facts = [*(f"{name}: {value}." for name, value in facts_of(result)), *steps_of(result)]
-    return Result(facts, warnings_of(result), pages)
+    facts = [f"{name}: {value}." for name, value in facts_of(result)]
+    return Result(facts, steps_of(result), warnings_of(result), pages)
 
 
 class _Picture(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.pixmap = QPixmap()
+        self.pixmap, self._hint = QPixmap(), ""
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
+    def show_png(self, png: bytes, hint: str) -> None:
+        self.pixmap, self._hint = QPixmap(), hint
+        self.pixmap.loadFromData(png)
+        self.update()
+
     def paintEvent(self, event: QPaintEvent) -> None:
-        if not self.pixmap.isNull():
+        if self.pixmap.isNull():
+            with QPainter(self) as painter:
+                paint_notes(painter, QRectF(self.rect()), self._hint, simulated=False)
+        else:
             ratio = self.devicePixelRatioF()
             room = QSize(int(self.width() * ratio), int(self.height() * ratio))
             fitted = self.pixmap.scaled(
@@ -70,8 +83,9 @@ class _Picture(QWidget):
 
 
 class ResultView(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, desk: Desk) -> None:
         super().__init__()
+        self._analyst, self._drawn = desk.analyst, dict[str, bytes]()
         self.result: Result | None = None
         self.hint, self._facts = label(tone="hint", wrap=True), label(wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
@@ -99,12 +113,13 @@ class ResultView(QWidget):
         return self.result.pages[self.pages.currentIndex()].name if self.result and self.result.pages else ""
 
     def show_hint(self, hint: str) -> None:
-        self.result = None
+        self.result, self._drawn = None, {}
+        self._analyst.drop(self)
         self.hint.setText(hint)
         self._all.setCurrentIndex(0)
 
     def show_result(self, result: Result) -> None:
-        self.show_hint("\n".join(result.facts) or "There is nothing to do for this file.")
+        self.show_hint("\n".join(result.facts + result.steps) or "There is nothing to do for this file.")
         self.result = result
         if result.pages:
             self.pages.offer((page.title, page.name or page.title) for page in result.pages)
@@ -119,12 +134,29 @@ class ResultView(QWidget):
     def _show_page(self) -> None:
         assert self.result
         page = self.result.pages[self.pages.currentIndex()]
-        self._shown.setCurrentIndex(not page.png)
-        if page.png:
-            self._picture.pixmap.loadFromData(page.png)
-            self._picture.update()
-            return
-        headings, units, *rows = page.rows
+        self._analyst.drop(self)
+        self._shown.setCurrentIndex(isinstance(page.content, list))
+        if isinstance(page.content, list):
+            self._show_table(page.content)
+        elif page.name in self._drawn:
+            self._show_figure(page.name, self._drawn[page.name])
+        else:
+            self._picture.show_png(b"", "Drawing…")
+            done = partial(self._show_figure, page.name)
+            self._analyst.submit(
+                self,
+                "Drawing",
+                page.content,
+                done,
+                lambda error: self._picture.show_png(b"", message_of(error)),
+            )
+
+    def _show_figure(self, name: str, png: bytes) -> None:
+        self._drawn[name] = png
+        self._picture.show_png(png, "")
+
+    def _show_table(self, table: list[list[str]]) -> None:
+        headings, units, *rows = table
         if len(rows) > _MOST_ROWS:
             rows = [*rows[:_MOST_ROWS], ["Export for the rest", *[""] * (len(headings) - 1)]]
         self.table.setRowCount(len(rows))

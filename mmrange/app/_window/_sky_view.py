@@ -80,6 +80,7 @@ class SkyView(Plot):
         self._bar = pg.ColorBarItem(interactive=False, width=14, colorMap=desk.colour_map, colorMapMenu=False)
         self._bar.setImageItem(self._image, insert_in=self.plot_item)
         self._bar.hide()
+        self._bar.layout.setContentsMargins(0, 8, 0, 12)
         self._bar.axis.setWidth(62)
         self._marker = pg.ScatterPlotItem(size=15, symbol="+", brush=CURVES[1], pen="white")
         self._marker.setZValue(30)

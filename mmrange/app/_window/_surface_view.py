@@ -144,9 +144,9 @@ class SurfaceView(QWidget):
             at = bar.bottomRight() + QPointF(5, 4 - share * bar.height())
             painter.drawText(at, f"{floor + share * (top - floor):g}")
         painter.drawText(10, 20, f"{scene.layers[0].name}, {scene.frequency}")
-        painter.drawText(
-            10, self.height() - 8, "Drag to turn, use the wheel to zoom, and double-click to reset."
-        )
+        painter.setPen(faded(ink(), 150))
+        painter.drawText(10, 38, "Drag to turn, use the wheel to zoom, and double-click to reset.")
+        painter.setPen(ink())
         painter.translate(self.width() - 22, bar.center().y())
         painter.rotate(-90)
         painter.drawText(QRectF(-400, -12, 800, 24), Qt.AlignmentFlag.AlignCenter, scene.title)

@@ -48,7 +48,7 @@ class Viewer(QWidget):
         self.span.choose(30)
         tip = "Each file against its own peak of total power. Files whose levels mean different things always are."
         self.normalised = check_box("Normalise", tip, self.redraw)
-        self.gate, self.result = GateView(desk), ResultView()
+        self.gate, self.result = GateView(desk), ResultView(desk)
         self.views: dict[str, View | SurfaceView] = {
             "Cuts": CutView(desk),
             "Polar": PolarView(desk),

@@ -1,0 +1,131 @@
+import tomllib
+
+import pytest
+from PySide6.QtWidgets import QLineEdit
+
+from mmrange.app._window._scan_form import ScanForm
+from mmrange.app._window._toml_changes import with_changes
+from mmrange.data._range_file import STARTER_FOLDER
+from mmrange.data._run_file import RunFile
+from mmrange.data._scan_file import ScanFile
+from tests.support.lab import write_scan
+
+HEMISPHERE = STARTER_FOLDER / "scans" / "hemisphere.toml"
+
+
+def test_a_scan_saved_from_the_form_runs_from_the_command_line_with_the_same_points(start, tmp_path, cli):
+    person = start()
+    form = person.plan.form
+    person.go("Plan")
+    person.type(form.name, 'Patch "7" # <i>')
+    person.type(form.fields["sweep.step"], "55000 MHz")
+    person.choose(form.polarizations, "φ only")
+    for region, (theta, phi) in zip(form.regions, ((25, 180), (50, 175)), strict=True):
+        person.type(region.angles["theta"].steps["step"], theta)
+        person.type(region.angles["phi"].steps["step"], phi)
+    person.click("Save")
+    person.pick(tmp_path / "mine")
+    person.click("Skip the manual steps")
+    person.click("Measure this scan")
+    person.click("Start")
+    person.settle()
+    cli("run", "mine.toml", "-o", "cli.mmrun")
+    with RunFile(tmp_path / "run-001.mmrun") as ours, RunFile(tmp_path / "cli.mmrun") as theirs:
+        assert (points := list(ours.plan())) == list(theirs.plan())
+        assert ours.info["scan"] == theirs.info["scan"]
+        assert ours.info["scan"]["antenna"]["name"] == 'Patch "7" # <i>'
+    wanted = {(t, p, 0) for t in (0, 25, 50) for p in (0, 180)} | {
+        (t, p, 35) for t in (35, 85) for p in (185, 360)
+    }
+    assert {point[:3] for point in points} == wanted
+    assert "# Beyond the elevation axis's travel" in (tmp_path / "mine.toml").read_text("utf-8")
+
+
+def test_errors_stand_at_their_field_and_the_figures_follow_each_edit(start, tmp_path):
+    person = start()
+    person.open(write_scan(tmp_path))
+    form, view = person.plan.form, person.plan.view
+    theta = form.regions[0].angles["theta"].listed
+    for field, text, words in (
+        (form.fields["sweep.stop"], "100", "below the start"),
+        (form.fields["sweep.start"], "75", "WR3.4"),
+        (form.fields["sweep.if_bandwidth"], "", "Missing"),
+        (form.fields["repeats"], "1.5", "not a whole number"),
+        (theta, "0, 60", "out of reach"),
+        (form.regions[0].hook, "7", "no 7° position"),
+    ):
+        before = field.line.text()
+        person.type(field, text)
+        person.settle()
+        assert words in form.problem_place.text()
+        assert [line for line in form.findChildren(QLineEdit) if line.property("tone")] == [field.line]
+        assert not person.button("Measure this scan").isEnabled()
+        person.type(field, before)
+    person.type(theta, "0, 10, 20, 30")
+    person.settle()
+    assert "Points: 16\n" in view.facts.text()
+    assert view.timeline.text().count("polarisation") == 2
+    assert form.problem_place.isHidden()
+
+
+def through_the_form(text, change=lambda form: None):
+    form, table = ScanForm(), tomllib.loads(text)
+    form.load(table, ScanFile(table, "a"))
+    before = form.table()
+    change(form)
+    return ScanFile(form.table(), "form").settings, with_changes(text, before, form.table())
+
+
+ODD = """KIND
+polarizations = ["PHI", "theta"]
+revisit_interval = 100
+bias = { vdd = 1.2 }
+antenna.notes = "two\\nlines"
+sweep = { start = 220.123456789012e9, stop = "3.3e11", points = 7, if_bandwidth = "1 kHz" }
+region = [{ theta = "0.5 rad", phi = { start = "10 deg", stop = 1e2, step = 22.5 }, hook_offset = -5.0 }]
+""".replace("KIND", 'kind = "Pattern"')
+TEXTS = [ODD, *(path.read_text("utf-8") for path in sorted(HEMISPHERE.parent.glob("*.toml")))]
+
+
+@pytest.mark.parametrize("text", TEXTS, ids=range(len(TEXTS)))
+def test_the_form_changes_nothing_by_itself_and_saves_every_change(qtbot, text):
+    settings, saved = through_the_form(text)
+    assert (settings, saved) == (ScanFile(tomllib.loads(text), "a").settings, text)
+
+    def change(form):
+        form.specimen.choose("horn")
+        form.fields["repeats"].enter("3")
+        form.fields["sweep.averages"].enter("2")
+        form.regions[0].angles["phi"].mode.choose(False)
+        form.regions[0].angles["phi"].listed.enter("5; 7.5")
+        form.regions[0].angles["theta"].mode.choose(True)
+        for field in form.regions[0].angles["theta"].steps.values():
+            field.enter("4")
+
+    def other_kind(form):
+        form.specimen.choose(None)
+        form.kind.choose("trace" if form.kind.value == "pattern" else "pattern")
+
+    for each in (change, other_kind, lambda form: form._add_clicked()):
+        settings, saved = through_the_form(text, each)
+        assert ScanFile(tomllib.loads(saved), "b").settings == settings
+
+
+def test_unsaved_changes_survive_closing_and_are_discarded_only_on_a_yes(start, tmp_path):
+    person = start()
+    person.open(path := write_scan(tmp_path))
+    person.type(person.plan.form.fields["repeats"], 3)
+    person.settle()
+    person = start()
+    assert (person.plan.path, person.plan.scan.settings.repeats) == (path, 3)
+    person.open(path)
+    person.click("Discard them", person.dialog("Unsaved"))
+    person.settle()
+    assert person.plan.scan.settings.repeats == 1
+
+
+def test_a_bad_scan_file_leaves_the_form_as_it_was(start, tmp_path):
+    person = start()
+    person.open(write_scan(tmp_path, repeat=2))
+    assert "did you mean `repeats`" in person.message
+    assert person.plan.scan.settings.point_count == 4536

@@ -1,0 +1,141 @@
+"""A person at the window: they find controls by what is written on them, and click and type."""
+
+import time
+
+from PySide6.QtCore import QEvent, QPoint, Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLineEdit, QWidget
+
+from mmrange.app._window._main_window import MainWindow
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+class Person:
+    def __init__(self, range_path=None, speed="full"):
+        self.window = window = MainWindow(range_path)
+        window.resize(1366, 712)  # what a title bar and a task bar leave of 768 pixels
+        window.show()
+        self.desk, self.station, self.prompt = window.desk, window.desk.station, window.prompt
+        self.range, self.plan, self.measure, self.analyse = window.pages.values()
+        self.viewer = self.analyse.viewer
+        self.choose(window.simulated.speed, speed)
+        self.settle()
+
+    @property
+    def message(self):
+        return self.desk.banner.text
+
+    def wait(self, condition, seconds=60):
+        """The limit only keeps a broken test from hanging."""
+        end = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < end, f"Still waiting. {self.message}"
+            time.sleep(0.004)
+            QApplication.processEvents()
+            QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        self.desk.refreshed.emit()
+        QApplication.processEvents()
+
+    def settle(self):
+        desk = self.desk
+        for _ in range(2):  # a new range starts a new rehearsal
+            self.wait(
+                lambda: (
+                    not (self.station.job or desk.analyst.task or desk.planner.task or self.plan.rehearsing)
+                )
+            )
+
+    def go(self, page):
+        self.tab(self.window.tabs, page)
+
+    def view(self, title):
+        self.tab(self.viewer.tabs.tabBar(), title)
+        self.wait(lambda: not self.desk.analyst.task)
+
+    def tab(self, bar, title):
+        index = [bar.tabText(i) for i in range(bar.count())].index(title)
+        QTest.mouseClick(bar, LEFT, pos=bar.tabRect(index).center())
+
+    def button(self, text, within=None):
+        found = [
+            each
+            for each in (within or self.window.centralWidget()).findChildren(QAbstractButton)
+            if each.isVisible() and (text == each.objectName() or text == each.text().strip("▸▾→ "))
+        ]
+        assert len(found) == 1, (text, found)
+        return found[0]
+
+    def click(self, text, within=None):
+        self.wait(lambda: self.button(text, within).isEnabled())
+        found = self.button(text, within)
+        QTest.mouseClick(found, LEFT, pos=QPoint(8, found.height() // 2))
+        QApplication.processEvents()
+
+    def type(self, field, text):
+        field = self.window.findChild(QWidget, field) if isinstance(field, str) else field
+        line = field if isinstance(field, QLineEdit) else field.line
+        assert line.isVisible()
+        line.selectAll()
+        QTest.keyClick(line, Qt.Key.Key_Delete)
+        QTest.keyClicks(line, str(text))
+        QTest.keyClick(line, Qt.Key.Key_Return)
+
+    def choose(self, box, text):
+        index = box.findText(text, Qt.MatchFlag.MatchStartsWith)
+        assert index >= 0, text
+        box.setCurrentIndex(index)
+        box.activated.emit(index)
+
+    def menu(self, *path):
+        menu = self.window.menuBar()
+        for text in path:
+            action = next(each for each in menu.actions() if each.text().replace("&", "") == text)
+            if menu := action.menu():
+                menu.aboutToShow.emit()
+        action.trigger()
+
+    def dialog(self, title=""):
+        def found():
+            return [
+                each
+                for each in self.window.findChildren(QDialog)
+                if each.isVisible() and title in each.windowTitle()
+            ]
+
+        self.wait(found)
+        assert not QApplication.activeModalWidget(), "a modal dialog would block Stop"
+        return found()[-1]
+
+    def pick(self, path):
+        dialog = self.dialog()
+        assert isinstance(dialog, QFileDialog)
+        dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        dialog.accept()
+
+    def question(self):
+        self.wait(lambda: (shown := self.prompt.question) and not shown.answered.is_set())
+        return self.prompt.question
+
+    def confirm_hook(self, offset="0°"):
+        assert self.question().kind == "hook"
+        self.choose(self.prompt.hook, offset)
+        self.click("The hook is there", self.prompt)
+
+    def do_step(self):
+        text = self.question().text
+        self.click("Done, and I am clear of the range", self.prompt)
+        return text
+
+    def open(self, *paths):
+        self.window.open_files(list(paths))
+        self.settle()
+
+    def leave(self):
+        self.desk.close()
+        for dialog in self.window.findChildren(QDialog):
+            dialog.done(0)
+        self.station.job = None
+        self.window.close()
+        self.window.deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
