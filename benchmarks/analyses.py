@@ -13,6 +13,7 @@ import numpy as np
 import skrf
 import xarray as xr
 
+from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 from mmrange import load
 from mmrange.analysis._catalogue import ANALYSES, REPEATABILITY
@@ -103,6 +104,7 @@ def analyses(folder: Path) -> None:
 
 
 def main() -> int:
+    compile_as_installed()
     gating()
     with tempfile.TemporaryDirectory() as folder:
         analyses(Path(folder))

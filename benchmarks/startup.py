@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 
+from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 
 
@@ -16,6 +17,7 @@ def seconds(*arguments: str) -> float:
 
 
 def main() -> int:
+    compile_as_installed()
     bare_s = statistics.median(seconds("-c", "pass") for _ in range(9))
     help_s = statistics.median(seconds("-m", "mmrange", "--help") for _ in range(9))
     check("--help", f"{help_s:.2f} s, and Python alone {bare_s:.2f} s", "under 0.4 s", help_s < 0.4)

@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 
 _UP = """
@@ -20,7 +21,7 @@ from PySide6.QtWidgets import QApplication, QWidget
 run = QApplication.exec
 def until_drawn(application):
     application.processEvents()
-    application.topLevelWidgets()[0].repaint()
+    application.processEvents()
     os._exit(0)
 QApplication.exec = until_drawn
 """
@@ -85,8 +86,8 @@ def frames_ms(person, change, count: int) -> list[float]:
     for i in range(count):
         start = time.perf_counter()
         change(i)
-        QApplication.processEvents()
-        person.viewer.tabs.currentWidget().repaint()
+        for _ in range(3):  # a plot's scene changes, then its view asks to be painted, and then it is
+            QApplication.processEvents()
         times.append(1e3 * (time.perf_counter() - start))
     return times
 
@@ -127,9 +128,10 @@ def measure(folder: Path) -> None:
     person.open(folder / "paper.mmrun")
     for tab in ("Cuts", "Polar", "Map", "3D", "Time gate"):
         person.view(tab)
-        still = frames_ms(person, lambda i: None, 23)
+        still = frames_ms(person, lambda i: person.window.update(), 23)
         times = frames_ms(person, person.viewer.slider.setValue, 23)
-        measured = f"{statistics.median(times):.0f} ms, {max(times):.0f} at most; a repaint alone {statistics.median(still):.0f}"
+        usual, bare = statistics.median(times), statistics.median(still)
+        measured = f"{usual:.0f} ms, {max(times):.0f} at most; repainting the window {bare:.0f}"
         check(f"The frequency slider, in {tab}", measured, "50 ms", max(times) <= 50)
     person.view("3D")
     surface = person.viewer.views["3D"]
@@ -146,6 +148,7 @@ def measure(folder: Path) -> None:
 
 
 def main() -> int:
+    compile_as_installed()
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     with tempfile.TemporaryDirectory(dir=".") as folder:

@@ -117,16 +117,9 @@ def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
         ("3d", "Total power in dB as the radius.", 3.8, _sky_plots.draw_pattern_surface),
     ):
         panels.append(Panel(name, caption, height_in, partial(draw, result=result), on_request=sparse))
-    if not sparse:
-        if "co_polar" in result.attrs and "component" not in result.attrs:
-            panels.append(
-                Panel(
-                    "components",
-                    "The components, seen from +z.",
-                    6.0,
-                    partial(_sky_plots.draw_polarization_maps, result=result),
-                )
-            )
+    if not sparse and "co_polar" in result.attrs and "component" not in result.attrs:
+        draw = _sky_plots.draw_polarization_maps
+        panels.append(Panel("components", "The components, seen from +z.", 6.0, partial(draw, result=result)))
     if swept:
         groups = {
             "": ["peak_db"],

@@ -293,7 +293,7 @@ class AnalysePage(QWidget):
             self.viewer.tab != "Result" or not self.viewer.result.hint.isVisible() or not opened
         ):
             self.form.show_problem(opened.problem if opened else "")
-        lines = [f"Warning: {each}" for each in self.warnings]
+        lines = [f"Warning {i} of {len(self.warnings)}: {each}" for i, each in enumerate(self.warnings, 1)]
         if self.viewer.tab != "Result":
             for each in overlays:
                 texts = [each.problem] if each.problem else each.data.warnings if each.data else []

@@ -22,8 +22,10 @@ def position_text(settings: RangeSettings, status: RangeStatus | None, axis: str
         return "–"
     if (at := status.positions[axis]) is None:
         return "by hand" if settings.by_hand(axis) else "not homed"
+    if axis == "azimuth":  # with a cable, the turns count
+        return f"{round(at, 2) % 360 if settings.axes.azimuth.endless else at:z.2f}°"
     if axis != "elevation":
-        return f"{at:z.2f}°" if axis == "azimuth" else f"{at * 1e3:z.3f} mm"
+        return f"{at * 1e3:z.3f} mm"
     return f"{at:z.2f}° + hook" if status.hook_deg is None else f"{at + status.hook_deg:z.2f}°"
 
 

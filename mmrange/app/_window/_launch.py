@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import os
 import signal
 import sys
@@ -22,9 +23,11 @@ _LIBRARIES = (
 
 def launch(paths: Sequence[Path], range_path: Path | None) -> None:
     application = start_qt()
+    gc.disable()  # from here on, the window collects its own garbage
     from mmrange.app._window._main_window import MainWindow
 
     window = MainWindow(range_path)
+    gc.freeze()
     window.show()
     window.open_files(paths)
     sys.excepthook = lambda kind, error, traceback: window.desk.fail(error)

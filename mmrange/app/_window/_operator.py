@@ -87,7 +87,9 @@ class WindowOperator:
 
     def align_probe(self) -> dict[str, float]:
         text = "Look through the microscope, and bring the probe over its pads."
-        return dict(self._ask(Question("align", text, "it is over them" * bool(self._stand_in)), {}))
+        return dict(
+            self._ask(Question("align", text, "the probe is over its pads" * bool(self._stand_in)), {})
+        )
 
     def watch_probe(self, report: str) -> int:
         truth = self._stand_in and self._stand_in.watch_probe(report)

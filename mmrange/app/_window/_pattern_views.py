@@ -258,8 +258,10 @@ class MapView(View):
         theta, phi = self._direction or (np.nan, np.nan)
         chosen = np.flatnonzero((sky.theta_deg == theta) & (sky.phi_deg == phi))
         i = chosen[0] if chosen.size else level_db.argmax()
-        self._sky.mark((sky.theta_deg[i], sky.phi_deg[i]))
-        where = f"θ = {sky.theta_deg[i]:g}°, φ = {sky.phi_deg[i]:g}°, {level_db[i]:z.2f} dB"
+        any_phi = not chosen.size and sky.theta_deg[i] % 180 == 0 and scene.component not in ("theta", "phi")
+        theta, phi = sky.theta_deg[i], 0.0 if any_phi else sky.phi_deg[i]
+        self._sky.mark((theta, phi))
+        where = f"θ = {theta:g}°, φ = {phi:g}°, {level_db[i]:z.2f} dB"
         self.reading.setText(f"{'Cursor' if chosen.size else 'Peak'}: {where}      Click to move the cursor.")
 
     def _pointed(self, x: float, y: float) -> None:

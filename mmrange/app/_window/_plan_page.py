@@ -183,9 +183,7 @@ class PlanPage(QWidget):
     def _refuse(self, error: Exception) -> None:
         message = message_of(error)
         key, problem = key_and_problem(message)
-        if message.startswith(f"{_SOURCE}, ") and self.form.show_problem(
-            key, problem[:1].upper() + problem[1:]
-        ):
+        if message.startswith(f"{_SOURCE}, ") and self.form.show_problem(key, problem):
             QTimer.singleShot(
                 0, self, lambda: self._scroll.ensureWidgetVisible(self.form.problem_place, 0, 4)
             )

@@ -79,6 +79,7 @@ class PlanView(QWidget):
         for item in (self._points, self._steps):
             item.setZValue(10)
             self.sky.plot_item.addItem(item)
+        self.sky.key.show()
         self.facts, self.timeline = label(wrap=True), label(wrap=True)
         self.problem, self._warnings = label(tone="error", wrap=True), label(tone="warning", wrap=True)
         self._groups = (

@@ -56,6 +56,13 @@ class Plot(pg.PlotWidget):
         self.plot_item.layout.setContentsMargins(4, 8, 10, 4)
         self.plot_item.showGrid(x=True, y=True, alpha=0.2)
         self.key = self.plot_item.addLegend(offset=(-4, 4), verSpacing=-5, horSpacing=8)
+        self.key.hide()
+        for side in (
+            "left",
+            "bottom",
+        ):  # before there is a title, or the ticks would be scaled by 1000 unsaid
+            self.plot_item.getAxis(side).enableAutoSIPrefix(False)
+            self.plot_item.getAxis(side).setStyle(maxTickLevel=1)
         self._curves: list[Any] = []
         self._styles: list[tuple[str, str, bool]] = []
         self._titles, self._frame = ("", ""), QRectF()
@@ -69,8 +76,6 @@ class Plot(pg.PlotWidget):
             axis = self.plot_item.getAxis(side)
             axis.setPen(faded(ink(), 150))
             axis.setTextPen(ink())
-            axis.enableAutoSIPrefix(False)
-            axis.setStyle(maxTickLevel=1)
         self.key.setBrush(faded(paper(), 200))
         self.key.setLabelTextColor(ink())
         for _, text in self.key.items:
@@ -114,6 +119,7 @@ class Plot(pg.PlotWidget):
         names = [name[:60] for name, *_ in self._styles]
         widest = max(map(self.fontMetrics().horizontalAdvance, names)) + 50
         columns = min(max((self.width() - 20) // widest, 1), len(names))
+        self.key.show()
         self.key.setColumnCount(columns)
         self.key.setParentItem(self.plot_item)
         self.key.layout.setContentsMargins(0, 0, 0, 0)

@@ -46,6 +46,7 @@ class PromptDialog(QDialog):
         self._station, self._alert, self._window = desk.station, desk.alert, desk.window
         self.question: Question | None = None
         self._armed_at = 0.0
+        self._last_hook_deg: float | None = None
         self._text, self._seen = label(wrap=True, bold=True), label(tone="warning", wrap=True)
         self._said, self._drawing = label(tone="note", wrap=True), MountingDrawing()
         self._trace = TracePlot(desk, "S11 shows here as the probe comes down.", ("s11",))
@@ -127,10 +128,10 @@ class PromptDialog(QDialog):
             return
         self.setWindowTitle(_TITLES[question.kind])
         show_text(self._said, "")
-        drawing, status = self._drawing, self._station.status
+        drawing = self._drawing
         drawing.offsets_deg = self._station.range_file.settings.hook.offsets
         drawing.hook_deg, drawing.polarization = question.hook_deg, question.polarization
-        drawing.before_deg = status.hook_deg if status and question.kind == "step" else None
+        drawing.before_deg = self._last_hook_deg if question.kind == "step" else None
         drawing.setVisible(question.kind == "hook" or question.hook_deg is not None)
         drawing.update()
         self._trace.setVisible(question.kind in _LANDING)
@@ -177,5 +178,7 @@ class PromptDialog(QDialog):
     def _reply(self, answer: Any) -> None:
         if self.question and not self.question.answered.is_set():
             self.setFocus()
+            if (hook_deg := answer if self.question.kind == "hook" else self.question.hook_deg) is not None:
+                self._last_hook_deg = hook_deg
             self.question.reply(answer)
             self._refresh()

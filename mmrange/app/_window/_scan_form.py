@@ -194,7 +194,9 @@ class ScanForm(QWidget):
         """Returns whether the key has a field. With no key, the last problem is taken away."""
         self._problems.clear()
         problem = problem.replace(" without quotes", "").replace("missing; add it", "missing; fill it in")
-        problem = problem.replace("hook_offset", "hook offset")
+        problem = re.sub(
+            "^[a-z]", lambda first: first[0].upper(), problem.replace("hook_offset", "hook offset")
+        )
         if numbered := re.match(r"region\[(\d+)\]\.?(.*)", key):
             region = self.regions[int(numbered[1]) - 1]
             self._problems.show(region.problem, problem, *region.fields_of(numbered[2]))

@@ -82,6 +82,7 @@ class SkyView(Plot):
         self._bar.hide()
         self._bar.layout.setContentsMargins(0, 8, 0, 12)
         self._bar.axis.setWidth(62)
+        self._bar.axis.enableAutoSIPrefix(False)
         self._marker = pg.ScatterPlotItem(size=15, symbol="+", brush=CURVES[1], pen="white")
         self._marker.setZValue(30)
         for item in (self._image, self._hatch, self._marker):

@@ -64,6 +64,8 @@ def apply_theme(name: str) -> None:
         f"""{tones}
         QLabel[tone="hint"] {{ color: {_PALETTES[_Role.PlaceholderText][dark]}; }}
         QLineEdit[tone="error"] {{ border: 2px solid {DANGER}; }}
+        QCheckBox::indicator:unchecked, QListWidget::indicator:unchecked {{
+            border: 1px solid {GREY}; background: palette(base); width: 12px; height: 12px; }}
         QTabBar#pages {{ font-weight: bold; }}
         QTabBar#pages::tab {{ padding: 8px 20px; border: none; border-bottom: 3px solid palette(mid); }}
         QTabBar#pages::tab:selected {{ background: palette(base); border-bottom-color: palette(highlight); }}

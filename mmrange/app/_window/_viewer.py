@@ -57,7 +57,7 @@ class Viewer(QWidget):
             "Sweep": SweepView(desk),
             "Time gate": self.gate,
         }
-        self.tabs = QTabWidget()
+        self.tabs = QTabWidget(documentMode=True)
         for title, view in {**self.views, "Result": self.result}.items():
             self.tabs.addTab(view, title)
         self.tabs.currentChanged.connect(self._turned)

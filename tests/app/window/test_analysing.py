@@ -67,6 +67,10 @@ def test_slider_component_and_cursor_read_the_closed_form_in_every_view(start, l
             QTest.keyClick(viewer.slider, key)
             words = view.reading.text().removeprefix("Cursor: θ = 50°, φ = 90°, ").split()
             assert float(words[0]) == pytest.approx(level_db, abs=0.05)
+    person.menu("View", "Theme", "Light")
+    assert view.plot.plot_item.getAxis("left").tickStrings(
+        [0.5], view.plot.plot_item.getAxis("left").autoSIPrefixScale, 0.1
+    ) == ["0.5"]
     person.view("Polar")
     person.choose(viewer.plane, "φ = 90°")
     view = viewer.views["Polar"]

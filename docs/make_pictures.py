@@ -1,0 +1,158 @@
+"""Remake the manual's pictures, by working the simulated range through the window.
+
+python -m docs.make_pictures          the pictures in docs/pictures
+python -m docs.make_pictures DIR      every view in both themes, to look through
+"""
+
+import contextlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+MANUAL = {"analyse-3d-light", "range-light", "plan-light", "measure-step-light", "analyse-time-gate-dark"}
+
+
+def tour(folder: Path, shoot) -> None:
+    from mmrange.app._cli import main
+    from tests.support.window import Person
+
+    def inside(*names: str) -> Path:
+        return folder.joinpath(*names)
+
+    main(["init", str(folder)])
+    echoing = inside("range.toml").read_text("utf-8").replace("-60 dBsm", "-8 dBsm")
+    inside("echo.toml").write_text(echoing, "utf-8")
+    for scan, range_name in (("horn", "range"), ("cuts", "echo")):
+        files = [
+            inside("scans", f"{scan}.toml"),
+            "-o",
+            inside(f"{scan}.mmrun"),
+            "--range",
+            inside(f"{range_name}.toml"),
+        ]
+        main(["run", *map(str, files)])
+
+    person = Person()
+    for page in person.window.pages:
+        person.go(page)
+        shoot(person, f"empty-{page.lower()}")
+    person.go("Range")
+    person.click("Check")
+    person.settle()
+    person.desk.banner.dismiss("range")
+    person.click("Live trace")
+    person.wait(lambda: "mm of air" in person.range.reading.text() and person.station.swept.s21.size > 100)
+    shoot(person, "range")
+    person.click("Live trace")
+    person.click("Calibrate…")
+    shoot(person, "range-calibrate", person.dialog("Calibrate"))
+    person.dialog("Calibrate").reject()
+
+    person.go("Plan")
+    shoot(person, "plan")
+    person.type(stop := person.plan.form.regions[0].angles["theta"].steps["stop"], 60)
+    person.settle()
+    shoot(person, "plan-error")
+    person.type(stop, 50)
+    person.click("Measure this scan")
+    person.type(person.measure.target, "waveguide.mmrun")
+    person.click("Start")
+    person.question()
+    shoot(person, "measure-hook", person.prompt)
+    person.confirm_hook()
+    person.do_step()
+    person.do_step()
+    person.question()
+    person.type(person.measure.target, "waveguide-2.mmrun")
+    shoot(person, "measure-step", person.prompt)
+    person.do_step()
+    person.do_step()
+    person.settle()
+    shoot(person, "measure-done")
+    person.click("Analyse it")
+    person.settle()
+    for name, text in (("reference", "horn.mmrun"), ("reference_gain", "horn-gain.csv")):
+        if not person.analyse.form.inputs[name].isVisible():
+            person.click("Reference and feeds")
+        person.type(person.analyse.form.inputs[name], text)
+    person.settle()
+    person.choose(person.viewer.span, "20 dB")
+    for tab in ("3D", "Map"):
+        person.view(tab)
+        shoot(person, f"analyse-{tab.lower()}")
+    for name in ("θ and φ", "u and v"):
+        person.choose(person.viewer.projection, name)
+        shoot(person, f"analyse-map-{'uv' if name[0] == 'u' else 'theta-phi'}")
+    person.choose(person.analyse.analysis, "Phase centre")
+    person.view("Result")
+    shoot(person, "analyse-result")
+    person.choose(person.viewer.result.pages, "Table")
+    shoot(person, "analyse-table")
+    person.view("Cuts")
+    person.choose(person.analyse.analysis, "Pattern")
+    person.open(inside("cuts.mmrun"), inside("waveguide.mmrun"))
+    person.analyse.files.item(0).setCheckState(person.analyse.files.item(1).checkState())
+    person.choose(person.viewer.plane, "φ = 90°")
+    for tab in ("Cuts", "Polar", "Sweep"):
+        person.view(tab)
+        shoot(person, f"analyse-{tab.lower()}")
+    person.view("Time gate")
+    person.click("Time gate", person.analyse.form)
+    person.type(person.analyse.form.inputs["time_gate_s"], 150)
+    person.choose(person.viewer.span, "10 dB")
+    person.settle()
+    shoot(person, "analyse-time-gate")
+
+    person.open(inside("range.toml"))
+    person.click("Edit…")
+    shoot(person, "range-editor", editor := person.dialog("Edit"))
+    editor.reject()
+    person.choose(person.range.choice._setup, "on-wafer")
+    person.click("Land probe")
+    person.confirm_hook()
+    person.question()
+    shoot(person, "range-align", person.prompt)
+    person.click("It is over its pads", person.prompt)
+    person.question()
+    shoot(person, "range-land", person.prompt)
+    person.leave()
+
+
+def main() -> None:
+    target = Path(sys.argv[1]).resolve() if sys.argv[1:] else Path(__file__).with_name("pictures").resolve()
+    target.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from PySide6.QtGui import QImage, QPainter
+    from PySide6.QtTest import QTest
+
+    from mmrange.app._window._launch import start_qt
+
+    application = start_qt()
+
+    def shoot(person, name: str, dialog=None) -> None:
+        for theme in ("Dark", "Light"):
+            if not (sys.argv[1:] or f"{name}-{theme.lower()}" in MANUAL):
+                continue
+            person.menu("View", "Theme", theme)
+            QTest.qWait(700)
+            picture = person.window.grab()
+            if dialog:
+                with QPainter(picture) as painter:
+                    corner = dialog.geometry().topLeft() - person.window.geometry().topLeft()
+                    painter.drawPixmap(corner, dialog.grab())
+                    painter.setPen("gray")
+                    painter.drawRect(dialog.rect().translated(corner))
+            picture.toImage().convertToFormat(QImage.Format.Format_RGB888).save(
+                str(target / f"{name}-{theme.lower()}.png"), quality=0
+            )
+
+    with tempfile.TemporaryDirectory(prefix="lab-") as folder, contextlib.chdir(folder):
+        os.environ["MMRANGE_STATE_DIR"] = str(Path(folder, "state"))
+        tour(Path(folder), shoot)
+    application.quit()
+
+
+if __name__ == "__main__":
+    main()
