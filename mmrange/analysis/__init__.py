@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mmrange.analysis._phase_center import at_phase_center, phase_center
     from mmrange.analysis._prepare import prepare
     from mmrange.analysis._repeatability import repeatability
+    from mmrange.analysis._sar import sar
     from mmrange.analysis._uncertainty import uncertainty
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "phase_center",
     "prepare",
     "repeatability",
+    "sar",
     "uncertainty",
 ]
 

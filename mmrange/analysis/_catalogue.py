@@ -29,6 +29,7 @@ Kind = Literal[
     "choice",
     "quantity",
     "angles",
+    "axis",
     "turns",
     "sectors",
     "place",
@@ -58,6 +59,8 @@ class Parameter:
     def label(self) -> str:
         """Its name on a form."""
         words = self.option.removeprefix("--").replace("-", " ").replace("center", "centre").capitalize()
+        if self.kind == "axis":
+            return words.lower()
         return {"Phi": "Cuts at φ", "Theta max": "Up to θ", "Co polar": "Co-polar"}.get(words, words)
 
 
@@ -262,6 +265,47 @@ UNCERTAINTY = Analysis(
     asked_by=tuple(parameter.name for parameter in _BUDGET),
     arrays=("term", "gain_source", "gain_term_db", "below_peak_db", "level_source", "level_term_db"),
 )
+SAR = Analysis(
+    "sar",
+    "The range's reflections",
+    "Range profiles, an image and a list of scatterers, from a SAR scan.",
+    (
+        Parameter(
+            "x_m",
+            "--x",
+            "axis",
+            "The pixels, like -500mm:500mm:1001, or one value. Default: the arc's plane.",
+        ),
+        Parameter("y_m", "--y", "axis", "Likewise."),
+        Parameter("z_m", "--z", "axis", "Likewise. With one z, the default is the plane across the axis."),
+        Parameter(
+            "subtract_mean",
+            "--subtract-mean",
+            "switch",
+            "Remove the feed's echoes, and any flat reflector above it.",
+        ),
+        Parameter(
+            "baseline", "--baseline", "measurement", "An earlier run, to see what an absorber has changed."
+        ),
+        Parameter(
+            "turns", "--rotate", "turns", "Turn the grid about a fixed axis, like z=45; repeat for more."
+        ),
+        Parameter(
+            "window", "--window", "choice", "Over frequency. Default: blackman.", ("blackman", "hann", "none")
+        ),
+        _FEEDS[0],
+        _quantity("memory_limit_bytes", "--memory-limit", "B", "For the grid. Default: 2 GB."),
+    ),
+    asked_by=("x_m", "y_m", "z_m", "subtract_mean", "baseline", "window"),
+    arrays=(
+        *(
+            f"scatterer_{name}"
+            for name in ("x_m", "y_m", "z_m", "theta_deg", "phi_deg", "distance_m", "label")
+        ),
+        *(f"scatterer_{name}_db" for name in ("level", "baseline", "change")),
+        *(f"echo_{name}" for name in ("distance_m", "level_db", "max_db", "kind", "label")),
+    ),
+)
 COMPARE = Analysis(
     "compare",
     "Beside the other file",
@@ -289,15 +333,15 @@ COMPARE = Analysis(
     _OPTIONAL_GAIN + PREPARATION,
 )
 """It takes a second measurement too, so it has a command of its own. The steps before it are for A."""
-ANALYSES = (PREPARE, PATTERN, GAIN, PHASE_CENTER, GROUP_DELAY, REPEATABILITY, MATCHING, UNCERTAINTY)
+ANALYSES = (PREPARE, PATTERN, GAIN, PHASE_CENTER, GROUP_DELAY, REPEATABILITY, MATCHING, UNCERTAINTY, SAR)
 REPORT_PARAMETERS = (
     *TO_GAIN,
-    *(parameter for analysis in ANALYSES for parameter in analysis.parameters),
     Parameter("compare", "--compare", "measurement", "A solver's pattern, as B, to draw beside this one."),
     *(
         parameter
         for parameter in COMPARE.own
         if parameter.name in ("level", "align_phase_center", "turns", "magnitude")
     ),
+    *(parameter for analysis in ANALYSES for parameter in analysis.parameters),
 )
 """A name may come more than once."""

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mmrange.analysis._field import Field, unit_vectors, wrap_phi
 from mmrange.analysis._phase_fit import Sphere, wavenumber
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.analysis._surface import Surface
+from mmrange.analysis._turning import turn_matrix
 from mmrange.data._errors import InputError
 from mmrange.data._formats._far_field import angles_of
 
@@ -45,9 +45,7 @@ class Pair:
         self._surfaces = [
             Surface(field if field.has_phase or self._only else _magnitudes(field)) for field in (a, b)
         ]
-        self._rotation = np.eye(3)
-        for axis, angle_deg in turns:
-            self._rotation = Rotation.from_euler(axis, angle_deg, degrees=True).as_matrix() @ self._rotation
+        self._rotation = turn_matrix(turns)
         self._turns = bool(turns)
         if turns:
             self.notes.append("B's peak direction and widths are in its own axes, before the rotation.")

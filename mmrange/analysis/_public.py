@@ -39,8 +39,8 @@ def _measurement(name: str, value: object) -> xr.Dataset:
 
 
 def _argument(name: str, value: Any) -> Any:
-    if name == "reference":
-        return _measurement("`reference`", value)
+    if name in ("reference", "baseline"):
+        return _measurement(f"`{name}`", value)
     if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):
         raise InputError(
             "`reference_gain` must be a number in dBi, a Horn, or a table from mmrange.load_gain_table."

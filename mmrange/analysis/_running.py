@@ -15,11 +15,6 @@ from mmrange.analysis._catalogue import (
     Analysis,
     Parameter,
 )
-from mmrange.analysis._gain import as_gain
-from mmrange.analysis._gated_pattern import gated
-from mmrange.analysis._phase_center import at_phase_center
-from mmrange.analysis._preparation_result import preparation_result
-from mmrange.analysis._prepare import prepare
 
 Arguments = Mapping[str, Any]
 
@@ -32,6 +27,8 @@ class Outcome(NamedTuple):
     def changed(self) -> xr.Dataset:
         """The measurement that the analysis `saves`."""
         if self.result.attrs["analysis"] == PHASE_CENTER.name:
+            from mmrange.analysis._phase_center import at_phase_center
+
             return at_phase_center(self.analysed, self.result)
         return self.analysed
 
@@ -43,6 +40,13 @@ def _of(parameters: Iterable[Parameter], arguments: Arguments) -> dict[str, Any]
 def run(analysis: Analysis, measurement: xr.Dataset, arguments: Arguments, *others: xr.Dataset) -> Outcome:
     """`arguments` may hold those of other analyses too."""
     arguments, raw = _of(analysis.parameters, arguments), measurement
+    if not analysis.before:  # which then need not wait for the steps' libraries to load
+        return Outcome(analysis.function(measurement, **arguments), measurement)
+    from mmrange.analysis._gain import as_gain
+    from mmrange.analysis._gated_pattern import gated
+    from mmrange.analysis._preparation_result import preparation_result
+    from mmrange.analysis._prepare import prepare
+
     corrections = _of(CORRECTIONS, arguments)
     if PREPARATION[0] in analysis.before and (_has_field(measurement) or not others):
         measurement = prepare(measurement, **_of(PREPARATION, arguments))

@@ -4,17 +4,19 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mmrange.analysis._catalogue import TERMS, Parameter
-from mmrange.analysis._gain import KnownGain
 from mmrange.analysis._horn import Horn
-from mmrange.app._reading import Given, choice, read_options
+from mmrange.app._reading import Given, choice, evenly_spaced, read_options
 from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_beside
 from mmrange.data._formats._level_tables import read_feed, read_gain_table
 from mmrange.data._units import parse_option
+
+if TYPE_CHECKING:
+    from mmrange.analysis._gain import KnownGain
 
 
 def load_arguments(parameters: Iterable[Parameter], given: Given) -> dict[str, Any]:
@@ -38,6 +40,8 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
             return [read_feed(path) for path in value]
         case "quantity":
             return parse_option(option, value, parameter.unit)
+        case "axis":
+            return evenly_spaced(option, value, "m")
         case "angles":
             return [parse_option(option, text, "deg") for text in value]
         case "choice":
@@ -83,7 +87,7 @@ def _sector(option: str, text: str) -> list[float]:
     return [parse_option(option, end, "deg") for span in spans.values() for end in span.split(":")]
 
 
-def _known_gain(option: str, text: str, given: Given) -> KnownGain:
+def _known_gain(option: str, text: str, given: Given) -> "KnownGain":
     """A file of that name comes first."""
     if not os.path.exists(text):  # noqa: PTH110  (Path.exists raises on a name that no file can have)
         if re.fullmatch(r"\s*[-+−]?[\d.]+\s*(db[a-z]?)?\s*", text, re.IGNORECASE):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from mmrange import __version__
-from mmrange.app import _cli_calibrate, _cli_files, _cli_range
+from mmrange.app import _cli_calibrate, _cli_files, _cli_origin, _cli_range
 from mmrange.app._cli_options import (
     STYLE,
     Context,
@@ -152,6 +152,7 @@ for _command in (
     app.command()(_command)
 app.add_typer(_cli_files.analyze, name="analyze")
 app.add_typer(_cli_range.probe, name="probe")
+app.add_typer(_cli_origin.origin, name="origin")
 app.add_typer(_cli_calibrate.calibrate, name="calibrate")
 
 

@@ -35,7 +35,8 @@ _RESULT = [
     _text(
         "table",
         "NAME",
-        "The table for a .csv: figures (default), cuts, directions, terms, impulse, or a comparison's a or b.",
+        "The table for a .csv: figures (default), cuts, directions, terms or impulse; a comparison's a or b; "
+        "a SAR image's scatterers, echoes or profiles.",
     ),
     _declared("plot", Plot),
     _text("panel", "NAME", "Draw only this part of the figure, like polar-cuts; repeat for more.", list[str]),
@@ -54,10 +55,14 @@ def _of_analyses(parameters: Sequence[Parameter]) -> Iterator[inspect.Parameter]
             "known_gain": (str, "TABLE"),
             "feeds": (list[Path], "S2P"),
             "choice": (str, "|".join(parameter.choices)),
-            "quantity": (str, {"deg": "ANGLE", "m": "LENGTH", "s": "TIME"}.get(parameter.unit, "DB")),
+            "quantity": (
+                str,
+                {"deg": "ANGLE", "m": "LENGTH", "s": "TIME", "B": "SIZE"}.get(parameter.unit, "DB"),
+            ),
             "angles": (list[str], "ANGLE"),
             "turns": (list[str], "AXIS=ANGLE"),
             "sectors": (list[str], "SECTOR"),
+            "axis": (str, "START:STOP:COUNT"),
             "place": (str, "X,Y,Z"),
             "terms": (list[str], "NAME=DB"),
             "text": (str, parameter.metavar),

@@ -142,6 +142,9 @@ def contents(measurement: "xr.Dataset") -> list[tuple[str, str]]:
         if name in measurement and (angles := np.unique(measurement[name].values)).size:
             span = f" to {angles[-1]:g}°, {angles.size} values" if angles.size > 1 else ""
             rows.append((label, f"{angles[0]:g}°{span}"))
+    for axis in "xyz":
+        if f"{axis}_m" in measurement and (at := np.unique(measurement[f"{axis}_m"].values)).size > 1:
+            rows.append((f"Stage {axis}", f"{at[0] * 1e3:g} to {at[-1] * 1e3:g} mm, {at.size} values"))
     if "polarization" in measurement:
         rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
     calibrated = [f"S11 at the {measurement.attrs.get('s11_plane')}"] * ("s11_plane" in measurement.attrs)

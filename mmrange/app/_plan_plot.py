@@ -17,7 +17,7 @@ def _on_sky(theta_deg: np.ndarray, phi_deg: np.ndarray) -> tuple[np.ndarray, np.
 def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
     path = path_of(plan)
     points = np.unique([point[:2] for point in plan.points], axis=0)
-    steps = np.array([(step.theta_deg, step.phi_deg) for step in plan.manual_steps])
+    steps = np.array([(step.theta_deg, step.phi_deg) for step in plan.manual_steps]).reshape(-1, 2)
     with new_figure(7, 7.8, simulated=False) as figure:
         axes = figure.add_subplot(projection="polar")
         assert isinstance(axes, PolarAxes)

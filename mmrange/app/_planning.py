@@ -48,6 +48,10 @@ def summary_of(plan: Plan, range_file: RangeFile) -> list[tuple[str, str]]:
             "" if plan.waypoints else f"{_parameters(range_file.settings.fitted)}, with nothing moving",
         ),
         ("Points", str(len(plan.points))),
+        *(
+            (f"Stage {axis}", f"{min(at) * 1e3:g} to {max(at) * 1e3:g} mm")
+            for axis, at in getattr(plan.scan.settings, "axes", {}).items()
+        ),
         ("Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"),
         ("Revisits", f"about {plan.revisits}, to follow the drift" if plan.revisits else ""),
         ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included" if plan.manual_steps else ""),

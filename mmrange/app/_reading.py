@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mmrange.data._errors import InputError
 from mmrange.data._formats._base import ReadOptions
 from mmrange.data._formats._headings import meaning
 from mmrange.data._measurement import LEVELS
+from mmrange.data._settings import MAX_VALUES
 from mmrange.data._units import parse_option
 
 Given = Mapping[str, Any]
@@ -23,11 +26,25 @@ def choice(option: str, text: str | None, choices: tuple[str, ...]) -> Any:
     return found[0] if found else None
 
 
+def evenly_spaced(option: str, text: str, unit: str) -> list[float]:
+    """One value, or START:STOP:COUNT with both ends."""
+    if ":" not in text:
+        return [parse_option(option, text, unit)]
+    *ends, count = (part.strip() for part in text.split(":"))
+    if len(ends) != 2 or not (re.fullmatch("[0-9]{1,7}", count) and 0 < int(count) <= MAX_VALUES):
+        raise InputError(
+            f"{option}: {text!r} is not START:STOP:COUNT; the count is a whole number from 1 to {MAX_VALUES:,}."
+        )
+    start, stop = (parse_option(option, end, unit) for end in ends)
+    values: list[float] = np.linspace(start, stop, int(count)).tolist()
+    return values
+
+
 def read_options(given: Given) -> ReadOptions:
     frequencies_hz = []
     for text in given.get("frequency") or []:
-        frequencies_hz.append(hz := parse_option("--frequency", text, "Hz"))
-        if hz < 1e4:
+        frequencies_hz += (values := evenly_spaced("--frequency", text, "Hz"))
+        if (hz := min(values)) < 1e4:
             raise InputError(f'--frequency: {text!r} is {hz:g} Hz; give it with its unit, like "250 GHz".')
     columns = {}
     for text in given.get("column") or []:
@@ -45,7 +62,15 @@ def read_options(given: Given) -> ReadOptions:
             "--power must be above zero, and needs --quantity: directivity if that power is radiated, gain if it is "
             "accepted, realized_gain if it is incident."
         )
+    steps_m = tuple(
+        parse_option("--step", text, "m") for text in (given.get("step") or "").split(",") if text
+    )
+    if len(steps_m) > 2 or not all(1e-6 <= step <= 0.5 for step in steps_m):
+        raise InputError(
+            f"--step: {given['step']!r} is no step of a raster; write it with its unit, like 2mm or 2mm,3mm."
+        )
     return ReadOptions(
+        steps_m=steps_m,
         frequencies_hz=tuple(frequencies_hz),
         frequency_unit=choice(
             "--frequency-unit", given.get("frequency_unit"), ("Hz", "kHz", "MHz", "GHz", "THz")

@@ -17,10 +17,12 @@ from mmrange.analysis._catalogue import (
     PATTERN,
     PHASE_CENTER,
     REPORT_PARAMETERS,
+    SAR,
     TO_GAIN,
     UNCERTAINTY,
     Analysis,
 )
+from mmrange.analysis._room import is_aperture
 from mmrange.analysis._running import run
 from mmrange.app._arguments import load_arguments
 from mmrange.app._figures import FORMATS, rendered
@@ -87,6 +89,8 @@ def _for(analysis: Analysis, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _analyze(analysis: Analysis, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> xr.Dataset | str:
+    if analysis is SAR and not (is_aperture(measurement) or arguments.keys() & set(SAR.asked_by)):
+        return f"{source_of(measurement)} is no SAR scan."  # said here, so that numba is not loaded for it
     if analysis in (PATTERN, PHASE_CENTER) and measurement.sizes["point"] == 1:
         return f"{source_of(measurement)} holds one trace, and no pattern."
     try:

@@ -52,7 +52,9 @@ class _KeyFigure(NamedTuple):
 
 def _key_figures(results: Sequence[xr.Dataset]) -> Iterator[_KeyFigure]:
     for name, label in _KEY_FIGURES.items():
-        result = next((each for each in results if name in each and each[name].notnull().any()), None)
+        result = next(
+            (each for each in results if name in each.data_vars and each[name].notnull().any()), None
+        )
         # Up here, a budget with unknown terms would pass for a whole one.
         if result is not None and not (name == "gain_expanded_db" and "unknown" in result["gain_source"]):
             factor, unit = display_unit(result, name)
@@ -87,7 +89,7 @@ def settings_of(measurement: xr.Dataset, arguments: Mapping[str, Any], given: Gi
         "Measurement": _origin(measurement) + contents(measurement),
         "Options of the analyses": _options(given),
     }
-    for name, title in (("reference", "Reference"), ("compare", "Compared with")):
+    for name, title in (("reference", "Reference"), ("baseline", "Baseline"), ("compare", "Compared with")):
         if name in arguments:
             groups[title] = _origin(arguments[name]) + contents(arguments[name])
     with contextlib.suppress(KeyError, ValueError, TypeError, AttributeError):  # users edit netCDF attributes
@@ -150,6 +152,10 @@ def _angles(values: Sequence[float]) -> str:
     return ", ".join(f"{value:g}°" for value in values)
 
 
+def _lengths(values_m: Sequence[float]) -> str:
+    return f"{len(values_m)} value(s) from {min(values_m) * 1e3:g} to {max(values_m) * 1e3:g} mm"
+
+
 def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> _Rows:
     attrs = measurement.attrs
     return [
@@ -157,6 +163,8 @@ def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> _Rows:
             (f"Region {i}", f"θ {_angles(r['theta'])}; φ {_angles(r['phi'])}; hook at {r['hook_offset']:g}°")
             for i, r in enumerate(scan.get("region", ()), 1)
         ),
+        *((f"Stage {axis}", _lengths(scan[axis])) for axis in "xyz" if axis in scan),
+        *([("Receiver", "at θ = {theta:g}°, φ = {phi:g}°".format(**scan))] if "theta" in scan else []),
         ("IF bandwidth", format_frequency(attrs["if_bandwidth_hz"])),
         ("Averages", str(scan["sweep"]["averages"])),
         ("Repeats", str(scan["repeats"])),

@@ -12,6 +12,7 @@ from mmrange.app._comparison_plots import comparison_panels
 from mmrange.app._cut_plots import cuts_height_in
 from mmrange.app._figures import WIDTH_IN, Panel, new_figure
 from mmrange.app._reading import choice
+from mmrange.app._sar_plots import sar_panels
 from mmrange.app._trend_plots import trends
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import at_frequencies, is_simulated, require_frequencies
@@ -244,6 +245,7 @@ def _every_panel(result: xr.Dataset, truth: Truth) -> list[Panel]:
         "repeatability": _repeatability,
         "matching": _matching,
         "uncertainty": _uncertainty,
+        "sar": sar_panels,
     }[result.attrs["analysis"]](result, truth)
 
 

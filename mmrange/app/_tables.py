@@ -12,6 +12,9 @@ from mmrange.data._errors import InputError
 from mmrange.data._units import format_frequency
 
 _TABLES = {
+    "scatterers": ("scatterer",),
+    "echoes": ("echo",),
+    "profiles": ("range_m",),
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
     "directions": ("direction", "frequency_hz"),
@@ -50,7 +53,7 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
     present: dict[str, tuple[str, ...]] = {
         key: dims
         for key, dims in _TABLES.items()
-        if all(result.sizes.get(dim) for dim in dims)
+        if all(result.sizes.get(dim) or dim == "scatterer" for dim in dims)
         and (key == "figures" or any(variable.dims == dims for variable in result.data_vars.values()))
     }
     if (name := name or next(iter(present))) not in present:
@@ -63,6 +66,9 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
 
 def text_tables(result: xr.Dataset) -> list[Table]:
     """A row for each frequency, in the tables that the variables name. Of those, one with no value is left out."""
+    if "scatterer" in result.dims:
+        lists = {"Scatterers": "scatterer", "Peaks of the range profile": "echo"}
+        return [_listed(result, dim, title) for title, dim in lists.items() if result.sizes.get(dim)]
     if not result.sizes["frequency_hz"]:
         return [Table("", _curves_rows(result, side)) for side in "ab"]
     names: dict[str, list[Hashable]] = {}
@@ -75,6 +81,18 @@ def text_tables(result: xr.Dataset) -> list[Table]:
         if not title or any(result[name].notnull().any() for name in columns)
     ]
     return [*tables, budget_table(result)] if "term" in result.coords else tables
+
+
+def _listed(result: xr.Dataset, dim: str, title: str) -> Table:
+    table = [["Number", "", *map(str, range(1, result.sizes[dim] + 1))]]
+    for name, variable in result.data_vars.items():
+        if variable.dims == (dim,):
+            factor, unit = display_unit(result, name)
+            cells = [
+                value if isinstance(value, str) else number(value * factor, unit) for value in variable.values
+            ]
+            table.append([variable.attrs["long_name"], unit, *map(str, cells)])
+    return Table(title, [list(row) for row in zip(*table, strict=True)])
 
 
 def _curves_rows(result: xr.Dataset, side: str) -> list[list[str]]:
@@ -150,6 +168,12 @@ def facts_of(result: xr.Dataset) -> list[tuple[str, str]]:
         kind = "Relative delay" if attrs["relative"] else "Delay"
         rows.append((kind, f"{attrs['component']} component, listed for {shown_direction(result)}"))
         rows.append(("Gate", f"{attrs['gate_s'] * 1e12:g} ps, Hamming" if "gate_s" in attrs else "none"))
+    if "positions" in attrs:
+        peak = ", ".join(f"{float(result[f'peak_{axis}_m']) * 1e3:z.2f}" for axis in "xyz")
+        rows.append(
+            ("Aperture", f"{attrs['positions']} positions" + ", less their mean" * attrs["mean_subtracted"])
+        )
+        rows.append(("The image's peak", f"{float(result['peak_level_db']):.1f} dB, at ({peak}) mm"))
     if "repeats" in result:
         rows.append(("Repeats", str(int(result["repeats"]))))
         if not math.isnan(share := float(result["radial_share"])):

@@ -56,6 +56,23 @@ class Park(Settings):
     azimuth: Angle = 0.0
 
 
+class Origin(Settings):
+    """Where the antenna stage stands when the antenna is at the centre of the sphere."""
+
+    x: Length = 0.0
+    y: Length = 0.0
+    z: Length = 0.0
+
+
+class Landmark(Settings):
+    """Something that may echo. With `theta`, it lies in the arc's plane."""
+
+    name: Name
+    distance: Annotated[Length, Field(gt=0)]
+    depth: Annotated[Length, Field(ge=0)] = 0.0
+    theta: Angle | None = None
+
+
 class KeepOut(Settings):
     name: Name
     theta: AngleSpan
@@ -90,6 +107,9 @@ class RangeSettings(Settings):
     version: Literal[1] = 1
     name: Name
     radius: Annotated[Length, Field(gt=0, le=20)]
+    receiver_length: Annotated[Length, Field(ge=0)] = 0.0
+    arc_radius: Annotated[Length, Field(gt=0, le=20)] | None = None
+    origin: Origin = Origin()
     feed: Feed
     setup: str | None = None
     home_order: tuple[AxisName, ...] = ()
@@ -105,6 +125,7 @@ class RangeSettings(Settings):
     microscope: Microscope | None = None
     probe: Probe | None = None
     keep_out: tuple[KeepOut, ...] = ()
+    landmark: tuple[Landmark, ...] = ()
     setups: dict[str, Setup] = Field(default_factory=dict)
     simulation: SceneSettings = SceneSettings()
 

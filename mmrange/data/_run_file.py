@@ -1,6 +1,7 @@
 """The run file: one SQLite database, committed after every point. docs/files.md gives the schema."""
 
 import contextlib
+import functools
 import json
 import math
 import sqlite3
@@ -8,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import FILE_LOCKS, read_bytes, replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 MAX_BYTES = 50e9
 SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
@@ -27,7 +28,7 @@ _PAGE_ROWS = 256  # a reader holds the writer off for one page at most
 _SCHEMA = """
 CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE plan (point INTEGER PRIMARY KEY, theta_deg REAL, phi_deg REAL, hook_deg REAL,
-                   polarization TEXT, repeat INTEGER);
+                   polarization TEXT, repeat INTEGER, x_m REAL, y_m REAL, z_m REAL);
 CREATE TABLE data (point INTEGER PRIMARY KEY REFERENCES plan, time_s REAL NOT NULL, readback TEXT NOT NULL,
                    s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL, s12 BLOB, s22 BLOB);
 CREATE TABLE revisit (id INTEGER PRIMARY KEY, point INTEGER NOT NULL REFERENCES data, segment INTEGER NOT NULL,
@@ -43,13 +44,21 @@ Trace = NDArray[np.complex128]
 
 
 class Point(NamedTuple):
-    """One sweep: where the receiver must be, and how it must be mounted. NaN leaves an axis alone."""
+    """One sweep: where the receiver and the antenna must be, and the mounting. NaN leaves an axis alone."""
 
     theta_deg: float = math.nan
     phi_deg: float = math.nan
     hook_deg: float = math.nan
     polarization: str = ""
     repeat: int = 0
+    x_m: float = math.nan
+    y_m: float = math.nan
+    z_m: float = math.nan
+
+    @property
+    def stage_m(self) -> dict[str, float]:
+        """The antenna stage's axes that it commands."""
+        return {axis: at for axis, at in zip("xyz", self[5:], strict=True) if not math.isnan(at)}
 
     @property
     def mounting(self) -> tuple[float, str]:
@@ -137,7 +146,8 @@ class RunFile:
                     "INSERT INTO info VALUES (?, ?)", [(k, json.dumps(v)) for k, v in info.items()]
                 )
                 db.executemany(
-                    "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?)", ((i, *p) for i, p in enumerate(points))
+                    "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    ((i, *p) for i, p in enumerate(points)),
                 )
                 if calibration:
                     db.execute(
@@ -184,9 +194,11 @@ class RunFile:
         return max((float(time_s) for (time_s,) in rows), default=0.0)
 
     def plan(self, start: int = 0) -> Iterator[Point]:
-        columns = "theta_deg, phi_deg, hook_deg, polarization, repeat"
+        columns = "theta_deg, phi_deg, hook_deg, polarization, repeat" + ", x_m, y_m, z_m" * (
+            self.version >= 3
+        )
         for row in self._pages("plan", columns, start, self.points_planned):
-            yield Point(*row[1:]) if row[1] is not None else Point(repeat=row[-1])
+            yield Point(*cast(Any, (math.nan if value is None else value for value in row[1:])))
 
     def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
         """The readings before number `stop`, each checked against its checksum."""
@@ -257,7 +269,7 @@ class RunFile:
     def _reading_of(self, row: list[Any], name: str) -> Reading:
         time_s, readback, crc, *blobs = row
         blobs = blobs[:2] if blobs[2:] == [None, None] else blobs
-        if not (all(isinstance(blob, bytes) for blob in blobs) and zlib.crc32(b"".join(blobs)) == crc):
+        if not (all(isinstance(blob, bytes) for blob in blobs) and _checksum(blobs) == crc):
             raise self._damaged(f"{name} fails its checksum")
         return Reading(time_s, json.loads(readback), *(np.frombuffer(blob, _TRACE) for blob in blobs))
 
@@ -307,10 +319,14 @@ class RunFile:
         )
 
 
+def _checksum(blobs: Iterable[bytes]) -> int:
+    return functools.reduce(lambda crc, blob: zlib.crc32(blob, crc), blobs, 0)
+
+
 def _row_of(reading: Reading) -> dict[str, Any]:
     traces = zip(Reading._fields[2:], reading[2:], strict=True)
     blobs = {name: trace.astype(_TRACE).tobytes() for name, trace in traces if trace is not None}
-    crc = zlib.crc32(b"".join(blobs.values()))
+    crc = _checksum(blobs.values())
     return {"time_s": reading.time_s, "readback": json.dumps(reading.readback), "crc32": crc, **blobs}
 
 

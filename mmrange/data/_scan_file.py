@@ -1,5 +1,6 @@
 """The scan file: what to measure, independent of any range."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +16,7 @@ from mmrange.data._settings import (
     Count,
     Frequency,
     KeyProblem,
+    Lengths,
     Settings,
     Steps,
     key_message,
@@ -140,17 +142,51 @@ class PatternScan(_Scan):
             raise KeyProblem(
                 "polarizations", "name each polarisation once, and use `repeats` to measure again"
             )
-        if self.point_count > MAX_POINTS:
-            raise KeyProblem(
-                "repeats" if self.point_count // self.repeats <= MAX_POINTS else "region",
-                f"the scan has {self.point_count:,} points and the limit is {MAX_POINTS:,}; "
-                "use larger steps or fewer repeats",
-            )
+        _check_count(self, "region")
         return self
 
 
-Scan = PatternScan | TraceScan
-_KINDS: dict[str, type[Scan]] = {"pattern": PatternScan, "trace": TraceScan}
+class SarScan(_Scan):
+    """S11 over positions of the antenna stage, while the receiver waits at `theta` and `phi`."""
+
+    kind: Literal["sar"]
+    x: Lengths
+    y: Lengths
+    z: Lengths | None = None
+    theta: Angle = 30.0
+    phi: Angle = 0.0
+    hook_offset: Angle = 0.0
+
+    @property
+    def axes(self) -> dict[str, tuple[float, ...]]:
+        """Those that it moves."""
+        return {"x": self.x, "y": self.y} | ({"z": self.z} if self.z else {})
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(len(set(values)) for values in self.axes.values()) * self.repeats
+
+    @model_validator(mode="after")
+    def _is_measurable(self) -> Self:
+        if self.antenna.simulate_as == "feed":
+            raise KeyProblem("antenna.simulate_as", "a bare feed sees no room; name an antenna")
+        if self.point_count == self.repeats:
+            raise KeyProblem("x", 'one position is no aperture; give more, or use kind = "trace"')
+        _check_count(self, "x")
+        return self
+
+
+def _check_count(scan: PatternScan | SarScan, key: str) -> None:
+    if scan.point_count > MAX_POINTS:
+        raise KeyProblem(
+            "repeats" if scan.point_count // scan.repeats <= MAX_POINTS else key,
+            f"the scan has {scan.point_count:,} points and the limit is {MAX_POINTS:,}; "
+            "use larger steps or fewer repeats",
+        )
+
+
+Scan = PatternScan | TraceScan | SarScan
+_KINDS: dict[str, type[Scan]] = {"pattern": PatternScan, "trace": TraceScan, "sar": SarScan}
 
 
 class ScanFile:

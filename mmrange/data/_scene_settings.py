@@ -10,6 +10,7 @@ from mmrange.data._settings import Angle, Count, Duration, KeyProblem, Length, L
 AntennaKind = Literal["waveguide", "horn", "circular"]
 Specimen = Literal[AntennaKind, "feed"]
 """An antenna, or the bare feed between the two converters on the table."""
+RoomPart = Literal["feed", "receiver", "hook", "bearing", "arc", "laser"]
 LinkFault = Literal["timeout", "late_reply", "disconnect"]
 AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "preset", "signal_loss"]
 AxisFault = Literal["stall", "limit_switch", "reset"]
@@ -76,6 +77,7 @@ class SceneSettings(Settings):
     noise: Level = -110.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     scatterer: tuple[Scatterer, ...] = ()
+    room: tuple[RoomPart, ...] = ()
     drift: Drift = Drift()
     hook_error: ComplexError = ComplexError()
     polarization_error: ComplexError = ComplexError()

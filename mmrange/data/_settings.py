@@ -143,6 +143,10 @@ Angles = Annotated[
 ]
 """One angle, a list, or ``{start, stop, step}``."""
 
+Lengths = Annotated[
+    tuple[float, ...], PlainValidator(partial(_parse_values, unit="m")), PlainSerializer(list)
+]
+
 _REMEDIES = {
     "missing": "missing; add it",
     "greater_than": "must be above {gt:g}; raise it",

@@ -23,10 +23,11 @@ from mmrange.procedures._pattern_walk import PatternWalk
 from mmrange.procedures._plan import Plan, check_fits
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._run_record import check_same_instruments, check_same_sweep, describe_run, present_use
+from mmrange.procedures._sar_walk import SarWalk
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
 from mmrange.procedures._walk import Walk
 
-_WALKS: dict[str, type[Walk]] = {"pattern": PatternWalk, "trace": Walk}
+_WALKS: dict[str, type[Walk]] = {"pattern": PatternWalk, "trace": Walk, "sar": SarWalk}
 
 
 def stored_scan(run: RunFile) -> ScanFile:
@@ -131,7 +132,10 @@ class Engine:
                 self._measure_points(walk, recorder, left_s, stretch)
                 walk.finish()
         except BaseException as error:
-            self._guard.mover.halt()
+            if (failures := self._guard.mover.halt()) and "emergency stop" not in str(error):
+                error.add_note(
+                    f"Not every controller could be told to halt, so look at the axes. {failures[0]}"
+                )
             stopped = isinstance(error, Stopped | KeyboardInterrupt)
             with contextlib.suppress(StorageFault):
                 run.log(

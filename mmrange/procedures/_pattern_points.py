@@ -24,7 +24,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     assert isinstance(settings, PatternScan)
     by_hook: dict[float, list[Region]] = {}
     for number, region in enumerate(settings.region, 1):
-        _check_region(region, f"region[{number}]", scan.source, range_file, router)
+        check_region(region, f"region[{number}]", scan.source, range_file, router)
         by_hook.setdefault(region.hook_offset, []).append(region)
 
     points: list[Point] = []
@@ -42,9 +42,9 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     return points
 
 
-def _check_region(region: Region, key: str, source: str, range_file: RangeFile, router: Router) -> None:
+def check_region(region: Region, key: str, source: str, range_file: RangeFile, router: Router) -> None:
     def refuse(part: str, problem: str) -> InputError:
-        return InputError(key_message(source, f"{key}{part}", problem))
+        return InputError(key_message(source, f"{key}{part}".lstrip(".") or "theta", problem))
 
     hook, offsets = region.hook_offset, range_file.settings.hook.offsets
     if hook not in offsets:

@@ -15,6 +15,7 @@ from mmrange.procedures._sweeper import Sweeper
 from mmrange.procedures._walk import Walk
 
 _RECALLED_POINTS = 200
+_OFF_ORIGIN_M = 2e-3  # as after a SAR scan that was stopped
 
 
 class PatternWalk(Walk):
@@ -42,6 +43,14 @@ class PatternWalk(Walk):
             if end is not None and abs(at) > 1e-3 and abs(at - guard.settings.limits(name)[end]) < 1e-4:
                 warnings.append(
                     f"The antenna stage's {name} axis is still where homing left it, at {axis.describe(at)}."
+                )
+            elif (
+                name != "z"
+                and not guard.settings.probed
+                and abs(at - getattr(guard.settings.origin, name)) > _OFF_ORIGIN_M
+            ):
+                warnings.append(
+                    f"The antenna stage's {name} axis is at {axis.describe(at)}, away from the origin."
                 )
         return warnings
 

@@ -10,7 +10,7 @@ from mmrange.data._calibration_rules import terms_at
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import MAX_BYTES, Point, estimate_size_bytes
-from mmrange.data._scan_file import PatternScan, ScanFile, TraceScan
+from mmrange.data._scan_file import PatternScan, SarScan, ScanFile, TraceScan
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
@@ -18,6 +18,7 @@ from mmrange.procedures._bias import check_bias
 from mmrange.procedures._pattern_points import pattern_points
 from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._router import NoRoute, Pose, Router
+from mmrange.procedures._sar_points import changes, sar_points, stage_time_s
 
 
 @dataclass
@@ -113,8 +114,25 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse what is wrong with a scan wherever its points lie."""
     Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
+    if scan.settings.kind == "sar":
+        check_antenna_rides(range_file)
     if scan.settings.kind == "pattern" and range_file.settings.fitted.receiver == "table":
         problem = "this set-up has the table's receiver, and a pattern needs the one on the arc; fit another"
+        raise InputError(key_message(range_file.source, "setup", problem))
+
+
+def check_antenna_rides(range_file: RangeFile) -> None:
+    """For work that moves the antenna with its stage."""
+    settings = range_file.settings
+    if settings.probed:
+        problem = (
+            "this moves the antenna stage, and a chip under a wafer probe stays behind; fit a waveguide feed"
+        )
+        raise InputError(
+            key_message(range_file.source, "feed" if settings.feed == "probe" else "setup", problem)
+        )
+    if settings.fitted.receiver == "table":
+        problem = "the table's receiver stands in the antenna's way; fit another set-up"
         raise InputError(key_message(range_file.source, "setup", problem))
 
 
@@ -142,7 +160,9 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
     """Raises InputError for anything that the range cannot measure safely. `check` may raise, to cancel."""
     sweep, directions = scan.settings.sweep, 2 if range_file.settings.fitted.two_port else 1
     check_fits(scan, range_file)
-    size_bytes = estimate_size_bytes(scan.settings.point_count, sweep.count, 2 * directions)
+    size_bytes = estimate_size_bytes(
+        scan.settings.point_count, sweep.count, 1 if scan.settings.kind == "sar" else 2 * directions
+    )
     if size_bytes > MAX_BYTES:
         problem = (
             f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}; "
@@ -153,6 +173,8 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
         case TraceScan(repeats=repeats):
             points = [Point(repeat=repeat) for repeat in range(repeats)]
             return Plan(scan, points, (1 + repeats) * directions * sweep.duration_s, size_bytes)
+        case SarScan():
+            return _sar_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
             return _pattern_plan(scan, pattern, range_file, check)
 
@@ -168,16 +190,48 @@ def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration
     return replace(plan, calibration=calibration, size_bytes=plan.size_bytes + len(calibration.text()))
 
 
-def _pattern_plan(
-    scan: ScanFile, pattern: PatternScan, range_file: RangeFile, check: Callable[[], None]
-) -> Plan:
-    settings, sweep = range_file.settings, pattern.sweep
+def _parked(range_file: RangeFile) -> tuple[Router, Pose, float]:
+    """Where a plan begins, and with which hook offset."""
+    settings = range_file.settings
     router, hook_deg = Router(settings), settings.usual_hook_deg
     park = Pose(settings.park.elevation, settings.park.azimuth)
     if zone := router.zone_on_move(park, park, hook_deg):
         problem = f"with the hook at {hook_deg:g}° it lies in the keep-out zone {zone!r}; park elsewhere"
         raise InputError(key_message(range_file.source, "park", problem))
+    return router, park, hook_deg
 
+
+def _sar_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: Callable[[], None]) -> Plan:
+    settings, sweep_s, points = (
+        range_file.settings,
+        scan.settings.sweep.duration_s,
+        sar_points(scan, range_file),
+    )
+    router, park, hook_deg = _parked(range_file)
+    try:
+        leg = next(rehearse(points[:1], router, park, hook_deg, Estimate(None, router, sweep_s)))
+    except NoRoute as error:
+        raise InputError(
+            key_message(scan.source, "theta", f"{error}; let the receiver wait elsewhere")
+        ) from None
+    steps = []
+    if leg.mounted_at and points[0].hook_deg != hook_deg:
+        steps.append(ManualStep(0, sweep_s, f"Set the hook to {points[0].hook_deg:g}°", *leg.mounted_at))
+    duration_s, hand_turns = sweep_s + leg.travel_s + len(steps) * settings.manual_step_time, leg.hand_turns
+    for before, point in itertools.pairwise([None, *points]):
+        assert point
+        check()
+        duration_s += stage_time_s(settings, before, point) + sweep_s
+        hand_turns += sum(map(settings.by_hand, changes(before, point)))
+    waypoints = [(park.elevation + hook_deg, park.azimuth), *leg.waypoints]
+    return Plan(scan, points, duration_s, size_bytes, waypoints, steps, hand_turns)
+
+
+def _pattern_plan(
+    scan: ScanFile, pattern: PatternScan, range_file: RangeFile, check: Callable[[], None]
+) -> Plan:
+    settings, sweep = range_file.settings, pattern.sweep
+    router, park, hook_deg = _parked(range_file)
     points = pattern_points(scan, range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep

@@ -46,7 +46,8 @@ class Recorder:
         positions: Mapping[str, float],
     ) -> None:
         bench = self._guard.bench
-        self._guard.mover.verified(self._stage_m)  # its joystick, or a restart of its controller
+        resting_m = {axis: at for axis, at in self._stage_m.items() if axis not in positions}
+        self._guard.mover.verified(resting_m)  # its joystick, or a restart of its controller
         readback = {**positions, **read_bias(bench, self._bias_v)}
         self.write(partial(add, index, Reading(bench.clock.now() - self._began_s, readback, *traces)))
 

@@ -101,7 +101,9 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
             raise refuse(f"`{key}` in {bench.range_file.source} differs from the run's", "change it back")
     for name, position in bench.positions(ANTENNA_STAGE).items():
         axis, start = bench.axes[name], run.info["stage_m"][name]
-        if abs(position - start) <= 2 * axis.settings.tolerance:
+        if (
+            name in run.info["scan"] or abs(position - start) <= 2 * axis.settings.tolerance
+        ):  # a SAR scan moves it
             continue
         if not (stored.probed and abs(position - start) < _RELANDING_M):
             raise refuse(

@@ -64,6 +64,10 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
     guard.mover.settle(targets_m)
 
 
+def check_stage_is_free(guard: Guard) -> None:
+    _lifted_probe(guard)
+
+
 def _lifted_probe(guard: Guard) -> Probe | None:
     """The probe rides on the stage and the chip does not, so the stage moves only if no probe can be down."""
     if (state := guard.probe.state()) not in ("none", "lifted"):

@@ -11,6 +11,7 @@ from mmrange.data._range_file import RangeSettings
 from mmrange.data._scene_settings import AntennaKind, Line, Specimen
 from mmrange.sim_drivers._antennas import Antenna, Complex, Real, make_antenna, wavenumber
 from mmrange.sim_drivers._networks import TwoPort, delayed, line, phasor, reflection, uncorrected
+from mmrange.sim_drivers._room import room_echo
 
 _NOISE_BANDWIDTH_HZ = 10.0
 _PROBE_IN_AIR = -0.9j
@@ -102,6 +103,11 @@ class Scene:
             distance = max(math.dist(scatterer.position, receiver), 1e-6)
             field += incident @ receiver_polarization * strength * np.exp(-1j * k * distance) / distance
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
+
+        if settings.room:
+            s11 += room_echo(
+                settings.room, k, source, self._range.radius, at.theta_deg, at.hook_deg, at.phi_deg
+            )
 
         if at.probe_in_air:  # an open circuit, which radiates a little itself
             field, s11 = 0.01 * field, np.full(k.shape, _PROBE_IN_AIR)

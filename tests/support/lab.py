@@ -16,11 +16,20 @@ from mmrange.procedures._range_state import Memory
 from mmrange.sim_drivers._simulator import Simulator
 
 _RANGE = tomllib.loads(BUILT_IN_RANGE.read_text("utf-8"))
+ROOM = {"room": _RANGE["simulation"].pop("room")}
+"""Tests of anything else have a room without echoes, so that S11 is the antenna's own."""
 _SCAN = {
     "kind": "pattern",
     "polarizations": ["theta", "phi"],
     "sweep": {"start": "220 GHz", "stop": "330 GHz", "step": "55 GHz", "if_bandwidth": "10 Hz"},
     "region": [{"theta": [0, 20, 40], "phi": [0, 90]}],
+}
+SAR = {
+    "kind": "sar",
+    "polarizations": None,
+    "region": None,
+    "x": ["-3 mm", 0, "3 mm"],
+    "y": ["-2 mm", 0, "2 mm"],
 }
 TWO_HOOKS = [{"theta": [0, 50], "phi": [0, 90]}, {"hook_offset": 35, "theta": [50, 85], "phi": [185, 360]}]
 
@@ -78,6 +87,10 @@ def a_range(**changes):
 
 def a_scan(**changes):
     return ScanFile(merged(_SCAN, changes), "scan.toml")
+
+
+def a_sar_scan(**changes):
+    return a_scan(**SAR | changes)
 
 
 def _toml(value):

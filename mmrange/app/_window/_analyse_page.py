@@ -126,7 +126,7 @@ class AnalysePage(QWidget):
         """Those of what is in front."""
         if self.viewer.tab == "Result":
             return result.warnings if (result := self.viewer.result.result) else []
-        return self.current.data.warnings if self.current and self.current.data else []
+        return self.current.view_warnings() if self.current else []
 
     def settled(self) -> Opened | None:
         """The chosen file, with what is still being typed taken in."""
@@ -207,6 +207,7 @@ class AnalysePage(QWidget):
             opened.texts |= dict(zip((each.name for each in GATING), (length_ps, centre_ps), strict=True))
             self.form.show_texts()
             self.viewer.gate.pending = True
+            self._desk.analyst.drop("result")
             self.viewer.result.show_hint("")
             if not self._desk.analyst.has(opened):
                 self._load(opened, keep=True)

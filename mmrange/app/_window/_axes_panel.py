@@ -133,7 +133,7 @@ class AxesPanel(QWidget):
 
     def _move(self, name: str, title: str, value: float, relative: bool) -> None:
         work = partial(jog, name=name, value=value, relative=relative)
-        self._desk.work(f"Moving {title}", lambda output: self._desk.station.move(output, work, jog=True))
+        self._desk.work(f"Moving {title}", lambda output: self._desk.station.move(output, work, jog=name))
 
     def _home(self, axis: str) -> None:
         self._desk.work(

@@ -50,6 +50,14 @@ class CalibrationDialog(Dialog):
         buttons = row(None, button("Calibrate", "", self._start), button("Cancel", "", self.reject))
         self._problem.hide()
         self._chosen()
+        last = desk.preferences.get(
+            "calibrating", list[str]()
+        )  # one that was stopped goes on under its own name
+        if len(last) == 4 and last[0] in _KINDS:
+            self.kind.choose(last[0])
+            self._chosen()
+            for field, text in zip((self.kit, self.base, self.target), last[1:], strict=True):
+                field.line.setText(str(text))
         self._show_sweep()
         desk.refreshed.connect(self._show_sweep)
         self.present(column(fields, label(note, "hint", wrap=True), self._problem, buttons, spacing=10), 620)
@@ -98,7 +106,9 @@ class CalibrationDialog(Dialog):
 
         def done(_: None) -> None:
             desk.preferences.remember(kind, path)
+            desk.preferences.update(calibrating=[])
             made(path)
 
         if desk.work("Calibrating", work, done):
+            desk.preferences.update(calibrating=[kind, self.kit.value, self.base.value, str(path)])
             self.accept()

@@ -28,6 +28,7 @@ _REFRESH_S = 0.1
 class Desk(QObject):
     refreshed = Signal()
     """Time to show the range as it is now."""
+    ticked = Signal()
     restyled = Signal()
     logged = Signal(str)
 
@@ -134,6 +135,7 @@ class Desk(QObject):
             self._interpreter = None
 
     def _tick(self) -> None:
+        self.ticked.emit()
         calls = len(self._mailbox)
         for _ in range(calls):
             if self._mailbox:  # a call may have closed the window

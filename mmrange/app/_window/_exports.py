@@ -33,7 +33,7 @@ _FIGURES = ["PNG picture (*.png)", "SVG drawing (*.svg)", "PDF (*.pdf)"]
 
 class Exports:
     def __init__(self, desk: Desk, page: "AnalysePage") -> None:
-        self._desk, self._page = desk, page
+        self._desk, self._page, self._targets = desk, page, set[Path]()
         self.actions: dict[str, tuple[str, Callable[[Opened], None]]] = {
             "&Data…": ("The measurement in another format", self._data),
             "Resu&lt…": ("The chosen analysis's numbers", self._result),
@@ -42,6 +42,10 @@ class Exports:
             "&Report…": ("Every analysis on one web page", self._report),
             "&Copy the command": ("The command line that draws the view in front", self._copy),
         }
+
+    @property
+    def busy(self) -> bool:
+        return any(map(self._desk.analyst.has, self._targets))
 
     def do(self, name: str) -> None:
         try:
@@ -64,7 +68,7 @@ class Exports:
         text = command_line([*self._view_command(opened), f"--plot={opened.path.stem}.png"])
         QGuiApplication.clipboard().setText(text)
         alone = bool(self._page.overlays) and self._page.viewer.tab != "Result"
-        note = "It draws the chosen file alone; the Comparison draws two. " * alone
+        note = "It draws the chosen file alone, on a scale of its own; the Comparison draws two. " * alone
         self._desk.banner.tell("file", "note", f"{note}Copied: {text}")
 
     def _data(self, opened: Opened) -> None:
@@ -117,6 +121,7 @@ class Exports:
                 invoke([*command, f"{option}{paths[0]}", "--overwrite"], output)
                 return [each for each in output.warnings if each not in known]
 
+            self._targets.add(paths[0])
             self._desk.analyst.submit(
                 paths[0], f"Exporting {what}", work, lambda news: self._wrote(paths[0], news), self._desk.fail
             )

@@ -12,9 +12,10 @@ from mmrange.app._window._pattern_views import CutView
 from mmrange.app._window._plots import Curve, Plot
 from mmrange.app._window._scene import Layer, Scene
 from mmrange.app._window._theme import CURVES, GREY, faded
-from mmrange.app._window._widgets import check_box, label, row
+from mmrange.app._window._widgets import check_box, label, row, set_tone
 
 _USUAL_PS = 288.0
+_DRAG = "Drag the gate or its edges. It settles on the strongest path inside it."
 
 
 class GateView(CutView):
@@ -34,9 +35,7 @@ class GateView(CutView):
         self.on = check_box(
             "Gate the pattern", "Remove the echoes outside the gate, in every view", self._switched
         )
-        note = label(
-            "Drag the gate or its edges. It settles on the strongest path inside it.", "hint", wrap=True
-        )
+        self._note = note = label(_DRAG, "hint", wrap=True)
         layout = self.layout()
         assert isinstance(layout, QBoxLayout)
         layout.insertLayout(0, row(self.on, note, margin=3, grow=note))
@@ -57,6 +56,12 @@ class GateView(CutView):
         assert not isinstance(data.response, str)
         delay_ps, level_db = data.response[0] * 1e12, data.response[1]
         period_ps, gated = float(np.ptp(delay_ps)), "gate_s" in attrs
+        self._note.setText(
+            _DRAG
+            if gated or not data.ungated
+            else f"Not applied: this sweep allows under {period_ps:.0f} ps."
+        )
+        set_tone(self._note, "hint" if gated or not data.ungated else "error")
         length_ps = attrs["gate_s"] * 1e12 if gated else min(_USUAL_PS, period_ps / 2)
         centre_ps = attrs["gate_center_s"] * 1e12 if gated else delay_ps[level_db.argmax()]
         shape_db = decibels(gate_shape(delay_ps - centre_ps, length_ps) ** 2).clip(-200)
@@ -69,7 +74,7 @@ class GateView(CutView):
         self.response.set_frame(delay_ps[0], delay_ps[-1], max(level_db.min(), -110) - 2, 12)
         self.response.show()
         self.on.setEnabled(True)
-        self.on.setChecked(data.ungated is not None)
+        self.on.setChecked(gated)
         if not (self.gate.moving or any(line.moving for line in self.gate.lines) or self.pending):
             self._placing = True
             self.gate.setRegion((centre_ps - length_ps / 2, centre_ps + length_ps / 2))

@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QFrame, QTabBar, QWidget
 
 from mmrange.app._window._axes_panel import hook_text, position_text
 from mmrange.app._window._desk import Desk
-from mmrange.app._window._prompt_dialog import stop_button
+from mmrange.app._window._stop import StopButton
 from mmrange.app._window._widgets import Choice, check_box, label, row, set_tone
 
 _PACES = {"real time": 1.0, "× 10": 10.0, "× 100": 100.0, "× 1000": 1000.0, "full": None}
@@ -52,7 +52,7 @@ class Header(QWidget):
         self.receiver, self.probe, self._microscope = label(), label(tone="note"), label(tone="note")
         self.receiver.setToolTip("Where the receiver is, and the hook's offset as it was last confirmed")
         self.probe.setToolTip("The antenna stage moves only while there is no wafer probe, or it is lifted")
-        self.stop = stop_button(desk.station.stop)
+        self.stop = StopButton(desk)
         self.setLayout(row(tabs, None, self.receiver, self.probe, self._microscope, self.stop, spacing=10))
         desk.refreshed.connect(self._refresh)
 

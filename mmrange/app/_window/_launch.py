@@ -6,11 +6,11 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._errors import InputError, MmrangeError, Stopped
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
@@ -36,10 +36,27 @@ def launch(paths: Sequence[Path], range_path: Path | None) -> None:
             signal.signal(number, lambda *_: window.stop_and_close())
     if hang_up := getattr(signal, "SIGHUP", None):  # the scan outlives the terminal that started the window
         signal.signal(hang_up, signal.SIG_IGN)
+    keep = _on_losing_the_display(application, window.desk.station.close)
     try:
         application.exec()
     finally:
         window.desk.close()
+        del keep
+
+
+def _on_losing_the_display(application: "QApplication", halt: Callable[[], None]) -> object:
+    """Xlib then ends the process on the spot, and the axes would run on. Returns what must be kept alive."""
+
+    def handle(display: object) -> int:
+        halt()
+        _complain("The display has gone. The axes are halted, and the run can be resumed.")
+        os._exit(Stopped.exit_status)
+
+    handler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)(handle)
+    if application.platformName() == "xcb":
+        with contextlib.suppress(OSError):
+            ctypes.CDLL("libX11.so.6").XSetIOErrorHandler(handler)
+    return handler
 
 
 def start_qt() -> "QApplication":
@@ -89,7 +106,8 @@ def _explain_fatal(kind: Any, context: Any, message: str) -> None:
 
 def _complain(message: str) -> None:
     if sys.stderr:
-        print(f"Error: {message}", file=sys.stderr, flush=True)
+        with contextlib.suppress(OSError):
+            print(f"Error: {message}", file=sys.stderr, flush=True)
     elif sys.platform == "win32":
         ctypes.windll.user32.MessageBoxW(None, message, "mmrange", 0x10)
 

@@ -19,7 +19,7 @@ from mmrange.app._window._prompt_dialog import PromptDialog
 from mmrange.app._window._range_page import RangePage
 from mmrange.app._window._theme import apply_theme, icon
 from mmrange.app._window._widgets import button, column, holder, label
-from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._errors import InputError, Stopped
 from mmrange.data._settings import read_toml
 
 _SIZE = 1366, 768
@@ -97,6 +97,7 @@ class MainWindow(QMainWindow):
     def reset_layout(self) -> None:
         for each in self._splitters():
             each.setSizes(each.property("first sizes"))
+            each.setProperty("moved to", None)
 
     def stop_and_close(self) -> None:
         self._closing, self.desk.last_error = True, None
@@ -116,6 +117,16 @@ class MainWindow(QMainWindow):
             if not self._closing:
                 ask(self, "Close mmrange", text, {"Stop and close": self.stop_and_close}, "Keep going")
             return
+        if self.analyse_page.exports.busy and not self._closing:
+            event.ignore()
+            ask(
+                self,
+                "Close mmrange",
+                "An export is not finished.",
+                {"Close without it": self.stop_and_close},
+                "Wait",
+            )
+            return
         for dialog in self.findChildren(QDialog):
             if dialog.isVisible() and not dialog.close():  # an editor asks about its changes first
                 self._closing = False
@@ -123,11 +134,11 @@ class MainWindow(QMainWindow):
                 return
         self.desk.close()
         self.plan_page.remember()
-        splitters = {each.objectName(): each.sizes() for each in self._splitters() if all(each.sizes())}
+        splitters = {each.objectName(): each.property("moved to") for each in self._splitters()}
         self.desk.preferences.update(
             geometry=self.saveGeometry().toHex().toStdString(),
             page=self.tabs.currentIndex(),
-            splitters=self.desk.preferences.get("splitters", {}) | splitters,
+            splitters=splitters,
         )
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -168,6 +179,7 @@ class MainWindow(QMainWindow):
                 isinstance(size, int) and 0 < size < 100_000 for size in sizes
             ):
                 each.setSizes(sizes)
+                each.setProperty("moved to", sizes)
         self.tabs.setCurrentIndex(preferences.get("page", 0) % len(self.pages))
 
     def _refresh(self) -> None:
@@ -182,7 +194,10 @@ class MainWindow(QMainWindow):
         name = station.range_file.settings.name
         self.setWindowTitle(f"{'SIMULATED: ' * station.simulated}{name} – mmrange")
         if self._closing and station.job is None:
-            if isinstance(self.desk.last_error, MotionFault):  # the axes may not have stopped
+            error = self.desk.last_error
+            if error and (
+                not isinstance(error, Stopped) or "halt" in error.with_notes()
+            ):  # a person must see it
                 self._closing = False
             else:
                 self.close()

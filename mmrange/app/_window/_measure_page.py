@@ -14,7 +14,7 @@ from mmrange.app._measuring import measure, resume
 from mmrange.app._window._banner import Actions
 from mmrange.app._window._calibration_dialog import CALIBRATIONS
 from mmrange.app._window._desk import Desk
-from mmrange.app._window._dialogs import ask_to_replace
+from mmrange.app._window._dialogs import ask, ask_to_replace
 from mmrange.app._window._live_run import LiveRun
 from mmrange.app._window._plan_page import PlanPage
 from mmrange.app._window._plan_view import clock_time, zones_of
@@ -65,6 +65,7 @@ class MeasurePage(QWidget):
         self._live: LiveRun | None = None
         self._holding, self._attention = False, list[str]()
         self._drawn: object = None
+        self._fitted: object = None, None
 
         self._scan = label(bold=True, wrap=True)
         self.target = Field(
@@ -87,7 +88,7 @@ class MeasurePage(QWidget):
         self.frequency.setPlaceholderText("frequency")
         self.sky, self._trace = SkyView(desk, _NO_RUN), TracePlot(desk, "The latest sweep shows here.")
         self.log = text_box("The run's events are listed here.")
-        files = row("Next run", self.target, "Calibration", self.calibration)
+        files = row("Store it as", self.target, "Calibration", self.calibration)
         files.setStretch(1, 3)
         files.setStretch(3, 2)
         buttons = row(
@@ -114,13 +115,15 @@ class MeasurePage(QWidget):
             self._desk.fail(InputError("The scan is not ready; see the Plan page."), "run")
             return
         if not self.target.value or not path.name:
-            self._desk.fail(InputError("The run has no file; give it a name under “Next run”."), "run")
+            self._desk.fail(InputError("The run has no file; give it a name under “Store it as”."), "run")
             return
         if not path.suffix.lower().lstrip(".").isalpha():
             path = Path(f"{path}.mmrun")
         calibration = self._desk.folder / self.calibration.value if self.calibration.value else None
 
         def work(overwrite: bool, output: Listener) -> None:
+            if self._plan.scan is not scan:
+                raise InputError("The scan has changed since you pressed Start; press it again.")
             range_file = self._station.present_range()
             inputs = [each for each in (self._plan.path, range_file.path, calibration) if each]
             measure(output, self._station.lend, scan, range_file, path, overwrite, inputs, calibration)
@@ -140,16 +143,35 @@ class MeasurePage(QWidget):
         self._desk.choose("Resume a run", "open", [RUNS], lambda paths: self.resume(paths[0]))
 
     def resume(self, path: Path) -> None:
+        """On the run's own range. If that is not the window's, nothing is connected before a yes."""
         home, present = self._home.isChecked(), self._station.range_file
+        try:
+            with RunFile(path) as run:
+                stored, name = run.info["range_path"], run.info["range"]["name"]
+                progress, simulated = (
+                    Progress(run.points_done, run.points_planned, 0.0),
+                    run.info["simulated"],
+                )
+        except MmrangeError as error:
+            self._desk.fail(error, "run")
+            return
+        # The range's file may have been moved since, and opened again.
+        moved = stored and present.path and not Path(stored).is_file() and name == present.settings.name
 
         def work(output: Listener) -> None:
-            with RunFile(path) as run:  # the range's file may have been moved since, and opened again
-                stored, name = run.info["range_path"], run.info["range"]["name"]
-                self.progress = Progress(run.points_done, run.points_planned, 0.0)
-            moved = stored and not Path(stored).is_file() and name == present.settings.name
+            self.progress = progress
             resume(output, self._station.lend, path, present.path if moved else None, home)
 
-        self._run(path, work)
+        def switch() -> None:
+            self._desk.preferences.update(range=stored or "")
+            self._run(path, work)
+
+        if moved or stored == (present.path and str(present.path)):
+            self._run(path, work)
+        else:
+            kind = "simulated" if simulated else "REAL"
+            text = f"{path.name} was measured on the {kind} range “{name}” ({stored or 'built in'}), and not on this one."
+            ask(self._desk.window, "Another range", text, {"Connect to that range, and resume": switch})
 
     def toggle_pause(self) -> None:
         control = self._station.control
@@ -297,6 +319,10 @@ class MeasurePage(QWidget):
         return f"{text}."
 
     def _refresh(self) -> None:
+        range_file = self._station.range_file
+        if (fitted := (range_file.path, range_file.settings.setup)) != self._fitted:
+            self._fitted = fitted  # a calibration belongs to one set-up
+            self.calibration.line.clear()
         if not self.isVisible():
             return
         station, progress, idle = self._station, self.progress, self._station.job is None
@@ -305,7 +331,7 @@ class MeasurePage(QWidget):
             if self._plan.rehearsing
             else "The scan has an error; see the Plan page."
         )
-        self._scan.setText(self._plan.summary or waiting)
+        self._scan.setText(f"Next run: {self._plan.summary}" if self._plan.summary else waiting)
         self._start.setEnabled(idle and bool(self._plan.summary))
         self._pause.setEnabled(self.running)
         self._pause.setText("Carry on" if self.running and station.control.paused else "Pause")

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QMenu
 
 from mmrange import __version__
 from mmrange.app._window._dialogs import ask
-from mmrange.app._window._prompt_dialog import STOP_KEY
+from mmrange.app._window._stop import STOP_KEY
 from mmrange.app._window._theme import COLOUR_MAPS, THEMES
 
 if TYPE_CHECKING:

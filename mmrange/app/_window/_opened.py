@@ -40,6 +40,11 @@ class Opened:
         ]
         return [each for each in PATTERN.parameters if each.name not in unused]
 
+    def view_warnings(self) -> list[str]:
+        unused = not self.texts.get("reference_gain") and any(self.texts.get(each.name) for each in TO_GAIN)
+        note = "These views use no reference or feed until --reference-gain is given."
+        return [*[note] * unused, *self.data.warnings] if self.data else []
+
     def paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
         if analysis is not COMPARE:
             return [self.path]
@@ -57,6 +62,8 @@ class Opened:
     def view_command(self, scene: Scene, tab: str) -> list[str]:
         """With --plot it draws the view's figure, for this file alone."""
         if scene.data.pattern is None or (tab == "Sweep" and "axis_db" not in scene.data.curves):
+            if "s11" not in scene.data.measurement:
+                raise InputError("No command draws this view of this file; export a picture of the view.")
             return self.command(["analyze", "matching", self.path], [])
         command = self.command(["analyze", "pattern", self.path], self.view_parameters())
         if tab == "Sweep":
@@ -69,5 +76,9 @@ class Opened:
             command += [f"--co-polar={scene.component}", "--plot-component=co"]
         if (hz := scene.data.frequency_hz[scene.index]) > 0:
             command.append(f"--plot-frequency={format_frequency(hz)}")
+        elif scene.data.frequency_hz.size > 1:
+            raise InputError(
+                "A command can draw one of this file's patterns only by its frequency; give --frequency."
+            )
         flat = scene.projection != "above"
         return [*command, f"--panel={_PANELS.get(tab, 'flat-maps' if flat else 'maps')}"]

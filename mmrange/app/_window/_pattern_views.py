@@ -58,19 +58,19 @@ def _nearest(curve: Curve, x: float) -> tuple[float, float] | None:
     return float(curve.x[i]), float(curve.y[i])
 
 
-def _readings(curves: list[Curve], x: float, unit: str) -> str:
+def _readings(curves: list[Curve], x: float, unit: str, db: str) -> str:
     found = [(curve.name, at) for curve in curves if (at := _nearest(curve, x))]
     if not found:
         return "–"
     first = found[0][1]
-    others = [f"{y:z.2f} dB" + f" at {at:g}{unit}" * (at != first[0]) for _, (at, y) in found[1:]]
-    return f"{first[0]:.9g}{unit}, {' | '.join([f'{first[1]:z.2f} dB', *others])}"
+    others = [f"{y:z.2f} {db}" + f" at {at:g}{unit}" * (at != first[0]) for _, (at, y) in found[1:]]
+    return f"{first[0]:.9g}{unit}, {' | '.join([f'{first[1]:z.2f} {db}', *others])}"
 
 
 class CurveView(View):
     """With two cursors, which are dragged or set by a click."""
 
-    unit = ""
+    unit, _db = "", "dB"
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(Plot(desk))
@@ -113,7 +113,8 @@ class CurveView(View):
             and (b := _nearest(self._curves[0], at[1]))
         ):
             parts = [
-                f"{name}: {_readings(self._curves, x, self.unit)}" for name, x in zip("AB", at, strict=True)
+                f"{name}: {_readings(self._curves, x, self.unit, self._db)}"
+                for name, x in zip("AB", at, strict=True)
             ]
             self.reading.setText(
                 "      ".join([*parts, f"B − A: {b[0] - a[0]:.6g}{self.unit}, {b[1] - a[1]:z.2f} dB"])
@@ -131,6 +132,7 @@ class CutView(CurveView):
     def _draw(self, scene: Scene, curves: list[Curve] | None = None) -> None:
         assert scene.phi_deg is not None
         assert scene.data.pattern
+        self._db = scene.unit
         self._show_curves(curves := curves or scene.cuts())
         assert self._span
         (floor, top), (left, right) = scene.limits_db, self._span
@@ -223,7 +225,7 @@ class PolarView(View):
         at = _nearest(self._curves[0], self._theta_deg)
         self._cursor.setData(*placed(*np.array([at]).T) if at else ([], []))
         self.reading.setText(
-            f"θ = {_readings(self._curves, self._theta_deg, '°')}      Click to move the cursor."
+            f"θ = {_readings(self._curves, self._theta_deg, '°', scene.unit)}      Click to move the cursor."
         )
 
     def _pointed(self, x: float, y: float) -> None:
@@ -261,7 +263,7 @@ class MapView(View):
         any_phi = not chosen.size and sky.theta_deg[i] % 180 == 0 and scene.component not in ("theta", "phi")
         theta, phi = sky.theta_deg[i], 0.0 if any_phi else sky.phi_deg[i]
         self._sky.mark((theta, phi))
-        where = f"θ = {theta:g}°, φ = {phi:g}°, {level_db[i]:z.2f} dB"
+        where = f"θ = {theta:g}°, φ = {phi:g}°, {level_db[i]:z.2f} {scene.unit}"
         self.reading.setText(f"{'Cursor' if chosen.size else 'Peak'}: {where}      Click to move the cursor.")
 
     def _pointed(self, x: float, y: float) -> None:

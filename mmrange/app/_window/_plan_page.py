@@ -13,7 +13,6 @@ from mmrange.app._window._dialogs import ask
 from mmrange.app._window._plan_view import PlanView, rehearsed
 from mmrange.app._window._remedies import message_of
 from mmrange.app._window._scan_form import ScanForm
-from mmrange.app._window._toml_changes import with_changes
 from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import button, column, holder, label, row, scrolling, splitter, tooltip
 from mmrange.data._errors import InputError, MmrangeError
@@ -21,6 +20,7 @@ from mmrange.data._files import read_text, write_bytes
 from mmrange.data._range_file import STARTER_FOLDER, RangeFile
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import key_and_problem, parse_toml
+from mmrange.data._toml_changes import with_changes
 
 _SOURCE = "The scan"
 _FILTERS = ["Scan files (*.toml)"]

@@ -203,12 +203,10 @@ class TracePlot(Plot):
 
 def direct_path(swept: Swept) -> str:
     """What an operator maximises while aligning."""
-    if swept.frequency_hz.size < 4:
-        return f"|S21| = {decibels(np.mean(np.abs(swept.s21) ** 2)):.2f} dB"
     size = 16 * swept.s21.size
     response = np.abs(impulse_response(swept.s21, size))
-    delay_s = response.argmax() / size / (swept.frequency_hz[1] - swept.frequency_hz[0])
+    delay_s = response.argmax() / size / (step_hz := swept.frequency_hz[1] - swept.frequency_hz[0])
     return (
         f"Strongest path of S21: {decibels(response.max() ** 2):.2f} dB at {delay_s * 1e9:.3f} ns, "
-        f"or {delay_s * SPEED_OF_LIGHT * 1e3:.1f} mm of air"
+        f"or {delay_s * SPEED_OF_LIGHT * 1e3:.1f} mm of air (modulo {SPEED_OF_LIGHT / step_hz * 1e3:.0f})"
     )

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt
@@ -13,10 +12,10 @@ from mmrange.app._window._desk import Desk
 from mmrange.app._window._drawings import MountingDrawing
 from mmrange.app._window._operator import Question
 from mmrange.app._window._plots import TracePlot
+from mmrange.app._window._stop import StopButton
 from mmrange.app._window._widgets import Choice, Field, button, column, holder, label, row, show_text
 from mmrange.procedures._landing import MOST_STEPS
 
-STOP_KEY = "F12"
 ARMING_S = 0.5
 """A new question takes no answer for so long, or a double click would answer two."""
 _TITLES = {
@@ -28,14 +27,6 @@ _TITLES = {
     "watch": "Landing the probe: lower it",
 }
 _LANDING = ("align", "watch")
-
-
-def stop_button(action: Callable[[], object]) -> QWidget:
-    tip = "Halt every axis and the sweep at once. A run can be resumed. This is no emergency stop."
-    made = button(f"Stop  ({STOP_KEY})", tip, action)
-    made.setObjectName("stop")
-    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    return made
 
 
 class PromptDialog(QDialog):
@@ -85,7 +76,7 @@ class PromptDialog(QDialog):
             ),
         }
         self._locked = label("Nothing moves until you answer.", "hint")
-        answers = row(stop_button(self._station.stop), None, *self._answers.values())
+        answers = row(StopButton(desk), None, *self._answers.values())
         parts = self._text, self._drawing, self._trace, self._seen, self._said, self._locked
         self.setLayout(layout := column(*parts, answers, spacing=10, margin=14))
         layout.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
@@ -98,7 +89,7 @@ class PromptDialog(QDialog):
         """Neither Enter nor Escape does anything."""
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self._station.conversation.question:
+        if self.question and self._station.job:
             self._station.stop()
         event.accept()
 
@@ -109,7 +100,9 @@ class PromptDialog(QDialog):
             question = None
         if question and question is not shown:
             self._show(question)
-        elif not question and not (station.job and shown and shown.kind in _LANDING and shown.answer):
+        elif not question and not (
+            station.job and shown and shown.kind in _LANDING and shown.answer and self.isVisible()
+        ):
             self.question = None  # a landing's dialog stays up from one step to the next
             self.hide()
         if self.question:
@@ -120,10 +113,16 @@ class PromptDialog(QDialog):
             self._trace.show_sweep(station.swept)
 
     def _show(self, question: Question) -> None:
-        same = self.question and self.question.kind == question.kind and question.kind in _LANDING
-        self.question, self._armed_at = question, time.monotonic() + ARMING_S * (not same)
+        same = (
+            self.isVisible()
+            and self.question
+            and self.question.kind == question.kind
+            and question.kind in _LANDING
+        )
+        self.question, self._armed_at = question, time.monotonic() + ARMING_S * (0.5 if same else 1)
         self._text.setText(question.text)
         show_text(self._seen, question.seen and f"On the simulated range, {question.seen}.")
+        self._steps.setValue(1)
         if same:
             return
         self.setWindowTitle(_TITLES[question.kind])
@@ -139,7 +138,6 @@ class PromptDialog(QDialog):
         self.hook.setCurrentIndex(-1)
         self._confirm_hook.setEnabled(False)
         self.reading.line.clear()
-        self._steps.setValue(1)
         for kind, answers in self._answers.items():
             answers.setVisible(kind == question.kind)
         self.adjustSize()

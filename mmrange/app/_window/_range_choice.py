@@ -7,7 +7,6 @@ from PySide6.QtWidgets import QGroupBox
 
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import ask
-from mmrange.app._window._toml_changes import with_changes
 from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import Choice, button, column, label, row, tooltip
 from mmrange.app._window._workers import Listener
@@ -15,6 +14,7 @@ from mmrange.data._errors import InputError, InstrumentFault
 from mmrange.data._files import read_text, write_bytes
 from mmrange.data._range_file import BUILT_IN_RANGE, RangeFile, load_range
 from mmrange.data._settings import parse_toml
+from mmrange.data._toml_changes import with_changes
 from mmrange.procedures._check import check_range
 
 
@@ -51,7 +51,7 @@ class RangeChoice(QGroupBox):
         self._setup.choose(settings.setup)
 
     def refresh(self) -> None:
-        self._connect.setText("Disconnect" if self._station.status else "Connect")
+        self._connect.setText("Disconnect" if self._station.is_open else "Connect")
         for each in (*self._buttons, self._connect, self._setup):
             each.setEnabled(self._station.job is None)
 
@@ -100,7 +100,7 @@ class RangeChoice(QGroupBox):
 
     def toggle(self) -> None:
         station = self._station
-        if station.status:
+        if station.is_open:
             self._desk.work("Disconnecting", lambda output: station.switch(station.range_file))
         else:
             self._desk.work(

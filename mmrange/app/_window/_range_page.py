@@ -155,6 +155,11 @@ class RangePage(QWidget):
         self.live.setChecked(station.live is not None)
         for plot in self._plots:
             plot.show_sweep(station.swept)
-        if (swept := station.swept) is not self._swept:
+        swept, live = station.swept, station.live
+        if not (
+            swept and live and swept.frequency_hz.size == live.count
+        ):  # a scan's own step may alias the delay
+            swept = None
+        if swept is not self._swept:
             self._swept = swept
             self.reading.setText(direct_path(swept) if swept else "")

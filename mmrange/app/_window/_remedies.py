@@ -29,6 +29,7 @@ _PHRASES = (
     (r", or pass --overwrite to replace it", ""),
     (r"give --range if the range has changed", "open the range file first if the range has changed"),
     (r" \(a bare number is metres\)", ""),
+    (r"\bgive a larger --reach", "search again from there"),
     (r"[;.] [Rr]epeat for (more|a chain)", r"; put ; between \1"),
     ("put ; between more", "put ; between several"),
     ("put ; between a chain", "put ; between the parts of a chain"),

@@ -53,6 +53,10 @@ class Scene:
         return name + f", {COMPONENT_NAMES.get(self.component)}" * (self.component != "total") + f" ({unit})"
 
     @property
+    def unit(self) -> str:
+        return "dB" if self.normalised else self.data.quantity[1]
+
+    @property
     def limits_db(self) -> tuple[float, float]:
         top = 0.0 if self.normalised else float(np.ceil(_peak_db(self.data, self.index)))
         return top - self.span_db, top

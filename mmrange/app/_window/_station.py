@@ -22,7 +22,7 @@ from mmrange.data._run_file import Trace
 from mmrange.data._scan_file import Sweep
 from mmrange.procedures._control import Control, Event
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._jogging import RangeStatus, range_status
+from mmrange.procedures._jogging import ANGLES, RangeStatus, range_status
 from mmrange.procedures._mover import Mover
 from mmrange.procedures._plan import slack_warning
 from mmrange.procedures._sweeper import Sweeper
@@ -31,7 +31,7 @@ from mmrange.sim_drivers._virtual_clock import VirtualClock
 _T = TypeVar("_T")
 _LOOK_S = 0.5
 _TRUSTED_S = 120.0
-"""A jog this soon after the last one does not ask for the hook again."""
+"""A jog this soon after the receiver's last one does not ask for the hook again."""
 
 
 class Swept(NamedTuple):
@@ -173,23 +173,24 @@ class Station:
             session.bench.identify("vna")
 
     def move(
-        self, output: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: bool = False
+        self, output: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: str = ""
     ) -> _T:
-        """Each job connects and asks for the hook afresh, like a command; only a run of jogs shares one guard."""
+        """Each job connects and asks for the hook afresh, like a command; only a run of `jog`s shares one guard."""
         range_file, trusted = self.present_range(), self._trusted
         recent = (
             jog and range_file is self.range_file and trusted and time.monotonic() - trusted[1] < _TRUSTED_S
         )
         with self.lend(range_file) as session:
-            guard = trusted[0] if trusted and recent else session.connect(analyzer=analyzer)
+            guard, since = trusted or (session.connect(analyzer=analyzer), time.monotonic())
             try:
                 result = work(guard)
             except InputError:  # a refusal has moved nothing
-                self._trusted = (guard, time.monotonic()) if jog else None
+                self._trusted = (guard, since) if jog else None
                 raise
             output.warn(*map(slack_warning, sorted(guard.slack_left)))
             guard.slack_left.clear()
-        self._trusted = (guard, time.monotonic()) if jog else None
+        # Hands are in the range while an antenna is aligned, so only the receiver's own moves prolong the trust.
+        self._trusted = (guard, time.monotonic() if jog in ANGLES else since) if jog else None
         return result
 
     # The thread itself.

@@ -30,6 +30,9 @@ from mmrange.app._window._theme import faded, ink, paper
 
 _SHADES = 64
 _MOST_DOTS = 3000
+_NOTHING = (
+    "There is no surface to draw: all is below the scale, or the directions span no area. See the Map tab."
+)
 _AT_FIRST = (-55.0, 25.0, 1.0)
 
 
@@ -66,6 +69,7 @@ class SurfaceView(QWidget):
         )
         faces = quadrilaterals(corners) if sky.grid else corners[:, None]
         faces = faces[faces[..., 3].any(axis=1)]
+        self._hint = _NOTHING * (not faces.size)
         self._faces = faces[..., :3]
         self._shades = (faces[..., 3].mean(axis=1) * _SHADES).astype(int).clip(0, _SHADES - 1)
         self._lower = bool((self._faces[..., 2] < -0.1).any())

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QPlainTextEdit
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import Dialog, ask
 from mmrange.app._window._remedies import message_of
+from mmrange.app._window._stop import StopButton
 from mmrange.app._window._theme import CURVES, GREY
 from mmrange.app._window._widgets import button, column, label, row, set_tone
 from mmrange.data._errors import InputError, MmrangeError
@@ -66,7 +67,12 @@ class TomlEditor(Dialog):
         self._timer.timeout.connect(self._check)
         self.editor.textChanged.connect(self._timer.start)
         buttons = row(
-            self.verdict, self._find, self._save, button("Cancel", "", self.reject), grow=self.verdict
+            StopButton(desk),
+            self.verdict,
+            self._find,
+            self._save,
+            button("Cancel", "", self.reject),
+            grow=self.verdict,
         )
         self.present(
             column(label(str(path), "hint", wrap=True), self.editor, buttons, grow=self.editor), 980, 560

@@ -112,7 +112,16 @@ class Viewer(QWidget):
             if tab in self.views:
                 self.views[tab].show_hint(self._hint)
             return
-        mixed = len({layer.data.quantity[1] == "dBi" or layer.data.quantity for layer in layers}) > 1
+        mixed = (
+            len(
+                {
+                    layer.data.quantity[1] == "dBi" or layer.data.quantity
+                    for layer in layers
+                    if layer.data.pattern
+                }
+            )
+            > 1
+        )
         self.normalised.setEnabled(not mixed)
         self.scene = scene = Scene(
             layers,

@@ -248,6 +248,7 @@ def splitter(name: str, parts: dict[QWidget, int], vertical: bool = False) -> QS
         made.setStretchFactor(i, size == max(parts.values()))
     made.setSizes(sizes := list(parts.values()))
     made.setProperty("first sizes", sizes)
+    made.splitterMoved.connect(lambda: made.setProperty("moved to", made.sizes()))
     return made
 
 

@@ -127,7 +127,8 @@ def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
         if name in measurement and not (np.abs(measurement[name].values) <= 3600).all():
             raise source.error(f"its {name} is not within ten turns; check the file's angles")
     for name in ("s21", "s11"):
-        if name in measurement and (np.abs(measurement[name].values.ravel().view(float)) > 1e60).any():
+        parts = measurement[name].values.ravel().view(float) if name in measurement else np.zeros(0)
+        if max(np.fmax.reduce(parts, initial=0), -np.fmin.reduce(parts, initial=0)) > 1e60:
             raise source.error("it holds a level above 1200 dB, which is no measurement; export it again")
     return measurement
 

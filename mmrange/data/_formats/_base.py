@@ -36,6 +36,7 @@ class ReadOptions:
     quantity: str | None = None
     power_w: float | None = None
     calibration: Path | None = None
+    steps_m: tuple[float, ...] = ()
     reverse: bool = False
     """Keep a two-port Touchstone file's S12 and S22, as a two-port calibration needs."""
 

@@ -12,6 +12,7 @@ import xarray as xr
 from mmrange.data._files import read_bytes, write_bytes
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._layout import EXTRAS, FORMAT_VERSION, checked_layout
+from mmrange.data._formats._raster import rasters_in, read_raster
 
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
@@ -59,6 +60,8 @@ def _read(source: Source) -> xr.Dataset:
         raise source.error(f"it cannot be read as a MATLAB file ({error}); save it with -v7") from None
     attributes = content.pop("attributes", {})
     arrays = {name: np.asarray(value) for name, value in content.items() if not name.startswith("__")}
+    if "frequency_hz" not in arrays and "theta_deg" not in arrays and rasters_in(arrays):
+        return read_raster(source, arrays)
     traces: dict[str, np.ndarray] = {
         name: arrays.pop(name) for name in ("s21", "s11", "s12", "s22") if name in arrays
     }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.data._axis_settings import POSITIONER
+from mmrange.data._axis_settings import ANTENNA_STAGE, POSITIONER
 from mmrange.data._calibration_file import parse_calibration
 from mmrange.data._calibration_rules import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
 from mmrange.data._correction import corrected
@@ -46,9 +46,32 @@ def _directions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[s
     } | {f"{axis}_m": np.full(done, run.info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
 
 
+def _positions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    points = list(itertools.islice(run.plan(), time_s.size))
+    stages = [run.info["stage_m"] | point.stage_m for point in points]
+    return {
+        **{f"{axis}_m": np.array([stage.get(axis, 0.0) for stage in stages], float) for axis in "xyz"},
+        "repeat": np.array([point.repeat for point in points], int),
+        "time_s": time_s,
+        **{
+            f"{name}_readback_m" if name in ANTENNA_STAGE else name: values
+            for name, values in readback.items()
+        },
+    }
+
+
+def _repeats(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    return {"repeat": np.arange(time_s.size), "time_s": time_s, **readback}
+
+
 def _raw(run: RunFile, done: int) -> xr.Dataset:
     info, pattern = run.info, run.info["scan"]["kind"] == "pattern"
-    # In a trace scan, nobody knows where the receiver on the arc stands or how it is turned.
+    place, axes = {
+        "pattern": (_directions, list(POSITIONER)),
+        "trace": (_repeats, []),
+        "sar": (_positions, [axis for axis in ANTENNA_STAGE if axis in info["scan"]]),
+    }[info["scan"]["kind"]]
+    # Only in a pattern is it known how the receiver on the arc is turned.
     names = (
         ["s21"] * (pattern or info["receiver"] == "table")
         + ["s11"]
@@ -56,20 +79,15 @@ def _raw(run: RunFile, done: int) -> xr.Dataset:
     )
     traces = {name: np.empty((done, len(info["frequency_hz"])), complex) for name in names}
     bias = [f"bias_{name}_{unit}" for name in info["scan"]["bias"] for unit in "va"]
-    readback, time_s = {name: np.empty(done) for name in [*POSITIONER] * pattern + bias}, np.empty(done)
+    readback, time_s = {name: np.empty(done) for name in axes + bias}, np.empty(done)
     for i, reading in enumerate(run.readings(done)):
         time_s[i] = reading.time_s
         for name, values in readback.items():
             values[i] = reading.readback[name]
         for name, trace in traces.items():
             trace[i] = getattr(reading, name)
-    place = (
-        _directions(run, readback, time_s)
-        if pattern
-        else {"repeat": np.arange(done), "time_s": time_s, **readback}
-    )
     attrs = {"radius_m": info["range"]["radius"]} if pattern else {}
-    measurement = new_measurement(info["frequency_hz"], traces, place, attrs)
+    measurement = new_measurement(info["frequency_hz"], traces, place(run, readback, time_s), attrs)
     if pattern:
         measurement = measurement.assign(_revisits(run, traces["s21"], time_s))
     if info["range"]["extender"]["conjugate_phase"]:

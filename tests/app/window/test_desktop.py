@@ -57,11 +57,13 @@ def test_theme_layout_and_recent_files_are_remembered(start, tmp_path):
     person = start()
     person.open(scan := write_scan(tmp_path))
     person.menu("View", "Theme", "Dark")
-    person.window.findChild(QSplitter, "plan").setSizes([620, 724])
+    person.window.findChild(QSplitter, "plan").moveSplitter(620, 1)
     person = start()
     assert QApplication.palette().base().color().lightness() < 50
     assert person.plan.isVisible()
     assert person.window.findChild(QSplitter, "plan").sizes()[0] == pytest.approx(620, abs=10)
+    person.go("Measure")  # which was never shown, and so has no sizes worth keeping
+    assert person.measure.sky.width() > 500
     person.go("Range")
     person.menu("File", "Open recent", str(scan))
     assert person.plan.isVisible()

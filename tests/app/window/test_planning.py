@@ -4,10 +4,10 @@ import pytest
 from PySide6.QtWidgets import QLineEdit
 
 from mmrange.app._window._scan_form import ScanForm
-from mmrange.app._window._toml_changes import with_changes
 from mmrange.data._range_file import STARTER_FOLDER
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile
+from mmrange.data._toml_changes import with_changes
 from tests.support.lab import write_scan
 
 HEMISPHERE = STARTER_FOLDER / "scans" / "hemisphere.toml"

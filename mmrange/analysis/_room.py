@@ -1,0 +1,104 @@
+"""What is known to stand in a range, to name its echoes by, and where the antenna stood in it."""
+
+import json
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._result import Real
+from mmrange.data._measurement import require
+
+SAME_M = 1e-6
+_NEAR_M = 4e-3
+
+
+class Landmark(NamedTuple):
+    """At a distance from the origin. One with a direction is only there."""
+
+    name: str
+    distance_m: float
+    depth_m: float = 0.0
+    theta_deg: float | None = None
+
+
+class Room(NamedTuple):
+    """What a run knows of its range. The arc's plane is that of `phi_deg`."""
+
+    origin_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    theta_deg: float = 0.0
+    phi_deg: float = 0.0
+    landmarks: tuple[Landmark, ...] = ()
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        """Of a SAR run or its result. An imported file has an empty one."""
+        try:
+            settings, scan = (json.loads(dataset.attrs[f"{key}_json"]) for key in ("range", "scan"))
+            theta, origin = float(scan["theta"]), settings.get("origin", {})
+            known = [
+                Landmark(
+                    "receiver", float(settings["radius"]), float(settings.get("receiver_length", 0)), theta
+                )
+            ]
+            known += [
+                Landmark(str(each["name"]), float(each["distance"]), float(each["depth"]), each.get("theta"))
+                for each in settings.get("landmark", ())
+            ]
+            known += [Landmark("arc", float(settings["arc_radius"]))] if "arc_radius" in settings else []
+            x, y, z = (float(origin.get(axis, 0)) for axis in "xyz")
+            return cls((x, y, z), theta, float(scan["phi"]), tuple(known))
+        except (KeyError, TypeError, ValueError, AttributeError):  # users edit netCDF attributes
+            return cls()
+
+    def place(self, distance_m: Any, theta_deg: Any) -> Real:
+        """In the arc's plane, over (..., xyz)."""
+        theta, phi = np.radians(theta_deg), math.radians(self.phi_deg)
+        across = distance_m * np.sin(theta)
+        return np.stack(
+            np.broadcast_arrays(across * math.cos(phi), across * math.sin(phi), distance_m * np.cos(theta)),
+            -1,
+        )
+
+    def name_at(self, distance_m: float, slack_m: float = 0.0, point_m: Real | None = None) -> str:
+        """By distance alone, every landmark that fits. With a point, one that has that direction comes first."""
+        slack_m += _NEAR_M
+        if point_m is not None:
+            for each in self.landmarks:
+                if (
+                    each.theta_deg is not None
+                    and -2 * slack_m <= distance_m - each.distance_m <= each.depth_m + 2 * slack_m
+                    and np.linalg.norm(self.place(distance_m, each.theta_deg) - point_m)
+                    < 0.05 * distance_m + slack_m
+                ):
+                    return each.name
+        return " or ".join(
+            each.name
+            for each in sorted(self.landmarks, key=lambda each: each.theta_deg is not None)
+            if -slack_m <= distance_m - each.distance_m <= each.depth_m + slack_m
+            and (point_m is None or each.theta_deg is None)
+        )
+
+
+def positions_of(measurement: xr.Dataset) -> Real:
+    """About the range's origin, over (point, xyz)."""
+    require(measurement, "s11")
+    zeros = np.zeros(measurement.sizes["point"])
+    stage_m = np.column_stack(
+        [measurement[name].values if name in measurement else zeros for name in ("x_m", "y_m", "z_m")]
+    )
+    positions: Real = stage_m - Room.of(measurement).origin_m
+    return positions
+
+
+def is_aperture(measurement: xr.Dataset) -> bool:
+    """Reflections at several positions, with the receiver standing still."""
+    return (
+        "s11" in measurement
+        and measurement.sizes["point"] > 1
+        and np.ptp(positions_of(measurement), axis=0).max() > SAME_M
+        and not any(
+            name in measurement and np.ptp(measurement[name].values) for name in ("theta_deg", "phi_deg")
+        )
+    )
