@@ -10,7 +10,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-MANUAL = {"analyse-3d-light", "range-light", "plan-light", "measure-step-light", "analyse-time-gate-dark"}
+MANUAL = {
+    "analyse-3d-light",
+    "range-light",
+    "plan-light",
+    "measure-step-light",
+    "analyse-time-gate-dark",
+    "analyse-image-dark",
+}
 
 
 def tour(folder: Path, shoot) -> None:
@@ -103,6 +110,25 @@ def tour(folder: Path, shoot) -> None:
     person.choose(person.viewer.span, "10 dB")
     person.settle()
     shoot(person, "analyse-time-gate")
+
+    person.open(inside("scans", "sar.toml"))
+    person.choose((lines := person.plan.form.aperture["y"]).mode, "List")
+    person.type(lines.listed, "-0.5, 0, 0.5")
+    person.settle()
+    shoot(person, "plan-sar")
+    person.click("Measure this scan")
+    person.type(person.measure.target, "room.mmrun")
+    person.click("Start")
+    person.confirm_hook("35°")
+    person.do_step()
+    person.settle()
+    shoot(person, "measure-sar")
+    person.click("Analyse it")
+    person.settle()
+    shoot(person, "analyse-image")
+    person.viewer.image.plot.plot_item.setRange(xRange=(-400, -330), yRange=(330, 400))
+    person.settle()
+    shoot(person, "analyse-image-zoomed")
 
     person.open(inside("range.toml"))
     person.click("Edit…")

@@ -51,7 +51,7 @@ def sar(
     _check_size([axis for axis in given if axis is not None], memory_limit_bytes, baseline is not None)
     warnings, room, turn = list[str](), Room.of(measurement), turn_matrix(turns)
     if baseline is not None:
-        measurement, baseline = _shared_positions(measurement, baseline, warnings)
+        measurement, baseline = shared_positions(measurement, baseline, warnings)
     echoes = echoes_of(measurement, window, subtract_mean, feed, warnings)
     axes = _with_defaults(given, echoes, room, bool(turns))
     _check_size(axes, memory_limit_bytes, baseline is not None)
@@ -150,7 +150,7 @@ def _with_defaults(given: list[Real | None], echoes: Echoes, room: Room, turned:
     return x_m, y_m, np.linspace(0, reach_m, 601) if z_m is None else z_m
 
 
-def _shared_positions(
+def shared_positions(
     measurement: xr.Dataset, baseline: xr.Dataset, warnings: list[str]
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Two apertures that differ would differ in their side lobes too."""

@@ -22,6 +22,12 @@ def wide_axes(result: xr.Dataset) -> list[int]:
     return [i for i, axis in enumerate("xyz") if result.sizes[f"{axis}_m"] > 1]
 
 
+def plane_of(result: xr.Dataset) -> str:
+    fixed = [f"{axis} = {at.item() * 1e3:g} mm" for axis in "xyz" if (at := result[f"{axis}_m"]).size == 1]
+    turned = not np.array_equal(result.attrs["turn"], np.eye(3).ravel())
+    return ", ".join(fixed + ["in the turned axes"] * turned)
+
+
 def top_db(result: xr.Dataset) -> float:
     """That of the strongest scatterer, which the feed's own echoes would otherwise drown."""
     levels = [

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 
 from mmrange.analysis._result import Real, decibels
 from mmrange.app._figures import COLORS, Panel
-from mmrange.app._sar_outline import SPAN_DB, outline_of, scatterers_m, top_db, wide_axes
+from mmrange.app._sar_outline import SPAN_DB, outline_of, plane_of, scatterers_m, top_db, wide_axes
 
 _NUMBERED = 10
 _HALO = [withStroke(linewidth=2, foreground="black")]
@@ -42,7 +42,7 @@ def _draw_image(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     if len(wide) == 1:
         axes, along = figure.subplots(), "xyz"[wide[0]]
         axes.plot(result[f"{along}_m"] * 1e3, level_db.ravel(), color=COLORS[0])
-        axes.set(xlabel=f"{along} (mm)", ylabel="Level (dB)", title=_plane(result))
+        axes.set(xlabel=f"{along} (mm)", ylabel="Level (dB)", title=plane_of(result))
         return
     pairs = list(itertools.combinations(wide, 2))
     panels = figure.subplots(1, len(pairs), squeeze=False)[0]
@@ -51,17 +51,11 @@ def _draw_image(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     figure.colorbar(drawn, ax=panels, label="Echo in S11 (dB)", extend="both", shrink=0.8)
 
 
-def _plane(result: xr.Dataset) -> str:
-    fixed = [f"{axis} = {at.item() * 1e3:g} mm" for axis in "xyz" if (at := result[f"{axis}_m"]).size == 1]
-    turned = not np.array_equal(result.attrs["turn"], np.eye(3).ravel())
-    return ", ".join(fixed + ["in the turned axes"] * turned)
-
-
 def _draw_plane(axes: Axes, result: xr.Dataset, level_db: Real, pair: tuple[int, ...]) -> AxesImage:
     across, up = (result[f"{'xyz'[i]}_m"].values * 1e3 for i in pair)
     top, extent = top_db(result), (across[0], across[-1], up[0], up[-1])
     drawn = axes.imshow(level_db.T, "inferno", vmin=top - SPAN_DB, vmax=top, origin="lower", extent=extent)
-    axes.set(xlabel=f"{'xyz'[pair[0]]} (mm)", ylabel=f"{'xyz'[pair[1]]} (mm)", title=_plane(result))
+    axes.set(xlabel=f"{'xyz'[pair[0]]} (mm)", ylabel=f"{'xyz'[pair[1]]} (mm)", title=plane_of(result))
     axes.set_aspect(1 if 0.15 < np.ptp(across) / np.ptp(up) < 6 else "auto")
     axes.set_autoscale_on(False)
     axes.grid(visible=False)

@@ -11,6 +11,7 @@ from tests.support.closed_forms import pattern_error_db
 
 V1 = Path(__file__).with_name("v1")
 V2 = Path(__file__).with_name("v2")
+V3 = Path(__file__).with_name("v3")
 
 
 @pytest.mark.parametrize("name", ["unfinished.mmrun", "measurement.nc"])
@@ -62,3 +63,13 @@ def test_the_first_calibration_kit_and_trace_files_serve(cli, tmp_path):
         "calibrate", "one-port", V2 / "trace.toml", "--kit", V2 / "kit.toml", "-o", "a.mmcal", "--json"
     )
     assert made.json["residual"] < 1e-3
+
+
+def test_a_version_3_sar_run_opens_and_resumes_and_its_settings_run(cli, tmp_path):
+    shutil.copy(V3 / "unfinished.mmrun", tmp_path)
+    assert read_measurement(V3 / "unfinished.mmrun")["y_m"].values.tolist() == [-0.002, 0, 0.002, 0.002]
+    cli("resume", "unfinished.mmrun")
+    cli("run", V3 / "sar.toml", "--range", V3 / "range.toml", "-o", "a.mmrun")
+    resumed, anew = (read_measurement(tmp_path / name) for name in ("unfinished.mmrun", "a.mmrun"))
+    np.testing.assert_allclose(resumed["s11"], anew["s11"], atol=1e-4)
+    np.testing.assert_allclose(abs(anew["s11"]), 0.25, atol=0.02)

@@ -42,7 +42,13 @@ class Person:
         for _ in range(2):  # a new range starts a new rehearsal
             self.wait(
                 lambda: (
-                    not (self.station.job or desk.analyst.task or desk.planner.task or self.plan.rehearsing)
+                    not (
+                        self.station.job
+                        or desk.analyst.task
+                        or desk.planner.task
+                        or self.plan.rehearsing
+                        or self.viewer.image.refocusing
+                    )
                 )
             )
 

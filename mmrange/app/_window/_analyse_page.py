@@ -15,6 +15,7 @@ from mmrange.analysis._catalogue import (
     GATING,
     PATTERN,
     PREPARATION,
+    SAR,
     TO_GAIN,
     Analysis,
     Parameter,
@@ -214,7 +215,7 @@ class AnalysePage(QWidget):
 
     def _load(self, opened: Opened, afresh: bool = False, keep: bool = False) -> None:
         """Unless told to `keep` it, the old picture goes at once, since the options are no longer its own."""
-        given = opened.given(opened.view_parameters())
+        given = opened.view_options()
         if given == opened.loaded_with and not afresh:
             if keep:
                 self.viewer.gate.pending = False
@@ -230,13 +231,15 @@ class AnalysePage(QWidget):
 
         def ended(data: "Viewed | None", problem: str) -> None:
             opened.data, opened.problem = data, problem
-            outdated = given != opened.given(opened.view_parameters())
+            outdated = given != opened.view_options()
             self.viewer.gate.pending = outdated
             self._show()
             if outdated:
                 self._load(opened, keep=True)
             elif afresh and data:
                 self._desk.preferences.remember("recent", opened.path)
+            if data and opened is self.current:
+                self._suit(data)
 
         self._desk.analyst.submit(
             opened,
@@ -245,6 +248,14 @@ class AnalysePage(QWidget):
             lambda data: ended(data, ""),
             lambda error: ended(None, self._problem(error)),
         )
+
+    def _suit(self, data: "Viewed") -> None:
+        """A SAR scan has its own analysis and view, which the first look at it should find."""
+        if data.is_aperture and self.analysis.value is PATTERN:
+            self.analysis.choose(SAR)
+            self.viewer.span.choose(50)
+            self.viewer.tabs.setCurrentWidget(self.viewer.image)
+            self._rebuild()
 
     def _problem(self, error: Exception) -> str:
         if not isinstance(error, MmrangeError):

@@ -13,16 +13,18 @@ from mmrange.app._window._widgets import with_unit
 Texts = Mapping[str, str | bool]
 """What the user has typed or ticked, by parameter name."""
 
-_UNITS = {"m": "mm", "s": "ps", "deg": "deg"}
+_UNITS = {"m": "mm", "s": "ps", "deg": "deg", "B": "GB"}
 _SEVERAL = ("feeds", "angles", "turns", "sectors", "terms", "texts")
 _FILES = ("measurement", "feeds", "file")
 
 
 def unit_of(parameter: Parameter) -> str:
     """That of a bare number in its field."""
-    if parameter.name == "frequency":
-        return "GHz"
-    return {"angles": "deg", "place": "mm"}.get(parameter.kind) or _UNITS.get(parameter.unit, parameter.unit)
+    if parameter.name in ("frequency", "step"):
+        return "mm" if parameter.name == "step" else "GHz"
+    return {"angles": "deg", "place": "mm", "axis": "mm"}.get(parameter.kind) or _UNITS.get(
+        parameter.unit, parameter.unit
+    )
 
 
 def given_of(parameters: Iterable[Parameter], texts: Texts) -> dict[str, Any]:
@@ -39,10 +41,22 @@ def _value(parameter: Parameter, text: str | bool) -> Any:
         if kind in (*_SEVERAL, "place")
         else [text]
     )
-    values: list[Any] = [with_unit(part, unit) for part in parts if part.strip()]
+    values: list[Any] = [_with_units(part, unit) for part in parts if part.strip()] or [""]
     if kind in _FILES:
         values = [Path(value.strip('"')).absolute() for value in values]
     return values if kind in _SEVERAL else ",".join(values) if kind == "place" else values[0]
+
+
+def _with_units(text: str, unit: str) -> str:
+    """In START:STOP:COUNT, the count has none."""
+    if not unit:
+        return text.strip()
+    *ends, last = text.split(":")
+    if ends:
+        return ":".join([*(with_unit(end, unit) for end in ends), last.strip()])
+    return (
+        ",".join(with_unit(part, unit) for part in last.split(",")) if unit == "mm" else with_unit(last, unit)
+    )
 
 
 def arguments_of(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> list[str]:

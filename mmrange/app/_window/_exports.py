@@ -62,6 +62,8 @@ class Exports:
             return opened.analysis_command(page.analysis.value, page.overlays) + panel
         if viewer.scene is None:
             raise InputError(f"{opened.path.name} is not shown yet; wait for it, or correct its options.")
+        if viewer.tab == "Image":
+            return opened.image_command(viewer.image.grid)
         return opened.view_command(viewer.scene, viewer.tab)
 
     def _copy(self, opened: Opened) -> None:

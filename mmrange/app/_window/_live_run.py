@@ -1,4 +1,4 @@
-"""A run's pattern so far, read back from its file. Its size follows the directions, and not the points."""
+"""A run's pattern or range profiles so far, read back from its file. Repeats take no more memory."""
 
 import contextlib
 from pathlib import Path
@@ -9,7 +9,8 @@ from mmrange.analysis._field import fold
 from mmrange.analysis._result import Real, decibels
 from mmrange.app._sky import Sky
 from mmrange.app._window._raster import Raster, rasters_of
-from mmrange.data._run_file import RunFile
+from mmrange.data._run_file import RunFile, Trace
+from mmrange.data._units import SPEED_OF_LIGHT
 
 _MOST_FREQUENCIES = 45
 
@@ -36,7 +37,16 @@ class LiveRun:
             )
             """The numbers of the points that follow a manual step."""
             self.raster: Raster | None = None
-            if not np.isnan(plan[0, 0]):
+            self.profiles: Real | None = None
+            """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
+            if run.info["scan"]["kind"] == "sar":
+                if frequency_hz.size >= 4:
+                    size, period_m = (
+                        2 * frequency_hz.size,
+                        SPEED_OF_LIGHT / 2 / (frequency_hz[1] - frequency_hz[0]),
+                    )
+                    self.profiles = np.vstack([np.arange(size) / size * period_m, np.full((3, size), np.nan)])
+            elif not np.isnan(plan[0, 0]):
                 directions, self._sample = np.unique(fold(*plan.T[:2])[:2], axis=1, return_inverse=True)
                 self._sample, self._pass = self._sample.ravel(), plan[:, 3].astype(np.int8)
                 self._power = np.full((2, directions.shape[1], self._kept.size), np.nan, np.float32)
@@ -47,11 +57,25 @@ class LiveRun:
             unless_done.pop_all()
 
     def catch_up(self) -> None:
-        if self.raster:
-            done = self._run.points_done
+        done = self._run.points_done
+        if self.profiles is not None:
+            for reading in self._run.readings(done, self.points_read):
+                self._add_profile(
+                    reading.s11.conj()
+                    if self._run.info["range"]["extender"]["conjugate_phase"]
+                    else reading.s11
+                )
+        elif self.raster:
             for i, reading in enumerate(self._run.readings(done, self.points_read), self.points_read):
                 self._power[self._pass[i], self._sample[i]] = np.abs(reading.s21[self._kept]) ** 2
-            self.points_read = done
+        self.points_read = done
+
+    def _add_profile(self, s11: Trace) -> None:
+        assert self.profiles is not None
+        range_m, _, lowest, highest = self.profiles
+        window = np.blackman(s11.size)
+        power = np.abs(np.fft.ifft(s11 * window / window.sum(), range_m.size, norm="forward")) ** 2
+        self.profiles = np.array([range_m, power, np.fmin(lowest, power), np.fmax(highest, power)])
 
     def level_db(self, index: int) -> Real:
         """The power of the polarisations that each direction has so far."""

@@ -32,8 +32,10 @@ class MainWindow(QMainWindow):
         apply_theme(desk.preferences.get("theme", ""))
         self._closing = False
         self.plan_page = PlanPage(desk, lambda: self.show_page("Measure"))
-        self.range_page = RangePage(desk, lambda: self.plan_page.scan, self._calibrated)
         self.measure_page = MeasurePage(desk, self.plan_page, lambda path: self.open_files([path]))
+        self.range_page = RangePage(
+            desk, lambda: self.plan_page.scan, self.measure_page.calibration_path, self._calibrated
+        )
         self.analyse_page = AnalysePage(desk)
         self.pages = {
             "Range": self.range_page,

@@ -7,7 +7,6 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from mmrange.app._measuring import measure, resume
@@ -16,18 +15,16 @@ from mmrange.app._window._calibration_dialog import CALIBRATIONS
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import ask, ask_to_replace
 from mmrange.app._window._live_run import LiveRun
+from mmrange.app._window._live_view import LiveView
 from mmrange.app._window._plan_page import PlanPage
-from mmrange.app._window._plan_view import clock_time, zones_of
+from mmrange.app._window._plan_view import clock_time
 from mmrange.app._window._plots import TracePlot
 from mmrange.app._window._remedies import for_the_window
-from mmrange.app._window._sky_view import SkyView
 from mmrange.app._window._widgets import (
-    Choice,
     Field,
     button,
     check_box,
     column,
-    holder,
     label,
     row,
     splitter,
@@ -36,11 +33,10 @@ from mmrange.app._window._widgets import (
 from mmrange.app._window._workers import Listener
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._run_file import RunFile
-from mmrange.data._units import format_duration, format_frequency
+from mmrange.data._units import format_duration
 from mmrange.procedures._control import Event, Notice, Progress
 
 RUNS = "Runs (*.mmrun)"
-_NO_RUN = "The pattern fills in here as the points arrive. Press Start."
 
 
 def free_name(path: Path) -> Path:
@@ -64,7 +60,6 @@ class MeasurePage(QWidget):
         self.progress: Progress | None = None
         self._live: LiveRun | None = None
         self._holding, self._attention = False, list[str]()
-        self._drawn: object = None
         self._fitted: object = None, None
 
         self._scan = label(bold=True, wrap=True)
@@ -84,9 +79,7 @@ class MeasurePage(QWidget):
         )
         self._look = button("Analyse this run  →", "Open the points so far on the Analyse page", self._open)
         self._bar, self.state = QProgressBar(format="%v of %m points", textVisible=False), label(wrap=True)
-        self.frequency = Choice([], "The frequency that the map shows")
-        self.frequency.setPlaceholderText("frequency")
-        self.sky, self._trace = SkyView(desk, _NO_RUN), TracePlot(desk, "The latest sweep shows here.")
+        self.view, self._trace = LiveView(desk), TracePlot(desk, "The latest sweep shows here.")
         self.log = text_box("The run's events are listed here.")
         files = row("Store it as", self.target, "Calibration", self.calibration)
         files.setStretch(1, 3)
@@ -101,10 +94,8 @@ class MeasurePage(QWidget):
             self._look,
             grow=self._bar,
         )
-        caption = label("Raw power of the polarisations so far, seen from +z, at", "hint")
-        left = holder(column(self.sky, row(caption, self.frequency, None), grow=self.sky))
         right = splitter("measure log", {self._trace: 280, self.log: 170}, vertical=True)
-        views = splitter("measure", {left: 640, right: 700})
+        views = splitter("measure", {self.view: 640, right: 700})
         self.setLayout(column(self._scan, files, buttons, self.state, views, grow=views))
         desk.refreshed.connect(self._refresh)
         desk.logged.connect(self.log.appendPlainText)
@@ -119,7 +110,7 @@ class MeasurePage(QWidget):
             return
         if not path.suffix.lower().lstrip(".").isalpha():
             path = Path(f"{path}.mmrun")
-        calibration = self._desk.folder / self.calibration.value if self.calibration.value else None
+        calibration = self.calibration_path()
 
         def work(overwrite: bool, output: Listener) -> None:
             if self._plan.scan is not scan:
@@ -134,6 +125,9 @@ class MeasurePage(QWidget):
             lambda: self._run(path, partial(work, True)),
             lambda: self._run(path, partial(work, False)),
         )
+
+    def calibration_path(self) -> Path | None:
+        return self._desk.folder / self.calibration.value if self.calibration.value else None
 
     def resume_last(self) -> None:
         if self.path:
@@ -170,7 +164,9 @@ class MeasurePage(QWidget):
             self._run(path, work)
         else:
             kind = "simulated" if simulated else "REAL"
-            text = f"{path.name} was measured on the {kind} range “{name}” ({stored or 'built in'}), and not on this one."
+            text = (
+                f"{path.name} is from another range: the {kind} one called “{name}” ({stored or 'built in'})."
+            )
             ask(self._desk.window, "Another range", text, {"Connect to that range, and resume": switch})
 
     def toggle_pause(self) -> None:
@@ -282,8 +278,6 @@ class MeasurePage(QWidget):
         for utc, _, message in live.history[-200:-1]:
             when = datetime.fromisoformat(utc).astimezone()
             self.log.appendPlainText(f"{when:%Y-%m-%d %H:%M:%S}  {for_the_window(message)}")
-        self.frequency.offer((format_frequency(hz), hz) for hz in live.frequency_hz.tolist())
-        self.frequency.setCurrentIndex(live.frequency_hz.size // 2)
 
     def _notice(self, notice: Notice) -> None:
         self._holding = {"paused": True, "continued": False}.get(notice.kind, self._holding)
@@ -345,23 +339,4 @@ class MeasurePage(QWidget):
         self._bar.setValue(progress.points_done if progress else 0)
         self.state.setText(self.state_text())
         self._trace.show_sweep(station.swept)
-        self._draw(self._live)
-
-    def _draw(self, live: LiveRun | None) -> None:
-        self.frequency.setEnabled(bool(live and live.raster))
-        if live is None or live.raster is None:
-            self.sky.set_hint("This scan moves nothing, so it has no pattern." if live else _NO_RUN)
-            return
-        index = int(np.clip(self.frequency.currentIndex(), 0, live.frequency_hz.size - 1))
-        if (wanted := (live, live.points_read, index)) != self._drawn:
-            self._drawn, level_db = wanted, live.level_db(index)
-            top = float(np.ceil(np.nanmax(level_db))) if live.points_read else 0.0
-            self.sky.simulated = live.simulated
-            self.sky.lay_out("above", live.raster.reach_deg, zones_of(self._station.range_file))
-            self.sky.show_level(live.raster, level_db, (top - 30, top), "|S21| (dB)")
-        status = self._station.status
-        theta, phi = (status.positions.get(axis) if status else None for axis in ("elevation", "azimuth"))
-        known = (
-            self.running and status and status.hook_deg is not None and theta is not None and phi is not None
-        )
-        self.sky.mark((theta + status.hook_deg, phi) if known else None)  # type: ignore[operator, union-attr, arg-type]
+        self.view.show_run(self._live, self.running)

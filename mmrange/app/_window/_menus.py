@@ -81,6 +81,8 @@ def build_menus(window: "MainWindow") -> None:
     for text, action in actions.items():
         _add(menu, text, on("Range", action)) if action else menu.addSeparator()
 
+    menu.addMenu(window.range_page.origin_menu)
+
     menu, measuring = bar.addMenu("&Measure"), window.measure_page
     _add(menu, "S&tart", on("Measure", measuring.start), "F5")
     _add(menu, "&Pause or carry on", measuring.toggle_pause, "F6")

@@ -1,11 +1,12 @@
 """A file on the Analyse page with its own options, and the commands that those options stand for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mmrange.analysis._catalogue import COMPARE, PATTERN, REPORT_PARAMETERS, TO_GAIN, Analysis, Parameter
+from mmrange.analysis._catalogue import COMPARE, PATTERN, REPORT_PARAMETERS, SAR, TO_GAIN, Analysis, Parameter
+from mmrange.analysis._result import Real
 from mmrange.app._reading_options import READING
 from mmrange.app._window._commands import arguments_of, given_of
 from mmrange.app._window._scene import Scene
@@ -40,10 +41,24 @@ class Opened:
         ]
         return [each for each in PATTERN.parameters if each.name not in unused]
 
+    def view_options(self) -> dict[str, Any]:
+        """Until the file is read, nobody knows whether a pattern's or an image's will count."""
+        return self.given(self.view_parameters()) | {"sar": given_of(SAR.parameters, self.texts)}
+
+    def image_command(self, close_up: Mapping[str, Real]) -> list[str]:
+        spans = {
+            f"{axis}_m": f"{at[0] * 1e3:.9g}:{at[-1] * 1e3:.9g}:{at.size}" for axis, at in close_up.items()
+        }
+        if close_up and self.data and not isinstance(self.data.sar, str):
+            (third,) = set("xyz") - set(close_up)
+            spans[f"{third}_m"] = f"{self.data.sar.result[f'{third}_m'].item() * 1e3:.9g}"
+        zoomed = replace(self, texts=self.texts | spans)
+        return [*zoomed.analysis_command(SAR, []), "--panel=image"]
+
     def view_warnings(self) -> list[str]:
         unused = not self.texts.get("reference_gain") and any(self.texts.get(each.name) for each in TO_GAIN)
         note = "These views use no reference or feed until --reference-gain is given."
-        return [*[note] * unused, *self.data.warnings] if self.data else []
+        return [*[note] * (unused and bool(self.data.pattern)), *self.data.warnings] if self.data else []
 
     def paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
         if analysis is not COMPARE:

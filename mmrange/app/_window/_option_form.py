@@ -18,6 +18,7 @@ _HINTS = {
     "angles": "0, 90",
     "turns": "like z=90",
     "sectors": "like phi=150:210",
+    "axis": "start:stop:count, or one",
     "place": "x, y, z",
     "terms": "like reference=0.2",
 }

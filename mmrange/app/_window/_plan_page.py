@@ -29,6 +29,7 @@ _EXAMPLES = {
     "cuts": "Principal cuts, finely stepped in frequency",
     "horn": "Reference horn, for gain",
     "repeatability": "Repeatability",
+    "sar": "SAR: the range's own reflections",
     "matching": "Matching",
     "feed": "Loss of a feed",
 }

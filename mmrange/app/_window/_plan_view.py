@@ -45,7 +45,10 @@ def rehearsed(scan: ScanFile, range_file: RangeFile, output: Listener) -> Rehear
         warnings.append(
             "The scan is too large to draw whole, so the map shows only a part of its points or path."
         )
-    line = f"{name}: " * bool(name) + f"{scan.settings.kind} scan, {len(plan.points)} points"
+    line = (
+        f"{name}: " * bool(name)
+        + f"{scan.settings.kind.replace('sar', 'SAR')} scan, {len(plan.points)} points"
+    )
     return Rehearsal(
         range_file,
         f"{line}, {format_duration(plan.duration_s)}",

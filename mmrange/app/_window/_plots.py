@@ -27,6 +27,8 @@ class Curve(NamedTuple):
     y: Real
     colour: str = CURVES[0]
     dashed: bool = False
+    width: int = 2
+    """A jagged curve is drawn far faster with 1."""
 
 
 def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool) -> None:
@@ -64,7 +66,7 @@ class Plot(pg.PlotWidget):
             self.plot_item.getAxis(side).enableAutoSIPrefix(False)
             self.plot_item.getAxis(side).setStyle(maxTickLevel=1)
         self._curves: list[Any] = []
-        self._styles: list[tuple[str, str, bool]] = []
+        self._styles: list[tuple[str, str, bool, int]] = []
         self._titles, self._frame = ("", ""), QRectF()
         self.setMinimumSize(200, 130)
         desk.restyled.connect(self.restyle)
@@ -98,13 +100,13 @@ class Plot(pg.PlotWidget):
             self.plot_item.setRange(frame, padding=0)
 
     def set_curves(self, curves: Sequence[Curve]) -> None:
-        if (styles := [(each.name, each.colour, each.dashed) for each in curves]) != self._styles:
+        if (styles := [(each.name, *each[3:]) for each in curves]) != self._styles:
             for item in self._curves:
                 self.plot_item.removeItem(item)
             self._styles, self._curves = styles, []
-            for name, colour, dashed in styles:
+            for name, colour, dashed, width in styles:
                 pen = pg.mkPen(
-                    colour, width=2, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+                    colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
                 )
                 name = name if len(name) < 60 else f"{name[:24]}…{name[-34:]}"
                 self._curves.append(self.plot_item.plot(pen=pen, name=html.escape(name) or None))
@@ -192,13 +194,17 @@ class TracePlot(Plot):
         trace, colour = getattr(swept, name), CURVES[name == "s11"]
         if not self._in_time:
             level_db = decibels(np.abs(trace) ** 2)
-            return Curve(f"|{name.upper()}|", swept.frequency_hz / 1e9, level_db, colour)
+            return Curve(
+                f"|{name.upper()}|", swept.frequency_hz / 1e9, level_db, colour, width=1 + (trace.size < 300)
+            )
         size, step_hz = (
             min(max(4 * trace.size, 512), 8192 + trace.size),
             swept.frequency_hz[1] - swept.frequency_hz[0],
         )
         level_db = np.roll(decibels(np.abs(impulse_response(trace, size, beta=10)) ** 2), early := size // 10)
-        return Curve(name.upper(), (np.arange(size) - early) / size / step_hz * 1e9, level_db, colour)
+        return Curve(
+            name.upper(), (np.arange(size) - early) / size / step_hz * 1e9, level_db, colour, width=1
+        )
 
 
 def direct_path(swept: Swept) -> str:

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QMenu, QWidget
 
 from mmrange.app._window._axes_panel import AxesPanel
 from mmrange.app._window._calibration_dialog import CalibrationDialog
 from mmrange.app._window._desk import Desk
+from mmrange.app._window._origin_actions import center_phase, find_origin
 from mmrange.app._window._plots import TracePlot, direct_path
 from mmrange.app._window._range_choice import RangeChoice
 from mmrange.app._window._station import Swept
@@ -38,13 +39,20 @@ from mmrange.procedures._sweeper import quick_sweep
 
 class RangePage(QWidget):
     def __init__(
-        self, desk: Desk, scan: Callable[[], ScanFile | None], calibrated: Callable[[Path], object]
+        self,
+        desk: Desk,
+        scan: Callable[[], ScanFile | None],
+        calibration: Callable[[], Path | None],
+        calibrated: Callable[[Path], object],
     ) -> None:
         super().__init__()
         self._desk, self._station, self._scan, self._calibrated = desk, desk.station, scan, calibrated
         self._range_file: RangeFile | None = None
         self._swept: Swept | None = None
         self.choice, self._axes = RangeChoice(desk), scrolling(QWidget())
+        self.origin_menu = QMenu("Ori&gin", self)
+        self.origin_menu.addAction("&Find it on the arc's echo…", lambda: find_origin(desk, calibration()))
+        self.origin_menu.addAction("&Put a phase centre there…", lambda: center_phase(desk))
         self._land = button(
             "Land probe", "Land the wafer probe step by step. It needs a set-up with a probe.", self.land
         )
@@ -55,8 +63,10 @@ class RangePage(QWidget):
             button("Park", "Park the microscope and the receiver", self.park),
             button("Lift probe", "Turn the bias off, and lift the wafer probe", self.lift),
             self._land,
+            origin := button("Origin", "Bring the antenna to the centre of the sphere", lambda: None),
             button("Calibrate…", "Measure calibration standards step by step", self.calibrate),
         ]
+        origin.setMenu(self.origin_menu)
         moving = group("Axes", column(row(*self._actions, None), self._axes, grow=self._axes))
 
         self.live = check_box(

@@ -29,6 +29,8 @@ _PHRASES = (
     (r", or pass --overwrite to replace it", ""),
     (r"give --range if the range has changed", "open the range file first if the range has changed"),
     (r" \(a bare number is metres\)", ""),
+    (r", and to draw one frequency of it use --plot-frequency, not --frequency", ""),
+    (r"choose another --theta", "use `mmrange origin find` with another θ"),
     (r"\bgive a larger --reach", "search again from there"),
     (r"[;.] [Rr]epeat for (more|a chain)", r"; put ; between \1"),
     ("put ; between more", "put ; between several"),

@@ -8,6 +8,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFormLayout, QLabel, QPlainTextEdit, QWidget
 
 from mmrange.app._window._region_form import RegionForm
+from mmrange.app._window._values_field import ValuesField, in_unit
 from mmrange.app._window._widgets import (
     Choice,
     Field,
@@ -18,11 +19,9 @@ from mmrange.app._window._widgets import (
     group,
     holder,
     row,
-    with_unit,
 )
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._scene_settings import AntennaKind
-from mmrange.data._units import parse_quantity
 
 
 class _Entry(NamedTuple):
@@ -33,6 +32,8 @@ class _Entry(NamedTuple):
     base: str = ""
     """The unit of a bare number in the file. Without one, the value is a count."""
     hint: str = ""
+    kind: str = ""
+    """The one kind of scan that has it, if not all do."""
 
 
 _SWEEP = (
@@ -64,28 +65,38 @@ _REVISITS = _Entry(
     "min",
     "s",
     "10",
+    "pattern",
 )
+_RECEIVER = (
+    _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", "sar"),
+    _Entry(
+        "phi", "Receiver φ", "Where the receiver waits, and so the plane of the arc", "°", "deg", "0", "sar"
+    ),
+    _Entry("hook_offset", "Hook offset", "Where the hook is mounted", "°", "deg", "0", "sar"),
+)
+_FIRST_APERTURE = {
+    "x": {"start": -0.0275, "stop": 0.0275, "step": 0.0005},
+    "y": {"start": -0.02, "stop": 0.02, "step": 0.0005},
+    "z": [],
+}
 _POLARIZATIONS = {
     "θ, then φ": ("theta", "phi"),
     "φ, then θ": ("phi", "theta"),
     "θ only": ("theta",),
     "φ only": ("phi",),
 }
-_KINDS = {"pattern": "Pattern: the receiver moves over the sphere", "trace": "Trace: nothing moves"}
+_KINDS = {
+    "pattern": "Pattern: the receiver moves over the sphere",
+    "trace": "Trace: nothing moves",
+    "sar": "SAR: the antenna moves, to image the room",
+}
 _FIRST_REGION = {"theta": {"start": 0, "stop": 50, "step": 5}, "phi": [0, 90, 180, 270]}
 
 
 def _text_of(raw: object, entry: _Entry) -> str:
-    """In the field's own unit, if that loses no digit."""
     if raw is None or raw is False or not entry.base or str(raw).lower() == "off":
         return "" if raw is None else "off" if entry.base else str(raw)
-    value = parse_quantity(raw, entry.base)
-    text = f"{value / parse_quantity(f'1 {entry.unit}', entry.base):.12g}"
-    return (
-        text
-        if parse_quantity(with_unit(text, entry.unit), entry.base) == value
-        else f"{value!r} {entry.base}"
-    )
+    return in_unit(raw, entry.unit, entry.base)
 
 
 class ScanForm(QWidget):
@@ -132,10 +143,22 @@ class ScanForm(QWidget):
         self._directions = group(
             "Directions", column(self._region_rows, self._region_problem, row(add, None))
         )
+        self.aperture, stage, receiver = dict[str, ValuesField](), form(), form()
+        for axis in _FIRST_APERTURE:
+            self.aperture[axis] = values = ValuesField(
+                axis, "mm", "where it stands" if axis == "z" else "like -1, 0, 1"
+            )
+            values.edited.connect(self.edited)
+            stage.addRow(values)
+            stage.addRow(place := Problems.place())
+            self._places[axis] = place, values
+        self._add(receiver, *map(self._field, _RECEIVER[:2]))
+        self._add(receiver, self._field(_RECEIVER[2]))
+        self._stage = group("Positions of the antenna stage", column(stage, receiver))
         self._bias_group = group("Bias", self._bias)
         self._bias_group.hide()
         parts = holder(self._general), group("Sweep", sweep), group("Passes", self._passes), self._bias_group
-        self.setLayout(column(*parts, self._directions, None, margin=2))
+        self.setLayout(column(*parts, self._directions, self._stage, None, margin=2))
 
     def fit_range(self, supplies: list[str], simulated: bool) -> None:
         self._general.setRowVisible(self.specimen, simulated or self.specimen.value is not None)
@@ -159,6 +182,8 @@ class ScanForm(QWidget):
             section, _, name = key.rpartition(".")
             raw = (table.get(section, {}) if section else table).get(name)
             self.fields[key].line.setText(_text_of(raw, entry))
+        for axis, values in self.aperture.items():
+            values.load(table.get(axis, _FIRST_APERTURE[axis]))
         for region in list(self.regions):
             self._remove(region)
         for each in table.get("region", [_FIRST_REGION]):
@@ -180,7 +205,7 @@ class ScanForm(QWidget):
             table["antenna"] = antenna
         table["sweep"] = {}
         for key, field in self.fields.items():
-            if field.value and (pattern or key != _REVISITS.key):
+            if field.value and self._entries[key].kind in ("", self.kind.value):
                 section, _, name = key.rpartition(".")
                 count = not self._entries[key].base and re.fullmatch(r"-?[0-9]{1,12}", field.value)
                 (table.setdefault(section, {}) if section else table)[name] = (
@@ -188,6 +213,12 @@ class ScanForm(QWidget):
                 )
         if pattern:
             table["region"] = [region.table() for region in self.regions]
+        if self.kind.value == "sar":
+            table |= {
+                axis: value
+                for axis, each in self.aperture.items()
+                if (value := each.value()) != [] or axis != "z"
+            }
         return table
 
     def show_problem(self, key: str, problem: str) -> bool:
@@ -201,6 +232,9 @@ class ScanForm(QWidget):
             region = self.regions[int(numbered[1]) - 1]
             self._problems.show(region.problem, problem, *region.fields_of(numbered[2]))
             self.problem_place = region.problem
+        elif (axis := key.partition("."))[0] in self.aperture:
+            self.problem_place = self._places[axis[0]][0]
+            self._problems.show(self.problem_place, problem, self.aperture[axis[0]].field_of(axis[2]))
         elif place := next(
             (each for name, each in self._places.items() if key and name.startswith(key)), None
         ):
@@ -237,6 +271,7 @@ class ScanForm(QWidget):
         pattern = self.kind.value == "pattern"
         self._passes.setRowVisible(2, pattern)
         self._directions.setVisible(pattern)
+        self._stage.setVisible(self.kind.value == "sar")
         self.edited.emit()
 
     def _add_clicked(self) -> None:

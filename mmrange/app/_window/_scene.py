@@ -14,7 +14,7 @@ from mmrange.data._units import format_frequency
 if TYPE_CHECKING:
     from mmrange.app._window._viewed import Viewed
 
-NO_PATTERN = "This file holds no pattern. See the Sweep tab, or the Matching analysis."
+NO_PATTERN = "This file holds no pattern. See the Sweep tab, or for a SAR scan the Image tab."
 
 
 class Layer(NamedTuple):

@@ -68,37 +68,51 @@ class Web:
             item.fill = pg.mkBrush(faded(paper(), 170))
 
 
-class SkyView(Plot):
+class ImagePlot(Plot):
+    """With a colour bar."""
+
     def __init__(self, desk: Desk, hint: str) -> None:
         super().__init__(desk, hint)
-        self._web, self._image, self._hatch = (
-            Web(self),
-            pg.ImageItem(axisOrder="row-major"),
-            QGraphicsPathItem(),
-        )
-        self._hatch.setZValue(4)
+        self._image, self._title = pg.ImageItem(axisOrder="row-major"), ""
+        self.plot_item.addItem(self._image, ignoreBounds=True)
         self._bar = pg.ColorBarItem(interactive=False, width=14, colorMap=desk.colour_map, colorMapMenu=False)
         self._bar.setImageItem(self._image, insert_in=self.plot_item)
         self._bar.hide()
         self._bar.layout.setContentsMargins(0, 8, 0, 12)
         self._bar.axis.setWidth(62)
         self._bar.axis.enableAutoSIPrefix(False)
-        self._marker = pg.ScatterPlotItem(size=15, symbol="+", brush=CURVES[1], pen="white")
-        self._marker.setZValue(30)
-        for item in (self._image, self._hatch, self._marker):
-            self.plot_item.addItem(item, ignoreBounds=True)
-        self._projection: Projection = "above"
-        self._laid_out: object = None
-        self._title, self._marked = "", None
         self.restyle()
-
-    _marked: tuple[float, float] | None
 
     def restyle(self) -> None:
         super().restyle()
         self._bar.setColorMap(self.desk.colour_map)
         self._bar.axis.setTextPen(ink())
         self._bar.axis.setPen(ink())
+
+    def show_image(self, level_db: Any, area: QRectF, limits: tuple[float, float], title: str) -> None:
+        """`level_db` is over (row, column)."""
+        self._image.setImage(level_db, levels=limits, rect=area)
+        if limits != self._bar.levels():
+            self._bar.setLevels(limits)
+        if title != self._title:
+            self._title = title
+            self._bar.axis.setLabel(html.escape(title))
+        self._bar.show()
+        self.set_hint("")
+
+
+class SkyView(ImagePlot):
+    def __init__(self, desk: Desk, hint: str) -> None:
+        super().__init__(desk, hint)
+        self._web, self._hatch = Web(self), QGraphicsPathItem()
+        self._hatch.setZValue(4)
+        self._marker = pg.ScatterPlotItem(size=15, symbol="+", brush=CURVES[1], pen="white")
+        self._marker.setZValue(30)
+        for item in (self._hatch, self._marker):
+            self.plot_item.addItem(item, ignoreBounds=True)
+        self._projection: Projection = "above"
+        self._laid_out: object = None
+        self._marked: object = None
 
     def lay_out(
         self, projection: Projection, reach_deg: float, patches: Iterable[Patch] = (), colour: str = DANGER
@@ -152,18 +166,11 @@ class SkyView(Plot):
 
     def show_level(self, raster: Raster, level_db: Real, limits: tuple[float, float], title: str) -> None:
         left, right, bottom, top = extent_of(raster.projection, raster.reach_deg)
-        self._image.setImage(
-            raster.image(level_db), levels=limits, rect=QRectF(left, bottom, right - left, top - bottom)
+        self.show_image(
+            raster.image(level_db), QRectF(left, bottom, right - left, top - bottom), limits, title
         )
-        if limits != self._bar.levels():
-            self._bar.setLevels(limits)
-        if title != self._title:
-            self._title = title
-            self._bar.axis.setLabel(html.escape(title))
-        self._bar.show()
-        self.set_hint("")
 
     def mark(self, direction: tuple[float, float] | None) -> None:
         if (wanted := direction and tuple(map(float, place(self._projection, *direction)))) != self._marked:
-            self._marked = wanted  # type: ignore[assignment]
+            self._marked = wanted
             self._marker.setData(pos=[wanted] if wanted else [])

@@ -177,9 +177,10 @@ class Station:
     ) -> _T:
         """Each job connects and asks for the hook afresh, like a command; only a run of `jog`s shares one guard."""
         range_file, trusted = self.present_range(), self._trusted
-        recent = (
-            jog and range_file is self.range_file and trusted and time.monotonic() - trusted[1] < _TRUSTED_S
-        )
+        if not (
+            jog and trusted and range_file is self.range_file and time.monotonic() - trusted[1] < _TRUSTED_S
+        ):
+            trusted = None
         with self.lend(range_file) as session:
             guard, since = trusted or (session.connect(analyzer=analyzer), time.monotonic())
             try:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._catalogue import COMPONENTS, GATING, PATTERN
+from mmrange.analysis._catalogue import COMPONENTS, GATING, PATTERN, SAR
 from mmrange.analysis._cuts import cut_at, planes_deg, with_planes
 from mmrange.analysis._field import Field, field_of, with_direction
 from mmrange.analysis._gated_pattern import strongest_response
 from mmrange.analysis._grid import broken
 from mmrange.analysis._mesh import Mesh
 from mmrange.analysis._result import Real, decibels
+from mmrange.analysis._room import is_aperture
 from mmrange.analysis._running import run
 from mmrange.analysis._surface import layout_of
 from mmrange.analysis._traces import traces
@@ -61,6 +62,30 @@ class Pattern:
         return broken(cut.theta_deg, decibels(power[:, index]))
 
 
+class SarImage:
+    """numba is loaded only once there is one."""
+
+    def __init__(self, measurement: xr.Dataset, arguments: dict[str, Any]) -> None:
+        from mmrange.analysis._aperture import echoes_of
+
+        self.result = result = run(SAR, measurement, arguments).result
+        if "baseline" in arguments:  # the close-up has the same positions as the whole
+            from mmrange.analysis._sar import shared_positions
+
+            measurement = shared_positions(measurement, arguments["baseline"], [])[0]
+        settings = result.attrs["window"], bool(result.attrs["mean_subtracted"]), arguments.get("feed")
+        self._echoes = echoes_of(measurement, *settings, [])
+
+    def plane_db(self, across_m: Real, up_m: Real) -> Real:
+        """The result's plane again, on other pixels."""
+        from mmrange.analysis._sar import image_of
+
+        wide = iter((across_m, up_m))
+        x, y, z = (next(wide) if (at := self.result[f"{axis}_m"].values).size > 1 else at for axis in "xyz")
+        image = image_of(self._echoes, (x, y, z), np.reshape(self.result.attrs["turn"], (3, 3)))
+        return decibels(np.abs(image.squeeze()) ** 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Viewed:
     measurement: xr.Dataset
@@ -73,6 +98,8 @@ class Viewed:
     source: object
     """The file's state, and the options other than the gate's."""
     ungated: "Viewed | None" = None
+    sar: SarImage | str = "This file is no SAR scan, so it gives no image."
+    """Or why there is none."""
 
     @property
     def frequency_hz(self) -> Real:
@@ -88,6 +115,10 @@ class Viewed:
         return name[:1].upper() + name[1:], unit
 
     @property
+    def is_aperture(self) -> bool:
+        return is_aperture(self.measurement)
+
+    @property
     def steps(self) -> list[str]:
         return steps_of(self.measurement)
 
@@ -100,11 +131,26 @@ def viewed(path: Path, given: Mapping[str, Any], earlier: Viewed | None, output:
     if base is None or base.source != source:
         output.step("Reading")
         require(measurement := read_measurement(path, read_options(given)))
+        if is_aperture(measurement):
+            return _imaged(measurement, {**given, **given["sar"]}, source, output)
         base = _analysed(measurement, load_arguments(PATTERN.parameters, others), source, None, output)
     if "s21" not in base.measurement or not (gate := load_arguments(GATING, given)):
         return base
     own = load_arguments(PATTERN.own, given)
     return _analysed(base.measurement, gate | own, source, base, output)
+
+
+def _imaged(measurement: xr.Dataset, given: Mapping[str, Any], source: object, output: Listener) -> Viewed:
+    output.step("Imaging")
+    try:
+        sar: SarImage | str = SarImage(measurement, load_arguments(SAR.parameters, given))
+    except InputError as error:
+        sar = message_of(error)
+    warnings, response = (
+        warnings_of(measurement if isinstance(sar, str) else sar.result),
+        "A SAR scan has no pattern.",
+    )
+    return Viewed(measurement, None, traces(measurement, None), warnings, response, source, sar=sar)
 
 
 def _state(path: Path) -> object:

@@ -8,6 +8,7 @@ from mmrange.analysis._catalogue import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._gate_view import GateView
+from mmrange.app._window._image_view import ImageView
 from mmrange.app._window._pattern_views import CutView, MapView, PolarView, SweepView, View
 from mmrange.app._window._projections import PROJECTIONS
 from mmrange.app._window._result_view import ResultView
@@ -43,12 +44,14 @@ class Viewer(QWidget):
             [(title, name) for name, title in PROJECTIONS.items()], "The map's axes", self.redraw
         )
         self.span = Choice(
-            [(f"{db} dB", db) for db in (10, 20, 30, 40, 60, 80)], "How far down the scale goes", self.redraw
+            [(f"{db} dB", db) for db in (10, 20, 30, 40, 50, 60, 80)],
+            "How far down the scale goes",
+            self.redraw,
         )
         self.span.choose(30)
         tip = "Each file against its own peak of total power. Files whose levels mean different things always are."
         self.normalised = check_box("Normalise", tip, self.redraw)
-        self.gate, self.result = GateView(desk), ResultView(desk)
+        self.gate, self.image, self.result = GateView(desk), ImageView(desk), ResultView(desk)
         self.views: dict[str, View | SurfaceView] = {
             "Cuts": CutView(desk),
             "Polar": PolarView(desk),
@@ -56,6 +59,7 @@ class Viewer(QWidget):
             "3D": SurfaceView(desk),
             "Sweep": SweepView(desk),
             "Time gate": self.gate,
+            "Image": self.image,
         }
         self.tabs = QTabWidget(documentMode=True)
         for title, view in {**self.views, "Result": self.result}.items():
@@ -103,9 +107,11 @@ class Viewer(QWidget):
         """Only the view in front."""
         tab, layers = self.tab, self._layers
         self._controls.setEnabled(bool(layers) and tab not in ("Sweep", "Result"))
+        for each in (self.slider, self._frequency, self.component, self.normalised):
+            each.setEnabled(tab != "Image")
         self.plane.setVisible(tab in ("Cuts", "Polar", "Time gate") and self.plane.count() > 0)
         self.projection.setVisible(tab == "Map")
-        self._figures.setVisible(tab not in ("Sweep", "Result"))
+        self._figures.setVisible(tab not in ("Sweep", "Image", "Result"))
         if not layers:
             self._frequency.clear()
             self._figures.clear()
@@ -122,7 +128,7 @@ class Viewer(QWidget):
             )
             > 1
         )
-        self.normalised.setEnabled(not mixed)
+        self.normalised.setEnabled(not mixed and tab != "Image")
         self.scene = scene = Scene(
             layers,
             self.slider.value(),

@@ -21,7 +21,7 @@ class Listener(Output):
     def __init__(self, cancelled: threading.Event, hear: Callable[[str], None] = lambda text: None) -> None:
         super().__init__(as_json=False)
         self.cancelled = cancelled
-        self.stage = ""
+        self.stage = self.text = ""
         self._hear = hear
 
     @property
@@ -39,7 +39,7 @@ class Listener(Output):
         self.stage = text
 
     def finish(self, values: Mapping[str, Any], text: str) -> None:
-        self.values |= values
+        self.values, self.text = self.values | dict(values), text
         self._hear(text)
 
 

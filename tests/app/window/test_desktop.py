@@ -63,7 +63,7 @@ def test_theme_layout_and_recent_files_are_remembered(start, tmp_path):
     assert person.plan.isVisible()
     assert person.window.findChild(QSplitter, "plan").sizes()[0] == pytest.approx(620, abs=10)
     person.go("Measure")  # which was never shown, and so has no sizes worth keeping
-    assert person.measure.sky.width() > 500
+    assert person.measure.view.sky.width() > 500
     person.go("Range")
     person.menu("File", "Open recent", str(scan))
     assert person.plan.isVisible()

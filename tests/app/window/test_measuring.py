@@ -185,13 +185,29 @@ def test_a_run_is_replaced_only_on_a_yes(start, tmp_path):
 
 
 def test_a_trace_scan_of_one_frequency_is_measured_and_shown(start, tmp_path):
-    person = start()
+    person = start(write_range(tmp_path))
     sweep = {"stop": "220 GHz", "step": None}
     begin(person, write_scan(tmp_path, kind="trace", polarizations=None, region=None, sweep=sweep))
     person.settle()
-    assert "moves nothing" in person.measure.sky.hint
+    assert "no pattern" in person.measure.view.sky.hint
     person.click("Analyse this run")
     person.settle()
     assert "no pattern" in person.viewer.views["Cuts"].plot.hint
     person.view("Sweep")
     assert "220 GHz, -12.04 dB" in person.viewer.views["Sweep"].reading.text()  # |S11| = 0.25
+
+
+def test_a_run_from_another_range_resumes_only_on_a_yes(start, tmp_path):
+    person = start(path := write_range(tmp_path, name="Lab 2"))
+    begin(person, write_scan(tmp_path))
+    person.question()
+    person.click("stop", person.prompt)
+    person.settle()
+    person.menu("Range", "Use the simulated range")
+    person.settle()
+    person.go("Measure")
+    person.click("Resume")
+    assert (person.station.job, person.station.range_file.path) == (None, None)
+    person.click("Connect to that range, and resume", person.dialog("Another range"))
+    person.question()
+    assert person.station.range_file.path == path

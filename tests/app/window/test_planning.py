@@ -106,7 +106,12 @@ def test_the_form_changes_nothing_by_itself_and_saves_every_change(qtbot, text):
         form.specimen.choose(None)
         form.kind.choose("trace" if form.kind.value == "pattern" else "pattern")
 
-    for each in (change, other_kind, lambda form: form._add_clicked()):
+    for each in (
+        change,
+        other_kind,
+        lambda form: form._add_clicked(),
+        lambda form: (form.specimen.choose(None), form.kind.choose("sar")),
+    ):
         settings, saved = through_the_form(text, each)
         assert ScanFile(tomllib.loads(saved), "b").settings == settings
 

@@ -5,6 +5,7 @@ import pytest
 from PySide6.QtWidgets import QWidget
 
 from mmrange import load
+from mmrange.app._window import _station
 from mmrange.data._range_file import load_range
 from tests.support.lab import POSITIONERS, write_range, write_scan
 
@@ -172,3 +173,32 @@ def test_a_bad_range_file_leaves_the_marked_simulated_range_and_offers_the_edito
     assert person.window.simulated.isVisible()
     person.click("Edit the file…")
     assert person.dialog("Edit").editor.textCursor().block().text() == 'radius = "wide"'
+
+
+def test_only_the_receivers_own_jogs_put_off_the_question_for_the_hook(start, monkeypatch):
+    person = start()
+    jog(person, "theta", 10)
+    person.confirm_hook()
+    person.settle()
+    since = person.station._trusted[1]
+    for axis, target in (("x", 1), ("theta", 80)):  # a stage, and a refusal
+        jog(person, axis, target)
+        person.settle()
+    assert person.station._trusted[1] == since
+    monkeypatch.setattr(_station, "_TRUSTED_S", 0.0)
+    jog(person, "theta", 20)
+    assert person.question().kind == "hook"
+
+
+def test_closing_the_landings_dialog_while_the_probe_moves_stops_it(start, tmp_path):
+    person = start(write_range(tmp_path, setup="on-wafer", hook=None))
+    person.click("Land probe")
+    person.question()
+    person.click("It is over its pads", person.prompt)
+    person.question()
+    person.choose(person.window.simulated.speed, "real time")
+    person.prompt._steps.setValue(15)
+    person.click("Lower", person.prompt)
+    person.prompt.close()
+    assert position(person, "z") > 80e-6
+    assert "Stopped" in person.message
