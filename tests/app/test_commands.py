@@ -35,6 +35,7 @@ def test_every_example_scan_can_be_planned_on_the_example_range(cli, tmp_path):
         "hemisphere": 4536,
         "horn": 8,
         "repeatability": 3570,
+        "sar": 8991,
     }
     assert not plans["cuts"]["warnings"]
 
