@@ -16,7 +16,7 @@ import xarray as xr
 from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 from mmrange import load
-from mmrange.analysis._catalogue import ANALYSES, REPEATABILITY
+from mmrange.analysis._catalogue import ANALYSES, REPEATABILITY, SAR
 from mmrange.analysis._gate import time_gate
 from mmrange.analysis._running import run
 from tests.support.lab import Lab, a_scan
@@ -81,7 +81,7 @@ def analyses(folder: Path) -> None:
         large.sizes["point"] / 4536,
     )
     print(f"The larger scan has {growth:.1f} times the points.")
-    for analysis in ANALYSES:
+    for analysis in ANALYSES[: ANALYSES.index(SAR)]:  # the later ones need other scans, and have their own benchmarks
         # The scan has no repeats, so for their spread the points are taken twice.
         sizes = [
             each.isel(point=np.arange(each.sizes["point"]) // 2) if analysis is REPEATABILITY else each

@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mmrange.analysis._correct import correct
     from mmrange.analysis._gain import as_gain, gain
     from mmrange.analysis._group_delay import group_delay
     from mmrange.analysis._horn import Horn
@@ -23,6 +24,7 @@ __all__ = [
     "Horn",
     "as_gain",
     "at_phase_center",
+    "correct",
     "gain",
     "group_delay",
     "matching",

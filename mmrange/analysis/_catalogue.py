@@ -6,7 +6,10 @@ This module imports no numerical library, so that ``mmrange --help`` starts quic
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
+
+from mmrange.analysis._methods import AUTO, DRIFT, METHOD_NAMES
+from mmrange.analysis._parameter import Parameter, quantity
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,47 +24,6 @@ COMPONENT_NAMES = {
 }
 COMPONENTS = tuple(COMPONENT_NAMES)
 TERMS = ("reference", "noise", "drift", "repeatability", "mismatch", "strays", "alignment", "distance")
-
-Kind = Literal[
-    "measurement",
-    "known_gain",
-    "feeds",
-    "choice",
-    "quantity",
-    "angles",
-    "axis",
-    "turns",
-    "sectors",
-    "place",
-    "terms",
-    "switch",
-    "off",
-    "text",
-    "texts",
-    "file",
-]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A keyword argument of an analysis. One that is not given keeps the function's own default."""
-
-    name: str
-    option: str
-    kind: Kind
-    help: str
-    choices: tuple[str, ...] = ()
-    unit: str = ""
-    metavar: str = ""
-    """For text, what stands for the value in the help."""
-
-    @property
-    def label(self) -> str:
-        """Its name on a form."""
-        words = self.option.removeprefix("--").replace("-", " ").replace("center", "centre").capitalize()
-        if self.kind == "axis":
-            return words.lower()
-        return {"Phi": "Cuts at φ", "Theta max": "Up to θ", "Co polar": "Co-polar"}.get(words, words)
 
 
 @dataclass(frozen=True)
@@ -94,12 +56,8 @@ class Analysis:
         return function
 
 
-def _quantity(name: str, option: str, unit: str, help: str) -> Parameter:
-    return Parameter(name, option, "quantity", help, unit=unit)
-
-
 CORRECTIONS = (
-    Parameter("drift", "--no-drift", "off", "Do not divide out the drift that the revisits show."),
+    DRIFT,
     Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets through their overlap."),
     Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
 )
@@ -137,13 +95,13 @@ _OPTIONAL_GAIN = (
     *TO_GAIN[1:],
 )
 GATING = (
-    _quantity(
+    quantity(
         "time_gate_s",
         "--time-gate",
         "s",
         'Remove echoes from the pattern with a gate this long, like "288 ps".',
     ),
-    _quantity(
+    quantity(
         "time_gate_center_s",
         "--time-gate-center",
         "s",
@@ -154,7 +112,7 @@ _CUTS = Parameter(
     "cuts_phi_deg", "--phi", "angles", "The plane of a cut; repeat for more. Default: 0 and 90."
 )
 _COMPONENT = Parameter("component", "--component", "choice", "Default: the strongest.", COMPONENTS)
-_SIZE = _quantity("antenna_size_m", "--antenna-size", "m", "For the check of 2D²/λ. Default: from the beam.")
+_SIZE = quantity("antenna_size_m", "--antenna-size", "m", "For the check of 2D²/λ. Default: from the beam.")
 
 PREPARE = Analysis(
     "prepare",
@@ -188,7 +146,7 @@ PHASE_CENTER = Analysis(
     "The point that leaves the flattest phase, at each frequency and in each plane.",
     (
         _COMPONENT,
-        _quantity("theta_max_deg", "--theta-max", "deg", "Fit within this angle of the axis. Default: 50."),
+        quantity("theta_max_deg", "--theta-max", "deg", "Fit within this angle of the axis. Default: 50."),
         _CUTS,
     ),
     PREPARATION,
@@ -201,12 +159,12 @@ GROUP_DELAY = Analysis(
     "Group delay for each direction, free space removed.",
     (
         _COMPONENT,
-        _quantity("gate_s", "--gate", "s", 'The full length of a time gate, like "288 ps".'),
-        _quantity(
+        quantity("gate_s", "--gate", "s", 'The full length of a time gate, like "288 ps".'),
+        quantity(
             "gate_center_s", "--gate-center", "s", "Where the direct path is. Default: the strongest peak."
         ),
         _REFERENCE,
-        _quantity(
+        quantity(
             "reference_delay_s", "--reference-delay", "s", "The reference antenna's own delay. Default: 0."
         ),
         *_FEEDS,
@@ -234,7 +192,7 @@ MATCHING = Analysis(
     "Matching",
     "Return loss, matched bandwidth and a Smith chart.",
     (
-        _quantity("return_loss_db", "--return-loss", "dB", "What counts as matched. Default: 10 dB."),
+        quantity("return_loss_db", "--return-loss", "dB", "What counts as matched. Default: 10 dB."),
         _FEEDS[0],
     ),
     asked_by=("return_loss_db",),
@@ -247,14 +205,14 @@ _BUDGET = (
         "terms",
         f"A standard uncertainty, like reference=0.2dB. Of: {', '.join(TERMS)}.",
     ),
-    _quantity("pointing_error_deg", "--pointing-error", "deg", "The standard uncertainty of the alignment."),
-    _quantity(
+    quantity("pointing_error_deg", "--pointing-error", "deg", "The standard uncertainty of the alignment."),
+    quantity(
         "distance_error_m", "--distance-error", "m", "The standard uncertainty of the antenna's position."
     ),
-    _quantity(
+    quantity(
         "stray_level_db", "--stray-level", "dB", "The range's reflectivity against the peak, like -45."
     ),
-    _quantity("source_match_db", "--source-match", "dB", "The reflection of the converter's port, like -25."),
+    quantity("source_match_db", "--source-match", "dB", "The reflection of the converter's port, like -25."),
 )
 UNCERTAINTY = Analysis(
     "uncertainty",
@@ -294,7 +252,7 @@ SAR = Analysis(
             "window", "--window", "choice", "Over frequency. Default: blackman.", ("blackman", "hann", "none")
         ),
         _FEEDS[0],
-        _quantity("memory_limit_bytes", "--memory-limit", "B", "For the grid. Default: 2 GB."),
+        quantity("memory_limit_bytes", "--memory-limit", "B", "For the grid. Default: 2 GB."),
     ),
     asked_by=("x_m", "y_m", "z_m", "subtract_mean", "baseline", "window"),
     arrays=(
@@ -327,7 +285,7 @@ COMPARE = Analysis(
         Parameter(
             "magnitude", "--magnitude", "switch", "Compare total power only, and not phase or polarisation."
         ),
-        _quantity("theta_max_deg", "--theta-max", "deg", "Compare only within this angle of the axis."),
+        quantity("theta_max_deg", "--theta-max", "deg", "Compare only within this angle of the axis."),
         _CUTS,
     ),
     _OPTIONAL_GAIN + PREPARATION,

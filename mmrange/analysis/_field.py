@@ -11,7 +11,7 @@ from mmrange.analysis._contradictions import contradictions
 from mmrange.analysis._result import Complex, Mask, Real, decibels
 from mmrange.analysis._shadow import sectors_of, shadowed
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import has_phase, require, source_of
+from mmrange.data._measurement import POSITIONS, has_phase, require, source_of
 
 _ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
 _OVERLAP_LIMIT_DB = -30.0
@@ -207,8 +207,8 @@ def samples_of(measurement: xr.Dataset) -> Field:
         is_phi, measured = np.zeros(theta.size, bool), ()
 
     first, group = groups(theta, phi, hook)
-    e_theta, has_theta, spread_theta = _average(values[~is_phi], group[~is_phi], first.size)
-    e_phi, has_phi, spread_phi = _average(values[is_phi], group[is_phi], first.size)
+    e_theta, has_theta, spread_theta = average(values[~is_phi], group[~is_phi], first.size)
+    e_phi, has_phi, spread_phi = average(values[is_phi], group[is_phi], first.size)
     whole = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
     if not whole.any():
         raise InputError(
@@ -235,11 +235,11 @@ def samples_of(measurement: xr.Dataset) -> Field:
 
 
 def require_one_position(measurement: xr.Dataset) -> None:
-    for name in ("x_m", "y_m", "z_m", "feed_m"):
+    for name in POSITIONS:
         if name in measurement and np.ptp(measurement[name].values) > 1e-5:
             raise InputError(
                 f"{source_of(measurement)} holds several values of {name}, and so several patterns; "
-                "keep the points of one position."
+                "combine them with --correct auto, or take the nominal one with --correct none."
             )
 
 
@@ -273,7 +273,7 @@ def shared_samples(a: Field, b: Field) -> tuple[Field, Field]:
     return a.take(partner[partner < count]), b.take(partner < count)
 
 
-def _average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask, Real]:
+def average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask, Real]:
     """The rms magnitude with the mean's phase: a plain mean would turn phase drift into a loss of level.
 
     Also returns which groups have values, and at each frequency the largest variance of magnitude in a group.

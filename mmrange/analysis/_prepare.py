@@ -66,6 +66,15 @@ def prepare(
     return measurement
 
 
+def without_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
+    """The one step that must come before a correction. The others follow it, and then see no strays."""
+    if "revisit_s21" not in measurement or measurement.attrs.get("prepared"):
+        return measurement
+    preparation = _Preparation(measurement)
+    preparation.remove_drift(wanted)
+    return preparation.result()
+
+
 def moved(measurement: xr.Dataset, center_m: Real, place: str) -> xr.Dataset:
     """With the phase referred to `center_m`, over (frequency, xyz). Levels and directions stay."""
     require(measurement, "theta_deg")
@@ -113,7 +122,7 @@ class _Preparation:
         self._steps, self._warnings, self._figures = list[str](), list[str](), dict[str, Any]()
 
     def done(self, drift: bool, stitch: bool, balance: bool) -> xr.Dataset:
-        self._remove_drift(drift)
+        self.remove_drift(drift)
         hooks, passes = sorted(np.unique(self._hook), key=abs), np.unique(self._polarization)[::-1]
         if "theta_deg" in self._measurement:
             joined = hooks[:1]
@@ -123,12 +132,15 @@ class _Preparation:
                 self._steps.append("Stitching: turned off.")
             if len(passes) > 1 and has_phase(self._measurement):
                 self._balance(balance, [joined, *([hook] for hook in hooks if hook not in joined)])
+        return self.result().assign_attrs(prepared=1)
+
+    def result(self) -> xr.Dataset:
         result = self._measurement.assign(s21=self._measurement["s21"].copy(data=self._s21), **self._figures)
-        result = result.drop_dims("revisit", errors="ignore").assign_attrs(prepared=1)
+        result = result.drop_dims("revisit", errors="ignore")
         result.encoding = self._measurement.encoding
         return add_warnings(add_steps(result, self._steps), self._warnings)
 
-    def _remove_drift(self, wanted: bool) -> None:
+    def remove_drift(self, wanted: bool) -> None:
         if (drift := drift_of(self._measurement, noise_rms(self._measurement))) is None:
             if "time_s" in self._measurement:
                 self._steps.append("Drift: not known, since no direction with signal was revisited.")

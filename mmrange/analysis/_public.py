@@ -15,7 +15,7 @@ from mmrange.data._errors import InputError
 def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
     @functools.wraps(function)
     def call(measurement: xr.Dataset, *others: Any, **keywords: Any) -> xr.Dataset:
-        if not all(isinstance(other, xr.Dataset) and "x_m" in other for other in others):
+        if not all(isinstance(other, str) or (isinstance(other, xr.Dataset) and "x_m" in other) for other in others):
             raise InputError(
                 "Only a result of phase_center may follow the measurement; name the other arguments."
             )
@@ -39,7 +39,7 @@ def _measurement(name: str, value: object) -> xr.Dataset:
 
 
 def _argument(name: str, value: Any) -> Any:
-    if name in ("reference", "baseline"):
+    if name in ("reference", "baseline", "field", "reflectivity"):
         return _measurement(f"`{name}`", value)
     if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):
         raise InputError(

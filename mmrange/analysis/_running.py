@@ -5,16 +5,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from mmrange.analysis._catalogue import (
-    CORRECTIONS,
-    GATING,
-    PHASE_CENTER,
-    PREPARATION,
-    PREPARE,
-    TO_GAIN,
-    Analysis,
-    Parameter,
-)
+from mmrange.analysis._catalogue import CORRECTIONS, GATING, PHASE_CENTER, PREPARATION, PREPARE, TO_GAIN, Analysis
+from mmrange.analysis._parameter import Parameter
 
 Arguments = Mapping[str, Any]
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mmrange.analysis._catalogue import TERMS, Parameter
+from mmrange.analysis._catalogue import TERMS
+from mmrange.analysis._parameter import Parameter
 from mmrange.analysis._horn import Horn
 from mmrange.app._reading import Given, choice, evenly_spaced, read_options
 from mmrange.data._bands import BANDS

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mmrange.analysis._catalogue import ANALYSES, COMPARE, REPORT_PARAMETERS, Analysis, Parameter
+from mmrange.analysis._catalogue import ANALYSES, COMPARE, REPORT_PARAMETERS, Analysis
+from mmrange.analysis._parameter import Parameter
 from mmrange.app._cli_options import STYLE, Context, File, Json, Overwrite, Plot, argument, option
 from mmrange.app._reading_options import READING
 

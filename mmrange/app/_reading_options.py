@@ -1,6 +1,6 @@
 """The options that say how a file is read, described once for the command line and the window."""
 
-from mmrange.analysis._catalogue import Kind, Parameter
+from mmrange.analysis._parameter import Kind, Parameter
 
 
 def _option(name: str, kind: Kind, metavar: str, help: str) -> Parameter:

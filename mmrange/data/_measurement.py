@@ -19,6 +19,9 @@ LEVELS = {
     "realized_gain": ("realised gain", "dBi"),
 }
 """What the total power in `s21` means, by the attribute `quantity`: its name and its unit."""
+POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
+COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
+"""The attributes that describe one."""
 
 
 def new_measurement(

@@ -23,6 +23,7 @@ _KINDS: dict[str, tuple[str, str, dict[str, str]]] = {
         {"s": "1", "ms": "1e-3", "us": "1e-6", "ns": "1e-9", "ps": "1e-12", "min": "60", "h": "3600"},
     ),
     "deg": ("an angle", "5 deg", _ANGLE),
+    "1": ("a number", "0.001", {}),
     "dB": ("a ratio in dB", "0.5 dB", {"db": "1"}),
     "dBi": ("a gain", "20 dBi", {"dbi": "1"}),
     "dBm": ("a power", "7 dBm", {"dbm": "1"}),

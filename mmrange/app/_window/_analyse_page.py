@@ -9,17 +9,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
-from mmrange.analysis._catalogue import (
-    ANALYSES,
-    COMPARE,
-    GATING,
-    PATTERN,
-    PREPARATION,
-    SAR,
-    TO_GAIN,
-    Analysis,
-    Parameter,
-)
+from mmrange.analysis._catalogue import ANALYSES, COMPARE, GATING, PATTERN, PREPARATION, SAR, TO_GAIN, Analysis
+from mmrange.analysis._parameter import Parameter
 from mmrange.app._reading_options import READING
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._exports import Exports

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mmrange.analysis._catalogue import Parameter
+from mmrange.analysis._parameter import Parameter
 from mmrange.app._window._widgets import with_unit
 
 Texts = Mapping[str, str | bool]

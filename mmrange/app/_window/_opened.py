@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mmrange.analysis._catalogue import COMPARE, PATTERN, REPORT_PARAMETERS, SAR, TO_GAIN, Analysis, Parameter
+from mmrange.analysis._catalogue import COMPARE, PATTERN, REPORT_PARAMETERS, SAR, TO_GAIN, Analysis
+from mmrange.analysis._parameter import Parameter
 from mmrange.analysis._result import Real
 from mmrange.app._reading_options import READING
 from mmrange.app._window._commands import arguments_of, given_of

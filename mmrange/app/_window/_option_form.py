@@ -6,7 +6,8 @@ from functools import partial
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLabel, QToolButton, QWidget
 
-from mmrange.analysis._catalogue import COMPONENT_NAMES, Parameter
+from mmrange.analysis._catalogue import COMPONENT_NAMES
+from mmrange.analysis._parameter import Parameter
 from mmrange.app._window._commands import unit_of
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._remedies import for_the_window

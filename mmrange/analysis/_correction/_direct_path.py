@@ -1,0 +1,113 @@
+"""Where in delay the direct wave lies in each direction, and how wide a gate about it may be.
+
+Delays are in cells of c / bandwidth, and frequencies run from -1/2 to 1/2 over the band.
+"""
+
+import numpy as np
+
+from mmrange.analysis._result import Complex, Real, mean_power
+
+NARROWEST = 0.7
+"""The half-width below which a gate rejects no more, since its window then decides."""
+SKIRT = 2.2
+"""How far beyond its half-width a gate still passes something."""
+
+_WIDEST = 3.0  # flat enough about the direct wave; a wider gate passes only more noise
+_MOST = 500
+_DISPERSIVE_RAD = 0.15
+_QUIET = 10**-8.5
+
+
+def _peaks(traces: Complex, band: Real) -> Real:
+    """The delay of each trace's strongest path."""
+    if np.ptp(steps := np.diff(band)) > 1e-3 * steps.mean():
+        some = slice(None, None, 1 + band.size // 400)
+        delays = np.arange(-4 * band[some].size, 4 * band[some].size) / 8
+        power = np.abs(traces[:, some] @ np.exp(2j * np.pi * np.outer(band[some], delays)))
+    else:
+        delays = np.fft.fftshift(np.fft.fftfreq(8 * band.size, steps.mean()))
+        power = np.abs(np.fft.fftshift(np.fft.ifft(traces * np.kaiser(band.size, 4), delays.size), axes=1))
+    best, rows = power.argmax(axis=1), np.arange(len(power))
+    before, at, after = (power[rows, (best + step) % delays.size] for step in (-1, 0, 1))
+    peaks: Real = delays[best] + (delays[1] - delays[0]) * (after - before) / (2 * (2 * at - before - after) + 1e-300)
+    return peaks
+
+
+def _strong(traces: Complex) -> tuple[Real, Real]:
+    power = mean_power(traces)
+    strong = np.flatnonzero(power >= power.max() / 10)
+    strong = strong[np.argsort(-power[strong])][:: 1 + strong.size // _MOST]
+    return strong, power[strong] / power.max()
+
+
+def common_trace(traces: Complex) -> Complex:
+    """What the strong directions share, at unit rms. Strays, whose delay changes with direction, are weakened in it."""
+    chosen = traces[_strong(traces)[0]]
+    common: Complex = (chosen @ chosen[0].conj()).conj() @ chosen
+    return common / np.sqrt(np.mean(np.abs(common) ** 2))
+
+
+def direct_phase(traces: Complex, rays: Real, band: Real) -> Real:
+    """Over (sample, frequency): that of a common delay, of an antenna off the origin, and of a feed's dispersion."""
+    strong, power = _strong(traces)
+    lags, delays = _peaks(traces[strong] * traces[strong[0]].conj(), band), np.zeros(len(traces))
+    if strong.size >= 6:
+        places, weights = rays - np.average(rays[strong], axis=0, weights=power), power
+        fitted = np.median(lags) + 0 * delays
+        for _ in range(3):
+            weights = power / (1 + ((lags - fitted[strong]) / 0.5) ** 4)
+            mean = np.average(lags, weights=weights)
+            # Held back towards no offset, since a narrow beam says little about one along the axis.
+            scatter = np.average((lags - fitted[strong]) ** 2, weights=weights)
+            matrix = places[strong].T * weights @ places[strong] + (scatter + 1e-9) * np.eye(3)
+            fitted = mean + places @ np.linalg.solve(matrix, places[strong].T * weights @ (lags - mean))
+        delays = fitted
+    common = common_trace(traces[strong] * np.exp(2j * np.pi * np.outer(delays[strong], band)))
+    delay = float(_peaks(common[None], band)[0])
+    phase: Real = -2 * np.pi * np.outer(delays + delay, band)
+    if band.size >= 16:
+        left, size = np.unwrap(np.angle(common * np.exp(2j * np.pi * delay * band))), np.abs(common)
+        line, curve = (np.polyval(np.polyfit(band, left, degree, w=size), band) for degree in (1, 3))
+        bend, misfit = (np.sqrt(np.average(each**2, weights=size**2)) for each in (curve - line, left - curve))
+        if bend > max(_DISPERSIVE_RAD, 2 * misfit):
+            phase += curve
+    return phase
+
+
+def weights(band: Real, wanted: Real, half_width: float | None) -> Real:
+    """Over (wanted, frequency): a gate, or with no half-width Gabor's Gaussian, as one weighted mean for each.
+
+    Off the band's centre the weights are lopsided, and would pull the result towards the centre's. So a multiple of
+    the window is added that gives them the same first moments as there: a smooth trend then passes alike everywhere.
+    """
+    window, apart = np.kaiser(band.size, 6), band - np.append(wanted, 0)[:, None]
+    kernel = np.exp(-18 * apart**2) if half_width is None else window * np.sinc(2 * half_width * apart)
+    total = kernel.sum(axis=1, keepdims=True)
+    kernel /= np.maximum(total, 0.1 * total[-1])
+    powers = np.vander(band, 3, increasing=True)
+    goal = np.column_stack([1 + 0 * wanted, wanted, wanted**2 + kernel[-1] @ band**2])
+    lacking = np.linalg.solve(powers.T * window @ powers, (goal - kernel[:-1] @ powers).T)
+    mended: Real = kernel[:-1] + (powers @ lacking).T * window
+    return mended
+
+
+def own_half_width(traces: Complex, band: Real) -> float:
+    """What the response that all directions share needs, like that of a resonance. Zero if any gate holds it."""
+    common, wanted, widest = common_trace(traces), np.linspace(-0.4, 0.4, 33), min(10, band.size / 4)
+    whole = weights(band, wanted, widest) @ common
+    for half_width in (NARROWEST, 1, 1.5, 2, 3, 4.5, 7):
+        if half_width >= widest or np.mean(np.abs(weights(band, wanted, half_width) @ common - whole) ** 2) < 0.01:
+            break
+    return 0.0 if half_width == NARROWEST else 1.5 * half_width
+
+
+def clear_half_width(traces: Complex, band: Real) -> float:
+    """How far about the direct wave the impulse responses are quiet."""
+    some, window = traces[:: 1 + len(traces) // (2 * _MOST)], np.kaiser(band.size, 8)
+    common, smooth = common_trace(traces), np.vander(band, 4)
+    model = smooth * common[:, None]
+    left = some - np.linalg.lstsq(model * window[:, None], (some * window).T)[0].T @ model.T
+    profile = np.mean(np.abs(np.fft.ifft(left * window / window.sum(), 8 * band.size, norm="forward")) ** 2, axis=0)
+    loud = profile > max(_QUIET * mean_power(traces).max(), 4 * np.quantile(profile, 0.25))
+    delays = np.abs(np.fft.fftfreq(profile.size, band[1] - band[0]))
+    return float(delays[loud].min(initial=_WIDEST + 0.5) - 0.5)
