@@ -81,7 +81,9 @@ def analyses(folder: Path) -> None:
         large.sizes["point"] / 4536,
     )
     print(f"The larger scan has {growth:.1f} times the points.")
-    for analysis in ANALYSES[: ANALYSES.index(SAR)]:  # the later ones need other scans, and have their own benchmarks
+    for analysis in ANALYSES[
+        : ANALYSES.index(SAR)
+    ]:  # the later ones need other scans, and have their own benchmarks
         # The scan has no repeats, so for their spread the points are taken twice.
         sizes = [
             each.isel(point=np.arange(each.sizes["point"]) // 2) if analysis is REPEATABILITY else each

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from mmrange.analysis._pattern import pattern
     from mmrange.analysis._phase_center import at_phase_center, phase_center
     from mmrange.analysis._prepare import prepare
+    from mmrange.analysis._quiet_zone import quiet_zone
+    from mmrange.analysis._reflectivity import reflectivity
     from mmrange.analysis._repeatability import repeatability
     from mmrange.analysis._sar import sar
     from mmrange.analysis._uncertainty import uncertainty
@@ -31,6 +33,8 @@ __all__ = [
     "pattern",
     "phase_center",
     "prepare",
+    "quiet_zone",
+    "reflectivity",
     "repeatability",
     "sar",
     "uncertainty",

@@ -5,8 +5,10 @@ import xarray as xr
 
 from mmrange.analysis._echoes import Echoes
 from mmrange.analysis._feed import Feeds, feed_of, is_calibrated
+from mmrange.analysis._field import groups
 from mmrange.analysis._result import Real
-from mmrange.analysis._room import is_aperture, positions_of
+from mmrange.analysis._room import SAME_M, is_aperture, positions_of
+from mmrange.analysis._scatterers import sharpness
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
@@ -25,9 +27,20 @@ def echoes_of(
     s11 = measurement["s11"].values
     if not np.isfinite(total := s11.sum(axis=0)).all():
         if (usable := np.isfinite(s11).all(axis=1)).sum() < 2:
-            raise InputError(f"{source} has fewer than two traces that are all numbers; check the file.")
-        warnings.append(f"{(~usable).sum()} traces are not all numbers, and are left out.")
+            raise InputError(
+                f"{source} has fewer than two traces that are all numbers; leave out bad frequencies with --frequency."
+            )
+        warnings.append(f"Traces that are not all numbers are left out: {(~usable).sum()}.")
         s11, positions_m = s11[usable], positions_m[usable]
+        total = s11.sum(axis=0)
+    if not total.any() and not s11.any():
+        raise InputError(f"The S11 of {source} is all zero; check the file.")
+    first, each = groups(*np.round(positions_m.T / SAME_M))
+    if np.ptp(counts := np.bincount(each)):  # positions that were repeated more often would weigh more
+        s11, positions_m = (
+            np.add.reduceat(s11[np.argsort(each)], counts.cumsum() - counts) / counts[:, None],
+            positions_m[first],
+        )
         total = s11.sum(axis=0)
     if not is_calibrated(measurement):
         warnings.append(
@@ -41,6 +54,11 @@ def echoes_of(
     less = total / len(s11) if subtract_mean else chain.s11
     echoes = Echoes(measurement["frequency_hz"].values, s11, positions_m, window, less, 1 / chain.s21**2)
     warnings += _gaps(echoes)
+    if not echoes.even:
+        warnings.append(
+            "The frequencies are unevenly spaced, so there are no range profiles, and side lobes may be listed as "
+            "scatterers."
+        )
     return echoes
 
 
@@ -57,7 +75,7 @@ def _gaps(echoes: Echoes) -> list[str]:
     ]
 
 
-def doubts_about_grid(echoes: Echoes, corners_m: Real, pixel_m: float) -> list[str]:
+def doubts_about_grid(echoes: Echoes, corners_m: Real, pixel_m: list[float]) -> list[str]:
     """`corners_m` are points of the grid's outline, over (point, xyz)."""
     low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
     offsets = corners_m[:, None] - np.array([low, high, (low + high) / 2])
@@ -76,9 +94,15 @@ def doubts_about_grid(echoes: Echoes, corners_m: Real, pixel_m: float) -> list[s
             f"The image reaches {distance_m.max() * 1e3:.0f} mm, beyond the unambiguous range of "
             f"{echoes.unambiguous_m * 1e3:.0f} mm, so near echoes show there again; use a finer frequency step."
         )
-    if pixel_m > 2 * echoes.cell_m:
-        warnings.append(
-            f"Pixels of {pixel_m * 1e3:.3g} mm are coarse for the range cell of {echoes.cell_m * 1e3:.3g} mm, so a "
-            "scatterer may fall between them; use more."
-        )
+    across_m = float(sharpness(echoes, corners_m.mean(axis=0)[None])[0]) / echoes.turns_per_m
+    for name, size_m, cell_m in (
+        ("range", max(pixel_m), echoes.cell_m),
+        ("cross-range", max(pixel_m[:2]), across_m),
+    ):
+        if size_m > (2 if name == "range" else 1.5) * cell_m:
+            warnings.append(
+                f"Pixels of {size_m * 1e3:.4g} mm are coarse for the {name} cell of {cell_m * 1e3:.3g} mm, so a "
+                "scatterer may fall between them; use more."
+            )
+            break
     return warnings

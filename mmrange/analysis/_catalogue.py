@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from mmrange.analysis._methods import AUTO, DRIFT, METHOD_NAMES
+from mmrange.analysis._methods import AUTO, DRIFT, METHOD_NAMES, STEERING
 from mmrange.analysis._parameter import Parameter, quantity
 
 if TYPE_CHECKING:
@@ -62,8 +62,16 @@ CORRECTIONS = (
     Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
 )
 """These hold for a reference and for both sides of a comparison too."""
+CORRECT = Parameter(
+    "correct",
+    "--correct",
+    "choice",
+    "First remove stray signals, with the method's defaults; none takes the nominal position as it is.",
+    ("auto", "none", *METHOD_NAMES),
+)
 PREPARATION = (
     *CORRECTIONS,
+    CORRECT,
     Parameter(
         "shadow", "--shadow", "sectors", "Leave out a sector, like phi=150:210,theta=30:90; repeat for more."
     ),
@@ -209,8 +217,12 @@ _BUDGET = (
     quantity(
         "distance_error_m", "--distance-error", "m", "The standard uncertainty of the antenna's position."
     ),
-    quantity(
-        "stray_level_db", "--stray-level", "dB", "The range's reflectivity against the peak, like -45."
+    quantity("stray_level_db", "--stray-level", "dB", "The range's reflectivity against the peak, like -45."),
+    Parameter(
+        "reflectivity",
+        "--reflectivity",
+        "measurement",
+        "A pattern at several positions, which shows that level.",
     ),
     quantity("source_match_db", "--source-match", "dB", "The reflection of the converter's port, like -25."),
 )
@@ -232,7 +244,7 @@ SAR = Analysis(
             "x_m",
             "--x",
             "axis",
-            "The pixels, like -500mm:500mm:1001, or one value. Default: the arc's plane.",
+            "The pixels, like -500mm:500mm:1001, or one value. Default: the plane y = 0 or x = 0.",
         ),
         Parameter("y_m", "--y", "axis", "Likewise."),
         Parameter("z_m", "--z", "axis", "Likewise. With one z, the default is the plane across the axis."),
@@ -264,6 +276,51 @@ SAR = Analysis(
         *(f"echo_{name}" for name in ("distance_m", "level_db", "max_db", "kind", "label")),
     ),
 )
+SIDE_BY_SIDE = Analysis(
+    "corrections",
+    "Corrections for strays",
+    "The raw and the corrected cuts with their difference, for every method that suits the data.",
+    (
+        Parameter("methods", "--method", "choices", "Default: all that suit; repeat for more.", METHOD_NAMES),
+        _CUTS,
+        quantity("at_hz", "--at", "Hz", "The frequency that is shown. Default: the middle one."),
+        *AUTO.parameters,
+    ),
+    asked_by=("methods", "at_hz", "field", "half_width_m", "loading", "noise_db", "taper_db"),
+    arrays=tuple(
+        f"method_{name}"
+        for name in ("name", "change_rms_db", "change_peak_db", "noise_gain_db", "unhelped_share", "apart_db")
+    ),
+)
+REFLECTIVITY = Analysis(
+    "reflectivity",
+    "Reflectivity",
+    "The level of the strays by angle, from a pattern at several positions.",
+    (_CUTS, STEERING, DRIFT),
+    arrays=("theta_deg", "phi_deg", "direction_reflectivity_db"),
+)
+QUIET_ZONE = Analysis(
+    "quiet-zone",
+    "Quiet zone",
+    "From a probed field: ripple, plane-wave spectrum, the strays' positions, and the pattern error to expect.",
+    (
+        quantity("theta_max_deg", "--theta-max", "deg", "Look for strays within this angle. Default: 15."),
+        quantity(
+            "span_m", "--span", "m", "Take the spectrum from this much of the scan's middle. Default: all."
+        ),
+        quantity("antenna_size_m", "--antenna-size", "m", "For the pattern error. Default: half the scan."),
+        quantity("edge_taper_db", "--edge-taper", "dB", "That antenna's. Default: 12."),
+    ),
+    asked_by=("span_m", "edge_taper_db"),
+    arrays=(
+        "stray_theta_deg",
+        "stray_distance_m",
+        "stray_level_db",
+        "angle_deg",
+        "spectrum_db",
+        "pattern_error_db",
+    ),
+)
 COMPARE = Analysis(
     "compare",
     "Beside the other file",
@@ -291,7 +348,20 @@ COMPARE = Analysis(
     _OPTIONAL_GAIN + PREPARATION,
 )
 """It takes a second measurement too, so it has a command of its own. The steps before it are for A."""
-ANALYSES = (PREPARE, PATTERN, GAIN, PHASE_CENTER, GROUP_DELAY, REPEATABILITY, MATCHING, UNCERTAINTY, SAR)
+ANALYSES = (
+    PREPARE,
+    PATTERN,
+    GAIN,
+    PHASE_CENTER,
+    GROUP_DELAY,
+    REPEATABILITY,
+    MATCHING,
+    UNCERTAINTY,
+    SAR,
+    SIDE_BY_SIDE,
+    REFLECTIVITY,
+    QUIET_ZONE,
+)
 REPORT_PARAMETERS = (
     *TO_GAIN,
     Parameter("compare", "--compare", "measurement", "A solver's pattern, as B, to draw beside this one."),

@@ -10,26 +10,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._correction import _over_frequency, _over_positions
-from mmrange.analysis._correction._deconvolution import deconvolution
-from mmrange.analysis._correction._job import Combined, Job
-from mmrange.analysis._correction._looks import Looks, looks_of
-from mmrange.analysis._correction._suitability import best_method, objection, remedy
+from mmrange.analysis._correcting import _over_frequency, _over_positions
+from mmrange.analysis._correcting._deconvolution import deconvolution
+from mmrange.analysis._correcting._doubts import angles
+from mmrange.analysis._correcting._job import Combined, Job
+from mmrange.analysis._correcting._looks import SAME_M, has_several_looks, looks_of
+from mmrange.analysis._correcting._suitability import best_method, objection, remedy
 from mmrange.analysis._methods import AUTO, METHODS, OVER_FREQUENCY
 from mmrange.analysis._noise import noise_rms
 from mmrange.analysis._prepare import without_drift
-from mmrange.analysis._result import Mask, decibels, figure
+from mmrange.analysis._probed_field import is_probed_field
+from mmrange.analysis._result import decibels, figure
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import (
     POSITIONS,
     add_steps,
     add_warnings,
     at_frequencies,
+    has_frequencies,
     is_simulated,
     require,
     require_frequencies,
 )
-from mmrange.data._units import format_choices
 
 _WORK: dict[str, Callable[[Job], Combined]] = {
     "apc": _over_positions.average,
@@ -88,7 +90,9 @@ def job_of(measurement: xr.Dataset, options: dict[str, Any], drift: bool = True)
     for parameter in AUTO.parameters:
         value, (low, high) = options.get(parameter.name), _LIMITS.get(parameter.name, (0, math.inf))
         if value is not None and parameter.choices and value not in parameter.choices:
-            raise InputError(f"{parameter.option}: {value!r} is not a choice; write {', '.join(parameter.choices)}.")
+            raise InputError(
+                f"{parameter.option}: {value!r} is not a choice; write {', '.join(parameter.choices)}."
+            )
         if value is not None and parameter.kind == "quantity":
             size = abs(value) if parameter.unit == "dB" and isinstance(value, numbers.Real) else value
             if not (isinstance(size, numbers.Real) and low <= float(size) <= high):
@@ -108,14 +112,18 @@ def corrected_pair(
     if method == "auto":
         if (best := best_method(job)) is None:
             by = "gate" if job.looks.count == 1 else "feed-scan" if job.looks.moved[3] else "apc"
-            raise InputError(f"No method can correct {job.source}: it {objection(job, by)}. So {remedy(job)}.")
+            raise InputError(
+                f"No method can correct {job.source}: it {objection(job, by)}. So {remedy(job)}."
+            )
         method, why = best
     elif method not in described:
         raise InputError(f"{method!r} is not a method; choose from auto, {', '.join(described)}.")
     elif problem := objection(job, method):
         raise InputError(f"`{method}` cannot correct {job.source}: it {problem}; {remedy(job)}.")
     usable = [each.name for each in described[method].parameters]
-    if unused := [each.option for each in AUTO.parameters if each.name in job.options and each.name not in usable]:
+    if unused := [
+        each.option for each in AUTO.parameters if each.name in job.options and each.name not in usable
+    ]:
         if not why:
             raise InputError(f"`{method}` has no use for {unused[0]}; leave it out.")
         job.warnings.append(f"`{method}` was chosen, which has no use for {' and '.join(unused)}.")
@@ -138,7 +146,9 @@ def _narrowed(job: Job, method: str, frequency_hz: float | Sequence[float] | Non
             apart_hz = np.abs(looks.frequency_hz - looks.frequency_hz[wanted])
             wanted = np.flatnonzero(apart_hz <= min(apart_hz[0], apart_hz[-1]) * (1 + 1e-7))
         if method == "frequency-shift" and wanted.size < 3:
-            raise InputError("`frequency-shift` needs 3 or more frequencies; choose one further from the band's edge.")
+            raise InputError(
+                "`frequency-shift` needs 3 or more frequencies; choose one further from the band's edge."
+            )
         if method in OVER_FREQUENCY[1:]:
             options["wanted"] = wanted
         else:
@@ -151,8 +161,14 @@ def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Data
     nearest = np.abs(source["frequency_hz"].values[:, None] - looks.frequency_hz[:1]).argmin(axis=0)
     if looks.frequency_hz.size > 1:
         nearest = np.searchsorted(source["frequency_hz"].values, looks.frequency_hz)
-    result = source.drop_vars(["s21", "time_s", "repeat", *(f"{name[:-2]}_readback_m" for name in POSITIONS)], errors="ignore")
-    result = result.isel(point=looks.points).isel(frequency_hz=nearest).assign_coords(frequency_hz=looks.frequency_hz)
+    result = source.drop_vars(
+        ["s21", "time_s", "repeat", *(f"{name[:-2]}_readback_m" for name in POSITIONS)], errors="ignore"
+    )
+    result = (
+        result.isel(point=looks.points)
+        .isel(frequency_hz=nearest)
+        .assign_coords(frequency_hz=looks.frequency_hz)
+    )
     gain = np.broadcast_to(combined.noise_gain, values.shape)
     peak, off = np.maximum(np.abs(values).max(axis=0) ** 2, 1e-300), values - combined.raw
     change = (off.real**2 + off.imag**2) / peak
@@ -172,9 +188,15 @@ def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Data
         if name in source
     }
     if combined.reflectivity is not None:
-        variables["reflectivity_db"] = figure(level_db := decibels(combined.reflectivity**2), "Reflectivity", "dB", _TABLE)
-        variables["stray_left_db"] = figure(level_db - 10 * math.log10(looks.count), "Left, at most about", "dB", _TABLE)
-    if method in OVER_FREQUENCY and (noise := noise_rms(source)) is not None:  # the gate hides it from later steps
+        variables["reflectivity_db"] = figure(
+            level_db := decibels(combined.reflectivity**2), "Reflectivity", "dB", _TABLE
+        )
+        variables["stray_left_db"] = figure(
+            level_db - 10 * math.log10(looks.count), "Left, at most about", "dB", _TABLE
+        )
+    if (
+        method in OVER_FREQUENCY and (noise := noise_rms(source)) is not None
+    ):  # the gate hides it from later steps
         variables["noise_before_gate"] = "frequency_hz", noise[nearest] * np.sqrt(np.median(gain, axis=0))
     if (noisy := gain > _NOISY).any():
         job.warnings.append(
@@ -182,10 +204,17 @@ def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Data
             f"{noisy.any(axis=1).sum()} points; there it may do more harm than good."
         )
     if unhelped.any():
-        job.warnings.append(f"Strays may be left at {unhelped.sum()} of the {unhelped.size} points: {angles(looks, unhelped)}.")
-    parameters = combined.parameters | {key: job.options[key] for key in ("steering", "antenna_size_m") if key in job.options}
+        job.warnings.append(
+            f"Strays may be left at {unhelped.sum()} of the {unhelped.size} points: {angles(looks, unhelped)}."
+        )
+    parameters = combined.parameters | {
+        key: job.options[key] for key in ("steering", "antenna_size_m") if key in job.options
+    }
     attrs = {key: value for key, value in source.attrs.items() if key not in ("points_planned", "nominal_m")}
-    attrs |= {"correction": method, "correction_json": json.dumps({"method": method, "reason": why, **parameters})}
+    attrs |= {
+        "correction": method,
+        "correction_json": json.dumps({"method": method, "reason": why, **parameters}),
+    }
     attrs |= {"steering_removed": 1} if job.hologram or "steering" in job.options else {}
     attrs |= {"simulated": 1} if "field" in job.options and is_simulated(job.options["field"]) else {}
     result = result.assign(variables).drop_attrs(deep=False).assign_attrs(attrs)
@@ -195,14 +224,30 @@ def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Data
     return add_warnings(add_steps(result, [step]), job.warnings)
 
 
-def angles(looks: Looks, flagged: Mask) -> str:
-    """The spans of θ, and the planes if they are not all."""
-    theta_deg, each = np.unique(looks.theta_deg, return_inverse=True)
-    any_there = np.bincount(each, flagged) > 0
-    edges = np.flatnonzero(np.diff(any_there, prepend=False, append=False)).reshape(-1, 2)
-    spans = [
-        f"{theta_deg[a]:g}°" + f" to {theta_deg[b - 1]:g}°" * bool(b - 1 > a) for a, b in edges
+def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
+    """The points of that position alone, as measured."""
+    if not has_several_looks(measurement):
+        return measurement
+    looks = looks_of(measurement, [])
+    place = measurement.isel(point=looks.points[0])
+    there = [
+        np.abs(measurement[name].values - float(place[name])) <= SAME_M for name in POSITIONS if name in place
     ]
-    planes = np.unique(looks.phi_deg[flagged])
-    text = f"θ = {', '.join(spans)}" if len(spans) <= 6 else f"{len(spans)} spans from θ = {theta_deg[edges[0, 0]]:g}° to {theta_deg[edges[-1, 1] - 1]:g}°"
-    return text + f", in φ = {format_choices(planes.tolist())}" * (planes.size < np.unique(looks.phi_deg).size)
+    step = f"Correction: none; of {looks.count} positions, only the nominal one is used."
+    return add_steps(measurement.isel(point=np.all(there, axis=0)), [step])
+
+
+def with_correction(measurement: xr.Dataset, choice: str, drift: bool = True) -> xr.Dataset:
+    """The step that `--correct` puts before an analysis."""
+    return at_nominal_position(measurement) if choice == "none" else correct(measurement, choice, drift=drift)
+
+
+def usual_choice(measurement: xr.Dataset) -> str | None:
+    """For a report or the window, which show something of any file."""
+    if not has_several_looks(measurement) or is_probed_field(measurement):
+        return None
+    return (
+        "auto"
+        if has_frequencies(measurement) and best_method(job_of(measurement, {}, drift=False))
+        else "none"
+    )

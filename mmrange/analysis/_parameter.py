@@ -9,6 +9,8 @@ Kind = Literal[
     "feeds",
     "choice",
     "quantity",
+    "choices",
+    "strays",
     "angles",
     "axis",
     "turns",

@@ -17,7 +17,9 @@ def is_probed_field(measurement: xr.Dataset) -> bool:
         "s21" in measurement
         and "x_m" in measurement
         and np.unique(measurement["x_m"]).size >= _FEWEST
-        and not any(name in measurement and np.ptp(measurement[name].values) for name in ("theta_deg", "phi_deg"))
+        and not any(
+            name in measurement and np.ptp(measurement[name].values) for name in ("theta_deg", "phi_deg")
+        )
     )
 
 
@@ -34,14 +36,20 @@ def probed_field(measurement: xr.Dataset, warnings: list[str]) -> tuple[Real, Co
     values = measurement["s21"].values
     kept = np.isfinite(values).all(axis=1)
     if not kept.all():
-        warnings.append(f"{(~kept).sum()} points of the field are left out because their s21 is not a number.")
+        warnings.append(
+            f"{(~kept).sum()} points of the field are left out because their s21 is not a number."
+        )
     for name in ("y_m", "z_m", "feed_m"):
         if name in measurement and kept.any() and np.ptp(at_m := measurement[name].values[kept]) > 1e-5:
             chosen_m = at_m[np.abs(at_m - (at_m.min() + at_m.max()) / 2).argmin()]
             kept &= np.abs(measurement[name].values - chosen_m) <= 1e-5
-            warnings.append(f"Of the field's lines, only that at {name[:-2]} = {chosen_m * 1e3:g} mm is used.")
+            warnings.append(
+                f"Of the field's lines, only that at {name[:-2]} = {chosen_m * 1e3:g} mm is used."
+            )
     x_m = np.round(measurement["x_m"].values[kept], 7)
     if np.unique(x_m).size < _FEWEST or not values[kept].any(axis=0).all():
-        raise InputError(f"{source_of(measurement)} has no line of {_FEWEST} points with signal; probe along x.")
+        raise InputError(
+            f"{source_of(measurement)} has no line of {_FEWEST} points with signal; probe along x."
+        )
     first, each = groups(x_m)
     return x_m[first], average(values[kept], each, first.size)[0]

@@ -15,7 +15,9 @@ from mmrange.data._errors import InputError
 def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
     @functools.wraps(function)
     def call(measurement: xr.Dataset, *others: Any, **keywords: Any) -> xr.Dataset:
-        if not all(isinstance(other, str) or (isinstance(other, xr.Dataset) and "x_m" in other) for other in others):
+        if not all(
+            isinstance(other, str) or (isinstance(other, xr.Dataset) and "x_m" in other) for other in others
+        ):
             raise InputError(
                 "Only a result of phase_center may follow the measurement; name the other arguments."
             )

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from mmrange.analysis._backprojection import chunks, cores, on_all_cores
 from mmrange.analysis._echoes import Echoes, Rows
-from mmrange.analysis._result import Real, decibels
+from mmrange.analysis._result import Real, column, decibels
 from mmrange.analysis._room import Room
 from mmrange.analysis._sar_kernels import envelope
 
@@ -16,10 +15,6 @@ _FEWEST = 16
 _CLEAR_DB = 15.0
 _COHERENT = 0.9
 _MOST = 40
-
-
-def column(dim: str, values: Any, label: str, unit: str = "") -> xr.Variable:
-    return xr.Variable(dim, values, {"long_name": label, "units": unit})
 
 
 def side_lobes_db(cells: Real, window: str) -> Real:

@@ -14,6 +14,7 @@ from mmrange.data._units import format_frequencies
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
 
 FLOOR_DB = -400.0
 """The level of a field that is exactly zero."""
@@ -41,6 +42,10 @@ def figure(values: ArrayLike, label: str, unit: str, table: str = "") -> xr.Vari
 
 def by_direction(values: ArrayLike, label: str, unit: str) -> xr.Variable:
     return xr.Variable(("direction", "frequency_hz"), values, {"long_name": label, "units": unit})
+
+
+def column(dim: str, values: Any, label: str, unit: str = "") -> xr.Variable:
+    return xr.Variable(dim, values, {"long_name": label, "units": unit})
 
 
 def scalar(value: float, label: str, unit: str = "") -> xr.Variable:

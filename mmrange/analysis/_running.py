@@ -5,7 +5,16 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from mmrange.analysis._catalogue import CORRECTIONS, GATING, PHASE_CENTER, PREPARATION, PREPARE, TO_GAIN, Analysis
+from mmrange.analysis._catalogue import (
+    CORRECT,
+    CORRECTIONS,
+    GATING,
+    PHASE_CENTER,
+    PREPARATION,
+    PREPARE,
+    TO_GAIN,
+    Analysis,
+)
 from mmrange.analysis._parameter import Parameter
 
 Arguments = Mapping[str, Any]
@@ -40,6 +49,14 @@ def run(analysis: Analysis, measurement: xr.Dataset, arguments: Arguments, *othe
     from mmrange.analysis._prepare import prepare
 
     corrections = _of(CORRECTIONS, arguments)
+    if choice := arguments.pop(CORRECT.name, None):
+        from mmrange.analysis._correct import usual_choice, with_correction
+
+        raw = measurement = with_correction(measurement, choice, drift := arguments.get("drift", True))
+        if "reference" in arguments and (own := usual_choice(arguments["reference"])):
+            arguments["reference"] = with_correction(
+                arguments["reference"], "none" if choice == "none" else own, drift
+            )
     if PREPARATION[0] in analysis.before and (_has_field(measurement) or not others):
         measurement = prepare(measurement, **_of(PREPARATION, arguments))
     if corrections and "reference" in arguments and not arguments["reference"].attrs.get("prepared"):

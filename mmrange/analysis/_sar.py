@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from mmrange.analysis._aperture import doubts_about_grid, echoes_of
 from mmrange.analysis._backprojection import Axes, Image, back_project, direct_sum, points_of
 from mmrange.analysis._echoes import WINDOWS, Echoes
 from mmrange.analysis._feed import Feeds
-from mmrange.analysis._range_profiles import FIXED, column, range_profiles
-from mmrange.analysis._result import Mask, Real, decibels, new_result, scalar
+from mmrange.analysis._range_profiles import FIXED, range_profiles
+from mmrange.analysis._result import Mask, Real, column, decibels, new_result, scalar
 from mmrange.analysis._room import Room, positions_of
 from mmrange.analysis._scatterers import focused, peaks_of
 from mmrange.analysis._turning import turn_matrix
@@ -56,8 +57,9 @@ def sar(
     axes = _with_defaults(given, echoes, room, bool(turns))
     _check_size(axes, memory_limit_bytes, baseline is not None)
     ends = [axis[np.unique(np.linspace(0, axis.size - 1, 9).astype(int))] for axis in axes]
-    pixel_m = max(np.abs(np.diff(axis)).max(initial=0) for axis in axes)
-    warnings += doubts_about_grid(echoes, np.array(list(itertools.product(*ends))) @ turn.T, pixel_m)
+    pixel_m = [float(np.abs(np.diff(axis)).max(initial=0)) for axis in axes]
+    outline_m = np.array(list(itertools.product(*ends))) @ turn.T
+    warnings += doubts_about_grid(echoes, outline_m, pixel_m)
 
     variables = range_profiles(echoes, room, window)
     images = {"image": (echoes, image_of(echoes, axes, turn))}
@@ -69,12 +71,14 @@ def sar(
             if each not in (*warnings, *warnings_of(measurement))
         ]
         images["baseline_image"] = earlier, image_of(earlier, axes, turn)
-    fixed_m = (
-        variables["echo_distance_m"].values[variables["echo_kind"].values == FIXED]
+    fixed_m, unknown_m = (
+        variables["echo_distance_m"].values[variables["echo_kind"].values == kind]
         if variables
         else np.zeros(0)
+        for kind in (FIXED, "unknown")
     )
-    variables |= _scatterers(images, axes, turn, window, room, fixed_m)
+    variables |= _scatterers(images, axes, turn, window, room, fixed_m, unknown_m)
+    warnings += _unlisted(variables, echoes, outline_m, room)
     variables |= {name: (_DIMS, image) for name, (_, image) in images.items()} | dict(
         zip(_DIMS, axes, strict=True)
     )
@@ -163,12 +167,17 @@ def shared_positions(
         warnings.append(
             "The receiver stood elsewhere in the baseline, so its echoes and the arc's differ too."
         )
-    baseline = baseline.assign_attrs(
-        {key: measurement.attrs.get(key, "") for key in ("range_json", "scan_json")}
-    )
+    if not all("range_json" in each.attrs for each in sides):  # an imported file has no origin of its own
+        known = {key: measurement.attrs.get(key, "") for key in ("range_json", "scan_json")}
+        baseline, rooms[1] = baseline.assign_attrs(known), rooms[0]
+    if (apart_m := math.dist(rooms[0].origin_m, rooms[1].origin_m)) > 5e-5:
+        warnings.append(
+            f"The two runs' origins are {apart_m * 1e3:.2f} mm apart, and each is imaged about its own. Unless the "
+            "antenna was remounted by that much, the changes are wrong."
+        )
     keys = [
-        np.round(positions_of(each) / 1e-5).astype(np.int64) @ (1 << 42, 1 << 21, 1)
-        for each in (measurement, baseline)
+        np.round((positions_of(each) + room.origin_m) / 1e-5).astype(np.int64) @ (1 << 42, 1 << 21, 1)
+        for each, room in zip((measurement, baseline), rooms, strict=True)
     ]
     shared = [np.isin(keys[i], keys[1 - i]) for i in (0, 1)]
     if shared[0].sum() < 2:
@@ -179,22 +188,59 @@ def shared_positions(
     return measurement.isel(point=shared[0]), baseline.isel(point=shared[1])
 
 
-def _scatterers(
-    images: dict[str, tuple[Echoes, Image]], axes: Axes, turn: Real, window: str, room: Room, fixed_m: Real
-) -> dict[str, Any]:
-    echoes = images["image"][0]
+def _of_the_feed(echoes: Echoes, fixed_m: Real, points_m: Real) -> Mask:
+    """An echo of the feed lies at its distance from every position: over the aperture, and round its edges."""
     low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
-
     margin_m = np.tile(np.where(np.abs(fixed_m) < 2 * echoes.cell_m, 15, 3) * echoes.cell_m, 2)
     fixed_m = np.concatenate([fixed_m, fixed_m + echoes.unambiguous_m])
+    near_m = np.linalg.norm(np.maximum(np.maximum(low - points_m, points_m - high), 0), axis=1)[:, None]
+    far_m = np.linalg.norm(np.maximum(np.abs(low - points_m), np.abs(high - points_m)), axis=1)[:, None]
+    inside: Mask = ((near_m < fixed_m + margin_m) & (far_m > fixed_m - margin_m)).any(axis=1)
+    return inside
 
-    def own(points_m: Real) -> Mask:
-        """An echo of the feed lies at its distance from every position: over the aperture, and round its edges."""
-        near_m = np.linalg.norm(np.maximum(np.maximum(low - points_m, points_m - high), 0), axis=1)[:, None]
-        far_m = np.linalg.norm(np.maximum(np.abs(low - points_m), np.abs(high - points_m)), axis=1)[:, None]
-        inside: Mask = ((near_m < fixed_m + margin_m) & (far_m > fixed_m - margin_m)).any(axis=1)
-        return inside
 
+def _unlisted(variables: dict[str, Any], echoes: Echoes, outline_m: Real, room: Room) -> list[str]:
+    """The profile hears every direction, so it shows what the image has missed. The arc has no one place."""
+    if "echo_kind" not in variables:
+        return []
+    at_m, level_db, kind, label = (
+        variables[f"echo_{name}"].values for name in ("distance_m", "level_db", "kind", "label")
+    )
+    centre_m = echoes.positions_m[np.linalg.norm(echoes.positions_m, axis=1).argmin()]
+    listed_m = np.column_stack([variables[f"scatterer_{axis}_m"].values for axis in "xyz"])
+    near = np.abs(np.linalg.norm(listed_m - centre_m, axis=1) - at_m[:, None]) < 4 * echoes.cell_m
+    best_db = np.where(near, variables["scatterer_level_db"].values, -np.inf).max(axis=1, initial=-np.inf)
+    reach_m, wanted = (
+        np.linalg.norm(outline_m - centre_m, axis=1),
+        (kind == "room") & (np.char.find(label, "arc") < 0),
+    )
+    wanted &= (
+        (level_db > level_db[wanted].max(initial=-np.inf) - 15)
+        & (at_m > 0.9 * reach_m.min())
+        & (at_m < reach_m.max())
+    )
+    if not (missed := wanted & (best_db < level_db - 10)).any():
+        return []
+    turned = f"--rotate z={room.phi_deg:g} for the arc's plane" if room.phi_deg % 90 else "another plane"
+    return [
+        f"The profile has echoes of the room at {', '.join(f'{each * 1e3:.0f}' for each in at_m[missed][:5])} mm that "
+        "the list of scatterers lacks, or shows far weaker and so in a wrong place. They lie beside the grid, or at "
+        f"the distance of an echo of the feed; try {turned}, or --subtract-mean."
+    ]
+
+
+def _scatterers(
+    images: dict[str, tuple[Echoes, Image]],
+    axes: Axes,
+    turn: Real,
+    window: str,
+    room: Room,
+    fixed_m: Real,
+    unknown_m: Real,
+) -> dict[str, Any]:
+    """Echoes at `fixed_m` are the feed's, and those at `unknown_m` may be."""
+    echoes = images["image"][0]
+    own = partial(_of_the_feed, echoes, fixed_m)
     found = [
         focused(each, peaks_of(each, image, axes, turn, window, _LISTED, own), axes, turn)
         for each, image in images.values()
@@ -215,13 +261,14 @@ def _scatterers(
     ]
     order = 1 + np.argsort(-np.max(levels_db, axis=0)[1:])
     names = np.array([room.name_at(float(np.linalg.norm(point)), point_m=point) for point in points_m], str)
+    names = np.where((names == "") & _of_the_feed(echoes, unknown_m, points_m), "perhaps the feed", names)
     order = np.delete(order, np.flatnonzero(names[order] == "arc")[1:])  # it is one, however it ripples
     listed_m, distance_m = points_m[order], np.linalg.norm(points_m[order], axis=1)
     x, y, z = listed_m.T
     columns = {
         **{f"{axis}_m": (values, axis, "m") for axis, values in zip("xyz", listed_m.T, strict=True)},
         "theta_deg": (np.degrees(np.arctan2(np.hypot(x, y), z)), "θ", "deg"),
-        "phi_deg": (np.degrees(np.arctan2(y, x)).round(6) % 360, "φ", "deg"),
+        "phi_deg": (np.degrees(np.arctan2(y.round(6), x.round(6) + 0.0)).round(2) % 360, "φ", "deg"),
         "distance_m": (distance_m, "Distance", "m"),
         "level_db": (levels_db[0][order], "Level", "dB"),
     }

@@ -92,13 +92,13 @@ def focused(echoes: Echoes, grid_m: Real, axes: Axes, turn: Real) -> Real:
     if not free:
         return grid_m
     pixel_m = np.array([np.abs(np.diff(axes[i])).max() for i in free])
-    finest_m = min(echoes.cell_m, 1 / echoes.turns_per_m * _sharpness(echoes, grid_m @ turn.T).min())
+    finest_m = min(echoes.cell_m, 1 / echoes.turns_per_m * sharpness(echoes, grid_m @ turn.T).min())
     offsets = np.array(list(itertools.product((-1, 0, 1), repeat=len(free))))
     pairs = list(itertools.combinations_with_replacement(range(len(free)), 2))
     fit = np.linalg.pinv(
         np.column_stack([np.ones(len(offsets)), offsets, *(offsets[:, a] * offsets[:, b] for a, b in pairs)])
     )
-    grid_m, step_m = grid_m.copy(), np.minimum(pixel_m, finest_m / 2)
+    start_m, grid_m, step_m = grid_m, grid_m.copy(), np.minimum(pixel_m, finest_m / 2)
     for _ in range(
         1 + (pixel_m > finest_m).any()
     ):  # a coarse pixel may lie too far down the slope for one step
@@ -116,10 +116,13 @@ def focused(echoes: Echoes, grid_m: Real, axes: Axes, turn: Real) -> Real:
             reach = np.abs(shift * step_m / np.maximum(pixel_m, 2 * step_m)).max() / 2
             point[free] += shift * step_m / max(reach, 1)
         grid_m = grid_m.clip([axis.min() for axis in axes], [axis.max() for axis in axes])
-    return grid_m
+    before, after = np.abs(
+        direct_sum(echoes, (np.vstack([start_m, grid_m]) @ turn.T).T.astype(np.float32))
+    ).reshape(2, -1)
+    return np.where((after >= 0.99 * before)[:, None], grid_m, start_m)
 
 
-def _sharpness(echoes: Echoes, points_m: Real) -> Real:
+def sharpness(echoes: Echoes, points_m: Real) -> Real:
     """The cross-range cell at each point, in half wavelengths."""
     width_m = float(np.ptp(echoes.positions_m, axis=0).max())
     distance_m = np.linalg.norm(points_m - echoes.positions_m.mean(axis=0), axis=1)

@@ -18,6 +18,7 @@ from mmrange.analysis._references import matched_reference
 from mmrange.analysis._result import DB_PER_NEPER, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import is_simulated, warnings_of
+from mmrange.data._units import format_frequencies
 
 BELOW_PEAK_DB = np.array([3.0, 10.0, 20.0, 30.0])
 _RIPPLE = DB_PER_NEPER / math.sqrt(2)  # the standard deviation in dB from a small signal of unknown phase
@@ -30,6 +31,7 @@ class _Given(NamedTuple):
     distance_m: float | None
     strays: float | None
     source_match: float | None
+    seen_strays: Real | None = None
 
 
 class _Budget:
@@ -79,6 +81,7 @@ def uncertainty(
     pointing_error_deg: float | None = None,
     distance_error_m: float | None = None,
     stray_level_db: float | None = None,
+    reflectivity: xr.Dataset | None = None,
     source_match_db: float | None = None,
 ) -> xr.Dataset:
     """Standard uncertainties by term, their root sum of squares, and 1.96 times that for 95 %.
@@ -90,6 +93,7 @@ def uncertainty(
     own = Evidence(measurement := prepare(measurement))
     variables: dict[str, Any] = {"term": list(TERMS)}
     warnings, attrs, budgets = list(own.field.warnings), dict[str, Any](), {}
+    given = given._replace(seen_strays=_seen_strays(measurement, reflectivity, warnings))
     comparison: dict[str, Any] = {
         "reference_gain": reference_gain,
         "feed": feed,
@@ -165,6 +169,26 @@ def _checked(
     return _Given(terms_db, pointing_deg, distance_m, strays, source_match)
 
 
+def _seen_strays(measurement: xr.Dataset, other: xr.Dataset | None, warnings: list[str]) -> Real | None:
+    """What a correction has left, or else the reflectivity that another run shows."""
+    frequency_hz = measurement["frequency_hz"].values
+    if other is None:
+        return 10 ** (measurement["stray_left_db"].values / 20) if "stray_left_db" in measurement else None
+    from mmrange.analysis._reflectivity import reflectivity
+
+    seen = reflectivity(other)
+    seen_hz = seen["frequency_hz"].values
+    warnings += [
+        f"Reflectivity: {each}" for each in warnings_of(seen) if each not in warnings_of(measurement)
+    ]
+    if frequency_hz.min() < 0.99 * seen_hz[0] or frequency_hz.max() > 1.01 * seen_hz[-1]:
+        warnings.append(
+            f"The reflectivity was measured at {format_frequencies(seen_hz)}, and is taken to hold beyond."
+        )
+    level: Real = 10 ** (np.interp(frequency_hz, seen_hz, seen["reflectivity_db"].values) / 20)
+    return level
+
+
 def _both(a: Real | None, b: Real | None, factor: float = 1.0) -> Real | None:
     return None if a is None or b is None else factor * np.hypot(a, b)
 
@@ -199,6 +223,8 @@ def _gain_budget(
     )
     if (strays := own.strays_against(other)) is not None:
         budget.offer("strays", "data", _RIPPLE * strays)
+    if given.seen_strays is not None:
+        budget.offer("strays", "data", _RIPPLE * given.seen_strays * math.sqrt(2))
     if given.strays is not None:
         budget.offer("strays", "user", _RIPPLE * given.strays * math.sqrt(2))
     if given.pointing_deg is not None:
@@ -226,6 +252,7 @@ def _level_budget(own: Evidence, given: _Given) -> _Budget:
     for name, source, against_peak in (
         ("noise", "data", own.noise),
         ("strays", "data", own.strays),
+        ("strays", "data", given.seen_strays),
         ("strays", "user", given.strays),
     ):
         if against_peak is not None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mmrange.analysis._catalogue import TERMS
-from mmrange.analysis._parameter import Parameter
 from mmrange.analysis._horn import Horn
+from mmrange.analysis._parameter import Parameter
 from mmrange.app._reading import Given, choice, evenly_spaced, read_options
 from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError
@@ -47,6 +47,12 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
             return [parse_option(option, text, "deg") for text in value]
         case "choice":
             return choice(option, value, parameter.choices)
+        case "choices":
+            return [
+                choice(option, each.strip(), parameter.choices) for text in value for each in text.split(",")
+            ]
+        case "strays":
+            return [_stray(option, text) for text in value]
         case "turns":
             turns = [text.partition("=") for text in value]
             return [
@@ -86,6 +92,24 @@ def _sector(option: str, text: str) -> list[float]:
     if any(span.count(":") != 1 for span in spans.values()):
         raise InputError(f"{option}: {text!r} is not a sector; give each angle as from:to, like {example}.")
     return [parse_option(option, end, "deg") for span in spans.values() for end in span.split(":")]
+
+
+def _stray(option: str, text: str) -> dict[str, float]:
+    example, units = (
+        "theta=80,phi=0,distance=120mm",
+        {"theta": "deg", "phi": "deg", "distance": "m", "path": "m", "psi": "deg"},
+    )
+    parts = _pairs(option, text, tuple(units), example)
+    stray = {
+        f"{name}_{units[name]}": parse_option(option, value, units[name]) for name, value in parts.items()
+    }
+    if not parts.keys() & {"theta", "path", "psi"} or not (
+        0 < stray.get("distance_m", 1) < 20 and 0 < abs(stray.get("path_m", 1)) < 20
+    ):
+        raise InputError(
+            f"{option}: {text!r} needs a theta, path or psi, and lengths with their unit, like {example}."
+        )
+    return stray
 
 
 def _known_gain(option: str, text: str, given: Given) -> "KnownGain":

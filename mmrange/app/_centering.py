@@ -11,7 +11,7 @@ from mmrange.data._calibration_file import PORT_TERMS, load_calibration
 from mmrange.data._calibration_rules import CALIBRATION_OFF, check_use, terms_at
 from mmrange.data._correction import behind
 from mmrange.data._errors import InputError
-from mmrange.data._files import read_text, write_bytes
+from mmrange.data._files import read_text, rewrite
 from mmrange.data._formats import read_measurement
 from mmrange.data._measurement import is_simulated, warnings_of
 from mmrange.data._range_file import RangeFile
@@ -70,6 +70,11 @@ def find(
         output.warn(*map(slack_warning, sorted(guard.slack_left)))
     rows = []
     for axis, each in found.items():
+        if each.cramped:
+            output.warn(
+                f"The origin's {axis} lies near the end of the search or of the travel, which may pull it by 0.1 mm; "
+                "search again from here."
+            )
         offset_m = each.at_m - getattr(settings.origin, axis)
         output.values |= {
             f"{axis}_m": each.at_m,
@@ -95,7 +100,7 @@ def write_origin(range_file: RangeFile, origin_m: Mapping[str, float]) -> None:
     table = parse_toml(text := read_text(range_file.path), range_file.source)
     origin = {axis: f"{at_m * 1e3:z.3f} mm" for axis, at_m in origin_m.items()}
     RangeFile(changed := table | {"origin": table.get("origin", {}) | origin}, range_file.source)
-    write_bytes(range_file.path, with_changes(text, table, changed).encode())
+    rewrite(range_file.path, with_changes(text, table, changed))
 
 
 def centering_move(output: Output, path: Path) -> tuple[dict[str, float], str]:
@@ -105,7 +110,7 @@ def centering_move(output: Output, path: Path) -> tuple[dict[str, float], str]:
     measurement = read_measurement(path)
     if "x_m" not in measurement or "radius_m" not in measurement.attrs:
         raise InputError(
-            f"{path} does not say where the antenna stage stood; give a pattern that this range measured."
+            f"{path} is no pattern on a sphere with the stage's position; give one that this range measured."
         )
     if measurement.attrs.get("feed") == "probe":
         raise InputError(

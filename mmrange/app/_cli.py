@@ -44,13 +44,17 @@ def demo(
     folder: Annotated[Path, argument("[DIR]", "Where to write. Default: mmrange-demo.")] = Path(
         "mmrange-demo"
     ),
+    strays: Annotated[
+        bool, option("--strays", help="Show disturbed patterns and their correction instead.")
+    ] = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Measure, analyse and report on the simulated range."""
+    from mmrange.app._correction_demo import run_correction_demo
     from mmrange.app._demo import run_demo
 
-    run_demo(ctx.obj, folder, overwrite)
+    (run_correction_demo if strays else run_demo)(ctx.obj, folder, overwrite)
 
 
 @app.command()
@@ -139,7 +143,13 @@ def gui(
     launch(paths or [], range_path)
 
 
-for _command in (_cli_files.info, _cli_files.convert, _cli_files.compare, _cli_files.report):
+for _command in (
+    _cli_files.plan_correction,
+    _cli_files.info,
+    _cli_files.convert,
+    _cli_files.compare,
+    _cli_files.report,
+):
     app.command()(_command)
 for _command in (
     _cli_range.check,
@@ -151,6 +161,7 @@ for _command in (
 ):
     app.command()(_command)
 app.add_typer(_cli_files.analyze, name="analyze")
+app.add_typer(_cli_files.correct, name="correct")
 app.add_typer(_cli_range.probe, name="probe")
 app.add_typer(_cli_origin.origin, name="origin")
 app.add_typer(_cli_calibrate.calibrate, name="calibrate")

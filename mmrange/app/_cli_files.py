@@ -8,11 +8,24 @@ from typing import Annotated, Any
 import typer
 
 from mmrange.analysis._catalogue import ANALYSES, COMPARE, REPORT_PARAMETERS, Analysis
+from mmrange.analysis._methods import AUTO, METHODS, PLANNER, Method
 from mmrange.analysis._parameter import Parameter
-from mmrange.app._cli_options import STYLE, Context, File, Json, Overwrite, Plot, argument, option
+from mmrange.app._cli_options import (
+    STYLE,
+    Context,
+    File,
+    Json,
+    Overwrite,
+    Plot,
+    Range,
+    Scan,
+    argument,
+    option,
+)
 from mmrange.app._reading_options import READING
 
 analyze = typer.Typer(help="Analyse a run or a pattern file.", **STYLE)
+correct = typer.Typer(help="Remove stray signals from a pattern. The result is a measurement again.", **STYLE)
 
 _Command = Callable[..., None]
 _REQUIRED = inspect.Parameter.empty
@@ -37,7 +50,7 @@ _RESULT = [
         "table",
         "NAME",
         "The table for a .csv: figures (default), cuts, directions, terms or impulse; a comparison's a or b; "
-        "a SAR image's scatterers, echoes or profiles.",
+        "a SAR image's scatterers, echoes or profiles; methods; a quiet zone's strays, angles or field.",
     ),
     _declared("plot", Plot),
     _text("panel", "NAME", "Draw only this part of the figure, like polar-cuts; repeat for more.", list[str]),
@@ -55,11 +68,15 @@ def _of_analyses(parameters: Sequence[Parameter]) -> Iterator[inspect.Parameter]
             "measurement": (Path, "FILE"),
             "known_gain": (str, "TABLE"),
             "feeds": (list[Path], "S2P"),
-            "choice": (str, "|".join(parameter.choices)),
+            "choice": (str, "|".join(parameter.choices) if len(parameter.choices) < 8 else "METHOD"),
             "quantity": (
                 str,
-                {"deg": "ANGLE", "m": "LENGTH", "s": "TIME", "B": "SIZE"}.get(parameter.unit, "DB"),
+                {"deg": "ANGLE", "m": "LENGTH", "s": "TIME", "B": "SIZE", "Hz": "F", "1": "NUMBER"}.get(
+                    parameter.unit, "DB"
+                ),
             ),
+            "choices": (list[str], "METHOD"),
+            "strays": (list[str], "STRAY"),
             "angles": (list[str], "ANGLE"),
             "turns": (list[str], "AXIS=ANGLE"),
             "sectors": (list[str], "SECTOR"),
@@ -74,13 +91,15 @@ def _of_analyses(parameters: Sequence[Parameter]) -> Iterator[inspect.Parameter]
         yield _declared(name, annotation, False if kind is bool else None)
 
 
-def _reading_with(options: Iterable[inspect.Parameter]) -> Callable[[_Command], _Command]:
+def _reading_with(
+    options: Iterable[inspect.Parameter], reading: Sequence[Parameter] = READING
+) -> Callable[[_Command], _Command]:
     """Declare `options`, and those for reading files, in place of a command's ``**given``."""
 
     def declare(command: _Command) -> _Command:
         signature, added = (
             inspect.signature(command),
-            [*options, *_of_analyses(READING), _declared("as_json", Json, False)],
+            [*options, *_of_analyses(reading), _declared("as_json", Json, False)],
         )
         vars(command)["__signature__"] = signature.replace(
             parameters=[*list(signature.parameters.values())[:-1], *added]
@@ -164,5 +183,34 @@ def _add_analysis(analysis: Analysis) -> None:
         analyze_files(ctx.obj, analysis, [path], given)
 
 
+def _add_method(method: Method) -> None:
+    target = _target("OUT.nc", "The corrected pattern, in any format of `convert`.", _REQUIRED)
+
+    @correct.command(method.name, help=method.summary)
+    @_reading_with([target, *_of_analyses(method.parameters), _declared("plot", Plot), _OVERWRITE])
+    def command(ctx: Context, path: File, **given: Any) -> None:
+        from mmrange.app._correcting import correct_file
+
+        correct_file(ctx.obj, method, path, given)
+
+
+@_reading_with(
+    [
+        _target("NEW.toml", "Write the new scan file."),
+        *_of_analyses(PLANNER),
+        _declared("plot", Plot),
+        _OVERWRITE,
+    ],
+    (),
+)
+def plan_correction(ctx: Context, scan: Scan, range_path: Range = None, **given: Any) -> None:
+    """Propose the offsets or the sweep that remove known strays from a pattern scan."""
+    from mmrange.app._advising import plan_correction
+
+    plan_correction(ctx.obj, scan, range_path, given)
+
+
 for _analysis in ANALYSES:
     _add_analysis(_analysis)
+for _method in (AUTO, *METHODS):
+    _add_method(_method)

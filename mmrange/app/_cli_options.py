@@ -26,7 +26,11 @@ Json = Annotated[bool, option("--json", help="Print one JSON object.")]
 Overwrite = Annotated[bool, option("--overwrite", help="Replace outputs that exist.")]
 Range = Annotated[
     Path | None,
-    option("--range", metavar="RANGE", help="The range file. Default: the built-in simulated range."),
+    option(
+        "--range",
+        metavar="RANGE",
+        help="The range file, or `compact` for the simulated compact range. Default: the simulated spherical one.",
+    ),
 ]
 Plot = Annotated[Path | None, option("--plot", metavar="FIGURE", help="Draw it, as .png, .svg or .pdf.")]
 File = Annotated[

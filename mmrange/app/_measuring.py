@@ -59,7 +59,7 @@ def measure(
         if calibration:
             plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))
         with opener(range_file) as session:
-            engine = Engine(session.connect(scan.settings.antenna.simulate_as), session.on_event)
+            engine = Engine(session.connect(scan.settings.specimen), session.on_event)
             with _advising(output, path, lambda: engine.began):
                 engine.start(plan, path)
 
@@ -78,7 +78,7 @@ def resume(output: Output, opener: Opener, path: Path, range_path: Path | None, 
         else:
             range_file = load_range(range_path) if range_path else _own_range(output, run)
             with _advising(output, path, lambda: True), opener(range_file) as session:
-                guard = session.connect(stored_scan(run).settings.antenna.simulate_as)
+                guard = session.connect(stored_scan(run).settings.specimen)
                 if home:
                     _home_again(output, guard, run)
                 Engine(guard, session.on_event).resume(run)

@@ -39,7 +39,7 @@ def show_plan(
 
 
 def summary_of(plan: Plan, range_file: RangeFile) -> list[tuple[str, str]]:
-    sweep = plan.scan.settings.sweep
+    sweep, offsets = plan.scan.settings.sweep, getattr(plan.scan.settings, "offsets", None)
     span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.start, sweep.last_hz))))
     return [
         ("Range", range_file.settings.name),
@@ -52,6 +52,7 @@ def summary_of(plan: Plan, range_file: RangeFile) -> list[tuple[str, str]]:
             (f"Stage {axis}", f"{min(at) * 1e3:g} to {max(at) * 1e3:g} mm")
             for axis, at in getattr(plan.scan.settings, "axes", {}).items()
         ),
+        ("Positions", f"{offsets.count}, in {', '.join(plan.scan.settings.stages)}" if offsets else ""),
         ("Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"),
         ("Revisits", f"about {plan.revisits}, to follow the drift" if plan.revisits else ""),
         ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included" if plan.manual_steps else ""),

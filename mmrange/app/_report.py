@@ -13,15 +13,23 @@ from mmrange import __version__
 from mmrange.analysis._catalogue import (
     ANALYSES,
     COMPARE,
+    CORRECT,
     GAIN,
     PATTERN,
     PHASE_CENTER,
+    PREPARE,
+    QUIET_ZONE,
+    REFLECTIVITY,
     REPORT_PARAMETERS,
     SAR,
+    SIDE_BY_SIDE,
     TO_GAIN,
     UNCERTAINTY,
     Analysis,
 )
+from mmrange.analysis._correct import usual_choice, with_correction
+from mmrange.analysis._correcting._looks import has_several_looks
+from mmrange.analysis._probed_field import is_probed_field
 from mmrange.analysis._room import is_aperture
 from mmrange.analysis._running import run
 from mmrange.app._arguments import load_arguments
@@ -39,6 +47,7 @@ from mmrange.data._run_file import SIMULATED_NOTICE, utc_now
 
 Results = Mapping[Analysis, xr.Dataset | str]
 """Each analysis's result, or the reason why the measurement cannot give it."""
+_OF_THE_RANGE = (SAR, SIDE_BY_SIDE, REFLECTIVITY, QUIET_ZONE)
 
 
 @dataclass
@@ -67,18 +76,40 @@ def report_file(output: Output, path: Path, given: Given) -> None:
 
 
 def analyze_all(output: Output, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> Results:
-    results = {}
-    for analysis in ANALYSES:
+    """The analyses of a pattern see it corrected, and those that judge the strays see it as measured."""
+    raw, results, analyses = measurement, {}, _suiting(measurement, arguments)
+    if choice := arguments.get(CORRECT.name) or usual_choice(raw):
+        output.step("Correcting")
+        measurement = with_correction(raw, choice, arguments.get("drift", True))
+        if "reference" in arguments and (own := usual_choice(reference := arguments["reference"])):
+            arguments = {
+                **arguments,
+                "reference": with_correction(reference, "none" if choice == "none" else own),
+            }
+    arguments = {name: value for name, value in arguments.items() if name != CORRECT.name}
+    for analysis in analyses:
         output.step(f"Analysing: {analysis.title}")
-        results[analysis] = _analyze(analysis, measurement, arguments)
-    if all(isinstance(results[analysis], str) for analysis in ANALYSES[1:]):
-        raise InputError(str(results[PATTERN]))
+        results[analysis] = _analyze(analysis, raw if analysis in _OF_THE_RANGE else measurement, arguments)
+    if all(isinstance(results[analysis], str) for analysis in analyses if analysis is not PREPARE):
+        raise InputError(str(results.get(PATTERN) or results[analyses[0]]))
     if "compare" in arguments:
         shared = {name: value for name, value in _for(COMPARE, arguments).items() if name != "theta_max_deg"}
         results[COMPARE] = run(
             COMPARE, measurement, shared, other := arguments["compare"]
         ).result.assign_attrs(a=Path(source_of(measurement)).name, b=Path(source_of(other)).name)
     return results
+
+
+def _suiting(measurement: xr.Dataset, arguments: Mapping[str, Any]) -> list[Analysis]:
+    """Those that are asked for, and those that this kind of scan is made for."""
+    still = {SAR: is_aperture(measurement), QUIET_ZONE: is_probed_field(measurement)}
+    moved = has_several_looks(measurement) and not any(still.values())
+    own = still | {SIDE_BY_SIDE: moved or arguments.get(CORRECT.name, "none") != "none", REFLECTIVITY: moved}
+    return [
+        each
+        for each in ANALYSES
+        if own.get(each, not any(still.values())) or arguments.keys() & set(each.asked_by)
+    ]
 
 
 def _for(analysis: Analysis, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -89,8 +120,6 @@ def _for(analysis: Analysis, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def _analyze(analysis: Analysis, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> xr.Dataset | str:
-    if analysis is SAR and not (is_aperture(measurement) or arguments.keys() & set(SAR.asked_by)):
-        return f"{source_of(measurement)} is no SAR scan."  # said here, so that numba is not loaded for it
     if analysis in (PATTERN, PHASE_CENTER) and measurement.sizes["point"] == 1:
         return f"{source_of(measurement)} holds one trace, and no pattern."
     try:
@@ -193,7 +222,8 @@ def _section(
     if analysis.name in ("prepare", "gain"):
         steps = [step for step in steps_of(result) if step.startswith("Gain") == (analysis is GAIN)]
         section.facts += steps or ["Nothing had to be done."] * (analysis is not GAIN)
-    section.facts += [step for step in steps_of(result) if step.startswith("Time gate")]
+    shown = ("Time gate", "Correction") if analysis in (PATTERN, SIDE_BY_SIDE) else ("Time gate",)
+    section.facts += [step for step in steps_of(result) if step.startswith(shown)]
     for panel in panels_of(result, truth):
         repeated = analysis is GAIN and panel.name != "gain"  # the pattern's section shows them, in dBi too
         if not repeated and (result.sizes["frequency_hz"] != 1 or not panel.over_frequency):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from mmrange.app import _cut_plots, _sky_plots, _sweep_plots
 from mmrange.app._comparison_plots import comparison_panels
+from mmrange.app._correction_plots import corrections_panels, quiet_zone_panels, reflectivity_panels
 from mmrange.app._cut_plots import cuts_height_in
 from mmrange.app._figures import WIDTH_IN, Panel, new_figure
 from mmrange.app._reading import choice
@@ -246,6 +247,9 @@ def _every_panel(result: xr.Dataset, truth: Truth) -> list[Panel]:
         "matching": _matching,
         "uncertainty": _uncertainty,
         "sar": sar_panels,
+        "corrections": corrections_panels,
+        "reflectivity": reflectivity_panels,
+        "quiet-zone": quiet_zone_panels,
     }[result.attrs["analysis"]](result, truth)
 
 

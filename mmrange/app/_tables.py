@@ -15,13 +15,23 @@ _TABLES = {
     "scatterers": ("scatterer",),
     "echoes": ("echo",),
     "profiles": ("range_m",),
+    "methods": ("method",),
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
     "directions": ("direction", "frequency_hz"),
     "terms": ("term", "frequency_hz"),
+    "strays": ("stray",),
+    "angles": ("angle_deg", "frequency_hz"),
+    "field": ("place_m", "frequency_hz"),
     "impulse": ("delay_s",),
     "a": ("a_frequency_hz",),
     "b": ("b_frequency_hz",),
+}
+_LISTS = {
+    "scatterer": "Scatterers",
+    "echo": "Peaks of the range profile",
+    "method": "Methods",
+    "stray": "Strays",
 }
 
 
@@ -66,9 +76,9 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
 
 def text_tables(result: xr.Dataset) -> list[Table]:
     """A row for each frequency, in the tables that the variables name. Of those, one with no value is left out."""
+    lists = [_listed(result, dim, title) for dim, title in _LISTS.items() if result.sizes.get(dim)]
     if "scatterer" in result.dims:
-        lists = {"Scatterers": "scatterer", "Peaks of the range profile": "echo"}
-        return [_listed(result, dim, title) for title, dim in lists.items() if result.sizes.get(dim)]
+        return lists
     if not result.sizes["frequency_hz"]:
         return [Table("", _curves_rows(result, side)) for side in "ab"]
     names: dict[str, list[Hashable]] = {}
@@ -80,7 +90,7 @@ def text_tables(result: xr.Dataset) -> list[Table]:
         for title, columns in names.items()
         if not title or any(result[name].notnull().any() for name in columns)
     ]
-    return [*tables, budget_table(result)] if "term" in result.coords else tables
+    return [*tables, budget_table(result)] if "term" in result.coords else tables + lists
 
 
 def _listed(result: xr.Dataset, dim: str, title: str) -> Table:
@@ -174,6 +184,13 @@ def facts_of(result: xr.Dataset) -> list[tuple[str, str]]:
             ("Aperture", f"{attrs['positions']} positions" + ", less their mean" * attrs["mean_subtracted"])
         )
         rows.append(("The image's peak", f"{float(result['peak_level_db']):.1f} dB, at ({peak}) mm"))
+    if "looks" in attrs:
+        rows.append(("Positions", str(attrs["looks"])))
+    if "edge_taper_db" in attrs:
+        antenna = f"{attrs['antenna_size_m'] * 1e3:.4g} mm across, with an edge taper of {attrs['edge_taper_db']:g} dB"
+        rows.append(
+            ("Pattern error", f"of an antenna {antenna}, within {float(result['angle_deg'][-1]):.3g}°")
+        )
     if "repeats" in result:
         rows.append(("Repeats", str(int(result["repeats"]))))
         if not math.isnan(share := float(result["radial_share"])):

@@ -19,11 +19,13 @@ from mmrange.data._settings import (
 
 POSITIONER = ("elevation", "azimuth")
 ANTENNA_STAGE = ("x", "y", "z")
+PLACING = (*ANTENNA_STAGE, "feed")
+"""The linear axes that shape a pattern."""
 TABLE_STAGE = ("table_x", "table_y", "table_z")
 MICROSCOPE = ("microscope_x", "microscope_y", "microscope_z")
 
 AxisName = Literal[
-    "z", "x", "y",
+    "z", "x", "y", "feed",
     "table_z", "table_x", "table_y",
     "elevation", "azimuth",
     "microscope_z", "microscope_x", "microscope_y",
@@ -89,6 +91,7 @@ class Axes(Settings):
     x: LinearAxis | None = None
     y: LinearAxis | None = None
     z: LinearAxis | None = None
+    feed: LinearAxis | None = None
     table_x: LinearAxis | None = None
     table_y: LinearAxis | None = None
     table_z: LinearAxis | None = None

@@ -105,3 +105,11 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+def rewrite(path: Path, text: str) -> None:
+    """A user's text file, which keeps its line endings and permissions."""
+    ending = "\r\n" if b"\r\n" in read_bytes(path) else "\n"
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.replace("\n", ending).encode())
+        scratch.chmod(path.stat().st_mode)

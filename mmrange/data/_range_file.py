@@ -31,6 +31,7 @@ from mmrange.data._settings import (
     Angles,
     AngleSpan,
     Duration,
+    Frequency,
     KeyProblem,
     Length,
     LengthSpan,
@@ -43,6 +44,9 @@ from mmrange.data._settings import (
 
 STARTER_FOLDER = Path(__file__).with_name("starter")
 BUILT_IN_RANGE = STARTER_FOLDER / "range.toml"
+BUILT_IN_COMPACT = STARTER_FOLDER / "compact" / "range.toml"
+COMPACT = Path("compact")
+"""The name of that range, where no file has it."""
 
 Feed = Literal["waveguide", "probe"]
 
@@ -87,10 +91,21 @@ class KeepOut(Settings):
         return self
 
 
+class CompactRange(Settings):
+    """A hologram or a reflector makes a plane wave. The elevation axis then turns the antenna in it."""
+
+    focal_length: Annotated[Length, Field(ge=1e-3, le=20)]
+    offset_angle: Annotated[Angle, Field(ge=-80, le=80)]
+    distance: Annotated[Length, Field(ge=1e-3, le=20)]
+    design_frequency: Annotated[Frequency, Field(ge=1e9, le=1e13)]
+    quiet_zone: Annotated[Length, Field(gt=0)] | None = None
+
+
 class Setup(Settings):
     """What changes while something is fitted. It can only narrow what the rest of the file allows."""
 
     feed: Feed = "waveguide"
+    carrier: Switch = False
     receiver: Literal["arc", "table"] = "arc"
     two_port: Switch = False
     limits: dict[AxisName, LengthSpan] = Field(default_factory=dict)
@@ -106,11 +121,13 @@ class Setup(Settings):
 class RangeSettings(Settings):
     version: Literal[1] = 1
     name: Name
+    compact: CompactRange | None = None
     radius: Annotated[Length, Field(gt=0, le=20)]
     receiver_length: Annotated[Length, Field(ge=0)] = 0.0
     arc_radius: Annotated[Length, Field(gt=0, le=20)] | None = None
     origin: Origin = Origin()
     feed: Feed
+    carrier: Switch = False
     setup: str | None = None
     home_order: tuple[AxisName, ...] = ()
     manual_step_time: Duration = 120.0
@@ -152,8 +169,13 @@ class RangeSettings(Settings):
         return Setup() if self.setup is None else self.setups[self.setup]
 
     @property
-    def probed(self) -> bool:
+    def wafer_fed(self) -> bool:
         return "probe" in (self.feed, self.fitted.feed)
+
+    @property
+    def probed(self) -> bool:
+        """The wafer probe rides on the antenna stage, and the chip does not. On a carrier, both do."""
+        return self.wafer_fed and not (self.carrier or self.fitted.carrier)
 
     @property
     def zones(self) -> tuple[KeepOut, ...]:
@@ -187,6 +209,23 @@ class RangeSettings(Settings):
         except (KeyError, TypeError, AttributeError):  # the fields' own validation says what is wrong
             return table
         return table | {"axes": axes}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_compact_range_has_no_sphere(cls, table: Any) -> Any:
+        compact = table.get("compact") if isinstance(table, dict) else None
+        return {"radius": compact.get("distance", 1)} | table if isinstance(compact, dict) else table
+
+    @model_validator(mode="after")
+    def _parts_suit_the_kind_of_range(self) -> Self:
+        scene = self.simulation
+        if self.compact is None and (self.axes.feed or scene.rod):
+            key = "axes.feed" if self.axes.feed else "simulation.rod"
+            raise KeyProblem(key, "only a compact range has this; add a [compact] table, or remove it")
+        if self.compact and (scene.scatterer or scene.room):
+            key = "simulation.scatterer" if scene.scatterer else "simulation.room"
+            raise KeyProblem(key, "a compact range's strays are [[simulation.rod]] tables; remove this")
+        return self
 
     @model_validator(mode="after")
     def _all_simulated_or_none(self) -> Self:
@@ -300,4 +339,6 @@ def load_range(path: Path | None) -> RangeFile:
     """Read a range file, or the built-in simulated range if `path` is None."""
     if path is None:
         return RangeFile(read_toml(BUILT_IN_RANGE), "the built-in range")
+    if path == COMPACT and not path.is_file():
+        return RangeFile(read_toml(BUILT_IN_COMPACT), "the built-in compact range")
     return RangeFile(read_toml(path), str(path), path.resolve())

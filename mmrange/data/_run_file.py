@@ -14,10 +14,11 @@ from typing import Any, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrange.data._axis_settings import PLACING
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import FILE_LOCKS, read_bytes, replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 MAX_BYTES = 50e9
 SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
@@ -28,7 +29,7 @@ _PAGE_ROWS = 256  # a reader holds the writer off for one page at most
 _SCHEMA = """
 CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE plan (point INTEGER PRIMARY KEY, theta_deg REAL, phi_deg REAL, hook_deg REAL,
-                   polarization TEXT, repeat INTEGER, x_m REAL, y_m REAL, z_m REAL);
+                   polarization TEXT, repeat INTEGER, x_m REAL, y_m REAL, z_m REAL, feed_m REAL);
 CREATE TABLE data (point INTEGER PRIMARY KEY REFERENCES plan, time_s REAL NOT NULL, readback TEXT NOT NULL,
                    s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL, s12 BLOB, s22 BLOB);
 CREATE TABLE revisit (id INTEGER PRIMARY KEY, point INTEGER NOT NULL REFERENCES data, segment INTEGER NOT NULL,
@@ -54,11 +55,15 @@ class Point(NamedTuple):
     x_m: float = math.nan
     y_m: float = math.nan
     z_m: float = math.nan
+    feed_m: float = math.nan
 
     @property
     def stage_m(self) -> dict[str, float]:
-        """The antenna stage's axes that it commands."""
-        return {axis: at for axis, at in zip("xyz", self[5:], strict=True) if not math.isnan(at)}
+        """The linear axes that it commands."""
+        return {axis: at for axis, at in zip(PLACING, self[5:], strict=True) if not math.isnan(at)}
+
+    def at(self, stage_m: Mapping[str, float]) -> "Point":
+        return self._replace(**cast(Any, {f"{axis}_m": at for axis, at in stage_m.items()}))
 
     @property
     def mounting(self) -> tuple[float, str]:
@@ -146,7 +151,7 @@ class RunFile:
                     "INSERT INTO info VALUES (?, ?)", [(k, json.dumps(v)) for k, v in info.items()]
                 )
                 db.executemany(
-                    "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                     ((i, *p) for i, p in enumerate(points)),
                 )
                 if calibration:
@@ -194,9 +199,7 @@ class RunFile:
         return max((float(time_s) for (time_s,) in rows), default=0.0)
 
     def plan(self, start: int = 0) -> Iterator[Point]:
-        columns = "theta_deg, phi_deg, hook_deg, polarization, repeat" + ", x_m, y_m, z_m" * (
-            self.version >= 3
-        )
+        columns = ", ".join(Point._fields[: {1: 5, 2: 5, 3: 8}.get(self.version)])
         for row in self._pages("plan", columns, start, self.points_planned):
             yield Point(*cast(Any, (math.nan if value is None else value for value in row[1:])))
 

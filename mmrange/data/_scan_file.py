@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
+from mmrange.data._axis_settings import PLACING
 from mmrange.data._errors import InputError
 from mmrange.data._instrument_settings import Voltage
 from mmrange.data._scene_settings import Specimen
@@ -96,6 +97,36 @@ class Region(Settings):
     hook_offset: Angle = 0.0
 
 
+class Offsets(Settings):
+    """A pattern is measured at each position of this grid, or else twice for a virtual array."""
+
+    x: Lengths | None = None
+    y: Lengths | None = None
+    z: Lengths | None = None
+    feed: Lengths | None = None
+    virtual_array: Literal["x", "z"] | None = None
+    still_within: Annotated[Angle, Field(gt=0, le=90)] = 2.0
+
+    @property
+    def axes(self) -> dict[str, tuple[float, ...]]:
+        return {axis: values for axis in PLACING if (values := getattr(self, axis))}
+
+    @property
+    def count(self) -> int:
+        return 2 if self.virtual_array else math.prod(len(set(values)) for values in self.axes.values())
+
+    @model_validator(mode="after")
+    def _is_one_method(self) -> Self:
+        if self.virtual_array and self.axes:
+            raise KeyProblem("virtual_array", "it chooses its own shifts; remove it, or the other offsets")
+        if self.feed and len(self.axes) > 1:
+            raise KeyProblem("feed", "move either the feed or the antenna, not both")
+        if self.count < 2:
+            key = next(iter(self.axes), "x")
+            raise KeyProblem(key, "one position leaves nothing to compare; give more, or remove [offsets]")
+        return self
+
+
 class Antenna(Settings):
     name: str = ""
     notes: str = ""
@@ -108,6 +139,16 @@ class _Scan(Settings):
     antenna: Antenna = Antenna()
     bias: dict[str, Voltage] = Field(default_factory=dict)
     sweep: Sweep
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The linear axes that it moves."""
+        return ()
+
+    @property
+    def specimen(self) -> Specimen | None:
+        """What a simulated range mounts for it."""
+        return self.antenna.simulate_as
 
 
 class TraceScan(_Scan):
@@ -126,11 +167,20 @@ class PatternScan(_Scan):
     polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
     revisit_interval: _Interval | None = None
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
+    offsets: Offsets | None = None
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        if self.offsets is None:
+            return ()
+        return (self.offsets.virtual_array,) if self.offsets.virtual_array else tuple(self.offsets.axes)
 
     @property
     def point_count(self) -> int:
         directions = sum(len(region.theta) * len(region.phi) for region in self.region)
-        return directions * len(self.polarizations) * self.repeats
+        return (
+            directions * len(self.polarizations) * self.repeats * (self.offsets.count if self.offsets else 1)
+        )
 
     @model_validator(mode="after")
     def _is_measurable(self) -> Self:
@@ -146,21 +196,24 @@ class PatternScan(_Scan):
         return self
 
 
-class SarScan(_Scan):
-    """S11 over positions of the antenna stage, while the receiver waits at `theta` and `phi`."""
+class StageScan(_Scan):
+    """Positions of the antenna stage, while the positioner waits at `theta` and `phi`."""
 
-    kind: Literal["sar"]
     x: Lengths
-    y: Lengths
+    y: Lengths | None = None
     z: Lengths | None = None
-    theta: Angle = 30.0
+    theta: Angle = 0.0
     phi: Angle = 0.0
     hook_offset: Angle = 0.0
 
     @property
     def axes(self) -> dict[str, tuple[float, ...]]:
         """Those that it moves."""
-        return {"x": self.x, "y": self.y} | ({"z": self.z} if self.z else {})
+        return {axis: values for axis in "xyz" if (values := getattr(self, axis))}
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return tuple(self.axes)
 
     @property
     def point_count(self) -> int:
@@ -176,7 +229,26 @@ class SarScan(_Scan):
         return self
 
 
-def _check_count(scan: PatternScan | SarScan, key: str) -> None:
+class SarScan(StageScan):
+    """It measures S11."""
+
+    kind: Literal["sar"]
+    y: Lengths
+    theta: Angle = 30.0
+
+
+class QuietZoneScan(StageScan):
+    """It measures S21, with a small probe in the antenna's place."""
+
+    kind: Literal["quiet-zone"]
+    polarization: Polarization = "theta"
+
+    @property
+    def specimen(self) -> Specimen | None:
+        return self.antenna.simulate_as or "waveguide"
+
+
+def _check_count(scan: PatternScan | StageScan, key: str) -> None:
     if scan.point_count > MAX_POINTS:
         raise KeyProblem(
             "repeats" if scan.point_count // scan.repeats <= MAX_POINTS else key,
@@ -185,8 +257,13 @@ def _check_count(scan: PatternScan | SarScan, key: str) -> None:
         )
 
 
-Scan = PatternScan | TraceScan | SarScan
-_KINDS: dict[str, type[Scan]] = {"pattern": PatternScan, "trace": TraceScan, "sar": SarScan}
+Scan = PatternScan | TraceScan | SarScan | QuietZoneScan
+_KINDS: dict[str, type[Scan]] = {
+    "pattern": PatternScan,
+    "trace": TraceScan,
+    "sar": SarScan,
+    "quiet-zone": QuietZoneScan,
+}
 
 
 class ScanFile:

@@ -5,7 +5,17 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from mmrange.data._axis_settings import AxisName
-from mmrange.data._settings import Angle, Count, Duration, KeyProblem, Length, Level, Settings, in_unit
+from mmrange.data._settings import (
+    Angle,
+    Count,
+    Duration,
+    KeyProblem,
+    Length,
+    Level,
+    Settings,
+    Switch,
+    in_unit,
+)
 
 AntennaKind = Literal["waveguide", "horn", "circular"]
 Specimen = Literal[AntennaKind, "feed"]
@@ -19,8 +29,19 @@ _Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
 
 
 class Scatterer(Settings):
+    """Its `level` is against the direct wave on the axis. One that `rides` is on the antenna stage."""
+
     position: tuple[Length, Length, Length]
-    cross_section: Annotated[float, in_unit("dBsm"), Field(le=100)]
+    cross_section: Annotated[float, in_unit("dBsm"), Field(le=100)] | None = None
+    level: Annotated[Level, Field(le=20)] | None = None
+    phase: Angle = 0.0
+    rides: Switch = False
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if (self.cross_section is None) == (self.level is None):
+            raise KeyProblem("cross_section", "give either cross_section or level")
+        return self
 
 
 class ComplexError(Settings):
@@ -30,6 +51,13 @@ class ComplexError(Settings):
 
 class Reflection(ComplexError):
     level: Annotated[Level, Field(le=-1)]
+
+
+class Rod(ComplexError):
+    """On a compact range's hologram."""
+
+    at: Length
+    level: Annotated[Level, Field(le=20)]
 
 
 class Line(Settings):
@@ -77,6 +105,10 @@ class SceneSettings(Settings):
     noise: Level = -110.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     scatterer: tuple[Scatterer, ...] = ()
+    receiver_echo: Reflection | None = None
+    stage_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
+    aperture: Annotated[Length, Field(gt=0, le=5)] = 0.0762
+    rod: tuple[Rod, ...] = ()
     room: tuple[RoomPart, ...] = ()
     drift: Drift = Drift()
     hook_error: ComplexError = ComplexError()

@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
 def check_set_up(kind: Kind, range_file: RangeFile) -> None:
     settings = range_file.settings
-    if kind == "wafer" and not settings.probed:
+    if kind == "wafer" and not settings.wafer_fed:
         needed = 'whose feed is "probe"'
     elif kind in ("thru", "two-port") and settings.fitted.receiver != "table":
         needed = 'whose receiver is "table"'

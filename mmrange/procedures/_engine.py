@@ -23,11 +23,16 @@ from mmrange.procedures._pattern_walk import PatternWalk
 from mmrange.procedures._plan import Plan, check_fits
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._run_record import check_same_instruments, check_same_sweep, describe_run, present_use
-from mmrange.procedures._sar_walk import SarWalk
+from mmrange.procedures._stage_walk import StageWalk
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
 from mmrange.procedures._walk import Walk
 
-_WALKS: dict[str, type[Walk]] = {"pattern": PatternWalk, "trace": Walk, "sar": SarWalk}
+_WALKS: dict[str, type[Walk]] = {
+    "pattern": PatternWalk,
+    "trace": Walk,
+    "sar": StageWalk,
+    "quiet-zone": StageWalk,
+}
 
 
 def stored_scan(run: RunFile) -> ScanFile:
@@ -64,7 +69,8 @@ class Engine:
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
             warnings.append(CALIBRATION_OFF)
         info = describe_run(plan.scan, self._guard, sweeper, calibration)
-        with RunFile.create(path, info, plan.points, calibration.text() if calibration else None) as run:
+        points = _WALKS[plan.scan.settings.kind].placed(plan.scan, plan.points, self._guard)
+        with RunFile.create(path, info, points, calibration.text() if calibration else None) as run:
             recorder = Recorder(run, self._guard, self._on_event, 0.0, plan.scan.settings.bias)
             if (free_bytes := shutil.disk_usage(path.parent).free) < plan.size_bytes:
                 message = f"The run needs {format_size(plan.size_bytes)}, and the disk has {format_size(free_bytes)}"
@@ -99,7 +105,7 @@ class Engine:
 
     def _check_ready(self, scan: ScanFile) -> list[str]:
         """Refuse a range that cannot scan, and return warnings about one that can."""
-        guard, warnings = self._guard, _WALKS[scan.settings.kind].check_ready(self._guard)
+        guard, warnings = self._guard, _WALKS[scan.settings.kind].check_ready(self._guard, scan)
         if not guard.microscope_parked():
             warnings.append("The microscope is not parked, which changes S11 and the pattern.")
         if (state := guard.probe.state()) in ("lifted", "unknown"):

@@ -19,12 +19,13 @@ from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._plan import check_antenna_rides
 from mmrange.procedures._router import NoRoute
-from mmrange.procedures._sar_points import check_stage
+from mmrange.procedures._stage_moves import check_stage
 from mmrange.procedures._stages import check_stage_is_free, move_stage
 from mmrange.procedures._sweeper import Sweeper
 
 _AZIMUTHS = {"x": (0.0, 180.0), "y": (90.0, 270.0)}
 _USUAL_STEPS, _MOST_STEPS, _SECOND_STEPS = 9, 150, 4  # to each side
+_CRAMPED_M = 1e-4
 
 
 class Found(NamedTuple):
@@ -34,6 +35,8 @@ class Found(NamedTuple):
     level_db: float
     distance_m: float
     sweeps: int
+    cramped: bool
+    """The result lies so near an end of the search that this may have pulled it."""
 
 
 def origin_sweep(settings: RangeSettings) -> Sweep:
@@ -119,13 +122,16 @@ class _Search:
         }
 
     def along(self, axis: str) -> Found:
-        """A line over the whole reach, and then one that is even about its result, so that no end can pull it."""
+        """A line over the whole reach, and then one about its result, which an end pulls less."""
         start_m, steps = self.start_m[axis], int(self._reach_m / self._step_m + 1e-9)
         wide = self._focus(axis, first := self._line(axis, start_m, steps))
         close = self._focus(axis, second := self._line(axis, wide.at_m, _SECOND_STEPS))
         tolerance_m = self._guard.bench.axes[axis].settings.tolerance
-        error_m = math.hypot(close.error_m, close.at_m - wide.at_m, tolerance_m)
-        return Found(start_m, close.at_m, error_m, close.level_db, close.distance_m, first.size + second.size)
+        cramped = bool(min(wide.at_m - second[0], second[-1] - wide.at_m) < 2.5 * self._step_m)
+        error_m = math.hypot(close.error_m, close.at_m - wide.at_m, tolerance_m, _CRAMPED_M * cramped)
+        return Found(
+            start_m, close.at_m, error_m, close.level_db, close.distance_m, first.size + second.size, cramped
+        )
 
     def _line(self, axis: str, middle_m: float, steps: int) -> Real:
         (low, high), start_m = self._guard.settings.limits(axis), self.start_m[axis]
@@ -148,8 +154,15 @@ class _Search:
                 "`arc_radius`, that S11 is calibrated at the antenna, and that nothing covers the arc."
             )
         if not focus.focused:
+            low, high = guard.settings.limits(axis)
+            at_limit = line_m[0] - self._step_m < low or line_m[-1] + self._step_m > high
             raise InputError(
                 f"The arc's echo has no focus {span}, and is strongest at {focus.at_m * 1e3:.2f} mm; bring the antenna "
-                "nearer the origin, or give a larger --reach."
+                + (
+                    "nearer the middle of the stage's travel, which ends there"
+                    if at_limit
+                    else "nearer the origin, or give a larger --reach"
+                )
+                + ". If the arc is covered, this is another echo."
             )
         return focus

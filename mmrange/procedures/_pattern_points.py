@@ -9,6 +9,7 @@ from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import Point
 from mmrange.data._scan_file import PatternScan, Region, ScanFile
 from mmrange.data._settings import key_message
+from mmrange.procedures._offsets import looks_of
 from mmrange.procedures._router import NoRoute, Pose, Router
 
 _Direction = tuple[float, float]
@@ -19,6 +20,9 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
 
     All the points of one mounting are measured together, and each manual step changes only the
     hook or only the polarisation. Each pass walks back along the one before it.
+
+    On the sphere, a direction's offsets follow each other: they are short moves, and nothing drifts between them. On a
+    compact range the offsets are long and the turns short, so each has a pass, whose main beam shows the drift.
     """
     settings, router = scan.settings, Router(range_file.settings)
     assert isinstance(settings, PatternScan)
@@ -28,15 +32,21 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
         by_hook.setdefault(region.hook_offset, []).append(region)
 
     points: list[Point] = []
-    polarizations = settings.polarizations
+    polarizations, looks = settings.polarizations, looks_of(settings)
+    passes = [[look] for look in looks] if range_file.settings.compact else [looks]
     pose = Pose(range_file.settings.park.elevation, range_file.settings.park.azimuth)
     for hook, regions in by_hook.items():
         walk: list[_Direction] = []
         for region in regions:
             walk += _serpentine(region, router, _pose(router, walk[-1], hook, pose.azimuth) if walk else pose)
-        for polarization, repeat in itertools.product(polarizations, range(settings.repeats)):
-            points += [Point(theta, phi, hook, polarization, repeat) for theta, phi in walk]
-            walk.reverse()
+        for polarization in polarizations:
+            for outer, repeat in itertools.product(passes, range(settings.repeats)):
+                for theta, phi in walk:
+                    points += [look(Point(theta, phi, hook, polarization, repeat)) for look in outer]
+                    outer.reverse()
+                walk.reverse()
+            if not (settings.offsets and settings.offsets.virtual_array):  # whose first look comes first
+                passes.reverse()
         pose = _pose(router, walk[0], hook, pose.azimuth)
         polarizations = polarizations[::-1]
     return points

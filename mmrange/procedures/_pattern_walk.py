@@ -1,42 +1,49 @@
 """A pattern scan from point to point: manual steps, moves, the signal's watch and revisits."""
 
-from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
+from mmrange.data._axis_settings import ANTENNA_STAGE
 from mmrange.data._errors import MmrangeError, MotionFault, Stopped
-from mmrange.data._range_file import RangeFile
-from mmrange.data._run_file import Point, RunFile, Trace
+from mmrange.data._run_file import Point, Trace
 from mmrange.data._scan_file import PatternScan, ScanFile
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._plan import check_remaining, mounting_instruction, rehearse, slack_warning
+from mmrange.procedures._offsets import check_offsets, from_start
+from mmrange.procedures._plan import mounting_instruction, rehearse, slack_warning
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._revisitor import Revisitor
 from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._signal_watch import SignalWatch
+from mmrange.procedures._stage_walk import MovingWalk
 from mmrange.procedures._sweeper import Sweeper
-from mmrange.procedures._walk import Walk
 
 _RECALLED_POINTS = 200
 _OFF_ORIGIN_M = 2e-3  # as after a SAR scan that was stopped
 
 
-class PatternWalk(Walk):
+class PatternWalk(MovingWalk):
     def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
         super().__init__(scan, guard, sweeper, recorder)
         assert isinstance(scan.settings, PatternScan)
         self._interval_s = (
             revisit_interval_s(scan.settings, guard.settings) if self._run.holds_revisits else None
         )
-        self._watch = SignalWatch(guard, sweeper, recorder.note)
+        self._watch = SignalWatch(guard, self._placer, sweeper, recorder.note)
         self._revisitor = Revisitor(guard, self._watch, self._interval_s, self._store_revisit)
         self._before: Point | None = None
 
     @staticmethod
-    def check_remaining(run: RunFile, range_file: RangeFile) -> None:
-        check_remaining(run.plan(run.points_done), range_file, str(run.path))
+    def placed(scan: ScanFile, points: list[Point], guard: Guard) -> list[Point]:
+        if scan.settings.stages:
+            points = from_start(points, guard.bench.positions(ANTENNA_STAGE))
+            check_offsets(scan, points, guard.bench.range_file)
+        return points
 
     @staticmethod
-    def check_ready(guard: Guard) -> list[str]:
-        guard.mover.require_homed([*POSITIONER, *ANTENNA_STAGE, *MICROSCOPE])
-        warnings = []
+    def check_ready(guard: Guard, scan: ScanFile) -> list[str]:
+        warnings = MovingWalk.check_ready(guard, scan)
+        if (
+            "feed" not in scan.settings.stages
+            and abs(at := guard.bench.positions(["feed"]).get("feed", 0)) > 1e-4
+        ):
+            warnings.append(f"The feed is {at * 1e3:.3g} mm off the focus, which steers the beam.")
         for name, at in guard.bench.positions(ANTENNA_STAGE).items():
             axis = guard.bench.axes[name]
             end = {"low": 0, "high": 1}.get(axis.settings.home)
@@ -62,7 +69,9 @@ class PatternWalk(Walk):
         router, left_s, slack = guard.router(), 0.0, set[str]()
         revisits = Estimate(self._interval_s, router, sweep_s)
         with guard.refusals():
-            for leg in rehearse(run.plan(run.points_done), router, guard.pose(), guard.hook_deg, revisits):
+            for leg in rehearse(
+                run.plan(run.points_done), guard.settings, router, guard.pose(), guard.hook_deg, revisits
+            ):
                 left_s, slack = left_s + leg.travel_s + sweep_s, slack | leg.slack
         for axis in sorted(slack):
             self._recorder.note("warning", slack_warning(axis))
@@ -80,9 +89,10 @@ class PatternWalk(Walk):
             self._revisitor.resume(self._run, point)
 
     def measure(self, index: int, point: Point) -> float:
-        travel_s = self._guard.go_to(point.theta_deg, point.phi_deg)
+        travel_s = self._placer.go_to(point)
+        self._note_slack()
         s21, s11 = self._watch.measure(index, point)
-        self._recorder.store(self._run.add_reading, index, (s21, s11), self._guard.readback())
+        self._recorder.store(self._run.add_reading, index, (s21, s11), self._placer.readback())
         self._watch.remember(point, s21, s11)
         self._revisitor.remember(index, point, s21)
         return travel_s + self._sweeper.duration_s
@@ -97,6 +107,7 @@ class PatternWalk(Walk):
             )
             if isinstance(error, Stopped | MotionFault):
                 raise
+        super().finish()
 
     def _recall(self, done: int) -> None:
         run, recalled = self._run, max(done - _RECALLED_POINTS, 0)
@@ -108,4 +119,4 @@ class PatternWalk(Walk):
             self._watch.remember(point, reading.s21, reading.s11 if same_s11 else None)
 
     def _store_revisit(self, point: int, s21: Trace, s11: Trace) -> None:
-        self._recorder.store(self._run.add_revisit, point, (s21, s11), self._guard.readback())
+        self._recorder.store(self._run.add_revisit, point, (s21, s11), self._placer.readback())

@@ -8,17 +8,19 @@ from typing import NamedTuple
 from mmrange.data._calibration_file import Calibration
 from mmrange.data._calibration_rules import terms_at
 from mmrange.data._errors import InputError
-from mmrange.data._range_file import RangeFile
+from mmrange.data._range_file import RangeFile, RangeSettings
 from mmrange.data._run_file import MAX_BYTES, Point, estimate_size_bytes
-from mmrange.data._scan_file import PatternScan, SarScan, ScanFile, TraceScan
+from mmrange.data._scan_file import PatternScan, ScanFile, StageScan, TraceScan
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._bias import check_bias
+from mmrange.procedures._offsets import check_offsets, from_start
 from mmrange.procedures._pattern_points import pattern_points
 from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._router import NoRoute, Pose, Router
-from mmrange.procedures._sar_points import changes, sar_points, stage_time_s
+from mmrange.procedures._stage_moves import changes, stage_time_s
+from mmrange.procedures._stage_points import stage_points
 
 
 @dataclass
@@ -61,7 +63,7 @@ def mounting_instruction(before: Point | None, point: Point) -> str:
     hook = f"set the hook to {point.hook_deg:g}°"
     turn = f"turn the receiver to {point.polarization} polarisation"
     if before is None:
-        text = f"{hook} and {turn}"
+        text = hook + f" and {turn}" * bool(point.polarization)
     else:
         changes = (hook, before.hook_deg != point.hook_deg), (turn, before.polarization != point.polarization)
         text = " and ".join(action for action, needed in changes if needed)
@@ -69,7 +71,12 @@ def mounting_instruction(before: Point | None, point: Point) -> str:
 
 
 def rehearse(
-    points: Iterable[Point], router: Router, pose: Pose, hook_deg: float, revisits: Estimate
+    points: Iterable[Point],
+    settings: RangeSettings,
+    router: Router,
+    pose: Pose,
+    hook_deg: float,
+    revisits: Estimate,
 ) -> Iterator[Leg]:
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
     before, first = None, True
@@ -98,6 +105,8 @@ def rehearse(
             raise NoRoute(
                 f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
             ) from None
+        leg.travel_s += stage_time_s(settings, before, point)
+        leg.hand_turns += sum(map(settings.by_hand, changes(before, point)))
         leg.revisits_s = revisits.add(point, leg.travel_s, following)
         yield leg
         before = point
@@ -114,19 +123,36 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse what is wrong with a scan wherever its points lie."""
     Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
-    if scan.settings.kind == "sar":
-        check_antenna_rides(range_file)
+    settings, offsets = scan.settings, getattr(scan.settings, "offsets", None)
+    if not range_file.settings.compact:
+        key, instead = "", ""
+        if settings.kind == "quiet-zone":
+            key, instead = "kind", 'image its reflections with kind = "sar"'
+        elif offsets and (offsets.feed or offsets.virtual_array):
+            key, instead = (
+                "offsets.feed" if offsets.feed else "offsets.virtual_array",
+                "give offsets in x, y or z",
+            )
+        if key:
+            problem = f"this needs a compact range, and {range_file.source} is a spherical one; {instead}"
+            raise InputError(key_message(scan.source, key, problem))
+    if set(settings.stages) - {"feed"}:
+        gating = (
+            "sweep the frequency and use `mmrange correct gate`, which also removes the probe's own echo; or "
+        )
+        check_antenna_rides(range_file, gating * bool(offsets))
     if scan.settings.kind == "pattern" and range_file.settings.fitted.receiver == "table":
         problem = "this set-up has the table's receiver, and a pattern needs the one on the arc; fit another"
         raise InputError(key_message(range_file.source, "setup", problem))
 
 
-def check_antenna_rides(range_file: RangeFile) -> None:
+def check_antenna_rides(range_file: RangeFile, instead: str = "") -> None:
     """For work that moves the antenna with its stage."""
     settings = range_file.settings
     if settings.probed:
         problem = (
-            "this moves the antenna stage, and a chip under a wafer probe stays behind; fit a waveguide feed"
+            f"this moves the antenna stage, and a chip under a wafer probe stays behind; {instead}fit a waveguide "
+            "feed, or state `carrier = true` if probe and chip both ride on the stage"
         )
         raise InputError(
             key_message(range_file.source, "feed" if settings.feed == "probe" else "setup", problem)
@@ -173,8 +199,8 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
         case TraceScan(repeats=repeats):
             points = [Point(repeat=repeat) for repeat in range(repeats)]
             return Plan(scan, points, (1 + repeats) * directions * sweep.duration_s, size_bytes)
-        case SarScan():
-            return _sar_plan(scan, range_file, size_bytes, check)
+        case StageScan():
+            return _stage_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
             return _pattern_plan(scan, pattern, range_file, check)
 
@@ -201,25 +227,27 @@ def _parked(range_file: RangeFile) -> tuple[Router, Pose, float]:
     return router, park, hook_deg
 
 
-def _sar_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: Callable[[], None]) -> Plan:
+def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: Callable[[], None]) -> Plan:
     settings, sweep_s, points = (
         range_file.settings,
         scan.settings.sweep.duration_s,
-        sar_points(scan, range_file),
+        stage_points(scan, range_file),
     )
     router, park, hook_deg = _parked(range_file)
     try:
-        leg = next(rehearse(points[:1], router, park, hook_deg, Estimate(None, router, sweep_s)))
+        leg = next(rehearse(points[:1], settings, router, park, hook_deg, Estimate(None, router, sweep_s)))
     except NoRoute as error:
         raise InputError(
             key_message(scan.source, "theta", f"{error}; let the receiver wait elsewhere")
         ) from None
     steps = []
-    if leg.mounted_at and points[0].hook_deg != hook_deg:
-        steps.append(ManualStep(0, sweep_s, f"Set the hook to {points[0].hook_deg:g}°", *leg.mounted_at))
-    duration_s, hand_turns = sweep_s + leg.travel_s + len(steps) * settings.manual_step_time, leg.hand_turns
-    for before, point in itertools.pairwise([None, *points]):
-        assert point
+    if leg.mounted_at and (points[0].polarization or points[0].hook_deg != hook_deg):
+        steps.append(ManualStep(0, sweep_s, mounting_instruction(None, points[0]), *leg.mounted_at))
+    duration_s, hand_turns = (
+        2 * sweep_s + leg.travel_s + len(steps) * settings.manual_step_time,
+        leg.hand_turns,
+    )
+    for before, point in itertools.pairwise(points):
         check()
         duration_s += stage_time_s(settings, before, point) + sweep_s
         hand_turns += sum(map(settings.by_hand, changes(before, point)))
@@ -233,11 +261,13 @@ def _pattern_plan(
     settings, sweep = range_file.settings, pattern.sweep
     router, park, hook_deg = _parked(range_file)
     points = pattern_points(scan, range_file)
+    if pattern.offsets:  # a run checks them again, from where the stage then stands
+        check_offsets(scan, from_start(points, dict(settings.origin)), range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
     revisits = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s)
     try:
-        for index, leg in enumerate(rehearse(points, router, park, hook_deg, revisits)):
+        for index, leg in enumerate(rehearse(points, settings, router, park, hook_deg, revisits)):
             check()
             waypoints += leg.waypoints
             hand_turns += leg.hand_turns

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from mmrange.data._axis_settings import ANTENNA_STAGE
+from mmrange.data._axis_settings import PLACING
 from mmrange.data._errors import StorageFault
 from mmrange.data._run_file import FileBusy, Reading, RunFile, Trace
 from mmrange.procedures._bias import read_bias
@@ -26,7 +26,7 @@ class Recorder:
         self._on_event = on_event
         self._began_s = guard.bench.clock.now() - age_s
         self._bias_v = bias_v
-        self._stage_m = guard.bench.positions(ANTENNA_STAGE)
+        self._stage_m = guard.bench.positions(PLACING)
 
     def note(self, kind: str, message: str) -> None:
         self.write(partial(self.run.log, kind, message))

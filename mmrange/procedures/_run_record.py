@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from mmrange import __version__
-from mmrange.data._axis_settings import ANTENNA_STAGE, POSITIONER
+from mmrange.data._axis_settings import PLACING, POSITIONER
 from mmrange.data._calibration_file import Calibration
 from mmrange.data._calibration_rules import Use, analyzer_state, without_firmware
 from mmrange.data._errors import InputError
@@ -33,7 +33,7 @@ def _describe_instruments(bench: Bench, sweeper: Sweeper) -> dict[str, Any]:
 
 def present_use(bench: Bench, sweeper: Sweeper) -> Use:
     state = analyzer_state(_describe_instruments(bench, sweeper))
-    return Use(state, datetime.now(UTC), bench.simulated, bench.settings.probed)
+    return Use(state, datetime.now(UTC), bench.simulated, bench.settings.wafer_fed)
 
 
 def describe_run(
@@ -51,10 +51,10 @@ def describe_run(
         "frequency_hz": setup.frequency_hz,
         "if_bandwidth_hz": setup.if_bandwidth_hz,
         "embedded_calibration": calibration and calibration.summary(),
-        "feed": "probe" if bench.settings.probed else "waveguide",
+        "feed": "probe" if bench.settings.wafer_fed else "waveguide",
         "receiver": bench.settings.fitted.receiver,
         "two_port": bench.settings.fitted.two_port,
-        "stage_m": bench.positions(ANTENNA_STAGE),
+        "stage_m": bench.positions(PLACING),
         "probe": guard.probe.state(),
         "landing": guard.probe.landing(),
     }
@@ -62,13 +62,18 @@ def describe_run(
 
 def _shapes_the_data(settings: RangeSettings) -> dict[str, Any]:
     """Settings that may not differ within a run. Addresses, speeds and zones may."""
-    fixed: dict[str, Any] = {"radius": settings.radius, "feed": settings.probed}
+    fixed: dict[str, Any] = {
+        "radius": settings.radius,
+        "feed": settings.wafer_fed,
+        "carrier": settings.probed,
+    }
+    fixed |= {f"compact.{key}": value for key, value in settings.compact or () if key != "quiet_zone"}
     fixed |= {"receiver": settings.fitted.receiver, "two_port": settings.fitted.two_port}
     fixed |= {
         f"extender.{key}": value for key, value in settings.extender if key not in ("drive_limit", "maker")
     }
     for name, axis in settings.axes.by_name().items():
-        if name in (*POSITIONER, *ANTENNA_STAGE):
+        if name in (*POSITIONER, *PLACING):
             fixed |= {
                 f"axes.{name}.{key}": getattr(axis, key) for key in ("channel", "sign", "scale", "offset")
             }
@@ -99,15 +104,13 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
             raise refuse(f"`{key}` in {bench.range_file.source} differs from the run's", "change it back")
-    for name, position in bench.positions(ANTENNA_STAGE).items():
+    for name, position in bench.positions(PLACING).items():
         axis, start = bench.axes[name], run.info["stage_m"][name]
-        if (
-            name in run.info["scan"] or abs(position - start) <= 2 * axis.settings.tolerance
-        ):  # a SAR scan moves it
+        if name in next(run.plan()).stage_m or abs(position - start) <= 2 * axis.settings.tolerance:
             continue
         if not (stored.probed and abs(position - start) < _RELANDING_M):
             raise refuse(
-                f"the antenna stage's {name} axis is at {axis.describe(position)}",
+                f"the stage's {name} axis is at {axis.describe(position)}",
                 "land the probe on the same pads"
                 if stored.probed
                 else f'bring it back with `mmrange jog {name} --to="{axis.describe(start)}"`',

@@ -13,6 +13,7 @@ import numpy as np
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._run_file import Point, Trace
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._placing import Placer
 from mmrange.procedures._sweeper import Sweeper, mean_level_db
 
 _DROP_DB = 20.0
@@ -44,8 +45,11 @@ def _lost(what: str) -> InstrumentFault:
 
 
 class SignalWatch:
-    def __init__(self, guard: Guard, sweeper: Sweeper, note: Callable[[str, str], None]) -> None:
+    def __init__(
+        self, guard: Guard, placer: Placer, sweeper: Sweeper, note: Callable[[str, str], None]
+    ) -> None:
         self._guard = guard
+        self._placer = placer
         self._sweeper = sweeper
         self._note = note
         self._strongest_db = self._strongest_here_db = -math.inf
@@ -80,7 +84,7 @@ class SignalWatch:
             return first
         if self._anchor and self._guard.reaches(*self._anchor.point[:2]):
             self._check_at_anchor(self._anchor, index)
-            self._guard.go_to(point.theta_deg, point.phi_deg)
+            self._placer.go_to(point)
         elif self._weak_points == _WEAK_POINTS - 1:
             self._note(
                 "warning",
@@ -100,7 +104,7 @@ class SignalWatch:
         """Go back to a stored point, before the one numbered `index`. None expects nothing of the level."""
         if self._guard.settings.watch_signal and self._previous and expected_db is not None:
             return self._check_at_anchor(_Seen(point, expected_db, self._previous.s11), index)
-        self._guard.go_to(point.theta_deg, point.phi_deg)
+        self._placer.go_to(point)
         return self._sweep()
 
     def _enter_mounting(self, point: Point) -> None:
@@ -111,7 +115,7 @@ class SignalWatch:
         return self._sweeper.measure(lambda message: self._note("retry", message))
 
     def _check_at_anchor(self, anchor: _Seen, index: int) -> tuple[Trace, Trace]:
-        self._guard.go_to(anchor.point.theta_deg, anchor.point.phi_deg)
+        self._placer.go_to(anchor.point)
         for wait_s in (*_WAITS_S, None):
             s21, s11 = self._sweep()
             change_db = mean_level_db(s21) - anchor.level_db

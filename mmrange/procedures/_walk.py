@@ -20,11 +20,16 @@ class Walk:
         self._run = recorder.run
 
     @staticmethod
+    def placed(scan: ScanFile, points: list[Point], guard: Guard) -> list[Point]:
+        """A plan's points as a new run stores them."""
+        return points
+
+    @staticmethod
     def check_remaining(run: RunFile, range_file: RangeFile) -> None:
         """Refuse a range file that now rules out a point that the run lacks."""
 
     @staticmethod
-    def check_ready(guard: Guard) -> list[str]:
+    def check_ready(guard: Guard, scan: ScanFile) -> list[str]:
         """Refuse axes that cannot scan, and return warnings about those that can."""
         return []
 

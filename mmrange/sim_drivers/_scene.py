@@ -8,8 +8,9 @@ import numpy as np
 
 from mmrange.data._bands import BANDS
 from mmrange.data._range_file import RangeSettings
-from mmrange.data._scene_settings import AntennaKind, Line, Specimen
+from mmrange.data._scene_settings import AntennaKind, Line, Scatterer, Specimen
 from mmrange.sim_drivers._antennas import Antenna, Complex, Real, make_antenna, wavenumber
+from mmrange.sim_drivers._compact_scene import received
 from mmrange.sim_drivers._networks import TwoPort, delayed, line, phasor, reflection, uncorrected
 from mmrange.sim_drivers._room import room_echo
 
@@ -28,6 +29,7 @@ class Snapshot(NamedTuple):
     stage_m: tuple[float, float, float]
     antenna: Specimen
     table_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    feed_m: float = 0.0
     probe_in_air: bool = False
     microscope_near: bool = False
     receiver_dead: bool = False
@@ -67,7 +69,7 @@ class Scene:
 
     def _between_the_flanges(self, at: Snapshot, frequency_hz: Real) -> TwoPort:
         feed = line(self._feed, frequency_hz)
-        if self._range.probed and self._settings.wafer_probe:
+        if self._range.wafer_fed and self._settings.wafer_probe:
             feed = feed.then(line(self._settings.wafer_probe, frequency_hz))
         if at.standard is None:
             if at.antenna == "feed":
@@ -83,8 +85,17 @@ class Scene:
 
     def _over_the_air(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> TwoPort:
         settings, k = self._settings, wavenumber(frequency_hz)
-        antenna = self._antenna(kind, frequency_hz)
-        source = np.add(at.stage_m, (0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
+        antenna, stage_m = self._antenna(kind, frequency_hz), at.stage_m + self._stage_error(0, *at.stage_m)
+        if compact := self._range.compact:
+            feed_m, size_m = self._stage_error(1, at.feed_m), settings.aperture * (kind != "waveguide")
+            place_m, phi = (stage_m[0], stage_m[2]), math.radians(at.phi_deg)
+            s21 = received(
+                compact, settings, k, at.theta_deg, place_m, (at.feed_m + feed_m[0], feed_m[1]), size_m
+            )
+            s21 *= math.cos(phi) if at.polarization == "theta" else -math.sin(phi)
+            return TwoPort(s21, np.full(k.shape, antenna.reflection, complex), s21)
+        center = np.array((0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
+        source = stage_m + center
         radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
         receiver = (self._range.radius + settings.radial_error * self._wobble.standard_normal()) * radial
         receiver_polarization = theta_hat if at.polarization == "theta" else phi_hat
@@ -96,11 +107,24 @@ class Scene:
 
         field = self._radiated(antenna, k, receiver - source) @ receiver_polarization
         s11 = np.full(k.shape, antenna.reflection, complex)
+        if settings.receiver_echo:
+            field *= 1 + phasor(settings.receiver_echo) * np.exp(-2j * k * math.dist(receiver, source))
         for scatterer in settings.scatterer:
+            place = scatterer.position + stage_m * scatterer.rides
+            incident, turn = (
+                self._radiated(antenna, k, place - source),
+                np.exp(1j * math.radians(scatterer.phase)),
+            )
+            distance = max(math.dist(place, receiver), 1e-6)
+            if scatterer.cross_section is None:
+                path = math.dist(place, source) + distance
+                size = self._against_the_axis(antenna, k, scatterer, center, at) * np.linalg.norm(
+                    incident, axis=1
+                )
+                field += size * turn * np.exp(-1j * k * path) / distance
+                continue
             # It scatters equally in all directions and keeps the polarisation.
-            incident = self._radiated(antenna, k, scatterer.position - source)
-            strength = math.sqrt(10 ** (scatterer.cross_section / 10) / (4 * math.pi))
-            distance = max(math.dist(scatterer.position, receiver), 1e-6)
+            strength = turn * math.sqrt(10 ** (scatterer.cross_section / 10) / (4 * math.pi))
             field += incident @ receiver_polarization * strength * np.exp(-1j * k * distance) / distance
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
 
@@ -116,6 +140,30 @@ class Scene:
 
         s21 = field * 10 ** (settings.receiver_gain / 20) / (2 * k)  # λ / 4π
         return TwoPort(s21, s11, s21)
+
+    def _against_the_axis(
+        self, antenna: Antenna, k: Real, scatterer: Scatterer, center: Real, at: Snapshot
+    ) -> Complex:
+        """The factor that gives a scatterer its `level` on the axis, in the polarisation that the antenna has there."""
+        assert scatterer.level is not None
+        along_x, along_y = antenna.field(0.0, 0.0)
+        cos, sin = math.cos(math.radians(at.phi_deg)), math.sin(math.radians(at.phi_deg))
+        direct = (
+            along_x * cos + along_y * sin if at.polarization == "theta" else along_y * cos - along_x * sin
+        )
+        lit = np.linalg.norm(self._radiated(antenna, k, scatterer.position - center), axis=1)
+        onward = math.dist(scatterer.position, (0, 0, self._range.radius)) / self._range.radius
+        factor: Complex = 10 ** (scatterer.level / 20) * direct * onward / np.where(lit > 0, lit, np.inf)
+        return factor
+
+    def _stage_error(self, stage: int, *position_m: float) -> Real:
+        """Like a screw's, it is the same at each return to a position, and counts from the stage's zero."""
+        counts = [round(at * 1e6) % 2**32 for at in position_m]
+        if not (self._settings.stage_error and any(counts)):
+            return np.zeros(3)
+        return self._settings.stage_error * np.random.default_rng(
+            [self._settings.seed, stage, *counts]
+        ).normal(size=3)
 
     def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
         key = (kind, frequency_hz.tobytes())

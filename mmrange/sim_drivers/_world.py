@@ -64,6 +64,7 @@ class World:
             hook_deg=self.hook_deg,
             polarization=self.polarization,
             stage_m=(0.0, 0.0, 0.0) if probed else (x, y, z),  # a chip lies on the chuck, which is fixed
+            feed_m=self.position("feed"),
             antenna=self.antenna,
             standard=self.standard,
             table_m=tuple(map(self.position, TABLE_STAGE)),

@@ -255,7 +255,7 @@ def test_the_report_has_every_section_after_its_warnings_and_saves_its_figures(c
         "matching",
         "uncertainty",
     ]
-    assert re.findall(r'<h2 id="(.*?)"', page) == [*sections, "sar", "compare"]
+    assert re.findall(r'<h2 id="(.*?)"', page) == [*sections, "compare"]
     assert page.index("lower bound") < page.index("Key figures")
     for text in (
         "horn.mmrun",

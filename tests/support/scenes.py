@@ -1,6 +1,6 @@
 """Two scalar scenes with stray signals, in millimetres and gigahertz, and the limits that corrections must meet there.
 
-They share no code with the package. Scene 1 is a hologram compact range, and scene 2 a spherical range with a waveguide.
+They share no code with the package. Scene 1 is a hologram compact range, and scene 2 a spherical one.
 """
 
 import numpy as np
@@ -8,7 +8,12 @@ import xarray as xr
 
 C = 299.792458
 F0, FOCUS, DISTANCE, OFFSET, SIZE = 310.0, 1800.0, 1800.0, np.radians(33), 76.2
-COMPACT = {"focal_length_m": 1.8, "offset_angle_deg": 33.0, "hologram_distance_m": 1.8, "design_frequency_hz": 310e9}
+COMPACT = {
+    "focal_length_m": 1.8,
+    "offset_angle_deg": 33.0,
+    "hologram_distance_m": 1.8,
+    "design_frequency_hz": 310e9,
+}
 RODS = ((200, -25), (-270, -30), (120, -35))
 CUT = np.linspace(-12, 12, 481)
 _Y = (np.arange(128) + 0.5) * SIZE / 128 - SIZE / 2
@@ -24,7 +29,10 @@ def layout(s21, frequency_ghz, attrs, **per_point):
     """`s21` is over (..., frequency), and each of `per_point` is broadcast to the other dimensions."""
     return xr.Dataset(
         {"s21": (("point", "frequency_hz"), s21.reshape(-1, s21.shape[-1]))}
-        | {name: ("point", np.broadcast_to(values, s21.shape[:-1]).ravel()) for name, values in per_point.items()},
+        | {
+            name: ("point", np.broadcast_to(values, s21.shape[:-1]).ravel())
+            for name, values in per_point.items()
+        },
         {"frequency_hz": 1e9 * np.asarray(frequency_ghz, float)},
         {"quantity": "transmission", **attrs},
     )
@@ -49,7 +57,9 @@ class Scene:
 
     def noisy(self, values, level_db=None):
         size = 10 ** ((level_db or self.noise_db) / 20) / np.sqrt(2) * (not self.exact)
-        return values + size * (self.random.normal(size=values.shape) + 1j * self.random.normal(size=values.shape))
+        return values + size * (
+            self.random.normal(size=values.shape) + 1j * self.random.normal(size=values.shape)
+        )
 
     def error(self, *shape):
         return self.random.normal(size=(2, *shape)) * self.wavelength / 100 * (not self.exact)
@@ -60,13 +70,19 @@ class CompactScene(Scene):
 
     def __init__(self, seed, rods=RODS):
         super().__init__(seed)
-        self.rods = [(u, 10 ** (db / 20) * turn) for (u, db), turn in zip(rods, self.phases(len(rods)), strict=True)]
+        self.rods = [
+            (u, 10 ** (db / 20) * turn) for (u, db), turn in zip(rods, self.phases(len(rods)), strict=True)
+        ]
 
     def field(self, x, z, f=F0, d=0.0, e=0.0):
         k, k0, cos, sin = 2 * np.pi * f / C, 2 * np.pi * F0 / C, np.cos(OFFSET), np.sin(OFFSET)
 
         def paths(u):
-            return np.hypot(FOCUS, u), np.hypot(FOCUS + e, u - d), np.hypot(x - u * cos, z - DISTANCE + u * sin)
+            return (
+                np.hypot(FOCUS, u),
+                np.hypot(FOCUS + e, u - d),
+                np.hypot(x - u * cos, z - DISTANCE + u * sin),
+            )
 
         u = x / cos
         for _ in range(3):
@@ -110,7 +126,9 @@ class CompactScene(Scene):
 
     def probed(self, count, rough=False):
         x, error = steps(count, 0.5), self.error(count) * rough
-        return layout(self.noisy(self.field(x + error[0], error[1]), -60)[:, None], [F0], COMPACT, x_m=1e-3 * x)
+        return layout(
+            self.noisy(self.field(x + error[0], error[1]), -60)[:, None], [F0], COMPACT, x_m=1e-3 * x
+        )
 
     @staticmethod
     def truth(theta_deg, f=F0):
@@ -145,12 +163,25 @@ class SphericalScene(Scene):
         t, f, q = np.radians(ARC)[:, None], np.asarray(frequencies), np.reshape(q, (2, 1, 1))
         r, k = RADIUS * np.array([np.sin(t), np.cos(t)]), 2 * np.pi * f / C
         far = np.linalg.norm(r - q, axis=0)
-        total = waveguide(r - q, f) * RADIUS / far * np.exp(-1j * k * far) * (1 + self.echo * np.exp(-2j * k * far))
+        total = (
+            waveguide(r - q, f)
+            * RADIUS
+            / far
+            * np.exp(-1j * k * far)
+            * (1 + self.echo * np.exp(-2j * k * far))
+        )
         for (place, db, rides), turn in zip(self.scatterers, self.turns, strict=True):
             s0 = np.reshape(place, (2, 1, 1))
             s = s0 + q * rides
             out, on = np.linalg.norm(s - q, axis=0), np.linalg.norm(r - s, axis=0)
-            size = waveguide(s - q, f) / waveguide(s0, FC) * np.hypot(*place) / out * np.hypot(place[0], RADIUS - place[1]) / on
+            size = (
+                waveguide(s - q, f)
+                / waveguide(s0, FC)
+                * np.hypot(*place)
+                / out
+                * np.hypot(place[0], RADIUS - place[1])
+                / on
+            )
             total = total + 10 ** (db / 20) * turn * size * np.exp(-1j * k * (out + on))
         return self.noisy(total)
 

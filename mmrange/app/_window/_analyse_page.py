@@ -9,7 +9,18 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
-from mmrange.analysis._catalogue import ANALYSES, COMPARE, GATING, PATTERN, PREPARATION, SAR, TO_GAIN, Analysis
+from mmrange.analysis._catalogue import (
+    ANALYSES,
+    COMPARE,
+    CORRECT,
+    GATING,
+    PATTERN,
+    PREPARATION,
+    QUIET_ZONE,
+    SAR,
+    TO_GAIN,
+    Analysis,
+)
 from mmrange.analysis._parameter import Parameter
 from mmrange.app._reading_options import READING
 from mmrange.app._window._desk import Desk
@@ -223,6 +234,13 @@ class AnalysePage(QWidget):
         def ended(data: "Viewed | None", problem: str) -> None:
             opened.data, opened.problem = data, problem
             outdated = given != opened.view_options()
+            if (
+                data and data.usual_correction and not outdated
+            ):  # so that forms and copied commands say so too
+                opened.texts[CORRECT.name] = data.usual_correction
+                opened.loaded_with = opened.view_options()
+                if opened is self.current:
+                    self._rebuild()
             self.viewer.gate.pending = outdated
             self._show()
             if outdated:
@@ -241,7 +259,11 @@ class AnalysePage(QWidget):
         )
 
     def _suit(self, data: "Viewed") -> None:
-        """A SAR scan has its own analysis and view, which the first look at it should find."""
+        """A SAR or quiet-zone scan has its own analysis and view, which the first look at it should find."""
+        if data.is_probed_field and not data.is_aperture and self.analysis.value is PATTERN:
+            self.analysis.choose(QUIET_ZONE)
+            self._rebuild()
+            self.viewer.tabs.setCurrentWidget(self.viewer.result)
         if data.is_aperture and self.analysis.value is PATTERN:
             self.analysis.choose(SAR)
             self.viewer.span.choose(50)

@@ -13,8 +13,8 @@ from mmrange.app._window._widgets import with_unit
 Texts = Mapping[str, str | bool]
 """What the user has typed or ticked, by parameter name."""
 
-_UNITS = {"m": "mm", "s": "ps", "deg": "deg", "B": "GB"}
-_SEVERAL = ("feeds", "angles", "turns", "sectors", "terms", "texts")
+_UNITS = {"m": "mm", "s": "ps", "deg": "deg", "B": "GB", "Hz": "GHz", "1": ""}
+_SEVERAL = ("choices", "strays", "feeds", "angles", "turns", "sectors", "terms", "texts")
 _FILES = ("measurement", "feeds", "file")
 
 

@@ -1,5 +1,6 @@
 """Exports from the Analyse page. Each runs the very command that it would copy."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,7 +8,8 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QBuffer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
 
-from mmrange.analysis._catalogue import REPORT_PARAMETERS
+from mmrange.analysis._catalogue import CORRECT, REPORT_PARAMETERS
+from mmrange.analysis._methods import AUTO, METHODS
 from mmrange.app._window._commands import command_line
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._opened import Opened
@@ -36,6 +38,7 @@ class Exports:
         self._desk, self._page, self._targets = desk, page, set[Path]()
         self.actions: dict[str, tuple[str, Callable[[Opened], None]]] = {
             "&Data…": ("The measurement in another format", self._data),
+            "C&orrected pattern…": ("Without its stray signals, as a measurement", self._corrected),
             "Resu&lt…": ("The chosen analysis's numbers", self._result),
             "&Figure…": ("The view in front, drawn for print", self._figure),
             "&Picture of the view…": ("The view as it is on the screen, with its overlays", self._picture),
@@ -77,6 +80,15 @@ class Exports:
         self._save(
             "the data", _DATA, f"{opened.path.stem}.nc", opened.command(["convert", opened.path], []), ""
         )
+
+    def _corrected(self, opened: Opened) -> None:
+        """By the first method of the side-by-side form, or else by that of the views."""
+        named = re.findall(
+            r"[\w-]+", f"{opened.texts.get('methods', '')} {opened.texts.get(CORRECT.name, '')}".lower()
+        )
+        method = next((each for name in named for each in METHODS if each.name == name), AUTO)
+        command = opened.command(["correct", method.name, opened.path], method.parameters)
+        self._save("the corrected pattern", _DATA, f"{opened.path.stem}-corrected.nc", command, "--output=")
 
     def _result(self, opened: Opened) -> None:
         analysis = self._page.analysis.value

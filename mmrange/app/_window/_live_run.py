@@ -39,6 +39,8 @@ class LiveRun:
             self.raster: Raster | None = None
             self.profiles: Real | None = None
             """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
+            self.line: tuple[str, Real] | None = None
+            """On a compact range: the label and the values of what is scanned, which is an angle or a length."""
             if run.info["scan"]["kind"] == "sar":
                 if frequency_hz.size >= 4:
                     size, period_m = (
@@ -46,7 +48,13 @@ class LiveRun:
                         SPEED_OF_LIGHT / 2 / (frequency_hz[1] - frequency_hz[0]),
                     )
                     self.profiles = np.vstack([np.arange(size) / size * period_m, np.full((3, size), np.nan)])
-            elif not np.isnan(plan[0, 0]):
+            elif run.info["scan"]["kind"] != "trace" and "compact" in run.info["range"]:
+                turning = run.info["scan"]["kind"] == "pattern"
+                places = plan[:, 0] if turning else np.array([point.x_m * 1e3 for point in run.plan()])
+                along, self._sample = np.unique(places, return_inverse=True)
+                self.line, self._pass = ("θ (°)" if turning else "x (mm)", along), plan[:, 3].astype(np.int8)
+                self._power = np.full((2, along.size, self._kept.size), np.nan, np.float32)
+            elif run.info["scan"]["kind"] == "pattern":
                 directions, self._sample = np.unique(fold(*plan.T[:2])[:2], axis=1, return_inverse=True)
                 self._sample, self._pass = self._sample.ravel(), plan[:, 3].astype(np.int8)
                 self._power = np.full((2, directions.shape[1], self._kept.size), np.nan, np.float32)
@@ -65,7 +73,7 @@ class LiveRun:
                     if self._run.info["range"]["extender"]["conjugate_phase"]
                     else reading.s11
                 )
-        elif self.raster:
+        elif self.raster or self.line:
             for i, reading in enumerate(self._run.readings(done, self.points_read), self.points_read):
                 self._power[self._pass[i], self._sample[i]] = np.abs(reading.s21[self._kept]) ** 2
         self.points_read = done

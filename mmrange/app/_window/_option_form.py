@@ -17,6 +17,8 @@ ANY_FILE = "All files (*)"
 _HINTS = {
     "known_gain": "table, 20 dBi or horn",
     "angles": "0, 90",
+    "choices": "all that suit, or like apc, sir",
+    "strays": "like theta=80,distance=120mm",
     "turns": "like z=90",
     "sectors": "like phi=150:210",
     "axis": "start:stop:count, or one",

@@ -11,13 +11,14 @@ from PySide6.QtWidgets import QMenu, QWidget
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import ask
 from mmrange.app._window._plan_view import PlanView, rehearsed
+from mmrange.app._window._planner_dialog import PlannerDialog
 from mmrange.app._window._remedies import message_of
 from mmrange.app._window._scan_form import ScanForm
 from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import button, column, holder, label, row, scrolling, splitter, tooltip
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import read_text, write_bytes
-from mmrange.data._range_file import STARTER_FOLDER, RangeFile
+from mmrange.data._range_file import BUILT_IN_COMPACT, STARTER_FOLDER, RangeFile
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import key_and_problem, parse_toml
 from mmrange.data._toml_changes import with_changes
@@ -30,8 +31,17 @@ _EXAMPLES = {
     "horn": "Reference horn, for gain",
     "repeatability": "Repeatability",
     "sar": "SAR: the range's own reflections",
+    "apc": "APC: a cut at several positions, against strays",
     "matching": "Matching",
     "feed": "Loss of a feed",
+}
+_COMPACT_EXAMPLES = {
+    "cut": "One cut",
+    "apc": "APC",
+    "feed-scan": "Feed scanning",
+    "virtual-array": "Virtual array",
+    "sweep": "A sweep, for a gate",
+    "quiet-zone": "Probing the quiet zone",
 }
 
 
@@ -50,10 +60,17 @@ class PlanPage(QWidget):
         self._timer = QTimer(self, singleShot=True, interval=200)
         self._timer.timeout.connect(self._rehearse)
         self.form.edited.connect(self._edited)
+        self.form.offsets.planner_wanted.connect(
+            lambda: PlannerDialog(desk, self.form.table, self._take_proposal)
+        )
         self._title, self._scroll = label(bold=True, wrap=True), scrolling(self.form)
         examples, menu = button("Examples", "Begin with one of the usual scans", lambda: None), QMenu(self)
         for name, title in _EXAMPLES.items():
             menu.addAction(title, partial(self.open, STARTER_FOLDER / "scans" / f"{name}.toml", example=True))
+        compact = menu.addMenu("For a compact range")
+        for name, title in _COMPACT_EXAMPLES.items():
+            path = BUILT_IN_COMPACT.with_name("scans") / f"{name}.toml"
+            compact.addAction(title, partial(self.open, path, example=True))
         examples.setMenu(menu)
         files = row(
             examples,
@@ -126,6 +143,10 @@ class PlanPage(QWidget):
         table = parse_toml(text, source)
         self.form.load(table, ScanFile(table, source))
         self._text, self._loaded, self.path, self._unsaved = text, self.form.table(), path, unsaved
+        self._edited()
+
+    def _take_proposal(self, table: dict[str, Any]) -> None:
+        self.form.load(table, ScanFile(table, _SOURCE))
         self._edited()
 
     def _write(self, path: Path) -> None:

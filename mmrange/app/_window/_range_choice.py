@@ -11,8 +11,8 @@ from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import Choice, button, column, label, row, tooltip
 from mmrange.app._window._workers import Listener
 from mmrange.data._errors import InputError, InstrumentFault
-from mmrange.data._files import read_text, write_bytes
-from mmrange.data._range_file import BUILT_IN_RANGE, RangeFile, load_range
+from mmrange.data._files import read_text, rewrite
+from mmrange.data._range_file import BUILT_IN_RANGE, COMPACT, RangeFile, load_range
 from mmrange.data._settings import parse_toml
 from mmrange.data._toml_changes import with_changes
 from mmrange.procedures._check import check_range
@@ -34,11 +34,12 @@ class RangeChoice(QGroupBox):
             button("Edit…", "Edit the range file: instruments, axes and keep-out zones", self.edit),
             button("New…", "Write a commented range file, example scans and kits into a folder", self.new),
             button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
+            button("Compact", "Use the built-in simulated compact range", partial(self.open, COMPACT)),
             button("Check", "Identify and test every instrument. Nothing moves.", self.check),
         ]
         files, actions = (
-            row(*self._buttons[:4], None),
-            row("Set-up", self._setup, None, self._connect, self._buttons[4]),
+            row(*self._buttons[:5], None),
+            row("Set-up", self._setup, None, self._connect, self._buttons[5]),
         )
         self.setLayout(column(self._name, self._path, files, actions, spacing=4, margin=7))
 
@@ -66,8 +67,9 @@ class RangeChoice(QGroupBox):
             self._desk.fail(error, "range", mend)
 
         def opened(_: None) -> None:
-            self._desk.preferences.update(range=str(path.resolve()) if path else "")
-            if path:
+            stored = self._station.range_file.path
+            self._desk.preferences.update(range=str(stored or path or ""))
+            if stored and path:
                 self._desk.preferences.remember("recent", path)
 
         self._desk.work("Opening the range", lambda output: self._use(load_range(path)), opened, failed)
@@ -155,7 +157,7 @@ class RangeChoice(QGroupBox):
             changed = {key: value for key, value in (table | {"setup": setup}).items() if value is not None}
             fitted = RangeFile(changed, old.source, old.path)
             if old.path:
-                write_bytes(old.path, with_changes(text, table, changed).encode())
+                rewrite(old.path, with_changes(text, table, changed))
             self._use(fitted)
 
         self._setup.choose(old.settings.setup)  # until it holds

@@ -3,10 +3,11 @@
 import re
 
 from mmrange.analysis._catalogue import COMPARE, REPORT_PARAMETERS
+from mmrange.analysis._methods import PLANNER
 from mmrange.app._reading_options import READING
 from mmrange.data._errors import MmrangeError
 
-_LABELS = {each.option: each.label for each in (*REPORT_PARAMETERS, *COMPARE.own, *READING)} | {
+_LABELS = {each.option: each.label for each in (*REPORT_PARAMETERS, *COMPARE.own, *PLANNER, *READING)} | {
     "--kit": "Kit",
     "--on": "First tier",
     "--again": "Measure again",
@@ -22,6 +23,8 @@ _PHRASES = (
     (r"“l(ift|and) probe”", r"“L\1 probe”"),
     (r'run `mmrange jog (\w+) --to[ =]"?([^`"]*)"?`', r"move \1 to \2 on the Range page"),
     (r'`mmrange jog (\w+) --to[ =]"?([^`"]*)"?`', r"a move of \1 to \2 on the Range page"),
+    (r"`mmrange plan-correction`", "Planner… on the Plan page"),
+    (r"use `mmrange correct gate`", "correct it with a gate"),
     (r"`mmrange check`", "Check on the Range page"),
     (r"`mmrange init`", "New… on the Range page"),
     (r"use `calibrate thru`", "choose the thru calibration"),

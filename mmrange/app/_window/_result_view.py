@@ -56,7 +56,7 @@ def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], o
     return Result(facts, steps_of(result), warnings_of(result), pages)
 
 
-class _Picture(QWidget):
+class Picture(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.pixmap, self._hint = QPixmap(), ""
@@ -91,7 +91,7 @@ class ResultView(QWidget):
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.pages = Choice([], "The result's figures and tables", self._show_page)
         self.pages.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.table, self._picture = QTableWidget(), _Picture()
+        self.table, self._picture = QTableWidget(), Picture()
         self.table.setAlternatingRowColors(True)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()

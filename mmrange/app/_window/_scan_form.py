@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, get_args
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFormLayout, QLabel, QPlainTextEdit, QWidget
 
+from mmrange.app._window._offsets_form import OffsetsForm
 from mmrange.app._window._region_form import RegionForm
 from mmrange.app._window._values_field import ValuesField, in_unit
 from mmrange.app._window._widgets import (
@@ -32,8 +33,11 @@ class _Entry(NamedTuple):
     base: str = ""
     """The unit of a bare number in the file. Without one, the value is a count."""
     hint: str = ""
-    kind: str = ""
-    """The one kind of scan that has it, if not all do."""
+    kinds: tuple[str, ...] = ()
+    """The kinds of scan that have it, if not all do."""
+
+
+_OF_THE_STAGE = ("sar", "quiet-zone")
 
 
 _SWEEP = (
@@ -65,14 +69,20 @@ _REVISITS = _Entry(
     "min",
     "s",
     "10",
-    "pattern",
+    ("pattern",),
 )
 _RECEIVER = (
-    _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", "sar"),
+    _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", _OF_THE_STAGE),
     _Entry(
-        "phi", "Receiver φ", "Where the receiver waits, and so the plane of the arc", "°", "deg", "0", "sar"
+        "phi",
+        "Receiver φ",
+        "Where the receiver waits, and so the plane of the arc",
+        "°",
+        "deg",
+        "0",
+        _OF_THE_STAGE,
     ),
-    _Entry("hook_offset", "Hook offset", "Where the hook is mounted", "°", "deg", "0", "sar"),
+    _Entry("hook_offset", "Hook offset", "Where the hook is mounted", "°", "deg", "0", _OF_THE_STAGE),
 )
 _FIRST_APERTURE = {
     "x": {"start": -0.0275, "stop": 0.0275, "step": 0.0005},
@@ -89,6 +99,7 @@ _KINDS = {
     "pattern": "Pattern: the receiver moves over the sphere",
     "trace": "Trace: nothing moves",
     "sar": "SAR: the antenna moves, to image the room",
+    "quiet-zone": "Quiet zone: a probe crosses a compact range's beam",
 }
 _FIRST_REGION = {"theta": {"start": 0, "stop": 50, "step": 5}, "phi": [0, 90, 180, 270]}
 
@@ -146,7 +157,7 @@ class ScanForm(QWidget):
         self.aperture, stage, receiver = dict[str, ValuesField](), form(), form()
         for axis in _FIRST_APERTURE:
             self.aperture[axis] = values = ValuesField(
-                axis, "mm", "where it stands" if axis == "z" else "like -1, 0, 1"
+                axis, "mm", "where it stands" if axis != "x" else "like -1, 0, 1"
             )
             values.edited.connect(self.edited)
             stage.addRow(values)
@@ -154,11 +165,16 @@ class ScanForm(QWidget):
             self._places[axis] = place, values
         self._add(receiver, *map(self._field, _RECEIVER[:2]))
         self._add(receiver, self._field(_RECEIVER[2]))
+        turned = [("θ", "theta"), ("φ", "phi")]
+        self.polarization = Choice(turned, "The polarisation that is probed", self.edited.emit)
+        self._add(receiver, ("polarization", "Polarisation", self.polarization))
+        self._receiver, self.offsets = receiver, OffsetsForm()
+        self.offsets.edited.connect(self.edited)
         self._stage = group("Positions of the antenna stage", column(stage, receiver))
         self._bias_group = group("Bias", self._bias)
         self._bias_group.hide()
         parts = holder(self._general), group("Sweep", sweep), group("Passes", self._passes), self._bias_group
-        self.setLayout(column(*parts, self._directions, self._stage, None, margin=2))
+        self.setLayout(column(*parts, self._directions, self.offsets, self._stage, None, margin=2))
 
     def fit_range(self, supplies: list[str], simulated: bool) -> None:
         self._general.setRowVisible(self.specimen, simulated or self.specimen.value is not None)
@@ -183,7 +199,9 @@ class ScanForm(QWidget):
             raw = (table.get(section, {}) if section else table).get(name)
             self.fields[key].line.setText(_text_of(raw, entry))
         for axis, values in self.aperture.items():
-            values.load(table.get(axis, _FIRST_APERTURE[axis]))
+            values.load(table.get(axis, [] if settings.kind in _OF_THE_STAGE else _FIRST_APERTURE[axis]))
+        self.polarization.choose(getattr(settings, "polarization", "theta"))
+        self.offsets.load(table.get("offsets", {}))
         for region in list(self.regions):
             self._remove(region)
         for each in table.get("region", [_FIRST_REGION]):
@@ -205,7 +223,7 @@ class ScanForm(QWidget):
             table["antenna"] = antenna
         table["sweep"] = {}
         for key, field in self.fields.items():
-            if field.value and self._entries[key].kind in ("", self.kind.value):
+            if field.value and self.kind.value in (self._entries[key].kinds or _KINDS):
                 section, _, name = key.rpartition(".")
                 count = not self._entries[key].base and re.fullmatch(r"-?[0-9]{1,12}", field.value)
                 (table.setdefault(section, {}) if section else table)[name] = (
@@ -213,11 +231,14 @@ class ScanForm(QWidget):
                 )
         if pattern:
             table["region"] = [region.table() for region in self.regions]
-        if self.kind.value == "sar":
+            table |= {} if (offsets := self.offsets.table()) is None else {"offsets": offsets}
+        if self.kind.value == "quiet-zone":
+            table["polarization"] = self.polarization.value
+        if self.kind.value in _OF_THE_STAGE:
             table |= {
                 axis: value
                 for axis, each in self.aperture.items()
-                if (value := each.value()) != [] or axis != "z"
+                if (value := each.value()) != [] or axis == "x"
             }
         return table
 
@@ -232,6 +253,9 @@ class ScanForm(QWidget):
             region = self.regions[int(numbered[1]) - 1]
             self._problems.show(region.problem, problem, *region.fields_of(numbered[2]))
             self.problem_place = region.problem
+        elif key.startswith("offsets"):
+            self.problem_place = self.offsets.problem
+            self._problems.show(self.problem_place, problem, self.offsets.field_of(key.partition(".")[2]))
         elif (axis := key.partition("."))[0] in self.aperture:
             self.problem_place = self._places[axis[0]][0]
             self._problems.show(self.problem_place, problem, self.aperture[axis[0]].field_of(axis[2]))
@@ -271,7 +295,10 @@ class ScanForm(QWidget):
         pattern = self.kind.value == "pattern"
         self._passes.setRowVisible(2, pattern)
         self._directions.setVisible(pattern)
-        self._stage.setVisible(self.kind.value == "sar")
+        self.offsets.setVisible(pattern)
+        self._stage.setVisible(self.kind.value in _OF_THE_STAGE)
+        self._receiver.setRowVisible(self.polarization, self.kind.value == "quiet-zone")
+        self.fields["theta"].line.setPlaceholderText("30" if self.kind.value == "sar" else "0")
         self.edited.emit()
 
     def _add_clicked(self) -> None:

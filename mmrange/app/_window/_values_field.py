@@ -42,7 +42,9 @@ class ValuesField(QWidget):
         self._stepped = holder(
             row(*(part for key, word in _STEPS.items() for part in (word, self.steps[key])))
         )
-        (title := label(symbol, bold=True)).setFixedWidth(14)
+        (title := label(symbol, bold=True)).setFixedWidth(
+            14 if len(symbol) == 1 else title.sizeHint().width()
+        )
         self.setLayout(row(title, self.mode, self._stepped, self.listed))
 
     def load(self, raw: Any) -> None:

@@ -1,19 +1,21 @@
 """A file made ready for the views, by the same steps as `analyze pattern`. All that is slow happens here, once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._catalogue import COMPONENTS, GATING, PATTERN, SAR
+from mmrange.analysis._catalogue import COMPONENTS, CORRECT, GATING, PATTERN, SAR
+from mmrange.analysis._correct import usual_choice
 from mmrange.analysis._cuts import cut_at, planes_deg, with_planes
 from mmrange.analysis._field import Field, field_of, with_direction
 from mmrange.analysis._gated_pattern import strongest_response
 from mmrange.analysis._grid import broken
 from mmrange.analysis._mesh import Mesh
+from mmrange.analysis._probed_field import is_probed_field
 from mmrange.analysis._result import Real, decibels
 from mmrange.analysis._room import is_aperture
 from mmrange.analysis._running import run
@@ -100,6 +102,8 @@ class Viewed:
     ungated: "Viewed | None" = None
     sar: SarImage | str = "This file is no SAR scan, so it gives no image."
     """Or why there is none."""
+    usual_correction: str | None = None
+    """What was done with its several positions, since no option said."""
 
     @property
     def frequency_hz(self) -> Real:
@@ -119,6 +123,10 @@ class Viewed:
         return is_aperture(self.measurement)
 
     @property
+    def is_probed_field(self) -> bool:
+        return is_probed_field(self.measurement)
+
+    @property
     def steps(self) -> list[str]:
         return steps_of(self.measurement)
 
@@ -133,7 +141,12 @@ def viewed(path: Path, given: Mapping[str, Any], earlier: Viewed | None, output:
         require(measurement := read_measurement(path, read_options(given)))
         if is_aperture(measurement):
             return _imaged(measurement, {**given, **given["sar"]}, source, output)
-        base = _analysed(measurement, load_arguments(PATTERN.parameters, others), source, None, output)
+        if is_probed_field(measurement):
+            curves, response = traces(measurement, None), "A probed field has no pattern."
+            return Viewed(measurement, None, curves, warnings_of(measurement), response, source)
+        usual = None if others.get(CORRECT.name) else usual_choice(measurement)
+        arguments = load_arguments(PATTERN.parameters, others | ({CORRECT.name: usual} if usual else {}))
+        base = replace(_analysed(measurement, arguments, source, None, output), usual_correction=usual)
     if "s21" not in base.measurement or not (gate := load_arguments(GATING, given)):
         return base
     own = load_arguments(PATTERN.own, given)

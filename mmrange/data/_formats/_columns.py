@@ -14,12 +14,19 @@ from mmrange.data._formats._headings import Coordinate, Value, meaning
 from mmrange.data._formats._signals import Signal, choose_traces, signal_of
 from mmrange.data._formats._table import Table
 from mmrange.data._formats._wide import lengthened
-from mmrange.data._measurement import LEVELS, add_warnings, new_measurement
+from mmrange.data._measurement import COMPACT_RANGE, LEVELS, add_warnings, new_measurement
 from mmrange.data._units import parse_quantity
 
 _Index = NDArray[np.intp]
 _TEXT = ("polarization", "quantity", "s11_plane")
-_ATTRIBUTES = ("radius_m", "simulated", "mirror_symmetric", "s21_calibrated")
+_ATTRIBUTES = (
+    "radius_m",
+    "simulated",
+    "mirror_symmetric",
+    "s21_calibrated",
+    *COMPACT_RANGE,
+    "steering_removed",
+)
 _PLACE = ("theta_deg", "phi_deg", "polarization", "x_m", "y_m", "z_m", "feed_m", "hook_deg", "repeat")
 _ANGLE, _MAGNITUDE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE), re.compile("mag", re.IGNORECASE)
 _PAIRS: dict[tuple[str, str], Basis] = {

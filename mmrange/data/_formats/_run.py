@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.data._axis_settings import ANTENNA_STAGE, POSITIONER
+from mmrange.data._axis_settings import ANTENNA_STAGE, PLACING, POSITIONER
 from mmrange.data._calibration_file import parse_calibration
 from mmrange.data._calibration_rules import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
 from mmrange.data._correction import corrected
 from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._layout import EXTRAS
-from mmrange.data._measurement import add_warnings, new_measurement
-from mmrange.data._run_file import SQLITE_SIGNATURE, RunFile
+from mmrange.data._measurement import COMPACT_RANGE, add_warnings, new_measurement
+from mmrange.data._run_file import SQLITE_SIGNATURE, Point, RunFile
 
 
 def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
 
 
 def _directions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
-    points = list(itertools.islice(run.plan(), done := time_s.size))
+    points = list(itertools.islice(run.plan(), time_s.size))
     hook = np.array([point.hook_deg for point in points], float)
     return {
         "theta_deg": np.array([point.theta_deg for point in points], float),
@@ -42,22 +42,37 @@ def _directions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[s
         "time_s": time_s,
         "theta_readback_deg": readback.pop("elevation") + hook,
         "phi_readback_deg": readback.pop("azimuth"),
-        **readback,
-    } | {f"{axis}_m": np.full(done, run.info["stage_m"].get(axis, 0.0)) for axis in "xyz"}
+    } | _stages(run, points, readback)
 
 
 def _positions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
     points = list(itertools.islice(run.plan(), time_s.size))
-    stages = [run.info["stage_m"] | point.stage_m for point in points]
-    return {
-        **{f"{axis}_m": np.array([stage.get(axis, 0.0) for stage in stages], float) for axis in "xyz"},
+    return _stages(run, points, readback) | {
         "repeat": np.array([point.repeat for point in points], int),
         "time_s": time_s,
-        **{
-            f"{name}_readback_m" if name in ANTENNA_STAGE else name: values
-            for name, values in readback.items()
-        },
     }
+
+
+def _stages(run: RunFile, points: list[Point], readback: dict[str, Real]) -> dict[str, Any]:
+    """Each stage's planned position, and then what else was read back."""
+    resting_m = dict.fromkeys(ANTENNA_STAGE, 0.0) | run.info["stage_m"]
+    stages = [resting_m | point.stage_m for point in points]
+    return {f"{axis}_m": np.array([stage[axis] for stage in stages], float) for axis in resting_m} | {
+        f"{name}_readback_m" if name in PLACING else name: values for name, values in readback.items()
+    }
+
+
+def _geometry(info: dict[str, Any], moved: list[str]) -> dict[str, Any]:
+    attrs: dict[str, Any] = {}
+    if compact := info["range"].get("compact"):
+        keys = "focal_length", "offset_angle", "distance", "design_frequency"
+        attrs = {name: float(compact[key]) for name, key in zip(COMPACT_RANGE, keys, strict=True)}
+        attrs |= {"quiet_zone_m": compact["quiet_zone"]} if "quiet_zone" in compact else {}
+    if info["scan"]["kind"] == "pattern":
+        attrs = attrs or {"radius_m": info["range"]["radius"]}
+        if moved:  # the feed's offsets count from its zero
+            attrs["nominal_m"] = [*(float(info["stage_m"].get(axis, 0)) for axis in ANTENNA_STAGE), 0.0]
+    return attrs
 
 
 def _repeats(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
@@ -66,15 +81,13 @@ def _repeats(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str,
 
 def _raw(run: RunFile, done: int) -> xr.Dataset:
     info, pattern = run.info, run.info["scan"]["kind"] == "pattern"
-    place, axes = {
-        "pattern": (_directions, list(POSITIONER)),
-        "trace": (_repeats, []),
-        "sar": (_positions, [axis for axis in ANTENNA_STAGE if axis in info["scan"]]),
-    }[info["scan"]["kind"]]
-    # Only in a pattern is it known how the receiver on the arc is turned.
+    place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
+    first = next(run.plan())
+    axes = [*POSITIONER * pattern, *first.stage_m]
+    # Without a polarisation, it is not known how the receiver on the arc is turned.
     names = (
-        ["s21"] * (pattern or info["receiver"] == "table")
-        + ["s11"]
+        ["s21"] * (bool(first.polarization) or info["receiver"] == "table")
+        + ["s11"] * (info["scan"]["kind"] != "quiet-zone")  # or it would pass for a SAR scan
         + ["s12", "s22"] * info.get("two_port", 0)
     )
     traces = {name: np.empty((done, len(info["frequency_hz"])), complex) for name in names}
@@ -86,7 +99,7 @@ def _raw(run: RunFile, done: int) -> xr.Dataset:
             values[i] = reading.readback[name]
         for name, trace in traces.items():
             trace[i] = getattr(reading, name)
-    attrs = {"radius_m": info["range"]["radius"]} if pattern else {}
+    attrs = _geometry(info, list(first.stage_m))
     measurement = new_measurement(info["frequency_hz"], traces, place(run, readback, time_s), attrs)
     if pattern:
         measurement = measurement.assign(_revisits(run, traces["s21"], time_s))

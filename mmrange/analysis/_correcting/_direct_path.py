@@ -5,7 +5,7 @@ Delays are in cells of c / bandwidth, and frequencies run from -1/2 to 1/2 over 
 
 import numpy as np
 
-from mmrange.analysis._result import Complex, Real, mean_power
+from mmrange.analysis._result import Complex, Index, Real, mean_power
 
 NARROWEST = 0.7
 """The half-width below which a gate rejects no more, since its window then decides."""
@@ -29,11 +29,13 @@ def _peaks(traces: Complex, band: Real) -> Real:
         power = np.abs(np.fft.fftshift(np.fft.ifft(traces * np.kaiser(band.size, 4), delays.size), axes=1))
     best, rows = power.argmax(axis=1), np.arange(len(power))
     before, at, after = (power[rows, (best + step) % delays.size] for step in (-1, 0, 1))
-    peaks: Real = delays[best] + (delays[1] - delays[0]) * (after - before) / (2 * (2 * at - before - after) + 1e-300)
+    peaks: Real = delays[best] + (delays[1] - delays[0]) * (after - before) / (
+        2 * (2 * at - before - after) + 1e-300
+    )
     return peaks
 
 
-def _strong(traces: Complex) -> tuple[Real, Real]:
+def _strong(traces: Complex) -> tuple[Index, Real]:
     power = mean_power(traces)
     strong = np.flatnonzero(power >= power.max() / 10)
     strong = strong[np.argsort(-power[strong])][:: 1 + strong.size // _MOST]
@@ -44,7 +46,7 @@ def common_trace(traces: Complex) -> Complex:
     """What the strong directions share, at unit rms. Strays, whose delay changes with direction, are weakened in it."""
     chosen = traces[_strong(traces)[0]]
     common: Complex = (chosen @ chosen[0].conj()).conj() @ chosen
-    return common / np.sqrt(np.mean(np.abs(common) ** 2))
+    return common / float(np.sqrt(np.mean(np.abs(common) ** 2)))
 
 
 def direct_phase(traces: Complex, rays: Real, band: Real) -> Real:
@@ -68,7 +70,9 @@ def direct_phase(traces: Complex, rays: Real, band: Real) -> Real:
     if band.size >= 16:
         left, size = np.unwrap(np.angle(common * np.exp(2j * np.pi * delay * band))), np.abs(common)
         line, curve = (np.polyval(np.polyfit(band, left, degree, w=size), band) for degree in (1, 3))
-        bend, misfit = (np.sqrt(np.average(each**2, weights=size**2)) for each in (curve - line, left - curve))
+        bend, misfit = (
+            np.sqrt(np.average(each**2, weights=size**2)) for each in (curve - line, left - curve)
+        )
         if bend > max(_DISPERSIVE_RAD, 2 * misfit):
             phase += curve
     return phase
@@ -96,7 +100,10 @@ def own_half_width(traces: Complex, band: Real) -> float:
     common, wanted, widest = common_trace(traces), np.linspace(-0.4, 0.4, 33), min(10, band.size / 4)
     whole = weights(band, wanted, widest) @ common
     for half_width in (NARROWEST, 1, 1.5, 2, 3, 4.5, 7):
-        if half_width >= widest or np.mean(np.abs(weights(band, wanted, half_width) @ common - whole) ** 2) < 0.01:
+        if (
+            half_width >= widest
+            or np.mean(np.abs(weights(band, wanted, half_width) @ common - whole) ** 2) < 0.01
+        ):
             break
     return 0.0 if half_width == NARROWEST else 1.5 * half_width
 
@@ -107,7 +114,9 @@ def clear_half_width(traces: Complex, band: Real) -> float:
     common, smooth = common_trace(traces), np.vander(band, 4)
     model = smooth * common[:, None]
     left = some - np.linalg.lstsq(model * window[:, None], (some * window).T)[0].T @ model.T
-    profile = np.mean(np.abs(np.fft.ifft(left * window / window.sum(), 8 * band.size, norm="forward")) ** 2, axis=0)
+    profile = np.mean(
+        np.abs(np.fft.ifft(left * window / window.sum(), 8 * band.size, norm="forward")) ** 2, axis=0
+    )
     loud = profile > max(_QUIET * mean_power(traces).max(), 4 * np.quantile(profile, 0.25))
     delays = np.abs(np.fft.fftfreq(profile.size, band[1] - band[0]))
     return float(delays[loud].min(initial=_WIDEST + 0.5) - 0.5)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmrange.analysis._correction._job import Combined, Job
+from mmrange.analysis._correcting._job import Combined, Job
 from mmrange.analysis._probed_field import probed_field
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._errors import InputError
@@ -16,7 +16,9 @@ _MODEL_DEG = 12.0
 def _aperture_m(cut: Complex, theta_deg: Real, k: float, reach_m: float) -> float:
     """Twice the distance from the axis at which the cut's own aperture field ends."""
     x_m, sine = np.linspace(-reach_m, reach_m, 801), np.sin(np.radians(theta_deg))
-    field = np.abs(np.exp(1j * k * np.outer(x_m, sine)) @ (cut * np.gradient(sine) * np.hanning(sine.size + 2)[1:-1]))
+    field = np.abs(
+        np.exp(1j * k * np.outer(x_m, sine)) @ (cut * np.gradient(sine) * np.hanning(sine.size + 2)[1:-1])
+    )
     return float(2 * np.abs(x_m[field > 0.08 * field.max()]).max())
 
 
@@ -45,7 +47,9 @@ def deconvolution(job: Job) -> Combined:
     window = np.hanning(x_m.size + 2)[1:-1]
     field = field / (window @ field / window.sum())
     if np.abs(field).min() < 0.3:
-        job.warnings.append("The probed field has a deep minimum over the antenna, where the correction magnifies noise.")
+        job.warnings.append(
+            "The probed field has a deep minimum over the antenna, where the correction magnifies noise."
+        )
     values, gain = np.empty_like(traces), np.empty(traces.shape)
     for line in looks.lines:
         for i in range(k.size):
@@ -55,7 +59,9 @@ def deconvolution(job: Job) -> Combined:
             values[line, i] = onward @ (left.conj().T @ traces[line, i])
             gain[line, i] = (np.abs(onward) ** 2).sum(axis=1)
     if (wide := np.abs(looks.theta_deg) > _MODEL_DEG).any():
-        job.warnings.append(f"Beyond {_MODEL_DEG:g}° the deconvolution is doubtful: it ignores the aperture's tilt.")
+        job.warnings.append(
+            f"Beyond {_MODEL_DEG:g}° the deconvolution is doubtful: it ignores the aperture's tilt."
+        )
     job.warnings.append(
         "Errors of the probe's path pass straight into the pattern: a planarity of λ / 100 leaves about -45 dB."
     )

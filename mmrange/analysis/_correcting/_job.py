@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._correction._hologram import Hologram
-from mmrange.analysis._correction._looks import Looks
+from mmrange.analysis._correcting._hologram import Hologram
+from mmrange.analysis._correcting._looks import Looks
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.data._measurement import source_of
 from mmrange.data._units import SPEED_OF_LIGHT

@@ -40,7 +40,9 @@ class Hologram(NamedTuple):
         focus, offset = self.focal_length_m, math.radians(self.offset_angle_deg)
         ratio, u = self.design_frequency_hz / frequency_hz, 0 * frequency_hz * feed_m
         for _ in range(6):
-            sine = ratio * (math.sin(offset) - u / np.hypot(focus, u)) + (u - feed_m) / np.hypot(focus, u - feed_m)
+            sine = ratio * (math.sin(offset) - u / np.hypot(focus, u)) + (u - feed_m) / np.hypot(
+                focus, u - feed_m
+            )
             leaving = np.arcsin(np.clip(sine, -0.99, 0.99))
             u = self.distance_m * (math.sin(offset) - math.cos(offset) * np.tan(leaving))
         return offset - leaving, u
@@ -56,12 +58,11 @@ class Hologram(NamedTuple):
         sine: Real = (u := self.place_m(angle_deg)) / np.hypot(self.focal_length_m, u)
         return sine
 
-    def path_excess_m(self, angle_deg: Any) -> Real:
+    def path_excess_m(self, u: float) -> float:
         """Of a scatterer at that place."""
-        u, offset = self.place_m(angle_deg), math.radians(self.offset_angle_deg)
-        onward = np.hypot(u * math.cos(offset), self.distance_m - u * math.sin(offset))
-        excess: Real = np.hypot(self.focal_length_m, u) + onward - self.focal_length_m - self.distance_m
-        return excess
+        offset = math.radians(self.offset_angle_deg)
+        onward = math.hypot(u * math.cos(offset), self.distance_m - u * math.sin(offset))
+        return math.hypot(self.focal_length_m, u) + onward - self.focal_length_m - self.distance_m
 
     def band_limit_hz(self, size_m: float) -> float:
         """How far from the design frequency the phase sags by 22.5° over an antenna."""

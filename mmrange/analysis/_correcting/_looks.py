@@ -6,17 +6,14 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mmrange.analysis._field import average, directions_of, groups
-from mmrange.analysis._result import Complex, Mask, Real
+from mmrange.analysis._result import Complex, Index, Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import POSITIONS, require, source_of
 
 SAME_M = 1e-6
 _WHOLE = 0.95  # of the directions; a look with fewer is left out, and otherwise the directions that it lacks
-
-Index = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -113,7 +110,7 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
     values = measurement["s21"].values
     if not (usable := np.flatnonzero(np.isfinite(values).all(axis=1))).size or not values.any():
         raise InputError(
-            f"{source_of(measurement)} has no point whose s21 is finite at every frequency and not zero; check the data."
+            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero; check the data."
         )
     if usable.size < len(values):
         warnings.append(f"{len(values) - usable.size} points are left out because their s21 is not a number.")
@@ -149,7 +146,9 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
     if not complete.any():
         raise InputError(f"No direction of {source_of(measurement)} has all its positions; measure the rest.")
     if not complete.all():
-        warnings.append(f"{(~complete).sum()} points are left out, since they were not measured at every position.")
+        warnings.append(
+            f"{(~complete).sum()} points are left out, since they were not measured at every position."
+        )
     point = point[whole][:, complete]
     if np.unique(cells := look * first.size + sample).size == usable.size:
         traces = values[usable[point]]
@@ -160,7 +159,9 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
     line = groups(*(each[point[0]] for each in lines))[1]
     frequency_hz = measurement["frequency_hz"].values
     at = point[middle]
-    return Looks(usable[at], theta[at], phi[at], line, traces, frequency_hz, shifts_m, nominal_m, middle, paired)
+    return Looks(
+        usable[at], theta[at], phi[at], line, traces, frequency_hz, shifts_m, nominal_m, middle, paired
+    )
 
 
 def _merged(positions_m: Real) -> Real:

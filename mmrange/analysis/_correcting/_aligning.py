@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from mmrange.analysis._correction._job import Job
-from mmrange.analysis._correction._looks import Looks
+from mmrange.analysis._correcting._job import Job
+from mmrange.analysis._correcting._looks import Looks
 from mmrange.analysis._field import unit_vectors
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.data._errors import InputError
@@ -26,7 +26,7 @@ def seen_steering_deg(job: Job) -> Real:
 
 
 def beam_moves(job: Job) -> bool:
-    return job.beam.directive and np.ptp(seen_steering_deg(job)) > _DISAGREEING * job.beam.width_deg
+    return job.beam.directive and float(np.ptp(seen_steering_deg(job))) > _DISAGREEING * job.beam.width_deg
 
 
 def steering_deg(job: Job) -> Real | None:
@@ -53,7 +53,9 @@ def steering_deg(job: Job) -> Real | None:
 
 def sampled(looks: Looks, shift_deg: Real | float, scale: Real | float) -> tuple[Complex, Mask]:
     """Each cut at shift + asin(scale · sin θ), and where that lies inside it. Both are given over (look, frequency)."""
-    shifts_deg, scales = (np.broadcast_to(each, looks.traces.shape[::2]).ravel() for each in (shift_deg, scale))
+    shifts_deg, scales = (
+        np.broadcast_to(each, looks.traces.shape[::2]).ravel() for each in (shift_deg, scale)
+    )
     traces, inside = np.zeros_like(looks.traces), np.zeros(looks.traces.shape, bool)
     for line in looks.lines:
         if (theta_deg := looks.theta_deg[line]).size < 4:
@@ -63,13 +65,18 @@ def sampled(looks: Looks, shift_deg: Real | float, scale: Real | float) -> tuple
             sines = np.sin(np.radians(theta_deg))[:, None] * scales
             valid = (np.abs(sines) <= 1) & (np.abs(theta_deg) <= 90)[:, None]
             at_deg = shifts_deg + np.degrees(np.arcsin(sines.clip(-1, 1)))
-        piece, steps = np.clip(np.searchsorted(theta_deg, at_deg) - 1, 0, theta_deg.size - 2), np.diff(theta_deg)
+        piece, steps = (
+            np.clip(np.searchsorted(theta_deg, at_deg) - 1, 0, theta_deg.size - 2),
+            np.diff(theta_deg),
+        )
         gaps = steps > 3 * np.maximum(np.roll(steps, 1), np.roll(steps, -1))
         valid &= (at_deg > theta_deg[0] - 1e-6) & (at_deg < theta_deg[-1] + 1e-6) & ~gaps[piece]
         cuts, value = looks.traces[:, line].transpose(1, 0, 2), np.zeros(at_deg.shape, complex)
         for term in CubicSpline(theta_deg, cuts.reshape(len(cuts), -1)).c:
             value = value * (at_deg - theta_deg[piece]) + np.take_along_axis(term, piece, axis=0)
-        traces[:, line], inside[:, line] = (each.reshape(cuts.shape).transpose(1, 0, 2) for each in (value, valid))
+        traces[:, line], inside[:, line] = (
+            each.reshape(cuts.shape).transpose(1, 0, 2) for each in (value, valid)
+        )
     return traces, inside
 
 
@@ -78,7 +85,7 @@ def resampled(job: Job, looks: Looks, shift_deg: Real, scale: Real | float) -> L
     if np.abs(shift_deg).max() < 1e-9 and np.all(scale == 1):
         return looks
     traces, inside = sampled(looks, shift_deg, scale)
-    kept = inside.all(axis=(0, 2))
+    kept = np.asarray(inside.all(axis=(0, 2)))
     if not kept.any():
         raise InputError(
             f"The beam of {job.source} is steered by up to {np.abs(shift_deg).max():.2f}°, which leaves no angle that "
@@ -102,7 +109,7 @@ def beam_phases(cuts: Complex, middle: Complex, lines: list[slice]) -> Real:
 
     def phases(part: slice) -> Real:
         beam = np.where(power[part] >= power[part].max(axis=0) / 4, middle[part].conj(), 0)
-        return np.angle(np.einsum("csf,sf->cf", cuts[:, part], beam))
+        return np.asarray(np.angle(np.einsum("csf,sf->cf", cuts[:, part], beam)))
 
     whole = phases(slice(None))
     if len(lines) < 2:
@@ -126,7 +133,9 @@ def aligned(job: Job) -> Looks:
         elif looks.moved[2]:
             traces *= _turns(-shift_m[:, 2], job.k)
     if job.beam.directive and not looks.paired:
-        lines = [] if job.radius_m else looks.lines  # on the sphere, a direction's looks are measured together
+        lines = (
+            [] if job.radius_m else looks.lines
+        )  # on the sphere, a direction's looks are measured together
         looks.traces[...] *= np.exp(-1j * beam_phases(looks.traces, looks.traces[looks.middle], lines))
     return looks
 

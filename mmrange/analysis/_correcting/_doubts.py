@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mmrange.analysis._correction._job import Job
-from mmrange.analysis._correction._looks import Looks
+from mmrange.analysis._correcting._job import Job
+from mmrange.analysis._correcting._looks import Looks
 from mmrange.analysis._field import unit_vectors
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.data._errors import InputError
-from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
+from mmrange.data._units import SPEED_OF_LIGHT, format_choices, format_frequency
 
 _FEED_ERROR_DEG = 5.0
 _LEAST_AGREEMENT = 0.7
@@ -29,7 +29,11 @@ def blind(job: Job, looks: Looks) -> Mask:
         return np.zeros(looks.line.size, bool)
     angle, shifts_m = np.radians(looks.theta_deg), looks.shifts_m[:, 0]
     feed = job.hologram.feed_sine(looks.theta_deg) if job.hologram else 0 * angle
-    phase = job.k[looks.centre] * np.column_stack([np.sin(angle), 0 * angle, np.cos(angle) - 1, feed]) @ shifts_m.T
+    phase = (
+        job.k[looks.centre]
+        * np.column_stack([np.sin(angle), 0 * angle, np.cos(angle) - 1, feed])
+        @ shifts_m.T
+    )
     if looks.even_step_m() is None:
         passed: Mask = np.abs(np.exp(1j * phase).mean(axis=1)) > 0.4
         return passed
@@ -73,9 +77,13 @@ def check_agreement(job: Job, looks: Looks) -> None:
     left_db = 20 * math.log10(max(error / math.sqrt(looks.count), 1e-20))
     if size_um > wavelength_um / 35 or (error > stray * math.sqrt(looks.count) and left_db > -60):
         job.warnings.append(
-            f"The positions differ as if the stage erred by {size_um:.0f} µm rms (λ / {wavelength_um / size_um:.0f}), or "
-            f"the phase drifted. That leaves an error of about {left_db:.0f} dB"
-            + (", which is more than the strays had caused." if error > stray * math.sqrt(looks.count) else ".")
+            f"The positions differ as if the stage erred by {size_um:.0f} µm rms (λ / {wavelength_um / size_um:.0f}), "
+            f"or the phase drifted. That leaves an error of about {left_db:.0f} dB"
+            + (
+                ", which is more than the strays had caused."
+                if error > stray * math.sqrt(looks.count)
+                else "."
+            )
         )
 
 
@@ -83,16 +91,24 @@ def _object(job: Job, problem: str, remedy: str) -> None:
     """A limit that rests on the antenna's size refuses only if that is known."""
     if "antenna_size_m" in job.options:
         raise InputError(f"{problem}; {remedy}.")
-    job.warnings.append(f"{problem}, if the antenna is {job.size_m * 1e3:.0f} mm across as its beam implies; {remedy}.")
+    job.warnings.append(
+        f"{problem}, if the antenna is the {job.size_m * 1e3:.0f} mm that its beam implies; {remedy}."
+    )
 
 
 def check_feed_travel(job: Job) -> None:
     if job.hologram is None:
         return
     feed_m, top_hz = job.looks.nominal_m[3] + job.looks.shifts_m[:, 0, 3], job.looks.frequency_hz.max()
-    error_deg = max(job.hologram.feed_error_deg(top_hz, each, job.size_m) for each in (feed_m.min(), feed_m.max()))
+    error_deg = max(
+        job.hologram.feed_error_deg(top_hz, each, job.size_m) for each in (feed_m.min(), feed_m.max())
+    )
     if error_deg > _FEED_ERROR_DEG:
-        _object(job, f"The moved feed bends the wave by {error_deg:.0f}° over the antenna", "move it less, or use apc")
+        _object(
+            job,
+            f"The moved feed bends the wave by {error_deg:.0f}° over the antenna",
+            "move it less, or use apc",
+        )
     _check_walk(job, job.hologram.ray(job.looks.frequency_hz, feed_m[:, None])[0], refuse=True)
 
 
@@ -101,9 +117,7 @@ def check_band(job: Job, frequency_hz: Real) -> None:
         return
     limit_hz, design_hz = job.hologram.band_limit_hz(job.size_m), job.hologram.design_frequency_hz
     if np.abs(frequency_hz - design_hz).max() > limit_hz:
-        problem = (
-            f"The hologram serves only within {format_frequency(round(limit_hz, -8))} of {format_frequency(design_hz)}"
-        )
+        problem = f"The hologram serves only within {limit_hz / 1e9:.3g} GHz of {format_frequency(design_hz)}"
         _object(job, problem, "sweep a narrower band, or use apc")
     _check_walk(job, job.hologram.ray(frequency_hz, job.looks.nominal_m[3])[0], refuse=False)
 
@@ -126,7 +140,7 @@ def _check_walk(job: Job, steering: Real, refuse: bool) -> None:
 
 
 def check_aliasing(job: Job, step_hz: float, reach_m: float) -> None:
-    """Paths that differ by c / step look alike. The echo between antenna and receiver is the one that is always there."""
+    """Paths that differ by c / step look alike. The echo between antenna and receiver is always there."""
     period_m = SPEED_OF_LIGHT / step_hz
     longest_m = 2 * job.radius_m if job.radius_m else 0.0
     if longest_m > period_m - reach_m:
@@ -137,3 +151,20 @@ def check_aliasing(job: Job, step_hz: float, reach_m: float) -> None:
             + (", and the echo between antenna and receiver is one" * folded)
             + f"; steps under {format_frequency(round(SPEED_OF_LIGHT / (longest_m + reach_m), -7))} avoid that."
         )
+
+
+def angles(looks: Looks, flagged: Mask) -> str:
+    return spans(looks.theta_deg, looks.phi_deg, flagged)
+
+
+def spans(theta_deg: Real, phi_deg: Real, flagged: Mask) -> str:
+    """Those of θ, and the planes if they are not all."""
+    distinct, each = np.unique(theta_deg, return_inverse=True)
+    edges = np.flatnonzero(np.diff(np.bincount(each, flagged) > 0, prepend=False, append=False)).reshape(
+        -1, 2
+    )
+    names = [f"{distinct[a]:g}°" + f" to {distinct[b - 1]:g}°" * bool(b - 1 > a) for a, b in edges]
+    text, planes = f"θ = {', '.join(names)}", np.unique(phi_deg[flagged])
+    if len(names) > 6:
+        text = f"{len(names)} spans from θ = {distinct[edges[0, 0]]:g}° to {distinct[edges[-1, 1] - 1]:g}°"
+    return text + f", in φ = {format_choices(planes.tolist())}" * (planes.size < np.unique(phi_deg).size)

@@ -50,10 +50,14 @@ def music_weights(values: Complex, noise: Real) -> Complex:
         before, after = np.roll(left, 1, axis=1), np.roll(left, -1, axis=1)
         dips = np.where((left < before) & (left <= after), left, np.inf)
         best = np.argsort(dips, axis=1)[:, : length - 2]
-        before, at, after, found = (np.take_along_axis(each, best, axis=1) for each in (before, left, after, dips))
+        before, at, after, found = (
+            np.take_along_axis(each, best, axis=1) for each in (before, left, after, dips)
+        )
         between = (before - after) / (2 * np.maximum(before - 2 * at + after, 1e-300))
         strays = turn[best] + between.clip(-1, 1) * turn[1]
-        real = np.isfinite(found) & (np.arange(length - 2) < order[:, None]) & (np.abs(strays) >= np.pi / count)
+        real = (
+            np.isfinite(found) & (np.arange(length - 2) < order[:, None]) & (np.abs(strays) >= np.pi / count)
+        )
         waves = np.exp(1j * np.arange(count)[:, None] * strays[:, None]) * real[:, None]
         weights[rows] = _least(waves.conj() @ waves.transpose(0, 2, 1) + 1e-6 * np.eye(count))
     return weights
@@ -83,7 +87,9 @@ def spectrum_weights(cuts: Complex, theta_deg: Real, waves: Complex, loading: fl
     outer = max(size.size // 10, 1)
     beyond = np.sqrt(np.mean(np.append(size[:outer], size[-outer:]) ** 2))
     spectrum = spectrum / max(spectrum.max(), 1e-300)
-    share = np.gradient(theta_deg) * (spectrum + 1e-4 if masked else spectrum * np.cos(np.radians(theta_deg)).clip(0))
+    share = np.gradient(theta_deg) * (
+        spectrum + 1e-4 if masked else spectrum * np.cos(np.radians(theta_deg)).clip(0)
+    )
     products = (waves.conj()[:, :, None] * waves[:, None]).reshape(len(waves), -1)
     weights = np.empty((theta_deg.size, count), complex)
     for start in range(0, theta_deg.size, _BLOCK):
@@ -92,13 +98,20 @@ def spectrum_weights(cuts: Complex, theta_deg: Real, waves: Complex, loading: fl
         seen = element**2 * share
         seen /= np.maximum(seen.sum(axis=1, keepdims=True), 1e-300)
         power = _loaded((seen @ products.view(float)).view(complex).reshape(-1, count, count), loading)
-        weights[rows] = _projected(np.sqrt(seen), waves, np.linalg.inv(power)) if masked else _least(power)
+        weights[rows] = (
+            _projected(np.sqrt(seen), waves, np.linalg.inv(power).astype(complex))
+            if masked
+            else _least(power)
+        )
     return weights
 
 
 def _projected(seen: Real, waves: Complex, inverse: Complex) -> Complex:
     weights = np.full((len(seen), waves.shape[1]), 1 / waves.shape[1], complex)
-    level, toward = _MASK_DEPTH * np.abs(seen * (weights @ waves.T)).max(axis=1, keepdims=True), inverse.sum(axis=2)
+    level, toward = (
+        _MASK_DEPTH * np.abs(seen * (weights @ waves.T)).max(axis=1, keepdims=True),
+        inverse.sum(axis=2),
+    )
     for _ in range(_ROUNDS):
         passed = seen * (weights @ waves.T)
         passed *= seen * (level / np.maximum(np.abs(passed), level + 1e-300))

@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 
-from mmrange.analysis._correction._aligning import aligned
-from mmrange.analysis._correction._doubts import blind, check_agreement, check_feed_travel, spread, unturned
-from mmrange.analysis._correction._job import Combined, Job
-from mmrange.analysis._correction._looks import SAME_M, Looks
-from mmrange.analysis._correction._weights import circle_centres, music_weights, snapshots, spectrum_weights
+from mmrange.analysis._correcting._aligning import aligned
+from mmrange.analysis._correcting._doubts import blind, check_agreement, check_feed_travel, spread, unturned
+from mmrange.analysis._correcting._job import Combined, Job
+from mmrange.analysis._correcting._looks import SAME_M, Looks
+from mmrange.analysis._correcting._weights import circle_centres, music_weights, snapshots, spectrum_weights
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.data._errors import InputError
 
@@ -31,7 +31,9 @@ def _combined(job: Job, looks: Looks, values: Complex, gain: Real, flagged: Mask
     unhelped |= (np.abs(values - mean) > 3 * rms + 1e-4 * peak)[:, looks.centre]
     unhelped |= False if flagged is None else flagged
     parameters = {"positions": looks.count}
-    return Combined(looks, values, looks.traces[looks.middle], gain, unhelped, parameters, rms.max(axis=0) / peak)
+    return Combined(
+        looks, values, looks.traces[looks.middle], gain, unhelped, parameters, rms.max(axis=0) / peak
+    )
 
 
 def average(job: Job) -> Combined:
@@ -62,7 +64,9 @@ def napc(job: Job) -> Combined:
     looks = _looks(job)
     rows = _rows(looks)
     parts = [circle_centres(rows[start : start + 50_000]) for start in range(0, len(rows), 50_000)]
-    values, circle, gain = (np.concatenate(each).reshape(looks.traces.shape[1:]) for each in zip(*parts, strict=True))
+    values, circle, gain = (
+        np.concatenate(each).reshape(looks.traces.shape[1:]) for each in zip(*parts, strict=True)
+    )
     traces = looks.traces[:, :, looks.centre]
     strong = spread(traces, traces.mean(axis=0)) > 0.01 * np.abs(traces).max()
     combined = _combined(job, looks, values, gain, strong & ~circle[:, looks.centre])
@@ -95,7 +99,9 @@ def _music_noise(values: Complex) -> Real:
     # With two waves taken out, what is left has about this smallest singular value.
     rank, longer = sorted(runs.shape[1:])
     unit = (math.sqrt(longer - 1) - math.sqrt(rank - 2.7)) if rank > 2 else 1.0
-    noise: Real = np.median(np.linalg.svd(runs, compute_uv=False)[:, -1].reshape(some.shape[:2]), axis=0) / unit
+    noise: Real = (
+        np.median(np.linalg.svd(runs, compute_uv=False)[:, -1].reshape(some.shape[:2]), axis=0) / unit
+    )
     return noise
 
 
@@ -105,12 +111,19 @@ def _from_spectrum(job: Job, masked: bool) -> Combined:
     for line in looks.lines:
         angle = np.radians(looks.theta_deg[line])
         if angle.size < 8:
-            raise InputError(f"A cut of {job.source} has only {angle.size} angles; measure whole cuts, or use apc.")
-        path_m = np.outer(np.sin(angle), looks.shifts_m[:, 0, 0]) + np.outer(np.cos(angle) - 1, looks.shifts_m[:, 0, 2])
+            raise InputError(
+                f"A cut of {job.source} has only {angle.size} angles; measure whole cuts, or use apc."
+            )
+        path_m = np.outer(np.sin(angle), looks.shifts_m[:, 0, 0]) + np.outer(
+            np.cos(angle) - 1, looks.shifts_m[:, 0, 2]
+        )
         for i, k in enumerate(job.k):
             cuts = looks.traces[:, line, i]
             weights = spectrum_weights(cuts, looks.theta_deg[line], np.exp(1j * k * path_m), loading, masked)
-            values[line, i], gain[line, i] = (weights * cuts.T).sum(axis=1), (np.abs(weights) ** 2).sum(axis=1)
+            values[line, i], gain[line, i] = (
+                (weights * cuts.T).sum(axis=1),
+                (np.abs(weights) ** 2).sum(axis=1),
+            )
     combined = _combined(job, looks, values, gain)
     combined.parameters["loading"] = loading
     return combined

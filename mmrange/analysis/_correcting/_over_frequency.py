@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mmrange.analysis._correction import _pencil
-from mmrange.analysis._correction._aligning import beam_phases, resampled, sampled, steering_deg
-from mmrange.analysis._correction._direct_path import (
+from mmrange.analysis._correcting import _pencil
+from mmrange.analysis._correcting._aligning import beam_phases, resampled, sampled, steering_deg
+from mmrange.analysis._correcting._direct_path import (
     NARROWEST,
     SKIRT,
     clear_half_width,
@@ -17,11 +17,10 @@ from mmrange.analysis._correction._direct_path import (
     own_half_width,
     weights,
 )
-from mmrange.analysis._correction._doubts import check_aliasing, check_band, unturned
-from mmrange.analysis._correction._job import Combined, Job
-from mmrange.analysis._correction._looks import Index
+from mmrange.analysis._correcting._doubts import check_aliasing, check_band, unturned
+from mmrange.analysis._correcting._job import Combined, Job
 from mmrange.analysis._field import unit_vectors
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, where
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, where
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT
 
@@ -93,7 +92,9 @@ class _Sweep:
         common = common_trace(self.traces)  # a trend that all directions share is no stray
         change = np.minimum(change, np.abs(self.traces @ (far - near * (common @ far) / (common @ near))))
         window = np.kaiser(self.band.size, 12)
-        floor = np.median(np.abs(np.fft.fft(self.traces[:: 1 + len(change) // 100] * window))) / np.linalg.norm(window)
+        floor = np.median(
+            np.abs(np.fft.fft(self.traces[:: 1 + len(change) // 100] * window))
+        ) / np.linalg.norm(window)
         flagged: Mask = change > max(_DEPENDS * peak, 4 * floor * np.linalg.norm(far - near))
         return flagged
 
@@ -104,18 +105,29 @@ class _Sweep:
         else:  # the middle of an even count of frequencies
             pair = np.searchsorted(self.band, 0) + np.array([-1, 0])
             raw, steps = self.traces[:, pair].mean(axis=1, keepdims=True), np.diff(self._phase[:, pair])
-            carrier = np.exp(1j * (self._phase[:, pair[:1]] + (np.angle(np.exp(1j * steps)) if self.scaled else steps) / 2))
+            carrier = np.exp(
+                1j * (self._phase[:, pair[:1]] + (np.angle(np.exp(1j * steps)) if self.scaled else steps) / 2)
+            )
         looks = replace(self.looks, traces=(values * carrier)[None], frequency_hz=self.at_hz)
         if not self.scaled or self.at_hz.size == 1:
             return Combined(looks, looks.traces[0], raw * carrier, gain, unhelped, parameters)
         # At the ends of a cut, the highest frequencies need angles that the lowest lack, and stay uncorrected.
         (values,), (inside,) = sampled(looks, 0.0, self.at_hz / self._reference_hz)
         assert self._steering is not None
-        plain = resampled(self.job, self.job.looks.with_frequencies(self.wanted), self._steering[:, self.wanted], 1.0)
+        plain = resampled(
+            self.job, self.job.looks.with_frequencies(self.wanted), self._steering[:, self.wanted], 1.0
+        )
         kept = np.isin(looks.points, plain.points)
         raw = plain.traces[0, np.isin(plain.points, looks.points)]
         values, unhelped = np.where(inside[kept], values[kept], raw), (unhelped | ~inside.all(axis=1))[kept]
-        return Combined(looks.with_samples(kept), values, raw, gain[kept] if gain.ndim == 2 else gain, unhelped, parameters)
+        return Combined(
+            looks.with_samples(kept),
+            values,
+            raw,
+            gain[kept] if gain.ndim == 2 else gain,
+            unhelped,
+            parameters,
+        )
 
     def warn(self, half_width: float) -> None:
         job, frequency_hz = self.job, self.looks.frequency_hz
@@ -124,7 +136,8 @@ class _Sweep:
         job.warnings.append(
             f"Strays stay if their path is within {reach_m * 1e3:.3g} mm of the direct one, and detail finer than "
             f"{SPEED_OF_LIGHT / 2e9 / (max(half_width, 1) * self.cell_m):.3g} GHz is smoothed."
-            + " So narrow a gate returns little but the band's overall trend." * (half_width < 1)
+            + " So narrow a gate returns little but the band's overall trend."
+            * (half_width < 1)
         )
         if (edge := np.abs(self.band[self.wanted]) > 0.4 + 1e-9).any():
             job.warnings.append(

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mmrange.analysis._correction._aligning import beam_moves
-from mmrange.analysis._correction._job import Job
+from mmrange.analysis._correcting._aligning import beam_moves
+from mmrange.analysis._correcting._job import Job
 from mmrange.analysis._methods import METHODS, OVER_FREQUENCY
 from mmrange.analysis._noise import even_step_hz
 from mmrange.data._measurement import COMPACT_RANGE, has_phase
@@ -48,7 +48,9 @@ def _objections(job: Job, method: str) -> Iterator[str]:
     by_position = method not in (*OVER_FREQUENCY, "deconvolution")
     if by_position and not job.beam.directive:
         yield f"has no beam to align its positions on, and lacks the geometry: the attribute {geometry}"
-    if steering == "geometry" and ((by_position and looks.moved[3]) or (method in OVER_FREQUENCY and beam_moves(job))):
+    if steering == "geometry" and (
+        (by_position and looks.moved[3]) or (method in OVER_FREQUENCY and beam_moves(job))
+    ):
         yield (
             f"has a steered beam, and lacks the geometry: the attribute {geometry}. --steering data takes the "
             "steering from the beam instead"
@@ -82,7 +84,7 @@ def _to_positions(job: Job, method: str) -> Iterator[str]:
 
 def _preferences(job: Job) -> Iterator[tuple[str, str]]:
     looks = job.looks
-    wide = SPEED_OF_LIGHT < _WIDE_M * np.ptp(looks.frequency_hz) and looks.frequency_hz.size >= 16
+    wide = _WIDE_M * np.ptp(looks.frequency_hz) > SPEED_OF_LIGHT and looks.frequency_hz.size >= 16
     yield "virtual-array", "the second cut's shift depends on the angle"
     yield "feed-scan", "the feed was moved"
     yield "sir", "a directive antenna was moved, so its spread shows where the strays come from"
@@ -116,5 +118,5 @@ def remedy(job: Job) -> str:
     if not has_phase(job.measurement):
         return "every method needs it, but `analyze reflectivity` judges the range from magnitudes"
     if job.looks.count > 1 or job.looks.frequency_hz.size >= 16:
-        return "mend that, and `apc` works on positions of the antenna, `feed-scan` on the feed's, and `gate` on a sweep"
+        return "without that fault, `apc` suits positions of the antenna, `feed-scan` the feed's, and `gate` a sweep"
     return "measure at several positions for `apc`, or a sweep for `gate`; `mmrange plan-correction` writes such a scan"

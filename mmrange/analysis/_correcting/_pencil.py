@@ -13,7 +13,9 @@ _MOST_COLUMNS = 100
 
 def _hankel_spectra(traces: Complex) -> tuple[Real, Complex, tuple[int, int]]:
     """The squared singular values in descending order, the rows of Vᴴ as columns, and the matrix's shape."""
-    hankel = np.lib.stride_tricks.sliding_window_view(traces, min(traces.shape[1] // 3 + 1, _MOST_COLUMNS), axis=1)
+    hankel = np.lib.stride_tricks.sliding_window_view(
+        traces, min(traces.shape[1] // 3 + 1, _MOST_COLUMNS), axis=1
+    )
     hankel = np.ascontiguousarray(hankel)
     power, vectors = np.linalg.eigh(hankel.transpose(0, 2, 1) @ hankel.conj())
     return power[:, ::-1], vectors[:, :, ::-1], (hankel.shape[1], hankel.shape[2])
@@ -33,7 +35,10 @@ def direct_wave(traces: Complex, noise: float, reach: float) -> tuple[Complex, M
     """
     count, size = traces.shape
     direct, order, gain = np.zeros_like(traces), np.zeros(count, int), np.zeros(count)
-    steps, rows_at_once = np.arange(size) - size // 2, max(_BLOCK // (size * min(size // 3, _MOST_COLUMNS)), 1)
+    steps, rows_at_once = (
+        np.arange(size) - size // 2,
+        max(_BLOCK // (size * min(size // 3, _MOST_COLUMNS)), 1),
+    )
     for start in range(0, count, rows_at_once):
         power, vectors, (rows, columns) = _hankel_spectra(block := traces[start : start + rows_at_once])
         floor = np.maximum((2 * noise * (math.sqrt(rows) + math.sqrt(columns))) ** 2, 1e-13 * power[:, :1])
