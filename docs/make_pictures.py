@@ -17,10 +17,14 @@ MANUAL = {
     "measure-step-light",
     "analyse-time-gate-dark",
     "analyse-image-dark",
+    "analyse-corrections-light",
 }
 
 
 def tour(folder: Path, shoot) -> None:
+    from PySide6.QtCore import Qt
+    from PySide6.QtWidgets import QPushButton
+
     from mmrange.app._cli import main
     from tests.support.window import Person
 
@@ -129,6 +133,42 @@ def tour(folder: Path, shoot) -> None:
     person.viewer.image.plot.plot_item.setRange(xRange=(-400, -330), yRange=(330, 400))
     person.settle()
     shoot(person, "analyse-image-zoomed")
+
+    person.go("Range")
+    person.click("Compact")
+    person.settle()
+    person.open(inside("compact", "scans", "cut.toml"))
+    person.dialog("Unsaved").findChildren(QPushButton)[0].click()
+    person.type(person.plan.form.regions[0].angles["theta"].steps["step"], 0.1)
+    person.click("Planner…")
+    person.type(
+        (planner := person.dialog("Plan a correction")).form.inputs["strays"], "theta=3.3; theta=-6.6"
+    )
+    person.click("Propose", planner)
+    person.settle()
+    shoot(person, "plan-planner", planner)
+    person.click("Use it", planner)
+    person.settle()
+    shoot(person, "plan-offsets")
+    person.click("Measure this scan")
+    person.type(person.measure.target, "shifted.mmrun")
+    person.click("Start")
+    person.do_step()
+    person.settle()
+    shoot(person, "measure-compact")
+    person.click("Analyse it")
+    person.settle()
+    for row in (0, 1):
+        person.analyse.files.item(row).setCheckState(Qt.CheckState.Unchecked)
+    person.choose(person.analyse.analysis, "Pattern")
+    person.choose(person.viewer.span, "60 dB")
+    person.view("Cuts")
+    shoot(person, "analyse-corrected")
+    person.choose(person.analyse.analysis, "Corrections")
+    person.view("Result")
+    person.choose(person.viewer.result.pages, "The methods")
+    person.settle()
+    shoot(person, "analyse-corrections")
 
     person.open(inside("range.toml"))
     person.click("Edit…")

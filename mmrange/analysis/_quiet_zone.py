@@ -51,7 +51,7 @@ def quiet_zone(
     reach_deg = min(_USUAL_REACH_DEG, clear_deg) if theta_max_deg is None else theta_max_deg
     if not (0 < reach_deg <= 90 and abs(edge_taper_db) <= 100):
         raise InputError("--theta-max lies from 0 to 90°, and --edge-taper within 100 dB; correct it.")
-    if clear_deg < max(reach_deg, 80):
+    if clear_deg < max(reach_deg, 60):
         warnings.append(
             f"With steps of {step_m * 1e3:.3g} mm, a stray from beyond {clear_deg:.3g}° shows at a wrong angle."
         )

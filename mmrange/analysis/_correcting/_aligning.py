@@ -82,7 +82,7 @@ def sampled(looks: Looks, shift_deg: Real | float, scale: Real | float) -> tuple
 
 def resampled(job: Job, looks: Looks, shift_deg: Real, scale: Real | float) -> Looks:
     """Without the angles that need a sample outside a cut."""
-    if np.abs(shift_deg).max() < 1e-9 and np.all(scale == 1):
+    if np.abs(shift_deg).max() < 1e-4 * job.beam.width_deg and np.all(scale == 1):
         return looks
     traces, inside = sampled(looks, shift_deg, scale)
     kept = np.asarray(inside.all(axis=(0, 2)))

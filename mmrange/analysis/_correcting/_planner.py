@@ -74,7 +74,8 @@ def usual_method(at: Situation) -> str:
         return "gate" if paths or not (places and at.reach_m) else "apc"
     if places and "x" in at.reach_m:
         return "apc"
-    return "feed-scan" if "feed" in at.reach_m and (places or not paths) else "gate"
+    from_the_feed = all(each.theta_deg is not None or each.psi_deg is not None for each in at.strays)
+    return "feed-scan" if "feed" in at.reach_m and from_the_feed else "gate"
 
 
 def advise(at: Situation, method: str) -> Advice:
