@@ -3,9 +3,6 @@
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +10,7 @@ import numpy as np
 import skrf
 import xarray as xr
 
-from benchmarks._resources import compile_as_installed
+from benchmarks._resources import best_s, compile_as_installed, peak_bytes
 from benchmarks._verdict import check, exit_status
 from mmrange import load
 from mmrange.analysis._catalogue import ANALYSES, REPEATABILITY, SAR
@@ -26,23 +23,6 @@ _BAD = {
     "polarization_error": {"phase": 20},
     "drift": {"level": 0.5, "phase": 30, "per": "7 h"},
 }
-
-
-def best_s(work: Callable[[], object], times: int = 3) -> float:
-    taken = []
-    for _ in range(times):
-        start = time.perf_counter()
-        work()
-        taken.append(time.perf_counter() - start)
-    return min(taken)
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def gating() -> None:

@@ -53,7 +53,9 @@ def _draw_corrected(figure: FigureBase, result: xr.Dataset) -> None:
 
 def _draw_methods(figure: FigureBase, result: xr.Dataset) -> None:
     cut, count = result.isel(cut_phi_deg=0, frequency_hz=0), result.sizes["method"]
-    grid = figure.subplots(math.ceil(count / 3), min(count, 3), sharey=True, squeeze=False)
+    grid = figure.subplots(
+        math.ceil(count / 3), 2 if count == 4 else min(count, 3), sharey=True, squeeze=False
+    )
     for i, axes in enumerate(grid.flat):
         if i < count:
             _draw_method(axes, cut.isel(method=i))
@@ -67,6 +69,7 @@ def _draw_methods(figure: FigureBase, result: xr.Dataset) -> None:
     for axes in grid[:, 0]:
         axes.set_ylabel(_LEVEL)
     _scale(grid[0, 0], cut["cut_corrected_db"].values, cut["cut_change_db"].values)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 
 def corrections_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Panel]:
@@ -79,7 +82,7 @@ def corrections_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Pan
     if (count := result.sizes["method"]) > 1:
         caption = f"The methods side by side on the same data, at φ = {result['cut_phi_deg'].values[0]:g}°."
         panels.append(
-            Panel("methods", caption, 2.7 * math.ceil(count / 3), partial(_draw_methods, result=result))
+            Panel("methods", caption, 0.3 + 2.7 * math.ceil(count / 3), partial(_draw_methods, result=result))
         )
     return panels
 

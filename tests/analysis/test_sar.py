@@ -162,7 +162,7 @@ def test_doubts_are_named():
     result = sar(data, x_m=0, y_m=0, z_m=mm(10, 400, 40))
     for words in (
         "lacks 11 of its 825",
-        "1 traces are not",
+        "are left out: 1",
         "not calibrated",
         "unambiguous range of 300 mm",
         "coarse",
@@ -196,3 +196,30 @@ def test_the_focus_of_an_even_arc_of_any_length_is_found_beside_a_strong_fixture
     s11 = echoes([*arc, (-364, 0, 364, 0.2)], line, frequency_hz)["s11"].values
     focus = arc_focus(frequency_hz, s11, line[:, 0], 0.515)
     assert (focus.heard, focus.focused, focus.at_m) == (True, True, pytest.approx(0.77e-3, abs=0.1e-3))
+
+
+def test_an_echo_that_the_grid_misses_is_named_and_coarse_pixels_are_warned_of():
+    beside = sar(echoes([(0, 40, 100, 0.01)]), **PLANE)
+    assert "echoes of the room at 108 mm" in beside.attrs["warnings"]
+    assert "echoes of the room" not in sar(echoes(TARGETS), **PLANE).attrs["warnings"]
+    coarse = sar(
+        echoes([(3, -2, 30, 0.01)], frequency_hz=[275e9]), x_m=mm(-50, 50, 21), y_m=mm(-50, 50, 21), z_m=0.03
+    )
+    assert "cross-range cell" in coarse.attrs["warnings"]
+    assert coarse["peak_level_db"] >= 20 * np.log10(np.abs(coarse["image"]).max()) - 0.2
+
+
+def test_repeating_some_positions_or_remounting_the_antenna_changes_no_scatterer():
+    data = echoes(TARGETS[:1])
+    twice = data.isel(point=[*range(data.sizes["point"]), *range(200)])
+    assert np.abs(sar(data, baseline=twice, **PLANE)["scatterer_change_db"]).max() < 0.01
+
+    def mounted(x_mm):
+        settings = {"range_json": json.dumps({"radius": 0.18, "origin": {"x": x_mm / 1e3}})}
+        return echoes([(12.3 + x_mm, 0, 60.4, 1.0)]).assign_attrs(
+            settings, scan_json='{"theta": 30, "phi": 0}'
+        )
+
+    result = sar(mounted(-3), baseline=mounted(0), **PLANE)
+    assert result["scatterer_change_db"][0] == pytest.approx(0, abs=0.1)
+    assert "origins are 3.00 mm apart" in result.attrs["warnings"]

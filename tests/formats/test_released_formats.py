@@ -12,6 +12,7 @@ from tests.support.closed_forms import pattern_error_db
 V1 = Path(__file__).with_name("v1")
 V2 = Path(__file__).with_name("v2")
 V3 = Path(__file__).with_name("v3")
+V4 = Path(__file__).with_name("v4")
 
 
 @pytest.mark.parametrize("name", ["unfinished.mmrun", "measurement.nc"])
@@ -73,3 +74,12 @@ def test_a_version_3_sar_run_opens_and_resumes_and_its_settings_run(cli, tmp_pat
     resumed, anew = (read_measurement(tmp_path / name) for name in ("unfinished.mmrun", "a.mmrun"))
     np.testing.assert_allclose(resumed["s11"], anew["s11"], atol=1e-4)
     np.testing.assert_allclose(abs(anew["s11"]), 0.25, atol=0.02)
+
+
+def test_a_version_4_feed_scan_opens_and_resumes_and_its_corrected_file_opens(cli, tmp_path):
+    shutil.copy(V4 / "unfinished.mmrun", tmp_path)
+    assert read_measurement(V4 / "unfinished.mmrun")["feed_m"].values.tolist() == [-0.003] * 33 + [0] * 7
+    cli("resume", "unfinished.mmrun")
+    cli("correct", "feed-scan", "unfinished.mmrun", "-o", "a.nc")
+    assert cli("compare", "a.nc", V4 / "corrected.nc", "--json").json["stray_signal_db"][0] < -60
+    assert cli("plan", V4 / "scan.toml", "--range", V4 / "range.toml", "--json").json["points"] == 99

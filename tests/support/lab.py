@@ -4,7 +4,7 @@ import copy
 import json
 import tomllib
 
-from mmrange.data._range_file import BUILT_IN_RANGE, RangeFile
+from mmrange.data._range_file import BUILT_IN_COMPACT, BUILT_IN_RANGE, RangeFile
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile
 from mmrange.drivers._bench import Bench
@@ -85,6 +85,10 @@ def a_range(**changes):
     return RangeFile(merged(_RANGE, changes), "range.toml")
 
 
+def a_compact_range(**changes):
+    return RangeFile(merged(tomllib.loads(BUILT_IN_COMPACT.read_text("utf-8")), changes), "compact.toml")
+
+
 def a_scan(**changes):
     return ScanFile(merged(_SCAN, changes), "scan.toml")
 
@@ -113,8 +117,8 @@ def write_scan(folder, **changes):
 
 
 class Lab:
-    def __init__(self, **changes):
-        self.range_file = a_range(**changes)
+    def __init__(self, range_file=None, **changes):
+        self.range_file = range_file or a_range(**changes)
         self.simulator = Simulator(self.range_file)
         self.world = self.simulator.world
         self.operator = self.simulator.operator

@@ -69,7 +69,7 @@ def direct_phase(traces: Complex, rays: Real, band: Real) -> Real:
     phase: Real = -2 * np.pi * np.outer(delays + delay, band)
     if band.size >= 16:
         left, size = np.unwrap(np.angle(common * np.exp(2j * np.pi * delay * band))), np.abs(common)
-        line, curve = (np.polyval(np.polyfit(band, left, degree, w=size), band) for degree in (1, 3))
+        line, curve = (np.polyval(np.polyfit(band, left, degree, w=size), band) for degree in (1, 6))
         bend, misfit = (
             np.sqrt(np.average(each**2, weights=size**2)) for each in (curve - line, left - curve)
         )
@@ -108,8 +108,8 @@ def own_half_width(traces: Complex, band: Real) -> float:
     return 0.0 if half_width == NARROWEST else 1.5 * half_width
 
 
-def clear_half_width(traces: Complex, band: Real) -> float:
-    """How far about the direct wave the impulse responses are quiet."""
+def clear_half_width(traces: Complex, band: Real, own: float) -> float:
+    """How far about the direct wave the impulse responses are quiet. An antenna's `own` response asks for more."""
     some, window = traces[:: 1 + len(traces) // (2 * _MOST)], np.kaiser(band.size, 8)
     common, smooth = common_trace(traces), np.vander(band, 4)
     model = smooth * common[:, None]
@@ -119,4 +119,4 @@ def clear_half_width(traces: Complex, band: Real) -> float:
     )
     loud = profile > max(_QUIET * mean_power(traces).max(), 4 * np.quantile(profile, 0.25))
     delays = np.abs(np.fft.fftfreq(profile.size, band[1] - band[0]))
-    return float(delays[loud].min(initial=_WIDEST + 0.5) - 0.5)
+    return float(delays[loud].min(initial=max(_WIDEST, 5 * own) + 0.5) - 0.5)

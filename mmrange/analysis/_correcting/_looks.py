@@ -1,5 +1,6 @@
 """A measurement's points sorted into looks: one pattern for each position of the antenna stage or the feed."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -128,7 +129,7 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
     if paired := bool(sizes.size > 2 and counts.max() == 2 and np.sort(sizes)[-2] <= first.size / 2):
         order = np.lexsort((column("repeat"), column("time_s")))
         nominal_m = places[first_of_look[sizes.argmax()]]
-        look = _pair(look == sizes.argmax(), sample, np.argsort(order))
+        look, ordered = _pair(look == sizes.argmax(), sample, np.argsort(order))
         whole = np.arange(2)
     else:
         whole = np.flatnonzero(sizes >= _WHOLE * sizes.max())
@@ -157,6 +158,9 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
     shifts_m = places[point] - nominal_m
     middle = 0 if paired else int((shifts_m[:, 0] ** 2).sum(axis=1).argmin())
     line = groups(*(each[point[0]] for each in lines))[1]
+    if paired and not ordered:
+        swapped = _smoothest(traces[:, :, traces.shape[2] // 2], np.abs(shifts_m[1]).max(axis=1) < SAME_M)
+        traces[:, swapped] = traces[::-1, swapped]
     frequency_hz = measurement["frequency_hz"].values
     at = point[middle]
     return Looks(
@@ -181,12 +185,28 @@ def _nominal_m(measurement: xr.Dataset, places_m: Real) -> Real:
     return np.where(high - low > SAME_M, nominal, low)
 
 
-def _pair(unshifted: Mask, sample: Index, rank: Index) -> Index:
-    """Each point's look. Near the axis both looks are unshifted, so there the order of measuring tells."""
-    later = np.median(rank[~unshifted]) > np.median(rank[unshifted])
+def _pair(unshifted: Mask, sample: Index, rank: Index) -> tuple[Index, bool]:
+    """Each point's look. Near the axis both are unshifted, so the order of the points tells, if they are in one."""
+    partner = np.zeros(sample.max() + 1)
+    partner[sample[unshifted]] = rank[unshifted]
+    later = (share := np.mean(rank[~unshifted] > partner[sample[~unshifted]])) > 0.5
     look = (~unshifted).astype(np.intp)
     for each in np.setdiff1d(sample, sample[~unshifted]):
         twins = np.flatnonzero(sample == each)
         twins = twins[np.argsort(rank[twins])[:: 1 if later else -1]]
         look[twins[(twins.size + 1) // 2 :]] = 1
-    return look
+    return look, bool(abs(share - 0.5) > 0.45)
+
+
+def _smoothest(cuts: Complex, twins: Mask) -> Mask:
+    """Where to swap two cuts among their `twins`, so that the first has the least fourth differences (Viterbi)."""
+    paths: dict[tuple[int, ...], tuple[float, list[int]]] = {(): (0.0, [])}
+    for i, twin in enumerate(twins):
+        longer: dict[tuple[int, ...], tuple[float, list[int]]] = {}
+        for (cost, path), choice in itertools.product(paths.values(), range(1 + twin)):
+            last = (*path[-4:], choice)
+            cost += abs(np.diff(cuts[last, range(i - 4, i + 1)], 4)[0]) ** 2 if i >= 4 else 0
+            if cost < longer.get(last[-4:], (np.inf,))[0]:
+                longer[last[-4:]] = cost, [*path, choice]
+        paths = longer
+    return np.array(min(paths.values())[1], bool)

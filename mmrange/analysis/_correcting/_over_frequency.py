@@ -66,7 +66,7 @@ class _Sweep:
         reach = math.sin(math.radians(min(np.abs(self.looks.theta_deg).max(), 90)))
         extent = 0.0 if self.scaled else job.size_m / 2 * reach / self.cell_m
         own = max(min(3 * extent, extent + 2), own_half_width(self.traces, self.band))
-        clear = clear_half_width(self.traces, self.band) if widen else 0.0
+        clear = clear_half_width(self.traces, self.band, own) if widen else 0.0
         if given_m is None:
             return max(min(max(own, clear), most), narrowest)
         if chosen < min(own, most) / 1.5 and own > NARROWEST:

@@ -60,10 +60,10 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         ):
             raise InputError(f"{path}: the attribute `{name}` must be one number above zero; correct it.")
     for name in ("simulated", "mirror_symmetric", "has_phase", "s21_calibrated"):
-        if str(attrs.get(name, 0)) not in ("0", "1", "False", "True"):
+        if str(attrs.get(name, 0)) not in ("0", "1", "0.0", "1.0", "False", "True"):
             raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1; correct it.")
         if name in attrs:
-            attrs[name] = int(str(attrs[name]) in ("1", "True"))
+            attrs[name] = int(str(attrs[name]) in ("1", "1.0", "True"))
     if attrs.get("radius_m", 0) > 100:
         raise InputError(f"{path}: the attribute `radius_m` is {attrs['radius_m']:g}; give it in metres.")
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
