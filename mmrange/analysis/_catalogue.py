@@ -304,7 +304,12 @@ QUIET_ZONE = Analysis(
     "Quiet zone",
     "From a probed field: ripple, plane-wave spectrum, the strays' positions, and the pattern error to expect.",
     (
-        quantity("theta_max_deg", "--theta-max", "deg", "Look for strays within this angle. Default: 15."),
+        quantity(
+            "theta_max_deg",
+            "--theta-max",
+            "deg",
+            "Look for strays within this angle. Default: 15, or as needed.",
+        ),
         quantity(
             "span_m", "--span", "m", "Take the spectrum from this much of the scan's middle. Default: all."
         ),

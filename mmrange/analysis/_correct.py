@@ -100,6 +100,10 @@ def job_of(measurement: xr.Dataset, options: dict[str, Any], drift: bool = True)
                     f"{parameter.option} cannot be {value}; give a size from {low:g} to {high:g}"
                     f"{f' {parameter.unit}' * (parameter.unit != '1')}."
                 )
+    if not np.iscomplexobj(values := measurement["s21"].values):
+        measurement = measurement.assign(s21=measurement["s21"].astype(complex))
+    if not (values.imag.any() or (values.real < 0).any()):  # magnitudes, in a file that does not say so
+        measurement = measurement.assign_attrs(has_phase=0)
     measurement, warnings = without_drift(measurement, drift), list[str]()
     return Job(measurement, looks_of(measurement, warnings), options, warnings)
 
@@ -158,20 +162,13 @@ def _narrowed(job: Job, method: str, frequency_hz: float | Sequence[float] | Non
 
 def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Dataset:
     looks, values, source = combined.looks, combined.values, job.measurement
-    nearest = np.abs(source["frequency_hz"].values[:, None] - looks.frequency_hz[:1]).argmin(axis=0)
-    if looks.frequency_hz.size > 1:
-        nearest = np.searchsorted(source["frequency_hz"].values, looks.frequency_hz)
+    nearest = np.searchsorted(source["frequency_hz"].values, looks.frequency_hz)
     result = source.drop_vars(
         ["s21", "time_s", "repeat", *(f"{name[:-2]}_readback_m" for name in POSITIONS)], errors="ignore"
     )
-    result = (
-        result.isel(point=looks.points)
-        .isel(frequency_hz=nearest)
-        .assign_coords(frequency_hz=looks.frequency_hz)
-    )
+    result = result.isel(point=looks.points, frequency_hz=nearest)
     gain = np.broadcast_to(combined.noise_gain, values.shape)
-    peak, off = np.maximum(np.abs(values).max(axis=0) ** 2, 1e-300), values - combined.raw
-    change = (off.real**2 + off.imag**2) / peak
+    change = np.abs(values - combined.raw) ** 2 / np.maximum(np.abs(values).max(axis=0) ** 2, 1e-300)
     unhelped = combined.unhelped | (gain[:, looks.centre] > _NOISY)
     variables: dict[str, Any] = {
         "s21": (("point", "frequency_hz"), values),
@@ -192,7 +189,7 @@ def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Data
             level_db := decibels(combined.reflectivity**2), "Reflectivity", "dB", _TABLE
         )
         variables["stray_left_db"] = figure(
-            level_db - 10 * math.log10(looks.count), "Left, at most about", "dB", _TABLE
+            level_db - 10 * math.log10(looks.count), "Left, if it averages out", "dB", _TABLE
         )
     if (
         method in OVER_FREQUENCY and (noise := noise_rms(source)) is not None

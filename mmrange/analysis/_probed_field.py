@@ -53,3 +53,17 @@ def probed_field(measurement: xr.Dataset, warnings: list[str]) -> tuple[Real, Co
         )
     first, each = groups(x_m)
     return x_m[first], average(values[kept], each, first.size)[0]
+
+
+def hann(x_m: Real) -> Real:
+    window = np.cos(np.pi * (x_m - (x_m[0] + x_m[-1]) / 2) / np.ptp(x_m)) ** 2 * np.gradient(x_m)
+    normalised: Real = window / window.sum()
+    return normalised
+
+
+def direct_wave(x_m: Real, field: Complex, k: float) -> tuple[float, complex]:
+    """The sine of its tilt, and its amplitude."""
+    window = hann(x_m)
+    slope = float(np.angle(np.vdot(field[:-1], field[1:])) / np.median(np.diff(x_m)))
+    slope += np.polyfit(x_m, np.unwrap(np.angle(field * np.exp(-1j * slope * x_m))), 1, w=np.sqrt(window))[0]
+    return slope / k, complex(window @ (field * np.exp(-1j * slope * x_m)))

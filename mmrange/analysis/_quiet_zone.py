@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._probed_field import probed_field
+from mmrange.analysis._probed_field import direct_wave, hann, probed_field
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real, column, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -42,28 +42,35 @@ def quiet_zone(
         length_m if span_m is None else span_m,
         length_m / 2 if antenna_size_m is None else antenna_size_m,
     )
+    if step_m > length_m / 15:
+        raise InputError(f"The field has a gap of {step_m * 1e3:.3g} mm; probe it in even steps.")
     for option, value in (("--span", span_m), ("--antenna-size", size_m)):
         if not 7 * step_m <= value <= length_m + step_m:
             raise InputError(
                 f"{option} must be from {7 * step_m * 1e3:g} mm to the scan's {length_m * 1e3:g} mm; give its unit."
             )
     clear_deg = math.degrees(math.asin(min(math.pi / k.max() / step_m, 1)))
-    reach_deg = min(_USUAL_REACH_DEG, clear_deg) if theta_max_deg is None else theta_max_deg
-    if not (0 < reach_deg <= 90 and abs(edge_taper_db) <= 100):
+    if not (0 < (90 if theta_max_deg is None else theta_max_deg) <= 90 and abs(edge_taper_db) <= 100):
         raise InputError("--theta-max lies from 0 to 90°, and --edge-taper within 100 dB; correct it.")
+
+    tilt, direct = np.transpose([direct_wave(x_m, each, at) for each, at in zip(field.T, k, strict=True)])
+    level, wave = field / direct, np.exp(1j * np.outer(x_m, k * tilt.real))
+    strays = level - wave * _smooth(x_m, level / wave)
+    needed_deg = _reach_deg(x_m, strays[:, centre], k[centre], clear_deg)
+    reach_deg = (
+        min(max(_USUAL_REACH_DEG, needed_deg + 3), clear_deg) if theta_max_deg is None else theta_max_deg
+    )
+    if needed_deg > reach_deg:
+        warnings.append(
+            f"Strays come from as far as {needed_deg:.0f}°, and may be listed wrongly; widen --theta-max."
+        )
     if clear_deg < max(reach_deg, 60):
         warnings.append(
             f"With steps of {step_m * 1e3:.3g} mm, a stray from beyond {clear_deg:.3g}° shows at a wrong angle."
         )
-
-    tilt, direct = np.transpose([_direct_wave(x_m, each, at) for each, at in zip(field.T, k, strict=True)])
-    level = field / direct
-    wave = np.exp(1j * np.outer(x_m, k * tilt.real))
     cells = math.sin(math.radians(reach_deg)) * length_m * k.max() / (2 * math.pi)
     theta_deg = np.linspace(-reach_deg, reach_deg, 2 * int(np.clip(6 * cells, 100, _MOST_PIXELS[0] / 2)) + 1)
     near, inside = np.abs(x_m) <= span_m / 2 + 1e-9, np.abs(x_m) <= size_m / 2 + 1e-9
-    window, strays = _hann(x_m[near]), level - wave
-    own = strays[near] - wave[near] * (window @ (strays * wave.conj())[near])
     taper = 10 ** (-abs(edge_taper_db) / 20 * (2 * x_m[inside] / size_m) ** 2) * np.gradient(x_m)[inside]
     taper /= taper.sum()
     flat = (level * wave.conj())[inside]
@@ -71,7 +78,7 @@ def quiet_zone(
     spectrum_db, error_db, true_db = (
         decibels(np.abs(_transform(x_m[part], values, k, theta_deg)) ** 2)
         for part, values in (
-            (near, window[:, None] * own),
+            (near, hann(x_m[near])[:, None] * strays[near]),
             (inside, taper[:, None] * (flat - taper @ flat)),
             (inside, taper[:, None] + 0 * flat),
         )
@@ -100,18 +107,20 @@ def quiet_zone(
     return new_result("quiet-zone", measurement, variables, attrs, warnings)
 
 
-def _hann(x_m: Real) -> Real:
-    window = np.cos(np.pi * (x_m - (x_m[0] + x_m[-1]) / 2) / np.ptp(x_m)) ** 2 * np.gradient(x_m)
-    normalised: Real = window / window.sum()
-    return normalised
+def _smooth(x_m: Real, level: Complex) -> Complex:
+    """The direct wave's own taper and curvature, which are no strays."""
+    powers, weights = np.vander(x_m / x_m[-1], 5), np.sqrt(hann(x_m) + 0.02 / x_m.size)[:, None]
+    logarithm = np.log(np.abs(level) + 1e-30) + 1j * np.unwrap(np.angle(level), axis=0)
+    smooth: Complex = np.exp(powers @ np.linalg.lstsq(powers * weights, logarithm * weights)[0])
+    return smooth
 
 
-def _direct_wave(x_m: Real, field: Complex, k: float) -> tuple[float, complex]:
-    """The sine of its tilt, and its amplitude."""
-    window = _hann(x_m)
-    slope = float(np.angle(np.vdot(field[:-1], field[1:])) / np.median(np.diff(x_m)))
-    slope += np.polyfit(x_m, np.unwrap(np.angle(field * np.exp(-1j * slope * x_m))), 1, w=np.sqrt(window))[0]
-    return slope / k, complex(window @ (field * np.exp(-1j * slope * x_m)))
+def _reach_deg(x_m: Real, strays: Complex, k: float, clear_deg: float) -> float:
+    """The widest angle from which a strong stray comes."""
+    sine = np.linspace(-1, 1, 4 * min(x_m.size, 500)) * math.sin(math.radians(clear_deg))
+    power = np.abs(np.exp(-1j * k * np.outer(sine, x_m)) @ (hann(x_m) * strays)) ** 2
+    strong = power > max(power.max() / 20, 30 * np.median(power), 1e-7)
+    return math.degrees(math.asin(np.abs(sine[strong]).max(initial=0)))
 
 
 def _transform(x_m: Real, values: Complex, k: Real, theta_deg: Real) -> Complex:
@@ -147,7 +156,7 @@ def _from_point(x_m: Real, k: float, theta_deg: Real, nearness: Real) -> Complex
 
 def _focused(x_m: Real, strays: Complex, k: float, theta_deg: Real, tilt: float) -> dict[str, Any]:
     """The image; and its peaks, each taken out of the field before the next is looked for."""
-    window, length_m = _hann(x_m), float(np.ptp(x_m))
+    window, length_m = hann(x_m), float(np.ptp(x_m))
     nearness = np.linspace(0, 1 / (3 * length_m), int(np.clip(k * length_m / 30, 6, _MOST_PIXELS[1])))
     waves = np.array(
         [_from_point(x_m, k, theta_deg, np.array(each)).conj() for each in nearness], np.complex64
@@ -171,7 +180,7 @@ def _focused(x_m: Real, strays: Complex, k: float, theta_deg: Real, tilt: float)
             best, steps = near[top := np.abs(amounts).argmax()], steps / 2.5
         level_db = float(decibels(abs(amounts[top]) ** 2))
         floor_db = float(decibels(np.median(power[:, beside]))) + _CLEAR_DB
-        if level_db < max(floor_db, found[0][2] - _SPAN_DB if found else -100):
+        if level_db < max(floor_db, found[0][2] - _SPAN_DB if found else -70):
             break
         # A curvature of under a radian over the scan tells no distance.
         found.append((best[0], 1 / best[1] if k * length_m**2 / 8 * best[1] > 1 else math.nan, level_db))

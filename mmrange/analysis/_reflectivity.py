@@ -30,7 +30,7 @@ def reflectivity(
         raise InputError(
             f"{job.source} holds no pattern at several fixed positions; measure one with [offsets] in its scan file."
         )
-    if not has_phase(measurement):
+    if not has_phase(job.measurement):
         if looks.moved[3]:
             raise InputError(
                 f"{job.source} has no phase, so its beam's steering cannot be undone; move the antenna."

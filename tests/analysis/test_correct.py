@@ -85,7 +85,7 @@ def test_a_gate_holds_off_the_centre_where_each_frequency_has_its_own_beam():
         ),
         (lambda scene: stripped(compact("81 x 0.25 GHz"), *COMPACT), "gate", {"steering": "data"}, -70),
         (lambda scene: compact("feed 9 x 2.5 mm"), "music", {}, -58),
-        (lambda scene: scene.swept(steps(8, 0.8, 310)), "frequency-shift", {}, -54),
+        (lambda scene: scene.swept(steps(8, 0.8, 309.6)), "frequency-shift", {}, -54),
         (lambda scene: compact("81 x 0.25 GHz"), "frequency-shift", {"frequency_hz": 310e9}, -55),
     ],
 )
@@ -256,3 +256,67 @@ def test_too_little_loading_is_warned_of_by_its_noise_gain():
     assert (
         "raises the noise" in correct(compact("antenna 17 x 1.25 mm"), "sir", loading=1e-9).attrs["warnings"]
     )
+
+
+@pytest.mark.parametrize("place", [(5, -10), (12, 0), (0, -30)])
+def test_a_gate_follows_an_antenna_that_is_centimetres_off_the_origin(place):
+    band = steps(221, 0.5, 275)
+    raw, truth = (
+        scenes.layout(scene.cut(place, band), band, {"radius_m": 0.16}, theta_deg=scenes.ARC)
+        for scene in (SphericalScene(1), SphericalScene(None, (), -300))
+    )
+    assert scenes.score(correct(raw, "gate")["s21"].values[:, 110], truth["s21"].values[:, 110])[0] < -69
+
+
+@pytest.mark.parametrize("longer_m", [0.003, 0.03])
+def test_a_gate_keeps_a_polarisation_that_has_a_longer_cable(longer_m):
+    raw, truth = hemisphere(), hemisphere(stray=0)
+    for each in (raw, truth):
+        each["s21"] *= np.exp(
+            -2j * np.pi * np.outer(longer_m * (each["polarization"] == "phi"), BAND) / closed_forms.C
+        )
+    assert error_db(correct(raw, "gate"), truth)[110] < -55
+
+
+def test_a_gate_that_flattens_a_notch_or_lets_the_receivers_echo_in_says_so():
+    data = hemisphere()
+    data["s21"] *= 1 - 0.5 / (1 + 100j * (BAND / 275e9 - 275e9 / BAND))
+    assert "whole pattern changes by up to +" in correct(data, "gate", half_width_m=0.01).attrs["warnings"]
+    assert (
+        "receiver is one" in correct(SphericalScene(1).swept(steps(111, 0.93, 275)), "gate").attrs["warnings"]
+    )
+
+
+def test_sir_leaves_the_main_beam_alone_when_the_levels_differ():
+    data = compact("antenna 9 x 2.5 mm", ())
+    tapered = data.assign(s21=data["s21"] * 10 ** (-0.1 / 20 * (data["x_m"] / 0.01) ** 2))
+    assert np.abs(correct(tapered, "sir")["s21"]).max() == pytest.approx(
+        np.abs(CompactScene.truth(scenes.CUT)).max(), abs=0.01
+    )
+    assert (
+        "levels differ"
+        in correct(data.assign(s21=data["s21"] * (1 + 10 * data["x_m"])), "sir").attrs["warnings"]
+    )
+
+
+def test_deconvolution_holds_beside_the_design_frequency_and_with_a_tilted_probe():
+    scene, x = CompactScene(1), steps(201, 0.5)
+    field = scenes.layout(scene.field(x, x * np.radians(0.1), 313)[:, None], [313], COMPACT, x_m=x / 1e3)
+    assert scene.score(correct(scene.swept([313]), "deconvolution", field=field), 313)[0] < -50
+
+
+def test_magnitudes_half_cuts_and_useless_offsets_do_not_pass_in_silence():
+    data = compact("feed 5 x 2.9 mm")
+    with pytest.raises(InputError, match="no phase"):
+        correct(data.assign(s21=abs(data["s21"])))
+    with pytest.raises(InputError, match="signed rotation"):
+        correct(data.isel(point=data["theta_deg"].values >= 0), "feed-scan")
+    assert (
+        CompactScene(1).score(correct(data.assign(theta_deg=data["theta_deg"] % 360)).pipe(_signed))[0] < -50
+    )
+    assert "count from the focus" in correct(data.assign(feed_m=data["feed_m"] + 0.0058)).attrs["warnings"]
+    assert correct(SphericalScene(1).antenna_moved(steps(3, 0.02)))["unhelped"].all()
+
+
+def _signed(pattern):
+    return pattern.assign(theta_deg=(pattern["theta_deg"] + 180) % 360 - 180)

@@ -79,3 +79,16 @@ def test_other_data_is_refused(moved):
         reflectivity(SphericalScene(0).swept())
     with pytest.raises(InputError, match="--span must"):
         quiet_zone(CompactScene(0).probed(101), span_m=40)
+
+
+def test_a_taper_is_no_stray_and_a_wide_stray_is_found():
+    data = CompactScene(0, ()).probed(401)
+    x = data["x_m"].values[:, None]
+    data["s21"] *= 10 ** (-3 / 20 * (x / 0.1) ** 2) * np.exp(1j * (x / 0.1) ** 2)
+    assert (quiet_zone(data).sizes["stray"], quiet_zone(data)["taper_db"].item()) == (
+        0,
+        pytest.approx(3, abs=0.02),
+    )
+    data["s21"] += 0.1 * np.exp(2j * np.pi * 310e9 / 299_792_458 * x * np.sin(np.radians(20)))
+    assert quiet_zone(data)["stray_theta_deg"][0] == pytest.approx(20, abs=0.02)
+    assert "widen --theta-max" in quiet_zone(data, theta_max_deg=10).attrs["warnings"]

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from mmrange.analysis._correcting._aligning import aligned
 from mmrange.analysis._correcting._job import Combined, Job
-from mmrange.analysis._probed_field import probed_field
+from mmrange.analysis._probed_field import direct_wave, hann, probed_field
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import at_frequencies, source_of, warnings_of
@@ -23,7 +24,7 @@ def _aperture_m(cut: Complex, theta_deg: Real, k: float, reach_m: float) -> floa
 
 
 def deconvolution(job: Job) -> Combined:
-    looks, scan = job.looks, job.options["field"]
+    looks, scan = aligned(job), job.options["field"]
     job.warnings += warnings_of(scan)
     x_m, field = probed_field(at_frequencies(scan, looks.frequency_hz.tolist()), job.warnings)
     x_m, traces, k = x_m - looks.nominal_m[0], looks.traces[0], job.k
@@ -37,6 +38,10 @@ def deconvolution(job: Job) -> Combined:
             f"{source_of(scan)} covers x = {x_m[0] * 1e3:g} to {x_m[-1] * 1e3:g} mm about the antenna, which is "
             f"{size_m * 1e3:.0f} mm across; probe all of it, or use apc."
         )
+    # A tilt is the hologram's steering, which the cut is freed of, or else that of the probe's path.
+    tilted = np.exp(
+        1j * np.outer(x_m, [at * direct_wave(x_m, each, at)[0] for each, at in zip(field.T, k, strict=True)])
+    )
     inside = np.abs(x_m) <= 1.03 * size_m / 2 + step_m
     x_m, field = x_m[inside], field[inside]
     if step_m * k.max() * math.sin(math.radians(min(np.abs(looks.theta_deg).max(), 90))) > math.pi:
@@ -44,8 +49,7 @@ def deconvolution(job: Job) -> Combined:
             f"The step of {step_m * 1e3:g} mm in {source_of(scan)} is too coarse for the angles of the cut; probe in "
             "steps under λ / (2 sin θ), or use apc."
         )
-    window = np.hanning(x_m.size + 2)[1:-1]
-    field = field / (window @ field / window.sum())
+    field = field / (tilted := tilted[inside]) / (hann(x_m) @ (field / tilted))
     if np.abs(field).min() < 0.3:
         job.warnings.append(
             "The probed field has a deep minimum over the antenna, where the correction magnifies noise."

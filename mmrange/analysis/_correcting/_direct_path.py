@@ -15,7 +15,9 @@ SKIRT = 2.2
 _WIDEST = 3.0  # flat enough about the direct wave; a wider gate passes only more noise
 _MOST = 500
 _DISPERSIVE_RAD = 0.15
+_RUNG_OUT = 10 ** (-50 / 20)
 _QUIET = 10**-8.5
+_QUIET_BESIDE_A_RESONANCE = 1e-6  # since cutting that short errs by more
 
 
 def _peaks(traces: Complex, band: Real) -> Real:
@@ -49,21 +51,29 @@ def common_trace(traces: Complex) -> Complex:
     return common / float(np.sqrt(np.mean(np.abs(common) ** 2)))
 
 
-def direct_phase(traces: Complex, rays: Real, band: Real) -> Real:
-    """Over (sample, frequency): that of a common delay, of an antenna off the origin, and of a feed's dispersion."""
+def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Real:
+    """Over (sample, frequency): that of each mounting's delay, of an antenna off the origin, and of dispersion."""
     strong, power = _strong(traces)
     lags, delays = _peaks(traces[strong] * traces[strong[0]].conj(), band), np.zeros(len(traces))
     if strong.size >= 6:
-        places, weights = rays - np.average(rays[strong], axis=0, weights=power), power
-        fitted = np.median(lags) + 0 * delays
-        for _ in range(3):
-            weights = power / (1 + ((lags - fitted[strong]) / 0.5) ** 4)
-            mean = np.average(lags, weights=weights)
+        terms = np.column_stack([rays, mounting[:, None] == np.unique(mounting[strong])])
+        delays += np.median(lags)
+        for width in (
+            1e3,
+            8,
+            4,
+            2,
+            1,
+            0.5,
+            0.5,
+        ):  # ever less heed to directions in which a stray was found instead
+            weights = power / (1 + ((lags - delays[strong]) / width) ** 4)
+            terms -= np.average(terms[strong], axis=0, weights=weights)
             # Held back towards no offset, since a narrow beam says little about one along the axis.
-            scatter = np.average((lags - fitted[strong]) ** 2, weights=weights)
-            matrix = places[strong].T * weights @ places[strong] + (scatter + 1e-9) * np.eye(3)
-            fitted = mean + places @ np.linalg.solve(matrix, places[strong].T * weights @ (lags - mean))
-        delays = fitted
+            scatter = min(np.average((lags - delays[strong]) ** 2, weights=weights), 0.05)
+            matrix = terms[strong].T * weights @ terms[strong] + (scatter + 1e-9) * np.eye(terms.shape[1])
+            mean = np.average(lags, weights=weights)
+            delays = mean + terms @ np.linalg.solve(matrix, terms[strong].T * weights @ (lags - mean))
     common = common_trace(traces[strong] * np.exp(2j * np.pi * np.outer(delays[strong], band)))
     delay = float(_peaks(common[None], band)[0])
     phase: Real = -2 * np.pi * np.outer(delays + delay, band)
@@ -108,8 +118,8 @@ def own_half_width(traces: Complex, band: Real) -> float:
     return 0.0 if half_width == NARROWEST else 1.5 * half_width
 
 
-def clear_half_width(traces: Complex, band: Real, own: float) -> float:
-    """How far about the direct wave the impulse responses are quiet. An antenna's `own` response asks for more."""
+def clear_half_width(traces: Complex, band: Real, resonant: bool) -> float:
+    """How far about the direct wave the impulse responses are quiet, up to what holds the antenna's own ringing."""
     some, window = traces[:: 1 + len(traces) // (2 * _MOST)], np.kaiser(band.size, 8)
     common, smooth = common_trace(traces), np.vander(band, 4)
     model = smooth * common[:, None]
@@ -117,6 +127,11 @@ def clear_half_width(traces: Complex, band: Real, own: float) -> float:
     profile = np.mean(
         np.abs(np.fft.ifft(left * window / window.sum(), 8 * band.size, norm="forward")) ** 2, axis=0
     )
-    loud = profile > max(_QUIET * mean_power(traces).max(), 4 * np.quantile(profile, 0.25))
+    loud = profile > max(
+        (_QUIET_BESIDE_A_RESONANCE if resonant else _QUIET) * mean_power(traces).max(),
+        4 * np.quantile(profile, 0.25),
+    )
     delays = np.abs(np.fft.fftfreq(profile.size, band[1] - band[0]))
-    return float(delays[loud].min(initial=max(_WIDEST, 5 * own) + 0.5) - 0.5)
+    own = np.abs(np.fft.ifft(common * window, profile.size))
+    ringing = delays[np.argmax(own[: own.size // 2] < _RUNG_OUT * own.max())]
+    return float(delays[loud].min(initial=max(_WIDEST, 2 * ringing - 2.5) + 0.5) - 0.5)

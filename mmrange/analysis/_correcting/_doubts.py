@@ -7,12 +7,14 @@ import numpy as np
 from mmrange.analysis._correcting._job import Job
 from mmrange.analysis._correcting._looks import Looks
 from mmrange.analysis._field import unit_vectors
-from mmrange.analysis._result import Complex, Mask, Real
+from mmrange.analysis._result import Complex, Mask, Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT, format_choices, format_frequency
 
 _FEED_ERROR_DEG = 5.0
 _LEAST_AGREEMENT = 0.7
+_NARROW_DEG = 15.0
+_UNEVEN_DB = 0.5
 
 
 def spread(traces: Complex, mean: Complex) -> Real:
@@ -25,7 +27,15 @@ def spread(traces: Complex, mean: Complex) -> Real:
 
 def blind(job: Job, looks: Looks) -> Mask:
     """On a compact range, the angles from which a stray adds up in all looks, about the axis and the grating angles."""
-    if job.radius_m or not job.beam.directive or (looks.moved[3] and not job.hologram):
+    if job.radius_m or job.beam.width_deg > _NARROW_DEG:  # within λ / 4, no stray goes half way round
+        return np.full(
+            looks.line.size,
+            np.linalg.norm(np.ptp(looks.shifts_m[:, 0], axis=0)) < np.pi / job.k[looks.centre] / 2,
+        )
+    if looks.moved[3] and not job.hologram:
+        job.warnings.append(
+            "Without the range's geometry the blind angles are unknown; expect some about the main beam."
+        )
         return np.zeros(looks.line.size, bool)
     angle, shifts_m = np.radians(looks.theta_deg), looks.shifts_m[:, 0]
     feed = job.hologram.feed_sine(looks.theta_deg) if job.hologram else 0 * angle
@@ -63,7 +73,13 @@ def check_agreement(job: Job, looks: Looks) -> None:
         raise InputError(
             f"The positions of {job.source} do not agree once their geometry is removed: their mean would lose "
             f"{-10 * math.log10(max(agreement, 1e-9)):.1f} dB. Check the stage's units and signs, the radius and "
-            "`conjugate_phase`; a gate needs none of these."
+            "`conjugate_phase`, and that the cut holds the main beam. Against strays that strong, use a gate."
+        )
+    levels_db = decibels((np.abs(values) ** 2).sum(axis=1))
+    if np.ptp(levels_db) > _UNEVEN_DB * (1 if job.beam.directive else 4):
+        job.warnings.append(
+            f"The positions' levels differ by up to {np.ptp(levels_db):.1f} dB, as with drift or a tapered quiet zone, "
+            "so the result's level is as uncertain."
         )
     if not job.radius_m or job.beam.directive or values.shape[1] < 12:
         return
@@ -100,6 +116,11 @@ def check_feed_travel(job: Job) -> None:
     if job.hologram is None:
         return
     feed_m, top_hz = job.looks.nominal_m[3] + job.looks.shifts_m[:, 0, 3], job.looks.frequency_hz.max()
+    if abs(feed_m.min() + feed_m.max()) > np.ptp(feed_m) / 2:
+        job.warnings.append(
+            f"The feed's positions lie about {feed_m.mean() * 1e3:.3g} mm. They are taken to count from the focus; if "
+            "they do not, the pattern is turned."
+        )
     error_deg = max(
         job.hologram.feed_error_deg(top_hz, each, job.size_m) for each in (feed_m.min(), feed_m.max())
     )
@@ -148,7 +169,7 @@ def check_aliasing(job: Job, step_hz: float, reach_m: float) -> None:
         job.warnings.append(
             f"With steps of {format_frequency(round(step_hz))}, a stray whose path is longer by a multiple of "
             f"{period_m * 1e3:.0f} mm is not removed"
-            + (", and the echo between antenna and receiver is one" * folded)
+            + (", and the echo between antenna and receiver is one" * bool(folded))
             + f"; steps under {format_frequency(round(SPEED_OF_LIGHT / (longest_m + reach_m), -7))} avoid that."
         )
 

@@ -23,6 +23,8 @@ class Beam(NamedTuple):
     width_deg: float
     """Between the half-power points; the whole cut if it has none."""
     step_deg: float
+    whole: bool = True
+    """Whether the cut goes on beyond both half-power points."""
 
     @property
     def directive(self) -> bool:
@@ -64,7 +66,7 @@ class Job:
         steps, top = np.gradient(theta_deg), power >= power.max() / 2
         width_deg = steps[top].sum() * (1 + (top[0] != top[-1]))  # at an end, half the beam was measured
         share = steps[power >= power.max() / 10].sum() / steps.sum()
-        return Beam(float(share), float(width_deg), float(np.median(steps)))
+        return Beam(float(share), float(width_deg), float(np.median(steps)), not (top[0] or top[-1]))
 
     @property
     def size_m(self) -> float:

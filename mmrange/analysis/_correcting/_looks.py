@@ -13,7 +13,7 @@ from mmrange.analysis._result import Complex, Index, Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import POSITIONS, require, source_of
 
-SAME_M = 1e-6
+SAME_M = 5e-6
 _WHOLE = 0.95  # of the directions; a look with fewer is left out, and otherwise the directions that it lacks
 
 
@@ -26,6 +26,8 @@ class Looks:
     theta_deg: Real
     phi_deg: Real
     line: Index
+    mounting: Index
+    """A number for each pair of hook offset and polarisation."""
     traces: Complex
     """Over (look, sample, frequency)."""
     frequency_hz: Real
@@ -86,7 +88,10 @@ class Looks:
             return self
         return replace(
             self,
-            **{name: getattr(self, name)[kept] for name in ("points", "theta_deg", "phi_deg", "line")},
+            **{
+                name: getattr(self, name)[kept]
+                for name in ("points", "theta_deg", "phi_deg", "line", "mounting")
+            },
             traces=self.traces[:, kept],
             shifts_m=self.shifts_m[:, kept],
         )
@@ -101,7 +106,7 @@ def has_several_looks(measurement: xr.Dataset) -> bool:
         "s21" in measurement
         and "theta_deg" in measurement
         and measurement.sizes["point"] > 1
-        and any(name in measurement and np.ptp(measurement[name].values) > 10 * SAME_M for name in POSITIONS)
+        and any(name in measurement and np.ptp(measurement[name].values) > 2 * SAME_M for name in POSITIONS)
     )
 
 
@@ -111,7 +116,8 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
     values = measurement["s21"].values
     if not (usable := np.flatnonzero(np.isfinite(values).all(axis=1))).size or not values.any():
         raise InputError(
-            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero; check the data."
+            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero; "
+            "leave out bad frequencies with `convert --frequency`."
         )
     if usable.size < len(values):
         warnings.append(f"{len(values) - usable.size} points are left out because their s21 is not a number.")
@@ -120,6 +126,7 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
         return measurement[name].values[usable] if name in measurement else np.zeros(usable.size)
 
     theta, phi = (np.round(each[usable], 4) for each in directions_of(measurement))
+    theta = np.where(np.abs(theta) > 180, np.round((theta + 180) % 360 - 180, 4), theta)
     lines = column("hook_deg"), 1.0 * (column("polarization") == "phi"), phi
     first, sample = groups(*lines, theta)
     places = np.column_stack([column(name) for name in POSITIONS]).astype(float)
@@ -145,7 +152,10 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
         point[1] = np.where(point[1] < 0, point[0], point[1])
     complete = (point[whole] >= 0).all(axis=0)
     if not complete.any():
-        raise InputError(f"No direction of {source_of(measurement)} has all its positions; measure the rest.")
+        raise InputError(
+            f"No direction of {source_of(measurement)} has all its positions; measure the rest, and give "
+            "each the same planned angles."
+        )
     if not complete.all():
         warnings.append(
             f"{(~complete).sum()} points are left out, since they were not measured at every position."
@@ -157,14 +167,24 @@ def looks_of(measurement: xr.Dataset, warnings: list[str]) -> Looks:
         traces = average(values[usable], cells, (look.max() + 1) * first.size)[0][cells[point]]
     shifts_m = places[point] - nominal_m
     middle = 0 if paired else int((shifts_m[:, 0] ** 2).sum(axis=1).argmin())
-    line = groups(*(each[point[0]] for each in lines))[1]
+    line, mounting = (groups(*(each[point[0]] for each in keys))[1] for keys in (lines, lines[:2]))
     if paired and not ordered:
         swapped = _smoothest(traces[:, :, traces.shape[2] // 2], np.abs(shifts_m[1]).max(axis=1) < SAME_M)
         traces[:, swapped] = traces[::-1, swapped]
     frequency_hz = measurement["frequency_hz"].values
     at = point[middle]
     return Looks(
-        usable[at], theta[at], phi[at], line, traces, frequency_hz, shifts_m, nominal_m, middle, paired
+        usable[at],
+        theta[at],
+        phi[at],
+        line,
+        mounting,
+        traces,
+        frequency_hz,
+        shifts_m,
+        nominal_m,
+        middle,
+        paired,
     )
 
 

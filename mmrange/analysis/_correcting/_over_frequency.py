@@ -20,11 +20,12 @@ from mmrange.analysis._correcting._direct_path import (
 from mmrange.analysis._correcting._doubts import check_aliasing, check_band, unturned
 from mmrange.analysis._correcting._job import Combined, Job
 from mmrange.analysis._field import unit_vectors
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, where
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, decibels, mean_power, where
 from mmrange.data._errors import InputError
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 
 _ROWS = 512
+_SHARED_DB = 0.5
 _DEPENDS = 10 ** (-50 / 20)  # of the peak
 
 
@@ -37,7 +38,7 @@ class _Sweep:
         check_band(job, frequency_hz)
         self.cell_m = SPEED_OF_LIGHT / float(np.ptp(frequency_hz))
         self.band = (frequency_hz - frequency_hz[0]) / np.ptp(frequency_hz) - 0.5
-        self.at_hz = frequency_hz[wanted] if wanted.size else frequency_hz.mean(keepdims=True)
+        self.at_hz = frequency_hz[wanted]
         self._reference_hz = self.at_hz[self.at_hz.size // 2]
         self._steering = steering = steering_deg(job)
         self.scaled = steering is not None and job.beam.directive
@@ -47,11 +48,11 @@ class _Sweep:
         if self.scaled:
             phase = beam_phases(traces.T[:, :, None], traces[:, [looks.centre]], looks.lines)[:, :, 0].T
         else:
-            flight = np.exp(-1j * job.k * (job.radius_m or 0))
+            flight = job.k * (job.radius_m or 0)
             rays = unit_vectors(looks.theta_deg, looks.phi_deg)[0]
-            phase = direct_phase(traces / flight, rays, self.band) - job.k * (job.radius_m or 0)
-        self.looks, self._phase, self._carrier = looks, phase, np.exp(1j * phase)
-        self.traces: Complex = traces * self._carrier.conj()
+            phase = direct_phase(traces * np.exp(1j * flight), rays, looks.mounting, self.band) - flight
+        self.looks, self._carrier = looks, np.exp(1j * phase)
+        self.traces: Complex = traces / self._carrier
 
     def half_width(self, narrowest: float, widen: bool) -> float:
         """As given; or else as wide as the antenna needs, and if `widen`, as the strays allow."""
@@ -65,13 +66,13 @@ class _Sweep:
             chosen = given_m / self.cell_m
         reach = math.sin(math.radians(min(np.abs(self.looks.theta_deg).max(), 90)))
         extent = 0.0 if self.scaled else job.size_m / 2 * reach / self.cell_m
-        own = max(min(3 * extent, extent + 2), own_half_width(self.traces, self.band))
-        clear = clear_half_width(self.traces, self.band, own) if widen else 0.0
+        own = max(min(3 * extent, extent + 2), shared := own_half_width(self.traces, self.band))
+        clear = clear_half_width(self.traces, self.band, shared > 0) if widen else 0.0
         if given_m is None:
             return max(min(max(own, clear), most), narrowest)
         if chosen < min(own, most) / 1.5 and own > NARROWEST:
             job.warnings.append(
-                f"The antenna's own response seems to need a half-width of {own * self.cell_m * 1e3:.2g} mm, so this "
+                f"The antenna's own response seems to need a half-width of {own * self.cell_m * 1e3:.3g} mm, so this "
                 "gate changes its pattern too."
             )
         return float(chosen)
@@ -100,17 +101,12 @@ class _Sweep:
 
     def combined(self, values: Complex, gain: Real, unhelped: Mask, parameters: dict[str, Any]) -> Combined:
         """With the direct wave's phase put back, and each frequency at its own angles again."""
-        if self.wanted.size:
-            raw, carrier = self.traces[:, self.wanted], self._carrier[:, self.wanted]
-        else:  # the middle of an even count of frequencies
-            pair = np.searchsorted(self.band, 0) + np.array([-1, 0])
-            raw, steps = self.traces[:, pair].mean(axis=1, keepdims=True), np.diff(self._phase[:, pair])
-            carrier = np.exp(
-                1j * (self._phase[:, pair[:1]] + (np.angle(np.exp(1j * steps)) if self.scaled else steps) / 2)
-            )
-        looks = replace(self.looks, traces=(values * carrier)[None], frequency_hz=self.at_hz)
+        self._check_losses(values, unhelped)
+        wanted = slice(None) if self.wanted.size == self.band.size else self.wanted
+        values *= self._carrier[:, wanted]
+        looks = replace(self.looks, traces=values[None], frequency_hz=self.at_hz)
         if not self.scaled or self.at_hz.size == 1:
-            return Combined(looks, looks.traces[0], raw * carrier, gain, unhelped, parameters)
+            return Combined(looks, values, self.looks.traces[0][:, wanted], gain, unhelped, parameters)
         # At the ends of a cut, the highest frequencies need angles that the lowest lack, and stay uncorrected.
         (values,), (inside,) = sampled(looks, 0.0, self.at_hz / self._reference_hz)
         assert self._steering is not None
@@ -129,6 +125,29 @@ class _Sweep:
             parameters,
         )
 
+    def _check_losses(self, values: Complex, unhelped: Mask) -> None:
+        """What is removed may have been the antenna's own. Flags the points that it doubts in `unhelped`."""
+        power, before = (
+            mean_power(self.traces),
+            self.traces[:, self.wanted if self.wanted.size < self.band.size else slice(None)],
+        )
+        strong = power > power.max() / 10
+        if (lost := strong & (mean_power(values) < mean_power(before) / 3)).any():
+            unhelped |= lost
+            self.job.warnings.append(
+                f"At {lost.sum()} strong points most of the signal is removed. Unless strays are stronger than the "
+                "direct wave there, the result is wrong; try a larger --half-width."
+            )
+        some = np.flatnonzero(strong)[:: 1 + strong.sum() // 500]
+        level = [(np.abs(each[some]) ** 2).sum(axis=0) for each in (values, before)]
+        change_db = np.where(level[1] > level[1].max() / 1000, decibels(level[0]) - decibels(level[1]), 0)
+        if abs(change_db[worst := np.abs(change_db).argmax()]) > _SHARED_DB:
+            self.job.warnings.append(
+                f"The level of the whole pattern changes by up to {change_db[worst]:+.1f} dB, at "
+                f"{format_frequency(self.at_hz[worst])}. If that is no echo but the antenna's own, like a sharp "
+                "resonance, use gate with a larger --half-width, or apc."
+            )
+
     def warn(self, half_width: float) -> None:
         job, frequency_hz = self.job, self.looks.frequency_hz
         reach_m = (half_width + SKIRT) * self.cell_m
@@ -139,9 +158,9 @@ class _Sweep:
             + " So narrow a gate returns little but the band's overall trend."
             * (half_width < 1)
         )
-        if (edge := np.abs(self.band[self.wanted]) > 0.4 + 1e-9).any():
+        if (edge := np.abs(self.band[self.wanted]) > (0.25 if half_width < 1 else 0.4) + 1e-9).any():
             job.warnings.append(
-                f"The correction is less exact in the outer tenth of the band{where(self.at_hz, edge)}; sweep beyond "
+                f"The correction is less exact near the band's edges{where(self.at_hz, edge)}; sweep beyond "
                 "the frequencies that you need."
             )
 
@@ -162,7 +181,7 @@ def gabor(job: Job) -> Combined:
     sweep = _Sweep(job, _wanted(job))
     if (own := sweep.half_width(NARROWEST, widen=False)) > 1.5:
         job.warnings.append(
-            f"The antenna's own response seems to need a half-width of {own * sweep.cell_m * 1e3:.2g} mm, which is "
+            f"The antenna's own response seems to need a half-width of {own * sweep.cell_m * 1e3:.3g} mm, which is "
             "more than Gabor's window passes, so this changes its pattern too; use gate."
         )
     sweep.warn(NARROWEST)
@@ -175,7 +194,7 @@ def matrix_pencil(job: Job) -> Combined:
     if job.hologram:  # behind it, the direct wave's paths spread over the aperture
         spread_m = job.size_m / 2 * math.tan(math.radians(abs(job.hologram.offset_angle_deg)))
         narrowest = max(narrowest, 0.8 * spread_m / sweep.cell_m)
-    half_width, noise_db = sweep.half_width(narrowest, widen=False), job.options.get("noise_db")
+    half_width, noise_db = sweep.half_width(narrowest, widen=True), job.options.get("noise_db")
     peak = np.abs(sweep.traces[:, sweep.looks.centre]).max()
     noise = _pencil.noise_of(sweep.traces) if noise_db is None else peak * 10 ** (-abs(noise_db) / 20)
     reach = 2 * math.pi * half_width / (sweep.band.size - 1)
@@ -197,9 +216,9 @@ def matrix_pencil(job: Job) -> Combined:
 
 
 def frequency_shift(job: Job) -> Combined:
-    """One pattern, at the mean of the frequencies."""
+    """One pattern, at the frequency nearest their mean."""
     frequency_hz = job.looks.frequency_hz
-    sweep = _Sweep(job, np.flatnonzero(np.abs(frequency_hz / frequency_hz.mean() - 1) < 1e-7))
+    sweep = _Sweep(job, np.array([np.abs(frequency_hz / frequency_hz.mean() - 1 - 1e-9).argmin()]))
     count, step_hz = frequency_hz.size, float(np.diff(frequency_hz).mean())
     shortest_m = SPEED_OF_LIGHT / (count * step_hz)
     check_aliasing(job, step_hz, shortest_m)

@@ -20,6 +20,11 @@ def _looks(job: Job) -> Looks:
     if job.looks.moved[3]:
         check_feed_travel(job)
     check_agreement(job, looks := aligned(job))
+    if job.radius_m:
+        job.warnings.append(
+            "A stray from what moves with the antenna, like a probe or flange, or from near the receiver's direction, "
+            "stays and does not show; only a gate removes it."
+        )
     return looks
 
 

@@ -40,19 +40,23 @@ def _objections(job: Job, method: str) -> Iterator[str]:
             f"is of a low-gain antenna, or too short a cut: its beam fills {100 * job.beam.share:.0f} % of it down to "
             "-10 dB, and this needs a quarter or less"
         )
+    steered = method in OVER_FREQUENCY and job.beam.directive and (job.hologram or steering == "data")
+    if not (job.radius_m or job.beam.whole) and (method in _NEED_A_BEAM or steered):
+        yield "has a cut that ends within its main beam, and this needs θ as the signed rotation through it"
     if method in _NEED_A_BEAM and job.radius_m:
         yield "is from a spherical range, and this needs the quiet zone of a compact range"
     if job.radius_m or job.hologram:
         return
-    geometry = f"`radius_m`, or a compact range's {', '.join(f'`{name}`' for name in COMPACT_RANGE)}"
+    names = ", ".join(f"`{name}`" for name in COMPACT_RANGE)
+    geometry = f"the attributes {names} of a compact range" + ", or `radius_m`" * (not looks.moved[3])
     by_position = method not in (*OVER_FREQUENCY, "deconvolution")
     if by_position and not job.beam.directive:
-        yield f"has no beam to align its positions on, and lacks the geometry: the attribute {geometry}"
+        yield f"has no beam to align its positions on, and lacks the geometry: {geometry}"
     if steering == "geometry" and (
         (by_position and looks.moved[3]) or (method in OVER_FREQUENCY and beam_moves(job))
     ):
         yield (
-            f"has a steered beam, and lacks the geometry: the attribute {geometry}. --steering data takes the "
+            f"has a steered beam, and lacks the geometry: {geometry}. --steering data takes the "
             "steering from the beam instead"
         )
 
@@ -96,6 +100,7 @@ def _preferences(job: Job) -> Iterator[tuple[str, str]]:
         yield "gate", "there is a sweep, and only one position"
     if np.ptp(looks.frequency_hz) < 0.1 * looks.frequency_hz.mean():
         yield "frequency-shift", "there are a few frequencies close together, and only one position"
+    yield "gate", "there is a sweep, and only one position"
 
 
 def best_method(job: Job) -> tuple[str, str] | None:
@@ -115,6 +120,8 @@ def suiting_methods(job: Job) -> list[str]:
 def remedy(job: Job) -> str:
     if best := best_method(job):
         return f"`{best[0]}` would work on it"
+    if not objection(job, "frequency-shift"):
+        return "`frequency-shift` would work on a part of the band, chosen with --frequency START:STOP:COUNT"
     if not has_phase(job.measurement):
         return "every method needs it, but `analyze reflectivity` judges the range from magnitudes"
     if job.looks.count > 1 or job.looks.frequency_hz.size >= 16:

@@ -5,6 +5,7 @@ import numpy as np
 from mmrange.analysis._result import Complex, Mask, Real
 
 _BLOCK = 256
+_MAIN_BEAM = 0.1
 _ROUNDS, _MASK_DEPTH = 30, 0.01
 
 
@@ -103,6 +104,8 @@ def spectrum_weights(cuts: Complex, theta_deg: Real, waves: Complex, loading: fl
             if masked
             else _least(power)
         )
+    # In the main beam strays are weak, and a look's slightly other level would be taken for one and magnified.
+    weights[size > _MAIN_BEAM * size.max()] = 1 / count
     return weights
 
 
