@@ -79,7 +79,7 @@ def judging() -> None:
         worst = np.median(errors, axis=0).max(axis=1)
         check(
             f"Focusing, {'rough' if rough else 'exact'} probe",
-            f"{worst.round(2)} in °, mm and dB",
+            "{:.2f}°, {:.0f} mm, {:.1f} dB".format(*worst),
             str(limits),
             (worst <= limits).all(),
         )

@@ -142,6 +142,7 @@ def _narrowed(job: Job, method: str, frequency_hz: float | Sequence[float] | Non
     looks, options = job.looks, dict(job.options)
     if looks.count > 1 and method in (*OVER_FREQUENCY, "deconvolution"):
         job.warnings.append(f"Of the {looks.count} positions, `{method}` uses only the nominal one.")
+        job.warnings += looks.off_nominal()
         looks = looks.only_middle()
     if frequency_hz is not None and np.size(frequency_hz):
         chosen = at_frequencies(job.measurement[["frequency_hz"]], np.ravel(frequency_hz).tolist())
@@ -231,7 +232,7 @@ def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
         np.abs(measurement[name].values - float(place[name])) <= SAME_M for name in POSITIONS if name in place
     ]
     step = f"Correction: none; of {looks.count} positions, only the nominal one is used."
-    return add_steps(measurement.isel(point=np.all(there, axis=0)), [step])
+    return add_warnings(add_steps(measurement.isel(point=np.all(there, axis=0)), [step]), looks.off_nominal())
 
 
 def with_correction(measurement: xr.Dataset, choice: str, drift: bool = True) -> xr.Dataset:

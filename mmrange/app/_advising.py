@@ -10,7 +10,7 @@ import xarray as xr
 
 from mmrange.analysis._correcting._doubts import spans
 from mmrange.analysis._correcting._hologram import Hologram
-from mmrange.analysis._correcting._planner import BLIND_DB, Advice, Situation, Stray, advise, usual_method
+from mmrange.analysis._correcting._planner import Advice, Situation, Stray, advise, usual_method
 from mmrange.analysis._methods import PLANNER
 from mmrange.analysis._probed_field import is_probed_field
 from mmrange.app._arguments import load_arguments
@@ -56,11 +56,7 @@ class Proposal(NamedTuple):
         if (hz := advice.frequency_hz) is not None:
             ends = " to ".join(format_frequency(round(each)) for each in hz[[0, -1]])
             rows.append(("Sweep", f"{hz.size} × {format_frequency(round(hz[1] - hz[0]))}, {ends}"))
-        blind = (
-            f"{spans(at.theta_deg, at.phi_deg, advice.blind)}, where a stray falls by under {-BLIND_DB:g} dB"
-            if advice.blind.any()
-            else "nowhere"
-        )
+        blind = f"{spans(at.theta_deg, at.phi_deg, advice.blind)}" if advice.blind.any() else "nowhere"
         return [
             *rows,
             ("Blind", blind),
@@ -89,12 +85,16 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, given:
     if not isinstance(scan, PatternScan):
         raise InputError(f'{source} is no pattern scan; give one of kind = "pattern".')
     strays = [Stray(**each) for each in arguments.get("strays", ())]
-    strays += _found_in(arguments["seen_in"]) if "seen_in" in arguments else []
+    strays += _found_in(arguments["seen_in"], bool(settings.compact)) if "seen_in" in arguments else []
     if not strays:
         raise InputError(
             "No stray is known; give --stray, like theta=80,distance=120mm, or a run that shows some as --from."
         )
-    if not (2 <= (most := arguments.get("most", 25)) <= 1000 and 0 < arguments.get("antenna_size_m", 1) < 20):
+    if not (
+        2 <= (most := arguments.get("most", 25)) <= 1000
+        and most % 1 == 0
+        and 0 < arguments.get("antenna_size_m", 1) < 20
+    ):
         raise InputError(
             '--most is a count from 2 to 1000, and --antenna-size a length like "76 mm"; correct it.'
         )
@@ -122,6 +122,7 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, given:
         reach_m,
         int(most),
         arguments.get("antenna_size_m"),
+        compact.quiet_zone if compact else None,
     )
     advice = advise(situation, arguments.get("method") or usual_method(situation))
     if advice.offsets:
@@ -144,9 +145,14 @@ def _mm(length_m: float) -> str:
     return f"{length_m * 1e3:.9g} mm"
 
 
-def _found_in(measurement: xr.Dataset) -> list[Stray]:
+def _found_in(measurement: xr.Dataset, compact: bool) -> list[Stray]:
     """The strong ones of a probed quiet zone, or those of a SAR image that stand still while the receiver moves."""
-    if is_probed_field(measurement):
+    if is_probed_field(measurement) != compact:
+        wanted = "quiet-zone" if compact else "SAR"
+        raise InputError(
+            f"{source_of(measurement)} does not suit this range; give --from a {wanted} run, or use --stray."
+        )
+    if compact:
         from mmrange.analysis._quiet_zone import quiet_zone
 
         result = quiet_zone(measurement)
@@ -159,9 +165,13 @@ def _found_in(measurement: xr.Dataset) -> list[Stray]:
         from mmrange.analysis._sar import sar
 
         result = sar(measurement)
-        labels = result["scatterer_label"].values.tolist()
+        labels, far_m = result["scatterer_label"].values.tolist(), result["scatterer_distance_m"].values
+        # What lies at a stronger one's distance may be its ghost.
+        ghostly = np.tril(np.abs(far_m[:, None] - far_m) < 0.01 + 3 * result.attrs["cell_m"], -1).any(axis=1)
         result = result.isel(
-            scatterer=np.flatnonzero([not any(name in label for name in _MOVING) for label in labels])
+            scatterer=np.flatnonzero(
+                ~ghostly & np.array([not any(name in label for name in _MOVING) for label in labels], bool)
+            )
         )
         columns = (
             result[f"scatterer_{name}"].values.tolist() for name in ("theta_deg", "phi_deg", "distance_m")

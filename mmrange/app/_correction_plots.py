@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from mmrange.analysis._correcting._planner import BLIND_DB, Advice, Situation
-from mmrange.analysis._result import Real, decibels
+from mmrange.analysis._correcting._planner import Advice, Situation
+from mmrange.analysis._result import Mask, Real, decibels
 from mmrange.app._cut_plots import curve, cut_axes, cuts_height_in
 from mmrange.app._figures import COLORS, WIDTH_IN, Panel, middle_frequency, new_figure, sky_axes
 from mmrange.app._sky_plots import draw_sky
@@ -34,12 +34,13 @@ def _draw_method(axes: Axes, one: xr.Dataset) -> None:
     curve(
         axes, theta_deg, one["cut_change_db"].values, COLORS[1], ":", linewidth=1.1, label="Their difference"
     )
+    _shade(axes, theta_deg, one["cut_unhelped"].values > 0, "Strays may be left")
+
+
+def _shade(axes: Axes, theta_deg: Real, flagged: Mask, label: str) -> None:
     edges = np.concatenate([theta_deg[:1], (theta_deg[1:] + theta_deg[:-1]) / 2, theta_deg[-1:]])
-    flagged = one["cut_unhelped"].values > 0
     look: dict[str, Any] = {"color": _FLAGGED, "alpha": 0.5, "linewidth": 0, "zorder": 0}
-    axes.stairs(
-        flagged, edges, fill=True, transform=axes.get_xaxis_transform(), label="Strays may be left", **look
-    )
+    axes.stairs(flagged, edges, fill=True, transform=axes.get_xaxis_transform(), label=label, **look)
 
 
 def _draw_corrected(figure: FigureBase, result: xr.Dataset) -> None:
@@ -202,7 +203,8 @@ def draw_advice(at: Situation, advice: Advice) -> Figure:
             for color, plane in zip(COLORS, planes, strict=False):
                 order = (within := np.flatnonzero(at.phi_deg % 180 == plane))[np.argsort(signed[within])]
                 axes.plot(signed[order], level_db[order], color=color, label=f"φ = {plane:g}°")
-            axes.axhspan(BLIND_DB, 1, color=_FLAGGED, alpha=0.5, linewidth=0, label="Blind")
+            angles_deg, each = np.unique(signed, return_inverse=True)
+            _shade(axes, angles_deg, np.bincount(each, advice.blind) > 0, "Blind")
             if at.hologram and (
                 known := [each.theta_deg for each in at.strays if each.theta_deg is not None]
             ):

@@ -255,7 +255,7 @@ def draw_stitched_cuts(figure: FigureBase, result: xr.Dataset) -> None:
         for color, of_mounting in zip(colors.values(), levels_db[stage], strict=True):
             for axes, level_db in zip(panels, of_mounting, strict=True):
                 curve(axes, result["cut_theta_deg"].values, level_db - top, color, style, linewidth=1.3)
-    reach = max(90, *np.abs(panels[0].get_xlim()))
+    reach = max(90 * (len(result["mounting_hook_deg"]) > 2), *np.abs(panels[0].get_xlim()))
     panels[0].set(
         xlim=(-reach, reach), ylim=(max(panels[0].get_ylim()[0], -40), min(panels[0].get_ylim()[1], 3))
     )

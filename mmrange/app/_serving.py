@@ -9,8 +9,8 @@ import tomlkit
 from mmrange.app._output import Output, fields
 from mmrange.app._session import chosen_range, stopping_on_signals
 from mmrange.data._errors import InputError
-from mmrange.data._files import check_output, read_text, write_bytes
-from mmrange.data._range_file import BUILT_IN_RANGE, RangeFile
+from mmrange.data._files import check_output, write_bytes
+from mmrange.data._range_file import RangeFile, range_text
 from mmrange.procedures._control import Control
 from mmrange.sim_drivers._server import OPERATOR, Server
 from mmrange.sim_drivers._simulator import EMULATED
@@ -25,7 +25,7 @@ def simulate(
         raise InputError(f"--vna: {vna!r} is not a choice; write {', '.join(EMULATED['vna'])}.")
     if target:
         check_output(target, overwrite, [range_path] if range_path else [])
-    document: Any = tomlkit.parse(read_text(range_path or BUILT_IN_RANGE))
+    document: Any = tomlkit.parse(range_text(source))
     if vna:
         document["vna"]["model"] = vna.lower()
         document["vna"].pop("emulator", None)

@@ -15,6 +15,7 @@ from mmrange.data._axis_settings import (
     Microscope,
     Probe,
 )
+from mmrange.data._files import read_text
 from mmrange.data._instrument_settings import (
     BY_HAND,
     SIMULATED,
@@ -175,7 +176,11 @@ class RangeSettings(Settings):
     @property
     def probed(self) -> bool:
         """The wafer probe rides on the antenna stage, and the chip does not. On a carrier, both do."""
-        return self.wafer_fed and not (self.carrier or self.fitted.carrier)
+        return any(each.feed == "probe" and not each.carrier for each in (self, self.fitted))
+
+    @property
+    def on_carrier(self) -> bool:
+        return self.wafer_fed and not self.probed
 
     @property
     def zones(self) -> tuple[KeepOut, ...]:
@@ -219,6 +224,14 @@ class RangeSettings(Settings):
     @model_validator(mode="after")
     def _parts_suit_the_kind_of_range(self) -> Self:
         scene = self.simulation
+        tables: dict[str, Setup | RangeSettings] = {
+            f"setups.{name}.": each for name, each in self.setups.items()
+        }
+        for table, each in (tables | {"": self}).items():
+            if each.carrier and each.feed != "probe":
+                raise KeyProblem(
+                    f"{table}carrier", 'it counts only beside feed = "probe"; move it there, or remove it'
+                )
         if self.compact is None and (self.axes.feed or scene.rod):
             key = "axes.feed" if self.axes.feed else "simulation.rod"
             raise KeyProblem(key, "only a compact range has this; add a [compact] table, or remove it")
@@ -333,6 +346,11 @@ class RangeFile:
         self.settings = validate(RangeSettings, table, source)
         self.source = source
         self.path = path
+
+
+def range_text(range_file: RangeFile) -> str:
+    """Of its file, or of the built-in range that it is."""
+    return read_text(range_file.path or (BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE))
 
 
 def load_range(path: Path | None) -> RangeFile:

@@ -121,6 +121,13 @@ class Offsets(Settings):
             raise KeyProblem("virtual_array", "it chooses its own shifts; remove it, or the other offsets")
         if self.feed and len(self.axes) > 1:
             raise KeyProblem("feed", "move either the feed or the antenna, not both")
+        if self.still_within != 2 and not self.virtual_array:
+            raise KeyProblem("still_within", "it belongs to a virtual_array; add that, or remove this")
+        for axis, values in self.axes.items():
+            if np.diff(np.unique(values)).min(initial=1) < 2e-5:
+                raise KeyProblem(
+                    axis, 'offsets under 20 µm apart count as one; give them with their unit, like "0.4 mm"'
+                )
         if self.count < 2:
             key = next(iter(self.axes), "x")
             raise KeyProblem(key, "one position leaves nothing to compare; give more, or remove [offsets]")

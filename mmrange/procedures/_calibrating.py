@@ -83,7 +83,10 @@ def measure_standards(
     """Nothing moves but for the probe's own lift and landing. Each sweep is handed over at once."""
     if not steps:
         return
-    on_wafer, guided = steps[0].standard["place"] == "tip", guard.settings.probe is not None
+    on_wafer, guided = (
+        steps[0].standard["place"] == "tip",
+        bool(guard.settings.probe) and not guard.settings.on_carrier,
+    )
     state, opening = guard.probe.state(), ""
     if not on_wafer and state != "none":
         if guided and state != "lifted":

@@ -69,7 +69,8 @@ class Engine:
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
             warnings.append(CALIBRATION_OFF)
         info = describe_run(plan.scan, self._guard, sweeper, calibration)
-        points = _WALKS[plan.scan.settings.kind].placed(plan.scan, plan.points, self._guard)
+        warnings += (walk := _WALKS[plan.scan.settings.kind]).check_start(self._guard)
+        points = walk.placed(plan.scan, plan.points, self._guard)
         with RunFile.create(path, info, points, calibration.text() if calibration else None) as run:
             recorder = Recorder(run, self._guard, self._on_event, 0.0, plan.scan.settings.bias)
             if (free_bytes := shutil.disk_usage(path.parent).free) < plan.size_bytes:

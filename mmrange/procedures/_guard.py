@@ -1,7 +1,7 @@
 """The motion guard for the receiver, and its interlock with the microscope."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
@@ -56,6 +56,20 @@ class Guard:
         if hook_deg not in offsets:
             raise InputError(f"The hook has no {hook_deg:g}° position; read its offset again.")
         self._set_hook(hook_deg)
+
+    def note_displacement(self, began_m: Mapping[str, float]) -> None:
+        """Where the stages stood before a scan moved them. Empty once they are back."""
+        if began_m or self._memory.get("displaced_from_m"):
+            self._memory.update(displaced_from_m=dict(began_m))
+
+    def displacement(self) -> dict[str, float]:
+        """Those places, for the stages that a stopped scan has left elsewhere."""
+        began_m = {
+            name: at
+            for name, at in (self._memory.get("displaced_from_m") or {}).items()
+            if name in self.bench.axes
+        }
+        return {name: began_m[name] for name in self.mover.off_target(began_m, self.bench.positions(began_m))}
 
     def microscope_parked(self) -> bool:
         """Read afresh each time, since the microscope has a joystick of its own."""

@@ -8,7 +8,7 @@ from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._mover import Mover
-from mmrange.procedures._probe_state import ProbeRecord, ProbeState
+from mmrange.procedures._probe_state import ProbeRecord
 from mmrange.procedures._range_state import Memory
 from mmrange.procedures._router import NoRoute
 from mmrange.procedures._stages import move_microscope, move_stage
@@ -23,7 +23,8 @@ class RangeStatus:
     homed: dict[str, bool]
     hook_deg: float | None
     """As last confirmed."""
-    probe: ProbeState
+    probe: str
+    """Its state, or "on a carrier"."""
     microscope: str
 
 
@@ -32,14 +33,20 @@ def range_status(bench: Bench, memory: Memory) -> RangeStatus:
     mover, settings = Mover(bench, memory, Control()), bench.settings
     homed = {name: mover.is_homed(name) for name in bench.axes}
     known = bench.positions(name for name in bench.axes if homed[name] and not settings.by_hand(name))
-    microscope = "none"
+    microscope, probe = "none", ProbeRecord(bench, memory, mover).state()
     if settings.microscope:
         microscope = "unknown"
         if all(name in known for name in bench.present(MICROSCOPE)):
             microscope = "in" if mover.off_target(settings.microscope.position("parked"), known) else "parked"
     hook_deg = settings.hook.offsets[0] if len(settings.hook.offsets) == 1 else memory.get("hook_deg")
     positions = {name: known.get(name) for name in bench.axes}
-    return RangeStatus(positions, homed, hook_deg, ProbeRecord(bench, memory, mover).state(), microscope)
+    return RangeStatus(
+        positions,
+        homed,
+        hook_deg,
+        "on a carrier" if probe == "none" and settings.on_carrier else probe,
+        microscope,
+    )
 
 
 def jog(guard: Guard, name: str, value: float, relative: bool) -> None:

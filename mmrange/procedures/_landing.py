@@ -21,13 +21,12 @@ def land_probe(guard: Guard, say: Callable[[str], None]) -> list[str]:
 
     Returns warnings. If it is interrupted after the first step, the probe's state is unknown.
     """
+    if guard.settings.on_carrier:
+        raise InputError(
+            "The stage cannot land a probe that rides on a carrier; use the carrier's own manipulator."
+        )
     probe = probe_settings(guard)
     if (state := guard.probe.state()) != "lifted":
-        if state == "none" and guard.settings.wafer_fed:
-            raise InputError(
-                f"In {guard.bench.range_file.source} the probe rides on a carrier with the chip, so the stage cannot "
-                "land it; use the carrier's own manipulator."
-            )
         if state == "none":
             raise InputError(
                 f'{guard.bench.range_file.source} has a waveguide feed; fit a `setup` whose feed is "probe".'

@@ -41,7 +41,7 @@ def _fixed(place: Mapping[str, float]) -> Look:
     return lambda point: point.at(place)
 
 
-def from_start(points: Iterable[Point], start_m: Mapping[str, float]) -> list[Point]:
+def _from_start(points: Iterable[Point], start_m: Mapping[str, float]) -> list[Point]:
     """The antenna's offsets count from where its stage stands, and the feed's from its zero."""
     return [
         point.at(
@@ -51,12 +51,25 @@ def from_start(points: Iterable[Point], start_m: Mapping[str, float]) -> list[Po
     ]
 
 
-def check_offsets(scan: ScanFile, points: list[Point], range_file: RangeFile) -> None:
-    """`points` hold positions of the stages."""
+def placed_offsets(
+    scan: ScanFile, points: list[Point], start_m: Mapping[str, float], range_file: RangeFile
+) -> list[Point]:
+    """The points with the stages' own positions, which must be within reach."""
+    points = _from_start(points, start_m)
     assert isinstance(scan.settings, PatternScan)
     for axis in points[0].stage_m:
         if problem := check_stage(range_file, axis, [point.stage_m[axis] for point in points]):
             key, remedy = f"offsets.{axis}", "use smaller offsets (a bare number is metres)"
             if scan.settings.offsets and scan.settings.offsets.virtual_array:
-                key, remedy = "offsets.still_within", "the shift grows towards the axis, so widen this angle"
+                low, high = range_file.settings.limits(axis)
+                widest = max(
+                    abs(point.theta_deg) for point in points if not low <= point.stage_m[axis] <= high
+                )
+                key, remedy = (
+                    "offsets.still_within",
+                    f"the shift grows towards the axis, so widen this angle beyond {widest:g}°",
+                )
+            if axis != "feed" and abs(start_m[axis]) > 1e-5:
+                remedy += f", or move the stage, from whose {axis} = {start_m[axis] * 1e3:.4g} mm they count"
             raise InputError(key_message(scan.source, key, f"{problem}; {remedy}"))
+    return points

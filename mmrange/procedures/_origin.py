@@ -48,6 +48,10 @@ def origin_sweep(settings: RangeSettings) -> Sweep:
 
 
 def check_searchable(range_file: RangeFile) -> None:
+    if range_file.settings.compact:
+        raise InputError(
+            "A compact range has no arc to find an origin on; centre the antenna on the rotator by hand."
+        )
     check_antenna_rides(range_file)
     for axis in _AZIMUTHS:
         check_stage(range_file, axis, [])

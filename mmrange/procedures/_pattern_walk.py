@@ -5,7 +5,7 @@ from mmrange.data._errors import MmrangeError, MotionFault, Stopped
 from mmrange.data._run_file import Point, Trace
 from mmrange.data._scan_file import PatternScan, ScanFile
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._offsets import check_offsets, from_start
+from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._plan import mounting_instruction, rehearse, slack_warning
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._revisitor import Revisitor
@@ -31,19 +31,13 @@ class PatternWalk(MovingWalk):
 
     @staticmethod
     def placed(scan: ScanFile, points: list[Point], guard: Guard) -> list[Point]:
-        if scan.settings.stages:
-            points = from_start(points, guard.bench.positions(ANTENNA_STAGE))
-            check_offsets(scan, points, guard.bench.range_file)
-        return points
+        if not scan.settings.stages:
+            return points
+        return placed_offsets(scan, points, guard.bench.positions(ANTENNA_STAGE), guard.bench.range_file)
 
     @staticmethod
     def check_ready(guard: Guard, scan: ScanFile) -> list[str]:
         warnings = MovingWalk.check_ready(guard, scan)
-        if (
-            "feed" not in scan.settings.stages
-            and abs(at := guard.bench.positions(["feed"]).get("feed", 0)) > 1e-4
-        ):
-            warnings.append(f"The feed is {at * 1e3:.3g} mm off the focus, which steers the beam.")
         for name, at in guard.bench.positions(ANTENNA_STAGE).items():
             axis = guard.bench.axes[name]
             end = {"low": 0, "high": 1}.get(axis.settings.home)

@@ -15,7 +15,7 @@ from mmrange.data._settings import key_message
 from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._bias import check_bias
-from mmrange.procedures._offsets import check_offsets, from_start
+from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._pattern_points import pattern_points
 from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._router import NoRoute, Pose, Router
@@ -152,7 +152,7 @@ def check_antenna_rides(range_file: RangeFile, instead: str = "") -> None:
     if settings.probed:
         problem = (
             f"this moves the antenna stage, and a chip under a wafer probe stays behind; {instead}fit a waveguide "
-            "feed, or state `carrier = true` if probe and chip both ride on the stage"
+            "feed, or state `carrier = true` beside `feed` if probe and chip both ride on the stage"
         )
         raise InputError(
             key_message(range_file.source, "feed" if settings.feed == "probe" else "setup", problem)
@@ -262,7 +262,7 @@ def _pattern_plan(
     router, park, hook_deg = _parked(range_file)
     points = pattern_points(scan, range_file)
     if pattern.offsets:  # a run checks them again, from where the stage then stands
-        check_offsets(scan, from_start(points, dict(settings.origin)), range_file)
+        placed_offsets(scan, points, dict(settings.origin), range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
     revisits = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s)

@@ -15,6 +15,10 @@ class ProbeRecord:
         self._bench = bench
         self._memory = memory
         self._mover = mover
+        if (
+            bench.settings.on_carrier and memory.get("probe") == "lifted"
+        ):  # it may now be landed by hand at any time
+            memory.update(probe="none")
 
     def state(self) -> ProbeState:
         settings, stored = self._bench.settings, self._memory.get("probe")

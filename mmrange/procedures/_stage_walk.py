@@ -26,6 +26,7 @@ class MovingWalk(Walk):
     def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
         super().__init__(scan, guard, sweeper, recorder)
         self._placer, self._slack = Placer(guard), set(POSITIONER)
+        guard.note_displacement({axis: self._run.info["stage_m"][axis] for axis in scan.settings.stages})
 
     @staticmethod
     def check_remaining(run: RunFile, range_file: RangeFile) -> None:
@@ -44,7 +45,21 @@ class MovingWalk(Walk):
             check_stage_is_free(guard)
         if "z" in moved and not guard.microscope_parked():
             raise InputError("The antenna stage could rise into the microscope; first run `mmrange park`.")
+        if (
+            "feed" not in scan.settings.stages
+            and abs(at := guard.bench.positions(["feed"]).get("feed", 0)) > 1e-4
+        ):
+            return [f"The feed is {at * 1e3:.3g} mm off the focus, which steers the beam."]
         return []
+
+    @staticmethod
+    def check_start(guard: Guard) -> list[str]:
+        return [
+            f"An unfinished scan moved the stage's {name} axis, and it is not back. Unless that is meant, stop, "
+            f'run `mmrange jog {name} --to="{guard.bench.axes[name].describe(at)}"`, and start anew.'
+            for name, at in guard.displacement().items()
+            if name != "feed"
+        ]
 
     def _note_slack(self) -> None:
         for axis in sorted(self._guard.slack_left - self._slack):
@@ -64,6 +79,8 @@ class MovingWalk(Walk):
             self._recorder.warn_at_the_end(f"The stage is not back where it began. {error}")
             if isinstance(error, Stopped | MotionFault):
                 raise
+        else:
+            self._guard.note_displacement({})
 
 
 class StageWalk(MovingWalk):

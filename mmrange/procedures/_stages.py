@@ -38,7 +38,9 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
         guard.mover.require_homed(MICROSCOPE)
         ceiling_m = max(
             bench.axes["z"].position(),
-            guard.settings.probe.clear_height if guard.settings.probe else -math.inf,
+            guard.settings.probe.clear_height
+            if guard.settings.probe and not guard.settings.on_carrier
+            else -math.inf,
         )
         if targets_m["z"] > ceiling_m + bench.axes["z"].settings.tolerance and not guard.microscope_parked():
             raise InputError("The antenna stage could rise into the microscope; first run `mmrange park`.")
@@ -118,9 +120,17 @@ def lower_probe(guard: Guard, z_m: float) -> None:
 def lift_probe(guard: Guard) -> None:
     """Bias off, then straight up, which is safe from any state."""
     turn_all_off(guard.bench)
-    if (
-        guard.settings.probe is None and not guard.settings.probed
-    ):  # only the record of an earlier probe is left
+    if guard.settings.on_carrier:  # where raising the stage would lift nothing
+        question = (
+            "Is the wafer probe on the carrier with the chip, and no longer on a chip that stays behind?"
+        )
+        if guard.probe.state() == "none" or not guard.operator.vouch("probe_removed", question):
+            raise InputError(
+                "The stage cannot lift a probe that rides on a carrier; use the carrier's own manipulator."
+            )
+        guard.probe.record("none")
+        return
+    if guard.settings.probe is None and not guard.settings.probed:  # only an earlier probe's record is left
         question = "Has the wafer probe been taken off the stage?"
         if guard.probe.state() == "none" or guard.operator.vouch("probe_removed", question):
             guard.probe.record("none")

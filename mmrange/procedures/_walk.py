@@ -33,6 +33,11 @@ class Walk:
         """Refuse axes that cannot scan, and return warnings about those that can."""
         return []
 
+    @staticmethod
+    def check_start(guard: Guard) -> list[str]:
+        """Warnings for a new run, which a resumed one does not need."""
+        return []
+
     def rehearse(self) -> tuple[float, float]:
         """The time that the remaining points will take, and the factor by which the work between them lengthens it."""
         return (self._run.points_planned - self._run.points_done) * self._sweeper.duration_s, 1.0

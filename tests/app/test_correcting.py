@@ -166,3 +166,18 @@ def test_every_compact_example_can_be_planned_and_the_probe_finds_the_strongest_
     assert cli("analyze", "quiet-zone", "a.mmrun", "--json").json["stray_theta_deg"][0] == pytest.approx(
         5.66, abs=0.1
     )
+
+
+def test_on_a_compact_range_the_planner_keeps_to_the_quiet_zone_and_knows_a_near_stray(cli, files, tmp_path):
+    planning = "plan-correction", write_scan(tmp_path, **CUT), "--range", "compact", "--method", "gate"
+    assert len(cli(*planning, "--stray", "theta=5,distance=300mm", "--json").json["blind_theta_deg"]) == 121
+    said = cli(*planning, "--stray", "path=20mm", "--antenna-size", "76mm", "--json").json
+    steering = said["sweep"]["bandwidth_hz"] / 2 / 310e9 * np.tan(np.radians(33))
+    assert 1.8 * steering + 0.038 < 0.125
+    assert "plane of the cut" in cli(*planning, "--stray", "theta=5,phi=90", status=2).err
+    assert "does not suit" in cli(*planning[:2], "--from", files / "field.nc", status=2).err
+
+
+def test_a_nominal_position_that_was_not_measured_is_warned_of(cli):
+    write_netcdf(SphericalScene(0).antenna_moved(steps(4, 0.4)), Path("a.nc"))
+    assert "0.2 mm off" in cli("analyze", "pattern", "a.nc", "--correct", "none").err

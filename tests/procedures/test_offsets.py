@@ -9,13 +9,14 @@ from mmrange.analysis._correct import at_nominal_position
 from mmrange.data._errors import MotionFault, Stopped
 from mmrange.procedures._landing import land_probe
 from mmrange.procedures._plan import make_plan
-from mmrange.procedures._stages import move_microscope, move_stage
+from mmrange.procedures._stages import lift_probe, move_microscope, move_stage
 from tests.support import measured_scenes as measured
 from tests.support.closed_forms import C
 from tests.support.lab import ON_WAFER, Lab, a_compact_range, a_range, a_scan
 from tests.support.measured_scenes import FIVE, NINE, compact_scan
 
 GRID = {"x": ["-0.4 mm", 0, "0.4 mm"], "z": [0, "0.5 mm"]}
+CARRIER = ON_WAFER | {"setups": {"on-wafer": {"carrier": True}}}
 QUIET_ZONE = {"kind": "quiet-zone", "polarizations": None, "region": None, "x": NINE}
 
 
@@ -101,11 +102,13 @@ def test_a_stage_near_its_limit_or_under_the_microscope_is_refused_at_the_start(
 
 
 def test_a_chip_moves_only_on_a_carrier_and_a_probe_that_the_stage_landed_still_holds_it(tmp_path):
-    lab = Lab(**ON_WAFER, carrier=True)
+    lab = Lab(**CARRIER)
     run = load(lab.run(a_scan(offsets=GRID), tmp_path / "a.mmrun"))
     assert (run.attrs["feed"], correct(run, "apc").sizes["point"]) == ("probe", 12)
     with pytest.raises(InputError, match="own manipulator"):
         land_probe(lab.guard(), print)
+    with pytest.raises(InputError, match="own manipulator"):
+        lift_probe(lab.guard())
     lab.memory.update(probe="unknown")
     with pytest.raises(InputError, match="destroy probe and chip"):
         lab.run(a_scan(offsets=GRID), tmp_path / "b.mmrun")
@@ -133,3 +136,39 @@ def test_end_to_end_on_the_sphere(tmp_path):
     assert measured.spherical_score(swept, clean)[0] == pytest.approx(-23.3, abs=1.5)
     assert measured.spherical_score(correct(moved, "apc"), clean)[0] < -41
     assert measured.spherical_score(correct(swept, "gate"), clean)[0] < -69
+
+
+def test_a_carrier_frees_no_other_probe_and_leaves_no_trust_behind():
+    assert a_range(feed="probe", carrier=True, **ON_WAFER).settings.probed
+    with pytest.raises(InputError, match="only beside feed"):
+        a_range(carrier=True)
+    lab = Lab(**ON_WAFER)
+    assert lab.guard().probe.state() == "lifted"
+    plain, lab.range_file = lab.range_file, a_range(**CARRIER)
+    lab.guard()
+    lab.range_file = plain
+    assert lab.guard().probe.state() == "unknown"
+
+
+def test_on_a_carrier_the_stage_never_rises_under_the_microscope():
+    move_stage(guard := Lab(feed="probe", carrier=True).guard(), {"z": -0.03})
+    move_microscope(guard, "over_chuck")
+    with pytest.raises(InputError, match="rise into the microscope"):
+        move_stage(guard, {"z": 0.0})
+
+
+def test_a_run_after_a_stopped_offset_scan_says_where_the_stage_belongs(tmp_path):
+    lab = Lab()
+    with pytest.raises(Stopped):
+        lab.run(a_scan(offsets=GRID), tmp_path / "a.mmrun", lab.stop_after(2))
+    warnings = load(lab.run(a_scan(), tmp_path / "b.mmrun")).attrs["warnings"]
+    assert all(f"jog {axis} --to" in warnings for axis in "xz")
+    lab.resume(tmp_path / "a.mmrun")
+    for run in (tmp_path / "a.mmrun", lab.run(a_scan(), tmp_path / "c.mmrun")):
+        assert "unfinished scan" not in load(run).attrs["warnings"]
+
+
+def test_a_feed_off_its_focus_is_warned_of(tmp_path):
+    move_stage((lab := Lab(a_compact_range())).guard(), {"feed": -0.01})
+    run = lab.run(a_scan(**QUIET_ZONE, sweep=measured.one_frequency(310)), tmp_path / "a.mmrun")
+    assert "10 mm off the focus" in load(run).attrs["warnings"]

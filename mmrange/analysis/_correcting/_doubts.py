@@ -163,13 +163,13 @@ def _check_walk(job: Job, steering: Real, refuse: bool) -> None:
 def check_aliasing(job: Job, step_hz: float, reach_m: float) -> None:
     """Paths that differ by c / step look alike. The echo between antenna and receiver is always there."""
     period_m = SPEED_OF_LIGHT / step_hz
-    longest_m = 2 * job.radius_m if job.radius_m else 0.0
+    longest_m = 2 * job.radius_m if job.radius_m else job.hologram.distance_m / 4 if job.hologram else 0.0
     if longest_m > period_m - reach_m:
         folded = abs((longest_m + period_m / 2) % period_m - period_m / 2) < reach_m
         job.warnings.append(
             f"With steps of {format_frequency(round(step_hz))}, a stray whose path is longer by a multiple of "
             f"{period_m * 1e3:.0f} mm is not removed"
-            + (", and the echo between antenna and receiver is one" * bool(folded))
+            + (", and the echo between antenna and receiver is one" * bool(folded and job.radius_m))
             + f"; steps under {format_frequency(round(SPEED_OF_LIGHT / (longest_m + reach_m), -7))} avoid that."
         )
 

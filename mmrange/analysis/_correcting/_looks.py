@@ -72,6 +72,12 @@ class Looks:
         steps = np.zeros(0) if (along := self.along_line_m()) is None else np.diff(np.sort(along))
         return float(steps.mean()) if steps.size and np.ptp(steps) <= 0.02 * steps.mean() else None
 
+    def off_nominal(self) -> list[str]:
+        """A warning for whoever takes the middle look for the nominal one."""
+        apart_m = float(np.linalg.norm(self.shifts_m[self.middle, 0]))
+        text = f"The nominal position was not measured; one {apart_m * 1e3:.3g} mm off is used, with its own phase."
+        return [text] * (apart_m > SAME_M)
+
     def only_middle(self) -> Self:
         one = slice(self.middle, self.middle + 1)
         return replace(

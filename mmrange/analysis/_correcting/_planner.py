@@ -15,7 +15,7 @@ from mmrange.analysis._result import Mask, Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT
 
-BLIND_DB = -10.0
+_BLIND_DB = -10.0
 _ENOUGH_DB = -20.0
 _FEWEST_FREQUENCIES = 33
 
@@ -43,6 +43,7 @@ class Situation(NamedTuple):
     """How far each stage that may be used can go to either side."""
     most: int
     size_m: float | None
+    quiet_zone_m: float | None
 
     @property
     def centre_hz(self) -> float:
@@ -59,9 +60,12 @@ class Advice:
     frequency_hz: Real | None = None
     warnings: list[str] = field(default_factory=list)
 
+    inside_nulls: Mask | None = None
+    """For positions on a compact range, the angles about the axis and the grating angles, as `correct` marks them."""
+
     @property
     def blind(self) -> Mask:
-        return decibels(self.left**2) > BLIND_DB
+        return decibels(self.left**2) > _BLIND_DB if self.inside_nulls is None else self.inside_nulls
 
 
 def usual_method(at: Situation) -> str:
@@ -79,6 +83,15 @@ def usual_method(at: Situation) -> str:
 
 
 def advise(at: Situation, method: str) -> Advice:
+    for stray in at.strays:
+        if max(abs(stray.theta_deg or 0) / (90 if at.hologram else 180), abs(stray.psi_deg or 0) / 90) > 1:
+            raise InputError(
+                "A stray's theta lies within ±180°, and on a compact range it and psi within ±90°; correct it."
+            )
+        if at.hologram and stray.phi_deg % 180:
+            raise InputError(
+                "On a compact range the planner knows only the plane of the cut; give theta with its sign, and no phi."
+            )
     if method in ("gate", "frequency-shift"):
         return _over_frequency(at, method)
     return _on_a_line(at, method) if at.hologram or method == "feed-scan" else _on_a_grid(at)
@@ -123,9 +136,9 @@ def _on_a_line(at: Situation, method: str) -> Advice:
     wanted = max(math.ceil(period_m / longest_m - 1e-9), 3)
     step_m = _rounded(min(period_m / wanted, at.reach_m[axis]))
     count = min(wanted, at.most, int(2 * at.reach_m[axis] / step_m + 1e-9) + 1)
-    advice = Advice(
-        method, _array_factor(count, step_m * sine(at.theta_deg) / wavelength_m), {axis: (count, step_m)}
-    )
+    turns = step_m * sine(at.theta_deg) / wavelength_m
+    advice = Advice(method, _array_factor(count, turns), {axis: (count, step_m)})
+    advice.inside_nulls = np.abs(turns - np.round(turns)) < 1 / count
     if count * step_m < 0.95 * period_m:
         advice.warnings.append(
             f"The stray nearest the axis needs positions over {period_m * 1e3:.3g} mm, which the stage's travel or "
@@ -205,13 +218,20 @@ def _has_path(at: Situation, stray: Stray) -> bool:
 
 
 def _paths_m(at: Situation, stray: Stray) -> Real:
-    """How much longer its path is than the direct one, by direction. On a compact range it is on the hologram."""
+    """Its path's excess over the direct one, by direction. On a compact range a far one is on the hologram."""
     if not _has_path(at, stray):
         raise InputError(
             "A sweep is planned from the strays' paths; give each a path, or a distance with its theta."
         )
     if stray.path_m is not None:
         return np.full(at.theta_deg.size, abs(stray.path_m))
+    if (
+        at.hologram
+        and stray.theta_deg is not None
+        and (stray.distance_m or math.inf) < 0.8 * at.hologram.distance_m
+    ):
+        assert stray.distance_m  # it stands in the plane wave
+        return np.full(at.theta_deg.size, stray.distance_m * (1 - math.cos(math.radians(stray.theta_deg))))
     if at.hologram:
         place_m = at.hologram.focal_length_m * math.tan(math.radians(stray.psi_deg or 0))
         place_m = place_m if stray.theta_deg is None else float(at.hologram.place_m(stray.theta_deg))
@@ -229,12 +249,22 @@ def _over_frequency(at: Situation, method: str) -> Advice:
         float(paths_m.max()), 0 if at.hologram else 2 * at.radius_m, 1e-3
     )  # the receiver's own echo
     if at.hologram and at.size_m:
-        design_hz, limit_hz = at.hologram.design_frequency_hz, at.hologram.band_limit_hz(at.size_m)
+        design_hz, limit_hz = at.hologram.design_frequency_hz, 0.99 * at.hologram.band_limit_hz(at.size_m)
         low_hz, high_hz = max(low_hz, design_hz - limit_hz), min(high_hz, design_hz + limit_hz)
-        shortest_m -= at.size_m / 2 * math.tan(math.radians(abs(at.hologram.offset_angle_deg)))
+        spread_m = at.size_m / 2 * math.tan(math.radians(abs(at.hologram.offset_angle_deg)))
+        shortest_m, paths_m = shortest_m - spread_m, np.maximum(paths_m - spread_m, 0)
     elif at.hologram:
         low_hz, high_hz = max(low_hz, 0.95 * at.sweep_hz[0]), min(high_hz, 1.05 * at.sweep_hz[1])
         warnings.append("The hologram's bandwidth is taken as ±5 %; --antenna-size gives the true limit.")
+    if at.hologram and at.quiet_zone_m:  # the steered beam must stay on the antenna
+        tried_hz, room_m = (
+            np.linspace(low_hz, high_hz, 1001),
+            (at.quiet_zone_m - (at.size_m or at.quiet_zone_m / 3)) / 2,
+        )
+        within_hz = tried_hz[
+            at.hologram.distance_m * np.abs(np.tan(at.hologram.ray(tried_hz, 0.0)[0])) < 0.95 * room_m
+        ]
+        low_hz, high_hz = within_hz.min(initial=high_hz), within_hz.max(initial=low_hz)
     if not low_hz < centre_hz < high_hz:
         raise InputError(
             "The scan's frequency lies at the edge of the usable band, which leaves no sweep about it."
@@ -255,6 +285,10 @@ def _over_frequency(at: Situation, method: str) -> Advice:
         for side_hz, room_hz in zip(sides_hz, (centre_hz - low_hz, high_hz - centre_hz), strict=True)
     )
     frequency_hz = centre_hz + step_hz * np.arange(-below, above + 1)
+    if at.hologram and (lost_deg := np.degrees(np.abs(at.hologram.ray(frequency_hz, 0.0)[0]).max())) > 0.1:
+        warnings.append(
+            f"The sweep steers the beam, so the result lacks about the outer {lost_deg:.2g}° of each cut."
+        )
     turns = paths_m * step_hz / SPEED_OF_LIGHT
     if method == "gate":
         band = np.linspace(-0.5, 0.5, frequency_hz.size)

@@ -77,7 +77,7 @@ class AxesPanel(QWidget):
             self._grid.addWidget(part, number, place)
 
     def _add_axis(self, axis: str) -> None:
-        stage = axis.replace("_", " ").capitalize() if "_" in axis else f"Antenna {axis}"
+        stage = axis.replace("_", " ").capitalize() if len(axis) > 1 else f"Antenna {axis}"
         name, title = _RECEIVER.get(axis, (axis, stage))
         unit, (low, high) = "°" if axis in POSITIONER else "mm", self._settings.limits(axis)
         travel = "" if axis in POSITIONER else f", from {low * 1e3:g} to {high * 1e3:g} mm"

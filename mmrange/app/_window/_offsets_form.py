@@ -43,12 +43,14 @@ class OffsetsForm(QGroupBox):
         first = row("Move", self.way, planner, grow=self.way)
         self.setLayout(column(first, *self.values.values(), self._still_row, self.problem, margin=7))
 
-    def load(self, table: Mapping[str, Any]) -> None:
+    def load(self, table: Mapping[str, Any], compact: bool) -> None:
         moved = "feed" if "feed" in table else "antenna" if table else ""
         self.way.choose(str(table.get("virtual_array", moved)).lower())
         for axis, values in self.values.items():
             own = (axis == "feed") == (moved == "feed") and table.keys() & self.values.keys()
-            values.load(table.get(axis, []) if own else _FIRST.get(axis, []))
+            values.load(
+                table.get(axis, []) if own else _FIRST.get("feed" if compact and axis == "x" else axis, [])
+            )
         self.still.line.setText(str(table.get("still_within", "")))
         self._chosen()
 

@@ -25,6 +25,8 @@ from mmrange.data._toml_changes import with_changes
 
 _SOURCE = "The scan"
 _FILTERS = ["Scan files (*.toml)"]
+_FIRST_SCANS = STARTER_FOLDER / "scans" / "hemisphere.toml", BUILT_IN_COMPACT.with_name("scans") / "cut.toml"
+"""For a spherical range, and for a compact one."""
 _EXAMPLES = {
     "hemisphere": "3D pattern",
     "cuts": "Principal cuts, finely stepped in frequency",
@@ -84,6 +86,7 @@ class PlanPage(QWidget):
         right = holder(column(self.view, row(None, self._measure), grow=self.view))
         self.setLayout(row(splitter("plan", {left: 500, right: 840})))
         desk.refreshed.connect(self._refresh)
+        self.form.compact = bool(desk.station.range_file.settings.compact)
         self._restore()
 
     @property
@@ -137,7 +140,7 @@ class PlanPage(QWidget):
             text = read_text(Path(stored)) if stored and not modified else preferences.get("scan_text", "")
             self._load(text, Path(stored) if stored else None, _SOURCE, modified)
         except InputError:
-            self._load(read_text(STARTER_FOLDER / "scans" / "hemisphere.toml"), None, _SOURCE)
+            self._load(read_text(_FIRST_SCANS[self.form.compact]), None, _SOURCE)
 
     def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:
         table = parse_toml(text, source)
@@ -217,6 +220,10 @@ class PlanPage(QWidget):
         if station.range_file is not self._range_file:
             self._range_file = station.range_file
             self.form.fit_range(list(station.range_file.settings.bias), station.simulated)
+            if self.form.compact != (compact := bool(station.range_file.settings.compact)):
+                self.form.compact = compact
+                if self.path is None and not self.modified:  # an example for the other kind of range
+                    self._load(read_text(_FIRST_SCANS[compact]), None, _SOURCE)
             self._edited()
         if self.isVisible():
             self.view.show_times()

@@ -11,8 +11,8 @@ from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import Choice, button, column, label, row, tooltip
 from mmrange.app._window._workers import Listener
 from mmrange.data._errors import InputError, InstrumentFault
-from mmrange.data._files import read_text, rewrite
-from mmrange.data._range_file import BUILT_IN_RANGE, COMPACT, RangeFile, load_range
+from mmrange.data._files import rewrite
+from mmrange.data._range_file import COMPACT, RangeFile, load_range, range_text
 from mmrange.data._settings import parse_toml
 from mmrange.data._toml_changes import with_changes
 from mmrange.procedures._check import check_range
@@ -152,7 +152,7 @@ class RangeChoice(QGroupBox):
         setup, old = self._setup.value, self._station.range_file
 
         def work(output: Listener) -> None:
-            text = read_text(old.path or BUILT_IN_RANGE)
+            text = range_text(old)
             table = parse_toml(text, old.source)
             changed = {key: value for key, value in (table | {"setup": setup}).items() if value is not None}
             fitted = RangeFile(changed, old.source, old.path)

@@ -89,6 +89,7 @@ _FIRST_APERTURE = {
     "y": {"start": -0.02, "stop": 0.02, "step": 0.0005},
     "z": [],
 }
+_FIRST_LINE = {"x": {"start": -0.1, "stop": 0.1, "step": 0.0005}}
 _POLARIZATIONS = {
     "θ, then φ": ("theta", "phi"),
     "φ, then θ": ("phi", "theta"),
@@ -118,6 +119,8 @@ class ScanForm(QWidget):
         self._problems, self._places = Problems(), dict[str, tuple[QLabel, QWidget]]()
         self._entries: dict[str, _Entry] = {}
         self.fields: dict[str, Field] = {}
+        self.compact = False
+        """Whether the fields that a scan leaves out are filled in for a compact range."""
         self.regions: list[RegionForm] = []
         self.kind = Choice(
             [(title, kind) for kind, title in _KINDS.items()], "The kind of scan", self._kind_chosen
@@ -199,9 +202,10 @@ class ScanForm(QWidget):
             raw = (table.get(section, {}) if section else table).get(name)
             self.fields[key].line.setText(_text_of(raw, entry))
         for axis, values in self.aperture.items():
-            values.load(table.get(axis, [] if settings.kind in _OF_THE_STAGE else _FIRST_APERTURE[axis]))
+            first = _FIRST_LINE.get(axis, []) if self.compact else _FIRST_APERTURE[axis]
+            values.load(table.get(axis, [] if settings.kind in _OF_THE_STAGE else first))
         self.polarization.choose(getattr(settings, "polarization", "theta"))
-        self.offsets.load(table.get("offsets", {}))
+        self.offsets.load(table.get("offsets", {}), self.compact)
         for region in list(self.regions):
             self._remove(region)
         for each in table.get("region", [_FIRST_REGION]):
