@@ -23,7 +23,6 @@ MANUAL = {
 
 def tour(folder: Path, shoot) -> None:
     from PySide6.QtCore import Qt
-    from PySide6.QtWidgets import QPushButton
 
     from mmrange.app._cli import main
     from tests.support.window import Person
@@ -138,7 +137,8 @@ def tour(folder: Path, shoot) -> None:
     person.click("Compact")
     person.settle()
     person.open(inside("compact", "scans", "cut.toml"))
-    person.dialog("Unsaved").findChildren(QPushButton)[0].click()
+    person.click("Discard them", person.dialog("Unsaved"))
+    person.settle()
     person.type(person.plan.form.regions[0].angles["theta"].steps["step"], 0.1)
     person.click("Planner…")
     person.type(

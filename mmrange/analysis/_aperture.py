@@ -34,7 +34,7 @@ def echoes_of(
         s11, positions_m = s11[usable], positions_m[usable]
         total = s11.sum(axis=0)
     if not total.any() and not s11.any():
-        raise InputError(f"The S11 of {source} is all zero; check the file.")
+        warnings.append("S11 is all zero, so there is no image and no peak.")
     first, each = groups(*np.round(positions_m.T / SAME_M))
     if np.ptp(counts := np.bincount(each)):  # positions that were repeated more often would weigh more
         s11, positions_m = (

@@ -32,7 +32,7 @@ class MovingWalk(Walk):
     def check_remaining(run: RunFile, range_file: RangeFile) -> None:
         points = list(run.plan(run.points_done))
         check_remaining({point[:3]: point for point in points}.values(), range_file, str(run.path))
-        for axis in points[0].stage_m:
+        for axis in next(run.plan()).stage_m:
             if problem := check_stage(range_file, axis, [point.stage_m[axis] for point in points]):
                 raise InputError(
                     f"{run.path} cannot be resumed: {problem}; restore the range, or start a new run."

@@ -120,7 +120,8 @@ def suiting_methods(job: Job) -> list[str]:
 def remedy(job: Job) -> str:
     if best := best_method(job):
         return f"`{best[0]}` would work on it"
-    if not objection(job, "frequency-shift"):
+    frequency_hz = job.looks.frequency_hz
+    if not objection(job, "frequency-shift") and np.diff(frequency_hz).min() < 0.03 * frequency_hz[0]:
         return "`frequency-shift` would work on a part of the band, chosen with --frequency START:STOP:COUNT"
     if not has_phase(job.measurement):
         return "every method needs it, but `analyze reflectivity` judges the range from magnitudes"

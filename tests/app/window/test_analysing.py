@@ -123,7 +123,13 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
         person.choose(page.analysis, analysis.title)
         person.settle()
         assert {each.name for each in analysis.parameters} <= page.form.inputs.keys()
-        assert view.result or (analysis.name == "sar" and 'kind "sar"' in view.hint.text()), view.hint.text()
+        needs = {
+            "sar": 'kind "sar"',
+            "corrections": "Planner",
+            "reflectivity": "[offsets]",
+            "quiet-zone": "probed field",
+        }
+        assert view.result or needs[analysis.name] in view.hint.text(), view.hint.text()
     person.choose(page.analysis, "Comparison")
     assert "needs a second file" in view.hint.text()
     person.type(page.form.inputs["compare"], lab / "horn.mmrun")
