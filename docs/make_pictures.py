@@ -18,6 +18,7 @@ MANUAL = {
     "analyse-time-gate-dark",
     "analyse-image-dark",
     "analyse-corrections-light",
+    "queue-light",
 }
 
 
@@ -171,6 +172,9 @@ def tour(folder: Path, shoot) -> None:
     shoot(person, "analyse-corrections")
 
     person.open(inside("range.toml"))
+    person.open(inside("campaign.toml"))
+    shoot(person, "queue")
+    person.go("Range")
     person.click("Edit…")
     shoot(person, "range-editor", editor := person.dialog("Edit"))
     editor.reject()

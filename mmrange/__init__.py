@@ -4,19 +4,50 @@ The stable interface is the ``mmrange`` command, the files that it reads and wri
 Modules whose names start with an underscore are private and change without notice.
 """
 
+import importlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, MmrangeError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["InputError", "__version__", "load", "load_feed", "load_gain_table"]
+    from mmrange.app._api import Range, Scan, load_scan, open_range, to_network
+    from mmrange.app._saving import plot, save
+
+__all__ = [
+    "InputError",
+    "MmrangeError",
+    "Range",
+    "Scan",
+    "__version__",
+    "load",
+    "load_feed",
+    "load_gain_table",
+    "load_scan",
+    "open_range",
+    "plot",
+    "save",
+    "to_network",
+]
 
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    """On first use, so that the command line starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(
+        importlib.import_module(f"mmrange.app.{'_saving' if name in ('plot', 'save') else '_api'}"), name
+    )
+
+
+def __dir__() -> list[str]:
+    return __all__
 
 
 def load(

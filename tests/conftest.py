@@ -1,3 +1,4 @@
+import fnmatch
 import json
 import os
 from pathlib import Path
@@ -6,6 +7,7 @@ from types import SimpleNamespace
 import hypothesis
 import pytest
 
+from mmrange.analysis._catalogue import ANALYSES, COMPARE
 from mmrange.app._cli import main
 from mmrange.sim_drivers._world import World
 
@@ -61,6 +63,14 @@ def no_collisions(request, monkeypatch):
     assert bool(collisions) == bool(request.node.get_closest_marker("collides")), collisions
 
 
+def check_keys_are_declared(name, values):
+    """A campaign refuses a limit on any other."""
+    (analysis,) = [each for each in (*ANALYSES, COMPARE) if each.name == name]
+    for key, value in values.items():
+        if isinstance(value[0] if isinstance(value, list) and value else value, float):
+            assert any(fnmatch.fnmatchcase(key, each) for each in analysis.keys), key
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command in a scratch folder, and check its exit status."""
@@ -72,6 +82,8 @@ def cli(capsys, tmp_path, monkeypatch):
         out, err = capsys.readouterr()
         assert actual == status, err
         parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in arguments else None
+        if parsed and not status and arguments[0] in ("analyze", "compare"):
+            check_keys_are_declared(arguments[arguments[0] == "analyze"], parsed)
         return SimpleNamespace(out=out, err=err, json=parsed)
 
     return run

@@ -41,10 +41,16 @@ class Analysis:
     """The result's variables that are JSON keys, beside those over frequency and the single values."""
     saves: str = ""
     """The changed measurement that it can save, if any."""
+    figures: str = ""
+    """Its other numeric JSON keys, so that a campaign's limits are checked beforehand. A * stands for an angle."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return self.own + self.before
+
+    @property
+    def keys(self) -> list[str]:
+        return ["frequency_hz", *self.arrays, *self.figures.split()]
 
     @property
     def function(self) -> Callable[..., "xr.Dataset"]:
@@ -130,6 +136,8 @@ PREPARE = Analysis(
     PREPARATION,
     asked_by=("shadow", "move_to_m", "drift", "stitch", "balance"),
     saves="the prepared pattern",
+    figures="drift_db drift_deg drift_rms_db drift_left_db balance_db balance_deg balance_left_db stitch_*_db "
+    "stitch_*_deg flip_error_db",
 )
 PATTERN = Analysis(
     "pattern",
@@ -138,6 +146,10 @@ PATTERN = Analysis(
     (_CUTS, Parameter("co_polar", "--co-polar", "choice", "Default: the strongest.", COMPONENTS), _SIZE),
     _OPTIONAL_GAIN + GATING + PREPARATION,
     asked_by=("cuts_phi_deg", "co_polar", "antenna_size_m", *(each.name for each in GATING)),
+    figures="peak_db peak_theta_deg peak_phi_deg pointing_theta_deg pointing_phi_deg directivity_dbi "
+    "edge_level_db total_efficiency radiation_efficiency axial_ratio_db tilt_deg rhcp_to_lhcp_db xpd_db "
+    "beam_xpd_db noise_db hpbw_az_deg hpbw_el_deg hpbw_phi*_deg width_10db_phi*_deg pointing_phi*_deg "
+    "side_lobe_phi*_db side_lobe_phi*_deg asymmetry_phi*_db coverage",
 )
 GAIN = Analysis(
     "gain",
@@ -147,6 +159,8 @@ GAIN = Analysis(
     TO_GAIN + PREPARATION,
     asked_by=("reference_gain",),
     saves="the pattern in realised gain",
+    figures="realized_gain_dbi gain_dbi peak_realized_gain_dbi peak_gain_dbi mismatch_loss_db reference_gain_dbi "
+    "feed_correction_db reflection_correction_db",
 )
 PHASE_CENTER = Analysis(
     "phase-center",
@@ -160,6 +174,8 @@ PHASE_CENTER = Analysis(
     PREPARATION,
     asked_by=("theta_max_deg",),
     saves="the pattern with its phase referred to the phase centre",
+    figures="x_m y_m z_m x_error_m y_error_m z_error_m residual_deg z_phi*_m lateral_phi*_m z_error_phi*_m "
+    "lateral_error_phi*_m residual_phi*_deg",
 )
 GROUP_DELAY = Analysis(
     "group-delay",
@@ -180,6 +196,7 @@ GROUP_DELAY = Analysis(
     PREPARATION,
     asked_by=("gate_s", "gate_center_s", "reference_delay_s"),
     arrays=("theta_deg", "phi_deg", "group_delay_s"),
+    figures="axis_delay_s delay_spread_s ungated_delay_s gate_s",
 )
 REPEATABILITY = Analysis(
     "repeatability",
@@ -194,6 +211,7 @@ REPEATABILITY = Analysis(
         "direction_phase_std_deg",
         "direction_radial_error_m",
     ),
+    figures="level_std_db phase_std_deg radial_error_m repeats radial_share",
 )
 MATCHING = Analysis(
     "matching",
@@ -205,6 +223,8 @@ MATCHING = Analysis(
     ),
     asked_by=("return_loss_db",),
     arrays=("band_low_hz", "band_high_hz"),
+    figures="return_loss_db vswr mismatch_loss_db s11_re s11_im s21_db best_match_hz bandwidth_hz "
+    "fractional_bandwidth",
 )
 _BUDGET = (
     Parameter(
@@ -234,6 +254,7 @@ UNCERTAINTY = Analysis(
     PREPARATION,
     asked_by=tuple(parameter.name for parameter in _BUDGET),
     arrays=("term", "gain_source", "gain_term_db", "below_peak_db", "level_source", "level_term_db"),
+    figures="realized_gain_dbi gain_standard_db gain_expanded_db gain_low_dbi gain_high_dbi level_expanded_*db_db",
 )
 SAR = Analysis(
     "sar",
@@ -275,6 +296,7 @@ SAR = Analysis(
         *(f"scatterer_{name}_db" for name in ("level", "baseline", "change")),
         *(f"echo_{name}" for name in ("distance_m", "level_db", "max_db", "kind", "label")),
     ),
+    figures="peak_x_m peak_y_m peak_z_m peak_level_db",
 )
 SIDE_BY_SIDE = Analysis(
     "corrections",
@@ -298,6 +320,7 @@ REFLECTIVITY = Analysis(
     "The level of the strays by angle, from a pattern at several positions.",
     (_CUTS, STEERING, DRIFT),
     arrays=("theta_deg", "phi_deg", "direction_reflectivity_db"),
+    figures="reflectivity_db reflectivity_theta_deg reflectivity_phi_deg reflectivity_rms_db",
 )
 QUIET_ZONE = Analysis(
     "quiet-zone",
@@ -325,6 +348,8 @@ QUIET_ZONE = Analysis(
         "spectrum_db",
         "pattern_error_db",
     ),
+    figures="taper_db level_ripple_db phase_ripple_deg tilt_deg spectrum_peak_db pattern_error_rms_db "
+    "pattern_error_peak_db",
 )
 COMPARE = Analysis(
     "compare",
@@ -351,6 +376,8 @@ COMPARE = Analysis(
         _CUTS,
     ),
     _OPTIONAL_GAIN + PREPARATION,
+    figures="directions stray_signal_db rms_stray_signal_db level_stray_signal_db level_offset_db shift_x_m "
+    "shift_y_m shift_z_m a_* b_*",
 )
 """It takes a second measurement too, so it has a command of its own. The steps before it are for A."""
 ANALYSES = (

@@ -87,3 +87,8 @@ PLANNER = (
         "antenna_size_m", "--antenna-size", "m", "On a compact range, for the limits of feed and hologram."
     ),
 )
+FIGURES = [
+    *("change_rms_db", "change_peak_db", "noise_gain_db", "noise_gain_max_db"),
+    *("reflectivity_db", "stray_left_db"),
+]
+"""The JSON keys of a correction that a campaign may set limits on."""

@@ -16,6 +16,7 @@ from mmrange.analysis._joints import Joint
 from mmrange.analysis._noise import noise_rms
 from mmrange.analysis._phase_fit import shift_phase
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, mean_power, where
+from mmrange.analysis._rings import filled_in
 from mmrange.analysis._shadow import checked_sectors, sectors_of, shadowed
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import (
@@ -123,6 +124,15 @@ class _Preparation:
 
     def done(self, drift: bool, stitch: bool, balance: bool) -> xr.Dataset:
         self.remove_drift(drift)
+        if (
+            "ring_points" in self._measurement
+            and (whole := filled_in(self.result()))
+            and "ring_points" not in whole
+        ):
+            return _Preparation(whole).joined(stitch, balance)
+        return self.joined(stitch, balance)
+
+    def joined(self, stitch: bool, balance: bool) -> xr.Dataset:
         hooks, passes = sorted(np.unique(self._hook), key=abs), np.unique(self._polarization)[::-1]
         if "theta_deg" in self._measurement:
             joined = hooks[:1]

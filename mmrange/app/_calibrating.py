@@ -84,6 +84,16 @@ def calibrate(output: Output, opener: Opener, request: Request) -> None:
     output.finish({"files": [str(request.path)], **values}, text)
 
 
+def count_steps(request: Request) -> int:
+    """Refuses what needs no instrument to be seen."""
+    assert request.scan
+    assert request.range_file
+    Extender(request.range_file).check_sweep(request.scan)
+    check_set_up(request.kind, request.range_file)
+    kit, frequency_hz = _kit(request, request.range_file), request.scan.settings.sweep.frequencies_hz()
+    return len(calibration_steps(request.kind, kit, _ideals(kit, frequency_hz), list(frequency_hz)))
+
+
 def _kit(request: Request, range_file: RangeFile | None) -> Kit | None:
     if request.kind == "thru":
         return None

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from mmrange import __version__
-from mmrange.app import _cli_calibrate, _cli_files, _cli_origin, _cli_range
+from mmrange.app import _cli_calibrate, _cli_files, _cli_origin, _cli_range, _cli_unattended
 from mmrange.app._cli_options import (
     STYLE,
     Context,
@@ -152,6 +152,9 @@ for _command in (
 ):
     app.command()(_command)
 for _command in (
+    _cli_unattended.campaign,
+    _cli_unattended.replay,
+    _cli_unattended.advise_bandwidth,
     _cli_range.check,
     _cli_range.positions,
     _cli_range.home,
@@ -160,6 +163,9 @@ for _command in (
     _cli_range.simulate,
 ):
     app.command()(_command)
+app.command(context_settings={"ignore_unknown_options": True})(
+    _cli_unattended.confirm
+)  # an answer may be -25
 app.add_typer(_cli_files.analyze, name="analyze")
 app.add_typer(_cli_files.correct, name="correct")
 app.add_typer(_cli_range.probe, name="probe")

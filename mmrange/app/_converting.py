@@ -56,9 +56,11 @@ def write_measurement(measurement: xr.Dataset, target: Path) -> list[str]:
         )
     else:
         from mmrange.analysis._regular import regular_pattern
+        from mmrange.analysis._rings import filled_in
 
         assert writer.write_pattern
-        pattern, notes = regular_pattern(measurement, writer.grid)
+        pattern, notes = regular_pattern(whole := filled_in(measurement), writer.grid)
+        notes += [each for each in warnings_of(whole) if each not in warnings_of(measurement)]
         notes += writer.write_pattern(pattern, target)
     return notes
 

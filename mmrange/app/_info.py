@@ -8,8 +8,8 @@ import numpy as np
 
 from mmrange.app._output import Output, fields
 from mmrange.data._calibration_file import Calibration, is_calibration, load_calibration
-from mmrange.data._files import decode, read_bytes
-from mmrange.data._run_file import SIMULATED_NOTICE, SQLITE_SIGNATURE, RunFile
+from mmrange.data._files import SQLITE_SIGNATURE, decode, read_bytes
+from mmrange.data._run_file import SIMULATED_NOTICE, RunFile
 from mmrange.data._units import format_duration, format_frequencies
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mmrange.app._info import describe_run
 from mmrange.app._output import Output
+from mmrange.app._replaying import replayed
 from mmrange.app._session import Opener, chosen_range, open_session
 from mmrange.data._calibration_file import load_calibration
 from mmrange.data._errors import InputError, MmrangeError
@@ -15,7 +16,7 @@ from mmrange.data._files import check_output
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile, load_scan
-from mmrange.procedures._engine import Engine, stored_range, stored_scan
+from mmrange.procedures._engine import stored_range, stored_scan
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._homing import home_axes
 from mmrange.procedures._plan import make_plan, with_calibration
@@ -59,7 +60,9 @@ def measure(
         if calibration:
             plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))
         with opener(range_file) as session:
-            engine = Engine(session.connect(scan.settings.specimen), session.on_event)
+            engine = session.engine(guard := session.connect(scan.settings.specimen))
+            if session.replay:
+                plan = replayed(session.replay, plan, guard)
             with _advising(output, path, lambda: engine.began):
                 engine.start(plan, path)
 
@@ -71,17 +74,20 @@ def resume_run(
     output.finish(*describe_run(output, path))
 
 
-def resume(output: Output, opener: Opener, path: Path, range_path: Path | None, home: bool) -> None:
+def resume(output: Output, opener: Opener, path: Path, on: Path | RangeFile | None, home: bool) -> None:
+    """`on` is the range, if that is not the run's own."""
     with _sole_writer(path), RunFile(path, writable=True) as run:
         if run.points_done == run.points_planned:
             output.say(f"{path} is complete, so there is nothing to measure.")
         else:
-            range_file = load_range(range_path) if range_path else _own_range(output, run)
+            range_file = load_range(on) if isinstance(on, Path) else on or _own_range(output, run)
             with _advising(output, path, lambda: True), opener(range_file) as session:
                 guard = session.connect(stored_scan(run).settings.specimen)
                 if home:
                     _home_again(output, guard, run)
-                Engine(guard, session.on_event).resume(run)
+                if session.replay:
+                    session.replay.check(list(run.plan()), run.info["frequency_hz"])
+                session.engine(guard).resume(run)
 
 
 def _home_again(output: Output, guard: Guard, run: RunFile) -> None:

@@ -13,6 +13,8 @@ from mmrange.data._scan_file import load_scan
 from mmrange.data._units import format_duration, format_frequency, format_size
 from mmrange.procedures._plan import Plan, make_plan
 
+_PARTS = {"sweeping": "sweeping", "moving": "moving", "settling": "settling", "manual": "by hand"}
+
 
 def show_plan(
     output: Output, scan_path: Path, range_path: Path | None, plot: Path | None, overwrite: bool
@@ -34,12 +36,13 @@ def show_plan(
         "duration_s": plan.duration_s,
         "size_bytes": plan.size_bytes,
         "waypoints": plan.waypoints,
-    }
+    } | {f"{name}_s": each for name, each in plan.times_s(range_file.settings).items()}
     output.finish(values, f"{fields(summary_of(plan, range_file))}\n\n{fields(_timeline(plan))}".rstrip())
 
 
 def summary_of(plan: Plan, range_file: RangeFile) -> list[tuple[str, str]]:
     sweep, offsets = plan.scan.settings.sweep, getattr(plan.scan.settings, "offsets", None)
+    floor_s = (times_s := plan.times_s(range_file.settings))["floor"]
     span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.start, sweep.last_hz))))
     return [
         ("Range", range_file.settings.name),
@@ -58,6 +61,18 @@ def summary_of(plan: Plan, range_file: RangeFile) -> list[tuple[str, str]]:
         ("Manual steps", f"{len(plan.manual_steps)}, the first set-up included" if plan.manual_steps else ""),
         ("Axis moves by hand", str(plan.hand_turns or "")),
         ("Duration", format_duration(plan.duration_s)),
+        (
+            "Of which",
+            "\n".join(
+                f"{format_duration(times_s[key])} {words}"
+                for key, words in _PARTS.items()
+                if times_s[key] >= 0.5
+            ),
+        ),
+        (
+            "Sweep-only floor",
+            f"{format_duration(floor_s)}; the scan takes {plan.duration_s / floor_s:.2f} times that",
+        ),
         ("File size", format_size(plan.size_bytes)),
     ]
 

@@ -6,11 +6,12 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO, cast
+from typing import TYPE_CHECKING, TextIO, cast
 
 from mmrange.app._output import Output
 from mmrange.app._progress import ProgressDisplay
-from mmrange.app._terminal import Keyboard, TerminalOperator
+from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
+from mmrange.data._campaign_file import Limits
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._scene_settings import Specimen
@@ -18,11 +19,15 @@ from mmrange.data._settings import key_message
 from mmrange.drivers._bench import EMULATOR_SERIAL, Bench
 from mmrange.drivers._clock import Clock, RealClock
 from mmrange.procedures._control import Control, Event, Operator
+from mmrange.procedures._engine import Engine
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._range_state import Memory, exclusive_range, stored_memory
 from mmrange.sim_drivers._operator import SimulatedOperator
 from mmrange.sim_drivers._remote import RemoteClock, RemoteOperator
 from mmrange.sim_drivers._simulator import Simulator
+
+if TYPE_CHECKING:
+    from mmrange.sim_drivers._replay import Replay
 
 BUILT_IN_NOTICE = "No --range is given, so this uses the built-in simulated range."
 
@@ -35,6 +40,15 @@ class Session:
     control: Control
     on_event: Callable[[Event], None]
     stand_in: SimulatedOperator | None
+    replay: "Replay | None" = None
+    limits: Limits | None = None
+    """Those of a campaign."""
+
+    def engine(self, guard: Guard) -> Engine:
+        engine = Engine(guard, self.on_event, self.limits)
+        if self.replay:
+            self.replay.cue = lambda: engine.in_hand
+        return engine
 
     def connect(self, antenna: Specimen | None = None, analyzer: bool = True) -> Guard:
         """`antenna` is what a simulated range mounts in place of its own."""
@@ -74,7 +88,10 @@ def chosen_range(output: Output, path: Path | None) -> RangeFile:
 def open_session(output: Output, range_file: RangeFile, traffic_log: Path | None = None) -> Iterator[Session]:
     """For a command at a terminal."""
     control, keyboard = Control(), Keyboard()
-    person, progress = TerminalOperator(output, keyboard, control), ProgressDisplay(output, keyboard, control)
+    person, progress = (
+        TerminalOperator(at_the_terminal(output, keyboard, control)),
+        ProgressDisplay(output, keyboard, control),
+    )
     with (
         stopping_on_signals(control),
         open_range(
@@ -99,9 +116,10 @@ def open_range(
     with contextlib.ExitStack() as stack:
         stack.enter_context(exclusive_range(settings))
         log = stack.enter_context(_open_log(traffic_log)) if traffic_log else None
-        stand_in, clock, open_link = None, cast(Clock, RealClock()), None
+        stand_in, clock, open_link, replay = None, cast(Clock, RealClock()), None, None
         if settings.in_memory:
             simulator = Simulator(range_file)
+            replay = simulator.world.replay
             stand_in, clock, open_link = simulator.operator, simulator.world.clock, simulator.open_link
         elif settings.simulation.server_port:
             remote = stack.enter_context(contextlib.closing(RemoteOperator(range_file)))
@@ -112,7 +130,7 @@ def open_range(
         bench = Bench(range_file, clock, operator := operator_for(stand_in), open_link, log)
         stack.callback(bench.close)
         memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
-        yield Session(bench, operator, memory, control, on_event, stand_in)
+        yield Session(bench, operator, memory, control, on_event, stand_in, replay)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mmrange.app._output import Output
@@ -41,6 +41,10 @@ else:
         return data.decode(errors="replace")
 
 
+Ask = Callable[[str, str], str]
+"""Takes a question and why a person is needed, and returns the answer."""
+
+
 class Keyboard:
     """Lines typed at a terminal, read without blocking. A pipe is never read: only a person may confirm."""
 
@@ -74,13 +78,24 @@ class Keyboard:
         return None
 
 
+def at_the_terminal(output: Output, keyboard: Keyboard, control: Control) -> Ask:
+    def ask(question: str, need: str) -> str:
+        if keyboard.present:
+            output.say(question)
+        if (answer := keyboard.next_line(control)) is None:
+            raise OperatorNeeded(
+                f"{need}, and nobody is at a terminal to confirm it; run this in a terminal."
+            )
+        return answer
+
+    return ask
+
+
 class TerminalOperator:
     """Asks for a typed answer, since a bare Enter is too easily pressed by accident."""
 
-    def __init__(self, output: Output, keyboard: Keyboard, control: Control) -> None:
-        self._output = output
-        self._keyboard = keyboard
-        self._control = control
+    def __init__(self, ask: Ask) -> None:
+        self._ask = ask
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
         last = "" if last_known_deg is None else f" (it was last at {last_known_deg:g}°)"
@@ -146,12 +161,3 @@ class TerminalOperator:
         )
         while self._ask(question, f"A manual step is due ({instruction})").lower() != "done":
             question = 'Type "done" once it is, or press Ctrl-C to stop.'
-
-    def _ask(self, question: str, need: str) -> str:
-        if self._keyboard.present:
-            self._output.say(question)
-        if (answer := self._keyboard.next_line(self._control)) is None:
-            raise OperatorNeeded(
-                f"{need}, and nobody is at a terminal to confirm it; run this in a terminal."
-            )
-        return answer

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mmrange.data._errors import InputError, StorageFault
 
+SQLITE_SIGNATURE = b"SQLite format 3\0"
 FILE_LOCKS = threading.Lock()
 """On POSIX, closing a file drops every lock that the process has on it. So no thread closes one during a commit."""
 
@@ -113,3 +114,7 @@ def rewrite(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(text.replace("\n", ending).encode())
         scratch.chmod(path.stat().st_mode)
+
+
+def is_run(path: Path) -> bool:
+    return not path.is_dir() and read_bytes(path, len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE

@@ -133,6 +133,7 @@ class RangeSettings(Settings):
     home_order: tuple[AxisName, ...] = ()
     manual_step_time: Duration = 120.0
     watch_signal: Switch = True
+    rf_off_at_end: Switch = False
     vna: VnaSettings
     extender: ExtenderSettings
     controllers: dict[str, ControllerSettings]
@@ -159,6 +160,10 @@ class RangeSettings(Settings):
     @property
     def in_memory(self) -> bool:
         return self.vna.address == SIMULATED
+
+    @property
+    def replays(self) -> bool:
+        return self.in_memory and self.simulation.replay is not None
 
     @property
     def usual_hook_deg(self) -> float:
@@ -343,7 +348,12 @@ class RangeFile:
     """Range settings, with the name under which errors cite them."""
 
     def __init__(self, table: dict[str, Any], source: str, path: Path | None = None) -> None:
-        self.settings = validate(RangeSettings, table, source)
+        self.settings = settings = validate(RangeSettings, table, source)
+        if path and settings.simulation.replay:  # from the range file's own folder
+            scene = settings.simulation.model_copy(
+                update={"replay": str(path.parent / settings.simulation.replay)}
+            )
+            self.settings = settings.model_copy(update={"simulation": scene})
         self.source = source
         self.path = path
 

@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 
 from mmrange.data._axis_settings import PLACING
 from mmrange.data._errors import InputError, StorageFault
-from mmrange.data._files import FILE_LOCKS, read_bytes, replacing
+from mmrange.data._files import FILE_LOCKS, is_run, replacing
 
 FORMAT_VERSION = 4
-SQLITE_SIGNATURE = b"SQLite format 3\0"
 MAX_BYTES = 50e9
 SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
 
@@ -114,7 +113,7 @@ class RunFile:
 
     def __init__(self, path: Path, *, writable: bool = False) -> None:
         self.path = path
-        if read_bytes(path, len(SQLITE_SIGNATURE)) != SQLITE_SIGNATURE:
+        if not is_run(path):
             raise InputError(f"{path} is not a run file; name the .mmrun file that `mmrange run` wrote.")
         with self._reading():
             try:
@@ -239,6 +238,21 @@ class RunFile:
     def add_revisit(self, point: int, reading: Reading) -> None:
         place = {"id": self.revisits_done, "point": point, "segment": self.segment_of(self.points_done)}
         self._insert("revisit", place | _row_of(reading))
+
+    def set_aside(self, first: int) -> None:
+        """The points from `first` on count as not measured. They and the revisits since are kept in other tables."""
+        revisited = "time_s >= (SELECT time_s FROM data WHERE point = :first)"
+        tables = {"revisit": revisited} if self.holds_revisits else {}
+        with FILE_LOCKS, _writing(self.path), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            for table, doubtful in (tables | {"data": "point >= :first"}).items():
+                self._db.execute(
+                    f"CREATE TABLE IF NOT EXISTS doubtful_{table} AS SELECT * FROM {table} WHERE 0"
+                )
+                self._db.execute(
+                    f"INSERT INTO doubtful_{table} SELECT * FROM {table} WHERE {doubtful}", {"first": first}
+                )
+                self._db.execute(f"DELETE FROM {table} WHERE {doubtful}", {"first": first})
 
     def begin_segment(self) -> None:
         """For a resume. The first segment, number 0, has no row."""

@@ -17,6 +17,7 @@ from mmrange.data._settings import (
     Count,
     Frequency,
     KeyProblem,
+    Length,
     Lengths,
     Settings,
     Steps,
@@ -24,7 +25,7 @@ from mmrange.data._settings import (
     read_toml,
     validate,
 )
-from mmrange.data._units import parse_quantity
+from mmrange.data._units import SPEED_OF_LIGHT, parse_quantity
 
 MAX_POINTS = 1_000_000
 MAX_FREQUENCIES = 100_001
@@ -95,6 +96,42 @@ class Region(Settings):
     theta: Angles
     phi: Angles
     hook_offset: Angle = 0.0
+    antenna_radius: Annotated[Length, Field(gt=0, le=1)] | None = None
+
+    def count(self, top_hz: float) -> int:
+        whole = len(self.theta) * len(self.phi)
+        if self.antenna_radius is None or whole > 10 * MAX_POINTS:
+            return whole
+        return sum(len(self.ring(theta, top_hz)) for theta in self.theta)
+
+    def ring(self, theta_deg: float, top_hz: float) -> tuple[float, ...]:
+        """The azimuths that are measured. An antenna within a radius has azimuthal orders up to about k r sin θ."""
+        if self.antenna_radius is None:
+            return self.phi
+        x = (
+            2
+            * math.pi
+            * top_hz
+            / SPEED_OF_LIGHT
+            * self.antenna_radius
+            * abs(math.sin(math.radians(theta_deg)))
+        )
+        count, first = 2 * (math.ceil(x + 2.5 * x ** (1 / 3)) + 2) + 1, min(self.phi)
+        return (
+            self.phi
+            if count >= len(self.phi)
+            else tuple(round(first + 360 * i / count, 9) for i in range(count))
+        )
+
+    @model_validator(mode="after")
+    def _thins_whole_rings(self) -> Self:
+        steps = np.diff([*sorted(self.phi), min(self.phi) + 360])
+        if self.antenna_radius and (np.ptp(steps) > 1e-6 or min(self.theta) < 0):
+            raise KeyProblem(
+                "antenna_radius",
+                "thinning needs whole rings; give θ from 0 up and φ in even steps, like 0 to 355 by 5",
+            )
+        return self
 
 
 class Offsets(Settings):
@@ -184,7 +221,7 @@ class PatternScan(_Scan):
 
     @property
     def point_count(self) -> int:
-        directions = sum(len(region.theta) * len(region.phi) for region in self.region)
+        directions = sum(region.count(self.sweep.stop) for region in self.region)
         return (
             directions * len(self.polarizations) * self.repeats * (self.offsets.count if self.offsets else 1)
         )

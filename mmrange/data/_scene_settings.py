@@ -9,15 +9,17 @@ from mmrange.data._settings import (
     Angle,
     Count,
     Duration,
+    Frequency,
     KeyProblem,
     Length,
     Level,
+    Name,
     Settings,
     Switch,
     in_unit,
 )
 
-AntennaKind = Literal["waveguide", "horn", "circular"]
+AntennaKind = Literal["waveguide", "horn", "circular", "array"]
 Specimen = Literal[AntennaKind, "feed"]
 """An antenna, or the bare feed between the two converters on the table."""
 RoomPart = Literal["feed", "receiver", "hook", "bearing", "arc", "laser"]
@@ -116,6 +118,8 @@ class SceneSettings(Settings):
     contact_height: Length = 0.0
     probe: Literal["lifted", "landed"] = "lifted"
     table_receiver: tuple[Length, Length, Length] = (0.0, 0.0, 0.05)
+    replay: Name | None = None
+    replay_frequency: Frequency | None = None
     fault: tuple[Fault, ...] = ()
     server_port: Annotated[Count, Field(le=65_535)] | None = None
     pace: Annotated[float, Field(strict=True, gt=0)] | None = None

@@ -220,3 +220,15 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(
             f"{source} is not valid TOML: {error}; correct that line (text, and numbers with units, need quotes)."
         ) from None
+
+
+def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with values laid over it. A key may be dotted, like "sweep.step"; tables are merged."""
+    result = dict(table)
+    for key, value in changes.items():
+        first, dot, rest = key.partition(".")
+        value = {rest: value} if dot else value
+        if isinstance(value, Mapping):
+            value = with_settings(old if isinstance(old := result.get(first), Mapping) else {}, value)
+        result[first] = value
+    return result

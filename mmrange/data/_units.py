@@ -30,7 +30,7 @@ _KINDS: dict[str, tuple[str, str, dict[str, str]]] = {
     "V": ("a voltage", "1.2 V", {"v": "1", "mv": "1e-3"}),
     "A": ("a current", "50 mA", {"a": "1", "ma": "1e-3", "ua": "1e-6"}),
     "W": ("a power", "0.5 W", {"w": "1", "mw": "1e-3"}),
-    "B": ("a size", "2 GB", {"b": "1", "kb": "1e3", "mb": "1e6", "gb": "1e9"}),
+    "B": ("a size", "2 GB", {"b": "1", "kb": "1e3", "mb": "1e6", "gb": "1e9", "tb": "1e12"}),
     "dBsm": ("a radar cross-section", "-60 dBsm", {"dbsm": "1"}),
     "m/s": ("a speed", "5 mm/s", {f"{k}/s": v for k, v in _LENGTH.items()}),
     "m/s2": ("an acceleration", "50 mm/s2", {f"{k}/s2": v for k, v in _LENGTH.items()}),

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mmrange.data._calibration_file import Calibration, parse_calibration
 from mmrange.data._calibration_rules import CALIBRATION_OFF, check_use
+from mmrange.data._campaign_file import Limits
 from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import RunFile
@@ -19,10 +20,12 @@ from mmrange.procedures._bias import biased
 from mmrange.procedures._control import Event, Progress
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._landing import departs_from_landing
+from mmrange.procedures._limits import LimitWatch, Paused
 from mmrange.procedures._pattern_walk import PatternWalk
 from mmrange.procedures._plan import Plan, check_fits
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._run_record import check_same_instruments, check_same_sweep, describe_run, present_use
+from mmrange.procedures._signal_watch import SignalLost
 from mmrange.procedures._stage_walk import StageWalk
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
 from mmrange.procedures._walk import Walk
@@ -46,13 +49,17 @@ def stored_range(run: RunFile) -> RangeFile:
 class Engine:
     """Measures through a guard. Whatever ends a run early, it can be resumed."""
 
-    def __init__(self, guard: Guard, on_event: Callable[[Event], None]) -> None:
+    def __init__(self, guard: Guard, on_event: Callable[[Event], None], limits: Limits | None = None) -> None:
+        """With `limits`, a lost signal pauses the run too."""
+        self._limits = limits
         self._guard = guard
         self._bench = guard.bench
         self._control = guard.control
         self._on_event = on_event
         self.began = False
         """Whether there is a run file to resume."""
+        self.in_hand = (0, False)
+        """The number of the next point, and whether it is being measured or still being prepared for."""
 
     def start(self, plan: Plan, path: Path) -> None:
         sweep, warnings, calibration = (
@@ -64,6 +71,7 @@ class Engine:
         if (bandwidth_hz := sweeper.setup.if_bandwidth_hz) != sweep.if_bandwidth:
             message = f"The analyser set an IF bandwidth of {format_frequency(bandwidth_hz)}"
             warnings.append(f"{message} in place of {format_frequency(sweep.if_bandwidth)}.")
+        warnings += plan.notes
         if calibration:
             warnings += self._check_calibration(calibration, "The calibration file", sweeper)
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
@@ -102,6 +110,8 @@ class Engine:
         self._measure(scan, recorder, sweeper, "resume", warnings)
 
     def _check_calibration(self, calibration: Calibration, source: str, sweeper: Sweeper) -> list[str]:
+        if self._bench.settings.replays:  # it was checked when the traces were recorded
+            return []
         return check_use(calibration, source, present_use(self._bench, sweeper))
 
     def _check_ready(self, scan: ScanFile) -> list[str]:
@@ -132,18 +142,27 @@ class Engine:
             left_s, stretch = walk.rehearse()
             _, s11 = sweeper.measure(partial(recorder.note, "retry"))  # a trial, before anything moves
             if departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
+                if self._limits:
+                    raise Paused("S11 is not what it was on landing; land the probe again.")
                 recorder.note(
                     "warning", "S11 is not what it was on landing, so the probe may have lost contact."
                 )
             with biased(self._bench, scan.settings.bias, self._control, partial(recorder.note, "bias")):
-                self._measure_points(walk, recorder, left_s, stretch)
+                if self._limits:  # bias changes a chip's S11
+                    fed = self._bench.settings.wafer_fed and scan.settings.kind != "sar"
+                    landed = sweeper.measure(partial(recorder.note, "retry"))[1] if fed else None
+                    recorder.limits = LimitWatch(self._limits, run, landed)
+                try:
+                    self._measure_points(walk, recorder, left_s, stretch)
+                except SignalLost as lost:
+                    raise recorder.limits.paused(str(lost)) if recorder.limits else lost from None
                 walk.finish()
         except BaseException as error:
             if (failures := self._guard.mover.halt()) and "emergency stop" not in str(error):
                 error.add_note(
                     f"Not every controller could be told to halt, so look at the axes. {failures[0]}"
                 )
-            stopped = isinstance(error, Stopped | KeyboardInterrupt)
+            stopped = isinstance(error, Stopped | KeyboardInterrupt | Paused)
             with contextlib.suppress(StorageFault):
                 run.log(
                     "stop" if stopped else "fault",
@@ -160,9 +179,11 @@ class Engine:
         expected_s = taken_s = 1e-9
         for index, point in enumerate(run.plan(first), first):
             self._hold_while_paused(recorder)
+            self.in_hand = (index, False)
             walk.prepare(index, point)
-            leaving_s = clock.now()
+            leaving_s, self.in_hand = clock.now(), (index, True)
             point_s = walk.measure(index, point)
+            self.in_hand = (index + 1, False)
 
             left_s, expected_s = left_s - point_s, expected_s + point_s
             taken_s += min(clock.now() - leaving_s, 3 * point_s)  # one retry must not triple the estimate

@@ -69,6 +69,18 @@ def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
         _go(guard, value + hook * (name == "elevation"), azimuth)
 
 
+def go(guard: Guard, theta_deg: float | None, phi_deg: float | None) -> None:
+    """The receiver, along one route. An angle that is None stays."""
+    guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
+    guard.confirm_hook()
+    elevation, azimuth = guard.pose()
+    _go(
+        guard,
+        elevation + guard.hook_deg if theta_deg is None else theta_deg,
+        azimuth if phi_deg is None else phi_deg,
+    )
+
+
 def park(guard: Guard) -> None:
     """The microscope, and then the receiver. The converters' stages stay where they are."""
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE])

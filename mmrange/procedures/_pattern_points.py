@@ -29,6 +29,11 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     by_hook: dict[float, list[Region]] = {}
     for number, region in enumerate(settings.region, 1):
         check_region(region, f"region[{number}]", scan.source, range_file, router)
+        for theta in region.theta if region.antenna_radius else ():
+            ring = Region(
+                theta=(theta,), phi=region.ring(theta, settings.sweep.stop), hook_offset=region.hook_offset
+            )
+            check_region(ring, f"region[{number}]", scan.source, range_file, router)
         by_hook.setdefault(region.hook_offset, []).append(region)
 
     points: list[Point] = []
@@ -38,7 +43,12 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     for hook, regions in by_hook.items():
         walk: list[_Direction] = []
         for region in regions:
-            walk += _serpentine(region, router, _pose(router, walk[-1], hook, pose.azimuth) if walk else pose)
+            start = _pose(router, walk[-1], hook, pose.azimuth) if walk else pose
+            walk += (
+                _ring_by_ring(region, router, settings.sweep.stop)
+                if region.antenna_radius
+                else _serpentine(region, router, start)
+            )
         for polarization in polarizations:
             for outer, repeat in itertools.product(passes, range(settings.repeats)):
                 for theta, phi in walk:
@@ -138,6 +148,14 @@ def _serpentine(region: Region, router: Router, start: Pose) -> list[_Direction]
     if theta_step_s <= phi_step_s:
         return [(theta, phi) for phi, theta in _snake(phis, thetas)]
     return list(_snake(thetas, phis))
+
+
+def _ring_by_ring(region: Region, router: Router, top_hz: float) -> list[_Direction]:
+    return [
+        (theta, phi)
+        for row, theta in enumerate(sorted(region.theta))
+        for phi in _in_turning_order(region.ring(theta, top_hz), router)[:: -1 if row % 2 else 1]
+    ]
 
 
 def _snake(slow: list[float], fast: list[float]) -> Iterator[_Direction]:

@@ -19,7 +19,7 @@ from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._pattern_points import pattern_points
 from mmrange.procedures._revisits import Estimate, revisit_interval_s
 from mmrange.procedures._router import NoRoute, Pose, Router
-from mmrange.procedures._stage_moves import changes, stage_time_s
+from mmrange.procedures._stage_moves import changes, stage_settle_s, stage_time_s
 from mmrange.procedures._stage_points import stage_points
 
 
@@ -29,6 +29,8 @@ class Leg:
 
     waypoints: list[tuple[float, float]] = field(default_factory=list)
     travel_s: float = 0.0
+    settling_s: float = 0.0
+    """A part of the travel."""
     hand_turns: int = 0
     slack: set[str] = field(default_factory=set)
     mounted_at: tuple[float, float] | None = None
@@ -56,6 +58,22 @@ class Plan:
     revisits: int = 0
     warnings: list[str] = field(default_factory=list)
     calibration: Calibration | None = None
+    settling_s: float = 0.0
+    notes: list[str] = field(default_factory=list)
+    """Warnings that the run is to store."""
+
+    def times_s(self, settings: RangeSettings) -> dict[str, float]:
+        """The duration in parts. The floor is the sweeps of the points alone."""
+        sweep_s = self.scan.settings.sweep.duration_s * (1 + settings.fitted.two_port)
+        parts = {
+            "sweeping": (1 + len(self.points) + self.revisits) * sweep_s,
+            "settling": self.settling_s,
+            "manual": (len(self.manual_steps) + self.hand_turns) * settings.manual_step_time,
+        }
+        return parts | {
+            "moving": max(self.duration_s - sum(parts.values()), 0.0),
+            "floor": len(self.points) * sweep_s,
+        }
 
 
 def mounting_instruction(before: Point | None, point: Point) -> str:
@@ -86,6 +104,7 @@ def rehearse(
         path, slack = router.with_backlash(pose, path, hook_deg, first)
         leg.waypoints += [(p.elevation + hook_deg, p.azimuth) for p in path]
         leg.travel_s += router.travel_time_s(pose, path)
+        leg.settling_s += router.settle_s(pose, path)
         leg.hand_turns += router.hand_turns(pose, path)
         leg.slack |= slack
         pose, first = path[-1] if path else pose, first and not path
@@ -106,6 +125,7 @@ def rehearse(
                 f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
             ) from None
         leg.travel_s += stage_time_s(settings, before, point)
+        leg.settling_s += stage_settle_s(settings, before, point)
         leg.hand_turns += sum(map(settings.by_hand, changes(before, point)))
         leg.revisits_s = revisits.add(point, leg.travel_s, following)
         yield leg
@@ -252,7 +272,8 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
         duration_s += stage_time_s(settings, before, point) + sweep_s
         hand_turns += sum(map(settings.by_hand, changes(before, point)))
     waypoints = [(park.elevation + hook_deg, park.azimuth), *leg.waypoints]
-    return Plan(scan, points, duration_s, size_bytes, waypoints, steps, hand_turns)
+    settling_s = leg.settling_s + sum(stage_settle_s(settings, *pair) for pair in itertools.pairwise(points))
+    return Plan(scan, points, duration_s, size_bytes, waypoints, steps, hand_turns, settling_s=settling_s)
 
 
 def _pattern_plan(
@@ -265,13 +286,14 @@ def _pattern_plan(
         placed_offsets(scan, points, dict(settings.origin), range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
-    revisits = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s)
+    revisits, settling_s = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s), 0.0
     try:
         for index, leg in enumerate(rehearse(points, settings, router, park, hook_deg, revisits)):
             check()
             waypoints += leg.waypoints
             hand_turns += leg.hand_turns
             slack |= leg.slack
+            settling_s += leg.settling_s
             if leg.mounted_at:
                 instruction = mounting_instruction(points[index - 1] if index else None, points[index])
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
@@ -290,4 +312,5 @@ def _pattern_plan(
         hand_turns,
         revisits.count,
         [slack_warning(axis) for axis in sorted(slack)],
+        settling_s=settling_s + revisits.settling_s,
     )

@@ -10,6 +10,7 @@ from mmrange.data._run_file import FileBusy, Reading, RunFile, Trace
 from mmrange.procedures._bias import read_bias
 from mmrange.procedures._control import Event, Notice
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._limits import LimitWatch
 
 
 class Recorder:
@@ -26,6 +27,7 @@ class Recorder:
         self._on_event = on_event
         self._began_s = guard.bench.clock.now() - age_s
         self._bias_v = bias_v
+        self.limits: LimitWatch | None = None
         self._stage_m = guard.bench.positions(PLACING)
 
     def note(self, kind: str, message: str) -> None:
@@ -48,6 +50,10 @@ class Recorder:
         bench = self._guard.bench
         resting_m = {axis: at for axis, at in self._stage_m.items() if axis not in positions}
         self._guard.mover.verified(resting_m)  # its joystick, or a restart of its controller
+        if self.limits and add == self.run.add_revisit:
+            self.limits.revisit(index, traces[0])
+        elif self.limits:
+            self.limits.point(index, traces[1])
         readback = {**positions, **read_bias(bench, self._bias_v)}
         self.write(partial(add, index, Reading(bench.clock.now() - self._began_s, readback, *traces)))
 

@@ -87,7 +87,7 @@ class Estimate:
         self._numbers = itertools.count()
         self._now_s = 0.0
         self.count = 0
-        self.duration_s = 0.0
+        self.duration_s = self.settling_s = 0.0
 
     def add(self, point: Point, travel_s: float, following: Point | None) -> float:
         """Returns the time that revisits take between `point` and the one that follows."""
@@ -120,5 +120,6 @@ class Estimate:
                 continue
             path, _ = router.with_backlash(pose, path, hook_deg)
             total_s += router.travel_time_s(pose, path)
+            self.settling_s += router.settle_s(pose, path)
             pose = path[-1] if path else pose
         return total_s

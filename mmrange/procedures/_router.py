@@ -64,19 +64,22 @@ class Router:
 
     def travel_time_s(self, start: Pose, path: Sequence[Pose]) -> float:
         """Moving, and settling at the end."""
-        total, settle = self.hand_turns(start, path) * self._hand_s, 0.0
+        total = self.hand_turns(start, path) * self._hand_s
         for before, end in itertools.pairwise([start, *path]):
             motors_s = 0.0
             for axis, by_hand, a, b in zip(
                 (self._elevation, self._azimuth), self._by_hand, before, end, strict=True
             ):
-                if a != b:
-                    motors_s, settle = (
-                        max(motors_s, 0 if by_hand else move_time_s(axis, b - a)),
-                        max(settle, axis.settle),
-                    )
+                if a != b and not by_hand:
+                    motors_s = max(motors_s, move_time_s(axis, b - a))
             total += motors_s
-        return total + settle
+        return total + self.settle_s(start, path)
+
+    def settle_s(self, start: Pose, path: Sequence[Pose]) -> float:
+        axes = enumerate((self._elevation, self._azimuth))
+        return max(
+            (axis.settle for i, axis in axes if any(pose[i] != start[i] for pose in path)), default=0.0
+        )
 
     def hand_turns(self, start: Pose, path: Sequence[Pose]) -> int:
         by_hand = [i for i, flag in enumerate(self._by_hand) if flag]

@@ -37,8 +37,12 @@ def _jumped(before: Trace | None, s11: Trace) -> bool:
     )
 
 
-def _lost(what: str) -> InstrumentFault:
-    return InstrumentFault(
+class SignalLost(InstrumentFault):
+    """The instruments answer, but the antenna does not."""
+
+
+def _lost(what: str) -> SignalLost:
+    return SignalLost(
         f"The signal is lost: {what}; check the converters, their cables and the probe's contact, or if this is "
         "expected set `watch_signal = false` in the range file."
     )

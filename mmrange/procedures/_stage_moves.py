@@ -33,3 +33,7 @@ def stage_time_s(settings: RangeSettings, before: Point | None, point: Point) ->
         for axis, at in changes(before, point).items()
     ]
     return float(max((move_time_s(axis, distance) + axis.settle for axis, distance in moves), default=0.0))
+
+
+def stage_settle_s(settings: RangeSettings, before: Point | None, point: Point) -> float:
+    return float(max((getattr(settings.axes, axis).settle for axis in changes(before, point)), default=0.0))

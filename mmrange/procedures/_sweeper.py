@@ -91,7 +91,7 @@ class Sweeper:
                 "The analyser sent a trace that is not all numbers; check the converters' drive."
             )
         before, self._last_s21 = self._last_s21, traces[0].tobytes()
-        if before == self._last_s21:  # noise makes any two real sweeps differ
+        if before == self._last_s21 and not self._bench.settings.replays:  # noise makes real sweeps differ
             raise InstrumentFault(
                 "The analyser sent the same trace again, so it has not swept; check its trigger."
             )

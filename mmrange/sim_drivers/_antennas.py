@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -99,15 +100,40 @@ class CircularElement:
         return e_theta, -1j * e_theta
 
 
+class SteeredArray:
+    """x-polarised elements 0.45 mm apart, which fill a circle of 5 mm radius and steer to θ = 20°, φ = 30°."""
+
+    reflection = 0.1
+
+    def __init__(self, band: Band, k: Real) -> None:
+        x, y = np.meshgrid(*[np.arange(-11, 12) * 0.45e-3] * 2)
+        self._k, self._places = k[:, None], np.array([x, y])[:, np.hypot(x, y) <= 5e-3]
+        self._steered = math.sin(math.radians(20)) * np.array([math.sqrt(3) / 2, 0.5])
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        across = math.sin(theta) * np.array([math.cos(phi), math.sin(phi)]) - self._steered
+        f = (
+            np.exp(1j * self._k * (across @ self._places)).mean(axis=1)
+            * self._k[:, 0]
+            * 5e-3
+            * math.cos(theta / 2) ** 2
+        )
+        return f * math.cos(phi), -f * math.sin(phi)
+
+
 def wavenumber(frequency_hz: Real) -> Real:
     return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
 
 
 def make_antenna(kind: AntennaKind, band: Band, frequency_hz: Real) -> Antenna:
     k = wavenumber(frequency_hz)
-    if kind == "waveguide":
-        return OpenWaveguide(band, k)
-    return StandardHorn(band, k) if kind == "horn" else CircularElement(band, k)
+    kinds: dict[str, Callable[[Band, Real], Antenna]] = {
+        "waveguide": OpenWaveguide,
+        "horn": StandardHorn,
+        "circular": CircularElement,
+        "array": SteeredArray,
+    }
+    return kinds[kind](band, k)
 
 
 def true_gain_dbi(kind: AntennaKind, band: Band, frequency_hz: Real) -> Real:

@@ -63,8 +63,11 @@ class Scene:
             device = uncorrected(device, frequency_hz, self._range.fitted.receiver == "table")
         device = device._replace(s21=device.s21 * path, s12=device.s12 * path)
         traces = np.array(np.broadcast_arrays(*device[: 4 if at.reverse else 2]))
-        noise = 10 ** (settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
-        traces += noise * self._random.standard_normal((len(traces), 2 * frequency_hz.size)).view(complex)
+        return self._received(traces, noise_bandwidth_hz)
+
+    def _received(self, traces: Complex, noise_bandwidth_hz: float) -> Complex:
+        noise = 10 ** (self._settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
+        traces += noise * self._random.standard_normal((len(traces), 2 * traces.shape[1])).view(complex)
         return traces.conj() if self._range.extender.conjugate_phase else traces
 
     def _between_the_flanges(self, at: Snapshot, frequency_hz: Real) -> TwoPort:

@@ -1,7 +1,7 @@
 """The one state that all emulators share: time, true positions, the mounting and the scene."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +14,22 @@ from mmrange.sim_drivers._motor import Motor
 from mmrange.sim_drivers._scene import Scene, Snapshot
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
+if TYPE_CHECKING:
+    from mmrange.sim_drivers._replay import Replay
+
 
 class World:
     def __init__(self, settings: RangeSettings) -> None:
         self.settings = settings
         self.clock = VirtualClock(settings.simulation.pace)
         self.scene = Scene(settings)
+        self.replay: Replay | None = None
+        recorded_m: dict[str, float] = {}
+        if settings.replays:
+            from mmrange.sim_drivers import _replay  # with the libraries that read files
+
+            self.scene = self.replay = _replay.Replay(settings)
+            recorded_m = {} if settings.probed else self.replay.start_m
         self.faults = Faults(settings)
         self.antenna: Specimen = settings.simulation.antenna
         self.standard: Mapping[str, Any] | None = None
@@ -29,6 +39,7 @@ class World:
         """Whether the chip and the set-up's fixtures are in place."""
         self.biased: set[str] = set()
         starts = dict(settings.park) | (settings.microscope.position("parked") if settings.microscope else {})
+        starts |= recorded_m
         if settings.probed and settings.probe:
             landed_m = settings.simulation.contact_height - settings.probe.overtravel / 2
             starts["z"] = landed_m if settings.simulation.probe == "landed" else settings.probe.clear_height

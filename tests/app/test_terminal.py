@@ -5,7 +5,7 @@ import pytest
 
 from mmrange.app import _terminal
 from mmrange.app._output import Output
-from mmrange.app._terminal import Keyboard, TerminalOperator
+from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
 from mmrange.data._errors import OperatorNeeded
 from mmrange.procedures._control import Control
 
@@ -18,7 +18,7 @@ def operator(monkeypatch):
         left = list(chunks)
         monkeypatch.setattr("sys.stdin", SimpleNamespace(isatty=lambda: True))
         monkeypatch.setattr(_terminal, "_typed", lambda: left.pop(0))
-        return TerminalOperator(Output(False), Keyboard(), Control()), left
+        return TerminalOperator(at_the_terminal(Output(False), Keyboard(), Control())), left
 
     return typing
 
@@ -38,5 +38,7 @@ def test_the_hook_must_be_typed_as_one_of_its_offsets(operator):
 def test_a_pipe_cannot_confirm_a_step(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("done\n"))
     with pytest.raises(OperatorNeeded, match="nobody is at a terminal") as refusal:
-        TerminalOperator(Output(False), Keyboard(), Control()).mount(0, "phi", "Turn the receiver")
+        TerminalOperator(at_the_terminal(Output(False), Keyboard(), Control())).mount(
+            0, "phi", "Turn the receiver"
+        )
     assert refusal.value.exit_status == 4

@@ -116,6 +116,12 @@ def write_scan(folder, **changes):
     return _write(folder / "scan.toml", merged(_SCAN, changes))
 
 
+def write_campaign(folder, *steps, **keys):
+    """Each step is its name, what it does, its file, and perhaps a table of further keys."""
+    tables = [{"name": name, "do": do, "file": file} | dict(*more) for name, do, file, *more in steps]
+    return _write(folder / "campaign.toml", keys | {"step": tables})
+
+
 class Lab:
     def __init__(self, range_file=None, **changes):
         self.range_file = range_file or a_range(**changes)

@@ -17,7 +17,7 @@ class Person:
         window.resize(1366, 712)  # what a title bar and a task bar leave of 768 pixels
         window.show()
         self.desk, self.station, self.prompt = window.desk, window.desk.station, window.prompt
-        self.range, self.plan, self.measure, self.analyse = window.pages.values()
+        self.range, self.plan, self.measure, self.analyse, self.queue = window.pages.values()
         self.viewer = self.analyse.viewer
         self.choose(window.simulated.speed, speed)
         self.settle()

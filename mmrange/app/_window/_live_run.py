@@ -9,7 +9,8 @@ from mmrange.analysis._field import fold
 from mmrange.analysis._result import Real, decibels
 from mmrange.app._sky import Sky
 from mmrange.app._window._raster import Raster, rasters_of
-from mmrange.data._run_file import RunFile, Trace
+from mmrange.app._window._station import Swept
+from mmrange.data._run_file import LogEntry, RunFile, Trace
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _MOST_FREQUENCIES = 45
@@ -21,7 +22,7 @@ class LiveRun:
     def __init__(self, path: Path) -> None:
         with contextlib.ExitStack() as unless_done:
             self._run = run = unless_done.enter_context(RunFile(path))
-            self.history = run.events()
+            self._latest: tuple[int, Swept | None] = 0, None
             self.points_read, self.counts = 0, (run.points_done, run.points_planned)
             self.simulated = bool(run.info["simulated"])
             frequency_hz = np.array(run.info["frequency_hz"])
@@ -77,6 +78,19 @@ class LiveRun:
             for i, reading in enumerate(self._run.readings(done, self.points_read), self.points_read):
                 self._power[self._pass[i], self._sample[i]] = np.abs(reading.s21[self._kept]) ** 2
         self.points_read = done
+
+    def events(self) -> list[LogEntry]:
+        return self._run.events()
+
+    def latest(self) -> Swept | None:
+        """The sweep of the last point that is read."""
+        if self._latest[0] != (done := self.points_read) and done:
+            traces, info = next(self._run.readings(done, done - 1))[2:4], self._run.info
+            s21, s11 = (
+                each.conj() if info["range"]["extender"]["conjugate_phase"] else each for each in traces
+            )
+            self._latest = done, Swept(np.array(info["frequency_hz"]), s21, s11)
+        return self._latest[1]
 
     def _add_profile(self, s11: Trace) -> None:
         assert self.profiles is not None

@@ -1,4 +1,4 @@
-"""The window: four pages under one header, and what it takes to open and to close safely."""
+"""The window: five pages under one header, and what it takes to open and to close safely."""
 
 import contextlib
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from mmrange.app._window._measure_page import MeasurePage
 from mmrange.app._window._menus import build_menus
 from mmrange.app._window._plan_page import PlanPage
 from mmrange.app._window._prompt_dialog import PromptDialog
+from mmrange.app._window._queue_page import QueuePage
 from mmrange.app._window._range_page import RangePage
 from mmrange.app._window._theme import apply_theme, icon
 from mmrange.app._window._widgets import button, column, holder, label
@@ -37,11 +38,16 @@ class MainWindow(QMainWindow):
             desk, lambda: self.plan_page.scan, self.measure_page.calibration_path, self._calibrated
         )
         self.analyse_page = AnalysePage(desk)
+        self.queue_page = QueuePage(
+            desk, self.plan_page, self.measure_page, lambda path: self.open_files([path])
+        )
+        self.range_page.choice.replayed.connect(self.plan_page.take)
         self.pages = {
             "Range": self.range_page,
             "Plan": self.plan_page,
             "Measure": self.measure_page,
             "Analyse": self.analyse_page,
+            "Queue": self.queue_page,
         }
         self.tabs, stack = QTabBar(expanding=False, drawBase=False, usesScrollButtons=False), QStackedWidget()
         self.tabs.setObjectName("pages")
@@ -111,10 +117,7 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent) -> None:
         if job := self.desk.station.job:
             event.ignore()
-            kept = (
-                " Every point is kept, and the run is offered for resuming at the next start."
-                * self.measure_page.running
-            )
+            kept = " Every point is kept, and you can go on from there later." * self.measure_page.running
             text = f"The range is at work ({job.title.lower()}). Closing halts the axes.{kept}"
             if not self._closing:
                 ask(self, "Close mmrange", text, {"Stop and close": self.stop_and_close}, "Keep going")
@@ -157,6 +160,9 @@ class MainWindow(QMainWindow):
         if "vna" in table or "axes" in table or (not table and "range" in path.stem.lower()):
             self.show_page("Range")
             self.range_page.choice.open(path)
+        elif "step" in table or (not table and "campaign" in path.stem.lower()):
+            self.show_page("Queue")
+            self.queue_page.open(path)
         else:
             self.show_page("Plan")
             self.plan_page.open(path)

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from mmrange.app._window._plan_page import PlanPage
 from mmrange.app._window._plan_view import clock_time
 from mmrange.app._window._plots import TracePlot
 from mmrange.app._window._remedies import for_the_window
+from mmrange.app._window._watcher import Watcher
 from mmrange.app._window._widgets import (
     Field,
     button,
@@ -32,7 +33,7 @@ from mmrange.app._window._widgets import (
 )
 from mmrange.app._window._workers import Listener
 from mmrange.data._errors import InputError, MmrangeError
-from mmrange.data._run_file import RunFile
+from mmrange.data._run_file import LogEntry, RunFile
 from mmrange.data._units import format_duration
 from mmrange.procedures._control import Event, Notice, Progress
 
@@ -59,6 +60,7 @@ class MeasurePage(QWidget):
         self.running = False
         self.progress: Progress | None = None
         self._live: LiveRun | None = None
+        self.watcher: Watcher | None = None
         self._holding, self._attention = False, list[str]()
         self._fitted: object = None, None
 
@@ -73,6 +75,9 @@ class MeasurePage(QWidget):
         self._pause = button("Pause", "Hold once the point in hand is stored", self.toggle_pause)
         self._resume = button("Resume", "Measure the points that this run still lacks", self.resume_last)
         self._other = button("Resume another…", "Choose an unfinished run", self.choose_run)
+        self._watch = button(
+            "Watch…", "Follow a run that a script or a campaign is making", self.choose_watched
+        )
         self._home = check_box(
             "Home first",
             "On resuming, home the axes that have lost their position, and bring the antenna back",
@@ -90,6 +95,7 @@ class MeasurePage(QWidget):
             self._resume,
             self._other,
             self._home,
+            self._watch,
             self._bar,
             self._look,
             grow=self._bar,
@@ -169,6 +175,22 @@ class MeasurePage(QWidget):
             )
             ask(self._desk.window, "Another range", text, {"Connect to that range, and resume": switch})
 
+    def choose_watched(self) -> None:
+        if self.watcher:
+            self._stop_watching()
+        else:
+            self._desk.choose("Watch a run", "open", [RUNS], lambda paths: self.watch(paths[0]))
+
+    def watch(self, path: Path) -> None:
+        if not self.running:
+            self._stop_watching()
+            self.watcher = Watcher(self._desk, path, self._show_events)
+
+    def _stop_watching(self) -> None:
+        if self.watcher:
+            self.watcher.close()
+            self.watcher = None
+
     def toggle_pause(self) -> None:
         control = self._station.control
         if self.running:
@@ -204,22 +226,15 @@ class MeasurePage(QWidget):
             self._desk.planner.submit("unfinished", "", partial(find, paths), offer, self._desk.fail)
 
     def _open(self) -> None:
-        if self.path:
-            self._analyse(self.path)
+        if path := self.watcher.path if self.watcher else self.path:
+            self._analyse(path)
 
     def _run(self, path: Path, work: Callable[[Listener], None]) -> None:
         before = self.path, self.progress, self._live
 
         def watched(output: Listener) -> None:
-            self._station.on_event = partial(self._hear, path)
-            self.progress = self._live = None
-            try:
+            with self.following(lambda: path, alone=True):
                 work(output)
-            finally:
-                self._station.on_event = lambda event: None
-                if self._live:
-                    self._catch_up()
-                    self._live.close()
 
         def ended(error: Exception | None) -> None:
             self.running = self._holding = False
@@ -245,18 +260,36 @@ class MeasurePage(QWidget):
 
     # On the instruments' thread.
 
-    def _hear(self, path: Path, event: Event) -> None:
+    @contextlib.contextmanager
+    def following(self, path: Callable[[], Path], alone: bool = False) -> Iterator[None]:
+        """Show each run that is made meanwhile. Only one that is made `alone` is offered for resuming."""
+        self._station.on_event = lambda event: self._hear(path(), event, alone)
+        self.progress = self._live = None
+        self._desk.post(self._stop_watching)
+        try:
+            yield
+        finally:
+            self._station.on_event = lambda event: None
+            self._let_go()
+
+    def _let_go(self) -> None:
+        if self._live:
+            self._catch_up()
+            self._live.close()
+
+    def _hear(self, path: Path, event: Event, alone: bool) -> None:
         if isinstance(event, Progress):
             self.progress = event
             self._catch_up()
             return
         if event.kind in ("start", "resume"):
-            self._desk.post(partial(self._began, path))
+            self._let_go()
+            self._desk.post(partial(self._began, path, alone))
             with contextlib.suppress(Exception):  # nothing about a picture may end a run
                 self._live = live = LiveRun(path)
                 self.progress = Progress(*live.counts, 0.0)
                 live.catch_up()
-                self._desk.post(partial(self._show_run, live))
+                self._desk.post(partial(self._show_events, live.events()[:-1]))
         self._desk.post(partial(self._notice, event))
 
     def _catch_up(self) -> None:
@@ -266,16 +299,19 @@ class MeasurePage(QWidget):
 
     # On the window's again.
 
-    def _began(self, path: Path) -> None:
+    def _began(self, path: Path, alone: bool) -> None:
+        self.path = path
+        if not alone:
+            return
         for key in ("unfinished", "recent"):
             self._desk.preferences.remember(key, path)
         self._desk.preferences.update(folder=str(path.parent))
         if self._desk.folder / self.target.value in (path, path.with_suffix("")):
             self.target.line.setText(str(free_name(path)))
 
-    def _show_run(self, live: LiveRun) -> None:
+    def _show_events(self, events: list[LogEntry]) -> None:
         self.log.clear()
-        for utc, _, message in live.history[-200:-1]:
+        for utc, _, message in events[-200:]:
             when = datetime.fromisoformat(utc).astimezone()
             self.log.appendPlainText(f"{when:%Y-%m-%d %H:%M:%S}  {for_the_window(message)}")
 
@@ -292,7 +328,7 @@ class MeasurePage(QWidget):
         if progress is None:
             return "Starting…" if self.running else "No run has been started."
         done, planned, left_s = progress.points_done, progress.points_planned, progress.seconds_left
-        if not self.running:
+        if not self.running or done == planned:
             return (
                 f"{name} is complete."
                 if done == planned
@@ -333,10 +369,20 @@ class MeasurePage(QWidget):
             idle and progress is not None and progress.points_done < progress.points_planned
         )
         self._other.setEnabled(idle)
+        self._watch.setEnabled(not self.running)
+        if self.watcher and self.watcher.failed:
+            self._stop_watching()
+        self._watch.setText("Stop watching" if self.watcher else "Watch…")
+        if watcher := self.watcher:
+            progress, seen = Progress(*watcher.counts, 0.0), watcher.seen
+            self._resume.setEnabled(False)
+            self._trace.show_sweep(seen.swept if seen else None, bool(seen and seen.live.simulated))
+            self.view.show_run(seen.live if seen else None, False)
+        else:
+            self._trace.show_sweep(station.swept)
+            self.view.show_run(self._live, self.running)
         self._look.setEnabled(bool(progress and progress.points_done))
         self._bar.setTextVisible(progress is not None)
         self._bar.setMaximum(progress.points_planned if progress else 1)
         self._bar.setValue(progress.points_done if progress else 0)
-        self.state.setText(self.state_text())
-        self._trace.show_sweep(station.swept)
-        self.view.show_run(self._live, self.running)
+        self.state.setText((watcher or self).state_text())

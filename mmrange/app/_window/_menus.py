@@ -24,6 +24,8 @@ _GUIDE = f"""1. Range: choose your range file, connect and check. Align the ante
 
 4. Analyse: look at the pattern, run an analysis, and export data, figures or the report.
 
+5. Queue: let many scans and analyses follow each other, from a campaign file.
+
 Stop, or {STOP_KEY}, halts the axes at any time; the run can be resumed. It is no emergency stop.
 
 In a plot, drag to pan, turn the wheel to zoom, and double-click to see all again. \
@@ -69,6 +71,7 @@ def build_menus(window: "MainWindow") -> None:
         "&Edit the range file…": choice.edit,
         "&New range file…": choice.new,
         "Use the &simulated range": partial(choice.open, None),
+        "&Replay a file…": choice.choose_replay,
         "": None,
         "&Connect or disconnect": choice.toggle,
         "Chec&k": choice.check,
@@ -87,6 +90,8 @@ def build_menus(window: "MainWindow") -> None:
     _add(menu, "S&tart", on("Measure", measuring.start), "F5")
     _add(menu, "&Pause or carry on", measuring.toggle_pause, "F6")
     _add(menu, "&Resume a run…", on("Measure", measuring.choose_run))
+    _add(menu, "&Watch a run…", on("Measure", measuring.choose_watched))
+    _add(menu, "Open a &campaign…", on("Queue", window.queue_page.choose))
     _add(menu, "&Stop", desk.station.stop, STOP_KEY, "Pause").setShortcutContext(
         Qt.ShortcutContext.ApplicationShortcut
     )

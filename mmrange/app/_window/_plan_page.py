@@ -108,6 +108,9 @@ class PlanPage(QWidget):
                 if not example:
                     self._desk.preferences.remember("recent", path)
 
+        self._unless_unsaved(load)
+
+    def _unless_unsaved(self, load: Callable[[], object]) -> None:
         if self.modified:
             ask(
                 self._desk.window,
@@ -128,10 +131,20 @@ class PlanPage(QWidget):
         name = str(self.path or "scan.toml")
         self._desk.choose("Save the scan", "save", _FILTERS, lambda paths: self._write(paths[0]), name)
 
+    def text(self) -> str:
+        """As a scan file, when the form last had no error."""
+        return with_changes(self._text, self._loaded, self._last_valid)
+
+    def take(self, scan: ScanFile) -> None:
+        """That of a run."""
+        text = with_changes("", {}, scan.settings.model_dump(mode="json", exclude_none=True))
+        self._unless_unsaved(partial(self._load, text, None, scan.source))
+
     def remember(self) -> None:
         """The scan is there again at the next start, saved or not."""
-        draft = with_changes(self._text, self._loaded, self._last_valid)
-        self._desk.preferences.update(scan=str(self.path or ""), scan_text=draft, scan_modified=self.modified)
+        self._desk.preferences.update(
+            scan=str(self.path or ""), scan_text=self.text(), scan_modified=self.modified
+        )
 
     def _restore(self) -> None:
         preferences = self._desk.preferences

@@ -178,10 +178,11 @@ class TracePlot(Plot):
             *(("Delay (ns)", "Impulse response (dB)") if in_time else ("Frequency (GHz)", "Level (dB)"))
         )
 
-    def show_sweep(self, swept: Swept | None) -> None:
+    def show_sweep(self, swept: Swept | None, simulated: bool | None = None) -> None:
+        """By default it is as simulated as the range."""
         if swept is self._swept or not QWidget.isVisible(self):
             return
-        self._swept, self.simulated = swept, self.desk.station.simulated
+        self._swept, self.simulated = swept, self.desk.station.simulated if simulated is None else simulated
         if swept is None or (self._in_time and swept.frequency_hz.size < 4):
             self.set_hint("The time domain needs four frequencies or more." if swept else self._empty)
             return

@@ -3,22 +3,29 @@
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGroupBox
 
+from mmrange.app._replaying import check_scene, own_scan, replay_range
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import ask
+from mmrange.app._window._replay_dialog import ReplayDialog
 from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import Choice, button, column, label, row, tooltip
 from mmrange.app._window._workers import Listener
 from mmrange.data._errors import InputError, InstrumentFault
-from mmrange.data._files import rewrite
+from mmrange.data._files import is_run, rewrite
 from mmrange.data._range_file import COMPACT, RangeFile, load_range, range_text
+from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import parse_toml
 from mmrange.data._toml_changes import with_changes
 from mmrange.procedures._check import check_range
 
 
 class RangeChoice(QGroupBox):
+    replayed = Signal(object)
+    """The scan of a run that has become the scene."""
+
     def __init__(self, desk: Desk) -> None:
         super().__init__("Range")
         self._desk, self._station = desk, desk.station
@@ -35,11 +42,12 @@ class RangeChoice(QGroupBox):
             button("New…", "Write a commented range file, example scans and kits into a folder", self.new),
             button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
             button("Compact", "Use the built-in simulated compact range", partial(self.open, COMPACT)),
+            button("Replay…", "Make a run or a pattern the scene of a simulated range", self.choose_replay),
             button("Check", "Identify and test every instrument. Nothing moves.", self.check),
         ]
         files, actions = (
             row(*self._buttons[:5], None),
-            row("Set-up", self._setup, None, self._connect, self._buttons[5]),
+            row("Set-up", self._setup, None, self._buttons[5], self._connect, self._buttons[6]),
         )
         self.setLayout(column(self._name, self._path, files, actions, spacing=4, margin=7))
 
@@ -55,6 +63,8 @@ class RangeChoice(QGroupBox):
         self._connect.setText("Disconnect" if self._station.is_open else "Connect")
         for each in (*self._buttons, self._connect, self._setup):
             each.setEnabled(self._station.job is None)
+        if (range_file := self._station.range_file).settings.replays and not range_file.path:
+            self._setup.setEnabled(False)
 
     def choose(self) -> None:
         self._desk.choose(
@@ -73,6 +83,30 @@ class RangeChoice(QGroupBox):
                 self._desk.preferences.remember("recent", path)
 
         self._desk.work("Opening the range", lambda output: self._use(load_range(path)), opened, failed)
+
+    def choose_replay(self) -> None:
+        ReplayDialog(self._desk, self.replay)
+
+    def replay(self, path: Path, frequency_hz: float | None) -> None:
+        """A run on a copy of its own range, and any other file on a copy of the present one."""
+
+        def work(output: Listener) -> ScanFile | None:
+            like = None if (run := is_run(path)) else self._station.range_file
+            range_file = replay_range(path, like, frequency_hz, None)
+            if not run:
+                check_scene(range_file)
+            self._use(range_file)
+            return own_scan(path) if run else None
+
+        def opened(scan: ScanFile | None) -> None:
+            step = "Its scan is on the Plan page; press Start" if scan else "Plan a scan, and start it"
+            self._desk.banner.tell(
+                "range", "note", f"The range replays {path.name}. {step} on the Measure page."
+            )
+            if scan:
+                self.replayed.emit(scan)
+
+        self._desk.work("Opening the replay", work, opened)
 
     def new(self) -> None:
         def write(folder: Path, output: Listener) -> Path:

@@ -25,6 +25,7 @@ _PHRASES = (
     (r'`mmrange jog (\w+) --to[ =]"?([^`"]*)"?`', r"a move of \1 to \2 on the Range page"),
     (r"`mmrange plan-correction`", "Planner… on the Plan page"),
     (r"use `mmrange correct gate`", "correct it with a gate"),
+    (r"Run the campaign again", "Press Run on the Queue page"),
     (r"`mmrange check`", "Check on the Range page"),
     (r"`mmrange init`", "New… on the Range page"),
     (r"use `calibrate thru`", "choose the thru calibration"),

@@ -24,7 +24,18 @@ EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
 }
 """The dimensions and the type of each optional variable that is not over `point`."""
 
-_NUMERIC_PER_POINT = ("theta_deg", "phi_deg", "hook_deg", "x_m", "y_m", "z_m", "feed_m", "az_deg", "el_deg")
+_NUMERIC_PER_POINT = (
+    "theta_deg",
+    "phi_deg",
+    "hook_deg",
+    "x_m",
+    "y_m",
+    "z_m",
+    "feed_m",
+    "ring_points",
+    "az_deg",
+    "el_deg",
+)
 
 
 def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:

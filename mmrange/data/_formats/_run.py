@@ -11,10 +11,12 @@ from mmrange.data._axis_settings import ANTENNA_STAGE, PLACING, POSITIONER
 from mmrange.data._calibration_file import parse_calibration
 from mmrange.data._calibration_rules import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
 from mmrange.data._correction import corrected
+from mmrange.data._files import SQLITE_SIGNATURE
 from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._layout import EXTRAS
 from mmrange.data._measurement import COMPACT_RANGE, add_warnings, new_measurement
-from mmrange.data._run_file import SQLITE_SIGNATURE, Point, RunFile
+from mmrange.data._run_file import Point, RunFile
+from mmrange.data._scan_file import Region
 
 
 def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
@@ -33,16 +35,32 @@ def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
 def _directions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
     points = list(itertools.islice(run.plan(), time_s.size))
     hook = np.array([point.hook_deg for point in points], float)
-    return {
-        "theta_deg": np.array([point.theta_deg for point in points], float),
-        "phi_deg": np.array([point.phi_deg for point in points], float),
-        "polarization": np.array([point.polarization for point in points], str),
-        "hook_deg": hook,
-        "repeat": np.array([point.repeat for point in points], int),
-        "time_s": time_s,
-        "theta_readback_deg": readback.pop("elevation") + hook,
-        "phi_readback_deg": readback.pop("azimuth"),
-    } | _stages(run, points, readback)
+    return (
+        {
+            "theta_deg": np.array([point.theta_deg for point in points], float),
+            "phi_deg": np.array([point.phi_deg for point in points], float),
+            "polarization": np.array([point.polarization for point in points], str),
+            "hook_deg": hook,
+            "repeat": np.array([point.repeat for point in points], int),
+            "time_s": time_s,
+            "theta_readback_deg": readback.pop("elevation") + hook,
+            "phi_readback_deg": readback.pop("azimuth"),
+        }
+        | _stages(run, points, readback)
+        | _thinning(run, points)
+    )
+
+
+def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
+    """For each point of a thinned ring, the number of azimuths that the ring stands for."""
+    full: dict[tuple[float, float, float], int] = {}
+    for table in run.info["scan"]["region"]:
+        if "antenna_radius" in table:
+            region = Region.model_validate(table)
+            for theta in region.theta:
+                if (ring := region.ring(theta, run.info["scan"]["sweep"]["stop"])) != region.phi:
+                    full |= {(theta, phi, region.hook_offset): len(region.phi) for phi in ring}
+    return {"ring_points": np.array([full.get(point[:3], 0) for point in points], int)} if full else {}
 
 
 def _positions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:

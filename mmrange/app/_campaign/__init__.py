@@ -1,0 +1,1 @@
+"""Campaigns: many scans and analyses from one file, with nobody in the room."""

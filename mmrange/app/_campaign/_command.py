@@ -1,0 +1,109 @@
+"""The command `campaign`."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mmrange.app._campaign._runner import Runner
+from mmrange.app._campaign._waiting import Desk
+from mmrange.app._output import Output, fields
+from mmrange.app._progress import ProgressDisplay
+from mmrange.app._remembering import Mounted
+from mmrange.app._session import Session, chosen_range, open_range, stopping_on_signals
+from mmrange.app._terminal import Keyboard, TerminalOperator
+from mmrange.data._campaign_file import load_campaign
+from mmrange.data._errors import OperatorNeeded
+from mmrange.data._range_file import RangeFile
+from mmrange.data._units import format_duration
+from mmrange.procedures._control import Control
+from mmrange.procedures._limits import Paused
+
+
+def run_campaign(
+    output: Output, path: Path, folder: Path, range_path: Path | None, check_only: bool, wait: bool
+) -> None:
+    campaign = load_campaign(path)
+    runner = Runner(campaign, chosen_range(output, range_path or campaign.range_path), folder)
+    output.warn(*(warning for task in runner.order if task.plan for warning in task.plan.warnings))
+    output.values, text = _forecast(runner)
+    if check_only:
+        output.finish({}, text)
+        return
+    output.say(text)
+    try:
+        _run(output, runner, wait)
+    finally:
+        records = {task.name: runner.records[task.name] for task in runner.order}
+        for step in output.values["steps"]:
+            step |= {
+                key: asdict(records[step["name"]])[key] for key in ("status", "message", "files", "checks")
+            }
+        output.values |= {"passed": runner.passed, "index": str(runner.index)}
+        output.values["simulated"] = any(record.simulated for record in records.values())
+    rows = [(name, record.verdict) for name, record in records.items()]
+    output.finish({}, f"{fields(rows)}\n\nOpen {runner.index} in a browser.")
+
+
+def _forecast(runner: Runner) -> tuple[dict[str, Any], str]:
+    slots, rows = runner.slots(), []
+    for slot in slots:
+        lines = [slot.task.step.do + f", {format_duration(slot.duration_s)}" * bool(slot.duration_s)]
+        lines += [
+            f"  You, after {format_duration(due_s)} ({_clock(due_s)}): {text}." for due_s, text in slot.needs
+        ]
+        rows.append((slot.task.name, "\n".join(lines)))
+    total_s = sum(slot.duration_s for slot in slots)
+    values = {
+        "duration_s": total_s,
+        "steps": [
+            {"name": slot.task.name, "start_s": slot.start_s, "duration_s": slot.duration_s} for slot in slots
+        ],
+        "manual_steps": [
+            {"step": slot.task.name, "due_s": due_s, "instruction": text}
+            for slot in slots
+            for due_s, text in slot.needs
+        ],
+    }
+    return (
+        values,
+        f"{fields(rows)}\n\nThe range is needed for {format_duration(total_s)}, until {_clock(total_s)}.",
+    )
+
+
+def _clock(ahead_s: float) -> str:
+    return time.strftime("%a %H:%M", time.localtime(time.time() + min(ahead_s, 1e9)))
+
+
+def _run(output: Output, runner: Runner, wait: bool) -> None:
+    control, keyboard = Control(), Keyboard()
+    desk = Desk(output, keyboard, control, runner.folder, wait)
+    person, progress = TerminalOperator(desk.ask), ProgressDisplay(output, keyboard, control)
+    desk.restore(runner.mounted)
+
+    @contextlib.contextmanager
+    def opener(range_file: RangeFile) -> Iterator[Session]:
+        with open_range(range_file, control, lambda stand_in: stand_in or person, progress) as session:
+            desk.forget()
+            yield session
+
+    with stopping_on_signals(control):
+        while True:
+            try:
+                runner.run(output, opener, control.check)
+                return
+            except Paused as pause:  # the range is free now, and anything may be done to it
+                runner.mounted = Mounted()
+                text = f"The campaign has paused. {pause}"
+                if not wait:
+                    raise Paused(f"{text} Then run the campaign again.") from None
+                while (
+                    desk.ask(f'{text} The range is free for other commands. Then type "done".', text).lower()
+                    != "done"
+                ):
+                    pass
+            except OperatorNeeded:
+                desk.leave(runner.mounted, runner.operator.pending if runner.operator else {})
+                raise

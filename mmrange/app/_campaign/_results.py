@@ -1,0 +1,85 @@
+"""The steps that need no range: each is a command, whose numbers may be held against limits."""
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from mmrange.app._campaign._state import Record
+from mmrange.app._campaign._steps import Task
+from mmrange.app._output import Output
+from mmrange.data._errors import InputError
+
+_MOST_VALUES = 5000
+
+
+class Collected(Output):
+    """Keeps what a command would print. `check` may raise, to cancel."""
+
+    def __init__(self, say: Callable[[str], None], check: Callable[[], None]) -> None:
+        super().__init__(as_json=False)
+        self._say, self._check = say, check
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._warnings
+
+    def say(self, text: str) -> None:
+        self._say(text)
+
+    def step(self, text: str) -> None:
+        self._check()
+
+    def finish(self, values: Mapping[str, Any], text: str) -> None:
+        self.values |= values
+
+
+def work_out(task: Task, output: Collected, record: Record) -> None:
+    from mmrange.app._cli import invoke
+
+    if figure := task.figure:
+        figure.unlink(missing_ok=True)
+    try:
+        invoke([*task.arguments, *[f"--plot={figure}"] * bool(figure)], output)
+    except InputError as error:
+        if "nothing to draw" not in str(error):
+            raise
+        invoke(task.arguments, output)
+    record.simulated = bool(output.values.get("simulated"))
+    arrays = {
+        name: np.ravel(value)
+        for name, value in output.values.items()
+        if np.ndim(value) < 2 and name != "simulated"
+    }
+    record.figures = {
+        name: [each if math.isfinite(each) else None for each in values.astype(float).tolist()]
+        for name, values in arrays.items()
+        if values.dtype.kind in "fiu" and values.size <= _MOST_VALUES
+    }
+
+
+def judge(task: Task, record: Record) -> None:
+    """A value that the data does not give fails."""
+    record.checks = []
+    for name, bounds in task.step.expect.items():
+        if name not in record.figures:
+            close = difflib.get_close_matches(name, record.figures, n=3, cutoff=0)
+            raise InputError(
+                f"The result has no `{name}` to hold against its limits; did you mean {' or '.join(close)}?"
+            )
+        values = [each for each in record.figures[name] if each is not None]
+        passed = bool(values) and len(values) == len(record.figures[name])
+        passed &= all(
+            (bounds.min is None or each >= bounds.min) and (bounds.max is None or each <= bounds.max)
+            for each in values
+        )
+        record.checks.append(
+            {"name": name, "min": bounds.min, "max": bounds.max, "passed": passed}
+            | {
+                "lowest": min(values, default=None),
+                "highest": max(values, default=None),
+                "missing": len(record.figures[name]) - len(values),
+            }
+        )

@@ -1,0 +1,289 @@
+"""Running a campaign: what is done is kept, and the rest is done in order."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import cast
+
+from mmrange.app._calibrating import calibrate
+from mmrange.app._campaign import _index, _state
+from mmrange.app._campaign._outside import kept_awake, notify
+from mmrange.app._campaign._results import Collected, judge, work_out
+from mmrange.app._campaign._schedule import Slot, ordered, timeline
+from mmrange.app._campaign._state import (
+    Record,
+    Status,
+    check_text,
+    fingerprint,
+    read_records,
+    summary_of,
+    write_records,
+)
+from mmrange.app._campaign._steps import Task, checked_tasks
+from mmrange.app._info import describe_run
+from mmrange.app._measuring import measure, resume
+from mmrange.app._output import Output
+from mmrange.app._remembering import Mounted, Remembering
+from mmrange.app._session import Opener, Session
+from mmrange.data._calibration_file import load_calibration
+from mmrange.data._campaign_file import CampaignFile, Event
+from mmrange.data._errors import InputError, MmrangeError, MotionFault, OperatorNeeded, Stopped
+from mmrange.data._files import make_folder
+from mmrange.data._range_file import RangeFile
+from mmrange.data._run_file import RunFile, utc_now
+from mmrange.data._units import format_duration
+from mmrange.procedures._control import Operator
+from mmrange.procedures._engine import stored_scan
+from mmrange.procedures._jogging import park
+from mmrange.procedures._limits import Paused
+from mmrange.procedures._range_state import exclusive
+from mmrange.procedures._sweeper import Sweeper, quick_sweep
+
+
+class Runner:
+    """Making one checks the whole campaign, and writes nothing. The window reads `records` at any time."""
+
+    def __init__(self, campaign: CampaignFile, range_file: RangeFile, folder: Path) -> None:
+        self.campaign, self.range_file, self.folder = campaign, range_file, folder.resolve()
+        self.order = ordered(
+            checked_tasks(campaign, range_file, self.folder), campaign.settings.order == "free"
+        )
+        self.index = self.folder / _index.FILE
+        self.read_records()
+        self.current: Task | None = None
+        self.mounted = Mounted()
+        self.operator: Remembering | None = None
+        self._session: Session | None = None
+        self._warm_since_s: float | None = None
+        ours = (self.folder / _state.FILE).exists()
+        for path in [
+            self.index,
+            *(each for task in self.order for each in (task.target, task.figure) if each),
+        ]:
+            if path.exists() and not ours:
+                raise InputError(f"{path} exists, and is not this campaign's; choose another folder.")
+        self._measured = {task.name for task in self.order if task.measures and self._is_measured(task)}
+
+    def read_records(self) -> None:
+        self.records = {task.name: Record() for task in self.order} | read_records(self.folder)
+
+    @property
+    def summary(self) -> str:
+        return summary_of(self.records[task.name] for task in self.order)
+
+    def slots(self) -> list[Slot]:
+        return timeline(self.order, self.range_file.settings, self._measured)
+
+    @property
+    def passed(self) -> bool:
+        return all(self.records[task.name].verdict in ("done", "pass") for task in self.order)
+
+    def _is_measured(self, task: Task) -> bool:
+        """Measured data is never replaced, so a step that has changed since is refused."""
+        assert task.scan
+        if not task.target.exists():
+            return False
+        if task.request:
+            known_hz = load_calibration(task.target).frequency_hz
+            same, whole = len(known_hz) == task.scan.settings.sweep.count, True
+        else:
+            with RunFile(task.target) as run:
+                same, whole = (
+                    stored_scan(run).settings == task.scan.settings,
+                    run.points_done == run.points_planned,
+                )
+                same &= (
+                    bool(run.calibration_text()) == ("calibration" in task.given)
+                    or self.range_file.settings.replays
+                )
+        if not same:
+            problem = (
+                f"{task.target} was measured with other settings; rename the step, or move that file away"
+            )
+            raise self.campaign.refusal(task.step, "", problem)
+        return whole
+
+    def run(self, output: Output, opener: Opener, check: Callable[[], None]) -> None:
+        """Raises what has ended it early, or at the end the first failure. `check` raises once Stop is asked for."""
+        make_folder(self.folder)
+        self._output, self._opener, self._check, failures = output, opener, check, list[MmrangeError]()
+        with (
+            exclusive(os.path.normcase(self.folder), str(self.folder)),
+            contextlib.ExitStack() as self._stack,
+        ):
+            self._save()
+            try:
+                for task in self.order:
+                    if failure := self._attempt(task):
+                        failures.append(failure)
+                        if task.step.on_failure == "stop" or isinstance(failure, MotionFault):
+                            break
+                if not any(isinstance(each, MotionFault) for each in failures):
+                    self._leave_the_range()
+            finally:
+                self.current = self._session = self._warm_since_s = None
+        self.tell("finish", f"The campaign has ended. {self.summary}")
+        if failures:
+            failures[0].add_note(f"{self.summary} See {self.index}. Run the campaign again to go on.")
+            raise failures[0]
+
+    def tell(self, event: Event, message: str) -> None:
+        self._output.warn(*notify(self.campaign, event, message))
+
+    def _attempt(self, task: Task) -> MmrangeError | None:
+        self._check()
+        self.current = task
+        if missing := [name for name in task.step.needs if self.records[name].status != "done"]:
+            self._note(task, Record(), "skipped", f"It needs {missing[0]}, which is not done.")
+            return None
+        collected = Collected(self._output.say, self._check)
+        try:
+            record = (self._measure if task.measures else self._analyse)(task, collected)
+        except (Stopped, OperatorNeeded) as error:
+            self._note(
+                task, Record(), "stopped" if isinstance(error, Stopped) else "waiting", error.with_notes()
+            )
+            if isinstance(error, Paused):
+                self.tell("waiting", f"The campaign has paused. {error}")
+            raise
+        except Exception as error:  # even a bug must leave the range parked, and somebody told
+            known = (
+                error
+                if isinstance(error, MmrangeError)
+                else MmrangeError(f"mmrange has met a fault of its own ({error!r}); please report it.")
+            )
+            self._note(task, Record(warnings=collected.warnings), "failed", known.with_notes())
+            self._output.say(f"The step {task.name} has failed. {known.with_notes()}")
+            self.tell("failure", f"The step {task.name} has failed. {known.with_notes()}")
+            known.args = (f"The step {task.name} has failed. {known}",)
+            return known
+        self._note(task, record, "done")
+        if record.verdict == "fail":
+            missed = " ".join(check_text(each) for each in record.checks if not each["passed"])
+            self._output.warn(f"The step {task.name}: {missed}")
+            self.tell("failure", f"The step {task.name}: {missed}")
+        return None
+
+    def _analyse(self, task: Task, collected: Collected) -> Record:
+        record = self.records[task.name]
+        if (mark := fingerprint(task)) != record.fingerprint or not all(
+            (self.folder / name).exists() for name in record.files
+        ):
+            self._output.say(f"Step {task.name}: {task.step.do}.")
+            self._note(task, Record(), "running")
+            task.target.unlink(missing_ok=True)  # an old result must not pass for the new one
+            work_out(task, collected, record := Record(fingerprint=mark))
+            record.warnings = collected.warnings
+        judge(task, record)
+        return record
+
+    def _measure(self, task: Task, collected: Collected) -> Record:
+        assert task.scan
+        if task.name not in self._measured:
+            self._output.say(f"Step {task.name}: {task.step.do}.")
+            self._note(task, Record(), "running")
+            self._prepare(task)
+            if task.request:
+                calibrate(collected, self._lend, task.request)
+            elif task.target.exists():
+                resume(collected, self._lend, task.target, self.range_file, home=False)
+            else:
+                measure(
+                    collected,
+                    self._lend,
+                    task.scan,
+                    self.range_file,
+                    task.target,
+                    False,
+                    (),
+                    task.given.get("calibration"),
+                )
+            self._measured.add(task.name)
+        ended = self.records[task.name].ended
+        if task.request:
+            calibration = load_calibration(task.target)
+            return Record(ended=ended, simulated=calibration.simulated, warnings=list(calibration.warnings))
+        values = describe_run(quiet := Collected(lambda text: None, self._check), task.target)[0]
+        return Record(
+            ended=ended,
+            message=f"{values['points_done']} points.",
+            simulated=values["simulated"],
+            warnings=quiet.warnings,
+        )
+
+    def _prepare(self, task: Task) -> None:
+        """The converters count as warming from when this campaign first finds their RF on."""
+        with self._lend(self.range_file) as session:
+            guard, clock = session.connect(), session.bench.clock
+            if self._warm_since_s is None:
+                Sweeper(session.bench, quick_sweep(guard.settings), session.control)
+                self._warm_since_s = clock.now()
+            if task.step.mount:
+                with guard.mover.hands_in_the_range():
+                    cast(Remembering, session.operator).mount_antenna(task.step.mount)
+            if (left_s := self._warm_since_s + task.step.warm_up - clock.now()) > 0:
+                self._output.say(f"Waiting {format_duration(left_s)} for the converters to warm up.")
+                session.control.wait(clock, left_s)
+
+    @contextlib.contextmanager
+    def _lend(self, range_file: RangeFile) -> Iterator[Session]:
+        """The range is opened once a step needs it, and then held."""
+        if self._session is None:
+            if not range_file.settings.in_memory:
+                self._stack.enter_context(kept_awake())
+            session = self._stack.enter_context(self._opener(range_file))
+            self.operator = Remembering(
+                session.operator, self.mounted, (lambda need: None) if session.stand_in else self._asking
+            )
+            self._session = replace(
+                session, operator=cast(Operator, self.operator), limits=self.campaign.settings.limits
+            )
+        earlier = len(self._session.stand_in.collisions()) if self._session.stand_in else 0
+        yield self._session
+        self._session.report_collisions(earlier)
+
+    def _asking(self, need: str) -> None:
+        self.tell("waiting", f"A person is needed: {need}.")
+
+    def _leave_the_range(self) -> None:
+        """Parked, and with the RF off if the range file says so."""
+        if (session := self._session) is None:
+            return
+        with contextlib.ExitStack() as last:
+            if self.range_file.settings.rf_off_at_end:
+                last.callback(
+                    self._try,
+                    "The RF may still be on",
+                    lambda: (session.bench.identify("vna"), session.bench.analyzer.turn_rf_off()),
+                )
+            if self.mounted.hook_deg is not None or len(self.range_file.settings.hook.offsets) == 1:
+                self._try("The range is not parked", lambda: park(session.connect(analyzer=False)))
+
+    def _try(self, otherwise: str, work: Callable[[], object]) -> None:
+        try:
+            work()
+        except Stopped:
+            raise
+        except MmrangeError as error:
+            self._output.warn(text := f"{otherwise}. {error.with_notes()}")
+            self.tell("failure", text)
+
+    def _note(self, task: Task, record: Record, status: Status, message: str = "") -> None:
+        record.status, record.message = status, message or record.message
+        record.ended = record.ended or ("" if status == "running" else utc_now())
+        record.files = [
+            path.name
+            for path in (task.target, task.figure)
+            if path and path.exists() and (status == "done" or task.measures)
+        ]
+        self.records = self.records | {task.name: record}
+        self._save()
+
+    def _save(self) -> None:
+        try:
+            write_records(self.folder, self.records)
+            _index.write_index(self.folder, self.campaign.settings.name, self.order, self.records)
+        except MmrangeError as error:  # as with a full disk, which the step itself has reported
+            self._output.warn(str(error))

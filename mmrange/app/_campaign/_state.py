@@ -1,0 +1,103 @@
+"""What a campaign's folder remembers of each step, in campaign.json."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from mmrange import __version__
+from mmrange.app._campaign._steps import Task
+from mmrange.app._report_facts import KEY_FIGURES
+from mmrange.data._errors import InputError
+from mmrange.data._files import read_text, write_bytes
+
+FORMAT_VERSION = 1
+FILE = "campaign.json"
+
+Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped"]
+
+
+@dataclass
+class Record:
+    status: Status = "not run"
+    fingerprint: str = ""
+    ended: str = ""
+    message: str = ""
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    figures: dict[str, list[float | None]] = field(default_factory=dict)
+    """The result's numbers, each over frequency."""
+    checks: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> str:
+        if self.status != "done" or not self.checks:
+            return self.status
+        return "pass" if all(check["passed"] for check in self.checks) else "fail"
+
+    def lines(self) -> list[str]:
+        """The message, the chief figures at the middle frequency, and each limit."""
+        middle = {name: values[len(values) // 2] for name, values in self.figures.items() if values}
+        shown = [f"{name} = {middle[name]:.4g}" for name in KEY_FIGURES if middle.get(name) is not None]
+        at = f"At {hz / 1e9:g} GHz: " if (hz := middle.get("frequency_hz")) else ""
+        headline = f"{at}{', '.join(shown)}." * bool(shown)
+        return [*filter(None, [self.message, headline]), *map(check_text, self.checks)]
+
+
+def check_text(check: Mapping[str, Any]) -> str:
+    found = " to ".join(
+        dict.fromkeys(f"{check[key]:.4g}" for key in ("lowest", "highest") if check[key] is not None)
+    )
+    limits = " and ".join(
+        f"{word} {check[key]:g}"
+        for key, word in (("min", "at least"), ("max", "at most"))
+        if check[key] is not None
+    )
+    missing = f", and missing at {check['missing']} frequencies" * bool(check["missing"] and found)
+    verdict = "pass" if check["passed"] else "FAIL"
+    return f"{check['name']} is {found or 'missing'}{missing}, and must be {limits}: {verdict}."
+
+
+def summary_of(records: Iterable[Record]) -> str:
+    counts = Counter(record.verdict for record in records)
+    return f"Steps: {', '.join(f'{count} {verdict}' for verdict, count in counts.items())}."
+
+
+def read_records(folder: Path) -> dict[str, Record]:
+    if not (path := folder / FILE).exists():
+        return {}
+    try:
+        stored = json.loads(read_text(path))
+        if stored["version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
+        return {name: Record(**record) for name, record in stored["steps"].items()}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f'{path} is damaged; replace its content by {{"version": 1, "steps": {{}}}}. Runs are kept.'
+        ) from None
+
+
+def write_records(folder: Path, records: dict[str, Record]) -> None:
+    steps = {name: asdict(record) for name, record in records.items()}
+    write_bytes(folder / FILE, json.dumps({"version": FORMAT_VERSION, "steps": steps}, indent=1).encode())
+
+
+def fingerprint(task: Task) -> str:
+    """Of all that a result depends on, but not of where the files lie."""
+    digest, text = (
+        hashlib.sha256(),
+        json.dumps([__version__, task.step.do, task.step.options], sort_keys=True),
+    )
+    digest.update(text.encode())
+    for path in task.inputs:
+        for file in sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]:
+            try:
+                with file.open("rb") as content:
+                    digest.update(hashlib.file_digest(content, "sha256").digest())
+            except OSError as error:
+                raise InputError(f"{file} cannot be read ({error.strerror}); restore it.") from None
+    return digest.hexdigest()

@@ -1,0 +1,56 @@
+"""Files and figures for scripts. `mmrange` exports these names, and docs/python.md describes them."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from mmrange.app._converting import check_target, write_measurement
+from mmrange.app._tables import result_table
+from mmrange.data._errors import InputError
+from mmrange.data._files import check_output
+from mmrange.data._formats._csv import write_result_table
+from mmrange.data._formats._netcdf import write_netcdf
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def save(data: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[str]:
+    """A measurement in any format of `convert`, or a result as .nc or .csv. Returns notes on what the format drops."""
+    target = Path(path)
+    if not isinstance(data, xr.Dataset):
+        raise InputError("Give a measurement or a result, and then the file's name.")
+    if "analysis" not in data.attrs:
+        check_target(target, overwrite, [])
+        return write_measurement(data, target)
+    if target.suffix.lower() not in (".nc", ".csv"):
+        raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
+    check_output(target, overwrite)
+    if target.suffix.lower() == ".nc":
+        return write_netcdf(data, target)
+    write_result_table(result_table(data, None), target)
+    return []
+
+
+def plot(
+    result: xr.Dataset,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    panels: Sequence[str] = (),
+    overwrite: bool = False,
+) -> "Figure":
+    """A result's figure, or those `panels` of it. With a path it is saved too, as .png, .svg or .pdf."""
+    from mmrange.app._figures import check_figure_path, save_figure
+    from mmrange.app._result_plots import draw_result
+
+    if not isinstance(result, xr.Dataset) or "analysis" not in result.attrs:
+        raise InputError("Only a result can be drawn; give one, like that of mmrange.analysis.pattern.")
+    if path is not None:
+        check_figure_path(Path(path), overwrite)
+    figure = draw_result(result, [panels] if isinstance(panels, str) else panels)
+    if path is not None:
+        save_figure(figure, Path(path))
+    return figure

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import mmrange
+from tests.support.closed_forms import measurement, pattern_error_db, x_polarized
+from tests.support.lab import SAR, TWO_HOOKS, write_range, write_scan
+
+CUTS = [{"theta": {"start": 0, "stop": 45, "step": 1.5}, "phi": [0, 90, 180, 270]}]
+ONE = {"start": "250 GHz", "stop": "250 GHz", "step": None, "points": 1}
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        {"region": TWO_HOOKS, "repeats": 2, "revisit_interval": "20 s"},
+        {"offsets": {"x": ["-1 mm", 0, "1 mm"]}},
+        SAR,
+        {"kind": "trace", "polarizations": None, "region": None, "repeats": 3},
+    ],
+    ids=["pattern", "apc", "sar", "trace"],
+)
+def test_a_runs_own_scan_gives_its_traces_bit_for_bit(cli, tmp_path, scan):
+    cli("init", "lab")
+    cli(
+        "calibrate",
+        "one-port",
+        write_scan(tmp_path, **scan),
+        "--kit",
+        "lab/kits/waveguide.toml",
+        "-o",
+        "a.mmcal",
+    )
+    scene = write_range(tmp_path, simulation={"drift": {"level": "1 dB"}, "noise": "-80 dB"})
+    cli("run", "scan.toml", "-o", "a.mmrun", "--range", scene, "--calibration", "a.mmcal")
+    assert "replay of a.mmrun" in cli("replay", "a.mmrun", "-o", "b.mmrun").err
+    recorded, replayed = mmrange.load("a.mmrun"), mmrange.load("b.mmrun")
+    traces = [name for name in recorded if recorded[name].dtype == complex]
+    assert "s11" in traces and all(
+        recorded[name].values.tobytes() == replayed[name].values.tobytes() for name in traces
+    )
+
+
+def test_another_scan_is_interpolated_and_what_is_not_covered_is_refused(cli, tmp_path):
+    cap = [{"theta": {"start": 0, "stop": 40, "step": 10}, "phi": {"start": 0, "stop": 340, "step": 20}}]
+    cli(
+        "run",
+        write_scan(tmp_path, region=cap, sweep={"start": "240 GHz", "stop": "260 GHz", "step": "10 GHz"}),
+        "-o",
+        "a.mmrun",
+    )
+
+    def replay(theta, hz, status=0):
+        write_scan(
+            tmp_path, region=[{"theta": theta, "phi": [7, 133]}], sweep=ONE | {"start": hz, "stop": hz}
+        )
+        return cli("replay", "a.mmrun", "--scan", "scan.toml", "-o", "b.mmrun", status=status).err
+
+    assert "does not cover θ = 45°" in replay([10, 45], 250e9, status=2)
+    assert "does not cover 270 GHz" in replay(10, 270e9, status=2)
+    assert not (tmp_path / "b.mmrun").exists()
+    assert "interpolated from a.mmrun" in replay([3, 15, 37], 243e9)
+    assert pattern_error_db(mmrange.load("b.mmrun")) < -45
+
+
+def test_a_rehearsal_over_a_far_field_gives_its_beamwidth(cli, tmp_path):
+    beam = x_polarized(lambda theta, phi: np.cos(theta) ** 8)
+    mmrange.save(
+        measurement(range(0, 91, 5), range(0, 360, 15), antenna=beam).assign_attrs(quantity="field"), "a.nc"
+    )
+    cli("replay", "a.nc", "--scan", write_scan(tmp_path, region=CUTS, sweep=ONE), "-o", "a.mmrun")
+    result = cli("analyze", "pattern", "a.mmrun", "--json").json
+    assert result["hpbw_phi0_deg"] == pytest.approx([2 * np.degrees(np.arccos(0.5 ** (1 / 16)))], abs=0.1)
+
+
+def test_a_rehearsal_over_a_solvers_file_gives_its_beamwidths(cli, tmp_path, samples):
+    options = "--scan", write_scan(tmp_path, region=CUTS, sweep=ONE), "--frequency", "250 GHz"
+    cli("replay", samples / "grasp" / "array_element_rhcp.cut", *options, "-o", "a.mmrun")
+    result = cli("analyze", "pattern", "a.mmrun", "--json").json
+    assert result["hpbw_phi0_deg"] + result["hpbw_phi90_deg"] == pytest.approx([45.26, 56.10], abs=0.5)

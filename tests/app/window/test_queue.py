@@ -1,0 +1,76 @@
+import threading
+
+import mmrange
+from tests.support.lab import Lab, a_scan, write_scan
+
+
+def test_a_campaign_is_built_reordered_and_run_in_the_queue(start, cli, tmp_path):
+    person = start()
+    table = person.queue.table
+
+    def column(number):
+        person.settle()
+        return [table.item(row, number).text() for row in range(table.rowCount())]
+
+    person.open(write_scan(tmp_path))
+    person.go("Queue")
+    person.click("Add the planned scan")
+    person.pick(tmp_path / "week.toml")
+    person.settle()
+    person.click("Add the planned scan")
+    assert column(0) == ["scan-1", "scan-1-report", "scan-2", "scan-2-report"]
+    for row, button in ((0, "Remove"), (1, "Remove"), (2, "Remove"), (1, "Up")):
+        table.selectRow(row)
+        person.click(button)
+        assert "no step 'scan-1'" in person.message and column(0)
+    assert column(0) == ["scan-2", "scan-1"]
+
+    person.click("Run")
+    person.confirm_hook()
+    person.do_step()
+    person.question()
+    person.click("stop")
+    assert column(3) == ["stopped", "not run"] and person.measure.progress.points_done == 6
+    person.click("Skip the manual steps")
+    person.click("Run")
+    assert column(3) == ["done", "done"] and "2 done" in person.message
+    assert "Step " not in cli("campaign", "week.toml", "-o", "week-results").err
+
+
+def test_a_run_that_is_made_elsewhere_is_watched(start, tmp_path):
+    person, halfway, go_on = start(), threading.Event(), threading.Event()
+
+    def hold(event):
+        if getattr(event, "points_done", 0) == 5:
+            halfway.set()
+            go_on.wait(60)
+
+    (other := threading.Thread(target=Lab().run, args=[a_scan(), tmp_path / "a.mmrun", hold])).start()
+    try:
+        person.wait(halfway.is_set)
+        person.go("Measure")
+        person.click("Watch…")
+        person.pick(tmp_path / "a.mmrun")
+        person.wait(lambda: person.measure.watcher and person.measure.watcher.counts == (5, 12))
+    finally:
+        go_on.set()
+        other.join()
+    person.wait(lambda: "it is complete" in person.measure.state.text())
+    assert "Every point is measured" in person.measure.log.toPlainText()
+    person.click("Stop watching")
+    person.settle()
+
+
+def test_a_run_is_replayed_in_the_window(start, cli, tmp_path):
+    cli("run", write_scan(tmp_path), "-o", "a.mmrun")
+    person = start()
+    person.go("Range")
+    person.click("Replay…")
+    person.type((dialog := person.dialog("Replay")).file, "a.mmrun")
+    person.click("Use it", dialog)
+    person.settle()
+    person.click("Skip the manual steps")
+    person.go("Measure")
+    person.click("Start")
+    person.settle()
+    assert (mmrange.load("run-001.mmrun")["s21"] == mmrange.load("a.mmrun")["s21"]).all()
