@@ -38,7 +38,9 @@ def main(arguments: "list[str]") -> int:
     if status := subprocess.call([python, "-m", *install], cwd=ROOT):
         return status
     if testing:
-        return subprocess.call([python, "-m", "pytest", "-n", "auto", *arguments[1:]], cwd=ROOT)
+        return subprocess.call(
+            [python, "-m", "pytest", "-n", "auto", "--dist", "worksteal", *arguments[1:]], cwd=ROOT
+        )
     return subprocess.call([python, "-m", "mmrange", *arguments])
 
 

@@ -4,12 +4,13 @@ from mmrange.data._axis_settings import ANTENNA_STAGE
 from mmrange.data._errors import MmrangeError, MotionFault, Stopped
 from mmrange.data._run_file import Point, Trace
 from mmrange.data._scan_file import PatternScan, ScanFile
+from mmrange.procedures._detours import Detours
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._plan import mounting_instruction, rehearse, slack_warning
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._revisitor import Revisitor
-from mmrange.procedures._revisits import Estimate, revisit_interval_s
+from mmrange.procedures._revisits import revisit_interval_s
 from mmrange.procedures._signal_watch import SignalWatch
 from mmrange.procedures._stage_walk import MovingWalk
 from mmrange.procedures._sweeper import Sweeper
@@ -61,15 +62,15 @@ class PatternWalk(MovingWalk):
         guard.confirm_hook()
         self._recorder.note("hook", f"The hook is confirmed at {guard.hook_deg:g}°.")
         router, left_s, slack = guard.router(), 0.0, set[str]()
-        revisits = Estimate(self._interval_s, router, sweep_s)
+        detours = Detours(self._interval_s, guard.settings, router, sweep_s)
         with guard.refusals():
             for leg in rehearse(
-                run.plan(run.points_done), guard.settings, router, guard.pose(), guard.hook_deg, revisits
+                run.plan(run.points_done), guard.settings, router, guard.pose(), guard.hook_deg, detours
             ):
                 left_s, slack = left_s + leg.travel_s + sweep_s, slack | leg.slack
         for axis in sorted(slack):
             self._recorder.note("warning", slack_warning(axis))
-        return left_s, 1 + revisits.duration_s / max(left_s, 1e-9)
+        return left_s, 1 + detours.duration_s / max(left_s, 1e-9)
 
     def prepare(self, index: int, point: Point) -> None:
         before, self._before = self._before, point

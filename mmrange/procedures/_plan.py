@@ -15,9 +15,10 @@ from mmrange.data._settings import key_message
 from mmrange.data._units import format_size
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._bias import check_bias
+from mmrange.procedures._detours import Detours
 from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._pattern_points import pattern_points
-from mmrange.procedures._revisits import Estimate, revisit_interval_s
+from mmrange.procedures._revisits import revisit_interval_s
 from mmrange.procedures._router import NoRoute, Pose, Router
 from mmrange.procedures._stage_moves import changes, stage_settle_s, stage_time_s
 from mmrange.procedures._stage_points import stage_points
@@ -34,8 +35,8 @@ class Leg:
     hand_turns: int = 0
     slack: set[str] = field(default_factory=set)
     mounted_at: tuple[float, float] | None = None
-    revisits_s: float = 0.0
-    """What revisits take after the point."""
+    detours_s: float = 0.0
+    """What revisits and checks of the signal take."""
 
 
 class ManualStep(NamedTuple):
@@ -56,6 +57,8 @@ class Plan:
     manual_steps: list[ManualStep] = field(default_factory=list)
     hand_turns: int = 0
     revisits: int = 0
+    extra_sweeps: int = 0
+    """Of revisits and of checks of the signal."""
     warnings: list[str] = field(default_factory=list)
     calibration: Calibration | None = None
     settling_s: float = 0.0
@@ -66,7 +69,7 @@ class Plan:
         """The duration in parts. The floor is the sweeps of the points alone."""
         sweep_s = self.scan.settings.sweep.duration_s * (1 + settings.fitted.two_port)
         parts = {
-            "sweeping": (1 + len(self.points) + self.revisits) * sweep_s,
+            "sweeping": (1 + len(self.points) + self.extra_sweeps) * sweep_s,
             "settling": self.settling_s,
             "manual": (len(self.manual_steps) + self.hand_turns) * settings.manual_step_time,
         }
@@ -94,7 +97,7 @@ def rehearse(
     router: Router,
     pose: Pose,
     hook_deg: float,
-    revisits: Estimate,
+    detours: Detours,
 ) -> Iterator[Leg]:
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
     before, first = None, True
@@ -127,7 +130,7 @@ def rehearse(
         leg.travel_s += stage_time_s(settings, before, point)
         leg.settling_s += stage_settle_s(settings, before, point)
         leg.hand_turns += sum(map(settings.by_hand, changes(before, point)))
-        leg.revisits_s = revisits.add(point, leg.travel_s, following)
+        leg.detours_s = detours.add(point, leg.travel_s, following)
         yield leg
         before = point
 
@@ -255,7 +258,9 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
     )
     router, park, hook_deg = _parked(range_file)
     try:
-        leg = next(rehearse(points[:1], settings, router, park, hook_deg, Estimate(None, router, sweep_s)))
+        leg = next(
+            rehearse(points[:1], settings, router, park, hook_deg, Detours(None, settings, router, sweep_s))
+        )
     except NoRoute as error:
         raise InputError(
             key_message(scan.source, "theta", f"{error}; let the receiver wait elsewhere")
@@ -286,9 +291,12 @@ def _pattern_plan(
         placed_offsets(scan, points, dict(settings.origin), range_file)
     waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
     duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
-    revisits, settling_s = Estimate(revisit_interval_s(pattern, settings), router, sweep.duration_s), 0.0
+    detours, settling_s = (
+        Detours(revisit_interval_s(pattern, settings), settings, router, sweep.duration_s),
+        0.0,
+    )
     try:
-        for index, leg in enumerate(rehearse(points, settings, router, park, hook_deg, revisits)):
+        for index, leg in enumerate(rehearse(points, settings, router, park, hook_deg, detours)):
             check()
             waypoints += leg.waypoints
             hand_turns += leg.hand_turns
@@ -298,7 +306,7 @@ def _pattern_plan(
                 instruction = mounting_instruction(points[index - 1] if index else None, points[index])
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
                 duration_s += settings.manual_step_time
-            duration_s += leg.travel_s + sweep.duration_s + leg.revisits_s
+            duration_s += leg.travel_s + sweep.duration_s + leg.detours_s
     except NoRoute as error:
         problem = f"{error}; leave those directions out, or choose another hook_offset"
         raise InputError(key_message(scan.source, "region", problem)) from None
@@ -306,11 +314,12 @@ def _pattern_plan(
         scan,
         points,
         duration_s,
-        estimate_size_bytes(len(points) + revisits.count, sweep.count),
+        estimate_size_bytes(len(points) + detours.revisits, sweep.count),
         waypoints,
         steps,
         hand_turns,
-        revisits.count,
+        detours.revisits,
+        detours.sweeps,
         [slack_warning(axis) for axis in sorted(slack)],
-        settling_s=settling_s + revisits.settling_s,
+        settling_s=settling_s + detours.settling_s,
     )

@@ -1,6 +1,5 @@
-"""When a scan measures a stored point again to follow the drift, which point, and what that costs."""
+"""When a scan measures a stored point again to follow the drift, and which point."""
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +8,6 @@ from mmrange.data._axis_settings import POSITIONER
 from mmrange.data._range_file import RangeSettings
 from mmrange.data._run_file import Point
 from mmrange.data._scan_file import PatternScan
-from mmrange.procedures._router import NoRoute, Pose, Router
 
 _USUAL_INTERVAL_S = 600.0
 _EARLIER_DB = (
@@ -75,51 +73,3 @@ class Schedule:
             return [*kept, best]
         self._strongest = None  # the next point takes its place
         return kept
-
-
-class Estimate:
-    """Nothing is known of the antenna yet, so it is taken to face +z and to be polarised along x."""
-
-    def __init__(self, interval_s: float | None, router: Router, sweep_s: float) -> None:
-        self._schedule = Schedule(interval_s)
-        self._router = router
-        self._sweep_s = sweep_s
-        self._numbers = itertools.count()
-        self._now_s = 0.0
-        self.count = 0
-        self.duration_s = self.settling_s = 0.0
-
-    def add(self, point: Point, travel_s: float, following: Point | None) -> float:
-        """Returns the time that revisits take between `point` and the one that follows."""
-        self._now_s += travel_s + self._sweep_s
-        theta, phi = math.radians(point.theta_deg), math.radians(point.phi_deg)
-        field = math.cos(theta / 2) ** 2 * (math.cos(phi) if point.polarization == "theta" else math.sin(phi))
-        self._schedule.add(
-            Reference(next(self._numbers), point, 20 * math.log10(abs(field) + 1e-3)), self._now_s
-        )
-        if following and following.mounting == point.mounting and not self._schedule.due(self._now_s):
-            return 0.0
-        references = self._schedule.references(lambda _: True)
-        if not references:
-            return 0.0
-        stops = [reference.point for reference in references] + [point] * bool(following)
-        taken_s = self._travel_s(point, stops) + len(references) * self._sweep_s
-        self._now_s += taken_s
-        self._schedule.visited(references[-1], self._now_s)
-        self.count, self.duration_s = self.count + len(references), self.duration_s + taken_s
-        return taken_s
-
-    def _travel_s(self, start: Point, stops: list[Point]) -> float:
-        router, hook_deg, total_s = self._router, start.hook_deg, 0.0
-        low, high = router.azimuth_travel
-        pose = Pose(start.theta_deg - hook_deg, router.azimuths(start.phi_deg, min(max(0, low), high))[0])
-        for stop in stops:
-            try:
-                path = router.route(pose, hook_deg, stop.theta_deg, stop.phi_deg)
-            except NoRoute:
-                continue
-            path, _ = router.with_backlash(pose, path, hook_deg)
-            total_s += router.travel_time_s(pose, path)
-            self.settling_s += router.settle_s(pose, path)
-            pose = path[-1] if path else pose
-        return total_s

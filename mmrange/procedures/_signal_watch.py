@@ -4,7 +4,6 @@ Both look like noise. So when S21 falls suddenly or S11 jumps, the receiver goes
 the anchor: if the signal is there, the null is real.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,13 +12,11 @@ import numpy as np
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._run_file import Point, Trace
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._levels import DROP_DB, WEAK_DB, WEAK_POINTS, Levels
 from mmrange.procedures._placing import Placer
 from mmrange.procedures._sweeper import Sweeper, mean_level_db
 
-_DROP_DB = 20.0
-_WEAK_DB = 35.0  # below the strongest point
 _ALIVE_DB = 15.0
-_WEAK_POINTS = 100  # in a row, between two visits to the anchor
 _S11_JUMP = 0.1
 _WAITS_S = (5.0, 30.0)
 
@@ -56,20 +53,15 @@ class SignalWatch:
         self._placer = placer
         self._sweeper = sweeper
         self._note = note
-        self._strongest_db = self._strongest_here_db = -math.inf
+        self._levels = Levels()
         self._previous: _Seen | None = None
         self._anchor: _Seen | None = None
-        self._weak_points = 0
 
     def remember(self, point: Point, s21: Trace, s11: Trace | None) -> None:
         """Take in a stored point. It comes without S11 if a new landing or calibration has changed that."""
         self._enter_mounting(point)
         self._previous = seen = _Seen(point, mean_level_db(s21), s11)
-        self._strongest_db = max(self._strongest_db, seen.level_db)
-        self._strongest_here_db = max(self._strongest_here_db, seen.level_db)
-        weak = seen.level_db < self._strongest_db - _WEAK_DB
-        self._weak_points = self._weak_points + 1 if weak else 0
-        if not weak and seen.level_db >= self._strongest_here_db - _DROP_DB:
+        if self._levels.add(seen.level_db):
             self._anchor = seen
 
     def measure(self, index: int, point: Point) -> tuple[Trace, Trace]:
@@ -78,29 +70,28 @@ class SignalWatch:
         s21, s11 = first = self._sweep()
         if not (self._guard.settings.watch_signal and (before := self._previous)):
             return first
-        overdue = self._weak_points % _WEAK_POINTS == _WEAK_POINTS - 1
         changed = (
-            abs(mean_level_db(s21) - before.level_db) > _DROP_DB
+            abs(mean_level_db(s21) - before.level_db) > DROP_DB
             if before.s11 is None
-            else mean_level_db(s21) < before.level_db - _DROP_DB
+            else mean_level_db(s21) < before.level_db - DROP_DB
         )
-        if not (changed or overdue or _jumped(before.s11, s11)):
+        if not (changed or self._levels.overdue or _jumped(before.s11, s11)):
             return first
         if self._anchor and self._guard.reaches(*self._anchor.point[:2]):
             self._check_at_anchor(self._anchor, index)
             self._placer.go_to(point)
-        elif self._weak_points == _WEAK_POINTS - 1:
+        elif self._levels.weak_points == WEAK_POINTS - 1:
             self._note(
                 "warning",
-                f"Since point {index - self._weak_points + 1}, S21 has stayed {_WEAK_DB:g} dB below the run's peak. "
-                "Unless this pass is cross-polar, check the receiver's cables.",
+                f"Since point {index - self._levels.weak_points + 1}, S21 has stayed {WEAK_DB:g} dB below "
+                "the run's peak. Unless this pass is cross-polar, check the receiver's cables.",
             )
         again = self._sweep()
         if (
             _jumped(before.s11, again[1]) and not self._anchor
         ):  # S11 does not depend on the receiver's mounting
             raise _lost("S11 has jumped since the point before")
-        if abs(mean_level_db(again[0]) - mean_level_db(s21)) > _DROP_DB or _jumped(s11, again[1]):
+        if abs(mean_level_db(again[0]) - mean_level_db(s21)) > DROP_DB or _jumped(s11, again[1]):
             self._note("retry", f"The signal dropped out at point {index + 1}, which is measured again.")
         return again
 
@@ -113,7 +104,8 @@ class SignalWatch:
 
     def _enter_mounting(self, point: Point) -> None:
         if self._previous and self._previous.point.mounting != point.mounting:
-            self._anchor, self._strongest_here_db = None, -math.inf
+            self._anchor = None
+            self._levels.enter_mounting()
 
     def _sweep(self) -> tuple[Trace, Trace]:
         return self._sweeper.measure(lambda message: self._note("retry", message))
@@ -124,7 +116,7 @@ class SignalWatch:
             s21, s11 = self._sweep()
             change_db = mean_level_db(s21) - anchor.level_db
             if abs(change_db) < _ALIVE_DB and not _jumped(anchor.s11, s11):
-                self._weak_points = 0
+                self._levels.weak_points = 0
                 return s21, s11
             what = (
                 "S11 has jumped" if abs(change_db) < _ALIVE_DB else f"S21 has changed by {change_db:.0f} dB"
@@ -133,10 +125,10 @@ class SignalWatch:
             if wait_s is not None:
                 self._note("retry", f"Waiting for the signal: {what}.")
                 self._guard.control.wait(self._guard.bench.clock, wait_s)
-        if self._weak_points:
+        if self._levels.weak_points:
             self._note(
                 "warning",
-                f"Points {index - self._weak_points + 1} to {index} are weak, and the signal was found lost after "
-                "them, so they may hold only noise.",
+                f"Points {index - self._levels.weak_points + 1} to {index} are weak, and the signal was found "
+                "lost after them, so they may hold only noise.",
             )
         raise _lost(what)

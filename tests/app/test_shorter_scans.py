@@ -3,7 +3,7 @@ import pytest
 
 import mmrange
 from mmrange import analysis
-from tests.support.lab import SAR, TWO_HOOKS, write_range, write_scan
+from tests.support.lab import SAR, write_range, write_scan
 
 AZIMUTHS = {"start": 0, "stop": 355, "step": 5}
 TOP = {"start": "330 GHz", "stop": "330 GHz", "step": None, "points": 1}
@@ -38,13 +38,24 @@ def test_thinned_rings_are_filled_in_and_too_small_a_radius_is_warned_of(cli, tm
 
 @pytest.mark.parametrize(
     "scan",
-    [{"region": TWO_HOOKS, "revisit_interval": "30 s"}, SAR, {"offsets": {"x": ["-3 mm", 0, "3 mm"]}}],
+    [
+        {"region": [{"theta": [0, 10, 20], "phi": AZIMUTHS | {"step": 15}}], "revisit_interval": "1 min"},
+        SAR,
+        {
+            "polarizations": ["theta"],
+            "region": [{"theta": [*range(0, 50, 2)], "phi": 0}],
+            "offsets": {"x": ["-3 mm", 0, "3 mm"]},
+        },
+    ],
+    ids=["pattern", "sar", "apc"],
 )
 def test_the_plan_predicts_the_clock_and_splits_it(cli, tmp_path, scan):
     write_scan(tmp_path, **scan), write_range(tmp_path, manual_step_time="1 s")
     plan = cli("plan", "scan.toml", "--range", "range.toml", "--json").json
     cli("run", "scan.toml", "--range", "range.toml", "-o", "a.mmrun")
-    assert plan["duration_s"] == pytest.approx(mmrange.load("a.mmrun")["time_s"].max().item(), rel=0.05)
+    run = mmrange.load("a.mmrun")
+    end_s = max(run[name].max().item() for name in ("time_s", "revisit_time_s") if name in run)
+    assert plan["duration_s"] == pytest.approx(end_s, rel=0.05)
     parts = [plan[f"{part}_s"] for part in ("sweeping", "moving", "settling", "manual")]
     assert min(parts[:3]) > 0 and sum(parts) == pytest.approx(plan["duration_s"])
     assert plan["floor_s"] == pytest.approx(plan["points"] * 3 / 10, rel=0.3)

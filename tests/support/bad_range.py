@@ -17,7 +17,7 @@ TARGETS = {"pattern_db": -35, "gain_db": 0.1, "axial_ratio_db": 0.2, "phase_cent
 
 
 def measure(folder, scan):
-    """Over each run, the drift rises from zero to 0.5 dB and 30°."""
+    """Over each run, the drift rises from zero to 0.5 dB and 30°. The horn's level falls, lest the two cancel."""
     for antenna, loss_db in FEEDS_DB.items():
         own_scan = load_scan(STARTER_FOLDER / "scans" / "horn.toml") if antenna == "horn" else scan
         scene = {
@@ -25,7 +25,11 @@ def measure(folder, scan):
             "feed_loss": loss_db,
             "hook_error": {"level": 0.5, "phase": 30},
             "polarization_error": {"phase": 20},
-            "drift": {"level": 0.5, "phase": 30, "per": make_plan(own_scan, a_range()).duration_s},
+            "drift": {
+                "level": -0.5 if antenna == "horn" else 0.5,
+                "phase": 30,
+                "per": make_plan(own_scan, a_range()).duration_s,
+            },
         }
         Lab(simulation=scene).run(own_scan, folder / f"{antenna}.mmrun")
         rows = (f"{ghz} -200 0 {-loss_db} 0 {-loss_db} 0 -200 0\n" for ghz in (220, 330))

@@ -46,6 +46,9 @@ def apply_theme(name: str) -> None:
     dark = name == "Dark" or (
         name != "Light" and application.styleHints().colorScheme() == Qt.ColorScheme.Dark
     )
+    if application.property("dark") is dark:  # restyling every widget takes a while
+        return
+    application.setProperty("dark", dark)
     palette = QPalette(QColor(_PALETTES[_Role.Button][dark]), QColor(_PALETTES[_Role.Window][dark]))
     for role, colours in _PALETTES.items():
         palette.setColor(role, QColor(colours[dark]))

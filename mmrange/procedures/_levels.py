@@ -1,0 +1,28 @@
+"""The levels that a scan has met, as the signal's watch and the plan's estimate both judge them."""
+
+import math
+
+DROP_DB = 20.0
+WEAK_DB = 35.0  # below the strongest point
+WEAK_POINTS = 100  # in a row, between two visits to the anchor
+
+
+class Levels:
+    def __init__(self) -> None:
+        self._strongest_db = self._strongest_here_db = -math.inf
+        self.weak_points = 0
+
+    def enter_mounting(self) -> None:
+        self._strongest_here_db = -math.inf
+
+    def add(self, level_db: float) -> bool:
+        """Returns whether the point is strong enough to be the anchor."""
+        self._strongest_db = max(self._strongest_db, level_db)
+        self._strongest_here_db = max(self._strongest_here_db, level_db)
+        weak = level_db < self._strongest_db - WEAK_DB
+        self.weak_points = self.weak_points + 1 if weak else 0
+        return not weak and level_db >= self._strongest_here_db - DROP_DB
+
+    @property
+    def overdue(self) -> bool:
+        return self.weak_points % WEAK_POINTS == WEAK_POINTS - 1
