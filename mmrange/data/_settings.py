@@ -223,12 +223,16 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 
 def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy with values laid over it. A key may be dotted, like "sweep.step"; tables are merged."""
+    """A copy with values laid over it. A key is like "sweep.step" or "region[1].theta"; tables are merged."""
     result = dict(table)
     for key, value in changes.items():
         first, dot, rest = key.partition(".")
         value = {rest: value} if dot else value
-        if isinstance(value, Mapping):
+        item = re.fullmatch(r"(\w+)\[([1-9]\d*)\]", first)
+        if item and isinstance(items := result.get(item[1]), list) and (i := int(item[2]) - 1) < len(items):
+            changed = with_settings({"item": items[i]}, {"item": value})["item"]
+            first, value = item[1], [*items[:i], changed, *items[i + 1 :]]
+        elif isinstance(value, Mapping):
             value = with_settings(old if isinstance(old := result.get(first), Mapping) else {}, value)
         result[first] = value
     return result

@@ -69,3 +69,11 @@ def test_own_moves_pass_the_guard(tmp_path):
         at = lab.positions()
         assert (at["theta_deg"], at["phi_deg"], at["x_m"]) == pytest.approx((20, 45, 0), abs=1e-3)
         assert lab.sweep(**SWEEP).f.tolist() == [220e9, 275e9, 330e9]
+
+
+def test_one_region_of_a_scan_is_changed_and_one_that_it_lacks_is_refused(tmp_path):
+    scan = mmrange.load_scan(write_scan(tmp_path))
+    with mmrange.open_range() as lab:
+        assert lab.plan(scan.changed({"region[1].theta": [10]})).points == 1 * 2 * 2
+    with pytest.raises(mmrange.InputError, match=r"region\[2\]"):
+        scan.changed({"region[2].theta": [10]})

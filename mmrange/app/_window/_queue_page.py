@@ -19,7 +19,7 @@ from mmrange.app._window._plan_view import clock_time
 from mmrange.app._window._queue_table import QueueTable
 from mmrange.app._window._remedies import message_of
 from mmrange.app._window._toml_editor import TomlEditor
-from mmrange.app._window._widgets import Field, button, column, label, row, set_tone
+from mmrange.app._window._widgets import Field, button, column, label, row, set_tone, tooltip
 from mmrange.app._window._workers import Listener
 from mmrange.data._campaign_file import CampaignFile, load_campaign
 from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded
@@ -86,7 +86,10 @@ class QueuePage(QWidget):
             return
         self.path = path = path.resolve()
         folder = self._desk.preferences.get("campaigns", dict[str, object]()).get(str(path))
-        self.folder.line.setText(str(folder or path.with_name(f"{path.stem}-results")))
+        folder = folder or path.with_name(f"{path.stem}-results")
+        self.folder.line.setText(
+            str(folder.relative_to(here) if folder.is_relative_to(here := Path.cwd()) else folder)
+        )
         self._desk.preferences.remember("recent", path)
         self._check()
 
@@ -192,7 +195,8 @@ class QueuePage(QWidget):
             self._tell(message_of(error), "error")
 
         self.runner, self._checked_on = None, self._station.range_file
-        self._title.setText(str(self.path))
+        self._title.setText(self.path.name)
+        self._title.setToolTip(tooltip(str(self.path)))
         self._tell("Checking every step…")
         work = partial(_checked, self.path, self._folder(), self._checked_on)
         self._desk.planner.submit("campaign", "Checking", lambda output: work(), show, refuse)
