@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mmrange.analysis._correct import correct
+    from mmrange.analysis._dispersion import dispersion
     from mmrange.analysis._gain import as_gain, gain
+    from mmrange.analysis._ghosts import ghosts
     from mmrange.analysis._group_delay import group_delay
     from mmrange.analysis._horn import Horn
     from mmrange.analysis._matching import matching
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from mmrange.analysis._phase_center import at_phase_center, phase_center
     from mmrange.analysis._prepare import prepare
     from mmrange.analysis._quiet_zone import quiet_zone
+    from mmrange.analysis._ranging_bias import ranging_bias
     from mmrange.analysis._reflectivity import reflectivity
     from mmrange.analysis._repeatability import repeatability
     from mmrange.analysis._sar import sar
@@ -27,13 +30,16 @@ __all__ = [
     "as_gain",
     "at_phase_center",
     "correct",
+    "dispersion",
     "gain",
+    "ghosts",
     "group_delay",
     "matching",
     "pattern",
     "phase_center",
     "prepare",
     "quiet_zone",
+    "ranging_bias",
     "reflectivity",
     "repeatability",
     "sar",

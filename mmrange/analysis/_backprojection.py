@@ -62,8 +62,14 @@ def direct_sum(echoes: Echoes, points: Single) -> Image:
         own = points if by_position else np.ascontiguousarray(np.array_split(points, shares, axis=1)[share])
         sums = np.zeros((2, own.shape[1]), np.float32)
         for rows in parts[share::shares] if by_position else parts:
+            partners = [] if echoes.partners_m is None else [echoes.partners_m[rows].astype(np.float32)]
             accumulate(
-                *echoes.tables(rows, near_m, far_m, finer), echoes.turns_per_m, sources[rows], own, sums
+                *echoes.tables(rows, near_m, far_m, finer),
+                echoes.turns_per_m,
+                sources[rows],
+                own,
+                sums,
+                *partners,
             )
         return sums
 

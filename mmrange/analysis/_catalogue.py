@@ -6,10 +6,11 @@ This module imports no numerical library, so that ``mmrange --help`` starts quic
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from mmrange.analysis._methods import AUTO, DRIFT, METHOD_NAMES, STEERING
 from mmrange.analysis._parameter import Parameter, quantity
+from mmrange.analysis._radar import _parameters as radar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +44,9 @@ class Analysis:
     """The changed measurement that it can save, if any."""
     figures: str = ""
     """Its other numeric JSON keys, so that a campaign's limits are checked beforehand. A * stands for an angle."""
+
+    file: Literal["needed", "optional", "none"] = "needed"
+    """Whether it takes a measurement."""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -351,6 +355,57 @@ QUIET_ZONE = Analysis(
     figures="taper_db level_ripple_db phase_ripple_deg tilt_deg spectrum_peak_db pattern_error_rms_db "
     "pattern_error_peak_db",
 )
+_PULSE = ("width_6db_m", "width_20db_m", "shift_m", "level_db")
+DISPERSION = Analysis(
+    "dispersion",
+    "Radar: dispersion",
+    "What the group delay does to an FMCW pulse and image, and three corrections. Without a file, of a stand-in.",
+    radar.DISPERSION + GROUP_DELAY.own,
+    PREPARATION,
+    asked_by=("chirp_samples", "filter_order", "targets", "rx_grid", "tx_grid", "if_samples"),
+    arrays=(
+        *("theta_deg", "phi_deg", "method_name", "filter_numerator", "filter_denominator"),
+        *(f"target_{name}" for name in ("theta_deg", "phi_deg", "distance_m", "method")),
+        *(start + name for start in ("", "phase_", "all_pass_", "method_", "target_") for name in _PULSE),
+    ),
+    figures="group_delay_s ideal_width_6db_m ideal_width_20db_m max_range_m range_cell_m filter_shift_m "
+    "filter_largest_pole filter_error_deg",
+    file="optional",
+)
+RANGING_BIAS = Analysis(
+    "ranging-bias",
+    "Radar: ranging bias",
+    "How much too far a radar reads a flat target in its near field. A file gives the aperture's field.",
+    radar.RANGING_BIAS,
+    asked_by=("antenna_diameter_m", "target_diameter_m", "distance_m", "aperture", "measured"),
+    arrays=(
+        *("distance_m", "position_bias_m", "phase_bias_m", "closed_form_m", "far_field_quality"),
+        *("phase_variation_deg", "gain_factor", "form"),
+        *("measured_m", "corrected_position_m", "corrected_phase_m", "measured_bias_m"),
+    ),
+    figures="far_field_m effective_diameter_m resolution_m",
+    file="optional",
+)
+GHOSTS = Analysis(
+    "ghosts",
+    "Radar: ghost targets",
+    "The ghosts and the distortion that channel errors give a SAR or MIMO image, and the tolerances that it needs.",
+    radar.GHOSTS,
+    asked_by=("step_m", "transmitters", "target_angle_deg", "receivers", "elements", "wanted_sdr_db"),
+    arrays=(
+        "worst_case_sdr_db",
+        *(
+            f"ghost_{name}"
+            for name in ("order", "angles_deg", "amplitude", "level_db", "dft_amplitude", "dft_level_db")
+        ),
+    ),
+    figures="worst_case_sdr_db.gain worst_case_sdr_db.phase worst_case_sdr_db.combined worst_case_sdr_db.coupling "
+    "position_worst_case_sdr_db sdr_db mean_sdr_db lowest_sdr_db percentile_5_sdr_db target_amplitude "
+    "target_dft_amplitude condition_number resampled_angle_deg sdr_before_resampling_db sdr_after_resampling_db "
+    "wanted_sdr_db gain_tolerance phase_tolerance_deg position_tolerance_m coupling_tolerance "
+    "combined_gain_tolerance combined_phase_tolerance_deg",
+    file="none",
+)
 COMPARE = Analysis(
     "compare",
     "Beside the other file",
@@ -393,6 +448,9 @@ ANALYSES = (
     SIDE_BY_SIDE,
     REFLECTIVITY,
     QUIET_ZONE,
+    DISPERSION,
+    RANGING_BIAS,
+    GHOSTS,
 )
 REPORT_PARAMETERS = (
     *TO_GAIN,
@@ -402,6 +460,12 @@ REPORT_PARAMETERS = (
         for parameter in COMPARE.own
         if parameter.name in ("level", "align_phase_center", "turns", "magnitude")
     ),
-    *(parameter for analysis in ANALYSES for parameter in analysis.parameters),
+    *(
+        replace(parameter, option="--sar-step")
+        if parameter is radar.STEP
+        else parameter  # --step is a raster's here
+        for analysis in ANALYSES
+        for parameter in analysis.parameters
+    ),
 )
 """A name may come more than once."""

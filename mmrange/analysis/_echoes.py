@@ -62,6 +62,8 @@ class Echoes:
             self.oversampling = WINDOWS["none"][1]
         self.weights = weights / weights.sum() * (1 + 0j if factor is None else factor)
         self.steps_m = _steps_m(positions_m)
+        self.partners_m: Real | None = None
+        """Where each echo is received, if not where it is sent. Only `direct_sum` heeds it, for even frequencies."""
         self.middle_hz = float(frequency_hz[count // 2])
         self.turns_per_m = 2 * self.middle_hz / SPEED_OF_LIGHT
 

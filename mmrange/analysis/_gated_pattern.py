@@ -5,8 +5,8 @@ import xarray as xr
 
 from mmrange.analysis._gate import edge_hz, fixed_gate, time_gate
 from mmrange.analysis._gate_checks import can_gate, misplaced, response_with_gate
-from mmrange.analysis._group_delay import delays_s
 from mmrange.analysis._noise import even_step_hz, noise_rms
+from mmrange.analysis._own_traces import delays_s
 from mmrange.analysis._result import Complex, Real, mean_power
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import add_steps, add_warnings, require_frequencies, require_phase, source_of

@@ -22,7 +22,29 @@ Kind = Literal[
     "text",
     "texts",
     "file",
+    "count",
+    "values",
+    "grid",
+    "targets",
+    "measurements",
+    "distances",
+    "samples",
+    "network",
 ]
+_SEVERAL = (
+    "feeds",
+    "choices",
+    "strays",
+    "angles",
+    "turns",
+    "sectors",
+    "terms",
+    "texts",
+    "values",
+    "targets",
+    "measurements",
+)
+_FILES = ("measurement", "measurements", "feeds", "file", "distances", "samples", "network")
 
 
 @dataclass(frozen=True)
@@ -39,11 +61,21 @@ class Parameter:
     """For text, what stands for the value in the help."""
 
     @property
+    def several(self) -> bool:
+        """Its option may be repeated."""
+        return self.kind in _SEVERAL
+
+    @property
+    def is_file(self) -> bool:
+        return self.kind in _FILES
+
+    @property
     def label(self) -> str:
         """Its name on a form."""
         words = self.option.removeprefix("--").replace("-", " ").replace("center", "centre").capitalize()
         if self.kind == "axis":
             return words.lower()
+        words = words.replace("If ", "IF ").replace("sdr", "SDR").replace("Sar ", "SAR ")
         return {"Phi": "Cuts at φ", "Theta max": "Up to θ", "Co polar": "Co-polar"}.get(words, words)
 
 

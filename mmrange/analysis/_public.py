@@ -1,6 +1,7 @@
 """The door through which scripts call the analyses. It checks what the command line gets right by itself."""
 
 import functools
+import inspect
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -13,8 +14,10 @@ from mmrange.data._errors import InputError
 
 
 def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
+    first = inspect.signature(function).parameters.get("measurement")
+
     @functools.wraps(function)
-    def call(measurement: xr.Dataset, *others: Any, **keywords: Any) -> xr.Dataset:
+    def call(measurement: xr.Dataset | None = None, *others: Any, **keywords: Any) -> xr.Dataset:
         if not all(
             isinstance(other, str) or (isinstance(other, xr.Dataset) and "x_m" in other) for other in others
         ):
@@ -24,6 +27,8 @@ def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
         checked = {
             name: value if value is None else _argument(name, value) for name, value in keywords.items()
         }
+        if measurement is None and (first is None or first.default is None):
+            return function(**checked)
         result = function(_measurement("The first argument", measurement), *others, **checked)
         return result if "analysis" in result.attrs else result.copy(deep=True)
 
@@ -43,6 +48,8 @@ def _measurement(name: str, value: object) -> xr.Dataset:
 def _argument(name: str, value: Any) -> Any:
     if name in ("reference", "baseline", "field", "reflectivity"):
         return _measurement(f"`{name}`", value)
+    if name == "elements":
+        return [_measurement("Each of `elements`", each) for each in value]
     if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):
         raise InputError(
             "`reference_gain` must be a number in dBi, a Horn, or a table from mmrange.load_gain_table."

@@ -44,8 +44,11 @@ def by_direction(values: ArrayLike, label: str, unit: str) -> xr.Variable:
     return xr.Variable(("direction", "frequency_hz"), values, {"long_name": label, "units": unit})
 
 
-def column(dim: str, values: Any, label: str, unit: str = "") -> xr.Variable:
-    return xr.Variable(dim, values, {"long_name": label, "units": unit})
+def column(dim: str, values: Any, label: str, unit: str = "", shown_in: str = "") -> xr.Variable:
+    """A length may be `shown_in` a unit of its own."""
+    return xr.Variable(
+        dim, values, {"long_name": label, "units": unit} | ({"shown_in": shown_in} if shown_in else {})
+    )
 
 
 def scalar(value: float, label: str, unit: str = "") -> xr.Variable:
@@ -61,13 +64,24 @@ def where(frequency_hz: Real, affected: Mask) -> str:
     return f" at {format_frequencies(frequency_hz[affected])}"
 
 
+def without_measurement(frequency_hz: Real, origin: xr.Dataset | None = None) -> xr.Dataset:
+    """What `new_result` needs, for a result whose frequencies are no measurement's."""
+    return xr.Dataset(
+        coords={"frequency_hz": frequency_hz}, attrs=dict(origin.attrs) if origin is not None else {}
+    )
+
+
 def new_result(
     name: str,
     measurement: xr.Dataset,
     variables: Mapping[str, Any],
     attrs: Mapping[str, Any],
     warnings: Sequence[str],
+    facts: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
+    """`facts` are sentences about the whole result, by label."""
+    if facts:
+        attrs = {**attrs, "facts": "\n".join(f"{label}: {text}" for label, text in facts.items())}
     kept = ("antenna", "created", "preparation", "shadow_json")
     origin = {key: measurement.attrs[key] for key in kept if key in measurement.attrs}
     result = xr.Dataset(

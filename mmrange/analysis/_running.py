@@ -38,9 +38,14 @@ def _of(parameters: Iterable[Parameter], arguments: Arguments) -> dict[str, Any]
     return {each.name: arguments[each.name] for each in parameters if each.name in arguments}
 
 
-def run(analysis: Analysis, measurement: xr.Dataset, arguments: Arguments, *others: xr.Dataset) -> Outcome:
+def run(
+    analysis: Analysis, measurement: xr.Dataset | None, arguments: Arguments, *others: xr.Dataset
+) -> Outcome:
     """`arguments` may hold those of other analyses too."""
-    arguments, raw = _of(analysis.parameters, arguments), measurement
+    arguments = _of(analysis.parameters, arguments)
+    if measurement is None or analysis.file == "none":
+        return Outcome(analysis.function(**_of(analysis.own, arguments)), xr.Dataset())
+    raw = measurement
     if not analysis.before:  # which then need not wait for the steps' libraries to load
         return Outcome(analysis.function(measurement, **arguments), measurement)
     from mmrange.analysis._gain import as_gain

@@ -30,12 +30,14 @@ def accumulate(
     sources: Single,
     points: Single,
     sums: Single,
+    partners: Single | None = None,
 ) -> None:
     """Add to each point every source's table at their distance r, times exp(2πj · turns_per_m · r).
 
     `tables` is (source, sample) complex, seen as pairs of floats. `sources` is (source, xyz), `points` is (xyz, point)
     and `sums` is (real or imaginary, point). With `lookup` = (start, rate, knee, extra), r lies at the sample
     (r - start) · rate + min(r - start, knee) · extra, of which only the bits in `mask` count.
+    With `partners`, each source's echo is received at its partner, and r is the mean of both distances.
     """
     start, rate, knee, extra, turns = lookup[0], lookup[1], lookup[2], lookup[3], _f(turns_per_m)
     bits = np.uint32(mask)
@@ -60,6 +62,13 @@ def accumulate(
             for i in range(count):  # no branch and no look-up, so that it runs on the vector units
                 dx, dy, dz = x[i] - x0, y[i] - y0, z[i] - z0
                 r = np.sqrt(dx * dx + dy * dy + dz * dz)
+                if partners is not None:  # numba compiles each case apart
+                    dx, dy, dz = (
+                        x[i] - partners[source, 0],
+                        y[i] - partners[source, 1],
+                        z[i] - partners[source, 2],
+                    )
+                    r = _f(0.5) * (r + np.sqrt(dx * dx + dy * dy + dz * dz))
                 past = max(r - start, _f(0))
                 at = past * rate + min(past, knee) * extra
                 whole = np.floor(at)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field import Field
-from mmrange.analysis._group_delay import coarse_step, delays_s
+from mmrange.analysis._own_traces import coarse_step, delays_s
 from mmrange.analysis._pole import pole_level_db
 from mmrange.analysis._result import Real, decibels, figure
 from mmrange.analysis._surface import Surface

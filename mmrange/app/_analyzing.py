@@ -62,7 +62,8 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
 
 def analyzed(output: Output, analysis: Analysis, paths: list[Path], given: Given) -> Outcome:
     output.step("Reading")
-    first = read_measurement(paths[0], options := read_options(given))
+    options = read_options(given)
+    first = read_measurement(paths[0], options) if paths else None
     others = [read_measurement(path, replace(options, calibration=None)) for path in paths[1:]]
     arguments = load_arguments(analysis.parameters, given)
     output.step("Analysing")
@@ -97,6 +98,11 @@ def _values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:
         for name, variable in result.variables.items()
         if variable.dims in _PER_FREQUENCY or name in analysis.arrays
     }
+    for name in analysis.arrays:
+        if name in result and result[name].dims == ("bound",):
+            values[name] = dict(
+                zip(result["bound"].values.tolist(), result[name].values.tolist(), strict=True)
+            )
     values |= {key: result.attrs[key] for key in _ATTRIBUTES if key in result.attrs}
     if "relative" in result.attrs:
         values |= {"relative": bool(result.attrs["relative"]), "band_edge": result["band_edge"].values == 1}

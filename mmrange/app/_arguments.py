@@ -14,6 +14,7 @@ from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_beside
 from mmrange.data._formats._level_tables import read_feed, read_gain_table
+from mmrange.data._formats._radar_tables import read_distances, read_if_samples, read_ports
 from mmrange.data._units import parse_option
 
 if TYPE_CHECKING:
@@ -35,6 +36,45 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
     match parameter.kind:
         case "measurement":
             return read_beside(value, read_options(given))
+        case "measurements":
+            return [read_beside(path, read_options(given)) for path in value]
+        case "distances":
+            return read_distances(value, read_options(given))
+        case "samples":
+            return read_if_samples(value, read_options(given))
+        case "network":
+            return read_ports(value)
+        case "count":
+            if not re.fullmatch(r"\s*-?[0-9]{1,12}\s*", value):
+                raise InputError(f"{option}: {value!r} is not a whole number; write it like 8.")
+            return int(value)
+        case "values":
+            parts = [part for text in value for part in text.split(",")]
+            if (
+                len(parts) == 2
+                and parts[0].strip().isdecimal()
+                and re.fullmatch(r"\d+\s*[^\d\s.:].*", parts[1])
+            ):
+                raise InputError(
+                    f"{option}: {value[0]!r} may hold a decimal comma; write a point, or each value's unit."
+                )
+            return [each for part in parts for each in evenly_spaced(option, part, parameter.unit)]
+        case "grid":
+            if not (grid := re.fullmatch(r"\s*([0-9]{1,4})\s*(?:[x×X*]\s*([0-9]{1,4})\s*)?", value)):
+                raise InputError(
+                    f"{option}: {value!r} is no grid; write the antennas along x and y, like 4x4."
+                )
+            return int(grid[1]), int(grid[2] or 1)
+        case "targets":
+            units = {"theta": "deg", "phi": "deg", "distance": "m"}
+            targets = [_pairs(option, text, tuple(units), "theta=30,phi=0,distance=1m") for text in value]
+            return [
+                [
+                    parse_option(option, each.get(name, str(int(unit == "m"))), unit)
+                    for name, unit in units.items()
+                ]
+                for each in targets
+            ]
         case "known_gain":
             return _known_gain(option, str(value), given)
         case "feeds":

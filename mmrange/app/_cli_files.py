@@ -22,7 +22,7 @@ from mmrange.app._cli_options import (
     argument,
     option,
 )
-from mmrange.app._reading_options import READING
+from mmrange.app._reading_options import READING, reading_beside
 
 analyze = typer.Typer(help="Analyse a run or a pattern file.", **STYLE)
 correct = typer.Typer(help="Remove stray signals from a pattern. The result is a measurement again.", **STYLE)
@@ -49,8 +49,7 @@ _RESULT = [
     _text(
         "table",
         "NAME",
-        "The table for a .csv: figures (default), cuts, directions, terms or impulse; a comparison's a or b; "
-        "a SAR image's scatterers, echoes or profiles; methods; a quiet zone's strays, angles or field.",
+        "Which table a .csv holds, like cuts. A wrong name lists them.",
     ),
     _declared("plot", Plot),
     _text("panel", "NAME", "Draw only this part of the figure, like polar-cuts; repeat for more.", list[str]),
@@ -60,33 +59,36 @@ _RESULT = [
 ]
 
 
+def _metavar(parameter: Parameter) -> str | None:
+    unit = {"deg": "ANGLE", "m": "LENGTH", "s": "TIME", "B": "SIZE", "Hz": "F", "1": "NUMBER"}.get(
+        parameter.unit, "DB"
+    )
+    return parameter.metavar or {
+        "known_gain": "TABLE",
+        "feeds": "S2P",
+        "choice": "|".join(parameter.choices) if len(parameter.choices) < 8 else "METHOD",
+        "quantity": unit,
+        "values": f"{unit},...",
+        "choices": "METHOD",
+        "strays": "STRAY",
+        "angles": "ANGLE",
+        "turns": "AXIS=ANGLE",
+        "sectors": "SECTOR",
+        "axis": "START:STOP:COUNT",
+        "place": "X,Y,Z",
+        "terms": "NAME=DB",
+        "count": "N",
+        "grid": "NxN",
+        "targets": "TARGET",
+    }.get(parameter.kind, "FILE" if parameter.is_file else None)
+
+
 def _of_analyses(parameters: Sequence[Parameter]) -> Iterator[inspect.Parameter]:
     """Of those with one name, the first counts."""
     for name in dict.fromkeys(each.name for each in parameters):
         parameter = next(each for each in parameters if each.name == name)
-        kind, metavar = {
-            "measurement": (Path, "FILE"),
-            "known_gain": (str, "TABLE"),
-            "feeds": (list[Path], "S2P"),
-            "choice": (str, "|".join(parameter.choices) if len(parameter.choices) < 8 else "METHOD"),
-            "quantity": (
-                str,
-                {"deg": "ANGLE", "m": "LENGTH", "s": "TIME", "B": "SIZE", "Hz": "F", "1": "NUMBER"}.get(
-                    parameter.unit, "DB"
-                ),
-            ),
-            "choices": (list[str], "METHOD"),
-            "strays": (list[str], "STRAY"),
-            "angles": (list[str], "ANGLE"),
-            "turns": (list[str], "AXIS=ANGLE"),
-            "sectors": (list[str], "SECTOR"),
-            "axis": (str, "START:STOP:COUNT"),
-            "place": (str, "X,Y,Z"),
-            "terms": (list[str], "NAME=DB"),
-            "text": (str, parameter.metavar),
-            "texts": (list[str], parameter.metavar),
-            "file": (Path, parameter.metavar),
-        }.get(parameter.kind, (bool, None))
+        kind: Any = Path if parameter.is_file else bool if parameter.kind in ("switch", "off") else str
+        kind, metavar = list[kind] if parameter.several else kind, _metavar(parameter)
         annotation: Any = Annotated[kind, option(parameter.option, metavar=metavar, help=parameter.help)]
         yield _declared(name, annotation, False if kind is bool else None)
 
@@ -175,12 +177,20 @@ def report(ctx: Context, path: File, **given: Any) -> None:
 def _add_analysis(analysis: Analysis) -> None:
     saving = _text("save_pattern", "FILE", f"Write {analysis.saves}, in any format of `convert`.", Path)
 
+    optional = Annotated[Path, argument("[FILE]", "A run, or any readable file.")]
+    file = {
+        "needed": [_declared("path", File, _REQUIRED)],
+        "optional": [_declared("path", optional)],
+        "none": [],
+    }
+    options = [*_of_analyses(analysis.parameters), *[saving] * bool(analysis.saves), *_RESULT]
+
     @analyze.command(analysis.name, help=analysis.summary)
-    @_reading_with([*_of_analyses(analysis.parameters), *[saving] * bool(analysis.saves), *_RESULT])
-    def command(ctx: Context, path: File, **given: Any) -> None:
+    @_reading_with([*file[analysis.file], *options], reading_beside(analysis.parameters))
+    def command(ctx: Context, **given: Any) -> None:
         from mmrange.app._analyzing import analyze_files
 
-        analyze_files(ctx.obj, analysis, [path], given)
+        analyze_files(ctx.obj, analysis, [path] if (path := given.pop("path", None)) else [], given)
 
 
 def _add_method(method: Method) -> None:

@@ -1,5 +1,7 @@
 """The options that say how a file is read, described once for the command line and the window."""
 
+from collections.abc import Sequence
+
 from mmrange.analysis._parameter import Kind, Parameter
 
 
@@ -25,3 +27,10 @@ READING = (
     _option("calibration", "file", "FILE.mmcal", "Correct the first file with this calibration."),
     _option("power", "text", "W", "With --quantity: the power behind a field in volts."),
 )
+
+
+def reading_beside(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """Those whose option is not taken."""
+    return tuple(
+        each for each in READING if each.option not in {parameter.option for parameter in parameters}
+    )

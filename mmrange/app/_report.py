@@ -14,11 +14,14 @@ from mmrange.analysis._catalogue import (
     ANALYSES,
     COMPARE,
     CORRECT,
+    DISPERSION,
     GAIN,
+    GHOSTS,
     PATTERN,
     PHASE_CENTER,
     PREPARE,
     QUIET_ZONE,
+    RANGING_BIAS,
     REFLECTIVITY,
     REPORT_PARAMETERS,
     SAR,
@@ -105,6 +108,11 @@ def _suiting(measurement: xr.Dataset, arguments: Mapping[str, Any]) -> list[Anal
     still = {SAR: is_aperture(measurement), QUIET_ZONE: is_probed_field(measurement)}
     moved = has_several_looks(measurement) and not any(still.values())
     own = still | {SIDE_BY_SIDE: moved or arguments.get(CORRECT.name, "none") != "none", REFLECTIVITY: moved}
+    own |= {
+        DISPERSION: "bandwidth_hz" in arguments,
+        RANGING_BIAS: False,
+        GHOSTS: "tx_spacing_m" in arguments and "tx_grid" not in arguments,
+    }
     return [
         each
         for each in ANALYSES

@@ -12,6 +12,7 @@ from mmrange.app._comparison_plots import comparison_panels
 from mmrange.app._correction_plots import corrections_panels, quiet_zone_panels, reflectivity_panels
 from mmrange.app._cut_plots import cuts_height_in
 from mmrange.app._figures import WIDTH_IN, Panel, new_figure
+from mmrange.app._radar_plots import dispersion_panels, ghost_panels, ranging_panels
 from mmrange.app._reading import choice
 from mmrange.app._sar_plots import sar_panels
 from mmrange.app._trend_plots import trends
@@ -250,6 +251,9 @@ def _every_panel(result: xr.Dataset, truth: Truth) -> list[Panel]:
         "corrections": corrections_panels,
         "reflectivity": reflectivity_panels,
         "quiet-zone": quiet_zone_panels,
+        "dispersion": dispersion_panels,
+        "ranging-bias": ranging_panels,
+        "ghosts": ghost_panels,
     }[result.attrs["analysis"]](result, truth)
 
 

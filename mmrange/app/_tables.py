@@ -11,7 +11,18 @@ from mmrange.analysis._catalogue import COMPONENT_NAMES
 from mmrange.data._errors import InputError
 from mmrange.data._units import format_frequency
 
-_TABLES = {
+_TABLES = {  # the first that a result has is its default
+    "samples": ("chirp", "sample"),
+    "corrected": ("measured",),
+    "distances": ("distance",),
+    "ghosts": ("ghost",),
+    "bounds": ("bound",),
+    "draws": ("draw",),
+    "image": ("image_deg",),
+    "phase": ("chirp_frequency_hz",),
+    "filter": ("tap",),
+    "widths": ("direction",),
+    "targets": ("target",),
     "scatterers": ("scatterer",),
     "echoes": ("echo",),
     "profiles": ("range_m",),
@@ -32,7 +43,14 @@ _LISTS = {
     "echo": "Peaks of the range profile",
     "method": "Methods",
     "stray": "Strays",
+    "target": "Targets",
+    "distance": "Bias",
+    "measured": "Your distances",
+    "ghost": "Ghosts",
+    "bound": "Bounds",
 }
+_LENGTHS = {"m": 1.0, "mm": 1e3, "µm": 1e6}
+_MOST_LISTED = 200
 
 
 class Table(NamedTuple):
@@ -44,6 +62,8 @@ class Table(NamedTuple):
 def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
     """The factor and unit in which a variable is shown. All the lengths of a result share one."""
     unit = result[name].attrs["units"]
+    if shown_in := result[name].attrs.get("shown_in"):
+        return _LENGTHS[shown_in], shown_in
     if unit == "m":
         large = any(
             (np.abs(v) >= 5e-3).any() for v in result.data_vars.values() if v.attrs.get("units") == "m"
@@ -55,20 +75,40 @@ def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
 def number(value: float, unit: str) -> str:
     if unit == "flag":
         return "yes" if value else "no"
-    return "–" if math.isnan(value) else f"{value:z.{ {'µm': 1, '%': 1, '': 3}.get(unit, 2) }f}"
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "∞" if value > 0 else "-∞"
+    return f"{value:z.{ {'µm': 1, '%': 1, '': 3, 'm': 6}.get(unit, 2) }f}"
+
+
+def _with_rows(result: xr.Dataset) -> xr.Dataset:
+    """A bias at one distance is a table of one row."""
+    if "curve" not in result.dims:
+        return result
+    names = [
+        str(name).removeprefix("curve_") for name, each in result.data_vars.items() if each.dims == ("curve",)
+    ]
+    return result.assign({name: result[name].expand_dims("distance") for name in names})
+
+
+def table_names(result: xr.Dataset) -> list[str]:
+    result, radar = _with_rows(result), "facts" in result.attrs
+    return [
+        key
+        for key, dims in _TABLES.items()
+        if all(
+            result.sizes.get(dim) or (dim in result.dims and dim in ("scatterer", "ghost")) for dim in dims
+        )
+        and ((key == "figures" and not radar) or any(each.dims == dims for each in result.data_vars.values()))
+        and (radar or key != "widths")
+    ]
 
 
 def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
     """The variables that share one set of rows."""
-    present: dict[str, tuple[str, ...]] = {
-        key: dims
-        for key, dims in _TABLES.items()
-        if all(result.sizes.get(dim) or dim == "scatterer" for dim in dims)
-        and (key == "figures" or any(variable.dims == dims for variable in result.data_vars.values()))
-    }
+    result, present = _with_rows(result), table_names(result)
     if (name := name or next(iter(present))) not in present:
         raise InputError(f"--table: this result has no table {name!r}; choose from {', '.join(present)}.")
-    dims = present[name]
+    dims = _TABLES[name]
     beside = dims[:1] if name in ("directions", "terms") else () if name == "figures" else dims
     kept = result[[key for key, variable in result.data_vars.items() if variable.dims in (dims, beside)]]
     return kept.assign_coords({dim: result[dim] for dim in dims if dim in result.coords})
@@ -76,8 +116,9 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
 
 def text_tables(result: xr.Dataset) -> list[Table]:
     """A row for each frequency, in the tables that the variables name. Of those, one with no value is left out."""
+    result = _with_rows(result)
     lists = [_listed(result, dim, title) for dim, title in _LISTS.items() if result.sizes.get(dim)]
-    if "scatterer" in result.dims:
+    if "scatterer" in result.dims or "facts" in result.attrs:
         return lists
     if not result.sizes["frequency_hz"]:
         return [Table("", _curves_rows(result, side)) for side in "ab"]
@@ -94,12 +135,18 @@ def text_tables(result: xr.Dataset) -> list[Table]:
 
 
 def _listed(result: xr.Dataset, dim: str, title: str) -> Table:
+    if result.sizes[dim] > _MOST_LISTED:
+        title += f", the first {_MOST_LISTED} of {result.sizes[dim]}"
+        result = result.isel({dim: slice(_MOST_LISTED)})
     table = [["Number", "", *map(str, range(1, result.sizes[dim] + 1))]]
+    if dim in result.coords:
+        table = [[result[dim].attrs["long_name"], "", *map(str, result[dim].values)]]
     for name, variable in result.data_vars.items():
         if variable.dims == (dim,):
             factor, unit = display_unit(result, name)
             cells = [
-                value if isinstance(value, str) else number(value * factor, unit) for value in variable.values
+                value if isinstance(value, str | np.integer) else number(value * factor, unit)
+                for value in variable.values
             ]
             table.append([variable.attrs["long_name"], unit, *map(str, cells)])
     return Table(title, [list(row) for row in zip(*table, strict=True)])
@@ -159,7 +206,12 @@ def budget_table(result: xr.Dataset) -> Table:
 
 def facts_of(result: xr.Dataset) -> list[tuple[str, str]]:
     """What holds for the whole result."""
-    attrs, rows = result.attrs, []
+    attrs = result.attrs
+    rows = [
+        (label, text)
+        for line in attrs.get("facts", "").splitlines()
+        for label, _, text in [line.partition(": ")]
+    ]
     if "coverage" in result:
         rows.append(("Coverage", f"{100 * float(result['coverage']):.3g} % of the sphere"))
     if "co_polar" in attrs:

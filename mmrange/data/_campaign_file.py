@@ -73,7 +73,7 @@ class Bounds(Settings):
 class Step(Settings):
     name: Name
     do: Name
-    file: Name
+    file: Name | None = None
     other: Name | None = None
     options: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)

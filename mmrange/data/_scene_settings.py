@@ -19,7 +19,7 @@ from mmrange.data._settings import (
     in_unit,
 )
 
-AntennaKind = Literal["waveguide", "horn", "circular", "array"]
+AntennaKind = Literal["waveguide", "horn", "circular", "array", "resonant"]
 Specimen = Literal[AntennaKind, "feed"]
 """An antenna, or the bare feed between the two converters on the table."""
 RoomPart = Literal["feed", "receiver", "hook", "bearing", "arc", "laser"]

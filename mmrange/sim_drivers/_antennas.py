@@ -100,6 +100,22 @@ class CircularElement:
         return e_theta, -1j * e_theta
 
 
+class ResonantElement(CircularElement):
+    """With the phase, but not the loss, of two series resonators, which detune with θ."""
+
+    def __init__(self, band: Band, k: Real) -> None:
+        super().__init__(band, k)
+        self._k = k
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        through = np.ones(self._k.shape, complex)
+        for resonance, quality in zip(wavenumber(np.array([232e9, 256e9])), (25, 15), strict=True):
+            tuning = self._k / (resonance * (1 + 0.04 * math.sin(theta) ** 2))
+            through /= 1 + 1j * quality * (tuning - 1 / tuning)
+        e_theta, e_phi = super().field(theta, phi)
+        return e_theta * through / np.abs(through), e_phi * through / np.abs(through)
+
+
 class SteeredArray:
     """x-polarised elements 0.45 mm apart, which fill a circle of 5 mm radius and steer to θ = 20°, φ = 30°."""
 
@@ -132,6 +148,7 @@ def make_antenna(kind: AntennaKind, band: Band, frequency_hz: Real) -> Antenna:
         "horn": StandardHorn,
         "circular": CircularElement,
         "array": SteeredArray,
+        "resonant": ResonantElement,
     }
     return kinds[kind](band, k)
 

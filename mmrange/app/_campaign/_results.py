@@ -48,6 +48,9 @@ def work_out(task: Task, output: Collected, record: Record) -> None:
             raise
         invoke(task.arguments, output)
     record.simulated = bool(output.values.get("simulated"))
+    for name, value in list(output.values.items()):
+        if isinstance(value, dict):
+            output.values |= {f"{name}.{key}": each for key, each in value.items()}
     arrays = {
         name: np.ravel(value)
         for name, value in output.values.items()

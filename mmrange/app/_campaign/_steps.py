@@ -38,13 +38,12 @@ _ACTIONS: dict[str, tuple[str, tuple[Parameter, ...]]] = {
     "report": (".html", REPORT_PARAMETERS + READING),
 }
 """The suffix of each one's output, and its options. None of those names a file that is written."""
+_FILE = {f"analyze {each.name}": each.file for each in ANALYSES}
 _KEYS = {
     **{f"analyze {each.name}": each.keys for each in ANALYSES},
     **{f"correct {each.name}": FIGURES for each in (AUTO, *METHODS)},
     "compare": COMPARE.keys,
 }
-_FILES = ("measurement", "feeds", "file")
-_SEVERAL = ("feeds", "angles", "turns", "sectors", "terms", "texts", "choices")
 
 
 @dataclass
@@ -100,9 +99,12 @@ class _Checker:
 
     def resolve(self, task: Task) -> None:
         step, measures = task.step, task.verb in ("scan", "calibrate")
+        if not step.file and _FILE.get(_action(step), "needed") == "needed":
+            raise self._campaign.refusal(step, "file", "missing; name the file, or a step with @ before it")
         misplaced = ["other"] * (bool(step.other) != (task.verb == "compare"))
         misplaced += [key for key in ("set", "mount", "warm_up") if getattr(step, key) and not measures]
         misplaced += ["expect"] * bool(step.expect and _action(step) not in _KEYS)
+        misplaced += ["file"] * bool(step.file and _FILE.get(_action(step)) == "none")
         if misplaced:
             lacks = misplaced[0] == "other" and not step.other
             raise self._campaign.refusal(
@@ -129,7 +131,7 @@ class _Checker:
                 self._plan(task, files[0])
                 return
             by_kind = [
-                each for each in _ACTIONS[_action(step)][1] if each.kind not in (*_FILES, "known_gain")
+                each for each in _ACTIONS[_action(step)][1] if not each.is_file and each.kind != "known_gain"
             ]
             self._check_gain(task)
             read_options(task.given)
@@ -207,15 +209,15 @@ class _Checker:
             )
             if any(
                 isinstance(each, bool) != switch or not isinstance(each, str | int | float) for each in values
-            ) or (len(values) != 1 and parameter.kind not in _SEVERAL):
+            ) or (len(values) != 1 and not parameter.several):
                 wanted = (
                     "true or false"
                     if switch
-                    else "text or a number" + ", or a list of them" * (parameter.kind in _SEVERAL)
+                    else "text or a number" + ", or a list of them" * (parameter.several)
                 )
                 raise self._campaign.refusal(task.step, f"options.{key}", f"give {wanted}")
             values = [each if switch else self._value(task, key, parameter, str(each)) for each in values]
-            task.given[parameter.name] = values if parameter.kind in _SEVERAL else values[0]
+            task.given[parameter.name] = values if parameter.several else values[0]
             yield from (
                 parameter.option if switch else f"{parameter.option}={each}" for each in values if each
             )
@@ -235,7 +237,7 @@ class _Checker:
                 except (InputError, IndexError) as error:
                     raise self._campaign.refusal(task.step, f"options.{key}", str(error)) from None
             return text
-        if parameter.kind not in (*_FILES, "known_gain"):
+        if not parameter.is_file and parameter.kind != "known_gain":
             return text
         verbs = ("calibrate",) if parameter.kind == "file" else ("scan", "correct", "export")
         return self._path(task, f"options.{key}", text, verbs)

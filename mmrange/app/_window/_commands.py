@@ -14,14 +14,14 @@ Texts = Mapping[str, str | bool]
 """What the user has typed or ticked, by parameter name."""
 
 _UNITS = {"m": "mm", "s": "ps", "deg": "deg", "B": "GB", "Hz": "GHz", "1": ""}
-_SEVERAL = ("choices", "strays", "feeds", "angles", "turns", "sectors", "terms", "texts")
-_FILES = ("measurement", "feeds", "file")
 
 
 def unit_of(parameter: Parameter) -> str:
     """That of a bare number in its field."""
     if parameter.name in ("frequency", "step"):
         return "mm" if parameter.name == "step" else "GHz"
+    if parameter.name == "distance_m":
+        return "m"
     return {"angles": "deg", "place": "mm", "axis": "mm"}.get(parameter.kind) or _UNITS.get(
         parameter.unit, parameter.unit
     )
@@ -38,13 +38,13 @@ def _value(parameter: Parameter, text: str | bool) -> Any:
     kind, unit = parameter.kind, unit_of(parameter)
     parts = (
         re.split("[,;]" if kind in ("angles", "place") else ";", text)
-        if kind in (*_SEVERAL, "place")
+        if parameter.several or kind == "place"
         else [text]
     )
     values: list[Any] = [_with_units(part, unit) for part in parts if part.strip()] or [""]
-    if kind in _FILES:
+    if parameter.is_file:
         values = [Path(value.strip('"')).absolute() for value in values]
-    return values if kind in _SEVERAL else ",".join(values) if kind == "place" else values[0]
+    return values if parameter.several else ",".join(values) if kind == "place" else values[0]
 
 
 def _with_units(text: str, unit: str) -> str:
@@ -55,7 +55,9 @@ def _with_units(text: str, unit: str) -> str:
     if ends:
         return ":".join([*(with_unit(end, unit) for end in ends), last.strip()])
     return (
-        ",".join(with_unit(part, unit) for part in last.split(",")) if unit == "mm" else with_unit(last, unit)
+        ",".join(with_unit(part, unit) for part in last.split(","))
+        if unit in ("mm", "m")
+        else with_unit(last, unit)
     )
 
 

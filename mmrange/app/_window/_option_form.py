@@ -22,6 +22,10 @@ _HINTS = {
     "turns": "like z=90",
     "sectors": "like phi=150:210",
     "axis": "start:stop:count, or one",
+    "values": "a list, or start:stop:count",
+    "grid": "like 4x4",
+    "targets": "like theta=30,distance=1m",
+    "measurements": "files, with ; between",
     "place": "x, y, z",
     "terms": "like reference=0.2",
 }
@@ -91,7 +95,7 @@ class OptionForm(QWidget):
             choice.choose(text)
             return choice
         browse = None
-        if parameter.kind in ("measurement", "known_gain", "file", "feeds"):
+        if parameter.is_file or parameter.kind == "known_gain":
             browse = self._desk.browser(parameter.label, ANY_FILE)
         unit = unit_of(parameter).replace("deg", "°")
         field = Field(tip, unit, _HINTS.get(parameter.kind, ""), browse, str(text))

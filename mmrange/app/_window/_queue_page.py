@@ -85,8 +85,8 @@ class QueuePage(QWidget):
             self._desk.fail(InputError("A campaign is running; wait, or press Stop."))
             return
         self.path = path = path.resolve()
-        folder = self._desk.preferences.get("campaigns", dict[str, object]()).get(str(path))
-        folder = folder or path.with_name(f"{path.stem}-results")
+        known = self._desk.preferences.get("campaigns", dict[str, object]()).get(str(path))
+        folder = Path(str(known)) if known else path.with_name(f"{path.stem}-results")
         self.folder.line.setText(
             str(folder.relative_to(here) if folder.is_relative_to(here := Path.cwd()) else folder)
         )

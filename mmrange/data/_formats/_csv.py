@@ -51,7 +51,7 @@ def write_result_table(table: xr.Dataset, path: Path) -> None:
     columns = [array.values.ravel().tolist() for array in xr.broadcast(*(table[name] for name in names))]
     rows = (
         [
-            *("" if isinstance(value, float) and math.isnan(value) else value for value in row),
+            *("" if isinstance(value, float) and not math.isfinite(value) else value for value in row),
             int(is_simulated(table)),
         ]
         for row in zip(*columns, strict=True)

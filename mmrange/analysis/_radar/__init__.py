@@ -1,0 +1,1 @@
+"""What an antenna's imperfections do to a radar."""

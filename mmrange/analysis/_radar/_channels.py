@@ -1,0 +1,111 @@
+"""A line of receivers, and the one factor by which each channel errs for a direction (Geiss et al. 2023)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.analysis._result import Complex, Index, Real
+
+_BLOCK = 500_000
+
+
+def sdr_db(factors: Complex) -> Real:
+    """The signal-to-distortion ratio over the last axis. Infinite if the factors are equal."""
+    mean = factors.mean(axis=-1, keepdims=True)
+    signal, distortion = np.abs(mean[..., 0]) ** 2, (np.abs(factors - mean) ** 2).mean(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(distortion < 1e-22 * signal, np.inf, 10 * np.log10(signal / distortion))
+
+
+class Tolerances(NamedTuple):
+    gain: float
+    phase_rad: float
+    position_m: float
+    coupling: Real | None
+    """Magnitudes over (receiver, receiver), whose phases are unknown."""
+    toeplitz: bool
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Channel t · receivers + n is transmitter t with receiver n. They repeat every `step_m` of the two-way centre."""
+
+    k: float
+    step_m: float
+    offsets_m: Real
+    receivers: int
+    gains: Complex
+    shifts_m: Real
+    """Over (along or across, channel)."""
+    coupling: Complex
+    """Over (receiver, receiver), with a unit diagonal."""
+    patterns: Callable[[Real], Complex] | None = None
+    """From angles to factors over (angle, channel)."""
+
+    @property
+    def order(self) -> Index:
+        return np.argsort(self.offsets_m, kind="stable")
+
+    @property
+    def slips_m(self) -> Real:
+        """How far each sample, in `order`, lies before its even place."""
+        slips: Real = (
+            np.arange(self.offsets_m.size) * self.step_m / self.offsets_m.size
+            - self.offsets_m[self.order] / 2
+        )
+        return slips
+
+    @property
+    def uniform(self) -> bool:
+        return bool(np.ptp(self.slips_m) * self.k < 1e-4)
+
+    def factors(self, angles_deg: Real) -> Complex:
+        """Over (angle, channel)."""
+        factors = self._factors(np.radians(angles_deg)[:, None], self.gains, self.shifts_m, self.coupling)
+        return factors * self.patterns(angles_deg) if self.patterns else factors
+
+    def drawn(self, angle_deg: float, within: Tolerances, draws: int, seed: int) -> Complex:
+        """Over (draw, channel), with errors drawn evenly on top of the known ones."""
+        random, count, parts = np.random.default_rng(seed), self.offsets_m.size, []
+        apart = np.abs(np.subtract.outer(*[np.arange(self.receivers)] * 2))
+        for size in map(
+            len, np.array_split(range(draws), math.ceil(draws * count * self.receivers / _BLOCK))
+        ):
+            gain, phase, *shifts = random.uniform(-1, 1, (4, size, count))
+            coupling = self.coupling
+            if within.coupling is not None:
+                turns = (
+                    random.random((size, self.receivers))[:, apart]
+                    if within.toeplitz
+                    else random.random((size, *apart.shape))
+                )
+                coupling = coupling + within.coupling * np.exp(2j * np.pi * turns)
+            gains = self.gains * (1 + within.gain * gain) * np.exp(1j * within.phase_rad * phase)
+            shifts_m = self.shifts_m[:, None] + within.position_m * np.array(shifts)
+            parts.append(self._factors(np.radians([[angle_deg]]), gains, shifts_m, coupling))
+        return np.concatenate(parts) * (self.patterns(np.array([angle_deg])) if self.patterns else 1)
+
+    def _factors(self, angle: Real, gains: Complex, shifts_m: Real, coupling: Complex) -> Complex:
+        """Displacement acts first, then coupling, then gain and phase."""
+        ideal = np.exp(1j * self.k * np.sin(angle) * self.offsets_m)
+        arrived = ideal * np.exp(1j * self.k * (shifts_m[0] * np.sin(angle) + shifts_m[1] * np.cos(angle)))
+        coupled = arrived.reshape(len(arrived), -1, self.receivers) @ coupling.swapaxes(-1, -2)
+        factors: Complex = gains * coupled.reshape(arrived.shape) / ideal
+        return factors
+
+
+def worst_case_db(gain: float = 0.0, phase_rad: float = 0.0) -> float:
+    """NaN where there is no bound."""
+    if phase_rad >= math.pi / 2 - 1e-12:
+        return math.nan
+    distortion = gain**2 + (1 + gain**2) * math.tan(phase_rad) ** 2
+    return -10 * math.log10(distortion) if distortion else math.inf
+
+
+def worst_coupling_db(row_sum: float) -> float:
+    if row_sum >= 1 - 1e-12:
+        return math.nan
+    return 10 * math.log10(1 / row_sum**2 - 1) if row_sum else math.inf

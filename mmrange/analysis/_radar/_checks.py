@@ -1,0 +1,55 @@
+"""The checks of the numbers that describe a radar."""
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmrange.analysis._result import Real
+from mmrange.data._errors import InputError
+
+_LIMITS = {"Hz": (1e6, 1e13, '"154 GHz"'), "m": (1e-6, 1e5, '"30 mm"')}
+
+
+def size(option: str, value: float | None, unit: str, most: float = math.inf) -> float:
+    low, high, example = _LIMITS[unit]
+    if value is None:
+        raise InputError(f"{option} is missing; give it, like {example}.")
+    if not (isinstance(value, numbers.Real) and low <= value <= min(high, most)):
+        problem = "is not above zero" if isinstance(value, numbers.Real) and value <= 0 else "is no radar's"
+        raise InputError(f"{option}: {value} {unit} {problem}; give it with its unit, like {example}.")
+    return float(value)
+
+
+def count(option: str, value: int, least: int, most: int) -> int:
+    if not (isinstance(value, numbers.Integral) and least <= value <= most):
+        raise InputError(f"{option}: {value} is out of range; give a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+def one_of(option: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value not in (None, *choices):
+        raise InputError(f"{option}: {value!r} is not a choice; write {', '.join(choices)}.")
+
+
+def finite(option: str, values: ArrayLike) -> Real:
+    try:
+        array = np.ravel(np.asarray(values, float))
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if not (array.size and np.isfinite(array).all()):
+        raise InputError(f"{option} needs one or more finite numbers; correct it.")
+    return array
+
+
+def band(center_hz: float | None, bandwidth_hz: float | None) -> tuple[float, float]:
+    center_hz, bandwidth_hz = (
+        size("--center-frequency", center_hz, "Hz"),
+        size("--bandwidth", bandwidth_hz, "Hz"),
+    )
+    if bandwidth_hz >= 2 * center_hz:
+        raise InputError(
+            "--bandwidth reaches below zero frequency; make it less than twice --center-frequency."
+        )
+    return center_hz, bandwidth_hz

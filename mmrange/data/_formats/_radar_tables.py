@@ -1,0 +1,102 @@
+"""What radar engineers bring: lists of distances, IF samples, and an array's S-parameters."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmrange.data._files import read_bytes
+from mmrange.data._formats._base import Complex, ReadOptions, Real, Source
+from mmrange.data._formats._lines import FILLER, split_lines
+from mmrange.data._formats._table import Table
+from mmrange.data._formats._touchstone import read_network
+from mmrange.data._formats._workbook import is_workbook, table_in
+from mmrange.data._units import parse_quantity
+
+_ONE_NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
+_TRUE = re.compile(r"true|ref|actual|nominal|interferometer")
+_MEASURED = re.compile(r"meas|radar|dist|range")
+_UNIT = re.compile(r"(?:^|[\W_])(m|cm|mm|um|µm|μm|nm|in)[\W_]*$")
+_REAL, _IMAGINARY = (
+    re.compile(rf"(?:^|[\W_])(?:{words})(?:$|[\W_\d])") for words in ("re|real|i", "im|imag|imaginary|q")
+)
+_COUNTER = re.compile(r"(n|#|no\.?|index|samples?|t|time|f|freq\w*|chirp|simulated)([\W_].*)?")
+
+
+class Network(NamedTuple):
+    """Named as in scikit-rf."""
+
+    f: Real
+    s: Complex
+
+
+def _table(source: Source) -> tuple[Table, dict[int, str]]:
+    """With the headings of its columns, in lower case. A table needs two columns, so a lone one gets another."""
+    if is_workbook(source):
+        table = table_in(source)
+    else:
+        lines = split_lines(source)
+        cells = [line.strip(FILLER) for line in lines]
+        numbers = [i for i, cell in enumerate(cells) if _ONE_NUMBER.fullmatch(cell)]
+        heading = next((cell for cell in reversed(cells[: min(numbers, default=0)]) if cell), "")
+        commas = any("," in cells[i] for i in numbers)
+        if numbers and not re.search(r"[;\t]", heading) and not (commas and ("," in heading or not heading)):
+            table = Table(source, [f"{cell};0" if cell and cell[0] not in "#!%" else cell for cell in cells])
+            return table, {0: heading.lower()}
+        table = Table(source, lines)
+    return table, {
+        i: table.headings[i].lower()
+        for i, cell in enumerate(table.first_row)
+        if cell and i < len(table.headings)
+    }
+
+
+def read_distances(path: Path, options: ReadOptions) -> Real:
+    """In metres, over (entry, measured and perhaps true)."""
+    table, headings = _table(source := Source(path, options))
+    true = [i for i, heading in headings.items() if _TRUE.search(heading)]
+    measured = [i for i, heading in headings.items() if _MEASURED.search(heading) and i not in true]
+    measured = [i for i in measured if i in table.chosen] or measured
+    if len(headings) == 1:
+        measured, true = list(headings), []
+    if len(measured) != 1 or len(true) > 1:
+        raise source.error(
+            "it is not clear which column is the measured distance; head it measured_m, and a true one true_m"
+        )
+    units = [found[1] if (found := _UNIT.search(headings[i])) else "m" for i in measured + true]
+    distances: Real = np.transpose(table.read(measured + true)[0]) * [
+        parse_quantity(f"1 {unit}", "m") for unit in units
+    ]
+    return distances
+
+
+def read_if_samples(path: Path, options: ReadOptions) -> Any:
+    """Over (chirp, sample). In a table each chirp is a pair of columns, or one of real samples."""
+    source = Source(path, options)
+    if source.head.startswith(b"\x93NUMPY"):
+        try:
+            return np.load(io.BytesIO(read_bytes(path)), allow_pickle=False)
+        except (ValueError, OSError, EOFError, MemoryError, SyntaxError):
+            raise source.error("it is no whole array of numbers; save it again with numpy.save") from None
+    table, headings = _table(source)
+    real, imaginary = (
+        [i for i, heading in headings.items() if words.search(heading)] for words in (_REAL, _IMAGINARY)
+    )
+    if not any(headings.values()) and len(headings) > 1:
+        raise source.error("its columns have no headings; head them re and im, or if for real samples")
+    if not imaginary:
+        real = real or [
+            i for i, heading in headings.items() if len(headings) == 1 or not _COUNTER.fullmatch(heading)
+        ]
+    if not real or len(imaginary) not in (0, len(real)):
+        raise source.error(
+            f"each chirp needs the columns re and im, or one of real samples; it has {table.listed()}"
+        )
+    values = np.array(table.read(real + imaginary)[0])
+    return values[: len(real)] + 1j * values[len(real) :] if imaginary else values
+
+
+def read_ports(path: Path) -> Network:
+    return Network(*read_network(Source(path, ReadOptions()))[:2])
