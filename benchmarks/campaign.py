@@ -45,7 +45,11 @@ def kills():
     killed, count = finish("killed"), 0
     for name in SCANS:
         a, b = (mmrange.load(f"{folder}/{name}.mmrun") for folder in ("whole", "killed"))
-        places = [key for key in ("theta_deg", "phi_deg", "polarization", "repeat", "x_m", "y_m") if key in a]
+        places = (
+            ["x_m", "y_m"]
+            if name == "sar"
+            else ["theta_deg", "phi_deg", "hook_deg", "polarization", "repeat"]
+        )
         assert all(np.array_equal(a[key], b[key]) for key in places), name
         count += b.sizes["point"]
     done = all(step["status"] == "done" for step in killed.values())

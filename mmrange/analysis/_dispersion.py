@@ -22,6 +22,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _USUAL_ORDER = 14
+_SHOWN = 8  # samples in a range cell
 _PAPERS_TARGETS = (Target(0, 0, 1), Target(30, 0, 1), Target(-45, -45, 1))
 _NEAR_DEG, _FAR_DEG = 3.0, 10.0
 _MOST_TARGETS, _MOST_CHANNELS = 12, 1024
@@ -211,7 +212,7 @@ def _by_direction(
     variables |= _figures(Pulse(*np.array(list(found.values()))[:, :, 0].T), "method", "method_")
     for name, pulse in found.items():
         variables |= _figures(pulse, "direction", _NAMES[name])
-    range_m = (np.arange(4 * frequency_hz.size) / 4 - frequency_hz.size / 2) * cell_m
+    range_m = (np.arange(_SHOWN * frequency_hz.size) / _SHOWN - frequency_hz.size / 2) * cell_m
     reach_m = max(8 * cell_m, 2.5 * np.nan_to_num(plain.width_20db_m[0], nan=np.inf))
     shown = (range_m > min(plain.shift_m[0], 0) - reach_m) & (range_m < max(plain.shift_m[0], 0) + reach_m)
     centred = chirps * (-1) ** np.arange(frequency_hz.size)
@@ -219,9 +220,11 @@ def _by_direction(
     return variables | {
         "range_m": column("range_m", range_m[shown], "Range from the target", "m"),
         "method_profile_db": xr.Variable(
-            ("method", "range_m"), decibels(profile(broadside, 4)[:, shown] ** 2)
+            ("method", "range_m"), decibels(profile(broadside, _SHOWN)[:, shown] ** 2)
         ),
-        "profile_db": xr.Variable(("direction", "range_m"), decibels(profile(centred, 4)[:, shown] ** 2)),
+        "profile_db": xr.Variable(
+            ("direction", "range_m"), decibels(profile(centred, _SHOWN)[:, shown] ** 2)
+        ),
     }
 
 

@@ -15,7 +15,7 @@ from mmrange.app._measuring import measure, resume
 from mmrange.app._output import Output
 from mmrange.app._remembering import Mounted, Remembering
 from mmrange.app._replaying import replay_range
-from mmrange.app._session import Session, stopping_on_signals
+from mmrange.app._session import Session, interruptible, stopping_on_signals
 from mmrange.app._session import open_range as open_session
 from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
 from mmrange.data._axis_settings import ANTENNA_STAGE
@@ -113,8 +113,9 @@ class Range:
         """
         self._on_progress, self._on_message = on_progress, on_message
         file, embedded = _file_of(scan), Path(calibration) if calibration else None
+        inputs = [Path(each) for each in (self._file.settings.simulation.replay, calibration) if each]
         with self._working(afresh=True):
-            measure(_Quiet(False), self._lend, file, self._file, Path(path), overwrite, (), embedded)
+            measure(_Quiet(False), self._lend, file, self._file, Path(path), overwrite, inputs, embedded)
         return read_measurement(Path(path))
 
     def resume(
@@ -167,7 +168,7 @@ class Range:
                 with guard.mover.hands_in_the_range():
                     cast(Remembering, self._session.operator).mount_antenna(antenna)
             if hook_deg is not None:
-                jog(guard, "hook", float(hook_deg), relative=False)
+                jog(guard, "hook", parse_option("hook_deg", str(hook_deg), "deg"), relative=False)
             if polarization:
                 jog(guard, "theta", 0.0, relative=True)
                 pose, point = guard.pose(), Point(hook_deg=guard.hook_deg, polarization=polarization)
@@ -191,6 +192,8 @@ class Range:
         )
         lengths = zip((*ANTENNA_STAGE, "feed"), (x_m, y_m, z_m, feed_m), strict=True)
         targets_m = {axis: parse_option(f"{axis}_m", str(at), "m") for axis, at in lengths if at is not None}
+        if targets_m and self._session.replay:
+            raise InputError("A replayed pattern knows one position of the stages; move the receiver alone.")
         with self._working():
             if theta is not None or phi is not None:
                 go(self._connected(), theta, phi)
@@ -285,7 +288,9 @@ def open_range(
     if replay is not None:
         range_file = replay_range(Path(replay), range_file if path else None, frequency_hz, None)
     terminal = at_the_terminal(Output(False), Keyboard(), control)
-    person = TerminalOperator((lambda question, need: ask(question).strip()) if ask else terminal)
+    person = TerminalOperator(
+        (lambda question, need: interruptible(ask, question, control)) if ask else terminal
+    )
     with open_session(
         range_file, control, lambda stand_in: stand_in or person, lambda event: None
     ) as session:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from mmrange.analysis._radar._channels import worst_case_db
+from mmrange.analysis._radar._bounds import worst_case_db
 from mmrange.app._figures import COLORS, Panel, at_least
 
 _METHODS = {
@@ -256,10 +256,11 @@ def _sdr(figure: FigureBase, result: xr.Dataset) -> None:
         axes.hist(result["draw_sdr_db"].clip(-100, 220), 50, color=COLORS[0])
         axes.axvline(float(result["mean_sdr_db"].clip(-100, 220)), color="black", linewidth=0.9, label="Mean")
         for bound, color in (("combined", COLORS[1]), ("coupling", COLORS[2])):
+            label = "Bound: " + {"combined": "gain, phase and position"}.get(bound, "coupling") + " alone"
             if np.isfinite(worst_db := float(result["worst_case_sdr_db"].sel(bound=bound))):
-                axes.axvline(worst_db, color=color, linestyle="--", label=f"Worst case, {bound}")
-        axes.set(xlabel="SDR (dB)", ylabel="Draws")
-        axes.legend(fontsize=8)
+                axes.axvline(worst_db, color=color, linestyle="--", label=label)
+        axes.set(xlabel="SDR (dB)", ylabel="Draws", ylim=(0, 1.35 * axes.get_ylim()[1]), axisbelow=True)
+        axes.legend(fontsize=8, frameon=True)
     for name, color in zip(("sweep_sdr_db", "sweep_mean_sdr_db"), COLORS[::-1][-2:], strict=True):
         if name in result:
             swept.plot(result["sweep_deg"], result[name], color=color, label=result[name].attrs["long_name"])

@@ -9,6 +9,7 @@ from mmrange.data._calibration_file import parse_calibration
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
 from mmrange.data._instrument_settings import BY_HAND, SIMULATED
+from mmrange.data._measurement import warnings_of
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile
@@ -78,7 +79,12 @@ def replayed(replay: "Replay", plan: Plan, guard: Guard) -> Plan:
             plan.scan, points, guard.bench.positions(ANTENNA_STAGE), guard.bench.range_file
         )
     plan = replace(plan, notes=replay.check(points, scan.sweep.frequencies_hz()))
-    if replay.own_scan and not plan.calibration:
+    if not replay.own_scan:
+        from mmrange.analysis._rings import filled_in
+
+        known = warnings_of(recorded := replay.pattern.measurement)
+        plan.notes.extend(each for each in warnings_of(filled_in(recorded)) if each not in known)
+    elif not plan.calibration:
         with RunFile(Path(settings.simulation.replay or "")) as run:
             text = run.calibration_text()
         return replace(plan, calibration=parse_calibration(text, str(run.path)) if text else None)

@@ -1,6 +1,7 @@
 """A range made ready for work: locked, and wired to real instruments or to a simulator."""
 
 import contextlib
+import secrets
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from mmrange.app._output import Output
 from mmrange.app._progress import ProgressDisplay
 from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
 from mmrange.data._campaign_file import Limits
-from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._errors import InputError, MotionFault, StorageFault
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._scene_settings import Specimen
 from mmrange.data._settings import key_message
@@ -43,6 +44,8 @@ class Session:
     replay: "Replay | None" = None
     limits: Limits | None = None
     """Those of a campaign."""
+    openings: tuple[str | None, str | None] = (None, None)
+    """A mark of the last time that any program opened this range, and one of this time."""
 
     def engine(self, guard: Guard) -> Engine:
         engine = Engine(guard, self.on_event, self.limits)
@@ -130,7 +133,10 @@ def open_range(
         bench = Bench(range_file, clock, operator := operator_for(stand_in), open_link, log)
         stack.callback(bench.close)
         memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
-        yield Session(bench, operator, memory, control, on_event, stand_in, replay)
+        openings = memory.get("opened"), secrets.token_hex(8)
+        with contextlib.suppress(StorageFault):  # a full disk must not keep the range from being parked
+            memory.update(opened=openings[1])
+        yield Session(bench, operator, memory, control, on_event, stand_in, replay, openings=openings)
 
 
 @contextlib.contextmanager
@@ -163,6 +169,22 @@ def stopping_on_signals(control: Control) -> Iterator[None]:
                 previous[number] = signal.signal(number, lambda *_: control.stop())
     try:
         yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def interruptible(ask: Callable[[str], str], question: str, control: Control) -> str:
+    """Inside `stopping_on_signals`, a call like `input` would never hear of Ctrl-C."""
+    main = threading.current_thread() is threading.main_thread()
+    previous = {
+        each: signal.signal(each, signal.default_int_handler)
+        for each in (signal.SIGINT, signal.SIGTERM)
+        if main
+    }
+    try:
+        control.check()
+        return ask(question).strip()
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

@@ -49,6 +49,12 @@ _LISTS = {
     "ghost": "Ghosts",
     "bound": "Bounds",
 }
+_EXPORTS = {
+    "direction": "The pulse by direction",
+    "chirp_frequency_hz": "Phase correction",
+    "tap": "All-pass coefficients",
+    "sample": "Your corrected samples",
+}
 _LENGTHS = {"m": 1.0, "mm": 1e3, "µm": 1e6}
 _MOST_LISTED = 200
 
@@ -57,6 +63,8 @@ class Table(NamedTuple):
     title: str
     rows: list[list[str]]
     """Headings, units, and then the values."""
+    name: str = ""
+    """For --table."""
 
 
 def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
@@ -114,10 +122,13 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
     return kept.assign_coords({dim: result[dim] for dim in dims if dim in result.coords})
 
 
-def text_tables(result: xr.Dataset) -> list[Table]:
-    """A row for each frequency, in the tables that the variables name. Of those, one with no value is left out."""
-    result = _with_rows(result)
-    lists = [_listed(result, dim, title) for dim, title in _LISTS.items() if result.sizes.get(dim)]
+def text_tables(result: xr.Dataset, exports: bool = False) -> list[Table]:
+    """A row for each frequency, in the tables that the variables name. Of those, one with no value is left out.
+
+    With `exports`, also the beginnings of those that are meant for other programs.
+    """
+    result, titles = _with_rows(result), _LISTS | (_EXPORTS if exports and "facts" in result.attrs else {})
+    lists = [_listed(result, dim, title) for dim, title in titles.items() if result.sizes.get(dim)]
     if "scatterer" in result.dims or "facts" in result.attrs:
         return lists
     if not result.sizes["frequency_hz"]:
@@ -135,21 +146,29 @@ def text_tables(result: xr.Dataset) -> list[Table]:
 
 
 def _listed(result: xr.Dataset, dim: str, title: str) -> Table:
+    table_name = next((name for name, dims in _TABLES.items() if dims[-1] == dim), "")
+    result = result.isel(chirp=0, missing_dims="ignore")
     if result.sizes[dim] > _MOST_LISTED:
         title += f", the first {_MOST_LISTED} of {result.sizes[dim]}"
         result = result.isel({dim: slice(_MOST_LISTED)})
     table = [["Number", "", *map(str, range(1, result.sizes[dim] + 1))]]
     if dim in result.coords:
-        table = [[result[dim].attrs["long_name"], "", *map(str, result[dim].values)]]
+        table = [
+            [
+                result[dim].attrs.get("long_name", dim.capitalize()),
+                result[dim].attrs.get("units", ""),
+                *map(str, result[dim].values),
+            ]
+        ]
     for name, variable in result.data_vars.items():
-        if variable.dims == (dim,):
+        if variable.dims == (dim,) and "long_name" in variable.attrs:
             factor, unit = display_unit(result, name)
             cells = [
                 value if isinstance(value, str | np.integer) else number(value * factor, unit)
                 for value in variable.values
             ]
             table.append([variable.attrs["long_name"], unit, *map(str, cells)])
-    return Table(title, [list(row) for row in zip(*table, strict=True)])
+    return Table(title, [list(row) for row in zip(*table, strict=True)], table_name)
 
 
 def _curves_rows(result: xr.Dataset, side: str) -> list[list[str]]:

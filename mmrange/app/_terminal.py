@@ -160,4 +160,4 @@ class TerminalOperator:
             f'Manual step, with motion locked: {instruction}. Step clear of the range, then type "done".'
         )
         while self._ask(question, f"A manual step is due ({instruction})").lower() != "done":
-            question = 'Type "done" once it is, or press Ctrl-C to stop.'
+            question = f'{instruction}. Type "done" once that is done, or press Ctrl-C to stop.'

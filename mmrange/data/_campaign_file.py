@@ -164,6 +164,8 @@ class CampaignFile:
                         else f"a campaign has {MOST_STEPS} steps at most"
                     )
                     raise self.refusal(step, "name", problem)
+                if listed.for_each and (unfilled := re.search(r"\{\w+\}", step.mount or "")):
+                    raise self.refusal(step, "mount", f"`for_each` has no values for {unfilled[0]}; add them")
                 self.steps[step.name] = step
         for step in self.steps.values():
             if unknown := [name for name in step.needs if name not in self.steps]:

@@ -229,7 +229,9 @@ def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         first, dot, rest = key.partition(".")
         value = {rest: value} if dot else value
         item = re.fullmatch(r"(\w+)\[([1-9]\d*)\]", first)
-        if item and isinstance(items := result.get(item[1]), list) and (i := int(item[2]) - 1) < len(items):
+        if item and isinstance(items := result.get(item[1]), list):
+            if (i := int(item[2]) - 1) >= len(items):
+                raise InputError(f"There is no `{first}`; count from 1 to {len(items)}.")
             changed = with_settings({"item": items[i]}, {"item": value})["item"]
             first, value = item[1], [*items[:i], changed, *items[i + 1 :]]
         elif isinstance(value, Mapping):

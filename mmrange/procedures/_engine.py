@@ -154,9 +154,9 @@ class Engine:
                     recorder.limits = LimitWatch(self._limits, run, landed)
                 try:
                     self._measure_points(walk, recorder, left_s, stretch)
+                    walk.finish()
                 except SignalLost as lost:
                     raise recorder.limits.paused(str(lost)) if recorder.limits else lost from None
-                walk.finish()
         except BaseException as error:
             if (failures := self._guard.mover.halt()) and "emergency stop" not in str(error):
                 error.add_note(

@@ -6,12 +6,13 @@ from mmrange.data._run_file import Point, Trace
 from mmrange.data._scan_file import PatternScan, ScanFile
 from mmrange.procedures._detours import Detours
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._limits import Paused
 from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._plan import mounting_instruction, rehearse, slack_warning
 from mmrange.procedures._recorder import Recorder
 from mmrange.procedures._revisitor import Revisitor
 from mmrange.procedures._revisits import revisit_interval_s
-from mmrange.procedures._signal_watch import SignalWatch
+from mmrange.procedures._signal_watch import SignalLost, SignalWatch
 from mmrange.procedures._stage_walk import MovingWalk
 from mmrange.procedures._sweeper import Sweeper
 
@@ -97,6 +98,8 @@ class PatternWalk(MovingWalk):
         try:
             self._revisitor.revisit(self._run.points_done, come_back=False)
         except MmrangeError as error:
+            if self._recorder.limits and isinstance(error, Paused | SignalLost):
+                raise
             self._recorder.warn_at_the_end(
                 f"The last revisit failed, so the drift at the end of the run is unknown. {error}"
             )

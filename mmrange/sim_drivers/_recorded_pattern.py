@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import POSITIONS, has_phase, require, require_frequencies, source_of
 from mmrange.data._range_file import RangeSettings
-from mmrange.data._units import format_frequencies
+from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.sim_drivers._antennas import Complex, Real, wavenumber
 
 _SAME_DEG = 1e-3
@@ -59,9 +59,13 @@ class RecordedPattern:
                 s21 = s21 * 10 ** (settings.simulation.receiver_gain / 20) / (2 * k * settings.radius)
         self._s21, self._s11 = s21, measurement["s11"].values if "s11" in measurement else np.zeros_like(s21)
         self._flight_m, self._signs = (
-            radius_m or settings.radius * (not settings.compact),
+            (radius_m or settings.radius * (not settings.compact)) * has_phase(measurement),
             has_phase(measurement),
         )
+        self.measurement, self._thinned = measurement, "ring_points" in measurement
+        self.late_turns = self._late_turns(s21)
+        """What the path beyond the flight turns the phase by from one frequency to the next, as through a cable."""
+        self._flight_m += self.late_turns * SPEED_OF_LIGHT / np.diff(self._hz).min(initial=math.inf)
         theta, count = measurement["theta_deg"].values, len(s21)
         phi = measurement["phi_deg"].values if "phi_deg" in measurement else np.zeros(count)
         self._flipped = np.where((theta < 0) & self._signs, -1, 1)
@@ -77,6 +81,32 @@ class RecordedPattern:
                 for ring in np.unique(theta[own])
             }
 
+    def _late_turns(self, s21: Complex) -> float:
+        """Of its aliases, a delay is likelier than an advance."""
+        steps_hz, strongest = (
+            np.diff(self._hz),
+            np.nan_to_num(s21[np.nan_to_num(np.abs(s21)).sum(axis=1).argmax()]),
+        )
+        strongest = strongest * np.exp(1j * wavenumber(self._hz) * self._flight_m)
+        turn = (strongest[1:] * strongest[:-1].conj())[
+            steps_hz < 1.001 * steps_hz.min(initial=math.inf)
+        ].sum()
+        return float((0.25 - np.angle(turn) / (2 * math.pi)) % 1 - 0.25) if self._signs else 0.0
+
+    def _along(self, angles: Real, phi: float) -> _Weights | None:
+        """A thinned ring is as sparse as a Fourier series allows, and no polynomial follows it."""
+        count = angles.size // 3
+        if (
+            self._thinned
+            and count > 4
+            and count % 2
+            and np.abs(np.diff(angles) - 360 / count).max() < _SAME_DEG
+        ):
+            apart = np.radians(phi - angles[count : 2 * count])
+            if np.abs(np.sin(apart / 2)).min() > math.radians(_SAME_DEG):
+                return np.arange(count, 2 * count), np.sin(count * apart / 2) / (count * np.sin(apart / 2))
+        return _weights(angles, phi, _WIDEST_DEG, _SAME_DEG)
+
     def _ring(self, points: NDArray[np.intp], phi: Real, pole: bool) -> tuple[Real, NDArray[np.intp]]:
         """Three turns of azimuths, and the point at each. At the pole, point + count stands for its negative."""
         angles = np.append(phi[points], (phi[points] + 180).round(4) % 360) if pole else phi[points]
@@ -91,7 +121,7 @@ class RecordedPattern:
         on_rings = {
             thetas[i]: along
             for i in np.sort(np.argsort(np.abs(thetas - abs(theta_deg)))[:6])
-            if (along := _weights(rings[thetas[i]][0], phi, _WIDEST_DEG, _SAME_DEG))
+            if (along := self._along(rings[thetas[i]][0], phi))
         }
         if not on_rings or not (
             across := _weights(known := np.array(list(on_rings)), abs(theta_deg), 15.001, _SAME_DEG)

@@ -87,6 +87,13 @@ class Replay(Scene):
                 "replay its own scan, once that is complete."
             )
         exact = all(used.size == 1 for used, _ in self.pattern.among_frequencies(np.array(frequency_hz)))
+        doubts = (
+            []
+            if exact or abs(self.pattern.late_turns) < 0.15
+            else [
+                f"The phase in {name} turns far from one frequency to the next, so between them it is a guess."
+            ]
+        )
         for theta, phi, polarization in dict.fromkeys((*point[:2], point.polarization) for point in points):
             if (found := self.pattern.among_points(theta, phi, polarization)) is None:
                 raise InputError(
@@ -95,7 +102,7 @@ class Replay(Scene):
                 )
             exact &= found[0].size == 1
         how = "taken from" if exact else "interpolated from"
-        return [f"The traces are {how} {name}, with the simulated range's noise added."]
+        return [f"The traces are {how} {name}, with the simulated range's noise added.", *doubts]
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
         if self.own_scan and self._has_sweep(frequency_hz) and (reading := self._recorded(at)):

@@ -77,3 +77,17 @@ def test_a_rehearsal_over_a_solvers_file_gives_its_beamwidths(cli, tmp_path, sam
     cli("replay", samples / "grasp" / "array_element_rhcp.cut", *options, "-o", "a.mmrun")
     result = cli("analyze", "pattern", "a.mmrun", "--json").json
     assert result["hpbw_phi0_deg"] + result["hpbw_phi90_deg"] == pytest.approx([45.26, 56.10], abs=0.5)
+
+
+def test_a_cable_and_thinned_rings_do_not_spoil_the_interpolation(cli, tmp_path):
+    write_range(tmp_path, simulation={"antenna": "array", "cable_delay": "0.25 ns", "noise": "-300 dB"})
+    ring, sweep = (
+        {"theta": 20, "phi": {"start": 0, "stop": 355, "step": 5}},
+        {"start": "300 GHz", "stop": "310 GHz"},
+    )
+    for name, step, more in (("a", "2 GHz", {"antenna_radius": "5 mm"}), ("b", "1 GHz", {})):
+        write_scan(tmp_path, polarizations=["theta"], region=[ring | more], sweep=sweep | {"step": step})
+        cli("run", "scan.toml", "--range", "range.toml", "-o", f"{name}.mmrun")
+    assert "it is a guess" in cli("replay", "a.mmrun", "--scan", "scan.toml", "-o", "c.mmrun").err
+    true, replayed = (mmrange.load(name)["s21"] for name in ("b.mmrun", "c.mmrun"))
+    assert abs(replayed - true).max() < 10 ** (-50 / 20) * abs(true).max()

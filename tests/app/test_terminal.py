@@ -27,7 +27,7 @@ def test_a_step_needs_the_word_done_typed_after_the_prompt(operator, capsys):
     person, left = operator("done\n", "", "\n", "", "yes\n", "", "Donw\be\n")
     person.mount(35, "theta", "Set the hook to 35°")
     assert not left
-    assert capsys.readouterr().err.count("Set the hook to 35°") == 1
+    assert capsys.readouterr().err.count("Set the hook to 35°") == 3
 
 
 def test_the_hook_must_be_typed_as_one_of_its_offsets(operator):

@@ -118,7 +118,9 @@ def write_scan(folder, **changes):
 
 def write_campaign(folder, *steps, **keys):
     """Each step is its name, what it does, its file, and perhaps a table of further keys."""
-    tables = [{"name": name, "do": do, "file": file} | dict(*more) for name, do, file, *more in steps]
+    tables = [
+        merged({"name": name, "do": do}, {"file": file} | dict(*more)) for name, do, file, *more in steps
+    ]
     return _write(folder / "campaign.toml", keys | {"step": tables})
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmrange.analysis._result import Complex, Index, Real
 
+SWEEP_DEG = np.linspace(-90, 90, 181)
 _BLOCK = 500_000
 
 
@@ -95,17 +96,3 @@ class Channels:
         coupled = arrived.reshape(len(arrived), -1, self.receivers) @ coupling.swapaxes(-1, -2)
         factors: Complex = gains * coupled.reshape(arrived.shape) / ideal
         return factors
-
-
-def worst_case_db(gain: float = 0.0, phase_rad: float = 0.0) -> float:
-    """NaN where there is no bound."""
-    if phase_rad >= math.pi / 2 - 1e-12:
-        return math.nan
-    distortion = gain**2 + (1 + gain**2) * math.tan(phase_rad) ** 2
-    return -10 * math.log10(distortion) if distortion else math.inf
-
-
-def worst_coupling_db(row_sum: float) -> float:
-    if row_sum >= 1 - 1e-12:
-        return math.nan
-    return 10 * math.log10(1 / row_sum**2 - 1) if row_sum else math.inf

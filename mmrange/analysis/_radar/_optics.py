@@ -45,9 +45,9 @@ def fresnel_holds(k: float, a: float, b: float, r: float) -> bool:
     return k * (a + b) ** 4 / (8 * r**3) < _FRESNEL_RAD
 
 
-def _node_counts(k: float, a: float, b: float, r: float) -> tuple[int, int, int]:
+def _node_counts(k: float, a: float, b: float, r: float, fresnel: bool = False) -> tuple[int, int, int]:
     """Along both radii, and the azimuthal orders of the kernel: each from how fast its phase can turn."""
-    slope, around = k * (a + b) / math.hypot(a + b, r), k * min(a * b / r, a, b)
+    slope, around = k * (a + b) / (r if fresnel else math.hypot(a + b, r)), k * min(a * b / r, a, b)
     orders = math.ceil(around + 2.5 * around ** (1 / 3)) + 3
     return math.ceil(slope * a / 2) + _SPARE_NODES, math.ceil(0.6 * slope * b) + _SPARE_NODES, orders
 
@@ -62,8 +62,8 @@ def _check_work(terms: float, r: float) -> None:
 
 def fast_form(aperture: Aperture, b: float, r: float, k: Real) -> Complex:
     """Fresnel's approximation, for a symmetric aperture."""
-    count_p, count_q, _ = _node_counts(k.max(), aperture.radius_m, b, r)
-    _check_work(count_p * count_q * k.size, r)
+    count_p, count_q, _ = _node_counts(k.max(), aperture.radius_m, b, r, fresnel=True)
+    _check_work(max(count_p, count_q) ** 2 * k.size, r)
     p, (q, weights), rate = aperture.radius_m * gauss(count_p)[0], gauss(count_q), k[:, None] / r
     rings = aperture.sources(count_p, 0)[:, 0, :, 0]
     chirped = rings / rings.sum() * np.exp(-0.5j * rate * p**2)

@@ -53,7 +53,10 @@ def corrected_chirps(
         profile(np.array([ours[0], mended[0]]), padding)[:, : count * padding // (1 + real)] ** 2
     )
     parts = {"re": theirs.real} if real else {"re": theirs.real, "im": theirs.imag}
-    return {f"corrected_{name}": xr.Variable(dims, part) for name, part in parts.items()} | {
+    return {
+        f"corrected_{name}": xr.Variable(dims, part, {"long_name": name, "units": ""})
+        for name, part in parts.items()
+    } | {
         "chirp": np.arange(len(chirps)),
         "sample": np.arange(count),
         "own_range_m": column("own_range_m", np.arange(shown.shape[1]) * cell_m / padding, "Range", "m"),

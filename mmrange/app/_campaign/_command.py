@@ -15,7 +15,7 @@ from mmrange.app._remembering import Mounted
 from mmrange.app._session import Session, chosen_range, open_range, stopping_on_signals
 from mmrange.app._terminal import Keyboard, TerminalOperator
 from mmrange.data._campaign_file import load_campaign
-from mmrange.data._errors import OperatorNeeded
+from mmrange.data._errors import InputError, OperatorNeeded
 from mmrange.data._range_file import RangeFile
 from mmrange.data._units import format_duration
 from mmrange.procedures._control import Control
@@ -27,7 +27,9 @@ def run_campaign(
 ) -> None:
     campaign = load_campaign(path)
     runner = Runner(campaign, chosen_range(output, range_path or campaign.range_path), folder)
-    output.warn(*(warning for task in runner.order if task.plan for warning in task.plan.warnings))
+    output.warn(*runner.warnings())
+    if not wait:
+        _check_needs_nobody_throughout(runner)
     output.values, text = _forecast(runner)
     if check_only:
         output.finish({}, text)
@@ -45,6 +47,16 @@ def run_campaign(
         output.values["simulated"] = any(record.simulated for record in records.values())
     rows = [(name, record.verdict) for name, record in records.items()]
     output.finish({}, f"{fields(rows)}\n\nOpen {runner.index} in a browser.")
+
+
+def _check_needs_nobody_throughout(runner: Runner) -> None:
+    settings = runner.range_file.settings
+    for slot in () if settings.in_memory or settings.simulation.server_port else runner.slots():
+        if slot.duration_s and (slot.task.plan is None or slot.task.plan.hand_turns):
+            raise InputError(
+                f"The step {slot.task.name} needs a person from its start to its end, so it cannot be done in parts; "
+                "leave out --no-wait until it is done."
+            )
 
 
 def _forecast(runner: Runner) -> tuple[dict[str, Any], str]:
@@ -81,11 +93,11 @@ def _run(output: Output, runner: Runner, wait: bool) -> None:
     control, keyboard = Control(), Keyboard()
     desk = Desk(output, keyboard, control, runner.folder, wait)
     person, progress = TerminalOperator(desk.ask), ProgressDisplay(output, keyboard, control)
-    desk.restore(runner.mounted)
 
     @contextlib.contextmanager
     def opener(range_file: RangeFile) -> Iterator[Session]:
         with open_range(range_file, control, lambda stand_in: stand_in or person, progress) as session:
+            desk.restore(runner.mounted, session.openings)
             desk.forget()
             yield session
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from mmrange.app._campaign._state import (
     check_text,
     fingerprint,
     read_records,
+    setup_of,
     summary_of,
     write_records,
 )
@@ -29,7 +31,14 @@ from mmrange.app._remembering import Mounted, Remembering
 from mmrange.app._session import Opener, Session
 from mmrange.data._calibration_file import load_calibration
 from mmrange.data._campaign_file import CampaignFile, Event
-from mmrange.data._errors import InputError, MmrangeError, MotionFault, OperatorNeeded, Stopped
+from mmrange.data._errors import (
+    InputError,
+    InstrumentFault,
+    MmrangeError,
+    MotionFault,
+    OperatorNeeded,
+    Stopped,
+)
 from mmrange.data._files import make_folder
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import RunFile, utc_now
@@ -40,6 +49,14 @@ from mmrange.procedures._jogging import park
 from mmrange.procedures._limits import Paused
 from mmrange.procedures._range_state import exclusive
 from mmrange.procedures._sweeper import Sweeper, quick_sweep
+
+
+def _without_resume(error: Exception) -> None:
+    """`mmrange resume` would go on without the campaign's limits and mounting."""
+    error.__notes__ = [
+        "Run the campaign again to go on." if "mmrange resume" in note else note
+        for note in getattr(error, "__notes__", [])
+    ]
 
 
 class Runner:
@@ -57,13 +74,14 @@ class Runner:
         self.operator: Remembering | None = None
         self._session: Session | None = None
         self._warm_since_s: float | None = None
-        ours = (self.folder / _state.FILE).exists()
-        for path in [
-            self.index,
-            *(each for task in self.order for each in (task.target, task.figure) if each),
-        ]:
-            if path.exists() and not ours:
-                raise InputError(f"{path} exists, and is not this campaign's; choose another folder.")
+        foreign = [self.index] * (not (self.folder / _state.FILE).exists())
+        for task in self.order:
+            if not task.measures and self.records[task.name].status == "not run":
+                foreign += filter(None, (task.target, task.figure))
+        for path in filter(Path.exists, foreign):
+            raise InputError(
+                f"{path} exists, and is not this campaign's; move it away, or choose another folder."
+            )
         self._measured = {task.name for task in self.order if task.measures and self._is_measured(task)}
 
     def read_records(self) -> None:
@@ -72,6 +90,20 @@ class Runner:
     @property
     def summary(self) -> str:
         return summary_of(self.records[task.name] for task in self.order)
+
+    def warnings(self) -> Iterator[str]:
+        """What will not work as its author may expect."""
+        limits, command = self.campaign.settings.limits, self.campaign.settings.notify.command
+        for task in self.order:
+            yield from task.plan.warnings if task.plan else ()
+            if (
+                task.plan
+                and not task.plan.revisits
+                and (limits.signal, limits.drift, limits.phase_drift) != (None,) * 3
+            ):
+                yield f"The step {task.name} has no revisits, so the limits on signal and drift do not watch it."
+        if command and not (shutil.which(command[0]) or shutil.which(str(self.campaign.folder / command[0]))):
+            yield f"`notify.command` names {command[0]!r}, which is not found, so nobody will be told."
 
     def slots(self) -> list[Slot]:
         return timeline(self.order, self.range_file.settings, self._measured)
@@ -85,23 +117,27 @@ class Runner:
         assert task.scan
         if not task.target.exists():
             return False
+        now = setup_of(task, self.range_file.settings)
+        changed, whole = (
+            [key for key, then in self.records[task.name].setup.items() if now.get(key) != then],
+            True,
+        )
         if task.request:
-            known_hz = load_calibration(task.target).frequency_hz
-            same, whole = len(known_hz) == task.scan.settings.sweep.count, True
+            changed += ["sweep"] * (
+                len(load_calibration(task.target).frequency_hz) != task.scan.settings.sweep.count
+            )
         else:
             with RunFile(task.target) as run:
-                same, whole = (
-                    stored_scan(run).settings == task.scan.settings,
-                    run.points_done == run.points_planned,
+                changed += ["scan"] * (stored_scan(run).settings != task.scan.settings)
+                calibrated = (
+                    "calibration" in task.given
+                    if self.range_file.settings.replays
+                    else bool(run.calibration_text())
                 )
-                same &= (
-                    bool(run.calibration_text()) == ("calibration" in task.given)
-                    or self.range_file.settings.replays
-                )
-        if not same:
-            problem = (
-                f"{task.target} was measured with other settings; rename the step, or move that file away"
-            )
+                changed += ["calibration"] * (calibrated != ("calibration" in task.given))
+                whole = run.points_done == run.points_planned
+        if changed:
+            problem = f"{task.target} was measured with another {changed[0]}; rename the step, or move that file away"
             raise self.campaign.refusal(task.step, "", problem)
         return whole
 
@@ -113,21 +149,47 @@ class Runner:
             exclusive(os.path.normcase(self.folder), str(self.folder)),
             contextlib.ExitStack() as self._stack,
         ):
-            self._save()
+            self._outdate()
             try:
+                last = [None, *(task for task in self.order if task.measures)][-1]
                 for task in self.order:
-                    if failure := self._attempt(task):
-                        failures.append(failure)
-                        if task.step.on_failure == "stop" or isinstance(failure, MotionFault):
-                            break
-                if not any(isinstance(each, MotionFault) for each in failures):
-                    self._leave_the_range()
+                    failures += filter(None, [failure := self._attempt(task)])
+                    if failure and self._is_an_axis(failure):
+                        break
+                    if (stops := failure and task.step.on_failure == "stop") or task is last:
+                        self._leave_the_range()
+                    if stops:
+                        break
             finally:
                 self.current = self._session = self._warm_since_s = None
         self.tell("finish", f"The campaign has ended. {self.summary}")
         if failures:
-            failures[0].add_note(f"{self.summary} See {self.index}. Run the campaign again to go on.")
+            failures[0].add_note(f"{self.summary} See {self.index}.")
             raise failures[0]
+
+    def _outdate(self) -> None:
+        """No result may stand on the index while its inputs are no longer those that it came from."""
+        fresh = set(self._measured)
+        for task in self.order:
+            if (record := self.records[task.name]).status != "done" or task.name in fresh:
+                continue
+            with contextlib.suppress(InputError):
+                if (
+                    not task.measures
+                    and fresh >= set(task.step.inputs)
+                    and fingerprint(task) == record.fingerprint
+                ):
+                    fresh.add(task.name)
+            if task.name not in fresh:
+                self.records = self.records | {task.name: Record("outdated")}
+        self._save()
+
+    def _is_an_axis(self, failure: MmrangeError) -> bool:
+        """A controller that has gone silent leaves its axes as uncertain as a stall does."""
+        return isinstance(failure, MotionFault) or (
+            isinstance(failure, InstrumentFault)
+            and "(`controllers." in str(failure)  # each fault names its key
+        )
 
     def tell(self, event: Event, message: str) -> None:
         self._output.warn(*notify(self.campaign, event, message))
@@ -142,6 +204,7 @@ class Runner:
         try:
             record = (self._measure if task.measures else self._analyse)(task, collected)
         except (Stopped, OperatorNeeded) as error:
+            _without_resume(error)
             self._note(
                 task, Record(), "stopped" if isinstance(error, Stopped) else "waiting", error.with_notes()
             )
@@ -149,6 +212,7 @@ class Runner:
                 self.tell("waiting", f"The campaign has paused. {error}")
             raise
         except Exception as error:  # even a bug must leave the range parked, and somebody told
+            _without_resume(error)
             known = (
                 error
                 if isinstance(error, MmrangeError)
@@ -206,6 +270,16 @@ class Runner:
             calibration = load_calibration(task.target)
             return Record(ended=ended, simulated=calibration.simulated, warnings=list(calibration.warnings))
         values = describe_run(quiet := Collected(lambda text: None, self._check), task.target)[0]
+        if not values["complete"]:
+            raise MmrangeError(f"{task.target} is not complete; run the campaign again.")
+        if path := task.given.get("calibration"):
+            with RunFile(task.target) as run:
+                if run.calibration_text() != load_calibration(path).text():
+                    quiet.warn(
+                        text
+                        := f"{task.target.name} holds an earlier calibration than {path.name}, and keeps it."
+                    )
+                    self._output.warn(text)
         return Record(
             ended=ended,
             message=f"{values['points_done']} points.",
@@ -249,7 +323,8 @@ class Runner:
 
     def _leave_the_range(self) -> None:
         """Parked, and with the RF off if the range file says so."""
-        if (session := self._session) is None:
+        session, self._session = self._session, None
+        if session is None:
             return
         with contextlib.ExitStack() as last:
             if self.range_file.settings.rf_off_at_end:
@@ -272,6 +347,7 @@ class Runner:
 
     def _note(self, task: Task, record: Record, status: Status, message: str = "") -> None:
         record.status, record.message = status, message or record.message
+        record.setup = setup_of(task, self.range_file.settings) if task.measures else {}
         record.ended = record.ended or ("" if status == "running" else utc_now())
         record.files = [
             path.name

@@ -22,6 +22,10 @@ def ordered(tasks: Mapping[str, Task], free: bool) -> list[Task]:
     order, mounted, left = list[Task](), Mounted(), dict(tasks)
     while left:
         ready = [task for task in left.values() if left.keys().isdisjoint(task.step.needs)]
+        if any(
+            task.plan and not task.step.mount for task in left.values()
+        ):  # for the antenna that is there now
+            ready = [task for task in ready if not (task.plan and task.step.mount)] or ready
         order.append(task := min(ready, key=lambda task: _effort(task, mounted) if free else ()))
         del left[task.name]
         _after(task, mounted)

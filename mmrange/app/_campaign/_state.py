@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
@@ -13,17 +14,21 @@ from mmrange.app._campaign._steps import Task
 from mmrange.app._report_facts import KEY_FIGURES
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_text, write_bytes
+from mmrange.data._range_file import RangeSettings
+from mmrange.data._settings import read_toml
 
 FORMAT_VERSION = 1
 FILE = "campaign.json"
 
-Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped"]
+Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped", "outdated"]
 
 
 @dataclass
 class Record:
     status: Status = "not run"
     fingerprint: str = ""
+    setup: dict[str, str] = field(default_factory=dict)
+    """For a step that measures: what it was done with, beside what its file stores."""
     ended: str = ""
     message: str = ""
     simulated: bool = False
@@ -77,13 +82,28 @@ def read_records(folder: Path) -> dict[str, Record]:
         return {name: Record(**record) for name, record in stored["steps"].items()}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f'{path} is damaged; replace its content by {{"version": 1, "steps": {{}}}}. Runs are kept.'
+            f'{path} is damaged; replace its content by {{"version": 1, "steps": {{}}}}. Measurements are kept.'
         ) from None
 
 
 def write_records(folder: Path, records: dict[str, Record]) -> None:
     steps = {name: asdict(record) for name, record in records.items()}
     write_bytes(folder / FILE, json.dumps({"version": FORMAT_VERSION, "steps": steps}, indent=1).encode())
+
+
+def setup_of(task: Task, settings: RangeSettings) -> dict[str, str]:
+    assert task.scan
+    kind = "in memory" if settings.in_memory else "served" if settings.simulation.server_port else "real"
+    setup = {"range": "replay" if settings.replays else kind, "mount": task.step.mount or ""}
+    if task.request:
+        kit = task.request.kit or ""
+        text = json.dumps(read_toml(Path(kit)), sort_keys=True, default=str) if os.path.isfile(kit) else kit  # noqa: PTH113
+        setup |= {
+            "sweep": task.scan.settings.sweep.model_dump_json(),
+            "kit": hashlib.sha256(text.encode()).hexdigest(),
+            "kind": task.request.kind,
+        }
+    return setup
 
 
 def fingerprint(task: Task) -> str:

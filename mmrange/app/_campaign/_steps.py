@@ -39,6 +39,14 @@ _ACTIONS: dict[str, tuple[str, tuple[Parameter, ...]]] = {
 }
 """The suffix of each one's output, and its options. None of those names a file that is written."""
 _FILE = {f"analyze {each.name}": each.file for each in ANALYSES}
+_SCAN_KINDS = {
+    **dict.fromkeys(
+        ["analyze pattern", "analyze phase-center", *(f"correct {each.name}" for each in (AUTO, *METHODS))],
+        "pattern",
+    ),
+    "analyze sar": "sar",
+    "analyze quiet-zone": "quiet-zone",
+}
 _KEYS = {
     **{f"analyze {each.name}": each.keys for each in ANALYSES},
     **{f"correct {each.name}": FIGURES for each in (AUTO, *METHODS)},
@@ -80,13 +88,19 @@ def checked_tasks(campaign: CampaignFile, range_file: RangeFile, folder: Path) -
         checker.resolve(task)
     for task in checker.tasks.values():
         checker.check_calibration(task)
+        checker.check_scan_suits(task)
     return checker.tasks
 
 
 class _Checker:
     def __init__(self, campaign: CampaignFile, range_file: RangeFile, folder: Path) -> None:
         self._campaign, self._range_file, self.tasks = campaign, range_file, dict[str, Task]()
+        mount = None
         for name, step in campaign.steps.items():
+            if (
+                _action(step) == "scan"
+            ):  # it has the antenna of the scan listed before it, whenever it is done
+                step = step.model_copy(update={"mount": (mount := step.mount or mount)})
             if (action := _action(step)) not in _ACTIONS:
                 close = difflib.get_close_matches(action, _ACTIONS, n=1)
                 remedy = (
@@ -134,6 +148,7 @@ class _Checker:
                 each for each in _ACTIONS[_action(step)][1] if not each.is_file and each.kind != "known_gain"
             ]
             self._check_gain(task)
+            self._check_kind(task)
             read_options(task.given)
             load_arguments([each for each in by_kind if each not in READING], task.given)
         except InputError as error:
@@ -141,6 +156,12 @@ class _Checker:
         words = ["convert"] if task.verb == "export" else _action(step).split()
         target = [str(task.target)] if task.verb == "export" else [f"--output={task.target}"]
         task.arguments = [*words, *map(str, files), *target, *options, "--overwrite"]
+
+    def _check_kind(self, task: Task) -> None:
+        if task.step.file and task.inputs[0].suffix.lower() == ".toml":
+            raise InputError(
+                f"{task.step.file} holds no data; write @ and the name of the step that measures it."
+            )
 
     def _check_gain(self, task: Task) -> None:
         """A run holds a transmission, which only a reference turns into gain."""
@@ -171,6 +192,15 @@ class _Checker:
             kind, task.scan, task.target, kit and str(kit), base, (), (), self._range_file, overwrite=True
         )
         task.standards = count_steps(task.request)
+
+    def check_scan_suits(self, task: Task) -> None:
+        made = (
+            self.tasks[task.step.file[1:]].scan if task.step.file and task.step.file.startswith("@") else None
+        )
+        if made and made.settings.kind != (wanted := _SCAN_KINDS.get(_action(task.step), made.settings.kind)):
+            raise self._campaign.refusal(
+                task.step, "file", f"that is a {made.settings.kind} scan; name a {wanted} scan"
+            )
 
     def check_calibration(self, task: Task) -> None:
         """Its terms are never interpolated."""
@@ -223,6 +253,10 @@ class _Checker:
             )
 
     def _value(self, task: Task, key: str, parameter: Parameter, text: str) -> Path | str:
+        if not text.strip():
+            raise self._campaign.refusal(
+                task.step, f"options.{key}", "it is empty; give a value, or remove it"
+            )
         if parameter.kind == "known_gain" and not os.path.exists(self._campaign.folder / text):  # noqa: PTH110
             if parameter.name != "kit":  # a constant or a horn, or else a missing file
                 try:

@@ -38,6 +38,12 @@ def confirm(output: Output, folder: Path, answer: str | None) -> None:
             f"No campaign is waiting in {folder}; name the folder that `mmrange campaign` writes to."
         )
     output.values["question"] = question = stored["question"]
+    if not stored.get("shown"):
+        _write(folder, stored | {"shown": True})
+        if answer is not None:  # it may have been meant for the question before
+            raise OperatorNeeded(
+                f"The campaign now asks: {question} If your answer is to that, give it again."
+            )
     if answer is None:
         output.finish({"confirmed": False}, f'{question}\nAnswer with `mmrange confirm "{folder}" ANSWER`.')
         return
@@ -59,12 +65,19 @@ class Desk:
             folder,
             wait,
         )
+        self._opening: str | None = None
         self._earlier = stored = _read(folder)
         if not 0 <= time.time() - stored.get("answered_s", 0) < _FRESH_S:
             self._earlier = {}
 
-    def restore(self, mounted: Mounted) -> None:
-        """What was mounted when the campaign last ended to wait, with the step that has been confirmed since."""
+    def restore(self, mounted: Mounted, openings: tuple[str | None, str | None]) -> None:
+        """What was mounted when the campaign last ended to wait, with the step that has been confirmed since.
+
+        None of it holds if anything else has opened the range meanwhile.
+        """
+        before, self._opening = openings
+        if self._earlier.get("opening") != before:
+            self._earlier = {}
         if self._earlier:
             pending = self._earlier.get("pending", {}) if self._earlier["answer"].lower() == "done" else {}
             vars(mounted).update(self._earlier.get("mounted", {}) | pending)
@@ -78,13 +91,16 @@ class Desk:
 
     def leave(self, mounted: Mounted, pending: dict[str, Any]) -> None:
         if stored := _read(self._folder):
-            _write(self._folder, stored | {"mounted": asdict(mounted), "pending": pending})
+            _write(
+                self._folder,
+                stored | {"mounted": asdict(mounted), "pending": pending, "opening": self._opening},
+            )
 
     def ask(self, question: str, need: str) -> str:
         earlier, self._earlier = self._earlier, {}
         if earlier.get("question") == question:
             return str(earlier["answer"])
-        _write(self._folder, {"question": question})
+        _write(self._folder, {"question": question, "shown": not self._wait})
         how = f'answer with `mmrange confirm "{self._folder}" ANSWER`'
         if not self._wait:
             raise OperatorNeeded(f"{need}. {question} To do so, {how}, and run the campaign again.")

@@ -22,10 +22,10 @@ from mmrange.analysis._catalogue import (
     Analysis,
 )
 from mmrange.analysis._parameter import Parameter
-from mmrange.app._reading_options import READING
+from mmrange.app._reading_options import reading_beside
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._exports import Exports
-from mmrange.app._window._opened import OTHER, Opened
+from mmrange.app._window._opened import NO_FILE, OTHER, Opened
 from mmrange.app._window._option_form import ANY_FILE, OptionForm
 from mmrange.app._window._remedies import for_the_window, message_of
 from mmrange.app._window._result_view import Result, result_of
@@ -51,7 +51,10 @@ from mmrange.data._errors import InputError, MmrangeError, Stopped
 if TYPE_CHECKING:
     from mmrange.app._window._viewed import Viewed
 
-_NO_FILE = "Open a run, or a file from a solver, chamber or analyser. You can also drop files on the window."
+_NOTHING_OPEN = (
+    "Open a run, or a file from a solver, chamber or analyser. You can also drop files on the window. "
+    "The radar analyses need no file: choose one, and press Run."
+)
 _CANCELLED = "Cancelled. Press Reload or Run to do it after all."
 
 
@@ -63,13 +66,14 @@ def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
     }
     own = [*[OTHER] * (analysis is COMPARE), *analysis.own]
     own += [each for each in analysis.before if each.name not in gain | gate | preparation]
-    return {"Options": own, **steps, "Reading the file": READING}
+    return {"Options": own, **steps, "Reading the file": reading_beside(analysis.parameters)}
 
 
 class AnalysePage(QWidget):
     def __init__(self, desk: Desk) -> None:
         super().__init__()
         self._desk, self.opened = desk, list[Opened]()
+        self._unfiled = Opened(NO_FILE, "")
         self.form: OptionForm | None = None
         self.files = QListWidget()
         self.files.setToolTip("The chosen file is analysed. Tick others to lay them over it.")
@@ -116,6 +120,11 @@ class AnalysePage(QWidget):
         return self.opened[i] if 0 <= (i := self.files.currentRow()) < len(self.opened) else None
 
     @property
+    def subject(self) -> Opened | None:
+        """What the chosen analysis works on. A radar's may do without a file."""
+        return self.current or (None if self.analysis.value.file == "needed" else self._unfiled)
+
+    @property
     def overlays(self) -> list[Opened]:
         ticked = [
             each
@@ -136,7 +145,7 @@ class AnalysePage(QWidget):
         for part in self.form.inputs.values() if self.form else ():
             if isinstance(part, Field):
                 part.finished.emit()
-        return self.current
+        return self.subject
 
     def choose(self) -> None:
         self._desk.choose("Open files to analyse", "several", [ANY_FILE, "Runs (*.mmrun)"], self.open)
@@ -156,7 +165,7 @@ class AnalysePage(QWidget):
         self._outdate()
 
     def reload(self) -> None:
-        if opened := self.settled():
+        if self.settled() and (opened := self.current):
             self._load(opened, afresh=True)
             self._outdate()
 
@@ -185,13 +194,13 @@ class AnalysePage(QWidget):
         self.files.addItem(item)
 
     def _rebuild(self) -> None:
-        opened, analysis = self.current, self.analysis.value
+        opened, analysis = self.subject, self.analysis.value
         self._summary.setText(analysis.summary)
         self.form = OptionForm(self._desk, _sections(analysis), opened.texts if opened else {})
         self.form.changed.connect(self._changed)
         self._options.setWidget(self.form)
-        for each in (*self._need_a_file, self.form):
-            each.setEnabled(opened is not None)
+        for i, each in enumerate((*self._need_a_file, self.form)):
+            each.setEnabled((self.current if i < 2 else opened) is not None)
         self._outdate()
 
     def _changed(self) -> None:
@@ -278,12 +287,12 @@ class AnalysePage(QWidget):
     def _outdate(self) -> None:
         """A result never outlives its options."""
         self._desk.analyst.drop("result")
-        self.viewer.result.show_hint(_NO_FILE)
+        self.viewer.result.show_hint(_NOTHING_OPEN)
         self._turned()
 
     def _turned(self) -> None:
         self._show()
-        opened, analysis, view = self.current, self.analysis.value, self.viewer.result
+        opened, analysis, view = self.subject, self.analysis.value, self.viewer.result
         if opened is None or self.viewer.tab != "Result" or view.result or self._desk.analyst.has("result"):
             return
 
@@ -313,9 +322,9 @@ class AnalysePage(QWidget):
                 [Layer(self._name(each), each.data, each.colour) for each in (opened, *overlays) if each.data]
             )
         else:
-            self.viewer.show_hint(_NO_FILE if opened is None else opened.problem or "Opening…")
+            self.viewer.show_hint(_NOTHING_OPEN if opened is None else opened.problem or "Opening…")
         if self.form and (
-            self.viewer.tab != "Result" or not self.viewer.result.hint.isVisible() or not opened
+            self.viewer.tab != "Result" or not self.viewer.result.hint.isVisible() or not self.subject
         ):
             self.form.show_problem(opened.problem if opened else "")
         lines = [f"Warning {i} of {len(self.warnings)}: {each}" for i, each in enumerate(self.warnings, 1)]

@@ -12,7 +12,7 @@ from mmrange.analysis._catalogue import CORRECT, REPORT_PARAMETERS
 from mmrange.analysis._methods import AUTO, METHODS
 from mmrange.app._window._commands import command_line
 from mmrange.app._window._desk import Desk
-from mmrange.app._window._opened import Opened
+from mmrange.app._window._opened import NO_FILE, Opened
 from mmrange.app._window._remedies import for_the_window
 from mmrange.app._window._workers import Listener
 from mmrange.data._errors import InputError, MmrangeError
@@ -52,15 +52,18 @@ class Exports:
 
     def do(self, name: str) -> None:
         try:
-            if (opened := self._page.settled()) is None:
+            opened, action = self._page.settled(), self.actions[name][1]
+            if opened is None or (
+                opened.path is NO_FILE and action in (self._data, self._corrected, self._report)
+            ):
                 raise InputError("No file is open on the Analyse page; open one first.")
-            self.actions[name][1](opened)
+            action(opened)
         except InputError as error:
             self._desk.fail(error)
 
     def _view_command(self, opened: Opened) -> list[str]:
         page, viewer = self._page, self._page.viewer
-        if viewer.tab == "Result":
+        if viewer.tab == "Result" or opened.path is NO_FILE:
             panel = [f"--panel={viewer.result.panel}"] * bool(viewer.result.panel)
             return opened.analysis_command(page.analysis.value, page.overlays) + panel
         if viewer.scene is None:
@@ -96,11 +99,15 @@ class Exports:
             opened.analysis_command(analysis, self._page.overlays),
             f"{opened.path.stem}-{analysis.name}.csv",
         )
+        table = self._page.viewer.result.table_name
         self._save(
             "the result",
-            ["Its main table (*.csv)", "All of it, as netCDF (*.nc)"],
+            [
+                f"The table “{table}” (*.csv)" if table else "Its main table (*.csv)",
+                "All of it, as netCDF (*.nc)",
+            ],
             name,
-            command,
+            command + [f"--table={table}"] * bool(table),
             "--output=",
         )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mmrange.analysis._catalogue import COMPARE, PATTERN, REPORT_PARAMETERS, SAR, TO_GAIN, Analysis
 from mmrange.analysis._parameter import Parameter
 from mmrange.analysis._result import Real
-from mmrange.app._reading_options import READING
+from mmrange.app._reading_options import reading_beside
 from mmrange.app._window._commands import arguments_of, given_of
 from mmrange.app._window._scene import Scene
 from mmrange.data._errors import InputError
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from mmrange.app._window._viewed import Viewed
 
 OTHER = next(each for each in REPORT_PARAMETERS if each.name == "compare")
+NO_FILE = Path("radar")
+"""In place of a path, which is absolute. It names what is exported."""
 _PANELS = {"Cuts": "cuts", "Polar": "polar-cuts", "Time gate": "cuts", "3D": "3d"}
 
 
@@ -31,7 +33,7 @@ class Opened:
     loaded_with: object = None
 
     def given(self, parameters: Sequence[Parameter]) -> dict[str, Any]:
-        return given_of([*parameters, *READING], self.texts)
+        return given_of([*parameters, *reading_beside(parameters)], self.texts)
 
     def view_parameters(self) -> list[Parameter]:
         """The views choose plane and component themselves. A reference without its gain is there for the delay."""
@@ -62,6 +64,8 @@ class Opened:
         return [*[note] * (unused and bool(self.data.pattern)), *self.data.warnings] if self.data else []
 
     def paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
+        if self.path is NO_FILE or analysis.file == "none":
+            return []
         if analysis is not COMPARE:
             return [self.path]
         if other := self.given([OTHER]).get(OTHER.name) or next((each.path for each in overlays), None):
@@ -69,7 +73,10 @@ class Opened:
         raise InputError("A comparison needs a second file; tick one in the list, or give it as --compare.")
 
     def command(self, words: Sequence[object], parameters: Sequence[Parameter]) -> list[str]:
-        return [*map(str, words), *arguments_of([*parameters, *READING], self.given(parameters))]
+        return [
+            *map(str, words),
+            *arguments_of([*parameters, *reading_beside(parameters)], self.given(parameters)),
+        ]
 
     def analysis_command(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[str]:
         words = ["compare"] if analysis is COMPARE else ["analyze", analysis.name]

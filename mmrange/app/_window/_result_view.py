@@ -25,6 +25,7 @@ class Page(NamedTuple):
     title: str
     content: Callable[[Listener], bytes] | list[list[str]]
     """What draws the figure as a PNG, or the table's rows."""
+    table_name: str = ""
 
 
 class Result(NamedTuple):
@@ -48,8 +49,8 @@ def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], o
 
     pages = [Page(panel.name, panel.caption, partial(draw, panel)) for panel in panels_of(result)]
     pages += [
-        Page("", f"Table: {table.title or 'the main figures'}", table.rows)
-        for table in text_tables(result)
+        Page("", f"Table: {table.title or 'the main figures'}", table.rows, table.name)
+        for table in text_tables(result, exports=True)
         if len(table.rows[0]) > 1
     ]
     facts = [f"{name}: {value}." for name, value in facts_of(result)]
@@ -111,6 +112,14 @@ class ResultView(QWidget):
     @property
     def panel(self) -> str:
         return self.result.pages[self.pages.currentIndex()].name if self.result and self.result.pages else ""
+
+    @property
+    def table_name(self) -> str:
+        return (
+            self.result.pages[self.pages.currentIndex()].table_name
+            if self.result and self.result.pages
+            else ""
+        )
 
     def show_hint(self, hint: str) -> None:
         self.result, self._drawn = None, {}

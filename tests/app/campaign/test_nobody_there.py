@@ -13,6 +13,7 @@ import mmrange
 from mmrange.app import _session
 from mmrange.app._campaign._waiting import confirm
 from mmrange.app._output import Output
+from mmrange.data._errors import OperatorNeeded
 from mmrange.sim_drivers._remote import RemoteOperator
 from mmrange.sim_drivers._world import World
 from tests.support.closed_forms import pattern_error_db
@@ -56,6 +57,16 @@ def test_a_manual_step_ends_with_status_4_and_is_confirmed_later(cli, tmp_path, 
     assert "No campaign is waiting" in cli("confirm", "out", "done", status=2).err
 
 
+def test_nothing_is_remembered_once_something_else_has_used_the_range(cli, tmp_path, nobody):
+    write_scan(tmp_path, **CUT), write_campaign(tmp_path, SCAN)
+    with serving() as server:
+        write_served_range(tmp_path, server)
+        cli(*COMMAND, "--no-wait", status=4), cli("confirm", "out", "0")
+        assert "theta pol" in cli(*COMMAND, "--no-wait", status=4).err
+        cli("positions", "--range", "range.toml"), cli("confirm", "out", "done")
+        assert "Look at the hook" in cli(*COMMAND, "--no-wait", status=4).err
+
+
 def test_a_waiting_campaign_takes_its_answers_from_another_terminal(cli, tmp_path, nobody):
     write_scan(tmp_path, **CUT), write_campaign(tmp_path, SCAN), write_range(tmp_path)
 
@@ -65,6 +76,8 @@ def test_a_waiting_campaign_takes_its_answers_from_another_terminal(cli, tmp_pat
                 not (waiting := tmp_path / "out" / "waiting.json").exists() or word not in waiting.read_text()
             ):
                 time.sleep(0.01)
+            with pytest.raises(OperatorNeeded, match=word):  # it has not been shown yet
+                confirm(Output(False), tmp_path / "out", text)
             confirm(Output(False), tmp_path / "out", text)
 
     (person := threading.Thread(target=answer, daemon=True)).start()
@@ -81,8 +94,9 @@ def test_a_waiting_campaign_takes_its_answers_from_another_terminal(cli, tmp_pat
         ({"drift": "0.5 dB"}, {"drift": {"level": "1 dB", "per": "20 s"}}, "has drifted"),
     ],
 )
-def test_a_limit_pauses_the_run(cli, tmp_path, limits, scene, words):
-    write_scan(tmp_path, **CUT, revisit_interval="10 s"), write_range(tmp_path, simulation=scene)
+@pytest.mark.parametrize("interval", ["10 s", "10 min"], ids=["on the way", "at the last revisit"])
+def test_a_limit_pauses_the_run(cli, tmp_path, limits, scene, words, interval):
+    write_scan(tmp_path, **CUT, revisit_interval=interval), write_range(tmp_path, simulation=scene)
     write_campaign(tmp_path, SCAN, limits=limits)
     assert words in cli(*COMMAND, "--no-wait", status=4).err
     assert cli("info", "out/scan.mmrun", "--json").json["points_done"] < 20

@@ -9,6 +9,7 @@ import pytest
 import mmrange
 from tests.support.closed_forms import pattern_error_db
 from tests.support.lab import write_campaign, write_range, write_scan
+from tests.support.served import serving, write_served_range
 
 SCAN = "scan", "scan", "scan.toml"
 PATTERN = "pattern", "analyze pattern", "@scan"
@@ -44,7 +45,7 @@ def test_steps_name_earlier_outputs_and_only_what_has_changed_is_redone(campaign
     ]
     assert again.json["duration_s"] == 0
     sweeps["set"]["sweep.averages"] = 2
-    assert "was measured with other settings" in campaign(*steps, status=2).err
+    assert "was measured with another scan" in campaign(*steps, status=2).err
 
 
 @pytest.mark.parametrize(("choice", "last"), [("stop", "not run"), ("skip", "done")])
@@ -142,3 +143,39 @@ def test_a_command_and_a_webhook_hear_of_it_and_their_failure_stops_nothing(camp
     assert Path("heard").read_text().splitlines() == [str([event, name]) for event in ("failure", "finish")]
     assert [each["event"] for each in posted] == ["failure", "finish"]
     assert result.status["table"] == "done" and "`notify.webhook` failed" in result.err
+
+
+def test_a_scan_has_the_antenna_of_the_one_listed_before_it_in_any_order(campaign):
+    mounts = {"a": {"mount": "Mount the horn"}, "b": {}, "c": {"mount": "Mount the patch"}, "d": {}}
+    steps = [(name, *SCAN[1:], keys) for name, keys in mounts.items()]
+    assert list(campaign(*steps, order="free", flags=["--check"]).status) == list("abcd")
+    campaign(steps[0])
+    needs = campaign(*steps, flags=["--check"]).json["manual_steps"]
+    assert (needs[0]["step"], needs[0]["instruction"]) == ("b", "Mount the horn")
+
+
+def test_a_rehearsal_or_another_antenna_does_not_pass_for_the_measurement(campaign, tmp_path):
+    campaign((*SCAN, {"mount": "Mount patch 1"}))
+    assert "another mount" in campaign((*SCAN, {"mount": "Mount patch 2"}), status=2).err
+    with serving() as server:
+        write_served_range(tmp_path, server)
+        assert (
+            "another range" in campaign((*SCAN, {"mount": "Mount patch 1"}), range="range.toml", status=2).err
+        )
+
+
+@pytest.mark.parametrize("kind", ["stall", "disconnect"])
+def test_a_result_does_not_outlive_its_input_and_a_failed_axis_stops_all(campaign, tmp_path, kind):
+    campaign(SCAN, EXPORT)
+    Path("out/scan.mmrun").unlink()
+    write_range(tmp_path, simulation={"fault": [{"kind": kind, "axis": "azimuth", "at_sweep": 4}]})
+    steps = (*SCAN, {"on_failure": "skip"}), EXPORT, ("next", *SCAN[1:])
+    result = campaign(*steps, range="range.toml", status=3)
+    assert result.status == {"scan": "failed", "table": "outdated", "next": "not run"}
+
+
+def test_a_file_that_no_step_has_made_is_not_replaced(campaign):
+    campaign(SCAN)
+    Path("out/table.csv").write_text("notes")
+    assert "not this campaign's" in campaign(SCAN, EXPORT, status=2).err
+    assert Path("out/table.csv").read_text() == "notes"

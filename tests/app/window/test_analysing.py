@@ -128,6 +128,9 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
             "corrections": "Planner",
             "reflectivity": "[offsets]",
             "quiet-zone": "probed field",
+            "dispersion": "too coarse",
+            "ranging-bias": "is missing",
+            "ghosts": "is missing",
         }
         assert view.result or needs[analysis.name] in view.hint.text(), view.hint.text()
     person.choose(page.analysis, "Comparison")
