@@ -19,6 +19,7 @@ MANUAL = {
     "analyse-image-dark",
     "analyse-corrections-light",
     "queue-light",
+    "analyse-dispersion-light",
 }
 
 
@@ -48,6 +49,24 @@ def tour(folder: Path, shoot) -> None:
     for page in person.window.pages:
         person.go(page)
         shoot(person, f"empty-{page.lower()}")
+    person.go("Analyse")
+    for title, texts in {
+        "ghost targets": {"center_frequency_hz": 77, "step_m": 7.8, "max_phase_error_deg": 8},
+        "ranging bias": {
+            "bandwidth_hz": 4,
+            "antenna_diameter_m": 60,
+            "target_diameter_m": 50,
+            "distance_m": 2,
+        },
+        "dispersion": {"center_frequency_hz": "", "bandwidth_hz": ""},
+    }.items():
+        person.choose(person.analyse.analysis, f"Radar: {title}")
+        for name, text in texts.items():
+            person.type(person.analyse.form.inputs[name], text)
+        person.view("Result")
+        shoot(person, f"analyse-{title.split()[0]}")
+    person.choose(person.analyse.analysis, "Pattern")
+    person.view("Cuts")
     person.go("Range")
     person.click("Check")
     person.settle()

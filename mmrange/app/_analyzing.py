@@ -11,7 +11,8 @@ from mmrange.app._arguments import load_arguments
 from mmrange.app._converting import check_target, write_measurement
 from mmrange.app._output import Output, columns, fields
 from mmrange.app._reading import Given, input_files, read_options
-from mmrange.app._tables import facts_of, result_table, text_tables
+from mmrange.app._result_facts import facts_of
+from mmrange.app._tables import result_table, text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output
 from mmrange.data._formats import read_measurement

@@ -1,10 +1,11 @@
 """The ``mmrange`` command. Each command imports what it needs, so that ``--help`` starts quickly."""
 
+import functools
 import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -173,8 +174,13 @@ app.add_typer(_cli_origin.origin, name="origin")
 app.add_typer(_cli_calibrate.calibrate, name="calibrate")
 
 
+@functools.cache
+def _built() -> Any:
+    return typer.main.get_command(app)
+
+
 def invoke(arguments: Sequence[str], output: Output) -> None:
-    command = typer.main.get_command(app)
+    command = _built()
     with command.make_context("mmrange", list(arguments), obj=output) as context:
         command.invoke(context)
 

@@ -40,8 +40,9 @@ from mmrange.app._figures import FORMATS, rendered
 from mmrange.app._output import Output
 from mmrange.app._reading import Given, choice, input_files, read_options
 from mmrange.app._report_facts import against_truth, key_figures, settings_of
+from mmrange.app._result_facts import facts_of
 from mmrange.app._result_plots import draw_panels, panels_of
-from mmrange.app._tables import Table, facts_of, text_tables
+from mmrange.app._tables import Table, text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, make_folder, write_bytes
 from mmrange.data._formats import read_measurement

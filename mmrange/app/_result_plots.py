@@ -1,6 +1,6 @@
 """Which figures each analysis has, for ``--plot`` and for the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -230,31 +230,33 @@ def _uncertainty(result: xr.Dataset, truth: Truth) -> list[Panel]:
     ]
 
 
+PANELS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
+    "prepare": _preparation,
+    "pattern": _pattern,
+    "gain": _gain,
+    "phase-center": _phase_center,
+    "group-delay": _group_delay,
+    "repeatability": _repeatability,
+    "matching": _matching,
+    "uncertainty": _uncertainty,
+    "sar": sar_panels,
+    "corrections": corrections_panels,
+    "reflectivity": reflectivity_panels,
+    "quiet-zone": quiet_zone_panels,
+    "dispersion": dispersion_panels,
+    "ranging-bias": ranging_panels,
+    "ghosts": ghost_panels,
+    "compare": lambda result, truth: comparison_panels(result),
+}
+
+
 def panels_of(result: xr.Dataset, truth: Truth = None) -> list[Panel]:
     """`truth` holds what the simulator knows, under the result's own variable names."""
     return [panel for panel in _every_panel(result, truth) if not panel.on_request]
 
 
 def _every_panel(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    if result.attrs["analysis"] == "compare":
-        return comparison_panels(result)
-    return {
-        "prepare": _preparation,
-        "pattern": _pattern,
-        "gain": _gain,
-        "phase-center": _phase_center,
-        "group-delay": _group_delay,
-        "repeatability": _repeatability,
-        "matching": _matching,
-        "uncertainty": _uncertainty,
-        "sar": sar_panels,
-        "corrections": corrections_panels,
-        "reflectivity": reflectivity_panels,
-        "quiet-zone": quiet_zone_panels,
-        "dispersion": dispersion_panels,
-        "ranging-bias": ranging_panels,
-        "ghosts": ghost_panels,
-    }[result.attrs["analysis"]](result, truth)
+    return PANELS[result.attrs["analysis"]](result, truth)
 
 
 def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Figure:

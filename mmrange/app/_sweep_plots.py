@@ -12,7 +12,7 @@ from mmrange.analysis._grid import is_hole
 from mmrange.analysis._result import Mask, Real, decibels
 from mmrange.app._cut_plots import curve, frequency_colors, legend, shadows_deg
 from mmrange.app._figures import COLORS, HATCH, at_least, shown_frequencies
-from mmrange.app._tables import shown_direction
+from mmrange.app._result_facts import shown_direction
 from mmrange.app._trend_plots import trend
 
 

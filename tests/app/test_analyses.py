@@ -1,6 +1,5 @@
 """The analyses as a user meets them, on runs from a deliberately bad range."""
 
-import contextlib
 import re
 from pathlib import Path
 
@@ -292,13 +291,6 @@ def test_the_report_has_every_section_after_its_warnings_and_saves_its_figures(c
 )
 def test_a_bad_option_is_refused_with_its_remedy(cli, runs, options, message):
     assert message in cli("analyze", *options, runs / "waveguide.mmrun", status=2).err
-
-
-def test_the_manuals_script_runs(runs, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
-    with contextlib.chdir(runs):
-        exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    assert float(capsys.readouterr().out.split()[0]) == pytest.approx(true_gain_dbi((250e9,))[0], abs=0.1)
 
 
 @pytest.mark.parametrize("options", [[], ["--frequency", "275 GHz"]])

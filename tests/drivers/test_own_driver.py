@@ -3,17 +3,19 @@
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from mmrange.data._formats import read_measurement
 from tests.support.closed_forms import pattern_error_db
-from tests.support.lab import write_range, write_scan
+from tests.support.lab import merged, write_range, write_scan
 from tests.support.served import serving, write_served_range
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "own-driver.md").read_text("utf-8")
 DRIVER, SUITE = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
+NAMED, ENTRY_POINT = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL))
 TURNTABLE = {"model": "pi-gcs2", "address": "simulated"}
 CHANGES = {
     "controllers": {"turntable": TURNTABLE},
@@ -73,7 +75,7 @@ def test_the_example_runs_a_scan_from_beside_the_range_file(cli, tmp_path):
     (tmp_path / "lab" / "smc100.py").write_text(DRIVER, "utf-8")
     with serving(**CHANGES) as server:
         answer_as_smc100(server)
-        own = {"controllers": {"turntable": {"model": "smc100:Smc100"}}}
+        own = merged(NAMED, {"controllers": {"turntable": {"address": None}}})
         cli(
             "run",
             write_scan(tmp_path),
@@ -86,6 +88,8 @@ def test_the_example_runs_a_scan_from_beside_the_range_file(cli, tmp_path):
 
 
 def test_an_entry_point_names_a_driver_which_gets_its_options(cli, tmp_path, monkeypatch):
+    ((group, names),) = ENTRY_POINT["project"]["entry-points"].items()
+    assert names == {"smc100": NAMED["controllers"]["turntable"]["model"]}
     (tmp_path / "lab_drivers.py").write_text(
         "from mmrange.drivers._rohde_schwarz import Zva\n"
         "class Mine(Zva):\n"
@@ -94,7 +98,7 @@ def test_an_entry_point_names_a_driver_which_gets_its_options(cli, tmp_path, mon
     (tmp_path / "lab_drivers-1.dist-info").mkdir()
     (tmp_path / "lab_drivers-1.dist-info" / "METADATA").write_text("Name: lab-drivers\nVersion: 1\n")
     (tmp_path / "lab_drivers-1.dist-info" / "entry_points.txt").write_text(
-        "[mmrange.drivers]\nmine = lab_drivers:Mine\n"
+        f"[{group}]\nmine = lab_drivers:Mine\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     path = write_range(tmp_path, vna={"model": "mine", "emulator": "zva", "options": {"note": "Hello"}})

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mmrange import analysis
 from mmrange.data._formats import read_measurement
 from tests.support.closed_forms import pattern_error_db
 
@@ -83,3 +84,10 @@ def test_a_version_4_feed_scan_opens_and_resumes_and_its_corrected_file_opens(cl
     cli("correct", "feed-scan", "unfinished.mmrun", "-o", "a.nc")
     assert cli("compare", "a.nc", V4 / "corrected.nc", "--json").json["stray_signal_db"][0] < -60
     assert cli("plan", V4 / "scan.toml", "--range", V4 / "range.toml", "--json").json["points"] == 99
+
+
+def test_the_first_campaign_file_goes_on_from_its_folder_with_a_thinned_run(cli, tmp_path):
+    shutil.copytree(Path(__file__).with_name("v5"), tmp_path, dirs_exist_ok=True)
+    done = cli("campaign", "campaign.toml", "-o", "results", "--json").json
+    assert (done["duration_s"], done["passed"]) == (0, True)
+    assert pattern_error_db(analysis.prepare(read_measurement(tmp_path / "results" / "ring-20.mmrun"))) < -45

@@ -96,7 +96,7 @@ def stand_in(center_hz: float | None, bandwidth_hz: float | None) -> Response:
         0 * theta_deg,
         frequency_hz,
         _stand_in_rad(np.sin(np.radians(theta_deg)) ** 2, frequency_hz),
-        without_measurement(frequency_hz),
+        without_measurement(frequency_hz).assign_attrs(simulated=1),
         "the stand-in, with resonators at 232 and 256 GHz",
         ["No file is given, so this is the stand-in antenna: a model, and no measurement."],
     )

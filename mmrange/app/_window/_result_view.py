@@ -38,8 +38,9 @@ class Result(NamedTuple):
 def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], output: Listener) -> Result:
     from mmrange.app._analyzing import analyzed
     from mmrange.app._figures import Panel, rendered
+    from mmrange.app._result_facts import facts_of
     from mmrange.app._result_plots import draw_panels, panels_of
-    from mmrange.app._tables import facts_of, text_tables
+    from mmrange.app._tables import text_tables
     from mmrange.data._measurement import is_simulated, steps_of, warnings_of
 
     result = analyzed(output, analysis, paths, given).result

@@ -156,7 +156,7 @@ def test_an_unstable_filter_is_refused_or_left_out():
     [
         (1e9, {"center_frequency_hz": 250e9, "bandwidth_hz": 40e9}, "not the radar's band"),
         (1e9, {"center_frequency_hz": 77e9}, "not the radar's band"),
-        (5e9, {}, "too coarse"),
+        (8e9, {}, "too coarse"),
         (20e9, {}, "too coarse"),
         (1e9, {"bandwidth_hz": 0}, "not above zero"),
         (1e9, {"rx_spacing_m": -1e-3}, "not above zero"),

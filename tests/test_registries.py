@@ -1,0 +1,46 @@
+"""What docs/development.md lists for a new kind of scan, analysis, correction or format: nothing may be half added."""
+
+import importlib
+import inspect
+import pkgutil
+from typing import get_args
+
+import pytest
+
+from mmrange import analysis
+from mmrange.analysis import _correct
+from mmrange.analysis._catalogue import ANALYSES, COMPARE, PREPARE, SIDE_BY_SIDE
+from mmrange.analysis._methods import METHOD_NAMES
+from mmrange.app._result_plots import PANELS
+from mmrange.data import _formats, _scan_file
+from mmrange.procedures._engine import _WALKS
+
+
+@pytest.mark.parametrize("each", [*ANALYSES, COMPARE], ids=lambda each: each.name)
+def test_an_analysis_has_its_arguments_its_panels_and_its_public_name(each):
+    keywords = inspect.signature(each.function).parameters
+    if not any(keyword.kind is keyword.VAR_KEYWORD for keyword in keywords.values()):
+        assert {parameter.name for parameter in each.own} <= keywords.keys()
+    assert each.name in PANELS
+    assert each in (PREPARE, SIDE_BY_SIDE, COMPARE) or each.name.replace("-", "_") in analysis.__all__
+
+
+def test_every_kind_of_scan_has_a_walk():
+    models = [each for each in vars(_scan_file).values() if "kind" in getattr(each, "model_fields", {})]
+    assert {
+        kind for model in models for kind in get_args(model.model_fields["kind"].annotation)
+    } == _WALKS.keys()
+
+
+def test_every_correction_has_its_work():
+    assert set(METHOD_NAMES) == _correct._WORK.keys()
+
+
+def test_every_format_is_tried():
+    modules = [
+        importlib.import_module(f"{_formats.__name__}.{each.name}")
+        for each in pkgutil.iter_modules(_formats.__path__)
+    ]
+    assert {
+        each for module in modules for each in vars(module).values() if isinstance(each, _formats.Format)
+    } == set(_formats.FORMATS)
