@@ -116,3 +116,10 @@ def test_a_campaign_holds_a_bound_against_a_limit(cli, tmp_path):
     write_campaign(tmp_path, ("ghosts", "analyze ghosts", None, keys))
     (check,) = cli("campaign", "campaign.toml", "-o", "out", "--json").json["steps"][0]["checks"]
     assert (check["lowest"], check["passed"]) == (pytest.approx(20), False)
+
+
+@pytest.mark.parametrize("text", ["Distance (mm)\nn/a\n2500\n3000\n", "re,im\nn/a,0\n" + "0.5,0.1\n" * 20])
+def test_a_bad_first_row_does_not_pass_for_a_heading(cli, text):
+    Path("a.csv").write_text(text)
+    command = ("analyze", "dispersion", "--if-samples=a.csv") if "im" in text else (*BIAS, "--measured=a.csv")
+    assert "n/a" in cli(*command, status=2).err

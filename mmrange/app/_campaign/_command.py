@@ -117,5 +117,5 @@ def _run(output: Output, runner: Runner, wait: bool) -> None:
                 ):
                     pass
             except OperatorNeeded:
-                desk.leave(runner.mounted, runner.operator.pending if runner.operator else {})
+                desk.leave(runner.mounted, runner.pending)
                 raise

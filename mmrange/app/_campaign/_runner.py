@@ -4,13 +4,13 @@ import contextlib
 import os
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any
 
 from mmrange.app._calibrating import calibrate
 from mmrange.app._campaign import _index, _state
-from mmrange.app._campaign._outside import kept_awake, notify
+from mmrange.app._campaign._held_range import HeldRange
+from mmrange.app._campaign._outside import notify
 from mmrange.app._campaign._results import Collected, judge, work_out
 from mmrange.app._campaign._schedule import Slot, ordered, timeline
 from mmrange.app._campaign._state import (
@@ -27,8 +27,8 @@ from mmrange.app._campaign._steps import Task, checked_tasks
 from mmrange.app._info import describe_run
 from mmrange.app._measuring import measure, resume
 from mmrange.app._output import Output
-from mmrange.app._remembering import Mounted, Remembering
-from mmrange.app._session import Opener, Session
+from mmrange.app._remembering import Mounted
+from mmrange.app._session import Opener
 from mmrange.data._calibration_file import load_calibration
 from mmrange.data._campaign_file import CampaignFile, Event
 from mmrange.data._errors import (
@@ -42,13 +42,9 @@ from mmrange.data._errors import (
 from mmrange.data._files import make_folder
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import RunFile, utc_now
-from mmrange.data._units import format_duration
-from mmrange.procedures._control import Operator
 from mmrange.procedures._engine import stored_scan
-from mmrange.procedures._jogging import park
 from mmrange.procedures._limits import Paused
 from mmrange.procedures._range_state import exclusive
-from mmrange.procedures._sweeper import Sweeper, quick_sweep
 
 
 def _without_resume(error: Exception) -> None:
@@ -71,9 +67,8 @@ class Runner:
         self.read_records()
         self.current: Task | None = None
         self.mounted = Mounted()
-        self.operator: Remembering | None = None
-        self._session: Session | None = None
-        self._warm_since_s: float | None = None
+        self.pending: dict[str, Any] = {}
+        """What will be mounted once the question that has ended it is confirmed."""
         foreign = [self.index] * (not (self.folder / _state.FILE).exists())
         for task in self.order:
             if not task.measures and self.records[task.name].status == "not run":
@@ -144,10 +139,13 @@ class Runner:
     def run(self, output: Output, opener: Opener, check: Callable[[], None]) -> None:
         """Raises what has ended it early, or at the end the first failure. `check` raises once Stop is asked for."""
         make_folder(self.folder)
-        self._output, self._opener, self._check, failures = output, opener, check, list[MmrangeError]()
+        self._output, self._check, failures = output, check, list[MmrangeError]()
+        self._held = HeldRange(
+            self.range_file, self.campaign.settings.limits, self.mounted, opener, output, self.tell
+        )
         with (
             exclusive(os.path.normcase(self.folder), str(self.folder)),
-            contextlib.ExitStack() as self._stack,
+            self._held,
         ):
             self._outdate()
             try:
@@ -157,11 +155,11 @@ class Runner:
                     if failure and self._is_an_axis(failure):
                         break
                     if (stops := failure and task.step.on_failure == "stop") or task is last:
-                        self._leave_the_range()
+                        self._held.leave()
                     if stops:
                         break
             finally:
-                self.current = self._session = self._warm_since_s = None
+                self.current, self.pending = None, self._held.operator.pending if self._held.operator else {}
         self.tell("finish", f"The campaign has ended. {self.summary}")
         if failures:
             failures[0].add_note(f"{self.summary} See {self.index}.")
@@ -248,15 +246,15 @@ class Runner:
         if task.name not in self._measured:
             self._output.say(f"Step {task.name}: {task.step.do}.")
             self._note(task, Record(), "running")
-            self._prepare(task)
+            self._held.prepare(task)
             if task.request:
-                calibrate(collected, self._lend, task.request)
+                calibrate(collected, self._held.lend, task.request)
             elif task.target.exists():
-                resume(collected, self._lend, task.target, self.range_file, home=False)
+                resume(collected, self._held.lend, task.target, self.range_file, home=False)
             else:
                 measure(
                     collected,
-                    self._lend,
+                    self._held.lend,
                     task.scan,
                     self.range_file,
                     task.target,
@@ -275,75 +273,16 @@ class Runner:
         if path := task.given.get("calibration"):
             with RunFile(task.target) as run:
                 if run.calibration_text() != load_calibration(path).text():
-                    quiet.warn(
-                        text
-                        := f"{task.target.name} holds an earlier calibration than {path.name}, and keeps it."
-                    )
-                    self._output.warn(text)
+                    for each in (quiet, self._output):
+                        each.warn(
+                            f"{task.target.name} holds an earlier calibration than {path.name}, and keeps it."
+                        )
         return Record(
             ended=ended,
             message=f"{values['points_done']} points.",
             simulated=values["simulated"],
             warnings=quiet.warnings,
         )
-
-    def _prepare(self, task: Task) -> None:
-        """The converters count as warming from when this campaign first finds their RF on."""
-        with self._lend(self.range_file) as session:
-            guard, clock = session.connect(), session.bench.clock
-            if self._warm_since_s is None:
-                Sweeper(session.bench, quick_sweep(guard.settings), session.control)
-                self._warm_since_s = clock.now()
-            if task.step.mount:
-                with guard.mover.hands_in_the_range():
-                    cast(Remembering, session.operator).mount_antenna(task.step.mount)
-            if (left_s := self._warm_since_s + task.step.warm_up - clock.now()) > 0:
-                self._output.say(f"Waiting {format_duration(left_s)} for the converters to warm up.")
-                session.control.wait(clock, left_s)
-
-    @contextlib.contextmanager
-    def _lend(self, range_file: RangeFile) -> Iterator[Session]:
-        """The range is opened once a step needs it, and then held."""
-        if self._session is None:
-            if not range_file.settings.in_memory:
-                self._stack.enter_context(kept_awake())
-            session = self._stack.enter_context(self._opener(range_file))
-            self.operator = Remembering(
-                session.operator, self.mounted, (lambda need: None) if session.stand_in else self._asking
-            )
-            self._session = replace(
-                session, operator=cast(Operator, self.operator), limits=self.campaign.settings.limits
-            )
-        earlier = len(self._session.stand_in.collisions()) if self._session.stand_in else 0
-        yield self._session
-        self._session.report_collisions(earlier)
-
-    def _asking(self, need: str) -> None:
-        self.tell("waiting", f"A person is needed: {need}.")
-
-    def _leave_the_range(self) -> None:
-        """Parked, and with the RF off if the range file says so."""
-        session, self._session = self._session, None
-        if session is None:
-            return
-        with contextlib.ExitStack() as last:
-            if self.range_file.settings.rf_off_at_end:
-                last.callback(
-                    self._try,
-                    "The RF may still be on",
-                    lambda: (session.bench.identify("vna"), session.bench.analyzer.turn_rf_off()),
-                )
-            if self.mounted.hook_deg is not None or len(self.range_file.settings.hook.offsets) == 1:
-                self._try("The range is not parked", lambda: park(session.connect(analyzer=False)))
-
-    def _try(self, otherwise: str, work: Callable[[], object]) -> None:
-        try:
-            work()
-        except Stopped:
-            raise
-        except MmrangeError as error:
-            self._output.warn(text := f"{otherwise}. {error.with_notes()}")
-            self.tell("failure", text)
 
     def _note(self, task: Task, record: Record, status: Status, message: str = "") -> None:
         record.status, record.message = status, message or record.message

@@ -186,9 +186,9 @@ class QueuePage(QWidget):
             self.runner = runner
             total_s = sum(slot.duration_s for slot in runner.slots())
             needed = f"is needed for {format_duration(total_s)}: from now, until {clock_time(total_s)}"
-            self._tell(
-                f"The range “{runner.range_file.settings.name}” {needed if total_s else 'is not needed'}."
-            )
+            text = f"The range “{runner.range_file.settings.name}” {needed if total_s else 'is not needed'}."
+            warnings = list(runner.warnings())[:3]
+            self._tell(" ".join([text, *warnings]), "warning" * bool(warnings))
 
         def refuse(error: Exception) -> None:
             self.table.show_campaign(None)

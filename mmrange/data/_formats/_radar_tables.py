@@ -22,7 +22,7 @@ _UNIT = re.compile(r"(?:^|[\W_])(m|cm|mm|um|µm|μm|nm|in)[\W_]*$")
 _REAL, _IMAGINARY = (
     re.compile(rf"(?:^|[\W_])(?:{words})(?:$|[\W_\d])") for words in ("re|real|i", "im|imag|imaginary|q")
 )
-_COUNTER = re.compile(r"(n|#|no\.?|index|samples?|t|time|f|freq\w*|chirp|simulated)([\W_].*)?")
+_SIGNAL = re.compile(r"(?:if|signal|adc|volt|value|chirp.?\d|ch.?\d)")
 
 
 class Network(NamedTuple):
@@ -59,11 +59,12 @@ def read_distances(path: Path, options: ReadOptions) -> Real:
     true = [i for i, heading in headings.items() if _TRUE.search(heading)]
     measured = [i for i, heading in headings.items() if _MEASURED.search(heading) and i not in true]
     measured = [i for i in measured if i in table.chosen] or measured
-    if len(headings) == 1:
+    if list(headings.values()) == [""]:
         measured, true = list(headings), []
     if len(measured) != 1 or len(true) > 1:
         raise source.error(
-            "it is not clear which column is the measured distance; head it measured_m, and a true one true_m"
+            f"it is not clear which of {table.listed()} is the measured distance; head it measured_m and a true one "
+            "true_m, with numbers from the next row on"
         )
     units = [found[1] if (found := _UNIT.search(headings[i])) else "m" for i in measured + true]
     distances: Real = np.transpose(table.read(measured + true)[0]) * [
@@ -88,11 +89,12 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
         raise source.error("its columns have no headings; head them re and im, or if for real samples")
     if not imaginary:
         real = real or [
-            i for i, heading in headings.items() if len(headings) == 1 or not _COUNTER.fullmatch(heading)
+            i for i, heading in headings.items() if _SIGNAL.match(heading) or list(headings.values()) == [""]
         ]
-    if not real or len(imaginary) not in (0, len(real)):
+    if not real or len(imaginary) not in (0, len(real)) or set(real) & set(imaginary):
         raise source.error(
-            f"each chirp needs the columns re and im, or one of real samples; it has {table.listed()}"
+            f"each chirp needs the columns re and im, or if for real samples, with numbers from the next row on; it "
+            f"has {table.listed()}"
         )
     values = np.array(table.read(real + imaginary)[0])
     return values[: len(real)] + 1j * values[len(real) :] if imaginary else values
