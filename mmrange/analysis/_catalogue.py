@@ -343,7 +343,7 @@ QUIET_ZONE = Analysis(
         quantity("antenna_size_m", "--antenna-size", "m", "For the pattern error. Default: half the scan."),
         quantity("edge_taper_db", "--edge-taper", "dB", "That antenna's. Default: 12."),
     ),
-    asked_by=("span_m", "edge_taper_db"),
+    asked_by=("span_m",),
     arrays=(
         "stray_theta_deg",
         "stray_distance_m",

@@ -146,7 +146,7 @@ def dispersion(
         elif apply == "all-pass" and all_pass:
             factors = all_pass.factors(count, response.bandwidth_hz)
         variables |= corrected_chirps(chirps, factors, beat, cell_m)
-        facts["Your samples"] = f"{len(chirps)} chirp(s), corrected by {apply or 'phase'}"
+        facts["Your samples"] = f"{len(chirps)} chirp(s) of {count} samples, corrected by {apply or 'phase'}"
     return new_result("dispersion", response.origin, variables, {}, warnings, facts)
 
 
@@ -269,10 +269,12 @@ def _targets(
     warnings: list[str],
 ) -> list[Target]:
     if not len(given):
-        return [
-            each for i, each in enumerate(_PAPERS_TARGETS) if not i or response.gap_deg(each.ray) <= _NEAR_DEG
-        ]
-    if np.shape(given)[1:] != (3,) or len(given) > _MOST_TARGETS:
+        distance_m = max(
+            1.0, math.ceil(20 * SPEED_OF_LIGHT / response.bandwidth_hz), math.ceil(2 * antennas_m)
+        )
+        usual = [each._replace(distance_m=distance_m) for each in _PAPERS_TARGETS]
+        return [each for i, each in enumerate(usual) if not i or response.gap_deg(each.ray) <= _NEAR_DEG]
+    if _checks.array("--target", given).shape[1:] != (3,) or len(given) > _MOST_TARGETS:
         raise InputError(f"--target: give up to {_MOST_TARGETS}, each with its θ, φ and distance.")
     targets = [Target(*row) for row in _checks.finite("--target", given).reshape(-1, 3).tolist()]
     for target in targets:
@@ -310,8 +312,9 @@ def _images(
     )
     across_deg, images, found = np.linspace(-reach_deg, reach_deg, 61), [], []
     for target in targets:
-        radial = imager.images(target, filters, np.array([target.theta_deg]), fine_m)[:, 0]
-        found.append(pulse_of(radial * (fine_m > -target.distance_m), fine_m[0], step_m))
+        ahead_m = fine_m[fine_m > -target.distance_m]
+        radial = imager.images(target, filters, np.array([target.theta_deg]), ahead_m)[:, 0]
+        found.append(pulse_of(radial, ahead_m[0], step_m))
         image = decibels(imager.images(target, filters, target.theta_deg + across_deg, range_m) ** 2)
         image[:, (np.abs(target.theta_deg + across_deg) > 90)[:, None] | (range_m <= -target.distance_m)] = (
             np.nan

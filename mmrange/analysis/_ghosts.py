@@ -18,7 +18,7 @@ from mmrange.analysis._radar._arrays import (
 )
 from mmrange.analysis._radar._bounds import monte_carlo, tolerances, worst_cases
 from mmrange.analysis._radar._channels import SWEEP_DEG, Channels, Tolerances, sdr_db
-from mmrange.analysis._result import Complex, Real, column, new_result, scalar, without_measurement
+from mmrange.analysis._result import Complex, Index, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import is_simulated
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -100,6 +100,10 @@ def ghosts(
         shots,
     )
     channels = with_errors(channels, errors, matrix)
+    if element_origin == "shared" and rx_spacing_m is None and rx_positions_m is None:
+        raise InputError(
+            "--element-origin shared needs the elements' true places; give --rx-spacing or --rx-positions."
+        )
     if elements:
         channels = with_elements(channels, elements, element_origin, center_hz, angle_deg, warnings)
     within = Tolerances(
@@ -125,7 +129,8 @@ def ghosts(
         warnings.append(
             "Each worst case holds for its own errors alone, so draws with all of them may fall below it."
         )
-    variables |= _ghosts(channels, factors, angle_deg, known or drawn is None)
+    variables |= _ghosts(channels, factors, angle_deg, known or drawn is None or not channels.uniform)
+    warnings += _beyond_the_sdr(channels, factors, variables["ghost_order"].values, within.gain)
     variables |= _images(channels, factors if known or drawn is None else drawn[0], angle_deg, shots)
     if known:
         variables["sdr_db"] = scalar(float(sdr_db(factors)), "SDR of the known errors", "dB")
@@ -148,9 +153,30 @@ def ghosts(
     return new_result("ghosts", without_measurement(np.array([center_hz])), variables, attrs, warnings, facts)
 
 
+def _beyond_the_sdr(channels: Channels, factors: Complex, orders: Index, gain_error: float) -> list[str]:
+    warnings = []
+    if not channels.uniform:
+        warnings.append(
+            "The samples are uneven, which makes ghosts even without errors. The SDR, its bounds and the tolerances "
+            "count the channels' errors alone; the ghosts' levels count both, but no drawn errors."
+        )
+    elif (orders % factors.size == 0).any():
+        warnings.append(
+            "The samples are so far apart that a grating lobe is as strong as the target, and the SDR does not count "
+            "it; use more channels, or a smaller step."
+        )
+    if abs(factors.mean()) < 1e-9:
+        warnings.append("The known errors cancel the target, so levels against it mean nothing.")
+    if gain_error > 0.2:
+        warnings.append(
+            "Gains are drawn about the nominal one, and the bound is about their mean, so a draw may be worse."
+        )
+    return warnings
+
+
 def _level_db(amplitude: Real, against: float) -> Real:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(amplitude > 1e-11 * against, 20 * np.log10(amplitude / against), -np.inf)
+        return np.where(amplitude <= 1e-11 * against, -np.inf, 20 * np.log10(amplitude / against))
 
 
 def _ghosts(channels: Channels, factors: Complex, angle_deg: float, with_levels: bool) -> dict[str, Any]:
@@ -171,7 +197,10 @@ def _ghosts(channels: Channels, factors: Complex, angle_deg: float, with_levels:
         variables |= {
             f"ghost_{name}amplitude": column("ghost", size, f"Amplitude{label}"),
             f"ghost_{name}level_db": column(
-                "ghost", _level_db(size, target), f"Against the target{label}", "dB"
+                "ghost",
+                _level_db(size, target if target > 1e-9 else math.nan),
+                f"Against the target{label}",
+                "dB",
             ),
             f"ghost_{name}phase_deg": xr.Variable("ghost", np.degrees(np.angle(values[ghost]))),
             f"target_{name}amplitude": scalar(target, f"The target's amplitude{label}"),
@@ -256,5 +285,5 @@ def _facts(
     }
     for label, text in texts.items():
         if text.partition("{")[2].partition(":")[0] in at:
-            facts[label] = text.format(**at).replace("inf", "∞").replace("nan dB", "no bound")
+            facts[label] = text.format(**at).replace("inf", "∞").replace("nan", "–")
     return facts

@@ -3,14 +3,18 @@
 import functools
 import inspect
 import numbers
+import os
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue import REPORT_PARAMETERS
 from mmrange.analysis._horn import Horn
 from mmrange.data._errors import InputError
+
+_QUANTITIES = {each.name for each in REPORT_PARAMETERS if each.kind == "quantity"}
 
 
 def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
@@ -24,9 +28,7 @@ def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
             raise InputError(
                 "Only a result of phase_center may follow the measurement; name the other arguments."
             )
-        checked = {
-            name: value if value is None else _argument(name, value) for name, value in keywords.items()
-        }
+        checked = {name: _argument(name, value) for name, value in keywords.items() if value is not None}
         if measurement is None and (first is None or first.default is None):
             return function(**checked)
         result = function(_measurement("The first argument", measurement), *others, **checked)
@@ -48,6 +50,16 @@ def _measurement(name: str, value: object) -> xr.Dataset:
 def _argument(name: str, value: Any) -> Any:
     if name in ("reference", "baseline", "field", "reflectivity"):
         return _measurement(f"`{name}`", value)
+    if (
+        name in _QUANTITIES
+        and not isinstance(value, numbers.Real)
+        and (np.ndim(value) or isinstance(value, str))
+    ):
+        raise InputError(f"`{name}` must be one number, in SI units, degrees or dB.")
+    if name in _QUANTITIES and not isinstance(value, numbers.Real):
+        return float(value)
+    if name == "coupling_matrix" and isinstance(value, str | os.PathLike):
+        raise InputError("`coupling_matrix` must be an array or a network; read the file with skrf.Network.")
     if name == "elements":
         return [_measurement("Each of `elements`", each) for each in value]
     if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):

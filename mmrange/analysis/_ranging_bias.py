@@ -52,8 +52,10 @@ def ranging_bias(
         measurement, diameter_m = None, _checks.size("--antenna-diameter", antenna_diameter_m, "m", 10)
         field = Tapered(diameter_m, aperture or "uniform", edge_taper_db)
     else:
-        if form == "fast":
-            raise InputError("--form fast needs a symmetric aperture; leave it out, or give --aperture.")
+        if form == "fast" or edge_taper_db is not None:
+            raise InputError(
+                "--form fast and --edge-taper are not for a file's field; leave them out, or give --aperture."
+            )
         if antenna_diameter_m is not None:
             _checks.size("--antenna-diameter", antenna_diameter_m, "m", 10)
         field = from_file(measurement, antenna_diameter_m, frequency_hz)
@@ -101,12 +103,17 @@ def _distances(option: str, values: Any) -> Real:
 
 def _listed(measured: ArrayLike) -> Real:
     """Over (measured or true, entry)."""
-    shape = np.shape(measured)
+    shape = _checks.array("--measured", measured).shape
     if len(shape) > 2 or shape[1:] not in ((), (1,), (2,)):
         raise InputError(
             "`measured` holds distances, or rows of a measured and a true one; correct its shape."
         )
-    return _distances("--measured", measured).reshape(-1, *shape[1:] or (1,)).T
+    listed = _distances("--measured", measured).reshape(-1, *shape[1:] or (1,)).T
+    if (np.abs(listed[0] - listed[-1]) > 0.2 * listed[-1]).any():
+        raise InputError(
+            "--measured has a distance that is over 20 % from its true one; give both columns their unit."
+        )
+    return listed
 
 
 class _Radar:
@@ -205,6 +212,11 @@ class _Radar:
         if nearest_m < (quality_m := squares * self._k.mean() / (2 * math.pi)):
             warnings.append(
                 f"Below {quality_m:.3g} m the far-field quality is under 1, and the closed form is poor."
+            )
+        if nearest_m < (ripple_m := np.ptp(self._k) * self.target_m**2 / 8):
+            warnings.append(
+                f"Below {ripple_m:.3g} m the disc's edge ripples the phase within the band, so the position bias "
+                "depends on --band-points, and on your radar's window."
             )
         if unsure := self._jumpy + self._faded:
             warnings.append(

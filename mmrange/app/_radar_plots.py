@@ -203,7 +203,8 @@ def _echo(figure: FigureBase, result: xr.Dataset) -> None:
     for axes, (name, unit) in zip(figure.subplots(1, 3), names.items(), strict=True):
         _over_distance(axes, result, name)
         axes.set_ylabel(result[name].attrs["long_name"] + unit)
-        axes.tick_params(which="minor", labelbottom=False)
+        low, high = axes.get_xlim()
+        axes.tick_params(which="minor", labelbottom=high < 100 * low)
 
 
 def ghost_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:

@@ -156,6 +156,8 @@ def write_report(
         dict.fromkeys(warning for result in [measurement, *done] for warning in warnings_of(result))
     )
     warnings = [each for each in warnings if not (each.startswith("A: ") and each[3:] in warnings)]
+    if isinstance(reason := results.get(DISPERSION), str):
+        warnings.append(f"There is no section on dispersion. {reason}")
     if "reference" in arguments and "reference_gain" not in arguments:
         warnings.append("Without --reference-gain there is no gain, and the reference serves the delay only.")
     output.warn(*warnings)

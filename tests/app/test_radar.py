@@ -37,7 +37,15 @@ def test_the_correction_from_a_run_of_the_stand_in_restores_the_ideal_pulse(cli,
     chirp = np.exp(2j * stand_in_rad(CHIRP_HZ, 0) - 4j * np.pi * CHIRP_HZ / C)
     Path("if.csv").write_text("I;Q\n" + "".join(f"{z.real};{z.imag}\n".replace(".", ",") for z in chirp))
     found = cli(
-        "analyze", "dispersion", run, "--if-samples=if.csv", "-o", "mended.csv", "--plot=a.png", "--json"
+        "analyze",
+        "dispersion",
+        run,
+        "--if-samples=if.csv",
+        "--beat=negative",
+        "-o",
+        "mended.csv",
+        "--plot=a.png",
+        "--json",
     ).json
     assert [found["width_6db_m"][0], found["width_20db_m"][0]] == pytest.approx(
         [4.097e-3, 10.739e-3], abs=0.05e-3
@@ -69,7 +77,7 @@ def test_one_distance_gives_single_values_and_several_a_table(cli):
     "text",
     [
         "1.00020682\n6.00003698\n",
-        "Distance [mm]\n1000,20682\n6000,03698\n",
+        "Distance (millimetres) radar\n1000,20682\n6000,03698\n",
         "A test on Friday\n\ntrue_m;Measured (mm)\n1;1000,20682\n6;6000,03698\n",
     ],
 )
@@ -116,6 +124,18 @@ def test_a_campaign_holds_a_bound_against_a_limit(cli, tmp_path):
     write_campaign(tmp_path, ("ghosts", "analyze ghosts", None, keys))
     (check,) = cli("campaign", "campaign.toml", "-o", "out", "--json").json["steps"][0]["checks"]
     assert (check["lowest"], check["passed"]) == (pytest.approx(20), False)
+
+
+@pytest.mark.parametrize("heading", ["Distance (furlongs)", "measured_mm,true"])
+def test_a_unit_is_never_guessed(cli, heading):
+    Path("a.csv").write_text(f"{heading}\n" + ("1000.2,1000\n" if "," in heading else "1000.2\n") * 2)
+    assert "unit" in cli(*BIAS, "--measured=a.csv", status=2).err
+
+
+def test_chirps_below_each_other_stay_apart(cli):
+    rows = (f"{chirp},{n},{np.cos(n + chirp)},{-np.sin(n + chirp)}\n" for chirp in (0, 1) for n in range(32))
+    Path("a.csv").write_text("chirp,sample,re,im\n" + "".join(rows))
+    assert "2 chirp(s) of 32" in cli("analyze", "dispersion", "--if-samples=a.csv", "--beat=negative").out
 
 
 @pytest.mark.parametrize("text", ["Distance (mm)\nn/a\n2500\n3000\n", "re,im\nn/a,0\n" + "0.5,0.1\n" * 20])

@@ -142,6 +142,8 @@ def _from_plane(measurement: xr.Dataset, diameter_m: float | None, frequency_hz:
     if not has_phase(measurement):
         warnings.append("The file has no phase, so the aperture is taken to be in phase.")
     needed, weights = _neighbours(measurement, frequency_hz, warnings)
+    if missing := (~np.isfinite(measurement["s21"].values[:, needed])).any(axis=1).sum():
+        warnings.append(f"{missing} samples of the field are not numbers, and are taken as zero.")
     values = np.nan_to_num(measurement["s21"].values[:, needed].T)
     places = np.array([measurement["x_m"].values, measurement["y_m"].values])
     along_y = (
@@ -164,6 +166,10 @@ def _from_plane(measurement: xr.Dataset, diameter_m: float | None, frequency_hz:
     if not kept.any():
         raise InputError(
             f"{source} has no field about x = y = 0; centre it there, or widen --antenna-diameter."
+        )
+    if (lost := (np.abs(values[:, ~kept]) ** 2).sum() / (np.abs(values) ** 2).sum()) > 0.01:
+        warnings.append(
+            f"--antenna-diameter cuts off {100 * lost:.0f} % of the field's power; leave it out to use all."
         )
     fields = np.stack([values * ~along_y, values * along_y], axis=1)[..., kept]
     sampled = Sampled(
@@ -193,7 +199,8 @@ def _from_pattern(measurement: xr.Dataset, diameter_m: float, frequency_hz: Real
     )[1]
     if (reach_deg := float(np.cumprod(rings.reshape(theta_deg.size, -1).all(axis=1)).sum())) < 5:
         raise InputError(
-            f"{source} does not cover a cone about the axis; measure whole rings or four cuts, {_INSTEAD}."
+            f"{source} does not cover a cone about the axis; measure whole rings in steps of 30° or "
+            f"less, {_INSTEAD}."
         )
     reach = math.sin(math.radians(reach_deg - 0.5))
     radius_m, step_m = diameter_m / 2 + _MARGIN * 2 * math.pi / k.min() / reach, 2.5 / (k.max() * reach)

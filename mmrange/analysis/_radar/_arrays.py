@@ -98,6 +98,10 @@ def with_errors(channels: Channels, errors: Mapping[str, Real], matrix: Complex 
     )
     if np.abs(gain).max() > 1 or (gain == -1).all():
         raise InputError("--gain-errors are linear deviations from 1, like 0.05; give them from -1 to 1.")
+    if np.abs([x_m, y_m]).max() * channels.k > 4 * math.pi:
+        raise InputError(
+            "--x-errors or --y-errors holds more than two wavelengths; give each its unit, like 20um."
+        )
     if matrix is not None and len(matrix) != channels.receivers:
         raise InputError(
             f"--coupling-matrix has {len(matrix)} ports for {channels.receivers} receivers; give one each."

@@ -2,9 +2,10 @@
 
 import math
 import numbers
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
@@ -33,14 +34,18 @@ def one_of(option: str, value: str | None, choices: tuple[str, ...]) -> None:
         raise InputError(f"{option}: {value!r} is not a choice; write {', '.join(choices)}.")
 
 
-def finite(option: str, values: ArrayLike) -> Real:
+def array(option: str, values: object) -> NDArray[Any]:
     try:
-        array = np.ravel(np.asarray(values, float))
-    except (TypeError, ValueError):
-        array = np.zeros(0)
-    if not (array.size and np.isfinite(array).all()):
-        raise InputError(f"{option} needs one or more finite numbers; correct it.")
-    return array
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"{option} has rows of different lengths; make them equal.") from None
+
+
+def finite(option: str, values: ArrayLike) -> Real:
+    flat = array(option, values).ravel()
+    if not (flat.size and flat.dtype.kind in "iuf" and np.isfinite(flat).all()):
+        raise InputError(f"{option} needs one or more finite, real numbers; correct it.")
+    return flat.astype(float)
 
 
 def band(center_hz: float | None, bandwidth_hz: float | None) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mmrange.analysis._radar import _checks
 from mmrange.analysis._radar._pulse import profile
 from mmrange.analysis._result import Complex, column, decibels
 from mmrange.data._errors import InputError
@@ -15,7 +16,7 @@ _FEWEST, _MOST = 16, 2**17
 
 def checked_chirps(samples: ArrayLike) -> np.ndarray[Any, Any]:
     """Over (chirp, sample)."""
-    chirps = np.atleast_2d(np.asarray(samples))
+    chirps = np.atleast_2d(_checks.array("--if-samples", samples))
     if chirps.ndim > 2 or chirps.dtype.kind not in "iufc" or not (np.isfinite(chirps).all() and chirps.any()):
         raise InputError(
             "--if-samples must be finite numbers, not all zero, over sample or (chirp, sample); correct them."
@@ -32,22 +33,20 @@ def corrected_chirps(
 ) -> dict[str, Any]:
     """They come back in their own convention. Here a target at r gives exp(-2jkr), which is a negative beat."""
     count, real = chirps.shape[1], not np.iscomplexobj(chirps)
-    ours = chirps.conj() if beat == "positive" else chirps + 0j
-    spectrum = np.fft.ifft(ours)
+    if not (real or beat):
+        raise InputError(
+            "Complex --if-samples do not show their own convention, and the wrong one doubles the dispersion; give "
+            "--beat negative or --beat positive, for the sign of a near target's frequency."
+        )
+    offset = chirps.mean(axis=1, keepdims=True)  # a converter's, and no target's
+    ours = (chirps - offset).conj() if beat == "positive" else chirps - offset + 0j
     if real:
+        spectrum = np.fft.ifft(ours)
         spectrum[:, 1 : (count + 1) // 2] *= 2
         spectrum[:, count // 2 + 1 :] = 0
         ours = np.fft.fft(spectrum)
-    elif (
-        beat is None
-        and (power := np.abs(spectrum) ** 2)[:, count // 2 + 1 :].sum() > power[:, 1 : count // 2].sum()
-    ):
-        raise InputError(
-            "Most of --if-samples has a positive frequency, where the wrong sign would double the dispersion; give "
-            "--beat positive if near targets have that, or else --beat negative."
-        )
     mended = ours * factors
-    theirs = mended.conj() if beat == "positive" else mended
+    theirs = offset + (mended.conj() if beat == "positive" else mended)
     padding, dims = max(1, min(8, 2**16 // count)), ("chirp", "sample")
     shown = decibels(
         profile(np.array([ours[0], mended[0]]), padding)[:, : count * padding // (1 + real)] ** 2

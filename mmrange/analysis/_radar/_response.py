@@ -61,8 +61,13 @@ class Response:
             np.asarray, KDTree(unit_vectors(self.theta_deg, self.phi_deg)[0]).query(rays, nearest)
         )
         used, each = np.unique(index, return_inverse=True)
-        known = np.exp(1j * self.phases(frequency_hz, used))[each.reshape(index.shape)]
-        mixed: Complex = np.exp(1j * np.angle((known / (apart[..., None] ** 2 + 1e-18)).sum(axis=-2)))
+        known, weights = (
+            self.phases(frequency_hz, used)[each.reshape(index.shape)],
+            1 / (apart[..., None] ** 2 + 1e-18),
+        )
+        middle = known[..., frequency_hz.size // 2, None]
+        known -= 2 * np.pi * np.round((middle - middle[..., :1, :]) / (2 * np.pi))
+        mixed: Complex = np.exp(1j * (known * weights).sum(axis=-2) / weights.sum(axis=-2))
         return mixed
 
 
@@ -129,7 +134,15 @@ def measured_response(
     own, all_hz = own_traces(measurement, **options), measurement["frequency_hz"].values
     first = np.searchsorted(all_hz, (center_hz - bandwidth_hz / 2) * (1 + 2e-7)) - 1
     band = slice(max(first, 0), np.searchsorted(all_hz, (center_hz + bandwidth_hz / 2) * (1 - 2e-7)) + 1)
-    frequency_hz, traces, warnings = all_hz[band], own.traces[:, band], own.warnings
+    frequency_hz, traces, warnings = (
+        all_hz[band],
+        own.traces[:, band],
+        [each for each in own.warnings if "band_edge" not in each],
+    )
+    if own.edge[band].any():
+        warnings.append(
+            "The radar's band reaches the sweep's edges, where a gate lacks data; sweep a wider band."
+        )
     coarse = InputError(
         f"{source} has steps of {format_frequency(round(np.diff(frequency_hz).max()))}, too coarse to unwrap this "
         "antenna's phase over the radar's band; sweep in finer steps, or remove an echo with --gate."

@@ -13,16 +13,22 @@ from mmrange.data._formats._lines import FILLER, split_lines
 from mmrange.data._formats._table import Table
 from mmrange.data._formats._touchstone import read_network
 from mmrange.data._formats._workbook import is_workbook, table_in
-from mmrange.data._units import parse_quantity
 
 _ONE_NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
-_TRUE = re.compile(r"true|ref|actual|nominal|interferometer")
+_TRUE = re.compile(r"(?<![a-z])(true|ref|reference|actual|nominal|interferometer)(?![a-z])")
 _MEASURED = re.compile(r"meas|radar|dist|range")
-_UNIT = re.compile(r"(?:^|[\W_])(m|cm|mm|um|µm|μm|nm|in)[\W_]*$")
+_UNITS = {
+    r"m|met(re|er)s?": 1.0,
+    r"cm|centimet(re|er)s?": 1e-2,
+    r"mm|millimet(re|er)s?": 1e-3,
+    r"[uµμ]m|microns?|micromet(re|er)s?": 1e-6,
+    r"inch(es)?": 0.0254,
+    r"ft|feet": 0.3048,
+}
 _REAL, _IMAGINARY = (
     re.compile(rf"(?:^|[\W_])(?:{words})(?:$|[\W_\d])") for words in ("re|real|i", "im|imag|imaginary|q")
 )
-_SIGNAL = re.compile(r"(?:if|signal|adc|volt|value|chirp.?\d|ch.?\d)")
+_SIGNAL = re.compile(r"(?:if|signal|adc|volt|value|corrected_re|chirp.?\d|ch.?\d)")
 
 
 class Network(NamedTuple):
@@ -66,11 +72,20 @@ def read_distances(path: Path, options: ReadOptions) -> Real:
             f"it is not clear which of {table.listed()} is the measured distance; head it measured_m and a true one "
             "true_m, with numbers from the next row on"
         )
-    units = [found[1] if (found := _UNIT.search(headings[i])) else "m" for i in measured + true]
     distances: Real = np.transpose(table.read(measured + true)[0]) * [
-        parse_quantity(f"1 {unit}", "m") for unit in units
+        _unit_m(source, headings[i]) for i in measured + true
     ]
     return distances
+
+
+def _unit_m(source: Source, heading: str) -> float:
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[(\[_])in(?![a-z_ ])", "inch", heading))
+    found = {factor for names, factor in _UNITS.items() for word in words if re.fullmatch(names, word)}
+    if len(found) > 1 or (not found and re.search(r"[(\[]|(?<![a-z])(km|nm|mils?)(?![a-z])", heading)):
+        raise source.error(
+            f"the unit of {heading[:40]!r} is not understood; give it as m, cm, mm, um, inch or ft"
+        )
+    return found.pop() if found else 1.0
 
 
 def read_if_samples(path: Path, options: ReadOptions) -> Any:
@@ -88,16 +103,21 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
     if not any(headings.values()) and len(headings) > 1:
         raise source.error("its columns have no headings; head them re and im, or if for real samples")
     if not imaginary:
-        real = real or [
-            i for i, heading in headings.items() if _SIGNAL.match(heading) or list(headings.values()) == [""]
-        ]
+        named = [i for i, heading in headings.items() if _SIGNAL.match(heading) or heading in ("re", "real")]
+        real = named or [i for i, heading in headings.items() if len(headings) == 1 and heading in ("", "i")]
     if not real or len(imaginary) not in (0, len(real)) or set(real) & set(imaginary):
         raise source.error(
             f"each chirp needs the columns re and im, or if for real samples, with numbers from the next row on; it "
             f"has {table.listed()}"
         )
     values = np.array(table.read(real + imaginary)[0])
-    return values[: len(real)] + 1j * values[len(real) :] if imaginary else values
+    chirps = values[: len(real)] + 1j * values[len(real) :] if imaginary else values
+    if numbered := [i for i, heading in headings.items() if heading == "chirp"]:  # one below the other
+        numbers = table.read(numbered)[0][0]
+        if len(chirps) > 1 or np.ptp(counts := np.unique(numbers, return_counts=True)[1]):
+            raise source.error("its chirps differ in length; give each the same number of rows")
+        return chirps[0, np.argsort(numbers, kind="stable")].reshape(counts.size, -1)
+    return chirps
 
 
 def read_ports(path: Path) -> Network:

@@ -120,13 +120,15 @@ def test_a_wide_array_near_its_target_gives_the_image_of_the_plain_sum():
 )
 def test_a_users_own_chirp_is_corrected_in_its_own_convention(apply, theta_deg, form):
     chirp = np.exp(2j * stand_in_rad(CHIRP_HZ, theta_deg) - 4j * np.pi * CHIRP_HZ / C * 1.5)
-    given = {"negative": chirp, "positive": chirp.conj(), "real": chirp.real}[form]
-    keys = {"beat": "positive"} if form == "positive" else {}
+    given = {"negative": chirp, "positive": chirp.conj(), "real": chirp.real + 2048}[form]
+    keys = {} if form == "real" else {"beat": form}
     found = analysis.dispersion(
         if_samples=given, apply=apply, targets=[(theta_deg, 0, 1)], rx_grid=(1, 1), **keys
     )
     mended = found["corrected_re"].values[0] + 1j * np.ravel(found.get("corrected_im", 0))
-    ours = {"negative": mended, "positive": mended.conj(), "real": signal.hilbert(mended.real).conj()}[form]
+    ours = {"negative": mended, "positive": mended.conj(), "real": signal.hilbert(mended.real - 2048).conj()}[
+        form
+    ]
     assert half_widths_mm(ours) == pytest.approx([*IDEAL_MM, 1500], abs=0.03)
     assert abs(np.angle(ours[1024] * np.exp(4j * np.pi * CHIRP_HZ[1024] / C * 1.5))) < 0.02
 
@@ -137,6 +139,19 @@ def test_a_cables_delay_shifts_no_range_and_widens_no_pulse():
     found = analysis.dispersion(run, targets=[(0, 0, 1)])
     assert found["width_20db_m"].values[0] == pytest.approx(10.739e-3, abs=0.03e-3)
     assert abs(found["shift_m"].values[0]) < 0.5e-3 and "mean delay" in found.attrs["warnings"]
+
+
+def test_between_directions_an_antenna_off_the_origin_keeps_its_delay():
+    run = measurement([0, 5, 10], [0], np.arange(220e9, 260.1e9, 1e9), center_m=(7e-3, 0, 0)).assign_attrs(
+        quantity="field"
+    )
+    found = analysis.dispersion(run, targets=[(7.5, 0, 1)], rx_grid=(1, 1))
+    assert found["target_shift_m"][0] == pytest.approx(-7e-3 * np.sin(np.radians(7.5)), abs=0.06e-3)
+
+
+def test_a_narrow_band_has_its_targets_far_enough_to_show_their_width():
+    found = analysis.dispersion(center_frequency_hz=24e9, bandwidth_hz=200e6)
+    assert found["target_width_20db_m"].values == pytest.approx(6.181e-3 * 200, rel=0.003)
 
 
 def test_an_unstable_filter_is_refused_or_left_out():
@@ -162,7 +177,7 @@ def test_an_unstable_filter_is_refused_or_left_out():
         (1e9, {"rx_spacing_m": -1e-3}, "not above zero"),
         (1e9, {"chirp_samples": 0}, "out of range"),
         (1e9, {"targets": [(70, 0, 1)]}, "from any direction"),
-        (1e9, {"if_samples": np.exp(0.3j * np.arange(64))}, "positive frequency"),
+        (1e9, {"if_samples": np.exp(0.3j * np.arange(64))}, "--beat negative or"),
         (1e9, {"if_samples": [1, np.nan] * 20}, "finite"),
     ],
 )

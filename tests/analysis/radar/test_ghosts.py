@@ -154,12 +154,19 @@ def test_measured_elements_give_the_channels_errors(origin):
         pattern = measurement(range(0, 61, 2), [0, 180], [C / 1e-3], center_m=center_m)
         return pattern.assign(s21=pattern["s21"] * np.exp(1j * np.radians(PHASES_DEG[n])))
 
-    keys = {"elements": [element(n) for n in range(8)], "target_angle_deg": 15}
+    keys = {"elements": [element(n) for n in range(8)], "target_angle_deg": 15, "rx_spacing_m": 0.5e-3}
     assert ghosts(**keys, element_origin=origin)["sdr_db"] == pytest.approx(14.602, abs=0.005)
     other = "own" if origin == "shared" else "shared"
     assert f"--element-origin {origin}" in ghosts(**keys, element_origin=other).attrs["warnings"]
     with pytest.raises(InputError, match="has a signal at 70°"):
         ghosts(**keys | {"target_angle_deg": 70})
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"), [({"receivers": 2}, "grating lobe"), ({"rx_spacing_m": 0.4e-3}, "uneven")]
+)
+def test_ghosts_that_the_sdr_does_not_count_are_warned_of(keys, words):
+    assert words in ghosts(max_phase_error_deg=1, **keys).attrs["warnings"]
 
 
 def test_bounds_that_do_not_exist_are_named():
@@ -175,6 +182,10 @@ def test_bounds_that_do_not_exist_are_named():
         ({"step_m": None}, "missing"),
         ({"step_m": 2.5}, "with its unit"),
         ({"rx_spacing_m": -1e-3}, "not above zero"),
+        ({"x_errors_m": [10, -5]}, "two wavelengths"),
+        ({"gain_errors": [0.1j, 0]}, "real numbers"),
+        ({"max_gain_error": [0.1, 0.2]}, "one number"),
+        ({"coupling_matrix": "a.s4p"}, "skrf"),
         ({"receivers": 0}, "out of range"),
         ({"target_angle_deg": 91}, "from -90 to 90"),
         ({"max_gain_error": -0.1}, "linear"),
