@@ -62,7 +62,9 @@ def bring_what_a_user_has(folder):
     for name, (antenna, scan) in {"antenna": ("waveguide", "hemisphere"), "horn": ("horn", "horn")}.items():
         assert main(["run", str(folder / "scans" / f"{scan}.toml"), "-o", str(folder / f"{name}.mmrun")]) == 0
         (folder / f"{antenna}.s2p").write_text("# GHz S RI R 50\n220 0 0 1 0 1 0 0 0\n330 0 0 1 0 1 0 0 0\n")
-    mmrange.save(measurement(range(0, 181, 10), range(0, 360, 30), [275e9]), folder / "solver.ffs")
+    mmrange.save(
+        measurement(range(0, 181, 10), range(0, 360, 30), [220e9, 275e9, 330e9]), folder / "solver.ffs"
+    )
     savemat(
         folder / "foam.mat",
         {

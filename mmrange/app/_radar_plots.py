@@ -211,7 +211,7 @@ def ghost_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:
     panels = [
         Panel(
             "image",
-            "The image of one target, against a perfect one.",
+            "The image of one target. A perfect one has 0 dB.",
             3.4,
             partial(_ghost_image, result=result),
         )

@@ -68,6 +68,10 @@ def own_scan(path: Path) -> ScanFile:
     if not is_run(path):
         raise InputError(f"{path} is no run, so it has no scan of its own; give one as --scan.")
     with RunFile(path) as run:
+        if run.points_done < run.points_planned:
+            raise InputError(
+                f"{path} is unfinished; resume it first, or give a --scan within the part that it has."
+            )
         return stored_scan(run)
 
 

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import xarray as xr
 
-from mmrange import __version__
 from mmrange.analysis._catalogue import (
     ANALYSES,
     COMPARE,
@@ -38,6 +36,7 @@ from mmrange.analysis._running import run
 from mmrange.app._arguments import load_arguments
 from mmrange.app._figures import FORMATS, rendered
 from mmrange.app._output import Output
+from mmrange.app._pages import page_of
 from mmrange.app._reading import Given, choice, input_files, read_options
 from mmrange.app._report_facts import against_truth, key_figures, settings_of
 from mmrange.app._result_facts import facts_of
@@ -47,7 +46,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, make_folder, write_bytes
 from mmrange.data._formats import read_measurement
 from mmrange.data._measurement import is_simulated, source_of, steps_of, warnings_of
-from mmrange.data._run_file import SIMULATED_NOTICE, utc_now
+from mmrange.data._run_file import SIMULATED_NOTICE
 
 Results = Mapping[Analysis, xr.Dataset | str]
 """Each analysis's result, or the reason why the measurement cannot give it."""
@@ -178,13 +177,8 @@ def write_report(
             if isinstance(result, str)
             else _section(analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved)
         )
-    pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("mmrange.app"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    page = pages.get_template("report.html").render(
+    page = page_of(
+        "report.html",
         title=str(measurement.attrs.get("antenna", "")) or name,
         notes=str(measurement.attrs.get("notes", "")),
         source=name,
@@ -197,14 +191,13 @@ def write_report(
         comparison=against_truth(done, truth) if truth is not None else [],
         sections=sections,
         settings=settings_of(measurement, arguments, given),
-        footer=f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC.",
     )
     output.step("Writing")
     if saved:
         make_folder(given["figures"])
     for path in saved:
         check_output(path, given["overwrite"])
-    for path, content in {**saved, target: page.encode(errors="replace")}.items():
+    for path, content in {**saved, target: page}.items():
         write_bytes(path, content)
     return [target, *saved]
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import COMPACT
@@ -23,8 +23,10 @@ from mmrange.data._settings import (
     read_toml,
     validate,
 )
+from mmrange.data._units import parse_quantity
 
 MOST_STEPS = 2000
+_UNITS = {"m": "m", "s": "s", "hz": "Hz", "deg": "deg", "db": "dB", "dbi": "dBi"}
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_.+-]{0,78}[A-Za-z0-9_+-])?")
 _TAKEN = re.compile(r"(?i)(index|campaign|waiting|con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # ours, and Windows's
 
@@ -85,6 +87,17 @@ class Step(Settings):
     for_each: dict[str, Annotated[tuple[str | int | float, ...], Field(min_length=1)]] = Field(
         default_factory=dict
     )
+
+    @field_validator("expect", mode="before")
+    @classmethod
+    def _in_their_keys_units(cls, expect: Any) -> Any:
+        def bound(key: str, value: Any) -> Any:
+            unit = _UNITS.get(key.partition(".")[0].rpartition("_")[2])
+            return parse_quantity(value, unit) if unit and isinstance(value, str) else value
+
+        if not (isinstance(expect, dict) and all(isinstance(each, dict) for each in expect.values())):
+            return expect
+        return {key: {end: bound(key, value) for end, value in ends.items()} for key, ends in expect.items()}
 
     @property
     def inputs(self) -> list[str]:

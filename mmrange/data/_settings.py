@@ -228,13 +228,19 @@ def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     for key, value in changes.items():
         first, dot, rest = key.partition(".")
         value = {rest: value} if dot else value
-        item = re.fullmatch(r"(\w+)\[([1-9]\d*)\]", first)
+        item = re.fullmatch(r"(\w+)\[(\d+)\]", first)
         if item and isinstance(items := result.get(item[1]), list):
-            if (i := int(item[2]) - 1) >= len(items):
+            if not 0 <= (i := int(item[2]) - 1) < len(items):
                 raise InputError(f"There is no `{first}`; count from 1 to {len(items)}.")
             changed = with_settings({"item": items[i]}, {"item": value})["item"]
             first, value = item[1], [*items[:i], changed, *items[i + 1 :]]
         elif isinstance(value, Mapping):
             value = with_settings(old if isinstance(old := result.get(first), Mapping) else {}, value)
+        if first == "sweep" and isinstance(value, dict) and {"step", "points"} <= value.keys():
+            value = {
+                name: each
+                for name, each in value.items()
+                if name not in {"step", "points"} & set(table.get(first, ()))
+            }
         result[first] = value
     return result

@@ -101,6 +101,9 @@ class Replay(Scene):
                     "to the rings and cuts that it has."
                 )
             exact &= found[0].size == 1
+        doubts += [f"{name} has no S11, so this run's is only noise."] * (
+            "s11" not in self.pattern.measurement
+        )
         how = "taken from" if exact else "interpolated from"
         return [f"The traces are {how} {name}, with the simulated range's noise added.", *doubts]
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import mmrange
+from mmrange.app import _api
 from tests.support.closed_forms import pattern_error_db, true_gain_dbi
 from tests.support.lab import ON_WAFER, write_range, write_scan
 
@@ -77,3 +78,25 @@ def test_one_region_of_a_scan_is_changed_and_one_that_it_lacks_is_refused(tmp_pa
         assert lab.plan(scan.changed({"region[1].theta": [10]})).points == 1 * 2 * 2
     with pytest.raises(mmrange.InputError, match=r"region\[2\]"):
         scan.changed({"region[2].theta": [10]})
+
+
+def test_a_count_of_frequencies_takes_the_place_of_their_step(tmp_path):
+    with mmrange.open_range() as lab:
+        run = lab.run(
+            mmrange.load_scan(write_scan(tmp_path)).changed({"sweep.points": 5}), tmp_path / "a.mmrun"
+        )
+    assert run.sizes["frequency_hz"] == 5
+
+
+def test_ctrl_c_ends_a_question(tmp_path, monkeypatch):
+    opened = _api.open_session
+    monkeypatch.setattr(
+        _api,
+        "open_session",
+        lambda file, control, operator_for, hear: opened(file, control, lambda _: operator_for(None), hear),
+    )
+    with (
+        pytest.raises(KeyboardInterrupt),
+        mmrange.open_range(ask=lambda _: signal.raise_signal(signal.SIGINT)) as lab,
+    ):
+        lab.mount(antenna="Mount the horn")

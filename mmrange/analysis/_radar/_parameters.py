@@ -7,8 +7,8 @@ from mmrange.analysis._parameter import Parameter, quantity
 CORRECTIONS = ("phase", "all-pass", "matched")
 APERTURES = ("uniform", "parabolic", "gaussian")
 
-CENTER = quantity("center_frequency_hz", "--center-frequency", "Hz", "The radar's.")
-BANDWIDTH = quantity("bandwidth_hz", "--bandwidth", "Hz", "The radar's.")
+CENTER = quantity("center_frequency_hz", "--center-frequency", "Hz", "The radar's, like 154GHz.")
+BANDWIDTH = quantity("bandwidth_hz", "--bandwidth", "Hz", "The radar's, like 56GHz.")
 
 
 def _count(name: str, help: str) -> Parameter:
@@ -46,9 +46,12 @@ RANGING_BIAS = (
     CENTER,
     BANDWIDTH,
     quantity(
-        "antenna_diameter_m", "--antenna-diameter", "m", "The aperture's, or that which holds the file's."
+        "antenna_diameter_m",
+        "--antenna-diameter",
+        "m",
+        "The aperture's, or that which holds the file's, like 32.5mm.",
     ),
-    quantity("target_diameter_m", "--target-diameter", "m", "The flat disc's."),
+    quantity("target_diameter_m", "--target-diameter", "m", "The flat disc's, like 50mm."),
     _values("distance_m", "--distance", "m", "One, a list, or START:STOP:COUNT."),
     Parameter("aperture", "--aperture", "choice", "Default: the file's field, or else uniform.", APERTURES),
     quantity(
@@ -63,7 +66,7 @@ RANGING_BIAS = (
         "Your distances, to be corrected; with true ones, they are drawn.",
     ),
 )
-STEP = quantity("step_m", "--step", "m", "How far a SAR moves between shots.")
+STEP = quantity("step_m", "--step", "m", "How far a SAR moves between shots, like 7.8mm.")
 GHOSTS = (
     CENTER,
     STEP,
@@ -71,12 +74,19 @@ GHOSTS = (
         "target_angle_deg", "--target-angle", "deg", "From broadside, towards the last receiver. Default: 0."
     ),
     quantity("max_gain_error", "--max-gain-error", "1", "Linear, against the mean gain, like 0.1."),
-    quantity("max_phase_error_deg", "--max-phase-error", "deg", "Of any channel."),
+    quantity("max_phase_error_deg", "--max-phase-error", "deg", "Of any channel, like 8deg."),
     quantity(
         "max_position_error_m", "--max-position-error", "m", "Of any channel, along and across the array."
     ),
-    quantity("coupling", "--coupling", "1", "Linear: the sum of what one receiver takes from the others."),
-    quantity("wanted_sdr_db", "--wanted-sdr", "dB", "Give the tolerances that ensure this ratio."),
+    quantity(
+        "coupling", "--coupling", "1", "Linear: the sum of what one receiver takes from the others, like 0.1."
+    ),
+    quantity(
+        "wanted_sdr_db",
+        "--wanted-sdr",
+        "dB",
+        "Give the tolerances that ensure this signal-to-distortion ratio, like 25dB.",
+    ),
     _count("receivers", "Default: 8, or as many as the errors."),
     replace(_RX_SPACING, help="Between receivers. Default: that which samples evenly."),
     _values("rx_positions_m", "--rx-positions", "m", "Or each receiver's offset from the transmitter."),

@@ -63,6 +63,7 @@ def _forecast(runner: Runner) -> tuple[dict[str, Any], str]:
     slots, rows = runner.slots(), []
     for slot in slots:
         lines = [slot.task.step.do + f", {format_duration(slot.duration_s)}" * bool(slot.duration_s)]
+        lines[0] += ", already measured" * (slot.task.measures and not slot.duration_s)
         lines += [
             f"  You, after {format_duration(due_s)} ({_clock(due_s)}): {text}." for due_s, text in slot.needs
         ]

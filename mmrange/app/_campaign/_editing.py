@@ -22,6 +22,8 @@ def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, ne
         if not copy.exists() and taken.isdisjoint([name.lower(), f"{name.lower()}-report"]):
             break
     scan: dict[str, Any] = {"name": name, "do": "scan", "file": copy.name}
+    if antenna := " ".join(str(parse_toml(scan_text, "The scan").get("antenna", {}).get("name", "")).split()):
+        scan["mount"] = f"Mount {antenna}"
     if calibration:
         scan["options"] = {"calibration": str(calibration)}
     report = {"name": f"{name}-report", "do": "report", "file": f"@{name}", "on_failure": "skip"}
@@ -42,9 +44,11 @@ def move_step(path: Path, name: str, by: int) -> None:
 
 
 def remove_step(path: Path, name: str) -> None:
-    """With all that its `for_each` makes."""
-    at = load_campaign(path).number_of(name) - 1
-    _change(path, lambda steps: steps.pop(at))
+    """With all that its `for_each` makes, and the report that was added with it."""
+    campaign = load_campaign(path)
+    names = [name] + [f"{name}-report"] * (f"{name}-report" in campaign.steps)
+    places = sorted({campaign.number_of(each) - 1 for each in names}, reverse=True)
+    _change(path, lambda steps: [steps.pop(at) for at in places])
 
 
 def _change(path: Path, edit: Callable[[list[Any]], object]) -> None:

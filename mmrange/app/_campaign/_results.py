@@ -72,14 +72,21 @@ def judge(task: Task, record: Record) -> None:
             raise InputError(
                 f"The result has no `{name}` to hold against its limits; did you mean {' or '.join(close)}?"
             )
-        values = [each for each in record.figures[name] if each is not None]
-        passed = bool(values) and len(values) == len(record.figures[name])
-        passed &= all(
-            (bounds.min is None or each >= bounds.min) and (bounds.max is None or each <= bounds.max)
-            for each in values
+        values, all_hz = (
+            [each for each in record.figures[name] if each is not None],
+            record.figures.get("frequency_hz", []),
         )
+        low, high = (
+            -math.inf if bounds.min is None else bounds.min,
+            math.inf if bounds.max is None else bounds.max,
+        )
+        good = [each is not None and low <= each <= high for each in record.figures[name]]
+        passed = bool(good) and all(good)
+        failed_hz = [
+            hz for hz, ok in zip(all_hz, good, strict=False) if hz and not ok and len(good) == len(all_hz) > 1
+        ]
         record.checks.append(
-            {"name": name, "min": bounds.min, "max": bounds.max, "passed": passed}
+            {"name": name, "min": bounds.min, "max": bounds.max, "passed": passed, "failed_hz": failed_hz}
             | {
                 "lowest": min(values, default=None),
                 "highest": max(values, default=None),

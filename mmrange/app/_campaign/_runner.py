@@ -97,6 +97,15 @@ class Runner:
                 and (limits.signal, limits.drift, limits.phase_drift) != (None,) * 3
             ):
                 yield f"The step {task.name} has no revisits, so the limits on signal and drift do not watch it."
+        named: dict[str | None, Task] = {}
+        for task in self.order:
+            if task.plan and task.plan.scan.settings.antenna.name:
+                other = named.setdefault(task.step.mount, task)
+                if (
+                    other.plan
+                    and other.plan.scan.settings.antenna.name != task.plan.scan.settings.antenna.name
+                ):
+                    yield f"The steps {other.name} and {task.name} name different antennas, but no `mount` changes it."
         if command and not (shutil.which(command[0]) or shutil.which(str(self.campaign.folder / command[0]))):
             yield f"`notify.command` names {command[0]!r}, which is not found, so nobody will be told."
 
@@ -132,7 +141,10 @@ class Runner:
                 changed += ["calibration"] * (calibrated != ("calibration" in task.given))
                 whole = run.points_done == run.points_planned
         if changed:
-            problem = f"{task.target} was measured with another {changed[0]}; rename the step, or move that file away"
+            problem = (
+                f"{task.target} was measured with another {changed[0]}; go back to that, rename the step, or use "
+                "another folder"
+            )
             raise self.campaign.refusal(task.step, "", problem)
         return whole
 
@@ -279,7 +291,9 @@ class Runner:
                         )
         return Record(
             ended=ended,
-            message=f"{values['points_done']} points.",
+            message=f"{values['points_done']} points"
+            + f" of {task.scan.settings.antenna.name}" * bool(task.scan.settings.antenna.name)
+            + ".",
             simulated=values["simulated"],
             warnings=quiet.warnings,
         )
@@ -299,6 +313,12 @@ class Runner:
     def _save(self) -> None:
         try:
             write_records(self.folder, self.records)
-            _index.write_index(self.folder, self.campaign.settings.name, self.order, self.records)
+            _index.write_index(
+                self.folder,
+                self.campaign.settings.name,
+                self.range_file.settings.name,
+                self.order,
+                self.records,
+            )
         except MmrangeError as error:  # as with a full disk, which the step itself has reported
             self._output.warn(str(error))

@@ -11,14 +11,42 @@ from typing import Any, Literal
 
 from mmrange import __version__
 from mmrange.app._campaign._steps import Task
-from mmrange.app._report_facts import KEY_FIGURES
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_text, write_bytes
 from mmrange.data._range_file import RangeSettings
 from mmrange.data._settings import read_toml
+from mmrange.data._units import format_frequencies
 
 FORMAT_VERSION = 1
 FILE = "campaign.json"
+_UNITS = {
+    "db": (1.0, " dB"),
+    "dbi": (1.0, " dBi"),
+    "deg": (1.0, "°"),
+    "s": (1e12, " ps"),
+    "hz": (1e-9, " GHz"),
+}
+_HEADLINES = {
+    "realized_gain_dbi": "realised gain",
+    "gain_expanded_db": "uncertainty",
+    "peak_db": "peak",
+    "directivity_dbi": "directivity",
+    "hpbw_phi0_deg": "width at φ = 0°",
+    "hpbw_phi90_deg": "width at φ = 90°",
+    "return_loss_db": "return loss",
+    "x_m": "phase centre x",
+    "y_m": "y",
+    "z_m": "z",
+    "axis_delay_s": "group delay",
+    "level_std_db": "spread of level",
+    "phase_std_deg": "of phase",
+    "stray_signal_db": "stray signal",
+    "change_peak_db": "largest change",
+    "reflectivity_db": "reflectivity",
+    "peak_level_db": "strongest echo",
+    "sdr_db": "SDR",
+    "mean_sdr_db": "mean SDR",
+}
 
 Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped", "outdated"]
 
@@ -41,29 +69,44 @@ class Record:
     @property
     def verdict(self) -> str:
         if self.status != "done" or not self.checks:
-            return self.status
+            return self.status.replace("failed", "error")  # "fail" is a limit's
         return "pass" if all(check["passed"] for check in self.checks) else "fail"
 
     def lines(self) -> list[str]:
         """The message, the chief figures at the middle frequency, and each limit."""
         middle = {name: values[len(values) // 2] for name, values in self.figures.items() if values}
-        shown = [f"{name} = {middle[name]:.4g}" for name in KEY_FIGURES if middle.get(name) is not None]
+        shown = [
+            f"{label} {_with_unit(name, value)}"
+            for name, label in _HEADLINES.items()
+            if (value := middle.get(name)) is not None
+        ]
         at = f"At {hz / 1e9:g} GHz: " if (hz := middle.get("frequency_hz")) else ""
         headline = f"{at}{', '.join(shown)}." * bool(shown)
         return [*filter(None, [self.message, headline]), *map(check_text, self.checks)]
 
 
+def _with_unit(key: str, value: float) -> str:
+    unit = key.partition(".")[0].rpartition("_")[2]
+    if unit == "m":
+        return f"{value * 1e6:.4g} µm" if 0 < abs(value) < 1e-3 else f"{value * 1e3:.4g} mm"
+    factor, name = _UNITS.get(unit, (1.0, ""))
+    return f"{value * factor:.4g}{name}"
+
+
 def check_text(check: Mapping[str, Any]) -> str:
     found = " to ".join(
-        dict.fromkeys(f"{check[key]:.4g}" for key in ("lowest", "highest") if check[key] is not None)
+        dict.fromkeys(
+            _with_unit(check["name"], check[key]) for key in ("lowest", "highest") if check[key] is not None
+        )
     )
     limits = " and ".join(
-        f"{word} {check[key]:g}"
+        f"{word} {_with_unit(check['name'], check[key])}"
         for key, word in (("min", "at least"), ("max", "at most"))
         if check[key] is not None
     )
     missing = f", and missing at {check['missing']} frequencies" * bool(check["missing"] and found)
-    verdict = "pass" if check["passed"] else "FAIL"
+    where = f" at {format_frequencies(check['failed_hz'])}" if check.get("failed_hz") else ""
+    verdict = "pass" if check["passed"] else f"FAIL{where}"
     return f"{check['name']} is {found or 'missing'}{missing}, and must be {limits}: {verdict}."
 
 

@@ -169,6 +169,13 @@ class AnalysePage(QWidget):
             self._load(opened, afresh=True)
             self._outdate()
 
+    def read_again(self, path: Path) -> None:
+        """If it is open."""
+        for opened in self.opened:
+            if opened.path == path.resolve():
+                self._load(opened, afresh=True)
+                self._outdate()
+
     def close_file(self) -> None:
         if opened := self.current:
             self._desk.analyst.drop(opened)

@@ -151,6 +151,8 @@ class Exports:
 
     def _wrote(self, path: Path, warnings: list[str]) -> None:
         self._desk.log(text := " ".join([f"Wrote {path}.", *map(for_the_window, warnings)]))
+        if len(warnings) > 1 and path.suffix.lower() == ".html":
+            text = f"Wrote {path}. Read the warnings at its top."
         actions = {"Show it": lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(path))}
         shown = path.suffix.lower() in (".html", ".png", ".svg", ".pdf")
         self._desk.banner.tell("file", "warning" if warnings else "good", text, actions if shown else {})

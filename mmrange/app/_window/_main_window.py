@@ -41,6 +41,7 @@ class MainWindow(QMainWindow):
         self.queue_page = QueuePage(
             desk, self.plan_page, self.measure_page, lambda path: self.open_files([path])
         )
+        self.measure_page.ended.connect(self.analyse_page.read_again)
         self.range_page.choice.replayed.connect(self.plan_page.take)
         self.pages = {
             "Range": self.range_page,

@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from mmrange.app._measuring import measure, resume
@@ -52,6 +53,8 @@ def free_name(path: Path) -> Path:
 
 
 class MeasurePage(QWidget):
+    ended = Signal(Path)
+
     def __init__(self, desk: Desk, plan: PlanPage, analyse: Callable[[Path], object]) -> None:
         super().__init__()
         self._desk, self._station, self._plan, self._analyse = desk, desk.station, plan, analyse
@@ -63,6 +66,7 @@ class MeasurePage(QWidget):
         self.watcher: Watcher | None = None
         self._holding, self._attention = False, list[str]()
         self._fitted: object = None, None
+        self._stops = 0
 
         self._scan = label(bold=True, wrap=True)
         self.target = Field(
@@ -252,6 +256,7 @@ class MeasurePage(QWidget):
             ):
                 self._desk.preferences.remember("unfinished", path, keep=False)
             self._desk.alert()
+            self.ended.emit(path)
 
         if self._desk.work("Measuring", watched, lambda _: ended(None), ended):
             self.path, self.running, self._attention = path, True, []
@@ -353,6 +358,10 @@ class MeasurePage(QWidget):
         if (fitted := (range_file.path, range_file.settings.setup)) != self._fitted:
             self._fitted = fitted  # a calibration belongs to one set-up
             self.calibration.line.clear()
+        if self.watcher and self._station.stops != self._stops:
+            text = f"Stop has NOT reached {self.watcher.path.name}. Stop the program that runs it, or use the emergency stop."
+            self._desk.fail(InputError(text), "run")
+        self._stops = self._station.stops
         if not self.isVisible():
             return
         station, progress, idle = self._station, self.progress, self._station.job is None
@@ -376,6 +385,9 @@ class MeasurePage(QWidget):
         if watcher := self.watcher:
             progress, seen = Progress(*watcher.counts, 0.0), watcher.seen
             self._resume.setEnabled(False)
+            self._scan.setText(
+                f"Another program's run: {watcher.path.name}. The positions above are not its own."
+            )
             self._trace.show_sweep(seen.swept if seen else None, bool(seen and seen.live.simulated))
             self.view.show_run(seen.live if seen else None, False)
         else:

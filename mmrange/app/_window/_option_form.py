@@ -1,5 +1,6 @@
 """A form built from the description of an analysis's parameters."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -98,7 +99,7 @@ class OptionForm(QWidget):
         if parameter.is_file or parameter.kind == "known_gain":
             browse = self._desk.browser(parameter.label, ANY_FILE)
         unit = unit_of(parameter).replace("deg", "°")
-        field = Field(tip, unit, _HINTS.get(parameter.kind, ""), browse, str(text))
+        field = Field(tip, unit, _HINTS.get(parameter.kind) or _hint_from(parameter.help), browse, str(text))
         field.setToolTip(tooltip(tip))
         field.finished.connect(lambda: self._set(name, field.line.text().strip()))
         return field
@@ -107,6 +108,12 @@ class OptionForm(QWidget):
         if (self._texts.get(name) or "") != (text or ""):
             self._texts[name] = text
             self.changed.emit()
+
+
+def _hint_from(help: str) -> str:
+    """The default or the example that the help names."""
+    found = re.search(r"Default: (.{1,28}?)\.( |$)|(like [^ ]{1,20}( \w+\"?)?)\.$", help)
+    return (found[1] or found[3]).replace('"', "") if found else ""
 
 
 def _fold(heading: QToolButton, body: QWidget, title: str, shown: bool) -> None:

@@ -138,7 +138,14 @@ class PlanPage(QWidget):
     def take(self, scan: ScanFile) -> None:
         """That of a run."""
         text = with_changes("", {}, scan.settings.model_dump(mode="json", exclude_none=True))
-        self._unless_unsaved(partial(self._load, text, None, scan.source))
+        load = partial(self._load, text, None, scan.source)
+        if self.modified:
+            question = (
+                "Only the run's own scan gives its traces again, and yours has changes that are not saved."
+            )
+            ask(self._desk.window, "Unsaved scan", question, {"Use the run's scan": load}, "Keep mine")
+        else:
+            load()
 
     def remember(self) -> None:
         """The scan is there again at the next start, saved or not."""

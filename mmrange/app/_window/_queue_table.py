@@ -20,7 +20,7 @@ _COLOURS = {
     "pass": CURVES[2],
     "running": CURVES[0],
     "fail": "#e5484d",
-    "failed": "#e5484d",
+    "error": "#e5484d",
 }
 
 

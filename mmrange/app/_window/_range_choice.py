@@ -1,6 +1,6 @@
 """Which range the window works: its file, its set-up, and the connection to it."""
 
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from PySide6.QtCore import Signal
@@ -84,8 +84,12 @@ class RangeChoice(QGroupBox):
 
         self._desk.work("Opening the range", lambda output: self._use(load_range(path)), opened, failed)
 
+    @cached_property
+    def _replay_texts(self) -> dict[str, str]:
+        return {}
+
     def choose_replay(self) -> None:
-        ReplayDialog(self._desk, self.replay)
+        ReplayDialog(self._desk, self.replay, self._replay_texts)
 
     def replay(self, path: Path, frequency_hz: float | None) -> None:
         """A run on a copy of its own range, and any other file on a copy of the present one."""
@@ -99,9 +103,15 @@ class RangeChoice(QGroupBox):
             return own_scan(path) if run else None
 
         def opened(scan: ScanFile | None) -> None:
-            step = "Its scan is on the Plan page; press Start" if scan else "Plan a scan, and start it"
+            step = (
+                "Check that the Plan page has its scan, and press Start"
+                if scan
+                else "Plan a scan, and start it"
+            )
             self._desk.banner.tell(
-                "range", "note", f"The range replays {path.name}. {step} on the Measure page."
+                "range",
+                "note",
+                f"The range replays {path.name}, until you choose another. {step} on the Measure page.",
             )
             if scan:
                 self.replayed.emit(scan)

@@ -16,11 +16,17 @@ _ABOUT = (
 
 
 class ReplayDialog(Dialog):
-    def __init__(self, desk: Desk, then: Callable[[Path, float | None], object]) -> None:
+    def __init__(
+        self, desk: Desk, then: Callable[[Path, float | None], object], texts: dict[str, str]
+    ) -> None:
+        """`texts` keeps what was typed for the next time, as after a refusal."""
+        self._texts = texts
         super().__init__(desk.window, "Replay")
         self._desk, self._then = desk, then
         self.file = Field("A run, or any pattern file", browse=desk.browser("The scene", "All files (*)"))
         self.frequency = Field("Only for a file that states none", "GHz", "the file's own")
+        for name, field in (("file", self.file), ("frequency", self.frequency)):
+            field.line.setText(texts.get(name, ""))
         (problem := label(tone="error", wrap=True)).hide()
         self._problem = problem
         buttons = row(None, button("Use it", "", self._use), button("Cancel", "", self.reject))
@@ -35,5 +41,6 @@ class ReplayDialog(Dialog):
         except InputError as error:
             show_text(self._problem, str(error))
             return
+        self._texts |= {"file": self.file.line.text(), "frequency": self.frequency.line.text()}
         self.accept()
         self._then(self._desk.folder / self.file.value, hz)

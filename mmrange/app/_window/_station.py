@@ -120,8 +120,10 @@ class Station:
         self._jobs.put(self.job)
         return True
 
+    stops = 0
+
     def stop(self) -> None:
-        self.live = None
+        self.live, self.stops = None, self.stops + 1
         self.control.stop()
         if self.job is None and self.is_open:  # a joystick or another program may have started an axis
             self.submit("Stopping", lambda output: self._halt())

@@ -47,7 +47,7 @@ class Watcher(QObject):
         if self.seen.events and (last := self.seen.events[-1]).kind in ("stop", "fault"):
             return f"{text}: it has stopped. {last.message}"
         quiet_s = time.monotonic() - self._changed_at
-        quiet = f" No point has come for {format_duration(quiet_s)}." * (quiet_s > 30)
+        quiet = f" No point has come for {format_duration(quiet_s)}." * (quiet_s > 8)
         return f"{text}, which this window neither runs nor stops.{quiet}"
 
     def close(self) -> None:

@@ -179,3 +179,11 @@ def test_a_file_that_no_step_has_made_is_not_replaced(campaign):
     Path("out/table.csv").write_text("notes")
     assert "not this campaign's" in campaign(SCAN, EXPORT, status=2).err
     assert Path("out/table.csv").read_text() == "notes"
+
+
+def test_a_limit_takes_a_unit_and_names_the_frequencies_that_miss_it(campaign):
+    expect = {"expect": {"frequency_hz": {"max": "300 GHz"}}}
+    assert (
+        "at most 300 GHz: FAIL at 330 GHz."
+        in campaign(SCAN, ("s11", "analyze matching", "@scan", expect)).err
+    )

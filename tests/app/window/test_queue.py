@@ -12,20 +12,23 @@ def test_a_campaign_is_built_reordered_and_run_in_the_queue(start, cli, tmp_path
         person.settle()
         return [table.item(row, number).text() for row in range(table.rowCount())]
 
-    person.open(write_scan(tmp_path))
+    person.open(write_scan(tmp_path, antenna={"name": "Patch 7"}))
     person.go("Queue")
     person.click("Add the planned scan")
     person.pick(tmp_path / "week.toml")
     person.settle()
     person.click("Add the planned scan")
     assert column(0) == ["scan-1", "scan-1-report", "scan-2", "scan-2-report"]
-    for row, button in ((0, "Remove"), (1, "Remove"), (2, "Remove"), (1, "Up")):
+    assert "Mount Patch 7" in column(4)[0]
+    person.click("Add the planned scan")
+    for row, button in ((4, "Remove"), (1, "Remove"), (2, "Remove"), (1, "Up")):
+        assert column(0)
         table.selectRow(row)
         person.click(button)
-        assert "no step 'scan-1'" in person.message and column(0)
     assert column(0) == ["scan-2", "scan-1"]
 
     person.click("Run")
+    assert "Mount Patch 7" in person.do_step()
     person.confirm_hook()
     person.do_step()
     person.question()
@@ -52,6 +55,8 @@ def test_a_run_that_is_made_elsewhere_is_watched(start, tmp_path):
         person.click("Watch…")
         person.pick(tmp_path / "a.mmrun")
         person.wait(lambda: person.measure.watcher and person.measure.watcher.counts == (5, 12))
+        person.click("stop")
+        person.wait(lambda: "NOT reached a.mmrun" in person.message)
     finally:
         go_on.set()
         other.join()
