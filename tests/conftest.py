@@ -1,4 +1,5 @@
 import fnmatch
+import gc
 import json
 import os
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 from mmrange.analysis._catalogue import ANALYSES, COMPARE
 from mmrange.app._cli import main
+from mmrange.data._run_file import RunFile
 from mmrange.sim_drivers._world import World
 
 hypothesis.settings.register_profile(
@@ -38,11 +40,26 @@ def pytest_configure(config):
         config.pluginmanager.import_plugin("pytestqt.plugin")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # the libraries' objects would otherwise slow every collection
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_state(tmp_path_factory):
     """Locks and range memory go to a scratch folder, in child processes too."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MMRANGE_STATE_DIR", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Only a power cut could tell. Child processes, which tests kill, do wait."""
+    query = RunFile._query
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            RunFile, "_query", lambda run, sql, *more: query(run, sql.replace("= EXTRA", "= OFF"), *more)
+        )
         yield
 
 

@@ -37,7 +37,10 @@ def filled_in(measurement: xr.Dataset) -> xr.Dataset:
             broken += 1
             sources, angles, values = [*sources, points], [*angles, ring_deg], [*values, s21[points]]
             continue
-        orders, amounts = np.fft.fftfreq(count, 1 / count), np.fft.fft(s21[points], axis=0, norm="forward")
+        orders, amounts = (
+            np.fft.fftfreq(count, 1 / count).round(),
+            np.fft.fft(s21[points], axis=0, norm="forward"),
+        )
         outermost = (np.abs(amounts[np.abs(orders) == count // 2]) ** 2).mean(axis=0)
         highest = np.maximum(highest, outermost - (0 if noise is None else 10 * noise**2 / count))
         turns = np.arange(full) / full

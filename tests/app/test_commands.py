@@ -31,6 +31,7 @@ def test_every_example_scan_can_be_planned_on_the_example_range(cli, tmp_path):
     assert {name: plan["points"] for name, plan in plans.items()} == {
         "apc": 2550,
         "cuts": 208,
+        "dispersion": 64,
         "feed": 1,
         "matching": 4,
         "hemisphere": 4536,

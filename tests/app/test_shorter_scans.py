@@ -25,7 +25,7 @@ def test_thinned_rings_are_filled_in_and_too_small_a_radius_is_warned_of(cli, tm
             tmp_path,
             sweep=TOP,
             polarizations=["theta"],
-            region=[{"theta": [6, 20, 36], "phi": AZIMUTHS} | thinning],
+            region=[{"theta": [6, 26, 36], "phi": AZIMUTHS} | thinning],
         )
         cli("run", "scan.toml", "--range", "range.toml", "-o", name)
         return analysis.prepare(mmrange.load(name)).sortby(["theta_deg", "phi_deg"])

@@ -359,7 +359,9 @@ class MeasurePage(QWidget):
             self._fitted = fitted  # a calibration belongs to one set-up
             self.calibration.line.clear()
         if self.watcher and self._station.stops != self._stops:
-            text = f"Stop has NOT reached {self.watcher.path.name}. Stop the program that runs it, or use the emergency stop."
+            text = (
+                f"Stop has NOT reached {self.watcher.path.name}. Stop its program, or use the emergency stop."
+            )
             self._desk.fail(InputError(text), "run")
         self._stops = self._station.stops
         if not self.isVisible():

@@ -25,4 +25,5 @@ def start(qtbot, tmp_path, monkeypatch):
     for person in people:
         person.leave()
     gc.collect()  # here, and not on some later test's thread
+    gc.freeze()
     assert set(threading.enumerate()) <= threads
