@@ -80,7 +80,9 @@ class Record:
             for name, label in _HEADLINES.items()
             if (value := middle.get(name)) is not None
         ]
-        at = f"At {hz / 1e9:g} GHz: " if (hz := middle.get("frequency_hz")) else ""
+        count = len(self.figures.get("frequency_hz", []))
+        swept = any(len(self.figures.get(name, [])) == count for name in _HEADLINES)
+        at = f"At {hz / 1e9:g} GHz: " if swept and (hz := middle.get("frequency_hz")) else ""
         headline = f"{at}{', '.join(shown)}." * bool(shown)
         return [*filter(None, [self.message, headline]), *map(check_text, self.checks)]
 
