@@ -24,6 +24,7 @@ hypothesis.settings.load_profile("seeded")
 
 
 os.environ |= {"QT_QPA_PLATFORM": "offscreen", "PYTEST_QT_API": "pyside6"}
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have one core each
 
 
 @pytest.hookimpl(tryfirst=True)
