@@ -88,7 +88,7 @@ class QueuePage(QWidget):
         known = self._desk.preferences.get("campaigns", dict[str, object]()).get(str(path))
         folder = Path(str(known)) if known else path.with_name(f"{path.stem}-results")
         self.folder.line.setText(
-            str(folder.relative_to(here) if folder.is_relative_to(here := Path.cwd()) else folder)
+            str(folder.relative_to(path.parent) if folder.is_relative_to(path.parent) else folder)
         )
         self._desk.preferences.remember("recent", path)
         self._check()

@@ -40,6 +40,17 @@ def test_a_campaign_is_built_reordered_and_run_in_the_queue(start, cli, tmp_path
     assert "Step " not in cli("campaign", "week.toml", "-o", "week-results").err
 
 
+def test_the_results_of_a_campaign_in_a_subfolder_go_beside_it(start, tmp_path):
+    person = start()
+    (folder := tmp_path / "plans").mkdir()
+    person.open(write_scan(tmp_path))
+    person.go("Queue")
+    person.click("Add the planned scan")
+    person.pick(folder / "week.toml")
+    person.settle()
+    assert person.queue.runner.folder == folder.resolve() / "week-results"
+
+
 def test_a_run_that_is_made_elsewhere_is_watched(start, tmp_path):
     person, halfway, go_on = start(), threading.Event(), threading.Event()
 
