@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from mmrange import load
+from mmrange.analysis._catalogue import GAIN
+from mmrange.app._output import Output
+from mmrange.app._report import analyze_all
 from mmrange.data._formats._netcdf import write_netcdf
 from tests.support import measured_scenes as measured
 from tests.support.apertures import echoes
@@ -80,6 +83,15 @@ def test_the_report_has_the_sections_that_suit_the_scan(cli, files, name, last):
     sections = re.findall(r'<h2 id="(.*?)"', page := Path("a.html").read_text("utf-8"))
     assert sections[-len(last) :] == last
     assert ("pattern" in sections) == ("Correction: feed-scan" in page) == (name == "feed.nc")
+
+
+def test_the_report_leaves_the_drift_in_a_corrected_reference_too(cli, tmp_path):
+    on_range = write_range(tmp_path, simulation={"drift": {"level": 3, "per": "10 min"}})
+    scan = write_scan(tmp_path, **ARC, offsets={"x": ["-1 mm", 0, "1 mm"]}, revisit_interval="10 s")
+    cli("run", scan, "--range", on_range, "-o", "a.mmrun")
+    arguments = {"reference": load("a.mmrun"), "reference_gain": 20.0, "drift": False}
+    gain = analyze_all(Output(False), load("a.mmrun"), arguments)[GAIN]
+    assert gain["realized_gain_dbi"].values == pytest.approx([20], abs=1e-6)  # it is its own reference
 
 
 def test_the_planner_gives_the_published_feed_steps_and_finds_its_strays_in_a_probed_field(
