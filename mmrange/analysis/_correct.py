@@ -3,7 +3,7 @@
 import json
 import math
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -235,8 +235,18 @@ def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
     return add_warnings(add_steps(measurement.isel(point=np.all(there, axis=0)), [step]), looks.off_nominal())
 
 
-def with_correction(measurement: xr.Dataset, choice: str, drift: bool = True) -> xr.Dataset:
-    """The step that `--correct` puts before an analysis."""
+def with_correction(
+    measurement: xr.Dataset, choice: str, arguments: Mapping[str, Any]
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The step that `--correct` puts before an analysis, and the arguments with their reference treated alike."""
+    drift, arguments = arguments.get("drift", True), dict(arguments)
+    measurement = _by_choice(measurement, choice, drift)
+    if "reference" in arguments and (own := usual_choice(reference := arguments["reference"])):
+        arguments["reference"] = _by_choice(reference, "none" if choice == "none" else own, drift)
+    return measurement, arguments
+
+
+def _by_choice(measurement: xr.Dataset, choice: str, drift: bool) -> xr.Dataset:
     return at_nominal_position(measurement) if choice == "none" else correct(measurement, choice, drift=drift)
 
 

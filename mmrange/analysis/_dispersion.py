@@ -26,7 +26,7 @@ _SHOWN = 8  # samples in a range cell
 _PAPERS_TARGETS = (Target(0, 0, 1), Target(30, 0, 1), Target(-45, -45, 1))
 _NEAR_DEG, _FAR_DEG = 3.0, 10.0
 _MOST_TARGETS, _MOST_CHANNELS = 12, 1024
-_NAMES = {"none": "", "phase": "phase_", "all-pass": "all_pass_", MATCHED: "matched_"}
+_NAMES = {"none": "", "phase": "phase_", "all-pass": "all_pass_"}
 _LABELS = ("Half-width, -6 dB", "Half-width, -20 dB", "Shift", "Peak")
 
 

@@ -82,12 +82,7 @@ def ghosts(
         from mmrange.analysis._radar._measured_channels import coupling_at
 
         matrix = coupling_at(coupling_matrix, center_hz)
-    counts = [
-        *[len(matrix) for matrix in [matrix] if matrix is not None],
-        *map(len, errors.values()),
-        len(elements),
-        8,
-    ]
+    counts = [0 if matrix is None else len(matrix), *map(len, errors.values()), len(elements), 8]
     mode, channels, shots = ideal_channels(
         k,
         step_m,

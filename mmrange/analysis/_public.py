@@ -50,13 +50,9 @@ def _measurement(name: str, value: object) -> xr.Dataset:
 def _argument(name: str, value: Any) -> Any:
     if name in ("reference", "baseline", "field", "reflectivity"):
         return _measurement(f"`{name}`", value)
-    if (
-        name in _QUANTITIES
-        and not isinstance(value, numbers.Real)
-        and (np.ndim(value) or isinstance(value, str))
-    ):
-        raise InputError(f"`{name}` must be one number, in SI units, degrees or dB.")
     if name in _QUANTITIES and not isinstance(value, numbers.Real):
+        if np.ndim(value) or isinstance(value, str):
+            raise InputError(f"`{name}` must be one number, in SI units, degrees or dB.")
         return float(value)
     if name == "coupling_matrix" and isinstance(value, str | os.PathLike):
         raise InputError("`coupling_matrix` must be an array or a network; read the file with skrf.Network.")

@@ -91,7 +91,7 @@ def ranging_bias(
         "Use": "true distance = measured distance − bias",
     }
     origin = without_measurement(frequency_hz, measurement)
-    return new_result("ranging-bias", origin, variables, {}, list(dict.fromkeys(warnings)), facts)
+    return new_result("ranging-bias", origin, variables, {}, warnings, facts)
 
 
 def _distances(option: str, values: Any) -> Real:

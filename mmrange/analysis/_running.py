@@ -55,13 +55,10 @@ def run(
 
     corrections = _of(CORRECTIONS, arguments)
     if choice := arguments.pop(CORRECT.name, None):
-        from mmrange.analysis._correct import usual_choice, with_correction
+        from mmrange.analysis._correct import with_correction
 
-        raw = measurement = with_correction(measurement, choice, drift := arguments.get("drift", True))
-        if "reference" in arguments and (own := usual_choice(arguments["reference"])):
-            arguments["reference"] = with_correction(
-                arguments["reference"], "none" if choice == "none" else own, drift
-            )
+        measurement, arguments = with_correction(measurement, choice, arguments)
+        raw = measurement
     if PREPARATION[0] in analysis.before and (_has_field(measurement) or not others):
         measurement = prepare(measurement, **_of(PREPARATION, arguments))
     if corrections and "reference" in arguments and not arguments["reference"].attrs.get("prepared"):

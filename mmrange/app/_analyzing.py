@@ -12,12 +12,10 @@ from mmrange.app._converting import check_target, write_measurement
 from mmrange.app._output import Output, columns, fields
 from mmrange.app._reading import Given, input_files, read_options
 from mmrange.app._result_facts import facts_of
-from mmrange.app._tables import result_table, text_tables
+from mmrange.app._saving import check_result_target, write_result
+from mmrange.app._tables import text_tables
 from mmrange.data._errors import InputError
-from mmrange.data._files import check_output
 from mmrange.data._formats import read_measurement
-from mmrange.data._formats._csv import write_result_table
-from mmrange.data._formats._netcdf import write_netcdf
 from mmrange.data._measurement import is_simulated, steps_of, warnings_of
 
 _PER_FREQUENCY = ((), ("frequency_hz",), ("a_frequency_hz",), ("b_frequency_hz",))
@@ -43,10 +41,8 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
     if saved:
         changed = outcome.changed()
         output.warn(*warnings_of(changed), *write_measurement(changed, saved))
-    if target and target.suffix.lower() == ".csv":
-        write_result_table(result_table(result, given["table"]), target)
-    elif target:
-        write_netcdf(result, target)
+    if target:
+        write_result(result, target, given["table"])
     tables = [
         f"{table.title}\n{columns(table.rows)}".lstrip("\n")
         for table in text_tables(result)
@@ -78,9 +74,7 @@ def _check_outputs(
     target: Path | None, plot: Path | None, saved: Path | None, overwrite: bool, inputs: list[Path]
 ) -> None:
     if target:
-        if target.suffix.lower() not in (".nc", ".csv"):
-            raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
-        check_output(target, overwrite, inputs)
+        check_result_target(target, overwrite, inputs)
     if saved:
         check_target(saved, overwrite, inputs)
         if target and saved.resolve() == target.resolve():

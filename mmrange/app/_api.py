@@ -21,6 +21,7 @@ from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
 from mmrange.data._axis_settings import ANTENNA_STAGE
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._formats import read_measurement
+from mmrange.data._measurement import is_simulated
 from mmrange.data._range_file import load_range
 from mmrange.data._run_file import Point
 from mmrange.data._scan_file import ScanFile, Sweep
@@ -28,7 +29,7 @@ from mmrange.data._settings import read_toml, with_settings
 from mmrange.data._units import parse_option
 from mmrange.procedures._control import Control, Event, Operator, Progress
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._homing import home_axes
+from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._jogging import go, jog, park, range_status
 from mmrange.procedures._plan import make_plan, mounting_instruction
 from mmrange.procedures._stages import move_stage
@@ -146,11 +147,7 @@ class Range:
         """The axes that have lost their position."""
         with self._working():
             guard = self._connected()
-            home_axes(
-                guard,
-                [name for name in guard.settings.homing_order if not guard.mover.is_homed(name)],
-                lambda text: None,
-            )
+            home_axes(guard, unhomed(guard), lambda text: None)
 
     def park(self) -> None:
         with self._working():
@@ -245,24 +242,21 @@ class Range:
         """Ctrl-C waits until the axes are halted and no write is torn. After a fault, all is connected anew."""
         if not self._open:
             raise InputError("This range is closed; use it inside its `with` block.")
-        session, earlier = (
-            self._session,
-            len(self._session.stand_in.collisions()) if self._session.stand_in else 0,
-        )
-        session.control.stopping.clear()
-        if afresh:
-            self._guard = self._sweeper = None
-        try:
-            with stopping_on_signals(session.control):
-                yield
-                session.control.check()
-        except BaseException as error:
-            if not isinstance(error, InputError):
+        control = self._session.control
+        with self._session.reporting_collisions():
+            control.stopping.clear()
+            if afresh:
                 self._guard = self._sweeper = None
-            if isinstance(error, Stopped):
-                raise KeyboardInterrupt(error.with_notes()) from None
-            raise
-        session.report_collisions(earlier)
+            try:
+                with stopping_on_signals(control):
+                    yield
+                    control.check()
+            except BaseException as error:
+                if not isinstance(error, InputError):
+                    self._guard = self._sweeper = None
+                if isinstance(error, Stopped):
+                    raise KeyboardInterrupt(error.with_notes()) from None
+                raise
 
 
 def _file_of(scan: Scan) -> ScanFile:
@@ -324,4 +318,4 @@ def to_network(measurement: xr.Dataset, point: int = 0) -> "skrf.Network":
     traces = {
         name: measurement[name].values[point] for name in ("s11", "s21", "s12", "s22") if name in measurement
     }
-    return _network(measurement["frequency_hz"].values, traces, bool(measurement.attrs.get("simulated")))
+    return _network(measurement["frequency_hz"].values, traces, is_simulated(measurement))

@@ -18,7 +18,7 @@ from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile, load_scan
 from mmrange.procedures._engine import stored_range, stored_scan
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._homing import home_axes
+from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._plan import make_plan, with_calibration
 from mmrange.procedures._range_state import exclusive
 from mmrange.procedures._stages import move_stage
@@ -92,9 +92,7 @@ def resume(output: Output, opener: Opener, path: Path, on: Path | RangeFile | No
 
 def _home_again(output: Output, guard: Guard, run: RunFile) -> None:
     """Home what has lost its position, and bring a waveguide-fed antenna back to where the run had it."""
-    homed = home_axes(
-        guard, [name for name in guard.settings.homing_order if not guard.mover.is_homed(name)], output.say
-    )
+    homed = home_axes(guard, unhomed(guard), output.say)
     if homed:
         run.log("home", f"Homed {', '.join(homed)}.")
     if not guard.settings.probed and (

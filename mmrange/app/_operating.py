@@ -11,7 +11,7 @@ from mmrange.data._errors import InputError, InstrumentFault
 from mmrange.data._units import parse_option
 from mmrange.procedures._check import check_range
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._homing import home_axes
+from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._jogging import ANGLES, jog, park, range_status
 from mmrange.procedures._landing import land_probe
 from mmrange.procedures._plan import slack_warning
@@ -51,8 +51,7 @@ def home(
     output: Output, names: Sequence[str], every: bool, range_path: Path | None, traffic_log: Path | None
 ) -> None:
     with _moving(output, range_path, traffic_log) as guard:
-        order = guard.settings.homing_order
-        if not (wanted := names or [name for name in order if every or not guard.mover.is_homed(name)]):
+        if not (wanted := names or (guard.settings.homing_order if every else unhomed(guard))):
             output.say("Every axis is homed already. To home again, name the axes or pass --all.")
         home_axes(guard, wanted, output.say)
 

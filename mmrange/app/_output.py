@@ -32,7 +32,7 @@ class Output:
         self.as_json = as_json
         self.values: dict[str, Any] = {}
         """What is known so far. It goes into the JSON object even if the command then fails."""
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
         self._status_width = 0
 
     def say(self, text: str) -> None:
@@ -54,14 +54,14 @@ class Output:
 
     def warn(self, *warnings: str, quietly: bool = False) -> None:
         for warning in warnings:
-            if warning not in self._warnings:
-                self._warnings.append(warning)
+            if warning not in self.warnings:
+                self.warnings.append(warning)
                 if not quietly:
                     self.say(f"Warning: {warning}")
 
     def finish(self, values: Mapping[str, Any], text: str) -> None:
         if self.as_json:
-            text = json.dumps(_plain({**self.values, **values, "warnings": self._warnings}), allow_nan=False)
+            text = json.dumps(_plain({**self.values, **values, "warnings": self.warnings}), allow_nan=False)
         self._end_status()
         _write(sys.stdout, text)
 

@@ -116,7 +116,7 @@ def _images(figure: FigureBase, result: xr.Dataset) -> None:
         theta_deg = part["across_deg"] + part["target_theta_deg"][0]
         for axes, name, image in zip(row, part["target_method"].values, part["image_db"].values, strict=True):
             mesh = axes.pcolormesh(part["range_m"] * 1e3, theta_deg, image, vmin=-40, vmax=0, rasterized=True)
-            axes.plot(0, part["target_theta_deg"][0], "+", color="#d55e00")
+            axes.plot(0, part["target_theta_deg"][0], "+", color=COLORS[1])
             axes.set(
                 title=_METHODS[name] * (part is targets[0][1]), ylim=np.clip(theta_deg[[0, -1]], -90, 90)
             )
@@ -262,7 +262,7 @@ def _sdr(figure: FigureBase, result: xr.Dataset) -> None:
                 axes.axvline(worst_db, color=color, linestyle="--", label=label)
         axes.set(xlabel="SDR (dB)", ylabel="Draws", ylim=(0, 1.35 * axes.get_ylim()[1]), axisbelow=True)
         axes.legend(fontsize=8, frameon=True)
-    for name, color in zip(("sweep_sdr_db", "sweep_mean_sdr_db"), COLORS[::-1][-2:], strict=True):
+    for name, color in zip(("sweep_sdr_db", "sweep_mean_sdr_db"), (COLORS[1], COLORS[0]), strict=True):
         if name in result:
             swept.plot(result["sweep_deg"], result[name], color=color, label=result[name].attrs["long_name"])
     swept.set(xlabel="Target angle (°)", ylabel="SDR (dB)", xlim=(-90, 90), xticks=range(-90, 91, 30))
@@ -287,7 +287,7 @@ def _sdr_map(figure: FigureBase, result: xr.Dataset) -> None:
             fmt="%g dB",
         )
     if any(own):
-        axes.plot(*own, "o", color="#d55e00", markeredgecolor="white", clip_on=False, label="Your errors")
+        axes.plot(*own, "o", color=COLORS[1], markeredgecolor="white", clip_on=False, label="Your errors")
         axes.legend(fontsize=8, frameon=True)
     axes.set(
         xlabel="Largest phase error (°)",

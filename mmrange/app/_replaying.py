@@ -13,7 +13,7 @@ from mmrange.data._measurement import warnings_of
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile
-from mmrange.procedures._engine import stored_scan
+from mmrange.procedures._engine import stored_range, stored_scan
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._offsets import placed_offsets
 from mmrange.procedures._plan import Plan
@@ -31,7 +31,7 @@ def replay_range(
         raise InputError("--speed is a factor above zero, like 100.")
     if like is None and is_run(path):
         with RunFile(path) as run:
-            like = RangeFile(run.info["range"], f"the range stored in {path}")
+            like = stored_range(run)
     table = (like or load_range(None)).settings.model_dump(mode="json", exclude_none=True)
     for kind, stand_ins in EMULATED.items():
         for instrument in [table["vna"]] if kind == "vna" else table[kind].values():

@@ -83,12 +83,7 @@ def analyze_all(output: Output, measurement: xr.Dataset, arguments: Mapping[str,
     raw, results, analyses = measurement, {}, _suiting(measurement, arguments)
     if choice := arguments.get(CORRECT.name) or usual_choice(raw):
         output.step("Correcting")
-        measurement = with_correction(raw, choice, drift := arguments.get("drift", True))
-        if "reference" in arguments and (own := usual_choice(reference := arguments["reference"])):
-            arguments = {
-                **arguments,
-                "reference": with_correction(reference, "none" if choice == "none" else own, drift),
-            }
+        measurement, arguments = with_correction(raw, choice, arguments)
     arguments = {name: value for name, value in arguments.items() if name != CORRECT.name}
     for analysis in analyses:
         output.step(f"Analysing: {analysis.title}")

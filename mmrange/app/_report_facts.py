@@ -19,7 +19,7 @@ from mmrange.data._measurement import source_of
 from mmrange.data._units import format_duration, format_frequency
 
 _Rows = list[tuple[str, str]]
-KEY_FIGURES = {
+_KEY_FIGURES = {
     "realized_gain_dbi": "Realised gain on axis",
     "gain_expanded_db": "Its uncertainty, 95 %",
     "gain_dbi": "Gain on axis, mismatch removed",
@@ -51,7 +51,7 @@ class _KeyFigure(NamedTuple):
 
 
 def _key_figures(results: Sequence[xr.Dataset]) -> Iterator[_KeyFigure]:
-    for name, label in KEY_FIGURES.items():
+    for name, label in _KEY_FIGURES.items():
         result = next(
             (each for each in results if name in each.data_vars and each[name].notnull().any()), None
         )

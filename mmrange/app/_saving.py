@@ -1,4 +1,4 @@
-"""Files and figures for scripts. `mmrange` exports these names, and docs/python.md describes them."""
+"""Results as files and figures. `mmrange` exports `save` and `plot`, and docs/python.md describes them."""
 
 import os
 from collections.abc import Sequence
@@ -26,12 +26,21 @@ def save(data: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = Fa
     if "analysis" not in data.attrs:
         check_target(target, overwrite, [])
         return write_measurement(data, target)
+    check_result_target(target, overwrite, [])
+    return write_result(data, target)
+
+
+def check_result_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
     if target.suffix.lower() not in (".nc", ".csv"):
         raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
-    check_output(target, overwrite)
+    check_output(target, overwrite, inputs)
+
+
+def write_result(result: xr.Dataset, target: Path, table: str | None = None) -> list[str]:
+    """A .csv holds one `table`, by default the first."""
     if target.suffix.lower() == ".nc":
-        return write_netcdf(data, target)
-    write_result_table(result_table(data, None), target)
+        return write_netcdf(result, target)
+    write_result_table(result_table(result, table), target)
     return []
 
 

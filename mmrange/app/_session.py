@@ -69,8 +69,11 @@ class Session:
                 problem = f"`{key}` is no emulator, so a person must do the manual steps; remove this key"
                 raise InputError(key_message(self.bench.range_file.source, "simulation.server_port", problem))
 
-    def report_collisions(self, earlier: int) -> None:
-        """Those of a simulated range, after the first so many."""
+    @contextlib.contextmanager
+    def reporting_collisions(self) -> Iterator[None]:
+        """Those that a simulated range has within the block."""
+        earlier = len(self.stand_in.collisions()) if self.stand_in else 0
+        yield
         if self.stand_in and (collisions := self.stand_in.collisions()[earlier:]):
             raise MotionFault(
                 f"In the simulation, {collisions[0]}; check the range file before you do this for real."
@@ -100,10 +103,9 @@ def open_session(output: Output, range_file: RangeFile, traffic_log: Path | None
         open_range(
             range_file, control, lambda stand_in: stand_in or person, progress, traffic_log
         ) as session,
+        session.reporting_collisions(),
     ):
-        earlier = len(session.stand_in.collisions()) if session.stand_in else 0
         yield session
-        session.report_collisions(earlier)
 
 
 @contextlib.contextmanager

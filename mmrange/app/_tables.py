@@ -97,8 +97,8 @@ def _with_rows(result: xr.Dataset) -> xr.Dataset:
     return result.assign({name: result[name].expand_dims("distance") for name in names})
 
 
-def table_names(result: xr.Dataset) -> list[str]:
-    result, radar = _with_rows(result), "facts" in result.attrs
+def _table_names(result: xr.Dataset) -> list[str]:
+    radar = "facts" in result.attrs
     return [
         key
         for key, dims in _TABLES.items()
@@ -112,7 +112,8 @@ def table_names(result: xr.Dataset) -> list[str]:
 
 def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
     """The variables that share one set of rows."""
-    result, present = _with_rows(result), table_names(result)
+    result = _with_rows(result)
+    present = _table_names(result)
     if (name := name or next(iter(present))) not in present:
         raise InputError(f"--table: this result has no table {name!r}; choose from {', '.join(present)}.")
     dims = _TABLES[name]

@@ -11,6 +11,10 @@ from mmrange.procedures._stages import move_microscope
 from mmrange.procedures._zones import EPSILON_DEG
 
 
+def unhomed(guard: Guard) -> list[str]:
+    return [name for name in guard.settings.homing_order if not guard.mover.is_homed(name)]
+
+
 def home_axes(guard: Guard, wanted: Collection[str], say: Callable[[str], None]) -> list[str]:
     """Home in the range file's order. Returns the axes homed, which a controller may make more than `wanted`."""
     settings, axes, groups = guard.settings, guard.bench.axes, list[list[str]]()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,10 @@ class Response:
     description: str
     warnings: list[str]
 
+    @cached_property
+    def _known(self) -> KDTree:
+        return KDTree(unit_vectors(self.theta_deg, self.phi_deg)[0])
+
     def chirp_hz(self, samples: int) -> Real:
         return self.center_hz + self.bandwidth_hz * (np.arange(samples) / samples - 0.5)
 
@@ -52,14 +57,12 @@ class Response:
 
     def gap_deg(self, ray: Real) -> float:
         """To the nearest direction that is known."""
-        return math.degrees(math.acos(min((unit_vectors(self.theta_deg, self.phi_deg)[0] @ ray).max(), 1)))
+        return math.degrees(math.acos(min((self._known.data @ ray).max(), 1)))
 
     def toward(self, rays: Real, frequency_hz: Real) -> Complex:
         """exp(jφ) over (*rays, frequency), from the three nearest directions by their inverse squared distance."""
         nearest = list(range(1, min(3, self.theta_deg.size) + 1))
-        apart, index = map(
-            np.asarray, KDTree(unit_vectors(self.theta_deg, self.phi_deg)[0]).query(rays, nearest)
-        )
+        apart, index = map(np.asarray, self._known.query(rays, nearest))
         used, each = np.unique(index, return_inverse=True)
         known, weights = (
             self.phases(frequency_hz, used)[each.reshape(index.shape)],

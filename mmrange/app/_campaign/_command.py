@@ -40,9 +40,8 @@ def run_campaign(
     finally:
         records = {task.name: runner.records[task.name] for task in runner.order}
         for step in output.values["steps"]:
-            step |= {
-                key: asdict(records[step["name"]])[key] for key in ("status", "message", "files", "checks")
-            }
+            record = asdict(records[step["name"]])
+            step |= {key: record[key] for key in ("status", "message", "files", "checks")}
         output.values |= {"passed": runner.passed, "index": str(runner.index)}
         output.values["simulated"] = any(record.simulated for record in records.values())
     rows = [(name, record.verdict) for name, record in records.items()]

@@ -67,9 +67,8 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
                 session.operator, self.mounted, (lambda need: None) if session.stand_in else self._asking
             )
             self._session = replace(session, operator=cast(Operator, self.operator), limits=self._limits)
-        earlier = len(self._session.stand_in.collisions()) if self._session.stand_in else 0
-        yield self._session
-        self._session.report_collisions(earlier)
+        with self._session.reporting_collisions():
+            yield self._session
 
     def _asking(self, need: str) -> None:
         self._tell("waiting", f"A person is needed: {need}.")

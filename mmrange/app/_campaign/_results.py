@@ -22,10 +22,6 @@ class Collected(Output):
         super().__init__(as_json=False)
         self._say, self._check = say, check
 
-    @property
-    def warnings(self) -> list[str]:
-        return self._warnings
-
     def say(self, text: str) -> None:
         self._say(text)
 

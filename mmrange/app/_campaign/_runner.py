@@ -73,7 +73,7 @@ class Runner:
         for task in self.order:
             if not task.measures and self.records[task.name].status == "not run":
                 foreign += filter(None, (task.target, task.figure))
-        for path in filter(Path.exists, foreign):
+        if path := next(filter(Path.exists, foreign), None):
             raise InputError(
                 f"{path} exists, and is not this campaign's; move it away, or choose another folder."
             )

@@ -30,7 +30,7 @@ from mmrange.data._range_file import RangeFile
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._units import format_frequency
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._homing import home_axes
+from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._jogging import park
 from mmrange.procedures._landing import land_probe
 from mmrange.procedures._stages import lift_probe
@@ -101,7 +101,7 @@ class RangePage(QWidget):
 
     def home(self) -> None:
         def work(guard: Guard, output: Listener) -> None:
-            if not (lost := [name for name in guard.settings.homing_order if not guard.mover.is_homed(name)]):
+            if not (lost := unhomed(guard)):
                 output.warn("Every axis is homed already. To home one again, press Home in its row.")
             home_axes(guard, lost, output.say)
 

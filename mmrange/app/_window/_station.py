@@ -55,6 +55,7 @@ class Station:
         self.control.on_move, self.control.on_sweep = self._moved, self._swept
         self.conversation = Conversation(self.control, self._look)
         self.job: Task | None = None
+        self.stops = 0
         self.status: RangeStatus | None = None
         """None while nothing is connected."""
         self.swept: Swept | None = None
@@ -120,8 +121,6 @@ class Station:
         self._jobs.put(self.job)
         return True
 
-    stops = 0
-
     def stop(self) -> None:
         self.live, self.stops = None, self.stops + 1
         self.control.stop()
@@ -164,9 +163,9 @@ class Station:
                 )
             )
             self.pace = self._pace
-        self._trusted, earlier = None, len(session.stand_in.collisions()) if session.stand_in else 0
-        yield session
-        session.report_collisions(earlier)
+        self._trusted = None
+        with session.reporting_collisions():
+            yield session
 
     def connect(self) -> None:
         """Moves and stops nothing. The axes come first, so that a probe can be lifted with the analyser dead."""

@@ -24,10 +24,6 @@ class Listener(Output):
         self.stage = self.text = ""
         self._hear = hear
 
-    @property
-    def warnings(self) -> list[str]:
-        return self._warnings
-
     def say(self, text: str) -> None:
         self._hear(text)
 
