@@ -19,6 +19,9 @@ class InputError(MmrangeError):
 class InstrumentFault(MmrangeError):
     """An instrument failed, or answered something that cannot be trusted."""
 
+    instrument: str | None = None
+    """Its table in the range file, like "controllers.stage". The bench fills it in for a controller."""
+
 
 class SetupFault(InstrumentFault):
     """An instrument is set up wrongly, so trying again cannot help."""
