@@ -9,6 +9,7 @@ from mmrange.data._errors import InputError, InstrumentFault
 from mmrange.data._instrument_settings import BY_HAND, InstrumentSettings
 from mmrange.data._range_file import RangeFile
 from mmrange.data._settings import key_message
+from mmrange.drivers._attribution import attributed, driver_behind
 from mmrange.drivers._axis import Axis
 from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply
 from mmrange.drivers._clock import Clock
@@ -126,37 +127,45 @@ class Bench:
     def close(self) -> None:
         with ThreadPoolExecutor() as pool:  # pyserial sleeps 0.3 s on closing each socket
             for driver in self.drivers.values():
-                if type(driver).close is Driver.close:
+                if type(driver_behind(driver)).close is Driver.close:
                     pool.submit(driver.close)
                 else:  # a vendor's library may be tied to this thread
                     driver.close()
 
     def _controller(self, name: str, hands: Hands) -> Controller:
-        key, axes = f"controllers.{name}", self.settings.axes.by_name()
+        key = f"controllers.{name}"
+        axes = self.settings.axes.by_name()
         names = {axis.channel: axis_name for axis_name, axis in axes.items() if axis.controller == name}
-        if self.settings.controllers[name].model != BY_HAND:
-            return self._driver(key, Controller, tuple(names))  # type: ignore[type-abstract]
-        unused = Connection("The operator", lambda: self._link(key, HandTurned))
-        self.drivers[key] = person = HandTurned(
-            DriverContext(connection=unused, clock=self.clock), hands, names
-        )
-        return person
+        build: Callable[[], Controller]
+        if self.settings.controllers[name].model == BY_HAND:
+            unused = Connection("The operator", lambda: self._link(key, HandTurned))
+            context = DriverContext(connection=unused, clock=self.clock)
+            build = partial(HandTurned, context, hands, names)
+        else:
+            cls = driver_class(self.range_file, key, Controller)  # type: ignore[type-abstract]
+            context = self._context(key, cls, tuple(names))
+            build = partial(cls, context)
+        self.drivers[key] = controller = attributed(key, context.connection.label, build)
+        return controller
 
-    def _driver(self, key: str, kind: type[_D], channels: tuple[str, ...] = ()) -> _D:
-        settings, cls = self.settings.instruments[key], driver_class(self.range_file, key, kind)
+    def _driver(self, key: str, kind: type[_D]) -> _D:
+        cls = driver_class(self.range_file, key, kind)
+        self.drivers[key] = driver = cls(self._context(key, cls))
+        return driver
+
+    def _context(self, key: str, cls: type[Driver], channels: tuple[str, ...] = ()) -> DriverContext:
+        settings = self.settings.instruments[key]
         label = f"The {_NAMES[key.split('.')[0]]} at {settings.address} (`{key}.address` in {self.range_file.source})"
         opener: Callable[[], Link] = partial(self._link, key, cls)
         if self._traffic_log:
             opener = partial(LoggedLink, self._traffic_log, key, opener)
-        context = DriverContext(
+        return DriverContext(
             connection=Connection(label, opener),
             clock=self.clock,
             address=settings.address,
             options=settings.options,
             channels=channels,
         )
-        self.drivers[key] = driver = cls(context)
-        return driver
 
     def _link(self, key: str, cls: type[Driver]) -> Link:
         if self._open_link:
