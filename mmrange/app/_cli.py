@@ -1,7 +1,9 @@
 """The ``mmrange`` command. Each command imports what it needs, so that ``--help`` starts quickly."""
 
+import contextlib
 import functools
 import io
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -24,7 +26,7 @@ from mmrange.app._cli_options import (
     option,
 )
 from mmrange.app._output import Output
-from mmrange.data._errors import MmrangeError
+from mmrange.data._errors import MmrangeError, StorageFault
 
 app = typer.Typer(**STYLE)
 
@@ -191,6 +193,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a Windows pipe is otherwise in a code page without θ
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")
     output = Output(as_json="--json" in arguments)
+    status = _carry_out(arguments, output)
+    if output.unwritten:
+        output.say(
+            f"Error: The result cannot be written to standard output ({output.unwritten}); free some disk space, "
+            "or send it elsewhere."
+        )
+    _drop_what_cannot_be_written()
+    return status or (StorageFault.exit_status if output.unwritten else 0)
+
+
+def _drop_what_cannot_be_written() -> None:
+    """Python would try again as it ends, and replace the exit status with its own."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except (OSError, ValueError):
+            with contextlib.suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _carry_out(arguments: list[str], output: Output) -> int:
     try:
         invoke(arguments, output)
     except typer.Exit as done:
@@ -201,6 +224,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = 2
     except MmrangeError as error:
         message, status = error.with_notes(), error.exit_status
+    except MemoryError:
+        from mmrange.data._memory import MEMORY_REMEDY
+
+        message, status = f"This needs more memory than is free; {MEMORY_REMEDY}.", 2
     except KeyboardInterrupt:
         message, status = "Interrupted.", 130
     else:

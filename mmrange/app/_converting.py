@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from mmrange.app._output import Output
-from mmrange.app._reading import Given, read_options
+from mmrange.app._reading import Given, input_files, read_options
 from mmrange.data._errors import InputError
-from mmrange.data._files import check_output
+from mmrange.data._files import TRACE_SUFFIX, check_output, files_among
 from mmrange.data._formats import read_measurement, writer_for
 from mmrange.data._measurement import (
     has_phase,
@@ -17,12 +17,14 @@ from mmrange.data._measurement import (
     require_frequencies,
     source_of,
     warnings_of,
+    with_storable_text,
 )
+from mmrange.data._memory import enough_memory
 from mmrange.data._units import format_choices, parse_option
 
 
 def convert_file(output: Output, path: Path, target: Path, given: Given) -> None:
-    check_target(target, given["overwrite"], [path])
+    check_target(target, given["overwrite"], input_files([path], given))
     measurement = _selected(read_measurement(path, read_options(given)), given)
     output.warn(*warnings_of(measurement), *write_measurement(measurement, target))
     values = {"files": [str(target)], "simulated": is_simulated(measurement)}
@@ -33,14 +35,39 @@ def check_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
     writer_for(target)
     if target.suffix:
         check_output(target, overwrite, inputs)
-    elif target.exists() and not all(_may_fill(target, path, overwrite) for path in inputs):
+    else:
+        _check_folder(target, overwrite, inputs)
+
+
+def _check_folder(folder: Path, overwrite: bool, inputs: list[Path]) -> None:
+    try:
+        if not folder.exists():
+            return
+        if not folder.is_dir():
+            raise InputError(f"{folder} exists already, and is no folder; name a new folder.")
+        is_empty = not any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written ({error.strerror}); choose another output.") from None
+    for source in files_among(inputs):
+        is_inside = folder.samefile(source.parent) or folder.samefile(source.resolve().parent)
+        if is_inside and TRACE_SUFFIX.fullmatch(source.suffix):
+            raise InputError(f"{folder} holds the input {source}; choose another folder for the output.")
+    if any(source.is_dir() and folder.samefile(source) for source in inputs):
+        raise InputError(f"{folder} is also an input; choose another folder for the output.")
+    if not (overwrite or is_empty):
         raise InputError(
-            f"{target} exists already; name a new folder, or pass --overwrite to replace an earlier export in it."
+            f"{folder} exists already; name a new folder, or pass --overwrite to replace an earlier export in it."
         )
 
 
 def write_measurement(measurement: xr.Dataset, target: Path) -> list[str]:
     """Returns notes on what the format cannot hold."""
+    measurement, notes = with_storable_text(measurement)
+    with enough_memory(f"Writing {target}"):
+        return notes + _write(measurement, target)
+
+
+def _write(measurement: xr.Dataset, target: Path) -> list[str]:
     writer = writer_for(target)
     # CSV and .cut files can go without, but CSV only if there is one pattern.
     if target.suffix.lower() != ".cut" and not (
@@ -63,14 +90,6 @@ def write_measurement(measurement: xr.Dataset, target: Path) -> list[str]:
         notes += [each for each in warnings_of(whole) if each not in warnings_of(measurement)]
         notes += writer.write_pattern(pattern, target)
     return notes
-
-
-def _may_fill(folder: Path, source: Path, overwrite: bool) -> bool:
-    return (
-        folder.is_dir()
-        and not (source.exists() and folder.samefile(source))
-        and (overwrite or not any(folder.iterdir()))
-    )
 
 
 def _selected(measurement: xr.Dataset, given: Given) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """What a command prints: text or one JSON object on standard output, and all else on standard error."""
 
-import contextlib
+import errno
 import json
 import math
 import re
@@ -9,12 +9,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_NOBODY_READS = (errno.EPIPE, errno.EINVAL)  # Windows reports a closed pipe as the second
 
 
-def _write(stream: TextIO, text: str, start: str = "", end: str = "\n") -> None:
-    """A name from a file cannot steer the terminal, and a terminal that has gone cannot stop a scan."""
-    with contextlib.suppress(OSError, ValueError):
+def _write(stream: TextIO, text: str, start: str = "", end: str = "\n") -> Exception | None:
+    """A name from a file cannot steer the terminal, and a terminal that has gone cannot stop a scan.
+
+    Returns the failure, if the text could not be written.
+    """
+    try:
         print(start + _CONTROL_CHARACTERS.sub("?", text), end=end, file=stream, flush=True)
+    except (OSError, ValueError) as failure:
+        return failure
+    return None
 
 
 def _plain(value: Any) -> Any:
@@ -33,6 +40,8 @@ class Output:
         self.values: dict[str, Any] = {}
         """What is known so far. It goes into the JSON object even if the command then fails."""
         self.warnings: list[str] = []
+        self.unwritten: str | None = None
+        """Why a part of the result did not reach standard output."""
         self._status_width = 0
 
     def say(self, text: str) -> None:
@@ -45,7 +54,7 @@ class Output:
     def show(self, text: str) -> None:
         """A part of the result, as soon as it is known."""
         if not self.as_json:
-            _write(sys.stdout, text)
+            self._print(text)
 
     def status(self, line: str) -> None:
         """Rewrite the terminal's last line."""
@@ -63,12 +72,18 @@ class Output:
         if self.as_json:
             text = json.dumps(_plain({**self.values, **values, "warnings": self.warnings}), allow_nan=False)
         self._end_status()
-        _write(sys.stdout, text)
+        self._print(text)
 
     def fail(self, message: str, exit_status: int) -> None:
         self.say(f"Error: {message}" if exit_status in (2, 3) else message)
         if self.as_json:
             self.finish({"error": message, "exit_status": exit_status}, "")
+
+    def _print(self, text: str) -> None:
+        """A reader who leaves early, like `head`, may do without the rest of a text, but not of a JSON object."""
+        failure = _write(sys.stdout, text)
+        if failure and (self.as_json or getattr(failure, "errno", None) not in _NOBODY_READS):
+            self.unwritten = getattr(failure, "strerror", None) or str(failure)
 
     def _end_status(self) -> None:
         if self._status_width:

@@ -13,6 +13,8 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import check_output
 from mmrange.data._formats._csv import write_result_table
 from mmrange.data._formats._netcdf import write_netcdf
+from mmrange.data._measurement import with_storable_text
+from mmrange.data._memory import enough_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,10 +26,18 @@ def save(data: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool = Fa
     if not isinstance(data, xr.Dataset):
         raise InputError("Give a measurement or a result, and then the file's name.")
     if "analysis" not in data.attrs:
-        check_target(target, overwrite, [])
+        check_target(target, overwrite, _inputs_of(data, target))
         return write_measurement(data, target)
-    check_result_target(target, overwrite, [])
+    check_result_target(target, overwrite, _inputs_of(data, target))
     return write_result(data, target)
+
+
+def _inputs_of(data: xr.Dataset, target: Path) -> list[Path]:
+    """What `data` was read from. A script may save it back under that very name, but may not destroy it otherwise."""
+    if "source" not in data.encoding:
+        return []
+    source = Path(data.encoding["source"])
+    return [] if source.resolve() == target.resolve() else [source]
 
 
 def check_result_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
@@ -38,10 +48,12 @@ def check_result_target(target: Path, overwrite: bool, inputs: list[Path]) -> No
 
 def write_result(result: xr.Dataset, target: Path, table: str | None = None) -> list[str]:
     """A .csv holds one `table`, by default the first."""
-    if target.suffix.lower() == ".nc":
-        return write_netcdf(result, target)
-    write_result_table(result_table(result, table), target)
-    return []
+    result, notes = with_storable_text(result)
+    with enough_memory(f"Writing {target}"):
+        if target.suffix.lower() == ".nc":
+            return notes + write_netcdf(result, target)
+        write_result_table(result_table(result, table), target)
+    return notes
 
 
 def plot(

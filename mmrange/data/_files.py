@@ -2,22 +2,53 @@
 
 import codecs
 import contextlib
+import glob
+import os
+import re
+import secrets
+import shutil
+import sys
 import threading
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from mmrange.data._errors import InputError, StorageFault
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
+RUN_MARK = b"mmrn"
+"""A run's `application_id`, which SQLite keeps at byte 68."""
+TRACE_SUFFIX = re.compile(r"\.(s\d+p|ts|csv|dat|txt)", re.IGNORECASE)
 FILE_LOCKS = threading.Lock()
 """On POSIX, closing a file drops every lock that the process has on it. So no thread closes one during a commit."""
+
+_SCRATCH = re.compile(r"\..*\.[0-9a-f]{8}\.part", re.DOTALL)
+_ABANDONED_AFTER_S = 86_400.0
+_WAITS_S = (0.002, 0.005, 0.01, 0.02, 0.05, *[0.1] * 20)
+
+_T = TypeVar("_T")
+
+
+def patiently(action: Callable[[], _T]) -> _T:
+    """Try again for two seconds while permission is denied.
+
+    Windows denies it to replace a file that a reader or a virus scanner has open, and to open one that is being
+    replaced.
+    """
+    for wait_s in _WAITS_S:
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(wait_s)
+    return action()
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file in it.")
     try:
-        file = path.open("rb")
+        file = patiently(lambda: path.open("rb")) if sys.platform == "win32" else path.open("rb")
         try:
             return file.read(count)
         finally:
@@ -61,6 +92,28 @@ def read_lines(path: Path) -> list[str]:
     return read_text(path).split("\n")
 
 
+def trace_files(folder: Path) -> list[Path]:
+    """The files that are read when a folder is an input."""
+    return [
+        path
+        for pattern in ("*", "*/*", "*/*/*")
+        for path in folder.glob(pattern)
+        if TRACE_SUFFIX.fullmatch(path.suffix)
+        and path.name[0] not in ".~"
+        and not any(map(is_scratch, path.relative_to(folder).parents))
+        and path.is_file()
+    ]
+
+
+def files_among(inputs: Iterable[Path]) -> Iterator[Path]:
+    """The inputs that exist, with each folder's trace files in place of the folder."""
+    for source in inputs:
+        if source.is_dir():
+            yield from trace_files(source)
+        elif source.exists():
+            yield source
+
+
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse an output that cannot be written or would destroy something, before any work is done."""
     try:
@@ -72,7 +125,7 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
             return
     except OSError as error:
         raise InputError(f"{path} cannot be written ({error.strerror}); choose another output.") from None
-    if any(source.exists() and path.samefile(source) for source in inputs):
+    if any(path.samefile(source) for source in files_among(inputs)):
         raise InputError(f"{path} is also an input; choose another name for the output.")
     if not overwrite:
         raise InputError(f"{path} exists already; choose another name, or pass --overwrite to replace it.")
@@ -85,22 +138,74 @@ def make_folder(path: Path) -> None:
         raise InputError(f"The folder {path} cannot be made ({error.strerror}); choose another.") from None
 
 
+def is_scratch(path: Path) -> bool:
+    return bool(_SCRATCH.fullmatch(path.name))
+
+
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path that becomes `path` only if the block succeeds."""
-    scratch = path.with_name(f".{path.name}.part")
+def scratch_for(path: Path) -> Iterator[Path]:
+    """Yield a hidden name beside `path` that no other writer has. What is left under it is then removed."""
+    stem = f".{path.name[:50]}"  # a name may have only 255 bytes
+    scratch = path.with_name(f"{stem}.{secrets.token_hex(4)}.part")
     try:
-        scratch.unlink(missing_ok=True)
+        _remove_abandoned(path.parent, stem)
         yield scratch
-        scratch.replace(path)
     except OSError as error:
         raise StorageFault(
             f"{path} cannot be written ({error.strerror or error}); free some disk space, close the program "
             "that has it open, or choose another folder."
         ) from None
     finally:
+        _remove(scratch)
+
+
+def _remove_abandoned(folder: Path, stem: str) -> None:
+    """A writer that is killed leaves its scratch file behind."""
+    with contextlib.suppress(OSError):
+        for left in folder.glob(f"{glob.escape(stem)}.*.part"):
+            if is_scratch(left) and time.time() - left.stat().st_mtime > _ABANDONED_AFTER_S:
+                _remove(left)
+
+
+def _remove(scratch: Path) -> None:
+    with contextlib.suppress(OSError):
+        if scratch.is_dir():
+            shutil.rmtree(scratch)
+        else:
+            scratch.unlink()
+
+
+def flush_file(path: Path) -> None:
+    """Return once its content would survive a power cut."""
+    descriptor = patiently(lambda: os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY))
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def flush_folder(path: Path) -> None:
+    """Return once the names in it would survive a power cut. Windows and some shares offer no way to ask."""
+    if sys.platform != "win32":
         with contextlib.suppress(OSError):
-            scratch.unlink(missing_ok=True)
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only if the block succeeds, and is then on the disk.
+
+    Of two writers at once, the later one wins with its whole file.
+    """
+    with scratch_for(path) as scratch:
+        yield scratch
+        flush_file(scratch)
+        patiently(lambda: scratch.replace(path))
+        flush_folder(path.parent)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -116,5 +221,10 @@ def rewrite(path: Path, text: str) -> None:
         scratch.chmod(path.stat().st_mode)
 
 
+def begins_like_a_run(head: bytes) -> bool:
+    """Either mark is enough, so that a run in which the other is damaged is still known as one."""
+    return head.startswith(SQLITE_SIGNATURE) or (head[68:72] == RUN_MARK and b"\0" in head[:68])
+
+
 def is_run(path: Path) -> bool:
-    return not path.is_dir() and read_bytes(path, len(SQLITE_SIGNATURE)) == SQLITE_SIGNATURE
+    return not path.is_dir() and begins_like_a_run(read_bytes(path, 72))

@@ -1,5 +1,6 @@
 """The measurement layout: the one Dataset that runs and imported files both become."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,6 +23,7 @@ LEVELS = {
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
 """The attributes that describe one."""
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # a NUL, or a byte of a file's name that is not UTF-8
 
 
 def new_measurement(
@@ -67,6 +69,27 @@ def steps_of(dataset: xr.Dataset) -> list[str]:
 def add_steps(dataset: xr.Dataset, steps: Sequence[str]) -> xr.Dataset:
     lines = [*steps_of(dataset), *(" ".join(step.splitlines()) for step in steps)]
     return dataset.assign_attrs(preparation="\n".join(lines)) if steps else dataset
+
+
+def with_storable_text(dataset: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+    """A copy with a replacement mark for each character that files cannot hold, and a note if there was one."""
+    changed = []
+    dataset = dataset.copy()
+    for attrs in (dataset.attrs, *(variable.attrs for variable in dataset.variables.values())):
+        for name, text in attrs.items():
+            if isinstance(text, str) and _UNSTORABLE.search(text):
+                attrs[name] = _UNSTORABLE.sub("\ufffd", text)
+                changed.append(name)
+    for name, variable in list(dataset.variables.items()):
+        texts = variable.values.ravel().tolist() if variable.dtype.kind in "UO" else []
+        if any(isinstance(text, str) and _UNSTORABLE.search(text) for text in texts):
+            storable = np.reshape([_UNSTORABLE.sub("\ufffd", str(text)) for text in texts], variable.shape)
+            dataset[name] = variable.dims, storable, variable.attrs
+            changed.append(name)
+    return dataset, [
+        f"`{name}` holds a character that files cannot, like a NUL; it is written as \ufffd."
+        for name in changed
+    ]
 
 
 def require(measurement: xr.Dataset, *names: str) -> None:

@@ -36,6 +36,7 @@ from mmrange.data._formats import (
 from mmrange.data._formats._base import Format, ReadOptions, Source
 from mmrange.data._formats._far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._measurement import LEVELS, add_warnings, at_frequencies
+from mmrange.data._memory import enough_memory
 
 FORMATS = (  # the more telling a format's content, the earlier it is tried
     _folder.FORMAT,
@@ -66,7 +67,11 @@ _NO_POWER = (
 
 
 def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    options = options or ReadOptions()
+    with enough_memory(f"Reading {path}"):
+        return _read(path, options or ReadOptions())
+
+
+def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     if options.calibration and {name.lower() for name in options.traces} - {"s11", "s21"}:
         raise InputError("A calibration knows its ports as 1 and 2; leave out --trace, or choose S11 or S21.")
     source = Source(path, replace(options, reverse=True) if options.calibration else options)

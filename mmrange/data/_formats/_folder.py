@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,12 @@ import xarray as xr
 
 from mmrange.data._correction import MARKS
 from mmrange.data._errors import InputError
-from mmrange.data._files import make_folder, write_bytes
+from mmrange.data._files import trace_files
 from mmrange.data._formats import _csv, _touchstone, _trace_exports
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._measurement import add_warnings, has_phase, is_simulated, new_measurement, warnings_of
+from mmrange.data._whole_folder import UNFINISHED, write_folder
 
-_SUFFIX = re.compile(r"\.(s\d+p|ts|csv|dat|txt)", re.IGNORECASE)
 _TRACE_FORMATS = (_trace_exports.KEYSIGHT, _touchstone.FORMAT, _trace_exports.ROHDE_SCHWARZ, _csv.FORMAT)
 _DIGITS = r"\d+(?:[.,p]\d+)?"
 _NUMBER = rf"(?:[-+−]|(?<![a-z])(?:minus|neg|m|n|plus|p))?{_DIGITS}"
@@ -132,17 +133,14 @@ def _trace(source: Source, name: str) -> xr.Dataset:
 
 
 def _read(source: Source) -> xr.Dataset:
-    paths = [
-        path
-        for pattern in ("*", "*/*", "*/*/*")
-        for path in source.path.glob(pattern)
-        if _SUFFIX.fullmatch(path.suffix)
-    ]
-    names = sorted(
-        path.relative_to(source.path).as_posix()
-        for path in paths
-        if path.is_file() and path.name[0] not in ".~"
-    )
+    paths = trace_files(source.path)
+    for folder in {source.path, *(path.parent for path in paths)}:
+        if (folder / UNFINISHED).exists():
+            raise InputError(
+                f"The export into {folder} was cut short, so it holds only some of the traces; export it again "
+                "with --overwrite."
+            )
+    names = sorted(path.relative_to(source.path).as_posix() for path in paths)
     warnings: list[str] = []
     if any(_OURS.fullmatch(name) or name.lower()[-1] == "p" for name in names) and not source.options.names:
         names = [name for name in names if not name.lower().endswith(".txt")]  # notes beside Touchstone files
@@ -205,7 +203,7 @@ def _read(source: Source) -> xr.Dataset:
     )
 
 
-def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+def _files(measurement: xr.Dataset) -> Iterator[tuple[str, bytes]]:
     def column(name: str, absent: object) -> list[object]:
         return (
             measurement[name].values.tolist()
@@ -213,21 +211,19 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
             else [absent] * measurement.sizes["point"]
         )
 
-    make_folder(path)
-    for stale in path.iterdir():  # an earlier export's would be read as part of this one
-        if _OURS.fullmatch(stale.name):
-            stale.unlink()
     seen: Counter[str] = Counter()
     for point, (theta, phi, polarization) in enumerate(
         zip(column("theta_deg", 0.0), column("phi_deg", 0.0), column("polarization", ""), strict=True)
     ):
         angles = [f"{angle:+z.6f}".rstrip("0").rstrip(".") for angle in (theta, phi)]
         stem = f"theta{angles[0]}_phi{angles[1]}{f'_E{polarization}' if polarization else ''}"
-        write_bytes(
-            path / f"{stem}{f'_repeat{seen[stem]}' if seen[stem] else ''}.s2p",
-            _touchstone.network_text(measurement, point, 2),
-        )
+        repeat = f"_repeat{seen[stem]}" if seen[stem] else ""
+        yield f"{stem}{repeat}.s2p", _touchstone.network_text(measurement, point, 2)
         seen[stem] += 1
+
+
+def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+    write_folder(path, _files(measurement), _OURS.fullmatch)
     return [
         *_touchstone.network_notes(measurement, 2),
         "The names hold θ, φ and the polarisation; other coordinates and settings are dropped.",
