@@ -22,6 +22,8 @@ SIMULATED = "simulated"
 """The address of an emulator in memory."""
 BY_HAND = "manual"
 """The controller model of axes that a person turns."""
+ESP_TIMEOUT_S = 6.0
+"""An ESP300 is mute for up to 5 s after an axis has met a travel limit."""
 
 Power = Annotated[float, in_unit("dBm")]
 Voltage = Annotated[float, in_unit("V")]
@@ -71,6 +73,12 @@ class ControllerSettings(InstrumentSettings):
     def _a_person_has_no_address(cls, table: Any) -> Any:
         by_hand = isinstance(table, dict) and table.get("model") == BY_HAND
         return table | {"address": BY_HAND} if by_hand else table
+
+    @model_validator(mode="before")
+    @classmethod
+    def _an_esp_is_waited_for_longer(cls, table: Any) -> Any:
+        is_esp = isinstance(table, dict) and table.get("model") == "esp301"
+        return {"timeout": ESP_TIMEOUT_S} | table if is_esp else table
 
 
 class SupplySettings(InstrumentSettings):

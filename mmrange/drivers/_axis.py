@@ -3,7 +3,7 @@
 import math
 
 from mmrange.data._axis_settings import AxisSettings, LinearAxis
-from mmrange.drivers._base import Controller
+from mmrange.drivers._base import AxisNeeds, Controller
 
 
 def decimal(value: float, places: int = 9) -> str:
@@ -25,6 +25,35 @@ def run_up(settings: AxisSettings, start: float, target: float) -> float | None:
     return None if backlash == 0 or (target - start) / backlash >= 1 - 1e-9 else target - backlash
 
 
+def needs_of(name: str, settings: AxisSettings) -> AxisNeeds:
+    readings_per_unit = abs(_readings_per_unit(settings))
+    return AxisNeeds(
+        name=name,
+        tolerance=settings.tolerance * readings_per_unit,
+        speed=settings.speed * readings_per_unit,
+        acceleration=settings.acceleration * readings_per_unit,
+        homing_direction=_homing_direction(settings),
+    )
+
+
+def acceleration_advice(needs: AxisNeeds, acceleration: float, setting: str) -> list[str]:
+    """A warning if the controller's `setting` gives less acceleration than the range file counts on."""
+    if acceleration >= 0.99 * needs.acceleration:
+        return []
+    return [
+        f"It accelerates the {needs.name} axis at {100 * acceleration / needs.acceleration:.3g} % of "
+        f"`axes.{needs.name}.acceleration`, so a move can time out; lower that key, or raise {setting}."
+    ]
+
+
+def _readings_per_unit(settings: AxisSettings) -> float:
+    return settings.sign * settings.scale * (1e3 if isinstance(settings, LinearAxis) else 1.0)
+
+
+def _homing_direction(settings: AxisSettings) -> int:
+    return {"reference": 0, "low": -1, "high": 1}[settings.home] * settings.sign
+
+
 class Axis:
     """It only reads. The motion guard alone commands the controller."""
 
@@ -33,7 +62,7 @@ class Axis:
         self.settings = settings
         self.controller = controller
         self.channel = settings.channel
-        self._factor = settings.sign * settings.scale * (1e3 if isinstance(settings, LinearAxis) else 1.0)
+        self._factor = _readings_per_unit(settings)
 
     def describe(self, position: float) -> str:
         if isinstance(self.settings, LinearAxis):
@@ -58,7 +87,7 @@ class Axis:
 
     def homing_direction(self) -> int:
         """In the controller's sense."""
-        return {"reference": 0, "low": -1, "high": 1}[self.settings.home] * self.settings.sign
+        return _homing_direction(self.settings)
 
     def from_reading(self, reading: float) -> float:
         return self.settings.offset + reading / self._factor

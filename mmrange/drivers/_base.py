@@ -19,6 +19,17 @@ from mmrange.drivers._connection import Connection
 
 
 @dataclass(frozen=True, kw_only=True)
+class AxisNeeds:
+    """What the range file asks of one axis, in the controller's units and sense."""
+
+    name: str
+    tolerance: float
+    speed: float
+    acceleration: float
+    homing_direction: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class DriverContext:
     """What a driver is built from.
 
@@ -30,6 +41,8 @@ class DriverContext:
         As in the range file, for a driver that uses a vendor's library in place of `connection`.
     channels
         The controller's axes that the range file uses.
+    needs
+        By channel, for `advice` to compare with the controller's own settings. It may be empty.
     """
 
     connection: Connection
@@ -37,6 +50,7 @@ class DriverContext:
     address: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
     channels: tuple[str, ...] = ()
+    needs: Mapping[str, AxisNeeds] = field(default_factory=dict)
 
     def now(self) -> float:
         """Seconds on the range's clock, which runs fast on a simulated range."""

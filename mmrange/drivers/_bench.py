@@ -10,8 +10,8 @@ from mmrange.data._instrument_settings import BY_HAND, InstrumentSettings
 from mmrange.data._range_file import RangeFile
 from mmrange.data._settings import key_message
 from mmrange.drivers._attribution import attributed, driver_behind
-from mmrange.drivers._axis import Axis
-from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply
+from mmrange.drivers._axis import Axis, needs_of
+from mmrange.drivers._base import Analyzer, AxisNeeds, Controller, Driver, DriverContext, Supply
 from mmrange.drivers._clock import Clock
 from mmrange.drivers._connection import Connection
 from mmrange.drivers._extender import Extender
@@ -143,17 +143,18 @@ class Bench:
             build = partial(HandTurned, context, hands, names)
         else:
             cls = driver_class(self.range_file, key, Controller)  # type: ignore[type-abstract]
-            context = self._context(key, cls, tuple(names))
+            needs = {channel: needs_of(axis, axes[axis]) for channel, axis in names.items()}
+            context = self._context(key, cls, needs)
             build = partial(cls, context)
         self.drivers[key] = controller = attributed(key, context.connection.label, build)
         return controller
 
     def _driver(self, key: str, kind: type[_D]) -> _D:
         cls = driver_class(self.range_file, key, kind)
-        self.drivers[key] = driver = cls(self._context(key, cls))
+        self.drivers[key] = driver = cls(self._context(key, cls, {}))
         return driver
 
-    def _context(self, key: str, cls: type[Driver], channels: tuple[str, ...] = ()) -> DriverContext:
+    def _context(self, key: str, cls: type[Driver], needs: dict[str, AxisNeeds]) -> DriverContext:
         settings = self.settings.instruments[key]
         label = f"The {_NAMES[key.split('.')[0]]} at {settings.address} (`{key}.address` in {self.range_file.source})"
         opener: Callable[[], Link] = partial(self._link, key, cls)
@@ -164,7 +165,8 @@ class Bench:
             clock=self.clock,
             address=settings.address,
             options=settings.options,
-            channels=channels,
+            channels=tuple(needs),
+            needs=needs,
         )
 
     def _link(self, key: str, cls: type[Driver]) -> Link:

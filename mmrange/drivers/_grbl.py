@@ -10,21 +10,31 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from mmrange.data._errors import InstrumentFault, MotionFault, SetupFault
-from mmrange.drivers._axis import decimal
-from mmrange.drivers._base import Controller, DriverContext
+from mmrange.drivers._axis import acceleration_advice, decimal
+from mmrange.drivers._base import AxisNeeds, Controller, DriverContext
 
 _AXES = "XYZ"
 _CANCEL_JOG, _RESET = b"\x85", b"\x18"
 _STATUS_S = 0.2  # GRBL asks for no more than five status reports a second
+_SILENCE_S = 0.4  # a board that listens has answered by then
 _BOOT_S = 3.0
+_REPORTED_TO = 0.001
 _STATUS = re.compile(r"<(\w+)[^|]*\|MPos:([^|>]*).*>")
 _ERRORS = {5: "homing is disabled", 8: "not idle", 9: "locked until it is homed", 15: "beyond the travel"}
 _ALARMS = {
     1: "limit switch",
     2: "software limit",
     3: "reset in motion",
-    **dict.fromkeys(range(6, 10), "homing failed"),
+    6: "homing was interrupted",
+    7: "door opened while homing",
+    8: "still on a home switch after the pull-off, $27",
+    9: "a home switch was not found",
 }
+_NO_SWITCH_FOUND = 9
+
+
+class _Refused(MotionFault):
+    """A line was answered with an error."""
 
 
 class _Status(NamedTuple):
@@ -41,22 +51,21 @@ class Grbl(Controller):
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
         self._settings: dict[int, float] = {}
+        self._forced_origin = False
         self._status: _Status | None = None
         self._homing = False
 
     def connect(self) -> str:
         self.connection.open()
         self._status, self._homing = None, False
-        # After a limit switch, and while it homes, it answers nothing but a reset.
-        if not self._comes_to_rest(_CANCEL_JOG, _BOOT_S) and not self._comes_to_rest(_RESET, 1.0):
+        if not self._comes_to_rest() and not self._comes_back_from_reset():
             self.connection.close()
             raise InstrumentFault(
                 f"{self.connection.label} did not report as an idle GRBL 1.1; check its power, address, model and "
                 "baud rate, and release any feed hold or door switch."
             )
-        build = next((line for line in self._command("$I") if line.startswith("[VER:1.1")), None)
-        if build is None:
-            raise self.connection.garbled("$I", "no version 1.1")
+        build, options = self._build_info()
+        self._forced_origin = "Z" in options
         pairs = (re.fullmatch(r"\$(\d+)=([-\d.]+)", line) for line in self._command("$$"))
         self._settings = {int(pair[1]): self.connection.number("$$", pair[2]) for pair in pairs if pair}
         for number, right, remedy in (
@@ -68,22 +77,39 @@ class Grbl(Controller):
                 raise SetupFault(
                     f"{self.connection.label} has ${number}={self._setting(number):g}; send it {remedy}."
                 )
-        version, _, name = build[5:-1].partition(":")
+        version, _, name = build.partition(":")
         return f"GRBL,1.1,{name.replace(',', ' ')},{version}"
 
     def advice(self) -> list[str]:
-        slips = "Its motors lose their holding current at rest, so a loaded axis can slip unnoticed"
-        advice = {
-            f"{slips}; send it $1=255.": self._setting(1) != 255,
-            "Its limit switches do not stop a move; send it $21=1.": self._setting(21) != 1,
-        }
-        return [text for text, applies in advice.items() if applies]
+        advice = []
+        if self._setting(1) != 255:
+            advice.append(
+                "Its motors lose their holding current at rest, so a loaded axis can slip unnoticed; send it $1=255."
+            )
+        if self._setting(21) != 1:
+            advice.append("Its limit switches do not stop a move; send it $21=1.")
+        if unused := self._unused():
+            advice.append(
+                f"The range file has no axis on {unused}, and mmrange cannot tell whether this build homes {unused}. "
+                "A stock build does: without a switch there homing fails, and a motor there moves unguarded. "
+                "Build GRBL with only your axes in HOMING_CYCLE_0 and HOMING_CYCLE_1."
+            )
+        for channel, needs in self.context.needs.items():
+            if channel in self.channels():
+                advice += self._axis_advice(channel, needs)
+        return advice
 
     def channels(self) -> list[str]:
         return list(_AXES)
 
     def limits(self, channel: str) -> tuple[float, float]:
-        return -self._setting(130 + _AXES.index(channel)), 0.0
+        """Machine space, without the stretch between the home switch and where homing leaves the axis."""
+        travel = self._setting(130 + _AXES.index(channel))
+        homes_upwards = self._homing_direction(channel) > 0
+        if self._forced_origin:  # HOMING_FORCE_SET_ORIGIN: zero is where homing leaves the axis
+            return (-travel, 0.0) if homes_upwards else (0.0, travel)
+        pull_off = self._setting(27)
+        return (-travel, -pull_off) if homes_upwards else (pull_off - travel, 0.0)
 
     def is_homed(self, channel: str) -> bool:
         return self._report().state != "Alarm"
@@ -94,9 +120,11 @@ class Grbl(Controller):
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         """The axes move along one line, at the feed that keeps each within its own speed."""
         for channel, target in targets.items():  # with $20=0 it would not check this itself
-            if not self.limits(channel)[0] - 1e-6 <= target <= 1e-6:
+            low, high = self.limits(channel)
+            if not low - 1e-6 <= target <= high + 1e-6:
                 raise MotionFault(
-                    f"{self.connection.label} cannot reach {channel}{target:g}; check the axis's offset."
+                    f"{self.connection.label} cannot reach {channel}{target:g}, since it has only {low:zg} to "
+                    f"{high:zg}; check the axis's sign and offset."
                 )
         before = self._report()
         distances = {
@@ -115,7 +143,7 @@ class Grbl(Controller):
 
     def start_homing(self, directions: Mapping[str, int]) -> None:
         for channel, direction in directions.items():
-            if direction not in (0, -1 if int(self._setting(23)) >> _AXES.index(channel) & 1 else 1):
+            if direction not in (0, self._homing_direction(channel)):
                 raise SetupFault(
                     f"{self.connection.label} homes {channel} to its other end; correct $23 or the axis's `home`."
                 )
@@ -141,35 +169,106 @@ class Grbl(Controller):
             raise self.connection.garbled("$$", f"no ${number}")
         return self._settings[number]
 
-    def _comes_to_rest(self, first: bytes, seconds: float) -> bool:
-        """Ask without waiting on a read: a board that the opening of its port has reset is deaf for a while."""
-        self.connection.write(first + b"?")
-        for _ in range(round(seconds / _STATUS_S)):
-            self.context.sleep(_STATUS_S)
-            lines: list[str] = []
-            while self.connection.has_input() and len(lines) < 100:
-                lines.append(self.connection.read_line())
-            if any(line.startswith(("<Idle|", "<Alarm|")) for line in lines):
+    def _homing_direction(self, channel: str) -> int:
+        return -1 if int(self._setting(23)) >> _AXES.index(channel) & 1 else 1
+
+    def _unused(self) -> str:
+        return " or ".join(channel for channel in _AXES if channel not in self.context.channels)
+
+    def _axis_advice(self, channel: str, needs: AxisNeeds) -> list[str]:
+        index = _AXES.index(channel)
+        advice = acceleration_advice(needs, self._setting(120 + index), f"${120 + index}")
+        steps_per_unit = self._setting(100 + index)
+        worst_miss = (1 / max(steps_per_unit, 1e-9) + _REPORTED_TO) / 2
+        if worst_miss > needs.tolerance:
+            advice.append(
+                f"With ${100 + index}={steps_per_unit:g} steps to a unit, the {needs.name} axis can miss a target by "
+                f"{worst_miss / needs.tolerance:.3g} times its tolerance, which stops a run; raise "
+                f"`axes.{needs.name}.tolerance` by that factor, or use finer steps."
+            )
+        fastest = self._setting(110 + index) / 60
+        if fastest < 0.99 * needs.speed:
+            advice.append(
+                f"It holds the {needs.name} axis to {100 * fastest / needs.speed:.3g} % of `axes.{needs.name}.speed`, "
+                f"so a move can time out; lower that key, or raise ${110 + index}."
+            )
+        if needs.homing_direction not in (0, self._homing_direction(channel)):
+            advice.append(
+                f"It homes the {needs.name} axis to its other end; correct $23 or `axes.{needs.name}.home`."
+            )
+        return advice
+
+    def _comes_to_rest(self) -> bool:
+        """Cancel any jog. It gives up early on silence, since GRBL says nothing while it homes."""
+        self.connection.write(_CANCEL_JOG)
+        heard = False
+        for poll in range(1, round(_BOOT_S / _STATUS_S) + 1):
+            lines = self._ask_for_status()
+            if _at_rest(lines):
                 return True
-            self.connection.write(b"?")
+            heard = heard or bool(lines)
+            if not heard and poll * _STATUS_S >= _SILENCE_S:
+                break
         return False
+
+    def _comes_back_from_reset(self) -> bool:
+        """After a limit switch, and while it homes, it heeds nothing else. A board that boots is not harmed."""
+        self.connection.write(_RESET)
+        restarted = False
+        for _ in range(round((_BOOT_S + 1) / _STATUS_S)):
+            for line in self._ask_for_status():
+                restarted = restarted or line.startswith("Grbl ")
+                if restarted and _at_rest([line]):  # a report from before the banner is out of date
+                    return True
+        return False
+
+    def _ask_for_status(self) -> list[str]:
+        """Ask without waiting on a read: a board that the opening of its port has reset is deaf for a while."""
+        self.connection.write(b"?")
+        self.context.sleep(_STATUS_S)
+        lines: list[str] = []
+        while self.connection.has_input() and len(lines) < 100:
+            lines.append(self.connection.read_line())
+        return lines
+
+    def _build_info(self) -> tuple[str, str]:
+        """The version with the build's name, and the letters of the build's options."""
+        try:
+            lines = self._command("$I")
+        except _Refused:  # it ended half a line that was left in the buffer; a bare LF would have run that
+            lines = self._command("$I")
+        fields = dict(line.strip("[]").partition(":")[::2] for line in lines)
+        if not fields.get("VER", "").startswith("1.1"):
+            raise self.connection.garbled("$I", "no version 1.1")
+        if "OPT" not in fields:  # without them, the side on which the axes may move is unknown
+            raise self.connection.garbled("$I", "no build options")
+        return fields["VER"], fields["OPT"].partition(",")[0]
 
     def _next_line(self) -> str:
         line = self.connection.read_line().strip()
         if line.startswith("Grbl "):
             raise self._halted("has restarted")
         if alarm := re.fullmatch(r"ALARM:(\d+)", line):
-            raise self._halted(f"raised alarm {alarm[1]} ({_ALARMS.get(int(alarm[1]), 'see its manual')})")
+            raise self._alarmed(int(alarm[1]))
         if error := re.fullmatch(r"error:(\d+)", line):
-            raise MotionFault(
+            raise _Refused(
                 f"{self.connection.label} reported error {error[1]} ({_ERRORS.get(int(error[1]), 'see its manual')}); "
                 "look at the range, and clear the cause."
             )
         return line
 
-    def _halted(self, cause: str) -> MotionFault:
+    def _alarmed(self, code: int) -> MotionFault:
+        cause = f"raised alarm {code} ({_ALARMS.get(code, 'see its manual')})"
+        if code == _NO_SWITCH_FOUND and (unused := self._unused()):
+            return self._halted(
+                f"{cause}, as a stock build does if it has no switch on {unused}",
+                "check the switches, or build GRBL with only your axes in HOMING_CYCLE_0 and HOMING_CYCLE_1",
+            )
+        return self._halted(cause)
+
+    def _halted(self, cause: str, remedy: str = "clear the cause") -> MotionFault:
         self.connection.close()
-        return MotionFault(f"{self.connection.label} {cause}; clear the cause, and run `mmrange home`.")
+        return MotionFault(f"{self.connection.label} {cause}; {remedy}, and run `mmrange home`.")
 
     def _command(self, line: str) -> list[str]:
         """The lines that come before its "ok". Only LF ends ours: CR would earn a second "ok"."""
@@ -192,3 +291,7 @@ class Grbl(Controller):
                 match[1], tuple(self.connection.number("?", v) for v in match[2].split(",")), now
             )
         return self._status
+
+
+def _at_rest(lines: list[str]) -> bool:
+    return any(line.startswith(("<Idle|", "<Alarm|")) for line in lines)

@@ -1,13 +1,15 @@
 """Newport ESP300 and ESP301 controllers."""
 
+import re
 from collections.abc import Mapping
 
 from mmrange.data._errors import MotionFault
-from mmrange.drivers._axis import decimal
+from mmrange.drivers._axis import acceleration_advice, decimal
 from mmrange.drivers._base import Controller, DriverContext
 
 _HOMING = {0: "OR", 1: "OR3", -1: "OR4"}
 _STILL_S = 1.0
+_UNASKED_ERROR = re.compile(r"E\d+\b.*")
 _USUAL_UNITS = (2, 7)  # millimetres, degrees
 _ERRORS = {
     6: "unknown command",
@@ -38,9 +40,11 @@ class Esp301(Controller):
     def connect(self) -> str:
         self.connection.open()
         self._speeds.clear()
-        firmware = self._query("VE?")
-        if "ESP" not in firmware:  # a reply that was still on its way down a serial line
-            firmware = self.connection.read_line().strip()
+        # On a serial line, half a command may spoil the first question, and an old reply may precede the answers.
+        firmware = self._query("TE?\rVE?")
+        for _ in range(2):
+            if "ESP" not in firmware:
+                firmware = self._reply()
         if "ESP30" not in firmware:
             raise self.connection.garbled("VE?", firmware)
         self._errors()  # an earlier program's
@@ -48,11 +52,15 @@ class Esp301(Controller):
         return f"Newport,ESP30x,{stages},{firmware}"
 
     def advice(self) -> list[str]:
-        return [
+        advice = [
             f"Its axis {channel} counts neither millimetres nor degrees; check that the axis's `scale` allows for it."
             for channel in self._used()
             if self._number(f"{channel}SN?") not in _USUAL_UNITS
         ]
+        for channel, needs in self.context.needs.items():
+            if channel in self._used():
+                advice += acceleration_advice(needs, self._number(f"{channel}AC?"), "the controller's AC")
+        return advice
 
     def channels(self) -> list[str]:
         return ["1", "2", "3"]
@@ -106,7 +114,15 @@ class Esp301(Controller):
 
     def _query(self, line: str) -> str:
         self.connection.write(f"{line}\r".encode("ascii"))
-        return self.connection.read_line().strip()
+        return self._reply()
+
+    def _reply(self) -> str:
+        """At a travel limit an ESP300 sends an error line unasked. It answers nothing; TE? tells the error."""
+        for _ in range(10):
+            line = self.connection.read_line().strip()
+            if not _UNASKED_ERROR.fullmatch(line):
+                return line
+        raise self.connection.garbled("a question", line)
 
     def _number(self, line: str) -> float:
         return self.connection.number(line, self._query(line))

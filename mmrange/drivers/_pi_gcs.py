@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from mmrange.data._errors import InstrumentFault, MotionFault
-from mmrange.drivers._axis import decimal
+from mmrange.data._errors import InstrumentFault, MotionFault, SetupFault
+from mmrange.drivers._axis import acceleration_advice, decimal
 from mmrange.drivers._base import Controller, DriverContext
 
 _STOPPED = 10
+_NOT_FOR_THIS_STAGE = 34
+_SYNTAXES = ("1.0", "2.0", "3.0")
 _READY, _BUSY = "\xb1", "\xb0"
 _HOMING = {0: "FRF", -1: "FNL", 1: "FPL"}
 _ERRORS = {
@@ -17,7 +19,11 @@ _ERRORS = {
     8: "speed out of limits",
     _STOPPED: "stopped",
     15: "no such axis",
+    31: 'no reference switch, so set the axis\'s `home` to "low" or "high"',
+    32: 'no limit switch, so set the axis\'s `home` to "reference"',
+    _NOT_FOR_THIS_STAGE: "not allowed for this stage",
     45: "referencing failed",
+    50: "referencing is disabled",
     216: "on a limit switch",
     1005: "busy",
     -1024: "motion error",
@@ -29,13 +35,17 @@ class PiGcs2(Controller):
         super().__init__(context)
         self._speeds: dict[str, float] = {}
         self._stop_sent = False
+        self._referencing: str | None = None
 
     def connect(self) -> str:
         self.connection.open()
         self._speeds.clear()
-        syntax = self._query("CSV?")
-        if syntax not in ("1.0", "2.0", "3.0"):  # a reply that was still on its way down a serial line
-            syntax = self.connection.read_line().strip()
+        self._referencing = None
+        # On a serial line, half a command may spoil the first question, and an old reply may precede the answers.
+        syntax = self._query("ERR?\nCSV?")
+        for _ in range(2):
+            if syntax not in _SYNTAXES:
+                syntax = self.connection.read_line().strip()
         if syntax != "2.0":
             raise InstrumentFault(
                 f"{self.connection.label} speaks GCS {syntax[:20]}, and this driver only GCS 2; "
@@ -44,6 +54,20 @@ class PiGcs2(Controller):
         self._query("ERR?")  # an earlier program's
         self._stop_sent = False
         return self._query("*IDN?")
+
+    def advice(self) -> list[str]:
+        commands = self._commands()
+        channels = self.channels()
+        advice = []
+        for channel, needs in self.context.needs.items():
+            if (homing := _HOMING[needs.homing_direction]) not in commands:
+                advice.append(
+                    f"It lacks the command {homing}, so the {needs.name} axis cannot home; choose another "
+                    f"`axes.{needs.name}.home`."
+                )
+            if "ACC?" in commands and channel in channels:
+                advice += acceleration_advice(needs, self._value("ACC?", channel), "the controller's ACC")
+        return advice
 
     def channels(self) -> list[str]:
         return self._lines("SAI?")
@@ -77,22 +101,41 @@ class PiGcs2(Controller):
         ((channel, direction),) = directions.items()
         if self._stop_sent:
             self._command()
+        commands = self._commands()
+        homing = _HOMING[direction]
+        if homing not in commands:
+            raise SetupFault(
+                f"{self.connection.label} lacks the command {homing}, so it cannot home its axis {channel} to that "
+                "switch; choose another `home` for the axis."
+            )
         self._command(f"SVO {channel} 1")
-        self._command(f"{_HOMING[direction]} {channel}")
+        if "RON" in commands:  # another program may have turned referencing off
+            self._command(f"RON {channel} 1", harmless=_NOT_FOR_THIS_STAGE)
+        self._command(f"{homing} {channel}")
+        self._referencing = channel
 
     def is_homing(self, channel: str) -> bool:
+        """As in PI's own routine, the end is not "ready" but the axis's being referenced."""
         self.connection.write(b"\x07")  # other commands may fail as busy until this says ready
         if (reply := self.connection.read_line()) not in (_READY, _BUSY):
             raise self.connection.garbled("#7", reply)
-        if reply == _READY:
-            self._command()
-        return reply == _BUSY
+        if reply == _BUSY:
+            return True
+        self._command()
+        if channel == self._referencing and self._value("FRF?", channel) == 1:
+            self._referencing = None
+        return channel == self._referencing
 
     def stop(self) -> None:
         if not self.connection.is_open:
             self.connection.open()
         self.connection.write(b"\x18")
         self._stop_sent = True
+        self._referencing = None
+
+    def _commands(self) -> set[str]:
+        """Those that this model has. Each line of its help starts with one."""
+        return {line.split()[0].upper() for line in self._lines("HLP?") if line}
 
     def _lines(self, line: str) -> list[str]:
         self.connection.write(f"{line}\n".encode("ascii"))
@@ -116,14 +159,14 @@ class PiGcs2(Controller):
     def _value(self, command: str, channel: str) -> float:
         return self._values(command, [channel])[0]
 
-    def _command(self, *lines: str) -> None:
+    def _command(self, *lines: str, harmless: int = 0) -> None:
         """Send settings, then ask for the error: a refused command is otherwise silent."""
         reply = self._query("\n".join([*lines, "ERR?"]))
         if not reply.lstrip("-").isdigit():
             raise self.connection.garbled("ERR?", reply)
         code, expected = int(reply), (0, _STOPPED) if self._stop_sent else (0,)
         self._stop_sent = False
-        if code not in expected:
+        if code not in (*expected, harmless):
             raise MotionFault(
                 f"{self.connection.label} reported error {code} ({_ERRORS.get(code, 'see its manual')})"
                 f"{''.join(f' after {line}' for line in lines)}; look at the range, and clear the cause."

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from mmrange.data._calibration_rules import CALIBRATION_OFF
 from mmrange.data._errors import MmrangeError, Stopped
+from mmrange.data._instrument_settings import ESP_TIMEOUT_S, InstrumentSettings
 from mmrange.data._units import format_frequency
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
@@ -54,6 +55,7 @@ def check_range(bench: Bench, memory: Memory, control: Control) -> Iterator[Find
 def _instrument(bench: Bench, key: str) -> _Lines:
     yield "ok", bench.identify(key)
     yield from (("warning", advice) for advice in bench.drivers[key].advice())
+    yield from (("warning", advice) for advice in _link_advice(key, bench.settings.instruments.get(key)))
     if supply := bench.supplies.get(key.removeprefix("bias.") if key.startswith("bias.") else ""):
         volts, amperes = supply.read()
         if abs(volts) > 0.05:
@@ -62,6 +64,16 @@ def _instrument(bench: Bench, key: str) -> _Lines:
                 f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; `mmrange probe lift` turns "
                 f"it off before you touch the probe.",
             )
+
+
+def _link_advice(key: str, settings: InstrumentSettings | None) -> Iterator[str]:
+    if settings is None:  # an axis that is turned by hand has no link
+        return
+    if settings.model == "esp301" and settings.timeout < ESP_TIMEOUT_S:
+        yield (
+            "An ESP300 is mute for up to 5 s at a travel limit, which would pass for a dead link; "
+            f"raise `{key}.timeout` to {ESP_TIMEOUT_S:g} s."
+        )
 
 
 def _axis(bench: Bench, mover: Mover, name: str) -> _Lines:

@@ -49,6 +49,17 @@ class Channel:
     def speed(self, value: float) -> None:
         self._motor.speed = value / abs(self._units)
 
+    @property
+    def acceleration(self) -> float:
+        return self._motor.acceleration * abs(self._units)
+
+    @acceleration.setter
+    def acceleration(self, value: float) -> None:
+        self._motor.acceleration = value / abs(self._units)
+
+    def now(self) -> float:
+        return self._world.clock.now()
+
     def position(self, exact: bool = False) -> float:
         true = self._world.position(self._name) - (0.0 if self.homing else self._slack)
         error = (
@@ -66,6 +77,16 @@ class Channel:
         ):
             self._fault = self._world.faults.take(self._name, "stall", "limit_switch")
         self._world.move(self._name, (start + target) / 2 if self._fault else target)
+
+    def run_into_switch(self, reading: float) -> None:
+        """Move to a limit switch at `reading`, which stops the axis."""
+        self.move(reading)
+        self._fault = "limit_switch"
+
+    def run_through_switch(self, reading: float) -> None:
+        """Move to `reading`, beyond a limit switch that stops nothing."""
+        self.move(reading)
+        self._world.damage(f"the {self._name} axis was driven through its home switch")
 
     def home(self, direction: int) -> None:
         """To the end of travel on the controller's side -1 or +1, or with 0 to where it counts zero."""

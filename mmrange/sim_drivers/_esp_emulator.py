@@ -17,6 +17,7 @@ _QUERIES: dict[str, Callable[[Channel], str]] = {
     "SL": lambda axis: f"{axis.limits[0]:.9f}",
     "SR": lambda axis: f"{axis.limits[1]:.9f}",
     "SN": lambda axis: "2" if isinstance(axis.settings, LinearAxis) else "7",
+    "AC": lambda axis: f"{axis.acceleration:.5f}",
     "VA": lambda axis: f"{axis.speed:.5f}",
 }
 _SETTINGS = ("MO", "MF", "OR", "PA", "PR", "VA", "ST", "WS")
@@ -28,16 +29,21 @@ class _EspError(Exception):
 
 
 class EspEmulator:
-    """Like the real one, it moves an axis that was never homed, as long as its motor is on."""
+    """Like the real one, it moves an axis that was never homed, as long as its motor is on.
+
+    With `silence_s` it is an ESP300: at a limit switch it sends an error line unasked, and is then mute for so long.
+    """
 
     def __init__(self, channels: dict[str, Channel], run_out: Callable[[], None]) -> None:
         self.channels = channels
         self._run_out = run_out
+        self.silence_s = 0.0
+        self._mute_until_s = 0.0
         self._errors: list[int] = []
         self._pending = b""
 
     def new_link(self) -> None:
-        self._pending = b""
+        """A serial line has no sessions, so half a line stays in the buffer."""
 
     def reset(self) -> None:
         self._errors.clear()
@@ -46,8 +52,11 @@ class EspEmulator:
             axis.powered = False
 
     def receive(self, data: bytes) -> bytes:
-        self._errors += [100 * int(name) + 4 for name, axis in self.channels.items() if axis.hit_switch()]
-        *commands, self._pending = re.split(rb"[\r\n;]", self._pending + data)
+        self._pending += data
+        unasked = self._notice_switches()
+        if any(axis.now() < self._mute_until_s for axis in self.channels.values()):
+            return unasked
+        *commands, self._pending = re.split(rb"[\r\n;]", self._pending)
         replies = []
         for command in filter(None, (b"".join(raw.split()).upper().decode("latin-1") for raw in commands)):
             try:
@@ -55,6 +64,17 @@ class EspEmulator:
             except _EspError as error:
                 self._errors = [*self._errors[-9:], error.code]
         return "".join(f"{reply}\r\n" for reply in replies if reply).encode("ascii")
+
+    def _notice_switches(self) -> bytes:
+        """Queue an error for each axis that has hit one. Returns what is sent unasked."""
+        unasked = b""
+        for name, axis in self.channels.items():
+            if axis.hit_switch():
+                self._errors.append(100 * int(name) + 4)
+                if self.silence_s:
+                    self._mute_until_s = axis.now() + self.silence_s
+                    unasked += b"E35 travel limit\r\n"
+        return unasked
 
     def _execute(self, command: str) -> str | None:
         if command == "VE?":

@@ -3,10 +3,14 @@
 import math
 import re
 
+from mmrange.drivers._axis import decimal
 from mmrange.drivers._bench import EMULATOR_SERIAL
 from mmrange.sim_drivers._channel import Channel
 
 _WORD = re.compile(r"([A-Z])([-+]?(?:\d+\.?\d*|\.\d+))")
+_STOCK_PULL_OFF = 0.0
+_STEPS_PER_UNIT = 10_000
+_FASTEST_FEED = 1e9
 
 
 class _GrblError(Exception):
@@ -15,23 +19,39 @@ class _GrblError(Exception):
 
 
 class GrblEmulator:
+    """It is built and set up to suit the range file, as far as GRBL allows.
+
+    Attributes
+    ----------
+    settings
+        What `$$` lists.
+    forced_origin
+        The build option HOMING_FORCE_SET_ORIGIN, which a travel in positive machine space needs.
+    homes_every_axis
+        As a stock build does. Homing then fails unless X, Y and Z each have a switch.
+    """
+
     def __init__(self, channels: dict[str, Channel]) -> None:
         self.channels = {name: axis for name, axis in channels.items() if name in ("X", "Y", "Z")}
-        homes_negative = {
-            name: axis.settings.home == ("low" if axis.settings.sign > 0 else "high")
-            for name, axis in channels.items()
-        }
+        downwards = {name for name, axis in self.channels.items() if _homes_downwards(axis)}
+        self.forced_origin = any(self.channels[name].limits[0] >= 0 for name in downwards)
+        self.homes_every_axis = False
         self.settings: dict[int, float] = {1: 255, 10: 1, 13: 0, 20: 1, 21: 1, 22: 1}
-        self.settings[23] = sum(homes_negative.get(name, False) << i for i, name in enumerate("XYZ"))
+        self.settings[23] = sum(1 << "XYZ".index(name) for name in downwards)
+        self.settings[27] = self._pull_off_that_fits()
         for i, name in enumerate("XYZ"):
-            self.settings[130 + i] = max(-channels[name].limits[0], 0) if name in channels else 200
+            axis = self.channels.get(name)
+            self.settings[100 + i] = _STEPS_PER_UNIT
+            self.settings[110 + i] = _FASTEST_FEED
+            self.settings[120 + i] = axis.acceleration if axis else 10
+            self.settings[130 + i] = self._travel_that_fits(name) if axis else 200
         self._state = "Idle"
         self._deaf = False
         self._pending = bytearray()
         self._out: list[str] = []
 
     def new_link(self) -> None:
-        self._pending.clear()
+        """A serial line has no sessions, so half a line stays in the buffer."""
 
     def reset(self) -> None:
         self._alarm()
@@ -60,6 +80,34 @@ class GrblEmulator:
                 self._pending.append(byte)
         out, self._out = self._out, []
         return "".join(f"{line}\r\n" for line in out).encode("ascii")
+
+    def _pull_off_that_fits(self) -> float:
+        """The stock one, or less if a travel comes closer to its switch at zero. It is never nothing."""
+        gaps = [-axis.limits[1] for name, axis in self.channels.items() if self._direction(name) > 0]
+        return min([_STOCK_PULL_OFF, *(gap for gap in gaps if gap > 0)])
+
+    def _travel_that_fits(self, name: str) -> float:
+        low, high = self.channels[name].limits
+        if self._direction(name) > 0:
+            return max(-low, 0)
+        return max(high if self.forced_origin else self.settings[27] - low, 0)
+
+    def _setting(self, first: int, name: str) -> float:
+        return self.settings[first + "XYZ".index(name)]
+
+    def _direction(self, name: str) -> int:
+        """The side on which the axis has its home switch."""
+        return -1 if int(self.settings[23]) >> "XYZ".index(name) & 1 else 1
+
+    def _switch(self, name: str) -> float:
+        if self.forced_origin:  # zero is where the pull-off ends
+            return self._direction(name) * self.settings[27]
+        return 0 if self._direction(name) > 0 else -self._setting(130, name)
+
+    def _within_soft_limits(self, name: str, target: float) -> bool:
+        if self.forced_origin and self._direction(name) < 0:
+            return 0 <= target <= self._setting(130, name)
+        return -self._setting(130, name) <= target <= 0
 
     def _position(self, name: str) -> float:
         return self.channels[name].position(exact=True) if name in self.channels else 0.0
@@ -98,21 +146,30 @@ class GrblEmulator:
         if line.startswith("$J="):
             self._jog(line[3:])
         elif line == "$$":
-            return [*(f"${number}={value:.9g}" for number, value in self.settings.items()), "ok"]
+            return [*(f"${number}={decimal(value)}" for number, value in self.settings.items()), "ok"]
         elif line not in ("$I", "$H", "$X"):
             raise _GrblError(3)
         elif self._state == "Jog":
             raise _GrblError(8)
         elif line == "$I":
-            return [f"[VER:1.1h.20190825:{EMULATOR_SERIAL}]", "[OPT:V,15,128]", "ok"]
+            options = "VZ" if self.forced_origin else "V"
+            return [f"[VER:1.1h.20190825:{EMULATOR_SERIAL}]", f"[OPT:{options},15,128]", "ok"]
         elif line == "$H":
-            for name, axis in self.channels.items():
-                axis.home(-1 if int(self.settings[23]) >> "XYZ".index(name) & 1 else 1)
-            self._state = "Home"
+            self._home()
             return []
         else:
             self._state = "Idle"
         return ["ok"]
+
+    def _home(self) -> None:
+        if self.homes_every_axis and len(self.channels) < 3:
+            self._out.append("ALARM:9")
+            self._alarm()
+            self._restart()
+            return
+        for name, axis in self.channels.items():
+            axis.home(self._direction(name))
+        self._state = "Home"
 
     def _g_code(self, line: str) -> list[str]:
         if line and self._state != "Idle":
@@ -133,15 +190,31 @@ class GrblEmulator:
         targets = {
             name: values[name] + self._position(name) * (91 in modes) for name in "XYZ" if name in values
         }
-        if not all(
-            -self.settings[130 + "XYZ".index(name)] <= target <= 0 for name, target in targets.items()
-        ):
+        if self.settings[20] and not all(self._within_soft_limits(*pair) for pair in targets.items()):
             raise _GrblError(15)
         distances = {name: max(abs(target - self._position(name)), 1e-9) for name, target in targets.items()}
+        fastest_s = [60 * distance / self._setting(110, name) for name, distance in distances.items()]
+        seconds = max([60 * math.hypot(*distances.values()) / values["F"], *fastest_s])
         for name in targets.keys() & self.channels.keys():
-            self.channels[name].speed = values["F"] / 60 * distances[name] / math.hypot(*distances.values())
-            self.channels[name].move(targets[name])
+            self.channels[name].speed = distances[name] / seconds
+            self.channels[name].acceleration = self._setting(120, name)
+            self._move(name, targets[name])
         self._state = "Jog"
+
+    def _move(self, name: str, target: float) -> None:
+        axis = self.channels[name]
+        steps_per_unit = self._setting(100, name)
+        target = round(target * steps_per_unit) / steps_per_unit
+        if not self.settings[27] or (target - self._switch(name)) * self._direction(name) < 0:
+            axis.move(target)
+        elif self.settings[21]:
+            axis.run_into_switch(self._switch(name))
+        else:
+            axis.run_through_switch(target)
+
+
+def _homes_downwards(axis: Channel) -> bool:
+    return axis.settings.home == ("low" if axis.settings.sign > 0 else "high")
 
 
 def _words(line: str) -> list[tuple[str, float]]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 class Motor:
     def __init__(self, position: float, speed: float, acceleration: float) -> None:
         self.speed = speed
-        self._acceleration = acceleration
+        self.acceleration = acceleration
         self._origin = self.target = position
         self._start_s = self.arrival_s = 0.0
         self._ramp_s = 0.0
@@ -17,9 +17,9 @@ class Motor:
     def move(self, target: float, now: float) -> None:
         self._origin, self.target, self._start_s = self.position(now), target, now
         distance = abs(target - self._origin)
-        self._ramp_s = min(self.speed / self._acceleration, math.sqrt(distance / self._acceleration))
+        self._ramp_s = min(self.speed / self.acceleration, math.sqrt(distance / self.acceleration))
         self.arrival_s = now + (
-            self._ramp_s + distance / (self._acceleration * self._ramp_s) if distance else 0
+            self._ramp_s + distance / (self.acceleration * self._ramp_s) if distance else 0
         )
 
     def halt(self, now: float) -> None:
@@ -40,6 +40,6 @@ class Motor:
         total, ramp = self.arrival_s - self._start_s, self._ramp_s
         t = np.minimum(times - self._start_s, total)
         speeding, braking = np.minimum(t, ramp), np.maximum(t - (total - ramp), 0)
-        covered = self._acceleration * (speeding**2 / 2 + ramp * (t - speeding) - braking**2 / 2)
+        covered = self.acceleration * (speeding**2 / 2 + ramp * (t - speeding) - braking**2 / 2)
         positions: NDArray[np.float64] = self._origin + math.copysign(1, self.target - self._origin) * covered
         return positions

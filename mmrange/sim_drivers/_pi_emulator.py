@@ -11,6 +11,7 @@ _AXIS_QUERIES: dict[str, Callable[[Channel], str]] = {
     "TMN?": lambda axis: f"{axis.limits[0]:.9f}",
     "TMX?": lambda axis: f"{axis.limits[1]:.9f}",
     "VEL?": lambda axis: f"{axis.speed:.7f}",
+    "ACC?": lambda axis: f"{axis.acceleration:.7f}",
     "ONT?": lambda axis: str(int(axis.powered and not axis.moving)),
     "SVO?": lambda axis: str(int(axis.powered)),
     "FRF?": lambda axis: str(int(axis.homed)),
@@ -27,6 +28,7 @@ _OTHER_COMMANDS = (
     "FRF",
     "HLP?",
     "MOV",
+    "RON",
     "SAI?",
     "STP",
     "SVO",
@@ -40,13 +42,28 @@ class _GcsError(Exception):
 
 
 class PiEmulator:
+    """Models differ, and so can this.
+
+    Attributes
+    ----------
+    lacks
+        The commands that this model does not have.
+    ready_early
+        Whether it reports ready while an axis still seeks its switch.
+    referencing_off
+        The axes for which another program has sent RON 0.
+    """
+
     def __init__(self, channels: dict[str, Channel]) -> None:
         self.channels = channels
         self.error = 0
+        self.lacks: set[str] = set()
+        self.ready_early = False
+        self.referencing_off: set[Channel] = set()
         self._pending = bytearray()
 
     def new_link(self) -> None:
-        self._pending.clear()
+        """A serial line has no sessions, so half a line stays in the buffer."""
 
     def reset(self) -> None:
         self.error = 0
@@ -62,7 +79,8 @@ class PiEmulator:
             if byte == 0x18:
                 self._stop()
             elif byte == 0x07:
-                reply += b"\xb0\n" if any(axis.homing for axis in self.channels.values()) else b"\xb1\n"
+                homing = any(axis.homing for axis in self.channels.values())
+                reply += b"\xb0\n" if homing and not self.ready_early else b"\xb1\n"
             elif byte == 0x05:
                 reply += b"%X\n" % sum(axis.moving << i for i, axis in enumerate(self.channels.values()))
             elif byte == 0x0A:
@@ -81,6 +99,8 @@ class PiEmulator:
         return (" \n".join(lines) + "\n").encode("latin-1") if lines else b""
 
     def _execute(self, command: str, args: list[str]) -> list[str]:
+        if command in self.lacks:
+            raise _GcsError(2)
         if command in _AXIS_QUERIES:
             return [f"{name}={_AXIS_QUERIES[command](self._axis(name))}" for name in args or self.channels]
         match command:
@@ -94,7 +114,14 @@ class PiEmulator:
                 code, self.error = self.error, 0
                 return [str(code)]
             case "HLP?":
-                return ["The commands are:", *_AXIS_QUERIES, *_OTHER_COMMANDS, "end of help"]
+                known = [name for name in (*_AXIS_QUERIES, *_OTHER_COMMANDS) if name not in self.lacks]
+                return ["The commands are:", *known, "end of help"]
+            case "RON":
+                for axis, state in self._pairs(args):
+                    if state:
+                        self.referencing_off.discard(axis)
+                    else:
+                        self.referencing_off.add(axis)
             case "STP":
                 self._stop()
             case "SVO":
@@ -104,6 +131,8 @@ class PiEmulator:
                 for axis in map(self._axis, args or self.channels):
                     if not axis.powered:
                         raise _GcsError(5)
+                    if axis in self.referencing_off:
+                        raise _GcsError(50)
                     axis.home({"FRF": 0, "FNL": -1, "FPL": 1}[command])
             case "MOV":
                 self._move(self._pairs(args))

@@ -10,7 +10,7 @@ from tests.support.conversation import conversation
 
 ENDING = (b"\n", b"\r\n")
 IDLE = "<Idle|MPos:-1.000,-2.000,-3.000|FS:0,0|WCO:0.000,0.000,0.000>"
-SETTINGS = {1: 25, 10: 1, 13: 0, 21: 1, 22: 1, 23: 1, 130: 200.0, 131: 200.0, 132: 51.0}
+SETTINGS = {1: 25, 10: 1, 13: 0, 21: 1, 22: 1, 23: 1, 27: 1.0, 130: 200.0, 131: 200.0, 132: 51.0}
 
 
 def identification(settings=SETTINGS):
@@ -20,7 +20,7 @@ def identification(settings=SETTINGS):
 
 @contextlib.contextmanager
 def connected(*script):
-    with conversation((b"\x85?", IDLE), *identification(), *script, ending=ENDING) as context:
+    with conversation(b"\x85", (b"?", IDLE), *identification(), *script, ending=ENDING) as context:
         controller = Grbl(context)
         controller.connect()
         yield controller
@@ -30,19 +30,27 @@ def test_a_board_that_resets_on_opening_is_waited_for_and_found_unhomed():
     banner = "\r\nGrbl 1.1h ['$' for help]\r\n[MSG:'$H'|'$X' to unlock]"
     locked = (b"?", "<Alarm|MPos:0.000,0.000,0.000|FS:0,0>")
     with conversation(
-        b"\x85?", b"?", (b"?", banner), locked, *identification(), locked, ending=ENDING
+        b"\x85", b"?", b"?", b"\x18", b"?", (b"?", banner), locked, *identification(), locked, ending=ENDING
     ) as context:
         controller = Grbl(context)
         assert controller.connect() == "GRBL,1.1,,1.1h.20190825"
-        assert (controller.is_homed("X"), controller.limits("Z")) == (False, (-51, 0))
+        assert (controller.is_homed("X"), controller.limits("Z")) == (False, (-51, -1))
         assert "$1=255" in controller.advice()[0]
+
+
+def test_a_report_from_before_the_reset_is_not_taken_for_the_board_at_rest():
+    late_report = (b"?", IDLE)
+    restart = (b"?", f"\r\nGrbl 1.1h ['$' for help]\r\n{IDLE}")
+    script = b"\x85", b"?", b"?", b"\x18", late_report, restart, *identification()
+    with conversation(*script, ending=ENDING) as context:
+        assert Grbl(context).connect().startswith("GRBL")
 
 
 @pytest.mark.parametrize(
     ("number", "value", "remedy"), [(13, 1, r"\$13=0"), (10, 0, r"\$10=1"), (22, 0, r"\$22=1")]
 )
 def test_settings_that_would_falsify_positions_are_refused(number, value, remedy):
-    script = (b"\x85?", IDLE), *identification(SETTINGS | {number: value})
+    script = b"\x85", (b"?", IDLE), *identification(SETTINGS | {number: value})
     with conversation(*script, ending=ENDING) as context, pytest.raises(InstrumentFault, match=remedy):
         Grbl(context).connect()
 

@@ -14,6 +14,7 @@ NO_ERROR = ("TE?", "0")
 
 def test_connecting_drains_old_errors_and_names_the_stages():
     script = (
+        ("TE?", "7"),
         ("VE?", "ESP301 Version 3.0.1"),
         ("TE?", "6"),
         NO_ERROR,
@@ -25,7 +26,7 @@ def test_connecting_drains_old_errors_and_names_the_stages():
 
 
 def test_a_late_reply_on_the_line_is_skipped_on_connecting():
-    script = ("VE?", "12.5\r\nESP301 Version 3.0.1"), NO_ERROR, ("1ID?", "a"), ("3ID?", "b")
+    script = ("TE?", "12.5\r\n0"), ("VE?", "ESP301 Version 3.0.1"), NO_ERROR, ("1ID?", "a"), ("3ID?", "b")
     with conversation(*script) as context:
         assert Esp301(context).connect().startswith("Newport")
 
@@ -68,6 +69,11 @@ def test_homing_is_over_only_once_the_axis_stands_still():
 def test_stop_goes_to_each_axis_in_use_and_waits_for_nothing():
     with conversation("1ST", "3ST") as context:
         assert Esp301(context).stop() is None
+
+
+def test_the_error_line_of_a_travel_limit_is_passed_over():
+    with conversation(("1TP", "E35 travel limit\r\n12.5")) as context:
+        assert Esp301(context).position("1") == 12.5
 
 
 def test_an_error_line_that_nobody_asked_for_is_not_a_position():

@@ -6,9 +6,14 @@ from mmrange.data._errors import InstrumentFault, MotionFault
 from mmrange.drivers._pi_gcs import PiGcs2
 from tests.support.conversation import conversation
 
+HELP = (
+    "HLP?",
+    "Valid commands: \nFNL [{<AxisID>}] \nFPL [{<AxisID>}] \nFRF [{<AxisID>}] \nRON {<AxisID> <On>} \nend",
+)
+
 
 def test_connecting_identifies_and_moves_nothing():
-    script = ("CSV?", "2.0"), ("ERR?", "10"), ("*IDN?", "PI,C-884,1,1.0"), ("SAI?", "1 \n2")
+    script = ("ERR?", "10"), ("CSV?", "2.0"), ("ERR?", "0"), ("*IDN?", "PI,C-884,1,1.0"), ("SAI?", "1 \n2")
     with conversation(*script) as context:
         controller = PiGcs2(context)
         assert (controller.connect(), controller.channels()) == ("PI,C-884,1,1.0", ["1", "2"])
@@ -16,7 +21,7 @@ def test_connecting_identifies_and_moves_nothing():
 
 def test_gcs_3_is_refused():
     with (
-        conversation(("CSV?", "3.0")) as context,
+        conversation(("ERR?", "0"), ("CSV?", "3.0")) as context,
         pytest.raises(InstrumentFault, match="GCS 3"),
     ):
         PiGcs2(context).connect()
@@ -52,8 +57,16 @@ def test_a_reply_for_another_axis_is_not_taken_as_a_position():
 
 @pytest.mark.parametrize(("direction", "command"), [(0, "FRF 1"), (-1, "FNL 1"), (1, "FPL 1")])
 def test_homing_turns_the_servo_on_and_polls_the_ready_byte(direction, command):
-    start = ["SVO 1 1", ("ERR?", "0"), command, ("ERR?", "0")]
-    end = [(b"\x07", b"\xb0\n"), (b"\x07", b"\xb1\n"), ("ERR?", "0"), ("FRF? 1", "1=1"), ("SVO? 1", "1=1")]
+    start = [HELP, "SVO 1 1", ("ERR?", "0"), "RON 1 1", ("ERR?", "0"), command, ("ERR?", "0")]
+    referenced = ("FRF? 1", "1=1")
+    end = [
+        (b"\x07", b"\xb0\n"),
+        (b"\x07", b"\xb1\n"),
+        ("ERR?", "0"),
+        referenced,
+        referenced,
+        ("SVO? 1", "1=1"),
+    ]
     with conversation(*start, *end) as context:
         controller = PiGcs2(context)
         controller.start_homing({"1": direction})
@@ -62,6 +75,15 @@ def test_homing_turns_the_servo_on_and_polls_the_ready_byte(direction, command):
             False,
             True,
         ]
+
+
+@pytest.mark.parametrize(
+    ("code", "meaning"), [("31", "no reference switch"), ("32", "no limit switch"), ("50", "is disabled")]
+)
+def test_a_refusal_to_home_is_explained_and_a_hexapods_refusal_of_ron_is_not_one(code, meaning):
+    script = HELP, "SVO 1 1", ("ERR?", "0"), "RON 1 1", ("ERR?", "34"), "FRF 1", ("ERR?", code)
+    with conversation(*script) as context, pytest.raises(MotionFault, match=meaning):
+        PiGcs2(context).start_homing({"1": 0})
 
 
 def test_one_question_reads_several_axes():

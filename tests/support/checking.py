@@ -1,0 +1,11 @@
+"""What `mmrange check` finds on a simulated range."""
+
+from mmrange.drivers._bench import Bench
+from mmrange.procedures._check import check_range
+
+
+def findings(lab, status):
+    """The messages of that status, as one text."""
+    bench = Bench(lab.range_file, lab.world.clock, lab.operator, lab.open_link)
+    found = check_range(bench, lab.memory, lab.control)
+    return "\n".join(finding.message for finding in found if finding.status == status)
