@@ -99,13 +99,18 @@ class Converter:
     lo_multiplier: float | None = None
 
 
+class CalibrationDoesNotFit(SetupFault):
+    """The analyser has the calibration, but refuses it for the sweep that is set."""
+
+
 class Analyzer(Driver):
     @abstractmethod
     def converter(self) -> Converter | None:
         """None if no frequency converter is set up."""
 
     @abstractmethod
-    def drive_level_dbm(self) -> float: ...
+    def drive_level_dbm(self) -> float:
+        """Port 1's own power, with any offset from the channel's."""
 
     @abstractmethod
     def set_drive_level(self, level_dbm: float) -> None: ...
@@ -118,7 +123,7 @@ class Analyzer(Driver):
         return None
 
     def load_calibration(self, name: str) -> None:
-        """Apply a calibration that is stored on the analyser."""
+        """Apply a calibration that is stored on the analyser. `configure` is called before this, and again after."""
         raise SetupFault(
             f"{self.connection.label} has a driver that loads no calibration; remove `vna.calibration`."
         )
@@ -142,7 +147,7 @@ class Analyzer(Driver):
 
     @abstractmethod
     def sweep_time_s(self) -> float:
-        """How long one point's sweeps take, averages included."""
+        """How long one point's sweeps take at least, averages included. Polling starts then."""
 
     @abstractmethod
     def start_sweep(self) -> None: ...

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TextIO, TypeVar
 
-from mmrange.data._errors import InputError, InstrumentFault
+from mmrange.data._errors import InputError, InstrumentFault, SetupFault
 from mmrange.data._instrument_settings import BY_HAND, InstrumentSettings
 from mmrange.data._range_file import RangeFile
 from mmrange.data._settings import key_message
@@ -17,8 +17,10 @@ from mmrange.drivers._connection import Connection
 from mmrange.drivers._extender import Extender
 from mmrange.drivers._hand_turned import Hands, HandTurned
 from mmrange.drivers._registry import driver_class
+from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
+from mmrange.drivers._scpi_supply import ScpiSupply
 from mmrange.drivers._traffic import LoggedLink
-from mmrange.drivers._transport import Link, NoVisaLibrary, SerialLink, VisaLink
+from mmrange.drivers._transport import Link, NoBusPackage, NoVisaLibrary, SerialLink, VisaLink
 
 EMULATOR_SERIAL = "SIMULATED"
 """The serial number of every emulator. It marks a run as simulated, however the emulator was reached."""
@@ -34,8 +36,8 @@ def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: 
     def refuse(part: str, problem: str) -> InputError:
         return InputError(key_message(source, f"{key}.{part}", problem))
 
+    baud_rate = settings.baud_rate or driver.baud_rate
     if driver.transport == "serial":
-        baud_rate = settings.baud_rate or driver.baud_rate
         if "::" in settings.address:
             raise refuse(
                 "address", 'this is no VISA instrument; write a port like "COM3", or "socket://host:port"'
@@ -44,7 +46,18 @@ def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: 
             raise refuse("baud_rate", "a serial port needs it; copy it from the controller's manual")
         return SerialLink(settings.address, settings.timeout, baud_rate or 115_200, settings.rts_cts)
     try:
-        return VisaLink(settings.address, settings.timeout, settings.visa_library)
+        return VisaLink(
+            settings.address,
+            settings.timeout,
+            settings.visa_library,
+            baud_rate=baud_rate,
+            rts_cts=settings.rts_cts,
+            # A device clear returns some older instruments to their defaults, so a lab's own are spared it.
+            clears=issubclass(driver, ScpiAnalyzer | ScpiSupply),
+        )
+    except NoBusPackage as error:
+        problem = f"pyvisa-py reaches this bus only through {error}; install that, or a vendor's VISA library"
+        raise SetupFault(key_message(source, f"{key}.address", problem)) from None
     except NoVisaLibrary as error:
         cause = " ".join(str(error).split())
         problem = (

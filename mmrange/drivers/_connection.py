@@ -7,6 +7,12 @@ from collections.abc import Callable, Iterator
 from mmrange.data._errors import InstrumentFault
 from mmrange.drivers._transport import Link
 
+_CHECK_THE_LINK = "check its power, cable, address and model, and that no other program is using it."
+
+
+class NoAnswer(InstrumentFault):
+    """The time-out passed."""
+
 
 class Connection:
     """One instrument's link. Any failure closes it, so a late reply cannot answer a later question.
@@ -49,6 +55,11 @@ class Connection:
         with self._using() as link:
             return link.read_exactly(count)
 
+    def read_block(self, count: int) -> bytes:
+        """The rest of a reply: `count` bytes of any value, and what ends them. A reply may end short of that."""
+        with self._using() as link:
+            return link.read_block(count)
+
     def has_input(self) -> bool:
         """Whether a read would find something at once. Serial links only."""
         with self._using() as link:
@@ -69,6 +80,10 @@ class Connection:
             "are this instrument's, and that no other program is using it."
         )
 
+    def unanswered(self, question: str = "") -> NoAnswer:
+        what = f" {question}" if question else ""
+        return NoAnswer(f"{self.label} did not answer{what} in time; {_CHECK_THE_LINK}")
+
     @contextlib.contextmanager
     def _using(self) -> Iterator[Link]:
         if self._link is None:
@@ -82,11 +97,7 @@ class Connection:
             raise
 
     def _lost(self, error: OSError) -> InstrumentFault:
+        if isinstance(error, TimeoutError):
+            return self.unanswered()
         reason = " ".join(str(error).split())
-        cause = (
-            "did not answer in time" if isinstance(error, TimeoutError) else f"cannot be reached ({reason})"
-        )
-        return InstrumentFault(
-            f"{self.label} {cause}; check its power, cable, address and model, "
-            "and that no other program is using it."
-        )
+        return InstrumentFault(f"{self.label} cannot be reached ({reason}); {_CHECK_THE_LINK}")

@@ -7,12 +7,14 @@ from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_frequency
 from mmrange.drivers._base import Analyzer, Converter
+from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer
 
 
 class Extender:
     def __init__(self, range_file: RangeFile) -> None:
         self._settings = range_file.settings.extender
         self._source = range_file.source
+        self._loads_calibration = range_file.settings.vna.calibration is not None
 
     def check_sweep(self, scan: ScanFile) -> None:
         band, sweep = BANDS[self._settings.band], scan.settings.sweep
@@ -24,13 +26,15 @@ class Extender:
                 )
                 raise InputError(key_message(scan.source, key, problem))
 
-    def prepare(self, analyzer: Analyzer) -> Converter:
+    def prepare(self, analyzer: Analyzer, two_port: bool) -> Converter:
         """Check the analyser's converter set-up. Too much drive destroys a converter, so none is guessed."""
         settings = self._settings
-        if settings.drive_level is None:
-            self.checked_drive_dbm(analyzer)
-        elif analyzer.drive_level_dbm() > settings.drive_level:  # lower it first, whatever else is wrong
-            analyzer.set_drive_level(settings.drive_level)
+        to_set = self._ports_to_set(analyzer, two_port)
+        if settings.drive_level is not None:  # lower it first, whatever else is wrong
+            for port, power in to_set.items():
+                if power.level_dbm > settings.drive_level:
+                    _set_power(analyzer, port, settings.drive_level)
+        self.checked_drive_dbm(analyzer, two_port)
         active, wanted = analyzer.converter(), settings.converter
         if active is None or (wanted and active.name and active.name.casefold() != wanted.casefold()):
             found = "no converter active" if active is None else f"the converter {active.name!r} active"
@@ -46,20 +50,81 @@ class Extender:
                     key, f"the analyser is set to {reported:g} and not {stated}; correct one of them"
                 )
         if settings.drive_level is not None:
-            analyzer.set_drive_level(settings.drive_level)
+            self._set_drive(analyzer, to_set, settings.drive_level)
         return active
 
-    def checked_drive_dbm(self, analyzer: Analyzer) -> float:
-        """The analyser's drive level. If it is above the stated limit, the RF is turned off."""
-        level_dbm, limit_dbm = analyzer.drive_level_dbm(), self._settings.drive_limit
-        if limit_dbm is not None and level_dbm > limit_dbm + 1e-6:
-            analyzer.turn_rf_off()
-            raise self._fault(
-                "drive_limit",
-                f"the analyser was driving {level_dbm:g} dBm, above this limit of {limit_dbm:g} dBm, so its RF is "
-                "now off; lower its power, and turn the RF on again",
+    def checked_drive_dbm(self, analyzer: Analyzer, two_port: bool) -> float:
+        """Port 1's drive level. If a port that may be driven is above the stated limit, the RF is turned off."""
+        powers = self._port_powers(analyzer, two_port)
+        for port, power in powers.items():
+            if self._is_too_much(power.level_dbm + power.rise_db):
+                analyzer.turn_rf_off()
+                raise self._fault(
+                    "drive_limit",
+                    f"port {port} of the analyser was set to drive {power.level_dbm + power.rise_db:g} dBm, above "
+                    f"this limit of {self._settings.drive_limit:g} dBm, so its RF is now off; lower its power, and "
+                    "turn the RF on again",
+                )
+        return powers[1].level_dbm
+
+    def drive_doubts(self, analyzer: Analyzer, two_port: bool) -> list[str]:
+        """Why the converters may be driven harder than the level that is recorded and compared."""
+        powers = self._port_powers(analyzer, two_port)
+        return list(dict.fromkeys(doubt for power in powers.values() for doubt in power.doubts))
+
+    def what_is_watched(self, analyzer: Analyzer, two_port: bool) -> str:
+        if self._settings.drive_limit is None:
+            return "No `drive_limit` is stated, so the drive is neither set nor compared with a limit."
+        if not isinstance(analyzer, ScpiAnalyzer):
+            return (
+                "`drive_limit` is compared with the one level that the driver reports, and with nothing else."
             )
-        return level_dbm
+        if two_port:
+            ports = "ports 1 and 2"
+        elif 2 in self._port_powers(analyzer, two_port):
+            ports = "port 1, and of port 2, which a full two-port calibration also drives"
+        else:
+            ports = "port 1"
+        return (
+            f"`drive_limit` is compared with the power of {ports}. Not watched: {analyzer.unwatched_drive}."
+        )
+
+    def _port_powers(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
+        """Of the ports that a sweep may drive."""
+        if not isinstance(analyzer, ScpiAnalyzer):
+            return {1: PortPower(analyzer.drive_level_dbm())}
+        # A full two-port calibration sweeps backwards too, and no query is known that tells it from another.
+        reverse = two_port or self._loads_calibration or analyzer.calibration() is not None
+        return {port: analyzer.port_power(port) for port in ((1, 2) if reverse else (1,))}
+
+    def _ports_to_set(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
+        """On a one-way set-up, a port 2 with a power of its own may carry the LO, and is left alone."""
+        powers = self._port_powers(analyzer, two_port)
+        return {
+            port: power
+            for port, power in powers.items()
+            if two_port or abs(power.level_dbm - powers[1].level_dbm) < 1e-6
+        }
+
+    def _set_drive(self, analyzer: Analyzer, ports: dict[int, PortPower], level_dbm: float) -> None:
+        for port, power in ports.items():
+            if self._is_too_much(level_dbm + power.rise_db):
+                raise self._fault(
+                    "drive_level",
+                    f"the analyser's power slope adds {power.rise_db:.3g} dB to this at the top of the band, which "
+                    "passes `drive_limit`; lower it",
+                )
+            _set_power(analyzer, port, level_dbm)
+
+    def _is_too_much(self, level_dbm: float) -> bool:
+        return self._settings.drive_limit is not None and level_dbm > self._settings.drive_limit + 1e-6
 
     def _fault(self, key: str, problem: str) -> SetupFault:
         return SetupFault(key_message(self._source, f"extender.{key}", problem))
+
+
+def _set_power(analyzer: Analyzer, port: int, level_dbm: float) -> None:
+    if isinstance(analyzer, ScpiAnalyzer):
+        analyzer.set_port_power(port, level_dbm)
+    else:
+        analyzer.set_drive_level(level_dbm)

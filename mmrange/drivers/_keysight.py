@@ -1,29 +1,57 @@
 """Keysight PNA and PNA-X network analysers, with OML or VDI heads."""
 
-from mmrange.drivers._base import Converter, SweepSetup
-from mmrange.drivers._scpi import quoted
-from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
+from mmrange.data._errors import InstrumentFault
+from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
+from mmrange.drivers._scpi import UnknownQuery, quoted
+from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer, uncounted_slope
+
+_TEST_SET = "SYST:CONF:MWAV"
 
 
 class Pna(ScpiAnalyzer):
     """The heads are on a millimetre-wave test set."""
 
+    unwatched_drive = "the LO's power, and a source power calibration"
     _family, _models = "PNA", ("N52", "E836")
     _converter_query = "SYST:CONF:MWAV:CONF:ACT?"
     _calibration_query = "SENS1:CORR:CSET:ACT? NAME"
+    _stimulus_query = "CALC1:X?"
 
     def converter(self) -> Converter | None:
-        name = self._scpi.text(self._converter_query)
-        if name.lower() in ("", "standard pna"):
+        if (name := self._configuration()) is None:
             return None
         argument = quoted(name, '"')
-        rf, lo = (self._scpi.number(f"SYST:CONF:MWAV:FREQ:{path}:MULT? {argument}") for path in ("RF", "LO"))
+        rf, lo = (self._scpi.number(f"{_TEST_SET}:FREQ:{path}:MULT? {argument}") for path in ("RF", "LO"))
         return Converter(name, rf, lo)
+
+    def port_power(self, port: int) -> PortPower:
+        queries = (f"SOUR1:POW{port}?", "SOUR1:POW:SLOP:STAT?", "SOUR1:POW:SLOP?")
+        level_dbm, slope_is_on, slope = map(self._scpi.number, queries)
+        added = self._added_by_test_set()
+        return PortPower(
+            level_dbm + added.level_dbm,
+            added.rise_db,
+            queries + added.queries,
+            uncounted_slope("The channel", slope if slope_is_on else 0) + added.doubts,
+        )
 
     def load_calibration(self, name: str) -> None:
         argument = quoted(name, '"')
-        self._scpi.write(f"SENS1:CORR:CSET:ACT {argument},0")  # 0 keeps our sweep
-        self._scpi.raise_queued_errors("loading `vna.calibration`")
+        self._scpi.write(f"SENS1:CORR:CSET:ACT {argument},0")  # 0 keeps our sweep, which must fit the cal set
+        try:
+            self._scpi.raise_queued_errors("loading `vna.calibration`")
+        except InstrumentFault as fault:
+            if self.connection.is_open and self._has_cal_set(name):
+                raise CalibrationDoesNotFit(
+                    f"{fault} It does have that cal set, so keep the sweep within the cal set's frequencies, "
+                    "and turn interpolation on."
+                ) from None
+            raise
+
+    def sweep_time_s(self) -> float:
+        """It tells the time of one direction. A full two-port calibration may add the other unasked."""
+        directions = len(self._traces) // 2
+        return super().sweep_time_s() * directions
 
     def sweep_done(self) -> bool:
         if self._scpi.query("SENS1:SWE:MODE?") != "HOLD":
@@ -33,6 +61,53 @@ class Pna(ScpiAnalyzer):
 
     def abort(self) -> None:
         self._scpi.write("SENS1:SWE:MODE HOLD")
+
+    def _configuration(self) -> str | None:
+        """The name of the test set's active configuration."""
+        name = self._scpi.text(self._converter_query)
+        return None if name.lower() in ("", "standard pna") else name
+
+    def _added_by_test_set(self) -> PortPower:
+        """Its offset and slope, which apply unless it levels the power at the heads itself."""
+        if (name := self._configuration()) is None:
+            return PortPower(0.0)
+        argument = quoted(name, '"')
+        levelling_query = f"{_TEST_SET}:TSET:ALC? {argument}"
+        levelling = self._scpi.query_if_known(levelling_query)  # only the N5261A and N5262A can level
+        watched = () if levelling is None else (levelling_query,)
+        if levelling is not None and self.connection.number(levelling_query, levelling):
+            return PortPower(0.0, queries=watched)
+        queries = tuple(
+            f"{_TEST_SET}:{node}? {argument}" for node in ("TSET:POW:OFFS", "TSET:POW:SLOP", "FREQ:RF:STOP")
+        )
+        figures = []
+        for query in queries:
+            if (reply := self._scpi.query_if_known(query)) is None:
+                doubt = (
+                    "The analyser does not tell its test set's power offset and slope, so they are neither in the "
+                    "recorded drive level nor compared with `drive_limit`; allow for them in that limit."
+                )
+                return PortPower(0.0, queries=watched, doubts=(doubt,))
+            figures.append(self.connection.number(query, reply))
+        offset_db, slope_db_per_ghz, top_hz = figures
+        # The slope starts at 0 Hz, and goes by the frequency at the heads' RF input.
+        return PortPower(offset_db, max(slope_db_per_ghz, 0) * top_hz / 1e9, watched + queries)
+
+    def _power_lines(self, port: int, level_dbm: float) -> list[str]:
+        return [f"SOUR1:POW{port} {level_dbm - self._added_by_test_set().level_dbm:.12g}"]
+
+    def _has_cal_set(self, name: str) -> bool:
+        lists = (self._scpi.query_if_known(f"SENS:CORR:CSET:CAT? {form}") or "" for form in ("NAME", "GUID"))
+        return any(name in listed.strip('"').split(",") for listed in lists)
+
+    def _stimulus_hz(self, count: int) -> tuple[float, ...]:
+        try:
+            values = self._scpi.doubles(self._stimulus_query, count)
+        except UnknownQuery:  # older firmware has only the query that this one superseded
+            self._stimulus_query = "SENS1:X?"
+            self.connection.open()
+            values = self._scpi.doubles(self._stimulus_query, count)
+        return tuple(values.tolist())
 
     def _set_up(self, sweep: SweepSetup) -> list[str]:
         existing = self._scpi.text("CALC1:PAR:CAT:EXT?").split(",")[::2]
@@ -60,7 +135,7 @@ class Pna(ScpiAnalyzer):
 
     def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:
         sweep = SweepSetup(
-            frequency_hz=tuple(self._scpi.doubles("CALC1:X?", count).tolist()),
+            frequency_hz=self._stimulus_hz(count),
             if_bandwidth_hz=self._scpi.number("SENS1:BWID?"),
             averages=round(self._scpi.number("SENS1:SWE:GRO:COUN?")),
         )
@@ -85,6 +160,13 @@ class PnaWithoutTestSet(Pna):
         if not self._scpi.number(self._converter_query):
             return None
         return Converter(None, self._divisor("Source"), self._divisor("Source2"))
+
+    def _added_by_test_set(self) -> PortPower:
+        return PortPower(0.0)
+
+    def _power_lines(self, port: int, level_dbm: float) -> list[str]:
+        # The ports are coupled by default, and one of them carries the LO.
+        return ["SOUR1:POW:COUP OFF", *super()._power_lines(port, level_dbm)]
 
     def _divisor(self, name: str) -> float:
         number = round(self._scpi.number(f'SENS1:FOM:RNUM? "{name}"'))

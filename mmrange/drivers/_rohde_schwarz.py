@@ -5,16 +5,45 @@ from numpy.typing import NDArray
 
 from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._scpi import quoted
-from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
+from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer, uncounted_slope
+
+_BASE_POWER = "SOUR1:POW?"
+_ONLY_BASE_POWER = (
+    "The analyser does not tell its ports' power offsets, so only the channel's base power is set, recorded and "
+    "compared with `drive_limit`; read the ports' own power on its screen."
+)
 
 
 class _RohdeSchwarz(ScpiAnalyzer):
+    """A port's power is the channel's base power plus an offset (CPAD), or a constant of its own (ONLY).
+
+    The LO ports may follow the base power too, so it is the port's own figure that is written.
+    """
+
+    unwatched_drive = (
+        "the LO's power, a source power calibration, and any level in the converter's own definition"
+    )
     _calibration_query = "MMEM:LOAD:CORR? 1"
     _complete = False
 
     def converter(self) -> Converter | None:
         name = self._scpi.text(self._converter_query)
         return None if name.upper() in ("", "NONE") else Converter(name)
+
+    def port_power(self, port: int) -> PortPower:
+        base_dbm = self._scpi.number(_BASE_POWER)
+        offset = self._offset(port)
+        if offset is None:
+            return PortPower(base_dbm, queries=(_BASE_POWER,), doubts=(_ONLY_BASE_POWER,))
+        value, form = offset
+        level_dbm = base_dbm + value if form == "CPAD" else value
+        queries = (_BASE_POWER, f"{_port_level(port)}:OFFS?")
+        slope_query = f"{_port_level(port)}:SLOP?"
+        if (slope := self._scpi.query_if_known(slope_query)) is None:
+            doubt = "The analyser does not tell its ports' power slopes, so they are not watched."
+            return PortPower(level_dbm, queries=queries, doubts=(doubt,))
+        doubts = uncounted_slope(f"Port {port}", self.connection.number(slope_query, slope))
+        return PortPower(level_dbm, queries=(*queries, slope_query), doubts=doubts)
 
     def load_calibration(self, name: str) -> None:
         self._scpi.write(f"MMEM:LOAD:CORR 1,{quoted(name)}")
@@ -26,6 +55,24 @@ class _RohdeSchwarz(ScpiAnalyzer):
 
     def abort(self) -> None:
         self._scpi.write("ABOR")
+
+    def _offset(self, port: int) -> tuple[float, str] | None:
+        """The port's figure, and CPAD or ONLY."""
+        query = f"{_port_level(port)}:OFFS?"
+        if (reply := self._scpi.query_if_known(query)) is None:
+            return None
+        value, _, form = reply.upper().replace(" ", "").partition(",")
+        if form[:4] not in ("CPAD", "ONLY"):
+            raise self.connection.garbled(query, reply)
+        return self.connection.number(query, value), form[:4]
+
+    def _power_lines(self, port: int, level_dbm: float) -> list[str]:
+        offset = self._offset(port)
+        if offset is None:
+            return [f"SOUR1:POW {level_dbm:.12g}"]
+        form = offset[1]
+        value = level_dbm - self._scpi.number(_BASE_POWER) if form == "CPAD" else level_dbm
+        return [f"{_port_level(port)}:OFFS {value:.12g},{form}"]
 
     def _set_up(self, sweep: SweepSetup) -> list[str]:
         count = len(sweep.frequency_hz)
@@ -40,6 +87,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
         existing = self._scpi.text("CALC1:PAR:CAT?").lower().split(",")[::2]
         return [
             "INIT1:CONT OFF",
+            "INIT:SCOP SING",  # or else each trigger may sweep every channel
             "ABOR",  # a killed program may have left a sweep running
             "TRIG1:SOUR IMM",
             *axis,
@@ -67,6 +115,10 @@ class _RohdeSchwarz(ScpiAnalyzer):
     def _trigger(self) -> None:
         self._complete = False
         self._complete = bool(self._event_status("*CLS;:INIT1:IMM;*OPC;*ESR?") & 1)
+
+
+def _port_level(port: int) -> str:
+    return f"SOUR1:POW{port}:LEV:IMM"
 
 
 class Zva(_RohdeSchwarz):

@@ -1,7 +1,7 @@
 """What the SCPI network analysers of every maker share. All work on channel 1."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,28 @@ _REVERSE = {"mmrange_s12": "S12", "mmrange_s22": "S22"}
 _ESR_ERRORS = 0b111100
 
 
+class PortPower(NamedTuple):
+    """What one port drives."""
+
+    level_dbm: float
+    rise_db: float = 0.0
+    """What a power slope adds at the top of the band."""
+    queries: tuple[str, ...] = ()
+    """Those whose replies settle the power, so that they must not change during a run."""
+    doubts: tuple[str, ...] = ()
+    """A sentence for each setting whose effect is not in these figures."""
+
+
+def uncounted_slope(owner: str, slope_db_per_ghz: float) -> tuple[str, ...]:
+    """The doubt that a slope raises if it is not documented to which frequency it applies with converters."""
+    if not slope_db_per_ghz:
+        return ()
+    return (
+        f"{owner} has a power slope of {slope_db_per_ghz:g} dB/GHz, which is neither in the recorded drive level nor "
+        "compared with `drive_limit`; allow for it in that limit, or set it to 0.",
+    )
+
+
 class ScpiAnalyzer(Analyzer):
     """Sends no *RST: whether a converter set-up survives it is not documented for every model.
 
@@ -22,6 +44,8 @@ class ScpiAnalyzer(Analyzer):
     40 ms for a delayed acknowledgement.
     """
 
+    unwatched_drive: ClassVar[str]
+    """What else drives the converters, for `mmrange check`."""
     _family: ClassVar[str]
     _models: ClassVar[tuple[str, ...]]
     _converter_query: ClassVar[str]
@@ -36,8 +60,7 @@ class ScpiAnalyzer(Analyzer):
         self._expected = ""
 
     def connect(self) -> str:
-        self.connection.open()
-        identity = self._scpi.query("*IDN?")
+        identity = self._scpi.identify()
         # The maker is spelt differently from model to model, so only the second field counts.
         if not identity.partition(",")[2].strip().upper().startswith(self._models):
             self.connection.close()
@@ -49,10 +72,16 @@ class ScpiAnalyzer(Analyzer):
         return identity
 
     def drive_level_dbm(self) -> float:
-        return self._scpi.number("SOUR1:POW?")
+        return self.port_power(1).level_dbm
 
     def set_drive_level(self, level_dbm: float) -> None:
-        self._scpi.write(f"SOUR1:POW {level_dbm:.12g}")
+        self.set_port_power(1, level_dbm)
+
+    @abstractmethod
+    def port_power(self, port: int) -> PortPower: ...
+
+    def set_port_power(self, port: int, level_dbm: float) -> None:
+        self._scpi.write(*self._power_lines(port, level_dbm))
         self._scpi.raise_queued_errors("setting the drive level")
 
     def calibration(self) -> str | None:
@@ -75,22 +104,24 @@ class ScpiAnalyzer(Analyzer):
         self._scpi.write(*self._set_up(sweep), "FORM REAL,64", "FORM:BORD SWAP")
         self._scpi.raise_queued_errors("setting up the sweep")
         self._sweep, watched = self._read_back(len(sweep.frequency_hz))
+        powers = dict.fromkeys(query for port in (1, 2) for query in self.port_power(port).queries)
         self._watched = [
             *watched,
             "SENS1:SWE:POIN?",
             "SENS1:AVER?",
             "SENS1:CORR:STAT?",
-            "SOUR1:POW?",
+            *powers,
             "OUTP?",
         ]
         self._watched += ["FORM?", "FORM:BORD?", "SENS1:SWE:TYPE?", "SENS1:AVER:COUN?", self._converter_query]
         self._watched += [self._calibration_query] * (self.calibration() is not None)
         self._expected = self._settings_now()
+        # Among several queries, an unknown one is only left out of the reply, and would go unwatched.
+        self._scpi.raise_queued_errors("reading its settings back")
         return self._sweep
 
     def sweep_time_s(self) -> float:
-        directions = len(self._traces) // 2
-        return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages * directions
+        return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages
 
     def start_sweep(self) -> None:
         if self._sweep.averages > 1:
@@ -136,6 +167,10 @@ class ScpiAnalyzer(Analyzer):
     def _read_trace(self, name: str, count: int) -> NDArray[np.float64]:
         self._scpi.query(f"CALC1:PAR:SEL '{name}';*OPC?")
         return self._scpi.doubles("CALC1:DATA? SDATA", count)
+
+    @abstractmethod
+    def _power_lines(self, port: int, level_dbm: float) -> list[str]:
+        """The lines that give a port this power and leave the LO as it is."""
 
     @abstractmethod
     def _set_up(self, sweep: SweepSetup) -> list[str]:

@@ -27,6 +27,9 @@ class LoggedLink:
     def read_exactly(self, count: int) -> bytes:
         return self._noted("<", self._attempt(lambda: self._link.read_exactly(count)))
 
+    def read_block(self, count: int) -> bytes:
+        return self._noted("<", self._attempt(lambda: self._link.read_block(count)))
+
     def has_input(self) -> bool:
         return self._attempt(self._link.has_input)
 

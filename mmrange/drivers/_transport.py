@@ -1,6 +1,7 @@
 """Byte links to instruments: VISA resources, serial ports and TCP sockets."""
 
 import contextlib
+import importlib.util
 import sys
 import time
 from collections.abc import Iterator
@@ -17,6 +18,9 @@ class Link(Protocol):
 
     def read_exactly(self, count: int) -> bytes: ...
 
+    def read_block(self, count: int) -> bytes:
+        """`count` bytes of any value, and what ends them. It is less only if the instrument ended its reply."""
+
     def has_input(self) -> bool: ...
 
     def close(self) -> None: ...
@@ -26,21 +30,51 @@ class NoVisaLibrary(OSError):
     pass
 
 
-class VisaLink:
-    """Any VISA resource: through `library`, or else a vendor's if one is installed, or else pyvisa-py."""
+class NoBusPackage(OSError):
+    """pyvisa-py lacks the package through which it reaches a bus. The text names that package."""
 
-    def __init__(self, address: str, timeout_s: float, library: str | None = None) -> None:
+
+# For each bus, the modules of which pyvisa-py needs one, and the packages that hold them.
+_BUS_PACKAGES = {"USB": (("usb",), "PyUSB"), "GPIB": (("gpib_ctypes", "gpib"), "gpib-ctypes or linux-gpib")}
+
+
+class VisaLink:
+    """Any VISA resource: through `library`, or else a vendor's if one is installed, or else pyvisa-py.
+
+    `baud_rate` and `rts_cts` apply to a serial port. With `clears`, opening sends a device clear where there is one.
+    """
+
+    def __init__(
+        self,
+        address: str,
+        timeout_s: float,
+        library: str | None = None,
+        *,
+        baud_rate: int | None = None,
+        rts_cts: bool = False,
+        clears: bool = False,
+    ) -> None:
         import pyvisa
 
+        self._resource = _open_resource(address, timeout_s, library)
+        is_serial = isinstance(self._resource, pyvisa.resources.SerialInstrument)
+        # VXI-11, HiSLIP, GPIB and USB mark the end of each message, and have a device clear.
+        self._has_messages = not is_serial and not isinstance(self._resource, pyvisa.resources.TCPIPSocket)
         try:
-            manager: Any = pyvisa.ResourceManager(library or "")
-        except Exception as error:  # each back end raises its own types
-            raise NoVisaLibrary(str(error)) from error
-        with _as_os_error():
-            self._resource = manager.open_resource(address, open_timeout=round(timeout_s * 1e3))
-            self._resource.timeout = timeout_s * 1e3
-            self._resource.read_termination = "\n"
-            self._resource.chunk_size = 2**20
+            with _as_os_error():
+                self._resource.timeout = timeout_s * 1e3
+                self._resource.read_termination = "\n"
+                self._resource.chunk_size = 2**20
+                if is_serial and baud_rate:
+                    self._resource.baud_rate = baud_rate
+                if is_serial and rts_cts:
+                    self._resource.flow_control = pyvisa.constants.ControlFlow.rts_cts
+                if clears and self._has_messages:  # on a socket, it does not return once the peer has gone
+                    self._clear()
+        except BaseException:
+            with contextlib.suppress(OSError):
+                self.close()
+            raise
 
     def write(self, data: bytes) -> None:
         with _as_os_error():
@@ -48,19 +82,67 @@ class VisaLink:
 
     def read_line(self) -> bytes:
         with _as_os_error():
-            return bytes(self._resource.read_raw())
+            return _something(self._resource.read_raw())
 
     def read_exactly(self, count: int) -> bytes:
+        data = bytearray()
         with _as_os_error():
-            return bytes(self._resource.read_bytes(count))
+            while len(data) < count:
+                data += _something(self._resource.read_bytes(count - len(data), break_on_termchar=True))
+        return bytes(data)
+
+    def read_block(self, count: int) -> bytes:
+        if not self._has_messages:
+            return self.read_exactly(count) + self.read_line()
+        with _as_os_error():
+            self._resource.read_termination = None  # each LF among the data would cost a round trip
+            block = _something(self._resource.read_raw())
+            self._resource.read_termination = "\n"
+        return block
 
     def has_input(self) -> bool:
         raise OSError("a VISA link cannot be polled")
 
     def close(self) -> None:
-        # Never clear(): on a socket it does not return once the peer has gone.
         with _as_os_error():
             self._resource.close()
+
+    def _clear(self) -> None:
+        """Free a parser that still waits for an earlier program, and drop the replies meant for that."""
+        try:
+            self._resource.clear()
+        except Exception as error:
+            if getattr(error, "abbreviation", "") != "VI_ERROR_NSUP_OPER":  # pyvisa-py has none for USB
+                raise
+
+
+def _open_resource(address: str, timeout_s: float, library: str | None) -> Any:
+    import pyvisa
+
+    try:
+        manager: Any = pyvisa.ResourceManager(library or "")
+    except Exception as error:  # each back end raises its own types
+        raise NoVisaLibrary(str(error)) from error
+    try:
+        with _as_os_error():
+            return manager.open_resource(address, open_timeout=round(timeout_s * 1e3))
+    except OSError as error:
+        is_pyvisa_py = type(manager.visalib).__module__.startswith("pyvisa_py")
+        for bus, (modules, packages) in _BUS_PACKAGES.items():
+            if (
+                is_pyvisa_py
+                and address.upper().startswith(bus)
+                and not any(map(importlib.util.find_spec, modules))
+            ):
+                raise NoBusPackage(packages) from error
+        raise
+
+
+def _something(data: bytes) -> bytes:
+    """Past the end of a HiSLIP message, pyvisa-py returns nothing at once and for ever."""
+    if not data:
+        raise TimeoutError
+    return bytes(data)
 
 
 class SerialLink:
@@ -112,6 +194,9 @@ class SerialLink:
             self._receive()
         data, self._received = self._received[:count], self._received[count:]
         return data
+
+    def read_block(self, count: int) -> bytes:
+        return self.read_exactly(count) + self.read_line()
 
     def has_input(self) -> bool:
         return bool(self._received) or self._port.in_waiting > 0

@@ -69,6 +69,9 @@ def _instrument(bench: Bench, key: str) -> _Lines:
 def _link_advice(key: str, settings: InstrumentSettings | None) -> Iterator[str]:
     if settings is None:  # an axis that is turned by hand has no link
         return
+    is_network_or_bus = "::" in settings.address and not settings.address.upper().startswith("ASRL")
+    if is_network_or_bus and (settings.baud_rate or settings.rts_cts):
+        yield f"Its address is no serial port, so `{key}.baud_rate` and `{key}.rts_cts` do nothing; remove them."
     if settings.model == "esp301" and settings.timeout < ESP_TIMEOUT_S:
         yield (
             "An ESP300 is mute for up to 5 s at a travel limit, which would pass for a dead link; "
@@ -99,17 +102,22 @@ def _axis(bench: Bench, mover: Mover, name: str) -> _Lines:
 
 def _sweep(bench: Bench, control: Control) -> _Lines:
     """A sweep from one end of the band to the other shows that the analyser's converter set-up covers it."""
-    sweeper, extender = Sweeper(bench, quick_sweep(bench.settings), control), bench.settings.extender
+    extender = bench.settings.extender
+    two_port = bench.settings.fitted.two_port
+    bench.extender.prepare(bench.analyzer, two_port)  # this sweep is one-way, but a scan's may not be
+    sweeper = Sweeper(bench, quick_sweep(bench.settings), control)
     span = " to ".join(format_frequency(sweeper.setup.frequency_hz[i]) for i in (0, -1))
     yield (
         "ok",
         f"{sweeper.converter.name or extender.band} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm.",
     )
-    if extender.drive_limit is None:
-        yield "ok", "No `drive_limit` is stated, so the drive is neither set nor watched."
+    yield "ok", bench.extender.what_is_watched(bench.analyzer, two_port)
+    yield from (("warning", doubt) for doubt in bench.extender.drive_doubts(bench.analyzer, two_port))
     if extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
         yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
-    if sweeper.calibration is None:
+    if not sweeper.calibration_fits:
+        yield "warning", "`vna.calibration` does not fit a sweep of the whole band; keep each scan within it."
+    elif sweeper.calibration is None:
         yield "warning", CALIBRATION_OFF
     s21_db, s11_db = map(mean_level_db, sweeper.sweep_once())
     yield "ok", f"One sweep gives |S21| = {s21_db:.1f} dB and |S11| = {s11_db:.1f} dB."

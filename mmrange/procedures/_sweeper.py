@@ -13,12 +13,14 @@ from mmrange.data._run_file import Trace
 from mmrange.data._scan_file import ScanFile, Sweep
 from mmrange.data._settings import key_message
 from mmrange.data._units import format_frequencies
-from mmrange.drivers._base import Converter, SweepSetup
+from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 
 _RETRY_WAITS_S = (1.0, 5.0, 30.0)
 _POLL_S = 0.01
+_RETRACE_S = 1.0
+"""What is allowed between two sweeps, until a point has been timed."""
 
 
 def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
@@ -29,21 +31,38 @@ def mean_level_db(trace: Trace) -> float:
     return 10 * math.log10(max(float(np.mean(np.abs(trace) ** 2)), 1e-40))
 
 
+class _QuickSweep(Sweep):
+    """Its traces are not kept, so it can do without a calibration that covers only part of the band."""
+
+
 def quick_sweep(settings: RangeSettings) -> Sweep:
     """The whole band in a moment."""
     band = BANDS[settings.extender.band]
-    return Sweep(start=band.low_hz, stop=band.high_hz, points=21, if_bandwidth=1000)
+    return _QuickSweep(start=band.low_hz, stop=band.high_hz, points=21, if_bandwidth=1000)
 
 
 class Sweeper:
+    """The analyser, set up for one sweep.
+
+    Attributes
+    ----------
+    duration_s
+        How long a point's sweeps take: by the analyser's word at first, and then as timed.
+    calibration_fits
+        False if a quick sweep goes without `vna.calibration`, because that does not cover it.
+    """
+
     def __init__(self, bench: Bench, sweep: Sweep, control: Control, two_port: bool = False) -> None:
         self._bench = bench
         self._control = control
         self._two_port = two_port
         self._wanted = SweepSetup(sweep.frequencies_hz(), sweep.if_bandwidth, sweep.averages)
         self._last_s21 = b""
+        self._needs_calibration = not isinstance(sweep, _QuickSweep)
+        self.calibration_fits = True
         self.converter, self.setup, self.drive_level_dbm, self.calibration = self._configure()
-        self.duration_s = bench.analyzer.sweep_time_s()
+        self.duration_s = self._least_s = bench.analyzer.sweep_time_s()
+        self._longest_s: float | None = None
 
     def measure(self, on_retry: Callable[[str], None]) -> tuple[Trace, Trace]:
         """S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
@@ -67,17 +86,10 @@ class Sweeper:
                 self._control.wait(self._bench.clock, wait_s)
 
     def sweep_once(self) -> tuple[Trace, ...]:
-        analyzer, clock = self._bench.analyzer, self._bench.clock
+        analyzer = self._bench.analyzer
         analyzer.start_sweep()
-        deadline = clock.now() + 2 * self.duration_s + 5
         try:
-            self._control.wait(clock, self.duration_s + 1e-6)
-            while not analyzer.sweep_done():
-                if clock.now() > deadline:
-                    raise InstrumentFault(
-                        "The analyser did not finish its sweep in time; check its trigger and screen."
-                    )
-                self._control.wait(clock, _POLL_S)
+            self._wait_for_the_sweep()
         except BaseException:
             with contextlib.suppress(InstrumentFault):
                 analyzer.abort()
@@ -99,19 +111,50 @@ class Sweeper:
             self._control.on_sweep(self.setup.frequency_hz, *traces[:2])
         return traces
 
+    def _wait_for_the_sweep(self) -> None:
+        clock = self._bench.clock
+        began = clock.now()
+        self._control.wait(clock, self._least_s + 1e-6)
+        while not self._bench.analyzer.sweep_done():
+            elapsed_s = clock.now() - began
+            if elapsed_s > self._patience_s():
+                raise InstrumentFault(
+                    "The analyser did not finish its sweep in time; check its trigger and screen."
+                )
+            self._control.wait(clock, max(_POLL_S, (elapsed_s - self._least_s) / 100))
+        taken_s = clock.now() - began
+        self.duration_s = taken_s if self._longest_s is None else min(self.duration_s, taken_s)
+        self._longest_s = max(self._longest_s or 0.0, taken_s)
+
+    def _patience_s(self) -> float:
+        if self._longest_s is None:
+            # The analyser's figure leaves out each retrace, and a reverse sweep that its calibration adds.
+            return 4 * self._least_s + 2 * _RETRACE_S * self._wanted.averages + 30
+        return 2 * self._longest_s + 5
+
     def _configure(self) -> tuple[Converter, SweepSetup, float, str | None]:
         analyzer, extender, wanted = self._bench.analyzer, self._bench.extender, self._wanted
-        converter = extender.prepare(analyzer)
+        converter = extender.prepare(analyzer, self._two_port)
+        configure = analyzer.configure_two_port if self._two_port else analyzer.configure
+        setup = configure(wanted)
         if calibration := self._bench.settings.vna.calibration:
-            analyzer.load_calibration(calibration)
-        setup = analyzer.configure_two_port(wanted) if self._two_port else analyzer.configure(wanted)
+            self._load(calibration)  # only now, since an analyser judges it against the sweep that is set
+            setup = configure(wanted)
         if not same_frequencies(setup.frequency_hz, wanted.frequency_hz) or setup.averages != wanted.averages:
             raise SetupFault(
                 f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in place of "
                 f"{format_frequencies(wanted.frequency_hz)}, {wanted.averages} time(s); check its converter set-up "
                 "and `extender.band`."
             )
-        return converter, setup, extender.checked_drive_dbm(analyzer), analyzer.calibration()
+        return converter, setup, extender.checked_drive_dbm(analyzer, self._two_port), analyzer.calibration()
+
+    def _load(self, calibration: str) -> None:
+        try:
+            self._bench.analyzer.load_calibration(calibration)
+        except CalibrationDoesNotFit:
+            if self._needs_calibration:
+                raise
+            self.calibration_fits = False
 
     def reconnect(self) -> None:
         """And set the analyser up again, as it was."""

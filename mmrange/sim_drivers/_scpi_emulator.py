@@ -16,6 +16,7 @@ _ERROR_TEXT = {
     -113: "Undefined header",
     -141: "Invalid character data",
     -213: "Init ignored",
+    -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
     -256: "File name not found",
@@ -69,6 +70,7 @@ class ScpiEmulator:
 
     def __init__(self, world: World, identity: str) -> None:
         self.world = world
+        self.identity = identity
         self.busy_until_s = 0.0
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
         self._found: dict[str, Handler] = {}
@@ -77,7 +79,7 @@ class ScpiEmulator:
         self._event_status = 0
         self._event_mask = 0
         self._completion_wanted = False
-        self.serve("*IDN?", lambda _: identity)
+        self.serve("*IDN?", lambda _: self.identity)
         self.serve("*OPT?", lambda _: "0")
         self.serve("*CLS", self._clear)
         self.serve("*OPC", lambda _: setattr(self, "_completion_wanted", True))
@@ -95,6 +97,13 @@ class ScpiEmulator:
 
     def serve(self, header: str, handler: Handler) -> None:
         self._handlers.append((_header_pattern(header), handler))
+
+    def withdraw(self, example: str) -> None:
+        """Forget the header of which `example` is one spelling, as on a model that lacks an option."""
+        self._handlers = [
+            (pattern, handler) for pattern, handler in self._handlers if not pattern.fullmatch(example)
+        ]
+        self._found.clear()
 
     def new_link(self) -> None:
         self._pending = b""

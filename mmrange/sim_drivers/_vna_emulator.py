@@ -34,6 +34,13 @@ class VnaState:
     points: int = 201
     bandwidth_hz: float = 10_000.0
     power_dbm: float = -10.0
+    """The channel's, from which each maker derives the ports' in its own way."""
+    port_offsets: dict[int, tuple[float, str]] = field(default_factory=dict)
+    """R&S: a port's figure, with CPAD if it is added to the channel's power, or ONLY if it replaces that."""
+    uncoupled_dbm: dict[int, float] | None = None
+    """Keysight: the power of the ports after the first, unless they are coupled to it."""
+    slope_db_per_ghz: float = 0.0
+    sweeps_all_channels: bool = True
     output: bool = True
     continuous: bool = True
     trigger: str = "IMM"
@@ -48,6 +55,16 @@ class VnaState:
 
 
 class VnaEmulator(ScpiEmulator):
+    """Set-ups differ, and so can this.
+
+    Attributes
+    ----------
+    full_two_port
+        Whether the calibration is one that sweeps backwards too, whatever the traces are.
+    retrace_s
+        What each sweep takes beyond the sweep time that is reported.
+    """
+
     max_points: int
     quote: str
 
@@ -55,6 +72,8 @@ class VnaEmulator(ScpiEmulator):
         super().__init__(world, identity)
         self.band = BANDS[world.settings.extender.band]
         self.converter = world.settings.extender.converter or world.settings.extender.band
+        self.full_two_port = False
+        self.retrace_s = 0.0
         self.preset()
         if name := world.settings.vna.calibration:  # it is found as the lab left it
             self.state.calibration, self.state.corrected = name, True
@@ -67,13 +86,12 @@ class VnaEmulator(ScpiEmulator):
         self.setting("[SENSe#:]SWEep:POINts", "points", lambda a: int(within(number(a), 1, self.max_points)))
         for header in ("BANDwidth", "BWIDth"):
             self.setting(f"[SENSe#:]{header}[:RESolution]", "bandwidth_hz", self._bandwidth)
-        self.serve("[SENSe#:]SWEep:TIME?", lambda _: f"{self.state.points / self.state.bandwidth_hz:.9g}")
+        self.serve("[SENSe#:]SWEep:TIME?", lambda _: f"{self.reported_sweep_time_s():.9g}")
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
         self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
         self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
         self.serve("[SENSe#:]SWEep:TIME", lambda _: None)  # it stays at the shortest
         self.setting("[SENSe#:]CORRection[:STATe]", "corrected", switch)
-        self.setting("SOURce#:POWer", "power_dbm", self._power)
         self.setting("OUTPut#[:STATe]", "output", switch)
         self.setting("INITiate#:CONTinuous", "continuous", switch)
         self.setting(
@@ -91,6 +109,27 @@ class VnaEmulator(ScpiEmulator):
 
     def preset_state(self) -> VnaState:
         raise NotImplementedError
+
+    def port_power_dbm(self, port: int) -> float:
+        """The most that reaches the converter on that port."""
+        raise NotImplementedError
+
+    def reported_sweep_time_s(self) -> float:
+        """That of one direction."""
+        return self.state.points / self.state.bandwidth_hz
+
+    def directions(self) -> int:
+        return 2 if self._drives_port_2() or (self.full_two_port and self.state.corrected) else 1
+
+    def duration_s(self, count: int) -> float:
+        """How long `count` sweeps really take."""
+        return count * self.directions() * (self.state.points / self.state.bandwidth_hz + self.retrace_s)
+
+    def judge_drive(self, port: int) -> None:
+        """A command has set this port's power."""
+        limit_dbm = self.world.settings.extender.drive_limit
+        if limit_dbm is not None and self.port_power_dbm(port) > limit_dbm + 1e-6:
+            self.world.damage("the converters were driven above their limit")
 
     def preset(self) -> None:
         self.state = self.preset_state()
@@ -131,8 +170,7 @@ class VnaEmulator(ScpiEmulator):
         self.world.faults.count_sweep()
         fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
         self._finished = self._sweeping
-        sweeps = count * (2 if self._drives_port_2() else 1)
-        self.busy_until_s = self.world.clock.now() + sweeps * self.state.points / self.state.bandwidth_hz
+        self.busy_until_s = self.world.clock.now() + self.duration_s(count)
         if fault != "stale":
             self._sweeping = self._measure(count, receiver_dead=fault == "signal_loss")
         if fault == "nan":
@@ -205,12 +243,6 @@ class VnaEmulator(ScpiEmulator):
         del self.state.traces[self.known_trace(args[0])]
         if self.state.selected not in self.state.traces:
             self.state.selected = next(iter(self.state.traces), "")
-
-    def _power(self, argument: str) -> float:
-        level_dbm, limit_dbm = number(argument, "dBm"), self.world.settings.extender.drive_limit
-        if limit_dbm is not None and level_dbm > limit_dbm:
-            self.world.damage("the converters were driven above their limit")
-        return level_dbm
 
     def _set_start(self, args: list[str]) -> None:
         self.state.start_hz = self.in_band(args[0])

@@ -74,6 +74,9 @@ class MemoryLink:
         del self._replies[:count]
         return data
 
+    def read_block(self, count: int) -> bytes:
+        return self.read_exactly(count) + self.read_line()
+
     def has_input(self) -> bool:
         self.write(b"")
         return bool(self._replies)

@@ -14,12 +14,9 @@ def sent_to_analyzer(lab, tmp_path):
 
 def test_no_drive_level_or_preset_is_written_by_default(tmp_path):
     sent = sent_to_analyzer(Lab(), tmp_path)
-    assert b"POW " not in sent
+    assert b"POW" in sent
+    assert not [line for line in sent.splitlines() if b"POW" in line and b"?" not in line]
     assert b"*RST" not in sent
-
-
-def test_a_stated_drive_level_is_written(tmp_path):
-    assert b"SOUR1:POW 7\n" in sent_to_analyzer(Lab(extender={"drive_level": 7, "drive_limit": 10}), tmp_path)
 
 
 @pytest.mark.parametrize("active", ["ZC220", "NONE"])

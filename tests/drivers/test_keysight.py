@@ -9,11 +9,23 @@ from tests.support.conversation import block, conversation
 NO_ERROR = ("SYST:ERR?", '+0,"No error"')
 WATCHED = (
     "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:BWID?;:SENS1:SWE:GRO:COUN?;:CALC1:PAR:CAT:EXT?;:SENS1:SWE:POIN?;"
-    ":SENS1:AVER?;:SENS1:CORR:STAT?;:SOUR1:POW?;:OUTP?;:FORM?;:FORM:BORD?;:SENS1:SWE:TYPE?;:SENS1:AVER:COUN?;"
+    ":SENS1:AVER?;:SENS1:CORR:STAT?;:SOUR1:POW1?;:SOUR1:POW:SLOP:STAT?;:SOUR1:POW:SLOP?;"
+    ':SYST:CONF:MWAV:TSET:ALC? "WR10";:SOUR1:POW2?;'
+    ":OUTP?;:FORM?;:FORM:BORD?;:SENS1:SWE:TYPE?;:SENS1:AVER:COUN?;"
     ":SYST:CONF:MWAV:CONF:ACT?;:SENS1:CORR:CSET:ACT? NAME",
     '+7.5E+10;+1.1E+11;+1.0E+02;+4;"mmrange_s21,S21,mmrange_s11,S11";'
-    '+2;1;1;+0.0E+00;1;REAL,+64;SWAP;LIN;+4;"WR10";"TRL"',
+    '+2;1;1;+0.0E+00;0;+0.0E+00;1;+0.0E+00;1;REAL,+64;SWAP;LIN;+4;"WR10";"TRL"',
 )
+
+
+def power_of_port(port):
+    return [
+        (f"SOUR1:POW{port}?", "+0.0E+00"),
+        ("SOUR1:POW:SLOP:STAT?", "0"),
+        ("SOUR1:POW:SLOP?", "+0.0E+00"),
+        ("SYST:CONF:MWAV:CONF:ACT?", '"WR10"'),
+        ('SYST:CONF:MWAV:TSET:ALC? "WR10"', "1"),
+    ]
 
 
 def test_an_averaged_sweep_is_one_group_polled_until_it_holds():
@@ -41,9 +53,12 @@ def test_an_averaged_sweep_is_one_group_polled_until_it_holds():
         ("CALC1:X?", block(75e9, 110e9)),
         ("SENS1:BWID?", "+1.00000000000E+002"),
         ("SENS1:SWE:GRO:COUN?", "+4"),
+        *power_of_port(1),
+        *power_of_port(2),
         ("SENS1:CORR:STAT?", "1"),
         ("SENS1:CORR:CSET:ACT? NAME", '"TRL"'),
         WATCHED,
+        NO_ERROR,
         ("SENS1:AVER:CLE;*OPC?", "+1"),
         ("*CLS;:SENS1:SWE:MODE GRO;*ESR?", "+0"),
         ("SENS1:SWE:MODE?", "GRO"),

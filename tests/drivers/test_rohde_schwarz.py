@@ -16,8 +16,11 @@ SWEEP = SweepSetup((220e9, 330e9), 10.0, 1)
 def watched(converter):
     return (
         "SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:BAND?;:SENS1:SWE:COUN?;:CALC1:PAR:CAT?;:SENS1:SWE:POIN?;:SENS1:AVER?;"
-        f":SENS1:CORR:STAT?;:SOUR1:POW?;:OUTP?;:FORM?;:FORM:BORD?;:SENS1:SWE:TYPE?;:SENS1:AVER:COUN?;:{converter}",
-        "220000000000;330000000000;10;1;'mmrange_s21,S21,mmrange_s11,S11';2;0;0;-10;1;REAL,64;SWAP;LIN;1;'ZC330'",
+        ":SENS1:CORR:STAT?;:SOUR1:POW?;:SOUR1:POW1:LEV:IMM:OFFS?;:SOUR1:POW1:LEV:IMM:SLOP?;"
+        ":SOUR1:POW2:LEV:IMM:OFFS?;:SOUR1:POW2:LEV:IMM:SLOP?;"
+        f":OUTP?;:FORM?;:FORM:BORD?;:SENS1:SWE:TYPE?;:SENS1:AVER:COUN?;:{converter}",
+        "220000000000;330000000000;10;1;'mmrange_s21,S21,mmrange_s11,S11';2;0;0;"
+        "-10;0,CPAD;0;0,CPAD;0;1;REAL,64;SWAP;LIN;1;'ZC330'",
     )
 
 
@@ -25,6 +28,7 @@ SET_UP = [
     ("OUTP?", "1"),
     ("CALC1:PAR:CAT?", "'Trc1,S21'"),
     "INIT1:CONT OFF",
+    "INIT:SCOP SING",
     "ABOR",
     "TRIG1:SOUR IMM",
     "SENS1:SWE:TYPE LIN",
@@ -43,6 +47,12 @@ SET_UP = [
     ("CALC1:DATA:STIM?", block(220e9, 330e9)),
     ("SENS1:BAND?", "10"),
     ("SENS1:SWE:COUN?", "1"),
+    ("SOUR1:POW?", "-10"),
+    ("SOUR1:POW1:LEV:IMM:OFFS?", "0,CPAD"),
+    ("SOUR1:POW1:LEV:IMM:SLOP?", "0"),
+    ("SOUR1:POW?", "-10"),
+    ("SOUR1:POW2:LEV:IMM:OFFS?", "0,CPAD"),
+    ("SOUR1:POW2:LEV:IMM:SLOP?", "0"),
     ("SENS1:CORR:STAT?", "0"),
 ]
 ZVA_READ = [
@@ -74,6 +84,7 @@ def test_both_traces_come_from_one_polled_sweep_with_no_preset_and_no_power(
         (converter, "'ZC330'"),
         *SET_UP,
         watched(converter),
+        ("SYST:ERR?", '0,"No error"'),
         *sweep,
         watched(converter),
         *read,
@@ -101,17 +112,25 @@ def test_a_block_may_hold_line_feeds():
         assert Scpi(context.connection).doubles("DATA?", 2).tolist() == [value, 1]
 
 
-@pytest.mark.parametrize("reply", [block(1), block(1, 2)[:-5], b"1.0,2.0\n", block(1, 2)[:-1] + b"x\n"])
-def test_a_short_or_garbled_block_is_an_error_and_closes_the_link(reply):
+@pytest.mark.parametrize("reply", [block(1), b"1.0,2.0\n", block(1, 2)[:-1] + b"x\n"])
+def test_a_garbled_block_is_an_error_and_closes_the_link(reply):
     with conversation(("DATA?", reply)) as context:
         with pytest.raises(InstrumentFault):
             Scpi(context.connection).doubles("DATA?", 2)
         assert not context.connection.is_open
 
 
+def test_a_block_that_breaks_off_is_an_error_and_closes_the_link():
+    with conversation(("DATA?", block(1, 2)[:-5]), ("SYST:ERR?", '0,"No error"')) as context:
+        with pytest.raises(InstrumentFault, match="did not answer DATA"):
+            Scpi(context.connection).doubles("DATA?", 2)
+        assert not context.connection.is_open
+
+
 def test_an_error_text_may_hold_a_line_feed():
+    setting = ("SOUR1:POW1:LEV:IMM:OFFS?", "7,ONLY"), "SOUR1:POW1:LEV:IMM:OFFS 80,ONLY"
     errors = ("SYST:ERR?", '-222,"Data out of range;SOUR1:POW 80\n"'), ("SYST:ERR?", '0,"No error"')
-    with conversation("SOUR1:POW 80", *errors) as context, pytest.raises(InstrumentFault, match="-222"):
+    with conversation(*setting, *errors) as context, pytest.raises(InstrumentFault, match="-222"):
         Zva(context).set_drive_level(80)
 
 

@@ -9,9 +9,28 @@ from tests.support.conversation import conversation
 NO_ERROR = ("SYST:ERR?", '+0,"No error"')
 
 
+def test_connecting_asks_only_for_settings():
+    script = (
+        ("*IDN?", "Agilent Technologies,N5767A,1,A.05"),
+        "*CLS",
+        ("OUTP?", "0"),
+        ("VOLT?", "0"),
+        ("CURR?", "0"),
+    )
+    with conversation(*script) as context:
+        assert "N5767A" in ScpiSupply(context).connect()
+
+
 def test_both_values_are_set_and_checked_before_the_output_comes_on():
     with conversation(
-        "CURR 0.05", "VOLT 1.2", NO_ERROR, "OUTP 1", NO_ERROR, ("MEAS:VOLT?", "1.19"), ("MEAS:CURR?", "1E-2")
+        "CURR 0.05",
+        "VOLT 1.2",
+        NO_ERROR,
+        "OUTP 1",
+        NO_ERROR,
+        ("OUTP?", "1"),
+        ("MEAS:VOLT?", "1.19"),
+        ("MEAS:CURR?", "1E-2"),
     ) as context:
         ScpiSupply(context).turn_on(1.2, 0.05)
         assert ScpiSupply(context).read() == (1.19, 0.01)

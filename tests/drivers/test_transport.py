@@ -5,8 +5,10 @@ import os
 import pytest
 
 from mmrange.data._errors import InstrumentFault
-from mmrange.drivers._bench import Bench
+from mmrange.data._instrument_settings import InstrumentSettings
+from mmrange.drivers._bench import Bench, open_real_link
 from mmrange.drivers._clock import RealClock
+from mmrange.drivers._scpi_supply import ScpiSupply
 from tests.support.lab import a_range
 
 termios = pytest.importorskip("termios")
@@ -44,6 +46,20 @@ def test_the_port_is_8n1_at_the_models_speed_and_keeps_dtr_up(port, controller, 
     link.close()
     assert (set_speed, bool(flags & termios.CRTSCTS)) == (getattr(termios, speed), handshake)
     assert flags & (termios.CSIZE | termios.PARENB | termios.CSTOPB | termios.HUPCL) == termios.CS8
+
+
+def test_a_serial_port_that_is_reached_through_visa_gets_its_speed_and_handshake(port):
+    settings = InstrumentSettings(
+        model="scpi-supply",
+        address=f"ASRL{port[0]}::INSTR",
+        visa_library="@py",
+        baud_rate=115_200,
+        rts_cts=True,
+    )
+    link = open_real_link("range.toml", "bias.vdd", settings, ScpiSupply)
+    _, _, flags, _, _, set_speed, _ = termios.tcgetattr(port[1])
+    link.close()
+    assert (set_speed, bool(flags & termios.CRTSCTS)) == (termios.B115200, True)
 
 
 def test_a_busy_port_is_named_with_its_key(port):

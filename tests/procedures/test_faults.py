@@ -1,5 +1,6 @@
 """Faults injected from the range file."""
 
+import copy
 from typing import get_args
 
 import pytest
@@ -151,7 +152,7 @@ def test_faults_at_a_rate_are_the_same_for_the_same_seed(tmp_path):
         {"sweep_type": "POIN"},
         {"sweep_count": 1},
         {"calibration": "other.cal"},
-        {"power_dbm": 0},
+        {"port_offsets": {1: (0, "ONLY")}},
     ],
 )
 @pytest.mark.parametrize("when", ["hook", "manual"])
@@ -161,11 +162,11 @@ def test_a_change_at_the_front_panel_is_undone_even_during_a_prompt(path, change
     lab.run(
         a_scan(sweep={"averages": 2}),
         path,
-        lambda event: getattr(event, "kind", "") == when and state.update(change),
+        lambda event: getattr(event, "kind", "") == when and state.update(copy.deepcopy(change)),
     )
     assert_whole(path)
     assert "was changed during the run" in logged(path, "retry")[0]
-    assert not change.items() <= state.items()
+    assert all(state[key] != value for key, value in change.items())
 
 
 def test_too_much_drive_is_lowered_even_if_the_converter_is_wrong(path):
@@ -174,7 +175,7 @@ def test_too_much_drive_is_lowered_even_if_the_converter_is_wrong(path):
     analyzer.converter, analyzer.state.power_dbm = "NONE", 15
     with pytest.raises(InstrumentFault, match="no converter"):
         lab.run(SCAN, path)
-    assert analyzer.state.power_dbm == 0
+    assert [analyzer.port_power_dbm(port) for port in (1, 2)] == [0, 0]
 
 
 def test_a_stage_that_is_moved_in_mid_run_stops_it(path):

@@ -3,6 +3,8 @@
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._check import check_range
 
+TWO_PORT = {"setup": "table-receiver", "setups": {"table-receiver": {"two_port": True}}}
+
 
 def findings(lab, status):
     """The messages of that status, as one text."""

@@ -37,6 +37,9 @@ class ScriptedLink:
         data, self.replies = self.replies[:count], self.replies[count:]
         return data
 
+    def read_block(self, count):
+        return self.read_exactly(count) + self.read_line()
+
     def has_input(self):
         return bool(self.replies)
 
