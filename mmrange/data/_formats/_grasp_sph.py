@@ -14,9 +14,12 @@ import xarray as xr
 from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._far_field import far_field
 from mmrange.data._formats._lines import Lines, numbers, numeric_lines, whole
+from mmrange.data._formats._sizes import require_memory, within_memory
 from mmrange.data._units import parse_quantity
 
 _MAX_DEGREE = 2000
+_TERMS_AT_ONCE = 4_000_000
+"""Degrees times values of θ, in one table of Legendre functions."""
 _STEPS_DEG = (5, 2.5, 1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01)
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[+-]?\d{1,3})?)"
 
@@ -34,15 +37,20 @@ def _recognises(source: Source) -> bool:
 
 
 def _read(source: Source) -> xr.Dataset:
+    with within_memory(source):
+        return _summed_file(source)
+
+
+def _summed_file(source: Source) -> xr.Dataset:
     lines, expansions = Lines(source), list[_Expansion]()
     while lines.peek() or not expansions:
         expansions.append(_read_one(lines))
     theta_step, phi_step = (min(steps) for steps in zip(*map(_steps_deg, expansions), strict=True))
     theta, phi = np.linspace(0, 180, round(180 / theta_step) + 1), np.arange(round(360 / phi_step)) * phi_step
-    source.check_size(theta.size * phi.size * len(expansions))
-    fields = np.stack(
-        [_summed(expansion, np.radians(theta), np.radians(phi)) for expansion in expansions], axis=-1
-    )
+    samples = theta.size * phi.size * len(expansions)
+    source.check_size(samples)
+    require_memory(source, samples * 64)  # two complex components, and one copy of them
+    fields = _fields(expansions, np.radians(theta), np.radians(phi))
     frequency_hz = np.array([expansion.frequency_hz for expansion in expansions])
     # GRASP's 4π watts make Σ|Q|² the efficiency. Other programs' coefficients follow their model's source.
     efficiencies = [sum((abs(modes) ** 2).sum() for modes in each.modes) for each in expansions]
@@ -121,6 +129,17 @@ def _legendre(m: int, n_max: int, theta: Real) -> tuple[Real, Real]:
     return m * over_sin[1:], n * cos * over_sin[1:] - np.sqrt(
         (2 * n + 1) * (n**2 - m**2) / (2 * n - 1)
     ) * over_sin[:-1]
+
+
+def _fields(expansions: list[_Expansion], theta: Real, phi: Real) -> Complex:
+    """The field over (Eθ or Eφ, θ, φ, frequency), summed for a band of θ at a time to bound the memory."""
+    fields = np.empty((2, theta.size, phi.size, len(expansions)), complex)
+    for frequency, expansion in enumerate(expansions):
+        width = _TERMS_AT_ONCE // len(expansion.modes[0])
+        for start in range(0, theta.size, width):
+            band = slice(start, start + width)
+            fields[:, band, :, frequency] = _summed(expansion, theta[band], phi)
+    return fields
 
 
 def _summed(expansion: _Expansion, theta: Real, phi: Real) -> Complex:

@@ -9,10 +9,14 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
+from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes, write_bytes
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._layout import EXTRAS, FORMAT_VERSION, checked_layout
+from mmrange.data._formats._matlab_sizes import declared_in_mat
 from mmrange.data._formats._raster import rasters_in, read_raster
+from mmrange.data._formats._sizes import check_declared, within_memory
+from mmrange.data._text import with_readable_text
 
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
@@ -24,7 +28,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     content = {
         name: array.astype(object) if array.dtype.kind == "U" else array for name, array in arrays.items()
     }
-    attributes = measurement.attrs | {"mmrange_format": FORMAT_VERSION}
+    attributes = with_readable_text(measurement.attrs) | {"mmrange_format": FORMAT_VERSION}
     dropped = [name for name in (*content, *attributes) if not _NAME.fullmatch(name)]
     kept: dict[str, Any] = {name: value for name, value in content.items() if name not in dropped}
     kept["attributes"] = {name: value for name, value in attributes.items() if name not in dropped}
@@ -49,15 +53,27 @@ def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> 
     return variables
 
 
-def _read(source: Source) -> xr.Dataset:
+def _load(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat
 
+    raw = read_bytes(source.path)
     try:
+        check_declared(source, declared_in_mat(raw))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            content = loadmat(cast(Any, io.BytesIO(read_bytes(source.path))), simplify_cells=True)
+            return dict(loadmat(cast(Any, io.BytesIO(raw)), simplify_cells=True))
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # scipy raises many types for a damaged file
         raise source.error(f"it cannot be read as a MATLAB file ({error}); save it with -v7") from None
+
+
+def _read(source: Source) -> xr.Dataset:
+    with within_memory(source):
+        return _measurement_of(source, _load(source))
+
+
+def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
     attributes = content.pop("attributes", {})
     arrays = {name: np.asarray(value) for name, value in content.items() if not name.startswith("__")}
     if "frequency_hz" not in arrays and "theta_deg" not in arrays and rasters_in(arrays):

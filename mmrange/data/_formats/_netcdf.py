@@ -1,20 +1,25 @@
 """Measurements and results as netCDF4. A complex variable is stored as NAME_re and NAME_im."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from mmrange import __version__
+from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
-from mmrange.data._formats._base import MAX_SAMPLES, Format, Source
+from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._layout import FORMAT_VERSION, checked_layout
+from mmrange.data._formats._sizes import Declared, check_declared, within_memory
+from mmrange.data._text import with_readable_text
 
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02")
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> list[str]:
     stored = dataset.drop_encoding().assign_attrs(mmrange_format=FORMAT_VERSION, mmrange_version=__version__)
+    stored.attrs = with_readable_text(stored.attrs)
     for name, variable in dataset.data_vars.items():
         if np.iscomplexobj(variable):
             stored = stored.drop_vars([name]).assign(
@@ -25,19 +30,50 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> list[str]:
     return []
 
 
-def _read(source: Source) -> xr.Dataset:
+def _declared_in_hdf5(path: Path) -> list[Declared]:
+    """The sizes of the variables, found without xarray, which loads coordinates and text as it opens a file."""
+    import h5netcdf  # type: ignore[import-untyped]
+    import h5py  # type: ignore[import-untyped]
+
+    # If h5netcdf is the first to find these attributes damaged, it prints a traceback as it is collected.
+    with h5py.File(path, "r") as plain:
+        plain.attrs.get("_nc3_strict")
+    declared = []
+    with h5netcdf.File(path, "r", phony_dims="access") as file:
+        for variable in file.variables.values():
+            # A chunk is unpacked whole, even where it reaches beyond its variable.
+            values = max(math.prod(variable.shape), math.prod(variable.chunks or ()))
+            width = 1 if variable.dtype is str else variable.dtype.itemsize
+            declared.append(Declared(values, values * width))
+    return declared
+
+
+def _declared_in_classic(path: Path) -> list[Declared]:
+    with xr.open_dataset(path, engine="scipy", decode_cf=False) as dataset:
+        return [Declared(variable.size, variable.nbytes) for variable in dataset.variables.values()]
+
+
+def _load(source: Source) -> xr.Dataset:
+    is_classic = source.head.startswith(_CLASSIC)
     try:
-        engine = "scipy" if source.head.startswith(_CLASSIC) else "h5netcdf"
-        with xr.open_dataset(
-            source.path, engine=engine, decode_times=False, decode_timedelta=False
-        ) as dataset:
-            samples = max((variable.size for variable in dataset.variables.values()), default=0)
-            if samples <= MAX_SAMPLES:
-                dataset.load()
+        declared = _declared_in_classic(source.path) if is_classic else _declared_in_hdf5(source.path)
+        source.check_size(max((variable.values for variable in declared), default=0))
+        check_declared(source, declared)
+        return xr.load_dataset(
+            source.path,
+            engine="scipy" if is_classic else "h5netcdf",
+            decode_times=False,
+            decode_timedelta=False,
+        )
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # the HDF5 library raises many types for a damaged file
         raise source.error(f"it cannot be read as netCDF ({error}); write or copy it again") from None
-    source.check_size(samples)
-    return checked_layout(dataset, source.path)
+
+
+def _read(source: Source) -> xr.Dataset:
+    with within_memory(source):
+        return checked_layout(_load(source), source.path)
 
 
 FORMAT = Format(

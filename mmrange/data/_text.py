@@ -1,0 +1,26 @@
+"""Users' text made fit to be stored and shown."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+_UNFIT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def readable(text: str) -> str:
+    """Text that every encoder, font and format takes.
+
+    Python keeps each byte of a file's name that is not UTF-8 as a lone surrogate. Such a byte is read as
+    Windows-1252, like those in a text file. Any other surrogate, or a control character, becomes U+FFFD.
+    """
+    return _UNFIT.sub(_replacement, text)
+
+
+def _replacement(found: re.Match[str]) -> str:
+    if "\udc80" <= found[0] <= "\udcff":
+        return found[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+    return "\ufffd"
+
+
+def with_readable_text(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {name: readable(value) if isinstance(value, str) else value for name, value in attributes.items()}
