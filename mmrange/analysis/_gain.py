@@ -152,6 +152,7 @@ def gain(
 def _known_dbi(known: KnownGain, frequency_hz: Real, warnings: list[str]) -> tuple[Real, str]:
     if isinstance(known, xr.DataArray):
         table = known.sortby("frequency_hz")
+        warnings += str(known.attrs.get("warnings", "")).splitlines()
         name = str(table.name or "The gain table")
         return interpolated(name, table["frequency_hz"].values, table.values, frequency_hz), "a gain table"
     if isinstance(known, Horn):

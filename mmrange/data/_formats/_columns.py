@@ -27,6 +27,8 @@ _ATTRIBUTES = (
     *COMPACT_RANGE,
     "steering_removed",
 )
+_MOST_SPARSE_SAMPLES = 1_000_000
+"""The size up to which a grid may be mostly gaps."""
 _PLACE = ("theta_deg", "phi_deg", "polarization", "x_m", "y_m", "z_m", "feed_m", "hook_deg", "repeat")
 _ANGLE, _MAGNITUDE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE), re.compile("mag", re.IGNORECASE)
 _PAIRS: dict[tuple[str, str], Basis] = {
@@ -62,6 +64,7 @@ def measurement_of(table: Table) -> xr.Dataset:
     numeric = [column for name, (column, _) in coordinates.items() if name not in _TEXT]
     numeric += [column for parts in signals.values() for column, _ in parts.values()]
     numbers, words = table.read(numeric, list(texts.values()))
+    warnings += table.warnings
     read, text = dict(zip(numeric, numbers, strict=True)), dict(zip(texts, words, strict=True))
 
     columns = {}
@@ -235,6 +238,11 @@ def _arranged(
         repeat[order] = np.arange(size) - np.searchsorted(cell[order], cell[order])
         _, point = np.unique(repeat * count + point, return_inverse=True)
         count = int(point.max()) + 1
+        if count * frequency_hz.size > max(3 * size, _MOST_SPARSE_SAMPLES):
+            raise table.source.error(
+                f"one row is repeated {repeat.max():,} times and most are not, which would give "
+                f"{count * frequency_hz.size:,} samples from {size:,} rows; remove the repeats"
+            )
         warnings.append(f"{(repeat > 0).sum()} rows repeat another's coordinates, and are taken as repeats.")
     table.source.check_size(count * frequency_hz.size)
     if missing := count * frequency_hz.size - size:

@@ -32,7 +32,10 @@ def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
 
 
 def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataArray:
-    """Gain in dBi, from text or a workbook. If the table has a θ column, its rows on the axis count."""
+    """Gain in dBi, from text or a workbook. If the table has a θ column, its rows on the axis count.
+
+    The attribute `warnings` names any rows that were left out.
+    """
     source = Source(path, options or ReadOptions())
     table = table_in(source) if is_workbook(source) else Table(source, split_lines(source))
     table = lengthened(table)
@@ -69,7 +72,8 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
         )
     on_axis = theta[0] == 0 if theta else np.ones(values.size, bool)
     frequency_hz = np.round(values * frequency_factor(table, factor, values), 3)
-    return _levels(source, frequency_hz[on_axis], gain_dbi[on_axis] + _DIPOLE_DBI * ("dbd" in heading))
+    levels = _levels(source, frequency_hz[on_axis], gain_dbi[on_axis] + _DIPOLE_DBI * ("dbd" in heading))
+    return levels.assign_attrs(warnings="\n".join(table.warnings)) if table.warnings else levels
 
 
 def read_feed(path: Path) -> xr.Dataset:

@@ -11,6 +11,10 @@ from mmrange.data._formats._base import Real, Source
 
 FILLER = ' \t;,"\x1a\xa0'
 """A line of only these is empty."""
+SPREADSHEET_ERROR = re.compile(
+    r"(?:#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я0-9/._]{1,15}[!?]|#(?:N/[ABD]|NV|Н/Д|GETTING_DATA)|Err:\d{3}|#{3,})(?![\w#])"
+)
+"""What Excel and LibreOffice put in a cell in place of a number, like #REF! or #N/A, in several languages."""
 _LARGEST = 1e100
 _FORTRAN = str.maketrans({"D": "e", "d": "e", "−": "-", '"': " ", ";": " "})
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}\b)")  # Fortran drops the E from 0.1-100
@@ -104,7 +108,8 @@ class Lines:
     def rows(self, count: int, width: int) -> Real:
         self.source.check_size(count, self.at - 1)
         if (
-            self.peek()
+            count
+            and self.peek()
             and (block := self._clean_block(self.at + count, width)) is not None
             and len(block) == count
         ):

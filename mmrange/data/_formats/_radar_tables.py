@@ -2,6 +2,7 @@
 
 import io
 import re
+import tokenize
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ import numpy as np
 
 from mmrange.data._files import read_bytes
 from mmrange.data._formats._base import Complex, ReadOptions, Real, Source
-from mmrange.data._formats._lines import FILLER, split_lines
-from mmrange.data._formats._table import Table
+from mmrange.data._formats._lines import FILLER, SPREADSHEET_ERROR, split_lines
+from mmrange.data._formats._table import Table, is_comment
 from mmrange.data._formats._touchstone import read_network
 from mmrange.data._formats._workbook import is_workbook, table_in
 
@@ -38,6 +39,18 @@ class Network(NamedTuple):
     s: Complex
 
 
+def _is_one_value(cell: str) -> bool:
+    return bool(_ONE_NUMBER.fullmatch(cell) or (SPREADSHEET_ERROR.fullmatch(cell) and cell.strip("#")))
+
+
+def _whole_columns(table: Table, columns: list[int]) -> list[Real]:
+    """Columns of which no row may be left out, since that would shift all the entries after it."""
+    values = table.read(columns)[0]
+    for line, error in table.broken_rows.items():
+        raise table.source.error(f"it holds {error} in place of a number; correct its formula", line)
+    return values
+
+
 def _table(source: Source) -> tuple[Table, dict[int, str]]:
     """With the headings of its columns, in lower case. A table needs two columns, so a lone one gets another."""
     if is_workbook(source):
@@ -45,11 +58,11 @@ def _table(source: Source) -> tuple[Table, dict[int, str]]:
     else:
         lines = split_lines(source)
         cells = [line.strip(FILLER) for line in lines]
-        numbers = [i for i, cell in enumerate(cells) if _ONE_NUMBER.fullmatch(cell)]
+        numbers = [i for i, cell in enumerate(cells) if _is_one_value(cell)]
         heading = next((cell for cell in reversed(cells[: min(numbers, default=0)]) if cell), "")
         commas = any("," in cells[i] for i in numbers)
         if numbers and not re.search(r"[;\t]", heading) and not (commas and ("," in heading or not heading)):
-            table = Table(source, [f"{cell};0" if cell and cell[0] not in "#!%" else cell for cell in cells])
+            table = Table(source, [f"{cell};0" if cell and not is_comment(cell) else cell for cell in cells])
             return table, {0: heading.lower()}
         table = Table(source, lines)
     return table, {
@@ -72,7 +85,7 @@ def read_distances(path: Path, options: ReadOptions) -> Real:
             f"it is not clear which of {table.listed()} is the measured distance; head it measured_m and a true one "
             "true_m, with numbers from the next row on"
         )
-    distances: Real = np.transpose(table.read(measured + true)[0]) * [
+    distances: Real = np.transpose(_whole_columns(table, measured + true)) * [
         _unit_m(source, headings[i]) for i in measured + true
     ]
     return distances
@@ -94,7 +107,7 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
     if source.head.startswith(b"\x93NUMPY"):
         try:
             return np.load(io.BytesIO(read_bytes(path)), allow_pickle=False)
-        except (ValueError, OSError, EOFError, MemoryError, SyntaxError):
+        except (ValueError, OSError, EOFError, MemoryError, OverflowError, SyntaxError, tokenize.TokenError):
             raise source.error("it is no whole array of numbers; save it again with numpy.save") from None
     table, headings = _table(source)
     real, imaginary = (
@@ -110,10 +123,10 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
             f"each chirp needs the columns re and im, or if for real samples, with numbers from the next row on; it "
             f"has {table.listed()}"
         )
-    values = np.array(table.read(real + imaginary)[0])
+    values = np.array(_whole_columns(table, real + imaginary))
     chirps = values[: len(real)] + 1j * values[len(real) :] if imaginary else values
     if numbered := [i for i, heading in headings.items() if heading == "chirp"]:  # one below the other
-        numbers = table.read(numbered)[0][0]
+        numbers = _whole_columns(table, numbered)[0]
         if len(chirps) > 1 or np.ptp(counts := np.unique(numbers, return_counts=True)[1]):
             raise source.error("its chirps differ in length; give each the same number of rows")
         return chirps[0, np.argsort(numbers, kind="stable")].reshape(counts.size, -1)

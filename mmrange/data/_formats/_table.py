@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._formats._base import Real, Source
-from mmrange.data._formats._lines import FILLER
+from mmrange.data._formats._lines import FILLER, SPREADSHEET_ERROR
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+−]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _GROUPED = {
@@ -20,7 +20,9 @@ _UNIT_CELL = re.compile(
     r"[\[(]?(|[kmgt]?hz|deg\.?|degrees?|°|rad|db[id]?|[mcu]?m|v(/m)?|s|-)[\])]?", re.IGNORECASE
 )
 _COMMENTS = ("#", "!", "%", "//")
-_MAX_TITLE_LINES = 500
+MAX_TITLE_LINES = 500
+_MOST_ROWS_NAMED = 10
+_LONGEST_WORD = 40
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -46,15 +48,44 @@ def _separator(line: str) -> str | None:
     return "," if "," in bare and not re.search(r"\d +[-+]?\d", bare) else None
 
 
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. A row that begins with an error like #REF! only looks like one."""
+    line = line.lstrip(FILLER)
+    if not line.startswith(_COMMENTS):
+        return False
+    error = SPREADSHEET_ERROR.match(line)
+    if error is None:
+        return True
+    fills_a_cell = error[0].strip("#") and line[error.end() :].startswith(tuple(';,\t|"'))
+    return not (fills_a_cell or _is_broken_row(line))
+
+
+def _is_broken_row(line: str) -> bool:
+    """Whether a line is a row of numbers, of which a spreadsheet has replaced some or all by its errors."""
+    if not SPREADSHEET_ERROR.search(line[:5000]):
+        return False
+    cells = [cell for cell in _split(line[:5000], _separator(line[:5000])) if cell]
+    errors = [cell for cell in cells if SPREADSHEET_ERROR.fullmatch(cell)]
+    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    words = len(cells) - len(errors) - numeric
+    if not any(error.strip("#") for error in errors):  # hashes also rule off and frame a title
+        return bool(errors and numeric and not words)
+    return bool(errors) and words < numeric + len(errors)
+
+
 def _is_data(line: str, separator: str | None) -> bool:
     cells = [cell for cell in _split(line[:5000], separator) if cell]
     numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numeric >= 2 and 2 * numeric >= len(cells) and not line.lstrip(FILLER).startswith(_COMMENTS)
+    return numeric >= 2 and 2 * numeric >= len(cells) and not is_comment(line)
 
 
 def first_data_line(lines: Sequence[str]) -> int | None:
     """A title may hold numbers too, but the line below it then does not."""
-    filled = [i for i, line in enumerate(lines[:_MAX_TITLE_LINES]) if line.strip(FILLER)]
+    filled = [
+        i
+        for i, line in enumerate(lines[:MAX_TITLE_LINES])
+        if line.strip(FILLER) and (not _is_broken_row(line) or _is_data(line, _separator(line)))
+    ]
     for i, below in zip(filled, [*filled[1:], None], strict=False):
         if _is_data(lines[i], separator := _separator(lines[i])) and (
             below is None
@@ -64,6 +95,22 @@ def first_data_line(lines: Sequence[str]) -> int | None:
         ):
             return i
     return None
+
+
+def _top_row(lines: Sequence[str], first_sound: int, separator: str | None) -> int:
+    """Where the rows begin. Faulty ones just above the first sound row must not pass for its headings."""
+    width = len(_split(lines[first_sound], separator))
+    top = first_sound
+    for i in reversed(range(first_sound)):
+        if not lines[i].strip(FILLER):
+            continue
+        cells = _split(lines[i], separator)
+        leading = next((cell for cell in cells if cell), "")
+        begins_like_a_row = separator is not None and len(cells) == width and _NUMBER.fullmatch(leading)
+        if is_comment(lines[i]) or not (begins_like_a_row or _is_broken_row(lines[i])):
+            break
+        top = i
+    return top
 
 
 class Table:
@@ -83,9 +130,12 @@ class Table:
             above = next((line for line in reversed(lines[:start]) if line.strip()), "\t\t")
             if "\t\t" in above.strip():  # doubled tabs, and not an empty cell
                 lines = [re.sub("\t+", "\t", line) for line in lines]
-        self._lines, self._first = lines[start:], offset + start
-        self.titles = [line.strip(FILLER) for line in lines[:start] if line.strip(FILLER + "-=")]
         self.first_row = _split(lines[start], self._separator)
+        start = _top_row(lines, start, self._separator)
+        self._lines, self._first = lines[start:], offset + start
+        self.broken_rows: dict[int, str] = {}
+        """The spreadsheet's error in each row that `read` has left out, by its line from zero."""
+        self.titles = [line.strip(FILLER) for line in lines[:start] if line.strip(FILLER + "-=")]
         self._width = max(i for i, cell in enumerate(self.first_row) if cell) + 1
         self.headings = self._renamed(
             self._headings([line for line in lines[:start] if line.strip(FILLER + "-=")])
@@ -94,14 +144,10 @@ class Table:
     def read(
         self, numeric: Sequence[int], text: Sequence[int] = ()
     ) -> tuple[list[Real], list[NDArray[np.str_]]]:
-        """The columns with these indices."""
+        """The columns with these indices, without the rows that hold a spreadsheet's error in one of them."""
         with contextlib.suppress(ValueError):
             return self._read_clean(numeric, text)
-        rows = [
-            (i, _split(line, self._separator))
-            for i, line in enumerate(self._lines, self._first)
-            if line.strip(FILLER) and not line.lstrip(FILLER).startswith(_COMMENTS)
-        ]
+        rows = self._sound_rows([*numeric, *text])
         needed = max([*numeric, *text]) + 1
         for i, cells in rows:
             if len(cells) < needed or any(cells[max(self._width, len(self.headings)) :]):
@@ -113,7 +159,40 @@ class Table:
             np.array([self._number(cells[column], mark, i, column) for i, cells in rows])
             for column in numeric
         ]
-        return numbers, [np.array([cells[column] for _, cells in rows], str) for column in text]
+        words = [np.array([cells[column][:_LONGEST_WORD] for _, cells in rows], str) for column in text]
+        return numbers, words
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence on the rows that were left out, if there are any."""
+        if not self.broken_rows:
+            return []
+        named = [f"{line + 1} ({error})" for line, error in self.broken_rows.items()]
+        listed = ", ".join(named[:_MOST_ROWS_NAMED])
+        if len(named) > _MOST_ROWS_NAMED:
+            listed += f" and {len(named) - _MOST_ROWS_NAMED} more"
+        subject = f"row {listed} is" if len(named) == 1 else f"rows {listed} are"
+        return [f"In {self.source.path.name}, {subject} left out; correct the spreadsheet's formulas."]
+
+    def _sound_rows(self, columns: Sequence[int]) -> list[tuple[int, list[str]]]:
+        """Each row's line and cells. Those with an error in one of the `columns` go to `broken_rows`."""
+        rows = []
+        for i, line in enumerate(self._lines, self._first):
+            if not line.strip(FILLER) or is_comment(line):
+                continue
+            cells = _split(line, self._separator)
+            if "#" in line or "Err:" in line:
+                needed = [cells[column] for column in columns] if max(columns) < len(cells) else cells
+                if error := next(filter(SPREADSHEET_ERROR.fullmatch, needed), None):
+                    self.broken_rows[i] = error[:_LONGEST_WORD]
+                    continue
+            rows.append((i, cells))
+        if not rows:
+            first, error = next(iter(self.broken_rows.items()))
+            raise self.source.error(
+                f"every row holds an error like {error}; correct the spreadsheet's formulas", first
+            )
+        return rows
 
     def _read_clean(
         self, numeric: Sequence[int], text: Sequence[int]
@@ -121,7 +200,8 @@ class Table:
         """Every row must have as many cells as the first, so that a stray separator cannot shift a column."""
         if self.source.options.decimal == "," or len(self.first_row) <= max([*numeric, *text]):
             raise ValueError
-        kinds = ["f8" if i in numeric else "S16" if i in text else "S1" for i in range(len(self.first_row))]
+        wanted = dict.fromkeys(text, "S16") | dict.fromkeys(numeric, "f8")
+        kinds = [wanted.get(i, "S1") for i in range(len(self.first_row))]
         rows = np.loadtxt(
             self._lines, ",".join(kinds), delimiter=self._separator, comments=None, ndmin=1, quotechar='"'
         )
@@ -208,9 +288,9 @@ def _few_words(column: NDArray[np.bytes_]) -> NDArray[np.str_]:
     """Decoding a million cells one by one takes longer than reading them."""
     words, index = list[str](), np.full(column.size, -1)
     while (left := index < 0).any():
-        if len(words) > 20:
-            raise ValueError
         word = column[left.argmax()]
+        if len(words) > 20 or SPREADSHEET_ERROR.search(word.decode("latin-1")):
+            raise ValueError
         index[column == word] = len(words)
         words.append(word.decode("latin-1").strip())
     decoded: NDArray[np.str_] = np.array(words)[index]

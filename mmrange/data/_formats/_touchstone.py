@@ -13,7 +13,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
 from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._layout import dropped_extras
-from mmrange.data._formats._lines import FILLER, numbers, split_lines
+from mmrange.data._formats._lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
 from mmrange.data._formats._signals import choose_traces
 from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, mean_trace, new_measurement
 
@@ -26,6 +26,14 @@ _ORDER = ("s11", "s21", "s12", "s22")
 _SIMULATED = "! Data from mmrange's simulated instruments"
 _ANALYZER = "! The analyser's own calibration was "
 _S11_PLANE, _S21_CALIBRATED = "! S11 is calibrated by mmrange at the ", "! S21 is calibrated by mmrange"
+
+
+def _is_faulty_row(raw: str, lines_before: list[str]) -> bool:
+    """Whether a line before the first sound row is a row too, and no title."""
+    begins_with_number = re.match(rf"{_GAP}[-+]?\.?\d", raw)
+    error = SPREADSHEET_ERROR.search(raw)
+    holds_error = error is not None and "!" not in raw[: error.start()]
+    return holds_error or bool(begins_with_number and lines_before)
 
 
 def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
@@ -42,7 +50,7 @@ def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
             rows.append(row)
         elif (
             line
-            and (rows or line.startswith("#"))
+            and (rows or line.startswith("#") or _is_faulty_row(raw, lines))
             and not any("[begin information]" in x.lower() for x in lines)
         ):
             raise source.error(f"expected an option line or numbers, and found {line[:60]!r}; correct it", i)

@@ -53,8 +53,12 @@ def lengthened(table: Table) -> Table:
             "its columns do not give the same things at each angle and frequency; export one kind"
         )
     lines = [";".join([*shared, *kinds.pop()])]
+    wanted = [*shared.values(), *(column for columns in places.values() for column in columns.values())]
+    read = dict(zip(wanted, table.read(wanted)[0], strict=True))
     for place, columns in places.items():
-        own = table.read([*shared.values(), *(columns[name] for name in sorted(columns))])[0]
+        own = [read[column] for column in (*shared.values(), *(columns[name] for name in sorted(columns)))]
         own[len(shared) : len(shared)] = [np.full(own[0].size, value) for _, value in place]
         lines += [";".join(map(repr, row)) for row in np.column_stack(own).tolist()]
-    return Table(Source(source.path, replace(source.options, columns={}, decimal=".")), lines)
+    long_table = Table(Source(source.path, replace(source.options, columns={}, decimal=".")), lines)
+    long_table.broken_rows = table.broken_rows
+    return long_table
