@@ -15,6 +15,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._formats import read_beside
 from mmrange.data._formats._level_tables import read_feed, read_gain_table
 from mmrange.data._formats._radar_tables import read_distances, read_if_samples, read_ports
+from mmrange.data._settings import MAX_VALUES
 from mmrange.data._units import parse_option
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
                 raise InputError(
                     f"{option}: {value[0]!r} may hold a decimal comma; write a point, or each value's unit."
                 )
-            return [each for part in parts for each in evenly_spaced(option, part, parameter.unit)]
+            return _all_values(option, parts, parameter.unit)
         case "grid":
             if not (grid := re.fullmatch(r"\s*([0-9]{1,4})\s*(?:[x×X*]\s*([0-9]{1,4})\s*)?", value)):
                 raise InputError(
@@ -112,6 +113,15 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
             return {name: parse_option(option, text, "dB") for name, text in terms.items()}
         case "switch" | "off":
             return parameter.kind == "switch"
+
+
+def _all_values(option: str, parts: list[str], unit: str) -> list[float]:
+    values: list[float] = []
+    for part in parts:
+        values += evenly_spaced(option, part, unit)
+        if len(values) > MAX_VALUES:
+            raise InputError(f"{option}: these are more than {MAX_VALUES:,} values together; give fewer.")
+    return values
 
 
 def _pairs(option: str, text: str, names: tuple[str, ...], example: str) -> dict[str, str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import AwareDatetime, Field, PlainSerializer, PlainValidator, model_validator
 
 from mmrange.data._errors import InputError
-from mmrange.data._files import read_text, write_bytes
+from mmrange.data._files import decode, read_bytes, read_text, write_bytes
 from mmrange.data._run_file import Trace
 from mmrange.data._settings import KeyProblem, Settings, Switch, validate
 
@@ -148,7 +148,15 @@ def parse_calibration(text: str, source: str, draft: bool = False) -> Calibratio
 
 
 def load_calibration(path: Path, draft: bool = False) -> Calibration:
-    return parse_calibration(read_text(path), str(path), draft)
+    head = decode(read_bytes(path, 65_536))
+    could_be_json = head.lstrip().startswith("{")
+    try:
+        # Some other file, which may be huge, is refused by its beginning.
+        return parse_calibration(read_text(path) if could_be_json else head, str(path), draft)
+    except MemoryError:
+        raise InputError(
+            f"{path} is too large for the free memory; close other programs, or calibrate with fewer frequencies."
+        ) from None
 
 
 def save_calibration(calibration: Calibration, path: Path) -> None:

@@ -2,6 +2,7 @@
 
 import graphlib
 import itertools
+import math
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,6 +13,7 @@ from pydantic import Field, field_validator, model_validator
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import COMPACT
 from mmrange.data._settings import (
+    MAX_TOML_BYTES,
     Angle,
     Duration,
     KeyProblem,
@@ -23,9 +25,11 @@ from mmrange.data._settings import (
     read_toml,
     validate,
 )
-from mmrange.data._units import parse_quantity
+from mmrange.data._units import format_size, parse_quantity
 
 MOST_STEPS = 2000
+MOST_POINTS = 2_000_000
+"""Of all its scans together, whose plans are held in memory."""
 _UNITS = {"m": "m", "s": "s", "hz": "Hz", "deg": "deg", "db": "dB", "dbi": "dBi"}
 _NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9_.+-]{0,78}[A-Za-z0-9_+-])?")
 _TAKEN = re.compile(r"(?i)(index|campaign|waiting|con|prn|aux|nul|com\d|lpt\d)(\..*)?")  # ours, and Windows's
@@ -154,6 +158,27 @@ def _repeated(step: Step) -> Iterator[Step]:
         yield step.model_copy(update=filled | texts | {"for_each": {}})
 
 
+def _unrolled_size(step: Step) -> int:
+    """At most how many characters a step takes once it is written out for each of its values."""
+    text = repr(step.model_copy(update={"for_each": {}}))
+    longest = {key: max(len(str(value)) for value in values) for key, values in step.for_each.items()}
+    filled_in = sum(longest.get(key, 0) for key in re.findall(r"\{(\w+)\}", text))
+    copies = math.prod(map(len, step.for_each.values()))
+    return min(copies, MOST_STEPS) * (len(text) + filled_in)
+
+
+def _check_unrolled_size(steps: tuple[Step, ...], source: str) -> None:
+    size = 0
+    for number, step in enumerate(steps[:MOST_STEPS], 1):
+        size += _unrolled_size(step)
+        if size > MAX_TOML_BYTES:
+            problem = (
+                f"written out for each value, the steps would take more than {format_size(MAX_TOML_BYTES)}; "
+                "give fewer values, or move long lists into the scan file"
+            )
+            raise InputError(key_message(source, f"step[{number}].for_each", problem))
+
+
 class CampaignFile:
     """Its steps are unrolled, with names that are safe for files and references that lead somewhere."""
 
@@ -161,6 +186,7 @@ class CampaignFile:
         self.settings, self.source, self.folder = validate(Campaign, table, source), source, folder
         self.steps: dict[str, Step] = {}
         self._numbers: dict[str, int] = {}
+        _check_unrolled_size(self.settings.step, source)
         for number, listed in enumerate(self.settings.step, 1):
             for step in _repeated(listed):
                 twin = step.name.lower() in map(str.lower, self.steps)

@@ -29,6 +29,8 @@ from mmrange.data._units import SPEED_OF_LIGHT, parse_quantity
 
 MAX_POINTS = 1_000_000
 MAX_FREQUENCIES = 100_001
+_MAX_UNTHINNED = 10 * MAX_POINTS
+"""Directions of all regions before their rings are thinned. Each of them is checked against the zones."""
 
 Polarization = Literal["theta", "phi"]
 
@@ -50,10 +52,10 @@ _Interval = Annotated[float | Literal["off"], PlainValidator(_interval), PlainSe
 
 class Sweep(Settings):
     start: Frequency
-    stop: Frequency
+    stop: Annotated[Frequency, Field(le=1e16)]
     step: Frequency | None = None
     points: Count | None = None
-    if_bandwidth: Annotated[Frequency, Field(le=1e8)]
+    if_bandwidth: Annotated[Frequency, Field(ge=1e-3, le=1e8)]
     averages: Annotated[Count, Field(le=1000)] = 1
 
     @property
@@ -99,29 +101,26 @@ class Region(Settings):
     antenna_radius: Annotated[Length, Field(gt=0, le=1)] | None = None
 
     def count(self, top_hz: float) -> int:
-        whole = len(self.theta) * len(self.phi)
-        if self.antenna_radius is None or whole > 10 * MAX_POINTS:
-            return whole
-        return sum(len(self.ring(theta, top_hz)) for theta in self.theta)
+        if self.antenna_radius is None:
+            return len(self.theta) * len(self.phi)
+        return sum(self._ring_size(theta, top_hz) for theta in self.theta)
 
     def ring(self, theta_deg: float, top_hz: float) -> tuple[float, ...]:
-        """The azimuths that are measured. An antenna within a radius has azimuthal orders up to about k r sin θ."""
-        if self.antenna_radius is None:
+        """The azimuths that are measured."""
+        count = self._ring_size(theta_deg, top_hz)
+        if count == len(self.phi):
             return self.phi
-        x = (
-            2
-            * math.pi
-            * top_hz
-            / SPEED_OF_LIGHT
-            * self.antenna_radius
-            * abs(math.sin(math.radians(theta_deg)))
-        )
-        count, first = 2 * (math.ceil(x + 2.5 * x ** (1 / 3)) + 2) + 1, min(self.phi)
-        return (
-            self.phi
-            if count >= len(self.phi)
-            else tuple(round(first + 360 * i / count, 9) for i in range(count))
-        )
+        first = min(self.phi)
+        return tuple(round(first + 360 * i / count, 9) for i in range(count))
+
+    def _ring_size(self, theta_deg: float, top_hz: float) -> int:
+        """An antenna within a radius has azimuthal orders up to about k r sin θ."""
+        if self.antenna_radius is None:
+            return len(self.phi)
+        wavenumber = 2 * math.pi * top_hz / SPEED_OF_LIGHT
+        x = wavenumber * self.antenna_radius * abs(math.sin(math.radians(theta_deg)))
+        highest_order = math.ceil(min(x + 2.5 * x ** (1 / 3), len(self.phi))) + 2
+        return min(2 * highest_order + 1, len(self.phi))
 
     @model_validator(mode="after")
     def _thins_whole_rings(self) -> Self:
@@ -190,6 +189,11 @@ class _Scan(Settings):
         return ()
 
     @property
+    def value_count(self) -> int:
+        """How many angles and positions it lists."""
+        return 0
+
+    @property
     def specimen(self) -> Specimen | None:
         """What a simulated range mounts for it."""
         return self.antenna.simulate_as
@@ -220,6 +224,11 @@ class PatternScan(_Scan):
         return (self.offsets.virtual_array,) if self.offsets.virtual_array else tuple(self.offsets.axes)
 
     @property
+    def value_count(self) -> int:
+        offsets = self.offsets.axes.values() if self.offsets else ()
+        return sum(len(region.theta) + len(region.phi) for region in self.region) + sum(map(len, offsets))
+
+    @property
     def point_count(self) -> int:
         directions = sum(region.count(self.sweep.stop) for region in self.region)
         return (
@@ -236,7 +245,15 @@ class PatternScan(_Scan):
             raise KeyProblem(
                 "polarizations", "name each polarisation once, and use `repeats` to measure again"
             )
-        _check_count(self, "region")
+        unthinned = sum(len(region.theta) * len(region.phi) for region in self.region)
+        if unthinned > _MAX_UNTHINNED and any(region.antenna_radius for region in self.region):
+            raise KeyProblem(
+                "region",
+                f"the regions have {unthinned:,} directions before they are thinned, and the limit is "
+                f"{_MAX_UNTHINNED:,}; use larger steps",
+            )
+        positions = self.offsets.count if self.offsets else 1
+        _check_count(self, "offsets" if positions > unthinned else "region")
         return self
 
 
@@ -258,6 +275,10 @@ class StageScan(_Scan):
     @property
     def stages(self) -> tuple[str, ...]:
         return tuple(self.axes)
+
+    @property
+    def value_count(self) -> int:
+        return sum(map(len, self.axes.values()))
 
     @property
     def point_count(self) -> int:
@@ -293,11 +314,11 @@ class QuietZoneScan(StageScan):
 
 
 def _check_count(scan: PatternScan | StageScan, key: str) -> None:
-    if scan.point_count > MAX_POINTS:
+    points = scan.point_count
+    if points > MAX_POINTS:
         raise KeyProblem(
-            "repeats" if scan.point_count // scan.repeats <= MAX_POINTS else key,
-            f"the scan has {scan.point_count:,} points and the limit is {MAX_POINTS:,}; "
-            "use larger steps or fewer repeats",
+            "repeats" if points // scan.repeats <= MAX_POINTS else key,
+            f"the scan has {points:,} points and the limit is {MAX_POINTS:,}; use larger steps or fewer repeats",
         )
 
 

@@ -12,13 +12,18 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from mmrange.data._errors import InputError
-from mmrange.data._files import read_text
-from mmrange.data._units import parse_quantity
+from mmrange.data._files import decode, read_bytes
+from mmrange.data._nesting import TOO_DEEP, line_of_long_key, too_deep_key
+from mmrange.data._units import format_size, parse_quantity
 
 MAX_VALUES = 1_000_000
+MAX_VALUES_IN_FILE = 2 * MAX_VALUES
+"""Of all the tables of start, stop and step together. The largest scan needs no more."""
+MAX_TOML_BYTES = 20_000_000
+_HUGE_INTEGER = re.compile(r"[=\[,]\s*+(0[xob][0-9A-Fa-f_]{200}|[-+]?[0-9_]{200})")
 
 
 class KeyProblem(ValueError):
@@ -119,7 +124,22 @@ class Steps:
         return tuple(min(round(self.start + i * self.step, 12), self.stop) for i in range(len(self)))
 
 
-def _parse_values(raw: object, unit: str) -> tuple[float, ...]:
+@dataclass
+class _Tally:
+    """How many values the steps of one file have given so far."""
+
+    values: int = 0
+
+    def add(self, steps: Steps) -> None:
+        self.values += len(steps)
+        if self.values > MAX_VALUES_IN_FILE:
+            raise KeyProblem(
+                "step",
+                f"this step and those before it give more than {MAX_VALUES_IN_FILE:,} values; use larger steps",
+            )
+
+
+def _parse_values(raw: object, info: ValidationInfo, *, unit: str) -> tuple[float, ...]:
     if isinstance(raw, Mapping):
         keys = ["start", "stop", "step"]
         _refuse_unknown_keys(raw, keys)
@@ -131,7 +151,10 @@ def _parse_values(raw: object, unit: str) -> tuple[float, ...]:
                 numbers.append(parse_quantity(raw[key], unit))
             except ValueError as error:
                 raise KeyProblem(key, str(error)) from None
-        return Steps(*numbers).values()
+        steps = Steps(*numbers)
+        if isinstance(info.context, _Tally):
+            info.context.add(steps)
+        return steps.values()
     listed = raw if isinstance(raw, list | tuple) else [raw]
     if not listed:
         raise ValueError("the list is empty; give at least one value")
@@ -203,44 +226,78 @@ def validate(model: type[_S], table: Mapping[str, Any], source: str) -> _S:
     if isinstance(version, int) and version > newest:
         problem = f"version {version} is newer than this mmrange reads ({newest}); upgrade mmrange"
         raise InputError(key_message(source, "version", problem))
+    _check_depth(table, source)
     try:
-        return model.model_validate(table)
+        return model.model_validate(table, context=_Tally())
     except pydantic.ValidationError as error:
         raise InputError(_sentence(source, error)) from None
 
 
+def _check_depth(table: Mapping[str, Any], source: str) -> None:
+    if key := too_deep_key(table):
+        raise InputError(key_message(source, key, TOO_DEEP))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(read_text(path), str(path))
+    return parse_toml(read_settings_text(path), str(path))
+
+
+def read_settings_text(path: Path) -> str:
+    """The text of a settings file. A large file of data that is named by mistake is not read to its end."""
+    raw = read_bytes(path, MAX_TOML_BYTES + 1)
+    if len(raw) > MAX_TOML_BYTES:
+        raise InputError(
+            f"{path} is larger than {format_size(MAX_TOML_BYTES)}, which no settings file is; name the .toml file."
+        )
+    return decode(raw)
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    if line := line_of_long_key(text):
+        raise InputError(f"{source}, line {line}: {TOO_DEEP}.")
+    if huge := _HUGE_INTEGER.search(text):
+        line = text.count("\n", 0, huge.end()) + 1
+        raise InputError(f"{source}, line {line}: this number has hundreds of digits; correct it.")
     try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+        table = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source} has a list or a table that cannot be read: {TOO_DEEP}.") from None
+    except ValueError as error:
         raise InputError(
             f"{source} is not valid TOML: {error}; correct that line (text, and numbers with units, need quotes)."
         ) from None
+    _check_depth(table, source)
+    return table
 
 
 def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with values laid over it. A key is like "sweep.step" or "region[1].theta"; tables are merged."""
+    _check_depth(changes, "The changes")
+    return _laid_over(table, changes)
+
+
+def _laid_over(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(table)
     for key, value in changes.items():
         first, dot, rest = key.partition(".")
         value = {rest: value} if dot else value
-        item = re.fullmatch(r"(\w+)\[(\d+)\]", first)
+        item = re.fullmatch(r"(\w+)\[(\d{1,9})\]", first)
         if item and isinstance(items := result.get(item[1]), list):
             if not 0 <= (i := int(item[2]) - 1) < len(items):
                 raise InputError(f"There is no `{first}`; count from 1 to {len(items)}.")
-            changed = with_settings({"item": items[i]}, {"item": value})["item"]
+            changed = _laid_over({"item": items[i]}, {"item": value})["item"]
             first, value = item[1], [*items[:i], changed, *items[i + 1 :]]
         elif isinstance(value, Mapping):
-            value = with_settings(old if isinstance(old := result.get(first), Mapping) else {}, value)
+            value = _laid_over(old if isinstance(old := result.get(first), Mapping) else {}, value)
         if first == "sweep" and isinstance(value, dict) and {"step", "points"} <= value.keys():
             value = {
                 name: each
                 for name, each in value.items()
-                if name not in {"step", "points"} & set(table.get(first, ()))
+                if name not in {"step", "points"} & _keys_of(table.get(first))
             }
         result[first] = value
     return result
+
+
+def _keys_of(table: object) -> set[str]:
+    return set(table) if isinstance(table, Mapping) else set()

@@ -38,16 +38,16 @@ _KINDS: dict[str, tuple[str, str, dict[str, str]]] = {
     "deg/s2": ("an angular acceleration", "10 deg/s2", {f"{k}/s2": v for k, v in _ANGLE.items()}),
 }
 _SPELLINGS = {"µ": "u", "μ": "u", "degrees": "deg", "degree": "deg", "°": "deg", "²": "2", "^": ""}
-_QUANTITY = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*?)\s*", re.DOTALL)
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL)
 
 
 def parse_quantity(value: object, unit: str) -> float:
     """Return `value` in the base `unit`, or raise ValueError with a remedy."""
     kind, example, factors = _KINDS[unit]
-    problem = ValueError(f'{value!r} is not {kind}; write it like "{example}"')
+    problem = ValueError(f'{value!r:.100} is not {kind}; write it like "{example}"')
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise problem
-    match = _QUANTITY.fullmatch(str(value).replace("−", "-"))
+    match = _QUANTITY.fullmatch(str(value).replace("−", "-").strip())
     if match is None or match[2] == "mHz":  # letter case is free, except where it means 1e9
         raise problem
     suffix = match[2].lower()

@@ -2,6 +2,7 @@
 
 import difflib
 import fnmatch
+import functools
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ from mmrange.app._calibrating import Request, count_steps
 from mmrange.app._reading import read_options
 from mmrange.app._reading_options import READING
 from mmrange.data._calibration_file import Kind, load_calibration
-from mmrange.data._campaign_file import CampaignFile, Step
+from mmrange.data._campaign_file import MOST_POINTS, CampaignFile, Step
 from mmrange.data._errors import InputError
 from mmrange.data._range_file import RangeFile
 from mmrange.data._scan_file import ScanFile
@@ -86,6 +87,9 @@ def checked_tasks(campaign: CampaignFile, range_file: RangeFile, folder: Path) -
     checker = _Checker(campaign, range_file, folder)
     for task in checker.tasks.values():
         checker.resolve(task)
+    # Planning takes long, so it begins only once the points of all the scans have been counted.
+    for task in checker.tasks.values():
+        checker.plan(task)
     for task in checker.tasks.values():
         checker.check_calibration(task)
         checker.check_scan_suits(task)
@@ -95,6 +99,9 @@ def checked_tasks(campaign: CampaignFile, range_file: RangeFile, folder: Path) -
 class _Checker:
     def __init__(self, campaign: CampaignFile, range_file: RangeFile, folder: Path) -> None:
         self._campaign, self._range_file, self.tasks = campaign, range_file, dict[str, Task]()
+        self._read_toml = functools.cache(read_toml)
+        self._load_calibration = functools.cache(load_calibration)
+        self._points = 0
         mount = None
         for name, step in campaign.steps.items():
             if (
@@ -110,6 +117,7 @@ class _Checker:
                 )
                 raise campaign.refusal(step, "do", f"{step.do!r} is not something to do; {remedy}")
             self.tasks[name] = Task(step, action.split()[0], folder / f"{name}{_ACTIONS[action][0]}")
+        self._outputs = {path for task in self.tasks.values() for path in (task.target, task.figure)}
 
     def resolve(self, task: Task) -> None:
         step, measures = task.step, task.verb in ("scan", "calibrate")
@@ -142,7 +150,7 @@ class _Checker:
         options = list(self._options(task))
         try:
             if measures:
-                self._plan(task, files[0])
+                self._load_scan(task, files[0])
                 return
             by_kind = [
                 each for each in _ACTIONS[_action(step)][1] if not each.is_file and each.kind != "known_gain"
@@ -173,12 +181,30 @@ class _Checker:
         ):
             raise InputError("A run's gain needs both `reference` and `reference-gain`; give them.")
 
-    def _plan(self, task: Task, path: Path) -> None:
+    def _load_scan(self, task: Task, path: Path) -> None:
         source = f"{path.name} in the step {task.name}" if task.step.set else str(path)
-        task.scan = ScanFile(with_settings(read_toml(path), task.step.set), source)
-        if task.verb == "scan":
-            task.plan = make_plan(task.scan, self._range_file)
+        task.scan = ScanFile(with_settings(self._read_toml(path), task.step.set), source)
+        # A calibration measures none of its scan's points, and a thinned ring only some, but their angles are held.
+        measured = task.scan.settings.point_count if task.verb == "scan" else 0
+        self._points += max(measured, task.scan.settings.value_count)
+        if self._points > MOST_POINTS:
+            raise InputError(
+                f"with this step the campaign's scans have {self._points:,} points, and the limit is "
+                f"{MOST_POINTS:,}; use larger steps, or split the campaign."
+            )
+
+    def plan(self, task: Task) -> None:
+        if task.scan is None:
             return
+        try:
+            if task.verb == "scan":
+                task.plan = make_plan(task.scan, self._range_file)
+            else:
+                self._plan_calibration(task, task.scan)
+        except InputError as error:
+            raise self._campaign.refusal(task.step, "file", str(error)) from None
+
+    def _plan_calibration(self, task: Task, scan: ScanFile) -> None:
         kind, kit, base = (
             cast(Kind, _action(task.step).split()[1]),
             task.given.get("kit"),
@@ -189,7 +215,7 @@ class _Checker:
                 "The option `on` names the one-port calibration that a wafer's, or a thru, builds on; correct it."
             )
         task.request = Request(
-            kind, task.scan, task.target, kit and str(kit), base, (), (), self._range_file, overwrite=True
+            kind, scan, task.target, kit and str(kit), base, (), (), self._range_file, overwrite=True
         )
         task.standards = count_steps(task.request)
 
@@ -209,7 +235,8 @@ class _Checker:
         made = next((each.scan for each in self.tasks.values() if each.target == path), None)
         try:
             if made is None:
-                task.plan = with_calibration(task.plan, self._range_file, load_calibration(path), str(path))
+                calibration = self._load_calibration(path)
+                task.plan = with_calibration(task.plan, self._range_file, calibration, str(path))
                 return
             wanted_hz, known_hz = (
                 np.round(np.array(each.settings.sweep.frequencies_hz()) / 1e3)
@@ -289,7 +316,7 @@ class _Checker:
             raise self._campaign.refusal(
                 task.step, key, f"{path} does not exist; check the name, or write @ before a step's"
             )
-        elif any(path.resolve() in (each.target, each.figure) for each in self.tasks.values()):
+        elif path.resolve() in self._outputs:
             raise self._campaign.refusal(
                 task.step, key, f"{path} is a step's output; write @ and that step's name"
             )
