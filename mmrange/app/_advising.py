@@ -19,11 +19,11 @@ from mmrange.app._reading import Given
 from mmrange.app._session import chosen_range
 from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError
-from mmrange.data._files import check_output, read_text, write_bytes
+from mmrange.data._files import check_output, write_bytes
 from mmrange.data._measurement import source_of
 from mmrange.data._range_file import RangeFile
 from mmrange.data._scan_file import PatternScan, ScanFile
-from mmrange.data._settings import parse_toml
+from mmrange.data._settings import parse_toml, read_settings_text
 from mmrange.data._toml_changes import with_changes
 from mmrange.data._units import format_duration, format_frequency
 from mmrange.procedures._plan import Plan, make_plan
@@ -193,7 +193,9 @@ def plan_correction(output: Output, path: Path, range_path: Path | None, given: 
         if target.suffix.lower() != ".toml":
             raise InputError(f"{target} does not name a scan file; end the name in .toml.")
         check_output(target, given["overwrite"], [each for each in (range_path, given["seen_in"]) if each])
-    range_file, table = chosen_range(output, range_path), parse_toml(text := read_text(path), str(path))
+    range_file = chosen_range(output, range_path)
+    text = read_settings_text(path)
+    table = parse_toml(text, str(path))
     proposal = propose(table, str(path), range_file, given)
     at, advice = proposal.situation, proposal.advice
     output.warn(*advice.warnings, *proposal.plan.warnings)
@@ -202,7 +204,7 @@ def plan_correction(output: Output, path: Path, range_path: Path | None, given: 
         from mmrange.app._figures import check_figure_path, save_figure
 
         check_figure_path(plot, given["overwrite"])
-        save_figure(draw_advice(at, advice), plot)
+        save_figure(draw_advice(at, advice), plot, output.warn)
     if target:
         write_bytes(target, with_changes(text, table, proposal.table).encode(errors="replace"))
     hz = advice.frequency_hz

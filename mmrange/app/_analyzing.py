@@ -37,7 +37,7 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
         from mmrange.app._result_plots import draw_result, narrowed
 
         shown = narrowed(result, given["plot_frequency"], given["plot_component"])
-        save_figure(draw_result(shown, given["panel"] or ()), plot)
+        save_figure(draw_result(shown, given["panel"] or ()), plot, output.warn)
     if saved:
         changed = outcome.changed()
         output.warn(*warnings_of(changed), *write_measurement(changed, saved))

@@ -10,6 +10,7 @@ from matplotlib.figure import FigureBase
 from mmrange.analysis._shadow import sectors_of
 from mmrange.app._cut_plots import cut_axes, cuts_height_in
 from mmrange.app._figures import COLORS, Panel, at_least, middle_frequency
+from mmrange.app._lettering import shortened
 from mmrange.app._sky import Sky
 from mmrange.app._sky_plots import draw_sky, draw_surfaces
 
@@ -74,8 +75,8 @@ def _draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     (index, title), theta_deg = middle_frequency(result), result["cut_theta_deg"].values
     peak_db, (offset_db, label) = float(result["a_peak_db"][index].fillna(0)), _level_axis(result, index)
     curves = {
-        "a": (f"A: {result.attrs.get('a', '')}", COLORS[0], "-"),
-        "b": (f"B: {result.attrs.get('b', '')}", COLORS[1], "--"),
+        "a": (f"A: {shortened(str(result.attrs.get('a', '')), 40)}", COLORS[0], "-"),
+        "b": (f"B: {shortened(str(result.attrs.get('b', '')), 40)}", COLORS[1], "--"),
         "difference": ("Their difference", "#555555", ":"),
     }
     panels = cut_axes(figure, result, label)

@@ -40,7 +40,7 @@ def correct_file(output: Output, method: Method, path: Path, given: Given) -> No
         from mmrange.app._figures import save_figure
         from mmrange.app._result_plots import draw_result
 
-        save_figure(draw_result(side_by_side(measurement, [(corrected, raw)])), plot)
+        save_figure(draw_result(side_by_side(measurement, [(corrected, raw)])), plot, output.warn)
     figures = corrected[
         [name for name, each in corrected.data_vars.items() if each.attrs.get("table") == "The correction"]
     ]

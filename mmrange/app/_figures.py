@@ -3,6 +3,8 @@
 import contextlib
 import io
 import math
+import warnings
+import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +19,7 @@ from matplotlib.projections.polar import PolarAxes
 
 from mmrange.analysis._catalogue import COMPONENT_NAMES
 from mmrange.analysis._result import Real
+from mmrange.app._lettering import fit_fonts, quiet_font_search
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
 from mmrange.data._units import format_frequency
@@ -32,6 +35,7 @@ COLORS = (
     "#56b4e9",
 )  # Okabe and Ito's, for colour blindness
 FORMATS = (".png", ".svg", ".pdf")
+_WARNINGS: weakref.WeakKeyDictionary[Figure, list[str]] = weakref.WeakKeyDictionary()
 
 
 class Panel(NamedTuple):
@@ -47,7 +51,7 @@ class Panel(NamedTuple):
 
 @contextlib.contextmanager
 def _style() -> Iterator[None]:
-    with matplotlib.rc_context():
+    with matplotlib.rc_context(), quiet_font_search():
         matplotlib.rcParams.update(
             {
                 "text.parse_math": False,  # an antenna's name may hold dollar signs
@@ -73,6 +77,12 @@ def new_figure(width_in: float, height_in: float, simulated: bool) -> Iterator[F
         if simulated:
             figure.supxlabel("Simulated data", x=0.995, ha="right", fontsize=7.5, color="#b45309")
         yield figure
+        _WARNINGS[figure] = fit_fonts(figure)
+
+
+def figure_warnings(figure: Figure) -> list[str]:
+    """What could not be drawn as it was given."""
+    return _WARNINGS.get(figure, [])
 
 
 def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
@@ -138,5 +148,7 @@ def check_figure_path(path: Path, overwrite: bool) -> None:
     check_output(path, overwrite)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, warn: Callable[[str], object] = warnings.warn) -> None:
+    for warning in figure_warnings(figure):
+        warn(warning)
     write_bytes(path, rendered(figure, path.suffix.lower()))

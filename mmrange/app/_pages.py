@@ -6,6 +6,7 @@ import jinja2
 
 from mmrange import __version__
 from mmrange.data._run_file import utc_now
+from mmrange.data._text import readable
 
 
 def page_of(template: str, **values: Any) -> bytes:
@@ -16,4 +17,4 @@ def page_of(template: str, **values: Any) -> bytes:
         trim_blocks=True,
     )
     footer = f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC."
-    return pages.get_template(template).render(footer=footer, **values).encode(errors="replace")
+    return readable(pages.get_template(template).render(footer=footer, **values)).encode()

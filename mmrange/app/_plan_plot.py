@@ -5,9 +5,12 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
 from mmrange.app._figures import COLORS, new_figure, sky_axes
+from mmrange.app._lettering import shortened
 from mmrange.app._planning import path_of
 from mmrange.data._range_file import RangeSettings
 from mmrange.procedures._plan import Plan
+
+_MOST_ZONES_NAMED = 12
 
 
 def _on_sky(theta_deg: np.ndarray, phi_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -24,13 +27,12 @@ def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
         for i, zone in enumerate(settings.zones):
             color = (COLORS[1], COLORS[3], COLORS[4])[i % 3]
             phi = np.radians(np.linspace(*zone.phi, 181))
-            axes.fill_between(
-                phi, *zone.theta, color=color, alpha=0.3, linewidth=0, label=f"Keep out: {zone.name}"
-            )
+            label = f"Keep out: {shortened(zone.name, 30)}" if i < _MOST_ZONES_NAMED else None
+            axes.fill_between(phi, *zone.theta, color=color, alpha=0.3, linewidth=0, label=label)
         axes.plot(*_on_sky(*path), color=COLORS[0], linewidth=0.5, label="Path")
         axes.plot(*_on_sky(*points.T), ".", color="black", markersize=1.5, label="Points")
         axes.plot(*_on_sky(*steps.T), "o", color=COLORS[2], markersize=8, label="Manual steps")
         sky_axes(axes, max(95.0, np.abs(path[0]).max() + 5))
-        figure.suptitle(f"{settings.name}, seen from +z")
+        figure.suptitle(f"{shortened(settings.name, 70)}, seen from +z")
         figure.legend(loc="outside lower center", ncols=3)
     return figure

@@ -29,7 +29,7 @@ def show_plan(
         from mmrange.app._plan_plot import draw_plan
 
         check_figure_path(plot, overwrite)
-        save_figure(draw_plan(plan, range_file.settings), plot)
+        save_figure(draw_plan(plan, range_file.settings), plot, output.warn)
     values = {
         "points": len(plan.points),
         "manual_steps": len(plan.manual_steps) + plan.hand_turns,

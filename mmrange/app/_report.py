@@ -34,7 +34,7 @@ from mmrange.analysis._probed_field import is_probed_field
 from mmrange.analysis._room import is_aperture
 from mmrange.analysis._running import run
 from mmrange.app._arguments import load_arguments
-from mmrange.app._figures import FORMATS, rendered
+from mmrange.app._figures import FORMATS, figure_warnings, rendered
 from mmrange.app._output import Output
 from mmrange.app._pages import page_of
 from mmrange.app._reading import Given, choice, input_files, read_options
@@ -170,7 +170,9 @@ def write_report(
         sections.append(
             _Section(analysis.name, analysis.title, absent=_without_folders(result, measurement, arguments))
             if isinstance(result, str)
-            else _section(analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved)
+            else _section(
+                output, analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved
+            )
         )
     page = page_of(
         "report.html",
@@ -207,6 +209,7 @@ def _without_folders(text: str, measurement: xr.Dataset, arguments: Mapping[str,
 
 
 def _section(
+    output: Output,
     analysis: Analysis,
     result: xr.Dataset,
     truth: xr.Dataset | None,
@@ -227,6 +230,7 @@ def _section(
         repeated = analysis is GAIN and panel.name != "gain"  # the pattern's section shows them, in dBi too
         if not repeated and (result.sizes["frequency_hz"] != 1 or not panel.over_frequency):
             figure = draw_panels([panel], is_simulated(result))
+            output.warn(*figure_warnings(figure))
             section.figures.append(
                 (panel.caption, base64.b64encode(svg := rendered(figure, ".svg")).decode())
             )

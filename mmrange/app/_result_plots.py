@@ -12,6 +12,7 @@ from mmrange.app._comparison_plots import comparison_panels
 from mmrange.app._correction_plots import corrections_panels, quiet_zone_panels, reflectivity_panels
 from mmrange.app._cut_plots import cuts_height_in
 from mmrange.app._figures import WIDTH_IN, Panel, new_figure
+from mmrange.app._lettering import shortened
 from mmrange.app._radar_plots import dispersion_panels, ghost_panels, ranging_panels
 from mmrange.app._reading import choice
 from mmrange.app._sar_plots import sar_panels
@@ -266,7 +267,7 @@ def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Fi
         for row, panel in zip(rows, panels, strict=True):
             panel.draw(row)
         if title:
-            figure.suptitle(title)
+            figure.suptitle(shortened(title, 70))
     return figure
 
 

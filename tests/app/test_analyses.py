@@ -123,7 +123,7 @@ def test_each_result_is_printed_saved_and_drawn(cli, runs, name, options, tables
 def drawn(cli, monkeypatch):
     """The figure of an analysis of the closed-form waveguide, 3 mm up, whose match is best at 220 GHz."""
     figures, frequency_hz = [], np.array([220e9, 225e9, 230e9])
-    monkeypatch.setattr(_figures, "save_figure", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr(_figures, "save_figure", lambda figure, *_: figures.append(figure))
     data = measurement(range(0, 61, 10), range(0, 360, 15), frequency_hz, center_m=(0, 0, 3e-3))
     write_netcdf(data.assign(s11=0 * data["s21"] + [0.1, 0.2, 0.3]), Path("a.nc"))
 
@@ -175,7 +175,7 @@ def test_a_frequency_that_is_drawn_alone_is_not_called_the_best_match(drawn):
 
 def test_the_error_at_one_frequency_is_a_bar(cli, runs, to_gain, monkeypatch):
     figures = []
-    monkeypatch.setattr(_figures, "save_figure", lambda figure, _: figures.append(figure))
+    monkeypatch.setattr(_figures, "save_figure", lambda figure, *_: figures.append(figure))
     options = "--frequency", "250 GHz", "--term", "reference=10", "--plot", "a.png", "--panel", "gain"
     cli("analyze", "uncertainty", runs / "waveguide.mmrun", *to_gain, *options)
     (bar,) = figures[0].axes[0].collections[-1].get_segments()
