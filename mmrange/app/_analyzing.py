@@ -10,6 +10,7 @@ from mmrange.analysis._running import Outcome, run
 from mmrange.app._arguments import load_arguments
 from mmrange.app._converting import check_target, write_measurement
 from mmrange.app._output import Output, columns, fields
+from mmrange.app._readable import readable
 from mmrange.app._reading import Given, input_files, read_options
 from mmrange.app._result_facts import facts_of
 from mmrange.app._saving import check_result_target, write_result
@@ -66,7 +67,10 @@ def analyzed(output: Output, analysis: Analysis, paths: list[Path], given: Given
     output.step("Analysing")
     outcome = run(analysis, first, arguments, *others)
     if analysis is COMPARE:
-        outcome.result.attrs |= {"a": paths[0].resolve().name, "b": paths[1].resolve().name}
+        outcome.result.attrs |= {
+            "a": readable(paths[0].resolve().name),
+            "b": readable(paths[1].resolve().name),
+        }
     return outcome
 
 

@@ -10,7 +10,7 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from mmrange.data._text import readable
+from mmrange.app._readable import readable
 
 _BOX = "□"
 _MOST_NAMED = 10

@@ -5,8 +5,8 @@ from typing import Any
 import jinja2
 
 from mmrange import __version__
+from mmrange.app._readable import readable
 from mmrange.data._run_file import utc_now
-from mmrange.data._text import readable
 
 
 def page_of(template: str, **values: Any) -> bytes:

@@ -10,7 +10,7 @@ from scipy.sparse import eye_array
 
 import mmrange
 from mmrange.data._errors import InputError
-from mmrange.data._formats import _grasp_sph, _matlab, _netcdf, _workbook, read_measurement
+from mmrange.data._formats import _grasp_sph, _matlab, _netcdf, _sizes, _workbook, read_measurement
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._settings import parse_toml
 from tests.support.bad_inputs import (
@@ -59,6 +59,15 @@ def test_a_file_for_which_the_memory_ends_is_named(tmp_path, monkeypatch, module
     mmrange.save(measurement([0, 10], [0], np.array([220e9])), tmp_path / name)
     monkeypatch.setattr(module, "checked_layout", lambda *_: np.empty(2**60, np.uint8))
     with pytest.raises(InputError, match=f"{name}.*more memory than is free"):
+        read_measurement(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.mat"])
+def test_a_file_that_needs_more_memory_than_is_free_is_refused_unread(tmp_path, monkeypatch, name):
+    # 100 × 1000 complex numbers take 1.6 MB, and are copied once.
+    mmrange.save(measurement(range(50), [0], np.linspace(220e9, 330e9, 1000)), tmp_path / name)
+    monkeypatch.setattr(_sizes, "free_bytes", lambda: 3e6)
+    with pytest.raises(InputError, match=r"takes about 3\.[23] MB of memory"):
         read_measurement(tmp_path / name)
 
 

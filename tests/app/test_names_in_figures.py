@@ -100,10 +100,3 @@ def test_a_latin_1_file_name_is_drawn_and_stored_as_it_was_meant(cli, tmp_path):
     assert "mäßig.nc" in page
     images = [base64.b64decode(image).decode() for image in re.findall(r'base64,([^"]*)"', page)]
     assert any("B: mäßig.nc" in image for image in images)
-
-
-@pytest.mark.parametrize("name", ["a.nc", "a.mat"])
-def test_a_warning_that_names_such_a_file_is_stored(tmp_path, name):
-    warning = LATIN_1_NAME.decode("utf-8", "surrogateescape")
-    mmrange.save(pattern(warnings=warning), tmp_path / name)
-    assert mmrange.load(tmp_path / name).attrs["warnings"] == "mäßig.nc"

@@ -16,7 +16,6 @@ from mmrange.data._formats._layout import EXTRAS, FORMAT_VERSION, checked_layout
 from mmrange.data._formats._matlab_sizes import declared_in_mat
 from mmrange.data._formats._raster import rasters_in, read_raster
 from mmrange.data._formats._sizes import check_declared, within_memory
-from mmrange.data._text import with_readable_text
 
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
@@ -28,7 +27,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
     content = {
         name: array.astype(object) if array.dtype.kind == "U" else array for name, array in arrays.items()
     }
-    attributes = with_readable_text(measurement.attrs) | {"mmrange_format": FORMAT_VERSION}
+    attributes = measurement.attrs | {"mmrange_format": FORMAT_VERSION}
     dropped = [name for name in (*content, *attributes) if not _NAME.fullmatch(name)]
     kept: dict[str, Any] = {name: value for name, value in content.items() if name not in dropped}
     kept["attributes"] = {name: value for name, value in attributes.items() if name not in dropped}

@@ -12,14 +12,12 @@ from mmrange.data._files import write_bytes
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._layout import FORMAT_VERSION, checked_layout
 from mmrange.data._formats._sizes import Declared, check_declared, within_memory
-from mmrange.data._text import with_readable_text
 
 _HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02")
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> list[str]:
     stored = dataset.drop_encoding().assign_attrs(mmrange_format=FORMAT_VERSION, mmrange_version=__version__)
-    stored.attrs = with_readable_text(stored.attrs)
     for name, variable in dataset.data_vars.items():
         if np.iscomplexobj(variable):
             stored = stored.drop_vars([name]).assign(

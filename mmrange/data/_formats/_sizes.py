@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrange.data._formats._base import MAX_SAMPLES, Source
+from mmrange.data._memory import free_bytes
 from mmrange.data._units import format_size
 
 MAX_NUMBERS = 10 * MAX_SAMPLES
@@ -43,16 +44,20 @@ def check_declared(source: Source, variables: Sequence[Declared]) -> None:
 
 
 def require_memory(source: Source, needed_bytes: int) -> None:
-    """Refuse at once if the system would not grant that much memory.
-
-    The block that is asked for is never written to, so asking takes no time.
-    """
-    try:
-        np.empty(needed_bytes, np.uint8)
-    except MemoryError:
+    """Refuse at once if that much memory is not to be had."""
+    if needed_bytes > free_bytes() or not _is_granted(needed_bytes):
         raise source.error(
             f"reading it takes about {format_size(needed_bytes)} of memory, which is more than is free; {_REMEDY}"
-        ) from None
+        )
+
+
+def _is_granted(size_bytes: int) -> bool:
+    """Whether the system hands out such a block. It is never written to, so asking takes no time."""
+    try:
+        np.empty(size_bytes, np.uint8)
+    except MemoryError:
+        return False
+    return True
 
 
 @contextlib.contextmanager

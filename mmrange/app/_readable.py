@@ -1,8 +1,6 @@
-"""Users' text made fit to be stored and shown."""
+"""Users' text made fit to be shown in a figure or on a page."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
 
 _UNFIT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -20,7 +18,3 @@ def _replacement(found: re.Match[str]) -> str:
     if "\udc80" <= found[0] <= "\udcff":
         return found[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
     return "\ufffd"
-
-
-def with_readable_text(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
-    return {name: readable(value) if isinstance(value, str) else value for name, value in attributes.items()}
