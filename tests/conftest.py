@@ -2,6 +2,7 @@ import fnmatch
 import gc
 import json
 import os
+import uuid
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -51,6 +52,13 @@ def private_state(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MMRANGE_STATE_DIR", str(tmp_path_factory.mktemp("state")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def own_state(tmp_path_factory, monkeypatch):
+    """The ports of served ranges come round again, and one test's rig must not be taken for another's."""
+    folder = tmp_path_factory.getbasetemp() / f"state-{uuid.uuid4().hex}"
+    monkeypatch.setenv("MMRANGE_STATE_DIR", str(folder))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -15,14 +16,14 @@ from mmrange.app._measuring import measure, resume
 from mmrange.app._output import Output
 from mmrange.app._remembering import Mounted, Remembering
 from mmrange.app._replaying import replay_range
-from mmrange.app._session import Session, interruptible, stopping_on_signals
+from mmrange.app._session import Opener, Session, interruptible, stopping_on_signals
 from mmrange.app._session import open_range as open_session
 from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
 from mmrange.data._axis_settings import ANTENNA_STAGE
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._formats import read_measurement
 from mmrange.data._measurement import is_simulated
-from mmrange.data._range_file import load_range
+from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._run_file import Point
 from mmrange.data._scan_file import ScanFile, Sweep
 from mmrange.data._settings import read_toml, with_settings
@@ -78,15 +79,21 @@ class _Quiet(Output):
 
 
 class Range:
-    """An open range, from `open_range`. Every move passes the guard."""
+    """An open range, from `open_range`. Every move passes the guard, with the range file as it is then.
 
-    def __init__(self, session: Session) -> None:
-        self._session = replace(session, on_event=self._hear)
-        self._file, self._open = session.bench.range_file, True
+    It does one thing at a time. A callback may read `positions`, and is refused whatever would move or sweep.
+    """
+
+    def __init__(self, range_file: RangeFile, opener: Opener) -> None:
+        self._opener = opener
+        self._held = contextlib.ExitStack()
+        self._busy = threading.Lock()
+        self._busy_thread: threading.Thread | None = None
         self._guard: Guard | None = None
         self._sweeper: tuple[Sweep, Sweeper] | None = None
         self._on_progress: Callable[[int, int, float], object] | None = None
         self._on_message: Callable[[str], object] | None = None
+        self._hold(range_file)
 
     @property
     def simulated(self) -> bool:
@@ -94,7 +101,7 @@ class Range:
 
     def plan(self, scan: Scan) -> Estimate:
         """Refuses a scan that this range cannot measure. Moves nothing."""
-        plan = make_plan(_file_of(scan), self._file)
+        plan = make_plan(_file_of(scan), self._file.as_it_is_now())
         return Estimate(len(plan.points), len(plan.manual_steps) + plan.hand_turns, plan.duration_s)
 
     def run(
@@ -112,10 +119,11 @@ class Range:
         `on_progress` hears the points done, the points planned and the seconds left; `on_message` the run's log.
         If either raises, the axes halt and the run can be resumed.
         """
-        self._on_progress, self._on_message = on_progress, on_message
         file, embedded = _file_of(scan), Path(calibration) if calibration else None
-        inputs = [Path(each) for each in (self._file.settings.simulation.replay, calibration) if each]
         with self._working(afresh=True):
+            self._on_progress, self._on_message = on_progress, on_message
+            sources = self._file.path, self._file.settings.simulation.replay, calibration
+            inputs = [Path(each) for each in sources if each]
             measure(_Quiet(False), self._lend, file, self._file, Path(path), overwrite, inputs, embedded)
         return read_measurement(Path(path))
 
@@ -127,15 +135,18 @@ class Range:
         on_message: Callable[[str], object] | None = None,
     ) -> xr.Dataset:
         """Measure the points that a run lacks."""
-        self._on_progress, self._on_message = on_progress, on_message
         with self._working(afresh=True):
+            self._on_progress, self._on_message = on_progress, on_message
             resume(_Quiet(False), self._lend, Path(path), self._file, home=False)
         return read_measurement(Path(path))
 
     def positions(self) -> dict[str, float | None]:
         """Like `theta_deg` and `x_m`. None is unknown."""
-        with self._working():
-            status = range_status(self._connected().bench, self._session.memory)
+        if self._busy_thread is threading.current_thread():  # a callback, which must disturb nothing
+            status = range_status(self._session.bench, self._session.memory)
+        else:
+            with self._working():
+                status = range_status(self._connected().bench, self._session.memory)
         at = dict(status.positions)
         elevation, phi = at.pop("elevation"), at.pop("azimuth")
         theta = None if elevation is None or status.hook_deg is None else elevation + status.hook_deg
@@ -237,13 +248,52 @@ class Range:
         elif self._on_message:
             self._on_message(event.message)
 
+    def _hold(self, range_file: RangeFile) -> None:
+        """Open a range file's range, with nothing known of how it is mounted."""
+        self._close()
+        session = self._held.enter_context(self._opener(range_file))
+        operator = cast(Operator, Remembering(session.operator, Mounted()))
+        self._session = replace(session, operator=operator, on_event=self._hear)
+        self._file = range_file
+        self._open = True
+
+    def _close(self) -> None:
+        self._open = False
+        self._guard = self._sweeper = None
+        self._held.close()
+
+    def _follow_the_file(self) -> None:
+        present = self._file.as_it_is_now()
+        if present is self._file:
+            return
+        if self._session.take_in_obstacles(present):
+            self._file = present
+            self._guard = None
+        else:
+            self._hold(present)
+
+    @contextlib.contextmanager
+    def _alone(self) -> Iterator[None]:
+        if not self._busy.acquire(blocking=False):
+            raise InputError(
+                "The range is at work, so it can neither move nor sweep for a callback or another thread; wait "
+                "until that call has returned. A callback may read `positions()`."
+            )
+        self._busy_thread = threading.current_thread()
+        try:
+            if not self._open:
+                raise InputError("This range is closed; use it inside its `with` block, or open it again.")
+            self._follow_the_file()
+            yield
+        finally:
+            self._busy_thread = None
+            self._busy.release()
+
     @contextlib.contextmanager
     def _working(self, afresh: bool = False) -> Iterator[None]:
         """Ctrl-C waits until the axes are halted and no write is torn. After a fault, all is connected anew."""
-        if not self._open:
-            raise InputError("This range is closed; use it inside its `with` block.")
-        control = self._session.control
-        with self._session.reporting_collisions():
+        with self._alone(), self._session.reporting_collisions():
+            control = self._session.control
             control.stopping.clear()
             if afresh:
                 self._guard = self._sweeper = None
@@ -278,21 +328,22 @@ def open_range(
     `replay` makes a run or pattern file the scene of a simulated copy, at `frequency_hz` if the file states none.
     `ask` puts a question to the operator, like `input`. Without it, manual steps are asked at the terminal.
     """
-    range_file, control = load_range(None if path is None else Path(path)), Control()
+    range_file, control = load_range(None if path is None else Path(path), named=True), Control()
     if replay is not None:
         range_file = replay_range(Path(replay), range_file if path else None, frequency_hz, None)
     terminal = at_the_terminal(Output(False), Keyboard(), control)
     person = TerminalOperator(
         (lambda question, need: interruptible(ask, question, control)) if ask else terminal
     )
-    with open_session(
-        range_file, control, lambda stand_in: stand_in or person, lambda event: None
-    ) as session:
-        opened = Range(replace(session, operator=cast(Operator, Remembering(session.operator, Mounted()))))
-        try:
-            yield opened
-        finally:
-            opened._open = False
+
+    def opener(file: RangeFile) -> contextlib.AbstractContextManager[Session]:
+        return open_session(file, control, lambda stand_in: stand_in or person, lambda event: None)
+
+    opened = Range(range_file, opener)
+    try:
+        yield opened
+    finally:
+        opened._close()
 
 
 def _network(frequency_hz: Any, traces: Mapping[str, Any], simulated: bool) -> "skrf.Network":

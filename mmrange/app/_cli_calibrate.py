@@ -42,7 +42,10 @@ def _run(ctx: Context) -> None:
     del given["as_json"]
     given |= {name: Path(value) for name, value in given.items() if name.endswith(("path", "log")) and value}
     scan_path, range_path = given.pop("scan_path"), given.pop("range_path")
-    given |= {"scan": scan_path and load_scan(scan_path), "range_file": range_path and load_range(range_path)}
+    given |= {
+        "scan": scan_path and load_scan(scan_path),
+        "range_file": range_path and load_range(range_path, named=True),
+    }
     calibrate(ctx.obj, partial(open_session, ctx.obj, traffic_log=given.pop("traffic_log")), Request(**given))
 
 

@@ -8,15 +8,19 @@ from pathlib import Path
 
 from mmrange.app._info import describe_run
 from mmrange.app._output import Output
+from mmrange.app._own_range import TwoRanges, own_range
 from mmrange.app._replaying import replayed
 from mmrange.app._session import Opener, chosen_range, open_session
+from mmrange.app._terminal import Keyboard, at_the_terminal, yes_or_no
+from mmrange.app._trust import Untrusted
 from mmrange.data._calibration_file import load_calibration
-from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded, RangeChanged
 from mmrange.data._files import check_output
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile, load_scan
-from mmrange.procedures._engine import stored_range, stored_scan
+from mmrange.procedures._control import Control
+from mmrange.procedures._engine import stored_scan
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._plan import make_plan, with_calibration
@@ -70,8 +74,30 @@ def measure(
 def resume_run(
     output: Output, path: Path, range_path: Path | None, home: bool, traffic_log: Path | None
 ) -> None:
-    resume(output, partial(open_session, output, traffic_log=traffic_log), path, range_path, home)
+    opener = partial(open_session, output, traffic_log=traffic_log)
+    range_file = load_range(range_path, named=True) if range_path else None
+    while True:
+        try:
+            resume(output, opener, path, range_file, home)
+            break
+        except TwoRanges as doubt:
+            if not _agrees(output, f"{doubt.conflict}. Does {doubt.nearby} describe the range today?"):
+                raise
+            range_file = load_range(doubt.nearby)
+        except Untrusted as doubt:
+            if not _agrees(output, f"{doubt.code.text}\nDo you know where it comes from, and trust it?"):
+                doubt.add_note("To trust a range file, give it as --range.")
+                raise
+            doubt.code.trust()
     output.finish(*describe_run(output, path))
+
+
+def _agrees(output: Output, question: str) -> bool:
+    """False if nobody is at a terminal."""
+    try:
+        return yes_or_no(at_the_terminal(output, Keyboard(), Control()), f"{question} Please", question)
+    except OperatorNeeded:
+        return False
 
 
 def resume(output: Output, opener: Opener, path: Path, on: Path | RangeFile | None, home: bool) -> None:
@@ -80,7 +106,8 @@ def resume(output: Output, opener: Opener, path: Path, on: Path | RangeFile | No
         if run.points_done == run.points_planned:
             output.say(f"{path} is complete, so there is nothing to measure.")
         else:
-            range_file = load_range(on) if isinstance(on, Path) else on or _own_range(output, run)
+            range_file = load_range(on) if isinstance(on, Path) else on or own_range(output, run)
+            output.say(f"Resuming with {range_file.path or range_file.source}.")
             with _advising(output, path, lambda: True), opener(range_file) as session:
                 guard = session.connect(stored_scan(run).settings.specimen)
                 if home:
@@ -101,18 +128,6 @@ def _home_again(output: Output, guard: Guard, run: RunFile) -> None:
         move_stage(guard, back_m)
 
 
-def _own_range(output: Output, run: RunFile) -> RangeFile:
-    """The run's range file as it is now, since a zone may have been added, or else the copy in the run."""
-    stored = run.info["range_path"]
-    if stored and Path(stored).is_file():
-        return load_range(Path(stored))
-    if stored:
-        output.warn(
-            f"{stored} is gone, so this uses the copy stored in the run; give --range if the range has changed."
-        )
-    return stored_range(run)
-
-
 def _sole_writer(path: Path) -> contextlib.AbstractContextManager[None]:
     return exclusive(os.path.normcase(path.resolve()), str(path))
 
@@ -123,7 +138,8 @@ def _advising(output: Output, path: Path, resumable: Callable[[], bool]) -> Iter
     try:
         yield
     except MmrangeError as error:
-        if resumable() and not isinstance(error, InputError):
+        refused = isinstance(error, InputError) and not isinstance(error, RangeChanged)
+        if resumable() and not refused:
             with contextlib.suppress(MmrangeError):
                 output.values = values = describe_run(output, path)[0]
                 error.add_note(f"{values['points_done']} of {values['points_planned']} points are stored.")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mmrange.procedures._control import Operator
+from mmrange.procedures._control import Fact, Operator
 
 
 @dataclass
@@ -48,6 +48,16 @@ class Remembering:
     def connect_standard(self, standard: Any, instruction: str) -> None:
         text = instruction + self._untouched()
         self._step({"antenna": None}, text, lambda: self._person.connect_standard(standard, text))
+
+    def refit(self, fitted: bool, instruction: str) -> None:
+        """What has been taken out for homing may not come back as it was."""
+        vars(self.mounted).update(vars(Mounted()))
+        self._on_asking(instruction)
+        self._person.refit(fitted, instruction)
+
+    def vouch(self, fact: Fact, question: str, *subject: Any) -> bool:
+        self._on_asking(question)
+        return self._person.vouch(fact, question, *subject)
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def ask(*arguments: Any) -> Any:

@@ -1,19 +1,23 @@
 """A range made ready for work: locked, and wired to real instruments or to a simulator."""
 
 import contextlib
+import re
 import secrets
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO, cast
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
+from mmrange.app._console_closing import stopping_before_the_console_closes
 from mmrange.app._output import Output
 from mmrange.app._progress import ProgressDisplay
 from mmrange.app._terminal import Keyboard, TerminalOperator, at_the_terminal
+from mmrange.app._trust import admit
 from mmrange.data._campaign_file import Limits
-from mmrange.data._errors import InputError, MotionFault, StorageFault
+from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._files import read_bytes
 from mmrange.data._range_file import RangeFile, load_range
 from mmrange.data._scene_settings import Specimen
 from mmrange.data._settings import key_message
@@ -22,15 +26,24 @@ from mmrange.drivers._clock import Clock, RealClock
 from mmrange.procedures._control import Control, Event, Operator
 from mmrange.procedures._engine import Engine
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._range_state import Memory, exclusive_range, stored_memory
+from mmrange.procedures._range_state import Memory
+from mmrange.procedures._rig_record import locked_rig, stored_memory
 from mmrange.sim_drivers._operator import SimulatedOperator
 from mmrange.sim_drivers._remote import RemoteClock, RemoteOperator
 from mmrange.sim_drivers._simulator import Simulator
+from mmrange.sim_drivers._world import World
 
 if TYPE_CHECKING:
     from mmrange.sim_drivers._replay import Replay
 
 BUILT_IN_NOTICE = "No --range is given, so this uses the built-in simulated range."
+_OBSTACLE_KEYS: Any = {
+    "name": True,
+    "keep_out": True,
+    "landmark": True,
+    "setups": {"__all__": {"keep_out", "limits"}},
+}
+_LOG_LINE = re.compile(rb"\d{4}-\d\d-\d\dT[\d:.]+\+00:00 \S.* open\r?\n")
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,21 @@ class Session:
     """Those of a campaign."""
     openings: tuple[str | None, str | None] = (None, None)
     """A mark of the last time that any program opened this range, and one of this time."""
+    world: World | None = None
+    """That of a simulator in memory."""
+
+    def take_in_obstacles(self, edited: RangeFile) -> bool:
+        """Go on with an edited range file, if only its obstacles have changed. Later guards then know them."""
+        before, after = (
+            each.model_dump(exclude=_OBSTACLE_KEYS) for each in (self.bench.settings, edited.settings)
+        )
+        if before != after:
+            return False
+        self.bench.range_file = edited
+        self.bench.settings = edited.settings
+        if self.world:
+            self.world.rearrange(edited.settings)
+        return True
 
     def engine(self, guard: Guard) -> Engine:
         engine = Engine(guard, self.on_event, self.limits)
@@ -87,7 +115,7 @@ Opener = Callable[[RangeFile], contextlib.AbstractContextManager[Session]]
 def chosen_range(output: Output, path: Path | None) -> RangeFile:
     if path is None:
         output.warn(BUILT_IN_NOTICE)
-    return load_range(path)
+    return load_range(path, named=True)
 
 
 @contextlib.contextmanager
@@ -118,13 +146,14 @@ def open_range(
 ) -> Iterator[Session]:
     """Nothing is connected yet. `operator_for` gets the simulated operator, if the range has one."""
     settings = range_file.settings
+    admit(range_file)
     with contextlib.ExitStack() as stack:
-        stack.enter_context(exclusive_range(settings))
+        stack.enter_context(locked_rig(settings))
         log = stack.enter_context(_open_log(traffic_log)) if traffic_log else None
-        stand_in, clock, open_link, replay = None, cast(Clock, RealClock()), None, None
+        stand_in, clock, open_link, world = None, cast(Clock, RealClock()), None, None
         if settings.in_memory:
             simulator = Simulator(range_file)
-            replay = simulator.world.replay
+            world = simulator.world
             stand_in, clock, open_link = simulator.operator, simulator.world.clock, simulator.open_link
         elif settings.simulation.server_port:
             remote = stack.enter_context(contextlib.closing(RemoteOperator(range_file)))
@@ -136,9 +165,9 @@ def open_range(
         stack.callback(bench.close)
         memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
         openings = memory.get("opened"), secrets.token_hex(8)
-        with contextlib.suppress(StorageFault):  # a full disk must not keep the range from being parked
-            memory.update(opened=openings[1])
-        yield Session(bench, operator, memory, control, on_event, stand_in, replay, openings=openings)
+        memory.update_if_possible(opened=openings[1])
+        replay = world.replay if world else None
+        yield Session(bench, operator, memory, control, on_event, stand_in, replay, None, openings, world)
 
 
 @contextlib.contextmanager
@@ -146,6 +175,8 @@ def _open_log(path: Path) -> Iterator[TextIO]:
     """Appends, so that one log holds a run and its resumes. Never to a file of another kind."""
     if path.suffix.lower() not in (".log", ".txt"):
         raise InputError(f"{path} does not name a log; end the name in .log.")
+    if path.is_file() and (start := read_bytes(path, 1000)) and not _LOG_LINE.match(start):
+        raise InputError(f"{path} exists, and is no traffic log; choose another name for the log.")
     try:
         file = path.open("a", encoding="utf-8")
     except OSError as error:
@@ -170,7 +201,8 @@ def stopping_on_signals(control: Control) -> Iterator[None]:
             if number is not None and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
                 previous[number] = signal.signal(number, lambda *_: control.stop())
     try:
-        yield
+        with stopping_before_the_console_closes(control.stop):
+            yield
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

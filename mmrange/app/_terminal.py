@@ -91,6 +91,14 @@ def at_the_terminal(output: Output, keyboard: Keyboard, control: Control) -> Ask
     return ask
 
 
+def yes_or_no(ask: Ask, lead: str, need: str) -> bool:
+    """`lead` ends where the words 'type "yes" or "no"' follow."""
+    question = f'{lead} type "yes" or "no".'
+    while (answer := ask(question, need).lower()) not in ("yes", "no"):
+        question = 'Type "yes" or "no".'
+    return answer == "yes"
+
+
 class TerminalOperator:
     """Asks for a typed answer, since a bare Enter is too easily pressed by accident."""
 
@@ -107,7 +115,10 @@ class TerminalOperator:
                     return offset_deg
             except ValueError:
                 pass
-            question = f"Type one of {', '.join(f'{offset:g}' for offset in offsets_deg)}."
+            question = (
+                f"Type one of {', '.join(f'{offset:g}' for offset in offsets_deg)}. If the hook is at none of "
+                "these, press Ctrl-C, and add its offset to the range file."
+            )
 
     def mount(self, hook_deg: float, polarization: str | None, instruction: str) -> None:
         self._confirm(instruction)
@@ -129,11 +140,8 @@ class TerminalOperator:
             question = "Type a number like 12.5."
         return float(answer)
 
-    def vouch(self, fact: str, question: str) -> bool:
-        asked = f'{question} Look, then type "yes" or "no".'
-        while (answer := self._ask(asked, "Someone must look at the range").lower()) not in ("yes", "no"):
-            asked = 'Type "yes" or "no".'
-        return answer == "yes"
+    def vouch(self, fact: str, question: str, subject: Any = None) -> bool:
+        return yes_or_no(self._ask, f"{question} Look, then", f"Someone must look at the range ({question})")
 
     def align_probe(self) -> dict[str, float]:
         question = 'Bring the probe over its pads: type a move with its unit, like "x 20 um" or "y -5 um", or "done".'

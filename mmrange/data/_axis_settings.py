@@ -104,12 +104,13 @@ class Axes(Settings):
 
 
 class Microscope(Settings):
-    """Away from `parked`, the microscope may be anywhere, and the receiver must stay in its window."""
+    """Away from `parked` it may be anywhere, so the receiver stays in its window and the antenna stage low."""
 
     parked: dict[Literal["x", "y", "z"], Length]
     over_chuck: dict[Literal["x", "y", "z"], Length]
     receiver_theta: AngleSpan
     receiver_phi: AngleSpan | None = None
+    highest_stage: Length | None = None
 
     def position(self, which: Literal["parked", "over_chuck"]) -> dict[str, float]:
         return {f"microscope_{axis}": value for axis, value in getattr(self, which).items()}

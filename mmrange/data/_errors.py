@@ -16,6 +16,10 @@ class InputError(MmrangeError):
     exit_status = 2
 
 
+class RangeChanged(InputError):
+    """The range file has changed under work that is in hand, which must start again from the new one."""
+
+
 class InstrumentFault(MmrangeError):
     """An instrument failed, or answered something that cannot be trusted."""
 

@@ -188,6 +188,15 @@ class RangeSettings(Settings):
         return self.wafer_fed and not self.probed
 
     @property
+    def highest_stage_m(self) -> float:
+        """The highest z of the antenna stage at which the microscope may be away from its parking place."""
+        if self.microscope and self.microscope.highest_stage is not None:
+            return self.microscope.highest_stage
+        if self.probe and not self.on_carrier:
+            return self.probe.clear_height
+        return self.origin.z
+
+    @property
     def zones(self) -> tuple[KeepOut, ...]:
         return self.keep_out + self.fitted.keep_out
 
@@ -332,6 +341,10 @@ class RangeSettings(Settings):
                 )
             if self.by_hand("z"):
                 raise KeyProblem("probe", "a guided landing needs a motorised z axis; remove this table")
+            if self.highest_stage_m < self.probe.clear_height and not self.on_carrier:
+                raise KeyProblem(
+                    "microscope.highest_stage", "a landing begins at `probe.clear_height`; give at least that"
+                )
         return self
 
     def _check_within_travel(self, key: str, name: str, *positions_m: float) -> None:
@@ -347,7 +360,10 @@ class RangeSettings(Settings):
 class RangeFile:
     """Range settings, with the name under which errors cite them."""
 
-    def __init__(self, table: dict[str, Any], source: str, path: Path | None = None) -> None:
+    def __init__(
+        self, table: dict[str, Any], source: str, path: Path | None = None, named: bool = False
+    ) -> None:
+        """`named` is whether the user named the file on the command line or in Python, and so trusts it."""
         self.settings = settings = validate(RangeSettings, table, source)
         if path and settings.simulation.replay:  # from the range file's own folder
             scene = settings.simulation.model_copy(
@@ -356,6 +372,14 @@ class RangeFile:
             self.settings = settings.model_copy(update={"simulation": scene})
         self.source = source
         self.path = path
+        self.named = named
+
+    def as_it_is_now(self) -> "RangeFile":
+        """Read afresh, since a zone may have been added. It is this very object if no setting has changed."""
+        if self.path is None:
+            return self
+        fresh = RangeFile(read_toml(self.path), self.source, self.path, self.named)
+        return self if fresh.settings == self.settings else fresh
 
 
 def range_text(range_file: RangeFile) -> str:
@@ -363,10 +387,10 @@ def range_text(range_file: RangeFile) -> str:
     return read_text(range_file.path or (BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE))
 
 
-def load_range(path: Path | None) -> RangeFile:
+def load_range(path: Path | None, named: bool = False) -> RangeFile:
     """Read a range file, or the built-in simulated range if `path` is None."""
     if path is None:
         return RangeFile(read_toml(BUILT_IN_RANGE), "the built-in range")
     if path == COMPACT and not path.is_file():
         return RangeFile(read_toml(BUILT_IN_COMPACT), "the built-in compact range")
-    return RangeFile(read_toml(path), str(path), path.resolve())
+    return RangeFile(read_toml(path), str(path), path.resolve(), named)

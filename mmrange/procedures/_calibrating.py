@@ -87,6 +87,7 @@ def measure_standards(
         steps[0].standard["place"] == "tip",
         bool(guard.settings.probe) and not guard.settings.on_carrier,
     )
+    guard.confirm_probe()
     state, opening = guard.probe.state(), ""
     if not on_wafer and state != "none":
         if guided and state != "lifted":

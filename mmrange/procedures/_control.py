@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from mmrange.data._errors import Stopped
 from mmrange.data._run_file import Trace
@@ -42,6 +42,19 @@ class Control:
         self.check()
 
 
+Fact = Literal[
+    "bias_off",
+    "hook_listed",
+    "microscope_parked",
+    "obstacle_removed",
+    "probe_on_carrier",
+    "probe_removed",
+    "receiver_clear",
+    "stage_low",
+    "zone_removed",
+]
+
+
 class Operator(Hands, Protocol):
     """Whoever has hands in the range. A method returns only on confirmation, and otherwise raises."""
 
@@ -57,10 +70,10 @@ class Operator(Hands, Protocol):
     def connect_standard(self, standard: Mapping[str, Any], instruction: str) -> None:
         """Connect a calibration standard, or put it under the lifted probe. A person needs only the instruction."""
 
-    def vouch(self, fact: str, question: str) -> bool:
-        """Whether a fact that no sensor can give is true.
+    def vouch(self, fact: Fact, question: str, subject: Any = None) -> bool:
+        """Whether a fact that no sensor can give is true. A person needs only the question.
 
-        It is "microscope_parked", "receiver_clear", "zone_removed" or "probe_removed".
+        The subject of "hook_listed" is the range file's offsets, and that of "obstacle_removed" its name.
         """
 
     def align_probe(self) -> dict[str, float]:

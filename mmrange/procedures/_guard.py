@@ -1,86 +1,217 @@
-"""The motion guard for the receiver, and its interlock with the microscope."""
+"""The motion guard. Every move passes its `drive`, and every homing its `home`."""
 
 import contextlib
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control, Operator
+from mmrange.procedures._control import Control, Fact, Operator
+from mmrange.procedures._interlocks import check_interlocks
 from mmrange.procedures._mover import Mover
+from mmrange.procedures._obstacles import Move, RememberedObstacles, blocks
 from mmrange.procedures._probe_state import ProbeRecord
 from mmrange.procedures._range_state import Memory
+from mmrange.procedures._range_watch import RangeFileWatch
 from mmrange.procedures._router import NoRoute, Pose, Router
 from mmrange.procedures._zones import microscope_zones
 
 
 class Guard:
-    """One for each connection to a range. The stages' rules are in `_stages`, and those of homing in `_homing`."""
+    """One for each connection to a range. It asks a person wherever its memory and the range file disagree.
+
+    The forbidden arrangements are in `_interlocks`. `_stages` plans the stages' moves, and `_homing` the homing.
+    """
 
     def __init__(self, bench: Bench, operator: Operator, memory: Memory, control: Control) -> None:
         self.bench = bench
         self.settings = bench.settings
         self.operator = operator
         self.control = control
+        self.memory = memory
         self.mover = Mover(bench, memory, control)
         self.probe = ProbeRecord(bench, memory, self.mover)
         self.microscope_vouched_for = False
-        """The operator has seen that the microscope, whose axes are not homed, is parked."""
+        """While homing: the operator has seen that the microscope, whose axes are not homed, is parked."""
+        self.receiver_vouched_for = False
+        """While homing: the operator has seen that the receiver, which is not homed, is in its window."""
         self.slack_left: set[str] = set()
         """The axes that had no room to take up their backlash on some move."""
-        self._memory = memory
+        self._source = bench.range_file.source
+        self._watch = RangeFileWatch(bench.range_file)
+        self._obstacles = RememberedObstacles(bench.range_file, memory)
         self._hook_deg: float | None = None
         self._commanded: Pose | None = None
+        self._questions_asked = 0
+        self._denied: set[Fact] = set()
         limits = bench.axes["azimuth"].limits()
         self.free_router = Router(self.settings, limits)
         self._confined_router = Router(self.settings, limits, microscope_zones(self.settings))
         self.mover.come_to_rest()
+        self.probe.take_stock()
+        if self.settings.microscope:
+            self.microscope_parked()  # which remembers it
+
+    def drive(
+        self,
+        start: Mapping[str, float],
+        targets: Mapping[str, float],
+        speed: float | None = None,
+        landing: bool = False,
+    ) -> None:
+        """Move axes at once, unless that is forbidden. Those turned by hand go first, while the motors stand."""
+        self.control.check()
+        by_hand = {name: at for name, at in targets.items() if self.settings.by_hand(name)}
+        motors = {name: at for name, at in targets.items() if name not in by_hand}
+        for part in filter(None, (by_hand, motors)):
+            self.check_move(start, part, landing)
+            if part.keys() & MICROSCOPE:
+                self.memory.update(microscope="out")
+            if "z" in part:
+                self.probe.record_height(start["z"], part["z"])
+            self.mover.drive(start, part, speed)
+            if "z" in part:
+                self.probe.record_height(part["z"], part["z"])
+            if part.keys() & MICROSCOPE:
+                self.microscope_parked()
+            start = {**start, **part}
+
+    def check_move(
+        self, start: Mapping[str, float], targets: Mapping[str, float], landing: bool = False
+    ) -> None:
+        move = {name: (start[name], target) for name, target in targets.items()}
+        if targets.keys() & POSITIONER:
+            end = {**start, **targets}
+            move["theta"] = start["elevation"] + self.hook_deg, end["elevation"] + self.hook_deg
+            move["phi"] = start["azimuth"], end["azimuth"]
+        asked = self._questions_asked
+        check_interlocks(self, move, landing)
+        self.check_obstacles(move)
+        if self._questions_asked > asked:  # whoever went to look may have moved something
+            self.mover.verified(start)
+            check_interlocks(self, move, landing)
+
+    def check_obstacles(self, move: Move) -> None:
+        """Those that the routers do not know: from the rig's other range files, and from edits of this one."""
+        for obstacle in self._obstacles.unlisted():
+            if blocks(obstacle, move):
+                name = obstacle["name"]
+                risk = f"{obstacle['file']} lists {name!r}, which is in the way, and {self._source} does not"
+                if not self.vouch("obstacle_removed", f"{risk}. Has it been taken out of the range?", name):
+                    raise InputError(f"{risk}; add it there, or use the other range file.")
+                self._obstacles.forget([obstacle])
+        self._watch.check(move)  # last, since a question may stand open for hours
+
+    def home(self, names: list[str], swept: Move) -> None:
+        """`swept` is every position that the axes may take. The caller has seen to the interlocks."""
+        self.check_obstacles(swept)
+        self.check_obstacles({name: (high, low) for name, (low, high) in swept.items()})
+        self.forget_pose()
+        if set(names) & set(MICROSCOPE):
+            self.memory.update(microscope="out")
+        if "z" in names:
+            self.probe.record_height(*swept["z"])
+        self.mover.home(names)
+        self._return_within_limits(names)
+        if "z" in names:
+            at_m = self.bench.axes["z"].position()
+            self.probe.record_height(at_m, at_m)
+
+    def vouch(self, fact: Fact, question: str, *subject: Any) -> bool:
+        """Ask the operator to look, with motion locked."""
+        self._questions_asked += 1
+        with self.mover.hands_in_the_range():
+            return self.operator.vouch(fact, question, *subject)
 
     @property
     def hook_deg(self) -> float:
-        if self._hook_deg is None:
+        if self._hook_deg is None or self._hook_deg != self.memory.get("hook_deg"):
             raise MotionFault("The hook's offset is not confirmed, so no move is safe; confirm it first.")
         return self._hook_deg
 
     def confirm_hook(self) -> None:
         """No sensor sees the hook, and anyone may have moved it since the last command, so each one asks."""
-        if self._hook_deg is not None:
-            return
         offsets = self.settings.hook.offsets
-        with self.mover.hands_in_the_range():
-            hook_deg = (
-                offsets[0]
-                if len(offsets) == 1
-                else self.operator.report_hook(offsets, self._memory.get("hook_deg"))
-            )
+        remembered = self.memory.get("hook_deg", offsets[0])
+        if self._hook_deg is not None and self._hook_deg == remembered:
+            return
+        if remembered not in offsets and (remembered is not None or len(offsets) == 1):
+            self._confirm_hook_is_listed(remembered)
+        hook_deg = offsets[0]
+        if len(offsets) > 1:
+            self._questions_asked += 1
+            with self.mover.hands_in_the_range():
+                hook_deg = self.operator.report_hook(offsets, self.memory.get("hook_deg"))
         if hook_deg not in offsets:
             raise InputError(f"The hook has no {hook_deg:g}° position; read its offset again.")
+        self.forget_pose()
         self._set_hook(hook_deg)
+
+    def doubt_hook(self) -> None:
+        """The receiver has been off its hook."""
+        self._set_hook(None)
+
+    def confirm_probe(self) -> None:
+        """Ask once whether a probe that the range file does not have is gone. One that was down needs a lift."""
+        if not (self.settings.probed or self.probe.was_last_down() or self.probe.state() == "none"):
+            self.ask_if_probe_is_gone()
+
+    def ask_if_probe_is_gone(self) -> bool:
+        fact: Fact = "probe_on_carrier" if self.settings.on_carrier else "probe_removed"
+        question = (
+            "Is the wafer probe on the carrier with the chip, and no longer over a chip that stays behind?"
+            if self.settings.on_carrier
+            else f"{self._source} has a waveguide feed, but a wafer probe may be on the antenna stage. "
+            "Has the wafer probe been taken off the stage, if there was one?"
+        )
+        if fact in self._denied or not self.vouch(fact, question):
+            self._denied.add(fact)
+            return False
+        self.probe.record("none")
+        self._obstacles.forget([each for each in self._obstacles.unlisted() if each["with_probe"]])
+        return True
 
     def note_displacement(self, began_m: Mapping[str, float]) -> None:
         """Where the stages stood before a scan moved them. Empty once they are back."""
-        if began_m or self._memory.get("displaced_from_m"):
-            self._memory.update(displaced_from_m=dict(began_m))
+        if began_m or self.memory.get("displaced_from_m"):
+            self.memory.update(displaced_from_m=dict(began_m))
 
     def displacement(self) -> dict[str, float]:
         """Those places, for the stages that a stopped scan has left elsewhere."""
         began_m = {
             name: at
-            for name, at in (self._memory.get("displaced_from_m") or {}).items()
+            for name, at in (self.memory.get("displaced_from_m") or {}).items()
             if name in self.bench.axes
         }
         return {name: began_m[name] for name in self.mover.off_target(began_m, self.bench.positions(began_m))}
 
     def microscope_parked(self) -> bool:
         """Read afresh each time, since the microscope has a joystick of its own."""
-        if self.settings.microscope is None or self.microscope_vouched_for:
+        if self.settings.microscope is None:
+            return self._unlisted_microscope_is_parked()
+        if self.microscope_vouched_for:
             return True
-        parked = self.settings.microscope.position("parked")
-        return not self.mover.off_target(parked, self.bench.positions(parked))
+        place = self.settings.microscope.position("parked")
+        parked = not self.mover.off_target(place, self.bench.positions(place))
+        if parked and self.memory.get("microscope") != "parked":  # a restarted controller may count it so
+            parked = all(map(self.mover.is_homed, place))
+        self.memory.update_if_possible(microscope="parked" if parked else "out")
+        return parked
+
+    @property
+    def how_to_park_microscope(self) -> str:
+        if self.settings.microscope is None:
+            return f"{self._source} has no [microscope], so park it with a range file that has"
+        return "first run `mmrange park`"
 
     def router(self) -> Router:
         """For the range as it stands."""
-        return self.free_router if self.microscope_parked() else self._confined_router
+        if self.microscope_parked():
+            return self.free_router
+        if self.settings.microscope is None:
+            raise InputError(f"The receiver could hit the microscope; {self.how_to_park_microscope}.")
+        return self._confined_router
 
     def pose(self) -> Pose:
         """Where the positioner is: the commanded pose if the read-back agrees, and the read-back otherwise."""
@@ -124,7 +255,10 @@ class Guard:
             path = router.mounting_route(start, self.hook_deg, hook_deg, *then)
         if path:
             self._follow(router, start, path)
-        if hook_deg != self._hook_deg:
+        if hook_deg != self.hook_deg:
+            at = path[-1] if path else start
+            slide = at.elevation + self.hook_deg, at.elevation + hook_deg
+            self.check_obstacles({"theta": slide, "phi": (at.azimuth, at.azimuth)})
             self._set_hook(None)  # if the step is interrupted, nobody knows how far it got
         with self.mover.hands_in_the_range():
             self.operator.mount(hook_deg, polarization, instruction)
@@ -186,9 +320,48 @@ class Guard:
                 f"φ = {at['azimuth']:z.3f}°: {error}; {remedy}."
             ) from None
 
+    def _confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
+        offsets = self.settings.hook.offsets
+        listed = " or ".join(f"{offset:g}°" for offset in offsets)
+        history = "is unknown" if remembered_deg is None else f"was last {remembered_deg:g}°"
+        conflict = f"The offset of the receiver's hook {history}, and {self._source} knows only {listed}"
+        if not self.vouch("hook_listed", f"{conflict}. Is the receiver mounted at {listed} now?", offsets):
+            raise InputError(
+                f"{conflict}; add its offset to `hook.offsets` there, or set the hook with a range file that "
+                "has it."
+            )
+
+    def _unlisted_microscope_is_parked(self) -> bool:
+        """The rig's other range files may have a microscope."""
+        if self.memory.get("microscope", "parked") == "parked":
+            return True
+        question = (
+            f"{self._source} has no [microscope], but one may have been left over the antenna. "
+            "Is it parked, out of the receiver's reach, or is there none?"
+        )
+        if "microscope_parked" in self._denied or not self.vouch("microscope_parked", question):
+            self._denied.add("microscope_parked")
+            return False
+        self.memory.update_if_possible(microscope="parked")
+        return True
+
+    def _return_within_limits(self, names: list[str]) -> None:
+        """A homing switch may lie outside the travel. The way back is part of the path that was checked."""
+        start = self.bench.positions(names)
+        targets = {}
+        for name, at in start.items():
+            low, high = self.settings.limits(name)
+            if name == "z" and self.settings.probe and self.probe.state() != "none":
+                low = max(low, self.settings.probe.clear_height)
+            if not low <= at <= high:
+                targets[name] = min(max(at, low), high)
+        if "z" in targets:
+            self.probe.record_height(start["z"], targets["z"])
+        self.mover.drive(start, targets)
+
     def _set_hook(self, hook_deg: float | None) -> None:
         self._hook_deg = hook_deg
-        self._memory.update(hook_deg=hook_deg)
+        self.memory.update(hook_deg=hook_deg)
 
     def _follow(self, router: Router, start: Pose, path: list[Pose]) -> float:
         # On the first move, an axis that stands near its target has yet to be sent there.
@@ -198,13 +371,9 @@ class Guard:
         self.slack_left |= slack
         here, moved = start, set[str]()
         for end in path:
-            if zone := router.zone_on_move(here, end, self.hook_deg):
-                raise MotionFault(
-                    f"A planned move would enter {zone!r}, so it was not made; report this as a bug."
-                )
             targets = {name: to for name, to in end._asdict().items() if first or to != getattr(here, name)}
             self._commanded, first = None, False
-            self.mover.drive(here._asdict(), targets)
+            self.drive(here._asdict(), targets)
             self._commanded = here = end
             moved |= targets.keys()
         self.mover.settle(moved)

@@ -1,13 +1,19 @@
 """The motion guard for homing, when positions are unknown: every path that an axis might take must be clear."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError
 from mmrange.procedures._bias import turn_all_off
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._stages import move_microscope
+from mmrange.procedures._interlocks import check_stage_lets_microscope_out
+from mmrange.procedures._stages import (
+    lower_stage_for_microscope,
+    move_microscope,
+    move_stage,
+    steer_microscope,
+)
 from mmrange.procedures._zones import EPSILON_DEG
 
 
@@ -28,9 +34,13 @@ def home_axes(guard: Guard, wanted: Collection[str], say: Callable[[str], None])
             mates = [other for other in settings.homing_order if axes[other].controller is controller]
             groups.append(mates if controller.homes_together else [name])
     homing = _Homing(guard)
-    for i, group in enumerate(groups):
-        say(f"Homing {', '.join(group)}.")
-        homing.home(group, later=[name for rest in groups[i + 1 :] for name in rest])
+    try:
+        for i, group in enumerate(groups):
+            say(f"Homing {', '.join(group)}.")
+            homing.home(group, later=[name for rest in groups[i + 1 :] for name in rest])
+    finally:  # what a person has seen holds for this homing alone
+        guard.microscope_vouched_for = False
+        guard.receiver_vouched_for = False
     homing.refit()
     return [name for group in groups for name in group]
 
@@ -42,60 +52,78 @@ class _Homing:
         self._axes = guard.bench.axes
         self._mover = guard.mover
         self._cleared = False
-        self._receiver_vouched_for = False
+        self._receiver_may_be_off = False
+        self._stage_lowered_from_m: float | None = None
 
     def home(self, group: list[str], later: list[str]) -> None:
-        names = set(group)
-        if names & set(POSITIONER) and names & set(MICROSCOPE):
+        guard, names = self._guard, set(group)
+        moves_receiver = bool(names & set(POSITIONER))
+        moves_microscope = bool(names & set(MICROSCOPE))
+        if moves_microscope and (moves_receiver or "z" in names):
+            other = "receiver" if moves_receiver else "antenna stage"
             raise InputError(
-                "The receiver and the microscope would home together; give them separate controllers."
+                f"The {other} and the microscope would home together; give them separate controllers."
             )
-        if names & set(POSITIONER):
+        if moves_receiver:
             self._check_microscope_is_parked("The receiver")
             self._check_receiver_path(group)
-        if names & set(MICROSCOPE):
+        if moves_microscope:
             self._check_receiver_is_clear()
+            self._lower_the_stage()
             self._keep_microscope_high(group)
         if "z" in names:
             self._check_microscope_is_parked("The antenna stage's z axis")
-        lifts = names & set(ANTENNA_STAGE) and self._prepare_probe(group)
+        lifts = bool(names & set(ANTENNA_STAGE)) and self._prepare_probe(group)
         if any(self._leaves_limits(name) for name in group):
             self._clear_the_stages()
 
-        self._guard.forget_pose()
-        self._mover.home(group)
-        if names & set(POSITIONER):
-            self._receiver_vouched_for = False
-        if names & set(MICROSCOPE):
-            self._guard.microscope_vouched_for = False
-        self._return_within_limits(group)
+        swept = {name: self._swept(name, moves=True) for name in group}
+        if moves_receiver:
+            swept |= self._swept_by_receiver(group)
+        guard.home(group, swept)
+        if moves_receiver:
+            guard.receiver_vouched_for = False
+        if moves_microscope:
+            guard.microscope_vouched_for = False
         if lifts and self._settings.probe:
-            self._guard.probe.record("lifted")
-        if names & set(MICROSCOPE) and not set(later) & set(MICROSCOPE) and self._homed(MICROSCOPE):
+            guard.probe.record("lifted")
+        if moves_microscope and not set(later) & set(MICROSCOPE) and self._homed(MICROSCOPE):
             self._park_microscope()
+            self._raise_the_stage_again()
 
     def refit(self) -> None:
-        if self._cleared:
+        if self._receiver_may_be_off and len(self._settings.hook.offsets) > 1:
+            self._guard.doubt_hook()
+        if self._cleared or self._receiver_may_be_off:
             with self._mover.hands_in_the_range():
                 self._guard.operator.refit(True, "Put back what you removed for homing")
 
+    def _lower_the_stage(self) -> None:
+        """A search for the microscope's switches takes it away from its parking place."""
+        if (from_m := lower_stage_for_microscope(self._guard)) is not None:
+            self._stage_lowered_from_m = from_m
+        check_stage_lets_microscope_out(self._guard)
+
+    def _raise_the_stage_again(self) -> None:
+        from_m, self._stage_lowered_from_m = self._stage_lowered_from_m, None
+        if from_m is not None:
+            move_stage(self._guard, {"z": min(from_m, self._settings.limits("z")[1])})
+
     def _homed(self, names: Collection[str]) -> bool:
         return all(map(self._mover.is_homed, self._guard.bench.present(names)))
-
-    def _vouched(self, fact: str, question: str) -> bool:
-        with self._mover.hands_in_the_range():
-            return self._guard.operator.vouch(fact, question)
 
     def _microscope_is_parked(self) -> bool:
         if self._homed(MICROSCOPE):
             return self._guard.microscope_parked()
         if not self._guard.microscope_vouched_for:
             question = "The microscope's position is unknown. Is it parked, out of the receiver's reach?"
-            self._guard.microscope_vouched_for = self._vouched("microscope_parked", question)
+            self._guard.microscope_vouched_for = self._guard.vouch("microscope_parked", question)
         return self._guard.microscope_vouched_for
 
     def _check_microscope_is_parked(self, what: str) -> None:
         if not self._microscope_is_parked():
+            if self._settings.microscope is None:
+                raise InputError(f"{what} could hit the microscope; {self._guard.how_to_park_microscope}.")
             axes = " ".join(self._guard.bench.present(MICROSCOPE))
             remedy = "park" if self._homed([*MICROSCOPE, *POSITIONER]) else f"home {axes}"
             raise InputError(
@@ -110,11 +138,11 @@ class _Homing:
             if guard.in_microscope_window() or self._microscope_is_parked():
                 guard.make_way_for_microscope()
                 return
-        elif self._receiver_vouched_for or self._vouched(
+        elif guard.receiver_vouched_for or self._guard.vouch(
             "receiver_clear",
             f"The receiver's position is unknown. Is it at θ = {low:g}° to {high:g}°, clear of the microscope's path?",
         ):
-            self._receiver_vouched_for = True
+            guard.receiver_vouched_for = True
             return
         raise InputError(
             f"The microscope can home only with the receiver at θ = {low:g}° to {high:g}°; if the "
@@ -132,7 +160,7 @@ class _Homing:
         if z.name not in group and self._mover.is_homed(z.name):
             raised = {z.name: max(z.position(), self._settings.microscope.parked["z"])}
             if self._mover.off_target(raised, start := self._guard.bench.positions(raised)):
-                self._mover.drive(start, raised)
+                self._guard.drive(start, raised)
         elif len(group) > 1 or not self._microscope_is_parked():
             self._clear_the_stages()
 
@@ -140,10 +168,8 @@ class _Homing:
         assert self._settings.microscope
         if self._homed(POSITIONER):
             move_microscope(self._guard, "parked")
-            return
-        parked = self._settings.microscope.position("parked")  # the operator has vouched for the receiver
-        for step in ({name: z for name, z in parked.items() if name == "microscope_z"}, parked):
-            self._mover.drive(self._guard.bench.positions(step), step)
+        else:  # the operator has vouched for the receiver
+            steer_microscope(self._guard, self._settings.microscope.position("parked"))
 
     def _swept(self, name: str, moves: bool) -> tuple[float, float]:
         """Every position that an axis may take. A search for a reference switch may run to either end."""
@@ -157,12 +183,20 @@ class _Homing:
             high if moves and axis.settings.home != "low" else at,
         )
 
+    def _swept_by_receiver(self, group: list[str]) -> dict[str, tuple[float, float]]:
+        low, high = self._swept("elevation", "elevation" in group)
+        phi = self._swept("azimuth", "azimuth" in group)
+        hook_deg = self._guard.hook_deg
+        return {
+            "theta": (low + hook_deg, high + hook_deg),
+            "phi": phi if math.isclose(*phi) else (0.0, 360.0),
+        }
+
     def _check_receiver_path(self, group: list[str]) -> None:
         guard = self._guard
         guard.confirm_hook()
-        low, high = (end + guard.hook_deg for end in self._swept("elevation", "elevation" in group))
-        phi = self._swept("azimuth", "azimuth" in group)
-        phi = phi if math.isclose(*phi) else (0.0, 360.0)
+        swept = self._swept_by_receiver(group)
+        (low, high), phi = swept["theta"], swept["phi"]
         tolerance, removed = self._axes["elevation"].settings.tolerance, set[str]()
         for zone in guard.free_router.zones.each_touched(low, phi[0], high, phi[1], -tolerance):
             # The receiver is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
@@ -176,23 +210,26 @@ class _Homing:
                 f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the "
                 f"receiver into {zone.name!r}"
             )
-            if zone.name not in removed and not self._vouched(
+            if zone.name not in removed and not self._guard.vouch(
                 "zone_removed", f"{risk}. Is that obstacle, or the receiver, taken away?"
             ):
-                remedies = [
-                    *["run `mmrange home elevation azimuth`, with elevation first in `home_order`"]
-                    * (group == ["azimuth"]),
-                    *["set `axes.elevation.home` to the end away from that zone"] * (group == ["elevation"]),
-                    *["slide the hook to an offset at which the travel is clear"]
-                    * (len(self._settings.hook.offsets) > 1),
-                    "take the receiver off while it homes",
-                ]
-                raise InputError(f"{risk}; {', or '.join(remedies)}.")
+                raise InputError(f"{risk}; {', or '.join(self._ways_round(group))}.")
             removed.add(zone.name)
+            self._receiver_may_be_off = True
+
+    def _ways_round(self, group: list[str]) -> Iterator[str]:
+        if group == ["azimuth"]:
+            yield "run `mmrange home elevation azimuth`, with elevation first in `home_order`"
+        if group == ["elevation"]:
+            yield "set `axes.elevation.home` to the end away from that zone"
+        if len(self._settings.hook.offsets) > 1:
+            yield "slide the hook to an offset at which the travel is clear"
+        yield "take the receiver off while it homes"
 
     def _prepare_probe(self, group: list[str]) -> bool:
         """Returns whether the probe is lifted afterwards."""
         guard = self._guard
+        guard.confirm_probe()
         if (state := guard.probe.state()) == "none":
             return False
         if "z" not in group and state != "lifted" and not self._cleared:
@@ -223,23 +260,13 @@ class _Homing:
     def _clear_the_stages(self) -> None:
         if not self._cleared:
             turn_all_off(self._guard.bench)
-            what = ["the chip"] * self._settings.probed + [f"the set-up {self._settings.setup!r}"] * bool(
-                self._settings.fitted.limits
-            )
-            instruction = (
-                f"Remove {' and '.join(what or ['the antenna'])}, so that the stages can run to their ends"
-            )
+            things = []
+            if self._settings.probed or self._guard.probe.state() != "none":
+                things.append("the chip")
+            if self._settings.fitted.limits:
+                things.append(f"the set-up {self._settings.setup!r}")
+            what = " and ".join(things) or "the antenna"
+            instruction = f"Remove {what}, so that the stages can run to their ends"
             with self._mover.hands_in_the_range():
                 self._guard.operator.refit(False, instruction)
             self._cleared = True
-
-    def _return_within_limits(self, group: list[str]) -> None:
-        """A switch may lie outside the travel. The way back is part of the path that was checked."""
-        start, targets = self._guard.bench.positions(group), {}
-        for name, at in start.items():
-            low, high = self._settings.limits(name)
-            if name == "z" and self._settings.probed and self._settings.probe:
-                low = max(low, self._settings.probe.clear_height)
-            if not low <= at <= high:
-                targets[name] = min(max(at, low), high)
-        self._mover.drive(start, targets)

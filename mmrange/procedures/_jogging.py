@@ -11,7 +11,7 @@ from mmrange.procedures._mover import Mover
 from mmrange.procedures._probe_state import ProbeRecord
 from mmrange.procedures._range_state import Memory
 from mmrange.procedures._router import NoRoute
-from mmrange.procedures._stages import move_microscope, move_stage
+from mmrange.procedures._stages import move_microscope, move_stage, steer_microscope
 
 ANGLES = ("theta", "phi", *POSITIONER, "hook")
 
@@ -38,7 +38,7 @@ def range_status(bench: Bench, memory: Memory) -> RangeStatus:
         microscope = "unknown"
         if all(name in known for name in bench.present(MICROSCOPE)):
             microscope = "in" if mover.off_target(settings.microscope.position("parked"), known) else "parked"
-    hook_deg = settings.hook.offsets[0] if len(settings.hook.offsets) == 1 else memory.get("hook_deg")
+    hook_deg = memory.get("hook_deg", settings.hook.offsets[0] if len(settings.hook.offsets) == 1 else None)
     positions = {name: known.get(name) for name in bench.axes}
     return RangeStatus(
         positions,
@@ -53,7 +53,9 @@ def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
     """`name` is an axis, or "theta", "phi" or "hook". Values are degrees or metres."""
     if name not in ANGLES:
         guard.mover.require_homed([name])
-        move_stage(guard, {name: value + (guard.bench.axes[name].position() if relative else 0)})
+        target_m = value + guard.bench.axes[name].position() if relative else value
+        move = steer_microscope if name in MICROSCOPE else move_stage
+        move(guard, {name: target_m})
         return
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
     guard.confirm_hook()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._run_file import Trace, utc_now
 from mmrange.procedures._bias import turn_all_off
@@ -26,17 +27,18 @@ def land_probe(guard: Guard, say: Callable[[str], None]) -> list[str]:
             "The stage cannot land a probe that rides on a carrier; use the carrier's own manipulator."
         )
     probe = probe_settings(guard)
+    if not guard.settings.probed:
+        raise InputError(
+            f'{guard.bench.range_file.source} has a waveguide feed; fit a `setup` whose feed is "probe".'
+        )
     if (state := guard.probe.state()) != "lifted":
-        if state == "none":
-            raise InputError(
-                f'{guard.bench.range_file.source} has a waveguide feed; fit a `setup` whose feed is "probe".'
-            )
         raise InputError(f"The wafer probe's state is {state}; run `mmrange probe lift` before landing it.")
+    guard.mover.require_homed([*POSITIONER, *MICROSCOPE] if guard.settings.microscope else [])
     turn_all_off(guard.bench)
     sweeper = Sweeper(guard.bench, quick_sweep(guard.settings), guard.control)
     sweeper.measure(say)
-    move_microscope(guard, "over_chuck")
     move_stage(guard, {"z": probe.clear_height})
+    move_microscope(guard, "over_chuck")
     _align(guard, say)
 
     contact_m, final_m, seen = _descend(guard, lambda: sweeper.measure(say)[1], say)

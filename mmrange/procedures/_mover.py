@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 from mmrange.data._errors import MotionFault
-from mmrange.drivers._axis import Axis, move_time_s
+from mmrange.drivers._axis import move_time_s
 from mmrange.drivers._base import Controller
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
@@ -28,9 +28,7 @@ class Mover:
         homed = axis.controller.is_homed(axis.channel)
         if axis.controller.knows_if_homed:
             return homed
-        span = self._spans().get(
-            self._identity(axis), self._bench.simulated
-        )  # a simulated range starts homed
+        span = self._spans().get(name, self._bench.simulated)  # a simulated range starts homed
         if homed and isinstance(span, list):
             slack = 5 * axis.settings.tolerance
             at = axis.position()
@@ -206,17 +204,14 @@ class Mover:
         if failures := self.halt():
             raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}")
 
-    def _identity(self, axis: Axis) -> str:
-        return f"{self._bench.settings.controllers[axis.settings.controller].address} {axis.channel}"
-
     def _spans(self) -> dict[str, list[float] | bool]:
         spans = self._memory.get("homed_spans")
         return spans if isinstance(spans, dict) else {}
 
     def _record(self, spans: Mapping[str, list[float] | bool]) -> None:
         """Where each axis must be found if nothing but our last command has moved it, or False if it is lost."""
-        axes = [self._axes[name] for name in spans if not self._axes[name].controller.knows_if_homed]
-        if axes:
-            self._memory.update(
-                homed_spans=self._spans() | {self._identity(axis): spans[axis.name] for axis in axes}
-            )
+        needed = {
+            name: span for name, span in spans.items() if not self._axes[name].controller.knows_if_homed
+        }
+        if needed:
+            self._memory.update(homed_spans=self._spans() | needed)

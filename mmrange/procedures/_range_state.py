@@ -1,9 +1,9 @@
-"""What must outlive the program: who is using a range, where its hook was, and whether a probe is down."""
+"""What outlives the program: the state folder, the locks in it, and the guard's memory."""
 
 import contextlib
 import hashlib
-import json
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,12 @@ import filelock
 import platformdirs
 
 from mmrange.data._errors import InputError, StorageFault
-from mmrange.data._files import replacing
-from mmrange.data._range_file import RangeSettings
+
+_FOR_EVERY_ACCOUNT = 0o666
+_FOLDER_REMEDY = (
+    "let this account write there. Everyone who works this range must use the same folder, which "
+    "MMRANGE_STATE_DIR names"
+)
 
 
 def state_folder() -> Path:
@@ -22,31 +26,41 @@ def state_folder() -> Path:
     )
 
 
-def _state_path(identity: str, suffix: str) -> Path:
+def machine_folder() -> Path:
+    """A folder that every account of this PC can write to, unless the PC is locked down."""
+    if sys.platform == "win32":
+        folder = Path(os.environ.get("PUBLIC", "C:/Users/Public"), "mmrange")
+    else:
+        folder = Path("/var/tmp/mmrange")
+    with contextlib.suppress(OSError):
+        folder.mkdir()
+        folder.chmod(0o777)
+    return folder
+
+
+def file_name(identity: str, suffix: str) -> str:
+    return hashlib.sha256(os.fsencode(identity)).hexdigest()[:24] + suffix
+
+
+def state_path(name: str) -> Path:
     folder = state_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StorageFault(
-            f"The folder {folder} cannot be made ({error.strerror}); "
-            "set MMRANGE_STATE_DIR to one that you can write to."
+            f"The folder {folder} cannot be made ({error.strerror}); {_FOLDER_REMEDY}."
         ) from None
-    return folder / (hashlib.sha256(os.fsencode(identity)).hexdigest()[:24] + suffix)
+    return folder / name
 
 
 @contextlib.contextmanager
 def exclusive(identity: str, what: str) -> Iterator[None]:
     """Keep other programs off something. The system frees the lock if this one dies."""
-    lock = filelock.FileLock(_state_path(identity, ".lock"))
+    path = state_path(file_name(identity, ".lock"))
     try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"{what} is in use by another mmrange; wait for it to finish, or stop it.") from None
+        lock = _acquired(path, what)
     except OSError as error:
-        raise StorageFault(
-            f"{lock.lock_file} cannot be written ({error.strerror}); set MMRANGE_STATE_DIR to a folder that you "
-            "can write to."
-        ) from None
+        raise StorageFault(f"{path} cannot be written ({error.strerror}); {_FOLDER_REMEDY}.") from None
     try:
         yield
     finally:
@@ -54,47 +68,49 @@ def exclusive(identity: str, what: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def exclusive_range(settings: RangeSettings) -> Iterator[None]:
-    """Lock by address, so that two range files for the same instruments exclude each other."""
-    with contextlib.ExitStack() as locks:
-        if not settings.in_memory:
-            keys = {instrument.address.casefold(): key for key, instrument in settings.instruments.items()}
-            for address, key in keys.items():
-                locks.enter_context(
-                    exclusive(
-                        address, f"The instrument at {settings.instruments[key].address} (`{key}.address`)"
-                    )
-                )
+def exclusive_on_this_machine(identity: str, what: str) -> Iterator[None]:
+    """Keep off the programs that use another state folder too, if the PC has a folder that all can share."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            stack.callback(_acquired(machine_folder() / file_name(identity, ".shared"), what).release)
         yield
 
 
+def _acquired(path: Path, what: str) -> filelock.BaseFileLock:
+    # The window opens a range on one thread, and may close it on another.
+    lock = filelock.FileLock(path, mode=_FOR_EVERY_ACCOUNT, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{what} is in use by another mmrange; wait for it to finish, or stop it.") from None
+    return lock
+
+
 class Memory:
-    """A few values that outlive the program. `save` returns only once they are safe."""
+    """What the guard knows of a rig, beyond its sensors. `save` returns only once the values are safe.
+
+    A key that is absent has never been recorded. One that is None was known, and is now unknown.
+    """
 
     def __init__(self, values: Mapping[str, Any], save: Callable[[dict[str, Any]], None]) -> None:
         self._values = dict(values)
         self._save = save
 
-    def get(self, key: str) -> Any:
-        return self._values.get(key)
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self._values.get(key, default)
 
     def update(self, **values: Any) -> None:
-        updated = self._values | values | {"version": 1}
+        updated = self._values | values
         if updated != self._values:
             self._save(updated)
         self._values = updated
 
-
-def stored_memory(settings: RangeSettings) -> Memory:
-    """A range is known by its analyser's address. What cannot be read counts as never written."""
-    path, values = _state_path(settings.vna.address.casefold(), ".json"), {}
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        values = dict(json.loads(path.read_text("utf-8")))
-
-    def save(updated: dict[str, Any]) -> None:
-        with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as file:
-            json.dump(updated, file)
-            file.flush()
-            os.fsync(file.fileno())
-
-    return Memory(values, save)
+    def update_if_possible(self, **values: Any) -> None:
+        """For what no move depends on. A full disk must not keep the range from being parked."""
+        try:
+            self.update(**values)
+        except StorageFault:
+            self._values = self._values | values

@@ -1,6 +1,5 @@
-"""The motion guard for the linear stages: the antenna's, the table receiver's and the microscope's."""
+"""The moves of the linear stages: the antenna's with its probe, the table receiver's and the microscope's."""
 
-import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -9,6 +8,13 @@ from mmrange.data._errors import InputError, MotionFault
 from mmrange.drivers._axis import run_up
 from mmrange.procedures._bias import turn_all_off
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._interlocks import (
+    check_clear_of_the_chip,
+    check_stage_lets_microscope_out,
+    goes_sideways,
+    is_low,
+    probe_refusal,
+)
 
 
 def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
@@ -20,40 +26,12 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
     guard.mover.require_homed(targets_m)
     limits = {name: guard.settings.limits(name) for name in targets_m}
     if targets_m.keys() & ANTENNA_STAGE and (probe := _lifted_probe(guard)) and "z" in limits:
-        if targets_m["z"] < probe.clear_height - 1e-12:
-            raise InputError(
-                f"Below z = {bench.axes['z'].describe(probe.clear_height)} the probe could touch the chip; stay above "
-                "that, or use `mmrange probe land`."
-            )
+        check_clear_of_the_chip(guard, targets_m["z"])
         limits["z"] = max(limits["z"][0], probe.clear_height - 1e-12), limits["z"][1]
-    for name, (low, high) in limits.items():
-        if not low <= targets_m[name] <= high:
-            show, setup = bench.axes[name].describe, guard.settings.setup
-            raise InputError(
-                f"{name} = {show(targets_m[name])} is beyond the stage's "
-                f"travel{f' with {setup!r} fitted' if setup else ''}; "
-                f"stay within {show(low)} to {show(high)} (a bare number is metres)."
-            )
-    if "z" in targets_m and guard.settings.microscope:
-        guard.mover.require_homed(MICROSCOPE)
-        ceiling_m = max(
-            bench.axes["z"].position(),
-            guard.settings.probe.clear_height
-            if guard.settings.probe and not guard.settings.on_carrier
-            else -math.inf,
-        )
-        if targets_m["z"] > ceiling_m + bench.axes["z"].settings.tolerance and not guard.microscope_parked():
-            raise InputError("The antenna stage could rise into the microscope; first run `mmrange park`.")
-    if targets_m.keys() & MICROSCOPE:
-        guard.confirm_hook()
-        if not guard.in_microscope_window():
-            assert guard.settings.microscope
-            low, high = guard.settings.microscope.receiver_theta
-            raise InputError(
-                f"The microscope moves only while the receiver is in its window, θ = {low:g}° to {high:g}°; "
-                f"first run `mmrange jog theta --to {(low + high) / 2:g}`."
-            )
-    start, turns = bench.positions(targets_m), {}
+    for name, target in targets_m.items():
+        _check_within_travel(guard, name, target)
+    start = bench.positions(targets_m)
+    turns = {}
     for name, target in targets_m.items():
         if (turn := run_up(bench.axes[name].settings, start[name], target)) is None:
             continue
@@ -61,9 +39,22 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
             turns[name] = turn
         else:
             guard.slack_left.add(name)
-    guard.mover.drive(start, turns)
-    guard.mover.drive(start | turns, targets_m)
+    if turns:
+        guard.check_move(start, targets_m)
+        guard.drive(start, turns)
+    guard.drive(start | turns, targets_m)
     guard.mover.settle(targets_m)
+
+
+def _check_within_travel(guard: Guard, name: str, target_m: float) -> None:
+    low, high = guard.settings.limits(name)
+    if not low <= target_m <= high:
+        show = guard.bench.axes[name].describe
+        fitted = f" with {guard.settings.setup!r} fitted" if guard.settings.setup else ""
+        raise InputError(
+            f"{name} = {show(target_m)} is beyond the stage's travel{fitted}; "
+            f"stay within {show(low)} to {show(high)} (a bare number is metres)."
+        )
 
 
 def check_stage_is_free(guard: Guard) -> None:
@@ -72,26 +63,56 @@ def check_stage_is_free(guard: Guard) -> None:
 
 def _lifted_probe(guard: Guard) -> Probe | None:
     """The probe rides on the stage and the chip does not, so the stage moves only if no probe can be down."""
-    if (state := guard.probe.state()) not in ("none", "lifted"):
-        raise InputError(
-            f"The wafer probe's state is {state}, so moving the stage could destroy probe and chip; "
-            "lift the probe first, with `mmrange probe lift`."
-        )
+    guard.confirm_probe()
+    state = guard.probe.state()
+    if state not in ("none", "lifted"):
+        raise probe_refusal(state)
     return guard.settings.probe if state == "lifted" else None
 
 
+def lower_stage_for_microscope(guard: Guard) -> float | None:
+    """Make room for the microscope to leave its parking place. Returns the height that the stage had, if it moved."""
+    if "z" not in guard.bench.axes or not guard.mover.is_homed("z"):
+        return None
+    at_m = guard.bench.axes["z"].position()
+    if is_low(guard, at_m):
+        return None
+    guard.confirm_probe()
+    if guard.probe.state() == "unknown" and guard.settings.probe and not guard.settings.on_carrier:
+        lift_probe(guard)
+    move_stage(guard, {"z": guard.settings.highest_stage_m})
+    return at_m
+
+
 def move_microscope(guard: Guard, to: Literal["parked", "over_chuck"]) -> None:
-    """It goes sideways only at its parked height."""
     if (microscope := guard.settings.microscope) is None:
         return
     guard.mover.require_homed(MICROSCOPE)
     targets = microscope.position(to)
     if not guard.mover.off_target(targets, guard.bench.positions(targets)):
         return
+    if to != "parked":
+        check_stage_lets_microscope_out(guard)  # before the receiver moves in vain
     guard.make_way_for_microscope()
-    raised = {name: z for name, z in microscope.position("parked").items() if name == "microscope_z"}
-    for step in (raised, targets | raised, targets):
-        if guard.mover.off_target(step, guard.bench.positions(step)):
+    steer_microscope(guard, targets)
+
+
+def steer_microscope(guard: Guard, targets_m: Mapping[str, float]) -> None:
+    """To any place: up to its parked height, sideways, and down again."""
+    assert guard.settings.microscope
+    guard.mover.require_homed(targets_m)
+    for name, target in targets_m.items():
+        _check_within_travel(guard, name, target)
+    start = guard.bench.positions(MICROSCOPE)
+    steps = [dict(targets_m)]
+    if "microscope_z" in start and goes_sideways(guard, {n: (start[n], at) for n, at in targets_m.items()}):
+        guard.mover.require_homed(["microscope_z"])
+        low, high = guard.settings.limits("microscope_z")
+        height = {"microscope_z": targets_m.get("microscope_z", min(max(start["microscope_z"], low), high))}
+        across = {name: at for name, at in targets_m.items() if name not in height}
+        steps = [{"microscope_z": guard.settings.microscope.parked["z"]}, across, height]
+    for step in steps:
+        if len(steps) == 1 or guard.mover.off_target(step, guard.bench.positions(step)):
             move_stage(guard, step)
 
 
@@ -113,46 +134,42 @@ def lower_probe(guard: Guard, z_m: float) -> None:
     ):
         raise MotionFault("A step of the landing is too deep, so it was not made; report this as a bug.")
     guard.probe.record("unknown")
-    guard.mover.drive(start, {"z": z_m}, probe.speed)
+    guard.drive(start, {"z": z_m}, probe.speed, landing=True)
     guard.mover.settle("z")
 
 
 def lift_probe(guard: Guard) -> None:
-    """Bias off, then straight up, which is safe from any state."""
+    """Bias off, then straight up, which is safe from any state. With no probe, nothing moves."""
     turn_all_off(guard.bench)
-    if guard.settings.on_carrier:  # where raising the stage would lift nothing
-        question = (
-            "Is the wafer probe on the carrier with the chip, and no longer on a chip that stays behind?"
-        )
-        if guard.probe.state() == "none" or not guard.operator.vouch("probe_removed", question):
+    settings, state = guard.settings, guard.probe.state()
+    if settings.on_carrier:  # where raising the stage would lift nothing
+        if state == "none" or not guard.ask_if_probe_is_gone():
             raise InputError(
                 "The stage cannot lift a probe that rides on a carrier; use the carrier's own manipulator."
             )
-        guard.probe.record("none")
         return
-    if guard.settings.probe is None and not guard.settings.probed:  # only an earlier probe's record is left
-        question = "Has the wafer probe been taken off the stage?"
-        if guard.probe.state() == "none" or guard.operator.vouch("probe_removed", question):
-            guard.probe.record("none")
-            return
-    probe, z = probe_settings(guard), guard.bench.axes["z"]
-    guard.mover.require_homed("z")
-    at_m = z.position()
-    if guard.probe.state() != "lifted":
-        guard.probe.record("unknown")
-        # Going further by the backlash makes sure that it is the probe that has risen, and not just the motor.
-        clear_m, slack_m = max(probe.clear_height, at_m), abs(z.settings.backlash)
-        top_m = (
-            min(clear_m + slack_m, guard.settings.limits("z")[1])
-            if at_m < probe.clear_height + slack_m
-            else at_m
-        )
-        for to_m, speed in (
-            (min(at_m + 2 * probe.overtravel + slack_m, top_m), probe.speed),
-            (top_m, None),
-            (clear_m, None),
-        ):
-            if abs(to_m - at_m) > 1e-9:
-                guard.mover.drive({"z": at_m}, {"z": to_m}, speed)
-            at_m = to_m
+    if state in ("none", "lifted"):
+        return
+    # With a waveguide's range file, only a probe that is known to be down is lifted unasked.
+    if not settings.probed and not (state == "landed" and settings.probe) and guard.ask_if_probe_is_gone():
+        return
+    _raise_probe(guard, probe_settings(guard))
     guard.probe.record("lifted")
+
+
+def _raise_probe(guard: Guard, probe: Probe) -> None:
+    guard.mover.require_homed("z")
+    z = guard.bench.axes["z"]
+    at_m = z.position()
+    slack_m = abs(z.settings.backlash)
+    guard.probe.record("unknown")
+    if at_m >= probe.clear_height + slack_m:
+        return
+    # Going further by the backlash makes sure that it is the probe that has risen, and not just the motor.
+    clear_m = max(probe.clear_height, at_m)
+    top_m = min(clear_m + slack_m, guard.settings.limits("z")[1])
+    off_the_chip_m = min(at_m + 2 * probe.overtravel + slack_m, top_m)
+    for to_m, speed in ((off_the_chip_m, probe.speed), (top_m, None), (clear_m, None)):
+        if abs(to_m - at_m) > 1e-9:
+            guard.drive({"z": at_m}, {"z": to_m}, speed)
+        at_m = to_m

@@ -14,6 +14,7 @@ SAMPLE_DEG = 0.05
 _ROUNDING_DEG = 1e-3  # a controller may count only three decimals
 _ROUNDING_M = 1e-9
 _PARKED_M = 1e-3
+_HEADROOM_M = 1e-4
 
 _Real = NDArray[np.float64]
 _Mask = NDArray[np.bool_]
@@ -62,6 +63,18 @@ class Judge:
         within: _Mask = inside & (_beyond_deg(from_above, window.receiver_phi or (0, 360)) <= _ROUNDING_DEG)
         return within
 
+    def stage_raised(self, path: Path) -> _Mask:
+        """Whether the antenna stage reaches into the space that the microscope needs."""
+        settings, stage = self._settings, self._settings.axes.z
+        if settings.microscope is None or stage is None:
+            return np.zeros(path["hook"].shape, bool)
+        room_m = settings.microscope.highest_stage
+        if room_m is None:
+            room_m = settings.origin.z
+            if settings.probe and not settings.on_carrier:
+                room_m = settings.probe.clear_height
+        return path["z"] > room_m + 2 * abs(stage.backlash) + stage.tolerance + _HEADROOM_M
+
     def collisions(self, path: Path, fitted: bool, biased: bool) -> Iterator[str]:
         polar, from_above = _direction(path)
         for zone in self._settings.zones:
@@ -75,14 +88,28 @@ class Judge:
                     f"the receiver entered {zone.name!r} at θ = {polar[first]:.2f}°, φ = "
                     f"{path['azimuth'][first]:.2f}°"
                 )
-        if (out := self.microscope_out(path)).any() and (out & ~self.in_window(path)).any():
-            yield "the microscope met the receiver"
+        if (out := self.microscope_out(path)).any():
+            if (out & ~self.in_window(path)).any():
+                yield "the microscope met the receiver"
+            if (out & self.stage_raised(path)).any():
+                yield "the microscope met the raised antenna stage"
+            if fitted and self._microscope_scrapes(path):
+                yield "the microscope went sideways below its parked height"
         if fitted:
             for name, (low, high) in self._settings.fitted.limits.items():
                 if path[name].min() < low - 1e-6 or path[name].max() > high + 1e-6:
                     yield f"the {name} axis ran into the set-up that is fitted"
             if self._settings.probed:
                 yield from self._probe_damage(path, biased)
+
+    def _microscope_scrapes(self, path: Path) -> bool:
+        """Lowered, its objective is among the probe's arm and the waveguides."""
+        assert self._settings.microscope
+        if "microscope_z" not in path:
+            return False
+        lowered = path["microscope_z"] < self._settings.microscope.parked["z"] - _PARKED_M
+        steps = [np.abs(np.diff(path[name])) for name in ("microscope_x", "microscope_y") if name in path]
+        return bool(sum(step[lowered[1:] & lowered[:-1]].sum() for step in steps) > _HEADROOM_M)
 
     def _probe_damage(self, path: Path, biased: bool) -> Iterator[str]:
         down, probe = self.probe_down(path), self._settings.probe

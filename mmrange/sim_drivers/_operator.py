@@ -14,10 +14,12 @@ class SimulatedOperator:
     def __init__(self, world: World, channels: Mapping[str, Channel]) -> None:
         self._world = world
         self._channels = channels
-        self._notes: dict[str, Any] = {}
+        self._notes: dict[str, Any] = {"probe": "none"}
         if world.settings.probed and world.settings.probe:
             at_m = {axis: world.position(axis) for axis in "xyz" if axis in world.settings.homing_order}
             self._notes = {"probe": world.settings.simulation.probe, "probe_at_m": at_m}
+        if "z" in world.motors:
+            self._notes["stage_z_m"] = [world.position("z")] * 2
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
         return self._world.hook_deg
@@ -40,12 +42,25 @@ class SimulatedOperator:
         self._world.fitted = fitted
         self._take_time()
 
-    def vouch(self, fact: str, question: str) -> bool:
-        if fact == "receiver_clear":
-            return self._world.receiver_in_window()
-        return (
-            fact == "microscope_parked" and self._world.microscope_parked()
-        )  # zones and probes stay where they are
+    def vouch(self, fact: str, question: str, subject: Any = None) -> bool:
+        """Nothing is taken out of the range for the asking."""
+        world, settings = self._world, self._world.settings
+        match fact:
+            case "bias_off":
+                return not world.biased
+            case "hook_listed":
+                return world.hook_deg in subject
+            case "microscope_parked":
+                return world.microscope_parked()
+            case "obstacle_removed":
+                return subject not in [settings.setup, *(zone.name for zone in settings.zones)]
+            case "probe_on_carrier" | "probe_removed":
+                return not settings.probed
+            case "receiver_clear":
+                return world.receiver_in_window()
+            case "stage_low":
+                return world.stage_low()
+        return False
 
     def align_probe(self) -> dict[str, float]:
         return {}

@@ -65,6 +65,15 @@ class World:
     def receiver_in_window(self) -> bool:
         return bool(self._judge.in_window(self._now()).all())
 
+    def stage_low(self) -> bool:
+        return not self._judge.stage_raised(self._now()).any()
+
+    def rearrange(self, settings: RangeSettings) -> None:
+        """A person changes what stands in the range: zones, the set-up, the probe. The axes stay as they are."""
+        self._catch_up()
+        self.settings = settings
+        self._judge = Judge(settings)
+
     def snapshot(self) -> Snapshot:
         x, y, z = map(self.position, ANTENNA_STAGE)
         probed = self.settings.probed

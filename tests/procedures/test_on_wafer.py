@@ -5,7 +5,7 @@ from mmrange.data._formats import read_measurement
 from mmrange.data._run_file import RunFile
 from mmrange.procedures._landing import land_probe
 from mmrange.procedures._plan import make_plan
-from mmrange.procedures._range_state import stored_memory
+from mmrange.procedures._rig_record import stored_memory
 from mmrange.procedures._stages import lift_probe, move_stage
 from tests.support.lab import ON_WAFER, SUPPLY, Lab, a_scan
 

@@ -11,9 +11,9 @@ from mmrange.app._campaign._runner import Runner
 from mmrange.app._campaign._waiting import Desk
 from mmrange.app._output import Output, fields
 from mmrange.app._progress import ProgressDisplay
-from mmrange.app._remembering import Mounted
 from mmrange.app._session import Session, chosen_range, open_range, stopping_on_signals
 from mmrange.app._terminal import Keyboard, TerminalOperator
+from mmrange.app._trust import code_of_campaign, code_of_range
 from mmrange.data._campaign_file import load_campaign
 from mmrange.data._errors import InputError, OperatorNeeded
 from mmrange.data._range_file import RangeFile
@@ -35,6 +35,7 @@ def run_campaign(
         output.finish({}, text)
         return
     output.say(text)
+    code_of_campaign(campaign).trust()  # the user has named it
     try:
         _run(output, runner, wait)
     finally:
@@ -68,7 +69,7 @@ def _forecast(runner: Runner) -> tuple[dict[str, Any], str]:
         ]
         rows.append((slot.task.name, "\n".join(lines)))
     total_s = sum(slot.duration_s for slot in slots)
-    values = {
+    values: dict[str, Any] = {
         "duration_s": total_s,
         "steps": [
             {"name": slot.task.name, "start_s": slot.start_s, "duration_s": slot.duration_s} for slot in slots
@@ -79,10 +80,14 @@ def _forecast(runner: Runner) -> tuple[dict[str, Any], str]:
             for due_s, text in slot.needs
         ],
     }
-    return (
-        values,
-        f"{fields(rows)}\n\nThe range is needed for {format_duration(total_s)}, until {_clock(total_s)}.",
-    )
+    named = [code_of_campaign(runner.campaign), code_of_range(runner.range_file)]
+    values["code"] = [line for code in named for line in code.lines]
+    paragraphs = [
+        fields(rows),
+        *(code.text for code in named if code.lines),
+        f"The range is needed for {format_duration(total_s)}, until {_clock(total_s)}.",
+    ]
+    return values, "\n\n".join(paragraphs)
 
 
 def _clock(ahead_s: float) -> str:
@@ -107,7 +112,6 @@ def _run(output: Output, runner: Runner, wait: bool) -> None:
                 runner.run(output, opener, control.check)
                 return
             except Paused as pause:  # the range is free now, and anything may be done to it
-                runner.mounted = Mounted()
                 text = f"The campaign has paused. {pause}"
                 if not wait:
                     raise Paused(f"{text} Then run the campaign again.") from None
@@ -116,6 +120,7 @@ def _run(output: Output, runner: Runner, wait: bool) -> None:
                     != "done"
                 ):
                     pass
+                runner.check(runner.range_file.as_it_is_now())
             except OperatorNeeded:
                 desk.leave(runner.mounted, runner.pending)
                 raise

@@ -22,8 +22,9 @@ def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, ne
         if not copy.exists() and taken.isdisjoint([name.lower(), f"{name.lower()}-report"]):
             break
     scan: dict[str, Any] = {"name": name, "do": "scan", "file": copy.name}
-    if antenna := " ".join(str(parse_toml(scan_text, "The scan").get("antenna", {}).get("name", "")).split()):
-        scan["mount"] = f"Mount {antenna}"
+    # Without a `mount` of its own, a scan would take that of the scan before it.
+    antenna = " ".join(str(parse_toml(scan_text, "The scan").get("antenna", {}).get("name", "")).split())
+    scan["mount"] = f"Mount {antenna or 'the antenna under test'}"
     if calibration:
         scan["options"] = {"calibration": str(calibration)}
     report = {"name": f"{name}-report", "do": "report", "file": f"@{name}", "on_failure": "skip"}

@@ -12,6 +12,7 @@ from mmrange.app._remembering import Mounted, Remembering
 from mmrange.app._session import Opener, Session
 from mmrange.data._campaign_file import Event, Limits
 from mmrange.data._errors import (
+    InputError,
     MmrangeError,
     Stopped,
 )
@@ -32,7 +33,7 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
         output: Output,
         tell: Callable[[Event, str], None],
     ) -> None:
-        self._range_file, self._limits, self.mounted = range_file, limits, mounted
+        self.range_file, self._limits, self.mounted = range_file, limits, mounted
         self._opener, self._output, self._tell = opener, output, tell
         self._stack = contextlib.ExitStack()
         self._session: Session | None = None
@@ -44,7 +45,8 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
 
     def prepare(self, task: Task) -> None:
         """The converters count as warming from when this campaign first finds their RF on."""
-        with self.lend(self._range_file) as session:
+        with self.lend(self.range_file) as session:
+            self._take_in_obstacles(session)
             guard, clock = session.connect(), session.bench.clock
             if self._warm_since_s is None:
                 Sweeper(session.bench, quick_sweep(guard.settings), session.control)
@@ -70,6 +72,15 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
         with self._session.reporting_collisions():
             yield self._session
 
+    def _take_in_obstacles(self, session: Session) -> None:
+        """Each step plans round the zones of the moment. Any other edit that matters stops the next move."""
+        try:
+            present = self.range_file.as_it_is_now()
+        except InputError:  # the guard will say so
+            return
+        if present is not self.range_file and session.take_in_obstacles(present):
+            self.range_file = present
+
     def _asking(self, need: str) -> None:
         self._tell("waiting", f"A person is needed: {need}.")
 
@@ -78,14 +89,15 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
         session, self._session = self._session, None
         if session is None:
             return
+        self._take_in_obstacles(session)
         with contextlib.ExitStack() as last:
-            if self._range_file.settings.rf_off_at_end:
+            if self.range_file.settings.rf_off_at_end:
                 last.callback(
                     self._try,
                     "The RF may still be on",
                     lambda: (session.bench.identify("vna"), session.bench.analyzer.turn_rf_off()),
                 )
-            if self.mounted.hook_deg is not None or len(self._range_file.settings.hook.offsets) == 1:
+            if self.mounted.hook_deg is not None or len(self.range_file.settings.hook.offsets) == 1:
                 self._try("The range is not parked", lambda: park(session.connect(analyzer=False)))
 
     def _try(self, otherwise: str, work: Callable[[], object]) -> None:

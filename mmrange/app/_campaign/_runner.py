@@ -29,6 +29,7 @@ from mmrange.app._measuring import measure, resume
 from mmrange.app._output import Output
 from mmrange.app._remembering import Mounted
 from mmrange.app._session import Opener
+from mmrange.app._trust import admit, code_of_campaign
 from mmrange.data._calibration_file import load_calibration
 from mmrange.data._campaign_file import CampaignFile, Event
 from mmrange.data._errors import (
@@ -37,6 +38,7 @@ from mmrange.data._errors import (
     MmrangeError,
     MotionFault,
     OperatorNeeded,
+    RangeChanged,
     Stopped,
 )
 from mmrange.data._files import make_folder
@@ -55,11 +57,23 @@ def _without_resume(error: Exception) -> None:
     ]
 
 
+def _stops_all_motion(failure: MmrangeError) -> bool:
+    """A controller that has gone silent leaves its axes as uncertain as a stall does."""
+    if isinstance(failure, InstrumentFault) and failure.instrument:
+        return isinstance(failure, MotionFault) or failure.instrument.startswith("controllers.")
+    return isinstance(failure, MotionFault | RangeChanged)
+
+
 class Runner:
     """Making one checks the whole campaign, and writes nothing. The window reads `records` at any time."""
 
     def __init__(self, campaign: CampaignFile, range_file: RangeFile, folder: Path) -> None:
-        self.campaign, self.range_file, self.folder = campaign, range_file, folder.resolve()
+        self.campaign, self.folder = campaign, folder.resolve()
+        self.check(range_file)
+
+    def check(self, range_file: RangeFile) -> None:
+        """Every step against a range file, with nothing known of how the range is mounted."""
+        campaign, self.range_file = self.campaign, range_file
         self.order = ordered(
             checked_tasks(campaign, range_file, self.folder), campaign.settings.order == "free"
         )
@@ -150,6 +164,8 @@ class Runner:
 
     def run(self, output: Output, opener: Opener, check: Callable[[], None]) -> None:
         """Raises what has ended it early, or at the end the first failure. `check` raises once Stop is asked for."""
+        code_of_campaign(self.campaign).require_trust()
+        admit(self.range_file)
         make_folder(self.folder)
         self._output, self._check, failures = output, check, list[MmrangeError]()
         self._held = HeldRange(
@@ -164,7 +180,7 @@ class Runner:
                 last = [None, *(task for task in self.order if task.measures)][-1]
                 for task in self.order:
                     failures += filter(None, [failure := self._attempt(task)])
-                    if failure and self._is_an_axis(failure):
+                    if failure and _stops_all_motion(failure):
                         break
                     if (stops := failure and task.step.on_failure == "stop") or task is last:
                         self._held.leave()
@@ -193,13 +209,6 @@ class Runner:
             if task.name not in fresh:
                 self.records = self.records | {task.name: Record("outdated")}
         self._save()
-
-    def _is_an_axis(self, failure: MmrangeError) -> bool:
-        """A controller that has gone silent leaves its axes as uncertain as a stall does."""
-        return isinstance(failure, MotionFault) or (
-            isinstance(failure, InstrumentFault)
-            and "(`controllers." in str(failure)  # each fault names its key
-        )
 
     def tell(self, event: Event, message: str) -> None:
         self._output.warn(*notify(self.campaign, event, message))
@@ -259,6 +268,7 @@ class Runner:
             self._output.say(f"Step {task.name}: {task.step.do}.")
             self._note(task, Record(), "running")
             self._held.prepare(task)
+            self.range_file = self._held.range_file
             if task.request:
                 calibrate(collected, self._held.lend, task.request)
             elif task.target.exists():

@@ -4,14 +4,16 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 
+from mmrange.app._trust import Untrusted
 from mmrange.app._window._banner import Actions, Banner
-from mmrange.app._window._dialogs import choose_files
+from mmrange.app._window._dialogs import ask_to_trust, choose_files
 from mmrange.app._window._preferences import Preferences
 from mmrange.app._window._remedies import for_the_window, message_of
 from mmrange.app._window._station import Station
@@ -82,15 +84,25 @@ class Desk(QObject):
         work: Callable[[Listener], Any],
         done: Callable[[Any], object] = lambda result: None,
         failed: Callable[[Exception], object] | None = None,
+        again: Callable[[], object] | None = None,
     ) -> bool:
-        """A job for the range. Its warnings are shown when it ends."""
+        """A job for the range. Its warnings are shown when it ends.
+
+        If it meets a file whose code is not trusted, the user is asked. After a yes it is done anew, by `again`
+        if there is more to starting it than this call.
+        """
+
+        def refused(error: Exception) -> None:
+            (failed or partial(self.fail, topic="range"))(error)
+            if isinstance(error, Untrusted):
+                ask_to_trust(self.window, error.code, again or partial(self.work, title, work, done, failed))
 
         def finished(result: Any) -> None:
             if job and job.output.warnings:
                 self.banner.tell("range", "warning", for_the_window(" ".join(job.output.warnings)))
             done(result)
 
-        if accepted := self.station.submit(title, work, finished, failed):
+        if accepted := self.station.submit(title, work, finished, refused):
             self.banner.dismiss("range")
         job = self.station.job
         self.refreshed.emit()

@@ -9,8 +9,9 @@ from typing import Literal
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QLayout, QWidget
 
+from mmrange.app._trust import NamedCode
 from mmrange.app._window._banner import Actions
-from mmrange.app._window._widgets import button, column, label, row
+from mmrange.app._window._widgets import button, column, label, row, text_box
 
 
 class Dialog(QDialog):
@@ -40,6 +41,27 @@ def ask(parent: QWidget, title: str, text: str, actions: Actions, refusal: str =
     dialog.present(column(label(text, wrap=True), row(None, *buttons, cancel), spacing=14), 500)
     cancel.setFocus()
     return dialog
+
+
+def ask_to_trust(parent: QWidget, code: NamedCode, then: Callable[[], object]) -> None:
+    """The code is shown whole, in a box that scrolls, so that no length can hide a part of it."""
+    dialog = Dialog(parent, "Trust this file?")
+
+    def trust() -> None:
+        dialog.accept()
+        code.trust()
+        then()
+
+    shown = text_box("")
+    shown.setPlainText(code.text)
+    advice = (
+        "Such code can do whatever you can do on this PC. Trust the file only if you know where it comes from. "
+        "You are not asked again, unless it comes to name other code."
+    )
+    cancel = button("Cancel", "", dialog.reject)
+    buttons = row(None, button("Trust it, and go on", "", trust), cancel)
+    dialog.present(column(shown, label(advice, wrap=True), buttons, spacing=14, grow=shown), 640, 260)
+    cancel.setFocus()
 
 
 def ask_to_replace(

@@ -21,8 +21,15 @@ _LIBRARIES = (
 )
 
 
-def launch(paths: Sequence[Path], range_path: Path | None) -> None:
+def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -> None:
+    """Files that are `named` on the command line are trusted. One that was double-clicked is not."""
     application = start_qt()
+    from mmrange.app._console_closing import stopping_before_the_console_closes
+    from mmrange.app._trust import trust_file
+
+    for path in [*paths, range_path] if named else ():
+        if path and (path is range_path or path.suffix.lower() == ".toml"):
+            trust_file(path)
     gc.disable()  # from here on, the window collects its own garbage
     from mmrange.app._window._main_window import MainWindow
 
@@ -38,7 +45,8 @@ def launch(paths: Sequence[Path], range_path: Path | None) -> None:
         signal.signal(hang_up, signal.SIG_IGN)
     keep = _on_losing_the_display(application, window.desk.station.close)
     try:
-        application.exec()
+        with stopping_before_the_console_closes(window.desk.station.close):
+            application.exec()
     finally:
         window.desk.close()
         del keep
@@ -120,7 +128,7 @@ def main() -> int:
     with contextlib.suppress(OSError):
         os.chdir(platformdirs.user_documents_dir())
     try:
-        launch(paths, None)
+        launch(paths, None, named=False)
     except MmrangeError as error:
         _complain(error.with_notes())
         return error.exit_status

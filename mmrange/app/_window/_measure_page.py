@@ -11,6 +11,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from mmrange.app._measuring import measure, resume
+from mmrange.app._own_range import TwoRanges, own_range_path
 from mmrange.app._window._banner import Actions
 from mmrange.app._window._calibration_dialog import CALIBRATIONS
 from mmrange.app._window._desk import Desk
@@ -148,36 +149,44 @@ class MeasurePage(QWidget):
 
     def resume(self, path: Path) -> None:
         """On the run's own range. If that is not the window's, nothing is connected before a yes."""
-        home, present = self._home.isChecked(), self._station.range_file
+        present = self._station.range_file
         try:
             with RunFile(path) as run:
                 stored, name = run.info["range_path"], run.info["range"]["name"]
-                progress, simulated = (
-                    Progress(run.points_done, run.points_planned, 0.0),
-                    run.info["simulated"],
-                )
+                progress = Progress(run.points_done, run.points_planned, 0.0)
+                kind = "simulated" if run.info["simulated"] else "REAL"
+                own = own_range_path(run)
+        except TwoRanges as doubt:
+            resume_with = partial(self._resume_with, path, progress)
+            choices = {"Use the one beside the run": partial(resume_with, doubt.nearby)}
+            if doubt.original:
+                choices["Use the original"] = partial(resume_with, doubt.original)
+            text = f"{doubt.conflict}. Which describes the range today?"
+            ask(self._desk.window, "Two range files", text, choices)
+            return
         except MmrangeError as error:
             self._desk.fail(error, "run")
             return
-        # The range's file may have been moved since, and opened again.
-        moved = stored and present.path and not Path(stored).is_file() and name == present.settings.name
+        if stored and own is None and name == present.settings.name:
+            own = present.path  # the range's file has been moved since, and opened again
+        go = partial(self._resume_with, path, progress, own)
+        if own == present.path and (own or not stored):
+            go()
+        else:
+            text = f"{path.name} is from another range: the {kind} one called “{name}” ({own or stored or 'built in'})."
+            ask(self._desk.window, "Another range", text, {"Connect to that range, and resume": go})
+
+    def _resume_with(self, path: Path, progress: Progress, range_path: Path | None) -> None:
+        """Without a range file, it is the copy in the run."""
+        home = self._home.isChecked()
 
         def work(output: Listener) -> None:
             self.progress = progress
-            resume(output, self._station.lend, path, present.path if moved else None, home)
+            resume(output, self._station.lend, path, range_path, home)
 
-        def switch() -> None:
-            self._desk.preferences.update(range=stored or "")
-            self._run(path, work)
-
-        if moved or stored == (present.path and str(present.path)):
-            self._run(path, work)
-        else:
-            kind = "simulated" if simulated else "REAL"
-            text = (
-                f"{path.name} is from another range: the {kind} one called “{name}” ({stored or 'built in'})."
-            )
-            ask(self._desk.window, "Another range", text, {"Connect to that range, and resume": switch})
+        if range_path != self._station.range_file.path:
+            self._desk.preferences.update(range=str(range_path or ""))
+        self._run(path, work)
 
     def choose_watched(self) -> None:
         if self.watcher:
@@ -258,7 +267,9 @@ class MeasurePage(QWidget):
             self._desk.alert()
             self.ended.emit(path)
 
-        if self._desk.work("Measuring", watched, lambda _: ended(None), ended):
+        if self._desk.work(
+            "Measuring", watched, lambda _: ended(None), ended, partial(self._run, path, work)
+        ):
             self.path, self.running, self._attention = path, True, []
             self._desk.banner.dismiss("run")
             self._refresh()

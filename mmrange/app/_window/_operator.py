@@ -80,8 +80,8 @@ class WindowOperator:
             self._ask(Question("reading", text, "" if truth is None else f"it reads {truth:g}"), truth)
         )
 
-    def vouch(self, fact: str, question: str) -> bool:
-        truth = self._stand_in and self._stand_in.vouch(fact, question)
+    def vouch(self, fact: str, question: str, *subject: Any) -> bool:
+        truth = self._stand_in and self._stand_in.vouch(fact, question, *subject)
         seen = "" if truth is None else f"the answer is {'yes' if truth else 'no'}"
         return bool(self._ask(Question("vouch", f"{question} Look before you answer.", seen), truth))
 

@@ -12,8 +12,20 @@ from mmrange.app._window._desk import Desk
 from mmrange.app._window._drawings import MountingDrawing
 from mmrange.app._window._operator import Question
 from mmrange.app._window._plots import TracePlot
+from mmrange.app._window._remedies import for_the_window
 from mmrange.app._window._stop import StopButton
-from mmrange.app._window._widgets import Choice, Field, button, column, holder, label, row, show_text
+from mmrange.app._window._widgets import (
+    Choice,
+    Field,
+    button,
+    column,
+    holder,
+    label,
+    row,
+    shortened,
+    show_text,
+    tooltip,
+)
 from mmrange.procedures._landing import MOST_STEPS
 
 ARMING_S = 0.5
@@ -27,6 +39,8 @@ _TITLES = {
     "watch": "Landing the probe: lower it",
 }
 _LANDING = ("align", "watch")
+_LONGEST_QUESTION = 500
+_LONGEST_REMARK = 240
 
 
 class PromptDialog(QDialog):
@@ -38,6 +52,7 @@ class PromptDialog(QDialog):
         self.question: Question | None = None
         self._armed_at = 0.0
         self._last_hook_deg: float | None = None
+        self._heard = ""
         self._text, self._seen = label(wrap=True, bold=True), label(tone="warning", wrap=True)
         self._said, self._drawing = label(tone="note", wrap=True), MountingDrawing()
         self._trace = TracePlot(desk, "S11 shows here as the probe comes down.", ("s11",))
@@ -83,7 +98,6 @@ class PromptDialog(QDialog):
         self._text.setFixedWidth(self._drawing.width())
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         desk.refreshed.connect(self._refresh)
-        desk.logged.connect(self._hear)
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Neither Enter nor Escape does anything."""
@@ -111,6 +125,7 @@ class PromptDialog(QDialog):
             )
             self._locked.setText("Nothing moves until you answer." if question else "Moving…")
             self._trace.show_sweep(station.swept)
+            self._hear()
 
     def _show(self, question: Question) -> None:
         same = (
@@ -120,13 +135,15 @@ class PromptDialog(QDialog):
             and question.kind in _LANDING
         )
         self.question, self._armed_at = question, time.monotonic() + ARMING_S * (0.5 if same else 1)
-        self._text.setText(question.text)
+        self._text.setText(shortened(question.text, _LONGEST_QUESTION))
+        self._text.setToolTip(tooltip(question.text) if len(question.text) > _LONGEST_QUESTION else "")
         show_text(self._seen, question.seen and f"On the simulated range, {question.seen}.")
         self._steps.setValue(1)
         if same:
             return
         self.setWindowTitle(_TITLES[question.kind])
         show_text(self._said, "")
+        self._heard = self._station.said
         drawing = self._drawing
         drawing.offsets_deg = self._station.range_file.settings.hook.offsets
         drawing.hook_deg, drawing.polarization = question.hook_deg, question.polarization
@@ -149,9 +166,11 @@ class PromptDialog(QDialog):
         self.setFocus()
         self._alert()
 
-    def _hear(self, line: str) -> None:
-        if self.question and self.question.kind in _LANDING:
-            show_text(self._said, line)
+    def _hear(self) -> None:
+        """Only the landing's own job is heard, and only so much of it that the buttons stay in reach."""
+        if self.question and self.question.kind in _LANDING and self._station.said is not self._heard:
+            self._heard = self._station.said
+            show_text(self._said, shortened(for_the_window(self._heard), _LONGEST_REMARK))
 
     def _hook_chosen(self) -> None:
         self._drawing.hook_deg = self.hook.value

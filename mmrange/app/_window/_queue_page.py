@@ -11,6 +11,7 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QWidget
 
 from mmrange.app._campaign._editing import add_scan, move_step, remove_step
+from mmrange.app._trust import code_of_campaign
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import ask
 from mmrange.app._window._measure_page import MeasurePage
@@ -138,7 +139,7 @@ class QueuePage(QWidget):
             self._check()
 
         def start() -> None:
-            if self._desk.work("Running the campaign", work, ended, ended):
+            if self._desk.work("Running the campaign", work, ended, ended, again=start):
                 self.running = self._measure.running = True
                 self._desk.banner.dismiss("run")
 
@@ -188,6 +189,7 @@ class QueuePage(QWidget):
             needed = f"is needed for {format_duration(total_s)}: from now, until {clock_time(total_s)}"
             text = f"The range “{runner.range_file.settings.name}” {needed if total_s else 'is not needed'}."
             warnings = list(runner.warnings())[:3]
+            warnings += [f"Its {line[:200]}." for line in code_of_campaign(runner.campaign).lines]
             self._tell(" ".join([text, *warnings]), "warning" * bool(warnings))
 
         def refuse(error: Exception) -> None:

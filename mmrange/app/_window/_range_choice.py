@@ -7,6 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGroupBox
 
 from mmrange.app._replaying import check_scene, own_scan, replay_range
+from mmrange.app._trust import admit
 from mmrange.app._window._desk import Desk
 from mmrange.app._window._dialogs import ask
 from mmrange.app._window._replay_dialog import ReplayDialog
@@ -174,6 +175,7 @@ class RangeChoice(QGroupBox):
 
     def _use(self, range_file: RangeFile) -> None:
         """Only a simulator in memory is connected unasked."""
+        admit(range_file)
         self._station.switch(range_file)
         if range_file.settings.in_memory:
             self._station.connect()
@@ -187,7 +189,9 @@ class RangeChoice(QGroupBox):
     def _saved(self, path: Path) -> None:
         if self._station.job:
             self._desk.banner.tell(
-                "range", "note", f"{path} is saved. The work in hand goes on with the old settings."
+                "range",
+                "note",
+                f"{path} is saved. The work in hand stops before any move that it now forbids.",
             )
         else:
             self.open(path)
@@ -199,7 +203,7 @@ class RangeChoice(QGroupBox):
             text = range_text(old)
             table = parse_toml(text, old.source)
             changed = {key: value for key, value in (table | {"setup": setup}).items() if value is not None}
-            fitted = RangeFile(changed, old.source, old.path)
+            fitted = RangeFile(changed, old.source, old.path, old.named)
             if old.path:
                 rewrite(old.path, with_changes(text, table, changed))
             self._use(fitted)

@@ -13,11 +13,12 @@ import numpy as np
 
 from mmrange.analysis._result import Real
 from mmrange.app._session import Session, open_range
+from mmrange.app._trust import admit
 from mmrange.app._window._operator import Conversation, WindowOperator
 from mmrange.app._window._workers import Listener, Mailbox, Task
 from mmrange.data._axis_settings import MICROSCOPE
 from mmrange.data._errors import InputError, MotionFault, Stopped
-from mmrange.data._range_file import RangeFile, load_range
+from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import Trace
 from mmrange.data._scan_file import Sweep
 from mmrange.procedures._control import Control, Event
@@ -58,6 +59,8 @@ class Station:
         self.stops = 0
         self.status: RangeStatus | None = None
         """None while nothing is connected."""
+        self.said = ""
+        """The latest that the job in hand has said."""
         self.swept: Swept | None = None
         self.live: Sweep | None = None
         """What to sweep between jobs."""
@@ -116,6 +119,7 @@ class Station:
             return False
         self.control.stopping.clear()
         self.control.carry_on()
+        self.said = ""
         self.job = Task(title, work, done, failed or self._fail, Listener(self.control.stopping, self._hear))
         self._live_control.stop()
         self._jobs.put(self.job)
@@ -138,10 +142,7 @@ class Station:
 
     def present_range(self) -> RangeFile:
         """As its file is now, since a zone may have been added."""
-        if self.range_file.path is None:
-            return self.range_file
-        fresh = load_range(self.range_file.path)
-        return self.range_file if fresh.settings == self.range_file.settings else fresh
+        return self.range_file.as_it_is_now()
 
     def switch(self, range_file: RangeFile) -> None:
         """Disconnect."""
@@ -151,7 +152,8 @@ class Station:
 
     @contextlib.contextmanager
     def lend(self, range_file: RangeFile) -> Iterator[Session]:
-        if range_file.settings != self.range_file.settings:
+        if (range_file.path, range_file.settings) != (self.range_file.path, self.range_file.settings):
+            admit(range_file)
             self.switch(range_file)
         if (session := self._session) is None:
             session = self._session = self._stack.enter_context(
@@ -273,6 +275,7 @@ class Station:
         self.on_event(event)
 
     def _hear(self, text: str) -> None:
+        self.said = text
         self._mailbox.append(partial(self._say, text))
 
     def _moved(self, positions: dict[str, float]) -> None:

@@ -42,6 +42,13 @@ def tooltip(text: str) -> str:
     return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>" if text else ""
 
 
+def shortened(text: str, longest: int) -> str:
+    """As one paragraph, without its middle if it is too long."""
+    text = " ".join(text.split())
+    half = longest // 2
+    return text if len(text) <= longest else f"{text[:half]} … {text[-half:]}"
+
+
 def set_tone(widget: QWidget, tone: str) -> None:
     if (widget.property("tone") or "") != tone:
         widget.setProperty("tone", tone)
