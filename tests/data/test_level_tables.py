@@ -30,6 +30,7 @@ def test_gain_tables_are_read_as_people_save_them(tmp_path, text):
         ("GHz,dBi\n220,20\n230,n/a\n", "line 3"),
         ("GHz,Gain (linear)\n220,50\n", "in dBi"),
         ("GHz,Antenna factor (dB/m)\n220,50\n", "in dBi"),
+        ("GHz,dBi\n220,20\n230,nan\n", "at 230 GHz is not finite"),
         ("", "no table"),
     ],
 )

@@ -63,10 +63,26 @@ def test_an_error_in_a_column_that_is_not_used_costs_no_row(tmp_path):
     assert "warnings" not in table.attrs
 
 
-@pytest.mark.parametrize("first", [(200, "n/a"), (200, "")])
-def test_a_faulty_first_row_does_not_pass_for_the_headings(tmp_path, first):
-    with pytest.raises(InputError, match=r"line 2: .* is not a number"):
-        read_gain_table(written(tmp_path / "a.csv", [("GHz", "dBd"), first, *SOUND_ROWS]))
+@pytest.mark.parametrize(
+    ("first", "separator"),
+    [
+        ([(200, "n/a")], ","),
+        ([(200, "")], ","),
+        ([(200, "n/a")], " "),
+        ([("n/a", 17)], ";"),
+        ([("about 200", 17)], "\t"),
+        ([(200, 17), ("n/a", "n/a")], ","),
+    ],
+)
+def test_a_faulty_row_at_the_top_does_not_pass_for_the_headings(tmp_path, first, separator):
+    with pytest.raises(InputError, match=f"line {1 + len(first)}: .* is not a number"):
+        read_gain_table(written(tmp_path / "a.csv", [("GHz", "dBd"), *first, *SOUND_ROWS], separator))
+
+
+@pytest.mark.parametrize("headings", [("GHz", "dBd"), ("f", "Gain (dBd)"), ("f", "Gain")])
+def test_settings_above_the_headings_are_no_rows(tmp_path, headings):
+    rows = [("Frequency unit", "GHz"), ("Points", 2), headings, *SOUND_ROWS]
+    assert read_gain_table(written(tmp_path / "a.csv", rows))["frequency_hz"].values.tolist() == list(IN_DBI)
 
 
 def test_a_table_of_nothing_but_broken_rows_is_refused(tmp_path):

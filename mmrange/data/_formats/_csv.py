@@ -14,7 +14,8 @@ from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._columns import measurement_of
 from mmrange.data._formats._layout import EXTRAS, dropped_extras
 from mmrange.data._formats._lines import split_lines
-from mmrange.data._formats._table import Table, first_data_line
+from mmrange.data._formats._table import Table
+from mmrange.data._formats._table_rows import first_data_line
 from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase, is_simulated
 
 _ATTRIBUTES = ("quantity", "radius_m", "mirror_symmetric", *COMPACT_RANGE, "steering_removed", *MARKS)

@@ -17,13 +17,20 @@ from mmrange.data._formats._touchstone import marks_in, read_network
 from mmrange.data._formats._wide import lengthened
 from mmrange.data._formats._workbook import is_workbook, table_in
 from mmrange.data._measurement import add_warnings, mean_trace, raw_s21, require
+from mmrange.data._units import format_frequencies
 
 _DIPOLE_DBI = 2.15
 
 
 def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
-    if not (frequency_hz.size and np.isfinite(level_db).all() and np.isfinite(frequency_hz).all()):
-        raise source.error("it has no usable row, or a value that is not finite; correct it")
+    if not frequency_hz.size:
+        raise source.error("it has no usable row; give at least one, at θ = 0 if it has that column")
+    if not np.isfinite(frequency_hz).all():
+        raise source.error("one of its frequencies is not finite; correct or remove that row")
+    if (unusable := ~np.isfinite(level_db)).any():
+        raise source.error(
+            f"its level in dB at {format_frequencies(frequency_hz[unusable])} is not finite; correct it"
+        )
     if np.unique(frequency_hz).size < frequency_hz.size:
         raise source.error("it lists a frequency twice; keep one row for each")
     return xr.DataArray(level_db, coords={"frequency_hz": frequency_hz}, name=str(source.path)).sortby(

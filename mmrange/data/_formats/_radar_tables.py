@@ -11,7 +11,8 @@ import numpy as np
 from mmrange.data._files import read_bytes
 from mmrange.data._formats._base import Complex, ReadOptions, Real, Source
 from mmrange.data._formats._lines import FILLER, SPREADSHEET_ERROR, split_lines
-from mmrange.data._formats._table import Table, is_comment
+from mmrange.data._formats._table import Table
+from mmrange.data._formats._table_rows import is_comment
 from mmrange.data._formats._touchstone import read_network
 from mmrange.data._formats._workbook import is_workbook, table_in
 

@@ -1,7 +1,6 @@
 """A table as people save it: any separator or decimal mark, with title rows, empty rows and trailing separators."""
 
 import contextlib
-import csv
 import math
 import re
 from collections.abc import Sequence
@@ -11,106 +10,23 @@ from numpy.typing import NDArray
 
 from mmrange.data._formats._base import Real, Source
 from mmrange.data._formats._lines import FILLER, SPREADSHEET_ERROR
+from mmrange.data._formats._table_rows import (
+    NUMBER,
+    first_data_line,
+    is_comment,
+    separator_of,
+    split_cells,
+    top_row,
+)
 
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+−]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")
 }
 _UNIT_CELL = re.compile(
     r"[\[(]?(|[kmgt]?hz|deg\.?|degrees?|°|rad|db[id]?|[mcu]?m|v(/m)?|s|-)[\])]?", re.IGNORECASE
 )
-_COMMENTS = ("#", "!", "%", "//")
-MAX_TITLE_LINES = 500
 _MOST_ROWS_NAMED = 10
 _LONGEST_WORD = 40
-
-
-def _split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return line.replace('"', " ").split()
-    try:
-        cells = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            if '"' in line
-            else line.split(separator)
-        )
-    except csv.Error:
-        cells = [line]
-    return [cell.strip(" \t\xa0\x1a") for cell in cells]
-
-
-def _separator(line: str) -> str | None:
-    """None is white space."""
-    bare = re.sub(r'"[^"]*"', "0", line)
-    for mark in ";\t|":
-        if mark in bare.strip():
-            return mark
-    return "," if "," in bare and not re.search(r"\d +[-+]?\d", bare) else None
-
-
-def is_comment(line: str) -> bool:
-    """Whether a line is a remark. A row that begins with an error like #REF! only looks like one."""
-    line = line.lstrip(FILLER)
-    if not line.startswith(_COMMENTS):
-        return False
-    error = SPREADSHEET_ERROR.match(line)
-    if error is None:
-        return True
-    fills_a_cell = error[0].strip("#") and line[error.end() :].startswith(tuple(';,\t|"'))
-    return not (fills_a_cell or _is_broken_row(line))
-
-
-def _is_broken_row(line: str) -> bool:
-    """Whether a line is a row of numbers, of which a spreadsheet has replaced some or all by its errors."""
-    if not SPREADSHEET_ERROR.search(line[:5000]):
-        return False
-    cells = [cell for cell in _split(line[:5000], _separator(line[:5000])) if cell]
-    errors = [cell for cell in cells if SPREADSHEET_ERROR.fullmatch(cell)]
-    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    words = len(cells) - len(errors) - numeric
-    if not any(error.strip("#") for error in errors):  # hashes also rule off and frame a title
-        return bool(errors and numeric and not words)
-    return bool(errors) and words < numeric + len(errors)
-
-
-def _is_data(line: str, separator: str | None) -> bool:
-    cells = [cell for cell in _split(line[:5000], separator) if cell]
-    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numeric >= 2 and 2 * numeric >= len(cells) and not is_comment(line)
-
-
-def first_data_line(lines: Sequence[str]) -> int | None:
-    """A title may hold numbers too, but the line below it then does not."""
-    filled = [
-        i
-        for i, line in enumerate(lines[:MAX_TITLE_LINES])
-        if line.strip(FILLER) and (not _is_broken_row(line) or _is_data(line, _separator(line)))
-    ]
-    for i, below in zip(filled, [*filled[1:], None], strict=False):
-        if _is_data(lines[i], separator := _separator(lines[i])) and (
-            below is None
-            or any(_NUMBER.fullmatch(cell) for cell in _split(lines[below], separator)[:2])
-            or _is_data(lines[below], separator)
-            or lines[below].lstrip().startswith(_COMMENTS)
-        ):
-            return i
-    return None
-
-
-def _top_row(lines: Sequence[str], first_sound: int, separator: str | None) -> int:
-    """Where the rows begin. Faulty ones just above the first sound row must not pass for its headings."""
-    width = len(_split(lines[first_sound], separator))
-    top = first_sound
-    for i in reversed(range(first_sound)):
-        if not lines[i].strip(FILLER):
-            continue
-        cells = _split(lines[i], separator)
-        leading = next((cell for cell in cells if cell), "")
-        begins_like_a_row = separator is not None and len(cells) == width and _NUMBER.fullmatch(leading)
-        if is_comment(lines[i]) or not (begins_like_a_row or _is_broken_row(lines[i])):
-            break
-        top = i
-    return top
 
 
 class Table:
@@ -121,17 +37,17 @@ class Table:
             raise source.error(
                 "it holds no table of numbers; export it again, with a heading above each column"
             )
-        self._separator = _separator(lines[start])
+        self._separator = separator_of(lines[start])
         if (
             self._separator == "\t"
             and "\t\t" in lines[start].strip()
-            and all(_split(lines[start].replace("\t\t", "\t").strip(), "\t"))
+            and all(split_cells(lines[start].replace("\t\t", "\t").strip(), "\t"))
         ):
             above = next((line for line in reversed(lines[:start]) if line.strip()), "\t\t")
             if "\t\t" in above.strip():  # doubled tabs, and not an empty cell
                 lines = [re.sub("\t+", "\t", line) for line in lines]
-        self.first_row = _split(lines[start], self._separator)
-        start = _top_row(lines, start, self._separator)
+        self.first_row = split_cells(lines[start], self._separator)
+        start = top_row(lines, start, self._separator)
         self._lines, self._first = lines[start:], offset + start
         self.broken_rows: dict[int, str] = {}
         """The spreadsheet's error in each row that `read` has left out, by its line from zero."""
@@ -180,7 +96,7 @@ class Table:
         for i, line in enumerate(self._lines, self._first):
             if not line.strip(FILLER) or is_comment(line):
                 continue
-            cells = _split(line, self._separator)
+            cells = split_cells(line, self._separator)
             if "#" in line or "Err:" in line:
                 needed = [cells[column] for column in columns] if max(columns) < len(cells) else cells
                 if error := next(filter(SPREADSHEET_ERROR.fullmatch, needed), None):
@@ -230,7 +146,7 @@ class Table:
         line = re.sub(r"^ *(#+|!|%|//) *", "", line)
         separator = self._separator or next((mark for mark in ";\t," if mark in line), None)
         if separator and separator in line:
-            cells = _split(line, separator)
+            cells = split_cells(line, separator)
         else:  # a unit in brackets belongs to the name before it, and a name may be several words
             ways = (
                 re.findall(r'"([^"]*)"', line),
@@ -274,7 +190,7 @@ class Table:
 
     def _number(self, cell: str, mark: str, line: int, column: int) -> float:
         group, plain = ",."[mark == ","], cell.replace("−", "-")
-        if _NUMBER.fullmatch(cell) and (group not in plain or _GROUPED[group].fullmatch(plain)):
+        if NUMBER.fullmatch(cell) and (group not in plain or _GROUPED[group].fullmatch(plain)):
             with contextlib.suppress(ValueError):
                 value = float(re.sub("[dD]", "e", plain.replace(group, "").replace(",", ".")))
                 return value if not math.isinf(value) or "n" in plain.lower() else math.nan

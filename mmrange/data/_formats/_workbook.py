@@ -13,7 +13,8 @@ from mmrange.data._files import read_bytes
 from mmrange.data._formats._base import Format, Source
 from mmrange.data._formats._columns import measurement_of
 from mmrange.data._formats._sizes import within_memory
-from mmrange.data._formats._table import MAX_TITLE_LINES, Table, first_data_line
+from mmrange.data._formats._table import Table
+from mmrange.data._formats._table_rows import MAX_TITLE_LINES, first_data_line
 from mmrange.data._units import format_size
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
