@@ -1,5 +1,6 @@
 """How deep the tables of a settings file may nest. Code that walks them recurses, and so needs a bound."""
 
+import json
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -35,6 +36,16 @@ def too_deep_key(table: Mapping[str, Any]) -> str | None:
             for number, each in enumerate(value, 1):
                 waiting.append((each, f"{key}[{number}]", depth + 1))
     return None
+
+
+def json_nests_too_deep(text: str) -> bool:
+    """Text that is no JSON does not, and is left to whoever reads it."""
+    try:
+        return too_deep_key({"value": json.loads(text)}) is not None
+    except RecursionError:
+        return True
+    except ValueError:
+        return False
 
 
 def _holds_containers(values: list[Any] | tuple[Any, ...]) -> bool:

@@ -13,6 +13,9 @@ import h5netcdf
 import numpy as np
 import openpyxl
 
+import mmrange
+from tests.support.closed_forms import measurement
+
 SWEEP = '[sweep]\nstart = "220 GHz"\nstop = "230 GHz"\nstep = "5 GHz"\nif_bandwidth = "1 kHz"\n'
 PATTERN = f'kind = "pattern"\npolarizations = ["theta"]\n{SWEEP}'
 SMALL_SCAN = f"{PATTERN}[[region]]\ntheta = [0, 10]\nphi = 0\n"
@@ -106,6 +109,11 @@ def nested_calibration(path):
     path.write_text(json.dumps(table))
 
 
+def nested_attribute(path):
+    pattern = measurement([0, 10], [0], np.array([220e9]))
+    mmrange.save(pattern.assign_attrs(shadow_json="[" * 100_000 + "]" * 100_000), path)
+
+
 def repeated_row(path):
     rows = [f"{220e9 + i:.0f},0,1,0\n" for i in range(9000)]
     path.write_text("frequency_hz,theta_deg,s21_re,s21_im\n" + "".join(rows) + rows[0] * 9000)
@@ -167,6 +175,16 @@ BAD_INPUTS = {
     ),
     ".sph of 10,000 frequencies": BadInput(
         "info a.sph", spherical_waves(10_000), "it claims 130,320,000 samples"
+    ),
+    "netCDF with JSON 100,000 deep in an attribute": BadInput(
+        "analyze pattern a.nc", nested_attribute, _TOO_DEEP
+    ),
+    "Touchstone that raises its count of ports": BadInput(
+        "info a.ts",
+        text(
+            "[Version] 2.0\n# GHz S RI\n[Number of Ports] 1\n[Number of Ports] 9000\n[Network Data]\n1 0 0\n"
+        ),
+        "it claims 9000 ports and the limit is 99",
     ),
     ".mmcal on 300 bases": BadInput("info a.mmcal", nested_calibration, _TOO_DEEP),
     "300 regions in steps of 0.0001°": BadInput(

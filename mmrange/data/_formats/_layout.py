@@ -9,6 +9,7 @@ import xarray as xr
 from mmrange.data._calibration_file import PROBE_TERMS
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS
+from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
 
 FORMAT_VERSION = 1
 
@@ -81,6 +82,9 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
     if "s11_plane" in attrs and not isinstance(attrs["s11_plane"], str):
         raise InputError(f'{path}: the attribute `s11_plane` must be "waveguide" or "probe tip"; correct it.')
+    for name, text in attrs.items():
+        if str(name).endswith("_json") and isinstance(text, str) and json_nests_too_deep(text):
+            raise InputError(f"{path}, attribute `{name}`: {TOO_DEEP}.")
     if not _is_json_object(attrs.get("calibration_json", "{}")):
         raise InputError(f"{path}: the attribute `calibration_json` must be a JSON object; correct it.")
     if "analysis" in attrs:
@@ -96,7 +100,7 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
 def _is_json_object(text: object) -> bool:
     try:
         return isinstance(text, str) and isinstance(json.loads(text), dict)
-    except (ValueError, RecursionError):
+    except ValueError:
         return False
 
 

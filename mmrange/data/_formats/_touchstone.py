@@ -77,9 +77,9 @@ def _options(line: str, normalised: bool) -> str:
 
 
 def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
-    stated = re.search(r"\[number of ports\]\s*(\d+)", "\n".join(lines).lower())
-    if match := stated or re.fullmatch(r"\.[syzgh](\d+)p", source.path.suffix.lower()):
-        ports = int(match[1][:12])
+    stated = re.findall(r"\[number of ports\]\s*(\d+)", "\n".join(lines).lower())
+    if counts := stated or re.findall(r"^\.[syzgh](\d+)p$", source.path.suffix.lower()):
+        ports = max(int(count[:12]) for count in counts)
     else:  # a frequency's first line has an odd count, and the lines that continue it have even ones
         count = len(rows[0])
         for row in rows[1:]:
