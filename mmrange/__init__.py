@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from mmrange.app._api import Range, Scan, load_scan, open_range, to_network
+    from mmrange.app._recovering import recover
     from mmrange.app._saving import plot, save
 
 __all__ = [
@@ -30,20 +31,21 @@ __all__ = [
     "load_scan",
     "open_range",
     "plot",
+    "recover",
     "save",
     "to_network",
 ]
 
 __version__ = "0.1.0"
 
+_MODULES = {"plot": "_saving", "recover": "_recovering", "save": "_saving"}
+
 
 def __getattr__(name: str) -> Any:
     """On first use, so that the command line starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        importlib.import_module(f"mmrange.app.{'_saving' if name in ('plot', 'save') else '_api'}"), name
-    )
+    return getattr(importlib.import_module(f"mmrange.app.{_MODULES.get(name, '_api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -129,6 +129,20 @@ def resume(
 
 
 @app.command()
+def recover(
+    ctx: Context,
+    path: Annotated[Path, argument("RUN", "The damaged run. It is only read.")],
+    target: Annotated[Path, option("-o", "--output", metavar="NEW", help="The run to write, like b.mmrun.")],
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Copy what is sound from a damaged run. `resume NEW` then measures the rest."""
+    from mmrange.app._recovering import recover_file
+
+    recover_file(ctx.obj, path, target, overwrite)
+
+
+@app.command()
 def gui(
     paths: Annotated[
         list[Path] | None, argument("[FILE]...", "Runs or other files to analyse, or a scan or range file.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmrange.app._output import Output, fields
 from mmrange.data._calibration_file import Calibration, is_calibration, load_calibration
-from mmrange.data._files import SQLITE_SIGNATURE, decode, read_bytes
+from mmrange.data._files import begins_like_a_run, decode, read_bytes
 from mmrange.data._run_file import SIMULATED_NOTICE, RunFile
 from mmrange.data._units import format_duration, format_frequencies
 
@@ -21,8 +21,8 @@ _EVENTS_SHOWN = 8
 
 def show_info(output: Output, path: Path, given: Mapping[str, Any]) -> None:
     head = b"" if path.is_dir() else read_bytes(path, 1024)
-    if head.startswith(SQLITE_SIGNATURE):
-        output.finish(*describe_run(output, path))
+    if begins_like_a_run(head):
+        output.finish(*describe_run(output, path, verify=True))
     elif is_calibration(decode(head)):
         output.finish(*describe_calibration(output, load_calibration(path), path))
     else:
@@ -78,10 +78,12 @@ def _counts(done: int, planned: int, simulated: bool) -> dict[str, Any]:
     }
 
 
-def describe_run(output: Output, path: Path) -> _Description:
-    """Reads no trace, so it is quick on a run of any size."""
+def describe_run(output: Output, path: Path, verify: bool = False) -> _Description:
+    """A run is called complete only once all of it is found sound. An unfinished one is read only to `verify` it."""
     with RunFile(path) as run:
         info, done, planned = run.info, run.points_done, run.points_planned
+        if verify or done == planned:
+            run.verify()
         events, time_s = run.events(), run.last_time_s
     if info["simulated"]:
         output.warn(SIMULATED_NOTICE)

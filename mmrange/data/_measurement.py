@@ -135,14 +135,19 @@ def at_frequencies(measurement: xr.Dataset, wanted_hz: Sequence[float]) -> xr.Da
                 "give --frequency once for each, in the file's order."
             )
         return measurement.assign_coords(frequency_hz=list(wanted_hz)).sortby("frequency_hz")
-    nearest = [int(np.argmin(np.abs(have - hz))) for hz in wanted_hz]
+    return measurement.isel(frequency_hz=frequency_columns(have, wanted_hz, source_of(measurement)))
+
+
+def frequency_columns(have_hz: NDArray[np.float64], wanted_hz: Sequence[float], source: str) -> list[int]:
+    """Where the wanted frequencies are among those that `source` has, in its order."""
+    nearest = [int(np.argmin(np.abs(have_hz - hz))) for hz in wanted_hz]
     for hz, index in zip(wanted_hz, nearest, strict=True):
-        if abs(have[index] - hz) > 1e-7 * hz:  # the rounding of single precision
+        if abs(have_hz[index] - hz) > 1e-7 * hz:  # the rounding of single precision
             raise InputError(
-                f"{source_of(measurement)} has no data at {format_frequency(hz)}; choose from "
-                f"{format_frequencies(have)}, of which {format_frequency(have[index])} is the nearest."
+                f"{source} has no data at {format_frequency(hz)}; choose from "
+                f"{format_frequencies(have_hz)}, of which {format_frequency(have_hz[index])} is the nearest."
             )
-    return measurement.isel(frequency_hz=sorted(set(nearest)))
+    return sorted(set(nearest))
 
 
 def mean_trace(traces: NDArray[np.complex128]) -> NDArray[np.complex128]:

@@ -1,107 +1,66 @@
-"""The run file: one SQLite database, committed after every point. docs/files.md gives the schema."""
+"""The run file: one SQLite database, committed after every point. Nothing is taken from it unchecked."""
 
 import contextlib
-import functools
 import json
 import math
-import sqlite3
-import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, TypeVar
 
-import numpy as np
-from numpy.typing import NDArray
+from mmrange.data import _old_runs
+from mmrange.data import _run_tables as tables
+from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._files import is_run, read_bytes
+from mmrange.data._point_set import PointSet
+from mmrange.data._run_database import Database, FileBusy, busy, damaged, recovery_advice, write_run
+from mmrange.data._run_records import LogEntry, Measured, Point, Reading, Revisit, Trace
+from mmrange.data._run_tables import (
+    CALIBRATION,
+    DATA,
+    DOUBLED,
+    EVENT,
+    FORMAT_VERSION,
+    INFO,
+    PLAN,
+    REVISIT,
+    SEGMENT,
+    TALLY,
+    Info,
+    Row,
+    Table,
+    Tally,
+)
 
-from mmrange.data._axis_settings import PLACING
-from mmrange.data._errors import InputError, StorageFault
-from mmrange.data._files import FILE_LOCKS, is_run, replacing
+__all__ = [
+    "MAX_BYTES",
+    "SIMULATED_NOTICE",
+    "FileBusy",
+    "LogEntry",
+    "Point",
+    "Reading",
+    "RunFile",
+    "Trace",
+    "estimate_size_bytes",
+    "utc_now",
+]
 
-FORMAT_VERSION = 4
 MAX_BYTES = 50e9
 SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
 
-_APPLICATION_ID = 0x6D6D726E  # "mmrn"
-_TRACE = np.dtype("<c16")
-_PAGE_ROWS = 256  # a reader holds the writer off for one page at most
-_SCHEMA = """
-CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE plan (point INTEGER PRIMARY KEY, theta_deg REAL, phi_deg REAL, hook_deg REAL,
-                   polarization TEXT, repeat INTEGER, x_m REAL, y_m REAL, z_m REAL, feed_m REAL);
-CREATE TABLE data (point INTEGER PRIMARY KEY REFERENCES plan, time_s REAL NOT NULL, readback TEXT NOT NULL,
-                   s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL, s12 BLOB, s22 BLOB);
-CREATE TABLE revisit (id INTEGER PRIMARY KEY, point INTEGER NOT NULL REFERENCES data, segment INTEGER NOT NULL,
-                      time_s REAL NOT NULL, readback TEXT NOT NULL,
-                      s21 BLOB NOT NULL, s11 BLOB NOT NULL, crc32 INTEGER NOT NULL);
-CREATE TABLE segment (id INTEGER PRIMARY KEY, first_point INTEGER NOT NULL);
-CREATE TABLE calibration (content TEXT NOT NULL, crc32 INTEGER NOT NULL);
-CREATE TABLE event (id INTEGER PRIMARY KEY, utc TEXT NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL);
-"""
-_READING = "time_s, readback, crc32, s21, s11"
+# A reader takes at most so much at a time, and holds the writer off for no longer.
+_BATCH_ROWS = 256
+_BATCH_SAMPLES = 500_000
 
-Trace = NDArray[np.complex128]
-
-
-class Point(NamedTuple):
-    """One sweep: where the receiver and the antenna must be, and the mounting. NaN leaves an axis alone."""
-
-    theta_deg: float = math.nan
-    phi_deg: float = math.nan
-    hook_deg: float = math.nan
-    polarization: str = ""
-    repeat: int = 0
-    x_m: float = math.nan
-    y_m: float = math.nan
-    z_m: float = math.nan
-    feed_m: float = math.nan
-
-    @property
-    def stage_m(self) -> dict[str, float]:
-        """The linear axes that it commands."""
-        return {axis: at for axis, at in zip(PLACING, self[5:], strict=True) if not math.isnan(at)}
-
-    def at(self, stage_m: Mapping[str, float]) -> "Point":
-        return self._replace(**cast(Any, {f"{axis}_m": at for axis, at in stage_m.items()}))
-
-    @property
-    def mounting(self) -> tuple[float, str]:
-        return self.hook_deg, self.polarization
-
-
-class Reading(NamedTuple):
-    """What was measured at a point. `readback` holds the axes' positions and any bias."""
-
-    time_s: float
-    readback: Mapping[str, float]
-    s21: Trace
-    s11: Trace
-    s12: Trace | None = None
-    s22: Trace | None = None
-
-
-class Revisit(NamedTuple):
-    """The stored point number `point`, measured again. Each resume begins a new segment."""
-
-    point: int
-    segment: int
-    reading: Reading
-
-
-class LogEntry(NamedTuple):
-    utc: str
-    kind: str
-    message: str
-
-
-class FileBusy(StorageFault):
-    """Another program holds the file. Nothing was written, and the write can be tried again."""
+_T = TypeVar("_T")
 
 
 def estimate_size_bytes(points: int, frequencies: int, traces: int = 2) -> int:
-    row = traces * _TRACE.itemsize * frequencies + 75
+    row = traces * tables.TRACE.itemsize * frequencies + 75
     stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
-    return round(36_000 + 16 * frequencies + points * (stored_row + 25))
+    return round(80_000 + 32 * frequencies + points * (stored_row + 65))
 
 
 def utc_now() -> str:
@@ -109,26 +68,35 @@ def utc_now() -> str:
 
 
 class RunFile:
-    """An open run. Points are stored in the order of the plan, so those done are always its first."""
+    """An open run.
+
+    Each session measures the missing points in the order of the plan. The stored points are therefore the plan's
+    first, unless the run was recovered from a damaged one: then there may be gaps anywhere.
+    """
 
     def __init__(self, path: Path, *, writable: bool = False) -> None:
+        """A run is opened for writing only if all of it is sound."""
         self.path = path
         if not is_run(path):
-            raise InputError(f"{path} is not a run file; name the .mmrun file that `mmrange run` wrote.")
-        with self._reading():
-            try:
-                # Read-write even to read: only then can SQLite roll back a write that a crash cut short.
-                self._db = self._connect("rw")
-            except sqlite3.OperationalError:
-                self._db = self._connect("ro")
+            raise InputError(
+                f"{path} is not a run file; name the .mmrun file that `mmrange run` wrote. If it is that file, its "
+                f"start is damaged; {recovery_advice(path)}."
+            )
+        self._database = Database(path)
+        self._db = self._database.connection
+        self._batch_rows = _BATCH_ROWS
         try:
             self.version = self._check_format()
+            self._sealed = self.version >= tables.FIRST_SEALED_VERSION
+            self._check_schema()
             self.info = self._read_info()
+            frequencies = len(self.info.get("frequency_hz", [0]))
+            self._batch_rows = min(_BATCH_ROWS, math.ceil(_BATCH_SAMPLES / frequencies))
             if writable:
-                self._query("PRAGMA synchronous = EXTRA")
-                self._query(
-                    "PRAGMA journal_mode = DELETE"
-                )  # with WAL, a copy of this file alone loses points
+                self.verify()
+                self._check_structure()
+                self._check_nothing_is_uncounted()
+                self._prepare_for_writing()
             else:
                 self._query("PRAGMA query_only = ON")
         except BaseException:
@@ -136,31 +104,14 @@ class RunFile:
             raise
 
     @classmethod
-    def create(
-        cls, path: Path, info: Mapping[str, Any], points: Iterable[Point], calibration: str | None = None
-    ) -> Self:
+    def create(cls, path: Path, info: Info, points: Iterable[Point], calibration: str | None = None) -> Self:
         """Write the plan and open it. The file appears whole or not at all."""
-        with replacing(path) as scratch:
-            with _writing(path), contextlib.closing(sqlite3.connect(scratch)) as db:
-                db.execute("PRAGMA journal_mode = MEMORY")
-                db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-                db.executescript(_SCHEMA)
-                db.executemany(
-                    "INSERT INTO info VALUES (?, ?)", [(k, json.dumps(v)) for k, v in info.items()]
-                )
-                db.executemany(
-                    "INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                    ((i, *p) for i, p in enumerate(points)),
-                )
-                if calibration:
-                    db.execute(
-                        "INSERT INTO calibration VALUES (?, ?)",
-                        (calibration, zlib.crc32(calibration.encode())),
-                    )
-                db.commit()
-            # The journal of an earlier file of this name would be rolled back into the new one.
-            path.with_name(f"{path.name}-journal").unlink(missing_ok=True)
+        rows = {
+            INFO: tables.info_rows(info),
+            PLAN: (tables.plan_row(number, point) for number, point in enumerate(points)),
+            CALIBRATION: [(CALIBRATION.first, calibration)] if calibration else [],
+        }
+        write_run(path, rows)
         return cls(path, writable=True)
 
     def __enter__(self) -> Self:
@@ -172,13 +123,25 @@ class RunFile:
     def close(self) -> None:
         self._db.close()
 
-    @property
+    @cached_property
     def points_planned(self) -> int:
-        return int(self._query("SELECT coalesce(max(point) + 1, 0) FROM plan")[0][0])
+        return self._tally().counts[PLAN.name]
 
     @property
     def points_done(self) -> int:
-        return int(self._query("SELECT coalesce(max(point) + 1, 0) FROM data")[0][0])
+        """How many are stored. The run is complete when this equals `points_planned`."""
+        return len(self.stored())
+
+    def stored(self) -> PointSet:
+        return self._tally().stored
+
+    def missing(self) -> PointSet:
+        return PointSet.between(0, self.points_planned) - self.stored()
+
+    @property
+    def next_point(self) -> int:
+        """The first that is missing, or `points_planned` if none is."""
+        return next(iter(self.missing()), self.points_planned)
 
     @property
     def holds_revisits(self) -> bool:
@@ -186,182 +149,306 @@ class RunFile:
 
     @property
     def revisits_done(self) -> int:
-        if not self.holds_revisits:
-            return 0
-        return int(self._query("SELECT coalesce(max(id) + 1, 0) FROM revisit")[0][0])
+        return self._tally().counts[REVISIT.name]
 
     @property
     def last_time_s(self) -> float:
-        rows = self._query("SELECT time_s FROM data ORDER BY point DESC LIMIT 1")
-        if self.holds_revisits:
-            rows += self._query("SELECT time_s FROM revisit ORDER BY id DESC LIMIT 1")
-        return max((float(time_s) for (time_s,) in rows), default=0.0)
+        """When the latest sweep was taken."""
+        tally = self._tally()
+        if self._sealed:
+            return tally.last_time_s
+        last_point = self.readings(tally.stored.end, tally.stored.end - 1)
+        last_revisit = (revisit.reading for revisit in self.revisits(max(tally.counts[REVISIT.name] - 1, 0)))
+        return max((reading.time_s for reading in (*last_point, *last_revisit)), default=0.0)
 
     def plan(self, start: int = 0) -> Iterator[Point]:
-        columns = ", ".join(Point._fields[: {1: 5, 2: 5, 3: 8}.get(self.version)])
-        for row in self._pages("plan", columns, start, self.points_planned):
-            yield Point(*cast(Any, (math.nan if value is None else value for value in row[1:])))
+        return self.planned(PointSet.between(start, self.points_planned))
+
+    def planned(self, numbers: PointSet) -> Iterator[Point]:
+        return map(tables.point_of, self._rows(PLAN, numbers))
 
     def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
-        """The readings before number `stop`, each checked against its checksum."""
-        columns = _READING + ", s12, s22" * (self.version >= 2)
-        for index, *row in self._pages("data", columns, start, stop):
-            yield self._reading_of(row, f"point {index}")
+        """Those of the stored points from number `start` to the one before `stop`."""
+        return (each.reading for each in self.measured(PointSet.between(start, stop) & self.stored()))
+
+    def measured(self, numbers: PointSet) -> Iterator[Measured]:
+        """The stored points with these numbers."""
+        measured = (
+            Measured(row[0], point, self._decoded(tables.reading_of, row, f"point {row[0] + 1}"), row[-1])
+            for point, row in zip(self.planned(numbers), self._rows(DATA, numbers), strict=True)
+        )
+        return measured if self._sealed else self._checked_old_points(measured)
 
     def revisits(self, start: int = 0) -> Iterator[Revisit]:
-        columns = f"point, segment, {_READING}"
-        for number, point, segment, *row in self._pages("revisit", columns, start, self.revisits_done):
-            yield Revisit(point, segment, self._reading_of(row, f"revisit {number}"))
-
-    def segment_of(self, point: int) -> int:
-        return int(
-            self._query("SELECT coalesce(max(id), 0) FROM segment WHERE first_point <= ?", (point,))[0][0]
+        revisits = (
+            self._decoded(tables.revisit_of, row, f"revisit {row[0] + 1}")
+            for row in self._rows(REVISIT, PointSet.between(start, self.revisits_done))
         )
+        return revisits if self._sealed else self._checked_old_revisits(revisits, start)
 
     def calibration_text(self) -> str | None:
         """The calibration file that is embedded."""
-        for content, crc in (
-            self._query("SELECT content, crc32 FROM calibration") if self.version >= 2 else ()
-        ):
-            if not (isinstance(content, str) and zlib.crc32(content.encode()) == crc):
-                raise self._damaged("its calibration fails its checksum")
-            return content
-        return None
+        text = next((content for _, content in self._all_rows(CALIBRATION)), None)
+        if text is None and self.info.get("embedded_calibration"):
+            raise damaged(self.path, "its calibration is missing")
+        return text
 
     def events(self) -> list[LogEntry]:
-        return [LogEntry(*row) for row in self._query("SELECT utc, kind, message FROM event ORDER BY id")]
+        return [LogEntry(*row[1:]) for row in self._all_rows(EVENT)]
+
+    def verify(self) -> None:
+        """Read all of it, and raise DamagedRun at the first damage."""
+        self.verify_all_but_points()
+        for _ in self.measured(self.stored()):
+            pass
+        for _ in self.revisits():
+            pass
+        if not self.missing():  # this would hold up the writer of an unfinished run for too long
+            self._check_structure()
+
+    def verify_all_but_points(self) -> None:
+        """For a reader who goes on to read every point and revisit."""
+        self.calibration_text()
+        finished = any(event.kind == "finish" for event in self.events())
+        self._all_rows(SEGMENT)
+        if self._sealed:
+            for _ in self._rows(PLAN, self.missing()):
+                pass
+            self._check_spare_points()
+        elif problem := _old_runs.plan_problem(self.info, self.plan()):
+            raise damaged(self.path, problem)
+        elif finished and self.missing():
+            raise damaged(self.path, "its last points are missing")
 
     def add_reading(self, index: int, reading: Reading) -> None:
         """Return only once the point is on the disk."""
-        self._insert("data", {"point": index, **_row_of(reading)})
+        self._add(DATA, lambda tally: tables.data_row(index, reading, tally.counts[SEGMENT.name]))
 
     def add_revisit(self, point: int, reading: Reading) -> None:
-        place = {"id": self.revisits_done, "point": point, "segment": self.segment_of(self.points_done)}
-        self._insert("revisit", place | _row_of(reading))
+        def row(tally: Tally) -> Row:
+            revisit = Revisit(point, tally.counts[SEGMENT.name], reading)
+            return tables.revisit_row(tally.next_number(REVISIT), revisit)
 
-    def set_aside(self, first: int) -> None:
-        """The points from `first` on count as not measured. They and the revisits since are kept in other tables."""
-        revisited = "time_s >= (SELECT time_s FROM data WHERE point = :first)"
-        tables = {"revisit": revisited} if self.holds_revisits else {}
-        with FILE_LOCKS, _writing(self.path), self._db:
-            self._db.execute("BEGIN IMMEDIATE")
-            for table, doubtful in (tables | {"data": "point >= :first"}).items():
-                self._db.execute(
-                    f"CREATE TABLE IF NOT EXISTS doubtful_{table} AS SELECT * FROM {table} WHERE 0"
-                )
-                self._db.execute(
-                    f"INSERT INTO doubtful_{table} SELECT * FROM {table} WHERE {doubtful}", {"first": first}
-                )
-                self._db.execute(f"DELETE FROM {table} WHERE {doubtful}", {"first": first})
+        self._add(REVISIT, row)
 
     def begin_segment(self) -> None:
         """For a resume. The first segment, number 0, has no row."""
         if self.holds_revisits:
-            self._insert("segment", {"first_point": self.points_done})
+            self._add(SEGMENT, lambda tally: (tally.next_number(SEGMENT), self.next_point))
 
     def log(self, kind: str, message: str) -> None:
-        self._insert("event", {"utc": utc_now(), "kind": kind, "message": message})
+        entry = LogEntry(utc_now(), kind, message)
+        self._add(EVENT, lambda tally: tables.event_row(tally.next_number(EVENT), entry))
 
-    def _insert(self, table: str, row: Mapping[str, Any]) -> None:
-        with FILE_LOCKS, _writing(self.path):
-            self._db.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
+    def check_not_moved(self) -> None:
+        self._database.check_not_moved()
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
-        uri = self.path.resolve().as_uri()
-        if not uri.startswith("file:///"):  # a Windows share: SQLite wants the server inside the path
-            uri = uri.replace("file://", "file:////", 1)
-        return sqlite3.connect(f"{uri}?mode={mode}", uri=True, isolation_level=None, timeout=1.0)
+    def set_aside(self, points: PointSet) -> None:
+        """These, the latest points, count as not measured. They and the revisits since are kept in other tables."""
+        since_s = min(each.reading.time_s for each in self.measured(points))
+        kept_revisits = sum(revisit.reading.time_s < since_s for revisit in self.revisits())
+        with self._database.commit() as db:
+            tally = self._tally()
+            doubtful = {DATA: points, REVISIT: tally.numbers(REVISIT) - PointSet.between(0, kept_revisits)}
+            for table in (DATA, REVISIT) if self.holds_revisits else (DATA,):
+                name, within = table.name, "WHERE rowid >= ? AND rowid < ?"
+                db.execute(f"CREATE TABLE IF NOT EXISTS doubtful_{name} AS SELECT * FROM {name} WHERE 0")
+                for stretch in doubtful[table].stretches:
+                    ends = stretch.start, stretch.stop
+                    db.execute(f"INSERT INTO doubtful_{name} SELECT * FROM {name} {within}", ends)
+                    db.execute(f"DELETE FROM {name} {within}", ends)
+                    if self._sealed:
+                        db.execute(f"DELETE FROM {table.spare} {within}", ends)
+            if self._sealed:
+                counts = {**tally.counts, REVISIT.name: kept_revisits}
+                tables.write_tally(db, replace(tally, counts=counts, stored=tally.stored - points))
+
+    def _add(self, table: Table, make_row: Callable[[Tally], Row]) -> None:
+        with self._database.commit() as db:
+            tally = self._tally()
+            row = make_row(tally)
+            stored = tables.as_stored(table, self.version, row)
+            tables.insert(db, table.name, stored)
+            if self._sealed:
+                if table in DOUBLED:
+                    tables.insert(db, table.spare, stored)
+                if table is REVISIT:
+                    tables.keep_spare_point(db, row[1])
+                tables.write_tally(db, tally.with_row(table, row))
+
+    def _prepare_for_writing(self) -> None:
+        self._query("PRAGMA synchronous = EXTRA")
+        self._query("PRAGMA journal_mode = DELETE")  # with WAL, a copy of this file alone loses points
+        self._query("PRAGMA secure_delete = ON")  # or a recovery could find a point that was set aside
 
     def _check_format(self) -> int:
-        if self._query("PRAGMA application_id")[0][0] != _APPLICATION_ID:
+        if self._query("PRAGMA application_id")[0][0] != tables.APPLICATION_ID:
+            if {("info",), ("plan",), ("data",)} <= set(self._query("SELECT name FROM sqlite_master")):
+                raise damaged(self.path, "its header lacks the mark of a run")
             raise InputError(f"{self.path} is another program's database; name a run that mmrange wrote.")
-        version = self._query("PRAGMA user_version")[0][0]
+        version = int(self._query("PRAGMA user_version")[0][0])
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{self.path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; "
-                "upgrade mmrange."
+                f"{self.path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; upgrade "
+                f"mmrange. If no newer one wrote it, it is damaged; {recovery_advice(self.path)}."
             )
-        return int(version)
+        if version < 1:
+            raise damaged(self.path, "its header lacks the format's version")
+        return version
 
-    def _reading_of(self, row: list[Any], name: str) -> Reading:
-        time_s, readback, crc, *blobs = row
-        blobs = blobs[:2] if blobs[2:] == [None, None] else blobs
-        if not (all(isinstance(blob, bytes) for blob in blobs) and _checksum(blobs) == crc):
-            raise self._damaged(f"{name} fails its checksum")
-        return Reading(time_s, json.loads(readback), *(np.frombuffer(blob, _TRACE) for blob in blobs))
+    def _check_schema(self) -> None:
+        """The tables must be those of the version, so neither of the two can change unnoticed."""
+        expected = {name: table.declared for name, table in tables.tables_of(self.version).items()}
+        if self._sealed:
+            expected |= {table.spare: table.declared for table in (DATA, *DOUBLED)}
+        for name in {**tables.tables_of(FORMAT_VERSION), **expected}:
+            columns = self._query(f"PRAGMA table_info({name})")
+            if [(column[1], column[2], bool(column[5])) for column in columns] != expected.get(name, []):
+                raise damaged(self.path, f"its table `{name}` is not that of version {self.version}")
+
+    def _check_structure(self) -> None:
+        """Damage that no reader meets, as in the list of free pages, could make a writer destroy points."""
+        write_version = read_bytes(self.path, 19)[18]
+        if write_version not in (1, 2) or self._query("PRAGMA quick_check(1)") != [("ok",)]:
+            raise damaged(self.path, "its database is malformed")
+
+    def _check_nothing_is_uncounted(self) -> None:
+        tally = self._tally()
+        for table in (DATA, *DOUBLED) if self._sealed else ():
+            if self._query(f"SELECT count(*) FROM {table.name}")[0][0] != len(tally.numbers(table)):
+                raise damaged(self.path, f"its table `{table.name}` has other rows than its tally")
+
+    def _check_spare_points(self) -> None:
+        for (number,) in self._query(f"SELECT rowid FROM {DATA.spare}"):
+            for stored in self._select(DATA, [DATA.spare], range(number, number + 1)):
+                if not tables.is_sound(DATA, stored):
+                    raise damaged(self.path, f"the copy of point {number + 1} fails its checksum")
 
     def _read_info(self) -> dict[str, Any]:
-        damaged = self._damaged
+        path = self.path
 
-        class Table(dict[str, Any]):
+        class Entries(dict[str, Any]):
             def __missing__(self, key: str) -> Any:
-                raise damaged(f"its info table lacks `{key}`")
+                raise damaged(path, f"its info table lacks `{key}`")
 
-        rows = self._query("SELECT key, value FROM info")
         try:
-            return Table({key: json.loads(value, object_hook=Table) for key, value in rows})
-        except ValueError:
-            raise damaged("its info table is not JSON") from None
-
-    def _pages(self, table: str, columns: str, start: int, stop: int) -> Iterator[Any]:
-        key, rows_are = ("id", "revisits") if table == "revisit" else ("point", "points")
-        for first in range(start, stop, _PAGE_ROWS):
-            end = min(first + _PAGE_ROWS, stop)
-            rows = self._query(
-                f"SELECT {key}, {columns} FROM {table} WHERE {key} >= ? AND {key} < ? ORDER BY {key}",
-                (first, end),
+            info = Entries(
+                {key: json.loads(text, object_hook=Entries) for _, key, text in self._all_rows(INFO)}
             )
-            if len(rows) != end - first:
-                raise self._damaged(f"some of {rows_are} {first} to {end - 1} are missing")
-            yield from rows
+        except (ValueError, RecursionError):
+            raise damaged(path, "its info table is not JSON") from None
+        if not self._sealed and (problem := _old_runs.info_problem(info, self.version)):
+            raise damaged(path, problem)
+        return info
+
+    def _tally(self) -> Tally:
+        if not self._sealed:
+            return self._old_tally()
+        rows = self._select(TALLY, [TALLY.name], range(TALLY.first, TALLY.first + 1))
+        if len(rows) != 1 or not tables.is_sound(TALLY, rows[0]):
+            raise damaged(self.path, "its tally of points fails its checksum")
+        return Tally.of(rows[0])
+
+    def _old_tally(self) -> Tally:
+        """An old run has none, but no gaps either, so each table's last number tells."""
+        present = tables.tables_of(self.version).values()
+        lasts = self._query(
+            "SELECT " + ", ".join(f"(SELECT max(rowid) FROM {table.name})" for table in present)
+        )[0]
+        counts = {table.name: 0 for table in DOUBLED}
+        for table, last in zip(present, lasts, strict=True):
+            counts[table.name] = 0 if last is None else last + 1 - table.first
+        done = counts.pop(DATA.name)
+        if not (0 <= done <= counts[PLAN.name] and all(0 <= count < 2**31 for count in counts.values())):
+            raise damaged(self.path, "its rows are numbered wrongly")
+        return Tally(counts, PointSet.between(0, done))
+
+    def _all_rows(self, table: Table) -> list[Row]:
+        return list(self._rows(table, self._tally().numbers(table)))
+
+    def _rows(self, table: Table, numbers: PointSet) -> Iterator[Row]:
+        """Each row is checked: that it is there, that it is sound, and that its copy is the same."""
+        names = [table.name, table.spare] if self._sealed and table in DOUBLED else [table.name]
+        size = self._batch_rows if table in (DATA, REVISIT) else _BATCH_ROWS
+        for stretch in numbers.stretches:
+            for start in stretch[::size]:
+                batch = range(start, min(start + size, stretch.stop))
+                found = self._select(table, names, batch)
+                if [stored[0] for stored in found] != [*batch] * len(names):
+                    raise self._missing(table, PointSet([batch]))
+                for stored in found[: len(batch)]:
+                    if (row := tables.from_stored(table, self.version, stored)) is None:
+                        raise damaged(self.path, f"{_name_of(table, stored[0])} fails its checksum")
+                    yield row
+                if len(names) > 1 and found[: len(batch)] != found[len(batch) :]:
+                    raise damaged(self.path, f"the copy of its table `{table.name}` differs")
+
+    def _missing(self, table: Table, numbers: PointSet) -> MmrangeError:
+        if numbers - self._tally().numbers(table):
+            return FileBusy(f"Points of {self.path} were set aside while it was being read; try again.")
+        return damaged(self.path, f"rows of its table `{table.name}` are missing")
+
+    def _select(self, table: Table, names: list[str], numbers: range) -> list[Row]:
+        """From each of the tables `names` in turn, in one statement, so that no commit falls between them."""
+        columns = ", ".join(tables.tables_of(self.version)[table.name].values)
+        selects = [f"SELECT rowid, {columns} FROM {name} WHERE rowid BETWEEN ? AND ?" for name in names]
+        return self._query(" UNION ALL ".join(selects), (numbers[0], numbers[-1]) * len(names))
+
+    def _decoded(self, decode: Callable[[Row], _T], row: Row, name: str) -> _T:
+        try:
+            return decode(row)
+        except ValueError:
+            raise damaged(self.path, f"{name} has a damaged read-back") from None
+
+    def _checked_old_points(self, points: Iterator[Measured]) -> Iterator[Measured]:
+        """They get their segments too, which their rows do not hold."""
+        first_points = [first for _, first in self._all_rows(SEGMENT)]
+        resumed_unnoted = not self.holds_revisits and any(event.kind == "resume" for event in self.events())
+        check = _old_runs.ReadingCheck(self.info)
+        before_s = 0.0
+        for number, point, reading, _ in points:
+            segment = _old_runs.segment_of(number, first_points)
+            may_be_resumed = segment > 0 or resumed_unnoted
+            if problem := check.problem(point, reading, may_be_resumed):
+                raise damaged(self.path, f"point {number + 1} {problem}")
+            if reading.time_s < before_s:
+                raise damaged(self.path, f"the time of point {number + 1} is before that of the one before")
+            before_s = reading.time_s
+            yield Measured(number, point, reading, segment)
+
+    def _checked_old_revisits(self, revisits: Iterator[Revisit], start: int) -> Iterator[Revisit]:
+        check = _old_runs.ReadingCheck(self.info)
+        before_s = 0.0
+        segment_before = 0
+        for number, revisit in enumerate(revisits, start + 1):
+            tally = self._tally()
+            is_in_order = revisit.reading.time_s >= before_s and revisit.segment >= segment_before
+            if not (
+                is_in_order
+                and revisit.point in tally.stored
+                and revisit.segment <= tally.counts[SEGMENT.name]
+            ):
+                raise damaged(self.path, f"revisit {number} is out of place")
+            if problem := check.problem(next(self.plan(revisit.point)), revisit.reading, revisit.segment > 0):
+                raise damaged(self.path, f"revisit {number} {problem}")
+            before_s = revisit.reading.time_s
+            segment_before = revisit.segment
+            yield revisit
 
     def _query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
         # A writer at full speed leaves only short gaps between its commits.
         for _ in range(30):
-            with contextlib.suppress(FileBusy), self._reading():
+            with contextlib.suppress(FileBusy), self._database.reading():
                 return self._db.execute(sql, parameters).fetchall()
-        raise _busy(self.path)
-
-    @contextlib.contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            raise (_busy(self.path) if _is_busy(error) else self._damaged(str(error))) from None
-
-    def _damaged(self, cause: str) -> InputError:
-        return InputError(
-            f"{self.path} cannot be read ({cause}); use the original or a backup, and after a crash keep "
-            "its -journal file beside it in a folder that you can write to."
-        )
+        raise busy(self.path)
 
 
-def _checksum(blobs: Iterable[bytes]) -> int:
-    return functools.reduce(lambda crc, blob: zlib.crc32(blob, crc), blobs, 0)
-
-
-def _row_of(reading: Reading) -> dict[str, Any]:
-    traces = zip(Reading._fields[2:], reading[2:], strict=True)
-    blobs = {name: trace.astype(_TRACE).tobytes() for name, trace in traces if trace is not None}
-    crc = _checksum(blobs.values())
-    return {"time_s": reading.time_s, "readback": json.dumps(reading.readback), "crc32": crc, **blobs}
-
-
-def _is_busy(error: sqlite3.Error) -> bool:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
-
-
-def _busy(path: Path) -> FileBusy:
-    return FileBusy(f"Another program holds {path} locked; close it there.")
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except sqlite3.Error as error:
-        if _is_busy(error):
-            raise _busy(path) from None
-        raise StorageFault(
-            f"{path} cannot be written ({error}); free some disk space, or check that you may write there."
-        ) from None
+def _name_of(table: Table, number: int) -> str:
+    """Counted from one, as people do."""
+    names = {
+        DATA: "point {}",
+        PLAN: "point {} of its plan",
+        REVISIT: "revisit {}",
+        CALIBRATION: "its calibration",
+    }
+    return names.get(table, f"row {{}} of its table `{table.name}`").format(number + 1 - table.first)

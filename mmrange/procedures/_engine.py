@@ -13,6 +13,7 @@ from mmrange.data._calibration_rules import CALIBRATION_OFF, check_use
 from mmrange.data._campaign_file import Limits
 from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault
 from mmrange.data._range_file import RangeFile
+from mmrange.data._run_database import recovery_advice
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._units import format_frequency, format_size
@@ -24,7 +25,13 @@ from mmrange.procedures._limits import LimitWatch, Paused
 from mmrange.procedures._pattern_walk import PatternWalk
 from mmrange.procedures._plan import Plan, check_fits
 from mmrange.procedures._recorder import Recorder
-from mmrange.procedures._run_record import check_same_instruments, check_same_sweep, describe_run, present_use
+from mmrange.procedures._run_record import (
+    check_nothing_lost,
+    check_same_instruments,
+    check_same_sweep,
+    describe_run,
+    present_use,
+)
 from mmrange.procedures._signal_watch import SignalLost
 from mmrange.procedures._stage_walk import StageWalk
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
@@ -43,7 +50,12 @@ def stored_scan(run: RunFile) -> ScanFile:
 
 
 def stored_range(run: RunFile) -> RangeFile:
-    return RangeFile(run.info["range"], f"the range stored in {run.path}")
+    check_nothing_lost(run, "range")
+    try:
+        return RangeFile(run.info["range"], f"the range stored in {run.path}")
+    except InputError as error:
+        error.add_note(f"If the run is damaged, {recovery_advice(run.path)}.")
+        raise
 
 
 class Engine:
@@ -87,6 +99,7 @@ class Engine:
             self._measure(plan.scan, recorder, sweeper, "start", warnings)
 
     def resume(self, run: RunFile) -> None:
+        check_nothing_lost(run)
         scan, range_file = stored_scan(run), self._bench.range_file
         check_fits(scan, range_file)
         if run.info["probe"] == "landed" and (state := self._guard.probe.state()) != "landed":
@@ -133,9 +146,7 @@ class Engine:
     ) -> None:
         self.began, run = True, recorder.run
         try:
-            recorder.note(
-                kind, f"{kind.capitalize()} at point {run.points_done + 1} of {run.points_planned}."
-            )
+            recorder.note(kind, f"{kind.capitalize()} at point {run.next_point + 1} of {run.points_planned}.")
             for warning in dict.fromkeys(warnings):
                 recorder.note("warning", warning)
             walk = _WALKS[scan.settings.kind](scan, self._guard, sweeper, recorder)
@@ -163,7 +174,7 @@ class Engine:
                     f"Not every controller could be told to halt, so look at the axes. {failures[0]}"
                 )
             stopped = isinstance(error, Stopped | KeyboardInterrupt | Paused)
-            with contextlib.suppress(StorageFault):
+            with contextlib.suppress(StorageFault, InputError):
                 run.log(
                     "stop" if stopped else "fault",
                     str(error) if isinstance(error, MmrangeError) else repr(error),
@@ -174,21 +185,22 @@ class Engine:
 
     def _measure_points(self, walk: Walk, recorder: Recorder, left_s: float, stretch: float) -> None:
         run, clock = recorder.run, self._bench.clock
-        first, planned = run.points_done, run.points_planned
-        self._on_event(Progress(first, planned, left_s * stretch))
+        missing, done, planned = run.missing(), run.points_done, run.points_planned
+        self._on_event(Progress(done, planned, left_s * stretch))
         expected_s = taken_s = 1e-9
-        for index, point in enumerate(run.plan(first), first):
+        for index, point in zip(missing, run.planned(missing), strict=True):
             self._hold_while_paused(recorder)
             self.in_hand = (index, False)
             walk.prepare(index, point)
             leaving_s, self.in_hand = clock.now(), (index, True)
             point_s = walk.measure(index, point)
             self.in_hand = (index + 1, False)
+            done += 1
 
             left_s, expected_s = left_s - point_s, expected_s + point_s
             taken_s += min(clock.now() - leaving_s, 3 * point_s)  # one retry must not triple the estimate
-            estimate_s = max(left_s, 0.0) * stretch * taken_s / expected_s if index + 1 < planned else 0.0
-            self._on_event(Progress(index + 1, planned, estimate_s))
+            estimate_s = max(left_s, 0.0) * stretch * taken_s / expected_s if done < planned else 0.0
+            self._on_event(Progress(done, planned, estimate_s))
 
     def _hold_while_paused(self, recorder: Recorder) -> None:
         if self._control.paused:

@@ -2,6 +2,7 @@
 
 from mmrange.data._axis_settings import ANTENNA_STAGE
 from mmrange.data._errors import MmrangeError, MotionFault, Stopped
+from mmrange.data._point_set import PointSet
 from mmrange.data._run_file import Point, Trace
 from mmrange.data._scan_file import PatternScan, ScanFile
 from mmrange.procedures._detours import Detours
@@ -30,6 +31,10 @@ class PatternWalk(MovingWalk):
         self._watch = SignalWatch(guard, self._placer, sweeper, recorder.note)
         self._revisitor = Revisitor(guard, self._watch, self._interval_s, self._store_revisit)
         self._before: Point | None = None
+        self._earlier = self._run.stored()
+        """The points of earlier sessions. In a recovered run, some lie beyond those that are now measured."""
+        self._passed = 0
+        """The signal's watch has seen the points before this number."""
 
     @staticmethod
     def placed(scan: ScanFile, points: list[Point], guard: Guard) -> list[Point]:
@@ -66,7 +71,7 @@ class PatternWalk(MovingWalk):
         detours = Detours(self._interval_s, guard.settings, router, sweep_s)
         with guard.refusals():
             for leg in rehearse(
-                run.plan(run.points_done), guard.settings, router, guard.pose(), guard.hook_deg, detours
+                run.planned(run.missing()), guard.settings, router, guard.pose(), guard.hook_deg, detours
             ):
                 left_s, slack = left_s + leg.travel_s + sweep_s, slack | leg.slack
         for axis in sorted(slack):
@@ -80,9 +85,10 @@ class PatternWalk(MovingWalk):
         if instruction := mounting_instruction(before, point):
             self._guard.remount(point.hook_deg, point.polarization, instruction, point[:2])
             self._recorder.note("manual", f"{instruction}: done.")
-        if before is None:
-            self._recall(index)
-            self._revisitor.resume(self._run, point)
+        self._recall(index)
+        has_gaps = self._earlier.end > len(self._earlier)
+        if before is None or (has_gaps and point.mounting != before.mounting):
+            self._revisitor.resume(self._run, index, point)
 
     def measure(self, index: int, point: Point) -> float:
         travel_s = self._placer.go_to(point)
@@ -96,7 +102,7 @@ class PatternWalk(MovingWalk):
     def finish(self) -> None:
         """Only what a person must see to still ends the run with an error."""
         try:
-            self._revisitor.revisit(self._run.points_done, come_back=False)
+            self._revisitor.revisit(self._passed, come_back=False)
         except MmrangeError as error:
             if self._recorder.limits and isinstance(error, Paused | SignalLost):
                 raise
@@ -107,13 +113,18 @@ class PatternWalk(MovingWalk):
                 raise
         super().finish()
 
-    def _recall(self, done: int) -> None:
-        run, recalled = self._run, max(done - _RECALLED_POINTS, 0)
+    def _recall(self, index: int) -> None:
+        """Show the signal's watch the stored points that lead up to the point `index`."""
+        run = self._run
+        recalled = PointSet.between(max(index - _RECALLED_POINTS, self._passed), index) & self._earlier
+        self._passed = index + 1
+        if not recalled:
+            return
         same_s11 = (
             run.info["landing"] == self._guard.probe.landing()
             and run.info["calibration"] == self._sweeper.calibration
         )
-        for reading, point in zip(run.readings(done, recalled), run.plan(recalled), strict=False):
+        for _, point, reading, _ in run.measured(recalled):
             self._watch.remember(point, reading.s21, reading.s11 if same_s11 else None)
 
     def _store_revisit(self, point: int, s21: Trace, s11: Trace) -> None:

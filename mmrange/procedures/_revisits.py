@@ -43,11 +43,18 @@ class Schedule:
         self._reference: Reference | None = None
         self._since_s = 0.0
 
-    def add(self, stored: Reference, now_s: float, reaches: Callable[[Point], bool] | None = None) -> None:
-        if stored.point.mounting != self._mounting:
-            self._mounting, self._since_s = stored.point.mounting, now_s
+    def enter(self, mounting: tuple[float, str], now_s: float) -> None:
+        if mounting != self._mounting:
+            self._mounting, self._since_s = mounting, now_s
             self._strongest = self._reference = None
-        self._peak_db = max(self._peak_db, stored.level_db)
+
+    def note_level(self, level_db: float) -> None:
+        """Of a point in any mounting."""
+        self._peak_db = max(self._peak_db, level_db)
+
+    def add(self, stored: Reference, now_s: float, reaches: Callable[[Point], bool] | None = None) -> None:
+        self.enter(stored.point.mounting, now_s)
+        self.note_level(stored.level_db)
         stronger = self._strongest is None or stored.level_db > self._strongest.level_db + _EARLIER_DB
         if stronger and (reaches is None or reaches(stored.point)):
             self._strongest = stored

@@ -116,7 +116,7 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
                 else f'bring it back with `mmrange jog {name} --to="{axis.describe(start)}"`',
             )
         warnings.append(
-            f"The probe was landed again before point {run.points_done + 1}, which may shift level and phase."
+            f"The probe was landed again before point {run.next_point + 1}, which may shift level and phase."
         )
     return warnings
 
@@ -142,6 +142,21 @@ def check_same_sweep(run: RunFile, sweeper: Sweeper) -> list[str]:
         for name in (info["calibration"], sweeper.calibration)
     )
     return [
-        f"The analyser's calibration was {then} at the start and is {now} from point "
-        f"{run.points_done + 1}, so the two parts differ."
+        f"The analyser's calibration was {then} at the start and is {now} {_for_the_rest(run)}, so the two parts "
+        "differ."
     ]
+
+
+def _for_the_rest(run: RunFile) -> str:
+    if run.next_point == run.points_done:
+        return f"from point {run.next_point + 1}"
+    return f"for the points {run.missing().describe()}"
+
+
+def check_nothing_lost(run: RunFile, *needed: str) -> None:
+    """Refuse a recovered run that has lost any of its settings, or one of those that are `needed`."""
+    if lost := [key for key in run.info.get("lost", []) if key in needed or not needed]:
+        raise InputError(
+            f"{run.path} was recovered without all of its `{lost[0]}`, so nothing can be measured from it; its points "
+            "can be analysed, and the others need a new run."
+        )

@@ -30,7 +30,7 @@ class MovingWalk(Walk):
 
     @staticmethod
     def check_remaining(run: RunFile, range_file: RangeFile) -> None:
-        points = list(run.plan(run.points_done))
+        points = list(run.planned(run.missing()))
         check_remaining({point[:3]: point for point in points}.values(), range_file, str(run.path))
         for axis in next(run.plan()).stage_m:
             if problem := check_stage(range_file, axis, [point.stage_m[axis] for point in points]):
@@ -87,7 +87,7 @@ class StageWalk(MovingWalk):
     def rehearse(self) -> tuple[float, float]:
         self._guard.confirm_hook()
         self._recorder.note("hook", f"The hook is confirmed at {self._guard.hook_deg:g}°.")
-        pairs = itertools.pairwise(itertools.chain([None], self._run.plan(self._run.points_done)))
+        pairs = itertools.pairwise(itertools.chain([None], self._run.planned(self._run.missing())))
         settings, sweep_s = self._guard.settings, self._sweeper.duration_s
         return sum(stage_time_s(settings, before, point) + sweep_s for before, point in pairs if point), 1.0
 

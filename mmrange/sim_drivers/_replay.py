@@ -11,8 +11,10 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats._base import ReadOptions
+from mmrange.data._memory import enough_memory
+from mmrange.data._point_set import PointSet
 from mmrange.data._range_file import RangeSettings
-from mmrange.data._run_file import Point, Reading, RunFile
+from mmrange.data._run_file import Point, Reading, RunFile, estimate_size_bytes
 from mmrange.sim_drivers._antennas import Complex, Real
 from mmrange.sim_drivers._recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene import Scene, Snapshot
@@ -48,20 +50,32 @@ class Replay(Scene):
         self.cue: Callable[[], tuple[int, bool]] = lambda: (0, False)
         """The next point, and whether it is being measured. No position tells a repeat or a revisit from it."""
         self.start_m: dict[str, float] = {}
-        self._points, self._readings, self._frequency_hz = list[Point](), list[Reading](), np.zeros(0)
+        self._points: list[Point] = []
+        self._readings: list[Reading] = []
+        self._frequency_hz = np.zeros(0)
         self._revisits: dict[int, list[tuple[int, Reading]]] = {}
         if is_run(self._path):
             with RunFile(self._path) as run:
-                self._readings, self.start_m = list(run.readings(run.points_done)), dict(run.info["stage_m"])
-                self._points, self._frequency_hz = (
-                    list(run.plan())[: len(self._readings)],
-                    np.array(run.info["frequency_hz"]),
-                )
-                times_s = [reading.time_s for reading in self._readings]
-                for point, _, reading in run.revisits():
-                    self._revisits.setdefault(point, []).append(
-                        (int(np.searchsorted(times_s, reading.time_s)), reading)
-                    )
+                self._read(run)
+
+    def _read(self, run: RunFile) -> None:
+        """Only the points before the first gap can be replayed in their order."""
+        self.start_m = dict(run.info["stage_m"])
+        self._frequency_hz = np.array(run.info["frequency_hz"])
+        run.verify_all_but_points()
+        unbroken = PointSet.between(0, run.next_point)
+        with enough_memory(
+            f"Replaying {self._path}", estimate_size_bytes(len(unbroken), self._frequency_hz.size)
+        ):
+            for _, point, reading, _ in run.measured(unbroken):
+                self._points.append(point)
+                self._readings.append(reading)
+        times_s = np.array([reading.time_s for reading in self._readings])
+        # A point that was measured again after a recovery counts as measured in its turn.
+        in_turn_s = np.minimum.accumulate(times_s[::-1])[::-1]
+        for number, _, reading in run.revisits():
+            points_before = int(np.searchsorted(in_turn_s, reading.time_s))
+            self._revisits.setdefault(number, []).append((points_before, reading))
 
     @cached_property
     def pattern(self) -> RecordedPattern:

@@ -46,10 +46,10 @@ def test_a_reader_cannot_write(tmp_path):
 @pytest.mark.parametrize(
     ("sql", "message"),
     [
-        ("UPDATE data SET s21 = zeroblob(length(s21)) WHERE point = 1", "point 1 fails its checksum"),
+        ("UPDATE data SET s21 = zeroblob(length(s21)) WHERE point = 1", "point 2 fails its checksum"),
         ("DELETE FROM data WHERE point = 1", "missing"),
         ("PRAGMA user_version = 99", "upgrade mmrange"),
-        ("PRAGMA application_id = 1", "another program's database"),
+        ("PRAGMA application_id = 1", "lacks the mark of a run"),
     ],
 )
 def test_a_damaged_or_foreign_file_is_refused(tmp_path, sql, message):

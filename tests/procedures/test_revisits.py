@@ -138,7 +138,7 @@ def test_a_damaged_revisit_is_refused(path):
     Lab().run(SCAN, path)
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE revisit SET s21 = zeroblob(length(s21)) WHERE id = 1")
-    with pytest.raises(InputError, match="revisit 1 fails its checksum"):
+    with pytest.raises(InputError, match="revisit 2 fails its checksum"):
         read_measurement(path)
     with RunFile(path) as run:
         assert run.points_done == 11

@@ -4,16 +4,24 @@ import contextlib
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmrange.analysis._field import fold
 from mmrange.analysis._result import Real, decibels
 from mmrange.app._sky import Sky
 from mmrange.app._window._raster import Raster, rasters_of
 from mmrange.app._window._station import Swept
-from mmrange.data._run_file import LogEntry, RunFile, Trace
+from mmrange.data._point_set import PointSet
+from mmrange.data._run_file import LogEntry, Reading, RunFile, Trace
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _MOST_FREQUENCIES = 45
+
+
+def _remountings(mountings: Real, stored: PointSet) -> NDArray[np.intp]:
+    """`mountings` has a row for each point of the plan. A run that is under way measures the rest in order."""
+    to_come = np.delete(mountings, np.fromiter(stored, np.intp), axis=0)
+    return len(stored) + 1 + np.flatnonzero((np.diff(to_come, axis=0) != 0).any(axis=1))
 
 
 class LiveRun:
@@ -22,7 +30,8 @@ class LiveRun:
     def __init__(self, path: Path) -> None:
         with contextlib.ExitStack() as unless_done:
             self._run = run = unless_done.enter_context(RunFile(path))
-            self._latest: tuple[int, Swept | None] = 0, None
+            self._latest: Swept | None = None
+            self._read = PointSet()
             self.points_read, self.counts = 0, (run.points_done, run.points_planned)
             self.simulated = bool(run.info["simulated"])
             frequency_hz = np.array(run.info["frequency_hz"])
@@ -33,10 +42,8 @@ class LiveRun:
             plan = np.fromiter(
                 ((*point[:3], point.polarization == "phi") for point in run.plan()), (float, 4)
             )
-            self.remountings = (
-                np.flatnonzero((np.diff(np.nan_to_num(plan[:, 2:]), axis=0) != 0).any(axis=1)) + 1
-            )
-            """The numbers of the points that follow a manual step."""
+            self.remountings = _remountings(np.nan_to_num(plan[:, 2:]), run.stored())
+            """How many points are done at each manual step that is still to come."""
             self.raster: Raster | None = None
             self.profiles: Real | None = None
             """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
@@ -66,31 +73,33 @@ class LiveRun:
             unless_done.pop_all()
 
     def catch_up(self) -> None:
-        done = self._run.points_done
-        if self.profiles is not None:
-            for reading in self._run.readings(done, self.points_read):
-                self._add_profile(
-                    reading.s11.conj()
-                    if self._run.info["range"]["extender"]["conjugate_phase"]
-                    else reading.s11
-                )
-        elif self.raster or self.line:
-            for i, reading in enumerate(self._run.readings(done, self.points_read), self.points_read):
-                self._power[self._pass[i], self._sample[i]] = np.abs(reading.s21[self._kept]) ** 2
-        self.points_read = done
+        stored = self._run.stored()
+        new = stored - self._read
+        if self.profiles is None and not (self.raster or self.line):
+            new &= PointSet.of([new.end - 1])  # only its latest sweep is shown
+        newest: Reading | None = None
+        for number, _, reading, _ in self._run.measured(new):
+            if self.profiles is not None:
+                self._add_profile(self._as_read(reading.s11))
+            elif self.raster or self.line:
+                self._power[self._pass[number], self._sample[number]] = np.abs(reading.s21[self._kept]) ** 2
+            if newest is None or reading.time_s >= newest.time_s:
+                newest = reading
+        if newest:
+            frequency_hz = np.array(self._run.info["frequency_hz"])
+            self._latest = Swept(frequency_hz, self._as_read(newest.s21), self._as_read(newest.s11))
+        self._read = stored
+        self.points_read = len(stored)
 
     def events(self) -> list[LogEntry]:
         return self._run.events()
 
     def latest(self) -> Swept | None:
-        """The sweep of the last point that is read."""
-        if self._latest[0] != (done := self.points_read) and done:
-            traces, info = next(self._run.readings(done, done - 1))[2:4], self._run.info
-            s21, s11 = (
-                each.conj() if info["range"]["extender"]["conjugate_phase"] else each for each in traces
-            )
-            self._latest = done, Swept(np.array(info["frequency_hz"]), s21, s11)
-        return self._latest[1]
+        """The sweep of the point that was measured last."""
+        return self._latest
+
+    def _as_read(self, trace: Trace) -> Trace:
+        return trace.conj() if self._run.info["range"]["extender"]["conjugate_phase"] else trace
 
     def _add_profile(self, s11: Trace) -> None:
         assert self.profiles is not None

@@ -79,7 +79,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = _with_quantity(_checked(found.read(source), source), source, found)
     measurement.encoding |= {"source": str(path), "format": found.name}
-    if options.frequencies_hz:
+    if options.frequencies_hz and found is not _run.FORMAT:  # of a run, no others were read
         measurement = at_frequencies(measurement, options.frequencies_hz)
     if options.calibration:
         return corrected(measurement, load_calibration(options.calibration), str(options.calibration))

@@ -1,6 +1,5 @@
 """A run file seen as a measurement."""
 
-import itertools
 import json
 from typing import Any
 
@@ -11,29 +10,35 @@ from mmrange.data._axis_settings import ANTENNA_STAGE, PLACING, POSITIONER
 from mmrange.data._calibration_file import parse_calibration
 from mmrange.data._calibration_rules import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
 from mmrange.data._correction import corrected
-from mmrange.data._files import SQLITE_SIGNATURE
+from mmrange.data._files import begins_like_a_run
 from mmrange.data._formats._base import Complex, Format, Real, Source
 from mmrange.data._formats._layout import EXTRAS
-from mmrange.data._measurement import COMPACT_RANGE, add_warnings, new_measurement
+from mmrange.data._measurement import COMPACT_RANGE, add_warnings, frequency_columns, new_measurement
+from mmrange.data._memory import enough_memory
+from mmrange.data._point_set import PointSet
 from mmrange.data._run_file import Point, RunFile
 from mmrange.data._scan_file import Region
 
+_Columns = slice | list[int]
+"""The frequencies that are read."""
+_Visit = tuple[float, int, int, Complex]
+"""The time, the point's number, the segment and S21."""
 
-def _revisits(run: RunFile, s21: Complex, time_s: Real) -> dict[str, Any]:
-    """Each reference's first row is the stored point's own sweep."""
-    rows = [
-        (revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21)
+
+def _later_visits(run: RunFile, columns: _Columns) -> list[_Visit]:
+    return [
+        (revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21[columns].copy())
         for revisit in run.revisits()
-        if revisit.point < len(time_s)  # the run may have gone on since its points were read
     ]
-    own = [(time_s[point], point, run.segment_of(point), s21[point]) for point in {row[1] for row in rows}]
-    columns = zip(*sorted(own + rows, key=lambda row: row[0]), strict=True)
+
+
+def _revisits(visits: list[_Visit]) -> dict[str, Any]:
+    columns = zip(*sorted(visits, key=lambda visit: visit[0]), strict=True)
     names = "revisit_time_s", "revisit_reference", "revisit_segment", "revisit_s21"
     return {name: (EXTRAS[name][0], np.array(column)) for name, column in zip(names, columns, strict=False)}
 
 
-def _directions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
-    points = list(itertools.islice(run.plan(), time_s.size))
+def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
     hook = np.array([point.hook_deg for point in points], float)
     return (
         {
@@ -63,8 +68,7 @@ def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
     return {"ring_points": np.array([full.get(point[:3], 0) for point in points], int)} if full else {}
 
 
-def _positions(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
-    points = list(itertools.islice(run.plan(), time_s.size))
+def _positions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
     return _stages(run, points, readback) | {
         "repeat": np.array([point.repeat for point in points], int),
         "time_s": time_s,
@@ -93,34 +97,49 @@ def _geometry(info: dict[str, Any], moved: list[str]) -> dict[str, Any]:
     return attrs
 
 
-def _repeats(run: RunFile, readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
-    return {"repeat": np.arange(time_s.size), "time_s": time_s, **readback}
+def _repeats(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    return {"repeat": np.array([point.repeat for point in points], int), "time_s": time_s, **readback}
 
 
-def _raw(run: RunFile, done: int) -> xr.Dataset:
-    info, pattern = run.info, run.info["scan"]["kind"] == "pattern"
-    place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
-    first = next(run.plan())
-    axes = [*POSITIONER * pattern, *first.stage_m]
+def _trace_names(run: RunFile) -> list[str]:
+    names = []
     # Without a polarisation, it is not known how the receiver on the arc is turned.
-    names = (
-        ["s21"] * (bool(first.polarization) or info["receiver"] == "table")
-        + ["s11"] * (info["scan"]["kind"] != "quiet-zone")  # or it would pass for a SAR scan
-        + ["s12", "s22"] * info.get("two_port", 0)
-    )
-    traces = {name: np.empty((done, len(info["frequency_hz"])), complex) for name in names}
+    if next(run.plan()).polarization or run.info.get("receiver") == "table":
+        names.append("s21")
+    if run.info["scan"]["kind"] != "quiet-zone":  # or it would pass for a SAR scan
+        names.append("s11")
+    if run.info.get("two_port"):
+        names += ["s12", "s22"]
+    return names
+
+
+def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns) -> xr.Dataset:
+    info = run.info
+    is_pattern = info["scan"]["kind"] == "pattern"
+    frequency_hz = np.array(info["frequency_hz"], float)[columns]
+    moved = list(next(run.plan()).stage_m)
+    axes = [*POSITIONER, *moved] if is_pattern else moved
     bias = [f"bias_{name}_{unit}" for name in info["scan"]["bias"] for unit in "va"]
-    readback, time_s = {name: np.empty(done) for name in axes + bias}, np.empty(done)
-    for i, reading in enumerate(run.readings(done)):
+    traces = {name: np.empty((len(stored), frequency_hz.size), complex) for name in _trace_names(run)}
+    readback = {name: np.empty(len(stored)) for name in axes + bias}
+    time_s = np.empty(len(stored))
+    points = []
+    references = {visit[1] for visit in visits}
+    own_visits = []
+    for i, (number, point, reading, segment) in enumerate(run.measured(stored)):
+        points.append(point)
         time_s[i] = reading.time_s
         for name, values in readback.items():
             values[i] = reading.readback[name]
         for name, trace in traces.items():
-            trace[i] = getattr(reading, name)
-    attrs = _geometry(info, list(first.stage_m))
-    measurement = new_measurement(info["frequency_hz"], traces, place(run, readback, time_s), attrs)
-    if pattern:
-        measurement = measurement.assign(_revisits(run, traces["s21"], time_s))
+            trace[i] = getattr(reading, name)[columns]
+        if number in references:
+            own_visits.append((reading.time_s, number, segment, traces["s21"][i]))
+    place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
+    per_point = place(run, points, readback, time_s)
+    measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
+    if is_pattern:
+        measurement = measurement.assign(_revisits(own_visits + visits))
     if info["range"]["extender"]["conjugate_phase"]:
         for variable in measurement.data_vars.values():
             if np.iscomplexobj(variable):
@@ -149,11 +168,22 @@ def _attributes(info: dict[str, Any]) -> dict[str, Any]:
 def _read(source: Source) -> xr.Dataset:
     """The points measured so far. It is safe to read a run that is still being written."""
     with RunFile(source.path) as run:
-        done, planned, embedded = run.points_done, run.points_planned, run.calibration_text()
-        measurement = _raw(run, done).assign_attrs(_attributes(run.info), points_planned=planned)
+        frequency_hz = np.array(run.info["frequency_hz"], float)
+        columns: _Columns = slice(None)
+        if source.options.frequencies_hz:
+            columns = frequency_columns(frequency_hz, source.options.frequencies_hz, str(source.path))
+        run.verify_all_but_points()
+        visits = _later_visits(run, columns)  # first, so that the points which they revisit are read too
+        stored = run.stored()
+        samples = len(stored) * frequency_hz[columns].size * len(_trace_names(run))
+        with enough_memory(f"Reading {source.path}", samples * np.dtype(complex).itemsize):
+            measurement = _raw(run, stored, visits, columns)
+        planned = run.points_planned
+        measurement = measurement.assign_attrs(_attributes(run.info), points_planned=planned)
+        embedded = run.calibration_text()
         warnings = [event.message for event in run.events() if event.kind == "warning"]
-    if done < planned:
-        warnings.append(f"The run is unfinished: {done} of {planned} points are measured.")
+    if len(stored) < planned:
+        warnings.append(f"The run is unfinished: {len(stored)} of {planned} points are measured.")
     if embedded and (other := source.options.calibration):
         warnings = [warning for warning in warnings if not warning.startswith(ABOUT_CALIBRATION)]
         warnings.append(f"{other.name} is applied to the raw data, in place of the run's own calibration.")
@@ -164,4 +194,4 @@ def _read(source: Source) -> xr.Dataset:
     return add_warnings(measurement, warnings)
 
 
-FORMAT = Format("mmrange run", (".mmrun",), lambda source: source.head.startswith(SQLITE_SIGNATURE), _read)
+FORMAT = Format("mmrange run", (".mmrun",), lambda source: begins_like_a_run(source.head), _read)
