@@ -8,7 +8,7 @@ from mmrange.drivers._bench import EMULATOR_SERIAL
 from mmrange.sim_drivers._channel import Channel
 
 _WORD = re.compile(r"([A-Z])([-+]?(?:\d+\.?\d*|\.\d+))")
-_STOCK_PULL_OFF = 0.0
+_STOCK_PULL_OFF = 1.0
 _STEPS_PER_UNIT = 10_000
 _FASTEST_FEED = 1e9
 
@@ -205,7 +205,7 @@ class GrblEmulator:
         axis = self.channels[name]
         steps_per_unit = self._setting(100, name)
         target = round(target * steps_per_unit) / steps_per_unit
-        if not self.settings[27] or (target - self._switch(name)) * self._direction(name) < 0:
+        if (target - self._switch(name)) * self._direction(name) < 0:
             axis.move(target)
         elif self.settings[21]:
             axis.run_into_switch(self._switch(name))

@@ -52,13 +52,13 @@ def test_the_limits_stop_short_of_the_home_switch(forced_origin, homes_downwards
 
 
 def test_check_refuses_a_travel_that_ends_on_the_home_switch():
-    lab, _ = a_board({27: 1}, offset=0)
+    lab, _ = a_board(offset=0)
     assert "`axes.elevation.travel`" in findings(lab, "failed")
     assert "allows only 1° to 51°" in findings(lab, "failed")
 
 
 def test_a_jog_to_the_home_switch_raises_the_hard_limit_alarm():
-    lab, board = a_board({27: 1})
+    lab, board = a_board()
     board.receive(b"$J=G53 Z0 F300\n")
     lab.world.run_out()
     assert board.receive(b"").startswith(b"ALARM:1")

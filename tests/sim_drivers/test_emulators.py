@@ -105,7 +105,7 @@ def test_grbl_is_silent_while_it_homes_and_a_reset_in_motion_loses_the_position(
     send, clock = emulator("controllers.positioner", **POSITIONERS["grbl"])
     assert send(b"$H\n?") == b""
     clock.wait(100)
-    assert send(b"?").startswith(b"ok\r\n<Idle|MPos:0.000,0.000,0.000")
+    assert send(b"?").startswith(b"ok\r\n<Idle|MPos:-1.000,0.000,-1.000")
     assert send(b"$J=G21 G90 G53 X-100 F600\n\x18?").split(b"\r\n")[1::4] == [
         b"ALARM:3",
         b"<Alarm|MPos:0.000,0.000,0.000|FS:0,0>",

@@ -47,15 +47,15 @@ POSITIONERS = {
         "controllers": {"positioner": {"model": "esp301"}},
         "axes": {"elevation": {"sign": -1, "offset": 12.5}, "azimuth": {"scale": 2.5}},
     },
-    "grbl": {  # its machine space is from minus the travel to zero
+    "grbl": {  # its machine space ends at -1, which is the pull-off from its home switch
         "controllers": {"positioner": {"model": "grbl"}},
         "axes": {
-            "elevation": {"channel": "Z", "sign": -1},
+            "elevation": {"channel": "Z", "sign": -1, "offset": -1},
             "azimuth": {
                 "channel": "X",
                 "endless": None,
                 "travel": [-180, 360],
-                "offset": 360,
+                "offset": 361,
                 "home": "high",
             },
         },
