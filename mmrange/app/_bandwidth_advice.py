@@ -10,7 +10,7 @@ from mmrange.data._run_file import SIMULATED_NOTICE
 from mmrange.data._scan_file import ScanFile, load_scan
 from mmrange.data._units import format_duration, format_frequency, parse_option
 from mmrange.procedures._bandwidth import try_bandwidth
-from mmrange.procedures._bias import biased
+from mmrange.procedures._bias_state import remembered_bias
 from mmrange.procedures._plan import make_plan
 
 _OFFERED_HZ = [step * 10**power for power in range(6) for step in (1, 2, 5)]
@@ -30,11 +30,13 @@ def advise_bandwidth(
     plan, sweep = make_plan(scan, range_file), scan.settings.sweep
     with open_session(output, range_file, traffic_log) as session:
         guard = session.connect(scan.settings.specimen)
+        if scan.settings.bias:
+            guard.confirm_probe()
         if scan.settings.bias and guard.settings.probe and guard.probe.state() in ("lifted", "unknown"):
             raise InputError(
                 "The wafer probe is not landed, so no bias is applied; run `mmrange probe land`."
             )
-        with biased(guard.bench, scan.settings.bias, guard.control, output.say):
+        with remembered_bias(guard, scan.settings.bias, output.say):
             trial = try_bandwidth(guard, plan, output.say)
     output.warn(*[SIMULATED_NOTICE] * guard.bench.simulated)
     if trial.range_db < _CLEAR_DB:

@@ -11,7 +11,7 @@ from mmrange.data._kit_file import Kit, Standard
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import Trace
 from mmrange.data._settings import key_message
-from mmrange.procedures._bias import turn_all_off
+from mmrange.procedures._bias_state import turn_bias_off
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._landing import land_probe
 from mmrange.procedures._stages import lift_probe
@@ -95,7 +95,7 @@ def measure_standards(
                 f"The wafer probe's state is {state}; run `mmrange probe lift` before you take it off."
             )
         opening = "With the wafer probe lifted and taken off: "
-    turn_all_off(guard.bench)
+    turn_bias_off(guard)
     sweeper.measure(say)  # a trial, against which a stale first trace shows
     for number, step in enumerate(steps, 1):
         instruction = opening + step.instruction

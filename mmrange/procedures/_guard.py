@@ -50,6 +50,8 @@ class Guard:
         self._confined_router = Router(self.settings, limits, microscope_zones(self.settings))
         self.mover.come_to_rest()
         self.probe.take_stock()
+        if bench.supplies and memory.get("biased", []) is None:
+            memory.update_if_possible(biased=list(bench.supplies))
         if self.settings.microscope:
             self.microscope_parked()  # which remembers it
 

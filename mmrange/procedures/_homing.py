@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 
 from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError
-from mmrange.procedures._bias import turn_all_off
+from mmrange.procedures._bias_state import turn_bias_off
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._interlocks import check_stage_lets_microscope_out
 from mmrange.procedures._stages import (
@@ -240,7 +240,7 @@ class _Homing:
                 )
             self._clear_the_stages()
         if "z" in group:
-            turn_all_off(guard.bench)
+            turn_bias_off(guard)
             if group != ["z"] or self._axes["z"].settings.home != "high":
                 self._clear_the_stages()
             if guard.settings.probe:
@@ -259,7 +259,7 @@ class _Homing:
 
     def _clear_the_stages(self) -> None:
         if not self._cleared:
-            turn_all_off(self._guard.bench)
+            turn_bias_off(self._guard)
             things = []
             if self._settings.probed or self._guard.probe.state() != "none":
                 things.append("the chip")

@@ -8,7 +8,7 @@ import numpy as np
 from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._run_file import Trace, utc_now
-from mmrange.procedures._bias import turn_all_off
+from mmrange.procedures._bias_state import turn_bias_off
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._stages import lift_probe, lower_probe, move_microscope, move_stage, probe_settings
 from mmrange.procedures._sweeper import Sweeper, quick_sweep
@@ -34,7 +34,7 @@ def land_probe(guard: Guard, say: Callable[[str], None]) -> list[str]:
     if (state := guard.probe.state()) != "lifted":
         raise InputError(f"The wafer probe's state is {state}; run `mmrange probe lift` before landing it.")
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE] if guard.settings.microscope else [])
-    turn_all_off(guard.bench)
+    turn_bias_off(guard)
     sweeper = Sweeper(guard.bench, quick_sweep(guard.settings), guard.control)
     sweeper.measure(say)
     move_stage(guard, {"z": probe.clear_height})

@@ -6,7 +6,7 @@ from typing import Literal
 from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, Probe
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.drivers._axis import run_up
-from mmrange.procedures._bias import turn_all_off
+from mmrange.procedures._bias_state import turn_bias_off
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._interlocks import (
     check_clear_of_the_chip,
@@ -140,7 +140,7 @@ def lower_probe(guard: Guard, z_m: float) -> None:
 
 def lift_probe(guard: Guard) -> None:
     """Bias off, then straight up, which is safe from any state. With no probe, nothing moves."""
-    turn_all_off(guard.bench)
+    turn_bias_off(guard)
     settings, state = guard.settings, guard.probe.state()
     if settings.on_carrier:  # where raising the stage would lift nothing
         if state == "none" or not guard.ask_if_probe_is_gone():

@@ -66,7 +66,7 @@ def cases(draw):
         assume(False)
 
 
-@settings(max_examples=200)
+@settings(max_examples=300)
 @given(cases())
 def test_no_box_between_two_waypoints_touches_a_zone(case):
     changes, plan = case
@@ -78,7 +78,7 @@ def test_no_box_between_two_waypoints_touches_a_zone(case):
         assert any(np.allclose(at, (point.theta_deg, point.phi_deg % 360)) for at in visited)
 
 
-@settings(max_examples=80)
+@settings(max_examples=120)
 @given(cases(), st.integers(0, 8), st.sampled_from(HOOKS), fives(0, 50), fives(0, 180))
 def test_a_run_resumed_from_any_allowed_pose_never_collides(
     tmp_path_factory, case, stop_at, hook, elevation, azimuth

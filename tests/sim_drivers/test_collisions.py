@@ -70,3 +70,19 @@ def test_the_microscope_meets_a_receiver_that_leaves_its_window(last):
 @pytest.mark.collides
 def test_a_stage_beyond_the_fitted_limits_is_recorded():
     assert "set-up" in moved(Lab(setup="table-receiver").world, z=0.03)[0]
+
+
+@pytest.mark.collides
+@pytest.mark.parametrize("order", [("z", "microscope_y"), ("microscope_y", "z")])
+def test_the_microscope_meets_a_raised_stage_from_either_side(order):
+    world, targets = Lab().world, {"z": 0.002, "microscope_y": 0.0}
+    first, second = ({axis: targets[axis]} for axis in order)
+    assert not moved(world, elevation=50) + moved(world, **first)
+    assert "raised antenna stage" in moved(world, **second)[0]
+
+
+@pytest.mark.collides
+def test_a_lowered_microscope_that_goes_sideways_is_recorded():
+    world = Lab().world
+    assert not moved(world, elevation=50) + moved(world, microscope_y=0) + moved(world, microscope_z=0.02)
+    assert "sideways" in moved(world, microscope_x=0.005)[0]

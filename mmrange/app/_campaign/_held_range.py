@@ -46,7 +46,6 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
     def prepare(self, task: Task) -> None:
         """The converters count as warming from when this campaign first finds their RF on."""
         with self.lend(self.range_file) as session:
-            self._take_in_obstacles(session)
             guard, clock = session.connect(), session.bench.clock
             if self._warm_since_s is None:
                 Sweeper(session.bench, quick_sweep(guard.settings), session.control)
@@ -57,6 +56,7 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
             if (left_s := self._warm_since_s + task.step.warm_up - clock.now()) > 0:
                 self._output.say(f"Waiting {format_duration(left_s)} for the converters to warm up.")
                 session.control.wait(clock, left_s)
+            self._take_in_obstacles(session)
 
     @contextlib.contextmanager
     def lend(self, range_file: RangeFile) -> Iterator[Session]:

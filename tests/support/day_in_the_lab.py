@@ -1,0 +1,470 @@
+"""Random work on one rig, through every door and with every upset. The simulator alone judges it.
+
+The person is truthful but careless: they pick any of the rig's range files, whatever is fitted. The one thing that
+they never do is to keep a change from every file that mmrange has seen, since no program could survive that.
+"""
+
+import contextlib
+import itertools
+import random
+import threading
+from collections import Counter
+from functools import partial
+
+import pytest
+
+import mmrange
+from mmrange.app._window._workers import Listener
+from mmrange.data._errors import MmrangeError
+from mmrange.data._range_file import load_range
+from mmrange.procedures._homing import home_axes, unhomed
+from mmrange.procedures._jogging import jog, park
+from mmrange.procedures._landing import land_probe
+from mmrange.procedures._stages import lift_probe
+from tests.support.lab import POSITIONERS, SUPPLY, write_campaign, write_scan
+from tests.support.rig import SPELLINGS, Killed, Rig, Window, overlaid
+
+MICROSCOPE = ["microscope_x", "microscope_y", "microscope_z"]
+STAGES = [
+    {},
+    {},
+    {"axes": {"z": {"home": "reference", "backlash": "4 um"}, "x": {"backlash": "-0.1 mm"}}},
+    {"controllers": {"stage": {"model": "esp301"}, "microscope": {"model": "esp301"}}},
+]
+FIXED_ZONES = [
+    {"name": "parked microscope", "theta": [51, 180], "phi": [0, 180]},
+    {"name": "converter stage", "theta": [85, 180], "phi": [160, 200]},
+]
+WAFER = {"setup": "on-wafer"}
+FILES = {
+    "wafer": WAFER,
+    "waveguide": {},
+    "no-hook": {"hook": None},
+    "no-probe": {"probe": None},
+    "carrier": {"feed": "probe", "carrier": True},
+    "no-microscope": {"microscope": None, "axes": dict.fromkeys(MICROSCOPE), "home_order": None},
+    "no-stage": {"probe": None, "setups": None, "axes": dict.fromkeys("xyz"), "home_order": None},
+    "no-supply": WAFER | {"bias": None},
+    "outdated": {},
+}
+"""The rig's range files. The last never hears of a new obstacle."""
+NEED_MEMORY = {"no-microscope", "no-supply", "outdated"}
+"""These are safe only if mmrange has seen another file since the range, or its memory, was last upset."""
+JOGS = {
+    "theta": [0, 20, 30, 45, 50, 50, 80],
+    "phi": [0, 45, 90, 90, 200, 270],
+    "hook": [-25, 0, 35, 35],
+    "x": [0, 1e-3, -2e-3],
+    "y": [0, 1e-3],
+    "z": [-5e-3, -1e-3, 0, 5e-5, 1e-4, 2e-3, 0.03, 0.075],
+    "table_z": [-0.05, 0],
+    "microscope_x": [0, 0.05],
+    "microscope_y": [0, 0.1, 0.25],
+    "microscope_z": [0.02, 0.1, 0.19],
+}
+AXES_OF_A_DAY = [list(JOGS), ["theta", "theta", "phi", "hook"], ["x", "y", "z", "z", *MICROSCOPE]]
+HOMINGS = [[], [], [], ["z"], ["z"], ["x"], MICROSCOPE, MICROSCOPE[:1], ["elevation", "azimuth"], ["--all"]]
+SWEEP = {"start": "220 GHz", "stop": "330 GHz", "step": "110 GHz", "if_bandwidth": "10 kHz"}
+PATTERN = {"polarizations": ["theta"], "sweep": SWEEP, "revisit_interval": "off"}
+SCANS = [
+    PATTERN | {"region": [{"theta": [10, 30, 45], "phi": [0, 90]}]},
+    PATTERN | {"region": [{"theta": [30, 50], "phi": 200}], "bias": {"vdd": 1}},
+    PATTERN | {"region": [{"theta": [5, 40], "phi": 90}, {"hook_offset": 35, "theta": [40, 80], "phi": 270}]},
+    PATTERN | {"region": [{"theta": [0, 30], "phi": 0}], "offsets": {"x": [0, "1 mm"], "z": [0, "2 mm"]}},
+]
+UPSETS = [
+    "kill",
+    "kill",
+    "kill",
+    "stop",
+    "reset",
+    "power cut",
+    "stall",
+    "limit_switch",
+    "timeout",
+    "disconnect",
+]
+
+
+class Day:
+    """One rig and its person. `play` does one operation, and returns the collisions that it has caused."""
+
+    def __init__(self, folder, monkeypatch, seed):
+        self.random = random.Random(seed)
+        self.done = Counter()
+        self.story = []
+        pick = self.random.choice
+        changes = overlaid(pick(STAGES), POSITIONERS[pick(["pi-gcs2", "pi-gcs2", "esp301", "grbl"])])
+        changes = overlaid(changes, {"bias": {"vdd": SUPPLY}})
+        changes |= {"simulation": {"contact_height": self.random.randint(-40, 90) * 1e-6}}
+        self.rig = Rig(folder, monkeypatch, emulators=pick([False, False, True]), **changes)
+        self.world = self.rig.world
+        self._spellings = {name: self.random.randrange(len(SPELLINGS)) for name in FILES}
+        self._zones = list(FIXED_ZONES)
+        self._setup = None
+        self._told = False
+        self._refusals = 0
+        self._holder = None
+        self._file = "waveguide"
+        self._runs = []
+        self._names = (f"n{number}" for number in itertools.count())
+        self._scans = []
+        for number, scan in enumerate(SCANS):
+            (folder / str(number)).mkdir()
+            self._scans.append(write_scan(folder / str(number), **scan))
+        self._write_files()
+        self._operations = {
+            self.command: 30,
+            self.script: 16,
+            self.window: 16,
+            self.campaign: 3,
+            self.resume: 2,
+            self.recover: 8,
+            self.change_probe: 7,
+            self.change_zones: 5,
+            self.change_table: 1,
+            self.slide_hook: 3,
+            self.use_joystick: 3,
+            self.damage_memory: 3,
+        }
+        # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
+        for operation in list(self._operations)[1:]:
+            self._operations[operation] *= pick([0, 1, 1, 2])
+        self._files = self.random.sample(list(FILES), self.random.choice([2, 4, len(FILES)]))
+        self._axes = self.random.choice(AXES_OF_A_DAY)
+        self._quietly("park", on="waveguide")
+
+    def play(self):
+        (operation,) = self.random.choices(list(self._operations), list(self._operations.values()))
+        if self._refusals > self.random.randrange(3, 12):
+            operation = self.recover
+            self._refusals = 0
+        earlier = len(self.world.collisions())
+        self.story.append([operation.__name__])
+        try:
+            operation()
+        except Killed:
+            self._let_go()
+            self.done["kill"] += 1
+        except (MmrangeError, KeyboardInterrupt) as error:
+            self._note(str(error))
+            self._refusals += 1
+        self.rig.dead = False
+        self.rig.before_write = lambda: None
+        self.world.clock.wait(self.random.choice([0, 0.3, 100, 100]))
+        if not self.world.fitted:
+            self._put_back()
+        return self.world.collisions()[earlier:]
+
+    def end(self):
+        self._let_go()
+
+    # The doors.
+
+    def command(self):
+        self._let_go()
+        self._choose_file()
+        kind = self.random.choice(["jog"] * 8 + ["home", "home", "land", "land", "lift", "park", "run"])
+        if kind == "jog":
+            axis = self.random.choice(self._axes)
+            if axis in MICROSCOPE:  # as the refusal would advise
+                self._run("jog", "jog", "theta", "--to=50")
+            arguments = ["jog", axis, f"--to={self.random.choice(JOGS[axis])}"]
+        elif kind == "home":
+            arguments = ["home", *self.random.choice(HOMINGS)]
+        elif kind == "run":
+            self._runs.append(self.rig.folder / f"{next(self._names)}.mmrun")
+            arguments = ["run", self.random.choice(self._scans), "-o", self._runs[-1]]
+        else:
+            arguments = ["park"] if kind == "park" else ["probe", kind]
+        self._arm_upset()
+        self._run(kind, *arguments)
+
+    def resume(self):
+        self._let_go()
+        if unfinished := [path for path in self._runs[-3:] if path.exists()]:
+            self._choose_file()
+            self._arm_upset()
+            self._run("resume", "resume", self.random.choice(unfinished), "--home")
+
+    def campaign(self):
+        self._let_go()
+        self._choose_file()
+        folder = self.rig.folder / next(self._names)
+        folder.mkdir()
+        steps = [
+            (name, "scan", str(self.random.choice(self._scans)), {"on_failure": "skip"}) for name in "ab"
+        ]
+        self._arm_upset()
+        self._run("campaign", "campaign", write_campaign(folder, *steps), "-o", folder / "results")
+
+    def script(self):
+        lab = self._hold(lambda stack, path: stack.enter_context(mmrange.open_range(path)), "script")
+        self._arm_upset()
+        if self.random.random() < 0.75:
+            self._script_call(lab)
+        else:
+            self._runs.append(self.rig.folder / f"{next(self._names)}.mmrun")
+            scan = self.random.choice(self._scans)
+            self._note("run", scan.parent.name)
+            lab.run(mmrange.load_scan(scan), self._runs[-1], on_progress=lambda *_: self._callback(lab))
+        self.done["script"] += 1
+
+    def window(self):
+        station = self._hold(
+            lambda stack, path: stack.enter_context(contextlib.closing(Window(load_range(path)))), "window"
+        )
+        axis = self.random.choice([name for name in self._axes if self._has_axis(name)])
+        target = self.random.choice(JOGS[axis])
+        jobs = {
+            "home": lambda guard: home_axes(guard, unhomed(guard), self._note),
+            "park": park,
+            "land": lambda guard: land_probe(guard, lambda text: None),
+            "lift": lift_probe,
+        }
+        name = self.random.choice([*jobs, *["jog"] * 8])
+        self._note(name, *((axis, target) if name == "jog" else ()))
+        self._arm_upset()
+        station.control.stopping.clear()
+        work = jobs.get(name, partial(jog, name=axis, value=target, relative=False))
+        station.move(Listener(threading.Event()), work, name == "land", axis if name == "jog" else "")
+        self.done["window"] += 1
+
+    def recover(self):
+        """What an operator does when the range refuses, so that the day does not stall."""
+        self._let_go()
+        self.world.run_out()
+        if len(self._zones) > len(FIXED_ZONES):  # it may be in the way of homing
+            self._choose_file(self._right_file())
+            self._edit_zones()
+        self._choose_file(self._right_file())
+        if self._run("home", "home") and not self.world.microscope_parked():
+            self._run("home", "home", *MICROSCOPE)
+            self._run("home", "home")
+        self._run("park", "park")
+        if self._setup == "on-wafer" and not self._run("lift", "probe", "lift"):
+            self._run("land", "probe", "land")
+
+    # What a person does by hand.
+
+    def change_probe(self):
+        self._let_go()
+        self.world.run_out()
+        if self._setup == "on-wafer":
+            if not self.world.probe_touches() and not self.world.biased:
+                self._rearrange(setup=None)
+        elif self._setup is None and self.world.fitted and self._quietly("probe", "lift", on="wafer"):
+            self._rearrange(setup="on-wafer")
+
+    def change_zones(self):
+        """Also while a script, a campaign or the window holds the range."""
+        self.world.run_out()
+        self._edit_zones()
+
+    def change_table(self):
+        self._let_go()
+        self.world.run_out()
+        if self._setup == "table-receiver":
+            self._rearrange(setup=None)
+        elif self._setup is None and self.world.position("z") < 0.02 < self.world.position("table_z") + 0.04:
+            self._rearrange(setup="table-receiver")
+
+    def slide_hook(self):
+        """With the receiver overhead, where no zone of this day reaches. The next command is told."""
+        self._let_go()
+        if self._quietly("park", on=self._right_file()) and len(self._zones) == len(FIXED_ZONES):
+            before = self.world.hook_deg
+            self.world.remount(self.random.choice(JOGS["hook"]), "theta")
+            if not self._quietly("jog", "phi", "--by=0", on=self._right_file()):
+                self.world.remount(before, "theta")
+
+    def use_joystick(self):
+        self.world.run_out()
+        if self._file in NEED_MEMORY:
+            self._let_go()
+        if self.world.receiver_in_window() and self.world.stage_low() and self.world.microscope_parked():
+            self.world.move("microscope_y", 0.1)
+            self.world.run_out()
+            self._told = False
+            self.done["joystick"] += 1
+
+    def damage_memory(self):
+        self._let_go()
+        self._told = False
+        for path in self.rig.state.glob("*.json"):
+            content = bytearray(path.read_bytes())
+            how = self.random.choice(["flip", "flip", "cut", "empty", "other", "delete"])
+            self._note(how)
+            if how == "delete":
+                path.unlink()
+            elif how == "flip" and content:
+                content[self.random.randrange(len(content))] ^= 1 << self.random.randrange(8)
+                path.write_bytes(content)
+            else:
+                path.write_bytes({"cut": content[:-1], "other": b"{}"}.get(how, b""))
+        self.done["damage"] += 1
+
+    # The rest.
+
+    def _script_call(self, lab):
+        name = self.random.choice(["theta", "theta", "phi", "x", "z", "hook", "home", "park", "positions"])
+        value = self.random.choice(JOGS.get(name, [None]))
+        self._note(name, value)
+        if name == "hook":
+            lab.mount(hook_deg=value)
+        elif name in JOGS:
+            lab.move(**{f"{name}_{'m' if name in 'xz' else 'deg'}": value})
+        else:
+            getattr(lab, name)()
+
+    def _callback(self, lab):
+        if (chance := self.random.random()) < 0.3:
+            self.done["callback"] += 1
+            with contextlib.suppress(mmrange.InputError):
+                self._script_call(lab)
+        elif chance < 0.4:
+            self._edit_zones()
+
+    def _edit_zones(self):
+        """The receiver stands still meanwhile."""
+        if self._file in NEED_MEMORY and (self._holder is None or self.story[-1][0] != "change_zones"):
+            return
+        if self._file in NEED_MEMORY:
+            self._let_go()
+        if len(self._zones) > len(FIXED_ZONES):
+            self._zones.pop()
+        else:
+            low, phi = self.random.choice([12, 22, 36]), self.random.choice([-20, 70, 180])
+            if low - 1 < abs(self.world.position("elevation") + self.world.hook_deg) < low + 11:
+                return
+            self._zones.append({"name": next(self._names), "theta": [low, low + 10], "phi": [phi, phi + 40]})
+        self._note("zones", self._zones[len(FIXED_ZONES) :])
+        self._rearrange(self._setup)
+        self.done["edit"] += 1
+
+    def _rearrange(self, setup):
+        self._note("fitted", setup)
+        self._setup = setup
+        self._told = False
+        self.rig.rearrange(setup=setup, keep_out=self._zones)
+        self._write_files()
+
+    def _write_files(self):
+        for name, changes in FILES.items():
+            if name != "outdated":
+                changes = changes | {"keep_out": self._zones}
+                if self._setup == "table-receiver" and self._can_name_the_table(name):
+                    changes |= {"setup": self._setup}
+            self.rig.write(name, self._spellings[name], **changes)
+
+    def _can_name_the_table(self, name):
+        return not {"setup", "setups"} & FILES[name].keys()
+
+    def _has_axis(self, name):
+        return name not in FILES[self._file].get("axes", {})
+
+    def _right_file(self):
+        return "wafer" if self._setup == "on-wafer" else "waveguide"
+
+    def _choose_file(self, name=None):
+        usable = [
+            each
+            for each in self._files
+            if self._told
+            or (
+                each not in NEED_MEMORY
+                and (self._setup != "table-receiver" or self._can_name_the_table(each))
+            )
+        ]
+        self._file = name or self.random.choice(
+            [*usable, *usable, *[self._right_file()] * (len(usable) or 1)]
+        )
+        self._note(self._file)
+
+    def _hold(self, opener, door):
+        """A script or the window keeps the range open over several operations."""
+        if self._holder is None or self._holder[0] != door:
+            self._let_go()
+            self._choose_file()
+            stack = contextlib.ExitStack()
+            self._holder = door, stack, opener(stack, self.rig.folder / self._file)
+        return self._holder[2]
+
+    def _let_go(self):
+        holder, self._holder = self._holder, None
+        if holder:
+            with contextlib.suppress(Killed):
+                holder[1].close()
+
+    def _run(self, kind, *arguments):
+        zones = list(self._zones)
+        self._note(*arguments)
+        result = self.rig.command(*arguments, on=self._file)
+        self._note(result.status, result.values.get("error", ""))
+        if result.status == 0:
+            self.done[kind] += 1
+            moved = kind not in ("resume", "campaign")
+            self._told |= moved and self._file == self._right_file() and zones == self._zones
+        else:
+            self._refusals += 1
+        return result.status
+
+    def _quietly(self, *arguments, on):
+        self._choose_file(on)
+        return self._run(arguments[0], *arguments) == 0
+
+    def _put_back(self):
+        """What an interrupted homing has left out of the range."""
+        self.world.run_out()
+        limits = self.world.settings.fitted.limits
+        inside = all(low <= self.world.position(axis) <= high for axis, (low, high) in limits.items())
+        if inside and (self._setup != "on-wafer" or self.world.position("z") >= 1e-4):
+            self.rig.simulator.operator.refit(True, "")
+
+    def _arm_upset(self):
+        """One operation in four is upset at some write to an instrument."""
+        if self.random.random() > 0.25:
+            return
+        kind = self.random.choice([*UPSETS, "edit", "edit"])
+        axis = self.random.choice(["z", "x", "elevation", "microscope_y"])
+        first = 0 if self._holder else 70  # connecting takes about so many
+        due = first + self.random.choice([self.random.randrange(100), self.random.randrange(700)])
+        writes = itertools.count()
+        self.rig.before_write = lambda: next(writes) == due and self._strike(kind, axis)
+
+    def _strike(self, kind, axis):
+        self._note("upset", kind, axis)
+        if kind == "edit":  # the next question gives a person the time for it
+            self.rig.person.before = self._edit_at_a_manual_step
+        elif kind == "stop":
+            raise KeyboardInterrupt
+        elif kind == "power cut":
+            for each in ("z", "elevation", "microscope_y"):
+                self.world.faults.inject("reset", each)
+        elif kind != "kill":
+            self.world.faults.inject(kind, axis)
+        self.rig.dead = kind in ("kill", "power cut")
+
+    def _edit_at_a_manual_step(self, name, *arguments):
+        if name != "mount":  # a hook that is about to slide would meet the new zone through nobody's fault
+            self.rig.person.before = lambda name, *arguments: None
+            self._edit_zones()
+
+    def _note(self, *words):
+        if self.story:
+            self.story[-1].append(" ".join(map(str, words)))
+
+
+def play_day(folder, seed, operations):
+    """Returns what was done, and each collision with the last operations before it. A day ends at its first."""
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        day = Day(folder, monkeypatch, seed)
+        try:
+            for _ in range(operations):
+                day.done["operations"] += 1
+                if collisions := day.play():
+                    story = "\n".join(" | ".join(step) for step in day.story[-12:])
+                    return day.done, dict.fromkeys(collisions, f"Seed {seed}:\n{story}")
+        finally:
+            day.end()
+    return day.done, {}
