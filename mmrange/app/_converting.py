@@ -8,7 +8,7 @@ import xarray as xr
 from mmrange.app._output import Output
 from mmrange.app._reading import Given, input_files, read_options
 from mmrange.data._errors import InputError
-from mmrange.data._files import TRACE_SUFFIX, check_output, files_among
+from mmrange.data._files import TRACE_SUFFIX, check_output, files_among, is_scratch
 from mmrange.data._formats import read_measurement, writer_for
 from mmrange.data._measurement import (
     has_phase,
@@ -45,7 +45,7 @@ def _check_folder(folder: Path, overwrite: bool, inputs: list[Path]) -> None:
             return
         if not folder.is_dir():
             raise InputError(f"{folder} exists already, and is no folder; name a new folder.")
-        is_empty = not any(folder.iterdir())
+        is_empty = all(map(is_scratch, folder.iterdir()))
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}); choose another output.") from None
     for source in files_among(inputs):

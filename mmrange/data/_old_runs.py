@@ -108,7 +108,7 @@ def is_sound_entry(key: str, value: Any) -> bool:
 
 
 def info_problem(info: Info, version: int) -> str:
-    for key in {**INFO_KEYS, **info}:
+    for key in INFO_KEYS:
         if key not in info and not (version == 1 and key in SINCE_VERSION_2):
             return f"its info table lacks `{key}`"
         if key in info and not is_sound_entry(key, info[key]):

@@ -5,6 +5,7 @@ import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import FILE_LOCKS, replacing
@@ -31,7 +32,7 @@ def damaged(path: Path, cause: str) -> DamagedRun:
     return DamagedRun(f"{path} is damaged ({cause}); {recovery_advice(path)}.")
 
 
-def busy(path: Path) -> FileBusy:
+def _busy(path: Path) -> FileBusy:
     return FileBusy(f"Another program holds {path} locked; close it there.")
 
 
@@ -50,31 +51,38 @@ def write_run(path: Path, rows: Mapping[Table, Iterable[Row]]) -> None:
 
 class Database:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._location = path.resolve()
         self._identity = self._present_identity()
-        with self.reading():
+        with self._reading():
             try:
                 # Read-write even to read: only then can SQLite roll back a write that a crash cut short.
                 self.connection = self._connect("rw")
             except sqlite3.OperationalError:
                 self.connection = self._connect("ro")
 
+    def query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
+        # A writer at full speed leaves only short gaps between its commits.
+        for _ in range(30):
+            with contextlib.suppress(FileBusy), self._reading():
+                return self.connection.execute(sql, parameters).fetchall()
+        raise _busy(self.path)
+
     @contextlib.contextmanager
-    def reading(self) -> Iterator[None]:
+    def _reading(self) -> Iterator[None]:
         try:
             yield
         except UnicodeDecodeError:  # SQLite's own complaint quotes the damaged text
-            raise damaged(self._path, "its list of tables is no text") from None
+            raise damaged(self.path, "its list of tables is no text") from None
         except sqlite3.Error as error:
             if _code(error) == sqlite3.SQLITE_BUSY:
-                raise busy(self._path) from None
+                raise _busy(self.path) from None
             if _code(error) in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
                 raise InputError(
-                    f"{self._path} cannot be read ({error}); after a crash keep its -journal file beside it in a "
-                    f"folder that you can write to. If it is damaged, {recovery_advice(self._path)}."
+                    f"{self.path} cannot be read ({error}); after a crash keep its -journal file beside it in a "
+                    f"folder that you can write to. If it is damaged, {recovery_advice(self.path)}."
                 ) from None
-            raise damaged(self._path, str(error)[:100]) from None
+            raise damaged(self.path, str(error)[:100]) from None
 
     @contextlib.contextmanager
     def commit(self) -> Iterator[sqlite3.Connection]:
@@ -86,16 +94,16 @@ class Database:
                 yield self.connection
         except sqlite3.Error as error:
             if _code(error) == sqlite3.SQLITE_BUSY:
-                raise busy(self._path) from None
+                raise _busy(self.path) from None
             if _code(error) in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                raise damaged(self._path, str(error)) from None
+                raise damaged(self.path, str(error)) from None
             self.check_not_moved()
-            raise _unwritable(self._path, error) from None
+            raise _unwritable(self.path, error) from None
 
     def check_not_moved(self) -> None:
         if self._present_identity() != self._identity:
             raise StorageFault(
-                f"{self._path} or its folder was renamed, moved, replaced or deleted while the run was being written. "
+                f"{self.path} or its folder was renamed, moved, replaced or deleted while the run was being written. "
                 "The points so far are in the file, wherever it is now; put it back, or resume it under its new name."
             )
 
@@ -106,7 +114,7 @@ class Database:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise _unwritable(self._path, error) from None
+            raise _unwritable(self.path, error) from None
         return status.st_ino if os.name == "posix" else 0
 
     def _connect(self, mode: str) -> sqlite3.Connection:

@@ -1,8 +1,6 @@
 """The run file: one SQLite database, committed after every point. Nothing is taken from it unchecked."""
 
-import contextlib
 import json
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -12,22 +10,21 @@ from typing import Any, Self, TypeVar
 
 from mmrange.data import _old_runs
 from mmrange.data import _run_tables as tables
-from mmrange.data._errors import InputError, MmrangeError
-from mmrange.data._files import is_run, read_bytes
+from mmrange.data._errors import InputError
+from mmrange.data._files import is_run
 from mmrange.data._point_set import PointSet
-from mmrange.data._run_database import Database, FileBusy, busy, damaged, recovery_advice, write_run
+from mmrange.data._run_database import Database, FileBusy, damaged, recovery_advice, write_run
 from mmrange.data._run_records import LogEntry, Measured, Point, Reading, Revisit, Trace
+from mmrange.data._run_rows import RunRows
 from mmrange.data._run_tables import (
     CALIBRATION,
     DATA,
     DOUBLED,
     EVENT,
-    FORMAT_VERSION,
     INFO,
     PLAN,
     REVISIT,
     SEGMENT,
-    TALLY,
     Info,
     Row,
     Table,
@@ -49,10 +46,6 @@ __all__ = [
 
 MAX_BYTES = 50e9
 SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
-
-# A reader takes at most so much at a time, and holds the writer off for no longer.
-_BATCH_ROWS = 256
-_BATCH_SAMPLES = 500_000
 
 _T = TypeVar("_T")
 
@@ -84,18 +77,15 @@ class RunFile:
             )
         self._database = Database(path)
         self._db = self._database.connection
-        self._batch_rows = _BATCH_ROWS
         try:
-            self.version = self._check_format()
-            self._sealed = self.version >= tables.FIRST_SEALED_VERSION
-            self._check_schema()
+            self._rows = RunRows(self._database)
+            self.version = self._rows.version
             self.info = self._read_info()
-            frequencies = len(self.info.get("frequency_hz", [0]))
-            self._batch_rows = min(_BATCH_ROWS, math.ceil(_BATCH_SAMPLES / frequencies))
+            self._rows.expect_frequencies(len(self.info.get("frequency_hz", [])))
             if writable:
                 self.verify()
-                self._check_structure()
-                self._check_nothing_is_uncounted()
+                self._rows.check_structure()
+                self._rows.check_nothing_is_uncounted()
                 self._prepare_for_writing()
             else:
                 self._query("PRAGMA query_only = ON")
@@ -125,7 +115,7 @@ class RunFile:
 
     @cached_property
     def points_planned(self) -> int:
-        return self._tally().counts[PLAN.name]
+        return self._rows.tally().counts[PLAN.name]
 
     @property
     def points_done(self) -> int:
@@ -133,7 +123,7 @@ class RunFile:
         return len(self.stored())
 
     def stored(self) -> PointSet:
-        return self._tally().stored
+        return self._rows.tally().stored
 
     def missing(self) -> PointSet:
         return PointSet.between(0, self.points_planned) - self.stored()
@@ -149,13 +139,13 @@ class RunFile:
 
     @property
     def revisits_done(self) -> int:
-        return self._tally().counts[REVISIT.name]
+        return self._rows.tally().counts[REVISIT.name]
 
     @property
     def last_time_s(self) -> float:
         """When the latest sweep was taken."""
-        tally = self._tally()
-        if self._sealed:
+        tally = self._rows.tally()
+        if self._rows.is_sealed:
             return tally.last_time_s
         last_point = self.readings(tally.stored.end, tally.stored.end - 1)
         last_revisit = (revisit.reading for revisit in self.revisits(max(tally.counts[REVISIT.name] - 1, 0)))
@@ -165,7 +155,7 @@ class RunFile:
         return self.planned(PointSet.between(start, self.points_planned))
 
     def planned(self, numbers: PointSet) -> Iterator[Point]:
-        return map(tables.point_of, self._rows(PLAN, numbers))
+        return map(tables.point_of, self._rows.numbered(PLAN, numbers))
 
     def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
         """Those of the stored points from number `start` to the one before `stop`."""
@@ -175,26 +165,26 @@ class RunFile:
         """The stored points with these numbers."""
         measured = (
             Measured(row[0], point, self._decoded(tables.reading_of, row, f"point {row[0] + 1}"), row[-1])
-            for point, row in zip(self.planned(numbers), self._rows(DATA, numbers), strict=True)
+            for point, row in zip(self.planned(numbers), self._rows.numbered(DATA, numbers), strict=True)
         )
-        return measured if self._sealed else self._checked_old_points(measured)
+        return measured if self._rows.is_sealed else self._checked_old_points(measured)
 
     def revisits(self, start: int = 0) -> Iterator[Revisit]:
         revisits = (
             self._decoded(tables.revisit_of, row, f"revisit {row[0] + 1}")
-            for row in self._rows(REVISIT, PointSet.between(start, self.revisits_done))
+            for row in self._rows.numbered(REVISIT, PointSet.between(start, self.revisits_done))
         )
-        return revisits if self._sealed else self._checked_old_revisits(revisits, start)
+        return revisits if self._rows.is_sealed else self._checked_old_revisits(revisits, start)
 
     def calibration_text(self) -> str | None:
         """The calibration file that is embedded."""
-        text = next((content for _, content in self._all_rows(CALIBRATION)), None)
+        text = next((content for _, content in self._rows.all_of(CALIBRATION)), None)
         if text is None and self.info.get("embedded_calibration"):
             raise damaged(self.path, "its calibration is missing")
         return text
 
     def events(self) -> list[LogEntry]:
-        return [LogEntry(*row[1:]) for row in self._all_rows(EVENT)]
+        return [LogEntry(*row[1:]) for row in self._rows.all_of(EVENT)]
 
     def verify(self) -> None:
         """Read all of it, and raise DamagedRun at the first damage."""
@@ -204,17 +194,17 @@ class RunFile:
         for _ in self.revisits():
             pass
         if not self.missing():  # this would hold up the writer of an unfinished run for too long
-            self._check_structure()
+            self._rows.check_structure()
 
     def verify_all_but_points(self) -> None:
         """For a reader who goes on to read every point and revisit."""
         self.calibration_text()
         finished = any(event.kind == "finish" for event in self.events())
-        self._all_rows(SEGMENT)
-        if self._sealed:
-            for _ in self._rows(PLAN, self.missing()):
+        self._rows.all_of(SEGMENT)
+        if self._rows.is_sealed:
+            for _ in self._rows.numbered(PLAN, self.missing()):
                 pass
-            self._check_spare_points()
+            self._rows.check_spare_points()
         elif problem := _old_runs.plan_problem(self.info, self.plan()):
             raise damaged(self.path, problem)
         elif finished and self.missing():
@@ -248,7 +238,7 @@ class RunFile:
         since_s = min(each.reading.time_s for each in self.measured(points))
         kept_revisits = sum(revisit.reading.time_s < since_s for revisit in self.revisits())
         with self._database.commit() as db:
-            tally = self._tally()
+            tally = self._rows.tally()
             doubtful = {DATA: points, REVISIT: tally.numbers(REVISIT) - PointSet.between(0, kept_revisits)}
             for table in (DATA, REVISIT) if self.holds_revisits else (DATA,):
                 name, within = table.name, "WHERE rowid >= ? AND rowid < ?"
@@ -257,19 +247,19 @@ class RunFile:
                     ends = stretch.start, stretch.stop
                     db.execute(f"INSERT INTO doubtful_{name} SELECT * FROM {name} {within}", ends)
                     db.execute(f"DELETE FROM {name} {within}", ends)
-                    if self._sealed:
+                    if self._rows.is_sealed:
                         db.execute(f"DELETE FROM {table.spare} {within}", ends)
-            if self._sealed:
+            if self._rows.is_sealed:
                 counts = {**tally.counts, REVISIT.name: kept_revisits}
                 tables.write_tally(db, replace(tally, counts=counts, stored=tally.stored - points))
 
     def _add(self, table: Table, make_row: Callable[[Tally], Row]) -> None:
         with self._database.commit() as db:
-            tally = self._tally()
+            tally = self._rows.tally()
             row = make_row(tally)
             stored = tables.as_stored(table, self.version, row)
             tables.insert(db, table.name, stored)
-            if self._sealed:
+            if self._rows.is_sealed:
                 if table in DOUBLED:
                     tables.insert(db, table.spare, stored)
                 if table is REVISIT:
@@ -281,49 +271,6 @@ class RunFile:
         self._query("PRAGMA journal_mode = DELETE")  # with WAL, a copy of this file alone loses points
         self._query("PRAGMA secure_delete = ON")  # or a recovery could find a point that was set aside
 
-    def _check_format(self) -> int:
-        if self._query("PRAGMA application_id")[0][0] != tables.APPLICATION_ID:
-            if {("info",), ("plan",), ("data",)} <= set(self._query("SELECT name FROM sqlite_master")):
-                raise damaged(self.path, "its header lacks the mark of a run")
-            raise InputError(f"{self.path} is another program's database; name a run that mmrange wrote.")
-        version = int(self._query("PRAGMA user_version")[0][0])
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; upgrade "
-                f"mmrange. If no newer one wrote it, it is damaged; {recovery_advice(self.path)}."
-            )
-        if version < 1:
-            raise damaged(self.path, "its header lacks the format's version")
-        return version
-
-    def _check_schema(self) -> None:
-        """The tables must be those of the version, so neither of the two can change unnoticed."""
-        expected = {name: table.declared for name, table in tables.tables_of(self.version).items()}
-        if self._sealed:
-            expected |= {table.spare: table.declared for table in (DATA, *DOUBLED)}
-        for name in {**tables.tables_of(FORMAT_VERSION), **expected}:
-            columns = self._query(f"PRAGMA table_info({name})")
-            if [(column[1], column[2], bool(column[5])) for column in columns] != expected.get(name, []):
-                raise damaged(self.path, f"its table `{name}` is not that of version {self.version}")
-
-    def _check_structure(self) -> None:
-        """Damage that no reader meets, as in the list of free pages, could make a writer destroy points."""
-        write_version = read_bytes(self.path, 19)[18]
-        if write_version not in (1, 2) or self._query("PRAGMA quick_check(1)") != [("ok",)]:
-            raise damaged(self.path, "its database is malformed")
-
-    def _check_nothing_is_uncounted(self) -> None:
-        tally = self._tally()
-        for table in (DATA, *DOUBLED) if self._sealed else ():
-            if self._query(f"SELECT count(*) FROM {table.name}")[0][0] != len(tally.numbers(table)):
-                raise damaged(self.path, f"its table `{table.name}` has other rows than its tally")
-
-    def _check_spare_points(self) -> None:
-        for (number,) in self._query(f"SELECT rowid FROM {DATA.spare}"):
-            for stored in self._select(DATA, [DATA.spare], range(number, number + 1)):
-                if not tables.is_sound(DATA, stored):
-                    raise damaged(self.path, f"the copy of point {number + 1} fails its checksum")
-
     def _read_info(self) -> dict[str, Any]:
         path = self.path
 
@@ -333,66 +280,13 @@ class RunFile:
 
         try:
             info = Entries(
-                {key: json.loads(text, object_hook=Entries) for _, key, text in self._all_rows(INFO)}
+                {key: json.loads(text, object_hook=Entries) for _, key, text in self._rows.all_of(INFO)}
             )
         except (ValueError, RecursionError):
             raise damaged(path, "its info table is not JSON") from None
-        if not self._sealed and (problem := _old_runs.info_problem(info, self.version)):
+        if not self._rows.is_sealed and (problem := _old_runs.info_problem(info, self.version)):
             raise damaged(path, problem)
         return info
-
-    def _tally(self) -> Tally:
-        if not self._sealed:
-            return self._old_tally()
-        rows = self._select(TALLY, [TALLY.name], range(TALLY.first, TALLY.first + 1))
-        if len(rows) != 1 or not tables.is_sound(TALLY, rows[0]):
-            raise damaged(self.path, "its tally of points fails its checksum")
-        return Tally.of(rows[0])
-
-    def _old_tally(self) -> Tally:
-        """An old run has none, but no gaps either, so each table's last number tells."""
-        present = tables.tables_of(self.version).values()
-        lasts = self._query(
-            "SELECT " + ", ".join(f"(SELECT max(rowid) FROM {table.name})" for table in present)
-        )[0]
-        counts = {table.name: 0 for table in DOUBLED}
-        for table, last in zip(present, lasts, strict=True):
-            counts[table.name] = 0 if last is None else last + 1 - table.first
-        done = counts.pop(DATA.name)
-        if not (0 <= done <= counts[PLAN.name] and all(0 <= count < 2**31 for count in counts.values())):
-            raise damaged(self.path, "its rows are numbered wrongly")
-        return Tally(counts, PointSet.between(0, done))
-
-    def _all_rows(self, table: Table) -> list[Row]:
-        return list(self._rows(table, self._tally().numbers(table)))
-
-    def _rows(self, table: Table, numbers: PointSet) -> Iterator[Row]:
-        """Each row is checked: that it is there, that it is sound, and that its copy is the same."""
-        names = [table.name, table.spare] if self._sealed and table in DOUBLED else [table.name]
-        size = self._batch_rows if table in (DATA, REVISIT) else _BATCH_ROWS
-        for stretch in numbers.stretches:
-            for start in stretch[::size]:
-                batch = range(start, min(start + size, stretch.stop))
-                found = self._select(table, names, batch)
-                if [stored[0] for stored in found] != [*batch] * len(names):
-                    raise self._missing(table, PointSet([batch]))
-                for stored in found[: len(batch)]:
-                    if (row := tables.from_stored(table, self.version, stored)) is None:
-                        raise damaged(self.path, f"{_name_of(table, stored[0])} fails its checksum")
-                    yield row
-                if len(names) > 1 and found[: len(batch)] != found[len(batch) :]:
-                    raise damaged(self.path, f"the copy of its table `{table.name}` differs")
-
-    def _missing(self, table: Table, numbers: PointSet) -> MmrangeError:
-        if numbers - self._tally().numbers(table):
-            return FileBusy(f"Points of {self.path} were set aside while it was being read; try again.")
-        return damaged(self.path, f"rows of its table `{table.name}` are missing")
-
-    def _select(self, table: Table, names: list[str], numbers: range) -> list[Row]:
-        """From each of the tables `names` in turn, in one statement, so that no commit falls between them."""
-        columns = ", ".join(tables.tables_of(self.version)[table.name].values)
-        selects = [f"SELECT rowid, {columns} FROM {name} WHERE rowid BETWEEN ? AND ?" for name in names]
-        return self._query(" UNION ALL ".join(selects), (numbers[0], numbers[-1]) * len(names))
 
     def _decoded(self, decode: Callable[[Row], _T], row: Row, name: str) -> _T:
         try:
@@ -402,7 +296,7 @@ class RunFile:
 
     def _checked_old_points(self, points: Iterator[Measured]) -> Iterator[Measured]:
         """They get their segments too, which their rows do not hold."""
-        first_points = [first for _, first in self._all_rows(SEGMENT)]
+        first_points = [first for _, first in self._rows.all_of(SEGMENT)]
         resumed_unnoted = not self.holds_revisits and any(event.kind == "resume" for event in self.events())
         check = _old_runs.ReadingCheck(self.info)
         before_s = 0.0
@@ -421,7 +315,7 @@ class RunFile:
         before_s = 0.0
         segment_before = 0
         for number, revisit in enumerate(revisits, start + 1):
-            tally = self._tally()
+            tally = self._rows.tally()
             is_in_order = revisit.reading.time_s >= before_s and revisit.segment >= segment_before
             if not (
                 is_in_order
@@ -436,19 +330,4 @@ class RunFile:
             yield revisit
 
     def _query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
-        # A writer at full speed leaves only short gaps between its commits.
-        for _ in range(30):
-            with contextlib.suppress(FileBusy), self._database.reading():
-                return self._db.execute(sql, parameters).fetchall()
-        raise busy(self.path)
-
-
-def _name_of(table: Table, number: int) -> str:
-    """Counted from one, as people do."""
-    names = {
-        DATA: "point {}",
-        PLAN: "point {} of its plan",
-        REVISIT: "revisit {}",
-        CALIBRATION: "its calibration",
-    }
-    return names.get(table, f"row {{}} of its table `{table.name}`").format(number + 1 - table.first)
+        return self._database.query(sql, parameters)

@@ -1,6 +1,6 @@
-"""A damaged run's settings and plan, rebuilt from what else the run knows.
+"""A damaged run's settings, rebuilt from what else the run knows.
 
-A run of today's format holds both twice, so it needs this only if both copies are hit.
+A run of today's format holds them twice, so it needs this only if both copies are hit.
 """
 
 import contextlib
@@ -8,7 +8,6 @@ import difflib
 import json
 import math
 import re
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,11 +20,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._instrument_settings import SIMULATED
 from mmrange.data._range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._run_records import Point
-from mmrange.data._run_tables import Info
-from mmrange.data._scan_file import PatternScan, QuietZoneScan, ScanFile, StageScan
-from mmrange.procedures._offsets import placed_offsets
-from mmrange.procedures._pattern_points import pattern_points
-from mmrange.procedures._stage_points import stage_points
+from mmrange.data._scan_file import PatternScan, QuietZoneScan
 
 _Table = dict[str, Any]
 _SCAN_KEYS = {*PatternScan.model_fields, *QuietZoneScan.model_fields}
@@ -271,34 +266,3 @@ class InfoRebuilder:
 
     def _moved_axes(self) -> list[str]:
         return [axis for axis in PLACING if axis in self._readback]
-
-
-def planned_again(info: Info) -> list[Point]:
-    """The plan that the stored scan gives on the stored range. Empty if they give none."""
-    try:
-        scan = ScanFile(info["scan"], "")
-        if scan.settings.kind == "trace":
-            return [Point(repeat=repeat) for repeat in range(scan.settings.repeats)]
-        range_file = RangeFile(info["range"], "")
-        if isinstance(scan.settings, StageScan):
-            return stage_points(scan, range_file)
-        points = pattern_points(scan, range_file)
-        return placed_offsets(scan, points, info["stage_m"], range_file) if scan.settings.stages else points
-    except (InputError, KeyError):
-        return []
-
-
-def at_stored_positions(info: Info, again: list[Point], stored: Mapping[int, Point]) -> list[Point]:
-    """Offsets count from a position that was read anew for the plan, so most of the stored points know it best."""
-    if info["scan"]["kind"] != "pattern":
-        return again
-    votes: dict[tuple[str, float], Counter[float]] = defaultdict(Counter)
-    for number, point in enumerate(again):
-        for axis, at in point.stage_m.items():
-            found = stored[number].stage_m.get(axis, math.inf) if number in stored else math.inf
-            if axis != "feed" and abs(found - at) <= _old_runs.allowed_error(info, axis):
-                votes[axis, at][found] += 1
-    best = {key: counts.most_common(1)[0][0] for key, counts in votes.items()}
-    return [
-        point.at({axis: best.get((axis, at), at) for axis, at in point.stage_m.items()}) for point in again
-    ]

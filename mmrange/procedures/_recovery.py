@@ -30,10 +30,10 @@ from mmrange.data._run_tables import (
 )
 from mmrange.data._salvage import Salvage, Sweep, salvaging
 from mmrange.data._scan_file import MAX_POINTS
-from mmrange.procedures._rebuilding import InfoRebuilder, Lost, at_stored_positions, planned_again
+from mmrange.procedures._rebuilding import InfoRebuilder, Lost
+from mmrange.procedures._replanning import replanned
 
 _MOST_STRAY_READBACKS = 2
-_MOST_REPLANNED_SHARE = 0.01  # if more of the plan than this differs, the scan is what is damaged
 
 
 class Recovery(NamedTuple):
@@ -174,6 +174,8 @@ class _Rescue:
         times = (entry.utc for entry in self._events if _old_runs.is_sound_entry("created", entry.utc))
         rebuilder.rebuild(next(times, utc_now()))
         self._warnings += rebuilder.warnings
+        if self._salvage.is_sealed:  # whatever was found is sound, also if it is newer than the rebuilder
+            return {key: json.loads(text) for key, text in texts.items()} | rebuilder.info
         return rebuilder.info
 
     def _found_calibration(self) -> str | None:
@@ -202,29 +204,9 @@ class _Rescue:
                 return plan
         elif is_unbroken and not _old_runs.plan_problem(self._info, plan.values()):
             return plan
-        again = at_stored_positions(self._info, planned_again(self._info), plan)
-        if again and self._is_the_plan(again, found):
+        if again := replanned(self._info, found, self._salvage):
             return dict(enumerate(again))
         return self._plan_without_scan(found)
-
-    def _is_the_plan(self, again: list[Point], found: dict[int, list[Point]]) -> bool:
-        """Whether what is left of the plan, and the read-backs, speak for the plan that was made `again`."""
-        differing = {
-            number
-            for number, points in found.items()
-            if number >= len(again)
-            or _old_runs.comparable(again[number]) not in map(_old_runs.comparable, points)
-        }
-        if len(differing) > (0 if self._salvage.is_sealed else max(2, _MOST_REPLANNED_SHARE * len(found))):
-            return False
-        elsewhere = 0
-        for sweep in self._salvage.sweeps(DATA):
-            if sweep.point < len(again) and self._check.stood_at(again[sweep.point], sweep.readback):
-                continue
-            if sweep.point in differing and self._check.stood_at(found[sweep.point][0], sweep.readback):
-                return False
-            elsewhere += sweep.point not in found
-        return elsewhere <= 1
 
     def _plan_without_scan(self, found: dict[int, list[Point]]) -> dict[int, Point]:
         """The rows that are left. Unless they have checksums, only the read-backs vouch for them."""

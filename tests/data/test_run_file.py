@@ -1,12 +1,13 @@
-import contextlib
-import sqlite3
-
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._formats import read_measurement
+from mmrange.data._point_set import PointSet
 from mmrange.data._run_file import Point, Reading, RunFile, estimate_size_bytes
+from tests.support.damage import alter
 
 
 def reading(seed, count=1101):
@@ -19,11 +20,6 @@ def filled(path, done, planned=None, count=1101):
         for i in range(done):
             run.add_reading(i, reading(i, count))
     return path
-
-
-def alter(path, sql):
-    with contextlib.closing(sqlite3.connect(path)) as db, db:
-        db.execute(sql)
 
 
 def test_traces_come_back_bit_for_bit(tmp_path):
@@ -67,3 +63,29 @@ def test_the_size_estimate_is_within_a_third(tmp_path, count):
 def test_a_run_without_its_settings_is_refused(tmp_path):
     with pytest.raises(InputError, match="info table lacks"):
         read_measurement(filled(tmp_path / "a", 1))
+
+
+def test_another_programs_database_is_refused(tmp_path):
+    alter(tmp_path / "a", "CREATE TABLE songs (title)")
+    with pytest.raises(InputError, match="another program's database"):
+        RunFile(tmp_path / "a")
+
+
+def test_values_that_sqlite_changes_still_pass_their_checksum(tmp_path):
+    with RunFile.create(tmp_path / "a", {}, [Point(-0.0, 90, np.float32(1.5), "theta", np.int64(1))]) as run:
+        run.add_reading(0, reading(0)._replace(time_s=3))
+        run.log("warning", "A NUL \0, and a file's name: caf\udce9")
+        run.verify()
+        assert next(run.plan())[:5] == (0, 90, 1.5, "theta", 1)
+        assert run.events()[0].message == "A NUL \0, and a file's name: caf?"
+
+
+@given(*[st.sets(st.integers(0, 20))] * 2)
+def test_sets_of_points_behave_like_sets(a, b):
+    ours, other = PointSet.of(a), PointSet.of(b)
+    assert (list(ours - other), list(ours | other), list(ours & other)) == (
+        sorted(a - b),
+        sorted(a | b),
+        sorted(a & b),
+    )
+    assert (len(ours), [number for number in range(-1, 22) if number in ours]) == (len(a), sorted(a))

@@ -1,6 +1,13 @@
-"""Files as each released version wrote them. Never regenerate one: add a folder for a new version."""
+"""Files as each released version wrote them. Never regenerate one: add a folder for a new version.
 
+The folders are numbered by release. v5 holds a run of version 4, and v6 one of version 5.
+"""
+
+import contextlib
+import json
 import shutil
+import sqlite3
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +21,7 @@ V1 = Path(__file__).with_name("v1")
 V2 = Path(__file__).with_name("v2")
 V3 = Path(__file__).with_name("v3")
 V4 = Path(__file__).with_name("v4")
+V6 = Path(__file__).with_name("v6")
 
 
 @pytest.mark.parametrize("name", ["unfinished.mmrun", "measurement.nc"])
@@ -91,3 +99,25 @@ def test_the_first_campaign_file_goes_on_from_its_folder_with_a_thinned_run(cli,
     done = cli("campaign", "campaign.toml", "-o", "results", "--json").json
     assert (done["duration_s"], done["passed"]) == (0, True)
     assert pattern_error_db(analysis.prepare(read_measurement(tmp_path / "results" / "ring-20.mmrun"))) < -45
+
+
+def test_a_version_5_run_with_a_gap_opens_and_resumes(cli, tmp_path):
+    path = shutil.copy(V6 / "recovered.mmrun", tmp_path)
+    measurement = read_measurement(Path(path))
+    assert dict(measurement.sizes) == {"point": 9, "frequency_hz": 3, "revisit": 3}
+    assert pattern_error_db(measurement) < -45
+    assert cli("resume", path, "--json").json["points_done"] == 12
+    resumed = read_measurement(Path(path))
+    assert np.flatnonzero(~np.isin(resumed["time_s"], measurement["time_s"])).tolist() == [3, 10, 11]
+    assert pattern_error_db(resumed) < -45
+
+
+@pytest.mark.parametrize("table", ["info", "plan", "data", "revisit", "event", "tally"])
+def test_the_checksums_of_version_5_are_as_the_manual_says(table):
+    with contextlib.closing(sqlite3.connect(f"{(V6 / 'recovered.mmrun').as_uri()}?mode=ro", uri=True)) as db:
+        rows = db.execute(f"SELECT * FROM {table}").fetchall()
+    assert rows
+    for *values, crc32 in rows:
+        blobs = b"".join(value for value in values if isinstance(value, bytes))
+        listed = [[len(value)] if isinstance(value, bytes) else value for value in values]
+        assert zlib.crc32(json.dumps([5, table, *listed], separators=(",", ":")).encode() + blobs) == crc32
