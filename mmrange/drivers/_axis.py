@@ -73,6 +73,16 @@ class Axis:
         low, high = sorted(map(self.from_reading, self.controller.limits(self.channel)))
         return low, high
 
+    def homing_limits(self) -> tuple[float, float]:
+        """The limits, and the stretch beyond them to the switch that homing seeks."""
+        low, high = self.limits()
+        overrun = self.controller.homing_overrun(self.channel) / abs(self._factor)
+        if self.settings.home != "high":
+            low -= overrun
+        if self.settings.home != "low":
+            high += overrun
+        return low, high
+
     def is_moving(self) -> bool:
         return self.controller.is_moving(self.channel)
 

@@ -178,6 +178,10 @@ class Controller(Driver):
     @abstractmethod
     def limits(self, channel: str) -> tuple[float, float]: ...
 
+    def homing_overrun(self, channel: str) -> float:
+        """How far beyond `limits` the switch lies that homing runs to."""
+        return 0.0
+
     @abstractmethod
     def is_homed(self, channel: str) -> bool:
         """Whether the axis knows where it is and can be moved."""

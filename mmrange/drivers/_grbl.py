@@ -111,6 +111,9 @@ class Grbl(Controller):
         pull_off = self._setting(27)
         return (-travel, -pull_off) if homes_upwards else (pull_off - travel, 0.0)
 
+    def homing_overrun(self, channel: str) -> float:
+        return self._setting(27)
+
     def is_homed(self, channel: str) -> bool:
         return self._report().state != "Alarm"
 

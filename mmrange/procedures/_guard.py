@@ -1,11 +1,13 @@
 """The motion guard. Every move passes its `drive`, and every homing its `home`."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._run_file import Point
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control, Fact, Operator
 from mmrange.procedures._interlocks import check_interlocks
@@ -96,14 +98,18 @@ class Guard:
 
     def check_obstacles(self, move: Move) -> None:
         """Those that the routers do not know: from the rig's other range files, and from edits of this one."""
-        for obstacle in self._obstacles.unlisted():
-            if blocks(obstacle, move):
-                name = obstacle["name"]
-                risk = f"{obstacle['file']} lists {name!r}, which is in the way, and {self._source} does not"
-                if not self.vouch("obstacle_removed", f"{risk}. Has it been taken out of the range?", name):
-                    raise InputError(f"{risk}; add it there, or use the other range file.")
-                self._obstacles.forget([obstacle])
+        self._ask_about_unlisted_obstacles(move)
         self._watch.check(move)  # last, since a question may stand open for hours
+
+    def confirm_obstacles(self, points: Iterable[Point]) -> None:
+        """Ask now about the obstacles that a scan's points lie in, and not in the middle of the night."""
+        for point in points:
+            if not self._obstacles.unlisted():
+                return
+            if not math.isnan(point.theta_deg):
+                self._ask_about_unlisted_obstacles(
+                    {"theta": (point.theta_deg,) * 2, "phi": (point.phi_deg,) * 2}
+                )
 
     def home(self, names: list[str], swept: Move) -> None:
         """`swept` is every position that the axes may take. The caller has seen to the interlocks."""
@@ -321,6 +327,15 @@ class Guard:
                 f"The receiver cannot move on from θ = {at['elevation'] + self.hook_deg:z.3f}°, "
                 f"φ = {at['azimuth']:z.3f}°: {error}; {remedy}."
             ) from None
+
+    def _ask_about_unlisted_obstacles(self, move: Move) -> None:
+        for obstacle in self._obstacles.unlisted():
+            if blocks(obstacle, move):
+                name = obstacle["name"]
+                risk = f"{obstacle['file']} lists {name!r}, which is in the way, and {self._source} does not"
+                if not self.vouch("obstacle_removed", f"{risk}. Has it been taken out of the range?", name):
+                    raise InputError(f"{risk}; add it there, or use the other range file.")
+                self._obstacles.forget([obstacle])
 
     def _confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
         offsets = self.settings.hook.offsets

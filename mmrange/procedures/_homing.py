@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
+from typing import Literal
 
 from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError
@@ -15,6 +16,8 @@ from mmrange.procedures._stages import (
     steer_microscope,
 )
 from mmrange.procedures._zones import EPSILON_DEG
+
+_SIDEWAYS: tuple[Literal["x", "y"], ...] = ("x", "y")
 
 
 def unhomed(guard: Guard) -> list[str]:
@@ -161,8 +164,13 @@ class _Homing:
             raised = {z.name: max(z.position(), self._settings.microscope.parked["z"])}
             if self._mover.off_target(raised, start := self._guard.bench.positions(raised)):
                 self._guard.drive(start, raised)
-        elif len(group) > 1 or not self._microscope_is_parked():
+        elif len(group) > 1 or not self._microscope_is_parked() or self._parks_over_the_chuck():
             self._clear_the_stages()
+
+    def _parks_over_the_chuck(self) -> bool:
+        microscope = self._settings.microscope
+        assert microscope
+        return all(microscope.parked.get(axis) == microscope.over_chuck.get(axis) for axis in _SIDEWAYS)
 
     def _park_microscope(self) -> None:
         assert self._settings.microscope
@@ -174,7 +182,7 @@ class _Homing:
     def _swept(self, name: str, moves: bool) -> tuple[float, float]:
         """Every position that an axis may take. A search for a reference switch may run to either end."""
         axis = self._axes[name]
-        low, high = axis.limits()
+        low, high = axis.homing_limits()
         if not self._mover.is_homed(name):
             return low, high
         at = axis.position()
@@ -252,7 +260,7 @@ class _Homing:
         if name not in self._settings.fitted.limits:
             return False
         axis, (low, high) = self._axes[name], self._settings.limits(name)
-        ends = axis.limits()
+        ends = axis.homing_limits()
         return (axis.settings.home != "high" and ends[0] < low - 1e-9) or (
             axis.settings.home != "low" and ends[1] > high + 1e-9
         )

@@ -3,7 +3,7 @@
 Each rule looks at where a move leads, whichever of its parts is the one that moves:
 
 - While the microscope is away from its parking place, the receiver is in its window and the stage is low.
-- Below its parked height, the microscope does not go sideways.
+- The microscope goes no lower than its place over the chuck, and sideways only at its parked height.
 - With a probe that may be down, the stage only rises. With a lifted one, it stays clear of the chip.
 
 A move that only leads out of a forbidden arrangement is allowed.
@@ -31,6 +31,7 @@ def check_interlocks(guard: "Guard", move: Move, landing: bool = False) -> None:
         _check_stage_under_microscope(guard, *move["z"])
     if move.keys() & MICROSCOPE:
         _check_microscope_over_stage(guard, move)
+        _check_microscope_stays_up(guard, move)
         _check_microscope_goes_sideways_high(guard, move)
         _check_microscope_beside_receiver(guard)
 
@@ -123,6 +124,23 @@ def _check_microscope_over_stage(guard: "Guard", move: Move) -> None:
             tolerance_m = guard.bench.axes[name].settings.tolerance
             if not min(start_m, parked_m) - tolerance_m <= end_m <= max(start_m, parked_m) + tolerance_m:
                 check_stage_lets_microscope_out(guard)
+
+
+def _check_microscope_stays_up(guard: "Guard", move: Move) -> None:
+    """A lower microscope closes the gap to the stage just as a higher stage does."""
+    microscope = guard.settings.microscope
+    assert microscope
+    if "microscope_z" not in move:
+        return
+    z = guard.bench.axes["microscope_z"]
+    start_m, end_m = move[z.name]
+    lowest_m = min(microscope.over_chuck["z"], microscope.parked["z"])
+    slack_m = z.settings.tolerance + abs(z.settings.backlash)
+    if end_m < min(lowest_m - slack_m, start_m - z.settings.tolerance):
+        raise InputError(
+            f"Below microscope_z = {z.describe(lowest_m)} the microscope could hit the probe or the antenna; "
+            "if there is more room, lower the z of `microscope.over_chuck`."
+        )
 
 
 def goes_sideways(guard: "Guard", move: Move) -> bool:

@@ -1,5 +1,6 @@
 """Keep-out zones and set-ups as things that stand in the range, whichever range file is open."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,9 +46,14 @@ def blocks(obstacle: Obstacle, move: Move) -> bool:
         return passes_limits(move, obstacle["limits"]) is not None
     if "theta" not in move:
         return False
-    zone = KeepOut(name=obstacle["name"], theta=obstacle["theta"], phi=obstacle["phi"])
+    zones = _zones(tuple(obstacle["theta"]), tuple(obstacle["phi"]))
     theta, phi = move["theta"], move["phi"]
-    return Zones([zone]).touched(theta[0], phi[0], theta[1], phi[1]) is not None
+    return zones.touched(theta[0], phi[0], theta[1], phi[1]) is not None
+
+
+@functools.lru_cache
+def _zones(theta: tuple[float, float], phi: tuple[float, float]) -> Zones:
+    return Zones([KeepOut(name="obstacle", theta=theta, phi=phi)])
 
 
 def _shape(obstacle: Obstacle) -> list[Any]:

@@ -4,6 +4,7 @@ It samples the true path and shares no geometry with the motion guard, so that i
 """
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ _ROUNDING_DEG = 1e-3  # a controller may count only three decimals
 _ROUNDING_M = 1e-9
 _PARKED_M = 1e-3
 _HEADROOM_M = 1e-4
+_PLACES: tuple[Literal["over_chuck", "parked"], ...] = ("over_chuck", "parked")
 
 _Real = NDArray[np.float64]
 _Mask = NDArray[np.bool_]
@@ -93,6 +95,8 @@ class Judge:
                 yield "the microscope met the receiver"
             if (out & self.stage_raised(path)).any():
                 yield "the microscope met the raised antenna stage"
+            if fitted and self._microscope_too_low(path):
+                yield "the microscope came down on the antenna"
             if fitted and self._microscope_scrapes(path):
                 yield "the microscope went sideways below its parked height"
         if fitted:
@@ -101,6 +105,22 @@ class Judge:
                     yield f"the {name} axis ran into the set-up that is fitted"
             if self._settings.probed:
                 yield from self._probe_damage(path, biased)
+
+    def _microscope_too_low(self, path: Path) -> bool:
+        """Anywhere nearer to the chuck than to its parking place."""
+        microscope, z = self._settings.microscope, self._settings.axes.microscope_z
+        if microscope is None or z is None:
+            return False
+        from_chuck, from_parking = (
+            sum(
+                (path[name] - at) ** 2
+                for name, at in microscope.position(place).items()
+                if name != "microscope_z"
+            )
+            for place in _PLACES
+        )
+        below = path["microscope_z"] < microscope.over_chuck["z"] - abs(z.backlash) - _PARKED_M
+        return bool((below & (from_chuck <= from_parking)).any())
 
     def _microscope_scrapes(self, path: Path) -> bool:
         """Lowered, its objective is among the probe's arm and the waveguides."""

@@ -80,6 +80,24 @@ def test_a_lowered_microscope_is_jogged_sideways_by_way_of_its_parked_height(rig
     rig.do("jog", "microscope_z", "--to=20 mm")
     at = rig.do("jog", "microscope_x", "--to=80 mm")["positions"]
     assert (at["microscope_x_m"], at["microscope_z_m"]) == pytest.approx((0.08, 0.02), abs=1e-5)
+    assert "microscope.over_chuck" in refused(rig, "jog", "microscope_z", "--to=0")
+
+
+def test_a_microscope_that_parks_over_the_chuck_homes_downwards_only_with_the_antenna_out(
+    tmp_path, monkeypatch
+):
+    places = {"parked": {"x": None, "y": None}, "over_chuck": {"x": None, "y": None}}
+    axes = {"microscope_x": None, "microscope_y": None, "microscope_z": {"home": "low"}}
+    rig = Rig(tmp_path, monkeypatch, microscope=places, axes=axes, home_order=None)
+    rig.do("home", "microscope_z")
+    assert rig.person.asked.count("refit") == 2
+
+
+def test_the_way_to_a_grbls_switch_beyond_the_travel_must_be_clear(tmp_path, monkeypatch):
+    """With the hook at 35°, the travel begins at θ = 35°, and the switch is 1° before it."""
+    zone = {"name": "post", "theta": [30, 34.5]}
+    rig = Rig(tmp_path, monkeypatch, **POSITIONERS["grbl"], keep_out=[zone], hook={"offsets": [35]})
+    assert "into 'post'" in refused(rig, "home", "elevation")
 
 
 def test_a_range_file_without_the_microscope_does_not_forget_that_it_is_out(rig):

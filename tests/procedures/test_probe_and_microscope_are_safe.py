@@ -26,7 +26,7 @@ STAGES = {
         "controllers": {"stage": {"model": "grbl"}},
         "axes": {
             axis: {"channel": axis.upper(), "offset": end, "home": "high"}
-            for axis, end in (("x", "30 mm"), ("y", "22.5 mm"), ("z", "75 mm"))
+            for axis, end in (("x", "31 mm"), ("y", "23.5 mm"), ("z", "76 mm"))
         },
     },
 }
@@ -134,6 +134,7 @@ def test_the_probe_is_never_dragged_or_overdriven_and_the_microscope_never_meets
         scene = {"simulation": {"probe": probe, "contact_height": contact_um * 1e-6}, "bias": {"vdd": SUPPLY}}
         changes = ON_WAFER | scene | POSITIONERS[positioner]
         lab = Lab(**changes | {key: changes.get(key, {}) | value for key, value in STAGES[stage].items()})
+        lab.connect()  # a range that is refused would pass whatever follows
         for command, upset, pause_s in steps:
             with contextlib.suppress(MmrangeError, Killed):
                 Program(lab, upset).execute(*command, folder=tmp_path_factory)

@@ -82,7 +82,10 @@ def test_the_microscope_meets_a_raised_stage_from_either_side(order):
 
 
 @pytest.mark.collides
-def test_a_lowered_microscope_that_goes_sideways_is_recorded():
+@pytest.mark.parametrize(
+    ("last", "words"), [({"microscope_x": 0.005}, "sideways"), ({"microscope_z": 0.015}, "came down")]
+)
+def test_a_lowered_microscope_that_goes_sideways_or_lower_is_recorded(last, words):
     world = Lab().world
     assert not moved(world, elevation=50) + moved(world, microscope_y=0) + moved(world, microscope_z=0.02)
-    assert "sideways" in moved(world, microscope_x=0.005)[0]
+    assert words in moved(world, **last)[0]

@@ -30,6 +30,14 @@ STAGES = [
     {},
     {"axes": {"z": {"home": "reference", "backlash": "4 um"}, "x": {"backlash": "-0.1 mm"}}},
     {"controllers": {"stage": {"model": "esp301"}, "microscope": {"model": "esp301"}}},
+    {"axes": {"microscope_z": {"home": "reference", "backlash": "0.2 mm"}}},
+    {
+        "controllers": {"stage": {"model": "grbl"}},
+        "axes": {
+            axis: {"channel": axis.upper(), "offset": switch, "home": "high"}
+            for axis, switch in (("x", "31 mm"), ("y", "23.5 mm"), ("z", "76 mm"))
+        },
+    },
 ]
 FIXED_ZONES = [
     {"name": "parked microscope", "theta": [51, 180], "phi": [0, 180]},
@@ -60,7 +68,7 @@ JOGS = {
     "table_z": [-0.05, 0],
     "microscope_x": [0, 0.05],
     "microscope_y": [0, 0.1, 0.25],
-    "microscope_z": [0.02, 0.1, 0.19],
+    "microscope_z": [0, 0.02, 0.1, 0.19],
 }
 AXES_OF_A_DAY = [list(JOGS), ["theta", "theta", "phi", "hook"], ["x", "y", "z", "z", *MICROSCOPE]]
 HOMINGS = [[], [], [], ["z"], ["z"], ["x"], MICROSCOPE, MICROSCOPE[:1], ["elevation", "azimuth"], ["--all"]]
