@@ -101,7 +101,7 @@ def top_row(lines: Sequence[str], first_sound: int, separator: str | None) -> in
 
 def _rows_below_headings(above: list[tuple[int, str]], separator: str | None, width: int) -> list[int]:
     """The lines with numbers between unmistakable headings and the first sound row. `above` runs upwards."""
-    rows = []
+    rows: list[int] = []
     passed_words = False  # a line without numbers, which may be headings that we do not know
     for i, line in above:
         cells = split_cells(line, separator)
