@@ -297,6 +297,8 @@ class Range:
             control.stopping.clear()
             if afresh:
                 self._guard = self._sweeper = None
+            elif self._guard:
+                self._guard.questions.forget_denials()
             try:
                 with stopping_on_signals(control):
                     yield

@@ -11,12 +11,12 @@ from mmrange.data._calibration_file import PORT_TERMS, load_calibration
 from mmrange.data._calibration_rules import CALIBRATION_OFF, check_use, terms_at
 from mmrange.data._correction import behind
 from mmrange.data._errors import InputError
-from mmrange.data._files import read_text, rewrite
+from mmrange.data._files import rewrite
 from mmrange.data._formats import read_measurement
 from mmrange.data._measurement import is_simulated, warnings_of
 from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import SIMULATED_NOTICE, Trace
-from mmrange.data._settings import parse_toml
+from mmrange.data._settings import parse_toml, read_settings_text
 from mmrange.data._toml_changes import with_changes
 from mmrange.procedures._origin import check_searchable, find_origin, origin_sweep
 from mmrange.procedures._plan import check_antenna_rides, slack_warning
@@ -97,7 +97,7 @@ def find(
 def write_origin(range_file: RangeFile, origin_m: Mapping[str, float]) -> None:
     if range_file.path is None:
         raise InputError(_NO_FILE)
-    table = parse_toml(text := read_text(range_file.path), range_file.source)
+    table = parse_toml(text := read_settings_text(range_file.path), range_file.source)
     origin = {axis: f"{at_m * 1e3:z.3f} mm" for axis, at_m in origin_m.items()}
     RangeFile(changed := table | {"origin": table.get("origin", {}) | origin}, range_file.source)
     rewrite(range_file.path, with_changes(text, table, changed))

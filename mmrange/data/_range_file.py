@@ -15,7 +15,6 @@ from mmrange.data._axis_settings import (
     Microscope,
     Probe,
 )
-from mmrange.data._files import read_text
 from mmrange.data._instrument_settings import (
     BY_HAND,
     SIMULATED,
@@ -39,6 +38,7 @@ from mmrange.data._settings import (
     Name,
     Settings,
     Switch,
+    read_settings_text,
     read_toml,
     validate,
 )
@@ -384,7 +384,9 @@ class RangeFile:
 
 def range_text(range_file: RangeFile) -> str:
     """Of its file, or of the built-in range that it is."""
-    return read_text(range_file.path or (BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE))
+    return read_settings_text(
+        range_file.path or (BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE)
+    )
 
 
 def load_range(path: Path | None, named: bool = False) -> RangeFile:

@@ -31,7 +31,7 @@ def turn_bias_off(guard: Guard) -> None:
     _turn_own_off(guard)
     if others := ", ".join(_may_be_on(guard)):
         risk = f"The bias {others} was left on, and {guard.bench.range_file.source} has no such supply"
-        if not guard.vouch("bias_off", f"{risk}. Is it off now?"):
+        if not guard.questions.vouch("bias_off", f"{risk}. Is it off now?"):
             raise InputError(f"{risk}; turn it off by hand, or use the range file that has it.")
         guard.memory.update_if_possible(biased=[])
 

@@ -3,17 +3,17 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._run_file import Point
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control, Fact, Operator
+from mmrange.procedures._control import Control, Operator
 from mmrange.procedures._interlocks import check_interlocks
 from mmrange.procedures._mover import Mover
 from mmrange.procedures._obstacles import Move, RememberedObstacles, blocks
 from mmrange.procedures._probe_state import ProbeRecord
+from mmrange.procedures._questions import Questions
 from mmrange.procedures._range_state import Memory
 from mmrange.procedures._range_watch import RangeFileWatch
 from mmrange.procedures._router import NoRoute, Pose, Router
@@ -34,6 +34,7 @@ class Guard:
         self.memory = memory
         self.mover = Mover(bench, memory, control)
         self.probe = ProbeRecord(bench, memory, self.mover)
+        self.questions = Questions(bench.range_file, operator, self.mover)
         self.microscope_vouched_for = False
         """While homing: the operator has seen that the microscope, whose axes are not homed, is parked."""
         self.receiver_vouched_for = False
@@ -45,8 +46,6 @@ class Guard:
         self._obstacles = RememberedObstacles(bench.range_file, memory)
         self._hook_deg: float | None = None
         self._commanded: Pose | None = None
-        self._questions_asked = 0
-        self._denied: set[Fact] = set()
         limits = bench.axes["azimuth"].limits()
         self.free_router = Router(self.settings, limits)
         self._confined_router = Router(self.settings, limits, microscope_zones(self.settings))
@@ -89,10 +88,10 @@ class Guard:
             end = {**start, **targets}
             move["theta"] = start["elevation"] + self.hook_deg, end["elevation"] + self.hook_deg
             move["phi"] = start["azimuth"], end["azimuth"]
-        asked = self._questions_asked
+        asked = self.questions.asked
         check_interlocks(self, move, landing)
         self.check_obstacles(move)
-        if self._questions_asked > asked:  # whoever went to look may have moved something
+        if self.questions.asked > asked:  # whoever went to look may have moved something
             self.mover.verified(start)
             check_interlocks(self, move, landing)
 
@@ -126,12 +125,6 @@ class Guard:
             at_m = self.bench.axes["z"].position()
             self.probe.record_height(at_m, at_m)
 
-    def vouch(self, fact: Fact, question: str, *subject: Any) -> bool:
-        """Ask the operator to look, with motion locked."""
-        self._questions_asked += 1
-        with self.mover.hands_in_the_range():
-            return self.operator.vouch(fact, question, *subject)
-
     @property
     def hook_deg(self) -> float:
         if self._hook_deg is None or self._hook_deg != self.memory.get("hook_deg"):
@@ -140,21 +133,10 @@ class Guard:
 
     def confirm_hook(self) -> None:
         """No sensor sees the hook, and anyone may have moved it since the last command, so each one asks."""
-        offsets = self.settings.hook.offsets
-        remembered = self.memory.get("hook_deg", offsets[0])
-        if self._hook_deg is not None and self._hook_deg == remembered:
-            return
-        if remembered not in offsets and (remembered is not None or len(offsets) == 1):
-            self._confirm_hook_is_listed(remembered)
-        hook_deg = offsets[0]
-        if len(offsets) > 1:
-            self._questions_asked += 1
-            with self.mover.hands_in_the_range():
-                hook_deg = self.operator.report_hook(offsets, self.memory.get("hook_deg"))
-        if hook_deg not in offsets:
-            raise InputError(f"The hook has no {hook_deg:g}° position; read its offset again.")
-        self.forget_pose()
-        self._set_hook(hook_deg)
+        remembered_deg = self.memory.get("hook_deg")
+        if self._hook_deg is None or self._hook_deg != remembered_deg:
+            self._set_hook(self.questions.hook_offset(remembered_deg, "hook_deg" not in self.memory))
+            self.forget_pose()
 
     def doubt_hook(self) -> None:
         """The receiver has been off its hook."""
@@ -166,15 +148,7 @@ class Guard:
             self.ask_if_probe_is_gone()
 
     def ask_if_probe_is_gone(self) -> bool:
-        fact: Fact = "probe_on_carrier" if self.settings.on_carrier else "probe_removed"
-        question = (
-            "Is the wafer probe on the carrier with the chip, and no longer over a chip that stays behind?"
-            if self.settings.on_carrier
-            else f"{self._source} has a waveguide feed, but a wafer probe may be on the antenna stage. "
-            "Has the wafer probe been taken off the stage, if there was one?"
-        )
-        if fact in self._denied or not self.vouch(fact, question):
-            self._denied.add(fact)
+        if not self.questions.probe_is_gone():
             return False
         self.probe.record("none")
         self._obstacles.forget([each for each in self._obstacles.unlisted() if each["with_probe"]])
@@ -331,33 +305,14 @@ class Guard:
     def _ask_about_unlisted_obstacles(self, move: Move) -> None:
         for obstacle in self._obstacles.unlisted():
             if blocks(obstacle, move):
-                name = obstacle["name"]
-                risk = f"{obstacle['file']} lists {name!r}, which is in the way, and {self._source} does not"
-                if not self.vouch("obstacle_removed", f"{risk}. Has it been taken out of the range?", name):
-                    raise InputError(f"{risk}; add it there, or use the other range file.")
+                self.questions.confirm_removed(obstacle)
                 self._obstacles.forget([obstacle])
-
-    def _confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
-        offsets = self.settings.hook.offsets
-        listed = " or ".join(f"{offset:g}°" for offset in offsets)
-        history = "is unknown" if remembered_deg is None else f"was last {remembered_deg:g}°"
-        conflict = f"The offset of the receiver's hook {history}, and {self._source} knows only {listed}"
-        if not self.vouch("hook_listed", f"{conflict}. Is the receiver mounted at {listed} now?", offsets):
-            raise InputError(
-                f"{conflict}; add its offset to `hook.offsets` there, or set the hook with a range file that "
-                "has it."
-            )
 
     def _unlisted_microscope_is_parked(self) -> bool:
         """The rig's other range files may have a microscope."""
         if self.memory.get("microscope", "parked") == "parked":
             return True
-        question = (
-            f"{self._source} has no [microscope], but one may have been left over the antenna. "
-            "Is it parked, out of the receiver's reach, or is there none?"
-        )
-        if "microscope_parked" in self._denied or not self.vouch("microscope_parked", question):
-            self._denied.add("microscope_parked")
+        if not self.questions.unlisted_microscope_is_parked():
             return False
         self.memory.update_if_possible(microscope="parked")
         return True

@@ -120,7 +120,7 @@ class _Homing:
             return self._guard.microscope_parked()
         if not self._guard.microscope_vouched_for:
             question = "The microscope's position is unknown. Is it parked, out of the receiver's reach?"
-            self._guard.microscope_vouched_for = self._guard.vouch("microscope_parked", question)
+            self._guard.microscope_vouched_for = self._guard.questions.vouch("microscope_parked", question)
         return self._guard.microscope_vouched_for
 
     def _check_microscope_is_parked(self, what: str) -> None:
@@ -141,7 +141,7 @@ class _Homing:
             if guard.in_microscope_window() or self._microscope_is_parked():
                 guard.make_way_for_microscope()
                 return
-        elif guard.receiver_vouched_for or self._guard.vouch(
+        elif guard.receiver_vouched_for or self._guard.questions.vouch(
             "receiver_clear",
             f"The receiver's position is unknown. Is it at θ = {low:g}° to {high:g}°, clear of the microscope's path?",
         ):
@@ -218,7 +218,7 @@ class _Homing:
                 f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the "
                 f"receiver into {zone.name!r}"
             )
-            if zone.name not in removed and not self._guard.vouch(
+            if zone.name not in removed and not self._guard.questions.vouch(
                 "zone_removed", f"{risk}. Is that obstacle, or the receiver, taken away?"
             ):
                 raise InputError(f"{risk}; {', or '.join(self._ways_round(group))}.")

@@ -78,7 +78,7 @@ def check_stage_lets_microscope_out(guard: "Guard") -> None:
             f'`mmrange jog z --to="{limit}"`. If there is more room, state it as `microscope.highest_stage`.'
         )
     question = f"Is the antenna stage at z = {limit} or lower, clear of the microscope's path?"
-    if not guard.vouch("stage_low", question):
+    if not guard.questions.vouch("stage_low", question):
         raise InputError(
             "The microscope could hit the antenna stage, whose height is unknown; with the microscope parked, "
             "run `mmrange home z` on a range file that has that axis."

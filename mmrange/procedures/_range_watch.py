@@ -4,9 +4,8 @@ import time
 from typing import Any
 
 from mmrange.data._errors import InputError, RangeChanged
-from mmrange.data._files import decode, read_bytes
 from mmrange.data._range_file import RangeFile, RangeSettings
-from mmrange.data._settings import parse_toml
+from mmrange.data._settings import parse_toml, read_settings_text
 from mmrange.procedures._obstacles import Move, Obstacle, blocks, obstacles_of, passes_limits
 
 _SAVING_S = (0.05, 0.2, 0.5)
@@ -34,7 +33,7 @@ class RangeFileWatch:
 
     def __init__(self, range_file: RangeFile) -> None:
         self._range_file = range_file
-        self._content: bytes | None = None
+        self._content: str | None = None
         self._changed_key: str | None = None
         self._new_obstacles: list[Obstacle] = []
         self._new_limits: dict[str, tuple[float, float]] = {}
@@ -70,10 +69,10 @@ class RangeFileWatch:
     def _read_once(self) -> None:
         old = self._range_file
         assert old.path
-        content = read_bytes(old.path)
+        content = read_settings_text(old.path)
         if content == self._content:
             return
-        settings = RangeFile(parse_toml(decode(content), old.source), old.source, old.path).settings
+        settings = RangeFile(parse_toml(content, old.source), old.source, old.path).settings
         before, now = _premises(old.settings), _premises(settings)
         self._changed_key = next((key for key in before | now if before.get(key) != now.get(key)), None)
         known = obstacles_of(old.settings)

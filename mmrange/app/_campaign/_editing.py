@@ -9,8 +9,8 @@ from typing import Any
 import tomlkit
 
 from mmrange.data._campaign_file import CampaignFile, load_campaign
-from mmrange.data._files import read_text, rewrite, write_bytes
-from mmrange.data._settings import parse_toml
+from mmrange.data._files import rewrite, write_bytes
+from mmrange.data._settings import parse_toml, read_settings_text
 
 
 def add_scan(path: Path, name: str, scan_text: str, calibration: Path | None, new: bool = False) -> None:
@@ -53,7 +53,7 @@ def remove_step(path: Path, name: str) -> None:
 
 
 def _change(path: Path, edit: Callable[[list[Any]], object]) -> None:
-    document = tomlkit.parse(read_text(path))
+    document = tomlkit.parse(read_settings_text(path))
     edit(steps := list(document.pop("step")))
     tables = tomlkit.aot()
     for step in steps:

@@ -20,8 +20,9 @@ class Slot:
 def ordered(tasks: Mapping[str, Task], free: bool) -> list[Task]:
     """As listed, but after what each needs. If `free`, the next is the one that needs the least done by hand."""
     order, mounted, left = list[Task](), Mounted(), dict(tasks)
+    needs = {name: task.step.needs for name, task in tasks.items()}
     while left:
-        ready = [task for task in left.values() if left.keys().isdisjoint(task.step.needs)]
+        ready = [task for task in left.values() if left.keys().isdisjoint(needs[task.name])]
         if any(
             task.plan and not task.step.mount for task in left.values()
         ):  # for the antenna that is there now

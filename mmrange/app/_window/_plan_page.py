@@ -17,10 +17,10 @@ from mmrange.app._window._scan_form import ScanForm
 from mmrange.app._window._toml_editor import TomlEditor
 from mmrange.app._window._widgets import button, column, holder, label, row, scrolling, splitter, tooltip
 from mmrange.data._errors import InputError, MmrangeError
-from mmrange.data._files import read_text, write_bytes
+from mmrange.data._files import write_bytes
 from mmrange.data._range_file import BUILT_IN_COMPACT, STARTER_FOLDER, RangeFile
 from mmrange.data._scan_file import ScanFile
-from mmrange.data._settings import key_and_problem, parse_toml
+from mmrange.data._settings import key_and_problem, parse_toml, read_settings_text
 from mmrange.data._toml_changes import with_changes
 
 _SOURCE = "The scan"
@@ -99,7 +99,7 @@ class PlanPage(QWidget):
     def open(self, path: Path, example: bool = False) -> None:
         def load() -> None:
             try:
-                self._load(read_text(path), None if example else path.resolve(), str(path))
+                self._load(read_settings_text(path), None if example else path.resolve(), str(path))
             except InputError as error:
                 mend = partial(TomlEditor, self._desk, path, ScanFile, self.open)
                 self._desk.fail(error, "file", {"Edit the file…": mend} if path.is_file() else {})
@@ -157,10 +157,14 @@ class PlanPage(QWidget):
         preferences = self._desk.preferences
         stored, modified = preferences.get("scan", ""), preferences.get("scan_modified", False)
         try:
-            text = read_text(Path(stored)) if stored and not modified else preferences.get("scan_text", "")
+            text = (
+                read_settings_text(Path(stored))
+                if stored and not modified
+                else preferences.get("scan_text", "")
+            )
             self._load(text, Path(stored) if stored else None, _SOURCE, modified)
         except InputError:
-            self._load(read_text(_FIRST_SCANS[self.form.compact]), None, _SOURCE)
+            self._load(read_settings_text(_FIRST_SCANS[self.form.compact]), None, _SOURCE)
 
     def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:
         table = parse_toml(text, source)
@@ -243,7 +247,7 @@ class PlanPage(QWidget):
             if self.form.compact != (compact := bool(station.range_file.settings.compact)):
                 self.form.compact = compact
                 if self.path is None and not self.modified:  # an example for the other kind of range
-                    self._load(read_text(_FIRST_SCANS[compact]), None, _SOURCE)
+                    self._load(read_settings_text(_FIRST_SCANS[compact]), None, _SOURCE)
             self._edited()
         if self.isVisible():
             self.view.show_times()

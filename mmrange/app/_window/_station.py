@@ -186,6 +186,7 @@ class Station:
             trusted = None
         with self.lend(range_file) as session:
             guard, since = trusted or (session.connect(analyzer=analyzer), time.monotonic())
+            guard.questions.forget_denials()
             try:
                 result = work(guard)
             except InputError:  # a refusal has moved nothing

@@ -16,8 +16,8 @@ from mmrange.app._window._stop import StopButton
 from mmrange.app._window._theme import CURVES, GREY
 from mmrange.app._window._widgets import button, column, label, row, set_tone
 from mmrange.data._errors import InputError, MmrangeError
-from mmrange.data._files import read_text, write_bytes
-from mmrange.data._settings import key_and_problem, parse_toml
+from mmrange.data._files import write_bytes
+from mmrange.data._settings import key_and_problem, parse_toml, read_settings_text
 
 
 class _Colours(QSyntaxHighlighter):
@@ -53,7 +53,7 @@ class TomlEditor(Dialog):
         model: Callable[[dict[str, Any], str], object],
         saved: Callable[[Path], object],
     ) -> None:
-        text = read_text(path)
+        text = read_settings_text(path)
         super().__init__(desk.window, f"Edit {path.name}")
         self._path, self._model, self._saved, self._original = path, model, saved, text
         self._line: int | None = None
@@ -116,7 +116,7 @@ class TomlEditor(Dialog):
         if not self._check():
             return
         try:
-            if not regardless and self._path.exists() and read_text(self._path) != self._original:
+            if not regardless and self._path.exists() and read_settings_text(self._path) != self._original:
                 text = "The file has been changed elsewhere since it was opened here."
                 ask(self, "Changed file", text, {"Replace it": lambda: self._write(True)})
                 return
