@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtGui import QCloseEvent, QKeyEvent
+from PySide6.QtGui import QCloseEvent, QKeyEvent, QResizeEvent
 from PySide6.QtWidgets import QDialog, QLayout, QSpinBox, QWidget
 
 from mmrange.app._window._desk import Desk
@@ -101,6 +101,12 @@ class PromptDialog(QDialog):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Neither Enter nor Escape does anything."""
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """It grows upwards, so that its buttons stay on the screen and under the pointer."""
+        if self.isVisible() and event.oldSize().isValid():
+            top = self.y() - (event.size().height() - event.oldSize().height())
+            self.move(self.x(), max(top, self.screen().availableGeometry().top()))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if self.question and self._station.job:

@@ -31,7 +31,7 @@ def test_lifting_no_probe_moves_nothing(start):
     assert person.window.header.probe.text() == "Probe: none"
 
 
-def test_the_landings_dialog_shows_only_its_own_job_and_keeps_its_size(start, tmp_path):
+def test_the_landings_dialog_shows_only_its_own_job_and_keeps_its_buttons_in_place(start, tmp_path):
     person = start(write_range(tmp_path, setup="on-wafer", hook=None))
     person.click("Land probe")
     person.question()
@@ -42,9 +42,12 @@ def test_the_landings_dialog_shows_only_its_own_job_and_keeps_its_size(start, tm
 
     person.desk.log("Warning: the report has much to say.\n" * 200)
     assert "report" not in shown()
+    bottom = person.prompt.geometry().bottom()
     person.station.job.output.say("The landing has much to say.\n" * 200)
     assert "The landing has much" in shown()
+    person.wait(lambda: True)
     assert person.prompt.height() < 600
+    assert person.prompt.geometry().bottom() == bottom
 
 
 def test_the_queue_asks_for_an_unnamed_antenna_after_a_named_one(start, tmp_path):
