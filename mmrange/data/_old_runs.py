@@ -117,7 +117,15 @@ def info_problem(info: Info, version: int) -> str:
     assert scan
     if not is_sweep(info["frequency_hz"], scan.sweep):
         return "its frequencies are not those of its sweep"
+    if not has_every_stage(info):
+        return "its stages are not those of its range"
     return ""
+
+
+def has_every_stage(info: Info) -> bool:
+    """Whether `stage_m` has a position for each stage of the range, and for no other."""
+    axes = info["range"].get("axes")
+    return isinstance(axes, dict) and info["stage_m"].keys() == axes.keys() & set(PLACING)
 
 
 def is_sweep(frequency_hz: list[float], sweep: Sweep) -> bool:

@@ -242,6 +242,8 @@ class InfoRebuilder:
         derived |= {"landing": None, "probe": "unknown"}
         if _is_range(described):
             settings = RangeFile(described, "").settings
+            if "stage_m" in self.info and not _old_runs.has_every_stage(self.info):
+                del self.info["stage_m"]
             derived["simulated"] = settings.vna.address == SIMULATED
             derived["feed"] = "probe" if settings.wafer_fed else "waveguide"
             derived["receiver"] = settings.fitted.receiver

@@ -64,9 +64,9 @@ class Replay(Scene):
         self._frequency_hz = np.array(run.info["frequency_hz"])
         run.verify_all_but_points()
         unbroken = PointSet.between(0, run.next_point)
-        with enough_memory(
-            f"Replaying {self._path}", estimate_size_bytes(len(unbroken), self._frequency_hz.size)
-        ):
+        size_bytes = estimate_size_bytes(len(unbroken), self._frequency_hz.size)
+        remedy = "convert some of its frequencies to a .nc file, and replay that"
+        with enough_memory(f"Replaying {self._path}", size_bytes, remedy):
             for _, point, reading, _ in run.measured(unbroken):
                 self._points.append(point)
                 self._readings.append(reading)

@@ -102,12 +102,13 @@ def test_a_point_that_contradicts_its_plan_is_lost_alone(tmp_path, damage):
         (FEED, replacing_in("range", '"compact"', '"compabt"'), "built-in compact range", True),
         (FEED, replacing_in("scan", "-4.0", "-5.0"), "plan and its stored scan disagree", True),
         (FEED, replacing_in("range", '"tolerance": 2e-06', '"tolerance": 2e-16'), None, True),
+        (SAR, replacing_in("stage_m", '"x"', '"y"'), "taken as zero", False),
         (THINNED, "DELETE FROM info WHERE key = 'instruments'", "`instruments` is lost", False),
     ],
 )
 def test_damaged_settings_cost_no_point_and_are_named(cli, tmp_path, name, damage, warning, can_resume):
     recovery, kept = refused_and_recovered(alter(copy(name, tmp_path), damage))
-    assert kept.equals(mmrange.load(HERE / name))
+    assert kept.drop_vars("z_m").equals(mmrange.load(HERE / name).drop_vars("z_m"))
     assert warning in kept.attrs["warnings"] if warning else not recovery.warnings
     assert recovery.can_resume == can_resume
     if not can_resume and name != THINNED:
