@@ -57,6 +57,7 @@ def the_range() -> dict:
                 "endless": None,
                 "travel": [0, 360],
                 "sign": -1,
+                "offset": -1,  # its machine space ends at the pull-off from its home switch
                 "home": "low",
             }
         },

@@ -37,9 +37,8 @@ def kill_and_resume(scan, path, kills, longest_s, seed=0):
     chance, stored = random.Random(seed), []
     for kill in range(kills):
         with start(*(("resume", path) if kill else ("run", scan, "-o", path))) as process:
-            wait_for(
-                process, " at point " if kill != 1 else "2 of "
-            )  # so that one kill falls among the points
+            # Every other kill falls among the points, however long a busy machine takes to prepare for them.
+            wait_for(process, " at point " if kill % 2 == 0 else "2 of " if kill == 1 else "points done")
             time.sleep(chance.uniform(0, longest_s))
             process.kill()
             reported = [
