@@ -25,7 +25,7 @@ from mmrange.drivers._bench import EMULATOR_SERIAL, Bench
 from mmrange.drivers._clock import Clock, RealClock
 from mmrange.procedures._control import Control, Event, Operator
 from mmrange.procedures._engine import Engine
-from mmrange.procedures._guard import Guard
+from mmrange.procedures._guard import Guard, note_opening
 from mmrange.procedures._range_state import Memory
 from mmrange.procedures._rig_record import locked_rig, stored_memory
 from mmrange.sim_drivers._operator import SimulatedOperator
@@ -166,6 +166,7 @@ def open_range(
         memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
         openings = memory.get("opened"), secrets.token_hex(8)
         memory.update_if_possible(opened=openings[1])
+        note_opening(range_file, memory)
         replay = world.replay if world else None
         yield Session(bench, operator, memory, control, on_event, stand_in, replay, None, openings, world)
 

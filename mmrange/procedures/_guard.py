@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from mmrange.data._axis_settings import MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import Point
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control, Operator
@@ -18,6 +19,16 @@ from mmrange.procedures._range_state import Memory
 from mmrange.procedures._range_watch import RangeFileWatch
 from mmrange.procedures._router import NoRoute, Pose, Router
 from mmrange.procedures._zones import microscope_zones
+
+
+def note_opening(range_file: RangeFile, memory: Memory) -> None:
+    """Remember what a range file says is fitted, even if it is opened only to look.
+
+    A probe may be landed by hand under a live trace, with no move of ours.
+    """
+    RememberedObstacles(range_file, memory).take_stock()
+    if range_file.settings.probed and memory.get("probe", "none") == "none":
+        memory.update_if_possible(probe=None)
 
 
 class Guard:
@@ -50,6 +61,7 @@ class Guard:
         self.free_router = Router(self.settings, limits)
         self._confined_router = Router(self.settings, limits, microscope_zones(self.settings))
         self.mover.come_to_rest()
+        self._obstacles.take_stock()
         self.probe.take_stock()
         if bench.supplies and memory.get("biased", []) is None:
             memory.update_if_possible(biased=list(bench.supplies))

@@ -68,12 +68,17 @@ class RememberedObstacles:
 
     def __init__(self, range_file: RangeFile, memory: Memory) -> None:
         self._memory = memory
-        own = obstacles_of(range_file.settings)
-        self._own_shapes = [_shape(each) for each in own]
-        if range_file.path:
-            file = str(range_file.path)
+        self._path = range_file.path
+        self._own = obstacles_of(range_file.settings)
+        self._own_shapes = [_shape(each) for each in self._own]
+
+    def take_stock(self) -> None:
+        """Remember the open file's obstacles, in place of those that it listed before."""
+        if self._path:
+            file = str(self._path)
             others = [each for each in self.unlisted() if each["file"] != file]
-            memory.update_if_possible(obstacles=[*others, *(each | {"file": file} for each in own)])
+            own = [each | {"file": file} for each in self._own]
+            self._memory.update_if_possible(obstacles=others + own)
 
     def unlisted(self) -> list[Obstacle]:
         return [each for each in self._memory.get("obstacles", []) if _shape(each) not in self._own_shapes]

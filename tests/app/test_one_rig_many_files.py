@@ -232,7 +232,7 @@ def test_a_probe_that_is_landed_by_hand_is_not_forgotten(tmp_path, monkeypatch):
     rig.do("jog", "x", "--to=1 mm")
     rig.rearrange(feed="probe")
     rig.write("by-hand.toml", feed="probe")
-    rig.do("park", on="by-hand.toml")
+    rig.do("positions", on="by-hand.toml")
     assert "state is unknown" in refused(rig, "jog", "x", "--to=0")
 
 
@@ -262,7 +262,7 @@ def test_a_bias_that_a_killed_run_left_on_is_not_forgotten_by_a_file_without_its
 def test_an_obstacle_of_another_range_file_is_asked_about_only_where_it_is_in_the_way(rig):
     rig.rearrange(keep_out=[ABSORBER])
     rig.write("absorber.toml", keep_out=[ABSORBER])
-    rig.do("park", on="absorber.toml")
+    rig.do("check", on="absorber.toml")
     rig.do("jog", "theta", "--to=20")
     assert "obstacle_removed" not in rig.person.asked
     assert "absorber.toml lists 'absorber'" in refused(rig, "jog", "theta", "--to=30")
