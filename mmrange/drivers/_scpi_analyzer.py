@@ -74,6 +74,10 @@ class ScpiAnalyzer(Analyzer):
     def drive_level_dbm(self) -> float:
         return self.port_power(1).level_dbm
 
+    def base_power_dbm(self) -> float:
+        """The channel's power, before any port's offset. Runs before version 5 recorded this as their drive."""
+        return self._scpi.number("SOUR1:POW?")
+
     def set_drive_level(self, level_dbm: float) -> None:
         self.set_port_power(1, level_dbm)
 

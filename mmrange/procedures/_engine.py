@@ -17,7 +17,7 @@ from mmrange.data._run_database import recovery_advice
 from mmrange.data._run_file import RunFile
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._units import format_frequency, format_size
-from mmrange.procedures._bias import biased
+from mmrange.procedures._bias_state import remembered_bias
 from mmrange.procedures._control import Event, Progress
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._landing import departs_from_landing
@@ -113,7 +113,7 @@ class Engine:
         sweeper = Sweeper(
             self._bench, scan.settings.sweep, self._control, range_file.settings.fitted.two_port
         )
-        warnings += check_same_sweep(run, sweeper)
+        warnings += check_same_sweep(run, sweeper, self._bench.analyzer)
         if text := run.calibration_text():
             source = f"The calibration in {run.path}"
             warnings += self._check_calibration(parse_calibration(text, source), source, sweeper)
@@ -132,7 +132,12 @@ class Engine:
         guard, warnings = self._guard, _WALKS[scan.settings.kind].check_ready(self._guard, scan)
         if not guard.microscope_parked():
             warnings.append("The microscope is not parked, which changes S11 and the pattern.")
-        if (state := guard.probe.state()) in ("lifted", "unknown"):
+        if guard.settings.on_carrier or scan.settings.bias:
+            guard.confirm_probe()
+        state = guard.probe.state()
+        # A waveguide feeds its antenna whatever an earlier probe's state, as long as none was left down.
+        matters = guard.settings.wafer_fed or scan.settings.bias or guard.probe.was_last_down()
+        if state in ("lifted", "unknown") and matters:
             # Without a [probe] table the probe is landed by hand, and its state is never known.
             if scan.settings.bias and guard.settings.probe:
                 raise InputError(
@@ -151,6 +156,7 @@ class Engine:
                 recorder.note("warning", warning)
             walk = _WALKS[scan.settings.kind](scan, self._guard, sweeper, recorder)
             left_s, stretch = walk.rehearse()
+            self._guard.confirm_obstacles(run.planned(run.missing()))
             _, s11 = sweeper.measure(partial(recorder.note, "retry"))  # a trial, before anything moves
             if departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
                 if self._limits:
@@ -158,7 +164,7 @@ class Engine:
                 recorder.note(
                     "warning", "S11 is not what it was on landing, so the probe may have lost contact."
                 )
-            with biased(self._bench, scan.settings.bias, self._control, partial(recorder.note, "bias")):
+            with remembered_bias(self._guard, scan.settings.bias, partial(recorder.note, "bias")):
                 if self._limits:  # bias changes a chip's S11
                     fed = self._bench.settings.wafer_fed and scan.settings.kind != "sar"
                     landed = sweeper.measure(partial(recorder.note, "retry"))[1] if fed else None

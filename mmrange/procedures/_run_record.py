@@ -14,7 +14,9 @@ from mmrange.data._range_file import RangeSettings
 from mmrange.data._run_file import RunFile, utc_now
 from mmrange.data._scan_file import ScanFile
 from mmrange.data._units import format_frequency
+from mmrange.drivers._base import Analyzer
 from mmrange.drivers._bench import Bench
+from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._sweeper import Sweeper, same_frequencies
 
@@ -121,13 +123,22 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
     return warnings
 
 
-def check_same_sweep(run: RunFile, sweeper: Sweeper) -> list[str]:
-    """Refuse another sweep or drive. Returns a warning if the calibration has changed."""
-    info, setup = run.info, sweeper.setup
+def check_same_sweep(run: RunFile, sweeper: Sweeper, analyzer: Analyzer) -> list[str]:
+    """Refuse another sweep or drive. Returns warnings about what may differ."""
+    info, setup, warnings = run.info, sweeper.setup, []
+    levels_dbm = [sweeper.drive_level_dbm]
+    if run.version < 5 and isinstance(analyzer, ScpiAnalyzer):
+        levels_dbm.append(analyzer.base_power_dbm())
+    if max(levels_dbm) - min(levels_dbm) > 0.01:
+        warnings.append(
+            f"The run records the analyser's base power of {info['drive_level_dbm']:g} dBm, without its port's "
+            f"offset. From point {run.next_point + 1} the port drives {sweeper.drive_level_dbm:g} dBm, which may "
+            "differ from before."
+        )
     if (
         not same_frequencies(setup.frequency_hz, info["frequency_hz"])
         or setup.if_bandwidth_hz != info["if_bandwidth_hz"]
-        or abs(sweeper.drive_level_dbm - info["drive_level_dbm"]) > 0.01
+        or all(abs(level_dbm - info["drive_level_dbm"]) > 0.01 for level_dbm in levels_dbm)
     ):
         raise InputError(
             f"{run.path} cannot be resumed: the analyser no longer gives its frequencies at "
@@ -136,14 +147,15 @@ def check_same_sweep(run: RunFile, sweeper: Sweeper) -> list[str]:
             "analyser's set-up, or start a new run."
         )
     if sweeper.calibration == info["calibration"]:
-        return []
+        return warnings
     then, now = (
         "off" if name is None else repr(name) if name else "on"
         for name in (info["calibration"], sweeper.calibration)
     )
     return [
+        *warnings,
         f"The analyser's calibration was {then} at the start and is {now} {_for_the_rest(run)}, so the two parts "
-        "differ."
+        "differ.",
     ]
 
 

@@ -274,6 +274,19 @@ def test_an_obstacle_of_another_range_file_is_asked_about_only_where_it_is_in_th
     assert rig.person.asked.count("obstacle_removed") == 1
 
 
+def test_a_scan_asks_about_another_files_obstacle_before_it_moves(rig):
+    rig.rearrange(keep_out=[ABSORBER])
+    rig.write("absorber.toml", keep_out=[ABSORBER])
+    rig.do("positions", on="absorber.toml")
+    scan = write_scan(rig.folder, region=[{"theta": [10, 20, 30], "phi": 0}])
+    assert "lists 'absorber'" in refused(rig, "run", scan, "-o", rig.folder / "a.mmrun")
+
+
+def test_a_waveguides_pattern_on_a_new_rig_hears_nothing_of_a_probe(rig):
+    assert rig.do("run", write_scan(rig.folder), "-o", rig.folder / "a.mmrun")["warnings"] == []
+    assert "probe_removed" not in rig.person.asked
+
+
 def test_a_set_up_of_another_range_file_still_limits_moves_and_homing(rig):
     rig.rearrange(setup="table-receiver")
     rig.write("table.toml", setup="table-receiver")

@@ -1,11 +1,15 @@
 """The power at the analyser's ports, which is not the channel's. The sums are those of the makers' manuals."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._run_file import RunFile
 from mmrange.drivers import Analyzer
 from mmrange.drivers._registry import BUILT_IN
+from mmrange.procedures._engine import stored_range
 from tests.support.checking import TWO_PORT, findings
 from tests.support.lab import Lab, a_scan
 
@@ -170,3 +174,12 @@ def test_a_labs_own_analyser_is_set_and_watched_through_the_public_methods(path,
     analyzer.state.power_dbm = 15
     assert recorded_dbm(lab.run(a_scan(), path)) == 7
     assert "and with nothing else" in findings(lab, "ok")
+
+
+def test_a_run_that_recorded_the_base_power_resumes_with_a_warning(path):
+    shutil.copyfile(Path(__file__).parents[1] / "formats" / "v1" / "unfinished.mmrun", path)
+    with RunFile(path) as run:
+        lab = Lab(stored_range(run))
+    lab.simulator.emulators["vna"].state.port_offsets[1] = (13, "CPAD")
+    lab.resume(path)
+    assert any("the port drives 3 dBm" in warning for warning in lab.events_of("warning"))
