@@ -1,5 +1,7 @@
 """Frequency extenders. They have no link of their own: the analyser drives them."""
 
+from typing import TypeGuard
+
 from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError, SetupFault
 from mmrange.data._range_file import RangeFile
@@ -75,7 +77,7 @@ class Extender:
     def what_is_watched(self, analyzer: Analyzer, two_port: bool) -> str:
         if self._settings.drive_limit is None:
             return "No `drive_limit` is stated, so the drive is neither set nor compared with a limit."
-        if not isinstance(analyzer, ScpiAnalyzer):
+        if not _tells_each_port(analyzer):
             return (
                 "`drive_limit` is compared with the one level that the driver reports, and with nothing else."
             )
@@ -91,7 +93,7 @@ class Extender:
 
     def _port_powers(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
         """Of the ports that a sweep may drive."""
-        if not isinstance(analyzer, ScpiAnalyzer):
+        if not _tells_each_port(analyzer):
             return {1: PortPower(analyzer.drive_level_dbm())}
         # A full two-port calibration sweeps backwards too, and no query is known that tells it from another.
         reverse = two_port or self._loads_calibration or analyzer.calibration() is not None
@@ -123,8 +125,16 @@ class Extender:
         return SetupFault(key_message(self._source, f"extender.{key}", problem))
 
 
+def _tells_each_port(analyzer: Analyzer) -> TypeGuard[ScpiAnalyzer]:
+    """A lab's subclass may have a drive level of its own, as behind an amplifier. That must not be passed over."""
+    return isinstance(analyzer, ScpiAnalyzer) and all(
+        getattr(type(analyzer), name) is getattr(ScpiAnalyzer, name)
+        for name in ("drive_level_dbm", "set_drive_level")
+    )
+
+
 def _set_power(analyzer: Analyzer, port: int, level_dbm: float) -> None:
-    if isinstance(analyzer, ScpiAnalyzer):
+    if _tells_each_port(analyzer):
         analyzer.set_port_power(port, level_dbm)
     else:
         analyzer.set_drive_level(level_dbm)
