@@ -88,7 +88,7 @@ def _check_outputs(
     if plot:
         from mmrange.app._figures import check_figure_path
 
-        check_figure_path(plot, overwrite)
+        check_figure_path(plot, overwrite, inputs)
 
 
 def _values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:

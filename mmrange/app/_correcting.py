@@ -19,11 +19,12 @@ _MOST_ROWS = 12
 
 def correct_file(output: Output, method: Method, path: Path, given: Given) -> None:
     target, plot = given["target"], given["plot"]
-    check_target(target, given["overwrite"], input_files([path], given))
+    inputs = input_files([path], given)
+    check_target(target, given["overwrite"], inputs)
     if plot:
         from mmrange.app._figures import check_figure_path
 
-        check_figure_path(plot, given["overwrite"])
+        check_figure_path(plot, given["overwrite"], inputs)
     output.step("Reading")
     # A gate needs the whole sweep, so --frequency chooses only among the results.
     measurement = read_measurement(path, replace(options := read_options(given), frequencies_hz=()))

@@ -5,7 +5,7 @@ import io
 import math
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -142,10 +142,10 @@ def rendered(figure: Figure, suffix: str) -> bytes:
     return buffer.getvalue()
 
 
-def check_figure_path(path: Path, overwrite: bool) -> None:
+def check_figure_path(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path} does not name a figure format; end the name in {', '.join(FORMATS)}.")
-    check_output(path, overwrite)
+    check_output(path, overwrite, inputs)
 
 
 def save_figure(figure: Figure, path: Path, warn: Callable[[str], object] = warnings.warn) -> None:

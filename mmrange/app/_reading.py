@@ -44,6 +44,8 @@ def read_options(given: Given) -> ReadOptions:
     frequencies_hz = []
     for text in given.get("frequency") or []:
         frequencies_hz += (values := evenly_spaced("--frequency", text, "Hz"))
+        if len(frequencies_hz) > MAX_VALUES:
+            raise InputError(f"--frequency gives more than {MAX_VALUES:,} frequencies in all; ask for fewer.")
         if (hz := min(values)) < 1e4:
             raise InputError(f'--frequency: {text!r} is {hz:g} Hz; give it with its unit, like "250 GHz".')
     columns = {}
