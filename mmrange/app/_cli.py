@@ -1,6 +1,7 @@
 """The ``mmrange`` command. Each command imports what it needs, so that ``--help`` starts quickly."""
 
 import contextlib
+import errno
 import functools
 import io
 import os
@@ -37,7 +38,7 @@ def _mmrange(
 ) -> None:
     """Run a spherical millimetre-wave antenna range, and analyse what it measures. Try `mmrange demo`."""
     if version or ctx.invoked_subcommand is None:
-        print(f"mmrange {__version__}" if version else ctx.get_help())
+        print(f"mmrange {__version__}" if version else ctx.get_help(), flush=True)
         raise typer.Exit
 
 
@@ -133,13 +134,19 @@ def recover(
     ctx: Context,
     path: Annotated[Path, argument("RUN", "The damaged run. It is only read.")],
     target: Annotated[Path, option("-o", "--output", metavar="NEW", help="The run to write, like b.mmrun.")],
+    scan: Annotated[
+        Path | None, option("--scan", metavar="SCAN", help="The run's scan file, if its own record is lost.")
+    ] = None,
+    range_path: Annotated[
+        Path | None, option("--range", metavar="RANGE", help="The run's range file, likewise.")
+    ] = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Copy what is sound from a damaged run. `resume NEW` then measures the rest."""
     from mmrange.app._recovering import recover_file
 
-    recover_file(ctx.obj, path, target, overwrite)
+    recover_file(ctx.obj, path, target, scan, range_path, overwrite)
 
 
 @app.command()
@@ -242,6 +249,10 @@ def _carry_out(arguments: list[str], output: Output) -> int:
         from mmrange.data._memory import MEMORY_REMEDY
 
         message, status = f"This needs more memory than is free; {MEMORY_REMEDY}.", 2
+    except OSError as error:  # help is printed without the Output, which handles a full disk
+        if error.errno != errno.ENOSPC:
+            raise
+        message, status = f"The output cannot be written ({error.strerror}); free some disk space.", 3
     except KeyboardInterrupt:
         message, status = "Interrupted.", 130
     else:

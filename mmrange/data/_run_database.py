@@ -118,10 +118,25 @@ class Database:
         return status.st_ino if os.name == "posix" else 0
 
     def _connect(self, mode: str) -> sqlite3.Connection:
-        uri = self._location.as_uri()
-        if not uri.startswith("file:///"):  # a Windows share: SQLite wants the server inside the path
-            uri = uri.replace("file://", "file:////", 1)
-        return sqlite3.connect(f"{uri}?mode={mode}", uri=True, isolation_level=None, timeout=1.0)
+        return _connect(self._location, f"mode={mode}")
+
+
+def _connect(location: Path, options: str) -> sqlite3.Connection:
+    uri = location.as_uri()
+    if not uri.startswith("file:///"):  # a Windows share: SQLite wants the server inside the path
+        uri = uri.replace("file://", "file:////", 1)
+    return sqlite3.connect(f"{uri}?{options}", uri=True, isolation_level=None, timeout=1.0)
+
+
+def reaches_the_end(path: Path, table: Table) -> bool:
+    """Whether SQLite still finds the table's last row in a damaged file. It neither writes nor heeds a journal."""
+    try:
+        with contextlib.closing(_connect(path.resolve(), "mode=ro&immutable=1")) as db:
+            db.execute("PRAGMA writable_schema = ON")  # or it refuses a shortened file as a whole
+            db.execute(f"SELECT max(rowid) FROM {table.name}").fetchall()
+    except (sqlite3.Error, UnicodeDecodeError):
+        return False
+    return True
 
 
 def _code(error: sqlite3.Error) -> int:

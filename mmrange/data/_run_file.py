@@ -257,7 +257,7 @@ class RunFile:
         with self._database.commit() as db:
             tally = self._rows.tally()
             row = make_row(tally)
-            stored = tables.as_stored(table, self.version, row)
+            stored = tables.as_stored(table, self.version, row, tally.stamp)
             tables.insert(db, table.name, stored)
             if self._rows.is_sealed:
                 if table in DOUBLED:

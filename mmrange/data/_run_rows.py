@@ -34,6 +34,7 @@ class RunRows:
         self.version = self._check_format()
         self.is_sealed = self.version >= tables.FIRST_SEALED_VERSION
         self._check_schema()
+        self._stamp = self.tally().stamp if self.is_sealed else 0
 
     def expect_frequencies(self, count: int) -> None:
         """Long traces are read fewer at a time."""
@@ -79,16 +80,16 @@ class RunRows:
     def check_spare_points(self) -> None:
         for (number,) in self._query(f"SELECT rowid FROM {DATA.spare}"):
             for stored in self._select(DATA, [DATA.spare], range(number, number + 1)):
-                if not tables.is_sound(DATA, stored):
+                if tables.stamp_of(DATA, stored) != self._stamp:
                     raise damaged(self._path, f"the copy of point {number + 1} fails its checksum")
 
     def tally(self) -> Tally:
         if not self.is_sealed:
             return self._old_tally()
         rows = self._select(TALLY, [TALLY.name], range(TALLY.first, TALLY.first + 1))
-        if len(rows) != 1 or not tables.is_sound(TALLY, rows[0]):
+        if len(rows) != 1 or not (tally := Tally.if_sound(rows[0])):
             raise damaged(self._path, "its tally of points fails its checksum")
-        return Tally.of(rows[0])
+        return tally
 
     def _old_tally(self) -> Tally:
         """An old run has none, but no gaps either, so each table's last number tells."""
@@ -118,7 +119,7 @@ class RunRows:
                 if [stored[0] for stored in found] != [*batch] * len(names):
                     raise self._missing(table, PointSet([batch]))
                 for stored in found[: len(batch)]:
-                    if (row := tables.from_stored(table, self.version, stored)) is None:
+                    if (row := tables.from_stored(table, self.version, stored, self._stamp)) is None:
                         raise damaged(self._path, f"{_name_of(table, stored[0])} fails its checksum")
                     yield row
                 if len(names) > 1 and found[: len(batch)] != found[len(batch) :]:

@@ -6,6 +6,7 @@ A row is a tuple that begins with its number. docs/files.md gives the schema.
 import functools
 import json
 import math
+import secrets
 import sqlite3
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,6 +24,7 @@ FIRST_SEALED_VERSION = 5
 """From this version on, every row has a checksum, and a tally says which rows there must be."""
 APPLICATION_ID = int.from_bytes(RUN_MARK)
 TRACE = np.dtype("<c16")
+_CHECKSUMS = 2**32
 
 Row = tuple[Any, ...]
 Info = Mapping[str, Any]
@@ -114,28 +116,31 @@ def _continued(crc: int, row: Sequence[Any]) -> int:
     return crc
 
 
-def sealed(table: Table, row: Row) -> Row:
-    """With its checksum."""
-    return (*row, _checksum(table, row))
+def sealed(table: Table, row: Row, stamp: int) -> Row:
+    """With its checksum, to which the run's `stamp` is added."""
+    return (*row, (_checksum(table, row) + stamp) % _CHECKSUMS)
 
 
-def is_sound(table: Table, stored: Row) -> bool:
-    return bool(stored[-1] == _checksum(table, stored[:-1]))
+def stamp_of(table: Table, stored: Row) -> int | None:
+    """That of the run in which this row would be sound. A damaged row gives one that no other row has, or None."""
+    if not (isinstance(stored[-1], int) and 0 <= stored[-1] < _CHECKSUMS):
+        return None
+    return (stored[-1] - _checksum(table, stored[:-1])) % _CHECKSUMS
 
 
-def as_stored(table: Table, version: int, row: Row) -> Row:
+def as_stored(table: Table, version: int, row: Row, stamp: int) -> Row:
     """A row in the form of `version`."""
     if version >= FIRST_SEALED_VERSION:
-        return sealed(table, row)
+        return sealed(table, row, stamp)
     if table is DATA:
         return (*row[:5], _continued(0, row), *(row[5:7] if version >= 2 else ()))
     return (*row, _continued(0, row)) if table is REVISIT else row
 
 
-def from_stored(table: Table, version: int, stored: Row) -> Row | None:
+def from_stored(table: Table, version: int, stored: Row, stamp: int) -> Row | None:
     """A row in today's form, or None if it is damaged. An old point's segment is None, since its row lacks it."""
     if version >= FIRST_SEALED_VERSION:
-        return stored[:-1] if is_sound(table, stored) else None
+        return stored[:-1] if stamp_of(table, stored) == stamp else None
     if not has_types_of(tables_of(version)[table.name], stored):
         return None
     if table is DATA:
@@ -230,17 +235,27 @@ class Tally:
     """The points in `data`."""
     last_time_s: float = 0.0
     """Of the latest sweep."""
+    stamp: int = 0
+    """A random number that is part of every other row's checksum, so that no row of another run passes for ours."""
 
     @classmethod
     def of(cls, row: Row) -> Self:
         content = json.loads(row[1])
-        return cls(
-            content["counts"], PointSet(range(*ends) for ends in content["stored"]), content["last_time_s"]
-        )
+        stored = PointSet(range(*ends) for ends in content["stored"])
+        return cls(content["counts"], stored, content["last_time_s"], content["stamp"])
+
+    @classmethod
+    def if_sound(cls, stored: Row) -> Self | None:
+        return cls.of(stored) if stamp_of(TALLY, stored) == 0 else None
 
     def row(self) -> Row:
         stored = [[stretch.start, stretch.stop] for stretch in self.stored.stretches]
-        content = {"counts": self.counts, "stored": stored, "last_time_s": self.last_time_s}
+        content = {
+            "counts": self.counts,
+            "stored": stored,
+            "last_time_s": self.last_time_s,
+            "stamp": self.stamp,
+        }
         return (TALLY.first, json.dumps(content))
 
     def numbers(self, table: Table) -> PointSet:
@@ -269,7 +284,7 @@ def keep_spare_point(db: sqlite3.Connection, point: int) -> None:
 
 
 def write_tally(db: sqlite3.Connection, tally: Tally) -> None:
-    db.execute("INSERT OR REPLACE INTO tally VALUES (?, ?, ?)", sealed(TALLY, tally.row()))
+    db.execute("INSERT OR REPLACE INTO tally VALUES (?, ?, ?)", sealed(TALLY, tally.row(), 0))
 
 
 def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]]) -> None:
@@ -277,6 +292,7 @@ def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]]) -> None:
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     db.execute("BEGIN")
+    stamp = secrets.randbelow(_CHECKSUMS)
     tables = tables_of(FORMAT_VERSION).values()
     for table in tables:
         db.execute(f"CREATE TABLE {table.name} ({', '.join(table.columns)})")
@@ -285,7 +301,7 @@ def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]]) -> None:
 
     def write(table: Table) -> None:
         marks = ", ".join("?" * len(table.columns))
-        sealed_rows = (sealed(table, row) for row in rows.get(table, ()))
+        sealed_rows = (sealed(table, row, stamp) for row in rows.get(table, ()))
         db.executemany(f"INSERT INTO {table.name} VALUES ({marks})", sealed_rows)
 
     # Each copy follows all the originals, so that one bad spot on the disk seldom holds both.
@@ -298,5 +314,5 @@ def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]]) -> None:
     counts = {table.name: db.execute(f"SELECT count(*) FROM {table.name}").fetchone()[0] for table in DOUBLED}
     stored = PointSet.of(point for (point,) in db.execute("SELECT point FROM data"))
     sweeps = db.execute("SELECT time_s FROM data UNION ALL SELECT time_s FROM revisit")
-    write_tally(db, Tally(counts, stored, max((time_s for (time_s,) in sweeps), default=0.0)))
+    write_tally(db, Tally(counts, stored, max((time_s for (time_s,) in sweeps), default=0.0), stamp))
     db.commit()

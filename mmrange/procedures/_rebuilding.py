@@ -10,7 +10,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,15 +20,23 @@ from mmrange.data._errors import InputError
 from mmrange.data._instrument_settings import SIMULATED
 from mmrange.data._range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._run_records import Point
-from mmrange.data._scan_file import PatternScan, QuietZoneScan
+from mmrange.data._scan_file import PatternScan, QuietZoneScan, ScanFile
 
 _Table = dict[str, Any]
 _SCAN_KEYS = {*PatternScan.model_fields, *QuietZoneScan.model_fields}
 _UNREADABLE = object()
+_GIVE_THE_ORIGINALS = "give the files that it was measured with as --scan and --range, or use a backup"
 
 
 class Lost(InputError):
     """Something without which no point means anything. The message says what."""
+
+
+class Originals(NamedTuple):
+    """The files that the run was measured with. They serve only where its own record of them is lost."""
+
+    scan: ScanFile | None = None
+    range_file: RangeFile | None = None
 
 
 def _parsed(text: str | None) -> Any:
@@ -63,7 +71,14 @@ def _is_range(table: Any) -> bool:
 class InfoRebuilder:
     """`texts` holds the info table's values as they were found. `plan` and `readback` may be empty."""
 
-    def __init__(self, texts: Mapping[str, str], plan: Sequence[Point], readback: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        texts: Mapping[str, str],
+        plan: Sequence[Point],
+        readback: Mapping[str, Any],
+        originals: Originals,
+    ) -> None:
+        self._originals = originals
         self._texts = dict(texts)
         self._plan = plan
         self._readback = readback
@@ -76,11 +91,15 @@ class InfoRebuilder:
         self.lost: list[str] = values["lost"] if isinstance(values.get("lost"), list) else []
         """The entries that a resume would need."""
         self.warnings: list[str] = []
+        self.taken_scan: ScanFile | None = None
+        """The original, if it has served."""
 
     def rebuild(self, created: str) -> None:
         """`created` is the time of the log's first entry."""
         self._rebuild_range()
-        if "scan" not in self.info:
+        if "scan" not in self.info and self._originals.scan:
+            self._take_scan(self._originals.scan)
+        elif "scan" not in self.info:
             self._rebuild_scan()
         self._reconcile_frequencies()
         self._derive_the_rest(created)
@@ -88,7 +107,9 @@ class InfoRebuilder:
             self.info["lost"] = list(dict.fromkeys(self.lost))
 
     def _range_files(self) -> list[tuple[str, _Table]]:
-        """The run's range file as it is now, or the built-in ranges if it had none."""
+        """The range file that is given, or the run's as it is now, or the built-in ranges if it had none."""
+        if given := self._originals.range_file:
+            return [(given.source, given.settings.model_dump(mode="json", exclude_none=True))]
         stored = self.info.get("range_path")
         found = []
         for path in [Path(stored)] if stored else [None, COMPACT] if self.info.get("simulated") else []:
@@ -105,7 +126,7 @@ class InfoRebuilder:
         members = _members(self._texts.get("range", ""), RangeSettings.model_fields)
         for source, table in self._range_files():
             agreeing = [key for key, value in members.items() if table.get(key) == value]
-            if self.info.get("range_path") or 2 * len(agreeing) > len(table):
+            if self._originals.range_file or self.info.get("range_path") or 2 * len(agreeing) > len(table):
                 self.info["range"] = table | self._fitting(table, members)
                 self.warnings.append(
                     f"The range stored in the run was damaged, and is completed from {source}; if that has changed "
@@ -114,8 +135,7 @@ class InfoRebuilder:
                 return
         members.setdefault("name", "unknown")
         if not _old_runs.describes_the_range(members):
-            remedy = f"put its file back at {path}, or " if (path := self.info.get("range_path")) else ""
-            raise Lost(f"the radius or the converters of its range are lost; {remedy}use a backup")
+            raise Lost(f"the radius or the converters of its range are lost; {_GIVE_THE_ORIGINALS}")
         self.info["range"] = members
         self.lost.append("range")
         self.warnings.append("The range stored in the run is damaged, so the run cannot be resumed.")
@@ -129,10 +149,18 @@ class InfoRebuilder:
                 fitting[key] = value
         return fitting
 
+    def _take_scan(self, scan: ScanFile) -> None:
+        self.taken_scan = scan
+        self.info["scan"] = scan.settings.model_dump(mode="json", exclude_none=True)
+        self.warnings.append(
+            f"The scan stored in the run was damaged, and is taken from {scan.source}; if its sweep has changed since "
+            "the run, the frequencies may be wrong."
+        )
+
     def _rebuild_scan(self) -> None:
         """From its members that can be read, and for the others from the plan and the frequencies."""
         if not self._plan:
-            raise Lost("both its scan and its plan are lost; use a backup")
+            raise Lost(f"both its scan and its plan are lost; {_GIVE_THE_ORIGINALS}")
         members = _members(self._texts.get("scan", ""), _SCAN_KEYS)
         sweep = self._sweep_of_frequencies() if "frequency_hz" in self.info else members.get("sweep")
         scan: _Table = self._scan_of_plan(members) | {
@@ -141,7 +169,7 @@ class InfoRebuilder:
             "antenna": {"name": "", "notes": ""},
         }
         if _old_runs.scan_of(scan) is None:
-            raise Lost("its scan is lost, and cannot be rebuilt from its plan; use a backup")
+            raise Lost(f"its scan is lost, and cannot be rebuilt from its plan; {_GIVE_THE_ORIGINALS}")
         kept = set()
         for key, value in members.items():
             if key != "kind" and _old_runs.scan_of(scan | {key: value}):
@@ -248,7 +276,7 @@ class InfoRebuilder:
             derived["feed"] = "probe" if settings.wafer_fed else "waveguide"
             derived["receiver"] = settings.fitted.receiver
             derived["two_port"] = settings.fitted.two_port
-        if not self._texts.keys() & set(_old_runs.SINCE_VERSION_2):
+        if self._texts and not self._texts.keys() & set(_old_runs.SINCE_VERSION_2):
             derived = {key: value for key, value in derived.items() if key not in _old_runs.SINCE_VERSION_2}
         unknown = {
             "instruments": {"vna": "unknown"},

@@ -29,8 +29,8 @@ from mmrange.data._run_tables import (
     Tally,
 )
 from mmrange.data._salvage import Salvage, Sweep, salvaging
-from mmrange.data._scan_file import MAX_POINTS
-from mmrange.procedures._rebuilding import InfoRebuilder, Lost
+from mmrange.data._scan_file import MAX_POINTS, ScanFile
+from mmrange.procedures._rebuilding import InfoRebuilder, Lost, Originals
 from mmrange.procedures._replanning import replanned
 
 _MOST_STRAY_READBACKS = 2
@@ -49,10 +49,10 @@ class Recovery(NamedTuple):
     """On what is lost for good. The new run stores them too."""
 
 
-def recover_run(path: Path, target: Path) -> Recovery:
+def recover_run(path: Path, target: Path, originals: Originals) -> Recovery:
     with salvaging(path) as salvage:
         try:
-            rescue = _Rescue(salvage)
+            rescue = _Rescue(salvage, originals)
         except Lost as lost:
             raise InputError(f"`mmrange recover` can keep nothing of {path}: {lost}.") from None
         write_run(target, rescue.rows(path.name))
@@ -87,8 +87,10 @@ def _count(number: int, one: str, several: str) -> str:
 class _Rescue:
     """Decides what the new run holds."""
 
-    def __init__(self, salvage: Salvage) -> None:
+    def __init__(self, salvage: Salvage, originals: Originals) -> None:
         self._salvage = salvage
+        self._originals = originals
+        self._taken_scan: ScanFile | None = None
         self._warnings: list[str] = []
         tallies = [Tally.of(row) for row in salvage.rows(TALLY).get(TALLY.first, [])]
         self._tally = min(
@@ -106,8 +108,10 @@ class _Rescue:
         self._plan = self._found_plan(found_plan)
         self._revisits = self._sound_sweeps(REVISIT)
         self._points = self._sound_sweeps(DATA)
+        self._check_original_scan()
         self._find_segments()
         self._note_lost_drift()
+        self._note_lost_ends()
         self._lost = self._were_measured() - PointSet.of(sweep.point for sweep in self._points)
 
     @property
@@ -164,26 +168,30 @@ class _Rescue:
         texts = {key: text for alike in rows.values() for _, key, text in alike}
         if self._salvage.is_sealed and self._tally and not self._number_lost(INFO, list(rows)):
             return {key: json.loads(text) for key, text in texts.items()}
-        if not (texts.keys() & _old_runs.INFO_KEYS.keys()):
+        if not (texts.keys() & _old_runs.INFO_KEYS.keys() or self._salvage.sweeps(DATA)):
             raise Lost(
                 "it holds no settings of a run. If it is a run, upgrade mmrange in case a newer one wrote it, or "
                 "use a backup"
             )
         readback = next((sweep.readback for sweep in self._salvage.sweeps(DATA) if sweep.readback), {})
-        rebuilder = InfoRebuilder(texts, plan, readback)
+        rebuilder = InfoRebuilder(texts, plan, readback, self._originals)
         times = (entry.utc for entry in self._events if _old_runs.is_sound_entry("created", entry.utc))
         rebuilder.rebuild(next(times, utc_now()))
         self._warnings += rebuilder.warnings
+        self._taken_scan = rebuilder.taken_scan
         if self._salvage.is_sealed:  # whatever was found is sound, also if it is newer than the rebuilder
             return {key: json.loads(text) for key, text in texts.items()} | rebuilder.info
-        return rebuilder.info
+        return rebuilder.info | {"drive_is_base_power": True}
 
     def _found_calibration(self) -> str | None:
         for rows in self._salvage.rows(CALIBRATION).values():
             try:
-                self._info["embedded_calibration"] = parse_calibration(rows[0][1], "").summary()
+                calibration = parse_calibration(rows[0][1], "")
             except InputError:
                 continue
+            self._info["embedded_calibration"] = calibration.summary()
+            if "calibration" in self._info.get("lost", []) and calibration.analyzer.calibration == "off":
+                self._info["calibration"] = None  # or the run would not have started with this file
             return str(rows[0][1])
         if self._info.get("embedded_calibration"):
             self._info["embedded_calibration"] = None
@@ -246,6 +254,14 @@ class _Rescue:
             return False
         return not self._check.problem(self._plan[sweep.point], reading, loosely=True)
 
+    def _check_original_scan(self) -> None:
+        """A scan that is not the run's own would put its points under other frequencies."""
+        if not (scan := self._taken_scan):
+            return
+        none_fits = self._salvage.sweeps(DATA) and not any(map(self._fits_its_point, self._points))
+        if none_fits or _old_runs.plan_problem(self._info, self._plan.values()):
+            raise Lost(f"its points are not those of {scan.source}; give the scan that it was measured with")
+
     def _find_segments(self) -> None:
         """An old run's points do not hold theirs. In the order of time, the segments must never fall."""
         if self._salvage.is_sealed:
@@ -287,13 +303,31 @@ class _Rescue:
                 "the drift is less well known around that time."
             )
 
+    def _note_lost_ends(self) -> None:
+        if self._tally or not self._points:
+            return
+        is_closed = bool(self._events) and self._events[-1].kind == "finish"
+        if not is_closed and self._salvage.may_lack_the_end_of(EVENT):
+            self._warnings.append(
+                "The last entries of the log may be lost, so a warning about the run may be missing."
+            )
+        last_revisit_s = max((sweep.time_s for sweep in self._revisits), default=0.0)
+        unfollowed = sum(sweep.time_s > last_revisit_s for sweep in self._points)
+        scan = self._info["scan"]
+        has_revisits = scan["kind"] == "pattern" and scan.get("revisit_interval") != "off"
+        is_version_1 = "feed" not in self._info
+        if unfollowed and has_revisits and not is_version_1 and self._salvage.may_lack_the_end_of(REVISIT):
+            self._warnings.append(
+                f"The last sweeps that followed the drift may be lost, so it is unknown for {unfollowed} point(s)."
+            )
+
     def _were_measured(self) -> PointSet:
         """Without a tally, the last points may have vanished without a trace."""
         if self._tally:
             return self._tally.stored
         if any(entry.kind == "finish" for entry in self._events):
             return PointSet.of(self._plan)
-        end = self._points[-1].point + 1 if self._points else 0
+        end = max((sweep.point + 1 for sweep in (*self._points, *self._revisits)), default=0)
         seen = self._salvage.numbers_seen(DATA)
         while end in seen and end in self._plan:
             end += 1

@@ -127,7 +127,8 @@ def check_same_sweep(run: RunFile, sweeper: Sweeper, analyzer: Analyzer) -> list
     """Refuse another sweep or drive. Returns warnings about what may differ."""
     info, setup, warnings = run.info, sweeper.setup, []
     levels_dbm = [sweeper.drive_level_dbm]
-    if run.version < 5 and isinstance(analyzer, ScpiAnalyzer):
+    has_base_power = run.version < 5 or info.get("drive_is_base_power")  # the second after a recovery
+    if has_base_power and isinstance(analyzer, ScpiAnalyzer):
         levels_dbm.append(analyzer.base_power_dbm())
     if max(levels_dbm) - min(levels_dbm) > 0.01:
         warnings.append(

@@ -17,7 +17,7 @@ from mmrange.data._point_set import PointSet
 from mmrange.data._run_file import RunFile
 from tests.support.closed_forms import pattern_error_db
 from tests.support.damage import alter, flip_bits, flipped, is_part_of, judge_damage, spoil_points
-from tests.support.lab import Lab, a_scan
+from tests.support.lab import Lab, a_scan, write_campaign, write_scan
 
 RINGS = [{"theta": [0, 22.5, 47.5], "phi": {"start": 0, "stop": 330, "step": 30}}]
 PAGE = 4096
@@ -248,3 +248,61 @@ def test_memory_that_the_system_refuses_gives_a_message(cli, path, monkeypatch, 
     with pytest.raises(InputError, match="than is free"):
         mmrange.save(mmrange.load(path), "b.nc")
     assert "than is free" in cli("convert", path, "b.nc", status=2).err
+
+
+@pytest.fixture(scope="module")
+def twin(tmp_path_factory):
+    """The same scan of another antenna, so its pages lie where the original's do."""
+    scan = a_scan(region=RINGS, revisit_interval="2 min")
+    lab = Lab(vna={"calibration": None}, simulation={"antenna": "horn"})
+    return lab.run(scan, tmp_path_factory.mktemp("twin") / "a.mmrun")
+
+
+def test_a_page_of_another_run_does_not_pass_for_ours(path, twin, sound, tmp_path):
+    """After a power cut, a disk can show a deleted file's block in place of the one that was being written."""
+    ours, theirs = last_leaf_of(path, "data"), last_leaf_of(twin, "data")
+    content = path.read_bytes()
+    mixed = content[:ours] + twin.read_bytes()[theirs : theirs + PAGE] + content[ours + PAGE :]
+    recovered, loaded = judge_damage(mixed, sound, tmp_path)[:2]
+    assert recovered.startswith("recover lost")
+    assert loaded == "refused"
+
+
+def test_a_point_that_is_copied_from_another_run_is_refused(path, twin, sound, tmp_path):
+    alter(path, f"ATTACH '{twin}' AS twin", "REPLACE INTO data SELECT * FROM twin.data WHERE point = 5")
+    assert judge_damage(path.read_bytes(), sound, tmp_path) == ["recover lost 1", "refused"]
+
+
+@pytest.mark.parametrize("old", [False, True])
+def test_the_journal_of_another_run_is_not_mixed_in(path, twin, tmp_path, old):
+    formats = Path(__file__).parents[1] / "formats"
+    other = shutil.copy(formats / "v3" / "unfinished.mmrun" if old else twin, tmp_path / "other.mmrun")
+    if old:
+        shutil.copy(formats / "v2" / "unfinished.mmrun", path)
+    before = mmrange.load(path)
+    with contextlib.closing(sqlite3.connect(other, isolation_level=None)) as db:
+        db.executescript(
+            "PRAGMA synchronous = OFF; BEGIN; UPDATE data SET time_s = 0.5; UPDATE info SET value = 1"
+        )
+        shutil.copy(f"{other}-journal", f"{path}-journal")
+    assert mmrange.recover(path, tmp_path / "b.mmrun").warnings == []
+    assert mmrange.load(tmp_path / "b.mmrun").identical(before)
+
+
+@pytest.mark.parametrize("names", [("b.mmrun-journal", "b.mmrun"), ("b.mmrun", "b.mmrun-journal")])
+def test_a_run_is_not_recovered_into_the_name_of_a_journal_or_out_of_it(cli, path, names):
+    path.rename(names[0])
+    assert "journal" in cli("recover", names[0], "-o", names[1], status=2).err
+    assert Path(names[0]).exists()
+
+
+def test_a_campaign_goes_on_as_the_recovery_of_its_run_says(cli, tmp_path):
+    write_scan(tmp_path)
+    campaign = "campaign", write_campaign(tmp_path, ("cuts", "scan", "scan.toml")), "-o", "results"
+    cli(*campaign)
+    damaged = spoil_points(tmp_path / "results" / "cuts.mmrun", [5])
+    assert "mmrange recover" in cli(*campaign, status=2).err
+    assert "give the new run that name" in cli("recover", damaged, "-o", "new.mmrun").out
+    Path("new.mmrun").replace(damaged)
+    assert cli(*campaign, "--json").json["passed"]
+    assert mmrange.load(damaged).sizes["point"] == 12

@@ -200,3 +200,17 @@ def test_what_a_killed_writer_left_long_ago_is_cleared_away(tmp_path):
     os.utime(old, (0, 0))
     write_bytes(tmp_path / "a[1]", b"new")
     assert (old.exists(), recent.exists()) == (False, True)
+
+
+@pytest.mark.parametrize("arguments", [["--version"], ["analyze", "--help"]])
+def test_help_that_cannot_be_printed_is_a_failure(monkeypatch, capsys, arguments):
+    monkeypatch.setattr(sys, "stdout", Refusing(errno.ENOSPC))
+    assert main(arguments) == 3
+    assert "cannot be written" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", [["analyze", "pattern"], ["correct", "auto", "-o", "b.nc"]])
+def test_a_figure_does_not_replace_an_input_that_has_its_name(cli, tmp_path, command):
+    mmrange.save(EARLIER, tmp_path / "a.nc")
+    (tmp_path / "a.nc").rename(tmp_path / "a.svg")
+    assert "also an input" in cli(*command, "a.svg", "--plot", "a.svg", "--overwrite", status=2).err

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import mmrange
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._run_file import RunFile
 from mmrange.drivers import Analyzer
@@ -176,8 +177,30 @@ def test_a_labs_own_analyser_is_set_and_watched_through_the_public_methods(path,
     assert "and with nothing else" in findings(lab, "ok")
 
 
-def test_a_run_that_recorded_the_base_power_resumes_with_a_warning(path):
+def test_a_subclass_with_a_drive_level_of_its_own_is_heeded(path, monkeypatch):
+    class BehindAnAmplifier(BUILT_IN["zva"]):
+        def drive_level_dbm(self):
+            return super().drive_level_dbm() + 15
+
+        def set_drive_level(self, level_dbm):
+            super().set_drive_level(level_dbm - 15)
+
+    monkeypatch.setitem(BUILT_IN, "zva", BehindAnAmplifier)
+    lab, analyzer = a_lab("zva", LIMIT)
+    analyzer.state.power_dbm = 0
+    with pytest.raises(InstrumentFault, match="drive 15 dBm"):
+        lab.run(a_scan(), path)
+    lab, _ = a_lab("zva", LEVEL)
+    assert recorded_dbm(lab.run(a_scan(), path)) == 7
+    assert lab.connect().analyzer.port_power(1).level_dbm == -8
+
+
+@pytest.mark.parametrize("recoveries", [0, 1, 2])
+def test_a_run_that_recorded_the_base_power_resumes_with_a_warning(path, recoveries):
     shutil.copyfile(Path(__file__).parents[1] / "formats" / "v1" / "unfinished.mmrun", path)
+    for _ in range(recoveries):
+        mmrange.recover(path.rename(path.with_name("damaged.mmrun")), path)
+        path.with_name("damaged.mmrun").unlink()
     with RunFile(path) as run:
         lab = Lab(stored_range(run))
     lab.simulator.emulators["vna"].state.port_offsets[1] = (13, "CPAD")

@@ -1,9 +1,13 @@
 """Runs of versions 1 to 4 have checksums only for their traces, so what they say twice must agree."""
 
+import contextlib
+import json
 import shutil
+import sqlite3
 from pathlib import Path
 
 import pytest
+import tomlkit
 
 import mmrange
 from mmrange.data._errors import InputError
@@ -121,6 +125,11 @@ def test_a_lost_calibration_is_named(tmp_path):
     assert "s11_plane" not in kept.attrs
 
 
+def test_a_calibrated_run_opens_without_its_record_of_the_analysers_own_calibration(tmp_path):
+    _, kept = refused_and_recovered(alter(copy(V2, tmp_path), "DELETE FROM info WHERE key = 'calibration'"))
+    assert kept.equals(mmrange.load(HERE / V2))
+
+
 def test_a_shortened_run_keeps_its_first_points(tmp_path):
     path = copy(FEED, tmp_path)
     path.write_bytes(path.read_bytes()[:-4096])
@@ -140,3 +149,51 @@ def test_no_flipped_bit_gives_a_traceback_or_costs_more_than_a_point(tmp_path, n
             assert "mmrange recover" in str(error)
         mmrange.recover(tmp_path / "a.mmrun", tmp_path / "b.mmrun", overwrite=True)
         assert mmrange.load(tmp_path / "b.mmrun").sizes["point"] >= points - 1
+
+
+def blank_first_page_of(table, path):
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        (page,) = db.execute("SELECT rootpage FROM sqlite_master WHERE name = ?", (table,)).fetchone()
+    content = path.read_bytes()
+    path.write_bytes(content[: (page - 1) * 4096] + bytes(4096) + content[page * 4096 :])
+    return path
+
+
+@pytest.mark.parametrize(("table", "words"), [("revisit", "followed the drift"), ("event", "of the log")])
+def test_a_table_that_is_lost_whole_is_named(tmp_path, table, words):
+    recovery, kept = refused_and_recovered(blank_first_page_of(table, copy(THINNED, tmp_path)))
+    assert recovery.points_lost == 0
+    assert [words in warning for warning in recovery.warnings] == [True]
+    assert words in kept.attrs["warnings"]
+
+
+def originals_of(run, folder, **sweep):
+    scan, described = json.loads(run.attrs["scan_json"]), json.loads(run.attrs["range_json"])
+    scan["sweep"] |= sweep
+    (folder / "scan.toml").write_text(tomlkit.dumps(scan), "utf-8")
+    (folder / "range.toml").write_text(tomlkit.dumps(described), "utf-8")
+    return "--scan", "scan.toml", "--range", "range.toml"
+
+
+@pytest.mark.parametrize("name", [V1, V2, SAR, FEED, THINNED])
+def test_the_points_outlive_all_settings_if_the_original_files_are_given(cli, tmp_path, name):
+    sound = mmrange.load(HERE / name)
+    recovering = (
+        "recover",
+        alter(copy(name, tmp_path), "PRAGMA secure_delete = ON", "DELETE FROM info"),
+        "-o",
+        "b.mmrun",
+    )
+    assert "--scan and --range" in cli(*recovering, status=2).err
+    cli(*recovering, *originals_of(sound, tmp_path))
+    kept = mmrange.load("b.mmrun")
+    resting = ["z_m"] if name == SAR else ["x_m", "y_m", "z_m"]
+    assert kept.drop_vars(resting).equals(sound.drop_vars(resting))
+    assert "taken from scan.toml" in kept.attrs["warnings"]
+    assert kept.attrs["simulated"]
+
+
+def test_a_scan_with_another_number_of_frequencies_is_not_taken_for_the_original(cli, tmp_path):
+    originals = originals_of(mmrange.load(HERE / V1), tmp_path, points=5)
+    path = blank_first_page_of("info", copy(V1, tmp_path))
+    assert "not those of scan.toml" in cli("recover", path, "-o", "b.mmrun", *originals, status=2).err

@@ -116,8 +116,11 @@ def test_a_version_5_run_with_a_gap_opens_and_resumes(cli, tmp_path):
 def test_the_checksums_of_version_5_are_as_the_manual_says(table):
     with contextlib.closing(sqlite3.connect(f"{(V6 / 'recovered.mmrun').as_uri()}?mode=ro", uri=True)) as db:
         rows = db.execute(f"SELECT * FROM {table}").fetchall()
+        tally = json.loads(db.execute("SELECT content FROM tally").fetchone()[0])
+    stamp = 0 if table == "tally" else tally["stamp"]
     assert rows
     for *values, crc32 in rows:
         blobs = b"".join(value for value in values if isinstance(value, bytes))
         listed = [[len(value)] if isinstance(value, bytes) else value for value in values]
-        assert zlib.crc32(json.dumps([5, table, *listed], separators=(",", ":")).encode() + blobs) == crc32
+        crc = zlib.crc32(json.dumps([5, table, *listed], separators=(",", ":")).encode() + blobs)
+        assert (crc + stamp) % 2**32 == crc32
