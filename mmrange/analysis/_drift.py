@@ -78,8 +78,10 @@ def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
         level, miss = _trend(visits, visits.change.real, level_drifts)
         trend = level + 1j * _trend(visits, visits.change.imag, phase_drifts)[0]
         start = drift.at(visits.time_s[:1]) - trend[0]
-        if drift.segment[-1] == visits.segment[0]:
-            start += _carried_back(visits._replace(change=trend), drift.time_s[-1])
+        # An earlier reference may have visits in later segments too, if the gaps of a recovered run were filled.
+        known_s = drift.time_s[drift.segment == visits.segment[0]]
+        if known_s.size:
+            start += _carried_back(visits._replace(change=trend), known_s[-1])
         order = np.argsort(time_s := np.append(drift.time_s, visits.time_s), kind="stable")
         drift = Drift(
             time_s[order],

@@ -45,7 +45,7 @@ def test_a_live_run_can_be_read_but_not_taken_over_and_a_signal_stops_it(cli, tm
 
 @posix
 def test_a_disk_that_fills_stops_the_run_with_status_3(cli, tmp_path):
-    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (90_000, 90_000))"
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
     code = f"import sys; from mmrange.app._cli import main; {limit}; sys.exit(main())"
     arguments = ["run", write_scan(tmp_path, region=GRID), "-o", tmp_path / "a.mmrun"]
     full = subprocess.run(

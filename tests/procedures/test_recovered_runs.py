@@ -71,8 +71,11 @@ def test_the_gaps_of_a_drifting_run_are_tied_to_their_own_mountings(drifting, tm
     again = np.flatnonzero(resumed["time_s"] != sound["time_s"]).tolist()
     references = set(sound["revisit_reference"].values.tolist())
     assert again == [number for number in lost if number not in references]  # a reference has a copy
-    before, after = (analysis.prepare(each)["s21"].values for each in (sound, resumed))
-    assert np.abs(after - before).max() < 10 ** (-50 / 20) * np.abs(before).max()
+    for joined in (True, False):  # stitching and balancing would hide an error between the mountings
+        before, after = (
+            analysis.prepare(each, stitch=joined, balance=joined)["s21"].values for each in (sound, resumed)
+        )
+        assert np.abs(after - before).max() < 10 ** (-50 / 20) * np.abs(before).max()
     assert pattern_error_db(analysis.prepare(resumed)) < -40
 
 
