@@ -93,6 +93,9 @@ class Range:
         self._sweeper: tuple[Sweep, Sweeper] | None = None
         self._on_progress: Callable[[int, int, float], object] | None = None
         self._on_message: Callable[[str], object] | None = None
+        self._mounted = Mounted()
+        self._opening: str | None = None
+        self._open = True
         self._hold(range_file)
 
     @property
@@ -249,24 +252,32 @@ class Range:
             self._on_message(event.message)
 
     def _hold(self, range_file: RangeFile) -> None:
-        """Open a range file's range, with nothing known of how it is mounted."""
-        self._close()
+        """Open a range file's range. What is mounted stays known, unless another program has come between."""
+        self._let_go()
         session = self._held.enter_context(self._opener(range_file))
-        operator = cast(Operator, Remembering(session.operator, Mounted()))
+        previous, this = session.openings
+        if previous is None or previous != self._opening:
+            self._mounted = Mounted()
+        operator = cast(Operator, Remembering(session.operator, self._mounted))
         self._session = replace(session, operator=operator, on_event=self._hear)
+        self._opening = this
         self._file = range_file
-        self._open = True
+        self._holding = True
 
-    def _close(self) -> None:
-        self._open = False
+    def _let_go(self) -> None:
+        self._holding = False
         self._guard = self._sweeper = None
         self._held.close()
 
+    def _close(self) -> None:
+        self._open = False
+        self._let_go()
+
     def _follow_the_file(self) -> None:
         present = self._file.as_it_is_now()
-        if present is self._file:
+        if self._holding and present is self._file:
             return
-        if self._session.take_in_obstacles(present):
+        if self._holding and self._session.take_in_obstacles(present):
             self._file = present
             self._guard = None
         else:
@@ -282,7 +293,7 @@ class Range:
         self._busy_thread = threading.current_thread()
         try:
             if not self._open:
-                raise InputError("This range is closed; use it inside its `with` block, or open it again.")
+                raise InputError("This range is closed; use it inside its `with` block.")
             self._follow_the_file()
             yield
         finally:

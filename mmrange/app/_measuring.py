@@ -25,6 +25,7 @@ from mmrange.procedures._guard import Guard
 from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._plan import make_plan, with_calibration
 from mmrange.procedures._range_state import exclusive
+from mmrange.procedures._run_record import check_nothing_lost
 from mmrange.procedures._stages import move_stage
 
 
@@ -106,6 +107,7 @@ def resume(output: Output, opener: Opener, path: Path, on: Path | RangeFile | No
         if run.points_done == run.points_planned:
             output.say(f"{path} is complete, so there is nothing to measure.")
         else:
+            check_nothing_lost(run)
             range_file = load_range(on) if isinstance(on, Path) else on or own_range(output, run)
             output.say(f"Resuming with {range_file.path or range_file.source}.")
             with _advising(output, path, lambda: True), opener(range_file) as session:

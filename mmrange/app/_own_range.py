@@ -56,10 +56,12 @@ def _nearby(run_path: Path, stored: str) -> Path | None:
     """The file that lies to the run as the stored one may once have: in its folder, or in one above it."""
     parts = [part for part in re.split(r"[\\/]", stored) if part][1:] or [Path(stored).name]
     for folder in run_path.resolve().parents:
-        for count in range(1, len(parts) + 1):
-            if _is_file(candidate := folder.joinpath(*parts[-count:])):
+        if Path(stored).is_relative_to(folder) and _is_file(Path(stored)):  # this much has not been copied
+            break
+        for first in range(len(parts)):
+            if _is_file(candidate := folder.joinpath(*parts[first:])):
                 return candidate
-        if Path(stored).is_relative_to(folder):  # nothing above this has been copied
+        if Path(stored).is_relative_to(folder):
             break
     return None
 

@@ -163,7 +163,11 @@ def open_range(
             )
         bench = Bench(range_file, clock, operator := operator_for(stand_in), open_link, log)
         stack.callback(bench.close)
-        memory = Memory(stand_in.recall(), stand_in.remember) if stand_in else stored_memory(settings)
+        memory = (
+            Memory(stand_in.recall(), stand_in.remember)
+            if stand_in
+            else stored_memory(settings, range_file.path)
+        )
         openings = memory.get("opened"), secrets.token_hex(8)
         memory.update_if_possible(opened=openings[1])
         note_opening(range_file, memory)

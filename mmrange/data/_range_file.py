@@ -194,7 +194,7 @@ class RangeSettings(Settings):
             return self.microscope.highest_stage
         if self.probe and not self.on_carrier:
             return self.probe.clear_height
-        return self.origin.z
+        return max(self.origin.z, self.limits("z")[0]) if self.axes.z else self.origin.z
 
     @property
     def zones(self) -> tuple[KeepOut, ...]:
@@ -373,12 +373,15 @@ class RangeFile:
         self.source = source
         self.path = path
         self.named = named
+        self.opened_as = path
+        """The path before links were followed. One of them may come to lead to another file."""
 
     def as_it_is_now(self) -> "RangeFile":
         """Read afresh, since a zone may have been added. It is this very object if no setting has changed."""
-        if self.path is None:
+        if self.opened_as is None:
             return self
-        fresh = RangeFile(read_toml(self.path), self.source, self.path, self.named)
+        fresh = RangeFile(read_toml(self.opened_as), self.source, self.opened_as.resolve(), self.named)
+        fresh.opened_as = self.opened_as
         return self if fresh.settings == self.settings else fresh
 
 
@@ -395,4 +398,6 @@ def load_range(path: Path | None, named: bool = False) -> RangeFile:
         return RangeFile(read_toml(BUILT_IN_RANGE), "the built-in range")
     if path == COMPACT and not path.is_file():
         return RangeFile(read_toml(BUILT_IN_COMPACT), "the built-in compact range")
-    return RangeFile(read_toml(path), str(path), path.resolve(), named)
+    range_file = RangeFile(read_toml(path), str(path), path.resolve(), named)
+    range_file.opened_as = path.absolute()
+    return range_file

@@ -1,11 +1,14 @@
 """The names of an instrument, which are the same however its address is spelt."""
 
 import contextlib
+import functools
 import ipaddress
 import os
 import re
 import socket
 import urllib.parse
+
+from mmrange.data._range_file import RangeSettings
 
 _RAW_SCPI_PORT = 5025
 _SERIAL_WRAPPERS = ("spy", "alt")
@@ -105,3 +108,15 @@ def _port_name(address: str) -> str:
         with contextlib.suppress(ValueError):
             address = os.path.realpath(address)  # as from /dev/serial/by-id
     return f"port {address.casefold()}"
+
+
+@functools.lru_cache
+def _first_name(address: str) -> str:
+    return min(names_of(address))
+
+
+def hardware_name(settings: RangeSettings, key: str) -> str:
+    """One name for the instrument of a range file's table, like "bias.vdd", under which its state is remembered."""
+    if settings.in_memory:  # where all have one address
+        return key
+    return _first_name(settings.instruments[key].address)

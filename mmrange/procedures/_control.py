@@ -47,6 +47,7 @@ Fact = Literal[
     "hook_listed",
     "microscope_parked",
     "obstacle_removed",
+    "probe_heights",
     "probe_on_carrier",
     "probe_removed",
     "receiver_clear",
@@ -73,7 +74,8 @@ class Operator(Hands, Protocol):
     def vouch(self, fact: Fact, question: str, subject: Any = None) -> bool:
         """Whether a fact that no sensor can give is true. A person needs only the question.
 
-        The subject of "hook_listed" is the range file's offsets, and that of "obstacle_removed" its name.
+        The subject of "hook_listed" is the range file's offsets, that of "obstacle_removed" the name, and that of
+        "probe_heights" the clear height.
         """
 
     def align_probe(self) -> dict[str, float]:

@@ -11,6 +11,7 @@ from mmrange.data._run_file import Point
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control, Operator
 from mmrange.procedures._interlocks import check_interlocks
+from mmrange.procedures._microscope_state import MicroscopeRecord
 from mmrange.procedures._mover import Mover
 from mmrange.procedures._obstacles import Move, RememberedObstacles, blocks
 from mmrange.procedures._probe_state import ProbeRecord
@@ -45,11 +46,14 @@ class Guard:
         self.memory = memory
         self.mover = Mover(bench, memory, control)
         self.probe = ProbeRecord(bench, memory, self.mover)
+        self.microscope = MicroscopeRecord(bench, memory, self.mover)
         self.questions = Questions(bench.range_file, operator, self.mover)
         self.microscope_vouched_for = False
         """While homing: the operator has seen that the microscope, whose axes are not homed, is parked."""
         self.receiver_vouched_for = False
         """While homing: the operator has seen that the receiver, which is not homed, is in its window."""
+        self.chip_removed = False
+        """While homing: the operator has taken the chip from under a probe that only a hand can lift."""
         self.slack_left: set[str] = set()
         """The axes that had no room to take up their backlash on some move."""
         self._source = bench.range_file.source
@@ -63,10 +67,7 @@ class Guard:
         self.mover.come_to_rest()
         self._obstacles.take_stock()
         self.probe.take_stock()
-        if bench.supplies and memory.get("biased", []) is None:
-            memory.update_if_possible(biased=list(bench.supplies))
-        if self.settings.microscope:
-            self.microscope_parked()  # which remembers it
+        self.microscope.look()
 
     def drive(
         self,
@@ -82,14 +83,14 @@ class Guard:
         for part in filter(None, (by_hand, motors)):
             self.check_move(start, part, landing)
             if part.keys() & MICROSCOPE:
-                self.memory.update(microscope="out")
+                self.microscope.record_leaving()
             if "z" in part:
                 self.probe.record_height(start["z"], part["z"])
             self.mover.drive(start, part, speed)
             if "z" in part:
                 self.probe.record_height(part["z"], part["z"])
             if part.keys() & MICROSCOPE:
-                self.microscope_parked()
+                self.microscope.look()
             start = {**start, **part}
 
     def check_move(
@@ -128,7 +129,7 @@ class Guard:
         self.check_obstacles({name: (high, low) for name, (low, high) in swept.items()})
         self.forget_pose()
         if set(names) & set(MICROSCOPE):
-            self.memory.update(microscope="out")
+            self.microscope.record_leaving()
         if "z" in names:
             self.probe.record_height(*swept["z"])
         self.mover.home(names)
@@ -147,7 +148,13 @@ class Guard:
         """No sensor sees the hook, and anyone may have moved it since the last command, so each one asks."""
         remembered_deg = self.memory.get("hook_deg")
         if self._hook_deg is None or self._hook_deg != remembered_deg:
-            self._set_hook(self.questions.hook_offset(remembered_deg, "hook_deg" not in self.memory))
+            offsets = self.settings.hook.offsets
+            unlisted = remembered_deg is not None and remembered_deg not in offsets
+            lost = remembered_deg is None and "hook_deg" in self.memory
+            if unlisted or (lost and len(offsets) == 1):
+                self.questions.confirm_hook_is_listed(remembered_deg)
+                self._set_hook(None)
+            self._set_hook(self.questions.hook_offset(self.memory.get("hook_deg")))
             self.forget_pose()
 
     def doubt_hook(self) -> None:
@@ -158,6 +165,18 @@ class Guard:
         """Ask once whether a probe that the range file does not have is gone. One that was down needs a lift."""
         if not (self.settings.probed or self.probe.was_last_down() or self.probe.state() == "none"):
             self.ask_if_probe_is_gone()
+
+    def check_probe_heights(self) -> None:
+        """Before the open range file's heights are used to take a probe off its chip."""
+        if self.probe.heights_hold():
+            return
+        if not self.settings.probed:
+            raise InputError(
+                f"A wafer probe may be on the stage, and {self._source} does not tell its heights; lift it with "
+                'the range file that landed it, or fit a `setup` whose feed is "probe".'
+            )
+        self.questions.confirm_new_probe_heights()
+        self.probe.take_heights()
 
     def ask_if_probe_is_gone(self) -> bool:
         if not self.questions.probe_is_gone():
@@ -181,30 +200,29 @@ class Guard:
         return {name: began_m[name] for name in self.mover.off_target(began_m, self.bench.positions(began_m))}
 
     def microscope_parked(self) -> bool:
-        """Read afresh each time, since the microscope has a joystick of its own."""
-        if self.settings.microscope is None:
-            return self._unlisted_microscope_is_parked()
-        if self.microscope_vouched_for:
-            return True
-        place = self.settings.microscope.position("parked")
-        parked = not self.mover.off_target(place, self.bench.positions(place))
-        if parked and self.memory.get("microscope") != "parked":  # a restarted controller may count it so
-            parked = all(map(self.mover.is_homed, place))
-        self.memory.update_if_possible(microscope="parked" if parked else "out")
-        return parked
+        """Asks if it was left out along an axis that the range file lacks."""
+        if self.microscope.may_be_out_unseen():
+            if not self.questions.unlisted_microscope_is_parked():
+                return False
+            self.microscope.record_parked()
+        return self.microscope_vouched_for or self.microscope.look()
 
     @property
     def how_to_park_microscope(self) -> str:
-        if self.settings.microscope is None:
-            return f"{self._source} has no [microscope], so park it with a range file that has"
-        return "first run `mmrange park`"
+        if not self.microscope.may_be_out_unseen():
+            return "first run `mmrange park`"
+        lack = "lacks an axis of the microscope" if self.settings.microscope else "has no [microscope]"
+        return f"{self._source} {lack}, so park it with a range file that has"
+
+    def check_microscope_is_listed(self) -> None:
+        if not self.microscope_parked() and self.microscope.may_be_out_unseen():
+            raise InputError(f"The microscope is in the way; {self.how_to_park_microscope}.")
 
     def router(self) -> Router:
         """For the range as it stands."""
         if self.microscope_parked():
             return self.free_router
-        if self.settings.microscope is None:
-            raise InputError(f"The receiver could hit the microscope; {self.how_to_park_microscope}.")
+        self.check_microscope_is_listed()
         return self._confined_router
 
     def pose(self) -> Pose:
@@ -302,16 +320,22 @@ class Guard:
             yield
         except NoRoute as error:
             at = self.bench.positions(POSITIONER)
-            remedy = (
-                "check the hook's offset and the range file's zones. Only if the receiver itself is "
-                "in a zone or walled "
-                "in, bring it out by eye with the controller's own software"
-                if self.microscope_parked()
-                else "the microscope is not parked, so run `mmrange park` first"
-            )
+            theta_deg, phi_deg = at["elevation"] + self.hook_deg, at["azimuth"]
+            tolerance_deg = self.settings.axes.elevation.tolerance
+            if self.microscope_parked():
+                remedy = (
+                    "check the hook's offset and the range file's zones. Only if the receiver itself is in a zone "
+                    "or walled in, bring it out by eye with the controller's own software"
+                )
+            elif self._confined_router.zones.touched(theta_deg, phi_deg, theta_deg, phi_deg, -tolerance_deg):
+                remedy = (
+                    "the microscope is not parked and the receiver is outside its window, so park the microscope "
+                    "by eye, with its joystick or its controller's own software"
+                )
+            else:
+                remedy = "the microscope is not parked, so run `mmrange park` first"
             raise MotionFault(
-                f"The receiver cannot move on from θ = {at['elevation'] + self.hook_deg:z.3f}°, "
-                f"φ = {at['azimuth']:z.3f}°: {error}; {remedy}."
+                f"The receiver cannot move on from θ = {theta_deg:z.3f}°, φ = {phi_deg:z.3f}°: {error}; {remedy}."
             ) from None
 
     def _ask_about_unlisted_obstacles(self, move: Move) -> None:
@@ -319,15 +343,6 @@ class Guard:
             if blocks(obstacle, move):
                 self.questions.confirm_removed(obstacle)
                 self._obstacles.forget([obstacle])
-
-    def _unlisted_microscope_is_parked(self) -> bool:
-        """The rig's other range files may have a microscope."""
-        if self.memory.get("microscope", "parked") == "parked":
-            return True
-        if not self.questions.unlisted_microscope_is_parked():
-            return False
-        self.memory.update_if_possible(microscope="parked")
-        return True
 
     def _return_within_limits(self, names: list[str]) -> None:
         """A homing switch may lie outside the travel. The way back is part of the path that was checked."""

@@ -8,9 +8,9 @@ from mmrange.data._axis_settings import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._errors import InputError
 from mmrange.procedures._bias_state import turn_bias_off
 from mmrange.procedures._guard import Guard
-from mmrange.procedures._interlocks import check_stage_lets_microscope_out
+from mmrange.procedures._interlocks import check_stage_lets_microscope_out, is_low
 from mmrange.procedures._stages import (
-    lower_stage_for_microscope,
+    lift_probe,
     move_microscope,
     move_stage,
     steer_microscope,
@@ -44,6 +44,7 @@ def home_axes(guard: Guard, wanted: Collection[str], say: Callable[[str], None])
     finally:  # what a person has seen holds for this homing alone
         guard.microscope_vouched_for = False
         guard.receiver_vouched_for = False
+        guard.chip_removed = False
     homing.refit()
     return [name for group in groups for name in group]
 
@@ -55,6 +56,7 @@ class _Homing:
         self._axes = guard.bench.axes
         self._mover = guard.mover
         self._cleared = False
+        self._cleared_under_microscope = False
         self._receiver_may_be_off = False
         self._stage_lowered_from_m: float | None = None
 
@@ -62,17 +64,20 @@ class _Homing:
         guard, names = self._guard, set(group)
         moves_receiver = bool(names & set(POSITIONER))
         moves_microscope = bool(names & set(MICROSCOPE))
-        if moves_microscope and (moves_receiver or "z" in names):
-            other = "receiver" if moves_receiver else "antenna stage"
+        if moves_microscope and moves_receiver:
             raise InputError(
-                f"The {other} and the microscope would home together; give them separate controllers."
+                "The receiver and the microscope would home together; give them separate controllers."
             )
         if moves_receiver:
             self._check_microscope_is_parked("The receiver")
             self._check_receiver_path(group)
         if moves_microscope:
+            guard.check_microscope_is_listed()
             self._check_receiver_is_clear()
-            self._lower_the_stage()
+            if "z" in names:  # one controller homes them together
+                self._clear_under_the_microscope()
+            else:
+                self._lower_the_stage()
             self._keep_microscope_high(group)
         if "z" in names:
             self._check_microscope_is_parked("The antenna stage's z axis")
@@ -97,14 +102,22 @@ class _Homing:
     def refit(self) -> None:
         if self._receiver_may_be_off and len(self._settings.hook.offsets) > 1:
             self._guard.doubt_hook()
-        if self._cleared or self._receiver_may_be_off:
+        if self._cleared or self._cleared_under_microscope or self._receiver_may_be_off:
             with self._mover.hands_in_the_range():
                 self._guard.operator.refit(True, "Put back what you removed for homing")
 
     def _lower_the_stage(self) -> None:
         """A search for the microscope's switches takes it away from its parking place."""
-        if (from_m := lower_stage_for_microscope(self._guard)) is not None:
-            self._stage_lowered_from_m = from_m
+        guard, z = self._guard, self._axes.get("z")
+        if z and self._mover.is_homed("z") and not is_low(guard, at_m := z.position()):
+            guard.confirm_probe()
+            if self._settings.probed and self._settings.probe is None:
+                self._clear_the_stages()
+                guard.chip_removed = True
+            elif not self._settings.on_carrier and guard.probe.state() == "unknown":
+                lift_probe(guard)
+            move_stage(guard, {"z": self._settings.highest_stage_m})
+            self._stage_lowered_from_m = at_m
         check_stage_lets_microscope_out(self._guard)
 
     def _raise_the_stage_again(self) -> None:
@@ -116,6 +129,7 @@ class _Homing:
         return all(map(self._mover.is_homed, self._guard.bench.present(names)))
 
     def _microscope_is_parked(self) -> bool:
+        self._guard.check_microscope_is_listed()
         if self._homed(MICROSCOPE):
             return self._guard.microscope_parked()
         if not self._guard.microscope_vouched_for:
@@ -125,8 +139,6 @@ class _Homing:
 
     def _check_microscope_is_parked(self, what: str) -> None:
         if not self._microscope_is_parked():
-            if self._settings.microscope is None:
-                raise InputError(f"{what} could hit the microscope; {self._guard.how_to_park_microscope}.")
             axes = " ".join(self._guard.bench.present(MICROSCOPE))
             remedy = "park" if self._homed([*MICROSCOPE, *POSITIONER]) else f"home {axes}"
             raise InputError(
@@ -165,7 +177,7 @@ class _Homing:
             if self._mover.off_target(raised, start := self._guard.bench.positions(raised)):
                 self._guard.drive(start, raised)
         elif len(group) > 1 or not self._microscope_is_parked() or self._parks_over_the_chuck():
-            self._clear_the_stages()
+            self._clear_under_the_microscope()
 
     def _parks_over_the_chuck(self) -> bool:
         microscope = self._settings.microscope
@@ -240,6 +252,7 @@ class _Homing:
         guard.confirm_probe()
         if (state := guard.probe.state()) == "none":
             return False
+        guard.check_probe_heights()
         if "z" not in group and state != "lifted" and not self._cleared:
             if guard.settings.probe:
                 raise InputError(
@@ -264,6 +277,17 @@ class _Homing:
         return (axis.settings.home != "high" and ends[0] < low - 1e-9) or (
             axis.settings.home != "low" and ends[1] > high + 1e-9
         )
+
+    def _clear_under_the_microscope(self) -> None:
+        if not self._cleared_under_microscope:
+            turn_bias_off(self._guard)
+            instruction = (
+                "Remove the antenna, any probe and chip, and whatever else stands under the microscope, so that it "
+                "can run to its ends"
+            )
+            with self._mover.hands_in_the_range():
+                self._guard.operator.refit(False, instruction)
+            self._cleared_under_microscope = True
 
     def _clear_the_stages(self) -> None:
         if not self._cleared:

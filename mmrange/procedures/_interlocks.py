@@ -25,11 +25,12 @@ def check_interlocks(guard: "Guard", move: Move, landing: bool = False) -> None:
     """Raises if the move is forbidden. Only a step of a `landing` may take a probe below its clear height."""
     if "theta" in move:
         _check_receiver(guard, move)
-    if move.keys() & ANTENNA_STAGE and not landing:
+    if move.keys() & ANTENNA_STAGE and not (landing or guard.chip_removed):
         _check_probe(guard, move)
     if "z" in move:
         _check_stage_under_microscope(guard, *move["z"])
     if move.keys() & MICROSCOPE:
+        guard.check_microscope_is_listed()
         _check_microscope_over_stage(guard, move)
         _check_microscope_stays_up(guard, move)
         _check_microscope_goes_sideways_high(guard, move)
@@ -80,8 +81,8 @@ def check_stage_lets_microscope_out(guard: "Guard") -> None:
     question = f"Is the antenna stage at z = {limit} or lower, clear of the microscope's path?"
     if not guard.questions.vouch("stage_low", question):
         raise InputError(
-            "The microscope could hit the antenna stage, whose height is unknown; with the microscope parked, "
-            "run `mmrange home z` on a range file that has that axis."
+            "The microscope could hit the antenna stage, whose height is unknown; with a range file that "
+            f"has the z axis, home it if need be, and lower it to {limit}."
         )
     guard.probe.record_height(highest_m, highest_m)
 

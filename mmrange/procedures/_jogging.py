@@ -7,6 +7,7 @@ from mmrange.data._errors import InputError
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._guard import Guard
+from mmrange.procedures._microscope_state import MicroscopeRecord
 from mmrange.procedures._mover import Mover
 from mmrange.procedures._probe_state import ProbeRecord
 from mmrange.procedures._range_state import Memory
@@ -37,7 +38,7 @@ def range_status(bench: Bench, memory: Memory) -> RangeStatus:
     if settings.microscope:
         microscope = "unknown"
         if all(name in known for name in bench.present(MICROSCOPE)):
-            microscope = "in" if mover.off_target(settings.microscope.position("parked"), known) else "parked"
+            microscope = "parked" if MicroscopeRecord(bench, memory, mover).look() else "in"
     hook_deg = memory.get("hook_deg", settings.hook.offsets[0] if len(settings.hook.offsets) == 1 else None)
     positions = {name: known.get(name) for name in bench.axes}
     return RangeStatus(

@@ -7,9 +7,12 @@ from mmrange.data._errors import MotionFault
 from mmrange.drivers._axis import move_time_s
 from mmrange.drivers._base import Controller
 from mmrange.drivers._bench import Bench
+from mmrange.procedures._addresses import hardware_name
 from mmrange.procedures._control import Control
 from mmrange.procedures._range_state import Memory
 
+ANY_CHANNEL = "*"
+"""Among the remembered spans, it stands for every channel that has none of its own."""
 # Seconds between polls: once arrival is due, and before. A fault on one of several axes must stop the others soon.
 _POLLS_FOR_ONE, _POLLS_FOR_SEVERAL, _POLLS_FOR_HOMING = (0.01, 2.0), (0.01, 0.25), (0.25, 0.25)
 
@@ -23,12 +26,16 @@ class Mover:
         self._locked = False
 
     def is_homed(self, name: str) -> bool:
-        """For a controller that cannot tell, we must have homed the axis, and it must be where we left it."""
+        """For a controller that cannot tell, we must have homed the axis, and it must be where we left it.
+
+        A simulated range starts homed.
+        """
         axis = self._axes[name]
         homed = axis.controller.is_homed(axis.channel)
         if axis.controller.knows_if_homed:
             return homed
-        span = self._spans().get(name, self._bench.simulated)  # a simulated range starts homed
+        spans = self._spans()
+        span = spans.get(self._channel(name), spans.get(ANY_CHANNEL, self._bench.simulated))
         if homed and isinstance(span, list):
             slack = 5 * axis.settings.tolerance
             at = axis.position()
@@ -204,6 +211,13 @@ class Mover:
         if failures := self.halt():
             raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}")
 
+    def _channel(self, name: str) -> str:
+        """Another range file may give the same motor another name."""
+        axis = self._axes[name]
+        return (
+            f"{hardware_name(self._bench.settings, f'controllers.{axis.settings.controller}')} {axis.channel}"
+        )
+
     def _spans(self) -> dict[str, list[float] | bool]:
         spans = self._memory.get("homed_spans")
         return spans if isinstance(spans, dict) else {}
@@ -211,7 +225,9 @@ class Mover:
     def _record(self, spans: Mapping[str, list[float] | bool]) -> None:
         """Where each axis must be found if nothing but our last command has moved it, or False if it is lost."""
         needed = {
-            name: span for name, span in spans.items() if not self._axes[name].controller.knows_if_homed
+            self._channel(name): span
+            for name, span in spans.items()
+            if not self._axes[name].controller.knows_if_homed
         }
         if needed:
             self._memory.update(homed_spans=self._spans() | needed)

@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
-from mmrange.data._range_file import KeepOut, RangeFile, RangeSettings
+from mmrange.data._errors import InputError
+from mmrange.data._range_file import KeepOut, RangeFile, RangeSettings, load_range
 from mmrange.procedures._range_state import Memory
 from mmrange.procedures._zones import Zones
 
@@ -14,6 +16,8 @@ Obstacle = dict[str, Any]
 """As it is remembered: a `name`, and either `theta` and `phi`, or a set-up's `limits` for the stages."""
 
 _ROUNDING = 1e-9
+_MOST_FILES = 20
+"""The rig's range files that are remembered: those that were opened last."""
 
 
 def obstacles_of(settings: RangeSettings) -> list[Obstacle]:
@@ -68,21 +72,43 @@ class RememberedObstacles:
 
     def __init__(self, range_file: RangeFile, memory: Memory) -> None:
         self._memory = memory
-        self._path = range_file.path
-        self._own = obstacles_of(range_file.settings)
-        self._own_shapes = [_shape(each) for each in self._own]
+        self._range_file = range_file
+        self._own_shapes = [_shape(each) for each in obstacles_of(range_file.settings)]
 
     def take_stock(self) -> None:
-        """Remember the open file's obstacles, in place of those that it listed before."""
-        if self._path:
-            file = str(self._path)
-            others = [each for each in self.unlisted() if each["file"] != file]
-            own = [each | {"file": file} for each in self._own]
-            self._memory.update_if_possible(obstacles=others + own)
+        """Read the rig's range files afresh. One that is gone or unusable keeps what it last listed."""
+        own = self._range_file.path and str(self._range_file.path)
+        files = [own] if own else []
+        files += [file for file in dict.fromkeys(self._memory.get("range_files", [])) if file != own]
+        del files[_MOST_FILES:]
+        obstacles = []
+        for file in files:
+            before = [each for each in self._memory.get("obstacles", []) if each["file"] == file]
+            try:
+                settings = self._range_file.settings if file == own else load_range(Path(file)).settings
+            except InputError:
+                obstacles += before
+            else:
+                obstacles += self._renewed(file, settings, before, is_open=file == own)
+        self._memory.update_if_possible(range_files=files, obstacles=obstacles)
 
     def unlisted(self) -> list[Obstacle]:
-        return [each for each in self._memory.get("obstacles", []) if _shape(each) not in self._own_shapes]
+        remembered = self._memory.get("obstacles", [])
+        return [each for each in remembered if not each["gone"] and _shape(each) not in self._own_shapes]
 
     def forget(self, gone: list[Obstacle]) -> None:
+        """Until the file that lists them is opened again."""
+        shapes = [_shape(each) for each in gone]
         remembered = self._memory.get("obstacles", [])
-        self._memory.update_if_possible(obstacles=[each for each in remembered if each not in gone])
+        marked = [each | {"gone": each["gone"] or _shape(each) in shapes} for each in remembered]
+        self._memory.update_if_possible(obstacles=marked)
+
+    def _renewed(
+        self, file: str, settings: RangeSettings, before: list[Obstacle], is_open: bool
+    ) -> list[Obstacle]:
+        gone = [] if is_open else [_shape(each) for each in before if each["gone"]]
+        listed = [each | {"file": file, "gone": _shape(each) in gone} for each in obstacles_of(settings)]
+        if settings.wafer_fed or self._memory.get("probe") == "none":
+            return listed
+        # Calling the feed a waveguide does not take the probe's arm out of the range.
+        return listed + [each for each in before if each["with_probe"]]

@@ -37,6 +37,18 @@ class ProbeRecord:
         """Whether a landing has begun since the probe was last lifted or taken off."""
         return self._memory.get("probe") in ("landed", "unknown")
 
+    def heights_hold(self) -> bool:
+        """Whether the open range file's clear height is known to clear the probe that is remembered."""
+        stored, own = self._memory.get("probe_heights"), self._heights()
+        if stored is None or own is None:
+            return self._settings.probed
+        same_axis: bool = own["axis"] == stored["axis"]
+        return same_axis and own["clear_m"] >= stored["clear_m"]
+
+    def take_heights(self) -> None:
+        """The open range file describes the probe that is fitted."""
+        self._memory.update(probe_heights=self._heights())
+
     def take_stock(self) -> None:
         """Remember what the open range file and the stage show, for the range files that do not show it."""
         if not self._could_hold_a_probe():
@@ -54,7 +66,10 @@ class ProbeRecord:
 
     def record(self, state: ProbeState, landing: dict[str, Any] | None = None) -> None:
         at_m = self._bench.positions(self._motorised()) if state == "landed" else None
-        self._memory.update(probe=state, probe_at_m=at_m, landing=landing)
+        heights = self._heights() if self._settings.probed else self._memory.get("probe_heights")
+        self._memory.update(
+            probe=state, probe_at_m=at_m, landing=landing, probe_heights=None if state == "none" else heights
+        )
         if state == "none" and self._knows_height():
             self.record_height(*[self._bench.axes["z"].position()] * 2)
 
@@ -75,6 +90,12 @@ class ProbeRecord:
         """The contact height and the S11 of the landing that still holds."""
         landing: dict[str, Any] | None = self._memory.get("landing")
         return landing if self.state() == "landed" else None
+
+    def _heights(self) -> dict[str, Any] | None:
+        probe, z = self._settings.probe, self._settings.axes.z
+        if probe is None or z is None:
+            return None
+        return {"clear_m": probe.clear_height, "axis": [z.channel, z.sign, z.scale, z.offset]}
 
     def _could_hold_a_probe(self) -> bool:
         return self._settings.probed or bool(self._bench.present(ANTENNA_STAGE))
@@ -103,7 +124,7 @@ class ProbeRecord:
         if probe is None or self._settings.on_carrier or not self._knows_height():
             return False
         z = self._bench.axes["z"]
-        return z.position() >= probe.clear_height - z.settings.tolerance
+        return self.heights_hold() and z.position() >= probe.clear_height - z.settings.tolerance
 
     def _was_worked_by_another(self) -> bool:
         """Another account, PC or program may have fitted a probe, if the stage is not at the height we left."""

@@ -15,6 +15,7 @@ class Questions:
     def __init__(self, range_file: RangeFile, operator: Operator, mover: Mover) -> None:
         self._settings = range_file.settings
         self._source = range_file.source
+        self._path = range_file.path
         self._operator = operator
         self._mover = mover
         self._denied: set[Fact] = set()
@@ -29,13 +30,8 @@ class Questions:
         """A "no" holds for one piece of work. By the next, the person may have put it right."""
         self._denied.clear()
 
-    def hook_offset(self, remembered_deg: float | None, never_set: bool) -> float:
-        """A range file with one offset needs no question, as long as the memory agrees with it."""
+    def hook_offset(self, remembered_deg: float | None) -> float:
         offsets = self._settings.hook.offsets
-        unlisted = remembered_deg is not None and remembered_deg not in offsets
-        lost = remembered_deg is None and not never_set
-        if unlisted or (lost and len(offsets) == 1):
-            self._confirm_hook_is_listed(remembered_deg)
         if len(offsets) == 1:
             return offsets[0]
         self.asked += 1
@@ -57,20 +53,34 @@ class Questions:
             "Has the wafer probe been taken off the stage, if there was one?",
         )
 
+    def confirm_new_probe_heights(self) -> None:
+        conflict = (
+            f"The wafer probe was last worked with a greater `probe.clear_height`, or another z axis, than "
+            f"{self._source} has"
+        )
+        question = f"{conflict}. Is the probe off the chip, and is that file right for what is fitted now?"
+        if not self.vouch(
+            "probe_heights", question, self._settings.probe and self._settings.probe.clear_height
+        ):
+            raise InputError(f"{conflict}; lift it with the settings that landed it.")
+
     def unlisted_microscope_is_parked(self) -> bool:
         return self._vouch_once(
             "microscope_parked",
-            f"{self._source} has no [microscope], but one may have been left over the antenna. "
+            f"A microscope may have been left over the antenna, where {self._source} cannot see it. "
             "Is it parked, out of the receiver's reach, or is there none?",
         )
 
     def confirm_removed(self, obstacle: Obstacle) -> None:
         name = obstacle["name"]
         risk = f"{obstacle['file']} lists {name!r}, which is in the way, and {self._source} does not"
-        if not self.vouch("obstacle_removed", f"{risk}. Has it been taken out of the range?", name):
-            raise InputError(f"{risk}; add it there, or use the other range file.")
+        if obstacle["file"] == str(self._path):
+            risk = f"The wafer probe's set-up has {name!r}, which is in the way, and {self._source} no longer fits it"
+        question = f"{risk}. Has it been taken out or moved, so that {self._source} is right?"
+        if not self.vouch("obstacle_removed", question, name):
+            raise InputError(f"{risk}; use settings that have it, or take it out of the range.")
 
-    def _confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
+    def confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
         offsets = self._settings.hook.offsets
         listed = " or ".join(f"{offset:g}°" for offset in offsets)
         history = "is unknown" if remembered_deg is None else f"was last {remembered_deg:g}°"

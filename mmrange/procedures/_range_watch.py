@@ -68,8 +68,8 @@ class RangeFileWatch:
 
     def _read_once(self) -> None:
         old = self._range_file
-        assert old.path
-        content = read_settings_text(old.path)
+        assert old.opened_as
+        content = read_settings_text(old.opened_as)
         if content == self._content:
             return
         settings = RangeFile(parse_toml(content, old.source), old.source, old.path).settings

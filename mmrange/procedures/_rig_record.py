@@ -8,17 +8,17 @@ import contextlib
 import json
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import pydantic
 
-from mmrange.data._axis_settings import USUAL_HOME_ORDER
 from mmrange.data._errors import StorageFault
 from mmrange.data._files import replacing
 from mmrange.data._range_file import RangeSettings
 from mmrange.procedures._addresses import is_shareable, names_of
+from mmrange.procedures._mover import ANY_CHANNEL
 from mmrange.procedures._range_state import (
     Memory,
     exclusive,
@@ -36,12 +36,12 @@ _UNKNOWN: dict[str, Any] = {
     "probe": None,
     "microscope": None,
     "stage_z_m": None,
-    "homed_spans": dict.fromkeys(USUAL_HOME_ORDER, False),
+    "homed_spans": {ANY_CHANNEL: False},
     "opened": None,
-    "biased": None,
+    "probe_heights": None,
 }
 """What takes the place of a memory that cannot be trusted."""
-_LISTS = ("obstacles", "migrated")
+_LISTS = ("obstacles", "range_files", "migrated")
 
 
 class _Record(NamedTuple):
@@ -78,22 +78,27 @@ def locked_rig(settings: RangeSettings) -> Iterator[None]:
         yield
 
 
-def stored_memory(settings: RangeSettings) -> Memory:
+def stored_memory(settings: RangeSettings, range_path: Path | None = None) -> Memory:
     """What is remembered of a range file's rig. Whatever is unreadable, gone or contradictory is unknown."""
     hardware = _hardware(settings)
     records = _records_of(hardware)
     listed = {name for record in records for name in record.hardware}
     sources = [record.values for record in records]
-    if any(_mark_of(name).exists() for name in hardware - listed):
-        sources.append(_UNKNOWN)
-    if _last_used_by_another_account(hardware):
-        sources.append(_UNKNOWN)
+    # A range file or an analyser that has been seen before shows a known rig whose addresses have changed.
+    companions = {f"analyser {name}" for name in names_of(settings.vna.address)}
+    if range_path:
+        companions.add(f"file {range_path}")
+    supplied = {f"a supply beside {name}" for name in hardware | companions}
+    unaccounted_for = hardware - listed if records else hardware | companions
+    if _has_been_seen(unaccounted_for) or _last_used_by_another_account(hardware):
+        sources.append(_UNKNOWN | {"biased": None if _has_been_seen(supplied) else {}})
     if first_version := _first_version(settings, sources):
         sources.append(first_version)
     path = records[0].path if records else state_path(f"rig-{file_name(min(hardware), '.json')}")
     outdated = [record.path for record in records[1:]]
     hardware |= listed
-    unmarked = [_mark_of(name) for name in hardware if not _mark_of(name).exists()]
+    seen = hardware | companions | (supplied if settings.bias else set())
+    unmarked = [_mark_of(name) for name in seen if not _has_been_seen([name])]
     unsigned = _signatures(hardware)
 
     def save(values: dict[str, Any]) -> None:
@@ -129,8 +134,12 @@ def _hardware(settings: RangeSettings) -> set[str]:
 
 
 def _mark_of(name: str) -> Path:
-    """An empty file which says that there has been a record of this hardware."""
+    """An empty file which says that there has been a record, and which no damage can make lie."""
     return state_path(file_name(name, ".seen"))
+
+
+def _has_been_seen(names: Iterable[str]) -> bool:
+    return any(_mark_of(name).exists() for name in names)
 
 
 def _signatures(hardware: set[str]) -> list[Path]:
@@ -223,12 +232,14 @@ def _first_version(settings: RangeSettings, known: list[dict[str, Any]]) -> dict
             values["probe"] = None
         if "hook_deg" in other and other["hook_deg"] != values.get("hook_deg"):
             values["hook_deg"] = None
-    spans = values.get("homed_spans", {})
-    for name, axis in settings.axes.by_name().items():
-        spelt = f"{settings.controllers[axis.controller].address} {axis.channel}"
-        if spelt in spans:
-            spans[name] = spans.pop(spelt)
+    if "homed_spans" in values:
+        values["homed_spans"] = {_respelt(key): span for key, span in values["homed_spans"].items()}
     return values | {"migrated": [mark]}
+
+
+def _respelt(address_and_channel: str) -> str:
+    address, _, channel = address_and_channel.rpartition(" ")
+    return f"{min(names_of(address))} {channel}" if address else address_and_channel
 
 
 def _read_first_version(path: Path) -> dict[str, Any]:

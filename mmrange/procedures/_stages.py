@@ -12,7 +12,6 @@ from mmrange.procedures._interlocks import (
     check_clear_of_the_chip,
     check_stage_lets_microscope_out,
     goes_sideways,
-    is_low,
     probe_refusal,
 )
 
@@ -65,23 +64,9 @@ def _lifted_probe(guard: Guard) -> Probe | None:
     """The probe rides on the stage and the chip does not, so the stage moves only if no probe can be down."""
     guard.confirm_probe()
     state = guard.probe.state()
-    if state not in ("none", "lifted"):
+    if state not in ("none", "lifted") and not guard.chip_removed:
         raise probe_refusal(state)
     return guard.settings.probe if state == "lifted" else None
-
-
-def lower_stage_for_microscope(guard: Guard) -> float | None:
-    """Make room for the microscope to leave its parking place. Returns the height that the stage had, if it moved."""
-    if "z" not in guard.bench.axes or not guard.mover.is_homed("z"):
-        return None
-    at_m = guard.bench.axes["z"].position()
-    if is_low(guard, at_m):
-        return None
-    guard.confirm_probe()
-    if guard.probe.state() == "unknown" and guard.settings.probe and not guard.settings.on_carrier:
-        lift_probe(guard)
-    move_stage(guard, {"z": guard.settings.highest_stage_m})
-    return at_m
 
 
 def move_microscope(guard: Guard, to: Literal["parked", "over_chuck"]) -> None:
@@ -112,8 +97,9 @@ def steer_microscope(guard: Guard, targets_m: Mapping[str, float]) -> None:
         across = {name: at for name, at in targets_m.items() if name not in height}
         steps = [{"microscope_z": guard.settings.microscope.parked["z"]}, across, height]
     for step in steps:
-        if len(steps) == 1 or guard.mover.off_target(step, guard.bench.positions(step)):
-            move_stage(guard, step)
+        # An axis that is there already would still run up for its backlash.
+        if elsewhere := guard.mover.off_target(step, guard.bench.positions(step)):
+            move_stage(guard, {name: step[name] for name in elsewhere})
 
 
 def probe_settings(guard: Guard) -> Probe:
@@ -151,8 +137,10 @@ def lift_probe(guard: Guard) -> None:
     if state in ("none", "lifted"):
         return
     # With a waveguide's range file, only a probe that is known to be down is lifted unasked.
-    if not settings.probed and not (state == "landed" and settings.probe) and guard.ask_if_probe_is_gone():
+    lifts_unasked = state == "landed" and guard.probe.heights_hold()
+    if not settings.probed and not lifts_unasked and guard.ask_if_probe_is_gone():
         return
+    guard.check_probe_heights()
     _raise_probe(guard, probe_settings(guard))
     guard.probe.record("lifted")
 

@@ -72,7 +72,7 @@ class Judge:
             return np.zeros(path["hook"].shape, bool)
         room_m = settings.microscope.highest_stage
         if room_m is None:
-            room_m = settings.origin.z
+            room_m = max(settings.origin.z, settings.limits("z")[0])
             if settings.probe and not settings.on_carrier:
                 room_m = settings.probe.clear_height
         return path["z"] > room_m + 2 * abs(stage.backlash) + stage.tolerance + _HEADROOM_M
@@ -93,7 +93,7 @@ class Judge:
         if (out := self.microscope_out(path)).any():
             if (out & ~self.in_window(path)).any():
                 yield "the microscope met the receiver"
-            if (out & self.stage_raised(path)).any():
+            if fitted and (out & self.stage_raised(path)).any():
                 yield "the microscope met the raised antenna stage"
             if fitted and self._microscope_too_low(path):
                 yield "the microscope came down on the antenna"

@@ -54,6 +54,11 @@ class SimulatedOperator:
                 return world.microscope_parked()
             case "obstacle_removed":
                 return subject not in [settings.setup, *(zone.name for zone in settings.zones)]
+            case "probe_heights":
+                return (
+                    not (settings.probed and world.probe_touches())
+                    and subject > settings.simulation.contact_height
+                )
             case "probe_on_carrier" | "probe_removed":
                 return not settings.probed
             case "receiver_clear":

@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import sys
 import threading
 
 import numpy as np
@@ -9,9 +10,10 @@ import pytest
 
 import mmrange
 from mmrange.app._campaign._waiting import Desk
+from mmrange.app._terminal import TerminalOperator
 from mmrange.data._errors import InstrumentFault
 from mmrange.drivers._pi_gcs import PiGcs2
-from tests.support.lab import write_campaign, write_range, write_scan
+from tests.support.lab import SAR, write_campaign, write_range, write_scan
 from tests.support.rig import Killed, Rig
 
 ABSORBER = {"name": "absorber", "theta": [22, 40], "phi": [-20, 20]}
@@ -60,6 +62,31 @@ def test_an_open_range_follows_a_new_set_up_and_a_shorter_travel(rig):
         for move in ({"z_m": 0.03}, {"theta_deg": 31}):
             with pytest.raises(mmrange.InputError, match="travel"):
                 lab.move(**move)
+
+
+def test_an_open_range_outlasts_a_typing_error_and_does_not_ask_again_after_a_harmless_edit(rig):
+    with mmrange.open_range(rig.folder / "range.toml") as lab:
+        lab.move(theta_deg=10)
+        rig.person.present = False
+        rig.write("range.toml", manual_step_time="5 min")
+        lab.move(theta_deg=20)
+        rig.person.present = True
+        rig.write("range.toml", vna={"model": "zvaa"})
+        with pytest.raises(mmrange.InputError, match="zvaa"):
+            lab.move(theta_deg=30)
+        rig.write("range.toml")
+        lab.move(theta_deg=30)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a link needs a privilege there")
+def test_an_open_range_follows_a_link_that_comes_to_lead_to_another_file(rig):
+    (link := rig.folder / "current.toml").symlink_to("range.toml")
+    with mmrange.open_range(link) as lab:
+        add_absorber(rig, "new.toml")
+        link.unlink()
+        link.symlink_to("new.toml")
+        with pytest.raises(mmrange.InputError, match="absorber"):
+            lab.move(theta_deg=30)
 
 
 def test_a_run_stops_before_a_zone_that_is_added_meanwhile_and_resumes_round_it(rig):
@@ -191,6 +218,37 @@ def test_resume_does_not_choose_between_two_range_files_that_differ(rig, copied,
     assert result.status == 2
     assert f"{(rig.folder / range_name).resolve()} beside it is different" in result.values["error"]
     assert "absorber" in rig.command("resume", run, on=range_name).values["error"]
+
+
+def test_a_run_that_has_not_moved_resumes_beside_an_unrelated_range_file(rig):
+    own = rig.write("second/range.toml", name="Second")
+    with mmrange.open_range(own) as lab, pytest.raises(ZeroDivisionError):
+        lab.run(
+            scan_of(rig.folder, **CUT), rig.folder / "a.mmrun", on_progress=lambda done, *_: 1 / (done - 2)
+        )
+    assert f"Resuming with {own.resolve()}." in rig.command("resume", rig.folder / "a.mmrun", on=None).said
+
+
+@pytest.mark.parametrize("disagreement", ["hook", "probe"])
+def test_a_campaign_that_does_not_wait_gets_through_the_guards_questions(rig, monkeypatch, disagreement):
+    if disagreement == "hook":
+        rig.do("jog", "hook", "--to=35")
+        rig.world.remount(0, "theta")
+        rig.write("range.toml", hook={"offsets": [0, 10]})
+        write_scan(rig.folder, **CUT)
+    else:
+        rig.write("wafer.toml", setup="on-wafer")
+        rig.do("probe", "lift", on="wafer.toml")
+        write_scan(rig.folder, **SAR)
+    monkeypatch.setattr("mmrange.app._campaign._command.TerminalOperator", TerminalOperator)
+    path, out = write_campaign(rig.folder, ("a", "scan", "scan.toml")), rig.folder / "out"
+    answers = {"mounted at 0° or": "yes", "taken off": "no", "type the offset": "0", "Manual step": "done"}
+    for _ in range(5):
+        if (result := rig.command("campaign", path, "-o", out, "--no-wait")).status != 4:
+            break
+        question = rig.do("confirm", out, on=None)["question"]
+        rig.do("confirm", out, next(answers[words] for words in answers if words in question), on=None)
+    assert result.status == 0, result.said
 
 
 def test_a_callback_may_read_the_positions_and_changes_nothing_by_it(tmp_path):

@@ -4,8 +4,10 @@ import os
 import random
 import stat
 import sys
+import tomllib
 
 import pytest
+import tomlkit
 
 import mmrange
 from tests.support.lab import ON_WAFER, POSITIONERS, SUPPLY, write_scan
@@ -110,6 +112,50 @@ def test_a_range_file_without_the_microscope_does_not_forget_that_it_is_out(rig)
     rig.person.asked.clear()
     rig.do("jog", "theta", "--to=10", on="plain.toml")
     assert rig.person.asked == ["report_hook"]
+
+
+def test_a_range_file_that_lacks_one_axis_does_not_take_the_microscope_for_parked(rig):
+    places = {"parked": {"y": None}, "over_chuck": {"y": None}}
+    rig.write("short.toml", axes={"microscope_y": None}, microscope=places, home_order=None)
+    rig.do("jog", "theta", "--to=50")
+    rig.world.move("microscope_y", 0.0)  # by its joystick
+    rig.world.run_out()
+    assert rig.do("positions")["microscope"] == "in"
+    for arguments in (["jog", "theta", "--to=0"], ["jog", "microscope_z", "--to=20 mm"], ["park"]):
+        assert "lacks an axis" in refused(rig, *arguments, on="short.toml")
+
+
+def test_a_microscope_with_backlash_is_parked_from_straight_below(tmp_path, monkeypatch):
+    rig = Rig(tmp_path, monkeypatch, axes={"microscope_x": {"backlash": "0.2 mm"}})
+    rig.do("jog", "theta", "--to=50")
+    rig.do("jog", "microscope_z", "--to=100 mm")
+    assert rig.do("park")["microscope"] == "parked"
+
+
+GRBL_FOR_STAGE_AND_MICROSCOPE = {
+    "controllers": {"stage": {"model": "grbl"}, "microscope": None},
+    "axes": dict.fromkeys(["x", "y", "microscope_x", "microscope_y"])
+    | {
+        "z": {"channel": "X", "offset": "76 mm"},
+        "microscope_z": {"controller": "stage", "channel": "Z", "offset": "201 mm"},
+    },
+    "microscope": {"parked": {"x": None, "y": None}, "over_chuck": {"x": None, "y": None}},
+    "home_order": None,
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"feed": "probe", "probe": None},
+        {"probe": None, "setups": None, "axes": {"z": {"travel": ["1 mm", "75 mm"]}}},
+        GRBL_FOR_STAGE_AND_MICROSCOPE,
+    ],
+    ids=["a probe landed by hand", "a travel above the origin", "one controller"],
+)
+def test_every_kind_of_rig_with_a_microscope_can_home(tmp_path, monkeypatch, changes):
+    status = Rig(tmp_path, monkeypatch, **changes).do("home", "--all")
+    assert all(status["homed"].values()) and status["microscope"] == "parked"
 
 
 def test_a_range_file_without_the_stage_does_not_forget_that_it_is_raised(rig):
@@ -222,6 +268,44 @@ def test_a_lifted_probe_is_asked_about_once_by_a_waveguide_range_file(wafer):
     assert wafer.person.asked == ["probe_removed"]
 
 
+@pytest.mark.parametrize("setup", [None, "on-wafer"])
+@pytest.mark.parametrize(
+    "other",
+    [{"probe": {"clear_height": "-0.05 mm"}}, {"axes": {"z": {"offset": "1 mm", "travel": [-0.07, 0.075]}}}],
+)
+def test_the_heights_of_another_range_file_do_not_lift_a_probe(wafer, other, setup):
+    wafer.write("other.toml", setup=setup, setups={"table-receiver": None}, **other)
+    wafer.do("probe", "land")
+    for arguments in (["probe", "lift"], ["home", "z"], ["jog", "x", "--by=1 mm"]):
+        assert "lift" in refused(wafer, *arguments, on="other.toml")
+    wafer.do("probe", "lift")
+    assert "state is unknown" in refused(wafer, "jog", "z", "--to=-0.05 mm", on="other.toml")
+
+
+def test_a_lower_clear_height_is_taken_on_the_operators_word(wafer):
+    wafer.write("range.toml", probe={"clear_height": "0.05 mm"})
+    wafer.do("probe", "lift")
+    wafer.do("probe", "land")
+    assert wafer.person.asked.count("probe_heights") == 1
+
+
+def test_taking_the_set_up_out_of_the_file_leaves_a_landed_probes_zone_in_the_range(tmp_path, monkeypatch):
+    rig = Rig(
+        tmp_path, monkeypatch, **ON_WAFER, setups={"on-wafer": {"keep_out": [ABSORBER | {"phi": [80, 100]}]}}
+    )
+    for arguments in (["probe", "lift"], ["probe", "land"], ["park"], ["jog", "phi", "--to=90"]):
+        rig.do(*arguments)
+    rig.write("range.toml", setup=None)
+    assert "set-up has 'absorber'" in refused(rig, "jog", "theta", "--to=30")
+
+
+def test_a_known_range_file_with_new_addresses_starts_with_nothing_known(rig):
+    rig.do("jog", "hook", "--to=35")
+    path = rig.write("range.toml", hook=None)
+    path.write_text(path.read_text("utf-8").replace("127.0.0.1", "127.0.0.2"), "utf-8")
+    assert "hook is unknown" in refused(rig, "jog", "theta", "--to=45")
+
+
 def test_a_lifted_probe_is_not_taken_for_one_on_a_carrier(wafer):
     wafer.write("carrier.toml", setup=None, feed="probe", carrier=True)
     assert "state is unknown" in refused(wafer, "jog", "z", "--to=-1 mm", on="carrier.toml")
@@ -243,18 +327,31 @@ def test_with_no_probe_a_lift_moves_nothing(rig):
     assert stands(rig) == before
 
 
-def test_a_bias_that_a_killed_run_left_on_is_not_forgotten_by_a_file_without_its_supply(wafer):
+@pytest.mark.parametrize("upset", ["no supply", "another supply of that name", "damaged memory"])
+def test_a_bias_that_a_killed_run_left_on_is_not_forgotten_by_a_file_without_its_supply(
+    tmp_path, monkeypatch, upset
+):
     def kill_under_bias():
         wafer.dead = bool(wafer.world.biased)
 
-    wafer.write("unbiased.toml", bias=None)
+    wafer = Rig(tmp_path, monkeypatch, **ON_WAFER, bias={"vdd": SUPPLY, "spare": SUPPLY})
+    wafer.do("probe", "lift")
+    if upset == "another supply of that name":
+        table = tomllib.loads((tmp_path / "range.toml").read_text("utf-8"))
+        (tmp_path / "unbiased.toml").write_text(
+            tomlkit.dumps(table | {"bias": {"vdd": table["bias"]["spare"]}})
+        )
+    else:
+        wafer.write("unbiased.toml", bias=None)
     wafer.do("probe", "land")
     wafer.before_write = kill_under_bias
     with pytest.raises(Killed):
         wafer.command("run", write_scan(wafer.folder, bias={"vdd": 1}), "-o", wafer.folder / "a.mmrun")
     wafer.before_write, wafer.dead = lambda: None, False
-    assert "bias vdd was left on" in refused(wafer, "probe", "lift", on="unbiased.toml")
-    wafer.do("resume", wafer.folder / "a.mmrun")
+    if upset == "damaged memory":
+        next(wafer.state.glob("*.json")).write_text("")
+    assert "may have been left on" in refused(wafer, "probe", "lift", on="unbiased.toml")
+    wafer.do("probe", "lift")
     wafer.person.present = False
     wafer.do("probe", "lift", on="unbiased.toml")
 
@@ -293,6 +390,31 @@ def test_a_set_up_of_another_range_file_still_limits_moves_and_homing(rig):
     rig.do("jog", "z", "--to=10 mm", on="table.toml")
     for arguments in (["jog", "z", "--to=30 mm"], ["home", "z"]):
         assert "lists 'table-receiver'" in refused(rig, *arguments)
+
+
+def test_the_rigs_other_range_files_count_as_they_are_now(rig):
+    rig.write("other.toml")
+    rig.do("positions", on="other.toml")
+    for name in ("other.toml", "range.toml"):
+        rig.write(name, keep_out=[ABSORBER])
+    rig.do("positions")
+    rig.write("range.toml")
+    rig.rearrange(keep_out=[ABSORBER])
+    assert "other.toml lists 'absorber'" in refused(rig, "jog", "theta", "--to=30")
+    rig.write("other.toml")
+    rig.rearrange()
+    rig.person.asked.clear()
+    rig.do("jog", "theta", "--to=30")
+    assert rig.person.asked == ["report_hook"]
+
+
+def test_homing_is_remembered_for_the_motor_and_not_for_its_name(tmp_path, monkeypatch):
+    rig = Rig(tmp_path, monkeypatch, controllers={"table": {"model": "esp301"}})
+    short = {"travel": ["-20 mm", "20 mm"]}
+    rig.write("swapped.toml", axes={"table_x": short | {"channel": "2"}, "table_y": short | {"channel": "1"}})
+    rig.do("home", "table_x")
+    homed = rig.do("positions", on="swapped.toml")["homed"]
+    assert (homed["table_x"], homed["table_y"]) == (False, True)
 
 
 def test_an_obstacle_that_is_taken_out_of_its_own_file_is_gone(rig):

@@ -49,6 +49,12 @@ FILES = {
     "waveguide": {},
     "no-hook": {"hook": None},
     "no-probe": {"probe": None},
+    "other-heights": {"probe": {"clear_height": "-0.5 mm", "lowest": "-1 mm"}},
+    "short-microscope": {
+        "axes": {"microscope_y": None},
+        "microscope": {"parked": {"y": None}, "over_chuck": {"y": None}},
+        "home_order": None,
+    },
     "carrier": {"feed": "probe", "carrier": True},
     "no-microscope": {"microscope": None, "axes": dict.fromkeys(MICROSCOPE), "home_order": None},
     "no-stage": {"probe": None, "setups": None, "axes": dict.fromkeys("xyz"), "home_order": None},
@@ -56,7 +62,7 @@ FILES = {
     "outdated": {},
 }
 """The rig's range files. The last never hears of a new obstacle."""
-NEED_MEMORY = {"no-microscope", "no-supply", "outdated"}
+NEED_MEMORY = {"no-microscope", "short-microscope", "no-supply", "outdated"}
 """These are safe only if mmrange has seen another file since the range, or its memory, was last upset."""
 JOGS = {
     "theta": [0, 20, 30, 45, 50, 50, 80],

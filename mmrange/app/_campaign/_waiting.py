@@ -66,6 +66,8 @@ class Desk:
             wait,
         )
         self._opening: str | None = None
+        self._denied: list[str] = []
+        """The questions that have been answered with "no", which is safe to repeat after a restart."""
         self._earlier = stored = _read(folder)
         if not 0 <= time.time() - stored.get("answered_s", 0) < _FRESH_S:
             self._earlier = {}
@@ -79,6 +81,7 @@ class Desk:
         if self._earlier.get("opening") != before:
             self._earlier = {}
         if self._earlier:
+            self._denied = list(self._earlier.get("denied", []))
             pending = self._earlier.get("pending", {}) if self._earlier["answer"].lower() == "done" else {}
             vars(mounted).update(self._earlier.get("mounted", {}) | pending)
             if pending:
@@ -93,12 +96,22 @@ class Desk:
         if stored := _read(self._folder):
             _write(
                 self._folder,
-                stored | {"mounted": asdict(mounted), "pending": pending, "opening": self._opening},
+                stored
+                | {
+                    "mounted": asdict(mounted),
+                    "pending": pending,
+                    "opening": self._opening,
+                    "denied": self._denied,
+                },
             )
 
     def ask(self, question: str, need: str) -> str:
+        if question in self._denied:
+            return "no"
         earlier, self._earlier = self._earlier, {}
         if earlier.get("question") == question:
+            if str(earlier["answer"]).lower() == "no":
+                self._denied.append(question)
             return str(earlier["answer"])
         _write(self._folder, {"question": question, "shown": not self._wait})
         how = f'answer with `mmrange confirm "{self._folder}" ANSWER`'
