@@ -83,7 +83,7 @@ class Engine:
         if (bandwidth_hz := sweeper.setup.if_bandwidth_hz) != sweep.if_bandwidth:
             message = f"The analyser set an IF bandwidth of {format_frequency(bandwidth_hz)}"
             warnings.append(f"{message} in place of {format_frequency(sweep.if_bandwidth)}.")
-        warnings += plan.notes
+        warnings += plan.notes + self._drive_doubts()
         if calibration:
             warnings += self._check_calibration(calibration, "The calibration file", sweeper)
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
@@ -113,7 +113,7 @@ class Engine:
         sweeper = Sweeper(
             self._bench, scan.settings.sweep, self._control, range_file.settings.fitted.two_port
         )
-        warnings += check_same_sweep(run, sweeper, self._bench.analyzer)
+        warnings += check_same_sweep(run, sweeper, self._bench.analyzer) + self._drive_doubts()
         if text := run.calibration_text():
             source = f"The calibration in {run.path}"
             warnings += self._check_calibration(parse_calibration(text, source), source, sweeper)
@@ -121,6 +121,13 @@ class Engine:
         recorder = Recorder(run, self._guard, self._on_event, max(run.last_time_s, age_s), scan.settings.bias)
         recorder.write(run.begin_segment)
         self._measure(scan, recorder, sweeper, "resume", warnings)
+
+    def _drive_doubts(self) -> list[str]:
+        """Whoever states a limit counts on it, and may not have run `check` since the analyser was changed."""
+        bench = self._bench
+        if bench.settings.extender.drive_limit is None:
+            return []
+        return bench.extender.drive_doubts(bench.analyzer, bench.settings.fitted.two_port)
 
     def _check_calibration(self, calibration: Calibration, source: str, sweeper: Sweeper) -> list[str]:
         if self._bench.settings.replays:  # it was checked when the traces were recorded

@@ -158,6 +158,7 @@ def test_an_analyser_that_tells_no_offsets_still_measures_and_check_warns(path):
         analyzer.withdraw(f"SOUR1:POW{port}:OFFS?")
     assert "only the channel's base power" in findings(lab, "warning")
     assert recorded_dbm(lab.run(a_scan(), path)) == 7
+    assert "only the channel's base power" in mmrange.load(path).attrs["warnings"]
 
 
 def test_a_labs_own_analyser_is_set_and_watched_through_the_public_methods(path, monkeypatch):
