@@ -2,6 +2,7 @@ import fnmatch
 import gc
 import json
 import os
+import sys
 import uuid
 from pathlib import Path
 from types import SimpleNamespace
@@ -70,6 +71,12 @@ def no_waiting_for_the_disk():
             RunFile, "_query", lambda run, sql, *more: query(run, sql.replace("= EXTRA", "= OFF"), *more)
         )
         yield
+
+
+@pytest.fixture(autouse=True)
+def own_import_path(monkeypatch):
+    """A range file that names a driver adds its folder."""
+    monkeypatch.setattr(sys, "path", list(sys.path))
 
 
 @pytest.fixture(autouse=True)

@@ -125,8 +125,7 @@ class Range:
         file, embedded = _file_of(scan), Path(calibration) if calibration else None
         with self._working(afresh=True):
             self._on_progress, self._on_message = on_progress, on_message
-            sources = self._file.path, self._file.settings.simulation.replay, calibration
-            inputs = [Path(each) for each in sources if each]
+            inputs = [embedded] if embedded else []
             measure(_Quiet(False), self._lend, file, self._file, Path(path), overwrite, inputs, embedded)
         return read_measurement(Path(path))
 

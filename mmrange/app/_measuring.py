@@ -60,7 +60,8 @@ def measure(
             f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
         )
     with _sole_writer(path):
-        check_output(path, overwrite, inputs)
+        own_files = range_file.path, range_file.settings.simulation.replay
+        check_output(path, overwrite, [*inputs, *(Path(each) for each in own_files if each)])
         plan = make_plan(scan, range_file, partial(output.step, "Planning"))
         if calibration:
             plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))

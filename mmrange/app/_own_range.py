@@ -29,6 +29,8 @@ def own_range_path(run: RunFile) -> Path | None:
     if not stored:
         return None
     original = Path(stored) if _is_file(Path(stored)) else None
+    if original and run.info.get("folder") == str(run.path.resolve().parent):  # it has not been copied
+        return original
     nearby = _nearby(run.path, stored)
     if nearby is None or (original and nearby.samefile(original)):
         return original

@@ -89,6 +89,7 @@ class Engine:
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
             warnings.append(CALIBRATION_OFF)
         info = describe_run(plan.scan, self._guard, sweeper, calibration)
+        info["folder"] = str(path.resolve().parent)
         warnings += (walk := _WALKS[plan.scan.settings.kind]).check_start(self._guard)
         points = walk.placed(plan.scan, plan.points, self._guard)
         with RunFile.create(path, info, points, calibration.text() if calibration else None) as run:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from mmrange.data._errors import InputError
-from mmrange.data._range_file import KeepOut, RangeFile, RangeSettings, load_range
+from mmrange.data._range_file import KeepOut, RangeFile, RangeSettings
+from mmrange.data._settings import parse_toml, read_settings_text
 from mmrange.procedures._range_state import Memory
 from mmrange.procedures._zones import Zones
 
@@ -60,6 +61,11 @@ def _zones(theta: tuple[float, float], phi: tuple[float, float]) -> Zones:
     return Zones([KeepOut(name="obstacle", theta=theta, phi=phi)])
 
 
+@functools.lru_cache(maxsize=_MOST_FILES)
+def _settings_of(text: str) -> RangeSettings:
+    return RangeFile(parse_toml(text, "Another range file"), "Another range file").settings
+
+
 def _shape(obstacle: Obstacle) -> list[Any]:
     return [obstacle.get(key) for key in ("theta", "phi", "limits")]
 
@@ -85,7 +91,9 @@ class RememberedObstacles:
         for file in files:
             before = [each for each in self._memory.get("obstacles", []) if each["file"] == file]
             try:
-                settings = self._range_file.settings if file == own else load_range(Path(file)).settings
+                settings = (
+                    self._range_file.settings if file == own else _settings_of(read_settings_text(Path(file)))
+                )
             except InputError:
                 obstacles += before
             else:

@@ -13,6 +13,7 @@ from mmrange.app._campaign._waiting import Desk
 from mmrange.app._terminal import TerminalOperator
 from mmrange.data._errors import InstrumentFault
 from mmrange.drivers._pi_gcs import PiGcs2
+from tests.support.colleague import begin_run
 from tests.support.lab import SAR, write_campaign, write_range, write_scan
 from tests.support.rig import Killed, Rig
 
@@ -220,13 +221,12 @@ def test_resume_does_not_choose_between_two_range_files_that_differ(rig, copied,
     assert "absorber" in rig.command("resume", run, on=range_name).values["error"]
 
 
-def test_a_run_that_has_not_moved_resumes_beside_an_unrelated_range_file(rig):
-    own = rig.write("second/range.toml", name="Second")
-    with mmrange.open_range(own) as lab, pytest.raises(ZeroDivisionError):
-        lab.run(
-            scan_of(rig.folder, **CUT), rig.folder / "a.mmrun", on_progress=lambda done, *_: 1 / (done - 2)
-        )
-    assert f"Resuming with {own.resolve()}." in rig.command("resume", rig.folder / "a.mmrun", on=None).said
+@pytest.mark.parametrize("folder", [".", "first"])
+def test_a_run_that_has_not_moved_resumes_beside_an_unrelated_range_file(rig, folder):
+    rig.write("first/range.toml")
+    own, run = rig.write("second/range.toml", name="Second"), rig.folder / folder / "a.mmrun"
+    begin_run(own, run)
+    assert f"Resuming with {own.resolve()}." in rig.command("resume", run, on=None).said
 
 
 @pytest.mark.parametrize("disagreement", ["hook", "probe"])

@@ -91,3 +91,13 @@ def test_a_cable_and_thinned_rings_do_not_spoil_the_interpolation(cli, tmp_path)
     assert "it is a guess" in cli("replay", "a.mmrun", "--scan", "scan.toml", "-o", "c.mmrun").err
     true, replayed = (mmrange.load(name)["s21"] for name in ("b.mmrun", "c.mmrun"))
     assert abs(replayed - true).max() < 10 ** (-50 / 20) * abs(true).max()
+
+
+def test_a_run_does_not_replace_the_scene_that_its_range_replays(cli, tmp_path):
+    scan = write_scan(tmp_path)
+    cli("run", scan, "-o", "scene.mmrun")
+    replaying = write_range(tmp_path, simulation={"replay": "scene.mmrun"})
+    assert (
+        "also an input"
+        in cli("run", scan, "-o", "scene.mmrun", "--range", replaying, "--overwrite", status=2).err
+    )

@@ -1,22 +1,9 @@
 """A colleague's file runs no code unasked. The window's part is in window/test_safety.py."""
 
-import sys
-
 import pytest
 
-import mmrange
-from tests.support.colleague import forget_imports, write_campaign_with_code, write_range_with_code
-from tests.support.lab import write_range, write_scan
-
-
-@pytest.fixture(autouse=True)
-def own_path(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-
-
-def begin_run(range_path, path):
-    with mmrange.open_range(range_path) as lab, pytest.raises(ZeroDivisionError):
-        lab.run(mmrange.load_scan(write_scan(path.parent)), path, on_progress=lambda done, *_: 1 / (done - 2))
+from tests.support.colleague import begin_run, forget_imports, write_campaign_with_code, write_range_with_code
+from tests.support.lab import write_range
 
 
 @pytest.fixture

@@ -49,8 +49,7 @@ def answer_as_smc100(server):
 
 
 @pytest.fixture(autouse=True)
-def own_modules(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
+def own_modules():
     yield
     for name in ("smc100", "lab_drivers"):
         sys.modules.pop(name, None)

@@ -3,6 +3,9 @@
 import sys
 import uuid
 
+import pytest
+
+import mmrange
 from tests.support.lab import write_campaign, write_range, write_scan
 
 
@@ -17,6 +20,12 @@ def write_range_with_code(folder):
         f"Path({str(mark)!r}).touch()\n"
     )
     return write_range(folder, vna={"model": f"{module}:Analyser", "emulator": "zva"}), mark
+
+
+def begin_run(range_path, path):
+    """A run that ends after two points."""
+    with mmrange.open_range(range_path) as lab, pytest.raises(ZeroDivisionError):
+        lab.run(mmrange.load_scan(write_scan(path.parent)), path, on_progress=lambda done, *_: 1 / (done - 2))
 
 
 def forget_imports():

@@ -1,26 +1,14 @@
 """The window as a door to the range: the probe, its dialogs, the queue's mountings, and a colleague's files."""
 
 import shutil
-import sys
 
 import pytest
 from PySide6.QtWidgets import QLabel, QPlainTextEdit
 
-import mmrange
-from tests.support.colleague import forget_imports, write_campaign_with_code, write_range_with_code
+from tests.support.colleague import begin_run, forget_imports, write_campaign_with_code, write_range_with_code
 from tests.support.lab import write_range, write_scan
 
 ABSORBER = {"name": "absorber", "theta": [22, 30], "phi": [-20, 20]}
-
-
-@pytest.fixture(autouse=True)
-def own_path(monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-
-
-def begin_run(range_path, path):
-    with mmrange.open_range(range_path) as lab, pytest.raises(ZeroDivisionError):
-        lab.run(mmrange.load_scan(write_scan(path.parent)), path, on_progress=lambda done, *_: 1 / (done - 2))
 
 
 def test_lifting_no_probe_moves_nothing(start):
