@@ -76,7 +76,14 @@ JOGS = {
     "microscope_y": [0, 0.1, 0.25],
     "microscope_z": [0, 0.02, 0.1, 0.19],
 }
-AXES_OF_A_DAY = [list(JOGS), ["theta", "theta", "phi", "hook"], ["x", "y", "z", "z", *MICROSCOPE]]
+THEMES = [
+    (list(JOGS), list(FILES)),
+    (list(JOGS), list(FILES)),
+    (["theta", "theta", "phi", "hook"], ["no-hook", "no-hook", "outdated"]),
+    (["x", "y", "z", "z"], ["wafer", "waveguide", "no-probe", "other-heights", "carrier", "no-supply"]),
+    (["theta", "z", *MICROSCOPE], ["waveguide", "no-microscope", "short-microscope", "no-stage"]),
+]
+"""The axes that a day jogs, and the range files that it opens beside the right one."""
 HOMINGS = [[], [], [], ["z"], ["z"], ["x"], MICROSCOPE, MICROSCOPE[:1], ["elevation", "azimuth"], ["--all"]]
 SWEEP = {"start": "220 GHz", "stop": "330 GHz", "step": "110 GHz", "if_bandwidth": "10 kHz"}
 PATTERN = {"polarizations": ["theta"], "sweep": SWEEP, "revisit_interval": "off"}
@@ -144,8 +151,7 @@ class Day:
         # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
         for operation in list(self._operations)[1:]:
             self._operations[operation] *= pick([0, 1, 1, 2])
-        self._files = self.random.sample(list(FILES), self.random.choice([2, 4, len(FILES)]))
-        self._axes = self.random.choice(AXES_OF_A_DAY)
+        self._axes, self._files = pick(THEMES)
         self._quietly("park", on="waveguide")
 
     def play(self):
