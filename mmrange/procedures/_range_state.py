@@ -14,6 +14,8 @@ import platformdirs
 from mmrange.data._errors import InputError, StorageFault
 
 _FOR_EVERY_ACCOUNT = 0o666
+_RELEASING_S = 0.3
+"""Windows may deny a lock file for a moment after it has been let go."""
 _FOLDER_REMEDY = (
     "let this account write there. Everyone who works this range must use the same folder, which "
     "MMRANGE_STATE_DIR names"
@@ -80,7 +82,7 @@ def _acquired(path: Path, what: str) -> filelock.BaseFileLock:
     # The window opens a range on one thread, and may close it on another.
     lock = filelock.FileLock(path, mode=_FOR_EVERY_ACCOUNT, thread_local=False)
     try:
-        lock.acquire(blocking=False)
+        lock.acquire(timeout=_RELEASING_S)
     except filelock.Timeout:
         raise InputError(f"{what} is in use by another mmrange; wait for it to finish, or stop it.") from None
     return lock

@@ -346,7 +346,7 @@ def test_a_bias_that_a_killed_run_left_on_is_not_forgotten_by_a_file_without_its
     wafer.do("probe", "land")
     wafer.before_write = kill_under_bias
     with pytest.raises(Killed):
-        wafer.command("run", write_scan(wafer.folder, bias={"vdd": 1}), "-o", wafer.folder / "a.mmrun")
+        wafer.do("run", write_scan(wafer.folder, bias={"vdd": 1}), "-o", wafer.folder / "a.mmrun")
     wafer.before_write, wafer.dead = lambda: None, False
     if upset == "damaged memory":
         next(wafer.state.glob("*.json")).write_text("")
