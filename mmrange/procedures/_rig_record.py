@@ -195,10 +195,7 @@ def _write(record: _Record) -> None:
         "crc32": _checksum(hardware, record.values),
     }
     with replacing(record.path) as scratch:
-        with scratch.open("w", encoding="utf-8") as file:
-            json.dump(stored, file)
-            file.flush()
-            os.fsync(file.fileno())
+        scratch.write_text(json.dumps(stored), encoding="utf-8")
         with contextlib.suppress(OSError):  # the next account must be able to read it
             scratch.chmod(0o644)
 
