@@ -85,9 +85,8 @@ class Rig:
         self.dead = False
         self.before_write = lambda: None
         self._emulators = emulators
-        first_port = (
-            first_port or 1000 + os.getpid() % 6000 * 10
-        )  # parallel test processes share the PC's locks
+        # Parallel test processes share the locks of the PC, also with the ports that the system hands out.
+        first_port = first_port or 1000 + os.getpid() % 3000 * 10
         self._ports = dict(zip(self.simulator.wires, itertools.count(first_port), strict=False))
 
         monkeypatch.setenv("MMRANGE_STATE_DIR", str(self.state))
