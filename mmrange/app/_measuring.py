@@ -1,7 +1,6 @@
 """The commands `run` and `resume`."""
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -24,7 +23,7 @@ from mmrange.procedures._engine import stored_scan
 from mmrange.procedures._guard import Guard
 from mmrange.procedures._homing import home_axes, unhomed
 from mmrange.procedures._plan import make_plan, with_calibration
-from mmrange.procedures._range_state import exclusive
+from mmrange.procedures._range_state import sole_writer
 from mmrange.procedures._run_record import check_nothing_lost
 from mmrange.procedures._stages import move_stage
 
@@ -59,7 +58,7 @@ def measure(
         raise InputError(
             f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
         )
-    with _sole_writer(path):
+    with sole_writer(path):
         own_files = range_file.path, range_file.settings.simulation.replay
         check_output(path, overwrite, [*inputs, *(Path(each) for each in own_files if each)])
         plan = make_plan(scan, range_file, partial(output.step, "Planning"))
@@ -104,7 +103,7 @@ def _agrees(output: Output, question: str) -> bool:
 
 def resume(output: Output, opener: Opener, path: Path, on: Path | RangeFile | None, home: bool) -> None:
     """`on` is the range, if that is not the run's own."""
-    with _sole_writer(path), RunFile(path, writable=True) as run:
+    with sole_writer(path), RunFile(path, writable=True) as run:
         if run.points_done == run.points_planned:
             output.say(f"{path} is complete, so there is nothing to measure.")
         else:
@@ -129,10 +128,6 @@ def _home_again(output: Output, guard: Guard, run: RunFile) -> None:
         back_m := {name: at for name, at in run.info["stage_m"].items() if name in homed}
     ):
         move_stage(guard, back_m)
-
-
-def _sole_writer(path: Path) -> contextlib.AbstractContextManager[None]:
-    return exclusive(os.path.normcase(path.resolve()), str(path))
 
 
 @contextlib.contextmanager

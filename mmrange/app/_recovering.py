@@ -10,7 +10,7 @@ from mmrange.data._range_file import load_range
 from mmrange.data._run_database import journal_of
 from mmrange.data._run_file import SIMULATED_NOTICE
 from mmrange.data._scan_file import load_scan
-from mmrange.procedures._range_state import exclusive
+from mmrange.procedures._range_state import sole_writer
 from mmrange.procedures._rebuilding import Originals
 from mmrange.procedures._recovery import Recovery, recover_run
 
@@ -43,8 +43,7 @@ def recover(
     originals = Originals(
         load_scan(Path(scan)) if scan else None, load_range(Path(range_file)) if range_file else None
     )
-    # This is the lock of a run that is being measured.
-    with exclusive(os.path.normcase(target.resolve()), str(target)):
+    with sole_writer(target):
         return recover_run(source, target, originals)
 
 

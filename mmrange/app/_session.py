@@ -172,7 +172,9 @@ def open_range(
         memory.update_if_possible(opened=openings[1])
         note_opening(range_file, memory)
         replay = world.replay if world else None
-        yield Session(bench, operator, memory, control, on_event, stand_in, replay, None, openings, world)
+        yield Session(
+            bench, operator, memory, control, on_event, stand_in, replay, openings=openings, world=world
+        )
 
 
 @contextlib.contextmanager

@@ -5,9 +5,8 @@ from numpy.typing import NDArray
 
 from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._scpi import quoted
-from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer, uncounted_slope
+from mmrange.drivers._scpi_analyzer import BASE_POWER, PortPower, ScpiAnalyzer, uncounted_slope
 
-_BASE_POWER = "SOUR1:POW?"
 _ONLY_BASE_POWER = (
     "The analyser does not tell its ports' power offsets, so only the channel's base power is set, recorded and "
     "compared with `drive_limit`; read the ports' own power on its screen."
@@ -31,13 +30,13 @@ class _RohdeSchwarz(ScpiAnalyzer):
         return None if name.upper() in ("", "NONE") else Converter(name)
 
     def port_power(self, port: int) -> PortPower:
-        base_dbm = self._scpi.number(_BASE_POWER)
+        base_dbm = self._scpi.number(BASE_POWER)
         offset = self._offset(port)
         if offset is None:
-            return PortPower(base_dbm, queries=(_BASE_POWER,), doubts=(_ONLY_BASE_POWER,))
+            return PortPower(base_dbm, queries=(BASE_POWER,), doubts=(_ONLY_BASE_POWER,))
         value, form = offset
         level_dbm = base_dbm + value if form == "CPAD" else value
-        queries = (_BASE_POWER, f"{_port_level(port)}:OFFS?")
+        queries = (BASE_POWER, f"{_port_level(port)}:OFFS?")
         slope_query = f"{_port_level(port)}:SLOP?"
         if (slope := self._scpi.query_if_known(slope_query)) is None:
             doubt = "The analyser does not tell its ports' power slopes, so they are not watched."
@@ -71,7 +70,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
         if offset is None:
             return [f"SOUR1:POW {level_dbm:.12g}"]
         form = offset[1]
-        value = level_dbm - self._scpi.number(_BASE_POWER) if form == "CPAD" else level_dbm
+        value = level_dbm - self._scpi.number(BASE_POWER) if form == "CPAD" else level_dbm
         return [f"{_port_level(port)}:OFFS {value:.12g},{form}"]
 
     def _set_up(self, sweep: SweepSetup) -> list[str]:

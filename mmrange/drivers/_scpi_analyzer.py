@@ -14,6 +14,9 @@ _FORWARD = {"mmrange_s21": "S21", "mmrange_s11": "S11"}
 _REVERSE = {"mmrange_s12": "S12", "mmrange_s22": "S22"}
 _ESR_ERRORS = 0b111100
 
+BASE_POWER = "SOUR1:POW?"
+"""The query for the channel's power, before any port's offset."""
+
 
 class PortPower(NamedTuple):
     """What one port drives."""
@@ -76,7 +79,7 @@ class ScpiAnalyzer(Analyzer):
 
     def base_power_dbm(self) -> float:
         """The channel's power, before any port's offset. Runs before version 5 recorded this as their drive."""
-        return self._scpi.number("SOUR1:POW?")
+        return self._scpi.number(BASE_POWER)
 
     def set_drive_level(self, level_dbm: float) -> None:
         self.set_port_power(1, level_dbm)

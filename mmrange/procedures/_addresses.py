@@ -111,7 +111,8 @@ def _port_name(address: str) -> str:
 
 
 @functools.lru_cache
-def _first_name(address: str) -> str:
+def first_name(address: str) -> str:
+    """The one of an instrument's names that stands for all of them."""
     return min(names_of(address))
 
 
@@ -119,4 +120,4 @@ def hardware_name(settings: RangeSettings, key: str) -> str:
     """One name for the instrument of a range file's table, like "bias.vdd", under which its state is remembered."""
     if settings.in_memory:  # where all have one address
         return key
-    return _first_name(settings.instruments[key].address)
+    return first_name(settings.instruments[key].address)

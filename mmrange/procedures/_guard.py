@@ -119,9 +119,8 @@ class Guard:
             if not self._obstacles.unlisted():
                 return
             if not math.isnan(point.theta_deg):
-                self._ask_about_unlisted_obstacles(
-                    {"theta": (point.theta_deg,) * 2, "phi": (point.phi_deg,) * 2}
-                )
+                theta, phi = point.theta_deg, point.phi_deg
+                self._ask_about_unlisted_obstacles({"theta": (theta, theta), "phi": (phi, phi)})
 
     def home(self, names: list[str], swept: Move) -> None:
         """`swept` is every position that the axes may take. The caller has seen to the interlocks."""

@@ -281,12 +281,10 @@ class _Homing:
     def _clear_under_the_microscope(self) -> None:
         if not self._cleared_under_microscope:
             turn_bias_off(self._guard)
-            instruction = (
+            self._take_out(
                 "Remove the antenna, any probe and chip, and whatever else stands under the microscope, so that it "
                 "can run to its ends"
             )
-            with self._mover.hands_in_the_range():
-                self._guard.operator.refit(False, instruction)
             self._cleared_under_microscope = True
 
     def _clear_the_stages(self) -> None:
@@ -298,7 +296,9 @@ class _Homing:
             if self._settings.fitted.limits:
                 things.append(f"the set-up {self._settings.setup!r}")
             what = " and ".join(things) or "the antenna"
-            instruction = f"Remove {what}, so that the stages can run to their ends"
-            with self._mover.hands_in_the_range():
-                self._guard.operator.refit(False, instruction)
+            self._take_out(f"Remove {what}, so that the stages can run to their ends")
             self._cleared = True
+
+    def _take_out(self, instruction: str) -> None:
+        with self._mover.hands_in_the_range():
+            self._guard.operator.refit(False, instruction)

@@ -71,7 +71,8 @@ class ProbeRecord:
             probe=state, probe_at_m=at_m, landing=landing, probe_heights=None if state == "none" else heights
         )
         if state == "none" and self._knows_height():
-            self.record_height(*[self._bench.axes["z"].position()] * 2)
+            z_m = self._bench.axes["z"].position()
+            self.record_height(z_m, z_m)
 
     def record_height(self, from_m: float, to_m: float) -> None:
         """The stage's z lies between these, until we move it again."""

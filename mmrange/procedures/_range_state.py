@@ -69,6 +69,11 @@ def exclusive(identity: str, what: str) -> Iterator[None]:
         lock.release()
 
 
+def sole_writer(path: Path) -> contextlib.AbstractContextManager[None]:
+    """Keep other programs from writing a run or a campaign's folder."""
+    return exclusive(os.path.normcase(path.resolve()), str(path))
+
+
 @contextlib.contextmanager
 def exclusive_on_this_machine(identity: str, what: str) -> Iterator[None]:
     """Keep off the programs that use another state folder too, if the PC has a folder that all can share."""

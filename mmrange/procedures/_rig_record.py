@@ -17,7 +17,7 @@ import pydantic
 from mmrange.data._errors import StorageFault
 from mmrange.data._files import replacing
 from mmrange.data._range_file import RangeSettings
-from mmrange.procedures._addresses import is_shareable, names_of
+from mmrange.procedures._addresses import first_name, is_shareable, names_of
 from mmrange.procedures._mover import ANY_CHANNEL
 from mmrange.procedures._range_state import (
     Memory,
@@ -236,7 +236,7 @@ def _first_version(settings: RangeSettings, known: list[dict[str, Any]]) -> dict
 
 def _respelt(address_and_channel: str) -> str:
     address, _, channel = address_and_channel.rpartition(" ")
-    return f"{min(names_of(address))} {channel}" if address else address_and_channel
+    return f"{first_name(address)} {channel}" if address else address_and_channel
 
 
 def _read_first_version(path: Path) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Running a campaign: what is done is kept, and the rest is done in order."""
 
 import contextlib
-import os
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -46,7 +45,7 @@ from mmrange.data._range_file import RangeFile
 from mmrange.data._run_file import RunFile, utc_now
 from mmrange.procedures._engine import stored_scan
 from mmrange.procedures._limits import Paused
-from mmrange.procedures._range_state import exclusive
+from mmrange.procedures._range_state import sole_writer
 
 
 def _without_resume(error: Exception) -> None:
@@ -172,7 +171,7 @@ class Runner:
             self.range_file, self.campaign.settings.limits, self.mounted, opener, output, self.tell
         )
         with (
-            exclusive(os.path.normcase(self.folder), str(self.folder)),
+            sole_writer(self.folder),
             self._held,
         ):
             self._outdate()

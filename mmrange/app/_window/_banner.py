@@ -8,7 +8,7 @@ from functools import partial
 
 from PySide6.QtWidgets import QFrame, QLabel, QWidget
 
-from mmrange.app._window._widgets import button, column, label, row, tooltip
+from mmrange.app._window._widgets import button, column, label, row, shortened, tooltip
 
 Actions = Mapping[str, Callable[[], object]]
 _MOST = 3
@@ -39,8 +39,7 @@ class Banner(QWidget):
             self.dismiss(
                 min(self._messages, key=lambda each: self._messages[each].property("tone") == "error")
             )
-        half = _LONGEST // 2
-        shown = label(text if len(text) <= _LONGEST else f"{text[:half]} … {text[-half:]}", wrap=True)
+        shown = label(shortened(text, _LONGEST), wrap=True)
         shown.setToolTip(tooltip(text) if len(text) > _LONGEST else "")
         buttons = [
             button(name, "", partial(self._act, topic, action))

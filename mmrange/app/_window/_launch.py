@@ -27,8 +27,11 @@ def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -
     from mmrange.app._console_closing import stopping_before_the_console_closes
     from mmrange.app._trust import trust_file
 
-    for path in [*paths, range_path] if named else ():
-        if path and (path is range_path or path.suffix.lower() == ".toml"):
+    if named:
+        settings_files = [path for path in paths if path.suffix.lower() == ".toml"]
+        if range_path:
+            settings_files.append(range_path)
+        for path in settings_files:
             trust_file(path)
     gc.disable()  # from here on, the window collects its own garbage
     from mmrange.app._window._main_window import MainWindow

@@ -43,6 +43,11 @@ _LONGEST_QUESTION = 500
 _LONGEST_REMARK = 240
 
 
+def _short_paragraph(text: str, longest: int) -> str:
+    """The text without line breaks, each of which would make the dialog taller."""
+    return shortened(" ".join(text.split()), longest)
+
+
 class PromptDialog(QDialog):
     """No key answers it by accident: it has no default button, and opens with the focus on none."""
 
@@ -141,7 +146,7 @@ class PromptDialog(QDialog):
             and question.kind in _LANDING
         )
         self.question, self._armed_at = question, time.monotonic() + ARMING_S * (0.5 if same else 1)
-        self._text.setText(shortened(question.text, _LONGEST_QUESTION))
+        self._text.setText(_short_paragraph(question.text, _LONGEST_QUESTION))
         self._text.setToolTip(tooltip(question.text) if len(question.text) > _LONGEST_QUESTION else "")
         show_text(self._seen, question.seen and f"On the simulated range, {question.seen}.")
         self._steps.setValue(1)
@@ -176,7 +181,7 @@ class PromptDialog(QDialog):
         """Only the landing's own job is heard, and only so much of it that the buttons stay in reach."""
         if self.question and self.question.kind in _LANDING and self._station.said is not self._heard:
             self._heard = self._station.said
-            show_text(self._said, shortened(for_the_window(self._heard), _LONGEST_REMARK))
+            show_text(self._said, _short_paragraph(for_the_window(self._heard), _LONGEST_REMARK))
 
     def _hook_chosen(self) -> None:
         self._drawing.hook_deg = self.hook.value

@@ -43,8 +43,7 @@ def tooltip(text: str) -> str:
 
 
 def shortened(text: str, longest: int) -> str:
-    """As one paragraph, without its middle if it is too long."""
-    text = " ".join(text.split())
+    """The text, without its middle if it is too long."""
     half = longest // 2
     return text if len(text) <= longest else f"{text[:half]} … {text[-half:]}"
 
