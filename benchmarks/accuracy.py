@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._verdict import check, exit_status
-from mmrange.data._range_file import STARTER_FOLDER
-from mmrange.data._scan_file import load_scan
+from mmrange.data._settings.range_file import STARTER_FOLDER
+from mmrange.data._settings.scan_file import load_scan
 from tests.support import bad_range
 from tests.support.budget_trials import holds_the_truth
 

@@ -13,9 +13,9 @@ import xarray as xr
 from benchmarks._resources import best_s, compile_as_installed, peak_bytes
 from benchmarks._verdict import check, exit_status
 from mmrange import load
-from mmrange.analysis._catalogue import ANALYSES, REPEATABILITY, SAR
-from mmrange.analysis._gate import time_gate
+from mmrange.analysis._registry import ANALYSES, REPEATABILITY, SAR
 from mmrange.analysis._running import run
+from mmrange.analysis._time_domain.gate import time_gate
 from tests.support.lab import Lab, a_scan
 
 _BAD = {

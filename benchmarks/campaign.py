@@ -12,7 +12,7 @@ import numpy as np
 
 import mmrange
 from benchmarks._verdict import check, exit_status
-from mmrange.app._cli import main as command
+from mmrange.app._cli.entry import main as command
 from tests.support.kills import start, wait_for
 
 SCANS = ("horn", "cuts", "hemisphere", "repeatability", "sar")

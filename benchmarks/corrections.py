@@ -11,7 +11,7 @@ import xarray as xr
 from benchmarks._resources import best_s, peak_bytes
 from benchmarks._verdict import check, exit_status
 from mmrange.analysis import correct, quiet_zone, reflectivity
-from mmrange.analysis._correct import at_nominal_position
+from mmrange.analysis._stray_signals.correct import at_nominal_position
 from tests.support import measured_scenes as measured
 from tests.support import scenes
 from tests.support.closed_forms import measurement

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks._verdict import check, exit_status
-from mmrange.data._range_file import STARTER_FOLDER
+from mmrange.data._settings.range_file import STARTER_FOLDER
 from tests.support.kills import check_every_point_once, kill_and_resume
 
 POINTS = [

@@ -17,7 +17,7 @@ from scipy.io import savemat
 
 from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
-from mmrange.data._formats._netcdf import write_netcdf
+from mmrange.data._formats.netcdf import write_netcdf
 from tests.support.bad_inputs import BAD_INPUTS, BadInput, spherical_waves
 from tests.support.closed_forms import measurement
 

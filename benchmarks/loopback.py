@@ -9,12 +9,12 @@ import time
 from pathlib import Path
 
 from benchmarks._verdict import check, exit_status
-from mmrange.app._output import Output
-from mmrange.app._session import open_session
-from mmrange.data._range_file import load_range
+from mmrange.app._api.session import open_session
+from mmrange.app._console.output import Output
+from mmrange.data._settings.range_file import load_range
+from mmrange.procedures._acquisition.engine import Engine
 from mmrange.procedures._control import Event, Progress
-from mmrange.procedures._engine import Engine
-from mmrange.procedures._plan import make_plan
+from mmrange.procedures._planning.plan import make_plan
 from tests.support.kills import start, wait_for
 from tests.support.lab import POSITIONERS, a_scan, write_range, write_scan
 from tests.support.served import serving, simulate, write_served_range

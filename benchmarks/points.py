@@ -12,9 +12,9 @@ from pathlib import Path
 
 from benchmarks._resources import python_objects
 from benchmarks._verdict import check, exit_status
+from mmrange.procedures._acquisition.engine import Engine
 from mmrange.procedures._control import Event, Progress
-from mmrange.procedures._engine import Engine
-from mmrange.procedures._plan import make_plan
+from mmrange.procedures._planning.plan import make_plan
 from tests.support.lab import Lab, a_scan
 
 FREQUENCIES = 23

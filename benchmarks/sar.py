@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 from mmrange import load
-from mmrange.analysis._aperture import echoes_of
-from mmrange.analysis._backprojection import back_project, cores, direct_sum, points_of
-from mmrange.analysis._echoes import Echoes
-from mmrange.data._range_file import STARTER_FOLDER
+from mmrange.analysis._imaging.aperture import echoes_of
+from mmrange.analysis._imaging.backprojection import back_project, cores, direct_sum, points_of
+from mmrange.analysis._imaging.echoes import Echoes
+from mmrange.data._settings.range_file import STARTER_FOLDER
 from tests.support.apertures import exact_image
 from tests.support.closed_forms import C
 
@@ -25,7 +25,7 @@ _GROWN = """
 import resource, sys, time
 import numpy as np
 from benchmarks.sar import AXES
-from mmrange.analysis._sar import sar
+from mmrange.analysis._imaging.sar import sar
 from mmrange.data._measurement import new_measurement
 x, y = np.meshgrid(np.linspace(-0.0275, 0.0275, int(sys.argv[1])), np.linspace(-0.02, 0.02, int(sys.argv[2])))
 s11 = np.random.default_rng(0).standard_normal((x.size, 2202)).view(complex)

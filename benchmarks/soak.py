@@ -20,9 +20,9 @@ import numpy as np
 
 from benchmarks._resources import open_handles, python_objects
 from benchmarks._verdict import check, exit_status
-from mmrange.app._cli import main as mmrange
+from mmrange.app._cli.entry import main as mmrange
 from mmrange.data._formats import read_measurement
-from mmrange.data._scene_settings import AxisFault, FaultKind, LinkFault
+from mmrange.data._settings.simulation import AxisFault, FaultKind, LinkFault
 from tests.support.closed_forms import CENTER_M, path_phase
 from tests.support.lab import write_scan
 from tests.support.served import serving, write_served_range

@@ -26,7 +26,7 @@ def until_drawn(application):
 QApplication.exec = until_drawn
 """
 _BARE = "application = QApplication([]); window = QWidget(); window.show(); application.exec()"
-_OURS = "from mmrange.app._cli import main; main(['gui'])"
+_OURS = "from mmrange.app._cli.entry import main; main(['gui'])"
 
 
 def start_s(code: str) -> float:
@@ -96,7 +96,7 @@ def measure(folder: Path) -> None:
     from PySide6.QtCore import QPoint
     from PySide6.QtTest import QTest
 
-    from mmrange.app._window._launch import start_qt
+    from mmrange.app._window.launch import start_qt
     from tests.support.window import LEFT, Person
 
     application = start_qt()

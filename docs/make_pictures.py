@@ -26,7 +26,7 @@ MANUAL = {
 def tour(folder: Path, shoot) -> None:
     from PySide6.QtCore import Qt
 
-    from mmrange.app._cli import main
+    from mmrange.app._cli.entry import main
     from tests.support.window import Person
 
     def inside(*names: str) -> Path:
@@ -70,7 +70,7 @@ def tour(folder: Path, shoot) -> None:
     person.go("Range")
     person.click("Check")
     person.settle()
-    person.desk.banner.dismiss("range")
+    person.context.banner.dismiss("range")
     person.click("Live trace")
     person.wait(lambda: "mm of air" in person.range.reading.text() and person.station.swept.s21.size > 100)
     shoot(person, "range")
@@ -216,7 +216,7 @@ def main() -> None:
     from PySide6.QtGui import QImage, QPainter
     from PySide6.QtTest import QTest
 
-    from mmrange.app._window._launch import start_qt
+    from mmrange.app._window.launch import start_qt
 
     application = start_qt()
 

@@ -15,9 +15,9 @@ from mmrange.data._errors import InputError, MmrangeError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from mmrange.app._api import Range, Scan, load_scan, open_range, to_network
-    from mmrange.app._recovering import recover
-    from mmrange.app._saving import plot, save
+    from mmrange.app._api.range import Range, Scan, load_scan, open_range, to_network
+    from mmrange.app._api.recover import recover
+    from mmrange.app._api.saving import plot, save
 
 __all__ = [
     "InputError",
@@ -38,14 +38,14 @@ __all__ = [
 
 __version__ = "0.1.0"
 
-_MODULES = {"plot": "_saving", "recover": "_recovering", "save": "_saving"}
+_MODULES = {"plot": "saving", "recover": "recover", "save": "saving"}
 
 
 def __getattr__(name: str) -> Any:
     """On first use, so that the command line starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mmrange.app.{_MODULES.get(name, '_api')}"), name)
+    return getattr(importlib.import_module(f"mmrange.app._api.{_MODULES.get(name, 'range')}"), name)
 
 
 def __dir__() -> list[str]:
@@ -62,7 +62,7 @@ def load(
     import numpy as np
 
     from mmrange.data._formats import read_measurement
-    from mmrange.data._formats._base import ReadOptions
+    from mmrange.data._formats.base import ReadOptions
     from mmrange.data._units import parse_option
 
     options = ReadOptions(
@@ -77,13 +77,13 @@ def load(
 
 def load_gain_table(path: str | os.PathLike[str]) -> "xr.DataArray":
     """A reference antenna's gain in dBi over `frequency_hz`."""
-    from mmrange.data._formats._level_tables import read_gain_table
+    from mmrange.data._formats.level_tables import read_gain_table
 
     return read_gain_table(Path(path))
 
 
 def load_feed(path: str | os.PathLike[str]) -> "xr.Dataset":
     """A waveguide's or probe's two-port, from Touchstone or from a calibrated trace."""
-    from mmrange.data._formats._level_tables import read_feed
+    from mmrange.data._formats.level_tables import read_feed
 
     return read_feed(Path(path))

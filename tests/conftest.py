@@ -10,9 +10,9 @@ from types import SimpleNamespace
 import hypothesis
 import pytest
 
-from mmrange.analysis._catalogue import ANALYSES, COMPARE
-from mmrange.app._cli import main
-from mmrange.data._run_file import RunFile
+from mmrange.analysis._registry import ANALYSES, COMPARE
+from mmrange.app._cli.entry import main
+from mmrange.data._runs.run_file import RunFile
 from mmrange.sim_drivers._world import World
 
 hypothesis.settings.register_profile(

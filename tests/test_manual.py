@@ -13,8 +13,8 @@ import typer
 from scipy.io import savemat
 
 import mmrange
-from mmrange.app._cli import app, main
-from mmrange.data._range_file import load_range
+from mmrange.app._cli.entry import app, main
+from mmrange.data._settings.range_file import load_range
 from tests.support.apertures import echoes, raster
 from tests.support.closed_forms import measurement, true_gain_dbi
 from tests.support.lab import write_range

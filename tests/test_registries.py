@@ -8,12 +8,13 @@ from typing import get_args
 import pytest
 
 from mmrange import analysis
-from mmrange.analysis import _correct
-from mmrange.analysis._catalogue import ANALYSES, COMPARE, PREPARE, SIDE_BY_SIDE
-from mmrange.analysis._methods import METHOD_NAMES
-from mmrange.app._result_plots import PANELS
-from mmrange.data import _formats, _scan_file
-from mmrange.procedures._engine import _WALKS
+from mmrange.analysis._catalogue.methods import METHOD_NAMES
+from mmrange.analysis._registry import ANALYSES, COMPARE, PREPARE, SIDE_BY_SIDE
+from mmrange.analysis._stray_signals import correct
+from mmrange.app._figures.result_plots import PANELS
+from mmrange.data import _formats
+from mmrange.data._settings import scan_file
+from mmrange.procedures._acquisition.engine import _ACQUISITIONS
 
 
 @pytest.mark.parametrize("each", [*ANALYSES, COMPARE], ids=lambda each: each.name)
@@ -26,14 +27,14 @@ def test_an_analysis_has_its_arguments_its_panels_and_its_public_name(each):
 
 
 def test_every_kind_of_scan_has_a_walk():
-    models = [each for each in vars(_scan_file).values() if "kind" in getattr(each, "model_fields", {})]
+    models = [each for each in vars(scan_file).values() if "kind" in getattr(each, "model_fields", {})]
     assert {
         kind for model in models for kind in get_args(model.model_fields["kind"].annotation)
-    } == _WALKS.keys()
+    } == _ACQUISITIONS.keys()
 
 
 def test_every_correction_has_its_work():
-    assert set(METHOD_NAMES) == _correct._WORK.keys()
+    assert set(METHOD_NAMES) == correct._WORK.keys()
 
 
 def test_every_format_is_tried():

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._catalogue import REPORT_PARAMETERS
-from mmrange.analysis._horn import Horn
+from mmrange.analysis._antenna.horn import Horn
+from mmrange.analysis._registry import REPORT_PARAMETERS
 from mmrange.data._errors import InputError
 
 _QUANTITIES = {each.name for each in REPORT_PARAMETERS if each.kind == "quantity"}

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from mmrange.analysis._catalogue import (
+from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._registry import (
     CORRECT,
     CORRECTIONS,
     GATING,
@@ -15,7 +16,6 @@ from mmrange.analysis._catalogue import (
     TO_GAIN,
     Analysis,
 )
-from mmrange.analysis._parameter import Parameter
 
 Arguments = Mapping[str, Any]
 
@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
     def changed(self) -> xr.Dataset:
         """The measurement that the analysis `saves`."""
         if self.result.attrs["analysis"] == PHASE_CENTER.name:
-            from mmrange.analysis._phase_center import at_phase_center
+            from mmrange.analysis._antenna.phase_center import at_phase_center
 
             return at_phase_center(self.analysed, self.result)
         return self.analysed
@@ -48,14 +48,14 @@ def run(
     raw = measurement
     if not analysis.before:  # which then need not wait for the steps' libraries to load
         return Outcome(analysis.function(measurement, **arguments), measurement)
-    from mmrange.analysis._gain import as_gain
-    from mmrange.analysis._gated_pattern import gated
-    from mmrange.analysis._preparation_result import preparation_result
-    from mmrange.analysis._prepare import prepare
+    from mmrange.analysis._antenna.gain import as_gain
+    from mmrange.analysis._preparation.preparation_result import preparation_result
+    from mmrange.analysis._preparation.prepare import prepare
+    from mmrange.analysis._time_domain.gated_pattern import gated
 
     corrections = _of(CORRECTIONS, arguments)
     if choice := arguments.pop(CORRECT.name, None):
-        from mmrange.analysis._correct import with_correction
+        from mmrange.analysis._stray_signals.correct import with_correction
 
         measurement, arguments = with_correction(measurement, choice, arguments)
         raw = measurement

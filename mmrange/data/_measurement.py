@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mmrange.data._errors import InputError
-from mmrange.data._run_file import SIMULATED_NOTICE
+from mmrange.data._runs.run_file import SIMULATED_NOTICE
 from mmrange.data._units import format_frequencies, format_frequency
 
 LEVELS = {

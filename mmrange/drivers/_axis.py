@@ -2,7 +2,7 @@
 
 import math
 
-from mmrange.data._axis_settings import AxisSettings, LinearAxis
+from mmrange.data._settings.axes import AxisSettings, LinearAxis
 from mmrange.drivers._base import AxisNeeds, Controller
 
 

@@ -6,16 +6,16 @@ from functools import partial
 from typing import TextIO, TypeVar
 
 from mmrange.data._errors import InputError, InstrumentFault, SetupFault
-from mmrange.data._instrument_settings import BY_HAND, InstrumentSettings
-from mmrange.data._range_file import RangeFile
-from mmrange.data._settings import key_message
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.instruments import BY_HAND, InstrumentSettings
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._attribution import attributed, driver_behind
 from mmrange.drivers._axis import Axis, needs_of
 from mmrange.drivers._base import Analyzer, AxisNeeds, Controller, Driver, DriverContext, Supply
 from mmrange.drivers._clock import Clock
 from mmrange.drivers._connection import Connection
 from mmrange.drivers._extender import Extender
-from mmrange.drivers._hand_turned import Hands, HandTurned
+from mmrange.drivers._hand_turned import HandTurned, ManualAxisOperator
 from mmrange.drivers._registry import driver_class
 from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
 from mmrange.drivers._scpi_supply import ScpiSupply
@@ -72,7 +72,7 @@ class Bench:
         self,
         range_file: RangeFile,
         clock: Clock,
-        hands: Hands,
+        hands: ManualAxisOperator,
         open_link: OpenLink | None = None,
         traffic_log: TextIO | None = None,
     ) -> None:
@@ -145,7 +145,7 @@ class Bench:
                 else:  # a vendor's library may be tied to this thread
                     driver.close()
 
-    def _controller(self, name: str, hands: Hands) -> Controller:
+    def _controller(self, name: str, hands: ManualAxisOperator) -> Controller:
         key = f"controllers.{name}"
         axes = self.settings.axes.by_name()
         names = {axis.channel: axis_name for axis_name, axis in axes.items() if axis.controller == name}

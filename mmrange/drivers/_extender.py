@@ -2,11 +2,11 @@
 
 from typing import TypeGuard
 
-from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError, SetupFault
-from mmrange.data._range_file import RangeFile
-from mmrange.data._scan_file import ScanFile
-from mmrange.data._settings import key_message
+from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
 from mmrange.drivers._base import Analyzer, Converter
 from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer

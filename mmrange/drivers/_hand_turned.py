@@ -7,7 +7,7 @@ from typing import Protocol
 from mmrange.drivers._base import Controller, DriverContext
 
 
-class Hands(Protocol):
+class ManualAxisOperator(Protocol):
     """A method returns only on confirmation, and otherwise raises."""
 
     def read_axis(self, axis: str) -> float:
@@ -19,7 +19,7 @@ class Hands(Protocol):
 class HandTurned(Controller):
     """Its `start_move` is the one that waits, since a person cannot be polled."""
 
-    def __init__(self, context: DriverContext, hands: Hands, axes: Mapping[str, str]) -> None:
+    def __init__(self, context: DriverContext, hands: ManualAxisOperator, axes: Mapping[str, str]) -> None:
         """`axes` names the axis on each channel."""
         super().__init__(context)
         self._hands = hands

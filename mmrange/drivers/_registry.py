@@ -7,8 +7,8 @@ import sys
 from typing import Any, TypeVar
 
 from mmrange.data._errors import InputError
-from mmrange.data._range_file import RangeFile
-from mmrange.data._settings import key_message
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._base import Driver
 from mmrange.drivers._grbl import Grbl
 from mmrange.drivers._keysight import Pna, PnaWithoutTestSet

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mmrange.data._errors import InstrumentFault
-from mmrange.data._instrument_settings import InstrumentSettings
+from mmrange.data._settings.instruments import InstrumentSettings
 from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply, SweepSetup
 from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._clock import RealClock

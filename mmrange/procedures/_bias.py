@@ -4,9 +4,9 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping
 
 from mmrange.data._errors import InputError, InstrumentFault
-from mmrange.data._range_file import RangeFile
-from mmrange.data._scan_file import ScanFile
-from mmrange.data._settings import key_message
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._settings.scan_file import ScanFile
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 from mmrange.data._errors import Stopped
-from mmrange.data._run_file import Trace
+from mmrange.data._runs.run_file import Trace
 from mmrange.drivers._clock import Clock
-from mmrange.drivers._hand_turned import Hands
+from mmrange.drivers._hand_turned import ManualAxisOperator
 
 
 class Control:
@@ -56,7 +56,7 @@ Fact = Literal[
 ]
 
 
-class Operator(Hands, Protocol):
+class Operator(ManualAxisOperator, Protocol):
     """Whoever has hands in the range. A method returns only on confirmation, and otherwise raises."""
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
@@ -71,7 +71,7 @@ class Operator(Hands, Protocol):
     def connect_standard(self, standard: Mapping[str, Any], instruction: str) -> None:
         """Connect a calibration standard, or put it under the lifted probe. A person needs only the instruction."""
 
-    def vouch(self, fact: Fact, question: str, subject: Any = None) -> bool:
+    def confirm(self, fact: Fact, question: str, subject: Any = None) -> bool:
         """Whether a fact that no sensor can give is true. A person needs only the question.
 
         The subject of "hook_listed" is the range file's offsets, that of "obstacle_removed" the name, and that of

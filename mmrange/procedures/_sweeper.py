@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmrange.data._bands import BANDS
 from mmrange.data._errors import InputError, InstrumentFault, OutOfRange, SetupFault
-from mmrange.data._range_file import RangeSettings
-from mmrange.data._run_file import Trace
-from mmrange.data._scan_file import ScanFile, Sweep
-from mmrange.data._settings import key_message
+from mmrange.data._runs.run_file import Trace
+from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._units import format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrange.data._range_file import RangeSettings
+from mmrange.data._settings.range_file import RangeSettings
 
 SAMPLE_DEG = 0.05
 _ROUNDING_DEG = 1e-3  # a controller may count only three decimals
@@ -40,7 +40,7 @@ def _beyond_deg(from_above: NDArray[np.complex128], span: tuple[float, float]) -
     return beyond
 
 
-class Judge:
+class CollisionChecker:
     def __init__(self, settings: RangeSettings) -> None:
         self._settings = settings
 
@@ -103,7 +103,7 @@ class Judge:
             for name, (low, high) in self._settings.fitted.limits.items():
                 if path[name].min() < low - 1e-6 or path[name].max() > high + 1e-6:
                     yield f"the {name} axis ran into the set-up that is fitted"
-            if self._settings.probed:
+            if self._settings.probe_on_stage:
                 yield from self._probe_damage(path, biased)
 
     def _microscope_too_low(self, path: Path) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import get_args
 
-from mmrange.data._range_file import RangeSettings
-from mmrange.data._scene_settings import AxisFault, LinkFault
+from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.simulation import AxisFault, LinkFault
 
 
 @dataclass

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mmrange.data._scene_settings import Specimen
-from mmrange.sim_drivers._channel import Channel
+from mmrange.data._settings.simulation import Specimen
+from mmrange.sim_drivers._emulators.channel import Channel
 from mmrange.sim_drivers._world import World
 
 
@@ -15,7 +15,7 @@ class SimulatedOperator:
         self._world = world
         self._channels = channels
         self._notes: dict[str, Any] = {"probe": "none"}
-        if world.settings.probed and world.settings.probe:
+        if world.settings.probe_on_stage and world.settings.probe:
             at_m = {axis: world.position(axis) for axis in "xyz" if axis in world.settings.homing_order}
             self._notes = {"probe": world.settings.simulation.probe, "probe_at_m": at_m}
         if "z" in world.motors:
@@ -42,7 +42,7 @@ class SimulatedOperator:
         self._world.fitted = fitted
         self._take_time()
 
-    def vouch(self, fact: str, question: str, subject: Any = None) -> bool:
+    def confirm(self, fact: str, question: str, subject: Any = None) -> bool:
         """Nothing is taken out of the range for the asking."""
         world, settings = self._world, self._world.settings
         match fact:
@@ -56,11 +56,11 @@ class SimulatedOperator:
                 return subject not in [settings.setup, *(zone.name for zone in settings.zones)]
             case "probe_heights":
                 return (
-                    not (settings.probed and world.probe_touches())
+                    not (settings.probe_on_stage and world.probe_touches())
                     and subject > settings.simulation.contact_height
                 )
             case "probe_on_carrier" | "probe_removed":
-                return not settings.probed
+                return not settings.probe_on_stage
             case "receiver_clear":
                 return world.receiver_in_window()
             case "stage_low":
@@ -75,7 +75,7 @@ class SimulatedOperator:
 
     def connect_standard(self, standard: Mapping[str, Any], instruction: str) -> None:
         self._world.reach_in()
-        if self._world.settings.probe and self._world.settings.probed and self._world.probe_touches():
+        if self._world.settings.probe and self._world.settings.probe_on_stage and self._world.probe_touches():
             self._world.damage("a standard was changed with the probe down")
         self._world.standard = standard
         self._take_time()

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from mmrange.data._errors import InstrumentFault
-from mmrange.data._range_file import RangeFile
-from mmrange.data._settings import key_message
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._clock import RealClock
 from mmrange.sim_drivers._server import HOST
 

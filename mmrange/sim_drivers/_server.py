@@ -12,7 +12,7 @@ import threading
 import time
 from typing import Self
 
-from mmrange.data._range_file import RangeFile
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.sim_drivers._simulator import Simulator
 
 HOST = "127.0.0.1"

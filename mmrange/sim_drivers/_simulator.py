@@ -1,16 +1,16 @@
 """The simulated range: an emulator for each instrument of a range file, and an operator."""
 
 from mmrange.data._errors import InputError
-from mmrange.data._range_file import RangeFile
-from mmrange.data._settings import key_message
-from mmrange.sim_drivers._channel import Channel
-from mmrange.sim_drivers._esp_emulator import EspEmulator
-from mmrange.sim_drivers._grbl_emulator import GrblEmulator
-from mmrange.sim_drivers._keysight_emulator import PnaEmulator
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeFile
+from mmrange.sim_drivers._emulators.channel import Channel
+from mmrange.sim_drivers._emulators.grbl import GrblEmulator
+from mmrange.sim_drivers._emulators.keysight import PnaEmulator
+from mmrange.sim_drivers._emulators.newport_esp import EspEmulator
+from mmrange.sim_drivers._emulators.pi_gcs import PiEmulator
+from mmrange.sim_drivers._emulators.rohde_schwarz import ZnaEmulator, ZvaEmulator
+from mmrange.sim_drivers._emulators.supply import SupplyEmulator
 from mmrange.sim_drivers._operator import SimulatedOperator
-from mmrange.sim_drivers._pi_emulator import PiEmulator
-from mmrange.sim_drivers._rohde_schwarz_emulator import ZnaEmulator, ZvaEmulator
-from mmrange.sim_drivers._supply_emulator import SupplyEmulator
 from mmrange.sim_drivers._wire import Emulator, MemoryLink, Wire
 from mmrange.sim_drivers._world import World
 

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmrange.data._axis_settings import ANTENNA_STAGE, TABLE_STAGE
-from mmrange.data._range_file import RangeSettings
-from mmrange.data._scene_settings import Specimen
-from mmrange.sim_drivers._collisions import SAMPLE_DEG, Judge, Path
+from mmrange.data._settings.axes import ANTENNA_STAGE, TABLE_STAGE
+from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.simulation import Specimen
+from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker, Path
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
-from mmrange.sim_drivers._scene import Scene, Snapshot
+from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
 if TYPE_CHECKING:
-    from mmrange.sim_drivers._replay import Replay
+    from mmrange.sim_drivers._scene.replay import Replay
 
 
 class World:
@@ -26,10 +26,10 @@ class World:
         self.replay: Replay | None = None
         recorded_m: dict[str, float] = {}
         if settings.replays:
-            from mmrange.sim_drivers import _replay  # with the libraries that read files
+            from mmrange.sim_drivers._scene import replay
 
-            self.scene = self.replay = _replay.Replay(settings)
-            recorded_m = {} if settings.probed else self.replay.start_m
+            self.scene = self.replay = replay.Replay(settings)
+            recorded_m = {} if settings.probe_on_stage else self.replay.start_m
         self.faults = Faults(settings)
         self.antenna: Specimen = settings.simulation.antenna
         self.standard: Mapping[str, Any] | None = None
@@ -40,7 +40,7 @@ class World:
         self.biased: set[str] = set()
         starts = dict(settings.park) | (settings.microscope.position("parked") if settings.microscope else {})
         starts |= recorded_m
-        if settings.probed and settings.probe:
+        if settings.probe_on_stage and settings.probe:
             landed_m = settings.simulation.contact_height - settings.probe.overtravel / 2
             starts["z"] = landed_m if settings.simulation.probe == "landed" else settings.probe.clear_height
         self.motors = {
@@ -49,7 +49,7 @@ class World:
             )
             for name, axis in settings.axes.by_name().items()
         }
-        self._judge = Judge(settings)
+        self._judge = CollisionChecker(settings)
         self._collisions: list[str] = []
         self._judged_until_s = 0.0
 
@@ -72,23 +72,25 @@ class World:
         """A person changes what stands in the range: zones, the set-up, the probe. The axes stay as they are."""
         self._catch_up()
         self.settings = settings
-        self._judge = Judge(settings)
+        self._judge = CollisionChecker(settings)
 
     def snapshot(self) -> Snapshot:
         x, y, z = map(self.position, ANTENNA_STAGE)
-        probed = self.settings.probed
+        probe_on_stage = self.settings.probe_on_stage
         return Snapshot(
             time_s=self.clock.now(),
             theta_deg=self.position("elevation") + self.hook_deg,
             phi_deg=self.position("azimuth"),
             hook_deg=self.hook_deg,
             polarization=self.polarization,
-            stage_m=(0.0, 0.0, 0.0) if probed else (x, y, z),  # a chip lies on the chuck, which is fixed
+            stage_m=(0.0, 0.0, 0.0)
+            if probe_on_stage
+            else (x, y, z),  # a chip lies on the chuck, which is fixed
             feed_m=self.position("feed"),
             antenna=self.antenna,
             standard=self.standard,
             table_m=tuple(map(self.position, TABLE_STAGE)),
-            probe_in_air=probed and not self.probe_touches(),
+            probe_in_air=probe_on_stage and not self.probe_touches(),
             microscope_near=not self.microscope_parked(),
         )
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange.app._campaign._waiting import Desk
-from mmrange.app._terminal import TerminalOperator
+from mmrange.app._cli.waiting import WindowContext
+from mmrange.app._console.terminal import TerminalOperator
 from mmrange.data._errors import InstrumentFault
 from mmrange.drivers._pi_gcs import PiGcs2
 from tests.support.colleague import begin_run
@@ -148,7 +148,7 @@ def test_a_paused_campaign_goes_on_with_the_range_file_as_it_is_then(tmp_path, m
         tmp_path, monkeypatch, simulation={"fault": [{"kind": "signal_loss", "at_sweep": 4, "lasts": 6}]}
     )
     pauses = []
-    monkeypatch.setattr(Desk, "ask", lambda *question: pauses.append(add_absorber(rig)) or "done")
+    monkeypatch.setattr(WindowContext, "ask", lambda *question: pauses.append(add_absorber(rig)) or "done")
     write_scan(tmp_path, **scan, revisit_interval="off")
     result = rig.command(
         "campaign", write_campaign(tmp_path, ("a", "scan", "scan.toml")), "-o", tmp_path / "out"
@@ -240,7 +240,7 @@ def test_a_campaign_that_does_not_wait_gets_through_the_guards_questions(rig, mo
         rig.write("wafer.toml", setup="on-wafer")
         rig.do("probe", "lift", on="wafer.toml")
         write_scan(rig.folder, **SAR)
-    monkeypatch.setattr("mmrange.app._campaign._command.TerminalOperator", TerminalOperator)
+    monkeypatch.setattr("mmrange.app._cli.campaign.TerminalOperator", TerminalOperator)
     path, out = write_campaign(rig.folder, ("a", "scan", "scan.toml")), rig.folder / "out"
     answers = {"mounted at 0° or": "yes", "taken off": "no", "type the offset": "0", "Manual step": "done"}
     for _ in range(5):

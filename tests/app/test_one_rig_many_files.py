@@ -231,7 +231,9 @@ def test_what_another_account_has_done_is_unknown(rig, monkeypatch):
         monkeypatch.setattr("platformdirs.user_state_dir", lambda *_, **__: str(rig.folder / account))
 
     monkeypatch.delenv("MMRANGE_STATE_DIR")
-    monkeypatch.setattr("mmrange.procedures._rig_record.machine_folder", lambda: rig.folder / "scratch")
+    monkeypatch.setattr(
+        "mmrange.procedures._motion.rig_record.machine_folder", lambda: rig.folder / "scratch"
+    )
     rig.write("simple.toml", hook=None)
     log_in("first")
     rig.do("jog", "phi", "--to=90", on="simple.toml")

@@ -1,7 +1,7 @@
 import pytest
 
 from mmrange.data._errors import InputError, InstrumentFault
-from mmrange.data._run_file import RunFile
+from mmrange.data._runs.run_file import RunFile
 from tests.support.lab import Lab, a_range, a_scan
 
 

@@ -3,10 +3,10 @@
 import pytest
 
 from mmrange.data._errors import InstrumentFault, MotionFault
-from mmrange.data._range_file import load_range
+from mmrange.data._settings.range_file import load_range
 from mmrange.drivers._bench import Bench
 from mmrange.drivers._clock import RealClock
-from mmrange.procedures._homing import home_axes
+from mmrange.procedures._motion.homing import home_axes
 from tests.support.checking import findings
 from tests.support.lab import POSITIONERS, Lab, a_range
 from tests.support.served import serving, write_served_range

@@ -7,10 +7,10 @@ import pytest
 
 import mmrange
 from mmrange.data._errors import InstrumentFault
-from mmrange.data._run_file import RunFile
+from mmrange.data._runs.run_file import RunFile
 from mmrange.drivers import Analyzer
 from mmrange.drivers._registry import BUILT_IN
-from mmrange.procedures._engine import stored_range
+from mmrange.procedures._acquisition.engine import stored_range
 from tests.support.checking import TWO_PORT, findings
 from tests.support.lab import Lab, a_scan
 

@@ -3,7 +3,7 @@
 import pytest
 
 from mmrange.data._errors import InputError, MotionFault
-from mmrange.procedures._homing import home_axes
+from mmrange.procedures._motion.homing import home_axes
 from tests.support.checking import findings
 from tests.support.lab import POSITIONERS, Lab, merged
 

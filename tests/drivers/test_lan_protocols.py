@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mmrange.data._formats import read_measurement
-from mmrange.data._instrument_settings import InstrumentSettings
+from mmrange.data._settings.instruments import InstrumentSettings
 from mmrange.drivers import InstrumentFault, SweepSetup
 from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._registry import BUILT_IN

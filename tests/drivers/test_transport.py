@@ -5,7 +5,7 @@ import os
 import pytest
 
 from mmrange.data._errors import InstrumentFault
-from mmrange.data._instrument_settings import InstrumentSettings
+from mmrange.data._settings.instruments import InstrumentSettings
 from mmrange.drivers._bench import Bench, open_real_link
 from mmrange.drivers._clock import RealClock
 from mmrange.drivers._scpi_supply import ScpiSupply

@@ -5,7 +5,7 @@ import importlib.util
 import pytest
 import pyvisa
 
-from mmrange.data._instrument_settings import InstrumentSettings
+from mmrange.data._settings.instruments import InstrumentSettings
 from mmrange.drivers import InstrumentFault
 from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._rohde_schwarz import Zva

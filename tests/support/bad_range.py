@@ -5,10 +5,10 @@ import xarray as xr
 
 from mmrange import load, load_feed, load_gain_table
 from mmrange.analysis import gain, pattern, phase_center, prepare
-from mmrange.app._starter import horn_gain_table
-from mmrange.data._range_file import STARTER_FOLDER
-from mmrange.data._scan_file import load_scan
-from mmrange.procedures._plan import make_plan
+from mmrange.app._api.init import horn_gain_table
+from mmrange.data._settings.range_file import STARTER_FOLDER
+from mmrange.data._settings.scan_file import load_scan
+from mmrange.procedures._planning.plan import make_plan
 from tests.support.closed_forms import CENTER_M, pattern_error_db, true_gain_dbi
 from tests.support.lab import Lab, a_range
 

@@ -6,7 +6,7 @@ import xarray as xr
 from mmrange.analysis import uncertainty
 from mmrange.data._formats import read_measurement
 from mmrange.data._measurement import new_measurement
-from mmrange.sim_drivers._scene import Scene, Snapshot
+from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 from tests.support.closed_forms import true_gain_dbi
 from tests.support.lab import Lab, a_range, a_scan
 

@@ -1,7 +1,7 @@
 """What `mmrange check` finds on a simulated range."""
 
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._check import check_range
+from mmrange.procedures._setup.check import check_range
 
 TWO_PORT = {"setup": "table-receiver", "setups": {"table-receiver": {"two_port": True}}}
 

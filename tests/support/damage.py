@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import mmrange
-from mmrange.app._cli import main
+from mmrange.app._cli.entry import main
 from mmrange.data._errors import InputError
 
 

@@ -14,13 +14,13 @@ from functools import partial
 import pytest
 
 import mmrange
-from mmrange.app._window._workers import Listener
+from mmrange.app._window.services.workers import Listener
 from mmrange.data._errors import MmrangeError
-from mmrange.data._range_file import load_range
-from mmrange.procedures._homing import home_axes, unhomed
-from mmrange.procedures._jogging import jog, park
-from mmrange.procedures._landing import land_probe
-from mmrange.procedures._stages import lift_probe
+from mmrange.data._settings.range_file import load_range
+from mmrange.procedures._motion.homing import home_axes, unhomed
+from mmrange.procedures._motion.jogging import jog, park
+from mmrange.procedures._motion.landing import land_probe
+from mmrange.procedures._motion.stages import lift_probe
 from tests.support.lab import POSITIONERS, SUPPLY, write_campaign, write_scan
 from tests.support.rig import SPELLINGS, Killed, Rig, Window, overlaid
 

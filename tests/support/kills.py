@@ -8,11 +8,14 @@ import time
 from collections import Counter
 
 from mmrange.data._formats import read_measurement
-from mmrange.data._run_file import RunFile
+from mmrange.data._runs.run_file import RunFile
 from tests.support.closed_forms import pattern_error_db
 
 # The command itself, made to report every point.
-_COMMAND = "import sys; from mmrange.app import _cli, _progress; _progress._LOG_INTERVAL_S = 0; sys.exit(_cli.main())"
+_COMMAND = (
+    "import sys; from mmrange.app import _cli; from mmrange.app._console import progress; "
+    "progress._LOG_INTERVAL_S = 0; sys.exit(_cli.main())"
+)
 
 
 def start(*arguments):

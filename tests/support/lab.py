@@ -4,15 +4,15 @@ import copy
 import json
 import tomllib
 
-from mmrange.data._range_file import BUILT_IN_COMPACT, BUILT_IN_RANGE, RangeFile
-from mmrange.data._run_file import RunFile
-from mmrange.data._scan_file import ScanFile
+from mmrange.data._runs.run_file import RunFile
+from mmrange.data._settings.range_file import BUILT_IN_COMPACT, BUILT_IN_RANGE, RangeFile
+from mmrange.data._settings.scan_file import ScanFile
 from mmrange.drivers._bench import Bench
+from mmrange.procedures._acquisition.engine import Engine
 from mmrange.procedures._control import Control
-from mmrange.procedures._engine import Engine
-from mmrange.procedures._guard import Guard
-from mmrange.procedures._plan import make_plan
-from mmrange.procedures._range_state import Memory
+from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.range_state import RangeState
+from mmrange.procedures._planning.plan import make_plan
 from mmrange.sim_drivers._simulator import Simulator
 
 _RANGE = tomllib.loads(BUILT_IN_RANGE.read_text("utf-8"))
@@ -131,7 +131,7 @@ class Lab:
         self.world = self.simulator.world
         self.operator = self.simulator.operator
         self.open_link = self.simulator.open_link
-        self.memory = Memory(self.operator.recall(), self.operator.remember)
+        self.memory = RangeState(self.operator.recall(), self.operator.remember)
         self.control = Control()
         self.events = []
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmrange import load
-from mmrange.data._range_file import BUILT_IN_COMPACT
+from mmrange.data._settings.range_file import BUILT_IN_COMPACT
 from tests.support.closed_forms import waveguide
 from tests.support.lab import Lab, a_compact_range, a_scan
 from tests.support.scenes import RODS, CompactScene, score

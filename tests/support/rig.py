@@ -11,10 +11,10 @@ import os
 import re
 from types import SimpleNamespace
 
-from mmrange.app._cli import main
-from mmrange.app._window._station import Station
+from mmrange.app._cli.entry import main
+from mmrange.app._window.services.station import Station
 from mmrange.data._errors import OperatorNeeded
-from mmrange.procedures._range_state import Memory
+from mmrange.procedures._motion.range_state import RangeState
 from mmrange.sim_drivers._simulator import Simulator
 from tests.support.lab import a_range, merged, write_range
 
@@ -51,7 +51,7 @@ class Person:
 
     def __getattr__(self, name):
         def answer(*arguments):
-            self.asked.append(arguments[0] if name == "vouch" else name)
+            self.asked.append(arguments[0] if name == "confirm" else name)
             if not self.present:
                 raise OperatorNeeded("Nobody is there.")
             self.before(name, *arguments)
@@ -91,19 +91,19 @@ class Rig:
 
         monkeypatch.setenv("MMRANGE_STATE_DIR", str(self.state))
         monkeypatch.setattr("mmrange.drivers._bench.open_real_link", self._open_link)
-        monkeypatch.setattr("mmrange.app._session.RealClock", lambda: self.world.clock)
-        for door in ("_session", "_api", "_campaign._command"):
+        monkeypatch.setattr("mmrange.app._api.session.RealClock", lambda: self.world.clock)
+        for door in ("_api.session", "_api.range", "_cli.campaign"):
             monkeypatch.setattr(f"mmrange.app.{door}.TerminalOperator", lambda ask: self.person)
-        monkeypatch.setattr("mmrange.app._window._station.WindowOperator", lambda *_: self.person)
-        monkeypatch.setattr("mmrange.app._campaign._held_range.kept_awake", contextlib.nullcontext)
+        monkeypatch.setattr("mmrange.app._window.services.station.WindowOperator", lambda *_: self.person)
+        monkeypatch.setattr("mmrange.app._campaign.held_range.kept_awake", contextlib.nullcontext)
         monkeypatch.setattr(os, "fsync", lambda descriptor: None)
-        update = Memory.update
+        update = RangeState.update
 
         def update_if_alive(memory, **values):
             self._check_alive()
             update(memory, **values)
 
-        monkeypatch.setattr(Memory, "update", update_if_alive)
+        monkeypatch.setattr(RangeState, "update", update_if_alive)
         self.write("range.toml")
 
     def write(self, name, /, spelling=0, **changes):

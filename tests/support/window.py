@@ -6,7 +6,7 @@ from PySide6.QtCore import QEvent, QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLineEdit, QWidget
 
-from mmrange.app._window._main_window import MainWindow
+from mmrange.app._window.main_window import MainWindow
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -16,7 +16,7 @@ class Person:
         self.window = window = MainWindow(range_path)
         window.resize(1366, 712)  # what a title bar and a task bar leave of 768 pixels
         window.show()
-        self.desk, self.station, self.prompt = window.desk, window.desk.station, window.prompt
+        self.context, self.station, self.prompt = window.context, window.context.station, window.prompt
         self.range, self.plan, self.measure, self.analyse, self.queue = window.pages.values()
         self.viewer = self.analyse.viewer
         self.choose(window.simulated.speed, speed)
@@ -24,7 +24,7 @@ class Person:
 
     @property
     def message(self):
-        return self.desk.banner.text
+        return self.context.banner.text
 
     def wait(self, condition, seconds=60):
         """The limit only keeps a broken test from hanging."""
@@ -34,18 +34,18 @@ class Person:
             time.sleep(0.004)
             QApplication.processEvents()
             QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
-        self.desk.refreshed.emit()
+        self.context.refreshed.emit()
         QApplication.processEvents()
 
     def settle(self):
-        desk = self.desk
+        context = self.context
         for _ in range(2):  # a new range starts a new rehearsal
             self.wait(
                 lambda: (
                     not (
                         self.station.job
-                        or desk.analyst.task
-                        or desk.planner.task
+                        or context.analyst.task
+                        or context.planner.task
                         or self.plan.rehearsing
                         or self.viewer.image.refocusing
                     )
@@ -57,7 +57,7 @@ class Person:
 
     def view(self, title):
         self.tab(self.viewer.tabs.tabBar(), title)
-        self.wait(lambda: not self.desk.analyst.task)
+        self.wait(lambda: not self.context.analyst.task)
 
     def tab(self, bar, title):
         index = [bar.tabText(i) for i in range(bar.count())].index(title)
@@ -138,7 +138,7 @@ class Person:
         self.settle()
 
     def leave(self):
-        self.desk.close()
+        self.context.close()
         for dialog in self.window.findChildren(QDialog):
             dialog.done(0)
         self.station.job = None

@@ -10,54 +10,54 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mmrange.data._calibration_file import load_calibration
-from mmrange.data._correction import corrected
+from mmrange.data._calibration.calibration_file import load_calibration
+from mmrange.data._calibration.error_correction import corrected
 from mmrange.data._errors import InputError
 from mmrange.data._formats import (
-    _chamber,
-    _cst_ascii,
-    _cst_ffs,
-    _csv,
-    _feko_ffe,
-    _folder,
-    _grasp_cut,
-    _grasp_grid,
-    _grasp_sph,
-    _hfss_ffd,
-    _matlab,
-    _netcdf,
-    _nsi,
-    _probe,
-    _run,
-    _touchstone,
-    _trace_exports,
-    _workbook,
+    chamber,
+    cst_ascii,
+    cst_ffs,
+    csv,
+    feko_ffe,
+    folder,
+    grasp_cut,
+    grasp_grid,
+    grasp_sph,
+    hfss_ffd,
+    matlab,
+    netcdf,
+    nsi,
+    probe,
+    run,
+    touchstone,
+    trace_exports,
+    workbook,
 )
-from mmrange.data._formats._base import Format, ReadOptions, Source
-from mmrange.data._formats._far_field import GAIN_PER_SQUARE_VOLT
+from mmrange.data._formats.base import Format, ReadOptions, Source
+from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._measurement import LEVELS, add_warnings, at_frequencies
 from mmrange.data._memory import enough_memory
 
 FORMATS = (  # the more telling a format's content, the earlier it is tried
-    _folder.FORMAT,
-    _run.FORMAT,
-    _probe.FORMAT,
-    _netcdf.FORMAT,
-    _matlab.FORMAT,
-    _workbook.FORMAT,
-    _feko_ffe.FORMAT,
-    _cst_ffs.FORMAT,
-    _cst_ascii.FORMAT,
-    _nsi.FORMAT,
-    _chamber.FORMAT,
-    _trace_exports.KEYSIGHT,
-    _touchstone.FORMAT,
-    _trace_exports.ROHDE_SCHWARZ,
-    _grasp_grid.FORMAT,
-    _grasp_sph.FORMAT,
-    _grasp_cut.FORMAT,
-    _hfss_ffd.FORMAT,
-    _csv.FORMAT,
+    folder.FORMAT,
+    run.FORMAT,
+    probe.FORMAT,
+    netcdf.FORMAT,
+    matlab.FORMAT,
+    workbook.FORMAT,
+    feko_ffe.FORMAT,
+    cst_ffs.FORMAT,
+    cst_ascii.FORMAT,
+    nsi.FORMAT,
+    chamber.FORMAT,
+    trace_exports.KEYSIGHT,
+    touchstone.FORMAT,
+    trace_exports.ROHDE_SCHWARZ,
+    grasp_grid.FORMAT,
+    grasp_sph.FORMAT,
+    grasp_cut.FORMAT,
+    hfss_ffd.FORMAT,
+    csv.FORMAT,
 )
 
 _NO_POWER = (
@@ -79,7 +79,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = _with_quantity(_checked(found.read(source), source), source, found)
     measurement.encoding |= {"source": str(path), "format": found.name}
-    if options.frequencies_hz and found is not _run.FORMAT:  # of a run, no others were read
+    if options.frequencies_hz and found is not run.FORMAT:  # of a run, no others were read
         measurement = at_frequencies(measurement, options.frequencies_hz)
     if options.calibration:
         return corrected(measurement, load_calibration(options.calibration), str(options.calibration))
@@ -109,7 +109,7 @@ def _format_of(source: Source) -> Format:
     by_content = [candidate for candidate in FORMATS if candidate.recognises(source)]
     suffix = source.path.suffix.lower()
     by_suffix = [candidate for candidate in FORMATS if suffix and suffix in candidate.suffixes]
-    for candidate in [f for f in by_content if f is not _csv.FORMAT] + by_suffix + by_content:
+    for candidate in [f for f in by_content if f is not csv.FORMAT] + by_suffix + by_content:
         return candidate
     raise InputError(
         f"{source.path} is not in a format that mmrange reads; export it as CSV, with headings like "
@@ -141,7 +141,7 @@ def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
 def _with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.Dataset:
     """The user's word counts only where the file has none of its own."""
     options, stated = source.options, measurement.attrs["quantity"]
-    if stated not in ("field", "transmission") or found is _run.FORMAT or "s21" not in measurement:
+    if stated not in ("field", "transmission") or found is run.FORMAT or "s21" not in measurement:
         unused = options.quantity not in (None, stated) and stated != "transmission"
         return add_warnings(
             measurement, [f"The file holds a {LEVELS[stated][0]}, so --quantity is not used."] * unused

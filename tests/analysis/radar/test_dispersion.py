@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from mmrange import InputError, analysis
-from mmrange.analysis._radar._all_pass import design
+from mmrange.analysis._radar.all_pass import design
 from tests.support.closed_forms import C, measurement
 from tests.support.radar import CHIRP_HZ, half_widths_mm, stand_in_rad
 

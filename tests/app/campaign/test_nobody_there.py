@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange.app import _session
-from mmrange.app._campaign._waiting import confirm
-from mmrange.app._output import Output
+from mmrange.app._api import session
+from mmrange.app._cli.waiting import confirm
+from mmrange.app._console.output import Output
 from mmrange.data._errors import OperatorNeeded
 from mmrange.sim_drivers._remote import RemoteOperator
 from mmrange.sim_drivers._world import World
@@ -28,9 +28,9 @@ CUT = {"polarizations": ["theta"], "region": [{"theta": {"start": 0, "stop": 38,
 @pytest.fixture
 def nobody(monkeypatch):
     """The range keeps the simulator's clock, but has no simulated operator."""
-    opened = _session.open_range
+    opened = session.open_range
     monkeypatch.setattr(
-        "mmrange.app._campaign._command.open_range",
+        "mmrange.app._cli.campaign.open_range",
         lambda range_file, control, operator_for, on_event: opened(
             range_file, control, lambda _: operator_for(None), on_event
         ),

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from mmrange.app._window import _prompt_dialog
+from mmrange.app._window.pages import prompt_dialog
 from tests.support.window import Person
 
 
@@ -12,7 +12,7 @@ def start(qtbot, tmp_path, monkeypatch):
     """Opens the window, each time with what the last one has remembered. qtbot fails a test on any error in a slot."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MMRANGE_STATE_DIR", str(tmp_path / "state"))
-    monkeypatch.setattr(_prompt_dialog, "ARMING_S", 0.0)
+    monkeypatch.setattr(prompt_dialog, "ARMING_S", 0.0)
     people, threads = [], set(threading.enumerate())
 
     def start(*arguments, **options):

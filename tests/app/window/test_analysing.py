@@ -11,11 +11,11 @@ from PySide6.QtGui import QDropEvent, QGuiApplication
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
-from mmrange.analysis._catalogue import ANALYSES
-from mmrange.app._cli import main
-from mmrange.app._window import _viewed
-from mmrange.app._window._commands import command_line
-from mmrange.data._formats._netcdf import write_netcdf
+from mmrange.analysis._registry import ANALYSES
+from mmrange.app._cli.entry import main
+from mmrange.app._window.services.commands import command_line
+from mmrange.app._window.views import viewed
+from mmrange.data._formats.netcdf import write_netcdf
 from tests.support.closed_forms import measurement, true_gain_dbi
 from tests.support.lab import write_scan
 from tests.support.window import LEFT
@@ -198,8 +198,8 @@ def test_a_bad_file_says_why_and_its_options_can_mend_it(start, tmp_path):
 
 
 def test_cancel_frees_the_window_at_once(start, lab, monkeypatch):
-    going, read = threading.Event(), _viewed.read_measurement
-    monkeypatch.setattr(_viewed, "read_measurement", lambda *given: going.wait(60) and read(*given))
+    going, read = threading.Event(), viewed.read_measurement
+    monkeypatch.setattr(viewed, "read_measurement", lambda *given: going.wait(60) and read(*given))
     person = start()
     person.window.open_files([lab / "a.mmrun"])
     person.wait(person.window.cancel.isVisible)

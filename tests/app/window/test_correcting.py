@@ -4,7 +4,7 @@ from pathlib import Path
 from PySide6.QtGui import QGuiApplication
 
 from mmrange import load
-from mmrange.data._formats._netcdf import write_netcdf
+from mmrange.data._formats.netcdf import write_netcdf
 from tests.support import measured_scenes as measured
 from tests.support.scenes import CompactScene
 

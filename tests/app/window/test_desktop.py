@@ -5,7 +5,7 @@ import sys
 import pytest
 from PySide6.QtWidgets import QApplication, QSplitter
 
-from mmrange.app._window._remedies import for_the_window
+from mmrange.app._window.services.wording import for_the_window
 from tests.support.lab import write_scan
 
 ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack a display or a library")
@@ -17,7 +17,7 @@ def gui(prelude="", **variables):
         for key, value in os.environ.items()
         if key not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     }
-    code = f"import sys\n{prelude}\nfrom mmrange.app._cli import main\nsys.exit(main(['gui']))"
+    code = f"import sys\n{prelude}\nfrom mmrange.app._cli.entry import main\nsys.exit(main(['gui']))"
     done = subprocess.run(
         [sys.executable, "-c", code], env=others | variables, capture_output=True, text=True, timeout=120
     )
@@ -81,7 +81,7 @@ def test_damaged_preferences_count_as_none(start, tmp_path, text):
 
 def test_the_window_fits_a_small_screen_with_a_long_message(start):
     person = start()
-    person.desk.banner.tell("file", "error", "x" * 300 + " long words" * 200)
+    person.context.banner.tell("file", "error", "x" * 300 + " long words" * 200)
     person.settle()
     needed = person.window.minimumSizeHint()
     assert (needed.width() <= 1280, needed.height() <= 680) == (True, True), needed

@@ -4,8 +4,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from mmrange import load
-from mmrange.app._window import _prompt_dialog
-from mmrange.data._run_file import RunFile
+from mmrange.app._window.pages import prompt_dialog
+from mmrange.data._runs.run_file import RunFile
 from tests.support.closed_forms import pattern_error_db
 from tests.support.lab import write_range, write_scan
 from tests.support.served import serving
@@ -145,7 +145,7 @@ def test_no_key_or_double_click_confirms_a_manual_step(start, tmp_path, monkeypa
         QTest.keyClick(person.prompt.focusWidget(), key)
     assert person.prompt.isVisible()
     assert not step.answered.is_set()
-    monkeypatch.setattr(_prompt_dialog, "ARMING_S", 1e6)
+    monkeypatch.setattr(prompt_dialog, "ARMING_S", 1e6)
     person.do_step()
     assert person.question() is not step
     assert not person.button("Done, and I am clear of the range", person.prompt).isEnabled()

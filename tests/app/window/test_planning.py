@@ -3,11 +3,11 @@ import tomllib
 import pytest
 from PySide6.QtWidgets import QLineEdit
 
-from mmrange.app._window._scan_form import ScanForm
-from mmrange.data._range_file import STARTER_FOLDER
-from mmrange.data._run_file import RunFile
-from mmrange.data._scan_file import ScanFile
-from mmrange.data._toml_changes import with_changes
+from mmrange.app._window.forms.scan_form import ScanForm
+from mmrange.data._runs.run_file import RunFile
+from mmrange.data._settings.range_file import STARTER_FOLDER
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.toml_changes import with_changes
 from tests.support.lab import write_scan
 
 HEMISPHERE = STARTER_FOLDER / "scans" / "hemisphere.toml"

@@ -5,8 +5,8 @@ import pytest
 from PySide6.QtWidgets import QWidget
 
 from mmrange import load
-from mmrange.app._window import _station
-from mmrange.data._range_file import load_range
+from mmrange.app._window.services import station
+from mmrange.data._settings.range_file import load_range
 from tests.support.lab import POSITIONERS, write_range, write_scan
 
 
@@ -185,7 +185,7 @@ def test_only_the_receivers_own_jogs_put_off_the_question_for_the_hook(start, mo
         jog(person, axis, target)
         person.settle()
     assert person.station._trusted[1] == since
-    monkeypatch.setattr(_station, "_TRUSTED_S", 0.0)
+    monkeypatch.setattr(station, "_TRUSTED_S", 0.0)
     jog(person, "theta", 20)
     assert person.question().kind == "hook"
 

@@ -28,7 +28,7 @@ def test_the_landings_dialog_shows_only_its_own_job_and_keeps_its_buttons_in_pla
         person.wait(lambda: True)
         return " ".join(each.text() for each in person.prompt.findChildren(QLabel) if each.isVisible())
 
-    person.desk.log("Warning: the report has much to say.\n" * 200)
+    person.context.log("Warning: the report has much to say.\n" * 200)
     assert "report" not in shown()
     bottom = person.prompt.geometry().bottom()
     person.station.job.output.say("The landing has much to say.\n" * 200)

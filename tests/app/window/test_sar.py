@@ -4,7 +4,7 @@ from PySide6.QtCore import QPointF
 from PySide6.QtTest import QTest
 from scipy.io import savemat
 
-from mmrange.data._range_file import load_range
+from mmrange.data._settings.range_file import load_range
 from tests.support.apertures import echoes, raster
 from tests.support.lab import ROOM, write_range, write_scan
 from tests.support.window import LEFT

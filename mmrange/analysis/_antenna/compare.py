@@ -1,0 +1,220 @@
+"""Two measurements side by side. B is brought to A: its directions, axes, phase reference and level."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._antenna.pairing import Pair, best_shift_m
+from mmrange.analysis._antenna.pattern import MainFigures
+from mmrange.analysis._antenna.traces import traces
+from mmrange.analysis._field.cuts import planes_deg, signed_axis
+from mmrange.analysis._field.field import Field, field_of, fold, with_direction
+from mmrange.analysis._field.phase_fit import shift_phase
+from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import (
+    LEVELS,
+    has_frequencies,
+    is_simulated,
+    require_frequencies,
+    source_of,
+    warnings_of,
+)
+from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._units import format_frequencies
+
+_FIGURES = ("peak_db", "peak_theta_deg", "peak_phi_deg", "directivity_dbi", "hpbw_phi0_deg", "hpbw_phi90_deg")
+
+
+def compare(
+    a: xr.Dataset,
+    b: xr.Dataset,
+    *,
+    level: str | None = None,
+    align_phase_center: bool = False,
+    turns: Sequence[tuple[str, float]] = (),
+    magnitude: bool = False,
+    theta_max_deg: float = 180.0,
+    cuts_phi_deg: Sequence[float] = (),
+) -> xr.Dataset:
+    variables, warnings = dict[str, Any](), list[str]()
+    whole = [_field_if_any(measurement) for measurement in (a, b)]
+    for side, measurement, field in zip("ab", (a, b), whole, strict=True):
+        curves = traces(measurement, field)
+        if curves.data_vars:
+            renamed = curves.rename({name: f"{side}_{name}" for name in curves.variables})
+            variables |= {str(name): variable for name, variable in renamed.variables.items()}
+        warnings += _labelled(side, warnings_of(measurement) + warnings_of(curves))
+    attrs = {"simulated": int(is_simulated(a) or is_simulated(b))}
+    try:
+        shared_a, shared_b = _at_shared_frequencies(a, b, warnings)
+        fields = [
+            field if field and shared.sizes == own.sizes else field_of(shared).without_overlap()
+            for field, shared, own in zip(whole, (shared_a, shared_b), (a, b), strict=True)
+        ]
+        if not all(field.theta_deg.any() for field in fields):
+            raise InputError("One of the two holds only the axis.")
+    except InputError as reason:
+        if not any(f"a_{name}" in variables and f"b_{name}" in variables for name in ("axis_db", "s11_db")):
+            raise
+        if min(a.sizes["point"], b.sizes["point"]) > 1:
+            warnings.append(f"Only the curves over frequency are compared. {reason}")
+        return new_result("compare", a.isel(frequency_hz=[]).drop_attrs(), variables, attrs, warnings)
+
+    pair = Pair(fields[0], fields[1], turns, use_phase=not magnitude)
+    aligned = level == "align" or (level is None and _kind(a) != _kind(b))
+    if aligned and level is None:
+        warnings.append(
+            "The two levels mean different things, so B is scaled to A; --level keep turns that off."
+        )
+    difference = _Difference(pair, shared_a, shared_b, theta_max_deg, aligned, align_phase_center)
+    variables |= difference.figures() | difference.cuts(cuts_phi_deg or _planes(fields))
+    for side, measurement, field in zip("ab", (shared_a, shared_b), fields, strict=True):
+        main = MainFigures(measurement, field)
+        for name in _FIGURES:
+            own = main.variables[name]
+            label = f"{side.upper()}: {own.attrs['long_name']}"
+            variables[f"{side}_{name}"] = figure(own.values, label, own.attrs["units"], side.upper())
+        variables |= {
+            f"{side}_theta_deg": (f"{side}_direction", field.theta_deg),
+            f"{side}_phi_deg": (f"{side}_direction", field.phi_deg),
+            f"{side}_level_db": ((f"{side}_direction", "frequency_hz"), main.level_db),
+        }
+        warnings += _labelled(side, main.warnings)
+    origin = shared_a.drop_attrs().assign_attrs(
+        {key: a.attrs[key] for key in ("preparation", "shadow_json") if key in a.attrs}
+    )
+    return new_result(
+        "compare", origin, variables, attrs | {"quantity": a.attrs["quantity"]}, pair.notes + warnings
+    )
+
+
+def _field_if_any(measurement: xr.Dataset) -> Field | None:
+    try:
+        return field_of(with_direction(measurement)).without_overlap()
+    except InputError:
+        return None
+
+
+def _labelled(side: str, warnings: list[str]) -> list[str]:
+    return [f"{side.upper()}: {warning}" for warning in warnings if warning != SIMULATED_NOTICE]
+
+
+def _kind(measurement: xr.Dataset) -> str:
+    """Gain and directivity are on one scale, and their difference is worth seeing."""
+    quantity: str = measurement.attrs["quantity"]
+    return "dBi" if LEVELS[quantity][1] == "dBi" else quantity
+
+
+def _at_shared_frequencies(
+    a: xr.Dataset, b: xr.Dataset, warnings: list[str]
+) -> tuple[xr.Dataset, xr.Dataset]:
+    ours, theirs = a["frequency_hz"].values, b["frequency_hz"].values
+    if not (has_frequencies(a) and has_frequencies(b)):
+        if ours.size != theirs.size:
+            require_frequencies(a)
+            require_frequencies(b)
+        if has_frequencies(a) or has_frequencies(b):
+            warnings.append("One of the two states no frequency, so their patterns are paired in order.")
+        known = ours if has_frequencies(a) else theirs
+        return a.assign_coords(frequency_hz=known), b.assign_coords(frequency_hz=known)
+    nearest = np.searchsorted((theirs[1:] + theirs[:-1]) / 2, ours)
+    shared = np.abs(theirs[nearest] - ours) <= 1e-6 * ours
+    if not shared.any():
+        raise InputError(
+            f"{source_of(a)} has {format_frequencies(ours)} and {source_of(b)} has {format_frequencies(theirs)}, with "
+            "none in common; export both at one frequency."
+        )
+    return a.isel(frequency_hz=shared), b.isel(frequency_hz=nearest[shared])
+
+
+def _planes(fields: list[Field]) -> list[float]:
+    """The principal planes, unless one of the two is a cut in another."""
+    cuts = min((planes_deg(field) for field in fields), key=len)
+    return cuts if len(cuts) == 1 or (len(cuts) < 6 and not {0, 90} & set(cuts)) else [0.0, 90.0]
+
+
+class _Difference:
+    def __init__(
+        self, pair: Pair, a: xr.Dataset, b: xr.Dataset, theta_max_deg: float, aligned: bool, shifted: bool
+    ) -> None:
+        self._pair, self._frequency_hz = pair, a["frequency_hz"].values
+        theta, phi = pair.common_directions()
+        self._theta, self._phi = theta[theta <= theta_max_deg + 1e-6], phi[theta <= theta_max_deg + 1e-6]
+        if not self._theta.size:
+            raise InputError(
+                f"{source_of(a)} and {source_of(b)} have no direction in common; check --rotate and --theta-max."
+            )
+        fields = pair.fields_at(self._theta, self._phi)[0]
+        self._a, own_b = map(pair.values, fields)
+        radii = [measurement.attrs.get("radius_m") for measurement in (a, b)]
+        self._radius_m, self._shift_m = radii[0] or radii[1], np.zeros((self._frequency_hz.size, 3))
+        self._shifted = shifted
+        if shifted:
+            require_frequencies(a)
+            if not pair.has_phase:
+                raise InputError(
+                    "Aligning phase centres needs the phase of both; leave out --align-phase-center."
+                )
+            self._shift_m = best_shift_m(fields[0], self._a, own_b, self._frequency_hz, self._radius_m)
+        moved = own_b * self._shift(fields[0])[:, None]
+        # A constant phase means nothing, so it is always removed.
+        self._factor = np.exp(1j * np.angle((self._a * moved.conj()).sum(axis=(0, 1))))
+        if aligned:
+            sizes = np.linalg.norm(self._a, axis=1), np.linalg.norm(moved, axis=1)
+            self._factor *= (sizes[0] * sizes[1]).sum(axis=0) / np.maximum(
+                (sizes[1] ** 2).sum(axis=0), 1e-300
+            )
+        self._b = moved * self._factor
+        self._peak_db = _level_db(self._a).max(axis=0)
+        self._level = LEVELS[a.attrs["quantity"]]
+
+    def _shift(self, field: Field) -> Complex:
+        return shift_phase(field.theta_deg, field.phi_deg, self._shift_m, self._frequency_hz, self._radius_m)
+
+    def figures(self) -> dict[str, Any]:
+        stray_db = _level_db(self._a - self._b) - self._peak_db
+        sizes = np.linalg.norm(self._a, axis=1) - np.linalg.norm(self._b, axis=1)
+        variables: dict[str, Any] = {
+            "stray_signal_db": figure(stray_db.max(axis=0), "Stray signal, largest", "dB"),
+            "rms_stray_signal_db": figure(
+                decibels((10 ** (stray_db / 10)).mean(axis=0)), "Stray signal, rms", "dB"
+            ),
+            "level_stray_signal_db": figure(
+                decibels((sizes**2).max(axis=0)) - self._peak_db, "From levels alone", "dB"
+            ),
+            "level_offset_db": figure(decibels(np.abs(self._factor) ** 2), "Added to B", "dB"),
+            "directions": xr.Variable((), self._theta.size, {"long_name": "Directions compared"}),
+            "theta_deg": ("direction", self._theta),
+            "phi_deg": ("direction", self._phi),
+            "difference_db": (("direction", "frequency_hz"), stray_db),
+        }
+        if self._shifted:
+            variables |= {
+                f"shift_{axis}_m": figure(self._shift_m[:, i], f"B moved in {axis}", "m")
+                for i, axis in enumerate("xyz")
+            }
+        return variables
+
+    def cuts(self, planes_deg: Sequence[float]) -> dict[str, Any]:
+        """Each pattern wherever it has data, and their difference where both have."""
+        signed = signed_axis(self._theta.max() or 90.0, self._pair.spacing_deg)
+        theta, phi, _ = fold(np.tile(signed, len(planes_deg)), np.repeat(planes_deg, signed.size))
+        fields, covered = self._pair.fields_at(theta, phi)
+        a, b = map(self._pair.values, fields)
+        b = b * (self._shift(fields[0]) * self._factor)[:, None]
+        curves = {"a": (a, covered[0]), "b": (b, covered[1]), "difference": (a - b, covered[0] & covered[1])}
+        variables: dict[str, Any] = {"cut_phi_deg": np.array(planes_deg, float), "cut_theta_deg": signed}
+        for name, (values, known) in curves.items():
+            level_db = np.where(known[:, None], _level_db(values), np.nan).reshape(
+                len(planes_deg), signed.size, -1
+            )
+            attrs = {"long_name": self._level[0], "units": self._level[1]}
+            variables[f"cut_{name}_db"] = ("cut_phi_deg", "cut_theta_deg", "frequency_hz"), level_db, attrs
+        return variables
+
+
+def _level_db(values: Complex) -> Real:
+    return decibels((np.abs(values) ** 2).sum(axis=1))

@@ -1,0 +1,116 @@
+"""Two fields made comparable: the same kind of value, in the same directions, in the first one's axes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mmrange.analysis._field.field import Field, unit_vectors, wrap_phi
+from mmrange.analysis._field.interpolation import Surface
+from mmrange.analysis._field.phase_fit import Sphere, wavenumber
+from mmrange.analysis._field.rotation import rotation_matrix
+from mmrange.analysis._result import Complex, Mask, Real
+from mmrange.data._errors import InputError
+from mmrange.data._formats.far_field import angles_of
+
+
+def _turned(theta_deg: Real, phi_deg: Real, rotation: Real) -> tuple[Real, Real]:
+    theta, phi = angles_of(*(unit_vectors(theta_deg, phi_deg)[0] @ rotation.T).T)
+    return np.round(theta, 9), wrap_phi(phi)
+
+
+def _magnitudes(field: Field) -> Field:
+    return replace(
+        field, e_theta=np.sqrt(field.power()) + 0j, e_phi=0 * field.e_phi, measured=(), has_phase=False
+    )
+
+
+class Pair:
+    """`turns` are rotations of B about the fixed axes, in order: ("z", 90.0) takes its x axis to y."""
+
+    def __init__(self, a: Field, b: Field, turns: Sequence[tuple[str, float]], use_phase: bool) -> None:
+        self.notes: list[str] = []
+        self.has_phase = use_phase and a.has_phase and b.has_phase
+        if use_phase and not self.has_phase:
+            self.notes.append("One of the two has no phase, so only levels are compared.")
+        single = {field.measured for field in (a, b) if len(field.measured) == 1}
+        if single and (len(single) > 1 or turns or not (a.measured and b.measured)):
+            raise InputError(
+                "A pattern with one polarisation compares only with that polarisation of the other, and cannot be "
+                "rotated; measure both."
+            )
+        self._only = single.pop()[0] if single else None
+        if self._only:
+            self.notes.append(f"Only {self._only} polarisation is in both, so only that is compared.")
+        self._surfaces = [
+            Surface(field if field.has_phase or self._only else _magnitudes(field)) for field in (a, b)
+        ]
+        self._rotation = rotation_matrix(turns)
+        self._turns = bool(turns)
+        if turns:
+            self.notes.append("B's peak direction and widths are in its own axes, before the rotation.")
+        self.spacing_deg = min(surface.spacing_deg for surface in self._surfaces)
+        self._co: str | None = None
+        if self.has_phase and a.is_vector != b.is_vector and not self._only:
+            vector = a if a.is_vector else self._b_at(*self._own_directions(1))[0]
+            self._co = vector.co_and_cross()[0]
+            self.notes.append(
+                f"One of the two names no polarisation, and is compared with the other's {self._co} component."
+            )
+
+    def common_directions(self) -> tuple[Real, Real]:
+        """The samples of one that the other covers. Interpolating the finer of the two costs the least accuracy."""
+        options = []
+        for own, other in ((0, self._b_at), (1, self._surfaces[0].at)):
+            theta, phi = self._own_directions(own)
+            _, covered, exact = other(theta, phi)
+            options.append((theta[covered], phi[covered], 1 - own, exact[covered].all()))
+        fewer, more = sorted(options, key=lambda option: option[0].size)
+        # A cut between the other's samples meets those only on the axis.
+        theta, phi, interpolated, all_exact = fewer if np.unique(fewer[0]).size > 2 else more
+        if not all_exact and self._surfaces[interpolated].undersampled:
+            self.notes.append(
+                f"{'AB'[interpolated]} changes too fast between its samples to be interpolated well, which adds to "
+                "the stray signal; give it a finer grid, or the other's."
+            )
+        return theta, phi
+
+    def fields_at(self, theta_deg: Real, phi_deg: Real) -> tuple[list[Field], list[Mask]]:
+        sampled = [self._surfaces[0].at(theta_deg, phi_deg), self._b_at(theta_deg, phi_deg)]
+        return [field for field, _, _ in sampled], [covered for _, covered, _ in sampled]
+
+    def values(self, field: Field) -> Complex:
+        """What is compared, over (direction, component, frequency)."""
+        if self._only:
+            parts = [field.component(self._only)]
+        elif self._co and field.is_vector:
+            parts = [field.component(self._co)]
+        else:
+            parts = [field.e_theta, field.e_phi] if field.is_vector else [field.e_theta]
+        values = np.stack(parts, axis=1)
+        return values if self.has_phase else np.linalg.norm(values, axis=1, keepdims=True) + 0j
+
+    def _own_directions(self, which: int) -> tuple[Real, Real]:
+        field = self._surfaces[which].field
+        directions = field.theta_deg, field.phi_deg
+        return _turned(*directions, self._rotation) if which and self._turns else directions
+
+    def _b_at(self, theta_deg: Real, phi_deg: Real) -> tuple[Field, Mask, Mask]:
+        if not self._turns:
+            return self._surfaces[1].at(theta_deg, phi_deg)
+        own, covered, exact = self._surfaces[1].at(*_turned(theta_deg, phi_deg, self._rotation.T))
+        field = replace(own, theta_deg=theta_deg, phi_deg=phi_deg)
+        return field.with_vectors(self._rotation @ own.vectors()) if own.is_vector else field, covered, exact
+
+
+def best_shift_m(field: Field, a: Complex, b: Complex, frequency_hz: Real, radius_m: float | None) -> Real:
+    """The move of B, over (frequency, xyz), that makes its phase most like A's. NaN where it cannot be fixed."""
+    sphere, product = Sphere(field, radius_m), (a * b.conj()).sum(axis=1)
+    area = np.maximum(np.sin(np.radians(field.theta_deg)), 0.01)[:, None]
+    weighted = np.sqrt(np.abs(product) * area) * np.exp(1j * np.angle(product))
+    return np.array(
+        [
+            sphere.fit(column, wavenumber(hz)).center_m
+            for column, hz in zip(weighted.T, frequency_hz, strict=True)
+        ]
+    )

@@ -1,0 +1,175 @@
+"""The phase centre over frequency, in space and in each plane, and the reasons to doubt it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._antenna.beam import plane_name
+from mmrange.analysis._field.components import chosen_component
+from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, with_planes
+from mmrange.analysis._field.field import Field, field_of
+from mmrange.analysis._field.phase_fit import Fit, Sphere, shift_rad, wavenumber
+from mmrange.analysis._preparation.prepare import moved, prepare
+from mmrange.analysis._result import Complex, Real, figure, new_result, where
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import add_warnings, require_frequencies, require_phase, source_of
+from mmrange.data._units import SPEED_OF_LIGHT
+
+_UNEVEN_DEG = 20.0
+_VAGUE_WAVELENGTHS = 0.1
+_COARSE_STEP_DEG = 135.0
+
+
+def phase_center(
+    measurement: xr.Dataset,
+    *,
+    component: str | None = None,
+    theta_max_deg: float = 50.0,
+    cuts_phi_deg: Sequence[float] = (),
+) -> xr.Dataset:
+    """The point that leaves the flattest phase, in the range's own axes, with its standard error.
+
+    Each cut is fitted on its own too. A coordinate that the directions cannot fix is NaN.
+    """
+    require_frequencies(measurement)
+    require_phase(measurement, "a phase centre")
+    measurement = prepare(measurement)
+    source, frequency_hz = source_of(measurement), measurement["frequency_hz"].values
+    whole, radius_m = field_of(measurement), measurement.attrs.get("radius_m")
+    field = whole.take(whole.theta_deg <= theta_max_deg + 1e-6)
+    too_few = InputError(
+        f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre; "
+        "measure at least one cut, or raise --theta-max."
+    )
+    if not field.power().any():
+        raise too_few
+    warnings = list(field.warnings)
+    component, values = chosen_component(field, component, source, warnings, cartesian=True)
+    fits = _fits(field, values, frequency_hz, radius_m)
+    center_m, error_m, residual_rad, _ = (np.array(column) for column in zip(*fits, strict=True))
+    if np.isnan(residual_rad).all():
+        raise too_few
+    variables: dict[str, Any] = {
+        f"{axis}_m": figure(center_m[:, i], axis, "m") for i, axis in enumerate("xyz")
+    }
+    variables |= {f"{axis}_error_m": figure(error_m[:, i], f"± {axis}", "m") for i, axis in enumerate("xyz")}
+    variables["residual_deg"] = figure(np.degrees(residual_rad), "Phase left, rms", "deg")
+
+    shown = whole.without_overlap()
+    if shown.scattered:
+        shown = with_planes(shown, cuts_phi_deg or [0.0, 90.0])
+    values = shown.component(component, cartesian=True) if shown.measured else shown.e_theta
+    cuts = chosen_cuts(shown, cuts_phi_deg, source)
+    for plane, cut in cuts.items():
+        variables |= _in_plane(shown, values, plane, cut, theta_max_deg, frequency_hz, radius_m)
+    variables |= _phase_cuts(
+        cuts, values, shift_rad(shown.theta_deg, shown.phi_deg, center_m, frequency_hz, radius_m)
+    )
+    attrs = {"component": component, "theta_max_deg": theta_max_deg}
+    return new_result("phase-center", measurement, variables, attrs, warnings + _doubts(fits, frequency_hz))
+
+
+def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+    """The measurement, prepared and with its phase referred at each frequency to the `result` of `phase_center`."""
+    if not np.array_equal(measurement["frequency_hz"].values, result["frequency_hz"].values):
+        raise InputError("The phase centre was fitted at other frequencies; select the same ones in both.")
+    center_m = np.column_stack([result[f"{axis}_m"].values for axis in "xyz"])
+    free = " and ".join(
+        axis for axis, column in zip("xyz", center_m.T, strict=True) if np.isnan(column).any()
+    )
+    return add_warnings(
+        moved(prepare(measurement), center_m, "the phase centre of each frequency"),
+        [f"The phase reference is not moved in {free} where the phase centre is not fixed."] * bool(free),
+    )
+
+
+def _fits(field: Field, values: Complex, frequency_hz: Real, radius_m: float | None) -> list[Fit]:
+    sphere = Sphere(field, radius_m)
+    return [sphere.fit(column, wavenumber(hz)) for column, hz in zip(values.T, frequency_hz, strict=True)]
+
+
+def _in_plane(
+    field: Field,
+    values: Complex,
+    plane: float,
+    cut: Cut,
+    theta_max_deg: float,
+    frequency_hz: Real,
+    radius_m: float | None,
+) -> dict[str, Any]:
+    """Fitted in axes that are turned so that the plane is φ = 0."""
+    samples = np.unique(cut.samples[np.abs(cut.theta_deg) <= theta_max_deg + 1e-6])
+    columns = np.full((5, frequency_hz.size), np.nan)
+    if samples.size > 3:
+        turned = replace(field.take(samples), phi_deg=field.phi_deg[samples] - plane)
+        # A cut that holds only noise, like the cross-polar one of a single polarisation, has no centre.
+        lit = np.abs(values[samples]).max(axis=0) > 0.1 * np.abs(values).max(axis=0)
+        for i, fit in zip(
+            np.flatnonzero(lit),
+            _fits(turned, values[samples][:, lit], frequency_hz[lit], radius_m),
+            strict=True,
+        ):
+            columns[:, i] = *fit.center_m[[0, 2]], *fit.error_m[[0, 2]], math.degrees(fit.residual_rad)
+    name, table = plane_name(plane), f"In the plane φ = {plane:g}°"
+    keys = (
+        (f"lateral_{name}_m", f"Towards φ = {plane:g}°", "m"),
+        (f"z_{name}_m", f"z at φ = {plane:g}°", "m"),
+        (f"lateral_error_{name}_m", "± lateral", "m"),
+        (f"z_error_{name}_m", "± z", "m"),
+        (f"residual_{name}_deg", "Phase left, rms", "deg"),
+    )
+    return {
+        key: figure(row, label, unit, table) for (key, label, unit), row in zip(keys, columns, strict=True)
+    }
+
+
+def _phase_cuts(cuts: dict[float, Cut], values: Complex, model_rad: Real) -> dict[str, Any]:
+    """Unwrapped about the model, without the lobes' signs, and from zero near the axis. A null has no phase."""
+    blank = np.zeros(values.shape)
+    variables = cut_variables(cuts, {"cut_phase_deg": blank, "cut_moved_phase_deg": blank})
+    for row, cut in enumerate(cuts.values()):
+        size, model = np.abs(values[cut.samples]), model_rad[cut.samples]
+        left, lit = np.angle(values[cut.samples]) - model, size > 0.01 * np.abs(values).max(axis=0)
+        held = np.maximum.accumulate(
+            np.where(lit, np.arange(len(lit))[:, None], 0)
+        )  # so that nulls add no turns
+        left = np.where(lit, np.unwrap(np.take_along_axis(left, held, axis=0), period=np.pi, axis=0), np.nan)
+        start = np.where(size >= size.max(axis=0) / 2, np.abs(cut.theta_deg)[:, None], np.inf).argmin(axis=0)
+        for name, phase in (("cut_phase_deg", left + model), ("cut_moved_phase_deg", left)):
+            variables[name][1][row, np.searchsorted(variables["cut_theta_deg"], cut.theta_deg)] = np.degrees(
+                phase - np.take_along_axis(phase, start[None], axis=0)
+            )
+    return variables
+
+
+def _doubts(fits: list[Fit], frequency_hz: Real) -> list[str]:
+    center_m, error_m, residual_rad, step_rad = (np.array(column) for column in zip(*fits, strict=True))
+    uneven, warnings = residual_rad > math.radians(_UNEVEN_DEG), []
+    if (free := np.isnan(center_m) & ~uneven[:, None]).any():
+        axes = " and ".join(axis for axis, flags in zip("xyz", free.T, strict=True) if flags.any())
+        warnings.append(
+            f"The directions with signal cannot fix {axes}{where(frequency_hz, free.any(axis=1))}; add a cut across "
+            "them, in the polarisation that is strong there."
+        )
+    if uneven.any():
+        warnings.append(
+            f"No point flattens the phase{where(frequency_hz, uneven)}: up to "
+            f"{np.degrees(residual_rad[uneven].max()):.0f}° rms "
+            "is left, so the phase centre means little; narrow --theta-max to the main beam, or check the level."
+        )
+    if (vague := error_m > _VAGUE_WAVELENGTHS * SPEED_OF_LIGHT / frequency_hz[:, None]).any():
+        axes = " and ".join(axis for axis, flags in zip("xyz", vague.T, strict=True) if flags.any())
+        warnings.append(
+            f"The phase centre's {axes} is uncertain by up to {error_m[vague].max() * 1e3:.2g} mm"
+            f"{where(frequency_hz, vague.max(axis=1))}; fit a wider --theta-max, or measure with less noise."
+        )
+    if (coarse := step_rad > math.radians(_COARSE_STEP_DEG)).any():
+        warnings.append(
+            f"The θ step is coarse for so large an offset{where(frequency_hz, coarse)}, so the phase centre may be an "
+            "alias; centre the antenna, or measure in finer steps."
+        )
+    return warnings

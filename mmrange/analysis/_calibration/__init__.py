@@ -1,0 +1,1 @@
+"""From measured standards to error terms."""

@@ -1,0 +1,94 @@
+"""Every correction for stray signals, described once. Like the catalogue, this imports no numerical library."""
+
+from typing import NamedTuple
+
+from mmrange.analysis._catalogue.parameter import Parameter, quantity
+
+STEERING = Parameter(
+    "steering",
+    "--steering",
+    "choice",
+    "On a compact range, how the beam's steering is known. Default: geometry.",
+    ("geometry", "data", "none"),
+)
+_SIZE = quantity(
+    "antenna_size_m", "--antenna-size", "m", "For the limits that depend on it. Default: from the beam."
+)
+_TAPER = quantity(
+    "taper_db", "--taper", "dB", "Chebyshev weights with side lobes this low, like 30. Default: equal ones."
+)
+_HALF_WIDTH = quantity(
+    "half_width_m",
+    "--half-width",
+    "m",
+    'Keep paths within this of the direct one, like "2 mm". Default: from the data.',
+)
+_NOISE = quantity(
+    "noise_db", "--noise", "dB", "The noise against the peak, like -60. Default: from the data."
+)
+_LOADING = quantity("loading", "--loading", "1", "Raise it for noisy data. Default: 0.001.")
+_FIELD = Parameter("field", "--field", "measurement", "The field that was probed across the antenna's place.")
+DRIFT = Parameter("drift", "--no-drift", "off", "Do not divide out the drift that the revisits show.")
+
+
+class Method(NamedTuple):
+    name: str
+    summary: str
+    own: tuple[Parameter, ...] = ()
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*self.own, STEERING, _SIZE, DRIFT)
+
+
+METHODS = (
+    Method("apc", "The mean over positions of the antenna.", (_TAPER,)),
+    Method("feed-scan", "The mean over positions of a compact range's feed.", (_TAPER,)),
+    Method("frequency-shift", "The mean over a few frequencies."),
+    Method("gate", "A time gate about the direct path, at every frequency of a sweep.", (_HALF_WIDTH,)),
+    Method("gabor", "The same with Gabor's Gaussian window."),
+    Method(
+        "matrix-pencil",
+        "A sweep fitted as a few paths, of which the direct ones are kept.",
+        (_HALF_WIDTH, _NOISE),
+    ),
+    Method("virtual-array", "Two cuts, one of them shifted by an amount that depends on the angle."),
+    Method("napc", "The centre of the circle that the positions trace."),
+    Method("music", "Nulls on the strays that MUSIC finds over the positions.", (_NOISE,)),
+    Method("projections", "Weights for the positions from alternating projections.", (_LOADING,)),
+    Method("sir", "Weights for the positions with the best ratio of signal to interference.", (_LOADING,)),
+    Method("deconvolution", "One cut, and the field probed across the antenna's place.", (_FIELD,)),
+)
+AUTO = Method(
+    "auto",
+    "The method that suits the data best.",
+    tuple({each.name: each for method in METHODS for each in method.own}.values()),
+)
+METHOD_NAMES = tuple(each.name for each in METHODS)
+OVER_FREQUENCY = ("frequency-shift", "gate", "gabor", "matrix-pencil")
+PLANNER = (
+    Parameter(
+        "strays",
+        "--stray",
+        "strays",
+        "Like theta=80,phi=0,distance=120mm; or path=45mm, by which its path is longer; or psi=3.8, as a compact "
+        "range's feed sees it; repeat for more.",
+    ),
+    Parameter("seen_in", "--from", "measurement", "A SAR or quiet-zone run that shows the strays."),
+    Parameter(
+        "method",
+        "--method",
+        "choice",
+        "Default: what suits the range.",
+        ("apc", "feed-scan", "frequency-shift", "gate"),
+    ),
+    quantity("most", "--most", "1", "The most positions. Default: 25."),
+    quantity(
+        "antenna_size_m", "--antenna-size", "m", "On a compact range, for the limits of feed and hologram."
+    ),
+)
+FIGURES = [
+    *("change_rms_db", "change_peak_db", "noise_gain_db", "noise_gain_max_db"),
+    *("reflectivity_db", "stray_left_db"),
+]
+"""The JSON keys of a correction that a campaign may set limits on."""

@@ -1,0 +1,42 @@
+"""The fast phase of an antenna that stands off the origin, which must be taken out before interpolating."""
+
+import numpy as np
+
+from mmrange.analysis._field.field import Field, unit_vectors
+from mmrange.analysis._field.phase_fit import Sphere
+from mmrange.analysis._result import Complex, Real
+
+# Roughness is about 1 - cos of the phase step between neighbours.
+_SMOOTH = 0.01
+_TOO_ROUGH = 0.3  # 45°, where cubic interpolation errs by -40 dB
+
+
+class Carrier:
+    """exp(j r̂·kd) at each frequency, with d = 0 unless another d leaves the field much smoother."""
+
+    def __init__(self, field: Field) -> None:
+        self._kd = np.zeros((3, field.e_theta.shape[1]))
+        self.undersampled = False
+        """Even without the carrier, the field changes too much between neighbours to be interpolated."""
+        if not field.has_phase:
+            return
+        sphere = Sphere(field, None)
+        leading = field.leading()
+        whole = field.vectors() if field.is_vector else leading[:, None]
+        a, b = sphere.pairs.T
+
+        def roughness(values: Complex) -> float:
+            one, two = values[a], values[b]
+            power = np.vdot(one, one).real + np.vdot(two, two).real
+            return float(1 - 2 * np.vdot(one, two).real / power) if power > 0 else 0.0
+
+        for i in range(self._kd.shape[1]):
+            if (left := roughness(whole[..., i])) > _SMOOTH:
+                kd = np.nan_to_num(sphere.fit(leading[:, i], 1.0).center_m)
+                if (without := roughness(whole[..., i] * np.exp(-1j * sphere.rays @ kd)[:, None])) < left / 2:
+                    self._kd[:, i], left = kd, without
+            self.undersampled |= left > _TOO_ROUGH
+
+    def at(self, theta_deg: Real, phi_deg: Real, components: int) -> Complex:
+        """Over (direction, component and frequency)."""
+        return np.tile(np.exp(1j * unit_vectors(theta_deg, phi_deg)[0] @ self._kd), components)

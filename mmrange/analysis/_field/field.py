@@ -1,0 +1,308 @@
+"""A measurement's points gathered into one field vector for each direction."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from mmrange.analysis._field.contradictions import contradictions
+from mmrange.analysis._field.shadow import sectors_of, shadowed
+from mmrange.analysis._result import Complex, Mask, Real, decibels
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import POSITIONS, has_phase, require, source_of
+
+_ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
+_OVERLAP_LIMIT_DB = -30.0
+ORTHOGONAL = {"x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp", "theta": "phi", "phi": "theta"}
+
+_Index = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Field:
+    """θ is from 0 to 180 and φ from 0 to below 360. A pole keeps one sample for each φ.
+
+    `e_theta` and `e_phi` are (sample, frequency), and zero for a polarisation that was not measured.
+    If the source names no polarisation, `measured` is empty and the data is in `e_theta`.
+    """
+
+    theta_deg: Real
+    phi_deg: Real
+    hook_deg: Real
+    e_theta: Complex
+    e_phi: Complex
+    measured: tuple[str, ...]
+    warnings: tuple[str, ...]
+    has_phase: bool
+    scattered: bool
+    """True for a grid in other coordinates than θ and φ."""
+    az_el_deg: Real
+    """(sample, 2) on an Az/El grid, and otherwise (sample, 0)."""
+    spread: Real
+    """At each frequency, the largest variance of magnitude among the repeats of a sample."""
+
+    @property
+    def is_vector(self) -> bool:
+        return len(self.measured) == 2
+
+    def power(self) -> Real:
+        power: Real = np.abs(self.e_theta) ** 2 + np.abs(self.e_phi) ** 2
+        return power
+
+    def take(self, samples: Mask | _Index) -> Self:
+        return replace(
+            self,
+            theta_deg=self.theta_deg[samples],
+            phi_deg=self.phi_deg[samples],
+            hook_deg=self.hook_deg[samples],
+            e_theta=self.e_theta[samples],
+            e_phi=self.e_phi[samples],
+            az_el_deg=self.az_el_deg[samples],
+        )
+
+    def single(self, theta_deg: float, phi_deg: float, e_theta: Complex, e_phi: Complex) -> Self:
+        """One sample of both polarisations."""
+        return replace(
+            self.take(np.zeros(1, np.intp)),
+            theta_deg=np.array([theta_deg]),
+            phi_deg=np.array([phi_deg]),
+            e_theta=e_theta[None],
+            e_phi=e_phi[None],
+            measured=("theta", "phi"),
+        )
+
+    def vectors(self) -> Complex:
+        """Over (sample, xyz, frequency)."""
+        _, theta_hat, phi_hat = unit_vectors(self.theta_deg, self.phi_deg)
+        return theta_hat[:, :, None] * self.e_theta[:, None] + phi_hat[:, :, None] * self.e_phi[:, None]
+
+    def with_vectors(self, vectors: Complex) -> Self:
+        _, theta_hat, phi_hat = unit_vectors(self.theta_deg, self.phi_deg)
+        e_theta, e_phi = (np.einsum("sc,scf->sf", hat, vectors) for hat in (theta_hat, phi_hat))
+        return replace(self, e_theta=e_theta, e_phi=e_phi)
+
+    def coefficients(self, name: str, *, cartesian: bool = False) -> tuple[Complex, Complex]:
+        """The weights of Eθ and Eφ in a component.
+
+        "x" and "y" are Ludwig 3, or with `cartesian` the true Ex and Ey. The hands are (x ± jy)/√2
+        of Ludwig 3, so their phase does not wind with φ as that of (Eθ ± jEφ)/√2 does.
+        """
+        phi = np.radians(self.phi_deg)[:, None]
+        cos, sin = np.cos(phi) + 0j, np.sin(phi) + 0j
+        if name in ("rhcp", "lhcp"):
+            hand = 1j if name == "rhcp" else -1j
+            turn = (cos + hand * sin) / np.sqrt(2)
+            return turn, hand * turn
+        tilt = np.cos(np.radians(self.theta_deg))[:, None] if cartesian else 1.0
+        one, zero = np.ones_like(cos), np.zeros_like(cos)
+        return {"x": (tilt * cos, -sin), "y": (tilt * sin, cos), "theta": (one, zero), "phi": (zero, one)}[
+            name
+        ]
+
+    def component(self, name: str, *, cartesian: bool = False) -> Complex:
+        of_theta, of_phi = self.coefficients(name, cartesian=cartesian)
+        return of_theta * self.e_theta + of_phi * self.e_phi
+
+    def co_and_cross(self) -> tuple[str, str]:
+        """The component that holds the most power, and the one orthogonal to it."""
+        # A hand needs a clear lead: it ties with x and y on a slanted or half-measured linear antenna.
+        power = {
+            name: float((np.abs(self.component(name)) ** 2).sum()) / (1.1 if name.endswith("cp") else 1)
+            for name in ("x", "y", "rhcp", "lhcp")
+        }
+        co = max(power, key=power.__getitem__)
+        return co, ORTHOGONAL[co]
+
+    def leading(self) -> Complex:
+        """The co-polar component, or the only one."""
+        return self.component(self.co_and_cross()[0]) if self.is_vector else self.e_theta + self.e_phi
+
+    def without_overlap(self) -> Self:
+        """One sample for each direction. Where two hook offsets overlap, the one nearer zero is kept."""
+        if np.ptp(self.hook_deg) == 0:
+            return self
+        ordered = self.take(np.argsort(np.abs(self.hook_deg), kind="stable"))
+        first, group = groups(ordered.theta_deg, ordered.phi_deg)
+        kept, power = ordered.take(first), ordered.power()
+        difference = np.abs(np.sqrt(power) - np.sqrt(power[first][group])) ** 2
+        worst_db = float((decibels(difference.max(axis=0)) - decibels(power.max(axis=0))).max())
+        if worst_db <= _OVERLAP_LIMIT_DB or not power.any():
+            return kept
+        warning = (
+            f"Where two hook offsets overlap, their levels differ by an error of {worst_db:.0f} dB against the "
+            "peak, so expect a step there."
+        )
+        return replace(kept, warnings=(*self.warnings, warning))
+
+
+def unit_vectors(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Real]:
+    """r̂, θ̂ and φ̂, each over (sample, xyz)."""
+    (st, sp), (ct, cp) = np.sin(np.radians([theta_deg, phi_deg])), np.cos(np.radians([theta_deg, phi_deg]))
+    return (
+        np.column_stack([st * cp, st * sp, ct]),
+        np.column_stack([ct * cp, ct * sp, -st]),
+        np.column_stack([-sp, cp, 0 * sp]),
+    )
+
+
+def with_direction(measurement: xr.Dataset) -> xr.Dataset:
+    """A trace that was measured with nothing moving counts as one on the axis."""
+    if "theta_deg" in measurement:
+        return measurement
+    zeros = "point", np.zeros(measurement.sizes["point"])
+    return measurement.assign(theta_deg=zeros, phi_deg=zeros)
+
+
+def directions_of(measurement: xr.Dataset) -> tuple[Real, Real]:
+    """Each point's θ and φ as stored."""
+    theta_deg = measurement["theta_deg"].values
+    return theta_deg, measurement["phi_deg"].values if "phi_deg" in measurement else np.zeros(theta_deg.size)
+
+
+def field_of(measurement: xr.Dataset) -> Field:
+    """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow."""
+    field = samples_of(measurement)
+    doubts = contradictions(
+        measurement, field.spread, field.power(), field.is_vector & (field.theta_deg == 0)
+    )
+    field = replace(field, warnings=(*field.warnings, *doubts))
+    if measurement.attrs.get("mirror_symmetric") and field.is_vector:
+        field = _mirrored(field)
+    if sectors := sectors_of(measurement):
+        field = field.take(~shadowed(sectors, field.theta_deg, field.phi_deg))
+        if not field.power().any():
+            raise InputError(f"{source_of(measurement)} has no signal outside the shadow; narrow it.")
+    return field
+
+
+def samples_of(measurement: xr.Dataset) -> Field:
+    """Fold signed θ, average repeats, and pair the two polarisations."""
+    require(measurement, "s21", "theta_deg")
+    source, warnings = source_of(measurement), []
+    require_one_position(measurement)
+    values = measurement["s21"].values
+    usable = np.isfinite(values).all(axis=1)
+    if not values[usable].any():
+        raise InputError(
+            f"{source} has no point whose s21 is finite at every frequency and not zero; check the data, or "
+            "select good frequencies with --frequency."
+        )
+    if not usable.all():
+        warnings.append(f"{(~usable).sum()} points are left out because their s21 is not a number.")
+    if "phi_deg" not in measurement:
+        warnings.append("The file has no phi_deg, so it is taken as one cut at φ = 0°.")
+
+    def column(name: str) -> Real:
+        return measurement[name].values[usable] if name in measurement else np.zeros(usable.sum())
+
+    theta, phi, flipped = fold(column("theta_deg"), column("phi_deg"))
+    hook, values = column("hook_deg"), values[usable]
+    if "polarization" in measurement:
+        is_phi = measurement["polarization"].values[usable] == "phi"
+        measured = tuple(name for name, found in (("theta", ~is_phi), ("phi", is_phi)) if found.any())
+        values[flipped] *= -1 if has_phase(measurement) else 1
+    else:
+        is_phi, measured = np.zeros(theta.size, bool), ()
+
+    first, group = groups(theta, phi, hook)
+    e_theta, has_theta, spread_theta = average(values[~is_phi], group[~is_phi], first.size)
+    e_phi, has_phi, spread_phi = average(values[is_phi], group[is_phi], first.size)
+    whole = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
+    if not whole.any():
+        raise InputError(
+            f"{source} has no direction with both polarisations; give both the same theta_deg and phi_deg."
+        )
+    if not whole.all():
+        warnings.append(
+            f"{(~whole).sum()} directions are left out because they lack one of the two polarisations."
+        )
+    on_az_el = "az_deg" in measurement and "el_deg" in measurement
+    return Field(
+        theta[first],
+        phi[first],
+        hook[first],
+        e_theta,
+        e_phi,
+        measured,
+        tuple(warnings),
+        has_phase=has_phase(measurement),
+        scattered=on_az_el or "u" in measurement,
+        az_el_deg=np.column_stack([column("az_deg"), column("el_deg")])[first, : 2 * on_az_el],
+        spread=np.maximum(spread_theta, spread_phi),
+    ).take(whole)
+
+
+def require_one_position(measurement: xr.Dataset) -> None:
+    for name in POSITIONS:
+        if name in measurement and np.ptp(measurement[name].values) > 1e-5:
+            raise InputError(
+                f"{source_of(measurement)} holds several values of {name}, and so several patterns; "
+                "combine them with --correct auto, or take the nominal one with --correct none."
+            )
+
+
+def fold(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Mask]:
+    """(-θ, φ) is the direction (θ, φ + 180°), where Eθ and Eφ both have the other sign."""
+    signed = np.round(
+        np.where(np.abs(theta_deg) > 180, (theta_deg + 180) % 360 - 180, theta_deg), _ANGLE_DECIMALS
+    )
+    flipped = signed < 0
+    return np.abs(signed), wrap_phi(phi_deg + 180 * flipped), flipped
+
+
+def wrap_phi(phi_deg: Real) -> Real:
+    return np.round(phi_deg % 360, _ANGLE_DECIMALS) % 360
+
+
+def groups(*keys: Real) -> tuple[_Index, _Index]:
+    """The first member of each set of equal keys, and the set of each member."""
+    order = np.lexsort(keys[::-1])
+    starts = np.concatenate([[True], np.any([np.diff(key[order]) != 0 for key in keys], axis=0)])
+    group = np.empty(order.size, np.intp)
+    group[order] = np.cumsum(starts) - 1
+    return order[starts], group
+
+
+def shared_samples(a: Field, b: Field) -> tuple[Field, Field]:
+    """Both at the directions that both have a sample in. Neither may hold a direction twice."""
+    count = a.theta_deg.size
+    first, group = groups(np.append(a.theta_deg, b.theta_deg), np.append(a.phi_deg, b.phi_deg))
+    partner = first[group[count:]]
+    return a.take(partner[partner < count]), b.take(partner < count)
+
+
+def average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask, Real]:
+    """The rms magnitude with the mean's phase: a plain mean would turn phase drift into a loss of level.
+
+    Also returns which groups have values, and at each frequency the largest variance of magnitude in a group.
+    """
+    count = np.bincount(group, minlength=size)
+    total = np.zeros((size, values.shape[1]), complex)
+    if count.max() <= 1:
+        total[group] = values
+        return total, count > 0, np.zeros(values.shape[1])
+    power, magnitude = np.zeros((2, *total.shape))
+    np.add.at(magnitude, group, np.abs(values))
+    np.add.at(total, group, values)
+    np.add.at(power, group, np.abs(values) ** 2)
+    power, magnitude = (sums / np.maximum(count, 1)[:, None] for sums in (power, magnitude))
+    return np.sqrt(power) * np.exp(1j * np.angle(total)), count > 0, (power - magnitude**2).max(axis=0)
+
+
+def _mirrored(field: Field) -> Field:
+    """Complete one quadrant. In each principal plane the co-polar field is even and the cross-polar odd."""
+    parity = -1 if field.co_and_cross()[0] == "y" else 1
+    phi = field.phi_deg
+    images = ((phi, 1, 1), (phi + 180, -1, -1), (-phi, parity, -parity), (180 - phi, -parity, parity))
+    whole = replace(
+        field,
+        theta_deg=np.tile(field.theta_deg, 4),
+        phi_deg=wrap_phi(np.concatenate([angles for angles, _, _ in images])),
+        hook_deg=np.tile(field.hook_deg, 4),
+        az_el_deg=np.tile(field.az_el_deg, (4, 1)),
+        e_theta=np.concatenate([sign * field.e_theta for _, sign, _ in images]),
+        e_phi=np.concatenate([sign * field.e_phi for _, _, sign in images]),
+    )
+    return whole.take(groups(whole.theta_deg, whole.phi_deg)[0])

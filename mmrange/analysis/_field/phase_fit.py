@@ -1,0 +1,207 @@
+"""The point d that leaves the flattest phase at one frequency, weighted by power.
+
+At the radius R the phase is modelled as exp(-jk|R r̂ - d|), and in a far field as exp(+jk r̂·d). Nothing is
+unwrapped, because unwrapping fails at nulls and at large offsets.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.analysis._field.field import Field, unit_vectors
+from mmrange.analysis._result import Complex, Real
+from mmrange.data._units import SPEED_OF_LIGHT
+
+_STRONG = 0.01  # of the peak power; weaker samples may be noise, and so fix no coordinate
+_GOOD_RAD = math.radians(5)
+_SEARCH_SAMPLES = 400
+
+
+def wavenumber(frequency_hz: float) -> float:
+    return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
+
+
+def shift_phase(
+    theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
+) -> Complex:
+    """What moving an antenna by (frequency, xyz) multiplies its pattern by, over (direction, frequency)."""
+    phase: Complex = np.exp(1j * shift_rad(theta_deg, phi_deg, shift_m, frequency_hz, radius_m))
+    return phase
+
+
+def shift_rad(
+    theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
+) -> Real:
+    shift_m = np.nan_to_num(shift_m)
+    path = unit_vectors(theta_deg, phi_deg)[0] @ shift_m.T
+    if radius_m:
+        path = radius_m - np.sqrt(radius_m**2 - 2 * radius_m * path + (shift_m**2).sum(axis=1))
+    phase: Real = path * np.nan_to_num(frequency_hz) * wavenumber(1.0)
+    return phase
+
+
+class Fit(NamedTuple):
+    """NaN is a coordinate that the data cannot fix."""
+
+    center_m: Real
+    error_m: Real
+    residual_rad: float
+    step_rad: float
+    """How far the fitted phase turns from one value of θ to the next."""
+
+
+class Sphere:
+    """The geometry that all frequencies share. Each hook offset has a constant phase of its own."""
+
+    def __init__(self, field: Field, radius_m: float | None) -> None:
+        theta = np.radians(field.theta_deg)
+        self.radius_m = radius_m
+        self.rays = unit_vectors(field.theta_deg, field.phi_deg)[0]
+        hooks, self.mounting = np.unique(field.hook_deg, return_inverse=True)
+        self.members = (self.mounting == np.arange(hooks.size)[:, None]).astype(float)
+        steps = np.diff(np.unique(theta))[: 0 if field.scattered else None]
+        self.theta_step = float(np.median(steps)) if steps.size else 0.0
+        self.pairs = self._neighbours() if theta.size else np.empty((0, 2), np.intp)
+
+    def model(self, center: Real) -> tuple[Real, Real]:
+        """How much shorter each path is than from the origin, and the gradient of that."""
+        if self.radius_m is None:
+            return self.rays @ center, self.rays
+        offset = self.radius_m * self.rays - center
+        distance = np.linalg.norm(offset, axis=1)
+        return self.radius_m - distance, offset / distance[:, None]
+
+    def centred(self, columns: Real, weights: Real) -> Real:
+        means = (
+            self.members @ (weights[:, None] * columns) / np.maximum(self.members @ weights, 1e-300)[:, None]
+        )
+        centred: Real = columns - means[self.mounting]
+        return centred
+
+    def covariance(self, columns: Real, weights: Real) -> Real:
+        centred = self.centred(columns, weights)
+        covariance: Real = (centred.T * weights) @ centred / max(weights.sum(), 1e-300)
+        return covariance
+
+    def fit(self, values: Complex, k: float) -> Fit:
+        power = np.abs(values) ** 2
+        spread, axes = np.linalg.eigh(
+            self.covariance(self.rays, 1.0 * (power > _STRONG * power.max(initial=0)))
+        )
+        seen = spread > 1e-13
+        if not seen.any():
+            return Fit(np.full(3, np.nan), np.full(3, np.nan), math.nan, 0.0)
+        fit = _Problem(self, values, power / power.sum(), axes[:, seen], k).solve()
+        fixed = np.linalg.norm(axes[:, ~seen], axis=1) < 1e-4
+        return fit._replace(
+            center_m=np.where(fixed, fit.center_m, np.nan), error_m=np.where(fixed, fit.error_m, np.nan)
+        )
+
+    def _neighbours(self) -> NDArray[np.intp]:
+        """Pairs of near samples on one mounting, the nearest first."""
+        from scipy.spatial import KDTree
+
+        places = np.column_stack([self.rays, 10.0 * self.mounting])
+        distance, other = KDTree(places).query(places, k=list(range(2, 10)), distance_upper_bound=1.0)
+        pairs = np.column_stack([np.repeat(np.arange(len(places)), 8), np.ravel(other)])
+        length = np.ravel(distance)
+        apart = np.isfinite(length) & (length > 1e-9)
+        ordered: NDArray[np.intp] = pairs[apart][np.argsort(length[apart])]
+        return ordered
+
+
+class _Problem:
+    def __init__(self, sphere: Sphere, values: Complex, weights: Real, basis: Real, k: float) -> None:
+        """`basis` spans the coordinates that can be fixed."""
+        self._sphere = sphere
+        self._phase = np.angle(values)
+        self._weights = weights
+        self._basis = basis
+        self._k = k
+        spread, axes = np.linalg.eigh(sphere.covariance(sphere.rays @ basis, weights))
+        steps = basis @ axes / (k * np.sqrt(np.maximum(spread, 1e-14)))  # one radian rms each
+        self._grid = np.array(list(itertools.product(range(-2, 3), repeat=len(spread)))) @ steps.T
+        # Drawn in proportion to their weight, so that a few hundred samples stand for all.
+        self._chosen = np.searchsorted(
+            np.cumsum(weights), (np.arange(_SEARCH_SAMPLES) + 0.5) / _SEARCH_SAMPLES
+        )
+
+    def solve(self) -> Fit:
+        """If the first basin fits badly, try its aliases, and then the doubled phase, in which lobes have no sign."""
+        guess = self._from_slopes(1)
+        best = self._refined(self._best_nearby([np.zeros(3), guess], 1))
+        if best.residual_rad < _GOOD_RAD:
+            return best
+        searches = [([np.zeros(3), self._from_slopes(2)], 2)]
+        if self._sphere.theta_step:
+            period = 2 * math.pi / (self._k * self._sphere.theta_step)
+            shifts = (
+                period
+                * np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])
+                @ self._basis
+                @ self._basis.T
+            )
+            searches.insert(0, (list(best.center_m + shifts), 1))
+        for starts, order in searches:
+            other = self._refined(self._best_nearby(starts, order))
+            if other.residual_rad < 0.7 * best.residual_rad:
+                best = other
+        return best
+
+    def _refined(self, center: Real) -> Fit:
+        """Gauss-Newton, on the phase folded into ±90°: a side lobe has the other sign, but the same centre."""
+        sphere, weights, k = self._sphere, self._weights, self._k
+        for _ in range(30):
+            path, slope = sphere.model(center)
+            residual = self._phase - k * path
+            constant = np.angle(sphere.members @ (weights * np.exp(2j * residual))) / 2
+            folded = (residual - constant[sphere.mounting] + math.pi / 2) % math.pi - math.pi / 2
+            residual = sphere.centred(folded[:, None], weights)[:, 0]
+            step = self._least_squares(sphere.centred(slope, weights), residual / k, weights)
+            center = center + step
+            if k * np.linalg.norm(step) < 1e-7:
+                break
+        rms = math.sqrt(weights @ residual**2)
+        if sphere.radius_m and np.linalg.norm(center) >= sphere.radius_m:
+            return Fit(np.full(3, np.nan), np.full(3, np.nan), math.pi / 2, 0.0)
+        inverse = (
+            self._basis @ np.linalg.pinv(sphere.covariance(slope @ self._basis, weights)) @ self._basis.T
+        )
+        # Each sample's own residual stands for its noise, which is larger where the pattern is weak.
+        pulls = (sphere.centred(slope, weights) * (weights * residual / k)[:, None]) @ inverse
+        unused = 1 - (weights @ weights) * (self._basis.shape[1] + len(sphere.members))
+        error_m = np.sqrt((pulls**2).sum(axis=0) / unused) if unused > 0.01 else np.full(3, np.nan)
+        return Fit(center, error_m, rms, k * math.hypot(*center[:2]) * sphere.theta_step)
+
+    def _least_squares(self, slope: Real, path: Real, weights: Real) -> Real:
+        design = slope @ self._basis
+        weighted = design.T * weights
+        step: Real = self._basis @ np.linalg.lstsq(weighted @ design, weighted @ path, rcond=1e-13)[0]
+        return step
+
+    def _from_slopes(self, order: int) -> Real:
+        """A first guess from phase differences. Near pairs cannot wrap, and they unwrap the farther ones."""
+        center, pairs = np.zeros(3), self._sphere.pairs
+        for share in (0.25, 0.5, 1.0):
+            a, b = pairs[: math.ceil(share * len(pairs))].T
+            path, slope = self._sphere.model(center)
+            left = order * (self._phase - self._k * path)
+            difference = ((left[a] - left[b] + math.pi) % (2 * math.pi) - math.pi) / (order * self._k)
+            center = center + self._least_squares(
+                slope[a] - slope[b], difference, np.minimum(self._weights[a], self._weights[b])
+            )
+        return center
+
+    def _best_nearby(self, starts: list[Real], order: int) -> Real:
+        """Maximise |Σ w exp(j order (phase - model))| on a coarse grid about each start."""
+        chosen, grid, best, best_score = self._chosen, self._grid / order, np.zeros(3), -1.0
+        for start in starts:
+            path, slope = self._sphere.model(start)
+            left = self._phase[chosen, None] - self._k * (path[chosen, None] + slope[chosen] @ grid.T)
+            scores = np.abs(self._sphere.members[:, chosen] @ np.exp(1j * order * left)).sum(axis=0)
+            if scores.max() > best_score + 1e-6:  # on a tie between aliases, the earlier start wins
+                best, best_score = start + grid[scores.argmax()], scores.max()
+        return best

@@ -1,0 +1,1 @@
+"""Images of the range's own reflections, by back-projection."""

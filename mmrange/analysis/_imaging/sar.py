@@ -1,0 +1,286 @@
+"""The range's own reflections: range profiles, an image by back-projection, and its scatterers."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mmrange.analysis._field.rotation import rotation_matrix
+from mmrange.analysis._imaging.aperture import doubts_about_grid, echoes_of
+from mmrange.analysis._imaging.backprojection import Axes, Image, back_project, direct_sum, points_of
+from mmrange.analysis._imaging.echoes import WINDOWS, Echoes
+from mmrange.analysis._imaging.range_profiles import FIXED, range_profiles
+from mmrange.analysis._imaging.room import Room, positions_of
+from mmrange.analysis._imaging.scatterers import focused, peaks_of
+from mmrange.analysis._preparation.feed import Feeds
+from mmrange.analysis._result import Mask, Real, column, decibels, new_result, scalar
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import is_simulated, source_of, warnings_of
+from mmrange.data._units import format_size
+
+_BYTES_PER_PIXEL = 64
+_LISTED = 30
+_DIMS = ("x_m", "y_m", "z_m")
+
+
+def sar(
+    measurement: xr.Dataset,
+    *,
+    x_m: ArrayLike | None = None,
+    y_m: ArrayLike | None = None,
+    z_m: ArrayLike | None = None,
+    turns: Sequence[tuple[str, float]] = (),
+    window: str = "blackman",
+    subtract_mean: bool = False,
+    feed: Feeds = None,
+    baseline: xr.Dataset | None = None,
+    memory_limit_bytes: float = 2e9,
+) -> xr.Dataset:
+    """The image over `x_m`, `y_m` and `z_m`, in which a point target has the size of its echo in S11.
+
+    Each axis is one value or many, about the range's origin. `turns` tilt that grid, each as (axis, degrees).
+    `baseline` is an earlier run, whose scatterers are then listed with how much they have changed.
+    """
+    if window not in WINDOWS:
+        raise InputError(f"{window!r} is not a window; choose from {', '.join(WINDOWS)}.")
+    given = [_axis(name, values) for name, values in zip("xyz", (x_m, y_m, z_m), strict=True)]
+    _check_size([axis for axis in given if axis is not None], memory_limit_bytes, baseline is not None)
+    warnings, room, turn = list[str](), Room.of(measurement), rotation_matrix(turns)
+    if baseline is not None:
+        measurement, baseline = shared_positions(measurement, baseline, warnings)
+    echoes = echoes_of(measurement, window, subtract_mean, feed, warnings)
+    axes = _with_defaults(given, echoes, room, bool(turns))
+    _check_size(axes, memory_limit_bytes, baseline is not None)
+    ends = [axis[np.unique(np.linspace(0, axis.size - 1, 9).astype(int))] for axis in axes]
+    pixel_m = [float(np.abs(np.diff(axis)).max(initial=0)) for axis in axes]
+    outline_m = np.array(list(itertools.product(*ends))) @ turn.T
+    warnings += doubts_about_grid(echoes, outline_m, pixel_m)
+
+    variables = range_profiles(echoes, room, window)
+    images = {"image": (echoes, image_of(echoes, axes, turn))}
+    if baseline is not None:
+        earlier = echoes_of(baseline, window, subtract_mean, feed, doubts := list[str]())
+        warnings += [
+            f"Baseline: {each}"
+            for each in (*warnings_of(baseline), *doubts)
+            if each not in (*warnings, *warnings_of(measurement))
+        ]
+        images["baseline_image"] = earlier, image_of(earlier, axes, turn)
+    fixed_m, unknown_m = (
+        variables["echo_distance_m"].values[variables["echo_kind"].values == kind]
+        if variables
+        else np.zeros(0)
+        for kind in (FIXED, "unknown")
+    )
+    variables |= _scatterers(images, axes, turn, window, room, fixed_m, unknown_m)
+    warnings += _unlisted(variables, echoes, outline_m, room)
+    variables |= {name: (_DIMS, image) for name, (_, image) in images.items()} | dict(
+        zip(_DIMS, axes, strict=True)
+    )
+    low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
+    attrs = {
+        key: measurement.attrs[key] for key in ("range_json", "scan_json") if key in measurement.attrs
+    } | {
+        "window": window,
+        "mean_subtracted": int(subtract_mean),
+        "turn": turn.ravel(),
+        "positions": len(echoes.positions_m),
+        "aperture_m": np.concatenate([low, high]),
+        "cell_m": echoes.cell_m,
+        "simulated": int(any(each is not None and is_simulated(each) for each in (measurement, baseline))),
+    }
+    return new_result("sar", measurement, variables, attrs, warnings)
+
+
+def image_of(echoes: Echoes, axes: Axes, turn: Real) -> Image:
+    if np.array_equal(turn, np.eye(3)):
+        return back_project(echoes, axes)
+    return direct_sum(echoes, turn.astype(np.float32) @ points_of(axes)).reshape([axis.size for axis in axes])
+
+
+def _axis(name: str, values: ArrayLike | None) -> Real | None:
+    if values is None:
+        return None
+    try:
+        axis = np.atleast_1d(np.asarray(values, float))
+    except (TypeError, ValueError):
+        axis = np.zeros(0)
+    if axis.ndim != 1 or not axis.size or not (np.abs(axis) <= 50).all():
+        raise InputError(f'--{name} must be lengths within 50 m; give them with their unit, like "500 mm".')
+    if not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
+        raise InputError(f"--{name} must rise or fall; for one value, give only that.")
+    return axis
+
+
+def _check_size(axes: Sequence[Real], limit_bytes: float, twice: bool) -> None:
+    pixels = math.prod(axis.size for axis in axes)
+    if (needed := pixels * _BYTES_PER_PIXEL * (1 + twice)) > limit_bytes:
+        raise InputError(
+            f"A grid of {pixels:,} pixels needs {format_size(needed)}, and the limit is {format_size(limit_bytes)}; "
+            "use fewer, or raise --memory-limit."
+        )
+
+
+def _with_defaults(given: list[Real | None], echoes: Echoes, room: Room, turned: bool) -> Axes:
+    """The arc's plane, out to beyond the arc; or with one z, the plane across the axis there."""
+    (x_m, y_m, z_m), middle_m = given, echoes.positions_m.mean(axis=0).round(3)
+    if z_m is None and not echoes.span_hz:
+        raise InputError(
+            'One frequency does not tell how far away the scatterers are; give the depth, like --z "50 mm".'
+        )
+    if z_m is not None and z_m.size == 1:
+        half_m = np.maximum(np.ptp(echoes.positions_m[:, :2], axis=0) / 2, 0.6 * abs(z_m[0] - middle_m[2]))
+        across = [middle_m[i] + np.linspace(-half_m[i], half_m[i], 201) for i in (0, 1)]
+        return across[0] if x_m is None else x_m, across[1] if y_m is None else y_m, z_m
+    reach_m = 1.165 * max(
+        (each.distance_m + each.depth_m for each in room.landmarks if each.name != "receiver"), default=0.515
+    )
+    reach_m = round(min(reach_m, echoes.unambiguous_m / 1.35), 3) if z_m is None else float(np.abs(z_m).max())
+    wide, zero = np.linspace(-reach_m / 1.2, reach_m / 1.2, 1001), np.zeros(1)
+    steps = echoes.steps_m
+    along_y = not turned and (not steps[0] or (steps[1] and 45 < room.phi_deg % 180 < 135))
+    if x_m is None and y_m is None:
+        x_m, y_m = (zero, wide) if along_y else (wide, zero)
+    elif x_m is None or y_m is None:
+        other = wide if (x_m if y_m is None else y_m).size == 1 else zero  # type: ignore[union-attr]
+        x_m, y_m = (other, y_m) if x_m is None else (x_m, other)
+    assert x_m is not None
+    assert y_m is not None
+    return x_m, y_m, np.linspace(0, reach_m, 601) if z_m is None else z_m
+
+
+def shared_positions(
+    measurement: xr.Dataset, baseline: xr.Dataset, warnings: list[str]
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Two apertures that differ would differ in their side lobes too."""
+    names, sides = f"{source_of(measurement)} and {source_of(baseline)}", (measurement, baseline)
+    ours, theirs = (each["frequency_hz"].values for each in sides)
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9):
+        raise InputError(f"{names} have different sweeps; measure both with one scan file.")
+    rooms = [Room.of(each) for each in sides]
+    if rooms[0][1:3] != rooms[1][1:3]:
+        warnings.append(
+            "The receiver stood elsewhere in the baseline, so its echoes and the arc's differ too."
+        )
+    if not all("range_json" in each.attrs for each in sides):  # an imported file has no origin of its own
+        known = {key: measurement.attrs.get(key, "") for key in ("range_json", "scan_json")}
+        baseline, rooms[1] = baseline.assign_attrs(known), rooms[0]
+    if (apart_m := math.dist(rooms[0].origin_m, rooms[1].origin_m)) > 5e-5:
+        warnings.append(
+            f"The two runs' origins are {apart_m * 1e3:.2f} mm apart, and each is imaged about its own. Unless the "
+            "antenna was remounted by that much, the changes are wrong."
+        )
+    keys = [
+        np.round((positions_of(each) + room.origin_m) / 1e-5).astype(np.int64) @ (1 << 42, 1 << 21, 1)
+        for each, room in zip((measurement, baseline), rooms, strict=True)
+    ]
+    shared = [np.isin(keys[i], keys[1 - i]) for i in (0, 1)]
+    if shared[0].sum() < 2:
+        raise InputError(f"{names} share no aperture; measure both with one scan file.")
+    if all(each.all() for each in shared):
+        return measurement, baseline
+    warnings.append(f"Both images are made from the {shared[0].sum()} positions that the two runs share.")
+    return measurement.isel(point=shared[0]), baseline.isel(point=shared[1])
+
+
+def _of_the_feed(echoes: Echoes, fixed_m: Real, points_m: Real) -> Mask:
+    """An echo of the feed lies at its distance from every position: over the aperture, and round its edges."""
+    low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
+    margin_m = np.tile(np.where(np.abs(fixed_m) < 2 * echoes.cell_m, 15, 3) * echoes.cell_m, 2)
+    fixed_m = np.concatenate([fixed_m, fixed_m + echoes.unambiguous_m])
+    near_m = np.linalg.norm(np.maximum(np.maximum(low - points_m, points_m - high), 0), axis=1)[:, None]
+    far_m = np.linalg.norm(np.maximum(np.abs(low - points_m), np.abs(high - points_m)), axis=1)[:, None]
+    inside: Mask = ((near_m < fixed_m + margin_m) & (far_m > fixed_m - margin_m)).any(axis=1)
+    return inside
+
+
+def _unlisted(variables: dict[str, Any], echoes: Echoes, outline_m: Real, room: Room) -> list[str]:
+    """The profile hears every direction, so it shows what the image has missed. The arc has no one place."""
+    if "echo_kind" not in variables:
+        return []
+    at_m, level_db, kind, label = (
+        variables[f"echo_{name}"].values for name in ("distance_m", "level_db", "kind", "label")
+    )
+    centre_m = echoes.positions_m[np.linalg.norm(echoes.positions_m, axis=1).argmin()]
+    listed_m = np.column_stack([variables[f"scatterer_{axis}_m"].values for axis in "xyz"])
+    near = np.abs(np.linalg.norm(listed_m - centre_m, axis=1) - at_m[:, None]) < 4 * echoes.cell_m
+    best_db = np.where(near, variables["scatterer_level_db"].values, -np.inf).max(axis=1, initial=-np.inf)
+    reach_m, wanted = (
+        np.linalg.norm(outline_m - centre_m, axis=1),
+        (kind == "room") & (np.char.find(label, "arc") < 0),
+    )
+    wanted &= (
+        (level_db > level_db[wanted].max(initial=-np.inf) - 15)
+        & (at_m > 0.9 * reach_m.min())
+        & (at_m < reach_m.max())
+    )
+    if not (missed := wanted & (best_db < level_db - 10)).any():
+        return []
+    turned = f"--rotate z={room.phi_deg:g} for the arc's plane" if room.phi_deg % 90 else "another plane"
+    return [
+        f"The profile has echoes of the room at {', '.join(f'{each * 1e3:.0f}' for each in at_m[missed][:5])} mm that "
+        "the list of scatterers lacks, or shows far weaker and so in a wrong place. They lie beside the grid, or at "
+        f"the distance of an echo of the feed; try {turned}, or --subtract-mean."
+    ]
+
+
+def _scatterers(
+    images: dict[str, tuple[Echoes, Image]],
+    axes: Axes,
+    turn: Real,
+    window: str,
+    room: Room,
+    fixed_m: Real,
+    unknown_m: Real,
+) -> dict[str, Any]:
+    """Echoes at `fixed_m` are the feed's, and those at `unknown_m` may be."""
+    echoes = images["image"][0]
+    own = partial(_of_the_feed, echoes, fixed_m)
+    found = [
+        focused(each, peaks_of(each, image, axes, turn, window, _LISTED, own), axes, turn)
+        for each, image in images.values()
+    ]
+    peak_m, grid_m = found[0][0], found[-1][1:]
+    if len(found) > 1:  # those of the baseline, and then any that are new
+        apart_m = np.linalg.norm(found[0][1:, None] - grid_m, axis=2).min(axis=1, initial=np.inf)
+        grid_m = np.vstack(
+            [
+                grid_m,
+                found[0][1:][apart_m > 4 / echoes.turns_per_m + 0.01 * np.linalg.norm(found[0][1:], axis=1)],
+            ]
+        )
+    points_m = np.vstack([peak_m, grid_m]) @ turn.T
+    levels_db = [
+        decibels(np.abs(direct_sum(each, points_m.T.astype(np.float32))) ** 2).astype(float)
+        for each, _ in images.values()
+    ]
+    order = 1 + np.argsort(-np.max(levels_db, axis=0)[1:])
+    names = np.array([room.name_at(float(np.linalg.norm(point)), point_m=point) for point in points_m], str)
+    names = np.where((names == "") & _of_the_feed(echoes, unknown_m, points_m), "perhaps the feed", names)
+    order = np.delete(order, np.flatnonzero(names[order] == "arc")[1:])  # it is one, however it ripples
+    listed_m, distance_m = points_m[order], np.linalg.norm(points_m[order], axis=1)
+    x, y, z = listed_m.T
+    columns = {
+        **{f"{axis}_m": (values, axis, "m") for axis, values in zip("xyz", listed_m.T, strict=True)},
+        "theta_deg": (np.degrees(np.arctan2(np.hypot(x, y), z)), "θ", "deg"),
+        "phi_deg": (np.degrees(np.arctan2(y.round(6), x.round(6) + 0.0)).round(2) % 360, "φ", "deg"),
+        "distance_m": (distance_m, "Distance", "m"),
+        "level_db": (levels_db[0][order], "Level", "dB"),
+    }
+    if len(levels_db) > 1:
+        columns["baseline_db"] = levels_db[1][order], "In the baseline", "dB"
+        columns["change_db"] = (levels_db[0] - levels_db[1])[order], "Change", "dB"
+    columns["label"] = names[order], "Label", ""
+    return {
+        **{
+            f"peak_{axis}_m": scalar(at, f"Peak {axis}", "m")
+            for axis, at in zip("xyz", points_m[0], strict=True)
+        },
+        "peak_level_db": scalar(levels_db[0][0], "Peak level", "dB"),
+        **{f"scatterer_{name}": column("scatterer", *each) for name, each in columns.items()},
+    }

@@ -1,0 +1,215 @@
+"""An antenna's one-way phase over direction and frequency: measured, or that of the stand-in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
+
+from mmrange.analysis._field.field import unit_vectors
+from mmrange.analysis._radar import checks
+from mmrange.analysis._result import Complex, Real, decibels, without_measurement
+from mmrange.analysis._time_domain.deembedding import coarse_step, deembed, delays_s
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import require_frequencies, source_of
+from mmrange.data._units import format_frequency
+
+_RESONATORS = ((232e9, 25.0), (256e9, 15.0))
+_DETUNING = 0.04
+_FEWEST = 5
+_BEND_REFUSED_RAD, _BEND_DOUBTED_RAD = 0.5, 0.15
+_BROADSIDE_DEG = 5.0
+_RIPPLE_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Response:
+    """Direction 0 is broadside."""
+
+    center_hz: float
+    bandwidth_hz: float
+    theta_deg: Real
+    phi_deg: Real
+    frequency_hz: Real
+    phase_rad: Real
+    """Unwrapped, over (direction, frequency)."""
+    origin: xr.Dataset
+    description: str
+    warnings: list[str]
+
+    @cached_property
+    def _known(self) -> KDTree:
+        return KDTree(unit_vectors(self.theta_deg, self.phi_deg)[0])
+
+    def chirp_hz(self, samples: int) -> Real:
+        return self.center_hz + self.bandwidth_hz * (np.arange(samples) / samples - 0.5)
+
+    def phases(self, frequency_hz: Real, directions: Any = slice(None), derivative: int = 0) -> Real:
+        phases: Real = CubicSpline(self.frequency_hz, self.phase_rad[directions], axis=-1)(
+            frequency_hz, derivative
+        )
+        return phases
+
+    def gap_deg(self, ray: Real) -> float:
+        """To the nearest direction that is known."""
+        return math.degrees(math.acos(min((self._known.data @ ray).max(), 1)))
+
+    def toward(self, rays: Real, frequency_hz: Real) -> Complex:
+        """exp(jφ) over (*rays, frequency), from the three nearest directions by their inverse squared distance."""
+        nearest = list(range(1, min(3, self.theta_deg.size) + 1))
+        apart, index = map(np.asarray, self._known.query(rays, nearest))
+        used, each = np.unique(index, return_inverse=True)
+        known, weights = (
+            self.phases(frequency_hz, used)[each.reshape(index.shape)],
+            1 / (apart[..., None] ** 2 + 1e-18),
+        )
+        middle = known[..., frequency_hz.size // 2, None]
+        known -= 2 * np.pi * np.round((middle - middle[..., :1, :]) / (2 * np.pi))
+        mixed: Complex = np.exp(1j * (known * weights).sum(axis=-2) / weights.sum(axis=-2))
+        return mixed
+
+
+class StandIn(Response):
+    """Two resonators in cascade, tuned to the pulse widths of Wittemeier et al. Its law over θ is invented."""
+
+    def gap_deg(self, ray: Real) -> float:
+        return 0.0
+
+    def toward(self, rays: Real, frequency_hz: Real) -> Complex:
+        factors: Complex = np.exp(1j * _stand_in_rad(1 - rays[..., 2] ** 2, frequency_hz))
+        return factors
+
+
+def _stand_in_rad(squared_sine: Real, frequency_hz: Real) -> Real:
+    detuned = frequency_hz / (1 + _DETUNING * squared_sine[..., None])
+    phase: Real = -np.sum([np.arctan(q * (detuned / hz - hz / detuned)) for hz, q in _RESONATORS], axis=0)
+    return phase
+
+
+def stand_in(center_hz: float | None, bandwidth_hz: float | None) -> Response:
+    center_hz, bandwidth_hz = checks.band(
+        240e9 if center_hz is None else center_hz, 40e9 if bandwidth_hz is None else bandwidth_hz
+    )
+    theta_deg, count = np.arange(0.0, 61, 5), 1 + 80 * min(math.ceil(bandwidth_hz / 40e9), 10)
+    frequency_hz = center_hz + bandwidth_hz * np.linspace(-0.5, 0.5, count)
+    return StandIn(
+        center_hz,
+        bandwidth_hz,
+        theta_deg,
+        0 * theta_deg,
+        frequency_hz,
+        _stand_in_rad(np.sin(np.radians(theta_deg)) ** 2, frequency_hz),
+        without_measurement(frequency_hz).assign_attrs(simulated=1),
+        "the stand-in, with resonators at 232 and 256 GHz",
+        ["No file is given, so this is the stand-in antenna: a model, and no measurement."],
+    )
+
+
+def _covered_band(
+    measurement: xr.Dataset, center_hz: float | None, bandwidth_hz: float | None
+) -> tuple[float, float]:
+    require_frequencies(measurement)
+    low, high = measurement["frequency_hz"].values[[0, -1]].tolist()
+    center_hz = (low + high) / 2 if center_hz is None else checks.size("--center-frequency", center_hz, "Hz")
+    room_hz = 2 * min(center_hz - low, high - center_hz)
+    bandwidth_hz = room_hz if bandwidth_hz is None else checks.size("--bandwidth", bandwidth_hz, "Hz")
+    if not 0 < bandwidth_hz <= room_hz + 2e-7 * high:
+        raise InputError(
+            f"{source_of(measurement)} covers {format_frequency(low)} to {format_frequency(high)}, and so not the "
+            "radar's band; change --center-frequency or --bandwidth, or measure that band."
+        )
+    return center_hz, bandwidth_hz
+
+
+def measured_response(
+    measurement: xr.Dataset, center_hz: float | None, bandwidth_hz: float | None, options: Mapping[str, Any]
+) -> Response:
+    """`options` are those of a group delay."""
+    source, (center_hz, bandwidth_hz) = (
+        source_of(measurement),
+        _covered_band(measurement, center_hz, bandwidth_hz),
+    )
+    own, all_hz = deembed(measurement, **options), measurement["frequency_hz"].values
+    first = np.searchsorted(all_hz, (center_hz - bandwidth_hz / 2) * (1 + 2e-7)) - 1
+    band = slice(max(first, 0), np.searchsorted(all_hz, (center_hz + bandwidth_hz / 2) * (1 - 2e-7)) + 1)
+    frequency_hz, traces, warnings = (
+        all_hz[band],
+        own.traces[:, band],
+        [each for each in own.warnings if "band_edge" not in each],
+    )
+    if own.edge[band].any():
+        warnings.append(
+            "The radar's band reaches the sweep's edges, where a gate lacks data; sweep a wider band."
+        )
+    coarse = InputError(
+        f"{source} has steps of {format_frequency(round(np.diff(frequency_hz).max()))}, too coarse to unwrap this "
+        "antenna's phase over the radar's band; sweep in finer steps, or remove an echo with --gate."
+    )
+    if frequency_hz.size < _FEWEST:
+        raise coarse
+    clear, theta_deg, level = (
+        np.asarray(~own.weak[:, band].any(axis=1)),
+        own.field.theta_deg,
+        np.abs(traces).mean(axis=1),
+    )
+    broadside = int(np.lexsort((-level, theta_deg, ~clear))[0])
+    if not clear[broadside] or theta_deg[broadside] > _BROADSIDE_DEG:
+        raise InputError(
+            f"{source} has no signal clear of the noise at broadside over the radar's band; measure θ = 0 with a "
+            "narrower IF bandwidth, or choose another --component."
+        )
+    delay_s, bulk_s = delays_s(
+        traces[[broadside]],
+        frequency_hz,
+        0.25 if own.attrs["relative"] else 0.5,
+        options.get("gate_center_s") or 0.0,
+    )
+    omega = 2 * np.pi * (frequency_hz - center_hz)
+    phase = np.unwrap(np.angle(traces * np.exp(1j * omega * bulk_s)), axis=1)
+    bend = np.abs(np.diff(np.diff(phase) / np.diff(omega)) * np.diff(omega)[1:]).max(axis=1)
+    smooth = (bend < _BEND_REFUSED_RAD) & (np.abs(np.diff(phase)).max(axis=1) < np.pi / 2)
+    if not smooth[broadside]:
+        raise coarse
+    if bend[broadside] > _BEND_DOUBTED_RAD:
+        warnings.append(
+            "The phase bends sharply from step to step: the sweep barely resolves it, or it holds an echo or noise, "
+            "which a correction would copy. Sweep in finer steps, or give --gate."
+        )
+    if own.attrs["relative"]:  # the cables' delay is not the antenna's, and must not shift a user's ranges
+        weights = np.sin(np.linspace(0, np.pi, omega.size + 2)[1:-1])
+        phase -= np.polyval(np.polyfit(omega / omega[-1], phase[broadside], 1, w=weights), omega / omega[-1])
+        warnings.append("The mean delay at broadside is left out, so shifts count from there.")
+    else:
+        phase -= omega * bulk_s
+        warnings += coarse_step(delay_s[0], frequency_hz, 0.0)
+    if (ripple_db := np.ptp(decibels(np.abs(traces[broadside]) ** 2))) > _RIPPLE_DB:
+        warnings.append(
+            f"The level varies by {ripple_db:.0f} dB over the band, and only the phase is considered."
+        )
+    if (lost := (~(clear & smooth) & (theta_deg > 0)).sum()) > 0:
+        warnings.append(
+            f"{lost} direction(s) are left out: they lie in a null, in the noise, or cannot be unwrapped."
+        )
+    kept = np.array(
+        [broadside, *(i for i in np.flatnonzero(clear & smooth & (theta_deg > 0)) if i != broadside)]
+    )
+    gate = f", gated to {own.attrs['gate_s'] * 1e12:g} ps" if "gate_s" in own.attrs else ""
+    origin = without_measurement(frequency_hz, own.measurement)
+    origin.attrs["simulated"] = own.attrs.get("simulated", origin.attrs.get("simulated", 0))
+    description = f"the file's {own.attrs['component']} component in {kept.size} direction(s){gate}"
+    return Response(
+        center_hz,
+        bandwidth_hz,
+        theta_deg[kept],
+        own.field.phi_deg[kept],
+        frequency_hz,
+        phase[kept],
+        origin,
+        description,
+        warnings,
+    )

@@ -1,0 +1,1 @@
+"""Time gates and group delay."""

@@ -1,0 +1,181 @@
+"""What a run itself shows about its errors. Each figure is None where the run does not show it."""
+
+import contextlib
+import json
+import math
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.special import stdtrit
+
+from mmrange.analysis._antenna.phase_center import phase_center
+from mmrange.analysis._field.field import directions_of, field_of, fold, groups
+from mmrange.analysis._field.noise import even_step_hz, noise_rms
+from mmrange.analysis._field.pole import on_axis
+from mmrange.analysis._preparation.feed import Feed, antenna_reflection, bounce
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
+from mmrange.analysis._time_domain.gate import time_gate
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import steps_of
+
+COVERAGE_FACTOR = 1.96
+_OWN_S = 300e-12  # what arrives within a gate this long counts as the antenna's own
+
+
+class Evidence:
+    """Levels are amplitude ratios, and standard deviations are in dB."""
+
+    def __init__(self, measurement: xr.Dataset) -> None:
+        """`measurement` is prepared."""
+        self.measurement, self.field = measurement, field_of(measurement).without_overlap()
+        self.frequency_hz = measurement["frequency_hz"].values
+        field, self._noise = self.field, noise_rms(measurement)
+        self.peak = np.sqrt(np.maximum(field.power().max(axis=0), 1e-300))
+        # The direction that is looked at closely: the axis, or without one the strongest.
+        theta, phi, _ = fold(*directions_of(measurement))
+        here, there = field.theta_deg == 0, theta == 0
+        if not here.any():
+            here[i := field.power().sum(axis=1).argmax()] = True
+            there = (theta == field.theta_deg[i]) & (phi == field.phi_deg[i])
+        there &= np.isfinite(measurement["s21"].values).all(axis=1)
+        self._s21, self._phi_deg = measurement["s21"].values[there], phi[there]
+        self._is_phi = measurement["polarization"].values[there] == "phi" if field.measured else there[there]
+        self._whole = on_axis(field)
+        self._balanced = any(
+            step.startswith("Polarisation") and "applied" in step for step in steps_of(measurement)
+        )
+        self._axis = self._whole or field.take(
+            np.flatnonzero(here)[[field.power()[here].sum(axis=1).argmax()]]
+        )
+        self._level = np.sqrt(np.maximum(self._axis.power()[0], 1e-300))
+        self._sweeps = there.sum() / (2 if self._axis.is_vector else 1)
+
+    @property
+    def noise(self) -> Real | None:
+        """Of one direction, against the peak."""
+        repeats = self.measurement["repeat"].values if "repeat" in self.measurement else np.zeros(1)
+        return None if self._noise is None else self._noise / self.peak / math.sqrt(np.unique(repeats).size)
+
+    @property
+    def axis_noise_db(self) -> Real | None:
+        """Of the mean level on the axis. Once the φ pass is balanced against the θ pass, it adds nothing."""
+        if self._noise is None:
+            return None
+        noise_db: Real = (
+            DB_PER_NEPER * self._noise / self._level / math.sqrt(self._sweeps * (1 if self._balanced else 2))
+        )
+        return noise_db
+
+    @cached_property
+    def scatter_db(self) -> tuple[Real, int] | None:
+        """Of one sweep's level about what the others on the axis imply, less any known noise; and their count."""
+        size = np.abs(self._s21)
+        if self._whole:
+            cos, sin = np.cos(np.radians(self._phi_deg))[:, None], np.sin(np.radians(self._phi_deg))[:, None]
+            x, y = self._whole.e_theta, self._whole.e_phi
+            expected = np.abs(np.where(self._is_phi[:, None], y * cos - x * sin, x * cos + y * sin))
+            fitted = 1 + int(self._balanced) + int(np.median(np.abs(x * y) / self._level**2) > 0.1)
+        else:
+            first, group = groups(1.0 * self._is_phi, self._phi_deg)
+            expected = np.array([size[group == each].mean(axis=0) for each in range(first.size)])[group]
+        strong = np.median(expected / self._level, axis=1) > 0.5
+        if not self._whole:
+            fitted = np.unique(group[strong]).size
+        if (freedom := strong.sum() - fitted) < 1:
+            return None
+        power = np.maximum((expected[strong] ** 2).mean(axis=0), 1e-300)
+        variance = ((size - expected)[strong] ** 2).sum(axis=0) / freedom / power
+        noise = 0 * power if self._noise is None else self._noise**2 / 2 / power
+        if freedom < 10:  # too few for each frequency alone
+            variance, noise = (np.full(power.size, each.mean()) for each in (variance, noise))
+            freedom *= power.size
+        widening = stdtrit(freedom, 0.975) / COVERAGE_FACTOR
+        return DB_PER_NEPER * widening * np.sqrt(_beyond(variance, noise)), int(strong.sum())
+
+    def drift_db(self, name: str) -> Real | None:
+        """`name` is a figure of the preparation."""
+        return self.measurement[name].values if name in self.measurement else None
+
+    def strays_against(self, other: "Evidence") -> Real | None:
+        """In the ratio of the two levels on the axis, where a stray that both see alike cancels."""
+        if self._noise is None or other._noise is None:
+            return None
+        own, theirs = (
+            run._noise / run._level / math.sqrt(run._sweeps)
+            for run in (self, other)
+            if run._noise is not None
+        )
+        with np.errstate(all="ignore"):
+            ratio = np.nan_to_num(self._axis.leading() / other._axis.leading(), posinf=0, neginf=0)
+        return self._echoes(ratio, np.hypot(own, theirs))
+
+    @property
+    def strays(self) -> Real | None:
+        """Against the peak, as the rms over the directions."""
+        leading = self.field.leading()
+        chosen = np.append(
+            np.arange(0, len(leading), 1 + len(leading) // 500), np.abs(leading).sum(axis=1).argmax()
+        )
+        return None if self.noise is None else self._echoes(leading[np.unique(chosen)], self.noise)
+
+    def _echoes(self, traces: Complex, noise: Real) -> Real | None:
+        """The ripple that a gate removes, against the strongest trace. A coarse sweep folds some into the gate."""
+        step_hz = even_step_hz(self.frequency_hz)
+        if step_hz is None or self.frequency_hz.size < 21:
+            return None
+        gate_s = max(10 / np.ptp(self.frequency_hz), min(_OWN_S, 0.25 / step_hz))
+        gated = time_gate(traces, step_hz, gate_s).traces
+        peak = np.maximum(np.abs(gated).max(axis=0) ** 2, 1e-300)
+        outside = np.mean(np.abs(traces - gated) ** 2, axis=0) / peak / (1 - 0.68 * gate_s * step_hz)
+        if not _beyond(outside.mean(), float(np.mean(noise**2))):
+            return np.zeros(peak.size)
+        bands = np.array_split(np.arange(peak.size), int(np.clip(peak.size // 15, 1, 6)))
+        excess = [max((outside - noise**2)[band].mean(), 0) for band in bands]
+        power: Real = np.interp(np.arange(peak.size), [band.mean() for band in bands], excess)
+        return np.sqrt(power)
+
+    @cached_property
+    def center_m(self) -> Real | None:
+        """The phase centre at a few frequencies. A coordinate that is not fixed is NaN."""
+        some = np.unique(np.linspace(0, self.frequency_hz.size - 1, 3).round().astype(int))
+        with contextlib.suppress(InputError):
+            found = phase_center(self.measurement.isel(frequency_hz=some))
+            center_m = np.array(
+                [np.interp(self.frequency_hz, self.frequency_hz[some], found[f"{axis}_m"]) for axis in "xyz"]
+            )
+            if (found["residual_deg"] < 20).all() and not np.isnan(center_m[2]).any():
+                return center_m
+        return None
+
+    def loop(self, feed: Feed, source_match: float | None) -> Real | None:
+        """|Γ Γ_source| at the antenna's port; or where that is removed, what the calibration's error leaves of it."""
+        reflection, _ = antenna_reflection(self.measurement, feed)
+        if reflection is None:
+            return None
+        through, own = np.abs(feed.s21) ** 2, np.abs(feed.s22)
+        # Behind the analyser's own calibration, ours sees a perfect source, but S21 does not.
+        whole = feed.s22_known and self.measurement.attrs.get("calibration", "off") == "off"
+        if not feed.s22_known:  # then the user's figure is that of the port which the antenna meets
+            through = np.ones(through.size)
+        if (removed := bounce(self.measurement, feed) is not None) and whole:
+            error = max(source_match or 0.0, _residual(self.measurement))
+            source = np.hypot(own, through * np.abs(self.measurement["source_match"].values))
+            return error * np.hypot(np.abs(reflection), source) if error else None
+        if source_match is None and (removed or own.max() < 1e-9):
+            return None
+        loop: Real = np.abs(reflection) * np.hypot(own * (not removed), through * (source_match or 0))
+        return loop
+
+
+def _residual(measurement: xr.Dataset) -> float:
+    """Zero if the calibration states none."""
+    try:
+        return float(json.loads(measurement.attrs["calibration_json"])["residual"])
+    except (KeyError, ValueError, TypeError):
+        return 0.0
+
+
+def _beyond(variance: Real, noise: Real | float) -> Real:
+    """What is more than the noise. A small excess is only the error of the two estimates, and would always add."""
+    return np.where(variance > 1.7 * noise, variance - noise, 0)

@@ -1,0 +1,36 @@
+"""The options that say how a file is read, described once for the command line and the window."""
+
+from collections.abc import Sequence
+
+from mmrange.analysis._catalogue.parameter import Kind, Parameter
+
+
+def _option(name: str, kind: Kind, metavar: str, help: str) -> Parameter:
+    return Parameter(name, f"--{name.replace('_', '-')}", kind, help, metavar=metavar)
+
+
+READING = (
+    _option(
+        "frequency",
+        "texts",
+        "F",
+        'Like "250 GHz": selects one, or supplies it. Repeat for more, or write START:STOP:COUNT.',
+    ),
+    _option("trace", "texts", "S43", "The S-parameters to read. Default: S21 and S11."),
+    _option("column", "texts", "OURS=THEIRS", "Name a table's column, like theta_deg=Winkel or s21_db=3."),
+    _option("frequency_unit", "text", "GHz", "For a table that states none."),
+    _option("decimal", "text", ".|,", "For a table in which 1,234 could be either."),
+    _option("part", "text", "NAME", "Which sheet, request or channel to read."),
+    _option("names", "text", "PATTERN", 'The files of a folder, like "horn_{theta}deg_{phi}_*".'),
+    _option("step", "text", "LENGTH", 'Of a raster in a .mat file, like "2 mm", or 2mm,3mm for x and y.'),
+    _option("quantity", "text", "gain", "What the level means, for a file that does not say."),
+    _option("calibration", "file", "FILE.mmcal", "Correct the first file with this calibration."),
+    _option("power", "text", "W", "With --quantity: the power behind a field in volts."),
+)
+
+
+def reading_beside(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
+    """Those whose option is not taken."""
+    return tuple(
+        each for each in READING if each.option not in {parameter.option for parameter in parameters}
+    )

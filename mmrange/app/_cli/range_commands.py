@@ -1,0 +1,114 @@
+"""The commands that check, move and simulate a range."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mmrange.app._cli.options import (
+    STYLE,
+    Context,
+    Json,
+    Overwrite,
+    Range,
+    TrafficLog,
+    argument,
+    option,
+)
+
+probe = typer.Typer(help="Land or lift the wafer probe.", **STYLE)
+
+
+def check(
+    ctx: Context, range_path: Range = None, traffic_log: TrafficLog = None, as_json: Json = False
+) -> None:
+    """Identify and test the instruments. Moves nothing."""
+    from mmrange.app._cli import operating
+
+    operating.check(ctx.obj, range_path, traffic_log)
+
+
+def positions(
+    ctx: Context, range_path: Range = None, traffic_log: TrafficLog = None, as_json: Json = False
+) -> None:
+    """Show where every axis stands. Moves nothing."""
+    from mmrange.app._cli import operating
+
+    operating.show_positions(ctx.obj, range_path, traffic_log)
+
+
+def home(
+    ctx: Context,
+    axes: Annotated[list[str] | None, argument("[AXIS]...", "Home these, even if they are homed.")] = None,
+    every: Annotated[bool, option("--all", help="Home every axis.")] = False,
+    range_path: Range = None,
+    traffic_log: TrafficLog = None,
+    as_json: Json = False,
+) -> None:
+    """Home the axes that need it, in the range file's order."""
+    from mmrange.app._cli import operating
+
+    operating.home(ctx.obj, axes or [], every, range_path, traffic_log)
+
+
+def jog(
+    ctx: Context,
+    axis: Annotated[str, argument("AXIS", "theta, phi, hook, or an axis of the range file.")],
+    to: Annotated[str | None, option("--to", metavar="POSITION", help='Like 30 or "2 mm".')] = None,
+    by: Annotated[str | None, option("--by", metavar="DISTANCE", help='Like -5 or "10 um".')] = None,
+    range_path: Range = None,
+    traffic_log: TrafficLog = None,
+    as_json: Json = False,
+) -> None:
+    """Move one axis, on a safe path."""
+    from mmrange.app._cli import operating
+
+    operating.jog_axis(ctx.obj, axis, to, by, range_path, traffic_log)
+
+
+def park(
+    ctx: Context, range_path: Range = None, traffic_log: TrafficLog = None, as_json: Json = False
+) -> None:
+    """Park the microscope and the receiver."""
+    from mmrange.app._cli import operating
+
+    operating.park_range(ctx.obj, range_path, traffic_log)
+
+
+@probe.command()
+def land(
+    ctx: Context, range_path: Range = None, traffic_log: TrafficLog = None, as_json: Json = False
+) -> None:
+    """Land the probe step by step, under the microscope."""
+    from mmrange.app._cli import operating
+
+    operating.work_probe(ctx.obj, True, range_path, traffic_log)
+
+
+@probe.command()
+def lift(
+    ctx: Context, range_path: Range = None, traffic_log: TrafficLog = None, as_json: Json = False
+) -> None:
+    """Turn the bias off, and lift the probe."""
+    from mmrange.app._cli import operating
+
+    operating.work_probe(ctx.obj, False, range_path, traffic_log)
+
+
+def simulate(
+    ctx: Context,
+    range_path: Range = None,
+    vna: Annotated[
+        str | None, option("--vna", metavar="MODEL", help="zva, zna or pna. Default: the range file's.")
+    ] = None,
+    target: Annotated[
+        Path | None,
+        option("-o", "--output", metavar="RANGE", help="Where to write the range file that reaches them."),
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Serve the emulators on free loopback ports, until Ctrl-C."""
+    from mmrange.app._cli import simulate as simulate_module
+
+    simulate_module.simulate(ctx.obj, range_path, vna, target, overwrite)

@@ -1,0 +1,55 @@
+"""A run's progress on standard error, and Enter to pause it."""
+
+import math
+import sys
+import time
+
+from mmrange.app._console.output import Output
+from mmrange.app._console.terminal import Keyboard
+from mmrange.data._units import format_duration
+from mmrange.procedures._control import Control, Event, Notice, Progress
+
+_BAR_CELLS = 30
+_LOG_INTERVAL_S = 1.0
+
+
+class ProgressDisplay:
+    """One line that rewrites itself at a terminal. A log gets a line for each point, but at most one a second."""
+
+    def __init__(self, output: Output, keyboard: Keyboard, control: Control) -> None:
+        self._output = output
+        self._keyboard = keyboard
+        self._control = control
+        self._live = sys.stderr.isatty()
+        self._shown_at = -math.inf
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Notice):
+            self._notice(event)
+            return
+        self._progress(event)
+        if self._keyboard.poll() is not None:
+            self._control.pause()
+
+    def _notice(self, notice: Notice) -> None:
+        if notice.kind in ("warning", "attention"):
+            self._output.warn(notice.message)
+        elif notice.kind == "paused":
+            self._output.say("Paused. Press Enter to carry on, or Ctrl-C to stop.")
+            self._keyboard.next_line(self._control)
+            self._control.carry_on()
+        else:
+            self._output.say(notice.message)
+
+    def _progress(self, progress: Progress) -> None:
+        done, planned, now = progress.points_done, progress.points_planned, time.monotonic()
+        if done < planned and now - self._shown_at < (0.1 if self._live else _LOG_INTERVAL_S):
+            return
+        self._shown_at = now
+        text = f"{done} of {planned} points done"
+        if done < planned:
+            text += f", {format_duration(progress.seconds_left)} left"
+        if self._live:
+            self._output.status(f"[{'#' * (_BAR_CELLS * done // planned):{_BAR_CELLS}}] {text}")
+        else:
+            self._output.say(text)

@@ -1,0 +1,262 @@
+"""Cuts through the axis: levels, Cartesian and polar, and the axes that all plots of cuts share."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator
+
+from mmrange.analysis._field.grid import broken, is_hole
+from mmrange.analysis._field.shadow import sectors_of
+from mmrange.analysis._registry import COMPONENT_NAMES
+from mmrange.analysis._result import FLOOR_DB, Real
+from mmrange.app._figures.style import (
+    COLORS,
+    HATCH,
+    WIDTH_IN,
+    at_least,
+    level_axis,
+    middle_frequency,
+    shown_frequencies,
+)
+
+_CUT_RANGE_DB = 50
+_POLAR_RANGE_DB = 30
+_POLAR_ROW_IN = {90: 2.6, 180: 3.9}
+
+
+def cuts_height_in(result: xr.Dataset, row_in: float = 3.0) -> float:
+    return 0.5 + row_in * ((result.sizes["cut_phi_deg"] + 1) // 2)
+
+
+def curve(axes: Axes, theta_deg: Real, values: Real, color: str, style: str = "-", **look: Any) -> None:
+    theta_deg, values = broken(theta_deg, values)
+    look = {"linewidth": 1.4 if style == "-" else 0.9, "marker": "." if theta_deg.size < 8 else None} | look
+    axes.plot(
+        np.radians(theta_deg) if isinstance(axes, PolarAxes) else theta_deg,
+        values,
+        style,
+        color=color,
+        **look,
+    )
+
+
+def shadows_deg(result: xr.Dataset, plane: float) -> list[tuple[float, float]]:
+    return [span for sector in sectors_of(result) for span in sector.spans_in(plane)]
+
+
+def cut_axes(figure: FigureBase, result: xr.Dataset, label: str) -> list[Axes]:
+    """One set of axes for each plane, two to a row."""
+    planes_deg, theta_deg = result["cut_phi_deg"].values, result["cut_theta_deg"].values
+    rows, count = math.ceil(planes_deg.size / 2), planes_deg.size
+    grid = figure.subplots(rows, min(count, 2), sharex=True, sharey=True, squeeze=False)
+    for axes in grid.flat[count:]:
+        axes.remove()
+    for axes in grid[:, 0]:
+        axes.set_ylabel(label)
+    if "cut_total_db" in result:
+        theta_deg = theta_deg[(result["cut_total_db"].values > FLOOR_DB).any(axis=(0, 2))]
+    ends = [theta_deg.min(initial=0), theta_deg.max(initial=0)]
+    for axes, phi in zip(grid.flat, planes_deg, strict=False):
+        axes.set(title=f"φ = {phi:g}°", xlabel=f"θ (°), negative towards φ = {(phi + 180) % 360:g}°")
+        axes.tick_params(labelbottom=True)
+        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
+        for span in shadows_deg(result, phi):
+            axes.axvspan(*span, **HATCH)
+            ends.append(math.copysign(min(abs(span[1]), np.abs(ends).max()), span[1]))
+    if np.ptp(ends):
+        grid[0, 0].set_xlim(min(ends), max(ends))
+    return list(grid.flat[:count])
+
+
+def polar_axes(figure: FigureBase, result: xr.Dataset, top_db: float) -> list[Axes]:
+    """The axis points up. A half circle does, unless there is data behind the antenna."""
+    planes_deg, panels = result["cut_phi_deg"].values, list[Axes]()
+    reach = 180 if _has_back(result) else 90
+    for i, phi in enumerate(planes_deg):
+        axes = figure.add_axes(_polar_box(i, planes_deg.size, reach), projection="polar")
+        assert isinstance(axes, PolarAxes)
+        axes.set_theta_zero_location("N")
+        axes.set_theta_direction(-1)
+        axes.set_xticks(np.radians(np.arange(-reach + 30 * (reach == 180), reach + 1, 30)))
+        axes.set_thetalim(-math.radians(reach), math.radians(reach))
+        axes.set_ylim(top_db - _POLAR_RANGE_DB, top_db)
+        axes.set_yticks(top_db - np.arange(0, _POLAR_RANGE_DB, 10))
+        axes.tick_params(labelsize=8)
+        if reach == 180:
+            axes.set_rlabel_position(-165)
+        axes.set_title(f"φ = {phi:g}°", loc="left", y=1.0 if reach == 180 else 0.73)
+        for span in shadows_deg(result, phi):
+            arc = np.radians(np.linspace(span[0], span[1], 180).clip(-reach, reach))
+            axes.fill_between(arc, *axes.get_ylim(), **HATCH)
+        panels.append(axes)
+    return panels
+
+
+def polar_height_in(result: xr.Dataset) -> float:
+    return _polar_height_in(result.sizes["cut_phi_deg"], 180 if _has_back(result) else 90)
+
+
+def _polar_height_in(count: int, reach: int) -> float:
+    return 0.55 + (count + 1) // 2 * _POLAR_ROW_IN[reach]
+
+
+def _polar_box(i: int, count: int, reach: int) -> tuple[float, float, float, float]:
+    """Placed by hand: a half circle takes a square box, which automatic layout would leave half empty."""
+    height_in, side_in = _polar_height_in(count, reach), 3.9 if reach == 90 else 3.2
+    x = 0.5 if count == 1 else 0.25 + 0.5 * (i % 2)
+    y_in = ((count + 1) // 2 - i // 2 - 0.5) * _POLAR_ROW_IN[reach]
+    return (
+        x - side_in / WIDTH_IN / 2,
+        (y_in - side_in / 2) / height_in,
+        side_in / WIDTH_IN,
+        side_in / height_in,
+    )
+
+
+def _has_back(result: xr.Dataset) -> bool:
+    behind = np.abs(result["cut_theta_deg"].values) > 90
+    return (
+        bool((result["cut_total_db"].values[:, behind] > FLOOR_DB).any())
+        if "cut_total_db" in result
+        else bool(behind.any())
+    )
+
+
+def legend(
+    figure: FigureBase, colors: dict[str, str], styles: dict[str, Any] | None = None, title: str = ""
+) -> None:
+    keys = [Line2D([], [], color=color, label=text) for text, color in colors.items()]
+    keys += [
+        Line2D([], [], color="#444444", linestyle=style, label=text) for text, style in (styles or {}).items()
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=min(len(keys), 5), title=title or None)
+
+
+def frequency_colors(result: xr.Dataset) -> dict[str, str]:
+    return dict(zip(shown_frequencies(result).values(), COLORS, strict=False))
+
+
+def draw_cuts(figure: FigureBase, result: xr.Dataset, polar: bool = False) -> None:
+    shown, (offset_db, label) = shown_frequencies(result), level_axis(result)
+    top = float((result["level_db"].values - offset_db).max())
+    if "component" in result.attrs and (result["cut_total_db"] > FLOOR_DB).any():
+        top = float(np.nanmax(result["cut_total_db"].values - offset_db))  # its peak may lie between the cuts
+    if polar:
+        panels = polar_axes(figure, result, 5 * math.ceil(top / 5 - 0.01))
+    else:
+        panels = cut_axes(figure, result, label)
+        deepest = float(np.nanmin(result["cut_total_db"].values - offset_db))
+        panels[0].set_ylim(
+            top - _CUT_RANGE_DB if "cut_co_db" in result else max(top - _CUT_RANGE_DB, deepest - 3), top + 3
+        )
+    floor, styles = panels[0].get_ylim()[0], {}
+    for kind, style in {"co": "-", "cross": "--"}.items() if "cut_co_db" in result else [("total", "-")]:
+        level_db = (result[f"cut_{kind}_db"].values - offset_db)[..., list(shown)]
+        for axes, in_plane in zip(panels, level_db, strict=True):
+            for color, values in zip(COLORS, in_plane.T, strict=False):
+                curve(
+                    axes,
+                    result["cut_theta_deg"].values,
+                    np.maximum(values, floor if polar else -np.inf),
+                    color,
+                    style,
+                )
+        if kind != "total":
+            name = COMPONENT_NAMES[result.attrs[f"{kind}_polar"]] + " (below the scale)" * (
+                not (level_db > floor).any()
+            )
+            styles[f"{kind}-polar, {name}"] = style
+    if "component" in result.attrs:
+        styles[f"{COMPONENT_NAMES[result.attrs['component']]} component alone"] = "-"
+    legend(figure, frequency_colors(result), styles, label * polar)
+
+
+def draw_mirrored_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    (offset_db, label), theta_deg = level_axis(result), result["cut_theta_deg"].values
+    panels = cut_axes(figure, result.drop_attrs(deep=False), label)
+    level_db = result["cut_total_db"].values - offset_db
+    for axes, in_plane in zip(panels, level_db, strict=True):
+        for color, i in zip(COLORS, shown_frequencies(result), strict=False):
+            curve(axes, theta_deg[theta_deg >= 0], in_plane[theta_deg >= 0, i], color)
+            curve(
+                axes,
+                -theta_deg[theta_deg <= 0][::-1],
+                in_plane[theta_deg <= 0, i][::-1],
+                color,
+                "--",
+                linewidth=1.4,
+            )
+        axes.set(xlabel="|θ| (°)", xlim=(0, np.abs(axes.get_xlim()).max()))
+    top = float(np.nanmax(level_db))
+    panels[0].set_ylim(max(panels[0].get_ylim()[0], top - 40), top + 1)
+    legend(figure, frequency_colors(result), {"+θ": "-", "-θ": "--"})
+
+
+def draw_over_frequency(figure: FigureBase, result: xr.Dataset) -> None:
+    (offset_db, label), panels = level_axis(result), cut_axes(figure, result, "Frequency (GHz)")
+    level_db, theta_deg = result["cut_total_db"].values - offset_db, result["cut_theta_deg"].values
+    top = float(np.nanmax(level_db))
+    floor = max(top - 40, min(5 * math.floor(np.nanmin(level_db) / 5), top - 5))
+    for axes, in_plane in zip(panels, level_db, strict=True):
+        known = ~np.isnan(in_plane).all(axis=1)
+        for part in np.split(np.flatnonzero(known), np.flatnonzero(is_hole(np.diff(theta_deg[known]))) + 1):
+            drawn = axes.pcolormesh(
+                theta_deg[part],
+                result["frequency_hz"].values / 1e9,
+                in_plane[part].T,
+                vmin=floor,
+                vmax=top,
+                rasterized=True,
+            )
+        axes.grid(visible=False)
+    figure.colorbar(drawn, ax=panels, label=label, extend="min" if np.nanmin(level_db) < floor else "neither")
+
+
+def draw_ellipse_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    panels = cut_axes(figure, result, "Axial ratio (dB)")
+    for axes, in_plane in zip(panels, result["cut_axial_ratio_db"].values, strict=True):
+        for color, i in zip(COLORS, shown_frequencies(result), strict=False):
+            curve(axes, result["cut_theta_deg"].values, in_plane[:, i], color)
+        axes.axhline(3, color="#444444", linewidth=0.8, linestyle=":")
+    panels[0].set_ylim(0, 12)
+    legend(figure, frequency_colors(result), {"3 dB": ":"})
+
+
+def draw_phase_cuts(figure: FigureBase, result: xr.Dataset, name: str) -> None:
+    panels = cut_axes(
+        figure, result, "Phase about the centre (°)" if "moved" in name else "Phase as it stands (°)"
+    )
+    for axes, in_plane in zip(panels, result[name].values, strict=True):
+        for color, i in zip(COLORS, shown_frequencies(result), strict=False):
+            curve(axes, result["cut_theta_deg"].values, in_plane[:, i], color)
+    at_least(panels[0], 10)
+    legend(figure, frequency_colors(result))
+
+
+def draw_stitched_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    """Each mounting has a colour, so that the overlaps show."""
+    i, title = middle_frequency(result)
+    levels_db = {stage: result[f"cut_{stage}_db"].values[..., i] for stage in ("raw", "prepared")}
+    top = float(np.nanmax(levels_db["prepared"]))
+    panels = cut_axes(figure, result, "Co-polar level against the peak (dB)")
+    colors = {
+        f"Hook at {hook:g}°" + ", at -θ" * int(negative): COLORS[number % len(COLORS)]
+        for number, (hook, negative) in enumerate(
+            zip(result["mounting_hook_deg"].values, result["mounting_negative"].values, strict=True)
+        )
+    }
+    for stage, style in (("raw", ":"), ("prepared", "-")):
+        for color, of_mounting in zip(colors.values(), levels_db[stage], strict=True):
+            for axes, level_db in zip(panels, of_mounting, strict=True):
+                curve(axes, result["cut_theta_deg"].values, level_db - top, color, style, linewidth=1.3)
+    reach = max(90 * (len(result["mounting_hook_deg"]) > 2), *np.abs(panels[0].get_xlim()))
+    panels[0].set(
+        xlim=(-reach, reach), ylim=(max(panels[0].get_ylim()[0], -40), min(panels[0].get_ylim()[1], 3))
+    )
+    legend(figure, colors, {"As measured": ":", "Prepared": "-"}, title)

@@ -1,0 +1,127 @@
+"""Users' text in a figure: short enough for the layout, and in fonts that have its characters."""
+
+import contextlib
+import functools
+import logging
+import unicodedata
+from collections.abc import Iterator
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from mmrange.app._figures.readable import readable
+
+_BOX = "□"
+_MOST_NAMED = 10
+
+
+def shortened(name: str, length: int) -> str:
+    """A name on one line of at most `length` characters, so that it leaves room for the axes."""
+    line = " ".join(name.split())
+    if len(line) <= length:
+        return line
+    # Files' names tend to differ at their ends.
+    return f"{line[: length // 2]}…{line[-((length - 1) // 2) :]}"
+
+
+@contextlib.contextmanager
+def quiet_font_search() -> Iterator[None]:
+    """Keep matplotlib from logging that a font was taken in a weight other than the one asked for."""
+    log = logging.getLogger(font_manager.__name__)
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR
+
+    log.addFilter(is_error)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_error)
+
+
+def fit_fonts(figure: Figure) -> list[str]:
+    """Give each text the installed fonts that it needs. Returns a warning if some characters are in none."""
+    lacking: dict[str, None] = {}
+    for text in figure.findobj(Text):
+        content = text.get_text()
+        if not (content.isascii() and content.isprintable()):
+            lacking |= dict.fromkeys(_fit(text))
+    if not lacking:
+        return []
+    named = "".join(list(lacking)[:_MOST_NAMED])
+    if len(lacking) > _MOST_NAMED:
+        named += "…"
+    return [
+        f"No installed font has the characters {named!r}, so figures show {_BOX} in their place; install one "
+        "that has them, such as Noto Sans CJK for Chinese, Japanese and Korean."
+    ]
+
+
+def _fit(text: Text) -> list[str]:
+    """Returns the characters that it had to replace by boxes."""
+    content = readable(text.get_text())
+    families = list(text.get_fontfamily())
+    paths = [_font_path(text, family) for family in families]
+    lacking = []
+    for character in dict.fromkeys(content):
+        if character == "\n" or any(_has(path, character) for path in paths):
+            continue
+        if character.isspace() or unicodedata.category(character) == "Cf":  # there is nothing to see
+            content = content.replace(character, " " if character.isspace() else "")
+        elif family := _family_with(character, text):
+            families.append(family)
+            paths.append(_font_path(text, family))
+        else:
+            content = content.replace(character, _BOX)
+            lacking.append(character)
+    text.set_text(content)
+    text.set_fontfamily(families)
+    return lacking
+
+
+def _font_path(text: Text, family: str) -> str:
+    """The file that matplotlib takes from a family, for the style and weight of `text`."""
+    properties = text.get_fontproperties().copy()
+    properties.set_family(family)
+    return font_manager.findfont(properties)
+
+
+def _has(path: str, character: str) -> bool:
+    return ord(character) in _code_points(path)
+
+
+@functools.cache
+def _code_points(path: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError):  # a font that is damaged, or has been removed
+        return frozenset()
+
+
+def _family_with(character: str, text: Text) -> str | None:
+    _add_new_fonts()
+    # matplotlib's Last Resort font claims every character, and draws a placeholder for each.
+    files = {
+        font.name: font.fname
+        for font in sorted(font_manager.fontManager.ttflist, key=lambda font: -_distance_from_regular(font))
+        if not font.name.replace(" ", "").lstrip(".").startswith("LastResort")
+    }
+    for family in sorted(files, key=lambda name: ("Sans" not in name, name)):
+        if _has(files[family], character) and _has(_font_path(text, family), character):
+            return family
+    return None
+
+
+def _distance_from_regular(font: font_manager.FontEntry) -> int:
+    weight = font.weight if isinstance(font.weight, int) else font_manager.weight_dict.get(font.weight, 400)
+    return abs(weight - 400) + (0 if font.style == "normal" else 1000)
+
+
+@functools.cache
+def _add_new_fonts() -> None:
+    """matplotlib lists the fonts once and keeps that list, so it lacks any that was installed on our advice."""
+    known = {font.fname for font in font_manager.fontManager.ttflist}
+    for path in sorted(set(font_manager.findSystemFonts()) - known):
+        with contextlib.suppress(OSError, RuntimeError, ValueError):  # damaged, or of bitmaps only
+            font_manager.fontManager.addfont(path)

@@ -1,0 +1,154 @@
+"""The look that all figures share, and saving them. No pyplot: it keeps global state and wants a display."""
+
+import contextlib
+import io
+import math
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.patheffects import withStroke
+from matplotlib.projections.polar import PolarAxes
+
+from mmrange.analysis._registry import COMPONENT_NAMES
+from mmrange.analysis._result import Real
+from mmrange.app._figures.lettering import fit_fonts, quiet_font_search
+from mmrange.data._errors import InputError
+from mmrange.data._files import check_output, write_bytes
+from mmrange.data._units import format_frequency
+
+WIDTH_IN = 9.6
+HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": "////", "linewidth": 0}
+COLORS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+)  # Okabe and Ito's, for colour blindness
+FORMATS = (".png", ".svg", ".pdf")
+_WARNINGS: weakref.WeakKeyDictionary[Figure, list[str]] = weakref.WeakKeyDictionary()
+
+
+class Panel(NamedTuple):
+    name: str
+    """Its file's name, after the analysis's."""
+    caption: str
+    height_in: float
+    draw: Callable[[FigureBase], None]
+    over_frequency: bool = False
+    on_request: bool = False
+    """It shows little of this result, so it is drawn only if it is named."""
+
+
+@contextlib.contextmanager
+def _style() -> Iterator[None]:
+    with matplotlib.rc_context(), quiet_font_search():
+        matplotlib.rcParams.update(
+            {
+                "text.parse_math": False,  # an antenna's name may hold dollar signs
+                "text.usetex": False,
+                "font.size": 9,
+                "axes.titlesize": 9.5,
+                "axes.grid": True,
+                "axes.formatter.useoffset": False,
+                "grid.color": "#dddddd",
+                "grid.linewidth": 0.6,
+                "lines.linewidth": 1.4,
+                "legend.frameon": False,
+            }
+        )
+        yield
+
+
+@contextlib.contextmanager
+def new_figure(width_in: float, height_in: float, simulated: bool) -> Iterator[Figure]:
+    """A figure of simulated data says so itself, because it will be copied out of its report."""
+    with _style():
+        figure = Figure(figsize=(width_in, height_in), layout="constrained")
+        if simulated:
+            figure.supxlabel("Simulated data", x=0.995, ha="right", fontsize=7.5, color="#b45309")
+        yield figure
+        _WARNINGS[figure] = fit_fonts(figure)
+
+
+def figure_warnings(figure: Figure) -> list[str]:
+    """What could not be drawn as it was given."""
+    return _WARNINGS.get(figure, [])
+
+
+def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
+    """Seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
+    step = next(step for step in (0.5, 1, 2, 5, 10, 15, 30, 60) if theta_max_deg <= 4 * step or step == 60)
+    rings = [step * i for i in range(1, math.ceil(theta_max_deg / step))]
+    axes.set_rgrids(
+        rings,
+        [f"{ring:g}°" for ring in rings],
+        angle=112.5,
+        fontsize=7.5,
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+    )
+    axes.set_thetagrids(range(0, 360, 45), [f"{phi}°" for phi in range(0, 360, 45)], fontsize=8)
+    axes.set_ylim(0, theta_max_deg)
+    axes.tick_params(axis="x", pad=2)
+    axes.grid(color="#888888", alpha=0.45, linewidth=0.5)
+
+
+def at_least(axes: Axes, span: float) -> None:
+    """Widen the vertical axis, so that noise does not fill it as if it were a trend."""
+    low, high = axes.get_ylim()
+    pad = max(span - (high - low), 0) / 2
+    axes.set_ylim(low - pad, high + pad)
+
+
+def shown_frequencies(result: xr.Dataset) -> dict[int, str]:
+    """The lowest, middle and highest frequency, by index, with their labels."""
+    frequency_hz = result["frequency_hz"].values
+    return {
+        i: f"Pattern {i + 1}" if math.isnan(frequency_hz[i]) else format_frequency(frequency_hz[i])
+        for i in sorted({0, frequency_hz.size // 2, frequency_hz.size - 1})
+    }
+
+
+def middle_frequency(result: xr.Dataset) -> tuple[int, str]:
+    return (i := result.sizes["frequency_hz"] // 2), shown_frequencies(result)[i]
+
+
+def level_axis(result: xr.Dataset) -> tuple[Real, str]:
+    """What to subtract at each frequency, and the axis label. Only a gain means something by itself."""
+    attrs = result["level_db"].attrs
+    if attrs["units"] == "dBi":
+        name = attrs["long_name"]
+        return np.zeros(result.sizes["frequency_hz"]), f"{name[:1].upper()}{name[1:]} (dBi)"
+    peak_db = result["peak_db"].fillna(0) if "peak_db" in result else result["level_db"].max("direction")
+    component = (
+        f"{COMPONENT_NAMES[result.attrs['component']]} level" if "component" in result.attrs else "Level"
+    )
+    return peak_db.values, f"{component} against the peak (dB)"
+
+
+def rendered(figure: Figure, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    with _style():
+        figure.savefig(buffer, format=suffix.removeprefix("."), dpi=150)
+    return buffer.getvalue()
+
+
+def check_figure_path(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path} does not name a figure format; end the name in {', '.join(FORMATS)}.")
+    check_output(path, overwrite, inputs)
+
+
+def save_figure(figure: Figure, path: Path, warn: Callable[[str], object] = warnings.warn) -> None:
+    for warning in figure_warnings(figure):
+        warn(warning)
+    write_bytes(path, rendered(figure, path.suffix.lower()))

@@ -1,0 +1,266 @@
+"""Plots of what a sweep shows: delay, the impulse response, matching, and the drift and spread of repeats."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.patches import Circle
+from numpy.typing import NDArray
+
+from mmrange.analysis._field.grid import is_hole
+from mmrange.analysis._registry import TERMS
+from mmrange.analysis._result import Mask, Real, decibels
+from mmrange.app._figures.cut_plots import curve, frequency_colors, legend, shadows_deg
+from mmrange.app._figures.result_facts import shown_direction
+from mmrange.app._figures.style import COLORS, HATCH, at_least, shown_frequencies
+from mmrange.app._figures.trend_plots import trend
+
+
+def _delay_label(result: xr.Dataset) -> str:
+    return "Relative group delay" if result.attrs["relative"] else "Group delay"
+
+
+def _hatch_edges(axes: Axes, result: xr.Dataset) -> None:
+    frequency_ghz, edge = result["frequency_hz"].values / 1e9, result["band_edge"].values == 1
+    if edge.any():
+        axes.fill_between(
+            frequency_ghz,
+            0,
+            1,
+            where=edge,
+            transform=axes.get_xaxis_transform(),
+            label="Edge zone",
+            **HATCH,
+        )
+    if frequency_ghz.size > 1:
+        axes.set_xlim(frequency_ghz[0], frequency_ghz[-1])
+
+
+def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
+    left, right = figure.subplots(1, 2)
+    frequency_ghz, delay_ps = result["frequency_hz"].values / 1e9, result["axis_delay_s"].values * 1e12
+    if "ungated_delay_s" in result:
+        left.plot(
+            frequency_ghz,
+            result["ungated_delay_s"] * 1e12,
+            color="#999999",
+            linewidth=0.7,
+            marker="." if delay_ps.size == 1 else None,
+            label="Without the gate",
+        )
+    left.plot(
+        frequency_ghz, delay_ps, color=COLORS[0], label="Gated", marker="." if delay_ps.size < 30 else None
+    )
+    _hatch_edges(left, result)
+    left.set(xlabel="Frequency (GHz)", ylabel=f"{_delay_label(result)} (ps)", title=shown_direction(result))
+    at_least(left, 2)
+    if "ungated_delay_s" in result:
+        low, high = left.get_ylim()
+        left.set_ylim(low, high + 0.15 * (high - low))
+        left.legend(fontsize=7.5, frameon=True, loc="upper center", ncols=3, columnspacing=1)
+    if "impulse_db" not in result:
+        right.remove()
+        return
+    delay_ps, level_db = result["delay_s"].values * 1e12, result["impulse_db"].values
+    right.plot(delay_ps, level_db, color=COLORS[0], linewidth=1, label="Impulse response")
+    if "gate" in result:
+        gate_db = np.maximum(decibels(result["gate"].values ** 2), -200)
+        right.plot(delay_ps, gate_db, color=COLORS[1], label="Gate")
+        right.fill_between(delay_ps, -200, gate_db, color=COLORS[1], alpha=0.1, linewidth=0)
+        right.legend(fontsize=8, loc="upper right")
+    right.set(
+        xlabel="Delay (ps)",
+        ylabel="Impulse response (dB)",
+        xlim=delay_ps[[0, -1]],
+        ylim=(-80, 3),
+        title=shown_direction(result),
+    )
+
+
+def planes_of(result: xr.Dataset, chosen: Mask | None = None) -> dict[float, tuple[Real, NDArray[np.intp]]]:
+    """At most two planes through the axis, each with its signed θ and the directions' indices."""
+    theta, phi, planes = result["theta_deg"].values, result["phi_deg"].values, {}
+    chosen = np.ones(theta.size, bool) if chosen is None else chosen
+    found = np.unique(phi[chosen & (theta != 0)] % 180)
+    for plane in [each for each in (0, 90) if each in found] or found[:1]:
+        index = np.flatnonzero(chosen & np.isclose((phi - plane + 90) % 180, 90))
+        signed = theta[index] * np.where(np.isclose((phi[index] - plane + 90) % 360, 90), 1, -1)
+        signed, first = np.unique(signed, return_index=True)
+        planes[float(plane)] = signed, index[first]
+    return planes
+
+
+def draw_delay_by_angle(figure: FigureBase, result: xr.Dataset) -> None:
+    planes, delay_ps = planes_of(result), result["group_delay_s"].values * 1e12
+    inner = delay_ps[:, result["band_edge"].values == 0]
+    known = inner[~np.isnan(inner)] if not np.isnan(inner).all() else np.nan_to_num(delay_ps)
+    low, high = np.percentile(known, (1, 99))
+    pad = max(1 - (high - low), 0) / 2
+    panels = figure.subplots(1, len(planes), sharey=True, squeeze=False)[0]
+    for axes, (plane, (theta_deg, index)) in zip(panels, planes.items(), strict=True):
+        for part in np.split(np.arange(index.size), np.flatnonzero(is_hole(np.diff(theta_deg))) + 1):
+            drawn = axes.pcolormesh(
+                theta_deg[part],
+                result["frequency_hz"].values / 1e9,
+                delay_ps[index[part]].T,
+                vmin=low - pad,
+                vmax=high + pad,
+                rasterized=True,
+            )
+        axes.set(title=f"φ = {plane:g}°", xlabel=f"θ (°), negative towards φ = {plane + 180:g}°")
+        axes.grid(visible=False)
+        reach_deg = max(np.abs(theta_deg).max(), 1)
+        axes.set_xlim(-reach_deg * (theta_deg[0] < 0), reach_deg)
+        if (edge := result["band_edge"].values == 1).any():
+            frequency_ghz = result["frequency_hz"].values / 1e9
+            axes.fill_betweenx(frequency_ghz, *axes.get_xlim(), where=edge, **HATCH)
+        for span in shadows_deg(result, plane):
+            axes.axvspan(*span, **HATCH)
+    panels[0].set_ylabel("Frequency (GHz)")
+    figure.colorbar(drawn, ax=list(panels), label=f"{_delay_label(result)} (ps)", extend="both")
+
+
+def draw_delay_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    """At the result's only frequency."""
+    planes, delay_ps = planes_of(result), result["group_delay_s"].values[:, 0] * 1e12
+    panels = figure.subplots(1, len(planes), sharey=True, squeeze=False)[0]
+    for axes, (plane, (theta_deg, index)) in zip(panels, planes.items(), strict=True):
+        curve(axes, theta_deg, delay_ps[index], COLORS[0])
+        axes.set(title=f"φ = {plane:g}°", xlabel=f"θ (°), negative towards φ = {plane + 180:g}°")
+        for span in shadows_deg(result, plane):
+            axes.axvspan(*span, **HATCH)
+    panels[0].set_ylabel(f"{_delay_label(result)} (ps)")
+    at_least(panels[0], 2)
+    note = ", in the gate's edge zone" * bool(result["band_edge"].any())
+    legend(figure, {shown_frequencies(result)[0] + note: COLORS[0]})
+
+
+def draw_spread(figure: FigureBase, result: xr.Dataset) -> None:
+    """In each plane, of the polarisation that is strong there."""
+    names, level_db, styles = (
+        result["polarization"].values,
+        result["level_db"].values.max(axis=1),
+        dict[str, str](),
+    )
+    panels = figure.subplots(1, 2)
+    for name in np.unique(names):
+        for plane, (theta_deg, index) in planes_of(result, names == name).items():
+            if level_db[index].max() < level_db.max() - 20:
+                continue
+            style = styles[f"φ = {plane:g}°" + f", {name} polarisation" * bool(name)] = (
+                "-",
+                "--",
+                ":",
+                "-.",
+            )[len(styles) % 4]
+            for axes, key in zip(panels, ("direction_phase_std_deg", "direction_level_std_db"), strict=True):
+                for color, i in zip(COLORS, shown_frequencies(result), strict=False):
+                    curve(axes, theta_deg, result[key].values[index, i], color, style)
+    for axes, label in zip(panels, ("phase (°)", "level (dB)"), strict=True):
+        axes.set(
+            xlabel="θ (°)", ylabel=f"Standard deviation of the {label}", ylim=(0, 1.15 * axes.get_ylim()[1])
+        )
+    legend(figure, frequency_colors(result), styles)
+
+
+def draw_drift(figure: FigureBase, result: xr.Dataset) -> None:
+    time_min = result["visit_time_s"].values / 60
+    time, unit = (time_min / 60, "h") if time_min.max() > 180 else (time_min, "min")
+    keys = (("visit_level_db", "Level (dB)", 0.1), ("visit_phase_deg", "Phase (°)", 2))
+    for axes, (name, label, span) in zip(figure.subplots(1, 2), keys, strict=True):
+        for color, i in zip(COLORS, shown_frequencies(result), strict=False):
+            axes.plot(time, result[name].values[:, i], ".-", color=color, markersize=3, linewidth=0.8)
+        axes.set(xlabel=f"Time into the run ({unit})", ylabel=label, xlim=(0, None))
+        at_least(axes, span)
+    legend(figure, frequency_colors(result))
+
+
+def draw_matching(figure: FigureBase, result: xr.Dataset) -> None:
+    with_phase = "s11_re" in result
+    axes, *chart = figure.subplots(1, 1 + with_phase, width_ratios=(1.6, 1)[: 1 + with_phase], squeeze=False)[
+        0
+    ]
+    frequency_ghz, s11_db = result["frequency_hz"].values / 1e9, -result["return_loss_db"].values
+    axes.plot(frequency_ghz, s11_db, color=COLORS[0], marker="." if s11_db.size < 30 else None, label="|S11|")
+    if "s21_db" in result and result["s21_db"].max() > -40:
+        axes.plot(frequency_ghz, result["s21_db"], color=COLORS[1], label="|S21|")
+    axes.axhline(-result.attrs["limit_db"], color="#444444", linewidth=0.8, linestyle=":")
+    for i, band in enumerate(
+        zip(result["band_low_hz"].values / 1e9, result["band_high_hz"].values / 1e9, strict=True)
+    ):
+        axes.axvspan(*band, color=COLORS[2], alpha=0.12, linewidth=0, label="_" * i + "Matched")
+    low, high = axes.get_ylim()
+    axes.set(xlabel="Frequency (GHz)", ylabel="Level (dB)", ylim=(max(min(low, -20), -70), max(high, 0)))
+    axes.legend(fontsize=8)
+    if with_phase:
+        _smith_chart(chart[0], result)
+
+
+def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
+    """Impedances are relative to that of the line."""
+    along = np.append(0, np.geomspace(0.01, 300, 200))
+    for value in (0.2, 0.5, 1, 2, 5):
+        for z in (value + 1j * np.append(-along[::-1], along), along + 1j * value, along - 1j * value):
+            axes.plot(((z - 1) / (z + 1)).real, ((z - 1) / (z + 1)).imag, color="#cccccc", linewidth=0.6)
+        axes.text((value - 1) / (value + 1), 0.02, f"{value:g}", fontsize=6.5, color="#666666", ha="right")
+        for sign, mark in ((1, "+"), (-1, "−")):
+            rim = 1.11 * (1j * sign * value - 1) / (1j * sign * value + 1)
+            axes.text(
+                rim.real,
+                rim.imag,
+                f"{mark}{value:g}j",
+                fontsize=6.5,
+                color="#666666",
+                ha="center",
+                va="center",
+            )
+    axes.plot((-1, 1), (0, 0), color="#cccccc", linewidth=0.6)
+    axes.add_patch(Circle((0, 0), 1, fill=False, color="#444444", linewidth=0.8))
+    axes.add_patch(
+        Circle((0, 0), 10 ** (-result.attrs["limit_db"] / 20), color=COLORS[2], alpha=0.12, linewidth=0)
+    )
+    x, y = result["s11_re"].values, result["s11_im"].values
+    axes.plot(x, y, color=COLORS[0])
+    frequency_hz = result["frequency_hz"].values
+    best = np.flatnonzero(frequency_hz == float(result["best_match_hz"]))
+    marked = {0: ""} | dict.fromkeys(best.tolist(), "best, ")
+    for marker, color, (i, note) in zip(
+        "oDs", COLORS[1:], (marked | {x.size - 1: marked.get(x.size - 1, "")}).items(), strict=False
+    ):
+        axes.plot(
+            x[i], y[i], marker, color=color, markersize=4, label=f"{note}{frequency_hz[i] / 1e9:.4g} GHz"
+        )
+    axes.set(aspect=1, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
+    axes.set_axis_off()
+    axes.legend(
+        fontsize=7.5, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, columnspacing=0.5, handletextpad=0
+    )
+
+
+def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
+    """The result over frequency, beside the terms at their largest in the band."""
+    left, right = figure.subplots(1, 2, width_ratios=(1.3, 1))
+    interval = "± 95 %" + " at least" * ("unknown" in result[f"{name}_source"])
+    if name == "gain":
+        trend(left, result, "Realised gain", ["realized_gain_dbi"])
+        left.set_title(f"The gain, {interval}")
+        terms_db, title = result["gain_term_db"].values, "Gain"
+    else:
+        names = [str(key) for key in result.data_vars if str(key).startswith("level_expanded")]
+        trend(
+            left,
+            result,
+            f"Level, {interval}",
+            [key for key in names if result[key].notnull().any()] or names[:1],
+        )
+        terms_db, title = result["level_term_db"].sel(below_peak_db=10).values, "Level at -10 dB"
+    largest_db = np.nan_to_num(terms_db).max(axis=1)
+    right.bar_label(
+        right.barh(TERMS, largest_db, color=COLORS[0]), result[f"{name}_source"].values, padding=3, fontsize=8
+    )
+    right.set(
+        xlabel="Largest standard uncertainty (dB)", title=title, xlim=(0, max(1.4 * largest_db.max(), 0.01))
+    )
+    right.locator_params(axis="x", nbins=5)
+    right.invert_yaxis()
+    right.grid(visible=False)

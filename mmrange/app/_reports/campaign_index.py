@@ -1,0 +1,38 @@
+"""The campaign's index page: every step with its result or failure."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from mmrange.app._campaign.state import Record, summary_of
+from mmrange.app._campaign.steps import Task
+from mmrange.app._reports.pages import page_of
+from mmrange.data._files import write_bytes
+from mmrange.data._runs.run_file import SIMULATED_NOTICE
+
+FILE = "index.html"
+
+
+def write_index(
+    folder: Path, title: str, range_name: str, order: Sequence[Task], records: Mapping[str, Record]
+) -> None:
+    rows = [
+        {
+            "name": task.name,
+            "action": task.step.do,
+            "record": (record := records[task.name]),
+            "warnings": [each for each in record.warnings if each != SIMULATED_NOTICE],
+        }
+        for task in order
+    ]
+
+    page = page_of(
+        "campaign.html",
+        title=title,
+        range_name=range_name,
+        folder=f"{folder}{os.sep}",
+        summary=summary_of(records[task.name] for task in order),
+        simulated=SIMULATED_NOTICE if any(records[task.name].simulated for task in order) else "",
+        rows=rows,
+    )
+    write_bytes(folder / FILE, page)

@@ -1,0 +1,215 @@
+"""Which range the window works: its file, its set-up, and the connection to it."""
+
+from functools import cached_property, partial
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QGroupBox
+
+from mmrange.app._api.replay import check_scene, own_scan, replay_range
+from mmrange.app._api.trust import admit
+from mmrange.app._window.forms.replay_dialog import ReplayDialog
+from mmrange.app._window.forms.toml_editor import TomlEditor
+from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.workers import Listener
+from mmrange.app._window.widgets.basic import Choice, button, column, label, row, tooltip
+from mmrange.app._window.widgets.dialogs import ask
+from mmrange.data._errors import InputError, InstrumentFault
+from mmrange.data._files import is_run, rewrite
+from mmrange.data._settings.base import parse_toml
+from mmrange.data._settings.range_file import COMPACT, RangeFile, load_range, range_text
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.toml_changes import with_changes
+from mmrange.procedures._setup.check import check_range
+
+
+class RangeChoice(QGroupBox):
+    replayed = Signal(object)
+    """The scan of a run that has become the scene."""
+
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__("Range")
+        self._context, self._station = context, context.station
+        self._name, self._path = label(bold=True, wrap=True), label(tone="hint", wrap=True)
+        self._setup = Choice(
+            [], "What is fitted to the range now. This is written to the range file.", self._fit
+        )
+        self._connect = button(
+            "Connect", "Connect to the instruments, or let go of them. Nothing moves.", self.toggle
+        )
+        self._buttons = [
+            button("Open…", "Choose a range file", self.choose),
+            button("Edit…", "Edit the range file: instruments, axes and keep-out zones", self.edit),
+            button("New…", "Write a commented range file, example scans and kits into a folder", self.new),
+            button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
+            button("Compact", "Use the built-in simulated compact range", partial(self.open, COMPACT)),
+            button("Replay…", "Make a run or a pattern the scene of a simulated range", self.choose_replay),
+            button("Check", "Identify and test every instrument. Nothing moves.", self.check),
+        ]
+        files, actions = (
+            row(*self._buttons[:5], None),
+            row("Set-up", self._setup, None, self._buttons[5], self._connect, self._buttons[6]),
+        )
+        self.setLayout(column(self._name, self._path, files, actions, spacing=4, margin=7))
+
+    def show_range(self, range_file: RangeFile) -> None:
+        settings, path = range_file.settings, str(range_file.path or range_file.source.capitalize())
+        self._name.setText(settings.name)
+        self._path.setText(path if len(path) < 75 else f"…{path[-70:]}")
+        self._path.setToolTip(tooltip(path))
+        self._setup.offer([("none", None), *((name, name) for name in settings.setups)])
+        self._setup.choose(settings.setup)
+
+    def refresh(self) -> None:
+        self._connect.setText("Disconnect" if self._station.is_open else "Connect")
+        for each in (*self._buttons, self._connect, self._setup):
+            each.setEnabled(self._station.job is None)
+        if (range_file := self._station.range_file).settings.replays and not range_file.path:
+            self._setup.setEnabled(False)
+
+    def choose(self) -> None:
+        self._context.choose(
+            "Open a range file", "open", ["Range files (*.toml)"], lambda paths: self.open(paths[0])
+        )
+
+    def open(self, path: Path | None) -> None:
+        def failed(error: Exception) -> None:
+            mend = {"Edit the file…": partial(self._edit, path)} if path and path.is_file() else {}
+            self._context.fail(error, "range", mend)
+
+        def opened(_: None) -> None:
+            stored = self._station.range_file.path
+            self._context.preferences.update(range=str(stored or path or ""))
+            if stored and path:
+                self._context.preferences.remember("recent", path)
+
+        self._context.work("Opening the range", lambda output: self._use(load_range(path)), opened, failed)
+
+    @cached_property
+    def _replay_texts(self) -> dict[str, str]:
+        return {}
+
+    def choose_replay(self) -> None:
+        ReplayDialog(self._context, self.replay, self._replay_texts)
+
+    def replay(self, path: Path, frequency_hz: float | None) -> None:
+        """A run on a copy of its own range, and any other file on a copy of the present one."""
+
+        def work(output: Listener) -> ScanFile | None:
+            like = None if (run := is_run(path)) else self._station.range_file
+            range_file = replay_range(path, like, frequency_hz, None)
+            if not run:
+                check_scene(range_file)
+            self._use(range_file)
+            return own_scan(path) if run else None
+
+        def opened(scan: ScanFile | None) -> None:
+            step = (
+                "Check that the Plan page has its scan, and press Start"
+                if scan
+                else "Plan a scan, and start it"
+            )
+            self._context.banner.tell(
+                "range",
+                "note",
+                f"The range replays {path.name}, until you choose another. {step} on the Measure page.",
+            )
+            if scan:
+                self.replayed.emit(scan)
+
+        self._context.work("Opening the replay", work, opened)
+
+    def new(self) -> None:
+        def write(folder: Path, output: Listener) -> Path:
+            from mmrange.app._api.init import write_starter
+
+            write_starter(Listener(output.cancelled), folder, overwrite=False)
+            self._use(load_range(folder / "range.toml"))
+            return folder / "range.toml"
+
+        def written(path: Path) -> None:
+            self._context.preferences.update(range=str(path), folder=str(path.parent))
+            self._edit(path)
+
+        self._context.choose(
+            "A folder for the new range's files",
+            "folder",
+            [],
+            lambda paths: self._context.work("Writing the range file", partial(write, paths[0]), written),
+        )
+
+    def edit(self) -> None:
+        if path := self._station.range_file.path:
+            self._edit(path)
+        else:
+            text = "This range has no file of its own. A new range file begins as a copy of the built-in one."
+            ask(self._context.window, "Edit the range", text, {"New…": self.new})
+
+    def toggle(self) -> None:
+        station = self._station
+        if station.is_open:
+            self._context.work("Disconnecting", lambda output: station.switch(station.range_file))
+        else:
+            self._context.work(
+                "Connecting", lambda output: station.connect(), lambda _: self._context.log("Connected.")
+            )
+
+    def check(self) -> None:
+        def work(output: Listener) -> None:
+            with self._station.lend(self._station.present_range()) as session:
+                failures = []
+                for finding in check_range(session.bench, session.memory, session.control):
+                    output.say(f"{finding.status}: {finding.key}: {finding.message}")
+                    output.warn(
+                        *[f"{finding.key}: {finding.message}"] * (finding.status == "warning"), quietly=True
+                    )
+                    failures += [finding.message] * (finding.status == "failed")
+            if failures:
+                raise InstrumentFault(" ".join(failures))
+
+        def passed(_: None) -> None:
+            if not self._context.banner.has("range"):
+                self._context.banner.tell(
+                    "range", "good", "The range passes its check, and nothing has moved."
+                )
+
+        self._context.work("Checking", work, passed)
+
+    def _use(self, range_file: RangeFile) -> None:
+        """Only a simulator in memory is connected unasked."""
+        admit(range_file)
+        self._station.switch(range_file)
+        if range_file.settings.in_memory:
+            self._station.connect()
+
+    def _edit(self, path: Path) -> None:
+        try:
+            TomlEditor(self._context, path, RangeFile, self._saved)
+        except InputError as error:
+            self._context.fail(error, "range")
+
+    def _saved(self, path: Path) -> None:
+        if self._station.job:
+            self._context.banner.tell(
+                "range",
+                "note",
+                f"{path} is saved. The work in hand stops before any move that it now forbids.",
+            )
+        else:
+            self.open(path)
+
+    def _fit(self) -> None:
+        setup, old = self._setup.value, self._station.range_file
+
+        def work(output: Listener) -> None:
+            text = range_text(old)
+            table = parse_toml(text, old.source)
+            changed = {key: value for key, value in (table | {"setup": setup}).items() if value is not None}
+            fitted = RangeFile(changed, old.source, old.path, old.named)
+            if old.path:
+                rewrite(old.path, with_changes(text, table, changed))
+            self._use(fitted)
+
+        self._setup.choose(old.settings.setup)  # until it holds
+        if setup != old.settings.setup:
+            self._context.work("Changing the set-up", work)

@@ -1,0 +1,56 @@
+"""One region of a pattern scan: its θ, its φ and its hook offset."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFrame, QWidget
+
+from mmrange.app._window.widgets.basic import Field, Problems, button, column, row
+from mmrange.app._window.widgets.values_field import ValuesField, in_unit, stored_angle
+
+
+class RegionForm(QFrame):
+    edited = Signal()
+
+    def __init__(self, table: Mapping[str, Any], remove: Callable[["RegionForm"], object]) -> None:
+        super().__init__()
+        self.setFrameShape(QFrame.Shape.StyledPanel)
+        self.angles = {
+            "theta": ValuesField("θ", "°", "like 0, 10"),
+            "phi": ValuesField("φ", "°", "like 0, 90"),
+        }
+        for name, angles in self.angles.items():
+            angles.load(table[name])
+        tip = "Where the hook is mounted by hand for this region. θ is the elevation axis plus this."
+        self.hook = Field(tip, "°", "0", text=str(table.get("hook_offset", "")))
+        self.hook.setMaximumWidth(90)
+        tip = "How far the antenna reaches from the axis. Whole rings are then thinned, and filled in by the analyses."
+        radius = in_unit(table["antenna_radius"], "mm", "m") if "antenna_radius" in table else ""
+        self.radius = Field(tip, "mm", "no thinning", text=radius)
+        self.problem = Problems.place()
+        for edited in (*(each.edited for each in self.angles.values()), self.hook.edited, self.radius.edited):
+            edited.connect(self.edited)
+        last = row(
+            "Hook offset",
+            self.hook,
+            "Radius",
+            self.radius,
+            button("Remove", "Remove this region", lambda: remove(self)),
+        )
+        self.setLayout(column(*self.angles.values(), last, self.problem, spacing=3, margin=5))
+
+    def table(self) -> dict[str, object]:
+        hook = {"hook_offset": stored_angle(text)} if (text := self.hook.line.text().strip()) else {}
+        hook |= {"antenna_radius": self.radius.value} if self.radius.value else {}
+        return hook | {name: angles.value() for name, angles in self.angles.items()}
+
+    def fields_of(self, key: str) -> list[QWidget]:
+        name, _, part = key.partition(".")
+        if name not in self.angles:
+            return (
+                [self.radius if name == "antenna_radius" else self.hook]
+                if name
+                else list(self.angles.values())
+            )
+        return [self.angles[name].field_of(part)]

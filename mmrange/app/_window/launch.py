@@ -1,0 +1,138 @@
+"""Starting the window, or saying what is missing for it. Nothing here needs Qt until that is known to load."""
+
+import contextlib
+import ctypes
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mmrange.data._errors import InputError, MmrangeError, Stopped
+
+if TYPE_CHECKING:
+    from PySide6.QtWidgets import QApplication
+
+_LIBRARIES = (
+    "on Debian or Ubuntu, install libegl1, libgl1, libfontconfig1, libdbus-1-3, libxkbcommon-x11-0, "
+    "libxcb-cursor0, libxcb-icccm4, libxcb-keysyms1 and libxcb-shape0"
+)
+
+
+def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -> None:
+    """Files that are `named` on the command line are trusted. One that was double-clicked is not."""
+    application = start_qt()
+    from mmrange.app._api.trust import trust_file
+    from mmrange.app._console.closing import stopping_before_the_console_closes
+
+    if named:
+        settings_files = [path for path in paths if path.suffix.lower() == ".toml"]
+        if range_path:
+            settings_files.append(range_path)
+        for path in settings_files:
+            trust_file(path)
+    gc.disable()  # from here on, the window collects its own garbage
+    from mmrange.app._window.main_window import MainWindow
+
+    window = MainWindow(range_path)
+    gc.freeze()
+    window.show()
+    window.open_files(paths)
+    sys.excepthook = lambda kind, error, traceback: window.context.fail(error)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if number := getattr(signal, name, None):
+            signal.signal(number, lambda *_: window.stop_and_close())
+    if hang_up := getattr(signal, "SIGHUP", None):  # the scan outlives the terminal that started the window
+        signal.signal(hang_up, signal.SIG_IGN)
+    keep = _on_losing_the_display(application, window.context.station.close)
+    try:
+        with stopping_before_the_console_closes(window.context.station.close):
+            application.exec()
+    finally:
+        window.context.close()
+        del keep
+
+
+def _on_losing_the_display(application: "QApplication", halt: Callable[[], None]) -> object:
+    """Xlib then ends the process on the spot, and the axes would run on. Returns what must be kept alive."""
+
+    def handle(display: object) -> int:
+        halt()
+        _complain("The display has gone. The axes are halted, and the run can be resumed.")
+        os._exit(Stopped.exit_status)
+
+    handler = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)(handle)
+    if application.platformName() == "xcb":
+        with contextlib.suppress(OSError):
+            ctypes.CDLL("libX11.so.6").XSetIOErrorHandler(handler)
+    return handler
+
+
+def start_qt() -> "QApplication":
+    displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, displays)):
+        raise InputError(
+            "There is no display for the window, since DISPLAY and WAYLAND_DISPLAY are not set; start it on a "
+            "desktop or over remote desktop, or use the other commands."
+        )
+    try:
+        from PySide6.QtCore import qInstallMessageHandler
+        from PySide6.QtWidgets import QApplication
+    except ImportError as error:
+        remedy = (
+            _LIBRARIES if ".so" in str(error) else "install mmrange again, which brings PySide6-Essentials"
+        )
+        raise InputError(f"Qt, which draws the window, cannot be loaded ({error}); {remedy}.") from None
+    qInstallMessageHandler(_explain_fatal)
+    application = QApplication(sys.argv[:1])
+    qInstallMessageHandler(None)
+    application.setApplicationName("mmrange")
+    return application
+
+
+def _explain_fatal(kind: Any, context: Any, message: str) -> None:
+    """Qt aborts as soon as this returns from a fatal message, so the program ends here."""
+    from PySide6.QtCore import QLibraryInfo, QtMsgType
+
+    if kind != QtMsgType.QtFatalMsg:
+        return
+    platform = os.environ.get("QT_QPA_PLATFORM", "")
+    if platform not in ("", "xcb"):
+        problem = f"Qt cannot start on QT_QPA_PLATFORM={platform}; correct or unset that variable"
+    else:
+        display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+        problem = f"The display {display!r} does not answer; check DISPLAY, or start this on a desktop"
+        for plugin in Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath)).glob(
+            "platforms/libqxcb.so"
+        ):
+            try:
+                ctypes.CDLL(str(plugin))
+            except OSError as error:
+                problem = f"A system library that Qt needs is missing ({error}); {_LIBRARIES}"
+    _complain(f"{problem}.")
+    os._exit(InputError.exit_status)
+
+
+def _complain(message: str) -> None:
+    if sys.stderr:
+        with contextlib.suppress(OSError):
+            print(f"Error: {message}", file=sys.stderr, flush=True)
+    elif sys.platform == "win32":
+        ctypes.windll.user32.MessageBoxW(None, message, "mmrange", 0x10)
+
+
+def main() -> int:
+    """``mmrange-gui``, which on Windows has no console, and is started in a folder that is not the user's."""
+    import platformdirs
+
+    paths = [Path(argument).resolve() for argument in sys.argv[1:]]
+    with contextlib.suppress(OSError):
+        os.chdir(platformdirs.user_documents_dir())
+    try:
+        launch(paths, None, named=False)
+    except MmrangeError as error:
+        _complain(error.with_notes())
+        return error.exit_status
+    return 0

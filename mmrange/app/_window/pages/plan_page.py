@@ -1,0 +1,253 @@
+"""The Plan page: a scan's form, its file, and the rehearsal that follows each edit."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QMenu, QWidget
+
+from mmrange.app._window.forms.scan_form import ScanForm
+from mmrange.app._window.forms.toml_editor import TomlEditor
+from mmrange.app._window.pages.planner_dialog import PlannerDialog
+from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.wording import message_of
+from mmrange.app._window.views.plan_view import PlanView, rehearsed
+from mmrange.app._window.widgets.basic import button, column, holder, label, row, scrolling, splitter, tooltip
+from mmrange.app._window.widgets.dialogs import ask
+from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._files import write_bytes
+from mmrange.data._settings.base import key_and_problem, parse_toml, read_settings_text
+from mmrange.data._settings.range_file import BUILT_IN_COMPACT, STARTER_FOLDER, RangeFile
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.toml_changes import with_changes
+
+_SOURCE = "The scan"
+_FILTERS = ["Scan files (*.toml)"]
+_FIRST_SCANS = STARTER_FOLDER / "scans" / "hemisphere.toml", BUILT_IN_COMPACT.with_name("scans") / "cut.toml"
+"""For a spherical range, and for a compact one."""
+_EXAMPLES = {
+    "hemisphere": "3D pattern",
+    "cuts": "Principal cuts, finely stepped in frequency",
+    "horn": "Reference horn, for gain",
+    "repeatability": "Repeatability",
+    "sar": "SAR: the range's own reflections",
+    "apc": "APC: a cut at several positions, against strays",
+    "matching": "Matching",
+    "feed": "Loss of a feed",
+}
+_COMPACT_EXAMPLES = {
+    "cut": "One cut",
+    "apc": "APC",
+    "feed-scan": "Feed scanning",
+    "virtual-array": "Virtual array",
+    "sweep": "A sweep, for a gate",
+    "quiet-zone": "Probing the quiet zone",
+}
+
+
+class PlanPage(QWidget):
+    def __init__(self, context: WindowContext, measure: Callable[[], object]) -> None:
+        super().__init__()
+        self._context, self.form, self.view = context, ScanForm(), PlanView(context)
+        self.path: Path | None = None
+        self.scan: ScanFile | None = None
+        """None while the form has an error."""
+        self.summary = ""
+        """One line about the scan, or empty while this range cannot measure it."""
+        self._text, self._loaded, self._last_valid = "", dict[str, Any](), dict[str, Any]()
+        self._unsaved = False
+        self._range_file: RangeFile | None = None
+        self._timer = QTimer(self, singleShot=True, interval=200)
+        self._timer.timeout.connect(self._rehearse)
+        self.form.edited.connect(self._edited)
+        self.form.offsets.planner_wanted.connect(
+            lambda: PlannerDialog(context, self.form.table, self._take_proposal)
+        )
+        self._title, self._scroll = label(bold=True, wrap=True), scrolling(self.form)
+        examples, menu = button("Examples", "Begin with one of the usual scans", lambda: None), QMenu(self)
+        for name, title in _EXAMPLES.items():
+            menu.addAction(title, partial(self.open, STARTER_FOLDER / "scans" / f"{name}.toml", example=True))
+        compact = menu.addMenu("For a compact range")
+        for name, title in _COMPACT_EXAMPLES.items():
+            path = BUILT_IN_COMPACT.with_name("scans") / f"{name}.toml"
+            compact.addAction(title, partial(self.open, path, example=True))
+        examples.setMenu(menu)
+        files = row(
+            examples,
+            button("Open…", "Open a scan file", self.choose),
+            button("Save", "Save the scan as a file that scripts can run too", self.save),
+            button("Save as…", "Save the scan under a new name", self.save_as),
+            None,
+        )
+        self._measure = button("Measure this scan  →", "Go to the Measure page, where you start it", measure)
+        left = holder(column(files, self._title, self._scroll, grow=self._scroll))
+        right = holder(column(self.view, row(None, self._measure), grow=self.view))
+        self.setLayout(row(splitter("plan", {left: 500, right: 840})))
+        context.refreshed.connect(self._refresh)
+        self.form.compact = bool(context.station.range_file.settings.compact)
+        self._restore()
+
+    @property
+    def modified(self) -> bool:
+        return self._unsaved or self.form.table() != self._loaded
+
+    def choose(self) -> None:
+        self._context.choose("Open a scan file", "open", _FILTERS, lambda paths: self.open(paths[0]))
+
+    def open(self, path: Path, example: bool = False) -> None:
+        def load() -> None:
+            try:
+                self._load(read_settings_text(path), None if example else path.resolve(), str(path))
+            except InputError as error:
+                mend = partial(TomlEditor, self._context, path, ScanFile, self.open)
+                self._context.fail(error, "file", {"Edit the file…": mend} if path.is_file() else {})
+            else:
+                self._context.banner.dismiss("file")
+                if not example:
+                    self._context.preferences.remember("recent", path)
+
+        self._unless_unsaved(load)
+
+    def _unless_unsaved(self, load: Callable[[], object]) -> None:
+        if self.modified:
+            ask(
+                self._context.window,
+                "Unsaved scan",
+                "The scan has changes that are not saved.",
+                {"Discard them": load},
+            )
+        else:
+            load()
+
+    def save(self) -> None:
+        if self.path:
+            self._write(self.path)
+        else:
+            self.save_as()
+
+    def save_as(self) -> None:
+        name = str(self.path or "scan.toml")
+        self._context.choose("Save the scan", "save", _FILTERS, lambda paths: self._write(paths[0]), name)
+
+    def text(self) -> str:
+        """As a scan file, when the form last had no error."""
+        return with_changes(self._text, self._loaded, self._last_valid)
+
+    def take(self, scan: ScanFile) -> None:
+        """That of a run."""
+        text = with_changes("", {}, scan.settings.model_dump(mode="json", exclude_none=True))
+        load = partial(self._load, text, None, scan.source)
+        if self.modified:
+            question = (
+                "Only the run's own scan gives its traces again, and yours has changes that are not saved."
+            )
+            ask(self._context.window, "Unsaved scan", question, {"Use the run's scan": load}, "Keep mine")
+        else:
+            load()
+
+    def remember(self) -> None:
+        """The scan is there again at the next start, saved or not."""
+        self._context.preferences.update(
+            scan=str(self.path or ""), scan_text=self.text(), scan_modified=self.modified
+        )
+
+    def _restore(self) -> None:
+        preferences = self._context.preferences
+        stored, modified = preferences.get("scan", ""), preferences.get("scan_modified", False)
+        try:
+            text = (
+                read_settings_text(Path(stored))
+                if stored and not modified
+                else preferences.get("scan_text", "")
+            )
+            self._load(text, Path(stored) if stored else None, _SOURCE, modified)
+        except InputError:
+            self._load(read_settings_text(_FIRST_SCANS[self.form.compact]), None, _SOURCE)
+
+    def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:
+        table = parse_toml(text, source)
+        self.form.load(table, ScanFile(table, source))
+        self._text, self._loaded, self.path, self._unsaved = text, self.form.table(), path, unsaved
+        self._edited()
+
+    def _take_proposal(self, table: dict[str, Any]) -> None:
+        self.form.load(table, ScanFile(table, _SOURCE))
+        self._edited()
+
+    def _write(self, path: Path) -> None:
+        try:
+            ScanFile(table := self.form.table(), "The scan is not saved")
+            write_bytes(
+                path, (text := with_changes(self._text, self._loaded, table)).encode(errors="replace")
+            )
+        except MmrangeError as error:
+            self._context.fail(error)
+            return
+        self._text, self._loaded, self.path, self._unsaved = text, table, path.resolve(), False
+        self._context.preferences.remember("recent", path)
+        self._context.banner.dismiss("file")
+        self._context.log(f"Saved {path}.")
+        self._show_title()
+
+    def _show_title(self) -> None:
+        self._title.setText(
+            (self.path.name if self.path else "A scan with no file") + " (changed)" * self.modified
+        )
+        self._title.setToolTip(tooltip(str(self.path or "")))
+
+    def _edited(self) -> None:
+        """Until the rehearsal has passed, nothing can be started."""
+        self.scan, self.summary = None, ""
+        self._context.planner.drop("plan")
+        self._measure.setEnabled(False)
+        self._show_title()
+        self._timer.start()
+
+    @property
+    def rehearsing(self) -> bool:
+        return self._timer.isActive() or self._context.planner.has("plan")
+
+    def _rehearse(self) -> None:
+        range_file = self._context.station.range_file
+        try:
+            self.scan = scan = ScanFile(table := self.form.table(), _SOURCE)
+        except InputError as error:
+            self._refuse(error)
+            return
+        self._last_valid = table
+        self.form.show_problem("", "")
+        self.view.dim()
+
+        def show(rehearsal: Any) -> None:
+            self.summary = rehearsal.line
+            self.view.show_rehearsal(rehearsal)
+            self._measure.setEnabled(True)
+
+        self._context.planner.submit(
+            "plan", "Planning", partial(rehearsed, scan, range_file), show, self._refuse
+        )
+
+    def _refuse(self, error: Exception) -> None:
+        message = message_of(error)
+        key, problem = key_and_problem(message)
+        if message.startswith(f"{_SOURCE}, ") and self.form.show_problem(key, problem):
+            QTimer.singleShot(
+                0, self, lambda: self._scroll.ensureWidgetVisible(self.form.problem_place, 0, 4)
+            )
+            message = f"This scan cannot be measured: {problem}"
+        self.view.show_refusal(self._context.station.range_file, message)
+
+    def _refresh(self) -> None:
+        station = self._context.station
+        if station.range_file is not self._range_file:
+            self._range_file = station.range_file
+            self.form.fit_range(list(station.range_file.settings.bias), station.simulated)
+            if self.form.compact != (compact := bool(station.range_file.settings.compact)):
+                self.form.compact = compact
+                if self.path is None and not self.modified:  # an example for the other kind of range
+                    self._load(read_settings_text(_FIRST_SCANS[compact]), None, _SOURCE)
+            self._edited()
+        if self.isVisible():
+            self.view.show_times()

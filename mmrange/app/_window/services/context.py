@@ -1,0 +1,158 @@
+"""What the pages share: the range, the workers, the messages and the window's memory."""
+
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtWidgets import QApplication, QWidget
+
+from mmrange.app._api.trust import Untrusted
+from mmrange.app._window.services.preferences import Preferences
+from mmrange.app._window.services.station import Station
+from mmrange.app._window.services.wording import for_the_window, message_of
+from mmrange.app._window.services.workers import Interpreter, Listener, Mailbox, Worker
+from mmrange.app._window.widgets.banner import Actions, Banner
+from mmrange.app._window.widgets.basic import Field
+from mmrange.app._window.widgets.dialogs import ask_to_trust, choose_files
+from mmrange.app._window.widgets.theme import COLOUR_MAPS
+from mmrange.data._errors import MmrangeError, Stopped
+from mmrange.data._settings.range_file import load_range
+
+_TICK_MS = 20
+_REFRESH_S = 0.1
+
+
+class WindowContext(QObject):
+    refreshed = Signal()
+    """Time to show the range as it is now."""
+    ticked = Signal()
+    restyled = Signal()
+    logged = Signal(str)
+
+    def __init__(self, window: QWidget) -> None:
+        super().__init__(window)
+        self.window, self.banner, self.preferences = window, Banner(), Preferences()
+        self._mailbox: Mailbox = deque()
+        self._interpreter: Interpreter | None = Interpreter()
+        self.station = Station(
+            load_range(None), self._mailbox, self.log, lambda error: self.fail(error, "range")
+        )
+        self.planner = Worker(self._mailbox, "plans")
+        self.analyst = Worker(self._mailbox, "analyses")
+        self._refreshed_at = 0.0
+        self.last_error: BaseException | None = None
+        self._timer = QTimer(self, interval=_TICK_MS)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start()
+
+    @property
+    def folder(self) -> Path:
+        folder = Path(self.preferences.get("folder", ""))
+        return folder.resolve() if folder.is_dir() else Path.cwd()
+
+    @property
+    def colour_map(self) -> str:
+        name = self.preferences.get("colour_map", "")
+        return name if name in COLOUR_MAPS else COLOUR_MAPS[0]
+
+    def post(self, call: Callable[[], object]) -> None:
+        """From any thread."""
+        self._mailbox.append(call)
+
+    def alert(self) -> None:
+        """Flash the task bar, if the window is not in front."""
+        QApplication.alert(self.window)
+
+    def log(self, text: str) -> None:
+        self.logged.emit(f"{time.strftime('%H:%M:%S')}  {for_the_window(text)}")
+
+    def fail(self, error: BaseException, topic: str = "file", actions: Actions | None = None) -> None:
+        if not isinstance(error, MmrangeError):
+            traceback.print_exception(error)
+        self.last_error = error
+        self.log(message := message_of(error))
+        self.banner.tell(topic, "note" if isinstance(error, Stopped) else "error", message, actions)
+
+    def work(
+        self,
+        title: str,
+        work: Callable[[Listener], Any],
+        done: Callable[[Any], object] = lambda result: None,
+        failed: Callable[[Exception], object] | None = None,
+        again: Callable[[], object] | None = None,
+    ) -> bool:
+        """A job for the range. Its warnings are shown when it ends.
+
+        If it meets a file whose code is not trusted, the user is asked. After a yes it is done anew, by `again`
+        if there is more to starting it than this call.
+        """
+
+        def refused(error: Exception) -> None:
+            (failed or partial(self.fail, topic="range"))(error)
+            if isinstance(error, Untrusted):
+                ask_to_trust(self.window, error.code, again or partial(self.work, title, work, done, failed))
+
+        def finished(result: Any) -> None:
+            if job and job.output.warnings:
+                self.banner.tell("range", "warning", for_the_window(" ".join(job.output.warnings)))
+            done(result)
+
+        if accepted := self.station.submit(title, work, finished, refused):
+            self.banner.dismiss("range")
+        job = self.station.job
+        self.refreshed.emit()
+        return accepted
+
+    def choose(
+        self,
+        title: str,
+        mode: Literal["open", "several", "folder", "save", "name"],
+        filters: Sequence[str],
+        then: Callable[[list[Path]], object],
+        name: str = "",
+    ) -> None:
+        """Files, starting in the folder of the last ones."""
+
+        def chosen(paths: list[Path]) -> None:
+            self.preferences.update(folder=str(paths[0].parent))
+            then(paths)
+
+        choose_files(self.window, title, mode, self.folder / name, filters, chosen)
+
+    def browser(
+        self, title: str, *filters: str, mode: Literal["open", "several", "name"] = "open"
+    ) -> Callable[[Field], None]:
+        """For a field's button."""
+        return lambda field: self.choose(
+            title,
+            mode,
+            filters,
+            lambda paths: field.enter("; ".join(map(str, paths))),
+            field.value if mode == "name" else "",
+        )
+
+    def close(self) -> None:
+        """Returns once the axes are halted and the range is free."""
+        if self._interpreter:
+            self._timer.stop()
+            for each in (self.station, self.planner, self.analyst):
+                each.close()
+            self._mailbox.clear()
+            self._interpreter.restore()
+            self._interpreter = None
+
+    def _tick(self) -> None:
+        self.ticked.emit()
+        calls = len(self._mailbox)
+        for _ in range(calls):
+            if self._mailbox:  # a call may have closed the window
+                self._mailbox.popleft()()
+        if self._interpreter and (calls or time.monotonic() - self._refreshed_at > _REFRESH_S):
+            self._refreshed_at = time.monotonic()
+            self._interpreter.collect(idle=not (self.station.job or self.analyst.task))
+            self.refreshed.emit()

@@ -1,0 +1,296 @@
+"""The one thread that owns the instruments. It keeps the range open between jobs, and watches it meanwhile."""
+
+import contextlib
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from mmrange.analysis._result import Real
+from mmrange.app._api.session import Session, open_range
+from mmrange.app._api.trust import admit
+from mmrange.app._window.services.operator import Conversation, WindowOperator
+from mmrange.app._window.services.workers import Listener, Mailbox, Task
+from mmrange.data._errors import InputError, MotionFault, Stopped
+from mmrange.data._runs.run_file import Trace
+from mmrange.data._settings.axes import MICROSCOPE
+from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._settings.scan_file import Sweep
+from mmrange.procedures._control import Control, Event
+from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, range_status
+from mmrange.procedures._motion.mover import Mover
+from mmrange.procedures._planning.plan import slack_warning
+from mmrange.procedures._sweeper import Sweeper
+from mmrange.sim_drivers._virtual_clock import VirtualClock
+
+_T = TypeVar("_T")
+_LOOK_S = 0.5
+_TRUSTED_S = 120.0
+"""A jog this soon after the receiver's last one does not ask for the hook again."""
+
+
+class Swept(NamedTuple):
+    frequency_hz: Real
+    s21: Trace
+    s11: Trace
+
+
+class Station:
+    """The window reads the public attributes at any time; each is replaced whole, and never changed in place."""
+
+    def __init__(
+        self,
+        range_file: RangeFile,
+        mailbox: Mailbox,
+        say: Callable[[str], None],
+        fail: Callable[[Exception], None],
+    ) -> None:
+        self.range_file = range_file
+        self.control = Control()
+        self.control.on_move, self.control.on_sweep = self._moved, self._swept
+        self.conversation = Conversation(self.control, self._look)
+        self.job: Task | None = None
+        self.stops = 0
+        self.status: RangeStatus | None = None
+        """None while nothing is connected."""
+        self.said = ""
+        """The latest that the job in hand has said."""
+        self.swept: Swept | None = None
+        self.live: Sweep | None = None
+        """What to sweep between jobs."""
+        self.on_event: Callable[[Event], None] = lambda event: None
+        self._mailbox, self._say, self._fail = mailbox, say, fail
+        self._pace: float | None = None
+        self._stack, self._session = contextlib.ExitStack(), None
+        self._trusted: tuple[Guard, float] | None = None
+        self._live_control, self._live_sweeper = Control(), None
+        self._looked_at = 0.0
+        self._jobs = queue.SimpleQueue[Task | None]()
+        self._thread = threading.Thread(target=self._serve, name="instruments", daemon=True)
+        self._thread.start()
+
+    _session: Session | None
+    _live_sweeper: tuple[Sweep, Sweeper] | None
+
+    # For the window's thread.
+
+    @property
+    def simulated(self) -> bool:
+        settings, session = self.range_file.settings, self._session
+        return bool(
+            settings.in_memory or settings.simulation.server_port or (session and session.bench.simulated)
+        )
+
+    @property
+    def is_open(self) -> bool:
+        """Whether other programs are locked out."""
+        return self._session is not None
+
+    @property
+    def pace(self) -> float | None:
+        """Range seconds in a real second, or None for as many as the PC manages."""
+        settings = self.range_file.settings
+        if settings.in_memory:
+            return self._pace
+        return settings.simulation.pace if settings.simulation.server_port else 1.0
+
+    @pace.setter
+    def pace(self, pace: float | None) -> None:
+        self._pace = pace
+        if (session := self._session) and isinstance(session.bench.clock, VirtualClock):
+            session.bench.clock.pace = pace
+
+    def submit(
+        self,
+        title: str,
+        work: Callable[[Listener], Any],
+        done: Callable[[Any], object] = lambda result: None,
+        failed: Callable[[Exception], object] | None = None,
+    ) -> bool:
+        """Nothing is queued: a click that comes too early must not move anything later."""
+        if self.job:
+            self._fail(InputError(f"The range is busy ({self.job.title.lower()}); wait, or press Stop."))
+            return False
+        self.control.stopping.clear()
+        self.control.carry_on()
+        self.said = ""
+        self.job = Task(title, work, done, failed or self._fail, Listener(self.control.stopping, self._hear))
+        self._live_control.stop()
+        self._jobs.put(self.job)
+        return True
+
+    def stop(self) -> None:
+        self.live, self.stops = None, self.stops + 1
+        self.control.stop()
+        if self.job is None and self.is_open:  # a joystick or another program may have started an axis
+            self.submit("Stopping", lambda output: self._halt())
+
+    def close(self) -> None:
+        self.live = None
+        self.control.stop()
+        self._live_control.stop()
+        self._jobs.put(None)
+        self._thread.join()
+
+    # For the jobs.
+
+    def present_range(self) -> RangeFile:
+        """As its file is now, since a zone may have been added."""
+        return self.range_file.as_it_is_now()
+
+    def switch(self, range_file: RangeFile) -> None:
+        """Disconnect."""
+        self.status = self.swept = self.live = self._session = self._trusted = None
+        self._stack.close()
+        self.range_file = range_file
+
+    @contextlib.contextmanager
+    def lend(self, range_file: RangeFile) -> Iterator[Session]:
+        if (range_file.path, range_file.settings) != (self.range_file.path, self.range_file.settings):
+            admit(range_file)
+            self.switch(range_file)
+        if (session := self._session) is None:
+            session = self._session = self._stack.enter_context(
+                open_range(
+                    self.range_file,
+                    self.control,
+                    partial(WindowOperator, self.conversation),
+                    self._tell,
+                )
+            )
+            self.pace = self._pace
+        self._trusted = None
+        with session.reporting_collisions():
+            yield session
+
+    def connect(self) -> None:
+        """Moves and stops nothing. The axes come first, so that a probe can be lifted with the analyser dead."""
+        with self.lend(self.present_range()) as session:
+            session.bench.connect(analyzer=False)
+            session.bench.identify("vna")
+
+    def move(
+        self, output: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: str = ""
+    ) -> _T:
+        """Each job connects and asks for the hook afresh, like a command; only a run of `jog`s shares one guard."""
+        range_file, trusted = self.present_range(), self._trusted
+        if not (
+            jog and trusted and range_file is self.range_file and time.monotonic() - trusted[1] < _TRUSTED_S
+        ):
+            trusted = None
+        with self.lend(range_file) as session:
+            guard, since = trusted or (session.connect(analyzer=analyzer), time.monotonic())
+            guard.questions.forget_denials()
+            try:
+                result = work(guard)
+            except InputError:  # a refusal has moved nothing
+                self._trusted = (guard, since) if jog else None
+                raise
+            output.warn(*map(slack_warning, sorted(guard.slack_left)))
+            guard.slack_left.clear()
+        # Hands are in the range while an antenna is aligned, so only the receiver's own moves prolong the trust.
+        self._trusted = (guard, time.monotonic() if jog in ANGLES else since) if jog else None
+        return result
+
+    # The thread itself.
+
+    def _serve(self) -> None:
+        with self._stack:
+            while True:
+                try:
+                    job = self._jobs.get(timeout=0.1)
+                except queue.Empty:
+                    self._watch()
+                    continue
+                if job is None:
+                    return
+                self._do(job)
+                del job
+
+    def _do(self, job: Task) -> None:
+        try:
+            outcome, faulted = partial(job.done, job.work(job.output)), False
+        except Exception as error:
+            outcome, faulted = partial(job.failed, error), not isinstance(error, InputError | Stopped)
+        self._live_sweeper = None
+        try:
+            if self._session and faulted:  # a late reply must not pass for a position
+                self._session.bench.connect(analyzer=False)
+            self._look()
+        except Exception:  # the job's own outcome is the one to report
+            self.status = self.live = None
+        self._mailbox.append(partial(self._finish, outcome))
+
+    def _finish(self, outcome: Callable[[], object]) -> None:
+        self.job = None
+        outcome()
+
+    def _watch(self) -> None:
+        if self.status is None or self.job:
+            return
+        try:
+            if time.monotonic() - self._looked_at > _LOOK_S:
+                self._look()
+        except Exception as error:
+            self.status = self.live = self._trusted = None
+            self._mailbox.append(partial(self._fail, error))
+        try:
+            self._sweep_live()
+        except Stopped:
+            self._live_sweeper = None
+        except Exception as error:
+            self.live = self._live_sweeper = None
+            self._mailbox.append(partial(self._fail, error))
+
+    def _sweep_live(self) -> None:
+        if (sweep := self.live) is None or self._session is None:
+            self._live_sweeper = None
+            return
+        if self._live_sweeper is None or self._live_sweeper[0] is not sweep:
+            self._live_control = Control()
+            self._live_control.on_sweep = self._swept
+            self._session.bench.identify("vna")
+            self._live_sweeper = sweep, Sweeper(self._session.bench, sweep, self._live_control)
+        if not self.job:
+            self._live_sweeper[1].sweep_once()
+
+    def _look(self) -> None:
+        if session := self._session:
+            self.status, self._looked_at = range_status(session.bench, session.memory), time.monotonic()
+
+    def _halt(self) -> None:
+        assert self._session
+        self._trusted = None
+        if failures := Mover(self._session.bench, self._session.memory, Control()).halt():
+            raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}")
+
+    def _tell(self, event: Event) -> None:
+        if self.status is None:  # the run itself has connected
+            self._look()
+        self.on_event(event)
+
+    def _hear(self, text: str) -> None:
+        self.said = text
+        self._mailbox.append(partial(self._say, text))
+
+    def _moved(self, positions: dict[str, float]) -> None:
+        if (status := self.status) and self._session:
+            memory = self._session.memory
+            self.status = replace(
+                status,
+                positions=status.positions | positions,
+                hook_deg=status.hook_deg if (hook_deg := memory.get("hook_deg")) is None else hook_deg,
+                probe="unknown" if "z" in positions and memory.get("probe") == "unknown" else status.probe,
+                microscope="moving" if positions.keys() & MICROSCOPE else status.microscope,
+            )
+
+    def _swept(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace) -> None:
+        if self.range_file.settings.extender.conjugate_phase:
+            s21, s11 = s21.conj(), s11.conj()
+        self.swept = Swept(np.array(frequency_hz), s21, s11)

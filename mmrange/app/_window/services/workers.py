@@ -1,0 +1,141 @@
+"""Work off the window's thread. Workers never touch Qt: they leave calls in a mailbox that the window empties."""
+
+import gc
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from mmrange.app._console.output import Output
+from mmrange.data._errors import Stopped
+
+Mailbox = deque[Callable[[], object]]
+
+
+class Listener(Output):
+    """Takes what a command would print."""
+
+    def __init__(self, cancelled: threading.Event, hear: Callable[[str], None] = lambda text: None) -> None:
+        super().__init__(as_json=False)
+        self.cancelled = cancelled
+        self.stage = self.text = ""
+        self._hear = hear
+
+    def say(self, text: str) -> None:
+        self._hear(text)
+
+    show = say
+
+    def step(self, text: str) -> None:
+        if self.cancelled.is_set():
+            raise Stopped("Stopped on request.")
+        self.stage = text
+
+    def finish(self, values: Mapping[str, Any], text: str) -> None:
+        self.values, self.text = self.values | dict(values), text
+        self._hear(text)
+
+
+@dataclass
+class Task:
+    title: str
+    work: Callable[[Listener], Any]
+    done: Callable[[Any], object]
+    failed: Callable[[Exception], object]
+    output: Listener
+
+    def outcome(self) -> Callable[[], object]:
+        """Does the work, and returns the call that reports it."""
+        try:
+            return partial(self.done, self.work(self.output))
+        except Exception as error:
+            return partial(self.failed, error)
+
+
+class Worker:
+    """One task at a time. A new one takes the place of an older one with its key, whose result is never shown."""
+
+    def __init__(self, mailbox: Mailbox, name: str) -> None:
+        self._mailbox = mailbox
+        self._wanted: dict[object, Task] = {}
+        self._queue: deque[tuple[object, Task] | None] = deque()
+        self._waiting = threading.Semaphore(0)
+        self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
+        self._thread.start()
+
+    @property
+    def task(self) -> Task | None:
+        """The oldest that has not reported yet."""
+        return next(iter(self._wanted.values()), None)
+
+    def has(self, key: object) -> bool:
+        return key in self._wanted
+
+    def submit(
+        self,
+        key: object,
+        title: str,
+        work: Callable[[Listener], Any],
+        done: Callable[[Any], object],
+        failed: Callable[[Exception], object],
+    ) -> None:
+        self.drop(key)
+        self._wanted[key] = task = Task(title, work, done, failed, Listener(threading.Event()))
+        self._queue.append((key, task))
+        self._waiting.release()
+
+    def drop(self, key: object) -> None:
+        if task := self._wanted.pop(key, None):
+            task.output.cancelled.set()
+
+    def cancel(self) -> None:
+        """The window is free at once. The work itself ends at its next step."""
+        for key, task in list(self._wanted.items()):
+            self.drop(key)
+            task.failed(Stopped("Cancelled."))
+
+    def close(self) -> None:
+        for key in list(self._wanted):
+            self.drop(key)
+        self._queue.append(None)
+        self._waiting.release()
+        self._thread.join(10)
+
+    def _serve(self) -> None:
+        while self._waiting.acquire() and (entry := self._queue.popleft()):
+            if not entry[1].output.cancelled.is_set():
+                self._mailbox.append(partial(self._report, *entry, entry[1].outcome()))
+            del entry
+
+    def _report(self, key: object, task: Task, outcome: Callable[[], object]) -> None:
+        if self._wanted.get(key) is task:
+            del self._wanted[key]
+            outcome()
+
+
+class Interpreter:
+    """Python's settings while workers run beside the window.
+
+    Garbage is collected only on the window's thread, since a Qt object that dies on another crashes the program.
+    And drawing a plot takes the interpreter's lock hundreds of times, so a busy worker must give it up sooner.
+    """
+
+    def __init__(self) -> None:
+        self._interval_s = sys.getswitchinterval()
+        sys.setswitchinterval(1e-4)
+        gc.disable()
+
+    def collect(self, idle: bool) -> None:
+        """A full collection takes a tenth of a second, so it waits for a quiet moment, though not for ever."""
+        young, middle, old = gc.get_count()
+        if old > (10 if idle else 2000):
+            gc.collect()
+        elif young > 700:
+            gc.collect(1 if middle > 10 else 0)
+
+    def restore(self) -> None:
+        sys.setswitchinterval(self._interval_s)
+        gc.enable()

@@ -1,0 +1,1 @@
+"""Views of plans, live runs, patterns and results."""

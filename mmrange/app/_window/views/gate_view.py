@@ -1,0 +1,99 @@
+"""The time gate: the impulse response with the gate to drag on it, and under it the pattern with and without."""
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QBoxLayout
+
+from mmrange.analysis._result import decibels
+from mmrange.analysis._time_domain.gate import gate_shape
+from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.views.pattern_views import CutView
+from mmrange.app._window.views.plots import Curve, Plot
+from mmrange.app._window.views.scene import Layer, Scene
+from mmrange.app._window.widgets.basic import check_box, label, row, set_tone
+from mmrange.app._window.widgets.theme import CURVES, GREY, faded
+
+_USUAL_PS = 288.0
+_DRAG = "Drag the gate or its edges. It settles on the strongest path inside it."
+
+
+class GateView(CutView):
+    dragged = Signal(str, str)
+    """The gate's length and centre in ps. Both are empty for no gate."""
+
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__(context)
+        self.response = Plot(context)
+        self.response.set_titles("Delay, less the flight to the receiver (ps)", "Response (dB)")
+        self.gate = pg.LinearRegionItem(brush=faded(CURVES[1], 35), hoverBrush=faded(CURVES[1], 60))
+        for line in self.gate.lines:
+            line.setPen(pg.mkPen(CURVES[1], width=2))
+        self.response.plot_item.addItem(self.gate, ignoreBounds=True)
+        self.gate.sigRegionChanged.connect(self._moved)
+        self.gate.sigRegionChangeFinished.connect(self._moved)
+        self.on = check_box(
+            "Gate the pattern", "Remove the echoes outside the gate, in every view", self._switched
+        )
+        self._note = note = label(_DRAG, "hint", wrap=True)
+        layout = self.layout()
+        assert isinstance(layout, QBoxLayout)
+        layout.insertLayout(0, row(self.on, note, margin=3, grow=note))
+        layout.removeWidget(self.plot)
+        layout.insertLayout(1, row(self.response, self.plot, spacing=0), 1)
+        self._placing = False
+
+    def show_hint(self, hint: str) -> None:
+        super().show_hint(hint)
+        self.response.hide()
+        self.on.setEnabled(False)
+
+    def _lack(self, scene: Scene) -> str:
+        return scene.data.response if isinstance(scene.data.response, str) else super()._lack(scene)
+
+    def _draw(self, scene: Scene, curves: list[Curve] | None = None) -> None:
+        data, attrs = scene.data, scene.data.measurement.attrs
+        assert not isinstance(data.response, str)
+        delay_ps, level_db = data.response[0] * 1e12, data.response[1]
+        period_ps, gated = float(np.ptp(delay_ps)), "gate_s" in attrs
+        self._note.setText(
+            _DRAG
+            if gated or not data.ungated
+            else f"Not applied: this sweep allows under {period_ps:.0f} ps."
+        )
+        set_tone(self._note, "hint" if gated or not data.ungated else "error")
+        length_ps = attrs["gate_s"] * 1e12 if gated else min(_USUAL_PS, period_ps / 2)
+        centre_ps = attrs["gate_center_s"] * 1e12 if gated else delay_ps[level_db.argmax()]
+        shape_db = decibels(gate_shape(delay_ps - centre_ps, length_ps) ** 2).clip(-200)
+        shown = [
+            Curve("Strongest trace", delay_ps, level_db),
+            *[Curve("Gate", delay_ps, shape_db, CURVES[1], True)] * gated,
+        ]
+        self.response.simulated = scene.simulated
+        self.response.set_curves(shown)
+        self.response.set_frame(delay_ps[0], delay_ps[-1], max(level_db.min(), -110) - 2, 12)
+        self.response.show()
+        self.on.setEnabled(True)
+        self.on.setChecked(gated)
+        if not (self.gate.moving or any(line.moving for line in self.gate.lines) or self.pending):
+            self._placing = True
+            self.gate.setRegion((centre_ps - length_ps / 2, centre_ps + length_ps / 2))
+            self._placing = False
+        layers = [scene.layers[0]]
+        if gated and data.ungated:
+            layers = [Layer("Gated", data, CURVES[0]), Layer("Without the gate", data.ungated, GREY)]
+        super()._draw(scene, scene.cuts(layers))
+
+    pending = False
+    """Whether a later gate is still being computed."""
+
+    def _switched(self) -> None:
+        if self.on.isChecked():
+            self._moved()
+        else:
+            self.dragged.emit("", "")
+
+    def _moved(self) -> None:
+        if not self._placing:
+            start, end = self.gate.getRegion()
+            self.dragged.emit(f"{max(end - start, 1):.4g}", f"{(start + end) / 2:z.1f}")

@@ -1,0 +1,222 @@
+"""The look that the window's plots share, and the plots of a sweep."""
+
+import html
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QMouseEvent, QPainter, QPaintEvent, QResizeEvent
+from PySide6.QtWidgets import QWidget
+
+from mmrange.analysis._result import Real, decibels
+from mmrange.analysis._time_domain.gate import impulse_response
+from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.station import Swept
+from mmrange.app._window.widgets.theme import CURVES, faded, ink, paper
+from mmrange.data._units import SPEED_OF_LIGHT
+
+_SMOOTH_UP_TO = 1500  # points; smoothing a longer curve is slow
+
+
+class Curve(NamedTuple):
+    name: str
+    x: Real
+    y: Real
+    colour: str = CURVES[0]
+    dashed: bool = False
+    width: int = 2
+    """A jagged curve is drawn far faster with 1."""
+
+
+def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool) -> None:
+    """In place of an empty plot its hint; and on simulated data a mark, since pictures are copied out."""
+    if hint:
+        painter.fillRect(area, paper())
+        painter.setPen(faded(ink(), 170))
+        painter.drawText(
+            area.adjusted(30, 10, -30, -10), Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, hint
+        )
+    elif simulated:
+        painter.setPen("#c77700")
+        corner = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom
+        painter.drawText(area.adjusted(5, 0, 0, -2), corner, "Simulated data")
+
+
+class Plot(pg.PlotWidget):
+    """Drag to pan, turn the wheel to zoom, and double-click to see all again."""
+
+    pointed = Signal(float, float)
+
+    def __init__(self, context: WindowContext, hint: str = "") -> None:
+        super().__init__(enableMenu=False)
+        self.context, self.hint, self.simulated = context, hint, False
+        self.plot_item = self.getPlotItem()
+        self.plot_item.hideButtons()
+        self.plot_item.layout.setContentsMargins(4, 8, 10, 4)
+        self.plot_item.showGrid(x=True, y=True, alpha=0.2)
+        self.key = self.plot_item.addLegend(offset=(-4, 4), verSpacing=-5, horSpacing=8)
+        self.key.hide()
+        for side in (
+            "left",
+            "bottom",
+        ):  # before there is a title, or the ticks would be scaled by 1000 unsaid
+            self.plot_item.getAxis(side).enableAutoSIPrefix(False)
+            self.plot_item.getAxis(side).setStyle(maxTickLevel=1)
+        self._curves: list[Any] = []
+        self._styles: list[tuple[str, str, bool, int]] = []
+        self._titles, self._frame = ("", ""), QRectF()
+        self.setMinimumSize(200, 130)
+        context.restyled.connect(self.restyle)
+        Plot.restyle(self)
+
+    def restyle(self) -> None:
+        self.setBackground(paper())
+        for side in ("left", "bottom"):
+            axis = self.plot_item.getAxis(side)
+            axis.setPen(faded(ink(), 150))
+            axis.setTextPen(ink())
+        self.key.setBrush(faded(paper(), 200))
+        self.key.setLabelTextColor(ink())
+        for _, text in self.key.items:
+            text.setText(text.text, color=ink())
+
+    def set_hint(self, hint: str) -> None:
+        if hint != self.hint:
+            self.hint = hint
+            self.viewport().update()
+
+    def set_titles(self, x: str, y: str) -> None:
+        if (x, y) != self._titles:
+            self._titles = x, y
+            self.plot_item.setLabels(bottom=html.escape(x), left=html.escape(y))
+
+    def set_frame(self, left: float, right: float, bottom: float, top: float) -> None:
+        """The whole view. While it stays the same, so does the user's zoom."""
+        if (frame := QRectF(left, bottom, right - left, top - bottom)) != self._frame:
+            self._frame = frame
+            self.plot_item.setRange(frame, padding=0)
+
+    def set_curves(self, curves: Sequence[Curve]) -> None:
+        if (styles := [(each.name, *each[3:]) for each in curves]) != self._styles:
+            for item in self._curves:
+                self.plot_item.removeItem(item)
+            self._styles, self._curves = styles, []
+            for name, colour, dashed, width in styles:
+                pen = pg.mkPen(
+                    colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+                )
+                name = name if len(name) < 60 else f"{name[:24]}…{name[-34:]}"
+                self._curves.append(self.plot_item.plot(pen=pen, name=html.escape(name) or None))
+            self._place_key()
+        for item, curve in zip(self._curves, curves, strict=True):
+            dots = {"symbol": "o" if curve.x.size < 8 else None, "symbolSize": 6, "symbolBrush": curve.colour}
+            smooth = curve.x.size <= _SMOOTH_UP_TO and not self.context.station.job
+            item.setData(curve.x, curve.y, connect="finite", antialias=smooth, **dots)
+
+    def _place_key(self) -> None:
+        """Above the curves, where it hides none of them."""
+        names = [name[:60] for name, *_ in self._styles]
+        widest = max(map(self.fontMetrics().horizontalAdvance, names)) + 50
+        columns = min(max((self.width() - 20) // widest, 1), len(names))
+        self.key.show()
+        self.key.setColumnCount(columns)
+        self.key.setParentItem(self.plot_item)
+        self.key.layout.setContentsMargins(0, 0, 0, 0)
+        self.key.anchor((1, 0), (1, 0), (-8, 2))
+        self.key.resize(self.key.minimumSize())
+        rows = math.ceil(len(names) / columns)
+        self.plot_item.layout.setContentsMargins(4, 10 + rows * (self.fontMetrics().height() + 3), 10, 4)
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        if vars(self).get("_styles"):  # pyqtgraph resizes before __init__ has run
+            self._place_key()
+
+    def fit(self, curves: Sequence[Curve], step: float) -> None:
+        """Frame the curves, in whole steps so that the axis does not jitter with the noise."""
+        x, y = (np.concatenate([each[i] for each in curves]) for i in (1, 2))
+        if (known := np.isfinite(y)).any():
+            top, pad = step * np.ceil(y[known].max() / step + 0.1), float(np.ptp(x) == 0)
+            bottom = max(step * np.floor(y[known].min() / step - 0.1), top - 120)
+            self.set_frame(x.min() - pad, x.max() + pad, bottom, top)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if not self.hint:
+            super().paintEvent(event)
+        with QPainter(self.viewport()) as painter:
+            paint_notes(painter, QRectF(self.viewport().rect()), self.hint, self.simulated)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.plot_item.setRange(self._frame, padding=0)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        super().mouseReleaseEvent(event)
+        if not self.hint and (event.position() - self._pressed_at).manhattanLength() < 4:
+            at = self.plot_item.vb.mapSceneToView(self.mapToScene(event.position().toPoint()))
+            self.pointed.emit(at.x(), at.y())
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._pressed_at = event.position()
+        super().mousePressEvent(event)
+
+    _pressed_at = QPointF()
+
+
+class TracePlot(Plot):
+    """The latest sweep's level over frequency, or over delay."""
+
+    def __init__(
+        self, context: WindowContext, hint: str, names: Sequence[str] = ("s21", "s11"), in_time: bool = False
+    ) -> None:
+        super().__init__(context, hint)
+        self._empty, self._names, self._in_time = hint, names, in_time
+        self._swept: Swept | None = None
+        self.set_titles(
+            *(("Delay (ns)", "Impulse response (dB)") if in_time else ("Frequency (GHz)", "Level (dB)"))
+        )
+
+    def show_sweep(self, swept: Swept | None, simulated: bool | None = None) -> None:
+        """By default it is as simulated as the range."""
+        if swept is self._swept or not QWidget.isVisible(self):
+            return
+        self._swept, self.simulated = (
+            swept,
+            self.context.station.simulated if simulated is None else simulated,
+        )
+        if swept is None or (self._in_time and swept.frequency_hz.size < 4):
+            self.set_hint("The time domain needs four frequencies or more." if swept else self._empty)
+            return
+        curves = [self._curve(swept, name) for name in self._names]
+        self.set_curves(curves)
+        self.fit(curves, 20 if len(curves) > 1 else 10)
+        self.set_hint("")
+
+    def _curve(self, swept: Swept, name: str) -> Curve:
+        trace, colour = getattr(swept, name), CURVES[name == "s11"]
+        if not self._in_time:
+            level_db = decibels(np.abs(trace) ** 2)
+            return Curve(
+                f"|{name.upper()}|", swept.frequency_hz / 1e9, level_db, colour, width=1 + (trace.size < 300)
+            )
+        size, step_hz = (
+            min(max(4 * trace.size, 512), 8192 + trace.size),
+            swept.frequency_hz[1] - swept.frequency_hz[0],
+        )
+        level_db = np.roll(decibels(np.abs(impulse_response(trace, size, beta=10)) ** 2), early := size // 10)
+        return Curve(
+            name.upper(), (np.arange(size) - early) / size / step_hz * 1e9, level_db, colour, width=1
+        )
+
+
+def direct_path(swept: Swept) -> str:
+    """What an operator maximises while aligning."""
+    size = 16 * swept.s21.size
+    response = np.abs(impulse_response(swept.s21, size))
+    delay_s = response.argmax() / size / (step_hz := swept.frequency_hz[1] - swept.frequency_hz[0])
+    return (
+        f"Strongest path of S21: {decibels(response.max() ** 2):.2f} dB at {delay_s * 1e9:.3f} ns, "
+        f"or {delay_s * SPEED_OF_LIGHT * 1e3:.1f} mm of air (modulo {SPEED_OF_LIGHT / step_hz * 1e3:.0f})"
+    )

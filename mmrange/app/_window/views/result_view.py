@@ -1,0 +1,181 @@
+"""An analysis's result as the command gives it: its figures as they are exported, and its tables."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
+from PySide6.QtWidgets import QSizePolicy, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
+
+from mmrange.analysis._registry import Analysis
+from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.wording import message_of
+from mmrange.app._window.services.workers import Listener
+from mmrange.app._window.views.plots import paint_notes
+from mmrange.app._window.widgets.basic import Choice, button, column, holder, label, row, show_text
+
+_MOST_ROWS = 2000
+
+
+class Page(NamedTuple):
+    name: str
+    """A figure's panel, or empty for a table."""
+    title: str
+    content: Callable[[Listener], bytes] | list[list[str]]
+    """What draws the figure as a PNG, or the table's rows."""
+    table_name: str = ""
+
+
+class Result(NamedTuple):
+    facts: list[str]
+    steps: list[str]
+    warnings: list[str]
+    pages: list[Page]
+
+
+def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], output: Listener) -> Result:
+    from mmrange.app._api.analyze import analyzed
+    from mmrange.app._figures.result_facts import facts_of
+    from mmrange.app._figures.result_plots import draw_panels, panels_of
+    from mmrange.app._figures.style import Panel, rendered
+    from mmrange.app._figures.tables import text_tables
+    from mmrange.data._measurement import is_simulated, steps_of, warnings_of
+
+    result = analyzed(output, analysis, paths, given).result
+
+    def draw(panel: Panel, output: Listener) -> bytes:
+        return rendered(draw_panels([panel], is_simulated(result)), ".png")
+
+    pages = [Page(panel.name, panel.caption, partial(draw, panel)) for panel in panels_of(result)]
+    pages += [
+        Page("", f"Table: {table.title or 'the main figures'}", table.rows, table.name)
+        for table in text_tables(result, exports=True)
+        if len(table.rows[0]) > 1
+    ]
+    facts = [f"{name}: {value}." for name, value in facts_of(result)]
+    return Result(facts, steps_of(result), warnings_of(result), pages)
+
+
+class Picture(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.pixmap, self._hint = QPixmap(), ""
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
+
+    def show_png(self, png: bytes, hint: str) -> None:
+        self.pixmap, self._hint = QPixmap(), hint
+        self.pixmap.loadFromData(png)
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self.pixmap.isNull():
+            with QPainter(self) as painter:
+                paint_notes(painter, QRectF(self.rect()), self._hint, simulated=False)
+        else:
+            ratio = self.devicePixelRatioF()
+            room = QSize(int(self.width() * ratio), int(self.height() * ratio))
+            fitted = self.pixmap.scaled(
+                room, Qt.AspectRatioMode.KeepAspectRatio, Qt.TransformationMode.SmoothTransformation
+            )
+            fitted.setDevicePixelRatio(ratio)
+            with QPainter(self) as painter:
+                painter.drawPixmap(int((room.width() - fitted.width()) / 2 / ratio), 0, fitted)
+
+
+class ResultView(QWidget):
+    def __init__(self, context: WindowContext) -> None:
+        super().__init__()
+        self._analyst, self._drawn = context.analyst, dict[str, bytes]()
+        self.result: Result | None = None
+        self.hint, self._facts = label(tone="hint", wrap=True), label(wrap=True)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.pages = Choice([], "The result's figures and tables", self._show_page)
+        self.pages.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.table, self._picture = QTableWidget(), Picture()
+        self.table.setAlternatingRowColors(True)
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.verticalHeader().hide()
+        self._shown, self._all = QStackedLayout(), QStackedLayout(self)
+        for part in (self._picture, self.table):
+            self._shown.addWidget(part)
+        turn = row(
+            "Show",
+            self.pages,
+            button("Previous", "", lambda: self._turn(-1)),
+            button("Next", "", lambda: self._turn(1)),
+            grow=self.pages,
+        )
+        self._all.addWidget(self.hint)
+        self._all.addWidget(holder(column(turn, self._shown, self._facts, margin=4, grow=self._shown)))
+
+    @property
+    def panel(self) -> str:
+        return self.result.pages[self.pages.currentIndex()].name if self.result and self.result.pages else ""
+
+    @property
+    def table_name(self) -> str:
+        return (
+            self.result.pages[self.pages.currentIndex()].table_name
+            if self.result and self.result.pages
+            else ""
+        )
+
+    def show_hint(self, hint: str) -> None:
+        self.result, self._drawn = None, {}
+        self._analyst.drop(self)
+        self.hint.setText(hint)
+        self._all.setCurrentIndex(0)
+
+    def show_result(self, result: Result) -> None:
+        self.show_hint("\n".join(result.facts + result.steps) or "There is nothing to do for this file.")
+        self.result = result
+        if result.pages:
+            self.pages.offer((page.title, page.name or page.title) for page in result.pages)
+            show_text(self._facts, " ".join(result.facts))
+            self._show_page()
+            self._all.setCurrentIndex(1)
+
+    def _turn(self, step: int) -> None:
+        self.pages.setCurrentIndex((self.pages.currentIndex() + step) % self.pages.count())
+        self._show_page()
+
+    def _show_page(self) -> None:
+        assert self.result
+        page = self.result.pages[self.pages.currentIndex()]
+        self._analyst.drop(self)
+        self._shown.setCurrentIndex(isinstance(page.content, list))
+        if isinstance(page.content, list):
+            self._show_table(page.content)
+        elif page.name in self._drawn:
+            self._show_figure(page.name, self._drawn[page.name])
+        else:
+            self._picture.show_png(b"", "Drawing…")
+            done = partial(self._show_figure, page.name)
+            self._analyst.submit(
+                self,
+                "Drawing",
+                page.content,
+                done,
+                lambda error: self._picture.show_png(b"", message_of(error)),
+            )
+
+    def _show_figure(self, name: str, png: bytes) -> None:
+        self._drawn[name] = png
+        self._picture.show_png(png, "")
+
+    def _show_table(self, table: list[list[str]]) -> None:
+        headings, units, *rows = table
+        if len(rows) > _MOST_ROWS:
+            rows = [*rows[:_MOST_ROWS], ["Export for the rest", *[""] * (len(headings) - 1)]]
+        self.table.setRowCount(len(rows))
+        self.table.setColumnCount(len(headings))
+        self.table.setHorizontalHeaderLabels(
+            [f"{name}\n{unit}" for name, unit in zip(headings, units, strict=True)]
+        )
+        for i, cells in enumerate(rows):
+            for j, cell in enumerate(cells):
+                self.table.setItem(i, j, item := QTableWidgetItem(cell))
+                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.table.resizeColumnsToContents()

@@ -1,0 +1,94 @@
+"""The hook on its arc and the receiver's aperture, drawn for a manual step."""
+
+import math
+from collections.abc import Sequence
+
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
+from PySide6.QtWidgets import QWidget
+
+from mmrange.app._window.widgets.theme import CURVES, GREY, faded, ink, paper
+
+_WIDTH, _HEIGHT, _RADIUS = 560, 250, 165
+_CENTRED = Qt.AlignmentFlag.AlignCenter
+
+
+class MountingDrawing(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedSize(_WIDTH, _HEIGHT)
+        self.offsets_deg: Sequence[float] = ()
+        self.hook_deg: float | None = None
+        self.before_deg: float | None = None
+        self.polarization: str | None = None
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.fillRect(self.rect(), paper())
+            (font := painter.font()).setPixelSize(12)
+            painter.setFont(font)
+            painter.translate(175 if self.polarization else _WIDTH / 2, _HEIGHT - 34)
+            self._hook(painter)
+            if self.polarization:
+                painter.translate(290, -105)
+                self._receiver(painter)
+
+    def _hook(self, painter: QPainter) -> None:
+        """Many offsets on a short arc are spread out, so that each has room for its number."""
+        low, high = min(self.offsets_deg), max(self.offsets_deg)
+        spread = 110 / max(high - low, 55)
+
+        def at(offset_deg: float, radius: float) -> QPointF:
+            angle = math.radians((offset_deg - (low + high) / 2) * spread)
+            return QPointF(radius * math.sin(angle), -radius * math.cos(angle))
+
+        painter.setPen(QPen(faded(GREY, 150), 10))
+        painter.drawArc(QRectF(-_RADIUS, -_RADIUS, 2 * _RADIUS, 2 * _RADIUS), 28 * 16, 124 * 16)
+        for i, offset in enumerate(self.offsets_deg):
+            painter.setPen(ink())
+            painter.drawLine(at(offset, _RADIUS - 5), at(offset, _RADIUS + 9))
+            if i % (1 + len(self.offsets_deg) // 16) == 0:
+                _write(painter, at(offset, _RADIUS + 21), f"{offset:g}")
+        for hook, colour in ((self.before_deg, faded(GREY, 90)), (self.hook_deg, QColor(CURVES[1]))):
+            if hook is not None:
+                painter.setPen(QPen(colour, 18, c=Qt.PenCapStyle.FlatCap))
+                painter.drawLine(at(hook, _RADIUS + 6), at(hook, _RADIUS - 48))
+                painter.setPen(QPen(colour, 7, c=Qt.PenCapStyle.FlatCap))
+                painter.drawLine(at(hook, _RADIUS - 48), at(hook, _RADIUS - 72))
+                painter.setPen(QPen(colour, 1, Qt.PenStyle.DashLine))
+                painter.drawLine(at(hook, _RADIUS - 72), QPointF())
+        painter.fillRect(QRectF(-14, 0, 28, 5), ink())
+        painter.setPen(ink())
+        _write(painter, QPointF(48, 2), "antenna")
+        moves = self.before_deg is not None and self.before_deg != self.hook_deg
+        where = (
+            ""
+            if self.hook_deg is None
+            else f": {self.hook_deg:g}°" + f", from {self.before_deg or 0:g}°" * moves
+        )
+        _write(painter, QPointF(0, 21), f"The hook's offset{where}")
+
+    def _receiver(self, painter: QPainter) -> None:
+        """The field lies across the waveguide's narrow side."""
+        along = self.polarization == "theta"
+        painter.fillRect(QRectF(-88, -5, 176, 10), faded(GREY, 150))
+        painter.setPen(QPen(ink(), 1.5))
+        painter.setBrush(paper())
+        painter.drawEllipse(QPointF(), 58, 58)
+        _write(painter, QPointF(-76, -16), "arc")
+        _write(painter, QPointF(0, -78), "The receiver's aperture")
+        _write(painter, QPointF(0, 92), f"{'θ' if along else 'φ'} polarisation:")
+        _write(painter, QPointF(0, 108), f"field {'along' if along else 'across'} the arc")
+        painter.rotate(0 if along else 90)
+        painter.setBrush(faded(GREY, 70))
+        painter.drawRect(QRectF(-17, -34, 34, 68))
+        painter.setPen(QPen(QColor(CURVES[1]), 4))
+        painter.setBrush(QColor(CURVES[1]))
+        painter.drawLine(-38, 0, 38, 0)
+        for sign in (-1, 1):
+            painter.drawPolygon(QPolygonF([QPointF(sign * x, y) for x, y in ((46, 0), (36, 5), (36, -5))]))
+
+
+def _write(painter: QPainter, centre: QPointF, text: str) -> None:
+    painter.drawText(QRectF(centre.x() - 150, centre.y() - 10, 300, 20), _CENTRED, text)

@@ -1,0 +1,83 @@
+"""The values of one axis of a scan: equal steps, or a list."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from mmrange.app._window.widgets.basic import Choice, Field, holder, label, row, with_unit
+from mmrange.data._units import parse_quantity
+
+_STEPS = {"start": "from", "stop": "to", "step": "by"}
+
+
+def stored_angle(text: str) -> object:
+    """A plain number is stored as one. Anything else is left to the scan's model."""
+    if re.fullmatch(r"[-+]?[0-9]{1,12}", text):
+        return int(text)
+    return float(text) if re.fullmatch(r"[-+]?[0-9]{0,12}\.[0-9]+", text) else text
+
+
+def in_unit(raw: object, unit: str, base: str) -> str:
+    """A file's value in its field's own unit, if that loses no digit. A bare number in the file is in `base`."""
+    value = parse_quantity(raw, base)
+    text = f"{value / parse_quantity(f'1 {unit}', base):.12g}"
+    return text if parse_quantity(with_unit(text, unit), base) == value else f"{value!r} {base}"
+
+
+class ValuesField(QWidget):
+    edited = Signal()
+
+    def __init__(self, symbol: str, unit: str, hint: str) -> None:
+        """`unit` is ° or mm."""
+        super().__init__()
+        self._unit = unit
+        self.mode = Choice([("Steps", True), ("List", False)], f"How {symbol} is given", self._mode_chosen)
+        self.steps = {key: Field(f"The {key} of {symbol}. The stop is never passed.", unit) for key in _STEPS}
+        self.listed = Field(f"One {symbol}, or several with commas between", unit, hint)
+        for field in (*self.steps.values(), self.listed):
+            field.edited.connect(self.edited)
+        self._stepped = holder(
+            row(*(part for key, word in _STEPS.items() for part in (word, self.steps[key])))
+        )
+        (title := label(symbol, bold=True)).setFixedWidth(
+            14 if len(symbol) == 1 else title.sizeHint().width()
+        )
+        self.setLayout(row(title, self.mode, self._stepped, self.listed))
+
+    def load(self, raw: Any) -> None:
+        self.mode.choose(stepped := isinstance(raw, Mapping))
+        for key, field in self.steps.items():
+            field.line.setText(self._shown(raw[key]) if stepped else "")
+        self.listed.line.setText(
+            "" if stepped else ", ".join(map(self._shown, raw if isinstance(raw, list) else [raw]))
+        )
+        self._mode_chosen()
+
+    def value(self) -> object:
+        if self.mode.value:
+            return {
+                key: self._stored(text)
+                for key, field in self.steps.items()
+                if (text := field.line.text().strip())
+            }
+        values = [
+            self._stored(each.strip()) for each in re.split("[,;]", self.listed.line.text()) if each.strip()
+        ]
+        return values[0] if len(values) == 1 else values
+
+    def field_of(self, key: str) -> QWidget:
+        return self.steps.get(key, self) if self.mode.value else self.listed
+
+    def _shown(self, raw: object) -> str:
+        return in_unit(raw, "mm", "m") if self._unit == "mm" else str(raw)
+
+    def _stored(self, text: str) -> object:
+        return with_unit(text, "mm") if self._unit == "mm" else stored_angle(text)
+
+    def _mode_chosen(self) -> None:
+        self._stepped.setVisible(self.mode.value)
+        self.listed.setVisible(not self.mode.value)
+        self.edited.emit()

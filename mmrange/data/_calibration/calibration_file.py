@@ -1,0 +1,174 @@
+"""The calibration file: JSON with the raw standards, the error terms, and how they were made."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AwareDatetime, Field, PlainSerializer, PlainValidator, model_validator
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import decode, read_bytes, read_text, write_bytes
+from mmrange.data._runs.run_file import Trace
+from mmrange.data._settings.base import KeyProblem, Settings, Switch, validate
+
+SIGNATURE = "mmrange calibration"
+THRU = "thru"
+
+Kind = Literal["one-port", "wafer", "thru", "two-port"]
+Parameter = Literal["s21", "s11", "s12", "s22"]
+
+PORT_TERMS = ("directivity", "source_match", "reflection_tracking")
+PROBE_TERMS = ("probe_s11", "probe_s21", "probe_s22")
+_FORWARD_TERMS = (*PORT_TERMS, "transmission_tracking", "load_match")
+_TERMS: dict[Kind, list[tuple[str, ...]]] = {
+    "one-port": [PORT_TERMS],
+    "wafer": [(*PORT_TERMS, *PROBE_TERMS)],
+    "thru": [("transmission_tracking",), _FORWARD_TERMS],
+    "two-port": [(*_FORWARD_TERMS, *(f"reverse_{name}" for name in _FORWARD_TERMS))],
+}
+
+
+def _trace(value: Any) -> Trace:
+    if isinstance(value, np.ndarray):
+        return value.astype(complex)
+    try:
+        real, imaginary = np.array([value["re"], value["im"]], float)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        real = imaginary = np.array(np.nan)
+    if real.ndim != 1 or not (np.abs([real, imaginary]) < 1e30).all():
+        raise ValueError("it must hold the lists `re` and `im`, of finite numbers; use the original file")
+    trace: Trace = real + 1j * imaginary
+    return trace
+
+
+_Trace = Annotated[
+    Any,
+    PlainValidator(_trace),
+    PlainSerializer(lambda trace: {"re": trace.real.tolist(), "im": trace.imag.tolist()}),
+]
+
+
+class AnalyzerState(Settings):
+    """What error terms depend on. None is unknown, as for a Touchstone file."""
+
+    instrument: str | None = None
+    band: str | None = None
+    converter: str | None = None
+    drive_level_dbm: float | None = None
+    calibration: str | None = None
+    """The analyser's own: "off", "on" or its name."""
+    conjugate_phase: Switch | None = None
+
+
+class MeasuredStandard(Settings):
+    """`raw` is as the analyser sent it, and so is mirrored if `conjugate_phase` is set."""
+
+    name: str
+    raw: dict[Parameter, _Trace]
+    ideal: _Trace | None = None
+
+
+class Calibration(Settings):
+    """Without `terms` it is a draft, which only keeps the standards that are measured so far."""
+
+    format: Literal["mmrange calibration"] = "mmrange calibration"
+    version: Literal[1] = 1
+    kind: Kind
+    kit: str
+    plane: Literal["waveguide", "probe tip"]
+    created: AwareDatetime
+    residual: float | None = None
+    simulated: Switch
+    software: str
+    warnings: tuple[str, ...] = ()
+    analyzer: AnalyzerState
+    frequency_hz: Annotated[tuple[Annotated[float, Field(gt=0)], ...], Field(min_length=1)]
+    standards: tuple[MeasuredStandard, ...] = ()
+    terms: dict[str, _Trace] = Field(default_factory=dict)
+    """Those of `base` included."""
+    base: "Calibration | None" = None
+
+    @property
+    def corrects_s11(self) -> bool:
+        return "directivity" in self.terms
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "kit": self.kit,
+            "plane": self.plane,
+            "created": self.created.isoformat(timespec="seconds"),
+            "residual": self.residual,
+            "standards": [standard.name for standard in self.standards],
+            "base": self.base and self.base.summary(),
+        }
+
+    def text(self) -> str:
+        lines = (
+            f"{json.dumps(key)}: {json.dumps(value)}" for key, value in self.model_dump(mode="json").items()
+        )
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if (np.diff(self.frequency_hz) <= 0).any():
+            raise KeyProblem("frequency_hz", "the frequencies must rise; use the original file")
+        if self.terms and set(self.terms) not in map(set, _TERMS[self.kind]):
+            raise KeyProblem(
+                "terms", f"these are not those of a {self.kind} calibration; use the original file"
+            )
+        if self.plane != ("probe tip" if self.kind == "wafer" else "waveguide"):
+            raise KeyProblem("plane", f"it is not that of a {self.kind} calibration; use the original file")
+        raw = [trace for standard in self.standards for trace in standard.raw.values()]
+        for key, traces in (("standards", raw), ("terms", list(self.terms.values()))):
+            if any(trace.size != len(self.frequency_hz) for trace in traces):
+                raise KeyProblem(key, "each must have one value for each frequency; use the original file")
+        if not all(trace.all() for name, trace in self.terms.items() if name.endswith(("tracking", "s21"))):
+            raise KeyProblem("terms", "a tracking of zero corrects nothing; use the original file")
+        return self
+
+
+def parse_calibration(text: str, source: str, draft: bool = False) -> Calibration:
+    try:
+        table = json.loads(text)
+    except (ValueError, RecursionError):
+        table = None
+    if not isinstance(table, dict) or table.get("format") != SIGNATURE:
+        raise InputError(
+            f"{source} is no calibration file, or is cut short; name the .mmcal file that `mmrange calibrate` wrote."
+        )
+    calibration = validate(Calibration, table, source)
+    if not (draft or calibration.terms):
+        raise InputError(
+            f"{source} is an unfinished calibration; give its `mmrange calibrate` command again."
+        )
+    return calibration
+
+
+def load_calibration(path: Path, draft: bool = False) -> Calibration:
+    head = decode(read_bytes(path, 65_536))
+    could_be_json = head.lstrip().startswith("{")
+    try:
+        # Some other file, which may be huge, is refused by its beginning.
+        return parse_calibration(read_text(path) if could_be_json else head, str(path), draft)
+    except MemoryError:
+        raise InputError(
+            f"{path} is too large for the free memory; close other programs, or calibrate with fewer frequencies."
+        ) from None
+
+
+def save_calibration(calibration: Calibration, path: Path) -> None:
+    write_bytes(path, calibration.text().encode())
+
+
+def is_calibration(head_text: str) -> bool:
+    return head_text.lstrip().startswith("{") and f'"{SIGNATURE}"' in head_text
+
+
+def positions_in(have_hz: Any, wanted_hz: Any) -> NDArray[np.intp]:
+    """Where each wanted frequency is among the rising `have_hz`, or -1. They may differ as single precision does."""
+    have, wanted = np.asarray(have_hz), np.asarray(wanted_hz)
+    nearest = np.searchsorted((have[1:] + have[:-1]) / 2, wanted)
+    return np.where(np.abs(have[nearest] - wanted) <= 1e-7 * wanted, nearest, -1)

@@ -1,0 +1,160 @@
+"""GRASP and FEKO ``.sph`` files of spherical-wave coefficients Q, summed to a far field on a grid.
+
+The stored Q use exp(-iωt), so with Hansen's far-field functions K the field is conj(Σ Q K), in the units of a .cut.
+"""
+
+import itertools
+import math
+import re
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._formats.base import Complex, Format, Real, Source
+from mmrange.data._formats.far_field import far_field
+from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
+from mmrange.data._formats.sizes import require_memory, within_memory
+from mmrange.data._units import parse_quantity
+
+_MAX_DEGREE = 2000
+_TERMS_AT_ONCE = 4_000_000
+"""Degrees times values of θ, in one table of Legendre functions."""
+_STEPS_DEG = (5, 2.5, 1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01)
+_NUMBER = r"(\d+(?:[.,]\d*)?(?:e[+-]?\d{1,3})?)"
+
+
+class _Expansion(NamedTuple):
+    frequency_hz: float
+    modes: list[Complex]
+    """For each m, Q over (n from max(m, 1), the sign of m, TE or TM)."""
+
+
+def _recognises(source: Source) -> bool:
+    lines = list(itertools.islice(numeric_lines(source.head_text), 6))
+    starts = any(len(a) == 2 and a[0] == 0 and len(b) == 4 for a, b in itertools.pairwise(lines))
+    return starts and len(lines[0]) in (4, 5) and whole(*lines[0], least=0)
+
+
+def _read(source: Source) -> xr.Dataset:
+    with within_memory(source):
+        return _summed_file(source)
+
+
+def _summed_file(source: Source) -> xr.Dataset:
+    lines, expansions = Lines(source), list[_Expansion]()
+    while lines.peek() or not expansions:
+        expansions.append(_read_one(lines))
+    theta_step, phi_step = (min(steps) for steps in zip(*map(_steps_deg, expansions), strict=True))
+    theta, phi = np.linspace(0, 180, round(180 / theta_step) + 1), np.arange(round(360 / phi_step)) * phi_step
+    samples = theta.size * phi.size * len(expansions)
+    source.check_size(samples)
+    require_memory(source, samples * 64)  # two complex components, and one copy of them
+    fields = _fields(expansions, np.radians(theta), np.radians(phi))
+    frequency_hz = np.array([expansion.frequency_hz for expansion in expansions])
+    # GRASP's 4π watts make Σ|Q|² the efficiency. Other programs' coefficients follow their model's source.
+    efficiencies = [sum((abs(modes) ** 2).sum() for modes in each.modes) for each in expansions]
+    as_grasp = "feko" not in source.head_text[:400].lower() and all(0.2 < each < 1.1 for each in efficiencies)
+    quantity = "gain" if as_grasp else "field"
+    return far_field(
+        np.repeat(theta, phi.size),
+        np.tile(phi, theta.size),
+        frequency_hz + 0 * frequency_hz.sum(),  # one unknown makes all unknown
+        list(fields.reshape(2, -1, len(expansions))),
+        quantity,
+    )
+
+
+def _read_one(lines: Lines) -> _Expansion:
+    source, start = lines.source, lines.at
+    lines.skip_text(4, 5)
+    n_max, m_max = lines.counts("NTHE NPHI NMAX MMAX", 4, 5, least=0)[2:4]
+    if not m_max <= n_max <= _MAX_DEGREE or n_max == 0:
+        raise source.error(
+            f"NMAX {n_max} and MMAX {m_max} are not within the limit of {_MAX_DEGREE}", lines.at - 1
+        )
+    while lines.peek() and numbers(lines.peek(), 2)[:1] != [0] and not numbers(lines.peek(), 4):
+        lines.take()
+    frequency_hz, modes = _frequency(" ".join(lines.lines[start : lines.at]).lower()), []
+    for m in range(m_max + 1):
+        stated_m, stated_power = lines.numbers(f"m = {m} and its power", 2)
+        at, signs = lines.at - 1, 1 + (m > 0)
+        modes.append(lines.rows(signs * (n_max - max(m, 1) + 1), 4).view(complex).reshape(-1, signs, 2))
+        if stated_m != m or not math.isclose(
+            stated_power, (abs(modes[-1]) ** 2).sum() / 2, rel_tol=1e-3, abs_tol=1e-9
+        ):
+            raise source.error(
+                f"the rows below do not hold the power stated for m = {m}; copy the file again", at
+            )
+    return _Expansion(frequency_hz, modes)
+
+
+def _frequency(header: str) -> float:
+    if match := re.search(rf"freq\w*\s*\[([kmgt]?hz)\]\s*:\s*{_NUMBER}", header):
+        return parse_quantity(f"{float(match[2].replace(',', '.')):.12g} {match[1]}", "Hz")
+    if match := re.search(rf"freq\w*\s*[=:]\s*{_NUMBER}\s*([kmgt]?hz)", header):
+        return parse_quantity(f"{float(match[1].replace(',', '.')):.12g} {match[2]}", "Hz")
+    return math.nan
+
+
+def _steps_deg(expansion: _Expansion) -> tuple[float, float]:
+    """1° by 5°, or finer: enough to hold every mode, and to resolve the beam of those with 99 % of the power."""
+    by_n, by_m = np.zeros(len(expansion.modes[0]) + 1), np.zeros(len(expansion.modes))
+    for m, q in enumerate(expansion.modes):
+        by_n[max(m, 1) :] += (power := (abs(q) ** 2).sum(axis=(1, 2)))
+        by_m[m] = power.sum()
+    steps = []
+    for power, coarsest in ((by_n, 1), (by_m, 5)):
+        strong = max(int(np.searchsorted(np.cumsum(power), 0.99 * power.sum())), 1)
+        wanted = min(coarsest, 180 / max(power.size - 1, 1), 30 * coarsest**0.5 / strong)
+        steps.append(next((step for step in _STEPS_DEG if step <= wanted), _STEPS_DEG[-1]))
+    return steps[0], steps[1]
+
+
+def _legendre(m: int, n_max: int, theta: Real) -> tuple[Real, Real]:
+    """m P̄/sin θ and dP̄/dθ over (n from max(m, 1), θ). The recurrence is in P̄/sin θ, which has no pole."""
+    order, cos, sin = max(m, 1), np.cos(theta), np.sin(theta)
+    over_sin = np.zeros((n_max - order + 2, theta.size))  # row 0 is n = order - 1
+    over_sin[1] = math.sqrt(math.prod((2 * i + 1) / (2 * i) for i in range(1, order + 1)) / 2) * sin ** (
+        order - 1
+    )
+    for row, degree in enumerate(range(order + 1, n_max + 1), 2):
+        below = math.sqrt(((degree - 1) ** 2 - order**2) / (4 * (degree - 1) ** 2 - 1))
+        over_sin[row] = math.sqrt((4 * degree**2 - 1) / (degree**2 - order**2)) * (
+            cos * over_sin[row - 1] - below * over_sin[row - 2]
+        )
+    n = np.arange(order, n_max + 1.0)[:, None]
+    if m == 0:
+        return 0 * over_sin[1:], -np.sqrt(n * (n + 1)) * over_sin[1:] * sin
+    return m * over_sin[1:], n * cos * over_sin[1:] - np.sqrt(
+        (2 * n + 1) * (n**2 - m**2) / (2 * n - 1)
+    ) * over_sin[:-1]
+
+
+def _fields(expansions: list[_Expansion], theta: Real, phi: Real) -> Complex:
+    """The field over (Eθ or Eφ, θ, φ, frequency), summed for a band of θ at a time to bound the memory."""
+    fields = np.empty((2, theta.size, phi.size, len(expansions)), complex)
+    for frequency, expansion in enumerate(expansions):
+        width = _TERMS_AT_ONCE // len(expansion.modes[0])
+        for start in range(0, theta.size, width):
+            band = slice(start, start + width)
+            fields[:, band, :, frequency] = _summed(expansion, theta[band], phi)
+    return fields
+
+
+def _summed(expansion: _Expansion, theta: Real, phi: Real) -> Complex:
+    """(Eθ or Eφ, θ, φ)."""
+    n_max, orders, terms = len(expansion.modes[0]), [], []
+    for m, q in enumerate(expansion.modes):
+        over_sin, slope = _legendre(m, n_max, theta)
+        n = np.arange(max(m, 1), n_max + 1)
+        weight = np.sqrt(2 / (n * (n + 1))) * (-1j) ** (n % 4)
+        for column, sign in enumerate((-1, 1) if m else (1,)):
+            te, tm = (-sign) ** m * weight * q[:, column].T
+            terms.append([sign * te @ over_sin + tm @ slope, 1j * (te @ slope + sign * tm @ over_sin)])
+            orders.append(sign * m)
+    field: Complex = np.moveaxis(np.array(terms), 0, -1) @ np.exp(1j * np.outer(orders, phi))
+    return field.conj()
+
+
+FORMAT = Format("GRASP spherical waves", (".sph", ".swe"), _recognises, _read)

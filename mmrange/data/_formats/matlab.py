@@ -1,0 +1,110 @@
+"""MATLAB ``.mat`` files with the measurement layout's names; `s21` and `s11` are complex (point, frequency)."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import read_bytes, write_bytes
+from mmrange.data._formats.base import Format, Source
+from mmrange.data._formats.layout import EXTRAS, FORMAT_VERSION, checked_layout
+from mmrange.data._formats.matlab_sizes import declared_in_mat
+from mmrange.data._formats.raster import rasters_in, read_raster
+from mmrange.data._formats.sizes import check_declared, within_memory
+
+_NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
+
+
+def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+    from scipy.io import savemat
+
+    arrays = {str(name): variable.values for name, variable in measurement.variables.items()}
+    content = {
+        name: array.astype(object) if array.dtype.kind == "U" else array for name, array in arrays.items()
+    }
+    attributes = measurement.attrs | {"mmrange_format": FORMAT_VERSION}
+    dropped = [name for name in (*content, *attributes) if not _NAME.fullmatch(name)]
+    kept: dict[str, Any] = {name: value for name, value in content.items() if name not in dropped}
+    kept["attributes"] = {name: value for name, value in attributes.items() if name not in dropped}
+    buffer = io.BytesIO()
+    savemat(cast(Any, buffer), kept, do_compression=True, oned_as="column", long_field_names=True)
+    write_bytes(path, buffer.getvalue())
+    return [f"MATLAB cannot name {', '.join(map(repr, dropped))}, which is left out."] if dropped else []
+
+
+def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> dict[str, Any]:
+    """Takes them out of `arrays`. MATLAB names no dimensions, and drops those of length one."""
+    sizes = {"frequency_hz": frequencies, "revisit": np.size(arrays.get("revisit_time_s", []))}
+    variables: dict[str, Any] = {}
+    for name in [name for name in EXTRAS if name in arrays]:
+        array, (dims, kind) = arrays.pop(name), EXTRAS[name]
+        shape = [sizes[dim] for dim in dims]
+        if array.dtype.kind not in "cfiu" or list(array.shape) != [size for size in shape if size != 1]:
+            counts = " and ".join("revisit_time_s" if dim == "revisit" else dim for dim in dims)
+            raise source.error(f"`{name}` must hold one number for each {counts}; correct it")
+        parts = {f"{name}_re": array.real, f"{name}_im": array.imag} if kind is complex else {name: array}
+        variables |= {part: (dims, values.reshape(shape)) for part, values in parts.items()}
+    return variables
+
+
+def _load(source: Source) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    raw = read_bytes(source.path)
+    try:
+        check_declared(source, declared_in_mat(raw))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return dict(loadmat(cast(Any, io.BytesIO(raw)), simplify_cells=True))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # scipy raises many types for a damaged file
+        raise source.error(f"it cannot be read as a MATLAB file ({error}); save it with -v7") from None
+
+
+def _read(source: Source) -> xr.Dataset:
+    with within_memory(source):
+        return _measurement_of(source, _load(source))
+
+
+def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
+    attributes = content.pop("attributes", {})
+    arrays = {name: np.asarray(value) for name, value in content.items() if not name.startswith("__")}
+    if "frequency_hz" not in arrays and "theta_deg" not in arrays and rasters_in(arrays):
+        return read_raster(source, arrays)
+    traces: dict[str, np.ndarray] = {
+        name: arrays.pop(name) for name in ("s21", "s11", "s12", "s22") if name in arrays
+    }
+    if "frequency_hz" not in arrays or not traces or not isinstance(attributes, dict):
+        raise source.error(
+            f"it holds no pattern or trace, only {', '.join([*arrays, *traces]) or 'nothing'}; save frequency_hz, "
+            "theta_deg, phi_deg and a complex s21 over (point, frequency)"
+        )
+    frequency_hz = arrays.pop("frequency_hz").ravel()
+    variables = _extras(source, arrays, frequency_hz.size)
+    points = next(iter(traces.values())).size // max(frequency_hz.size, 1)
+    for name, trace in traces.items():
+        if (
+            trace.dtype.kind not in "cfiu"
+            or trace.shape != np.empty((points, frequency_hz.size), bool).squeeze().shape
+        ):
+            raise source.error(
+                f"`{name}` must have one row for each point and one column for each frequency; correct it"
+            )
+        for part, values in (("re", trace.real), ("im", trace.imag)):
+            variables[f"{name}_{part}"] = ("point", "frequency_hz"), values.reshape(points, -1)
+    for name, array in arrays.items():
+        if array.size == points and (array.dtype.kind in "fiuU" or name == "polarization"):
+            variables[name] = "point", array.ravel().astype(str if array.dtype.kind == "O" else array.dtype)
+        elif name in ("theta_deg", "phi_deg", "polarization"):
+            raise source.error(f"`{name}` must have one value for each of the {points} points; correct it")
+    attrs = {name: value for name, value in attributes.items() if isinstance(value, str | int | float)}
+    return checked_layout(xr.Dataset(variables, {"frequency_hz": frequency_hz}, attrs), source.path)
+
+
+FORMAT = Format("MATLAB", (".mat",), lambda source: source.head.startswith(b"MATLAB "), _read, _write)

@@ -1,0 +1,197 @@
+"""A run file seen as a measurement."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._calibration.calibration_file import parse_calibration
+from mmrange.data._calibration.error_correction import corrected
+from mmrange.data._calibration.validity import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
+from mmrange.data._files import begins_like_a_run
+from mmrange.data._formats.base import Complex, Format, Real, Source
+from mmrange.data._formats.layout import EXTRAS
+from mmrange.data._measurement import COMPACT_RANGE, add_warnings, frequency_columns, new_measurement
+from mmrange.data._memory import enough_memory
+from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.run_file import Point, RunFile
+from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POSITIONER
+from mmrange.data._settings.scan_file import Region
+
+_Columns = slice | list[int]
+"""The frequencies that are read."""
+_Visit = tuple[float, int, int, Complex]
+"""The time, the point's number, the segment and S21."""
+
+
+def _later_visits(run: RunFile, columns: _Columns) -> list[_Visit]:
+    return [
+        (revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21[columns].copy())
+        for revisit in run.revisits()
+    ]
+
+
+def _revisits(visits: list[_Visit]) -> dict[str, Any]:
+    columns = zip(*sorted(visits, key=lambda visit: visit[0]), strict=True)
+    names = "revisit_time_s", "revisit_reference", "revisit_segment", "revisit_s21"
+    return {name: (EXTRAS[name][0], np.array(column)) for name, column in zip(names, columns, strict=False)}
+
+
+def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    hook = np.array([point.hook_deg for point in points], float)
+    return (
+        {
+            "theta_deg": np.array([point.theta_deg for point in points], float),
+            "phi_deg": np.array([point.phi_deg for point in points], float),
+            "polarization": np.array([point.polarization for point in points], str),
+            "hook_deg": hook,
+            "repeat": np.array([point.repeat for point in points], int),
+            "time_s": time_s,
+            "theta_readback_deg": readback.pop("elevation") + hook,
+            "phi_readback_deg": readback.pop("azimuth"),
+        }
+        | _stages(run, points, readback)
+        | _thinning(run, points)
+    )
+
+
+def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
+    """For each point of a thinned ring, the number of azimuths that the ring stands for."""
+    full: dict[tuple[float, float, float], int] = {}
+    for table in run.info["scan"]["region"]:
+        if "antenna_radius" in table:
+            region = Region.model_validate(table)
+            for theta in region.theta:
+                if (ring := region.ring(theta, run.info["scan"]["sweep"]["stop"])) != region.phi:
+                    full |= {(theta, phi, region.hook_offset): len(region.phi) for phi in ring}
+    return {"ring_points": np.array([full.get(point[:3], 0) for point in points], int)} if full else {}
+
+
+def _positions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    return _stages(run, points, readback) | {
+        "repeat": np.array([point.repeat for point in points], int),
+        "time_s": time_s,
+    }
+
+
+def _stages(run: RunFile, points: list[Point], readback: dict[str, Real]) -> dict[str, Any]:
+    """Each stage's planned position, and then what else was read back."""
+    resting_m = dict.fromkeys(ANTENNA_STAGE, 0.0) | run.info["stage_m"]
+    stages = [resting_m | point.stage_m for point in points]
+    return {f"{axis}_m": np.array([stage[axis] for stage in stages], float) for axis in resting_m} | {
+        f"{name}_readback_m" if name in OFFSET_AXES else name: values for name, values in readback.items()
+    }
+
+
+def _geometry(info: dict[str, Any], moved: list[str]) -> dict[str, Any]:
+    attrs: dict[str, Any] = {}
+    if compact := info["range"].get("compact"):
+        keys = "focal_length", "offset_angle", "distance", "design_frequency"
+        attrs = {name: float(compact[key]) for name, key in zip(COMPACT_RANGE, keys, strict=True)}
+        attrs |= {"quiet_zone_m": compact["quiet_zone"]} if "quiet_zone" in compact else {}
+    if info["scan"]["kind"] == "pattern":
+        attrs = attrs or {"radius_m": info["range"]["radius"]}
+        if moved:  # the feed's offsets count from its zero
+            attrs["nominal_m"] = [*(float(info["stage_m"].get(axis, 0)) for axis in ANTENNA_STAGE), 0.0]
+    return attrs
+
+
+def _repeats(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
+    return {"repeat": np.array([point.repeat for point in points], int), "time_s": time_s, **readback}
+
+
+def _trace_names(run: RunFile) -> list[str]:
+    names = []
+    # Without a polarisation, it is not known how the receiver on the arc is turned.
+    if next(run.plan()).polarization or run.info.get("receiver") == "table":
+        names.append("s21")
+    if run.info["scan"]["kind"] != "quiet-zone":  # or it would pass for a SAR scan
+        names.append("s11")
+    if run.info.get("two_port"):
+        names += ["s12", "s22"]
+    return names
+
+
+def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns) -> xr.Dataset:
+    info = run.info
+    is_pattern = info["scan"]["kind"] == "pattern"
+    frequency_hz = np.array(info["frequency_hz"], float)[columns]
+    moved = list(next(run.plan()).stage_m)
+    axes = [*POSITIONER, *moved] if is_pattern else moved
+    bias = [f"bias_{name}_{unit}" for name in info["scan"]["bias"] for unit in "va"]
+    traces = {name: np.empty((len(stored), frequency_hz.size), complex) for name in _trace_names(run)}
+    readback = {name: np.empty(len(stored)) for name in axes + bias}
+    time_s = np.empty(len(stored))
+    points = []
+    references = {visit[1] for visit in visits}
+    own_visits = []
+    for i, (number, point, reading, segment) in enumerate(run.measured(stored)):
+        points.append(point)
+        time_s[i] = reading.time_s
+        for name, values in readback.items():
+            values[i] = reading.readback[name]
+        for name, trace in traces.items():
+            trace[i] = getattr(reading, name)[columns]
+        if number in references:
+            own_visits.append((reading.time_s, number, segment, traces["s21"][i]))
+    place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
+    per_point = place(run, points, readback, time_s)
+    measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
+    if is_pattern:
+        measurement = measurement.assign(_revisits(own_visits + visits))
+    if info["range"]["extender"]["conjugate_phase"]:
+        for variable in measurement.data_vars.values():
+            if np.iscomplexobj(variable):
+                np.conjugate(variable.values, out=variable.values)
+    return measurement
+
+
+def _attributes(info: dict[str, Any]) -> dict[str, Any]:
+    state = analyzer_state(info)
+    return (
+        {
+            "simulated": int(info["simulated"]),
+            "antenna": info["scan"]["antenna"]["name"],
+            "notes": info["scan"]["antenna"]["notes"],
+            "created": info["created"],
+            "measured_with": info["software"],
+            "if_bandwidth_hz": info["if_bandwidth_hz"],
+            "calibration": state.calibration,
+            "analyzer_json": state.model_dump_json(),
+        }
+        | {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
+        | ({"feed": info["feed"]} if "feed" in info else {})
+    )
+
+
+def _read(source: Source) -> xr.Dataset:
+    """The points measured so far. It is safe to read a run that is still being written."""
+    with RunFile(source.path) as run:
+        frequency_hz = np.array(run.info["frequency_hz"], float)
+        columns: _Columns = slice(None)
+        if source.options.frequencies_hz:
+            columns = frequency_columns(frequency_hz, source.options.frequencies_hz, str(source.path))
+        run.verify_all_but_points()
+        visits = _later_visits(run, columns)  # first, so that the points which they revisit are read too
+        stored = run.stored()
+        samples = len(stored) * frequency_hz[columns].size * len(_trace_names(run))
+        with enough_memory(f"Reading {source.path}", samples * np.dtype(complex).itemsize):
+            measurement = _raw(run, stored, visits, columns)
+        planned = run.points_planned
+        measurement = measurement.assign_attrs(_attributes(run.info), points_planned=planned)
+        embedded = run.calibration_text()
+        warnings = [event.message for event in run.events() if event.kind == "warning"]
+    if len(stored) < planned:
+        warnings.append(f"The run is unfinished: {len(stored)} of {planned} points are measured.")
+    if embedded and (other := source.options.calibration):
+        warnings = [warning for warning in warnings if not warning.startswith(ABOUT_CALIBRATION)]
+        warnings.append(f"{other.name} is applied to the raw data, in place of the run's own calibration.")
+        warnings += [CALIBRATION_OFF] * (measurement.attrs["calibration"] == "off")
+    elif embedded:
+        name = f"The calibration in {source.path}"
+        return corrected(add_warnings(measurement, warnings), parse_calibration(embedded, name), name)
+    return add_warnings(measurement, warnings)
+
+
+FORMAT = Format("mmrange run", (".mmrun",), lambda source: begins_like_a_run(source.head), _read)

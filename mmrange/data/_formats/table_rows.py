@@ -1,0 +1,118 @@
+"""Telling a table's rows from its titles, headings and remarks, and splitting them into cells."""
+
+import csv
+import re
+from collections.abc import Sequence
+
+from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
+
+NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+−]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+MAX_TITLE_LINES = 500
+_COMMENTS = ("#", "!", "%", "//")
+_KNOWN_HEADING = re.compile(r"freq|hz(?![a-z])|(?<![a-z])(db|deg|theta|phi)|[θφ]", re.IGNORECASE)
+
+
+def split_cells(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        return line.replace('"', " ").split()
+    try:
+        cells = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            if '"' in line
+            else line.split(separator)
+        )
+    except csv.Error:
+        cells = [line]
+    return [cell.strip(" \t\xa0\x1a") for cell in cells]
+
+
+def separator_of(line: str) -> str | None:
+    """None is white space."""
+    bare = re.sub(r'"[^"]*"', "0", line)
+    for mark in ";\t|":
+        if mark in bare.strip():
+            return mark
+    return "," if "," in bare and not re.search(r"\d +[-+]?\d", bare) else None
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. A row that begins with an error like #REF! only looks like one."""
+    line = line.lstrip(FILLER)
+    if not line.startswith(_COMMENTS):
+        return False
+    error = SPREADSHEET_ERROR.match(line)
+    if error is None:
+        return True
+    fills_a_cell = error[0].strip("#") and line[error.end() :].startswith(tuple(';,\t|"'))
+    return not (fills_a_cell or _is_broken_row(line))
+
+
+def _is_broken_row(line: str) -> bool:
+    """Whether a line is a row of numbers, of which a spreadsheet has replaced some or all by its errors."""
+    if not SPREADSHEET_ERROR.search(line[:5000]):
+        return False
+    cells = [cell for cell in split_cells(line[:5000], separator_of(line[:5000])) if cell]
+    errors = [cell for cell in cells if SPREADSHEET_ERROR.fullmatch(cell)]
+    numeric = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+    words = len(cells) - len(errors) - numeric
+    if not any(error.strip("#") for error in errors):  # hashes also rule off and frame a title
+        return bool(errors and numeric and not words)
+    return bool(errors) and words < numeric + len(errors)
+
+
+def _is_data(line: str, separator: str | None) -> bool:
+    cells = [cell for cell in split_cells(line[:5000], separator) if cell]
+    numeric = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+    return numeric >= 2 and 2 * numeric >= len(cells) and not is_comment(line)
+
+
+def first_data_line(lines: Sequence[str]) -> int | None:
+    """A title may hold numbers too, but the line below it then does not."""
+    filled = [
+        i
+        for i, line in enumerate(lines[:MAX_TITLE_LINES])
+        if line.strip(FILLER) and (not _is_broken_row(line) or _is_data(line, separator_of(line)))
+    ]
+    for i, below in zip(filled, [*filled[1:], None], strict=False):
+        if _is_data(lines[i], separator := separator_of(lines[i])) and (
+            below is None
+            or any(NUMBER.fullmatch(cell) for cell in split_cells(lines[below], separator)[:2])
+            or _is_data(lines[below], separator)
+            or lines[below].lstrip().startswith(_COMMENTS)
+        ):
+            return i
+    return None
+
+
+def top_row(lines: Sequence[str], first_sound: int, separator: str | None) -> int:
+    """Where the rows begin. Faulty ones just above the first sound row must not pass for its headings."""
+    width = len(split_cells(lines[first_sound], separator))
+    above = [i for i in reversed(range(first_sound)) if lines[i].strip(FILLER)]
+    top = first_sound
+    for i in above:
+        cells = split_cells(lines[i], separator)
+        leading = next((cell for cell in cells if cell), "")
+        begins_like_a_row = separator is not None and len(cells) == width and NUMBER.fullmatch(leading)
+        if is_comment(lines[i]) or not (begins_like_a_row or _is_broken_row(lines[i])):
+            break
+        top = i
+    return min([top, *_rows_below_headings([(i, lines[i]) for i in above], separator, width)])
+
+
+def _rows_below_headings(above: list[tuple[int, str]], separator: str | None, width: int) -> list[int]:
+    """The lines with numbers between unmistakable headings and the first sound row. `above` runs upwards."""
+    rows: list[int] = []
+    passed_words = False  # a line without numbers, which may be headings that we do not know
+    for i, line in above:
+        cells = split_cells(line, separator)
+        if not any(map(NUMBER.fullmatch, cells)):
+            if _KNOWN_HEADING.search(line) and sum(map(bool, cells)) >= 2:
+                return rows
+            passed_words = True
+        elif is_comment(line):
+            continue
+        elif len(cells) == width and (not passed_words or _is_data(line, separator)):
+            rows.append(i)
+        else:
+            break
+    return []

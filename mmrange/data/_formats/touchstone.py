@@ -1,0 +1,231 @@
+"""Touchstone 1 and 2. The lines are tidied here, and scikit-rf reads them."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._calibration.error_correction import is_pattern
+from mmrange.data._errors import InputError
+from mmrange.data._files import write_bytes
+from mmrange.data._formats.base import Complex, Format, Real, Source
+from mmrange.data._formats.layout import dropped_extras
+from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
+from mmrange.data._formats.signals import choose_traces
+from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, mean_trace, new_measurement
+
+_GAP, _OPTION = r'[ \t;,"]*', r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
+_OPTION_LINE = re.compile(
+    rf"{_GAP}#(?=.*\b(?:[syzgh]|ma|ri)\b)(?:{_GAP}{_OPTION})+{_GAP}(?:!.*)?$", re.IGNORECASE
+)
+_MAX_PORTS = 99
+_ORDER = ("s11", "s21", "s12", "s22")
+_SIMULATED = "! Data from mmrange's simulated instruments"
+_ANALYZER = "! The analyser's own calibration was "
+_S11_PLANE, _S21_CALIBRATED = "! S11 is calibrated by mmrange at the ", "! S21 is calibrated by mmrange"
+
+
+def _is_faulty_row(raw: str, lines_before: list[str]) -> bool:
+    """Whether a line before the first sound row is a row too, and no title."""
+    begins_with_number = re.match(rf"{_GAP}[-+]?\.?\d", raw)
+    error = SPREADSHEET_ERROR.search(raw)
+    holds_error = error is not None and "!" not in raw[: error.start()]
+    return holds_error or bool(begins_with_number and lines_before)
+
+
+def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
+    """The option and keyword lines and the rows, as scikit-rf wants them; and the rows' numbers."""
+    lines, rows = [], list[list[float]]()
+    suffix_ports = re.fullmatch(r"\.[syzgh](\d+)p", source.path.suffix.lower())
+    likely = (1 + 2 * int(suffix_ports[1]) ** 2,) if suffix_ports else ()
+    for i, raw in enumerate(split_lines(source)):
+        line = raw.partition("!")[0].strip(FILLER)
+        if line.startswith("[") or _OPTION_LINE.match(line[:200]):
+            lines.append(re.sub(r'[\s;"]+|,(?!\d)', " ", line).replace(",", "."))
+        elif line and (row := numbers(line, *likely) or numbers(line, *range(1, 2 + 2 * _MAX_PORTS))):
+            lines.append(" ".join(map(repr, row)))
+            rows.append(row)
+        elif (
+            line
+            and (rows or line.startswith("#") or _is_faulty_row(raw, lines))
+            and not any("[begin information]" in x.lower() for x in lines)
+        ):
+            raise source.error(f"expected an option line or numbers, and found {line[:60]!r}; correct it", i)
+    if not rows:
+        raise source.error("it holds no network data; export it again")
+    return lines, rows
+
+
+def _options(line: str, normalised: bool) -> str:
+    """The option line's words may come in any order or be left out, and scikit-rf wants them all in one order.
+
+    Version 1 stores Y, Z, G and H relative to R, so they give the same S with R = 1. scikit-rf scales them all as Z.
+    """
+    unit, kind, form, ohms = (
+        match[1] if (match := re.search(pattern, line.lower())) else default
+        for pattern, default in (
+            (r"\b([kmgt]?hz)\b", "ghz"),
+            (r"\b([syzgh])\b", "s"),
+            (r"\b(db|ma|ri)\b", "ma"),
+            (r"\br ?([\d.][\d.e+]*)", "50"),
+        )
+    )
+    return f"# {unit} {kind} {form} r {1 if normalised and kind != 's' else ohms}"
+
+
+def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
+    stated = re.findall(r"\[number of ports\]\s*(\d+)", "\n".join(lines).lower())
+    if counts := stated or re.findall(r"^\.[syzgh](\d+)p$", source.path.suffix.lower()):
+        ports = max(int(count[:12]) for count in counts)
+    else:  # a frequency's first line has an odd count, and the lines that continue it have even ones
+        count = len(rows[0])
+        for row in rows[1:]:
+            if len(row) % 2:
+                break
+            count += len(row)
+        ports = round(((count - 1) / 2) ** 0.5)
+    if not 1 <= ports <= _MAX_PORTS:
+        raise source.error(
+            f"it claims {ports} ports and the limit is {_MAX_PORTS}; correct its name or header"
+        )
+    return ports
+
+
+def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
+    """Frequencies, S over (frequency, to, from), and warnings."""
+    from skrf.io.touchstone import Touchstone  # not skrf.Network, which would unpickle a file
+
+    lines, rows = _tidied(source)
+    ports, keywords = _ports(source, lines, rows), "\n".join(line for line in lines if line[0] == "[").lower()
+    notes = (
+        []
+        if any(line[0] == "#" for line in lines)
+        else ["The file has no option line, so Touchstone's defaults hold: GHz, magnitude and angle."]
+    )
+    if not keywords:
+        width = 1 + 2 * ports**2
+        if ports <= 2:  # scikit-rf takes any step down in frequency for the start of noise data
+            if (
+                odd := next((row for row in rows if len(row) != width and (ports, len(row)) != (2, 5)), None)
+            ) is not None:
+                raise source.error(
+                    f"the row at {odd[0]:g} has {len(odd)} numbers in place of {width}; copy the file again"
+                )
+            rows = sorted(row for row in rows if len(row) == width)
+            lines = [line for line in lines if line[0] == "#"] + [" ".join(map(repr, row)) for row in rows]
+        starts = np.cumsum([0, *map(len, rows)])
+        if not rows or starts[-1] % width or not np.isin(np.arange(0, starts[-1], width), starts).all():
+            raise source.error(
+                f"its rows do not make whole sets of {width} numbers, as {ports} ports need; copy it again"
+            )
+    lines = [_options(line, normalised=not keywords) if line[0] == "#" else line for line in lines]
+    if re.search(r"\[matrix format\]\s*(upper|lower)", keywords):
+        # The order means nothing in a symmetric matrix, and with 21_12 scikit-rf leaves S21 unset.
+        lines = [line.replace("21_12", "12_21") for line in lines]
+    text = io.StringIO("\n".join(lines) + "\n")
+    text.name = "network.ts" if keywords else f"network.s{ports}p"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            frequency_hz, s = Touchstone(text).get_sparameter_arrays()
+    except Exception as error:  # scikit-rf has no error type of its own
+        raise source.error(f"it cannot be read as Touchstone ({error}); export it again") from None
+    stated = re.search(r"\[number of frequencies\]\s*(\d+)", keywords)
+    if not np.isfinite(s).all():
+        raise source.error("its values give no finite S-parameters; export it as S-parameters")
+    if not len(frequency_hz) or (stated and stated[1].lstrip("0") != str(len(frequency_hz))):
+        raise source.error(
+            f"it holds {len(frequency_hz)} usable frequencies, which is not what it says; copy it again"
+        )
+    return np.round(frequency_hz, 3), s, notes
+
+
+def marks_in(source: Source) -> dict[str, object]:
+    """The attributes that mmrange's own comments state."""
+    attrs: dict[str, object] = {"simulated": int(_SIMULATED in source.head_text)}
+    for name, pattern in (
+        ("s11_plane", f"{_S11_PLANE}(waveguide|probe tip)"),
+        ("calibration", f"{_ANALYZER}(on|off)"),
+    ):
+        if found := re.search(pattern, source.head_text):
+            attrs[name] = found[1]
+    return attrs | ({"s21_calibrated": 1} if _S21_CALIBRATED in source.head_text else {})
+
+
+def _read(source: Source) -> xr.Dataset:
+    frequency_hz, s, notes = read_network(source)
+    joint = "_" * (s.shape[1] > 9)
+    names = {f"s{to + 1}{joint * (max(to, of) > 8)}{of + 1}": (to, of) for to, of in np.ndindex(s.shape[1:])}
+    traces = {
+        ours: s[None, :, names[theirs][0], names[theirs][1]]
+        for ours, theirs in choose_traces(source, list(names), notes).items()
+    }
+    if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
+        traces |= {"s12": s[None, :, 0, 1], "s22": s[None, :, 1, 1]}
+    return add_warnings(
+        new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, marks_in(source)), notes
+    )
+
+
+def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
+    zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
+    columns = [measurement[name].values[point] if name in measurement else zeros for name in _ORDER]
+    rows, plane = np.column_stack(columns[: ports**2]).view(float), measurement.attrs.get("s11_plane")
+    own = measurement.attrs.get("calibration")
+    lines = (
+        [_SIMULATED] * is_simulated(measurement)
+        + [f"{_S11_PLANE}{plane}"] * (plane in ("waveguide", "probe tip"))
+        + [_S21_CALIBRATED] * (ports == 2 and bool(measurement.attrs.get("s21_calibrated")))
+        + [_ANALYZER + ("off" if own == "off" else "on")] * (own is not None)
+        + ["! S12 and S22 were not measured"] * (ports == 2 and "s22" not in measurement)
+        + ["# Hz S RI R 50"]
+    )
+    lines += [
+        " ".join(map(repr, [hz, *row]))
+        for hz, row in zip(measurement["frequency_hz"].values.tolist(), rows.tolist(), strict=True)
+    ]
+    return "".join(f"{line}\n" for line in lines).encode("ascii")
+
+
+def network_notes(measurement: xr.Dataset, ports: int) -> list[str]:
+    absent = " and ".join(
+        ", ".join(name.upper() for name in _ORDER if name not in measurement).rsplit(", ", 1)
+    )
+    notes = [f"{absent} are not in the data, and are written as zero."] * (ports == 2 and bool(absent))
+    notes += ["A one-port file holds no S21."] * (ports == 1 and "s21" in measurement)
+    if ports == 2 and measurement.attrs["quantity"] != "transmission":
+        notes.append(f"Touchstone cannot say that S21 holds a {LEVELS[measurement.attrs['quantity']][0]}.")
+    return notes + dropped_extras(measurement)
+
+
+def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+    ports = 1 if path.suffix.lower() == ".s1p" else 2
+    notes = ["Touchstone holds no direction, polarisation or settings."] * ("theta_deg" in measurement)
+    if (points := measurement.sizes["point"]) > 1 and "repeat" in measurement and not is_pattern(measurement):
+        means = {name: mean_trace(measurement[name].values) for name in _ORDER if name in measurement}
+        measurement = measurement.isel(point=[0]).assign(
+            {name: (("point", "frequency_hz"), mean[None]) for name, mean in means.items()}
+        )
+        notes.append(f"The file holds the mean of the {points} repeats.")
+    elif points != 1:
+        raise InputError(
+            f"A Touchstone file holds one point, and there are {points}; choose one with --theta, --phi and "
+            "--polarization, or write a folder by giving a name with no extension."
+        )
+    if ports == 1 and "s11" not in measurement:
+        raise InputError(f"There is no S11 for {path}; end the name in .s2p.")
+    write_bytes(path, network_text(measurement, 0, ports))
+    return [*network_notes(measurement, ports), *notes]
+
+
+def _recognises(source: Source) -> bool:
+    by_name = (
+        re.fullmatch(r"\.([syzgh]\d+p|ts)", source.path.suffix.lower()) and source.head_text[:1] in "!#["
+    )
+    return bool(by_name or any(_OPTION_LINE.match(line[:200]) for line in source.head_text.split("\n")))
+
+
+FORMAT = Format("Touchstone", (".s2p", ".s1p"), _recognises, _read, _write)

@@ -1,0 +1,72 @@
+"""What a run consists of: points, readings, revisits and the entries of its log."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.data._settings.axes import OFFSET_AXES
+
+Trace = NDArray[np.complex128]
+
+
+class Point(NamedTuple):
+    """One sweep: where the receiver and the antenna must be, and the mounting. NaN leaves an axis alone."""
+
+    theta_deg: float = math.nan
+    phi_deg: float = math.nan
+    hook_deg: float = math.nan
+    polarization: str = ""
+    repeat: int = 0
+    x_m: float = math.nan
+    y_m: float = math.nan
+    z_m: float = math.nan
+    feed_m: float = math.nan
+
+    @property
+    def stage_m(self) -> dict[str, float]:
+        """The linear axes that it commands."""
+        return {axis: at for axis, at in zip(OFFSET_AXES, self[5:], strict=True) if not math.isnan(at)}
+
+    def at(self, stage_m: Mapping[str, float]) -> "Point":
+        return self._replace(**cast(Any, {f"{axis}_m": at for axis, at in stage_m.items()}))
+
+    @property
+    def mounting(self) -> tuple[float, str]:
+        return self.hook_deg, self.polarization
+
+
+class Reading(NamedTuple):
+    """What was measured at a point. `readback` holds the axes' positions and any bias."""
+
+    time_s: float
+    readback: Mapping[str, float]
+    s21: Trace
+    s11: Trace
+    s12: Trace | None = None
+    s22: Trace | None = None
+
+
+class Revisit(NamedTuple):
+    """The point number `point`, measured again. Each resume begins a new segment."""
+
+    point: int
+    segment: int
+    reading: Reading
+
+
+class Measured(NamedTuple):
+    """A stored point, with its number in the plan and the segment in which it was measured."""
+
+    number: int
+    point: Point
+    reading: Reading
+    segment: int
+
+
+class LogEntry(NamedTuple):
+    utc: str
+    kind: str
+    message: str

@@ -1,0 +1,148 @@
+"""Reading a run's rows, each checked as far as the version of its format allows."""
+
+import math
+from collections.abc import Iterator
+
+from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._files import read_bytes
+from mmrange.data._runs import tables
+from mmrange.data._runs.database import Database, FileBusy, damaged, recovery_advice
+from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.tables import (
+    CALIBRATION,
+    DATA,
+    DOUBLED,
+    FORMAT_VERSION,
+    PLAN,
+    REVISIT,
+    TALLY,
+    Row,
+    Table,
+    Tally,
+)
+
+# A reader takes at most so much at a time, and holds the writer off for no longer.
+_BATCH_ROWS = 256
+_BATCH_SAMPLES = 500_000
+
+
+class RunRows:
+    def __init__(self, database: Database) -> None:
+        self._path = database.path
+        self._query = database.query
+        self._batch_rows = _BATCH_ROWS
+        self.version = self._check_format()
+        self.is_sealed = self.version >= tables.FIRST_SEALED_VERSION
+        self._check_schema()
+        self._stamp = self.tally().stamp if self.is_sealed else 0
+
+    def expect_frequencies(self, count: int) -> None:
+        """Long traces are read fewer at a time."""
+        self._batch_rows = min(_BATCH_ROWS, math.ceil(_BATCH_SAMPLES / max(count, 1)))
+
+    def _check_format(self) -> int:
+        if self._query("PRAGMA application_id")[0][0] != tables.APPLICATION_ID:
+            if {("info",), ("plan",), ("data",)} <= set(self._query("SELECT name FROM sqlite_master")):
+                raise damaged(self._path, "its header lacks the mark of a run")
+            raise InputError(f"{self._path} is another program's database; name a run that mmrange wrote.")
+        version = int(self._query("PRAGMA user_version")[0][0])
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self._path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; upgrade "
+                f"mmrange. If no newer one wrote it, it is damaged; {recovery_advice(self._path)}."
+            )
+        if version < 1:
+            raise damaged(self._path, "its header lacks the format's version")
+        return version
+
+    def _check_schema(self) -> None:
+        """The tables must be those of the version, so neither of the two can change unnoticed."""
+        expected = {name: table.declared for name, table in tables.tables_of(self.version).items()}
+        if self.is_sealed:
+            expected |= {table.spare: table.declared for table in (DATA, *DOUBLED)}
+        for name in {**tables.tables_of(FORMAT_VERSION), **expected}:
+            columns = self._query(f"PRAGMA table_info({name})")
+            if [(column[1], column[2], bool(column[5])) for column in columns] != expected.get(name, []):
+                raise damaged(self._path, f"its table `{name}` is not that of version {self.version}")
+
+    def check_structure(self) -> None:
+        """Damage that no reader meets, as in the list of free pages, could make a writer destroy points."""
+        write_version = read_bytes(self._path, 19)[18]
+        if write_version not in (1, 2) or self._query("PRAGMA quick_check(1)") != [("ok",)]:
+            raise damaged(self._path, "its database is malformed")
+
+    def check_nothing_is_uncounted(self) -> None:
+        tally = self.tally()
+        for table in (DATA, *DOUBLED) if self.is_sealed else ():
+            if self._query(f"SELECT count(*) FROM {table.name}")[0][0] != len(tally.numbers(table)):
+                raise damaged(self._path, f"its table `{table.name}` has other rows than its tally")
+
+    def check_spare_points(self) -> None:
+        for (number,) in self._query(f"SELECT rowid FROM {DATA.spare}"):
+            for stored in self._select(DATA, [DATA.spare], range(number, number + 1)):
+                if tables.stamp_of(DATA, stored) != self._stamp:
+                    raise damaged(self._path, f"the copy of point {number + 1} fails its checksum")
+
+    def tally(self) -> Tally:
+        if not self.is_sealed:
+            return self._old_tally()
+        rows = self._select(TALLY, [TALLY.name], range(TALLY.first, TALLY.first + 1))
+        if len(rows) != 1 or not (tally := Tally.if_sound(rows[0])):
+            raise damaged(self._path, "its tally of points fails its checksum")
+        return tally
+
+    def _old_tally(self) -> Tally:
+        """An old run has none, but no gaps either, so each table's last number tells."""
+        present = tables.tables_of(self.version).values()
+        lasts = self._query(
+            "SELECT " + ", ".join(f"(SELECT max(rowid) FROM {table.name})" for table in present)
+        )[0]
+        counts = {table.name: 0 for table in DOUBLED}
+        for table, last in zip(present, lasts, strict=True):
+            counts[table.name] = 0 if last is None else last + 1 - table.first
+        done = counts.pop(DATA.name)
+        if not (0 <= done <= counts[PLAN.name] and all(0 <= count < 2**31 for count in counts.values())):
+            raise damaged(self._path, "its rows are numbered wrongly")
+        return Tally(counts, PointSet.between(0, done))
+
+    def all_of(self, table: Table) -> list[Row]:
+        return list(self.numbered(table, self.tally().numbers(table)))
+
+    def numbered(self, table: Table, numbers: PointSet) -> Iterator[Row]:
+        """Each row is checked: that it is there, that it is sound, and that its copy is the same."""
+        names = [table.name, table.spare] if self.is_sealed and table in DOUBLED else [table.name]
+        size = self._batch_rows if table in (DATA, REVISIT) else _BATCH_ROWS
+        for stretch in numbers.stretches:
+            for start in stretch[::size]:
+                batch = range(start, min(start + size, stretch.stop))
+                found = self._select(table, names, batch)
+                if [stored[0] for stored in found] != [*batch] * len(names):
+                    raise self._missing(table, PointSet([batch]))
+                for stored in found[: len(batch)]:
+                    if (row := tables.from_stored(table, self.version, stored, self._stamp)) is None:
+                        raise damaged(self._path, f"{_name_of(table, stored[0])} fails its checksum")
+                    yield row
+                if len(names) > 1 and found[: len(batch)] != found[len(batch) :]:
+                    raise damaged(self._path, f"the copy of its table `{table.name}` differs")
+
+    def _missing(self, table: Table, numbers: PointSet) -> MmrangeError:
+        if numbers - self.tally().numbers(table):
+            return FileBusy(f"Points of {self._path} were set aside while it was being read; try again.")
+        return damaged(self._path, f"rows of its table `{table.name}` are missing")
+
+    def _select(self, table: Table, names: list[str], numbers: range) -> list[Row]:
+        """From each of the tables `names` in turn, in one statement, so that no commit falls between them."""
+        columns = ", ".join(tables.tables_of(self.version)[table.name].values)
+        selects = [f"SELECT rowid, {columns} FROM {name} WHERE rowid BETWEEN ? AND ?" for name in names]
+        return self._query(" UNION ALL ".join(selects), (numbers[0], numbers[-1]) * len(names))
+
+
+def _name_of(table: Table, number: int) -> str:
+    """Counted from one, as people do."""
+    names = {
+        DATA: "point {}",
+        PLAN: "point {} of its plan",
+        REVISIT: "revisit {}",
+        CALIBRATION: "its calibration",
+    }
+    return names.get(table, f"row {{}} of its table `{table.name}`").format(number + 1 - table.first)

@@ -1,0 +1,332 @@
+"""The run file: one SQLite database, committed after every point. Nothing is taken from it unchecked."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import is_run
+from mmrange.data._runs import old_runs, tables
+from mmrange.data._runs.database import Database, FileBusy, damaged, recovery_advice, write_run
+from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.records import LogEntry, Measured, Point, Reading, Revisit, Trace
+from mmrange.data._runs.rows import RunRows
+from mmrange.data._runs.tables import (
+    CALIBRATION,
+    DATA,
+    DOUBLED,
+    EVENT,
+    INFO,
+    PLAN,
+    REVISIT,
+    SEGMENT,
+    Info,
+    Row,
+    Table,
+    Tally,
+)
+
+__all__ = [
+    "MAX_BYTES",
+    "SIMULATED_NOTICE",
+    "FileBusy",
+    "LogEntry",
+    "Point",
+    "Reading",
+    "RunFile",
+    "Trace",
+    "estimate_size_bytes",
+    "utc_now",
+]
+
+MAX_BYTES = 50e9
+SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
+
+_T = TypeVar("_T")
+
+
+def estimate_size_bytes(points: int, frequencies: int, traces: int = 2) -> int:
+    row = traces * tables.TRACE.itemsize * frequencies + 75
+    stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
+    return round(80_000 + 32 * frequencies + points * (stored_row + 65))
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+class RunFile:
+    """An open run.
+
+    Each session measures the missing points in the order of the plan. The stored points are therefore the plan's
+    first, unless the run was recovered from a damaged one: then there may be gaps anywhere.
+    """
+
+    def __init__(self, path: Path, *, writable: bool = False) -> None:
+        """A run is opened for writing only if all of it is sound."""
+        self.path = path
+        if not is_run(path):
+            raise InputError(
+                f"{path} is not a run file; name the .mmrun file that `mmrange run` wrote. If it is that file, its "
+                f"start is damaged; {recovery_advice(path)}."
+            )
+        self._database = Database(path)
+        self._db = self._database.connection
+        try:
+            self._rows = RunRows(self._database)
+            self.version = self._rows.version
+            self.info = self._read_info()
+            self._rows.expect_frequencies(len(self.info.get("frequency_hz", [])))
+            if writable:
+                self.verify()
+                self._rows.check_structure()
+                self._rows.check_nothing_is_uncounted()
+                self._prepare_for_writing()
+            else:
+                self._query("PRAGMA query_only = ON")
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def create(cls, path: Path, info: Info, points: Iterable[Point], calibration: str | None = None) -> Self:
+        """Write the plan and open it. The file appears whole or not at all."""
+        rows = {
+            INFO: tables.info_rows(info),
+            PLAN: (tables.plan_row(number, point) for number, point in enumerate(points)),
+            CALIBRATION: [(CALIBRATION.first, calibration)] if calibration else [],
+        }
+        write_run(path, rows)
+        return cls(path, writable=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    @cached_property
+    def points_planned(self) -> int:
+        return self._rows.tally().counts[PLAN.name]
+
+    @property
+    def points_done(self) -> int:
+        """How many are stored. The run is complete when this equals `points_planned`."""
+        return len(self.stored())
+
+    def stored(self) -> PointSet:
+        return self._rows.tally().stored
+
+    def missing(self) -> PointSet:
+        return PointSet.between(0, self.points_planned) - self.stored()
+
+    @property
+    def next_point(self) -> int:
+        """The first that is missing, or `points_planned` if none is."""
+        return next(iter(self.missing()), self.points_planned)
+
+    @property
+    def holds_revisits(self) -> bool:
+        return self.version >= 2
+
+    @property
+    def revisits_done(self) -> int:
+        return self._rows.tally().counts[REVISIT.name]
+
+    @property
+    def last_time_s(self) -> float:
+        """When the latest sweep was taken."""
+        tally = self._rows.tally()
+        if self._rows.is_sealed:
+            return tally.last_time_s
+        last_point = self.readings(tally.stored.end, tally.stored.end - 1)
+        last_revisit = (revisit.reading for revisit in self.revisits(max(tally.counts[REVISIT.name] - 1, 0)))
+        return max((reading.time_s for reading in (*last_point, *last_revisit)), default=0.0)
+
+    def plan(self, start: int = 0) -> Iterator[Point]:
+        return self.planned(PointSet.between(start, self.points_planned))
+
+    def planned(self, numbers: PointSet) -> Iterator[Point]:
+        return map(tables.point_of, self._rows.numbered(PLAN, numbers))
+
+    def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
+        """Those of the stored points from number `start` to the one before `stop`."""
+        return (each.reading for each in self.measured(PointSet.between(start, stop) & self.stored()))
+
+    def measured(self, numbers: PointSet) -> Iterator[Measured]:
+        """The stored points with these numbers."""
+        measured = (
+            Measured(row[0], point, self._decoded(tables.reading_of, row, f"point {row[0] + 1}"), row[-1])
+            for point, row in zip(self.planned(numbers), self._rows.numbered(DATA, numbers), strict=True)
+        )
+        return measured if self._rows.is_sealed else self._checked_old_points(measured)
+
+    def revisits(self, start: int = 0) -> Iterator[Revisit]:
+        revisits = (
+            self._decoded(tables.revisit_of, row, f"revisit {row[0] + 1}")
+            for row in self._rows.numbered(REVISIT, PointSet.between(start, self.revisits_done))
+        )
+        return revisits if self._rows.is_sealed else self._checked_old_revisits(revisits, start)
+
+    def calibration_text(self) -> str | None:
+        """The calibration file that is embedded."""
+        text = next((content for _, content in self._rows.all_of(CALIBRATION)), None)
+        if text is None and self.info.get("embedded_calibration"):
+            raise damaged(self.path, "its calibration is missing")
+        return text
+
+    def events(self) -> list[LogEntry]:
+        return [LogEntry(*row[1:]) for row in self._rows.all_of(EVENT)]
+
+    def verify(self) -> None:
+        """Read all of it, and raise DamagedRun at the first damage."""
+        self.verify_all_but_points()
+        for _ in self.measured(self.stored()):
+            pass
+        for _ in self.revisits():
+            pass
+        if not self.missing():  # this would hold up the writer of an unfinished run for too long
+            self._rows.check_structure()
+
+    def verify_all_but_points(self) -> None:
+        """For a reader who goes on to read every point and revisit."""
+        self.calibration_text()
+        finished = any(event.kind == "finish" for event in self.events())
+        self._rows.all_of(SEGMENT)
+        if self._rows.is_sealed:
+            for _ in self._rows.numbered(PLAN, self.missing()):
+                pass
+            self._rows.check_spare_points()
+        elif problem := old_runs.plan_problem(self.info, self.plan()):
+            raise damaged(self.path, problem)
+        elif finished and self.missing():
+            raise damaged(self.path, "its last points are missing")
+
+    def add_reading(self, index: int, reading: Reading) -> None:
+        """Return only once the point is on the disk."""
+        self._add(DATA, lambda tally: tables.data_row(index, reading, tally.counts[SEGMENT.name]))
+
+    def add_revisit(self, point: int, reading: Reading) -> None:
+        def row(tally: Tally) -> Row:
+            revisit = Revisit(point, tally.counts[SEGMENT.name], reading)
+            return tables.revisit_row(tally.next_number(REVISIT), revisit)
+
+        self._add(REVISIT, row)
+
+    def begin_segment(self) -> None:
+        """For a resume. The first segment, number 0, has no row."""
+        if self.holds_revisits:
+            self._add(SEGMENT, lambda tally: (tally.next_number(SEGMENT), self.next_point))
+
+    def log(self, kind: str, message: str) -> None:
+        entry = LogEntry(utc_now(), kind, message)
+        self._add(EVENT, lambda tally: tables.event_row(tally.next_number(EVENT), entry))
+
+    def check_not_moved(self) -> None:
+        self._database.check_not_moved()
+
+    def set_aside(self, points: PointSet) -> None:
+        """These, the latest points, count as not measured. They and the revisits since are kept in other tables."""
+        since_s = min(each.reading.time_s for each in self.measured(points))
+        kept_revisits = sum(revisit.reading.time_s < since_s for revisit in self.revisits())
+        with self._database.commit() as db:
+            tally = self._rows.tally()
+            doubtful = {DATA: points, REVISIT: tally.numbers(REVISIT) - PointSet.between(0, kept_revisits)}
+            for table in (DATA, REVISIT) if self.holds_revisits else (DATA,):
+                name, within = table.name, "WHERE rowid >= ? AND rowid < ?"
+                db.execute(f"CREATE TABLE IF NOT EXISTS doubtful_{name} AS SELECT * FROM {name} WHERE 0")
+                for stretch in doubtful[table].stretches:
+                    ends = stretch.start, stretch.stop
+                    db.execute(f"INSERT INTO doubtful_{name} SELECT * FROM {name} {within}", ends)
+                    db.execute(f"DELETE FROM {name} {within}", ends)
+                    if self._rows.is_sealed:
+                        db.execute(f"DELETE FROM {table.spare} {within}", ends)
+            if self._rows.is_sealed:
+                counts = {**tally.counts, REVISIT.name: kept_revisits}
+                tables.write_tally(db, replace(tally, counts=counts, stored=tally.stored - points))
+
+    def _add(self, table: Table, make_row: Callable[[Tally], Row]) -> None:
+        with self._database.commit() as db:
+            tally = self._rows.tally()
+            row = make_row(tally)
+            stored = tables.as_stored(table, self.version, row, tally.stamp)
+            tables.insert(db, table.name, stored)
+            if self._rows.is_sealed:
+                if table in DOUBLED:
+                    tables.insert(db, table.spare, stored)
+                if table is REVISIT:
+                    tables.keep_spare_point(db, row[1])
+                tables.write_tally(db, tally.with_row(table, row))
+
+    def _prepare_for_writing(self) -> None:
+        self._query("PRAGMA synchronous = EXTRA")
+        self._query("PRAGMA journal_mode = DELETE")  # with WAL, a copy of this file alone loses points
+        self._query("PRAGMA secure_delete = ON")  # or a recovery could find a point that was set aside
+
+    def _read_info(self) -> dict[str, Any]:
+        path = self.path
+
+        class Entries(dict[str, Any]):
+            def __missing__(self, key: str) -> Any:
+                raise damaged(path, f"its info table lacks `{key}`")
+
+        try:
+            info = Entries(
+                {key: json.loads(text, object_hook=Entries) for _, key, text in self._rows.all_of(INFO)}
+            )
+        except (ValueError, RecursionError):
+            raise damaged(path, "its info table is not JSON") from None
+        if not self._rows.is_sealed and (problem := old_runs.info_problem(info, self.version)):
+            raise damaged(path, problem)
+        return info
+
+    def _decoded(self, decode: Callable[[Row], _T], row: Row, name: str) -> _T:
+        try:
+            return decode(row)
+        except ValueError:
+            raise damaged(self.path, f"{name} has a damaged read-back") from None
+
+    def _checked_old_points(self, points: Iterator[Measured]) -> Iterator[Measured]:
+        """They get their segments too, which their rows do not hold."""
+        first_points = [first for _, first in self._rows.all_of(SEGMENT)]
+        resumed_unnoted = not self.holds_revisits and any(event.kind == "resume" for event in self.events())
+        check = old_runs.ReadingCheck(self.info)
+        before_s = 0.0
+        for number, point, reading, _ in points:
+            segment = old_runs.segment_of(number, first_points)
+            may_be_resumed = segment > 0 or resumed_unnoted
+            if problem := check.problem(point, reading, may_be_resumed):
+                raise damaged(self.path, f"point {number + 1} {problem}")
+            if reading.time_s < before_s:
+                raise damaged(self.path, f"the time of point {number + 1} is before that of the one before")
+            before_s = reading.time_s
+            yield Measured(number, point, reading, segment)
+
+    def _checked_old_revisits(self, revisits: Iterator[Revisit], start: int) -> Iterator[Revisit]:
+        check = old_runs.ReadingCheck(self.info)
+        before_s = 0.0
+        segment_before = 0
+        for number, revisit in enumerate(revisits, start + 1):
+            tally = self._rows.tally()
+            is_in_order = revisit.reading.time_s >= before_s and revisit.segment >= segment_before
+            if not (
+                is_in_order
+                and revisit.point in tally.stored
+                and revisit.segment <= tally.counts[SEGMENT.name]
+            ):
+                raise damaged(self.path, f"revisit {number} is out of place")
+            if problem := check.problem(next(self.plan(revisit.point)), revisit.reading, revisit.segment > 0):
+                raise damaged(self.path, f"revisit {number} {problem}")
+            before_s = revisit.reading.time_s
+            segment_before = revisit.segment
+            yield revisit
+
+    def _query(self, sql: str, parameters: tuple[int, ...] = ()) -> list[Any]:
+        return self._database.query(sql, parameters)

@@ -1,0 +1,403 @@
+"""The range file: one lab's instruments, axes and keep-out zones."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mmrange.data._settings.axes import (
+    MICROSCOPE,
+    POSITIONER,
+    USUAL_HOME_ORDER,
+    Axes,
+    AxisName,
+    Microscope,
+    Probe,
+)
+from mmrange.data._settings.base import (
+    Angle,
+    Angles,
+    AngleSpan,
+    Duration,
+    Frequency,
+    KeyProblem,
+    Length,
+    LengthSpan,
+    Name,
+    Settings,
+    Switch,
+    read_settings_text,
+    read_toml,
+    validate,
+)
+from mmrange.data._settings.instruments import (
+    BY_HAND,
+    SIMULATED,
+    ControllerSettings,
+    ExtenderSettings,
+    Identifier,
+    InstrumentSettings,
+    SupplySettings,
+    VnaSettings,
+)
+from mmrange.data._settings.simulation import SceneSettings
+
+STARTER_FOLDER = Path(__file__).parents[1] / "starter"
+BUILT_IN_RANGE = STARTER_FOLDER / "range.toml"
+BUILT_IN_COMPACT = STARTER_FOLDER / "compact" / "range.toml"
+COMPACT = Path("compact")
+"""The name of that range, where no file has it."""
+
+Feed = Literal["waveguide", "probe"]
+
+
+class Hook(Settings):
+    offsets: Angles = (0.0,)
+
+
+class Park(Settings):
+    elevation: Angle = 0.0
+    azimuth: Angle = 0.0
+
+
+class Origin(Settings):
+    """Where the antenna stage stands when the antenna is at the centre of the sphere."""
+
+    x: Length = 0.0
+    y: Length = 0.0
+    z: Length = 0.0
+
+
+class Landmark(Settings):
+    """Something that may echo. With `theta`, it lies in the arc's plane."""
+
+    name: Name
+    distance: Annotated[Length, Field(gt=0)]
+    depth: Annotated[Length, Field(ge=0)] = 0.0
+    theta: Angle | None = None
+
+
+class KeepOut(Settings):
+    name: Name
+    theta: AngleSpan
+    phi: tuple[Angle, Angle] = (0.0, 360.0)
+
+    @model_validator(mode="after")
+    def _on_the_sphere(self) -> Self:
+        if self.theta[0] < 0 or self.theta[1] > 180:
+            raise KeyProblem("theta", "a zone lies within 0 to 180; for negative θ, add 180 to φ instead")
+        if self.phi[0] >= self.phi[1]:
+            raise KeyProblem("phi", "write [lowest, highest]; a zone across φ = 0 is like [-20, 20]")
+        return self
+
+
+class CompactRange(Settings):
+    """A hologram or a reflector makes a plane wave. The elevation axis then turns the antenna in it."""
+
+    focal_length: Annotated[Length, Field(ge=1e-3, le=20)]
+    offset_angle: Annotated[Angle, Field(ge=-80, le=80)]
+    distance: Annotated[Length, Field(ge=1e-3, le=20)]
+    design_frequency: Annotated[Frequency, Field(ge=1e9, le=1e13)]
+    quiet_zone: Annotated[Length, Field(gt=0)] | None = None
+
+
+class Setup(Settings):
+    """What changes while something is fitted. It can only narrow what the rest of the file allows."""
+
+    feed: Feed = "waveguide"
+    carrier: Switch = False
+    receiver: Literal["arc", "table"] = "arc"
+    two_port: Switch = False
+    limits: dict[AxisName, LengthSpan] = Field(default_factory=dict)
+    keep_out: tuple[KeepOut, ...] = ()
+
+    @model_validator(mode="after")
+    def _only_the_table_transmits(self) -> Self:
+        if self.two_port and self.receiver != "table":
+            raise KeyProblem("two_port", 'the converter on the arc only receives; add receiver = "table"')
+        return self
+
+
+class RangeSettings(Settings):
+    version: Literal[1] = 1
+    name: Name
+    compact: CompactRange | None = None
+    radius: Annotated[Length, Field(gt=0, le=20)]
+    receiver_length: Annotated[Length, Field(ge=0)] = 0.0
+    arc_radius: Annotated[Length, Field(gt=0, le=20)] | None = None
+    origin: Origin = Origin()
+    feed: Feed
+    carrier: Switch = False
+    setup: str | None = None
+    home_order: tuple[AxisName, ...] = ()
+    manual_step_time: Duration = 120.0
+    watch_signal: Switch = True
+    rf_off_at_end: Switch = False
+    vna: VnaSettings
+    extender: ExtenderSettings
+    controllers: dict[str, ControllerSettings]
+    bias: dict[Identifier, SupplySettings] = Field(default_factory=dict)
+    axes: Axes
+    hook: Hook = Hook()
+    park: Park = Park()
+    microscope: Microscope | None = None
+    probe: Probe | None = None
+    keep_out: tuple[KeepOut, ...] = ()
+    landmark: tuple[Landmark, ...] = ()
+    setups: dict[str, Setup] = Field(default_factory=dict)
+    simulation: SceneSettings = SceneSettings()
+
+    @property
+    def instruments(self) -> dict[str, InstrumentSettings]:
+        """Everything that has an address, by the name of its table."""
+        return {
+            "vna": self.vna,
+            **{f"controllers.{name}": c for name, c in self.controllers.items() if c.model != BY_HAND},
+            **{f"bias.{name}": supply for name, supply in self.bias.items()},
+        }
+
+    @property
+    def in_memory(self) -> bool:
+        return self.vna.address == SIMULATED
+
+    @property
+    def replays(self) -> bool:
+        return self.in_memory and self.simulation.replay is not None
+
+    @property
+    def usual_hook_deg(self) -> float:
+        """The offset that plans start from, and that a simulated range is found with."""
+        return min(self.hook.offsets, key=abs)
+
+    @property
+    def fitted(self) -> Setup:
+        return Setup() if self.setup is None else self.setups[self.setup]
+
+    @property
+    def wafer_fed(self) -> bool:
+        return "probe" in (self.feed, self.fitted.feed)
+
+    @property
+    def probe_on_stage(self) -> bool:
+        """The wafer probe rides on the antenna stage, and the chip does not. On a carrier, both do."""
+        return any(each.feed == "probe" and not each.carrier for each in (self, self.fitted))
+
+    @property
+    def on_carrier(self) -> bool:
+        return self.wafer_fed and not self.probe_on_stage
+
+    @property
+    def highest_stage_m(self) -> float:
+        """The highest z of the antenna stage at which the microscope may be away from its parking place."""
+        if self.microscope and self.microscope.highest_stage is not None:
+            return self.microscope.highest_stage
+        if self.probe and not self.on_carrier:
+            return self.probe.clear_height
+        return max(self.origin.z, self.limits("z")[0]) if self.axes.z else self.origin.z
+
+    @property
+    def zones(self) -> tuple[KeepOut, ...]:
+        return self.keep_out + self.fitted.keep_out
+
+    @property
+    def homing_order(self) -> list[str]:
+        """The motorised axes: those of `home_order` first, and then the others."""
+        ordered = dict.fromkeys([*self.home_order, *USUAL_HOME_ORDER])
+        return [name for name in ordered if getattr(self.axes, name) and not self.by_hand(name)]
+
+    def by_hand(self, axis: str) -> bool:
+        return self.controllers[getattr(self.axes, axis).controller].model == BY_HAND
+
+    def limits(self, axis: str) -> tuple[float, float]:
+        """An axis's travel, as narrowed by the set-up that is fitted."""
+        narrowed = {str(name): span for name, span in self.fitted.limits.items()}
+        return narrowed.get(axis) or getattr(self.axes, axis).travel or (-math.inf, math.inf)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_person_has_no_channel_or_speed(cls, table: Any) -> Any:
+        try:
+            people = [name for name, c in table["controllers"].items() if c.get("model") == BY_HAND]
+            axes = {
+                name: {"channel": name, "speed": 0.5, "acceleration": 1} | axis
+                if axis.get("controller") in people
+                else axis
+                for name, axis in table["axes"].items()
+            }
+        except (KeyError, TypeError, AttributeError):  # the fields' own validation says what is wrong
+            return table
+        return table | {"axes": axes}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_compact_range_has_no_sphere(cls, table: Any) -> Any:
+        compact = table.get("compact") if isinstance(table, dict) else None
+        return {"radius": compact.get("distance", 1)} | table if isinstance(compact, dict) else table
+
+    @model_validator(mode="after")
+    def _parts_suit_the_kind_of_range(self) -> Self:
+        scene = self.simulation
+        tables: dict[str, Setup | RangeSettings] = {
+            f"setups.{name}.": each for name, each in self.setups.items()
+        }
+        for table, each in (tables | {"": self}).items():
+            if each.carrier and each.feed != "probe":
+                raise KeyProblem(
+                    f"{table}carrier", 'it counts only beside feed = "probe"; move it there, or remove it'
+                )
+        if self.compact is None and (self.axes.feed or scene.rod):
+            key = "axes.feed" if self.axes.feed else "simulation.rod"
+            raise KeyProblem(key, "only a compact range has this; add a [compact] table, or remove it")
+        if self.compact and (scene.scatterer or scene.room):
+            key = "simulation.scatterer" if scene.scatterer else "simulation.room"
+            raise KeyProblem(key, "a compact range's strays are [[simulation.rod]] tables; remove this")
+        return self
+
+    @model_validator(mode="after")
+    def _all_simulated_or_none(self) -> Self:
+        # A mixture would let the simulated operator confirm steps for real axes, or file
+        # invented traces under real positions.
+        for key, instrument in self.instruments.items():
+            if (instrument.address == SIMULATED) != self.in_memory:
+                raise KeyProblem(
+                    f"{key}.address",
+                    f'real and simulated instruments cannot be mixed; make every address "{SIMULATED}", or none',
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _axes_are_wired(self) -> Self:
+        taken: dict[tuple[str, str], str] = {}
+        for name, axis in self.axes.by_name().items():
+            if axis.controller not in self.controllers:
+                raise KeyProblem(
+                    f"axes.{name}.controller",
+                    f"there is no [controllers.{axis.controller}]; add it, or name one of "
+                    + ", ".join(self.controllers),
+                )
+            other = taken.setdefault((axis.controller, axis.channel), name)
+            if other != name:
+                raise KeyProblem(
+                    f"axes.{name}.channel", f"axis {other} uses this channel too; choose another"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _geometry_holds(self) -> Self:
+        travel = self.axes.elevation.travel
+        if travel is None:
+            raise KeyProblem("axes.elevation.endless", "only azimuth can be endless; give the travel")
+        if travel[0] + min(self.hook.offsets) < -180 or travel[1] + max(self.hook.offsets) > 180:
+            raise KeyProblem("axes.elevation.travel", "with the hook offsets, θ passes ±180°; shorten it")
+        for name, position in self.park:
+            span = getattr(self.axes, name).travel
+            if span and not span[0] <= position <= span[1]:
+                raise KeyProblem(f"park.{name}", f"choose a position from {span[0]:g} to {span[1]:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _named_things_exist(self) -> Self:
+        if self.setup is not None and self.setup not in self.setups:
+            raise KeyProblem(
+                "setup", f"there is no [setups.{self.setup}]; choose from {', '.join(self.setups) or 'none'}"
+            )
+        for fault in self.simulation.fault:
+            if fault.axis and fault.axis not in self.homing_order:
+                raise KeyProblem(
+                    "simulation.fault", f"there is no motorised [axes.{fault.axis}]; name another"
+                )
+        for setup_name, setup in self.setups.items():
+            for name, span in setup.limits.items():
+                key = f"setups.{setup_name}.limits.{name}"
+                if name in POSITIONER:
+                    raise KeyProblem(key, "only stages have limits here; give the receiver a keep_out zone")
+                self._check_within_travel(key, name, *span)
+        return self
+
+    @model_validator(mode="after")
+    def _microscope_and_probe_fit_their_axes(self) -> Self:
+        axes = [name for name in MICROSCOPE if getattr(self.axes, name)]
+        if bool(axes) != bool(self.microscope):
+            raise KeyProblem(
+                "microscope", "this table and the microscope's axes belong together; give both or neither"
+            )
+        if self.microscope:
+            for which in ("parked", "over_chuck"):
+                position = self.microscope.position(which)
+                if set(position) != set(axes):
+                    raise KeyProblem(
+                        f"microscope.{which}", f"give a position for each of {', '.join(axes)} and no other"
+                    )
+                for name, value in position.items():
+                    self._check_within_travel(f"microscope.{which}", name, value)
+        if self.probe:
+            self._check_within_travel("probe.clear_height", "z", self.probe.clear_height)
+            self._check_within_travel("probe.lowest", "z", self.probe.lowest)
+            if self.axes.z and self.axes.z.tolerance > self.probe.overtravel / 2:
+                raise KeyProblem(
+                    "axes.z.tolerance",
+                    "it could hide whether the probe is down; keep it under half the overtravel",
+                )
+            if self.by_hand("z"):
+                raise KeyProblem("probe", "a guided landing needs a motorised z axis; remove this table")
+            if self.highest_stage_m < self.probe.clear_height and not self.on_carrier:
+                raise KeyProblem(
+                    "microscope.highest_stage", "a landing begins at `probe.clear_height`; give at least that"
+                )
+        return self
+
+    def _check_within_travel(self, key: str, name: str, *positions_m: float) -> None:
+        if (axis := getattr(self.axes, name)) is None:
+            raise KeyProblem(key, f"there is no [axes.{name}]; add it, or remove this")
+        low, high = axis.travel
+        if not all(low <= position <= high for position in positions_m):
+            raise KeyProblem(
+                key, f"stay within the {name} axis's travel of {low * 1e3:g} mm to {high * 1e3:g} mm"
+            )
+
+
+class RangeFile:
+    """Range settings, with the name under which errors cite them."""
+
+    def __init__(
+        self, table: dict[str, Any], source: str, path: Path | None = None, named: bool = False
+    ) -> None:
+        """`named` is whether the user named the file on the command line or in Python, and so trusts it."""
+        self.settings = settings = validate(RangeSettings, table, source)
+        if path and settings.simulation.replay:  # from the range file's own folder
+            scene = settings.simulation.model_copy(
+                update={"replay": str(path.parent / settings.simulation.replay)}
+            )
+            self.settings = settings.model_copy(update={"simulation": scene})
+        self.source = source
+        self.path = path
+        self.named = named
+        self.opened_as = path
+        """The path before links were followed. One of them may come to lead to another file."""
+
+    def as_it_is_now(self) -> "RangeFile":
+        """Read afresh, since a zone may have been added. It is this very object if no setting has changed."""
+        if self.opened_as is None:
+            return self
+        fresh = RangeFile(read_toml(self.opened_as), self.source, self.opened_as.resolve(), self.named)
+        fresh.opened_as = self.opened_as
+        return self if fresh.settings == self.settings else fresh
+
+
+def range_text(range_file: RangeFile) -> str:
+    """Of its file, or of the built-in range that it is."""
+    return read_settings_text(
+        range_file.path or (BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE)
+    )
+
+
+def load_range(path: Path | None, named: bool = False) -> RangeFile:
+    """Read a range file, or the built-in simulated range if `path` is None."""
+    if path is None:
+        return RangeFile(read_toml(BUILT_IN_RANGE), "the built-in range")
+    if path == COMPACT and not path.is_file():
+        return RangeFile(read_toml(BUILT_IN_COMPACT), "the built-in compact range")
+    range_file = RangeFile(read_toml(path), str(path), path.resolve(), named)
+    range_file.opened_as = path.absolute()
+    return range_file

@@ -1,0 +1,348 @@
+"""The scan file: what to measure, independent of any range."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+
+from mmrange.data._errors import InputError
+from mmrange.data._settings.axes import OFFSET_AXES
+from mmrange.data._settings.base import (
+    Angle,
+    Angles,
+    Count,
+    Frequency,
+    KeyProblem,
+    Length,
+    Lengths,
+    Settings,
+    Steps,
+    key_message,
+    read_toml,
+    validate,
+)
+from mmrange.data._settings.instruments import Voltage
+from mmrange.data._settings.simulation import Specimen
+from mmrange.data._units import SPEED_OF_LIGHT, parse_quantity
+
+MAX_POINTS = 1_000_000
+MAX_FREQUENCIES = 100_001
+_MAX_UNTHINNED = 10 * MAX_POINTS
+"""Directions of all regions before their rings are thinned. Each of them is checked against the zones."""
+
+Polarization = Literal["theta", "phi"]
+
+
+def _interval(value: object) -> float | str:
+    if value is False or str(value).lower() == "off":
+        return "off"
+    try:
+        seconds = parse_quantity(value, "s")
+    except ValueError:
+        seconds = 0.0
+    if seconds <= 0:
+        raise ValueError(f'{value!r} is no interval; write a time like "10 min", or "off"')
+    return seconds
+
+
+_Interval = Annotated[float | Literal["off"], PlainValidator(_interval), PlainSerializer(lambda value: value)]
+
+
+class Sweep(Settings):
+    start: Frequency
+    stop: Annotated[Frequency, Field(le=1e16)]
+    step: Frequency | None = None
+    points: Count | None = None
+    if_bandwidth: Annotated[Frequency, Field(ge=1e-3, le=1e8)]
+    averages: Annotated[Count, Field(le=1000)] = 1
+
+    @property
+    def count(self) -> int:
+        if self.step is None:
+            return self.points or 1
+        return len(Steps(self.start, self.stop, self.step))
+
+    @property
+    def last_hz(self) -> float:
+        """The highest frequency: `stop`, unless the steps end short of it."""
+        return self.stop if self.step is None else min(self.start + (self.count - 1) * self.step, self.stop)
+
+    @property
+    def duration_s(self) -> float:
+        return self.averages * self.count / self.if_bandwidth
+
+    def frequencies_hz(self) -> tuple[float, ...]:
+        return tuple(np.linspace(self.start, self.last_hz, self.count).tolist())
+
+    @model_validator(mode="after")
+    def _spacing_is_clear(self) -> Self:
+        if self.stop < self.start:
+            raise KeyProblem("stop", "the stop is below the start; swap them")
+        if self.step is not None and self.points is not None:
+            raise KeyProblem("points", "give either step or points, not both")
+        if self.step is None and (self.count == 1) != (self.start == self.stop):
+            raise KeyProblem("step", "give a step or at least 2 points; for one frequency, only start = stop")
+        if self.count == 1 and self.start != self.stop:
+            raise KeyProblem(
+                "step", "the step is wider than the sweep; for one frequency, write start = stop"
+            )
+        if self.count > MAX_FREQUENCIES:
+            key = "points" if self.step is None else "step"
+            raise KeyProblem(key, f"this gives more than {MAX_FREQUENCIES:,} frequencies; use fewer")
+        return self
+
+
+class Region(Settings):
+    theta: Angles
+    phi: Angles
+    hook_offset: Angle = 0.0
+    antenna_radius: Annotated[Length, Field(gt=0, le=1)] | None = None
+
+    def count(self, top_hz: float) -> int:
+        if self.antenna_radius is None:
+            return len(self.theta) * len(self.phi)
+        return sum(self._ring_size(theta, top_hz) for theta in self.theta)
+
+    def ring(self, theta_deg: float, top_hz: float) -> tuple[float, ...]:
+        """The azimuths that are measured."""
+        count = self._ring_size(theta_deg, top_hz)
+        if count == len(self.phi):
+            return self.phi
+        first = min(self.phi)
+        return tuple(round(first + 360 * i / count, 9) for i in range(count))
+
+    def _ring_size(self, theta_deg: float, top_hz: float) -> int:
+        """An antenna within a radius has azimuthal orders up to about k r sin θ."""
+        if self.antenna_radius is None:
+            return len(self.phi)
+        wavenumber = 2 * math.pi * top_hz / SPEED_OF_LIGHT
+        x = wavenumber * self.antenna_radius * abs(math.sin(math.radians(theta_deg)))
+        highest_order = math.ceil(min(x + 2.5 * x ** (1 / 3), len(self.phi))) + 2
+        return min(2 * highest_order + 1, len(self.phi))
+
+    @model_validator(mode="after")
+    def _thins_whole_rings(self) -> Self:
+        steps = np.diff([*sorted(self.phi), min(self.phi) + 360])
+        if self.antenna_radius and (np.ptp(steps) > 1e-6 or min(self.theta) < 0):
+            raise KeyProblem(
+                "antenna_radius",
+                "thinning needs whole rings; give θ from 0 up and φ in even steps, like 0 to 355 by 5",
+            )
+        return self
+
+
+class Offsets(Settings):
+    """A pattern is measured at each position of this grid, or else twice for a virtual array."""
+
+    x: Lengths | None = None
+    y: Lengths | None = None
+    z: Lengths | None = None
+    feed: Lengths | None = None
+    virtual_array: Literal["x", "z"] | None = None
+    still_within: Annotated[Angle, Field(gt=0, le=90)] = 2.0
+
+    @property
+    def axes(self) -> dict[str, tuple[float, ...]]:
+        return {axis: values for axis in OFFSET_AXES if (values := getattr(self, axis))}
+
+    @property
+    def count(self) -> int:
+        return 2 if self.virtual_array else math.prod(len(set(values)) for values in self.axes.values())
+
+    @model_validator(mode="after")
+    def _is_one_method(self) -> Self:
+        if self.virtual_array and self.axes:
+            raise KeyProblem("virtual_array", "it chooses its own shifts; remove it, or the other offsets")
+        if self.feed and len(self.axes) > 1:
+            raise KeyProblem("feed", "move either the feed or the antenna, not both")
+        if self.still_within != 2 and not self.virtual_array:
+            raise KeyProblem("still_within", "it belongs to a virtual_array; add that, or remove this")
+        for axis, values in self.axes.items():
+            if np.diff(np.unique(values)).min(initial=1) < 2e-5:
+                raise KeyProblem(
+                    axis, 'offsets under 20 µm apart count as one; give them with their unit, like "0.4 mm"'
+                )
+        if self.count < 2:
+            key = next(iter(self.axes), "x")
+            raise KeyProblem(key, "one position leaves nothing to compare; give more, or remove [offsets]")
+        return self
+
+
+class Antenna(Settings):
+    name: str = ""
+    notes: str = ""
+    simulate_as: Specimen | None = None
+
+
+class _Scan(Settings):
+    version: Literal[1] = 1
+    repeats: Count = 1
+    antenna: Antenna = Antenna()
+    bias: dict[str, Voltage] = Field(default_factory=dict)
+    sweep: Sweep
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        """The linear axes that it moves."""
+        return ()
+
+    @property
+    def value_count(self) -> int:
+        """How many angles and positions it lists."""
+        return 0
+
+    @property
+    def specimen(self) -> Specimen | None:
+        """What a simulated range mounts for it."""
+        return self.antenna.simulate_as
+
+
+class TraceScan(_Scan):
+    """Sweeps with nothing moving."""
+
+    kind: Literal["trace"]
+    repeats: Annotated[Count, Field(le=MAX_POINTS)] = 1
+
+    @property
+    def point_count(self) -> int:
+        return self.repeats
+
+
+class PatternScan(_Scan):
+    kind: Literal["pattern"]
+    polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
+    revisit_interval: _Interval | None = None
+    region: Annotated[tuple[Region, ...], Field(min_length=1)]
+    offsets: Offsets | None = None
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        if self.offsets is None:
+            return ()
+        return (self.offsets.virtual_array,) if self.offsets.virtual_array else tuple(self.offsets.axes)
+
+    @property
+    def value_count(self) -> int:
+        offsets = self.offsets.axes.values() if self.offsets else ()
+        return sum(len(region.theta) + len(region.phi) for region in self.region) + sum(map(len, offsets))
+
+    @property
+    def point_count(self) -> int:
+        directions = sum(region.count(self.sweep.stop) for region in self.region)
+        return (
+            directions * len(self.polarizations) * self.repeats * (self.offsets.count if self.offsets else 1)
+        )
+
+    @model_validator(mode="after")
+    def _is_measurable(self) -> Self:
+        if self.antenna.simulate_as == "feed":
+            raise KeyProblem(
+                "antenna.simulate_as", 'a bare feed has no pattern; name an antenna, or use kind = "trace"'
+            )
+        if len(set(self.polarizations)) < len(self.polarizations):
+            raise KeyProblem(
+                "polarizations", "name each polarisation once, and use `repeats` to measure again"
+            )
+        unthinned = sum(len(region.theta) * len(region.phi) for region in self.region)
+        if unthinned > _MAX_UNTHINNED and any(region.antenna_radius for region in self.region):
+            raise KeyProblem(
+                "region",
+                f"the regions have {unthinned:,} directions before they are thinned, and the limit is "
+                f"{_MAX_UNTHINNED:,}; use larger steps",
+            )
+        positions = self.offsets.count if self.offsets else 1
+        _check_count(self, "offsets" if positions > unthinned else "region")
+        return self
+
+
+class StageScan(_Scan):
+    """Positions of the antenna stage, while the positioner waits at `theta` and `phi`."""
+
+    x: Lengths
+    y: Lengths | None = None
+    z: Lengths | None = None
+    theta: Angle = 0.0
+    phi: Angle = 0.0
+    hook_offset: Angle = 0.0
+
+    @property
+    def axes(self) -> dict[str, tuple[float, ...]]:
+        """Those that it moves."""
+        return {axis: values for axis in "xyz" if (values := getattr(self, axis))}
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return tuple(self.axes)
+
+    @property
+    def value_count(self) -> int:
+        return sum(map(len, self.axes.values()))
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(len(set(values)) for values in self.axes.values()) * self.repeats
+
+    @model_validator(mode="after")
+    def _is_measurable(self) -> Self:
+        if self.antenna.simulate_as == "feed":
+            raise KeyProblem("antenna.simulate_as", "a bare feed sees no room; name an antenna")
+        if self.point_count == self.repeats:
+            raise KeyProblem("x", 'one position is no aperture; give more, or use kind = "trace"')
+        _check_count(self, "x")
+        return self
+
+
+class SarScan(StageScan):
+    """It measures S11."""
+
+    kind: Literal["sar"]
+    y: Lengths
+    theta: Angle = 30.0
+
+
+class QuietZoneScan(StageScan):
+    """It measures S21, with a small probe in the antenna's place."""
+
+    kind: Literal["quiet-zone"]
+    polarization: Polarization = "theta"
+
+    @property
+    def specimen(self) -> Specimen | None:
+        return self.antenna.simulate_as or "waveguide"
+
+
+def _check_count(scan: PatternScan | StageScan, key: str) -> None:
+    points = scan.point_count
+    if points > MAX_POINTS:
+        raise KeyProblem(
+            "repeats" if points // scan.repeats <= MAX_POINTS else key,
+            f"the scan has {points:,} points and the limit is {MAX_POINTS:,}; use larger steps or fewer repeats",
+        )
+
+
+Scan = PatternScan | TraceScan | SarScan | QuietZoneScan
+_KINDS: dict[str, type[Scan]] = {
+    "pattern": PatternScan,
+    "trace": TraceScan,
+    "sar": SarScan,
+    "quiet-zone": QuietZoneScan,
+}
+
+
+class ScanFile:
+    """A scan, with the name under which errors cite it."""
+
+    def __init__(self, table: dict[str, Any], source: str) -> None:
+        # The kind comes first, or another kind's keys would be reported as misspellings.
+        if (model := _KINDS.get(str(table.get("kind", "pattern")).lower())) is None:
+            choices = " or ".join(f'"{kind}"' for kind in _KINDS)
+            problem = f"{table['kind']!r} is not a kind of scan that mmrange runs; write {choices}"
+            raise InputError(key_message(source, "kind", problem))
+        self.settings: Scan = validate(model, table, source)
+        self.source = source
+
+
+def load_scan(path: Path) -> ScanFile:
+    return ScanFile(read_toml(path), str(path))

@@ -1,0 +1,125 @@
+"""The ``[simulation]`` table of a range file: what the emulators measure."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from mmrange.data._settings.axes import AxisName
+from mmrange.data._settings.base import (
+    Angle,
+    Count,
+    Duration,
+    Frequency,
+    KeyProblem,
+    Length,
+    Level,
+    Name,
+    Settings,
+    Switch,
+    in_unit,
+)
+
+AntennaKind = Literal["waveguide", "horn", "circular", "array", "resonant"]
+Specimen = Literal[AntennaKind, "feed"]
+"""An antenna, or the bare feed between the two converters on the table."""
+RoomPart = Literal["feed", "receiver", "hook", "bearing", "arc", "laser"]
+LinkFault = Literal["timeout", "late_reply", "disconnect"]
+AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "preset", "signal_loss"]
+AxisFault = Literal["stall", "limit_switch", "reset"]
+FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
+_Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
+
+
+class Scatterer(Settings):
+    """Its `level` is against the direct wave on the axis. One that `rides` is on the antenna stage."""
+
+    position: tuple[Length, Length, Length]
+    cross_section: Annotated[float, in_unit("dBsm"), Field(le=100)] | None = None
+    level: Annotated[Level, Field(le=20)] | None = None
+    phase: Angle = 0.0
+    rides: Switch = False
+
+    @model_validator(mode="after")
+    def _has_one_strength(self) -> Self:
+        if (self.cross_section is None) == (self.level is None):
+            raise KeyProblem("cross_section", "give either cross_section or level")
+        return self
+
+
+class ComplexError(Settings):
+    level: Level = 0.0
+    phase: Angle = 0.0
+
+
+class Reflection(ComplexError):
+    level: Annotated[Level, Field(le=-1)]
+
+
+class Rod(ComplexError):
+    """On a compact range's hologram."""
+
+    at: Length
+    level: Annotated[Level, Field(le=20)]
+
+
+class Line(Settings):
+    """A reciprocal two-port, with port 2 towards the antenna."""
+
+    loss: Level = 0.0
+    delay: _Delay = 0.0
+    s11: Reflection | None = None
+    s22: Reflection | None = None
+
+
+class Drift(ComplexError):
+    per: Annotated[Duration, Field(gt=0)] = 3600.0
+
+
+class Fault(Settings):
+    """It strikes at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
+
+    kind: FaultKind
+    at_sweep: Count | None = None
+    rate: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
+    lasts: Count = 1
+    axis: AxisName | None = None
+
+    @model_validator(mode="after")
+    def _has_one_trigger(self) -> Self:
+        if (self.at_sweep is None) == (self.rate is None):
+            raise KeyProblem("at_sweep", "give either at_sweep or rate")
+        if self.axis and self.kind in get_args(AnalyzerFault):
+            raise KeyProblem("axis", f"only the analyser can have the fault {self.kind!r}; remove this key")
+        return self
+
+
+class SceneSettings(Settings):
+    antenna: AntennaKind = "waveguide"
+    phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
+    feed_loss: Level = 0.0
+    feed_delay: _Delay = 0.0
+    feed_s11: Reflection | None = None
+    feed_s22: Reflection | None = None
+    wafer_probe: Line | None = None
+    cable_delay: _Delay = 0.0
+    radial_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
+    receiver_gain: Annotated[float, in_unit("dBi"), Field(le=100)] = 20.0
+    noise: Level = -110.0
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    scatterer: tuple[Scatterer, ...] = ()
+    receiver_echo: Reflection | None = None
+    stage_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
+    aperture: Annotated[Length, Field(gt=0, le=5)] = 0.0762
+    rod: tuple[Rod, ...] = ()
+    room: tuple[RoomPart, ...] = ()
+    drift: Drift = Drift()
+    hook_error: ComplexError = ComplexError()
+    polarization_error: ComplexError = ComplexError()
+    contact_height: Length = 0.0
+    probe: Literal["lifted", "landed"] = "lifted"
+    table_receiver: tuple[Length, Length, Length] = (0.0, 0.0, 0.05)
+    replay: Name | None = None
+    replay_frequency: Frequency | None = None
+    fault: tuple[Fault, ...] = ()
+    server_port: Annotated[Count, Field(le=65_535)] | None = None
+    pace: Annotated[float, Field(strict=True, gt=0)] | None = None

@@ -1,0 +1,1 @@
+"""Measuring a plan into a run file, point by point."""

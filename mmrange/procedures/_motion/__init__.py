@@ -1,0 +1,1 @@
+"""All motion, and the guard that every move passes."""

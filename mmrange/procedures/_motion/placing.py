@@ -1,0 +1,29 @@
+"""Bringing the receiver and the stages to a point of a scan."""
+
+from mmrange.data._runs.run_file import Point
+from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.stage_moves import changes, stage_time_s
+from mmrange.procedures._motion.stages import move_stage
+
+
+class Placer:
+    def __init__(self, guard: Guard) -> None:
+        self._guard = guard
+        self.last: Point | None = None
+        """Where the stages were last sent."""
+
+    def go_to(self, point: Point) -> float:
+        """Returns the time that this should have taken."""
+        return self._guard.go_to(point.theta_deg, point.phi_deg) + self.move_stages(point)
+
+    def move_stages(self, point: Point) -> float:
+        before, self.last = self.last, None  # if the move fails, nothing is known
+        if targets := changes(before, point):
+            move_stage(self._guard, targets)
+        self.last = point
+        return stage_time_s(self._guard.settings, before, point)
+
+    def readback(self) -> dict[str, float]:
+        """The reported positions, which must still be the commanded ones."""
+        assert self.last
+        return self._guard.readback() | self._guard.mover.verified(self.last.stage_m)

@@ -1,0 +1,35 @@
+"""A SAR or quiet-zone scan as an ordered list of points."""
+
+import itertools
+import math
+
+from mmrange.data._errors import InputError
+from mmrange.data._runs.run_file import Point
+from mmrange.data._settings.base import key_message
+from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
+from mmrange.procedures._motion.router import Router
+from mmrange.procedures._motion.stage_moves import check_stage
+from mmrange.procedures._planning.pattern_points import check_region
+
+
+def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
+    """Snaked along y, so that even an unfinished aperture consists of the whole lines that imaging sums quickly."""
+    grid = scan.settings
+    assert isinstance(grid, StageScan)
+    parked = Region(theta=(grid.theta,), phi=(grid.phi,), hook_offset=grid.hook_offset)
+    check_region(parked, "", scan.source, range_file, Router(range_file.settings))
+    for axis, values in grid.axes.items():
+        if problem := check_stage(range_file, axis, values):
+            raise InputError(
+                key_message(scan.source, axis, f"{problem}; keep within that (a bare number is metres)")
+            )
+    points, lines = list[Point](), itertools.count()
+    xs, ys, zs = (sorted(set(values or [math.nan])) for values in (grid.x, grid.y, grid.z))
+    mounted = Point(grid.theta, grid.phi, grid.hook_offset, getattr(grid, "polarization", ""))
+    for repeat, z in itertools.product(range(grid.repeats), zs):
+        for x in xs:
+            start = mounted._replace(repeat=repeat, x_m=x, z_m=z)
+            points += [start._replace(y_m=y) for y in ys[:: -1 if next(lines) % 2 else 1]]
+        xs.reverse()
+    return points

@@ -1,0 +1,1 @@
+"""Copying what is sound from a damaged run into a new one."""

@@ -1,0 +1,136 @@
+"""A test of every instrument against the range file. It moves nothing, and goes on after a failure."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal, NamedTuple
+
+from mmrange.data._calibration.validity import CALIBRATION_OFF
+from mmrange.data._errors import MmrangeError, Stopped
+from mmrange.data._settings.instruments import ESP_TIMEOUT_S, InstrumentSettings
+from mmrange.data._units import format_frequency
+from mmrange.drivers._bench import Bench
+from mmrange.procedures._control import Control
+from mmrange.procedures._motion.jogging import range_status
+from mmrange.procedures._motion.mover import Mover
+from mmrange.procedures._motion.range_state import RangeState
+from mmrange.procedures._sweeper import Sweeper, mean_level_db, quick_sweep
+
+_Status = Literal["ok", "warning", "failed"]
+_Lines = Iterator[tuple[_Status, str]]
+
+
+class CheckResult(NamedTuple):
+    """`key` is the range file's table that it concerns."""
+
+    key: str
+    status: _Status
+    message: str
+    exit_status: int = 0
+
+
+def check_range(bench: Bench, memory: RangeState, control: Control) -> Iterator[CheckResult]:
+    failed = set()
+
+    def attempt(key: str, test: Callable[[], _Lines]) -> Iterator[CheckResult]:
+        control.check()
+        try:
+            yield from (CheckResult(key, *line) for line in test())
+        except Stopped:
+            raise
+        except MmrangeError as error:
+            failed.add(key)
+            yield CheckResult(key, "failed", str(error), error.exit_status)
+
+    for key in bench.drivers:
+        yield from attempt(key, partial(_instrument, bench, key))
+    for name, axis in bench.axes.items():
+        if f"controllers.{axis.settings.controller}" not in failed:
+            yield from attempt(f"axes.{name}", partial(_axis, bench, Mover(bench, memory, control), name))
+    if "vna" not in failed:
+        yield from attempt("extender", partial(_sweep, bench, control))
+    if not failed - {"vna", "extender"}:
+        yield from attempt("setup", partial(_setup, bench, memory))
+
+
+def _instrument(bench: Bench, key: str) -> _Lines:
+    yield "ok", bench.identify(key)
+    yield from (("warning", advice) for advice in bench.drivers[key].advice())
+    yield from (("warning", advice) for advice in _link_advice(key, bench.settings.instruments.get(key)))
+    if supply := bench.supplies.get(key.removeprefix("bias.") if key.startswith("bias.") else ""):
+        volts, amperes = supply.read()
+        if abs(volts) > 0.05:
+            yield (
+                "warning",
+                f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; `mmrange probe lift` turns "
+                f"it off before you touch the probe.",
+            )
+
+
+def _link_advice(key: str, settings: InstrumentSettings | None) -> Iterator[str]:
+    if settings is None:  # an axis that is turned by hand has no link
+        return
+    is_network_or_bus = "::" in settings.address and not settings.address.upper().startswith("ASRL")
+    if is_network_or_bus and (settings.baud_rate or settings.rts_cts):
+        yield f"Its address is no serial port, so `{key}.baud_rate` and `{key}.rts_cts` do nothing; remove them."
+    if settings.model == "esp301" and settings.timeout < ESP_TIMEOUT_S:
+        yield (
+            "An ESP300 is mute for up to 5 s at a travel limit, which would pass for a dead link; "
+            f"raise `{key}.timeout` to {ESP_TIMEOUT_S:g} s."
+        )
+
+
+def _axis(bench: Bench, mover: Mover, name: str) -> _Lines:
+    axis = bench.axes[name]
+    bench.check_axis(name)
+    if bench.settings.by_hand(name):
+        yield "ok", "Turned by hand."
+    elif not mover.is_homed(name):
+        yield "warning", "It is not homed; run `mmrange home` before a scan."
+    else:
+        (low, high), at, slack = bench.settings.limits(name), axis.position(), axis.settings.tolerance
+        if low - slack <= at <= high + slack:
+            yield (
+                "ok",
+                f"At {axis.describe(at)}; the controller allows {' to '.join(map(axis.describe, axis.limits()))}.",
+            )
+        else:
+            yield (
+                "warning",
+                f"At {axis.describe(at)}, outside its travel; check its sign, scale and offset, or home it.",
+            )
+
+
+def _sweep(bench: Bench, control: Control) -> _Lines:
+    """A sweep from one end of the band to the other shows that the analyser's converter set-up covers it."""
+    extender = bench.settings.extender
+    two_port = bench.settings.fitted.two_port
+    bench.extender.prepare(bench.analyzer, two_port)  # this sweep is one-way, but a scan's may not be
+    sweeper = Sweeper(bench, quick_sweep(bench.settings), control)
+    span = " to ".join(format_frequency(sweeper.setup.frequency_hz[i]) for i in (0, -1))
+    yield (
+        "ok",
+        f"{sweeper.converter.name or extender.band} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm.",
+    )
+    yield "ok", bench.extender.what_is_watched(bench.analyzer, two_port)
+    yield from (("warning", doubt) for doubt in bench.extender.drive_doubts(bench.analyzer, two_port))
+    if extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
+        yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
+    if not sweeper.calibration_fits:
+        yield "warning", "`vna.calibration` does not fit a sweep of the whole band; keep each scan within it."
+    elif sweeper.calibration is None:
+        yield "warning", CALIBRATION_OFF
+    s21_db, s11_db = map(mean_level_db, sweeper.sweep_once())
+    yield "ok", f"One sweep gives |S21| = {s21_db:.1f} dB and |S11| = {s11_db:.1f} dB."
+
+
+def _setup(bench: Bench, memory: RangeState) -> _Lines:
+    status = range_status(bench, memory)
+    yield (
+        "ok",
+        f"Fitted: {bench.settings.setup or 'no special set-up'}. Probe: {status.probe}. Microscope: "
+        f"{status.microscope}.",
+    )
+    if status.microscope == "in":
+        yield "warning", "The microscope is not parked; run `mmrange park` before a scan."
+    if status.probe == "unknown" and bench.settings.probe:
+        yield "warning", "The probe may be down; run `mmrange probe lift` before moving the stage."

@@ -1,0 +1,1 @@
+"""Emulators that speak each instrument's own protocol."""

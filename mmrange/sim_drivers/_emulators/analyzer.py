@@ -1,0 +1,265 @@
+"""The sweep, the traces and the data formats that analysers of every maker share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mmrange.data._settings.bands import BANDS
+from mmrange.sim_drivers._emulators.scpi import (
+    ScpiEmulator,
+    ScpiError,
+    keyword,
+    number,
+    string,
+    switch,
+    within,
+)
+from mmrange.sim_drivers._scene.antennas import Complex, Real
+from mmrange.sim_drivers._world import World
+
+
+@dataclass
+class VnaState:
+    """Everything that a preset restores."""
+
+    start_hz: float
+    stop_hz: float
+    cw_hz: float
+    byte_order: str
+    selected: str
+    traces: dict[str, str]
+    sweep_type: str = "LIN"
+    points: int = 201
+    bandwidth_hz: float = 10_000.0
+    power_dbm: float = -10.0
+    """The channel's, from which each maker derives the ports' in its own way."""
+    port_offsets: dict[int, tuple[float, str]] = field(default_factory=dict)
+    """R&S: a port's figure, with CPAD if it is added to the channel's power, or ONLY if it replaces that."""
+    uncoupled_dbm: dict[int, float] | None = None
+    """Keysight: the power of the ports after the first, unless they are coupled to it."""
+    slope_db_per_ghz: float = 0.0
+    sweeps_all_channels: bool = True
+    output: bool = True
+    continuous: bool = True
+    trigger: str = "IMM"
+    averaging: bool = False
+    average_count: int = 10
+    average_mode: str = "SWE"
+    sweep_count: int = 1
+    corrected: bool = False
+    calibration: str = ""
+    data_format: str = "ASC,0"
+    averaged: list[Complex] = field(default_factory=list)
+
+
+class VnaEmulator(ScpiEmulator):
+    """Set-ups differ, and so can this.
+
+    Attributes
+    ----------
+    full_two_port
+        Whether the calibration is one that sweeps backwards too, whatever the traces are.
+    retrace_s
+        What each sweep takes beyond the sweep time that is reported.
+    """
+
+    max_points: int
+    quote: str
+
+    def __init__(self, world: World, identity: str) -> None:
+        super().__init__(world, identity)
+        self.band = BANDS[world.settings.extender.band]
+        self.converter = world.settings.extender.converter or world.settings.extender.band
+        self.full_two_port = False
+        self.retrace_s = 0.0
+        self.preset()
+        if name := world.settings.vna.calibration:  # it is found as the lab left it
+            self.state.calibration, self.state.corrected = name, True
+
+        self.serve("*RST", lambda _: self.preset())
+        self.serve("[SENSe#:]FREQuency:STARt", self._set_start)
+        self.serve("[SENSe#:]FREQuency:STOP", self._set_stop)
+        self.serve("[SENSe#:]FREQuency:STARt?", lambda _: f"{self.state.start_hz:.15g}")
+        self.serve("[SENSe#:]FREQuency:STOP?", lambda _: f"{self.state.stop_hz:.15g}")
+        self.setting("[SENSe#:]SWEep:POINts", "points", lambda a: int(within(number(a), 1, self.max_points)))
+        for header in ("BANDwidth", "BWIDth"):
+            self.setting(f"[SENSe#:]{header}[:RESolution]", "bandwidth_hz", self._bandwidth)
+        self.serve("[SENSe#:]SWEep:TIME?", lambda _: f"{self.reported_sweep_time_s():.9g}")
+        self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
+        self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
+        self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
+        self.serve("[SENSe#:]SWEep:TIME", lambda _: None)  # it stays at the shortest
+        self.setting("[SENSe#:]CORRection[:STATe]", "corrected", switch)
+        self.setting("OUTPut#[:STATe]", "output", switch)
+        self.setting("INITiate#:CONTinuous", "continuous", switch)
+        self.setting(
+            "TRIGger#[:SEQuence]:SOURce", "trigger", lambda a: keyword(a, "IMMediate", "EXTernal", "MANual")
+        )
+        self.setting("FORMat:BORDer", "byte_order", lambda a: keyword(a, "SWAPped", "NORMal"))
+        self.serve("FORMat[:DATA]", self._set_format)
+        self.serve("FORMat[:DATA]?", lambda _: self.state.data_format)
+        self.serve(
+            "CALCulate#:PARameter:SELect", lambda a: setattr(self.state, "selected", self.known_trace(a[0]))
+        )
+        self.serve("CALCulate#:PARameter:SELect?", lambda _: self.text(self.state.selected))
+        self.serve("CALCulate#:PARameter:DELete", self._delete_trace)
+        self.serve("CALCulate#:DATA?", lambda args: self.trace_data(self.state.selected, args[0]))
+
+    def preset_state(self) -> VnaState:
+        raise NotImplementedError
+
+    def port_power_dbm(self, port: int) -> float:
+        """The most that reaches the converter on that port."""
+        raise NotImplementedError
+
+    def reported_sweep_time_s(self) -> float:
+        """That of one direction."""
+        return self.state.points / self.state.bandwidth_hz
+
+    def directions(self) -> int:
+        return 2 if self._drives_port_2() or (self.full_two_port and self.state.corrected) else 1
+
+    def duration_s(self, count: int) -> float:
+        """How long `count` sweeps really take."""
+        return count * self.directions() * (self.state.points / self.state.bandwidth_hz + self.retrace_s)
+
+    def judge_drive(self, port: int) -> None:
+        """A command has set this port's power."""
+        limit_dbm = self.world.settings.extender.drive_limit
+        if limit_dbm is not None and self.port_power_dbm(port) > limit_dbm + 1e-6:
+            self.world.damage("the converters were driven above their limit")
+
+    def preset(self) -> None:
+        self.state = self.preset_state()
+        self.busy_until_s = 0.0
+        self._finished = self._sweeping = np.zeros((2, 0), complex)
+
+    def setting(self, header: str, attribute: str, parse: Callable[[str], Any]) -> None:
+        def read(args: list[str]) -> str:
+            if args and (attribute != "points" or keyword(args[0], "MAXimum", "MINimum") == "MIN"):
+                raise ScpiError(-224)
+            value = self.max_points if args else getattr(self.state, attribute)
+            return value if isinstance(value, str) else f"{value:.15g}"
+
+        self.serve(header, lambda args: setattr(self.state, attribute, parse(args[0])))
+        self.serve(f"{header}?", read)
+
+    def text(self, value: str) -> str:
+        return f"{self.quote}{value}{self.quote}"
+
+    def load_calibration(self, argument: str) -> None:
+        """The one that the range file names is stored here. It is perfect, at the flanges."""
+        if string(argument) != self.world.settings.vna.calibration:
+            raise ScpiError(-256)
+        self.state.calibration, self.state.corrected = string(argument), True
+
+    def in_band(self, argument: str) -> float:
+        return within(number(argument), self.band.low_hz, self.band.high_hz)
+
+    def stimulus(self) -> Real:
+        if self.state.sweep_type == "LIN":
+            return np.linspace(self.state.start_hz, self.state.stop_hz, self.state.points)
+        return np.full(self.state.points, self.state.cw_hz)
+
+    def sweep(self, count: int) -> None:
+        """Start `count` sweeps. They are overlapped: until they end, a read gives the sweep before."""
+        if self.busy:
+            raise ScpiError(-213)
+        self.world.faults.count_sweep()
+        fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
+        self._finished = self._sweeping
+        self.busy_until_s = self.world.clock.now() + self.duration_s(count)
+        if fault != "stale":
+            self._sweeping = self._measure(count, receiver_dead=fault == "signal_loss")
+        if fault == "nan":
+            self._sweeping[0, -1] = np.nan
+        elif fault == "error":
+            self.queue_error(-300, "Device-specific error")
+        elif fault == "preset":
+            self.preset()
+
+    def _drives_port_2(self) -> bool:
+        return self.world.settings.fitted.two_port and not {"S12", "S22"}.isdisjoint(
+            self.state.traces.values()
+        )
+
+    def _measure(self, count: int, receiver_dead: bool) -> Complex:
+        state = self.state
+        at = self.world.snapshot()._replace(
+            receiver_dead=receiver_dead, corrected=state.corrected, reverse=self._drives_port_2()
+        )
+        averaged = min(count, state.average_count) if state.averaging else 1
+        traces = np.array(self.world.scene.measure(at, self.stimulus(), state.bandwidth_hz / averaged))
+        if state.averaging:
+            # Unless it is cleared, the average still holds the previous position.
+            state.averaged = [*(old for old in state.averaged[-1:] if old.shape == traces.shape), traces]
+            traces = np.mean(state.averaged, axis=0)
+        return traces * state.output
+
+    def abort(self, _: list[str]) -> None:
+        if self.busy:
+            self._sweeping, self.busy_until_s = self._finished, 0.0
+
+    def known_trace(self, argument: str) -> str:
+        if (name := string(argument)) not in self.state.traces:
+            raise ScpiError(-224)
+        return name
+
+    def define_new_trace(self, args: list[str]) -> None:
+        if string(args[0]) in self.state.traces:
+            raise ScpiError(-224)
+        self.define_trace(args)
+
+    def define_trace(self, args: list[str]) -> str:
+        name, parameter = string(args[0]), args[1].strip("'\"").upper()
+        if parameter not in ("S11", "S21", "S12", "S22"):
+            raise ScpiError(-224)
+        self.state.traces[name] = parameter
+        return name
+
+    def catalogue(self) -> str:
+        return ",".join(f"{name},{parameter}" for name, parameter in self.state.traces.items())
+
+    def trace_data(self, name: str, kind: str) -> str | bytes:
+        keyword(kind, "SDATa")
+        if self.state.continuous and not self.busy:
+            self._sweeping = self._measure(1, receiver_dead=False)
+        traces = self._finished if self.busy else self._sweeping
+        parameter, measured = self.state.traces.get(name), ("S21", "S11", "S12", "S22")[: len(traces)]
+        if traces.shape[1] != self.state.points or parameter not in measured:
+            return self.block(np.zeros(2 * self.state.points))
+        return self.block(traces[measured.index(parameter)].view(float))
+
+    def block(self, values: Real) -> str | bytes:
+        if self.state.data_format == "ASC,0":
+            return ",".join(f"{value:.15E}" for value in values)
+        order = "<" if self.state.byte_order == "SWAP" else ">"
+        payload = values.astype(f"{order}f{8 if self.state.data_format == 'REAL,64' else 4}").tobytes()
+        return f"#{len(str(len(payload)))}{len(payload)}".encode() + payload
+
+    def _delete_trace(self, args: list[str]) -> None:
+        del self.state.traces[self.known_trace(args[0])]
+        if self.state.selected not in self.state.traces:
+            self.state.selected = next(iter(self.state.traces), "")
+
+    def _set_start(self, args: list[str]) -> None:
+        self.state.start_hz = self.in_band(args[0])
+        self.state.stop_hz = max(self.state.stop_hz, self.state.start_hz)
+
+    def _set_stop(self, args: list[str]) -> None:
+        self.state.stop_hz = self.in_band(args[0])
+        self.state.start_hz = min(self.state.start_hz, self.state.stop_hz)
+
+    def _set_format(self, args: list[str]) -> None:
+        if keyword(args[0], "ASCii", "REAL") == "ASC":
+            self.state.data_format = "ASC,0"
+        else:
+            self.state.data_format = f"REAL,{keyword(args[1], '32', '64') if len(args) > 1 else 32}"
+
+    @staticmethod
+    def _bandwidth(argument: str) -> float:
+        """Analysers offer only certain bandwidths. These are 1, 2 and 5 in each decade, rounded up."""
+        wanted = within(number(argument), 1, 1e6)
+        return float(min(b for power in range(7) for m in (1, 2, 5) if (b := m * 10**power) >= wanted))

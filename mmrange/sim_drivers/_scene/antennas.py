@@ -1,0 +1,160 @@
+"""Simulated antennas, each facing +z, with time dependence exp(+jωt).
+
+`field` gives (Eθ, Eφ) over frequency, scaled so that |Eθ|² + |Eφ|² is the realised gain.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.data._settings.bands import Band
+from mmrange.data._settings.simulation import AntennaKind
+from mmrange.data._units import SPEED_OF_LIGHT
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+
+class Antenna(Protocol):
+    reflection: float
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        """Angles in radians, with θ from 0 to π/2."""
+
+
+def _nodes(count: int, low: float, high: float) -> tuple[Real, Real]:
+    """Gauss-Legendre nodes and weights."""
+    x, weight = np.polynomial.legendre.leggauss(count)
+    return low + (x + 1) * (high - low) / 2, weight * (high - low) / 2
+
+
+class OpenWaveguide:
+    """The TE10 aperture in a ground plane, x-polarised (Sievert et al. 2020, equations 2 and 3)."""
+
+    reflection = 0.25
+
+    def __init__(self, band: Band, k: Real) -> None:
+        self._ka, self._kb = k * band.width_m, k * band.height_m
+        quadrant = np.zeros_like(k)
+        angles, weights = _nodes(16, 0, math.pi / 2)
+        for theta, theta_weight in zip(angles, weights, strict=True):
+            for phi, phi_weight in zip(angles, weights, strict=True):
+                power = sum(component**2 for component in self._shape(theta, phi))
+                quadrant += power * math.sin(theta) * theta_weight * phi_weight
+        self._scale = np.sqrt((1 - self.reflection**2) * math.pi / quadrant).astype(complex)
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        e_theta, e_phi = self._shape(theta, phi)
+        return self._scale * e_theta, self._scale * e_phi
+
+    def _shape(self, theta: float, phi: float) -> tuple[Real, Real]:
+        u, v = math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi)
+        # cos(πy/2) / (1 - y²), written without its removable pole at y = 1
+        y = np.abs(self._ka * v / math.pi)
+        f = np.sinc(self._kb * u / (2 * math.pi)) * (math.pi / 2) * np.sinc((1 - y) / 2) / (1 + y)
+        return f * math.cos(phi), -f * math.cos(theta) * math.sin(phi)
+
+
+class StandardHorn:
+    """An x-polarised pyramidal horn of about 20 dBi, scaled to the band, with its aperture at the origin."""
+
+    reflection = 0.05
+
+    def __init__(self, band: Band, k: Real) -> None:
+        self._k = k[:, None]
+        width, height, apex = 5.5 * band.width_m, 4.2 * band.width_m, 14 * band.width_m
+        self._x, x_weight = _nodes(32, -height / 2, height / 2)
+        self._y, y_weight = _nodes(32, -width / 2, width / 2)
+        # Uniform in the E plane and a cosine in the H plane, each with the phase of a wave from the apex.
+        self._along_x = x_weight * np.exp(-1j * self._k * self._x**2 / (2 * apex))
+        self._along_y = (
+            y_weight * np.cos(math.pi * self._y / width) * np.exp(-1j * self._k * self._y**2 / (2 * apex))
+        )
+        self._scale = k * math.sqrt((1 - self.reflection**2) / (math.pi * width * height / 2))
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        u, v = math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi)
+        f = (
+            (self._along_x * np.exp(1j * self._k * self._x * u)).sum(axis=1)
+            * (self._along_y * np.exp(1j * self._k * self._y * v)).sum(axis=1)
+            * self._scale
+            * (1 + math.cos(theta))
+            / 2
+        )
+        return f * math.cos(phi), -f * math.sin(phi)
+
+
+class CircularElement:
+    """Right-handed in every direction, with the power pattern cos²θ and so a directivity of 6."""
+
+    reflection = 0.1
+
+    def __init__(self, band: Band, k: Real) -> None:
+        self._scale = np.full(k.shape, math.sqrt(6 * (1 - self.reflection**2) / 2), complex)
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        e_theta = self._scale * math.cos(theta) * complex(math.cos(phi), -math.sin(phi))
+        return e_theta, -1j * e_theta
+
+
+class ResonantElement(CircularElement):
+    """With the phase, but not the loss, of two series resonators, which detune with θ."""
+
+    def __init__(self, band: Band, k: Real) -> None:
+        super().__init__(band, k)
+        self._k = k
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        through = np.ones(self._k.shape, complex)
+        for resonance, quality in zip(wavenumber(np.array([232e9, 256e9])), (25, 15), strict=True):
+            tuning = self._k / (resonance * (1 + 0.04 * math.sin(theta) ** 2))
+            through /= 1 + 1j * quality * (tuning - 1 / tuning)
+        e_theta, e_phi = super().field(theta, phi)
+        return e_theta * through / np.abs(through), e_phi * through / np.abs(through)
+
+
+class SteeredArray:
+    """x-polarised elements 0.45 mm apart, which fill a circle of 5 mm radius and steer to θ = 20°, φ = 30°."""
+
+    reflection = 0.1
+
+    def __init__(self, band: Band, k: Real) -> None:
+        x, y = np.meshgrid(*[np.arange(-11, 12) * 0.45e-3] * 2)
+        self._k, self._places = k[:, None], np.array([x, y])[:, np.hypot(x, y) <= 5e-3]
+        self._steered = math.sin(math.radians(20)) * np.array([math.sqrt(3) / 2, 0.5])
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        across = math.sin(theta) * np.array([math.cos(phi), math.sin(phi)]) - self._steered
+        f = (
+            np.exp(1j * self._k * (across @ self._places)).mean(axis=1)
+            * self._k[:, 0]
+            * 5e-3
+            * math.cos(theta / 2) ** 2
+        )
+        return f * math.cos(phi), -f * math.sin(phi)
+
+
+def wavenumber(frequency_hz: Real) -> Real:
+    return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
+
+
+def make_antenna(kind: AntennaKind, band: Band, frequency_hz: Real) -> Antenna:
+    k = wavenumber(frequency_hz)
+    kinds: dict[str, Callable[[Band, Real], Antenna]] = {
+        "waveguide": OpenWaveguide,
+        "horn": StandardHorn,
+        "circular": CircularElement,
+        "array": SteeredArray,
+        "resonant": ResonantElement,
+    }
+    return kinds[kind](band, k)
+
+
+def true_gain_dbi(kind: AntennaKind, band: Band, frequency_hz: Real) -> Real:
+    """The realised gain on axis."""
+    e_theta, e_phi = make_antenna(kind, band, frequency_hz).field(0.0, 0.0)
+    gain_dbi: Real = 10 * np.log10(np.abs(e_theta) ** 2 + np.abs(e_phi) ** 2)
+    return gain_dbi
