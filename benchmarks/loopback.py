@@ -13,7 +13,7 @@ from mmrange.app._api.session import open_session
 from mmrange.app._console.output import Output
 from mmrange.data._settings.range_file import load_range
 from mmrange.procedures._acquisition.engine import Engine
-from mmrange.procedures._control import Event, Progress
+from mmrange.procedures._events import Progress, RunEvent
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.kills import start, wait_for
 from tests.support.lab import POSITIONERS, a_scan, write_range, write_scan
@@ -29,7 +29,7 @@ STOP_BYTES = {"pi-gcs2": b"\x18", "esp301": b"ST\r", "grbl": b"\x85"}
 def point_ms(range_path: Path, run_path: Path) -> float:
     range_file, stamps = load_range(range_path), []
 
-    def listen(event: Event) -> None:
+    def listen(event: RunEvent) -> None:
         if isinstance(event, Progress):
             stamps.append(time.perf_counter())
 

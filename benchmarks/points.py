@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks._resources import python_objects
 from benchmarks._verdict import check, exit_status
 from mmrange.procedures._acquisition.engine import Engine
-from mmrange.procedures._control import Event, Progress
+from mmrange.procedures._events import Progress, RunEvent
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.lab import Lab, a_scan
 
@@ -52,7 +52,7 @@ def main() -> int:
     count = len(plan.points)
     costs_ms, early_ms, blocks, began = array("d"), array("d"), {}, 0.0
 
-    def listen(event: Event) -> None:
+    def listen(event: RunEvent) -> None:
         nonlocal began
         if isinstance(event, Progress):
             if done := event.points_done:

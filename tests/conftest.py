@@ -114,6 +114,7 @@ def cli(capsys, tmp_path, monkeypatch):
         actual = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         assert actual == status, err
+        assert not any(mark in out + err for mark in ("\ufdd0", "ufdd0")), "a placeholder is not worded"
         parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in arguments else None
         if parsed and not status and arguments[0] in ("analyze", "compare"):
             check_keys_are_declared(arguments[arguments[0] == "analyze"], parsed)

@@ -26,7 +26,7 @@ def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
             isinstance(other, str) or (isinstance(other, xr.Dataset) and "x_m" in other) for other in others
         ):
             raise InputError(
-                "Only a result of phase_center may follow the measurement; name the other arguments."
+                "Only a result of phase_center may follow the measurement", remedy="name the other arguments"
             )
         checked = {name: _argument(name, value) for name, value in keywords.items() if value is not None}
         if measurement is None and (first is None or first.default is None):
@@ -39,10 +39,11 @@ def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
 
 def _measurement(name: str, value: object) -> xr.Dataset:
     if not isinstance(value, xr.Dataset) or "analysis" in value.attrs or "point" not in value.dims:
-        raise InputError(f"{name} must be a measurement over `point`; read one with mmrange.load.")
+        raise InputError(f"{name} must be a measurement over `point`", remedy="read one with mmrange.load")
     if "frequency_hz" not in value.dims:
         raise InputError(
-            f"{name} has lost its frequency axis; select with a list, like .sel(frequency_hz=[250e9])."
+            f"{name} has lost its frequency axis",
+            remedy="select with a list, like .sel(frequency_hz=[250e9])",
         )
     return value if "quantity" in value.attrs else value.assign_attrs(quantity="transmission")
 
@@ -55,7 +56,9 @@ def _argument(name: str, value: Any) -> Any:
             raise InputError(f"`{name}` must be one number, in SI units, degrees or dB.")
         return float(value)
     if name == "coupling_matrix" and isinstance(value, str | os.PathLike):
-        raise InputError("`coupling_matrix` must be an array or a network; read the file with skrf.Network.")
+        raise InputError(
+            "`coupling_matrix` must be an array or a network", remedy="read the file with skrf.Network"
+        )
     if name == "elements":
         return [_measurement("Each of `elements`", each) for each in value]
     if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):
@@ -66,7 +69,9 @@ def _argument(name: str, value: Any) -> Any:
         isinstance(part, xr.Dataset) and "s21" in part and part["s21"].dims == ("frequency_hz",)
         for part in (value if isinstance(value, list | tuple) else [value])
     ):
-        raise InputError(f"`{name}` must be a two-port, or a list of them; read each with mmrange.load_feed.")
+        raise InputError(
+            f"`{name}` must be a two-port, or a list of them", remedy="read each with mmrange.load_feed"
+        )
     if name == "cuts_phi_deg":
         return [float(phi) for phi in np.ravel(value)]
     return value.tolist() if name == "shadow" and isinstance(value, np.ndarray) else value

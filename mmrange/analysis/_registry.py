@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
-from mmrange.analysis._catalogue.methods import AUTO, DRIFT, METHOD_NAMES, STEERING
+from mmrange.analysis._catalogue.methods import AUTO, DRIFT, METHOD_NAMES, PLANNER, STEERING
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._radar import parameters as radar
 
@@ -487,3 +487,8 @@ REPORT_PARAMETERS = (
     ),
 )
 """A name may come more than once."""
+
+
+def every_parameter() -> list[Parameter]:
+    """Those of all analyses and of the planner of corrections. A name may come more than once."""
+    return [*(each for analysis in (*ANALYSES, COMPARE) for each in analysis.parameters), *PLANNER]

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from mmrange.data._measurement import add_warnings, is_simulated, warnings_of
+from mmrange.data._findings import among, distinct
+from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated, with_findings
 from mmrange.data._units import format_frequencies
 
 Real = NDArray[np.float64]
@@ -82,11 +83,13 @@ def new_result(
     """`facts` are sentences about the whole result, by label."""
     if facts:
         attrs = {**attrs, "facts": "\n".join(f"{label}: {text}" for label, text in facts.items())}
-    kept = ("antenna", "created", "preparation", "shadow_json")
+    kept = ("antenna", "created", *STEP_ATTRIBUTES, "shadow_json")
     origin = {key: measurement.attrs[key] for key in kept if key in measurement.attrs}
     result = xr.Dataset(
         variables,
         coords={"frequency_hz": measurement["frequency_hz"].values},
         attrs={"analysis": name, "simulated": int(is_simulated(measurement)), **origin, **attrs},
     )
-    return add_warnings(result, [*warnings_of(measurement), *warnings])
+    figures = [str(name) for name, each in result.data_vars.items() if each.dtype.kind in "fiu"]
+    findings = distinct([*findings_of(result), *findings_of(measurement), *warnings])
+    return with_findings(result, [among(finding, figures) for finding in findings])

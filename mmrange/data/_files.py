@@ -46,7 +46,7 @@ def patiently(action: Callable[[], _T]) -> _T:
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
     if path.is_dir():
-        raise InputError(f"{path} is a folder; name a file in it.")
+        raise InputError(f"{path} is a folder", remedy="name a file in it")
     try:
         file = patiently(lambda: path.open("rb")) if sys.platform == "win32" else path.open("rb")
         try:
@@ -55,10 +55,10 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
             with FILE_LOCKS:
                 file.close()
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist; check the name and the folder.") from None
+        raise InputError(f"{path} does not exist", remedy="check the name and the folder") from None
     except OSError as error:
         raise InputError(
-            f"{path} cannot be read ({error.strerror}); check its name and permissions."
+            f"{path} cannot be read ({error.strerror})", remedy="check its name and permissions"
         ) from None
 
 
@@ -118,24 +118,32 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
     """Refuse an output that cannot be written or would destroy something, before any work is done."""
     try:
         if path.is_dir():
-            raise InputError(f"{path} is a folder; give the output a file name.")
+            raise InputError(f"{path} is a folder", remedy="give the output a file name")
         if not path.parent.is_dir():
-            raise InputError(f"The folder {path.parent} does not exist; create it or choose another output.")
+            raise InputError(
+                f"The folder {path.parent} does not exist", remedy="create it or choose another output"
+            )
         if not path.exists():
             return
     except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror}); choose another output.") from None
+        raise InputError(
+            f"{path} cannot be written ({error.strerror})", remedy="choose another output"
+        ) from None
     if any(path.samefile(source) for source in files_among(inputs)):
-        raise InputError(f"{path} is also an input; choose another name for the output.")
+        raise InputError(f"{path} is also an input", remedy="choose another name for the output")
     if not overwrite:
-        raise InputError(f"{path} exists already; choose another name, or pass --overwrite to replace it.")
+        raise InputError(
+            f"{path} exists already", remedy="choose another name, or pass --overwrite to replace it"
+        )
 
 
 def make_folder(path: Path) -> None:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"The folder {path} cannot be made ({error.strerror}); choose another.") from None
+        raise InputError(
+            f"The folder {path} cannot be made ({error.strerror})", remedy="choose another"
+        ) from None
 
 
 def is_scratch(path: Path) -> bool:
@@ -152,8 +160,8 @@ def scratch_for(path: Path) -> Iterator[Path]:
         yield scratch
     except OSError as error:
         raise StorageFault(
-            f"{path} cannot be written ({error.strerror or error}); free some disk space, close the program "
-            "that has it open, or choose another folder."
+            f"{path} cannot be written ({error.strerror or error})",
+            remedy="free some disk space, close the program that has it open, or choose another folder",
         ) from None
     finally:
         _remove(scratch)

@@ -9,7 +9,6 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mmrange.data._errors import InputError
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
 from mmrange.data._units import format_frequencies, format_frequency
 
 LEVELS = {
@@ -46,31 +45,6 @@ def source_of(dataset: xr.Dataset) -> str:
     return str(dataset.encoding.get("source", "The measurement"))
 
 
-def is_simulated(dataset: xr.Dataset) -> bool:
-    return bool(dataset.attrs.get("simulated", 0))
-
-
-def warnings_of(dataset: xr.Dataset) -> list[str]:
-    """Warnings travel with a measurement or result as an attribute, one to a line."""
-    stored = str(dataset.attrs.get("warnings", "")).splitlines()
-    return list(dict.fromkeys([SIMULATED_NOTICE, *stored] if is_simulated(dataset) else stored))
-
-
-def add_warnings(dataset: xr.Dataset, warnings: Sequence[str]) -> xr.Dataset:
-    lines = (" ".join(warning.splitlines()) for warning in warnings)
-    return dataset.assign_attrs(warnings="\n".join(dict.fromkeys([*warnings_of(dataset), *lines])))
-
-
-def steps_of(dataset: xr.Dataset) -> list[str]:
-    """What was done to the raw data, one step to a line."""
-    return str(dataset.attrs.get("preparation", "")).splitlines()
-
-
-def add_steps(dataset: xr.Dataset, steps: Sequence[str]) -> xr.Dataset:
-    lines = [*steps_of(dataset), *(" ".join(step.splitlines()) for step in steps)]
-    return dataset.assign_attrs(preparation="\n".join(lines)) if steps else dataset
-
-
 def with_storable_text(dataset: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
     """A copy with a replacement mark for each character that files cannot hold, and a note if there was one."""
     changed = []
@@ -94,11 +68,14 @@ def with_storable_text(dataset: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
 
 def require(measurement: xr.Dataset, *names: str) -> None:
     if measurement.sizes.get("point", 0) == 0:
-        raise InputError(f"{source_of(measurement)} holds no points yet; measure some with `mmrange resume`.")
+        raise InputError(
+            f"{source_of(measurement)} holds no points yet", remedy="measure some with `mmrange resume`"
+        )
     missing = [name for name in names if name not in measurement.variables]
     if missing:
         raise InputError(
-            f"{source_of(measurement)} lacks {', '.join(missing)}, which this needs; give a file that has it."
+            f"{source_of(measurement)} lacks {', '.join(missing)}, which this needs",
+            remedy="give a file that has it",
         )
 
 
@@ -114,14 +91,15 @@ def has_phase(measurement: xr.Dataset) -> bool:
 def require_phase(measurement: xr.Dataset, purpose: str) -> None:
     if not has_phase(measurement):
         raise InputError(
-            f"{source_of(measurement)} has no phase, which {purpose} needs; export it with the phase."
+            f"{source_of(measurement)} has no phase, which {purpose} needs", remedy="export it with the phase"
         )
 
 
 def require_frequencies(measurement: xr.Dataset) -> None:
     if not has_frequencies(measurement):
         raise InputError(
-            f'{source_of(measurement)} does not state its frequency; give it, like --frequency "250 GHz".'
+            f"{source_of(measurement)} does not state its frequency",
+            remedy='give it, like --frequency "250 GHz"',
         )
 
 
@@ -131,8 +109,8 @@ def at_frequencies(measurement: xr.Dataset, wanted_hz: Sequence[float]) -> xr.Da
     if not has_frequencies(measurement):
         if len(set(wanted_hz)) != len(wanted_hz) or len(wanted_hz) != have.size:
             raise InputError(
-                f"{source_of(measurement)} holds {have.size} pattern(s) and does not state their frequencies; "
-                "give --frequency once for each, in the file's order."
+                f"{source_of(measurement)} holds {have.size} pattern(s) and does not state their frequencies",
+                remedy="give --frequency once for each, in the file's order",
             )
         return measurement.assign_coords(frequency_hz=list(wanted_hz)).sortby("frequency_hz")
     return measurement.isel(frequency_hz=frequency_columns(have, wanted_hz, source_of(measurement)))
@@ -144,8 +122,9 @@ def frequency_columns(have_hz: NDArray[np.float64], wanted_hz: Sequence[float], 
     for hz, index in zip(wanted_hz, nearest, strict=True):
         if abs(have_hz[index] - hz) > 1e-7 * hz:  # the rounding of single precision
             raise InputError(
-                f"{source} has no data at {format_frequency(hz)}; choose from "
-                f"{format_frequencies(have_hz)}, of which {format_frequency(have_hz[index])} is the nearest."
+                f"{source} has no data at {format_frequency(hz)}",
+                remedy=f"choose from {format_frequencies(have_hz)}, of which "
+                f"{format_frequency(have_hz[index])} is the nearest",
             )
     return sorted(set(nearest))
 

@@ -32,7 +32,7 @@ def free_bytes() -> float:
 def enough_memory(work: str, needed_bytes: float = 0, remedy: str = MEMORY_REMEDY) -> Iterator[None]:
     """Refuse the block if memory is short, beforehand where its need is known. `work` is like "Reading a.mmrun"."""
     amount = f"{format_size(needed_bytes)} of memory, which is more" if needed_bytes else "more memory"
-    refusal = InputError(f"{work} needs {amount} than is free; {remedy}.")
+    refusal = InputError(f"{work} needs {amount} than is free", remedy=remedy)
     if needed_bytes and needed_bytes > free_bytes():
         raise refusal
     try:

@@ -59,7 +59,8 @@ def _attributing(key: str, label: str, name: str, method: Callable[..., Any]) ->
 def _as_fault(key: str, label: str, method: str, error: Exception) -> InstrumentFault:
     cause = " ".join(f"{type(error).__name__}: {error}".split())
     fault = InstrumentFault(
-        f"{label} failed in its driver's `{method}` ({cause}); check its power and cable, and then the driver."
+        f"{label} failed in its driver's `{method}` ({cause})",
+        remedy="check its power and cable, and then the driver",
     )
     fault.instrument = key
     return fault

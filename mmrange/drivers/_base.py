@@ -125,7 +125,8 @@ class Analyzer(Driver):
     def load_calibration(self, name: str) -> None:
         """Apply a calibration that is stored on the analyser. `configure` is called before this, and again after."""
         raise SetupFault(
-            f"{self.connection.label} has a driver that loads no calibration; remove `vna.calibration`."
+            f"{self.connection.label} has a driver that loads no calibration",
+            remedy="remove `vna.calibration`",
         )
 
     @abstractmethod
@@ -135,14 +136,14 @@ class Analyzer(Driver):
     def configure_two_port(self, sweep: SweepSetup) -> SweepSetup:
         """As `configure`, with S12 and S22 too. Optional; a later `configure` must stop driving port 2."""
         raise SetupFault(
-            f"{self.connection.label} has a driver that measures no S12 and S22; remove `two_port` from the set-up, "
-            "and calibrate with a thru."
+            f"{self.connection.label} has a driver that measures no S12 and S22",
+            remedy="remove `two_port` from the set-up, and calibrate with a thru",
         )
 
     def read_reverse_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
         """S12 and S22 of the finished sweep. It is called only after `configure_two_port` and `read_traces`."""
         raise SetupFault(
-            f"{self.connection.label} has a driver without `read_reverse_traces`; add that method."
+            f"{self.connection.label} has a driver without `read_reverse_traces`", remedy="add that method"
         )
 
     @abstractmethod

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TextIO, TypeVar
 
-from mmrange.data._errors import InputError, InstrumentFault, SetupFault
+from mmrange.data._errors import InputError, InstrumentFault, SetupFault, key_error
 from mmrange.data._settings.base import key_message
 from mmrange.data._settings.instruments import BY_HAND, InstrumentSettings
 from mmrange.data._settings.range_file import RangeFile
@@ -34,7 +34,7 @@ _NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply"}
 
 def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: type[Driver]) -> Link:
     def refuse(part: str, problem: str) -> InputError:
-        return InputError(key_message(source, f"{key}.{part}", problem))
+        return key_error(source, f"{key}.{part}", problem)
 
     baud_rate = settings.baud_rate or driver.baud_rate
     if driver.transport == "serial":
@@ -128,14 +128,14 @@ class Bench:
         channels = axis.controller.channels()
         if axis.channel not in channels:
             problem = f"the controller has no such axis; choose from {', '.join(channels)}"
-            raise InputError(key_message(source, f"axes.{name}.channel", problem))
+            raise key_error(source, f"axes.{name}.channel", problem)
         (low, high), travel = axis.limits(), axis.settings.travel
         if travel and (travel[0] < low - 1e-9 or travel[1] > high + 1e-9):
             problem = (
                 f"the controller allows only {axis.describe(low)} to {axis.describe(high)}; stay within that, or "
                 "correct the axis's sign, scale or offset"
             )
-            raise InputError(key_message(source, f"axes.{name}.travel", problem))
+            raise key_error(source, f"axes.{name}.travel", problem)
 
     def close(self) -> None:
         with ThreadPoolExecutor() as pool:  # pyserial sleeps 0.3 s on closing each socket

@@ -76,8 +76,9 @@ class Connection:
         """Close the link, whose replies are out of step, and describe why."""
         self.close()
         return InstrumentFault(
-            f"{self.label} answered {question} with {str(reply)[:80]!r}; check that the address and model "
-            "are this instrument's, and that no other program is using it."
+            f"{self.label} answered {question} with {str(reply)[:80]!r}",
+            remedy="check that the address and model are this instrument's, and that no other program is "
+            "using it",
         )
 
     def unanswered(self, question: str = "") -> NoAnswer:

@@ -2,7 +2,7 @@
 
 from typing import TypeGuard
 
-from mmrange.data._errors import InputError, SetupFault
+from mmrange.data._errors import SetupFault, key_error
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile
@@ -26,7 +26,7 @@ class Extender:
                     f"{format_frequency(hz)} is outside the {self._settings.band} band of {self._source}; "
                     f'stay within "{format_frequency(band.low_hz)}" to "{format_frequency(band.high_hz)}"'
                 )
-                raise InputError(key_message(scan.source, key, problem))
+                raise key_error(scan.source, key, problem)
 
     def prepare(self, analyzer: Analyzer, two_port: bool) -> Converter:
         """Check the analyser's converter set-up. Too much drive destroys a converter, so none is guessed."""

@@ -61,8 +61,9 @@ class Grbl(Controller):
         if not self._comes_to_rest() and not self._comes_back_from_reset():
             self.connection.close()
             raise InstrumentFault(
-                f"{self.connection.label} did not report as an idle GRBL 1.1; check its power, address, model and "
-                "baud rate, and release any feed hold or door switch."
+                f"{self.connection.label} did not report as an idle GRBL 1.1",
+                remedy="check its power, address, model and baud rate, and release any feed hold or door "
+                "switch",
             )
         build, options = self._build_info()
         self._forced_origin = "Z" in options
@@ -75,7 +76,8 @@ class Grbl(Controller):
         ):
             if not right:
                 raise SetupFault(
-                    f"{self.connection.label} has ${number}={self._setting(number):g}; send it {remedy}."
+                    f"{self.connection.label} has ${number}={self._setting(number):g}",
+                    remedy=f"send it {remedy}",
                 )
         version, _, name = build.partition(":")
         return f"GRBL,1.1,{name.replace(',', ' ')},{version}"
@@ -126,8 +128,9 @@ class Grbl(Controller):
             low, high = self.limits(channel)
             if not low - 1e-6 <= target <= high + 1e-6:
                 raise MotionFault(
-                    f"{self.connection.label} cannot reach {channel}{target:g}, since it has only {low:zg} to "
-                    f"{high:zg}; check the axis's sign and offset."
+                    f"{self.connection.label} cannot reach {channel}{target:g}, since it has only {low:zg} "
+                    f"to {high:zg}",
+                    remedy="check the axis's sign and offset",
                 )
         before = self._report()
         distances = {
@@ -148,7 +151,8 @@ class Grbl(Controller):
         for channel, direction in directions.items():
             if direction not in (0, self._homing_direction(channel)):
                 raise SetupFault(
-                    f"{self.connection.label} homes {channel} to its other end; correct $23 or the axis's `home`."
+                    f"{self.connection.label} homes {channel} to its other end",
+                    remedy="correct $23 or the axis's `home`",
                 )
         self._status, self._homing = None, True
         self.connection.write(b"$H\n")
@@ -255,8 +259,9 @@ class Grbl(Controller):
             raise self._alarmed(int(alarm[1]))
         if error := re.fullmatch(r"error:(\d+)", line):
             raise _Refused(
-                f"{self.connection.label} reported error {error[1]} ({_ERRORS.get(int(error[1]), 'see its manual')}); "
-                "look at the range, and clear the cause."
+                f"{self.connection.label} reported error {error[1]} "
+                f"({_ERRORS.get(int(error[1]), 'see its manual')})",
+                remedy="look at the range, and clear the cause",
             )
         return line
 
@@ -271,7 +276,7 @@ class Grbl(Controller):
 
     def _halted(self, cause: str, remedy: str = "clear the cause") -> MotionFault:
         self.connection.close()
-        return MotionFault(f"{self.connection.label} {cause}; {remedy}, and run `mmrange home`.")
+        return MotionFault(f"{self.connection.label} {cause}", remedy=f"{remedy}, and run `mmrange home`")
 
     def _command(self, line: str) -> list[str]:
         """The lines that come before its "ok". Only LF ends ours: CR would earn a second "ok"."""

@@ -138,6 +138,7 @@ class Esp301(Controller):
         if codes := self._errors(*lines):
             meaning = (_AXIS_ERRORS if codes[0] >= 100 else _ERRORS).get(codes[0] % 100, "see its manual")
             raise MotionFault(
-                f"{self.connection.label} reported error {codes[0]} ({meaning})"
-                f"{''.join(f' after {line}' for line in lines)}; look at the range, and clear the cause."
+                f"{self.connection.label} reported error {codes[0]} "
+                f"({meaning}){''.join(f' after {line}' for line in lines)}",
+                remedy="look at the range, and clear the cause",
             )

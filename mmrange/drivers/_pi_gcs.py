@@ -48,8 +48,8 @@ class PiGcs2(Controller):
                 syntax = self.connection.read_line().strip()
         if syntax != "2.0":
             raise InstrumentFault(
-                f"{self.connection.label} speaks GCS {syntax[:20]}, and this driver only GCS 2; "
-                "check the address and the model."
+                f"{self.connection.label} speaks GCS {syntax[:20]}, and this driver only GCS 2",
+                remedy="check the address and the model",
             )
         self._query("ERR?")  # an earlier program's
         self._stop_sent = False
@@ -105,8 +105,9 @@ class PiGcs2(Controller):
         homing = _HOMING[direction]
         if homing not in commands:
             raise SetupFault(
-                f"{self.connection.label} lacks the command {homing}, so it cannot home its axis {channel} to that "
-                "switch; choose another `home` for the axis."
+                f"{self.connection.label} lacks the command {homing}, so it cannot home its axis {channel} "
+                "to that switch",
+                remedy="choose another `home` for the axis",
             )
         self._command(f"SVO {channel} 1")
         if "RON" in commands:  # another program may have turned referencing off
@@ -168,6 +169,7 @@ class PiGcs2(Controller):
         self._stop_sent = False
         if code not in (*expected, harmless):
             raise MotionFault(
-                f"{self.connection.label} reported error {code} ({_ERRORS.get(code, 'see its manual')})"
-                f"{''.join(f' after {line}' for line in lines)}; look at the range, and clear the cause."
+                f"{self.connection.label} reported error {code} "
+                f"({_ERRORS.get(code, 'see its manual')}){''.join(f' after {line}' for line in lines)}",
+                remedy="look at the range, and clear the cause",
             )

@@ -6,8 +6,7 @@ import inspect
 import sys
 from typing import Any, TypeVar
 
-from mmrange.data._errors import InputError
-from mmrange.data._settings.base import key_message
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._base import Driver
 from mmrange.drivers._grbl import Grbl
@@ -36,7 +35,7 @@ def driver_class(range_file: RangeFile, key: str, kind: type[_D]) -> type[_D]:
     model = range_file.settings.instruments[key].model
 
     def refuse(problem: str) -> InputError:
-        return InputError(key_message(range_file.source, f"{key}.model", problem))
+        return key_error(range_file.source, f"{key}.model", problem)
 
     try:
         found = BUILT_IN.get(model) or _load(model, range_file)

@@ -27,7 +27,8 @@ def quoted(name: str, mark: str = "'") -> str:
     """A user's name as a string argument, which nothing in the name can end."""
     if not (name.isascii() and name.isprintable()) or set(name) & set("'\";"):
         raise InputError(
-            f"{name!r} cannot be sent to an instrument; write it in ASCII, without quotes or semicolons."
+            f"{name!r} cannot be sent to an instrument",
+            remedy="write it in ASCII, without quotes or semicolons",
         )
     return f"{mark}{name}{mark}"
 
@@ -140,7 +141,7 @@ class Scpi:
         report = f"{self.connection.label} did not answer {asked} and reported {_listed(errors)}"
         if any(code in _COMMAND_ERRORS for code, _ in errors):
             return UnknownQuery(
-                f"{report}; check its `model`, and that it has the option or firmware for this query."
+                f"{report}", remedy="check its `model`, and that it has the option or firmware for this query"
             )
         kind = _RefusedQuery if any(code in _EXECUTION_ERRORS for code, _ in errors) else InstrumentFault
         return kind(f"{report}; look at its screen, and correct its set-up.")

@@ -68,8 +68,8 @@ class ScpiAnalyzer(Analyzer):
         if not identity.partition(",")[2].strip().upper().startswith(self._models):
             self.connection.close()
             raise InstrumentFault(
-                f"{self.connection.label} identifies itself as {identity[:80]!r}, not as a {self._family}; "
-                "correct the address or `vna.model`."
+                f"{self.connection.label} identifies itself as {identity[:80]!r}, not as a {self._family}",
+                remedy="correct the address or `vna.model`",
             )
         self._scpi.write("*CLS")
         return identity
@@ -106,7 +106,9 @@ class ScpiAnalyzer(Analyzer):
     def _configure(self, sweep: SweepSetup, traces: dict[str, str]) -> SweepSetup:
         self._traces = traces
         if self._scpi.number("OUTP?") == 0:
-            raise SetupFault(f"{self.connection.label} has its RF output off; turn it on at the analyser.")
+            raise SetupFault(
+                f"{self.connection.label} has its RF output off", remedy="turn it on at the analyser"
+            )
         # Single precision steps by 32768 Hz at 300 GHz, and the makers differ in their default byte order.
         self._scpi.write(*self._set_up(sweep), "FORM REAL,64", "FORM:BORD SWAP")
         self._scpi.raise_queued_errors("setting up the sweep")
@@ -142,8 +144,8 @@ class ScpiAnalyzer(Analyzer):
                 (f"{query} gives {a[:40]}, not {b[:40]}" for query, a, b in pairs if a != b), now[:40]
             )
             raise InstrumentFault(
-                f"{self.connection.label} was changed during the run ({change}); leave its front panel alone "
-                "while mmrange measures."
+                f"{self.connection.label} was changed during the run ({change})",
+                remedy="leave its front panel alone while mmrange measures",
             )
         return self._read_pair(_FORWARD)
 

@@ -34,8 +34,8 @@ class ScpiSupply(Supply):
             if models.search(self._maker_and_model):
                 self.connection.close()
                 raise SetupFault(
-                    f"{self.connection.label} identifies itself as {identity[:80]!r}. That is {kind}; "
-                    "use a supply with one output, or a driver of your own."
+                    f"{self.connection.label} identifies itself as {identity[:80]!r}. That is {kind}",
+                    remedy="use a supply with one output, or a driver of your own",
                 )
         self._scpi.write("*CLS")
         self._scpi.is_on("OUTP?")
@@ -61,7 +61,7 @@ class ScpiSupply(Supply):
     def turn_off(self) -> None:
         self._scpi.write("OUTP 0")
         if self._scpi.is_on("OUTP?"):
-            raise InstrumentFault(f"{self.connection.label} did not turn off; turn it off by hand.")
+            raise InstrumentFault(f"{self.connection.label} did not turn off", remedy="turn it off by hand")
 
     def read(self) -> tuple[float, float]:
         if not self._scpi.is_on("OUTP?"):

@@ -3,8 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 
-from mmrange.data._errors import InputError, InstrumentFault
-from mmrange.data._settings.base import key_message
+from mmrange.data._errors import InstrumentFault, key_error
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.drivers._bench import Bench
@@ -18,11 +17,11 @@ def check_bias(scan: ScanFile, range_file: RangeFile) -> None:
     for name, volts in scan.settings.bias.items():
         if name not in supplies:
             problem = f"{range_file.source} has no [bias.{name}]; add it, or remove this key"
-            raise InputError(key_message(scan.source, f"bias.{name}", problem))
+            raise key_error(scan.source, f"bias.{name}", problem)
         low, high = supplies[name].voltage_limits
         if not low <= volts <= high:
             problem = f"{volts:g} V is beyond the limits in {range_file.source}; stay within {low:g} V to {high:g} V"
-            raise InputError(key_message(scan.source, f"bias.{name}", problem))
+            raise key_error(scan.source, f"bias.{name}", problem)
 
 
 @contextlib.contextmanager
@@ -58,8 +57,8 @@ def read_bias(bench: Bench, wanted_v: Mapping[str, float]) -> dict[str, float]:
         volts, amperes = bench.supplies[name].read()
         if abs(volts - wanted) > 0.02 + 0.05 * abs(wanted):
             raise InstrumentFault(
-                f"Bias {name} gives {volts:.4g} V at {amperes * 1e3:.4g} mA in place of {wanted:g} V; look for a short "
-                f"circuit, and check `bias.{name}.current_limit`."
+                f"Bias {name} gives {volts:.4g} V at {amperes * 1000.0:.4g} mA in place of {wanted:g} V",
+                remedy=f"look for a short circuit, and check `bias.{name}.current_limit`",
             )
         values |= {f"bias_{name}_v": volts, f"bias_{name}_a": amperes}
     return values

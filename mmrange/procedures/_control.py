@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 from mmrange.data._errors import Stopped
@@ -83,23 +82,3 @@ class Operator(ManualAxisOperator, Protocol):
 
     def watch_probe(self, report: str) -> int:
         """How many more steps to lower the probe by, or 0 once it touches."""
-
-
-@dataclass(frozen=True)
-class Progress:
-    """Sent at the start, and then each time a point is safely on the disk."""
-
-    points_done: int
-    points_planned: int
-    seconds_left: float
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A line of the run's log. The kind "paused" is sent when the engine starts to hold."""
-
-    kind: str
-    message: str
-
-
-Event = Progress | Notice

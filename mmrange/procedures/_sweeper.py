@@ -6,10 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmrange.data._errors import InputError, InstrumentFault, OutOfRange, SetupFault
+from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.bands import BANDS
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._units import format_frequencies
@@ -100,12 +99,12 @@ class Sweeper:
             trace.shape == (len(self.setup.frequency_hz),) and (abs(trace) < 1e30).all() for trace in traces
         ):
             raise InstrumentFault(
-                "The analyser sent a trace that is not all numbers; check the converters' drive."
+                "The analyser sent a trace that is not all numbers", remedy="check the converters' drive"
             )
         before, self._last_s21 = self._last_s21, traces[0].tobytes()
         if before == self._last_s21 and not self._bench.settings.replays:  # noise makes real sweeps differ
             raise InstrumentFault(
-                "The analyser sent the same trace again, so it has not swept; check its trigger."
+                "The analyser sent the same trace again, so it has not swept", remedy="check its trigger"
             )
         if self._control.on_sweep:
             self._control.on_sweep(self.setup.frequency_hz, *traces[:2])
@@ -119,7 +118,7 @@ class Sweeper:
             elapsed_s = clock.now() - began
             if elapsed_s > self._patience_s():
                 raise InstrumentFault(
-                    "The analyser did not finish its sweep in time; check its trigger and screen."
+                    "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
                 )
             self._control.wait(clock, max(_POLL_S, (elapsed_s - self._least_s) / 100))
         taken_s = clock.now() - began
@@ -142,9 +141,9 @@ class Sweeper:
             setup = configure(wanted)
         if not same_frequencies(setup.frequency_hz, wanted.frequency_hz) or setup.averages != wanted.averages:
             raise SetupFault(
-                f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in place of "
-                f"{format_frequencies(wanted.frequency_hz)}, {wanted.averages} time(s); check its converter set-up "
-                "and `extender.band`."
+                f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in "
+                f"place of {format_frequencies(wanted.frequency_hz)}, {wanted.averages} time(s)",
+                remedy="check its converter set-up and `extender.band`",
             )
         return converter, setup, extender.checked_drive_dbm(analyzer, self._two_port), analyzer.calibration()
 
@@ -159,13 +158,13 @@ class Sweeper:
     def reconnect(self) -> None:
         """And set the analyser up again, as it was."""
         if self._bench.analyzer.connect() != self._bench.identities["vna"]:
-            raise SetupFault("Another analyser answers at `vna.address` now; connect the run's own.")
+            raise SetupFault("Another analyser answers at `vna.address` now", remedy="connect the run's own")
         before = self.converter, self.setup, self.drive_level_dbm, self.calibration
         names = "converter set-up", "sweep", "drive level", "calibration"
         for name, then, now in zip(names, before, self._configure(), strict=True):
             if then != now:
                 raise SetupFault(
-                    f"The analyser's {name} has changed during the run, as by a preset; restore it."
+                    f"The analyser's {name} has changed during the run, as by a preset", remedy="restore it"
                 )
 
 
@@ -175,4 +174,4 @@ def sweeper_for(scan: ScanFile, bench: Bench, control: Control, two_port: bool) 
         return Sweeper(bench, scan.settings.sweep, control, two_port)
     except OutOfRange as refusal:
         problem = f"the analyser cannot make this sweep, so change it. {str(refusal).rpartition('; look')[0]}"
-        raise InputError(key_message(scan.source, "sweep", problem)) from None
+        raise key_error(scan.source, "sweep", problem) from None

@@ -1,7 +1,6 @@
 """The simulated range: an emulator for each instrument of a range file, and an operator."""
 
-from mmrange.data._errors import InputError
-from mmrange.data._settings.base import key_message
+from mmrange.data._errors import key_error
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.sim_drivers._emulators.channel import Channel
 from mmrange.sim_drivers._emulators.grbl import GrblEmulator
@@ -33,7 +32,7 @@ class Simulator:
                     f"{model!r} cannot be simulated; choose from {', '.join(choices)}, or for a driver of your own "
                     "name the one whose protocol it speaks as `emulator`"
                 )
-                raise InputError(key_message(range_file.source, f"{key}.model", problem))
+                raise key_error(range_file.source, f"{key}.model", problem)
             self.emulators[key] = self._emulator(key, model)
         self.wires = {key: Wire(key, emulator, world.faults) for key, emulator in self.emulators.items()}
 

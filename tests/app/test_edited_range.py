@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange.app._cli.waiting import WindowContext
+from mmrange.app._cli.waiting import PromptChannel
 from mmrange.app._console.terminal import TerminalOperator
 from mmrange.data._errors import InstrumentFault
 from mmrange.drivers._pi_gcs import PiGcs2
@@ -148,7 +148,7 @@ def test_a_paused_campaign_goes_on_with_the_range_file_as_it_is_then(tmp_path, m
         tmp_path, monkeypatch, simulation={"fault": [{"kind": "signal_loss", "at_sweep": 4, "lasts": 6}]}
     )
     pauses = []
-    monkeypatch.setattr(WindowContext, "ask", lambda *question: pauses.append(add_absorber(rig)) or "done")
+    monkeypatch.setattr(PromptChannel, "ask", lambda *question: pauses.append(add_absorber(rig)) or "done")
     write_scan(tmp_path, **scan, revisit_interval="off")
     result = rig.command(
         "campaign", write_campaign(tmp_path, ("a", "scan", "scan.toml")), "-o", tmp_path / "out"

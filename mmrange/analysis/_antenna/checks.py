@@ -27,7 +27,7 @@ def near_field(
     """Without a size, the gain implies one: G = η (πD/λ)², with a horn's η of about one half."""
     if size_m is not None and not 0 < size_m < 20:
         raise InputError(
-            f'An antenna cannot be {size_m:g} m across; give its size with the unit, like "5 mm".'
+            f"An antenna cannot be {size_m:g} m across", remedy='give its size with the unit, like "5 mm"'
         )
     frequency_hz, radius_m = measurement["frequency_hz"].values, measurement.attrs.get("radius_m", math.inf)
     wavelength_m = SPEED_OF_LIGHT / np.maximum(frequency_hz, 1)

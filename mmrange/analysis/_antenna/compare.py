@@ -14,15 +14,9 @@ from mmrange.analysis._field.field import Field, field_of, fold, with_direction
 from mmrange.analysis._field.phase_fit import shift_phase
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import (
-    LEVELS,
-    has_frequencies,
-    is_simulated,
-    require_frequencies,
-    source_of,
-    warnings_of,
-)
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._findings import SIMULATED
+from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated
+from mmrange.data._measurement import LEVELS, has_frequencies, require_frequencies, source_of
 from mmrange.data._units import format_frequencies
 
 _FIGURES = ("peak_db", "peak_theta_deg", "peak_phi_deg", "directivity_dbi", "hpbw_phi0_deg", "hpbw_phi90_deg")
@@ -46,7 +40,7 @@ def compare(
         if curves.data_vars:
             renamed = curves.rename({name: f"{side}_{name}" for name in curves.variables})
             variables |= {str(name): variable for name, variable in renamed.variables.items()}
-        warnings += _labelled(side, warnings_of(measurement) + warnings_of(curves))
+        warnings += _labelled(side, findings_of(measurement) + findings_of(curves))
     attrs = {"simulated": int(is_simulated(a) or is_simulated(b))}
     try:
         shared_a, shared_b = _at_shared_frequencies(a, b, warnings)
@@ -84,7 +78,7 @@ def compare(
         }
         warnings += _labelled(side, main.warnings)
     origin = shared_a.drop_attrs().assign_attrs(
-        {key: a.attrs[key] for key in ("preparation", "shadow_json") if key in a.attrs}
+        {key: a.attrs[key] for key in (*STEP_ATTRIBUTES, "shadow_json") if key in a.attrs}
     )
     return new_result(
         "compare", origin, variables, attrs | {"quantity": a.attrs["quantity"]}, pair.notes + warnings
@@ -99,7 +93,7 @@ def _field_if_any(measurement: xr.Dataset) -> Field | None:
 
 
 def _labelled(side: str, warnings: list[str]) -> list[str]:
-    return [f"{side.upper()}: {warning}" for warning in warnings if warning != SIMULATED_NOTICE]
+    return [f"{side.upper()}: {warning}" for warning in warnings if warning != SIMULATED]
 
 
 def _kind(measurement: xr.Dataset) -> str:
@@ -124,8 +118,9 @@ def _at_shared_frequencies(
     shared = np.abs(theirs[nearest] - ours) <= 1e-6 * ours
     if not shared.any():
         raise InputError(
-            f"{source_of(a)} has {format_frequencies(ours)} and {source_of(b)} has {format_frequencies(theirs)}, with "
-            "none in common; export both at one frequency."
+            f"{source_of(a)} has {format_frequencies(ours)} and {source_of(b)} has "
+            f"{format_frequencies(theirs)}, with none in common",
+            remedy="export both at one frequency",
         )
     return a.isel(frequency_hz=shared), b.isel(frequency_hz=nearest[shared])
 
@@ -145,7 +140,8 @@ class _Difference:
         self._theta, self._phi = theta[theta <= theta_max_deg + 1e-6], phi[theta <= theta_max_deg + 1e-6]
         if not self._theta.size:
             raise InputError(
-                f"{source_of(a)} and {source_of(b)} have no direction in common; check --rotate and --theta-max."
+                f"{source_of(a)} and {source_of(b)} have no direction in common",
+                remedy="check --rotate and --theta-max",
             )
         fields = pair.fields_at(self._theta, self._phi)[0]
         self._a, own_b = map(pair.values, fields)
@@ -156,7 +152,7 @@ class _Difference:
             require_frequencies(a)
             if not pair.has_phase:
                 raise InputError(
-                    "Aligning phase centres needs the phase of both; leave out --align-phase-center."
+                    "Aligning phase centres needs the phase of both", remedy="leave out --align-phase-center"
                 )
             self._shift_m = best_shift_m(fields[0], self._a, own_b, self._frequency_hz, self._radius_m)
         moved = own_b * self._shift(fields[0])[:, None]

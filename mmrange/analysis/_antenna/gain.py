@@ -17,7 +17,8 @@ from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import interpolated, matched_reference, of_reference
 from mmrange.analysis._result import DB_PER_NEPER, Real, by_direction, decibels, figure, new_result, where
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import LEVELS, add_steps, add_warnings, is_simulated, source_of
+from mmrange.data._history import PreparationStep, add_findings, add_steps, is_simulated
+from mmrange.data._measurement import LEVELS, source_of
 
 KnownGain = xr.DataArray | Horn | float
 """A table in dBi over `frequency_hz`, a horn's dimensions, or one value for the whole band."""
@@ -39,7 +40,7 @@ def as_gain(
     been at the same place. S11 is moved through the feed to the antenna.
     """
     if reference is None or reference_gain is None:
-        raise InputError("Gain by comparison needs --reference and --reference-gain; give both.")
+        raise InputError("Gain by comparison needs --reference and --reference-gain", remedy="give both")
     reference, warnings = matched_reference(measurement, reference)
     measurement, frequency_hz = prepare(measurement), measurement["frequency_hz"].values
     known_dbi, known_as = _known_dbi(reference_gain, frequency_hz, warnings)
@@ -74,8 +75,12 @@ def as_gain(
         for label, each in (("feed", own), ("its feed", theirs))
         if each.notes
     ]
-    return add_warnings(
-        add_steps(scaled, [f"Gain: {'; '.join([f'against {known_as}', *feeds[::-1]])}."]), warnings
+    return add_findings(
+        add_steps(
+            scaled,
+            [PreparationStep("gain", True, f"Gain: {'; '.join([f'against {known_as}', *feeds[::-1]])}.")],
+        ),
+        warnings,
     )
 
 
@@ -103,7 +108,7 @@ def gain(
         remedy = (
             "give --reference and --reference-gain" if quantity == "transmission" else "export it as gain"
         )
-        raise InputError(f"{source_of(measurement)} holds a {LEVELS[quantity][0]} and no gain; {remedy}.")
+        raise InputError(f"{source_of(measurement)} holds a {LEVELS[quantity][0]} and no gain", remedy=remedy)
     measurement, frequency_hz = prepare(measurement), measurement["frequency_hz"].values
     field = field_of(measurement).without_overlap()
     warnings, level_db = list(field.warnings), decibels(field.power())
@@ -162,7 +167,7 @@ def _known_dbi(known: KnownGain, frequency_hz: Real, warnings: list[str]) -> tup
         size = " × ".join(f"{1e3 * each:g}" for each in (known.width_m, known.height_m, known.length_m))
         return horn_gain_dbi(known, frequency_hz), f"a horn of {size} mm"
     if not -80 < known < 80:
-        raise InputError(f"A reference gain of {known:g} dBi is no antenna's; give it in dBi.")
+        raise InputError(f"A reference gain of {known:g} dBi is no antenna's", remedy="give it in dBi")
     if frequency_hz.max() > 1.05 * frequency_hz.min():
         warnings.append(
             f"One reference gain of {known:g} dBi is used over the whole sweep, but a horn's rises by about 2 dB over "
@@ -175,7 +180,7 @@ def _reference_level_db(reference: xr.Dataset, warnings: list[str]) -> Real:
     field, frequency_hz = field_of(reference).without_overlap(), reference["frequency_hz"].values
     if not (pole := field.take(field.theta_deg == 0)).theta_deg.size:
         raise InputError(
-            f"{source_of(reference)} has no point at θ = 0, where gain is compared; measure one."
+            f"{source_of(reference)} has no point at θ = 0, where gain is compared", remedy="measure one"
         )
     level_db, doubts = pole_level_db(pole)
     if (noise := noise_rms(reference)) is not None:

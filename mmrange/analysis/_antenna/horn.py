@@ -31,15 +31,16 @@ class Horn:
             and 0 < self.length_m < 5
         ):
             raise InputError(
-                "A horn has a length, and an aperture wider and higher than its waveguide; check the dimensions "
-                'and their units, like "4.7 mm".'
+                "A horn has a length, and an aperture wider and higher than its waveguide",
+                remedy='check the dimensions and their units, like "4.7 mm"',
             )
 
 
 def horn_gain_dbi(horn: Horn, frequency_hz: Real) -> Real:
     if frequency_hz.min() <= (cutoff_hz := SPEED_OF_LIGHT / (2 * horn.waveguide_width_m)):
         raise InputError(
-            f"The horn's waveguide passes nothing below {format_frequency(round(cutoff_hz, -6))}; check its size."
+            f"The horn's waveguide passes nothing below {format_frequency(round(cutoff_hz, -6))}",
+            remedy="check its size",
         )
     wavelength, width, height = SPEED_OF_LIGHT / frequency_hz, horn.width_m, horn.height_m
     apex_e = horn.length_m * height / (height - horn.waveguide_height_m)

@@ -19,11 +19,11 @@ def matching(measurement: xr.Dataset, *, return_loss_db: float = 10.0, feed: Fee
     require(measurement, "s11")
     require_frequencies(measurement)
     if not 0 < (limit_db := abs(return_loss_db)) < 100:
-        raise InputError(f"A return loss of {return_loss_db:g} dB marks no band; give one like 10.")
+        raise InputError(f"A return loss of {return_loss_db:g} dB marks no band", remedy="give one like 10")
     frequency_hz, traces = measurement["frequency_hz"].values, measurement["s11"].values
     if not (traces := traces[np.isfinite(traces).all(axis=1)]).any():
         raise InputError(
-            f"{source_of(measurement)} has no S11 that is finite and not zero; measure it again."
+            f"{source_of(measurement)} has no S11 that is finite and not zero", remedy="measure it again"
         )
     s11, plane, warnings = _at_plane(measurement, traces, feed)
     if (change := np.abs(traces - mean_trace(traces)).mean(axis=1).max()) > _CHANGED:
@@ -67,7 +67,7 @@ def _at_plane(measurement: xr.Dataset, traces: Complex, given: Feeds) -> tuple[C
     feed = feed_of(measurement, given, "--feed")
     s11, reason = antenna_reflection(measurement, feed)
     if s11 is None:
-        raise InputError(f"S11 cannot be moved through the feed, since {reason}; leave out --feed.")
+        raise InputError(f"S11 cannot be moved through the feed, since {reason}", remedy="leave out --feed")
     return (
         s11,
         "behind the feed",

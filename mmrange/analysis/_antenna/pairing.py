@@ -36,8 +36,9 @@ class Pair:
         single = {field.measured for field in (a, b) if len(field.measured) == 1}
         if single and (len(single) > 1 or turns or not (a.measured and b.measured)):
             raise InputError(
-                "A pattern with one polarisation compares only with that polarisation of the other, and cannot be "
-                "rotated; measure both."
+                "A pattern with one polarisation compares only with that polarisation of the other, and "
+                "cannot be rotated",
+                remedy="measure both",
             )
         self._only = single.pop()[0] if single else None
         if self._only:

@@ -138,10 +138,11 @@ def _co_and_cross(field: Field, co_polar: str | None, source: str) -> tuple[str,
     if co_polar is None:
         return field.co_and_cross()
     if co_polar not in COMPONENTS:
-        raise InputError(f"{co_polar!r} is not a component; choose from {', '.join(COMPONENTS)}.")
+        raise InputError(f"{co_polar!r} is not a component", remedy=f"choose from {', '.join(COMPONENTS)}")
     if not (field.is_vector and field.has_phase):
         raise InputError(
-            f"{source} lacks the phase or a polarisation, which components need; leave out --co-polar."
+            f"{source} lacks the phase or a polarisation, which components need",
+            remedy="leave out --co-polar",
         )
     return co_polar, ORTHOGONAL[co_polar]
 

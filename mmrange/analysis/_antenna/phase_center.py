@@ -16,7 +16,8 @@ from mmrange.analysis._field.phase_fit import Fit, Sphere, shift_rad, wavenumber
 from mmrange.analysis._preparation.prepare import moved, prepare
 from mmrange.analysis._result import Complex, Real, figure, new_result, where
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import add_warnings, require_frequencies, require_phase, source_of
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _UNEVEN_DEG = 20.0
@@ -42,8 +43,8 @@ def phase_center(
     whole, radius_m = field_of(measurement), measurement.attrs.get("radius_m")
     field = whole.take(whole.theta_deg <= theta_max_deg + 1e-6)
     too_few = InputError(
-        f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre; "
-        "measure at least one cut, or raise --theta-max."
+        f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre",
+        remedy="measure at least one cut, or raise --theta-max",
     )
     if not field.power().any():
         raise too_few
@@ -76,12 +77,14 @@ def phase_center(
 def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     """The measurement, prepared and with its phase referred at each frequency to the `result` of `phase_center`."""
     if not np.array_equal(measurement["frequency_hz"].values, result["frequency_hz"].values):
-        raise InputError("The phase centre was fitted at other frequencies; select the same ones in both.")
+        raise InputError(
+            "The phase centre was fitted at other frequencies", remedy="select the same ones in both"
+        )
     center_m = np.column_stack([result[f"{axis}_m"].values for axis in "xyz"])
     free = " and ".join(
         axis for axis, column in zip("xyz", center_m.T, strict=True) if np.isnan(column).any()
     )
-    return add_warnings(
+    return add_findings(
         moved(prepare(measurement), center_m, "the phase centre of each frequency"),
         [f"The phase reference is not moved in {free} where the phase centre is not fixed."] * bool(free),
     )

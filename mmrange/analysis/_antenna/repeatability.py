@@ -100,7 +100,9 @@ class _Repeats:
         usable = np.isfinite(s21).all(axis=1) & (s21 != 0).any(axis=1)
         usable &= np.bincount(group, usable)[group] > 1
         if not usable.any():
-            raise InputError(f"{source_of(measurement)} holds no point twice; measure a scan with `repeats`.")
+            raise InputError(
+                f"{source_of(measurement)} holds no point twice", remedy="measure a scan with `repeats`"
+            )
         order = np.lexsort((column("repeat", 0), column("time_s", 0.0), group))
         order = order[usable[order]]
         _, self.first, self.group, self.count = np.unique(

@@ -33,7 +33,7 @@ def check_ideals(frequency_hz: Real, ideals: Traces) -> list[str]:
     """By the condition of the equations that a perfect analyser would give."""
     if len(ideals) < 3:
         raise InputError(
-            f"A calibration needs three or more standards, and there are {len(ideals)}; add one."
+            f"A calibration needs three or more standards, and there are {len(ideals)}", remedy="add one"
         )
     values = np.transpose(list(ideals.values()))
     singular = np.linalg.svd(np.stack([np.ones_like(values), values, values**2], axis=-1), compute_uv=False)
@@ -41,7 +41,8 @@ def check_ideals(frequency_hz: Real, ideals: Traces) -> list[str]:
     if np.median(condition) > _USELESS_CONDITION or condition.max() > _SINGULAR_CONDITION:
         raise InputError(
             f"Among the standards {', '.join(ideals)}, no three differ enough "
-            f"{_where(frequency_hz, condition > _USELESS_CONDITION)}; correct the kit, or add a standard."
+            f"{_where(frequency_hz, condition > _USELESS_CONDITION)}",
+            remedy="correct the kit, or add a standard",
         )
     if (ill := condition > _ILL_CONDITION).any():
         return [
@@ -60,8 +61,9 @@ def check_distinct(raw: Traces, ideals: Traces, port: int) -> None:
     for (a, b), contrast in zip(pairs, contrasts, strict=True):
         if contrast <= max(0.1 * max(contrasts), 0.005 * rms(raw[a])):
             raise InputError(
-                f"On port {port}, the standards {a!r} and {b!r} gave nearly the same sweep, so one of them was not "
-                "connected; measure that one again."
+                f"On port {port}, the standards {a!r} and {b!r} gave nearly the same sweep, so one of them "
+                "was not connected",
+                remedy="measure that one again",
             )
 
 
@@ -69,7 +71,9 @@ def check_thru(raw: Trace) -> None:
     """Noise changes from one frequency to the next as a thru's level never does."""
     level = np.abs(raw)
     if level.min() < 1e-6 or rms(raw) < 1e-3 or (level.size > 10 and rms(np.diff(level)) > 0.5 * rms(raw)):
-        raise InputError("The thru transmits little but noise; join the two flanges, and measure it again.")
+        raise InputError(
+            "The thru transmits little but noise", remedy="join the two flanges, and measure it again"
+        )
 
 
 def doubts(frequency_hz: Real, terms: Traces, misfit: Real | None) -> list[str]:

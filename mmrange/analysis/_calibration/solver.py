@@ -65,7 +65,9 @@ def solved(draft: Calibration) -> Calibration:
     if not all((np.abs(term) < 1e30).all() for term in (*terms.values(), *errors)) or not all(
         box["reflection_tracking"].all() for box in boxes
     ):
-        raise InputError("The standards have no solution at some frequency; check their sweeps for gaps.")
+        raise InputError(
+            "The standards have no solution at some frequency", remedy="check their sweeps for gaps"
+        )
     misfit = np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)) if len(ideals) > 3 else None
     return draft.model_copy(
         update={

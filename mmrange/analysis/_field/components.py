@@ -15,7 +15,7 @@ def chosen_component(
 ) -> tuple[str, Complex]:
     """By default the strongest."""
     if name not in (None, *COMPONENTS):
-        raise InputError(f"{name!r} is not a component; choose from {', '.join(COMPONENTS)}.")
+        raise InputError(f"{name!r} is not a component", remedy=f"choose from {', '.join(COMPONENTS)}")
     if not field.measured:
         warnings.append("The file names no polarisation, so its phase is taken as it stands.")
         return "as stored", field.e_theta
@@ -24,7 +24,7 @@ def chosen_component(
     values = field.component(name, cartesian=cartesian)
     share = (np.abs(values) ** 2).sum() / max(field.power().sum(), 1e-300)
     if share < 1e-20:
-        raise InputError(f"{source} holds no {name} component; choose --component {strongest}.")
+        raise InputError(f"{source} holds no {name} component", remedy=f"choose --component {strongest}")
     if share < _WEAK_SHARE:
         warnings.append(
             f"The {name} component holds only {100 * share:.2g} % of the power; the antenna's own is {strongest}."

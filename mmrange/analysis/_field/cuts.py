@@ -68,7 +68,7 @@ def chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[
     for phi in planes:
         if (cut := cut_at(field, phi)) is None:
             remedy = f"choose from {format_choices(measured)}" if measured else "it holds the axis only"
-            raise InputError(f"{source} has no cut at φ = {phi:g}°; {remedy}.")
+            raise InputError(f"{source} has no cut at φ = {phi:g}°", remedy=remedy)
         cuts[phi] = cut
     return cuts
 

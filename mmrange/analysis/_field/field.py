@@ -173,7 +173,7 @@ def field_of(measurement: xr.Dataset) -> Field:
     if sectors := sectors_of(measurement):
         field = field.take(~shadowed(sectors, field.theta_deg, field.phi_deg))
         if not field.power().any():
-            raise InputError(f"{source_of(measurement)} has no signal outside the shadow; narrow it.")
+            raise InputError(f"{source_of(measurement)} has no signal outside the shadow", remedy="narrow it")
     return field
 
 
@@ -186,8 +186,8 @@ def samples_of(measurement: xr.Dataset) -> Field:
     usable = np.isfinite(values).all(axis=1)
     if not values[usable].any():
         raise InputError(
-            f"{source} has no point whose s21 is finite at every frequency and not zero; check the data, or "
-            "select good frequencies with --frequency."
+            f"{source} has no point whose s21 is finite at every frequency and not zero",
+            remedy="check the data, or select good frequencies with --frequency",
         )
     if not usable.all():
         warnings.append(f"{(~usable).sum()} points are left out because their s21 is not a number.")
@@ -212,7 +212,8 @@ def samples_of(measurement: xr.Dataset) -> Field:
     whole = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
     if not whole.any():
         raise InputError(
-            f"{source} has no direction with both polarisations; give both the same theta_deg and phi_deg."
+            f"{source} has no direction with both polarisations",
+            remedy="give both the same theta_deg and phi_deg",
         )
     if not whole.all():
         warnings.append(
@@ -238,8 +239,8 @@ def require_one_position(measurement: xr.Dataset) -> None:
     for name in POSITIONS:
         if name in measurement and np.ptp(measurement[name].values) > 1e-5:
             raise InputError(
-                f"{source_of(measurement)} holds several values of {name}, and so several patterns; "
-                "combine them with --correct auto, or take the nominal one with --correct none."
+                f"{source_of(measurement)} holds several values of {name}, and so several patterns",
+                remedy="combine them with --correct auto, or take the nominal one with --correct none",
             )
 
 

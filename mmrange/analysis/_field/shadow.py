@@ -55,11 +55,11 @@ def checked_sectors(given: Sequence[Sequence[float]]) -> list[Sector]:
         sectors = [Sector(*map(float, each)) for each in given]
     except (TypeError, ValueError):
         raise InputError(
-            "A shadow is φ from, φ to, and optionally θ from and θ to, in degrees; give it so."
+            "A shadow is φ from, φ to, and optionally θ from and θ to, in degrees", remedy="give it so"
         ) from None
     for sector in sectors:
         if not (np.isfinite(sector).all() and 0 <= sector.theta_from_deg < sector.theta_to_deg <= 180):
-            raise InputError(f"The shadow {sector} is no sector; let θ rise within 0° to 180°.")
+            raise InputError(f"The shadow {sector} is no sector", remedy="let θ rise within 0° to 180°")
     return sectors
 
 
@@ -68,7 +68,8 @@ def sectors_of(dataset: xr.Dataset) -> list[Sector]:
         return checked_sectors(json.loads(dataset.attrs.get("shadow_json", "[]")))
     except (TypeError, ValueError):
         raise InputError(
-            f"{source_of(dataset)}: the attribute `shadow_json` must be text like [[150, 210, 30, 90]]; correct it."
+            f"{source_of(dataset)}: the attribute `shadow_json` must be text like [[150, 210, 30, 90]]",
+            remedy="correct it",
         ) from None
 
 

@@ -20,7 +20,8 @@ def echoes_of(
     source, positions_m = source_of(measurement), positions_of(measurement)
     if not is_aperture(measurement):
         raise InputError(
-            f'{source} holds no S11 over several positions of the antenna stage; measure a scan of kind "sar".'
+            f"{source} holds no S11 over several positions of the antenna stage",
+            remedy='measure a scan of kind "sar"',
         )
     require_frequencies(measurement)
     require_phase(measurement, "an image")
@@ -28,7 +29,8 @@ def echoes_of(
     if not np.isfinite(total := s11.sum(axis=0)).all():
         if (usable := np.isfinite(s11).all(axis=1)).sum() < 2:
             raise InputError(
-                f"{source} has fewer than two traces that are all numbers; leave out bad frequencies with --frequency."
+                f"{source} has fewer than two traces that are all numbers",
+                remedy="leave out bad frequencies with --frequency",
             )
         warnings.append(f"Traces that are not all numbers are left out: {(~usable).sum()}.")
         s11, positions_m = s11[usable], positions_m[usable]

@@ -20,7 +20,8 @@ from mmrange.analysis._imaging.scatterers import focused, peaks_of
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Mask, Real, column, decibels, new_result, scalar
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import is_simulated, source_of, warnings_of
+from mmrange.data._history import findings_of, is_simulated
+from mmrange.data._measurement import source_of
 from mmrange.data._units import format_size
 
 _BYTES_PER_PIXEL = 64
@@ -47,7 +48,7 @@ def sar(
     `baseline` is an earlier run, whose scatterers are then listed with how much they have changed.
     """
     if window not in WINDOWS:
-        raise InputError(f"{window!r} is not a window; choose from {', '.join(WINDOWS)}.")
+        raise InputError(f"{window!r} is not a window", remedy=f"choose from {', '.join(WINDOWS)}")
     given = [_axis(name, values) for name, values in zip("xyz", (x_m, y_m, z_m), strict=True)]
     _check_size([axis for axis in given if axis is not None], memory_limit_bytes, baseline is not None)
     warnings, room, turn = list[str](), Room.of(measurement), rotation_matrix(turns)
@@ -67,8 +68,8 @@ def sar(
         earlier = echoes_of(baseline, window, subtract_mean, feed, doubts := list[str]())
         warnings += [
             f"Baseline: {each}"
-            for each in (*warnings_of(baseline), *doubts)
-            if each not in (*warnings, *warnings_of(measurement))
+            for each in (*findings_of(baseline), *doubts)
+            if each not in (*warnings, *findings_of(measurement))
         ]
         images["baseline_image"] = earlier, image_of(earlier, axes, turn)
     fixed_m, unknown_m = (
@@ -111,7 +112,9 @@ def _axis(name: str, values: ArrayLike | None) -> Real | None:
     except (TypeError, ValueError):
         axis = np.zeros(0)
     if axis.ndim != 1 or not axis.size or not (np.abs(axis) <= 50).all():
-        raise InputError(f'--{name} must be lengths within 50 m; give them with their unit, like "500 mm".')
+        raise InputError(
+            f"--{name} must be lengths within 50 m", remedy='give them with their unit, like "500 mm"'
+        )
     if not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
         raise InputError(f"--{name} must rise or fall; for one value, give only that.")
     return axis
@@ -121,8 +124,9 @@ def _check_size(axes: Sequence[Real], limit_bytes: float, twice: bool) -> None:
     pixels = math.prod(axis.size for axis in axes)
     if (needed := pixels * _BYTES_PER_PIXEL * (1 + twice)) > limit_bytes:
         raise InputError(
-            f"A grid of {pixels:,} pixels needs {format_size(needed)}, and the limit is {format_size(limit_bytes)}; "
-            "use fewer, or raise --memory-limit."
+            f"A grid of {pixels:,} pixels needs {format_size(needed)}, and the limit is "
+            f"{format_size(limit_bytes)}",
+            remedy="use fewer, or raise --memory-limit",
         )
 
 
@@ -131,7 +135,8 @@ def _with_defaults(given: list[Real | None], echoes: Echoes, room: Room, turned:
     (x_m, y_m, z_m), middle_m = given, echoes.positions_m.mean(axis=0).round(3)
     if z_m is None and not echoes.span_hz:
         raise InputError(
-            'One frequency does not tell how far away the scatterers are; give the depth, like --z "50 mm".'
+            "One frequency does not tell how far away the scatterers are",
+            remedy='give the depth, like --z "50 mm"',
         )
     if z_m is not None and z_m.size == 1:
         half_m = np.maximum(np.ptp(echoes.positions_m[:, :2], axis=0) / 2, 0.6 * abs(z_m[0] - middle_m[2]))
@@ -161,7 +166,7 @@ def shared_positions(
     names, sides = f"{source_of(measurement)} and {source_of(baseline)}", (measurement, baseline)
     ours, theirs = (each["frequency_hz"].values for each in sides)
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9):
-        raise InputError(f"{names} have different sweeps; measure both with one scan file.")
+        raise InputError(f"{names} have different sweeps", remedy="measure both with one scan file")
     rooms = [Room.of(each) for each in sides]
     if rooms[0][1:3] != rooms[1][1:3]:
         warnings.append(
@@ -181,7 +186,7 @@ def shared_positions(
     ]
     shared = [np.isin(keys[i], keys[1 - i]) for i in (0, 1)]
     if shared[0].sum() < 2:
-        raise InputError(f"{names} share no aperture; measure both with one scan file.")
+        raise InputError(f"{names} share no aperture", remedy="measure both with one scan file")
     if all(each.all() for each in shared):
         return measurement, baseline
     warnings.append(f"Both images are made from the {shared[0].sum()} positions that the two runs share.")

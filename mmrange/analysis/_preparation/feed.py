@@ -9,8 +9,9 @@ import xarray as xr
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._preparation.references import SAME_FREQUENCY, interpolated
 from mmrange.analysis._result import Complex, Real
-from mmrange.data._measurement import has_phase, mean_trace, require_frequencies, source_of, warnings_of
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._findings import SIMULATED
+from mmrange.data._history import findings_of
+from mmrange.data._measurement import has_phase, mean_trace, require_frequencies, source_of
 from mmrange.data._units import format_frequency
 
 _FINE_HZ = 0.501e9  # such a step follows a feed of 2 ns, or about half a metre
@@ -76,7 +77,7 @@ def feed_of(measurement: xr.Dataset, given: Feeds, option: str) -> Feed:
 
 def _at(part: xr.Dataset, frequency_hz: Real) -> Feed:
     name, known_hz = source_of(part), part["frequency_hz"].values
-    warnings = [f"Feed: {warning}" for warning in warnings_of(part) if warning != SIMULATED_NOTICE]
+    warnings = [f"Feed: {warning}" for warning in findings_of(part) if warning != SIMULATED]
 
     def resampled(values: Complex, steps: Real) -> Complex:
         level, phase = (

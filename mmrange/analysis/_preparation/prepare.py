@@ -19,15 +19,8 @@ from mmrange.analysis._preparation.rings import filled_in
 from mmrange.analysis._preparation.stitching import StitchFactor
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, mean_power, where
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import (
-    add_steps,
-    add_warnings,
-    has_phase,
-    require,
-    require_frequencies,
-    require_phase,
-    source_of,
-)
+from mmrange.data._history import PreparationStep, StepCode, add_findings, add_steps
+from mmrange.data._measurement import has_phase, require, require_frequencies, require_phase, source_of
 
 _LARGE_DB = 3.0
 _SUDDEN_DB = 1.0
@@ -55,13 +48,14 @@ def prepare(
         measurement = _Preparation(measurement).done(drift, stitch, balance)
     elif not (drift and stitch and balance):
         raise InputError(
-            f"{source_of(measurement)} is prepared already, so no step can be turned off; start from its run."
+            f"{source_of(measurement)} is prepared already, so no step can be turned off",
+            remedy="start from its run",
         )
     if shadow:
         measurement = _with_shadow(measurement, shadow)
     if move_to_m is not None:
         if np.shape(move_to_m) != (3,) or not np.isfinite(move_to_m).all():
-            raise InputError("A phase reference is three lengths; give its x, y and z.")
+            raise InputError("A phase reference is three lengths", remedy="give its x, y and z")
         place = ", ".join(f"{1e3 * each:g}" for each in move_to_m)
         measurement = moved(measurement, np.array([move_to_m], float), f"({place}) mm")
     return measurement
@@ -84,23 +78,25 @@ def moved(measurement: xr.Dataset, center_m: Real, place: str) -> xr.Dataset:
     radius_m = measurement.attrs.get("radius_m")
     if radius_m and np.nansum(center_m**2, axis=1).max() >= radius_m**2:
         raise InputError(
-            f'The point {place} lies outside the sphere; give lengths with their unit, like "0.1 mm".'
+            f"The point {place} lies outside the sphere", remedy='give lengths with their unit, like "0.1 mm"'
         )
     shift = shift_phase(*directions_of(measurement), center_m, measurement["frequency_hz"].values, radius_m)
-    return add_steps(
-        measurement.assign(s21=measurement["s21"] / shift), [f"Phase reference: moved to {place}."]
-    )
+    step = PreparationStep("phase-reference", True, f"Phase reference: moved to {place}.")
+    return add_steps(measurement.assign(s21=measurement["s21"] / shift), [step])
 
 
 def _with_shadow(measurement: xr.Dataset, shadow: Sequence[Sequence[float]]) -> xr.Dataset:
     require(measurement, "theta_deg")
     sectors, (theta, phi, _) = checked_sectors(shadow), fold(*directions_of(measurement))
     steps = [
-        f"Shadow: {sector.holds(theta, phi).sum()} points at {sector} are left out." for sector in sectors
+        PreparationStep(
+            "shadow", True, f"Shadow: {sector.holds(theta, phi).sum()} points at {sector} are left out."
+        )
+        for sector in sectors
     ]
     sectors = list(dict.fromkeys(sectors_of(measurement) + sectors))
     if shadowed(sectors, theta, phi).all():
-        raise InputError(f"The shadow covers every point of {source_of(measurement)}; narrow it.")
+        raise InputError(f"The shadow covers every point of {source_of(measurement)}", remedy="narrow it")
     return add_steps(measurement.assign_attrs(shadow_json=json.dumps(sectors)), steps)
 
 
@@ -120,7 +116,9 @@ class _Preparation:
         self._polarization = (
             measurement["polarization"].values if "polarization" in measurement else np.full(count, "")
         )
-        self._steps, self._warnings, self._figures = list[str](), list[str](), dict[str, Any]()
+        self._steps: list[PreparationStep] = []
+        self._warnings: list[str] = []
+        self._figures: dict[str, Any] = {}
 
     def done(self, drift: bool, stitch: bool, balance: bool) -> xr.Dataset:
         self.remove_drift(drift)
@@ -139,7 +137,7 @@ class _Preparation:
             if len(hooks) > 1 and stitch:
                 joined = self._stitch(hooks, list(passes))
             elif len(hooks) > 1:
-                self._steps.append("Stitching: turned off.")
+                self._left_alone("stitch", "Stitching: turned off.")
             if len(passes) > 1 and has_phase(self._measurement):
                 self._balance(balance, [joined, *([hook] for hook in hooks if hook not in joined)])
         return self.result().assign_attrs(prepared=1)
@@ -148,24 +146,26 @@ class _Preparation:
         result = self._measurement.assign(s21=self._measurement["s21"].copy(data=self._s21), **self._figures)
         result = result.drop_dims("revisit", errors="ignore")
         result.encoding = self._measurement.encoding
-        return add_warnings(add_steps(result, self._steps), self._warnings)
+        return add_findings(add_steps(result, self._steps), self._warnings)
 
     def remove_drift(self, wanted: bool) -> None:
         if (drift := drift_of(self._measurement, noise_rms(self._measurement))) is None:
             if "time_s" in self._measurement:
-                self._steps.append("Drift: not known, since no direction with signal was revisited.")
+                self._left_alone("drift", "Drift: not known, since no direction with signal was revisited.")
             return
         self._describe(drift, wanted and drift.above_noise)
         if not wanted:
-            self._steps.append(f"Drift: turned off; it is {_size(drift.smooth)}.")
+            self._left_alone("drift", f"Drift: turned off; it is {_size(drift.smooth)}.")
         elif drift.above_noise:
             self._s21 = self._s21 * np.exp(-drift.at(self._measurement["time_s"].values))
-            self._steps.append(
-                f"Drift: {_size(drift.smooth)} divided out, from {drift.time_s.size - 1} visits"
-                + ("." if drift.judged else ", too few to tell it from their scatter.")
-            )
+            message = f"Drift: {_size(drift.smooth)} divided out, from {drift.time_s.size - 1} visits"
+            message += "." if drift.judged else ", too few to tell it from their scatter."
+            self._steps.append(PreparationStep("drift", True, message))
         else:
-            self._steps.append("Drift: none above the scatter of the visits.")
+            self._left_alone("drift", "Drift: none above the scatter of the visits.")
+
+    def _left_alone(self, code: StepCode, message: str) -> None:
+        self._steps.append(PreparationStep(code, False, message))
 
     def _describe(self, drift: Drift, removed: bool) -> None:
         level_db, phase_deg = DB_PER_NEPER * drift.smooth.real, np.degrees(drift.smooth.imag)
@@ -225,12 +225,16 @@ class _Preparation:
                     filter(None, ["stitch", f"{hook:g}".replace("-", "minus").replace(".", "p"), name])
                 )
                 self._apply(
-                    joint, (self._hook == hook) & (self._polarization == name), f"Stitching, {label}", key
+                    joint,
+                    (self._hook == hook) & (self._polarization == name),
+                    "stitch",
+                    f"Stitching, {label}",
+                    key,
                 )
             joined.append(hook)
             left.remove(hook)
         for hook in left:
-            self._steps.append(f"Stitching, hook at {hook:g}°: not possible.")
+            self._left_alone("stitch", f"Stitching, hook at {hook:g}°: not possible.")
             self._warnings.append(
                 f"The points with the hook at {hook:g}° share no direction with signal with the others, so they are "
                 "not stitched and their level and phase may be off; let the regions overlap."
@@ -250,7 +254,7 @@ class _Preparation:
     def _balance(self, wanted: bool, parts: list[list[float]]) -> None:
         """On the first set of joined hook offsets that holds the pole."""
         if not wanted:
-            self._steps.append("Polarisation balance: turned off.")
+            self._left_alone("balance", "Polarisation balance: turned off.")
             return
         theta, _ = directions_of(self._measurement)
         for hooks in parts:
@@ -258,10 +262,12 @@ class _Preparation:
             a, b = (self._field(on_pole & (self._polarization == name)) for name in ("theta", "phi"))
             if a and b and (joint := stitching.balance(a, b, self._peak())) and joint.known.any():
                 if joint.above_noise or self._is_measured():
-                    self._apply(joint, self._polarization == "phi", "Polarisation balance", "balance")
+                    self._apply(
+                        joint, self._polarization == "phi", "balance", "Polarisation balance", "balance"
+                    )
                 return
         if self._is_measured():
-            self._steps.append("Polarisation balance: not possible.")
+            self._left_alone("balance", "Polarisation balance: not possible.")
             if (field := self._field(self._polarization == "theta")) and planes_deg(field):
                 self._warnings.append(
                     "The two polarisations are not balanced, so axial ratio and cross-polarisation may be off; "
@@ -272,7 +278,7 @@ class _Preparation:
         """A solver's two polarisations need no balance, and no word about it."""
         return bool(self._measurement.attrs["quantity"] == "transmission")
 
-    def _apply(self, joint: StitchFactor, points: Mask, label: str, key: str) -> None:
+    def _apply(self, joint: StitchFactor, points: Mask, code: StepCode, label: str, key: str) -> None:
         logarithm, unknown = np.log(joint.factor), np.where(joint.known, 0, np.nan)
         left_db = joint.left_db[joint.known].max()
         self._figures |= {
@@ -283,7 +289,8 @@ class _Preparation:
         if joint.above_noise:
             self._s21 = np.where(points[:, None], self._s21 * joint.factor, self._s21)
         change = f"{_size(logarithm)} applied" if joint.above_noise else "no step above the noise"
-        self._steps.append(f"{label}: {change}; a mismatch of {left_db:.0f} dB against the peak is left.")
+        message = f"{label}: {change}; a mismatch of {left_db:.0f} dB against the peak is left."
+        self._steps.append(PreparationStep(code, bool(joint.above_noise), message))
         for doubt, text in (
             (~joint.known, "the signal is too weak for it, so the data stays as measured"),
             (

@@ -11,8 +11,9 @@ import xarray as xr
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import LEVELS, require_frequencies, source_of, warnings_of
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._findings import SIMULATED
+from mmrange.data._history import findings_of
+from mmrange.data._measurement import LEVELS, require_frequencies, source_of
 from mmrange.data._units import format_frequencies, format_frequency
 
 SAME_FREQUENCY = 1e-7  # relative: the rounding of single precision
@@ -23,25 +24,28 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
     for dataset in (measurement, reference):
         if (quantity := dataset.attrs["quantity"]) != "transmission":
             raise InputError(
-                f"{source_of(dataset)} holds a {LEVELS[quantity][0]} and not a measured transmission, so it cannot "
-                "be compared; leave out --reference."
+                f"{source_of(dataset)} holds a {LEVELS[quantity][0]} and not a measured transmission, so it "
+                "cannot be compared",
+                remedy="leave out --reference",
             )
         require_frequencies(dataset)
     radii = [dataset.attrs.get("radius_m", 0.0) for dataset in (measurement, reference)]
     if all(radii) and not math.isclose(radii[0], radii[1], rel_tol=1e-3):
         raise InputError(
-            f"{source_of(reference)} was measured at a radius of {radii[1] * 1e3:g} mm and {source_of(measurement)} "
-            f"at {radii[0] * 1e3:g} mm; measure both at the same distance."
+            f"{source_of(reference)} was measured at a radius of {radii[1] * 1000.0:g} mm and "
+            f"{source_of(measurement)} at {radii[0] * 1000.0:g} mm",
+            remedy="measure both at the same distance",
         )
     wanted = measurement["frequency_hz"].values
     nearest = prepare(reference).sel(frequency_hz=wanted, method="nearest")
     missing = np.abs(nearest["frequency_hz"].values - wanted) > SAME_FREQUENCY * wanted
     if missing.any():
         raise InputError(
-            f"{source_of(reference)} has no data at {format_frequencies(wanted[missing])}; measure the reference "
-            "on a sweep that holds every frequency of the antenna's, or select some with --frequency."
+            f"{source_of(reference)} has no data at {format_frequencies(wanted[missing])}",
+            remedy="measure the reference on a sweep that holds every frequency of the antenna's, or select "
+            "some with --frequency",
         )
-    warnings = of_reference(warnings_of(nearest))
+    warnings = of_reference(findings_of(nearest))
     if bool(radii[0]) != bool(radii[1]):
         warnings.append(
             "Only one of the two states its radius, so the reference is taken to stand at the same."
@@ -55,7 +59,7 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
 
 
 def of_reference(warnings: Sequence[str]) -> list[str]:
-    return [f"Reference: {warning}" for warning in warnings if warning != SIMULATED_NOTICE]
+    return [f"Reference: {warning}" for warning in warnings if warning != SIMULATED]
 
 
 def _signal_chain(dataset: xr.Dataset) -> list[Any]:
@@ -72,8 +76,9 @@ def interpolated(name: str, known_hz: Real, values: Real, frequency_hz: Real) ->
     low, high = known_hz[0] * (1 - SAME_FREQUENCY), known_hz[-1] * (1 + SAME_FREQUENCY)
     if (outside := (frequency_hz < low) | (frequency_hz > high)).any():
         raise InputError(
-            f"{name} covers {format_frequency(known_hz[0])} to {format_frequency(known_hz[-1])} and "
-            f"not {format_frequencies(frequency_hz[outside])}; extend it, or select others with --frequency."
+            f"{name} covers {format_frequency(known_hz[0])} to {format_frequency(known_hz[-1])} and not "
+            f"{format_frequencies(frequency_hz[outside])}",
+            remedy="extend it, or select others with --frequency",
         )
     between: Real = np.interp(frequency_hz, known_hz, values)
     return between

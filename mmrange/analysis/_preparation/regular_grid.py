@@ -12,8 +12,10 @@ from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
+from mmrange.data._findings import note
 from mmrange.data._formats.base import MAX_SAMPLES, RegularPattern
-from mmrange.data._measurement import is_simulated, require_frequencies, source_of, steps_of, warnings_of
+from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.data._measurement import require_frequencies, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
@@ -29,8 +31,8 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
     frequency_hz = measurement["frequency_hz"].values
     if theta.size * phi.size * frequency_hz.size > MAX_SAMPLES:
         raise InputError(
-            f"{source_of(measurement)} would need {theta.size} × {phi.size} directions in this "
-            f"format; write netCDF or CSV."
+            f"{source_of(measurement)} would need {theta.size} × {phi.size} directions in this format",
+            remedy="write netCDF or CSV",
         )
     folded_theta, folded_phi, flipped = fold(np.repeat(theta, phi.size), np.tile(phi, theta.size))
     sampled, covered, exact = surface.at(folded_theta, folded_phi)
@@ -74,8 +76,12 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
 
 def _changes(prepared: xr.Dataset) -> list[str]:
     return [
-        *warnings_of(prepared),
-        *(step for step in steps_of(prepared) if "applied" in step or "divided" in step),
+        *findings_of(prepared),
+        *(
+            note("prepared", step.message)
+            for step in steps_of(prepared)
+            if step.applied and step.code in ("drift", "stitch", "balance")
+        ),
     ]
 
 

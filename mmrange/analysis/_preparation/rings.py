@@ -6,7 +6,8 @@ import xarray as xr
 from mmrange.analysis._field.field import groups
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._result import decibels, where
-from mmrange.data._measurement import POSITIONS, add_steps, add_warnings, has_phase
+from mmrange.data._history import PreparationStep, add_findings, add_steps
+from mmrange.data._measurement import POSITIONS, has_phase
 
 _ALIASED = 10 ** (-50 / 10)
 
@@ -63,7 +64,14 @@ def filled_in(measurement: xr.Dataset) -> xr.Dataset:
             "The antenna reaches further from the axis than `antenna_radius`, or there are strays; measure with a "
             "larger radius."
         )
-    return add_warnings(
-        add_steps(result, [f"Thinned rings: {len(s21)} points filled in to {result.sizes['point']}."]),
+    return add_findings(
+        add_steps(
+            result,
+            [
+                PreparationStep(
+                    "rings", True, f"Thinned rings: {len(s21)} points filled in to {result.sizes['point']}."
+                )
+            ],
+        ),
         warnings,
     )

@@ -12,14 +12,8 @@ from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._radar.optics import gauss
 from mmrange.analysis._result import Complex, Index, Real, decibels
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import (
-    has_frequencies,
-    has_phase,
-    require,
-    require_phase,
-    source_of,
-    warnings_of,
-)
+from mmrange.data._history import findings_of
+from mmrange.data._measurement import has_frequencies, has_phase, require, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 
 _INSTEAD = "or give --aperture uniform"
@@ -36,7 +30,7 @@ class Tapered:
     def __init__(self, diameter_m: float, shape: str, edge_taper_db: float | None) -> None:
         if edge_taper_db is not None and (shape == "uniform" or not abs(edge_taper_db) < 200):
             raise InputError(
-                "--edge-taper is like 10 dB, and needs --aperture parabolic or gaussian; correct it."
+                "--edge-taper is like 10 dB, and needs --aperture parabolic or gaussian", remedy="correct it"
             )
         self.radius_m, self._shape = diameter_m / 2, shape
         usual = {"uniform": 1.0, "parabolic": 0.0, "gaussian": 10**-0.5}[shape]
@@ -70,7 +64,7 @@ class Sampled:
         axis = middle.sum(axis=1)
         if (power := np.vdot(axis, axis).real) < 1e-3 * np.abs(middle).sum() ** 2 or not power:
             raise InputError(
-                f"The antenna sends next to nothing along the axis; check its phase, {_INSTEAD}."
+                "The antenna sends next to nothing along the axis", remedy=f"check its phase, {_INSTEAD}"
             )
         self.opposite_hand = bool(abs(axis @ axis) < 0.5 * power)
         if self.opposite_hand:
@@ -104,10 +98,11 @@ def from_file(measurement: xr.Dataset, diameter_m: float | None, frequency_hz: R
         return _from_plane(measurement, diameter_m, frequency_hz)
     if "theta_deg" not in measurement:
         raise InputError(
-            f"{source_of(measurement)} is neither a pattern nor a field over x_m and y_m; give one, {_INSTEAD}."
+            f"{source_of(measurement)} is neither a pattern nor a field over x_m and y_m",
+            remedy=f"give one, {_INSTEAD}",
         )
     if diameter_m is None:
-        raise InputError("A pattern does not show the antenna's size; give --antenna-diameter.")
+        raise InputError("A pattern does not show the antenna's size", remedy="give --antenna-diameter")
     return _from_pattern(prepare(measurement), diameter_m, frequency_hz)
 
 
@@ -121,8 +116,9 @@ def _neighbours(measurement: xr.Dataset, frequency_hz: Real, warnings: list[str]
         return np.zeros(1, np.intp), np.ones((1, 1))
     if not have[0] * (1 - 1e-7) <= frequency_hz[0] <= frequency_hz[-1] <= have[-1] * (1 + 1e-7):
         raise InputError(
-            f"{source_of(measurement)} covers {format_frequency(have[0])} to {format_frequency(have[-1])}, and not the "
-            f"radar's band; change --center-frequency or --bandwidth, {_INSTEAD}."
+            f"{source_of(measurement)} covers {format_frequency(have[0])} to {format_frequency(have[-1])}, "
+            "and not the radar's band",
+            remedy=f"change --center-frequency or --bandwidth, {_INSTEAD}",
         )
     at = np.interp(frequency_hz, have, np.arange(have.size)).round(6)
     needed = np.unique([np.floor(at), np.ceil(at)]).astype(np.intp)
@@ -156,7 +152,7 @@ def _from_plane(measurement: xr.Dataset, diameter_m: float | None, frequency_hz:
     ]
     if any(np.ptp(each) > 0.05 * each.mean() for each in steps) or twice < places.shape[1]:
         raise InputError(
-            f"{source} is no even raster with each point once; sample it in equal steps of x and y."
+            f"{source} is no even raster with each point once", remedy="sample it in equal steps of x and y"
         )
     if (step_m := max(each.mean() for each in steps)) > SPEED_OF_LIGHT / frequency_hz[-1]:
         warnings.append(
@@ -165,7 +161,7 @@ def _from_plane(measurement: xr.Dataset, diameter_m: float | None, frequency_hz:
     kept = values.any(axis=0) & (np.hypot(*places) <= (diameter_m or math.inf) / 2 * (1 + 1e-9))
     if not kept.any():
         raise InputError(
-            f"{source} has no field about x = y = 0; centre it there, or widen --antenna-diameter."
+            f"{source} has no field about x = y = 0", remedy="centre it there, or widen --antenna-diameter"
         )
     if (lost := (np.abs(values[:, ~kept]) ** 2).sum() / (np.abs(values) ** 2).sum()) > 0.01:
         warnings.append(
@@ -187,7 +183,7 @@ def _from_plane(measurement: xr.Dataset, diameter_m: float | None, frequency_hz:
 def _from_pattern(measurement: xr.Dataset, diameter_m: float, frequency_hz: Real) -> Sampled:
     """E(x, y) = ∫ F exp(-jk(ux + vy)) dΩ. The spectrum is tapered beyond the part that the target sees."""
     require_phase(measurement, "an aperture field")
-    source, warnings = source_of(measurement), warnings_of(measurement)
+    source, warnings = source_of(measurement), findings_of(measurement)
     needed, weights = _neighbours(measurement, frequency_hz, warnings)
     if not has_frequencies(measurement):
         measurement = measurement.assign_coords(frequency_hz=[frequency_hz.mean()])
@@ -199,14 +195,14 @@ def _from_pattern(measurement: xr.Dataset, diameter_m: float, frequency_hz: Real
     )[1]
     if (reach_deg := float(np.cumprod(rings.reshape(theta_deg.size, -1).all(axis=1)).sum())) < 5:
         raise InputError(
-            f"{source} does not cover a cone about the axis; measure whole rings in steps of 30° or "
-            f"less, {_INSTEAD}."
+            f"{source} does not cover a cone about the axis",
+            remedy=f"measure whole rings in steps of 30° or less, {_INSTEAD}",
         )
     reach = math.sin(math.radians(reach_deg - 0.5))
     radius_m, step_m = diameter_m / 2 + _MARGIN * 2 * math.pi / k.min() / reach, 2.5 / (k.max() * reach)
     if (half := math.ceil(radius_m / step_m)) > _MOST_ACROSS / 2:
         raise InputError(
-            f"--antenna-diameter is too large for a field from a pattern; check its unit, {_INSTEAD}."
+            "--antenna-diameter is too large for a field from a pattern", remedy=f"check its unit, {_INSTEAD}"
         )
     x_m, line = step_m * np.arange(-half, half + 1), np.linspace(-reach, reach, 2 * half + 9)
     u, v = np.meshgrid(line, line, indexing="ij")
@@ -217,7 +213,7 @@ def _from_pattern(measurement: xr.Dataset, diameter_m: float, frequency_hz: Real
         across = seen.vectors()[:, :2]
     elif seen.measured:
         raise InputError(
-            f"{source} has one polarisation, and an aperture needs both; measure them, {_INSTEAD}."
+            f"{source} has one polarisation, and an aperture needs both", remedy=f"measure them, {_INSTEAD}"
         )
     else:
         across = np.stack([seen.e_theta, seen.e_phi], axis=1)

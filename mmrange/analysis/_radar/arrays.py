@@ -38,10 +38,10 @@ def ideal_channels(
     mimo = transmitters is not None or tx_spacing_m is not None
     if step_m is None and not mimo:
         raise InputError(
-            '--step is missing; give it for a SAR, like "2.5 mm", or --tx-spacing for a MIMO array.'
+            "--step is missing", remedy='give it for a SAR, like "2.5 mm", or --tx-spacing for a MIMO array'
         )
     if mimo and step_m is not None and transmitters is None:
-        raise InputError("MIMO-SAR needs the number of --transmitters; give it.")
+        raise InputError("MIMO-SAR needs the number of --transmitters", remedy="give it")
     for option, value in (("--step", step_m), ("--rx-spacing", rx_spacing_m), ("--tx-spacing", tx_spacing_m)):
         if value is not None:
             checks.size(option, value, "m")
@@ -53,7 +53,8 @@ def ideal_channels(
         offsets_m = checks.finite("--rx-positions", rx_positions_m)
         if rx_spacing_m or receivers not in (None, offsets_m.size) or np.abs(offsets_m).max() * k > 2e4:
             raise InputError(
-                "--rx-positions are lengths with their unit, in place of --receivers and --rx-spacing; correct them."
+                "--rx-positions are lengths with their unit, in place of --receivers and --rx-spacing",
+                remedy="correct them",
             )
         checks.count("--rx-positions", offsets_m.size, 2, _MOST_CHANNELS)
         span_m = float(np.ptp(offsets_m)) * offsets_m.size / (offsets_m.size - 1)
@@ -85,7 +86,7 @@ def _for_each_channel(option: str, count: int, channels: Channels) -> Any:
     if count not in (channels.receivers, total := channels.offsets_m.size):
         wanted = " or ".join(map(str, dict.fromkeys((channels.receivers, total))))
         raise InputError(
-            f"{option} has {count} entries, and the array needs {wanted}; give one for each channel."
+            f"{option} has {count} entries, and the array needs {wanted}", remedy="give one for each channel"
         )
     return np.arange(total) % count
 
@@ -97,14 +98,17 @@ def with_errors(channels: Channels, errors: Mapping[str, Real], matrix: Complex 
         for name in ("gain", "phase", "x", "y")
     )
     if np.abs(gain).max() > 1 or (gain == -1).all():
-        raise InputError("--gain-errors are linear deviations from 1, like 0.05; give them from -1 to 1.")
+        raise InputError(
+            "--gain-errors are linear deviations from 1, like 0.05", remedy="give them from -1 to 1"
+        )
     if np.abs([x_m, y_m]).max() * channels.k > 4 * math.pi:
         raise InputError(
-            "--x-errors or --y-errors holds more than two wavelengths; give each its unit, like 20um."
+            "--x-errors or --y-errors holds more than two wavelengths", remedy="give each its unit, like 20um"
         )
     if matrix is not None and len(matrix) != channels.receivers:
         raise InputError(
-            f"--coupling-matrix has {len(matrix)} ports for {channels.receivers} receivers; give one each."
+            f"--coupling-matrix has {len(matrix)} ports for {channels.receivers} receivers",
+            remedy="give one each",
         )
     return replace(
         channels,
@@ -131,7 +135,8 @@ def with_elements(
     patterns = element_patterns(elements, hz, positions * (origin == "shared"), warnings)
     if not np.isfinite(patterns(np.array([angle_deg]))).all():
         raise InputError(
-            f"Not every --element has a signal at {angle_deg:g}° in φ = 0; choose another --target-angle."
+            f"Not every --element has a signal at {angle_deg:g}° in φ = 0",
+            remedy="choose another --target-angle",
         )
     seen = patterns(SWEEP_DEG)
     other = seen * np.exp(
@@ -154,7 +159,8 @@ def coupling_magnitudes(receivers: int, row_sum: float | None, row: ArrayLike | 
     )
     if by_distance.size >= receivers or by_distance.min() < 0 or (row is not None and by_distance.max() >= 1):
         raise InputError(
-            f"--coupling-row has up to {receivers - 1} linear values below 1, without the receiver's own; correct it."
+            f"--coupling-row has up to {receivers - 1} linear values below 1, without the receiver's own",
+            remedy="correct it",
         )
     apart = np.abs(np.subtract.outer(*[np.arange(receivers)] * 2))
     magnitudes: Real = np.pad(by_distance, (1, receivers))[apart]

@@ -61,7 +61,7 @@ def worst_cases(
 def tolerances(wanted_db: float, k: float, angle_deg: float) -> dict[str, Any]:
     if not 0 <= wanted_db <= 150:
         raise InputError(
-            '--wanted-sdr is how far the distortion must lie below the target; give it like "30 dB".'
+            "--wanted-sdr is how far the distortion must lie below the target", remedy='give it like "30 dB"'
         )
     ratio = 10 ** (-wanted_db / 20)
     shared = math.sqrt(math.expm1(math.log1p(ratio**2) / 2))

@@ -68,16 +68,20 @@ def dispersion(
     if measurement is not None:
         response = measured_response(measurement, center_frequency_hz, bandwidth_hz, options)
     elif any(each is not None for each in options.values()):
-        raise InputError("A component, gate, reference or feed belongs to a measurement; give its file too.")
+        raise InputError(
+            "A component, gate, reference or feed belongs to a measurement", remedy="give its file too"
+        )
     else:
         response = stand_in(center_frequency_hz, bandwidth_hz)
     checks.one_of("--apply", apply, CORRECTIONS)
     checks.one_of("--beat", beat, ("negative", "positive"))
     if if_samples is None and (apply or beat):
-        raise InputError("--apply and --beat are for your own chirps; give --if-samples too.")
+        raise InputError("--apply and --beat are for your own chirps", remedy="give --if-samples too")
     chirps, warnings = None if if_samples is None else checked_chirps(if_samples), list(response.warnings)
     if chirps is not None and chirp_samples not in (None, chirps.shape[1]):
-        raise InputError(f"--if-samples has {chirps.shape[1]} samples in a chirp; leave out --chirp-samples.")
+        raise InputError(
+            f"--if-samples has {chirps.shape[1]} samples in a chirp", remedy="leave out --chirp-samples"
+        )
     count = chirps.shape[1] if chirps is not None else 2048 if chirp_samples is None else chirp_samples
     chirp_hz, cell_m = (
         response.chirp_hz(checks.count("--chirp-samples", count, 16, 2**17)),
@@ -141,7 +145,7 @@ def dispersion(
         factors: Complex = np.exp(-2j * one_way)
         if apply == MATCHED:
             if not len(targets):
-                raise InputError("--apply matched corrects for one direction; give it as --target.")
+                raise InputError("--apply matched corrects for one direction", remedy="give it as --target")
             factors = response.toward(chosen[0].ray, chirp_hz).conj() ** 2
         elif apply == "all-pass" and all_pass:
             factors = all_pass.factors(count, response.bandwidth_hz)
@@ -168,7 +172,7 @@ def _stable_filter(
         remedy = f"try --filter-order {good}" if good else "use the phase correction"
         problem = f"The all-pass of order {tried} is unstable, with a pole at {found.largest_pole:.3g}"
         if needed or order is not None:
-            raise InputError(f"{problem}; {remedy}.")
+            raise InputError(problem, remedy=remedy)
         warnings.append(f"{problem}, and is left out; {remedy}.")
         return None
     if found.error_deg > 5:
@@ -242,7 +246,7 @@ def _imager(
             isinstance(each, numbers.Integral) and int(each) > 0 for each in grid
         ):
             raise InputError(
-                f"{option} counts the antennas along x and y; give two numbers above zero, like 4x4."
+                f"{option} counts the antennas along x and y", remedy="give two numbers above zero, like 4x4"
             )
     checks.count("--rx-grid times --tx-grid", math.prod([*rx_grid, *tx_grid]), 1, _MOST_CHANNELS)
     rx_m = (
@@ -283,11 +287,12 @@ def _targets(
             "--target", target.distance_m, "m", 50
         ):
             raise InputError(
-                f"{name} is not before the array; give --target a θ under 90° and a larger distance."
+                f"{name} is not before the array", remedy="give --target a θ under 90° and a larger distance"
             )
         if (gap_deg := response.gap_deg(target.ray)) > _FAR_DEG:
             raise InputError(
-                f"{name} is {gap_deg:.0f}° from any direction with a phase; measure there, or move --target."
+                f"{name} is {gap_deg:.0f}° from any direction with a phase",
+                remedy="measure there, or move --target",
             )
         if gap_deg > _NEAR_DEG:
             warnings.append(f"{name} is {gap_deg:.0f}° from the nearest direction with a phase.")

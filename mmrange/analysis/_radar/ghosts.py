@@ -20,7 +20,7 @@ from mmrange.analysis._radar.bounds import monte_carlo, tolerances, worst_cases
 from mmrange.analysis._radar.channels import SWEEP_DEG, Channels, Tolerances, sdr_db
 from mmrange.analysis._result import Complex, Index, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import is_simulated
+from mmrange.data._history import is_simulated
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _ILL_CONDITIONED = 10.0
@@ -61,12 +61,12 @@ def ghosts(
     center_hz = checks.size("--center-frequency", center_frequency_hz, "Hz")
     k, warnings = 2 * math.pi * center_hz / SPEED_OF_LIGHT, list[str]()
     if not abs(angle_deg := target_angle_deg) <= 90:
-        raise InputError("--target-angle counts from broadside; give one from -90 to 90 deg.")
+        raise InputError("--target-angle counts from broadside", remedy="give one from -90 to 90 deg")
     checks.one_of("--element-origin", element_origin, ("own", "shared"))
     checks.one_of("--coupling-phases", coupling_phases, ("toeplitz", "free"))
     if sum(each is not None for each in (coupling, coupling_row, coupling_matrix)) > 1:
         raise InputError(
-            "--coupling, --coupling-row and --coupling-matrix each describe the coupling; give one."
+            "--coupling, --coupling-row and --coupling-matrix each describe the coupling", remedy="give one"
         )
     given = {
         "--gain-errors": gain_errors,
@@ -95,7 +95,8 @@ def ghosts(
     channels = with_errors(channels, errors, matrix)
     if element_origin == "shared" and rx_spacing_m is None and rx_positions_m is None:
         raise InputError(
-            "--element-origin shared needs the elements' true places; give --rx-spacing or --rx-positions."
+            "--element-origin shared needs the elements' true places",
+            remedy="give --rx-spacing or --rx-positions",
         )
     if elements:
         channels = with_elements(channels, elements, element_origin, center_hz, angle_deg, warnings)

@@ -11,7 +11,8 @@ from mmrange.analysis._field.grid import broken
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import at_frequencies, require_phase, source_of, warnings_of
+from mmrange.data._history import findings_of
+from mmrange.data._measurement import at_frequencies, require_phase, source_of
 from mmrange.data._units import format_frequency
 
 
@@ -28,7 +29,9 @@ def element_patterns(
         element = at_frequencies(prepare(element), [center_hz])
         field = field_of(element).without_overlap()
         if (cut := cut_at(field, 0.0)) is None:
-            raise InputError(f"{source_of(element)} has no cut at φ = 0°, along the array; measure one.")
+            raise InputError(
+                f"{source_of(element)} has no cut at φ = 0°, along the array", remedy="measure one"
+            )
         component = component or (
             field.co_and_cross()[0] if field.is_vector else "x" if field.measured else "theta"
         )
@@ -40,7 +43,7 @@ def element_patterns(
                 np.interp(broken(cut[0], cut[0])[0], cut[0], np.unwrap(np.angle(values))),
             )
         )
-        warnings += [*warnings_of(element), *field.warnings]
+        warnings += [*findings_of(element), *field.warnings]
 
     def at(angles_deg: Real) -> Complex:
         values = np.array(
@@ -63,8 +66,9 @@ def coupling_at(network: object, center_hz: float) -> Complex:
         known_hz, s = np.asarray(network.f), np.asarray(network.s)
         if not known_hz[0] * (1 - 1e-7) <= center_hz <= known_hz[-1] * (1 + 1e-7):
             raise InputError(
-                f"--coupling-matrix covers {format_frequency(known_hz[0])} to {format_frequency(known_hz[-1])}, and "
-                "not --center-frequency; give a file that does."
+                f"--coupling-matrix covers {format_frequency(known_hz[0])} to "
+                f"{format_frequency(known_hz[-1])}, and not --center-frequency",
+                remedy="give a file that does",
             )
         network = np.apply_along_axis(
             lambda trace: (
@@ -77,7 +81,8 @@ def coupling_at(network: object, center_hz: float) -> Complex:
     matrix = np.array(network, complex)
     if matrix.ndim != 2 or not 1 < matrix.shape[0] == matrix.shape[1] or not np.isfinite(matrix).all():
         raise InputError(
-            "--coupling-matrix needs a port for each receiver, and finite values; give the array's file."
+            "--coupling-matrix needs a port for each receiver, and finite values",
+            remedy="give the array's file",
         )
     np.fill_diagonal(matrix, 1)
     return matrix

@@ -55,8 +55,8 @@ def _node_counts(k: float, a: float, b: float, r: float, fresnel: bool = False) 
 def _check_work(terms: float, r: float) -> None:
     if terms > _MOST_TERMS:
         raise InputError(
-            f"At {r:g} m, the aperture and the target span too many Fresnel zones to be summed; check the "
-            "diameters' units, or give a larger --distance."
+            f"At {r:g} m, the aperture and the target span too many Fresnel zones to be summed",
+            remedy="check the diameters' units, or give a larger --distance",
         )
 
 

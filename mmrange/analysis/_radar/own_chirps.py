@@ -19,11 +19,12 @@ def checked_chirps(samples: ArrayLike) -> np.ndarray[Any, Any]:
     chirps = np.atleast_2d(checks.array("--if-samples", samples))
     if chirps.ndim > 2 or chirps.dtype.kind not in "iufc" or not (np.isfinite(chirps).all() and chirps.any()):
         raise InputError(
-            "--if-samples must be finite numbers, not all zero, over sample or (chirp, sample); correct them."
+            "--if-samples must be finite numbers, not all zero, over sample or (chirp, sample)",
+            remedy="correct them",
         )
     if not _FEWEST <= chirps.shape[1] <= _MOST:
         raise InputError(
-            f"--if-samples has {chirps.shape[1]} samples in a chirp; give {_FEWEST} to {_MOST:,}."
+            f"--if-samples has {chirps.shape[1]} samples in a chirp", remedy=f"give {_FEWEST} to {_MOST:,}"
         )
     return chirps
 
@@ -35,8 +36,8 @@ def corrected_chirps(
     count, real = chirps.shape[1], not np.iscomplexobj(chirps)
     if not (real or beat):
         raise InputError(
-            "Complex --if-samples do not show their own convention, and the wrong one doubles the dispersion; give "
-            "--beat negative or --beat positive, for the sign of a near target's frequency."
+            "Complex --if-samples do not show their own convention, and the wrong one doubles the dispersion",
+            remedy="give --beat negative or --beat positive, for the sign of a near target's frequency",
         )
     offset = chirps.mean(axis=1, keepdims=True)  # a converter's, and no target's
     ours = (chirps - offset).conj() if beat == "positive" else chirps - offset + 0j

@@ -54,7 +54,8 @@ def ranging_bias(
     else:
         if form == "fast" or edge_taper_db is not None:
             raise InputError(
-                "--form fast and --edge-taper are not for a file's field; leave them out, or give --aperture."
+                "--form fast and --edge-taper are not for a file's field",
+                remedy="leave them out, or give --aperture",
             )
         if antenna_diameter_m is not None:
             checks.size("--antenna-diameter", antenna_diameter_m, "m", 10)
@@ -62,13 +63,14 @@ def ranging_bias(
     radar = _Radar(field, checks.size("--target-diameter", target_diameter_m, "m", 10), frequency_hz, form)
     listed = None if measured is None else _listed(measured)
     if distance_m is None and listed is None:
-        raise InputError('--distance is missing; give one like "2.5 m", or START:STOP:COUNT.')
+        raise InputError("--distance is missing", remedy='give one like "2.5 m", or START:STOP:COUNT')
     if distance_m is None and listed is not None:
         distance_m = np.geomspace(0.9 * listed[0].min(), 1.1 * listed[0].max(), 100)
     distances = _distances("--distance", distance_m)
     if distances.size > _MOST_DISTANCES:
         raise InputError(
-            f"--distance has over {_MOST_DISTANCES:,} values; give fewer, and your own list as --measured."
+            f"--distance has over {_MOST_DISTANCES:,} values",
+            remedy="give fewer, and your own list as --measured",
         )
     variables, warnings = radar.over(distances, "distance"), field.warnings + radar.doubts(distances)
     if distances.size == 1:
@@ -106,12 +108,13 @@ def _listed(measured: ArrayLike) -> Real:
     shape = checks.array("--measured", measured).shape
     if len(shape) > 2 or shape[1:] not in ((), (1,), (2,)):
         raise InputError(
-            "`measured` holds distances, or rows of a measured and a true one; correct its shape."
+            "`measured` holds distances, or rows of a measured and a true one", remedy="correct its shape"
         )
     listed = _distances("--measured", measured).reshape(-1, *shape[1:] or (1,)).T
     if (np.abs(listed[0] - listed[-1]) > 0.2 * listed[-1]).any():
         raise InputError(
-            "--measured has a distance that is over 20 % from its true one; give both columns their unit."
+            "--measured has a distance that is over 20 % from its true one",
+            remedy="give both columns their unit",
         )
     return listed
 

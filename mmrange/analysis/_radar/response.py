@@ -120,8 +120,9 @@ def _covered_band(
     bandwidth_hz = room_hz if bandwidth_hz is None else checks.size("--bandwidth", bandwidth_hz, "Hz")
     if not 0 < bandwidth_hz <= room_hz + 2e-7 * high:
         raise InputError(
-            f"{source_of(measurement)} covers {format_frequency(low)} to {format_frequency(high)}, and so not the "
-            "radar's band; change --center-frequency or --bandwidth, or measure that band."
+            f"{source_of(measurement)} covers {format_frequency(low)} to {format_frequency(high)}, and so "
+            "not the radar's band",
+            remedy="change --center-frequency or --bandwidth, or measure that band",
         )
     return center_hz, bandwidth_hz
 
@@ -147,8 +148,9 @@ def measured_response(
             "The radar's band reaches the sweep's edges, where a gate lacks data; sweep a wider band."
         )
     coarse = InputError(
-        f"{source} has steps of {format_frequency(round(np.diff(frequency_hz).max()))}, too coarse to unwrap this "
-        "antenna's phase over the radar's band; sweep in finer steps, or remove an echo with --gate."
+        f"{source} has steps of {format_frequency(round(np.diff(frequency_hz).max()))}, too coarse to unwrap "
+        "this antenna's phase over the radar's band",
+        remedy="sweep in finer steps, or remove an echo with --gate",
     )
     if frequency_hz.size < _FEWEST:
         raise coarse
@@ -160,8 +162,8 @@ def measured_response(
     broadside = int(np.lexsort((-level, theta_deg, ~clear))[0])
     if not clear[broadside] or theta_deg[broadside] > _BROADSIDE_DEG:
         raise InputError(
-            f"{source} has no signal clear of the noise at broadside over the radar's band; measure θ = 0 with a "
-            "narrower IF bandwidth, or choose another --component."
+            f"{source} has no signal clear of the noise at broadside over the radar's band",
+            remedy="measure θ = 0 with a narrower IF bandwidth, or choose another --component",
         )
     delay_s, bulk_s = delays_s(
         traces[[broadside]],

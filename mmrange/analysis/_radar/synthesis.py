@@ -17,7 +17,7 @@ def ghost_orders(channels: Channels, angle_deg: float) -> tuple[Index, Real]:
     sine, period = math.sin(math.radians(angle_deg)), channels.k * channels.step_m / math.pi
     if 2 * period > _MOST_GHOSTS:
         raise InputError(
-            f"The step is {period / 2:.0f} wavelengths; give --step or --tx-spacing with its unit."
+            f"The step is {period / 2:.0f} wavelengths", remedy="give --step or --tx-spacing with its unit"
         )
     orders = np.arange(math.ceil(-(1 + sine) * period - 1e-9), math.floor((1 - sine) * period + 1e-9) + 1)
     return orders, np.degrees(np.arcsin(np.clip(sine + orders / period, -1, 1)))

@@ -45,8 +45,9 @@ def steering_deg(job: Job) -> Real | None:
         left_deg = np.ptp(seen_steering_deg(job) - steering)
         if left_deg > max(_DISAGREEING * job.beam.width_deg, 0.25 * np.ptp(steering)):
             raise InputError(
-                f"In {job.source} the beam moves otherwise than the range's geometry says, by up to {left_deg:.2f}°; "
-                "check the geometry and the signs of the feed and the rotator, or use --steering data."
+                f"In {job.source} the beam moves otherwise than the range's geometry says, by up to "
+                f"{left_deg:.2f}°",
+                remedy="check the geometry and the signs of the feed and the rotator, or use --steering data",
             )
     return steering
 
@@ -88,8 +89,9 @@ def resampled(job: Job, looks: PatternStack, shift_deg: Real, scale: Real | floa
     kept = np.asarray(inside.all(axis=(0, 2)))
     if not kept.any():
         raise InputError(
-            f"The beam of {job.source} is steered by up to {np.abs(shift_deg).max():.2f}°, which leaves no angle that "
-            "every cut holds; measure wider cuts."
+            f"The beam of {job.source} is steered by up to {np.abs(shift_deg).max():.2f}°, which leaves no "
+            "angle that every cut holds",
+            remedy="measure wider cuts",
         )
     if job.beam.step_deg > job.beam.width_deg / 3.5:
         job.warnings.append(

@@ -106,7 +106,7 @@ def check_agreement(job: Job, looks: PatternStack) -> None:
 def _object(job: Job, problem: str, remedy: str) -> None:
     """A limit that rests on the antenna's size refuses only if that is known."""
     if "antenna_size_m" in job.options:
-        raise InputError(f"{problem}; {remedy}.")
+        raise InputError(problem, remedy=remedy)
     job.warnings.append(
         f"{problem}, if the antenna is the {job.size_m * 1e3:.0f} mm that its beam implies; {remedy}."
     )

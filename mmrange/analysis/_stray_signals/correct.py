@@ -22,16 +22,8 @@ from mmrange.analysis._stray_signals.pattern_stack import SAME_M, has_several_lo
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._stray_signals.suitability import best_method, objection, remedy
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import (
-    POSITIONS,
-    add_steps,
-    add_warnings,
-    at_frequencies,
-    has_frequencies,
-    is_simulated,
-    require,
-    require_frequencies,
-)
+from mmrange.data._history import PreparationStep, add_findings, add_steps, is_simulated
+from mmrange.data._measurement import POSITIONS, at_frequencies, has_frequencies, require, require_frequencies
 
 _WORK: dict[str, Callable[[Job], Combined]] = {
     "apc": over_positions.average,
@@ -91,14 +83,16 @@ def job_of(measurement: xr.Dataset, options: dict[str, Any], drift: bool = True)
         value, (low, high) = options.get(parameter.name), _LIMITS.get(parameter.name, (0, math.inf))
         if value is not None and parameter.choices and value not in parameter.choices:
             raise InputError(
-                f"{parameter.option}: {value!r} is not a choice; write {', '.join(parameter.choices)}."
+                f"{parameter.option}: {value!r} is not a choice",
+                remedy=f"write {', '.join(parameter.choices)}",
             )
         if value is not None and parameter.kind == "quantity":
             size = abs(value) if parameter.unit == "dB" and isinstance(value, numbers.Real) else value
             if not (isinstance(size, numbers.Real) and low <= float(size) <= high):
                 raise InputError(
-                    f"{parameter.option} cannot be {value}; give a size from {low:g} to {high:g}"
-                    f"{f' {parameter.unit}' * (parameter.unit != '1')}."
+                    f"{parameter.option} cannot be {value}",
+                    remedy=f"give a size from {low:g} to "
+                    f"{high:g}{f' {parameter.unit}' * (parameter.unit != '1')}",
                 )
     if not np.iscomplexobj(values := measurement["s21"].values):
         measurement = measurement.assign(s21=measurement["s21"].astype(complex))
@@ -121,15 +115,15 @@ def corrected_pair(
             )
         method, why = best
     elif method not in described:
-        raise InputError(f"{method!r} is not a method; choose from auto, {', '.join(described)}.")
+        raise InputError(f"{method!r} is not a method", remedy=f"choose from auto, {', '.join(described)}")
     elif problem := objection(job, method):
-        raise InputError(f"`{method}` cannot correct {job.source}: it {problem}; {remedy(job)}.")
+        raise InputError(f"`{method}` cannot correct {job.source}: it {problem}", remedy=f"{remedy(job)}")
     usable = [each.name for each in described[method].parameters]
     if unused := [
         each.option for each in AUTO.parameters if each.name in job.options and each.name not in usable
     ]:
         if not why:
-            raise InputError(f"`{method}` has no use for {unused[0]}; leave it out.")
+            raise InputError(f"`{method}` has no use for {unused[0]}", remedy="leave it out")
         job.warnings.append(f"`{method}` was chosen, which has no use for {' and '.join(unused)}.")
     job = _narrowed(job, method, frequency_hz)
     combined = _WORK[method](job)
@@ -152,7 +146,8 @@ def _narrowed(job: Job, method: str, frequency_hz: float | Sequence[float] | Non
             wanted = np.flatnonzero(apart_hz <= min(apart_hz[0], apart_hz[-1]) * (1 + 1e-7))
         if method == "frequency-shift" and wanted.size < 3:
             raise InputError(
-                "`frequency-shift` needs 3 or more frequencies; choose one further from the band's edge."
+                "`frequency-shift` needs 3 or more frequencies",
+                remedy="choose one further from the band's edge",
             )
         if method in OVER_FREQUENCY[1:]:
             options["wanted"] = wanted
@@ -219,7 +214,7 @@ def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Data
     result.encoding = source.encoding
     settings = "".join(f", {name} = {value}" for name, value in parameters.items())
     step = f"Correction: {method}{settings}." + f" It was chosen because {why}." * bool(why)
-    return add_warnings(add_steps(result, [step]), job.warnings)
+    return add_findings(add_steps(result, [PreparationStep("correction", True, step)]), job.warnings)
 
 
 def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
@@ -232,7 +227,12 @@ def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
         np.abs(measurement[name].values - float(place[name])) <= SAME_M for name in POSITIONS if name in place
     ]
     step = f"Correction: none; of {looks.count} positions, only the nominal one is used."
-    return add_warnings(add_steps(measurement.isel(point=np.all(there, axis=0)), [step]), looks.off_nominal())
+    return add_findings(
+        add_steps(
+            measurement.isel(point=np.all(there, axis=0)), [PreparationStep("correction", False, step)]
+        ),
+        looks.off_nominal(),
+    )
 
 
 def with_correction(

@@ -15,7 +15,8 @@ from mmrange.analysis._result import Complex, column, decibels, new_result
 from mmrange.analysis._stray_signals.correct import corrected_pair, job_of
 from mmrange.analysis._stray_signals.suitability import suiting_methods
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import is_simulated, require, source_of, steps_of, warnings_of
+from mmrange.data._history import findings_of, is_simulated, step_attributes, steps_of
+from mmrange.data._measurement import require, source_of
 
 Pair = tuple[xr.Dataset, xr.Dataset]
 """A corrected pattern and the raw one."""
@@ -32,7 +33,7 @@ def corrections(
 ) -> xr.Dataset:
     """The `methods`, by default all that suit, on the cuts at one frequency. `options` are those of `correct`."""
     if unknown := options.keys() - {each.name for each in AUTO.parameters}:
-        raise InputError(f"`{min(unknown)}` is no option of a correction; see `correct`.")
+        raise InputError(f"`{min(unknown)}` is no option of a correction", remedy="see `correct`")
     require(measurement, "s21", "theta_deg")
     planes = np.round(directions_of(measurement)[1], 4) % 180
     if (chosen := np.isin(planes, np.mod(cuts_phi_deg or (0, 90), 180))).any():
@@ -78,7 +79,7 @@ def side_by_side(
         )
         figures = (float(one[name][0]) for name in ("change_rms_db", "change_peak_db", "noise_gain_max_db"))
         rows.append((one.attrs["correction"], *figures, float(flagged.mean()), _apart_db(first, one)))
-        for warning in warnings_of(one):
+        for warning in findings_of(one):
             doubts.setdefault(warning, []).append(one.attrs["correction"])
     names, *numbers = map(np.array, zip(*rows, strict=True))
     headings = {
@@ -96,13 +97,13 @@ def side_by_side(
     if parts[0].data_vars:
         cuts = xr.concat(parts, "method", join="outer").transpose("method", *CUT_DIMS)
         variables |= {str(name): each for name, each in cuts.variables.items()}
-    known = warnings_of(measurement)
+    known = findings_of(measurement)
     said = [
         text if text in known or len(pairs) == 1 else f"{', '.join(by)}: {text}"
         for text, by in doubts.items()
     ]
     attrs = {
-        "preparation": "\n".join(dict.fromkeys(step for one, _ in pairs for step in steps_of(one))),
+        **step_attributes(dict.fromkeys(step for one, _ in pairs for step in steps_of(one))),
         "corrections_json": json.dumps([json.loads(one.attrs["correction_json"]) for one, _ in pairs]),
         "simulated": int(any(is_simulated(one) for one, _ in pairs)),
     }

@@ -9,7 +9,8 @@ from mmrange.analysis._stray_signals.alignment import aligned
 from mmrange.analysis._stray_signals.job import Combined, Job
 from mmrange.analysis._stray_signals.probed_field import direct_wave, hann, probed_field
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import at_frequencies, source_of, warnings_of
+from mmrange.data._history import findings_of
+from mmrange.data._measurement import at_frequencies, source_of
 
 _MODEL_DEG = 12.0
 
@@ -25,7 +26,7 @@ def _aperture_m(cut: Complex, theta_deg: Real, k: float, reach_m: float) -> floa
 
 def deconvolution(job: Job) -> Combined:
     looks, scan = aligned(job), job.options["field"]
-    job.warnings += warnings_of(scan)
+    job.warnings += findings_of(scan)
     x_m, field = probed_field(at_frequencies(scan, looks.frequency_hz.tolist()), job.warnings)
     x_m, traces, k = x_m - looks.nominal_m[0], looks.traces[0], job.k
     strongest = looks.line == looks.line[np.abs(traces[:, looks.centre]).argmax()]
@@ -35,8 +36,9 @@ def deconvolution(job: Job) -> Combined:
     step_m = float(np.diff(x_m).max())
     if max(x_m[0], -x_m[-1]) > -0.95 * size_m / 2 + step_m:
         raise InputError(
-            f"{source_of(scan)} covers x = {x_m[0] * 1e3:g} to {x_m[-1] * 1e3:g} mm about the antenna, which is "
-            f"{size_m * 1e3:.0f} mm across; probe all of it, or use apc."
+            f"{source_of(scan)} covers x = {x_m[0] * 1000.0:g} to {x_m[-1] * 1000.0:g} mm about the antenna, "
+            f"which is {size_m * 1000.0:.0f} mm across",
+            remedy="probe all of it, or use apc",
         )
     # A tilt is the hologram's steering, which the cut is freed of, or else that of the probe's path.
     tilted = np.exp(
@@ -46,8 +48,8 @@ def deconvolution(job: Job) -> Combined:
     x_m, field = x_m[inside], field[inside]
     if step_m * k.max() * math.sin(math.radians(min(np.abs(looks.theta_deg).max(), 90))) > math.pi:
         raise InputError(
-            f"The step of {step_m * 1e3:g} mm in {source_of(scan)} is too coarse for the angles of the cut; probe in "
-            "steps under λ / (2 sin θ), or use apc."
+            f"The step of {step_m * 1000.0:g} mm in {source_of(scan)} is too coarse for the angles of the cut",
+            remedy="probe in steps under λ / (2 sin θ), or use apc",
         )
     field = field / (tilted := tilted[inside]) / (hann(x_m) @ (field / tilted))
     if np.abs(field).min() < 0.3:

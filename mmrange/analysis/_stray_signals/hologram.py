@@ -30,8 +30,8 @@ class Hologram(NamedTuple):
         ):
             if value is not None and not (isinstance(value, numbers.Real) and low <= float(value) <= high):
                 raise InputError(
-                    f"{source_of(measurement)}: the attribute `{name}` is {value}; give one number from {low:g} to "
-                    f"{high:g}, in the unit of its name."
+                    f"{source_of(measurement)}: the attribute `{name}` is {value}",
+                    remedy=f"give one number from {low:g} to {high:g}, in the unit of its name",
                 )
         return None if any(value is None for value in values) else cls(*map(float, values))  # type: ignore[arg-type]
 

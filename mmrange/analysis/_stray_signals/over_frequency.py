@@ -60,8 +60,9 @@ class _Sweep:
         if (given_m := job.options.get("half_width_m")) is not None:
             if not 0 < given_m < (most + SKIRT) * self.cell_m:
                 raise InputError(
-                    f"--half-width must be above zero, and under the {(most + SKIRT) * self.cell_m * 1e3:.4g} mm that "
-                    'these frequency steps tell apart; give it with its unit, like "2 mm".'
+                    "--half-width must be above zero, and under the "
+                    f"{(most + SKIRT) * self.cell_m * 1000.0:.4g} mm that these frequency steps tell apart",
+                    remedy='give it with its unit, like "2 mm"',
                 )
             chosen = given_m / self.cell_m
         reach = math.sin(math.radians(min(np.abs(self.looks.theta_deg).max(), 90)))

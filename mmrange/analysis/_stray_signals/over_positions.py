@@ -119,7 +119,7 @@ def _from_spectrum(job: Job, masked: bool) -> Combined:
         angle = np.radians(looks.theta_deg[line])
         if angle.size < 8:
             raise InputError(
-                f"A cut of {job.source} has only {angle.size} angles; measure whole cuts, or use apc."
+                f"A cut of {job.source} has only {angle.size} angles", remedy="measure whole cuts, or use apc"
             )
         path_m = np.outer(np.sin(angle), looks.shifts_m[:, 0, 0]) + np.outer(
             np.cos(angle) - 1, looks.shifts_m[:, 0, 2]

@@ -122,8 +122,8 @@ def stack_by_position(measurement: xr.Dataset, warnings: list[str]) -> PatternSt
     values = measurement["s21"].values
     if not (usable := np.flatnonzero(np.isfinite(values).all(axis=1))).size or not values.any():
         raise InputError(
-            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero; "
-            "leave out bad frequencies with `convert --frequency`."
+            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero",
+            remedy="leave out bad frequencies with `convert --frequency`",
         )
     if usable.size < len(values):
         warnings.append(f"{len(values) - usable.size} points are left out because their s21 is not a number.")
@@ -159,8 +159,8 @@ def stack_by_position(measurement: xr.Dataset, warnings: list[str]) -> PatternSt
     complete = (point[whole] >= 0).all(axis=0)
     if not complete.any():
         raise InputError(
-            f"No direction of {source_of(measurement)} has all its positions; measure the rest, and give "
-            "each the same planned angles."
+            f"No direction of {source_of(measurement)} has all its positions",
+            remedy="measure the rest, and give each the same planned angles",
         )
     if not complete.all():
         warnings.append(

@@ -86,11 +86,13 @@ def advise(at: Situation, method: str) -> Advice:
     for stray in at.strays:
         if max(abs(stray.theta_deg or 0) / (90 if at.hologram else 180), abs(stray.psi_deg or 0) / 90) > 1:
             raise InputError(
-                "A stray's theta lies within ±180°, and on a compact range it and psi within ±90°; correct it."
+                "A stray's theta lies within ±180°, and on a compact range it and psi within ±90°",
+                remedy="correct it",
             )
         if at.hologram and stray.phi_deg % 180:
             raise InputError(
-                "On a compact range the planner knows only the plane of the cut; give theta with its sign, and no phi."
+                "On a compact range the planner knows only the plane of the cut",
+                remedy="give theta with its sign, and no phi",
             )
     if method in ("gate", "frequency-shift"):
         return _over_frequency(at, method)
@@ -108,7 +110,9 @@ def _on_a_line(at: Situation, method: str) -> Advice:
     """The step keeps the widest stray from a grating angle, and the length puts the first null on the nearest."""
     axis, hologram = "feed" if method == "feed-scan" else "x", at.hologram
     if hologram is None or axis not in at.reach_m:
-        raise InputError(f"`{method}` needs a compact range with [axes.{axis}] here; choose --method gate.")
+        raise InputError(
+            f"`{method}` needs a compact range with [axes.{axis}] here", remedy="choose --method gate"
+        )
 
     def sine(theta_deg: Real | float) -> Real:
         return (
@@ -125,11 +129,13 @@ def _on_a_line(at: Situation, method: str) -> Advice:
             sines.append(abs(float(sine(stray.theta_deg))))
         else:
             raise InputError(
-                f"`{method}` needs the direction of every stray; give its theta, or choose --method gate."
+                f"`{method}` needs the direction of every stray",
+                remedy="give its theta, or choose --method gate",
             )
     if min(sines) < 1e-6:
         raise InputError(
-            "No shift removes a stray that comes with the direct wave; give its path, for --method gate."
+            "No shift removes a stray that comes with the direct wave",
+            remedy="give its path, for --method gate",
         )
     wavelength_m = SPEED_OF_LIGHT / at.centre_hz
     longest_m, period_m = wavelength_m / (2 * max(sines)), wavelength_m / min(sines)
@@ -148,7 +154,8 @@ def _on_a_line(at: Situation, method: str) -> Advice:
         end_m = (count - 1) * step_m / 2
         if at.size_m and (error_deg := hologram.feed_error_deg(at.sweep_hz[1], end_m, at.size_m)) > 5:
             raise InputError(
-                f"That feed travel bends the wave by {error_deg:.0f}° over the antenna; choose --method apc."
+                f"That feed travel bends the wave by {error_deg:.0f}° over the antenna",
+                remedy="choose --method apc",
             )
         advice.warnings.append(
             "Feed scanning removes only strays that come from the feed by way of the hologram's plane."
@@ -164,11 +171,13 @@ def _on_a_grid(at: Situation) -> Advice:
     """Of the grids with few enough positions, the smallest that is good enough, or else the best."""
     if not at.reach_m:
         raise InputError(
-            "The antenna cannot be moved on this range, as with a chip under a probe; choose --method gate."
+            "The antenna cannot be moved on this range, as with a chip under a probe",
+            remedy="choose --method gate",
         )
     if any(stray.theta_deg is None for stray in at.strays):
         raise InputError(
-            "`apc` needs the direction of every stray; give its theta and phi, or choose --method gate."
+            "`apc` needs the direction of every stray",
+            remedy="give its theta and phi, or choose --method gate",
         )
     toward = unit_vectors(*np.array([stray[:2] for stray in at.strays], float).T)[0]
     apart = toward[:, None] - unit_vectors(at.theta_deg, at.phi_deg)[0]
@@ -198,7 +207,7 @@ def _on_a_grid(at: Situation) -> Advice:
     ]
     if not ranked:
         raise InputError(
-            "No move of the stage turns these strays against the direct wave; choose --method gate."
+            "No move of the stage turns these strays against the direct wave", remedy="choose --method gate"
         )
     best = min(ranked)[-1]
     left = np.prod(
@@ -221,7 +230,8 @@ def _paths_m(at: Situation, stray: Stray) -> Real:
     """Its path's excess over the direct one, by direction. On a compact range a far one is on the hologram."""
     if not _has_path(at, stray):
         raise InputError(
-            "A sweep is planned from the strays' paths; give each a path, or a distance with its theta."
+            "A sweep is planned from the strays' paths",
+            remedy="give each a path, or a distance with its theta",
         )
     if stray.path_m is not None:
         return np.full(at.theta_deg.size, abs(stray.path_m))

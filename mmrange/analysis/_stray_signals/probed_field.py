@@ -28,8 +28,9 @@ def probed_field(measurement: xr.Dataset, warnings: list[str]) -> tuple[Real, Co
     require(measurement, "s21")
     if not is_probed_field(measurement):
         raise InputError(
-            f'{source_of(measurement)} is no probed field; give a scan of kind = "quiet-zone", or s21 at {_FEWEST} or '
-            "more values of x_m with the angles fixed."
+            f"{source_of(measurement)} is no probed field",
+            remedy=f'give a scan of kind = "quiet-zone", or s21 at {_FEWEST} or more values of x_m with '
+            "the angles fixed",
         )
     require_frequencies(measurement)
     require_phase(measurement, "a probed field")
@@ -49,7 +50,7 @@ def probed_field(measurement: xr.Dataset, warnings: list[str]) -> tuple[Real, Co
     x_m = np.round(measurement["x_m"].values[kept], 7)
     if np.unique(x_m).size < _FEWEST or not values[kept].any(axis=0).all():
         raise InputError(
-            f"{source_of(measurement)} has no line of {_FEWEST} points with signal; probe along x."
+            f"{source_of(measurement)} has no line of {_FEWEST} points with signal", remedy="probe along x"
         )
     first, each = groups(x_m)
     return x_m[first], average(values[kept], each, first.size)[0]

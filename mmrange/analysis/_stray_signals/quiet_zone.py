@@ -43,15 +43,18 @@ def quiet_zone(
         length_m / 2 if antenna_size_m is None else antenna_size_m,
     )
     if step_m > length_m / 15:
-        raise InputError(f"The field has a gap of {step_m * 1e3:.3g} mm; probe it in even steps.")
+        raise InputError(f"The field has a gap of {step_m * 1000.0:.3g} mm", remedy="probe it in even steps")
     for option, value in (("--span", span_m), ("--antenna-size", size_m)):
         if not 7 * step_m <= value <= length_m + step_m:
             raise InputError(
-                f"{option} must be from {7 * step_m * 1e3:g} mm to the scan's {length_m * 1e3:g} mm; give its unit."
+                f"{option} must be from {7 * step_m * 1000.0:g} mm to the scan's {length_m * 1000.0:g} mm",
+                remedy="give its unit",
             )
     clear_deg = math.degrees(math.asin(min(math.pi / k.max() / step_m, 1)))
     if not (0 < (90 if theta_max_deg is None else theta_max_deg) <= 90 and abs(edge_taper_db) <= 100):
-        raise InputError("--theta-max lies from 0 to 90°, and --edge-taper within 100 dB; correct it.")
+        raise InputError(
+            "--theta-max lies from 0 to 90°, and --edge-taper within 100 dB", remedy="correct it"
+        )
 
     tilt, direct = np.transpose([direct_wave(x_m, each, at) for each, at in zip(field.T, k, strict=True)])
     level, wave = field / direct, np.exp(1j * np.outer(x_m, k * tilt.real))

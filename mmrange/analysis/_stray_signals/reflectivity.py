@@ -28,12 +28,14 @@ def reflectivity(
     looks, warnings = job.looks, job.warnings
     if looks.count < 2 or looks.paired:
         raise InputError(
-            f"{job.source} holds no pattern at several fixed positions; measure one with [offsets] in its scan file."
+            f"{job.source} holds no pattern at several fixed positions",
+            remedy="measure one with [offsets] in its scan file",
         )
     if not has_phase(job.measurement):
         if looks.moved[3]:
             raise InputError(
-                f"{job.source} has no phase, so its beam's steering cannot be undone; move the antenna."
+                f"{job.source} has no phase, so its beam's steering cannot be undone",
+                remedy="move the antenna",
             )
         high, low = np.abs(looks.traces).max(axis=0), np.abs(looks.traces).min(axis=0)
         mean, stray = (high + low) / 2, (high - low) / 2

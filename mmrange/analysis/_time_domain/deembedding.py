@@ -17,7 +17,8 @@ from mmrange.analysis._result import Complex, Mask, Real, decibels
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.analysis._time_domain.gate_checks import can_gate, edge_zone
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import is_simulated, require_frequencies, require_phase, source_of
+from mmrange.data._history import is_simulated
+from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 
 _NULL = 1e-5  # of the peak amplitude
@@ -57,14 +58,18 @@ def deembed(
     source, frequency_hz = source_of(measurement), measurement["frequency_hz"].values
     if frequency_hz.size < 2:
         raise InputError(
-            f"{source} has one frequency, and a group delay needs a sweep; measure or select more."
+            f"{source} has one frequency, and a group delay needs a sweep", remedy="measure or select more"
         )
     if reference is None and (reference_delay_s is not None or reference_feed is not None):
-        raise InputError("--reference-delay and --reference-feed describe a reference; give --reference too.")
+        raise InputError(
+            "--reference-delay and --reference-feed describe a reference", remedy="give --reference too"
+        )
     if not all(abs(each or 0) < 1e-5 for each in (reference_delay_s, gate_center_s)):
-        raise InputError('A delay of over 10 µs is no antenna\'s; give it with its unit, like "20 ps".')
+        raise InputError(
+            "A delay of over 10 µs is no antenna's", remedy='give it with its unit, like "20 ps"'
+        )
     if gate_center_s is not None and gate_s is None:
-        raise InputError("--gate-center places a gate; give its length with --gate too.")
+        raise InputError("--gate-center places a gate", remedy="give its length with --gate too")
     measurement = with_direction(prepare(measurement))
     field = field_of(measurement).without_overlap()
     warnings = list(field.warnings)
@@ -147,7 +152,8 @@ def _chain(
     field = field_of(reference).without_overlap()
     if not (pole := field.take(field.theta_deg == 0)).power().any(axis=0).all():
         raise InputError(
-            f"{source_of(reference)} has no point with signal at θ = 0, where it is compared; measure one."
+            f"{source_of(reference)} has no point with signal at θ = 0, where it is compared",
+            remedy="measure one",
         )
     candidates = (on_axis(pole) or pole).leading()
     trace = candidates[np.abs(candidates).sum(axis=1).argmax()]

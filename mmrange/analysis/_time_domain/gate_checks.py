@@ -19,10 +19,13 @@ def can_gate(
     gate_s: float, frequency_hz: Real, source: str, warnings: list[str], option: str = "--gate"
 ) -> bool:
     if not 0 < gate_s < 1e-3:
-        raise InputError(f'A gate cannot be {gate_s:g} s long; give its length with the unit, like "288 ps".')
+        raise InputError(
+            f"A gate cannot be {gate_s:g} s long", remedy='give its length with the unit, like "288 ps"'
+        )
     if (step_hz := even_step_hz(frequency_hz)) is None:
         raise InputError(
-            f"The frequencies of {source} are not evenly spaced, which a gate needs; leave out {option}."
+            f"The frequencies of {source} are not evenly spaced, which a gate needs",
+            remedy=f"leave out {option}",
         )
     if gate_s * step_hz >= 1:
         warnings.append(

@@ -9,7 +9,8 @@ from mmrange.analysis._time_domain.deembedding import delays_s
 from mmrange.analysis._time_domain.gate import edge_hz, fixed_gate, time_gate
 from mmrange.analysis._time_domain.gate_checks import can_gate, misplaced, response_with_gate
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import add_steps, add_warnings, require_frequencies, require_phase, source_of
+from mmrange.data._history import PreparationStep, add_findings, add_steps
+from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _OPTION = "--time-gate"
@@ -21,13 +22,15 @@ def gated(
 ) -> xr.Dataset:
     """The attributes `gate_s` and `gate_center_s` say where the gate stands on the strongest trace."""
     if time_gate_s is None:
-        raise InputError(f"{_OPTION}-center places a gate; give its length with {_OPTION} too.")
+        raise InputError(f"{_OPTION}-center places a gate", remedy=f"give its length with {_OPTION} too")
     if abs(time_gate_center_s or 0) >= 1e-5:
-        raise InputError('A delay of over 10 µs is no antenna\'s; give it with its unit, like "20 ps".')
+        raise InputError(
+            "A delay of over 10 µs is no antenna's", remedy='give it with its unit, like "20 ps"'
+        )
     (flight, step_hz), frequency_hz = _sweep(measurement), measurement["frequency_hz"].values
     warnings: list[str] = []
     if not can_gate(time_gate_s, frequency_hz, source_of(measurement), warnings, _OPTION):
-        return add_warnings(measurement, warnings)
+        return add_findings(measurement, warnings)
     traces = measurement["s21"].values / flight
     if not (usable := (power := mean_power(traces)) > 0).any():
         return measurement
@@ -49,8 +52,12 @@ def gated(
     if (noise := noise_rms(measurement)) is not None:
         result["noise_before_gate"] = "frequency_hz", noise
     step = f"Time gate: {time_gate_s * 1e12:g} ps, Hamming, about {center_s * 1e12:z.0f} ps."
-    return add_warnings(
-        add_steps(result.assign_attrs(gate_s=time_gate_s, gate_center_s=center_s), [step]), warnings
+    return add_findings(
+        add_steps(
+            result.assign_attrs(gate_s=time_gate_s, gate_center_s=center_s),
+            [PreparationStep("time-gate", True, step)],
+        ),
+        warnings,
     )
 
 
@@ -71,8 +78,8 @@ def _sweep(measurement: xr.Dataset) -> tuple[Complex, float]:
     frequency_hz = measurement["frequency_hz"].values
     if frequency_hz.size < 4 or (step_hz := even_step_hz(frequency_hz)) is None:
         raise InputError(
-            f"A time gate needs four or more evenly spaced frequencies, which {source_of(measurement)} lacks; "
-            "give a sweep, and to draw one frequency of it use --plot-frequency, not --frequency."
+            f"A time gate needs four or more evenly spaced frequencies, which {source_of(measurement)} lacks",
+            remedy="give a sweep, and to draw one frequency of it use --plot-frequency, not --frequency",
         )
     return np.exp(
         -2j * np.pi * frequency_hz * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT

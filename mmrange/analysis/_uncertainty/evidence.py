@@ -17,7 +17,7 @@ from mmrange.analysis._preparation.feed import Feed, antenna_reflection, bounce
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import steps_of
+from mmrange.data._history import steps_of
 
 COVERAGE_FACTOR = 1.96
 _OWN_S = 300e-12  # what arrives within a gate this long counts as the antenna's own
@@ -42,9 +42,7 @@ class Evidence:
         self._s21, self._phi_deg = measurement["s21"].values[there], phi[there]
         self._is_phi = measurement["polarization"].values[there] == "phi" if field.measured else there[there]
         self._whole = on_axis(field)
-        self._balanced = any(
-            step.startswith("Polarisation") and "applied" in step for step in steps_of(measurement)
-        )
+        self._balanced = any(step.code == "balance" and step.applied for step in steps_of(measurement))
         self._axis = self._whole or field.take(
             np.flatnonzero(here)[[field.power()[here].sum(axis=1).argmax()]]
         )

@@ -17,7 +17,7 @@ from mmrange.analysis._registry import TERMS
 from mmrange.analysis._result import DB_PER_NEPER, Real, decibels, figure, new_result
 from mmrange.analysis._uncertainty.evidence import COVERAGE_FACTOR, Evidence
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import is_simulated, warnings_of
+from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._units import format_frequencies
 
 BELOW_PEAK_DB = np.array([3.0, 10.0, 20.0, 30.0])
@@ -115,7 +115,7 @@ def uncertainty(
             "gain_high_dbi": figure(gain_dbi + COVERAGE_FACTOR * standard_db, "To", "dBi"),
             "gain_term_db": (("term", "frequency_hz"), budget.db),
         }
-        warnings += warnings_of(found)
+        warnings += findings_of(found)
         attrs["simulated"] = int(is_simulated(found))
     if own.field.theta_deg.any():
         budgets["level"] = budget = _level_budget(own, given)
@@ -134,7 +134,8 @@ def uncertainty(
             )
     if not budgets:
         raise InputError(
-            "A measurement on the axis alone has only a gain's budget; give --reference and --reference-gain."
+            "A measurement on the axis alone has only a gain's budget",
+            remedy="give --reference and --reference-gain",
         )
     for name, budget in budgets.items():
         variables[f"{name}_source"] = "term", budget.sources
@@ -155,14 +156,14 @@ def _checked(
     for name, value in terms_db.items():
         if name not in TERMS or not 0 <= value < 20:
             raise InputError(
-                f"--term {name}={value:g} is no term; give 0 to 20 dB for one of {', '.join(TERMS)}."
+                f"--term {name}={value:g} is no term", remedy=f"give 0 to 20 dB for one of {', '.join(TERMS)}"
             )
     if not (0 <= (pointing_deg or 0) < 20 and 0 <= (distance_m or 0) < 0.5):
         raise InputError(
-            'A pointing or distance error is small and not negative; give its unit, like "0.5 mm".'
+            "A pointing or distance error is small and not negative", remedy='give its unit, like "0.5 mm"'
         )
     if any(level_db == 0 for level_db in levels_db):
-        raise InputError("A stray level or source match lies below 0 dB; give it like -40.")
+        raise InputError("A stray level or source match lies below 0 dB", remedy="give it like -40")
     strays, source_match = (
         None if level_db is None else 10 ** (-abs(level_db) / 20) for level_db in levels_db
     )
@@ -179,7 +180,7 @@ def _seen_strays(measurement: xr.Dataset, other: xr.Dataset | None, warnings: li
     seen = reflectivity(other)
     seen_hz = seen["frequency_hz"].values
     warnings += [
-        f"Reflectivity: {each}" for each in warnings_of(seen) if each not in warnings_of(measurement)
+        f"Reflectivity: {each}" for each in findings_of(seen) if each not in findings_of(measurement)
     ]
     if frequency_hz.min() < 0.99 * seen_hz[0] or frequency_hz.max() > 1.01 * seen_hz[-1]:
         warnings.append(

@@ -17,7 +17,7 @@ from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import is_simulated, steps_of, warnings_of
+from mmrange.data._history import findings_of, is_simulated, steps_of
 
 _PER_FREQUENCY = ((), ("frequency_hz",), ("a_frequency_hz",), ("b_frequency_hz",))
 _ATTRIBUTES = ("quantity", "component", "co_polar", "plane", "gate_s")
@@ -28,11 +28,11 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
     _check_outputs(target, plot, saved, given["overwrite"], input_files(paths, given))
     if not plot and (given["panel"] or given["plot_frequency"] or given["plot_component"]):
         raise InputError(
-            "--panel, --plot-frequency and --plot-component choose what is drawn; give --plot too."
+            "--panel, --plot-frequency and --plot-component choose what is drawn", remedy="give --plot too"
         )
     result = (outcome := analyzed(output, analysis, paths, given)).result
     output.step("Writing")
-    output.warn(*warnings_of(result))
+    output.warn(*findings_of(result))
     if plot:
         from mmrange.app._figures.result_plots import draw_result, narrowed
         from mmrange.app._figures.style import save_figure
@@ -41,7 +41,7 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
         save_figure(draw_result(shown, given["panel"] or ()), plot, output.warn)
     if saved:
         changed = outcome.changed()
-        output.warn(*warnings_of(changed), *write_measurement(changed, saved))
+        output.warn(*findings_of(changed), *write_measurement(changed, saved))
     if target:
         write_result(result, target, given["table"])
     tables = [
@@ -51,7 +51,8 @@ def analyze_files(output: Output, analysis: Analysis, paths: list[Path], given: 
     ]
     steps = (
         "Prepared",
-        "\n".join(steps_of(result)) or "Nothing to do." * (result.attrs["analysis"] == "prepare"),
+        "\n".join(step.message for step in steps_of(result))
+        or "Nothing to do." * (result.attrs["analysis"] == "prepare"),
     )
     output.finish(
         _values(analysis, result), "\n\n".join(filter(None, [*tables, fields([*facts_of(result), steps])]))
@@ -83,7 +84,7 @@ def _check_outputs(
         check_target(saved, overwrite, inputs)
         if target and saved.resolve() == target.resolve():
             raise InputError(
-                f"{target} is named for both the result and the pattern; give each a file of its own."
+                f"{target} is named for both the result and the pattern", remedy="give each a file of its own"
             )
     if plot:
         from mmrange.app._figures.style import check_figure_path
@@ -105,4 +106,7 @@ def _values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:
     values |= {key: result.attrs[key] for key in _ATTRIBUTES if key in result.attrs}
     if "relative" in result.attrs:
         values |= {"relative": bool(result.attrs["relative"]), "band_edge": result["band_edge"].values == 1}
-    return values | {"preparation": steps_of(result), "simulated": is_simulated(result)}
+    return values | {
+        "preparation": [step.message for step in steps_of(result)],
+        "simulated": is_simulated(result),
+    }

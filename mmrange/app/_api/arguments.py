@@ -47,7 +47,7 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
             return read_ports(value)
         case "count":
             if not re.fullmatch(r"\s*-?[0-9]{1,12}\s*", value):
-                raise InputError(f"{option}: {value!r} is not a whole number; write it like 8.")
+                raise InputError(f"{option}: {value!r} is not a whole number", remedy="write it like 8")
             return int(value)
         case "values":
             parts = [part for text in value for part in text.split(",")]
@@ -57,13 +57,14 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
                 and re.fullmatch(r"\d+\s*[^\d\s.:].*", parts[1])
             ):
                 raise InputError(
-                    f"{option}: {value[0]!r} may hold a decimal comma; write a point, or each value's unit."
+                    f"{option}: {value[0]!r} may hold a decimal comma",
+                    remedy="write a point, or each value's unit",
                 )
             return _all_values(option, parts, parameter.unit)
         case "grid":
             if not (grid := re.fullmatch(r"\s*([0-9]{1,4})\s*(?:[x×X*]\s*([0-9]{1,4})\s*)?", value)):
                 raise InputError(
-                    f"{option}: {value!r} is no grid; write the antennas along x and y, like 4x4."
+                    f"{option}: {value!r} is no grid", remedy="write the antennas along x and y, like 4x4"
                 )
             return int(grid[1]), int(grid[2] or 1)
         case "targets":
@@ -105,7 +106,7 @@ def _load(parameter: Parameter, value: Any, given: Given) -> Any:
         case "place":
             if len(parts := value.split(",")) != 3:
                 raise InputError(
-                    f"{option}: {value!r} is not a point; write x, y and z, like -0.1mm,-0.3mm,0."
+                    f"{option}: {value!r} is not a point", remedy="write x, y and z, like -0.1mm,-0.3mm,0"
                 )
             return [parse_option(option, part, "m") for part in parts]
         case "terms":
@@ -120,7 +121,9 @@ def _all_values(option: str, parts: list[str], unit: str) -> list[float]:
     for part in parts:
         values += evenly_spaced(option, part, unit)
         if len(values) > MAX_VALUES:
-            raise InputError(f"{option}: these are more than {MAX_VALUES:,} values together; give fewer.")
+            raise InputError(
+                f"{option}: these are more than {MAX_VALUES:,} values together", remedy="give fewer"
+            )
     return values
 
 
@@ -130,8 +133,8 @@ def _pairs(option: str, text: str, names: tuple[str, ...], example: str) -> dict
     found = {name.strip().lower(): value.strip() for name, _, value in pairs}
     if len(found) < len(pairs) or not (found.keys() <= set(names) and all(found.values())):
         raise InputError(
-            f"{option}: {text!r} is not understood; write it like {example}, naming each of "
-            f"{', '.join(names)} once at most."
+            f"{option}: {text!r} is not understood",
+            remedy=f"write it like {example}, naming each of {', '.join(names)} once at most",
         )
     return found
 
@@ -140,7 +143,9 @@ def _sector(option: str, text: str) -> list[float]:
     example = "phi=150:210,theta=30:90"
     spans = {"phi": "0:360", "theta": "0:180"} | _pairs(option, text, ("phi", "theta"), example)
     if any(span.count(":") != 1 for span in spans.values()):
-        raise InputError(f"{option}: {text!r} is not a sector; give each angle as from:to, like {example}.")
+        raise InputError(
+            f"{option}: {text!r} is not a sector", remedy=f"give each angle as from:to, like {example}"
+        )
     return [parse_option(option, end, "deg") for span in spans.values() for end in span.split(":")]
 
 
@@ -179,7 +184,9 @@ def _horn(option: str, text: str) -> Horn:
     )
     sizes = _pairs(option, text, names, example)
     if missing := [name for name in names if name not in sizes]:
-        raise InputError(f"{option}: the horn lacks its {' and '.join(missing)}; write it like {example}.")
+        raise InputError(
+            f"{option}: the horn lacks its {' and '.join(missing)}", remedy=f"write it like {example}"
+        )
     bands = {name.lower(): band for name, band in BANDS.items()}
     if band := bands.get(re.sub(r"[-\s]", "", sizes["waveguide"].lower())):
         waveguide_m = [band.width_m, band.height_m]

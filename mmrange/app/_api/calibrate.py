@@ -68,14 +68,14 @@ def calibrate(output: Output, opener: Opener, request: Request) -> None:
             "Give either a scan file, with whose sweep to measure the standards, or --measured files."
         )
     if request.again and request.measured:
-        raise InputError("--again measures on the range; give a scan file in place of --measured.")
+        raise InputError("--again measures on the range", remedy="give a scan file in place of --measured")
     if request.path.suffix.lower() != ".mmcal":
-        raise InputError(f"{request.path} does not name a calibration file; end it in .mmcal.")
+        raise InputError(f"{request.path} does not name a calibration file", remedy="end it in .mmcal")
     check_output(request.path, request.overwrite, [request.base_path] if request.base_path else [])
     base = load_calibration(request.base_path) if request.base_path else None
     if base and base.kind != "one-port":
         raise InputError(
-            f"--on: {request.base_path} is a {base.kind} calibration; give a one-port calibration."
+            f"--on: {request.base_path} is a {base.kind} calibration", remedy="give a one-port calibration"
         )
     if request.measured:
         calibration = _from_files(output, request, base)
@@ -105,7 +105,8 @@ def _kit(request: Request, range_file: RangeFile | None) -> Kit | None:
         return None
     if request.kit is None and range_file is None:
         raise InputError(
-            "Nothing says what the standards are; give --kit, as a kit file, a folder of ideals or a band."
+            "Nothing says what the standards are",
+            remedy="give --kit, as a kit file, a folder of ideals or a band",
         )
     kit = (
         load_kit(request.kit)
@@ -115,11 +116,12 @@ def _kit(request: Request, range_file: RangeFile | None) -> Kit | None:
     assert kit
     if request.kind == "wafer" and kit.folder is None:
         raise InputError(
-            "No built-in kit has standards on a wafer; give --kit, like the one that `mmrange init` writes."
+            "No built-in kit has standards on a wafer",
+            remedy="give --kit, like the one that `mmrange init` writes",
         )
     if range_file and kit.settings.band not in (None, band := range_file.settings.extender.band):
         raise InputError(
-            f"{range_file.source} is for {band}, and {kit.source} is not; use a kit of that band."
+            f"{range_file.source} is for {band}, and {kit.source} is not", remedy="use a kit of that band"
         )
     return kit
 
@@ -181,7 +183,9 @@ def _from_files(output: Output, request: Request, base: Calibration | None) -> C
     if missing := [name for name in wanted if name not in sweeps.raw]:
         listed = ", ".join(map(repr, missing))
         if THRU in missing or len(sweeps.raw.keys() - {THRU}) < 3:
-            raise InputError(f'There is no sweep of {listed}; give it, like --measured "{missing[0]}=FILE".')
+            raise InputError(
+                f"There is no sweep of {listed}", remedy=f'give it, like --measured "{missing[0]}=FILE"'
+            )
         output.warn(f"There is no sweep of {listed}, so the calibration does without.")
     return solved(_draft(request, kit, base, sweeps))
 
@@ -220,7 +224,9 @@ def _kept(output: Output, request: Request, kit: Kit | None, now: Sweeps) -> Swe
     """With the sweeps of an attempt that ended early, or for --again those of the calibration that is replaced."""
     wanted, again = _wanted(request.kind, kit), {name_key(name) for name in request.again}
     if unknown := again - set(map(name_key, wanted)):
-        raise InputError(f"--again: there is no standard {min(unknown)!r}; choose from {', '.join(wanted)}.")
+        raise InputError(
+            f"--again: there is no standard {min(unknown)!r}", remedy=f"choose from {', '.join(wanted)}"
+        )
     path = next((each for each in (request.draft_path, *[request.path] * bool(again)) if each.exists()), None)
     if path is None:
         return now
@@ -233,8 +239,9 @@ def _kept(output: Output, request: Request, kit: Kit | None, now: Sweeps) -> Swe
     ):
         remedy = "delete it" if path == request.draft_path else "leave out --again"
         raise InputError(
-            f"The sweeps in {path} are over a day old, or of another kind of calibration, sweep or analyser set-up; "
-            f"restore those, or {remedy} to start afresh."
+            f"The sweeps in {path} are over a day old, or of another kind of calibration, sweep or analyser "
+            "set-up",
+            remedy=f"restore those, or {remedy} to start afresh",
         )
     raw: Raw = {
         name: each for name, each in sweeps_of(earlier, wanted).items() if name_key(name) not in again

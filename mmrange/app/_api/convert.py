@@ -10,15 +10,8 @@ from mmrange.app._console.output import Output
 from mmrange.data._errors import InputError
 from mmrange.data._files import TRACE_SUFFIX, check_output, files_among, is_scratch
 from mmrange.data._formats import read_measurement, writer_for
-from mmrange.data._measurement import (
-    has_phase,
-    is_simulated,
-    require,
-    require_frequencies,
-    source_of,
-    warnings_of,
-    with_storable_text,
-)
+from mmrange.data._history import findings_of, is_simulated
+from mmrange.data._measurement import has_phase, require, require_frequencies, source_of, with_storable_text
 from mmrange.data._memory import enough_memory
 from mmrange.data._units import format_choices, parse_option
 
@@ -26,7 +19,7 @@ from mmrange.data._units import format_choices, parse_option
 def convert_file(output: Output, path: Path, target: Path, given: Given) -> None:
     check_target(target, given["overwrite"], input_files([path], given))
     measurement = _selected(read_measurement(path, read_options(given)), given)
-    output.warn(*warnings_of(measurement), *write_measurement(measurement, target))
+    output.warn(*findings_of(measurement), *write_measurement(measurement, target))
     values = {"files": [str(target)], "simulated": is_simulated(measurement)}
     output.finish(values, f"Wrote {target} ({writer_for(target).name}).")
 
@@ -44,19 +37,24 @@ def _check_folder(folder: Path, overwrite: bool, inputs: list[Path]) -> None:
         if not folder.exists():
             return
         if not folder.is_dir():
-            raise InputError(f"{folder} exists already, and is no folder; name a new folder.")
+            raise InputError(f"{folder} exists already, and is no folder", remedy="name a new folder")
         is_empty = all(map(is_scratch, folder.iterdir()))
     except OSError as error:
-        raise InputError(f"{folder} cannot be written ({error.strerror}); choose another output.") from None
+        raise InputError(
+            f"{folder} cannot be written ({error.strerror})", remedy="choose another output"
+        ) from None
     for source in files_among(inputs):
         is_inside = folder.samefile(source.parent) or folder.samefile(source.resolve().parent)
         if is_inside and TRACE_SUFFIX.fullmatch(source.suffix):
-            raise InputError(f"{folder} holds the input {source}; choose another folder for the output.")
+            raise InputError(
+                f"{folder} holds the input {source}", remedy="choose another folder for the output"
+            )
     if any(source.is_dir() and folder.samefile(source) for source in inputs):
-        raise InputError(f"{folder} is also an input; choose another folder for the output.")
+        raise InputError(f"{folder} is also an input", remedy="choose another folder for the output")
     if not (overwrite or is_empty):
         raise InputError(
-            f"{folder} exists already; name a new folder, or pass --overwrite to replace an earlier export in it."
+            f"{folder} exists already",
+            remedy="name a new folder, or pass --overwrite to replace an earlier export in it",
         )
 
 
@@ -87,7 +85,7 @@ def _write(measurement: xr.Dataset, target: Path) -> list[str]:
 
         assert writer.write_pattern
         pattern, notes = regular_pattern(whole := filled_in(measurement), writer.grid)
-        notes += [each for each in warnings_of(whole) if each not in warnings_of(measurement)]
+        notes += [each for each in findings_of(whole) if each not in findings_of(measurement)]
         notes += writer.write_pattern(pattern, target)
     return notes
 
@@ -107,7 +105,8 @@ def _selected(measurement: xr.Dataset, given: Given) -> xr.Dataset:
         if not chosen.any():
             listed = format_choices(np.unique(stored).tolist())
             raise InputError(
-                f"{source_of(measurement)} has no such point at --{option} {text}; choose from {listed}."
+                f"{source_of(measurement)} has no such point at --{option} {text}",
+                remedy=f"choose from {listed}",
             )
         measurement = measurement.isel(point=chosen)
         measurement.attrs.pop("points_planned", None)

@@ -12,7 +12,8 @@ from mmrange.app._api.reading import Given, input_files, read_options
 from mmrange.app._console.output import Output, columns, fields
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import at_frequencies, has_frequencies, is_simulated, steps_of, warnings_of
+from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.data._measurement import at_frequencies, has_frequencies
 
 _MOST_ROWS = 12
 
@@ -35,7 +36,7 @@ def correct_file(output: Output, method: Method, path: Path, given: Given) -> No
     job = job_of(measurement, arguments, arguments.pop("drift", True))
     corrected, raw = corrected_pair(job, method.name, options.frequencies_hz)
     output.step("Writing")
-    output.warn(*warnings_of(corrected), *write_measurement(corrected, target))
+    output.warn(*findings_of(corrected), *write_measurement(corrected, target))
     if plot:
         from mmrange.analysis._stray_signals.corrections import side_by_side
         from mmrange.app._figures.result_plots import draw_result
@@ -54,14 +55,14 @@ def correct_file(output: Output, method: Method, path: Path, given: Given) -> No
     }
     values |= {
         "files": [str(target)],
-        "preparation": steps_of(corrected),
+        "preparation": [step.message for step in steps_of(corrected)],
         "simulated": is_simulated(corrected),
     }
     shown = figures.isel(
         frequency_hz=slice(None, None, 1 + (figures.sizes["frequency_hz"] - 1) // _MOST_ROWS)
     )
     rows = [
-        ("Done", "\n".join(steps_of(corrected))),
+        ("Done", "\n".join(step.message for step in steps_of(corrected))),
         ("Wrote", f"{target}, with {corrected.sizes['point']} points"),
     ]
     output.finish(values, f"{columns(text_tables(shown)[0].rows)}\n\n{fields(rows)}")

@@ -9,7 +9,8 @@ import numpy as np
 from mmrange.app._console.output import Output, fields
 from mmrange.data._calibration.calibration_file import Calibration, is_calibration, load_calibration
 from mmrange.data._files import begins_like_a_run, decode, read_bytes
-from mmrange.data._runs.run_file import SIMULATED_NOTICE, RunFile
+from mmrange.data._findings import SIMULATED
+from mmrange.data._runs.run_file import RunFile
 from mmrange.data._units import format_duration, format_frequencies
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def _in_brief(summary: Mapping[str, Any] | None) -> str:
 
 
 def describe_calibration(output: Output, calibration: Calibration, path: Path) -> _Description:
-    output.warn(*[SIMULATED_NOTICE] * calibration.simulated, *calibration.warnings)
+    output.warn(*[SIMULATED] * calibration.simulated, *calibration.warnings)
     summary, analyzer = calibration.summary(), calibration.analyzer
     reason = (
         "a thru fits any data"
@@ -86,7 +87,7 @@ def describe_run(output: Output, path: Path, verify: bool = False) -> _Descripti
             run.verify()
         events, time_s = run.events(), run.last_time_s
     if info["simulated"]:
-        output.warn(SIMULATED_NOTICE)
+        output.warn(SIMULATED)
     output.warn(*(event.message for event in events if event.kind == "warning"))
     rows = [
         ("Run", f"{path}{' (simulated)' if info['simulated'] else ''}"),
@@ -114,10 +115,10 @@ def describe_run(output: Output, path: Path, verify: bool = False) -> _Descripti
 def _describe_file(output: Output, path: Path, given: Mapping[str, Any]) -> _Description:
     from mmrange.app._api.reading import read_options
     from mmrange.data._formats import read_measurement
-    from mmrange.data._measurement import is_simulated, warnings_of
+    from mmrange.data._history import findings_of, is_simulated
 
     measurement = read_measurement(path, read_options(given))
-    output.warn(*warnings_of(measurement))
+    output.warn(*findings_of(measurement))
     done, planned = measurement.sizes["point"], measurement.attrs.get("points_planned")
     planned = max(int(planned), done) if isinstance(planned, int | np.integer) else done
     values = _counts(done, planned, is_simulated(measurement))

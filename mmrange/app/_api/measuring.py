@@ -56,7 +56,7 @@ def measure(
 ) -> None:
     if path.suffix.lower() in (".nc", ".html", ".csv", ".toml", ".cut", ".mmcal", ".s1p", ".s2p"):
         raise InputError(
-            f"{path} names another kind of file; end the run's name in .mmrun, and convert it later."
+            f"{path} names another kind of file", remedy="end the run's name in .mmrun, and convert it later"
         )
     with sole_writer(path):
         own_files = range_file.path, range_file.settings.simulation.replay

@@ -12,9 +12,10 @@ from mmrange.data._calibration.error_correction import correct_one_port
 from mmrange.data._calibration.validity import CALIBRATION_OFF, check_conditions, terms_at
 from mmrange.data._errors import InputError
 from mmrange.data._files import rewrite
+from mmrange.data._findings import SIMULATED
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import is_simulated, warnings_of
-from mmrange.data._runs.run_file import SIMULATED_NOTICE, Trace
+from mmrange.data._history import findings_of, is_simulated
+from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.toml_changes import with_changes
@@ -48,8 +49,9 @@ def find(
         hz = calibration.frequency_hz
         if calibration.kind == "wafer" or not calibration.corrects_s11 or len(hz) < 0.4 * sweep.count:
             raise InputError(
-                f"{calibration_path} cannot serve: the search needs S11 at the flange, with {sweep.count} even steps "
-                "over the band, or at least 40 % of them; calibrate with the sweep of a SAR scan."
+                f"{calibration_path} cannot serve: the search needs S11 at the flange, with {sweep.count} "
+                "even steps over the band, or at least 40 % of them",
+                remedy="calibrate with the sweep of a SAR scan",
             )
         sweep = sweep.model_copy(update={"start": hz[0], "stop": hz[-1], "points": len(hz)})
         terms = terms_at(calibration, str(calibration_path), sweep.frequencies_hz())
@@ -61,7 +63,7 @@ def find(
     with opener(range_file) as session:
         guard = session.connect()
         sweeper = Sweeper(guard.bench, sweep, guard.control)
-        output.warn(*[SIMULATED_NOTICE] * guard.bench.simulated)
+        output.warn(*[SIMULATED] * guard.bench.simulated)
         if calibration:
             output.warn(
                 *check_conditions(
@@ -114,13 +116,15 @@ def centering_move(output: Output, path: Path) -> tuple[dict[str, float], str]:
     measurement = read_measurement(path)
     if "x_m" not in measurement or "radius_m" not in measurement.attrs:
         raise InputError(
-            f"{path} is no pattern on a sphere with the stage's position; give one that this range measured."
+            f"{path} is no pattern on a sphere with the stage's position",
+            remedy="give one that this range measured",
         )
     if measurement.attrs.get("feed") == "probe":
         raise InputError(
-            f"In {path} the chip lay on the chuck, which the stage does not move; move the chuck by hand."
+            f"In {path} the chip lay on the chuck, which the stage does not move",
+            remedy="move the chuck by hand",
         )
-    output.warn(*warnings_of(result := phase_center(measurement)))
+    output.warn(*findings_of(result := phase_center(measurement)))
     targets, rows = {}, []
     for axis in "xyz":
         if (known := result[f"{axis}_m"].dropna("frequency_hz").values).size:
@@ -129,7 +133,7 @@ def centering_move(output: Output, path: Path) -> tuple[dict[str, float], str]:
             center = f"the phase centre is at {mean_m * 1e3:z.3f} mm, within {spread_mm:.3f} mm"
             rows.append((f"Stage {axis}", f"{targets[axis] * 1e3:z.3f} mm, since {center} over the band"))
     if not targets:
-        raise InputError(f"{path} gives no phase centre; measure at least one cut.")
+        raise InputError(f"{path} gives no phase centre", remedy="measure at least one cut")
     output.values |= {f"{axis}_m": targets.get(axis) for axis in "xyz"} | {
         "simulated": is_simulated(measurement)
     }
@@ -144,5 +148,7 @@ def center(
     with opener(range_file) as session:
         guard = session.connect(analyzer=False)
         if simulated and not guard.bench.simulated:
-            raise InputError("That run is simulated, and this range is not; give a run of the real antenna.")
+            raise InputError(
+                "That run is simulated, and this range is not", remedy="give a run of the real antenna"
+            )
         move_stage(guard, targets_m)

@@ -23,7 +23,7 @@ def show_plan(
     plan = make_plan(load_scan(scan_path), range_file)
     output.warn(*plan.warnings)
     if plot and not plan.waypoints:
-        raise InputError(f"{scan_path} moves nothing, so there is no path to draw; leave out --plot.")
+        raise InputError(f"{scan_path} moves nothing, so there is no path to draw", remedy="leave out --plot")
     if plot:
         from mmrange.app._figures.plan_plot import draw_plan
         from mmrange.app._figures.style import check_figure_path, save_figure

@@ -83,12 +83,13 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, given:
     )
     scan, settings = ScanFile(table, source).settings, range_file.settings
     if not isinstance(scan, PatternScan):
-        raise InputError(f'{source} is no pattern scan; give one of kind = "pattern".')
+        raise InputError(f"{source} is no pattern scan", remedy='give one of kind = "pattern"')
     strays = [Stray(**each) for each in arguments.get("strays", ())]
     strays += _found_in(arguments["seen_in"], bool(settings.compact)) if "seen_in" in arguments else []
     if not strays:
         raise InputError(
-            "No stray is known; give --stray, like theta=80,distance=120mm, or a run that shows some as --from."
+            "No stray is known",
+            remedy="give --stray, like theta=80,distance=120mm, or a run that shows some as --from",
         )
     if not (
         2 <= (most := arguments.get("most", 25)) <= 1000
@@ -96,7 +97,7 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, given:
         and 0 < arguments.get("antenna_size_m", 1) < 20
     ):
         raise InputError(
-            '--most is a count from 2 to 1000, and --antenna-size a length like "76 mm"; correct it.'
+            '--most is a count from 2 to 1000, and --antenna-size a length like "76 mm"', remedy="correct it"
         )
     directions = np.unique(
         [(theta, phi) for each in scan.region for theta in each.theta for phi in each.phi], axis=0
@@ -150,7 +151,8 @@ def _found_in(measurement: xr.Dataset, compact: bool) -> list[Stray]:
     if is_probed_field(measurement) != compact:
         wanted = "quiet-zone" if compact else "SAR"
         raise InputError(
-            f"{source_of(measurement)} does not suit this range; give --from a {wanted} run, or use --stray."
+            f"{source_of(measurement)} does not suit this range",
+            remedy=f"give --from a {wanted} run, or use --stray",
         )
     if compact:
         from mmrange.analysis._stray_signals.quiet_zone import quiet_zone
@@ -181,7 +183,9 @@ def _found_in(measurement: xr.Dataset, compact: bool) -> list[Stray]:
             result["scatterer_level_db"].values,
         )
     if not found:
-        raise InputError(f"{source_of(measurement)} shows no fixed scatterer; give the strays with --stray.")
+        raise InputError(
+            f"{source_of(measurement)} shows no fixed scatterer", remedy="give the strays with --stray"
+        )
     return [stray for stray, each in zip(found, level_db, strict=True) if each > level_db.max() - _WORTH_DB][
         :8
     ]
@@ -191,7 +195,7 @@ def plan_correction(output: Output, path: Path, range_path: Path | None, given: 
     target, plot = given["target"], given["plot"]
     if target:
         if target.suffix.lower() != ".toml":
-            raise InputError(f"{target} does not name a scan file; end the name in .toml.")
+            raise InputError(f"{target} does not name a scan file", remedy="end the name in .toml")
         check_output(target, given["overwrite"], [each for each in (range_path, given["seen_in"]) if each])
     range_file = chosen_range(output, range_path)
     text = read_settings_text(path)

@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.app._api.measuring import measure, resume
+from mmrange.app._api.network import network_of
 from mmrange.app._api.remembering import CachingOperator, Mounted
 from mmrange.app._api.replay import replay_range
 from mmrange.app._api.session import Opener, Session, interruptible, stopping_on_signals
@@ -21,14 +22,14 @@ from mmrange.app._console.output import Output
 from mmrange.app._console.terminal import Keyboard, TerminalOperator, at_the_terminal
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import is_simulated
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.base import read_toml, with_settings
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._units import parse_option
-from mmrange.procedures._control import Control, Event, Operator, Progress
+from mmrange.procedures._control import Control, Operator
+from mmrange.procedures._events import Progress, RunEvent
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.homing import home_axes, unhomed
 from mmrange.procedures._motion.jogging import go, jog, park, range_status
@@ -171,7 +172,7 @@ class Range:
     ) -> None:
         """Ask the operator for a step, like antenna="Mount the horn". A polarisation is "theta" or "phi"."""
         if polarization not in (None, "theta", "phi"):
-            raise InputError(f'{polarization!r} is no polarisation; give "theta" or "phi".')
+            raise InputError(f"{polarization!r} is no polarisation", remedy='give "theta" or "phi"')
         with self._working():
             guard = self._connected()
             if antenna:
@@ -203,7 +204,9 @@ class Range:
         lengths = zip((*ANTENNA_STAGE, "feed"), (x_m, y_m, z_m, feed_m), strict=True)
         targets_m = {axis: parse_option(f"{axis}_m", str(at), "m") for axis, at in lengths if at is not None}
         if targets_m and self._session.replay:
-            raise InputError("A replayed pattern knows one position of the stages; move the receiver alone.")
+            raise InputError(
+                "A replayed pattern knows one position of the stages", remedy="move the receiver alone"
+            )
         with self._working():
             if theta is not None or phi is not None:
                 go(self._connected(), theta, phi)
@@ -227,7 +230,7 @@ class Range:
                 self._sweeper[1].measure(retried)  # against which a stale first trace shows
             traces = np.array(self._sweeper[1].measure(retried))
         s21, s11 = traces.conj() if self._file.settings.extender.conjugate_phase else traces
-        return _network(np.array(sweep.frequencies_hz()), {"s21": s21, "s11": s11}, self.simulated)
+        return network_of(np.array(sweep.frequencies_hz()), {"s21": s21, "s11": s11}, self.simulated)
 
     def _check_replayed(self, sweep: Sweep) -> None:
         assert self._session.replay
@@ -243,7 +246,7 @@ class Range:
     def _lend(self, _: object) -> contextlib.AbstractContextManager[Session]:
         return contextlib.nullcontext(self._session)
 
-    def _hear(self, event: Event) -> None:
+    def _hear(self, event: RunEvent) -> None:
         if isinstance(event, Progress):
             if self._on_progress:
                 self._on_progress(event.points_done, event.points_planned, event.seconds_left)
@@ -286,13 +289,13 @@ class Range:
     def _alone(self) -> Iterator[None]:
         if not self._busy.acquire(blocking=False):
             raise InputError(
-                "The range is at work, so it can neither move nor sweep for a callback or another thread; wait "
-                "until that call has returned. A callback may read `positions()`."
+                "The range is at work, so it can neither move nor sweep for a callback or another thread",
+                remedy="wait until that call has returned. A callback may read `positions()`",
             )
         self._busy_thread = threading.current_thread()
         try:
             if not self._open:
-                raise InputError("This range is closed; use it inside its `with` block.")
+                raise InputError("This range is closed", remedy="use it inside its `with` block")
             self._follow_the_file()
             yield
         finally:
@@ -356,29 +359,3 @@ def open_range(
         yield opened
     finally:
         opened._close()
-
-
-def _network(frequency_hz: Any, traces: Mapping[str, Any], simulated: bool) -> "skrf.Network":
-    import skrf
-
-    s = np.full((frequency_hz.size, 2, 2), np.nan, complex)
-    for name, trace in traces.items():
-        s[:, int(name[1]) - 1, int(name[2]) - 1] = trace
-    one_port, comments = set(traces) == {"s11"}, "Simulated data" * simulated
-    return skrf.Network(
-        frequency=skrf.Frequency.from_f(frequency_hz, unit="Hz"),
-        s=s[:, :1, :1] if one_port else s,
-        comments=comments,
-    )
-
-
-def to_network(measurement: xr.Dataset, point: int = 0) -> "skrf.Network":
-    """One point's sweep. What was not measured is NaN, and S11 alone gives a one-port."""
-    if not (
-        isinstance(measurement, xr.Dataset) and -(count := measurement.sizes.get("point", 0)) <= point < count
-    ):
-        raise InputError("Give a measurement from mmrange.load, and the number of one of its points.")
-    traces = {
-        name: measurement[name].values[point] for name in ("s11", "s21", "s12", "s22") if name in measurement
-    }
-    return _network(measurement["frequency_hz"].values, traces, is_simulated(measurement))

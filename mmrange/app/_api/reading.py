@@ -22,7 +22,7 @@ Given = Mapping[str, Any]
 def choice(option: str, text: str | None, choices: tuple[str, ...]) -> Any:
     found = [choice for choice in choices if text is not None and choice.lower() == text.lower()]
     if text is not None and not found:
-        raise InputError(f"{option}: {text!r} is not a choice; write {', '.join(choices)}.")
+        raise InputError(f"{option}: {text!r} is not a choice", remedy=f"write {', '.join(choices)}")
     return found[0] if found else None
 
 
@@ -45,9 +45,13 @@ def read_options(given: Given) -> ReadOptions:
     for text in given.get("frequency") or []:
         frequencies_hz += (values := evenly_spaced("--frequency", text, "Hz"))
         if len(frequencies_hz) > MAX_VALUES:
-            raise InputError(f"--frequency gives more than {MAX_VALUES:,} frequencies in all; ask for fewer.")
+            raise InputError(
+                f"--frequency gives more than {MAX_VALUES:,} frequencies in all", remedy="ask for fewer"
+            )
         if (hz := min(values)) < 1e4:
-            raise InputError(f'--frequency: {text!r} is {hz:g} Hz; give it with its unit, like "250 GHz".')
+            raise InputError(
+                f"--frequency: {text!r} is {hz:g} Hz", remedy='give it with its unit, like "250 GHz"'
+            )
     columns = {}
     for text in given.get("column") or []:
         ours, _, theirs = (part.strip() for part in text.partition("="))
@@ -69,7 +73,8 @@ def read_options(given: Given) -> ReadOptions:
     )
     if len(steps_m) > 2 or not all(1e-6 <= step <= 0.5 for step in steps_m):
         raise InputError(
-            f"--step: {given['step']!r} is no step of a raster; write it with its unit, like 2mm or 2mm,3mm."
+            f"--step: {given['step']!r} is no step of a raster",
+            remedy="write it with its unit, like 2mm or 2mm,3mm",
         )
     return ReadOptions(
         steps_m=steps_m,

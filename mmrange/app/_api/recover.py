@@ -6,8 +6,8 @@ from pathlib import Path
 from mmrange.app._console.output import Output
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output
+from mmrange.data._findings import SIMULATED
 from mmrange.data._runs.database import journal_of
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
 from mmrange.data._settings.range_file import load_range
 from mmrange.data._settings.scan_file import load_scan
 from mmrange.procedures._motion.range_state import sole_writer
@@ -33,10 +33,11 @@ def recover(
     """
     source, target = Path(path), Path(new)
     if target.suffix.lower() in _OTHER_SUFFIXES:
-        raise InputError(f"{target} names another kind of file; end the new run's name in .mmrun.")
+        raise InputError(f"{target} names another kind of file", remedy="end the new run's name in .mmrun")
     if journal_of(target.resolve()) == source.resolve() or target.resolve() == journal_of(source.resolve()):
         raise InputError(
-            f"SQLite would take one of {source} and {target} for the other's journal; choose another name."
+            f"SQLite would take one of {source} and {target} for the other's journal",
+            remedy="choose another name",
         )
     given = [Path(each) for each in (scan, range_file) if each]
     check_output(target, overwrite, [source, journal_of(source), *given])
@@ -54,7 +55,7 @@ def recover_file(
 
     recovery = recover(path, target, scan=scan, range_file=range_path, overwrite=overwrite)
     if recovery.simulated:
-        output.warn(SIMULATED_NOTICE)
+        output.warn(SIMULATED)
     output.warn(*recovery.warnings)
     lines = [f"Wrote {target}. Points kept: {recovery.points_kept}. Points lost: {recovery.points_lost}."]
     missing = recovery.points_planned - recovery.points_kept

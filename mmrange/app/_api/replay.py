@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from mmrange.data._calibration.calibration_file import parse_calibration
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
-from mmrange.data._measurement import warnings_of
+from mmrange.data._history import findings_of
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.instruments import BY_HAND, SIMULATED
@@ -66,11 +66,12 @@ def check_scene(range_file: RangeFile) -> None:
 
 def own_scan(path: Path) -> ScanFile:
     if not is_run(path):
-        raise InputError(f"{path} is no run, so it has no scan of its own; give one as --scan.")
+        raise InputError(f"{path} is no run, so it has no scan of its own", remedy="give one as --scan")
     with RunFile(path) as run:
         if run.points_done < run.points_planned:
             raise InputError(
-                f"{path} is unfinished; resume it first, or give a --scan within the part that it has."
+                f"{path} is unfinished",
+                remedy="resume it first, or give a --scan within the part that it has",
             )
         return stored_scan(run)
 
@@ -86,8 +87,8 @@ def replayed(replay: "Replay", plan: Plan, guard: Guard) -> Plan:
     if not replay.own_scan:
         from mmrange.analysis._preparation.rings import filled_in
 
-        known = warnings_of(recorded := replay.pattern.measurement)
-        plan.notes.extend(each for each in warnings_of(filled_in(recorded)) if each not in known)
+        known = findings_of(recorded := replay.pattern.measurement)
+        plan.notes.extend(each for each in findings_of(filled_in(recorded)) if each not in known)
     elif not plan.calibration:
         with RunFile(Path(settings.simulation.replay or "")) as run:
             text = run.calibration_text()

@@ -42,7 +42,7 @@ def _inputs_of(data: xr.Dataset, target: Path) -> list[Path]:
 
 def check_result_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
     if target.suffix.lower() not in (".nc", ".csv"):
-        raise InputError(f"{target} does not name a format for results; end the name in .nc or .csv.")
+        raise InputError(f"{target} does not name a format for results", remedy="end the name in .nc or .csv")
     check_output(target, overwrite, inputs)
 
 
@@ -68,7 +68,9 @@ def plot(
     from mmrange.app._figures.style import check_figure_path, save_figure
 
     if not isinstance(result, xr.Dataset) or "analysis" not in result.attrs:
-        raise InputError("Only a result can be drawn; give one, like that of mmrange.analysis.pattern.")
+        raise InputError(
+            "Only a result can be drawn", remedy="give one, like that of mmrange.analysis.pattern"
+        )
     if path is not None:
         check_figure_path(Path(path), overwrite)
     figure = draw_result(result, [panels] if isinstance(panels, str) else panels)

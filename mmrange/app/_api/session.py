@@ -15,16 +15,16 @@ from mmrange.app._console.closing import stopping_before_the_console_closes
 from mmrange.app._console.output import Output
 from mmrange.app._console.progress import ProgressDisplay
 from mmrange.app._console.terminal import Keyboard, TerminalOperator, at_the_terminal
-from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._errors import InputError, MotionFault, key_error
 from mmrange.data._files import read_bytes
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.campaign_file import Limits
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.simulation import Specimen
 from mmrange.drivers._bench import EMULATOR_SERIAL, Bench
 from mmrange.drivers._clock import Clock, RealClock
 from mmrange.procedures._acquisition.engine import Engine
-from mmrange.procedures._control import Control, Event, Operator
+from mmrange.procedures._control import Control, Operator
+from mmrange.procedures._events import RunEvent
 from mmrange.procedures._motion.guard import Guard, note_opening
 from mmrange.procedures._motion.range_state import RangeState
 from mmrange.procedures._motion.rig_record import locked_rig, stored_state
@@ -52,7 +52,7 @@ class Session:
     operator: Operator
     memory: RangeState
     control: Control
-    on_event: Callable[[Event], None]
+    on_event: Callable[[RunEvent], None]
     stand_in: SimulatedOperator | None
     replay: "Replay | None" = None
     limits: Limits | None = None
@@ -95,7 +95,7 @@ class Session:
         for key in () if settings.in_memory else settings.instruments:
             if EMULATOR_SERIAL not in self.bench.identities.get(key, EMULATOR_SERIAL):
                 problem = f"`{key}` is no emulator, so a person must do the manual steps; remove this key"
-                raise InputError(key_message(self.bench.range_file.source, "simulation.server_port", problem))
+                raise key_error(self.bench.range_file.source, "simulation.server_port", problem)
 
     @contextlib.contextmanager
     def reporting_collisions(self) -> Iterator[None]:
@@ -104,7 +104,8 @@ class Session:
         yield
         if self.stand_in and (collisions := self.stand_in.collisions()[earlier:]):
             raise MotionFault(
-                f"In the simulation, {collisions[0]}; check the range file before you do this for real."
+                f"In the simulation, {collisions[0]}",
+                remedy="check the range file before you do this for real",
             )
 
 
@@ -141,7 +142,7 @@ def open_range(
     range_file: RangeFile,
     control: Control,
     operator_for: Callable[[SimulatedOperator | None], Operator],
-    on_event: Callable[[Event], None],
+    on_event: Callable[[RunEvent], None],
     traffic_log: Path | None = None,
 ) -> Iterator[Session]:
     """Nothing is connected yet. `operator_for` gets the simulated operator, if the range has one."""
@@ -181,14 +182,14 @@ def open_range(
 def _open_log(path: Path) -> Iterator[TextIO]:
     """Appends, so that one log holds a run and its resumes. Never to a file of another kind."""
     if path.suffix.lower() not in (".log", ".txt"):
-        raise InputError(f"{path} does not name a log; end the name in .log.")
+        raise InputError(f"{path} does not name a log", remedy="end the name in .log")
     if path.is_file() and (start := read_bytes(path, 1000)) and not _LOG_LINE.match(start):
-        raise InputError(f"{path} exists, and is no traffic log; choose another name for the log.")
+        raise InputError(f"{path} exists, and is no traffic log", remedy="choose another name for the log")
     try:
         file = path.open("a", encoding="utf-8")
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written ({error.strerror}); choose another traffic log."
+            f"{path} cannot be written ({error.strerror})", remedy="choose another traffic log"
         ) from None
     try:
         yield file

@@ -14,6 +14,7 @@ from mmrange.data._errors import (
     InputError,
     MmrangeError,
     Stopped,
+    explanation_of,
 )
 from mmrange.data._settings.campaign_file import Event, Limits
 from mmrange.data._settings.range_file import RangeFile
@@ -106,5 +107,5 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
         except Stopped:
             raise
         except MmrangeError as error:
-            self._output.warn(text := f"{otherwise}. {error.with_notes()}")
+            self._output.warn(text := f"{otherwise}. {explanation_of(error).with_notes}")
             self._tell("failure", text)

@@ -66,7 +66,8 @@ def judge(task: Task, record: Record) -> None:
         if name not in record.figures:
             close = difflib.get_close_matches(name, record.figures, n=3, cutoff=0)
             raise InputError(
-                f"The result has no `{name}` to hold against its limits; did you mean {' or '.join(close)}?"
+                f"The result has no `{name}` to hold against its limits",
+                remedy=f"did you mean {' or '.join(close)}?",
             )
         values, all_hz = (
             [each for each in record.figures[name] if each is not None],

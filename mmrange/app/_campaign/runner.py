@@ -39,6 +39,8 @@ from mmrange.data._errors import (
     OperatorNeeded,
     RangeChanged,
     Stopped,
+    explanation_of,
+    placed,
 )
 from mmrange.data._files import make_folder
 from mmrange.data._runs.run_file import RunFile, utc_now
@@ -55,6 +57,8 @@ def _without_resume(error: Exception) -> None:
         "Run the campaign again to go on." if "mmrange resume" in note else note
         for note in getattr(error, "__notes__", [])
     ]
+    if isinstance(error, MmrangeError):  # TRANSITION
+        error._explanation = explanation_of(error)._replace(notes=tuple(error.__notes__))
 
 
 def _stops_all_motion(failure: MmrangeError) -> bool:
@@ -89,7 +93,7 @@ class Runner:
                 foreign += filter(None, (task.target, task.figure))
         if path := next(filter(Path.exists, foreign), None):
             raise InputError(
-                f"{path} exists, and is not this campaign's; move it away, or choose another folder."
+                f"{path} exists, and is not this campaign's", remedy="move it away, or choose another folder"
             )
         self._measured = {task.name for task in self.order if task.measures and self._is_measured(task)}
 
@@ -225,7 +229,10 @@ class Runner:
         except (Stopped, OperatorNeeded) as error:
             _without_resume(error)
             self._note(
-                task, Record(), "stopped" if isinstance(error, Stopped) else "waiting", error.with_notes()
+                task,
+                Record(),
+                "stopped" if isinstance(error, Stopped) else "waiting",
+                explanation_of(error).with_notes,
             )
             if isinstance(error, Paused):
                 self.tell("waiting", f"The campaign has paused. {error}")
@@ -235,13 +242,14 @@ class Runner:
             known = (
                 error
                 if isinstance(error, MmrangeError)
-                else MmrangeError(f"mmrange has met a fault of its own ({error!r}); please report it.")
+                else MmrangeError(
+                    f"mmrange has met a fault of its own ({error!r})", remedy="please report it"
+                )
             )
-            self._note(task, Record(warnings=collected.warnings), "failed", known.with_notes())
-            self._output.say(f"The step {task.name} has failed. {known.with_notes()}")
-            self.tell("failure", f"The step {task.name} has failed. {known.with_notes()}")
-            known.args = (f"The step {task.name} has failed. {known}",)
-            return known
+            self._note(task, Record(warnings=collected.warnings), "failed", explanation_of(known).with_notes)
+            self._output.say(f"The step {task.name} has failed. {explanation_of(known).with_notes}")
+            self.tell("failure", f"The step {task.name} has failed. {explanation_of(known).with_notes}")
+            return placed(known, f"The step {task.name} has failed. ")
         self._note(task, record, "done")
         if record.verdict == "fail":
             missed = " ".join(check_text(each) for each in record.checks if not each["passed"])
@@ -291,7 +299,7 @@ class Runner:
             return Record(ended=ended, simulated=calibration.simulated, warnings=list(calibration.warnings))
         values = describe_run(quiet := Collected(lambda text: None, self._check), task.target)[0]
         if not values["complete"]:
-            raise MmrangeError(f"{task.target} is not complete; run the campaign again.")
+            raise MmrangeError(f"{task.target} is not complete", remedy="run the campaign again")
         if path := task.given.get("calibration"):
             with RunFile(task.target) as run:
                 if run.calibration_text() != load_calibration(path).text():

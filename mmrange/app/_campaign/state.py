@@ -123,11 +123,12 @@ def read_records(folder: Path) -> dict[str, Record]:
     try:
         stored = json.loads(read_text(path))
         if stored["version"] > FORMAT_VERSION:
-            raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
+            raise InputError(f"{path} was written by a newer mmrange", remedy="upgrade mmrange")
         return {name: Record(**record) for name, record in stored["steps"].items()}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
-            f'{path} is damaged; replace its content by {{"version": 1, "steps": {{}}}}. Measurements are kept.'
+            f"{path} is damaged",
+            remedy='replace its content by {"version": 1, "steps": {}}. Measurements are kept',
         ) from None
 
 
@@ -164,5 +165,5 @@ def fingerprint(task: Task) -> str:
                 with file.open("rb") as content:
                     digest.update(hashlib.file_digest(content, "sha256").digest())
             except OSError as error:
-                raise InputError(f"{file} cannot be read ({error.strerror}); restore it.") from None
+                raise InputError(f"{file} cannot be read ({error.strerror})", remedy="restore it") from None
     return digest.hexdigest()

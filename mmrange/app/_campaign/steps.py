@@ -115,14 +115,16 @@ class _Checker:
                     if close
                     else "write scan, calibrate, analyze, correct, export, compare or report"
                 )
-                raise campaign.refusal(step, "do", f"{step.do!r} is not something to do; {remedy}")
+                raise campaign.refusal(step, "do", f"{step.do!r} is not something to do", remedy=remedy)
             self.tasks[name] = Task(step, action.split()[0], folder / f"{name}{_ACTIONS[action][0]}")
         self._outputs = {path for task in self.tasks.values() for path in (task.target, task.figure)}
 
     def resolve(self, task: Task) -> None:
         step, measures = task.step, task.verb in ("scan", "calibrate")
         if not step.file and _FILE.get(_action(step), "needed") == "needed":
-            raise self._campaign.refusal(step, "file", "missing; name the file, or a step with @ before it")
+            raise self._campaign.refusal(
+                step, "file", "missing", remedy="name the file, or a step with @ before it"
+            )
         misplaced = ["other"] * (bool(step.other) != (task.verb == "compare"))
         misplaced += [key for key in ("set", "mount", "warm_up") if getattr(step, key) and not measures]
         misplaced += ["expect"] * bool(step.expect and _action(step) not in _KEYS)
@@ -140,7 +142,7 @@ class _Checker:
                     name, [key.replace("*", "0") for key in _KEYS[_action(step)]], 1, 0
                 )
                 raise self._campaign.refusal(
-                    step, f"expect.{name}", f"the result has no such key; did you mean `{close[0]}`?"
+                    step, f"expect.{name}", "the result has no such key", remedy=f"did you mean `{close[0]}`?"
                 )
         files = [
             self._path(task, key, text, ("scan", "correct", "export") * (not measures))
@@ -168,7 +170,7 @@ class _Checker:
     def _check_kind(self, task: Task) -> None:
         if task.step.file and task.inputs[0].suffix.lower() == ".toml":
             raise InputError(
-                f"{task.step.file} holds no data; write @ and the name of the step that measures it."
+                f"{task.step.file} holds no data", remedy="write @ and the name of the step that measures it"
             )
 
     def _check_gain(self, task: Task) -> None:
@@ -179,7 +181,7 @@ class _Checker:
             and task.inputs[0].suffix == ".mmrun"
             and not {"reference", "reference_gain"} <= task.given.keys()
         ):
-            raise InputError("A run's gain needs both `reference` and `reference-gain`; give them.")
+            raise InputError("A run's gain needs both `reference` and `reference-gain`", remedy="give them")
 
     def _load_scan(self, task: Task, path: Path) -> None:
         source = f"{path.name} in the step {task.name}" if task.step.set else str(path)
@@ -190,7 +192,8 @@ class _Checker:
         if self._points > MOST_POINTS:
             raise InputError(
                 f"with this step the campaign's scans have {self._points:,} points, and the limit is "
-                f"{MOST_POINTS:,}; use larger steps, or split the campaign."
+                f"{MOST_POINTS:,}",
+                remedy="use larger steps, or split the campaign",
             )
 
     def plan(self, task: Task) -> None:
@@ -212,7 +215,8 @@ class _Checker:
         )
         if bool(base) != (kind == "wafer") and kind != "thru":
             raise InputError(
-                "The option `on` names the one-port calibration that a wafer's, or a thru, builds on; correct it."
+                "The option `on` names the one-port calibration that a wafer's, or a thru, builds on",
+                remedy="correct it",
             )
         task.request = Request(
             kind, scan, task.target, kit and str(kit), base, (), (), self._range_file, overwrite=True
@@ -225,7 +229,7 @@ class _Checker:
         )
         if made and made.settings.kind != (wanted := _SCAN_KINDS.get(_action(task.step), made.settings.kind)):
             raise self._campaign.refusal(
-                task.step, "file", f"that is a {made.settings.kind} scan; name a {wanted} scan"
+                task.step, "file", f"that is a {made.settings.kind} scan", remedy=f"name a {wanted} scan"
             )
 
     def check_calibration(self, task: Task) -> None:
@@ -244,7 +248,8 @@ class _Checker:
             )
             if not np.isin(wanted_hz, known_hz).all():
                 raise InputError(
-                    "The calibration's sweep lacks some of this scan's frequencies; give it a sweep with them all."
+                    "The calibration's sweep lacks some of this scan's frequencies",
+                    remedy="give it a sweep with them all",
                 )
         except InputError as error:
             raise self._campaign.refusal(task.step, "options.calibration", str(error)) from None
@@ -259,7 +264,7 @@ class _Checker:
                     if close
                     else f"the options here are {', '.join(sorted(known))}"
                 )
-                raise self._campaign.refusal(task.step, f"options.{key}", f"unknown option; {remedy}")
+                raise self._campaign.refusal(task.step, f"options.{key}", "unknown option", remedy=remedy)
             values, switch = (
                 value if isinstance(value, list) else [value],
                 parameter.kind in ("switch", "off"),
@@ -282,7 +287,7 @@ class _Checker:
     def _value(self, task: Task, key: str, parameter: Parameter, text: str) -> Path | str:
         if not text.strip():
             raise self._campaign.refusal(
-                task.step, f"options.{key}", "it is empty; give a value, or remove it"
+                task.step, f"options.{key}", "it is empty", remedy="give a value, or remove it"
             )
         if parameter.kind == "known_gain" and not os.path.exists(self._campaign.folder / text):  # noqa: PTH110
             if parameter.name != "kit":  # a constant or a horn, or else a missing file
@@ -309,16 +314,19 @@ class _Checker:
             if (other := self.tasks[text[1:]]).verb not in verbs:
                 wanted = f"a step that does {' or '.join(verbs)}" if verbs else "a scan file"
                 raise self._campaign.refusal(
-                    task.step, key, f"the output of {other.name!r} does not serve here; name {wanted}"
+                    task.step,
+                    key,
+                    f"the output of {other.name!r} does not serve here",
+                    remedy=f"name {wanted}",
                 )
             path = other.target
         elif not os.path.exists(path := self._campaign.folder / text):  # noqa: PTH110
             raise self._campaign.refusal(
-                task.step, key, f"{path} does not exist; check the name, or write @ before a step's"
+                task.step, key, f"{path} does not exist", remedy="check the name, or write @ before a step's"
             )
         elif path.resolve() in self._outputs:
             raise self._campaign.refusal(
-                task.step, key, f"{path} is a step's output; write @ and that step's name"
+                task.step, key, f"{path} is a step's output", remedy="write @ and that step's name"
             )
         task.inputs.append(path)
         return path

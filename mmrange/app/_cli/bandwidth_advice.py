@@ -6,7 +6,7 @@ from pathlib import Path
 from mmrange.app._api.session import chosen_range, open_session
 from mmrange.app._console.output import Output, fields
 from mmrange.data._errors import InputError
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._findings import SIMULATED
 from mmrange.data._settings.scan_file import ScanFile, load_scan
 from mmrange.data._units import format_duration, format_frequency, parse_option
 from mmrange.procedures._motion.bias_state import remembered_bias
@@ -22,11 +22,11 @@ def advise_bandwidth(
 ) -> None:
     if not 0 < (wanted_db := parse_option("--dynamic-range", wanted, "dB")) <= 200:
         raise InputError(
-            '--dynamic-range is how far the noise must lie below the peak; give it like "60 dB".'
+            "--dynamic-range is how far the noise must lie below the peak", remedy='give it like "60 dB"'
         )
     scan, range_file = load_scan(path), chosen_range(output, range_path)
     if scan.settings.kind != "pattern":
-        raise InputError(f'{path} is no pattern scan; give one of kind = "pattern".')
+        raise InputError(f"{path} is no pattern scan", remedy='give one of kind = "pattern"')
     plan, sweep = make_plan(scan, range_file), scan.settings.sweep
     with open_session(output, range_file, traffic_log) as session:
         guard = session.connect(scan.settings.specimen)
@@ -34,15 +34,16 @@ def advise_bandwidth(
             guard.confirm_probe()
         if scan.settings.bias and guard.settings.probe and guard.probe.state() in ("lifted", "unknown"):
             raise InputError(
-                "The wafer probe is not landed, so no bias is applied; run `mmrange probe land`."
+                "The wafer probe is not landed, so no bias is applied", remedy="run `mmrange probe land`"
             )
         with remembered_bias(guard, scan.settings.bias, output.say):
             trial = try_bandwidth(guard, plan, output.say)
-    output.warn(*[SIMULATED_NOTICE] * guard.bench.simulated)
+    output.warn(*[SIMULATED] * guard.bench.simulated)
     if trial.range_db < _CLEAR_DB:
         raise InputError(
-            f"At {format_frequency(trial.at_hz)} the trial found no signal clear of the noise; check the antenna and "
-            "the probe, and that the scan's first polarisation is the co-polar one."
+            f"At {format_frequency(trial.at_hz)} the trial found no signal clear of the noise",
+            remedy="check the antenna and the probe, and that the scan's first polarisation is the co-polar "
+            "one",
         )
     # Noise power follows the bandwidth, and falls with each average.
     widest_hz = trial.bandwidth_hz * sweep.averages * 10 ** ((trial.range_db - wanted_db) / 10)

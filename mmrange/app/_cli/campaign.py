@@ -54,8 +54,9 @@ def _check_needs_nobody_throughout(runner: Runner) -> None:
     for slot in () if settings.in_memory or settings.simulation.server_port else runner.slots():
         if slot.duration_s and (slot.task.plan is None or slot.task.plan.hand_turns):
             raise InputError(
-                f"The step {slot.task.name} needs a person from its start to its end, so it cannot be done in parts; "
-                "leave out --no-wait until it is done."
+                f"The step {slot.task.name} needs a person from its start to its end, so it cannot be done "
+                "in parts",
+                remedy="leave out --no-wait until it is done",
             )
 
 

@@ -27,7 +27,7 @@ from mmrange.app._cli.options import (
     option,
 )
 from mmrange.app._console.output import Output
-from mmrange.data._errors import MmrangeError, StorageFault
+from mmrange.data._errors import MmrangeError, StorageFault, explanation_of
 
 app = typer.Typer(**STYLE)
 
@@ -242,7 +242,7 @@ def _carry_out(arguments: list[str], output: Output) -> int:
         message = f"{error.format_message()} See `{usage.command_path if usage else 'mmrange'} --help`."
         status = 2
     except MmrangeError as error:
-        message, status = error.with_notes(), error.exit_status
+        message, status = explanation_of(error).with_notes, error.exit_status
     except MemoryError:
         from mmrange.data._memory import MEMORY_REMEDY
 

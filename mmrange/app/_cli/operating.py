@@ -65,10 +65,10 @@ def jog_axis(
     traffic_log: Path | None,
 ) -> None:
     if (to is None) == (by is None):
-        raise InputError("A jog needs its target; give either --to or --by.")
+        raise InputError("A jog needs its target", remedy="give either --to or --by")
     with _moving(output, range_path, traffic_log) as guard:
         if name not in (names := list(dict.fromkeys([*ANGLES, *guard.bench.axes]))):
-            raise InputError(f"There is no axis {name!r}; choose from {', '.join(names)}.")
+            raise InputError(f"There is no axis {name!r}", remedy=f"choose from {', '.join(names)}")
         value = parse_option(
             "--by" if to is None else "--to", by or to or "", "deg" if name in ANGLES else "m"
         )

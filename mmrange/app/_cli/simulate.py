@@ -22,7 +22,7 @@ def simulate(
     """A lab's own range file can be served too: none of its addresses is contacted."""
     source = chosen_range(output, range_path)
     if vna is not None and vna.lower() not in EMULATED["vna"]:
-        raise InputError(f"--vna: {vna!r} is not a choice; write {', '.join(EMULATED['vna'])}.")
+        raise InputError(f"--vna: {vna!r} is not a choice", remedy=f"write {', '.join(EMULATED['vna'])}")
     if target:
         check_output(target, overwrite, [range_path] if range_path else [])
     document: Any = tomlkit.parse(range_text(source))

@@ -35,7 +35,7 @@ def _write(folder: Path, stored: dict[str, Any]) -> None:
 def confirm(output: Output, folder: Path, answer: str | None) -> None:
     if not (stored := _read(folder)):
         raise InputError(
-            f"No campaign is waiting in {folder}; name the folder that `mmrange campaign` writes to."
+            f"No campaign is waiting in {folder}", remedy="name the folder that `mmrange campaign` writes to"
         )
     output.values["question"] = question = stored["question"]
     if not stored.get("shown"):

@@ -8,6 +8,11 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
+from mmrange.app._console.wording import TERMINAL
+from mmrange.data._findings import Finding, among, as_json, distinct, worst_first
+from mmrange.data._wording import worded
+from mmrange.procedures._events import Event, Remark
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _NOBODY_READS = (errno.EPIPE, errno.EINVAL)  # Windows reports a closed pipe as the second
 
@@ -18,7 +23,7 @@ def _write(stream: TextIO, text: str, start: str = "", end: str = "\n") -> Excep
     Returns the failure, if the text could not be written.
     """
     try:
-        print(start + _CONTROL_CHARACTERS.sub("?", text), end=end, file=stream, flush=True)
+        print(start + _CONTROL_CHARACTERS.sub("?", worded(text, TERMINAL)), end=end, file=stream, flush=True)
     except (OSError, ValueError) as failure:
         return failure
     return None
@@ -27,11 +32,21 @@ def _write(stream: TextIO, text: str, start: str = "", end: str = "\n") -> Excep
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, str):
+        return worded(value, TERMINAL)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _is_figure(value: Any) -> bool:
+    """A measured or computed number, or a list of them, as against a count, a switch or a text."""
+    value = _plain(value)
+    while isinstance(value, list) and value:
+        value = value[0]
+    return value is None or isinstance(value, float)
 
 
 class Output:
@@ -43,6 +58,13 @@ class Output:
         self.unwritten: str | None = None
         """Why a part of the result did not reach standard output."""
         self._status_width = 0
+
+    def hear(self, event: Event) -> None:
+        """The listener of a command's work."""
+        if isinstance(event, Finding):
+            self.warn(event)
+        elif isinstance(event, Remark):
+            self.say(event.message)
 
     def say(self, text: str) -> None:
         self._end_status()
@@ -70,9 +92,17 @@ class Output:
 
     def finish(self, values: Mapping[str, Any], text: str) -> None:
         if self.as_json:
-            text = json.dumps(_plain({**self.values, **values, "warnings": self.warnings}), allow_nan=False)
+            text = json.dumps(_plain(self._with_findings({**self.values, **values})), allow_nan=False)
         self._end_status()
         self._print(text)
+
+    def _with_findings(self, values: dict[str, Any]) -> dict[str, Any]:
+        findings = distinct(self.warnings)  # type: ignore[arg-type]  # TRANSITION
+        figures = [key for key, value in values.items() if _is_figure(value)]
+        return values | {
+            "warnings": [finding.neutral for finding in findings],
+            "findings": [as_json(among(finding, figures), TERMINAL) for finding in worst_first(findings)],
+        }
 
     def fail(self, message: str, exit_status: int) -> None:
         self.say(f"Error: {message}" if exit_status in (2, 3) else message)

@@ -7,7 +7,8 @@ import time
 from mmrange.app._console.output import Output
 from mmrange.app._console.terminal import Keyboard
 from mmrange.data._units import format_duration
-from mmrange.procedures._control import Control, Event, Notice, Progress
+from mmrange.procedures._control import Control
+from mmrange.procedures._events import Notice, Progress, RunEvent
 
 _BAR_CELLS = 30
 _LOG_INTERVAL_S = 1.0
@@ -23,7 +24,7 @@ class ProgressDisplay:
         self._live = sys.stderr.isatty()
         self._shown_at = -math.inf
 
-    def __call__(self, event: Event) -> None:
+    def __call__(self, event: RunEvent) -> None:
         if isinstance(event, Notice):
             self._notice(event)
             return

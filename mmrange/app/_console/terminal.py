@@ -84,7 +84,7 @@ def at_the_terminal(output: Output, keyboard: Keyboard, control: Control) -> Ask
             output.say(question)
         if (answer := keyboard.next_line(control)) is None:
             raise OperatorNeeded(
-                f"{need}, and nobody is at a terminal to confirm it; run this in a terminal."
+                f"{need}, and nobody is at a terminal to confirm it", remedy="run this in a terminal"
             )
         return answer
 

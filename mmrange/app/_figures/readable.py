@@ -2,6 +2,9 @@
 
 import re
 
+from mmrange.app._console.wording import TERMINAL
+from mmrange.data._wording import worded
+
 _UNFIT = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -11,7 +14,7 @@ def readable(text: str) -> str:
     Python keeps each byte of a file's name that is not UTF-8 as a lone surrogate. Such a byte is read as
     Windows-1252, like those in a text file. Any other surrogate, or a control character, becomes U+FFFD.
     """
-    return _UNFIT.sub(_replacement, text)
+    return _UNFIT.sub(_replacement, worded(text, TERMINAL))
 
 
 def _replacement(found: re.Match[str]) -> str:

@@ -18,7 +18,8 @@ from mmrange.app._figures.sar_plots import sar_panels
 from mmrange.app._figures.style import WIDTH_IN, Panel, new_figure
 from mmrange.app._figures.trend_plots import trends
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import at_frequencies, is_simulated, require_frequencies
+from mmrange.data._history import is_simulated
+from mmrange.data._measurement import at_frequencies, require_frequencies
 from mmrange.data._units import parse_option
 
 _LINEAR_DB = 40  # a larger axial ratio is only noise to look at
@@ -276,14 +277,14 @@ def narrowed(result: xr.Dataset, frequency: str | None, component: str | None) -
     if frequency:
         require_frequencies(result)
         if not result.sizes["frequency_hz"]:
-            raise InputError("--plot-frequency: the files share no frequency; leave it out.")
+            raise InputError("--plot-frequency: the files share no frequency", remedy="leave it out")
         result = at_frequencies(result, [parse_option("--plot-frequency", frequency, "Hz")])
     if not (kind := choice("--plot-component", component, ("total", "co", "cross"))):
         return result
     if result.attrs["analysis"] != "pattern" or (kind != "total" and "co_polar" not in result.attrs):
         raise InputError(
-            "--plot-component needs `analyze pattern`, and for co or cross both polarisations with phase; "
-            "leave it out."
+            "--plot-component needs `analyze pattern`, and for co or cross both polarisations with phase",
+            remedy="leave it out",
         )
     if kind != "total":
         name = result.attrs[f"{kind}_polar"]
@@ -297,9 +298,11 @@ def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:
     """The panels of those `names`, or all."""
     panels = {panel.name: panel for panel in _every_panel(result, None) if names or not panel.on_request}
     if not panels:
-        raise InputError("This result has nothing to draw; leave out --plot.")
+        raise InputError("This result has nothing to draw", remedy="leave out --plot")
     if unknown := [name for name in names if name not in panels]:
-        raise InputError(f"--panel: this result has no {unknown[0]!r}; choose from {', '.join(panels)}.")
+        raise InputError(
+            f"--panel: this result has no {unknown[0]!r}", remedy=f"choose from {', '.join(panels)}"
+        )
     return draw_panels(
         [panels[name] for name in names or panels], is_simulated(result), str(result.attrs.get("antenna", ""))
     )

@@ -144,7 +144,9 @@ def rendered(figure: Figure, suffix: str) -> bytes:
 
 def check_figure_path(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path} does not name a figure format; end the name in {', '.join(FORMATS)}.")
+        raise InputError(
+            f"{path} does not name a figure format", remedy=f"end the name in {', '.join(FORMATS)}"
+        )
     check_output(path, overwrite, inputs)
 
 

@@ -115,7 +115,9 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
     result = _with_rows(result)
     present = _table_names(result)
     if (name := name or next(iter(present))) not in present:
-        raise InputError(f"--table: this result has no table {name!r}; choose from {', '.join(present)}.")
+        raise InputError(
+            f"--table: this result has no table {name!r}", remedy=f"choose from {', '.join(present)}"
+        )
     dims = _TABLES[name]
     beside = dims[:1] if name in ("directions", "terms") else () if name == "figures" else dims
     kept = result[[key for key, variable in result.data_vars.items() if variable.dims in (dims, beside)]]

@@ -8,7 +8,7 @@ from mmrange.app._campaign.state import Record, summary_of
 from mmrange.app._campaign.steps import Task
 from mmrange.app._reports.pages import page_of
 from mmrange.data._files import write_bytes
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._findings import SIMULATED
 
 FILE = "index.html"
 
@@ -21,7 +21,7 @@ def write_index(
             "name": task.name,
             "action": task.step.do,
             "record": (record := records[task.name]),
-            "warnings": [each for each in record.warnings if each != SIMULATED_NOTICE],
+            "warnings": [each for each in record.warnings if each != SIMULATED],
         }
         for task in order
     ]
@@ -32,7 +32,7 @@ def write_index(
         range_name=range_name,
         folder=f"{folder}{os.sep}",
         summary=summary_of(records[task.name] for task in order),
-        simulated=SIMULATED_NOTICE if any(records[task.name].simulated for task in order) else "",
+        simulated=SIMULATED if any(records[task.name].simulated for task in order) else "",
         rows=rows,
     )
     write_bytes(folder / FILE, page)

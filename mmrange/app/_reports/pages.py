@@ -5,8 +5,16 @@ from typing import Any
 import jinja2
 
 from mmrange import __version__
+from mmrange.app._console.wording import TERMINAL
 from mmrange.app._figures.readable import readable
 from mmrange.data._runs.run_file import utc_now
+from mmrange.data._wording import worded
+
+
+def _in_words(value: Any) -> Any:
+    """Options and commands are named as on the command line, since a page's reader has no script or window."""
+    is_plain_text = isinstance(value, str) and not hasattr(value, "__html__")
+    return worded(value, TERMINAL) if is_plain_text else value
 
 
 def page_of(template: str, **values: Any) -> bytes:
@@ -15,6 +23,7 @@ def page_of(template: str, **values: Any) -> bytes:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
+        finalize=_in_words,
     )
     footer = f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC."
     return readable(pages.get_template(template).render(footer=footer, **values)).encode()

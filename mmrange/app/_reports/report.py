@@ -44,9 +44,10 @@ from mmrange.app._reports.pages import page_of
 from mmrange.app._reports.report_facts import against_truth, key_figures, settings_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, make_folder, write_bytes
+from mmrange.data._findings import SIMULATED
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import is_simulated, source_of, steps_of, warnings_of
-from mmrange.data._runs.run_file import SIMULATED_NOTICE
+from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.data._measurement import source_of
 
 Results = Mapping[Analysis, xr.Dataset | str]
 """Each analysis's result, or the reason why the measurement cannot give it."""
@@ -66,7 +67,7 @@ class _Section:
 def report_file(output: Output, path: Path, given: Given) -> None:
     target = given["target"]
     if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target} does not name a web page; end the name in .html.")
+        raise InputError(f"{target} does not name a web page", remedy="end the name in .html")
     check_output(target, given["overwrite"], input_files([path], given))
     measurement, arguments = (
         read_measurement(path, read_options(given)),
@@ -147,7 +148,7 @@ def write_report(
     name = Path(source).name
     done = [result for result in results.values() if isinstance(result, xr.Dataset)]
     warnings = list(
-        dict.fromkeys(warning for result in [measurement, *done] for warning in warnings_of(result))
+        dict.fromkeys(warning for result in [measurement, *done] for warning in findings_of(result))
     )
     warnings = [each for each in warnings if not (each.startswith("A: ") and each[3:] in warnings)]
     if isinstance(reason := results.get(DISPERSION), str):
@@ -161,7 +162,7 @@ def write_report(
     ]
     if suffixes and not given.get("figures"):
         raise InputError(
-            "--figure-format is for the figures saved by --figures; name a folder with that too."
+            "--figure-format is for the figures saved by --figures", remedy="name a folder with that too"
         )
     saved = dict[Path, bytes]()
     sections = []
@@ -180,10 +181,8 @@ def write_report(
         notes=str(measurement.attrs.get("notes", "")),
         source=name,
         created=str(measurement.attrs.get("created", ""))[:10],
-        simulated=SIMULATED_NOTICE if any(map(is_simulated, [measurement, *done])) else "",
-        warnings=[
-            _without_folders(each, measurement, arguments) for each in warnings if each != SIMULATED_NOTICE
-        ],
+        simulated=SIMULATED if any(map(is_simulated, [measurement, *done])) else "",
+        warnings=[_without_folders(each, measurement, arguments) for each in warnings if each != SIMULATED],
         summary=key_figures(done),
         comparison=against_truth(done, truth) if truth is not None else [],
         sections=sections,
@@ -222,10 +221,10 @@ def _section(
     )
     section.tables = [table for table in text_tables(result) if len(table.rows[0]) > 1]
     if analysis.name in ("prepare", "gain"):
-        steps = [step for step in steps_of(result) if step.startswith("Gain") == (analysis is GAIN)]
+        steps = [step.message for step in steps_of(result) if (step.code == "gain") == (analysis is GAIN)]
         section.facts += steps or ["Nothing had to be done."] * (analysis is not GAIN)
-    shown = ("Time gate", "Correction") if analysis in (PATTERN, SIDE_BY_SIDE) else ("Time gate",)
-    section.facts += [step for step in steps_of(result) if step.startswith(shown)]
+    shown = ("time-gate", "correction") if analysis in (PATTERN, SIDE_BY_SIDE) else ("time-gate",)
+    section.facts += [step.message for step in steps_of(result) if step.code in shown]
     for panel in panels_of(result, truth):
         repeated = analysis is GAIN and panel.name != "gain"  # the pattern's section shows them, in dBi too
         if not repeated and (result.sizes["frequency_hz"] != 1 or not panel.over_frequency):

@@ -10,7 +10,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mmrange.data._errors import InputError, MmrangeError, Stopped
+from mmrange.app._console.wording import TERMINAL
+from mmrange.data._errors import InputError, MmrangeError, Stopped, explanation_of
+from mmrange.data._wording import worded
 
 if TYPE_CHECKING:
     from PySide6.QtWidgets import QApplication
@@ -74,8 +76,8 @@ def start_qt() -> "QApplication":
     displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, displays)):
         raise InputError(
-            "There is no display for the window, since DISPLAY and WAYLAND_DISPLAY are not set; start it on a "
-            "desktop or over remote desktop, or use the other commands."
+            "There is no display for the window, since DISPLAY and WAYLAND_DISPLAY are not set",
+            remedy="start it on a desktop or over remote desktop, or use the other commands",
         )
     try:
         from PySide6.QtCore import qInstallMessageHandler
@@ -84,7 +86,7 @@ def start_qt() -> "QApplication":
         remedy = (
             _LIBRARIES if ".so" in str(error) else "install mmrange again, which brings PySide6-Essentials"
         )
-        raise InputError(f"Qt, which draws the window, cannot be loaded ({error}); {remedy}.") from None
+        raise InputError(f"Qt, which draws the window, cannot be loaded ({error})", remedy=remedy) from None
     qInstallMessageHandler(_explain_fatal)
     application = QApplication(sys.argv[:1])
     qInstallMessageHandler(None)
@@ -133,6 +135,6 @@ def main() -> int:
     try:
         launch(paths, None, named=False)
     except MmrangeError as error:
-        _complain(error.with_notes())
+        _complain(worded(explanation_of(error).with_notes, TERMINAL))
         return error.exit_status
     return 0

@@ -114,19 +114,23 @@ class Calibration(Settings):
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         if (np.diff(self.frequency_hz) <= 0).any():
-            raise KeyProblem("frequency_hz", "the frequencies must rise; use the original file")
+            raise KeyProblem("frequency_hz", "the frequencies must rise", remedy="use the original file")
         if self.terms and set(self.terms) not in map(set, _TERMS[self.kind]):
             raise KeyProblem(
-                "terms", f"these are not those of a {self.kind} calibration; use the original file"
+                "terms", f"these are not those of a {self.kind} calibration", remedy="use the original file"
             )
         if self.plane != ("probe tip" if self.kind == "wafer" else "waveguide"):
-            raise KeyProblem("plane", f"it is not that of a {self.kind} calibration; use the original file")
+            raise KeyProblem(
+                "plane", f"it is not that of a {self.kind} calibration", remedy="use the original file"
+            )
         raw = [trace for standard in self.standards for trace in standard.raw.values()]
         for key, traces in (("standards", raw), ("terms", list(self.terms.values()))):
             if any(trace.size != len(self.frequency_hz) for trace in traces):
-                raise KeyProblem(key, "each must have one value for each frequency; use the original file")
+                raise KeyProblem(
+                    key, "each must have one value for each frequency", remedy="use the original file"
+                )
         if not all(trace.all() for name, trace in self.terms.items() if name.endswith(("tracking", "s21"))):
-            raise KeyProblem("terms", "a tracking of zero corrects nothing; use the original file")
+            raise KeyProblem("terms", "a tracking of zero corrects nothing", remedy="use the original file")
         return self
 
 
@@ -137,12 +141,13 @@ def parse_calibration(text: str, source: str, draft: bool = False) -> Calibratio
         table = None
     if not isinstance(table, dict) or table.get("format") != SIGNATURE:
         raise InputError(
-            f"{source} is no calibration file, or is cut short; name the .mmcal file that `mmrange calibrate` wrote."
+            f"{source} is no calibration file, or is cut short",
+            remedy="name the .mmcal file that `mmrange calibrate` wrote",
         )
     calibration = validate(Calibration, table, source)
     if not (draft or calibration.terms):
         raise InputError(
-            f"{source} is an unfinished calibration; give its `mmrange calibrate` command again."
+            f"{source} is an unfinished calibration", remedy="give its `mmrange calibrate` command again"
         )
     return calibration
 
@@ -155,7 +160,8 @@ def load_calibration(path: Path, draft: bool = False) -> Calibration:
         return parse_calibration(read_text(path) if could_be_json else head, str(path), draft)
     except MemoryError:
         raise InputError(
-            f"{path} is too large for the free memory; close other programs, or calibrate with fewer frequencies."
+            f"{path} is too large for the free memory",
+            remedy="close other programs, or calibrate with fewer frequencies",
         ) from None
 
 

@@ -16,7 +16,8 @@ from mmrange.data._calibration.validity import (
     terms_at,
 )
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import add_warnings, has_phase, is_simulated, require_frequencies, source_of
+from mmrange.data._history import add_findings, is_simulated
+from mmrange.data._measurement import has_phase, require_frequencies, source_of
 from mmrange.data._runs.run_file import Trace
 
 MARKS = ("s11_plane", "s21_calibrated")
@@ -66,10 +67,10 @@ def corrected(measurement: xr.Dataset, calibration: Calibration, source: str) ->
     name = source_of(measurement)
     if is_corrected(measurement):
         raise InputError(
-            f"{name} is calibrated already; leave out --calibration, or give it with the raw run."
+            f"{name} is calibrated already", remedy="leave out --calibration, or give it with the raw run"
         )
     if not has_phase(measurement):
-        raise InputError(f"{name} has no phase, which a calibration needs; export it with its phase.")
+        raise InputError(f"{name} has no phase, which a calibration needs", remedy="export it with its phase")
     require_frequencies(measurement)
     terms = terms_at(calibration, source, measurement["frequency_hz"].values)
     warnings = check_conditions(calibration, source, conditions_of(measurement))
@@ -102,7 +103,7 @@ def corrected(measurement: xr.Dataset, calibration: Calibration, source: str) ->
             "warnings": "\n".join(line for line in lines if line != CALIBRATION_OFF),
         }
     result.encoding = measurement.encoding
-    return add_warnings(result, warnings)
+    return add_findings(result, warnings)
 
 
 def _forward(raw: _Traces, terms: _Traces) -> dict[str, Trace]:

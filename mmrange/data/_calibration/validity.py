@@ -46,8 +46,9 @@ def terms_at(calibration: Calibration, source: str, frequency_hz: Any) -> dict[s
     positions = positions_in(calibration.frequency_hz, frequency_hz)
     if (positions < 0).any():
         raise InputError(
-            f"{source} has no error terms at {format_frequency(np.asarray(frequency_hz)[positions < 0][0])}, only at "
-            f"{format_frequencies(calibration.frequency_hz)}; calibrate with this sweep, or with one that contains it."
+            f"{source} has no error terms at {format_frequency(np.asarray(frequency_hz)[positions < 0][0])}, "
+            f"only at {format_frequencies(calibration.frequency_hz)}",
+            remedy="calibrate with this sweep, or with one that contains it",
         )
     return {name: term[positions] for name, term in calibration.terms.items()}
 
@@ -57,21 +58,23 @@ def check_conditions(calibration: Calibration, source: str, use: MeasurementCond
     then, now = calibration.analyzer, use.analyzer
     if calibration.simulated and not use.simulated:
         raise InputError(
-            f"{source} comes from simulated instruments, and this data does not; use a real calibration."
+            f"{source} comes from simulated instruments, and this data does not",
+            remedy="use a real calibration",
         )
     states = {then.calibration, now.calibration}  # "on" stands for any, since some files do not name it
     if len(states) == 2 and None not in states and ("off" in states or "on" not in states):
         raise InputError(
-            f"{source} was made with the analyser's own calibration {_named(then.calibration)}, and here that is "
-            f"{_named(now.calibration)}, so S11 would be corrected twice or not at all; make the two alike with "
-            "`vna.calibration`, or calibrate again."
+            f"{source} was made with the analyser's own calibration {_named(then.calibration)}, and here "
+            f"that is {_named(now.calibration)}, so S11 would be corrected twice or not at all",
+            remedy="make the two alike with `vna.calibration`, or calibrate again",
         )
     if (
         None not in (then.conjugate_phase, now.conjugate_phase)
         and then.conjugate_phase != now.conjugate_phase
     ):
         raise InputError(
-            f"{source} was made with another `extender.conjugate_phase`; correct it, or calibrate again."
+            f"{source} was made with another `extender.conjugate_phase`",
+            remedy="correct it, or calibrate again",
         )
     doubts = [*_unknowns(then, now), *staleness(calibration, use)]
     if calibration.kind == "wafer" and use.probe_on_stage is False:

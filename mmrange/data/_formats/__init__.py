@@ -35,7 +35,8 @@ from mmrange.data._formats import (
 )
 from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
-from mmrange.data._measurement import LEVELS, add_warnings, at_frequencies
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import LEVELS, at_frequencies
 from mmrange.data._memory import enough_memory
 
 FORMATS = (  # the more telling a format's content, the earlier it is tried
@@ -73,7 +74,9 @@ def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Datas
 
 def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     if options.calibration and {name.lower() for name in options.traces} - {"s11", "s21"}:
-        raise InputError("A calibration knows its ports as 1 and 2; leave out --trace, or choose S11 or S21.")
+        raise InputError(
+            "A calibration knows its ports as 1 and 2", remedy="leave out --trace, or choose S11 or S21"
+        )
     source = Source(path, replace(options, reverse=True) if options.calibration else options)
     found = _format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
@@ -97,23 +100,23 @@ def writer_for(path: Path) -> Format:
             return candidate
     suffixes = [f.suffixes[0] for f in FORMATS if (f.write or f.write_pattern) and f.suffixes[0]]
     raise InputError(
-        f"{path} does not name a format that mmrange writes; end it in {', '.join(suffixes)}, or in nothing for a "
-        "folder of Touchstone files."
+        f"{path} does not name a format that mmrange writes",
+        remedy=f"end it in {', '.join(suffixes)}, or in nothing for a folder of Touchstone files",
     )
 
 
 def _format_of(source: Source) -> Format:
     """Content decides, except that a file with a format's own extension is no mere table."""
     if not source.head and not source.path.is_dir():
-        raise InputError(f"{source.path} is empty; copy or export it again.")
+        raise InputError(f"{source.path} is empty", remedy="copy or export it again")
     by_content = [candidate for candidate in FORMATS if candidate.recognises(source)]
     suffix = source.path.suffix.lower()
     by_suffix = [candidate for candidate in FORMATS if suffix and suffix in candidate.suffixes]
     for candidate in [f for f in by_content if f is not csv.FORMAT] + by_suffix + by_content:
         return candidate
     raise InputError(
-        f"{source.path} is not in a format that mmrange reads; export it as CSV, with headings like "
-        "frequency_hz, theta_deg, phi_deg, s21_re and s21_im."
+        f"{source.path} is not in a format that mmrange reads",
+        remedy="export it as CSV, with headings like frequency_hz, theta_deg, phi_deg, s21_re and s21_im",
     )
 
 
@@ -122,19 +125,22 @@ def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
     if not np.isnan(frequency_hz).all():
         if not (np.all((frequency_hz >= 0) & (frequency_hz < 1e16)) and frequency_hz.max() >= 1e3):
             raise source.error(
-                f"{frequency_hz.min():g} to {frequency_hz.max():g} Hz are not radio frequencies; correct them"
+                f"{frequency_hz.min():g} to {frequency_hz.max():g} Hz are not radio frequencies",
+                remedy="correct them",
             )
         if np.unique(frequency_hz).size < frequency_hz.size:
-            raise source.error("it holds one frequency twice; keep one of the two")
+            raise source.error("it holds one frequency twice", remedy="keep one of the two")
         if (np.diff(frequency_hz) < 0).any():
             measurement = measurement.sortby("frequency_hz")
     for name in ("theta_deg", "phi_deg"):
         if name in measurement and not (np.abs(measurement[name].values) <= 3600).all():
-            raise source.error(f"its {name} is not within ten turns; check the file's angles")
+            raise source.error(f"its {name} is not within ten turns", remedy="check the file's angles")
     for name in ("s21", "s11"):
         parts = measurement[name].values.ravel().view(float) if name in measurement else np.zeros(0)
         if max(np.fmax.reduce(parts, initial=0), -np.fmin.reduce(parts, initial=0)) > 1e60:
-            raise source.error("it holds a level above 1200 dB, which is no measurement; export it again")
+            raise source.error(
+                "it holds a level above 1200 dB, which is no measurement", remedy="export it again"
+            )
     return measurement
 
 
@@ -143,11 +149,11 @@ def _with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr
     options, stated = source.options, measurement.attrs["quantity"]
     if stated not in ("field", "transmission") or found is run.FORMAT or "s21" not in measurement:
         unused = options.quantity not in (None, stated) and stated != "transmission"
-        return add_warnings(
+        return add_findings(
             measurement, [f"The file holds a {LEVELS[stated][0]}, so --quantity is not used."] * unused
         )
     if options.quantity is None:
-        return add_warnings(measurement, [_NO_POWER]) if stated == "field" else measurement
+        return add_findings(measurement, [_NO_POWER]) if stated == "field" else measurement
     if options.power_w:
         measurement["s21"] = measurement["s21"] * math.sqrt(GAIN_PER_SQUARE_VOLT / options.power_w)
     kept = [line for line in str(measurement.attrs.get("warnings", "")).splitlines() if line != _NO_POWER]

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, placed
 from mmrange.data._files import decode, read_bytes
 
 Real = NDArray[np.float64]
@@ -56,16 +56,17 @@ class Source:
         text = decode(self.head)
         return "" if "\0" in text else text
 
-    def error(self, problem: str, line: int | None = None) -> InputError:
+    def error(self, problem: str, line: int | None = None, *, remedy: str = "") -> InputError:
         """`line` counts from zero."""
-        return InputError(f"{self.path}{'' if line is None else f', line {line + 1}'}: {problem}.")
+        place = str(self.path) if line is None else f"{self.path}, line {line + 1}"
+        return placed(InputError(problem, remedy=remedy), f"{place}: ")
 
     def check_size(self, samples: float, line: int | None = None) -> None:
         if samples > MAX_SAMPLES:
             raise self.error(
-                f"it claims {samples:,.0f} samples and the limit is {MAX_SAMPLES:,}; correct the "
-                f"header, or export fewer",
+                f"it claims {samples:,.0f} samples and the limit is {MAX_SAMPLES:,}",
                 line,
+                remedy="correct the header, or export fewer",
             )
 
     def choose_part(self, names: list[str], what: str) -> int:
@@ -78,7 +79,9 @@ class Source:
                 return i
         if wanted is not None and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
             return int(wanted) - 1
-        raise self.error(f"it holds the {what} {', '.join(map(repr, names))}; choose one with --part")
+        raise self.error(
+            f"it holds the {what} {', '.join(map(repr, names))}", remedy="choose one with --part"
+        )
 
 
 class RegularPattern(NamedTuple):

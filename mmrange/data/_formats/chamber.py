@@ -9,7 +9,8 @@ import xarray as xr
 from mmrange.data._formats.base import Format, Source
 from mmrange.data._formats.far_field import polar, require_whole_grid
 from mmrange.data._formats.lines import Lines, numbers
-from mmrange.data._measurement import add_warnings, new_measurement
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import new_measurement
 from mmrange.data._units import format_frequency
 
 _COLUMNS = re.compile(
@@ -30,10 +31,12 @@ def _read(source: Source) -> xr.Dataset:
         start, stop, step = stops.get(name, (0, 0, 0))
         if np.ptp(values) < abs(stop - start) - max(abs(step) - 1e-6, 1e-6):
             raise source.error(
-                f"its {name} axis ends before the {stop:g}° that its header says; copy it again"
+                f"its {name} axis ends before the {stop:g}° that its header says", remedy="copy it again"
             )
     if not np.isin(rows[:, 0], (0, 90)).all():
-        raise source.error("its pol axis is not at 0° and 90°, where it gives Eθ and Eφ; measure those")
+        raise source.error(
+            "its pol axis is not at 0° and 90°, where it gives Eθ and Eφ", remedy="measure those"
+        )
     values = (
         rows[:, 3] + 1j * rows[:, 4]
         if heading[1].lower().startswith("real")
@@ -52,7 +55,7 @@ def _read(source: Source) -> xr.Dataset:
         "phi_deg": rows[:, 2],
         "polarization": np.where(rows[:, 0] == 0, "theta", "phi"),
     }
-    return add_warnings(
+    return add_findings(
         new_measurement([frequency_hz], {"s21": values[:, None]}, per_point, {"quantity": "field"}), warnings
     )
 

@@ -14,7 +14,8 @@ from mmrange.data._formats.headings import Coordinate, Value, meaning
 from mmrange.data._formats.signals import Signal, choose_traces, signal_of
 from mmrange.data._formats.table import Table
 from mmrange.data._formats.wide import lengthened
-from mmrange.data._measurement import COMPACT_RANGE, LEVELS, add_warnings, new_measurement
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import COMPACT_RANGE, LEVELS, new_measurement
 from mmrange.data._units import parse_quantity
 
 _Index = NDArray[np.intp]
@@ -52,7 +53,9 @@ def frequency_factor(table: Table, stated: float | None, values: Real) -> float:
         for unit in re.findall(r"(?<![a-z\d])(?<!\d )([kmgt]?hz)\b", title.lower())
     }
     if len(units) != 1:
-        raise source.error("it does not state its frequency unit; give it, like --frequency-unit GHz")
+        raise source.error(
+            "it does not state its frequency unit", remedy="give it, like --frequency-unit GHz"
+        )
     return parse_quantity(f"1 {units.pop()}", "Hz")
 
 
@@ -72,7 +75,8 @@ def measurement_of(table: Table) -> xr.Dataset:
         if name not in _TEXT:
             if not np.isfinite(read[column]).all():
                 raise source.error(
-                    f"the column {table.headings[column]!r} holds a value that is not finite; correct it"
+                    f"the column {table.headings[column]!r} holds a value that is not finite",
+                    remedy="correct it",
                 )
             columns[name] = _in_our_unit(table, name, factor, read[column], warnings)
     if "polarization" in text:
@@ -94,7 +98,8 @@ def measurement_of(table: Table) -> xr.Dataset:
     frequency = columns.pop("frequency_hz", None)
     if frequency is None and "theta_deg" not in columns:
         raise source.error(
-            f"none of its columns is a frequency or θ; name one, like --column theta_deg=1. They are {table.listed()}"
+            "none of its columns is a frequency or θ",
+            remedy=f"name one, like --column theta_deg=1. They are {table.listed()}",
         )
     frequency_hz, point, at, first = _arranged(table, frequency, columns, warnings)
     grids = {}
@@ -110,14 +115,14 @@ def measurement_of(table: Table) -> xr.Dataset:
     traces, per_point, found = _traces(table, grids, per_point, warnings)
     stated = str(text["quantity"][0]).lower() if "quantity" in text else found.quantity
     if stated not in LEVELS:
-        raise source.error(f"its quantity is {stated!r}; write one of {', '.join(LEVELS)}")
+        raise source.error(f"its quantity is {stated!r}", remedy=f"write one of {', '.join(LEVELS)}")
     attrs |= {"quantity": stated} | ({} if found.has_phase else {"has_phase": 0})
     per_point.setdefault(
         "theta_deg", np.zeros(len(next(iter(traces.values()))))
     )  # a lone trace stands for the axis
     if not per_point["theta_deg"].any():
         per_point.setdefault("phi_deg", per_point["theta_deg"])
-    return add_warnings(new_measurement(frequency_hz, traces, per_point, attrs), warnings)
+    return add_findings(new_measurement(frequency_hz, traces, per_point, attrs), warnings)
 
 
 def _sorted_columns(
@@ -149,8 +154,8 @@ def _sorted_columns(
             if other in table.chosen:
                 continue
             raise table.source.error(
-                f"the columns {table.headings[other]!r} and {heading!r} hold the same thing; choose one, like "
-                f'--column "{heading}={column + 1}"'
+                f"the columns {table.headings[other]!r} and {heading!r} hold the same thing",
+                remedy=f'choose one, like --column "{heading}={column + 1}"',
             )
         taken[key] = column
         if isinstance(found, Coordinate):
@@ -161,7 +166,8 @@ def _sorted_columns(
         ignored += [table.headings[column] for column, _ in signals.pop(name).values()]
     if not signals:
         raise table.source.error(
-            f"no heading names a level or a field; name the columns, like --column s21_db=3. They are {table.listed()}"
+            "no heading names a level or a field",
+            remedy=f"name the columns, like --column s21_db=3. They are {table.listed()}",
         )
     if ignored:
         warnings.append(
@@ -176,7 +182,8 @@ def _in_our_unit(table: Table, name: str, factor: float | None, values: Real, wa
         return values if factor == 1 else np.round(values * factor, 3)
     if factor is None and name.endswith("_m") and values.any():
         raise table.source.error(
-            f"it does not state the unit of {name[:-2]}; give it, like --column {name[:-2]}_mm={name[:-2]}"
+            f"it does not state the unit of {name[:-2]}",
+            remedy=f"give it, like --column {name[:-2]}_mm={name[:-2]}",
         )
     if (
         factor is None
@@ -196,7 +203,7 @@ def _is_phi(table: Table, words: NDArray[np.str_]) -> Real:
         word = str(words[left.argmax()])
         name = re.sub(r"^e_?", "", word.lower())
         if name not in ("theta", "θ", "phi", "φ"):
-            raise table.source.error(f"the polarisation {word!r} is unknown; write theta or phi")
+            raise table.source.error(f"the polarisation {word!r} is unknown", remedy="write theta or phi")
         same = words == word
         is_phi[same], left = name in ("phi", "φ"), left & ~same
     return is_phi
@@ -226,12 +233,15 @@ def _arranged(
     point = (np.cumsum(np.bincount(point, minlength=count) > 0) - 1)[point]
     count = int(point.max()) + 1
     if count * frequency_hz.size > max(3 * size, 1000):
-        raise table.source.error("its directions do not share their frequencies; export one grid for all")
+        raise table.source.error(
+            "its directions do not share their frequencies", remedy="export one grid for all"
+        )
     cell = point * frequency_hz.size + at
     if np.bincount(cell).max() > 1:  # rows that agree in every coordinate are repeats
         if "theta_deg" not in columns:
             raise table.source.error(
-                f"it lists a frequency twice and has no θ; name θ with --column. The columns are {table.listed()}"
+                "it lists a frequency twice and has no θ",
+                remedy=f"name θ with --column. The columns are {table.listed()}",
             )
         order = np.argsort(cell, kind="stable")
         repeat = np.empty(size, np.intp)
@@ -241,7 +251,8 @@ def _arranged(
         if count * frequency_hz.size > max(3 * size, _MOST_SPARSE_SAMPLES):
             raise table.source.error(
                 f"one row is repeated {repeat.max():,} times and most are not, which would give "
-                f"{count * frequency_hz.size:,} samples from {size:,} rows; remove the repeats"
+                f"{count * frequency_hz.size:,} samples from {size:,} rows",
+                remedy="remove the repeats",
             )
         warnings.append(f"{(repeat > 0).sum()} rows repeat another's coordinates, and are taken as repeats.")
     table.source.check_size(count * frequency_hz.size)

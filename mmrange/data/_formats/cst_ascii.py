@@ -38,15 +38,17 @@ def _read(source: Source) -> xr.Dataset:
     names = [of[:5] if name == "abs" else name for name, of, _ in headings]
     if any(name.startswith("rad") for name in names) or len(headings) < 7:
         raise source.error(
-            "radial columns belong to a near field; export with the far-field approximation on", at
+            "radial columns belong to a near field", at, remedy="export with the far-field approximation on"
         )
     pair = next((pair for pair in _PAIRS if set(pair) == {names[3], names[5]}), None)
     if names[:2] != ["theta", "phi"] or pair is None or names[4] != "phase" or names[6] != "phase":
         raise source.error(
-            "its columns are not θ, φ and two known components; export spherical or Ludwig 3", at
+            "its columns are not θ, φ and two known components", at, remedy="export spherical or Ludwig 3"
         )
     if names[2].startswith("rcs"):
-        raise source.error("it holds a radar cross-section, and no antenna pattern; export a far field", at)
+        raise source.error(
+            "it holds a radar cross-section, and no antenna pattern", at, remedy="export a far field"
+        )
     rows = lines.rows_until(len(lines.lines), len(headings))
     theta, phi = rows[:, 0], rows[:, 1]
     require_whole_grid(source, theta, phi)
@@ -67,7 +69,8 @@ def _read(source: Source) -> xr.Dataset:
     excess = np.maximum(total - both, both / math.sqrt(2) - total)
     if excess.max() > 0.03 * amplitude(2).max():
         raise source.error(
-            f"at θ = {theta[excess.argmax()]:g}° its components do not add up to its total; export it again"
+            f"at θ = {theta[excess.argmax()]:g}° its components do not add up to its total",
+            remedy="export it again",
         )
     warnings = ["The file does not say which way Copol points; it is taken as x."] * (pair[0] == "copol")
     fields = _fields(_PAIRS[pair], one[:, None].astype(complex), two[:, None].astype(complex), theta, phi)

@@ -30,7 +30,9 @@ def _read(source: Source) -> xr.Dataset:
     if numbers(lines.peek(), 1):
         lines.take()
         if (kind := lines.take()).lower() != "farfield":
-            raise source.error(f"its data type is {kind[:40]!r}; export it as Farfield", lines.at - 1)
+            raise source.error(
+                f"its data type is {kind[:40]!r}", lines.at - 1, remedy="export it as Farfield"
+            )
         (count,) = lines.counts("the number of frequencies", 1)
         if not np.allclose(lines.rows(3, 3), _FRAME):
             warnings.append(

@@ -16,7 +16,8 @@ from mmrange.data._formats.layout import EXTRAS, dropped_extras
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.table import Table
 from mmrange.data._formats.table_rows import first_data_line
-from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase, is_simulated
+from mmrange.data._history import is_simulated
+from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase
 
 _ATTRIBUTES = ("quantity", "radius_m", "mirror_symmetric", *COMPACT_RANGE, "steering_removed", *MARKS)
 

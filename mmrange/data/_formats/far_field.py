@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from mmrange.data._files import replacing
 from mmrange.data._formats.base import Complex, Real, RegularPattern, Source
-from mmrange.data._measurement import add_warnings, new_measurement
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import new_measurement
 
 GAIN_PER_SQUARE_VOLT = 2 * math.pi / 376.730313668
 """For r·E in peak volts, and one watt."""
@@ -64,7 +65,7 @@ def far_field(
     if len(fields) == 2:
         per_point["polarization"] = np.repeat(["theta", "phi"], theta_deg.size)
     s21 = np.asarray(fields).reshape(len(fields) * theta_deg.size, -1)
-    return add_warnings(
+    return add_findings(
         new_measurement(frequency_hz, {"s21": s21}, per_point, {"quantity": quantity}), warnings
     )
 
@@ -80,8 +81,9 @@ def require_whole_grid(source: Source, *axes: Real) -> None:
         if np.bincount(index).max() == 1:
             return
     raise source.error(
-        f"its {axes[0].size} rows do not fill its grid of {' × '.join(str(len(each)) for each in values)} once, so it "
-        "is cut short or damaged; export it again"
+        f"its {axes[0].size} rows do not fill its grid of {' × '.join(str(len(each)) for each in values)} "
+        "once, so it is cut short or damaged",
+        remedy="export it again",
     )
 
 
@@ -92,7 +94,7 @@ def on_one_grid(source: Source, blocks: list[Real]) -> list[Real]:
         return blocks
     blocks = [block[np.lexsort(block.T[:2])] for block in blocks]
     if not all(np.array_equal(block[:, :2], blocks[0][:, :2]) for block in blocks):
-        raise source.error("its frequencies do not share one grid; export one frequency to a file")
+        raise source.error("its frequencies do not share one grid", remedy="export one frequency to a file")
     return blocks
 
 

@@ -41,7 +41,7 @@ def _read(source: Source) -> xr.Dataset:
     chosen = requests[source.choose_part(requests, "requests")]
     blocks = [block for block in blocks if block.request == chosen]
     if len({block.quantity for block in blocks}) > 1:
-        raise source.error("its frequencies differ in their result type; export it again")
+        raise source.error("its frequencies differ in their result type", remedy="export it again")
     rows = on_one_grid(source, [block.rows for block in blocks])
     fields, quantity = list(complex_columns(rows, 2)), blocks[0].quantity
     if quantity != "field":
@@ -66,14 +66,18 @@ def _read_block(lines: Lines) -> _Block:
             ]
     at = min(lines.at, len(lines.lines)) - 1
     if (kind := keys.get("file type", "far field")).lower() != "far field":
-        raise source.error(f"it holds {kind[:40]!r}, and no pattern; export the far field")
+        raise source.error(f"it holds {kind[:40]!r}, and no pattern", remedy="export the far field")
     if keys.get("result type", "").lower() == "rcs" or any(name.startswith("rcs") for name in columns):
-        raise source.error("it holds a radar cross-section, and no antenna pattern; export a far field", at)
+        raise source.error(
+            "it holds a radar cross-section, and no antenna pattern", at, remedy="export a far field"
+        )
     counts = [
         value for angle in ("theta", "phi") for value in numbers(keys.get(f"no. of {angle} samples", ""), 1)
     ]
     if not set(_FIELD) <= set(columns) or len(counts) != 2 or not whole(*counts):
-        raise source.error("expected the counts and columns of a θ-φ grid; export spherical coordinates", at)
+        raise source.error(
+            "expected the counts and columns of a θ-φ grid", at, remedy="export spherical coordinates"
+        )
     rows = lines.rows(int(math.prod(counts)), len(columns))
     total = [name for name in _TOTALS if name in columns][-1:]
     (frequency_hz,) = numbers(keys.get("frequency", ""), 1) or [math.nan]

@@ -14,7 +14,8 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import trace_files
 from mmrange.data._formats import csv, touchstone, trace_exports
 from mmrange.data._formats.base import Format, Source
-from mmrange.data._measurement import add_warnings, has_phase, is_simulated, new_measurement, warnings_of
+from mmrange.data._history import add_findings, findings_of, is_simulated
+from mmrange.data._measurement import has_phase, new_measurement
 from mmrange.data._whole_folder import UNFINISHED, write_folder
 
 _TRACE_FORMATS = (trace_exports.KEYSIGHT, touchstone.FORMAT, trace_exports.ROHDE_SCHWARZ, csv.FORMAT)
@@ -81,8 +82,8 @@ def _drop_hyphens(source: Source, places: list[_Place]) -> None:
     dashed = [key for key in _LABELS if all(place.get(key, "").startswith("-") for place in places)]
     if dashed and not any(_angle(place[key]) == 0 for key in dashed for place in places):
         raise source.error(
-            f"the dash after {dashed[0]} in its names could be a hyphen or a minus sign; describe the names, like "
-            '--names "*theta-{theta}_*" for a hyphen'
+            f"the dash after {dashed[0]} in its names could be a hyphen or a minus sign",
+            remedy='describe the names, like --names "*theta-{theta}_*" for a hyphen',
         )
     for place, key in itertools.product(places, dashed):
         place[key] = place[key][1:]
@@ -117,18 +118,18 @@ def _places(source: Source, names: list[str], warnings: list[str]) -> dict[str, 
         )
         return dict(zip(names, found, strict=True))
     raise source.error(
-        f"names like {names[0]!r} and {names[-1]!r} do not show which number is the angle; describe them, like "
-        '--names "horn_{theta}deg_*"'
+        f"names like {names[0]!r} and {names[-1]!r} do not show which number is the angle",
+        remedy='describe them, like --names "horn_{theta}deg_*"',
     )
 
 
 def _trace(source: Source, name: str) -> xr.Dataset:
     file = Source(source.path / name, source.options)
     if (found := next((each for each in _TRACE_FORMATS if each.recognises(file)), None)) is None:
-        raise file.error("it is no trace file; move it away, or leave it out with --names")
+        raise file.error("it is no trace file", remedy="move it away, or leave it out with --names")
     trace = found.read(file).sortby("frequency_hz")
     if trace.sizes["point"] != 1:
-        raise file.error("it holds more than one point; give this file by itself")
+        raise file.error("it holds more than one point", remedy="give this file by itself")
     return trace
 
 
@@ -137,8 +138,8 @@ def _read(source: Source) -> xr.Dataset:
     for folder in {source.path, *(path.parent for path in paths)}:
         if (folder / UNFINISHED).exists():
             raise InputError(
-                f"The export into {folder} was cut short, so it holds only some of the traces; export it again "
-                "with --overwrite."
+                f"The export into {folder} was cut short, so it holds only some of the traces",
+                remedy="export it again with --overwrite",
             )
     names = sorted(path.relative_to(source.path).as_posix() for path in paths)
     warnings: list[str] = []
@@ -146,8 +147,8 @@ def _read(source: Source) -> xr.Dataset:
         names = [name for name in names if not name.lower().endswith(".txt")]  # notes beside Touchstone files
     if not 0 < len(names) <= _MAX_FILES:
         raise InputError(
-            f"{source.path} is a folder with {len(names)} trace files; name a file, or a folder of up "
-            f"to {_MAX_FILES:,}."
+            f"{source.path} is a folder with {len(names)} trace files",
+            remedy=f"name a file, or a folder of up to {_MAX_FILES:,}",
         )
     places = _places(source, names, warnings)
     keys = {
@@ -161,7 +162,9 @@ def _read(source: Source) -> xr.Dataset:
     }
     names = sorted(keys, key=keys.__getitem__)
     if twice := next((pair for pair in itertools.pairwise(names) if keys[pair[0]] == keys[pair[1]]), None):
-        raise source.error(f"{twice[0]!r} and {twice[1]!r} give the same angle; tell them apart with --names")
+        raise source.error(
+            f"{twice[0]!r} and {twice[1]!r} give the same angle", remedy="tell them apart with --names"
+        )
     traces = [_trace(source, name) for name in names]
     kinds = [name for name in ("s21", "s11") if name in traces[0]]
     for name, trace in zip(names, traces, strict=True):
@@ -170,7 +173,8 @@ def _read(source: Source) -> xr.Dataset:
             and all(kind in trace for kind in kinds)
         ):
             raise source.error(
-                f"{name!r} has other frequencies or traces than {names[0]!r}; measure or copy it again"
+                f"{name!r} has other frequencies or traces than {names[0]!r}",
+                remedy="measure or copy it again",
             )
     polarization, phi, theta, repeat = (
         np.array(column) for column in zip(*map(keys.__getitem__, names), strict=True)
@@ -194,12 +198,13 @@ def _read(source: Source) -> xr.Dataset:
     ]
     if any(each != marks[0] for each in marks):
         raise source.error(
-            "only some of its files are calibrated, or to other planes; keep them in separate folders"
+            "only some of its files are calibrated, or to other planes",
+            remedy="keep them in separate folders",
         )
     data = {kind: np.concatenate([trace[kind].values for trace in traces]) for kind in kinds}
-    return add_warnings(
+    return add_findings(
         new_measurement(traces[0]["frequency_hz"].values, data, per_point, attrs | marks[0]),
-        [*warnings_of(traces[0]), *warnings],
+        [*findings_of(traces[0]), *warnings],
     )
 
 

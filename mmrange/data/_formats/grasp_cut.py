@@ -18,7 +18,8 @@ import xarray as xr
 from mmrange.data._formats.base import Complex, Format, Real, RegularPattern, Source
 from mmrange.data._formats.far_field import Basis, components_at, far_field, to_spherical, write_blocks
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
-from mmrange.data._measurement import LEVELS, add_warnings
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import LEVELS
 
 BASES: dict[int, Basis] = {1: "spherical", 2: "circular", 3: "ludwig3"}
 _OUR_TEXT = re.compile(rf"mmrange ({'|'.join(LEVELS)}) at (nan|[\d.]+(?:e\+\d+)?) Hz( simulated)?")
@@ -37,13 +38,13 @@ class _Cut(NamedTuple):
 def check_components(source: Source, line: int, icomp: int, ncomp: int) -> Basis:
     if ncomp != 2:
         raise source.error(
-            f"NCOMP {ncomp} is a near field, which holds no pattern; export the far field", line
+            f"NCOMP {ncomp} is a near field, which holds no pattern", line, remedy="export the far field"
         )
     if icomp not in BASES:
         raise source.error(
-            f"ICOMP {icomp} holds ratios or ellipse axes, from which no pattern can be recovered; export θ/φ, "
-            "circular or co/cross components",
+            f"ICOMP {icomp} holds ratios or ellipse axes, from which no pattern can be recovered",
             line,
+            remedy="export θ/φ, circular or co/cross components",
         )
     return BASES[icomp]
 
@@ -64,7 +65,7 @@ def _read(source: Source) -> xr.Dataset:
     while lines.peek():
         cuts.append(_read_one(lines))
     if not cuts:
-        raise source.error("it holds no cut; export it again")
+        raise source.error("it holds no cut", remedy="export it again")
     patterns = _split_by_frequency(source, cuts)
     theta, phi = (np.concatenate(axis) for axis in zip(*map(_angles, patterns[0]), strict=True))
     components = np.empty((2, theta.size, len(patterns)), complex)
@@ -85,7 +86,7 @@ def _read(source: Source) -> xr.Dataset:
         return measurement.assign_attrs(simulated=int(bool(ours[0][3])))
     measurement = far_field(theta, phi, [math.nan] * len(patterns), components, "gain")
     if theta.min() >= -1e-9 and set(phi) in ({0, 90}, {0, 45, 90}):
-        return add_warnings(measurement.assign_attrs(mirror_symmetric=1), [_MIRRORED])
+        return add_findings(measurement.assign_attrs(mirror_symmetric=1), [_MIRRORED])
     return measurement
 
 
@@ -94,14 +95,17 @@ def _read_one(lines: Lines) -> _Cut:
     while not (header := _header(lines.peek())):  # the text line may be empty, or anything but data
         if not lines.peek() or numbers(lines.peek(), 4, 6):
             raise source.error(
-                "expected the header V_INI V_INC V_NUM C ICOMP ICUT NCOMP; export the spherical cuts again",
+                "expected the header V_INI V_INC V_NUM C ICOMP ICUT NCOMP",
                 min(lines.at, len(lines.lines) - 1),
+                remedy="export the spherical cuts again",
             )
         text = lines.take()
     count, icomp, icut, ncomp = (int(value) for value in (header[2], *header[4:]))
     check_components(source, lines.at, icomp, ncomp)
     if icut > 2:
-        raise source.error(f"ICUT {icut} is not a spherical cut; export polar or conical cuts", lines.at)
+        raise source.error(
+            f"ICUT {icut} is not a spherical cut", lines.at, remedy="export polar or conical cuts"
+        )
     lines.take()
     return _Cut(text, tuple(header), lines.rows(count, 4))
 
@@ -130,8 +134,8 @@ def _split_by_frequency(source: Source, cuts: list[_Cut]) -> list[list[_Cut]]:
         for pattern in patterns.values()
     ):
         raise source.error(
-            "it repeats some cuts but not all, so its frequencies do not share one grid; copy it again if it is cut "
-            "short, or export one frequency to a file"
+            "it repeats some cuts but not all, so its frequencies do not share one grid",
+            remedy="copy it again if it is cut short, or export one frequency to a file",
         )
     return list(patterns.values())
 

@@ -20,25 +20,25 @@ def _read(source: Source) -> xr.Dataset:
     lines = Lines(source)
     end = next((i for i, line in enumerate(lines.lines) if _END_OF_TEXT.match(line)), None)
     if end is None:
-        raise source.error("it lacks the line ++++ that ends a grid's text; export it again")
+        raise source.error("it lacks the line ++++ that ends a grid's text", remedy="export it again")
     lines.at = end + 1
     lines.counts("KTYPE", 1)
     sets, icomp, ncomp, igrid = lines.counts("NSET ICOMP NCOMP IGRID", 4)
     basis = check_components(source, lines.at - 1, icomp, ncomp)
     if igrid not in _SPHERICAL:
         raise source.error(
-            f"IGRID {igrid} is a near field on a surface; export a spherical grid", lines.at - 1
+            f"IGRID {igrid} is a near field on a surface", lines.at - 1, remedy="export a spherical grid"
         )
     centres = lines.rows(sets, 2)
     places, blocks = zip(*(_read_set(lines, centre, sets) for centre in centres), strict=True)
     lines.finish()
     if not all(np.array_equal(place, places[0]) for place in places):
-        raise source.error("its sets are on different grids; export one beam or frequency to a file")
+        raise source.error("its sets are on different grids", remedy="export one beam or frequency to a file")
 
     theta, phi, native = _directions(igrid, *places[0].T)
     real = np.isfinite(theta)  # the corners of a u-v grid are no directions
     if not real.any():
-        raise source.error("no point of its grid is a direction; export it again")
+        raise source.error("no point of its grid is a direction", remedy="export it again")
     one, two = complex_columns([block[real] for block in blocks], 0)
     frequency_hz = _frequencies(lines.lines[:end])
     if len(frequency_hz) != sets:  # then the sets are beams, or the file is an old one

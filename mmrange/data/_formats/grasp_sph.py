@@ -84,7 +84,7 @@ def _read_one(lines: Lines) -> _Expansion:
             stated_power, (abs(modes[-1]) ** 2).sum() / 2, rel_tol=1e-3, abs_tol=1e-9
         ):
             raise source.error(
-                f"the rows below do not hold the power stated for m = {m}; copy the file again", at
+                f"the rows below do not hold the power stated for m = {m}", at, remedy="copy the file again"
             )
     return _Expansion(frequency_hz, modes)
 

@@ -31,7 +31,7 @@ def _keyword(lines: Lines, what: str) -> float:
     match = re.fullmatch(r"freq[a-z]*[\s;,:=\"]*(.*)", lines.peek(), re.IGNORECASE)
     if not (match and (values := numbers(match[1], 1))):
         raise lines.source.error(
-            f"expected {what}; export the file again", min(lines.at, len(lines.lines) - 1)
+            f"expected {what}", min(lines.at, len(lines.lines) - 1), remedy="export the file again"
         )
     lines.take()
     return values[0]
@@ -44,7 +44,9 @@ def _read(source: Source) -> xr.Dataset:
     stated = lines.peek().lower().startswith("freq")
     count = _keyword(lines, "the number of frequencies") if stated else 1
     if not whole(spans[0][2], spans[1][2], count):
-        raise source.error("its counts of θ, φ and frequencies must be whole numbers; export it again")
+        raise source.error(
+            "its counts of θ, φ and frequencies must be whole numbers", remedy="export it again"
+        )
     source.check_size(spans[0][2] * spans[1][2] * count)
     frequency_hz, blocks = [], []
     for _ in range(int(count)):

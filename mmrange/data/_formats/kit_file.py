@@ -41,12 +41,14 @@ class Standard(Settings):
         if (self.kind is None) == (self.file is None):
             raise KeyProblem("kind", 'give either kind ("short", "open" or "load") or file')
         if self.file and (self.offset or self.delay):
-            raise KeyProblem("file", "a file is the whole ideal; remove offset and delay")
+            raise KeyProblem("file", "a file is the whole ideal", remedy="remove offset and delay")
         if self.offset and self.delay:
             raise KeyProblem("delay", "give either offset or delay, not both")
         if name_key(self.name) == THRU:
             raise KeyProblem(
-                "name", "the thru is the two flanges joined, and needs no entry; remove this standard"
+                "name",
+                "the thru is the two flanges joined, and needs no entry",
+                remedy="remove this standard",
             )
         return self
 
@@ -68,10 +70,10 @@ class KitSettings(Settings):
             raise KeyProblem("width", "give either band or width, not both")
         if not self.width_m and any(standard.offset for standard in self.standard):
             raise KeyProblem(
-                "band", "an offset needs its waveguide; give band or width, or on a wafer use delay"
+                "band", "an offset needs its waveguide", remedy="give band or width, or on a wafer use delay"
             )
         if len({name_key(standard.name) for standard in self.standard}) < len(self.standard):
-            raise KeyProblem("standard", "two standards have one name; rename one")
+            raise KeyProblem("standard", "two standards have one name", remedy="rename one")
         if len(self.standard) < 3:
             raise KeyProblem(
                 "standard", f"there are {len(self.standard)}, and a calibration needs three or more"
@@ -94,8 +96,9 @@ class Kit(NamedTuple):
         if standard.offset and (width_m := self.settings.width_m):
             if frequency_hz.min() <= (cutoff_hz := SPEED_OF_LIGHT / (2 * width_m)):
                 raise InputError(
-                    f"The waveguide of {self.source} carries nothing below {format_frequency(round(cutoff_hz, -8))}; "
-                    "use the kit of this band."
+                    f"The waveguide of {self.source} carries nothing below "
+                    f"{format_frequency(round(cutoff_hz, -8))}",
+                    remedy="use the kit of this band",
                 )
             phase = _phase_constant(frequency_hz, width_m) * standard.offset
         return np.asarray(_REFLECTIONS[standard.kind] * np.exp(-2j * phase))
@@ -112,17 +115,23 @@ def _tabulated(path: Path, frequency_hz: Real) -> Complex:
     source = Source(path, ReadOptions())
     have_hz, s, _ = read_network(source)
     if s.shape[1] != 1 or (np.diff(have_hz) <= 0).any():
-        raise source.error("an ideal is a one-port with each frequency once; give the standard's .s1p file")
+        raise source.error(
+            "an ideal is a one-port with each frequency once", remedy="give the standard's .s1p file"
+        )
     ideal = s[:, 0, 0]
     if np.abs(ideal).max() > 1.1:
-        raise source.error("it reflects more than it receives, so it is no ideal; check its option line")
+        raise source.error(
+            "it reflects more than it receives, so it is no ideal", remedy="check its option line"
+        )
     if ((positions := positions_in(have_hz, frequency_hz)) >= 0).all():
         return ideal[positions]
     if frequency_hz.min() < have_hz[0] * (1 - 1e-7) or frequency_hz.max() > have_hz[-1] * (1 + 1e-7):
-        raise source.error(f"it covers only {format_frequencies(have_hz)}; give an ideal for the whole sweep")
+        raise source.error(
+            f"it covers only {format_frequencies(have_hz)}", remedy="give an ideal for the whole sweep"
+        )
     if np.abs(np.diff(ideal)).max() > _LARGEST_STEP:
         raise source.error(
-            "its steps are too coarse to interpolate; give the ideal at the sweep's frequencies"
+            "its steps are too coarse to interpolate", remedy="give the ideal at the sweep's frequencies"
         )
     return np.asarray(CubicSpline(have_hz, ideal)(frequency_hz), complex)
 
@@ -148,7 +157,7 @@ def load_kit(name: str) -> Kit:
             return built_in_kit(band)
     if not (path := Path(name)).exists():
         raise InputError(
-            f"--kit: {name!r} is no kit file or folder; name one, or a band: {', '.join(BANDS)}."
+            f"--kit: {name!r} is no kit file or folder", remedy=f"name one, or a band: {', '.join(BANDS)}"
         )
     if not path.is_dir():
         return Kit(validate(KitSettings, read_toml(path), name), name, path.parent)
@@ -157,7 +166,8 @@ def load_kit(name: str) -> Kit:
     )
     if len(files) < 3:
         raise InputError(
-            f"{path} holds {len(files)} .s1p files; give it an ideal for each of three or more standards."
+            f"{path} holds {len(files)} .s1p files",
+            remedy="give it an ideal for each of three or more standards",
         )
     table = {
         "name": path.resolve().name,

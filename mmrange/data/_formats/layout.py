@@ -48,7 +48,9 @@ def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:
     if "polarization" in dataset:
         names = np.char.lower(np.char.strip(dataset["polarization"].values.astype(str)))
         if dataset["polarization"].dims != ("point",) or not np.isin(names, ["theta", "phi"]).all():
-            raise InputError(f'{path}: `polarization` must be "theta" or "phi" at every point; correct it.')
+            raise InputError(
+                f'{path}: `polarization` must be "theta" or "phi" at every point', remedy="correct it"
+            )
         dataset["polarization"] = ("point", names)
     return dataset.assign_coords(frequency_hz=dataset["frequency_hz"].values.astype(float))
 
@@ -70,30 +72,39 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         if name in attrs and not (
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
         ):
-            raise InputError(f"{path}: the attribute `{name}` must be one number above zero; correct it.")
+            raise InputError(
+                f"{path}: the attribute `{name}` must be one number above zero", remedy="correct it"
+            )
     for name in ("simulated", "mirror_symmetric", "has_phase", "s21_calibrated"):
         if str(attrs.get(name, 0)) not in ("0", "1", "0.0", "1.0", "False", "True"):
-            raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1; correct it.")
+            raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1", remedy="correct it")
         if name in attrs:
             attrs[name] = int(str(attrs[name]) in ("1", "1.0", "True"))
     if attrs.get("radius_m", 0) > 100:
-        raise InputError(f"{path}: the attribute `radius_m` is {attrs['radius_m']:g}; give it in metres.")
+        raise InputError(
+            f"{path}: the attribute `radius_m` is {attrs['radius_m']:g}", remedy="give it in metres"
+        )
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a newer mmrange; upgrade mmrange.")
+        raise InputError(f"{path} was written by a newer mmrange", remedy="upgrade mmrange")
     if "s11_plane" in attrs and not isinstance(attrs["s11_plane"], str):
-        raise InputError(f'{path}: the attribute `s11_plane` must be "waveguide" or "probe tip"; correct it.')
+        raise InputError(
+            f'{path}: the attribute `s11_plane` must be "waveguide" or "probe tip"', remedy="correct it"
+        )
     for name, text in attrs.items():
         if str(name).endswith("_json") and isinstance(text, str) and json_nests_too_deep(text):
             raise InputError(f"{path}, attribute `{name}`: {TOO_DEEP}.")
     if not _is_json_object(attrs.get("calibration_json", "{}")):
-        raise InputError(f"{path}: the attribute `calibration_json` must be a JSON object; correct it.")
+        raise InputError(
+            f"{path}: the attribute `calibration_json` must be a JSON object", remedy="correct it"
+        )
     if "analysis" in attrs:
         raise InputError(
-            f"{path} holds an analysis result, not a measurement; name the file it was made from."
+            f"{path} holds an analysis result, not a measurement", remedy="name the file it was made from"
         )
     if str(attrs.setdefault("quantity", "transmission")) not in LEVELS:
         raise InputError(
-            f"{path}: the attribute `quantity` is {attrs['quantity']!r}; write one of {', '.join(LEVELS)}."
+            f"{path}: the attribute `quantity` is {attrs['quantity']!r}",
+            remedy=f"write one of {', '.join(LEVELS)}",
         )
 
 
@@ -118,14 +129,14 @@ def _join_traces(dataset: xr.Dataset, path: Path) -> xr.Dataset:
                 or dataset[part].dtype.kind not in "fiu"
             ):
                 raise InputError(
-                    f"{path}: `{part}` must hold real numbers over (point, frequency_hz); add it so."
+                    f"{path}: `{part}` must hold real numbers over (point, frequency_hz)", remedy="add it so"
                 )
         real, imaginary = (dataset[part].transpose("point", "frequency_hz").values for part in parts)
         trace = real.astype(complex)
         trace.imag = imaginary
         dataset = dataset.drop_vars(parts).assign({name: (("point", "frequency_hz"), trace)})
     if "s21" not in dataset and "s11" not in dataset:
-        raise InputError(f"{path} has neither s21_re and s21_im nor s11_re and s11_im; add one pair.")
+        raise InputError(f"{path} has neither s21_re and s21_im nor s11_re and s11_im", remedy="add one pair")
     return dataset
 
 
@@ -144,7 +155,8 @@ def _join_extras(dataset: xr.Dataset, path: Path) -> xr.Dataset:
             ):
                 raise InputError(
                     f"{path}: `{part}` must hold {'whole' if kind is int else 'finite real'} numbers over "
-                    f"({', '.join(dims)}); correct it."
+                    f"({', '.join(dims)})",
+                    remedy="correct it",
                 )
         values = [dataset[part].transpose(*dims).values for part in parts]
         joined = values[0] + 1j * values[1] if kind is complex else values[0]
@@ -157,18 +169,20 @@ def _checked_revisits(dataset: xr.Dataset, path: Path) -> xr.Dataset:
         return dataset
     if missing := [name for name in (*_REVISITS, "time_s", "s21") if name not in dataset]:
         raise InputError(
-            f"{path} has revisits without `{missing[0]}`; add it, or remove every revisit variable."
+            f"{path} has revisits without `{missing[0]}`", remedy="add it, or remove every revisit variable"
         )
     if not dataset.sizes["revisit"]:
         return dataset.drop_dims("revisit")
     time_s = dataset["time_s"]
     if time_s.dims != ("point",) or time_s.dtype.kind not in "fiu" or not np.isfinite(time_s).all():
         raise InputError(
-            f"{path}: with revisits, `time_s` must hold one finite number for each point; correct it."
+            f"{path}: with revisits, `time_s` must hold one finite number for each point", remedy="correct it"
         )
     dataset = dataset.isel(revisit=np.argsort(dataset["revisit_time_s"].values, kind="stable"))
     if (np.diff(dataset["revisit_segment"].values) < 0).any():
-        raise InputError(f"{path}: `revisit_segment` falls as `revisit_time_s` rises; correct one of them.")
+        raise InputError(
+            f"{path}: `revisit_segment` falls as `revisit_time_s` rises", remedy="correct one of them"
+        )
     return dataset
 
 
@@ -179,7 +193,7 @@ def _check_axes(dataset: xr.Dataset, path: Path) -> None:
         or not 0 < np.unique(frequency).size == frequency.size
         or not (np.isfinite(frequency).all() and frequency.min() >= 0 and frequency.max() >= 1e3)
     ):
-        raise InputError(f"{path}: `frequency_hz` must list each frequency once, in Hz; correct it.")
+        raise InputError(f"{path}: `frequency_hz` must list each frequency once, in Hz", remedy="correct it")
     for name in _NUMERIC_PER_POINT:
         if name in dataset:
             values = dataset[name]
@@ -188,5 +202,7 @@ def _check_axes(dataset: xr.Dataset, path: Path) -> None:
                 or values.dtype.kind not in "fiu"
                 or not np.isfinite(values).all()
             ):
-                raise InputError(f"{path}: `{name}` must hold one finite number for each point; correct it.")
+                raise InputError(
+                    f"{path}: `{name}` must hold one finite number for each point", remedy="correct it"
+                )
             dataset[name] = ("point", np.broadcast_to(values.values, dataset.sizes["point"]).astype(float))

@@ -16,7 +16,8 @@ from mmrange.data._formats.table import Table
 from mmrange.data._formats.touchstone import marks_in, read_network
 from mmrange.data._formats.wide import lengthened
 from mmrange.data._formats.workbook import is_workbook, table_in
-from mmrange.data._measurement import add_warnings, mean_trace, raw_s21, require
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import mean_trace, raw_s21, require
 from mmrange.data._units import format_frequencies
 
 _DIPOLE_DBI = 2.15
@@ -24,15 +25,16 @@ _DIPOLE_DBI = 2.15
 
 def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
     if not frequency_hz.size:
-        raise source.error("it has no usable row; give at least one, at θ = 0 if it has that column")
+        raise source.error("it has no usable row", remedy="give at least one, at θ = 0 if it has that column")
     if not np.isfinite(frequency_hz).all():
-        raise source.error("one of its frequencies is not finite; correct or remove that row")
+        raise source.error("one of its frequencies is not finite", remedy="correct or remove that row")
     if (unusable := ~np.isfinite(level_db)).any():
         raise source.error(
-            f"its level in dB at {format_frequencies(frequency_hz[unusable])} is not finite; correct it"
+            f"its level in dB at {format_frequencies(frequency_hz[unusable])} is not finite",
+            remedy="correct it",
         )
     if np.unique(frequency_hz).size < frequency_hz.size:
-        raise source.error("it lists a frequency twice; keep one row for each")
+        raise source.error("it lists a frequency twice", remedy="keep one row for each")
     return xr.DataArray(level_db, coords={"frequency_hz": frequency_hz}, name=str(source.path)).sortby(
         "frequency_hz"
     )
@@ -62,7 +64,8 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
     gains = [i for i in gains if i in table.chosen] or gains or [i for i in filled if i != frequency]
     if len(gains) != 1:
         raise source.error(
-            f"it is not clear which column is the gain; name it, like --column gain_dbi=2. They are {table.listed()}"
+            "it is not clear which column is the gain",
+            remedy=f"name it, like --column gain_dbi=2. They are {table.listed()}",
         )
     heading = table.headings[gains[0]].lower()
     found = meaning(table.headings[gains[0]])
@@ -70,12 +73,13 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
         r"\blin|numeric|ratio\b|factor|\baf\b|/m\b", heading
     ):
         raise source.error(
-            f"its column {table.headings[gains[0]][:60]!r} is no gain in dB; give the gain in dBi"
+            f"its column {table.headings[gains[0]][:60]!r} is no gain in dB", remedy="give the gain in dBi"
         )
     (values, gain_dbi, *theta), _ = table.read([frequency, gains[0], *named.get("theta_deg", ())[:1]])
     if np.abs(gain_dbi).max() > 80:
         raise source.error(
-            "it holds a gain beyond ±80 dBi; name its columns, like --column gain_dbi=1 --column frequency=2"
+            "it holds a gain beyond ±80 dBi",
+            remedy="name its columns, like --column gain_dbi=1 --column frequency=2",
         )
     on_axis = theta[0] == 0 if theta else np.ones(values.size, bool)
     frequency_hz = np.round(values * frequency_factor(table, factor, values), 3)
@@ -94,7 +98,7 @@ def read_feed(path: Path) -> xr.Dataset:
     else:
         frequency_hz, s, _ = read_network(source)
         if s.shape[1:] != (2, 2):
-            raise source.error("it is not a two-port; give the feed's .s2p file")
+            raise source.error("it is not a two-port", remedy="give the feed's .s2p file")
         parts = {"s11": s[:, 0, 0], "s21": s[:, 1, 0], "s22": s[:, 1, 1]}
         if not s[:, :, 1].any():
             parts = {"s21": s[:, 1, 0]}
@@ -104,8 +108,8 @@ def read_feed(path: Path) -> xr.Dataset:
         feed.attrs = {**marks_in(source)}
     if reason := raw_s21(feed):
         if feed.attrs["calibration"] == "off":
-            raise source.error(f"its {reason}; measure the feed as a trace with a thru calibration")
-        feed = add_warnings(feed, [f"Its {reason}; calibrate with a thru."])
+            raise source.error(f"its {reason}", remedy="measure the feed as a trace with a thru calibration")
+        feed = add_findings(feed, [f"Its {reason}; calibrate with a thru."])
     with np.errstate(divide="ignore"):
         _levels(source, feed["frequency_hz"].values, np.log(np.abs(feed["s21"].values)))
     feed = feed.sortby("frequency_hz")
@@ -118,7 +122,7 @@ def _measured_feed(source: Source) -> xr.Dataset:
     require(measurement, "s21")
     if is_pattern(measurement):
         raise source.error(
-            "it is a pattern and not a feed; measure the feed as a trace, or give its .s2p file"
+            "it is a pattern and not a feed", remedy="measure the feed as a trace, or give its .s2p file"
         )
     names = ["s21", "s11", "s22"] if "s22" in measurement else ["s21"]
     return xr.Dataset(

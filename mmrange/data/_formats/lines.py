@@ -58,7 +58,7 @@ def split_lines(source: Source) -> list[str]:
         ends = [re.search(r"([.,]\d*(?:[eEdD][+-]?\d*)?)?$", line.rstrip()[-60:]) for line in lines[-9:]]
         *above, last = (len(end[0]) if end else 0 for end in ends)
         if len(set(above)) == 1 and last < above[0] > 5 and lines[-1][-1] in "0123456789.+-eE":
-            raise source.error("its last number is cut short; copy the file again", len(lines) - 1)
+            raise source.error("its last number is cut short", len(lines) - 1, remedy="copy the file again")
     return lines
 
 
@@ -91,10 +91,10 @@ class Lines:
 
     def numbers(self, what: str, *counts: int) -> list[float]:
         if not (line := self.peek()):
-            raise self.source.error(f"it ends where {what} should follow; copy it again")
+            raise self.source.error(f"it ends where {what} should follow", remedy="copy it again")
         if not (values := numbers(line, *counts)):
             raise self.source.error(
-                f"expected {what}, and found {line[:60]!r}; export the file again", self.at
+                f"expected {what}, and found {line[:60]!r}", self.at, remedy="export the file again"
             )
         self.at += 1
         return values
@@ -102,7 +102,9 @@ class Lines:
     def counts(self, what: str, *counts: int, least: int = 1) -> list[int]:
         values = self.numbers(what, *counts)
         if not whole(*values, least=least):
-            raise self.source.error(f"expected whole numbers for {what}; export the file again", self.at - 1)
+            raise self.source.error(
+                f"expected whole numbers for {what}", self.at - 1, remedy="export the file again"
+            )
         return [int(value) for value in values]
 
     def rows(self, count: int, width: int) -> Real:
@@ -119,7 +121,9 @@ class Lines:
         for _ in range(count):
             if not self.peek():
                 raise self.source.error(
-                    f"it ends after {len(rows)} of the {count} rows due from here; copy it again", start
+                    f"it ends after {len(rows)} of the {count} rows due from here",
+                    start,
+                    remedy="copy it again",
                 )
             rows.append(self.numbers(f"{width} finite numbers", width))
         return np.array(rows, float).reshape(count, width)
@@ -133,13 +137,13 @@ class Lines:
         while self.peek() and self.at < end:
             rows.append(self.numbers(f"{width} finite numbers", width))
         if not rows:
-            raise self.source.error("it has a heading but no rows; export it again")
+            raise self.source.error("it has a heading but no rows", remedy="export it again")
         return np.array(rows, float)
 
     def finish(self) -> None:
         if self.peek():
             raise self.source.error(
-                "there is more here than the header announces; export the file again", self.at
+                "there is more here than the header announces", self.at, remedy="export the file again"
             )
 
     def _clean_block(self, end: int, width: int) -> Real | None:

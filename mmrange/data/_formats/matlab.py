@@ -46,7 +46,7 @@ def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> 
         shape = [sizes[dim] for dim in dims]
         if array.dtype.kind not in "cfiu" or list(array.shape) != [size for size in shape if size != 1]:
             counts = " and ".join("revisit_time_s" if dim == "revisit" else dim for dim in dims)
-            raise source.error(f"`{name}` must hold one number for each {counts}; correct it")
+            raise source.error(f"`{name}` must hold one number for each {counts}", remedy="correct it")
         parts = {f"{name}_re": array.real, f"{name}_im": array.imag} if kind is complex else {name: array}
         variables |= {part: (dims, values.reshape(shape)) for part, values in parts.items()}
     return variables
@@ -64,7 +64,9 @@ def _load(source: Source) -> dict[str, Any]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # scipy raises many types for a damaged file
-        raise source.error(f"it cannot be read as a MATLAB file ({error}); save it with -v7") from None
+        raise source.error(
+            f"it cannot be read as a MATLAB file ({error})", remedy="save it with -v7"
+        ) from None
 
 
 def _read(source: Source) -> xr.Dataset:
@@ -82,8 +84,8 @@ def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
     }
     if "frequency_hz" not in arrays or not traces or not isinstance(attributes, dict):
         raise source.error(
-            f"it holds no pattern or trace, only {', '.join([*arrays, *traces]) or 'nothing'}; save frequency_hz, "
-            "theta_deg, phi_deg and a complex s21 over (point, frequency)"
+            f"it holds no pattern or trace, only {', '.join([*arrays, *traces]) or 'nothing'}",
+            remedy="save frequency_hz, theta_deg, phi_deg and a complex s21 over (point, frequency)",
         )
     frequency_hz = arrays.pop("frequency_hz").ravel()
     variables = _extras(source, arrays, frequency_hz.size)
@@ -94,7 +96,8 @@ def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
             or trace.shape != np.empty((points, frequency_hz.size), bool).squeeze().shape
         ):
             raise source.error(
-                f"`{name}` must have one row for each point and one column for each frequency; correct it"
+                f"`{name}` must have one row for each point and one column for each frequency",
+                remedy="correct it",
             )
         for part, values in (("re", trace.real), ("im", trace.imag)):
             variables[f"{name}_{part}"] = ("point", "frequency_hz"), values.reshape(points, -1)
@@ -102,7 +105,9 @@ def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
         if array.size == points and (array.dtype.kind in "fiuU" or name == "polarization"):
             variables[name] = "point", array.ravel().astype(str if array.dtype.kind == "O" else array.dtype)
         elif name in ("theta_deg", "phi_deg", "polarization"):
-            raise source.error(f"`{name}` must have one value for each of the {points} points; correct it")
+            raise source.error(
+                f"`{name}` must have one value for each of the {points} points", remedy="correct it"
+            )
     attrs = {name: value for name, value in attributes.items() if isinstance(value, str | int | float)}
     return checked_layout(xr.Dataset(variables, {"frequency_hz": frequency_hz}, attrs), source.path)
 

@@ -66,7 +66,9 @@ def _load(source: Source) -> xr.Dataset:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the HDF5 library raises many types for a damaged file
-        raise source.error(f"it cannot be read as netCDF ({error}); write or copy it again") from None
+        raise source.error(
+            f"it cannot be read as netCDF ({error})", remedy="write or copy it again"
+        ) from None
 
 
 def _read(source: Source) -> xr.Dataset:

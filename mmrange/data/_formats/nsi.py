@@ -29,9 +29,11 @@ def _read(source: Source) -> xr.Dataset:
     ).lower()
     columns = re.findall(r"azimuth|elevation|theta|phi", lines.lines[at].lower())[:2]
     if header.lstrip().startswith("near-field") or re.search(r"meters|inches", lines.lines[at].lower()):
-        raise source.error("it is a near field, which holds no pattern; export the far-field listing", at)
+        raise source.error(
+            "it is a near field, which holds no pattern", at, remedy="export the far-field listing"
+        )
     if set(columns) not in ({"azimuth", "elevation"}, {"theta", "phi"}):
-        raise source.error("its angles are neither Az/El nor θ/φ; export one of those", at)
+        raise source.error("its angles are neither Az/El nor θ/φ", at, remedy="export one of those")
     lines.at = at + 1
     rows = lines.rows_until(end, 4)
     angles = dict(zip(columns, rows.T, strict=False))
@@ -41,7 +43,7 @@ def _read(source: Source) -> xr.Dataset:
     )
     if len(counts) == 2 and int(counts[0]) * int(counts[1]) != len(rows):
         raise source.error(
-            f"it has {len(rows)} rows, and its header says {' × '.join(counts)}; copy it again"
+            f"it has {len(rows)} rows, and its header says {' × '.join(counts)}", remedy="copy it again"
         )
 
     if "theta" in angles:

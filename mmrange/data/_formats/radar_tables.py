@@ -48,7 +48,7 @@ def _whole_columns(table: Table, columns: list[int]) -> list[Real]:
     """Columns of which no row may be left out, since that would shift all the entries after it."""
     values = table.read(columns)[0]
     for line, error in table.broken_rows.items():
-        raise table.source.error(f"it holds {error} in place of a number; correct its formula", line)
+        raise table.source.error(f"it holds {error} in place of a number", line, remedy="correct its formula")
     return values
 
 
@@ -97,7 +97,7 @@ def _unit_m(source: Source, heading: str) -> float:
     found = {factor for names, factor in _UNITS.items() for word in words if re.fullmatch(names, word)}
     if len(found) > 1 or (not found and re.search(r"[(\[]|(?<![a-z])(km|nm|mils?)(?![a-z])", heading)):
         raise source.error(
-            f"the unit of {heading[:40]!r} is not understood; give it as m, cm, mm, um, inch or ft"
+            f"the unit of {heading[:40]!r} is not understood", remedy="give it as m, cm, mm, um, inch or ft"
         )
     return found.pop() if found else 1.0
 
@@ -109,7 +109,9 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
         try:
             return np.load(io.BytesIO(read_bytes(path)), allow_pickle=False)
         except (ValueError, OSError, EOFError, MemoryError, OverflowError, SyntaxError, tokenize.TokenError):
-            raise source.error("it is no whole array of numbers; save it again with numpy.save") from None
+            raise source.error(
+                "it is no whole array of numbers", remedy="save it again with numpy.save"
+            ) from None
     table, headings = _table(source)
     real, imaginary = (
         [i for i, heading in headings.items() if words.search(heading)] for words in (_REAL, _IMAGINARY)
@@ -129,7 +131,7 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
     if numbered := [i for i, heading in headings.items() if heading == "chirp"]:  # one below the other
         numbers = _whole_columns(table, numbered)[0]
         if len(chirps) > 1 or np.ptp(counts := np.unique(numbers, return_counts=True)[1]):
-            raise source.error("its chirps differ in length; give each the same number of rows")
+            raise source.error("its chirps differ in length", remedy="give each the same number of rows")
         return chirps[0, np.argsort(numbers, kind="stable")].reshape(counts.size, -1)
     return chirps
 

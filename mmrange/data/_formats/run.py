@@ -12,7 +12,8 @@ from mmrange.data._calibration.validity import ABOUT_CALIBRATION, CALIBRATION_OF
 from mmrange.data._files import begins_like_a_run
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
-from mmrange.data._measurement import COMPACT_RANGE, add_warnings, frequency_columns, new_measurement
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import COMPACT_RANGE, frequency_columns, new_measurement
 from mmrange.data._memory import enough_memory
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, RunFile
@@ -190,8 +191,8 @@ def _read(source: Source) -> xr.Dataset:
         warnings += [CALIBRATION_OFF] * (measurement.attrs["calibration"] == "off")
     elif embedded:
         name = f"The calibration in {source.path}"
-        return corrected(add_warnings(measurement, warnings), parse_calibration(embedded, name), name)
-    return add_warnings(measurement, warnings)
+        return corrected(add_findings(measurement, warnings), parse_calibration(embedded, name), name)
+    return add_findings(measurement, warnings)
 
 
 FORMAT = Format("mmrange run", (".mmrun",), lambda source: begins_like_a_run(source.head), _read)

@@ -24,8 +24,8 @@ def signal_of(table: Table, parts: Mapping[str, tuple[Value, int, Real]], warnin
         value, column, _ = parts[part]
         stem = "_".join(filter(None, [None if value.quantity == "field" else value.quantity, value.signal]))
         return table.source.error(
-            f"the column {table.headings[column]!r} does not state its unit; give --column {stem}_{one}={column + 1} "
-            f"or --column {stem}_{other}={column + 1}"
+            f"the column {table.headings[column]!r} does not state its unit",
+            remedy=f"give --column {stem}_{one}={column + 1} or --column {stem}_{other}={column + 1}",
         )
 
     quantity = next(
@@ -34,7 +34,9 @@ def signal_of(table: Table, parts: Mapping[str, tuple[Value, int, Real]], warnin
     if "re" in parts or "im" in parts:
         if not ("re" in parts and "im" in parts):
             heading = table.headings[parts["re" if "re" in parts else "im"][1]]
-            raise table.source.error(f"the column {heading!r} lacks its other part; name it with --column")
+            raise table.source.error(
+                f"the column {heading!r} lacks its other part", remedy="name it with --column"
+            )
         values = np.empty(parts["re"][2].size, complex)
         values.real, values.imag = (parts[part][2] * parts[part][0].factor for part in ("re", "im"))
         return Signal(values, quantity or "field", True)
@@ -73,11 +75,11 @@ def choose_traces(source: Source, names: Sequence[str], warnings: list[str]) -> 
     listed = ", ".join(name.upper() for name in names[:16]) + ", …" * (len(names) > 16)
     if wanted := [name.lower() for name in source.options.traces]:
         if absent := [name for name in wanted if name not in names]:
-            raise source.error(f"it has no {absent[0].upper()}; choose --trace from {listed}")
+            raise source.error(f"it has no {absent[0].upper()}", remedy=f"choose --trace from {listed}")
         chosen = {"s11" if reflects(name) else "s21": name for name in sorted(wanted, key=reflects)}
         if len(chosen) < len(wanted):
             raise source.error(
-                "--trace takes one transmission and one reflection at most; leave the others out"
+                "--trace takes one transmission and one reflection at most", remedy="leave the others out"
             )
         return chosen
     chosen = {}
@@ -88,7 +90,7 @@ def choose_traces(source: Source, names: Sequence[str], warnings: list[str]) -> 
         if ours in candidates or len(candidates) == 1:
             chosen[ours] = ours if ours in candidates else candidates[0]
         elif candidates and not chosen:
-            raise source.error(f"it has no {ours.upper()}; choose --trace from {listed}")
+            raise source.error(f"it has no {ours.upper()}", remedy=f"choose --trace from {listed}")
     if any(ours != theirs for ours, theirs in chosen.items()) or len(names) > 4:
         warnings.append(
             f"Of {listed}, this reads {' and '.join(map(str.upper, chosen.values()))}; --trace chooses others."

@@ -29,15 +29,16 @@ def check_declared(source: Source, variables: Sequence[Declared]) -> None:
     values = sum(variable.values for variable in variables)
     if values > MAX_NUMBERS:
         raise source.error(
-            f"its variables claim {values:,} numbers together, and the limit is {MAX_NUMBERS:,}; "
-            "save only those of one measurement"
+            f"its variables claim {values:,} numbers together, and the limit is {MAX_NUMBERS:,}",
+            remedy="save only those of one measurement",
         )
     unpacked_bytes = sum(variable.unpacked_bytes for variable in variables)
     file_bytes = source.path.stat().st_size
     if unpacked_bytes > max(_HARMLESS_BYTES, _BEST_COMPRESSION * file_bytes):
         raise source.error(
-            f"its variables claim {format_size(unpacked_bytes)}, which a file of {format_size(file_bytes)} cannot "
-            "hold; write it again, with its values"
+            f"its variables claim {format_size(unpacked_bytes)}, which a file of {format_size(file_bytes)} "
+            "cannot hold",
+            remedy="write it again, with its values",
         )
     # Numbers are read as doubles, and copied once as their parts are joined.
     require_memory(source, 2 * max(unpacked_bytes, 8 * values))
@@ -47,7 +48,8 @@ def require_memory(source: Source, needed_bytes: int) -> None:
     """Refuse at once if that much memory is not to be had."""
     if needed_bytes > free_bytes() or not _is_granted(needed_bytes):
         raise source.error(
-            f"reading it takes about {format_size(needed_bytes)} of memory, which is more than is free; {_REMEDY}"
+            f"reading it takes about {format_size(needed_bytes)} of memory, which is more than is free",
+            remedy=f"{_REMEDY}",
         )
 
 
@@ -66,4 +68,4 @@ def within_memory(source: Source) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise source.error(f"reading it takes more memory than is free; {_REMEDY}") from None
+        raise source.error("reading it takes more memory than is free", remedy=f"{_REMEDY}") from None

@@ -77,7 +77,8 @@ def read_standards(given: Sequence[str], wanted: Mapping[str, Sequence[Parameter
         else:
             continue
         raise InputError(
-            f"{source_of(measurement)} has other {difference} than {source_of(first)}; measure them alike."
+            f"{source_of(measurement)} has other {difference} than {source_of(first)}",
+            remedy="measure them alike",
         )
     use = MeasurementConditions(
         uses[0].analyzer,
@@ -106,13 +107,13 @@ def _files(given: Sequence[str], names: list[str]) -> dict[str, Path]:
             known := [(by_key[name_key(name)], path) for name, path in found if name_key(name) in by_key]
         ):
             raise InputError(
-                f"--measured: {text!r} gives none of the standards {', '.join(names)}; name a folder with files of "
-                f'these names, or write like "{names[0]}=a.s1p".'
+                f"--measured: {text!r} gives none of the standards {', '.join(names)}",
+                remedy=f'name a folder with files of these names, or write like "{names[0]}=a.s1p"',
             )
         for name, path in known:
             if files.setdefault(name, path) != path:
                 raise InputError(
-                    f"--measured: both {files[name]} and {path} are the standard {name!r}; give one."
+                    f"--measured: both {files[name]} and {path} are the standard {name!r}", remedy="give one"
                 )
     return {name: files[name] for name in names if name in files}
 
@@ -122,9 +123,9 @@ def _read(path: Path, parameters: Sequence[Parameter]) -> xr.Dataset:
     require(measurement, *parameters)
     require_frequencies(measurement)
     if is_corrected(measurement):
-        raise InputError(f"{path} is calibrated already; give the standard's raw sweep.")
+        raise InputError(f"{path} is calibrated already", remedy="give the standard's raw sweep")
     if is_pattern(measurement) or not has_phase(measurement):
-        raise InputError(f"{path} is no trace with its phase; give the standard's raw sweep.")
+        raise InputError(f"{path} is no trace with its phase", remedy="give the standard's raw sweep")
     if not all(np.isfinite(measurement[parameter].values).all() for parameter in parameters):
-        raise InputError(f"{path} has gaps; measure or export it again.")
+        raise InputError(f"{path} has gaps", remedy="measure or export it again")
     return measurement

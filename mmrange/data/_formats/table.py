@@ -35,7 +35,7 @@ class Table:
         self.source = source
         if (start := first_data_line(lines)) is None:
             raise source.error(
-                "it holds no table of numbers; export it again, with a heading above each column"
+                "it holds no table of numbers", remedy="export it again, with a heading above each column"
             )
         self._separator = separator_of(lines[start])
         if (
@@ -68,7 +68,7 @@ class Table:
         for i, cells in rows:
             if len(cells) < needed or any(cells[max(self._width, len(self.headings)) :]):
                 raise self.source.error(
-                    f"it has {len(cells)} cells in place of {self._width}; correct or remove it", i
+                    f"it has {len(cells)} cells in place of {self._width}", i, remedy="correct or remove it"
                 )
         mark = self._decimal_mark([(i, cells[column]) for i, cells in rows for column in numeric])
         numbers = [
@@ -106,7 +106,7 @@ class Table:
         if not rows:
             first, error = next(iter(self.broken_rows.items()))
             raise self.source.error(
-                f"every row holds an error like {error}; correct the spreadsheet's formulas", first
+                f"every row holds an error like {error}", first, remedy="correct the spreadsheet's formulas"
             )
         return rows
 
@@ -184,8 +184,9 @@ class Table:
         if not commas or any("." in cell or cell.count(",") > 1 for _, cell in cells):
             return "."
         raise self.source.error(
-            f'{commas[0][1]!r} could be a decimal or a thousands comma; give --decimal "," or --decimal "."',
+            f"{commas[0][1]!r} could be a decimal or a thousands comma",
             commas[0][0],
+            remedy='give --decimal "," or --decimal "."',
         )
 
     def _number(self, cell: str, mark: str, line: int, column: int) -> float:
@@ -196,7 +197,7 @@ class Table:
                 return value if not math.isinf(value) or "n" in plain.lower() else math.nan
         name = self.headings[column] if column < len(self.headings) else ""
         raise self.source.error(
-            f"{cell[:40]!r} in the column {name or column + 1!r} is not a number; correct it", line
+            f"{cell[:40]!r} in the column {name or column + 1!r} is not a number", line, remedy="correct it"
         )
 
 

@@ -15,7 +15,8 @@ from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
 from mmrange.data._formats.signals import choose_traces
-from mmrange.data._measurement import LEVELS, add_warnings, is_simulated, mean_trace, new_measurement
+from mmrange.data._history import add_findings, is_simulated
+from mmrange.data._measurement import LEVELS, mean_trace, new_measurement
 
 _GAP, _OPTION = r'[ \t;,"]*', r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
 _OPTION_LINE = re.compile(
@@ -53,9 +54,11 @@ def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
             and (rows or line.startswith("#") or _is_faulty_row(raw, lines))
             and not any("[begin information]" in x.lower() for x in lines)
         ):
-            raise source.error(f"expected an option line or numbers, and found {line[:60]!r}; correct it", i)
+            raise source.error(
+                f"expected an option line or numbers, and found {line[:60]!r}", i, remedy="correct it"
+            )
     if not rows:
-        raise source.error("it holds no network data; export it again")
+        raise source.error("it holds no network data", remedy="export it again")
     return lines, rows
 
 
@@ -89,7 +92,7 @@ def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
         ports = round(((count - 1) / 2) ** 0.5)
     if not 1 <= ports <= _MAX_PORTS:
         raise source.error(
-            f"it claims {ports} ports and the limit is {_MAX_PORTS}; correct its name or header"
+            f"it claims {ports} ports and the limit is {_MAX_PORTS}", remedy="correct its name or header"
         )
     return ports
 
@@ -112,14 +115,16 @@ def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
                 odd := next((row for row in rows if len(row) != width and (ports, len(row)) != (2, 5)), None)
             ) is not None:
                 raise source.error(
-                    f"the row at {odd[0]:g} has {len(odd)} numbers in place of {width}; copy the file again"
+                    f"the row at {odd[0]:g} has {len(odd)} numbers in place of {width}",
+                    remedy="copy the file again",
                 )
             rows = sorted(row for row in rows if len(row) == width)
             lines = [line for line in lines if line[0] == "#"] + [" ".join(map(repr, row)) for row in rows]
         starts = np.cumsum([0, *map(len, rows)])
         if not rows or starts[-1] % width or not np.isin(np.arange(0, starts[-1], width), starts).all():
             raise source.error(
-                f"its rows do not make whole sets of {width} numbers, as {ports} ports need; copy it again"
+                f"its rows do not make whole sets of {width} numbers, as {ports} ports need",
+                remedy="copy it again",
             )
     lines = [_options(line, normalised=not keywords) if line[0] == "#" else line for line in lines]
     if re.search(r"\[matrix format\]\s*(upper|lower)", keywords):
@@ -132,13 +137,14 @@ def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
             warnings.simplefilter("ignore")
             frequency_hz, s = Touchstone(text).get_sparameter_arrays()
     except Exception as error:  # scikit-rf has no error type of its own
-        raise source.error(f"it cannot be read as Touchstone ({error}); export it again") from None
+        raise source.error(f"it cannot be read as Touchstone ({error})", remedy="export it again") from None
     stated = re.search(r"\[number of frequencies\]\s*(\d+)", keywords)
     if not np.isfinite(s).all():
-        raise source.error("its values give no finite S-parameters; export it as S-parameters")
+        raise source.error("its values give no finite S-parameters", remedy="export it as S-parameters")
     if not len(frequency_hz) or (stated and stated[1].lstrip("0") != str(len(frequency_hz))):
         raise source.error(
-            f"it holds {len(frequency_hz)} usable frequencies, which is not what it says; copy it again"
+            f"it holds {len(frequency_hz)} usable frequencies, which is not what it says",
+            remedy="copy it again",
         )
     return np.round(frequency_hz, 3), s, notes
 
@@ -165,7 +171,7 @@ def _read(source: Source) -> xr.Dataset:
     }
     if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
         traces |= {"s12": s[None, :, 0, 1], "s22": s[None, :, 1, 1]}
-    return add_warnings(
+    return add_findings(
         new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, marks_in(source)), notes
     )
 
@@ -212,11 +218,12 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
         notes.append(f"The file holds the mean of the {points} repeats.")
     elif points != 1:
         raise InputError(
-            f"A Touchstone file holds one point, and there are {points}; choose one with --theta, --phi and "
-            "--polarization, or write a folder by giving a name with no extension."
+            f"A Touchstone file holds one point, and there are {points}",
+            remedy="choose one with --theta, --phi and --polarization, or write a folder by giving a name "
+            "with no extension",
         )
     if ports == 1 and "s11" not in measurement:
-        raise InputError(f"There is no S11 for {path}; end the name in .s2p.")
+        raise InputError(f"There is no S11 for {path}", remedy="end the name in .s2p")
     write_bytes(path, network_text(measurement, 0, ports))
     return [*network_notes(measurement, ports), *notes]
 

@@ -18,7 +18,7 @@ def _read_keysight(source: Source) -> xr.Dataset:
     start = list(starts)[source.choose_part(list(starts.values()), "channels")] + 1
     end = next((i for i in range(start, len(lines)) if lines[i].strip(FILLER).upper() == "END"), None)
     if end is None:
-        raise source.error("it lacks its END line, so it is cut short; copy it again")
+        raise source.error("it lacks its END line, so it is cut short", remedy="copy it again")
     return measurement_of(Table(source, lines[start:end], start))
 
 

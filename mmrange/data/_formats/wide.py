@@ -50,7 +50,7 @@ def lengthened(table: Table) -> Table:
     kinds = {(*(name for name, _ in place), *sorted(columns)) for place, columns in places.items()}
     if len(kinds) > 1:
         raise source.error(
-            "its columns do not give the same things at each angle and frequency; export one kind"
+            "its columns do not give the same things at each angle and frequency", remedy="export one kind"
         )
     lines = [";".join([*shared, *kinds.pop()])]
     wanted = [*shared.values(), *(column for columns in places.values() for column in columns.values())]

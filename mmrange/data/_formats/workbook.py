@@ -33,7 +33,7 @@ def is_workbook(source: Source) -> bool:
 
 def table_in(source: Source) -> Table:
     if source.head.startswith(_OLD_EXCEL):
-        raise source.error("it is an old or protected workbook; save it as .xlsx or CSV")
+        raise source.error("it is an old or protected workbook", remedy="save it as .xlsx or CSV")
     with within_memory(source):
         try:
             with warnings.catch_warnings():
@@ -43,7 +43,7 @@ def table_in(source: Source) -> Table:
             raise
         except Exception as error:  # zipfile, the XML parser and openpyxl each have their own types
             raise source.error(
-                f"it cannot be read as a workbook ({error}); save it again as .xlsx or CSV"
+                f"it cannot be read as a workbook ({error})", remedy="save it again as .xlsx or CSV"
             ) from None
     return Table(source, lines)
 
@@ -69,7 +69,9 @@ def _chosen_sheet(source: Source) -> list[str]:
 
 
 def _too_many_cells(source: Source) -> InputError:
-    return source.error(f"its sheets hold more than the limit of about {_MAX_CELLS:,} cells; {_REMEDY}")
+    return source.error(
+        f"its sheets hold more than the limit of about {_MAX_CELLS:,} cells", remedy=f"{_REMEDY}"
+    )
 
 
 def _check_unpacked_size(source: Source, content: io.BytesIO) -> None:
@@ -79,7 +81,8 @@ def _check_unpacked_size(source: Source, content: io.BytesIO) -> None:
         if unpacked_bytes > _MAX_UNPACKED_BYTES:
             raise source.error(
                 f"it unpacks to {format_size(unpacked_bytes)}, and the limit is "
-                f"{format_size(_MAX_UNPACKED_BYTES)}; {_REMEDY}"
+                f"{format_size(_MAX_UNPACKED_BYTES)}",
+                remedy=f"{_REMEDY}",
             )
         elements = 0
         for part in archive.infolist():
@@ -113,7 +116,7 @@ class _SheetReader:
                 raise _too_many_cells(self._source)
             if self._characters > _MAX_CHARACTERS:
                 raise self._source.error(
-                    f"its cells hold more than {format_size(_MAX_CHARACTERS)} of text; {_REMEDY}"
+                    f"its cells hold more than {format_size(_MAX_CHARACTERS)} of text", remedy=f"{_REMEDY}"
                 )
         return lines
 

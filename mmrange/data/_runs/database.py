@@ -29,11 +29,11 @@ def recovery_advice(path: Path) -> str:
 
 
 def damaged(path: Path, cause: str) -> DamagedRun:
-    return DamagedRun(f"{path} is damaged ({cause}); {recovery_advice(path)}.")
+    return DamagedRun(f"{path} is damaged ({cause})", remedy=f"{recovery_advice(path)}")
 
 
 def _busy(path: Path) -> FileBusy:
-    return FileBusy(f"Another program holds {path} locked; close it there.")
+    return FileBusy(f"Another program holds {path} locked", remedy="close it there")
 
 
 def write_run(path: Path, rows: Mapping[Table, Iterable[Row]]) -> None:
@@ -103,8 +103,9 @@ class Database:
     def check_not_moved(self) -> None:
         if self._present_identity() != self._identity:
             raise StorageFault(
-                f"{self.path} or its folder was renamed, moved, replaced or deleted while the run was being written. "
-                "The points so far are in the file, wherever it is now; put it back, or resume it under its new name."
+                f"{self.path} or its folder was renamed, moved, replaced or deleted while the run was being "
+                "written. The points so far are in the file, wherever it is now",
+                remedy="put it back, or resume it under its new name",
             )
 
     def _present_identity(self) -> int | None:
@@ -145,5 +146,6 @@ def _code(error: sqlite3.Error) -> int:
 
 def _unwritable(path: Path, error: Exception) -> StorageFault:
     return StorageFault(
-        f"{path} cannot be written ({error}); free some disk space, or check that you may write there."
+        f"{path} cannot be written ({error})",
+        remedy="free some disk space, or check that you may write there",
     )

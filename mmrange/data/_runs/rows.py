@@ -44,12 +44,15 @@ class RunRows:
         if self._query("PRAGMA application_id")[0][0] != tables.APPLICATION_ID:
             if {("info",), ("plan",), ("data",)} <= set(self._query("SELECT name FROM sqlite_master")):
                 raise damaged(self._path, "its header lacks the mark of a run")
-            raise InputError(f"{self._path} is another program's database; name a run that mmrange wrote.")
+            raise InputError(
+                f"{self._path} is another program's database", remedy="name a run that mmrange wrote"
+            )
         version = int(self._query("PRAGMA user_version")[0][0])
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{self._path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}; upgrade "
-                f"mmrange. If no newer one wrote it, it is damaged; {recovery_advice(self._path)}."
+                f"{self._path} has format version {version}, and this mmrange reads up to {FORMAT_VERSION}",
+                remedy="upgrade mmrange. If no newer one wrote it, it is damaged; "
+                f"{recovery_advice(self._path)}",
             )
         if version < 1:
             raise damaged(self._path, "its header lacks the format's version")
@@ -127,7 +130,9 @@ class RunRows:
 
     def _missing(self, table: Table, numbers: PointSet) -> MmrangeError:
         if numbers - self.tally().numbers(table):
-            return FileBusy(f"Points of {self._path} were set aside while it was being read; try again.")
+            return FileBusy(
+                f"Points of {self._path} were set aside while it was being read", remedy="try again"
+            )
         return damaged(self._path, f"rows of its table `{table.name}` are missing")
 
     def _select(self, table: Table, names: list[str], numbers: range) -> list[Row]:

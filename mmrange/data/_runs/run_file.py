@@ -32,7 +32,6 @@ from mmrange.data._runs.tables import (
 
 __all__ = [
     "MAX_BYTES",
-    "SIMULATED_NOTICE",
     "FileBusy",
     "LogEntry",
     "Point",
@@ -44,7 +43,6 @@ __all__ = [
 ]
 
 MAX_BYTES = 50e9
-SIMULATED_NOTICE = "This data comes from simulated instruments, not from a real antenna."
 
 _T = TypeVar("_T")
 
@@ -71,8 +69,9 @@ class RunFile:
         self.path = path
         if not is_run(path):
             raise InputError(
-                f"{path} is not a run file; name the .mmrun file that `mmrange run` wrote. If it is that file, its "
-                f"start is damaged; {recovery_advice(path)}."
+                f"{path} is not a run file",
+                remedy="name the .mmrun file that `mmrange run` wrote. If it is that file, its start is "
+                f"damaged; {recovery_advice(path)}",
             )
         self._database = Database(path)
         self._db = self._database.connection

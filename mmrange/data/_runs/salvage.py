@@ -181,7 +181,7 @@ class Salvage:
             if row and row[0] == sweep.number:
                 return row
         raise InputError(
-            "The run changed while it was being recovered; stop what writes it, or copy it first."
+            "The run changed while it was being recovered", remedy="stop what writes it, or copy it first"
         )
 
     def _take(self, record: Record) -> None:

@@ -137,5 +137,7 @@ class Probe(Settings):
         if self.lowest >= self.clear_height:
             raise KeyProblem("lowest", "it must be below clear_height; z rises away from the chip")
         if self.step > self.overtravel:
-            raise KeyProblem("step", "one step could drive the probe past its overtravel; make it smaller")
+            raise KeyProblem(
+                "step", "one step could drive the probe past its overtravel", remedy="make it smaller"
+            )
         return self

@@ -14,7 +14,7 @@ from typing import Annotated, Any, TypeVar, get_args
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._files import decode, read_bytes
 from mmrange.data._nesting import TOO_DEEP, line_of_long_key, too_deep_key
 from mmrange.data._units import format_size, parse_quantity
@@ -29,9 +29,11 @@ _HUGE_INTEGER = re.compile(r"[=\[,]\s*+(0[xob][0-9A-Fa-f_]{200}|[-+]?[0-9_]{200}
 class KeyProblem(ValueError):
     """A problem with `key`, which lies below the table that is being validated."""
 
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
+    def __init__(self, key: str, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem}; {remedy}" if remedy else problem)
         self.key = key
+        self.problem = problem
+        self.remedy = remedy
 
 
 def _refuse_unknown_keys(table: Mapping[str, Any], known: list[str]) -> None:
@@ -39,7 +41,7 @@ def _refuse_unknown_keys(table: Mapping[str, Any], known: list[str]) -> None:
         if key not in known:
             close = difflib.get_close_matches(str(key).lower(), known, n=1)
             remedy = f"did you mean `{close[0]}`?" if close else f"the keys here are {', '.join(known)}"
-            raise KeyProblem(key, f"unknown key; {remedy}")
+            raise KeyProblem(key, "unknown key", remedy=remedy)
 
 
 def _choices(annotation: object) -> list[str]:
@@ -112,9 +114,13 @@ class Steps:
         if self.step <= 0:
             raise KeyProblem("step", "the step must be above zero; the order of the points is chosen for you")
         if self.stop < self.start:
-            raise KeyProblem("stop", "the stop is below the start, which leaves no points; swap them")
+            raise KeyProblem(
+                "stop", "the stop is below the start, which leaves no points", remedy="swap them"
+            )
         if (self.stop - self.start) / self.step >= MAX_VALUES:
-            raise KeyProblem("step", f"this step gives more than {MAX_VALUES:,} values; use a larger one")
+            raise KeyProblem(
+                "step", f"this step gives more than {MAX_VALUES:,} values", remedy="use a larger one"
+            )
 
     def __len__(self) -> int:
         # The allowance keeps 0.3 / 0.1 from losing its last value to rounding.
@@ -135,7 +141,8 @@ class _Tally:
         if self.values > MAX_VALUES_IN_FILE:
             raise KeyProblem(
                 "step",
-                f"this step and those before it give more than {MAX_VALUES_IN_FILE:,} values; use larger steps",
+                f"this step and those before it give more than {MAX_VALUES_IN_FILE:,} values",
+                remedy="use larger steps",
             )
 
 
@@ -146,7 +153,7 @@ def _parse_values(raw: object, info: ValidationInfo, *, unit: str) -> tuple[floa
         numbers = []
         for key in keys:
             if key not in raw:
-                raise KeyProblem(key, "missing; give start, stop and step")
+                raise KeyProblem(key, "missing", remedy="give start, stop and step")
             try:
                 numbers.append(parse_quantity(raw[key], unit))
             except ValueError as error:
@@ -188,7 +195,7 @@ _REMEDIES = {
 }
 
 
-def _sentence(source: str, error: pydantic.ValidationError) -> str:
+def _refusal(source: str, error: pydantic.ValidationError) -> InputError:
     first = error.errors()[0]
     context = first.get("ctx", {})
     cause = context.get("error")
@@ -198,16 +205,18 @@ def _sentence(source: str, error: pydantic.ValidationError) -> str:
     ]
     # People count tables from one.
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if isinstance(cause, KeyProblem):
+        return key_error(source, key, cause.problem, cause.remedy)
     if cause is not None:
         problem = str(cause)
     elif first["type"] in _REMEDIES:
         problem = _REMEDIES[first["type"]].format(**context, input=first["input"], key=key)
     else:
         problem = f"{first['msg'].lower()}; correct it"
-    return key_message(source, key, problem)
+    return key_error(source, key, problem)
 
 
-def key_message(source: str, key: str, problem: str) -> str:
+def key_message(source: str, key: str, problem: str) -> str:  # TRANSITION: use key_error or at_key
     return f"{source}, key `{key}`: {problem}{'' if problem.endswith('?') else '.'}"
 
 
@@ -225,17 +234,17 @@ def validate(model: type[_S], table: Mapping[str, Any], source: str) -> _S:
     version, newest = table.get("version", 1), model.model_fields["version"].default
     if isinstance(version, int) and version > newest:
         problem = f"version {version} is newer than this mmrange reads ({newest}); upgrade mmrange"
-        raise InputError(key_message(source, "version", problem))
+        raise key_error(source, "version", problem)
     _check_depth(table, source)
     try:
         return model.model_validate(table, context=_Tally())
     except pydantic.ValidationError as error:
-        raise InputError(_sentence(source, error)) from None
+        raise _refusal(source, error) from None
 
 
 def _check_depth(table: Mapping[str, Any], source: str) -> None:
     if key := too_deep_key(table):
-        raise InputError(key_message(source, key, TOO_DEEP))
+        raise key_error(source, key, TOO_DEEP)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -247,7 +256,8 @@ def read_settings_text(path: Path) -> str:
     raw = read_bytes(path, MAX_TOML_BYTES + 1)
     if len(raw) > MAX_TOML_BYTES:
         raise InputError(
-            f"{path} is larger than {format_size(MAX_TOML_BYTES)}, which no settings file is; name the .toml file."
+            f"{path} is larger than {format_size(MAX_TOML_BYTES)}, which no settings file is",
+            remedy="name the .toml file",
         )
     return decode(raw)
 
@@ -257,14 +267,15 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         raise InputError(f"{source}, line {line}: {TOO_DEEP}.")
     if huge := _HUGE_INTEGER.search(text):
         line = text.count("\n", 0, huge.end()) + 1
-        raise InputError(f"{source}, line {line}: this number has hundreds of digits; correct it.")
+        raise InputError(f"{source}, line {line}: this number has hundreds of digits", remedy="correct it")
     try:
         table = tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{source} has a list or a table that cannot be read: {TOO_DEEP}.") from None
     except ValueError as error:
         raise InputError(
-            f"{source} is not valid TOML: {error}; correct that line (text, and numbers with units, need quotes)."
+            f"{source} is not valid TOML: {error}",
+            remedy="correct that line (text, and numbers with units, need quotes)",
         ) from None
     _check_depth(table, source)
     return table
@@ -284,7 +295,7 @@ def _laid_over(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
         item = re.fullmatch(r"(\w+)\[(\d{1,9})\]", first)
         if item and isinstance(items := result.get(item[1]), list):
             if not 0 <= (i := int(item[2]) - 1) < len(items):
-                raise InputError(f"There is no `{first}`; count from 1 to {len(items)}.")
+                raise InputError(f"There is no `{first}`", remedy=f"count from 1 to {len(items)}")
             changed = _laid_over({"item": items[i]}, {"item": value})["item"]
             first, value = item[1], [*items[:i], changed, *items[i + 1 :]]
         elif isinstance(value, Mapping):

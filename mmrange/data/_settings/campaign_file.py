@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._settings.base import (
     MAX_TOML_BYTES,
     Angle,
@@ -20,7 +20,6 @@ from mmrange.data._settings.base import (
     Name,
     Settings,
     in_unit,
-    key_message,
     read_toml,
     validate,
 )
@@ -46,7 +45,7 @@ class Notify(Settings):
     def _needs_no_shell(self) -> Self:
         if self.command and self.command[0].lower().rstrip(". ").endswith((".bat", ".cmd")):
             raise KeyProblem(
-                "command", "Windows runs a batch file through a shell; name a program, like python"
+                "command", "Windows runs a batch file through a shell", remedy="name a program, like python"
             )
         if self.webhook and not re.match(r"https?://[^\s/]+", self.webhook):
             raise KeyProblem("webhook", "write an address that begins with https:// or http://")
@@ -72,7 +71,7 @@ class Bounds(Settings):
         if self.min is None and self.max is None:
             raise KeyProblem("min", "give min, max or both")
         if self.min is not None and self.max is not None and self.min > self.max:
-            raise KeyProblem("max", "it is below min; swap them")
+            raise KeyProblem("max", "it is below min", remedy="swap them")
         return self
 
 
@@ -176,7 +175,7 @@ def _check_unrolled_size(steps: tuple[Step, ...], source: str) -> None:
                 f"written out for each value, the steps would take more than {format_size(MAX_TOML_BYTES)}; "
                 "give fewer values, or move long lists into the scan file"
             )
-            raise InputError(key_message(source, f"step[{number}].for_each", problem))
+            raise key_error(source, f"step[{number}].for_each", problem)
 
 
 class CampaignFile:
@@ -204,12 +203,16 @@ class CampaignFile:
                     )
                     raise self.refusal(step, "name", problem)
                 if listed.for_each and (unfilled := re.search(r"\{\w+\}", step.mount or "")):
-                    raise self.refusal(step, "mount", f"`for_each` has no values for {unfilled[0]}; add them")
+                    raise self.refusal(
+                        step, "mount", f"`for_each` has no values for {unfilled[0]}", remedy="add them"
+                    )
                 self.steps[step.name] = step
         for step in self.steps.values():
             if unknown := [name for name in step.needs if name not in self.steps]:
                 known = ", ".join(list(self.steps)[:20])
-                raise self.refusal(step, "", f"there is no step {unknown[0]!r}; choose from {known}")
+                raise self.refusal(
+                    step, "", f"there is no step {unknown[0]!r}", remedy=f"choose from {known}"
+                )
         try:
             graphlib.TopologicalSorter({name: step.needs for name, step in self.steps.items()}).prepare()
         except graphlib.CycleError as error:
@@ -225,12 +228,12 @@ class CampaignFile:
     def number_of(self, name: str) -> int:
         """Of the [[step]] that makes it, from 1."""
         if name not in self._numbers:
-            raise InputError(f"{self.source} no longer has a step {name!r}; open it again.")
+            raise InputError(f"{self.source} no longer has a step {name!r}", remedy="open it again")
         return self._numbers[name]
 
-    def refusal(self, step: Step, key: str, problem: str) -> InputError:
+    def refusal(self, step: Step, key: str, problem: str, remedy: str = "") -> InputError:
         key = f"step[{self._numbers[step.name]}].{key}".rstrip(".")
-        return InputError(key_message(self.source, key, problem.removesuffix(".")))
+        return key_error(self.source, key, problem.removesuffix("."), remedy)
 
 
 def load_campaign(path: Path) -> CampaignFile:

@@ -103,8 +103,10 @@ class ExtenderSettings(Settings):
             return self
         if self.drive_limit is None:
             raise KeyProblem(
-                "drive_limit", "a drive level needs a limit; copy it from the extender's data sheet"
+                "drive_limit", "a drive level needs a limit", remedy="copy it from the extender's data sheet"
             )
         if self.drive_level > self.drive_limit:
-            raise KeyProblem("drive_level", f"it is above the limit of {self.drive_limit:g} dBm; lower it")
+            raise KeyProblem(
+                "drive_level", f"it is above the limit of {self.drive_limit:g} dBm", remedy="lower it"
+            )
         return self

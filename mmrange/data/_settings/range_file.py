@@ -115,7 +115,9 @@ class Setup(Settings):
     @model_validator(mode="after")
     def _only_the_table_transmits(self) -> Self:
         if self.two_port and self.receiver != "table":
-            raise KeyProblem("two_port", 'the converter on the arc only receives; add receiver = "table"')
+            raise KeyProblem(
+                "two_port", "the converter on the arc only receives", remedy='add receiver = "table"'
+            )
         return self
 
 
@@ -244,14 +246,20 @@ class RangeSettings(Settings):
         for table, each in (tables | {"": self}).items():
             if each.carrier and each.feed != "probe":
                 raise KeyProblem(
-                    f"{table}carrier", 'it counts only beside feed = "probe"; move it there, or remove it'
+                    f"{table}carrier",
+                    'it counts only beside feed = "probe"',
+                    remedy="move it there, or remove it",
                 )
         if self.compact is None and (self.axes.feed or scene.rod):
             key = "axes.feed" if self.axes.feed else "simulation.rod"
-            raise KeyProblem(key, "only a compact range has this; add a [compact] table, or remove it")
+            raise KeyProblem(
+                key, "only a compact range has this", remedy="add a [compact] table, or remove it"
+            )
         if self.compact and (scene.scatterer or scene.room):
             key = "simulation.scatterer" if scene.scatterer else "simulation.room"
-            raise KeyProblem(key, "a compact range's strays are [[simulation.rod]] tables; remove this")
+            raise KeyProblem(
+                key, "a compact range's strays are [[simulation.rod]] tables", remedy="remove this"
+            )
         return self
 
     @model_validator(mode="after")
@@ -262,7 +270,8 @@ class RangeSettings(Settings):
             if (instrument.address == SIMULATED) != self.in_memory:
                 raise KeyProblem(
                     f"{key}.address",
-                    f'real and simulated instruments cannot be mixed; make every address "{SIMULATED}", or none',
+                    "real and simulated instruments cannot be mixed",
+                    remedy=f'make every address "{SIMULATED}", or none',
                 )
         return self
 
@@ -279,7 +288,7 @@ class RangeSettings(Settings):
             other = taken.setdefault((axis.controller, axis.channel), name)
             if other != name:
                 raise KeyProblem(
-                    f"axes.{name}.channel", f"axis {other} uses this channel too; choose another"
+                    f"axes.{name}.channel", f"axis {other} uses this channel too", remedy="choose another"
                 )
         return self
 
@@ -287,9 +296,13 @@ class RangeSettings(Settings):
     def _geometry_holds(self) -> Self:
         travel = self.axes.elevation.travel
         if travel is None:
-            raise KeyProblem("axes.elevation.endless", "only azimuth can be endless; give the travel")
+            raise KeyProblem(
+                "axes.elevation.endless", "only azimuth can be endless", remedy="give the travel"
+            )
         if travel[0] + min(self.hook.offsets) < -180 or travel[1] + max(self.hook.offsets) > 180:
-            raise KeyProblem("axes.elevation.travel", "with the hook offsets, θ passes ±180°; shorten it")
+            raise KeyProblem(
+                "axes.elevation.travel", "with the hook offsets, θ passes ±180°", remedy="shorten it"
+            )
         for name, position in self.park:
             span = getattr(self.axes, name).travel
             if span and not span[0] <= position <= span[1]:
@@ -300,18 +313,22 @@ class RangeSettings(Settings):
     def _named_things_exist(self) -> Self:
         if self.setup is not None and self.setup not in self.setups:
             raise KeyProblem(
-                "setup", f"there is no [setups.{self.setup}]; choose from {', '.join(self.setups) or 'none'}"
+                "setup",
+                f"there is no [setups.{self.setup}]",
+                remedy=f"choose from {', '.join(self.setups) or 'none'}",
             )
         for fault in self.simulation.fault:
             if fault.axis and fault.axis not in self.homing_order:
                 raise KeyProblem(
-                    "simulation.fault", f"there is no motorised [axes.{fault.axis}]; name another"
+                    "simulation.fault", f"there is no motorised [axes.{fault.axis}]", remedy="name another"
                 )
         for setup_name, setup in self.setups.items():
             for name, span in setup.limits.items():
                 key = f"setups.{setup_name}.limits.{name}"
                 if name in POSITIONER:
-                    raise KeyProblem(key, "only stages have limits here; give the receiver a keep_out zone")
+                    raise KeyProblem(
+                        key, "only stages have limits here", remedy="give the receiver a keep_out zone"
+                    )
                 self._check_within_travel(key, name, *span)
         return self
 
@@ -320,7 +337,9 @@ class RangeSettings(Settings):
         axes = [name for name in MICROSCOPE if getattr(self.axes, name)]
         if bool(axes) != bool(self.microscope):
             raise KeyProblem(
-                "microscope", "this table and the microscope's axes belong together; give both or neither"
+                "microscope",
+                "this table and the microscope's axes belong together",
+                remedy="give both or neither",
             )
         if self.microscope:
             for which in ("parked", "over_chuck"):
@@ -337,19 +356,24 @@ class RangeSettings(Settings):
             if self.axes.z and self.axes.z.tolerance > self.probe.overtravel / 2:
                 raise KeyProblem(
                     "axes.z.tolerance",
-                    "it could hide whether the probe is down; keep it under half the overtravel",
+                    "it could hide whether the probe is down",
+                    remedy="keep it under half the overtravel",
                 )
             if self.by_hand("z"):
-                raise KeyProblem("probe", "a guided landing needs a motorised z axis; remove this table")
+                raise KeyProblem(
+                    "probe", "a guided landing needs a motorised z axis", remedy="remove this table"
+                )
             if self.highest_stage_m < self.probe.clear_height and not self.on_carrier:
                 raise KeyProblem(
-                    "microscope.highest_stage", "a landing begins at `probe.clear_height`; give at least that"
+                    "microscope.highest_stage",
+                    "a landing begins at `probe.clear_height`",
+                    remedy="give at least that",
                 )
         return self
 
     def _check_within_travel(self, key: str, name: str, *positions_m: float) -> None:
         if (axis := getattr(self.axes, name)) is None:
-            raise KeyProblem(key, f"there is no [axes.{name}]; add it, or remove this")
+            raise KeyProblem(key, f"there is no [axes.{name}]", remedy="add it, or remove this")
         low, high = axis.travel
         if not all(low <= position <= high for position in positions_m):
             raise KeyProblem(

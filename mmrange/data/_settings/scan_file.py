@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import key_error
 from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.data._settings.base import (
     Angle,
@@ -19,7 +19,6 @@ from mmrange.data._settings.base import (
     Lengths,
     Settings,
     Steps,
-    key_message,
     read_toml,
     validate,
 )
@@ -79,7 +78,7 @@ class Sweep(Settings):
     @model_validator(mode="after")
     def _spacing_is_clear(self) -> Self:
         if self.stop < self.start:
-            raise KeyProblem("stop", "the stop is below the start; swap them")
+            raise KeyProblem("stop", "the stop is below the start", remedy="swap them")
         if self.step is not None and self.points is not None:
             raise KeyProblem("points", "give either step or points, not both")
         if self.step is None and (self.count == 1) != (self.start == self.stop):
@@ -90,7 +89,7 @@ class Sweep(Settings):
             )
         if self.count > MAX_FREQUENCIES:
             key = "points" if self.step is None else "step"
-            raise KeyProblem(key, f"this gives more than {MAX_FREQUENCIES:,} frequencies; use fewer")
+            raise KeyProblem(key, f"this gives more than {MAX_FREQUENCIES:,} frequencies", remedy="use fewer")
         return self
 
 
@@ -128,7 +127,8 @@ class Region(Settings):
         if self.antenna_radius and (np.ptp(steps) > 1e-6 or min(self.theta) < 0):
             raise KeyProblem(
                 "antenna_radius",
-                "thinning needs whole rings; give θ from 0 up and φ in even steps, like 0 to 355 by 5",
+                "thinning needs whole rings",
+                remedy="give θ from 0 up and φ in even steps, like 0 to 355 by 5",
             )
         return self
 
@@ -154,19 +154,27 @@ class Offsets(Settings):
     @model_validator(mode="after")
     def _is_one_method(self) -> Self:
         if self.virtual_array and self.axes:
-            raise KeyProblem("virtual_array", "it chooses its own shifts; remove it, or the other offsets")
+            raise KeyProblem(
+                "virtual_array", "it chooses its own shifts", remedy="remove it, or the other offsets"
+            )
         if self.feed and len(self.axes) > 1:
             raise KeyProblem("feed", "move either the feed or the antenna, not both")
         if self.still_within != 2 and not self.virtual_array:
-            raise KeyProblem("still_within", "it belongs to a virtual_array; add that, or remove this")
+            raise KeyProblem(
+                "still_within", "it belongs to a virtual_array", remedy="add that, or remove this"
+            )
         for axis, values in self.axes.items():
             if np.diff(np.unique(values)).min(initial=1) < 2e-5:
                 raise KeyProblem(
-                    axis, 'offsets under 20 µm apart count as one; give them with their unit, like "0.4 mm"'
+                    axis,
+                    "offsets under 20 µm apart count as one",
+                    remedy='give them with their unit, like "0.4 mm"',
                 )
         if self.count < 2:
             key = next(iter(self.axes), "x")
-            raise KeyProblem(key, "one position leaves nothing to compare; give more, or remove [offsets]")
+            raise KeyProblem(
+                key, "one position leaves nothing to compare", remedy="give more, or remove [offsets]"
+            )
         return self
 
 
@@ -239,7 +247,9 @@ class PatternScan(_Scan):
     def _is_measurable(self) -> Self:
         if self.antenna.simulate_as == "feed":
             raise KeyProblem(
-                "antenna.simulate_as", 'a bare feed has no pattern; name an antenna, or use kind = "trace"'
+                "antenna.simulate_as",
+                "a bare feed has no pattern",
+                remedy='name an antenna, or use kind = "trace"',
             )
         if len(set(self.polarizations)) < len(self.polarizations):
             raise KeyProblem(
@@ -250,7 +260,8 @@ class PatternScan(_Scan):
             raise KeyProblem(
                 "region",
                 f"the regions have {unthinned:,} directions before they are thinned, and the limit is "
-                f"{_MAX_UNTHINNED:,}; use larger steps",
+                f"{_MAX_UNTHINNED:,}",
+                remedy="use larger steps",
             )
         positions = self.offsets.count if self.offsets else 1
         _check_count(self, "offsets" if positions > unthinned else "region")
@@ -287,9 +298,9 @@ class StageScan(_Scan):
     @model_validator(mode="after")
     def _is_measurable(self) -> Self:
         if self.antenna.simulate_as == "feed":
-            raise KeyProblem("antenna.simulate_as", "a bare feed sees no room; name an antenna")
+            raise KeyProblem("antenna.simulate_as", "a bare feed sees no room", remedy="name an antenna")
         if self.point_count == self.repeats:
-            raise KeyProblem("x", 'one position is no aperture; give more, or use kind = "trace"')
+            raise KeyProblem("x", "one position is no aperture", remedy='give more, or use kind = "trace"')
         _check_count(self, "x")
         return self
 
@@ -318,7 +329,8 @@ def _check_count(scan: PatternScan | StageScan, key: str) -> None:
     if points > MAX_POINTS:
         raise KeyProblem(
             "repeats" if points // scan.repeats <= MAX_POINTS else key,
-            f"the scan has {points:,} points and the limit is {MAX_POINTS:,}; use larger steps or fewer repeats",
+            f"the scan has {points:,} points and the limit is {MAX_POINTS:,}",
+            remedy="use larger steps or fewer repeats",
         )
 
 
@@ -339,7 +351,7 @@ class ScanFile:
         if (model := _KINDS.get(str(table.get("kind", "pattern")).lower())) is None:
             choices = " or ".join(f'"{kind}"' for kind in _KINDS)
             problem = f"{table['kind']!r} is not a kind of scan that mmrange runs; write {choices}"
-            raise InputError(key_message(source, "kind", problem))
+            raise key_error(source, "kind", problem)
         self.settings: Scan = validate(model, table, source)
         self.source = source
 

@@ -89,7 +89,9 @@ class Fault(Settings):
         if (self.at_sweep is None) == (self.rate is None):
             raise KeyProblem("at_sweep", "give either at_sweep or rate")
         if self.axis and self.kind in get_args(AnalyzerFault):
-            raise KeyProblem("axis", f"only the analyser can have the fault {self.kind!r}; remove this key")
+            raise KeyProblem(
+                "axis", f"only the analyser can have the fault {self.kind!r}", remedy="remove this key"
+            )
         return self
 
 

@@ -30,7 +30,7 @@ from mmrange.procedures._acquisition.run_record import (
 )
 from mmrange.procedures._acquisition.signal_watch import SignalLost
 from mmrange.procedures._acquisition.stage_acquisition import StageAcquisition
-from mmrange.procedures._control import Event, Progress
+from mmrange.procedures._events import Progress, RunEvent
 from mmrange.procedures._motion.bias_state import remembered_bias
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import departs_from_landing
@@ -61,7 +61,9 @@ def stored_range(run: RunFile) -> RangeFile:
 class Engine:
     """Measures through a guard. Whatever ends a run early, it can be resumed."""
 
-    def __init__(self, guard: Guard, on_event: Callable[[Event], None], limits: Limits | None = None) -> None:
+    def __init__(
+        self, guard: Guard, on_event: Callable[[RunEvent], None], limits: Limits | None = None
+    ) -> None:
         """With `limits`, a lost signal pauses the run too."""
         self._limits = limits
         self._guard = guard
@@ -105,7 +107,8 @@ class Engine:
         check_fits(scan, range_file)
         if run.info["probe"] == "landed" and (state := self._guard.probe.state()) != "landed":
             raise InputError(
-                f"{run.path} began with the probe landed, and its state is now {state}; land it again."
+                f"{run.path} began with the probe landed, and its state is now {state}",
+                remedy="land it again",
             )
         _ACQUISITIONS[scan.settings.kind].check_remaining(run, range_file)
         warnings = self._check_ready(scan) + check_same_instruments(
@@ -149,7 +152,8 @@ class Engine:
             # Without a [probe] table the probe is landed by hand, and its state is never known.
             if scan.settings.bias and guard.settings.probe:
                 raise InputError(
-                    f"The wafer probe's state is {state}, so no bias is applied; run `mmrange probe land`."
+                    f"The wafer probe's state is {state}, so no bias is applied",
+                    remedy="run `mmrange probe land`",
                 )
             warnings.append(f"The wafer probe's state is {state}, so the antenna may not be fed.")
         return warnings
@@ -168,7 +172,7 @@ class Engine:
             _, s11 = sweeper.measure(partial(recorder.note, "retry"))  # a trial, before anything moves
             if departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
                 if self._limits:
-                    raise Paused("S11 is not what it was on landing; land the probe again.")
+                    raise Paused("S11 is not what it was on landing", remedy="land the probe again")
                 recorder.note(
                     "warning", "S11 is not what it was on landing, so the probe may have lost contact."
                 )

@@ -32,7 +32,7 @@ class LimitWatch:
     def point(self, index: int, s11: Trace) -> None:
         self._run.check_not_moved()
         if (free_bytes := shutil.disk_usage(self._run.path.parent).free) < self._limits.free_disk:
-            raise Paused(f"The disk has only {format_size(free_bytes)} free; make room.")
+            raise Paused(f"The disk has only {format_size(free_bytes)} free", remedy="make room")
         if self._landed is None:
             return
         change = float(np.abs(np.abs(s11) - np.abs(self._landed)).mean())

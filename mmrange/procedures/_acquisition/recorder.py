@@ -9,7 +9,7 @@ from mmrange.data._runs.run_file import FileBusy, Reading, RunFile, Trace
 from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.procedures._acquisition.limits import LimitWatch
 from mmrange.procedures._bias import read_bias
-from mmrange.procedures._control import Event, Notice
+from mmrange.procedures._events import Notice, RunEvent
 from mmrange.procedures._motion.guard import Guard
 
 
@@ -18,7 +18,7 @@ class Recorder:
         self,
         run: RunFile,
         guard: Guard,
-        on_event: Callable[[Event], None],
+        on_event: Callable[[RunEvent], None],
         age_s: float,
         bias_v: Mapping[str, float],
     ) -> None:

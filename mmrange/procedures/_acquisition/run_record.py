@@ -92,7 +92,9 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
     """Refuse to mix two set-ups in one run. Returns warnings about what may differ."""
 
     def refuse(difference: str, remedy: str) -> InputError:
-        return InputError(f"{run.path} cannot be resumed: {difference}; {remedy}, or start a new run.")
+        return InputError(
+            f"{run.path} cannot be resumed: {difference}", remedy=f"{remedy}, or start a new run"
+        )
 
     warnings = []
     identities: Mapping[str, str] = run.info["instruments"]
@@ -143,9 +145,8 @@ def check_same_sweep(run: RunFile, sweeper: Sweeper, analyzer: Analyzer) -> list
     ):
         raise InputError(
             f"{run.path} cannot be resumed: the analyser no longer gives its frequencies at "
-            f"{format_frequency(info['if_bandwidth_hz'])} IF bandwidth and "
-            f"{info['drive_level_dbm']:g} dBm; restore the "
-            "analyser's set-up, or start a new run."
+            f"{format_frequency(info['if_bandwidth_hz'])} IF bandwidth and {info['drive_level_dbm']:g} dBm",
+            remedy="restore the analyser's set-up, or start a new run",
         )
     if sweeper.calibration == info["calibration"]:
         return warnings

@@ -40,8 +40,9 @@ class SignalLost(InstrumentFault):
 
 def _lost(what: str) -> SignalLost:
     return SignalLost(
-        f"The signal is lost: {what}; check the converters, their cables and the probe's contact, or if this is "
-        "expected set `watch_signal = false` in the range file."
+        f"The signal is lost: {what}",
+        remedy="check the converters, their cables and the probe's contact, or if this is expected set "
+        "`watch_signal = false` in the range file",
     )
 
 

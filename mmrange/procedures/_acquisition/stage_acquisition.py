@@ -35,7 +35,7 @@ class MovingAcquisition(Acquisition):
         for axis in next(run.plan()).stage_m:
             if problem := check_stage(range_file, axis, [point.stage_m[axis] for point in points]):
                 raise InputError(
-                    f"{run.path} cannot be resumed: {problem}; restore the range, or start a new run."
+                    f"{run.path} cannot be resumed: {problem}", remedy="restore the range, or start a new run"
                 )
 
     @staticmethod
@@ -44,7 +44,9 @@ class MovingAcquisition(Acquisition):
         if moved := set(scan.settings.stages) - {"feed"}:
             check_stage_is_free(guard)
         if "z" in moved and not guard.microscope_parked():
-            raise InputError("The antenna stage could rise into the microscope; first run `mmrange park`.")
+            raise InputError(
+                "The antenna stage could rise into the microscope", remedy="first run `mmrange park`"
+            )
         if (
             "feed" not in scan.settings.stages
             and abs(at := guard.bench.positions(["feed"]).get("feed", 0)) > 1e-4

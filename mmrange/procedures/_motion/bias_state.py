@@ -35,7 +35,7 @@ def turn_bias_off(guard: Guard) -> None:
             f"The bias {others} may have been left on, and {guard.bench.range_file.source} has no such supply"
         )
         if not guard.questions.confirm("bias_off", f"{risk}. Is it off now?"):
-            raise InputError(f"{risk}; turn it off by hand, or use the range file that has it.")
+            raise InputError(f"{risk}", remedy="turn it off by hand, or use the range file that has it")
         guard.memory.update_if_possible(biased={})
 
 

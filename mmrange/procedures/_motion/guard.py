@@ -140,7 +140,9 @@ class Guard:
     @property
     def hook_deg(self) -> float:
         if self._hook_deg is None or self._hook_deg != self.memory.get("hook_deg"):
-            raise MotionFault("The hook's offset is not confirmed, so no move is safe; confirm it first.")
+            raise MotionFault(
+                "The hook's offset is not confirmed, so no move is safe", remedy="confirm it first"
+            )
         return self._hook_deg
 
     def confirm_hook(self) -> None:
@@ -171,8 +173,8 @@ class Guard:
             return
         if not self.settings.probe_on_stage:
             raise InputError(
-                f"A wafer probe may be on the stage, and {self._source} does not tell its heights; lift it with "
-                'the range file that landed it, or fit a `setup` whose feed is "probe".'
+                f"A wafer probe may be on the stage, and {self._source} does not tell its heights",
+                remedy='lift it with the range file that landed it, or fit a `setup` whose feed is "probe"',
             )
         self.questions.confirm_new_probe_heights()
         self.probe.take_heights()
@@ -300,8 +302,9 @@ class Guard:
         ]
         if phi is None or not hooks:
             raise InputError(
-                f"The receiver can reach no part of the window `microscope.receiver_theta` in "
-                f"{self.bench.range_file.source}; correct that window."
+                "The receiver can reach no part of the window `microscope.receiver_theta` in "
+                f"{self.bench.range_file.source}",
+                remedy="correct that window",
             )
         if hooks[0] != self.hook_deg:
             self.remount(hooks[0], None, f"Set the hook to {hooks[0]:g}°", (theta, phi))
@@ -334,7 +337,8 @@ class Guard:
             else:
                 remedy = "the microscope is not parked, so run `mmrange park` first"
             raise MotionFault(
-                f"The receiver cannot move on from θ = {theta_deg:z.3f}°, φ = {phi_deg:z.3f}°: {error}; {remedy}."
+                f"The receiver cannot move on from θ = {theta_deg:z.3f}°, φ = {phi_deg:z.3f}°: {error}",
+                remedy=remedy,
             ) from None
 
     def _ask_about_unlisted_obstacles(self, move: Move) -> None:

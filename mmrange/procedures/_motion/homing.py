@@ -29,7 +29,8 @@ def home_axes(guard: Guard, wanted: Collection[str], say: Callable[[str], None])
     settings, axes, groups = guard.settings, guard.bench.axes, list[list[str]]()
     if unknown := [name for name in wanted if name not in settings.homing_order]:
         raise InputError(
-            f"There is no motorised axis {unknown[0]!r}; choose from {', '.join(settings.homing_order)}."
+            f"There is no motorised axis {unknown[0]!r}",
+            remedy=f"choose from {', '.join(settings.homing_order)}",
         )
     for name in settings.homing_order:
         if name in wanted and not any(name in group for group in groups):
@@ -66,7 +67,7 @@ class _Homing:
         moves_microscope = bool(names & set(MICROSCOPE))
         if moves_microscope and moves_receiver:
             raise InputError(
-                "The receiver and the microscope would home together; give them separate controllers."
+                "The receiver and the microscope would home together", remedy="give them separate controllers"
             )
         if moves_receiver:
             self._check_microscope_is_parked("The receiver")
@@ -144,7 +145,8 @@ class _Homing:
             axes = " ".join(self._guard.bench.present(MICROSCOPE))
             remedy = "park" if self._homed([*MICROSCOPE, *POSITIONER]) else f"home {axes}"
             raise InputError(
-                f"{what} cannot home while the microscope is not parked; first run `mmrange {remedy}`."
+                f"{what} cannot home while the microscope is not parked",
+                remedy=f"first run `mmrange {remedy}`",
             )
 
     def _check_receiver_is_clear(self) -> None:
@@ -258,8 +260,8 @@ class _Homing:
         if "z" not in group and state != "lifted" and not self._cleared:
             if guard.settings.probe:
                 raise InputError(
-                    f"The wafer probe's state is {state}, so homing {group[0]} could drag it; home z first, or run "
-                    "`mmrange probe lift`."
+                    f"The wafer probe's state is {state}, so homing {group[0]} could drag it",
+                    remedy="home z first, or run `mmrange probe lift`",
                 )
             self._clear_the_stages()
         if "z" in group:

@@ -46,8 +46,8 @@ def is_low(guard: "Guard", z_m: float) -> bool:
 
 def probe_refusal(state: str) -> InputError:
     return InputError(
-        f"The wafer probe's state is {state}, so moving the stage could destroy probe and chip; "
-        "lift the probe first, with `mmrange probe lift`."
+        f"The wafer probe's state is {state}, so moving the stage could destroy probe and chip",
+        remedy="lift the probe first, with `mmrange probe lift`",
     )
 
 
@@ -56,8 +56,8 @@ def check_clear_of_the_chip(guard: "Guard", z_m: float) -> None:
     assert probe
     if z_m < probe.clear_height - _ROUNDING_M:
         raise InputError(
-            f"Below z = {guard.bench.axes['z'].describe(probe.clear_height)} the probe could touch the chip; "
-            "stay above that, or use `mmrange probe land`."
+            f"Below z = {guard.bench.axes['z'].describe(probe.clear_height)} the probe could touch the chip",
+            remedy="stay above that, or use `mmrange probe land`",
         )
 
 
@@ -75,8 +75,9 @@ def check_stage_lets_microscope_out(guard: "Guard") -> None:
     limit = f"{highest_m * 1e3:g} mm"
     if "z" in guard.bench.axes and guard.mover.is_homed("z"):
         raise InputError(
-            f"The microscope could hit the antenna stage, which stands above z = {limit}; first run "
-            f'`mmrange jog z --to="{limit}"`. If there is more room, state it as `microscope.highest_stage`.'
+            f"The microscope could hit the antenna stage, which stands above z = {limit}",
+            remedy=f'first run `mmrange jog z --to="{limit}"`. If there is more room, state it as '
+            "`microscope.highest_stage`",
         )
     question = f"Is the antenna stage at z = {limit} or lower, clear of the microscope's path?"
     if not guard.questions.confirm("stage_low", question):
@@ -91,8 +92,8 @@ def _check_receiver(guard: "Guard", move: Move) -> None:
     theta, phi = move["theta"], move["phi"]
     if zone := guard.router().zones.touched(theta[0], phi[0], theta[1], phi[1]):
         raise MotionFault(
-            f"The receiver's next move would meet {zone!r}, so it was not made; look at the microscope, which "
-            "may have been moved by hand."
+            f"The receiver's next move would meet {zone!r}, so it was not made",
+            remedy="look at the microscope, which may have been moved by hand",
         )
 
 
@@ -159,7 +160,7 @@ def _check_microscope_goes_sideways_high(guard: "Guard", move: Move) -> None:
     guard.mover.require_homed([z.name])
     lowest_m = min(move.get(z.name) or [z.position()])
     if lowest_m < guard.settings.microscope.parked["z"] - z.settings.tolerance:
-        raise InputError("The microscope goes sideways only at its parked height; raise it first.")
+        raise InputError("The microscope goes sideways only at its parked height", remedy="raise it first")
 
 
 def _check_microscope_beside_receiver(guard: "Guard") -> None:
@@ -170,6 +171,6 @@ def _check_microscope_beside_receiver(guard: "Guard") -> None:
     if not guard.in_microscope_window():
         low, high = guard.settings.microscope.receiver_theta
         raise InputError(
-            f"The microscope moves only while the receiver is in its window, θ = {low:g}° to {high:g}°; "
-            f"first run `mmrange jog theta --to {(low + high) / 2:g}`."
+            f"The microscope moves only while the receiver is in its window, θ = {low:g}° to {high:g}°",
+            remedy=f"first run `mmrange jog theta --to {(low + high) / 2:g}`",
         )

@@ -108,7 +108,8 @@ def _go(guard: Guard, theta_deg: float, phi_deg: float, exact: bool = False) -> 
             else "park the microscope with `mmrange park`"
         )
         raise InputError(
-            f"The receiver cannot go to θ = {theta_deg:g}°, φ = {round(phi_deg, 3):zg}°: {error}; {remedy}."
+            f"The receiver cannot go to θ = {theta_deg:g}°, φ = {round(phi_deg, 3):zg}°: {error}",
+            remedy=remedy,
         ) from None
     guard.go_to(theta_deg, phi_deg, exact)
 
@@ -117,7 +118,8 @@ def _set_hook(guard: Guard, hook_deg: float) -> None:
     offsets, router = guard.settings.hook.offsets, guard.router()
     if hook_deg not in offsets:
         raise InputError(
-            f"The hook has no {hook_deg:g}° position; choose from {', '.join(f'{o:g}' for o in offsets)}."
+            f"The hook has no {hook_deg:g}° position",
+            remedy=f"choose from {', '.join(f'{o:g}' for o in offsets)}",
         )
     elevation, azimuth = guard.pose()
     for theta in (e + hook_deg for e in (elevation, *router.elevation_travel)):

@@ -30,15 +30,19 @@ def land_probe(guard: Guard, say: Callable[[str], None]) -> list[str]:
     """
     if guard.settings.on_carrier:
         raise InputError(
-            "The stage cannot land a probe that rides on a carrier; use the carrier's own manipulator."
+            "The stage cannot land a probe that rides on a carrier",
+            remedy="use the carrier's own manipulator",
         )
     probe = probe_settings(guard)
     if not guard.settings.probe_on_stage:
         raise InputError(
-            f'{guard.bench.range_file.source} has a waveguide feed; fit a `setup` whose feed is "probe".'
+            f"{guard.bench.range_file.source} has a waveguide feed",
+            remedy='fit a `setup` whose feed is "probe"',
         )
     if (state := guard.probe.state()) != "lifted":
-        raise InputError(f"The wafer probe's state is {state}; run `mmrange probe lift` before landing it.")
+        raise InputError(
+            f"The wafer probe's state is {state}", remedy="run `mmrange probe lift` before landing it"
+        )
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE] if guard.settings.microscope else [])
     turn_bias_off(guard)
     sweeper = Sweeper(guard.bench, quick_sweep(guard.settings), guard.control)
@@ -115,8 +119,8 @@ def _descend(
             if height_m - probe.step < floor_m - 1e-12:
                 lift_probe(guard)
                 raise MotionFault(
-                    f"There was no contact down to z = {z.describe(height_m)}, so the probe is lifted again; check "
-                    "that the chip is under it, and `probe.lowest`."
+                    f"There was no contact down to z = {z.describe(height_m)}, so the probe is lifted again",
+                    remedy="check that the chip is under it, and `probe.lowest`",
                 )
             free_m = height_m if touched_m is None else free_m
             lower_probe(guard, height_m := round(height_m - probe.step, 12))

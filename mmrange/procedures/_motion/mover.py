@@ -49,8 +49,9 @@ class Mover:
     def require_homed(self, names: Iterable[str]) -> None:
         if lost := [name for name in self._bench.present(names) if not self.is_homed(name)]:
             raise MotionFault(
-                f"The position of {', '.join(lost)} is unknown: the axis is not homed, has lost its position, or "
-                "has its motor off; run `mmrange home`."
+                f"The position of {', '.join(lost)} is unknown: the axis is not homed, has lost its "
+                "position, or has its motor off",
+                remedy="run `mmrange home`",
             )
 
     def come_to_rest(self) -> None:
@@ -109,7 +110,8 @@ class Mover:
             for axis in axes:
                 if not controller.is_homed(axis.channel):
                     raise MotionFault(
-                        f"The {axis.name} axis did not find its switch; check it and the axis's `home`."
+                        f"The {axis.name} axis did not find its switch",
+                        remedy="check it and the axis's `home`",
                     )
         self._record({axis.name: [axis.position()] * 2 for axis in axes})
 
@@ -143,8 +145,10 @@ class Mover:
             self.require_homed([name])
             axis = self._axes[name]
             raise MotionFault(
-                f"The {name} axis is at {axis.describe(positions[name])} in place of {axis.describe(targets[name])}; "
-                f"look for an obstacle, a slipping drive or a joystick, and check `axes.{name}.tolerance`."
+                f"The {name} axis is at {axis.describe(positions[name])} in place of "
+                f"{axis.describe(targets[name])}",
+                remedy="look for an obstacle, a slipping drive or a joystick, and check "
+                f"`axes.{name}.tolerance`",
             )
         return positions
 
@@ -165,7 +169,7 @@ class Mover:
 
     def _check_free(self) -> None:
         if self._locked:
-            raise MotionFault("Motion is locked while a manual step is open; finish the step first.")
+            raise MotionFault("Motion is locked while a manual step is open", remedy="finish the step first")
         self._control.check()
 
     def _start(self, targets: Mapping[str, float], speed: float | None) -> None:
@@ -195,8 +199,8 @@ class Mover:
                 return
             if (elapsed_s := clock.now() - began) > limit_s:
                 raise MotionFault(
-                    f"The {names[0]} axis has not arrived after {elapsed_s:.0f} s; look for an obstacle, "
-                    "and check its speed and acceleration in the range file."
+                    f"The {names[0]} axis has not arrived after {elapsed_s:.0f} s",
+                    remedy="look for an obstacle, and check its speed and acceleration in the range file",
                 )
 
     @contextlib.contextmanager

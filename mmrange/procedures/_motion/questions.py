@@ -38,7 +38,7 @@ class Questions:
         with self._mover.hands_in_the_range():
             hook_deg = self._operator.report_hook(offsets, remembered_deg)
         if hook_deg not in offsets:
-            raise InputError(f"The hook has no {hook_deg:g}° position; read its offset again.")
+            raise InputError(f"The hook has no {hook_deg:g}° position", remedy="read its offset again")
         return hook_deg
 
     def probe_is_gone(self) -> bool:
@@ -62,7 +62,7 @@ class Questions:
         if not self.confirm(
             "probe_heights", question, self._settings.probe and self._settings.probe.clear_height
         ):
-            raise InputError(f"{conflict}; lift it with the settings that landed it.")
+            raise InputError(f"{conflict}", remedy="lift it with the settings that landed it")
 
     def unlisted_microscope_is_parked(self) -> bool:
         return self._confirm_once(
@@ -78,7 +78,7 @@ class Questions:
             risk = f"The wafer probe's set-up has {name!r}, which is in the way, and {self._source} no longer fits it"
         question = f"{risk}. Has it been taken out or moved, so that {self._source} is right?"
         if not self.confirm("obstacle_removed", question, name):
-            raise InputError(f"{risk}; use settings that have it, or take it out of the range.")
+            raise InputError(f"{risk}", remedy="use settings that have it, or take it out of the range")
 
     def confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
         offsets = self._settings.hook.offsets
@@ -87,8 +87,8 @@ class Questions:
         conflict = f"The offset of the receiver's hook {history}, and {self._source} knows only {listed}"
         if not self.confirm("hook_listed", f"{conflict}. Is the receiver mounted at {listed} now?", offsets):
             raise InputError(
-                f"{conflict}; add its offset to `hook.offsets` there, or set the hook with a range file that "
-                "has it."
+                f"{conflict}",
+                remedy="add its offset to `hook.offsets` there, or set the hook with a range file that has it",
             )
 
     def _confirm_once(self, fact: Fact, question: str) -> bool:

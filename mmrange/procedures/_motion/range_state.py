@@ -50,7 +50,7 @@ def state_path(name: str) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StorageFault(
-            f"The folder {folder} cannot be made ({error.strerror}); {_FOLDER_REMEDY}."
+            f"The folder {folder} cannot be made ({error.strerror})", remedy=f"{_FOLDER_REMEDY}"
         ) from None
     return folder / name
 
@@ -62,7 +62,9 @@ def exclusive(identity: str, what: str) -> Iterator[None]:
     try:
         lock = _acquired(path, what)
     except OSError as error:
-        raise StorageFault(f"{path} cannot be written ({error.strerror}); {_FOLDER_REMEDY}.") from None
+        raise StorageFault(
+            f"{path} cannot be written ({error.strerror})", remedy=f"{_FOLDER_REMEDY}"
+        ) from None
     try:
         yield
     finally:
@@ -89,7 +91,9 @@ def _acquired(path: Path, what: str) -> filelock.BaseFileLock:
     try:
         lock.acquire(timeout=_RELEASING_S)
     except filelock.Timeout:
-        raise InputError(f"{what} is in use by another mmrange; wait for it to finish, or stop it.") from None
+        raise InputError(
+            f"{what} is in use by another mmrange", remedy="wait for it to finish, or stop it"
+        ) from None
     return lock
 
 

@@ -52,8 +52,8 @@ class RangeFileWatch:
 
     def _changed(self, how: str) -> RangeChanged:
         return RangeChanged(
-            f"{self._range_file.source} has changed, and {how}, so nothing more moves; start again, which "
-            "reads the file afresh."
+            f"{self._range_file.source} has changed, and {how}, so nothing more moves",
+            remedy="start again, which reads the file afresh",
         )
 
     def _read(self) -> None:

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import key_error
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.drivers._axis import move_time_s
 
@@ -13,7 +12,7 @@ def check_stage(range_file: RangeFile, axis: str, positions_m: Sequence[float]) 
     """Why a stage cannot go to all of them, if so."""
     settings = range_file.settings
     if getattr(settings.axes, axis) is None:
-        raise InputError(key_message(range_file.source, f"axes.{axis}", "this needs that axis; add it"))
+        raise key_error(range_file.source, f"axes.{axis}", "this needs that axis", remedy="add it")
     low, high = settings.limits(axis)
     if (beyond := next((at for at in positions_m if not low <= at <= high), None)) is None:
         return ""

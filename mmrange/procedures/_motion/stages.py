@@ -21,7 +21,7 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
     bench = guard.bench
     for name in targets_m:
         if name not in bench.axes:
-            raise InputError(f"{bench.range_file.source} has no axis {name!r}; add [axes.{name}].")
+            raise InputError(f"{bench.range_file.source} has no axis {name!r}", remedy=f"add [axes.{name}]")
     guard.mover.require_homed(targets_m)
     limits = {name: guard.settings.limits(name) for name in targets_m}
     if targets_m.keys() & ANTENNA_STAGE and (probe := _lifted_probe(guard)) and "z" in limits:
@@ -51,8 +51,8 @@ def _check_within_travel(guard: Guard, name: str, target_m: float) -> None:
         show = guard.bench.axes[name].describe
         fitted = f" with {guard.settings.setup!r} fitted" if guard.settings.setup else ""
         raise InputError(
-            f"{name} = {show(target_m)} is beyond the stage's travel{fitted}; "
-            f"stay within {show(low)} to {show(high)} (a bare number is metres)."
+            f"{name} = {show(target_m)} is beyond the stage's travel{fitted}",
+            remedy=f"stay within {show(low)} to {show(high)} (a bare number is metres)",
         )
 
 
@@ -105,8 +105,8 @@ def steer_microscope(guard: Guard, targets_m: Mapping[str, float]) -> None:
 def probe_settings(guard: Guard) -> Probe:
     if guard.settings.probe is None:
         raise InputError(
-            f"{guard.bench.range_file.source} has no [probe] table, so no height is known to be safe; add one, as in "
-            "the file that `mmrange init` writes."
+            f"{guard.bench.range_file.source} has no [probe] table, so no height is known to be safe",
+            remedy="add one, as in the file that `mmrange init` writes",
         )
     return guard.settings.probe
 
@@ -118,7 +118,9 @@ def lower_probe(guard: Guard, z_m: float) -> None:
         z_m < probe.lowest - 1e-12
         or start["z"] - z_m > probe.overtravel + guard.bench.axes["z"].settings.tolerance
     ):
-        raise MotionFault("A step of the landing is too deep, so it was not made; report this as a bug.")
+        raise MotionFault(
+            "A step of the landing is too deep, so it was not made", remedy="report this as a bug"
+        )
     guard.probe.record("unknown")
     guard.drive(start, {"z": z_m}, probe.speed, landing=True)
     guard.mover.settle("z")
@@ -131,7 +133,8 @@ def lift_probe(guard: Guard) -> None:
     if settings.on_carrier:  # where raising the stage would lift nothing
         if state == "none" or not guard.ask_if_probe_is_gone():
             raise InputError(
-                "The stage cannot lift a probe that rides on a carrier; use the carrier's own manipulator."
+                "The stage cannot lift a probe that rides on a carrier",
+                remedy="use the carrier's own manipulator",
             )
         return
     if state in ("none", "lifted"):

@@ -4,9 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import key_error
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -71,5 +70,5 @@ def placed_offsets(
                 )
             if axis != "feed" and abs(start_m[axis]) > 1e-5:
                 remedy += f", or move the stage, from whose {axis} = {start_m[axis] * 1e3:.4g} mm they count"
-            raise InputError(key_message(scan.source, key, f"{problem}; {remedy}"))
+            raise key_error(scan.source, key, problem, remedy=remedy)
     return points

@@ -4,9 +4,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
@@ -64,7 +63,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
 
 def check_region(region: Region, key: str, source: str, range_file: RangeFile, router: Router) -> None:
     def refuse(part: str, problem: str) -> InputError:
-        return InputError(key_message(source, f"{key}{part}".lstrip(".") or "theta", problem))
+        return key_error(source, f"{key}{part}".lstrip(".") or "theta", problem)
 
     hook, offsets = region.hook_offset, range_file.settings.hook.offsets
     if hook not in offsets:

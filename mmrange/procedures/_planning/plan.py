@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from mmrange.data._calibration.calibration_file import Calibration
 from mmrange.data._calibration.validity import terms_at
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
 from mmrange.data._units import format_size
@@ -158,7 +157,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
             )
         if key:
             problem = f"this needs a compact range, and {range_file.source} is a spherical one; {instead}"
-            raise InputError(key_message(scan.source, key, problem))
+            raise key_error(scan.source, key, problem)
     if set(settings.stages) - {"feed"}:
         gating = (
             "sweep the frequency and use `mmrange correct gate`, which also removes the probe's own echo; or "
@@ -166,7 +165,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
         check_antenna_rides(range_file, gating * bool(offsets))
     if scan.settings.kind == "pattern" and range_file.settings.fitted.receiver == "table":
         problem = "this set-up has the table's receiver, and a pattern needs the one on the arc; fit another"
-        raise InputError(key_message(range_file.source, "setup", problem))
+        raise key_error(range_file.source, "setup", problem)
 
 
 def check_antenna_rides(range_file: RangeFile, instead: str = "") -> None:
@@ -177,12 +176,10 @@ def check_antenna_rides(range_file: RangeFile, instead: str = "") -> None:
             f"this moves the antenna stage, and a chip under a wafer probe stays behind; {instead}fit a waveguide "
             "feed, or state `carrier = true` beside `feed` if probe and chip both ride on the stage"
         )
-        raise InputError(
-            key_message(range_file.source, "feed" if settings.feed == "probe" else "setup", problem)
-        )
+        raise key_error(range_file.source, "feed" if settings.feed == "probe" else "setup", problem)
     if settings.fitted.receiver == "table":
         problem = "the table's receiver stands in the antenna's way; fit another set-up"
-        raise InputError(key_message(range_file.source, "setup", problem))
+        raise key_error(range_file.source, "setup", problem)
 
 
 def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: str) -> None:
@@ -202,7 +199,7 @@ def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: st
         problem = (
             f"it rules out {problem}, which {run_name} still needs; restore the range, or start a new run"
         )
-        raise InputError(key_message(range_file.source, key, problem))
+        raise key_error(range_file.source, key, problem)
 
 
 def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] = lambda: None) -> Plan:
@@ -217,7 +214,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
             f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}; "
             "use fewer frequencies or points"
         )
-        raise InputError(key_message(scan.source, "sweep", problem))
+        raise key_error(scan.source, "sweep", problem)
     match scan.settings:
         case TraceScan(repeats=repeats):
             points = [Point(repeat=repeat) for repeat in range(repeats)]
@@ -233,8 +230,8 @@ def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration
     terms_at(calibration, source, plan.scan.settings.sweep.frequencies_hz())
     if not calibration.corrects_s11 and range_file.settings.fitted.receiver != "table":
         raise InputError(
-            f"{source} corrects only S21 to the converter on the table, which this set-up does not use; give a "
-            "one-port calibration."
+            f"{source} corrects only S21 to the converter on the table, which this set-up does not use",
+            remedy="give a one-port calibration",
         )
     return replace(plan, calibration=calibration, size_bytes=plan.size_bytes + len(calibration.text()))
 
@@ -246,7 +243,7 @@ def _parked(range_file: RangeFile) -> tuple[Router, Pose, float]:
     park = Pose(settings.park.elevation, settings.park.azimuth)
     if zone := router.zone_on_move(park, park, hook_deg):
         problem = f"with the hook at {hook_deg:g}° it lies in the keep-out zone {zone!r}; park elsewhere"
-        raise InputError(key_message(range_file.source, "park", problem))
+        raise key_error(range_file.source, "park", problem)
     return router, park, hook_deg
 
 
@@ -262,9 +259,7 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
             dry_run(points[:1], settings, router, park, hook_deg, Detours(None, settings, router, sweep_s))
         )
     except NoRoute as error:
-        raise InputError(
-            key_message(scan.source, "theta", f"{error}; let the receiver wait elsewhere")
-        ) from None
+        raise key_error(scan.source, "theta", f"{error}", remedy="let the receiver wait elsewhere") from None
     steps = []
     if leg.mounted_at and (points[0].polarization or points[0].hook_deg != hook_deg):
         steps.append(ManualStep(0, sweep_s, mounting_instruction(None, points[0]), *leg.mounted_at))
@@ -309,7 +304,7 @@ def _pattern_plan(
             duration_s += leg.travel_s + sweep.duration_s + leg.detours_s
     except NoRoute as error:
         problem = f"{error}; leave those directions out, or choose another hook_offset"
-        raise InputError(key_message(scan.source, "region", problem)) from None
+        raise key_error(scan.source, "region", problem) from None
     return Plan(
         scan,
         points,

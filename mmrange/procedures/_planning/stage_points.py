@@ -3,9 +3,8 @@
 import itertools
 import math
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import key_error
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
 from mmrange.procedures._motion.router import Router
@@ -21,9 +20,7 @@ def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     check_region(parked, "", scan.source, range_file, Router(range_file.settings))
     for axis, values in grid.axes.items():
         if problem := check_stage(range_file, axis, values):
-            raise InputError(
-                key_message(scan.source, axis, f"{problem}; keep within that (a bare number is metres)")
-            )
+            raise key_error(scan.source, axis, problem, remedy="keep within that (a bare number is metres)")
     points, lines = list[Point](), itertools.count()
     xs, ys, zs = (sorted(set(values or [math.nan])) for values in (grid.x, grid.y, grid.z))
     mounted = Point(grid.theta, grid.phi, grid.hook_offset, getattr(grid, "polarization", ""))

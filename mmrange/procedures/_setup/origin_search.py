@@ -8,11 +8,10 @@ import numpy as np
 
 from mmrange.analysis._imaging.arc_focus import DEPTH_M, STEP_WAVELENGTHS, Focus, arc_focus
 from mmrange.analysis._result import Real
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
 from mmrange.data._settings.bands import BANDS
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -50,14 +49,15 @@ def origin_sweep(settings: RangeSettings) -> Sweep:
 def check_searchable(range_file: RangeFile) -> None:
     if range_file.settings.compact:
         raise InputError(
-            "A compact range has no arc to find an origin on; centre the antenna on the rotator by hand."
+            "A compact range has no arc to find an origin on",
+            remedy="centre the antenna on the rotator by hand",
         )
     check_antenna_rides(range_file)
     for axis in _AZIMUTHS:
         check_stage(range_file, axis, [])
     if range_file.settings.arc_radius is None:
         problem = 'the search listens to the arc, so it needs its radius; add it, like arc_radius = "515 mm"'
-        raise InputError(key_message(range_file.source, "arc_radius", problem))
+        raise key_error(range_file.source, "arc_radius", problem)
 
 
 def find_origin(
@@ -98,7 +98,8 @@ def _reachable(guard: Guard, theta_deg: float, phis: tuple[float, float]) -> flo
             return phi_deg
     remedy = "choose another --theta" if guard.microscope_parked() else "first run `mmrange park`"
     raise InputError(
-        f"The receiver cannot wait at θ = {theta_deg:g}°, φ = {phis[0]:g}° or {phis[1]:g}°: {reason}; {remedy}."
+        f"The receiver cannot wait at θ = {theta_deg:g}°, φ = {phis[0]:g}° or {phis[1]:g}°: {reason}",
+        remedy=remedy,
     )
 
 
@@ -118,7 +119,7 @@ class _Search:
         if not _SECOND_STEPS * self._step_m <= self._reach_m <= _MOST_STEPS * self._step_m:
             low, high = (steps * self._step_m * 1e3 for steps in (_SECOND_STEPS, _MOST_STEPS))
             raise InputError(
-                f"--reach must be from {low + 0.005:.2f} mm to {high:.0f} mm; give it with its unit."
+                f"--reach must be from {low + 0.005:.2f} mm to {high:.0f} mm", remedy="give it with its unit"
             )
         limits = guard.settings.limits
         self.start_m = {
@@ -154,8 +155,10 @@ class _Search:
         span = f"from {axis} = {line_m[0] * 1e3:.2f} to {line_m[-1] * 1e3:.2f} mm"
         if not focus.heard:
             raise InputError(
-                f"There is no echo of the arc within {DEPTH_M * 1e3:g} mm of {radius_m * 1e3:g} mm, {span}; check "
-                "`arc_radius`, that S11 is calibrated at the antenna, and that nothing covers the arc."
+                f"There is no echo of the arc within {DEPTH_M * 1000.0:g} mm of {radius_m * 1000.0:g} mm, "
+                f"{span}",
+                remedy="check `arc_radius`, that S11 is calibrated at the antenna, and that nothing covers "
+                "the arc",
             )
         if not focus.focused:
             low, high = guard.settings.limits(axis)

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmrange.data._calibration.calibration_file import THRU, Kind, Parameter
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._formats.kit_file import Kit, Standard
 from mmrange.data._runs.run_file import Trace
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
@@ -39,9 +38,7 @@ def check_set_up(kind: Kind, range_file: RangeFile) -> None:
         needed = "with `two_port = true`, or if the table's converter only receives use `calibrate thru`"
     else:
         return
-    raise InputError(
-        key_message(range_file.source, "setup", f"for a {kind} calibration, fit a set-up {needed}")
-    )
+    raise key_error(range_file.source, "setup", f"for a {kind} calibration, fit a set-up {needed}")
 
 
 def calibration_steps(
@@ -92,7 +89,8 @@ def measure_standards(
     if not on_wafer and state != "none":
         if guided and state != "lifted":
             raise InputError(
-                f"The wafer probe's state is {state}; run `mmrange probe lift` before you take it off."
+                f"The wafer probe's state is {state}",
+                remedy="run `mmrange probe lift` before you take it off",
             )
         opening = "With the wafer probe lifted and taken off: "
     turn_bias_off(guard)

@@ -139,8 +139,8 @@ class RecordedPattern:
         found = [_weights(self._hz, hz, math.inf, 1e-7 * hz) for hz in frequency_hz]
         if missing := [hz for hz, each in zip(frequency_hz, found, strict=True) if each is None]:
             raise InputError(
-                f"{self.source} does not cover {format_frequencies(missing)}; keep the sweep within its "
-                f"{format_frequencies(self._hz)}."
+                f"{self.source} does not cover {format_frequencies(missing)}",
+                remedy=f"keep the sweep within its {format_frequencies(self._hz)}",
             )
         return [each for each in found if each]
 

@@ -97,8 +97,9 @@ class Replay(Scene):
             return [f"This is a replay of {name}."]
         if any(point.stage_m or not point.polarization for point in points):
             raise InputError(
-                f"{name} does not hold this scan's points, and only a pattern without offsets can be interpolated; "
-                "replay its own scan, once that is complete."
+                f"{name} does not hold this scan's points, and only a pattern without offsets can be "
+                "interpolated",
+                remedy="replay its own scan, once that is complete",
             )
         exact = all(used.size == 1 for used, _ in self.pattern.among_frequencies(np.array(frequency_hz)))
         doubts = (
@@ -111,8 +112,8 @@ class Replay(Scene):
         for theta, phi, polarization in dict.fromkeys((*point[:2], point.polarization) for point in points):
             if (found := self.pattern.among_points(theta, phi, polarization)) is None:
                 raise InputError(
-                    f"{name} does not cover θ = {theta:g}°, φ = {phi:g}° in {polarization} polarisation; keep the scan "
-                    "to the rings and cuts that it has."
+                    f"{name} does not cover θ = {theta:g}°, φ = {phi:g}° in {polarization} polarisation",
+                    remedy="keep the scan to the rings and cuts that it has",
                 )
             exact &= found[0].size == 1
         doubts += [f"{name} has no S11, so this run's is only noise."] * (

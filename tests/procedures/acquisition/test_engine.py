@@ -8,7 +8,7 @@ import pytest
 from mmrange.data._errors import InputError, InstrumentFault, MotionFault, Stopped, StorageFault
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import RunFile
-from mmrange.procedures._control import Notice, Progress
+from mmrange.procedures._events import Notice, Progress
 from tests.support.closed_forms import pattern_error_db
 from tests.support.lab import TWO_HOOKS, Lab, a_scan
 

@@ -14,7 +14,7 @@ from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.campaign_file import Limits
 from mmrange.procedures._acquisition.engine import Engine
 from mmrange.procedures._acquisition.limits import Paused
-from mmrange.procedures._control import Progress
+from mmrange.procedures._events import Progress
 from tests.support.closed_forms import pattern_error_db
 from tests.support.damage import lose_points, spoil_points
 from tests.support.lab import TWO_HOOKS, Lab, a_sar_scan, a_scan, write_range, write_scan

@@ -56,7 +56,7 @@ class Exports:
             if opened is None or (
                 opened.path is NO_FILE and action in (self._data, self._corrected, self._report)
             ):
-                raise InputError("No file is open on the Analyse page; open one first.")
+                raise InputError("No file is open on the Analyse page", remedy="open one first")
             action(opened)
         except InputError as error:
             self._context.fail(error)
@@ -67,7 +67,9 @@ class Exports:
             panel = [f"--panel={viewer.result.panel}"] * bool(viewer.result.panel)
             return opened.analysis_command(page.analysis.value, page.overlays) + panel
         if viewer.scene is None:
-            raise InputError(f"{opened.path.name} is not shown yet; wait for it, or correct its options.")
+            raise InputError(
+                f"{opened.path.name} is not shown yet", remedy="wait for it, or correct its options"
+            )
         if viewer.tab == "Image":
             return opened.image_command(viewer.image.grid)
         return opened.view_command(viewer.scene, viewer.tab)

@@ -37,7 +37,7 @@ from mmrange.app._window.widgets.dialogs import ask, ask_to_replace
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._runs.run_file import LogEntry, RunFile
 from mmrange.data._units import format_duration
-from mmrange.procedures._control import Event, Notice, Progress
+from mmrange.procedures._events import Notice, Progress, RunEvent
 
 RUNS = "Runs (*.mmrun)"
 
@@ -115,10 +115,12 @@ class MeasurePage(QWidget):
     def start(self) -> None:
         scan, path = self._plan.scan, self._context.folder / self.target.value
         if scan is None or not self._plan.summary:
-            self._context.fail(InputError("The scan is not ready; see the Plan page."), "run")
+            self._context.fail(InputError("The scan is not ready", remedy="see the Plan page"), "run")
             return
         if not self.target.value or not path.name:
-            self._context.fail(InputError("The run has no file; give it a name under “Store it as”."), "run")
+            self._context.fail(
+                InputError("The run has no file", remedy="give it a name under “Store it as”"), "run"
+            )
             return
         if not path.suffix.lower().lstrip(".").isalpha():
             path = Path(f"{path}.mmrun")
@@ -126,7 +128,7 @@ class MeasurePage(QWidget):
 
         def work(overwrite: bool, output: Listener) -> None:
             if self._plan.scan is not scan:
-                raise InputError("The scan has changed since you pressed Start; press it again.")
+                raise InputError("The scan has changed since you pressed Start", remedy="press it again")
             range_file = self._station.present_range()
             inputs = [each for each in (self._plan.path, range_file.path, calibration) if each]
             measure(output, self._station.lend, scan, range_file, path, overwrite, inputs, calibration)
@@ -294,7 +296,7 @@ class MeasurePage(QWidget):
             self._catch_up()
             self._live.close()
 
-    def _hear(self, path: Path, event: Event, alone: bool) -> None:
+    def _hear(self, path: Path, event: RunEvent, alone: bool) -> None:
         if isinstance(event, Progress):
             self.progress = event
             self._catch_up()

@@ -83,7 +83,7 @@ class QueuePage(QWidget):
 
     def open(self, path: Path) -> None:
         if self.running:
-            self._context.fail(InputError("A campaign is running; wait, or press Stop."))
+            self._context.fail(InputError("A campaign is running", remedy="wait, or press Stop"))
             return
         self.path = path = path.resolve()
         known = self._context.preferences.get("campaigns", dict[str, object]()).get(str(path))
@@ -120,7 +120,7 @@ class QueuePage(QWidget):
         def work(output: Listener) -> "Runner":
             runner = _checked(path, folder, station.present_range())
             if runner.range_file.path != shown.path:
-                raise InputError("The campaign now names another range; press Run again.")
+                raise InputError("The campaign now names another range", remedy="press Run again")
             self.runner = runner
             with self._measure.following(lambda: runner.current.target if runner.current else folder):
                 runner.run(output, station.lend, station.control.check)
@@ -163,7 +163,7 @@ class QueuePage(QWidget):
     def _write(self, path: Path, new: bool) -> None:
         try:
             if self._plan.scan is None:
-                raise InputError("The scan has an error; see the Plan page.")
+                raise InputError("The scan has an error", remedy="see the Plan page")
             name = self._plan.path.stem if self._plan.path else self._plan.scan.settings.kind
             add_scan(path, name, self._plan.text(), self._measure.calibration_path(), new)
         except MmrangeError as error:

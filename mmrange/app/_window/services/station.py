@@ -21,7 +21,8 @@ from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Sweep
-from mmrange.procedures._control import Control, Event
+from mmrange.procedures._control import Control
+from mmrange.procedures._events import RunEvent
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, range_status
 from mmrange.procedures._motion.mover import Mover
@@ -64,7 +65,7 @@ class Station:
         self.swept: Swept | None = None
         self.live: Sweep | None = None
         """What to sweep between jobs."""
-        self.on_event: Callable[[Event], None] = lambda event: None
+        self.on_event: Callable[[RunEvent], None] = lambda event: None
         self._mailbox, self._say, self._fail = mailbox, say, fail
         self._pace: float | None = None
         self._stack, self._session = contextlib.ExitStack(), None
@@ -115,7 +116,9 @@ class Station:
     ) -> bool:
         """Nothing is queued: a click that comes too early must not move anything later."""
         if self.job:
-            self._fail(InputError(f"The range is busy ({self.job.title.lower()}); wait, or press Stop."))
+            self._fail(
+                InputError(f"The range is busy ({self.job.title.lower()})", remedy="wait, or press Stop")
+            )
             return False
         self.control.stopping.clear()
         self.control.carry_on()
@@ -270,7 +273,7 @@ class Station:
         if failures := Mover(self._session.bench, self._session.memory, Control()).halt():
             raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}")
 
-    def _tell(self, event: Event) -> None:
+    def _tell(self, event: RunEvent) -> None:
         if self.status is None:  # the run itself has connected
             self._look()
         self.on_event(event)

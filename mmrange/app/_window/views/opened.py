@@ -70,7 +70,9 @@ class Opened:
             return [self.path]
         if other := self.given([OTHER]).get(OTHER.name) or next((each.path for each in overlays), None):
             return [self.path, other]
-        raise InputError("A comparison needs a second file; tick one in the list, or give it as --compare.")
+        raise InputError(
+            "A comparison needs a second file", remedy="tick one in the list, or give it as --compare"
+        )
 
     def command(self, words: Sequence[object], parameters: Sequence[Parameter]) -> list[str]:
         return [
@@ -86,7 +88,9 @@ class Opened:
         """With --plot it draws the view's figure, for this file alone."""
         if scene.data.pattern is None or (tab == "Sweep" and "axis_db" not in scene.data.curves):
             if "s11" not in scene.data.measurement:
-                raise InputError("No command draws this view of this file; export a picture of the view.")
+                raise InputError(
+                    "No command draws this view of this file", remedy="export a picture of the view"
+                )
             return self.command(["analyze", "matching", self.path], [])
         command = self.command(["analyze", "pattern", self.path], self.view_parameters())
         if tab == "Sweep":
@@ -101,7 +105,8 @@ class Opened:
             command.append(f"--plot-frequency={format_frequency(hz)}")
         elif scene.data.frequency_hz.size > 1:
             raise InputError(
-                "A command can draw one of this file's patterns only by its frequency; give --frequency."
+                "A command can draw one of this file's patterns only by its frequency",
+                remedy="give --frequency",
             )
         flat = scene.projection != "above"
         return [*command, f"--panel={_PANELS.get(tab, 'flat-maps' if flat else 'maps')}"]

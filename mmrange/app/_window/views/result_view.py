@@ -41,7 +41,7 @@ def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], o
     from mmrange.app._figures.result_plots import draw_panels, panels_of
     from mmrange.app._figures.style import Panel, rendered
     from mmrange.app._figures.tables import text_tables
-    from mmrange.data._measurement import is_simulated, steps_of, warnings_of
+    from mmrange.data._history import findings_of, is_simulated, steps_of
 
     result = analyzed(output, analysis, paths, given).result
 
@@ -55,7 +55,7 @@ def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], o
         if len(table.rows[0]) > 1
     ]
     facts = [f"{name}: {value}." for name, value in facts_of(result)]
-    return Result(facts, steps_of(result), warnings_of(result), pages)
+    return Result(facts, [step.message for step in steps_of(result)], findings_of(result), pages)
 
 
 class Picture(QWidget):

@@ -30,7 +30,8 @@ from mmrange.app._window.services.wording import message_of
 from mmrange.app._window.services.workers import Listener
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_measurement
-from mmrange.data._measurement import LEVELS, is_simulated, require, steps_of, warnings_of
+from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.data._measurement import LEVELS, require
 
 _GATE = [each.name for each in GATING]
 _INTERPOLATED_PLANES = tuple(range(0, 180, 15))
@@ -128,7 +129,7 @@ class Viewed:
 
     @property
     def steps(self) -> list[str]:
-        return steps_of(self.measurement)
+        return [step.message for step in steps_of(self.measurement)]
 
 
 def viewed(path: Path, given: Mapping[str, Any], earlier: Viewed | None, output: Listener) -> Viewed:
@@ -143,7 +144,7 @@ def viewed(path: Path, given: Mapping[str, Any], earlier: Viewed | None, output:
             return _imaged(measurement, {**given, **given["sar"]}, source, output)
         if is_probed_field(measurement):
             curves, response = traces(measurement, None), "A probed field has no pattern."
-            return Viewed(measurement, None, curves, warnings_of(measurement), response, source)
+            return Viewed(measurement, None, curves, findings_of(measurement), response, source)
         usual = None if others.get(CORRECT.name) else usual_choice(measurement)
         arguments = load_arguments(PATTERN.parameters, others | ({CORRECT.name: usual} if usual else {}))
         base = replace(_analysed(measurement, arguments, source, None, output), usual_correction=usual)
@@ -160,7 +161,7 @@ def _imaged(measurement: xr.Dataset, given: Mapping[str, Any], source: object, o
     except InputError as error:
         sar = message_of(error)
     warnings, response = (
-        warnings_of(measurement if isinstance(sar, str) else sar.result),
+        findings_of(measurement if isinstance(sar, str) else sar.result),
         "A SAR scan has no pattern.",
     )
     return Viewed(measurement, None, traces(measurement, None), warnings, response, source, sar=sar)
@@ -181,7 +182,7 @@ def _analysed(
     output: Listener,
 ) -> Viewed:
     output.step("Analysing")
-    pattern, field, warnings = None, None, warnings_of(measurement)
+    pattern, field, warnings = None, None, findings_of(measurement)
     response: tuple[Real, Real] | str = "This file holds no S21 to gate."
     if "s21" in measurement:
         result, measurement = run(PATTERN, with_direction(measurement), arguments)
@@ -190,10 +191,10 @@ def _analysed(
         if field.theta_deg.any():
             pattern, warnings = (
                 Pattern(field, result, ungated.pattern if ungated else None),
-                warnings_of(result),
+                findings_of(result),
             )
         else:  # a trace lacks all that a pattern has, which is no news
-            warnings = warnings_of(measurement)
+            warnings = findings_of(measurement)
         try:
             response = ungated.response if ungated else strongest_response(measurement)
         except InputError as error:

@@ -1,0 +1,95 @@
+"""Findings: what a user should know about data or a result. Code decides by their codes, never by their words."""
+
+import fnmatch
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+from mmrange.data._wording import SCRIPT, Vocabulary, worded
+
+Severity = Literal["warning", "note"]
+EVERY_FIGURE = ("*",)
+UNCLASSIFIED = "unclassified"
+"""The code of a message that was stored without one, by an earlier release or by another program."""
+
+
+class Finding(str):  # TRANSITION: this becomes a frozen dataclass once no warning is a plain string.
+    """One message with its code. Make one with `warning` or `note`."""
+
+    code: str
+    """A stable name, like "near-field"."""
+    severity: Severity
+    """A "warning" says that a figure may be wrong by more than its tolerance. All else is a "note"."""
+    neutral: str
+    """The message with its options and commands as placeholders, for front ends and for other messages."""
+    keys: tuple[str, ...]
+    """The JSON keys of the figures that it concerns. A * stands for any text, until a result has its figures."""
+
+    def __new__(cls, code: str, severity: Severity, neutral: str, keys: tuple[str, ...] = ()) -> "Finding":
+        finding = super().__new__(cls, neutral)
+        finding.code, finding.severity, finding.neutral, finding.keys = code, severity, neutral, keys
+        return finding
+
+    def __getnewargs__(self) -> Any:
+        return self.code, self.severity, self.neutral, self.keys
+
+    @property
+    def message(self) -> str:
+        """Whole sentences on one line, as a script reads them."""
+        return worded(self.neutral)
+
+
+def labelled(finding: Finding, label: str) -> Finding:
+    """The same finding about another file, like "Reference: …"."""
+    return Finding(finding.code, finding.severity, f"{label}: {finding.neutral}", finding.keys)
+
+
+def about(finding: Finding, keys: Iterable[str]) -> Finding:
+    """The same finding about other figures."""
+    return Finding(finding.code, finding.severity, finding.neutral, tuple(keys))
+
+
+def among(finding: Finding, figures: Iterable[str]) -> Finding:
+    """The same finding with those of a result's `figures` that its keys match."""
+    matching = [each for each in figures if any(fnmatch.fnmatchcase(each, key) for key in finding.keys)]
+    return about(finding, matching)
+
+
+def as_json(finding: Finding, vocabulary: Vocabulary = SCRIPT) -> dict[str, Any]:
+    return {
+        "code": finding.code,
+        "severity": finding.severity,
+        "keys": list(finding.keys),
+        "message": worded(finding.neutral, vocabulary),
+    }
+
+
+def warning(code: str, message: str, keys: Sequence[str] = EVERY_FIGURE) -> Finding:
+    """A finding that the figures in `keys` may be wrong by more than their tolerance."""
+    return Finding(code, "warning", _one_line(message), tuple(keys))
+
+
+def note(code: str, message: str, keys: Sequence[str] = ()) -> Finding:
+    """A finding that puts no figure in doubt."""
+    return Finding(code, "note", _one_line(message), tuple(keys))
+
+
+def _one_line(message: str) -> str:
+    return " ".join(message.splitlines())
+
+
+def distinct(findings: Iterable[Finding]) -> list[Finding]:
+    """Each finding once, in their order. One that comes twice concerns the figures of both."""
+    merged: dict[str, Finding] = {}
+    for finding in findings:
+        if not isinstance(finding, Finding):  # TRANSITION
+            finding = warning(UNCLASSIFIED, finding)
+        first = merged.setdefault(finding.neutral, finding)
+        merged[finding.neutral] = about(first, dict.fromkeys([*first.keys, *finding.keys]))
+    return list(merged.values())
+
+
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: finding.severity != "warning")
+
+
+SIMULATED = note("simulated", "This data comes from simulated instruments, not from a real antenna.")

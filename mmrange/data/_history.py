@@ -1,0 +1,146 @@
+"""What travels with a measurement or result in its attributes: its findings, and the steps that prepared it.
+
+Each has one attribute of plain lines, which people and earlier releases read, and one of JSON with the codes.
+"""
+
+import json
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple, get_args
+
+import xarray as xr
+
+from mmrange.data._findings import SIMULATED, UNCLASSIFIED, Finding, as_json, distinct, warning, worst_first
+from mmrange.data._wording import worded
+
+FINDING_ATTRIBUTES = ("warnings", "findings_json", "neutral_messages_json")
+STEP_ATTRIBUTES = ("preparation", "preparation_json")
+
+
+def is_simulated(dataset: xr.Dataset) -> bool:
+    return bool(dataset.attrs.get("simulated", 0))
+
+
+def findings_of(dataset: xr.Dataset) -> list[Finding]:
+    """In the order in which they arose. The attribute `warnings` says which there are."""
+    records = {record.get("message"): record for record in _records(dataset, "findings_json", "message")}
+    neutral = _records(dataset, "neutral_messages_json", "neutral")
+    neutral_of = {worded(record["neutral"]): record["neutral"] for record in neutral}
+    findings = [SIMULATED] if is_simulated(dataset) else []
+    for line in _lines(dataset, "warnings"):
+        findings.append(_stored_finding(neutral_of.get(line, line), records.get(line, {})))
+    return distinct(findings)
+
+
+def _stored_finding(message: str, record: dict[str, Any]) -> Finding:
+    match record:
+        case {"code": str(code), "severity": "warning" | "note" as severity, "keys": list(keys)}:
+            return Finding(code, severity, message, tuple(str(key) for key in keys))
+    return SIMULATED if message == SIMULATED.message else warning(UNCLASSIFIED, message)
+
+
+def with_findings(dataset: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
+    """A copy with these findings in place of its own."""
+    findings = distinct(findings)
+    result = dataset.assign_attrs(
+        warnings="\n".join(finding.message for finding in findings),
+        findings_json=_dumped([as_json(finding) for finding in worst_first(findings)]),
+    )
+    result.attrs.pop("neutral_messages_json", None)
+    neutral = [{"neutral": each.neutral} for each in findings if each.message != each.neutral]
+    if neutral:
+        result.attrs["neutral_messages_json"] = json.dumps(neutral)
+    return result
+
+
+def add_findings(dataset: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:
+    return with_findings(dataset, [*findings_of(dataset), *findings])
+
+
+StepCode = Literal[
+    "drift",
+    "stitch",
+    "balance",
+    "shadow",
+    "phase-reference",
+    "rings",
+    "gain",
+    "time-gate",
+    "correction",
+    "other",
+]
+
+
+class PreparationStep(NamedTuple):
+    """One thing that was done to the raw data, or that was looked at and left."""
+
+    code: StepCode
+    applied: bool
+    """Whether it has changed the data."""
+    message: str
+
+
+def steps_of(dataset: xr.Dataset) -> list[PreparationStep]:
+    records = {record["message"]: record for record in _records(dataset, "preparation_json", "message")}
+    return [_stored_step(line, records.get(line, {})) for line in _lines(dataset, "preparation")]
+
+
+def _stored_step(message: str, record: dict[str, Any]) -> PreparationStep:
+    if record.get("code") in get_args(StepCode):
+        return PreparationStep(record["code"], bool(record.get("applied")), message)
+    return _migrated_step(message)
+
+
+_FIRST_WORDS_WITHOUT_CODES: dict[str, StepCode] = {
+    "Drift": "drift",
+    "Stitching": "stitch",
+    "Polarisation": "balance",
+    "Shadow": "shadow",
+    "Phase": "phase-reference",
+    "Thinned": "rings",
+    "Gain": "gain",
+    "Time": "time-gate",
+    "Correction": "correction",
+}
+
+
+def _migrated_step(line: str) -> PreparationStep:
+    """A step from a file that holds only the lines. Their wording is a fixed part of that format, not today's."""
+    first_word = line.partition(" ")[0].rstrip(":,")
+    code = _FIRST_WORDS_WITHOUT_CODES.get(first_word, "other")
+    if code in ("drift", "stitch", "balance"):
+        return PreparationStep(code, " applied;" in line or " divided out" in line, line)
+    return PreparationStep(code, not line.startswith("Correction: none"), line)
+
+
+def step_attributes(steps: Iterable[PreparationStep]) -> dict[str, str]:
+    """The attributes that hold these steps. There are none without a step."""
+    steps = [step._replace(message=" ".join(worded(step.message).splitlines())) for step in steps]
+    if not steps:
+        return {}
+    return {
+        "preparation": "\n".join(step.message for step in steps),
+        "preparation_json": _dumped([step._asdict() for step in steps]),
+    }
+
+
+def add_steps(dataset: xr.Dataset, steps: Iterable[PreparationStep]) -> xr.Dataset:
+    return dataset.assign_attrs(step_attributes([*steps_of(dataset), *steps]))
+
+
+def _lines(dataset: xr.Dataset, attribute: str) -> list[str]:
+    return str(dataset.attrs.get(attribute, "")).splitlines()
+
+
+def _dumped(records: list[dict[str, Any]]) -> str:
+    return json.dumps(records, ensure_ascii=False)
+
+
+def _records(dataset: xr.Dataset, attribute: str, text_key: str) -> list[dict[str, Any]]:
+    """The objects in an attribute that have this text. Another program may have written anything there."""
+    try:
+        records = json.loads(str(dataset.attrs.get(attribute, "[]")))
+    except (ValueError, RecursionError):
+        return []
+    if not isinstance(records, list):
+        return []
+    return [each for each in records if isinstance(each, dict) and isinstance(each.get(text_key), str)]
