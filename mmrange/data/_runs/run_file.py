@@ -10,8 +10,10 @@ from typing import Any, Self, TypeVar
 
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
+from mmrange.data._findings import Finding
 from mmrange.data._runs import old_runs, tables
 from mmrange.data._runs.database import Database, FileBusy, damaged, recovery_advice, write_run
+from mmrange.data._runs.log import WARNING, coded_kind, finding_of, without_code
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.records import LogEntry, Measured, Point, Reading, Revisit, Trace
 from mmrange.data._runs.rows import RunRows
@@ -29,6 +31,7 @@ from mmrange.data._runs.tables import (
     Table,
     Tally,
 )
+from mmrange.data._wording import worded
 
 __all__ = [
     "MAX_BYTES",
@@ -182,7 +185,16 @@ class RunFile:
         return text
 
     def events(self) -> list[LogEntry]:
-        return [LogEntry(*row[1:]) for row in self._rows.all_of(EVENT)]
+        """The entries of the log. Their messages are neutral, so whatever shows one must word it."""
+        return [without_code(entry) for entry in self._stored_log()]
+
+    def findings(self) -> list[Finding]:
+        """The warnings in the log, in their order. Those that were stored without a code are unclassified."""
+        findings = map(finding_of, self._stored_log())
+        return [finding for finding in findings if finding is not None]
+
+    def _stored_log(self) -> list[LogEntry]:
+        return [tables.event_of(row) for row in self._rows.all_of(EVENT)]
 
     def verify(self) -> None:
         """Read all of it, and raise DamagedRun at the first damage."""
@@ -225,8 +237,17 @@ class RunFile:
             self._add(SEGMENT, lambda tally: (tally.next_number(SEGMENT), self.next_point))
 
     def log(self, kind: str, message: str) -> None:
-        entry = LogEntry(utc_now(), kind, message)
+        """Add an entry to the log. An old run gets it worded, since its release knows no placeholders."""
+        entry = LogEntry(utc_now(), kind, message if self._holds_codes else worded(message))
         self._add(EVENT, lambda tally: tables.event_row(tally.next_number(EVENT), entry))
+
+    def log_finding(self, finding: Finding) -> None:
+        """Add a warning to the log. An old run gets it without its code, or its release would overlook it."""
+        self.log(coded_kind(finding) if self._holds_codes else WARNING, finding.neutral)
+
+    @property
+    def _holds_codes(self) -> bool:
+        return self.version >= tables.FIRST_CODED_VERSION
 
     def check_not_moved(self) -> None:
         self._database.check_not_moved()

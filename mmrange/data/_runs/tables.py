@@ -22,6 +22,8 @@ from mmrange.data._runs.records import LogEntry, Point, Reading, Revisit
 FORMAT_VERSION = 5
 FIRST_SEALED_VERSION = 5
 """From this version on, every row has a checksum, and a tally says which rows there must be."""
+FIRST_CODED_VERSION = 5
+"""From this version on, the log holds neutral messages, and each warning with its code."""
 APPLICATION_ID = int.from_bytes(RUN_MARK)
 TRACE = np.dtype("<c16")
 _CHECKSUMS = 2**32
@@ -223,6 +225,10 @@ def revisit_of(row: Row) -> Revisit:
 
 def event_row(number: int, entry: LogEntry) -> Row:
     return (number, *map(_text, entry))
+
+
+def event_of(row: Row) -> LogEntry:
+    return LogEntry(*row[1:])
 
 
 @dataclass(frozen=True)

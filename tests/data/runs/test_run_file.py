@@ -1,12 +1,19 @@
+import contextlib
+import shutil
+import sqlite3
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mmrange.data._errors import InputError, StorageFault
+from mmrange.data._findings import UNCLASSIFIED, note, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, Reading, RunFile, estimate_size_bytes
+from mmrange.data._wording import use_command
 from tests.support.damage import alter
 
 
@@ -78,6 +85,41 @@ def test_values_that_sqlite_changes_still_pass_their_checksum(tmp_path):
         run.verify()
         assert next(run.plan())[:5] == (0, 90, 1.5, "theta", 1)
         assert run.events()[0].message == "A NUL \0, and a file's name: caf?"
+
+
+FINDINGS = [
+    warning("microscope-not-parked", f"It is in; {use_command('park')}.", ["gain_*", "a key"]),
+    note("firmware-changed", "It has changed."),
+]
+
+
+def fields(finding):
+    return finding.code, finding.severity, finding.neutral, finding.keys
+
+
+def test_findings_come_back_with_their_codes(tmp_path):
+    with RunFile(filled(tmp_path / "a", 1, 2), writable=True) as run:
+        run.log("retry", "Not a finding.")
+        for finding in FINDINGS:
+            run.log_finding(finding)
+        run.log("warning", "No code.")
+    with RunFile(tmp_path / "a") as run:
+        expected = [*FINDINGS, warning(UNCLASSIFIED, "No code.")]
+        assert list(map(fields, run.findings())) == list(map(fields, expected))
+        assert [event.kind for event in run.events()] == ["retry", "warning", "warning", "warning"]
+
+
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
+def test_an_old_run_gets_findings_as_its_release_reads_them(tmp_path, version):
+    samples = Path(__file__).parents[2] / "formats" / f"v{version}"
+    path = Path(shutil.copy(min(samples.glob("*.mmrun")), tmp_path))
+    with RunFile(path, writable=True) as run:
+        assert run.version == version
+        run.log_finding(FINDINGS[0])
+        assert fields(run.findings()[-1]) == fields(warning(UNCLASSIFIED, FINDINGS[0].message))
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        stored = db.execute("SELECT kind, message FROM event").fetchall()[-1]
+    assert stored == ("warning", "It is in; call `Range.park()`.")
 
 
 @given(*[st.sets(st.integers(0, 20))] * 2)
