@@ -3,7 +3,8 @@
 import contextlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
-from mmrange.data._errors import MotionFault
+from mmrange.data._errors import MmrangeError, MotionFault, explanation_of
+from mmrange.data._wording import worded
 from mmrange.drivers._axis import move_time_s
 from mmrange.drivers._base import Controller
 from mmrange.drivers._bench import Bench
@@ -15,6 +16,15 @@ ANY_CHANNEL = "*"
 """Among the remembered spans, it stands for every channel that has none of its own."""
 # Seconds between polls: once arrival is due, and before. A fault on one of several axes must stop the others soon.
 _POLLS_FOR_ONE, _POLLS_FOR_SEVERAL, _POLLS_FOR_HOMING = (0.01, 2.0), (0.01, 0.25), (0.25, 0.25)
+
+
+def halt_failed(error: BaseException) -> bool:
+    """Whether an error says that a controller could not be told to halt, so that an axis may still be moving."""
+    return getattr(error, "halt_failed", False)
+
+
+def _mark_halt_failed(error: BaseException) -> None:
+    error.halt_failed = True  # type: ignore[attr-defined]  # it may be of any type, like KeyboardInterrupt
 
 
 class Mover:
@@ -60,7 +70,7 @@ class Mover:
         homed = [name for name in motors if self.is_homed(name)]
         if len(homed) < len(motors) or any(self._axes[name].is_moving() for name in homed):
             with self._halting():
-                self._halt_or_fail()
+                self.halt_or_fail()
                 self._wait_while(lambda: [name for name in homed if self._axes[name].is_moving()], 0.0, 10.0)
                 self.settle(homed)
 
@@ -120,16 +130,36 @@ class Mover:
             self._bench.clock, max((self._axes[name].settings.settle for name in names), default=0.0)
         )
 
-    def halt(self) -> list[str]:
-        """Stop every axis. Returns the faults of controllers that could not be told."""
+    def halt(self) -> list[Exception]:
+        """Stop every axis. Returns the faults of the controllers that could not be told."""
         failures = []
         # Reopening a dead link takes seconds, which the others must not wait for.
         for controller in sorted(self._bench.controllers.values(), key=lambda c: not c.connection.is_open):
             try:
                 controller.stop()
             except Exception as fault:  # not even a bug in one driver may leave the others running
-                failures.append(str(fault))
+                failures.append(fault)
         return failures
+
+    def halt_or_fail(self) -> None:
+        """Stop every axis, and call for the emergency stop if a controller cannot be told."""
+        if failures := self.halt():
+            fault = MotionFault(
+                f"The axes may still be moving: use the emergency stop. {explanation_of(failures[0]).message}",
+                instrument=getattr(failures[0], "instrument", None),
+            )
+            _mark_halt_failed(fault)
+            raise fault
+
+    def halt_after(self, error: BaseException) -> None:
+        """Stop every axis because of an error. If a controller cannot be told, the error says so, once."""
+        failures = self.halt()
+        if not failures or halt_failed(error):
+            return
+        cause = explanation_of(failures[0]).message
+        note = f"Not every controller could be told to halt, so look at the axes. {cause}"
+        error.add_note(note if isinstance(error, MmrangeError) else worded(note))
+        _mark_halt_failed(error)
 
     def off_target(self, targets: Mapping[str, float], positions: Mapping[str, float]) -> list[str]:
         return [
@@ -208,12 +238,8 @@ class Mover:
         try:
             yield
         except BaseException:
-            self._halt_or_fail()
+            self.halt_or_fail()
             raise
-
-    def _halt_or_fail(self) -> None:
-        if failures := self.halt():
-            raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}")
 
     def _channel(self, name: str) -> str:
         """Another range file may give the same motor another name."""

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from mmrange.data._errors import MotionFault, OperatorNeeded, Stopped
+from mmrange.data._errors import InstrumentFault, MotionFault, OperatorNeeded, Stopped
+from mmrange.procedures._motion.mover import halt_failed
 from tests.support.lab import Lab
 
 
@@ -71,6 +72,28 @@ def test_stop_halts_a_move_under_way():
         guard.go_to(0, 170)
     lab.world.run_out()
     assert 20 < lab.world.position("azimuth") < 40
+
+
+def test_an_error_says_once_that_a_controller_could_not_be_halted():
+    def refuse():
+        raise InstrumentFault("The link is dead.", instrument="controllers.positioner")
+
+    guard, error = Lab().guard(), KeyboardInterrupt()
+    guard.mover.halt_after(error)
+    assert not halt_failed(error)
+
+    guard.bench.controllers["positioner"].stop = refuse
+    guard.mover.halt_after(error)
+    guard.mover.halt_after(error)
+    assert halt_failed(error)
+    assert len(error.__notes__) == 1
+
+    with pytest.raises(MotionFault, match="emergency stop") as raised:
+        guard.mover.halt_or_fail()
+    guard.mover.halt_after(raised.value)
+    assert halt_failed(raised.value)
+    assert raised.value.instrument == "controllers.positioner"
+    assert not hasattr(raised.value, "__notes__")
 
 
 def test_an_axis_that_ends_off_its_target_is_a_fault():
