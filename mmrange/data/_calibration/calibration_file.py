@@ -1,6 +1,7 @@
 """The calibration file: JSON with the raw standards, the error terms, and how they were made."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -10,11 +11,15 @@ from pydantic import AwareDatetime, Field, PlainSerializer, PlainValidator, mode
 
 from mmrange.data._errors import InputError
 from mmrange.data._files import decode, read_bytes, read_text, write_bytes
+from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.base import KeyProblem, Settings, Switch, validate
+from mmrange.data._wording import command, use_command
 
 SIGNATURE = "mmrange calibration"
 THRU = "thru"
+DOUBTFUL_CALIBRATION = "doubtful-calibration"
+"""The code of every warning that a calibration holds. Its file has no place for a code of each."""
 
 Kind = Literal["one-port", "wafer", "thru", "two-port"]
 Parameter = Literal["s21", "s11", "s12", "s22"]
@@ -71,7 +76,10 @@ class MeasuredStandard(Settings):
 
 
 class Calibration(Settings):
-    """Without `terms` it is a draft, which only keeps the standards that are measured so far."""
+    """The standards and error terms of a calibration, and how they were made.
+
+    Without `terms` it is a draft, which only keeps the standards that are measured so far.
+    """
 
     format: Literal["mmrange calibration"] = "mmrange calibration"
     version: Literal[1] = 1
@@ -83,6 +91,7 @@ class Calibration(Settings):
     simulated: Switch
     software: str
     warnings: tuple[str, ...] = ()
+    """The stored form of `findings`."""
     analyzer: AnalyzerState
     frequency_hz: Annotated[tuple[Annotated[float, Field(gt=0)], ...], Field(min_length=1)]
     standards: tuple[MeasuredStandard, ...] = ()
@@ -93,6 +102,16 @@ class Calibration(Settings):
     @property
     def corrects_s11(self) -> bool:
         return "directivity" in self.terms
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What was doubtful when it was made."""
+        return [warning(DOUBTFUL_CALIBRATION, message) for message in self.warnings]
+
+    def with_findings(self, findings: Iterable[Finding]) -> Self:
+        """A copy with these findings, each once, in place of its own. They all become `DOUBTFUL_CALIBRATION`."""
+        messages = dict.fromkeys(finding.message for finding in findings)
+        return self.model_copy(update={"warnings": tuple(messages)})
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -142,12 +161,12 @@ def parse_calibration(text: str, source: str, draft: bool = False) -> Calibratio
     if not isinstance(table, dict) or table.get("format") != SIGNATURE:
         raise InputError(
             f"{source} is no calibration file, or is cut short",
-            remedy="name the .mmcal file that `mmrange calibrate` wrote",
+            remedy=f"name the .mmcal file that {command('calibrate')} wrote",
         )
     calibration = validate(Calibration, table, source)
     if not (draft or calibration.terms):
         raise InputError(
-            f"{source} is an unfinished calibration", remedy="give its `mmrange calibrate` command again"
+            f"{source} is an unfinished calibration", remedy=f"{use_command('calibrate')} again, as before"
         )
     return calibration
 

@@ -6,21 +6,64 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmrange.data._calibration.calibration_file import AnalyzerState, Calibration, positions_in
+from mmrange.data._calibration.calibration_file import (
+    DOUBTFUL_CALIBRATION,
+    AnalyzerState,
+    Calibration,
+    positions_in,
+)
 from mmrange.data._errors import InputError
+from mmrange.data._findings import UNCLASSIFIED, Finding, labelled, warning
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._units import format_duration, format_frequencies, format_frequency
 
-CALIBRATION_OFF = (
+_FIGURES_FROM_S11 = (
+    "*s11*",
+    "return_loss_db",
+    "vswr",
+    "mismatch_loss_db",
+    "best_match_hz",
+    "band_*_hz",
+    "bandwidth_hz",
+    "fractional_bandwidth",
+    "gain_dbi",
+    "peak_gain_dbi",
+)
+CALIBRATION_OFF = warning(
+    "calibration-off",
+    "The analyser's calibration is off, so S11 is uncorrected; turn it on, or set `vna.calibration`.",
+    _FIGURES_FROM_S11,
+)
+_STALE = "stale-calibration"
+_OTHER_SETUP = "calibration-setup"
+CALIBRATION_CODES = (DOUBTFUL_CALIBRATION, _STALE, _OTHER_SETUP)
+"""The codes of all findings about a calibration file. They lapse when another calibration takes its place."""
+ABOUT_CALIBRATION = "The calibration"  # TRANSITION: write the words out
+_DAY_S = 86_400.0
+_FRESH_S = _DAY_S
+
+_OFF_WITHOUT_A_CODE = (
     "The analyser's calibration is off, so S11 is uncorrected; turn it on, or set `vna.calibration`."
 )
-ABOUT_CALIBRATION = "The calibration"
-"""Every warning about a calibration begins so, and can thus be left out when another takes its place."""
-_FRESH_S = 86_400.0
+_FIRST_WORDS_WITHOUT_A_CODE = "The calibration"
+
+
+def migrated_finding(finding: Finding) -> Finding:
+    """A stored finding with its code, if it is about calibration and its file holds no codes.
+
+    The wording that is looked for is a fixed part of those formats, and not today's.
+    """
+    if finding.code != UNCLASSIFIED:
+        return finding
+    if finding.neutral == _OFF_WITHOUT_A_CODE:
+        return CALIBRATION_OFF
+    if finding.neutral.startswith(_FIRST_WORDS_WITHOUT_A_CODE):
+        return warning(DOUBTFUL_CALIBRATION, finding.neutral)
+    return finding
 
 
 class MeasurementConditions(NamedTuple):
-    """The measurement that a calibration is to correct. None is unknown."""
+    """The conditions of the measurement that a calibration is to correct. None is unknown."""
 
     analyzer: AnalyzerState
     when: datetime | None
@@ -29,7 +72,7 @@ class MeasurementConditions(NamedTuple):
 
 
 def analyzer_state(info: Mapping[str, Any]) -> AnalyzerState:
-    """From a run's `info` table, or the same keys of a range that is connected."""
+    """The analyser's state from a run's `info` table, or from the same keys of a range that is connected."""
     extender = info["range"]["extender"]
     return AnalyzerState(
         instrument=info["instruments"]["vna"],
@@ -42,7 +85,10 @@ def analyzer_state(info: Mapping[str, Any]) -> AnalyzerState:
 
 
 def terms_at(calibration: Calibration, source: str, frequency_hz: Any) -> dict[str, Trace]:
-    """Error terms turn quickly with frequency, and no sweep can show that it follows them, so none is interpolated."""
+    """The error terms at these frequencies, all of which the calibration must hold.
+
+    Error terms turn quickly with frequency, and no sweep can show that it follows them, so none is interpolated.
+    """
     positions = positions_in(calibration.frequency_hz, frequency_hz)
     if (positions < 0).any():
         raise InputError(
@@ -53,14 +99,35 @@ def terms_at(calibration: Calibration, source: str, frequency_hz: Any) -> dict[s
     return {name: term[positions] for name, term in calibration.terms.items()}
 
 
-def check_conditions(calibration: Calibration, source: str, use: MeasurementConditions) -> list[str]:
-    """Returns the calibration's own warnings too."""
-    then, now = calibration.analyzer, use.analyzer
-    if calibration.simulated and not use.simulated:
+def check_conditions(
+    calibration: Calibration, source: str, conditions: MeasurementConditions, role: str = ""
+) -> list[Finding]:
+    """Refuse a calibration that cannot hold under these conditions. Return its own findings, and the new ones.
+
+    `role` is what it is called as a part of another calibration, like "first tier".
+    """
+    _refuse_other_setup(calibration, source, conditions)
+    subject = f"The calibration's {role}" if role else "The calibration"
+    findings = calibration.findings
+    if role:
+        findings = [labelled(finding, subject) for finding in findings]
+    for assumption in _assumptions(calibration.analyzer, conditions.analyzer):
+        findings.append(warning(_OTHER_SETUP, f"{subject} {assumption}"))
+    for change in staleness(calibration, conditions):
+        findings.append(warning(_STALE, f"{subject} may be stale: it was made {change}."))
+    if calibration.kind == "wafer" and conditions.probe_on_stage is False:
+        message = f"{subject} ends at the tip of a wafer probe, and this range has a waveguide feed."
+        findings.append(warning(_OTHER_SETUP, message))
+    return findings
+
+
+def _refuse_other_setup(calibration: Calibration, source: str, conditions: MeasurementConditions) -> None:
+    if calibration.simulated and not conditions.simulated:
         raise InputError(
             f"{source} comes from simulated instruments, and this data does not",
             remedy="use a real calibration",
         )
+    then, now = calibration.analyzer, conditions.analyzer
     states = {then.calibration, now.calibration}  # "on" stands for any, since some files do not name it
     if len(states) == 2 and None not in states and ("off" in states or "on" not in states):
         raise InputError(
@@ -68,41 +135,39 @@ def check_conditions(calibration: Calibration, source: str, use: MeasurementCond
             f"that is {_named(now.calibration)}, so S11 would be corrected twice or not at all",
             remedy="make the two alike with `vna.calibration`, or calibrate again",
         )
-    if (
-        None not in (then.conjugate_phase, now.conjugate_phase)
-        and then.conjugate_phase != now.conjugate_phase
-    ):
+    if {then.conjugate_phase, now.conjugate_phase} == {True, False}:
         raise InputError(
             f"{source} was made with another `extender.conjugate_phase`",
             remedy="correct it, or calibrate again",
         )
-    doubts = [*_unknowns(then, now), *staleness(calibration, use)]
-    if calibration.kind == "wafer" and use.probe_on_stage is False:
-        doubts.append("ends at the tip of a wafer probe, and this range has a waveguide feed.")
-    return [*calibration.warnings, *(f"{ABOUT_CALIBRATION} {doubt}" for doubt in doubts)]
 
 
-def staleness(calibration: Calibration, use: MeasurementConditions) -> list[str]:
-    """Each completes a sentence that begins with the calibration."""
-    then, now, changes = calibration.analyzer, use.analyzer, []
-    dates = [each.created for each in (calibration, calibration.base) if each]
-    if (
-        use.when
-        and abs(age_s := max(((use.when - date).total_seconds() for date in dates), key=abs)) > _FRESH_S
-    ):
-        age = format_duration(abs(age_s)) if abs(age_s) < 2 * _FRESH_S else f"{abs(age_s) / 86_400:.0f} days"
-        changes.append(f"{age} {'before' if age_s > 0 else 'after'} this measurement")
-    for what in ("instrument", "band", "converter"):
-        before, after = getattr(then, what), getattr(now, what)
+def staleness(calibration: Calibration, conditions: MeasurementConditions) -> list[str]:
+    """What has changed since a calibration was made. Each completes "It was made …"."""
+    then, now = calibration.analyzer, conditions.analyzer
+    changes = []
+    if conditions.when:
+        tiers = [tier for tier in (calibration, calibration.base) if tier]
+        age_s = max(((conditions.when - tier.created).total_seconds() for tier in tiers), key=abs)
+        if abs(age_s) > _FRESH_S:
+            order = "before" if age_s > 0 else "after"
+            changes.append(f"{_format_age(abs(age_s))} {order} this measurement")
+    for part in ("instrument", "band", "converter"):
+        before, after = getattr(then, part), getattr(now, part)
         if before and after and without_firmware(before) != without_firmware(after):
-            changes.append(f"with the {what} {before!r} and not {after!r}")
+            changes.append(f"with the {part} {before!r} and not {after!r}")
     before, after = then.drive_level_dbm, now.drive_level_dbm
     if before is not None and after is not None and abs(before - after) > 0.01:
         changes.append(f"at a drive of {before:g} dBm and not {after:g} dBm")
-    return [f"may be stale: it was made {change}." for change in changes]
+    return changes
+
+
+def _format_age(age_s: float) -> str:
+    return format_duration(age_s) if age_s < 2 * _DAY_S else f"{age_s / _DAY_S:.0f} days"
 
 
 def without_firmware(identity: str) -> list[str]:
+    """The maker, model and serial number in an instrument's answer to *IDN?."""
     return [field.strip() for field in identity.split(",")[:3]]
 
 
@@ -110,21 +175,22 @@ def _named(calibration: str | None) -> str:
     return calibration if calibration in ("on", "off") else repr(calibration)
 
 
-def _unknowns(then: AnalyzerState, now: AnalyzerState) -> list[str]:
-    doubts = []
+def _assumptions(then: AnalyzerState, now: AnalyzerState) -> list[str]:
+    """What is taken on trust where a state is unknown. Each completes a sentence about the calibration."""
+    assumptions = []
     if then.calibration is None and now.calibration not in (None, "off"):
-        doubts.append(
+        assumptions.append(
             f"is applied on top of the analyser's own ({now.calibration}), which is right only if its standards "
             "were measured with that on too."
         )
     if now.calibration is None and then.calibration is not None:
-        doubts.append(
+        assumptions.append(
             f"was made with the analyser's own calibration {_named(then.calibration)}, and holds only if this file "
             "was too, which the file does not say."
         )
     if {then.conjugate_phase, now.conjugate_phase} == {None, True}:
-        doubts.append(
+        assumptions.append(
             "meets converters that mirror the phase, and takes a file as it is; one that comes straight from "
             "the analyser gives a wrong result."
         )
-    return doubts
+    return assumptions

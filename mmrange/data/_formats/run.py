@@ -8,8 +8,14 @@ import xarray as xr
 
 from mmrange.data._calibration.calibration_file import parse_calibration
 from mmrange.data._calibration.error_correction import corrected
-from mmrange.data._calibration.validity import ABOUT_CALIBRATION, CALIBRATION_OFF, analyzer_state
+from mmrange.data._calibration.validity import (
+    CALIBRATION_CODES,
+    CALIBRATION_OFF,
+    analyzer_state,
+    migrated_finding,
+)
 from mmrange.data._files import begins_like_a_run
+from mmrange.data._findings import note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._history import add_findings
@@ -182,17 +188,22 @@ def _read(source: Source) -> xr.Dataset:
         planned = run.points_planned
         measurement = measurement.assign_attrs(_attributes(run.info), points_planned=planned)
         embedded = run.calibration_text()
-        warnings = [event.message for event in run.events() if event.kind == "warning"]
+        findings = [migrated_finding(finding) for finding in run.findings()]
     if len(stored) < planned:
-        warnings.append(f"The run is unfinished: {len(stored)} of {planned} points are measured.")
-    if embedded and (other := source.options.calibration):
-        warnings = [warning for warning in warnings if not warning.startswith(ABOUT_CALIBRATION)]
-        warnings.append(f"{other.name} is applied to the raw data, in place of the run's own calibration.")
-        warnings += [CALIBRATION_OFF] * (measurement.attrs["calibration"] == "off")
-    elif embedded:
+        message = f"The run is unfinished: {len(stored)} of {planned} points are measured."
+        findings.append(warning("unfinished-run", message))
+    if not embedded:
+        return add_findings(measurement, findings)
+    replacement = source.options.calibration
+    if not replacement:
         name = f"The calibration in {source.path}"
-        return corrected(add_findings(measurement, warnings), parse_calibration(embedded, name), name)
-    return add_findings(measurement, warnings)
+        return corrected(add_findings(measurement, findings), parse_calibration(embedded, name), name)
+    findings = [finding for finding in findings if finding.code not in CALIBRATION_CODES]
+    message = f"{replacement.name} is applied to the raw data, in place of the run's own calibration."
+    findings.append(note("calibration-replaced", message))
+    if measurement.attrs["calibration"] == "off":
+        findings.append(CALIBRATION_OFF)
+    return add_findings(measurement, findings)
 
 
 FORMAT = Format("mmrange run", (".mmrun",), lambda source: begins_like_a_run(source.head), _read)
