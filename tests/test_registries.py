@@ -9,9 +9,10 @@ import pytest
 
 from mmrange import analysis
 from mmrange.analysis._catalogue.methods import METHOD_NAMES
-from mmrange.analysis._registry import ANALYSES, COMPARE, PREPARE, SIDE_BY_SIDE
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._registry import ANALYSES, COMPARE
 from mmrange.analysis._stray_signals import correct
-from mmrange.app._figures.result_plots import PANELS
+from mmrange.app._figures.result_plots import DRAWERS
 from mmrange.data import _formats
 from mmrange.data._settings import scan_file
 from mmrange.procedures._acquisition.engine import _ACQUISITIONS
@@ -22,8 +23,9 @@ def test_an_analysis_has_its_arguments_its_panels_and_its_public_name(each):
     keywords = inspect.signature(each.function).parameters
     if not any(keyword.kind is keyword.VAR_KEYWORD for keyword in keywords.values()):
         assert {parameter.name for parameter in each.own} <= keywords.keys()
-    assert each.name in PANELS
-    assert each in (PREPARE, SIDE_BY_SIDE, COMPARE) or each.name.replace("-", "_") in analysis.__all__
+    assert each.panels
+    assert {panel.drawer for panel in each.panels if isinstance(panel, Special)} <= DRAWERS.keys()
+    assert each is COMPARE or each.name.replace("-", "_") in analysis.__all__
 
 
 def test_every_kind_of_scan_has_a_walk():

@@ -9,6 +9,10 @@ import xarray as xr
 from mmrange.analysis._antenna.pairing import Pair, best_shift_m
 from mmrange.analysis._antenna.pattern import MainFigures
 from mmrange.analysis._antenna.traces import traces
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._catalogue.shared import CUTS, OPTIONAL_GAIN, PREPARATION, theta_max
 from mmrange.analysis._field.cuts import planes_deg, signed_axis
 from mmrange.analysis._field.field import Field, field_of, fold, with_direction
 from mmrange.analysis._field.phase_fit import shift_phase
@@ -214,3 +218,46 @@ class _Difference:
 
 def _level_db(values: Complex) -> Real:
     return decibels((np.abs(values) ** 2).sum(axis=1))
+
+
+COMPARE = Analysis(
+    name="compare",
+    function=compare,
+    title="Beside the other file",
+    summary="Two patterns or traces: overlays, their difference, and the figures of both.",
+    own=(
+        Parameter(
+            "level",
+            "--level",
+            "choice",
+            "Scale B to A, or not.",
+            ("align", "keep"),
+            default="only if their levels mean different things",
+        ),
+        Parameter(
+            "align_phase_center", "--align-phase-center", "switch", "Move B to where its phase fits A's best."
+        ),
+        Parameter("turns", "--rotate", "turns", "Turn B about fixed axes, in order.", example="z=90"),
+        Parameter(
+            "magnitude", "--magnitude", "switch", "Compare total power only, and not phase or polarisation."
+        ),
+        theta_max("Compare only within this angle of the axis."),
+        CUTS,
+    ),
+    before=OPTIONAL_GAIN + PREPARATION,
+    figures=(
+        "directions",
+        "stray_signal_db",
+        "rms_stray_signal_db",
+        "level_stray_signal_db",
+        "level_offset_db",
+        "shift_x_m",
+        "shift_y_m",
+        "shift_z_m",
+        "a_*",
+        "b_*",
+    ),
+    attributes=("quantity",),
+    panels=(Special("comparison"),),
+)
+"""It takes a second measurement too, so it has a command of its own. The steps before it are for A."""

@@ -8,6 +8,9 @@ import xarray as xr
 
 from mmrange.analysis._antenna.checks import near_field, near_noise
 from mmrange.analysis._antenna.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, PREPARATION, TO_GAIN
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import field_of
 from mmrange.analysis._field.noise import noise_rms
@@ -231,3 +234,30 @@ def _mismatch_loss_db(measurement: xr.Dataset, warnings: list[str]) -> Real:
             "calibration and the feed."
         )
     return np.where(mirror, np.nan, -decibels(1 - np.abs(reflection) ** 2))
+
+
+GAIN = Analysis(
+    name="gain",
+    function=gain,
+    title="Gain",
+    summary="Realised gain, and gain without the mismatch, by comparison with a reference antenna.",
+    own=(ANTENNA_SIZE,),
+    before=TO_GAIN + PREPARATION,
+    figures=(
+        "realized_gain_dbi",
+        "gain_dbi",
+        "peak_realized_gain_dbi",
+        "peak_gain_dbi",
+        "mismatch_loss_db",
+        "reference_gain_dbi",
+        "feed_correction_db",
+        "reflection_correction_db",
+    ),
+    attributes=("quantity",),
+    saves="the pattern in realised gain",
+    asked_by=("reference_gain",),
+    panels=(
+        Special("gain"),
+        Special("levels"),
+    ),
+)

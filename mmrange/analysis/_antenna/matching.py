@@ -6,6 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import quantity
+from mmrange.analysis._catalogue.shared import FEED
 from mmrange.analysis._preparation.feed import Feeds, antenna_reflection, feed_of, is_calibrated
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result, scalar, where
 from mmrange.data._errors import InputError
@@ -111,3 +115,27 @@ def _bands(frequency_hz: Real, loss_db: Real, limit_db: float, warnings: list[st
         "band_low_hz": ("band", low_hz),
         "band_high_hz": ("band", high_hz),
     }
+
+
+MATCHING = Analysis(
+    name="matching",
+    function=matching,
+    title="Matching",
+    summary="Return loss, matched bandwidth and a Smith chart.",
+    own=(quantity("return_loss_db", "--return-loss", "dB", "What counts as matched."), FEED),
+    figures=(
+        "return_loss_db",
+        "vswr",
+        "mismatch_loss_db",
+        "s11_re",
+        "s11_im",
+        "s21_db",
+        "best_match_hz",
+        "bandwidth_hz",
+        "fractional_bandwidth",
+    ),
+    arrays=("band_low_hz", "band_high_hz"),
+    attributes=("plane",),
+    asked_by=("return_loss_db",),
+    panels=(Special("matching"),),
+)

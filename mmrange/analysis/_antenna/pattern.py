@@ -10,6 +10,11 @@ from mmrange.analysis._antenna import beam
 from mmrange.analysis._antenna.checks import near_field, near_noise
 from mmrange.analysis._antenna.directivity import directivity
 from mmrange.analysis._antenna.polarization import ellipse, polarization_figures
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, COMPONENTS
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import OverFrequency, Special
+from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
 from mmrange.analysis._field.cuts import chosen_cuts, cut_at, cut_variables, with_planes
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
 from mmrange.analysis._field.interpolation import layout_of
@@ -17,7 +22,6 @@ from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
-from mmrange.analysis._registry import COMPONENT_NAMES, COMPONENTS
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, scalar, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, source_of
@@ -181,3 +185,58 @@ def _efficiency(measurement: xr.Dataset, variables: dict[str, Any], warnings: li
         "total_efficiency": figure(total, "Total efficiency", "1", _INTEGRAL),
         "radiation_efficiency": figure(radiation, "Radiation efficiency", "1", _INTEGRAL),
     }
+
+
+PATTERN = Analysis(
+    name="pattern",
+    function=pattern,
+    title="Pattern",
+    summary="Cuts, beam, polarisation, directivity with its coverage, and efficiency.",
+    own=(
+        CUTS,
+        Parameter(
+            "co_polar", "--co-polar", "choice", choices=COMPONENTS, default="the strongest", label="Co-polar"
+        ),
+        ANTENNA_SIZE,
+    ),
+    before=OPTIONAL_GAIN + GATING + PREPARATION,
+    scan_kind="pattern",
+    figures=(
+        "peak_db",
+        "peak_theta_deg",
+        "peak_phi_deg",
+        "pointing_theta_deg",
+        "pointing_phi_deg",
+        "directivity_dbi",
+        "edge_level_db",
+        "total_efficiency",
+        "radiation_efficiency",
+        "axial_ratio_db",
+        "tilt_deg",
+        "rhcp_to_lhcp_db",
+        "xpd_db",
+        "beam_xpd_db",
+        "noise_db",
+        "hpbw_az_deg",
+        "hpbw_el_deg",
+        "hpbw_phi*_deg",
+        "width_10db_phi*_deg",
+        "pointing_phi*_deg",
+        "side_lobe_phi*_db",
+        "side_lobe_phi*_deg",
+        "asymmetry_phi*_db",
+        "coverage",
+    ),
+    attributes=("quantity", "component", "co_polar"),
+    asked_by=("cuts_phi_deg", "co_polar", "antenna_size_m", "time_gate_s", "time_gate_center_s"),
+    panels=(
+        Special("pattern"),
+        OverFrequency(
+            "figures",
+            "The pattern's figures over frequency.",
+            {"": ("peak_db",), "Directivity": ("directivity_dbi",), "Half-power width": ("hpbw_*",)},
+            needs_sweep=True,
+        ),
+        Special("polarisation"),
+    ),
+)

@@ -9,6 +9,9 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._antenna.beam import plane_name
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import OverFrequency, Special
+from mmrange.analysis._catalogue.shared import COMPONENT, CUTS, PREPARATION, theta_max
 from mmrange.analysis._field.components import chosen_component
 from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, with_planes
 from mmrange.analysis._field.field import Field, field_of
@@ -176,3 +179,42 @@ def _doubts(fits: list[Fit], frequency_hz: Real) -> list[str]:
             "alias; centre the antenna, or measure in finer steps."
         )
     return warnings
+
+
+PHASE_CENTER = Analysis(
+    name="phase-center",
+    function=phase_center,
+    title="Phase centre",
+    summary="The point that leaves the flattest phase, at each frequency and in each plane.",
+    own=(COMPONENT, theta_max("Fit within this angle of the axis."), CUTS),
+    before=PREPARATION,
+    scan_kind="pattern",
+    figures=(
+        "x_m",
+        "y_m",
+        "z_m",
+        "x_error_m",
+        "y_error_m",
+        "z_error_m",
+        "residual_deg",
+        "z_phi*_m",
+        "lateral_phi*_m",
+        "z_error_phi*_m",
+        "lateral_error_phi*_m",
+        "residual_phi*_deg",
+    ),
+    attributes=("component",),
+    saves="the pattern with its phase referred to the phase centre",
+    to_save=at_phase_center,
+    asked_by=("theta_max_deg",),
+    panels=(
+        OverFrequency(
+            "position",
+            "The phase centre in the range's axes, with its standard error.",
+            {"x": ("x_m",), "y": ("y_m",), "z": ("z_m", "z_phi*_m")},
+            with_truth=True,
+            most_curves=5,
+        ),
+        Special("phase-cuts"),
+    ),
+)

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import OverFrequency, Special
 from mmrange.analysis._field.field import (
     directions_of,
     groups,
@@ -158,3 +160,32 @@ def _doubts(repeats: _Repeats, phase: Real, variance: Real, strong: Real) -> lis
             "converters warm up."
         )
     return warnings
+
+
+REPEATABILITY = Analysis(
+    name="repeatability",
+    function=repeatability,
+    title="Repeatability",
+    summary="The spread of level and phase over repeats, and the radial error that explains it.",
+    figures=("level_std_db", "phase_std_deg", "radial_error_m", "repeats", "radial_share"),
+    arrays=(
+        "theta_deg",
+        "phi_deg",
+        "polarization",
+        "direction_level_std_db",
+        "direction_phase_std_deg",
+        "direction_radial_error_m",
+    ),
+    panels=(
+        Special("spread"),
+        OverFrequency(
+            "figures",
+            "Standard deviations, as the rms over the points within 20 dB of the peak.",
+            {
+                "Phase, standard deviation": ("phase_std_deg",),
+                "Level, standard deviation": ("level_std_db",),
+                "Radial error": ("radial_error_m",),
+            },
+        ),
+    ),
+)

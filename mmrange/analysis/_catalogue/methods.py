@@ -1,32 +1,41 @@
-"""Every correction for stray signals, described once. Like the catalogue, this imports no numerical library."""
+"""Every correction for stray signals, described once. This imports no numerical library."""
 
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
+from mmrange.analysis._catalogue.choices import Steering
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 
 STEERING = Parameter(
     "steering",
     "--steering",
     "choice",
-    "On a compact range, how the beam's steering is known. Default: geometry.",
-    ("geometry", "data", "none"),
+    "On a compact range, how the beam's steering is known.",
+    get_args(Steering),
+    default="geometry",
 )
 _SIZE = quantity(
-    "antenna_size_m", "--antenna-size", "m", "For the limits that depend on it. Default: from the beam."
+    "antenna_size_m", "--antenna-size", "m", "For the limits that depend on it.", default="from the beam"
 )
 _TAPER = quantity(
-    "taper_db", "--taper", "dB", "Chebyshev weights with side lobes this low, like 30. Default: equal ones."
+    "taper_db",
+    "--taper",
+    "dB",
+    "Chebyshev weights with side lobes this low.",
+    example="30",
+    default="equal ones",
 )
 _HALF_WIDTH = quantity(
     "half_width_m",
     "--half-width",
     "m",
-    'Keep paths within this of the direct one, like "2 mm". Default: from the data.',
+    "Keep paths within this of the direct one.",
+    example="2 mm",
+    default="from the data",
 )
 _NOISE = quantity(
-    "noise_db", "--noise", "dB", "The noise against the peak, like -60. Default: from the data."
+    "noise_db", "--noise", "dB", "The noise against the peak.", example="-60", default="from the data"
 )
-_LOADING = quantity("loading", "--loading", "1", "Raise it for noisy data. Default: 0.001.")
+_LOADING = quantity("loading", "--loading", "1", "Raise it for noisy data.", default="0.001")
 _FIELD = Parameter("field", "--field", "measurement", "The field that was probed across the antenna's place.")
 DRIFT = Parameter("drift", "--no-drift", "off", "Do not divide out the drift that the revisits show.")
 
@@ -72,17 +81,17 @@ PLANNER = (
         "--stray",
         "strays",
         "Like theta=80,phi=0,distance=120mm; or path=45mm, by which its path is longer; or psi=3.8, as a compact "
-        "range's feed sees it; repeat for more.",
+        "range's feed sees it.",
     ),
     Parameter("seen_in", "--from", "measurement", "A SAR or quiet-zone run that shows the strays."),
     Parameter(
         "method",
         "--method",
         "choice",
-        "Default: what suits the range.",
-        ("apc", "feed-scan", "frequency-shift", "gate"),
+        choices=("apc", "feed-scan", "frequency-shift", "gate"),
+        default="what suits the range",
     ),
-    quantity("most", "--most", "1", "The most positions. Default: 25."),
+    quantity("most", "--most", "1", "The most positions.", default="25"),
     quantity(
         "antenna_size_m", "--antenna-size", "m", "On a compact range, for the limits of feed and hologram."
     ),

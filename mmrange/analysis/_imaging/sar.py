@@ -10,6 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter, quantity
+from mmrange.analysis._catalogue.shared import FEED
 from mmrange.analysis._field.rotation import rotation_matrix
 from mmrange.analysis._imaging.aperture import doubts_about_grid, echoes_of
 from mmrange.analysis._imaging.backprojection import Axes, Image, back_project, direct_sum, points_of
@@ -289,3 +293,62 @@ def _scatterers(
         "peak_level_db": scalar(levels_db[0][0], "Peak level", "dB"),
         **{f"scatterer_{name}": column("scatterer", *each) for name, each in columns.items()},
     }
+
+
+SAR = Analysis(
+    name="sar",
+    function=sar,
+    title="The range's reflections",
+    summary="Range profiles, an image and a list of scatterers, from a SAR scan.",
+    own=(
+        Parameter(
+            "x_m",
+            "--x",
+            "axis",
+            "One value, or the pixels.",
+            example="-500mm:500mm:1001",
+            default="the plane y = 0 or x = 0",
+            label="x",
+        ),
+        Parameter("y_m", "--y", "axis", "Likewise.", label="y"),
+        Parameter(
+            "z_m", "--z", "axis", "Likewise. With one z, the default is the plane across the axis.", label="z"
+        ),
+        Parameter(
+            "subtract_mean",
+            "--subtract-mean",
+            "switch",
+            "Remove the feed's echoes, and any flat reflector above it.",
+        ),
+        Parameter(
+            "baseline", "--baseline", "measurement", "An earlier run, to see what an absorber has changed."
+        ),
+        Parameter("turns", "--rotate", "turns", "Turn the grid about a fixed axis.", example="z=45"),
+        Parameter("window", "--window", "choice", "Over frequency.", ("blackman", "hann", "none")),
+        FEED,
+        quantity("memory_limit_bytes", "--memory-limit", "B", "For the grid."),
+    ),
+    scan_kind="sar",
+    figures=("peak_x_m", "peak_y_m", "peak_z_m", "peak_level_db"),
+    arrays=(
+        "scatterer_x_m",
+        "scatterer_y_m",
+        "scatterer_z_m",
+        "scatterer_theta_deg",
+        "scatterer_phi_deg",
+        "scatterer_distance_m",
+        "scatterer_label",
+        "scatterer_level_db",
+        "scatterer_baseline_db",
+        "scatterer_change_db",
+        "echo_distance_m",
+        "echo_level_db",
+        "echo_max_db",
+        "echo_kind",
+        "echo_label",
+    ),
+    in_report=lambda subject: subject.is_sar_scan,
+    judges_range=True,
+    asked_by=("x_m", "y_m", "z_m", "subtract_mean", "baseline", "window"),
+    panels=(Special("sar"),),
+)

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.shared import PREPARATION
 from mmrange.analysis._field.cuts import planes_deg
 from mmrange.analysis._field.field import Field, directions_of, fold, samples_of
 from mmrange.analysis._field.noise import noise_rms
@@ -15,6 +18,7 @@ from mmrange.analysis._field.phase_fit import shift_phase
 from mmrange.analysis._field.shadow import checked_sectors, sectors_of, shadowed
 from mmrange.analysis._preparation import stitching
 from mmrange.analysis._preparation.drift import Drift, drift_of
+from mmrange.analysis._preparation.preparation_result import preparation_result
 from mmrange.analysis._preparation.rings import filled_in
 from mmrange.analysis._preparation.stitching import StitchFactor
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, mean_power, where
@@ -304,3 +308,28 @@ class _Preparation:
         ):
             if doubt.any():
                 self._warnings.append(f"{label}{where(self._frequency_hz, doubt)}: {text}.")
+
+
+PREPARE = Analysis(
+    name="prepare",
+    function=preparation_result,
+    title="Preparation",
+    summary="Drift, stitching and polarisation balance, as every pattern analysis does them first.",
+    before=PREPARATION,
+    takes_raw=True,
+    figures=(
+        "drift_db",
+        "drift_deg",
+        "drift_rms_db",
+        "drift_left_db",
+        "balance_db",
+        "balance_deg",
+        "balance_left_db",
+        "stitch_*_db",
+        "stitch_*_deg",
+        "flip_error_db",
+    ),
+    saves="the prepared pattern",
+    asked_by=("shadow", "move_to_m", "drift", "stitch", "balance"),
+    panels=(Special("preparation"),),
+)

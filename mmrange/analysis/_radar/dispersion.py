@@ -3,24 +3,31 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter, whole_number
+from mmrange.analysis._catalogue.shared import PREPARATION
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.all_pass import AllPass, design
 from mmrange.analysis._radar.mimo_image import MATCHED, Imager, Target, grid_m
 from mmrange.analysis._radar.own_chirps import checked_chirps, corrected_chirps
-from mmrange.analysis._radar.parameters import CORRECTIONS
+from mmrange.analysis._radar.parameters import BANDWIDTH, CENTER, CORRECTIONS, RX_SPACING, TX_SPACING
 from mmrange.analysis._radar.pulse import PADDING, Pulse, profile, pulse_of, pulses
 from mmrange.analysis._radar.response import Response, measured_response, stand_in
 from mmrange.analysis._result import Complex, Real, column, decibels, figure, new_result, scalar
+from mmrange.analysis._time_domain.group_delay import GROUP_DELAY
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT
 
+_USUAL_SAMPLES = 2048
 _USUAL_ORDER = 14
 _SHOWN = 8  # samples in a range cell
 _PAPERS_TARGETS = (Target(0, 0, 1), Target(30, 0, 1), Target(-45, -45, 1))
@@ -82,7 +89,9 @@ def dispersion(
         raise InputError(
             f"--if-samples has {chirps.shape[1]} samples in a chirp", remedy="leave out --chirp-samples"
         )
-    count = chirps.shape[1] if chirps is not None else 2048 if chirp_samples is None else chirp_samples
+    count = (
+        chirps.shape[1] if chirps is not None else _USUAL_SAMPLES if chirp_samples is None else chirp_samples
+    )
     chirp_hz, cell_m = (
         response.chirp_hz(checks.count("--chirp-samples", count, 16, 2**17)),
         SPEED_OF_LIGHT / 2 / response.bandwidth_hz,
@@ -335,3 +344,71 @@ def _images(
         "across_deg": column("across_deg", across_deg, "θ from the target", "deg"),
         "image_db": xr.Variable(("target", "across_deg", "range_m"), np.concatenate(images)),
     }
+
+
+_PULSE_KEYS = ("width_6db_m", "width_20db_m", "shift_m", "level_db")
+DISPERSION = Analysis(
+    name="dispersion",
+    function=dispersion,
+    title="Radar: dispersion",
+    summary="What the group delay does to an FMCW pulse and image, and three corrections. Without a file, "
+    "of a stand-in.",
+    own=(
+        replace(CENTER, example="", default="the middle of the file's band, or for the stand-in 240 GHz"),
+        replace(BANDWIDTH, example="", default="all that the file covers, or for the stand-in 40 GHz"),
+        whole_number("chirp_samples", "The samples of one chirp.", default=str(_USUAL_SAMPLES)),
+        whole_number("filter_order", "Of the all-pass.", default=str(_USUAL_ORDER)),
+        Parameter("targets", "--target", "targets", "To be imaged.", example="theta=30,phi=0,distance=1m"),
+        Parameter("rx_grid", "--rx-grid", "grid", "The receivers along x and y."),
+        RX_SPACING,
+        Parameter("tx_grid", "--tx-grid", "grid", "The transmitters likewise."),
+        TX_SPACING,
+        Parameter(
+            "if_samples",
+            "--if-samples",
+            "samples",
+            "Your own chirps, to be corrected: a table or .npy.",
+            label="IF samples",
+        ),
+        Parameter("apply", "--apply", "choice", "The correction for them.", CORRECTIONS, default="phase"),
+        Parameter(
+            "beat",
+            "--beat",
+            "choice",
+            "The sign of a near target's frequency in them.",
+            ("negative", "positive"),
+        ),
+        *GROUP_DELAY.own,
+    ),
+    before=PREPARATION,
+    file="optional",
+    figures=(
+        "group_delay_s",
+        "ideal_width_6db_m",
+        "ideal_width_20db_m",
+        "max_range_m",
+        "range_cell_m",
+        "filter_shift_m",
+        "filter_largest_pole",
+        "filter_error_deg",
+    ),
+    arrays=(
+        "theta_deg",
+        "phi_deg",
+        "method_name",
+        "filter_numerator",
+        "filter_denominator",
+        "target_theta_deg",
+        "target_phi_deg",
+        "target_distance_m",
+        "target_method",
+        *(
+            prefix + key
+            for prefix in ("", "phase_", "all_pass_", "method_", "target_")
+            for key in _PULSE_KEYS
+        ),
+    ),
+    in_report=lambda subject: "bandwidth_hz" in subject.arguments,
+    asked_by=("chirp_samples", "filter_order", "targets", "rx_grid", "tx_grid", "if_samples"),
+    panels=(Special("dispersion"),),
+)

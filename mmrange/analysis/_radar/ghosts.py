@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter, quantity, whole_number
 from mmrange.analysis._radar import checks, synthesis
 from mmrange.analysis._radar.arrays import (
     coupling_magnitudes,
@@ -18,6 +22,7 @@ from mmrange.analysis._radar.arrays import (
 )
 from mmrange.analysis._radar.bounds import monte_carlo, tolerances, worst_cases
 from mmrange.analysis._radar.channels import SWEEP_DEG, Channels, Tolerances, sdr_db
+from mmrange.analysis._radar.parameters import CENTER, RX_SPACING, TX_SPACING, value_list
 from mmrange.analysis._result import Complex, Index, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
 from mmrange.data._history import is_simulated
@@ -281,3 +286,115 @@ def _facts(
         if text.partition("{")[2].partition(":")[0] in at:
             facts[label] = text.format(**at).replace("inf", "∞").replace("nan", "–")
     return facts
+
+
+GHOSTS = Analysis(
+    name="ghosts",
+    function=ghosts,
+    title="Radar: ghost targets",
+    summary="The ghosts and the distortion that channel errors give a SAR or MIMO image, and the tolerances "
+    "that it needs.",
+    own=(
+        CENTER,
+        quantity("step_m", "--step", "m", "How far a SAR moves between shots.", example="7.8mm"),
+        quantity("target_angle_deg", "--target-angle", "deg", "From broadside, towards the last receiver."),
+        quantity("max_gain_error", "--max-gain-error", "1", "Linear, against the mean gain.", example="0.1"),
+        quantity("max_phase_error_deg", "--max-phase-error", "deg", "Of any channel.", example="8deg"),
+        quantity(
+            "max_position_error_m", "--max-position-error", "m", "Of any channel, along and across the array."
+        ),
+        quantity(
+            "coupling",
+            "--coupling",
+            "1",
+            "Linear: the sum of what one receiver takes from the others.",
+            example="0.1",
+        ),
+        quantity(
+            "wanted_sdr_db",
+            "--wanted-sdr",
+            "dB",
+            "Give the tolerances that ensure this signal-to-distortion ratio.",
+            example="25dB",
+            label="Wanted SDR",
+        ),
+        whole_number("receivers", default="8, or as many as the errors"),
+        replace(RX_SPACING, default="that which samples evenly"),
+        value_list(
+            "rx_positions_m", "--rx-positions", "m", "Or each receiver's offset from the transmitter."
+        ),
+        whole_number("transmitters", "For MIMO; with a step too, for MIMO-SAR."),
+        TX_SPACING,
+        value_list(
+            "gain_errors", "--gain-errors", "1", "Each channel's known one, linear.", example="0.05,-0.1"
+        ),
+        value_list("phase_errors_deg", "--phase-errors", "deg", "Each channel's known one."),
+        value_list("x_errors_m", "--x-errors", "m", "Each channel's known displacement along the array."),
+        value_list("y_errors_m", "--y-errors", "m", "Likewise, towards broadside."),
+        Parameter("elements", "--element", "measurements", "Each channel's measured pattern, in order."),
+        Parameter(
+            "element_origin",
+            "--element-origin",
+            "choice",
+            "Whether each pattern's phase refers to its own element, or all to one point.",
+            ("own", "shared"),
+            default="own",
+        ),
+        value_list(
+            "coupling_row",
+            "--coupling-row",
+            "1",
+            "Linear, to the 1st, 2nd, … neighbour, with unknown phases.",
+        ),
+        Parameter("coupling_matrix", "--coupling-matrix", "network", "The receivers' Touchstone file."),
+        Parameter(
+            "coupling_phases",
+            "--coupling-phases",
+            "choice",
+            "Drawn for each distance (toeplitz), or for each pair.",
+            ("toeplitz", "free"),
+            default="toeplitz",
+        ),
+        whole_number("shots", "The SAR's steps, for the image and the resampling."),
+        whole_number("draws", "Of the Monte Carlo."),
+        whole_number("seed", "Of the Monte Carlo."),
+    ),
+    file="none",
+    figures=(
+        "worst_case_sdr_db.gain",
+        "worst_case_sdr_db.phase",
+        "worst_case_sdr_db.combined",
+        "worst_case_sdr_db.coupling",
+        "position_worst_case_sdr_db",
+        "sdr_db",
+        "mean_sdr_db",
+        "lowest_sdr_db",
+        "percentile_5_sdr_db",
+        "target_amplitude",
+        "target_dft_amplitude",
+        "condition_number",
+        "resampled_angle_deg",
+        "sdr_before_resampling_db",
+        "sdr_after_resampling_db",
+        "wanted_sdr_db",
+        "gain_tolerance",
+        "phase_tolerance_deg",
+        "position_tolerance_m",
+        "coupling_tolerance",
+        "combined_gain_tolerance",
+        "combined_phase_tolerance_deg",
+    ),
+    arrays=(
+        "worst_case_sdr_db",
+        "ghost_order",
+        "ghost_angles_deg",
+        "ghost_amplitude",
+        "ghost_level_db",
+        "ghost_dft_amplitude",
+        "ghost_dft_level_db",
+    ),
+    named_rows={"worst_case_sdr_db": "bound"},
+    in_report=lambda subject: "tx_spacing_m" in subject.arguments and "tx_grid" not in subject.arguments,
+    asked_by=("step_m", "transmitters", "target_angle_deg", "receivers", "elements", "wanted_sdr_db"),
+    panels=(Special("ghosts"),),
+)

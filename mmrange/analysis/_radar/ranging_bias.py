@@ -8,10 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter, quantity, whole_number
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.apertures import Sampled, Tapered, from_file
 from mmrange.analysis._radar.optics import fast_form, fresnel_holds, vector_form
-from mmrange.analysis._radar.parameters import APERTURES
+from mmrange.analysis._radar.parameters import APERTURES, BANDWIDTH, CENTER, value_list
 from mmrange.analysis._result import Mask, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -227,3 +230,61 @@ class _Radar:
                 "some distances, where the bias is unsure; try more --band-points."
             )
         return warnings
+
+
+RANGING_BIAS = Analysis(
+    name="ranging-bias",
+    function=ranging_bias,
+    title="Radar: ranging bias",
+    summary="How much too far a radar reads a flat target in its near field. A file gives the aperture's field.",
+    own=(
+        CENTER,
+        BANDWIDTH,
+        quantity(
+            "antenna_diameter_m",
+            "--antenna-diameter",
+            "m",
+            "The aperture's, or that which holds the file's.",
+            example="32.5mm",
+        ),
+        quantity("target_diameter_m", "--target-diameter", "m", "The flat disc's.", example="50mm"),
+        value_list("distance_m", "--distance", "m", "One, a list, or START:STOP:COUNT."),
+        Parameter(
+            "aperture", "--aperture", "choice", choices=APERTURES, default="the file's field, or else uniform"
+        ),
+        quantity(
+            "edge_taper_db",
+            "--edge-taper",
+            "dB",
+            "Of a tapered aperture.",
+            default="zero field; gaussian, 10 dB",
+        ),
+        Parameter("form", "--form", "choice", choices=("fast", "vector"), default="fast where it holds"),
+        whole_number("band_points", "The frequencies that are fitted."),
+        Parameter(
+            "measured",
+            "--measured",
+            "distances",
+            "Your distances, to be corrected; with true ones, they are drawn.",
+        ),
+    ),
+    file="optional",
+    figures=("far_field_m", "effective_diameter_m", "resolution_m"),
+    arrays=(
+        "distance_m",
+        "position_bias_m",
+        "phase_bias_m",
+        "closed_form_m",
+        "far_field_quality",
+        "phase_variation_deg",
+        "gain_factor",
+        "form",
+        "measured_m",
+        "corrected_position_m",
+        "corrected_phase_m",
+        "measured_bias_m",
+    ),
+    in_report=lambda subject: False,
+    asked_by=("antenna_diameter_m", "target_diameter_m", "distance_m", "aperture", "measured"),
+    panels=(Special("ranging-bias"),),
+)

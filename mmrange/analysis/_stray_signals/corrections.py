@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._catalogue.methods import AUTO, METHODS
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.methods import AUTO, METHOD_NAMES, METHODS
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter, quantity
+from mmrange.analysis._catalogue.shared import CUTS
 from mmrange.analysis._field.cuts import CUT_DIMS, chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, directions_of, samples_of
 from mmrange.analysis._result import Complex, column, decibels, new_result
@@ -128,3 +132,33 @@ def _apart_db(first: xr.Dataset, other: xr.Dataset) -> float:
     return float(
         decibels(np.mean(np.abs(b * np.exp(-1j * np.angle(np.vdot(a, b))) - a) ** 2) / np.abs(a).max() ** 2)
     )
+
+
+CORRECTIONS = Analysis(
+    name="corrections",
+    function=corrections,
+    title="Corrections for strays",
+    summary="The raw and the corrected cuts with their difference, for every method that suits the data.",
+    own=(
+        Parameter(
+            "methods", "--method", "choices", "A correction to show.", METHOD_NAMES, default="all that suit"
+        ),
+        CUTS,
+        quantity("at_hz", "--at", "Hz", "The frequency that is shown.", default="the middle one"),
+        *AUTO.parameters,
+    ),
+    arrays=(
+        "method_name",
+        "method_change_rms_db",
+        "method_change_peak_db",
+        "method_noise_gain_db",
+        "method_unhelped_share",
+        "method_apart_db",
+    ),
+    in_report=lambda subject: (
+        subject.has_several_positions or subject.arguments.get("correct", "none") != "none"
+    ),
+    judges_range=True,
+    asked_by=("methods", "at_hz", "field", "half_width_m", "loading", "noise_db", "taper_db"),
+    panels=(Special("corrections"),),
+)

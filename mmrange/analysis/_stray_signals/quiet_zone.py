@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import quantity
+from mmrange.analysis._catalogue.shared import theta_max
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real, column, decibels, figure, new_result
 from mmrange.analysis._stray_signals.probed_field import direct_wave, hann, probed_field
 from mmrange.data._errors import InputError
@@ -197,3 +201,42 @@ def _focused(x_m: Real, strays: Complex, k: float, theta_deg: Real, tilt: float)
         "stray_distance_m": column("stray", distances_m, "Distance", "m"),
         "stray_level_db": column("stray", levels_db, "Level", "dB"),
     }
+
+
+QUIET_ZONE = Analysis(
+    name="quiet-zone",
+    function=quiet_zone,
+    title="Quiet zone",
+    summary="From a probed field: ripple, plane-wave spectrum, the strays' positions, and the pattern error "
+    "to expect.",
+    own=(
+        theta_max("Look for strays within this angle.", default=f"{_USUAL_REACH_DEG:g}, or as needed"),
+        quantity(
+            "span_m", "--span", "m", "Take the spectrum from this much of the scan's middle.", default="all"
+        ),
+        quantity("antenna_size_m", "--antenna-size", "m", "For the pattern error.", default="half the scan"),
+        quantity("edge_taper_db", "--edge-taper", "dB", "That antenna's."),
+    ),
+    scan_kind="quiet-zone",
+    figures=(
+        "taper_db",
+        "level_ripple_db",
+        "phase_ripple_deg",
+        "tilt_deg",
+        "spectrum_peak_db",
+        "pattern_error_rms_db",
+        "pattern_error_peak_db",
+    ),
+    arrays=(
+        "stray_theta_deg",
+        "stray_distance_m",
+        "stray_level_db",
+        "angle_deg",
+        "spectrum_db",
+        "pattern_error_db",
+    ),
+    in_report=lambda subject: subject.is_probed_field,
+    judges_range=True,
+    asked_by=("span_m",),
+    panels=(Special("quiet-zone"),),
+)

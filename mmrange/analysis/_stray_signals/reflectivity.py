@@ -5,6 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.methods import DRIFT, STEERING
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.shared import CUTS
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, samples_of
 from mmrange.analysis._result import Complex, Real, by_direction, decibels, figure, new_result
@@ -77,3 +81,17 @@ def reflectivity(
     cuts = chosen_cuts(pattern, cuts_phi_deg, source_of(measurement))
     variables |= cut_variables(cuts, {"cut_total_db": pattern_db, "cut_reflectivity_db": stray_db})
     return new_result("reflectivity", job.measurement, variables, {"looks": looks.count}, warnings)
+
+
+REFLECTIVITY = Analysis(
+    name="reflectivity",
+    function=reflectivity,
+    title="Reflectivity",
+    summary="The level of the strays by angle, from a pattern at several positions.",
+    own=(CUTS, STEERING, DRIFT),
+    figures=("reflectivity_db", "reflectivity_theta_deg", "reflectivity_phi_deg", "reflectivity_rms_db"),
+    arrays=("theta_deg", "phi_deg", "direction_reflectivity_db"),
+    in_report=lambda subject: subject.has_several_positions,
+    judges_range=True,
+    panels=(Special("reflectivity"),),
+)

@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import quantity
+from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REFERENCE, REFERENCE_FEED
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result
@@ -83,3 +87,31 @@ def _spread_s(delay_s: Real, power: Real) -> Real:
         (weights * (known - (weights * known).sum(axis=0) / total) ** 2).sum(axis=0) / total
     )
     return spread
+
+
+GROUP_DELAY = Analysis(
+    name="group-delay",
+    function=group_delay,
+    title="Group delay",
+    summary="Group delay for each direction, free space removed.",
+    own=(
+        COMPONENT,
+        quantity("gate_s", "--gate", "s", "The full length of a time gate.", example="288 ps"),
+        quantity(
+            "gate_center_s", "--gate-center", "s", "Where the direct path is.", default="the strongest peak"
+        ),
+        REFERENCE,
+        quantity(
+            "reference_delay_s", "--reference-delay", "s", "The reference antenna's own delay.", default="0"
+        ),
+        FEED,
+        REFERENCE_FEED,
+    ),
+    before=PREPARATION,
+    figures=("axis_delay_s", "delay_spread_s", "ungated_delay_s", "gate_s"),
+    arrays=("theta_deg", "phi_deg", "group_delay_s"),
+    attributes=("component", "gate_s", "relative"),
+    flags=("relative", "band_edge"),
+    asked_by=("gate_s", "gate_center_s", "reference_delay_s"),
+    panels=(Special("group-delay"),),
+)

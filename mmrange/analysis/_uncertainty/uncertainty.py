@@ -9,11 +9,15 @@ import xarray as xr
 
 from mmrange.analysis._antenna.gain import KnownGain, gain
 from mmrange.analysis._antenna.horn import MODEL_ERROR_DB, Horn
+from mmrange.analysis._catalogue.choices import TERMS
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.panels import Special
+from mmrange.analysis._catalogue.parameter import Parameter, quantity
+from mmrange.analysis._catalogue.shared import PREPARATION, TO_GAIN
 from mmrange.analysis._field.cuts import chosen_cuts
 from mmrange.analysis._preparation.feed import Feeds, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference
-from mmrange.analysis._registry import TERMS
 from mmrange.analysis._result import DB_PER_NEPER, Real, decibels, figure, new_result
 from mmrange.analysis._uncertainty.evidence import COVERAGE_FACTOR, Evidence
 from mmrange.data._errors import InputError
@@ -304,3 +308,49 @@ class _Slopes:
             for i in range(BELOW_PEAK_DB.size - 2, -1, -1):
                 kept[i] = np.where(np.isnan(kept[i]), kept[i + 1], kept[i])
         self.known = not np.isnan(self.steepest).any()
+
+
+_BUDGET_PARAMETERS = (
+    Parameter(
+        "terms_db",
+        "--term",
+        "terms",
+        f"The standard uncertainty of one term ({', '.join(TERMS)}).",
+        example="reference=0.2dB",
+    ),
+    quantity("pointing_error_deg", "--pointing-error", "deg", "The standard uncertainty of the alignment."),
+    quantity(
+        "distance_error_m", "--distance-error", "m", "The standard uncertainty of the antenna's position."
+    ),
+    quantity(
+        "stray_level_db", "--stray-level", "dB", "The range's reflectivity against the peak.", example="-45"
+    ),
+    Parameter(
+        "reflectivity",
+        "--reflectivity",
+        "measurement",
+        "A pattern at several positions, which shows that level.",
+    ),
+    quantity(
+        "source_match_db", "--source-match", "dB", "The reflection of the converter's port.", example="-25"
+    ),
+)
+UNCERTAINTY = Analysis(
+    name="uncertainty",
+    function=uncertainty,
+    title="Uncertainty",
+    summary="An uncertainty budget for the gain and the pattern's level.",
+    own=TO_GAIN + _BUDGET_PARAMETERS,
+    before=PREPARATION,
+    figures=(
+        "realized_gain_dbi",
+        "gain_standard_db",
+        "gain_expanded_db",
+        "gain_low_dbi",
+        "gain_high_dbi",
+        "level_expanded_*db_db",
+    ),
+    arrays=("term", "gain_source", "gain_term_db", "below_peak_db", "level_source", "level_term_db"),
+    asked_by=tuple(parameter.name for parameter in _BUDGET_PARAMETERS),
+    panels=(Special("budget"),),
+)

@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._field.grid import broken, is_hole
 from mmrange.analysis._field.shadow import sectors_of
-from mmrange.analysis._registry import COMPONENT_NAMES
 from mmrange.analysis._result import FLOOR_DB, Real
 from mmrange.app._figures.style import (
     COLORS,

@@ -4,7 +4,7 @@ import math
 
 import xarray as xr
 
-from mmrange.analysis._registry import COMPONENT_NAMES
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.data._units import format_frequency
 
 

@@ -1,12 +1,15 @@
 """Which figures each analysis has, for ``--plot`` and for the report."""
 
 from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
 from functools import partial
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mmrange.analysis._catalogue.panels import Curves, PanelDescription, Special
+from mmrange.analysis._registry import description_of
 from mmrange.app._api.reading import choice
 from mmrange.app._figures import cut_plots, sky_plots, sweep_plots
 from mmrange.app._figures.comparison_plots import comparison_panels
@@ -16,7 +19,7 @@ from mmrange.app._figures.lettering import shortened
 from mmrange.app._figures.radar_plots import dispersion_panels, ghost_panels, ranging_panels
 from mmrange.app._figures.sar_plots import sar_panels
 from mmrange.app._figures.style import WIDTH_IN, Panel, new_figure
-from mmrange.app._figures.trend_plots import trends
+from mmrange.app._figures.trend_plots import curve_panels, trends
 from mmrange.data._errors import InputError
 from mmrange.data._history import is_simulated
 from mmrange.data._measurement import at_frequencies, require_frequencies
@@ -27,8 +30,8 @@ _LINEAR_DB = 40  # a larger axial ratio is only noise to look at
 Truth = xr.Dataset | None
 
 
-def _named(result: xr.Dataset, start: str, end: str) -> list[str]:
-    return [name for name in map(str, result.data_vars) if name.startswith(start) and name.endswith(end)]
+class NothingToDraw(InputError):
+    """A result has no panel, as when a measurement needed no preparation."""
 
 
 def _preparation(result: xr.Dataset, truth: Truth) -> list[Panel]:
@@ -55,7 +58,7 @@ def _preparation(result: xr.Dataset, truth: Truth) -> list[Panel]:
     return panels
 
 
-def _levels(result: xr.Dataset) -> list[Panel]:
+def _levels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     """What pattern and gain share."""
     panels = []
     if "cut_phi_deg" in result.coords:
@@ -77,10 +80,7 @@ def _levels(result: xr.Dataset) -> list[Panel]:
 
 
 def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    panels, swept = (
-        _levels(result),
-        result.sizes["frequency_hz"] > 1 and not np.isnan(result["frequency_hz"]).any(),
-    )
+    panels = _levels(result, truth)
     if "cut_phi_deg" in result.coords:
         cuts_in, theta_deg = cuts_height_in(result, 2.6), result["cut_theta_deg"].values
         polar_in = cut_plots.polar_height_in(result)
@@ -98,7 +98,7 @@ def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
             panels.append(
                 Panel("symmetry", caption, cuts_in, partial(cut_plots.draw_mirrored_cuts, result=result))
             )
-        if swept:
+        if _is_swept(result):
             panels.append(
                 Panel(
                     "angle-frequency",
@@ -125,36 +125,34 @@ def _pattern(result: xr.Dataset, truth: Truth) -> list[Panel]:
     if not sparse and "co_polar" in result.attrs and "component" not in result.attrs:
         draw = sky_plots.draw_polarization_maps
         panels.append(Panel("components", "The components, seen from +z.", 6.0, partial(draw, result=result)))
-    if swept:
-        groups = {
-            "": ["peak_db"],
-            "Directivity": ["directivity_dbi"],
-            "Half-power width": _named(result, "hpbw_", ""),
-        }
-        panels += trends("figures", "The pattern's figures over frequency.", result, groups)
-        groups = {
-            "Axial ratio on axis": ["axial_ratio_db"] * bool(result["axial_ratio_db"].min() < _LINEAR_DB),
-            "XPD": ["xpd_db", "beam_xpd_db"],
-            "Efficiency": ["total_efficiency", "radiation_efficiency"],
-        }
-        panels += trends("polarisation", "Polarisation, and efficiency where it is known.", result, groups)
     return panels
+
+
+def _is_swept(result: xr.Dataset) -> bool:
+    return result.sizes["frequency_hz"] > 1 and not np.isnan(result["frequency_hz"]).any()
+
+
+def _polarisation(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if not _is_swept(result):
+        return []
+    is_elliptical = result["axial_ratio_db"].min() < _LINEAR_DB
+    groups = {
+        "Axial ratio on axis": ["axial_ratio_db"] if is_elliptical else [],
+        "XPD": ["xpd_db", "beam_xpd_db"],
+        "Efficiency": ["total_efficiency", "radiation_efficiency"],
+    }
+    return trends("polarisation", "Polarisation, and efficiency where it is known.", result, groups)
 
 
 def _gain(result: xr.Dataset, truth: Truth) -> list[Panel]:
     groups = {"Gain on the axis": ["realized_gain_dbi", "gain_dbi"]}
     if result["realized_gain_dbi"].isnull().all() and result["gain_dbi"].isnull().all():
         groups = {"Peak gain": ["peak_realized_gain_dbi", "peak_gain_dbi"]}
-    return trends(
-        "gain", "Realised gain, and gain with the mismatch removed.", result, groups, truth
-    ) + _levels(result)
+    return trends("gain", "Realised gain, and gain with the mismatch removed.", result, groups, truth)
 
 
-def _phase_center(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    groups = {"x": ["x_m"], "y": ["y_m"], "z": ["z_m", *_named(result, "z_phi", "_m")[:4]]}
-    panels = trends(
-        "position", "The phase centre in the range's axes, with its standard error.", result, groups, truth
-    )
+def _phase_cuts(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    panels = []
     if "cut_phase_deg" in result:
         for name, key, caption in (
             (
@@ -191,26 +189,11 @@ def _group_delay(result: xr.Dataset, truth: Truth) -> list[Panel]:
     return panels
 
 
-def _repeatability(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    groups = {
-        "Phase, standard deviation": ["phase_std_deg"],
-        "Level, standard deviation": ["level_std_db"],
-        "Radial error": ["radial_error_m"],
-    }
-    panels = trends(
-        "figures", "Standard deviations, as the rms over the points within 20 dB of the peak.", result, groups
-    )
-    if result["theta_deg"].any():
-        panels.insert(
-            0,
-            Panel(
-                "by-angle",
-                "The spread over the repeats.",
-                3.3,
-                partial(sweep_plots.draw_spread, result=result),
-            ),
-        )
-    return panels
+def _spread(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if not result["theta_deg"].any():
+        return []
+    draw = partial(sweep_plots.draw_spread, result=result)
+    return [Panel("by-angle", "The spread over the repeats.", 3.3, draw)]
 
 
 def _matching(result: xr.Dataset, truth: Truth) -> list[Panel]:
@@ -232,15 +215,17 @@ def _uncertainty(result: xr.Dataset, truth: Truth) -> list[Panel]:
     ]
 
 
-PANELS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
-    "prepare": _preparation,
+DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
+    "preparation": _preparation,
     "pattern": _pattern,
+    "polarisation": _polarisation,
     "gain": _gain,
-    "phase-center": _phase_center,
+    "levels": _levels,
+    "phase-cuts": _phase_cuts,
     "group-delay": _group_delay,
-    "repeatability": _repeatability,
+    "spread": _spread,
     "matching": _matching,
-    "uncertainty": _uncertainty,
+    "budget": _uncertainty,
     "sar": sar_panels,
     "corrections": corrections_panels,
     "reflectivity": reflectivity_panels,
@@ -248,7 +233,7 @@ PANELS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
     "dispersion": dispersion_panels,
     "ranging-bias": ranging_panels,
     "ghosts": ghost_panels,
-    "compare": lambda result, truth: comparison_panels(result),
+    "comparison": lambda result, truth: comparison_panels(result),
 }
 
 
@@ -258,7 +243,26 @@ def panels_of(result: xr.Dataset, truth: Truth = None) -> list[Panel]:
 
 
 def _every_panel(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    return PANELS[result.attrs["analysis"]](result, truth)
+    analysis = description_of(result.attrs["analysis"])
+    declared = analysis.panels if analysis else ()
+    return [panel for description in declared for panel in _panels_from(description, result, truth)]
+
+
+def _panels_from(description: PanelDescription, result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if isinstance(description, Special):
+        return DRAWERS[description.drawer](result, truth)
+    if isinstance(description, Curves):
+        return curve_panels(description, result)
+    if description.needs_sweep and not _is_swept(result):
+        return []
+    variables = [str(name) for name in result.data_vars]
+    groups = {}
+    for label, patterns in description.axes.items():
+        names = [name for pattern in patterns for name in variables if fnmatchcase(name, pattern)]
+        groups[label] = names[: description.most_curves]
+    return trends(
+        description.name, description.caption, result, groups, truth if description.with_truth else None
+    )
 
 
 def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Figure:
@@ -298,7 +302,7 @@ def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:
     """The panels of those `names`, or all."""
     panels = {panel.name: panel for panel in _every_panel(result, None) if names or not panel.on_request}
     if not panels:
-        raise InputError("This result has nothing to draw", remedy="leave out --plot")
+        raise NothingToDraw("This result has nothing to draw", remedy="leave out --plot")
     if unknown := [name for name in names if name not in panels]:
         raise InputError(
             f"--panel: this result has no {unknown[0]!r}", remedy=f"choose from {', '.join(panels)}"

@@ -15,8 +15,8 @@ from matplotlib.figure import FigureBase
 from matplotlib.projections.polar import PolarAxes
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._field.field import unit_vectors
-from mmrange.analysis._registry import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._figures.sky import Sky, colour_limits, lit_reach_deg, quadrilaterals
 from mmrange.app._figures.style import HATCH, level_axis, middle_frequency, shown_frequencies, sky_axes

@@ -7,8 +7,8 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
+from mmrange.analysis._catalogue.choices import TERMS
 from mmrange.analysis._field.grid import is_hole
-from mmrange.analysis._registry import TERMS
 from mmrange.analysis._result import Mask, Real, decibels
 from mmrange.app._figures.cut_plots import curve, frequency_colors, legend, shadows_deg
 from mmrange.app._figures.result_facts import shown_direction

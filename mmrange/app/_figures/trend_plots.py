@@ -1,4 +1,4 @@
-"""Figures over frequency."""
+"""The panels that any analysis can declare: figures over frequency, and curves of one variable over another."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from mmrange.analysis._catalogue.panels import Curves
 from mmrange.app._figures.style import COLORS, Panel, at_least
 from mmrange.app._figures.tables import display_unit
 
@@ -90,3 +91,41 @@ def trends(
     if not kept or np.isnan(result["frequency_hz"].values).any():
         return []
     return [Panel(name, caption, 2.9, partial(_draw, result=result, groups=kept, truth=truth), True)]
+
+
+def curve_panels(description: Curves, result: xr.Dataset) -> list[Panel]:
+    """The panel that `description` declares, unless none of its variables has a value."""
+    names = [name for name in description.y if name in result and result[name].notnull().any()]
+    if not names or description.x not in result:
+        return []
+    draw = partial(_draw_curves, result=result, x_name=description.x, y_names=names)
+    return [Panel(description.name, description.caption, 2.9, draw)]
+
+
+def _draw_curves(figure: FigureBase, result: xr.Dataset, x_name: str, y_names: Sequence[str]) -> None:
+    axes = figure.subplots()
+    x_factor, x_unit = display_unit(result, x_name)
+    x_values = result[x_name].values * x_factor
+    for name in y_names:
+        values = result[name] * display_unit(result, name)[0]
+        label = _long_name(result, name)
+        if "frequency_hz" not in values.dims or x_name == "frequency_hz":
+            axes.plot(x_values, values, label=label)
+            continue
+        count = result.sizes["frequency_hz"]
+        for index in sorted({0, count // 2, count - 1}):
+            curve = values.isel(frequency_hz=index)
+            axes.plot(x_values, curve, label=f"{label}, {float(curve['frequency_hz']) / 1e9:g} GHz")
+    y_unit = display_unit(result, y_names[0])[1]
+    axes.set_xlabel(_axis_label(_long_name(result, x_name), x_unit))
+    axes.set_ylabel(_axis_label(_long_name(result, y_names[0]), y_unit))
+    if len(axes.lines) > 1:
+        axes.legend(fontsize=8)
+
+
+def _long_name(result: xr.Dataset, name: str) -> str:
+    return str(result[name].attrs.get("long_name", name))
+
+
+def _axis_label(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label

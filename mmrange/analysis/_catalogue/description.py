@@ -1,0 +1,99 @@
+"""How an analysis describes itself. The command line, the window, reports and campaigns are built from this."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from mmrange.analysis._catalogue.panels import PanelDescription
+from mmrange.analysis._catalogue.parameter import Parameter
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class ReportSubject:
+    """What a report is about, from which each analysis decides whether it belongs in it."""
+
+    is_sar_scan: bool
+    is_probed_field: bool
+    has_several_positions: bool
+    """It is a pattern that was measured at several positions of the antenna or the feed."""
+    arguments: Mapping[str, Any]
+
+    @property
+    def is_antenna(self) -> bool:
+        """It is a measurement of an antenna, and no survey of the range."""
+        return not (self.is_sar_scan or self.is_probed_field)
+
+
+def _of_an_antenna(subject: ReportSubject) -> bool:
+    return subject.is_antenna
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis:
+    """The description of an analysis, which stands in the module of its function."""
+
+    name: str
+    """Its command, which is its public name in Python with - for _."""
+    function: Callable[..., "xr.Dataset"]
+    """It takes a measurement and the `own` parameters, and returns a result. Its signature holds their defaults."""
+    title: str
+    summary: str
+
+    own: tuple[Parameter, ...] = ()
+    """The keyword arguments of its function."""
+    before: tuple[Parameter, ...] = ()
+    """Those of the steps that come first: the preparation, the scaling to gain and the time gate."""
+    file: Literal["needed", "optional", "none"] = "needed"
+    """Whether it takes a measurement."""
+    takes_raw: bool = False
+    """Its function takes the measurement twice: without the steps before, and with them."""
+    scan_kind: Literal["pattern", "sar", "quiet-zone"] | None = None
+    """The kind of scan that it needs, if only one will do."""
+
+    figures: tuple[str, ...] = ()
+    """The JSON keys that are single numbers, or one for each frequency. A * stands for an angle."""
+    arrays: tuple[str, ...] = ()
+    """The result's other variables that are JSON keys."""
+    named_rows: Mapping[str, str] | None = None
+    """The `arrays` that are objects in JSON, each with the coordinate that names its values."""
+    attributes: tuple[str, ...] = ()
+    """The result's attributes that are JSON keys."""
+    flags: tuple[str, ...] = ()
+    """The variables and attributes that are stored as 0 and 1, and are false and true in JSON."""
+
+    saves: str = ""
+    """In words, the changed measurement that it can save, if any."""
+    to_save: Callable[["xr.Dataset", "xr.Dataset"], "xr.Dataset"] | None = None
+    """Makes that from the analysed measurement and the result. Without it, the former is saved as it is."""
+
+    in_report: Callable[[ReportSubject], bool] = _of_an_antenna
+    """Whether a report includes it unasked."""
+    asked_by: tuple[str, ...] = ()
+    """The parameters that show that a report's reader wants this very analysis."""
+    judges_range: bool = False
+    """A report gives it the measurement with its stray signals, even if the other analyses see it corrected."""
+
+    panels: tuple[PanelDescription, ...] = ()
+
+    def __post_init__(self) -> None:
+        keywords = inspect.signature(self.function).parameters
+        own = tuple(
+            parameter.with_default(keywords[parameter.name].default)
+            if parameter.name in keywords
+            else parameter
+            for parameter in self.own
+        )
+        object.__setattr__(self, "own", own)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.own + self.before
+
+    @property
+    def keys(self) -> list[str]:
+        """The JSON keys on which a campaign may set limits."""
+        return ["frequency_hz", *self.arrays, *self.figures]

@@ -1,0 +1,80 @@
+"""The parameters that several analyses share, among them those of the steps that come before an analysis."""
+
+from dataclasses import replace
+
+from mmrange.analysis._catalogue.choices import COMPONENTS
+from mmrange.analysis._catalogue.methods import DRIFT, METHOD_NAMES
+from mmrange.analysis._catalogue.parameter import Parameter, quantity
+
+CORRECTIONS = (
+    DRIFT,
+    Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets through their overlap."),
+    Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
+)
+"""These hold for a reference and for both sides of a comparison too."""
+CORRECT = Parameter(
+    "correct",
+    "--correct",
+    "choice",
+    "First remove stray signals, with the method's defaults; none takes the nominal position as it is.",
+    ("auto", "none", *METHOD_NAMES),
+)
+PREPARATION = (
+    *CORRECTIONS,
+    CORRECT,
+    Parameter("shadow", "--shadow", "sectors", "Leave out a sector.", example="phi=150:210,theta=30:90"),
+    Parameter("move_to_m", "--move-to", "place", "Refer the phase to this point.", example="-0.1mm,-0.3mm,0"),
+)
+
+REFERENCE = Parameter("reference", "--reference", "measurement", "The reference antenna's run.")
+FEED = Parameter(
+    "feed",
+    "--feed",
+    "feeds",
+    "The antenna's feed, or the parts of a chain like a waveguide and then a probe.",
+)
+REFERENCE_FEED = Parameter("reference_feed", "--reference-feed", "feeds", "The reference's feed, likewise.")
+_REFERENCE_GAIN = Parameter(
+    "reference_gain",
+    "--reference-gain",
+    "known_gain",
+    'Its realised gain: a table of frequency and dBi, a constant like "20 dBi", or a horn like '
+    "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4.",
+)
+TO_GAIN = (REFERENCE, _REFERENCE_GAIN, FEED, REFERENCE_FEED)
+OPTIONAL_GAIN = (
+    replace(REFERENCE, about="The reference antenna's run, to show the level as gain."),
+    _REFERENCE_GAIN,
+    FEED,
+    REFERENCE_FEED,
+)
+
+GATING = (
+    quantity(
+        "time_gate_s",
+        "--time-gate",
+        "s",
+        "Remove echoes from the pattern with a gate this long.",
+        example="288 ps",
+    ),
+    quantity(
+        "time_gate_center_s",
+        "--time-gate-center",
+        "s",
+        "Where the direct path is.",
+        default="the strongest peak",
+    ),
+)
+
+CUTS = Parameter(
+    "cuts_phi_deg", "--phi", "angles", "The plane of a cut.", default="0 and 90", label="Cuts at φ"
+)
+COMPONENT = Parameter("component", "--component", "choice", choices=COMPONENTS, default="the strongest")
+ANTENNA_SIZE = quantity(
+    "antenna_size_m", "--antenna-size", "m", "For the check of 2D²/λ.", default="from the beam"
+)
+
+
+def theta_max(about: str, default: str = "") -> Parameter:
+    """The parameter that keeps an analysis within an angle of the axis."""
+    return quantity("theta_max_deg", "--theta-max", "deg", about, default=default, label="Up to θ")
