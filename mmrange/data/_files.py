@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from mmrange.data._errors import InputError, StorageFault
+from mmrange.data._wording import only_for, option
 
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 RUN_MARK = b"mmrn"
@@ -26,6 +27,10 @@ FILE_LOCKS = threading.Lock()
 _SCRATCH = re.compile(r"\..*\.[0-9a-f]{8}\.part", re.DOTALL)
 _ABANDONED_AFTER_S = 86_400.0
 _WAITS_S = (0.002, 0.005, 0.01, 0.02, 0.05, *[0.1] * 20)
+
+_OR_OVERWRITE = only_for(
+    ("script", "terminal"), f", or pass {option('overwrite', python='True')} to replace it"
+)
 
 _T = TypeVar("_T")
 
@@ -63,7 +68,7 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, UTF-16 or Windows-1252, with every line ending in LF."""
+    """Text from UTF-8, UTF-16 or Windows-1252, with every line ending in LF."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
     elif len(raw) >= 8 and {raw[:8:2].count(0), raw[1:8:2].count(0)} == {0, 4}:  # UTF-16 without its mark
@@ -82,7 +87,7 @@ def read_text(path: Path) -> str:
 
 
 def read_lines(path: Path) -> list[str]:
-    """As read_text, split. UTF-8 is read in pieces, which for a large file is faster and takes half the memory."""
+    """The lines of a text file. UTF-8 is read in pieces, which is faster and takes half the memory."""
     if b"\0" not in read_bytes(path, 8):
         with contextlib.suppress(OSError, UnicodeDecodeError), path.open(encoding="utf-8-sig") as file:
             lines = [""]
@@ -132,9 +137,7 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
     if any(path.samefile(source) for source in files_among(inputs)):
         raise InputError(f"{path} is also an input", remedy="choose another name for the output")
     if not overwrite:
-        raise InputError(
-            f"{path} exists already", remedy="choose another name, or pass --overwrite to replace it"
-        )
+        raise InputError(f"{path} exists already", remedy=f"choose another name{_OR_OVERWRITE}")
 
 
 def make_folder(path: Path) -> None:
@@ -168,7 +171,7 @@ def scratch_for(path: Path) -> Iterator[Path]:
 
 
 def _remove_abandoned(folder: Path, stem: str) -> None:
-    """A writer that is killed leaves its scratch file behind."""
+    """Remove the scratch files that killed writers have left behind."""
     with contextlib.suppress(OSError):
         for left in folder.glob(f"{glob.escape(stem)}.*.part"):
             if is_scratch(left) and time.time() - left.stat().st_mtime > _ABANDONED_AFTER_S:
@@ -222,7 +225,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def rewrite(path: Path, text: str) -> None:
-    """A user's text file, which keeps its line endings and permissions."""
+    """Replace the text of a user's file, which keeps its line endings and permissions."""
     ending = "\r\n" if b"\r\n" in read_bytes(path) else "\n"
     with replacing(path) as scratch:
         scratch.write_bytes(text.replace("\n", ending).encode())
@@ -230,7 +233,7 @@ def rewrite(path: Path, text: str) -> None:
 
 
 def begins_like_a_run(head: bytes) -> bool:
-    """Either mark is enough, so that a run in which the other is damaged is still known as one."""
+    """Whether a file's first bytes are a run's. One of its two marks is enough, since the other may be damaged."""
     return head.startswith(SQLITE_SIGNATURE) or (head[68:72] == RUN_MARK and b"\0" in head[:68])
 
 

@@ -9,7 +9,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note
 from mmrange.data._units import format_frequencies, format_frequency
+from mmrange.data._wording import command, option
 
 LEVELS = {
     "transmission": ("|S21|", "dB"),
@@ -21,7 +23,9 @@ LEVELS = {
 """What the total power in `s21` means, by the attribute `quantity`: its name and its unit."""
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
-"""The attributes that describe one."""
+"""The attributes that describe a compact range."""
+CODED_ATTRIBUTES = ("findings_json", "neutral_messages_json", "preparation_json")
+"""The attributes that give the lines of `warnings` and `preparation` their codes."""
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # a NUL, or a byte of a file's name that is not UTF-8
 
 
@@ -31,7 +35,7 @@ def new_measurement(
     per_point: Mapping[str, ArrayLike],
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
-    """`traces` are complex (point, frequency). A frequency that the source does not state is NaN."""
+    """A measurement from complex `traces` over (point, frequency). A frequency that is not stated is NaN."""
     return xr.Dataset(
         {name: (("point", "frequency_hz"), np.asarray(trace, complex)) for name, trace in traces.items()}
         | {name: ("point", np.asarray(values)) for name, values in per_point.items()},
@@ -45,7 +49,7 @@ def source_of(dataset: xr.Dataset) -> str:
     return str(dataset.encoding.get("source", "The measurement"))
 
 
-def with_storable_text(dataset: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
+def with_storable_text(dataset: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
     """A copy with a replacement mark for each character that files cannot hold, and a note if there was one."""
     changed = []
     dataset = dataset.copy()
@@ -60,16 +64,17 @@ def with_storable_text(dataset: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
             storable = np.reshape([_UNSTORABLE.sub("\ufffd", str(text)) for text in texts], variable.shape)
             dataset[name] = variable.dims, storable, variable.attrs
             changed.append(name)
-    return dataset, [
-        f"`{name}` holds a character that files cannot, like a NUL; it is written as \ufffd."
-        for name in changed
-    ]
+    # The JSON beside the warnings and the steps only repeats their text.
+    changed = [name for name in changed if name not in CODED_ATTRIBUTES]
+    problem = "holds a character that files cannot, like a NUL; it is written as \ufffd."
+    return dataset, [note("unstorable-character", f"`{name}` {problem}") for name in changed]
 
 
 def require(measurement: xr.Dataset, *names: str) -> None:
+    """Refuse a measurement that has no points, or lacks one of these variables."""
     if measurement.sizes.get("point", 0) == 0:
         raise InputError(
-            f"{source_of(measurement)} holds no points yet", remedy="measure some with `mmrange resume`"
+            f"{source_of(measurement)} holds no points yet", remedy=f"measure some with {command('resume')}"
         )
     missing = [name for name in names if name not in measurement.variables]
     if missing:
@@ -84,7 +89,7 @@ def has_frequencies(measurement: xr.Dataset) -> bool:
 
 
 def has_phase(measurement: xr.Dataset) -> bool:
-    """Without it, `s21` and `s11` hold magnitudes."""
+    """Whether the phase is known. Without it, `s21` and `s11` hold magnitudes."""
     return bool(measurement.attrs.get("has_phase", 1))
 
 
@@ -99,7 +104,7 @@ def require_frequencies(measurement: xr.Dataset) -> None:
     if not has_frequencies(measurement):
         raise InputError(
             f"{source_of(measurement)} does not state its frequency",
-            remedy='give it, like --frequency "250 GHz"',
+            remedy="give it, like " + option("frequency_hz", '"250 GHz"', "250e9"),
         )
 
 
@@ -110,7 +115,7 @@ def at_frequencies(measurement: xr.Dataset, wanted_hz: Sequence[float]) -> xr.Da
         if len(set(wanted_hz)) != len(wanted_hz) or len(wanted_hz) != have.size:
             raise InputError(
                 f"{source_of(measurement)} holds {have.size} pattern(s) and does not state their frequencies",
-                remedy="give --frequency once for each, in the file's order",
+                remedy=f"give {option('frequency_hz')} once for each, in the file's order",
             )
         return measurement.assign_coords(frequency_hz=list(wanted_hz)).sortby("frequency_hz")
     return measurement.isel(frequency_hz=frequency_columns(have, wanted_hz, source_of(measurement)))

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from mmrange.data._errors import InputError
 from mmrange.data._units import format_size
+from mmrange.data._wording import option
 
 MEMORY_REMEDY = (
-    "choose fewer frequencies with --frequency, close other programs, or use a PC with more memory"
+    f"choose fewer frequencies with {option('frequency_hz')}, close other programs, "
+    "or use a PC with more memory"
 )
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 MAX_DEPTH = 40
-TOO_DEEP = f"it nests more than {MAX_DEPTH} levels deep, which no setting does; remove it"
+TOO_DEEP = f"it nests more than {MAX_DEPTH} levels deep, which no setting does"
 
 _KEY_PART = r"""[A-Za-z0-9_-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
 _LONG_DOTTED_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{MAX_DEPTH}}}")
@@ -30,16 +30,16 @@ def too_deep_key(table: Mapping[str, Any]) -> str | None:
         if depth > MAX_DEPTH:
             return ".".join(key.lstrip(".").split(".", 4)[:4])[:60] + "…"
         if isinstance(value, Mapping):
-            for name, each in value.items():
-                waiting.append((each, f"{key}.{name}"[:200], depth + 1 + str(name).count(".")))
+            for name, item in value.items():
+                waiting.append((item, f"{key}.{name}"[:200], depth + 1 + str(name).count(".")))
         elif isinstance(value, list | tuple) and _holds_containers(value):
-            for number, each in enumerate(value, 1):
-                waiting.append((each, f"{key}[{number}]", depth + 1))
+            for number, item in enumerate(value, 1):
+                waiting.append((item, f"{key}[{number}]", depth + 1))
     return None
 
 
 def json_nests_too_deep(text: str) -> bool:
-    """Text that is no JSON does not, and is left to whoever reads it."""
+    """Whether JSON text nests too deep. Text that is no JSON does not, and is left to whoever reads it."""
     try:
         return too_deep_key({"value": json.loads(text)}) is not None
     except RecursionError:
@@ -49,5 +49,5 @@ def json_nests_too_deep(text: str) -> bool:
 
 
 def _holds_containers(values: list[Any] | tuple[Any, ...]) -> bool:
-    """Judged by the types, since a calibration's lists hold millions of numbers."""
+    """Whether a list holds lists or tables. Only types are compared, since it may hold millions of numbers."""
     return any(issubclass(kind, _CONTAINERS) for kind in set(map(type, values)))

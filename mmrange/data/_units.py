@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from mmrange.data._errors import InputError
+from mmrange.data._wording import worded
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -41,31 +42,41 @@ _SPELLINGS = {"µ": "u", "μ": "u", "degrees": "deg", "degree": "deg", "°": "de
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)", re.DOTALL)
 
 
+class ValueProblem(ValueError):
+    """A value is refused. Whoever knows its key or option turns this into an error for the user."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(worded(f"{problem}; {remedy}" if remedy else problem))
+        self.problem = problem
+        self.remedy = remedy
+
+
 def parse_quantity(value: object, unit: str) -> float:
-    """Return `value` in the base `unit`, or raise ValueError with a remedy."""
+    """Return `value` in the base `unit`, or raise ValueProblem."""
     kind, example, factors = _KINDS[unit]
-    problem = ValueError(f'{value!r:.100} is not {kind}; write it like "{example}"')
+    refusal = ValueProblem(f"{value!r:.100} is not {kind}", remedy=f'write it like "{example}"')
     if isinstance(value, bool) or not isinstance(value, int | float | str):
-        raise problem
+        raise refusal
     match = _QUANTITY.fullmatch(str(value).replace("−", "-").strip())
     if match is None or match[2] == "mHz":  # letter case is free, except where it means 1e9
-        raise problem
+        raise refusal
     suffix = match[2].lower()
     for spelling, plain in _SPELLINGS.items():
         suffix = suffix.replace(spelling, plain)
     if suffix and suffix not in factors:
-        raise problem
+        raise refusal
     number = float(Decimal(match[1]) * Decimal(factors.get(suffix, "1")))
     if not math.isfinite(number):
-        raise problem
+        raise refusal
     return number
 
 
-def parse_option(option: str, text: str, unit: str) -> float:
+def parse_option(name: str, text: str, unit: str) -> float:
+    """Return an option's value in the base `unit`. A refusal begins with `name`, like `option("theta_deg")`."""
     try:
         return parse_quantity(text, unit)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}.") from None
+    except ValueProblem as error:
+        raise InputError(f"{name}: {error.problem}", remedy=error.remedy) from None
 
 
 def format_frequency(hz: float) -> str:

@@ -29,7 +29,7 @@ def write_folder(path: Path, files: Iterable[tuple[str, bytes]], is_ours: Callab
 
 
 def _can_be_swapped(folder: Path, is_ours: Callable[[str], object]) -> bool:
-    """Only if it holds an earlier export and nothing else, and this program does not stand in it."""
+    """Whether a folder holds an earlier export and nothing else, and this program does not stand in it."""
     names = [entry.name for entry in folder.iterdir()]
     return bool(names) and all(map(is_ours, names)) and folder != Path.cwd()
 

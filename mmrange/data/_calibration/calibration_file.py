@@ -14,6 +14,7 @@ from mmrange.data._files import decode, read_bytes, read_text, write_bytes
 from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.base import KeyProblem, Settings, Switch, validate
+from mmrange.data._units import ValueProblem
 from mmrange.data._wording import command, use_command
 
 SIGNATURE = "mmrange calibration"
@@ -43,7 +44,9 @@ def _trace(value: Any) -> Trace:
     except (KeyError, TypeError, ValueError, OverflowError):
         real = imaginary = np.array(np.nan)
     if real.ndim != 1 or not (np.abs([real, imaginary]) < 1e30).all():
-        raise ValueError("it must hold the lists `re` and `im`, of finite numbers; use the original file")
+        raise ValueProblem(
+            "it must hold the lists `re` and `im`, of finite numbers", remedy="use the original file"
+        )
     trace: Trace = real + 1j * imaginary
     return trace
 
@@ -56,7 +59,7 @@ _Trace = Annotated[
 
 
 class AnalyzerState(Settings):
-    """What error terms depend on. None is unknown, as for a Touchstone file."""
+    """The state of the analyser on which error terms depend. None is unknown, as for a Touchstone file."""
 
     instrument: str | None = None
     band: str | None = None
@@ -68,7 +71,7 @@ class AnalyzerState(Settings):
 
 
 class MeasuredStandard(Settings):
-    """`raw` is as the analyser sent it, and so is mirrored if `conjugate_phase` is set."""
+    """The sweeps of one standard. `raw` is as the analyser sent it, and so is mirrored if `conjugate_phase` is set."""
 
     name: str
     raw: dict[Parameter, _Trace]
@@ -125,6 +128,7 @@ class Calibration(Settings):
         }
 
     def text(self) -> str:
+        """The content of its file."""
         lines = (
             f"{json.dumps(key)}: {json.dumps(value)}" for key, value in self.model_dump(mode="json").items()
         )

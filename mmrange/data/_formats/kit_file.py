@@ -15,6 +15,7 @@ from mmrange.data._formats.touchstone import read_network
 from mmrange.data._settings.bands import BANDS, BandName
 from mmrange.data._settings.base import KeyProblem, Length, Name, Settings, in_unit, read_toml, validate
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies, format_frequency
+from mmrange.data._wording import option
 
 _REFLECTIONS = {"short": -1.0, "open": 1.0, "load": 0.0}
 _LARGEST_STEP = 0.2  # of an ideal between two of its frequencies, if it is to be interpolated
@@ -22,13 +23,19 @@ _Small = Annotated[Length, Field(ge=0, le=0.1)]
 
 
 def name_key(name: str) -> str:
-    """Names match whatever their letter case, and whether a space, a dash or an underscore parts their words."""
+    """The form in which names of standards are compared.
+
+    Letter case does not count, nor whether a space, a dash or an underscore parts the words.
+    """
     key = re.sub(r"[\s_-]+", " ", name.casefold()).strip()
     return THRU if key == "through" else key
 
 
 class Standard(Settings):
-    """`offset` is a length of the kit's waveguide and `delay` that of a line without dispersion, each one way."""
+    """One standard of a kit.
+
+    `offset` is a length of the kit's waveguide and `delay` that of a line without dispersion, each one way.
+    """
 
     name: Name
     kind: Literal["short", "open", "load"] | None = None
@@ -39,11 +46,17 @@ class Standard(Settings):
     @model_validator(mode="after")
     def _has_one_definition(self) -> Self:
         if (self.kind is None) == (self.file is None):
-            raise KeyProblem("kind", 'give either kind ("short", "open" or "load") or file')
+            raise KeyProblem(
+                "kind",
+                "a standard has one definition",
+                remedy='give either kind ("short", "open" or "load") or file',
+            )
         if self.file and (self.offset or self.delay):
             raise KeyProblem("file", "a file is the whole ideal", remedy="remove offset and delay")
         if self.offset and self.delay:
-            raise KeyProblem("delay", "give either offset or delay, not both")
+            raise KeyProblem(
+                "delay", "there is an offset too", remedy="give either offset or delay, not both"
+            )
         if name_key(self.name) == THRU:
             raise KeyProblem(
                 "name",
@@ -67,7 +80,7 @@ class KitSettings(Settings):
     @model_validator(mode="after")
     def _can_calibrate(self) -> Self:
         if self.band and self.width:
-            raise KeyProblem("width", "give either band or width, not both")
+            raise KeyProblem("width", "there is a band too", remedy="give either band or width, not both")
         if not self.width_m and any(standard.offset for standard in self.standard):
             raise KeyProblem(
                 "band", "an offset needs its waveguide", remedy="give band or width, or on a wafer use delay"
@@ -76,25 +89,29 @@ class KitSettings(Settings):
             raise KeyProblem("standard", "two standards have one name", remedy="rename one")
         if len(self.standard) < 3:
             raise KeyProblem(
-                "standard", f"there are {len(self.standard)}, and a calibration needs three or more"
+                "standard",
+                f"there are {len(self.standard)}, and a calibration needs three or more",
+                remedy="add the others",
             )
         return self
 
 
 class Kit(NamedTuple):
-    """A standard's file is named from `folder`, which a built-in kit lacks."""
+    """A calibration kit. A standard's file is named from `folder`, which a built-in kit lacks."""
 
     settings: KitSettings
     source: str
     folder: Path | None
 
     def ideal(self, standard: Standard, frequency_hz: Real) -> Complex:
+        """The reflection that a standard truly has."""
         if standard.kind is None:
             assert self.folder and standard.file
             return _tabulated(self.folder / standard.file.replace("\\", "/"), frequency_hz)
         phase = 2 * math.pi * frequency_hz * standard.delay
         if standard.offset and (width_m := self.settings.width_m):
-            if frequency_hz.min() <= (cutoff_hz := SPEED_OF_LIGHT / (2 * width_m)):
+            cutoff_hz = SPEED_OF_LIGHT / (2 * width_m)
+            if frequency_hz.min() <= cutoff_hz:
                 raise InputError(
                     f"The waveguide of {self.source} carries nothing below "
                     f"{format_frequency(round(cutoff_hz, -8))}",
@@ -105,11 +122,12 @@ class Kit(NamedTuple):
 
 
 def _phase_constant(frequency_hz: Real, width_m: float) -> Real:
-    """Of the TE10 mode, without loss."""
+    """The phase constant of the TE10 mode, without loss."""
     return np.sqrt((2 * math.pi * frequency_hz / SPEED_OF_LIGHT) ** 2 - (math.pi / width_m) ** 2)
 
 
 def _tabulated(path: Path, frequency_hz: Real) -> Complex:
+    """An ideal from its Touchstone file, interpolated if need be."""
     from scipy.interpolate import CubicSpline
 
     source = Source(path, ReadOptions())
@@ -123,7 +141,8 @@ def _tabulated(path: Path, frequency_hz: Real) -> Complex:
         raise source.error(
             "it reflects more than it receives, so it is no ideal", remedy="check its option line"
         )
-    if ((positions := positions_in(have_hz, frequency_hz)) >= 0).all():
+    positions = positions_in(have_hz, frequency_hz)
+    if (positions >= 0).all():
         return ideal[positions]
     if frequency_hz.min() < have_hz[0] * (1 - 1e-7) or frequency_hz.max() > have_hz[-1] * (1 + 1e-7):
         raise source.error(
@@ -137,7 +156,10 @@ def _tabulated(path: Path, frequency_hz: Real) -> Complex:
 
 
 def built_in_kit(name: BandName) -> Kit:
-    """Its offset is a quarter wave in mid-band, so that it stands as far from the short at both ends."""
+    """The short, offset short and load of a band.
+
+    The offset is a quarter wave in mid-band, so that it stands as far from the short at both ends.
+    """
     band = BANDS[name]
     offset_m = math.pi / _phase_constant(np.array([band.low_hz, band.high_hz]), band.width_m).sum()
     standards = (
@@ -151,13 +173,15 @@ def built_in_kit(name: BandName) -> Kit:
 
 
 def load_kit(name: str) -> Kit:
-    """`name` is a band, a kit file or a folder of .s1p files."""
+    """The kit that `name` stands for: a band, a kit file or a folder of .s1p files."""
     for band in BANDS:
         if band == re.sub(r"[-\s]", "", name.upper()):
             return built_in_kit(band)
-    if not (path := Path(name)).exists():
+    path = Path(name)
+    if not path.exists():
         raise InputError(
-            f"--kit: {name!r} is no kit file or folder", remedy=f"name one, or a band: {', '.join(BANDS)}"
+            f"{option('kit')}: {name!r} is no kit file or folder",
+            remedy=f"name one, or a band: {', '.join(BANDS)}",
         )
     if not path.is_dir():
         return Kit(validate(KitSettings, read_toml(path), name), name, path.parent)

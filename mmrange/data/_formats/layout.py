@@ -92,7 +92,7 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         )
     for name, text in attrs.items():
         if str(name).endswith("_json") and isinstance(text, str) and json_nests_too_deep(text):
-            raise InputError(f"{path}, attribute `{name}`: {TOO_DEEP}.")
+            raise InputError(f"{path}, attribute `{name}`: {TOO_DEEP}", remedy="remove it")
     if not _is_json_object(attrs.get("calibration_json", "{}")):
         raise InputError(
             f"{path}: the attribute `calibration_json` must be a JSON object", remedy="correct it"

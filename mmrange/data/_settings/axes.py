@@ -16,6 +16,7 @@ from mmrange.data._settings.base import (
     Switch,
     in_unit,
 )
+from mmrange.data._units import ValueProblem
 
 POSITIONER = ("elevation", "azimuth")
 ANTENNA_STAGE = ("x", "y", "z")
@@ -37,7 +38,10 @@ Speed = Annotated[float, in_unit("m/s"), Field(gt=0, le=0.5)]
 
 def _one_word(channel: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_]{1,16}", channel):
-        raise ValueError('write the axis name that the controller uses, in letters and digits, like "1"')
+        raise ValueProblem(
+            "this is no channel",
+            remedy='write the axis name that the controller uses, in letters and digits, like "1"',
+        )
     return channel
 
 
@@ -47,7 +51,10 @@ Channel = Annotated[
 
 
 class _Axis(Settings):
-    """position = offset + sign × reading / scale, where `scale` is readings to a degree or a millimetre."""
+    """What rotary and linear axes share.
+
+    position = offset + sign × reading / scale, where `scale` is readings to a degree or a millimetre.
+    """
 
     controller: str
     channel: Channel
@@ -69,7 +76,11 @@ class RotaryAxis(_Axis):
     @model_validator(mode="after")
     def _limited_or_endless(self) -> Self:
         if self.endless == (self.travel is not None):
-            raise KeyProblem("travel", "give either travel = [lowest, highest] or endless = true")
+            raise KeyProblem(
+                "travel",
+                "an axis is limited or endless",
+                remedy="give either travel = [lowest, highest] or endless = true",
+            )
         return self
 
 
@@ -104,7 +115,10 @@ class Axes(Settings):
 
 
 class Microscope(Settings):
-    """Away from `parked` it may be anywhere, so the receiver stays in its window and the antenna stage low."""
+    """The microscope's two places, and what it forbids.
+
+    Away from `parked` it may be anywhere, so the receiver stays in its window and the antenna stage low.
+    """
 
     parked: dict[Literal["x", "y", "z"], Length]
     over_chuck: dict[Literal["x", "y", "z"], Length]
@@ -118,12 +132,14 @@ class Microscope(Settings):
     @model_validator(mode="after")
     def _window_is_on_the_sphere(self) -> Self:
         if self.receiver_theta[0] < 0 or self.receiver_theta[1] > 180:
-            raise KeyProblem("receiver_theta", "write a window within 0 to 180")
+            raise KeyProblem(
+                "receiver_theta", "it leaves the sphere", remedy="write a window within 0 to 180"
+            )
         return self
 
 
 class Probe(Settings):
-    """Heights are positions of the antenna stage's z axis, on which the probe rides."""
+    """The wafer probe's landing. Heights are positions of the antenna stage's z axis, on which it rides."""
 
     clear_height: Length
     lowest: Length
@@ -135,7 +151,7 @@ class Probe(Settings):
     @model_validator(mode="after")
     def _cannot_overdrive(self) -> Self:
         if self.lowest >= self.clear_height:
-            raise KeyProblem("lowest", "it must be below clear_height; z rises away from the chip")
+            raise KeyProblem("lowest", "it must be below clear_height", remedy="z rises away from the chip")
         if self.step > self.overtravel:
             raise KeyProblem(
                 "step", "one step could drive the probe past its overtravel", remedy="make it smaller"

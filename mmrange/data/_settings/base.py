@@ -9,15 +9,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from mmrange.data._errors import InputError, key_error
+from mmrange.data._errors import InputError, SettingError, key_error, placed
 from mmrange.data._files import decode, read_bytes
 from mmrange.data._nesting import TOO_DEEP, line_of_long_key, too_deep_key
-from mmrange.data._units import format_size, parse_quantity
+from mmrange.data._units import ValueProblem, format_size, parse_quantity
+from mmrange.data._wording import only_for
 
 MAX_VALUES = 1_000_000
 MAX_VALUES_IN_FILE = 2 * MAX_VALUES
@@ -26,14 +27,26 @@ MAX_TOML_BYTES = 20_000_000
 _HUGE_INTEGER = re.compile(r"[=\[,]\s*+(0[xob][0-9A-Fa-f_]{200}|[-+]?[0-9_]{200})")
 
 
-class KeyProblem(ValueError):
+class KeyProblem(ValueProblem):
     """A problem with `key`, which lies below the table that is being validated."""
 
     def __init__(self, key: str, problem: str, remedy: str = "") -> None:
-        super().__init__(f"{problem}; {remedy}" if remedy else problem)
+        super().__init__(problem, remedy)
         self.key = key
-        self.problem = problem
-        self.remedy = remedy
+
+
+class TomlError(SettingError):
+    """A settings file is refused as a whole, before any of its keys is known."""
+
+    line: int | None = None
+    """The line that is at fault, counted from 1, if it is known."""
+
+
+def _toml_error(source: str, problem: str, remedy: str, line: int | None = None) -> TomlError:
+    error = TomlError(problem, remedy=remedy)
+    error.source = source
+    error.line = line
+    return error
 
 
 def _refuse_unknown_keys(table: Mapping[str, Any], known: list[str]) -> None:
@@ -51,10 +64,12 @@ def _choices(annotation: object) -> list[str]:
 
 
 def _respelt(value: object, choices: list[str]) -> object:
-    """A choice may be written in any letter case."""
+    """The choice that a value names in any letter case, or else the value itself."""
     if isinstance(value, list):
-        return [_respelt(each, choices) for each in value]
-    return next((each for each in choices if isinstance(value, str) and each.lower() == value.lower()), value)
+        return [_respelt(item, choices) for item in value]
+    if not isinstance(value, str):
+        return value
+    return next((choice for choice in choices if choice.lower() == value.lower()), value)
 
 
 class Settings(pydantic.BaseModel):
@@ -80,13 +95,13 @@ def in_unit(unit: str) -> BeforeValidator:
 
 def ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
-        raise ValueError("the first value must be below the second; write [lowest, highest]")
+        raise ValueProblem("the first value must be below the second", remedy="write [lowest, highest]")
     return pair
 
 
 def _printable(text: str) -> str:
     if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
-        raise ValueError("write one line of text, not empty")
+        raise ValueProblem("this cannot be shown", remedy="write one line of text, not empty")
     return text
 
 
@@ -112,7 +127,9 @@ class Steps:
 
     def __post_init__(self) -> None:
         if self.step <= 0:
-            raise KeyProblem("step", "the step must be above zero; the order of the points is chosen for you")
+            raise KeyProblem(
+                "step", "the step must be above zero", remedy="the order of the points is chosen for you"
+            )
         if self.stop < self.start:
             raise KeyProblem(
                 "stop", "the stop is below the start, which leaves no points", remedy="swap them"
@@ -156,15 +173,15 @@ def _parse_values(raw: object, info: ValidationInfo, *, unit: str) -> tuple[floa
                 raise KeyProblem(key, "missing", remedy="give start, stop and step")
             try:
                 numbers.append(parse_quantity(raw[key], unit))
-            except ValueError as error:
-                raise KeyProblem(key, str(error)) from None
+            except ValueProblem as error:
+                raise KeyProblem(key, error.problem, error.remedy) from None
         steps = Steps(*numbers)
         if isinstance(info.context, _Tally):
             info.context.add(steps)
         return steps.values()
     listed = raw if isinstance(raw, list | tuple) else [raw]
     if not listed:
-        raise ValueError("the list is empty; give at least one value")
+        raise ValueProblem("the list is empty", remedy="give at least one value")
     return tuple(parse_quantity(value, unit) for value in listed)
 
 
@@ -177,43 +194,57 @@ Lengths = Annotated[
     tuple[float, ...], PlainValidator(partial(_parse_values, unit="m")), PlainSerializer(list)
 ]
 
-_REMEDIES = {
-    "missing": "missing; add it",
-    "greater_than": "must be above {gt:g}; raise it",
-    "greater_than_equal": "must be at least {ge:g}; raise it, or check its unit",
-    "less_than_equal": "must be at most {le:g}; lower it, or add its unit (a bare number is SI, degrees or dB)",
-    "literal_error": "{input!r} is not a choice here; write {expected}",
-    "int_type": "{input!r} is not a whole number; write one without quotes",
-    "bool_type": "{input!r} is not a switch; write true or false, without quotes",
-    "string_type": "{input!r} is not text; put it in quotes",
-    "float_type": "{input!r} is not a number; write one without quotes",
-    "tuple_type": "must be a list; put its values in [ ], or write a repeated table as [[{key}]]",
-    "model_type": "must be a table; write [{key}] with its keys below it",
-    "dict_type": "must be a table; write [{key}] with its keys below it",
-    "too_short": "is empty; give at least {min_length}",
-    "too_long": "has too many values; give {max_length}",
+
+class _Refusal(NamedTuple):
+    """Templates, which take the `key`, the `input` and the context of pydantic's error."""
+
+    problem: str
+    remedy: str
+
+
+_IN_A_FILE = ("script", "terminal")
+_NO_TABLE = _Refusal("must be a table", "write [{key}] with its keys below it")
+_REFUSALS = {
+    "missing": _Refusal("missing", only_for(_IN_A_FILE, "add it") + only_for("window", "fill it in")),
+    "greater_than": _Refusal("must be above {gt:g}", "raise it"),
+    "greater_than_equal": _Refusal("must be at least {ge:g}", "raise it, or check its unit"),
+    "less_than_equal": _Refusal(
+        "must be at most {le:g}", "lower it, or add its unit (a bare number is SI, degrees or dB)"
+    ),
+    "literal_error": _Refusal("{input!r} is not a choice here", "write {expected}"),
+    "int_type": _Refusal(
+        "{input!r} is not a whole number", "write one" + only_for(_IN_A_FILE, " without quotes")
+    ),
+    "bool_type": _Refusal("{input!r} is not a switch", "write true or false, without quotes"),
+    "string_type": _Refusal("{input!r} is not text", "put it in quotes"),
+    "float_type": _Refusal("{input!r} is not a number", "write one without quotes"),
+    "tuple_type": _Refusal("must be a list", "put its values in [ ], or write a repeated table as [[{key}]]"),
+    "model_type": _NO_TABLE,
+    "dict_type": _NO_TABLE,
+    "too_short": _Refusal("is empty", "give at least {min_length}"),
+    "too_long": _Refusal("has too many values", "give {max_length}"),
 }
+"""By the type of pydantic's error."""
 
 
-def _refusal(source: str, error: pydantic.ValidationError) -> InputError:
+def _setting_error(source: str, error: pydantic.ValidationError) -> SettingError:
+    """The first of pydantic's errors, in our words."""
     first = error.errors()[0]
     context = first.get("ctx", {})
     cause = context.get("error")
-    path = [
-        *(part for part in first["loc"] if part != "[key]"),
-        *([cause.key] if isinstance(cause, KeyProblem) else []),
-    ]
+    path = [part for part in first["loc"] if part != "[key]"]
+    if isinstance(cause, KeyProblem):
+        path.append(cause.key)
     # People count tables from one.
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
-    if isinstance(cause, KeyProblem):
+    if isinstance(cause, ValueProblem):
         return key_error(source, key, cause.problem, cause.remedy)
     if cause is not None:
-        problem = str(cause)
-    elif first["type"] in _REMEDIES:
-        problem = _REMEDIES[first["type"]].format(**context, input=first["input"], key=key)
-    else:
-        problem = f"{first['msg'].lower()}; correct it"
-    return key_error(source, key, problem)
+        return key_error(source, key, str(cause), "correct it")
+    if refusal := _REFUSALS.get(first["type"]):
+        fields = {**context, "input": first["input"], "key": key}
+        return key_error(source, key, refusal.problem.format(**fields), refusal.remedy.format(**fields))
+    return key_error(source, key, first["msg"].lower(), "correct it")
 
 
 def key_message(source: str, key: str, problem: str) -> str:  # TRANSITION: use key_error or at_key
@@ -231,20 +262,21 @@ _S = TypeVar("_S", bound=Settings)
 
 def validate(model: type[_S], table: Mapping[str, Any], source: str) -> _S:
     """Build a versioned file's model. A file without `version` is version 1."""
-    version, newest = table.get("version", 1), model.model_fields["version"].default
+    version = table.get("version", 1)
+    newest = model.model_fields["version"].default
     if isinstance(version, int) and version > newest:
-        problem = f"version {version} is newer than this mmrange reads ({newest}); upgrade mmrange"
-        raise key_error(source, "version", problem)
+        problem = f"version {version} is newer than this mmrange reads ({newest})"
+        raise key_error(source, "version", problem, "upgrade mmrange")
     _check_depth(table, source)
     try:
         return model.model_validate(table, context=_Tally())
     except pydantic.ValidationError as error:
-        raise _refusal(source, error) from None
+        raise _setting_error(source, error) from None
 
 
 def _check_depth(table: Mapping[str, Any], source: str) -> None:
     if key := too_deep_key(table):
-        raise key_error(source, key, TOO_DEEP)
+        raise key_error(source, key, TOO_DEEP, "remove it")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -255,7 +287,8 @@ def read_settings_text(path: Path) -> str:
     """The text of a settings file. A large file of data that is named by mistake is not read to its end."""
     raw = read_bytes(path, MAX_TOML_BYTES + 1)
     if len(raw) > MAX_TOML_BYTES:
-        raise InputError(
+        raise _toml_error(
+            str(path),
             f"{path} is larger than {format_size(MAX_TOML_BYTES)}, which no settings file is",
             remedy="name the .toml file",
         )
@@ -264,21 +297,27 @@ def read_settings_text(path: Path) -> str:
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     if line := line_of_long_key(text):
-        raise InputError(f"{source}, line {line}: {TOO_DEEP}.")
+        raise placed(_toml_error(source, TOO_DEEP, "remove it", line), f"{source}, line {line}: ")
     if huge := _HUGE_INTEGER.search(text):
         line = text.count("\n", 0, huge.end()) + 1
-        raise InputError(f"{source}, line {line}: this number has hundreds of digits", remedy="correct it")
+        refusal = _toml_error(source, "this number has hundreds of digits", "correct it", line)
+        raise placed(refusal, f"{source}, line {line}: ")
     try:
         table = tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{source} has a list or a table that cannot be read: {TOO_DEEP}.") from None
+        problem = f"{source} has a list or a table that cannot be read: {TOO_DEEP}"
+        raise _toml_error(source, problem, "remove it") from None
     except ValueError as error:
-        raise InputError(
-            f"{source} is not valid TOML: {error}",
-            remedy="correct that line (text, and numbers with units, need quotes)",
-        ) from None
+        remedy = "correct that line (text, and numbers with units, need quotes)"
+        raise _toml_error(source, f"{source} is not valid TOML: {error}", remedy, _line_of(error)) from None
     _check_depth(table, source)
     return table
+
+
+def _line_of(error: ValueError) -> int | None:
+    """The line of one of tomllib's errors. Before Python 3.14, only its text tells."""
+    found = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    return int(found[1]) if found else None
 
 
 def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -290,25 +329,38 @@ def with_settings(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
 def _laid_over(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(table)
     for key, value in changes.items():
-        first, dot, rest = key.partition(".")
-        value = {rest: value} if dot else value
-        item = re.fullmatch(r"(\w+)\[(\d{1,9})\]", first)
-        if item and isinstance(items := result.get(item[1]), list):
-            if not 0 <= (i := int(item[2]) - 1) < len(items):
-                raise InputError(f"There is no `{first}`", remedy=f"count from 1 to {len(items)}")
-            changed = _laid_over({"item": items[i]}, {"item": value})["item"]
-            first, value = item[1], [*items[:i], changed, *items[i + 1 :]]
+        name, dot, rest = key.partition(".")
+        if dot:
+            value = {rest: value}
+        numbered = re.fullmatch(r"(\w+)\[(\d{1,9})\]", name)
+        if numbered and isinstance(result.get(numbered[1]), list):
+            name = numbered[1]
+            value = _with_item(result[name], int(numbered[2]), value, key=numbered[0])
         elif isinstance(value, Mapping):
-            value = _laid_over(old if isinstance(old := result.get(first), Mapping) else {}, value)
-        if first == "sweep" and isinstance(value, dict) and {"step", "points"} <= value.keys():
-            value = {
-                name: each
-                for name, each in value.items()
-                if name not in {"step", "points"} & _keys_of(table.get(first))
-            }
-        result[first] = value
+            value = _laid_over(_as_table(result.get(name)), value)
+        if name == "sweep" and isinstance(value, dict):
+            value = _with_one_spacing(value, _as_table(table.get(name)))
+        result[name] = value
     return result
 
 
-def _keys_of(table: object) -> set[str]:
-    return set(table) if isinstance(table, Mapping) else set()
+def _with_item(items: list[Any], number: int, change: Any, key: str) -> list[Any]:
+    """A copy of a list with a change laid over one item, which is counted from 1."""
+    if not 1 <= number <= len(items):
+        raise InputError(f"There is no `{key}`", remedy=f"count from 1 to {len(items)}", key=key)
+    changed = list(items)
+    changed[number - 1] = _laid_over({"item": items[number - 1]}, {"item": change})["item"]
+    return changed
+
+
+def _with_one_spacing(sweep: dict[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
+    """A sweep in which a new `step` has replaced the old `points`, or the other way round."""
+    spacings = {"step", "points"}
+    if not spacings <= sweep.keys():
+        return sweep
+    replaced = spacings & before.keys()
+    return {name: value for name, value in sweep.items() if name not in replaced}
+
+
+def _as_table(value: object) -> Mapping[str, Any]:
+    return value if isinstance(value, Mapping) else {}

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mmrange.data._errors import InputError, key_error
+from mmrange.data._errors import InputError, SettingError, key_error
 from mmrange.data._settings.base import (
     MAX_TOML_BYTES,
     Angle,
@@ -48,12 +48,16 @@ class Notify(Settings):
                 "command", "Windows runs a batch file through a shell", remedy="name a program, like python"
             )
         if self.webhook and not re.match(r"https?://[^\s/]+", self.webhook):
-            raise KeyProblem("webhook", "write an address that begins with https:// or http://")
+            raise KeyProblem(
+                "webhook",
+                "this is no web address",
+                remedy="write an address that begins with https:// or http://",
+            )
         return self
 
 
 class Limits(Settings):
-    """Beyond these a scan pauses."""
+    """The limits beyond which a scan pauses."""
 
     signal: Level | None = None
     drift: Annotated[Level, Field(gt=0)] | None = None
@@ -69,13 +73,15 @@ class Bounds(Settings):
     @model_validator(mode="after")
     def _bound_something(self) -> Self:
         if self.min is None and self.max is None:
-            raise KeyProblem("min", "give min, max or both")
+            raise KeyProblem("min", "there is no bound", remedy="give min, max or both")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise KeyProblem("max", "it is below min", remedy="swap them")
         return self
 
 
 class Step(Settings):
+    """One [[step]] table. With `for_each`, it stands for several steps."""
+
     name: Name
     do: Name
     file: Name | None = None
@@ -105,7 +111,7 @@ class Step(Settings):
     @property
     def inputs(self) -> list[str]:
         """The steps whose outputs it names."""
-        texts = [each for value in (self.file, self.other, *self.options.values()) for each in _flat(value)]
+        texts = [text for value in (self.file, self.other, *self.options.values()) for text in _flat(value)]
         return [text[1:] for text in texts if isinstance(text, str) and text.startswith("@")]
 
     @property
@@ -128,7 +134,10 @@ def _flat(value: Any) -> list[Any]:
 
 
 def _filled(value: Any, values: Mapping[str, Any], is_name: bool = False) -> Any:
-    """In a name, a value loses what a file's name cannot hold, like the space in "1.2 V"."""
+    """A value with each {key} in it replaced from `values`.
+
+    In a name, a value loses what a file's name cannot hold, like the space in "1.2 V".
+    """
     if isinstance(value, dict):
         return {
             key: _filled(each, values, key in ("name", "after") and is_name) for key, each in value.items()
@@ -142,13 +151,16 @@ def _filled(value: Any, values: Mapping[str, Any], is_name: bool = False) -> Any
         return values[value[1:-1]]
 
     def text(found: re.Match[str]) -> str:
-        each = str(values.get(found[1], found[0]))
-        return re.sub(r"[^A-Za-z0-9_.+-]", "", each) if is_name and found[1] in values else each
+        if found[1] not in values:
+            return found[0]
+        written = str(values[found[1]])
+        return re.sub(r"[^A-Za-z0-9_.+-]", "", written) if is_name else written
 
     return re.sub(r"\{(\w+)\}", text, value)
 
 
-def _repeated(step: Step) -> Iterator[Step]:
+def _unrolled(step: Step) -> Iterator[Step]:
+    """A step for each combination of the values in `for_each`."""
     name = step.name + "".join(f"-{{{key}}}" for key in step.for_each if f"{{{key}}}" not in step.name)
     fields = {key: getattr(step, key) for key in ("do", "file", "other", "options", "set", "mount", "after")}
     for values in itertools.product(*step.for_each.values()):
@@ -171,42 +183,46 @@ def _check_unrolled_size(steps: tuple[Step, ...], source: str) -> None:
     for number, step in enumerate(steps[:MOST_STEPS], 1):
         size += _unrolled_size(step)
         if size > MAX_TOML_BYTES:
-            problem = (
-                f"written out for each value, the steps would take more than {format_size(MAX_TOML_BYTES)}; "
-                "give fewer values, or move long lists into the scan file"
+            raise key_error(
+                source,
+                f"step[{number}].for_each",
+                f"written out for each value, the steps would take more than {format_size(MAX_TOML_BYTES)}",
+                remedy="give fewer values, or move long lists into the scan file",
             )
-            raise key_error(source, f"step[{number}].for_each", problem)
 
 
 class CampaignFile:
-    """Its steps are unrolled, with names that are safe for files and references that lead somewhere."""
+    """A campaign with its steps unrolled, with names that are safe for files and references that lead somewhere."""
 
     def __init__(self, table: dict[str, Any], source: str, folder: Path) -> None:
-        self.settings, self.source, self.folder = validate(Campaign, table, source), source, folder
+        self.settings = validate(Campaign, table, source)
+        self.source = source
+        self.folder = folder
         self.steps: dict[str, Step] = {}
         self._numbers: dict[str, int] = {}
         _check_unrolled_size(self.settings.step, source)
         for number, listed in enumerate(self.settings.step, 1):
-            for step in _repeated(listed):
-                twin = step.name.lower() in map(str.lower, self.steps)
+            for step in _unrolled(listed):
                 self._numbers[step.name] = number
-                if not _NAME.fullmatch(step.name) or _TAKEN.fullmatch(step.name):
-                    problem = (
-                        f"{step.name!r} cannot name a file here; choose another of letters, digits, - and _"
-                    )
-                    raise self.refusal(step, "name", problem)
-                if twin or len(self.steps) == MOST_STEPS:
-                    problem = (
-                        f"{step.name!r} is used twice; rename one"
-                        if twin
-                        else f"a campaign has {MOST_STEPS} steps at most"
-                    )
-                    raise self.refusal(step, "name", problem)
+                self._check_name(step)
                 if listed.for_each and (unfilled := re.search(r"\{\w+\}", step.mount or "")):
                     raise self.refusal(
                         step, "mount", f"`for_each` has no values for {unfilled[0]}", remedy="add them"
                     )
                 self.steps[step.name] = step
+        self._check_references()
+
+    def _check_name(self, step: Step) -> None:
+        """Refuse a step that cannot be added under its name."""
+        if not _NAME.fullmatch(step.name) or _TAKEN.fullmatch(step.name):
+            problem = f"{step.name!r} cannot name a file here"
+            raise self.refusal(step, "name", problem, remedy="choose another of letters, digits, - and _")
+        if step.name.lower() in map(str.lower, self.steps):
+            raise self.refusal(step, "name", f"{step.name!r} is used twice", remedy="rename one")
+        if len(self.steps) == MOST_STEPS:
+            raise self.refusal(step, "name", f"a campaign has {MOST_STEPS} steps at most", remedy="split it")
+
+    def _check_references(self) -> None:
         for step in self.steps.values():
             if unknown := [name for name in step.needs if name not in self.steps]:
                 known = ", ".join(list(self.steps)[:20])
@@ -216,22 +232,25 @@ class CampaignFile:
         try:
             graphlib.TopologicalSorter({name: step.needs for name, step in self.steps.items()}).prepare()
         except graphlib.CycleError as error:
-            problem = f"these steps wait for each other: {' → '.join(error.args[1])}; remove one reference"
-            raise self.refusal(self.steps[error.args[1][0]], "", problem) from None
+            cycle = error.args[1]
+            problem = f"these steps wait for each other: {' → '.join(cycle)}"
+            raise self.refusal(self.steps[cycle[0]], "", problem, remedy="remove one reference") from None
 
     @property
     def range_path(self) -> Path | None:
-        if (named := self.settings.range) is None:
+        named = self.settings.range
+        if named is None:
             return None
         return COMPACT if Path(named) == COMPACT else self.folder / named
 
     def number_of(self, name: str) -> int:
-        """Of the [[step]] that makes it, from 1."""
+        """The number of the [[step]] table that makes a step, counted from 1."""
         if name not in self._numbers:
             raise InputError(f"{self.source} no longer has a step {name!r}", remedy="open it again")
         return self._numbers[name]
 
-    def refusal(self, step: Step, key: str, problem: str, remedy: str = "") -> InputError:
+    def refusal(self, step: Step, key: str, problem: str, remedy: str = "") -> SettingError:
+        """The error for one key of a step, or with an empty key for the whole step."""
         key = f"step[{self._numbers[step.name]}].{key}".rstrip(".")
         return key_error(self.source, key, problem.removesuffix("."), remedy)
 

@@ -17,6 +17,7 @@ from mmrange.data._settings.base import (
     in_unit,
     ordered,
 )
+from mmrange.data._units import ValueProblem
 
 SIMULATED = "simulated"
 """The address of an emulator in memory."""
@@ -32,15 +33,18 @@ Timeout = Annotated[Duration, Field(gt=0)]
 
 def _quotable(name: str) -> str:
     if not re.fullmatch(r"[ -~]+", name) or set(name) & set("'\";"):
-        raise ValueError(
-            "this name is sent to the analyser, so write it in ASCII, without quotes or semicolons"
+        raise ValueProblem(
+            "this name is sent to the analyser", remedy="write it in ASCII, without quotes or semicolons"
         )
     return name
 
 
 def _identifier(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        raise ValueError("name it with letters, digits and underscores, starting with a letter")
+        raise ValueProblem(
+            "this name is not allowed",
+            remedy="name it with letters, digits and underscores, starting with a letter",
+        )
     return name
 
 
@@ -49,7 +53,10 @@ Identifier = Annotated[str, AfterValidator(_identifier)]
 
 
 class InstrumentSettings(Settings):
-    """`model` is a built-in driver, an entry point or ``module:Class``. It is looked up only on connecting."""
+    """How one instrument is reached.
+
+    `model` is a built-in driver, an entry point or ``module:Class``. It is looked up only on connecting.
+    """
 
     model: Name
     address: Name

@@ -86,14 +86,20 @@ class KeepOut(Settings):
     @model_validator(mode="after")
     def _on_the_sphere(self) -> Self:
         if self.theta[0] < 0 or self.theta[1] > 180:
-            raise KeyProblem("theta", "a zone lies within 0 to 180; for negative θ, add 180 to φ instead")
+            raise KeyProblem(
+                "theta", "a zone lies within 0 to 180", remedy="for negative θ, add 180 to φ instead"
+            )
         if self.phi[0] >= self.phi[1]:
-            raise KeyProblem("phi", "write [lowest, highest]; a zone across φ = 0 is like [-20, 20]")
+            raise KeyProblem(
+                "phi",
+                "the first value must be below the second",
+                remedy="write [lowest, highest]; a zone across φ = 0 is like [-20, 20]",
+            )
         return self
 
 
 class CompactRange(Settings):
-    """A hologram or a reflector makes a plane wave. The elevation axis then turns the antenna in it."""
+    """A range whose hologram or reflector makes a plane wave, in which the elevation axis turns the antenna."""
 
     focal_length: Annotated[Length, Field(ge=1e-3, le=20)]
     offset_angle: Annotated[Angle, Field(ge=-80, le=80)]
@@ -182,7 +188,7 @@ class RangeSettings(Settings):
 
     @property
     def probe_on_stage(self) -> bool:
-        """The wafer probe rides on the antenna stage, and the chip does not. On a carrier, both do."""
+        """Whether the wafer probe rides on the antenna stage, and the chip does not. On a carrier, both do."""
         return any(each.feed == "probe" and not each.carrier for each in (self, self.fitted))
 
     @property
@@ -220,13 +226,11 @@ class RangeSettings(Settings):
     @classmethod
     def _a_person_has_no_channel_or_speed(cls, table: Any) -> Any:
         try:
-            people = [name for name, c in table["controllers"].items() if c.get("model") == BY_HAND]
-            axes = {
-                name: {"channel": name, "speed": 0.5, "acceleration": 1} | axis
-                if axis.get("controller") in people
-                else axis
-                for name, axis in table["axes"].items()
-            }
+            manual = [name for name, entry in table["controllers"].items() if entry.get("model") == BY_HAND]
+            axes = dict(table["axes"].items())
+            for name, axis in axes.items():
+                if axis.get("controller") in manual:
+                    axes[name] = {"channel": name, "speed": 0.5, "acceleration": 1} | axis
         except (KeyError, TypeError, AttributeError):  # the fields' own validation says what is wrong
             return table
         return table | {"axes": axes}
@@ -235,18 +239,21 @@ class RangeSettings(Settings):
     @classmethod
     def _a_compact_range_has_no_sphere(cls, table: Any) -> Any:
         compact = table.get("compact") if isinstance(table, dict) else None
-        return {"radius": compact.get("distance", 1)} | table if isinstance(compact, dict) else table
+        if not isinstance(compact, dict):
+            return table
+        return {"radius": compact.get("distance", 1)} | table
 
     @model_validator(mode="after")
     def _parts_suit_the_kind_of_range(self) -> Self:
         scene = self.simulation
         tables: dict[str, Setup | RangeSettings] = {
-            f"setups.{name}.": each for name, each in self.setups.items()
+            f"setups.{name}.": setup for name, setup in self.setups.items()
         }
-        for table, each in (tables | {"": self}).items():
-            if each.carrier and each.feed != "probe":
+        tables[""] = self
+        for prefix, table in tables.items():
+            if table.carrier and table.feed != "probe":
                 raise KeyProblem(
-                    f"{table}carrier",
+                    f"{prefix}carrier",
                     'it counts only beside feed = "probe"',
                     remedy="move it there, or remove it",
                 )
@@ -282,8 +289,8 @@ class RangeSettings(Settings):
             if axis.controller not in self.controllers:
                 raise KeyProblem(
                     f"axes.{name}.controller",
-                    f"there is no [controllers.{axis.controller}]; add it, or name one of "
-                    + ", ".join(self.controllers),
+                    f"there is no [controllers.{axis.controller}]",
+                    remedy=f"add it, or name one of {', '.join(self.controllers)}",
                 )
             other = taken.setdefault((axis.controller, axis.channel), name)
             if other != name:
@@ -306,7 +313,11 @@ class RangeSettings(Settings):
         for name, position in self.park:
             span = getattr(self.axes, name).travel
             if span and not span[0] <= position <= span[1]:
-                raise KeyProblem(f"park.{name}", f"choose a position from {span[0]:g} to {span[1]:g}")
+                raise KeyProblem(
+                    f"park.{name}",
+                    "it is beyond the travel",
+                    remedy=f"choose a position from {span[0]:g} to {span[1]:g}",
+                )
         return self
 
     @model_validator(mode="after")
@@ -333,7 +344,7 @@ class RangeSettings(Settings):
         return self
 
     @model_validator(mode="after")
-    def _microscope_and_probe_fit_their_axes(self) -> Self:
+    def _microscope_fits_its_axes(self) -> Self:
         axes = [name for name in MICROSCOPE if getattr(self.axes, name)]
         if bool(axes) != bool(self.microscope):
             raise KeyProblem(
@@ -346,10 +357,16 @@ class RangeSettings(Settings):
                 position = self.microscope.position(which)
                 if set(position) != set(axes):
                     raise KeyProblem(
-                        f"microscope.{which}", f"give a position for each of {', '.join(axes)} and no other"
+                        f"microscope.{which}",
+                        "it does not match the microscope's axes",
+                        remedy=f"give a position for each of {', '.join(axes)} and no other",
                     )
                 for name, value in position.items():
                     self._check_within_travel(f"microscope.{which}", name, value)
+        return self
+
+    @model_validator(mode="after")
+    def _probe_fits_its_axis(self) -> Self:
         if self.probe:
             self._check_within_travel("probe.clear_height", "z", self.probe.clear_height)
             self._check_within_travel("probe.lowest", "z", self.probe.lowest)
@@ -372,12 +389,15 @@ class RangeSettings(Settings):
         return self
 
     def _check_within_travel(self, key: str, name: str, *positions_m: float) -> None:
-        if (axis := getattr(self.axes, name)) is None:
+        axis = getattr(self.axes, name)
+        if axis is None:
             raise KeyProblem(key, f"there is no [axes.{name}]", remedy="add it, or remove this")
         low, high = axis.travel
         if not all(low <= position <= high for position in positions_m):
             raise KeyProblem(
-                key, f"stay within the {name} axis's travel of {low * 1e3:g} mm to {high * 1e3:g} mm"
+                key,
+                "it is beyond the travel",
+                remedy=f"stay within the {name} axis's travel of {low * 1e3:g} mm to {high * 1e3:g} mm",
             )
 
 
@@ -388,12 +408,12 @@ class RangeFile:
         self, table: dict[str, Any], source: str, path: Path | None = None, named: bool = False
     ) -> None:
         """`named` is whether the user named the file on the command line or in Python, and so trusts it."""
-        self.settings = settings = validate(RangeSettings, table, source)
+        settings = validate(RangeSettings, table, source)
         if path and settings.simulation.replay:  # from the range file's own folder
-            scene = settings.simulation.model_copy(
-                update={"replay": str(path.parent / settings.simulation.replay)}
-            )
-            self.settings = settings.model_copy(update={"simulation": scene})
+            replayed = path.parent / settings.simulation.replay
+            scene = settings.simulation.model_copy(update={"replay": str(replayed)})
+            settings = settings.model_copy(update={"simulation": scene})
+        self.settings = settings
         self.source = source
         self.path = path
         self.named = named
@@ -410,10 +430,9 @@ class RangeFile:
 
 
 def range_text(range_file: RangeFile) -> str:
-    """Of its file, or of the built-in range that it is."""
-    return read_settings_text(
-        range_file.path or (BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE)
-    )
+    """The text of a range's file, or of the built-in range that it is."""
+    built_in = BUILT_IN_COMPACT if range_file.settings.compact else BUILT_IN_RANGE
+    return read_settings_text(range_file.path or built_in)
 
 
 def load_range(path: Path | None, named: bool = False) -> RangeFile:

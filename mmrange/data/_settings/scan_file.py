@@ -24,7 +24,7 @@ from mmrange.data._settings.base import (
 )
 from mmrange.data._settings.instruments import Voltage
 from mmrange.data._settings.simulation import Specimen
-from mmrange.data._units import SPEED_OF_LIGHT, parse_quantity
+from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, parse_quantity
 
 MAX_POINTS = 1_000_000
 MAX_FREQUENCIES = 100_001
@@ -42,7 +42,7 @@ def _interval(value: object) -> float | str:
     except ValueError:
         seconds = 0.0
     if seconds <= 0:
-        raise ValueError(f'{value!r} is no interval; write a time like "10 min", or "off"')
+        raise ValueProblem(f"{value!r} is no interval", remedy='write a time like "10 min", or "off"')
     return seconds
 
 
@@ -80,12 +80,16 @@ class Sweep(Settings):
         if self.stop < self.start:
             raise KeyProblem("stop", "the stop is below the start", remedy="swap them")
         if self.step is not None and self.points is not None:
-            raise KeyProblem("points", "give either step or points, not both")
+            raise KeyProblem("points", "there is a step too", remedy="give either step or points, not both")
         if self.step is None and (self.count == 1) != (self.start == self.stop):
-            raise KeyProblem("step", "give a step or at least 2 points; for one frequency, only start = stop")
+            raise KeyProblem(
+                "step",
+                "the spacing does not suit start and stop",
+                remedy="give a step or at least 2 points; for one frequency, only start = stop",
+            )
         if self.count == 1 and self.start != self.stop:
             raise KeyProblem(
-                "step", "the step is wider than the sweep; for one frequency, write start = stop"
+                "step", "the step is wider than the sweep", remedy="for one frequency, write start = stop"
             )
         if self.count > MAX_FREQUENCIES:
             key = "points" if self.step is None else "step"
@@ -113,7 +117,7 @@ class Region(Settings):
         return tuple(round(first + 360 * i / count, 9) for i in range(count))
 
     def _ring_size(self, theta_deg: float, top_hz: float) -> int:
-        """An antenna within a radius has azimuthal orders up to about k r sin θ."""
+        """How many azimuths a ring needs. An antenna within a radius has azimuthal orders up to about k r sin θ."""
         if self.antenna_radius is None:
             return len(self.phi)
         wavenumber = 2 * math.pi * top_hz / SPEED_OF_LIGHT
@@ -134,7 +138,7 @@ class Region(Settings):
 
 
 class Offsets(Settings):
-    """A pattern is measured at each position of this grid, or else twice for a virtual array."""
+    """The positions at which a pattern is measured: those of a grid, or else two for a virtual array."""
 
     x: Lengths | None = None
     y: Lengths | None = None
@@ -158,7 +162,9 @@ class Offsets(Settings):
                 "virtual_array", "it chooses its own shifts", remedy="remove it, or the other offsets"
             )
         if self.feed and len(self.axes) > 1:
-            raise KeyProblem("feed", "move either the feed or the antenna, not both")
+            raise KeyProblem(
+                "feed", "the antenna has offsets too", remedy="move either the feed or the antenna, not both"
+            )
         if self.still_within != 2 and not self.virtual_array:
             raise KeyProblem(
                 "still_within", "it belongs to a virtual_array", remedy="add that, or remove this"
@@ -239,9 +245,11 @@ class PatternScan(_Scan):
     @property
     def point_count(self) -> int:
         directions = sum(region.count(self.sweep.stop) for region in self.region)
-        return (
-            directions * len(self.polarizations) * self.repeats * (self.offsets.count if self.offsets else 1)
-        )
+        return directions * len(self.polarizations) * self.repeats * self._position_count
+
+    @property
+    def _position_count(self) -> int:
+        return self.offsets.count if self.offsets else 1
 
     @model_validator(mode="after")
     def _is_measurable(self) -> Self:
@@ -253,7 +261,9 @@ class PatternScan(_Scan):
             )
         if len(set(self.polarizations)) < len(self.polarizations):
             raise KeyProblem(
-                "polarizations", "name each polarisation once, and use `repeats` to measure again"
+                "polarizations",
+                "one is listed twice",
+                remedy="name each polarisation once, and use `repeats` to measure again",
             )
         unthinned = sum(len(region.theta) * len(region.phi) for region in self.region)
         if unthinned > _MAX_UNTHINNED and any(region.antenna_radius for region in self.region):
@@ -263,8 +273,7 @@ class PatternScan(_Scan):
                 f"{_MAX_UNTHINNED:,}",
                 remedy="use larger steps",
             )
-        positions = self.offsets.count if self.offsets else 1
-        _check_count(self, "offsets" if positions > unthinned else "region")
+        _check_count(self, "offsets" if self._position_count > unthinned else "region")
         return self
 
 
@@ -280,7 +289,7 @@ class StageScan(_Scan):
 
     @property
     def axes(self) -> dict[str, tuple[float, ...]]:
-        """Those that it moves."""
+        """The positions of each axis that it moves."""
         return {axis: values for axis in "xyz" if (values := getattr(self, axis))}
 
     @property
@@ -306,7 +315,7 @@ class StageScan(_Scan):
 
 
 class SarScan(StageScan):
-    """It measures S11."""
+    """A scan of S11 over the stage's positions, for an image of the room."""
 
     kind: Literal["sar"]
     y: Lengths
@@ -314,7 +323,7 @@ class SarScan(StageScan):
 
 
 class QuietZoneScan(StageScan):
-    """It measures S21, with a small probe in the antenna's place."""
+    """A scan of S21 over the stage's positions, with a small probe in the antenna's place."""
 
     kind: Literal["quiet-zone"]
     polarization: Polarization = "theta"
@@ -350,8 +359,8 @@ class ScanFile:
         # The kind comes first, or another kind's keys would be reported as misspellings.
         if (model := _KINDS.get(str(table.get("kind", "pattern")).lower())) is None:
             choices = " or ".join(f'"{kind}"' for kind in _KINDS)
-            problem = f"{table['kind']!r} is not a kind of scan that mmrange runs; write {choices}"
-            raise key_error(source, "kind", problem)
+            problem = f"{table['kind']!r} is not a kind of scan that mmrange runs"
+            raise key_error(source, "kind", problem, f"write {choices}")
         self.settings: Scan = validate(model, table, source)
         self.source = source
 

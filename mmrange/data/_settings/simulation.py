@@ -31,7 +31,10 @@ _Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
 
 
 class Scatterer(Settings):
-    """Its `level` is against the direct wave on the axis. One that `rides` is on the antenna stage."""
+    """A point that reflects.
+
+    Its `level` is against the direct wave on the axis. One that `rides` is on the antenna stage.
+    """
 
     position: tuple[Length, Length, Length]
     cross_section: Annotated[float, in_unit("dBsm"), Field(le=100)] | None = None
@@ -42,7 +45,9 @@ class Scatterer(Settings):
     @model_validator(mode="after")
     def _has_one_strength(self) -> Self:
         if (self.cross_section is None) == (self.level is None):
-            raise KeyProblem("cross_section", "give either cross_section or level")
+            raise KeyProblem(
+                "cross_section", "a scatterer has one strength", remedy="give either cross_section or level"
+            )
         return self
 
 
@@ -56,7 +61,7 @@ class Reflection(ComplexError):
 
 
 class Rod(ComplexError):
-    """On a compact range's hologram."""
+    """A rod that scatters on a compact range's hologram."""
 
     at: Length
     level: Annotated[Level, Field(le=20)]
@@ -76,7 +81,7 @@ class Drift(ComplexError):
 
 
 class Fault(Settings):
-    """It strikes at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
+    """A simulated fault, at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
 
     kind: FaultKind
     at_sweep: Count | None = None
@@ -87,7 +92,7 @@ class Fault(Settings):
     @model_validator(mode="after")
     def _has_one_trigger(self) -> Self:
         if (self.at_sweep is None) == (self.rate is None):
-            raise KeyProblem("at_sweep", "give either at_sweep or rate")
+            raise KeyProblem("at_sweep", "a fault has one trigger", remedy="give either at_sweep or rate")
         if self.axis and self.kind in get_args(AnalyzerFault):
             raise KeyProblem(
                 "axis", f"only the analyser can have the fault {self.kind!r}", remedy="remove this key"

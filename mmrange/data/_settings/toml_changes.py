@@ -7,7 +7,7 @@ import tomlkit
 
 
 def with_changes(text: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> str:
-    """`before` is how `text` was understood. Only the keys in which `after` differs from it are touched."""
+    """TOML text with the keys changed in which `after` differs from `before`, which is how `text` was understood."""
     document = tomlkit.parse(text)
     _change(document, before, after, top=True)
     return tomlkit.dumps(document)
@@ -21,7 +21,8 @@ def _change(table: Any, before: Mapping[str, Any], after: Mapping[str, Any], top
     for key in before.keys() - after.keys():
         table.pop(key, None)
     for key, new in after.items():
-        if (old := before.get(key)) == new:
+        old = before.get(key)
+        if old == new:
             continue
         if isinstance(new, dict) and isinstance(old, dict) and key in table:
             _change(table[key], old, new)
@@ -35,7 +36,7 @@ def _change(table: Any, before: Mapping[str, Any], after: Mapping[str, Any], top
 
 
 def _item(value: Any, top: bool) -> Any:
-    """A table below another is written on one line."""
+    """A value as tomlkit is to write it. A table below another is written on one line."""
     if _is_tables(value):
         tables = tomlkit.aot()
         for each in value:

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, SettingError, explanation_of
+from mmrange.data._settings.base import TomlError
 from mmrange.data._settings.range_file import BUILT_IN_RANGE, load_range
 from mmrange.data._settings.scan_file import load_scan
 from tests.support.lab import a_range, a_scan
@@ -86,11 +87,30 @@ def test_a_file_saved_by_notepad_reads_the_same(tmp_path, encoding):
 
 def test_broken_toml_names_its_line(tmp_path):
     (tmp_path / "scan.toml").write_text('kind = "pattern"\n[sweep]\nstart = 220 GHz\n')
-    with pytest.raises(InputError, match=r"line 3.*need quotes"):
+    with pytest.raises(TomlError, match=r"line 3.*need quotes") as refused:
         load_scan(tmp_path / "scan.toml")
+    assert refused.value.line == 3
 
 
 def test_a_choice_may_be_in_any_letter_case():
     scan = a_scan(kind="Pattern", polarizations=["PHI", "Theta"]).settings
     assert (scan.kind, scan.polarizations) == ("pattern", ("phi", "theta"))
     assert a_range(feed="WAVEGUIDE", name="Lab\N{NO-BREAK SPACE}2").settings.feed == "waveguide"
+
+
+@pytest.mark.parametrize(
+    ("changes", "key", "remedy"),
+    [
+        ({"sweep": {"start": "220 mm"}}, "sweep.start", 'write it like "220 GHz"'),
+        ({"region": [{"theta": [], "phi": 0}]}, "region[1].theta", "give at least one value"),
+        ({"sweep": {"points": 3}}, "sweep.points", "give either step or points, not both"),
+        ({"repeats": "2"}, "repeats", "write one without quotes"),
+        ({"version": 99}, "version", "upgrade mmrange"),
+    ],
+)
+def test_a_refusal_has_its_file_key_and_remedy_as_fields(changes, key, remedy):
+    with pytest.raises(SettingError) as refused:
+        a_scan(**changes)
+    error = refused.value
+    assert (error.source, error.key, error.remedy) == ("scan.toml", key, remedy)
+    assert remedy not in explanation_of(error).problem
