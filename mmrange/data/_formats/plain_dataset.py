@@ -1,0 +1,53 @@
+"""A Dataset that a script hands over as a measurement, which it may have opened with plain xarray."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._errors import InputError
+from mmrange.data._formats.layout import checked_layout
+
+_STORED_TRACES = ("s21_re", "s21_im", "s11_re", "s11_im")
+
+
+def as_measurement(dataset: object, name: str = "The first argument") -> xr.Dataset:
+    """The measurement that `dataset` holds, as `mmrange.load` would give it. `dataset` is not changed.
+
+    One from `xarray.open_dataset` is still in its stored form, with NAME_re and NAME_im. It is read into memory and
+    passes the checks of a file. `name` stands for it in an error.
+    """
+    if not isinstance(dataset, xr.Dataset) or "analysis" in dataset.attrs or "point" not in dataset.dims:
+        raise InputError(f"{name} must be a measurement over `point`", remedy="read one with mmrange.load")
+    if "frequency_hz" not in dataset.dims:
+        raise InputError(
+            f"{name} has lost its frequency axis",
+            remedy="select with a list, like .sel(frequency_hz=[250e9])",
+        )
+    if "s21" not in dataset and "s11" not in dataset and any(part in dataset for part in _STORED_TRACES):
+        return _from_stored_form(dataset, name)
+    return dataset if "quantity" in dataset.attrs else dataset.assign_attrs(quantity="transmission")
+
+
+def _from_stored_form(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    source = str(dataset.encoding.get("source", name))
+    try:
+        stored = dataset.compute()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{source} cannot be read ({error})", remedy="open it again") from None
+    measurement = checked_layout(_with_times_as_numbers(stored), Path(source))
+    if (np.diff(measurement["frequency_hz"].values) < 0).any():
+        measurement = measurement.sortby("frequency_hz")
+    measurement.encoding = dict(dataset.encoding)
+    return measurement
+
+
+def _with_times_as_numbers(dataset: xr.Dataset) -> xr.Dataset:
+    """Undo xarray's decoding of variables whose unit is like "seconds" or "seconds since …"."""
+    coders = {"M": xr.coders.CFDatetimeCoder(), "m": xr.coders.CFTimedeltaCoder()}
+    numbers = {
+        name: coders[variable.dtype.kind].encode(variable)
+        for name, variable in dataset.variables.items()
+        if variable.dtype.kind in coders
+    }
+    return dataset.assign(numbers)
