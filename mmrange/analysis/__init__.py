@@ -1,7 +1,7 @@
 """Functions from measurements to results. They touch no instruments and no files.
 
 A measurement is an `xarray.Dataset` from `mmrange.load`. A result is one too, with the command line's JSON keys as
-its variables and its warnings in the attribute `warnings`, one to a line. See docs/python.md.
+its variables. It shows its key figures when it is printed, and `findings` gives its warnings. See docs/python.md.
 """
 
 from typing import Any

@@ -23,3 +23,9 @@ from mmrange.analysis._antenna.gain import as_gain as as_gain
 from mmrange.analysis._antenna.horn import Horn as Horn
 from mmrange.analysis._antenna.phase_center import at_phase_center as at_phase_center
 from mmrange.analysis._stray_signals.correct import correct as correct
+from mmrange.analysis._functions import compare as compare
+from mmrange.analysis._functions import findings as findings
+from mmrange.analysis._functions import preparation as preparation
+from mmrange.analysis._functions import time_gate as time_gate
+from mmrange.analysis._selection import cut as cut
+from mmrange.analysis._selection import direction as direction

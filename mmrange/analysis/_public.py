@@ -11,67 +11,146 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._antenna.horn import Horn
-from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.analysis._catalogue.methods import AUTO
+from mmrange.analysis._catalogue.parameter import Kind
+from mmrange.analysis._catalogue.shared import CUTS, GATING, PREPARATION, TO_GAIN
+from mmrange.analysis._registry import description_of
+from mmrange.analysis._summary import Result
 from mmrange.data._errors import InputError
+from mmrange.data._formats.plain_dataset import as_measurement
 
-_QUANTITIES = {each.name for each in REPORT_PARAMETERS if each.kind == "quantity"}
+_SHARED_KINDS: dict[str, Kind] = {
+    parameter.name: parameter.kind for parameter in (*PREPARATION, *TO_GAIN, *GATING, *AUTO.parameters, CUTS)
+}
+_KINDS_WITHOUT_OPTION: dict[str, str] = {
+    "measurement": "measurement",
+    "a": "measurement",
+    "b": "measurement",
+    "method": "choice",
+    "result": "phase_center_result",
+}
+"""Those of the arguments that the command line takes as a file or as a word of the command."""
 
 
-def guarded(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
-    first = inspect.signature(function).parameters.get("measurement")
+def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The function with its arguments checked. It keeps its name, its signature and its docstring."""
+    signature = inspect.signature(function)
+    if signature.return_annotation is not xr.Dataset:
+        return function
+    analysis = description_of(function.__name__.replace("_", "-"))
+    own_kinds = {parameter.name: parameter.kind for parameter in analysis.own} if analysis else {}
+    kinds = {**_KINDS_WITHOUT_OPTION, **_SHARED_KINDS, **own_kinds}
 
     @functools.wraps(function)
-    def call(measurement: xr.Dataset | None = None, *others: Any, **keywords: Any) -> xr.Dataset:
-        if not all(
-            isinstance(other, str) or (isinstance(other, xr.Dataset) and "x_m" in other) for other in others
-        ):
-            raise InputError(
-                "Only a result of phase_center may follow the measurement", remedy="name the other arguments"
-            )
-        checked = {name: _argument(name, value) for name, value in keywords.items() if value is not None}
-        if measurement is None and (first is None or first.default is None):
-            return function(**checked)
-        result = function(_measurement("The first argument", measurement), *others, **checked)
-        return result if "analysis" in result.attrs else result.copy(deep=True)
+    def call(*positional: Any, **keywords: Any) -> xr.Dataset:
+        arguments = _by_name(signature, positional, keywords)
+        for name, value in arguments.items():
+            check = _CHECKS.get(kinds.get(name, ""))
+            if check:
+                arguments[name] = check(name, value)
+        returned: xr.Dataset = function(**arguments)
+        is_measurement = "point" in returned.dims and "analysis" not in returned.attrs
+        # A step that had nothing to do shares its arrays with its argument.
+        return returned.copy(deep=True) if is_measurement else Result.of(returned)
 
     return call
 
 
+def _by_name(
+    signature: inspect.Signature, positional: tuple[Any, ...], keywords: dict[str, Any]
+) -> dict[str, Any]:
+    """The arguments of a call. None stands for the default, where there is one."""
+    parameters = signature.parameters
+    names = [
+        name for name, parameter in parameters.items() if parameter.kind is parameter.POSITIONAL_OR_KEYWORD
+    ]
+    if len(positional) > len(names):
+        allowed = " and ".join(f"`{name}`" for name in names)
+        problem = f"Only {allowed} may be given without a name" if names else "This takes no measurement"
+        raise InputError(problem, remedy="name the other arguments")
+    signature.bind_partial(*positional, **keywords)  # for Python's own TypeError about a misspelt keyword
+    arguments = dict(zip(names, positional, strict=False)) | keywords
+    required = {name: None for name in names if parameters[name].default is inspect.Parameter.empty}
+    return required | {name: value for name, value in arguments.items() if value is not None}
+
+
 def _measurement(name: str, value: object) -> xr.Dataset:
-    if not isinstance(value, xr.Dataset) or "analysis" in value.attrs or "point" not in value.dims:
-        raise InputError(f"{name} must be a measurement over `point`", remedy="read one with mmrange.load")
-    if "frequency_hz" not in value.dims:
-        raise InputError(
-            f"{name} has lost its frequency axis",
-            remedy="select with a list, like .sel(frequency_hz=[250e9])",
-        )
-    return value if "quantity" in value.attrs else value.assign_attrs(quantity="transmission")
+    return as_measurement(value) if name == "measurement" else as_measurement(value, f"`{name}`")
 
 
-def _argument(name: str, value: Any) -> Any:
-    if name in ("reference", "baseline", "field", "reflectivity"):
-        return _measurement(f"`{name}`", value)
-    if name in _QUANTITIES and not isinstance(value, numbers.Real):
-        if np.ndim(value) or isinstance(value, str):
-            raise InputError(f"`{name}` must be one number, in SI units, degrees or dB.")
-        return float(value)
-    if name == "coupling_matrix" and isinstance(value, str | os.PathLike):
+def _measurements(name: str, values: Any) -> list[xr.Dataset]:
+    return [as_measurement(value, f"Each of `{name}`") for value in values]
+
+
+def _phase_center_result(name: str, value: object) -> object:
+    if not (isinstance(value, xr.Dataset) and "x_m" in value):
         raise InputError(
-            "`coupling_matrix` must be an array or a network", remedy="read the file with skrf.Network"
+            f"`{name}` must be a result of phase_center", remedy="give that of this measurement", key=name
         )
-    if name == "elements":
-        return [_measurement("Each of `elements`", each) for each in value]
-    if name == "reference_gain" and not isinstance(value, xr.DataArray | Horn | numbers.Real):
+    return value
+
+
+def _choice(name: str, value: object) -> object:
+    if not isinstance(value, str):
         raise InputError(
-            "`reference_gain` must be a number in dBi, a Horn, or a table from mmrange.load_gain_table."
+            f"`{name}` must be text", remedy="give one of the choices that `help` lists", key=name
         )
-    if name.endswith("feed") and not all(
-        isinstance(part, xr.Dataset) and "s21" in part and part["s21"].dims == ("frequency_hz",)
-        for part in (value if isinstance(value, list | tuple) else [value])
-    ):
+    return value
+
+
+def _quantity(name: str, value: Any) -> object:
+    if isinstance(value, numbers.Real):
+        return value
+    if value is None or np.ndim(value) or isinstance(value, str):
+        raise InputError(f"`{name}` must be one number, in SI units, degrees or dB.", key=name)
+    return float(value)
+
+
+def _angles(name: str, values: Any) -> list[float]:
+    return [float(angle_deg) for angle_deg in np.ravel(values)]
+
+
+def _sectors(name: str, value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _network(name: str, value: object) -> object:
+    if isinstance(value, str | os.PathLike):
         raise InputError(
-            f"`{name}` must be a two-port, or a list of them", remedy="read each with mmrange.load_feed"
+            f"`{name}` must be an array or a network", remedy="read the file with skrf.Network", key=name
         )
-    if name == "cuts_phi_deg":
-        return [float(phi) for phi in np.ravel(value)]
-    return value.tolist() if name == "shadow" and isinstance(value, np.ndarray) else value
+    return value
+
+
+def _known_gain(name: str, value: object) -> object:
+    if not isinstance(value, xr.DataArray | Horn | numbers.Real):
+        raise InputError(
+            f"`{name}` must be a number in dBi, a Horn, or a table from mmrange.load_gain_table.", key=name
+        )
+    return value
+
+
+def _feeds(name: str, value: object) -> object:
+    for part in value if isinstance(value, list | tuple) else [value]:
+        if not (isinstance(part, xr.Dataset) and "s21" in part and part["s21"].dims == ("frequency_hz",)):
+            raise InputError(
+                f"`{name}` must be a two-port, or a list of them",
+                remedy="read each with mmrange.load_feed",
+                key=name,
+            )
+    return value
+
+
+_CHECKS: dict[str, Callable[[str, Any], object]] = {
+    "measurement": _measurement,
+    "measurements": _measurements,
+    "phase_center_result": _phase_center_result,
+    "choice": _choice,
+    "quantity": _quantity,
+    "angles": _angles,
+    "sectors": _sectors,
+    "network": _network,
+    "known_gain": _known_gain,
+    "feeds": _feeds,
+}
+"""By the kind of a parameter. Each refuses a value, or returns it as the analyses take it."""

@@ -1,4 +1,4 @@
-"""What every analysis returns: a Dataset with its parameters, its origin and its warnings."""
+"""What every analysis returns: a Dataset with its parameters, its origin and its findings."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from mmrange.data._findings import among, distinct
+from mmrange.analysis._registry import description_of
+from mmrange.data._findings import Finding, among, distinct
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated, with_findings
 from mmrange.data._units import format_frequencies
+from mmrange.data._wording import worded
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -25,34 +27,40 @@ DB_PER_NEPER = 20 / math.log(10)
 
 
 def decibels(power: ArrayLike) -> Real:
+    """A power ratio in dB, and no lower than `FLOOR_DB`."""
     level: Real = 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
     return level
 
 
 def mean_power(traces: Complex) -> Real:
-    """Over frequency, and zero for a trace that is not all numbers."""
+    """Each trace's mean power over frequency, and zero for a trace that is not all numbers."""
     power: Real = np.nan_to_num((traces.real**2 + traces.imag**2).mean(axis=1), posinf=0)
     return power
 
 
 def figure(values: ArrayLike, label: str, unit: str, table: str = "") -> xr.Variable:
     """A number for each frequency. Such variables are the result's JSON keys, and columns of the `table` named."""
-    attrs = {"long_name": label, "units": unit} | ({"table": table} if table else {})
+    attrs = {"long_name": label, "units": unit}
+    if table:
+        attrs["table"] = table
     return xr.Variable("frequency_hz", np.asarray(values, float), attrs)
 
 
 def by_direction(values: ArrayLike, label: str, unit: str) -> xr.Variable:
+    """A number for each direction and frequency."""
     return xr.Variable(("direction", "frequency_hz"), values, {"long_name": label, "units": unit})
 
 
 def column(dim: str, values: Any, label: str, unit: str = "", shown_in: str = "") -> xr.Variable:
-    """A length may be `shown_in` a unit of its own."""
-    return xr.Variable(
-        dim, values, {"long_name": label, "units": unit} | ({"shown_in": shown_in} if shown_in else {})
-    )
+    """One column of the list along `dim`. A length may be `shown_in` a unit of its own."""
+    attrs = {"long_name": label, "units": unit}
+    if shown_in:
+        attrs["shown_in"] = shown_in
+    return xr.Variable(dim, values, attrs)
 
 
 def scalar(value: float, label: str, unit: str = "") -> xr.Variable:
+    """One number for the whole result, which is a JSON key."""
     return xr.Variable((), value, {"long_name": label, "units": unit})
 
 
@@ -66,7 +74,7 @@ def where(frequency_hz: Real, affected: Mask) -> str:
 
 
 def without_measurement(frequency_hz: Real, origin: xr.Dataset | None = None) -> xr.Dataset:
-    """What `new_result` needs, for a result whose frequencies are no measurement's."""
+    """A stand-in for the measurement in `new_result`, for a result whose frequencies are no measurement's."""
     return xr.Dataset(
         coords={"frequency_hz": frequency_hz}, attrs=dict(origin.attrs) if origin is not None else {}
     )
@@ -77,12 +85,15 @@ def new_result(
     measurement: xr.Dataset,
     variables: Mapping[str, Any],
     attrs: Mapping[str, Any],
-    warnings: Sequence[str],
+    findings: Sequence[Finding],
     facts: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """`facts` are sentences about the whole result, by label."""
+    """The result of the analysis `name`, with the origin and the findings of its measurement.
+
+    `facts` are sentences about the whole result, by label. They are only ever shown, so nothing may depend on them.
+    """
     if facts:
-        attrs = {**attrs, "facts": "\n".join(f"{label}: {text}" for label, text in facts.items())}
+        attrs = {**attrs, "facts": "\n".join(worded(f"{label}: {text}") for label, text in facts.items())}
     kept = ("antenna", "created", *STEP_ATTRIBUTES, "shadow_json")
     origin = {key: measurement.attrs[key] for key in kept if key in measurement.attrs}
     result = xr.Dataset(
@@ -90,6 +101,16 @@ def new_result(
         coords={"frequency_hz": measurement["frequency_hz"].values},
         attrs={"analysis": name, "simulated": int(is_simulated(measurement)), **origin, **attrs},
     )
-    figures = [str(name) for name, each in result.data_vars.items() if each.dtype.kind in "fiu"]
-    findings = distinct([*findings_of(result), *findings_of(measurement), *warnings])
-    return with_findings(result, [among(finding, figures) for finding in findings])
+    keys = _numeric_keys(name, result)
+    findings = distinct([*findings_of(result), *findings_of(measurement), *findings])
+    return with_findings(result, [among(finding, keys) for finding in findings])
+
+
+def _numeric_keys(name: str, result: xr.Dataset) -> list[str]:
+    """The JSON keys that a finding can concern. Without a command, any numeric variable stands for one."""
+    numeric = [str(key) for key, variable in result.data_vars.items() if variable.dtype.kind in "fiu"]
+    analysis = description_of(name)
+    if analysis is None:
+        return numeric
+    in_json = analysis.json_variables(result)
+    return [key for key in numeric if key in in_json and key not in analysis.flags]

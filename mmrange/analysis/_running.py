@@ -1,11 +1,12 @@
 """Running an analysis of the catalogue, with the steps that come before it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from mmrange.analysis._catalogue.description import Analysis, ReportSubject
+from mmrange.analysis._catalogue.methods import DRIFT
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, CORRECTIONS, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._registry import analyses, description_of
@@ -13,10 +14,12 @@ from mmrange.data._history import is_simulated, steps_of
 
 Arguments = Mapping[str, Any]
 
-_PER_FREQUENCY = ((), ("frequency_hz",), ("a_frequency_hz",), ("b_frequency_hz",))
+_GAIN_KEYWORDS = {parameter.name for parameter in TO_GAIN}
 
 
 class Outcome(NamedTuple):
+    """What running an analysis gives."""
+
     result: xr.Dataset
     analysed: xr.Dataset
     """The measurement after the steps before."""
@@ -31,11 +34,7 @@ class Outcome(NamedTuple):
 
 def json_values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:
     """The JSON keys of a result with their values, apart from its warnings and findings."""
-    values: dict[str, Any] = {
-        str(name): variable.values
-        for name, variable in result.variables.items()
-        if variable.dims in _PER_FREQUENCY or name in analysis.arrays
-    }
+    values: dict[str, object] = {name: result[name].values for name in analysis.json_variables(result)}
     for name, coordinate in (analysis.named_rows or {}).items():
         if name in result and result[name].dims == (coordinate,):
             values[name] = dict(
@@ -69,48 +68,56 @@ def analyses_for_report(measurement: xr.Dataset, arguments: Arguments) -> list[A
     ]
 
 
-def _of(parameters: Iterable[Parameter], arguments: Arguments) -> dict[str, Any]:
-    return {each.name: arguments[each.name] for each in parameters if each.name in arguments}
-
-
 def run(
     analysis: Analysis, measurement: xr.Dataset | None, arguments: Arguments, *others: xr.Dataset
 ) -> Outcome:
-    """`arguments` may hold those of other analyses too."""
-    arguments = _of(analysis.parameters, arguments)
+    """Run an analysis after its steps. `arguments` may hold those of other analyses too.
+
+    `others` are the measurements that it takes beside the first, like B of a comparison.
+    """
+    arguments = _arguments_for(analysis.parameters, arguments)
     if measurement is None or analysis.file == "none":
-        return Outcome(analysis.function(**_of(analysis.own, arguments)), xr.Dataset())
-    raw = measurement
+        return Outcome(analysis.function(**_arguments_for(analysis.own, arguments)), xr.Dataset())
     if not analysis.before:  # which then need not wait for the steps' libraries to load
         return Outcome(analysis.function(measurement, **arguments), measurement)
+    correction = arguments.pop(CORRECT.name, None)
+    if correction:
+        from mmrange.analysis._stray_signals.correct import with_correction
+
+        measurement, arguments = with_correction(measurement, correction, arguments)
+    return _prepare_and_run(analysis, measurement, arguments, others)
+
+
+def _prepare_and_run(
+    analysis: Analysis, raw: xr.Dataset, arguments: dict[str, Any], others: Sequence[xr.Dataset]
+) -> Outcome:
     from mmrange.analysis._antenna.gain import as_gain
     from mmrange.analysis._preparation.prepare import prepare
     from mmrange.analysis._time_domain.gated_pattern import gated
 
-    corrections = _of(CORRECTIONS, arguments)
-    if choice := arguments.pop(CORRECT.name, None):
-        from mmrange.analysis._stray_signals.correct import with_correction
-
-        measurement, arguments = with_correction(measurement, choice, arguments)
-        raw = measurement
-    if PREPARATION[0] in analysis.before and (_has_field(measurement) or not others):
-        measurement = prepare(measurement, **_of(PREPARATION, arguments))
-    if corrections and "reference" in arguments and not arguments["reference"].attrs.get("prepared"):
-        arguments["reference"] = prepare(arguments["reference"], **corrections)
-    if scaling := _of([each for each in analysis.before if each.name in _TO_GAIN], arguments):
+    measurement = raw
+    if DRIFT in analysis.before and (_has_field(measurement) or not others):
+        measurement = prepare(measurement, **_arguments_for(PREPARATION, arguments))
+    turned_off = _arguments_for(CORRECTIONS, arguments)
+    if turned_off and "reference" in arguments and not arguments["reference"].attrs.get("prepared"):
+        arguments["reference"] = prepare(arguments["reference"], **turned_off)
+    to_gain = [parameter for parameter in analysis.before if parameter.name in _GAIN_KEYWORDS]
+    if scaling := _arguments_for(to_gain, arguments):
         measurement = as_gain(measurement, **scaling)
-    if gating := _of(GATING, arguments):
+    if gating := _arguments_for(GATING, arguments):
         measurement = gated(measurement, **gating)
-    if analysis.takes_raw:
-        return Outcome(analysis.function(raw, measurement), measurement)
-    others = tuple(
-        prepare(other, **corrections) if _has_field(other) and not other.attrs.get("prepared") else other
-        for other in others
-    )
-    return Outcome(analysis.function(measurement, *others, **_of(analysis.own, arguments)), measurement)
+
+    measurements = [raw, measurement] if analysis.takes_raw else [measurement]
+    for other in others:
+        needs_preparing = _has_field(other) and not other.attrs.get("prepared")
+        measurements.append(prepare(other, **turned_off) if needs_preparing else other)
+    return Outcome(analysis.function(*measurements, **_arguments_for(analysis.own, arguments)), measurement)
 
 
-_TO_GAIN = {each.name for each in TO_GAIN}
+def _arguments_for(parameters: Iterable[Parameter], arguments: Arguments) -> dict[str, Any]:
+    return {
+        parameter.name: arguments[parameter.name] for parameter in parameters if parameter.name in arguments
+    }
 
 
 def _has_field(measurement: xr.Dataset) -> bool:

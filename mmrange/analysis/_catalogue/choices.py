@@ -36,5 +36,8 @@ MethodName = Literal[
 ]
 """A correction for stray signals."""
 
+Correction = Literal["auto", "none", MethodName]
+"""What is done about stray signals before an analysis. "none" takes the nominal position as it is."""
+
 FixedAxis = Literal["x", "y", "z"]
 """An axis of the range, about which a pattern or an image is turned."""

@@ -11,6 +11,9 @@ from mmrange.analysis._catalogue.parameter import Parameter
 if TYPE_CHECKING:
     import xarray as xr
 
+_PER_FREQUENCY = ((), ("frequency_hz",), ("a_frequency_hz",), ("b_frequency_hz",))
+"""A variable over these dimensions is a JSON key in any analysis."""
+
 
 @dataclass(frozen=True)
 class ReportSubject:
@@ -97,3 +100,11 @@ class Analysis:
     def keys(self) -> list[str]:
         """The JSON keys on which a campaign may set limits."""
         return ["frequency_hz", *self.arrays, *self.figures]
+
+    def json_variables(self, result: "xr.Dataset") -> list[str]:
+        """The variables and coordinates of a result that are JSON keys."""
+        return [
+            str(name)
+            for name, variable in result.variables.items()
+            if variable.dims in _PER_FREQUENCY or name in self.arrays
+        ]

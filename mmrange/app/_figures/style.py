@@ -18,11 +18,11 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
+from mmrange.analysis._display import shown_frequencies as shown_frequencies
 from mmrange.analysis._result import Real
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
-from mmrange.data._units import format_frequency
 
 WIDTH_IN = 9.6
 HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": "////", "linewidth": 0}
@@ -109,17 +109,10 @@ def at_least(axes: Axes, span: float) -> None:
     axes.set_ylim(low - pad, high + pad)
 
 
-def shown_frequencies(result: xr.Dataset) -> dict[int, str]:
-    """The lowest, middle and highest frequency, by index, with their labels."""
-    frequency_hz = result["frequency_hz"].values
-    return {
-        i: f"Pattern {i + 1}" if math.isnan(frequency_hz[i]) else format_frequency(frequency_hz[i])
-        for i in sorted({0, frequency_hz.size // 2, frequency_hz.size - 1})
-    }
-
-
 def middle_frequency(result: xr.Dataset) -> tuple[int, str]:
-    return (i := result.sizes["frequency_hz"] // 2), shown_frequencies(result)[i]
+    """The index and the label of the frequency that a panel shows if it has room for only one."""
+    index = result.sizes["frequency_hz"] // 2
+    return index, shown_frequencies(result)[index]
 
 
 def level_axis(result: xr.Dataset) -> tuple[Real, str]:

@@ -1,0 +1,142 @@
+"""The Dataset that scripts get from an analysis, which shows its key figures and findings above xarray's view."""
+
+import html
+from fnmatch import fnmatchcase
+from typing import NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._display import LIST_TITLES, display_unit, listed, number, shown_frequencies
+from mmrange.analysis._registry import description_of
+from mmrange.data._findings import Finding, worst_first
+from mmrange.data._history import findings_of
+
+_MOST_LISTED = 10
+
+
+class Result(xr.Dataset):  # type: ignore[no-untyped-call]  # xarray leaves its __init_subclass__ untyped
+    """An `xarray.Dataset` that differs only in how it is shown."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        return cls(dataset.data_vars, dataset.coords, dataset.attrs)
+
+    def __repr__(self) -> str:
+        return "\n\n".join([*_as_text(_summary_of(self)), repr(_plain(self))])
+
+    def _repr_html_(self) -> str:
+        return "\n".join(["<div>", *_as_html(_summary_of(self)), _plain(self)._repr_html_(), "</div>"])
+
+
+def _plain(result: Result) -> xr.Dataset:
+    return xr.Dataset(result.data_vars, result.coords, result.attrs)
+
+
+class _Table(NamedTuple):
+    title: str
+    rows: list[list[str]]
+    heading_rows: int
+    text_columns: int
+    """So many come before the numbers."""
+
+
+class _Summary(NamedTuple):
+    title: str
+    tables: list[_Table]
+    findings: list[Finding]
+
+
+def _summary_of(result: xr.Dataset) -> _Summary:
+    """What to show. A script may have sliced or joined results, so no variable or dimension is taken for granted."""
+    findings = worst_first(findings_of(result))
+    analysis = description_of(str(result.attrs.get("analysis", "")))
+    if analysis is None:
+        return _Summary("", [], findings)
+    antenna = result.attrs.get("antenna")
+    title = f"{analysis.title}: {antenna}" if antenna else analysis.title
+    tables = _figure_tables(analysis, result)
+    for dim, list_title in LIST_TITLES.items():
+        if result.sizes.get(dim):
+            tables.append(
+                _Table(*listed(result, dim, list_title, _MOST_LISTED), heading_rows=2, text_columns=1)
+            )
+    return _Summary(title, tables, findings)
+
+
+def _figure_tables(analysis: Analysis, result: xr.Dataset) -> list[_Table]:
+    """The figures that have a value: those over frequency at up to three frequencies, and the single ones."""
+    names = [
+        str(name)
+        for name, variable in result.data_vars.items()
+        if any(fnmatchcase(str(name), key) for key in analysis.figures)
+        and variable.dtype.kind in "fiu"
+        and variable.notnull().any()
+    ]
+    tables = []
+    over_frequency = [name for name in names if result[name].dims == ("frequency_hz",)]
+    if over_frequency:
+        shown = shown_frequencies(result)
+        rows = [_figure_row(result, name, list(shown)) for name in over_frequency]
+        tables.append(_Table("", [["Figure", "Variable", "Unit", *shown.values()], *rows], 1, 3))
+    rows = [_figure_row(result, name, [0]) for name in names if not result[name].dims]
+    if rows:
+        tables.append(_Table("", [["Figure", "Variable", "Unit", "Value"], *rows], 1, 3))
+    return tables
+
+
+def _figure_row(result: xr.Dataset, name: str, indices: list[int]) -> list[str]:
+    variable = result[name]
+    factor, unit = (1e-9, "GHz") if name.endswith("_hz") else display_unit(result, name)
+    cells = [
+        str(value) if isinstance(value, np.integer) and not unit else number(value * factor, unit)
+        for value in np.ravel(variable.values)[indices]
+    ]
+    return [str(variable.attrs.get("long_name", "")), name, "" if unit == "flag" else unit, *cells]
+
+
+def _as_text(summary: _Summary) -> list[str]:
+    """Its paragraphs."""
+    findings = [f"{finding.severity.capitalize()}: {finding.message}" for finding in summary.findings]
+    paragraphs = [summary.title, *map(_table_as_text, summary.tables), "\n".join(findings)]
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def _table_as_text(table: _Table) -> str:
+    widths = [max(map(len, column)) for column in zip(*table.rows, strict=True)]
+    lines = [table.title] if table.title else []
+    for row in table.rows:
+        cells = [
+            cell.ljust(width) if column < table.text_columns else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)
+
+
+def _as_html(summary: _Summary) -> list[str]:
+    """Its elements, in which all text is escaped."""
+    elements = [f"<h4>{html.escape(summary.title)}</h4>"] if summary.title else []
+    elements += map(_table_as_html, summary.tables)
+    items = [
+        f"<li><strong>{finding.severity.capitalize()}:</strong> {html.escape(finding.message)}</li>"
+        for finding in summary.findings
+    ]
+    if items:
+        elements.append(f"<ul>{''.join(items)}</ul>")
+    return elements
+
+
+def _table_as_html(table: _Table) -> str:
+    lines = [f"<caption>{html.escape(table.title)}</caption>"] if table.title else []
+    for index, row in enumerate(table.rows):
+        tag = "th" if index < table.heading_rows else "td"
+        cells = []
+        for column, cell in enumerate(row):
+            side = "left" if column < table.text_columns else "right"
+            cells.append(f'<{tag} style="text-align: {side}">{html.escape(cell)}</{tag}>')
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table>{''.join(lines)}</table>"
