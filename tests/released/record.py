@@ -5,13 +5,14 @@ never from the code that it is to judge.
 """
 
 import argparse
+import contextlib
 import json
 import os
 import subprocess
 import tempfile
 from pathlib import Path
 
-from tests.released import describing
+from tests.released import answers, cases, describing, lab
 from tests.released.door import use_checkout
 
 HERE = Path(__file__).resolve().parent
@@ -40,9 +41,9 @@ def surface():
 
     for keys in describing.SCANS:
         mmrange.Scan(**keys)  # only what the release accepts may enter the record
-    with mmrange.open_range() as lab:
+    with mmrange.open_range() as simulated_range:
         for keys in describing.SWEEPS:
-            lab.sweep(**keys)
+            simulated_range.sweep(**keys)
     return {
         "commands": describing.describe_commands(),
         "names": describing.describe_names(),
@@ -52,15 +53,25 @@ def surface():
     }
 
 
+def result_keys():
+    lab.build()
+    lines = cases.RANGE_COMMANDS + cases.FILE_COMMANDS
+    return {
+        "commands": {line: answers.describe_json(line) for line in lines},
+        "python": {expression: answers.describe_dataset(expression) for expression in cases.PYTHON_CALLS},
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
     checkout = parser.parse_args().checkout
     use_checkout(checkout)
     commit = subprocess.check_output(["git", "rev-parse", "--short=7", "HEAD"], cwd=checkout, text=True)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         os.environ["MMRANGE_STATE_DIR"] = str(Path(folder, "state"))
         write("surface.json", {"commit": commit.strip(), **surface()})
+        write("keys.json", {"commit": commit.strip(), **result_keys()})
 
 
 if __name__ == "__main__":
