@@ -13,6 +13,7 @@ import xarray as xr
 from mmrange.data._calibration.calibration_file import load_calibration
 from mmrange.data._calibration.error_correction import corrected
 from mmrange.data._errors import InputError
+from mmrange.data._findings import UNCLASSIFIED, Finding, note
 from mmrange.data._formats import (
     chamber,
     cst_ascii,
@@ -35,9 +36,10 @@ from mmrange.data._formats import (
 )
 from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
-from mmrange.data._history import add_findings
+from mmrange.data._history import findings_of, with_findings
 from mmrange.data._measurement import LEVELS, at_frequencies
 from mmrange.data._memory import enough_memory
+from mmrange.data._wording import option
 
 FORMATS = (  # the more telling a format's content, the earlier it is tried
     folder.FORMAT,
@@ -61,10 +63,16 @@ FORMATS = (  # the more telling a format's content, the earlier it is tried
     csv.FORMAT,
 )
 
-_NO_POWER = (
+_UNKNOWN_QUANTITY = note(
+    "unknown-quantity",
+    "The file does not say what its level means, so it is taken as a field, and gives no gain. If you know, say so "
+    f"with {option('quantity')}, and for a field in volts with {option('power_w')} too.",
+)
+_UNKNOWN_QUANTITY_WITHOUT_A_CODE = (
     "The file does not say what its level means, so it is taken as a field, and gives no gain. If you know, say so "
     "with --quantity, and for a field in volts with --power too."
 )
+"""The same finding in files that hold no codes. This wording is a fixed part of that format."""
 
 
 def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
@@ -75,7 +83,8 @@ def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Datas
 def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     if options.calibration and {name.lower() for name in options.traces} - {"s11", "s21"}:
         raise InputError(
-            "A calibration knows its ports as 1 and 2", remedy="leave out --trace, or choose S11 or S21"
+            "A calibration knows its ports as 1 and 2",
+            remedy=f"leave out {option('trace')}, or choose S11 or S21",
         )
     source = Source(path, replace(options, reverse=True) if options.calibration else options)
     found = _format_of(source)
@@ -90,15 +99,16 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
 
 
 def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
-    """A second file, like a reference, which --frequency does not narrow and --calibration does not correct."""
+    """Read a second file, like a reference, which the options neither narrow in frequency nor calibrate."""
     return read_measurement(path, replace(options, frequencies_hz=(), calibration=None))
 
 
 def writer_for(path: Path) -> Format:
-    for candidate in FORMATS:
-        if (candidate.write or candidate.write_pattern) and path.suffix.lower() in candidate.suffixes:
+    writable = [candidate for candidate in FORMATS if candidate.write or candidate.write_pattern]
+    for candidate in writable:
+        if path.suffix.lower() in candidate.suffixes:
             return candidate
-    suffixes = [f.suffixes[0] for f in FORMATS if (f.write or f.write_pattern) and f.suffixes[0]]
+    suffixes = [candidate.suffixes[0] for candidate in writable if candidate.suffixes[0]]
     raise InputError(
         f"{path} does not name a format that mmrange writes",
         remedy=f"end it in {', '.join(suffixes)}, or in nothing for a folder of Touchstone files",
@@ -106,14 +116,15 @@ def writer_for(path: Path) -> Format:
 
 
 def _format_of(source: Source) -> Format:
-    """Content decides, except that a file with a format's own extension is no mere table."""
+    """A file's format. Content decides, except that a file with a format's own extension is no mere table."""
     if not source.head and not source.path.is_dir():
         raise InputError(f"{source.path} is empty", remedy="copy or export it again")
     by_content = [candidate for candidate in FORMATS if candidate.recognises(source)]
     suffix = source.path.suffix.lower()
     by_suffix = [candidate for candidate in FORMATS if suffix and suffix in candidate.suffixes]
-    for candidate in [f for f in by_content if f is not csv.FORMAT] + by_suffix + by_content:
-        return candidate
+    telling = [candidate for candidate in by_content if candidate is not csv.FORMAT]
+    if candidates := telling or by_suffix or by_content:
+        return candidates[0]
     raise InputError(
         f"{source.path} is not in a format that mmrange reads",
         remedy="export it as CSV, with headings like frequency_hz, theta_deg, phi_deg, s21_re and s21_im",
@@ -145,16 +156,26 @@ def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
 
 
 def _with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.Dataset:
-    """The user's word counts only where the file has none of its own."""
-    options, stated = source.options, measurement.attrs["quantity"]
+    """A measurement whose level means what the user says, where the file does not say so itself."""
+    options = source.options
+    stated = measurement.attrs["quantity"]
+    findings = [_migrated(finding) for finding in findings_of(measurement)]
     if stated not in ("field", "transmission") or found is run.FORMAT or "s21" not in measurement:
-        unused = options.quantity not in (None, stated) and stated != "transmission"
-        return add_findings(
-            measurement, [f"The file holds a {LEVELS[stated][0]}, so --quantity is not used."] * unused
-        )
+        if options.quantity not in (None, stated) and stated != "transmission":
+            message = f"The file holds a {LEVELS[stated][0]}, so {option('quantity')} is not used."
+            findings.append(note("option-not-used", message))
+        return with_findings(measurement, findings)
     if options.quantity is None:
-        return add_findings(measurement, [_NO_POWER]) if stated == "field" else measurement
+        return (
+            with_findings(measurement, [*findings, _UNKNOWN_QUANTITY]) if stated == "field" else measurement
+        )
     if options.power_w:
         measurement["s21"] = measurement["s21"] * math.sqrt(GAIN_PER_SQUARE_VOLT / options.power_w)
-    kept = [line for line in str(measurement.attrs.get("warnings", "")).splitlines() if line != _NO_POWER]
-    return measurement.assign_attrs(quantity=options.quantity, warnings="\n".join(kept))
+    kept = [finding for finding in findings if finding.code != _UNKNOWN_QUANTITY.code]
+    return with_findings(measurement.assign_attrs(quantity=options.quantity), kept)
+
+
+def _migrated(finding: Finding) -> Finding:
+    if finding.code == UNCLASSIFIED and finding.neutral == _UNKNOWN_QUANTITY_WITHOUT_A_CODE:
+        return _UNKNOWN_QUANTITY
+    return finding

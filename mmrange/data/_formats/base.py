@@ -1,5 +1,6 @@
 """What a format is, and what its reader is given."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from mmrange.data._errors import InputError, placed
 from mmrange.data._files import decode, read_bytes
+from mmrange.data._findings import Finding, note
+from mmrange.data._wording import option
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -41,7 +44,20 @@ class ReadOptions:
     """Keep a two-port Touchstone file's S12 and S22, as a two-port calibration needs."""
 
 
+def column_option(ours: str, theirs: int | str, *, quoted: bool = False) -> str:
+    """The placeholder for the option that names one column, with this example."""
+    typed = f'"{ours}={theirs}"' if quoted else f"{ours}={theirs}"
+    return option("columns", typed, json.dumps({ours: theirs}, ensure_ascii=False))
+
+
+def dropped(message: str) -> Finding:
+    """A writer's note on something that its format cannot hold."""
+    return note("not-in-format", message)
+
+
 class Source:
+    """A file or folder that is being read, and the user's options for it."""
+
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.options = options
@@ -52,12 +68,12 @@ class Source:
 
     @cached_property
     def head_text(self) -> str:
-        """Empty for a binary file."""
+        """The beginning of the file as text. It is empty for a binary file."""
         text = decode(self.head)
         return "" if "\0" in text else text
 
     def error(self, problem: str, line: int | None = None, *, remedy: str = "") -> InputError:
-        """`line` counts from zero."""
+        """The refusal of this file. `line` counts from zero."""
         place = str(self.path) if line is None else f"{self.path}, line {line + 1}"
         return placed(InputError(problem, remedy=remedy), f"{place}: ")
 
@@ -80,7 +96,7 @@ class Source:
         if wanted is not None and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
             return int(wanted) - 1
         raise self.error(
-            f"it holds the {what} {', '.join(map(repr, names))}", remedy="choose one with --part"
+            f"it holds the {what} {', '.join(map(repr, names))}", remedy=f"choose one with {option('part')}"
         )
 
 
@@ -98,14 +114,14 @@ class RegularPattern(NamedTuple):
 
 @dataclass(frozen=True)
 class Format:
-    """Writers return notes on what the format could not hold."""
+    """A file format, with its reader and any writer. Writers return notes on what the format could not hold."""
 
     name: str
     suffixes: tuple[str, ...]
     recognises: Callable[[Source], object]
-    """By content alone."""
+    """Whether a file is of this format, by its content alone."""
     read: Callable[[Source], xr.Dataset]
-    write: Callable[[xr.Dataset, Path], list[str]] | None = None
-    write_pattern: Callable[[RegularPattern, Path], list[str]] | None = None
+    write: Callable[[xr.Dataset, Path], list[Finding]] | None = None
+    write_pattern: Callable[[RegularPattern, Path], list[Finding]] | None = None
     grid: Literal["cuts", "regular", "sphere"] = "regular"
     """What `write_pattern` needs of φ: any values, equal steps, or equal steps over the whole sphere."""

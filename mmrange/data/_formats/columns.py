@@ -3,20 +3,24 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mmrange.data._formats.base import Complex, Real
+from mmrange.data._findings import Finding, note, warning
+from mmrange.data._formats.base import Complex, Real, column_option
 from mmrange.data._formats.far_field import Basis, from_az_el, scale_to_total, to_spherical
 from mmrange.data._formats.headings import Coordinate, Value, meaning
-from mmrange.data._formats.signals import Signal, choose_traces, signal_of
+from mmrange.data._formats.signals import Part, Signal, choose_traces, signal_of
 from mmrange.data._formats.table import Table
 from mmrange.data._formats.wide import lengthened
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import COMPACT_RANGE, LEVELS, new_measurement
 from mmrange.data._units import parse_quantity
+from mmrange.data._wording import option
 
 _Index = NDArray[np.intp]
 _TEXT = ("polarization", "quantity", "s11_plane")
@@ -31,7 +35,9 @@ _ATTRIBUTES = (
 _MOST_SPARSE_SAMPLES = 1_000_000
 """The size up to which a grid may be mostly gaps."""
 _PLACE = ("theta_deg", "phi_deg", "polarization", "x_m", "y_m", "z_m", "feed_m", "hook_deg", "repeat")
-_ANGLE, _MAGNITUDE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE), re.compile("mag", re.IGNORECASE)
+_PHASES = ("phase", "deg", "rad")
+_ANGLE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE)
+_MAGNITUDE = re.compile("mag", re.IGNORECASE)
 _PAIRS: dict[tuple[str, str], Basis] = {
     ("theta", "phi"): "spherical",
     ("co", "cross"): "ludwig3",
@@ -39,8 +45,50 @@ _PAIRS: dict[tuple[str, str], Basis] = {
 }
 
 
+class _CoordinateColumn(NamedTuple):
+    column: int
+    factor: float | None
+
+
+class _ValueColumn(NamedTuple):
+    column: int
+    meaning: Value
+
+
+class _Columns(NamedTuple):
+    """What a table's headings mean."""
+
+    coordinates: dict[str, _CoordinateColumn]
+    signals: dict[str, dict[str, _ValueColumn]]
+    """Each signal's columns by their part."""
+
+
+class _Rows(NamedTuple):
+    """Where a table's rows belong in a measurement."""
+
+    frequency_hz: Real
+    point: _Index
+    """Of each row."""
+    frequency: _Index
+    """Of each row."""
+    of_point: _Index
+    """One row of each point."""
+
+
+class _Traces(NamedTuple):
+    """The traces of a measurement, by our names, and the coordinates of their points."""
+
+    traces: dict[str, Complex]
+    per_point: dict[str, np.ndarray]
+    quantity: str
+    has_phase: bool
+
+
 def frequency_factor(table: Table, stated: float | None, values: Real) -> float:
-    """From the heading, the option, the size of the numbers, or the title line nearest to them."""
+    """The factor that takes a column of frequencies to Hz.
+
+    It comes from the heading, the option, the size of the numbers, or else the title.
+    """
     source = table.source
     if stated or source.options.frequency_unit:
         return stated or parse_quantity(f"1 {source.options.frequency_unit}", "Hz")
@@ -54,277 +102,356 @@ def frequency_factor(table: Table, stated: float | None, values: Real) -> float:
     }
     if len(units) != 1:
         raise source.error(
-            "it does not state its frequency unit", remedy="give it, like --frequency-unit GHz"
+            "it does not state its frequency unit", remedy=f"give it, like {option('frequency_unit', 'GHz')}"
         )
     return parse_quantity(f"1 {units.pop()}", "Hz")
 
 
 def measurement_of(table: Table) -> xr.Dataset:
     table = lengthened(table)
-    source, warnings = table.source, list[str]()
-    coordinates, signals = _sorted_columns(table, warnings)
-    texts = {name: column for name, (column, _) in coordinates.items() if name in _TEXT}
-    numeric = [column for name, (column, _) in coordinates.items() if name not in _TEXT]
-    numeric += [column for parts in signals.values() for column, _ in parts.values()]
-    numbers, words = table.read(numeric, list(texts.values()))
-    warnings += table.warnings
-    read, text = dict(zip(numeric, numbers, strict=True)), dict(zip(texts, words, strict=True))
+    findings: list[Finding] = []
+    columns = _sorted_columns(table, findings)
+    numbers, text = _read_columns(table, columns)
+    findings += table.findings
+    coordinates = _coordinates(table, columns, numbers, text, findings)
+    attrs = _take_attributes(coordinates, text)
+    signals = {}
+    for name, own_columns in columns.signals.items():
+        parts = {part: Part(value, column, numbers[column]) for part, (column, value) in own_columns.items()}
+        signals[name] = signal_of(table, parts, findings)
 
-    columns = {}
-    for name, (column, factor) in coordinates.items():
-        if name not in _TEXT:
-            if not np.isfinite(read[column]).all():
-                raise source.error(
-                    f"the column {table.headings[column]!r} holds a value that is not finite",
-                    remedy="correct it",
-                )
-            columns[name] = _in_our_unit(table, name, factor, read[column], warnings)
-    if "polarization" in text:
-        columns["polarization"] = _is_phi(table, text["polarization"])
-    if "theta_deg" not in columns and {"az_deg", "el_deg"} <= columns.keys():
-        columns["theta_deg"], columns["phi_deg"] = from_az_el(columns["az_deg"], columns["el_deg"])
-    attrs: dict[str, object] = {name: columns.pop(name)[0].item() for name in _ATTRIBUTES if name in columns}
-    if "analyzer_calibrated" in columns:
-        attrs["calibration"] = "on" if columns.pop("analyzer_calibrated")[0] else "off"
-    if "s11_plane" in text:
-        attrs["s11_plane"] = str(text["s11_plane"][0])
-    values = {
-        name: signal_of(
-            table, {part: (value, column, read[column]) for part, (column, value) in parts.items()}, warnings
-        )
-        for name, parts in signals.items()
-    }
+    rows = _arranged(table, coordinates.pop("frequency_hz", None), coordinates, findings)
+    signals = {name: _on_grid(signal, rows) for name, signal in signals.items()}
+    found = _traces(table, signals, _per_point(coordinates, rows, findings), findings)
+    quantity = str(text["quantity"][0]).lower() if "quantity" in text else found.quantity
+    if quantity not in LEVELS:
+        raise table.source.error(f"its quantity is {quantity!r}", remedy=f"write one of {', '.join(LEVELS)}")
+    attrs["quantity"] = quantity
+    if not found.has_phase:
+        attrs["has_phase"] = 0
 
-    frequency = columns.pop("frequency_hz", None)
-    if frequency is None and "theta_deg" not in columns:
-        raise source.error(
-            "none of its columns is a frequency or θ",
-            remedy=f"name one, like --column theta_deg=1. They are {table.listed()}",
-        )
-    frequency_hz, point, at, first = _arranged(table, frequency, columns, warnings)
-    grids = {}
-    for name, signal in values.items():
-        grid = np.full((first.size, frequency_hz.size), np.nan, complex)
-        grid[point, at] = signal.values
-        grids[name] = signal._replace(values=grid)
-    per_point = {name: column[first] for name, column in columns.items() if name != "point"}
-    if {"theta_deg", "phi_deg"} <= columns.keys() and "point" not in columns:
-        warnings += _last_cut_short(per_point["theta_deg"], per_point["phi_deg"], int(point[-1]))
-    if "polarization" in per_point:
-        per_point["polarization"] = np.where(per_point["polarization"], "phi", "theta")
-    traces, per_point, found = _traces(table, grids, per_point, warnings)
-    stated = str(text["quantity"][0]).lower() if "quantity" in text else found.quantity
-    if stated not in LEVELS:
-        raise source.error(f"its quantity is {stated!r}", remedy=f"write one of {', '.join(LEVELS)}")
-    attrs |= {"quantity": stated} | ({} if found.has_phase else {"has_phase": 0})
-    per_point.setdefault(
-        "theta_deg", np.zeros(len(next(iter(traces.values()))))
-    )  # a lone trace stands for the axis
-    if not per_point["theta_deg"].any():
-        per_point.setdefault("phi_deg", per_point["theta_deg"])
-    return add_findings(new_measurement(frequency_hz, traces, per_point, attrs), warnings)
+    # A lone trace stands for the axis.
+    points = len(next(iter(found.traces.values())))
+    theta_deg = found.per_point.setdefault("theta_deg", np.zeros(points))
+    if not theta_deg.any():
+        found.per_point.setdefault("phi_deg", theta_deg)
+    return add_findings(new_measurement(rows.frequency_hz, found.traces, found.per_point, attrs), findings)
 
 
-def _sorted_columns(
-    table: Table, warnings: list[str]
-) -> tuple[dict[str, tuple[int, float | None]], dict[str, dict[str, tuple[int, Value]]]]:
-    """The coordinates' columns by name, and each signal's columns by part. A column that the user named wins."""
-    coordinates: dict[str, tuple[int, float | None]] = {}
-    signals: dict[str, dict[str, tuple[int, Value]]] = defaultdict(dict)
-    taken: dict[tuple[str, ...], int] = {}
-    ignored, signal = [], "total"
-    for column, heading in enumerate(table.headings):
-        found = meaning(heading)
-        if column and _ANGLE.match(heading) and _MAGNITUDE.search(table.headings[column - 1]):
-            found = meaning(_ANGLE.sub("phase", heading))
-        if found is None:
-            ignored += [heading] * bool(heading)
-            continue
+def _meanings(headings: list[str]) -> Iterator[Coordinate | Value | None]:
+    """What each heading means beside those before it."""
+    signal = "total"
+    for column, heading in enumerate(headings):
+        follows_magnitude = column > 0 and _MAGNITUDE.search(headings[column - 1])
+        found = meaning(_ANGLE.sub("phase", heading) if follows_magnitude else heading)
         if isinstance(found, Value):
-            if found.signal == "total" and found.part in (
-                "phase",
-                "deg",
-                "rad",
-                "im",
-            ):  # it belongs to the column before
+            if found.signal == "total" and found.part in (*_PHASES, "im"):  # it belongs to the column before
                 found = found._replace(signal=signal)
             signal = found.signal
-        key = (found.name,) if isinstance(found, Coordinate) else found[:2]
-        if (other := taken.setdefault(key, column)) != column and column not in table.chosen:
-            if other in table.chosen:
+        yield found
+
+
+def _sorted_columns(table: Table, findings: list[Finding]) -> _Columns:
+    """The columns by their meaning. Of two with one meaning, that which the user has named wins."""
+    coordinates: dict[str, _CoordinateColumn] = {}
+    signals: dict[str, dict[str, _ValueColumn]] = defaultdict(dict)
+    taken: dict[tuple[str, ...], int] = {}
+    ignored = []
+    for column, found in enumerate(_meanings(table.headings)):
+        heading = table.headings[column]
+        if found is None:
+            ignored.append(heading)
+            continue
+        key = (found.name,) if isinstance(found, Coordinate) else (found.signal, found.part)
+        if key in taken and column not in table.chosen:
+            if taken[key] in table.chosen:
                 continue
             raise table.source.error(
-                f"the columns {table.headings[other]!r} and {heading!r} hold the same thing",
-                remedy=f'choose one, like --column "{heading}={column + 1}"',
+                f"the columns {table.headings[taken[key]]!r} and {heading!r} hold the same thing",
+                remedy=f"choose one, like {column_option(heading, column + 1, quoted=True)}",
             )
         taken[key] = column
         if isinstance(found, Coordinate):
-            coordinates[found.name] = column, found.factor
+            coordinates[found.name] = _CoordinateColumn(column, found.factor)
         else:
-            signals[found.signal][found.part] = column, found
-    for name in [name for name, parts in signals.items() if parts.keys() <= {"phase", "deg", "rad"}]:
-        ignored += [table.headings[column] for column, _ in signals.pop(name).values()]
+            signals[found.signal][found.part] = _ValueColumn(column, found)
+    for name in [name for name, parts in signals.items() if parts.keys() <= set(_PHASES)]:
+        ignored += [table.headings[part.column] for part in signals.pop(name).values()]
     if not signals:
         raise table.source.error(
             "no heading names a level or a field",
-            remedy=f"name the columns, like --column s21_db=3. They are {table.listed()}",
+            remedy=f"name the columns, like {column_option('s21_db', 3)}. They are {table.listed()}",
         )
-    if ignored:
-        warnings.append(
-            f"These columns are not used: {', '.join(map(repr, ignored))}. --column gives one a meaning."
-        )
-    return coordinates, signals
+    if listed := ", ".join(repr(heading) for heading in ignored if heading):
+        message = f"These columns are not used: {listed}. {option('columns')} gives one a meaning."
+        findings.append(note("columns-not-used", message))
+    return _Columns(coordinates, signals)
 
 
-def _in_our_unit(table: Table, name: str, factor: float | None, values: Real, warnings: list[str]) -> Real:
+def _read_columns(table: Table, columns: _Columns) -> tuple[dict[int, Real], dict[str, NDArray[np.str_]]]:
+    """The numbers by their column, and the text by its coordinate's name."""
+    text = {name: found.column for name, found in columns.coordinates.items() if name in _TEXT}
+    numeric = [found.column for name, found in columns.coordinates.items() if name not in _TEXT]
+    numeric += [part.column for parts in columns.signals.values() for part in parts.values()]
+    numbers, words = table.read(numeric, list(text.values()))
+    return dict(zip(numeric, numbers, strict=True)), dict(zip(text, words, strict=True))
+
+
+def _coordinates(
+    table: Table,
+    columns: _Columns,
+    numbers: dict[int, Real],
+    text: dict[str, NDArray[np.str_]],
+    findings: list[Finding],
+) -> dict[str, Real]:
+    """Each row's coordinates in our units. The polarisation is 0 for θ and 1 for φ."""
+    coordinates = {}
+    for name, (column, factor) in columns.coordinates.items():
+        if name in _TEXT:
+            continue
+        if not np.isfinite(numbers[column]).all():
+            raise table.source.error(
+                f"the column {table.headings[column]!r} holds a value that is not finite", remedy="correct it"
+            )
+        coordinates[name] = _in_our_unit(table, name, factor, numbers[column], findings)
+    if "polarization" in text:
+        coordinates["polarization"] = _is_phi(table, text["polarization"])
+    if "theta_deg" not in coordinates and {"az_deg", "el_deg"} <= coordinates.keys():
+        coordinates["theta_deg"], coordinates["phi_deg"] = from_az_el(
+            coordinates["az_deg"], coordinates["el_deg"]
+        )
+    return coordinates
+
+
+def _take_attributes(coordinates: dict[str, Real], text: dict[str, NDArray[np.str_]]) -> dict[str, object]:
+    """Take the columns that hold one value for the whole measurement out of `coordinates`."""
+    attrs = {name: coordinates.pop(name)[0].item() for name in _ATTRIBUTES if name in coordinates}
+    if "analyzer_calibrated" in coordinates:
+        attrs["calibration"] = "on" if coordinates.pop("analyzer_calibrated")[0] else "off"
+    if "s11_plane" in text:
+        attrs["s11_plane"] = str(text["s11_plane"][0])
+    return attrs
+
+
+def _in_our_unit(
+    table: Table, name: str, factor: float | None, values: Real, findings: list[Finding]
+) -> Real:
     if name == "frequency_hz":
         factor = frequency_factor(table, factor, values)
         return values if factor == 1 else np.round(values * factor, 3)
     if factor is None and name.endswith("_m") and values.any():
+        length = name.removesuffix("_m")
         raise table.source.error(
-            f"it does not state the unit of {name[:-2]}",
-            remedy=f"give it, like --column {name[:-2]}_mm={name[:-2]}",
+            f"it does not state the unit of {length}",
+            remedy=f"give it, like {column_option(f'{length}_mm', length)}",
         )
-    if (
-        factor is None
-        and name == "theta_deg"
-        and 1 < np.abs(values).max() < 6.3
-        and (values * 100 % 1 > 1e-6).any()
-    ):
-        warnings.append(
-            "θ has no unit and is taken as degrees; for radians, give --column theta_rad=HEADING."
-        )
+    if factor is None and name == "theta_deg" and _could_be_radians(values):
+        remedy = f"for radians, give {column_option('theta_rad', 'HEADING')}"
+        findings.append(warning("assumed-unit", f"θ has no unit and is taken as degrees; {remedy}."))
     return values * (factor or 1.0)
 
 
+def _could_be_radians(angles: Real) -> bool:
+    return bool(1 < np.abs(angles).max() < 6.3 and (angles * 100 % 1 > 1e-6).any())
+
+
 def _is_phi(table: Table, words: NDArray[np.str_]) -> Real:
-    is_phi, left = np.zeros(words.size), np.ones(words.size, bool)
+    is_phi = np.zeros(words.size)
+    left = np.ones(words.size, bool)
     while left.any():
         word = str(words[left.argmax()])
         name = re.sub(r"^e_?", "", word.lower())
         if name not in ("theta", "θ", "phi", "φ"):
             raise table.source.error(f"the polarisation {word!r} is unknown", remedy="write theta or phi")
         same = words == word
-        is_phi[same], left = name in ("phi", "φ"), left & ~same
+        is_phi[same] = name in ("phi", "φ")
+        left &= ~same
     return is_phi
 
 
 def _codes(values: Real) -> tuple[Real, _Index]:
+    """The distinct values, and where each value is among them."""
     distinct = np.unique(values)
     return distinct, np.searchsorted(distinct, values)
 
 
 def _arranged(
-    table: Table, frequency: Real | None, columns: dict[str, Real], warnings: list[str]
-) -> tuple[Real, _Index, _Index, _Index]:
-    """The frequencies, each row's point and frequency, and each point's first row."""
-    size = len(frequency if frequency is not None else columns["theta_deg"])
-    frequency_hz, at = (
-        (np.array([math.nan]), np.zeros(size, np.intp)) if frequency is None else _codes(frequency)
-    )
-    point, count = np.zeros(size, np.intp), 1
-    for name in ("point", *_PLACE):
-        if name in columns and columns[name].min() != columns[name].max():
-            distinct, code = _codes(columns[name])
-            point, count = point * distinct.size + code, count * distinct.size
-            if count > 4 * size:
-                _, point = np.unique(point, return_inverse=True)
-                count = int(point.max()) + 1
-    point = (np.cumsum(np.bincount(point, minlength=count) > 0) - 1)[point]
-    count = int(point.max()) + 1
-    if count * frequency_hz.size > max(3 * size, 1000):
+    table: Table, row_hz: Real | None, coordinates: dict[str, Real], findings: list[Finding]
+) -> _Rows:
+    """Give each row its point and its frequency."""
+    if row_hz is not None:
+        frequency_hz, frequency = _codes(row_hz)
+    elif "theta_deg" in coordinates:
+        frequency_hz = np.array([math.nan])
+        frequency = np.zeros(len(coordinates["theta_deg"]), np.intp)
+    else:
+        raise table.source.error(
+            "none of its columns is a frequency or θ",
+            remedy=f"name one, like {column_option('theta_deg', 1)}. They are {table.listed()}",
+        )
+    rows = frequency.size
+    point = _numbered_places(coordinates, rows)
+    if _count(point) * frequency_hz.size > max(3 * rows, 1000):
         raise table.source.error(
             "its directions do not share their frequencies", remedy="export one grid for all"
         )
-    cell = point * frequency_hz.size + at
-    if np.bincount(cell).max() > 1:  # rows that agree in every coordinate are repeats
-        if "theta_deg" not in columns:
+    sample = point * frequency_hz.size + frequency
+    if np.bincount(sample).max() > 1:  # rows that agree in every coordinate are repeats
+        if "theta_deg" not in coordinates:
             raise table.source.error(
                 "it lists a frequency twice and has no θ",
-                remedy=f"name θ with --column. The columns are {table.listed()}",
+                remedy=f"name θ with {option('columns')}. The columns are {table.listed()}",
             )
-        order = np.argsort(cell, kind="stable")
-        repeat = np.empty(size, np.intp)
-        repeat[order] = np.arange(size) - np.searchsorted(cell[order], cell[order])
-        _, point = np.unique(repeat * count + point, return_inverse=True)
-        count = int(point.max()) + 1
-        if count * frequency_hz.size > max(3 * size, _MOST_SPARSE_SAMPLES):
-            raise table.source.error(
-                f"one row is repeated {repeat.max():,} times and most are not, which would give "
-                f"{count * frequency_hz.size:,} samples from {size:,} rows",
-                remedy="remove the repeats",
-            )
-        warnings.append(f"{(repeat > 0).sum()} rows repeat another's coordinates, and are taken as repeats.")
-    table.source.check_size(count * frequency_hz.size)
-    if missing := count * frequency_hz.size - size:
-        warnings.append(f"{missing} combinations of point and frequency have no row; is the file cut short?")
-    first = np.empty(count, np.intp)
-    first[point] = np.arange(size)
-    return frequency_hz, point, at, first
+        point = _numbered_repeats(table, point, sample, frequency_hz.size, findings)
+    samples = _count(point) * frequency_hz.size
+    table.source.check_size(samples)
+    if missing := samples - rows:
+        message = f"{missing} combinations of point and frequency have no row; is the file cut short?"
+        findings.append(warning("missing-points", message))
+    of_point = np.empty(_count(point), np.intp)
+    of_point[point] = np.arange(rows)
+    return _Rows(frequency_hz, point, frequency, of_point)
 
 
-def _last_cut_short(theta_deg: Real, phi_deg: Real, last: int) -> list[str]:
-    """A table states no size, so only this shows that it lost its last rows."""
+def _count(point: _Index) -> int:
+    return int(point.max()) + 1
+
+
+def _numbered_places(coordinates: dict[str, Real], rows: int) -> _Index:
+    """A number for each row, which is the same for rows at one place. No number is left out."""
+    point = np.zeros(rows, np.intp)
+    count = 1
+    for name in ("point", *_PLACE):
+        if name in coordinates and coordinates[name].min() != coordinates[name].max():
+            distinct, code = _codes(coordinates[name])
+            point = point * distinct.size + code
+            count *= distinct.size
+            if count > 4 * rows:
+                _, point = np.unique(point, return_inverse=True)
+                count = _count(point)
+    is_used = np.bincount(point, minlength=count) > 0
+    return (np.cumsum(is_used) - 1)[point]
+
+
+def _numbered_repeats(
+    table: Table, point: _Index, sample: _Index, frequencies: int, findings: list[Finding]
+) -> _Index:
+    """Each row's point, once every repeat of a place is a point of its own."""
+    rows = point.size
+    order = np.argsort(sample, kind="stable")
+    repeat = np.empty(rows, np.intp)
+    repeat[order] = np.arange(rows) - np.searchsorted(sample[order], sample[order])
+    _, point = np.unique(repeat * _count(point) + point, return_inverse=True)
+    samples = _count(point) * frequencies
+    if samples > max(3 * rows, _MOST_SPARSE_SAMPLES):
+        raise table.source.error(
+            f"one row is repeated {repeat.max():,} times and most are not, which would give "
+            f"{samples:,} samples from {rows:,} rows",
+            remedy="remove the repeats",
+        )
+    message = f"{(repeat > 0).sum()} rows repeat another's coordinates, and are taken as repeats."
+    findings.append(note("repeated-rows", message))
+    return point
+
+
+def _on_grid(signal: Signal, rows: _Rows) -> Signal:
+    """A signal over (point, frequency), which is NaN where there is no row."""
+    grid = np.full((rows.of_point.size, rows.frequency_hz.size), np.nan, complex)
+    grid[rows.point, rows.frequency] = signal.values
+    return signal._replace(values=grid)
+
+
+def _per_point(coordinates: dict[str, Real], rows: _Rows, findings: list[Finding]) -> dict[str, np.ndarray]:
+    per_point: dict[str, np.ndarray] = {
+        name: column[rows.of_point] for name, column in coordinates.items() if name != "point"
+    }
+    if {"theta_deg", "phi_deg"} <= coordinates.keys() and "point" not in coordinates:
+        findings += _check_last_cut(per_point["theta_deg"], per_point["phi_deg"], int(rows.point[-1]))
+    if "polarization" in per_point:
+        per_point["polarization"] = np.where(per_point["polarization"], "phi", "theta")
+    return per_point
+
+
+def _check_last_cut(theta_deg: Real, phi_deg: Real, last: int) -> list[Finding]:
+    """Warn if the cut of the point `last` is short. Only this shows that a table has lost its last rows."""
     for name, angles in (("θ", theta_deg), ("φ", phi_deg)):
         values, counts = np.unique(angles, return_counts=True)
-        own, others = counts[values == angles[last]][0], counts[values != angles[last]]
+        own = counts[values == angles[last]][0]
+        others = counts[values != angles[last]]
         if others.size and own < others.min() == others.max():
-            return [
+            message = (
                 f"Its last cut, at {name} = {angles[last]:g}°, has {own} points and the others have {others[0]}; "
                 "is the file cut short?"
-            ]
+            )
+            return [warning("missing-points", message)]
     return []
 
 
+def _is_s_parameter(name: str) -> bool:
+    return name[1:].isdigit()
+
+
 def _traces(
-    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray], warnings: list[str]
-) -> tuple[dict[str, Complex], dict[str, np.ndarray], Signal]:
-    """S-parameters if there are any, or else two components, or else one level; and the signal that leads them."""
-    if names := [name for name in signals if name[1:].isdigit()]:
-        chosen = choose_traces(table.source, names, warnings)
+    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray], findings: list[Finding]
+) -> _Traces:
+    """S-parameters if there are any, or else two components, or else one level."""
+    if names := list(filter(_is_s_parameter, signals)):
+        chosen = choose_traces(table.source, names, findings)
         if "s21" in chosen or signals.keys() == set(names):
-            lead = signals[next(iter(chosen.values()))]._replace(
-                has_phase=all(signals[name].has_phase for name in chosen.values())
-            )
-            return (
-                {ours: signals[theirs].values for ours, theirs in chosen.items()},
-                per_point,
-                lead._replace(quantity="transmission"),
-            )
-    traces = {"s11": signals["s11"].values} if "s11" in signals else {}
+            traces = {ours: signals[theirs].values for ours, theirs in chosen.items()}
+            has_phase = all(signals[name].has_phase for name in chosen.values())
+            return _Traces(traces, per_point, "transmission", has_phase)
+    reflection = {"s11": signals["s11"].values} if "s11" in signals else {}
     pair = next((pair for pair in _PAIRS if signals.keys() >= set(pair)), None)
-    if pair is None or "polarization" in per_point:
-        name = "total" if "total" in signals else next(name for name in signals if not name[1:].isdigit())
-        if name in ("theta", "phi"):
-            per_point["polarization"] = np.full(len(signals[name].values), name)
-        elif name != "total":
-            warnings.append(f"The table holds only the {name} component, which is taken as the whole field.")
-        return traces | {"s21": signals[name].values}, per_point, signals[name]
+    if pair is not None and "polarization" not in per_point:
+        return _two_components(table, signals, pair, reflection, per_point, findings)
+    name = "total" if "total" in signals else next(name for name in signals if not _is_s_parameter(name))
+    signal = signals[name]
+    if name in ("theta", "phi"):
+        per_point["polarization"] = np.full(len(signal.values), name)
+    elif name != "total":
+        message = f"The table holds only the {name} component, which is taken as the whole field."
+        findings.append(note("one-polarization", message))
+    return _Traces(reflection | {"s21": signal.values}, per_point, signal.quantity, signal.has_phase)
+
+
+def _two_components(
+    table: Table,
+    signals: dict[str, Signal],
+    pair: tuple[str, str],
+    reflection: dict[str, Complex],
+    per_point: dict[str, np.ndarray],
+    findings: list[Finding],
+) -> _Traces:
+    """Eθ at every point and then Eφ, from the two signals that `pair` names."""
     one, two = (signals[name] for name in pair)
-    lead = one._replace(has_phase=one.has_phase and two.has_phase)
-    if not lead.has_phase and pair[0] != "theta":  # without phase, no other basis can be turned into θ and φ
-        return traces | {"s21": np.hypot(abs(one.values), abs(two.values)) + 0j}, per_point, lead
-    if pair[0] == "co" and not any("l3" in heading.lower() for heading in table.headings):
-        warnings.append(
+    basis = _PAIRS[pair]
+    points = len(one.values)
+    has_phase = one.has_phase and two.has_phase
+    if not has_phase and basis != "spherical":  # without phase, no other basis can be turned into θ and φ
+        magnitude = np.hypot(abs(one.values), abs(two.values)) + 0j
+        return _Traces(reflection | {"s21": magnitude}, per_point, one.quantity, has_phase)
+    if basis == "ludwig3" and not any("l3" in heading.lower() for heading in table.headings):
+        message = (
             "Co is taken as polarised along x. If it is y, name its columns l3y and the others l3x, like "
-            "--column l3y_db=4."
+            f"{column_option('l3y_db', 4)}."
         )
-    fields = to_spherical(
-        _PAIRS[pair], one.values, two.values, per_point.get("phi_deg", np.zeros(len(one.values)))
-    )
-    if (total := signals.get("total")) and LEVELS[total.quantity][1] == "dBi" and lead.quantity == "field":
+        findings.append(note("assumed-co-polar", message))
+    e_theta, e_phi = to_spherical(basis, one.values, two.values, per_point.get("phi_deg", np.zeros(points)))
+    quantity = one.quantity
+    total = signals.get("total")
+    if total and LEVELS[total.quantity][1] == "dBi" and quantity == "field":
         factor = scale_to_total(
-            np.nan_to_num(fields[0]), np.nan_to_num(fields[1]), 20 * np.log10(abs(total.values))
+            np.nan_to_num(e_theta), np.nan_to_num(e_phi), 20 * np.log10(abs(total.values))
         )
-        fields, lead = (fields[0] * factor, fields[1] * factor), lead._replace(quantity=total.quantity)
-    elif total and total.quantity not in (lead.quantity, "field"):
-        warnings.append(
-            f"The components give the {LEVELS[lead.quantity][0]}, so the total {LEVELS[total.quantity][0]} is not used."
-        )
+        e_theta, e_phi = e_theta * factor, e_phi * factor
+        quantity = total.quantity
+    elif total and total.quantity not in (quantity, "field"):
+        used, unused = LEVELS[quantity][0], LEVELS[total.quantity][0]
+        message = f"The components give the {used}, so the total {unused} is not used."
+        findings.append(note("columns-not-used", message))
     per_point = {name: np.tile(values, 2) for name, values in per_point.items()}
-    per_point["polarization"] = np.repeat(["theta", "phi"], len(one.values))
-    return (
-        {name: np.tile(trace, (2, 1)) for name, trace in traces.items()} | {"s21": np.concatenate(fields)},
-        per_point,
-        lead,
-    )
+    per_point["polarization"] = np.repeat(["theta", "phi"], points)
+    traces = {name: np.tile(trace, (2, 1)) for name, trace in reflection.items()}
+    traces["s21"] = np.concatenate([e_theta, e_phi])
+    return _Traces(traces, per_point, quantity, has_phase)

@@ -10,7 +10,8 @@ import xarray as xr
 
 from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._files import replacing
-from mmrange.data._formats.base import Format, Source
+from mmrange.data._findings import Finding
+from mmrange.data._formats.base import Format, Source, dropped
 from mmrange.data._formats.columns import measurement_of
 from mmrange.data._formats.layout import EXTRAS, dropped_extras
 from mmrange.data._formats.lines import split_lines
@@ -23,16 +24,13 @@ _ATTRIBUTES = ("quantity", "radius_m", "mirror_symmetric", *COMPACT_RANGE, "stee
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    """A value as it is safe in a spreadsheet, which runs text like a formula unless an apostrophe comes first."""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     if not isinstance(value, str):
         return value
-    return (
-        f"'{value}"
-        if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
-        else value
-    )
+    is_like_a_formula = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    return f"'{value}" if is_like_a_formula else value
 
 
 def write_rows(path: Path, headings: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
@@ -41,9 +39,9 @@ def write_rows(path: Path, headings: Sequence[str], rows: Iterable[Iterable[obje
         scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
     ):
         # Text is quoted, so that a spreadsheet which splits at semicolons finds no formula inside it either.
-        csv.writer(
-            file, quoting=csv.QUOTE_MINIMAL if all(map(str.isidentifier, headings)) else csv.QUOTE_ALL
-        ).writerow(map(_cell, headings))
+        are_plain_names = all(map(str.isidentifier, headings))
+        heading_writer = csv.writer(file, quoting=csv.QUOTE_MINIMAL if are_plain_names else csv.QUOTE_ALL)
+        heading_writer.writerow(map(_cell, headings))
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_cell, row) for row in rows)
 
 
@@ -61,43 +59,54 @@ def write_result_table(table: xr.Dataset, path: Path) -> None:
     write_rows(path, [*names, "simulated"], rows)
 
 
-def _write(measurement: xr.Dataset, path: Path) -> list[str]:
-    per_point = {str(name): v.values for name, v in measurement.data_vars.items() if v.dims == ("point",)}
+def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
+    per_point = {
+        str(name): variable.values.tolist()
+        for name, variable in measurement.data_vars.items()
+        if variable.dims == ("point",)
+    }
     traces = [name for name in ("s21", "s11") if name in measurement]
     parts = {"re": np.real, "im": np.imag} if has_phase(measurement) else {"abs": np.abs}
-    constants = {name: measurement.attrs[name] for name in _ATTRIBUTES if name in measurement.attrs}
-    constants = {name: np.asarray(value).item() for name, value in constants.items()} | {
-        "simulated": int(is_simulated(measurement))
-    }
-    if "calibration" in measurement.attrs:
-        constants["analyzer_calibrated"] = int(measurement.attrs["calibration"] != "off")
-    frequency_hz = measurement["frequency_hz"].values.tolist()
-    if not has_frequencies(measurement):
-        frequency_hz = []
-    headings = ["frequency_hz"] * bool(frequency_hz) + [
-        *per_point,
-        *(f"{name}_{part}" for name in traces for part in parts),
-    ]
     values = [function(measurement[name].values) for name in traces for function in parts.values()]
+    constants = _constants(measurement)
+    headings = [*per_point, *(f"{name}_{part}" for name in traces for part in parts), "point", *constants]
+    frequency_hz = measurement["frequency_hz"].values.tolist() if has_frequencies(measurement) else []
+    if frequency_hz:
+        headings.insert(0, "frequency_hz")
 
     def rows() -> Iterator[list[object]]:
-        for point, place in enumerate(
-            zip(
-                *(column.tolist() for column in [*per_point.values(), np.arange(len(values[0]))]), strict=True
-            )
-        ):
+        for point in range(len(values[0])):
+            place = [column[point] for column in per_point.values()]
             for i, row in enumerate(zip(*(part[point].tolist() for part in values), strict=True)):
-                yield [*frequency_hz[i : i + 1], *place[:-1], *row, point, *constants.values()]
+                yield [*frequency_hz[i : i + 1], *place, *row, point, *constants.values()]
 
-    write_rows(path, [*headings, "point", *constants], rows())
-    dropped = [str(name) for name in measurement.data_vars if name not in (*per_point, *traces, *EXTRAS)]
-    if figures := [
-        name for name in dropped if "units" in measurement[name].attrs or "visit" in measurement[name].dims
-    ]:
-        dropped = [*(name for name in dropped if name not in figures), "the record of its preparation"]
-    dropped += [name for name in ("antenna", "notes", "warnings") if measurement.attrs.get(name)]
-    dropped += ["the run's settings"] * ("scan_json" in measurement.attrs)
-    return [f"CSV does not hold {', '.join(dropped)}."] * bool(dropped) + dropped_extras(measurement)
+    write_rows(path, headings, rows())
+    return [*_notes(measurement, written=[*per_point, *traces]), *dropped_extras(measurement)]
+
+
+def _constants(measurement: xr.Dataset) -> dict[str, object]:
+    """The attributes that get a column, which is the same in every row."""
+    attrs = measurement.attrs
+    constants = {name: np.asarray(attrs[name]).item() for name in _ATTRIBUTES if name in attrs}
+    constants["simulated"] = int(is_simulated(measurement))
+    if "calibration" in attrs:
+        constants["analyzer_calibrated"] = int(attrs["calibration"] != "off")
+    return constants
+
+
+def _notes(measurement: xr.Dataset, written: list[str]) -> list[Finding]:
+    """A note on the variables and attributes that are lost, if there are any."""
+    lost = [str(name) for name in measurement.data_vars if name not in (*written, *EXTRAS)]
+    figures = [
+        name for name in lost if "units" in measurement[name].attrs or "visit" in measurement[name].dims
+    ]
+    if figures:
+        lost = [name for name in lost if name not in figures]
+        lost.append("the record of its preparation")
+    lost += [name for name in ("antenna", "notes", "warnings") if measurement.attrs.get(name)]
+    if "scan_json" in measurement.attrs:
+        lost.append("the run's settings")
+    return [dropped(f"CSV does not hold {', '.join(lost)}.")] if lost else []
 
 
 def _read(source: Source) -> xr.Dataset:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mmrange.data._files import replacing
+from mmrange.data._findings import Finding
 from mmrange.data._formats.base import Complex, Real, RegularPattern, Source
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import new_measurement
@@ -38,13 +39,20 @@ def polar(level_db: Real, phase_deg: Real) -> Complex:
 
 
 def angles_of(x: Real, y: Real, z: Real) -> tuple[Real, Real]:
+    """θ and φ of a vector, in degrees."""
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
 
 
 def from_az_el(az_deg: Real, el_deg: Real, *, azimuth_first: bool = False) -> tuple[Real, Real]:
-    """u = sin Az cos El and v = sin El, or with `azimuth_first` u = sin Az and v = cos Az sin El."""
+    """θ and φ from azimuth and elevation.
+
+    u = sin Az cos El and v = sin El, or with `azimuth_first` u = sin Az and v = cos Az sin El.
+    """
     az, el = np.radians(az_deg), np.radians(el_deg)
-    u, v = (np.sin(az), np.cos(az) * np.sin(el)) if azimuth_first else (np.sin(az) * np.cos(el), np.sin(el))
+    if azimuth_first:
+        u, v = np.sin(az), np.cos(az) * np.sin(el)
+    else:
+        u, v = np.sin(az) * np.cos(el), np.sin(el)
     return angles_of(u, v, np.cos(az) * np.cos(el))
 
 
@@ -56,9 +64,12 @@ def far_field(
     quantity: str,
     *,
     native: Mapping[str, Real] | None = None,
-    warnings: Sequence[str] = (),
+    findings: Sequence[Finding] = (),
 ) -> xr.Dataset:
-    """`fields` is (Eθ, Eφ), or one field of no stated polarisation. `native` holds a grid's own coordinates."""
+    """A measurement from a far field.
+
+    `fields` is (Eθ, Eφ), or one field of no stated polarisation. `native` holds a grid's own coordinates.
+    """
     columns = {"theta_deg": theta_deg, "phi_deg": phi_deg, **(native or {})}
     # θ = 0 can be a rounding error off.
     per_point = {name: np.tile(np.round(values, 9) + 0.0, len(fields)) for name, values in columns.items()}
@@ -66,22 +77,22 @@ def far_field(
         per_point["polarization"] = np.repeat(["theta", "phi"], theta_deg.size)
     s21 = np.asarray(fields).reshape(len(fields) * theta_deg.size, -1)
     return add_findings(
-        new_measurement(frequency_hz, {"s21": s21}, per_point, {"quantity": quantity}), warnings
+        new_measurement(frequency_hz, {"s21": s21}, per_point, {"quantity": quantity}), findings
     )
 
 
 def require_whole_grid(source: Source, *axes: Real) -> None:
-    """Files without a count show that they were cut short only by a ragged grid."""
+    """Refuse rows that do not fill their grid once. Only this shows that a file without a count is cut short."""
     values = [np.unique(axis) for axis in axes]
-    cells = math.prod(len(each) for each in values)
-    if cells == axes[0].size:
+    shape = [len(distinct) for distinct in values]
+    if math.prod(shape) == axes[0].size:
         index = np.ravel_multi_index(
-            [np.searchsorted(*pair) for pair in zip(values, axes, strict=True)], [len(v) for v in values]
+            [np.searchsorted(*pair) for pair in zip(values, axes, strict=True)], shape
         )
         if np.bincount(index).max() == 1:
             return
     raise source.error(
-        f"its {axes[0].size} rows do not fill its grid of {' × '.join(str(len(each)) for each in values)} "
+        f"its {axes[0].size} rows do not fill its grid of {' × '.join(map(str, shape))} "
         "once, so it is cut short or damaged",
         remedy="export it again",
     )
@@ -115,13 +126,13 @@ def scale_to_total(e_theta: Complex, e_phi: Complex, total_db: Real) -> Real:
 
 
 def components_at(pattern: RegularPattern, frequency: int, factor: float = 1.0) -> Real:
-    """(θ, φ, re Eθ / im Eθ / re Eφ / im Eφ)."""
+    """The field at one frequency, over (θ, φ, re Eθ / im Eθ / re Eφ / im Eφ)."""
     both = factor * np.stack([pattern.e_theta[..., frequency], pattern.e_phi[..., frequency]], axis=-1)
     return both.view(float)
 
 
 def write_blocks(path: Path, blocks: Iterable[str | Real]) -> None:
-    """Lines of text, and tables of numbers."""
+    """Write lines of text, and tables of numbers."""
     with replacing(path) as scratch, scratch.open("w", encoding="ascii") as file:
         for block in blocks:
             if isinstance(block, str):

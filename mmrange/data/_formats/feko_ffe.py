@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from mmrange.data._findings import note
 from mmrange.data._formats.base import Format, Real, Source
 from mmrange.data._formats.far_field import complex_columns, far_field, on_one_grid, scale_to_total
 from mmrange.data._formats.lines import FILLER, Lines, numbers, whole
@@ -17,6 +18,7 @@ from mmrange.data._formats.lines import FILLER, Lines, numbers, whole
 _FIELD = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _COLUMN = re.compile(r"[a-z][a-z ]*\([a-z]+\)|[a-z]+")
 _TOTALS = {"directivity(total)": "directivity", "gain(total)": "gain", "realisedgain(total)": "realized_gain"}
+_OWN_AXES = note("own-coordinates", "The request has its own origin or axes; the pattern is in those.")
 
 
 class _Block(NamedTuple):
@@ -32,7 +34,8 @@ class _Block(NamedTuple):
 
 
 def _read(source: Source) -> xr.Dataset:
-    lines, blocks = Lines(source, comments=("**",)), list[_Block]()
+    lines = Lines(source, comments=("**",))
+    blocks: list[_Block] = []
     while lines.peek() and not lines.peek().startswith("#"):
         lines.take()
     while lines.peek() or not blocks:
@@ -43,18 +46,21 @@ def _read(source: Source) -> xr.Dataset:
     if len({block.quantity for block in blocks}) > 1:
         raise source.error("its frequencies differ in their result type", remedy="export it again")
     rows = on_one_grid(source, [block.rows for block in blocks])
-    fields, quantity = list(complex_columns(rows, 2)), blocks[0].quantity
+    fields = list(complex_columns(rows, 2))
+    quantity = blocks[0].quantity
     if quantity != "field":
         factor = scale_to_total(fields[0], fields[1], np.column_stack([each[:, 6] for each in rows]))
         fields = [component * factor for component in fields]
     moved = {"origin", "u-vector", "v-vector"} & blocks[0].keys.keys()
-    warnings = ["The request has its own origin or axes; the pattern is in those."] * bool(moved)
+    findings = [_OWN_AXES] if moved else []
     frequency_hz = [block.frequency_hz for block in blocks]
-    return far_field(rows[0][:, 0], rows[0][:, 1], frequency_hz, fields, quantity, warnings=warnings)
+    return far_field(rows[0][:, 0], rows[0][:, 1], frequency_hz, fields, quantity, findings=findings)
 
 
-def _read_block(lines: Lines) -> _Block:
-    source, keys, columns = lines.source, dict[str, str](), list[str]()
+def _read_header(lines: Lines) -> tuple[dict[str, str], list[str]]:
+    """The keys of a block with their values, and the names of its columns."""
+    keys = {}
+    columns: list[str] = []
     while lines.peek().startswith("#"):
         key, colon, value = lines.take().lstrip("#").partition(":")
         if colon:
@@ -64,8 +70,15 @@ def _read_block(lines: Lines) -> _Block:
                 name.replace(" ", "").replace("realized", "realised")
                 for name in _COLUMN.findall(re.sub(r"\s\s+|\t", '"', key.lower()))
             ]
+    return keys, columns
+
+
+def _read_block(lines: Lines) -> _Block:
+    source = lines.source
+    keys, columns = _read_header(lines)
     at = min(lines.at, len(lines.lines)) - 1
-    if (kind := keys.get("file type", "far field")).lower() != "far field":
+    kind = keys.get("file type", "far field")
+    if kind.lower() != "far field":
         raise source.error(f"it holds {kind[:40]!r}, and no pattern", remedy="export the far field")
     if keys.get("result type", "").lower() == "rcs" or any(name.startswith("rcs") for name in columns):
         raise source.error(

@@ -15,23 +15,40 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.data._formats.base import Complex, Format, Real, RegularPattern, Source
+from mmrange.data._findings import Finding, note
+from mmrange.data._formats.base import Complex, Format, Real, RegularPattern, Source, dropped
 from mmrange.data._formats.far_field import Basis, components_at, far_field, to_spherical, write_blocks
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS
 
 BASES: dict[int, Basis] = {1: "spherical", 2: "circular", 3: "ludwig3"}
-_OUR_TEXT = re.compile(rf"mmrange ({'|'.join(LEVELS)}) at (nan|[\d.]+(?:e\+\d+)?) Hz( simulated)?")
-_MIRRORED = (
-    "The file holds only half cuts from φ = 0° to 90°, as written for symmetric horns, so beamwidths and "
-    "directivity take the pattern as mirror-symmetric about both principal planes."
+_OUR_TEXT = re.compile(
+    rf"mmrange (?P<quantity>{'|'.join(LEVELS)}) at (?P<frequency>nan|[\d.]+(?:e\+\d+)?) Hz"
+    r"(?P<simulated> simulated)?"
 )
+_MIRRORED = note(
+    "assumed-symmetry",
+    "The file holds only half cuts from φ = 0° to 90°, as written for symmetric horns, so beamwidths and "
+    "directivity take the pattern as mirror-symmetric about both principal planes.",
+)
+
+
+class _Header(NamedTuple):
+    """V_INI V_INC V_NUM C ICOMP ICUT NCOMP."""
+
+    first_deg: float
+    step_deg: float
+    points: int
+    constant_deg: float
+    icomp: int
+    icut: int
+    ncomp: int
 
 
 class _Cut(NamedTuple):
     text: str
-    header: tuple[float, ...]
+    header: _Header
     rows: Real
 
 
@@ -49,19 +66,29 @@ def check_components(source: Source, line: int, icomp: int, ncomp: int) -> Basis
     return BASES[icomp]
 
 
-def _header(line: str) -> list[float]:
+def _header(line: str) -> _Header | None:
     values = numbers(line, 5, 7)
-    values += [1, 2] * (len(values) == 5)  # some writers leave out ICUT and NCOMP
-    return values if values and whole(values[2], *values[4:]) else []
+    if not values:
+        return None
+    if len(values) == 5:  # some writers leave out ICUT and NCOMP
+        values += [1, 2]
+    first_deg, step_deg, points, constant_deg, icomp, icut, ncomp = values
+    if not whole(points, icomp, icut, ncomp):
+        return None
+    return _Header(first_deg, step_deg, int(points), constant_deg, int(icomp), int(icut), int(ncomp))
 
 
 def _recognises(source: Source) -> bool:
-    first, second = [*itertools.islice(numeric_lines(source.head_text), 2), [], []][:2]
-    return bool(_header(" ".join(map(str, first)))) and len(second) in (4, 6)
+    lines = list(itertools.islice(numeric_lines(source.head_text), 2))
+    if len(lines) < 2:
+        return False
+    first, second = lines
+    return _header(" ".join(map(str, first))) is not None and len(second) in (4, 6)
 
 
 def _read(source: Source) -> xr.Dataset:
-    lines, cuts = Lines(source), []
+    lines = Lines(source)
+    cuts = []
     while lines.peek():
         cuts.append(_read_one(lines))
     if not cuts:
@@ -76,22 +103,25 @@ def _read(source: Source) -> xr.Dataset:
         start = end
 
     # GRASP scales fields to 4π watts, so their total power is the gain. Our own files say what they hold.
-    ours = [
-        match
-        for pattern in patterns
-        if (match := _OUR_TEXT.search(" ".join(" ".join(cut.text for cut in pattern).split())))
-    ]
+    ours = [match for match in map(_our_text, patterns) if match]
     if len(ours) == len(patterns):
-        measurement = far_field(theta, phi, [float(match[2]) for match in ours], components, ours[0][1])
-        return measurement.assign_attrs(simulated=int(bool(ours[0][3])))
+        frequency_hz = [float(match["frequency"]) for match in ours]
+        measurement = far_field(theta, phi, frequency_hz, components, ours[0]["quantity"])
+        return measurement.assign_attrs(simulated=int(bool(ours[0]["simulated"])))
     measurement = far_field(theta, phi, [math.nan] * len(patterns), components, "gain")
     if theta.min() >= -1e-9 and set(phi) in ({0, 90}, {0, 45, 90}):
         return add_findings(measurement.assign_attrs(mirror_symmetric=1), [_MIRRORED])
     return measurement
 
 
+def _our_text(cuts: list[_Cut]) -> re.Match[str] | None:
+    text = " ".join(cut.text for cut in cuts)
+    return _OUR_TEXT.search(" ".join(text.split()))
+
+
 def _read_one(lines: Lines) -> _Cut:
-    source, text = lines.source, ""
+    source = lines.source
+    text = ""
     while not (header := _header(lines.peek())):  # the text line may be empty, or anything but data
         if not lines.peek() or numbers(lines.peek(), 4, 6):
             raise source.error(
@@ -100,35 +130,36 @@ def _read_one(lines: Lines) -> _Cut:
                 remedy="export the spherical cuts again",
             )
         text = lines.take()
-    count, icomp, icut, ncomp = (int(value) for value in (header[2], *header[4:]))
-    check_components(source, lines.at, icomp, ncomp)
-    if icut > 2:
+    check_components(source, lines.at, header.icomp, header.ncomp)
+    if header.icut > 2:
         raise source.error(
-            f"ICUT {icut} is not a spherical cut", lines.at, remedy="export polar or conical cuts"
+            f"ICUT {header.icut} is not a spherical cut", lines.at, remedy="export polar or conical cuts"
         )
     lines.take()
-    return _Cut(text, tuple(header), lines.rows(count, 4))
+    return _Cut(text, header, lines.rows(header.points, 4))
 
 
 def _angles(cut: _Cut) -> tuple[Real, Real]:
-    first, step, count, constant, _, icut, _ = cut.header
-    swept, fixed = first + step * np.arange(count, dtype=float), np.full(int(count), constant)
-    return (swept, fixed) if icut == 1 else (fixed, swept)
+    """θ and φ of each row."""
+    header = cut.header
+    swept = header.first_deg + header.step_deg * np.arange(header.points, dtype=float)
+    fixed = np.full(header.points, header.constant_deg)
+    return (swept, fixed) if header.icut == 1 else (fixed, swept)
 
 
 def _field(cuts: tuple[_Cut, ...]) -> tuple[Complex, Complex]:
     """One cut at every frequency."""
     both = np.stack([cut.rows.view(complex) for cut in cuts], axis=2)
-    return to_spherical(BASES[int(cuts[0].header[4])], both[:, 0], both[:, 1], _angles(cuts[0])[1])
+    return to_spherical(BASES[cuts[0].header.icomp], both[:, 0], both[:, 1], _angles(cuts[0])[1])
 
 
 def _split_by_frequency(source: Source, cuts: list[_Cut]) -> list[list[_Cut]]:
-    """A cut whose constant angle was seen before belongs to the next frequency."""
+    """The cuts of each frequency. A cut whose constant angle was seen before belongs to the next one."""
     seen: Counter[float] = Counter()
     patterns: dict[int, list[_Cut]] = {}
     for cut in cuts:
-        patterns.setdefault(seen[cut.header[3]], []).append(cut)
-        seen[cut.header[3]] += 1
+        patterns.setdefault(seen[cut.header.constant_deg], []).append(cut)
+        seen[cut.header.constant_deg] += 1
     if any(
         [cut.header for cut in pattern] != [cut.header for cut in patterns[0]]
         for pattern in patterns.values()
@@ -140,26 +171,28 @@ def _split_by_frequency(source: Source, cuts: list[_Cut]) -> list[list[_Cut]]:
     return list(patterns.values())
 
 
-def _write(pattern: RegularPattern, path: Path) -> list[str]:
+def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
     theta = pattern.theta_deg
     step = (theta[-1] - theta[0]) / max(theta.size - 1, 1)
+    mark = " simulated" if pattern.simulated else ""
 
     def blocks() -> Iterator[str | Real]:
         for i, hz in enumerate(pattern.frequency_hz):
             values = components_at(pattern, i)
             for j, phi in enumerate(pattern.phi_deg):
-                yield f"mmrange {pattern.quantity} at {hz:.15g} Hz{' simulated' * pattern.simulated}"
+                yield f"mmrange {pattern.quantity} at {hz:.15g} Hz{mark}"
                 yield f"{theta[0]:.12g} {step:.12g} {theta.size} {phi:.12g} 1 1 2"
                 yield values[:, j]
 
     write_blocks(path, blocks())
     notes = [
-        "A .cut has no place for frequencies; they are in its text lines, which other programs do not read."
+        dropped(
+            "A .cut has no place for frequencies; they are in its text lines, which other programs do not read."
+        )
     ]
     if not pattern.quantity.endswith("gain"):
-        notes.append(
-            f"Other programs will take its level for a gain, but it is a {LEVELS[pattern.quantity][0]}."
-        )
+        name = LEVELS[pattern.quantity][0]
+        notes.append(dropped(f"Other programs will take its level for a gain, but it is a {name}."))
     return notes
 
 

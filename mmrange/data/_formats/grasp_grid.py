@@ -55,12 +55,14 @@ def _read_set(lines: Lines, centre: Real, sets: int) -> tuple[Real, Real]:
     nx, ny, ragged = lines.counts("NX NY KLIMIT", 3, least=0)
     lines.source.check_size(max(nx, 1) * max(ny, 1) * sets, lines.at - 1)
     if ragged:  # each row names its first column and its length
-        spans, rows = [], []
+        spans = []
+        rows = []
         for row in range(ny):
             first, count = lines.counts("IS IN", 2, least=0)
             rows.append(lines.rows(count, 4))
             spans.append(np.column_stack([np.arange(count) + first - 1, np.full(count, row)]))
-        values, index = np.concatenate([np.empty((0, 4)), *rows]), np.concatenate([np.empty((0, 2)), *spans])
+        values = np.concatenate([np.empty((0, 4)), *rows])
+        index = np.concatenate([np.empty((0, 2)), *spans])
     else:
         values = lines.rows(nx * ny, 4)
         index = np.column_stack(np.divmod(np.arange(nx * ny), max(nx, 1))[::-1])
@@ -69,11 +71,13 @@ def _read_set(lines: Lines, centre: Real, sets: int) -> tuple[Real, Real]:
 
 
 def _directions(igrid: int, x: Real, y: Real) -> tuple[Real, Real, dict[str, Real]]:
+    """θ and φ of each sample, and the grid's own coordinates."""
     if igrid == 7:
         return y, x, {}
     if igrid == 1:
-        left = 1 - x**2 - y**2
-        return *angles_of(x, y, np.sqrt(np.where(left > -1e-12, np.abs(left), np.nan))), {"u": x, "v": y}
+        z_squared = 1 - x**2 - y**2
+        z = np.sqrt(np.where(z_squared > -1e-12, np.abs(z_squared), np.nan))
+        return *angles_of(x, y, z), {"u": x, "v": y}
     native = {"az_deg": x, "el_deg": y}
     if igrid == 5:
         return np.hypot(x, y), np.degrees(np.arctan2(y, -x)) % 360, native
@@ -81,12 +85,16 @@ def _directions(igrid: int, x: Real, y: Real) -> tuple[Real, Real, dict[str, Rea
 
 
 def _frequencies(text: list[str]) -> list[float]:
-    """``FREQUENCIES [GHz]:`` with values on the lines below, or the older ``FREQUENCY: 82 GHz, 97 GHz``."""
+    """The frequencies in a grid's text.
+
+    They are on the lines below ``FREQUENCIES [GHz]:``, or in the older form ``FREQUENCY: 82 GHz, 97 GHz``.
+    """
     for i, line in enumerate(text):
         if heading := re.match(r"\W*FREQUENCIES\s*\[([kMGT]?Hz)\]\s*:(.*)", line, re.IGNORECASE):
             values: list[float] = []
             for below in filter(None, (each.strip(FILLER) for each in [heading[2], *text[i + 1 :]])):
-                if not (found := numbers(below, *range(1, 100))):
+                found = numbers(below, *range(1, 100))
+                if not found:
                     break
                 values += found
             return [parse_quantity(f"{value:.12g} {heading[1].lower()}", "Hz") for value in values]

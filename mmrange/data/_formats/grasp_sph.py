@@ -42,16 +42,20 @@ def _read(source: Source) -> xr.Dataset:
 
 
 def _summed_file(source: Source) -> xr.Dataset:
-    lines, expansions = Lines(source), list[_Expansion]()
+    lines = Lines(source)
+    expansions: list[_Expansion] = []
     while lines.peek() or not expansions:
         expansions.append(_read_one(lines))
     theta_step, phi_step = (min(steps) for steps in zip(*map(_steps_deg, expansions), strict=True))
-    theta, phi = np.linspace(0, 180, round(180 / theta_step) + 1), np.arange(round(360 / phi_step)) * phi_step
+    theta = np.linspace(0, 180, round(180 / theta_step) + 1)
+    phi = np.arange(round(360 / phi_step)) * phi_step
     samples = theta.size * phi.size * len(expansions)
     source.check_size(samples)
     require_memory(source, samples * 64)  # two complex components, and one copy of them
     fields = _fields(expansions, np.radians(theta), np.radians(phi))
     frequency_hz = np.array([expansion.frequency_hz for expansion in expansions])
+    if np.isnan(frequency_hz).any():  # one unknown makes all unknown
+        frequency_hz[:] = np.nan
     # GRASP's 4π watts make Σ|Q|² the efficiency. Other programs' coefficients follow their model's source.
     efficiencies = [sum((abs(modes) ** 2).sum() for modes in each.modes) for each in expansions]
     as_grasp = "feko" not in source.head_text[:400].lower() and all(0.2 < each < 1.1 for each in efficiencies)
@@ -59,30 +63,36 @@ def _summed_file(source: Source) -> xr.Dataset:
     return far_field(
         np.repeat(theta, phi.size),
         np.tile(phi, theta.size),
-        frequency_hz + 0 * frequency_hz.sum(),  # one unknown makes all unknown
+        frequency_hz,
         list(fields.reshape(2, -1, len(expansions))),
         quantity,
     )
 
 
 def _read_one(lines: Lines) -> _Expansion:
-    source, start = lines.source, lines.at
+    source = lines.source
+    start = lines.at
     lines.skip_text(4, 5)
     n_max, m_max = lines.counts("NTHE NPHI NMAX MMAX", 4, 5, least=0)[2:4]
     if not m_max <= n_max <= _MAX_DEGREE or n_max == 0:
         raise source.error(
-            f"NMAX {n_max} and MMAX {m_max} are not within the limit of {_MAX_DEGREE}", lines.at - 1
+            f"NMAX {n_max} and MMAX {m_max} are not within the limit of {_MAX_DEGREE}",
+            lines.at - 1,
+            remedy="export fewer modes",
         )
     while lines.peek() and numbers(lines.peek(), 2)[:1] != [0] and not numbers(lines.peek(), 4):
         lines.take()
-    frequency_hz, modes = _frequency(" ".join(lines.lines[start : lines.at]).lower()), []
+    frequency_hz = _frequency(" ".join(lines.lines[start : lines.at]).lower())
+    modes = []
     for m in range(m_max + 1):
         stated_m, stated_power = lines.numbers(f"m = {m} and its power", 2)
-        at, signs = lines.at - 1, 1 + (m > 0)
-        modes.append(lines.rows(signs * (n_max - max(m, 1) + 1), 4).view(complex).reshape(-1, signs, 2))
-        if stated_m != m or not math.isclose(
-            stated_power, (abs(modes[-1]) ** 2).sum() / 2, rel_tol=1e-3, abs_tol=1e-9
-        ):
+        at = lines.at - 1
+        signs = 2 if m > 0 else 1
+        degrees = n_max - max(m, 1) + 1
+        q = lines.rows(signs * degrees, 4).view(complex).reshape(-1, signs, 2)
+        modes.append(q)
+        power = (abs(q) ** 2).sum() / 2
+        if stated_m != m or not math.isclose(stated_power, power, rel_tol=1e-3, abs_tol=1e-9):
             raise source.error(
                 f"the rows below do not hold the power stated for m = {m}", at, remedy="copy the file again"
             )
@@ -98,10 +108,15 @@ def _frequency(header: str) -> float:
 
 
 def _steps_deg(expansion: _Expansion) -> tuple[float, float]:
-    """1° by 5°, or finer: enough to hold every mode, and to resolve the beam of those with 99 % of the power."""
-    by_n, by_m = np.zeros(len(expansion.modes[0]) + 1), np.zeros(len(expansion.modes))
+    """The steps in θ and φ: 1° by 5°, or finer.
+
+    They hold every mode, and resolve the beam of those with 99 % of the power.
+    """
+    by_n = np.zeros(len(expansion.modes[0]) + 1)
+    by_m = np.zeros(len(expansion.modes))
     for m, q in enumerate(expansion.modes):
-        by_n[max(m, 1) :] += (power := (abs(q) ** 2).sum(axis=(1, 2)))
+        power = (abs(q) ** 2).sum(axis=(1, 2))
+        by_n[max(m, 1) :] += power
         by_m[m] = power.sum()
     steps = []
     for power, coarsest in ((by_n, 1), (by_m, 5)):
@@ -113,11 +128,11 @@ def _steps_deg(expansion: _Expansion) -> tuple[float, float]:
 
 def _legendre(m: int, n_max: int, theta: Real) -> tuple[Real, Real]:
     """m P̄/sin θ and dP̄/dθ over (n from max(m, 1), θ). The recurrence is in P̄/sin θ, which has no pole."""
-    order, cos, sin = max(m, 1), np.cos(theta), np.sin(theta)
+    order = max(m, 1)
+    cos, sin = np.cos(theta), np.sin(theta)
     over_sin = np.zeros((n_max - order + 2, theta.size))  # row 0 is n = order - 1
-    over_sin[1] = math.sqrt(math.prod((2 * i + 1) / (2 * i) for i in range(1, order + 1)) / 2) * sin ** (
-        order - 1
-    )
+    norm = math.sqrt(math.prod((2 * i + 1) / (2 * i) for i in range(1, order + 1)) / 2)
+    over_sin[1] = norm * sin ** (order - 1)
     for row, degree in enumerate(range(order + 1, n_max + 1), 2):
         below = math.sqrt(((degree - 1) ** 2 - order**2) / (4 * (degree - 1) ** 2 - 1))
         over_sin[row] = math.sqrt((4 * degree**2 - 1) / (degree**2 - order**2)) * (
@@ -126,9 +141,8 @@ def _legendre(m: int, n_max: int, theta: Real) -> tuple[Real, Real]:
     n = np.arange(order, n_max + 1.0)[:, None]
     if m == 0:
         return 0 * over_sin[1:], -np.sqrt(n * (n + 1)) * over_sin[1:] * sin
-    return m * over_sin[1:], n * cos * over_sin[1:] - np.sqrt(
-        (2 * n + 1) * (n**2 - m**2) / (2 * n - 1)
-    ) * over_sin[:-1]
+    weight_below = np.sqrt((2 * n + 1) * (n**2 - m**2) / (2 * n - 1))
+    return m * over_sin[1:], n * cos * over_sin[1:] - weight_below * over_sin[:-1]
 
 
 def _fields(expansions: list[_Expansion], theta: Real, phi: Real) -> Complex:
@@ -143,8 +157,10 @@ def _fields(expansions: list[_Expansion], theta: Real, phi: Real) -> Complex:
 
 
 def _summed(expansion: _Expansion, theta: Real, phi: Real) -> Complex:
-    """(Eθ or Eφ, θ, φ)."""
-    n_max, orders, terms = len(expansion.modes[0]), [], []
+    """The field of one expansion, over (Eθ or Eφ, θ, φ)."""
+    n_max = len(expansion.modes[0])
+    orders = []
+    terms = []
     for m, q in enumerate(expansion.modes):
         over_sin, slope = _legendre(m, n_max, theta)
         n = np.arange(max(m, 1), n_max + 1)

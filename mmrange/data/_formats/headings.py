@@ -51,7 +51,7 @@ _WORDS = {
     "rad": "radians|rad",
     "trace": r"s\d\d",
     "field": "field|e",
-    "noise": r"total|tot|trc\d+?(?=s\d\d|$)|vm|mv|v|part",
+    "filler": r"total|tot|trc\d+?(?=s\d\d|$)|vm|mv|v|part",
 }
 _WORD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _WORDS.items()))
 _SPELLINGS = str.maketrans(
@@ -61,13 +61,18 @@ COMPONENTS = ("theta", "phi", "co", "cross", "right", "left")
 
 
 class Coordinate(NamedTuple):
-    """`factor` takes it to the unit in our `name`, and is None if the heading states no unit."""
+    """A column that says where a row was measured.
+
+    `factor` takes it to the unit in our `name`, and is None if the heading states no unit.
+    """
 
     name: str
     factor: float | None
 
 
 class Value(NamedTuple):
+    """A column that holds one part of a signal."""
+
     signal: str
     """An S-parameter like "s21", a component, or "total"."""
     part: str
@@ -77,7 +82,9 @@ class Value(NamedTuple):
 
 
 def meaning(heading: str) -> Coordinate | Value | None:
-    if _AS_WRITTEN.fullmatch(name := heading.strip().lower()):
+    """What a heading means, or None if it is not known."""
+    name = heading.strip().lower()
+    if _AS_WRITTEN.fullmatch(name):
         return Coordinate(heading.strip() if name.startswith("bias_") else name, 1.0)
     plain = re.sub(r"(?<=\()rE|^rE(?=[TP])", "E", heading)  # HFSS calls the field rE
     plain = re.sub(r"[^a-z0-9]", "", plain.lower().translate(_SPELLINGS))
@@ -88,18 +95,31 @@ def meaning(heading: str) -> Coordinate | Value | None:
     matches = list(_WORD.finditer(plain))
     if not plain or "".join(match[0] for match in matches) != plain:
         return None
-    words = {match.lastgroup: match[0] for match in matches}
+    return _value({str(match.lastgroup): match[0] for match in matches})
+
+
+def _value(words: dict[str, str]) -> Value | None:
+    """The meaning of a heading's words, which are given by their kind in `_WORDS`."""
+    if words.keys() <= {"filler"}:
+        return None
     signal = words.get("trace") or next((name for name in COMPONENTS if name in words), "total")
-    quantity: str | None = next(
-        (name for name in ("realized_gain", "directivity", "gain") if name in words), None
-    )
-    if quantity is None and "trace" not in words:
-        quantity = "gain" if "dbi" in words else "field" if signal != "total" or "field" in words else None
     part = next(
         (part for part in ("re", "im", "deg", "rad", "phase", "dbi", "db", "abs") if part in words), "level"
     )
-    if part == "level" and not (words.keys() - {"noise"}):
+    filler = words.get("filler")
+    if part == "dbi":
+        part = "db"
+    elif part == "level" and filler in ("v", "vm", "mv"):
+        part = "abs"
+    return Value(signal, part, _quantity(words, signal), 1e-3 if filler == "mv" else 1.0)
+
+
+def _quantity(words: dict[str, str], signal: str) -> str | None:
+    for name in ("realized_gain", "directivity", "gain"):
+        if name in words:
+            return name
+    if "trace" in words:
         return None
-    in_volts = words.get("noise") in ("v", "vm", "mv")
-    part = "db" if part == "dbi" else "abs" if part == "level" and in_volts else part
-    return Value(signal, part, quantity, 1e-3 if words.get("noise") == "mv" else 1.0)
+    if "dbi" in words:
+        return "gain"
+    return "field" if signal != "total" or "field" in words else None

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mmrange.data._formats.base import Format, Real, RegularPattern, Source
+from mmrange.data._findings import Finding
+from mmrange.data._formats.base import Format, Real, RegularPattern, Source, dropped
 from mmrange.data._formats.far_field import (
     GAIN_PER_SQUARE_VOLT,
     complex_columns,
@@ -19,6 +20,7 @@ from mmrange.data._formats.far_field import (
 )
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._measurement import LEVELS
+from mmrange.data._wording import only_for, option
 
 
 def _recognises(source: Source) -> bool:
@@ -29,7 +31,8 @@ def _recognises(source: Source) -> bool:
 def _keyword(lines: Lines, what: str) -> float:
     """The number after Frequencies, Frequency or Freq."""
     match = re.fullmatch(r"freq[a-z]*[\s;,:=\"]*(.*)", lines.peek(), re.IGNORECASE)
-    if not (match and (values := numbers(match[1], 1))):
+    values = numbers(match[1], 1) if match else []
+    if not values:
         raise lines.source.error(
             f"expected {what}", min(lines.at, len(lines.lines) - 1), remedy="export the file again"
         )
@@ -41,24 +44,27 @@ def _read(source: Source) -> xr.Dataset:
     lines = Lines(source)
     lines.skip_text(3, 4)
     spans = [lines.numbers(f"the start, stop and count of {angle}", 3) for angle in "θφ"]
+    theta_count, phi_count = (span[2] for span in spans)
     stated = lines.peek().lower().startswith("freq")
     count = _keyword(lines, "the number of frequencies") if stated else 1
-    if not whole(spans[0][2], spans[1][2], count):
+    if not whole(theta_count, phi_count, count):
         raise source.error(
             "its counts of θ, φ and frequencies must be whole numbers", remedy="export it again"
         )
-    source.check_size(spans[0][2] * spans[1][2] * count)
-    frequency_hz, blocks = [], []
+    source.check_size(theta_count * phi_count * count)
+    frequency_hz = []
+    blocks = []
     for _ in range(int(count)):
         frequency_hz.append(_keyword(lines, "a line with the frequency") if stated else math.nan)
-        blocks.append(lines.rows(int(spans[0][2] * spans[1][2]), 4))
+        blocks.append(lines.rows(int(theta_count * phi_count), 4))
     lines.finish()
     theta, phi = np.meshgrid(*(np.linspace(start, stop, int(n)) for start, stop, n in spans), indexing="ij")
     return far_field(theta.ravel(), phi.ravel(), frequency_hz, complex_columns(blocks, 0), "field")
 
 
-def _write(pattern: RegularPattern, path: Path) -> list[str]:
+def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
     name, unit = LEVELS[pattern.quantity]
+    factor = GAIN_PER_SQUARE_VOLT**-0.5 if unit == "dBi" else 1.0
 
     def blocks() -> Iterator[str | Real]:
         yield from (
@@ -67,15 +73,18 @@ def _write(pattern: RegularPattern, path: Path) -> list[str]:
         yield f"Frequencies {pattern.frequency_hz.size}"
         for i, hz in enumerate(pattern.frequency_hz):
             yield f"Frequency {hz:.15e}"
-            yield components_at(pattern, i, GAIN_PER_SQUARE_VOLT**-0.5 if unit == "dBi" else 1.0).reshape(
-                -1, 4
-            )
+            yield components_at(pattern, i, factor).reshape(-1, 4)
 
     write_blocks(path, blocks())
-    note = f"An .ffd cannot say that its level is a {name}."
+    message = f"An .ffd cannot say that its level is a {name}."
     if unit == "dBi":
-        note += f" It holds volts for one watt; read it back with --quantity {pattern.quantity} --power 1."
-    return [note] + ["Nor can it say that the data is simulated."] * pattern.simulated
+        comma = only_for(("script", "window"), ",")
+        options = f"{option('quantity', pattern.quantity)}{comma} {option('power_w', '1', '1')}"
+        message += f" It holds volts for one watt; read it back with {options}."
+    notes = [dropped(message)]
+    if pattern.simulated:
+        notes.append(dropped("Nor can it say that the data is simulated."))
+    return notes
 
 
 FORMAT = Format("HFSS far-field data", (".ffd",), _recognises, _read, write_pattern=_write)

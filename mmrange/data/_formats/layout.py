@@ -2,14 +2,18 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mmrange.data._calibration.calibration_file import PROBE_TERMS
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import LEVELS
+from mmrange.data._findings import Finding
+from mmrange.data._formats.base import dropped
+from mmrange.data._measurement import CODED_ATTRIBUTES, LEVELS
 from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
+from mmrange.data._wording import option
 
 FORMAT_VERSION = 1
 
@@ -40,8 +44,10 @@ _NUMERIC_PER_POINT = (
 
 
 def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    """From the stored form, with NAME_re and NAME_im, to the one in memory."""
-    _check_attributes(dataset, path)
+    """A measurement in memory, from its stored form with NAME_re and NAME_im."""
+    _check_numeric_attributes(dataset.attrs, path)
+    _drop_unreadable_codes(dataset.attrs)
+    _check_text_attributes(dataset.attrs, path)
     dataset = _join_traces(dataset.reset_coords(), path)
     _check_axes(dataset, path)
     dataset = _checked_revisits(_join_extras(dataset, path), path)
@@ -55,19 +61,20 @@ def checked_layout(dataset: xr.Dataset, path: Path) -> xr.Dataset:
     return dataset.assign_coords(frequency_hz=dataset["frequency_hz"].values.astype(float))
 
 
-def dropped_extras(measurement: xr.Dataset) -> list[str]:
-    """A note for a format that holds only the points."""
-    notes = {
+def dropped_extras(measurement: xr.Dataset) -> list[Finding]:
+    """The notes for a format that holds only the points."""
+    losses = {
         "revisit_s21": "The revisits are dropped, so the drift cannot be removed from this file",
-        "probe_s21": "The probe's terms are dropped, so gain and delay from this file need the probe as --feed",
-        "shadow_json": "The shadows are dropped, so analyses of this file need --shadow again",
+        "probe_s21": "The probe's terms are dropped, so gain and delay from this file need the probe as "
+        + option("feed"),
+        "shadow_json": f"The shadows are dropped, so analyses of this file need {option('shadow')} again",
     }
     held = {*measurement.variables, *measurement.attrs}
-    return [f"{note}; .nc and .mat keep them." for name, note in notes.items() if name in held]
+    return [dropped(f"{loss}; .nc and .mat keep them.") for name, loss in losses.items() if name in held]
 
 
-def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
-    attrs = dataset.attrs
+def _check_numeric_attributes(attrs: dict[Any, Any], path: Path) -> None:
+    """Refuse those that are no numbers, and make each switch 0 or 1."""
     for name in ("mmrange_format", "radius_m"):
         if name in attrs and not (
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
@@ -86,6 +93,16 @@ def _check_attributes(dataset: xr.Dataset, path: Path) -> None:
         )
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer mmrange", remedy="upgrade mmrange")
+
+
+def _drop_unreadable_codes(attrs: dict[Any, Any]) -> None:
+    """Drop codes that cannot be read. Their warnings and steps still hold without them."""
+    for name in CODED_ATTRIBUTES:
+        if name in attrs and (not isinstance(attrs[name], str) or json_nests_too_deep(attrs[name])):
+            del attrs[name]
+
+
+def _check_text_attributes(attrs: dict[Any, Any], path: Path) -> None:
     if "s11_plane" in attrs and not isinstance(attrs["s11_plane"], str):
         raise InputError(
             f'{path}: the attribute `s11_plane` must be "waveguide" or "probe tip"', remedy="correct it"

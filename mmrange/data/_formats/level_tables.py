@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._calibration.error_correction import is_pattern
+from mmrange.data._findings import warning
 from mmrange.data._formats import read_measurement
-from mmrange.data._formats.base import ReadOptions, Real, Source
+from mmrange.data._formats.base import ReadOptions, Real, Source, column_option
 from mmrange.data._formats.columns import frequency_factor
 from mmrange.data._formats.headings import Coordinate, Value, meaning
 from mmrange.data._formats.lines import split_lines
@@ -16,11 +17,17 @@ from mmrange.data._formats.table import Table
 from mmrange.data._formats.touchstone import marks_in, read_network
 from mmrange.data._formats.wide import lengthened
 from mmrange.data._formats.workbook import is_workbook, table_in
-from mmrange.data._history import add_findings
+from mmrange.data._history import add_findings, with_findings
 from mmrange.data._measurement import mean_trace, raw_s21, require
 from mmrange.data._units import format_frequencies
+from mmrange.data._wording import only_for, option
 
 _DIPOLE_DBI = 2.15
+_NAME_BOTH_COLUMNS = (
+    option("columns", "gain_dbi=1", '{"gain_dbi": 1, "frequency": 2}')
+    + only_for("terminal", " " + option("columns", "frequency=2"))
+    + only_for("window", "; frequency=2")
+)
 
 
 def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
@@ -28,7 +35,8 @@ def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
         raise source.error("it has no usable row", remedy="give at least one, at θ = 0 if it has that column")
     if not np.isfinite(frequency_hz).all():
         raise source.error("one of its frequencies is not finite", remedy="correct or remove that row")
-    if (unusable := ~np.isfinite(level_db)).any():
+    unusable = ~np.isfinite(level_db)
+    if unusable.any():
         raise source.error(
             f"its level in dB at {format_frequencies(frequency_hz[unusable])} is not finite",
             remedy="correct it",
@@ -43,48 +51,68 @@ def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
 def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataArray:
     """Gain in dBi, from text or a workbook. If the table has a θ column, its rows on the axis count.
 
-    The attribute `warnings` names any rows that were left out.
+    Its findings, in the attributes that a measurement has for them, name any rows that were left out.
     """
     source = Source(path, options or ReadOptions())
     table = table_in(source) if is_workbook(source) else Table(source, split_lines(source))
     table = lengthened(table)
-    named = {
-        known.name: (i, known.factor)
-        for i, heading in enumerate(table.headings)
-        if isinstance(known := meaning(heading), Coordinate)
+    meanings = [meaning(heading) for heading in table.headings]
+    coordinates = {
+        found.name: (column, found.factor)
+        for column, found in enumerate(meanings)
+        if isinstance(found, Coordinate)
     }
-    filled = [i for i, cell in enumerate(table.first_row) if cell]
-    in_hz = [i for i, heading in enumerate(table.headings) if re.search(r"freq|hz\b", heading.lower())]
-    frequency, factor = named.get("frequency_hz", ((in_hz or filled)[0], None))
-    gains = [
-        i
-        for i, heading in enumerate(table.headings)
-        if re.search(r"gain|db[id]", heading.lower()) and i != frequency
-    ]
-    gains = [i for i in gains if i in table.chosen] or gains or [i for i in filled if i != frequency]
-    if len(gains) != 1:
+    frequency_column, factor = coordinates.get("frequency_hz") or (_likely_frequency_column(table), None)
+    gain_column = _gain_column(table, frequency_column)
+    columns = [frequency_column, gain_column]
+    if "theta_deg" in coordinates:
+        theta_column, _ = coordinates["theta_deg"]
+        columns.append(theta_column)
+    frequencies, gain_db, *theta = table.read(columns)[0]
+    if np.abs(gain_db).max() > 80:
         raise source.error(
+            "it holds a gain beyond ±80 dBi", remedy=f"name its columns, like {_NAME_BOTH_COLUMNS}"
+        )
+    on_axis = theta[0] == 0 if theta else np.ones(frequencies.size, bool)
+    frequency_hz = np.round(frequencies * frequency_factor(table, factor, frequencies), 3)
+    reference_dbi = _DIPOLE_DBI if "dbd" in table.headings[gain_column].lower() else 0.0
+    levels = _levels(source, frequency_hz[on_axis], gain_db[on_axis] + reference_dbi)
+    if not table.findings:
+        return levels
+    return levels.assign_attrs(with_findings(xr.Dataset(), table.findings).attrs)
+
+
+def _filled_columns(table: Table) -> list[int]:
+    return [column for column, cell in enumerate(table.first_row) if cell]
+
+
+def _columns_headed(table: Table, pattern: str) -> list[int]:
+    return [column for column, heading in enumerate(table.headings) if re.search(pattern, heading.lower())]
+
+
+def _likely_frequency_column(table: Table) -> int:
+    return (_columns_headed(table, r"freq|hz\b") or _filled_columns(table))[0]
+
+
+def _gain_column(table: Table, frequency_column: int) -> int:
+    """The column that the user has named as the gain, or that is headed so, or else the only other one."""
+    headed = [column for column in _columns_headed(table, r"gain|db[id]") if column != frequency_column]
+    named = [column for column in headed if column in table.chosen]
+    others = [column for column in _filled_columns(table) if column != frequency_column]
+    candidates = named or headed or others
+    if len(candidates) != 1:
+        raise table.source.error(
             "it is not clear which column is the gain",
-            remedy=f"name it, like --column gain_dbi=2. They are {table.listed()}",
+            remedy=f"name it, like {column_option('gain_dbi', 2)}. They are {table.listed()}",
         )
-    heading = table.headings[gains[0]].lower()
-    found = meaning(table.headings[gains[0]])
-    if (isinstance(found, Value) and found.part != "db" and found.part != "level") or re.search(
-        r"\blin|numeric|ratio\b|factor|\baf\b|/m\b", heading
-    ):
-        raise source.error(
-            f"its column {table.headings[gains[0]][:60]!r} is no gain in dB", remedy="give the gain in dBi"
+    heading = table.headings[candidates[0]]
+    found = meaning(heading)
+    is_other_part = isinstance(found, Value) and found.part not in ("db", "level")
+    if is_other_part or re.search(r"\blin|numeric|ratio\b|factor|\baf\b|/m\b", heading.lower()):
+        raise table.source.error(
+            f"its column {heading[:60]!r} is no gain in dB", remedy="give the gain in dBi"
         )
-    (values, gain_dbi, *theta), _ = table.read([frequency, gains[0], *named.get("theta_deg", ())[:1]])
-    if np.abs(gain_dbi).max() > 80:
-        raise source.error(
-            "it holds a gain beyond ±80 dBi",
-            remedy="name its columns, like --column gain_dbi=1 --column frequency=2",
-        )
-    on_axis = theta[0] == 0 if theta else np.ones(values.size, bool)
-    frequency_hz = np.round(values * frequency_factor(table, factor, values), 3)
-    levels = _levels(source, frequency_hz[on_axis], gain_dbi[on_axis] + _DIPOLE_DBI * ("dbd" in heading))
-    return levels.assign_attrs(warnings="\n".join(table.warnings)) if table.warnings else levels
+    return candidates[0]
 
 
 def read_feed(path: Path) -> xr.Dataset:
@@ -109,7 +137,7 @@ def read_feed(path: Path) -> xr.Dataset:
     if reason := raw_s21(feed):
         if feed.attrs["calibration"] == "off":
             raise source.error(f"its {reason}", remedy="measure the feed as a trace with a thru calibration")
-        feed = add_findings(feed, [f"Its {reason}; calibrate with a thru."])
+        feed = add_findings(feed, [warning("uncalibrated-s21", f"Its {reason}; calibrate with a thru.")])
     with np.errstate(divide="ignore"):
         _levels(source, feed["frequency_hz"].values, np.log(np.abs(feed["s21"].values)))
     feed = feed.sortby("frequency_hz")

@@ -52,14 +52,19 @@ def numeric_lines(text: str) -> Iterator[list[float]]:
 
 
 def split_lines(source: Source) -> list[str]:
-    """A file that was cut within its last number still parses, so compare that with the ones above it."""
+    """The lines of a text file, which must not end within a number."""
     lines = read_lines(source.path)
-    if len(lines) > 4 and lines[-1].strip(FILLER):
-        ends = [re.search(r"([.,]\d*(?:[eEdD][+-]?\d*)?)?$", line.rstrip()[-60:]) for line in lines[-9:]]
-        *above, last = (len(end[0]) if end else 0 for end in ends)
-        if len(set(above)) == 1 and last < above[0] > 5 and lines[-1][-1] in "0123456789.+-eE":
-            raise source.error("its last number is cut short", len(lines) - 1, remedy="copy the file again")
+    if len(lines) > 4 and lines[-1].strip(FILLER) and _ends_within_a_number(lines):
+        raise source.error("its last number is cut short", len(lines) - 1, remedy="copy the file again")
     return lines
+
+
+def _ends_within_a_number(lines: list[str]) -> bool:
+    """Whether the last number is shorter than the ones above it. A file that was cut there would still parse."""
+    ends = [re.search(r"([.,]\d*(?:[eEdD][+-]?\d*)?)?$", line.rstrip()[-60:]) for line in lines[-9:]]
+    *above, last = (len(end[0]) if end else 0 for end in ends)
+    has_fixed_format = len(set(above)) == 1 and above[0] > 5
+    return has_fixed_format and last < above[0] and lines[-1][-1] in "0123456789.+-eE"
 
 
 class Lines:
@@ -74,7 +79,8 @@ class Lines:
     def peek(self) -> str:
         """The next line, or nothing at the end."""
         while self.at < len(self.lines):
-            if (line := self.lines[self.at].strip(FILLER)) and not line.startswith(self._comments):
+            line = self.lines[self.at].strip(FILLER)
+            if line and not line.startswith(self._comments):
                 return line
             self.at += 1
         return ""
@@ -90,9 +96,11 @@ class Lines:
             self.at += 1
 
     def numbers(self, what: str, *counts: int) -> list[float]:
-        if not (line := self.peek()):
+        line = self.peek()
+        if not line:
             raise self.source.error(f"it ends where {what} should follow", remedy="copy it again")
-        if not (values := numbers(line, *counts)):
+        values = numbers(line, *counts)
+        if not values:
             raise self.source.error(
                 f"expected {what}, and found {line[:60]!r}", self.at, remedy="export the file again"
             )
@@ -109,15 +117,13 @@ class Lines:
 
     def rows(self, count: int, width: int) -> Real:
         self.source.check_size(count, self.at - 1)
-        if (
-            count
-            and self.peek()
-            and (block := self._clean_block(self.at + count, width)) is not None
-            and len(block) == count
-        ):
-            self.at += count
-            return block
-        start, rows = self.at, list[list[float]]()
+        if count and self.peek():
+            block = self._clean_block(self.at + count, width)
+            if block is not None and len(block) == count:
+                self.at += count
+                return block
+        start = self.at
+        rows: list[list[float]] = []
         for _ in range(count):
             if not self.peek():
                 raise self.source.error(
@@ -130,9 +136,11 @@ class Lines:
 
     def rows_until(self, end: int, width: int) -> Real:
         """Every row before the line `end`."""
-        if self.peek() and self.at < end and (block := self._clean_block(end, width)) is not None:
-            self.at = end
-            return block
+        if self.peek() and self.at < end:
+            block = self._clean_block(end, width)
+            if block is not None:
+                self.at = end
+                return block
         rows = []
         while self.peek() and self.at < end:
             rows.append(self.numbers(f"{width} finite numbers", width))
@@ -147,6 +155,7 @@ class Lines:
             )
 
     def _clean_block(self, end: int, width: int) -> Real | None:
+        """The rows up to the line `end`, read at once. It is None unless all of them are plain numbers."""
         try:
             block: Real = np.loadtxt(self.lines[self.at : end], ndmin=2, comments=None)
         except ValueError:

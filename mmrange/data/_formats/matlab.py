@@ -11,7 +11,8 @@ import xarray as xr
 
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes, write_bytes
-from mmrange.data._formats.base import Format, Source
+from mmrange.data._findings import Finding
+from mmrange.data._formats.base import Format, Source, dropped
 from mmrange.data._formats.layout import EXTRAS, FORMAT_VERSION, checked_layout
 from mmrange.data._formats.matlab_sizes import declared_in_mat
 from mmrange.data._formats.raster import rasters_in, read_raster
@@ -20,7 +21,7 @@ from mmrange.data._formats.sizes import check_declared, within_memory
 _NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
 
-def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     from scipy.io import savemat
 
     arrays = {str(name): variable.values for name, variable in measurement.variables.items()}
@@ -28,21 +29,27 @@ def _write(measurement: xr.Dataset, path: Path) -> list[str]:
         name: array.astype(object) if array.dtype.kind == "U" else array for name, array in arrays.items()
     }
     attributes = measurement.attrs | {"mmrange_format": FORMAT_VERSION}
-    dropped = [name for name in (*content, *attributes) if not _NAME.fullmatch(name)]
-    kept: dict[str, Any] = {name: value for name, value in content.items() if name not in dropped}
-    kept["attributes"] = {name: value for name, value in attributes.items() if name not in dropped}
+    unnamable = [name for name in (*content, *attributes) if not _NAME.fullmatch(name)]
+    kept: dict[str, Any] = {name: value for name, value in content.items() if name not in unnamable}
+    kept["attributes"] = {name: value for name, value in attributes.items() if name not in unnamable}
     buffer = io.BytesIO()
     savemat(cast(Any, buffer), kept, do_compression=True, oned_as="column", long_field_names=True)
     write_bytes(path, buffer.getvalue())
-    return [f"MATLAB cannot name {', '.join(map(repr, dropped))}, which is left out."] if dropped else []
+    if not unnamable:
+        return []
+    return [dropped(f"MATLAB cannot name {', '.join(map(repr, unnamable))}, which is left out.")]
 
 
 def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> dict[str, Any]:
-    """Takes them out of `arrays`. MATLAB names no dimensions, and drops those of length one."""
+    """Take the variables that are not over the points out of `arrays`.
+
+    MATLAB names no dimensions, and drops those of length one.
+    """
     sizes = {"frequency_hz": frequencies, "revisit": np.size(arrays.get("revisit_time_s", []))}
     variables: dict[str, Any] = {}
     for name in [name for name in EXTRAS if name in arrays]:
-        array, (dims, kind) = arrays.pop(name), EXTRAS[name]
+        array = arrays.pop(name)
+        dims, kind = EXTRAS[name]
         shape = [sizes[dim] for dim in dims]
         if array.dtype.kind not in "cfiu" or list(array.shape) != [size for size in shape if size != 1]:
             counts = " and ".join("revisit_time_s" if dim == "revisit" else dim for dim in dims)

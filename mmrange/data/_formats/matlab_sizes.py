@@ -10,7 +10,11 @@ _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header ends in the version and these letters
 _MATRIX = 14
 _COMPRESSED = 15
-_CELL, _STRUCT, _OBJECT, _SPARSE, _OPAQUE = 1, 2, 3, 5, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_SPARSE = 5
+_OPAQUE = 17
 _COMPLEX = 0x800
 _NUMBERS_PER_CELL = 16
 """Each cell becomes an array of its own, which takes at least the memory of so many numbers."""
@@ -18,7 +22,7 @@ _START_BYTES = 4096
 
 
 def declared_in_mat(raw: bytes) -> list[Declared]:
-    """One entry for each variable. A file of another level gives none, and is left to its reader."""
+    """The size of each variable. A file of another level gives none, and is left to its reader."""
     order = _BYTE_ORDERS.get(raw[_HEADER_BYTES - 4 : _HEADER_BYTES])
     declared = []
     position = _HEADER_BYTES
@@ -36,7 +40,7 @@ def declared_in_mat(raw: bytes) -> list[Declared]:
 
 
 def _variable(start: bytes, order: str) -> Declared:
-    """A variable begins with its length in bytes, its flags and its dimensions, each behind a tag."""
+    """The size of a variable, which begins with its length in bytes, flags and dimensions, each behind a tag."""
     _, size, _, _, flags, _, _, dimensions_bytes = struct.unpack_from(f"{order}8I", start)
     array_class = flags & 0xFF
     if array_class in (_SPARSE, _OPAQUE):  # their dimensions, if any, say nothing of their size

@@ -9,14 +9,16 @@ import xarray as xr
 from mmrange import __version__
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
+from mmrange.data._findings import Finding
 from mmrange.data._formats.base import Format, Source
 from mmrange.data._formats.layout import FORMAT_VERSION, checked_layout
 from mmrange.data._formats.sizes import Declared, check_declared, within_memory
 
-_HDF5, _CLASSIC = b"\x89HDF\r\n\x1a\n", (b"CDF\x01", b"CDF\x02")
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_CLASSIC = (b"CDF\x01", b"CDF\x02")
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path) -> list[str]:
+def write_netcdf(dataset: xr.Dataset, path: Path) -> list[Finding]:
     stored = dataset.drop_encoding().assign_attrs(mmrange_format=FORMAT_VERSION, mmrange_version=__version__)
     for name, variable in dataset.data_vars.items():
         if np.iscomplexobj(variable):

@@ -5,15 +5,17 @@ import re
 
 import xarray as xr
 
+from mmrange.data._findings import note
 from mmrange.data._formats.base import Format, Source
 from mmrange.data._formats.far_field import far_field, from_az_el, polar, require_whole_grid
 from mmrange.data._formats.lines import Lines, numbers
 from mmrange.data._units import parse_quantity
 
 _MARK = "data starts on next line"
-_ONE_COMPONENT = (
+_ONE_COMPONENT = note(
+    "one-polarization",
     "The listing holds one polarisation, which is taken as the whole field, so directivity reads a "
-    "little high."
+    "little high.",
 )
 
 
@@ -21,12 +23,12 @@ def _read(source: Source) -> xr.Dataset:
     lines = Lines(source)
     marks = [i for i, line in enumerate(lines.lines) if _MARK in line.lower()]
     part = source.choose_part([f"{i + 1}" for i in range(len(marks))], "listings")
-    at, end = marks[part], len(lines.lines)
+    at = marks[part]
+    end = len(lines.lines)
     if part + 1 < len(marks):
         end = next(i for i in range(marks[part + 1], at - 1, -1) if i == at or numbers(lines.lines[i], 4)) + 1
-    header = "\n".join(
-        line for line in lines.lines[marks[part - 1] if part else 0 : at] if not numbers(line, 4)
-    ).lower()
+    start = marks[part - 1] if part else 0
+    header = "\n".join(line for line in lines.lines[start:at] if not numbers(line, 4)).lower()
     columns = re.findall(r"azimuth|elevation|theta|phi", lines.lines[at].lower())[:2]
     if header.lstrip().startswith("near-field") or re.search(r"meters|inches", lines.lines[at].lower()):
         raise source.error(
@@ -46,21 +48,21 @@ def _read(source: Source) -> xr.Dataset:
             f"it has {len(rows)} rows, and its header says {' × '.join(counts)}", remedy="copy it again"
         )
 
+    native = {}
     if "theta" in angles:
-        theta, phi, native = angles["theta"], angles["phi"], {}
+        theta, phi = angles["theta"], angles["phi"]
     else:
         native = {"az_deg": angles["azimuth"], "el_deg": angles["elevation"]}
-        theta, phi = from_az_el(
-            *native.values(), azimuth_first=bool(re.search(r"coordinate system:\s*el/az", header))
-        )
+        azimuth_first = bool(re.search(r"coordinate system:\s*el/az", header))
+        theta, phi = from_az_el(angles["azimuth"], angles["elevation"], azimuth_first=azimuth_first)
     field = [polar(rows[:, 2], rows[:, 3])[:, None]]
     return far_field(
-        theta, phi, [_frequency(header)], field, "field", native=native, warnings=[_ONE_COMPONENT]
+        theta, phi, [_frequency(header)], field, "field", native=native, findings=[_ONE_COMPONENT]
     )
 
 
 def _frequency(header: str) -> float:
-    """From the table of beams, if they agree."""
+    """The frequency in the table of beams, or NaN unless they agree."""
     table = re.search(r"^\W*beam\W.*frequency.*\n((?:[\s\"]*[-\d].*\n?)+)", header, re.MULTILINE)
     found = set(re.findall(r"(\d{1,12}(?:[.,]\d+)?)[\s;]*([kmgt]?hz)", table[1])) if table else set()
     return parse_quantity(" ".join(found.pop()).replace(",", "."), "Hz") if len(found) == 1 else math.nan

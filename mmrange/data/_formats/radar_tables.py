@@ -34,7 +34,7 @@ _SIGNAL = re.compile(r"(?:if|signal|adc|volt|value|corrected_re|chirp.?\d|ch.?\d
 
 
 class Network(NamedTuple):
-    """Named as in scikit-rf."""
+    """An array's S-parameters, named as in scikit-rf."""
 
     f: Real
     s: Complex
@@ -47,13 +47,14 @@ def _is_one_value(cell: str) -> bool:
 def _whole_columns(table: Table, columns: list[int]) -> list[Real]:
     """Columns of which no row may be left out, since that would shift all the entries after it."""
     values = table.read(columns)[0]
-    for line, error in table.broken_rows.items():
+    if table.broken_rows:
+        line, error = next(iter(table.broken_rows.items()))
         raise table.source.error(f"it holds {error} in place of a number", line, remedy="correct its formula")
     return values
 
 
 def _table(source: Source) -> tuple[Table, dict[int, str]]:
-    """With the headings of its columns, in lower case. A table needs two columns, so a lone one gets another."""
+    """A table, and the headings of its columns in lower case. A table needs two columns, so a lone one gets another."""
     if is_workbook(source):
         table = table_in(source)
     else:
@@ -61,8 +62,8 @@ def _table(source: Source) -> tuple[Table, dict[int, str]]:
         cells = [line.strip(FILLER) for line in lines]
         numbers = [i for i, cell in enumerate(cells) if _is_one_value(cell)]
         heading = next((cell for cell in reversed(cells[: min(numbers, default=0)]) if cell), "")
-        commas = any("," in cells[i] for i in numbers)
-        if numbers and not re.search(r"[;\t]", heading) and not (commas and ("," in heading or not heading)):
+        commas_part_columns = any("," in cells[i] for i in numbers) and ("," in heading or not heading)
+        if numbers and not re.search(r"[;\t]", heading) and not commas_part_columns:
             table = Table(source, [f"{cell};0" if cell and not is_comment(cell) else cell for cell in cells])
             return table, {0: heading.lower()}
         table = Table(source, lines)
@@ -74,21 +75,21 @@ def _table(source: Source) -> tuple[Table, dict[int, str]]:
 
 
 def read_distances(path: Path, options: ReadOptions) -> Real:
-    """In metres, over (entry, measured and perhaps true)."""
-    table, headings = _table(source := Source(path, options))
+    """Distances in metres, over (entry, measured and perhaps true)."""
+    source = Source(path, options)
+    table, headings = _table(source)
     true = [i for i, heading in headings.items() if _TRUE.search(heading)]
     measured = [i for i, heading in headings.items() if _MEASURED.search(heading) and i not in true]
     measured = [i for i in measured if i in table.chosen] or measured
     if list(headings.values()) == [""]:
-        measured, true = list(headings), []
+        measured = list(headings)
     if len(measured) != 1 or len(true) > 1:
         raise source.error(
-            f"it is not clear which of {table.listed()} is the measured distance; head it measured_m and a true one "
-            "true_m, with numbers from the next row on"
+            f"it is not clear which of {table.listed()} is the measured distance",
+            remedy="head it measured_m and a true one true_m, with numbers from the next row on",
         )
-    distances: Real = np.transpose(_whole_columns(table, measured + true)) * [
-        _unit_m(source, headings[i]) for i in measured + true
-    ]
+    values = np.transpose(_whole_columns(table, measured + true))
+    distances: Real = values * [_unit_m(source, headings[i]) for i in measured + true]
     return distances
 
 
@@ -103,7 +104,7 @@ def _unit_m(source: Source, heading: str) -> float:
 
 
 def read_if_samples(path: Path, options: ReadOptions) -> Any:
-    """Over (chirp, sample). In a table each chirp is a pair of columns, or one of real samples."""
+    """IF samples over (chirp, sample). In a table each chirp is a pair of columns, or one of real samples."""
     source = Source(path, options)
     if source.head.startswith(b"\x93NUMPY"):
         try:
@@ -112,29 +113,38 @@ def read_if_samples(path: Path, options: ReadOptions) -> Any:
             raise source.error(
                 "it is no whole array of numbers", remedy="save it again with numpy.save"
             ) from None
+    return _chirps_in_table(source)
+
+
+def _chirps_in_table(source: Source) -> Any:
     table, headings = _table(source)
     real, imaginary = (
         [i for i, heading in headings.items() if words.search(heading)] for words in (_REAL, _IMAGINARY)
     )
     if not any(headings.values()) and len(headings) > 1:
-        raise source.error("its columns have no headings; head them re and im, or if for real samples")
+        raise source.error(
+            "its columns have no headings", remedy="head them re and im, or if for real samples"
+        )
     if not imaginary:
         named = [i for i, heading in headings.items() if _SIGNAL.match(heading) or heading in ("re", "real")]
         real = named or [i for i, heading in headings.items() if len(headings) == 1 and heading in ("", "i")]
     if not real or len(imaginary) not in (0, len(real)) or set(real) & set(imaginary):
         raise source.error(
-            f"each chirp needs the columns re and im, or if for real samples, with numbers from the next row on; it "
-            f"has {table.listed()}"
+            "each chirp needs the columns re and im, or if for real samples, with numbers from the next row on; it "
+            f"has {table.listed()}",
+            remedy="head them so",
         )
     values = np.array(_whole_columns(table, real + imaginary))
     chirps = values[: len(real)] + 1j * values[len(real) :] if imaginary else values
     if numbered := [i for i, heading in headings.items() if heading == "chirp"]:  # one below the other
         numbers = _whole_columns(table, numbered)[0]
-        if len(chirps) > 1 or np.ptp(counts := np.unique(numbers, return_counts=True)[1]):
+        _, counts = np.unique(numbers, return_counts=True)
+        if len(chirps) > 1 or np.ptp(counts):
             raise source.error("its chirps differ in length", remedy="give each the same number of rows")
         return chirps[0, np.argsort(numbers, kind="stable")].reshape(counts.size, -1)
     return chirps
 
 
 def read_ports(path: Path) -> Network:
-    return Network(*read_network(Source(path, ReadOptions()))[:2])
+    network = read_network(Source(path, ReadOptions()))
+    return Network(network.frequency_hz, network.s)

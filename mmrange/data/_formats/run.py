@@ -1,7 +1,7 @@
 """A run file seen as a measurement."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -28,19 +28,27 @@ from mmrange.data._settings.scan_file import Region
 
 _Columns = slice | list[int]
 """The frequencies that are read."""
-_Visit = tuple[float, int, int, Complex]
-"""The time, the point's number, the segment and S21."""
+
+
+class _Visit(NamedTuple):
+    """One measurement of a point that is revisited to follow the drift."""
+
+    time_s: float
+    point: int
+    segment: int
+    s21: Complex
 
 
 def _later_visits(run: RunFile, columns: _Columns) -> list[_Visit]:
     return [
-        (revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21[columns].copy())
+        _Visit(revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21[columns].copy())
         for revisit in run.revisits()
     ]
 
 
 def _revisits(visits: list[_Visit]) -> dict[str, Any]:
-    columns = zip(*sorted(visits, key=lambda visit: visit[0]), strict=True)
+    """The variables over `revisit`. There are none without a visit."""
+    columns = zip(*sorted(visits, key=lambda visit: visit.time_s), strict=True)
     names = "revisit_time_s", "revisit_reference", "revisit_segment", "revisit_s21"
     return {name: (EXTRAS[name][0], np.array(column)) for name, column in zip(names, columns, strict=False)}
 
@@ -65,14 +73,18 @@ def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], ti
 
 def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
     """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    full: dict[tuple[float, float, float], int] = {}
-    for table in run.info["scan"]["region"]:
-        if "antenna_radius" in table:
-            region = Region.model_validate(table)
-            for theta in region.theta:
-                if (ring := region.ring(theta, run.info["scan"]["sweep"]["stop"])) != region.phi:
-                    full |= {(theta, phi, region.hook_offset): len(region.phi) for phi in ring}
-    return {"ring_points": np.array([full.get(point[:3], 0) for point in points], int)} if full else {}
+    scan = run.info["scan"]
+    regions = [Region.model_validate(table) for table in scan["region"] if "antenna_radius" in table]
+    azimuths: dict[tuple[float, float, float], int] = {}
+    for region in regions:
+        for theta in region.theta:
+            ring = region.ring(theta, scan["sweep"]["stop"])
+            if ring != region.phi:
+                azimuths |= {(theta, phi, region.hook_offset): len(region.phi) for phi in ring}
+    if not azimuths:
+        return {}
+    counts = [azimuths.get((point.theta_deg, point.phi_deg, point.hook_deg), 0) for point in points]
+    return {"ring_points": np.array(counts, int)}
 
 
 def _positions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
@@ -96,9 +108,11 @@ def _geometry(info: dict[str, Any], moved: list[str]) -> dict[str, Any]:
     if compact := info["range"].get("compact"):
         keys = "focal_length", "offset_angle", "distance", "design_frequency"
         attrs = {name: float(compact[key]) for name, key in zip(COMPACT_RANGE, keys, strict=True)}
-        attrs |= {"quiet_zone_m": compact["quiet_zone"]} if "quiet_zone" in compact else {}
+        if "quiet_zone" in compact:
+            attrs["quiet_zone_m"] = compact["quiet_zone"]
     if info["scan"]["kind"] == "pattern":
-        attrs = attrs or {"radius_m": info["range"]["radius"]}
+        if not compact:
+            attrs["radius_m"] = info["range"]["radius"]
         if moved:  # the feed's offsets count from its zero
             attrs["nominal_m"] = [*(float(info["stage_m"].get(axis, 0)) for axis in ANTENNA_STAGE), 0.0]
     return attrs
@@ -131,7 +145,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     readback = {name: np.empty(len(stored)) for name in axes + bias}
     time_s = np.empty(len(stored))
     points = []
-    references = {visit[1] for visit in visits}
+    references = {visit.point for visit in visits}
     own_visits = []
     for i, (number, point, reading, segment) in enumerate(run.measured(stored)):
         points.append(point)
@@ -141,7 +155,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
         for name, trace in traces.items():
             trace[i] = getattr(reading, name)[columns]
         if number in references:
-            own_visits.append((reading.time_s, number, segment, traces["s21"][i]))
+            own_visits.append(_Visit(reading.time_s, number, segment, traces["s21"][i]))
     place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
     per_point = place(run, points, readback, time_s)
     measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
@@ -156,20 +170,20 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
 
 def _attributes(info: dict[str, Any]) -> dict[str, Any]:
     state = analyzer_state(info)
-    return (
-        {
-            "simulated": int(info["simulated"]),
-            "antenna": info["scan"]["antenna"]["name"],
-            "notes": info["scan"]["antenna"]["notes"],
-            "created": info["created"],
-            "measured_with": info["software"],
-            "if_bandwidth_hz": info["if_bandwidth_hz"],
-            "calibration": state.calibration,
-            "analyzer_json": state.model_dump_json(),
-        }
-        | {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
-        | ({"feed": info["feed"]} if "feed" in info else {})
-    )
+    attrs = {
+        "simulated": int(info["simulated"]),
+        "antenna": info["scan"]["antenna"]["name"],
+        "notes": info["scan"]["antenna"]["notes"],
+        "created": info["created"],
+        "measured_with": info["software"],
+        "if_bandwidth_hz": info["if_bandwidth_hz"],
+        "calibration": state.calibration,
+        "analyzer_json": state.model_dump_json(),
+    }
+    attrs |= {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
+    if "feed" in info:
+        attrs["feed"] = info["feed"]
+    return attrs
 
 
 def _read(source: Source) -> xr.Dataset:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.data._formats.base import Complex, Real, Source
+from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note
+from mmrange.data._formats.base import Complex, Real, Source, column_option
 from mmrange.data._formats.headings import Value
 from mmrange.data._formats.table import Table
+from mmrange.data._wording import option
 
 
 class Signal(NamedTuple):
@@ -17,82 +20,130 @@ class Signal(NamedTuple):
     has_phase: bool
 
 
-def signal_of(table: Table, parts: Mapping[str, tuple[Value, int, Real]], warnings: list[str]) -> Signal:
-    """`parts` holds each column's meaning, index and numbers."""
+class Part(NamedTuple):
+    """The column that holds one part of a signal, like its level or its phase."""
 
-    def unclear(part: str, one: str, other: str) -> Exception:
-        value, column, _ = parts[part]
-        stem = "_".join(filter(None, [None if value.quantity == "field" else value.quantity, value.signal]))
-        return table.source.error(
-            f"the column {table.headings[column]!r} does not state its unit",
-            remedy=f"give --column {stem}_{one}={column + 1} or --column {stem}_{other}={column + 1}",
-        )
+    meaning: Value
+    column: int
+    numbers: Real
 
-    quantity = next(
-        (value.quantity for value, _, _ in parts.values() if value.quantity not in (None, "field")), None
-    )
+
+def signal_of(table: Table, parts: Mapping[str, Part], findings: list[Finding]) -> Signal:
+    """A signal from its columns, which are named as in `Value.part`."""
+    quantities = (part.meaning.quantity for part in parts.values())
+    stated = next((quantity for quantity in quantities if quantity not in (None, "field")), None)
+    quantity = stated or "field"
     if "re" in parts or "im" in parts:
-        if not ("re" in parts and "im" in parts):
-            heading = table.headings[parts["re" if "re" in parts else "im"][1]]
-            raise table.source.error(
-                f"the column {heading!r} lacks its other part", remedy="name it with --column"
-            )
-        values = np.empty(parts["re"][2].size, complex)
-        values.real, values.imag = (parts[part][2] * parts[part][0].factor for part in ("re", "im"))
-        return Signal(values, quantity or "field", True)
+        return Signal(_from_real_and_imaginary(table, parts), quantity, has_phase=True)
+    magnitude = _magnitude(table, parts, findings, is_power=stated is not None)
+    phase_rad = _phase_rad(table, parts)
+    if phase_rad is None:
+        return Signal(magnitude.astype(complex), quantity, has_phase=False)
+    phasor = np.exp(1j * phase_rad)
+    return Signal((magnitude * phasor).astype(complex), quantity, has_phase=True)
 
-    if "db" in parts:
-        magnitude = 10 ** (parts["db"][2] / 20)
-    elif "abs" in parts:  # a gain is a power
-        magnitude = np.sqrt(parts["abs"][2]) if quantity else parts["abs"][2] * parts["abs"][0].factor
-        if (parts["abs"][2] < 0).any():
-            raise unclear("abs", "db", "linear")
-    elif (parts["level"][2] < 0).any():
-        magnitude = 10 ** (parts["level"][2] / 20)
-        warnings.append(
-            f"The column {table.headings[parts['level'][1]]!r} has no unit, and is taken as dB since "
-            f"it goes below zero."
+
+def _from_real_and_imaginary(table: Table, parts: Mapping[str, Part]) -> Complex:
+    if not ("re" in parts and "im" in parts):
+        lone = parts["re" if "re" in parts else "im"]
+        raise table.source.error(
+            f"the column {table.headings[lone.column]!r} lacks its other part",
+            remedy=f"name it with {option('columns')}",
         )
-    else:
-        raise unclear("level", "db", "linear")
-
-    if (unit := next((part for part in ("deg", "rad", "phase") if part in parts), None)) is None:
-        return Signal(magnitude.astype(complex), quantity or "field", False)
-    phase = parts[unit][2]
-    if unit == "phase" and 0 < np.nanmax(np.abs(phase), initial=0) < 2 * math.pi + 0.01:
-        raise unclear("phase", "deg", "rad")
-    turn = np.exp(1j * (phase if unit == "rad" else np.radians(phase)))
-    return Signal((magnitude * turn).astype(complex), quantity or "field", True)
+    real, imaginary = parts["re"], parts["im"]
+    values = np.empty(real.numbers.size, complex)
+    values.real = real.numbers * real.meaning.factor
+    values.imag = imaginary.numbers * imaginary.meaning.factor
+    return values
 
 
-def choose_traces(source: Source, names: Sequence[str], warnings: list[str]) -> dict[str, str]:
+def _magnitude(table: Table, parts: Mapping[str, Part], findings: list[Finding], is_power: bool) -> Real:
+    """The magnitude as a field. `is_power` is whether a linear column holds a power, as a gain does."""
+    if "db" in parts:
+        return 10 ** (parts["db"].numbers / 20)
+    if "abs" in parts:
+        linear = parts["abs"]
+        if (linear.numbers < 0).any():
+            raise _unstated_unit(table, linear, "db", "linear")
+        return np.sqrt(linear.numbers) if is_power else linear.numbers * linear.meaning.factor
+    level = parts["level"]
+    if not (level.numbers < 0).any():
+        raise _unstated_unit(table, level, "db", "linear")
+    message = f"The column {table.headings[level.column]!r} has no unit, and is taken as dB since it goes below zero."
+    findings.append(note("assumed-unit", message))
+    return 10 ** (level.numbers / 20)
+
+
+def _phase_rad(table: Table, parts: Mapping[str, Part]) -> Real | None:
+    if "deg" in parts:
+        return np.radians(parts["deg"].numbers)
+    if "rad" in parts:
+        return parts["rad"].numbers
+    if "phase" not in parts:
+        return None
+    phase = parts["phase"]
+    if 0 < np.nanmax(np.abs(phase.numbers), initial=0) < 2 * math.pi + 0.01:
+        raise _unstated_unit(table, phase, "deg", "rad")
+    return np.radians(phase.numbers)
+
+
+def _unstated_unit(table: Table, part: Part, *units: str) -> InputError:
+    """The refusal of a column that could be in any of these units."""
+    stem = part.meaning.signal
+    if part.meaning.quantity not in (None, "field"):
+        stem = f"{part.meaning.quantity}_{stem}"
+    choices = " or ".join(column_option(f"{stem}_{unit}", part.column + 1) for unit in units)
+    return table.source.error(
+        f"the column {table.headings[part.column]!r} does not state its unit", remedy=f"give {choices}"
+    )
+
+
+def choose_traces(source: Source, names: Sequence[str], findings: list[Finding]) -> dict[str, str]:
     """Which of the file's S-parameters become our "s21" and "s11"."""
-
-    def reflects(name: str) -> bool:
-        to, _, of = name[1:].partition("_") if "_" in name else (name[1], "", name[2])
-        return to == of
-
-    listed = ", ".join(name.upper() for name in names[:16]) + ", …" * (len(names) > 16)
-    if wanted := [name.lower() for name in source.options.traces]:
-        if absent := [name for name in wanted if name not in names]:
-            raise source.error(f"it has no {absent[0].upper()}", remedy=f"choose --trace from {listed}")
-        chosen = {"s11" if reflects(name) else "s21": name for name in sorted(wanted, key=reflects)}
-        if len(chosen) < len(wanted):
-            raise source.error(
-                "--trace takes one transmission and one reflection at most", remedy="leave the others out"
-            )
-        return chosen
+    if source.options.traces:
+        return _wanted_traces(source, names)
+    transmissions = [name for name in names if not _is_reflection(name)]
+    reflections = [name for name in names if _is_reflection(name)]
     chosen = {}
-    for ours, candidates in (
-        ("s21", [n for n in names if not reflects(n)]),
-        ("s11", [n for n in names if reflects(n)]),
-    ):
-        if ours in candidates or len(candidates) == 1:
-            chosen[ours] = ours if ours in candidates else candidates[0]
+    for ours, candidates in (("s21", transmissions), ("s11", reflections)):
+        if ours in candidates:
+            chosen[ours] = ours
+        elif len(candidates) == 1:
+            chosen[ours] = candidates[0]
         elif candidates and not chosen:
-            raise source.error(f"it has no {ours.upper()}", remedy=f"choose --trace from {listed}")
+            raise _absent_trace(source, ours, names)
     if any(ours != theirs for ours, theirs in chosen.items()) or len(names) > 4:
-        warnings.append(
-            f"Of {listed}, this reads {' and '.join(map(str.upper, chosen.values()))}; --trace chooses others."
+        read = " and ".join(map(str.upper, chosen.values()))
+        message = f"Of {_listed(names)}, this reads {read}; {option('trace')} chooses others."
+        findings.append(note("traces-chosen", message))
+    return chosen
+
+
+def _wanted_traces(source: Source, names: Sequence[str]) -> dict[str, str]:
+    wanted = [name.lower() for name in source.options.traces]
+    if absent := [name for name in wanted if name not in names]:
+        raise _absent_trace(source, absent[0], names)
+    chosen = {"s11" if _is_reflection(name) else "s21": name for name in sorted(wanted, key=_is_reflection)}
+    if len(chosen) < len(wanted):
+        raise source.error(
+            f"{option('trace')} takes one transmission and one reflection at most",
+            remedy="leave the others out",
         )
     return chosen
+
+
+def _is_reflection(name: str) -> bool:
+    """Whether an S-parameter like "s22" or "s10_10" names one port twice."""
+    if "_" not in name:
+        return name[1] == name[2]
+    to_port, _, from_port = name[1:].partition("_")
+    return to_port == from_port
+
+
+def _absent_trace(source: Source, name: str, names: Sequence[str]) -> InputError:
+    return source.error(f"it has no {name.upper()}", remedy=f"choose {option('trace')} from {_listed(names)}")
+
+
+def _listed(names: Sequence[str]) -> str:
+    listed = ", ".join(name.upper() for name in names[:16])
+    return f"{listed}, …" if len(names) > 16 else listed

@@ -49,7 +49,7 @@ def require_memory(source: Source, needed_bytes: int) -> None:
     if needed_bytes > free_bytes() or not _is_granted(needed_bytes):
         raise source.error(
             f"reading it takes about {format_size(needed_bytes)} of memory, which is more than is free",
-            remedy=f"{_REMEDY}",
+            remedy=_REMEDY,
         )
 
 
@@ -68,4 +68,4 @@ def within_memory(source: Source) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise source.error("reading it takes more memory than is free", remedy=f"{_REMEDY}") from None
+        raise source.error("reading it takes more memory than is free", remedy=_REMEDY) from None

@@ -24,13 +24,14 @@ from mmrange.data._formats.base import ReadOptions, Source
 from mmrange.data._formats.kit_file import name_key
 from mmrange.data._measurement import has_phase, require, require_frequencies, source_of
 from mmrange.data._runs.run_file import Trace
+from mmrange.data._wording import option
 
 Raw = dict[str, dict[Parameter, Trace]]
 _SUFFIX = re.compile(r"\.(s[12]p|ts|mmrun|nc|mat|csv)", re.IGNORECASE)
 
 
 class Sweeps(NamedTuple):
-    """`raw` is as the analyser sent it, by the kit's names."""
+    """The sweeps of a calibration's standards. `raw` is as the analyser sent it, by the kit's names."""
 
     frequency_hz: tuple[float, ...]
     raw: Raw
@@ -39,7 +40,7 @@ class Sweeps(NamedTuple):
 
 
 def sweeps_of(calibration: Calibration, wanted: Mapping[str, Sequence[Parameter]]) -> Raw:
-    """Those of its raw sweeps that are wanted."""
+    """Those of a calibration's raw sweeps that are wanted."""
     held = {name_key(standard.name): standard.raw for standard in calibration.standards}
     return {
         name: {
@@ -50,29 +51,46 @@ def sweeps_of(calibration: Calibration, wanted: Mapping[str, Sequence[Parameter]
     }
 
 
-def read_standards(given: Sequence[str], wanted: Mapping[str, Sequence[Parameter]]) -> Sweeps:
-    """`given` is one calibration file, or any of NAME=FILE, a file that has its standard's name, and a folder."""
-    path = Path(given[0])
-    if len(given) == 1 and path.is_file() and is_calibration(Source(path, ReadOptions()).head_text):
-        earlier = load_calibration(path, draft=True)
-        raw = {
-            name: each for name, each in sweeps_of(earlier, wanted).items() if len(each) == len(wanted[name])
-        }
-        return Sweeps(
-            earlier.frequency_hz,
-            raw,
-            MeasurementConditions(earlier.analyzer, earlier.created, earlier.simulated),
-            [],
-        )
-    files = _files(given, list(wanted))
+def read_standards(measured: Sequence[str], wanted: Mapping[str, Sequence[Parameter]]) -> Sweeps:
+    """Read the sweeps of the wanted standards.
+
+    `measured` is one calibration file, or any of NAME=FILE, a file that has its standard's name, and a folder.
+    """
+    path = Path(measured[0])
+    if len(measured) == 1 and path.is_file() and is_calibration(Source(path, ReadOptions()).head_text):
+        return _from_calibration(load_calibration(path, draft=True), wanted)
+    files = _files(measured, list(wanted))
     measurements = {name: _read(path, wanted[name]) for name, path in files.items()}
-    first = next(iter(measurements.values()))
-    frequency_hz, uses = first["frequency_hz"].values, [conditions_of(each) for each in measurements.values()]
-    for measurement, use in zip(measurements.values(), uses, strict=True):
+    conditions = _shared_conditions(list(measurements.values()))
+    mirrored = (
+        np.conj if conditions.analyzer.conjugate_phase else np.asarray
+    )  # as it was before a run was read
+    raw = {
+        name: {parameter: mirrored(measurement[parameter].values.mean(axis=0)) for parameter in wanted[name]}
+        for name, measurement in measurements.items()
+    }
+    frequency_hz = next(iter(measurements.values()))["frequency_hz"].values
+    return Sweeps(tuple(frequency_hz.tolist()), raw, conditions, list(files.values()))
+
+
+def _from_calibration(earlier: Calibration, wanted: Mapping[str, Sequence[Parameter]]) -> Sweeps:
+    held = sweeps_of(earlier, wanted)
+    complete = {name: traces for name, traces in held.items() if len(traces) == len(wanted[name])}
+    conditions = MeasurementConditions(earlier.analyzer, earlier.created, earlier.simulated)
+    return Sweeps(earlier.frequency_hz, complete, conditions, [])
+
+
+def _shared_conditions(measurements: list[xr.Dataset]) -> MeasurementConditions:
+    """The conditions of sweeps that must have been measured alike. Their time is that of the earliest."""
+    first = measurements[0]
+    frequency_hz = first["frequency_hz"].values
+    all_conditions = [conditions_of(measurement) for measurement in measurements]
+    analyzer = all_conditions[0].analyzer
+    for measurement, conditions in zip(measurements, all_conditions, strict=True):
         own_hz = measurement["frequency_hz"].values
         if own_hz.size != frequency_hz.size or (positions_in(frequency_hz, own_hz) < 0).any():
             difference = "frequencies"
-        elif use.analyzer != uses[0].analyzer:
+        elif conditions.analyzer != analyzer:
             difference = "settings of the analyser"
         else:
             continue
@@ -80,40 +98,41 @@ def read_standards(given: Sequence[str], wanted: Mapping[str, Sequence[Parameter
             f"{source_of(measurement)} has other {difference} than {source_of(first)}",
             remedy="measure them alike",
         )
-    use = MeasurementConditions(
-        uses[0].analyzer,
-        min(use.when or datetime.now(UTC) for use in uses),
-        any(use.simulated for use in uses),
+    return MeasurementConditions(
+        analyzer,
+        min(conditions.when or datetime.now(UTC) for conditions in all_conditions),
+        any(conditions.simulated for conditions in all_conditions),
     )
-    mirrored = np.conj if use.analyzer.conjugate_phase else np.asarray  # as it was before a run was read
-    raw = {
-        name: {parameter: mirrored(measurement[parameter].values.mean(axis=0)) for parameter in wanted[name]}
-        for name, measurement in measurements.items()
-    }
-    return Sweeps(tuple(frequency_hz.tolist()), raw, use, list(files.values()))
 
 
-def _files(given: Sequence[str], names: list[str]) -> dict[str, Path]:
-    by_key, files = {name_key(name): name for name in names}, dict[str, Path]()
-    for text in given:
-        name, named, file = text.partition("=")
-        if named and not Path(text).exists():
-            found = [(name, Path(file))]
-        else:
-            paths = sorted(Path(text).iterdir()) if Path(text).is_dir() else [Path(text)]
-            # What follows a comma counts the measurements, as in "short,0.s1p".
-            found = [(path.stem.partition(",")[0], path) for path in paths if _SUFFIX.fullmatch(path.suffix)]
-        if not (
-            known := [(by_key[name_key(name)], path) for name, path in found if name_key(name) in by_key]
-        ):
+def _named_files(text: str) -> list[tuple[str, Path]]:
+    """The files that NAME=FILE, a file or a folder stands for, each with the name of a standard."""
+    name, equals, file = text.partition("=")
+    if equals and not Path(text).exists():
+        return [(name, Path(file))]
+    paths = sorted(Path(text).iterdir()) if Path(text).is_dir() else [Path(text)]
+    # What follows a comma counts the measurements, as in "short,0.s1p".
+    return [(path.stem.partition(",")[0], path) for path in paths if _SUFFIX.fullmatch(path.suffix)]
+
+
+def _files(measured: Sequence[str], names: list[str]) -> dict[str, Path]:
+    """The file of each standard that has one, in the order of `names`."""
+    by_key = {name_key(name): name for name in names}
+    files: dict[str, Path] = {}
+    for text in measured:
+        known = [
+            (by_key[name_key(name)], path) for name, path in _named_files(text) if name_key(name) in by_key
+        ]
+        if not known:
             raise InputError(
-                f"--measured: {text!r} gives none of the standards {', '.join(names)}",
+                f"{option('measured')}: {text!r} gives none of the standards {', '.join(names)}",
                 remedy=f'name a folder with files of these names, or write like "{names[0]}=a.s1p"',
             )
         for name, path in known:
             if files.setdefault(name, path) != path:
                 raise InputError(
-                    f"--measured: both {files[name]} and {path} are the standard {name!r}", remedy="give one"
+                    f"{option('measured')}: both {files[name]} and {path} are the standard {name!r}",
+                    remedy="give one",
                 )
     return {name: files[name] for name in names if name in files}
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
 from mmrange.data._formats.table_rows import (
@@ -18,6 +19,7 @@ from mmrange.data._formats.table_rows import (
     split_cells,
     top_row,
 )
+from mmrange.data._wording import option
 
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")
@@ -30,32 +32,31 @@ _LONGEST_WORD = 40
 
 
 class Table:
+    """The headings and rows of one table."""
+
     def __init__(self, source: Source, lines: list[str], offset: int = 0) -> None:
         """`offset` is the number of the file's lines before `lines`."""
         self.source = source
-        if (start := first_data_line(lines)) is None:
+        start = first_data_line(lines)
+        if start is None:
             raise source.error(
                 "it holds no table of numbers", remedy="export it again, with a heading above each column"
             )
         self._separator = separator_of(lines[start])
-        if (
-            self._separator == "\t"
-            and "\t\t" in lines[start].strip()
-            and all(split_cells(lines[start].replace("\t\t", "\t").strip(), "\t"))
-        ):
-            above = next((line for line in reversed(lines[:start]) if line.strip()), "\t\t")
-            if "\t\t" in above.strip():  # doubled tabs, and not an empty cell
-                lines = [re.sub("\t+", "\t", line) for line in lines]
+        if self._separator == "\t" and _has_doubled_tabs(lines, start):
+            lines = [re.sub("\t+", "\t", line) for line in lines]
         self.first_row = split_cells(lines[start], self._separator)
         start = top_row(lines, start, self._separator)
-        self._lines, self._first = lines[start:], offset + start
+        self._lines = lines[start:]
+        self._first = offset + start
         self.broken_rows: dict[int, str] = {}
         """The spreadsheet's error in each row that `read` has left out, by its line from zero."""
-        self.titles = [line.strip(FILLER) for line in lines[:start] if line.strip(FILLER + "-=")]
+        above = [line for line in lines[:start] if line.strip(FILLER + "-=")]
+        self.titles = [line.strip(FILLER) for line in above]
         self._width = max(i for i, cell in enumerate(self.first_row) if cell) + 1
-        self.headings = self._renamed(
-            self._headings([line for line in lines[:start] if line.strip(FILLER + "-=")])
-        )
+        self.chosen: set[int] = set()
+        """The columns that the user has named."""
+        self.headings = self._renamed(self._headings(above))
 
     def read(
         self, numeric: Sequence[int], text: Sequence[int] = ()
@@ -79,8 +80,8 @@ class Table:
         return numbers, words
 
     @property
-    def warnings(self) -> list[str]:
-        """A sentence on the rows that were left out, if there are any."""
+    def findings(self) -> list[Finding]:
+        """A warning of the rows that were left out, if there are any."""
         if not self.broken_rows:
             return []
         named = [f"{line + 1} ({error})" for line, error in self.broken_rows.items()]
@@ -88,7 +89,8 @@ class Table:
         if len(named) > _MOST_ROWS_NAMED:
             listed += f" and {len(named) - _MOST_ROWS_NAMED} more"
         subject = f"row {listed} is" if len(named) == 1 else f"rows {listed} are"
-        return [f"In {self.source.path.name}, {subject} left out; correct the spreadsheet's formulas."]
+        message = f"In {self.source.path.name}, {subject} left out; correct the spreadsheet's formulas."
+        return [warning("spreadsheet-errors", message)]
 
     def _sound_rows(self, columns: Sequence[int]) -> list[tuple[int, list[str]]]:
         """Each row's line and cells. Those with an error in one of the `columns` go to `broken_rows`."""
@@ -113,7 +115,10 @@ class Table:
     def _read_clean(
         self, numeric: Sequence[int], text: Sequence[int]
     ) -> tuple[list[Real], list[NDArray[np.str_]]]:
-        """Every row must have as many cells as the first, so that a stray separator cannot shift a column."""
+        """Read the columns at once, or raise ValueError if any row needs a closer look.
+
+        Every row must have as many cells as the first, so that a stray separator cannot shift a column.
+        """
         if self.source.options.decimal == "," or len(self.first_row) <= max([*numeric, *text]):
             raise ValueError
         wanted = dict.fromkeys(text, "S16") | dict.fromkeys(numeric, "f8")
@@ -121,26 +126,22 @@ class Table:
         rows = np.loadtxt(
             self._lines, ",".join(kinds), delimiter=self._separator, comments=None, ndmin=1, quotechar='"'
         )
-        return [np.ascontiguousarray(rows[f"f{i}"]) for i in numeric], [
-            _few_words(rows[f"f{i}"]) for i in text
-        ]
+        numbers = [np.ascontiguousarray(rows[f"f{i}"]) for i in numeric]
+        return numbers, [_few_words(rows[f"f{i}"]) for i in text]
 
     def _headings(self, above: list[str]) -> list[str]:
-        """From the line above the numbers, or the two if the lower holds only units."""
+        """The headings in the line above the numbers, or in two lines if the lower holds only units."""
         rows = [self._heading_cells(line) for line in above[-2:]]
-        if (
-            not rows
-            or not self._width
-            <= len(rows[-1]) + (len(rows) == 2 and all(map(_UNIT_CELL.fullmatch, rows[-1]))) * self._width
-        ):
+        has_units = len(rows) == 2 and all(map(_UNIT_CELL.fullmatch, rows[1]))
+        if not rows or (len(rows[-1]) < self._width and not has_units):
             return [""] * self._width
-        if len(rows) == 2 and len(rows[0]) >= self._width and all(map(_UNIT_CELL.fullmatch, rows[1])):
+        if has_units and len(rows[0]) >= self._width:
             units = rows[1] + [""] * len(rows[0])
             return [
                 f"{name} [{unit.strip('[]()')}]" if unit else name
                 for name, unit in zip(rows[0], units, strict=False)
             ]
-        return (rows[-1] + [""] * self._width)[: max(len(rows[-1]), self._width)]
+        return rows[-1] + [""] * (self._width - len(rows[-1]))
 
     def _heading_cells(self, line: str) -> list[str]:
         line = re.sub(r"^ *(#+|!|%|//) *", "", line)
@@ -159,9 +160,8 @@ class Table:
         return cells
 
     def _renamed(self, headings: list[str]) -> list[str]:
+        """The headings with the user's names in place of the file's. Those columns are added to `chosen`."""
         renamed = list(headings)
-        self.chosen: set[int] = set()
-        """The columns that the user has named."""
         for ours, theirs in self.source.options.columns.items():
             found = [i for i, heading in enumerate(headings) if heading.casefold() == theirs.casefold()]
             if not found and theirs.isdecimal() and 1 <= int(theirs) <= len(headings):
@@ -175,7 +175,7 @@ class Table:
         return ", ".join(f"{i} {heading[:30]!r}" for i, heading in enumerate(self.headings[:20], 1))
 
     def _decimal_mark(self, cells: list[tuple[int, str]]) -> str:
-        """A comma that could as well group thousands settles nothing."""
+        """The decimal mark in these cells. A comma that could as well group thousands settles nothing."""
         if self.source.options.decimal:
             return self.source.options.decimal
         commas = [(i, cell) for i, cell in cells if "," in cell]
@@ -183,14 +183,16 @@ class Table:
             return ","
         if not commas or any("." in cell or cell.count(",") > 1 for _, cell in cells):
             return "."
+        line, cell = commas[0]
         raise self.source.error(
-            f"{commas[0][1]!r} could be a decimal or a thousands comma",
-            commas[0][0],
-            remedy='give --decimal "," or --decimal "."',
+            f"{cell!r} could be a decimal or a thousands comma",
+            line,
+            remedy="give " + option("decimal", '","') + " or " + option("decimal", '"."'),
         )
 
     def _number(self, cell: str, mark: str, line: int, column: int) -> float:
-        group, plain = ",."[mark == ","], cell.replace("−", "-")
+        group = "." if mark == "," else ","
+        plain = cell.replace("−", "-")
         if NUMBER.fullmatch(cell) and (group not in plain or _GROUPED[group].fullmatch(plain)):
             with contextlib.suppress(ValueError):
                 value = float(re.sub("[dD]", "e", plain.replace(group, "").replace(",", ".")))
@@ -201,9 +203,19 @@ class Table:
         )
 
 
+def _has_doubled_tabs(lines: list[str], start: int) -> bool:
+    """Whether two tabs in the row at `start` are one separator, and not an empty cell."""
+    row = lines[start]
+    if "\t\t" not in row.strip() or not all(split_cells(row.replace("\t\t", "\t").strip(), "\t")):
+        return False
+    above = next((line.strip() for line in reversed(lines[:start]) if line.strip()), "")
+    return "\t\t" in above
+
+
 def _few_words(column: NDArray[np.bytes_]) -> NDArray[np.str_]:
-    """Decoding a million cells one by one takes longer than reading them."""
-    words, index = list[str](), np.full(column.size, -1)
+    """Decode a column of few distinct words. Decoding a million cells one by one takes longer than reading them."""
+    words: list[str] = []
+    index = np.full(column.size, -1)
     while (left := index < 0).any():
         word = column[left.argmax()]
         if len(words) > 20 or SPREADSHEET_ERROR.search(word.decode("latin-1")):

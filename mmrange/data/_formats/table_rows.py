@@ -27,7 +27,7 @@ def split_cells(line: str, separator: str | None) -> list[str]:
 
 
 def separator_of(line: str) -> str | None:
-    """None is white space."""
+    """What parts the cells of a row. None is white space."""
     bare = re.sub(r'"[^"]*"', "0", line)
     for mark in ";\t|":
         if mark in bare.strip():
@@ -67,21 +67,25 @@ def _is_data(line: str, separator: str | None) -> bool:
 
 
 def first_data_line(lines: Sequence[str]) -> int | None:
-    """A title may hold numbers too, but the line below it then does not."""
+    """Where the first sound row is. A title may hold numbers too, but the line below it then does not."""
     filled = [
         i
         for i, line in enumerate(lines[:MAX_TITLE_LINES])
         if line.strip(FILLER) and (not _is_broken_row(line) or _is_data(line, separator_of(line)))
     ]
     for i, below in zip(filled, [*filled[1:], None], strict=False):
-        if _is_data(lines[i], separator := separator_of(lines[i])) and (
-            below is None
-            or any(NUMBER.fullmatch(cell) for cell in split_cells(lines[below], separator)[:2])
-            or _is_data(lines[below], separator)
-            or lines[below].lstrip().startswith(_COMMENTS)
-        ):
+        separator = separator_of(lines[i])
+        if _is_data(lines[i], separator) and (below is None or _may_follow_a_row(lines[below], separator)):
             return i
     return None
+
+
+def _may_follow_a_row(line: str, separator: str | None) -> bool:
+    return (
+        any(NUMBER.fullmatch(cell) for cell in split_cells(line, separator)[:2])
+        or _is_data(line, separator)
+        or line.lstrip().startswith(_COMMENTS)
+    )
 
 
 def top_row(lines: Sequence[str], first_sound: int, separator: str | None) -> int:

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,14 +12,17 @@ import xarray as xr
 from mmrange.data._calibration.error_correction import is_pattern
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
-from mmrange.data._formats.base import Complex, Format, Real, Source
+from mmrange.data._findings import Finding, note
+from mmrange.data._formats.base import Complex, Format, Real, Source, dropped
 from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
 from mmrange.data._formats.signals import choose_traces
 from mmrange.data._history import add_findings, is_simulated
 from mmrange.data._measurement import LEVELS, mean_trace, new_measurement
+from mmrange.data._wording import option
 
-_GAP, _OPTION = r'[ \t;,"]*', r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
+_GAP = r'[ \t;,"]*'
+_OPTION = r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
 _OPTION_LINE = re.compile(
     rf"{_GAP}#(?=.*\b(?:[syzgh]|ma|ri)\b)(?:{_GAP}{_OPTION})+{_GAP}(?:!.*)?$", re.IGNORECASE
 )
@@ -26,7 +30,22 @@ _MAX_PORTS = 99
 _ORDER = ("s11", "s21", "s12", "s22")
 _SIMULATED = "! Data from mmrange's simulated instruments"
 _ANALYZER = "! The analyser's own calibration was "
-_S11_PLANE, _S21_CALIBRATED = "! S11 is calibrated by mmrange at the ", "! S21 is calibrated by mmrange"
+_S11_PLANE = "! S11 is calibrated by mmrange at the "
+_S21_CALIBRATED = "! S21 is calibrated by mmrange"
+_NO_OPTION_LINE = note(
+    "touchstone-defaults",
+    "The file has no option line, so Touchstone's defaults hold: GHz, magnitude and angle.",
+)
+_NOISE_ROW_WIDTH = 5
+
+
+class SParameters(NamedTuple):
+    """What a Touchstone file holds."""
+
+    frequency_hz: Real
+    s: Complex
+    """Over (frequency, to, from)."""
+    findings: list[Finding]
 
 
 def _is_faulty_row(raw: str, lines_before: list[str]) -> bool:
@@ -39,7 +58,8 @@ def _is_faulty_row(raw: str, lines_before: list[str]) -> bool:
 
 def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
     """The option and keyword lines and the rows, as scikit-rf wants them; and the rows' numbers."""
-    lines, rows = [], list[list[float]]()
+    lines: list[str] = []
+    rows: list[list[float]] = []
     suffix_ports = re.fullmatch(r"\.[syzgh](\d+)p", source.path.suffix.lower())
     likely = (1 + 2 * int(suffix_ports[1]) ** 2,) if suffix_ports else ()
     for i, raw in enumerate(split_lines(source)):
@@ -52,7 +72,7 @@ def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
         elif (
             line
             and (rows or line.startswith("#") or _is_faulty_row(raw, lines))
-            and not any("[begin information]" in x.lower() for x in lines)
+            and not any("[begin information]" in above.lower() for above in lines)
         ):
             raise source.error(
                 f"expected an option line or numbers, and found {line[:60]!r}", i, remedy="correct it"
@@ -63,20 +83,20 @@ def _tidied(source: Source) -> tuple[list[str], list[list[float]]]:
 
 
 def _options(line: str, normalised: bool) -> str:
-    """The option line's words may come in any order or be left out, and scikit-rf wants them all in one order.
+    """The option line with all its words in one order, as scikit-rf wants. A file may shuffle or omit them.
 
     Version 1 stores Y, Z, G and H relative to R, so they give the same S with R = 1. scikit-rf scales them all as Z.
     """
-    unit, kind, form, ohms = (
-        match[1] if (match := re.search(pattern, line.lower())) else default
-        for pattern, default in (
-            (r"\b([kmgt]?hz)\b", "ghz"),
-            (r"\b([syzgh])\b", "s"),
-            (r"\b(db|ma|ri)\b", "ma"),
-            (r"\br ?([\d.][\d.e+]*)", "50"),
-        )
-    )
-    return f"# {unit} {kind} {form} r {1 if normalised and kind != 's' else ohms}"
+
+    def word(pattern: str, default: str) -> str:
+        match = re.search(pattern, line.lower())
+        return match[1] if match else default
+
+    unit = word(r"\b([kmgt]?hz)\b", "ghz")
+    kind = word(r"\b([syzgh])\b", "s")
+    form = word(r"\b(db|ma|ri)\b", "ma")
+    ohms = "1" if normalised and kind != "s" else word(r"\br ?([\d.][\d.e+]*)", "50")
+    return f"# {unit} {kind} {form} r {ohms}"
 
 
 def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
@@ -97,35 +117,37 @@ def _ports(source: Source, lines: list[str], rows: list[list[float]]) -> int:
     return ports
 
 
-def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
-    """Frequencies, S over (frequency, to, from), and warnings."""
+def _version_1_lines(source: Source, lines: list[str], rows: list[list[float]], ports: int) -> list[str]:
+    """The lines of a file without keywords, whose rows must make a whole set for each frequency."""
+    width = 1 + 2 * ports**2
+    if ports <= 2:  # scikit-rf takes any step down in frequency for the start of noise data
+        for row in rows:
+            is_noise = ports == 2 and len(row) == _NOISE_ROW_WIDTH
+            if len(row) != width and not is_noise:
+                raise source.error(
+                    f"the row at {row[0]:g} has {len(row)} numbers in place of {width}",
+                    remedy="copy the file again",
+                )
+        rows = sorted(row for row in rows if len(row) == width)
+        lines = [line for line in lines if line[0] == "#"] + [" ".join(map(repr, row)) for row in rows]
+    starts = np.cumsum([0, *map(len, rows)])
+    if not rows or starts[-1] % width or not np.isin(np.arange(0, starts[-1], width), starts).all():
+        raise source.error(
+            f"its rows do not make whole sets of {width} numbers, as {ports} ports need",
+            remedy="copy it again",
+        )
+    return lines
+
+
+def read_network(source: Source) -> SParameters:
     from skrf.io.touchstone import Touchstone  # not skrf.Network, which would unpickle a file
 
     lines, rows = _tidied(source)
-    ports, keywords = _ports(source, lines, rows), "\n".join(line for line in lines if line[0] == "[").lower()
-    notes = (
-        []
-        if any(line[0] == "#" for line in lines)
-        else ["The file has no option line, so Touchstone's defaults hold: GHz, magnitude and angle."]
-    )
+    ports = _ports(source, lines, rows)
+    keywords = "\n".join(line for line in lines if line[0] == "[").lower()
+    has_option_line = any(line[0] == "#" for line in lines)
     if not keywords:
-        width = 1 + 2 * ports**2
-        if ports <= 2:  # scikit-rf takes any step down in frequency for the start of noise data
-            if (
-                odd := next((row for row in rows if len(row) != width and (ports, len(row)) != (2, 5)), None)
-            ) is not None:
-                raise source.error(
-                    f"the row at {odd[0]:g} has {len(odd)} numbers in place of {width}",
-                    remedy="copy the file again",
-                )
-            rows = sorted(row for row in rows if len(row) == width)
-            lines = [line for line in lines if line[0] == "#"] + [" ".join(map(repr, row)) for row in rows]
-        starts = np.cumsum([0, *map(len, rows)])
-        if not rows or starts[-1] % width or not np.isin(np.arange(0, starts[-1], width), starts).all():
-            raise source.error(
-                f"its rows do not make whole sets of {width} numbers, as {ports} ports need",
-                remedy="copy it again",
-            )
+        lines = _version_1_lines(source, lines, rows, ports)
     lines = [_options(line, normalised=not keywords) if line[0] == "#" else line for line in lines]
     if re.search(r"\[matrix format\]\s*(upper|lower)", keywords):
         # The order means nothing in a symmetric matrix, and with 21_12 scikit-rf leaves S21 unset.
@@ -146,7 +168,7 @@ def read_network(source: Source) -> tuple[Real, Complex, list[str]]:
             f"it holds {len(frequency_hz)} usable frequencies, which is not what it says",
             remedy="copy it again",
         )
-    return np.round(frequency_hz, 3), s, notes
+    return SParameters(np.round(frequency_hz, 3), s, [] if has_option_line else [_NO_OPTION_LINE])
 
 
 def marks_in(source: Source) -> dict[str, object]:
@@ -158,37 +180,55 @@ def marks_in(source: Source) -> dict[str, object]:
     ):
         if found := re.search(pattern, source.head_text):
             attrs[name] = found[1]
-    return attrs | ({"s21_calibrated": 1} if _S21_CALIBRATED in source.head_text else {})
+    if _S21_CALIBRATED in source.head_text:
+        attrs["s21_calibrated"] = 1
+    return attrs
+
+
+def _parameter_name(to_port: int, from_port: int) -> str:
+    """The name of an S-parameter, like "s21" or "s10_1". The ports are counted from zero."""
+    separator = "_" if max(to_port, from_port) > 8 else ""
+    return f"s{to_port + 1}{separator}{from_port + 1}"
 
 
 def _read(source: Source) -> xr.Dataset:
-    frequency_hz, s, notes = read_network(source)
-    joint = "_" * (s.shape[1] > 9)
-    names = {f"s{to + 1}{joint * (max(to, of) > 8)}{of + 1}": (to, of) for to, of in np.ndindex(s.shape[1:])}
-    traces = {
-        ours: s[None, :, names[theirs][0], names[theirs][1]]
-        for ours, theirs in choose_traces(source, list(names), notes).items()
+    frequency_hz, s, findings = read_network(source)
+    by_name = {
+        _parameter_name(to_port, from_port): s[None, :, to_port, from_port]
+        for to_port, from_port in np.ndindex(s.shape[1:])
     }
+    chosen = choose_traces(source, list(by_name), findings)
+    traces = {ours: by_name[theirs] for ours, theirs in chosen.items()}
     if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
-        traces |= {"s12": s[None, :, 0, 1], "s22": s[None, :, 1, 1]}
-    return add_findings(
-        new_measurement(frequency_hz, traces, {"theta_deg": [0.0], "phi_deg": [0.0]}, marks_in(source)), notes
-    )
+        traces |= {"s12": by_name["s12"], "s22": by_name["s22"]}
+    on_axis = {"theta_deg": [0.0], "phi_deg": [0.0]}
+    return add_findings(new_measurement(frequency_hz, traces, on_axis, marks_in(source)), findings)
+
+
+def _comments(measurement: xr.Dataset, ports: int) -> list[str]:
+    """The comment lines, from which `marks_in` reads the attributes back."""
+    plane = measurement.attrs.get("s11_plane")
+    own_calibration = measurement.attrs.get("calibration")
+    comments = []
+    if is_simulated(measurement):
+        comments.append(_SIMULATED)
+    if plane in ("waveguide", "probe tip"):
+        comments.append(f"{_S11_PLANE}{plane}")
+    if ports == 2 and measurement.attrs.get("s21_calibrated"):
+        comments.append(_S21_CALIBRATED)
+    if own_calibration is not None:
+        comments.append(_ANALYZER + ("off" if own_calibration == "off" else "on"))
+    if ports == 2 and "s22" not in measurement:
+        comments.append("! S12 and S22 were not measured")
+    return comments
 
 
 def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
+    """The content of the Touchstone file of one point."""
     zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
     columns = [measurement[name].values[point] if name in measurement else zeros for name in _ORDER]
-    rows, plane = np.column_stack(columns[: ports**2]).view(float), measurement.attrs.get("s11_plane")
-    own = measurement.attrs.get("calibration")
-    lines = (
-        [_SIMULATED] * is_simulated(measurement)
-        + [f"{_S11_PLANE}{plane}"] * (plane in ("waveguide", "probe tip"))
-        + [_S21_CALIBRATED] * (ports == 2 and bool(measurement.attrs.get("s21_calibrated")))
-        + [_ANALYZER + ("off" if own == "off" else "on")] * (own is not None)
-        + ["! S12 and S22 were not measured"] * (ports == 2 and "s22" not in measurement)
-        + ["# Hz S RI R 50"]
-    )
+    rows = np.column_stack(columns[: ports**2]).view(float)
+    lines = [*_comments(measurement, ports), "# Hz S RI R 50"]
     lines += [
         " ".join(map(repr, [hz, *row]))
         for hz, row in zip(measurement["frequency_hz"].values.tolist(), rows.tolist(), strict=True)
@@ -196,31 +236,38 @@ def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode("ascii")
 
 
-def network_notes(measurement: xr.Dataset, ports: int) -> list[str]:
-    absent = " and ".join(
-        ", ".join(name.upper() for name in _ORDER if name not in measurement).rsplit(", ", 1)
-    )
-    notes = [f"{absent} are not in the data, and are written as zero."] * (ports == 2 and bool(absent))
-    notes += ["A one-port file holds no S21."] * (ports == 1 and "s21" in measurement)
-    if ports == 2 and measurement.attrs["quantity"] != "transmission":
-        notes.append(f"Touchstone cannot say that S21 holds a {LEVELS[measurement.attrs['quantity']][0]}.")
+def network_notes(measurement: xr.Dataset, ports: int) -> list[Finding]:
+    """The notes on what a Touchstone file cannot hold of a measurement."""
+    absent = [name.upper() for name in _ORDER if name not in measurement]
+    quantity = measurement.attrs["quantity"]
+    notes = []
+    if ports == 2 and absent:
+        listed = " and ".join(", ".join(absent).rsplit(", ", 1))
+        notes.append(note("written-as-zero", f"{listed} are not in the data, and are written as zero."))
+    if ports == 1 and "s21" in measurement:
+        notes.append(dropped("A one-port file holds no S21."))
+    if ports == 2 and quantity != "transmission":
+        notes.append(dropped(f"Touchstone cannot say that S21 holds a {LEVELS[quantity][0]}."))
     return notes + dropped_extras(measurement)
 
 
-def _write(measurement: xr.Dataset, path: Path) -> list[str]:
+def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     ports = 1 if path.suffix.lower() == ".s1p" else 2
-    notes = ["Touchstone holds no direction, polarisation or settings."] * ("theta_deg" in measurement)
-    if (points := measurement.sizes["point"]) > 1 and "repeat" in measurement and not is_pattern(measurement):
+    points = measurement.sizes["point"]
+    notes = []
+    if "theta_deg" in measurement:
+        notes.append(dropped("Touchstone holds no direction, polarisation or settings."))
+    if points > 1 and "repeat" in measurement and not is_pattern(measurement):
         means = {name: mean_trace(measurement[name].values) for name in _ORDER if name in measurement}
         measurement = measurement.isel(point=[0]).assign(
             {name: (("point", "frequency_hz"), mean[None]) for name, mean in means.items()}
         )
-        notes.append(f"The file holds the mean of the {points} repeats.")
+        notes.append(note("repeats-averaged", f"The file holds the mean of the {points} repeats."))
     elif points != 1:
         raise InputError(
             f"A Touchstone file holds one point, and there are {points}",
-            remedy="choose one with --theta, --phi and --polarization, or write a folder by giving a name "
-            "with no extension",
+            remedy=f"choose one with {option('theta_deg')}, {option('phi_deg')} and {option('polarization')}, "
+            "or write a folder by giving a name with no extension",
         )
     if ports == 1 and "s11" not in measurement:
         raise InputError(f"There is no S11 for {path}", remedy="end the name in .s2p")

@@ -18,23 +18,22 @@ _Place = tuple[tuple[str, float], ...]
 
 def _variables(tail: str) -> tuple[_Place, str]:
     """The frequency and angles, and the model's other variables."""
-    place, others = {}, []
+    place = {}
+    others = []
     for variable in _VARIABLE.finditer(tail):
-        value = _QUANTITY.fullmatch(variable[2])
-        found = (
-            meaning(f"{variable[1]} {value[2]}")
-            if value and variable[1].lower() in ("freq", "theta", "phi")
-            else None
-        )
-        if value and isinstance(found, Coordinate) and found.factor:
-            place[found.name] = round(float(value[1]) * found.factor, 6)
-        else:
-            others.append(variable[0])
+        whole_text, name, written = variable.group(0, 1, 2)
+        value = _QUANTITY.fullmatch(written)
+        if value and name.lower() in ("freq", "theta", "phi"):
+            found = meaning(f"{name} {value[2]}")
+            if isinstance(found, Coordinate) and found.factor:
+                place[found.name] = round(float(value[1]) * found.factor, 6)
+                continue
+        others.append(whole_text)
     return tuple(sorted(place.items())), " ".join(others)
 
 
 def lengthened(table: Table) -> Table:
-    """With those variables as columns. Any other table is returned as it is."""
+    """A report table with its frequency and angles as columns. Any other table is returned as it is."""
     variations: dict[str, dict[_Place, dict[str, int]]] = defaultdict(lambda: defaultdict(dict))
     shared = {}
     for column, heading in enumerate(table.headings):
@@ -56,9 +55,10 @@ def lengthened(table: Table) -> Table:
     wanted = [*shared.values(), *(column for columns in places.values() for column in columns.values())]
     read = dict(zip(wanted, table.read(wanted)[0], strict=True))
     for place, columns in places.items():
-        own = [read[column] for column in (*shared.values(), *(columns[name] for name in sorted(columns)))]
-        own[len(shared) : len(shared)] = [np.full(own[0].size, value) for _, value in place]
-        lines += [";".join(map(repr, row)) for row in np.column_stack(own).tolist()]
+        block = [read[column] for column in shared.values()]
+        block += [np.full(read[wanted[0]].size, value) for _, value in place]
+        block += [read[columns[name]] for name in sorted(columns)]
+        lines += [";".join(map(repr, row)) for row in np.column_stack(block).tolist()]
     long_table = Table(Source(source.path, replace(source.options, columns={}, decimal=".")), lines)
     long_table.broken_rows = table.broken_rows
     return long_table

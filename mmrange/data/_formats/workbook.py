@@ -62,16 +62,14 @@ def _chosen_sheet(source: Source) -> list[str]:
     ]
     if not sheets:
         raise source.error(
-            "no sheet holds a table of numbers; if they are formulas, open and save it in Excel"
+            "no sheet holds a table of numbers", remedy="if they are formulas, open and save it in Excel"
         )
     chosen = source.choose_part([sheet.title for sheet in sheets], "sheets")
     return reader.lines(sheets[chosen], _MAX_ROWS)
 
 
 def _too_many_cells(source: Source) -> InputError:
-    return source.error(
-        f"its sheets hold more than the limit of about {_MAX_CELLS:,} cells", remedy=f"{_REMEDY}"
-    )
+    return source.error(f"its sheets hold more than the limit of about {_MAX_CELLS:,} cells", remedy=_REMEDY)
 
 
 def _check_unpacked_size(source: Source, content: io.BytesIO) -> None:
@@ -82,7 +80,7 @@ def _check_unpacked_size(source: Source, content: io.BytesIO) -> None:
             raise source.error(
                 f"it unpacks to {format_size(unpacked_bytes)}, and the limit is "
                 f"{format_size(_MAX_UNPACKED_BYTES)}",
-                remedy=f"{_REMEDY}",
+                remedy=_REMEDY,
             )
         elements = 0
         for part in archive.infolist():
@@ -116,7 +114,7 @@ class _SheetReader:
                 raise _too_many_cells(self._source)
             if self._characters > _MAX_CHARACTERS:
                 raise self._source.error(
-                    f"its cells hold more than {format_size(_MAX_CHARACTERS)} of text", remedy=f"{_REMEDY}"
+                    f"its cells hold more than {format_size(_MAX_CHARACTERS)} of text", remedy=_REMEDY
                 )
         return lines
 

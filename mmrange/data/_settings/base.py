@@ -18,7 +18,7 @@ from mmrange.data._errors import InputError, SettingError, key_error, placed
 from mmrange.data._files import decode, read_bytes
 from mmrange.data._nesting import TOO_DEEP, line_of_long_key, too_deep_key
 from mmrange.data._units import ValueProblem, format_size, parse_quantity
-from mmrange.data._wording import only_for
+from mmrange.data._wording import FrontEnd, only_for
 
 MAX_VALUES = 1_000_000
 MAX_VALUES_IN_FILE = 2 * MAX_VALUES
@@ -202,7 +202,7 @@ class _Refusal(NamedTuple):
     remedy: str
 
 
-_IN_A_FILE = ("script", "terminal")
+_IN_A_FILE: tuple[FrontEnd, ...] = ("script", "terminal")
 _NO_TABLE = _Refusal("must be a table", "write [{key}] with its keys below it")
 _REFUSALS = {
     "missing": _Refusal("missing", only_for(_IN_A_FILE, "add it") + only_for("window", "fill it in")),

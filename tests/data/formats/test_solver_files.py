@@ -126,7 +126,7 @@ def test_an_ffd_may_have_no_frequency_and_commas(tmp_path):
 
 def test_one_of_fekos_requests_is_chosen_by_name(tmp_path):
     both = foreign.ffe() + foreign.ffe("Other", "Realised Gain").partition("test\n")[2]
-    with pytest.raises(InputError, match=r"'FarField1', 'Other'.*--part"):
+    with pytest.raises(InputError, match=r"'FarField1', 'Other'.*`part`"):
         read(tmp_path, "a.ffe", both)
     assert read(tmp_path, "a.ffe", both, part="other").attrs["quantity"] == "realized_gain"
 

@@ -26,7 +26,7 @@ def test_a_trace_file_is_s21_and_s11_at_one_point(tmp_path, name, renamed):
 def test_another_trace_can_be_chosen(tmp_path):
     measurement = read(tmp_path, foreign.touchstone(), "a.s2p", traces=("S22", "s12"))
     assert (measurement["s21"].values[0, 0], measurement["s11"].values[0, 0]) == (0.9, 0.8j)
-    with pytest.raises(InputError, match="no S31; choose --trace from S11, S12, S21, S22"):
+    with pytest.raises(InputError, match="no S31; choose `trace` from S11, S12, S21, S22"):
         read(tmp_path, foreign.touchstone(), "a.s2p", traces=("S31",))
 
 
@@ -73,7 +73,7 @@ def test_other_headings_are_not_guessed(heading):
 
 def test_columns_can_be_named_by_heading_or_number(tmp_path):
     text = "Winkel;Pegel;Nr\n-10;-3,5;1\n0;0;2\n"
-    with pytest.raises(InputError, match=r"--column.*1 'Winkel', 2 'Pegel'"):
+    with pytest.raises(InputError, match=r"`columns=.*1 'Winkel', 2 'Pegel'"):
         read(tmp_path, text)
     measurement = read(tmp_path, text, columns={"theta_deg": "winkel", "s21_db": "2"})
     assert measurement["s21"].values.ravel() == pytest.approx([10 ** (-3.5 / 20), 1])
@@ -83,17 +83,23 @@ def test_columns_can_be_named_by_heading_or_number(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message", "options", "frequency_hz", "s21"),
     [
-        ("Freq,s21_db\n220,0\n230,0\n", "--frequency-unit GHz", {"frequency_unit": "GHz"}, 220e9, 1),
-        ("f_mhz;s21_db\n1,234;0\n2,345;0\n", "line 2.*--decimal", {"decimal": "."}, 1234e6, 1),
-        ("f_mhz;s21_db\n1,234;0\n2,345;0\n", "line 2.*--decimal", {"decimal": ","}, 1.234e6, 1),
+        ("Freq,s21_db\n220,0\n230,0\n", 'frequency_unit="GHz"', {"frequency_unit": "GHz"}, 220e9, 1),
+        ("f_mhz;s21_db\n1,234;0\n2,345;0\n", "line 2.*`decimal=", {"decimal": "."}, 1234e6, 1),
+        ("f_mhz;s21_db\n1,234;0\n2,345;0\n", "line 2.*`decimal=", {"decimal": ","}, 1.234e6, 1),
         (
             "f_ghz,Gain\n1,4\n2,5\n",
-            "--column gain_total_db=2",
+            '"gain_total_db": 2',
             {"columns": {"gain_total_linear": "2"}},
             1e9,
             2,
         ),
-        ("f_ghz,s21_db,Phase\n1,0,3.14159265\n2,0,1\n", "s21_rad=3", {"columns": {"s21_rad": "3"}}, 1e9, -1),
+        (
+            "f_ghz,s21_db,Phase\n1,0,3.14159265\n2,0,1\n",
+            '"s21_rad": 3',
+            {"columns": {"s21_rad": "3"}},
+            1e9,
+            -1,
+        ),
         (
             "f_ghz,S21 dB,dB(S21)\n1,0,20\n2,0,0\n",
             "hold the same thing",
@@ -182,14 +188,14 @@ def test_a_workbook_is_read_like_text_and_a_sheet_is_chosen_by_name(tmp_path):
     assert error_of(read_measurement(workbook(tmp_path, pattern=cells))) < 1e-6
     gains = [["Frequency (MHz)", "Return loss (dB)", "Gain (dBi)"], [400, 9, 1.5], [500, 8, 2.5]]
     path = workbook(tmp_path, pattern=cells, horn=gains)
-    with pytest.raises(InputError, match="'pattern', 'horn'; choose one with --part"):
+    with pytest.raises(InputError, match="'pattern', 'horn'; choose one with `part`"):
         read_gain_table(path)
     assert read_gain_table(path, ReadOptions(part="Horn")).to_series().to_dict() == {4e8: 1.5, 5e8: 2.5}
 
 
 def test_a_gain_table_with_two_gains_asks_which(tmp_path):
     path = written(tmp_path, "a.csv", "GHz,Gain H (dBi),Gain V (dBi)\n1,2,3\n2,4,5\n")
-    with pytest.raises(InputError, match="--column gain_dbi="):
+    with pytest.raises(InputError, match='"gain_dbi": 2'):
         read_gain_table(path)
     assert read_gain_table(path, ReadOptions(columns={"gain_dbi": "Gain V (dBi)"})).values.tolist() == [3, 5]
 
@@ -224,7 +230,7 @@ def test_a_folder_takes_each_angle_from_a_name_and_sorts_by_number(tmp_path, nam
     "names", [["a-5.s2p", "a-10.s2p"], ["1_5.s2p", "2_10.s2p"], ["5_H.s2p", "5_V.s2p", "10_H.s2p"]]
 )
 def test_names_that_leave_the_angle_open_ask_for_a_pattern(tmp_path, names):
-    with pytest.raises(InputError, match="--names"):
+    with pytest.raises(InputError, match="`names="):
         read_measurement(folder_of(tmp_path, names))
 
 
@@ -276,7 +282,7 @@ def test_hfss_columns_for_each_plane_and_variation(tmp_path):
         for phi in (0, 90)
     ]
     text = f'"Theta [deg]",{",".join(headings)}\n10,1,2,3,4\n20,5,6,7,8\n'
-    with pytest.raises(InputError, match=r"variations .*3mm.*4mm.*--part"):
+    with pytest.raises(InputError, match=r"variations .*3mm.*4mm.*`part`"):
         read(tmp_path, text)
     got = read(tmp_path, text, part="2")
     levels_db = (20 * np.log10(abs(got["s21"].values[:, 0]))).round(6)
