@@ -14,13 +14,16 @@ import numpy as np
 import pytest
 
 from mmrange import analysis
+from mmrange.data._calibration.calibration_file import load_calibration
 from mmrange.data._formats import read_measurement
+from mmrange.data._history import findings_of, steps_of
 from tests.support.closed_forms import pattern_error_db
 
 V1 = Path(__file__).with_name("v1")
 V2 = Path(__file__).with_name("v2")
 V3 = Path(__file__).with_name("v3")
 V4 = Path(__file__).with_name("v4")
+V5 = Path(__file__).with_name("v5")
 V6 = Path(__file__).with_name("v6")
 
 
@@ -95,10 +98,28 @@ def test_a_version_4_feed_scan_opens_and_resumes_and_its_corrected_file_opens(cl
 
 
 def test_the_first_campaign_file_goes_on_from_its_folder_with_a_thinned_run(cli, tmp_path):
-    shutil.copytree(Path(__file__).with_name("v5"), tmp_path, dirs_exist_ok=True)
+    shutil.copytree(V5, tmp_path, dirs_exist_ok=True)
     done = cli("campaign", "campaign.toml", "-o", "results", "--json").json
     assert (done["duration_s"], done["passed"]) == (0, True)
     assert pattern_error_db(analysis.prepare(read_measurement(tmp_path / "results" / "ring-20.mmrun"))) < -45
+
+
+def test_a_prepared_pattern_without_codes_still_counts_as_balanced():
+    prepared = read_measurement(V5 / "prepared.nc")
+    assert [(step.code, step.applied) for step in steps_of(prepared)] == [("drift", True), ("balance", True)]
+    assert [finding.code for finding in findings_of(prepared)] == ["simulated"]
+    as_released_db = [
+        0.01800977280276588,
+        0.023837465037979254,
+    ]  # 4 % and 2 % more than if it were unbalanced
+    np.testing.assert_allclose(
+        analysis.uncertainty(prepared)["level_expanded_10db_db"], as_released_db, rtol=1e-6
+    )
+
+
+def test_the_first_calibration_file_is_written_back_as_it_was():
+    """A campaign compares this text with the calibration in a run."""
+    assert load_calibration(V2 / "wafer.mmcal").text() == (V2 / "wafer.mmcal").read_text("utf-8")
 
 
 def test_a_version_5_run_with_a_gap_opens_and_resumes(cli, tmp_path):
