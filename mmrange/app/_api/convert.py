@@ -1,113 +1,144 @@
-"""The command `convert`."""
+"""Converting a file to another format."""
 
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, NamedTuple, Unpack
 
 import numpy as np
 import xarray as xr
 
-from mmrange.app._api.reading import Given, input_files, read_options
-from mmrange.app._console.output import Output
+from mmrange.app._api.checks import about_option, check_keywords, quantity_of
+from mmrange.app._api.load import AS_STATED, FilePath, ReadingOptions, input_files, read_options
+from mmrange.app._api.saving import check_target, write_measurement
 from mmrange.data._errors import InputError
-from mmrange.data._files import TRACE_SUFFIX, check_output, files_among, is_scratch
-from mmrange.data._formats import read_measurement, writer_for
+from mmrange.data._findings import Finding, distinct
+from mmrange.data._formats import read_measurement
+from mmrange.data._formats.base import ReadOptions
 from mmrange.data._history import findings_of, is_simulated
-from mmrange.data._measurement import has_phase, require, require_frequencies, source_of, with_storable_text
-from mmrange.data._memory import enough_memory
-from mmrange.data._units import format_choices, parse_option
+from mmrange.data._measurement import require, source_of
+from mmrange.data._units import format_choices
+from mmrange.data._wording import option
+
+_SAME_ANGLE_DEG = 1e-4
 
 
-def convert_file(output: Output, path: Path, target: Path, given: Given) -> None:
-    check_target(target, given["overwrite"], input_files([path], given))
-    measurement = _selected(read_measurement(path, read_options(given)), given)
-    output.warn(*findings_of(measurement), *write_measurement(measurement, target))
-    values = {"files": [str(target)], "simulated": is_simulated(measurement)}
-    output.finish(values, f"Wrote {target} ({writer_for(target).name}).")
+@dataclass(frozen=True)
+class Written:
+    """The files that were written, and what their reader should know."""
+
+    files: list[Path]
+    findings: list[Finding]
+    simulated: bool
+
+    @property
+    def values(self) -> dict[str, object]:
+        """The command's JSON keys."""
+        return {"files": [str(path) for path in self.files], "simulated": self.simulated}
 
 
-def check_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
-    writer_for(target)
-    if target.suffix:
-        check_output(target, overwrite, inputs)
+class Selection(NamedTuple):
+    """The stored coordinates of the points to keep. None keeps all."""
+
+    theta_deg: float | None = None
+    phi_deg: float | None = None
+    polarization: str | None = None
+
+
+EVERY_POINT = Selection()
+
+
+def convert(
+    path: FilePath,
+    target: FilePath,
+    *,
+    theta_deg: float | None = None,
+    phi_deg: float | None = None,
+    polarization: Literal["theta", "phi"] | None = None,
+    overwrite: bool = False,
+    **reading: Unpack[ReadingOptions],
+) -> Written:
+    """Write any readable file in another format.
+
+    Parameters
+    ----------
+    path : str or path
+        Any file that `load` reads.
+    target : str or path
+        A name that ends in .nc, .csv, .mat, .cut, .ffs, .ffd, .s1p or .s2p; or a folder for Touchstone files.
+    theta_deg, phi_deg : float, optional
+        Write only the points at this stored angle. Nothing is interpolated.
+    polarization : {"theta", "phi"}, optional
+        Write only this polarisation.
+    overwrite : bool, default False
+        Whether to replace a target that exists.
+    **reading
+        The options of `load`, like ``frequency_hz=250e9``.
+
+    Returns
+    -------
+    Written
+        With the fields `files`, `simulated` and `findings`. The findings are those of the data, and say what the
+        format cannot hold.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has no such point, or does not suit the target.
+    """
+    check_keywords("convert", reading, ReadingOptions.__annotations__)
+    selection = selection_of(theta_deg, phi_deg, polarization)
+    return convert_file(
+        Path(path), Path(target), read_options(**reading), selection=selection, overwrite=overwrite
+    )
+
+
+def selection_of(theta: float | str | None, phi: float | str | None, polarization: str | None) -> Selection:
+    """Check a selection. An angle is a number of degrees, or a text like "30 deg"."""
+    return Selection(
+        _angle_deg("theta_deg", theta),
+        _angle_deg("phi_deg", phi),
+        None if polarization is None else str(polarization).lower(),
+    )
+
+
+def _angle_deg(keyword: str, value: float | str | None) -> float | None:
+    with about_option(keyword):
+        return None if value is None else quantity_of(value, "deg")
+
+
+def convert_file(
+    path: Path,
+    target: Path,
+    reading: ReadOptions = AS_STATED,
+    *,
+    selection: Selection = EVERY_POINT,
+    overwrite: bool = False,
+) -> Written:
+    """Read a file, and write the selected points in the target's format."""
+    check_target(target, overwrite, input_files([path], {}, reading))
+    measurement = read_measurement(path, reading)
+    for coordinate, value in selection._asdict().items():
+        if value is not None:
+            measurement = _points_at(measurement, coordinate, value)
+    findings = distinct([*findings_of(measurement), *write_measurement(measurement, target)])
+    return Written([target], findings, is_simulated(measurement))
+
+
+def _points_at(measurement: xr.Dataset, coordinate: str, value: float | str) -> xr.Dataset:
+    """The points with exactly this stored coordinate, never their neighbours."""
+    require(measurement, coordinate)
+    stored = measurement[coordinate].values
+    if isinstance(value, str):
+        chosen = stored == value
+        wanted = option(coordinate, value)
     else:
-        _check_folder(target, overwrite, inputs)
-
-
-def _check_folder(folder: Path, overwrite: bool, inputs: list[Path]) -> None:
-    try:
-        if not folder.exists():
-            return
-        if not folder.is_dir():
-            raise InputError(f"{folder} exists already, and is no folder", remedy="name a new folder")
-        is_empty = all(map(is_scratch, folder.iterdir()))
-    except OSError as error:
+        chosen = np.abs(stored - value) < _SAME_ANGLE_DEG
+        wanted = option(coordinate, f"{value:.12g}", f"{value:.12g}")
+    if not chosen.any():
         raise InputError(
-            f"{folder} cannot be written ({error.strerror})", remedy="choose another output"
-        ) from None
-    for source in files_among(inputs):
-        is_inside = folder.samefile(source.parent) or folder.samefile(source.resolve().parent)
-        if is_inside and TRACE_SUFFIX.fullmatch(source.suffix):
-            raise InputError(
-                f"{folder} holds the input {source}", remedy="choose another folder for the output"
-            )
-    if any(source.is_dir() and folder.samefile(source) for source in inputs):
-        raise InputError(f"{folder} is also an input", remedy="choose another folder for the output")
-    if not (overwrite or is_empty):
-        raise InputError(
-            f"{folder} exists already",
-            remedy="name a new folder, or pass --overwrite to replace an earlier export in it",
+            f"{source_of(measurement)} has no such point at {wanted}",
+            remedy=f"choose from {format_choices(np.unique(stored).tolist())}",
         )
-
-
-def write_measurement(measurement: xr.Dataset, target: Path) -> list[str]:
-    """Returns notes on what the format cannot hold."""
-    measurement, notes = with_storable_text(measurement)
-    with enough_memory(f"Writing {target}"):
-        return notes + _write(measurement, target)
-
-
-def _write(measurement: xr.Dataset, target: Path) -> list[str]:
-    writer = writer_for(target)
-    # CSV and .cut files can go without, but CSV only if there is one pattern.
-    if target.suffix.lower() != ".cut" and not (
-        target.suffix.lower() == ".csv" and measurement.sizes["frequency_hz"] == 1
-    ):
-        require_frequencies(measurement)
-    if writer.write:
-        if target.suffix.lower() != ".nc":
-            require(measurement)
-        notes = writer.write(measurement, target)
-        notes += ["The data has no phase, so the phase that is written means nothing."] * (
-            not has_phase(measurement) and target.suffix.lower() in ("", ".s1p", ".s2p")
-        )
-    else:
-        from mmrange.analysis._preparation.regular_grid import regular_pattern
-        from mmrange.analysis._preparation.rings import filled_in
-
-        assert writer.write_pattern
-        pattern, notes = regular_pattern(whole := filled_in(measurement), writer.grid)
-        notes += [each for each in findings_of(whole) if each not in findings_of(measurement)]
-        notes += writer.write_pattern(pattern, target)
-    return notes
-
-
-def _selected(measurement: xr.Dataset, given: Given) -> xr.Dataset:
-    """The points with exactly these stored coordinates, never their neighbours."""
-    for option, name in (("theta", "theta_deg"), ("phi", "phi_deg"), ("polarization", "polarization")):
-        if (text := given[option]) is None:
-            continue
-        require(measurement, name)
-        stored = measurement[name].values
-        chosen = (
-            stored == text.lower()
-            if name == "polarization"
-            else np.abs(stored - parse_option(f"--{option}", text, "deg")) < 1e-4
-        )
-        if not chosen.any():
-            listed = format_choices(np.unique(stored).tolist())
-            raise InputError(
-                f"{source_of(measurement)} has no such point at --{option} {text}",
-                remedy=f"choose from {listed}",
-            )
-        measurement = measurement.isel(point=chosen)
-        measurement.attrs.pop("points_planned", None)
-    return measurement
+    selected = measurement.isel(point=chosen)
+    selected.attrs.pop("points_planned", None)
+    return selected

@@ -1,68 +1,89 @@
-"""The command `correct`."""
+"""Removing stray signals from a pattern in a file, and writing the corrected one."""
 
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import xarray as xr
 
 from mmrange.analysis._catalogue.methods import Method
 from mmrange.analysis._stray_signals.correct import corrected_pair, job_of
-from mmrange.app._api.arguments import load_arguments
-from mmrange.app._api.convert import check_target, write_measurement
-from mmrange.app._api.reading import Given, input_files, read_options
-from mmrange.app._console.output import Output, columns, fields
-from mmrange.app._figures.tables import text_tables
+from mmrange.app._api.load import AS_STATED, Arguments, input_files, with_files_read
+from mmrange.app._api.plotting import Drawing, check_figure, write_drawing
+from mmrange.app._api.saving import check_target, write_measurement
+from mmrange.data._findings import Finding, distinct
 from mmrange.data._formats import read_measurement
+from mmrange.data._formats.base import ReadOptions
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import at_frequencies, has_frequencies
+from mmrange.procedures._events import Listener, Phase, ignore
 
-_MOST_ROWS = 12
+
+@dataclass(frozen=True)
+class Corrected:
+    """A corrected pattern, the file that holds it, and the findings of both."""
+
+    pattern: xr.Dataset
+    target: Path
+    findings: list[Finding]
+
+    @property
+    def figures(self) -> xr.Dataset:
+        """What the correction has changed, over frequency."""
+        variables = self.pattern.data_vars
+        return self.pattern[
+            [name for name in variables if variables[name].attrs.get("table") == "The correction"]
+        ]
+
+    @property
+    def values(self) -> dict[str, object]:
+        """The command's JSON keys."""
+        values: dict[str, object] = json.loads(self.pattern.attrs["correction_json"])
+        values |= {str(name): variable.values for name, variable in self.figures.variables.items()}
+        unhelped = self.pattern.isel(point=self.pattern["unhelped"].values == 1)
+        for angle in ("theta_deg", "phi_deg"):
+            if angle in unhelped:
+                values[f"unhelped_{angle}"] = unhelped[angle].values
+        values["files"] = [str(self.target)]
+        values["preparation"] = [step.message for step in steps_of(self.pattern)]
+        values["simulated"] = is_simulated(self.pattern)
+        return values
 
 
-def correct_file(output: Output, method: Method, path: Path, given: Given) -> None:
-    target, plot = given["target"], given["plot"]
-    inputs = input_files([path], given)
-    check_target(target, given["overwrite"], inputs)
-    if plot:
-        from mmrange.app._figures.style import check_figure_path
-
-        check_figure_path(plot, given["overwrite"], inputs)
-    output.step("Reading")
-    # A gate needs the whole sweep, so --frequency chooses only among the results.
-    measurement = read_measurement(path, replace(options := read_options(given), frequencies_hz=()))
-    if options.frequencies_hz and not has_frequencies(measurement):
-        measurement = at_frequencies(measurement, options.frequencies_hz)
-    arguments = load_arguments(method.parameters, given)
-    output.step("Correcting")
-    job = job_of(measurement, arguments, arguments.pop("drift", True))
-    corrected, raw = corrected_pair(job, method.name, options.frequencies_hz)
-    output.step("Writing")
-    output.warn(*findings_of(corrected), *write_measurement(corrected, target))
-    if plot:
+def correct_file(
+    method: Method,
+    path: Path,
+    target: Path,
+    arguments: Arguments,
+    reading: ReadOptions = AS_STATED,
+    *,
+    drawing: Drawing | None = None,
+    overwrite: bool = False,
+    listener: Listener = ignore,
+) -> Corrected:
+    """Correct a file's pattern by one method. The drawing shows it beside the raw one."""
+    inputs = input_files([path], arguments, reading)
+    check_target(target, overwrite, inputs)
+    if drawing:
+        check_figure(drawing.path, overwrite, inputs)
+    listener(Phase("Reading"))
+    measurement = _whole_sweep(path, reading)
+    options = with_files_read(method.parameters, arguments, reading)
+    drift = options.pop("drift", True)
+    listener(Phase("Correcting"))
+    corrected, raw = corrected_pair(job_of(measurement, options, drift), method.name, reading.frequencies_hz)
+    listener(Phase("Writing"))
+    findings = [*findings_of(corrected), *write_measurement(corrected, target)]
+    if drawing:
         from mmrange.analysis._stray_signals.corrections import side_by_side
-        from mmrange.app._figures.result_plots import draw_result
-        from mmrange.app._figures.style import save_figure
 
-        save_figure(draw_result(side_by_side(measurement, [(corrected, raw)])), plot, output.warn)
-    figures = corrected[
-        [name for name, each in corrected.data_vars.items() if each.attrs.get("table") == "The correction"]
-    ]
-    unhelped = corrected.isel(point=corrected["unhelped"].values == 1)
-    values = json.loads(corrected.attrs["correction_json"]) | {
-        str(name): each.values for name, each in figures.variables.items()
-    }
-    values |= {
-        f"unhelped_{name}": unhelped[name].values for name in ("theta_deg", "phi_deg") if name in unhelped
-    }
-    values |= {
-        "files": [str(target)],
-        "preparation": [step.message for step in steps_of(corrected)],
-        "simulated": is_simulated(corrected),
-    }
-    shown = figures.isel(
-        frequency_hz=slice(None, None, 1 + (figures.sizes["frequency_hz"] - 1) // _MOST_ROWS)
-    )
-    rows = [
-        ("Done", "\n".join(step.message for step in steps_of(corrected))),
-        ("Wrote", f"{target}, with {corrected.sizes['point']} points"),
-    ]
-    output.finish(values, f"{columns(text_tables(shown)[0].rows)}\n\n{fields(rows)}")
+        findings += write_drawing(side_by_side(measurement, [(corrected, raw)]), drawing)
+    return Corrected(corrected, target, distinct(findings))
+
+
+def _whole_sweep(path: Path, reading: ReadOptions) -> xr.Dataset:
+    """A gate needs every frequency, so those of the options choose only among the results."""
+    measurement = read_measurement(path, replace(reading, frequencies_hz=()))
+    if reading.frequencies_hz and not has_frequencies(measurement):
+        return at_frequencies(measurement, reading.frequencies_hz)
+    return measurement

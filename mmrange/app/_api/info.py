@@ -1,6 +1,6 @@
 """The command `info`, and the description of a measurement that reports share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,18 +16,20 @@ from mmrange.data._units import format_duration, format_frequencies
 if TYPE_CHECKING:
     import xarray as xr
 
+    from mmrange.data._formats.base import ReadOptions
+
 _Description = tuple[dict[str, Any], str]
 _EVENTS_SHOWN = 8
 
 
-def show_info(output: Output, path: Path, given: Mapping[str, Any]) -> None:
+def show_info(output: Output, path: Path, reading: Callable[[], "ReadOptions"]) -> None:
     head = b"" if path.is_dir() else read_bytes(path, 1024)
     if begins_like_a_run(head):
         output.finish(*describe_run(output, path, verify=True))
     elif is_calibration(decode(head)):
         output.finish(*describe_calibration(output, load_calibration(path), path))
     else:
-        output.finish(*_describe_file(output, path, given))
+        output.finish(*_describe_file(output, path, reading))
 
 
 def _in_brief(summary: Mapping[str, Any] | None) -> str:
@@ -112,12 +114,11 @@ def describe_run(output: Output, path: Path, verify: bool = False) -> _Descripti
     return values, fields(rows)
 
 
-def _describe_file(output: Output, path: Path, given: Mapping[str, Any]) -> _Description:
-    from mmrange.app._api.reading import read_options
+def _describe_file(output: Output, path: Path, reading: Callable[[], "ReadOptions"]) -> _Description:
     from mmrange.data._formats import read_measurement
     from mmrange.data._history import findings_of, is_simulated
 
-    measurement = read_measurement(path, read_options(given))
+    measurement = read_measurement(path, reading())
     output.warn(*findings_of(measurement))
     done, planned = measurement.sizes["point"], measurement.attrs.get("points_planned")
     planned = max(int(planned), done) if isinstance(planned, int | np.integer) else done

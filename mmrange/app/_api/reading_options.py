@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from mmrange.analysis._catalogue.parameter import Kind, Parameter
+from mmrange.data._wording import only_for, option
 
 
-def _option(name: str, kind: Kind, metavar: str, help: str) -> Parameter:
-    return Parameter(name, f"--{name.replace('_', '-')}", kind, help, metavar=metavar)
+def _option(name: str, kind: Kind, metavar: str, about: str, *, default: str = "") -> Parameter:
+    flag = f"--{name.replace('_', '-')}"
+    return Parameter(name, flag, kind, about, metavar=metavar, default=default)
 
 
 READING = (
@@ -14,9 +16,12 @@ READING = (
         "frequency",
         "texts",
         "F",
-        'Like "250 GHz": selects one, or supplies it. Repeat for more, or write START:STOP:COUNT.',
+        'Like "250 GHz": selects one, or supplies it. '
+        + only_for("terminal", "Repeat for more")
+        + only_for("window", "Put ; between several")
+        + ", or write START:STOP:COUNT.",
     ),
-    _option("trace", "texts", "S43", "The S-parameters to read. Default: S21 and S11."),
+    _option("trace", "texts", "S43", "The S-parameters to read.", default="S21 and S11"),
     _option("column", "texts", "OURS=THEIRS", "Name a table's column, like theta_deg=Winkel or s21_db=3."),
     _option("frequency_unit", "text", "GHz", "For a table that states none."),
     _option("decimal", "text", ".|,", "For a table in which 1,234 could be either."),
@@ -25,12 +30,18 @@ READING = (
     _option("step", "text", "LENGTH", 'Of a raster in a .mat file, like "2 mm", or 2mm,3mm for x and y.'),
     _option("quantity", "text", "gain", "What the level means, for a file that does not say."),
     _option("calibration", "file", "FILE.mmcal", "Correct the first file with this calibration."),
-    _option("power", "text", "W", "With --quantity: the power behind a field in volts."),
+    _option("power", "text", "W", f"With {option('quantity')}: the power behind a field in volts."),
 )
+_KEYWORDS = {"frequency": "frequency_hz", "column": "columns", "step": "step_m", "power": "power_w"}
+"""The keywords of `load` that differ from these names."""
 
 
 def reading_beside(parameters: Sequence[Parameter]) -> tuple[Parameter, ...]:
-    """Those whose option is not taken."""
-    return tuple(
-        each for each in READING if each.option not in {parameter.option for parameter in parameters}
-    )
+    """The options for reading whose flags these parameters have not taken."""
+    taken = {parameter.option for parameter in parameters}
+    return tuple(parameter for parameter in READING if parameter.option not in taken)
+
+
+def keyword_of(parameter: Parameter) -> str:
+    """The keyword in Python by which errors name a parameter."""
+    return _KEYWORDS.get(parameter.name, parameter.name)

@@ -167,14 +167,7 @@ def gui(
     launch(paths or [], range_path)
 
 
-for _command in (
-    files.plan_correction,
-    files.info,
-    files.convert,
-    files.compare,
-    files.report,
-):
-    app.command()(_command)
+files.add_commands(app)
 for _command in (
     unattended.campaign,
     unattended.replay,
@@ -188,8 +181,6 @@ for _command in (
 ):
     app.command()(_command)
 app.command(context_settings={"ignore_unknown_options": True})(unattended.confirm)  # an answer may be -25
-app.add_typer(files.analyze, name="analyze")
-app.add_typer(files.correct, name="correct")
 app.add_typer(range_commands.probe, name="probe")
 app.add_typer(origin.origin, name="origin")
 app.add_typer(calibrate.calibrate, name="calibrate")

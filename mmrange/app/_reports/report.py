@@ -1,57 +1,37 @@
-"""The command `report`: every analysis of a measurement in one self-contained page."""
+"""A report: the results of every analysis of a measurement, in one self-contained page."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
-from mmrange.analysis._imaging.room import is_aperture
-from mmrange.analysis._registry import (
-    ANALYSES,
-    COMPARE,
-    CORRECT,
-    DISPERSION,
-    GAIN,
-    GHOSTS,
-    PATTERN,
-    PHASE_CENTER,
-    PREPARE,
-    QUIET_ZONE,
-    RANGING_BIAS,
-    REFLECTIVITY,
-    REPORT_PARAMETERS,
-    SAR,
-    SIDE_BY_SIDE,
-    TO_GAIN,
-    UNCERTAINTY,
-    Analysis,
-)
-from mmrange.analysis._running import run
-from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
-from mmrange.analysis._stray_signals.pattern_stack import has_several_looks
-from mmrange.analysis._stray_signals.probed_field import is_probed_field
-from mmrange.app._api.arguments import load_arguments
-from mmrange.app._api.reading import Given, choice, input_files, read_options
-from mmrange.app._console.output import Output
+from mmrange.analysis._registry import DISPERSION, GAIN, PATTERN, PREPARE, SIDE_BY_SIDE, Analysis
+from mmrange.app._console.wording import TERMINAL
 from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.result_plots import draw_panels, panels_of
-from mmrange.app._figures.style import FORMATS, figure_warnings, rendered
+from mmrange.app._figures.style import Panel, figure_warnings, rendered
 from mmrange.app._figures.tables import Table, text_tables
+from mmrange.app._reports.analyses import Arguments, Results, run_analyses, successful
+from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.pages import page_of
 from mmrange.app._reports.report_facts import against_truth, key_figures, settings_of
-from mmrange.data._errors import InputError
-from mmrange.data._files import check_output, make_folder, write_bytes
-from mmrange.data._findings import SIMULATED
-from mmrange.data._formats import read_measurement
+from mmrange.data._errors import InputError, explanation_of
+from mmrange.data._files import write_bytes
+from mmrange.data._findings import SIMULATED, Finding, distinct, labelled, note, worst_first
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import source_of
+from mmrange.data._wording import option, worded
+from mmrange.procedures._events import Listener, Phase, ignore
 
-Results = Mapping[Analysis, xr.Dataset | str]
-"""Each analysis's result, or the reason why the measurement cannot give it."""
-_OF_THE_RANGE = (SAR, SIDE_BY_SIDE, REFLECTIVITY, QUIET_ZONE)
+
+class Report(NamedTuple):
+    page: bytes
+    figures: dict[str, bytes]
+    """The files of single figures, by name."""
+    findings: list[Finding]
 
 
 @dataclass
@@ -59,183 +39,163 @@ class _Section:
     name: str
     title: str
     absent: str = ""
+    """Why the measurement cannot give this analysis."""
     facts: list[str] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)
+    """Each one's caption, and its SVG in base 64."""
     tables: list[Table] = field(default_factory=list)
 
 
-def report_file(output: Output, path: Path, given: Given) -> None:
-    target = given["target"]
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target} does not name a web page", remedy="end the name in .html")
-    check_output(target, given["overwrite"], input_files([path], given))
-    measurement, arguments = (
-        read_measurement(path, read_options(given)),
-        load_arguments(REPORT_PARAMETERS, given),
-    )
-    results = analyze_all(output, measurement, arguments)
-    files = write_report(output, measurement, arguments, results, given, target)
-    text = f"Wrote {target}" + f", and {len(files) - 1} figures into {given['figures']}" * (len(files) > 1)
-    output.finish({"files": [str(file) for file in files], "simulated": is_simulated(measurement)}, text)
+class _Illustrator:
+    """Draws the figures of the sections, and keeps their files and what could not be drawn."""
+
+    def __init__(self, formats: Sequence[str]) -> None:
+        self._formats = formats
+        self.files: dict[str, bytes] = {}
+        self.findings: list[Finding] = []
+
+    def draw(self, analysis: Analysis, panel: Panel, simulated: bool) -> tuple[str, str]:
+        figure = draw_panels([panel], simulated)
+        self.findings += figure_warnings(figure)
+        svg = rendered(figure, ".svg")
+        for suffix in self._formats:
+            content = svg if suffix == "svg" else rendered(figure, f".{suffix}")
+            self.files[f"{analysis.name}-{panel.name}.{suffix}"] = content
+        return panel.caption, base64.b64encode(svg).decode()
 
 
-def analyze_all(output: Output, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> Results:
-    """The analyses of a pattern see it corrected, and those that judge the strays see it as measured."""
-    raw, results, analyses = measurement, {}, _suiting(measurement, arguments)
-    if choice := arguments.get(CORRECT.name) or usual_choice(raw):
-        output.step("Correcting")
-        measurement, arguments = with_correction(raw, choice, arguments)
-    arguments = {name: value for name, value in arguments.items() if name != CORRECT.name}
-    for analysis in analyses:
-        output.step(f"Analysing: {analysis.title}")
-        results[analysis] = _analyze(analysis, raw if analysis in _OF_THE_RANGE else measurement, arguments)
-    if all(isinstance(results[analysis], str) for analysis in analyses if analysis is not PREPARE):
-        raise InputError(str(results.get(PATTERN) or results[analyses[0]]))
-    if "compare" in arguments:
-        shared = {name: value for name, value in _for(COMPARE, arguments).items() if name != "theta_max_deg"}
-        results[COMPARE] = run(
-            COMPARE, measurement, shared, other := arguments["compare"]
-        ).result.assign_attrs(a=Path(source_of(measurement)).name, b=Path(source_of(other)).name)
-    return results
-
-
-def _suiting(measurement: xr.Dataset, arguments: Mapping[str, Any]) -> list[Analysis]:
-    """Those that are asked for, and those that this kind of scan is made for."""
-    still = {SAR: is_aperture(measurement), QUIET_ZONE: is_probed_field(measurement)}
-    moved = has_several_looks(measurement) and not any(still.values())
-    own = still | {SIDE_BY_SIDE: moved or arguments.get(CORRECT.name, "none") != "none", REFLECTIVITY: moved}
-    own |= {
-        DISPERSION: "bandwidth_hz" in arguments,
-        RANGING_BIAS: False,
-        GHOSTS: "tx_spacing_m" in arguments and "tx_grid" not in arguments,
-    }
-    return [
-        each
-        for each in ANALYSES
-        if own.get(each, not any(still.values())) or arguments.keys() & set(each.asked_by)
-    ]
-
-
-def _for(analysis: Analysis, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
-    """A reference without its gain, or a feed alone, serves the delay and the matching only."""
-    if "reference_gain" in arguments or analysis not in (PATTERN, GAIN, UNCERTAINTY, COMPARE):
-        return arguments
-    return {name: value for name, value in arguments.items() if name not in (each.name for each in TO_GAIN)}
-
-
-def _analyze(analysis: Analysis, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> xr.Dataset | str:
-    if analysis in (PATTERN, PHASE_CENTER) and measurement.sizes["point"] == 1:
-        return f"{source_of(measurement)} holds one trace, and no pattern."
-    try:
-        return run(analysis, measurement, _for(analysis, arguments)).result
-    except InputError as error:
-        if arguments.keys() & set(analysis.asked_by):
-            raise
-        return str(error)
-
-
-def write_report(
-    output: Output,
+def compose_report(
     measurement: xr.Dataset,
-    arguments: Mapping[str, Any],
+    arguments: Arguments,
     results: Results,
-    given: Given,
-    target: Path,
+    *,
+    stated_options: Rows,
+    figure_formats: Sequence[str] = (),
     truth: xr.Dataset | None = None,
-) -> list[Path]:
-    """`truth` holds what the simulator knows, under the results' own variable names. Returns the files written."""
-    source = source_of(measurement)
-    name = Path(source).name
-    done = [result for result in results.values() if isinstance(result, xr.Dataset)]
-    warnings = list(
-        dict.fromkeys(warning for result in [measurement, *done] for warning in findings_of(result))
-    )
-    warnings = [each for each in warnings if not (each.startswith("A: ") and each[3:] in warnings)]
-    if isinstance(reason := results.get(DISPERSION), str):
-        warnings.append(f"There is no section on dispersion. {reason}")
-    if "reference" in arguments and "reference_gain" not in arguments:
-        warnings.append("Without --reference-gain there is no gain, and the reference serves the delay only.")
-    output.warn(*warnings)
-    suffixes = [
-        f".{choice('--figure-format', text.lstrip('.'), ('png', 'svg', 'pdf'))}"
-        for text in given.get("figure_format") or ()
-    ]
-    if suffixes and not given.get("figures"):
-        raise InputError(
-            "--figure-format is for the figures saved by --figures", remedy="name a folder with that too"
-        )
-    saved = dict[Path, bytes]()
+    listener: Listener = ignore,
+) -> Report:
+    """Lay out the page for the results of `run_analyses`, and render each figure in these formats too.
+
+    `stated_options` are shown among the settings. `truth` holds what the simulator knows, under the results' own
+    variable names.
+    """
+    file_name = Path(source_of(measurement)).name
+    sources = sources_of(measurement, arguments)
+    datasets = successful(results)
+    findings = _findings(measurement, arguments, results)
+    illustrator = _Illustrator(figure_formats)
     sections = []
     for analysis, result in results.items():
-        output.step(f"Drawing: {analysis.title}")
-        sections.append(
-            _Section(analysis.name, analysis.title, absent=_without_folders(result, measurement, arguments))
-            if isinstance(result, str)
-            else _section(
-                output, analysis, result, truth, given.get("figures"), suffixes or list(FORMATS), saved
-            )
-        )
+        listener(Phase(f"Drawing: {analysis.title}"))
+        if isinstance(result, InputError):
+            reason = _without_folders(explanation_of(result).message, sources)
+            sections.append(_Section(analysis.name, analysis.title, absent=reason))
+        else:
+            sections.append(_section(analysis, result, truth, illustrator))
+    listed = [finding for finding in worst_first(findings) if finding != SIMULATED]  # which has its own box
     page = page_of(
         "report.html",
-        title=str(measurement.attrs.get("antenna", "")) or name,
+        title=str(measurement.attrs.get("antenna", "")) or file_name,
         notes=str(measurement.attrs.get("notes", "")),
-        source=name,
+        source=file_name,
         created=str(measurement.attrs.get("created", ""))[:10],
-        simulated=SIMULATED if any(map(is_simulated, [measurement, *done])) else "",
-        warnings=[_without_folders(each, measurement, arguments) for each in warnings if each != SIMULATED],
-        summary=key_figures(done),
-        comparison=against_truth(done, truth) if truth is not None else [],
+        simulated=SIMULATED.neutral if any(map(is_simulated, [measurement, *datasets])) else "",
+        warnings=[_without_folders(finding.neutral, sources) for finding in listed],
+        summary=key_figures(datasets),
+        comparison=[] if truth is None else against_truth(datasets, truth),
         sections=sections,
-        settings=settings_of(measurement, arguments, given),
+        settings=settings_of(measurement, arguments, stated_options),
     )
-    output.step("Writing")
-    if saved:
-        make_folder(given["figures"])
-    for path in saved:
-        check_output(path, given["overwrite"])
-    for path, content in {**saved, target: page}.items():
-        write_bytes(path, content)
-    return [target, *saved]
+    return Report(page, illustrator.files, distinct([*findings, *illustrator.findings]))
 
 
-def _without_folders(text: str, measurement: xr.Dataset, arguments: Mapping[str, Any]) -> str:
-    """The page is passed on, and a user's folders are nobody else's business."""
-    given = [each for value in arguments.values() for each in (value if isinstance(value, list) else [value])]
-    for dataset in (measurement, *given):
-        if isinstance(dataset, xr.Dataset):
-            text = text.replace(source_of(dataset), Path(source_of(dataset)).name)
+def _findings(measurement: xr.Dataset, arguments: Arguments, results: Results) -> list[Finding]:
+    datasets = [measurement, *successful(results)]
+    findings = distinct(finding for dataset in datasets for finding in findings_of(dataset))
+    # A comparison repeats the measurement's own findings, as those of its side A.
+    repeats = {labelled(finding, "A").neutral for finding in findings}
+    findings = [finding for finding in findings if finding.neutral not in repeats]
+    dispersion = results.get(DISPERSION)
+    if isinstance(dispersion, InputError):
+        reason = explanation_of(dispersion).message
+        findings.append(note("section-missing", f"There is no section on dispersion. {reason}"))
+    if "reference" in arguments and "reference_gain" not in arguments:
+        message = (
+            f"Without {option('reference_gain')} there is no gain, and the reference serves the delay only."
+        )
+        findings.append(note("no-reference-gain", message))
+    return findings
+
+
+def sources_of(measurement: xr.Dataset, arguments: Arguments) -> list[str]:
+    """The files that the measurement and the arguments were read from."""
+    values: list[object] = [measurement]
+    for value in arguments.values():
+        values += value if isinstance(value, list) else [value]
+    return [source_of(value) for value in values if isinstance(value, xr.Dataset)]
+
+
+def _without_folders(neutral: str, sources: Sequence[str]) -> str:
+    """A message for the page, which is passed on. A user's folders are nobody else's business."""
+    text = worded(neutral, TERMINAL)
+    for source in sources:
+        text = text.replace(source, Path(source).name)
     return text
 
 
 def _section(
-    output: Output,
-    analysis: Analysis,
-    result: xr.Dataset,
-    truth: xr.Dataset | None,
-    folder: Path | None,
-    suffixes: list[str],
-    saved: dict[Path, bytes],
+    analysis: Analysis, result: xr.Dataset, truth: xr.Dataset | None, illustrator: _Illustrator
 ) -> _Section:
-    section = _Section(
-        analysis.name, analysis.title, facts=[f"{label}: {value}." for label, value in facts_of(result)]
+    facts = [f"{label}: {value}." for label, value in facts_of(result)]
+    return _Section(
+        analysis.name,
+        analysis.title,
+        facts=facts + _steps_shown(analysis, result),
+        figures=[
+            illustrator.draw(analysis, panel, is_simulated(result))
+            for panel in _panels_shown(analysis, result, truth)
+        ],
+        tables=[table for table in text_tables(result) if len(table.rows[0]) > 1],
     )
-    section.tables = [table for table in text_tables(result) if len(table.rows[0]) > 1]
-    if analysis.name in ("prepare", "gain"):
-        steps = [step.message for step in steps_of(result) if (step.code == "gain") == (analysis is GAIN)]
-        section.facts += steps or ["Nothing had to be done."] * (analysis is not GAIN)
-    shown = ("time-gate", "correction") if analysis in (PATTERN, SIDE_BY_SIDE) else ("time-gate",)
-    section.facts += [step.message for step in steps_of(result) if step.code in shown]
-    for panel in panels_of(result, truth):
-        repeated = analysis is GAIN and panel.name != "gain"  # the pattern's section shows them, in dBi too
-        if not repeated and (result.sizes["frequency_hz"] != 1 or not panel.over_frequency):
-            figure = draw_panels([panel], is_simulated(result))
-            output.warn(*figure_warnings(figure))
-            section.figures.append(
-                (panel.caption, base64.b64encode(svg := rendered(figure, ".svg")).decode())
-            )
-            for suffix in suffixes if folder else ():
-                assert folder
-                saved[folder / f"{analysis.name}-{panel.name}{suffix}"] = (
-                    svg if suffix == ".svg" else rendered(figure, suffix)
-                )
-    return section
+
+
+def _steps_shown(analysis: Analysis, result: xr.Dataset) -> list[str]:
+    """The steps of the preparation that belong in this section. All results share most of them."""
+    steps = steps_of(result)
+    lines = []
+    if analysis is PREPARE:
+        lines = [step.message for step in steps if step.code != "gain"] or ["Nothing had to be done."]
+    elif analysis is GAIN:
+        lines = [step.message for step in steps if step.code == "gain"]
+    codes = ("time-gate", "correction") if analysis in (PATTERN, SIDE_BY_SIDE) else ("time-gate",)
+    return lines + [step.message for step in steps if step.code in codes]
+
+
+def _panels_shown(analysis: Analysis, result: xr.Dataset, truth: xr.Dataset | None) -> list[Panel]:
+    panels = panels_of(result, truth)
+    if analysis is GAIN:  # the pattern's section shows the others, in dBi too
+        panels = [panel for panel in panels if panel.name == "gain"]
+    if result.sizes["frequency_hz"] == 1:
+        panels = [panel for panel in panels if not panel.over_frequency]
+    return panels
+
+
+def analyze_all(output: Any, measurement: xr.Dataset, arguments: Arguments) -> Any:  # TRANSITION
+    results = run_analyses(measurement, arguments, output.hear)
+    return {
+        key: explanation_of(each).message if isinstance(each, InputError) else each
+        for key, each in results.items()
+    }
+
+
+def write_report(  # TRANSITION
+    output: Any, measurement: Any, arguments: Any, results: Any, given: Any, target: Path, truth: Any = None
+) -> None:
+    from mmrange.analysis._registry import REPORT_PARAMETERS
+    from mmrange.app._api.arguments import options_as_typed
+
+    results = {key: InputError(each) if isinstance(each, str) else each for key, each in results.items()}
+    stated = options_as_typed(REPORT_PARAMETERS, given)
+    report = compose_report(measurement, arguments, results, stated_options=stated, truth=truth)
+    output.warn(*report.findings)
+    write_bytes(target, report.page)

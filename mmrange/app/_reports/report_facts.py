@@ -9,16 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._registry import REPORT_PARAMETERS
 from mmrange.analysis._result import Real
-from mmrange.app._api.info import contents
-from mmrange.app._api.reading import Given
 from mmrange.app._figures.style import shown_frequencies
 from mmrange.app._figures.tables import display_unit, number
+from mmrange.app._reports.contents import Rows, contents
 from mmrange.data._measurement import source_of
 from mmrange.data._units import format_duration, format_frequency
 
-_Rows = list[tuple[str, str]]
 _KEY_FIGURES = {
     "realized_gain_dbi": "Realised gain on axis",
     "gain_expanded_db": "Its uncertainty, 95 %",
@@ -52,17 +49,19 @@ class _KeyFigure(NamedTuple):
 
 def _key_figures(results: Sequence[xr.Dataset]) -> Iterator[_KeyFigure]:
     for name, label in _KEY_FIGURES.items():
-        result = next(
-            (each for each in results if name in each.data_vars and each[name].notnull().any()), None
-        )
-        # Up here, a budget with unknown terms would pass for a whole one.
-        if result is not None and not (name == "gain_expanded_db" and "unknown" in result["gain_source"]):
-            factor, unit = display_unit(result, name)
-            label = f"{label or result[name].attrs['long_name']} ({unit})"
-            yield _KeyFigure(name, label, unit, factor, result[name].values)
+        holding = [result for result in results if name in result.data_vars and result[name].notnull().any()]
+        if not holding:
+            continue
+        result = holding[0]
+        if name == "gain_expanded_db" and "unknown" in result["gain_source"]:
+            continue  # up here, a budget with unknown terms would pass for a whole one
+        factor, unit = display_unit(result, name)
+        heading = f"{label or result[name].attrs['long_name']} ({unit})"
+        yield _KeyFigure(name, heading, unit, factor, result[name].values)
 
 
 def key_figures(results: Sequence[xr.Dataset]) -> list[list[str]]:
+    """The table at the top of a report, at the lowest, middle and highest frequency."""
     shown = shown_frequencies(results[0])
     rows = [
         [key.label, *(number(key.values[i] * key.factor, key.unit) for i in shown)]
@@ -72,6 +71,7 @@ def key_figures(results: Sequence[xr.Dataset]) -> list[list[str]]:
 
 
 def against_truth(results: Sequence[xr.Dataset], truth: xr.Dataset) -> list[list[str]]:
+    """The key figures beside what the simulator knows."""
     middle = truth.sizes["frequency_hz"] // 2
     at = format_frequency(truth["frequency_hz"].values[middle])
     table = [["", f"Measured, {at}", f"Truth, {at}", "Largest error in the band"]]
@@ -83,11 +83,13 @@ def against_truth(results: Sequence[xr.Dataset], truth: xr.Dataset) -> list[list
     return table
 
 
-def settings_of(measurement: xr.Dataset, arguments: Mapping[str, Any], given: Given) -> dict[str, _Rows]:
-    """Groups of rows. A file that is not from a run has only the first two."""
+def settings_of(
+    measurement: xr.Dataset, arguments: Mapping[str, Any], stated_options: Rows
+) -> dict[str, Rows]:
+    """The settings, in groups of rows. A file that is not from a run has only the first two."""
     groups = {
         "Measurement": _origin(measurement) + contents(measurement),
-        "Options of the analyses": _options(given),
+        "Options of the analyses": stated_options or [("All", "their defaults")],
     }
     for name, title in (("reference", "Reference"), ("baseline", "Baseline"), ("compare", "Compared with")):
         if name in arguments:
@@ -97,21 +99,25 @@ def settings_of(measurement: xr.Dataset, arguments: Mapping[str, Any], given: Gi
             json.loads(measurement.attrs[f"{key}_json"]) for key in ("scan", "range", "instruments")
         )
         groups["Scan"] = _scan_rows(scan, measurement)
-        groups["Range"] = _range_rows(settings) + [(_words(key), text) for key, text in instruments.items()]
+        groups["Range"] = _range_rows(settings) + [
+            (_instrument_label(key), text) for key, text in instruments.items()
+        ]
     with contextlib.suppress(KeyError, ValueError, TypeError, AttributeError):
         calibration = json.loads(measurement.attrs["calibration_json"])
         groups["Calibration"] = [
-            (
-                key.capitalize(),
-                "unknown" if value is None else f"{value:.2g}" if isinstance(value, float) else str(value),
-            )
+            (key.capitalize(), _calibration_fact(calibration[key]))
             for key in ("kind", "kit", "plane", "created", "residual")
-            for value in [calibration[key]]
         ]
     return groups
 
 
-def _origin(measurement: xr.Dataset) -> _Rows:
+def _calibration_fact(value: object) -> str:
+    if value is None:
+        return "unknown"
+    return f"{value:.2g}" if isinstance(value, float) else str(value)
+
+
+def _origin(measurement: xr.Dataset) -> Rows:
     attrs = measurement.attrs
     rows = [
         ("File", Path(source_of(measurement)).name),
@@ -119,27 +125,10 @@ def _origin(measurement: xr.Dataset) -> _Rows:
         ("Started", str(attrs.get("created", "")).replace("T", " ").replace("+00:00", " UTC")),
         ("Measured with", str(attrs.get("measured_with", ""))),
     ]
-    return [row for row in rows if row[1]]
+    return [(label, text) for label, text in rows if text]
 
 
-def _options(given: Given) -> _Rows:
-    """As they were typed, but for the folders of files."""
-    options, rows = {parameter.name: parameter.option for parameter in REPORT_PARAMETERS}, []
-    for name, value in given.items():
-        if value and name not in ("target", "overwrite", "as_json", "figures", "figure_format"):
-            texts = [
-                Path(each).name
-                if isinstance(each, Path) or name == "reference_gain"
-                else "yes"
-                if each is True
-                else str(each)
-                for each in (value if isinstance(value, list) else [value])
-            ]
-            rows.append((options.get(name, f"--{name.replace('_', '-')}"), "; ".join(texts)))
-    return rows or [("All", "their defaults")]
-
-
-def _words(key: str) -> str:
+def _instrument_label(key: str) -> str:
     return "Analyser" if key == "vna" else key.replace("controllers.", "controller: ").capitalize()
 
 
@@ -156,29 +145,28 @@ def _lengths(values_m: Sequence[float]) -> str:
     return f"{len(values_m)} value(s) from {min(values_m) * 1e3:g} to {max(values_m) * 1e3:g} mm"
 
 
-def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> _Rows:
-    attrs = measurement.attrs
+def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
+    rows = []
+    for index, region in enumerate(scan.get("region", ()), 1):
+        directions = f"θ {_angles(region['theta'])}; φ {_angles(region['phi'])}"
+        rows.append((f"Region {index}", f"{directions}; hook at {region['hook_offset']:g}°"))
+    rows += [(f"Stage {axis}", _lengths(scan[axis])) for axis in "xyz" if axis in scan]
+    if "theta" in scan:
+        rows.append(("Receiver", f"at θ = {scan['theta']:g}°, φ = {scan['phi']:g}°"))
     return [
-        *(
-            (f"Region {i}", f"θ {_angles(r['theta'])}; φ {_angles(r['phi'])}; hook at {r['hook_offset']:g}°")
-            for i, r in enumerate(scan.get("region", ()), 1)
-        ),
-        *((f"Stage {axis}", _lengths(scan[axis])) for axis in "xyz" if axis in scan),
-        *([("Receiver", "at θ = {theta:g}°, φ = {phi:g}°".format(**scan))] if "theta" in scan else []),
-        ("IF bandwidth", format_frequency(attrs["if_bandwidth_hz"])),
+        *rows,
+        ("IF bandwidth", format_frequency(measurement.attrs["if_bandwidth_hz"])),
         ("Averages", str(scan["sweep"]["averages"])),
         ("Repeats", str(scan["repeats"])),
         ("Range time", format_duration(float(measurement["time_s"].max()))),
     ]
 
 
-def _range_rows(settings: Mapping[str, Any]) -> _Rows:
+def _range_rows(settings: Mapping[str, Any]) -> Rows:
     extender = settings["extender"]
-    converters = [
-        extender["band"],
-        extender.get("converter"),
-        extender["conjugate_phase"] and "phase conjugated",
-    ]
+    converters = [extender["band"], extender.get("converter")]
+    if extender["conjugate_phase"]:
+        converters.append("phase conjugated")
     return [
         ("Name", settings["name"]),
         ("Feed", settings["feed"]),

@@ -7,8 +7,7 @@ import pytest
 
 from mmrange import load
 from mmrange.analysis._registry import GAIN
-from mmrange.app._console.output import Output
-from mmrange.app._reports.report import analyze_all
+from mmrange.app._reports.analyses import run_analyses
 from mmrange.data._formats.netcdf import write_netcdf
 from tests.support import measured_scenes as measured
 from tests.support.apertures import echoes
@@ -90,7 +89,7 @@ def test_the_report_leaves_the_drift_in_a_corrected_reference_too(cli, tmp_path)
     scan = write_scan(tmp_path, **ARC, offsets={"x": ["-1 mm", 0, "1 mm"]}, revisit_interval="10 s")
     cli("run", scan, "--range", on_range, "-o", "a.mmrun")
     arguments = {"reference": load("a.mmrun"), "reference_gain": 20.0, "drift": False}
-    gain = analyze_all(Output(False), load("a.mmrun"), arguments)[GAIN]
+    gain = run_analyses(load("a.mmrun"), arguments)[GAIN]
     assert gain["realized_gain_dbi"].values == pytest.approx([20], abs=1e-6)  # it is its own reference
 
 

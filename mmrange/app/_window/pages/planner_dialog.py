@@ -57,11 +57,12 @@ class PlannerDialog(Dialog):
         )
 
         def work(output: Listener) -> tuple[dict[str, Any], list[str], bytes]:
+            from mmrange.app._api.arguments import parse_arguments
             from mmrange.app._api.plan_correction import propose
             from mmrange.app._figures.correction_plots import draw_advice
             from mmrange.app._figures.style import rendered
 
-            found = propose(table, "The scan", range_file, given)
+            found = propose(table, "The scan", range_file, parse_arguments(PLANNER, given))
             lines = [*(f"{name}: {text}" for name, text in found.rows), *found.advice.warnings]
             return found.table, lines, rendered(draw_advice(found.situation, found.advice), ".png")
 

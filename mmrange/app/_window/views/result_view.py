@@ -36,14 +36,21 @@ class Result(NamedTuple):
 
 
 def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], output: Listener) -> Result:
-    from mmrange.app._api.analyze import analyzed
+    from mmrange.app._api.analyze import analyze_files
+    from mmrange.app._api.arguments import parse_arguments, parse_reading
     from mmrange.app._figures.result_facts import facts_of
     from mmrange.app._figures.result_plots import draw_panels, panels_of
     from mmrange.app._figures.style import Panel, rendered
     from mmrange.app._figures.tables import text_tables
     from mmrange.data._history import findings_of, is_simulated, steps_of
 
-    result = analyzed(output, analysis, paths, given).result
+    result = analyze_files(
+        analysis,
+        paths,
+        parse_arguments(analysis.parameters, given),
+        parse_reading(given),
+        listener=output.hear,
+    ).result
 
     def draw(panel: Panel, output: Listener) -> bytes:
         return rendered(draw_panels([panel], is_simulated(result)), ".png")

@@ -1,0 +1,149 @@
+"""Carrying out the commands that work on files: from their texts to a call, and from its result to text and JSON."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from mmrange.app._api.arguments import Texts, options_as_typed, parse_arguments, parse_reading
+from mmrange.app._api.plotting import Drawing, frequency_to_draw, level_to_draw
+from mmrange.app._api.reading_options import READING
+from mmrange.app._console.output import Output, columns, fields
+from mmrange.app._figures.tables import text_tables
+from mmrange.data._errors import InputError
+from mmrange.data._formats import writer_for
+from mmrange.data._history import steps_of
+
+if TYPE_CHECKING:
+    from mmrange.analysis._catalogue.description import Analysis
+    from mmrange.analysis._catalogue.methods import Method
+
+_MOST_ROWS_OF_A_CORRECTION = 12
+
+
+def convert(output: Output, path: Path, texts: Texts) -> None:
+    from mmrange.app._api.convert import convert_file, selection_of
+
+    target = texts["target"]
+    written = convert_file(
+        path,
+        target,
+        parse_reading(texts),
+        selection=selection_of(texts["theta"], texts["phi"], texts["polarization"]),
+        overwrite=texts["overwrite"],
+    )
+    output.warn(*written.findings)
+    output.finish(written.values, f"Wrote {target} ({writer_for(target).name}).")
+
+
+def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Texts) -> None:
+    from mmrange.app._api.analyze import analyze_files
+
+    analysed = analyze_files(
+        analysis,
+        paths,
+        parse_arguments(analysis.parameters, texts),
+        parse_reading(texts),
+        target=texts["target"],
+        table=texts["table"],
+        drawing=_drawing(texts),
+        pattern_target=texts.get("save_pattern"),
+        overwrite=texts["overwrite"],
+        listener=output.hear,
+    )
+    output.warn(*analysed.findings)
+    output.finish(analysed.values, _result_text(analysed.result))
+
+
+def _drawing(texts: Texts) -> Drawing | None:
+    panels = texts["panel"] or ()
+    frequency = texts["plot_frequency"] or None
+    component = texts["plot_component"]
+    if texts["plot"]:
+        return Drawing(texts["plot"], panels, frequency_to_draw(frequency), level_to_draw(component))
+    if panels or frequency or component:
+        raise InputError(
+            "--panel, --plot-frequency and --plot-component choose what is drawn", remedy="give --plot too"
+        )
+    return None
+
+
+def _steps_text(dataset: xr.Dataset) -> str:
+    return "\n".join(step.message for step in steps_of(dataset))
+
+
+def _result_text(result: xr.Dataset) -> str:
+    from mmrange.app._figures.result_facts import facts_of
+
+    paragraphs = [
+        f"{table.title}\n{columns(table.rows)}".lstrip("\n")
+        for table in text_tables(result)
+        if len(table.rows[0]) > 1
+    ]
+    steps = _steps_text(result)
+    if not steps and result.attrs["analysis"] == "prepare":
+        steps = "Nothing to do."
+    paragraphs.append(fields([*facts_of(result), ("Prepared", steps)]))
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
+    from mmrange.app._api.correct import correct_file
+
+    corrected = correct_file(
+        method,
+        path,
+        texts["target"],
+        parse_arguments(method.parameters, texts),
+        parse_reading(texts),
+        drawing=Drawing(texts["plot"]) if texts["plot"] else None,
+        overwrite=texts["overwrite"],
+        listener=output.hear,
+    )
+    output.warn(*corrected.findings)
+    figures = corrected.figures
+    stride = 1 + (figures.sizes["frequency_hz"] - 1) // _MOST_ROWS_OF_A_CORRECTION
+    table = text_tables(figures.isel(frequency_hz=slice(None, None, stride)))[0]
+    rows = [
+        ("Done", _steps_text(corrected.pattern)),
+        ("Wrote", f"{corrected.target}, with {corrected.pattern.sizes['point']} points"),
+    ]
+    output.finish(corrected.values, f"{columns(table.rows)}\n\n{fields(rows)}")
+
+
+def report(output: Output, path: Path, texts: Texts) -> None:
+    from mmrange.analysis._registry import REPORT_PARAMETERS
+    from mmrange.app._api.report import figure_folder, report_file
+
+    written = report_file(
+        path,
+        texts["target"],
+        parse_arguments(REPORT_PARAMETERS, texts),
+        parse_reading(texts),
+        stated_options=options_as_typed([*REPORT_PARAMETERS, *READING], texts),
+        figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
+        overwrite=texts["overwrite"],
+        listener=output.hear,
+    )
+    output.warn(*written.findings)
+    page, *figures = written.files
+    text = f"Wrote {page}"
+    if figures:
+        text += f", and {len(figures)} figures into {texts['figures']}"
+    output.finish(written.values, text)
+
+
+def plan_correction(output: Output, path: Path, range_path: Path | None, texts: Texts) -> None:
+    from mmrange.analysis._catalogue.methods import PLANNER
+    from mmrange.app._api.plan_correction import plan_correction_file
+
+    planned = plan_correction_file(
+        path,
+        range_path,
+        parse_arguments(PLANNER, texts),
+        target=texts["target"],
+        figure=texts["plot"],
+        overwrite=texts["overwrite"],
+    )
+    output.warn(*planned.findings)
+    output.finish(planned.values, fields([*planned.rows, ("Wrote", str(texts["target"] or ""))]))

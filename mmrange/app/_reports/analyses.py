@@ -1,0 +1,86 @@
+"""Which analyses a report holds, and running them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.shared import CORRECT, TO_GAIN
+from mmrange.analysis._registry import COMPARE, PATTERN, PREPARE
+from mmrange.analysis._running import analyses_for_report, run
+from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
+from mmrange.data._errors import InputError
+from mmrange.data._measurement import source_of
+from mmrange.procedures._events import Listener, Phase, ignore
+
+Arguments = Mapping[str, Any]
+Results = Mapping[Analysis, xr.Dataset | InputError]
+"""Each analysis's result, or the reason why the measurement cannot give it."""
+
+
+def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listener = ignore) -> Results:
+    """Run every analysis that suits a measurement, or that the arguments ask for.
+
+    The analyses of a pattern see it corrected, and those that judge the stray signals see it as measured.
+    """
+    raw = measurement
+    analyses = analyses_for_report(raw, arguments)
+    correction = arguments.get(CORRECT.name) or usual_choice(raw)
+    if correction:
+        listener(Phase("Correcting"))
+        measurement, arguments = with_correction(raw, correction, arguments)
+    arguments = {name: value for name, value in arguments.items() if name != CORRECT.name}
+    results: dict[Analysis, xr.Dataset | InputError] = {}
+    for analysis in analyses:
+        listener(Phase(f"Analysing: {analysis.title}"))
+        results[analysis] = _attempt(analysis, raw if analysis.judges_range else measurement, arguments)
+    _require_a_result(results)
+    if "compare" in arguments:
+        results[COMPARE] = _comparison(measurement, arguments)
+    return results
+
+
+def successful(results: Results) -> list[xr.Dataset]:
+    return [result for result in results.values() if isinstance(result, xr.Dataset)]
+
+
+def _require_a_result(results: Results) -> None:
+    """The preparation alone makes no report. The pattern's reason is the most telling one."""
+    refusals = {analysis: error for analysis, error in results.items() if isinstance(error, InputError)}
+    if results.keys() - {PREPARE} <= refusals.keys():
+        raise refusals.get(PATTERN) or next(iter(refusals.values()))
+
+
+def _comparison(measurement: xr.Dataset, arguments: Arguments) -> xr.Dataset:
+    other = arguments["compare"]
+    shared = dict(_usable_by(COMPARE, arguments))
+    shared.pop("theta_max_deg", None)  # in a report it is the phase centre's
+    result = run(COMPARE, measurement, shared, other).result
+    return result.assign_attrs(a=Path(source_of(measurement)).name, b=Path(source_of(other)).name)
+
+
+def _is_asked_for(analysis: Analysis, arguments: Arguments) -> bool:
+    return any(name in arguments for name in analysis.asked_by)
+
+
+def _usable_by(analysis: Analysis, arguments: Arguments) -> Arguments:
+    """A reference without its gain, or a feed alone, serves the delay and the matching only."""
+    scales_to_gain = any(parameter.name == "reference_gain" for parameter in analysis.parameters)
+    if "reference_gain" in arguments or not scales_to_gain:
+        return arguments
+    unusable = {parameter.name for parameter in TO_GAIN}
+    return {name: value for name, value in arguments.items() if name not in unusable}
+
+
+def _attempt(analysis: Analysis, measurement: xr.Dataset, arguments: Arguments) -> xr.Dataset | InputError:
+    """An analysis that was asked for must succeed. Of any other, the report says why it is missing."""
+    if analysis.scan_kind == "pattern" and measurement.sizes["point"] == 1:
+        return InputError(f"{source_of(measurement)} holds one trace, and no pattern.")
+    try:
+        return run(analysis, measurement, _usable_by(analysis, arguments)).result
+    except InputError as error:
+        if _is_asked_for(analysis, arguments):
+            raise
+        return error.with_traceback(None)  # whose frames would keep the analysis's arrays alive

@@ -1,0 +1,84 @@
+"""What a measurement holds, in words, for `info` and for reports."""
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._measurement import LEVELS, has_frequencies, has_phase
+from mmrange.data._units import format_frequencies
+
+Rows = list[tuple[str, str]]
+"""Labels with their texts."""
+
+_ANGLES = {"theta_deg": "θ", "phi_deg": "φ", "az_deg": "Azimuth", "el_deg": "Elevation"}
+
+
+def contents(measurement: xr.Dataset) -> Rows:
+    """The format, quantities, frequencies and positions of a measurement."""
+    rows = [
+        ("Format", measurement.encoding.get("format", "")),
+        ("Holds", _quantities(measurement)),
+        ("Frequencies", _frequencies(measurement)),
+        ("Points", str(measurement.sizes["point"])),
+        *_angles(measurement),
+        *_stage_positions(measurement),
+    ]
+    if "polarization" in measurement:
+        rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
+    calibrated = _calibrated_traces(measurement)
+    if calibrated:
+        rows.append(("Calibrated", " and ".join(calibrated)))
+    if "radius_m" in measurement.attrs:
+        rows.append(("Radius", f"{measurement.attrs['radius_m'] * 1e3:g} mm"))
+    return rows
+
+
+def _quantities(measurement: xr.Dataset) -> str:
+    held = []
+    if "s21" in measurement:
+        held.append(", in ".join(LEVELS[measurement.attrs["quantity"]]))
+    if "s11" in measurement:
+        held.append("S11")
+    text = " and ".join(held)
+    return text if has_phase(measurement) else f"{text}, without phase"
+
+
+def _frequencies(measurement: xr.Dataset) -> str:
+    frequency_hz = measurement["frequency_hz"].values
+    if has_frequencies(measurement):
+        return format_frequencies(frequency_hz)
+    return f"{frequency_hz.size}, not stated in the file"
+
+
+def _distinct_values(measurement: xr.Dataset, name: str) -> list[float]:
+    values: list[float] = np.unique(measurement[name].values).tolist() if name in measurement else []
+    return values
+
+
+def _angles(measurement: xr.Dataset) -> Rows:
+    rows = []
+    for name, label in _ANGLES.items():
+        angles_deg = _distinct_values(measurement, name)
+        if len(angles_deg) == 1:
+            rows.append((label, f"{angles_deg[0]:g}°"))
+        elif angles_deg:
+            rows.append((label, f"{angles_deg[0]:g}° to {angles_deg[-1]:g}°, {len(angles_deg)} values"))
+    return rows
+
+
+def _stage_positions(measurement: xr.Dataset) -> Rows:
+    rows = []
+    for axis in "xyz":
+        positions_m = _distinct_values(measurement, f"{axis}_m")
+        if len(positions_m) > 1:
+            span = f"{positions_m[0] * 1e3:g} to {positions_m[-1] * 1e3:g} mm"
+            rows.append((f"Stage {axis}", f"{span}, {len(positions_m)} values"))
+    return rows
+
+
+def _calibrated_traces(measurement: xr.Dataset) -> list[str]:
+    traces = []
+    if "s11_plane" in measurement.attrs:
+        traces.append(f"S11 at the {measurement.attrs['s11_plane']}")
+    if measurement.attrs.get("s21_calibrated"):
+        traces.append("S21")
+    return traces
