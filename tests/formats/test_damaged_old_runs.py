@@ -11,6 +11,7 @@ import tomlkit
 
 import mmrange
 from mmrange.data._errors import InputError
+from mmrange.data._runs.run_file import RunFile
 from tests.support.damage import alter, flipped, is_part_of, random_bits, spoil_points
 
 HERE = Path(__file__).parent
@@ -24,7 +25,7 @@ def copy(name, tmp_path):
 
 
 def refused_and_recovered(path):
-    with pytest.raises(InputError, match="mmrange recover"):
+    with pytest.raises(InputError, match=r"mmrange\.recover\("):
         mmrange.load(path)
     recovery = mmrange.recover(path, path.with_name("b.mmrun"))
     return recovery, mmrange.load(path.with_name("b.mmrun"))
@@ -146,7 +147,7 @@ def test_no_flipped_bit_gives_a_traceback_or_costs_more_than_a_point(tmp_path, n
         try:
             mmrange.load(tmp_path / "a.mmrun")
         except InputError as error:
-            assert "mmrange recover" in str(error)
+            assert "mmrange.recover(" in error.remedy
         mmrange.recover(tmp_path / "a.mmrun", tmp_path / "b.mmrun", overwrite=True)
         assert mmrange.load(tmp_path / "b.mmrun").sizes["point"] >= points - 1
 
@@ -159,12 +160,24 @@ def blank_first_page_of(table, path):
     return path
 
 
-@pytest.mark.parametrize(("table", "words"), [("revisit", "followed the drift"), ("event", "of the log")])
-def test_a_table_that_is_lost_whole_is_named(tmp_path, table, words):
+@pytest.mark.parametrize(
+    ("table", "code", "words"),
+    [("revisit", "drift-unknown", "followed the drift"), ("event", "log-entries-lost", "of the log")],
+)
+def test_a_table_that_is_lost_whole_is_named(tmp_path, table, code, words):
     recovery, kept = refused_and_recovered(blank_first_page_of(table, copy(THINNED, tmp_path)))
     assert recovery.points_lost == 0
-    assert [words in warning for warning in recovery.warnings] == [True]
+    assert [finding.code for finding in recovery.warnings] == [code]
+    with RunFile(tmp_path / "b.mmrun") as run:
+        assert run.findings()[-1].code == code
     assert words in kept.attrs["warnings"]
+
+
+def test_lost_revisits_are_named_when_the_settings_look_like_those_of_version_1(tmp_path):
+    newer_keys = "'embedded_calibration', 'feed', 'receiver', 'two_port'"
+    path = alter(copy(THINNED, tmp_path), f"DELETE FROM info WHERE key IN ({newer_keys})")
+    recovery, _ = refused_and_recovered(blank_first_page_of("revisit", path))
+    assert "drift-unknown" in [finding.code for finding in recovery.warnings]
 
 
 def originals_of(run, folder, **sweep):

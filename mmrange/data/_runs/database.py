@@ -10,6 +10,7 @@ from typing import Any
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import FILE_LOCKS, replacing
 from mmrange.data._runs.tables import Row, Table, fill
+from mmrange.data._wording import command
 
 
 class FileBusy(StorageFault):
@@ -25,11 +26,11 @@ def journal_of(path: Path) -> Path:
 
 
 def recovery_advice(path: Path) -> str:
-    return f'keep what is sound with `mmrange recover "{path}" -o NEW.mmrun`, or use a backup'
+    return f"keep what is sound with {command('recover', str(path))}, or use a backup"
 
 
 def damaged(path: Path, cause: str) -> DamagedRun:
-    return DamagedRun(f"{path} is damaged ({cause})", remedy=f"{recovery_advice(path)}")
+    return DamagedRun(f"{path} is damaged ({cause})", remedy=recovery_advice(path))
 
 
 def _busy(path: Path) -> FileBusy:
@@ -37,7 +38,7 @@ def _busy(path: Path) -> FileBusy:
 
 
 def write_run(path: Path, rows: Mapping[Table, Iterable[Row]]) -> None:
-    """The file appears whole or not at all."""
+    """Write a new run with these rows. The file appears whole or not at all."""
     with replacing(path) as scratch:
         try:
             with contextlib.closing(sqlite3.connect(scratch, isolation_level=None)) as db:
@@ -50,6 +51,8 @@ def write_run(path: Path, rows: Mapping[Table, Iterable[Row]]) -> None:
 
 
 class Database:
+    """An open connection, which raises our own errors in place of SQLite's."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._location = path.resolve()
@@ -79,8 +82,9 @@ class Database:
                 raise _busy(self.path) from None
             if _code(error) in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN):
                 raise InputError(
-                    f"{self.path} cannot be read ({error}); after a crash keep its -journal file beside it in a "
-                    f"folder that you can write to. If it is damaged, {recovery_advice(self.path)}."
+                    f"{self.path} cannot be read ({error})",
+                    remedy="after a crash keep its -journal file beside it in a folder that you can write to. "
+                    f"If it is damaged, {recovery_advice(self.path)}",
                 ) from None
             raise damaged(self.path, str(error)[:100]) from None
 
@@ -109,7 +113,10 @@ class Database:
             )
 
     def _present_identity(self) -> int | None:
-        """None if nothing has the name. On Windows an open file cannot be replaced, and shares number it anew."""
+        """What tells this file from another of its name, or None if nothing has the name.
+
+        On Windows an open file cannot be replaced, and shares number it anew.
+        """
         try:
             status = self._location.stat()
         except (FileNotFoundError, NotADirectoryError):

@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from types import NoneType
 from typing import Any
@@ -51,6 +51,7 @@ _COMPACT_KEYS = dict.fromkeys(("focal_length", "offset_angle", "distance", "desi
 _SUMMARY_KEYS = dict.fromkeys(("kind", "plane", "kit", "created"), object)
 _WIDEST_TOLERANCE = dict.fromkeys(POSITIONER, 1.0) | dict.fromkeys(OFFSET_AXES, 1e-3)
 _LONGEST_RUN_S = 1e10
+_NO_OFFSETS = dict.fromkeys(OFFSET_AXES, math.nan)
 
 
 def _has_form(value: Any, form: Any) -> bool:
@@ -66,7 +67,7 @@ def _are_numbers(values: Iterable[Any]) -> bool:
 
 
 def scan_of(table: Any) -> Scan | None:
-    """None if the stored scan is damaged."""
+    """The settings of a stored scan, or None if it is damaged."""
     if _has_form(table, {"kind": str, "bias": dict, "antenna": {"name": str, "notes": str}}):
         with contextlib.suppress(InputError):
             scan = ScanFile(table, "").settings
@@ -76,35 +77,36 @@ def scan_of(table: Any) -> Scan | None:
 
 
 def describes_the_range(table: Any) -> bool:
-    """Whether it has what reading needs. A resume checks the rest."""
+    """Whether a stored range has what reading needs. A resume checks the rest."""
     if not (_has_form(table, _RANGE_KEYS) and table["radius"] > 0):
         return False
     return "compact" not in table or _has_form(table["compact"], _COMPACT_KEYS)
 
 
+def _is_a_time(text: str) -> bool:
+    with contextlib.suppress(ValueError):
+        return datetime.fromisoformat(text).tzinfo is not None
+    return False
+
+
+_VALUE_CHECKS: dict[str, Callable[[Any], bool]] = {
+    "created": _is_a_time,
+    "scan": lambda table: scan_of(table) is not None,
+    "range": lambda table: describes_the_range(table) and table.keys() <= RangeSettings.model_fields.keys(),
+    "frequency_hz": lambda values: bool(values) and _are_numbers(values),
+    "stage_m": lambda table: table.keys() <= set(OFFSET_AXES) and _are_numbers(table.values()),
+    "embedded_calibration": lambda table: table is None or _has_form(table, _SUMMARY_KEYS),
+    "feed": lambda name: name in ("probe", "waveguide"),
+    "receiver": lambda name: name in ("arc", "table"),
+}
+"""For the entries of which more is known than their form."""
+
+
 def is_sound_entry(key: str, value: Any) -> bool:
+    """Whether an entry of the `info` table is as mmrange writes it."""
     if key not in INFO_KEYS or not _has_form(value, INFO_KEYS[key]):
         return False
-    match key:
-        case "created":
-            with contextlib.suppress(ValueError):
-                return datetime.fromisoformat(value).tzinfo is not None
-            return False
-        case "scan":
-            return scan_of(value) is not None
-        case "range":
-            return describes_the_range(value) and value.keys() <= RangeSettings.model_fields.keys()
-        case "frequency_hz":
-            return bool(value) and _are_numbers(value)
-        case "stage_m":
-            return value.keys() <= set(OFFSET_AXES) and _are_numbers(value.values())
-        case "embedded_calibration":
-            return value is None or _has_form(value, _SUMMARY_KEYS)
-        case "feed":
-            return value in ("probe", "waveguide")
-        case "receiver":
-            return value in ("arc", "table")
-    return True
+    return key not in _VALUE_CHECKS or _VALUE_CHECKS[key](value)
 
 
 def info_problem(info: Info, version: int) -> str:
@@ -129,23 +131,23 @@ def has_every_stage(info: Info) -> bool:
 
 
 def is_sweep(frequency_hz: list[float], sweep: Sweep) -> bool:
-    """As closely as an analyser had to agree for the run to start."""
+    """Whether these are a sweep's frequencies, as closely as an analyser had to agree for the run to start."""
     return len(frequency_hz) == sweep.count and np.allclose(
         frequency_hz, sweep.frequencies_hz(), rtol=2e-9, atol=0
     )
 
 
 def _points_of(scan: Scan) -> Iterator[Point]:
-    """In no order, and for a pattern without the offsets."""
+    """The points of a scan, in no order, and for a pattern without the offsets."""
     if isinstance(scan, PatternScan):
-        looks = scan.offsets.count if scan.offsets else 1
+        positions = scan.offsets.count if scan.offsets else 1
         for region in scan.region:
             for theta in region.theta:
                 ring = region.ring(theta, scan.sweep.stop)
                 for phi, polarization, repeat in itertools.product(
                     ring, scan.polarizations, range(scan.repeats)
                 ):
-                    yield from [Point(theta, phi, region.hook_offset, polarization, repeat)] * looks
+                    yield from [Point(theta, phi, region.hook_offset, polarization, repeat)] * positions
     elif isinstance(scan, StageScan):
         waiting = Point(scan.theta, scan.phi, scan.hook_offset, getattr(scan, "polarization", ""))
         for place in itertools.product(*map(set, scan.axes.values())):
@@ -165,7 +167,7 @@ def plan_problem(info: Info, plan: Iterable[Point]) -> str:
     unplanned = Counter(map(comparable, _points_of(scan)))
     positions: dict[str, set[float]] = {axis: set() for axis in OFFSET_AXES}
     for number, point in enumerate(plan):
-        key = comparable(Point(*point[:5]) if isinstance(scan, PatternScan) else point)
+        key = comparable(point.at(_NO_OFFSETS) if isinstance(scan, PatternScan) else point)
         unplanned[key] -= 1
         if unplanned[key] < 0 or not _has_its_offsets(info, scan, point):
             return f"point {number + 1} of its plan is not in its scan"
@@ -184,7 +186,9 @@ def _has_its_offsets(info: Info, scan: Scan, point: Point) -> bool:
     stage_m = point.stage_m
     if stage_m.keys() != set(scan.stages) or not stage_m.keys() <= info["stage_m"].keys():
         return False
-    for axis, offsets in scan.offsets.axes.items() if scan.offsets else ():
+    if scan.offsets is None:
+        return True
+    for axis, offsets in scan.offsets.axes.items():
         start_m = 0.0 if axis == "feed" else info["stage_m"][axis]
         if min(abs(stage_m[axis] - start_m - offset) for offset in offsets) > allowed_error(info, axis):
             return False
@@ -209,20 +213,28 @@ def segment_of(point: int, first_points: list[int]) -> int:
     return max((segment for segment, first in enumerate(first_points, 1) if first <= point), default=0)
 
 
+def bias_readback_keys(supplies: Iterable[str]) -> set[str]:
+    """The keys of a read-back that hold the voltage and the current of these supplies."""
+    return {f"bias_{name}_{unit}" for name in supplies for unit in "va"}
+
+
 class ReadingCheck:
     """Holds each reading against its point."""
 
     def __init__(self, info: Info) -> None:
         self._frequencies = len(info["frequency_hz"])
         self._two_port = bool(info.get("two_port"))
-        self._bias = {f"bias_{name}_{unit}" for name in info["scan"]["bias"] for unit in "va"}
+        self._bias = bias_readback_keys(info["scan"]["bias"])
         self._allowed = {axis: allowed_error(info, axis) for axis in _WIDEST_TOLERANCE}
 
     def problem(self, point: Point, reading: Reading, loosely: bool) -> str:
-        """`loosely` allows the widest tolerances, since a resume may have had others than those that are stored."""
+        """What is wrong with a reading, if anything.
+
+        `loosely` allows the widest tolerances, since a resume may have had others than those that are stored.
+        """
         if not 0 <= reading.time_s < _LONGEST_RUN_S:
             return "has no time"
-        sizes = {trace.size for trace in reading[3:] if trace is not None}
+        sizes = {trace.size for trace in (reading.s11, reading.s12, reading.s22) if trace is not None}
         if sizes != {self._frequencies} or reading.s21.size not in (0, self._frequencies):
             return "has another number of frequencies than the sweep"
         if self._two_port and reading.s22 is None and math.isnan(point.theta_deg):
@@ -234,6 +246,7 @@ class ReadingCheck:
         return ""
 
     def stood_at(self, point: Point, readback: Mapping[str, Any], loosely: bool = False) -> bool:
+        """Whether the axes were read back at the point's positions."""
         commanded = _commanded(point)
         if not (commanded.keys() <= readback.keys() and _are_numbers(readback.values())):
             return False
@@ -241,6 +254,7 @@ class ReadingCheck:
             error = readback[axis] - target
             if axis == "azimuth":
                 error = (error + 180) % 360 - 180
-            if not abs(error) <= (2 * _WIDEST_TOLERANCE[axis] if loosely else self._allowed[axis]):
+            allowed = 2 * _WIDEST_TOLERANCE[axis] if loosely else self._allowed[axis]
+            if not abs(error) <= allowed:
                 return False
         return True

@@ -4,9 +4,11 @@ import bisect
 import itertools
 from collections.abc import Iterable, Iterator
 
+_MOST_DESCRIBED = 8  # stretches
+
 
 class PointSet:
-    """It never changes, and it iterates in ascending order."""
+    """An immutable set of point numbers, which iterates in ascending order."""
 
     def __init__(self, stretches: Iterable[range] = ()) -> None:
         joined: list[range] = []
@@ -60,9 +62,10 @@ class PointSet:
         return self.stretches[-1].stop if self.stretches else 0
 
     def describe(self) -> str:
-        """Counted from one as people do, like "3, 8 to 10"."""
+        """The numbers for a message, counted from one as people do, like "3, 8 to 10"."""
         shown = [
             f"{stretch.start + 1} to {stretch.stop}" if len(stretch) > 1 else str(stretch.stop)
-            for stretch in self.stretches[:8]
+            for stretch in self.stretches[:_MOST_DESCRIBED]
         ]
-        return ", ".join(shown) + (" and more" if len(self.stretches) > 8 else "")
+        text = ", ".join(shown)
+        return f"{text} and more" if len(self.stretches) > _MOST_DESCRIBED else text

@@ -28,13 +28,20 @@ class Point(NamedTuple):
     @property
     def stage_m(self) -> dict[str, float]:
         """The linear axes that it commands."""
-        return {axis: at for axis, at in zip(OFFSET_AXES, self[5:], strict=True) if not math.isnan(at)}
+        positions_m = (self.x_m, self.y_m, self.z_m, self.feed_m)
+        return {axis: at for axis, at in zip(OFFSET_AXES, positions_m, strict=True) if not math.isnan(at)}
 
     def at(self, stage_m: Mapping[str, float]) -> "Point":
+        """The same point with these linear axes at these positions."""
         return self._replace(**cast(Any, {f"{axis}_m": at for axis, at in stage_m.items()}))
 
     @property
+    def direction(self) -> tuple[float, float]:
+        return self.theta_deg, self.phi_deg
+
+    @property
     def mounting(self) -> tuple[float, str]:
+        """What a person sets by hand: the hook's offset and the receiver's polarisation."""
         return self.hook_deg, self.polarization
 
 
@@ -47,6 +54,10 @@ class Reading(NamedTuple):
     s11: Trace
     s12: Trace | None = None
     s22: Trace | None = None
+
+    @property
+    def traces(self) -> tuple[Trace | None, ...]:
+        return self.s21, self.s11, self.s12, self.s22
 
 
 class Revisit(NamedTuple):
@@ -67,6 +78,8 @@ class Measured(NamedTuple):
 
 
 class LogEntry(NamedTuple):
+    """One line of a run's log."""
+
     utc: str
     kind: str
     message: str

@@ -27,6 +27,8 @@ _BATCH_SAMPLES = 500_000
 
 
 class RunRows:
+    """The checked rows of an open run. Making one checks the format and the tables."""
+
     def __init__(self, database: Database) -> None:
         self._path = database.path
         self._query = database.query
@@ -65,7 +67,8 @@ class RunRows:
             expected |= {table.spare: table.declared for table in (DATA, *DOUBLED)}
         for name in {**tables.tables_of(FORMAT_VERSION), **expected}:
             columns = self._query(f"PRAGMA table_info({name})")
-            if [(column[1], column[2], bool(column[5])) for column in columns] != expected.get(name, []):
+            declared = [(column, kind, bool(is_key)) for _, column, kind, _, _, is_key in columns]
+            if declared != expected.get(name, []):
                 raise damaged(self._path, f"its table `{name}` is not that of version {self.version}")
 
     def check_structure(self) -> None:
@@ -76,7 +79,9 @@ class RunRows:
 
     def check_nothing_is_uncounted(self) -> None:
         tally = self.tally()
-        for table in (DATA, *DOUBLED) if self.is_sealed else ():
+        if not self.is_sealed:
+            return
+        for table in (DATA, *DOUBLED):
             if self._query(f"SELECT count(*) FROM {table.name}")[0][0] != len(tally.numbers(table)):
                 raise damaged(self._path, f"its table `{table.name}` has other rows than its tally")
 
@@ -90,12 +95,13 @@ class RunRows:
         if not self.is_sealed:
             return self._old_tally()
         rows = self._select(TALLY, [TALLY.name], range(TALLY.first, TALLY.first + 1))
-        if len(rows) != 1 or not (tally := Tally.if_sound(rows[0])):
+        tally = Tally.if_sound(rows[0]) if len(rows) == 1 else None
+        if tally is None:
             raise damaged(self._path, "its tally of points fails its checksum")
         return tally
 
     def _old_tally(self) -> Tally:
-        """An old run has none, but no gaps either, so each table's last number tells."""
+        """The tally of an old run, which stores none. It has no gaps either, so each table's last number tells."""
         present = tables.tables_of(self.version).values()
         lasts = self._query(
             "SELECT " + ", ".join(f"(SELECT max(rowid) FROM {table.name})" for table in present)
@@ -112,7 +118,7 @@ class RunRows:
         return list(self.numbered(table, self.tally().numbers(table)))
 
     def numbered(self, table: Table, numbers: PointSet) -> Iterator[Row]:
-        """Each row is checked: that it is there, that it is sound, and that its copy is the same."""
+        """The rows with these numbers. Each is checked: that it is there, is sound, and equals its copy."""
         names = [table.name, table.spare] if self.is_sealed and table in DOUBLED else [table.name]
         size = self._batch_rows if table in (DATA, REVISIT) else _BATCH_ROWS
         for stretch in numbers.stretches:
@@ -121,11 +127,14 @@ class RunRows:
                 found = self._select(table, names, batch)
                 if [stored[0] for stored in found] != [*batch] * len(names):
                     raise self._missing(table, PointSet([batch]))
-                for stored in found[: len(batch)]:
-                    if (row := tables.from_stored(table, self.version, stored, self._stamp)) is None:
+                originals = found[: len(batch)]
+                copies = found[len(batch) :]
+                for stored in originals:
+                    row = tables.from_stored(table, self.version, stored, self._stamp)
+                    if row is None:
                         raise damaged(self._path, f"{_name_of(table, stored[0])} fails its checksum")
                     yield row
-                if len(names) > 1 and found[: len(batch)] != found[len(batch) :]:
+                if copies and copies != originals:
                     raise damaged(self._path, f"the copy of its table `{table.name}` differs")
 
     def _missing(self, table: Table, numbers: PointSet) -> MmrangeError:
@@ -136,14 +145,14 @@ class RunRows:
         return damaged(self._path, f"rows of its table `{table.name}` are missing")
 
     def _select(self, table: Table, names: list[str], numbers: range) -> list[Row]:
-        """From each of the tables `names` in turn, in one statement, so that no commit falls between them."""
+        """Rows from each of the tables `names` in turn, in one statement, so that no commit falls between them."""
         columns = ", ".join(tables.tables_of(self.version)[table.name].values)
         selects = [f"SELECT rowid, {columns} FROM {name} WHERE rowid BETWEEN ? AND ?" for name in names]
         return self._query(" UNION ALL ".join(selects), (numbers[0], numbers[-1]) * len(names))
 
 
 def _name_of(table: Table, number: int) -> str:
-    """Counted from one, as people do."""
+    """How a message names a row: counted from one, as people do."""
     names = {
         DATA: "point {}",
         PLAN: "point {} of its plan",

@@ -31,7 +31,7 @@ from mmrange.data._runs.tables import (
     Table,
     Tally,
 )
-from mmrange.data._wording import worded
+from mmrange.data._wording import command, worded
 
 __all__ = [
     "MAX_BYTES",
@@ -51,9 +51,11 @@ _T = TypeVar("_T")
 
 
 def estimate_size_bytes(points: int, frequencies: int, traces: int = 2) -> int:
-    row = traces * tables.TRACE.itemsize * frequencies + 75
-    stored_row = 4096 / (4080 // row) if row < 4060 else row + 300  # rows that fit a page are not split
-    return round(80_000 + 32 * frequencies + points * (stored_row + 65))
+    """About how large a run's file becomes, with `traces` of them at each point."""
+    row_bytes = traces * tables.TRACE.itemsize * frequencies + 75
+    # Rows that fit a page are not split, so each page wastes its rest.
+    stored_bytes = 4096 / (4080 // row_bytes) if row_bytes < 4060 else row_bytes + 300
+    return round(80_000 + 32 * frequencies + points * (stored_bytes + 65))
 
 
 def utc_now() -> str:
@@ -73,7 +75,7 @@ class RunFile:
         if not is_run(path):
             raise InputError(
                 f"{path} is not a run file",
-                remedy="name the .mmrun file that `mmrange run` wrote. If it is that file, its start is "
+                remedy=f"name the .mmrun file that {command('run')} wrote. If it is that file, its start is "
                 f"damaged; {recovery_advice(path)}",
             )
         self._database = Database(path)
@@ -120,7 +122,7 @@ class RunFile:
 
     @property
     def points_done(self) -> int:
-        """How many are stored. The run is complete when this equals `points_planned`."""
+        """How many points are stored. The run is complete when this equals `points_planned`."""
         return len(self.stored())
 
     def stored(self) -> PointSet:
@@ -131,12 +133,12 @@ class RunFile:
 
     @property
     def next_point(self) -> int:
-        """The first that is missing, or `points_planned` if none is."""
+        """The number of the first point that is missing, or `points_planned` if none is."""
         return next(iter(self.missing()), self.points_planned)
 
     @property
     def holds_revisits(self) -> bool:
-        return self.version >= 2
+        return self.version >= tables.FIRST_VERSION_WITH_REVISITS
 
     @property
     def revisits_done(self) -> int:
@@ -159,15 +161,17 @@ class RunFile:
         return map(tables.point_of, self._rows.numbered(PLAN, numbers))
 
     def readings(self, stop: int, start: int = 0) -> Iterator[Reading]:
-        """Those of the stored points from number `start` to the one before `stop`."""
+        """The readings of the stored points from number `start` to the one before `stop`."""
         return (each.reading for each in self.measured(PointSet.between(start, stop) & self.stored()))
+
+    def reading(self, number: int) -> Reading | None:
+        """The reading of one point, or None if that is not stored."""
+        return next(self.readings(number + 1, number), None)
 
     def measured(self, numbers: PointSet) -> Iterator[Measured]:
         """The stored points with these numbers."""
-        measured = (
-            Measured(row[0], point, self._decoded(tables.reading_of, row, f"point {row[0] + 1}"), row[-1])
-            for point, row in zip(self.planned(numbers), self._rows.numbered(DATA, numbers), strict=True)
-        )
+        rows = zip(self.planned(numbers), self._rows.numbered(DATA, numbers), strict=True)
+        measured = (self._measured_of(point, row) for point, row in rows)
         return measured if self._rows.is_sealed else self._checked_old_points(measured)
 
     def revisits(self, start: int = 0) -> Iterator[Revisit]:
@@ -207,7 +211,7 @@ class RunFile:
             self._rows.check_structure()
 
     def verify_all_but_points(self) -> None:
-        """For a reader who goes on to read every point and revisit."""
+        """Verify the rest, for a reader who goes on to read every point and revisit."""
         self.calibration_text()
         finished = any(event.kind == "finish" for event in self.events())
         self._rows.all_of(SEGMENT)
@@ -221,7 +225,7 @@ class RunFile:
             raise damaged(self.path, "its last points are missing")
 
     def add_reading(self, index: int, reading: Reading) -> None:
-        """Return only once the point is on the disk."""
+        """Store a point, and return only once it is on the disk."""
         self._add(DATA, lambda tally: tables.data_row(index, reading, tally.counts[SEGMENT.name]))
 
     def add_revisit(self, point: int, reading: Reading) -> None:
@@ -232,7 +236,7 @@ class RunFile:
         self._add(REVISIT, row)
 
     def begin_segment(self) -> None:
-        """For a resume. The first segment, number 0, has no row."""
+        """Record that a resume begins. The first segment, number 0, has no row."""
         if self.holds_revisits:
             self._add(SEGMENT, lambda tally: (tally.next_number(SEGMENT), self.next_point))
 
@@ -253,26 +257,32 @@ class RunFile:
         self._database.check_not_moved()
 
     def set_aside(self, points: PointSet) -> None:
-        """These, the latest points, count as not measured. They and the revisits since are kept in other tables."""
+        """Count these, the latest points, as not measured. They and the revisits since are kept in other tables."""
         since_s = min(each.reading.time_s for each in self.measured(points))
         kept_revisits = sum(revisit.reading.time_s < since_s for revisit in self.revisits())
         with self._database.commit() as db:
             tally = self._rows.tally()
-            doubtful = {DATA: points, REVISIT: tally.numbers(REVISIT) - PointSet.between(0, kept_revisits)}
-            for table in (DATA, REVISIT) if self.holds_revisits else (DATA,):
-                name, within = table.name, "WHERE rowid >= ? AND rowid < ?"
-                db.execute(f"CREATE TABLE IF NOT EXISTS doubtful_{name} AS SELECT * FROM {name} WHERE 0")
-                for stretch in doubtful[table].stretches:
-                    ends = stretch.start, stretch.stop
-                    db.execute(f"INSERT INTO doubtful_{name} SELECT * FROM {name} {within}", ends)
-                    db.execute(f"DELETE FROM {name} {within}", ends)
-                    if self._rows.is_sealed:
-                        db.execute(f"DELETE FROM {table.spare} {within}", ends)
+            self._move_to_doubtful(DATA, points)
+            if self.holds_revisits:
+                self._move_to_doubtful(REVISIT, tally.numbers(REVISIT) - PointSet.between(0, kept_revisits))
             if self._rows.is_sealed:
                 counts = {**tally.counts, REVISIT.name: kept_revisits}
                 tables.write_tally(db, replace(tally, counts=counts, stored=tally.stored - points))
 
+    def _move_to_doubtful(self, table: Table, numbers: PointSet) -> None:
+        """Move rows out of their table. It must be called within a commit."""
+        name = table.name
+        within = "WHERE rowid >= ? AND rowid < ?"
+        self._db.execute(f"CREATE TABLE IF NOT EXISTS doubtful_{name} AS SELECT * FROM {name} WHERE 0")
+        for stretch in numbers.stretches:
+            ends = stretch.start, stretch.stop
+            self._db.execute(f"INSERT INTO doubtful_{name} SELECT * FROM {name} {within}", ends)
+            self._db.execute(f"DELETE FROM {name} {within}", ends)
+            if self._rows.is_sealed:
+                self._db.execute(f"DELETE FROM {table.spare} {within}", ends)
+
     def _add(self, table: Table, make_row: Callable[[Tally], Row]) -> None:
+        """Add a row, its copy and the new tally in one commit."""
         with self._database.commit() as db:
             tally = self._rows.tally()
             row = make_row(tally)
@@ -307,6 +317,10 @@ class RunFile:
             raise damaged(path, problem)
         return info
 
+    def _measured_of(self, point: Point, row: Row) -> Measured:
+        number, *_, segment = row
+        return Measured(number, point, self._decoded(tables.reading_of, row, f"point {number + 1}"), segment)
+
     def _decoded(self, decode: Callable[[Row], _T], row: Row, name: str) -> _T:
         try:
             return decode(row)
@@ -314,7 +328,7 @@ class RunFile:
             raise damaged(self.path, f"{name} has a damaged read-back") from None
 
     def _checked_old_points(self, points: Iterator[Measured]) -> Iterator[Measured]:
-        """They get their segments too, which their rows do not hold."""
+        """Check an old run's points, and give them their segments, which their rows do not hold."""
         first_points = [first for _, first in self._rows.all_of(SEGMENT)]
         resumed_unnoted = not self.holds_revisits and any(event.kind == "resume" for event in self.events())
         check = old_runs.ReadingCheck(self.info)

@@ -22,16 +22,18 @@ from mmrange.data._runs.tables import (
     Row,
     Table,
     Tally,
+    event_of,
     from_stored,
     has_types_of,
     stamp_of,
     tables_of,
+    time_of,
 )
 
 _FEWEST_ROWS = 3  # with one stamp; damage does not give so many the same
 
 
-class Sweep(NamedTuple):
+class FoundSweep(NamedTuple):
     """A point or a revisit, without its traces, which stay on the disk."""
 
     table: Table
@@ -42,15 +44,26 @@ class Sweep(NamedTuple):
     readback: dict[str, Any]
     """Empty if it is damaged."""
     version: int
+    """The newest version of the format whose rows have its form."""
     place: Place
 
 
-def _forms() -> dict[int, list[tuple[int, Table, Table]]]:
-    """By the number of columns: a version, a table as it is today, and that table in the version."""
+class _Form(NamedTuple):
+    """A form that a row may have."""
+
+    version: int
+    table: Table
+    """As it is today."""
+    table_then: Table
+    """As it is in that version."""
+
+
+def _forms() -> dict[int, list[_Form]]:
+    """The forms of all versions by their number of columns, the newest first."""
     forms = defaultdict(list)
     for version in range(FORMAT_VERSION, 0, -1):
-        for name, then in tables_of(version).items():
-            forms[len(then.columns)].append((version, tables_of(FORMAT_VERSION)[name], then))
+        for name, table_then in tables_of(version).items():
+            forms[len(table_then.columns)].append(_Form(version, tables_of(FORMAT_VERSION)[name], table_then))
     return forms
 
 
@@ -58,7 +71,7 @@ _FORMS = _forms()
 
 
 def _stored_row(table: Table, record: Record) -> Row | None:
-    """As SQLite would give it from `table`, or None if it does not have that table's types."""
+    """A record as SQLite would give it from `table`, or None if it does not have that table's types."""
     values = record.values[1:] if table.stores_its_number else record.values
     typed = (
         float(value) if kind == "REAL" and isinstance(value, int) else value
@@ -75,26 +88,27 @@ def _readback(text: str) -> dict[str, Any]:
     return {}
 
 
-class _Findings:
+class _FoundRows:
     """The rows that may be those of one run."""
 
     def __init__(self) -> None:
         self.rows: dict[Table, dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
-        self.sweeps: list[Sweep] = []
+        self.sweeps: list[FoundSweep] = []
 
     def keep(self, table: Table, row: Row, version: int, place: Place) -> None:
         if table is DATA:
-            self.sweeps.append(
-                Sweep(table, row[0], row[0], row[-1], row[1], _readback(row[2]), version, place)
-            )
+            number, time_s, readback, *_, segment = row
+            point = number
         elif table is REVISIT:
-            self.sweeps.append(
-                Sweep(table, row[0], row[1], row[2], row[3], _readback(row[4]), version, place)
-            )
+            number, point, segment, time_s, readback, *_ = row
         else:
             self._keep_row(table, row)
+            return
+        self.sweeps.append(
+            FoundSweep(table, number, point, segment, time_s, _readback(readback), version, place)
+        )
 
-    def add(self, other: "_Findings") -> None:
+    def add(self, other: "_FoundRows") -> None:
         self.sweeps += other.sweeps
         for table, by_number in other.rows.items():
             for row in itertools.chain.from_iterable(by_number.values()):
@@ -104,22 +118,24 @@ class _Findings:
         of_sweeps = {(sweep.table, sweep.number) for sweep in self.sweeps}
         return of_sweeps | {(table, number) for table, by_number in self.rows.items() for number in by_number}
 
-    def contradicts(self, other: "_Findings") -> bool:
+    def contradicts(self, other: "_FoundRows") -> bool:
         """Whether the sweeps and log entries that both have were all made at other times."""
-        ours, theirs = self._times(), other._times()
+        ours = self._times()
+        theirs = other._times()
         shared = ours.keys() & theirs.keys()
         return bool(shared) and all(ours[key] != theirs[key] for key in shared)
 
     def _times(self) -> dict[tuple[Table, int], float | str]:
         times: dict[tuple[Table, int], float | str] = {
-            (EVENT, number): rows[0][1] for number, rows in self.rows[EVENT].items()
+            (EVENT, number): event_of(rows[0]).utc for number, rows in self.rows[EVENT].items()
         }
         for sweep in self.sweeps:
             times[sweep.table, sweep.number] = sweep.time_s
         return times
 
     def _keep_row(self, table: Table, row: Row) -> None:
-        if row not in (alike := self.rows[table][row[0]]):
+        alike = self.rows[table][row[0]]
+        if row not in alike:
             alike.append(row)
 
 
@@ -134,8 +150,8 @@ class Salvage:
         self._path = path
         self._pages = pages
         self._set_aside: set[tuple[Table, float]] = set()
-        self._in_file: dict[int | None, _Findings] = defaultdict(_Findings)
-        self._in_journal: dict[int | None, _Findings] = defaultdict(_Findings)
+        self._in_file: dict[int | None, _FoundRows] = defaultdict(_FoundRows)
+        self._in_journal: dict[int | None, _FoundRows] = defaultdict(_FoundRows)
         self._unsound: set[tuple[Table, int]] = set()
         for record in pages.records():
             self._take(record)
@@ -153,14 +169,14 @@ class Salvage:
             self._found.add(journal)
 
     def may_lack_the_end_of(self, table: Table) -> bool:
-        """Without a tally, nothing else tells of rows that came after the last which is found."""
+        """Whether rows may have come after the last that is found. Without a tally, nothing else tells of them."""
         return not reaches_the_end(self._path, table)
 
     def rows(self, table: Table) -> dict[int, list[Row]]:
-        """By number, in ascending order. Not for points and revisits."""
+        """The rows of a table by number, in ascending order. Not for points and revisits."""
         return dict(sorted(self._found.rows[table].items()))
 
-    def sweeps(self, table: Table) -> list[Sweep]:
+    def sweeps(self, table: Table) -> list[FoundSweep]:
         """The points or the revisits, without those that a campaign has set aside."""
         return [
             sweep
@@ -169,12 +185,12 @@ class Salvage:
         ]
 
     def numbers_seen(self, table: Table) -> set[int]:
-        """Of the points or the revisits that were found, whether or not they pass their checksum."""
+        """The numbers of the points or the revisits that were found, whether or not they pass their checksum."""
         unsound = {number for each, number in self._unsound if each is table}
         return unsound | {sweep.number for sweep in self.sweeps(table)}
 
-    def row(self, sweep: Sweep) -> Row:
-        """With its traces."""
+    def row(self, sweep: FoundSweep) -> Row:
+        """Read a sweep's row again, with its traces."""
         if record := self._pages.again(sweep.place):
             stored = _stored_row(tables_of(sweep.version)[sweep.table.name], record)
             row = stored and from_stored(sweep.table, sweep.version, stored, self._stamp or 0)
@@ -185,14 +201,16 @@ class Salvage:
         )
 
     def _take(self, record: Record) -> None:
+        """File a record under each form that it may have."""
         found = self._in_journal if record.place.in_journal else self._in_file
-        for version, table, then in _FORMS.get(len(record.values), ()):
-            if (stored := _stored_row(then, record)) is None:
+        for version, table, table_then in _FORMS.get(len(record.values), ()):
+            stored = _stored_row(table_then, record)
+            if stored is None:
                 continue
-            if then.stores_its_number and record.values[0] is not None:
+            if table_then.stores_its_number and record.values[0] is not None:
                 # Only the tables of doubtful rows hold the number as a value. A freed page may still hold the original.
                 if table in (DATA, REVISIT):
-                    self._set_aside.add((table, stored[1 if table is DATA else 3]))
+                    self._set_aside.add((table, time_of(table, stored)))
             elif version >= FIRST_SEALED_VERSION:
                 if (stamp := _stamp_of(table, stored)) is not None:
                     found[stamp].keep(table, stored[:-1], version, record.place)
@@ -212,7 +230,7 @@ def _stamp_of(table: Table, stored: Row) -> int | None:
 
 @contextlib.contextmanager
 def salvaging(path: Path) -> Iterator[Salvage]:
-    """Neither the file nor its journal is changed."""
+    """Search a file and its journal for rows. Neither is changed."""
     read_bytes(path, 1)  # for its refusal of a file that cannot be opened
     journal = read_bytes(journal_of(path)) if journal_of(path).is_file() else b""
     with open_pages(path, journal) as pages:

@@ -5,6 +5,7 @@ SQLite's documentation. What is found may be stale or garbled, so the caller mus
 """
 
 import contextlib
+import math
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,6 +22,8 @@ _MOST_COLUMNS = 32
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8}
 _CONSTANTS = {0: None, 8: 0, 9: 1}
 _REAL = 7
+_RESERVED = (10, 11)
+_FIRST_BLOB_OR_TEXT = 12  # from here on, the even types are blobs and the odd ones texts
 _JOURNAL_MARK = bytes.fromhex("d9d505f920a163d7")
 
 
@@ -34,6 +37,8 @@ class Place(NamedTuple):
 
 
 class Record(NamedTuple):
+    """A row as a page holds it, which does not say of which table it is."""
+
     number: int
     values: tuple[Any, ...]
     """A column that is the row's number is None here, and a whole REAL may be an int."""
@@ -55,9 +60,14 @@ def _varint(content: bytes, at: int) -> tuple[int, int]:
 
 
 def _size_of(kind: int) -> int:
-    if kind in (10, 11):
+    """The length of a value, from the type that a record's header gives it."""
+    if kind in _RESERVED:
         raise _NoRow
-    return (kind - 12) // 2 if kind >= 12 else 8 if kind == _REAL else _INTEGER_BYTES.get(kind, 0)
+    if kind >= _FIRST_BLOB_OR_TEXT:
+        return (kind - _FIRST_BLOB_OR_TEXT) // 2
+    if kind == _REAL:
+        return 8
+    return _INTEGER_BYTES.get(kind, 0)
 
 
 def _kinds(content: bytes, start: int, size: int) -> tuple[list[int], int]:
@@ -78,7 +88,7 @@ def _values(payload: bytes, kinds: list[int], at: int) -> Iterator[Any]:
     for kind in kinds:
         raw = payload[at : at + _size_of(kind)]
         at += len(raw)
-        if kind >= 12:
+        if kind >= _FIRST_BLOB_OR_TEXT:
             yield raw.decode(errors="replace") if kind % 2 else raw
         elif kind == _REAL:
             yield struct.unpack(">d", raw)[0]
@@ -113,7 +123,7 @@ def _listed_offsets(page: bytes, header: int) -> list[int]:
 
 
 class Pages:
-    """It only reads."""
+    """A read-only view of the pages of a file and of its journal."""
 
     def __init__(self, file: BinaryIO, journal: bytes) -> None:
         self._file = file
@@ -127,13 +137,13 @@ class Pages:
     def records(self) -> Iterator[Record]:
         """Each row that is whole, in no order. After a crash, also those of the pages that the journal saved."""
         for page_size in self._page_sizes:
-            for page in range(1, -(-self._size // page_size) + 1):
-                yield from self._records_in(page_size, page, False)
+            for page in range(1, math.ceil(self._size / page_size) + 1):
+                yield from self._records_in(page_size, page, in_journal=False)
         for page, content in self._journal.items():
-            yield from self._records_in(len(content), page, True)
+            yield from self._records_in(len(content), page, in_journal=True)
 
     def again(self, place: Place) -> Record | None:
-        """None if it can no longer be read."""
+        """Read a record again. None if that is no longer possible."""
         with contextlib.suppress(_NoRow):
             return self._record(self._page(place.page_size, place.page, place.in_journal), place)[0]
         return None
@@ -141,9 +151,11 @@ class Pages:
     def _records_in(self, page_size: int, page: int, in_journal: bool) -> Iterator[Record]:
         content = self._page(page_size, page, in_journal)
         header = _FILE_HEADER if page == 1 else 0
-        untried, tried = _listed_offsets(content, header), set()
+        untried = _listed_offsets(content, header)
+        tried = set()
         while untried:
-            if (offset := untried.pop()) not in tried:
+            offset = untried.pop()
+            if offset not in tried:
                 tried.add(offset)
                 with contextlib.suppress(_NoRow):
                     record, end = self._record(content, Place(page_size, page, offset, in_journal))
@@ -151,7 +163,7 @@ class Pages:
                     yield record
 
     def _record(self, content: bytes, place: Place) -> tuple[Record, int]:
-        """Also returns the offset at which it ends."""
+        """The record at a place, and the offset at which it ends."""
         size, at = _varint(content, place.offset)
         number, start = _varint(content, at)
         if size > min(_LONGEST_ROW, self._size):
@@ -179,7 +191,7 @@ class Pages:
         return self._read((page - 1) * page_size, page_size) if page else b""
 
     def _read(self, at: int, count: int) -> bytes:
-        """Empty beyond the end, and where the disk cannot read."""
+        """Read bytes. There are none beyond the end, and where the disk cannot read."""
         try:
             self._file.seek(at)
             return self._file.read(count)

@@ -20,6 +20,7 @@ from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.records import LogEntry, Point, Reading, Revisit
 
 FORMAT_VERSION = 5
+FIRST_VERSION_WITH_REVISITS = 2
 FIRST_SEALED_VERSION = 5
 """From this version on, every row has a checksum, and a tally says which rows there must be."""
 FIRST_CODED_VERSION = 5
@@ -34,6 +35,8 @@ Info = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """One table of a run's database."""
+
     name: str
     columns: tuple[str, ...]
     """As SQL declares them."""
@@ -61,7 +64,9 @@ class Table:
 
 
 _KEY = "INTEGER PRIMARY KEY"
-_ID, _POINT, _CRC = f"id {_KEY}", f"point {_KEY}", "crc32 INTEGER NOT NULL"
+_ID = f"id {_KEY}"
+_POINT = f"point {_KEY}"
+_CRC = "crc32 INTEGER NOT NULL"
 _DIRECTION = ("theta_deg REAL", "phi_deg REAL", "hook_deg REAL", "polarization TEXT", "repeat INTEGER")
 _STAGES = ("x_m REAL", "y_m REAL", "z_m REAL", "feed_m REAL")
 _READING = ("time_s REAL NOT NULL", "readback TEXT NOT NULL", "s21 BLOB NOT NULL", "s11 BLOB NOT NULL")
@@ -84,16 +89,18 @@ DOUBLED = (INFO, PLAN, CALIBRATION, REVISIT, SEGMENT, EVENT)
 
 @functools.cache
 def tables_of(version: int) -> dict[str, Table]:
+    """The tables that a version of the format has, by name."""
     if version >= FIRST_SEALED_VERSION:
         return {table.name: table for table in (TALLY, DATA, *DOUBLED)}
     stages = _STAGES[: {1: 0, 2: 0, 3: 3, 4: 4}[version]]
+    reverse_traces = _REVERSE if version >= 2 else ()
     tables = [
         replace(INFO, columns=("key TEXT PRIMARY KEY", "value TEXT NOT NULL")),
         replace(PLAN, columns=(_POINT, *_DIRECTION, *stages)),
-        replace(DATA, columns=(_POINT, *_READING, _CRC, *(_REVERSE if version >= 2 else ()))),
+        replace(DATA, columns=(_POINT, *_READING, _CRC, *reverse_traces)),
         replace(EVENT, columns=(_ID, *_ENTRY)),
     ]
-    if version >= 2:
+    if version >= FIRST_VERSION_WITH_REVISITS:
         tables += [
             REVISIT,
             replace(SEGMENT, columns=SEGMENT.columns[:-1]),
@@ -106,12 +113,13 @@ _JSON = json.JSONEncoder(separators=(",", ":"), default=lambda blob: [len(blob)]
 
 
 def _checksum(table: Table, row: Sequence[Any]) -> int:
-    """It covers the version, the table and the row's number too, so a row is sound only in its own place."""
+    """A checksum that covers the version, the table and the row's number too, so a row is sound only in its place."""
     crc = zlib.crc32(_JSON.encode((FORMAT_VERSION, table.name, *row)).encode())
-    return _continued(crc, row)
+    return _traces_checksum(row, crc)
 
 
-def _continued(crc: int, row: Sequence[Any]) -> int:
+def _traces_checksum(row: Sequence[Any], crc: int = 0) -> int:
+    """The checksum of a row's traces, continued from `crc`. An old run has no other for its sweeps."""
     for value in row:
         if isinstance(value, bytes):
             crc = zlib.crc32(value, crc)
@@ -119,12 +127,12 @@ def _continued(crc: int, row: Sequence[Any]) -> int:
 
 
 def sealed(table: Table, row: Row, stamp: int) -> Row:
-    """With its checksum, to which the run's `stamp` is added."""
+    """A row with its checksum, to which the run's `stamp` is added."""
     return (*row, (_checksum(table, row) + stamp) % _CHECKSUMS)
 
 
 def stamp_of(table: Table, stored: Row) -> int | None:
-    """That of the run in which this row would be sound. A damaged row gives one that no other row has, or None."""
+    """The stamp of the run in which this row would be sound. A damaged row gives one that no other has, or None."""
     if not (isinstance(stored[-1], int) and 0 <= stored[-1] < _CHECKSUMS):
         return None
     return (stored[-1] - _checksum(table, stored[:-1])) % _CHECKSUMS
@@ -135,8 +143,10 @@ def as_stored(table: Table, version: int, row: Row, stamp: int) -> Row:
     if version >= FIRST_SEALED_VERSION:
         return sealed(table, row, stamp)
     if table is DATA:
-        return (*row[:5], _continued(0, row), *(row[5:7] if version >= 2 else ()))
-    return (*row, _continued(0, row)) if table is REVISIT else row
+        *forward, s12, s22, _segment = row
+        reverse = (s12, s22) if version >= 2 else ()
+        return (*forward, _traces_checksum(row), *reverse)
+    return (*row, _traces_checksum(row)) if table is REVISIT else row
 
 
 def from_stored(table: Table, version: int, stored: Row, stamp: int) -> Row | None:
@@ -146,13 +156,20 @@ def from_stored(table: Table, version: int, stored: Row, stamp: int) -> Row | No
     if not has_types_of(tables_of(version)[table.name], stored):
         return None
     if table is DATA:
-        reverse = stored[6:] or (None, None)
-        return (*stored[:5], *reverse, None) if stored[5] == _continued(0, stored) else None
+        number, time_s, readback, s21, s11, crc, *reverse = stored
+        s12, s22 = reverse or (None, None)
+        return (
+            (number, time_s, readback, s21, s11, s12, s22, None) if crc == _traces_checksum(stored) else None
+        )
     if table is REVISIT:
-        return stored[:-1] if stored[-1] == _continued(0, stored) else None
+        return stored[:-1] if stored[-1] == _traces_checksum(stored) else None
     if table is CALIBRATION:
-        return stored[:-1] if stored[-1] == zlib.crc32(stored[1].encode()) else None
-    return stored + (None,) * (len(PLAN.values) - len(stored)) if table is PLAN else stored
+        number, content, crc = stored
+        return (number, content) if crc == zlib.crc32(content.encode()) else None
+    if table is PLAN:
+        absent_stages = len(PLAN.values) - len(stored)
+        return stored + (None,) * absent_stages
+    return stored
 
 
 _TYPES = {"REAL": float, "INTEGER": int, "TEXT": str, "BLOB": bytes}
@@ -167,12 +184,12 @@ def has_types_of(table: Table, stored: Row) -> bool:
 
 
 def _real(value: float) -> float | None:
-    """As SQLite gives it back: it knows neither NaN nor a negative zero."""
+    """A number as SQLite gives it back, which knows neither NaN nor a negative zero."""
     return None if math.isnan(value) else float(value) + 0.0
 
 
 def _text(text: str) -> str:
-    """A message may quote a file's name that is not Unicode."""
+    """A text that SQLite can store. A message may quote a file's name that is not Unicode."""
     return text.encode(errors="replace").decode()
 
 
@@ -183,10 +200,10 @@ def info_rows(info: Info) -> list[Row]:
 def plan_row(number: int, point: Point) -> Row:
     return (
         number,
-        *map(_real, point[:3]),
+        *map(_real, (point.theta_deg, point.phi_deg, point.hook_deg)),
         str(point.polarization),
         int(point.repeat),
-        *map(_real, point[5:]),
+        *map(_real, (point.x_m, point.y_m, point.z_m, point.feed_m)),
     )
 
 
@@ -195,11 +212,11 @@ def point_of(row: Row) -> Point:
 
 
 def _reading_values(reading: Reading) -> Row:
-    blobs = (None if trace is None else trace.astype(TRACE).tobytes() for trace in reading[2:])
+    blobs = (None if trace is None else trace.astype(TRACE).tobytes() for trace in reading.traces)
     return (_real(reading.time_s), json.dumps(reading.readback), *blobs)
 
 
-def _reading_of(values: Row) -> Reading:
+def _reading_of(values: Sequence[Any]) -> Reading:
     time_s, readback, *blobs = values
     traces = (np.frombuffer(blob, TRACE) for blob in blobs if blob is not None)
     return Reading(time_s, json.loads(readback), *traces)
@@ -210,17 +227,25 @@ def data_row(number: int, reading: Reading, segment: int) -> Row:
 
 
 def reading_of(row: Row) -> Reading:
-    """Raises ValueError for an old row whose read-back is damaged."""
+    """The reading in a point's row. Raises ValueError for an old row whose read-back is damaged."""
     return _reading_of(row[1:-1])
 
 
 def revisit_row(number: int, revisit: Revisit) -> Row:
-    return (number, revisit.point, revisit.segment, *_reading_values(revisit.reading)[:4])
+    *forward, _s12, _s22 = _reading_values(revisit.reading)
+    return (number, revisit.point, revisit.segment, *forward)
 
 
 def revisit_of(row: Row) -> Revisit:
-    """Raises ValueError for an old row whose read-back is damaged."""
-    return Revisit(row[1], row[2], _reading_of(row[3:]))
+    """The revisit in a row. Raises ValueError for an old row whose read-back is damaged."""
+    _number, point, segment, *values = row
+    return Revisit(point, segment, _reading_of(values))
+
+
+def time_of(table: Table, row: Row) -> float:
+    """When the sweep in the row of a point or a revisit was taken."""
+    time_s: float = row[1] if table is DATA else row[3]
+    return time_s
 
 
 def event_row(number: int, entry: LogEntry) -> Row:
@@ -275,9 +300,9 @@ class Tally:
     def with_row(self, table: Table, row: Row) -> Self:
         if table is DATA:
             stored = self.stored | PointSet.of([row[0]])
-            return replace(self, stored=stored, last_time_s=max(self.last_time_s, row[1]))
+            return replace(self, stored=stored, last_time_s=max(self.last_time_s, time_of(table, row)))
         counts = {**self.counts, table.name: self.counts[table.name] + 1}
-        last_time_s = max(self.last_time_s, row[3]) if table is REVISIT else self.last_time_s
+        last_time_s = max(self.last_time_s, time_of(table, row)) if table is REVISIT else self.last_time_s
         return replace(self, counts=counts, last_time_s=last_time_s)
 
 

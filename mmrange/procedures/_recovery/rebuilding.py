@@ -15,21 +15,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs import old_runs
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
 from mmrange.data._settings.instruments import SIMULATED
 from mmrange.data._settings.range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._settings.scan_file import PatternScan, QuietZoneScan, ScanFile
+from mmrange.data._wording import option
 
 _Table = dict[str, Any]
 _SCAN_KEYS = {*PatternScan.model_fields, *QuietZoneScan.model_fields}
 _UNREADABLE = object()
-_GIVE_THE_ORIGINALS = "give the files that it was measured with as --scan and --range, or use a backup"
+_GIVE_THE_ORIGINALS = (
+    f"give the files that it was measured with as {option('scan')} and {option('range_file')}, "
+    "or use a backup"
+)
 
 
 class Lost(InputError):
-    """Something without which no point means anything. The message says what."""
+    """A run has lost something without which no point means anything. Its problem completes a sentence."""
 
 
 class Originals(NamedTuple):
@@ -62,14 +67,36 @@ def _members(text: str, keys: Iterable[str]) -> _Table:
     return members
 
 
+def _as_stored(file: RangeFile | ScanFile) -> _Table:
+    return file.settings.model_dump(mode="json", exclude_none=True)
+
+
 def _is_range(table: Any) -> bool:
     with contextlib.suppress(InputError):
         return old_runs.is_sound_entry("range", table) and bool(RangeFile(table, ""))
     return False
 
 
+def _rebuilt_scan_finding(scan: _Table, kept: set[str]) -> Finding:
+    """`kept` names the members that are the stored scan's own."""
+    message = "The scan stored in the run was damaged, and is rebuilt from its plan"
+    if "antenna" not in kept:
+        message += ", without the antenna's name and notes"
+    if "region" in scan and "region" not in kept:
+        return warning("scan-rebuilt", f"{message}; if it thinned its rings, that is no longer known.")
+    return note("scan-rebuilt", f"{message}.")
+
+
+def _has_even_steps(frequency_hz: list[float]) -> bool:
+    even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], len(frequency_hz))
+    return np.allclose(frequency_hz, even_hz, rtol=2e-9, atol=0)
+
+
 class InfoRebuilder:
-    """`texts` holds the info table's values as they were found. `plan` and `readback` may be empty."""
+    """Rebuilds a run's `info` table.
+
+    `texts` holds the table's values as they were found. `plan` and `readback` may be empty.
+    """
 
     def __init__(
         self,
@@ -90,12 +117,12 @@ class InfoRebuilder:
         self.info = {key: value for key, value in values.items() if old_runs.is_sound_entry(key, value)}
         self.lost: list[str] = values["lost"] if isinstance(values.get("lost"), list) else []
         """The entries that a resume would need."""
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.taken_scan: ScanFile | None = None
         """The original, if it has served."""
 
     def rebuild(self, created: str) -> None:
-        """`created` is the time of the log's first entry."""
+        """Complete `info`. `created` is the time of the log's first entry."""
         self._rebuild_range()
         if "scan" not in self.info and self._originals.scan:
             self._take_scan(self._originals.scan)
@@ -106,39 +133,47 @@ class InfoRebuilder:
         if self.lost:
             self.info["lost"] = list(dict.fromkeys(self.lost))
 
-    def _range_files(self) -> list[tuple[str, _Table]]:
+    def _range_files(self) -> list[RangeFile]:
         """The range file that is given, or the run's as it is now, or the built-in ranges if it had none."""
-        if given := self._originals.range_file:
-            return [(given.source, given.settings.model_dump(mode="json", exclude_none=True))]
-        stored = self.info.get("range_path")
+        if self._originals.range_file:
+            return [self._originals.range_file]
+        paths: list[Path | None] = []
+        if stored := self.info.get("range_path"):
+            paths = [Path(stored)]
+        elif self.info.get("simulated"):
+            paths = [None, COMPACT]
         found = []
-        for path in [Path(stored)] if stored else [None, COMPACT] if self.info.get("simulated") else []:
+        for path in paths:
             with contextlib.suppress(InputError, OSError, ValueError):
-                range_file = load_range(path)
-                found.append(
-                    (range_file.source, range_file.settings.model_dump(mode="json", exclude_none=True))
-                )
+                found.append(load_range(path))
         return found
 
     def _rebuild_range(self) -> None:
         if _is_range(self.info.get("range")):
             return
         members = _members(self._texts.get("range", ""), RangeSettings.model_fields)
-        for source, table in self._range_files():
+        file_is_known = self._originals.range_file or self.info.get("range_path")
+        for range_file in self._range_files():
+            table = _as_stored(range_file)
             agreeing = [key for key, value in members.items() if table.get(key) == value]
-            if self._originals.range_file or self.info.get("range_path") or 2 * len(agreeing) > len(table):
+            if file_is_known or 2 * len(agreeing) > len(table):
                 self.info["range"] = table | self._fitting(table, members)
-                self.warnings.append(
-                    f"The range stored in the run was damaged, and is completed from {source}; if that has changed "
-                    "since the run, the figures may be wrong."
+                message = (
+                    f"The range stored in the run was damaged, and is completed from {range_file.source}; if that has "
+                    "changed since the run, the figures may be wrong."
                 )
+                self.findings.append(warning("range-rebuilt", message))
                 return
         members.setdefault("name", "unknown")
         if not old_runs.describes_the_range(members):
-            raise Lost(f"the radius or the converters of its range are lost; {_GIVE_THE_ORIGINALS}")
+            raise Lost("the radius or the converters of its range are lost", remedy=_GIVE_THE_ORIGINALS)
         self.info["range"] = members
-        self.lost.append("range")
-        self.warnings.append("The range stored in the run is damaged, so the run cannot be resumed.")
+        self._give_up("range", "The range stored in the run is damaged")
+
+    def _give_up(self, key: str, problem: str) -> None:
+        """Record that an entry which a resume needs cannot be rebuilt."""
+        self.lost.append(key)
+        self.findings.append(note("not-resumable", f"{problem}, so the run cannot be resumed."))
 
     @staticmethod
     def _fitting(table: _Table, members: _Table) -> _Table:
@@ -151,16 +186,17 @@ class InfoRebuilder:
 
     def _take_scan(self, scan: ScanFile) -> None:
         self.taken_scan = scan
-        self.info["scan"] = scan.settings.model_dump(mode="json", exclude_none=True)
-        self.warnings.append(
+        self.info["scan"] = _as_stored(scan)
+        message = (
             f"The scan stored in the run was damaged, and is taken from {scan.source}; if its sweep has changed since "
             "the run, the frequencies may be wrong."
         )
+        self.findings.append(warning("scan-replaced", message))
 
     def _rebuild_scan(self) -> None:
-        """From its members that can be read, and for the others from the plan and the frequencies."""
+        """Rebuild the scan from its members that can be read, and for the others from the plan and the frequencies."""
         if not self._plan:
-            raise Lost(f"both its scan and its plan are lost; {_GIVE_THE_ORIGINALS}")
+            raise Lost("both its scan and its plan are lost", remedy=_GIVE_THE_ORIGINALS)
         members = _members(self._texts.get("scan", ""), _SCAN_KEYS)
         sweep = self._sweep_of_frequencies() if "frequency_hz" in self.info else members.get("sweep")
         scan: _Table = self._scan_of_plan(members) | {
@@ -169,59 +205,63 @@ class InfoRebuilder:
             "antenna": {"name": "", "notes": ""},
         }
         if old_runs.scan_of(scan) is None:
-            raise Lost(f"its scan is lost, and cannot be rebuilt from its plan; {_GIVE_THE_ORIGINALS}")
+            raise Lost("its scan is lost, and cannot be rebuilt from its plan", remedy=_GIVE_THE_ORIGINALS)
         kept = set()
         for key, value in members.items():
             if key != "kind" and old_runs.scan_of(scan | {key: value}):
                 scan[key] = value
                 kept.add(key)
-        biased = {key for key in self._readback if key.startswith("bias_")}
-        if biased != {f"bias_{name}_{unit}" for name in scan["bias"] for unit in "va"} and self._readback:
+        bias_keys = {key for key in self._readback if key.startswith("bias_")}
+        if self._readback and bias_keys != old_runs.bias_readback_keys(scan["bias"]):
             scan["bias"] = {}
             kept.discard("bias")
         settings = old_runs.scan_of(scan)
         assert settings
         self.info["scan"] = scan
-        warning = "The scan stored in the run was damaged, and is rebuilt from its plan"
-        if "antenna" not in kept:
-            warning += ", without the antenna's name and notes"
-        if "region" in scan and "region" not in kept:
-            warning += "; if it thinned its rings, that is no longer known"
-        self.warnings.append(f"{warning}.")
+        self.findings.append(_rebuilt_scan_finding(scan, kept))
         moves_the_same = set(settings.stages) == self._plan[0].stage_m.keys()
-        if "sweep" not in kept or (biased and "bias" not in kept) or not moves_the_same:
-            self.lost.append("scan")
-            self.warnings.append("The scan's sweep, bias or offsets are lost, so the run cannot be resumed.")
+        if "sweep" not in kept or (bias_keys and "bias" not in kept) or not moves_the_same:
+            self._give_up("scan", "The scan's sweep, bias or offsets are lost")
 
     def _scan_of_plan(self, members: _Table) -> _Table:
+        """The part of a scan that its plan shows."""
         first = self._plan[0]
         repeats = {"repeats": 1 + max(point.repeat for point in self._plan)}
         if math.isnan(first.theta_deg):
             return {"kind": "trace", **repeats}
-        stands_still = all(point[:4] == first[:4] for point in self._plan)
-        if first.stage_m and stands_still and not ("region" in members or members.get("kind") == "pattern"):
-            grid = {
-                axis: sorted({point.stage_m.get(axis, 0.0) for point in self._plan}) for axis in first.stage_m
-            }
-            waiting = {"theta": first.theta_deg, "phi": first.phi_deg, "hook_offset": first.hook_deg}
-            kind = (
-                {"kind": "quiet-zone", "polarization": first.polarization}
-                if first.polarization
-                else {"kind": "sar"}
-            )
-            return kind | repeats | grid | waiting
-        rings: dict[tuple[float, float], set[float]] = {}
+        stands_still = all(
+            point.direction == first.direction and point.mounting == first.mounting for point in self._plan
+        )
+        was_a_pattern = "region" in members or members.get("kind") == "pattern"
+        if first.stage_m and stands_still and not was_a_pattern:
+            return self._stage_scan_of_plan(repeats)
+        return self._pattern_scan_of_plan(repeats)
+
+    def _stage_scan_of_plan(self, repeats: _Table) -> _Table:
+        first = self._plan[0]
+        kind = {"kind": "sar"}
+        if first.polarization:
+            kind = {"kind": "quiet-zone", "polarization": first.polarization}
+        grid = {
+            axis: sorted({point.stage_m.get(axis, 0.0) for point in self._plan}) for axis in first.stage_m
+        }
+        waiting = {"theta": first.theta_deg, "phi": first.phi_deg, "hook_offset": first.hook_deg}
+        return kind | repeats | grid | waiting
+
+    def _pattern_scan_of_plan(self, repeats: _Table) -> _Table:
+        """The rings that have the same hook offset and azimuths make one region."""
+        phis_of_ring: dict[tuple[float, float], set[float]] = {}
         for point in self._plan:
-            rings.setdefault((point.hook_deg, point.theta_deg), set()).add(point.phi_deg)
-        thetas: dict[tuple[float, tuple[float, ...]], list[float]] = {}
-        for (hook, theta), phis in rings.items():
-            thetas.setdefault((hook, tuple(sorted(phis))), []).append(theta)
+            phis_of_ring.setdefault((point.hook_deg, point.theta_deg), set()).add(point.phi_deg)
+        thetas_of_region: dict[tuple[float, tuple[float, ...]], list[float]] = {}
+        for (hook, theta), ring in phis_of_ring.items():
+            thetas_of_region.setdefault((hook, tuple(sorted(ring))), []).append(theta)
         return {
             "kind": "pattern",
             "polarizations": list(dict.fromkeys(point.polarization for point in self._plan)),
             "region": [
-                {"theta": sorted(theta), "phi": list(phi), "hook_offset": hook}
-                for (hook, phi), theta in thetas.items()
+                {"theta": sorted(thetas), "phi": list(phis), "hook_offset": hook}
+                for (hook, phis), thetas in thetas_of_region.items()
             ],
             **repeats,
         }
@@ -243,42 +283,26 @@ class InfoRebuilder:
         listed = self.info.get("frequency_hz", [])
         if old_runs.is_sweep(listed, scan.sweep):
             return
-        if len(listed) > 2 and np.allclose(listed, np.linspace(listed[0], listed[-1], len(listed)), 2e-9, 0):
-            sweep = {key: value for key, value in self.info["scan"]["sweep"].items() if key != "step"}
+        if len(listed) > 2 and _has_even_steps(listed):
+            sweep = self.info["scan"]["sweep"]
             self.info["scan"]["sweep"] = self._sweep_of_frequencies() | {
                 key: sweep[key] for key in ("if_bandwidth", "averages") if key in sweep
             }
             if old_runs.scan_of(self.info["scan"]) is None:
-                raise Lost("its frequencies and its sweep are both damaged; use a backup")
+                raise Lost("its frequencies and its sweep are both damaged", remedy="use a backup")
             return
         self.info["frequency_hz"] = list(scan.sweep.frequencies_hz())
         if len(listed) == 2 == scan.sweep.count:
-            self.warnings.append(
-                f"One of the run's two frequencies is in doubt: they are taken from its sweep, but it also listed "
+            message = (
+                "One of the run's two frequencies is in doubt: they are taken from its sweep, but it also listed "
                 f"{listed[0]:g} Hz and {listed[1]:g} Hz."
             )
+            self.findings.append(warning("frequency-in-doubt", message))
 
     def _derive_the_rest(self, created: str) -> None:
-        described = self.info["range"]
-        derived: _Table = {"simulated": False, "feed": "waveguide", "receiver": "arc", "two_port": False}
-        derived |= {
-            "range_path": None,
-            "embedded_calibration": None,
-            "software": "mmrange",
-            "created": created,
-        }
-        derived |= {"landing": None, "probe": "unknown"}
-        if _is_range(described):
-            settings = RangeFile(described, "").settings
-            if "stage_m" in self.info and not old_runs.has_every_stage(self.info):
-                del self.info["stage_m"]
-            derived["simulated"] = settings.vna.address == SIMULATED
-            derived["feed"] = "probe" if settings.wafer_fed else "waveguide"
-            derived["receiver"] = settings.fitted.receiver
-            derived["two_port"] = settings.fitted.two_port
-        if self._texts and not self._texts.keys() & set(old_runs.SINCE_VERSION_2):
-            derived = {key: value for key, value in derived.items() if key not in old_runs.SINCE_VERSION_2}
-        unknown = {
+        """Fill in the other entries: those that follow from the range, and stand-ins for those that do not."""
+        derived = self._derived_entries(created)
+        stand_ins = {
             "instruments": {"vna": "unknown"},
             "converter": {"name": None},
             "drive_level_dbm": None,
@@ -286,13 +310,44 @@ class InfoRebuilder:
             "if_bandwidth_hz": self.info["scan"]["sweep"]["if_bandwidth"],
             "stage_m": dict.fromkeys(ANTENNA_STAGE, 0.0) | dict.fromkeys(self._moved_axes(), 0.0),
         }
-        for key in unknown:
+        if (
+            _is_range(self.info["range"])
+            and "stage_m" in self.info
+            and not old_runs.has_every_stage(self.info)
+        ):
+            del self.info["stage_m"]
+        for key in stand_ins:
             if key not in self.info and key not in self.lost:
-                self.lost.append(key)
-                self.warnings.append(f"The run's record of `{key}` is lost, so the run cannot be resumed.")
+                self._give_up(key, f"The run's record of `{key}` is lost")
                 if key == "stage_m":
-                    self.warnings.append("Where the antenna stage stood is lost, and is taken as zero.")
-        self.info = derived | unknown | self.info
+                    message = "Where the antenna stage stood is lost, and is taken as zero."
+                    self.findings.append(warning("stage-position-lost", message))
+        self.info = derived | stand_ins | self.info
+
+    def _derived_entries(self, created: str) -> _Table:
+        """The entries that a resume can do without, or that follow from the range."""
+        derived: _Table = {
+            "simulated": False,
+            "feed": "waveguide",
+            "receiver": "arc",
+            "two_port": False,
+            "range_path": None,
+            "embedded_calibration": None,
+            "software": "mmrange",
+            "created": created,
+            "landing": None,
+            "probe": "unknown",
+        }
+        if _is_range(self.info["range"]):
+            settings = RangeFile(self.info["range"], "").settings
+            derived["simulated"] = settings.vna.address == SIMULATED
+            derived["feed"] = "probe" if settings.wafer_fed else "waveguide"
+            derived["receiver"] = settings.fitted.receiver
+            derived["two_port"] = settings.fitted.two_port
+        if self._texts and not self._texts.keys() & set(old_runs.SINCE_VERSION_2):
+            # A run of version 1 never had them, so none is made up for it.
+            return {key: value for key, value in derived.items() if key not in old_runs.SINCE_VERSION_2}
+        return derived
 
     def _moved_axes(self) -> list[str]:
         return [axis for axis in OFFSET_AXES if axis in self._readback]

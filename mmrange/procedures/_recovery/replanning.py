@@ -22,10 +22,9 @@ _Found = Mapping[int, list[Point]]
 
 
 def replanned(info: Info, found: _Found, salvage: Salvage) -> list[Point]:
-    """Empty unless what is left of the plan, and the read-backs, agree that this is the run's plan."""
-    again = _at_stored_positions(
-        info, _planned_again(info), {number: rows[0] for number, rows in found.items()}
-    )
+    """Make a run's plan again. It is empty unless what is left of the plan, and the read-backs, agree with it."""
+    stored = {number: rows[0] for number, rows in found.items()}
+    again = _at_stored_positions(info, _planned_again(info), stored)
     differing = {
         number
         for number, rows in found.items()
@@ -39,7 +38,7 @@ def replanned(info: Info, found: _Found, salvage: Salvage) -> list[Point]:
     for sweep in salvage.sweeps(DATA):
         if sweep.point < len(again) and check.stood_at(again[sweep.point], sweep.readback):
             continue
-        if sweep.point in differing and check.stood_at(found[sweep.point][0], sweep.readback):
+        if sweep.point in differing and check.stood_at(stored[sweep.point], sweep.readback):
             return []
         if sweep.point not in found:
             measured_elsewhere += 1
@@ -62,7 +61,10 @@ def _planned_again(info: Info) -> list[Point]:
 
 
 def _at_stored_positions(info: Info, again: list[Point], stored: Mapping[int, Point]) -> list[Point]:
-    """Offsets count from a position that was read anew for the plan, so most of the stored points know it best."""
+    """The points with the stage positions that most of the stored points have.
+
+    Offsets count from a position that was read anew for the plan, so those points know it best.
+    """
     if info["scan"]["kind"] != "pattern":
         return again
     votes: dict[tuple[str, float], Counter[float]] = defaultdict(Counter)
