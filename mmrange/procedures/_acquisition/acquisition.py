@@ -1,7 +1,8 @@
 """How a kind of scan gets from point to point. The engine does the rest, which is alike for all."""
 
-from functools import partial
+from typing import NamedTuple
 
+from mmrange.data._findings import Finding
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
@@ -10,8 +11,20 @@ from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._sweeper import Sweeper
 
 
+class TimeEstimate(NamedTuple):
+    """How long the missing points of a run will take."""
+
+    points_s: float
+    """For their own moves and sweeps."""
+    detour_factor: float = 1.0
+    """By how much revisits and checks of the signal lengthen that."""
+
+
 class Acquisition:
-    """This one is a trace scan's: it stands still, and so needs no axis to be homed."""
+    """The acquisition of a trace scan, and the base of the others.
+
+    A trace scan stands still, and so needs no axis to be homed.
+    """
 
     def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
         self._guard = guard
@@ -29,27 +42,28 @@ class Acquisition:
         """Refuse a range file that now rules out a point that the run lacks."""
 
     @staticmethod
-    def check_ready(guard: Guard, scan: ScanFile) -> list[str]:
-        """Refuse axes that cannot scan, and return warnings about those that can."""
+    def check_ready(guard: Guard, scan: ScanFile) -> list[Finding]:
+        """Refuse axes that cannot scan, and return findings about those that can."""
         return []
 
     @staticmethod
-    def check_start(guard: Guard) -> list[str]:
-        """Warnings for a new run, which a resumed one does not need."""
+    def check_start(guard: Guard) -> list[Finding]:
+        """Return the findings for a new run, which a resumed one does not need."""
         return []
 
-    def dry_run(self) -> tuple[float, float]:
-        """The time that the remaining points will take, and the factor by which the work between them lengthens it."""
-        return (self._run.points_planned - self._run.points_done) * self._sweeper.duration_s, 1.0
+    def dry_run(self) -> TimeEstimate:
+        """Go through the missing points without moving, and estimate their time."""
+        missing = self._run.points_planned - self._run.points_done
+        return TimeEstimate(missing * self._sweeper.duration_s)
 
     def prepare(self, index: int, point: Point) -> None:
-        """The work between two points."""
+        """Do the work that comes before a point, like a manual step or a revisit."""
 
     def measure(self, index: int, point: Point) -> float:
-        """Returns once the point is stored, with the time that this should have taken."""
-        traces = self._sweeper.measure_all(partial(self._recorder.note, "retry"))
-        self._recorder.store(self._run.add_reading, index, traces, {})
+        """Measure and store a point, and return the time that this should have taken."""
+        traces = self._sweeper.measure_all(self._recorder.log_retry)
+        self._recorder.store_point(index, traces, {})
         return self._sweeper.duration_s
 
     def finish(self) -> None:
-        """The run is complete by now, whatever happens here."""
+        """Do the work that follows the last point. The run is complete by now, whatever happens here."""

@@ -7,17 +7,20 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
 from mmrange.data._calibration.validity import CALIBRATION_OFF, check_conditions
-from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault
+from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault, explanation_of
+from mmrange.data._findings import Finding, distinct, note, warning
 from mmrange.data._runs.database import recovery_advice
-from mmrange.data._runs.run_file import RunFile
+from mmrange.data._runs.run_file import RunFile, Trace
 from mmrange.data._settings.campaign_file import Limits
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency, format_size
-from mmrange.procedures._acquisition.acquisition import Acquisition
+from mmrange.data._wording import use_command
+from mmrange.procedures._acquisition.acquisition import Acquisition, TimeEstimate
 from mmrange.procedures._acquisition.limits import LimitWatch, Paused
 from mmrange.procedures._acquisition.pattern_acquisition import PatternAcquisition
 from mmrange.procedures._acquisition.recorder import Recorder
@@ -43,6 +46,14 @@ _ACQUISITIONS: dict[str, type[Acquisition]] = {
     "sar": StageAcquisition,
     "quiet-zone": StageAcquisition,
 }
+
+
+class PointInHand(NamedTuple):
+    """The point that the engine is at, or comes to next."""
+
+    number: int
+    is_being_measured: bool
+    """False while it is still being prepared for, as by a revisit."""
 
 
 def stored_scan(run: RunFile) -> ScanFile:
@@ -72,38 +83,42 @@ class Engine:
         self._on_event = on_event
         self.began = False
         """Whether there is a run file to resume."""
-        self.in_hand = (0, False)
-        """The number of the next point, and whether it is being measured or still being prepared for."""
+        self.in_hand = PointInHand(0, is_being_measured=False)
 
     def start(self, plan: Plan, path: Path) -> None:
-        sweep, warnings, calibration = (
-            plan.scan.settings.sweep,
-            self._check_ready(plan.scan),
-            plan.calibration,
-        )
-        sweeper = sweeper_for(plan.scan, self._bench, self._control, self._bench.settings.fitted.two_port)
-        if (bandwidth_hz := sweeper.setup.if_bandwidth_hz) != sweep.if_bandwidth:
-            message = f"The analyser set an IF bandwidth of {format_frequency(bandwidth_hz)}"
-            warnings.append(f"{message} in place of {format_frequency(sweep.if_bandwidth)}.")
-        warnings += plan.notes + self._drive_doubts()
+        """Create a run at `path`, and measure all of the plan."""
+        scan = plan.scan
+        calibration = plan.calibration
+        acquisition_type = _ACQUISITIONS[scan.settings.kind]
+        findings = self._check_ready(scan)
+        sweeper = sweeper_for(scan, self._bench, self._control, self._bench.settings.fitted.two_port)
+        findings += _check_bandwidth(scan, sweeper)
+        findings += plan.notes
+        findings += self._check_drive()
         if calibration:
-            warnings += self._check_calibration(calibration, "The calibration file", sweeper)
+            findings += self._check_calibration(calibration, "The calibration file", sweeper)
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
-            warnings.append(CALIBRATION_OFF)
-        info = describe_run(plan.scan, self._guard, sweeper, calibration)
+            findings.append(CALIBRATION_OFF)
+        info = describe_run(scan, self._guard, sweeper, calibration)
         info["folder"] = str(path.resolve().parent)
-        warnings += (walk := _ACQUISITIONS[plan.scan.settings.kind]).check_start(self._guard)
-        points = walk.placed(plan.scan, plan.points, self._guard)
+        findings += acquisition_type.check_start(self._guard)
+        points = acquisition_type.placed(scan, plan.points, self._guard)
         with RunFile.create(path, info, points, calibration.text() if calibration else None) as run:
-            recorder = Recorder(run, self._guard, self._on_event, 0.0, plan.scan.settings.bias)
-            if (free_bytes := shutil.disk_usage(path.parent).free) < plan.size_bytes:
-                message = f"The run needs {format_size(plan.size_bytes)}, and the disk has {format_size(free_bytes)}"
-                recorder.note("attention", f"{message} free; make room, or it will stop early.")
-            self._measure(plan.scan, recorder, sweeper, "start", warnings)
+            recorder = Recorder(run, self._guard, self._on_event, 0.0, scan.settings.bias)
+            free_bytes = shutil.disk_usage(path.parent).free
+            if free_bytes < plan.size_bytes:
+                message = (
+                    f"The run needs {format_size(plan.size_bytes)}, and the disk has {format_size(free_bytes)} "
+                    "free; make room, or it will stop early."
+                )
+                recorder.call_attention(note("disk-space", message))
+            self._measure(scan, recorder, sweeper, "start", findings)
 
     def resume(self, run: RunFile) -> None:
+        """Measure the points that a run lacks, if the range is still as the run found it."""
         check_nothing_lost(run)
-        scan, range_file = stored_scan(run), self._bench.range_file
+        scan = stored_scan(run)
+        range_file = self._bench.range_file
         check_fits(scan, range_file)
         if run.info["probe"] == "landed" and (state := self._guard.probe.state()) != "landed":
             raise InputError(
@@ -111,120 +126,178 @@ class Engine:
                 remedy="land it again",
             )
         _ACQUISITIONS[scan.settings.kind].check_remaining(run, range_file)
-        warnings = self._check_ready(scan) + check_same_instruments(
-            run, stored_range(run).settings, self._bench
-        )
-        sweeper = Sweeper(
-            self._bench, scan.settings.sweep, self._control, range_file.settings.fitted.two_port
-        )
-        warnings += check_same_sweep(run, sweeper, self._bench.analyzer) + self._drive_doubts()
+        findings = self._check_ready(scan)
+        findings += check_same_instruments(run, stored_range(run).settings, self._bench)
+        two_port = range_file.settings.fitted.two_port
+        sweeper = Sweeper(self._bench, scan.settings.sweep, self._control, two_port)
+        findings += check_same_sweep(run, sweeper, self._bench.analyzer)
+        findings += self._check_drive()
         if text := run.calibration_text():
             source = f"The calibration in {run.path}"
-            warnings += self._check_calibration(parse_calibration(text, source), source, sweeper)
+            findings += self._check_calibration(parse_calibration(text, source), source, sweeper)
         age_s = (datetime.now(UTC) - datetime.fromisoformat(run.info["created"])).total_seconds()
         recorder = Recorder(run, self._guard, self._on_event, max(run.last_time_s, age_s), scan.settings.bias)
         recorder.write(run.begin_segment)
-        self._measure(scan, recorder, sweeper, "resume", warnings)
+        self._measure(scan, recorder, sweeper, "resume", findings)
 
-    def _drive_doubts(self) -> list[str]:
-        """Whoever states a limit counts on it, and may not have run `check` since the analyser was changed."""
+    def _check_drive(self) -> list[Finding]:
+        """Return the reasons why the drive may exceed a stated limit.
+
+        Whoever states a limit counts on it, and may not have checked the range since the analyser was changed.
+        """
         bench = self._bench
         if bench.settings.extender.drive_limit is None:
             return []
         return bench.extender.drive_doubts(bench.analyzer, bench.settings.fitted.two_port)
 
-    def _check_calibration(self, calibration: Calibration, source: str, sweeper: Sweeper) -> list[str]:
+    def _check_calibration(self, calibration: Calibration, source: str, sweeper: Sweeper) -> list[Finding]:
         if self._bench.settings.replays:  # it was checked when the traces were recorded
             return []
         return check_conditions(calibration, source, present_conditions(self._bench, sweeper))
 
-    def _check_ready(self, scan: ScanFile) -> list[str]:
-        """Refuse a range that cannot scan, and return warnings about one that can."""
-        guard, warnings = self._guard, _ACQUISITIONS[scan.settings.kind].check_ready(self._guard, scan)
-        if not guard.microscope_parked():
-            warnings.append("The microscope is not parked, which changes S11 and the pattern.")
+    def _check_ready(self, scan: ScanFile) -> list[Finding]:
+        """Refuse a range that cannot scan, and return findings about one that can."""
+        findings = _ACQUISITIONS[scan.settings.kind].check_ready(self._guard, scan)
+        if not self._guard.microscope_parked():
+            message = "The microscope is not parked, which changes S11 and the pattern."
+            findings.append(warning("microscope-not-parked", message))
+        return findings + self._check_probe(scan)
+
+    def _check_probe(self, scan: ScanFile) -> list[Finding]:
+        """Refuse to bias through a wafer probe that is not down, and warn if it may not feed the antenna."""
+        guard = self._guard
         if guard.settings.on_carrier or scan.settings.bias:
             guard.confirm_probe()
         state = guard.probe.state()
         # A waveguide feeds its antenna whatever an earlier probe's state, as long as none was left down.
-        matters = guard.settings.wafer_fed or scan.settings.bias or guard.probe.was_last_down()
-        if state in ("lifted", "unknown") and matters:
-            # Without a [probe] table the probe is landed by hand, and its state is never known.
-            if scan.settings.bias and guard.settings.probe:
-                raise InputError(
-                    f"The wafer probe's state is {state}, so no bias is applied",
-                    remedy="run `mmrange probe land`",
-                )
-            warnings.append(f"The wafer probe's state is {state}, so the antenna may not be fed.")
-        return warnings
+        probe_matters = guard.settings.wafer_fed or scan.settings.bias or guard.probe.was_last_down()
+        if state not in ("lifted", "unknown") or not probe_matters:
+            return []
+        # Without a [probe] table the probe is landed by hand, and its state is never known.
+        if scan.settings.bias and guard.settings.probe:
+            raise InputError(
+                f"The wafer probe's state is {state}, so no bias is applied", remedy=use_command("probe land")
+            )
+        message = f"The wafer probe's state is {state}, so the antenna may not be fed."
+        return [warning("probe-not-landed", message)]
 
     def _measure(
-        self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper, kind: str, warnings: list[str]
+        self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper, kind: str, findings: list[Finding]
     ) -> None:
-        self.began, run = True, recorder.run
+        """Measure the missing points, and log how that began and ended. `kind` is "start" or "resume"."""
+        self.began = True
+        run = recorder.run
         try:
-            recorder.note(kind, f"{kind.capitalize()} at point {run.next_point + 1} of {run.points_planned}.")
-            for warning in dict.fromkeys(warnings):
-                recorder.note("warning", warning)
-            walk = _ACQUISITIONS[scan.settings.kind](scan, self._guard, sweeper, recorder)
-            left_s, stretch = walk.dry_run()
-            self._guard.confirm_obstacles(run.planned(run.missing()))
-            _, s11 = sweeper.measure(partial(recorder.note, "retry"))  # a trial, before anything moves
-            if departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
-                if self._limits:
-                    raise Paused("S11 is not what it was on landing", remedy="land the probe again")
-                recorder.note(
-                    "warning", "S11 is not what it was on landing, so the probe may have lost contact."
-                )
-            with remembered_bias(self._guard, scan.settings.bias, partial(recorder.note, "bias")):
-                if self._limits:  # bias changes a chip's S11
-                    fed = self._bench.settings.wafer_fed and scan.settings.kind != "sar"
-                    landed = sweeper.measure(partial(recorder.note, "retry"))[1] if fed else None
-                    recorder.limits = LimitWatch(self._limits, run, landed)
-                try:
-                    self._measure_points(walk, recorder, left_s, stretch)
-                    walk.finish()
-                except SignalLost as lost:
-                    raise recorder.limits.paused(str(lost)) if recorder.limits else lost from None
+            recorder.log(kind, f"{kind.capitalize()} at point {run.next_point + 1} of {run.points_planned}.")
+            for finding in distinct(findings):
+                recorder.warn(finding)
+            self._acquire(scan, recorder, sweeper)
         except BaseException as error:
-            if (failures := self._guard.mover.halt()) and "emergency stop" not in str(error):
-                error.add_note(
-                    f"Not every controller could be told to halt, so look at the axes. {failures[0]}"
-                )
-            stopped = isinstance(error, Stopped | KeyboardInterrupt | Paused)
-            with contextlib.suppress(StorageFault, InputError):
-                run.log(
-                    "stop" if stopped else "fault",
-                    str(error) if isinstance(error, MmrangeError) else repr(error),
-                )
+            self._guard.mover.halt_after(error)
+            _log_early_end(run, error)
             raise
         with contextlib.suppress(StorageFault):  # every point is stored, so a full disk spoils nothing
             run.log("finish", "Every point is measured.")
 
-    def _measure_points(self, walk: Acquisition, recorder: Recorder, left_s: float, stretch: float) -> None:
-        run, clock = recorder.run, self._bench.clock
-        missing, done, planned = run.missing(), run.points_done, run.points_planned
-        self._on_event(Progress(done, planned, left_s * stretch))
-        expected_s = taken_s = 1e-9
+    def _acquire(self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper) -> None:
+        run = recorder.run
+        acquisition = _ACQUISITIONS[scan.settings.kind](scan, self._guard, sweeper, recorder)
+        estimate = acquisition.dry_run()
+        self._guard.confirm_obstacles(run.planned(run.missing()))
+        self._make_trial_sweep(recorder, sweeper)
+        with remembered_bias(self._guard, scan.settings.bias, partial(recorder.log, "bias")):
+            if self._limits:  # only now, since bias changes a chip's S11
+                recorder.limits = LimitWatch(self._limits, run, self._landed_s11(scan, recorder, sweeper))
+            try:
+                self._measure_points(acquisition, recorder, estimate)
+                acquisition.finish()
+            except SignalLost as lost:
+                if recorder.limits is None:
+                    raise
+                cause = explanation_of(lost)
+                raise recorder.limits.pause_for_contact(cause.problem, cause.remedy) from None
+
+    def _make_trial_sweep(self, recorder: Recorder, sweeper: Sweeper) -> None:
+        """Sweep once before anything moves, and see whether a landed probe still has its contact."""
+        _, s11 = sweeper.measure(recorder.log_retry)
+        if not departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
+            return
+        if self._limits:
+            raise Paused("S11 is not what it was on landing", remedy="land the probe again")
+        message = "S11 is not what it was on landing, so the probe may have lost contact."
+        recorder.warn(warning("probe-contact", message))
+
+    def _landed_s11(self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper) -> Trace | None:
+        """Sweep the S11 by which a wafer probe's contact is judged. None if the scan cannot be watched so."""
+        if not self._bench.settings.wafer_fed or scan.settings.kind == "sar":
+            return None
+        _, s11 = sweeper.measure(recorder.log_retry)
+        return s11
+
+    def _measure_points(self, acquisition: Acquisition, recorder: Recorder, estimate: TimeEstimate) -> None:
+        run = recorder.run
+        clock = self._bench.clock
+        missing = run.missing()
+        done = run.points_done
+        planned = run.points_planned
+        countdown = _Countdown(estimate)
+        self._on_event(Progress(done, planned, estimate.points_s * estimate.detour_factor))
         for index, point in zip(missing, run.planned(missing), strict=True):
             self._hold_while_paused(recorder)
-            self.in_hand = (index, False)
-            walk.prepare(index, point)
-            leaving_s, self.in_hand = clock.now(), (index, True)
-            point_s = walk.measure(index, point)
-            self.in_hand = (index + 1, False)
+            self.in_hand = PointInHand(index, is_being_measured=False)
+            acquisition.prepare(index, point)
+            began_s = clock.now()
+            self.in_hand = PointInHand(index, is_being_measured=True)
+            expected_s = acquisition.measure(index, point)
+            self.in_hand = PointInHand(index + 1, is_being_measured=False)
             done += 1
-
-            left_s, expected_s = left_s - point_s, expected_s + point_s
-            taken_s += min(clock.now() - leaving_s, 3 * point_s)  # one retry must not triple the estimate
-            estimate_s = max(left_s, 0.0) * stretch * taken_s / expected_s if done < planned else 0.0
-            self._on_event(Progress(done, planned, estimate_s))
+            countdown.add_point(expected_s, taken_s=clock.now() - began_s)
+            self._on_event(Progress(done, planned, countdown.seconds_left if done < planned else 0.0))
 
     def _hold_while_paused(self, recorder: Recorder) -> None:
         if self._control.paused:
-            recorder.note("paused", "Paused.")
+            recorder.log("paused", "Paused.")
             while self._control.paused:
                 self._control.check()
                 time.sleep(0.02)  # a person's time, even on a simulated range
-            recorder.note("continued", "Carrying on.")
+            recorder.log("continued", "Carrying on.")
         self._control.check()
+
+
+class _Countdown:
+    """The time that a run has left: the dry run's estimate, scaled by the pace of the points so far."""
+
+    def __init__(self, estimate: TimeEstimate) -> None:
+        self._left_s = estimate.points_s
+        self._detour_factor = estimate.detour_factor
+        self._expected_s = 1e-9
+        self._taken_s = 1e-9
+
+    def add_point(self, expected_s: float, taken_s: float) -> None:
+        self._left_s -= expected_s
+        self._expected_s += expected_s
+        self._taken_s += min(taken_s, 3 * expected_s)  # one retry must not triple the estimate
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._left_s, 0.0) * self._detour_factor * self._taken_s / self._expected_s
+
+
+def _check_bandwidth(scan: ScanFile, sweeper: Sweeper) -> list[Finding]:
+    wanted_hz = scan.settings.sweep.if_bandwidth
+    actual_hz = sweeper.setup.if_bandwidth_hz
+    if actual_hz == wanted_hz:
+        return []
+    message = (
+        f"The analyser set an IF bandwidth of {format_frequency(actual_hz)} "
+        f"in place of {format_frequency(wanted_hz)}."
+    )
+    return [note("if-bandwidth-rounded", message)]
+
+
+def _log_early_end(run: RunFile, error: BaseException) -> None:
+    """Log why the run has ended, unless the file itself is what failed."""
+    kind = "stop" if isinstance(error, Stopped | KeyboardInterrupt | Paused) else "fault"
+    message = explanation_of(error).message if isinstance(error, MmrangeError) else repr(error)
+    with contextlib.suppress(StorageFault, InputError):
+        run.log(kind, message)

@@ -19,54 +19,73 @@ class Paused(OperatorNeeded):
 
 
 class LimitWatch:
-    """It judges each sweep before that is stored."""
+    """Holds each sweep against a campaign's limits, before it is stored."""
 
     def __init__(self, limits: Limits, run: RunFile, landed_s11: Trace | None) -> None:
         """`landed_s11` is that of a wafer probe at the start, if one is down."""
-        self._limits, self._run, self._landed = limits, run, landed_s11
+        self._limits = limits
+        self._run = run
+        self._landed_s11 = landed_s11
         self._earlier = run.stored()
-        self._good_contact = self._good_signal = run.next_point
-        """The number of the first point after the last good sign."""
-        self._references: dict[int, Trace] = {}
+        """The points of earlier sessions, which are never set aside."""
+        self._contact_good_before = run.next_point
+        """The number of the first point after the last sign of a good contact."""
+        self._signal_good_before = self._contact_good_before
+        """The number of the first point after the last sign of a good signal."""
+        self._first_s21: dict[int, Trace] = {}
+        """The first sweep in this session of each point that is revisited."""
 
-    def point(self, index: int, s11: Trace) -> None:
+    def check_point(self, index: int, s11: Trace) -> None:
+        """Pause if the disk is nearly full, or if the probe has lost contact."""
         self._run.check_not_moved()
-        if (free_bytes := shutil.disk_usage(self._run.path.parent).free) < self._limits.free_disk:
+        free_bytes = shutil.disk_usage(self._run.path.parent).free
+        if free_bytes < self._limits.free_disk:
             raise Paused(f"The disk has only {format_size(free_bytes)} free", remedy="make room")
-        if self._landed is None:
+        if self._landed_s11 is None:
             return
-        change = float(np.abs(np.abs(s11) - np.abs(self._landed)).mean())
+        change = float(np.abs(np.abs(s11) - np.abs(self._landed_s11)).mean())
         if change > self._limits.s11_change:
-            raise self.paused(f"S11 has departed by {change:.2f} from the landed probe's; land it again.")
-        if change < self._limits.s11_change / 3:
-            self._good_contact = index + 1
-
-    def revisit(self, point: int, s21: Trace) -> None:
-        """After a resume, the drift counts anew."""
-        limits = self._limits
-        if limits.signal is not None and (level_db := mean_level_db(s21)) < limits.signal:
-            raise self.paused(
-                f"The signal is {level_db:.1f} dB, below its limit; check the converters.", signal=True
+            raise self.pause_for_contact(
+                f"S11 has departed by {change:.2f} from the landed probe's", "land it again"
             )
-        if point not in self._references:
-            own = None if point in self._earlier else next(self._run.readings(point + 1, point), None)
-            self._references[point] = own.s21 if own else s21
-        first = self._references[point]
-        change_db, turn_deg = (
-            mean_level_db(s21) - mean_level_db(first),
-            math.degrees(cmath.phase(np.vdot(first, s21))),
-        )
-        if abs(change_db) > (limits.drift or math.inf) or abs(turn_deg) > (limits.phase_drift or math.inf):
-            text = f"The signal has drifted by {change_db:+.2f} dB and {turn_deg:+.0f}°; look for the cause."
-            raise self.paused(text, signal=True)
-        self._good_signal = self._run.next_point
+        if change < self._limits.s11_change / 3:
+            self._contact_good_before = index + 1
 
-    def paused(self, message: str, signal: bool = False) -> Paused:
-        """Sets aside the points since the last good sign: of the signal, or else of the contact."""
-        first = self._good_signal if signal else self._good_contact
+    def check_revisit(self, index: int, s21: Trace) -> None:
+        """Pause if the signal is too weak or has drifted too far. After a resume, the drift counts anew."""
+        limits = self._limits
+        level_db = mean_level_db(s21)
+        if limits.signal is not None and level_db < limits.signal:
+            raise self._pause_for_signal(
+                f"The signal is {level_db:.1f} dB, below its limit", "check the converters"
+            )
+        if index not in self._first_s21:
+            own = None if index in self._earlier else self._run.reading(index)
+            self._first_s21[index] = own.s21 if own else s21
+        first = self._first_s21[index]
+        drift_db = level_db - mean_level_db(first)
+        drift_deg = math.degrees(cmath.phase(np.vdot(first, s21)))
+        if abs(drift_db) > (limits.drift or math.inf) or abs(drift_deg) > (limits.phase_drift or math.inf):
+            raise self._pause_for_signal(
+                f"The signal has drifted by {drift_db:+.2f} dB and {drift_deg:+.0f}°", "look for the cause"
+            )
+        self._signal_good_before = self._run.next_point
+
+    def pause_for_contact(self, problem: str, remedy: str) -> Paused:
+        """Set aside the points since the probe's contact was last good, if one is down, and return the pause."""
+        if self._landed_s11 is None:
+            return Paused(problem, remedy=remedy)
+        return self._set_aside_from(self._contact_good_before, problem, remedy)
+
+    def _pause_for_signal(self, problem: str, remedy: str) -> Paused:
+        """Set aside the points since the signal was last good, and return the pause."""
+        return self._set_aside_from(self._signal_good_before, problem, remedy)
+
+    def _set_aside_from(self, first: int, problem: str, remedy: str) -> Paused:
         doubtful = self._run.stored() - self._earlier - PointSet.between(0, first)
-        if doubtful and (signal or self._landed is not None):
+        if doubtful:
             self._run.set_aside(doubtful)
-            which = "Point {} is" if len(doubtful) == 1 else "Points {} are"
-            message += f" {which.format(doubtful.describe())} doubtful, and will be measured again."
-        return Paused(message)
+            numbers = doubtful.describe()
+            subject = f"Point {numbers} is" if len(doubtful) == 1 else f"Points {numbers} are"
+            remedy += f". {subject} doubtful, and will be measured again"
+        return Paused(problem, remedy=remedy)

@@ -1,15 +1,17 @@
 """A pattern scan from point to point: manual steps, moves, the signal's watch and revisits."""
 
-from mmrange.data._errors import MmrangeError, MotionFault, Stopped
+from mmrange.data._errors import MmrangeError, MotionFault, Stopped, explanation_of
+from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.procedures._acquisition.acquisition import TimeEstimate
 from mmrange.procedures._acquisition.limits import Paused
+from mmrange.procedures._acquisition.moving_acquisition import MovingAcquisition
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._acquisition.revisitor import Revisitor
 from mmrange.procedures._acquisition.signal_watch import SignalLost, SignalWatch
-from mmrange.procedures._acquisition.stage_acquisition import MovingAcquisition
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.detours import Detours
 from mmrange.procedures._planning.offsets import placed_offsets
@@ -25,10 +27,11 @@ class PatternAcquisition(MovingAcquisition):
     def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
         super().__init__(scan, guard, sweeper, recorder)
         assert isinstance(scan.settings, PatternScan)
-        self._interval_s = (
-            revisit_interval_s(scan.settings, guard.settings) if self._run.holds_revisits else None
-        )
-        self._watch = SignalWatch(guard, self._placer, sweeper, recorder.note)
+        self._interval_s: float | None = None
+        """Between revisits. None if there are none."""
+        if self._run.holds_revisits:
+            self._interval_s = revisit_interval_s(scan.settings, guard.settings)
+        self._watch = SignalWatch(guard, self._placer, sweeper, recorder)
         self._revisitor = Revisitor(guard, self._watch, self._interval_s, self._store_revisit)
         self._before: Point | None = None
         self._earlier = self._run.stored()
@@ -43,48 +46,44 @@ class PatternAcquisition(MovingAcquisition):
         return placed_offsets(scan, points, guard.bench.positions(ANTENNA_STAGE), guard.bench.range_file)
 
     @staticmethod
-    def check_ready(guard: Guard, scan: ScanFile) -> list[str]:
-        warnings = MovingAcquisition.check_ready(guard, scan)
-        for name, at in guard.bench.positions(ANTENNA_STAGE).items():
-            axis = guard.bench.axes[name]
-            end = {"low": 0, "high": 1}.get(axis.settings.home)
-            if end is not None and abs(at) > 1e-3 and abs(at - guard.settings.limits(name)[end]) < 1e-4:
-                warnings.append(
-                    f"The antenna stage's {name} axis is still where homing left it, at {axis.describe(at)}."
-                )
-            elif (
-                name != "z"
-                and not guard.settings.probe_on_stage
-                and abs(at - getattr(guard.settings.origin, name)) > _OFF_ORIGIN_M
-            ):
-                warnings.append(
-                    f"The antenna stage's {name} axis is at {axis.describe(at)}, away from the origin."
-                )
-        return warnings
+    def check_ready(guard: Guard, scan: ScanFile) -> list[Finding]:
+        findings = MovingAcquisition.check_ready(guard, scan)
+        for name, position_m in guard.bench.positions(ANTENNA_STAGE).items():
+            where = guard.bench.axes[name].describe(position_m)
+            if _is_where_homing_left_it(guard, name, position_m):
+                message = f"The antenna stage's {name} axis is still where homing left it, at {where}."
+                findings.append(warning("stage-at-home", message))
+            elif _is_off_origin(guard, name, position_m):
+                message = f"The antenna stage's {name} axis is at {where}, away from the origin."
+                findings.append(warning("stage-off-origin", message))
+        return findings
 
-    def dry_run(self) -> tuple[float, float]:
+    def dry_run(self) -> TimeEstimate:
         """Find a dead end now, from where the receiver really is, and not ten hours on."""
-        guard, run, sweep_s = self._guard, self._run, self._sweeper.duration_s
-        guard.confirm_hook()
-        self._recorder.note("hook", f"The hook is confirmed at {guard.hook_deg:g}°.")
-        router, left_s, slack = guard.router(), 0.0, set[str]()
+        guard = self._guard
+        sweep_s = self._sweeper.duration_s
+        self._confirm_hook()
+        router = guard.router()
         detours = Detours(self._interval_s, guard.settings, router, sweep_s)
+        points_s = 0.0
+        slack: set[str] = set()
         with guard.refusals():
-            for leg in dry_run(
-                run.planned(run.missing()), guard.settings, router, guard.pose(), guard.hook_deg, detours
-            ):
-                left_s, slack = left_s + leg.travel_s + sweep_s, slack | leg.slack
+            points = self._run.planned(self._run.missing())
+            for leg in dry_run(points, guard.settings, router, guard.pose(), guard.hook_deg, detours):
+                points_s = points_s + leg.travel_s + sweep_s
+                slack |= leg.slack
         for axis in sorted(slack):
-            self._recorder.note("warning", slack_warning(axis))
-        return left_s, 1 + detours.duration_s / max(left_s, 1e-9)
+            self._recorder.warn(slack_warning(axis))
+        return TimeEstimate(points_s, detour_factor=1 + detours.duration_s / max(points_s, 1e-9))
 
     def prepare(self, index: int, point: Point) -> None:
-        before, self._before = self._before, point
+        before = self._before
+        self._before = point
         if before and (self._revisitor.due or point.mounting != before.mounting):
             self._revisitor.revisit(index)
         if instruction := mounting_instruction(before, point):
-            self._guard.remount(point.hook_deg, point.polarization, instruction, point[:2])
-            self._recorder.note("manual", f"{instruction}: done.")
+            self._guard.remount(point.hook_deg, point.polarization, instruction, point.direction)
+            self._recorder.log("manual", f"{instruction}: done.")
         self._recall(index)
         has_gaps = self._earlier.end > len(self._earlier)
         if before is None or (has_gaps and point.mounting != before.mounting):
@@ -92,23 +91,23 @@ class PatternAcquisition(MovingAcquisition):
 
     def measure(self, index: int, point: Point) -> float:
         travel_s = self._placer.go_to(point)
-        self._note_slack()
+        self._warn_of_new_slack()
         s21, s11 = self._watch.measure(index, point)
-        self._recorder.store(self._run.add_reading, index, (s21, s11), self._placer.readback())
+        self._recorder.store_point(index, (s21, s11), self._placer.readback())
         self._watch.remember(point, s21, s11)
         self._revisitor.remember(index, point, s21)
         return travel_s + self._sweeper.duration_s
 
     def finish(self) -> None:
-        """Only what a person must see to still ends the run with an error."""
+        """Make the last revisit. Only what a person must see to still ends the run with an error."""
         try:
             self._revisitor.revisit(self._passed, come_back=False)
         except MmrangeError as error:
             if self._recorder.limits and isinstance(error, Paused | SignalLost):
                 raise
-            self._recorder.warn_at_the_end(
-                f"The last revisit failed, so the drift at the end of the run is unknown. {error}"
-            )
+            cause = explanation_of(error).message
+            message = f"The last revisit failed, so the drift at the end of the run is unknown. {cause}"
+            self._recorder.warn_at_the_end(warning("drift-unknown", message))
             if isinstance(error, Stopped | MotionFault):
                 raise
         super().finish()
@@ -127,5 +126,23 @@ class PatternAcquisition(MovingAcquisition):
         for _, point, reading, _ in run.measured(recalled):
             self._watch.remember(point, reading.s21, reading.s11 if same_s11 else None)
 
-    def _store_revisit(self, point: int, s21: Trace, s11: Trace) -> None:
-        self._recorder.store(self._run.add_revisit, point, (s21, s11), self._placer.readback())
+    def _store_revisit(self, index: int, s21: Trace, s11: Trace) -> None:
+        self._recorder.store_revisit(index, s21, s11, self._placer.readback())
+
+
+def _is_where_homing_left_it(guard: Guard, name: str, position_m: float) -> bool:
+    """Whether a stage stands at the end of its travel at which it homes, unless that is about zero."""
+    home = guard.bench.axes[name].settings.home
+    if home not in ("low", "high"):
+        return False
+    low_m, high_m = guard.settings.limits(name)
+    home_m = low_m if home == "low" else high_m
+    return abs(position_m) > 1e-3 and abs(position_m - home_m) < 1e-4
+
+
+def _is_off_origin(guard: Guard, name: str, position_m: float) -> bool:
+    """Whether a stage is off the origin sideways. Under a wafer probe, the pads decide where it stands."""
+    if name == "z" or guard.settings.probe_on_stage:
+        return False
+    origin_m: float = getattr(guard.settings.origin, name)
+    return abs(position_m - origin_m) > _OFF_ORIGIN_M

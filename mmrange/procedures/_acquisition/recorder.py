@@ -2,9 +2,12 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
-from mmrange.data._errors import StorageFault
+from mmrange.data._errors import StorageFault, explanation_of
+from mmrange.data._findings import Finding, note
+from mmrange.data._runs.log import WARNING
 from mmrange.data._runs.run_file import FileBusy, Reading, RunFile, Trace
 from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.procedures._acquisition.limits import LimitWatch
@@ -12,8 +15,20 @@ from mmrange.procedures._bias import read_bias
 from mmrange.procedures._events import Notice, RunEvent
 from mmrange.procedures._motion.guard import Guard
 
+_ATTENTION = "attention"
+"""The kind of a notice that the operator must act on now, and that says nothing about the data."""
+
+
+@dataclass(frozen=True)
+class FindingNotice(Notice):
+    """A notice of the kind "warning" or "attention", with its code."""
+
+    finding: Finding
+
 
 class Recorder:
+    """Writes to a run, and tells the front end of each entry of its log."""
+
     def __init__(
         self,
         run: RunFile,
@@ -30,41 +45,65 @@ class Recorder:
         self.limits: LimitWatch | None = None
         self._stage_m = guard.bench.positions(OFFSET_AXES)
 
-    def note(self, kind: str, message: str) -> None:
+    def log(self, kind: str, message: str) -> None:
         self.write(partial(self.run.log, kind, message))
         self._on_event(Notice(kind, message))
 
-    def warn_at_the_end(self, message: str) -> None:
-        """Every point is stored, so a full disk spoils nothing."""
-        with contextlib.suppress(StorageFault):
-            self.run.log("warning", message)
-        self._on_event(Notice("warning", message))
+    def log_retry(self, message: str) -> None:
+        self.log("retry", message)
 
-    def store(
-        self,
-        add: Callable[[int, Reading], None],
-        index: int,
-        traces: Sequence[Trace],
-        positions: Mapping[str, float],
-    ) -> None:
-        bench = self._guard.bench
-        resting_m = {axis: at for axis, at in self._stage_m.items() if axis not in positions}
-        self._guard.mover.verified(resting_m)  # its joystick, or a restart of its controller
-        if self.limits and add == self.run.add_revisit:
-            self.limits.revisit(index, traces[0])
-        elif self.limits:
-            self.limits.point(index, traces[1])
-        readback = {**positions, **read_bias(bench, self._bias_v)}
-        self.write(partial(add, index, Reading(bench.clock.now() - self._began_s, readback, *traces)))
+    def warn(self, finding: Finding) -> None:
+        """Store a finding, which then travels with the run's data."""
+        self.write(partial(self.run.log_finding, finding))
+        self._announce(WARNING, finding)
+
+    def warn_at_the_end(self, finding: Finding) -> None:
+        """Store a finding if that is possible. Every point is stored, so a full disk spoils nothing."""
+        with contextlib.suppress(StorageFault):
+            self.run.log_finding(finding)
+        self._announce(WARNING, finding)
+
+    def call_attention(self, finding: Finding) -> None:
+        """Log what the operator must see to now. It does not travel with the data."""
+        self.write(partial(self.run.log, _ATTENTION, finding.neutral))
+        self._announce(_ATTENTION, finding)
+
+    def store_point(self, index: int, traces: Sequence[Trace], positions: Mapping[str, float]) -> None:
+        """Store a point's traces, which begin with S21 and S11, and the positions that were read back."""
+        self._verify_resting_stages(positions)
+        if self.limits:
+            self.limits.check_point(index, s11=traces[1])
+        self.write(partial(self.run.add_reading, index, self._reading(traces, positions)))
+
+    def store_revisit(self, index: int, s21: Trace, s11: Trace, positions: Mapping[str, float]) -> None:
+        """Store another sweep of the point with this number."""
+        self._verify_resting_stages(positions)
+        if self.limits:
+            self.limits.check_revisit(index, s21)
+        self.write(partial(self.run.add_revisit, index, self._reading((s21, s11), positions)))
 
     def write(self, write: Callable[[], None]) -> None:
-        """Keep what is to be written until the program that locks the file lets go."""
-        told = False
+        """Make a write, and try it again for as long as another program locks the file."""
+        announced = False
         while True:
             try:
                 return write()
             except FileBusy as busy:
                 self._guard.control.check()
-                if not told:
-                    self._on_event(Notice("attention", f"Waiting. {busy}"))
-                told = True
+                if not announced:
+                    waiting = note("run-file-locked", f"Waiting. {explanation_of(busy).message}")
+                    self._announce(_ATTENTION, waiting)
+                announced = True
+
+    def _announce(self, kind: str, finding: Finding) -> None:
+        self._on_event(FindingNotice(kind, finding.neutral, finding))
+
+    def _verify_resting_stages(self, positions: Mapping[str, float]) -> None:
+        """A stage that the scan leaves alone can still be moved by its joystick, or by a restart of its controller."""
+        resting_m = {axis: at for axis, at in self._stage_m.items() if axis not in positions}
+        self._guard.mover.verified(resting_m)
+
+    def _reading(self, traces: Sequence[Trace], positions: Mapping[str, float]) -> Reading:
+        bench = self._guard.bench
+        readback = {**positions, **read_bias(bench, self._bias_v)}
+        return Reading(bench.clock.now() - self._began_s, readback, *traces)

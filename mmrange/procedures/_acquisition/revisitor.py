@@ -10,6 +10,8 @@ from mmrange.procedures._sweeper import mean_level_db
 
 
 class Revisitor:
+    """Follows the drift by measuring a strong point again, when the schedule says so."""
+
     def __init__(
         self,
         guard: Guard,
@@ -21,7 +23,7 @@ class Revisitor:
         self._clock = guard.bench.clock
         self._watch = watch
         self._store = store
-        self._on = interval_s is not None
+        self._is_enabled = interval_s is not None
         self._schedule = Schedule(interval_s)
 
     @property
@@ -29,6 +31,7 @@ class Revisitor:
         return self._schedule.due(self._clock.now())
 
     def remember(self, index: int, point: Point, s21: Trace) -> None:
+        """Take in a point that has just been stored."""
         self._schedule.add(Reference(index, point, mean_level_db(s21)), self._clock.now())
 
     def resume(self, run: RunFile, index: int, first: Point) -> None:
@@ -36,21 +39,18 @@ class Revisitor:
 
         The revisit that follows ties the new points to those of that mounting which are stored already.
         """
-        if not self._on:
+        if not self._is_enabled:
             return
-
-        def reaches(point: Point) -> bool:
-            return self._guard.reaches(point.theta_deg, point.phi_deg)
-
         now_s = self._clock.now()
         reference = _last_reference(run, first.mounting)
         has_points = False
         for number, point, reading, _ in run.measured(run.stored()):
+            level_db = mean_level_db(reading.s21)
             if point.mounting == first.mounting:
-                self._schedule.add(Reference(number, point, mean_level_db(reading.s21)), now_s, reaches)
+                self._schedule.add(Reference(number, point, level_db), now_s, self._reaches)
                 has_points = True
             else:
-                self._schedule.note_level(mean_level_db(reading.s21))
+                self._schedule.note_level(level_db)
         if reference:
             self._schedule.enter(first.mounting, now_s)
             self._schedule.visited(reference, now_s)
@@ -58,9 +58,12 @@ class Revisitor:
             self.revisit(index, come_back=False)
 
     def revisit(self, next_point: int, come_back: bool = True) -> None:
-        """The receiver comes back to where it stood, so that the rest of its path is the one that was planned."""
+        """Measure the reference points again, before the point with the number `next_point`.
+
+        The receiver comes back to where it stood, so that the rest of its path is the one that was planned.
+        """
         guard = self._guard
-        references = self._schedule.references(lambda point: guard.reaches(point.theta_deg, point.phi_deg))
+        references = self._schedule.references(self._reaches)
         if not references:
             return
         start = guard.pose()
@@ -73,6 +76,9 @@ class Revisitor:
             guard.go_to(start.elevation + guard.hook_deg, start.azimuth, exact=True)
         self._schedule.visited(references[-1]._replace(latest_db=mean_level_db(s21)), self._clock.now())
 
+    def _reaches(self, point: Point) -> bool:
+        return self._guard.reaches(point.theta_deg, point.phi_deg)
+
 
 def _last_reference(run: RunFile, mounting: tuple[float, str]) -> Reference | None:
     """The point of a mounting that was revisited last. Its own sweep may be lost, if the run was recovered."""
@@ -81,7 +87,8 @@ def _last_reference(run: RunFile, mounting: tuple[float, str]) -> Reference | No
         latest_db.pop(revisit.point, None)  # to keep them in the order of their last visits
         latest_db[revisit.point] = mean_level_db(revisit.reading.s21)
     for number, level_db in reversed(latest_db.items()):
-        if (point := next(run.plan(number))).mounting == mounting:
-            own = next(run.readings(number + 1, number), None)
+        point = next(run.plan(number))
+        if point.mounting == mounting:
+            own = run.reading(number)
             return Reference(number, point, mean_level_db(own.s21) if own else level_db, level_db)
     return None

@@ -13,12 +13,16 @@ _PENCIL_DEG = 0.1
 
 
 class Detours:
-    """The antenna is taken to face +z and to be polarised along x: a small one, or in a compact range a large one."""
+    """Adds up the revisits and the checks of the signal that an assumed antenna would cause.
+
+    The antenna is taken to face +z and to be polarised along x: a small one, or in a compact range a large one.
+    """
 
     def __init__(
         self, interval_s: float | None, settings: RangeSettings, router: Router, sweep_s: float
     ) -> None:
-        self._compact, self._watching = bool(settings.compact), settings.watch_signal
+        self._is_compact = bool(settings.compact)
+        self._watches_signal = settings.watch_signal
         self._levels = Levels()
         self._previous: Reference | None = None
         self._anchor: Point | None = None
@@ -27,38 +31,46 @@ class Detours:
         self._sweep_s = sweep_s
         self._numbers = itertools.count()
         self._now_s = 0.0
-        self.revisits = self.sweeps = 0
-        self.duration_s = self.settling_s = 0.0
+        self.revisits = 0
+        self.sweeps = 0
+        self.duration_s = 0.0
+        self.settling_s = 0.0
 
     def add(self, point: Point, travel_s: float, following: Point | None) -> float:
-        """Returns the time that detours take at `point`, and before the one that follows."""
-        seen = Reference(next(self._numbers), point, self._level_db(point))
-        check_s = self._check_s(seen)
+        """Take in a point, and return the time that detours take at it and before the one that follows."""
+        current = Reference(next(self._numbers), point, self._level_db(point))
+        check_s = self._signal_check_s(current)
         self._now_s += travel_s + self._sweep_s + check_s
-        self._schedule.add(seen, self._now_s)
+        self._schedule.add(current, self._now_s)
         taken_s = check_s + self._revisits_s(point, following)
         self.duration_s += taken_s
         return taken_s
 
     def _level_db(self, point: Point) -> float:
         theta, phi = math.radians(point.theta_deg), math.radians(point.phi_deg)
-        beam = 1 / (1 + abs(point.theta_deg) / _PENCIL_DEG) if self._compact else math.cos(theta / 2) ** 2
+        beam = 1 / (1 + abs(point.theta_deg) / _PENCIL_DEG) if self._is_compact else math.cos(theta / 2) ** 2
         field = beam * (math.cos(phi) if point.polarization == "theta" else math.sin(phi))
         return 20 * math.log10(abs(field) + 1e-3)
 
-    def _check_s(self, seen: Reference) -> float:
-        before, self._previous, taken_s = self._previous, seen, 0.0
-        if before and before.point.mounting != seen.point.mounting:
+    def _signal_check_s(self, current: Reference) -> float:
+        """The time that the signal's watch would spend at a point."""
+        before = self._previous
+        self._previous = current
+        if before and before.point.mounting != current.point.mounting:
             self._anchor = None
             self._levels.enter_mounting()
-        if self._watching and before and (seen.level_db < before.level_db - DROP_DB or self._levels.overdue):
+        taken_s = 0.0
+        has_dropped = before is not None and current.level_db < before.level_db - DROP_DB
+        if self._watches_signal and before and (has_dropped or self._levels.overdue):
             sweeps = 1
             if self._anchor:
-                sweeps, taken_s = 2, self._travel_s(seen.point, [self._anchor, seen.point])
+                sweeps = 2
+                taken_s = self._travel_s(current.point, [self._anchor, current.point])
                 self._levels.weak_points = 0
-            self.sweeps, taken_s = self.sweeps + sweeps, taken_s + sweeps * self._sweep_s
-        if self._levels.add(seen.level_db):
-            self._anchor = seen.point
+            self.sweeps += sweeps
+            taken_s += sweeps * self._sweep_s
+        if self._levels.add(current.level_db):
+            self._anchor = current.point
         return taken_s
 
     def _revisits_s(self, point: Point, following: Point | None) -> float:
@@ -67,15 +79,20 @@ class Detours:
         references = self._schedule.references(lambda _: True)
         if not references:
             return 0.0
-        stops = [reference.point for reference in references] + [point] * bool(following)
+        stops = [reference.point for reference in references]
+        if following:  # the receiver comes back to where it stood
+            stops.append(point)
         taken_s = self._travel_s(point, stops) + len(references) * self._sweep_s
         self._now_s += taken_s
         self._schedule.visited(references[-1], self._now_s)
-        self.revisits, self.sweeps = self.revisits + len(references), self.sweeps + len(references)
+        self.revisits += len(references)
+        self.sweeps += len(references)
         return taken_s
 
     def _travel_s(self, start: Point, stops: list[Point]) -> float:
-        router, hook_deg, total_s = self._router, start.hook_deg, 0.0
+        router = self._router
+        hook_deg = start.hook_deg
+        total_s = 0.0
         low, high = router.azimuth_travel
         pose = Pose(start.theta_deg - hook_deg, router.azimuths(start.phi_deg, min(max(0, low), high))[0])
         for stop in stops:

@@ -8,15 +8,18 @@ WEAK_POINTS = 100  # in a row, between two visits to the anchor
 
 
 class Levels:
+    """The strongest levels of the run and of the present mounting, and the count of weak points in a row."""
+
     def __init__(self) -> None:
-        self._strongest_db = self._strongest_here_db = -math.inf
+        self._strongest_db = -math.inf
+        self._strongest_here_db = -math.inf
         self.weak_points = 0
 
     def enter_mounting(self) -> None:
         self._strongest_here_db = -math.inf
 
     def add(self, level_db: float) -> bool:
-        """Returns whether the point is strong enough to be the anchor."""
+        """Take in a point's level, and return whether it is strong enough to be the anchor."""
         self._strongest_db = max(self._strongest_db, level_db)
         self._strongest_here_db = max(self._strongest_here_db, level_db)
         weak = level_db < self._strongest_db - WEAK_DB
@@ -25,4 +28,5 @@ class Levels:
 
     @property
     def overdue(self) -> bool:
+        """Whether so many points in a row were weak that the signal must be checked."""
         return self.weak_points % WEAK_POINTS == WEAK_POINTS - 1

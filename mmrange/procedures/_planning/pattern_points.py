@@ -9,97 +9,126 @@ from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
-from mmrange.procedures._planning.offsets import stack_by_position
+from mmrange.procedures._planning.offsets import offsets_in_order
 
 _Direction = tuple[float, float]
+"""θ and φ, in degrees."""
+_NO_ROUTE_S = 1e4
+"""What a step without a route is taken to cost, so that an order without one wins."""
 
 
 def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     """Check every direction against the range, and order them.
 
     All the points of one mounting are measured together, and each manual step changes only the
-    hook or only the polarisation. Each pass walks back along the one before it.
+    hook or only the polarisation. Each pass goes back along the one before it.
 
     On the sphere, a direction's offsets follow each other: they are short moves, and nothing drifts between them. On a
     compact range the offsets are long and the turns short, so each has a pass, whose main beam shows the drift.
     """
-    settings, router = scan.settings, Router(range_file.settings)
-    assert isinstance(settings, PatternScan)
-    by_hook: dict[float, list[Region]] = {}
-    for number, region in enumerate(settings.region, 1):
-        check_region(region, f"region[{number}]", scan.source, range_file, router)
-        for theta in region.theta if region.antenna_radius else ():
-            ring = Region(
-                theta=(theta,), phi=region.ring(theta, settings.sweep.stop), hook_offset=region.hook_offset
-            )
-            check_region(ring, f"region[{number}]", scan.source, range_file, router)
-        by_hook.setdefault(region.hook_offset, []).append(region)
+    pattern = scan.settings
+    assert isinstance(pattern, PatternScan)
+    router = Router(range_file.settings)
+    regions_by_hook = _checked_regions(pattern, scan.source, range_file, router)
 
     points: list[Point] = []
-    polarizations, looks = settings.polarizations, stack_by_position(settings)
-    passes = [[look] for look in looks] if range_file.settings.compact else [looks]
+    polarizations = pattern.polarizations
+    offsets = offsets_in_order(pattern)
+    passes = [[offset] for offset in offsets] if range_file.settings.compact else [offsets]
+    is_virtual_array = bool(pattern.offsets and pattern.offsets.virtual_array)
     pose = Pose(range_file.settings.park.elevation, range_file.settings.park.azimuth)
-    for hook, regions in by_hook.items():
-        walk: list[_Direction] = []
-        for region in regions:
-            start = _pose(router, walk[-1], hook, pose.azimuth) if walk else pose
-            walk += (
-                _ring_by_ring(region, router, settings.sweep.stop)
-                if region.antenna_radius
-                else _serpentine(region, router, start)
-            )
+    for hook, regions in regions_by_hook.items():
+        directions = _directions_in_order(regions, router, pose, pattern.sweep.stop)
         for polarization in polarizations:
-            for outer, repeat in itertools.product(passes, range(settings.repeats)):
-                for theta, phi in walk:
-                    points += [look(Point(theta, phi, hook, polarization, repeat)) for look in outer]
-                    outer.reverse()
-                walk.reverse()
-            if not (settings.offsets and settings.offsets.virtual_array):  # whose first look comes first
+            for pass_offsets, repeat in itertools.product(passes, range(pattern.repeats)):
+                for theta, phi in directions:
+                    point = Point(theta, phi, hook, polarization, repeat)
+                    points += [offset(point) for offset in pass_offsets]
+                    pass_offsets.reverse()
+                directions.reverse()
+            if not is_virtual_array:  # whose unshifted pass always comes first
                 passes.reverse()
-        pose = _pose(router, walk[0], hook, pose.azimuth)
+        pose = _pose(router, directions[0], hook, pose.azimuth)
         polarizations = polarizations[::-1]
     return points
 
 
-def check_region(region: Region, key: str, source: str, range_file: RangeFile, router: Router) -> None:
-    def refuse(part: str, problem: str) -> InputError:
-        return key_error(source, f"{key}{part}".lstrip(".") or "theta", problem)
+def _checked_regions(
+    pattern: PatternScan, source: str, range_file: RangeFile, router: Router
+) -> dict[float, list[Region]]:
+    """The scan's regions by their hook offsets. A thinned ring has azimuths of its own, which are checked too."""
+    regions_by_hook: dict[float, list[Region]] = {}
+    for number, region in enumerate(pattern.region, 1):
+        key = f"region[{number}]"
+        check_region(region, key, source, range_file, router)
+        if region.antenna_radius:
+            for theta in region.theta:
+                phis = region.ring(theta, pattern.sweep.stop)
+                ring = Region(theta=(theta,), phi=phis, hook_offset=region.hook_offset)
+                check_region(ring, key, source, range_file, router)
+        regions_by_hook.setdefault(region.hook_offset, []).append(region)
+    return regions_by_hook
 
-    hook, offsets = region.hook_offset, range_file.settings.hook.offsets
-    if hook not in offsets:
-        listed = ", ".join(f"{offset:g}" for offset in offsets[:30])
-        raise refuse(
-            ".hook_offset", f"the hook of {range_file.source} has no {hook:g}° position; choose from {listed}"
-        )
+
+def _directions_in_order(
+    regions: list[Region], router: Router, pose: Pose, top_hz: float
+) -> list[_Direction]:
+    """One pass from `pose` over regions that share a hook offset. Each begins near the end of the one before."""
+    directions: list[_Direction] = []
+    for region in regions:
+        start = _pose(router, directions[-1], region.hook_offset, pose.azimuth) if directions else pose
+        if region.antenna_radius:
+            directions += _ring_by_ring(region, router, top_hz)
+        else:
+            directions += _serpentine(region, router, start)
+    return directions
+
+
+def check_region(region: Region, key: str, source: str, range_file: RangeFile, router: Router) -> None:
+    """Refuse a direction that the receiver cannot take. `key` is empty if the scan itself holds the angles."""
+
+    def refusal(name: str, problem: str, remedy: str) -> InputError:
+        return key_error(source, f"{key}.{name}" if key else name, problem, remedy)
+
+    hook = region.hook_offset
+    hook_offsets = range_file.settings.hook.offsets
+    if hook not in hook_offsets:
+        listed = ", ".join(f"{offset:g}" for offset in hook_offsets[:30])
+        problem = f"the hook of {range_file.source} has no {hook:g}° position"
+        raise refusal("hook_offset", problem, f"choose from {listed}")
     for theta in region.theta:
         if not router.reaches(theta, hook):
-            low, high = (end + hook for end in router.elevation_travel)
-            others = [offset for offset in offsets if router.reaches(theta, offset)]
-            remedy = (
-                f", or measure it in a region with hook_offset = {min(others, key=abs):g}" if others else ""
-            )
-            raise refuse(
-                ".theta",
-                f"θ = {theta:.12g}° is out of reach with the hook at {hook:g}°; "
-                f"stay within {low:g}° to {high:g}°{remedy}",
-            )
+            problem = f"θ = {theta:.12g}° is out of reach with the hook at {hook:g}°"
+            raise refusal("theta", problem, _how_to_reach(theta, hook, hook_offsets, router))
     for phi in region.phi:
         if abs(phi) > 3600:
-            raise refuse(".phi", f"φ = {phi:g}° is more than ten turns; write it in degrees, from 0 to 360")
+            raise refusal("phi", f"φ = {phi:g}° is more than ten turns", "write it in degrees, from 0 to 360")
         if not router.azimuths(phi, range_file.settings.park.azimuth):
             low, high = router.azimuth_travel
-            raise refuse(".phi", f"φ = {phi:.12g}° is out of reach; stay within {low:g}° to {high:g}°")
+            raise refusal("phi", f"φ = {phi:.12g}° is out of reach", f"stay within {low:g}° to {high:g}°")
     for theta, phi in itertools.product(region.theta, region.phi):
         if zone := router.zones.touched(theta, phi, theta, phi):
-            raise refuse(
-                "",
-                f"θ = {theta:.12g}°, φ = {phi:.12g}° lies in the keep-out zone {zone!r} of {range_file.source}; "
-                "narrow `theta` or `phi` to stay out of it",
+            raise key_error(
+                source,
+                key or "theta",
+                f"θ = {theta:.12g}°, φ = {phi:.12g}° lies in the keep-out zone {zone!r} of {range_file.source}",
+                remedy="narrow `theta` or `phi` to stay out of it",
             )
 
 
-def _pose(router: Router, direction: _Direction, hook: float, near: float) -> Pose:
-    return Pose(direction[0] - hook, router.azimuths(direction[1], near)[0])
+def _how_to_reach(theta: float, hook: float, hook_offsets: Sequence[float], router: Router) -> str:
+    """The remedy for a θ that is out of reach with this hook offset."""
+    low, high = (end + hook for end in router.elevation_travel)
+    remedy = f"stay within {low:g}° to {high:g}°"
+    reaching = [offset for offset in hook_offsets if router.reaches(theta, offset)]
+    if reaching:
+        remedy += f", or measure it in a region with hook_offset = {min(reaching, key=abs):g}"
+    return remedy
+
+
+def _pose(router: Router, direction: _Direction, hook: float, near_azimuth: float) -> Pose:
+    theta, phi = direction
+    return Pose(theta - hook, router.azimuths(phi, near_azimuth)[0])
 
 
 def _in_turning_order(phis: Sequence[float], router: Router) -> list[float]:
@@ -118,43 +147,50 @@ def _in_turning_order(phis: Sequence[float], router: Router) -> list[float]:
 
 def _serpentine(region: Region, router: Router, start: Pose) -> list[_Direction]:
     """The quickest of the eight ways to snake over a region: either axis fast, from any corner."""
-    hook, thetas, phis = region.hook_offset, sorted(region.theta), _in_turning_order(region.phi, router)
+    hook = region.hook_offset
+    thetas = sorted(region.theta)
+    phis = _in_turning_order(region.phi, router)
 
     def time_s(pose: Pose, directions: Sequence[_Direction]) -> float:
         total = 0.0
         for theta, phi in directions:
             try:
                 path = router.route(pose, hook, theta, phi)
-            except NoRoute:  # the rehearsal reports it, if the final order meets it too
+            except NoRoute:  # the dry run reports it, if the final order meets it too
                 path = [_pose(router, (theta, phi), hook, pose.azimuth)]
-                total += 1e4
+                total += _NO_ROUTE_S
             total += router.travel_time_s(pose, path)
             pose = path[-1] if path else pose
         return total
 
     def mean_step_s(lines: list[list[_Direction]]) -> float:
-        """Sampled along the region's two edges, where zones force detours."""
+        """The mean time of a step, sampled along the region's two edges, where zones force detours."""
         steps = [pair for line in lines for pair in itertools.pairwise(line)]
         steps = steps[:: 1 + len(steps) // 500]
         return sum(time_s(_pose(router, a, hook, start.azimuth), [b]) for a, b in steps) / max(len(steps), 1)
 
     theta_step_s = mean_step_s([[(theta, phi) for theta in thetas] for phi in (phis[0], phis[-1])])
     phi_step_s = mean_step_s([[(theta, phi) for phi in phis] for theta in (thetas[0], thetas[-1])])
-    thetas, phis = min(
-        itertools.product((thetas, thetas[::-1]), (phis, phis[::-1])),
-        key=lambda corner: time_s(start, [(corner[0][0], corner[1][0])]),
-    )
+
+    def approach_s(orders: tuple[list[float], list[float]]) -> float:
+        theta_order, phi_order = orders
+        return time_s(start, [(theta_order[0], phi_order[0])])
+
+    thetas, phis = min(itertools.product((thetas, thetas[::-1]), (phis, phis[::-1])), key=approach_s)
     if theta_step_s <= phi_step_s:
         return [(theta, phi) for phi, theta in _snake(phis, thetas)]
     return list(_snake(thetas, phis))
 
 
 def _ring_by_ring(region: Region, router: Router, top_hz: float) -> list[_Direction]:
-    return [
-        (theta, phi)
-        for row, theta in enumerate(sorted(region.theta))
-        for phi in _in_turning_order(region.ring(theta, top_hz), router)[:: -1 if row % 2 else 1]
-    ]
+    """The directions of a region whose rings are thinned. Each ring turns back along the one before."""
+    directions = []
+    for row, theta in enumerate(sorted(region.theta)):
+        phis = _in_turning_order(region.ring(theta, top_hz), router)
+        if row % 2:
+            phis.reverse()
+        directions += [(theta, phi) for phi in phis]
+    return directions
 
 
 def _snake(slow: list[float], fast: list[float]) -> Iterator[_Direction]:

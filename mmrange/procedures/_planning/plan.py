@@ -1,4 +1,4 @@
-"""A scan rehearsed with nothing connected: its path, manual steps, duration and file size."""
+"""The plan of a scan, from a dry run with nothing connected: its path, manual steps, duration and file size."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -8,10 +8,12 @@ from typing import NamedTuple
 from mmrange.data._calibration.calibration_file import Calibration
 from mmrange.data._calibration.validity import terms_at
 from mmrange.data._errors import InputError, key_error
+from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
 from mmrange.data._units import format_size
+from mmrange.data._wording import use_command
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._bias import check_bias
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
@@ -33,12 +35,16 @@ class Leg:
     """A part of the travel."""
     hand_turns: int = 0
     slack: set[str] = field(default_factory=set)
+    """The axes that have no room to take up their backlash."""
     mounted_at: tuple[float, float] | None = None
+    """Where the receiver stands for a manual step, if the point needs one."""
     detours_s: float = 0.0
     """What revisits and checks of the signal take."""
 
 
 class ManualStep(NamedTuple):
+    """A change of the hook or the polarisation: when it is due, and where the receiver stands for it."""
+
     before_point: int
     due_s: float
     instruction: str
@@ -48,6 +54,8 @@ class ManualStep(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """A scan's points in their order, and what measuring them will take."""
+
     scan: ScanFile
     points: list[Point]
     duration_s: float
@@ -58,15 +66,15 @@ class Plan:
     revisits: int = 0
     extra_sweeps: int = 0
     """Of revisits and of checks of the signal."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     calibration: Calibration | None = None
     settling_s: float = 0.0
-    notes: list[str] = field(default_factory=list)
-    """Warnings that the run is to store."""
+    notes: list[Finding] = field(default_factory=list)
+    """Findings that the run is to store."""
 
     def times_s(self, settings: RangeSettings) -> dict[str, float]:
         """The duration in parts. The floor is the sweeps of the points alone."""
-        sweep_s = self.scan.settings.sweep.duration_s * (1 + settings.fitted.two_port)
+        sweep_s = self.scan.settings.sweep.duration_s * _sweeps_per_point(settings)
         parts = {
             "sweeping": (1 + len(self.points) + self.extra_sweeps) * sweep_s,
             "settling": self.settling_s,
@@ -78,16 +86,30 @@ class Plan:
         }
 
 
+def _sweeps_per_point(settings: RangeSettings) -> int:
+    """A two-port measurement sweeps in both directions."""
+    return 2 if settings.fitted.two_port else 1
+
+
 def mounting_instruction(before: Point | None, point: Point) -> str:
     """What the operator must do for `point`. Nothing is taken as known at the start of a run."""
-    hook = f"set the hook to {point.hook_deg:g}°"
-    turn = f"turn the receiver to {point.polarization} polarisation"
     if before is None:
-        text = hook + f" and {turn}" * bool(point.polarization)
+        sets_hook = True
+        turns_receiver = bool(point.polarization)
     else:
-        changes = (hook, before.hook_deg != point.hook_deg), (turn, before.polarization != point.polarization)
-        text = " and ".join(action for action, needed in changes if needed)
+        sets_hook = before.hook_deg != point.hook_deg
+        turns_receiver = before.polarization != point.polarization
+    actions = []
+    if sets_hook:
+        actions.append(f"set the hook to {point.hook_deg:g}°")
+    if turns_receiver:
+        actions.append(f"turn the receiver to {point.polarization} polarisation")
+    text = " and ".join(actions)
     return text[:1].upper() + text[1:]
+
+
+def _waypoint(pose: Pose, hook_deg: float) -> tuple[float, float]:
+    return pose.elevation + hook_deg, pose.azimuth
 
 
 def dry_run(
@@ -99,27 +121,30 @@ def dry_run(
     detours: Detours,
 ) -> Iterator[Leg]:
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
-    before, first = None, True
+    before = None
+    is_first_move = True
 
     def follow(leg: Leg, path: list[Pose]) -> None:
-        nonlocal pose, first
-        path, slack = router.with_backlash(pose, path, hook_deg, first)
-        leg.waypoints += [(p.elevation + hook_deg, p.azimuth) for p in path]
+        nonlocal pose, is_first_move
+        path, slack = router.with_backlash(pose, path, hook_deg, is_first_move)
+        leg.waypoints += [_waypoint(corner, hook_deg) for corner in path]
         leg.travel_s += router.travel_time_s(pose, path)
         leg.settling_s += router.settle_s(pose, path)
         leg.hand_turns += router.hand_turns(pose, path)
         leg.slack |= slack
-        pose, first = path[-1] if path else pose, first and not path
+        if path:
+            pose = path[-1]
+            is_first_move = False
 
     for point, following in itertools.pairwise(itertools.chain(points, [None])):
         assert point
         leg = Leg()
         if mounting_instruction(before, point):
             follow(leg, router.mounting_route(pose, hook_deg, point.hook_deg, point.theta_deg, point.phi_deg))
-            leg.mounted_at = (pose.elevation + hook_deg, pose.azimuth)
+            leg.mounted_at = _waypoint(pose, hook_deg)
             if hook_deg != point.hook_deg:
                 hook_deg = point.hook_deg
-                leg.waypoints.append((pose.elevation + hook_deg, pose.azimuth))
+                leg.waypoints.append(_waypoint(pose, hook_deg))
         try:
             follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
         except NoRoute as error:
@@ -134,10 +159,11 @@ def dry_run(
         before = point
 
 
-def slack_warning(axis: str) -> str:
-    return (
+def slack_warning(axis: str) -> Finding:
+    return warning(
+        "backlash",
         f"At a limit or a zone, the {axis} axis has no room to take up its backlash, so some positions are off by up "
-        f"to `axes.{axis}.backlash`; give that the other sign, or keep that far from the limit."
+        f"to `axes.{axis}.backlash`; give that the other sign, or keep that far from the limit.",
     )
 
 
@@ -145,80 +171,85 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse what is wrong with a scan wherever its points lie."""
     Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
-    settings, offsets = scan.settings, getattr(scan.settings, "offsets", None)
     if not range_file.settings.compact:
-        key, instead = "", ""
-        if settings.kind == "quiet-zone":
-            key, instead = "kind", 'image its reflections with kind = "sar"'
-        elif offsets and (offsets.feed or offsets.virtual_array):
-            key, instead = (
-                "offsets.feed" if offsets.feed else "offsets.virtual_array",
-                "give offsets in x, y or z",
-            )
-        if key:
-            problem = f"this needs a compact range, and {range_file.source} is a spherical one; {instead}"
-            raise key_error(scan.source, key, problem)
-    if set(settings.stages) - {"feed"}:
-        gating = (
-            "sweep the frequency and use `mmrange correct gate`, which also removes the probe's own echo; or "
-        )
-        check_antenna_rides(range_file, gating * bool(offsets))
-    if scan.settings.kind == "pattern" and range_file.settings.fitted.receiver == "table":
-        problem = "this set-up has the table's receiver, and a pattern needs the one on the arc; fit another"
-        raise key_error(range_file.source, "setup", problem)
+        _check_suits_a_spherical_range(scan, range_file)
+    is_pattern = scan.settings.kind == "pattern"
+    if set(scan.settings.stages) - {"feed"}:
+        alternative = ""
+        if is_pattern:  # its offsets are there to remove stray signals
+            gate = use_command("correct", "gate")
+            alternative = f"sweep the frequency and {gate}, which also removes the probe's own echo"
+        check_antenna_rides(range_file, alternative)
+    if is_pattern and range_file.settings.fitted.receiver == "table":
+        problem = "this set-up has the table's receiver, and a pattern needs the one on the arc"
+        raise key_error(range_file.source, "setup", problem, remedy="fit another")
 
 
-def check_antenna_rides(range_file: RangeFile, instead: str = "") -> None:
-    """For work that moves the antenna with its stage."""
+def _check_suits_a_spherical_range(scan: ScanFile, range_file: RangeFile) -> None:
+    problem = f"this needs a compact range, and {range_file.source} is a spherical one"
+    if scan.settings.kind == "quiet-zone":
+        raise key_error(scan.source, "kind", problem, remedy='image its reflections with kind = "sar"')
+    offsets = scan.settings.offsets if isinstance(scan.settings, PatternScan) else None
+    if offsets and (offsets.feed or offsets.virtual_array):
+        key = "offsets.feed" if offsets.feed else "offsets.virtual_array"
+        raise key_error(scan.source, key, problem, remedy="give offsets in x, y or z")
+
+
+def check_antenna_rides(range_file: RangeFile, alternative: str = "") -> None:
+    """Refuse a set-up in which the stage cannot move the antenna. `alternative` is a remedy that needs no move."""
     settings = range_file.settings
     if settings.probe_on_stage:
-        problem = (
-            f"this moves the antenna stage, and a chip under a wafer probe stays behind; {instead}fit a waveguide "
-            "feed, or state `carrier = true` beside `feed` if probe and chip both ride on the stage"
+        key = "feed" if settings.feed == "probe" else "setup"
+        problem = "this moves the antenna stage, and a chip under a wafer probe stays behind"
+        remedy = (
+            "fit a waveguide feed, or state `carrier = true` beside `feed` "
+            "if probe and chip both ride on the stage"
         )
-        raise key_error(range_file.source, "feed" if settings.feed == "probe" else "setup", problem)
+        if alternative:
+            remedy = f"{alternative}; or {remedy}"
+        raise key_error(range_file.source, key, problem, remedy)
     if settings.fitted.receiver == "table":
-        problem = "the table's receiver stands in the antenna's way; fit another set-up"
-        raise key_error(range_file.source, "setup", problem)
+        problem = "the table's receiver stands in the antenna's way"
+        raise key_error(range_file.source, "setup", problem, remedy="fit another set-up")
 
 
 def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: str) -> None:
-    """The range file may have changed since the run was planned."""
+    """Refuse a range file that has changed since the run was planned, and now rules out one of its points."""
+
+    def refusal(key: str, ruled_out: str) -> InputError:
+        problem = f"it rules out {ruled_out}, which {run_name} still needs"
+        return key_error(range_file.source, key, problem, remedy="restore the range, or start a new run")
+
     router = Router(range_file.settings)
-    for theta, phi, hook, *_ in points:
+    for point in points:
+        theta, phi = point.direction
+        hook = point.hook_deg
         if hook not in range_file.settings.hook.offsets:
-            key, problem = "hook.offsets", f"the hook at {hook:g}°"
-        elif not router.reaches(theta, hook):
-            key, problem = "axes.elevation.travel", f"θ = {theta:g}° with the hook at {hook:g}°"
-        elif not router.azimuths(phi, range_file.settings.park.azimuth):
-            key, problem = "axes.azimuth.travel", f"φ = {phi:g}°"
-        elif zone := router.zones.touched(theta, phi, theta, phi):
-            key, problem = "keep_out", f"θ = {theta:g}°, φ = {phi:g}°, in the zone {zone!r}"
-        else:
-            continue
-        problem = (
-            f"it rules out {problem}, which {run_name} still needs; restore the range, or start a new run"
-        )
-        raise key_error(range_file.source, key, problem)
+            raise refusal("hook.offsets", f"the hook at {hook:g}°")
+        if not router.reaches(theta, hook):
+            raise refusal("axes.elevation.travel", f"θ = {theta:g}° with the hook at {hook:g}°")
+        if not router.azimuths(phi, range_file.settings.park.azimuth):
+            raise refusal("axes.azimuth.travel", f"φ = {phi:g}°")
+        if zone := router.zones.touched(theta, phi, theta, phi):
+            raise refusal("keep_out", f"θ = {theta:g}°, φ = {phi:g}°, in the zone {zone!r}")
 
 
 def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] = lambda: None) -> Plan:
-    """Raises InputError for anything that the range cannot measure safely. `check` may raise, to cancel."""
-    sweep, directions = scan.settings.sweep, 2 if range_file.settings.fitted.two_port else 1
+    """Plan a scan, and refuse anything that the range cannot measure safely. `check` may raise, to cancel."""
+    sweep = scan.settings.sweep
+    sweeps_per_point = _sweeps_per_point(range_file.settings)
     check_fits(scan, range_file)
-    size_bytes = estimate_size_bytes(
-        scan.settings.point_count, sweep.count, 1 if scan.settings.kind == "sar" else 2 * directions
-    )
+    traces_per_point = 1 if scan.settings.kind == "sar" else 2 * sweeps_per_point
+    size_bytes = estimate_size_bytes(scan.settings.point_count, sweep.count, traces_per_point)
     if size_bytes > MAX_BYTES:
         problem = (
-            f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}; "
-            "use fewer frequencies or points"
+            f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}"
         )
-        raise key_error(scan.source, "sweep", problem)
+        raise key_error(scan.source, "sweep", problem, remedy="use fewer frequencies or points")
     match scan.settings:
         case TraceScan(repeats=repeats):
             points = [Point(repeat=repeat) for repeat in range(repeats)]
-            return Plan(scan, points, (1 + repeats) * directions * sweep.duration_s, size_bytes)
+            return Plan(scan, points, (1 + repeats) * sweeps_per_point * sweep.duration_s, size_bytes)
         case StageScan():
             return _stage_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
@@ -226,7 +257,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
 
 
 def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:
-    """Refuses what needs no instrument to be seen."""
+    """The plan of a run that embeds a calibration. It refuses what needs no instrument to be seen."""
     terms_at(calibration, source, plan.scan.settings.sweep.frequencies_hz())
     if not calibration.corrects_s11 and range_file.settings.fitted.receiver != "table":
         raise InputError(
@@ -236,60 +267,71 @@ def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration
     return replace(plan, calibration=calibration, size_bytes=plan.size_bytes + len(calibration.text()))
 
 
-def _parked(range_file: RangeFile) -> tuple[Router, Pose, float]:
-    """Where a plan begins, and with which hook offset."""
+def _park_pose(range_file: RangeFile, router: Router) -> Pose:
+    """Where a plan begins, with the hook at its usual offset."""
     settings = range_file.settings
-    router, hook_deg = Router(settings), settings.usual_hook_deg
+    hook_deg = settings.usual_hook_deg
     park = Pose(settings.park.elevation, settings.park.azimuth)
     if zone := router.zone_on_move(park, park, hook_deg):
-        problem = f"with the hook at {hook_deg:g}° it lies in the keep-out zone {zone!r}; park elsewhere"
-        raise key_error(range_file.source, "park", problem)
-    return router, park, hook_deg
+        problem = f"with the hook at {hook_deg:g}° it lies in the keep-out zone {zone!r}"
+        raise key_error(range_file.source, "park", problem, remedy="park elsewhere")
+    return park
 
 
 def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: Callable[[], None]) -> Plan:
-    settings, sweep_s, points = (
-        range_file.settings,
-        scan.settings.sweep.duration_s,
-        stage_points(scan, range_file),
-    )
-    router, park, hook_deg = _parked(range_file)
+    settings = range_file.settings
+    sweep_s = scan.settings.sweep.duration_s
+    points = stage_points(scan, range_file)
+    first = points[0]
+    router = Router(settings)
+    hook_deg = settings.usual_hook_deg
+    park = _park_pose(range_file, router)
+    no_revisits = Detours(None, settings, router, sweep_s)
     try:
-        leg = next(
-            dry_run(points[:1], settings, router, park, hook_deg, Detours(None, settings, router, sweep_s))
-        )
+        approach = next(dry_run([first], settings, router, park, hook_deg, no_revisits))
     except NoRoute as error:
-        raise key_error(scan.source, "theta", f"{error}", remedy="let the receiver wait elsewhere") from None
+        raise key_error(scan.source, "theta", str(error), remedy="let the receiver wait elsewhere") from None
     steps = []
-    if leg.mounted_at and (points[0].polarization or points[0].hook_deg != hook_deg):
-        steps.append(ManualStep(0, sweep_s, mounting_instruction(None, points[0]), *leg.mounted_at))
-    duration_s, hand_turns = (
-        2 * sweep_s + leg.travel_s + len(steps) * settings.manual_step_time,
-        leg.hand_turns,
-    )
+    if approach.mounted_at and (first.polarization or first.hook_deg != hook_deg):
+        steps.append(ManualStep(0, sweep_s, mounting_instruction(None, first), *approach.mounted_at))
+    # A run begins with a trial sweep, so the first point takes two.
+    duration_s = 2 * sweep_s + approach.travel_s + len(steps) * settings.manual_step_time
+    hand_turns = approach.hand_turns
     for before, point in itertools.pairwise(points):
         check()
         duration_s += stage_time_s(settings, before, point) + sweep_s
         hand_turns += sum(map(settings.by_hand, changes(before, point)))
-    waypoints = [(park.elevation + hook_deg, park.azimuth), *leg.waypoints]
-    settling_s = leg.settling_s + sum(stage_settle_s(settings, *pair) for pair in itertools.pairwise(points))
-    return Plan(scan, points, duration_s, size_bytes, waypoints, steps, hand_turns, settling_s=settling_s)
+    stage_settling_s = sum(stage_settle_s(settings, *move) for move in itertools.pairwise(points))
+    return Plan(
+        scan,
+        points,
+        duration_s,
+        size_bytes,
+        waypoints=[_waypoint(park, hook_deg), *approach.waypoints],
+        manual_steps=steps,
+        hand_turns=hand_turns,
+        settling_s=approach.settling_s + stage_settling_s,
+    )
 
 
 def _pattern_plan(
     scan: ScanFile, pattern: PatternScan, range_file: RangeFile, check: Callable[[], None]
 ) -> Plan:
-    settings, sweep = range_file.settings, pattern.sweep
-    router, park, hook_deg = _parked(range_file)
+    settings = range_file.settings
+    sweep = pattern.sweep
+    router = Router(settings)
+    hook_deg = settings.usual_hook_deg
+    park = _park_pose(range_file, router)
     points = pattern_points(scan, range_file)
     if pattern.offsets:  # a run checks them again, from where the stage then stands
         placed_offsets(scan, points, dict(settings.origin), range_file)
-    waypoints, steps = [(park.elevation + hook_deg, park.azimuth)], []
-    duration_s, hand_turns, slack = sweep.duration_s, 0, set[str]()  # a run begins with a trial sweep
-    detours, settling_s = (
-        Detours(revisit_interval_s(pattern, settings), settings, router, sweep.duration_s),
-        0.0,
-    )
+    detours = Detours(revisit_interval_s(pattern, settings), settings, router, sweep.duration_s)
+    waypoints = [_waypoint(park, hook_deg)]
+    steps = []
+    duration_s = sweep.duration_s  # a run begins with a trial sweep
+    settling_s = 0.0
+    hand_turns = 0
+    slack: set[str] = set()
     try:
         for index, leg in enumerate(dry_run(points, settings, router, park, hook_deg, detours)):
             check()
@@ -298,23 +340,24 @@ def _pattern_plan(
             slack |= leg.slack
             settling_s += leg.settling_s
             if leg.mounted_at:
-                instruction = mounting_instruction(points[index - 1] if index else None, points[index])
+                before = points[index - 1] if index else None
+                instruction = mounting_instruction(before, points[index])
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
                 duration_s += settings.manual_step_time
             duration_s += leg.travel_s + sweep.duration_s + leg.detours_s
     except NoRoute as error:
-        problem = f"{error}; leave those directions out, or choose another hook_offset"
-        raise key_error(scan.source, "region", problem) from None
+        remedy = "leave those directions out, or choose another hook_offset"
+        raise key_error(scan.source, "region", str(error), remedy) from None
     return Plan(
         scan,
         points,
         duration_s,
-        estimate_size_bytes(len(points) + detours.revisits, sweep.count),
-        waypoints,
-        steps,
-        hand_turns,
-        detours.revisits,
-        detours.sweeps,
-        [slack_warning(axis) for axis in sorted(slack)],
+        size_bytes=estimate_size_bytes(len(points) + detours.revisits, sweep.count),
+        waypoints=waypoints,
+        manual_steps=steps,
+        hand_turns=hand_turns,
+        revisits=detours.revisits,
+        extra_sweeps=detours.sweeps,
+        warnings=[slack_warning(axis) for axis in sorted(slack)],
         settling_s=settling_s + detours.settling_s,
     )

@@ -10,14 +10,15 @@ from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import PatternScan
 
 _USUAL_INTERVAL_S = 600.0
-_EARLIER_DB = (
-    6.0  # a reference shows the drift only from its own time on, so an early one may be this much weaker
-)
+# A reference shows the drift only from its own time on, so an early one may be this much weaker.
+_EARLIER_DB = 6.0
 _STRONGER_DB = 10.0
 _NOISE_LIKE_DB = 30.0  # below the run's strongest point
 
 
 class Reference(NamedTuple):
+    """A stored point that can be revisited, with its number in the plan."""
+
     number: int
     point: Point
     level_db: float
@@ -26,14 +27,20 @@ class Reference(NamedTuple):
 
 
 def revisit_interval_s(scan: PatternScan, settings: RangeSettings) -> float | None:
-    """None if there are no revisits. A person who turns an axis by hand makes them only if the scan asks."""
+    """The time between revisits, or None if there are none.
+
+    A person who turns an axis by hand makes them only if the scan asks.
+    """
     if scan.revisit_interval is None:
         return None if any(map(settings.by_hand, POSITIONER)) else _USUAL_INTERVAL_S
     return None if scan.revisit_interval == "off" else scan.revisit_interval
 
 
 class Schedule:
-    """The engine and the plan's estimate both follow it. A reference serves only within its own mounting."""
+    """The schedule of revisits, which the engine and the plan's estimate both follow.
+
+    A reference serves only within its own mounting.
+    """
 
     def __init__(self, interval_s: float | None) -> None:
         self._interval_s = interval_s
@@ -45,14 +52,17 @@ class Schedule:
 
     def enter(self, mounting: tuple[float, str], now_s: float) -> None:
         if mounting != self._mounting:
-            self._mounting, self._since_s = mounting, now_s
-            self._strongest = self._reference = None
+            self._mounting = mounting
+            self._since_s = now_s
+            self._strongest = None
+            self._reference = None
 
     def note_level(self, level_db: float) -> None:
-        """Of a point in any mounting."""
+        """Take in the level of a point in any mounting."""
         self._peak_db = max(self._peak_db, level_db)
 
     def add(self, stored: Reference, now_s: float, reaches: Callable[[Point], bool] | None = None) -> None:
+        """Take in a stored point, which may become the next reference."""
         self.enter(stored.point.mounting, now_s)
         self.note_level(stored.level_db)
         stronger = self._strongest is None or stored.level_db > self._strongest.level_db + _EARLIER_DB
@@ -60,7 +70,8 @@ class Schedule:
             self._strongest = stored
 
     def visited(self, reference: Reference, now_s: float) -> None:
-        self._reference, self._since_s = reference, now_s
+        self._reference = reference
+        self._since_s = now_s
 
     def due(self, now_s: float) -> bool:
         return self._interval_s is not None and now_s - self._since_s >= self._interval_s

@@ -9,24 +9,29 @@ from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
 from mmrange.procedures._motion.router import Router
 from mmrange.procedures._motion.stage_moves import check_stage
+from mmrange.procedures._planning.offsets import BARE_NUMBER_HINT
 from mmrange.procedures._planning.pattern_points import check_region
 
 
 def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
-    """Snaked along y, so that even an unfinished aperture consists of the whole lines that imaging sums quickly."""
+    """Check the grid against the range, and order its points.
+
+    They snake along y, so that even an unfinished aperture consists of the whole lines that imaging sums quickly.
+    """
     grid = scan.settings
     assert isinstance(grid, StageScan)
     parked = Region(theta=(grid.theta,), phi=(grid.phi,), hook_offset=grid.hook_offset)
     check_region(parked, "", scan.source, range_file, Router(range_file.settings))
     for axis, values in grid.axes.items():
         if problem := check_stage(range_file, axis, values):
-            raise key_error(scan.source, axis, problem, remedy="keep within that (a bare number is metres)")
-    points, lines = list[Point](), itertools.count()
+            raise key_error(scan.source, axis, problem, remedy=f"keep within that{BARE_NUMBER_HINT}")
+    points: list[Point] = []
     xs, ys, zs = (sorted(set(values or [math.nan])) for values in (grid.x, grid.y, grid.z))
     mounted = Point(grid.theta, grid.phi, grid.hook_offset, getattr(grid, "polarization", ""))
     for repeat, z in itertools.product(range(grid.repeats), zs):
         for x in xs:
             start = mounted._replace(repeat=repeat, x_m=x, z_m=z)
-            points += [start._replace(y_m=y) for y in ys[:: -1 if next(lines) % 2 else 1]]
+            points += [start._replace(y_m=y) for y in ys]
+            ys.reverse()
         xs.reverse()
     return points

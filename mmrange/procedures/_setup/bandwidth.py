@@ -4,14 +4,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.plan import Plan, mounting_instruction
 from mmrange.procedures._sweeper import Sweeper
 
-_TRIAL_HZ, _SWEEPS, _MOST_FREQUENCIES, _MOST_DIRECTIONS = 1000.0, 17, 45, 12
+_TRIAL_BANDWIDTH_HZ = 1000.0
+_NOISE_SWEEPS = 17
+_MOST_FREQUENCIES = 45
+_MOST_DIRECTIONS_NEAR_AXIS = 12
+_MOST_OTHER_DIRECTIONS = 6
 
 
 class Trial(NamedTuple):
@@ -20,38 +26,61 @@ class Trial(NamedTuple):
     range_db: float
     """The strongest direction's signal over the rms noise, in the worst part of the band."""
     at_hz: float
+    """The frequency at which that is worst."""
 
 
 def try_bandwidth(guard: Guard, plan: Plan, say: Callable[[str], None]) -> Trial:
-    """Over directions of the scan's first mounting. The noise is taken where the signal is weakest."""
+    """Measure the dynamic range over some directions of the scan's first mounting.
+
+    The noise is taken where the signal is weakest.
+    """
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
-    first, own = plan.points[0], plan.scan.settings.sweep
-    places = sorted(
-        {point[:2] for point in plan.points if point.mounting == first.mounting},
-        key=lambda at: (abs(at[0]), at[1]),
+    first = plan.points[0]
+    directions = _trial_directions(plan)
+    scan_sweep = plan.scan.settings.sweep
+    count = min(scan_sweep.count, _MOST_FREQUENCIES)
+    sweep = Sweep(
+        start=scan_sweep.start, stop=scan_sweep.last_hz, points=count, if_bandwidth=_TRIAL_BANDWIDTH_HZ
     )
-    nearest = [place for place in places if abs(place[0]) == abs(places[0][0])]
-    places = list(
-        dict.fromkeys(nearest[:: 1 + len(nearest) // _MOST_DIRECTIONS] + places[:: 1 + len(places) // 6])
-    )
-    points = min(own.count, _MOST_FREQUENCIES)
-    sweep = Sweep(start=own.start, stop=own.last_hz, points=points, if_bandwidth=_TRIAL_HZ)
     sweeper = Sweeper(guard.bench, sweep, guard.control)
+
+    def measure_s21() -> Trace:
+        s21, _ = sweeper.measure(say)
+        return s21
+
     guard.confirm_hook()
-    guard.remount(first.hook_deg, first.polarization, mounting_instruction(None, first), places[0])
-    sweeper.measure(say)
+    guard.remount(first.hook_deg, first.polarization, mounting_instruction(None, first), directions[0])
+    measure_s21()  # a trial, against which a stale first trace shows
     powers = []
-    for place in places:
-        guard.go_to(*place)
-        powers.append(np.abs(sweeper.measure(say)[0]) ** 2)
-    guard.go_to(*places[int(np.argmin(np.sum(powers, axis=1)))])
-    sweeps = np.array([sweeper.measure(say)[0] for _ in range(_SWEEPS * max(1, 5 // points))])
-    noise = np.mean(np.abs(np.diff(sweeps, axis=0)) ** 2, axis=0) / 2
-    parts = np.array_split(np.arange(points), max(points // 9, 1))
-    noise = np.concatenate([np.full(part.size, noise[part].mean()) for part in parts])
-    range_db = 10 * np.log10(np.maximum(np.max(powers, axis=0) - noise, 1e-40) / np.maximum(noise, 1e-40))
-    return Trial(
-        sweeper.setup.if_bandwidth_hz,
-        float(range_db.min()),
-        sweeper.setup.frequency_hz[int(range_db.argmin())],
+    for direction in directions:
+        guard.go_to(*direction)
+        powers.append(np.abs(measure_s21()) ** 2)
+    weakest = directions[int(np.argmin(np.sum(powers, axis=1)))]
+    guard.go_to(*weakest)
+    repeats = _NOISE_SWEEPS * max(1, 5 // count)  # one or two frequencies alone give too few samples
+    noise = _noise_power(np.array([measure_s21() for _ in range(repeats)]))
+    signal = np.max(powers, axis=0) - noise
+    range_db = 10 * np.log10(np.maximum(signal, 1e-40) / np.maximum(noise, 1e-40))
+    worst_hz = sweeper.setup.frequency_hz[int(range_db.argmin())]
+    return Trial(sweeper.setup.if_bandwidth_hz, float(range_db.min()), worst_hz)
+
+
+def _trial_directions(plan: Plan) -> list[tuple[float, float]]:
+    """Some directions of the first mounting: those nearest the axis, and then a few from all over the scan."""
+    mounting = plan.points[0].mounting
+    directions = sorted(
+        {point.direction for point in plan.points if point.mounting == mounting},
+        key=lambda direction: (abs(direction[0]), direction[1]),
     )
+    nearest_deg = min(abs(theta) for theta, _ in directions)
+    near_axis = [(theta, phi) for theta, phi in directions if abs(theta) == nearest_deg]
+    chosen = near_axis[:: 1 + len(near_axis) // _MOST_DIRECTIONS_NEAR_AXIS]
+    chosen += directions[:: 1 + len(directions) // _MOST_OTHER_DIRECTIONS]
+    return list(dict.fromkeys(chosen))
+
+
+def _noise_power(sweeps: Trace) -> NDArray[np.float64]:
+    """The noise at each frequency, from the differences of successive sweeps, averaged over about nine neighbours."""
+    noise = np.mean(np.abs(np.diff(sweeps, axis=0)) ** 2, axis=0) / 2
+    parts = np.array_split(np.arange(noise.size), max(noise.size // 9, 1))
+    return np.concatenate([np.full(part.size, noise[part].mean()) for part in parts])

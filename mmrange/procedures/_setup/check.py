@@ -5,9 +5,10 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from mmrange.data._calibration.validity import CALIBRATION_OFF
-from mmrange.data._errors import MmrangeError, Stopped
+from mmrange.data._errors import MmrangeError, Stopped, explanation_of
 from mmrange.data._settings.instruments import ESP_TIMEOUT_S, InstrumentSettings
 from mmrange.data._units import format_frequency
+from mmrange.data._wording import command, use_command
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._motion.jogging import range_status
@@ -20,50 +21,57 @@ _Lines = Iterator[tuple[_Status, str]]
 
 
 class CheckResult(NamedTuple):
-    """`key` is the range file's table that it concerns."""
+    """One line of the check of a range."""
 
     key: str
+    """The range file's table that it concerns."""
     status: _Status
     message: str
+    """It is neutral, so whatever shows it must word it."""
     exit_status: int = 0
+    """That of the error, if it has failed."""
 
 
-def check_range(bench: Bench, memory: RangeState, control: Control) -> Iterator[CheckResult]:
+def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[CheckResult]:
+    """Test each instrument, each axis, the converters and the set-up, unless what it needs has failed."""
     failed = set()
 
     def attempt(key: str, test: Callable[[], _Lines]) -> Iterator[CheckResult]:
         control.check()
         try:
-            yield from (CheckResult(key, *line) for line in test())
+            yield from (CheckResult(key, status, message) for status, message in test())
         except Stopped:
             raise
         except MmrangeError as error:
             failed.add(key)
-            yield CheckResult(key, "failed", str(error), error.exit_status)
+            yield CheckResult(key, "failed", explanation_of(error).message, error.exit_status)
 
     for key in bench.drivers:
-        yield from attempt(key, partial(_instrument, bench, key))
+        yield from attempt(key, partial(_check_instrument, bench, key))
     for name, axis in bench.axes.items():
         if f"controllers.{axis.settings.controller}" not in failed:
-            yield from attempt(f"axes.{name}", partial(_axis, bench, Mover(bench, memory, control), name))
+            yield from attempt(
+                f"axes.{name}", partial(_check_axis, bench, Mover(bench, state, control), name)
+            )
     if "vna" not in failed:
-        yield from attempt("extender", partial(_sweep, bench, control))
+        yield from attempt("extender", partial(_check_sweep, bench, control))
     if not failed - {"vna", "extender"}:
-        yield from attempt("setup", partial(_setup, bench, memory))
+        yield from attempt("setup", partial(_check_setup, bench, state))
 
 
-def _instrument(bench: Bench, key: str) -> _Lines:
+def _check_instrument(bench: Bench, key: str) -> _Lines:
     yield "ok", bench.identify(key)
     yield from (("warning", advice) for advice in bench.drivers[key].advice())
     yield from (("warning", advice) for advice in _link_advice(key, bench.settings.instruments.get(key)))
-    if supply := bench.supplies.get(key.removeprefix("bias.") if key.startswith("bias.") else ""):
+    table, _, name = key.partition(".")
+    if table == "bias" and (supply := bench.supplies.get(name)):
         volts, amperes = supply.read()
         if abs(volts) > 0.05:
-            yield (
-                "warning",
-                f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; `mmrange probe lift` turns "
-                f"it off before you touch the probe.",
+            message = (
+                f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; {command('probe lift')} turns "
+                "it off before you touch the probe."
             )
+            yield "warning", message
 
 
 def _link_advice(key: str, settings: InstrumentSettings | None) -> Iterator[str]:
@@ -79,38 +87,34 @@ def _link_advice(key: str, settings: InstrumentSettings | None) -> Iterator[str]
         )
 
 
-def _axis(bench: Bench, mover: Mover, name: str) -> _Lines:
+def _check_axis(bench: Bench, mover: Mover, name: str) -> _Lines:
     axis = bench.axes[name]
     bench.check_axis(name)
     if bench.settings.by_hand(name):
         yield "ok", "Turned by hand."
     elif not mover.is_homed(name):
-        yield "warning", "It is not homed; run `mmrange home` before a scan."
+        yield "warning", f"It is not homed; {use_command('home')} before a scan."
     else:
-        (low, high), at, slack = bench.settings.limits(name), axis.position(), axis.settings.tolerance
-        if low - slack <= at <= high + slack:
-            yield (
-                "ok",
-                f"At {axis.describe(at)}; the controller allows {' to '.join(map(axis.describe, axis.limits()))}.",
-            )
+        low, high = bench.settings.limits(name)
+        position = axis.position()
+        tolerance = axis.settings.tolerance
+        where = axis.describe(position)
+        if low - tolerance <= position <= high + tolerance:
+            allowed = " to ".join(map(axis.describe, axis.limits()))
+            yield "ok", f"At {where}; the controller allows {allowed}."
         else:
-            yield (
-                "warning",
-                f"At {axis.describe(at)}, outside its travel; check its sign, scale and offset, or home it.",
-            )
+            yield "warning", f"At {where}, outside its travel; check its sign, scale and offset, or home it."
 
 
-def _sweep(bench: Bench, control: Control) -> _Lines:
+def _check_sweep(bench: Bench, control: Control) -> _Lines:
     """A sweep from one end of the band to the other shows that the analyser's converter set-up covers it."""
     extender = bench.settings.extender
     two_port = bench.settings.fitted.two_port
     bench.extender.prepare(bench.analyzer, two_port)  # this sweep is one-way, but a scan's may not be
     sweeper = Sweeper(bench, quick_sweep(bench.settings), control)
     span = " to ".join(format_frequency(sweeper.setup.frequency_hz[i]) for i in (0, -1))
-    yield (
-        "ok",
-        f"{sweeper.converter.name or extender.band} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm.",
-    )
+    converter = sweeper.converter.name or extender.band
+    yield "ok", f"{converter} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm."
     yield "ok", bench.extender.what_is_watched(bench.analyzer, two_port)
     yield from (("warning", doubt) for doubt in bench.extender.drive_doubts(bench.analyzer, two_port))
     if extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
@@ -118,19 +122,16 @@ def _sweep(bench: Bench, control: Control) -> _Lines:
     if not sweeper.calibration_fits:
         yield "warning", "`vna.calibration` does not fit a sweep of the whole band; keep each scan within it."
     elif sweeper.calibration is None:
-        yield "warning", CALIBRATION_OFF
+        yield "warning", CALIBRATION_OFF.neutral
     s21_db, s11_db = map(mean_level_db, sweeper.sweep_once())
     yield "ok", f"One sweep gives |S21| = {s21_db:.1f} dB and |S11| = {s11_db:.1f} dB."
 
 
-def _setup(bench: Bench, memory: RangeState) -> _Lines:
-    status = range_status(bench, memory)
-    yield (
-        "ok",
-        f"Fitted: {bench.settings.setup or 'no special set-up'}. Probe: {status.probe}. Microscope: "
-        f"{status.microscope}.",
-    )
+def _check_setup(bench: Bench, state: RangeState) -> _Lines:
+    status = range_status(bench, state)
+    fitted = bench.settings.setup or "no special set-up"
+    yield "ok", f"Fitted: {fitted}. Probe: {status.probe}. Microscope: {status.microscope}."
     if status.microscope == "in":
-        yield "warning", "The microscope is not parked; run `mmrange park` before a scan."
+        yield "warning", f"The microscope is not parked; {use_command('park')} before a scan."
     if status.probe == "unknown" and bench.settings.probe:
-        yield "warning", "The probe may be down; run `mmrange probe lift` before moving the stage."
+        yield "warning", f"The probe may be down; {use_command('probe lift')} before moving the stage."

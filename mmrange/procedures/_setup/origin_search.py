@@ -15,6 +15,7 @@ from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import FrontEnd, command, only_for, option, use_command
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.router import NoRoute
 from mmrange.procedures._motion.stage_moves import check_stage
@@ -23,16 +24,28 @@ from mmrange.procedures._planning.plan import check_antenna_rides
 from mmrange.procedures._sweeper import Sweeper
 
 _AZIMUTHS = {"x": (0.0, 180.0), "y": (90.0, 270.0)}
-_USUAL_STEPS, _MOST_STEPS, _SECOND_STEPS = 9, 150, 4  # to each side
+"""For each axis of the stage, the two azimuths at which the arc lies along it."""
+
+# Steps to each side of a line's middle.
+_USUAL_STEPS = 9
+_MOST_STEPS = 150
+_SECOND_STEPS = 4
+
 _CRAMPED_M = 1e-4
+"""By how much an end of the search may pull the result."""
+_NOT_THE_WINDOW: tuple[FrontEnd, ...] = ("script", "terminal")
 
 
-class Found(NamedTuple):
+class AxisOrigin(NamedTuple):
+    """What the search has found along one axis of the stage."""
+
     start_m: float
     at_m: float
     error_m: float
     level_db: float
+    """Of the arc's echo."""
     distance_m: float
+    """Of the arc."""
     sweeps: int
     cramped: bool
     """The result lies so near an end of the search that this may have pulled it."""
@@ -47,6 +60,7 @@ def origin_sweep(settings: RangeSettings) -> Sweep:
 
 
 def check_searchable(range_file: RangeFile) -> None:
+    """Refuse a range on which the origin cannot be searched for."""
     if range_file.settings.compact:
         raise InputError(
             "A compact range has no arc to find an origin on",
@@ -56,8 +70,8 @@ def check_searchable(range_file: RangeFile) -> None:
     for axis in _AZIMUTHS:
         check_stage(range_file, axis, [])
     if range_file.settings.arc_radius is None:
-        problem = 'the search listens to the arc, so it needs its radius; add it, like arc_radius = "515 mm"'
-        raise key_error(range_file.source, "arc_radius", problem)
+        problem = "the search listens to the arc, so it needs its radius"
+        raise key_error(range_file.source, "arc_radius", problem, remedy='add it, like arc_radius = "515 mm"')
 
 
 def find_origin(
@@ -67,13 +81,16 @@ def find_origin(
     theta_deg: float,
     reach_m: float | None,
     say: Callable[[str], None],
-) -> dict[str, Found]:
-    """Each axis stays within `reach_m` of its start. It ends at the origin, or at its start if there is none."""
+) -> dict[str, AxisOrigin]:
+    """Search for the origin along x and then y.
+
+    Each axis stays within `reach_m` of its start. It ends at the origin, or at its start if there is none.
+    """
     guard.mover.require_homed([*POSITIONER, *_AZIMUTHS, *MICROSCOPE])
     check_stage_is_free(guard)
     search = _Search(guard, sweeper, corrected, reach_m, say)
     guard.confirm_hook()
-    azimuths = {axis: _reachable(guard, theta_deg, phis) for axis, phis in _AZIMUTHS.items()}
+    azimuths = {axis: _reachable_azimuth(guard, theta_deg, phis) for axis, phis in _AZIMUTHS.items()}
     sweeper.measure(say)  # a trial, against which a stale first trace shows
     found = {}
     try:
@@ -88,7 +105,7 @@ def find_origin(
     return found
 
 
-def _reachable(guard: Guard, theta_deg: float, phis: tuple[float, float]) -> float:
+def _reachable_azimuth(guard: Guard, theta_deg: float, phis: tuple[float, float]) -> float:
     for phi_deg in phis:
         try:
             guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg)
@@ -96,14 +113,23 @@ def _reachable(guard: Guard, theta_deg: float, phis: tuple[float, float]) -> flo
             reason = error
         else:
             return phi_deg
-    remedy = "choose another --theta" if guard.microscope_parked() else "first run `mmrange park`"
+    if guard.microscope_parked():
+        remedy = only_for(_NOT_THE_WINDOW, f"choose another {option('theta_deg')}")
+        remedy += only_for("window", f"use {command('origin find')} with another θ")
+        key = "theta_deg"
+    else:
+        remedy = f"first {use_command('park')}"
+        key = None
     raise InputError(
         f"The receiver cannot wait at θ = {theta_deg:g}°, φ = {phis[0]:g}° or {phis[1]:g}°: {reason}",
         remedy=remedy,
+        key=key,
     )
 
 
 class _Search:
+    """Steps the stage along one axis at a time, and finds where the arc's echo comes to a focus."""
+
     def __init__(
         self,
         guard: Guard,
@@ -112,44 +138,64 @@ class _Search:
         reach_m: float | None,
         say: Callable[[str], None],
     ) -> None:
-        self._guard, self._sweeper, self._corrected, self._say = guard, sweeper, corrected, say
+        self._guard = guard
+        self._sweeper = sweeper
+        self._corrected = corrected
+        self._say = say
         self._frequency_hz = np.array(sweeper.setup.frequency_hz)
         self._step_m = STEP_WAVELENGTHS * SPEED_OF_LIGHT / self._frequency_hz.mean()
         self._reach_m = _USUAL_STEPS * self._step_m if reach_m is None else reach_m
         if not _SECOND_STEPS * self._step_m <= self._reach_m <= _MOST_STEPS * self._step_m:
             low, high = (steps * self._step_m * 1e3 for steps in (_SECOND_STEPS, _MOST_STEPS))
+            remedy = only_for("script", "give it in metres")
+            remedy += only_for(("terminal", "window"), "give it with its unit")
             raise InputError(
-                f"--reach must be from {low + 0.005:.2f} mm to {high:.0f} mm", remedy="give it with its unit"
+                f"{option('reach_m')} must be from {low + 0.005:.2f} mm to {high:.0f} mm", remedy=remedy
             )
         limits = guard.settings.limits
         self.start_m = {
             axis: float(np.clip(at, *limits(axis))) for axis, at in guard.bench.positions(_AZIMUTHS).items()
         }
 
-    def along(self, axis: str) -> Found:
-        """A line over the whole reach, and then one about its result, which an end pulls less."""
-        start_m, steps = self.start_m[axis], int(self._reach_m / self._step_m + 1e-9)
-        wide = self._focus(axis, first := self._line(axis, start_m, steps))
-        close = self._focus(axis, second := self._line(axis, wide.at_m, _SECOND_STEPS))
+    def along(self, axis: str) -> AxisOrigin:
+        """Measure a line over the whole reach, and then one about its result, which an end pulls less."""
+        start_m = self.start_m[axis]
+        steps = int(self._reach_m / self._step_m + 1e-9)
+        wide_line_m = self._line(axis, start_m, steps)
+        wide = self._focus(axis, wide_line_m)
+        close_line_m = self._line(axis, wide.at_m, _SECOND_STEPS)
+        close = self._focus(axis, close_line_m)
         tolerance_m = self._guard.bench.axes[axis].settings.tolerance
-        cramped = bool(min(wide.at_m - second[0], second[-1] - wide.at_m) < 2.5 * self._step_m)
-        error_m = math.hypot(close.error_m, close.at_m - wide.at_m, tolerance_m, _CRAMPED_M * cramped)
-        return Found(
-            start_m, close.at_m, error_m, close.level_db, close.distance_m, first.size + second.size, cramped
+        room_m = min(wide.at_m - close_line_m[0], close_line_m[-1] - wide.at_m)
+        cramped = bool(room_m < 2.5 * self._step_m)
+        pull_m = _CRAMPED_M if cramped else 0.0
+        return AxisOrigin(
+            start_m,
+            close.at_m,
+            error_m=math.hypot(close.error_m, close.at_m - wide.at_m, tolerance_m, pull_m),
+            level_db=close.level_db,
+            distance_m=close.distance_m,
+            sweeps=wide_line_m.size + close_line_m.size,
+            cramped=cramped,
         )
 
     def _line(self, axis: str, middle_m: float, steps: int) -> Real:
-        (low, high), start_m = self._guard.settings.limits(axis), self.start_m[axis]
+        """The positions about `middle_m` that lie within both the reach and the travel."""
+        low, high = self._guard.settings.limits(axis)
         line_m = middle_m + self._step_m * np.arange(-steps, steps + 1)
-        inside = (np.abs(line_m - start_m) <= self._reach_m + 1e-12) & (line_m >= low) & (line_m <= high)
-        return np.extract(inside, line_m)
+        within_reach = np.abs(line_m - self.start_m[axis]) <= self._reach_m + 1e-12
+        return np.extract(within_reach & (line_m >= low) & (line_m <= high), line_m)
 
     def _focus(self, axis: str, line_m: Real) -> Focus:
-        guard, traces, radius_m = self._guard, [], self._guard.settings.arc_radius
+        """Measure S11 along a line, and find the focus of the arc's echo."""
+        guard = self._guard
+        radius_m = guard.settings.arc_radius
         assert radius_m
+        traces = []
         for at_m in line_m.tolist():
             move_stage(guard, {axis: at_m})
-            traces.append(self._corrected(self._sweeper.measure(self._say)[1]))
+            _, s11 = self._sweeper.measure(self._say)
+            traces.append(self._corrected(s11))
             guard.mover.verified({axis: at_m})
         focus = arc_focus(self._frequency_hz, np.array(traces), line_m, radius_m)
         span = f"from {axis} = {line_m[0] * 1e3:.2f} to {line_m[-1] * 1e3:.2f} mm"
@@ -162,14 +208,14 @@ class _Search:
             )
         if not focus.focused:
             low, high = guard.settings.limits(axis)
-            at_limit = line_m[0] - self._step_m < low or line_m[-1] + self._step_m > high
+            if line_m[0] - self._step_m < low or line_m[-1] + self._step_m > high:
+                remedy = "bring the antenna nearer the middle of the stage's travel, which ends there"
+            else:
+                remedy = "bring the antenna nearer the origin, or "
+                remedy += only_for(_NOT_THE_WINDOW, f"give a larger {option('reach_m')}")
+                remedy += only_for("window", "search again from there")
             raise InputError(
-                f"The arc's echo has no focus {span}, and is strongest at {focus.at_m * 1e3:.2f} mm; bring the antenna "
-                + (
-                    "nearer the middle of the stage's travel, which ends there"
-                    if at_limit
-                    else "nearer the origin, or give a larger --reach"
-                )
-                + ". If the arc is covered, this is another echo."
+                f"The arc's echo has no focus {span}, and is strongest at {focus.at_m * 1e3:.2f} mm",
+                remedy=f"{remedy}. If the arc is covered, this is another echo",
             )
         return focus

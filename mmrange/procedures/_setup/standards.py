@@ -7,9 +7,11 @@ import numpy as np
 
 from mmrange.data._calibration.calibration_file import THRU, Kind, Parameter
 from mmrange.data._errors import InputError, key_error
+from mmrange.data._findings import Finding, labelled
 from mmrange.data._formats.kit_file import Kit, Standard
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._wording import use_command
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import land_probe
@@ -19,23 +21,26 @@ from mmrange.procedures._sweeper import Sweeper
 _PARAMETERS: tuple[Parameter, ...] = ("s21", "s11", "s12", "s22")
 
 
-class Step(NamedTuple):
-    """`standard` says what a simulated operator is to connect, and where."""
+class CalibrationStep(NamedTuple):
+    """One standard at one place, and the S-parameters that are measured of it."""
 
     name: str
     parameters: tuple[Parameter, ...]
     instruction: str
     standard: dict[str, Any]
+    """What a simulated operator is to connect, and where."""
 
 
 def check_set_up(kind: Kind, range_file: RangeFile) -> None:
+    """Refuse a set-up that this kind of calibration does not suit."""
     settings = range_file.settings
     if kind == "wafer" and not settings.wafer_fed:
         needed = 'whose feed is "probe"'
     elif kind in ("thru", "two-port") and settings.fitted.receiver != "table":
         needed = 'whose receiver is "table"'
     elif kind == "two-port" and not settings.fitted.two_port:
-        needed = "with `two_port = true`, or if the table's converter only receives use `calibrate thru`"
+        thru = use_command("calibrate", "thru")
+        needed = f"with `two_port = true`, or if the table's converter only receives {thru}"
     else:
         return
     raise key_error(range_file.source, "setup", f"for a {kind} calibration, fit a set-up {needed}")
@@ -43,11 +48,15 @@ def check_set_up(kind: Kind, range_file: RangeFile) -> None:
 
 def calibration_steps(
     kind: Kind, kit: Kit | None, ideals: Mapping[str, Trace], frequency_hz: list[float]
-) -> list[Step]:
+) -> list[CalibrationStep]:
+    """Each standard of the kit at each port, and then the thru if the kind has one."""
+    places: dict[str, Parameter] = {"tip" if kind == "wafer" else "port 1": "s11"}
+    if kind == "two-port":
+        places["port 2"] = "s22"
+    standards = kit.settings.standard if kit else ()
     steps = []
-    places: list[tuple[str, Parameter]] = [("tip" if kind == "wafer" else "port 1", "s11"), ("port 2", "s22")]
-    for place, parameter in places[: 2 if kind == "two-port" else 1]:
-        for standard in kit.settings.standard if kit else ():
+    for place, parameter in places.items():
+        for standard in standards:
             described = standard.model_dump(include={"kind", "offset", "delay"}) | {"place": place}
             if standard.file:
                 ideal = ideals[standard.name]
@@ -56,60 +65,69 @@ def calibration_steps(
                     "re": ideal.real.tolist(),
                     "im": ideal.imag.tolist(),
                 }
-            steps.append(Step(standard.name, (parameter,), _instruction(standard, place), described))
+            steps.append(
+                CalibrationStep(standard.name, (parameter,), _instruction(standard, place), described)
+            )
     if kind in ("thru", "two-port"):
-        parameters = _PARAMETERS[: 4 if kind == "two-port" else 2]
-        steps.append(Step(THRU, parameters, "Join the flanges of the two converters", {"place": "thru"}))
+        parameters: tuple[Parameter, ...] = _PARAMETERS if kind == "two-port" else ("s21", "s11")
+        steps.append(
+            CalibrationStep(THRU, parameters, "Join the flanges of the two converters", {"place": "thru"})
+        )
     return steps
 
 
 def _instruction(standard: Standard, place: str) -> str:
-    what = f"the standard {standard.name!r}" + f" (offset {standard.offset * 1e3:g} mm)" * bool(
-        standard.offset
-    )
+    what = f"the standard {standard.name!r}"
+    if standard.offset:
+        what += f" (offset {standard.offset * 1e3:g} mm)"
     return f"Bring {what} under the probe" if place == "tip" else f"Put {what} on the flange of {place}"
 
 
 def measure_standards(
     guard: Guard,
     sweeper: Sweeper,
-    steps: list[Step],
+    steps: list[CalibrationStep],
     say: Callable[[str], None],
-    warn: Callable[[str], None],
-) -> Iterator[tuple[Step, dict[Parameter, Trace]]]:
-    """Nothing moves but for the probe's own lift and landing. Each sweep is handed over at once."""
+    warn: Callable[[Finding], None],
+) -> Iterator[tuple[CalibrationStep, dict[Parameter, Trace]]]:
+    """Measure each step, and hand over its sweep at once. Nothing moves but for the probe's own lift and landing."""
     if not steps:
         return
-    on_wafer, guided = (
-        steps[0].standard["place"] == "tip",
-        bool(guard.settings.probe) and not guard.settings.on_carrier,
-    )
+    on_wafer = steps[0].standard["place"] == "tip"
+    has_guided_probe = bool(guard.settings.probe) and not guard.settings.on_carrier
+    lands_the_probe = on_wafer and has_guided_probe
     guard.confirm_probe()
-    state, opening = guard.probe.state(), ""
-    if not on_wafer and state != "none":
-        if guided and state != "lifted":
-            raise InputError(
-                f"The wafer probe's state is {state}",
-                remedy="run `mmrange probe lift` before you take it off",
-            )
-        opening = "With the wafer probe lifted and taken off: "
+    probe_state = guard.probe.state()
+    opening = "" if on_wafer else _opening_for_a_flange(probe_state, has_guided_probe)
     turn_bias_off(guard)
     sweeper.measure(say)  # a trial, against which a stale first trace shows
     for number, step in enumerate(steps, 1):
         instruction = opening + step.instruction
-        if on_wafer and guided:
+        if lands_the_probe:
             lift_probe(guard)
         elif on_wafer:
             instruction = f"Lift the probe. {instruction}, and land on it"
         with guard.mover.hands_in_the_range():
             guard.operator.connect_standard(step.standard, instruction)
-        if on_wafer and guided:
-            for warning in land_probe(guard, say):
-                warn(f"On {step.name!r}: {warning}")
+        if lands_the_probe:
+            for finding in land_probe(guard, say):
+                warn(labelled(finding, f"On {step.name!r}"))
             sweeper.reconnect()  # the landing has a sweep of its own
             sweeper.measure(say)
         traces = dict(zip(_PARAMETERS, sweeper.measure_all(say), strict=False))
         yield step, {parameter: np.array(traces[parameter]) for parameter in step.parameters}
         say(f"{step.instruction}: measured, {number} of {len(steps)}.")
-    if on_wafer and guided:
+    if lands_the_probe:
         lift_probe(guard)
+
+
+def _opening_for_a_flange(probe_state: str, has_guided_probe: bool) -> str:
+    """What each instruction begins with if a wafer probe may be on the flange. One that may be down is refused."""
+    if probe_state == "none":
+        return ""
+    if has_guided_probe and probe_state != "lifted":
+        raise InputError(
+            f"The wafer probe's state is {probe_state}",
+            remedy=f"{use_command('probe lift')} before you take it off",
+        )
+    return "With the wafer probe lifted and taken off: "

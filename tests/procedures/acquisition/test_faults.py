@@ -123,6 +123,10 @@ def test_a_preset_that_loses_the_calibration_stops_the_run_and_resuming_warns(pa
     assert logged(path, "warning") == [
         "The analyser's calibration was on at the start and is off from point 3, so the two parts differ."
     ]
+    with RunFile(path) as run:
+        assert [finding.code for finding in run.findings()] == ["analyzer-calibration-changed"]
+    (notice,) = (event for event in lab.events if getattr(event, "kind", "") == "warning")
+    assert notice.finding.code == "analyzer-calibration-changed"
 
 
 def test_the_calibration_is_recorded_and_a_warning_says_when_it_is_off(tmp_path):

@@ -56,7 +56,7 @@ def test_on_a_compact_range_each_position_has_a_pass_and_a_virtual_array_its_hal
             a_compact_range,
             "still_within.*widen",
         ),
-        ({"offsets": GRID}, lambda: a_range(**ON_WAFER), "correct gate.*carrier = true"),
+        ({"offsets": GRID}, lambda: a_range(**ON_WAFER), "correct.*gate.*carrier = true"),
     ],
 )
 def test_what_cannot_be_measured_is_refused_before_anything_moves(scan, range_file, words):
@@ -139,7 +139,7 @@ def test_end_to_end_on_the_sphere(tmp_path):
 
 
 def test_a_carrier_frees_no_other_probe_and_leaves_no_trust_behind():
-    assert a_range(feed="probe", carrier=True, **ON_WAFER).settings.probed
+    assert a_range(feed="probe", carrier=True, **ON_WAFER).settings.probe_on_stage
     with pytest.raises(InputError, match="only beside feed"):
         a_range(carrier=True)
     lab = Lab(**ON_WAFER)
@@ -162,7 +162,7 @@ def test_a_run_after_a_stopped_offset_scan_says_where_the_stage_belongs(tmp_path
     with pytest.raises(Stopped):
         lab.run(a_scan(offsets=GRID), tmp_path / "a.mmrun", lab.stop_after(2))
     warnings = load(lab.run(a_scan(), tmp_path / "b.mmrun")).attrs["warnings"]
-    assert all(f"jog {axis} --to" in warnings for axis in "xz")
+    assert all(f'Range.jog("{axis}", to=' in warnings for axis in "xz")
     lab.resume(tmp_path / "a.mmrun")
     for run in (tmp_path / "a.mmrun", lab.run(a_scan(), tmp_path / "c.mmrun")):
         assert "unfinished scan" not in load(run).attrs["warnings"]
