@@ -285,4 +285,4 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     ]
 
 
-FORMAT: Format = Format("folder of traces", ("",), lambda source: source.path.is_dir(), _read, _write)
+FORMAT = Format("folder of traces", ("",), lambda source: source.path.is_dir(), _read, _write)

@@ -78,6 +78,6 @@ def _read(source: Source) -> xr.Dataset:
         return checked_layout(_load(source), source.path)
 
 
-FORMAT = Format(
+FORMAT: Format = Format(
     "netCDF", (".nc",), lambda source: source.head.startswith((_HDF5, *_CLASSIC)), _read, write_netcdf
 )
