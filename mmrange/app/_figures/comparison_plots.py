@@ -10,21 +10,22 @@ from matplotlib.figure import FigureBase
 from mmrange.analysis._field.shadow import sectors_of
 from mmrange.app._figures.cut_plots import cut_axes, cuts_height_in
 from mmrange.app._figures.lettering import shortened
-from mmrange.app._figures.sky import Sky
+from mmrange.app._figures.sky import FEWEST_AZIMUTHS, Sky
 from mmrange.app._figures.sky_plots import draw_sky, draw_surfaces
-from mmrange.app._figures.style import COLORS, Panel, at_least, middle_frequency
+from mmrange.app._figures.style import COLORS, Panel, Truth, at_least, middle_frequency
 
 _CURVES = ("axis_db", "group_delay_s", "s11_db")
 _CUT_RANGE_DB = 60
 
 
 def _draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArray]]) -> None:
-    """`sides` holds each measurement's curves by name, under its label."""
+    """Draw the curves over frequency. `sides` holds each measurement's curves by name, under its label."""
     names = [name for name in _CURVES if any(name in curves for curves in sides.values())]
     for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
         labels = []
         for color, style, (side, curves) in zip(COLORS, ("-", "--"), sides.items(), strict=False):
-            if (curve := curves.get(name)) is not None:
+            if name in curves:
+                curve = curves[name]
                 factor, unit = (1e12, "ps") if curve.attrs["units"] == "s" else (1.0, curve.attrs["units"])
                 marker = "o" if curve.size <= 30 else None
                 axes.plot(
@@ -44,7 +45,7 @@ def _draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArr
 
 
 def _level_axis(result: xr.Dataset, index: int) -> tuple[float, str]:
-    """What to subtract, and the label."""
+    """What to subtract from the levels, and the axis label."""
     attrs = result["cut_a_db"].attrs
     if attrs["units"] == "dBi":
         return 0.0, f"{attrs['long_name'].capitalize()} (dBi)"
@@ -54,26 +55,22 @@ def _level_axis(result: xr.Dataset, index: int) -> tuple[float, str]:
 def _draw_in_3d(figure: FigureBase, result: xr.Dataset) -> None:
     index, title = middle_frequency(result)
     offset_db, label = _level_axis(result, index)
-    shapes = [
-        (
-            f"{side.upper()}: {result.attrs.get(side, '')}, {title}",
-            Sky(
-                result[f"{side}_theta_deg"].values,
-                result[f"{side}_phi_deg"].values,
-                sectors_of(result) * (side == "a"),
-            ),
-            result[f"{side}_level_db"].values[:, index]
-            + float(result["level_offset_db"][index]) * (side == "b")
-            - offset_db,
-        )
-        for side in "ab"
-    ]
+    shapes = []
+    for side, sectors, scaling_db in (
+        ("a", sectors_of(result), 0.0),
+        ("b", [], float(result["level_offset_db"][index])),
+    ):
+        sky = Sky(result[f"{side}_theta_deg"].values, result[f"{side}_phi_deg"].values, sectors)
+        level_db = result[f"{side}_level_db"].values[:, index] + scaling_db - offset_db
+        shapes.append((f"{side.upper()}: {result.attrs.get(side, '')}, {title}", sky, level_db))
     draw_surfaces(figure, shapes, label)
 
 
 def _draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
-    (index, title), theta_deg = middle_frequency(result), result["cut_theta_deg"].values
-    peak_db, (offset_db, label) = float(result["a_peak_db"][index].fillna(0)), _level_axis(result, index)
+    index, title = middle_frequency(result)
+    theta_deg = result["cut_theta_deg"].values
+    peak_db = float(result["a_peak_db"][index].fillna(0))
+    offset_db, label = _level_axis(result, index)
     curves = {
         "a": (f"A: {shortened(str(result.attrs.get('a', '')), 40)}", COLORS[0], "-"),
         "b": (f"B: {shortened(str(result.attrs.get('b', '')), 40)}", COLORS[1], "--"),
@@ -97,11 +94,11 @@ def _draw_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
-def comparison_panels(result: xr.Dataset) -> list[Panel]:
+def comparison_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     panels = []
     if "difference_db" in result:
         panels.append(Panel("cuts", "Cuts.", cuts_height_in(result), partial(_draw_cuts, result=result)))
-        if all(np.unique(result[f"{side}_phi_deg"]).size > 12 for side in "ab"):
+        if all(np.unique(result[f"{side}_phi_deg"]).size > FEWEST_AZIMUTHS for side in "ab"):
             caption = "Both in 3D, each in its own axes. The radius is the level in dB."
             panels.append(Panel("3d", caption, 3.8, partial(_draw_in_3d, result=result)))
         level_db = np.maximum(result["difference_db"].values, -199)
@@ -118,5 +115,7 @@ def comparison_panels(result: xr.Dataset) -> list[Panel]:
         for side in "ab"
     }
     if any(curve.size > 1 for curves in sides.values() for curve in curves.values()) or not panels:
-        panels.append(Panel("curves", "Over frequency.", 2.9, partial(_draw_curves, sides=sides), True))
+        panels.append(
+            Panel("curves", "Over frequency.", 2.9, partial(_draw_curves, sides=sides), over_frequency=True)
+        )
     return panels

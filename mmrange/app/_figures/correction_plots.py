@@ -8,12 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
+from matplotlib.projections.polar import PolarAxes
 
 from mmrange.analysis._result import Mask, Real, decibels
 from mmrange.analysis._stray_signals.planner import Advice, Situation
 from mmrange.app._figures.cut_plots import curve, cut_axes, cuts_height_in
+from mmrange.app._figures.sky import FEWEST_AZIMUTHS
 from mmrange.app._figures.sky_plots import draw_sky
-from mmrange.app._figures.style import COLORS, WIDTH_IN, Panel, middle_frequency, new_figure, sky_axes
+from mmrange.app._figures.style import COLORS, WIDTH_IN, Panel, Truth, middle_frequency, new_figure, sky_axes
 from mmrange.app._figures.trend_plots import trends
 
 _RAW = "#8a8a8a"
@@ -22,19 +24,19 @@ _LEVEL = "Level against the peak (dB)"
 
 
 def _scale(axes: Axes, *levels_db: Real) -> None:
-    """Down to where most of the lowest curve lies."""
-    low = min(float(np.nanquantile(each, 0.15)) for each in levels_db)
+    """Scale the level axis down to where most of the lowest curve lies."""
+    low = min(float(np.nanquantile(level_db, 0.15)) for level_db in levels_db)
     axes.set_ylim(max(10 * math.floor(low / 10 - 0.5), -100), 3)
 
 
-def _draw_method(axes: Axes, one: xr.Dataset) -> None:
-    theta_deg = one["cut_theta_deg"].values
-    curve(axes, theta_deg, one["cut_raw_db"].values, _RAW, linewidth=0.9, label="Raw")
-    curve(axes, theta_deg, one["cut_corrected_db"].values, COLORS[0], label="Corrected")
+def _draw_method(axes: Axes, cut: xr.Dataset) -> None:
+    theta_deg = cut["cut_theta_deg"].values
+    curve(axes, theta_deg, cut["cut_raw_db"].values, _RAW, linewidth=0.9, label="Raw")
+    curve(axes, theta_deg, cut["cut_corrected_db"].values, COLORS[0], label="Corrected")
     curve(
-        axes, theta_deg, one["cut_change_db"].values, COLORS[1], ":", linewidth=1.1, label="Their difference"
+        axes, theta_deg, cut["cut_change_db"].values, COLORS[1], ":", linewidth=1.1, label="Their difference"
     )
-    _shade(axes, theta_deg, one["cut_unhelped"].values > 0, "Strays may be left")
+    _shade(axes, theta_deg, cut["cut_unhelped"].values > 0, "Strays may be left")
 
 
 def _shade(axes: Axes, theta_deg: Real, flagged: Mask, label: str) -> None:
@@ -44,7 +46,8 @@ def _shade(axes: Axes, theta_deg: Real, flagged: Mask, label: str) -> None:
 
 
 def _draw_corrected(figure: FigureBase, result: xr.Dataset) -> None:
-    first, panels = result.isel(method=0, frequency_hz=0), cut_axes(figure, result, _LEVEL)
+    first = result.isel(method=0, frequency_hz=0)
+    panels = cut_axes(figure, result, _LEVEL)
     for row, axes in enumerate(panels):
         _draw_method(axes, first.isel(cut_phi_deg=row))
         axes.set_title(f"{first['method_name'].item()}: {axes.get_title()}, {middle_frequency(result)[1]}")
@@ -53,7 +56,8 @@ def _draw_corrected(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def _draw_methods(figure: FigureBase, result: xr.Dataset) -> None:
-    cut, count = result.isel(cut_phi_deg=0, frequency_hz=0), result.sizes["method"]
+    cut = result.isel(cut_phi_deg=0, frequency_hz=0)
+    count = result.sizes["method"]
     grid = figure.subplots(
         math.ceil(count / 3), 2 if count == 4 else min(count, 3), sharey=True, squeeze=False
     )
@@ -73,14 +77,15 @@ def _draw_methods(figure: FigureBase, result: xr.Dataset) -> None:
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 
-def corrections_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Panel]:
+def corrections_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     if "cut_phi_deg" not in result.coords:
         return []
     caption = "The pattern as measured at the nominal position, and as corrected."
     panels = [
         Panel("corrected", caption, cuts_height_in(result, 3.4), partial(_draw_corrected, result=result))
     ]
-    if (count := result.sizes["method"]) > 1:
+    count = result.sizes["method"]
+    if count > 1:
         caption = f"The methods side by side on the same data, at φ = {result['cut_phi_deg'].values[0]:g}°."
         panels.append(
             Panel("methods", caption, 0.3 + 2.7 * math.ceil(count / 3), partial(_draw_methods, result=result))
@@ -89,24 +94,28 @@ def corrections_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Pan
 
 
 def _draw_reflectivity(figure: FigureBase, result: xr.Dataset) -> None:
-    (index, title), theta_deg = middle_frequency(result), result["cut_theta_deg"].values
-    at, panels = result.isel(frequency_hz=index), cut_axes(figure, result, _LEVEL)
+    index, title = middle_frequency(result)
+    theta_deg = result["cut_theta_deg"].values
+    shown = result.isel(frequency_hz=index)
+    panels = cut_axes(figure, result, _LEVEL)
     for row, axes in enumerate(panels):
-        curve(axes, theta_deg, at["cut_total_db"].values[row], COLORS[0], label="The mean of the positions")
-        curve(axes, theta_deg, at["cut_reflectivity_db"].values[row], COLORS[1], label="Reflectivity")
+        curve(
+            axes, theta_deg, shown["cut_total_db"].values[row], COLORS[0], label="The mean of the positions"
+        )
+        curve(axes, theta_deg, shown["cut_reflectivity_db"].values[row], COLORS[1], label="Reflectivity")
         axes.set_title(f"{axes.get_title()}, {title}")
-    _scale(panels[0], at["cut_total_db"].values, at["cut_reflectivity_db"].values)
+    _scale(panels[0], shown["cut_total_db"].values, shown["cut_reflectivity_db"].values)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
 
-def reflectivity_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Panel]:
+def reflectivity_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     panels = []
     if "cut_phi_deg" in result.coords:
         caption = "The reflectivity level: the rms spread of the positions about their mean."
         panels.append(
             Panel("cuts", caption, cuts_height_in(result), partial(_draw_reflectivity, result=result))
         )
-    if np.unique(result["phi_deg"]).size > 12:
+    if np.unique(result["phi_deg"]).size > FEWEST_AZIMUTHS:
         level_db = result["direction_reflectivity_db"].values
         draw = partial(draw_sky, result=result, level_db=level_db, label="Reflectivity (dB)", colors="magma")
         panels.append(Panel("maps", "The reflectivity level, seen from +z.", 3.3, draw))
@@ -126,14 +135,22 @@ def _draw_field(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def _draw_spectra(figure: FigureBase, result: xr.Dataset) -> None:
-    (left, right), at = figure.subplots(1, 2), result.isel(frequency_hz=middle_frequency(result)[0])
-    left.plot(at["angle_deg"], at["spectrum_db"], color=COLORS[0], linewidth=1, label="Plane-wave spectrum")
-    left.plot(at["stray_theta_deg"], at["stray_level_db"], "v", color=COLORS[1], label="Strays, in focus")
-    top_db = max(float(at["spectrum_db"].max()), *at["stray_level_db"].values, -100)
+    left, right = figure.subplots(1, 2)
+    index, _ = middle_frequency(result)
+    shown = result.isel(frequency_hz=index)
+    left.plot(
+        shown["angle_deg"], shown["spectrum_db"], color=COLORS[0], linewidth=1, label="Plane-wave spectrum"
+    )
+    left.plot(
+        shown["stray_theta_deg"], shown["stray_level_db"], "v", color=COLORS[1], label="Strays, in focus"
+    )
+    top_db = max(float(shown["spectrum_db"].max()), *shown["stray_level_db"].values, -100)
     left.set(xlabel="θ (°)", ylabel="Against the direct wave (dB)", ylim=(top_db - 45, top_db + 14))
     left.set_title(f"Over {result.attrs['span_m'] * 1e3:.4g} mm")
-    right.plot(at["angle_deg"], at["true_pattern_db"], color=COLORS[0], linewidth=1, label="Its true pattern")
-    right.plot(at["angle_deg"], at["pattern_error_db"], color=COLORS[1], linewidth=1, label="The error")
+    right.plot(
+        shown["angle_deg"], shown["true_pattern_db"], color=COLORS[0], linewidth=1, label="Its true pattern"
+    )
+    right.plot(shown["angle_deg"], shown["pattern_error_db"], color=COLORS[1], linewidth=1, label="The error")
     right.set(xlabel="θ (°)", ylabel=_LEVEL, ylim=(-75, 12))
     right.set_title(f"An antenna of {result.attrs['antenna_size_m'] * 1e3:.4g} mm")
     for axes in (left, right):
@@ -141,8 +158,11 @@ def _draw_spectra(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def _draw_focused(figure: FigureBase, result: xr.Dataset) -> None:
-    axes, level_db, nearness = figure.subplots(), result["focused_db"].values, result["nearness_per_m"].values
-    extent = (*result["angle_deg"].values[[0, -1]], -nearness[1] / 2, nearness[-1] + nearness[1] / 2)
+    axes = figure.subplots()
+    level_db = result["focused_db"].values
+    nearness = result["nearness_per_m"].values
+    farthest, nearest = -nearness[1] / 2, nearness[-1] + nearness[1] / 2
+    extent = (*result["angle_deg"].values[[0, -1]], farthest, nearest)
     drawn = axes.imshow(
         level_db, "inferno", aspect="auto", vmin=level_db.max() - 25, origin="lower", extent=extent
     )
@@ -152,14 +172,15 @@ def _draw_focused(figure: FigureBase, result: xr.Dataset) -> None:
         axes.annotate(
             str(number), (theta, np.nan_to_num(1 / far_m)), (7, 0), textcoords="offset points", color="white"
         )
-    ticks_m = [float(f"{1 / each:.2g}") for each in np.linspace(0, nearness[-1], 7)[1:-1]]
-    axes.set_yticks([0, *(1 / each for each in ticks_m)], ["∞", *(f"{each * 1e3:g}" for each in ticks_m)])
-    axes.set(xlabel="θ (°)", ylabel="Distance (mm)", ylim=extent[:1:-1])
+    ticks_m = [float(f"{1 / per_m:.2g}") for per_m in np.linspace(0, nearness[-1], 7)[1:-1]]
+    tick_labels = ["∞", *(f"{tick_m * 1e3:g}" for tick_m in ticks_m)]
+    axes.set_yticks([0, *(1 / tick_m for tick_m in ticks_m)], tick_labels)
+    axes.set(xlabel="θ (°)", ylabel="Distance (mm)", ylim=(nearest, farthest))
     axes.grid(visible=False)
     figure.colorbar(drawn, label="Against the direct wave (dB)")
 
 
-def quiet_zone_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Panel]:
+def quiet_zone_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     return [
         Panel(name, caption, height_in, partial(draw, result=result))
         for name, caption, height_in, draw in (
@@ -180,36 +201,50 @@ def quiet_zone_panels(result: xr.Dataset, truth: xr.Dataset | None) -> list[Pane
     ]
 
 
-def draw_advice(at: Situation, advice: Advice) -> Figure:
-    level_db, planes = decibels(advice.left**2).clip(-40), np.unique(at.phi_deg % 180)
-    label = "What stays of a stray" + " from that angle" * bool(at.hologram and advice.offsets) + " (dB)"
+def draw_advice(situation: Situation, advice: Advice) -> Figure:
+    """What a planned correction leaves of a stray, in each direction of the scan."""
+    level_db = decibels(advice.left**2).clip(-40)
+    label = "What stays of a stray (dB)"
+    if situation.hologram and advice.offsets:
+        label = "What stays of a stray from that angle (dB)"
     with new_figure(WIDTH_IN, 4.4, simulated=False) as figure:
-        if planes.size > len(COLORS):
-            sky = figure.add_subplot(projection="polar")
-            turned = np.radians(at.phi_deg + 180 * (at.theta_deg < 0))
-            dots = sky.scatter(turned, np.abs(at.theta_deg), 9, level_db, cmap="magma", vmin=-40, vmax=0)
-            sky.plot(
-                turned[advice.blind],
-                np.abs(at.theta_deg)[advice.blind],
-                "x",
-                color=COLORS[0],
-                markersize=3,
-                label="Blind",
-            )
-            sky_axes(sky, float(np.abs(at.theta_deg).max()) + 2)  # type: ignore[arg-type]
-            figure.colorbar(dots, label=label)
+        if np.unique(situation.phi_deg % 180).size > len(COLORS):
+            _draw_advice_on_sky(figure, situation, advice, level_db, label)
         else:
-            axes, signed = figure.subplots(), np.where(at.phi_deg % 360 < 180, at.theta_deg, -at.theta_deg)
-            for color, plane in zip(COLORS, planes, strict=False):
-                order = (within := np.flatnonzero(at.phi_deg % 180 == plane))[np.argsort(signed[within])]
-                axes.plot(signed[order], level_db[order], color=color, label=f"φ = {plane:g}°")
-            angles_deg, each = np.unique(signed, return_inverse=True)
-            _shade(axes, angles_deg, np.bincount(each, advice.blind) > 0, "Blind")
-            if at.hologram and (
-                known := [each.theta_deg for each in at.strays if each.theta_deg is not None]
-            ):
-                axes.vlines(known, -41, 1, _RAW, "dashed", linewidth=0.9, label="The strays")
-            axes.set(xlabel="θ (°)", ylabel=label, ylim=(-41, 1))
+            _draw_advice_in_cuts(figure, situation, advice, level_db, label)
         figure.suptitle(f"Planned for {advice.method}")
         figure.legend(loc="outside lower center", ncols=8)
     return figure
+
+
+def _draw_advice_on_sky(
+    figure: Figure, situation: Situation, advice: Advice, level_db: Real, label: str
+) -> None:
+    axes = figure.add_subplot(projection="polar")
+    assert isinstance(axes, PolarAxes)
+    phi_rad = np.radians(situation.phi_deg + 180 * (situation.theta_deg < 0))
+    theta_deg = np.abs(situation.theta_deg)
+    dots = axes.scatter(phi_rad, theta_deg, 9, level_db, cmap="magma", vmin=-40, vmax=0)
+    axes.plot(
+        phi_rad[advice.blind], theta_deg[advice.blind], "x", color=COLORS[0], markersize=3, label="Blind"
+    )
+    sky_axes(axes, float(theta_deg.max()) + 2)
+    figure.colorbar(dots, label=label)
+
+
+def _draw_advice_in_cuts(
+    figure: Figure, situation: Situation, advice: Advice, level_db: Real, label: str
+) -> None:
+    axes = figure.subplots()
+    signed_deg = np.where(situation.phi_deg % 360 < 180, situation.theta_deg, -situation.theta_deg)
+    planes_deg = situation.phi_deg % 180
+    for color, plane_deg in zip(COLORS, np.unique(planes_deg), strict=False):
+        in_plane = np.flatnonzero(planes_deg == plane_deg)
+        order = in_plane[np.argsort(signed_deg[in_plane])]
+        axes.plot(signed_deg[order], level_db[order], color=color, label=f"φ = {plane_deg:g}°")
+    angles_deg, angle_of_point = np.unique(signed_deg, return_inverse=True)
+    _shade(axes, angles_deg, np.bincount(angle_of_point, advice.blind) > 0, "Blind")
+    strays_deg = [stray.theta_deg for stray in situation.strays if stray.theta_deg is not None]
+    if situation.hologram and strays_deg:
+        axes.vlines(strays_deg, -41, 1, _RAW, "dashed", linewidth=0.9, label="The strays")
+    axes.set(xlabel="θ (°)", ylabel=label, ylim=(-41, 1))

@@ -31,10 +31,12 @@ _POLAR_ROW_IN = {90: 2.6, 180: 3.9}
 
 
 def cuts_height_in(result: xr.Dataset, row_in: float = 3.0) -> float:
+    """The height of a panel with the result's cuts, two to a row."""
     return 0.5 + row_in * ((result.sizes["cut_phi_deg"] + 1) // 2)
 
 
 def curve(axes: Axes, theta_deg: Real, values: Real, color: str, style: str = "-", **look: Any) -> None:
+    """Draw values along a cut, with a gap where directions were not measured."""
     theta_deg, values = broken(theta_deg, values)
     look = {"linewidth": 1.4 if style == "-" else 0.9, "marker": "." if theta_deg.size < 8 else None} | look
     axes.plot(
@@ -47,13 +49,16 @@ def curve(axes: Axes, theta_deg: Real, values: Real, color: str, style: str = "-
 
 
 def shadows_deg(result: xr.Dataset, plane: float) -> list[tuple[float, float]]:
+    """The spans of signed θ that are in a shadow, in the plane at this φ."""
     return [span for sector in sectors_of(result) for span in sector.spans_in(plane)]
 
 
 def cut_axes(figure: FigureBase, result: xr.Dataset, label: str) -> list[Axes]:
     """One set of axes for each plane, two to a row."""
-    planes_deg, theta_deg = result["cut_phi_deg"].values, result["cut_theta_deg"].values
-    rows, count = math.ceil(planes_deg.size / 2), planes_deg.size
+    planes_deg = result["cut_phi_deg"].values
+    theta_deg = result["cut_theta_deg"].values
+    count = planes_deg.size
+    rows = math.ceil(count / 2)
     grid = figure.subplots(rows, min(count, 2), sharex=True, sharey=True, squeeze=False)
     for axes in grid.flat[count:]:
         axes.remove()
@@ -75,15 +80,17 @@ def cut_axes(figure: FigureBase, result: xr.Dataset, label: str) -> list[Axes]:
 
 
 def polar_axes(figure: FigureBase, result: xr.Dataset, top_db: float) -> list[Axes]:
-    """The axis points up. A half circle does, unless there is data behind the antenna."""
-    planes_deg, panels = result["cut_phi_deg"].values, list[Axes]()
-    reach = 180 if _has_back(result) else 90
+    """Polar axes for each plane, with θ = 0 up. A half circle does, unless there is data behind the antenna."""
+    planes_deg = result["cut_phi_deg"].values
+    panels: list[Axes] = []
+    reach = _polar_reach_deg(result)
+    first_tick_deg = -150 if reach == 180 else -90
     for i, phi in enumerate(planes_deg):
         axes = figure.add_axes(_polar_box(i, planes_deg.size, reach), projection="polar")
         assert isinstance(axes, PolarAxes)
         axes.set_theta_zero_location("N")
         axes.set_theta_direction(-1)
-        axes.set_xticks(np.radians(np.arange(-reach + 30 * (reach == 180), reach + 1, 30)))
+        axes.set_xticks(np.radians(np.arange(first_tick_deg, reach + 1, 30)))
         axes.set_thetalim(-math.radians(reach), math.radians(reach))
         axes.set_ylim(top_db - _POLAR_RANGE_DB, top_db)
         axes.set_yticks(top_db - np.arange(0, _POLAR_RANGE_DB, 10))
@@ -99,7 +106,7 @@ def polar_axes(figure: FigureBase, result: xr.Dataset, top_db: float) -> list[Ax
 
 
 def polar_height_in(result: xr.Dataset) -> float:
-    return _polar_height_in(result.sizes["cut_phi_deg"], 180 if _has_back(result) else 90)
+    return _polar_height_in(result.sizes["cut_phi_deg"], _polar_reach_deg(result))
 
 
 def _polar_height_in(count: int, reach: int) -> float:
@@ -107,8 +114,9 @@ def _polar_height_in(count: int, reach: int) -> float:
 
 
 def _polar_box(i: int, count: int, reach: int) -> tuple[float, float, float, float]:
-    """Placed by hand: a half circle takes a square box, which automatic layout would leave half empty."""
-    height_in, side_in = _polar_height_in(count, reach), 3.9 if reach == 90 else 3.2
+    """The place of the axes of cut `i`. Automatic layout would leave half of a half circle's square box empty."""
+    height_in = _polar_height_in(count, reach)
+    side_in = 3.9 if reach == 90 else 3.2
     x = 0.5 if count == 1 else 0.25 + 0.5 * (i % 2)
     y_in = ((count + 1) // 2 - i // 2 - 0.5) * _POLAR_ROW_IN[reach]
     return (
@@ -119,18 +127,18 @@ def _polar_box(i: int, count: int, reach: int) -> tuple[float, float, float, flo
     )
 
 
-def _has_back(result: xr.Dataset) -> bool:
+def _polar_reach_deg(result: xr.Dataset) -> int:
+    """180 if there is data behind the antenna, and otherwise 90."""
     behind = np.abs(result["cut_theta_deg"].values) > 90
-    return (
-        bool((result["cut_total_db"].values[:, behind] > FLOOR_DB).any())
-        if "cut_total_db" in result
-        else bool(behind.any())
-    )
+    if "cut_total_db" in result:
+        behind = result["cut_total_db"].values[:, behind] > FLOOR_DB
+    return 180 if behind.any() else 90
 
 
 def legend(
     figure: FigureBase, colors: dict[str, str], styles: dict[str, Any] | None = None, title: str = ""
 ) -> None:
+    """Put one key above the panel, for what the colours and the styles of line mean."""
     keys = [Line2D([], [], color=color, label=text) for text, color in colors.items()]
     keys += [
         Line2D([], [], color="#444444", linestyle=style, label=text) for text, style in (styles or {}).items()
@@ -143,43 +151,50 @@ def frequency_colors(result: xr.Dataset) -> dict[str, str]:
 
 
 def draw_cuts(figure: FigureBase, result: xr.Dataset, polar: bool = False) -> None:
-    shown, (offset_db, label) = shown_frequencies(result), level_axis(result)
-    top = float((result["level_db"].values - offset_db).max())
-    if "component" in result.attrs and (result["cut_total_db"] > FLOOR_DB).any():
-        top = float(np.nanmax(result["cut_total_db"].values - offset_db))  # its peak may lie between the cuts
-    if polar:
-        panels = polar_axes(figure, result, 5 * math.ceil(top / 5 - 0.01))
-    else:
-        panels = cut_axes(figure, result, label)
-        deepest = float(np.nanmin(result["cut_total_db"].values - offset_db))
-        panels[0].set_ylim(
-            top - _CUT_RANGE_DB if "cut_co_db" in result else max(top - _CUT_RANGE_DB, deepest - 3), top + 3
-        )
-    floor, styles = panels[0].get_ylim()[0], {}
-    for kind, style in {"co": "-", "cross": "--"}.items() if "cut_co_db" in result else [("total", "-")]:
-        level_db = (result[f"cut_{kind}_db"].values - offset_db)[..., list(shown)]
-        for axes, in_plane in zip(panels, level_db, strict=True):
+    """The co- and cross-polar level if the result has them, and otherwise the total."""
+    offset_db, label = level_axis(result)
+    panels = _level_axes(figure, result, polar)
+    floor_db = panels[0].get_ylim()[0]
+    lines = {"co": "-", "cross": "--"} if "cut_co_db" in result else {"total": "-"}
+    styles = {}
+    for kind, style in lines.items():
+        level_db = (result[f"cut_{kind}_db"].values - offset_db)[..., list(shown_frequencies(result))]
+        drawn_db = np.maximum(level_db, floor_db) if polar else level_db
+        for axes, in_plane in zip(panels, drawn_db, strict=True):
             for color, values in zip(COLORS, in_plane.T, strict=False):
-                curve(
-                    axes,
-                    result["cut_theta_deg"].values,
-                    np.maximum(values, floor if polar else -np.inf),
-                    color,
-                    style,
-                )
+                curve(axes, result["cut_theta_deg"].values, values, color, style)
         if kind != "total":
-            name = COMPONENT_NAMES[result.attrs[f"{kind}_polar"]] + " (below the scale)" * (
-                not (level_db > floor).any()
-            )
+            name = COMPONENT_NAMES[result.attrs[f"{kind}_polar"]]
+            if not (level_db > floor_db).any():
+                name += " (below the scale)"
             styles[f"{kind}-polar, {name}"] = style
     if "component" in result.attrs:
         styles[f"{COMPONENT_NAMES[result.attrs['component']]} component alone"] = "-"
-    legend(figure, frequency_colors(result), styles, label * polar)
+    legend(figure, frequency_colors(result), styles, label if polar else "")
+
+
+def _level_axes(figure: FigureBase, result: xr.Dataset, polar: bool) -> list[Axes]:
+    """The axes for `draw_cuts`, with their range of levels."""
+    offset_db, label = level_axis(result)
+    cut_db = result["cut_total_db"].values - offset_db
+    top_db = float((result["level_db"].values - offset_db).max())
+    if "component" in result.attrs and (result["cut_total_db"] > FLOOR_DB).any():
+        top_db = float(np.nanmax(cut_db))  # its peak may lie between the cuts
+    if polar:
+        return polar_axes(figure, result, 5 * math.ceil(top_db / 5 - 0.01))
+    panels = cut_axes(figure, result, label)
+    bottom_db = top_db - _CUT_RANGE_DB
+    if "cut_co_db" not in result:
+        bottom_db = max(bottom_db, float(np.nanmin(cut_db)) - 3)
+    panels[0].set_ylim(bottom_db, top_db + 3)
+    return panels
 
 
 def draw_mirrored_cuts(figure: FigureBase, result: xr.Dataset) -> None:
-    (offset_db, label), theta_deg = level_axis(result), result["cut_theta_deg"].values
-    panels = cut_axes(figure, result.drop_attrs(deep=False), label)
+    offset_db, label = level_axis(result)
+    theta_deg = result["cut_theta_deg"].values
+    without_shadows = result.drop_attrs(deep=False)
+    panels = cut_axes(figure, without_shadows, label)
     level_db = result["cut_total_db"].values - offset_db
     for axes, in_plane in zip(panels, level_db, strict=True):
         for color, i in zip(COLORS, shown_frequencies(result), strict=False):
@@ -199,8 +214,10 @@ def draw_mirrored_cuts(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def draw_over_frequency(figure: FigureBase, result: xr.Dataset) -> None:
-    (offset_db, label), panels = level_axis(result), cut_axes(figure, result, "Frequency (GHz)")
-    level_db, theta_deg = result["cut_total_db"].values - offset_db, result["cut_theta_deg"].values
+    offset_db, label = level_axis(result)
+    panels = cut_axes(figure, result, "Frequency (GHz)")
+    level_db = result["cut_total_db"].values - offset_db
+    theta_deg = result["cut_theta_deg"].values
     top = float(np.nanmax(level_db))
     floor = max(top - 40, min(5 * math.floor(np.nanmin(level_db) / 5), top - 5))
     for axes, in_plane in zip(panels, level_db, strict=True):
@@ -228,10 +245,8 @@ def draw_ellipse_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     legend(figure, frequency_colors(result), {"3 dB": ":"})
 
 
-def draw_phase_cuts(figure: FigureBase, result: xr.Dataset, name: str) -> None:
-    panels = cut_axes(
-        figure, result, "Phase about the centre (°)" if "moved" in name else "Phase as it stands (°)"
-    )
+def draw_phase_cuts(figure: FigureBase, result: xr.Dataset, name: str, label: str) -> None:
+    panels = cut_axes(figure, result, label)
     for axes, in_plane in zip(panels, result[name].values, strict=True):
         for color, i in zip(COLORS, shown_frequencies(result), strict=False):
             curve(axes, result["cut_theta_deg"].values, in_plane[:, i], color)
@@ -240,23 +255,22 @@ def draw_phase_cuts(figure: FigureBase, result: xr.Dataset, name: str) -> None:
 
 
 def draw_stitched_cuts(figure: FigureBase, result: xr.Dataset) -> None:
-    """Each mounting has a colour, so that the overlaps show."""
+    """The cuts before and after preparation. Each mounting has a colour, so that the overlaps show."""
     i, title = middle_frequency(result)
     levels_db = {stage: result[f"cut_{stage}_db"].values[..., i] for stage in ("raw", "prepared")}
     top = float(np.nanmax(levels_db["prepared"]))
     panels = cut_axes(figure, result, "Co-polar level against the peak (dB)")
-    colors = {
-        f"Hook at {hook:g}°" + ", at -θ" * int(negative): COLORS[number % len(COLORS)]
-        for number, (hook, negative) in enumerate(
-            zip(result["mounting_hook_deg"].values, result["mounting_negative"].values, strict=True)
-        )
-    }
+    colors = {}
+    mountings = zip(result["mounting_hook_deg"].values, result["mounting_negative"].values, strict=True)
+    for number, (hook_deg, is_negative) in enumerate(mountings):
+        name = f"Hook at {hook_deg:g}°, at -θ" if is_negative else f"Hook at {hook_deg:g}°"
+        colors[name] = COLORS[number % len(COLORS)]
     for stage, style in (("raw", ":"), ("prepared", "-")):
         for color, of_mounting in zip(colors.values(), levels_db[stage], strict=True):
             for axes, level_db in zip(panels, of_mounting, strict=True):
                 curve(axes, result["cut_theta_deg"].values, level_db - top, color, style, linewidth=1.3)
-    reach = max(90 * (len(result["mounting_hook_deg"]) > 2), *np.abs(panels[0].get_xlim()))
-    panels[0].set(
-        xlim=(-reach, reach), ylim=(max(panels[0].get_ylim()[0], -40), min(panels[0].get_ylim()[1], 3))
-    )
+    least_reach_deg = 90 if len(result["mounting_hook_deg"]) > 2 else 0
+    reach_deg = max(least_reach_deg, *np.abs(panels[0].get_xlim()))
+    low_db, high_db = panels[0].get_ylim()
+    panels[0].set(xlim=(-reach_deg, reach_deg), ylim=(max(low_db, -40), min(high_db, 3)))
     legend(figure, colors, {"As measured": ":", "Prepared": "-"}, title)

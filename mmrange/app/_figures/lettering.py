@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from mmrange.app._figures.readable import readable
+from mmrange.data._findings import Finding, note
 
 _BOX = "□"
 _MOST_NAMED = 10
@@ -40,8 +41,8 @@ def quiet_font_search() -> Iterator[None]:
         log.removeFilter(is_error)
 
 
-def fit_fonts(figure: Figure) -> list[str]:
-    """Give each text the installed fonts that it needs. Returns a warning if some characters are in none."""
+def fit_fonts(figure: Figure) -> list[Finding]:
+    """Give each text the installed fonts that it needs. Returns a note if some characters are in none."""
     lacking: dict[str, None] = {}
     for text in figure.findobj(Text):
         content = text.get_text()
@@ -52,14 +53,15 @@ def fit_fonts(figure: Figure) -> list[str]:
     named = "".join(list(lacking)[:_MOST_NAMED])
     if len(lacking) > _MOST_NAMED:
         named += "…"
-    return [
+    message = (
         f"No installed font has the characters {named!r}, so figures show {_BOX} in their place; install one "
         "that has them, such as Noto Sans CJK for Chinese, Japanese and Korean."
-    ]
+    )
+    return [note("missing-font", message)]
 
 
 def _fit(text: Text) -> list[str]:
-    """Returns the characters that it had to replace by boxes."""
+    """Give one text its fonts, and return the characters that had to be replaced by boxes."""
     content = readable(text.get_text())
     families = list(text.get_fontfamily())
     paths = [_font_path(text, family) for family in families]
@@ -120,7 +122,7 @@ def _distance_from_regular(font: font_manager.FontEntry) -> int:
 
 @functools.cache
 def _add_new_fonts() -> None:
-    """matplotlib lists the fonts once and keeps that list, so it lacks any that was installed on our advice."""
+    """Add the fonts that were installed on our advice. matplotlib lists fonts only once, and keeps that list."""
     known = {font.fname for font in font_manager.fontManager.ttflist}
     for path in sorted(set(font_manager.findSystemFonts()) - known):
         with contextlib.suppress(OSError, RuntimeError, ValueError):  # damaged, or of bitmaps only

@@ -14,6 +14,7 @@ _MOST_ZONES_NAMED = 12
 
 
 def _on_sky(theta_deg: np.ndarray, phi_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The angle and the radius of directions on polar axes."""
     return np.radians(phi_deg + 180 * (theta_deg < 0)), np.abs(theta_deg)
 
 

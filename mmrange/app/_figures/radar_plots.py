@@ -1,6 +1,7 @@
 """The figures of the radar analyses."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from mmrange.analysis._radar.bounds import worst_case_db
-from mmrange.app._figures.style import COLORS, Panel, at_least
+from mmrange.app._figures.style import COLORS, Panel, Truth, at_least
 
 _METHODS = {
     "none": "Uncorrected",
@@ -24,20 +25,20 @@ _SPAN_DB = 50
 _RANGE = "Range from the target (mm)"
 
 
-def dispersion_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:
+def dispersion_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     targets = int((result["target_method"] == "none").sum())
-    panels = [
-        ("pulse", "The one-way group delay, and the pulse from a target at broadside.", 3.2, _pulse),
-        ("widths", "The pulse over the target's direction. Each measured φ has a point.", 3.0, _widths),
-        ("cuts", "Each target's image in range, and across it through the peak.", 0.4 + 2.1 * targets, _cuts),
-        ("images", "Each target's image in its plane of φ.", 0.3 + 2.1 * targets, _images),
-        *[("samples", "Your first chirp.", 3.0, _own)] * ("own_db" in result),
-    ]
-    return [
-        Panel(name, caption, height_in, partial(draw, result=result))
-        for name, caption, height_in, draw in panels
-        if name != "widths" or result.sizes["direction"] > 1
-    ]
+    caption = "The one-way group delay, and the pulse from a target at broadside."
+    panels = [Panel("pulse", caption, 3.2, partial(_pulse, result=result))]
+    if result.sizes["direction"] > 1:
+        caption = "The pulse over the target's direction. Each measured φ has a point."
+        panels.append(Panel("widths", caption, 3.0, partial(_widths, result=result)))
+    caption = "Each target's image in range, and across it through the peak."
+    panels.append(Panel("cuts", caption, 0.4 + 2.1 * targets, partial(_cuts, result=result)))
+    caption = "Each target's image in its plane of φ."
+    panels.append(Panel("images", caption, 0.3 + 2.1 * targets, partial(_images, result=result)))
+    if "own_db" in result:
+        panels.append(Panel("samples", "Your first chirp.", 3.0, partial(_own_chirp, result=result)))
+    return panels
 
 
 def _pulse(figure: FigureBase, result: xr.Dataset) -> None:
@@ -53,14 +54,13 @@ def _pulse(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def _widths(figure: FigureBase, result: xr.Dataset) -> None:
-    single = np.unique(result["theta_deg"]).size == result.sizes["direction"]
+    is_one_cut = np.unique(result["theta_deg"]).size == result.sizes["direction"]
     order = np.argsort(result["theta_deg"].values)
-    for axes, name in zip(
-        all_axes := figure.subplots(1, 3), ("width_6db_m", "width_20db_m", "shift_m"), strict=True
-    ):
+    all_axes = figure.subplots(1, 3)
+    for axes, name in zip(all_axes, ("width_6db_m", "width_20db_m", "shift_m"), strict=True):
         for method, prefix in (("none", ""), ("phase", "phase_"), ("all-pass", "all_pass_")):
             if prefix + name in result:
-                style = _STYLES[method] | ({} if single else {"linestyle": "none"})
+                style = _STYLES[method] | ({} if is_one_cut else {"linestyle": "none"})
                 marker = {"marker": "+" if method == "all-pass" else "o", "markersize": 3}
                 axes.plot(result["theta_deg"][order], result[prefix + name][order] * 1e3, **style | marker)
         axes.axhline(
@@ -75,19 +75,16 @@ def _widths(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def _by_target(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
-    count = np.unique(result["target_method"]).size
-    parts = [
-        result.isel(target=slice(first, first + count)) for first in range(0, result.sizes["target"], count)
-    ]
-    return [
-        (
-            "θ = {:g}°, φ = {:g}°, {:g} m".format(
-                *(float(part[f"target_{key}"][0]) for key in ("theta_deg", "phi_deg", "distance_m"))
-            ),
-            part,
+    """Each target's title, and the part of the result that has its image by each method."""
+    methods = np.unique(result["target_method"]).size
+    targets = []
+    for first in range(0, result.sizes["target"], methods):
+        part = result.isel(target=slice(first, first + methods))
+        theta_deg, phi_deg, distance_m = (
+            float(part[f"target_{key}"][0]) for key in ("theta_deg", "phi_deg", "distance_m")
         )
-        for part in parts
-    ]
+        targets.append((f"θ = {theta_deg:g}°, φ = {phi_deg:g}°, {distance_m:g} m", part))
+    return targets
 
 
 def _cuts(figure: FigureBase, result: xr.Dataset) -> None:
@@ -95,7 +92,8 @@ def _cuts(figure: FigureBase, result: xr.Dataset) -> None:
     rows = figure.subplots(len(targets), 2, squeeze=False, sharey=True)
     for (radial, across), (title, part) in zip(rows, targets, strict=True):
         for name, image in zip(part["target_method"].values, part["image_db"].values, strict=True):
-            radial.plot(part["range_m"] * 1e3, along := image[len(image) // 2], **_STYLES[name])
+            along = image[len(image) // 2]
+            radial.plot(part["range_m"] * 1e3, along, **_STYLES[name])
             across.plot(
                 part["across_deg"] + part["target_theta_deg"][0],
                 image[:, np.nanargmax(along)],
@@ -109,16 +107,15 @@ def _cuts(figure: FigureBase, result: xr.Dataset) -> None:
 
 def _images(figure: FigureBase, result: xr.Dataset) -> None:
     targets = _by_target(result)
-    rows = figure.subplots(
-        len(targets), targets[0][1].sizes["target"], squeeze=False, sharex=True, sharey="row"
-    )
+    _, first_part = targets[0]
+    rows = figure.subplots(len(targets), first_part.sizes["target"], squeeze=False, sharex=True, sharey="row")
     for row, (title, part) in zip(rows, targets, strict=True):
         theta_deg = part["across_deg"] + part["target_theta_deg"][0]
         for axes, name, image in zip(row, part["target_method"].values, part["image_db"].values, strict=True):
             mesh = axes.pcolormesh(part["range_m"] * 1e3, theta_deg, image, vmin=-40, vmax=0, rasterized=True)
             axes.plot(0, part["target_theta_deg"][0], "+", color=COLORS[1])
             axes.set(
-                title=_METHODS[name] * (part is targets[0][1]), ylim=np.clip(theta_deg[[0, -1]], -90, 90)
+                title=_METHODS[name] if part is first_part else "", ylim=np.clip(theta_deg[[0, -1]], -90, 90)
             )
             axes.grid(False)
         row[0].set_ylabel(f"{title}\nθ (°)", fontsize=8)
@@ -127,8 +124,9 @@ def _images(figure: FigureBase, result: xr.Dataset) -> None:
     figure.colorbar(mesh, ax=rows, label="Level (dB)", aspect=12 * len(targets))
 
 
-def _own(figure: FigureBase, result: xr.Dataset) -> None:
-    range_m, peak_db = result["own_range_m"], float(result["own_corrected_db"].max())
+def _own_chirp(figure: FigureBase, result: xr.Dataset) -> None:
+    range_m = result["own_range_m"]
+    peak_db = float(result["own_corrected_db"].max())
     whole, near = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     for axes in (whole, near):
         for name, color in zip(("own_db", "own_corrected_db"), COLORS, strict=False):
@@ -147,7 +145,7 @@ def _own(figure: FigureBase, result: xr.Dataset) -> None:
     whole.legend(fontsize=8)
 
 
-def ranging_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:
+def ranging_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     return [
         Panel("bias", "How much too far the radar reads.", 3.8, partial(_bias, result=result)),
         Panel(
@@ -159,14 +157,14 @@ def ranging_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:
     ]
 
 
-def _over_distance(axes: Axes, result: xr.Dataset, name: str, factor: float = 1.0, **style: object) -> None:
-    prefix = "curve_" * ("curve" in result.dims)
-    distance_m, values = result[f"{prefix}distance_m"].values, result[prefix + name].values * factor
-    order, style = (
-        np.argsort(distance_m),
-        {"color": COLORS[0], "marker": "." * (distance_m.size < 25), **style},
-    )
-    axes.plot(distance_m[order], values[order], label=result[name].attrs["long_name"], **style)  # type: ignore[arg-type]
+def _over_distance(axes: Axes, result: xr.Dataset, name: str, factor: float = 1.0, **style: Any) -> None:
+    """Draw a variable over the distance. A result at one distance has a curve about it, on which it is a dot."""
+    prefix = "curve_" if "curve" in result.dims else ""
+    distance_m = result[f"{prefix}distance_m"].values
+    values = result[prefix + name].values * factor
+    order = np.argsort(distance_m)
+    style = {"color": COLORS[0], "marker": "." if distance_m.size < 25 else "", **style}
+    axes.plot(distance_m[order], values[order], label=result[name].attrs["long_name"], **style)
     if prefix:
         axes.plot(result["distance_m"], result[name] * factor, "o", color=style["color"], markersize=4)
     if distance_m.max() > 8 * distance_m.min():
@@ -192,7 +190,9 @@ def _bias(figure: FigureBase, result: xr.Dataset) -> None:
         )
     low, high = axes.get_ylim()
     _over_distance(axes, result, "closed_form_m", 1e6, color="black", linestyle="--", linewidth=0.9)
-    if axes.get_xlim()[0] < (far_m := float(result["far_field_m"])) < axes.get_xlim()[1]:
+    far_m = float(result["far_field_m"])
+    left_m, right_m = axes.get_xlim()
+    if left_m < far_m < right_m:
         axes.axvline(far_m, color="#777777", linestyle=":", label="2D²/λ")
     axes.set(ylabel="Bias (µm)", ylim=(min(low, 0), high + 0.15 * abs(high)))
     axes.legend(fontsize=8)
@@ -207,7 +207,7 @@ def _echo(figure: FigureBase, result: xr.Dataset) -> None:
         axes.tick_params(which="minor", labelbottom=high < 100 * low)
 
 
-def ghost_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:
+def ghost_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     panels = [
         Panel(
             "image",
@@ -217,8 +217,10 @@ def ghost_panels(result: xr.Dataset, truth: object = None) -> list[Panel]:
         )
     ]
     if "sweep_deg" in result:
-        caption = "The signal-to-distortion ratio" + " of the draws, and" * ("draw" in result.dims)
-        panels.append(Panel("sdr", f"{caption} over the target's angle.", 3.0, partial(_sdr, result=result)))
+        caption = "The signal-to-distortion ratio over the target's angle."
+        if "draw" in result.dims:
+            caption = "The signal-to-distortion ratio of the draws, and over the target's angle."
+        panels.append(Panel("sdr", caption, 3.0, partial(_sdr, result=result)))
     caption = "The worst-case signal-to-distortion ratio over the largest errors of gain and phase."
     return [*panels, Panel("map", caption, 3.6, partial(_sdr_map, result=result))]
 
@@ -252,16 +254,11 @@ def _ghost_image(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def _sdr(figure: FigureBase, result: xr.Dataset) -> None:
-    *drawn, swept = figure.subplots(1, 1 + ("draw" in result.dims), squeeze=False)[0]
-    for axes in drawn:
-        axes.hist(result["draw_sdr_db"].clip(-100, 220), 50, color=COLORS[0])
-        axes.axvline(float(result["mean_sdr_db"].clip(-100, 220)), color="black", linewidth=0.9, label="Mean")
-        for bound, color in (("combined", COLORS[1]), ("coupling", COLORS[2])):
-            label = "Bound: " + {"combined": "gain, phase and position"}.get(bound, "coupling") + " alone"
-            if np.isfinite(worst_db := float(result["worst_case_sdr_db"].sel(bound=bound))):
-                axes.axvline(worst_db, color=color, linestyle="--", label=label)
-        axes.set(xlabel="SDR (dB)", ylabel="Draws", ylim=(0, 1.35 * axes.get_ylim()[1]), axisbelow=True)
-        axes.legend(fontsize=8, frameon=True)
+    if "draw" in result.dims:
+        histogram, swept = figure.subplots(1, 2)
+        _sdr_histogram(histogram, result)
+    else:
+        swept = figure.subplots()
     for name, color in zip(("sweep_sdr_db", "sweep_mean_sdr_db"), (COLORS[1], COLORS[0]), strict=True):
         if name in result:
             swept.plot(result["sweep_deg"], result[name], color=color, label=result[name].attrs["long_name"])
@@ -270,13 +267,31 @@ def _sdr(figure: FigureBase, result: xr.Dataset) -> None:
     swept.legend(fontsize=8)
 
 
+def _sdr_histogram(axes: Axes, result: xr.Dataset) -> None:
+    axes.hist(result["draw_sdr_db"].clip(-100, 220), 50, color=COLORS[0])
+    axes.axvline(float(result["mean_sdr_db"].clip(-100, 220)), color="black", linewidth=0.9, label="Mean")
+    for bound, color, errors in (
+        ("combined", COLORS[1], "gain, phase and position"),
+        ("coupling", COLORS[2], "coupling"),
+    ):
+        worst_db = float(result["worst_case_sdr_db"].sel(bound=bound))
+        if np.isfinite(worst_db):
+            axes.axvline(worst_db, color=color, linestyle="--", label=f"Bound: {errors} alone")
+    axes.set(xlabel="SDR (dB)", ylabel="Draws", ylim=(0, 1.35 * axes.get_ylim()[1]), axisbelow=True)
+    axes.legend(fontsize=8, frameon=True)
+
+
 def _sdr_map(figure: FigureBase, result: xr.Dataset) -> None:
-    axes, own = figure.subplots(), (result.attrs["max_phase_error_deg"], result.attrs["max_gain_error"])
-    needed = float(result.get("phase_tolerance_deg", 0)), float(result.get("gain_tolerance", 0))
-    reach = max(2 * np.radians(max(own[0], needed[0])), 2 * own[1], 2 * needed[1]) or 0.35
+    axes = figure.subplots()
+    own_phase_deg = result.attrs["max_phase_error_deg"]
+    own_gain = result.attrs["max_gain_error"]
+    largest_phase_deg = max(own_phase_deg, float(result.get("phase_tolerance_deg", 0)))
+    largest_gain = max(own_gain, float(result.get("gain_tolerance", 0)))
+    reach = max(2 * np.radians(largest_phase_deg), 2 * largest_gain) or 0.35  # in radians and in gain alike
     shares = np.linspace(1e-3, 1, 80)
-    phase_deg, gain = min(np.degrees(reach), 89) * shares, min(reach, 1) * shares
-    level_db = np.array([[worst_case_db(each, rad) for rad in np.radians(phase_deg)] for each in gain])
+    phase_deg = min(np.degrees(reach), 89) * shares
+    gain = min(reach, 1) * shares
+    level_db = np.array([[worst_case_db(error, rad) for rad in np.radians(phase_deg)] for error in gain])
     levels = 3 * (np.floor(max(level_db.min(), -9) / 3) + np.arange(10))
     figure.colorbar(
         axes.contourf(phase_deg, gain, level_db, levels, extend="both"), label="Worst-case SDR (dB)"
@@ -286,8 +301,16 @@ def _sdr_map(figure: FigureBase, result: xr.Dataset) -> None:
             axes.contour(phase_deg, gain, level_db, [float(result["wanted_sdr_db"])], colors="black"),
             fmt="%g dB",
         )
-    if any(own):
-        axes.plot(*own, "o", color=COLORS[1], markeredgecolor="white", clip_on=False, label="Your errors")
+    if own_phase_deg or own_gain:
+        axes.plot(
+            own_phase_deg,
+            own_gain,
+            "o",
+            color=COLORS[1],
+            markeredgecolor="white",
+            clip_on=False,
+            label="Your errors",
+        )
         axes.legend(fontsize=8, frameon=True)
     axes.set(
         xlabel="Largest phase error (°)",

@@ -10,6 +10,8 @@ from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.shadow import Sector, sectors_of, shadowed
 from mmrange.analysis._result import Real, decibels
 
+FEWEST_AZIMUTHS = 12
+"""With fewer, a pattern is a set of cuts, and a map or a surface of it would mislead."""
 _MAP_RANGE_DB = (10, 40)
 _LIT_DB = 200  # below the peak; a solver's lower half may be all zeros
 
@@ -18,9 +20,11 @@ class Sky:
     """Directions as the cells of a grid, or else as dots, so that unmeasured ones stay blank."""
 
     def __init__(self, theta_deg: Real, phi_deg: Real, sectors: Sequence[Sector]) -> None:
-        self.theta_deg, self.phi_deg, self.sectors = theta_deg, phi_deg, sectors
+        self.theta_deg = theta_deg
+        self.phi_deg = phi_deg
+        self.sectors = sectors
         grid = Grid(theta_deg, phi_deg) if Grid.fits(theta_deg, phi_deg) else None
-        self.grid = grid if grid and grid.shape[0] > 1 and grid.phi_joined.sum() >= 12 else None
+        self.grid = grid if grid and grid.shape[0] > 1 and grid.phi_joined.sum() >= FEWEST_AZIMUTHS else None
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Sky":
@@ -30,21 +34,26 @@ class Sky:
         """Edges in θ and φ, and cells of one degree in φ from the nearest column, so that they follow their circles."""
         grid = self.grid
         assert grid
-        image, edges = decibels(grid.image(10 ** (level_db / 10))), np.arange(361.0)
-        middle, rings = edges[:-1] + 0.5, grid.theta_deg
-        before = np.searchsorted(grid.phi_deg, middle) - 1
-        past = (middle - grid.phi_deg[before]) % 360 > grid.phi_gaps_deg[before] / 2
-        known = grid.phi_joined[before] & ~shadowed(
-            self.sectors, *np.broadcast_arrays(rings[:, None], middle)
-        )
-        cells = np.where(known, image[:, (before + past) % grid.shape[1]], np.nan)
-        return np.concatenate([rings[:1], (rings[1:] + rings[:-1]) / 2, rings[-1:]]), edges, cells
+        image = decibels(grid.image(10 ** (level_db / 10)))
+        phi_edges = np.arange(361.0)
+        phi_middles = phi_edges[:-1] + 0.5
+        rings = grid.theta_deg
+        column_before = np.searchsorted(grid.phi_deg, phi_middles) - 1
+        next_is_nearer = (phi_middles - grid.phi_deg[column_before]) % 360 > grid.phi_gaps_deg[
+            column_before
+        ] / 2
+        in_shadow = shadowed(self.sectors, *np.broadcast_arrays(rings[:, None], phi_middles))
+        known = grid.phi_joined[column_before] & ~in_shadow
+        cells = np.where(known, image[:, (column_before + next_is_nearer) % grid.shape[1]], np.nan)
+        theta_edges = np.concatenate([rings[:1], (rings[1:] + rings[:-1]) / 2, rings[-1:]])
+        return theta_edges, phi_edges, cells
 
     def lattice(self, level_db: Real) -> tuple[Real, Real, Real]:
         """θ, φ and the level at the corners of at most 45 × 72 quadrilaterals, for a surface."""
         assert self.grid
         rows = np.unique(np.linspace(0, self.grid.shape[0] - 1, 46).round().astype(int))
-        columns, cells = np.arange(0, 361, 5), self.cells(level_db)[2]
+        columns = np.arange(0, 361, 5)
+        _, _, cells = self.cells(level_db)
         theta, phi = np.broadcast_arrays(self.grid.theta_deg[rows, None], 1.0 * columns)
         return theta, phi, np.fmax(cells[:, columns % 360], cells[:, columns - 1])[rows]
 
@@ -57,10 +66,12 @@ def quadrilaterals(corners: Real) -> Real:
 
 
 def colour_limits(level_db: Real) -> tuple[float, float]:
+    """The ends of a colour scale, from the peak down to where nearly all the levels lie."""
     top = float(np.nanmax(level_db))
     lowest = np.percentile(level_db[level_db > top - _LIT_DB], 1)
     return top - float(np.clip(5 * math.ceil((top - lowest) / 5), *_MAP_RANGE_DB)), top
 
 
 def lit_reach_deg(theta_deg: Real, level_db: Real) -> float:
+    """The largest θ at which there is any field."""
     return max(float(theta_deg[(level_db > np.nanmax(level_db) - _LIT_DB).any(axis=1)].max()), 1.0)

@@ -17,6 +17,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._field.field import unit_vectors
+from mmrange.analysis._field.shadow import Sector
 from mmrange.analysis._result import Real
 from mmrange.app._figures.sky import Sky, colour_limits, lit_reach_deg, quadrilaterals
 from mmrange.app._figures.style import HATCH, level_axis, middle_frequency, shown_frequencies, sky_axes
@@ -24,28 +25,36 @@ from mmrange.app._figures.style import HATCH, level_axis, middle_frequency, show
 Projection = Callable[[Real, Real], tuple[Real, Real]]
 
 
-def _draw(sky: Sky, axes: Axes, level_db: Real, place: Projection, reach_deg: float) -> Collection:
+def _draw_levels(sky: Sky, axes: Axes, level_db: Real, project: Projection, reach_deg: float) -> Collection:
+    """Draw the levels out to θ = `reach_deg`, and hatch the shadows."""
     drawn: Collection
     if sky.grid:
         theta, phi, cells = sky.cells(level_db)
         rows = int(np.searchsorted(theta, reach_deg))
-        x, y = place(*np.broadcast_arrays(np.minimum(theta[: rows + 1, None], reach_deg), phi))
+        x, y = project(*np.broadcast_arrays(np.minimum(theta[: rows + 1, None], reach_deg), phi))
         drawn = axes.pcolormesh(x, y, cells[:rows])
     else:
-        inside, size = sky.theta_deg <= reach_deg, float(np.clip(6e4 / sky.theta_deg.size, 2, 12))
-        x, y = place(sky.theta_deg[inside], sky.phi_deg[inside])
-        drawn = axes.scatter(x, y, c=level_db[inside], s=size, linewidths=0, clip_on=False)
+        inside = sky.theta_deg <= reach_deg
+        dot_size = float(np.clip(6e4 / sky.theta_deg.size, 2, 12))
+        x, y = project(sky.theta_deg[inside], sky.phi_deg[inside])
+        drawn = axes.scatter(x, y, c=level_db[inside], s=dot_size, linewidths=0, clip_on=False)
     drawn.set_rasterized(True)
     for sector in sky.sectors:
         if sector.theta_from_deg < reach_deg:
-            start, end = sector.phi_from_deg % 360, sector.phi_from_deg % 360 + sector.width_deg
-            for span in [(start, min(end, 360)), *[(0, end - 360)] * (end > 360)]:
-                arc, rims = (
-                    np.linspace(*span, 90),
-                    [sector.theta_from_deg, min(sector.theta_to_deg, reach_deg)],
-                )
-                axes.fill(*place(np.repeat(rims, 90), np.append(arc, arc[::-1])), **HATCH)
+            _hatch_sector(axes, sector, project, reach_deg)
     return drawn
+
+
+def _hatch_sector(axes: Axes, sector: Sector, project: Projection, reach_deg: float) -> None:
+    start_deg = sector.phi_from_deg % 360
+    end_deg = start_deg + sector.width_deg
+    spans = [(start_deg, min(end_deg, 360))]
+    if end_deg > 360:
+        spans.append((0, end_deg - 360))
+    rims_deg = [sector.theta_from_deg, min(sector.theta_to_deg, reach_deg)]
+    for span in spans:
+        arc_deg = np.linspace(*span, 90)
+        axes.fill(*project(np.repeat(rims_deg, 90), np.append(arc_deg, arc_deg[::-1])), **HATCH)
 
 
 def _from_above(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real]:
@@ -62,6 +71,8 @@ def _direction_cosines(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real]:
 
 
 class Layer(NamedTuple):
+    """One map."""
+
     title: str
     level_db: Real
     limits: tuple[float, float]
@@ -73,12 +84,13 @@ class Layer(NamedTuple):
 def draw_layers(
     figure: FigureBase, result: xr.Dataset, layers: Sequence[Layer], reach_deg: float, columns: int = 3
 ) -> None:
-    """Seen from +z."""
-    sky, rows = Sky.of(result), math.ceil(len(layers) / columns)
+    """Draw maps side by side, as seen from +z."""
+    sky = Sky.of(result)
+    rows = math.ceil(len(layers) / columns)
     for i, layer in enumerate(layers):
         axes = figure.add_subplot(rows, min(columns, len(layers)), i + 1, projection="polar")
         assert isinstance(axes, PolarAxes)
-        drawn = _draw(sky, axes, layer.level_db, _from_above, reach_deg)
+        drawn = _draw_levels(sky, axes, layer.level_db, _from_above, reach_deg)
         drawn.set(clim=layer.limits, cmap=layer.colors)
         sky_axes(axes, reach_deg if reach_deg < 60 or reach_deg > 90 else 90.0)
         axes.set_axisbelow(sky.grid is None)
@@ -90,8 +102,13 @@ def draw_layers(
 
 
 def _beyond(layer: Layer) -> Literal["neither", "min", "max", "both"]:
-    low, high = (layer.level_db < layer.limits[0]).any(), (layer.level_db > layer.limits[1]).any()
-    return "both" if low and high else "min" if low else "max" if high else "neither"
+    """The ends of the colour scale that some level passes."""
+    low_db, high_db = layer.limits
+    is_below = (layer.level_db < low_db).any()
+    is_above = (layer.level_db > high_db).any()
+    if is_below:
+        return "both" if is_above else "min"
+    return "max" if is_above else "neither"
 
 
 def draw_sky(figure: FigureBase, result: xr.Dataset, level_db: Real, label: str, colors: str) -> None:
@@ -108,29 +125,29 @@ def draw_maps(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def draw_polarization_maps(figure: FigureBase, result: xr.Dataset) -> None:
-    (i, title), (offset_db, label) = middle_frequency(result), level_axis(result)
+    i, title = middle_frequency(result)
+    offset_db, label = level_axis(result)
     total_db = result["level_db"].values[:, [i]] - offset_db[i]
     limits = (float(total_db.max()) - 40, float(total_db.max()))
-    layers = [
-        Layer(
-            COMPONENT_NAMES[name] + " component" * (len(COMPONENT_NAMES[name]) == 1),
-            result[f"level_{name}_db"].values[:, i] - offset_db[i],
-            limits,
-        )
-        for name in ("theta", "x", "rhcp", "phi", "y", "lhcp")
-    ]
-    layers[2] = layers[2]._replace(label=label)
-    layers[5] = layers[5]._replace(label=label)
+    layers = []
+    for name in ("theta", "x", "rhcp", "phi", "y", "lhcp"):
+        heading = f"{COMPONENT_NAMES[name]} component" if name in ("theta", "phi") else COMPONENT_NAMES[name]
+        level_db = result[f"level_{name}_db"].values[:, i] - offset_db[i]
+        ends_row = name in ("rhcp", "lhcp")
+        layers.append(Layer(heading, level_db, limits, label=label if ends_row else ""))
     draw_layers(figure, result, layers, lit_reach_deg(result["theta_deg"].values, total_db))
     figure.suptitle(title, fontsize=9.5)
 
 
 def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
-    (i, title), (offset_db, label), sky = middle_frequency(result), level_axis(result), Sky.of(result)
+    i, title = middle_frequency(result)
+    offset_db, label = level_axis(result)
+    sky = Sky.of(result)
     level_db = result["level_db"].values[:, i] - offset_db[i]
-    reach_deg, limits = lit_reach_deg(sky.theta_deg, level_db[:, None]), colour_limits(level_db)
+    reach_deg = lit_reach_deg(sky.theta_deg, level_db[:, None])
+    limits = colour_limits(level_db)
     left, right = figure.subplots(1, 2, width_ratios=(1.7, 1))
-    _draw(sky, left, level_db, _unrolled, reach_deg).set_clim(limits)
+    _draw_levels(sky, left, level_db, _unrolled, reach_deg).set_clim(limits)
     left.set(
         xlabel="φ (°)",
         ylabel="θ (°)",
@@ -139,7 +156,8 @@ def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
         xticks=range(0, 361, 45),
         title=title,
     )
-    (drawn := _draw(sky, right, level_db, _direction_cosines, min(reach_deg, 90))).set_clim(limits)
+    drawn = _draw_levels(sky, right, level_db, _direction_cosines, min(reach_deg, 90))
+    drawn.set_clim(limits)
     edge = math.sin(math.radians(min(reach_deg, 90)))
     right.set(
         xlabel="u = sin θ cos φ",
@@ -155,16 +173,17 @@ def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def draw_pattern_surface(figure: FigureBase, result: xr.Dataset) -> None:
-    (i, title), (offset_db, label) = middle_frequency(result), level_axis(result)
+    i, title = middle_frequency(result)
+    offset_db, label = level_axis(result)
     draw_surfaces(figure, [(title, Sky.of(result), result["level_db"].values[:, i] - offset_db[i])], label)
 
 
 def draw_surfaces(figure: FigureBase, shapes: Sequence[tuple[str, Sky, Real]], label: str) -> None:
-    """Each title's level in dB as a radius, on one scale."""
+    """Draw patterns in 3D on one scale, with the level in dB as the radius. A shape is (title, sky, level)."""
     floor, top = colour_limits(np.concatenate([level_db for *_, level_db in shapes]))
     floor = min(floor, top - 20)
     colors = ScalarMappable(Normalize(floor, top), colormaps["viridis"])
-    lower = any((sky.theta_deg[level_db > floor] > 90).any() for _, sky, level_db in shapes)
+    has_back = any((sky.theta_deg[level_db > floor] > 90).any() for _, sky, level_db in shapes)
     for i, (title, sky, level_db) in enumerate(shapes):
         axes: Any = figure.add_subplot(1, len(shapes), i + 1, projection="3d")
         theta, phi = sky.theta_deg, sky.phi_deg
@@ -186,8 +205,8 @@ def draw_surfaces(figure: FigureBase, shapes: Sequence[tuple[str, Sky, Real]], l
         for name, end in zip("xyz", np.diag((1, 1.3, 1)), strict=True):
             axes.plot(*np.outer(end, (0, 1.2)), color="#444444", linewidth=0.7)
             axes.text(*1.28 * end, name, ha="center", va="center")
-        axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1 if lower else 0, 1), title=title)
-        axes.set_box_aspect((2, 2, 2 if lower else 1), zoom=1.3)
+        axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1 if has_back else 0, 1), title=title)
+        axes.set_box_aspect((2, 2, 2 if has_back else 1), zoom=1.3)
         axes.view_init(25, -55)
         axes.set_axis_off()
     figure.colorbar(colors, ax=axes, label=label, shrink=0.7, panchor=False)

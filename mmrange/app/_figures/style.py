@@ -23,28 +23,30 @@ from mmrange.analysis._result import Real
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
+from mmrange.data._findings import Finding
 
 WIDTH_IN = 9.6
 HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": "////", "linewidth": 0}
-COLORS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)  # Okabe and Ito's, for colour blindness
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+"""Okabe and Ito's, for colour blindness."""
 FORMATS = (".png", ".svg", ".pdf")
-_WARNINGS: weakref.WeakKeyDictionary[Figure, list[str]] = weakref.WeakKeyDictionary()
+_RING_STEPS_DEG = (0.5, 1, 2, 5, 10, 15, 30)
+_FINDINGS: weakref.WeakKeyDictionary[Figure, list[Finding]] = weakref.WeakKeyDictionary()
+
+Truth = xr.Dataset | None
+"""What the simulator knows, under a result's own variable names."""
 
 
 class Panel(NamedTuple):
+    """One row of a result's figure, and one figure of a report."""
+
     name: str
     """Its file's name, after the analysis's."""
     caption: str
     height_in: float
     draw: Callable[[FigureBase], None]
     over_frequency: bool = False
+    """It has frequency as its x axis, so a report of one frequency leaves it out."""
     on_request: bool = False
     """It shows little of this result, so it is drawn only if it is named."""
 
@@ -71,24 +73,24 @@ def _style() -> Iterator[None]:
 
 @contextlib.contextmanager
 def new_figure(width_in: float, height_in: float, simulated: bool) -> Iterator[Figure]:
-    """A figure of simulated data says so itself, because it will be copied out of its report."""
+    """A figure in the shared style. One of simulated data says so, because it will be copied out of its report."""
     with _style():
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
         if simulated:
             figure.supxlabel("Simulated data", x=0.995, ha="right", fontsize=7.5, color="#b45309")
         yield figure
-        _WARNINGS[figure] = fit_fonts(figure)
+        _FINDINGS[figure] = fit_fonts(figure)
 
 
-def figure_warnings(figure: Figure) -> list[str]:
+def figure_warnings(figure: Figure) -> list[Finding]:
     """What could not be drawn as it was given."""
-    return _WARNINGS.get(figure, [])
+    return _FINDINGS.get(figure, [])
 
 
 def sky_axes(axes: PolarAxes, theta_max_deg: float) -> None:
-    """Seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
-    step = next(step for step in (0.5, 1, 2, 5, 10, 15, 30, 60) if theta_max_deg <= 4 * step or step == 60)
-    rings = [step * i for i in range(1, math.ceil(theta_max_deg / step))]
+    """Label polar axes as seen from +z: θ is the radius, and φ runs anticlockwise from +x."""
+    step_deg = next((step for step in _RING_STEPS_DEG if theta_max_deg <= 4 * step), 60)
+    rings = [step_deg * i for i in range(1, math.ceil(theta_max_deg / step_deg))]
     axes.set_rgrids(
         rings,
         [f"{ring:g}°" for ring in rings],
@@ -107,6 +109,11 @@ def at_least(axes: Axes, span: float) -> None:
     low, high = axes.get_ylim()
     pad = max(span - (high - low), 0) / 2
     axes.set_ylim(low - pad, high + pad)
+
+
+def is_swept(result: xr.Dataset) -> bool:
+    """Whether the result has several frequencies, and they are known."""
+    return result.sizes["frequency_hz"] > 1 and not np.isnan(result["frequency_hz"]).any()
 
 
 def middle_frequency(result: xr.Dataset) -> tuple[int, str]:
@@ -129,6 +136,7 @@ def level_axis(result: xr.Dataset) -> tuple[Real, str]:
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:
+    """The content of the figure's file, in one of the `FORMATS`."""
     buffer = io.BytesIO()
     with _style():
         figure.savefig(buffer, format=suffix.removeprefix("."), dpi=150)
@@ -143,7 +151,12 @@ def check_figure_path(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) 
     check_output(path, overwrite, inputs)
 
 
-def save_figure(figure: Figure, path: Path, warn: Callable[[str], object] = warnings.warn) -> None:
-    for warning in figure_warnings(figure):
-        warn(warning)
+def _warn_in_python(finding: Finding) -> None:
+    warnings.warn(finding.message, stacklevel=4)
+
+
+def save_figure(figure: Figure, path: Path, warn: Callable[[Finding], object] = _warn_in_python) -> None:
+    """Write a figure, and tell `warn` what could not be drawn."""
+    for finding in figure_warnings(figure):
+        warn(finding)
     write_bytes(path, rendered(figure, path.suffix.lower()))

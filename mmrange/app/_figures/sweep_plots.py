@@ -15,13 +15,16 @@ from mmrange.app._figures.result_facts import shown_direction
 from mmrange.app._figures.style import COLORS, HATCH, at_least, shown_frequencies
 from mmrange.app._figures.trend_plots import trend
 
+_LINE_STYLES = ("-", "--", ":", "-.")
+
 
 def _delay_label(result: xr.Dataset) -> str:
     return "Relative group delay" if result.attrs["relative"] else "Group delay"
 
 
 def _hatch_edges(axes: Axes, result: xr.Dataset) -> None:
-    frequency_ghz, edge = result["frequency_hz"].values / 1e9, result["band_edge"].values == 1
+    frequency_ghz = result["frequency_hz"].values / 1e9
+    edge = result["band_edge"].values == 1
     if edge.any():
         axes.fill_between(
             frequency_ghz,
@@ -38,7 +41,8 @@ def _hatch_edges(axes: Axes, result: xr.Dataset) -> None:
 
 def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
     left, right = figure.subplots(1, 2)
-    frequency_ghz, delay_ps = result["frequency_hz"].values / 1e9, result["axis_delay_s"].values * 1e12
+    frequency_ghz = result["frequency_hz"].values / 1e9
+    delay_ps = result["axis_delay_s"].values * 1e12
     if "ungated_delay_s" in result:
         left.plot(
             frequency_ghz,
@@ -58,17 +62,21 @@ def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
         low, high = left.get_ylim()
         left.set_ylim(low, high + 0.15 * (high - low))
         left.legend(fontsize=7.5, frameon=True, loc="upper center", ncols=3, columnspacing=1)
-    if "impulse_db" not in result:
+    if "impulse_db" in result:
+        _draw_impulse_response(right, result)
+    else:
         right.remove()
-        return
-    delay_ps, level_db = result["delay_s"].values * 1e12, result["impulse_db"].values
-    right.plot(delay_ps, level_db, color=COLORS[0], linewidth=1, label="Impulse response")
+
+
+def _draw_impulse_response(axes: Axes, result: xr.Dataset) -> None:
+    delay_ps = result["delay_s"].values * 1e12
+    axes.plot(delay_ps, result["impulse_db"].values, color=COLORS[0], linewidth=1, label="Impulse response")
     if "gate" in result:
         gate_db = np.maximum(decibels(result["gate"].values ** 2), -200)
-        right.plot(delay_ps, gate_db, color=COLORS[1], label="Gate")
-        right.fill_between(delay_ps, -200, gate_db, color=COLORS[1], alpha=0.1, linewidth=0)
-        right.legend(fontsize=8, loc="upper right")
-    right.set(
+        axes.plot(delay_ps, gate_db, color=COLORS[1], label="Gate")
+        axes.fill_between(delay_ps, -200, gate_db, color=COLORS[1], alpha=0.1, linewidth=0)
+        axes.legend(fontsize=8, loc="upper right")
+    axes.set(
         xlabel="Delay (ps)",
         ylabel="Impulse response (dB)",
         xlim=delay_ps[[0, -1]],
@@ -79,10 +87,12 @@ def draw_delay(figure: FigureBase, result: xr.Dataset) -> None:
 
 def planes_of(result: xr.Dataset, chosen: Mask | None = None) -> dict[float, tuple[Real, NDArray[np.intp]]]:
     """At most two planes through the axis, each with its signed θ and the directions' indices."""
-    theta, phi, planes = result["theta_deg"].values, result["phi_deg"].values, {}
+    theta, phi = result["theta_deg"].values, result["phi_deg"].values
     chosen = np.ones(theta.size, bool) if chosen is None else chosen
     found = np.unique(phi[chosen & (theta != 0)] % 180)
-    for plane in [each for each in (0, 90) if each in found] or found[:1]:
+    principal = [plane for plane in (0, 90) if plane in found]
+    planes = {}
+    for plane in principal or found[:1]:
         index = np.flatnonzero(chosen & np.isclose((phi - plane + 90) % 180, 90))
         signed = theta[index] * np.where(np.isclose((phi[index] - plane + 90) % 360, 90), 1, -1)
         signed, first = np.unique(signed, return_index=True)
@@ -91,7 +101,8 @@ def planes_of(result: xr.Dataset, chosen: Mask | None = None) -> dict[float, tup
 
 
 def draw_delay_by_angle(figure: FigureBase, result: xr.Dataset) -> None:
-    planes, delay_ps = planes_of(result), result["group_delay_s"].values * 1e12
+    planes = planes_of(result)
+    delay_ps = result["group_delay_s"].values * 1e12
     inner = delay_ps[:, result["band_edge"].values == 0]
     known = inner[~np.isnan(inner)] if not np.isnan(inner).all() else np.nan_to_num(delay_ps)
     low, high = np.percentile(known, (1, 99))
@@ -110,8 +121,9 @@ def draw_delay_by_angle(figure: FigureBase, result: xr.Dataset) -> None:
         axes.set(title=f"φ = {plane:g}°", xlabel=f"θ (°), negative towards φ = {plane + 180:g}°")
         axes.grid(visible=False)
         reach_deg = max(np.abs(theta_deg).max(), 1)
-        axes.set_xlim(-reach_deg * (theta_deg[0] < 0), reach_deg)
-        if (edge := result["band_edge"].values == 1).any():
+        axes.set_xlim(-reach_deg if theta_deg[0] < 0 else 0, reach_deg)
+        edge = result["band_edge"].values == 1
+        if edge.any():
             frequency_ghz = result["frequency_hz"].values / 1e9
             axes.fill_betweenx(frequency_ghz, *axes.get_xlim(), where=edge, **HATCH)
         for span in shadows_deg(result, plane):
@@ -121,8 +133,9 @@ def draw_delay_by_angle(figure: FigureBase, result: xr.Dataset) -> None:
 
 
 def draw_delay_cuts(figure: FigureBase, result: xr.Dataset) -> None:
-    """At the result's only frequency."""
-    planes, delay_ps = planes_of(result), result["group_delay_s"].values[:, 0] * 1e12
+    """The group delay over angle, at the result's only frequency."""
+    planes = planes_of(result)
+    delay_ps = result["group_delay_s"].values[:, 0] * 1e12
     panels = figure.subplots(1, len(planes), sharey=True, squeeze=False)[0]
     for axes, (plane, (theta_deg, index)) in zip(panels, planes.items(), strict=True):
         curve(axes, theta_deg, delay_ps[index], COLORS[0])
@@ -131,31 +144,27 @@ def draw_delay_cuts(figure: FigureBase, result: xr.Dataset) -> None:
             axes.axvspan(*span, **HATCH)
     panels[0].set_ylabel(f"{_delay_label(result)} (ps)")
     at_least(panels[0], 2)
-    note = ", in the gate's edge zone" * bool(result["band_edge"].any())
-    legend(figure, {shown_frequencies(result)[0] + note: COLORS[0]})
+    label = shown_frequencies(result)[0]
+    if result["band_edge"].any():
+        label += ", in the gate's edge zone"
+    legend(figure, {label: COLORS[0]})
 
 
 def draw_spread(figure: FigureBase, result: xr.Dataset) -> None:
-    """In each plane, of the polarisation that is strong there."""
-    names, level_db, styles = (
-        result["polarization"].values,
-        result["level_db"].values.max(axis=1),
-        dict[str, str](),
-    )
+    """The standard deviations over angle in each plane, of the polarisation that is strong there."""
+    polarizations = result["polarization"].values
+    level_db = result["level_db"].values.max(axis=1)
+    styles: dict[str, str] = {}
     panels = figure.subplots(1, 2)
-    for name in np.unique(names):
-        for plane, (theta_deg, index) in planes_of(result, names == name).items():
+    for polarization in np.unique(polarizations):
+        for plane, (theta_deg, index) in planes_of(result, polarizations == polarization).items():
             if level_db[index].max() < level_db.max() - 20:
                 continue
-            style = styles[f"φ = {plane:g}°" + f", {name} polarisation" * bool(name)] = (
-                "-",
-                "--",
-                ":",
-                "-.",
-            )[len(styles) % 4]
+            name = f"φ = {plane:g}°, {polarization} polarisation" if polarization else f"φ = {plane:g}°"
+            styles[name] = _LINE_STYLES[len(styles) % len(_LINE_STYLES)]
             for axes, key in zip(panels, ("direction_phase_std_deg", "direction_level_std_db"), strict=True):
                 for color, i in zip(COLORS, shown_frequencies(result), strict=False):
-                    curve(axes, theta_deg, result[key].values[index, i], color, style)
+                    curve(axes, theta_deg, result[key].values[index, i], color, styles[name])
     for axes, label in zip(panels, ("phase (°)", "level (dB)"), strict=True):
         axes.set(
             xlabel="θ (°)", ylabel=f"Standard deviation of the {label}", ylim=(0, 1.15 * axes.get_ylim()[1])
@@ -177,10 +186,10 @@ def draw_drift(figure: FigureBase, result: xr.Dataset) -> None:
 
 def draw_matching(figure: FigureBase, result: xr.Dataset) -> None:
     with_phase = "s11_re" in result
-    axes, *chart = figure.subplots(1, 1 + with_phase, width_ratios=(1.6, 1)[: 1 + with_phase], squeeze=False)[
-        0
-    ]
-    frequency_ghz, s11_db = result["frequency_hz"].values / 1e9, -result["return_loss_db"].values
+    widths = (1.6, 1) if with_phase else (1.6,)
+    axes, *chart = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+    frequency_ghz = result["frequency_hz"].values / 1e9
+    s11_db = -result["return_loss_db"].values
     axes.plot(frequency_ghz, s11_db, color=COLORS[0], marker="." if s11_db.size < 30 else None, label="|S11|")
     if "s21_db" in result and result["s21_db"].max() > -40:
         axes.plot(frequency_ghz, result["s21_db"], color=COLORS[1], label="|S21|")
@@ -188,7 +197,7 @@ def draw_matching(figure: FigureBase, result: xr.Dataset) -> None:
     for i, band in enumerate(
         zip(result["band_low_hz"].values / 1e9, result["band_high_hz"].values / 1e9, strict=True)
     ):
-        axes.axvspan(*band, color=COLORS[2], alpha=0.12, linewidth=0, label="_" * i + "Matched")
+        axes.axvspan(*band, color=COLORS[2], alpha=0.12, linewidth=0, label="Matched" if i == 0 else None)
     low, high = axes.get_ylim()
     axes.set(xlabel="Frequency (GHz)", ylabel="Level (dB)", ylim=(max(min(low, -20), -70), max(high, 0)))
     axes.legend(fontsize=8)
@@ -196,8 +205,8 @@ def draw_matching(figure: FigureBase, result: xr.Dataset) -> None:
         _smith_chart(chart[0], result)
 
 
-def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
-    """Impedances are relative to that of the line."""
+def _smith_grid(axes: Axes) -> None:
+    """The circles of a Smith chart. Impedances are relative to that of the line."""
     along = np.append(0, np.geomspace(0.01, 300, 200))
     for value in (0.2, 0.5, 1, 2, 5):
         for z in (value + 1j * np.append(-along[::-1], along), along + 1j * value, along - 1j * value):
@@ -216,6 +225,11 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
             )
     axes.plot((-1, 1), (0, 0), color="#cccccc", linewidth=0.6)
     axes.add_patch(Circle((0, 0), 1, fill=False, color="#444444", linewidth=0.8))
+
+
+def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
+    """S11 with the matched region, and marks at the band's ends and at the best match."""
+    _smith_grid(axes)
     axes.add_patch(
         Circle((0, 0), 10 ** (-result.attrs["limit_db"] / 20), color=COLORS[2], alpha=0.12, linewidth=0)
     )
@@ -224,9 +238,8 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
     frequency_hz = result["frequency_hz"].values
     best = np.flatnonzero(frequency_hz == float(result["best_match_hz"]))
     marked = {0: ""} | dict.fromkeys(best.tolist(), "best, ")
-    for marker, color, (i, note) in zip(
-        "oDs", COLORS[1:], (marked | {x.size - 1: marked.get(x.size - 1, "")}).items(), strict=False
-    ):
+    marked.setdefault(x.size - 1, "")
+    for marker, color, (i, note) in zip("oDs", COLORS[1:], marked.items(), strict=False):
         axes.plot(
             x[i], y[i], marker, color=color, markersize=4, label=f"{note}{frequency_hz[i] / 1e9:.4g} GHz"
         )
@@ -240,11 +253,12 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
 def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     """The result over frequency, beside the terms at their largest in the band."""
     left, right = figure.subplots(1, 2, width_ratios=(1.3, 1))
-    interval = "± 95 %" + " at least" * ("unknown" in result[f"{name}_source"])
+    interval = "± 95 % at least" if "unknown" in result[f"{name}_source"] else "± 95 %"
     if name == "gain":
         trend(left, result, "Realised gain", ["realized_gain_dbi"])
         left.set_title(f"The gain, {interval}")
-        terms_db, title = result["gain_term_db"].values, "Gain"
+        terms_db = result["gain_term_db"].values
+        title = "Gain"
     else:
         names = [str(key) for key in result.data_vars if str(key).startswith("level_expanded")]
         trend(
@@ -253,7 +267,8 @@ def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
             f"Level, {interval}",
             [key for key in names if result[key].notnull().any()] or names[:1],
         )
-        terms_db, title = result["level_term_db"].sel(below_peak_db=10).values, "Level at -10 dB"
+        terms_db = result["level_term_db"].sel(below_peak_db=10).values
+        title = "Level at -10 dB"
     largest_db = np.nan_to_num(terms_db).max(axis=1)
     right.bar_label(
         right.barh(TERMS, largest_db, color=COLORS[0]), result[f"{name}_source"].values, padding=3, fontsize=8

@@ -1,0 +1,157 @@
+"""Which special panels the results about an antenna have: its preparation, pattern, gain, delay and matching."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from mmrange.app._figures import cut_plots, sky_plots, sweep_plots
+from mmrange.app._figures.cut_plots import cuts_height_in
+from mmrange.app._figures.sky import FEWEST_AZIMUTHS
+from mmrange.app._figures.style import Panel, Truth, is_swept
+from mmrange.app._figures.trend_plots import trends
+
+_LINEAR_DB = 40  # a larger axial ratio is only noise to look at
+
+
+def preparation_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    panels = []
+    if "cut_prepared_db" in result:
+        caption = "The cuts of each hook offset, as measured and as prepared."
+        draw = partial(cut_plots.draw_stitched_cuts, result=result)
+        panels.append(Panel("stitched-cuts", caption, cuts_height_in(result) + 0.2, draw))
+    if "visit_time_s" in result:
+        draw = partial(sweep_plots.draw_drift, result=result)
+        panels.append(Panel("drift", "The drift that the revisits show.", 2.7, draw))
+    return panels
+
+
+def level_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    """The cuts, and the maps unless only the axis was measured."""
+    panels = [_cuts(result)] if "cut_phi_deg" in result.coords else []
+    if result["theta_deg"].any():
+        panels.append(_maps(result))
+    return panels
+
+
+def _cuts(result: xr.Dataset) -> Panel:
+    draw = partial(cut_plots.draw_cuts, result=result)
+    return Panel("cuts", "Cuts through the axis.", cuts_height_in(result, 3.2), draw)
+
+
+def _maps(result: xr.Dataset) -> Panel:
+    caption = (
+        "Total power, seen from +z: θ is the radius and φ the angle. Blank directions were not measured."
+    )
+    height_in = 3.3 if result.sizes["frequency_hz"] > 1 else 4.4
+    return Panel("maps", caption, height_in, partial(sky_plots.draw_maps, result=result))
+
+
+def pattern_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if "cut_phi_deg" not in result.coords:
+        return [_maps(result), *_further_maps(result)]
+    draw = partial(cut_plots.draw_cuts, result=result, polar=True)
+    polar = Panel("polar-cuts", "The same cuts in polar form.", cut_plots.polar_height_in(result), draw)
+    return [_cuts(result), polar, _maps(result), *_further_cuts(result), *_further_maps(result)]
+
+
+def _further_cuts(result: xr.Dataset) -> list[Panel]:
+    height_in = cuts_height_in(result, 2.6)
+    theta_deg = result["cut_theta_deg"].values
+    panels = []
+    if theta_deg[0] < 0 < theta_deg[-1]:
+        caption = "+θ against -θ. A symmetric antenna that is well aligned gives one curve."
+        draw = partial(cut_plots.draw_mirrored_cuts, result=result)
+        panels.append(Panel("symmetry", caption, height_in, draw))
+    if is_swept(result):
+        draw = partial(cut_plots.draw_over_frequency, result=result)
+        panels.append(Panel("angle-frequency", "Total power over angle and frequency.", height_in, draw))
+    if result.attrs.get("co_polar") in ("rhcp", "lhcp"):
+        draw = partial(cut_plots.draw_ellipse_cuts, result=result)
+        panels.append(Panel("axial-ratio", "The axial ratio along the cuts.", height_in, draw))
+    return panels
+
+
+def _further_maps(result: xr.Dataset) -> list[Panel]:
+    is_sparse = not (result["coverage"] > 0 and np.unique(result["phi_deg"]).size > FEWEST_AZIMUTHS)
+    flat = partial(sky_plots.draw_flat_maps, result=result)
+    surface = partial(sky_plots.draw_pattern_surface, result=result)
+    panels = [
+        Panel("flat-maps", "Total power over θ and φ, and over u and v.", 3.2, flat, on_request=is_sparse),
+        Panel("3d", "Total power in dB as the radius.", 3.8, surface, on_request=is_sparse),
+    ]
+    if not is_sparse and "co_polar" in result.attrs and "component" not in result.attrs:
+        draw = partial(sky_plots.draw_polarization_maps, result=result)
+        panels.append(Panel("components", "The components, seen from +z.", 6.0, draw))
+    return panels
+
+
+def polarisation_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if not is_swept(result):
+        return []
+    is_elliptical = result["axial_ratio_db"].min() < _LINEAR_DB
+    groups = {
+        "Axial ratio on axis": ["axial_ratio_db"] if is_elliptical else [],
+        "XPD": ["xpd_db", "beam_xpd_db"],
+        "Efficiency": ["total_efficiency", "radiation_efficiency"],
+    }
+    return trends("polarisation", "Polarisation, and efficiency where it is known.", result, groups)
+
+
+def gain_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    """The gain on the axis, or that of the peak if the axis was not measured."""
+    groups = {"Gain on the axis": ["realized_gain_dbi", "gain_dbi"]}
+    if result["realized_gain_dbi"].isnull().all() and result["gain_dbi"].isnull().all():
+        groups = {"Peak gain": ["peak_realized_gain_dbi", "peak_gain_dbi"]}
+    return trends("gain", "Realised gain, and gain with the mismatch removed.", result, groups, truth)
+
+
+def phase_cut_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if "cut_phase_deg" not in result:
+        return []
+    height_in = cuts_height_in(result, 2.3)
+    draw = partial(cut_plots.draw_phase_cuts, result=result)
+    before = partial(draw, name="cut_phase_deg", label="Phase as it stands (°)")
+    after = partial(draw, name="cut_moved_phase_deg", label="Phase about the centre (°)")
+    return [
+        Panel(
+            "phase-before", "The phase along the cuts, with the side lobes' signs removed.", height_in, before
+        ),
+        Panel("phase-after", "The same, referred to the phase centre.", height_in, after),
+    ]
+
+
+def group_delay_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    caption = "The group delay with free space removed, and the impulse response."
+    delay = Panel("delay", caption, 3.2, partial(sweep_plots.draw_delay, result=result))
+    if not sweep_plots.planes_of(result):
+        return [delay]
+    if result.sizes["frequency_hz"] == 1:
+        draw = partial(sweep_plots.draw_delay_cuts, result=result)
+        return [delay, Panel("cuts", "The group delay over angle.", 3.0, draw)]
+    caption = "The group delay over angle and frequency. Blank directions are too weak, or were not measured."
+    draw = partial(sweep_plots.draw_delay_by_angle, result=result)
+    return [delay, Panel("angle-frequency", caption, 3.0, draw)]
+
+
+def spread_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    if not result["theta_deg"].any():
+        return []
+    draw = partial(sweep_plots.draw_spread, result=result)
+    return [Panel("by-angle", "The spread over the repeats.", 3.3, draw)]
+
+
+def matching_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    draw = partial(sweep_plots.draw_matching, result=result)
+    return [Panel("s11", "S11 and its matched bands.", 3.6, draw)]
+
+
+def budget_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    panels = []
+    for name, subject in (("gain", "the gain on the axis"), ("level", "the level against the peak")):
+        if f"{name}_source" in result:
+            caption = f"The uncertainty of {subject}, and its terms with their sources."
+            panels.append(
+                Panel(name, caption, 3.0, partial(sweep_plots.draw_budget, result=result, name=name))
+            )
+    return panels
