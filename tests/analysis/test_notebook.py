@@ -1,12 +1,12 @@
 """What a script or a notebook gets from `mmrange.analysis`."""
 
 import inspect
-import json
 import pickle
 
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import mmrange
 from mmrange import analysis
@@ -76,7 +76,7 @@ def test_findings_come_worst_first_and_name_json_keys(result, cli):
     found = analysis.findings(result)
     assert [finding.severity for finding in found] == sorted((each.severity for each in found), reverse=True)
     mmrange.save(pattern(), "pattern.nc")
-    keys = json.loads(cli("analyze", "pattern", "pattern.nc", "--json").out).keys()
+    keys = cli("analyze", "pattern", "pattern.nc", "--json").json.keys()
     (doubt,) = [finding for finding in found if finding.code == "doubt"]
     assert "directivity_dbi" in doubt.keys
     assert set(doubt.keys) <= keys
@@ -168,9 +168,26 @@ def test_several_positions_are_not_mixed_in_silence():
     )
 
 
-def test_a_cut_plots_with_its_labels():
-    from matplotlib.figure import Figure
+def test_wrong_arguments_are_refused_by_their_kind():
+    run = pattern()
+    for key, call in (
+        ("antenna_size_m", lambda: analysis.pattern(run, antenna_size_m="5 mm")),
+        ("time_gate_s", lambda: analysis.time_gate(run, None)),
+        ("phi_deg", lambda: analysis.cut(run, [0, 90])),
+        ("result", lambda: analysis.at_phase_center(run, run)),
+        ("feed", lambda: analysis.compare(run, run, feed="probe.s2p")),
+        ("level", lambda: analysis.compare(run, run, level="aligned")),
+    ):
+        with pytest.raises(mmrange.InputError) as refusal:
+            call()
+        assert refusal.value.key == key
+    with pytest.raises(mmrange.InputError, match="name the other arguments"):
+        analysis.pattern(run, [0, 90])
+    with pytest.raises(TypeError, match="cuts"):
+        analysis.pattern(run, cuts=None)
 
+
+def test_a_cut_plots_with_its_labels():
     axes = Figure().subplots()
     analysis.cut(pattern(), phi_deg=0)["level_db"].sel(frequency_hz=250e9).plot(ax=axes)
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("θ [deg]", "|S21| [dB]")

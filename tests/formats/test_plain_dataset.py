@@ -13,7 +13,7 @@ from tests.support.closed_forms import measurement
 def exported(tmp_path):
     pattern = measurement(range(0, 61, 30), (0, 90), (220e9, 250e9))
     time_s = ("point", 1.5 * np.arange(pattern.sizes["point"]), {"units": "seconds since 2020-01-01"})
-    mmrange.save(pattern.assign(time_s=time_s), tmp_path / "pattern.nc")
+    mmrange.save(pattern.assign(time_s=time_s).assign_attrs(quantity="field"), tmp_path / "pattern.nc")
     return tmp_path / "pattern.nc"
 
 

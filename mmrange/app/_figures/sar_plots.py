@@ -109,7 +109,7 @@ def _draw_profiles(figure: FigureBase, result: xr.Dataset) -> None:
 def _mark_echoes(axes: Axes, result: xr.Dataset, crowded_mm: float) -> None:
     """Mark each echo. Of those within `crowded_mm` of one another, only the strongest is named."""
     of_room: dict[str, Any] = {"marker": "v", "color": COLORS[1], "markersize": 4, "linestyle": "none"}
-    of_stage = of_room | {"marker": "s", "color": COLORS[2]}
+    of_stage: dict[str, Any] = of_room | {"marker": "s", "color": COLORS[2]}
     distances_mm = result["echo_distance_m"].values * 1e3
     levels_db = result["echo_level_db"].values
     last_name = ""

@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._errors import InputError
+from mmrange.data._formats import _checked, _with_quantity, netcdf
+from mmrange.data._formats.base import ReadOptions, Source
 from mmrange.data._formats.layout import checked_layout
 
 _STORED_TRACES = ("s21_re", "s21_im", "s11_re", "s11_im")
@@ -30,14 +32,14 @@ def as_measurement(dataset: object, name: str = "The first argument") -> xr.Data
 
 
 def _from_stored_form(dataset: xr.Dataset, name: str) -> xr.Dataset:
-    source = str(dataset.encoding.get("source", name))
+    source = Source(Path(dataset.encoding.get("source", name)), ReadOptions())
     try:
         stored = dataset.compute()
     except (OSError, RuntimeError) as error:
-        raise InputError(f"{source} cannot be read ({error})", remedy="open it again") from None
-    measurement = checked_layout(_with_times_as_numbers(stored), Path(source))
-    if (np.diff(measurement["frequency_hz"].values) < 0).any():
-        measurement = measurement.sortby("frequency_hz")
+        raise source.error(f"it cannot be read ({error})", remedy="open it again") from None
+    with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks then refuse
+        measurement = _checked(checked_layout(_with_times_as_numbers(stored), source.path), source)
+    measurement = _with_quantity(measurement, source, netcdf.FORMAT)
     measurement.encoding = dict(dataset.encoding)
     return measurement
 
