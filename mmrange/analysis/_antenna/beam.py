@@ -7,8 +7,10 @@ import numpy as np
 
 from mmrange.analysis._field.cuts import Cut
 from mmrange.analysis._field.field import unit_vectors
+from mmrange.analysis._field.figure_keys import plane_name
 from mmrange.analysis._field.grid import is_hole
 from mmrange.analysis._result import FLOOR_DB, Mask, Real, figure, where
+from mmrange.data._findings import Finding, note, warning
 
 HALF_POWER_DB = 10 * math.log10(2)
 FAINT_DB = 30.0
@@ -24,6 +26,7 @@ class Width(NamedTuple):
 
 
 def _about_peak(theta_deg: Real, level_db: Real) -> tuple[Real, Real, int]:
+    """A cut that can be followed to both sides of its peak, and the index of that peak."""
     peak = int(level_db.argmax())
     if theta_deg[0] == -180 and theta_deg[-1] == 180:  # a whole circle, whose beam may lie across the ends
         peak += theta_deg.size - 1
@@ -33,9 +36,13 @@ def _about_peak(theta_deg: Real, level_db: Real) -> tuple[Real, Real, int]:
 
 
 def width(theta_deg: Real, level_db: Real, drop_db: float = HALF_POWER_DB) -> Width:
-    """Between the first crossings either side of the cut's own peak, linear in dB. NaN if one is not measured."""
+    """The width between the first crossings either side of the cut's own peak.
+
+    They are interpolated linearly in dB. It is NaN if one is not measured.
+    """
     theta_deg, level_db, peak = _about_peak(theta_deg, level_db)
-    limit_db, hole = level_db[peak] - drop_db, is_hole(np.diff(theta_deg))
+    limit_db = level_db[peak] - drop_db
+    hole = is_hole(np.diff(theta_deg))
     below = np.flatnonzero(level_db < limit_db)
     left, right = below[below < peak], below[below > peak]
     if not (left.size and right.size) or hole[left[-1] : right[0]].any():
@@ -54,7 +61,8 @@ def side_lobe(theta_deg: Real, level_db: Real, floor_db: float) -> tuple[float, 
     It must lie beyond a dip to half power, rise 1 dB out of that dip, and have a sample on each side.
     """
     theta_deg, level_db, peak = _about_peak(theta_deg, level_db)
-    hole, dip_db = is_hole(np.diff(theta_deg)), np.empty(level_db.size)
+    hole = is_hole(np.diff(theta_deg))
+    dip_db = np.empty(level_db.size)
     dip_db[peak:] = np.minimum.accumulate(level_db[peak:])
     dip_db[: peak + 1] = np.minimum.accumulate(level_db[peak::-1])[::-1]
     hole |= np.minimum(level_db[1:], level_db[:-1]) <= FLOOR_DB  # a solver's zeros beyond its last angle
@@ -71,7 +79,7 @@ def side_lobe(theta_deg: Real, level_db: Real, floor_db: float) -> tuple[float, 
 
 
 def _vertex(theta_deg: Real, level_db: Real, i: int) -> tuple[float, float]:
-    """Of the parabola through the amplitudes of a maximum and its neighbours."""
+    """The θ and the level at the top of the parabola through the amplitudes of a maximum and its neighbours."""
     if 0 < i < theta_deg.size - 1:
         near = slice(i - 1, i + 2)
         a, b, c = np.polyfit(theta_deg[near] - theta_deg[i], 10 ** ((level_db[near] - level_db[i]) / 20), 2)
@@ -81,53 +89,64 @@ def _vertex(theta_deg: Real, level_db: Real, i: int) -> tuple[float, float]:
 
 
 def half_power_widths(
-    cut: Cut | None, plane: float, level_db: Real, frequency_hz: Real, faint_db: Real, warnings: list[str]
+    cut: Cut | None, plane: float, level_db: Real, frequency_hz: Real, faint_db: Real, findings: list[Finding]
 ) -> Real:
+    """A cut's half-power width at each frequency, or NaN. It adds the reasons for that to `findings`."""
+    name = plane_name(plane)
+    missing = f"There is no beamwidth at φ = {plane:g}°"
+    keys = [f"hpbw_{name}_deg"]
     if cut is None:
-        warnings.append(f"There is no beamwidth at φ = {plane:g}°: that cut was not measured.")
+        findings.append(note("no-beamwidth", f"{missing}: that cut was not measured.", keys))
         return np.full(frequency_hz.size, np.nan)
     widths, _, steps = np.transpose([width(cut.theta_deg, level) for level in level_db[cut.samples].T])
     faint = level_db[cut.samples].max(axis=0) < faint_db
     span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
     withheld = np.zeros(frequency_hz.size, bool)
-    for affected, reason in (
+    for holds, reason in (
         (faint, f"that cut lies over {FAINT_DB:g} dB below the peak, and may be noise"),
         (np.isnan(widths), f"within the measured θ of {span}, the level does not fall by 3 dB on both sides"),
         (steps > widths, "the beam is narrower than that cut's θ step"),
     ):
-        if (affected := affected & ~withheld).any():
-            warnings.append(
-                f"There is no beamwidth at φ = {plane:g}°{where(frequency_hz, affected)}: {reason}."
+        affected = holds & ~withheld
+        if affected.any():
+            findings.append(
+                note("no-beamwidth", f"{missing}{where(frequency_hz, affected)}: {reason}.", keys)
             )
             withheld |= affected
-    if (rough := (steps > widths / 2) & ~withheld).any():
-        warnings.append(
-            f"The beamwidth at φ = {plane:g}° is rough{where(frequency_hz, rough)}: the θ step is over half of it."
-        )
+    rough = (steps > widths / 2) & ~withheld
+    if rough.any():
+        at = where(frequency_hz, rough)
+        message = f"The beamwidth at φ = {plane:g}° is rough{at}: the θ step is over half of it."
+        in_cut = [f"width_10db_{name}_deg", f"pointing_{name}_deg", f"side_lobe_{name}_*"]
+        findings.append(warning("rough-beamwidth", message, keys + in_cut))
     return np.where(withheld, np.nan, widths)
 
 
-def plane_name(plane: float) -> str:
-    return f"phi{plane:g}".replace("-", "minus").replace(".", "p")
+def _asymmetry_db(theta_deg: Real, level_db: Real) -> float:
+    """The largest difference between +θ and -θ, within 10 dB of the cut's peak."""
+    mirrored = np.isin(theta_deg, -theta_deg) & (level_db >= level_db.max() - 10)
+    if mirrored.sum() < 2:
+        return math.nan
+    opposite_db = level_db[np.searchsorted(theta_deg, -theta_deg[mirrored])]
+    return float(np.abs(level_db[mirrored] - opposite_db).max())
 
 
 def cut_figures(
     cut: Cut | None, plane: float, level_db: Real, floor_db: Real, resolved: Mask
 ) -> dict[str, Any]:
-    """Those beyond the half-power width, where there is one (`resolved`)."""
+    """A cut's figures beyond the half-power width, at the frequencies where it has one (`resolved`)."""
     values = np.full((5, resolved.size), np.nan)
-    for i in np.flatnonzero(resolved) if cut else ():
-        assert cut
-        theta_deg, level = cut.theta_deg, level_db[cut.samples, i]
-        mirrored = np.isin(theta_deg, -theta_deg) & (level >= level.max() - 10)
-        opposite = level[np.searchsorted(theta_deg, -theta_deg[mirrored])]
-        values[:, i] = (
-            width(theta_deg, level, 10).width_deg,
-            width(theta_deg, level).middle_deg,
-            *side_lobe(theta_deg, level, floor_db[i]),
-            np.abs(level[mirrored] - opposite).max() if mirrored.sum() > 1 else np.nan,
-        )
-    name, table = plane_name(plane), f"The cut at φ = {plane:g}°"
+    if cut:
+        for i in np.flatnonzero(resolved):
+            along_db = level_db[cut.samples, i]
+            values[:, i] = (
+                width(cut.theta_deg, along_db, 10).width_deg,
+                width(cut.theta_deg, along_db).middle_deg,
+                *side_lobe(cut.theta_deg, along_db, floor_db[i]),
+                _asymmetry_db(cut.theta_deg, along_db),
+            )
+    name = plane_name(plane)
+    table = f"The cut at φ = {plane:g}°"
     columns = (
         (f"width_10db_{name}_deg", "10 dB width", "deg"),
         (f"pointing_{name}_deg", "Middle of the beam", "deg"),
@@ -141,17 +160,22 @@ def cut_figures(
 
 
 def pointing(theta_deg: Real, phi_deg: Real, level_db: Real) -> dict[str, Any]:
-    """The top of a paraboloid through the main lobe's upper decibel, which ripple hardly moves."""
+    """Where the beam points: the top of a paraboloid through the main lobe's upper decibel.
+
+    Ripple hardly moves it.
+    """
     rays, *tangents = unit_vectors(theta_deg, phi_deg)
     tops = np.full((level_db.shape[1], 3), np.nan)
     for top, level in zip(tops, level_db.T, strict=True):
         peak = int(level.argmax())
-        drop_db, nearness = level[peak] - level, rays @ rays[peak]
+        drop_db = level[peak] - level
+        nearness = rays @ rays[peak]
         # Another lobe may be as high, but lies beyond the nearest dip, unless the beam is a fan.
         dip = math.acos(np.clip(nearness[drop_db > 6].max(initial=-1), -1, 1))
-        own, axes = nearness > math.cos(min(1.5 * dip, 1.2)), np.array([each[peak] for each in tangents])
+        main_lobe = nearness > math.cos(min(1.5 * dip, 1.2))
+        axes = np.array([tangent[peak] for tangent in tangents])
         for depth_db in (1, 3, 6):
-            chosen = own & (drop_db <= depth_db)
+            chosen = main_lobe & (drop_db <= depth_db)
             if (place := _paraboloid_top(rays[chosen] @ axes.T, -drop_db[chosen])) is not None:
                 top[:] = place @ axes + math.sqrt(1 - place @ place) * rays[peak]
                 break
@@ -164,7 +188,11 @@ def pointing(theta_deg: Real, phi_deg: Real, level_db: Real) -> dict[str, Any]:
 
 
 def _paraboloid_top(places: Real, level_db: Real) -> Real | None:
-    if level_db.size < 7 or (reach := np.abs(places).max()) < 1e-9:
+    """The place of the fitted top. None unless the fit bends down, and its top lies among the samples."""
+    if level_db.size < 7:
+        return None
+    reach = np.abs(places).max()
+    if reach < 1e-9:
         return None
     u, v = places.T / reach
     (_, gu, gv, uu, uv, vv), _, rank, _ = np.linalg.lstsq(
@@ -174,8 +202,5 @@ def _paraboloid_top(places: Real, level_db: Real) -> Real | None:
     if rank < 6 or np.linalg.eigvalsh(bend)[0] < 0.2:
         return None
     top: Real = np.linalg.solve(bend, [gu, gv]) * reach
-    return (
-        top
-        if (places.min(axis=0) < top).all() and (top < places.max(axis=0)).all() and top @ top < 1
-        else None
-    )
+    among_samples = (places.min(axis=0) < top).all() and (top < places.max(axis=0)).all()
+    return top if among_samples and top @ top < 1 else None

@@ -1,27 +1,31 @@
 """Two measurements side by side. B is brought to A: its directions, axes, phase reference and level."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from mmrange.analysis._antenna.pairing import Pair, best_shift_m
 from mmrange.analysis._antenna.pattern import MainFigures
 from mmrange.analysis._antenna.traces import traces
+from mmrange.analysis._catalogue.choices import FixedAxis
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CUTS, OPTIONAL_GAIN, PREPARATION, theta_max
-from mmrange.analysis._field.cuts import planes_deg, signed_axis
+from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field.cuts import listed_planes, planes_deg, signed_axis
 from mmrange.analysis._field.field import Field, field_of, fold, with_direction
 from mmrange.analysis._field.phase_fit import shift_phase
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
-from mmrange.data._errors import InputError
-from mmrange.data._findings import SIMULATED
+from mmrange.data._errors import InputError, explanation_of
+from mmrange.data._findings import SIMULATED, Finding, about, among, labelled, note
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated
 from mmrange.data._measurement import LEVELS, has_frequencies, require_frequencies, source_of
 from mmrange.data._units import format_frequencies
+from mmrange.data._wording import option
 
 _FIGURES = ("peak_db", "peak_theta_deg", "peak_phi_deg", "directivity_dbi", "hpbw_phi0_deg", "hpbw_phi90_deg")
 
@@ -30,63 +34,75 @@ def compare(
     a: xr.Dataset,
     b: xr.Dataset,
     *,
-    level: str | None = None,
+    level: Literal["align", "keep"] | None = None,
     align_phase_center: bool = False,
-    turns: Sequence[tuple[str, float]] = (),
+    turns: Sequence[tuple[FixedAxis, float]] = (),
     magnitude: bool = False,
     theta_max_deg: float = 180.0,
-    cuts_phi_deg: Sequence[float] = (),
+    cuts_phi_deg: ArrayLike | None = (),
 ) -> xr.Dataset:
-    variables, warnings = dict[str, Any](), list[str]()
-    whole = [_field_if_any(measurement) for measurement in (a, b)]
-    for side, measurement, field in zip("ab", (a, b), whole, strict=True):
+    """Compare two patterns or traces: their difference, their overlaid cuts, and the main figures of both.
+
+    Both are taken as they are. `analysis.compare` prepares them first, and describes the arguments.
+    """
+    variables: dict[str, Any] = {}
+    findings: list[Finding] = []
+    whole_fields = [_field_if_any(measurement) for measurement in (a, b)]
+    for side, measurement, field in zip("ab", (a, b), whole_fields, strict=True):
         curves = traces(measurement, field)
         if curves.data_vars:
             renamed = curves.rename({name: f"{side}_{name}" for name in curves.variables})
             variables |= {str(name): variable for name, variable in renamed.variables.items()}
-        warnings += _labelled(side, findings_of(measurement) + findings_of(curves))
+        findings += _of_side(side, findings_of(measurement) + findings_of(curves))
     attrs = {"simulated": int(is_simulated(a) or is_simulated(b))}
     try:
-        shared_a, shared_b = _at_shared_frequencies(a, b, warnings)
+        shared_a, shared_b = _at_shared_frequencies(a, b, findings)
         fields = [
             field if field and shared.sizes == own.sizes else field_of(shared).without_overlap()
-            for field, shared, own in zip(whole, (shared_a, shared_b), (a, b), strict=True)
+            for field, shared, own in zip(whole_fields, (shared_a, shared_b), (a, b), strict=True)
         ]
         if not all(field.theta_deg.any() for field in fields):
             raise InputError("One of the two holds only the axis.")
-    except InputError as reason:
+    except InputError as error:
         if not any(f"a_{name}" in variables and f"b_{name}" in variables for name in ("axis_db", "s11_db")):
             raise
         if min(a.sizes["point"], b.sizes["point"]) > 1:
-            warnings.append(f"Only the curves over frequency are compared. {reason}")
-        return new_result("compare", a.isel(frequency_hz=[]).drop_attrs(), variables, attrs, warnings)
+            message = f"Only the curves over frequency are compared. {explanation_of(error).message}"
+            findings.append(note("only-curves-compared", message))
+        return new_result("compare", a.isel(frequency_hz=[]).drop_attrs(), variables, attrs, findings)
 
     pair = Pair(fields[0], fields[1], turns, use_phase=not magnitude)
-    aligned = level == "align" or (level is None and _kind(a) != _kind(b))
+    aligned = level == "align" or (level is None and _scale(a) != _scale(b))
     if aligned and level is None:
-        warnings.append(
-            "The two levels mean different things, so B is scaled to A; --level keep turns that off."
-        )
+        keep = option("level", "keep")
+        message = f"The two levels mean different things, so B is scaled to A; {keep} turns that off."
+        findings.append(note("levels-aligned", message, ["level_offset_db"]))
     difference = _Difference(pair, shared_a, shared_b, theta_max_deg, aligned, align_phase_center)
-    variables |= difference.figures() | difference.cuts(cuts_phi_deg or _planes(fields))
+    variables |= difference.figures() | difference.cuts(listed_planes(cuts_phi_deg) or _planes(fields))
     for side, measurement, field in zip("ab", (shared_a, shared_b), fields, strict=True):
         main = MainFigures(measurement, field)
-        for name in _FIGURES:
-            own = main.variables[name]
-            label = f"{side.upper()}: {own.attrs['long_name']}"
-            variables[f"{side}_{name}"] = figure(own.values, label, own.attrs["units"], side.upper())
-        variables |= {
-            f"{side}_theta_deg": (f"{side}_direction", field.theta_deg),
-            f"{side}_phi_deg": (f"{side}_direction", field.phi_deg),
-            f"{side}_level_db": ((f"{side}_direction", "frequency_hz"), main.level_db),
-        }
-        warnings += _labelled(side, main.warnings)
+        variables |= _side_variables(side, field, main)
+        findings += _of_side(side, main.findings)
     origin = shared_a.drop_attrs().assign_attrs(
         {key: a.attrs[key] for key in (*STEP_ATTRIBUTES, "shadow_json") if key in a.attrs}
     )
     return new_result(
-        "compare", origin, variables, attrs | {"quantity": a.attrs["quantity"]}, pair.notes + warnings
+        "compare", origin, variables, attrs | {"quantity": a.attrs["quantity"]}, pair.findings + findings
     )
+
+
+def _side_variables(side: str, field: Field, main: MainFigures) -> dict[str, Any]:
+    """The figures and levels of A or B alone."""
+    variables: dict[str, Any] = {}
+    for name in _FIGURES:
+        own = main.variables[name]
+        label = f"{side.upper()}: {own.attrs['long_name']}"
+        variables[f"{side}_{name}"] = figure(own.values, label, own.attrs["units"], side.upper())
+    return variables | {
+        f"{side}_theta_deg": (f"{side}_direction", field.theta_deg),
+        f"{side}_phi_deg": (f"{side}_direction", field.phi_deg),
+        f"{side}_level_db": ((f"{side}_direction", "frequency_hz"), main.level_db),
+    }
 
 
 def _field_if_any(measurement: xr.Dataset) -> Field | None:
@@ -96,18 +112,25 @@ def _field_if_any(measurement: xr.Dataset) -> Field | None:
         return None
 
 
-def _labelled(side: str, warnings: list[str]) -> list[str]:
-    return [f"{side.upper()}: {warning}" for warning in warnings if warning != SIMULATED]
+def _of_side(side: str, findings: list[Finding]) -> list[Finding]:
+    """The findings of A or B, about that side's figures, and about the difference if they reach it."""
+    result = []
+    for finding in findings:
+        if finding.code != SIMULATED.code:
+            keys = [f"{side}_{key}" for key in finding.keys]
+            keys += among(finding, figure_keys.DIFFERENCE).keys
+            result.append(labelled(about(finding, keys), side.upper()))
+    return result
 
 
-def _kind(measurement: xr.Dataset) -> str:
-    """Gain and directivity are on one scale, and their difference is worth seeing."""
+def _scale(measurement: xr.Dataset) -> str:
+    """What its levels mean. Gain and directivity are on one scale, and their difference is worth seeing."""
     quantity: str = measurement.attrs["quantity"]
     return "dBi" if LEVELS[quantity][1] == "dBi" else quantity
 
 
 def _at_shared_frequencies(
-    a: xr.Dataset, b: xr.Dataset, warnings: list[str]
+    a: xr.Dataset, b: xr.Dataset, findings: list[Finding]
 ) -> tuple[xr.Dataset, xr.Dataset]:
     ours, theirs = a["frequency_hz"].values, b["frequency_hz"].values
     if not (has_frequencies(a) and has_frequencies(b)):
@@ -115,7 +138,8 @@ def _at_shared_frequencies(
             require_frequencies(a)
             require_frequencies(b)
         if has_frequencies(a) or has_frequencies(b):
-            warnings.append("One of the two states no frequency, so their patterns are paired in order.")
+            message = "One of the two states no frequency, so their patterns are paired in order."
+            findings.append(note("paired-in-order", message, figure_keys.DIFFERENCE))
         known = ours if has_frequencies(a) else theirs
         return a.assign_coords(frequency_hz=known), b.assign_coords(frequency_hz=known)
     nearest = np.searchsorted((theirs[1:] + theirs[:-1]) / 2, ours)
@@ -136,40 +160,43 @@ def _planes(fields: list[Field]) -> list[float]:
 
 
 class _Difference:
+    """A less B in the directions that both cover, once B is `shifted` in space and `aligned` in level."""
+
     def __init__(
         self, pair: Pair, a: xr.Dataset, b: xr.Dataset, theta_max_deg: float, aligned: bool, shifted: bool
     ) -> None:
-        self._pair, self._frequency_hz = pair, a["frequency_hz"].values
+        self._pair = pair
+        self._frequency_hz = a["frequency_hz"].values
         theta, phi = pair.common_directions()
-        self._theta, self._phi = theta[theta <= theta_max_deg + 1e-6], phi[theta <= theta_max_deg + 1e-6]
+        within = theta <= theta_max_deg + 1e-6
+        self._theta, self._phi = theta[within], phi[within]
         if not self._theta.size:
             raise InputError(
                 f"{source_of(a)} and {source_of(b)} have no direction in common",
-                remedy="check --rotate and --theta-max",
+                remedy=f"check {option('turns')} and {option('theta_max_deg')}",
             )
-        fields = pair.fields_at(self._theta, self._phi)[0]
+        fields, _ = pair.fields_at(self._theta, self._phi)
         self._a, own_b = map(pair.values, fields)
-        radii = [measurement.attrs.get("radius_m") for measurement in (a, b)]
-        self._radius_m, self._shift_m = radii[0] or radii[1], np.zeros((self._frequency_hz.size, 3))
+        self._radius_m = a.attrs.get("radius_m") or b.attrs.get("radius_m")
+        self._shift_m = np.zeros((self._frequency_hz.size, 3))
         self._shifted = shifted
         if shifted:
             require_frequencies(a)
             if not pair.has_phase:
                 raise InputError(
-                    "Aligning phase centres needs the phase of both", remedy="leave out --align-phase-center"
+                    "Aligning phase centres needs the phase of both",
+                    remedy=f"leave out {option('align_phase_center')}",
                 )
             self._shift_m = best_shift_m(fields[0], self._a, own_b, self._frequency_hz, self._radius_m)
         moved = own_b * self._shift(fields[0])[:, None]
         # A constant phase means nothing, so it is always removed.
         self._factor = np.exp(1j * np.angle((self._a * moved.conj()).sum(axis=(0, 1))))
         if aligned:
-            sizes = np.linalg.norm(self._a, axis=1), np.linalg.norm(moved, axis=1)
-            self._factor *= (sizes[0] * sizes[1]).sum(axis=0) / np.maximum(
-                (sizes[1] ** 2).sum(axis=0), 1e-300
-            )
+            size_a, size_b = np.linalg.norm(self._a, axis=1), np.linalg.norm(moved, axis=1)
+            self._factor *= (size_a * size_b).sum(axis=0) / np.maximum((size_b**2).sum(axis=0), 1e-300)
         self._b = moved * self._factor
         self._peak_db = _level_db(self._a).max(axis=0)
-        self._level = LEVELS[a.attrs["quantity"]]
+        self._label, self._unit = LEVELS[a.attrs["quantity"]]
 
     def _shift(self, field: Field) -> Complex:
         return shift_phase(field.theta_deg, field.phi_deg, self._shift_m, self._frequency_hz, self._radius_m)
@@ -211,7 +238,7 @@ class _Difference:
             level_db = np.where(known[:, None], _level_db(values), np.nan).reshape(
                 len(planes_deg), signed.size, -1
             )
-            attrs = {"long_name": self._level[0], "units": self._level[1]}
+            attrs = {"long_name": self._label, "units": self._unit}
             variables[f"cut_{name}_db"] = ("cut_phi_deg", "cut_theta_deg", "frequency_hz"), level_db, attrs
         return variables
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fresnel
 
+from mmrange.analysis._field.remedies import unit_remedy
 from mmrange.analysis._result import Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
@@ -16,7 +17,29 @@ MODEL_ERROR_DB = 0.3
 
 @dataclass(frozen=True, kw_only=True)
 class Horn:
-    """A standard-gain horn's inner dimensions. Widths lie in the H plane; the length is the flare's, along the axis."""
+    """A pyramidal standard-gain horn, whose inner dimensions give a `reference_gain` to about 0.3 dB.
+
+    Parameters
+    ----------
+    width_m, height_m : float
+        The aperture in the H plane and in the E plane, in metres.
+    length_m : float
+        The flare along the axis, in metres.
+    waveguide_width_m, waveguide_height_m : float
+        The waveguide's broad and narrow side, in metres.
+
+    Raises
+    ------
+    InputError
+        If a dimension is not between 0 and 5 m, or the aperture is not wider and higher than the waveguide.
+
+    Examples
+    --------
+    >>> horn = analysis.Horn(
+    ...     width_m=4.7e-3, height_m=3.6e-3, length_m=10e-3, waveguide_width_m=864e-6, waveguide_height_m=432e-6
+    ... )
+    >>> result = analysis.gain(mmrange.load("antenna.mmrun"), reference=mmrange.load("horn.mmrun"), reference_gain=horn)
+    """
 
     width_m: float
     height_m: float
@@ -32,17 +55,22 @@ class Horn:
         ):
             raise InputError(
                 "A horn has a length, and an aperture wider and higher than its waveguide",
-                remedy='check the dimensions and their units, like "4.7 mm"',
+                remedy=unit_remedy(
+                    'check the dimensions and their units, like "4.7 mm"',
+                    "give the dimensions in metres, like 4.7e-3",
+                ),
             )
 
 
 def horn_gain_dbi(horn: Horn, frequency_hz: Real) -> Real:
-    if frequency_hz.min() <= (cutoff_hz := SPEED_OF_LIGHT / (2 * horn.waveguide_width_m)):
+    cutoff_hz = SPEED_OF_LIGHT / (2 * horn.waveguide_width_m)
+    if frequency_hz.min() <= cutoff_hz:
         raise InputError(
             f"The horn's waveguide passes nothing below {format_frequency(round(cutoff_hz, -6))}",
             remedy="check its size",
         )
-    wavelength, width, height = SPEED_OF_LIGHT / frequency_hz, horn.width_m, horn.height_m
+    wavelength = SPEED_OF_LIGHT / frequency_hz
+    width, height = horn.width_m, horn.height_m
     apex_e = horn.length_m * height / (height - horn.waveguide_height_m)
     apex_h = horn.length_m * width / (width - horn.waveguide_width_m)
     spread = np.sqrt(wavelength * apex_h) / width

@@ -10,34 +10,75 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import FEED
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._preparation.feed import Feeds, antenna_reflection, feed_of, is_calibrated
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result, scalar, where
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import has_phase, mean_trace, raw_s21, require, require_frequencies, source_of
+from mmrange.data._wording import option
 
 _CHANGED = 0.05
 
 
 def matching(measurement: xr.Dataset, *, return_loss_db: float = 10.0, feed: Feeds = None) -> xr.Dataset:
-    """S11, averaged over the points and moved through `feed`, and the bands with at least `return_loss_db`."""
+    """Return loss and matched bandwidth, from S11 averaged over the points.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load`, with `s11`.
+    return_loss_db : float, default 10
+        What counts as matched, in dB. Its sign is ignored.
+    feed : xarray.Dataset or list of them, optional
+        What S11 is moved through to reach the antenna, from `mmrange.load_feed`. A list runs from the converter
+        towards the antenna. By default S11 stays at its calibrated plane.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `frequency_hz`: `return_loss_db`, `vswr`, `mismatch_loss_db`, `s11_re` and `s11_im`.
+        Of the band with the best match: `best_match_hz`, `bandwidth_hz` and `fractional_bandwidth`.
+        Every matched band is in `band_low_hz` and `band_high_hz`. The attribute `plane` says where S11 stands.
+
+    Raises
+    ------
+    InputError
+        If there is no usable S11, or it cannot be moved through the feed.
+
+    Examples
+    --------
+    >>> result = analysis.matching(mmrange.load("antenna.s1p"), return_loss_db=15)
+    >>> result["bandwidth_hz"].item()
+    """
     require(measurement, "s11")
     require_frequencies(measurement)
-    if not 0 < (limit_db := abs(return_loss_db)) < 100:
-        raise InputError(f"A return loss of {return_loss_db:g} dB marks no band", remedy="give one like 10")
-    frequency_hz, traces = measurement["frequency_hz"].values, measurement["s11"].values
-    if not (traces := traces[np.isfinite(traces).all(axis=1)]).any():
+    limit_db = abs(return_loss_db)
+    if not 0 < limit_db < 100:
+        raise InputError(
+            f"A return loss of {return_loss_db:g} dB marks no band",
+            remedy="give one like 10",
+            key="return_loss_db",
+        )
+    frequency_hz = measurement["frequency_hz"].values
+    traces = measurement["s11"].values
+    traces = traces[np.isfinite(traces).all(axis=1)]
+    if not traces.any():
         raise InputError(
             f"{source_of(measurement)} has no S11 that is finite and not zero", remedy="measure it again"
         )
-    s11, plane, warnings = _at_plane(measurement, traces, feed)
-    if (change := np.abs(traces - mean_trace(traces)).mean(axis=1).max()) > _CHANGED:
-        warnings.append(
-            f"S11 departs from its mean by up to {change:.2f} at some points; look for a lost contact."
-        )
+    s11, plane, findings = _at_plane(measurement, traces, feed)
+    change = np.abs(traces - mean_trace(traces)).mean(axis=1).max()
+    if change > _CHANGED:
+        message = f"S11 departs from its mean by up to {change:.2f} at some points; look for a lost contact."
+        findings.append(warning("s11-varies", message, figure_keys.MATCHING))
     size = np.where(np.abs(s11) > 0, np.abs(s11), np.nan)
-    if (active := size > 1.02).any():
-        warnings.append(f"|S11| is above 1{where(frequency_hz, active)}; check the calibration and the feed.")
-    passive, loss_db = np.where(size < 1, size, np.nan), -20 * np.log10(size)
+    active = size > 1.02
+    if active.any():
+        message = f"|S11| is above 1{where(frequency_hz, active)}; check the calibration and the feed."
+        findings.append(warning("s11-above-one", message, figure_keys.MATCHING))
+    passive = np.where(size < 1, size, np.nan)
+    loss_db = -20 * np.log10(size)
     variables: dict[str, Any] = {
         "return_loss_db": figure(loss_db, "Return loss", "dB"),
         "vswr": figure((1 + passive) / (1 - passive), "VSWR", ""),
@@ -48,40 +89,49 @@ def matching(measurement: xr.Dataset, *, return_loss_db: float = 10.0, feed: Fee
     if "s21" in measurement and ("theta_deg" not in measurement or measurement.sizes["point"] == 1):
         s21_db = decibels(np.abs(mean_trace(measurement["s21"].values)) ** 2)
         variables["s21_db"] = figure(s21_db, "|S21|", "dB")
-        warnings += [f"{reason}; calibrate with a thru." for reason in filter(None, [raw_s21(measurement)])]
-    variables |= _bands(frequency_hz, np.nan_to_num(loss_db, nan=400), limit_db, warnings)
-    return new_result("matching", measurement, variables, {"plane": plane, "limit_db": limit_db}, warnings)
+        if reason := raw_s21(measurement):
+            findings.append(warning("uncalibrated-s21", f"{reason}; calibrate with a thru.", ["s21_db"]))
+    variables |= _bands(frequency_hz, np.nan_to_num(loss_db, nan=400), limit_db, findings)
+    return new_result("matching", measurement, variables, {"plane": plane, "limit_db": limit_db}, findings)
 
 
-def _at_plane(measurement: xr.Dataset, traces: Complex, given: Feeds) -> tuple[Complex, str, list[str]]:
-    plane = measurement.attrs.get(
-        "s11_plane", "as stored" if "calibration" not in measurement.attrs else "analyser's calibration"
-    )
-    if given is None:
+def _at_plane(
+    measurement: xr.Dataset, traces: Complex, two_ports: Feeds
+) -> tuple[Complex, str, list[Finding]]:
+    """The mean S11, moved through any feed; the name of the plane where it stands; and the findings."""
+    unnamed_plane = "analyser's calibration" if "calibration" in measurement.attrs else "as stored"
+    plane = measurement.attrs.get("s11_plane", unnamed_plane)
+    if two_ports is None:
         if is_calibrated(measurement):
             return mean_trace(traces), plane, []
-        warning = "S11 is not calibrated, so these figures are not the antenna's; give --calibration."
-        return mean_trace(traces), "uncalibrated", [warning]
-    if plane in ("probe tip", "antenna"):
+        message = (
+            f"S11 is not calibrated, so these figures are not the antenna's; give {option('calibration')}."
+        )
         return (
             mean_trace(traces),
-            plane,
-            [f"S11 stands at the {plane} already, so --feed is not removed from it."],
+            "uncalibrated",
+            [warning("uncalibrated-s11", message, figure_keys.MATCHING)],
         )
-    feed = feed_of(measurement, given, "--feed")
+    if plane in ("probe tip", "antenna"):
+        message = f"S11 stands at the {plane} already, so {option('feed')} is not removed from it."
+        return mean_trace(traces), plane, [note("feed-not-needed", message)]
+    feed = feed_of(measurement, two_ports)
     s11, reason = antenna_reflection(measurement, feed)
     if s11 is None:
-        raise InputError(f"S11 cannot be moved through the feed, since {reason}", remedy="leave out --feed")
-    return (
-        s11,
-        "behind the feed",
-        feed.warnings + [f"The phase of S11 may be wrong: {feed.phase_doubt}."] * bool(feed.phase_doubt),
-    )
+        raise InputError(
+            f"S11 cannot be moved through the feed, since {reason}", remedy=f"leave out {option('feed')}"
+        )
+    findings = list(feed.findings)
+    if feed.phase_doubt:
+        message = f"The phase of S11 may be wrong: {feed.phase_doubt}."
+        findings.append(warning("feed-phase", message, ["s11_re", "s11_im"]))
+    return s11, "behind the feed", findings
 
 
-def _bands(frequency_hz: Real, loss_db: Real, limit_db: float, warnings: list[str]) -> dict[str, Any]:
+def _bands(frequency_hz: Real, loss_db: Real, limit_db: float, findings: list[Finding]) -> dict[str, Any]:
     """Every matched band, with edges linear in dB; and the figures of the one with the best match."""
-    matched, best = loss_db >= limit_db, int(loss_db.argmax())
+    matched = loss_db >= limit_db
+    best = int(loss_db.argmax())
     starts, ends = np.flatnonzero(np.diff(matched, prepend=False, append=False)).reshape(-1, 2).T
 
     def edge_hz(inner: int, outer: int) -> float:
@@ -93,21 +143,23 @@ def _bands(frequency_hz: Real, loss_db: Real, limit_db: float, warnings: list[st
     high_hz = np.array([edge_hz(end - 1, end) for end in ends])
     width_hz = share = math.nan
     if not matched.any():
-        warnings.append(f"There is no matched band: the return loss is nowhere {limit_db:g} dB or more.")
+        message = f"There is no matched band: the return loss is nowhere {limit_db:g} dB or more."
+        findings.append(note("no-matched-band", message, figure_keys.MATCHED_BAND))
     elif frequency_hz.size == 1:
-        warnings.append("There is no matched bandwidth: it needs more than one frequency.")
+        message = "There is no matched bandwidth: it needs more than one frequency."
+        findings.append(note("no-matched-band", message, figure_keys.MATCHED_BAND))
     else:
-        i = int(np.searchsorted(starts, best, "right")) - 1
-        width_hz = high_hz[i] - low_hz[i]
-        share = 2 * width_hz / (high_hz[i] + low_hz[i])
-        if starts[i] == 0 or ends[i] == frequency_hz.size:
-            warnings.append(
+        band = int(np.searchsorted(starts, best, "right")) - 1
+        width_hz = high_hz[band] - low_hz[band]
+        share = 2 * width_hz / (high_hz[band] + low_hz[band])
+        if starts[band] == 0 or ends[band] == frequency_hz.size:
+            message = (
                 "The matched band reaches the end of the sweep, so it may be wider than the figure says."
             )
-        elif ends[i] - starts[i] < 3:
-            warnings.append(
-                "The matched band holds under three frequencies, so its width is rough; sweep finer."
-            )
+            findings.append(note("band-beyond-sweep", message, figure_keys.MATCHED_BAND))
+        elif ends[band] - starts[band] < 3:
+            message = "The matched band holds under three frequencies, so its width is rough; sweep finer."
+            findings.append(warning("rough-bandwidth", message, figure_keys.MATCHED_BAND))
     return {
         "best_match_hz": scalar(frequency_hz[best], "Best match", "Hz"),
         "bandwidth_hz": scalar(width_hz, "Matched bandwidth", "Hz"),

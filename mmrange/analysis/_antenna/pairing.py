@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import Field, unit_vectors, wrap_phi
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._field.phase_fit import Sphere, wavenumber
 from mmrange.analysis._field.rotation import rotation_matrix
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.far_field import angles_of
 
 
@@ -25,14 +28,28 @@ def _magnitudes(field: Field) -> Field:
     )
 
 
+class _Overlap(NamedTuple):
+    """The samples of one side that the other covers."""
+
+    theta_deg: Real
+    phi_deg: Real
+    interpolated: int
+    """The other side: 0 for A and 1 for B."""
+    all_exact: bool
+
+
 class Pair:
-    """`turns` are rotations of B about the fixed axes, in order: ("z", 90.0) takes its x axis to y."""
+    """Two fields, A and B, that can be read in the same directions.
+
+    `turns` are rotations of B about the fixed axes, in order: ("z", 90.0) takes its x axis to y.
+    """
 
     def __init__(self, a: Field, b: Field, turns: Sequence[tuple[str, float]], use_phase: bool) -> None:
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self.has_phase = use_phase and a.has_phase and b.has_phase
         if use_phase and not self.has_phase:
-            self.notes.append("One of the two has no phase, so only levels are compared.")
+            message = "One of the two has no phase, so only levels are compared."
+            self.findings.append(note("no-phase", message, figure_keys.DIFFERENCE))
         single = {field.measured for field in (a, b) if len(field.measured) == 1}
         if single and (len(single) > 1 or turns or not (a.measured and b.measured)):
             raise InputError(
@@ -42,41 +59,44 @@ class Pair:
             )
         self._only = single.pop()[0] if single else None
         if self._only:
-            self.notes.append(f"Only {self._only} polarisation is in both, so only that is compared.")
+            message = f"Only {self._only} polarisation is in both, so only that is compared."
+            self.findings.append(note("one-polarization", message, figure_keys.DIFFERENCE))
         self._surfaces = [
             Surface(field if field.has_phase or self._only else _magnitudes(field)) for field in (a, b)
         ]
         self._rotation = rotation_matrix(turns)
         self._turns = bool(turns)
         if turns:
-            self.notes.append("B's peak direction and widths are in its own axes, before the rotation.")
+            message = "B's peak direction and widths are in its own axes, before the rotation."
+            self.findings.append(note("unrotated-figures", message, ["b_peak_*_deg", "b_hpbw_*"]))
         self.spacing_deg = min(surface.spacing_deg for surface in self._surfaces)
         self._co: str | None = None
         if self.has_phase and a.is_vector != b.is_vector and not self._only:
             vector = a if a.is_vector else self._b_at(*self._own_directions(1))[0]
             self._co = vector.co_and_cross()[0]
-            self.notes.append(
-                f"One of the two names no polarisation, and is compared with the other's {self._co} component."
-            )
+            message = f"One of the two names no polarisation, and is compared with the other's {self._co} component."
+            self.findings.append(note("no-polarization", message, figure_keys.DIFFERENCE))
 
     def common_directions(self) -> tuple[Real, Real]:
         """The samples of one that the other covers. Interpolating the finer of the two costs the least accuracy."""
-        options = []
-        for own, other in ((0, self._b_at), (1, self._surfaces[0].at)):
+        overlaps = []
+        for own, other_at in ((0, self._b_at), (1, self._surfaces[0].at)):
             theta, phi = self._own_directions(own)
-            _, covered, exact = other(theta, phi)
-            options.append((theta[covered], phi[covered], 1 - own, exact[covered].all()))
-        fewer, more = sorted(options, key=lambda option: option[0].size)
+            _, covered, exact = other_at(theta, phi)
+            overlaps.append(_Overlap(theta[covered], phi[covered], 1 - own, bool(exact[covered].all())))
+        fewer, more = sorted(overlaps, key=lambda overlap: overlap.theta_deg.size)
         # A cut between the other's samples meets those only on the axis.
-        theta, phi, interpolated, all_exact = fewer if np.unique(fewer[0]).size > 2 else more
-        if not all_exact and self._surfaces[interpolated].undersampled:
-            self.notes.append(
-                f"{'AB'[interpolated]} changes too fast between its samples to be interpolated well, which adds to "
-                "the stray signal; give it a finer grid, or the other's."
+        chosen = fewer if np.unique(fewer.theta_deg).size > 2 else more
+        if not chosen.all_exact and self._surfaces[chosen.interpolated].undersampled:
+            message = (
+                f"{'AB'[chosen.interpolated]} changes too fast between its samples to be interpolated well, which adds "
+                "to the stray signal; give it a finer grid, or the other's."
             )
-        return theta, phi
+            self.findings.append(warning("undersampled", message, figure_keys.DIFFERENCE))
+        return chosen.theta_deg, chosen.phi_deg
 
     def fields_at(self, theta_deg: Real, phi_deg: Real) -> tuple[list[Field], list[Mask]]:
+        """A and B in these directions, and where each is covered."""
         sampled = [self._surfaces[0].at(theta_deg, phi_deg), self._b_at(theta_deg, phi_deg)]
         return [field for field, _, _ in sampled], [covered for _, covered, _ in sampled]
 
@@ -91,22 +111,26 @@ class Pair:
         values = np.stack(parts, axis=1)
         return values if self.has_phase else np.linalg.norm(values, axis=1, keepdims=True) + 0j
 
-    def _own_directions(self, which: int) -> tuple[Real, Real]:
-        field = self._surfaces[which].field
+    def _own_directions(self, side: int) -> tuple[Real, Real]:
+        """The directions of the samples of A (0) or B (1), in A's axes."""
+        field = self._surfaces[side].field
         directions = field.theta_deg, field.phi_deg
-        return _turned(*directions, self._rotation) if which and self._turns else directions
+        return _turned(*directions, self._rotation) if side == 1 and self._turns else directions
 
     def _b_at(self, theta_deg: Real, phi_deg: Real) -> tuple[Field, Mask, Mask]:
         if not self._turns:
             return self._surfaces[1].at(theta_deg, phi_deg)
         own, covered, exact = self._surfaces[1].at(*_turned(theta_deg, phi_deg, self._rotation.T))
         field = replace(own, theta_deg=theta_deg, phi_deg=phi_deg)
-        return field.with_vectors(self._rotation @ own.vectors()) if own.is_vector else field, covered, exact
+        if own.is_vector:
+            field = field.with_vectors(self._rotation @ own.vectors())
+        return field, covered, exact
 
 
 def best_shift_m(field: Field, a: Complex, b: Complex, frequency_hz: Real, radius_m: float | None) -> Real:
     """The move of B, over (frequency, xyz), that makes its phase most like A's. NaN where it cannot be fixed."""
-    sphere, product = Sphere(field, radius_m), (a * b.conj()).sum(axis=1)
+    sphere = Sphere(field, radius_m)
+    product = (a * b.conj()).sum(axis=1)
     area = np.maximum(np.sin(np.radians(field.theta_deg)), 0.01)[:, None]
     weighted = np.sqrt(np.abs(product) * area) * np.exp(1j * np.angle(product))
     return np.array(

@@ -1,27 +1,30 @@
 """The phase centre over frequency, in space and in each plane, and the reasons to doubt it."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from mmrange.analysis._antenna.beam import plane_name
+from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import OverFrequency, Special
 from mmrange.analysis._catalogue.shared import COMPONENT, CUTS, PREPARATION, theta_max
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.components import chosen_component
-from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, with_planes
+from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, listed_planes, with_planes
 from mmrange.analysis._field.field import Field, field_of
 from mmrange.analysis._field.phase_fit import Fit, Sphere, shift_rad, wavenumber
 from mmrange.analysis._preparation.prepare import moved, prepare
-from mmrange.analysis._result import Complex, Real, figure, new_result, where
+from mmrange.analysis._result import Complex, Mask, Real, figure, new_result, where
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import option
 
 _UNEVEN_DEG = 20.0
 _VAGUE_WAVELENGTHS = 0.1
@@ -31,30 +34,59 @@ _COARSE_STEP_DEG = 135.0
 def phase_center(
     measurement: xr.Dataset,
     *,
-    component: str | None = None,
+    component: Component | None = None,
     theta_max_deg: float = 50.0,
-    cuts_phi_deg: Sequence[float] = (),
+    cuts_phi_deg: ArrayLike | None = (),
 ) -> xr.Dataset:
     """The point that leaves the flattest phase, in the range's own axes, with its standard error.
 
-    Each cut is fitted on its own too. A coordinate that the directions cannot fix is NaN.
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load`. It is prepared first, unless it comes from `prepare`.
+    component : {"x", "y", "rhcp", "lhcp", "theta", "phi"}, optional
+        The component whose phase is fitted. By default the strongest.
+    theta_max_deg : float, default 50
+        Fit within this angle of the axis, in degrees.
+    cuts_phi_deg : float or sequence of float, optional
+        The planes that are fitted on their own too, in degrees. By default 0 and 90.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `frequency_hz`: `x_m`, `y_m` and `z_m`, their standard errors like `x_error_m`, the rms phase that is
+        left as `residual_deg`, and for each plane figures like `z_phi0_m` and `lateral_phi0_m`.
+        A coordinate that the directions cannot fix is NaN.
+
+    Raises
+    ------
+    InputError
+        If the data has no phase or no frequency, a cut was not measured, or too few directions have signal.
+
+    Examples
+    --------
+    >>> result = analysis.phase_center(mmrange.load("antenna.mmrun"), theta_max_deg=30)
+    >>> result["z_m"].sel(frequency_hz=275e9).item()
     """
+    planes = listed_planes(cuts_phi_deg)
     require_frequencies(measurement)
     require_phase(measurement, "a phase centre")
     measurement = prepare(measurement)
-    source, frequency_hz = source_of(measurement), measurement["frequency_hz"].values
-    whole, radius_m = field_of(measurement), measurement.attrs.get("radius_m")
+    source = source_of(measurement)
+    frequency_hz = measurement["frequency_hz"].values
+    whole = field_of(measurement)
+    radius_m = measurement.attrs.get("radius_m")
     field = whole.take(whole.theta_deg <= theta_max_deg + 1e-6)
     too_few = InputError(
         f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre",
-        remedy="measure at least one cut, or raise --theta-max",
+        remedy=f"measure at least one cut, or raise {option('theta_max_deg')}",
     )
     if not field.power().any():
         raise too_few
-    warnings = list(field.warnings)
-    component, values = chosen_component(field, component, source, warnings, cartesian=True)
+    findings = list(field.findings)
+    fitted, values = chosen_component(field, component, source, findings, cartesian=True)
     fits = _fits(field, values, frequency_hz, radius_m)
-    center_m, error_m, residual_rad, _ = (np.array(column) for column in zip(*fits, strict=True))
+    center_m, error_m, residual_rad, step_rad = (np.array(column) for column in zip(*fits, strict=True))
     if np.isnan(residual_rad).all():
         raise too_few
     variables: dict[str, Any] = {
@@ -65,32 +97,61 @@ def phase_center(
 
     shown = whole.without_overlap()
     if shown.scattered:
-        shown = with_planes(shown, cuts_phi_deg or [0.0, 90.0])
-    values = shown.component(component, cartesian=True) if shown.measured else shown.e_theta
-    cuts = chosen_cuts(shown, cuts_phi_deg, source)
+        shown = with_planes(shown, planes or [0.0, 90.0])
+    values = shown.component(fitted, cartesian=True) if shown.measured else shown.e_theta
+    cuts = chosen_cuts(shown, planes, source)
     for plane, cut in cuts.items():
         variables |= _in_plane(shown, values, plane, cut, theta_max_deg, frequency_hz, radius_m)
     variables |= _phase_cuts(
         cuts, values, shift_rad(shown.theta_deg, shown.phi_deg, center_m, frequency_hz, radius_m)
     )
-    attrs = {"component": component, "theta_max_deg": theta_max_deg}
-    return new_result("phase-center", measurement, variables, attrs, warnings + _doubts(fits, frequency_hz))
+    attrs = {"component": fitted, "theta_max_deg": theta_max_deg}
+    findings += _check_fits(center_m, error_m, residual_rad, step_rad, frequency_hz)
+    return new_result("phase-center", measurement, variables, attrs, findings)
 
 
 def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """The measurement, prepared and with its phase referred at each frequency to the `result` of `phase_center`."""
+    """Refer a measurement's phase to its phase centre, at each frequency.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load`. It is prepared first, unless it comes from `prepare`.
+    result : xarray.Dataset
+        From `phase_center`, at the same frequencies. Along a coordinate that is NaN there, nothing is moved.
+
+    Returns
+    -------
+    xarray.Dataset
+        The measurement with the new phase in `s21`. Its levels and directions are unchanged.
+
+    Raises
+    ------
+    InputError
+        If the frequencies differ, or the data has no phase.
+
+    Examples
+    --------
+    >>> run = mmrange.load("antenna.mmrun")
+    >>> centred = analysis.at_phase_center(run, analysis.phase_center(run))
+    """
     if not np.array_equal(measurement["frequency_hz"].values, result["frequency_hz"].values):
         raise InputError(
             "The phase centre was fitted at other frequencies", remedy="select the same ones in both"
         )
     center_m = np.column_stack([result[f"{axis}_m"].values for axis in "xyz"])
-    free = " and ".join(
-        axis for axis, column in zip("xyz", center_m.T, strict=True) if np.isnan(column).any()
-    )
-    return add_findings(
-        moved(prepare(measurement), center_m, "the phase centre of each frequency"),
-        [f"The phase reference is not moved in {free} where the phase centre is not fixed."] * bool(free),
-    )
+    findings = []
+    if free := _axes_with(np.isnan(center_m)):
+        message = (
+            f"The phase reference is not moved in {' and '.join(free)} where the phase centre is not fixed."
+        )
+        findings.append(note("phase-center-not-fixed", message))
+    return add_findings(moved(prepare(measurement), center_m, "the phase centre of each frequency"), findings)
+
+
+def _axes_with(flags: Mask) -> list[str]:
+    """The axes that have a flag at any frequency, from flags over (frequency, xyz)."""
+    return [axis for axis, column in zip("xyz", flags.T, strict=True) if column.any()]
 
 
 def _fits(field: Field, values: Complex, frequency_hz: Real, radius_m: float | None) -> list[Fit]:
@@ -107,20 +168,18 @@ def _in_plane(
     frequency_hz: Real,
     radius_m: float | None,
 ) -> dict[str, Any]:
-    """Fitted in axes that are turned so that the plane is φ = 0."""
+    """The phase centre of one cut, fitted in axes that are turned so that the plane is φ = 0."""
     samples = np.unique(cut.samples[np.abs(cut.theta_deg) <= theta_max_deg + 1e-6])
     columns = np.full((5, frequency_hz.size), np.nan)
     if samples.size > 3:
         turned = replace(field.take(samples), phi_deg=field.phi_deg[samples] - plane)
         # A cut that holds only noise, like the cross-polar one of a single polarisation, has no centre.
         lit = np.abs(values[samples]).max(axis=0) > 0.1 * np.abs(values).max(axis=0)
-        for i, fit in zip(
-            np.flatnonzero(lit),
-            _fits(turned, values[samples][:, lit], frequency_hz[lit], radius_m),
-            strict=True,
-        ):
+        fits = _fits(turned, values[samples][:, lit], frequency_hz[lit], radius_m)
+        for i, fit in zip(np.flatnonzero(lit), fits, strict=True):
             columns[:, i] = *fit.center_m[[0, 2]], *fit.error_m[[0, 2]], math.degrees(fit.residual_rad)
-    name, table = plane_name(plane), f"In the plane φ = {plane:g}°"
+    name = figure_keys.plane_name(plane)
+    table = f"In the plane φ = {plane:g}°"
     keys = (
         (f"lateral_{name}_m", f"Towards φ = {plane:g}°", "m"),
         (f"z_{name}_m", f"z at φ = {plane:g}°", "m"),
@@ -134,51 +193,68 @@ def _in_plane(
 
 
 def _phase_cuts(cuts: dict[float, Cut], values: Complex, model_rad: Real) -> dict[str, Any]:
-    """Unwrapped about the model, without the lobes' signs, and from zero near the axis. A null has no phase."""
+    """The phase along the cuts, as measured and as referred to the phase centre.
+
+    It is unwrapped about the model, without the lobes' signs, and from zero near the axis. A null has no phase.
+    """
     blank = np.zeros(values.shape)
     variables = cut_variables(cuts, {"cut_phase_deg": blank, "cut_moved_phase_deg": blank})
     for row, cut in enumerate(cuts.values()):
-        size, model = np.abs(values[cut.samples]), model_rad[cut.samples]
-        left, lit = np.angle(values[cut.samples]) - model, size > 0.01 * np.abs(values).max(axis=0)
-        held = np.maximum.accumulate(
-            np.where(lit, np.arange(len(lit))[:, None], 0)
-        )  # so that nulls add no turns
-        left = np.where(lit, np.unwrap(np.take_along_axis(left, held, axis=0), period=np.pi, axis=0), np.nan)
+        size = np.abs(values[cut.samples])
+        model = model_rad[cut.samples]
+        left = np.angle(values[cut.samples]) - model
+        lit = size > 0.01 * np.abs(values).max(axis=0)
+        # A null takes the phase of the last sample with signal, so that it adds no turns.
+        last_lit = np.maximum.accumulate(np.where(lit, np.arange(len(lit))[:, None], 0))
+        left = np.where(
+            lit, np.unwrap(np.take_along_axis(left, last_lit, axis=0), period=np.pi, axis=0), np.nan
+        )
         start = np.where(size >= size.max(axis=0) / 2, np.abs(cut.theta_deg)[:, None], np.inf).argmin(axis=0)
+        columns = np.searchsorted(variables["cut_theta_deg"], cut.theta_deg)
         for name, phase in (("cut_phase_deg", left + model), ("cut_moved_phase_deg", left)):
-            variables[name][1][row, np.searchsorted(variables["cut_theta_deg"], cut.theta_deg)] = np.degrees(
-                phase - np.take_along_axis(phase, start[None], axis=0)
-            )
+            _, cuts_deg = variables[name]
+            cuts_deg[row, columns] = np.degrees(phase - np.take_along_axis(phase, start[None], axis=0))
     return variables
 
 
-def _doubts(fits: list[Fit], frequency_hz: Real) -> list[str]:
-    center_m, error_m, residual_rad, step_rad = (np.array(column) for column in zip(*fits, strict=True))
-    uneven, warnings = residual_rad > math.radians(_UNEVEN_DEG), []
-    if (free := np.isnan(center_m) & ~uneven[:, None]).any():
-        axes = " and ".join(axis for axis, flags in zip("xyz", free.T, strict=True) if flags.any())
-        warnings.append(
-            f"The directions with signal cannot fix {axes}{where(frequency_hz, free.any(axis=1))}; add a cut across "
-            "them, in the polarisation that is strong there."
+def _check_fits(
+    center_m: Real, error_m: Real, residual_rad: Real, step_rad: Real, frequency_hz: Real
+) -> list[Finding]:
+    """Check the fits of all frequencies. The arguments are the fields of `Fit`, with frequency as their first axis."""
+    findings = []
+    uneven = residual_rad > math.radians(_UNEVEN_DEG)
+    free = np.isnan(center_m) & ~uneven[:, None]
+    if axes := _axes_with(free):
+        message = (
+            f"The directions with signal cannot fix {' and '.join(axes)}{where(frequency_hz, free.max(axis=1))}; add a "
+            "cut across them, in the polarisation that is strong there."
         )
+        findings.append(note("phase-center-not-fixed", message, [f"{axis}_m" for axis in axes]))
     if uneven.any():
-        warnings.append(
+        message = (
             f"No point flattens the phase{where(frequency_hz, uneven)}: up to "
-            f"{np.degrees(residual_rad[uneven].max()):.0f}° rms "
-            "is left, so the phase centre means little; narrow --theta-max to the main beam, or check the level."
+            f"{np.degrees(residual_rad[uneven].max()):.0f}° rms is left, so the phase centre means little; "
+            f"narrow {option('theta_max_deg')} to the main beam, or check the level."
         )
-    if (vague := error_m > _VAGUE_WAVELENGTHS * SPEED_OF_LIGHT / frequency_hz[:, None]).any():
-        axes = " and ".join(axis for axis, flags in zip("xyz", vague.T, strict=True) if flags.any())
-        warnings.append(
-            f"The phase centre's {axes} is uncertain by up to {error_m[vague].max() * 1e3:.2g} mm"
-            f"{where(frequency_hz, vague.max(axis=1))}; fit a wider --theta-max, or measure with less noise."
+        findings.append(warning("phase-not-spherical", message, figure_keys.PHASE_CENTER))
+    vague = error_m > _VAGUE_WAVELENGTHS * SPEED_OF_LIGHT / frequency_hz[:, None]
+    if axes := _axes_with(vague):
+        message = (
+            f"The phase centre's {' and '.join(axes)} is uncertain by up to {error_m[vague].max() * 1e3:.2g} mm"
+            f"{where(frequency_hz, vague.max(axis=1))}; fit a wider {option('theta_max_deg')}, or measure with less "
+            "noise."
         )
-    if (coarse := step_rad > math.radians(_COARSE_STEP_DEG)).any():
-        warnings.append(
+        keys = [f"{axis}_m" for axis in axes]
+        keys += ["z_phi*_m" if axis == "z" else "lateral_phi*_m" for axis in axes]
+        findings.append(warning("phase-center-uncertain", message, keys))
+    coarse = step_rad > math.radians(_COARSE_STEP_DEG)
+    if coarse.any():
+        message = (
             f"The θ step is coarse for so large an offset{where(frequency_hz, coarse)}, so the phase centre may be an "
             "alias; centre the antenna, or measure in finer steps."
         )
-    return warnings
+        findings.append(warning("phase-center-alias", message, figure_keys.PHASE_CENTER))
+    return findings
 
 
 PHASE_CENTER = Analysis(

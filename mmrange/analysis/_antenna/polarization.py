@@ -1,6 +1,6 @@
 """The polarisation ellipse, and cross-polar discrimination."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from mmrange.analysis._antenna.beam import HALF_POWER_DB
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.pole import on_axis
 from mmrange.analysis._result import Real, by_direction, decibels, figure, where
+from mmrange.data._findings import Finding, note
 
 LIMIT_DB = 100.0
 """A ratio of a pure polarisation, which is infinite."""
@@ -16,7 +17,7 @@ _TABLE = "Polarisation"
 
 
 def ratio_db(power: Real, other: Real) -> Real:
-    """NaN where both are zero."""
+    """The ratio of two powers, within ±`LIMIT_DB`. NaN where both are zero."""
     return np.where(
         power + other > 0, np.clip(decibels(power) - decibels(other), -LIMIT_DB, LIMIT_DB), np.nan
     )
@@ -30,62 +31,87 @@ def ellipse(field: Field) -> tuple[Real, Real]:
     return axial_ratio_db, np.where(axial_ratio_db > _ROUND_DB, tilt_deg, np.nan)
 
 
+class _OnAxis(NamedTuple):
+    """The polarisation on the axis, over frequency."""
+
+    axial_ratio_db: Real
+    tilt_deg: Real
+    rhcp_to_lhcp_db: Real
+    xpd_db: Real
+
+
 def polarization_figures(
-    field: Field, names: tuple[str, str], noise: Real | None, frequency_hz: Real, warnings: list[str]
+    field: Field, names: tuple[str, str], noise: Real | None, frequency_hz: Real, findings: list[Finding]
 ) -> dict[str, Any]:
-    """On the axis, within the half-power beam, and for each direction. `names` are co- and cross-polar."""
-    values, whole = np.full((5, frequency_hz.size), np.nan), field.is_vector and field.has_phase
+    """The polarisation on the axis, within the half-power beam, and for each direction.
+
+    `names` are the co- and the cross-polar component. It adds to `findings`.
+    """
+    has_components = field.is_vector and field.has_phase
+    axis = on_axis(field)
+    figures = _OnAxis(*np.full((4, frequency_hz.size), np.nan))
+    if axis is not None:
+        figures = _axis_figures(axis, field.power().max(axis=0), names, noise, frequency_hz, findings)
+    elif has_components:
+        if (field.theta_deg == 0).any():
+            reason = "its samples at θ = 0 are not one field turning with φ"
+        else:
+            reason = "there is no sample at θ = 0"
+        message = f"There is no axial ratio or XPD on the axis: {reason}."
+        findings.append(note("no-axis-polarization", message, _OnAxis._fields))
+
     variables: dict[str, Any] = {}
-    if (axis := on_axis(field)) is not None:
-        co, cross, right, left = (np.abs(axis.component(name)[0]) ** 2 for name in (*names, "rhcp", "lhcp"))
-        values[:4] = *(each[0] for each in ellipse(axis)), ratio_db(right, left), ratio_db(co, cross)
-        if (null := axis.power()[0] < 1e-3 * field.power().max(axis=0)).any():
-            values[:4, null] = np.nan
-            warnings.append(
-                f"The axis lies in a null{where(frequency_hz, null)}, so it has no polarisation figures."
-            )
-        if noise is not None and (noisy := (cross < 10 * noise**2) & ~null).any():
-            warnings.append(
-                f"On the axis the cross-polar field is within 10 dB of the noise{where(frequency_hz, noisy)}, so the "
-                "antenna's polarisation may be purer than the figures say."
-            )
-        if (
-            names[0] in ("x", "y")
-            and (slant := (values[0] > 15) & (np.abs(np.abs(values[1]) - 45) < 30)).any()
-        ):
-            warnings.append(
-                f"The polarisation is slanted by about "
-                f"{np.abs(values[1, slant]).mean():.0f}°{where(frequency_hz, slant)}, "
-                "and XPD refers to x and y; the axial ratio is its XPD about its own axes."
-            )
-    elif whole:
-        reason = (
-            "its samples at θ = 0 are not one field turning with φ"
-            if (field.theta_deg == 0).any()
-            else "there is no sample at θ = 0"
-        )
-        warnings.append(f"There is no axial ratio or XPD on the axis: {reason}.")
-    if whole:
+    beam_xpd_db = np.full(frequency_hz.size, np.nan)
+    if has_components:
         xpd_db = ratio_db(*(np.abs(field.component(name)) ** 2 for name in names))
-        level_db = decibels(field.power())
-        beam = (level_db >= level_db.max(axis=0) - HALF_POWER_DB) & (
-            (field.theta_deg != 0) | (axis is not None)
-        )[:, None]
         if field.theta_deg.any():
-            values[4] = np.fmin.reduce(np.where(beam, xpd_db, np.nan))
+            level_db = decibels(field.power())
+            in_beam = level_db >= level_db.max(axis=0) - HALF_POWER_DB
+            if axis is None:
+                in_beam[field.theta_deg == 0] = False
+            beam_xpd_db = np.fmin.reduce(np.where(in_beam, xpd_db, np.nan))
         axial_ratio_db, tilt_deg = ellipse(field)
         variables = {
             "direction_axial_ratio_db": by_direction(axial_ratio_db, "Axial ratio", "dB"),
             "direction_tilt_deg": by_direction(tilt_deg, "Tilt", "deg"),
             "direction_xpd_db": by_direction(xpd_db, "XPD", "dB"),
         }
-    columns = (
-        ("axial_ratio_db", "Axial ratio on axis", "dB"),
-        ("tilt_deg", "Tilt on axis", "deg"),
-        ("rhcp_to_lhcp_db", "RHCP to LHCP on axis", "dB"),
-        ("xpd_db", "XPD on axis", "dB"),
-        ("beam_xpd_db", "Lowest XPD in the beam", "dB"),
-    )
     return variables | {
-        key: figure(row, label, unit, _TABLE) for (key, label, unit), row in zip(columns, values, strict=True)
+        "axial_ratio_db": figure(figures.axial_ratio_db, "Axial ratio on axis", "dB", _TABLE),
+        "tilt_deg": figure(figures.tilt_deg, "Tilt on axis", "deg", _TABLE),
+        "rhcp_to_lhcp_db": figure(figures.rhcp_to_lhcp_db, "RHCP to LHCP on axis", "dB", _TABLE),
+        "xpd_db": figure(figures.xpd_db, "XPD on axis", "dB", _TABLE),
+        "beam_xpd_db": figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE),
     }
+
+
+def _axis_figures(
+    axis: Field,
+    peak_power: Real,
+    names: tuple[str, str],
+    noise: Real | None,
+    frequency_hz: Real,
+    findings: list[Finding],
+) -> _OnAxis:
+    co, cross, right, left = (np.abs(axis.component(name)[0]) ** 2 for name in (*names, "rhcp", "lhcp"))
+    axial_ratio_db, tilt_deg = ellipse(axis)
+    null = axis.power()[0] < 1e-3 * peak_power
+    values = axial_ratio_db[0], tilt_deg[0], ratio_db(right, left), ratio_db(co, cross)
+    figures = _OnAxis(*(np.where(null, np.nan, row) for row in values))
+    if null.any():
+        message = f"The axis lies in a null{where(frequency_hz, null)}, so it has no polarisation figures."
+        findings.append(note("no-axis-polarization", message, _OnAxis._fields))
+    if noise is not None and (noisy := (cross < 10 * noise**2) & ~null).any():
+        message = (
+            f"On the axis the cross-polar field is within 10 dB of the noise{where(frequency_hz, noisy)}, so the "
+            "antenna's polarisation may be purer than the figures say."
+        )
+        findings.append(note("cross-polar-noise", message, ["axial_ratio_db", "rhcp_to_lhcp_db", "xpd_db"]))
+    slanted = (figures.axial_ratio_db > 15) & (np.abs(np.abs(figures.tilt_deg) - 45) < 30)
+    if names[0] in ("x", "y") and slanted.any():
+        message = (
+            f"The polarisation is slanted by about {np.abs(figures.tilt_deg[slanted]).mean():.0f}°"
+            f"{where(frequency_hz, slanted)}, and XPD refers to x and y; the axial ratio is its XPD about its own axes."
+        )
+        findings.append(note("slanted-polarization", message, ["xpd_db", "beam_xpd_db"]))
+    return figures

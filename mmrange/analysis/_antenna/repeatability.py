@@ -19,16 +19,39 @@ from mmrange.analysis._field.field import (
 from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, scalar
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import has_phase, require, source_of
 
 _STRONG = 0.01  # of the peak power
 _FEW = 10
+_RADIAL_ERROR = ("radial_error_m", "direction_radial_error_m")
 
 
 def repeatability(measurement: xr.Dataset) -> xr.Dataset:
     """Standard deviations over the repeats of each point, of the data as it was measured.
 
-    The figures over frequency are the rms over the points within 20 dB of the peak.
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load`: a scan with `repeats`, or any that holds points twice. It is not prepared.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `frequency_hz`, as the rms over the points within 20 dB of the peak: `level_std_db`, `phase_std_deg`,
+        and `radial_error_m`, which is the change of distance that would explain the phase. `radial_share` is how
+        much of the phase's variance it explains. Each point's own are `direction_level_std_db`,
+        `direction_phase_std_deg` and `direction_radial_error_m`, with `theta_deg`, `phi_deg` and `polarization`.
+
+    Raises
+    ------
+    InputError
+        If no point was measured twice, or the antenna stood at several positions.
+
+    Examples
+    --------
+    >>> result = analysis.repeatability(mmrange.load("repeats.mmrun"))
+    >>> result["phase_std_deg"].max().item()
     """
     require(measurement, "s21")
     require_one_position(measurement)
@@ -45,32 +68,32 @@ def repeatability(measurement: xr.Dataset) -> xr.Dataset:
 
     level_variance = repeats.variance(decibels(np.abs(s21) ** 2))
     phase = _unwrapped(repeats) if has_phase(measurement) else np.full(s21.shape, np.nan)
-    phase_variance, k = repeats.variance(phase), wavenumber(1.0) * frequency_hz
+    phase_variance = repeats.variance(phase)
+    k = wavenumber(1.0) * frequency_hz
     # A radial error turns the phase in proportion to frequency, which noise does not.
     weights = strong[repeats.group] + 1e-9
     radial_m = ((weights * phase) @ k / (weights @ k**2))[:, None]
-    left = (repeats.variance(phase - radial_m * k) * strong).sum() / max(
-        (phase_variance * strong).sum(), 1e-300
-    )
-    warnings = _doubts(repeats, phase, phase_variance * strong, strong)
+    strong_variance = (phase_variance * strong).sum()
+    not_radial = (repeats.variance(phase - radial_m * k) * strong).sum() / max(strong_variance, 1e-300)
+    findings = _check_repeats(repeats, phase, strong_variance, strong)
     flat = (weights * phase).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    if (
-        k.size > 2
-        and (repeats.variance(phase - flat) * strong).sum() < 0.8 * left * (phase_variance * strong).sum()
-    ):
-        warnings.append(
+    not_flat_variance = (repeats.variance(phase - flat) * strong).sum()
+    if k.size > 2 and not_flat_variance < 0.8 * not_radial * strong_variance:
+        message = (
             "The phase varies alike at all frequencies, and not in proportion to them, so its cause is not a radial "
             "error; look at the converters' LO."
         )
+        findings.append(warning("phase-not-radial", message, _RADIAL_ERROR))
     if not has_phase(measurement):
-        warnings.append("The data has no phase, so there is only the spread of the level.")
+        message = "The data has no phase, so there is only the spread of the level."
+        findings.append(note("no-phase", message, ["*phase_std_deg", *_RADIAL_ERROR]))
     variables: dict[str, Any] = {
         "level_std_db": figure(overall(level_variance), "Level, standard deviation", "dB"),
         "phase_std_deg": figure(np.degrees(overall(phase_variance)), "Phase, standard deviation", "deg"),
         "radial_error_m": figure(overall(phase_variance) / k, "Radial error", "m"),
         "repeats": scalar(int(repeats.count.min()), "Repeats"),
         "radial_share": scalar(
-            1 - left if k.size > 2 else math.nan, "Share of the phase variance that is radial"
+            1 - not_radial if k.size > 2 else math.nan, "Share of the phase variance that is radial"
         ),
         "theta_deg": ("direction", repeats.theta_deg),
         "phi_deg": ("direction", repeats.phi_deg),
@@ -82,7 +105,7 @@ def repeatability(measurement: xr.Dataset) -> xr.Dataset:
         ),
         "level_db": by_direction(decibels(power), "Level", "dB"),
     }
-    return new_result("repeatability", measurement, variables, {}, warnings)
+    return new_result("repeatability", measurement, variables, {}, findings)
 
 
 class _Repeats:
@@ -97,8 +120,11 @@ class _Repeats:
             )
 
         theta, phi = directions_of(with_direction(measurement))
-        names, s21 = column("polarization", ""), measurement["s21"].values
-        _, group = groups(1.0 * (names == "phi"), column("hook_deg", 0.0), wrap_phi(phi), theta.round(4))
+        polarization = column("polarization", "")
+        s21 = measurement["s21"].values
+        _, group = groups(
+            1.0 * (polarization == "phi"), column("hook_deg", 0.0), wrap_phi(phi), theta.round(4)
+        )
         usable = np.isfinite(s21).all(axis=1) & (s21 != 0).any(axis=1)
         usable &= np.bincount(group, usable)[group] > 1
         if not usable.any():
@@ -111,9 +137,9 @@ class _Repeats:
             group[order], return_index=True, return_inverse=True, return_counts=True
         )
         self.s21 = s21[order]
-        self.theta_deg, self.phi_deg, self.polarization = (
-            each[order[self.first]] for each in (theta, phi, names)
-        )
+        firsts = order[self.first]
+        self.theta_deg, self.phi_deg = theta[firsts], phi[firsts]
+        self.polarization = polarization[firsts]
 
     def mean(self, values: NDArray[Any]) -> NDArray[Any]:
         mean: NDArray[Any] = np.add.reduceat(values, self.first) / self.count[:, None]
@@ -125,7 +151,7 @@ class _Repeats:
 
 
 def _unwrapped(repeats: _Repeats) -> Real:
-    """About each point's mean: unwrapped in time if it drifts, and otherwise within half a turn of the mean."""
+    """The phase about each point's mean: unwrapped in time if it drifts, and otherwise within half a turn."""
     about_mean = np.angle(repeats.s21 * repeats.mean(repeats.s21)[repeats.group].conj())
     in_time = np.unwrap(about_mean, axis=0)
 
@@ -144,22 +170,26 @@ def _steps(repeats: _Repeats, phase: Real) -> Real:
     return steps
 
 
-def _doubts(repeats: _Repeats, phase: Real, variance: Real, strong: Real) -> list[str]:
-    warnings = []
-    if (fewest := int(repeats.count.min())) < _FEW:
-        warnings.append(
+def _check_repeats(repeats: _Repeats, phase: Real, strong_variance: float, strong: Real) -> list[Finding]:
+    """Check that the repeats are many, and that they differ by chance and not by drift."""
+    findings = []
+    fewest = int(repeats.count.min())
+    if fewest < _FEW:
+        message = (
             f"With {fewest} repeats, each point's standard deviation is itself uncertain by about "
             f"{100 / math.sqrt(2 * (fewest - 1)):.0f} %."
         )
+        findings.append(note("few-repeats", message, ["direction_*"]))
     successive = (
         repeats.mean(_steps(repeats, phase) ** 2) * (repeats.count / (repeats.count - 1))[:, None] / 2
     )
-    if (successive * strong).sum() < variance.sum() / 2:
-        warnings.append(
+    if (successive * strong).sum() < strong_variance / 2:
+        message = (
             "Most of the phase's spread is slow drift and not chance, so the radial error reads high; let the "
             "converters warm up."
         )
-    return warnings
+        findings.append(warning("phase-drift", message, _RADIAL_ERROR))
+    return findings
 
 
 REPEATABILITY = Analysis(

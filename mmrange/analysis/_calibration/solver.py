@@ -10,8 +10,8 @@ from mmrange.analysis._calibration.checks import (
     Traces,
     check_distinct,
     check_ideals,
+    check_solution,
     check_thru,
-    doubts,
     rms,
 )
 from mmrange.data._calibration.calibration_file import PORT_TERMS, THRU, Calibration
@@ -20,9 +20,15 @@ from mmrange.data._calibration.validity import terms_at
 from mmrange.data._errors import InputError
 from mmrange.data._runs.run_file import Trace
 
+_REFLECTIONS = {"one-port": ("s11",), "wafer": ("s11",), "thru": (), "two-port": ("s11", "s22")}
+"""What each kind of calibration measures of its reflecting standards, in the order of the ports."""
+
 
 def solved(draft: Calibration) -> Calibration:
-    """Every standard but the thru has its ideal, and `base` is the first tier."""
+    """The calibration with its error terms, from a draft that holds its measured standards.
+
+    Every standard but the thru has its ideal, and `base` is the first tier.
+    """
     frequency_hz = np.array(draft.frequency_hz)
     ideals = {standard.name: standard.ideal for standard in draft.standards if standard.ideal is not None}
     raw = {
@@ -33,10 +39,9 @@ def solved(draft: Calibration) -> Calibration:
         for standard in draft.standards
     }
     base = terms_at(draft.base, "The first tier", frequency_hz) if draft.base else {}
-    notes = [] if draft.kind == "thru" else check_ideals(frequency_hz, ideals)
-    ports = {1: "s11", 2: "s22"} if draft.kind == "two-port" else {} if draft.kind == "thru" else {1: "s11"}
-    reflections = [{name: raw[name][parameter] for name in ideals} for parameter in ports.values()]
-    for port, reflection in zip(ports, reflections, strict=True):
+    findings = [] if draft.kind == "thru" else check_ideals(frequency_hz, ideals)
+    reflections = [{name: raw[name][parameter] for name in ideals} for parameter in _REFLECTIONS[draft.kind]]
+    for port, reflection in enumerate(reflections, start=1):
         check_distinct(reflection, ideals, port)
     for parameter in {"s21", "s12"} & raw.get(THRU, {}).keys():
         check_thru(raw[THRU][parameter])
@@ -62,20 +67,17 @@ def solved(draft: Calibration) -> Calibration:
             for reflection, box in zip(reflections, boxes, strict=True)
             for name, ideal in ideals.items()
         ]
-    if not all((np.abs(term) < 1e30).all() for term in (*terms.values(), *errors)) or not all(
-        box["reflection_tracking"].all() for box in boxes
-    ):
+    finite = all((np.abs(term) < 1e30).all() for term in (*terms.values(), *errors))
+    if not (finite and all(box["reflection_tracking"].all() for box in boxes)):
         raise InputError(
             "The standards have no solution at some frequency", remedy="check their sweeps for gaps"
         )
     misfit = np.sqrt(np.mean(np.abs(errors) ** 2, axis=0)) if len(ideals) > 3 else None
-    return draft.model_copy(
-        update={
-            "terms": base | terms,
-            "residual": None if misfit is None else rms(misfit),
-            "warnings": tuple(dict.fromkeys([*draft.warnings, *notes, *doubts(frequency_hz, terms, misfit)])),
-        }
+    findings += check_solution(frequency_hz, terms, misfit)
+    solution = draft.model_copy(
+        update={"terms": base | terms, "residual": None if misfit is None else rms(misfit)}
     )
+    return solution.with_findings([*draft.findings, *findings])
 
 
 def _port(terms: Traces) -> tuple[Trace, Trace, Trace]:
@@ -102,14 +104,17 @@ def _one_port(frequency_hz: Real, raw: Traces, ideals: Traces) -> dict[str, Trac
 
 
 def _probe(box: Traces) -> dict[str, Trace]:
-    """The probe is reciprocal. Reflections leave the sign of its S21 open, so the first has a positive real part."""
+    """The probe as a reciprocal two-port, from the error box of the second tier.
+
+    Reflections leave the sign of its S21 open, so the first has a positive real part.
+    """
     s11, s22, product = _port(box)
     s21 = np.sqrt(np.abs(product)) * np.exp(0.5j * np.unwrap(np.angle(product)))
     return {"probe_s11": s11, "probe_s21": s21, "probe_s22": s22}
 
 
 def _thru(raw: Traces, base: Traces) -> dict[str, Trace]:
-    """On a one-port calibration, the mismatch at port 1 is removed too."""
+    """The terms of a thru. On a one-port calibration, the mismatch at port 1 is removed too."""
     if not base:
         return {"transmission_tracking": raw["s21"]}
     load_match = correct_one_port(raw["s11"], *_port(base))

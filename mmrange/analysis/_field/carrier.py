@@ -23,20 +23,23 @@ class Carrier:
         sphere = Sphere(field, None)
         leading = field.leading()
         whole = field.vectors() if field.is_vector else leading[:, None]
-        a, b = sphere.pairs.T
+        first, second = sphere.pairs.T
 
         def roughness(values: Complex) -> float:
-            one, two = values[a], values[b]
+            one, two = values[first], values[second]
             power = np.vdot(one, one).real + np.vdot(two, two).real
             return float(1 - 2 * np.vdot(one, two).real / power) if power > 0 else 0.0
 
         for i in range(self._kd.shape[1]):
-            if (left := roughness(whole[..., i])) > _SMOOTH:
+            remaining = roughness(whole[..., i])
+            if remaining > _SMOOTH:
                 kd = np.nan_to_num(sphere.fit(leading[:, i], 1.0).center_m)
-                if (without := roughness(whole[..., i] * np.exp(-1j * sphere.rays @ kd)[:, None])) < left / 2:
-                    self._kd[:, i], left = kd, without
-            self.undersampled |= left > _TOO_ROUGH
+                without_carrier = roughness(whole[..., i] * np.exp(-1j * sphere.rays @ kd)[:, None])
+                if without_carrier < remaining / 2:
+                    self._kd[:, i] = kd
+                    remaining = without_carrier
+            self.undersampled |= remaining > _TOO_ROUGH
 
     def at(self, theta_deg: Real, phi_deg: Real, components: int) -> Complex:
-        """Over (direction, component and frequency)."""
+        """The carrier in these directions, over (direction, component and frequency)."""
         return np.tile(np.exp(1j * unit_vectors(theta_deg, phi_deg)[0] @ self._kd), components)

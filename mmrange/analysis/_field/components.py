@@ -2,36 +2,53 @@
 
 import numpy as np
 
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._registry import COMPONENTS
 from mmrange.analysis._result import Complex
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
+from mmrange.data._wording import option
 
 _WEAK_SHARE = 0.1
+_FROM_PHASE = (*figure_keys.PHASE_CENTER, *figure_keys.DELAY)
+
+
+def require_component(name: str, keyword: str) -> None:
+    if name not in COMPONENTS:
+        raise InputError(
+            f"{name!r} is not a component", remedy=f"choose from {', '.join(COMPONENTS)}", key=keyword
+        )
 
 
 def chosen_component(
-    field: Field, name: str | None, source: str, warnings: list[str], *, cartesian: bool = False
+    field: Field, name: str | None, source: str, findings: list[Finding], *, cartesian: bool = False
 ) -> tuple[str, Complex]:
-    """By default the strongest."""
-    if name not in (None, *COMPONENTS):
-        raise InputError(f"{name!r} is not a component", remedy=f"choose from {', '.join(COMPONENTS)}")
+    """The name and the values of a component, by default the strongest. It adds to `findings`."""
+    if name is not None:
+        require_component(name, "component")
     if not field.measured:
-        warnings.append("The file names no polarisation, so its phase is taken as it stands.")
+        message = "The file names no polarisation, so its phase is taken as it stands."
+        findings.append(note("no-polarization", message, _FROM_PHASE))
         return "as stored", field.e_theta
     strongest = field.co_and_cross()[0]
     name = name or strongest
     values = field.component(name, cartesian=cartesian)
     share = (np.abs(values) ** 2).sum() / max(field.power().sum(), 1e-300)
     if share < 1e-20:
-        raise InputError(f"{source} holds no {name} component", remedy=f"choose --component {strongest}")
+        raise InputError(
+            f"{source} holds no {name} component", remedy=f"choose {option('component', strongest)}"
+        )
     if share < _WEAK_SHARE:
-        warnings.append(
-            f"The {name} component holds only {100 * share:.2g} % of the power; the antenna's own is {strongest}."
-        )
-    if not field.is_vector and np.abs(field.coefficients(name)[field.measured == ("theta",)]).max() > 1e-6:
-        warnings.append(
-            f"Only {field.measured[0]} polarisation is measured, so the {name} component is right only where the "
-            "cross-polar field is weak."
-        )
+        message = f"The {name} component holds only {100 * share:.2g} % of the power; the antenna's own is {strongest}."
+        findings.append(warning("weak-component", message, _FROM_PHASE))
+    if not field.is_vector:
+        of_theta, of_phi = field.coefficients(name)
+        of_unmeasured = of_phi if field.measured == ("theta",) else of_theta
+        if np.abs(of_unmeasured).max() > 1e-6:
+            message = (
+                f"Only {field.measured[0]} polarisation is measured, so the {name} component is right only where the "
+                "cross-polar field is weak."
+            )
+            findings.append(note("one-polarization", message, _FROM_PHASE))
     return name, values

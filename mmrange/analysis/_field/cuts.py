@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mmrange.analysis._field.field import Field, fold, wrap_phi
 from mmrange.analysis._field.interpolation import Surface
@@ -28,8 +28,13 @@ def planes_deg(field: Field) -> list[float]:
     return [float(phi) for phi in np.unique(wrap_phi(off_pole % 180))]
 
 
+def listed_planes(cuts_phi_deg: ArrayLike | None) -> list[float]:
+    """The planes that a user asks for, from one number, several or None."""
+    return [] if cuts_phi_deg is None else [float(phi) for phi in np.ravel(cuts_phi_deg)]
+
+
 def cut_at(field: Field, phi_deg: float) -> Cut | None:
-    """Measured samples only: a plane that was not measured is None, never its neighbour."""
+    """The cut in a plane, of measured samples only. A plane that was not measured is None, never its neighbour."""
     near, far = (field.phi_deg == phi for phi in wrap_phi(np.array([phi_deg, phi_deg + 180])))
     pole = field.theta_deg % 180 == 0
     if not ((near | far) & ~pole).any():
@@ -45,7 +50,7 @@ def cut_at(field: Field, phi_deg: float) -> Cut | None:
 
 
 def signed_axis(reach_deg: float, spacing_deg: float) -> Real:
-    """For a cut that is interpolated: half the samples' spacing, and through the axis."""
+    """The θ of a cut that is interpolated: at half the samples' spacing, and through the axis."""
     step = max(spacing_deg / 2, reach_deg / 1000)
     count = int(reach_deg / step + 1e-6)
     return np.linspace(-count * step, count * step, 2 * count + 1)
@@ -61,7 +66,7 @@ def with_planes(field: Field, planes_deg: Sequence[float]) -> Field:
 
 
 def chosen_cuts(field: Field, wanted_deg: Sequence[float], source: str) -> dict[float, Cut]:
-    """By default the principal planes, or else the first that was measured."""
+    """The cuts by their plane: by default the principal planes, or else the first that was measured."""
     measured = planes_deg(field)
     planes = wanted_deg or [phi for phi in (0.0, 90.0) if phi in measured] or measured[:1]
     cuts = {}

@@ -5,25 +5,27 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from mmrange.analysis._field.contradictions import contradictions
+from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field.contradictions import check_consistency
+from mmrange.analysis._field.remedies import correction_choice
 from mmrange.analysis._field.shadow import sectors_of, shadowed
-from mmrange.analysis._result import Complex, Mask, Real, decibels
+from mmrange.analysis._result import Complex, Index, Mask, Real, decibels
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, has_phase, require, source_of
+from mmrange.data._wording import option
 
 _ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
 _OVERLAP_LIMIT_DB = -30.0
 ORTHOGONAL = {"x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp", "theta": "phi", "phi": "theta"}
 
-_Index = NDArray[np.intp]
-
 
 @dataclass(frozen=True)
 class Field:
-    """θ is from 0 to 180 and φ from 0 to below 360. A pole keeps one sample for each φ.
+    """The complex field in each sampled direction.
 
+    θ is from 0 to 180 and φ from 0 to below 360. A pole keeps one sample for each φ.
     `e_theta` and `e_phi` are (sample, frequency), and zero for a polarisation that was not measured.
     If the source names no polarisation, `measured` is empty and the data is in `e_theta`.
     """
@@ -34,24 +36,29 @@ class Field:
     e_theta: Complex
     e_phi: Complex
     measured: tuple[str, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     has_phase: bool
     scattered: bool
     """True for a grid in other coordinates than θ and φ."""
     az_el_deg: Real
     """(sample, 2) on an Az/El grid, and otherwise (sample, 0)."""
-    spread: Real
+    repeat_variance: Real
     """At each frequency, the largest variance of magnitude among the repeats of a sample."""
 
     @property
+    def warnings(self) -> tuple[Finding, ...]:  # TRANSITION: read `findings`.
+        return self.findings
+
+    @property
     def is_vector(self) -> bool:
+        """Whether both polarisations are measured."""
         return len(self.measured) == 2
 
     def power(self) -> Real:
         power: Real = np.abs(self.e_theta) ** 2 + np.abs(self.e_phi) ** 2
         return power
 
-    def take(self, samples: Mask | _Index) -> Self:
+    def take(self, samples: Mask | Index) -> Self:
         return replace(
             self,
             theta_deg=self.theta_deg[samples],
@@ -74,7 +81,7 @@ class Field:
         )
 
     def vectors(self) -> Complex:
-        """Over (sample, xyz, frequency)."""
+        """The Cartesian components, over (sample, xyz, frequency)."""
         _, theta_hat, phi_hat = unit_vectors(self.theta_deg, self.phi_deg)
         return theta_hat[:, :, None] * self.e_theta[:, None] + phi_hat[:, :, None] * self.e_phi[:, None]
 
@@ -97,9 +104,8 @@ class Field:
             return turn, hand * turn
         tilt = np.cos(np.radians(self.theta_deg))[:, None] if cartesian else 1.0
         one, zero = np.ones_like(cos), np.zeros_like(cos)
-        return {"x": (tilt * cos, -sin), "y": (tilt * sin, cos), "theta": (one, zero), "phi": (zero, one)}[
-            name
-        ]
+        linear = {"x": (tilt * cos, -sin), "y": (tilt * sin, cos), "theta": (one, zero), "phi": (zero, one)}
+        return linear[name]
 
     def component(self, name: str, *, cartesian: bool = False) -> Complex:
         of_theta, of_phi = self.coefficients(name, cartesian=cartesian)
@@ -109,7 +115,7 @@ class Field:
         """The component that holds the most power, and the one orthogonal to it."""
         # A hand needs a clear lead: it ties with x and y on a slanted or half-measured linear antenna.
         power = {
-            name: float((np.abs(self.component(name)) ** 2).sum()) / (1.1 if name.endswith("cp") else 1)
+            name: float((np.abs(self.component(name)) ** 2).sum()) / (1.1 if name in ("rhcp", "lhcp") else 1)
             for name in ("x", "y", "rhcp", "lhcp")
         }
         co = max(power, key=power.__getitem__)
@@ -125,30 +131,33 @@ class Field:
             return self
         ordered = self.take(np.argsort(np.abs(self.hook_deg), kind="stable"))
         first, group = groups(ordered.theta_deg, ordered.phi_deg)
-        kept, power = ordered.take(first), ordered.power()
+        kept = ordered.take(first)
+        power = ordered.power()
         difference = np.abs(np.sqrt(power) - np.sqrt(power[first][group])) ** 2
         worst_db = float((decibels(difference.max(axis=0)) - decibels(power.max(axis=0))).max())
         if worst_db <= _OVERLAP_LIMIT_DB or not power.any():
             return kept
-        warning = (
+        message = (
             f"Where two hook offsets overlap, their levels differ by an error of {worst_db:.0f} dB against the "
             "peak, so expect a step there."
         )
-        return replace(kept, warnings=(*self.warnings, warning))
+        return replace(kept, findings=(*self.findings, warning("overlap-mismatch", message)))
 
 
 def unit_vectors(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Real]:
     """r̂, θ̂ and φ̂, each over (sample, xyz)."""
-    (st, sp), (ct, cp) = np.sin(np.radians([theta_deg, phi_deg])), np.cos(np.radians([theta_deg, phi_deg]))
+    angles = np.radians([theta_deg, phi_deg])
+    sin_theta, sin_phi = np.sin(angles)
+    cos_theta, cos_phi = np.cos(angles)
     return (
-        np.column_stack([st * cp, st * sp, ct]),
-        np.column_stack([ct * cp, ct * sp, -st]),
-        np.column_stack([-sp, cp, 0 * sp]),
+        np.column_stack([sin_theta * cos_phi, sin_theta * sin_phi, cos_theta]),
+        np.column_stack([cos_theta * cos_phi, cos_theta * sin_phi, -sin_theta]),
+        np.column_stack([-sin_phi, cos_phi, 0 * sin_phi]),
     )
 
 
 def with_direction(measurement: xr.Dataset) -> xr.Dataset:
-    """A trace that was measured with nothing moving counts as one on the axis."""
+    """The measurement with θ and φ. A trace that was measured with nothing moving counts as one on the axis."""
     if "theta_deg" in measurement:
         return measurement
     zeros = "point", np.zeros(measurement.sizes["point"])
@@ -158,16 +167,21 @@ def with_direction(measurement: xr.Dataset) -> xr.Dataset:
 def directions_of(measurement: xr.Dataset) -> tuple[Real, Real]:
     """Each point's θ and φ as stored."""
     theta_deg = measurement["theta_deg"].values
-    return theta_deg, measurement["phi_deg"].values if "phi_deg" in measurement else np.zeros(theta_deg.size)
+    return theta_deg, values_or_zeros(measurement, "phi_deg")
+
+
+def values_or_zeros(measurement: xr.Dataset, name: str) -> Real:
+    """A coordinate of each point, like "hook_deg". One that the file lacks is zero."""
+    values: Real = measurement[name].values if name in measurement else np.zeros(measurement.sizes["point"])
+    return values
 
 
 def field_of(measurement: xr.Dataset) -> Field:
     """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow."""
     field = samples_of(measurement)
-    doubts = contradictions(
-        measurement, field.spread, field.power(), field.is_vector & (field.theta_deg == 0)
-    )
-    field = replace(field, warnings=(*field.warnings, *doubts))
+    on_axis = field.is_vector & (field.theta_deg == 0)
+    contradictions = check_consistency(measurement, field.repeat_variance, field.power(), on_axis)
+    field = replace(field, findings=(*field.findings, *contradictions))
     if measurement.attrs.get("mirror_symmetric") and field.is_vector:
         field = _mirrored(field)
     if sectors := sectors_of(measurement):
@@ -180,59 +194,67 @@ def field_of(measurement: xr.Dataset) -> Field:
 def samples_of(measurement: xr.Dataset) -> Field:
     """Fold signed θ, average repeats, and pair the two polarisations."""
     require(measurement, "s21", "theta_deg")
-    source, warnings = source_of(measurement), []
+    source = source_of(measurement)
     require_one_position(measurement)
     values = measurement["s21"].values
     usable = np.isfinite(values).all(axis=1)
     if not values[usable].any():
         raise InputError(
             f"{source} has no point whose s21 is finite at every frequency and not zero",
-            remedy="check the data, or select good frequencies with --frequency",
+            remedy=f"check the data, or select good frequencies with {option('frequency_hz')}",
         )
+    findings = []
     if not usable.all():
-        warnings.append(f"{(~usable).sum()} points are left out because their s21 is not a number.")
+        message = f"{(~usable).sum()} points are left out because their s21 is not a number."
+        findings.append(warning("not-a-number", message, figure_keys.PATTERN))
     if "phi_deg" not in measurement:
-        warnings.append("The file has no phi_deg, so it is taken as one cut at φ = 0°.")
+        findings.append(note("no-phi", "The file has no phi_deg, so it is taken as one cut at φ = 0°."))
 
     def column(name: str) -> Real:
-        return measurement[name].values[usable] if name in measurement else np.zeros(usable.sum())
+        of_usable: Real = values_or_zeros(measurement, name)[usable]
+        return of_usable
 
     theta, phi, flipped = fold(column("theta_deg"), column("phi_deg"))
-    hook, values = column("hook_deg"), values[usable]
+    hook = column("hook_deg")
+    values = values[usable]
+    is_phi = np.zeros(theta.size, bool)
+    measured: tuple[str, ...] = ()
     if "polarization" in measurement:
         is_phi = measurement["polarization"].values[usable] == "phi"
         measured = tuple(name for name, found in (("theta", ~is_phi), ("phi", is_phi)) if found.any())
         values[flipped] *= -1 if has_phase(measurement) else 1
-    else:
-        is_phi, measured = np.zeros(theta.size, bool), ()
 
     first, group = groups(theta, phi, hook)
-    e_theta, has_theta, spread_theta = average(values[~is_phi], group[~is_phi], first.size)
-    e_phi, has_phi, spread_phi = average(values[is_phi], group[is_phi], first.size)
-    whole = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
-    if not whole.any():
+    e_theta, has_theta, theta_variance = average(values[~is_phi], group[~is_phi], first.size)
+    e_phi, has_phi, phi_variance = average(values[is_phi], group[is_phi], first.size)
+    complete = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
+    if not complete.any():
         raise InputError(
             f"{source} has no direction with both polarisations",
             remedy="give both the same theta_deg and phi_deg",
         )
-    if not whole.all():
-        warnings.append(
-            f"{(~whole).sum()} directions are left out because they lack one of the two polarisations."
+    if not complete.all():
+        message = (
+            f"{(~complete).sum()} directions are left out because they lack one of the two polarisations."
         )
+        findings.append(warning("unpaired-polarization", message, figure_keys.PATTERN))
     on_az_el = "az_deg" in measurement and "el_deg" in measurement
+    az_el_deg = (
+        np.column_stack([column("az_deg"), column("el_deg")]) if on_az_el else np.zeros((theta.size, 0))
+    )
     return Field(
-        theta[first],
-        phi[first],
-        hook[first],
-        e_theta,
-        e_phi,
-        measured,
-        tuple(warnings),
+        theta_deg=theta[first],
+        phi_deg=phi[first],
+        hook_deg=hook[first],
+        e_theta=e_theta,
+        e_phi=e_phi,
+        measured=measured,
+        findings=tuple(findings),
         has_phase=has_phase(measurement),
         scattered=on_az_el or "u" in measurement,
-        az_el_deg=np.column_stack([column("az_deg"), column("el_deg")])[first, : 2 * on_az_el],
-        spread=np.maximum(spread_theta, spread_phi),
-    ).take(whole)
+        az_el_deg=az_el_deg[first],
+        repeat_variance=np.maximum(theta_variance, phi_variance),
+    ).take(complete)
 
 
 def require_one_position(measurement: xr.Dataset) -> None:
@@ -240,12 +262,16 @@ def require_one_position(measurement: xr.Dataset) -> None:
         if name in measurement and np.ptp(measurement[name].values) > 1e-5:
             raise InputError(
                 f"{source_of(measurement)} holds several values of {name}, and so several patterns",
-                remedy="combine them with --correct auto, or take the nominal one with --correct none",
+                remedy=f"combine them with {correction_choice('auto')}, or take the nominal one with "
+                f"{correction_choice('none')}",
             )
 
 
 def fold(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Mask]:
-    """(-θ, φ) is the direction (θ, φ + 180°), where Eθ and Eφ both have the other sign."""
+    """Directions with θ from 0 to 180°, and which of them had a negative θ.
+
+    (-θ, φ) is the direction (θ, φ + 180°), where Eθ and Eφ both have the other sign.
+    """
     signed = np.round(
         np.where(np.abs(theta_deg) > 180, (theta_deg + 180) % 360 - 180, theta_deg), _ANGLE_DECIMALS
     )
@@ -257,7 +283,7 @@ def wrap_phi(phi_deg: Real) -> Real:
     return np.round(phi_deg % 360, _ANGLE_DECIMALS) % 360
 
 
-def groups(*keys: Real) -> tuple[_Index, _Index]:
+def groups(*keys: Real) -> tuple[Index, Index]:
     """The first member of each set of equal keys, and the set of each member."""
     order = np.lexsort(keys[::-1])
     starts = np.concatenate([[True], np.any([np.diff(key[order]) != 0 for key in keys], axis=0)])
@@ -267,16 +293,17 @@ def groups(*keys: Real) -> tuple[_Index, _Index]:
 
 
 def shared_samples(a: Field, b: Field) -> tuple[Field, Field]:
-    """Both at the directions that both have a sample in. Neither may hold a direction twice."""
+    """Both fields at the directions that both have a sample in. Neither may hold a direction twice."""
     count = a.theta_deg.size
     first, group = groups(np.append(a.theta_deg, b.theta_deg), np.append(a.phi_deg, b.phi_deg))
     partner = first[group[count:]]
     return a.take(partner[partner < count]), b.take(partner < count)
 
 
-def average(values: Complex, group: _Index, size: int) -> tuple[Complex, Mask, Real]:
-    """The rms magnitude with the mean's phase: a plain mean would turn phase drift into a loss of level.
+def average(values: Complex, group: Index, size: int) -> tuple[Complex, Mask, Real]:
+    """Average each group, as the rms magnitude with the mean's phase.
 
+    A plain mean would turn phase drift into a loss of level.
     Also returns which groups have values, and at each frequency the largest variance of magnitude in a group.
     """
     count = np.bincount(group, minlength=size)

@@ -1,13 +1,11 @@
 """Sampled directions as a θ-φ grid that knows which part of the sphere they cover."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from mmrange.analysis._result import Mask, Real
+from mmrange.analysis._result import Index, Mask, Real
 
-_Index = NDArray[np.intp]
-_Terms = tuple[_Index, _Index, Real]
+_Terms = tuple[Index, Index, Real]
 
 
 def is_hole(gaps_deg: Real, *, closed: bool = False) -> Mask:
@@ -23,7 +21,7 @@ def is_hole(gaps_deg: Real, *, closed: bool = False) -> Mask:
 
 
 def broken(theta_deg: Real, values: Real) -> tuple[Real, Real]:
-    """With a NaN, at which a line breaks, wherever the cut was not measured."""
+    """A cut with a NaN, at which its line breaks, wherever it was not measured."""
     theta_deg, values = theta_deg[~np.isnan(values)], values[~np.isnan(values)]
     breaks = np.flatnonzero(is_hole(np.diff(theta_deg))) + 1
     return np.insert(theta_deg, breaks, np.nan), np.insert(values, breaks, np.nan)
@@ -59,43 +57,48 @@ class Grid:
     """Every θ by every φ. Missing cells are filled along φ and then along θ, but never across a hole."""
 
     def __init__(self, theta_deg: Real, phi_deg: Real) -> None:
-        """The samples must be distinct directions, for which `Grid.fits` holds."""
+        """Lay out samples of distinct directions, for which `Grid.fits` holds."""
         self.theta_deg, ring = np.unique(theta_deg, return_inverse=True)
         self.phi_deg = np.unique(phi_deg[theta_deg % 180 != 0])
-        self.shape = rings, columns = self.theta_deg.size, self.phi_deg.size
+        self.shape = self.theta_deg.size, self.phi_deg.size
         self.phi_gaps_deg = np.diff(self.phi_deg, append=self.phi_deg[0] + 360)
-        self.phi_joined = np.zeros(columns, bool)
+        self.phi_joined = np.zeros(self.phi_deg.size, bool)
+        self.theta_joined = np.zeros(self.shape, bool)
+        self._poles: dict[int, Index] = {}
+        along_phi = self._fill_along_phi(ring, phi_deg)
+        self.fill = sparse.csr_array(self._fill_along_theta(along_phi) @ along_phi)
+        """From samples to cells."""
+        self.known: Mask = (np.diff(self.fill.indptr) > 0).reshape(self.shape)
 
+    def _fill_along_phi(self, ring: Index, phi_deg: Real) -> sparse.csr_array:
+        """The matrix from the samples to the cells of their rings. It sets `phi_joined` and the poles."""
+        rings, columns = self.shape
         terms: list[_Terms] = []
         order = np.lexsort((phi_deg, ring))
         by_ring = np.split(order, np.flatnonzero(np.diff(ring[order])) + 1)
-        poles = {}
         for row, samples in enumerate(by_ring):
-            if (
-                self.theta_deg[row] % 180 == 0
-            ):  # one direction, so its first sample stands for the mean of all
-                poles[int(samples[0])] = samples
-                terms.append(
-                    (row * columns + np.arange(columns), np.full(columns, samples[0]), np.ones(columns))
-                )
+            if self.theta_deg[row] % 180 == 0:
+                # A pole is one direction, so its first sample stands for the mean of all.
+                self._poles[int(samples[0])] = samples
+                cells = row * columns + np.arange(columns)
+                terms.append((cells, np.full(columns, samples[0]), np.ones(columns)))
             else:
                 (cell, sample, weight), joined = _interpolate(phi_deg[samples], self.phi_deg, closed=True)
                 self.phi_joined |= joined
                 terms.append((row * columns + cell, samples[sample], weight))
-        self._poles = poles
-        along_phi = _matrix(terms, (rings * columns, theta_deg.size))
+        return _matrix(terms, (rings * columns, phi_deg.size))
 
-        terms = []
+    def _fill_along_theta(self, along_phi: sparse.csr_array) -> sparse.csr_array:
+        """The matrix from the cells that the rings fill to all cells. It sets `theta_joined`."""
+        rings, columns = self.shape
+        terms: list[_Terms] = []
         on_ring = (np.diff(along_phi.indptr) > 0).reshape(self.shape)
-        self.theta_joined = np.zeros(self.shape, bool)
         for column in range(columns):
             rows = np.flatnonzero(on_ring[:, column])
-            (cell, row_of, weight), self.theta_joined[:, column] = _interpolate(
-                self.theta_deg[rows], self.theta_deg, closed=False
-            )
+            (cell, row_of, weight), joined = _interpolate(self.theta_deg[rows], self.theta_deg, closed=False)
+            self.theta_joined[:, column] = joined
             terms.append((cell * columns + column, rows[row_of] * columns + column, weight))
-        self.fill = sparse.csr_array(_matrix(terms, (rings * columns, rings * columns)) @ along_phi)
-        self.known: Mask = (np.diff(self.fill.indptr) > 0).reshape(self.shape)
+        return _matrix(terms, (rings * columns, rings * columns))
 
     @staticmethod
     def fits(theta_deg: Real, phi_deg: Real) -> bool:
@@ -131,14 +134,12 @@ class Grid:
         level_db = 10 * np.log10(np.maximum(image, 1e-300))
         row, column = (int(i) for i in np.unravel_index(np.nanargmax(level_db), self.shape))
         if self.theta_deg[row] % 180 == 0:
-            sides = [(np.nanmax(level_db[row + (-1 if row else 1)]),) * 2]
+            next_ring_db = np.nanmax(level_db[row - 1 if row else 1])
+            sides = [(next_ring_db, next_ring_db)]
         else:
             sides = [(level_db[row, column - 1], level_db[row, (column + 1) % self.shape[1]])]
-            sides += (
-                [(level_db[row - 1, column], level_db[row + 1, column])]
-                if 0 < row < self.shape[0] - 1
-                else []
-            )
+            if 0 < row < self.shape[0] - 1:
+                sides.append((level_db[row - 1, column], level_db[row + 1, column]))
         return not any(2 * level_db[row, column] - before - after > 6 for before, after in sides)
 
     def edge(self) -> Mask:

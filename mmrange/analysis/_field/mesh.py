@@ -8,10 +8,10 @@ _LONGEST = 5.0  # times the usual side; a longer triangle spans unmeasured direc
 
 
 class Mesh:
-    """Triangulated in the plane whose radius is the angle from the samples' mean direction."""
+    """Triangles between directions, made in the plane whose radius is the angle from the samples' mean direction."""
 
     def __init__(self, rays: Real) -> None:
-        """Raises ValueError if the directions span no area."""
+        """Join the directions, or raise ValueError if they span no area."""
         from scipy.spatial import Delaunay, QhullError
 
         mean = rays.mean(axis=0)
@@ -41,7 +41,7 @@ class Mesh:
             self._edge[np.roll(corners, shift, axis=1)[open_sides]] = True
 
     def image(self, power: Real) -> Real:
-        """As in Grid, like the next three. Here each sample is a cell."""
+        """One frequency's power in each cell, as in `Grid`. Here each sample is a cell."""
         return power
 
     def solid_angles(self) -> Real:
@@ -54,7 +54,7 @@ class Mesh:
         return self._edge
 
     def interpolate(self, values: Complex, rays: Real) -> tuple[Complex, Mask]:
-        """Cubic. Also returns which of `rays` the mesh covers."""
+        """The values at `rays` by cubic interpolation, and which of them the mesh covers."""
         from scipy.interpolate import CloughTocher2DInterpolator
 
         places = self._projected(rays)

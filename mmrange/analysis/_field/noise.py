@@ -14,46 +14,59 @@ _TRACES = 64
 
 
 def even_step_hz(frequency_hz: Real) -> float | None:
+    """The step of a sweep, or None if it is uneven."""
     steps = np.diff(frequency_hz)
     return float(steps.mean()) if steps.size and np.ptp(steps) <= 1e-3 * steps.mean() else None
 
 
-def noise_rms(measurement: xr.Dataset) -> Real | None:
-    """Of one sweep, at each frequency. None for a solver's data, or for a sweep too short or uneven to tell.
+def is_measured(measurement: xr.Dataset) -> bool:
+    """Whether the data comes from a range, and so has noise, and not from a solver."""
+    return measurement.attrs["quantity"] == "transmission" or "radius_m" in measurement.attrs
 
+
+def noise_rms(measurement: xr.Dataset) -> Real | None:
+    """The noise of one sweep, at each frequency.
+
+    It is None for a solver's data, or for a sweep too short or uneven to tell.
     A signal fills few delays and noise fills all, so the median over delay is the noise. The weakest traces are
     used, and the band is split because a converter's noise varies across it.
     """
     if "noise_before_gate" in measurement:  # a gate empties the delays from which it would be read
         return measurement["noise_before_gate"].values
     frequency_hz = measurement["frequency_hz"].values
-    measured = measurement.attrs["quantity"] == "transmission" or "radius_m" in measurement.attrs
-    if not (
-        measured and has_phase(measurement) and frequency_hz.size >= _FEWEST and even_step_hz(frequency_hz)
-    ):
+    if not (is_measured(measurement) and has_phase(measurement)):
+        return None
+    if frequency_hz.size < _FEWEST or not even_step_hz(frequency_hz):
         return None
     s21 = measurement["s21"].values
-    usable = np.flatnonzero(power := mean_power(s21))
+    power = mean_power(s21)
+    usable = np.flatnonzero(power)
     if not usable.size:
         return None
     if usable.size == 1 and frequency_hz.size < _BAND:  # a resonance alone would pass for noise
         return None
     ranked = usable[np.argsort(power[usable])]
     weaker = ranked[: math.ceil(ranked.size / 2)]
-    traces, strongest = s21[weaker[:: math.ceil(weaker.size / _TRACES)]], s21[ranked[-1]]
+    traces = s21[weaker[:: math.ceil(weaker.size / _TRACES)]]
+    strongest = s21[ranked[-1]]
     bands = np.array_split(np.arange(frequency_hz.size), int(np.clip(frequency_hz.size // _BAND, 1, 12)))
-    floors = []
-    for band in bands:
-        window = np.kaiser(band.size, 12)
-        floors.append(_floor(traces[:, band], window, np.ones((1, band.size))))
-        if usable.size > 1 and np.abs(common := strongest[band]).min() > 1e-4 * np.abs(common).max():
-            # Against the strongest trace, whatever all directions share is gone, like a resonance.
-            ratios = traces[:, band] / common
-            gains = (1 + np.median(np.abs(ratios) ** 2, axis=1, keepdims=True)) / np.abs(common) ** 2
-            if 0 < (floor := _floor(ratios, window, gains)) < floors[-1] / 2:
-                floors[-1] = floor
+    floors = [_band_floor(traces[:, band], strongest[band] if usable.size > 1 else None) for band in bands]
     rms: Real = np.sqrt(np.interp(frequency_hz, [frequency_hz[band].mean() for band in bands], floors))
     return rms
+
+
+def _band_floor(traces: Complex, strongest: Complex | None) -> float:
+    """The noise power in one band of the sweep."""
+    count = traces.shape[1]
+    window = np.kaiser(count, 12)
+    floor = _floor(traces, window, np.ones((1, count)))
+    if strongest is None or not np.abs(strongest).min() > 1e-4 * np.abs(strongest).max():
+        return floor
+    # Against the strongest trace, whatever all directions share is gone, like a resonance.
+    ratios = traces / strongest
+    gains = (1 + np.median(np.abs(ratios) ** 2, axis=1, keepdims=True)) / np.abs(strongest) ** 2
+    floor_of_ratios = _floor(ratios, window, gains)
+    return floor_of_ratios if 0 < floor_of_ratios < floor / 2 else floor
 
 
 def _floor(traces: Complex, window: Real, gains: Real) -> float:

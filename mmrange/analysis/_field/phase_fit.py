@@ -9,10 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmrange.analysis._field.field import Field, unit_vectors
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import Complex, Index, Real
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _STRONG = 0.01  # of the peak power; weaker samples may be noise, and so fix no coordinate
@@ -35,6 +34,7 @@ def shift_phase(
 def shift_rad(
     theta_deg: Real, phi_deg: Real, shift_m: Real, frequency_hz: Real, radius_m: float | None
 ) -> Real:
+    """The phase of `shift_phase`, which is not wrapped."""
     shift_m = np.nan_to_num(shift_m)
     path = unit_vectors(theta_deg, phi_deg)[0] @ shift_m.T
     if radius_m:
@@ -44,7 +44,7 @@ def shift_rad(
 
 
 class Fit(NamedTuple):
-    """NaN is a coordinate that the data cannot fix."""
+    """A phase centre and its standard error. NaN is a coordinate that the data cannot fix."""
 
     center_m: Real
     error_m: Real
@@ -62,7 +62,7 @@ class Sphere:
         self.rays = unit_vectors(field.theta_deg, field.phi_deg)[0]
         hooks, self.mounting = np.unique(field.hook_deg, return_inverse=True)
         self.members = (self.mounting == np.arange(hooks.size)[:, None]).astype(float)
-        steps = np.diff(np.unique(theta))[: 0 if field.scattered else None]
+        steps = np.empty(0) if field.scattered else np.diff(np.unique(theta))
         self.theta_step = float(np.median(steps)) if steps.size else 0.0
         self.pairs = self._neighbours() if theta.size else np.empty((0, 2), np.intp)
 
@@ -75,6 +75,7 @@ class Sphere:
         return self.radius_m - distance, offset / distance[:, None]
 
     def centred(self, columns: Real, weights: Real) -> Real:
+        """The columns less their weighted mean on each mounting."""
         means = (
             self.members @ (weights[:, None] * columns) / np.maximum(self.members @ weights, 1e-300)[:, None]
         )
@@ -87,6 +88,7 @@ class Sphere:
         return covariance
 
     def fit(self, values: Complex, k: float) -> Fit:
+        """The phase centre of one frequency's values, at the wavenumber `k`."""
         power = np.abs(values) ** 2
         spread, axes = np.linalg.eigh(
             self.covariance(self.rays, 1.0 * (power > _STRONG * power.max(initial=0)))
@@ -94,13 +96,13 @@ class Sphere:
         seen = spread > 1e-13
         if not seen.any():
             return Fit(np.full(3, np.nan), np.full(3, np.nan), math.nan, 0.0)
-        fit = _Problem(self, values, power / power.sum(), axes[:, seen], k).solve()
+        fit = _CenterSearch(self, values, power / power.sum(), axes[:, seen], k).solve()
         fixed = np.linalg.norm(axes[:, ~seen], axis=1) < 1e-4
         return fit._replace(
             center_m=np.where(fixed, fit.center_m, np.nan), error_m=np.where(fixed, fit.error_m, np.nan)
         )
 
-    def _neighbours(self) -> NDArray[np.intp]:
+    def _neighbours(self) -> Index:
         """Pairs of near samples on one mounting, the nearest first."""
         from scipy.spatial import KDTree
 
@@ -109,13 +111,14 @@ class Sphere:
         pairs = np.column_stack([np.repeat(np.arange(len(places)), 8), np.ravel(other)])
         length = np.ravel(distance)
         apart = np.isfinite(length) & (length > 1e-9)
-        ordered: NDArray[np.intp] = pairs[apart][np.argsort(length[apart])]
+        ordered: Index = pairs[apart][np.argsort(length[apart])]
         return ordered
 
 
-class _Problem:
+class _CenterSearch:
+    """The search for one frequency's phase centre. `basis` spans the coordinates that can be fixed."""
+
     def __init__(self, sphere: Sphere, values: Complex, weights: Real, basis: Real, k: float) -> None:
-        """`basis` spans the coordinates that can be fixed."""
         self._sphere = sphere
         self._phase = np.angle(values)
         self._weights = weights
@@ -130,7 +133,10 @@ class _Problem:
         )
 
     def solve(self) -> Fit:
-        """If the first basin fits badly, try its aliases, and then the doubled phase, in which lobes have no sign."""
+        """Find the best fit.
+
+        If the first basin fits badly, try its aliases, and then the doubled phase, in which lobes have no sign.
+        """
         guess = self._from_slopes(1)
         best = self._refined(self._best_nearby([np.zeros(3), guess], 1))
         if best.residual_rad < _GOOD_RAD:
@@ -138,12 +144,8 @@ class _Problem:
         searches = [([np.zeros(3), self._from_slopes(2)], 2)]
         if self._sphere.theta_step:
             period = 2 * math.pi / (self._k * self._sphere.theta_step)
-            shifts = (
-                period
-                * np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])
-                @ self._basis
-                @ self._basis.T
-            )
+            sideways = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0)])
+            shifts = period * sideways @ self._basis @ self._basis.T
             searches.insert(0, (list(best.center_m + shifts), 1))
         for starts, order in searches:
             other = self._refined(self._best_nearby(starts, order))
@@ -153,7 +155,9 @@ class _Problem:
 
     def _refined(self, center: Real) -> Fit:
         """Gauss-Newton, on the phase folded into ±90°: a side lobe has the other sign, but the same centre."""
-        sphere, weights, k = self._sphere, self._weights, self._k
+        sphere = self._sphere
+        weights = self._weights
+        k = self._k
         for _ in range(30):
             path, slope = sphere.model(center)
             residual = self._phase - k * path
@@ -184,7 +188,8 @@ class _Problem:
 
     def _from_slopes(self, order: int) -> Real:
         """A first guess from phase differences. Near pairs cannot wrap, and they unwrap the farther ones."""
-        center, pairs = np.zeros(3), self._sphere.pairs
+        center = np.zeros(3)
+        pairs = self._sphere.pairs
         for share in (0.25, 0.5, 1.0):
             a, b = pairs[: math.ceil(share * len(pairs))].T
             path, slope = self._sphere.model(center)
@@ -197,11 +202,15 @@ class _Problem:
 
     def _best_nearby(self, starts: list[Real], order: int) -> Real:
         """Maximise |Σ w exp(j order (phase - model))| on a coarse grid about each start."""
-        chosen, grid, best, best_score = self._chosen, self._grid / order, np.zeros(3), -1.0
+        chosen = self._chosen
+        grid = self._grid / order
+        best = np.zeros(3)
+        best_score = -1.0
         for start in starts:
             path, slope = self._sphere.model(start)
             left = self._phase[chosen, None] - self._k * (path[chosen, None] + slope[chosen] @ grid.T)
             scores = np.abs(self._sphere.members[:, chosen] @ np.exp(1j * order * left)).sum(axis=0)
             if scores.max() > best_score + 1e-6:  # on a tie between aliases, the earlier start wins
-                best, best_score = start + grid[scores.argmax()], scores.max()
+                best = start + grid[scores.argmax()]
+                best_score = scores.max()
         return best

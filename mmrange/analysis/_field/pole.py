@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._result import Complex, Real, decibels
+from mmrange.data._findings import Finding, note
 
 _ONE_FIELD = 0.1  # the share of the power that may belong to another polarisation
 
@@ -14,6 +16,7 @@ class PoleFit(NamedTuple):
     vector: Complex
     """Ex and Ey, over frequency."""
     squares: Real
+    """The sum of the squared residuals, over frequency."""
     samples: int
 
 
@@ -50,14 +53,16 @@ def on_axis(field: Field) -> Field | None:
     return pole.single(0.0, 0.0, vector[0], vector[1])
 
 
-def pole_level_db(pole: Field) -> tuple[Real, list[str]]:
-    """The total power of samples at θ = 0 over frequency, and the warnings about it."""
-    power, warnings = pole.power().mean(axis=0), []
+def pole_level_db(pole: Field) -> tuple[Real, list[Finding]]:
+    """The total power of samples at θ = 0 over frequency, and the findings about it."""
+    power = pole.power().mean(axis=0)
+    findings = []
     if (fit := pole_fit(pole)) is not None:
         power = (np.abs(fit.vector) ** 2).sum(axis=0)
     elif len(pole.measured) == 1:
-        warnings.append(
+        message = (
             f"On the axis only {pole.measured[0]} polarisation at φ = {pole.phi_deg[0]:g}° is measured; "
             "power in the other is not counted."
         )
-    return np.where(power > 0, decibels(power), np.nan), warnings
+        findings.append(note("one-polarization", message, figure_keys.AXIS_GAIN))
+    return np.where(power > 0, decibels(power), np.nan), findings

@@ -10,7 +10,7 @@ from mmrange.data._errors import InputError
 
 
 def rotation_matrix(turns: Sequence[tuple[str, float]]) -> Real:
-    """Right-handed and in order: ("z", 90.0) takes x to y."""
+    """The matrix of right-handed turns, made in order: ("z", 90.0) takes x to y."""
     matrix = np.eye(3)
     for axis, angle_deg in turns:
         if axis not in ("x", "y", "z"):

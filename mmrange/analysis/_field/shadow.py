@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,10 @@ _ROUNDING_DEG = 1e-3
 
 
 class Sector(NamedTuple):
-    """φ runs anticlockwise from its first value to its second, so (350, 10) and (-10, 10) are the same."""
+    """A range of directions in φ and θ.
+
+    φ runs anticlockwise from its first value to its second, so (350, 10) and (-10, 10) are the same.
+    """
 
     phi_from_deg: float
     phi_to_deg: float
@@ -28,7 +31,7 @@ class Sector(NamedTuple):
         return 360.0 if span >= 360 else span % 360
 
     def holds(self, theta_deg: Real, phi_deg: Real) -> Mask:
-        """Of folded directions. Its edges are inside, and the poles are not."""
+        """Which of these folded directions lie in the sector. Its edges are inside, and the poles are not."""
         inside: Mask = (
             ((phi_deg - self.phi_from_deg + _ROUNDING_DEG) % 360 <= self.width_deg + 2 * _ROUNDING_DEG)
             & (theta_deg >= self.theta_from_deg - _ROUNDING_DEG)
@@ -38,7 +41,7 @@ class Sector(NamedTuple):
         return inside
 
     def spans_in(self, plane_deg: float) -> list[tuple[float, float]]:
-        """Of signed θ, in a cut."""
+        """The spans of signed θ that it covers in a cut."""
         middle = np.array([(self.theta_from_deg + self.theta_to_deg) / 2])
         return [
             (sign * self.theta_from_deg, sign * self.theta_to_deg)
@@ -50,9 +53,10 @@ class Sector(NamedTuple):
         return "φ = {:g}° to {:g}°, θ = {:g}° to {:g}°".format(*self)
 
 
-def checked_sectors(given: Sequence[Sequence[float]]) -> list[Sector]:
+def checked_sectors(bounds_deg: Any) -> list[Sector]:
+    """The sectors that a user or a file gives, each as two or four numbers."""
     try:
-        sectors = [Sector(*map(float, each)) for each in given]
+        sectors = [Sector(*map(float, bounds)) for bounds in bounds_deg]
     except (TypeError, ValueError):
         raise InputError(
             "A shadow is φ from, φ to, and optionally θ from and θ to, in degrees", remedy="give it so"

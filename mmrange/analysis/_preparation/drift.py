@@ -19,16 +19,21 @@ _LONGEST_GUESS_S = 900.0
 
 
 class Drift(NamedTuple):
-    """The natural logarithm of the factor on S21, over (visit, frequency), from zero at the run's start."""
+    """A run's drift.
+
+    It is the natural logarithm of the factor on S21, over (visit, frequency), from zero at the run's start.
+    """
 
     time_s: Real
     segment: NDArray[np.int64]
     seen: Complex
+    """As the visits read it."""
     smooth: Complex
+    """Its trend, which is what is divided out."""
     scatter: Real | None
     """At each frequency, the rms by which a visit's level departs from what the others predict, in nepers."""
     above_noise: bool
-    judged: bool = False
+    enough_visits: bool = False
     """Whether there are enough visits to tell drift from their scatter."""
 
     def unseen_s(self, time_s: Real) -> Real:
@@ -38,7 +43,10 @@ class Drift(NamedTuple):
         return np.where(joined, 0, time_s - self.time_s[before])
 
     def at(self, time_s: Real) -> Complex:
-        """Linear between the visits of one segment. Before a break nothing more is known, so the last one holds."""
+        """The drift at these times, linear between the visits of one segment.
+
+        Before a break nothing more is known, so the last visit holds.
+        """
         after = np.minimum(np.searchsorted(self.time_s, time_s, "right"), self.time_s.size - 1)
         before = np.maximum(np.searchsorted(self.time_s, time_s, "right") - 1, 0)
         span = self.time_s[after] - self.time_s[before]
@@ -49,7 +57,7 @@ class Drift(NamedTuple):
 
 
 class _Visits(NamedTuple):
-    """Those of one reference, in time order, with the change since the first."""
+    """The visits to one reference, in time order, with the change since the first."""
 
     time_s: Real
     segment: NDArray[np.int64]
@@ -58,15 +66,17 @@ class _Visits(NamedTuple):
 
 
 def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
-    """None if no direction with signal was visited twice.
+    """The drift that a run's revisits show. None if no direction with signal was visited twice.
 
     Each reference shows only how the drift changes, so it is joined to what is known at its first visit.
     Over a manual step nothing is seen, so the next trend is carried back; stitching and balancing mend the rest.
     """
-    if not (references := list(_references(measurement, noise))):
+    references = list(_references(measurement, noise))
+    if not references:
         return None
     zero = np.zeros_like(references[0].change[:1])
-    drift, misses = Drift(np.zeros(1), np.zeros(1, int), zero, zero, None, False), []
+    drift = Drift(np.zeros(1), np.zeros(1, int), seen=zero, smooth=zero, scatter=None, above_noise=False)
+    misses = []
     # Level and phase are judged apart: a radial error scatters only the phase.
     level_scatter, phase_scatter = (_scatter(references, part) for part in (np.real, np.imag))
     for visits, level_drifts, phase_drifts in zip(
@@ -82,23 +92,25 @@ def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
         known_s = drift.time_s[drift.segment == visits.segment[0]]
         if known_s.size:
             start += _carried_back(visits._replace(change=trend), known_s[-1])
-        order = np.argsort(time_s := np.append(drift.time_s, visits.time_s), kind="stable")
+        time_s = np.append(drift.time_s, visits.time_s)
+        order = np.argsort(time_s, kind="stable")
         drift = Drift(
-            time_s[order],
-            np.append(drift.segment, visits.segment)[order],
-            np.vstack([drift.seen, visits.change + start])[order],
-            np.vstack([drift.smooth, trend + start])[order],
-            None,
-            drift.above_noise or bool(np.ptp(trend.view(float), axis=0).max() > _NEGLIGIBLE),
+            time_s=time_s[order],
+            segment=np.append(drift.segment, visits.segment)[order],
+            seen=np.vstack([drift.seen, visits.change + start])[order],
+            smooth=np.vstack([drift.smooth, trend + start])[order],
+            scatter=None,
+            above_noise=drift.above_noise or bool(np.ptp(trend.view(float), axis=0).max() > _NEGLIGIBLE),
         )
         misses += miss
     return drift._replace(
-        judged=bool(level_scatter or phase_scatter),
+        enough_visits=bool(level_scatter or phase_scatter),
         scatter=np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0)) if misses else None,
     )
 
 
 def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits]:
+    """The visits to each reference direction that has signal, in the order of their first."""
     if "revisit_s21" not in measurement or "time_s" not in measurement:
         return
     s21, time_s, reference, segment = (
@@ -107,8 +119,8 @@ def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits
     usable = np.isfinite(s21).all(axis=1) & (s21 != 0).all(axis=1)
     # Early in a run, its strongest point may be a cross-polar one that holds only noise.
     faintest = _FAINTEST * mean_power(measurement["s21"].values).max(initial=0)
-    for each in dict.fromkeys(reference[np.argsort(time_s, kind="stable")]):
-        rows = np.flatnonzero(usable & (reference == each))
+    for number in dict.fromkeys(reference[np.argsort(time_s, kind="stable")]):
+        rows = np.flatnonzero(usable & (reference == number))
         rows = rows[np.argsort(time_s[rows])]
         if rows.size < 2 or np.median(mean_power(s21[rows])) < faintest:
             continue
@@ -116,8 +128,10 @@ def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits
             continue
         steps = np.log(s21[rows[1:]] / s21[rows[:-1]])
         change = np.vstack([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])
-        judged = (change, True) if noise is None else _denoised(change, noise / np.abs(s21[rows[0]]))
-        yield _Visits(time_s[rows], segment[rows], *judged)
+        above_noise = True
+        if noise is not None:
+            change, above_noise = _denoised(change, noise / np.abs(s21[rows[0]]))
+        yield _Visits(time_s[rows], segment[rows], change, above_noise)
 
 
 def _scatter(references: list[_Visits], part: Callable[[Complex], Real]) -> float:
@@ -133,33 +147,39 @@ def _scatter(references: list[_Visits], part: Callable[[Complex], Real]) -> floa
 
 
 def _drifting(references: list[_Visits], part: Callable[[Complex], Real], scatter: float) -> list[bool]:
-    """A drift that one reference proves is followed in all that have visits enough to smooth.
+    """Which references are taken to drift.
 
-    The passes walk opposite ways, so their drifts partly cancel. To correct only one of them would be worse than none.
+    A drift that one reference proves is followed in all that have visits enough to smooth.
+    The passes run opposite ways, so their drifts partly cancel. To correct only one of them would be worse than none.
     """
-    proven = [each.above_noise and _varies(each.time_s, part(each.change), scatter) for each in references]
+    proven = [
+        visits.above_noise and _varies(visits.time_s, part(visits.change), scatter) for visits in references
+    ]
     return [
-        own or (any(proven) and each.above_noise and each.time_s.size >= _FEWEST_TO_SMOOTH)
-        for own, each in zip(proven, references, strict=True)
+        own or (any(proven) and visits.above_noise and visits.time_s.size >= _FEWEST_TO_SMOOTH)
+        for own, visits in zip(proven, references, strict=True)
     ]
 
 
 def _varies(time_s: Real, values: Real, scatter: float) -> bool:
-    """By more than the visits' scatter."""
-    about_mean, time_s = values - values.mean(axis=0), time_s - time_s.mean()
+    """Whether the values vary by more than the visits' scatter."""
+    about_mean = values - values.mean(axis=0)
+    time_s = time_s - time_s.mean()
     along_line = np.mean((time_s @ about_mean) ** 2) / max(time_s @ time_s, 1e-9)
     variance = np.mean(about_mean**2) * time_s.size / (time_s.size - 1)
     return bool(along_line > 12 * scatter or variance > (2 + 20 / time_s.size) * scatter)
 
 
 def _trend(visits: _Visits, values: Real, drifting: bool) -> tuple[Real, list[Real]]:
-    """Also returns by how much each visit misses it."""
-    about_mean, time_s = values - values.mean(axis=0), visits.time_s - visits.time_s.mean()
+    """The trend of the visits' level or phase, and by how much each visit misses it."""
+    about_mean = values - values.mean(axis=0)
+    time_s = visits.time_s - visits.time_s.mean()
     if not drifting:
         return values - about_mean, [about_mean]
-    trend, misses = values.copy(), []
-    for each in np.unique(visits.segment):
-        rows = np.flatnonzero(visits.segment == each)
+    trend = values.copy()
+    misses = []
+    for segment in np.unique(visits.segment):
+        rows = np.flatnonzero(visits.segment == segment)
         if rows.size >= _FEWEST_TO_SMOOTH and np.ptp(time_s[rows]):
             trend[rows], miss = _smoothed(time_s[rows], values[rows])
             misses.append(miss)
@@ -177,11 +197,13 @@ def _denoised(change: Complex, noise: Real) -> tuple[Complex, bool]:
     return line, bool(np.mean(np.abs(amounts[1:]) ** 2) > 10)
 
 
-def _carried_back(own: _Visits, start_s: float) -> Complex:
+def _carried_back(visits: _Visits, start_s: float) -> Complex:
     """What a reference's trend gives from `start_s` to its first visit, over a limited time."""
-    unbroken = own.segment == own.segment[0]
-    time_s, seen = own.time_s[unbroken], own.change[unbroken]
-    if (span_s := np.ptp(time_s)) == 0:
+    unbroken = visits.segment == visits.segment[0]
+    time_s = visits.time_s[unbroken]
+    seen = visits.change[unbroken]
+    span_s = np.ptp(time_s)
+    if span_s == 0:
         return np.zeros(seen.shape[1], complex)
     slope: Complex = np.linalg.lstsq(np.vander(time_s - time_s[0], 2), seen)[0][0]
     return slope * float(np.clip(time_s[0] - start_s, 0, min(2 * span_s, _LONGEST_GUESS_S)))
@@ -192,7 +214,8 @@ def _smoothed(time_s: Real, values: Real) -> tuple[Real, Real]:
 
     A visit has a random error of its own, like that of the radius, which plain interpolation would add to the points.
     """
-    apart, fits = (time_s - time_s[:, None]) / np.ptp(time_s) * time_s.size, []
+    apart = (time_s - time_s[:, None]) / np.ptp(time_s) * time_s.size
+    fits = []
     for width in 0.5 * 2.0 ** np.arange(math.ceil(math.log2(time_s.size)) + 2):
         weights = np.exp(-np.minimum((apart / width) ** 2 / 2, 30))
         miss = values - _line_weights(apart, weights * (1 - np.eye(time_s.size))) @ values

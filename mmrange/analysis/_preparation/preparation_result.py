@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.cuts import chosen_cuts, cut_at
-from mmrange.analysis._field.field import Field, field_of, groups, samples_of, shared_samples
-from mmrange.analysis._result import decibels, figure, new_result
+from mmrange.analysis._field.field import Field, field_of, groups, samples_of, shared_samples, values_or_zeros
+from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, warning
 from mmrange.data._measurement import source_of
 
 _DIMS = ("mounting", "cut_phi_deg", "cut_theta_deg", "frequency_hz")
@@ -16,39 +17,36 @@ _FLIP_LIMIT_DB = -30.0
 
 
 def preparation_result(raw: xr.Dataset, prepared: xr.Dataset) -> xr.Dataset:
+    """The factors of a `prepared` measurement, with its cuts beside those of the `raw` one."""
     variables: dict[str, Any] = {
         str(name): variable.variable
         for name, variable in prepared.data_vars.items()
         if "table" in variable.attrs or "visit" in variable.dims
     }
-    warnings: list[str] = []
+    findings: list[Finding] = []
     if "theta_deg" in prepared:
         field = field_of(prepared).without_overlap()
-        warnings += field.warnings
+        findings += field.findings
         if not field.scattered:
-            variables |= _cuts(raw, prepared, field) | _flip_check(prepared, warnings)
-    return new_result("prepare", prepared, variables, {}, warnings)
+            variables |= _cuts(raw, prepared, field) | _flip_check(prepared, findings)
+    return new_result("prepare", prepared, variables, {}, findings)
 
 
 def _cuts(raw: xr.Dataset, prepared: xr.Dataset, whole: Field) -> dict[str, Any]:
     """The co-polar field of each hook offset, with the points measured at a negative θ apart from the others."""
     planes = list(chosen_cuts(whole, (), source_of(prepared)))
-    hook = prepared["hook_deg"].values if "hook_deg" in prepared else np.zeros(prepared.sizes["point"])
+    if not planes:
+        return {}
+    hook = values_or_zeros(prepared, "hook_deg")
     negative = prepared["theta_deg"].values < 0
     first, group = groups(np.abs(hook), hook, negative.astype(float))
-    curves, co = {}, whole.co_and_cross()[0] if whole.is_vector and whole.has_phase else None
-    for mounting in range(first.size if planes else 0):
+    co_polar = whole.co_and_cross()[0] if whole.is_vector and whole.has_phase else None
+    curves = {}
+    for mounting in range(first.size):
         for stage, measurement in (("raw", raw), ("prepared", prepared)):
-            try:
-                field = samples_of(measurement.isel(point=group == mounting))
-            except InputError:  # no signal, or no direction with both polarisations yet
-                continue
-            if field.measured != whole.measured:
-                continue
-            values = field.component(co) if co else np.sqrt(field.power())
-            for row, plane in enumerate(planes):
-                if cut := cut_at(field, plane):
-                    curves[stage, mounting, row] = cut.theta_deg, values[cut.samples]
+            part = measurement.isel(point=group == mounting)
+            for row, curve in _curves(part, whole.measured, co_polar, planes).items():
+                curves[stage, mounting, row] = curve
     if not curves:
         return {}
     theta_deg = np.unique(np.concatenate([theta for theta, _ in curves.values()]))
@@ -67,8 +65,23 @@ def _cuts(raw: xr.Dataset, prepared: xr.Dataset, whole: Field) -> dict[str, Any]
     return variables
 
 
-def _flip_check(prepared: xr.Dataset, warnings: list[str]) -> dict[str, Any]:
-    """(-θ, φ) and (θ, φ + 180°) are one direction, so if both are measured, their difference is the range's own."""
+def _curves(
+    part: xr.Dataset, measured: tuple[str, ...], co_polar: str | None, planes: list[float]
+) -> dict[int, tuple[Real, Complex | Real]]:
+    """The θ and the values of one mounting's cuts, by the index of their plane."""
+    try:
+        field = samples_of(part)
+    except InputError:  # no signal, or no direction with both polarisations yet
+        return {}
+    if field.measured != measured:
+        return {}
+    values = field.component(co_polar) if co_polar else np.sqrt(field.power())
+    cuts = [cut_at(field, plane) for plane in planes]
+    return {row: (cut.theta_deg, values[cut.samples]) for row, cut in enumerate(cuts) if cut}
+
+
+def _flip_check(prepared: xr.Dataset, findings: list[Finding]) -> dict[str, Any]:
+    """The difference between (-θ, φ) and (θ, φ + 180°). They are one direction, so it is the range's own error."""
     theta_deg = prepared["theta_deg"].values
     if not ((theta_deg < 0).any() and (theta_deg > 0).any()):
         return {}
@@ -84,8 +97,9 @@ def _flip_check(prepared: xr.Dataset, warnings: list[str]) -> dict[str, Any]:
     difference = np.abs(a.e_theta - b.e_theta) ** 2 + np.abs(a.e_phi - b.e_phi) ** 2
     error_db = decibels(difference.max(axis=0)) - decibels(plus.power().max(axis=0))
     if error_db.max() > _FLIP_LIMIT_DB:
-        warnings.append(
+        message = (
             f"Directions measured at both +θ and -θ differ by an error of up to {error_db.max():.0f} dB against the "
             "peak; check the zero of the elevation axis, and that the two axes cross."
         )
+        findings.append(warning("flip-mismatch", message))
     return {"flip_error_db": figure(error_db, "Largest difference", "dB", "Measured at +θ and at -θ")}

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import PREPARATION
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import planes_deg
-from mmrange.analysis._field.field import Field, directions_of, fold, samples_of
+from mmrange.analysis._field.field import Field, directions_of, fold, samples_of, values_or_zeros
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._field.phase_fit import shift_phase
-from mmrange.analysis._field.shadow import checked_sectors, sectors_of, shadowed
+from mmrange.analysis._field.remedies import unit_remedy
+from mmrange.analysis._field.shadow import Sector, checked_sectors, sectors_of, shadowed
 from mmrange.analysis._preparation import stitching
 from mmrange.analysis._preparation.drift import Drift, drift_of
 from mmrange.analysis._preparation.preparation_result import preparation_result
@@ -23,6 +26,7 @@ from mmrange.analysis._preparation.rings import filled_in
 from mmrange.analysis._preparation.stitching import StitchFactor
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, mean_power, where
 from mmrange.data._errors import InputError
+from mmrange.data._findings import EVERY_FIGURE, Finding, warning
 from mmrange.data._history import PreparationStep, StepCode, add_findings, add_steps
 from mmrange.data._measurement import has_phase, require, require_frequencies, require_phase, source_of
 
@@ -38,35 +42,72 @@ def prepare(
     drift: bool = True,
     stitch: bool = True,
     balance: bool = True,
-    shadow: Sequence[Sequence[float]] = (),
-    move_to_m: Sequence[float] | None = None,
+    shadow: ArrayLike | None = (),
+    move_to_m: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """A copy with the drift divided out, the hook offsets stitched and the two polarisations balanced.
+    """Divide out the drift, stitch the hook offsets and balance the two polarisations.
 
-    The analyses do this themselves, once; call it first to turn a step off or to add one. Each `shadow` is
-    (φ from, φ to, θ from, θ to) in degrees, and `move_to_m` is the (x, y, z) of a new phase reference.
-    The attribute `preparation` says what was changed, and the factors are variables over frequency.
+    The analyses do this themselves, once; call it first to turn a step off or to add one.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load`. It is not changed.
+    drift : bool, default True
+        Divide out the drift that the run's revisits show.
+    stitch : bool, default True
+        Join the hook offsets in level and phase, through their overlap.
+    balance : bool, default True
+        Join the two polarisations in level and phase, on the pole ring.
+    shadow : sequence of sequences of float, optional
+        Sectors that later analyses leave out, each (φ from, φ to) or (φ from, φ to, θ from, θ to) in degrees.
+    move_to_m : sequence of float, optional
+        The (x, y, z) of a new phase reference, in metres. By default it stays at the origin.
+
+    Returns
+    -------
+    xarray.Dataset
+        The prepared measurement. Its attribute `preparation` says what was changed. The factors that were found
+        are variables over `frequency_hz`, like `drift_db`, `drift_deg`, `balance_db` and `balance_deg`.
+
+    Raises
+    ------
+    InputError
+        If there is no S21, a step is turned off on a prepared measurement, a shadow covers every point, or the
+        phase reference lies outside the sphere or the data has no phase.
+
+    Examples
+    --------
+    >>> run = analysis.prepare(mmrange.load("antenna.mmrun"), drift=False, shadow=[(160, 200, 30, 90)])
+    >>> result = analysis.pattern(run)
     """
     require(measurement, "s21")
     if not measurement.attrs.get("prepared"):
-        measurement = _Preparation(measurement).done(drift, stitch, balance)
+        measurement = _Preparation(measurement).run(drift, stitch, balance)
     elif not (drift and stitch and balance):
         raise InputError(
             f"{source_of(measurement)} is prepared already, so no step can be turned off",
             remedy="start from its run",
         )
-    if shadow:
-        measurement = _with_shadow(measurement, shadow)
+    sectors = shadow.tolist() if isinstance(shadow, np.ndarray) else shadow
+    if sectors:
+        measurement = _with_shadow(measurement, checked_sectors(sectors))
     if move_to_m is not None:
         if np.shape(move_to_m) != (3,) or not np.isfinite(move_to_m).all():
-            raise InputError("A phase reference is three lengths", remedy="give its x, y and z")
-        place = ", ".join(f"{1e3 * each:g}" for each in move_to_m)
-        measurement = moved(measurement, np.array([move_to_m], float), f"({place}) mm")
+            raise InputError(
+                "A phase reference is three lengths", remedy="give its x, y and z", key="move_to_m"
+            )
+        center_m = np.array([move_to_m], float)
+        place = ", ".join(f"{1e3 * length_m:g}" for length_m in center_m[0])
+        measurement = moved(measurement, center_m, f"({place}) mm")
     return measurement
 
 
 def without_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
-    """The one step that must come before a correction. The others follow it, and then see no strays."""
+    """Divide out the drift alone, which must come before a correction.
+
+    The other steps follow the correction, and then see no strays.
+    """
     if "revisit_s21" not in measurement or measurement.attrs.get("prepared"):
         return measurement
     preparation = _Preparation(measurement)
@@ -75,23 +116,26 @@ def without_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
 
 
 def moved(measurement: xr.Dataset, center_m: Real, place: str) -> xr.Dataset:
-    """With the phase referred to `center_m`, over (frequency, xyz). Levels and directions stay."""
+    """The measurement with its phase referred to `center_m`, over (frequency, xyz). Levels and directions stay."""
     require(measurement, "theta_deg")
     require_frequencies(measurement)
     require_phase(measurement, "moving its reference")
     radius_m = measurement.attrs.get("radius_m")
     if radius_m and np.nansum(center_m**2, axis=1).max() >= radius_m**2:
         raise InputError(
-            f"The point {place} lies outside the sphere", remedy='give lengths with their unit, like "0.1 mm"'
+            f"The point {place} lies outside the sphere",
+            remedy=unit_remedy(
+                'give lengths with their unit, like "0.1 mm"', "give lengths in metres, like 0.1e-3"
+            ),
         )
     shift = shift_phase(*directions_of(measurement), center_m, measurement["frequency_hz"].values, radius_m)
     step = PreparationStep("phase-reference", True, f"Phase reference: moved to {place}.")
     return add_steps(measurement.assign(s21=measurement["s21"] / shift), [step])
 
 
-def _with_shadow(measurement: xr.Dataset, shadow: Sequence[Sequence[float]]) -> xr.Dataset:
+def _with_shadow(measurement: xr.Dataset, sectors: list[Sector]) -> xr.Dataset:
     require(measurement, "theta_deg")
-    sectors, (theta, phi, _) = checked_sectors(shadow), fold(*directions_of(measurement))
+    theta, phi, _ = fold(*directions_of(measurement))
     steps = [
         PreparationStep(
             "shadow", True, f"Shadow: {sector.holds(theta, phi).sum()} points at {sector} are left out."
@@ -105,37 +149,69 @@ def _with_shadow(measurement: xr.Dataset, shadow: Sequence[Sequence[float]]) -> 
 
 
 def _size(logarithm: Complex) -> str:
+    """How large a factor is, in words, from its natural logarithm."""
     return (
         f"up to {DB_PER_NEPER * np.abs(logarithm.real).max():.2f} dB and "
         f"{np.degrees(np.abs(logarithm.imag).max()):.1f}°"
     )
 
 
+def _check_unseen_drift(drift: Drift, time_s: Real, power: Real) -> list[Finding]:
+    """Check that visits enclose the strong points. `time_s` and `power` are those of each point."""
+    unseen_s = drift.unseen_s(time_s)[power > power.max() / 100]
+    late = unseen_s > _UNSEEN_S
+    if not late.any():
+        return []
+    message = (
+        f"{late.sum()} strong points lie up to {unseen_s.max() / 60:.0f} minutes after a visit with none to "
+        "follow, so their drift is not divided out."
+    )
+    return [warning("drift-not-followed", message)]
+
+
+def _check_level_jump(drift: Drift) -> list[Finding]:
+    jumps_db = DB_PER_NEPER * np.median(np.diff(drift.seen[1:].real, axis=0), axis=1)
+    sudden = (np.abs(jumps_db) > _SUDDEN_DB) & (np.diff(drift.segment[1:]) == 0)
+    if not sudden.any():
+        return []
+    first = int(np.flatnonzero(sudden)[0])
+    start, end = drift.time_s[first + 1 : first + 3] / 60
+    message = (
+        f"The level jumped by {jumps_db[first]:+.1f} dB between minutes {start:.0f} and {end:.0f} of the run, as "
+        "when a probe loses contact; the points in between cannot be trusted."
+    )
+    return [warning("level-jump", message)]
+
+
 class _Preparation:
+    """The steps on one measurement. Each changes S21, and notes what it has done and found."""
+
     def __init__(self, measurement: xr.Dataset) -> None:
-        self._measurement, self._frequency_hz = measurement, measurement["frequency_hz"].values
+        self._measurement = measurement
+        self._frequency_hz = measurement["frequency_hz"].values
         self._s21 = measurement["s21"].values
-        count = len(self._s21)
-        self._hook = measurement["hook_deg"].values if "hook_deg" in measurement else np.zeros(count)
+        self._hook = values_or_zeros(measurement, "hook_deg")
         self._polarization = (
-            measurement["polarization"].values if "polarization" in measurement else np.full(count, "")
+            measurement["polarization"].values
+            if "polarization" in measurement
+            else np.full(len(self._s21), "")
         )
         self._steps: list[PreparationStep] = []
-        self._warnings: list[str] = []
+        self._findings: list[Finding] = []
         self._figures: dict[str, Any] = {}
 
-    def done(self, drift: bool, stitch: bool, balance: bool) -> xr.Dataset:
+    def run(self, drift: bool, stitch: bool, balance: bool) -> xr.Dataset:
         self.remove_drift(drift)
-        if (
-            "ring_points" in self._measurement
-            and (whole := filled_in(self.result()))
-            and "ring_points" not in whole
-        ):
-            return _Preparation(whole).joined(stitch, balance)
-        return self.joined(stitch, balance)
+        if "ring_points" in self._measurement:
+            filled = filled_in(self.result())
+            if "ring_points" not in filled:
+                return _Preparation(filled).join_mountings(stitch, balance)
+        return self.join_mountings(stitch, balance)
 
-    def joined(self, stitch: bool, balance: bool) -> xr.Dataset:
-        hooks, passes = sorted(np.unique(self._hook), key=abs), np.unique(self._polarization)[::-1]
+    def join_mountings(self, stitch: bool, balance: bool) -> xr.Dataset:
+        """Stitch and balance, which are the last steps, and return the prepared measurement."""
+        hooks = sorted(np.unique(self._hook), key=abs)
+        passes = np.unique(self._polarization)[::-1]
         if "theta_deg" in self._measurement:
             joined = hooks[:1]
             if len(hooks) > 1 and stitch:
@@ -150,20 +226,27 @@ class _Preparation:
         result = self._measurement.assign(s21=self._measurement["s21"].copy(data=self._s21), **self._figures)
         result = result.drop_dims("revisit", errors="ignore")
         result.encoding = self._measurement.encoding
-        return add_findings(add_steps(result, self._steps), self._warnings)
+        return add_findings(add_steps(result, self._steps), self._findings)
 
     def remove_drift(self, wanted: bool) -> None:
-        if (drift := drift_of(self._measurement, noise_rms(self._measurement))) is None:
+        drift = drift_of(self._measurement, noise_rms(self._measurement))
+        if drift is None:
             if "time_s" in self._measurement:
                 self._left_alone("drift", "Drift: not known, since no direction with signal was revisited.")
             return
-        self._describe(drift, wanted and drift.above_noise)
+        removed = wanted and drift.above_noise
+        self._add_drift_figures(drift, removed)
+        if removed:
+            self._findings += _check_unseen_drift(
+                drift, self._measurement["time_s"].values, mean_power(self._s21)
+            )
+        self._findings += _check_level_jump(drift)
         if not wanted:
             self._left_alone("drift", f"Drift: turned off; it is {_size(drift.smooth)}.")
         elif drift.above_noise:
             self._s21 = self._s21 * np.exp(-drift.at(self._measurement["time_s"].values))
             message = f"Drift: {_size(drift.smooth)} divided out, from {drift.time_s.size - 1} visits"
-            message += "." if drift.judged else ", too few to tell it from their scatter."
+            message += "." if drift.enough_visits else ", too few to tell it from their scatter."
             self._steps.append(PreparationStep("drift", True, message))
         else:
             self._left_alone("drift", "Drift: none above the scatter of the visits.")
@@ -171,7 +254,7 @@ class _Preparation:
     def _left_alone(self, code: StepCode, message: str) -> None:
         self._steps.append(PreparationStep(code, False, message))
 
-    def _describe(self, drift: Drift, removed: bool) -> None:
+    def _add_drift_figures(self, drift: Drift, removed: bool) -> None:
         level_db, phase_deg = DB_PER_NEPER * drift.smooth.real, np.degrees(drift.smooth.imag)
         columns = np.arange(level_db.shape[1])
         wander_db = np.sqrt(np.mean(level_db[1:] ** 2, axis=0))
@@ -188,23 +271,9 @@ class _Preparation:
             "visit_level_db": (("visit", "frequency_hz"), DB_PER_NEPER * drift.seen[1:].real),
             "visit_phase_deg": (("visit", "frequency_hz"), np.degrees(drift.seen[1:].imag)),
         }
-        power = mean_power(self._s21)
-        unseen_s = drift.unseen_s(self._measurement["time_s"].values)[power > power.max() / 100]
-        if removed and (late := unseen_s > _UNSEEN_S).any():
-            self._warnings.append(
-                f"{late.sum()} strong points lie up to {unseen_s.max() / 60:.0f} minutes after a visit with none to "
-                "follow, so their drift is not divided out."
-            )
-        jumps_db = DB_PER_NEPER * np.median(np.diff(drift.seen[1:].real, axis=0), axis=1)
-        if (sudden := (np.abs(jumps_db) > _SUDDEN_DB) & (np.diff(drift.segment[1:]) == 0)).any():
-            i = int(np.flatnonzero(sudden)[0])
-            start, end = drift.time_s[i + 1 : i + 3] / 60
-            self._warnings.append(
-                f"The level jumped by {jumps_db[i]:+.1f} dB between minutes {start:.0f} and {end:.0f} of the run, as "
-                "when a probe loses contact; the points in between cannot be trusted."
-            )
 
     def _field(self, chosen: Mask) -> Field | None:
+        """The field of some points, as far as they are prepared."""
         with contextlib.suppress(InputError):  # no points, or none with signal
             part = self._measurement.drop_vars("s21").isel(point=chosen)
             return samples_of(
@@ -217,97 +286,124 @@ class _Preparation:
         return peak
 
     def _stitch(self, hooks: list[float], passes: list[str]) -> list[float]:
-        """Outward from the offset nearest zero. Returns the offsets that are joined to it."""
+        """Stitch outward from the offset nearest zero, and return the offsets that are joined to it."""
         joined, left = hooks[:1], hooks[1:]
-        while found := next(
-            ((h, joints) for h in left if (joints := self._hook_joints(h, joined, passes))), None
-        ):
-            hook, joints = found
-            for name, joint in joints.items():
-                label = f"hook at {hook:g}°" + f", {name} polarisation" * bool(name)
-                key = "_".join(
-                    filter(None, ["stitch", f"{hook:g}".replace("-", "minus").replace(".", "p"), name])
-                )
-                self._apply(
-                    joint,
-                    (self._hook == hook) & (self._polarization == name),
-                    "stitch",
-                    f"Stitching, {label}",
-                    key,
-                )
+        while found := self._next_to_stitch(left, joined, passes):
+            hook, factors = found
+            self._apply_stitch(hook, factors)
             joined.append(hook)
             left.remove(hook)
         for hook in left:
             self._left_alone("stitch", f"Stitching, hook at {hook:g}°: not possible.")
-            self._warnings.append(
+            message = (
                 f"The points with the hook at {hook:g}° share no direction with signal with the others, so they are "
                 "not stitched and their level and phase may be off; let the regions overlap."
             )
+            self._findings.append(warning("not-stitched", message))
         return joined
 
-    def _hook_joints(self, hook: float, joined: list[float], passes: list[str]) -> dict[str, StitchFactor]:
-        overlaps, nothing = {}, np.zeros((0, self._frequency_hz.size), complex)
-        for name in passes:
-            in_pass = self._polarization == name
-            fixed, other = (self._field(in_pass & np.isin(self._hook, each)) for each in (joined, [hook]))
+    def _next_to_stitch(
+        self, left: list[float], joined: list[float], passes: list[str]
+    ) -> tuple[float, dict[str, StitchFactor]] | None:
+        """The first of the offsets `left` that overlaps those joined, and its factors."""
+        for hook in left:
+            if factors := self._stitch_factors(hook, joined, passes):
+                return hook, factors
+        return None
+
+    def _stitch_factors(self, hook: float, joined: list[float], passes: list[str]) -> dict[str, StitchFactor]:
+        """The factors by polarisation that bring one hook offset to those joined. Empty if the data cannot tell."""
+        overlaps = {}
+        nothing = np.zeros((0, self._frequency_hz.size), complex)
+        for polarization in passes:
+            in_pass = self._polarization == polarization
+            fixed = self._field(in_pass & np.isin(self._hook, joined))
+            other = self._field(in_pass & (self._hook == hook))
             if other:
-                overlaps[name] = stitching.overlap(fixed, other) if fixed else (nothing, nothing)
-        joints = stitching.stitch(overlaps, self._peak())
-        return joints if any(joint.known.any() for joint in joints.values()) else {}
+                overlaps[polarization] = stitching.overlap(fixed, other) if fixed else (nothing, nothing)
+        factors = stitching.stitch(overlaps, self._peak())
+        return factors if any(factor.known.any() for factor in factors.values()) else {}
+
+    def _apply_stitch(self, hook: float, factors: dict[str, StitchFactor]) -> None:
+        for polarization, factor in factors.items():
+            label = f"Stitching, hook at {hook:g}°"
+            key = f"stitch_{figure_keys.angle_in_key(hook)}"
+            if polarization:
+                label += f", {polarization} polarisation"
+                key += f"_{polarization}"
+            points = (self._hook == hook) & (self._polarization == polarization)
+            self._apply(factor, points, "stitch", label, key)
 
     def _balance(self, wanted: bool, parts: list[list[float]]) -> None:
-        """On the first set of joined hook offsets that holds the pole."""
+        """Balance the polarisations, on the first set of joined hook offsets that holds the pole."""
         if not wanted:
             self._left_alone("balance", "Polarisation balance: turned off.")
             return
-        theta, _ = directions_of(self._measurement)
+        # A solver's two polarisations need no balance, and no word about it.
+        measured = self._measurement.attrs["quantity"] == "transmission"
         for hooks in parts:
-            on_pole = np.isin(self._hook, hooks) & (np.abs(theta) < 1e-4)
-            a, b = (self._field(on_pole & (self._polarization == name)) for name in ("theta", "phi"))
-            if a and b and (joint := stitching.balance(a, b, self._peak())) and joint.known.any():
-                if joint.above_noise or self._is_measured():
+            if factor := self._balance_factor(hooks):
+                if factor.above_noise or measured:
                     self._apply(
-                        joint, self._polarization == "phi", "balance", "Polarisation balance", "balance"
+                        factor, self._polarization == "phi", "balance", "Polarisation balance", "balance"
                     )
                 return
-        if self._is_measured():
+        if measured:
             self._left_alone("balance", "Polarisation balance: not possible.")
-            if (field := self._field(self._polarization == "theta")) and planes_deg(field):
-                self._warnings.append(
+            theta_pass = self._field(self._polarization == "theta")
+            if theta_pass and planes_deg(theta_pass):
+                message = (
                     "The two polarisations are not balanced, so axial ratio and cross-polarisation may be off; "
                     "that needs signal at θ = 0 in both, each at two azimuths 90° apart."
                 )
+                self._findings.append(warning("not-balanced", message, figure_keys.POLARIZATION))
 
-    def _is_measured(self) -> bool:
-        """A solver's two polarisations need no balance, and no word about it."""
-        return bool(self._measurement.attrs["quantity"] == "transmission")
+    def _balance_factor(self, hooks: list[float]) -> StitchFactor | None:
+        """The factor on the φ pass, if the pole ring of these hook offsets gives it."""
+        theta_deg, _ = directions_of(self._measurement)
+        on_pole = np.isin(self._hook, hooks) & (np.abs(theta_deg) < 1e-4)
+        theta_pass, phi_pass = (
+            self._field(on_pole & (self._polarization == name)) for name in ("theta", "phi")
+        )
+        if theta_pass is None or phi_pass is None:
+            return None
+        factor = stitching.balance(theta_pass, phi_pass, self._peak())
+        return factor if factor and factor.known.any() else None
 
-    def _apply(self, joint: StitchFactor, points: Mask, code: StepCode, label: str, key: str) -> None:
-        logarithm, unknown = np.log(joint.factor), np.where(joint.known, 0, np.nan)
-        left_db = joint.left_db[joint.known].max()
+    def _apply(self, stitch: StitchFactor, points: Mask, code: StepCode, label: str, key: str) -> None:
+        """Multiply some points by a factor that stands above the noise, and record it as the figures `key`."""
+        logarithm = np.log(stitch.factor)
+        unknown = np.where(stitch.known, 0, np.nan)
+        left_db = stitch.left_db[stitch.known].max()
         self._figures |= {
-            f"{key}_db": figure(decibels(np.abs(joint.factor) ** 2) + unknown, "Level", "dB", label),
+            f"{key}_db": figure(decibels(np.abs(stitch.factor) ** 2) + unknown, "Level", "dB", label),
             f"{key}_deg": figure(np.degrees(logarithm.imag) + unknown, "Phase", "deg", label),
-            f"{key}_left_db": figure(joint.left_db, "Mismatch left", "dB", label),
+            f"{key}_left_db": figure(stitch.left_db, "Mismatch left", "dB", label),
         }
-        if joint.above_noise:
-            self._s21 = np.where(points[:, None], self._s21 * joint.factor, self._s21)
-        change = f"{_size(logarithm)} applied" if joint.above_noise else "no step above the noise"
+        if stitch.above_noise:
+            self._s21 = np.where(points[:, None], self._s21 * stitch.factor, self._s21)
+        change = f"{_size(logarithm)} applied" if stitch.above_noise else "no step above the noise"
         message = f"{label}: {change}; a mismatch of {left_db:.0f} dB against the peak is left."
-        self._steps.append(PreparationStep(code, bool(joint.above_noise), message))
-        for doubt, text in (
-            (~joint.known, "the signal is too weak for it, so the data stays as measured"),
-            (
-                DB_PER_NEPER * np.abs(logarithm.real) > _LARGE_DB,
-                f"the level changes by over {_LARGE_DB:g} dB; check the cables",
-            ),
-            (
-                joint.known & (joint.left_db > _LEFT_DB),
-                f"a mismatch of up to {left_db:.0f} dB is left; check the alignment",
-            ),
-        ):
-            if doubt.any():
-                self._warnings.append(f"{label}{where(self._frequency_hz, doubt)}: {text}.")
+        self._steps.append(PreparationStep(code, bool(stitch.above_noise), message))
+
+        def warn(finding_code: str, affected: Mask, text: str, keys: Sequence[str] = EVERY_FIGURE) -> None:
+            if affected.any():
+                message = f"{label}{where(self._frequency_hz, affected)}: {text}."
+                self._findings.append(warning(finding_code, message, keys))
+
+        weak = "the signal is too weak for it, so the data stays as measured"
+        if code == "balance":
+            warn("not-balanced", ~stitch.known, weak, figure_keys.POLARIZATION)
+        else:
+            warn("not-stitched", ~stitch.known, weak)
+        large = DB_PER_NEPER * np.abs(logarithm.real) > _LARGE_DB
+        warn("large-level-step", large, f"the level changes by over {_LARGE_DB:g} dB; check the cables")
+        mismatched = stitch.known & (stitch.left_db > _LEFT_DB)
+        warn(
+            "mountings-differ",
+            mismatched,
+            f"a mismatch of up to {left_db:.0f} dB is left; check the alignment",
+        )
 
 
 PREPARE = Analysis(

@@ -2,38 +2,44 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._findings import SIMULATED
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import LEVELS, require_frequencies, source_of
 from mmrange.data._units import format_frequencies, format_frequency
+from mmrange.data._wording import option
 
 SAME_FREQUENCY = 1e-7  # relative: the rounding of single precision
 
 
-def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[xr.Dataset, list[str]]:
-    """Prepared, and at the measurement's frequencies. A measured trace ripples, so it is never interpolated."""
+def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[xr.Dataset, list[Finding]]:
+    """The reference, prepared and at the measurement's frequencies, and the findings about it.
+
+    A measured trace ripples, so it is never interpolated.
+    """
     for dataset in (measurement, reference):
         if (quantity := dataset.attrs["quantity"]) != "transmission":
             raise InputError(
                 f"{source_of(dataset)} holds a {LEVELS[quantity][0]} and not a measured transmission, so it "
                 "cannot be compared",
-                remedy="leave out --reference",
+                remedy=f"leave out {option('reference')}",
             )
         require_frequencies(dataset)
-    radii = [dataset.attrs.get("radius_m", 0.0) for dataset in (measurement, reference)]
-    if all(radii) and not math.isclose(radii[0], radii[1], rel_tol=1e-3):
+    radius_m = measurement.attrs.get("radius_m", 0.0)
+    reference_radius_m = reference.attrs.get("radius_m", 0.0)
+    if radius_m and reference_radius_m and not math.isclose(radius_m, reference_radius_m, rel_tol=1e-3):
         raise InputError(
-            f"{source_of(reference)} was measured at a radius of {radii[1] * 1000.0:g} mm and "
-            f"{source_of(measurement)} at {radii[0] * 1000.0:g} mm",
+            f"{source_of(reference)} was measured at a radius of {reference_radius_m * 1000.0:g} mm and "
+            f"{source_of(measurement)} at {radius_m * 1000.0:g} mm",
             remedy="measure both at the same distance",
         )
     wanted = measurement["frequency_hz"].values
@@ -43,26 +49,26 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
         raise InputError(
             f"{source_of(reference)} has no data at {format_frequencies(wanted[missing])}",
             remedy="measure the reference on a sweep that holds every frequency of the antenna's, or select "
-            "some with --frequency",
+            f"some with {option('frequency_hz')}",
         )
-    warnings = of_reference(findings_of(nearest))
-    if bool(radii[0]) != bool(radii[1]):
-        warnings.append(
-            "Only one of the two states its radius, so the reference is taken to stand at the same."
-        )
-    chains = [_signal_chain(dataset) for dataset in (measurement, reference)]
-    if all(chains) and chains[0] != chains[1]:
-        warnings.append(
-            "The reference was measured with another analyser, converter or drive level, which shifts the result."
-        )
-    return nearest, warnings
+    findings = of_reference(findings_of(nearest))
+    if bool(radius_m) != bool(reference_radius_m):
+        message = "Only one of the two states its radius, so the reference is taken to stand at the same."
+        findings.append(note("reference-radius-assumed", message, figure_keys.AGAINST_REFERENCE))
+    chain, reference_chain = _signal_chain(measurement), _signal_chain(reference)
+    if chain and reference_chain and chain != reference_chain:
+        message = "The reference was measured with another analyser, converter or drive level, which shifts the result."
+        findings.append(warning("reference-setup-differs", message, figure_keys.AGAINST_REFERENCE))
+    return nearest, findings
 
 
-def of_reference(warnings: Sequence[str]) -> list[str]:
-    return [f"Reference: {warning}" for warning in warnings if warning != SIMULATED]
+def of_reference(findings: Iterable[Finding]) -> list[Finding]:
+    """The reference's own findings, as those of the figures that are measured against it."""
+    return figure_keys.passed_on(findings, "Reference", figure_keys.AGAINST_REFERENCE)
 
 
 def _signal_chain(dataset: xr.Dataset) -> list[Any]:
+    """The analyser, band, converter and drive level of a run."""
     try:
         extender = json.loads(dataset.attrs["range_json"])["extender"]
         analyzer = json.loads(dataset.attrs["instruments_json"])["vna"].split(",")[:3]
@@ -72,13 +78,14 @@ def _signal_chain(dataset: xr.Dataset) -> list[Any]:
 
 
 def interpolated(name: str, known_hz: Real, values: Real, frequency_hz: Real) -> Real:
-    """Linear, and never beyond the table's ends."""
+    """A table's values at other frequencies: linear, and never beyond its ends."""
     low, high = known_hz[0] * (1 - SAME_FREQUENCY), known_hz[-1] * (1 + SAME_FREQUENCY)
-    if (outside := (frequency_hz < low) | (frequency_hz > high)).any():
+    outside = (frequency_hz < low) | (frequency_hz > high)
+    if outside.any():
         raise InputError(
             f"{name} covers {format_frequency(known_hz[0])} to {format_frequency(known_hz[-1])} and not "
             f"{format_frequencies(frequency_hz[outside])}",
-            remedy="extend it, or select others with --frequency",
+            remedy=f"extend it, or select others with {option('frequency_hz')}",
         )
     between: Real = np.interp(frequency_hz, known_hz, values)
     return between

@@ -25,7 +25,7 @@ class StitchFactor(NamedTuple):
 
 
 def _ratio(a: Complex, b: Complex) -> Complex:
-    """From powers and the phase of the product, since least squares would read low on noisy data."""
+    """a / b from the powers and the phase of the product, since least squares would read low on noisy data."""
     power_a, power_b = ((np.abs(each) ** 2).sum(axis=0) for each in (a, b))
     ratio: Complex = np.sqrt(power_a / np.maximum(power_b, 1e-300)) * np.exp(
         1j * np.angle((a * b.conj()).sum(axis=0))
@@ -33,8 +33,11 @@ def _ratio(a: Complex, b: Complex) -> Complex:
     return ratio
 
 
-def _joint(factor: Complex, error: Real, known: Mask, left: Real, peak: Real) -> StitchFactor:
-    """A factor that noise explains is better left out: it would only add that noise to half the pattern."""
+def _stitch_factor(factor: Complex, error: Real, known: Mask, left: Real, peak: Real) -> StitchFactor:
+    """A factor, judged against its standard error.
+
+    One that noise explains is better left out: it would only add that noise to half the pattern.
+    """
     factor = np.where(known, factor, 1)
     excess = (np.abs(factor - 1) / np.maximum(error, 1e-5))[known]
     return StitchFactor(
@@ -52,25 +55,27 @@ def overlap(fixed: Field, moved: Field) -> tuple[Complex, Complex]:
 
 
 def stitch(overlaps: Mapping[str, tuple[Complex, Complex]], peak: Real) -> dict[str, StitchFactor]:
-    """One for each polarisation. One that is too weak in the overlap takes the other's factor."""
+    """A factor for each polarisation. One that is too weak in the overlap takes the other's factor."""
     factors = {name: _ratio(a, b) for name, (a, b) in overlaps.items()}
     counts = {name: len(a) for name, (a, _) in overlaps.items()}
     freedom = sum(max(count - 1, 0) for count in counts.values())
     squares = sum((np.abs(a - factors[name] * b) ** 2).sum(axis=0) for name, (a, b) in overlaps.items())
-    errors, known = {}, {}
+    errors = {}
+    known = {}
     for name, (a, b) in overlaps.items():
         power = np.minimum(*((np.abs(each) ** 2).sum(axis=0) for each in (a, b)))
         errors[name] = np.sqrt(squares / max(freedom, 1) / np.maximum(power, 1e-300))
-        # With few samples a fit to noise looks good too, so then the level must vouch for it.
+        # With few samples a fit to noise looks good too, so then the level must be high as well.
         known[name] = (errors[name] < _VAGUE) & (power > peak * (_WEAK if freedom < 4 else _WEAK**2))
-    joints = {}
+    stitched = {}
     for name, (a, b) in overlaps.items():
         other = next((each for each in overlaps if each != name), name)
-        factor, error = (np.where(known[name], each[name], each[other]) for each in (factors, errors))
+        factor = np.where(known[name], factors[name], factors[other])
+        error = np.where(known[name], errors[name], errors[other])
         found = known[name] | known[other]
         left = (np.abs(a - np.where(found, factor, 1) * b) ** 2).sum(axis=0) / max(counts[name], 1)
-        joints[name] = _joint(factor, error, found, left, peak)
-    return joints
+        stitched[name] = _stitch_factor(factor, error, found, left, peak)
+    return stitched
 
 
 def balance(theta_pass: Field, phi_pass: Field, peak: Real) -> StitchFactor | None:
@@ -86,4 +91,4 @@ def balance(theta_pass: Field, phi_pass: Field, peak: Real) -> StitchFactor | No
     error = np.sqrt(squares / (count - 3) * 2 * count / (a.samples * b.samples) / np.maximum(power, 1e-300))
     # A ring that is not one field turning with φ, as in a null or in some solvers' tables, tells nothing.
     known = (error < _VAGUE) & (squares / count < 0.05 * power) & (power > peak * _WEAK)
-    return _joint(factor, error, known, squares / count, peak)
+    return _stitch_factor(factor, error, known, squares / count, peak)

@@ -33,7 +33,7 @@ def edge_hz(length_s: float) -> float:
 
 
 def impulse_response(traces: Complex, size: int, beta: float = 6.0) -> Complex:
-    """At `size` delays from 0 to 1 / step, through a Kaiser window. A flat unit trace peaks at 1."""
+    """The response at `size` delays from 0 to 1 / step, through a Kaiser window. A flat unit trace peaks at 1."""
     window = np.kaiser(traces.shape[-1], beta)
     return fft.ifft(traces * (window / window.sum()).astype(traces.real.dtype), size, norm="forward")
 
@@ -46,44 +46,51 @@ def time_gate(traces: Complex, step_hz: float, length_s: float, near_s: float | 
     strongest peak within half a gate of `near_s`, or of that of all traces, so that in a null
     an echo is not taken for it.
     """
-    count, rows = traces.shape[1], max(_BLOCK // traces.shape[1], 1)
+    count = traces.shape[1]
+    rows = max(_BLOCK // count, 1)
     blocks = [slice(start, start + rows) for start in range(0, len(traces), rows)]
-    traces, size = np.ascontiguousarray(traces, complex), fft.next_fast_len(2 * count)
+    traces = np.ascontiguousarray(traces, complex)
+    size = fft.next_fast_len(2 * count)
     parts = traces.view(float)
     scale = np.sqrt(np.einsum("pf,pf->p", parts, parts) / count)[:, None] + 1e-300
-    scaled = np.multiply(parts, 1 / scale, out=np.empty(parts.shape, np.float32), casting="unsafe").view(
-        np.complex64
-    )
+    scaled_parts = np.multiply(parts, 1 / scale, out=np.empty(parts.shape, np.float32), casting="unsafe")
+    scaled = scaled_parts.view(np.complex64)
     peaks = np.vstack([np.abs(impulse_response(scaled[block], size, 2)) for block in blocks])
-    common = int(((scale[:, 0] / scale.max()).astype(np.float32) ** 2 @ peaks**2).argmax())
-    common = common if near_s is None else round(near_s * step_hz * size)
+    if near_s is None:
+        common = int(((scale[:, 0] / scale.max()).astype(np.float32) ** 2 @ peaks**2).argmax())
+    else:
+        common = round(near_s * step_hz * size)
     reach = int(length_s * step_hz * size / 2)
     near = common + np.arange(-reach, reach + 1)
     delays = near[peaks[:, near % size].argmax(axis=1)]
-    gate, gated = _Gate(count, length_s * step_hz), np.empty(traces.shape, complex)
+    gate = _Gate(count, length_s * step_hz)
+    gated = np.empty(traces.shape, complex)
     roots = np.exp(2j * np.pi * np.arange(size) / size).astype(np.complex64)
     for block in blocks:
-        distinct, each = np.unique(delays[block], return_inverse=True)
-        advance = roots[distinct[:, None] * np.arange(count) % size][each]
+        distinct, of_trace = np.unique(delays[block], return_inverse=True)
+        advance = roots[distinct[:, None] * np.arange(count) % size][of_trace]
         np.multiply(gate.about_trend(scaled[block], advance), scale[block], out=gated[block])
     return Gated(gated, delays / (size * step_hz))
 
 
 def fixed_gate(traces: Complex, step_hz: float, length_s: float, center_s: float) -> Complex:
-    """For traces in which the direct path is too weak to show its own delay and trend."""
+    """Gate all traces at one delay, for those whose direct path is too weak to show its own delay and trend."""
     advance = np.exp(2j * np.pi * np.arange(traces.shape[1]) * step_hz * center_s)
     gated: Complex = _Gate(advance.size, length_s * step_hz).plain(traces * advance) / advance
     return gated
 
 
 class _Gate:
-    """In single precision, which is twice as fast and errs by -120 dB."""
+    """A gate as a convolution over frequency. `length` is a share of the unambiguous delay.
+
+    It works in single precision, which is twice as fast and errs by -120 dB.
+    """
 
     def __init__(self, count: int, length: float) -> None:
-        """`length` is a share of the unambiguous delay."""
         lag = np.arange(1 - count, count) * length
         kernel = (0.54 * np.sinc(lag) + 0.23 * (np.sinc(lag - 1) + np.sinc(lag + 1))).astype(np.float32)
-        self._count, self._size = count, fft.next_fast_len(2 * count - 1)
+        self._count = count
+        self._size = fft.next_fast_len(2 * count - 1)
         self._spectrum = fft.fft(kernel, self._size)
         self._flat = self._convolved(np.ones((1, count), np.complex64)).real
         # What passes the gate is smooth, so a few frequencies show its trend.
@@ -95,14 +102,18 @@ class _Gate:
         self._fit = np.linalg.pinv(self._basis[:, few])
 
     def about_trend(self, traces: _Single, advance: _Single) -> _Single:
-        """`advance` brings each trace's direct path to about zero delay."""
-        inverse, level, phase = advance, *np.zeros((2, len(traces), len(self._basis)), np.float32)
+        """Gate each trace about its own trend. `advance` brings its direct path to about zero delay."""
+        inverse = advance
+        level, phase = np.zeros((2, len(traces), len(self._basis)), np.float32)
         for _ in range(2):
             seen = (traces * inverse) @ self._to_few
-            size, steps = np.abs(seen), np.angle(seen[:, 1:] * seen[:, :-1].conj())
+            size = np.abs(seen)
+            steps = np.angle(seen[:, 1:] * seen[:, :-1].conj())
             level -= np.log(size + 0.01 * size.max(axis=1, keepdims=True) + 1e-30).clip(-10, 10) @ self._fit
             phase -= np.cumsum(steps, axis=1) @ self._fit[1:]
-            size, turn, inverse = np.exp(level @ self._basis), phase @ self._basis, np.empty_like(traces)
+            size = np.exp(level @ self._basis)
+            turn = phase @ self._basis
+            inverse = np.empty_like(traces)
             np.multiply(size, np.cos(turn), out=inverse.real)
             np.multiply(size, np.sin(turn), out=inverse.imag)
             inverse *= advance

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import quantity
@@ -13,13 +14,14 @@ from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result
 from mmrange.analysis._time_domain.deembedding import coarse_step, deembed, delays_s
-from mmrange.analysis._time_domain.gate_checks import misplaced, response_with_gate
+from mmrange.analysis._time_domain.gate_checks import check_gate_position, response_with_gate
+from mmrange.data._findings import note
 
 
 def group_delay(
     measurement: xr.Dataset,
     *,
-    component: str | None = None,
+    component: Component | None = None,
     gate_s: float | None = None,
     gate_center_s: float | None = None,
     reference: xr.Dataset | None = None,
@@ -27,13 +29,46 @@ def group_delay(
     feed: Feeds = None,
     reference_feed: Feeds = None,
 ) -> xr.Dataset:
-    """τ = -dφ/dω over (direction, frequency), less the flight to the receiver.
+    """The group delay τ = -dφ/dω in each direction, less the flight to the receiver.
 
-    `gate_s` is the gate's full length; it stands on the strongest peak, or on that near `gate_center_s`.
-    A `reference` antenna removes cables and converters, and its own delay is
-    `reference_delay_s`. Without one, a measured delay is relative, which the attribute `relative` says.
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load`. It is prepared first, unless it comes from `prepare`.
+    component : {"x", "y", "rhcp", "lhcp", "theta", "phi"}, optional
+        The component whose phase is used. By default the strongest, or the only one that was measured.
+    gate_s : float, optional
+        The full length of a time gate, in seconds. By default there is none.
+    gate_center_s : float, optional
+        Where the direct path is, in seconds after radius / c. By default at the strongest peak.
+    reference : xarray.Dataset, optional
+        A reference antenna's run, which removes cables and converters. Without one, a measured delay is relative.
+    reference_delay_s : float, optional
+        The reference antenna's own delay, in seconds. By default 0.
+    feed, reference_feed : xarray.Dataset or list of them, optional
+        What lies between the converter and each antenna, from `mmrange.load_feed`. A list runs from the converter
+        towards the antenna. By default it is the probe of the run's wafer calibration, or nothing.
+
+    Returns
+    -------
+    xarray.Dataset
+        `group_delay_s` over (`direction`, `frequency_hz`), with `theta_deg` and `phi_deg`; it is NaN in a null.
+        Over frequency: `axis_delay_s` of the strong direction nearest to the axis, `delay_spread_s`, and with a gate
+        `ungated_delay_s` and the flag `band_edge`. The attribute `relative` is 1 if cables are in the delay.
+
+    Raises
+    ------
+    InputError
+        If the data has no phase or one frequency, a gate meets an uneven sweep, or the reference or a feed lacks
+        one of the frequencies.
+
+    Examples
+    --------
+    >>> horn = mmrange.load("horn.mmrun")
+    >>> result = analysis.group_delay(mmrange.load("antenna.mmrun"), reference=horn, gate_s=288e-12)
+    >>> result["axis_delay_s"].sel(frequency_hz=275e9).item()
     """
-    measurement, field, traces, raw, weak, shown, edge, center_s, attrs, warnings = deembed(
+    own = deembed(
         measurement,
         component=component,
         gate_s=gate_s,
@@ -43,46 +78,53 @@ def group_delay(
         feed=feed,
         reference_feed=reference_feed,
     )
-    frequency_hz = measurement["frequency_hz"].values
+    frequency_hz = own.measurement["frequency_hz"].values
+    findings = own.findings
     # Cables only add delay, so of the aliases of a relative delay a positive one is the likelier.
-    delay_s, bulk_s = delays_s(traces, frequency_hz, 0.25 if attrs["relative"] else 0.5, gate_center_s or 0.0)
-    delay_s[weak | np.pad(weak[:, 1:], ((0, 0), (0, 1))) | np.pad(weak[:, :-1], ((0, 0), (1, 0)))] = np.nan
+    early = 0.25 if own.attrs["relative"] else 0.5
+    delay_s, bulk_s = delays_s(own.traces, frequency_hz, early, gate_center_s or 0.0)
+    weak = own.weak
+    beside_weak = np.pad(weak[:, 1:], ((0, 0), (0, 1))) | np.pad(weak[:, :-1], ((0, 0), (1, 0)))
+    delay_s[weak | beside_weak] = np.nan
     if weak.any():
-        warnings.append(
+        message = (
             f"In {weak.any(axis=1).sum()} of {len(weak)} direction(s) the signal lies in a null or within 20 dB of the "
             "noise at some frequency, and there is no delay there."
         )
-    warnings += coarse_step(delay_s[shown], frequency_hz, measurement.attrs.get("radius_m", 0.0))
+        findings.append(note("no-delay", message, ["group_delay_s"]))
+    findings += coarse_step(delay_s[own.shown], frequency_hz, own.measurement.attrs.get("radius_m", 0.0))
+    power = np.abs(own.traces) ** 2
     variables: dict[str, Any] = {
-        "axis_delay_s": figure(delay_s[shown], "Group delay", "s"),
-        "delay_spread_s": figure(_spread_s(delay_s, np.abs(traces) ** 2), "Spread over directions, rms", "s"),
+        "axis_delay_s": figure(delay_s[own.shown], "Group delay", "s"),
+        "delay_spread_s": figure(_spread_s(delay_s, power), "Spread over directions, rms", "s"),
         "band_edge": xr.Variable(
-            "frequency_hz", edge.astype(np.int8), {"long_name": "In the gate's edge zone", "units": "flag"}
+            "frequency_hz", own.edge.astype(np.int8), {"long_name": "In the gate's edge zone"}
         ),
-        "theta_deg": ("direction", field.theta_deg),
-        "phi_deg": ("direction", field.phi_deg),
+        "theta_deg": ("direction", own.field.theta_deg),
+        "phi_deg": ("direction", own.field.phi_deg),
         "group_delay_s": by_direction(delay_s, "Group delay", "s"),
-        "level_db": by_direction(decibels(np.abs(traces) ** 2), "Level", "dB"),
+        "level_db": by_direction(decibels(power), "Level", "dB"),
     }
-    if center_s is not None:
-        variables["ungated_delay_s"] = figure(
-            delays_s(raw[[shown]], frequency_hz, 0.5, bulk_s)[0][0], "Without the gate", "s"
-        )
-    else:
-        del variables["band_edge"].attrs["units"]
+    if own.gate_center_s is not None:
+        variables["band_edge"].attrs["units"] = "flag"
+        ungated_s, _ = delays_s(own.ungated[[own.shown]], frequency_hz, 0.5, bulk_s)
+        variables["ungated_delay_s"] = figure(ungated_s[0], "Without the gate", "s")
     if step_hz := even_step_hz(frequency_hz):
-        variables |= response_with_gate(raw[shown], step_hz, bulk_s, center_s, gate_s)
-        warnings += misplaced(variables, gate_center_s is not None)
-    attrs |= {
-        "shown_theta_deg": field.theta_deg[shown],
-        "shown_phi_deg": field.phi_deg[shown],
+        response = response_with_gate(own.ungated[own.shown], step_hz, bulk_s, own.gate_center_s, gate_s)
+        variables |= response.variables()
+        findings += check_gate_position(response, gate_center_s is not None, "gate_center_s")
+    attrs = own.attrs | {
+        "shown_theta_deg": own.field.theta_deg[own.shown],
+        "shown_phi_deg": own.field.phi_deg[own.shown],
     }
-    return new_result("group-delay", measurement, variables, attrs, warnings)
+    return new_result("group-delay", own.measurement, variables, attrs, findings)
 
 
 def _spread_s(delay_s: Real, power: Real) -> Real:
+    """The rms spread of the delay over the directions, weighted by their power."""
     weights = np.where(np.isnan(delay_s), 0, power)
-    total, known = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan), np.nan_to_num(delay_s)
+    total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
+    known = np.nan_to_num(delay_s)
     spread: Real = np.sqrt(
         (weights * (known - (weights * known).sum(axis=0) / total) ** 2).sum(axis=0) / total
     )

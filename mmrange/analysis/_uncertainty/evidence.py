@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from mmrange.analysis._antenna.phase_center import phase_center
 from mmrange.analysis._field.field import directions_of, field_of, fold, groups
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._field.pole import on_axis
-from mmrange.analysis._preparation.feed import Feed, antenna_reflection, bounce
+from mmrange.analysis._preparation.feed import Feed, antenna_reflection, multiple_reflections
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError
@@ -23,41 +24,58 @@ COVERAGE_FACTOR = 1.96
 _OWN_S = 300e-12  # what arrives within a gate this long counts as the antenna's own
 
 
+class Scatter(NamedTuple):
+    """How the sweeps on the axis differ."""
+
+    std_db: Real
+    """Of one sweep's level, over frequency."""
+    sweeps: int
+
+    @property
+    def of_mean_db(self) -> Real:
+        return self.std_db / math.sqrt(self.sweeps)
+
+
 class Evidence:
-    """Levels are amplitude ratios, and standard deviations are in dB."""
+    """The errors that one prepared measurement shows. Levels are amplitude ratios, and deviations are in dB."""
 
     def __init__(self, measurement: xr.Dataset) -> None:
-        """`measurement` is prepared."""
-        self.measurement, self.field = measurement, field_of(measurement).without_overlap()
+        self.measurement = measurement
+        self.field = field = field_of(measurement).without_overlap()
         self.frequency_hz = measurement["frequency_hz"].values
-        field, self._noise = self.field, noise_rms(measurement)
+        self._noise = noise_rms(measurement)
         self.peak = np.sqrt(np.maximum(field.power().max(axis=0), 1e-300))
         # The direction that is looked at closely: the axis, or without one the strongest.
         theta, phi, _ = fold(*directions_of(measurement))
-        here, there = field.theta_deg == 0, theta == 0
-        if not here.any():
-            here[i := field.power().sum(axis=1).argmax()] = True
-            there = (theta == field.theta_deg[i]) & (phi == field.phi_deg[i])
-        there &= np.isfinite(measurement["s21"].values).all(axis=1)
-        self._s21, self._phi_deg = measurement["s21"].values[there], phi[there]
-        self._is_phi = measurement["polarization"].values[there] == "phi" if field.measured else there[there]
+        samples = field.theta_deg == 0
+        points = theta == 0
+        if not samples.any():
+            strongest = field.power().sum(axis=1).argmax()
+            samples[strongest] = True
+            points = (theta == field.theta_deg[strongest]) & (phi == field.phi_deg[strongest])
+        points &= np.isfinite(measurement["s21"].values).all(axis=1)
+        self._s21 = measurement["s21"].values[points]
+        self._phi_deg = phi[points]
+        self._is_phi = np.ones(points.sum(), bool)
+        if field.measured:
+            self._is_phi = measurement["polarization"].values[points] == "phi"
         self._whole = on_axis(field)
         self._balanced = any(step.code == "balance" and step.applied for step in steps_of(measurement))
         self._axis = self._whole or field.take(
-            np.flatnonzero(here)[[field.power()[here].sum(axis=1).argmax()]]
+            np.flatnonzero(samples)[[field.power()[samples].sum(axis=1).argmax()]]
         )
         self._level = np.sqrt(np.maximum(self._axis.power()[0], 1e-300))
-        self._sweeps = there.sum() / (2 if self._axis.is_vector else 1)
+        self._sweeps = points.sum() / (2 if self._axis.is_vector else 1)
 
     @property
     def noise(self) -> Real | None:
-        """Of one direction, against the peak."""
+        """The noise of one direction, against the peak."""
         repeats = self.measurement["repeat"].values if "repeat" in self.measurement else np.zeros(1)
         return None if self._noise is None else self._noise / self.peak / math.sqrt(np.unique(repeats).size)
 
     @property
     def axis_noise_db(self) -> Real | None:
-        """Of the mean level on the axis. Once the φ pass is balanced against the θ pass, it adds nothing."""
+        """The noise of the mean level on the axis. A φ pass that is balanced against the θ pass adds nothing."""
         if self._noise is None:
             return None
         noise_db: Real = (
@@ -66,8 +84,8 @@ class Evidence:
         return noise_db
 
     @cached_property
-    def scatter_db(self) -> tuple[Real, int] | None:
-        """Of one sweep's level about what the others on the axis imply, less any known noise; and their count."""
+    def scatter(self) -> Scatter | None:
+        """The scatter of one sweep's level about what the others on the axis imply, less any known noise."""
         size = np.abs(self._s21)
         if self._whole:
             cos, sin = np.cos(np.radians(self._phi_deg))[:, None], np.sin(np.radians(self._phi_deg))[:, None]
@@ -80,7 +98,8 @@ class Evidence:
         strong = np.median(expected / self._level, axis=1) > 0.5
         if not self._whole:
             fitted = np.unique(group[strong]).size
-        if (freedom := strong.sum() - fitted) < 1:
+        freedom = strong.sum() - fitted
+        if freedom < 1:
             return None
         power = np.maximum((expected[strong] ** 2).mean(axis=0), 1e-300)
         variance = ((size - expected)[strong] ** 2).sum(axis=0) / freedom / power
@@ -89,28 +108,25 @@ class Evidence:
             variance, noise = (np.full(power.size, each.mean()) for each in (variance, noise))
             freedom *= power.size
         widening = stdtrit(freedom, 0.975) / COVERAGE_FACTOR
-        return DB_PER_NEPER * widening * np.sqrt(_beyond(variance, noise)), int(strong.sum())
+        return Scatter(DB_PER_NEPER * widening * np.sqrt(_beyond(variance, noise)), int(strong.sum()))
 
     def drift_db(self, name: str) -> Real | None:
-        """`name` is a figure of the preparation."""
+        """One of the preparation's figures of drift."""
         return self.measurement[name].values if name in self.measurement else None
 
     def strays_against(self, other: "Evidence") -> Real | None:
-        """In the ratio of the two levels on the axis, where a stray that both see alike cancels."""
+        """The strays in the ratio of the two levels on the axis, where a stray that both see alike cancels."""
         if self._noise is None or other._noise is None:
             return None
-        own, theirs = (
-            run._noise / run._level / math.sqrt(run._sweeps)
-            for run in (self, other)
-            if run._noise is not None
-        )
+        own = self._noise / self._level / math.sqrt(self._sweeps)
+        theirs = other._noise / other._level / math.sqrt(other._sweeps)
         with np.errstate(all="ignore"):
             ratio = np.nan_to_num(self._axis.leading() / other._axis.leading(), posinf=0, neginf=0)
         return self._echoes(ratio, np.hypot(own, theirs))
 
     @property
     def strays(self) -> Real | None:
-        """Against the peak, as the rms over the directions."""
+        """The strays against the peak, as the rms over the directions."""
         leading = self.field.leading()
         chosen = np.append(
             np.arange(0, len(leading), 1 + len(leading) // 500), np.abs(leading).sum(axis=1).argmax()
@@ -146,28 +162,31 @@ class Evidence:
                 return center_m
         return None
 
-    def loop(self, feed: Feed, source_match: float | None) -> Real | None:
+    def reflection_loop(self, feed: Feed, source_match: float | None) -> Real | None:
         """|Γ Γ_source| at the antenna's port; or where that is removed, what the calibration's error leaves of it."""
         reflection, _ = antenna_reflection(self.measurement, feed)
         if reflection is None:
             return None
-        through, own = np.abs(feed.s21) ** 2, np.abs(feed.s22)
+        through = np.abs(feed.s21) ** 2
+        feed_match = np.abs(feed.s22)
         # Behind the analyser's own calibration, ours sees a perfect source, but S21 does not.
-        whole = feed.s22_known and self.measurement.attrs.get("calibration", "off") == "off"
+        source_known = feed.s22_known and self.measurement.attrs.get("calibration", "off") == "off"
         if not feed.s22_known:  # then the user's figure is that of the port which the antenna meets
             through = np.ones(through.size)
-        if (removed := bounce(self.measurement, feed) is not None) and whole:
+        removed = multiple_reflections(self.measurement, feed) is not None
+        if removed and source_known:
             error = max(source_match or 0.0, _residual(self.measurement))
-            source = np.hypot(own, through * np.abs(self.measurement["source_match"].values))
+            source = np.hypot(feed_match, through * np.abs(self.measurement["source_match"].values))
             return error * np.hypot(np.abs(reflection), source) if error else None
-        if source_match is None and (removed or own.max() < 1e-9):
+        if source_match is None and (removed or feed_match.max() < 1e-9):
             return None
-        loop: Real = np.abs(reflection) * np.hypot(own * (not removed), through * (source_match or 0))
+        remaining = 0.0 if removed else feed_match
+        loop: Real = np.abs(reflection) * np.hypot(remaining, through * (source_match or 0))
         return loop
 
 
 def _residual(measurement: xr.Dataset) -> float:
-    """Zero if the calibration states none."""
+    """The residual of the run's calibration, or zero if it states none."""
     try:
         return float(json.loads(measurement.attrs["calibration_json"])["residual"])
     except (KeyError, ValueError, TypeError):

@@ -176,7 +176,7 @@ def test_a_sweep_that_does_not_suit_is_reported(frequency_hz, gate_s, message):
         (on_axis(WIDE[:1]), {}, "one frequency"),
         (on_axis(WIDE).assign_attrs(has_phase=0), {}, "no phase"),
         (on_axis(WIDE[[0, 1, 5]]), {"gate_s": 1e-10}, "not evenly spaced"),
-        (on_axis(WIDE), {"gate_s": 288}, "with the unit"),
+        (on_axis(WIDE), {"gate_s": 288}, "in seconds"),
         (on_axis(WIDE), {"reference": on_axis(WIDE[::2])}, "has no data at"),
         (on_axis(WIDE), {"reference": on_axis(WIDE, radius_m=0.18)}, "same distance"),
     ],
@@ -228,5 +228,5 @@ def test_a_time_gate_takes_an_echo_out_of_a_whole_pattern():
     assert gated.attrs["gate_center_s"] == pytest.approx(0, abs=5e-12)
     on_echo = run(PATTERN, disturbed, {"time_gate_s": 288e-12, "time_gate_center_s": 580e-12}).analysed
     assert on_echo.attrs["gate_center_s"] == pytest.approx(600e-12, abs=5e-12)
-    with pytest.raises(InputError, match="give its length with --time-gate"):
+    with pytest.raises(InputError, match="give its length with `time_gate_s`"):
         run(PATTERN, disturbed, {"time_gate_center_s": 0.0})
