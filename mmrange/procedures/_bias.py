@@ -3,46 +3,48 @@
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 
-from mmrange.data._errors import InstrumentFault, key_error
+from mmrange.data._errors import InstrumentFault, explanation_of, key_error, placed
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
+from mmrange.drivers._base import Supply
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control
+from mmrange.procedures._control import Control, faults_of
 
 _SETTLE_S = 1.0
 
 
 def check_bias(scan: ScanFile, range_file: RangeFile) -> None:
+    """Refuse a scan whose bias needs a supply that the range lacks, or a voltage beyond its limits."""
     supplies = range_file.settings.bias
     for name, volts in scan.settings.bias.items():
+        key = f"bias.{name}"
         if name not in supplies:
-            problem = f"{range_file.source} has no [bias.{name}]; add it, or remove this key"
-            raise key_error(scan.source, f"bias.{name}", problem)
+            raise key_error(
+                scan.source, key, f"{range_file.source} has no [{key}]", remedy="add it, or remove this key"
+            )
         low, high = supplies[name].voltage_limits
         if not low <= volts <= high:
-            problem = f"{volts:g} V is beyond the limits in {range_file.source}; stay within {low:g} V to {high:g} V"
-            raise key_error(scan.source, f"bias.{name}", problem)
+            raise key_error(
+                scan.source,
+                key,
+                f"{volts:g} V is beyond the limits in {range_file.source}",
+                remedy=f"stay within {low:g} V to {high:g} V",
+            )
 
 
 @contextlib.contextmanager
 def biased(
     bench: Bench, wanted_v: Mapping[str, float], control: Control, note: Callable[[str], None]
 ) -> Iterator[None]:
-    """Supplies come on in the range file's order, and go off in reverse however the block ends."""
+    """Turn supplies on in the range file's order, and off in reverse however the block ends."""
     if not bench.supplies:
         yield
         return
     turn_all_off(bench)  # one that a killed run left on would be in the data but not in the log
     try:
-        for name, supply in bench.supplies.items():
+        for name in bench.supplies:
             if name in wanted_v:
-                supply.turn_on(wanted_v[name], limit_a := bench.settings.bias[name].current_limit)
-                control.wait(bench.clock, _SETTLE_S)
-                volts, amperes = read_bias(bench, {name: wanted_v[name]}).values()
-                note(
-                    f"Bias {name} is on: {volts:.4g} V and {amperes * 1e3:.4g} mA, with a limit of "
-                    f"{limit_a * 1e3:g} mA."
-                )
+                note(_turn_on(bench, name, wanted_v[name], control))
         yield
     finally:
         turn_all_off(bench)
@@ -51,29 +53,63 @@ def biased(
                 note("The bias is off.")
 
 
+def _turn_on(bench: Bench, name: str, wanted_v: float, control: Control) -> str:
+    """Turn one supply on, let it settle and check it. Returns a sentence for the log."""
+    limit_a = bench.settings.bias[name].current_limit
+    with faults_of(f"bias.{name}"):
+        bench.supplies[name].turn_on(wanted_v, limit_a)
+    control.wait(bench.clock, _SETTLE_S)
+    volts, amperes = _checked_reading(bench, name, wanted_v)
+    return (
+        f"Bias {name} is on: {volts:.4g} V and {amperes * 1e3:.4g} mA, with a limit of {limit_a * 1e3:g} mA."
+    )
+
+
 def read_bias(bench: Bench, wanted_v: Mapping[str, float]) -> dict[str, float]:
-    values: dict[str, float] = {}
-    for name, wanted in wanted_v.items():
+    """Read and check the supplies. Returns each voltage and current under its name in a measurement."""
+    readings = {}
+    for name in wanted_v:
+        volts, amperes = _checked_reading(bench, name, wanted_v[name])
+        readings[f"bias_{name}_v"] = volts
+        readings[f"bias_{name}_a"] = amperes
+    return readings
+
+
+def _checked_reading(bench: Bench, name: str, wanted_v: float) -> tuple[float, float]:
+    """A supply's voltage, which must be the wanted one, and its current."""
+    with faults_of(f"bias.{name}"):
         volts, amperes = bench.supplies[name].read()
-        if abs(volts - wanted) > 0.02 + 0.05 * abs(wanted):
-            raise InstrumentFault(
-                f"Bias {name} gives {volts:.4g} V at {amperes * 1000.0:.4g} mA in place of {wanted:g} V",
-                remedy=f"look for a short circuit, and check `bias.{name}.current_limit`",
-            )
-        values |= {f"bias_{name}_v": volts, f"bias_{name}_a": amperes}
-    return values
+    if abs(volts - wanted_v) > 0.02 + 0.05 * abs(wanted_v):
+        raise InstrumentFault(
+            f"Bias {name} gives {volts:.4g} V at {amperes * 1e3:.4g} mA in place of {wanted_v:g} V",
+            remedy=f"look for a short circuit, and check `bias.{name}.current_limit`",
+            key=f"bias.{name}.current_limit",
+            instrument=f"bias.{name}",
+        )
+    return volts, amperes
 
 
 def turn_all_off(bench: Bench) -> None:
-    """Stops at the first that fails, since a transistor's gate must not lose its bias before its drain."""
+    """Turn the supplies off, in the reverse of the range file's order.
+
+    It stops at the first that fails, since a transistor's gate must not lose its bias before its drain.
+    """
     for name, supply in reversed(bench.supplies.items()):
         try:
             supply.turn_off()
         except InstrumentFault:
-            try:
-                supply.connect()
-                supply.turn_off()
-            except InstrumentFault as fault:
-                raise InstrumentFault(
-                    f"Bias {name} may still be on, so do not lift the probe. {fault}"
-                ) from None
+            _reconnect_and_turn_off(name, supply)
+
+
+def _reconnect_and_turn_off(name: str, supply: Supply) -> None:
+    try:
+        supply.connect()
+        supply.turn_off()
+    except InstrumentFault as fault:
+        cause = explanation_of(fault)
+        still_on = InstrumentFault(
+            cause.problem, remedy=cause.remedy, key=fault.key, instrument=f"bias.{name}"
+        )
+        raise placed(
+            still_on, f"Bias {name} may still be on, so do not lift the probe. {cause.place}"
+        ) from None

@@ -1,17 +1,18 @@
 """How a user interface steers the engine, and what it hears back."""
 
+import contextlib
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
-from mmrange.data._errors import Stopped
+from mmrange.data._errors import InstrumentFault, Stopped
 from mmrange.data._runs.run_file import Trace
 from mmrange.drivers._clock import Clock
 from mmrange.drivers._hand_turned import ManualAxisOperator
 
 
 class Control:
-    """Safe to call from any thread, and from a signal handler."""
+    """Stops or pauses the work in hand. It is safe to call from any thread, and from a signal handler."""
 
     def __init__(self) -> None:
         self.stopping = threading.Event()
@@ -33,12 +34,24 @@ class Control:
         self.paused = False
 
     def check(self) -> None:
+        """Raise Stopped if a stop has been asked for."""
         if self.stopping.is_set():
             raise Stopped("Stopped on request.")
 
     def wait(self, clock: Clock, seconds: float) -> None:
+        """Wait on the range's clock, and raise Stopped as soon as a stop is asked for."""
         clock.wait(seconds, self.stopping)
         self.check()
+
+
+@contextlib.contextmanager
+def faults_of(instrument: str) -> Iterator[None]:
+    """Name an instrument, like "vna", in each fault within the block that names none yet."""
+    try:
+        yield
+    except InstrumentFault as fault:
+        fault.instrument = fault.instrument or instrument
+        raise
 
 
 Fact = Literal[
@@ -53,6 +66,7 @@ Fact = Literal[
     "stage_low",
     "zone_removed",
 ]
+"""What the guard may ask an operator to confirm."""
 
 
 class Operator(ManualAxisOperator, Protocol):

@@ -3,10 +3,11 @@
 import contextlib
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, key_error
+from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, explanation_of, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeSettings
@@ -14,12 +15,15 @@ from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._units import format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control
+from mmrange.procedures._control import Control, faults_of
 
+_ANALYZER = "vna"
 _RETRY_WAITS_S = (1.0, 5.0, 30.0)
 _POLL_S = 0.01
 _RETRACE_S = 1.0
 """What is allowed between two sweeps, until a point has been timed."""
+_LARGEST_NUMBER = 1e30
+"""SCPI writes "not a number" as 9.91e37."""
 
 
 def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
@@ -27,17 +31,31 @@ def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | 
 
 
 def mean_level_db(trace: Trace) -> float:
+    """The level of a trace's mean power."""
     return 10 * math.log10(max(float(np.mean(np.abs(trace) ** 2)), 1e-40))
 
 
 class _QuickSweep(Sweep):
-    """Its traces are not kept, so it can do without a calibration that covers only part of the band."""
+    """A sweep whose traces are not kept, so it can do without a calibration that covers only part of the band."""
 
 
 def quick_sweep(settings: RangeSettings) -> Sweep:
-    """The whole band in a moment."""
+    """A sweep of the whole band that takes a moment."""
     band = BANDS[settings.extender.band]
     return _QuickSweep(start=band.low_hz, stop=band.high_hz, points=21, if_bandwidth=1000)
+
+
+class _Configuration(NamedTuple):
+    """How the analyser is set up. None of it may change during a run."""
+
+    converter: Converter
+    setup: SweepSetup
+    drive_level_dbm: float
+    calibration: str | None
+
+
+_CONFIGURATION_WORDS = ("converter set-up", "sweep", "drive level", "calibration")
+"""What a message calls each of those fields."""
 
 
 class Sweeper:
@@ -59,18 +77,24 @@ class Sweeper:
         self._last_s21 = b""
         self._needs_calibration = not isinstance(sweep, _QuickSweep)
         self.calibration_fits = True
-        self.converter, self.setup, self.drive_level_dbm, self.calibration = self._configure()
-        self.duration_s = self._least_s = bench.analyzer.sweep_time_s()
+        with faults_of(_ANALYZER):
+            self._configuration = self._configure()
+            self._stated_s = bench.analyzer.sweep_time_s()
+        self.converter = self._configuration.converter
+        self.setup = self._configuration.setup
+        self.drive_level_dbm = self._configuration.drive_level_dbm
+        self.calibration = self._configuration.calibration
+        self.duration_s = self._stated_s
         self._longest_s: float | None = None
 
     def measure(self, on_retry: Callable[[str], None]) -> tuple[Trace, Trace]:
-        """S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
+        """Measure S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
         s21, s11, *_ = self.measure_all(on_retry)
         return s21, s11
 
     def measure_all(self, on_retry: Callable[[str], None]) -> tuple[Trace, ...]:
-        """For a two-port, S12 and S22 follow."""
-        waits_s = iter(_RETRY_WAITS_S)
+        """Measure S21 and S11, and for a two-port S12 and S22. After a fault, reconnect and sweep again."""
+        waits_s = list(_RETRY_WAITS_S)
         failed = False
         while True:
             try:
@@ -78,13 +102,23 @@ class Sweeper:
                     self.reconnect()
                 return self.sweep_once()
             except InstrumentFault as fault:
-                if isinstance(fault, SetupFault) or (wait_s := next(waits_s, None)) is None:
+                if isinstance(fault, SetupFault) or not waits_s:
                     raise
                 failed = True
-                on_retry(f"Reconnecting to sweep again. {fault}")
-                self._control.wait(self._bench.clock, wait_s)
+                on_retry(f"Reconnecting to sweep again. {explanation_of(fault).message}")
+                self._control.wait(self._bench.clock, waits_s.pop(0))
 
     def sweep_once(self) -> tuple[Trace, ...]:
+        """Sweep and check the traces, with no second try."""
+        with faults_of(_ANALYZER):
+            traces = self._sweep()
+            self._check_traces(traces)
+        if self._control.on_sweep:
+            s21, s11, *_ = traces
+            self._control.on_sweep(self.setup.frequency_hz, s21, s11)
+        return traces
+
+    def _sweep(self) -> tuple[Trace, ...]:
         analyzer = self._bench.analyzer
         analyzer.start_sweep()
         try:
@@ -93,61 +127,69 @@ class Sweeper:
             with contextlib.suppress(InstrumentFault):
                 analyzer.abort()
             raise
-        traces = (*analyzer.read_traces(), *(analyzer.read_reverse_traces() if self._two_port else ()))
-        # SCPI writes "not a number" as 9.91e37.
-        if not all(
-            trace.shape == (len(self.setup.frequency_hz),) and (abs(trace) < 1e30).all() for trace in traces
-        ):
-            raise InstrumentFault(
-                "The analyser sent a trace that is not all numbers", remedy="check the converters' drive"
-            )
-        before, self._last_s21 = self._last_s21, traces[0].tobytes()
+        traces = tuple(analyzer.read_traces())
+        if self._two_port:
+            traces += tuple(analyzer.read_reverse_traces())
+        return traces
+
+    def _check_traces(self, traces: tuple[Trace, ...]) -> None:
+        shape = (len(self.setup.frequency_hz),)
+        for trace in traces:
+            if trace.shape != shape or not (abs(trace) < _LARGEST_NUMBER).all():
+                raise InstrumentFault(
+                    "The analyser sent a trace that is not all numbers", remedy="check the converters' drive"
+                )
+        s21, *_ = traces
+        before = self._last_s21
+        self._last_s21 = s21.tobytes()
         if before == self._last_s21 and not self._bench.settings.replays:  # noise makes real sweeps differ
             raise InstrumentFault(
                 "The analyser sent the same trace again, so it has not swept", remedy="check its trigger"
             )
-        if self._control.on_sweep:
-            self._control.on_sweep(self.setup.frequency_hz, *traces[:2])
-        return traces
 
     def _wait_for_the_sweep(self) -> None:
         clock = self._bench.clock
         began = clock.now()
-        self._control.wait(clock, self._least_s + 1e-6)
+        self._control.wait(clock, self._stated_s + 1e-6)
         while not self._bench.analyzer.sweep_done():
             elapsed_s = clock.now() - began
-            if elapsed_s > self._patience_s():
+            if elapsed_s > self._timeout_s():
                 raise InstrumentFault(
                     "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
                 )
-            self._control.wait(clock, max(_POLL_S, (elapsed_s - self._least_s) / 100))
+            self._control.wait(clock, max(_POLL_S, (elapsed_s - self._stated_s) / 100))
         taken_s = clock.now() - began
         self.duration_s = taken_s if self._longest_s is None else min(self.duration_s, taken_s)
         self._longest_s = max(self._longest_s or 0.0, taken_s)
 
-    def _patience_s(self) -> float:
+    def _timeout_s(self) -> float:
         if self._longest_s is None:
             # The analyser's figure leaves out each retrace, and a reverse sweep that its calibration adds.
-            return 4 * self._least_s + 2 * _RETRACE_S * self._wanted.averages + 30
+            return 4 * self._stated_s + 2 * _RETRACE_S * self._wanted.averages + 30
         return 2 * self._longest_s + 5
 
-    def _configure(self) -> tuple[Converter, SweepSetup, float, str | None]:
-        analyzer, extender, wanted = self._bench.analyzer, self._bench.extender, self._wanted
+    def _configure(self) -> _Configuration:
+        analyzer = self._bench.analyzer
+        extender = self._bench.extender
+        wanted = self._wanted
         converter = extender.prepare(analyzer, self._two_port)
         configure = analyzer.configure_two_port if self._two_port else analyzer.configure
         setup = configure(wanted)
         if calibration := self._bench.settings.vna.calibration:
-            self._load(calibration)  # only now, since an analyser judges it against the sweep that is set
+            # Only now, since an analyser judges it against the sweep that is set.
+            self._load_calibration(calibration)
             setup = configure(wanted)
         if not same_frequencies(setup.frequency_hz, wanted.frequency_hz) or setup.averages != wanted.averages:
             raise SetupFault(
                 f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in "
                 f"place of {format_frequencies(wanted.frequency_hz)}, {wanted.averages} time(s)",
                 remedy="check its converter set-up and `extender.band`",
+                key="extender.band",
             )
-        return converter, setup, extender.checked_drive_dbm(analyzer, self._two_port), analyzer.calibration()
+        drive_level_dbm = extender.checked_drive_dbm(analyzer, self._two_port)
+        return _Configuration(converter, setup, drive_level_dbm, analyzer.calibration())
 
-    def _load(self, calibration: str) -> None:
+    def _load_calibration(self, calibration: str) -> None:
         try:
             self._bench.analyzer.load_calibration(calibration)
         except CalibrationDoesNotFit:
@@ -156,22 +198,27 @@ class Sweeper:
             self.calibration_fits = False
 
     def reconnect(self) -> None:
-        """And set the analyser up again, as it was."""
-        if self._bench.analyzer.connect() != self._bench.identities["vna"]:
-            raise SetupFault("Another analyser answers at `vna.address` now", remedy="connect the run's own")
-        before = self.converter, self.setup, self.drive_level_dbm, self.calibration
-        names = "converter set-up", "sweep", "drive level", "calibration"
-        for name, then, now in zip(names, before, self._configure(), strict=True):
-            if then != now:
+        """Reconnect the analyser and restore its sweep."""
+        with faults_of(_ANALYZER):
+            if self._bench.analyzer.connect() != self._bench.identities[_ANALYZER]:
                 raise SetupFault(
-                    f"The analyser's {name} has changed during the run, as by a preset", remedy="restore it"
+                    "Another analyser answers at `vna.address` now",
+                    remedy="connect the run's own",
+                    key="vna.address",
                 )
+            restored = self._configure()
+            for name, before, now in zip(_CONFIGURATION_WORDS, self._configuration, restored, strict=True):
+                if before != now:
+                    raise SetupFault(
+                        f"The analyser's {name} has changed during the run, as by a preset",
+                        remedy="restore it",
+                    )
 
 
 def sweeper_for(scan: ScanFile, bench: Bench, control: Control, two_port: bool) -> Sweeper:
-    """A sweep that the analyser refuses is a fault of the scan file."""
+    """Set the analyser up for a scan. A sweep that it refuses is a fault of the scan file."""
     try:
         return Sweeper(bench, scan.settings.sweep, control, two_port)
     except OutOfRange as refusal:
-        problem = f"the analyser cannot make this sweep, so change it. {str(refusal).rpartition('; look')[0]}"
+        problem = f"the analyser cannot make this sweep, so change it. {explanation_of(refusal).problem}"
         raise key_error(scan.source, "sweep", problem) from None

@@ -15,7 +15,7 @@ STANDING = {"elevation": 50.0, "azimuth": -90.0, "x": 1e-3, "z": -1e-5}
 @pytest.fixture
 def left_by(tmp_path, monkeypatch):
     def rig_with_memory(version):
-        monkeypatch.setattr("mmrange.procedures._motion.range_state.machine_folder", lambda: tmp_path)
+        monkeypatch.setattr("mmrange.procedures._motion.state_folder.machine_folder", lambda: tmp_path)
         rig = Rig(tmp_path, monkeypatch, first_port=900, **ON_WAFER, **POSITIONERS["esp301"])
         rig.write("respelt.toml", 1, setup=None)
         for axis, position in STANDING.items():

@@ -16,7 +16,7 @@ _SERIAL_WRAPPERS = ("spy", "alt")
 
 
 def names_of(address: str) -> set[str]:
-    """Two addresses reach one instrument if they share a name."""
+    """The names of an address. Two addresses reach one instrument if they share a name."""
     address = address.strip()
     return _network_names(address) or {_bus_name(address) or _port_name(address)}
 
@@ -27,22 +27,23 @@ def is_shareable(name: str) -> bool:
 
 
 def _network_names(address: str) -> set[str]:
-    if visa := re.fullmatch(r"(?i)TCPIP\d*::(\[[^\]]+\]|[^:]+)(?:::(.*))?", address):
-        host, _, portmapper = visa[1].strip("[]").partition(",")
-        service = _visa_service(visa[2] or "", portmapper)
+    if visa := re.fullmatch(r"(?i)TCPIP\d*::(?P<host>\[[^\]]+\]|[^:]+)(?:::(?P<resource>.*))?", address):
+        host, _, portmapper = visa["host"].strip("[]").partition(",")
+        service = _visa_service(visa["resource"] or "", portmapper)
     elif re.match(r"(?i)(socket|rfc2217)://", address):
         try:
             parts = urllib.parse.urlsplit(address)
-            host, service = parts.hostname or "", _port_service(parts.port or 0)
+            host = parts.hostname or ""
+            service = _port_service(parts.port or 0)
         except ValueError:  # connecting says what is wrong with it
             return set()
     else:
         return set()
-    return {f"net {each} {service}" for each in _host_names(host)}
+    return {f"net {name} {service}" for name in _host_names(host)}
 
 
 def _visa_service(resource: str, portmapper: str) -> str:
-    """One host may serve several instruments: on the ports of a terminal server, or behind a GPIB gateway."""
+    """Which of a host's instruments is meant. A terminal server or a GPIB gateway serves several."""
     device = re.sub(r"(?:^|::)(instr|socket)$", "", resource.casefold())
     if device.isdecimal():
         return _port_service(int(device))
@@ -52,7 +53,7 @@ def _visa_service(resource: str, portmapper: str) -> str:
 
 
 def _port_service(port: int) -> str:
-    """The raw SCPI port, VXI-11 and HiSLIP all lead to the host's own instrument."""
+    """The service at a port. Raw SCPI, VXI-11 and HiSLIP all lead to the host's own instrument."""
     return "instrument" if port == _RAW_SCPI_PORT else str(port)
 
 
@@ -66,7 +67,7 @@ def _host_names(host: str) -> set[str]:
         found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     except (OSError, ValueError):  # connecting will say so
         return {host}
-    return {host, *(_ip_name(str(entry[4][0])) for entry in found)}
+    return {host} | {_ip_name(str(socket_address[0])) for *_, socket_address in found}
 
 
 def _ip_name(text: str) -> str:
@@ -78,14 +79,17 @@ def _ip_name(text: str) -> str:
 
 
 def _bus_name(address: str) -> str | None:
-    """GPIB and USB, where the board, the last interface and ::INSTR may be left out."""
+    """The name of a GPIB or USB address, in which the board, the last interface and ::INSTR may be left out."""
     visa = re.fullmatch(r"(gpib|usb)(\d*)::(.*?)(?:::instr|::raw)?", address.casefold())
     if visa is None:
         return None
-    bus, board, fields = visa[1], int(visa[2] or 0), visa[3].split("::")
+    bus, board, rest = visa.groups()
+    fields = rest.split("::")
     if bus == "gpib":
-        return f"gpib {board} {' '.join(map(_plain_number, fields))}"
-    return f"usb {' '.join([*map(_plain_number, fields[:2]), *fields[2:3]])}"
+        return f"gpib {int(board or 0)} {' '.join(map(_plain_number, fields))}"
+    vendor_and_product = [_plain_number(number) for number in fields[:2]]
+    serial_number = fields[2:3]
+    return f"usb {' '.join(vendor_and_product + serial_number)}"
 
 
 def _plain_number(text: str) -> str:
@@ -96,7 +100,7 @@ def _plain_number(text: str) -> str:
 
 
 def _port_name(address: str) -> str:
-    """A serial port, or whatever else a lab's own driver takes for an address."""
+    """The name of a serial port, or of whatever else a lab's own driver takes for an address."""
     scheme, separator, rest = address.partition("://")
     if separator and scheme.casefold() in _SERIAL_WRAPPERS:
         address = rest.partition("?")[0]

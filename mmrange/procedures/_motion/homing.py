@@ -6,179 +6,235 @@ from typing import Literal
 
 from mmrange.data._errors import InputError
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POSITIONER
+from mmrange.data._wording import use_command
 from mmrange.procedures._motion.bias_state import turn_bias_off
-from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.interlocks import check_stage_lets_microscope_out, is_low
-from mmrange.procedures._motion.stages import (
-    lift_probe,
-    move_microscope,
-    move_stage,
-    steer_microscope,
-)
-from mmrange.procedures._motion.zones import EPSILON_DEG
+from mmrange.procedures._motion.guard import Guard, HomingConfirmations
+from mmrange.procedures._motion.interlocks import check_stage_lets_microscope_out, leaves_room_for_microscope
+from mmrange.procedures._motion.range_state import Span
+from mmrange.procedures._motion.stages import lift_probe, move_microscope, move_stage, steer_microscope
+from mmrange.procedures._motion.zones import EPSILON_DEG, Rectangle
 
 _SIDEWAYS: tuple[Literal["x", "y"], ...] = ("x", "y")
+_ROUNDING_M = 1e-9
 
 
 def unhomed(guard: Guard) -> list[str]:
+    """The motorised axes whose positions are unknown, in the order of homing."""
     return [name for name in guard.settings.homing_order if not guard.mover.is_homed(name)]
 
 
 def home_axes(guard: Guard, wanted: Collection[str], say: Callable[[str], None]) -> list[str]:
     """Home in the range file's order. Returns the axes homed, which a controller may make more than `wanted`."""
-    settings, axes, groups = guard.settings, guard.bench.axes, list[list[str]]()
-    if unknown := [name for name in wanted if name not in settings.homing_order]:
-        raise InputError(
-            f"There is no motorised axis {unknown[0]!r}",
-            remedy=f"choose from {', '.join(settings.homing_order)}",
-        )
-    for name in settings.homing_order:
-        if name in wanted and not any(name in group for group in groups):
-            controller = axes[name].controller
-            mates = [other for other in settings.homing_order if axes[other].controller is controller]
-            groups.append(mates if controller.homes_together else [name])
+    groups = _homing_groups(guard, wanted)
     homing = _Homing(guard)
     try:
-        for i, group in enumerate(groups):
+        for index, group in enumerate(groups):
             say(f"Homing {', '.join(group)}.")
-            homing.home(group, later=[name for rest in groups[i + 1 :] for name in rest])
+            homing.home(group, later=_axes_in(groups[index + 1 :]))
     finally:  # what a person has seen holds for this homing alone
-        guard.microscope_confirmed_parked = False
-        guard.receiver_confirmed_clear = False
-        guard.chip_removed = False
+        guard.confirmed = HomingConfirmations()
     homing.refit()
+    return _axes_in(groups)
+
+
+def _homing_groups(guard: Guard, wanted: Collection[str]) -> list[list[str]]:
+    """The axes that home at once, group by group: one alone, or all those of a controller that homes together."""
+    order = guard.settings.homing_order
+    axes = guard.bench.axes
+    for name in wanted:
+        if name not in order:
+            raise InputError(f"There is no motorised axis {name!r}", remedy=f"choose from {', '.join(order)}")
+    groups: list[list[str]] = []
+    for name in order:
+        if name not in wanted or name in _axes_in(groups):
+            continue
+        controller = axes[name].controller
+        if controller.homes_together:
+            groups.append([other for other in order if axes[other].controller is controller])
+        else:
+            groups.append([name])
+    return groups
+
+
+def _axes_in(groups: list[list[str]]) -> list[str]:
     return [name for group in groups for name in group]
 
 
+def _any_of(axes: Collection[str], group: Collection[str]) -> bool:
+    return any(name in axes for name in group)
+
+
 class _Homing:
+    """One homing, which keeps track of what the operator has taken out of the way and must put back."""
+
     def __init__(self, guard: Guard) -> None:
         self._guard = guard
         self._settings = guard.settings
         self._axes = guard.bench.axes
         self._mover = guard.mover
-        self._cleared = False
+        self._stages_cleared = False
         self._cleared_under_microscope = False
         self._receiver_may_be_off = False
         self._stage_lowered_from_m: float | None = None
 
     def home(self, group: list[str], later: list[str]) -> None:
-        guard, names = self._guard, set(group)
-        moves_receiver = bool(names & set(POSITIONER))
-        moves_microscope = bool(names & set(MICROSCOPE))
-        if moves_microscope and moves_receiver:
-            raise InputError(
-                "The receiver and the microscope would home together", remedy="give them separate controllers"
-            )
-        if moves_receiver:
-            self._check_microscope_is_parked("The receiver")
-            self._check_receiver_path(group)
-        if moves_microscope:
-            guard.check_microscope_is_listed()
-            self._check_receiver_is_clear()
-            if "z" in names:  # one controller homes them together
-                self._clear_under_the_microscope()
-            else:
-                self._lower_the_stage()
-            self._keep_microscope_high(group)
-        if "z" in names:
-            self._check_microscope_is_parked("The antenna stage's z axis")
-        lifts = bool(names & set(ANTENNA_STAGE)) and self._prepare_probe(group)
-        if any(self._leaves_limits(name) for name in group):
+        """Home one group of axes. Those in `later` are still to come."""
+        guard = self._guard
+        moves_receiver = _any_of(POSITIONER, group)
+        moves_microscope = _any_of(MICROSCOPE, group)
+        self._clear_receiver_and_microscope_paths(group)
+        lifts_probe = False
+        if _any_of(ANTENNA_STAGE, group):
+            lifts_probe = self._prepare_probe(group)
+        if any(self._may_enter_the_setup(name) for name in group):
             self._clear_the_stages()
 
         swept = {name: self._swept(name, moves=True) for name in group}
         if moves_receiver:
             swept |= self._swept_by_receiver(group)
         guard.home(group, swept)
+
         if moves_receiver:
-            guard.receiver_confirmed_clear = False
+            guard.confirmed.receiver_clear = False
         if moves_microscope:
-            guard.microscope_confirmed_parked = False
-        if lifts and self._settings.probe:
+            guard.confirmed.microscope_parked = False
+        if lifts_probe and self._settings.probe:
             guard.probe.record("lifted")
-        if moves_microscope and not set(later) & set(MICROSCOPE) and self._homed(MICROSCOPE):
+        if moves_microscope and not _any_of(MICROSCOPE, later) and self._mover.all_homed(MICROSCOPE):
             self._park_microscope()
             self._raise_the_stage_again()
 
     def refit(self) -> None:
+        """Have the operator put back whatever was taken out."""
         if self._receiver_may_be_off and len(self._settings.hook.offsets) > 1:
             self._guard.doubt_hook()
-        if self._cleared or self._cleared_under_microscope or self._receiver_may_be_off:
+        if self._stages_cleared or self._cleared_under_microscope or self._receiver_may_be_off:
             with self._mover.hands_in_the_range():
                 self._guard.operator.refit(True, "Put back what you removed for homing")
 
+    def _clear_receiver_and_microscope_paths(self, group: list[str]) -> None:
+        """Make sure that the receiver meets no zone, and that nothing meets the microscope."""
+        moves_receiver = _any_of(POSITIONER, group)
+        moves_microscope = _any_of(MICROSCOPE, group)
+        if moves_microscope and moves_receiver:
+            raise InputError(
+                "The receiver and the microscope would home together",
+                remedy="give them separate controllers",
+                key="controllers",
+            )
+        if moves_receiver:
+            self._check_microscope_is_parked("The receiver")
+            self._check_receiver_path(group)
+        if moves_microscope:
+            self._guard.check_microscope_is_listed()
+            self._check_receiver_is_clear()
+            if "z" in group:  # one controller homes them together
+                self._clear_under_the_microscope()
+            else:
+                self._lower_the_stage()
+            self._keep_microscope_high(group)
+        if "z" in group:
+            self._check_microscope_is_parked("The antenna stage's z axis")
+
+    def _swept(self, name: str, moves: bool) -> Span:
+        """Every position that an axis may take. A search for a reference switch may run to either end."""
+        axis = self._axes[name]
+        low, high = axis.homing_limits()
+        if not self._mover.is_homed(name):
+            return Span(low, high)
+        position = axis.position()
+        may_fall = moves and axis.settings.home != "high"
+        may_rise = moves and axis.settings.home != "low"
+        return Span(low if may_fall else position, high if may_rise else position)
+
+    # The microscope.
+
     def _lower_the_stage(self) -> None:
-        """A search for the microscope's switches takes it away from its parking place."""
-        guard, z = self._guard, self._axes.get("z")
-        if z and self._mover.is_homed("z") and not is_low(guard, at_m := z.position()):
-            guard.confirm_probe()
-            if self._settings.probe_on_stage and self._settings.probe is None:
-                self._clear_the_stages()
-                guard.chip_removed = True
-            elif not self._settings.on_carrier and guard.probe.state() == "unknown":
-                lift_probe(guard)
-            move_stage(guard, {"z": self._settings.highest_stage_m})
-            self._stage_lowered_from_m = at_m
-        check_stage_lets_microscope_out(self._guard)
+        """Make room for the microscope, which leaves its parking place in the search for its switches."""
+        guard = self._guard
+        if "z" in self._axes and self._mover.is_homed("z"):
+            z_m = self._axes["z"].position()
+            if not leaves_room_for_microscope(guard, z_m):
+                self._free_the_probe()
+                move_stage(guard, {"z": self._settings.highest_stage_m})
+                self._stage_lowered_from_m = z_m
+        check_stage_lets_microscope_out(guard)
+
+    def _free_the_probe(self) -> None:
+        """Before the stage is lowered, lift a probe in doubt, or have the chip removed if no height is known."""
+        guard = self._guard
+        guard.confirm_probe()
+        if self._settings.probe_on_stage and self._settings.probe is None:
+            self._clear_the_stages()
+            guard.confirmed.chip_removed = True
+        elif not self._settings.on_carrier and guard.probe.state() == "unknown":
+            lift_probe(guard)
 
     def _raise_the_stage_again(self) -> None:
-        from_m, self._stage_lowered_from_m = self._stage_lowered_from_m, None
-        if from_m is not None:
-            move_stage(self._guard, {"z": min(from_m, self._settings.limits("z")[1])})
-
-    def _homed(self, names: Collection[str]) -> bool:
-        return all(map(self._mover.is_homed, self._guard.bench.present(names)))
+        from_m = self._stage_lowered_from_m
+        if from_m is None:
+            return
+        self._stage_lowered_from_m = None
+        _, highest_m = self._settings.limits("z")
+        move_stage(self._guard, {"z": min(from_m, highest_m)})
 
     def _microscope_is_parked(self) -> bool:
-        self._guard.check_microscope_is_listed()
-        if self._homed(MICROSCOPE):
-            return self._guard.microscope_parked()
-        if not self._guard.microscope_confirmed_parked:
+        """Whether the microscope is parked: as its axes say, or as the operator does if they are not homed."""
+        guard = self._guard
+        guard.check_microscope_is_listed()
+        if self._mover.all_homed(MICROSCOPE):
+            return guard.microscope_parked()
+        if not guard.confirmed.microscope_parked:
             question = "The microscope's position is unknown. Is it parked, out of the receiver's reach?"
-            self._guard.microscope_confirmed_parked = self._guard.questions.confirm(
-                "microscope_parked", question
-            )
-        return self._guard.microscope_confirmed_parked
+            guard.confirmed.microscope_parked = guard.questions.confirm("microscope_parked", question)
+        return guard.confirmed.microscope_parked
 
     def _check_microscope_is_parked(self, what: str) -> None:
-        if not self._microscope_is_parked():
-            axes = " ".join(self._guard.bench.present(MICROSCOPE))
-            remedy = "park" if self._homed([*MICROSCOPE, *POSITIONER]) else f"home {axes}"
-            raise InputError(
-                f"{what} cannot home while the microscope is not parked",
-                remedy=f"first run `mmrange {remedy}`",
-            )
+        if self._microscope_is_parked():
+            return
+        if self._mover.all_homed([*MICROSCOPE, *POSITIONER]):
+            remedy = use_command("park")
+        else:
+            remedy = use_command("home", *self._guard.bench.present(MICROSCOPE))
+        raise InputError(f"{what} cannot home while the microscope is not parked", remedy=f"first {remedy}")
 
     def _check_receiver_is_clear(self) -> None:
+        """Bring the receiver into the microscope's window, or have the operator confirm that it is there."""
         assert self._settings.microscope
-        guard, (low, high) = self._guard, self._settings.microscope.receiver_theta
-        if self._homed(POSITIONER):
+        guard = self._guard
+        low, high = self._settings.microscope.receiver_theta
+        window = f"θ = {low:g}° to {high:g}°"
+        if self._mover.all_homed(POSITIONER):
             guard.confirm_hook()
             if guard.in_microscope_window() or self._microscope_is_parked():
                 guard.make_way_for_microscope()
                 return
-        elif guard.receiver_confirmed_clear or self._guard.questions.confirm(
-            "receiver_clear",
-            f"The receiver's position is unknown. Is it at θ = {low:g}° to {high:g}°, clear of the microscope's path?",
-        ):
-            guard.receiver_confirmed_clear = True
-            return
+        else:
+            question = (
+                f"The receiver's position is unknown. Is it at {window}, clear of the microscope's path?"
+            )
+            if guard.confirmed.receiver_clear or guard.questions.confirm("receiver_clear", question):
+                guard.confirmed.receiver_clear = True
+                return
         raise InputError(
-            f"The microscope can home only with the receiver at θ = {low:g}° to {high:g}°; if the "
-            f"microscope is parked, "
-            "home elevation and azimuth first, and otherwise park it by eye with its controller's own software."
+            f"The microscope can home only with the receiver at {window}",
+            remedy="if the microscope is parked, home elevation and azimuth first, and otherwise park it by eye "
+            "with its controller's own software",
+            key="microscope.receiver_theta",
         )
 
     def _keep_microscope_high(self, group: list[str]) -> None:
-        """Over the chuck it may only rise, and it goes sideways only at its parked height."""
+        """Let the microscope only rise over the chuck, and go sideways only at its parked height."""
         assert self._settings.microscope
-        if (z := self._axes.get("microscope_z")) is None:
+        z = self._axes.get("microscope_z")
+        if z is None:
             return
         if group == [z.name] and z.settings.home == "high":
             return
         if z.name not in group and self._mover.is_homed(z.name):
             raised = {z.name: max(z.position(), self._settings.microscope.parked["z"])}
-            if self._mover.off_target(raised, start := self._guard.bench.positions(raised)):
+            start = self._guard.bench.positions(raised)
+            if self._mover.off_target(raised, start):
                 self._guard.drive(start, raised)
         elif len(group) > 1 or not self._microscope_is_parked() or self._parks_over_the_chuck():
             self._clear_under_the_microscope()
@@ -190,118 +246,128 @@ class _Homing:
 
     def _park_microscope(self) -> None:
         assert self._settings.microscope
-        if self._homed(POSITIONER):
+        if self._mover.all_homed(POSITIONER):
             move_microscope(self._guard, "parked")
-        else:  # the operator has vouched for the receiver
+        else:  # the operator has confirmed that the receiver is clear
             steer_microscope(self._guard, self._settings.microscope.position("parked"))
 
-    def _swept(self, name: str, moves: bool) -> tuple[float, float]:
-        """Every position that an axis may take. A search for a reference switch may run to either end."""
-        axis = self._axes[name]
-        low, high = axis.homing_limits()
-        if not self._mover.is_homed(name):
-            return low, high
-        at = axis.position()
-        return (
-            low if moves and axis.settings.home != "high" else at,
-            high if moves and axis.settings.home != "low" else at,
-        )
+    # The receiver.
 
-    def _swept_by_receiver(self, group: list[str]) -> dict[str, tuple[float, float]]:
-        low, high = self._swept("elevation", "elevation" in group)
-        phi = self._swept("azimuth", "azimuth" in group)
+    def _swept_by_receiver(self, group: list[str]) -> dict[str, Span]:
+        """Every θ and φ that the receiver may take."""
+        elevation = self._swept("elevation", moves="elevation" in group)
+        azimuth = self._swept("azimuth", moves="azimuth" in group)
         hook_deg = self._guard.hook_deg
         return {
-            "theta": (low + hook_deg, high + hook_deg),
-            "phi": phi if math.isclose(*phi) else (0.0, 360.0),
+            "theta": Span(elevation.low + hook_deg, elevation.high + hook_deg),
+            "phi": azimuth if math.isclose(azimuth.low, azimuth.high) else Span(0.0, 360.0),
         }
 
     def _check_receiver_path(self, group: list[str]) -> None:
+        """Have the operator take away each obstacle that the receiver could meet, or the receiver itself."""
         guard = self._guard
         guard.confirm_hook()
         swept = self._swept_by_receiver(group)
-        (low, high), phi = swept["theta"], swept["phi"]
-        tolerance, removed = self._axes["elevation"].settings.tolerance, set[str]()
-        for zone in guard.free_router.zones.each_touched(low, phi[0], high, phi[1], -tolerance):
-            # The receiver is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
-            behind = {
-                "low": zone.theta_low >= low and zone.theta_high >= high - EPSILON_DEG,
-                "high": zone.theta_high <= high and zone.theta_low <= low + EPSILON_DEG,
-            }
-            if group == ["elevation"] and behind.get(self._axes["elevation"].settings.home):
+        theta, phi = swept["theta"], swept["phi"]
+        margin_deg = -self._axes["elevation"].settings.tolerance
+        removed: set[str] = set()
+        for zone in guard.free_router.zones.each_touched(
+            theta.low, phi.low, theta.high, phi.high, margin_deg
+        ):
+            if group == ["elevation"] and self._elevation_homes_away_from(zone, theta):
                 continue
             risk = (
                 f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the "
                 f"receiver into {zone.name!r}"
             )
-            if zone.name not in removed and not self._guard.questions.confirm(
-                "zone_removed", f"{risk}. Is that obstacle, or the receiver, taken away?"
-            ):
-                raise InputError(f"{risk}; {', or '.join(self._ways_round(group))}.")
+            question = f"{risk}. Is that obstacle, or the receiver, taken away?"
+            if zone.name not in removed and not guard.questions.confirm("zone_removed", question):
+                raise InputError(risk, remedy=", or ".join(self._ways_round(group)))
             removed.add(zone.name)
             self._receiver_may_be_off = True
 
+    def _elevation_homes_away_from(self, zone: Rectangle, theta: Span) -> bool:
+        """Whether a zone lies behind the receiver as it homes.
+
+        The receiver is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
+        """
+        home = self._axes["elevation"].settings.home
+        if home == "low":
+            return zone.theta_low >= theta.low and zone.theta_high >= theta.high - EPSILON_DEG
+        if home == "high":
+            return zone.theta_high <= theta.high and zone.theta_low <= theta.low + EPSILON_DEG
+        return False
+
     def _ways_round(self, group: list[str]) -> Iterator[str]:
+        """The remedies for a zone in the receiver's way."""
         if group == ["azimuth"]:
-            yield "run `mmrange home elevation azimuth`, with elevation first in `home_order`"
+            yield f"{use_command('home', 'elevation', 'azimuth')}, with elevation first in `home_order`"
         if group == ["elevation"]:
             yield "set `axes.elevation.home` to the end away from that zone"
         if len(self._settings.hook.offsets) > 1:
             yield "slide the hook to an offset at which the travel is clear"
         yield "take the receiver off while it homes"
 
+    # The stages.
+
     def _prepare_probe(self, group: list[str]) -> bool:
-        """Returns whether the probe is lifted afterwards."""
+        """Make it safe for a wafer probe that the antenna stage homes. Returns whether that lifts the probe."""
         guard = self._guard
         guard.confirm_probe()
-        if (state := guard.probe.state()) == "none":
+        state = guard.probe.state()
+        if state == "none":
             return False
         guard.check_probe_heights()
-        if "z" not in group and state != "lifted" and not self._cleared:
-            if guard.settings.probe:
-                raise InputError(
-                    f"The wafer probe's state is {state}, so homing {group[0]} could drag it",
-                    remedy="home z first, or run `mmrange probe lift`",
-                )
-            self._clear_the_stages()
         if "z" in group:
             turn_bias_off(guard)
-            if group != ["z"] or self._axes["z"].settings.home != "high":
+            only_rises = group == ["z"] and self._axes["z"].settings.home == "high"
+            if not only_rises:
                 self._clear_the_stages()
-            if guard.settings.probe:
+            if self._settings.probe:
                 guard.probe.record("unknown")
-        return "z" in group
+            return True
+        if state != "lifted" and not self._stages_cleared:
+            if self._settings.probe:
+                raise InputError(
+                    f"The wafer probe's state is {state}, so homing {group[0]} could drag it",
+                    remedy=f"home z first, or {use_command('probe lift')}",
+                )
+            self._clear_the_stages()
+        return False
 
-    def _leaves_limits(self, name: str) -> bool:
-        """Whether homing may take a stage into the set-up that is fitted."""
+    def _may_enter_the_setup(self, name: str) -> bool:
+        """Whether homing may take a stage beyond the limits of the set-up that is fitted."""
         if name not in self._settings.fitted.limits:
             return False
-        axis, (low, high) = self._axes[name], self._settings.limits(name)
-        ends = axis.homing_limits()
-        return (axis.settings.home != "high" and ends[0] < low - 1e-9) or (
-            axis.settings.home != "low" and ends[1] > high + 1e-9
-        )
+        axis = self._axes[name]
+        low, high = self._settings.limits(name)
+        lowest, highest = axis.homing_limits()
+        passes_low = axis.settings.home != "high" and lowest < low - _ROUNDING_M
+        passes_high = axis.settings.home != "low" and highest > high + _ROUNDING_M
+        return passes_low or passes_high
 
     def _clear_under_the_microscope(self) -> None:
-        if not self._cleared_under_microscope:
-            turn_bias_off(self._guard)
-            self._take_out(
-                "Remove the antenna, any probe and chip, and whatever else stands under the microscope, so that it "
-                "can run to its ends"
-            )
-            self._cleared_under_microscope = True
+        if self._cleared_under_microscope:
+            return
+        turn_bias_off(self._guard)
+        self._take_out(
+            "Remove the antenna, any probe and chip, and whatever else stands under the microscope, so that it "
+            "can run to its ends"
+        )
+        self._cleared_under_microscope = True
 
     def _clear_the_stages(self) -> None:
-        if not self._cleared:
-            turn_bias_off(self._guard)
-            things = []
-            if self._settings.probe_on_stage or self._guard.probe.state() != "none":
-                things.append("the chip")
-            if self._settings.fitted.limits:
-                things.append(f"the set-up {self._settings.setup!r}")
-            what = " and ".join(things) or "the antenna"
-            self._take_out(f"Remove {what}, so that the stages can run to their ends")
-            self._cleared = True
+        if self._stages_cleared:
+            return
+        turn_bias_off(self._guard)
+        in_the_way = []
+        if self._settings.probe_on_stage or self._guard.probe.state() != "none":
+            in_the_way.append("the chip")
+        if self._settings.fitted.limits:
+            in_the_way.append(f"the set-up {self._settings.setup!r}")
+        what = " and ".join(in_the_way) or "the antenna"
+        self._take_out(f"Remove {what}, so that the stages can run to their ends")
+        self._stages_cleared = True
 
     def _take_out(self, instruction: str) -> None:
         with self._mover.hands_in_the_range():

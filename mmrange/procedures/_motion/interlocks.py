@@ -13,19 +13,20 @@ from typing import TYPE_CHECKING
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE
-from mmrange.procedures._motion.obstacles import Move
+from mmrange.data._wording import command, use_command
+from mmrange.procedures._motion.obstacles import Move, zone_in_the_way
 
 if TYPE_CHECKING:
     from mmrange.procedures._motion.guard import Guard
 
-_ROUNDING_M = 1e-12
+ROUNDING_M = 1e-12
 
 
 def check_interlocks(guard: "Guard", move: Move, landing: bool = False) -> None:
-    """Raises if the move is forbidden. Only a step of a `landing` may take a probe below its clear height."""
+    """Raise if the move is forbidden. Only a step of a `landing` may take a probe below its clear height."""
     if "theta" in move:
         _check_receiver(guard, move)
-    if move.keys() & ANTENNA_STAGE and not (landing or guard.chip_removed):
+    if move.keys() & ANTENNA_STAGE and not (landing or guard.confirmed.chip_removed):
         _check_probe(guard, move)
     if "z" in move:
         _check_stage_under_microscope(guard, *move["z"])
@@ -37,60 +38,58 @@ def check_interlocks(guard: "Guard", move: Move, landing: bool = False) -> None:
         _check_microscope_beside_receiver(guard)
 
 
-def is_low(guard: "Guard", z_m: float) -> bool:
+def leaves_room_for_microscope(guard: "Guard", z_m: float) -> bool:
     """Whether a height of the stage leaves room for the microscope. Taking up the backlash overshoots a little."""
     z = guard.settings.axes.z
-    slack_m = z.tolerance + 2 * abs(z.backlash) if z else 0.0
-    return z_m <= guard.settings.highest_stage_m + slack_m + _ROUNDING_M
+    margin_m = z.tolerance + 2 * abs(z.backlash) if z else 0.0
+    return z_m <= guard.settings.highest_stage_m + margin_m + ROUNDING_M
 
 
 def probe_refusal(state: str) -> InputError:
+    """The refusal to move a stage whose probe may be down."""
     return InputError(
         f"The wafer probe's state is {state}, so moving the stage could destroy probe and chip",
-        remedy="lift the probe first, with `mmrange probe lift`",
+        remedy=f"lift the probe first, with {command('probe lift')}",
     )
 
 
 def check_clear_of_the_chip(guard: "Guard", z_m: float) -> None:
     probe = guard.settings.probe
     assert probe
-    if z_m < probe.clear_height - _ROUNDING_M:
+    if z_m < probe.clear_height - ROUNDING_M:
         raise InputError(
             f"Below z = {guard.bench.axes['z'].describe(probe.clear_height)} the probe could touch the chip",
-            remedy="stay above that, or use `mmrange probe land`",
+            remedy=f"stay above that, or use {command('probe land')}",
+            key="probe.clear_height",
         )
 
 
-def check_microscope_lets_stage_rise(guard: "Guard") -> None:
-    guard.mover.require_homed(MICROSCOPE)
-    if not guard.microscope_parked():
-        raise InputError(f"The antenna stage could rise into the microscope; {guard.how_to_park_microscope}.")
-
-
 def check_stage_lets_microscope_out(guard: "Guard") -> None:
+    """Raise unless the antenna stage is low enough for the microscope. It asks if the height is unknown."""
     height_m = guard.probe.greatest_height_m()
-    if height_m is not None and is_low(guard, height_m):
+    if height_m is not None and leaves_room_for_microscope(guard, height_m):
         return
     highest_m = guard.settings.highest_stage_m
     limit = f"{highest_m * 1e3:g} mm"
     if "z" in guard.bench.axes and guard.mover.is_homed("z"):
         raise InputError(
             f"The microscope could hit the antenna stage, which stands above z = {limit}",
-            remedy=f'first run `mmrange jog z --to="{limit}"`. If there is more room, state it as '
+            remedy=f"first {use_command('jog', 'z', limit)}. If there is more room, state it as "
             "`microscope.highest_stage`",
+            key="microscope.highest_stage",
         )
     question = f"Is the antenna stage at z = {limit} or lower, clear of the microscope's path?"
     if not guard.questions.confirm("stage_low", question):
         raise InputError(
-            "The microscope could hit the antenna stage, whose height is unknown; with a range file that "
-            f"has the z axis, home it if need be, and lower it to {limit}."
+            "The microscope could hit the antenna stage, whose height is unknown",
+            remedy=f"with a range file that has the z axis, home it if need be, and lower it to {limit}",
+            key="microscope.highest_stage",
         )
     guard.probe.record_height(highest_m, highest_m)
 
 
 def _check_receiver(guard: "Guard", move: Move) -> None:
-    theta, phi = move["theta"], move["phi"]
-    if zone := guard.router().zones.touched(theta[0], phi[0], theta[1], phi[1]):
+    if zone := zone_in_the_way(guard.router().zones, move):
         raise MotionFault(
             f"The receiver's next move would meet {zone!r}, so it was not made",
             remedy="look at the microscope, which may have been moved by hand",
@@ -101,35 +100,47 @@ def _check_probe(guard: "Guard", move: Move) -> None:
     state = guard.probe.state()
     if state == "none":
         return
-    if state != "lifted" and (move.keys() & {"x", "y"} or guard.settings.probe is None):
+    sideways = bool(move.keys() & {"x", "y"})
+    if state != "lifted" and (sideways or guard.settings.probe is None):
         raise probe_refusal(state)
-    if "z" in move and move["z"][1] < move["z"][0]:
-        check_clear_of_the_chip(guard, move["z"][1])
+    if "z" in move:
+        start_m, end_m = move["z"]
+        if end_m < start_m:
+            check_clear_of_the_chip(guard, end_m)
 
 
 def _check_stage_under_microscope(guard: "Guard", start_m: float, end_m: float) -> None:
+    """Let the stage rise only while it is known to leave room, or while the microscope is parked."""
     settings = guard.settings
     if end_m <= start_m + guard.bench.axes["z"].settings.tolerance:
         return
     # The origin's height is only a guess at the room, so it never lets the stage rise.
-    stated = settings.microscope and settings.microscope.highest_stage is not None
-    room_is_known = stated or (settings.probe and not settings.on_carrier)
-    if not (room_is_known and is_low(guard, end_m)):
-        check_microscope_lets_stage_rise(guard)
+    room_is_stated = settings.microscope is not None and settings.microscope.highest_stage is not None
+    room_follows_from_probe = settings.probe is not None and not settings.on_carrier
+    if (room_is_stated or room_follows_from_probe) and leaves_room_for_microscope(guard, end_m):
+        return
+    guard.mover.require_homed(MICROSCOPE)
+    if not guard.microscope_parked():
+        raise guard.microscope_refusal("The antenna stage could rise into the microscope")
 
 
 def _check_microscope_over_stage(guard: "Guard", move: Move) -> None:
+    """Let the microscope go anywhere but towards its parking place only while the stage is low."""
     assert guard.settings.microscope
     for name, parked_m in guard.settings.microscope.position("parked").items():
-        if name in move:
-            start_m, end_m = move[name]
-            tolerance_m = guard.bench.axes[name].settings.tolerance
-            if not min(start_m, parked_m) - tolerance_m <= end_m <= max(start_m, parked_m) + tolerance_m:
-                check_stage_lets_microscope_out(guard)
+        if name not in move:
+            continue
+        start_m, end_m = move[name]
+        tolerance_m = guard.bench.axes[name].settings.tolerance
+        towards_parking = (
+            min(start_m, parked_m) - tolerance_m <= end_m <= max(start_m, parked_m) + tolerance_m
+        )
+        if not towards_parking:
+            check_stage_lets_microscope_out(guard)
 
 
 def _check_microscope_stays_up(guard: "Guard", move: Move) -> None:
-    """A lower microscope closes the gap to the stage just as a higher stage does."""
+    """Keep the microscope from sinking, which closes the gap to the stage just as a rising stage does."""
     microscope = guard.settings.microscope
     assert microscope
     if "microscope_z" not in move:
@@ -137,19 +148,22 @@ def _check_microscope_stays_up(guard: "Guard", move: Move) -> None:
     z = guard.bench.axes["microscope_z"]
     start_m, end_m = move[z.name]
     lowest_m = min(microscope.over_chuck["z"], microscope.parked["z"])
-    slack_m = z.settings.tolerance + abs(z.settings.backlash)
-    if end_m < min(lowest_m - slack_m, start_m - z.settings.tolerance):
+    margin_m = z.settings.tolerance + abs(z.settings.backlash)
+    if end_m < min(lowest_m - margin_m, start_m - z.settings.tolerance):
         raise InputError(
-            f"Below microscope_z = {z.describe(lowest_m)} the microscope could hit the probe or the antenna; "
-            "if there is more room, lower the z of `microscope.over_chuck`."
+            f"Below microscope_z = {z.describe(lowest_m)} the microscope could hit the probe or the antenna",
+            remedy="if there is more room, lower the z of `microscope.over_chuck`",
+            key="microscope.over_chuck",
         )
 
 
 def goes_sideways(guard: "Guard", move: Move) -> bool:
-    return any(
-        abs(move[name][1] - move[name][0]) > guard.bench.axes[name].settings.tolerance
-        for name in move.keys() & {"microscope_x", "microscope_y"}
-    )
+    """Whether a move takes the microscope along x or y."""
+    for name in move.keys() & {"microscope_x", "microscope_y"}:
+        start_m, end_m = move[name]
+        if abs(end_m - start_m) > guard.bench.axes[name].settings.tolerance:
+            return True
+    return False
 
 
 def _check_microscope_goes_sideways_high(guard: "Guard", move: Move) -> None:
@@ -158,19 +172,25 @@ def _check_microscope_goes_sideways_high(guard: "Guard", move: Move) -> None:
     if z is None or not goes_sideways(guard, move):
         return
     guard.mover.require_homed([z.name])
-    lowest_m = min(move.get(z.name) or [z.position()])
+    lowest_m = min(move[z.name]) if z.name in move else z.position()
     if lowest_m < guard.settings.microscope.parked["z"] - z.settings.tolerance:
-        raise InputError("The microscope goes sideways only at its parked height", remedy="raise it first")
+        raise InputError(
+            "The microscope goes sideways only at its parked height",
+            remedy="raise it first",
+            key="microscope.parked",
+        )
 
 
 def _check_microscope_beside_receiver(guard: "Guard") -> None:
     assert guard.settings.microscope
-    if guard.receiver_confirmed_clear:
+    if guard.confirmed.receiver_clear:
         return
     guard.confirm_hook()
     if not guard.in_microscope_window():
         low, high = guard.settings.microscope.receiver_theta
+        middle = f"{(low + high) / 2:g}"
         raise InputError(
             f"The microscope moves only while the receiver is in its window, θ = {low:g}° to {high:g}°",
-            remedy=f"first run `mmrange jog theta --to {(low + high) / 2:g}`",
+            remedy=f"first {use_command('jog', 'theta', middle)}",
+            key="microscope.receiver_theta",
         )

@@ -3,41 +3,41 @@
 from mmrange.data._settings.axes import MICROSCOPE
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._motion.range_state import RangeState
-
-_PARKED = "parked"
+from mmrange.procedures._motion.range_state import NEVER_RECORDED, PARKED, UNKNOWN, RangeState
 
 
 class MicroscopeRecord:
-    """The memory holds "parked", or the axes with which it was last seen elsewhere. It asks nobody."""
+    """Keeps track of the microscope. It asks nobody and moves nothing."""
 
-    def __init__(self, bench: Bench, memory: RangeState, mover: Mover) -> None:
+    def __init__(self, bench: Bench, range_state: RangeState, mover: Mover) -> None:
         self._bench = bench
-        self._memory = memory
+        self._range_state = range_state
         self._mover = mover
         self._axes = bench.present(MICROSCOPE)
 
-    def look(self) -> bool:
-        """Whether the open range file's axes are parked. Read afresh, since the microscope has a joystick."""
+    def read_parked(self) -> bool:
+        """Read and note whether the open range file's axes are parked. The microscope has a joystick."""
         if self._bench.settings.microscope is None:
             return True
-        place = self._bench.settings.microscope.position("parked")
-        parked = not self._mover.off_target(place, self._bench.positions(place))
-        if parked and self._memory.get("microscope") != _PARKED:  # a restarted controller may count it so
-            parked = all(map(self._mover.is_homed, place))
+        parked_m = self._bench.settings.microscope.position("parked")
+        parked = self._mover.is_at(parked_m)
+        if parked and self._range_state.microscope != PARKED:  # a restarted controller may count it so
+            parked = self._mover.all_homed(parked_m)
         if not self.may_be_out_unseen():
-            self._memory.update_if_possible(microscope=_PARKED if parked else self._axes)
+            self._range_state.note_microscope(PARKED if parked else self._axes)
         return parked
 
     def may_be_out_unseen(self) -> bool:
         """Whether it may be away from its parking place along an axis that the open range file lacks."""
-        stored = self._memory.get("microscope", _PARKED)
-        if stored is None:
+        place = self._range_state.microscope
+        if place is UNKNOWN:
             return not self._axes
-        return stored != _PARKED and not set(stored) <= set(self._axes)
+        if place is NEVER_RECORDED or place == PARKED:
+            return False
+        return not set(place) <= set(self._axes)
 
     def record_leaving(self) -> None:
-        self._memory.update(microscope=self._axes)
+        self._range_state.record_microscope(self._axes)
 
-    def record_parked(self) -> None:
-        self._memory.update_if_possible(microscope=_PARKED)
+    def note_parked(self) -> None:
+        self._range_state.note_microscope(PARKED)

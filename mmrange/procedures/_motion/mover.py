@@ -2,20 +2,29 @@
 
 import contextlib
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Literal, NamedTuple
 
 from mmrange.data._errors import MmrangeError, MotionFault, explanation_of
-from mmrange.data._wording import worded
-from mmrange.drivers._axis import move_time_s
+from mmrange.data._wording import use_command, worded
+from mmrange.drivers._axis import Axis, move_time_s
 from mmrange.drivers._base import Controller
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._motion.addresses import hardware_name
-from mmrange.procedures._motion.range_state import RangeState
+from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, Missing, RangeState, Span
 
-ANY_CHANNEL = "*"
-"""Among the remembered spans, it stands for every channel that has none of its own."""
-# Seconds between polls: once arrival is due, and before. A fault on one of several axes must stop the others soon.
-_POLLS_FOR_ONE, _POLLS_FOR_SEVERAL, _POLLS_FOR_HOMING = (0.01, 2.0), (0.01, 0.25), (0.25, 0.25)
+
+class _Polling(NamedTuple):
+    """The seconds between two polls of a controller."""
+
+    when_due_s: float
+    until_due_s: float
+
+
+_SELDOM = _Polling(when_due_s=0.01, until_due_s=2.0)
+_OFTEN = _Polling(when_due_s=0.01, until_due_s=0.25)
+"""For several axes, since a fault on one must stop the others soon, and for a move that someone watches."""
+_WHILE_HOMING = _Polling(when_due_s=0.25, until_due_s=0.25)
 
 
 def halt_failed(error: BaseException) -> bool:
@@ -28,113 +37,125 @@ def _mark_halt_failed(error: BaseException) -> None:
 
 
 class Mover:
-    def __init__(self, bench: Bench, memory: RangeState, control: Control) -> None:
+    """Moves, homes and halts axes, and knows which of them are homed."""
+
+    def __init__(self, bench: Bench, range_state: RangeState, control: Control) -> None:
         self._bench = bench
         self._axes = bench.axes
-        self._memory = memory
+        self._range_state = range_state
         self._control = control
         self._locked = False
 
     def is_homed(self, name: str) -> bool:
-        """For a controller that cannot tell, we must have homed the axis, and it must be where we left it.
+        """Whether an axis's position is known.
 
-        A simulated range starts homed.
+        If its controller cannot tell, we must have homed the axis, and it must be where we left it. A simulated
+        range starts homed.
         """
         axis = self._axes[name]
         homed = axis.controller.is_homed(axis.channel)
         if axis.controller.knows_if_homed:
             return homed
-        spans = self._spans()
-        span = spans.get(self._channel(name), spans.get(ANY_CHANNEL, self._bench.simulated))
-        if homed and isinstance(span, list):
-            slack = 5 * axis.settings.tolerance
-            at = axis.position()
-            # After an interrupted move, a count of zero is far more likely a restart than where it stopped.
-            restarted = span[0] < span[1] and abs(at - axis.settings.offset) <= slack
-            homed = span[0] - slack <= at <= span[1] + slack and not restarted
+        span = self._range_state.homed_span(self._channel_name(name))
+        if homed and isinstance(span, Span):
+            homed = _is_where_it_was_left(axis, span)
         if not homed:
-            self._record({name: False})
-        return homed and bool(span)
+            self._record_spans({name: UNKNOWN})
+            return False
+        if span is NEVER_RECORDED:
+            return self._bench.simulated
+        return span is not UNKNOWN
+
+    def all_homed(self, names: Iterable[str]) -> bool:
+        """Whether those of the axes that the range has are homed."""
+        return all(self.is_homed(name) for name in self._bench.present(names))
 
     def require_homed(self, names: Iterable[str]) -> None:
-        if lost := [name for name in self._bench.present(names) if not self.is_homed(name)]:
+        lost = [name for name in self._bench.present(names) if not self.is_homed(name)]
+        if lost:
             raise MotionFault(
                 f"The position of {', '.join(lost)} is unknown: the axis is not homed, has lost its "
                 "position, or has its motor off",
-                remedy="run `mmrange home`",
+                remedy=use_command("home"),
+                instrument=self._controller_key(lost[0]),
             )
 
     def come_to_rest(self) -> None:
-        """A program that was killed may have left a move or a homing run under way."""
+        """Halt any move or homing that a killed program has left under way, and wait until the axes stand."""
         motors = self._bench.settings.homing_order
         homed = [name for name in motors if self.is_homed(name)]
+
+        def moving() -> list[str]:
+            return [name for name in homed if self._axes[name].is_moving()]
+
         if len(homed) < len(motors) or any(self._axes[name].is_moving() for name in homed):
-            with self._halting():
+            with self._halting_on_error():
                 self.halt_or_fail()
-                self._wait_while(lambda: [name for name in homed if self._axes[name].is_moving()], 0.0, 10.0)
+                self._wait_while(moving, expected_s=0.0, limit_s=10.0, polling=_SELDOM)
                 self.settle(homed)
+
+    def turn_by_hand(self, targets: Mapping[str, float]) -> None:
+        """Have the operator move axes that have no motor. Every motor stands still meanwhile."""
+        self._check_free()
+        with self.hands_in_the_range():
+            self._start(targets, speed=None)
 
     def drive(
         self, start: Mapping[str, float], targets: Mapping[str, float], speed: float | None = None
     ) -> None:
-        """The axes are not coordinated. Those turned by hand go first, while every motor stands still."""
+        """Move motorised axes at once, and wait until they have arrived. They are not coordinated."""
         self._check_free()
-        by_hand = {name: target for name, target in targets.items() if self._bench.settings.by_hand(name)}
-        motors = {name: target for name, target in targets.items() if name not in by_hand}
-        with self.hands_in_the_range():
-            self._start(by_hand, speed)
-        if not motors:
+        if not targets:
             return
         expected_s = max(
-            move_time_s(self._axes[name].settings, t - start[name], speed) for name, t in motors.items()
+            move_time_s(self._axes[name].settings, target - start[name], speed)
+            for name, target in targets.items()
         )
-        self._record({name: sorted([start[name], target]) for name, target in motors.items()})
-        with self._halting():
-            self._start(motors, speed)
-            self._wait_while(
-                lambda: self._moving(motors),
-                expected_s,
-                2 * expected_s + 5,
-                _POLLS_FOR_SEVERAL if len(motors) > 1 or self._control.on_move else _POLLS_FOR_ONE,
-            )
-            self.verified(motors)
-        self._record({name: [target, target] for name, target in motors.items()})
+        polling = _OFTEN if len(targets) > 1 or self._control.on_move else _SELDOM
+        self._record_spans({name: Span.between(start[name], target) for name, target in targets.items()})
+        with self._halting_on_error():
+            self._start(targets, speed)
+            self._wait_while(lambda: self._poll_move(targets), expected_s, 2 * expected_s + 5, polling)
+            self.verified(targets)
+        self._record_spans({name: Span(target, target) for name, target in targets.items()})
 
     def home(self, names: list[str]) -> None:
-        """One axis, or all those of a controller that homes them together."""
+        """Home one axis, or all those of a controller that homes them together."""
         self._check_free()
         axes = [self._axes[name] for name in names]
         controller = axes[0].controller
+
+        def homing() -> list[str]:
+            return [axis.name for axis in axes if controller.is_homing(axis.channel)]
+
         # Controllers home more slowly than they move, and search back and forth.
-        spans = [(axis.settings, axis.settings.travel or (0, 360)) for axis in axes]
-        limit_s = 120 + 10 * sum(move_time_s(settings, high - low) for settings, (low, high) in spans)
-        self._record(dict.fromkeys(names, False))
-        with self._halting():
+        limit_s = 120 + 10 * sum(_whole_travel_time_s(axis) for axis in axes)
+        self._record_spans(dict.fromkeys(names, UNKNOWN))
+        with self._halting_on_error():
             controller.start_homing({axis.channel: axis.homing_direction() for axis in axes})
-            self._wait_while(
-                lambda: [a.name for a in axes if controller.is_homing(a.channel)],
-                0.0,
-                limit_s,
-                _POLLS_FOR_HOMING,
-            )
+            self._wait_while(homing, expected_s=0.0, limit_s=limit_s, polling=_WHILE_HOMING)
             for axis in axes:
                 if not controller.is_homed(axis.channel):
                     raise MotionFault(
                         f"The {axis.name} axis did not find its switch",
                         remedy="check it and the axis's `home`",
+                        key=f"axes.{axis.name}.home",
+                        instrument=self._controller_key(axis.name),
                     )
-        self._record({axis.name: [axis.position()] * 2 for axis in axes})
+        positions = {axis.name: axis.position() for axis in axes}
+        self._record_spans({name: Span(position, position) for name, position in positions.items()})
 
     def settle(self, names: Iterable[str]) -> None:
-        self._control.wait(
-            self._bench.clock, max((self._axes[name].settings.settle for name in names), default=0.0)
-        )
+        """Wait for as long as the slowest of the axes takes to settle."""
+        settle_s = max((self._axes[name].settings.settle for name in names), default=0.0)
+        self._control.wait(self._bench.clock, settle_s)
 
     def halt(self) -> list[Exception]:
         """Stop every axis. Returns the faults of the controllers that could not be told."""
         failures = []
         # Reopening a dead link takes seconds, which the others must not wait for.
-        for controller in sorted(self._bench.controllers.values(), key=lambda c: not c.connection.is_open):
+        controllers = self._bench.controllers.values()
+        for controller in sorted(controllers, key=lambda controller: not controller.connection.is_open):
             try:
                 controller.stop()
             except Exception as fault:  # not even a bug in one driver may leave the others running
@@ -162,28 +183,37 @@ class Mover:
         _mark_halt_failed(error)
 
     def off_target(self, targets: Mapping[str, float], positions: Mapping[str, float]) -> list[str]:
+        """The axes whose positions are further from their targets than their tolerance."""
         return [
             name
             for name in targets
             if abs(positions[name] - targets[name]) > self._axes[name].settings.tolerance
         ]
 
+    def is_at(self, targets: Mapping[str, float]) -> bool:
+        """Whether the axes report these positions now."""
+        return not self.off_target(targets, self._bench.positions(targets))
+
     def verified(self, targets: Mapping[str, float]) -> dict[str, float]:
         """The reported positions, which must be the commanded ones."""
         positions = self._bench.positions(targets)
-        for name in self.off_target(targets, positions):
-            self.require_homed([name])
-            axis = self._axes[name]
-            raise MotionFault(
-                f"The {name} axis is at {axis.describe(positions[name])} in place of "
-                f"{axis.describe(targets[name])}",
-                remedy="look for an obstacle, a slipping drive or a joystick, and check "
-                f"`axes.{name}.tolerance`",
-            )
-        return positions
+        astray = self.off_target(targets, positions)
+        if not astray:
+            return positions
+        name = astray[0]
+        self.require_homed([name])
+        axis = self._axes[name]
+        key = f"axes.{name}.tolerance"
+        raise MotionFault(
+            f"The {name} axis is at {axis.describe(positions[name])} in place of {axis.describe(targets[name])}",
+            remedy=f"look for an obstacle, a slipping drive or a joystick, and check `{key}`",
+            key=key,
+            instrument=self._controller_key(name),
+        )
 
     @contextlib.contextmanager
     def hands_in_the_range(self) -> Iterator[None]:
+        """Lock all motion within the block, in which a person may reach into the range."""
         self._locked = True
         try:
             yield
@@ -191,7 +221,8 @@ class Mover:
             self._locked = False
         self._control.check()
 
-    def _moving(self, names: Collection[str]) -> list[str]:
+    def _poll_move(self, names: Collection[str]) -> list[str]:
+        """The axes that still move. Whoever watches the move hears where they all are."""
         moving = [name for name in names if self._axes[name].is_moving()]
         if self._control.on_move:
             self._control.on_move(self._bench.positions(names))
@@ -203,61 +234,74 @@ class Mover:
         self._control.check()
 
     def _start(self, targets: Mapping[str, float], speed: float | None) -> None:
-        moves: dict[Controller, tuple[dict[str, float], dict[str, float]]] = {}
+        """Send each controller one command for all of its axes."""
+        readings: dict[Controller, dict[str, float]] = {}
+        rates: dict[Controller, dict[str, float]] = {}
         for name, target in targets.items():
             axis = self._axes[name]
-            readings, rates = moves.setdefault(axis.controller, ({}, {}))
-            readings[axis.channel] = axis.to_reading(target)
-            rates[axis.channel] = axis.to_rate(speed or axis.settings.speed)
-        for controller, (readings, rates) in moves.items():
-            controller.start_move(readings, rates)
+            readings.setdefault(axis.controller, {})[axis.channel] = axis.to_reading(target)
+            rates.setdefault(axis.controller, {})[axis.channel] = axis.to_rate(speed or axis.settings.speed)
+        for controller in readings:
+            controller.start_move(readings[controller], rates[controller])
 
     def _wait_while(
-        self,
-        busy: Callable[[], list[str]],
-        expected_s: float,
-        limit_s: float,
-        polls_s: tuple[float, float] = _POLLS_FOR_ONE,
+        self, busy_axes: Callable[[], list[str]], expected_s: float, limit_s: float, polling: _Polling
     ) -> None:
         clock = self._bench.clock
         began = clock.now()
         while True:
-            self._control.wait(
-                clock, min(max(expected_s - (clock.now() - began) + 1e-6, polls_s[0]), polls_s[1])
-            )
-            if not (names := busy()):
+            due_in_s = expected_s - (clock.now() - began) + 1e-6
+            self._control.wait(clock, min(max(due_in_s, polling.when_due_s), polling.until_due_s))
+            busy = busy_axes()
+            if not busy:
                 return
-            if (elapsed_s := clock.now() - began) > limit_s:
+            elapsed_s = clock.now() - began
+            if elapsed_s > limit_s:
                 raise MotionFault(
-                    f"The {names[0]} axis has not arrived after {elapsed_s:.0f} s",
+                    f"The {busy[0]} axis has not arrived after {elapsed_s:.0f} s",
                     remedy="look for an obstacle, and check its speed and acceleration in the range file",
+                    key=f"axes.{busy[0]}",
+                    instrument=self._controller_key(busy[0]),
                 )
 
     @contextlib.contextmanager
-    def _halting(self) -> Iterator[None]:
+    def _halting_on_error(self) -> Iterator[None]:
         try:
             yield
         except BaseException:
             self.halt_or_fail()
             raise
 
-    def _channel(self, name: str) -> str:
-        """Another range file may give the same motor another name."""
-        axis = self._axes[name]
-        return (
-            f"{hardware_name(self._bench.settings, f'controllers.{axis.settings.controller}')} {axis.channel}"
-        )
+    def _controller_key(self, name: str) -> str:
+        """The range file's table of the controller that moves an axis."""
+        return f"controllers.{self._axes[name].settings.controller}"
 
-    def _spans(self) -> dict[str, list[float] | bool]:
-        spans = self._memory.get("homed_spans")
-        return spans if isinstance(spans, dict) else {}
+    def _channel_name(self, name: str) -> str:
+        """An axis's name by its hardware, since another range file may give the same motor another name."""
+        controller = hardware_name(self._bench.settings, self._controller_key(name))
+        return f"{controller} {self._axes[name].channel}"
 
-    def _record(self, spans: Mapping[str, list[float] | bool]) -> None:
-        """Where each axis must be found if nothing but our last command has moved it, or False if it is lost."""
+    def _record_spans(self, spans: Mapping[str, Span | Literal[Missing.UNKNOWN]]) -> None:
+        """Record where axes must be found, for those whose controllers cannot tell whether they are homed."""
         needed = {
-            self._channel(name): span
+            self._channel_name(name): span
             for name, span in spans.items()
             if not self._axes[name].controller.knows_if_homed
         }
         if needed:
-            self._memory.update(homed_spans=self._spans() | needed)
+            self._range_state.record_homed_spans(needed)
+
+
+def _is_where_it_was_left(axis: Axis, span: Span) -> bool:
+    margin = 5 * axis.settings.tolerance
+    position = axis.position()
+    # After an interrupted move, a count of zero is far more likely a restart than where it stopped.
+    interrupted = span.low < span.high
+    if interrupted and abs(position - axis.settings.offset) <= margin:
+        return False
+    return span.low - margin <= position <= span.high + margin
+
+
+def _whole_travel_time_s(axis: Axis) -> float:
+    low, high = axis.settings.travel or (0, 360)
+    return move_time_s(axis.settings, high - low)

@@ -1,20 +1,18 @@
 """Keep-out zones and set-ups as things that stand in the range, whichever range file is open."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from mmrange.data._errors import InputError
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import KeepOut, RangeFile, RangeSettings
-from mmrange.procedures._motion.range_state import RangeState
+from mmrange.procedures._motion.range_state import ListedObstacle, Obstacle, RangeState, Sector, StageLimits
 from mmrange.procedures._motion.zones import Zones
 
 Move = Mapping[str, tuple[float, float]]
 """Where each axis starts and ends. The receiver's move has "theta" and "phi" too."""
-Obstacle = dict[str, Any]
-"""As it is remembered: a `name`, and either `theta` and `phi`, or a set-up's `limits` for the stages."""
 
 _ROUNDING = 1e-9
 _MOST_FILES = 20
@@ -22,21 +20,22 @@ _MOST_FILES = 20
 
 
 def obstacles_of(settings: RangeSettings) -> list[Obstacle]:
-    """`with_probe` marks those that are taken off with the wafer probe."""
+    """The range's own zones, and then the zones and the limits of the set-up that is fitted."""
     with_probe = settings.fitted.feed == "probe"
-    obstacles: list[Obstacle] = [_zone(zone, False) for zone in settings.keep_out]
-    obstacles += [_zone(zone, with_probe) for zone in settings.fitted.keep_out]
+    obstacles = [_zone_as_obstacle(zone, with_probe=False) for zone in settings.keep_out]
+    obstacles += [_zone_as_obstacle(zone, with_probe) for zone in settings.fitted.keep_out]
     if settings.fitted.limits:
-        limits = {axis: list(span) for axis, span in settings.fitted.limits.items()}
-        obstacles.append({"name": settings.setup, "limits": limits, "with_probe": with_probe})
+        assert settings.setup is not None
+        limits = {str(axis): span for axis, span in settings.fitted.limits.items()}
+        obstacles.append(Obstacle(settings.setup, limits, with_probe))
     return obstacles
 
 
-def _zone(zone: KeepOut, with_probe: bool) -> Obstacle:
-    return {"name": zone.name, "theta": list(zone.theta), "phi": list(zone.phi), "with_probe": with_probe}
+def _zone_as_obstacle(zone: KeepOut, with_probe: bool) -> Obstacle:
+    return Obstacle(zone.name, Sector(zone.theta, zone.phi), with_probe)
 
 
-def passes_limits(move: Move, limits: Mapping[str, tuple[float, float]]) -> str | None:
+def axis_beyond_limits(move: Move, limits: StageLimits) -> str | None:
     """An axis that the move takes beyond its limits. One that stands beyond them may come back."""
     for axis in move.keys() & limits.keys():
         start, end = move[axis]
@@ -46,19 +45,24 @@ def passes_limits(move: Move, limits: Mapping[str, tuple[float, float]]) -> str 
     return None
 
 
+def zone_in_the_way(zones: Zones, move: Move) -> str | None:
+    """The name of a zone that a move of the receiver may enter."""
+    theta_start, theta_end = move["theta"]
+    phi_start, phi_end = move["phi"]
+    return zones.touched(theta_start, phi_start, theta_end, phi_end)
+
+
 def blocks(obstacle: Obstacle, move: Move) -> bool:
-    if "limits" in obstacle:
-        return passes_limits(move, obstacle["limits"]) is not None
+    if not isinstance(obstacle.shape, Sector):
+        return axis_beyond_limits(move, obstacle.shape) is not None
     if "theta" not in move:
         return False
-    zones = _zones(tuple(obstacle["theta"]), tuple(obstacle["phi"]))
-    theta, phi = move["theta"], move["phi"]
-    return zones.touched(theta[0], phi[0], theta[1], phi[1]) is not None
+    return zone_in_the_way(_zones_of(obstacle.shape), move) is not None
 
 
 @functools.lru_cache
-def _zones(theta: tuple[float, float], phi: tuple[float, float]) -> Zones:
-    return Zones([KeepOut(name="obstacle", theta=theta, phi=phi)])
+def _zones_of(sector: Sector) -> Zones:
+    return Zones([KeepOut(name="obstacle", theta=sector.theta, phi=sector.phi)])
 
 
 @functools.lru_cache(maxsize=_MOST_FILES)
@@ -66,57 +70,58 @@ def _settings_of(text: str) -> RangeSettings:
     return RangeFile(parse_toml(text, "Another range file"), "Another range file").settings
 
 
-def _shape(obstacle: Obstacle) -> list[Any]:
-    return [obstacle.get(key) for key in ("theta", "phi", "limits")]
-
-
 class RememberedObstacles:
-    """Those that another range file of this rig lists, and the open one does not.
+    """The obstacles that the range files of a rig list.
 
     Taking an obstacle out of the file that listed it says that it is gone. Opening another file does not.
     """
 
-    def __init__(self, range_file: RangeFile, memory: RangeState) -> None:
-        self._memory = memory
+    def __init__(self, range_file: RangeFile, range_state: RangeState) -> None:
+        self._range_state = range_state
         self._range_file = range_file
-        self._own_shapes = [_shape(each) for each in obstacles_of(range_file.settings)]
+        self._own_shapes = [obstacle.shape for obstacle in obstacles_of(range_file.settings)]
 
     def take_stock(self) -> None:
         """Read the rig's range files afresh. One that is gone or unusable keeps what it last listed."""
-        own = self._range_file.path and str(self._range_file.path)
-        files = [own] if own else []
-        files += [file for file in dict.fromkeys(self._memory.get("range_files", [])) if file != own]
+        open_file = str(self._range_file.path) if self._range_file.path else None
+        files = [open_file] if open_file else []
+        files += [file for file in self._range_state.range_files if file != open_file]
         del files[_MOST_FILES:]
+        remembered = self._range_state.obstacles
         obstacles = []
         for file in files:
-            before = [each for each in self._memory.get("obstacles", []) if each["file"] == file]
-            try:
-                settings = (
-                    self._range_file.settings if file == own else _settings_of(read_settings_text(Path(file)))
-                )
-            except InputError:
-                obstacles += before
-            else:
-                obstacles += self._renewed(file, settings, before, is_open=file == own)
-        self._memory.update_if_possible(range_files=files, obstacles=obstacles)
+            before = [listed for listed in remembered if listed.file == file]
+            obstacles += self._renewed(file, before, is_open=file == open_file)
+        self._range_state.note_range_files(files, obstacles)
 
-    def unlisted(self) -> list[Obstacle]:
-        remembered = self._memory.get("obstacles", [])
-        return [each for each in remembered if not each["gone"] and _shape(each) not in self._own_shapes]
+    def unlisted(self) -> list[ListedObstacle]:
+        """The obstacles that may still stand in the range, and that the open range file lacks."""
+        return [
+            listed
+            for listed in self._range_state.obstacles
+            if not listed.gone and listed.obstacle.shape not in self._own_shapes
+        ]
 
-    def forget(self, gone: list[Obstacle]) -> None:
-        """Until the file that lists them is opened again."""
-        shapes = [_shape(each) for each in gone]
-        remembered = self._memory.get("obstacles", [])
-        marked = [each | {"gone": each["gone"] or _shape(each) in shapes} for each in remembered]
-        self._memory.update_if_possible(obstacles=marked)
+    def forget(self, removed: list[ListedObstacle]) -> None:
+        """Take obstacles to be gone, until the file that lists them is opened again."""
+        shapes = [listed.obstacle.shape for listed in removed]
+        self._range_state.note_obstacles(
+            dataclasses.replace(listed, gone=listed.gone or listed.obstacle.shape in shapes)
+            for listed in self._range_state.obstacles
+        )
 
-    def _renewed(
-        self, file: str, settings: RangeSettings, before: list[Obstacle], is_open: bool
-    ) -> list[Obstacle]:
-        gone = [] if is_open else [_shape(each) for each in before if each["gone"]]
-        listed = [each | {"file": file, "gone": _shape(each) in gone} for each in obstacles_of(settings)]
-        if settings.wafer_fed or self._memory.get("probe") == "none":
-            return listed
+    def _renewed(self, file: str, before: list[ListedObstacle], is_open: bool) -> list[ListedObstacle]:
+        """What one range file lists now, given what it listed `before`."""
+        try:
+            settings = self._range_file.settings if is_open else _settings_of(read_settings_text(Path(file)))
+        except InputError:
+            return before
+        gone_shapes = [] if is_open else [listed.obstacle.shape for listed in before if listed.gone]
+        now = [
+            ListedObstacle(obstacle, file, gone=obstacle.shape in gone_shapes)
+            for obstacle in obstacles_of(settings)
+        ]
+        if settings.wafer_fed or self._range_state.probe == "none":
+            return now
         # Calling the feed a waveguide does not take the probe's arm out of the range.
-        return listed + [each for each in before if each["with_probe"]]
+        return now + [listed for listed in before if listed.obstacle.with_probe]

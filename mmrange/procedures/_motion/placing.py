@@ -7,17 +7,21 @@ from mmrange.procedures._motion.stages import move_stage
 
 
 class Placer:
+    """Goes from point to point, and moves only the stages whose places change."""
+
     def __init__(self, guard: Guard) -> None:
         self._guard = guard
         self.last: Point | None = None
         """Where the stages were last sent."""
 
     def go_to(self, point: Point) -> float:
-        """Returns the time that this should have taken."""
+        """Move the receiver, and then the stages. Returns the time that this should have taken."""
         return self._guard.go_to(point.theta_deg, point.phi_deg) + self.move_stages(point)
 
     def move_stages(self, point: Point) -> float:
-        before, self.last = self.last, None  # if the move fails, nothing is known
+        """Move the stages alone. Returns the time that this should have taken."""
+        before = self.last
+        self.last = None  # if the move fails, nothing is known
         if targets := changes(before, point):
             move_stage(self._guard, targets)
         self.last = point

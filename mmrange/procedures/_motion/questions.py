@@ -1,4 +1,4 @@
-"""What the guard asks a person, where no sensor can tell or where its memory and the range file disagree."""
+"""What the guard asks a person, where no sensor can tell or where the remembered state and the range file disagree."""
 
 from typing import Any
 
@@ -6,11 +6,11 @@ from mmrange.data._errors import InputError
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._control import Fact, Operator
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._motion.obstacles import Obstacle
+from mmrange.procedures._motion.range_state import ListedObstacle
 
 
 class Questions:
-    """Motion is locked while one is open."""
+    """The guard's questions to the operator. Motion is locked while one is open."""
 
     def __init__(self, range_file: RangeFile, operator: Operator, mover: Mover) -> None:
         self._settings = range_file.settings
@@ -20,6 +20,7 @@ class Questions:
         self._mover = mover
         self._denied: set[Fact] = set()
         self.asked = 0
+        """How many have been asked so far."""
 
     def confirm(self, fact: Fact, question: str, *subject: Any) -> bool:
         self.asked += 1
@@ -27,7 +28,7 @@ class Questions:
             return self._operator.confirm(fact, question, *subject)
 
     def forget_denials(self) -> None:
-        """A "no" holds for one piece of work. By the next, the person may have put it right."""
+        """Ask again what was denied. A "no" holds for one piece of work, and may be put right by the next."""
         self._denied.clear()
 
     def hook_offset(self, remembered_deg: float | None) -> float:
@@ -38,16 +39,18 @@ class Questions:
         with self._mover.hands_in_the_range():
             hook_deg = self._operator.report_hook(offsets, remembered_deg)
         if hook_deg not in offsets:
-            raise InputError(f"The hook has no {hook_deg:g}° position", remedy="read its offset again")
+            raise InputError(
+                f"The hook has no {hook_deg:g}° position", remedy="read its offset again", key="hook.offsets"
+            )
         return hook_deg
 
     def probe_is_gone(self) -> bool:
         if self._settings.on_carrier:
-            return self._confirm_once(
+            return self._confirm_unless_denied(
                 "probe_on_carrier",
                 "Is the wafer probe on the carrier with the chip, and no longer over a chip that stays behind?",
             )
-        return self._confirm_once(
+        return self._confirm_unless_denied(
             "probe_removed",
             f"{self._source} has a waveguide feed, but a wafer probe may be on the antenna stage. "
             "Has the wafer probe been taken off the stage, if there was one?",
@@ -55,30 +58,32 @@ class Questions:
 
     def confirm_new_probe_heights(self) -> None:
         conflict = (
-            f"The wafer probe was last worked with a greater `probe.clear_height`, or another z axis, than "
+            "The wafer probe was last worked with a greater `probe.clear_height`, or another z axis, than "
             f"{self._source} has"
         )
         question = f"{conflict}. Is the probe off the chip, and is that file right for what is fitted now?"
-        if not self.confirm(
-            "probe_heights", question, self._settings.probe and self._settings.probe.clear_height
-        ):
-            raise InputError(f"{conflict}", remedy="lift it with the settings that landed it")
+        probe = self._settings.probe
+        clear_height_m = probe.clear_height if probe else None
+        if not self.confirm("probe_heights", question, clear_height_m):
+            raise InputError(
+                conflict, remedy="lift it with the settings that landed it", key="probe.clear_height"
+            )
 
     def unlisted_microscope_is_parked(self) -> bool:
-        return self._confirm_once(
+        return self._confirm_unless_denied(
             "microscope_parked",
             f"A microscope may have been left over the antenna, where {self._source} cannot see it. "
             "Is it parked, out of the receiver's reach, or is there none?",
         )
 
-    def confirm_removed(self, obstacle: Obstacle) -> None:
-        name = obstacle["name"]
-        risk = f"{obstacle['file']} lists {name!r}, which is in the way, and {self._source} does not"
-        if obstacle["file"] == str(self._path):
+    def confirm_removed(self, listed: ListedObstacle) -> None:
+        name = listed.obstacle.name
+        risk = f"{listed.file} lists {name!r}, which is in the way, and {self._source} does not"
+        if listed.file == str(self._path):
             risk = f"The wafer probe's set-up has {name!r}, which is in the way, and {self._source} no longer fits it"
         question = f"{risk}. Has it been taken out or moved, so that {self._source} is right?"
         if not self.confirm("obstacle_removed", question, name):
-            raise InputError(f"{risk}", remedy="use settings that have it, or take it out of the range")
+            raise InputError(risk, remedy="use settings that have it, or take it out of the range")
 
     def confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
         offsets = self._settings.hook.offsets
@@ -87,11 +92,12 @@ class Questions:
         conflict = f"The offset of the receiver's hook {history}, and {self._source} knows only {listed}"
         if not self.confirm("hook_listed", f"{conflict}. Is the receiver mounted at {listed} now?", offsets):
             raise InputError(
-                f"{conflict}",
+                conflict,
                 remedy="add its offset to `hook.offsets` there, or set the hook with a range file that has it",
+                key="hook.offsets",
             )
 
-    def _confirm_once(self, fact: Fact, question: str) -> bool:
+    def _confirm_unless_denied(self, fact: Fact, question: str) -> bool:
         if fact not in self._denied and self.confirm(fact, question):
             return True
         self._denied.add(fact)

@@ -1,127 +1,404 @@
-"""What outlives the program: the state folder, the locks in it, and the guard's memory."""
+"""What the guard remembers of a rig, beyond what its sensors tell. Only this module knows the stored keys.
 
-import contextlib
-import hashlib
-import os
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
-from typing import Any
+A key that is absent has never been recorded. One that is null was known, and is now unknown.
+"""
 
-import filelock
-import platformdirs
+import enum
+import secrets
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Final, Literal, NamedTuple, TypedDict
 
-from mmrange.data._errors import InputError, StorageFault
+import pydantic
 
-_FOR_EVERY_ACCOUNT = 0o666
-_RELEASING_S = 0.3
-"""Windows may deny a lock file for a moment after it has been let go."""
-_FOLDER_REMEDY = (
-    "let this account write there. Everyone who works this range must use the same folder, which "
-    "MMRANGE_STATE_DIR names"
-)
+from mmrange.data._errors import StorageFault
+from mmrange.procedures._motion.addresses import first_name
+from mmrange.procedures._motion.state_folder import file_name as file_name  # TRANSITION
+from mmrange.procedures._motion.state_folder import sole_writer as sole_writer  # TRANSITION
+from mmrange.procedures._motion.state_folder import state_folder as state_folder  # TRANSITION
 
 
-def state_folder() -> Path:
-    return Path(
-        os.environ.get("MMRANGE_STATE_DIR") or platformdirs.user_state_dir("mmrange", appauthor=False)
-    )
+class Missing(enum.Enum):
+    """Why a field of the range's state has no value."""
+
+    NEVER_RECORDED = enum.auto()
+    """The rig is new to us in this respect."""
+    UNKNOWN = enum.auto()
+    """There was something to know, and it has been lost or put in doubt."""
 
 
-def machine_folder() -> Path:
-    """A folder that every account of this PC can write to, unless the PC is locked down."""
-    if sys.platform == "win32":
-        folder = Path(os.environ.get("PUBLIC", "C:/Users/Public"), "mmrange")
-    else:
-        folder = Path("/var/tmp/mmrange")
-    with contextlib.suppress(OSError):
-        folder.mkdir()
-        folder.chmod(0o777)
-    return folder
+NEVER_RECORDED: Final = Missing.NEVER_RECORDED
+UNKNOWN: Final = Missing.UNKNOWN
+PARKED: Final = "parked"
+
+StoredValues = dict[str, Any]
+"""A range's state as JSON holds it."""
+ProbeState = Literal["none", "lifted", "landed", "unknown"]
+MicroscopePlace = Literal["parked"] | list[str]
+"""Parked, or else the axes with which it was last seen elsewhere."""
+StageLimits = Mapping[str, tuple[float, float]]
+"""The lowest and the highest position of each axis, in metres."""
+
+_ANY_CHANNEL = "*"
+"""Among the homed spans, it stands for every channel that has none of its own."""
 
 
-def file_name(identity: str, suffix: str) -> str:
-    return hashlib.sha256(os.fsencode(identity)).hexdigest()[:24] + suffix
+class Span(NamedTuple):
+    """The positions between which an axis stands."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def between(cls, start: float, end: float) -> "Span":
+        return cls(*sorted([start, end]))
 
 
-def state_path(name: str) -> Path:
-    folder = state_folder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise StorageFault(
-            f"The folder {folder} cannot be made ({error.strerror})", remedy=f"{_FOLDER_REMEDY}"
-        ) from None
-    return folder / name
+class Openings(NamedTuple):
+    """Random marks of the last time that any program opened the range, and of this time."""
+
+    previous: str | None
+    current: str
 
 
-@contextlib.contextmanager
-def exclusive(identity: str, what: str) -> Iterator[None]:
-    """Keep other programs off something. The system frees the lock if this one dies."""
-    path = state_path(file_name(identity, ".lock"))
-    try:
-        lock = _acquired(path, what)
-    except OSError as error:
-        raise StorageFault(
-            f"{path} cannot be written ({error.strerror})", remedy=f"{_FOLDER_REMEDY}"
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
+class Landing(TypedDict):
+    """A landing of the wafer probe, with the S11 that it gave. A run stores it too."""
+
+    utc: str
+    contact_height_m: float
+    frequency_hz: list[float]
+    s11_re: list[float]
+    s11_im: list[float]
 
 
-def sole_writer(path: Path) -> contextlib.AbstractContextManager[None]:
-    """Keep other programs from writing a run or a campaign's folder."""
-    return exclusive(os.path.normcase(path.resolve()), str(path))
+class ProbeHeights(TypedDict):
+    """The height that clears the chip, and the channel, sign, scale and offset of the z axis that it counts on."""
+
+    clear_m: float
+    axis: list[str | float]
 
 
-@contextlib.contextmanager
-def exclusive_on_this_machine(identity: str, what: str) -> Iterator[None]:
-    """Keep off the programs that use another state folder too, if the PC has a folder that all can share."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            stack.callback(_acquired(machine_folder() / file_name(identity, ".shared"), what).release)
-        yield
+class Sector(NamedTuple):
+    """The directions of a keep-out zone, in degrees."""
+
+    theta: tuple[float, float]
+    phi: tuple[float, float]
 
 
-def _acquired(path: Path, what: str) -> filelock.BaseFileLock:
-    # The window opens a range on one thread, and may close it on another.
-    lock = filelock.FileLock(path, mode=_FOR_EVERY_ACCOUNT, thread_local=False)
-    try:
-        lock.acquire(timeout=_RELEASING_S)
-    except filelock.Timeout:
-        raise InputError(
-            f"{what} is in use by another mmrange", remedy="wait for it to finish, or stop it"
-        ) from None
-    return lock
+@dataclass(frozen=True)
+class Obstacle:
+    """A keep-out zone in the receiver's way, or a set-up that limits the stages."""
+
+    name: str
+    shape: Sector | StageLimits
+    with_probe: bool
+    """It is taken off with the wafer probe."""
+
+
+@dataclass(frozen=True)
+class ListedObstacle:
+    """An obstacle, and the range file that lists it."""
+
+    obstacle: Obstacle
+    file: str
+    gone: bool
+    """A person has said that it is taken out."""
+    as_stored: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What it was read from, so that any keys of a later release are written back."""
 
 
 class RangeState:
-    """What the guard knows of a rig, beyond its sensors. `save` returns only once the values are safe.
+    """The remembered state of a rig, field by field. Stored keys that it does not know are kept.
 
-    A key that is absent has never been recorded. One that is None was known, and is now unknown.
+    A `record_…` method raises unless the change is safely stored, since a move depends on it. A `note_…` method
+    holds the change for this connection even if the disk is full, which must not keep the range from being parked.
     """
 
-    def __init__(self, values: Mapping[str, Any], save: Callable[[dict[str, Any]], None]) -> None:
+    def __init__(self, values: Mapping[str, Any], save: Callable[[StoredValues], None]) -> None:
+        """`save` returns only once the values are safe."""
         self._values = dict(values)
         self._save = save
 
-    def __contains__(self, key: str) -> bool:
-        return key in self._values
+    # Openings of the range.
 
-    def get(self, key: str, default: Any = None) -> Any:
-        return self._values.get(key, default)
+    def note_opened(self) -> Openings:
+        """Leave a new mark, by which a program can tell later that no other has had the range meanwhile."""
+        openings = Openings(previous=self._values.get("opened"), current=secrets.token_hex(8))
+        self.update_if_possible(opened=openings.current)
+        return openings
+
+    # The receiver's hook.
+
+    @property
+    def hook_deg(self) -> float | Missing:
+        hook_deg: float | Missing = self._field("hook_deg")
+        return hook_deg
+
+    def record_hook(self, hook_deg: float) -> None:
+        self.update(hook_deg=hook_deg)
+
+    def record_hook_unknown(self) -> None:
+        self.update(hook_deg=None)
+
+    # The wafer probe and the stage that carries it.
+
+    @property
+    def probe(self) -> ProbeState | Missing:
+        """The probe's last state. "unknown" says that we began to land or lift it, and UNKNOWN says nothing."""
+        probe: ProbeState | Missing = self._field("probe")
+        return probe
+
+    @property
+    def landed_at_m(self) -> dict[str, float] | None:
+        """Where the antenna stage stood when the probe had landed."""
+        at_m = self._values.get("probe_at_m")
+        return at_m if isinstance(at_m, dict) else None
+
+    @property
+    def landing(self) -> Landing | None:
+        return self._values.get("landing")
+
+    @property
+    def probe_heights(self) -> ProbeHeights | None:
+        """The heights with which the probe was last worked."""
+        return self._values.get("probe_heights")
+
+    @property
+    def probe_possible(self) -> bool:
+        """Whether any range file of this rig has had a probe."""
+        return bool(self._values.get("probe_possible"))
+
+    @property
+    def stage_z_m(self) -> Span | Missing:
+        """Where we left the antenna stage's z axis."""
+        span = self._field("stage_z_m")
+        return span if isinstance(span, Missing) else Span(*span)
+
+    def record_probe(
+        self,
+        state: ProbeState,
+        landed_at_m: dict[str, float] | None,
+        landing: Landing | None,
+        heights: ProbeHeights | None,
+    ) -> None:
+        self.update(probe=state, probe_at_m=landed_at_m, landing=landing, probe_heights=heights)
+
+    def record_probe_heights(self, heights: ProbeHeights | None) -> None:
+        self.update(probe_heights=heights)
+
+    def record_stage_z(self, span_m: Span) -> None:
+        self.update(stage_z_m=list(span_m))
+
+    def note_stage(
+        self,
+        probe: Literal["none", Missing.UNKNOWN] | None = None,
+        probe_possible: bool = False,
+        z_m: float | None = None,
+    ) -> None:
+        """Note what has been found on opening the range. Whatever is left out stays as it is."""
+        found: StoredValues = {}
+        if probe is not None:
+            found["probe"] = None if probe is UNKNOWN else probe
+        if probe_possible:
+            found["probe_possible"] = True
+        if z_m is not None:
+            found["stage_z_m"] = [z_m, z_m]
+        self.update_if_possible(**found)
+
+    @property
+    def displaced_from_m(self) -> dict[str, float]:
+        """Where the stages stood before a scan moved them. It is empty once they are back."""
+        return self._values.get("displaced_from_m") or {}
+
+    def record_displaced_from(self, began_m: Mapping[str, float]) -> None:
+        self.update(displaced_from_m=dict(began_m))
+
+    # The microscope.
+
+    @property
+    def microscope(self) -> MicroscopePlace | Missing:
+        place: MicroscopePlace | Missing = self._field("microscope")
+        return place
+
+    def record_microscope(self, place: MicroscopePlace) -> None:
+        self.update(microscope=place)
+
+    def note_microscope(self, place: MicroscopePlace) -> None:
+        self.update_if_possible(microscope=place)
+
+    # The axes whose controllers cannot tell whether they are homed.
+
+    def homed_span(self, channel: str) -> Span | Missing:
+        """Where an axis must be found if nothing but our last command has moved it. UNKNOWN if it is not homed."""
+        spans = self._homed_spans()
+        if channel not in spans and _ANY_CHANNEL not in spans:
+            return NEVER_RECORDED
+        span = spans.get(channel, spans.get(_ANY_CHANNEL))
+        return Span(*span) if isinstance(span, list) else UNKNOWN
+
+    def record_homed_spans(self, spans: Mapping[str, Span | Literal[Missing.UNKNOWN]]) -> None:
+        """Record the spans of some channels. Those of the others stay."""
+        stored = {channel: False if span is UNKNOWN else list(span) for channel, span in spans.items()}
+        self.update(homed_spans=self._homed_spans() | stored)
+
+    def _homed_spans(self) -> dict[str, Any]:
+        spans = self._values.get("homed_spans")
+        return spans if isinstance(spans, dict) else {}
+
+    # The bias.
+
+    @property
+    def supplies_on(self) -> dict[str, str] | Literal[Missing.UNKNOWN]:
+        """The bias supplies that may be on: the name that a range file gave to each, by its hardware."""
+        supplies: dict[str, str] | None = self._values.get("biased", {})
+        return UNKNOWN if supplies is None else supplies
+
+    def record_supplies_on(self, supplies: dict[str, str]) -> None:
+        self.update(biased=supplies)
+
+    def note_supplies_on(self, supplies: dict[str, str]) -> None:
+        self.update_if_possible(biased=supplies)
+
+    # The rig's range files, and what they list.
+
+    @property
+    def range_files(self) -> list[str]:
+        """Their paths, starting with the one that was opened last."""
+        return list(dict.fromkeys(self._values.get("range_files", [])))
+
+    @property
+    def obstacles(self) -> list[ListedObstacle]:
+        return [_read_obstacle(stored) for stored in self._values.get("obstacles", [])]
+
+    def note_range_files(self, files: list[str], obstacles: Iterable[ListedObstacle]) -> None:
+        self.update_if_possible(range_files=files, obstacles=list(map(_stored_obstacle, obstacles)))
+
+    def note_obstacles(self, obstacles: Iterable[ListedObstacle]) -> None:
+        self.update_if_possible(obstacles=list(map(_stored_obstacle, obstacles)))
+
+    # The stored values.
+
+    def get(self, key: str) -> Any:  # TRANSITION
+        return self._values.get(key)
 
     def update(self, **values: Any) -> None:
+        """Store values under their keys. Every change passes here."""
         updated = self._values | values
         if updated != self._values:
             self._save(updated)
         self._values = updated
 
     def update_if_possible(self, **values: Any) -> None:
-        """For what no move depends on. A full disk must not keep the range from being parked."""
         try:
             self.update(**values)
         except StorageFault:
             self._values = self._values | values
+
+    def _field(self, key: str) -> Any:
+        value = self._values.get(key, NEVER_RECORDED)
+        return UNKNOWN if value is None else value
+
+
+def _read_obstacle(stored: Mapping[str, Any]) -> ListedObstacle:
+    shape: Sector | StageLimits
+    if "limits" in stored:
+        shape = {axis: tuple(span) for axis, span in stored["limits"].items()}
+    else:
+        shape = Sector(tuple(stored["theta"]), tuple(stored["phi"]))
+    obstacle = Obstacle(stored["name"], shape, stored["with_probe"])
+    return ListedObstacle(obstacle, stored["file"], stored["gone"], as_stored=stored)
+
+
+def _stored_obstacle(listed: ListedObstacle) -> StoredValues:
+    obstacle = listed.obstacle
+    stored = {**listed.as_stored, "name": obstacle.name}
+    if isinstance(obstacle.shape, Sector):
+        stored["theta"] = list(obstacle.shape.theta)
+        stored["phi"] = list(obstacle.shape.phi)
+    else:
+        stored["limits"] = {axis: list(span) for axis, span in obstacle.shape.items()}
+    return stored | {"with_probe": obstacle.with_probe, "file": listed.file, "gone": listed.gone}
+
+
+# Several stored states of one rig.
+
+_UNTRUSTED: StoredValues = {
+    "hook_deg": None,
+    "probe": None,
+    "microscope": None,
+    "stage_z_m": None,
+    "homed_spans": {_ANY_CHANNEL: False},
+    "opened": None,
+    "probe_heights": None,
+}
+"""What takes the place of a state that cannot be trusted."""
+_LISTS = ("obstacles", "range_files", "migrated")
+
+
+def lost_values(had_supplies: bool) -> StoredValues:
+    """What stands for a state that once was stored, and cannot be found or read."""
+    return _UNTRUSTED | {"biased": None if had_supplies else {}}
+
+
+def merged_values(sources: Sequence[StoredValues]) -> StoredValues:
+    """What several stored states of one rig agree on. The rest is unknown."""
+    merged: StoredValues = {}
+    for key in {key for source in sources for key in source}:
+        values = [source[key] for source in sources if key in source]
+        if key in _LISTS:
+            merged[key] = [entry for value in values for entry in value]
+        elif all(value == values[0] for value in values):
+            merged[key] = values[0]
+        else:
+            merged[key] = _UNTRUSTED.get(key)
+    return merged
+
+
+class _FirstVersion(pydantic.BaseModel, allow_inf_nan=False, extra="forbid"):
+    """A state file of version 1. It has no checksum, so its types are all that can be checked."""
+
+    version: Literal[1]
+    opened: str | None = None
+    hook_deg: float | None = None
+    probe: ProbeState = "none"
+    probe_at_m: dict[str, float] | None = None
+    landing: dict[str, Any] | None = None
+    homed_spans: dict[str, tuple[float, float] | Literal[False]] = {}
+    displaced_from_m: dict[str, float] = {}
+
+
+def first_version_values(content: object) -> StoredValues:
+    """The values in the JSON of a state file of version 1. If it is anything else, all is unknown."""
+    try:
+        stored = _FirstVersion.model_validate(content)
+    except (ValueError, RecursionError):
+        return dict(_UNTRUSTED)
+    values = stored.model_dump(mode="json", exclude_unset=True, exclude={"version"})
+    return values | {"probe": stored.probe, "opened": stored.opened}
+
+
+def migrated_values(
+    name: str, values: StoredValues, others: Iterable[StoredValues], known: Iterable[StoredValues]
+) -> StoredValues | None:
+    """The `values` of the version 1 file `name` in today's form, or None if a `known` state has taken them in.
+
+    `others` are those of every file of version 1, since the same rig had another under each spelling of the
+    analyser's address. Where they disagree, the probe or the hook is unknown.
+    """
+    mark = f"{name} {values['opened']}"
+    if any(mark in source.get("migrated", ()) for source in known):
+        return None
+    migrated: StoredValues = values | {"migrated": [mark]}
+    for other in others:
+        if migrated["probe"] in ("none", "lifted") and other["probe"] not in ("none", migrated["probe"]):
+            migrated["probe"] = None
+        if "hook_deg" in other and other["hook_deg"] != migrated.get("hook_deg"):
+            migrated["hook_deg"] = None
+    if "homed_spans" in migrated:
+        migrated["homed_spans"] = {_respelt(key): span for key, span in migrated["homed_spans"].items()}
+    return migrated
+
+
+def _respelt(address_and_channel: str) -> str:
+    address, _, channel = address_and_channel.rpartition(" ")
+    return f"{first_name(address)} {channel}" if address else address_and_channel

@@ -3,10 +3,11 @@
 import time
 from typing import Any
 
-from mmrange.data._errors import InputError, RangeChanged
+from mmrange.data._errors import InputError, RangeChanged, explanation_of, placed
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.procedures._motion.obstacles import Move, Obstacle, blocks, obstacles_of, passes_limits
+from mmrange.procedures._motion.obstacles import Move, axis_beyond_limits, blocks, obstacles_of
+from mmrange.procedures._motion.range_state import Obstacle
 
 _SAVING_S = (0.05, 0.2, 0.5)
 """The waits before the file is read again. It may be empty or gone while an editor saves it."""
@@ -18,10 +19,12 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
         "feed": (settings.probe_on_stage, settings.on_carrier),
         "hook": settings.hook,
         "probe": settings.probe,
-        "microscope": settings.microscope and (settings.microscope, settings.highest_stage_m),
+        "microscope": (settings.microscope, settings.highest_stage_m) if settings.microscope else None,
         "extender.drive_limit": settings.extender.drive_limit,
-        "bias": {name: each.model_dump(exclude={"timeout"}) for name, each in settings.bias.items()},
-        "controllers": {name: (each.model, each.address) for name, each in settings.controllers.items()},
+        "bias": {name: supply.model_dump(exclude={"timeout"}) for name, supply in settings.bias.items()},
+        "controllers": {
+            name: (controller.model, controller.address) for name, controller in settings.controllers.items()
+        },
     }
     for name, axis in settings.axes.by_name().items():
         premises[f"axes.{name}"] = axis.model_dump(exclude={"travel", "endless", "settle", "acceleration"})
@@ -29,7 +32,10 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
 
 
 class RangeFileWatch:
-    """Work in hand never gains room from an edit, and loses only the moves that the new file forbids."""
+    """Checks moves against edits of the open range file.
+
+    Work in hand never gains room from an edit, and loses only the moves that the new file forbids.
+    """
 
     def __init__(self, range_file: RangeFile) -> None:
         self._range_file = range_file
@@ -39,21 +45,23 @@ class RangeFileWatch:
         self._new_limits: dict[str, tuple[float, float]] = {}
 
     def check(self, move: Move) -> None:
+        """Raise RangeChanged if the file, as it is now, does not allow the move."""
         if self._range_file.path is None:
             return
         self._read()
-        if self._changed_key:
-            raise self._changed(f"`{self._changed_key}` is no longer what this work began with")
-        if axis := passes_limits(move, self._new_limits):
-            raise self._changed(f"the next move would pass the new limits of {axis}")
+        if key := self._changed_key:
+            raise self._changed(f"`{key}` is no longer what this work began with", key)
+        if axis := axis_beyond_limits(move, self._new_limits):
+            raise self._changed(f"the next move would pass the new limits of {axis}", f"axes.{axis}")
         for obstacle in self._new_obstacles:
             if blocks(obstacle, move):
-                raise self._changed(f"the next move would meet {obstacle['name']!r}")
+                raise self._changed(f"the next move would meet {obstacle.name!r}")
 
-    def _changed(self, how: str) -> RangeChanged:
+    def _changed(self, how: str, key: str | None = None) -> RangeChanged:
         return RangeChanged(
             f"{self._range_file.source} has changed, and {how}, so nothing more moves",
             remedy="start again, which reads the file afresh",
+            key=key,
         )
 
     def _read(self) -> None:
@@ -63,23 +71,34 @@ class RangeFileWatch:
                 return
             except InputError as error:
                 if wait_s is None:
-                    raise RangeChanged(f"Nothing moves while the range file is unusable. {error}") from None
+                    raise _unusable(error) from None
                 time.sleep(wait_s)  # an editor's time, even on a simulated range
 
     def _read_once(self) -> None:
-        old = self._range_file
-        assert old.opened_as
-        content = read_settings_text(old.opened_as)
+        opened = self._range_file
+        assert opened.opened_as
+        content = read_settings_text(opened.opened_as)
         if content == self._content:
             return
-        settings = RangeFile(parse_toml(content, old.source), old.source, old.path).settings
-        before, now = _premises(old.settings), _premises(settings)
-        self._changed_key = next((key for key in before | now if before.get(key) != now.get(key)), None)
-        known = obstacles_of(old.settings)
-        self._new_obstacles = [each for each in obstacles_of(settings) if each not in known]
+        old = opened.settings
+        new = RangeFile(parse_toml(content, opened.source), opened.source, opened.path).settings
+        self._changed_key = _first_changed_premise(old, new)
+        known = obstacles_of(old)
+        self._new_obstacles = [obstacle for obstacle in obstacles_of(new) if obstacle not in known]
         self._new_limits = {
-            axis: settings.limits(axis)
-            for axis in settings.axes.by_name().keys() & old.settings.axes.by_name().keys()
-            if settings.limits(axis) != old.settings.limits(axis)
+            axis: new.limits(axis)
+            for axis in new.axes.by_name().keys() & old.axes.by_name().keys()
+            if new.limits(axis) != old.limits(axis)
         }
         self._content = content
+
+
+def _first_changed_premise(old: RangeSettings, new: RangeSettings) -> str | None:
+    before, now = _premises(old), _premises(new)
+    return next((key for key in before | now if before.get(key) != now.get(key)), None)
+
+
+def _unusable(error: InputError) -> RangeChanged:
+    cause = explanation_of(error)
+    changed = RangeChanged(cause.problem, remedy=cause.remedy, key=error.key)
+    return placed(changed, f"Nothing moves while the range file is unusable. {cause.place}")

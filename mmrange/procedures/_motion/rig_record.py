@@ -1,26 +1,32 @@
-"""The lock and the stored memory of a rig: the motion controllers that range files have named together.
+"""The lock and the stored state of a rig: the motion controllers that range files have named together.
 
 Both belong to the hardware that moves, whichever range file is open and however it spells the addresses.
 An analyser is no part of a rig, since it may be wheeled from one to another. docs/files.md gives the format.
 """
 
 import contextlib
+import functools
 import json
 import os
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
-
-import pydantic
+from typing import Any, NamedTuple
 
 from mmrange.data._errors import StorageFault
 from mmrange.data._files import replacing
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.procedures._motion.addresses import first_name, is_shareable, names_of
-from mmrange.procedures._motion.mover import ANY_CHANNEL
+from mmrange.procedures._motion.addresses import is_shareable, names_of
 from mmrange.procedures._motion.range_state import (
     RangeState,
+    StoredValues,
+    first_version_values,
+    lost_values,
+    merged_values,
+    migrated_values,
+)
+from mmrange.procedures._motion.state_folder import (
     exclusive,
     exclusive_on_this_machine,
     file_name,
@@ -31,106 +37,138 @@ from mmrange.procedures._motion.range_state import (
 
 FORMAT_VERSION = 2
 _LARGEST_BYTES = 1_000_000
-_UNKNOWN: dict[str, Any] = {
-    "hook_deg": None,
-    "probe": None,
-    "microscope": None,
-    "stage_z_m": None,
-    "homed_spans": {ANY_CHANNEL: False},
-    "opened": None,
-    "probe_heights": None,
-}
-"""What takes the place of a memory that cannot be trusted."""
-_LISTS = ("obstacles", "range_files", "migrated")
+_FIRST_VERSION_FILES = "[0-9a-f]" * 24 + ".json"
 
 
 class _Record(NamedTuple):
+    """One rig's file in the state folder."""
+
     path: Path
     hardware: set[str]
-    values: dict[str, Any]
-
-
-class _FirstVersion(pydantic.BaseModel, allow_inf_nan=False, extra="forbid"):
-    """It has no checksum, so its types are all that can be checked."""
-
-    version: Literal[1]
-    opened: str | None = None
-    hook_deg: float | None = None
-    probe: Literal["none", "lifted", "landed", "unknown"] = "none"
-    probe_at_m: dict[str, float] | None = None
-    landing: dict[str, Any] | None = None
-    homed_spans: dict[str, tuple[float, float] | Literal[False]] = {}
-    displaced_from_m: dict[str, float] = {}
+    values: StoredValues
 
 
 @contextlib.contextmanager
-def locked_rig(settings: RangeSettings) -> Iterator[None]:
+def locked_rig(settings: RangeSettings) -> Iterator["Rig"]:
     """Keep other programs off every instrument of a range file, and off the rest of its rig."""
+    rig = Rig(settings)
     with contextlib.ExitStack() as locks:
         if not settings.in_memory:
-            for name, what in _instrument_names(settings).items():
+            for name, what in rig.instruments_by_name().items():
                 locks.enter_context(exclusive(name, what))
                 if is_shareable(name):
                     locks.enter_context(exclusive_on_this_machine(name, what))
-            for record in _records_of(_hardware(settings)):
+            for record in _records_of(rig.hardware):
                 what = f"The rest of this rig, which {record.path} lists,"
                 locks.enter_context(exclusive(record.path.name, what))
-        yield
+        yield rig
 
 
-def stored_state(settings: RangeSettings, range_path: Path | None = None) -> RangeState:
-    """What is remembered of a range file's rig. Whatever is unreadable, gone or contradictory is unknown."""
-    hardware = _hardware(settings)
-    records = _records_of(hardware)
-    listed = {name for record in records for name in record.hardware}
-    sources = [record.values for record in records]
-    # A range file or an analyser that has been seen before shows a known rig whose addresses have changed.
-    companions = {f"analyser {name}" for name in names_of(settings.vna.address)}
-    if range_path:
-        companions.add(f"file {range_path}")
-    supplied = {f"a supply beside {name}" for name in hardware | companions}
-    unaccounted_for = hardware - listed if records else hardware | companions
-    if _has_been_seen(unaccounted_for) or _last_used_by_another_account(hardware):
-        sources.append(_UNKNOWN | {"biased": None if _has_been_seen(supplied) else {}})
-    if first_version := _first_version(settings, sources):
-        sources.append(first_version)
-    path = records[0].path if records else state_path(f"rig-{file_name(min(hardware), '.json')}")
-    outdated = [record.path for record in records[1:]]
-    hardware |= listed
-    seen = hardware | companions | (supplied if settings.bias else set())
-    unmarked = [_mark_of(name) for name in seen if not _has_been_seen([name])]
-    unsigned = _signatures(hardware)
+def stored_state(settings: RangeSettings, range_path: Path | None = None) -> RangeState:  # TRANSITION
+    return Rig(settings).stored_state(range_path)
 
-    def save(values: dict[str, Any]) -> None:
-        _write(_Record(path, hardware, values))
-        while unsigned:
-            _sign(unsigned.pop())
+
+class Rig:
+    """The hardware that a range file names. Each address is resolved once, for the locks and the state alike."""
+
+    def __init__(self, settings: RangeSettings) -> None:
+        self._settings = settings
+
+    @functools.cached_property
+    def _names(self) -> dict[str, set[str]]:
+        """The names of each instrument, by its table in the range file."""
+        return {key: names_of(instrument.address) for key, instrument in self._settings.instruments.items()}
+
+    @property
+    def hardware(self) -> set[str]:
+        """The names of what moves."""
+        hardware: set[str] = set()
+        for controller in self._settings.controllers:
+            hardware |= self._names.get(f"controllers.{controller}", set())  # a person has no address
+        if self._settings.by_hand("elevation") and self._settings.by_hand("azimuth"):
+            # Then nothing else names the hook.
+            hardware |= {f"turned by hand at {name}" for name in self._names["vna"]}
+        return hardware
+
+    def instruments_by_name(self) -> dict[str, str]:
+        """Each name to lock, with its instrument in words. Earlier releases lock the address as it is spelt."""
+        return {
+            name: f"The instrument at {instrument.address} (`{key}.address`)"
+            for key, instrument in self._settings.instruments.items()
+            for name in [*sorted(self._names[key]), instrument.address.casefold()]
+        }
+
+    def stored_state(self, range_path: Path | None = None) -> RangeState:
+        """What is remembered of the rig. Whatever is unreadable, gone or contradictory is unknown."""
+        # Read afresh, since another program may have written a record until we held its lock.
+        records = _records_of(self.hardware)
+        companions = self._companions(range_path)
+        sources = [record.values for record in records]
+        if self._state_is_lost(records, companions):
+            sources.append(lost_values(had_supplies=_has_been_seen(self._supply_names(companions))))
+        if first_version := self._first_version(known=sources):
+            sources.append(first_version)
+        return RangeState(merged_values(sources), self._writer(records, companions).save)
+
+    def _companions(self, range_path: Path | None) -> set[str]:
+        """The analyser and the range file. One that has been seen before shows a known rig with new addresses."""
+        companions = {f"analyser {name}" for name in self._names["vna"]}
+        if range_path:
+            companions.add(f"file {range_path}")
+        return companions
+
+    def _supply_names(self, companions: set[str]) -> set[str]:
+        """The names under which it is marked that this rig has had a bias supply."""
+        return {f"a supply beside {name}" for name in self.hardware | companions}
+
+    def _state_is_lost(self, records: list[_Record], companions: set[str]) -> bool:
+        """Whether some of the rig has had a state that is in none of the records."""
+        unaccounted_for = self.hardware - _listed_in(records) if records else self.hardware | companions
+        return _has_been_seen(unaccounted_for) or _last_used_by_another_account(self.hardware)
+
+    def _first_version(self, known: list[StoredValues]) -> StoredValues | None:
+        """The state file of an earlier release, which went by the analyser's address, unless it is taken in."""
+        path = state_folder() / file_name(self._settings.vna.address.casefold(), ".json")
+        if not path.exists():
+            return None
+        others = map(_read_first_version, state_folder().glob(_FIRST_VERSION_FILES))
+        return migrated_values(path.name, _read_first_version(path), others, known)
+
+    def _writer(self, records: list[_Record], companions: set[str]) -> "_RecordWriter":
+        path = records[0].path if records else state_path(f"rig-{file_name(min(self.hardware), '.json')}")
+        whole_rig = self.hardware | _listed_in(records)
+        seen = whole_rig | companions
+        if self._settings.bias:
+            seen |= self._supply_names(companions)
+        return _RecordWriter(
+            path,
+            whole_rig,
+            unsigned=_signatures(whole_rig),
+            unmarked=[_mark_of(name) for name in seen if not _has_been_seen([name])],
+            outdated=[record.path for record in records[1:]],
+        )
+
+
+@dataclass
+class _RecordWriter:
+    """Saves a rig's record. Only once that is safe does it bring the files beside it up to date."""
+
+    path: Path
+    hardware: set[str]
+    unsigned: list[Path]
+    unmarked: list[Path]
+    outdated: list[Path]
+    """The records of rigs that have turned out to be part of this one."""
+
+    def save(self, values: StoredValues) -> None:
+        _write(_Record(self.path, self.hardware, values))
+        while self.unsigned:
+            _sign(self.unsigned.pop())
         with contextlib.suppress(OSError):
-            while unmarked:
-                unmarked.pop().touch()
-            while outdated:
-                outdated.pop().unlink()
-
-    return RangeState(_merged(sources), save)
-
-
-def _instrument_names(settings: RangeSettings) -> dict[str, str]:
-    """Each name, with the instrument in words. The address as it is spelt is what earlier releases lock."""
-    return {
-        name: f"The instrument at {instrument.address} (`{key}.address`)"
-        for key, instrument in settings.instruments.items()
-        for name in [*sorted(names_of(instrument.address)), instrument.address.casefold()]
-    }
-
-
-def _hardware(settings: RangeSettings) -> set[str]:
-    names = set[str]()
-    for key, instrument in settings.instruments.items():
-        if key.startswith("controllers."):
-            names |= names_of(instrument.address)
-    if settings.by_hand("elevation") and settings.by_hand("azimuth"):  # then nothing else names the hook
-        names |= {f"turned by hand at {name}" for name in names_of(settings.vna.address)}
-    return names
+            while self.unmarked:
+                self.unmarked.pop().touch()
+            while self.outdated:
+                self.outdated.pop().unlink()
 
 
 def _mark_of(name: str) -> Path:
@@ -164,11 +202,16 @@ def _sign(path: Path) -> None:
 
 
 def _records_of(hardware: set[str]) -> list[_Record]:
+    """The sound records that list any of the hardware."""
     records = map(_read, sorted(state_folder().glob("rig-*.json")))
     return [record for record in records if record and record.hardware & hardware]
 
 
-def _checksum(hardware: list[str], values: Mapping[str, Any]) -> int:
+def _listed_in(records: list[_Record]) -> set[str]:
+    return {name for record in records for name in record.hardware}
+
+
+def _checksum(hardware: list[str], values: StoredValues) -> int:
     return zlib.crc32(json.dumps([hardware, values], sort_keys=True).encode())
 
 
@@ -178,12 +221,22 @@ def _read_json(path: Path) -> Any:
 
 
 def _read(path: Path) -> _Record | None:
+    """The record in a file, or None if it is damaged or of another version."""
     with contextlib.suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
         stored = _read_json(path)
-        hardware, values = stored["hardware"], stored["values"]
+        hardware = stored["hardware"]
+        values = stored["values"]
         if stored["version"] == FORMAT_VERSION and stored["crc32"] == _checksum(hardware, values):
             return _Record(path, set(hardware), dict(values))
     return None
+
+
+def _read_first_version(path: Path) -> StoredValues:
+    try:
+        content = _read_json(path)
+    except (OSError, ValueError, RecursionError):
+        content = None
+    return first_version_values(content)
 
 
 def _write(record: _Record) -> None:
@@ -198,51 +251,3 @@ def _write(record: _Record) -> None:
         scratch.write_text(json.dumps(stored), encoding="utf-8")
         with contextlib.suppress(OSError):  # the next account must be able to read it
             scratch.chmod(0o644)
-
-
-def _merged(sources: list[dict[str, Any]]) -> dict[str, Any]:
-    """What several memories of one rig agree on. The rest is unknown."""
-    merged: dict[str, Any] = {}
-    for key in {key for source in sources for key in source}:
-        values = [source[key] for source in sources if key in source]
-        if key in _LISTS:
-            merged[key] = [entry for value in values for entry in value]
-        elif all(value == values[0] for value in values):
-            merged[key] = values[0]
-        else:
-            merged[key] = _UNKNOWN.get(key)
-    return merged
-
-
-def _first_version(settings: RangeSettings, known: list[dict[str, Any]]) -> dict[str, Any] | None:
-    """The state file of an earlier release, which went by the analyser's address, unless it is taken in already."""
-    path = state_folder() / file_name(settings.vna.address.casefold(), ".json")
-    if not path.exists():
-        return None
-    values = _read_first_version(path)
-    mark = f"{path.name} {values['opened']}"
-    if any(mark in source.get("migrated", ()) for source in known):
-        return None
-    # Under another spelling of the address, the same rig had another file.
-    for other in map(_read_first_version, state_folder().glob("[0-9a-f]" * 24 + ".json")):
-        if values["probe"] in ("none", "lifted") and other["probe"] not in ("none", values["probe"]):
-            values["probe"] = None
-        if "hook_deg" in other and other["hook_deg"] != values.get("hook_deg"):
-            values["hook_deg"] = None
-    if "homed_spans" in values:
-        values["homed_spans"] = {_respelt(key): span for key, span in values["homed_spans"].items()}
-    return values | {"migrated": [mark]}
-
-
-def _respelt(address_and_channel: str) -> str:
-    address, _, channel = address_and_channel.rpartition(" ")
-    return f"{first_name(address)} {channel}" if address else address_and_channel
-
-
-def _read_first_version(path: Path) -> dict[str, Any]:
-    try:
-        stored = _FirstVersion.model_validate(_read_json(path))
-    except (OSError, ValueError, RecursionError):
-        return dict(_UNKNOWN)
-    values = stored.model_dump(mode="json", exclude_unset=True, exclude={"version"})
-    return values | {"probe": stored.probe, "opened": stored.opened}

@@ -9,30 +9,37 @@ from mmrange.drivers._axis import move_time_s
 
 
 def check_stage(range_file: RangeFile, axis: str, positions_m: Sequence[float]) -> str:
-    """Why a stage cannot go to all of them, if so."""
+    """Why a stage cannot go to all of the positions, or an empty text if it can."""
     settings = range_file.settings
     if getattr(settings.axes, axis) is None:
         raise key_error(range_file.source, f"axes.{axis}", "this needs that axis", remedy="add it")
     low, high = settings.limits(axis)
-    if (beyond := next((at for at in positions_m if not low <= at <= high), None)) is None:
-        return ""
-    return (
-        f"{axis} = {beyond * 1e3:g} mm is beyond the stage's travel of {low * 1e3:g} mm to {high * 1e3:g} mm"
-    )
+    for position_m in positions_m:
+        if not low <= position_m <= high:
+            travel = f"{low * 1e3:g} mm to {high * 1e3:g} mm"
+            return f"{axis} = {position_m * 1e3:g} mm is beyond the stage's travel of {travel}"
+    return ""
 
 
 def changes(before: Point | None, point: Point) -> dict[str, float]:
-    return {axis: at for axis, at in point.stage_m.items() if before is None or at != before.stage_m[axis]}
+    """The targets of the stages that must move between two points. For the first point, all must."""
+    return {
+        axis: target_m
+        for axis, target_m in point.stage_m.items()
+        if before is None or target_m != before.stage_m[axis]
+    }
 
 
 def stage_time_s(settings: RangeSettings, before: Point | None, point: Point) -> float:
-    """With settling. The first move is taken to start from zero."""
-    moves = [
-        (getattr(settings.axes, axis), at - (before.stage_m[axis] if before else 0))
-        for axis, at in changes(before, point).items()
-    ]
-    return float(max((move_time_s(axis, distance) + axis.settle for axis, distance in moves), default=0.0))
+    """How long the stages take to move and settle. The first move is taken to start from zero."""
+    times_s = []
+    for name, target_m in changes(before, point).items():
+        axis = getattr(settings.axes, name)
+        start_m = before.stage_m[name] if before else 0
+        times_s.append(move_time_s(axis, target_m - start_m) + axis.settle)
+    return float(max(times_s, default=0.0))
 
 
 def stage_settle_s(settings: RangeSettings, before: Point | None, point: Point) -> float:
+    """How long the stages take to settle after their move."""
     return float(max((getattr(settings.axes, axis).settle for axis in changes(before, point)), default=0.0))

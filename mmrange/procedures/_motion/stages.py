@@ -5,131 +5,171 @@ from typing import Literal
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, Probe
+from mmrange.data._wording import command, only_for
 from mmrange.drivers._axis import run_up
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.interlocks import (
+    ROUNDING_M,
     check_clear_of_the_chip,
     check_stage_lets_microscope_out,
     goes_sideways,
     probe_refusal,
 )
+from mmrange.procedures._motion.range_state import StageLimits
 
 
 def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
-    """Any linear axes at once. A refusal comes before anything has moved."""
+    """Move any linear axes at once, and let them settle. A refusal comes before anything has moved."""
     bench = guard.bench
     for name in targets_m:
         if name not in bench.axes:
-            raise InputError(f"{bench.range_file.source} has no axis {name!r}", remedy=f"add [axes.{name}]")
+            raise InputError(
+                f"{bench.range_file.source} has no axis {name!r}",
+                remedy=f"add [axes.{name}]",
+                key=f"axes.{name}",
+            )
     guard.mover.require_homed(targets_m)
-    limits = {name: guard.settings.limits(name) for name in targets_m}
-    if targets_m.keys() & ANTENNA_STAGE and (probe := _lifted_probe(guard)) and "z" in limits:
+    limits_m = {name: guard.settings.limits(name) for name in targets_m}
+    probe = _require_lifted_probe(guard) if targets_m.keys() & ANTENNA_STAGE else None
+    if probe and "z" in targets_m:
         check_clear_of_the_chip(guard, targets_m["z"])
-        limits["z"] = max(limits["z"][0], probe.clear_height - 1e-12), limits["z"][1]
-    for name, target in targets_m.items():
-        _check_within_travel(guard, name, target)
-    start = bench.positions(targets_m)
-    turns = {}
-    for name, target in targets_m.items():
-        if (turn := run_up(bench.axes[name].settings, start[name], target)) is None:
-            continue
-        if limits[name][0] <= turn <= limits[name][1]:
-            turns[name] = turn
-        else:
-            guard.slack_left.add(name)
-    if turns:
-        guard.check_move(start, targets_m)
-        guard.drive(start, turns)
-    guard.drive(start | turns, targets_m)
+        low, high = limits_m["z"]
+        limits_m["z"] = max(low, probe.clear_height - ROUNDING_M), high
+    for name, target_m in targets_m.items():
+        _check_within_travel(guard, name, target_m)
+
+    start_m = bench.positions(targets_m)
+    run_ups_m = _run_ups(guard, start_m, targets_m, limits_m)
+    if run_ups_m:
+        guard.check_move(start_m, targets_m)
+        guard.drive(start_m, run_ups_m)
+    guard.drive(start_m | run_ups_m, targets_m)
     guard.mover.settle(targets_m)
 
 
+def _run_ups(
+    guard: Guard, start_m: Mapping[str, float], targets_m: Mapping[str, float], limits_m: StageLimits
+) -> dict[str, float]:
+    """Where axes must turn to take up their backlash. The guard notes those that lack the room."""
+    run_ups_m = {}
+    for name, target_m in targets_m.items():
+        turn_m = run_up(guard.bench.axes[name].settings, start_m[name], target_m)
+        if turn_m is None:
+            continue
+        low, high = limits_m[name]
+        if low <= turn_m <= high:
+            run_ups_m[name] = turn_m
+        else:
+            guard.slack_left.add(name)
+    return run_ups_m
+
+
 def _check_within_travel(guard: Guard, name: str, target_m: float) -> None:
-    low, high = guard.settings.limits(name)
-    if not low <= target_m <= high:
-        show = guard.bench.axes[name].describe
-        fitted = f" with {guard.settings.setup!r} fitted" if guard.settings.setup else ""
-        raise InputError(
-            f"{name} = {show(target_m)} is beyond the stage's travel{fitted}",
-            remedy=f"stay within {show(low)} to {show(high)} (a bare number is metres)",
-        )
+    settings = guard.settings
+    low, high = settings.limits(name)
+    if low <= target_m <= high:
+        return
+    describe = guard.bench.axes[name].describe
+    fitted = f" with {settings.setup!r} fitted" if settings.setup else ""
+    unit = only_for(("script", "terminal"), " (a bare number is metres)")
+    limited_by_setup = name in settings.fitted.limits
+    raise InputError(
+        f"{name} = {describe(target_m)} is beyond the stage's travel{fitted}",
+        remedy=f"stay within {describe(low)} to {describe(high)}{unit}",
+        key=f"setups.{settings.setup}.limits.{name}" if limited_by_setup else f"axes.{name}.travel",
+    )
 
 
 def check_stage_is_free(guard: Guard) -> None:
-    _lifted_probe(guard)
+    """Raise if a wafer probe may be down."""
+    _require_lifted_probe(guard)
 
 
-def _lifted_probe(guard: Guard) -> Probe | None:
-    """The probe rides on the stage and the chip does not, so the stage moves only if no probe can be down."""
+def _require_lifted_probe(guard: Guard) -> Probe | None:
+    """Raise if a wafer probe may be down. Returns the settings of a lifted one, if there is one.
+
+    The probe rides on the stage and the chip does not, so the stage moves only if no probe can be down.
+    """
     guard.confirm_probe()
     state = guard.probe.state()
-    if state not in ("none", "lifted") and not guard.chip_removed:
+    if state not in ("none", "lifted") and not guard.confirmed.chip_removed:
         raise probe_refusal(state)
     return guard.settings.probe if state == "lifted" else None
 
 
 def move_microscope(guard: Guard, to: Literal["parked", "over_chuck"]) -> None:
-    if (microscope := guard.settings.microscope) is None:
+    """Bring the microscope, if there is one, to one of its two places. The receiver makes way first."""
+    microscope = guard.settings.microscope
+    if microscope is None:
         return
     guard.mover.require_homed(MICROSCOPE)
-    targets = microscope.position(to)
-    if not guard.mover.off_target(targets, guard.bench.positions(targets)):
+    targets_m = microscope.position(to)
+    if guard.mover.is_at(targets_m):
         return
     if to != "parked":
         check_stage_lets_microscope_out(guard)  # before the receiver moves in vain
     guard.make_way_for_microscope()
-    steer_microscope(guard, targets)
+    steer_microscope(guard, targets_m)
 
 
 def steer_microscope(guard: Guard, targets_m: Mapping[str, float]) -> None:
-    """To any place: up to its parked height, sideways, and down again."""
-    assert guard.settings.microscope
+    """Move the microscope to any place: up to its parked height, sideways, and down again."""
     guard.mover.require_homed(targets_m)
-    for name, target in targets_m.items():
-        _check_within_travel(guard, name, target)
-    start = guard.bench.positions(MICROSCOPE)
-    steps = [dict(targets_m)]
-    if "microscope_z" in start and goes_sideways(guard, {n: (start[n], at) for n, at in targets_m.items()}):
-        guard.mover.require_homed(["microscope_z"])
-        low, high = guard.settings.limits("microscope_z")
-        height = {"microscope_z": targets_m.get("microscope_z", min(max(start["microscope_z"], low), high))}
-        across = {name: at for name, at in targets_m.items() if name not in height}
-        steps = [{"microscope_z": guard.settings.microscope.parked["z"]}, across, height]
-    for step in steps:
+    for name, target_m in targets_m.items():
+        _check_within_travel(guard, name, target_m)
+    for step_m in _microscope_steps(guard, targets_m):
         # An axis that is there already would still run up for its backlash.
-        if elsewhere := guard.mover.off_target(step, guard.bench.positions(step)):
-            move_stage(guard, {name: step[name] for name in elsewhere})
+        elsewhere = guard.mover.off_target(step_m, guard.bench.positions(step_m))
+        if elsewhere:
+            move_stage(guard, {name: step_m[name] for name in elsewhere})
+
+
+def _microscope_steps(guard: Guard, targets_m: Mapping[str, float]) -> list[Mapping[str, float]]:
+    assert guard.settings.microscope
+    start_m = guard.bench.positions(MICROSCOPE)
+    move = {name: (start_m[name], target_m) for name, target_m in targets_m.items()}
+    if "microscope_z" not in start_m or not goes_sideways(guard, move):
+        return [targets_m]
+    guard.mover.require_homed(["microscope_z"])
+    low, high = guard.settings.limits("microscope_z")
+    present_height_m = min(max(start_m["microscope_z"], low), high)
+    up = {"microscope_z": guard.settings.microscope.parked["z"]}
+    across = {name: target_m for name, target_m in targets_m.items() if name != "microscope_z"}
+    down = {"microscope_z": targets_m.get("microscope_z", present_height_m)}
+    return [up, across, down]
 
 
 def probe_settings(guard: Guard) -> Probe:
+    """The range file's [probe] table, without which no probe is landed or lifted."""
     if guard.settings.probe is None:
         raise InputError(
             f"{guard.bench.range_file.source} has no [probe] table, so no height is known to be safe",
-            remedy="add one, as in the file that `mmrange init` writes",
+            remedy=f"add one, as in the file that {command('init')} writes",
+            key="probe",
         )
     return guard.settings.probe
 
 
 def lower_probe(guard: Guard, z_m: float) -> None:
-    """One slow step of a landing, straight down."""
-    probe, start = probe_settings(guard), guard.bench.positions("z")
-    if (
-        z_m < probe.lowest - 1e-12
-        or start["z"] - z_m > probe.overtravel + guard.bench.axes["z"].settings.tolerance
-    ):
+    """Make one slow step of a landing, straight down."""
+    probe = probe_settings(guard)
+    start_m = guard.bench.positions(["z"])
+    deepest_step_m = probe.overtravel + guard.bench.axes["z"].settings.tolerance
+    if z_m < probe.lowest - ROUNDING_M or start_m["z"] - z_m > deepest_step_m:
         raise MotionFault(
             "A step of the landing is too deep, so it was not made", remedy="report this as a bug"
         )
     guard.probe.record("unknown")
-    guard.drive(start, {"z": z_m}, probe.speed, landing=True)
-    guard.mover.settle("z")
+    guard.drive(start_m, {"z": z_m}, probe.speed, landing=True)
+    guard.mover.settle(["z"])
 
 
 def lift_probe(guard: Guard) -> None:
-    """Bias off, then straight up, which is safe from any state. With no probe, nothing moves."""
+    """Turn the bias off and raise the probe straight up, which is safe from any state. With none, nothing moves."""
     turn_bias_off(guard)
-    settings, state = guard.settings, guard.probe.state()
+    settings = guard.settings
+    state = guard.probe.state()
     if settings.on_carrier:  # where raising the stage would lift nothing
         if state == "none" or not guard.ask_if_probe_is_gone():
             raise InputError(
@@ -149,18 +189,20 @@ def lift_probe(guard: Guard) -> None:
 
 
 def _raise_probe(guard: Guard, probe: Probe) -> None:
-    guard.mover.require_homed("z")
+    """Raise the stage to its clear height, slowly until the probe is off the chip."""
+    guard.mover.require_homed(["z"])
     z = guard.bench.axes["z"]
-    at_m = z.position()
-    slack_m = abs(z.settings.backlash)
+    height_m = z.position()
+    backlash_m = abs(z.settings.backlash)
     guard.probe.record("unknown")
-    if at_m >= probe.clear_height + slack_m:
+    if height_m >= probe.clear_height + backlash_m:
         return
+    _, highest_m = guard.settings.limits("z")
+    clear_m = max(probe.clear_height, height_m)
     # Going further by the backlash makes sure that it is the probe that has risen, and not just the motor.
-    clear_m = max(probe.clear_height, at_m)
-    top_m = min(clear_m + slack_m, guard.settings.limits("z")[1])
-    off_the_chip_m = min(at_m + 2 * probe.overtravel + slack_m, top_m)
-    for to_m, speed in ((off_the_chip_m, probe.speed), (top_m, None), (clear_m, None)):
-        if abs(to_m - at_m) > 1e-9:
-            guard.drive({"z": at_m}, {"z": to_m}, speed)
-        at_m = to_m
+    top_m = min(clear_m + backlash_m, highest_m)
+    off_the_chip_m = min(height_m + 2 * probe.overtravel + backlash_m, top_m)
+    for target_m, speed in ((off_the_chip_m, probe.speed), (top_m, None), (clear_m, None)):
+        if abs(target_m - height_m) > 1e-9:
+            guard.drive({"z": height_m}, {"z": target_m}, speed)
+        height_m = target_m

@@ -11,6 +11,8 @@ EPSILON_DEG = 1e-9
 
 
 class Rectangle(NamedTuple):
+    """A zone, or a part of one, in degrees. It repeats with every turn of φ."""
+
     name: str
     theta_low: float
     theta_high: float
@@ -22,52 +24,87 @@ def _seams(rectangles: list[Rectangle]) -> list[Rectangle]:
     """Cover each edge that two zones share: a zone's edge is allowed, but a slit between two is no passage."""
     seams = []
     for a, b in itertools.permutations(rectangles, 2):
-        if abs(a.theta_high - b.theta_low) <= 2 * EPSILON_DEG:
-            shift = (b.phi_low - a.phi_low) % 360
-            if max(a.phi_width, b.phi_width) >= 360:
-                narrow = min(a, b, key=lambda r: r.phi_width)
-                shared = [(narrow.phi_low, narrow.phi_width)]
-            else:
-                shared = [
-                    (a.phi_low + max(start, 0), min(start + b.phi_width, a.phi_width) - max(start, 0))
-                    for start in (shift, shift - 360)
-                ]
-            seams += [Rectangle(a.name, a.theta_low, b.theta_high, *phi) for phi in shared if phi[1] > 0]
-        gap = (b.phi_low - a.phi_low - a.phi_width + 180) % 360 - 180
-        low, high = max(a.theta_low, b.theta_low), min(a.theta_high, b.theta_high)
-        if abs(gap) <= 2 * EPSILON_DEG and low < high:
-            seams.append(Rectangle(a.name, low, high, a.phi_low, a.phi_width + b.phi_width))
+        seams += _theta_seams(a, b)
+        seams += _phi_seams(a, b)
     return seams
 
 
+def _theta_seams(lower: Rectangle, upper: Rectangle) -> list[Rectangle]:
+    """What covers the edge at which one rectangle ends in θ and another begins, if there is one."""
+    if abs(lower.theta_high - upper.theta_low) > 2 * EPSILON_DEG:
+        return []
+    return [
+        Rectangle(lower.name, lower.theta_low, upper.theta_high, phi_low, phi_width)
+        for phi_low, phi_width in _shared_phi(lower, upper)
+        if phi_width > 0
+    ]
+
+
+def _shared_phi(a: Rectangle, b: Rectangle) -> list[tuple[float, float]]:
+    """The start and width of each stretch of φ that two rectangles may share. It is empty if the width is not > 0."""
+    if max(a.phi_width, b.phi_width) >= 360:
+        narrower = min(a, b, key=lambda rectangle: rectangle.phi_width)
+        return [(narrower.phi_low, narrower.phi_width)]
+    shared = []
+    shift = (b.phi_low - a.phi_low) % 360
+    for b_start in (shift, shift - 360):  # counted from where `a` starts
+        start = max(b_start, 0)
+        end = min(b_start + b.phi_width, a.phi_width)
+        shared.append((a.phi_low + start, end - start))
+    return shared
+
+
+def _phi_seams(first: Rectangle, second: Rectangle) -> list[Rectangle]:
+    """What covers the edge at which one rectangle ends in φ and another begins, if there is one."""
+    gap = (second.phi_low - first.phi_low - first.phi_width + 180) % 360 - 180
+    theta_low = max(first.theta_low, second.theta_low)
+    theta_high = min(first.theta_high, second.theta_high)
+    if abs(gap) <= 2 * EPSILON_DEG and theta_low < theta_high:
+        return [
+            Rectangle(first.name, theta_low, theta_high, first.phi_low, first.phi_width + second.phi_width)
+        ]
+    return []
+
+
 def microscope_zones(settings: RangeSettings) -> list[KeepOut]:
-    """All but the window in which the receiver must stay while the microscope is not parked."""
+    """Zones over all but the window in which the receiver must stay while the microscope is not parked."""
     if settings.microscope is None:
         return []
-    name, (low, high), phi = (
-        "microscope",
-        settings.microscope.receiver_theta,
-        settings.microscope.receiver_phi,
-    )
-    zones = [KeepOut(name=name, theta=span) for span in ((0, low), (high, 180)) if span[0] < span[1]]
-    if phi and phi[1] - phi[0] < 360:
-        zones.append(KeepOut(name=name, theta=(low, high), phi=(phi[1], phi[0] + 360)))
+    name = "microscope"
+    theta_low, theta_high = settings.microscope.receiver_theta
+    zones = []
+    if theta_low > 0:
+        zones.append(KeepOut(name=name, theta=(0, theta_low)))
+    if theta_high < 180:
+        zones.append(KeepOut(name=name, theta=(theta_high, 180)))
+    if settings.microscope.receiver_phi:
+        phi_low, phi_high = settings.microscope.receiver_phi
+        if phi_high - phi_low < 360:
+            zones.append(KeepOut(name=name, theta=(theta_low, theta_high), phi=(phi_high, phi_low + 360)))
     return zones
 
 
 class Zones:
+    """Keep-out zones, against which directions and moves are tested."""
+
     def __init__(self, zones: Sequence[KeepOut]) -> None:
         rectangles = []
         for zone in zones:
-            (low, high), width = zone.theta, zone.phi[1] - zone.phi[0]
+            theta_low, theta_high = zone.theta
+            phi_low, phi_high = zone.phi
+            phi_width = phi_high - phi_low
             # (-θ, φ) is the direction (θ, φ + 180°).
             rectangles += [
-                Rectangle(zone.name, low, high, zone.phi[0], width),
-                Rectangle(zone.name, -high, -low, zone.phi[0] + 180, width),
+                Rectangle(zone.name, theta_low, theta_high, phi_low, phi_width),
+                Rectangle(zone.name, -theta_high, -theta_low, phi_low + 180, phi_width),
             ]
         for _ in range(2):  # the second pass covers the corner where four zones meet
             rectangles = list(dict.fromkeys(rectangles + _seams(rectangles)))
         self.rectangles = rectangles
+
+    def containing(self, theta_deg: float, phi_deg: float, margin: float = 0.0) -> str | None:
+        """The name of a zone that a direction lies in, or within `margin` of."""
+        return self.touched(theta_deg, phi_deg, theta_deg, phi_deg, margin)
 
     def touched(
         self, theta_a: float, phi_a: float, theta_b: float, phi_b: float, margin: float = 0.0
@@ -78,12 +115,14 @@ class Zones:
     def each_touched(
         self, theta_a: float, phi_a: float, theta_b: float, phi_b: float, margin: float
     ) -> Iterator[Rectangle]:
+        """Each rectangle that the box between two directions enters, or comes within `margin` of."""
         theta_low, theta_high = (theta_a, theta_b) if theta_a <= theta_b else (theta_b, theta_a)
-        phi_low, span = min(phi_a, phi_b), abs(phi_b - phi_a)
-        grow = margin - EPSILON_DEG
+        phi_low = min(phi_a, phi_b)
+        phi_span = abs(phi_b - phi_a)
+        growth = margin - EPSILON_DEG
         for zone in self.rectangles:
-            _, low, high, zone_phi, width = zone
-            if theta_high > low - grow and theta_low < high + grow:
-                start = (phi_low - zone_phi + grow) % 360
-                if width >= 360 or start < width + 2 * grow or start + span > 360:
+            if theta_high > zone.theta_low - growth and theta_low < zone.theta_high + growth:
+                # Counted from the grown zone's first edge, the box starts inside the zone or reaches its next turn.
+                start = (phi_low - zone.phi_low + growth) % 360
+                if zone.phi_width >= 360 or start < zone.phi_width + 2 * growth or start + phi_span > 360:
                     yield zone

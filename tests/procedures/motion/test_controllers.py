@@ -90,7 +90,7 @@ def test_an_axis_that_lost_its_position_does_not_scan_until_it_is_homed(tmp_path
     lab = Lab(**POSITIONERS[controller])
     lab.guard().go_to(30, 40)
     lab.world.faults.inject("reset", "elevation")
-    with pytest.raises(MotionFault, match="mmrange home"):
+    with pytest.raises(MotionFault, match=r"Range\.home"):
         lab.run(a_scan(), tmp_path / "a")
     assert not (tmp_path / "a").exists()
     home_axes(lab.guard(), ["elevation", "azimuth"], print)
@@ -103,7 +103,7 @@ def test_an_axis_that_another_program_unlocked_without_homing_is_still_lost(cont
     lab.guard().go_to(30, 40)
     lab.world.faults.inject("reset", "elevation")
     lab.simulator.emulators["controllers.positioner"].receive(unlock)
-    with pytest.raises(MotionFault, match="mmrange home"):
+    with pytest.raises(MotionFault, match=r"Range\.home"):
         lab.guard().go_to(10, 0)
 
 

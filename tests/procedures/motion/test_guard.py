@@ -4,6 +4,7 @@ import pytest
 
 from mmrange.data._errors import InstrumentFault, MotionFault, OperatorNeeded, Stopped
 from mmrange.procedures._motion.mover import halt_failed
+from mmrange.procedures._motion.range_state import UNKNOWN
 from tests.support.lab import Lab
 
 
@@ -57,7 +58,7 @@ def test_after_an_interrupted_hook_change_the_hook_is_unknown():
     lab.operator.mount = walk_away
     with pytest.raises(OperatorNeeded):
         guard.remount(35, "theta", "", (60, 270))
-    assert lab.memory.get("hook_deg") is None
+    assert lab.memory.hook_deg is UNKNOWN
     with pytest.raises(MotionFault, match="not confirmed"):
         guard.go_to(10, 0)
 
@@ -103,12 +104,14 @@ def test_an_axis_that_ends_off_its_target_is_a_fault():
         "controllers.positioner",
         lambda _, reply: re.sub(rb"2=(10\.|9\.9)\d*", b"2=9.5", reply),
     )
-    with pytest.raises(MotionFault, match=r"at 9\.5° in place of 10°"):
+    with pytest.raises(MotionFault, match=r"at 9\.5° in place of 10°") as raised:
         guard.go_to(10, 0)
+    assert raised.value.instrument == "controllers.positioner"
+    assert raised.value.key == "axes.elevation.tolerance"
 
 
 def test_an_axis_that_is_not_homed_does_not_move():
     lab = Lab()
     lab.simulator.channels["elevation"].lose_position()
-    with pytest.raises(MotionFault, match=r"elevation is unknown.*mmrange home"):
+    with pytest.raises(MotionFault, match=r"elevation is unknown.*Range\.home"):
         lab.guard().go_to(10, 0)

@@ -4,7 +4,7 @@ from mmrange.data._errors import InputError, InstrumentFault, MotionFault, Stopp
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import RunFile
 from mmrange.procedures._motion.landing import land_probe
-from mmrange.procedures._motion.rig_record import stored_state
+from mmrange.procedures._motion.rig_record import Rig
 from mmrange.procedures._motion.stages import lift_probe, move_stage
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.lab import ON_WAFER, SUPPLY, Lab, a_scan
@@ -67,7 +67,7 @@ def test_the_probe_is_aligned_while_it_is_lifted():
 
 def test_the_state_outlives_the_program_and_is_unknown_after_an_interrupted_landing(tmp_path, monkeypatch):
     def restarted():
-        lab.memory = stored_state(lab.range_file.settings)
+        lab.memory = Rig(lab.range_file.settings).stored_state()
         lab.control.stopping.clear()
         return lab.guard()
 
@@ -80,7 +80,7 @@ def test_the_state_outlives_the_program_and_is_unknown_after_an_interrupted_land
     lab.operator.watch_probe = lambda report: watch(report) or lab.control.stop() or 1
     with pytest.raises(Stopped):
         land_probe(restarted(), print)
-    with pytest.raises(InputError, match=r"unknown.*probe lift"):
+    with pytest.raises(InputError, match=r"unknown.*lift_probe"):
         move_stage(restarted(), {"x": 0})
     lift_probe(restarted())
     assert restarted().probe.state() == "lifted"
@@ -101,7 +101,7 @@ def test_a_reset_or_a_move_behind_its_back_makes_the_state_unknown(start, upset)
 def test_a_landed_probe_holds_the_stage_and_a_lifted_one_stays_above_the_clear_height():
     with pytest.raises(InputError, match="landed"):
         move_stage(wafer(simulation={"probe": "landed"}).guard(), {"y": 1e-6})
-    with pytest.raises(InputError, match="probe land"):
+    with pytest.raises(InputError, match="land_probe"):
         move_stage(wafer().guard(), {"z": 0.09e-3})
 
 

@@ -61,14 +61,14 @@ def test_a_stage_takes_up_its_backlash():
 
 def test_the_microscope_moves_only_with_the_receiver_in_its_window():
     lab = Lab()
-    with pytest.raises(InputError, match="jog theta --to 50"):
+    with pytest.raises(InputError, match=r'jog\("theta", to="50"\)'):
         jog(lab.guard(), "microscope_y", 0.1, relative=False)
     jog(lab.guard(), "theta", 50, relative=False)
     jog(lab.guard(), "microscope_y", -0.1, relative=True)
     assert lab.world.position("microscope_y") == pytest.approx(0.15, abs=1e-6)
     jog(lab.guard(), "phi", 90, relative=True)
     for name, value in (("theta", 48), ("hook", 35)):
-        with pytest.raises((InputError, MotionFault), match="mmrange park"):
+        with pytest.raises((InputError, MotionFault), match=r"Range\.park"):
             jog(lab.guard(), name, value, relative=False)
     park(lab.guard())
     assert (lab.world.microscope_parked(), lab.world.snapshot()[1:3]) == (True, (0, 0))
@@ -84,7 +84,7 @@ def test_the_hook_is_changed_if_the_window_is_out_of_its_reach():
 def test_a_scan_under_the_microscope_stays_in_the_window_and_warns(tmp_path):
     lab = Lab()
     move_microscope(lab.guard(), "over_chuck")
-    with pytest.raises(MotionFault, match="mmrange park"):
+    with pytest.raises(MotionFault, match=r"Range\.park"):
         lab.run(a_scan(), tmp_path / "a")
     ring = lab.run(a_scan(region=[{"theta": 50, "phi": [0, 90]}]), tmp_path / "b")
     assert "microscope is not parked" in read_measurement(ring).attrs["warnings"]
@@ -118,7 +118,7 @@ def test_after_a_power_cut_under_the_microscope_it_must_home_first():
     lab = Lab()
     move_microscope(lab.guard(), "over_chuck")
     power_cut(lab)
-    with pytest.raises(InputError, match="mmrange home microscope_x microscope_y microscope_z"):
+    with pytest.raises(InputError, match=r'Range\.home\("microscope_x", "microscope_y", "microscope_z"\)'):
         home(lab)
     home(lab, "microscope_x", "microscope_y", "microscope_z")
     assert lab.world.microscope_parked()
@@ -192,7 +192,7 @@ def test_nothing_rises_into_the_microscope_and_it_homes_sideways_only_when_raise
     move_microscope(lab.guard(), "over_chuck")
     with pytest.raises(InputError, match="rise into the microscope"):
         move_stage(lab.guard(), {"z": 0.05})
-    with pytest.raises(InputError, match="mmrange park"):
+    with pytest.raises(InputError, match=r"Range\.park"):
         home(lab, "z")
     lab.tap(
         "controllers.microscope",
