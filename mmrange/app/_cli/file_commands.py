@@ -13,12 +13,19 @@ from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._formats import writer_for
 from mmrange.data._history import steps_of
+from mmrange.procedures._events import Listener, Phase
 
 if TYPE_CHECKING:
     from mmrange.analysis._catalogue.description import Analysis
     from mmrange.analysis._catalogue.methods import Method
 
 _MOST_ROWS_OF_A_CORRECTION = 12
+
+
+def _listener(
+    output: Output,
+) -> Listener:  # TRANSITION: `output.hear`, once campaigns no longer invoke commands.
+    return lambda event: output.step(event.name) if isinstance(event, Phase) else output.hear(event)
 
 
 def convert(output: Output, path: Path, texts: Texts) -> None:
@@ -49,7 +56,7 @@ def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Text
         drawing=_drawing(texts),
         pattern_target=texts.get("save_pattern"),
         overwrite=texts["overwrite"],
-        listener=output.hear,
+        listener=_listener(output),
     )
     output.warn(*analysed.findings)
     output.finish(analysed.values, _result_text(analysed.result))
@@ -98,7 +105,7 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
         parse_reading(texts),
         drawing=Drawing(texts["plot"]) if texts["plot"] else None,
         overwrite=texts["overwrite"],
-        listener=output.hear,
+        listener=_listener(output),
     )
     output.warn(*corrected.findings)
     figures = corrected.figures
@@ -123,7 +130,7 @@ def report(output: Output, path: Path, texts: Texts) -> None:
         stated_options=options_as_typed([*REPORT_PARAMETERS, *READING], texts),
         figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
         overwrite=texts["overwrite"],
-        listener=output.hear,
+        listener=_listener(output),
     )
     output.warn(*written.findings)
     page, *figures = written.files

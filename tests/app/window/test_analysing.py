@@ -146,7 +146,7 @@ def test_every_view_has_a_command_that_draws_it(start, lab, cli):
     person.choose(person.viewer.component, "RHCP")
     for tab in ("Cuts", "Polar", "Map", "3D", "Sweep", "Time gate"):
         person.view(tab)
-        cli(*person.analyse.exports._view_command(person.analyse.current), "--plot", f"{tab}.svg")
+        cli(*person.analyse.exports.view_request(person.analyse.current).command(), "--plot", f"{tab}.svg")
     drawn = Path("Polar.svg").read_text("utf-8")
     assert all(words in drawn for words in ("275 GHz", "RHCP"))
     assert "220 GHz" not in drawn
@@ -177,7 +177,7 @@ def test_dragging_the_gate_over_an_echo_and_off_it_changes_the_pattern(start, tm
     assert length_ps == pytest.approx(1244, abs=15)
     passed = 0.54 + 0.46 * np.cos(2 * np.pi * 300 / length_ps)
     assert change_db() == pytest.approx(20 * np.log10((1 + 0.3 * passed) / 1.3), abs=0.1)
-    assert "--time-gate=" in " ".join(person.analyse.exports._view_command(person.analyse.current))
+    assert "--time-gate=" in " ".join(person.analyse.exports.view_request(person.analyse.current).command())
 
 
 def test_a_bad_file_says_why_and_its_options_can_mend_it(start, tmp_path):
@@ -188,7 +188,10 @@ def test_a_bad_file_says_why_and_its_options_can_mend_it(start, tmp_path):
     assert "junk.ffs" in person.viewer.views["Cuts"].plot.hint
     person.click("Close")
     person.open(tmp_path / "a.csv")
-    person.analyse.form.show_problem("“Column”")
+    form = person.analyse.form
+    person.type(form.inputs["column"], "angle")
+    person.settle()
+    assert form.inputs["column"].line.property("tone") == "error"
     person.type(person.analyse.form.inputs["column"], "theta_deg=Winkel")
     person.settle()
     np.testing.assert_allclose(person.viewer.scene.cuts()[0].y, [-3, 0, -3], atol=1e-9)

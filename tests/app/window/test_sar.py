@@ -44,7 +44,9 @@ def test_a_sar_scan_is_planned_watched_imaged_and_refocused(start, cli):
     at = view.plot.mapFromScene(view.plot.plot_item.vb.mapViewToScene(QPointF(90.11, 156.01)))
     QTest.mouseClick(view.plot.viewport(), LEFT, pos=at)
     assert float(view.reading.text().split()[-2]) == pytest.approx(-58, abs=0.2)
-    found = cli(*person.analyse.exports._view_command(person.analyse.current), "--plot=a.png", "--json").json
+    found = cli(
+        *person.analyse.exports.view_request(person.analyse.current).command(), "--plot=a.png", "--json"
+    ).json
     assert (found["peak_x_m"], found["peak_z_m"]) == pytest.approx((0.09011, 0.15601), abs=1e-4)
 
 

@@ -1,17 +1,18 @@
 """A form built from the description of an analysis's parameters."""
 
-import re
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QLabel, QToolButton, QWidget
 
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.analysis._registry import COMPONENT_NAMES
+from mmrange.app._api.reading_options import keyword_of
 from mmrange.app._window.services.commands import unit_of
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import for_the_window
+from mmrange.app._window.services.wording import for_the_window, message_of
 from mmrange.app._window.widgets.basic import (
     Choice,
     Field,
@@ -22,6 +23,8 @@ from mmrange.app._window.widgets.basic import (
     holder,
     tooltip,
 )
+from mmrange.data._errors import MmrangeError, explanation_of
+from mmrange.data._wording import options_in
 
 ANY_FILE = "All files (*)"
 _HINTS = {
@@ -41,88 +44,127 @@ _HINTS = {
 }
 
 
+class Problem(NamedTuple):
+    """Why work has failed, in the window's words."""
+
+    message: str
+    keywords: tuple[str, ...] = ()
+    """The options that it concerns, with the one at fault first."""
+
+    @classmethod
+    def of(cls, error: Exception) -> "Problem":
+        keywords = options_in(explanation_of(error).message)
+        if isinstance(error, MmrangeError) and error.key:
+            keywords.insert(0, error.key)
+        return cls(message_of(error), tuple(keywords))
+
+
+class _Row(NamedTuple):
+    field: QWidget
+    problem_place: QLabel
+    heading: QToolButton
+    """That of its section."""
+
+
 class OptionForm(QWidget):
-    """It edits `texts` in place. A section is folded away unless it is the first, or something in it is given."""
+    """A field for each parameter, which edits `entries` in place.
+
+    A section is folded away unless it is the first, or something in it is given.
+    """
 
     changed = Signal()
 
     def __init__(
-        self, context: WindowContext, sections: dict[str, Sequence[Parameter]], texts: dict[str, str | bool]
+        self, context: WindowContext, sections: dict[str, Sequence[Parameter]], entries: dict[str, str | bool]
     ) -> None:
         super().__init__()
-        self._context, self._texts, self._problems = context, texts, Problems()
+        self._context = context
+        self._entries = entries
+        self._problems = Problems()
         self.inputs: dict[str, QWidget] = {}
-        self._places: dict[str, tuple[QLabel, QWidget, QToolButton]] = {}
-        self.setLayout(layout := column(spacing=2))
+        self._rows: dict[str, _Row] = {}
+        """By the keyword under which errors name each."""
+        self._layout = column(spacing=2)
+        self.setLayout(self._layout)
         for title, parameters in sections.items():
-            heading, rows = QToolButton(autoRaise=True), form()
-            heading.setCheckable(True)
-            body = holder(rows)
-            for parameter in parameters:
-                self.inputs[parameter.name] = part = self._input(parameter)
-                if isinstance(part, QCheckBox):
-                    rows.addRow(part)
-                else:
-                    rows.addRow(parameter.label, part)
-                rows.addRow(place := Problems.place())
-                self._places[f"“{parameter.label}”"] = place, part, heading
             if parameters:
-                heading.setStyleSheet("QToolButton { border: none; font-weight: bold; padding-top: 4px; }")
-                heading.setChecked(not layout.count() or any(texts.get(each.name) for each in parameters))
-                heading.toggled.connect(partial(_fold, heading, body, title))
-                layout.addWidget(heading)
-                layout.addWidget(body)
-                _fold(heading, body, title, heading.isChecked())
-        layout.addStretch(1)
+                self._add_section(title, parameters)
+        self._layout.addStretch(1)
 
-    def show_texts(self) -> None:
-        for name, part in self.inputs.items():
-            if isinstance(part, Field) and part.line.text().strip() != (
-                text := str(self._texts.get(name, ""))
-            ):
-                part.line.setText(text)
+    def _add_section(self, title: str, parameters: Sequence[Parameter]) -> None:
+        heading = QToolButton(autoRaise=True)
+        heading.setCheckable(True)
+        heading.setStyleSheet("QToolButton { border: none; font-weight: bold; padding-top: 4px; }")
+        rows = form()
+        body = holder(rows)
+        for parameter in parameters:
+            field = self._input(parameter)
+            if isinstance(field, QCheckBox):
+                rows.addRow(field)
+            else:
+                rows.addRow(parameter.label, field)
+            problem_place = Problems.place()
+            rows.addRow(problem_place)
+            self.inputs[parameter.name] = field
+            self._rows[keyword_of(parameter)] = _Row(field, problem_place, heading)
+        is_first = self._layout.count() == 0
+        heading.setChecked(is_first or any(self._entries.get(parameter.name) for parameter in parameters))
+        heading.toggled.connect(partial(_fold, heading, body, title))
+        self._layout.addWidget(heading)
+        self._layout.addWidget(body)
+        _fold(heading, body, title, heading.isChecked())
 
-    def show_problem(self, message: str) -> None:
-        """Under the first field that it names, if any."""
+    def show_entries(self) -> None:
+        """Bring the text fields up to date, after `entries` has been changed from outside."""
+        for name, field in self.inputs.items():
+            text = str(self._entries.get(name, ""))
+            if isinstance(field, Field) and field.line.text().strip() != text:
+                field.line.setText(text)
+
+    def finish_typing(self) -> None:
+        """Take in what is still being typed."""
+        for field in self.inputs.values():
+            if isinstance(field, Field):
+                field.finished.emit()
+
+    def show_problem(self, problem: Problem | None) -> None:
+        """Show a problem under the first field that it concerns, if the form has one."""
         self._problems.clear()
-        if named := [name for name in self._places if name in message]:
-            place, part, heading = self._places[min(named, key=message.index)]
-            heading.setChecked(True)
-            self._problems.show(place, message, part)
+        if problem is None:
+            return
+        for keyword in problem.keywords:
+            if keyword in self._rows:
+                row = self._rows[keyword]
+                row.heading.setChecked(True)
+                self._problems.show(row.problem_place, problem.message, row.field)
+                return
 
     def _input(self, parameter: Parameter) -> QWidget:
-        name, tip, text = parameter.name, for_the_window(parameter.help), self._texts.get(parameter.name, "")
+        name = parameter.name
+        tip = for_the_window(parameter.described(for_several="put ; between several"))
+        entry = self._entries.get(name, "")
         if parameter.kind in ("switch", "off"):
             box = check_box(parameter.label, tip, lambda: self._set(name, box.isChecked()))
-            box.setChecked(bool(text))
+            box.setChecked(bool(entry))
             return box
         if parameter.kind == "choice":
-            options = [
-                ("automatic", ""),
-                *((COMPONENT_NAMES.get(each, each), each) for each in parameter.choices),
-            ]
-            choice: Choice = Choice(options, tip, lambda: self._set(name, choice.value))
-            choice.choose(text)
+            titled = [(COMPONENT_NAMES.get(value, value), value) for value in parameter.choices]
+            choice: Choice = Choice([("automatic", ""), *titled], tip, lambda: self._set(name, choice.value))
+            choice.choose(entry)
             return choice
         browse = None
         if parameter.is_file or parameter.kind == "known_gain":
             browse = self._context.browser(parameter.label, ANY_FILE)
         unit = unit_of(parameter).replace("deg", "°")
-        field = Field(tip, unit, _HINTS.get(parameter.kind) or _hint_from(parameter.help), browse, str(text))
+        field = Field(tip, unit, _HINTS.get(parameter.kind) or parameter.placeholder, browse, str(entry))
         field.setToolTip(tooltip(tip))
         field.finished.connect(lambda: self._set(name, field.line.text().strip()))
         return field
 
-    def _set(self, name: str, text: str | bool) -> None:
-        if (self._texts.get(name) or "") != (text or ""):
-            self._texts[name] = text
+    def _set(self, name: str, entry: str | bool) -> None:
+        if (self._entries.get(name) or "") != (entry or ""):
+            self._entries[name] = entry
             self.changed.emit()
-
-
-def _hint_from(help: str) -> str:
-    """The default or the example that the help names."""
-    found = re.search(r"Default: (.{1,28}?)\.( |$)|(like [^ ]{1,20}( \w+\"?)?)\.$", help)
-    return (found[1] or found[3]).replace('"', "") if found else ""
 
 
 def _fold(heading: QToolButton, body: QWidget, title: str, shown: bool) -> None:

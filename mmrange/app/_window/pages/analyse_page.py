@@ -3,38 +3,28 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
+from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.analysis._registry import (
-    ANALYSES,
-    COMPARE,
-    CORRECT,
-    GATING,
-    PATTERN,
-    PREPARATION,
-    QUIET_ZONE,
-    SAR,
-    TO_GAIN,
-    Analysis,
-)
+from mmrange.analysis._catalogue.shared import CORRECT, GATING, PREPARATION, TO_GAIN
+from mmrange.analysis._registry import ANALYSES, COMPARE, PATTERN, QUIET_ZONE, SAR
 from mmrange.app._api.reading_options import reading_beside
-from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm
-from mmrange.app._window.pages.exports import Exports
+from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm, Problem
+from mmrange.app._window.pages.exports import Exports, new_findings
+from mmrange.app._window.services.commands import listener_of
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import for_the_window, message_of
-from mmrange.app._window.services.workers import Listener
-from mmrange.app._window.views.opened import NO_FILE, OTHER, Opened
+from mmrange.app._window.services.wording import for_the_window
+from mmrange.app._window.views.opened import NO_FILE, OTHER, Opened, ViewOptions
 from mmrange.app._window.views.result_view import Result, result_of
 from mmrange.app._window.views.scene import Layer
 from mmrange.app._window.views.viewer import Viewer
 from mmrange.app._window.widgets.basic import (
     Choice,
-    Field,
     button,
     column,
     holder,
@@ -47,6 +37,8 @@ from mmrange.app._window.widgets.basic import (
 )
 from mmrange.app._window.widgets.theme import CURVES
 from mmrange.data._errors import InputError, MmrangeError, Stopped
+from mmrange.data._findings import Finding, worst_first
+from mmrange.procedures._events import Listener
 
 if TYPE_CHECKING:
     from mmrange.app._window.views.viewed import Viewed
@@ -55,96 +47,116 @@ _NOTHING_OPEN = (
     "Open a run, or a file from a solver, chamber or analyser. You can also drop files on the window. "
     "The radar analyses need no file: choose one, and press Run."
 )
-_CANCELLED = "Cancelled. Press Reload or Run to do it after all."
+_CANCELLED = Problem("Cancelled. Press Reload or Run to do it after all.")
+_STEPS = {"Reference and feeds": TO_GAIN, "Time gate": GATING, "Preparation": PREPARATION}
 
 
 def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
-    gain, gate, preparation = ({each.name for each in part} for part in (TO_GAIN, GATING, PREPARATION))
-    known = {"Reference and feeds": gain, "Time gate": gate, "Preparation": preparation}
-    steps = {
-        title: [each for each in analysis.before if each.name in names] for title, names in known.items()
-    }
-    own = [*[OTHER] * (analysis is COMPARE), *analysis.own]
-    own += [each for each in analysis.before if each.name not in gain | gate | preparation]
-    return {"Options": own, **steps, "Reading the file": reading_beside(analysis.parameters)}
+    """The parameters of an analysis, under the headings of its form."""
+    own = [OTHER, *analysis.own] if analysis is COMPARE else list(analysis.own)
+    sections: dict[str, list[Parameter]] = {"Options": own, **{title: [] for title in _STEPS}}
+    titles = {parameter.name: title for title, parameters in _STEPS.items() for parameter in parameters}
+    for parameter in analysis.before:
+        sections[titles.get(parameter.name, "Options")].append(parameter)
+    return {**sections, "Reading the file": reading_beside(analysis.parameters)}
+
+
+def _viewed(path: Path, options: ViewOptions, earlier: "Viewed | None", listener: Listener) -> "Viewed":
+    from mmrange.app._window.views.viewed import viewed
+
+    return viewed(path, options.pattern, options.image, earlier, listener)
 
 
 class AnalysePage(QWidget):
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._context, self.opened = context, list[Opened]()
-        self._unfiled = Opened(NO_FILE, "")
+        self._context = context
+        self.opened: list[Opened] = []
+        self._without_file = Opened(NO_FILE, "")
+        """It holds the options of analyses that need no file, while none is open."""
         self.form: OptionForm | None = None
-        self.files = QListWidget()
-        self.files.setToolTip("The chosen file is analysed. Tick others to lay them over it.")
-        self.files.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.files.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.files.setMinimumHeight(50)
-        self.files.currentRowChanged.connect(self._rebuild)
-        self.files.itemChanged.connect(self._ticked)
-        titles = [*((each.title, each) for each in ANALYSES), ("Comparison", COMPARE)]
+        self.files = self._file_list()
+        titles = [*((analysis.title, analysis) for analysis in ANALYSES), ("Comparison", COMPARE)]
         self.analysis = Choice(titles, "The analysis whose options and result are shown", self._rebuild)
         self.analysis.choose(PATTERN)
-        self._summary, self._options = label(tone="hint", wrap=True), scrolling(QWidget())
-        self.viewer, self.exports = Viewer(context), Exports(context, self)
+        self._summary = label(tone="hint", wrap=True)
+        self._options = scrolling(QWidget())
+        self.viewer = Viewer(context)
         self.viewer.turned.connect(self._turned)
         self.viewer.gate.dragged.connect(self._gate_dragged)
         self.notes = text_box("Warnings about the file, and what was done to prepare it, are listed here.")
-        export, self.export_menu = (
-            button("Export", "Data, figures, the report, or the command", lambda: None),
-            QMenu("&Export", self),
-        )
+        self.exports = Exports(context, self)
+        self.export_menu = QMenu("&Export", self)
         self.export_menu.setToolTipsVisible(True)
-        for name, (tip, _) in self.exports.actions.items():
-            self.export_menu.addAction(name, partial(self.exports.do, name)).setToolTip(tip)
-        export.setMenu(self.export_menu)
-        self._need_a_file = [
+        for name, export in self.exports.actions.items():
+            self.export_menu.addAction(name, partial(self.exports.do, name)).setToolTip(export.tip)
+        self._file_buttons = [
             button("Reload", "Read the file again, as while its run goes on", self.reload),
             button("Close", "Take the chosen file off the list", self.close_file),
-            button("Run", "Show the analysis's figures and tables", self.run),
-            export,
         ]
-        reload, close, run, _ = self._need_a_file
+        export_button = button("Export", "Data, figures, the report, or the command", lambda: None)
+        export_button.setMenu(self.export_menu)
+        self._analysis_buttons = [
+            button("Run", "Show the analysis's figures and tables", self.run),
+            export_button,
+        ]
+        self._lay_out()
+        self._rebuild()
+
+    def _file_list(self) -> QListWidget:
+        files = QListWidget()
+        files.setToolTip("The chosen file is analysed. Tick others to lay them over it.")
+        files.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        files.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        files.setMinimumHeight(50)
+        files.currentRowChanged.connect(self._rebuild)
+        files.itemChanged.connect(self._ticked)
+        return files
+
+    def _lay_out(self) -> None:
         hint = label("Tick a file to lay it over the chosen one.", "hint", wrap=True)
-        opening = row(button("Open…", "Open runs or other files", self.choose), reload, close)
+        opening = row(button("Open…", "Open runs or other files", self.choose), *self._file_buttons)
         top = holder(column(opening, self.files, hint, spacing=3, grow=self.files))
         picking = row("Analysis", self.analysis, grow=self.analysis)
-        below = holder(column(picking, self._summary, self._options, row(run, export), grow=self._options))
+        running = row(*self._analysis_buttons)
+        below = holder(column(picking, self._summary, self._options, running, grow=self._options))
         left = splitter("analyse files", {top: 140, below: 450}, vertical=True)
         right = splitter("analyse notes", {self.viewer: 520, self.notes: 76}, vertical=True)
         self.setLayout(row(splitter("analyse", {left: 340, right: 1000})))
-        self._rebuild()
 
     @property
     def current(self) -> Opened | None:
-        return self.opened[i] if 0 <= (i := self.files.currentRow()) < len(self.opened) else None
+        index = self.files.currentRow()
+        return self.opened[index] if 0 <= index < len(self.opened) else None
 
     @property
     def subject(self) -> Opened | None:
         """What the chosen analysis works on. A radar's may do without a file."""
-        return self.current or (None if self.analysis.value.file == "needed" else self._unfiled)
+        if self.current or self.analysis.value.file == "needed":
+            return self.current
+        return self._without_file
 
     @property
     def overlays(self) -> list[Opened]:
-        ticked = [
-            each
-            for i, each in enumerate(self.opened)
-            if self.files.item(i).checkState() == Qt.CheckState.Checked
+        """The ticked files, apart from the chosen one."""
+        return [
+            opened
+            for index, opened in enumerate(self.opened)
+            if self.files.item(index).checkState() == Qt.CheckState.Checked and opened is not self.current
         ]
-        return [each for each in ticked if each is not self.current]
 
     @property
-    def warnings(self) -> list[str]:
-        """Those of what is in front."""
+    def findings(self) -> list[Finding]:
+        """The findings of what is in front, warnings before notes."""
         if self.viewer.tab == "Result":
-            return result.warnings if (result := self.viewer.result.result) else []
-        return self.current.view_warnings() if self.current else []
+            result = self.viewer.result.result
+            return worst_first(result.findings) if result else []
+        return worst_first(self.current.view_findings()) if self.current else []
 
     def settled(self) -> Opened | None:
         """The chosen file, with what is still being typed taken in."""
-        for part in self.form.inputs.values() if self.form else ():
-            if isinstance(part, Field):
-                part.finished.emit()
+        if self.form:
+            self.form.finish_typing()
         return self.subject
 
     def choose(self) -> None:
@@ -157,7 +169,8 @@ class AnalysePage(QWidget):
         """Of several at once, the first is chosen and the others are laid over it."""
         rows = []
         for path in (path.resolve() for path in paths):
-            if path not in (known := [each.path for each in self.opened]):
+            known = [opened.path for opened in self.opened]
+            if path not in known:
                 self._add(path, ticked=len(paths) > 1)
             rows.append(known.index(path) if path in known else len(known))
             self._load(self.opened[rows[-1]], afresh=True)
@@ -165,19 +178,20 @@ class AnalysePage(QWidget):
         self._outdate()
 
     def reload(self) -> None:
-        if self.settled() and (opened := self.current):
-            self._load(opened, afresh=True)
+        if self.settled() and self.current:
+            self._load(self.current, afresh=True)
             self._outdate()
 
     def read_again(self, path: Path) -> None:
-        """If it is open."""
+        """Read a file afresh, if it is open."""
         for opened in self.opened:
             if opened.path == path.resolve():
                 self._load(opened, afresh=True)
                 self._outdate()
 
     def close_file(self) -> None:
-        if opened := self.current:
+        opened = self.current
+        if opened:
             self._context.analyst.drop(opened)
             self.files.blockSignals(True)
             self.files.takeItem(self.opened.index(opened))
@@ -192,27 +206,32 @@ class AnalysePage(QWidget):
         self.viewer.tabs.setCurrentWidget(self.viewer.result)
 
     def _add(self, path: Path, ticked: bool) -> None:
-        used = [each.colour for each in self.opened]
-        self.opened.append(opened := Opened(path, min(CURVES, key=used.count)))
-        (swatch := QPixmap(10, 10)).fill(QColor(opened.colour))
+        used = [opened.colour for opened in self.opened]
+        colour = min(CURVES, key=used.count)
+        self.opened.append(Opened(path, colour))
+        swatch = QPixmap(10, 10)
+        swatch.fill(QColor(colour))
         item = QListWidgetItem(swatch, path.name)
         item.setToolTip(tooltip(str(path)))
         item.setCheckState(Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked)
         self.files.addItem(item)
 
     def _rebuild(self) -> None:
-        opened, analysis = self.subject, self.analysis.value
+        opened = self.subject
+        analysis = self.analysis.value
         self._summary.setText(analysis.summary)
-        self.form = OptionForm(self._context, _sections(analysis), opened.texts if opened else {})
+        self.form = OptionForm(self._context, _sections(analysis), opened.entries if opened else {})
         self.form.changed.connect(self._changed)
         self._options.setWidget(self.form)
-        for i, each in enumerate((*self._need_a_file, self.form)):
-            each.setEnabled((self.current if i < 2 else opened) is not None)
+        for file_button in self._file_buttons:
+            file_button.setEnabled(self.current is not None)
+        for widget in (*self._analysis_buttons, self.form):
+            widget.setEnabled(opened is not None)
         self._outdate()
 
     def _changed(self) -> None:
-        if opened := self.current:
-            self._load(opened)
+        if self.current:
+            self._load(self.current)
         self._outdate()
 
     def _ticked(self) -> None:
@@ -222,9 +241,11 @@ class AnalysePage(QWidget):
 
     def _gate_dragged(self, length_ps: str, centre_ps: str) -> None:
         """While one gate is computed, the drag goes on; the latest follows it."""
-        if (opened := self.current) and self.form:
-            opened.texts |= dict(zip((each.name for each in GATING), (length_ps, centre_ps), strict=True))
-            self.form.show_texts()
+        opened = self.current
+        if opened and self.form:
+            length, centre = GATING
+            opened.entries |= {length.name: length_ps, centre.name: centre_ps}
+            self.form.show_entries()
             self.viewer.gate.pending = True
             self._context.analyst.drop("result")
             self.viewer.result.show_hint("")
@@ -233,46 +254,52 @@ class AnalysePage(QWidget):
 
     def _load(self, opened: Opened, afresh: bool = False, keep: bool = False) -> None:
         """Unless told to `keep` it, the old picture goes at once, since the options are no longer its own."""
-        given = opened.view_options()
-        if given == opened.loaded_with and not afresh:
+        options = opened.view_options()
+        if options == opened.loaded_with and not afresh:
             if keep:
                 self.viewer.gate.pending = False
                 self._show()
             return
         earlier = None if afresh else opened.data
-        opened.loaded_with, opened.problem, opened.data = given, "", opened.data if keep else None
-
-        def work(output: Listener) -> "Viewed":
-            from mmrange.app._window.views.viewed import viewed
-
-            return viewed(opened.path, given, earlier, output)
-
-        def ended(data: "Viewed | None", problem: str) -> None:
-            opened.data, opened.problem = data, problem
-            outdated = given != opened.view_options()
-            if (
-                data and data.usual_correction and not outdated
-            ):  # so that forms and copied commands say so too
-                opened.texts[CORRECT.name] = data.usual_correction
-                opened.loaded_with = opened.view_options()
-                if opened is self.current:
-                    self._rebuild()
-            self.viewer.gate.pending = outdated
-            self._show()
-            if outdated:
-                self._load(opened, keep=True)
-            elif afresh and data:
-                self._context.preferences.remember("recent", opened.path)
-            if data and opened is self.current:
-                self._suit(data)
-
+        opened.loaded_with = options
+        opened.problem = None
+        if not keep:
+            opened.data = None
+        ended = partial(self._loaded, opened, options, afresh)
         self._context.analyst.submit(
             opened,
             f"Opening {opened.path.name}",
-            work,
-            lambda data: ended(data, ""),
+            lambda output: _viewed(opened.path, options, earlier, listener_of(output)),
+            lambda data: ended(data, None),
             lambda error: ended(None, self._problem(error)),
         )
+
+    def _loaded(
+        self,
+        opened: Opened,
+        options: ViewOptions,
+        afresh: bool,
+        data: "Viewed | None",
+        problem: Problem | None,
+    ) -> None:
+        opened.data = data
+        opened.problem = problem
+        outdated = options != opened.view_options()
+        if data and data.usual_correction and not outdated:
+            opened.entries[CORRECT.name] = (
+                data.usual_correction
+            )  # so that forms and copied commands say so too
+            opened.loaded_with = opened.view_options()
+            if opened is self.current:
+                self._rebuild()
+        self.viewer.gate.pending = outdated
+        self._show()
+        if outdated:
+            self._load(opened, keep=True)
+        elif afresh and data:
+            self._context.preferences.remember("recent", opened.path)
+        if data and opened is self.current:
+            self._suit(data)
 
     def _suit(self, data: "Viewed") -> None:
         """A SAR or quiet-zone scan has its own analysis and view, which the first look at it should find."""
@@ -286,10 +313,10 @@ class AnalysePage(QWidget):
             self.viewer.tabs.setCurrentWidget(self.viewer.image)
             self._rebuild()
 
-    def _problem(self, error: Exception) -> str:
+    def _problem(self, error: Exception) -> Problem:
         if not isinstance(error, MmrangeError):
             self._context.fail(error)
-        return _CANCELLED if isinstance(error, Stopped) else message_of(error)
+        return _CANCELLED if isinstance(error, Stopped) else Problem.of(error)
 
     def _outdate(self) -> None:
         """A result never outlives its options."""
@@ -298,58 +325,80 @@ class AnalysePage(QWidget):
         self._turned()
 
     def _turned(self) -> None:
+        """Show the tab in front, and begin the analysis if that tab is its result's."""
         self._show()
-        opened, analysis, view = self.subject, self.analysis.value, self.viewer.result
-        if (
-            opened is None
-            or self.viewer.tab != "Result"
-            or view.result
-            or self._context.analyst.has("result")
-        ):
-            return
+        opened = self.subject
+        is_wanted = self.viewer.tab == "Result" and not self.viewer.result.result
+        if opened and is_wanted and not self._context.analyst.has("result"):
+            self._analyse(opened)
 
-        def done(result: Result) -> None:
-            view.show_result(result)
-            self._show()
-
-        def failed(error: Exception) -> None:
-            view.show_hint(problem := self._problem(error))
-            if self.form:
-                self.form.show_problem(problem)
-
-        view.show_hint("Working…")
+    def _analyse(self, opened: Opened) -> None:
+        self.viewer.result.show_hint("Working…")
         try:
-            work: Any = partial(
-                result_of, analysis, opened.paths(analysis, self.overlays), opened.given(analysis.parameters)
-            )
+            request = opened.request(self.analysis.value, self.overlays)
         except InputError as error:
-            failed(error)
-        else:
-            self._context.analyst.submit("result", analysis.title, work, done, failed)
+            self._analysis_failed(error)
+            return
+        self._context.analyst.submit(
+            "result",
+            request.analysis.title,
+            lambda output: result_of(request.run(listener_of(output)).result),
+            self._analysed,
+            self._analysis_failed,
+        )
+
+    def _analysed(self, result: Result) -> None:
+        self.viewer.result.show_result(result)
+        self._show()
+
+    def _analysis_failed(self, error: Exception) -> None:
+        problem = self._problem(error)
+        self.viewer.result.show_hint(problem.message)
+        if self.form:
+            self.form.show_problem(problem)
 
     def _show(self) -> None:
-        opened, overlays = self.current, self.overlays
-        if opened and opened.data:
+        opened = self.current
+        if opened is None:
+            self.viewer.show_hint(_NOTHING_OPEN)
+        elif opened.data:
+            files = (opened, *self.overlays)
             self.viewer.show_layers(
-                [Layer(self._name(each), each.data, each.colour) for each in (opened, *overlays) if each.data]
+                [Layer(self._name(file), file.data, file.colour) for file in files if file.data]
             )
         else:
-            self.viewer.show_hint(_NOTHING_OPEN if opened is None else opened.problem or "Opening…")
-        if self.form and (
-            self.viewer.tab != "Result" or not self.viewer.result.hint.isVisible() or not self.subject
-        ):
-            self.form.show_problem(opened.problem if opened else "")
-        lines = [f"Warning {i} of {len(self.warnings)}: {each}" for i, each in enumerate(self.warnings, 1)]
-        if self.viewer.tab != "Result":
-            for each in overlays:
-                texts = [each.problem] if each.problem else each.data.warnings if each.data else []
-                lines += [f"{each.path.name}: {text}" for text in texts if text not in self.warnings]
-            lines += opened.data.steps if opened and opened.data else []
-        elif result := self.viewer.result.result:
-            lines += result.steps
-        if (text := for_the_window("\n".join(lines))) != self.notes.toPlainText():
+            self.viewer.show_hint(opened.problem.message if opened.problem else "Opening…")
+        shows_result_hint = (
+            self.viewer.tab == "Result" and self.viewer.result.hint.isVisible() and self.subject
+        )
+        if self.form and not shows_result_hint:  # in which case the form shows the analysis's problem
+            self.form.show_problem(opened.problem if opened else None)
+        text = for_the_window("\n".join(self._note_lines()))
+        if text != self.notes.toPlainText():
             self.notes.setPlainText(text)
 
+    def _note_lines(self) -> list[str]:
+        """The findings of what is in front, those of its overlays, and how it was prepared."""
+        findings = self.findings
+        lines = [
+            f"Warning {number} of {len(findings)}: {finding.neutral}"
+            for number, finding in enumerate(findings, 1)
+        ]
+        if self.viewer.tab == "Result":
+            result = self.viewer.result.result
+            return lines + (result.steps if result else [])
+        for overlay in self.overlays:
+            if overlay.problem:
+                lines.append(f"{overlay.path.name}: {overlay.problem.message}")
+            elif overlay.data:
+                own = worst_first(new_findings(overlay.data.findings, findings))
+                lines += [f"{overlay.path.name}: {finding.neutral}" for finding in own]
+        if self.current and self.current.data:
+            lines += self.current.data.steps
+        return lines
+
     def _name(self, opened: Opened) -> str:
-        twin = sum(each.path.name == opened.path.name for each in self.opened) > 1
-        return f"{opened.path.parent.name}/" * twin + opened.path.name
+        """A file's name, with its folder if another open file has the same name."""
+        path = opened.path
+        has_twin = sum(other.path.name == path.name for other in self.opened) > 1
+        return f"{path.parent.name}/{path.name}" if has_twin else path.name

@@ -1,22 +1,29 @@
-"""Exports from the Analyse page. Each runs the very command that it would copy."""
+"""Exports from the Analyse page. Each calls the function of the command that does the same."""
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from PySide6.QtCore import QBuffer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
 
-from mmrange.analysis._catalogue.methods import AUTO, METHODS
-from mmrange.analysis._registry import CORRECT, REPORT_PARAMETERS
-from mmrange.app._window.services.commands import command_line
+from mmrange.analysis._catalogue.methods import AUTO, METHODS, Method
+from mmrange.analysis._catalogue.shared import CORRECT
+from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.app._api.arguments import options_as_typed, parse_arguments, parse_reading
+from mmrange.app._api.convert import convert_file
+from mmrange.app._api.correct import correct_file
+from mmrange.app._api.reading_options import READING
+from mmrange.app._window.services.commands import command_line, listener_of
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
-from mmrange.app._window.services.workers import Listener
-from mmrange.app._window.views.opened import NO_FILE, Opened
+from mmrange.app._window.views.opened import NO_FILE, AnalysisRequest, Opened
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import write_bytes
+from mmrange.data._findings import Finding, worst_first
+from mmrange.procedures._events import Listener
 
 if TYPE_CHECKING:
     from mmrange.app._window.pages.analyse_page import AnalysePage
@@ -33,17 +40,35 @@ _DATA = [
 _FIGURES = ["PNG picture (*.png)", "SVG drawing (*.svg)", "PDF (*.pdf)"]
 
 
+_Write = Callable[[Path, Listener], list[Finding]]
+"""Writes a file, off the window's thread. It may replace one, since the dialog that names it has asked."""
+
+
+class Export(NamedTuple):
+    """An entry of the Export menu."""
+
+    tip: str
+    start: Callable[[Opened], None]
+    needs_file: bool = False
+
+
 class Exports:
     def __init__(self, context: WindowContext, page: "AnalysePage") -> None:
-        self._context, self._page, self._targets = context, page, set[Path]()
-        self.actions: dict[str, tuple[str, Callable[[Opened], None]]] = {
-            "&Data…": ("The measurement in another format", self._data),
-            "C&orrected pattern…": ("Without its stray signals, as a measurement", self._corrected),
-            "Resu&lt…": ("The chosen analysis's numbers", self._result),
-            "&Figure…": ("The view in front, drawn for print", self._figure),
-            "&Picture of the view…": ("The view as it is on the screen, with its overlays", self._picture),
-            "&Report…": ("Every analysis on one web page", self._report),
-            "&Copy the command": ("The command line that draws the view in front", self._copy),
+        self._context = context
+        self._page = page
+        self._targets: set[Path] = set()
+        self.actions = {
+            "&Data…": Export("The measurement in another format", self._data, needs_file=True),
+            "C&orrected pattern…": Export(
+                "Without its stray signals, as a measurement", self._corrected, needs_file=True
+            ),
+            "Resu&lt…": Export("The chosen analysis's numbers", self._result),
+            "&Figure…": Export("The view in front, drawn for print", self._figure),
+            "&Picture of the view…": Export(
+                "The view as it is on the screen, with its overlays", self._picture
+            ),
+            "&Report…": Export("Every analysis on one web page", self._report, needs_file=True),
+            "&Copy the command": Export("The command line that draws the view in front", self._copy),
         }
 
     @property
@@ -51,74 +76,101 @@ class Exports:
         return any(map(self._context.analyst.has, self._targets))
 
     def do(self, name: str) -> None:
+        export = self.actions[name]
         try:
-            opened, action = self._page.settled(), self.actions[name][1]
-            if opened is None or (
-                opened.path is NO_FILE and action in (self._data, self._corrected, self._report)
-            ):
+            opened = self._page.settled()
+            if opened is None or (export.needs_file and opened.path is NO_FILE):
                 raise InputError("No file is open on the Analyse page", remedy="open one first")
-            action(opened)
+            export.start(opened)
         except InputError as error:
             self._context.fail(error)
 
-    def _view_command(self, opened: Opened) -> list[str]:
-        page, viewer = self._page, self._page.viewer
+    def view_request(self, opened: Opened) -> AnalysisRequest:
+        """The analysis that draws the view in front."""
+        page = self._page
+        viewer = page.viewer
         if viewer.tab == "Result" or opened.path is NO_FILE:
-            panel = [f"--panel={viewer.result.panel}"] * bool(viewer.result.panel)
-            return opened.analysis_command(page.analysis.value, page.overlays) + panel
+            return replace(opened.request(page.analysis.value, page.overlays), panel=viewer.result.panel)
         if viewer.scene is None:
             raise InputError(
                 f"{opened.path.name} is not shown yet", remedy="wait for it, or correct its options"
             )
         if viewer.tab == "Image":
-            return opened.image_command(viewer.image.grid)
-        return opened.view_command(viewer.scene, viewer.tab)
+            return opened.image_request(viewer.image.grid)
+        return opened.view_request(viewer.scene, viewer.tab)
 
     def _copy(self, opened: Opened) -> None:
-        text = command_line([*self._view_command(opened), f"--plot={opened.path.stem}.png"])
-        QGuiApplication.clipboard().setText(text)
-        alone = bool(self._page.overlays) and self._page.viewer.tab != "Result"
-        note = "It draws the chosen file alone, on a scale of its own; the Comparison draws two. " * alone
-        self._context.banner.tell("file", "note", f"{note}Copied: {text}")
+        command = command_line([*self.view_request(opened).command(), f"--plot={opened.path.stem}.png"])
+        QGuiApplication.clipboard().setText(command)
+        text = f"Copied: {command}"
+        if self._page.overlays and self._page.viewer.tab != "Result":
+            text = f"It draws the chosen file alone, on a scale of its own; the Comparison draws two. {text}"
+        self._context.banner.tell("file", "note", text)
 
     def _data(self, opened: Opened) -> None:
-        self._save(
-            "the data", _DATA, f"{opened.path.stem}.nc", opened.command(["convert", opened.path], []), ""
-        )
+        texts = opened.texts()
+
+        def write(target: Path, listener: Listener) -> list[Finding]:
+            return convert_file(opened.path, target, parse_reading(texts), overwrite=True).findings
+
+        self._save("the data", _DATA, f"{opened.path.stem}.nc", write)
 
     def _corrected(self, opened: Opened) -> None:
-        """By the first method of the side-by-side form, or else by that of the views."""
-        named = re.findall(
-            r"[\w-]+", f"{opened.texts.get('methods', '')} {opened.texts.get(CORRECT.name, '')}".lower()
-        )
-        method = next((each for name in named for each in METHODS if each.name == name), AUTO)
-        command = opened.command(["correct", method.name, opened.path], method.parameters)
-        self._save("the corrected pattern", _DATA, f"{opened.path.stem}-corrected.nc", command, "--output=")
+        method = _method_of(opened)
+        texts = opened.texts(method.parameters)
+
+        def write(target: Path, listener: Listener) -> list[Finding]:
+            arguments = parse_arguments(method.parameters, texts)
+            return correct_file(
+                method,
+                opened.path,
+                target,
+                arguments,
+                parse_reading(texts),
+                overwrite=True,
+                listener=listener,
+            ).findings
+
+        self._save("the corrected pattern", _DATA, f"{opened.path.stem}-corrected.nc", write)
 
     def _result(self, opened: Opened) -> None:
-        analysis = self._page.analysis.value
-        command, name = (
-            opened.analysis_command(analysis, self._page.overlays),
-            f"{opened.path.stem}-{analysis.name}.csv",
-        )
+        request = opened.request(self._page.analysis.value, self._page.overlays)
         table = self._page.viewer.result.table_name
-        self._save(
-            "the result",
-            [
-                f"The table “{table}” (*.csv)" if table else "Its main table (*.csv)",
-                "All of it, as netCDF (*.nc)",
-            ],
-            name,
-            command + [f"--table={table}"] * bool(table),
-            "--output=",
-        )
+        filters = [
+            f"The table “{table}” (*.csv)" if table else "Its main table (*.csv)",
+            "All of it, as netCDF (*.nc)",
+        ]
+
+        def write(target: Path, listener: Listener) -> list[Finding]:
+            return request.run(listener, target=target, table=table or None).findings
+
+        self._save("the result", filters, f"{opened.path.stem}-{request.analysis.name}.csv", write)
 
     def _figure(self, opened: Opened) -> None:
-        self._save("the figure", _FIGURES, f"{opened.path.stem}.png", self._view_command(opened), "--plot=")
+        request = self.view_request(opened)
+
+        def write(target: Path, listener: Listener) -> list[Finding]:
+            return request.run(listener, figure=target).findings
+
+        self._save("the figure", _FIGURES, f"{opened.path.stem}.png", write)
 
     def _report(self, opened: Opened) -> None:
-        command = opened.command(["report", opened.path], REPORT_PARAMETERS)
-        self._save("the report", ["Web page (*.html)"], f"{opened.path.stem}.html", command, "--output=")
+        texts = opened.texts(REPORT_PARAMETERS)
+
+        def write(target: Path, listener: Listener) -> list[Finding]:
+            from mmrange.app._api.report import report_file
+
+            return report_file(
+                opened.path,
+                target,
+                parse_arguments(REPORT_PARAMETERS, texts),
+                parse_reading(texts),
+                stated_options=options_as_typed([*REPORT_PARAMETERS, *READING], texts),
+                overwrite=True,
+                listener=listener,
+            ).findings
+
+        self._save("the report", ["Web page (*.html)"], f"{opened.path.stem}.html", write)
 
     def _picture(self, opened: Opened) -> None:
         picture = QBuffer()
@@ -134,31 +186,44 @@ class Exports:
 
         self._context.choose("Save the picture", "save", _FIGURES[:1], write, f"{opened.path.stem}-view.png")
 
-    def _save(self, what: str, filters: list[str], name: str, command: list[str], option: str) -> None:
-        known = self._page.warnings
+    def _save(self, what: str, filters: list[str], name: str, write: _Write) -> None:
+        """Ask for a file's name, and write it. Only findings that the page does not show already are told."""
+        shown = self._page.findings
 
         def export(paths: list[Path]) -> None:
-            def work(output: Listener) -> list[str]:
-                from mmrange.app._cli.entry import invoke
-
-                invoke([*command, f"{option}{paths[0]}", "--overwrite"], output)
-                return [each for each in output.warnings if each not in known]
-
-            self._targets.add(paths[0])
+            target = paths[0]
+            self._targets.add(target)
             self._context.analyst.submit(
-                paths[0],
+                target,
                 f"Exporting {what}",
-                work,
-                lambda news: self._wrote(paths[0], news),
+                lambda output: write(target, listener_of(output)),
+                lambda findings: self._wrote(target, new_findings(findings, shown)),
                 self._context.fail,
             )
 
         self._context.choose(f"Export {what}", "save", filters, export, name)
 
-    def _wrote(self, path: Path, warnings: list[str]) -> None:
-        self._context.log(text := " ".join([f"Wrote {path}.", *map(for_the_window, warnings)]))
-        if len(warnings) > 1 and path.suffix.lower() == ".html":
+    def _wrote(self, path: Path, findings: list[Finding]) -> None:
+        messages = [for_the_window(finding.neutral) for finding in worst_first(findings)]
+        text = " ".join([f"Wrote {path}.", *messages])
+        self._context.log(text)
+        suffix = path.suffix.lower()
+        if len(findings) > 1 and suffix == ".html":
             text = f"Wrote {path}. Read the warnings at its top."
-        actions = {"Show it": lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(path))}
-        shown = path.suffix.lower() in (".html", ".png", ".svg", ".pdf")
-        self._context.banner.tell("file", "warning" if warnings else "good", text, actions if shown else {})
+        actions = {}
+        if suffix in (".html", ".png", ".svg", ".pdf"):
+            actions["Show it"] = lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(path))
+        self._context.banner.tell("file", "warning" if findings else "good", text, actions)
+
+
+def new_findings(findings: list[Finding], shown: list[Finding]) -> list[Finding]:
+    """Those findings that would not just repeat what is shown."""
+    repeats = {finding.neutral for finding in shown}
+    return [finding for finding in findings if finding.neutral not in repeats]
+
+
+def _method_of(opened: Opened) -> Method:
+    """The first method in the side-by-side form, or else that of the views."""
+    entered = f"{opened.entries.get('methods', '')} {opened.entries.get(CORRECT.name, '')}"
+    methods = {method.name: method for method in METHODS}
+    return next((methods[name] for name in re.findall(r"[\w-]+", entered.lower()) if name in methods), AUTO)

@@ -1,77 +1,96 @@
-"""From a form's texts to the options of a command, and to the command line that gives the same result."""
+"""From a form's entries to options as the command line would get them, and to the command that gives the same."""
 
 import re
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.app._window.services import workers
 from mmrange.app._window.widgets.basic import with_unit
+from mmrange.procedures._events import Event, Listener, Phase
 
-Texts = Mapping[str, str | bool]
+if TYPE_CHECKING:
+    from mmrange.app._api.arguments import Texts
+
+Entries = Mapping[str, str | bool]
 """What the user has typed or ticked, by parameter name."""
 
-_UNITS = {"m": "mm", "s": "ps", "deg": "deg", "B": "GB", "Hz": "GHz", "1": ""}
+_UNITS_OF_NAMES = {"frequency": "GHz", "step": "mm", "distance_m": "m"}
+_UNITS_OF_KINDS = {"angles": "deg", "place": "mm", "axis": "mm"}
+_CUSTOMARY_UNITS = {"m": "mm", "s": "ps", "B": "GB", "Hz": "GHz", "1": ""}
+
+
+def listener_of(output: workers.Listener) -> Listener:  # TRANSITION
+    def hear(event: Event) -> None:
+        if isinstance(event, Phase):
+            output.step(event.name)
+        else:
+            output.hear(event)
+
+    return hear
 
 
 def unit_of(parameter: Parameter) -> str:
-    """That of a bare number in its field."""
-    if parameter.name in ("frequency", "step"):
-        return "mm" if parameter.name == "step" else "GHz"
-    if parameter.name == "distance_m":
-        return "m"
-    return {"angles": "deg", "place": "mm", "axis": "mm"}.get(parameter.kind) or _UNITS.get(
-        parameter.unit, parameter.unit
+    """The unit of a bare number in a parameter's field."""
+    return (
+        _UNITS_OF_NAMES.get(parameter.name)
+        or _UNITS_OF_KINDS.get(parameter.kind)
+        or _CUSTOMARY_UNITS.get(parameter.unit, parameter.unit)
     )
 
 
-def given_of(parameters: Iterable[Parameter], texts: Texts) -> dict[str, Any]:
-    """As the command line would hand them over."""
-    return {each.name: _value(each, text) for each in parameters if (text := texts.get(each.name))}
+def texts_of(parameters: Iterable[Parameter], entries: Entries) -> dict[str, Any]:
+    """The filled-in fields as the parser takes them: split into their values, and each with its unit."""
+    return {
+        parameter.name: _text(parameter, entries[parameter.name])
+        for parameter in parameters
+        if entries.get(parameter.name)
+    }
 
 
-def _value(parameter: Parameter, text: str | bool) -> Any:
-    if isinstance(text, bool):
-        return text
-    kind, unit = parameter.kind, unit_of(parameter)
-    parts = (
-        re.split("[,;]" if kind in ("angles", "place") else ";", text)
-        if parameter.several or kind == "place"
-        else [text]
-    )
-    values: list[Any] = [_with_units(part, unit) for part in parts if part.strip()] or [""]
+def _text(parameter: Parameter, entry: str | bool) -> object:
+    if isinstance(entry, bool):
+        return entry
+    if parameter.kind in ("angles", "place"):
+        parts = re.split("[,;]", entry)
+    else:
+        parts = entry.split(";") if parameter.several else [entry]
+    texts = [_with_units(part, unit_of(parameter)) for part in parts if part.strip()] or [""]
+    if parameter.kind == "place":
+        return ",".join(texts)
     if parameter.is_file:
-        values = [Path(value.strip('"')).absolute() for value in values]
-    return values if parameter.several else ",".join(values) if kind == "place" else values[0]
+        paths = [Path(text.strip('"')).absolute() for text in texts]
+        return paths if parameter.several else paths[0]
+    return texts if parameter.several else texts[0]
 
 
 def _with_units(text: str, unit: str) -> str:
-    """In START:STOP:COUNT, the count has none."""
+    """The text with the unit after each bare number. In START:STOP:COUNT, the count has none."""
     if not unit:
         return text.strip()
     *ends, last = text.split(":")
     if ends:
         return ":".join([*(with_unit(end, unit) for end in ends), last.strip()])
-    return (
-        ",".join(with_unit(part, unit) for part in last.split(","))
-        if unit in ("mm", "m")
-        else with_unit(last, unit)
-    )
+    if unit in ("mm", "m"):
+        return ",".join(with_unit(part, unit) for part in last.split(","))
+    return with_unit(last, unit)
 
 
-def arguments_of(parameters: Iterable[Parameter], given: Mapping[str, Any]) -> list[str]:
-    arguments = []
-    for parameter in {each.name: each for each in parameters if each.name in given}.values():
-        value = given[parameter.name]
-        for each in value if isinstance(value, list) else [value]:
-            arguments.append(parameter.option if each is True else f"{parameter.option}={each}")
-    return arguments
+def flags_of(parameters: Iterable[Parameter], texts: "Texts") -> list[str]:
+    """The words of a command line that give these texts."""
+    words = []
+    for name, parameter in {parameter.name: parameter for parameter in parameters}.items():
+        typed = texts.get(name, [])
+        for value in typed if isinstance(typed, list) else [typed]:
+            words.append(parameter.option if value is True else f"{parameter.option}={value}")
+    return words
 
 
 def command_line(arguments: Sequence[str]) -> str:
-    """Quoted for this system's shell, so that a file's name stays a name."""
+    """The command, quoted for this system's shell, so that a file's name stays a name."""
     if sys.platform != "win32":
         return shlex.join(["mmrange", *arguments])
     quoted = [

@@ -1,112 +1,191 @@
-"""A file on the Analyse page with its own options, and the commands that those options stand for."""
+"""A file on the Analyse page with its own options, and the analyses that its views stand for."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from mmrange.analysis._antenna.matching import MATCHING
+from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.analysis._registry import COMPARE, PATTERN, REPORT_PARAMETERS, SAR, TO_GAIN, Analysis
+from mmrange.analysis._catalogue.shared import TO_GAIN
+from mmrange.analysis._registry import COMPARE, PATTERN, REPORT_PARAMETERS, SAR
 from mmrange.analysis._result import Real
+from mmrange.app._api.analyze import Analysed, analyze_files
+from mmrange.app._api.arguments import Texts, parse_arguments, parse_reading
+from mmrange.app._api.plotting import Drawing, Level
 from mmrange.app._api.reading_options import reading_beside
-from mmrange.app._window.services.commands import arguments_of, given_of
+from mmrange.app._window.forms.option_form import Problem
+from mmrange.app._window.services.commands import flags_of, texts_of
 from mmrange.app._window.views.scene import Scene
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note
 from mmrange.data._units import format_frequency
+from mmrange.data._wording import option
+from mmrange.procedures._events import Listener
 
 if TYPE_CHECKING:
     from mmrange.app._window.views.viewed import Viewed
 
-OTHER = next(each for each in REPORT_PARAMETERS if each.name == "compare")
+OTHER = next(parameter for parameter in REPORT_PARAMETERS if parameter.name == "compare")
+"""The field for the second file of a comparison."""
 NO_FILE = Path("radar")
 """In place of a path, which is absolute. It names what is exported."""
-_PANELS = {"Cuts": "cuts", "Polar": "polar-cuts", "Time gate": "cuts", "3D": "3d"}
+_PANELS_OF_TABS = {"Cuts": "cuts", "Polar": "polar-cuts", "Time gate": "cuts", "3D": "3d"}
+_REFERENCE_UNUSED = note(
+    "no-reference-gain", f"These views use no reference or feed until {option('reference_gain')} is given."
+)
+
+
+@dataclass(frozen=True)
+class AnalysisRequest:
+    """An analysis with its files and options, and what is drawn of it. It can be run, or written as a command."""
+
+    analysis: Analysis
+    paths: Sequence[Path]
+    texts: Texts
+    panel: str = ""
+    frequency_hz: float | None = None
+    level: Level | None = None
+
+    def run(
+        self,
+        listener: Listener,
+        *,
+        target: Path | None = None,
+        table: str | None = None,
+        figure: Path | None = None,
+    ) -> Analysed:
+        """Outputs are replaced, since the dialog that names them has asked."""
+        panels = [self.panel] if self.panel else []
+        return analyze_files(
+            self.analysis,
+            self.paths,
+            parse_arguments(self.analysis.parameters, self.texts),
+            parse_reading(self.texts),
+            target=target,
+            table=table,
+            drawing=Drawing(figure, panels, self.frequency_hz, self.level) if figure else None,
+            overwrite=True,
+            listener=listener,
+        )
+
+    def command(self) -> list[str]:
+        """The words of the command that does the same, once --plot follows them."""
+        parameters = self.analysis.parameters
+        words = ["compare"] if self.analysis is COMPARE else ["analyze", self.analysis.name]
+        words += map(str, self.paths)
+        words += flags_of([*parameters, *reading_beside(parameters)], self.texts)
+        if self.level:
+            words.append(f"--plot-component={self.level}")
+        if self.frequency_hz:
+            words.append(f"--plot-frequency={format_frequency(self.frequency_hz)}")
+        if self.panel:
+            words.append(f"--panel={self.panel}")
+        return words
+
+
+class ViewOptions(NamedTuple):
+    """The options of a file's views. Until it is read, nobody knows whether a pattern's or an image's will count."""
+
+    pattern: Texts
+    """With those for reading the file."""
+    image: Texts
 
 
 @dataclass(eq=False)
 class Opened:
     path: Path
     colour: str
-    texts: dict[str, str | bool] = field(default_factory=dict)
+    entries: dict[str, str | bool] = field(default_factory=dict)
     data: "Viewed | None" = None
-    problem: str = ""
-    loaded_with: object = None
+    problem: Problem | None = None
+    loaded_with: ViewOptions | None = None
 
-    def given(self, parameters: Sequence[Parameter]) -> dict[str, Any]:
-        return given_of([*parameters, *reading_beside(parameters)], self.texts)
+    def texts(self, parameters: Sequence[Parameter] = ()) -> dict[str, Any]:
+        """What is entered for these parameters, and for reading the file."""
+        return texts_of([*parameters, *reading_beside(parameters)], self.entries)
 
-    def view_parameters(self) -> list[Parameter]:
+    def view_options(self) -> ViewOptions:
         """The views choose plane and component themselves. A reference without its gain is there for the delay."""
-        unused = [
-            "cuts_phi_deg",
-            "co_polar",
-            *[each.name for each in TO_GAIN if not self.texts.get("reference_gain")],
-        ]
-        return [each for each in PATTERN.parameters if each.name not in unused]
+        unused = ["cuts_phi_deg", "co_polar"]
+        if not self.entries.get("reference_gain"):
+            unused += [parameter.name for parameter in TO_GAIN]
+        of_pattern = [parameter for parameter in PATTERN.parameters if parameter.name not in unused]
+        return ViewOptions(self.texts(of_pattern), texts_of(SAR.parameters, self.entries))
 
-    def view_options(self) -> dict[str, Any]:
-        """Until the file is read, nobody knows whether a pattern's or an image's will count."""
-        return self.given(self.view_parameters()) | {"sar": given_of(SAR.parameters, self.texts)}
+    def view_findings(self) -> list[Finding]:
+        if self.data is None:
+            return []
+        has_reference_or_feed = any(self.entries.get(parameter.name) for parameter in TO_GAIN)
+        if self.data.pattern and has_reference_or_feed and not self.entries.get("reference_gain"):
+            return [_REFERENCE_UNUSED, *self.data.findings]
+        return self.data.findings
 
-    def image_command(self, close_up: Mapping[str, Real]) -> list[str]:
-        spans = {
-            f"{axis}_m": f"{at[0] * 1e3:.9g}:{at[-1] * 1e3:.9g}:{at.size}" for axis, at in close_up.items()
-        }
-        if close_up and self.data and not isinstance(self.data.sar, str):
-            (third,) = set("xyz") - set(close_up)
-            spans[f"{third}_m"] = f"{self.data.sar.result[f'{third}_m'].item() * 1e3:.9g}"
-        zoomed = replace(self, texts=self.texts | spans)
-        return [*zoomed.analysis_command(SAR, []), "--panel=image"]
+    def request(self, analysis: Analysis, overlays: Sequence["Opened"]) -> AnalysisRequest:
+        """An analysis of this file with what is entered. A comparison takes the first overlay, if none is named."""
+        return AnalysisRequest(analysis, self._paths(analysis, overlays), self.texts(analysis.parameters))
 
-    def view_warnings(self) -> list[str]:
-        unused = not self.texts.get("reference_gain") and any(self.texts.get(each.name) for each in TO_GAIN)
-        note = "These views use no reference or feed until --reference-gain is given."
-        return [*[note] * (unused and bool(self.data.pattern)), *self.data.warnings] if self.data else []
-
-    def paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
+    def _paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
         if self.path is NO_FILE or analysis.file == "none":
             return []
         if analysis is not COMPARE:
             return [self.path]
-        if other := self.given([OTHER]).get(OTHER.name) or next((each.path for each in overlays), None):
-            return [self.path, other]
+        named = texts_of([OTHER], self.entries)
+        if named:
+            return [self.path, named[OTHER.name]]
+        if overlays:
+            return [self.path, overlays[0].path]
         raise InputError(
-            "A comparison needs a second file", remedy="tick one in the list, or give it as --compare"
+            "A comparison needs a second file",
+            remedy=f"tick one in the list, or give it as {option(OTHER.name)}",
         )
 
-    def command(self, words: Sequence[object], parameters: Sequence[Parameter]) -> list[str]:
-        return [
-            *map(str, words),
-            *arguments_of([*parameters, *reading_beside(parameters)], self.given(parameters)),
-        ]
+    def image_request(self, close_up: Mapping[str, Real]) -> AnalysisRequest:
+        """The analysis that draws the SAR image, on the pixels of the close-up if there is one."""
+        spans = {
+            f"{axis}_m": f"{pixels_m[0] * 1e3:.9g}:{pixels_m[-1] * 1e3:.9g}:{pixels_m.size}"
+            for axis, pixels_m in close_up.items()
+        }
+        if close_up and self.data and not isinstance(self.data.sar, str):
+            (third,) = set("xyz") - set(close_up)
+            spans[f"{third}_m"] = f"{self.data.sar.result[f'{third}_m'].item() * 1e3:.9g}"
+        zoomed = replace(self, entries=self.entries | spans)
+        return replace(zoomed.request(SAR, []), panel="image")
 
-    def analysis_command(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[str]:
-        words = ["compare"] if analysis is COMPARE else ["analyze", analysis.name]
-        return self.command([*words, *self.paths(analysis, overlays)], analysis.parameters)
-
-    def view_command(self, scene: Scene, tab: str) -> list[str]:
-        """With --plot it draws the view's figure, for this file alone."""
-        if scene.data.pattern is None or (tab == "Sweep" and "axis_db" not in scene.data.curves):
-            if "s11" not in scene.data.measurement:
+    def view_request(self, scene: Scene, tab: str) -> AnalysisRequest:
+        """The analysis that draws a view's figure, for this file alone."""
+        data = scene.data
+        if data.pattern is None or (tab == "Sweep" and "axis_db" not in data.curves):
+            if "s11" not in data.measurement:
                 raise InputError(
                     "No command draws this view of this file", remedy="export a picture of the view"
                 )
-            return self.command(["analyze", "matching", self.path], [])
-        command = self.command(["analyze", "pattern", self.path], self.view_parameters())
+            return AnalysisRequest(MATCHING, [self.path], self.texts())
+        texts = dict(self.view_options().pattern)
         if tab == "Sweep":
-            return command + ["--panel=figures"] * (scene.data.frequency_hz.size > 1)
-        if tab not in ("Map", "3D") and scene.phi_deg is not None:
-            command.append(f"--phi={scene.phi_deg:.12g}")
-        if scene.component == "total" or "co_polar" not in scene.data.pattern.result.attrs:
-            command.append("--plot-component=total")
-        else:
-            command += [f"--co-polar={scene.component}", "--plot-component=co"]
-        if (hz := scene.data.frequency_hz[scene.index]) > 0:
-            command.append(f"--plot-frequency={format_frequency(hz)}")
-        elif scene.data.frequency_hz.size > 1:
-            raise InputError(
-                "A command can draw one of this file's patterns only by its frequency",
-                remedy="give --frequency",
+            return AnalysisRequest(
+                PATTERN, [self.path], texts, "figures" if data.frequency_hz.size > 1 else ""
             )
-        flat = scene.projection != "above"
-        return [*command, f"--panel={_PANELS.get(tab, 'flat-maps' if flat else 'maps')}"]
+        if tab not in ("Map", "3D") and scene.phi_deg is not None:
+            texts["cuts_phi_deg"] = [f"{scene.phi_deg:.12g}"]
+        level: Level = "total"
+        if scene.component != "total" and "co_polar" in data.pattern.result.attrs:
+            texts["co_polar"] = scene.component
+            level = "co"
+        map_panel = "maps" if scene.projection == "above" else "flat-maps"
+        panel = _PANELS_OF_TABS.get(tab, map_panel)
+        return AnalysisRequest(PATTERN, [self.path], texts, panel, _shown_frequency_hz(scene), level)
+
+
+def _shown_frequency_hz(scene: Scene) -> float | None:
+    """None for a file's only pattern, if its frequency is not known."""
+    frequency_hz = float(scene.data.frequency_hz[scene.index])
+    if frequency_hz > 0:
+        return frequency_hz
+    if scene.data.frequency_hz.size > 1:
+        raise InputError(
+            "A command can draw one of this file's patterns only by its frequency",
+            remedy=f"give {option('frequency_hz')}",
+        )
+    return None

@@ -1,20 +1,20 @@
 """An analysis's result as the command gives it: its figures as they are exported, and its tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import xarray as xr
 from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QSizePolicy, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
 
-from mmrange.analysis._registry import Analysis
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.services.workers import Listener
 from mmrange.app._window.views.plots import paint_notes
 from mmrange.app._window.widgets.basic import Choice, button, column, holder, label, row, show_text
+from mmrange.data._findings import Finding
+from mmrange.data._history import findings_of, is_simulated, steps_of
 
 _MOST_ROWS = 2000
 
@@ -23,7 +23,7 @@ class Page(NamedTuple):
     name: str
     """A figure's panel, or empty for a table."""
     title: str
-    content: Callable[[Listener], bytes] | list[list[str]]
+    content: Callable[[], bytes] | list[list[str]]
     """What draws the figure as a PNG, or the table's rows."""
     table_name: str = ""
 
@@ -31,28 +31,18 @@ class Page(NamedTuple):
 class Result(NamedTuple):
     facts: list[str]
     steps: list[str]
-    warnings: list[str]
+    findings: list[Finding]
     pages: list[Page]
 
 
-def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], output: Listener) -> Result:
-    from mmrange.app._api.analyze import analyze_files
-    from mmrange.app._api.arguments import parse_arguments, parse_reading
+def result_of(result: xr.Dataset) -> Result:
+    """An analysis's result, made ready for the view. Its figures are drawn when they are shown."""
     from mmrange.app._figures.result_facts import facts_of
     from mmrange.app._figures.result_plots import draw_panels, panels_of
     from mmrange.app._figures.style import Panel, rendered
     from mmrange.app._figures.tables import text_tables
-    from mmrange.data._history import findings_of, is_simulated, steps_of
 
-    result = analyze_files(
-        analysis,
-        paths,
-        parse_arguments(analysis.parameters, given),
-        parse_reading(given),
-        listener=output.hear,
-    ).result
-
-    def draw(panel: Panel, output: Listener) -> bytes:
+    def draw(panel: Panel) -> bytes:
         return rendered(draw_panels([panel], is_simulated(result)), ".png")
 
     pages = [Page(panel.name, panel.caption, partial(draw, panel)) for panel in panels_of(result)]
@@ -68,11 +58,13 @@ def result_of(analysis: Analysis, paths: list[Path], given: Mapping[str, Any], o
 class Picture(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.pixmap, self._hint = QPixmap(), ""
+        self.pixmap = QPixmap()
+        self._hint = ""
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
     def show_png(self, png: bytes, hint: str) -> None:
-        self.pixmap, self._hint = QPixmap(), hint
+        self.pixmap = QPixmap()
+        self._hint = hint
         self.pixmap.loadFromData(png)
         self.update()
 
@@ -94,17 +86,21 @@ class Picture(QWidget):
 class ResultView(QWidget):
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._analyst, self._drawn = context.analyst, dict[str, bytes]()
+        self._analyst = context.analyst
+        self._drawn: dict[str, bytes] = {}
         self.result: Result | None = None
-        self.hint, self._facts = label(tone="hint", wrap=True), label(wrap=True)
+        self.hint = label(tone="hint", wrap=True)
+        self._facts = label(wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.pages = Choice([], "The result's figures and tables", self._show_page)
         self.pages.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-        self.table, self._picture = QTableWidget(), Picture()
+        self._picture = Picture()
+        self.table = QTableWidget()
         self.table.setAlternatingRowColors(True)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.table.verticalHeader().hide()
-        self._shown, self._all = QStackedLayout(), QStackedLayout(self)
+        self._shown = QStackedLayout()
+        self._all = QStackedLayout(self)
         for part in (self._picture, self.table):
             self._shown.addWidget(part)
         turn = row(
@@ -118,19 +114,22 @@ class ResultView(QWidget):
         self._all.addWidget(holder(column(turn, self._shown, self._facts, margin=4, grow=self._shown)))
 
     @property
+    def _page(self) -> Page | None:
+        return self.result.pages[self.pages.currentIndex()] if self.result and self.result.pages else None
+
+    @property
     def panel(self) -> str:
-        return self.result.pages[self.pages.currentIndex()].name if self.result and self.result.pages else ""
+        """The name of the figure in front, if it is one."""
+        return self._page.name if self._page else ""
 
     @property
     def table_name(self) -> str:
-        return (
-            self.result.pages[self.pages.currentIndex()].table_name
-            if self.result and self.result.pages
-            else ""
-        )
+        """The name of the table in front, if it is one."""
+        return self._page.table_name if self._page else ""
 
     def show_hint(self, hint: str) -> None:
-        self.result, self._drawn = None, {}
+        self.result = None
+        self._drawn = {}
         self._analyst.drop(self)
         self.hint.setText(hint)
         self._all.setCurrentIndex(0)
@@ -149,22 +148,22 @@ class ResultView(QWidget):
         self._show_page()
 
     def _show_page(self) -> None:
-        assert self.result
-        page = self.result.pages[self.pages.currentIndex()]
+        page = self._page
+        assert page
         self._analyst.drop(self)
-        self._shown.setCurrentIndex(isinstance(page.content, list))
+        self._shown.setCurrentWidget(self.table if isinstance(page.content, list) else self._picture)
         if isinstance(page.content, list):
             self._show_table(page.content)
         elif page.name in self._drawn:
             self._show_figure(page.name, self._drawn[page.name])
         else:
             self._picture.show_png(b"", "Drawing…")
-            done = partial(self._show_figure, page.name)
+            draw = page.content
             self._analyst.submit(
                 self,
                 "Drawing",
-                page.content,
-                done,
+                lambda _: draw(),
+                partial(self._show_figure, page.name),
                 lambda error: self._picture.show_png(b"", message_of(error)),
             )
 
@@ -183,6 +182,7 @@ class ResultView(QWidget):
         )
         for i, cells in enumerate(rows):
             for j, cell in enumerate(cells):
-                self.table.setItem(i, j, item := QTableWidgetItem(cell))
+                item = QTableWidgetItem(cell)
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                self.table.setItem(i, j, item)
         self.table.resizeColumnsToContents()

@@ -1,6 +1,6 @@
 """A file made ready for the views, by the same steps as `analyze pattern`. All that is slow happens here, once."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,38 +9,49 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._antenna.traces import traces
+from mmrange.analysis._catalogue.choices import COMPONENTS
+from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._catalogue.shared import CORRECT, GATING
 from mmrange.analysis._field.cuts import cut_at, planes_deg, with_planes
 from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.grid import broken
 from mmrange.analysis._field.interpolation import layout_of
 from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._imaging.room import is_aperture
-from mmrange.analysis._registry import COMPONENTS, CORRECT, GATING, PATTERN, SAR
+from mmrange.analysis._registry import PATTERN, SAR
 from mmrange.analysis._result import Real, decibels
 from mmrange.analysis._running import run
 from mmrange.analysis._stray_signals.correct import usual_choice
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._time_domain.gated_pattern import strongest_response
-from mmrange.app._api.arguments import load_arguments
-from mmrange.app._api.reading import read_options
+from mmrange.app._api.arguments import Texts, parse_arguments, parse_reading
+from mmrange.app._api.load import with_files_read
 from mmrange.app._figures.sky import Sky, lit_reach_deg
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.services.workers import Listener
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import LEVELS, require
+from mmrange.procedures._events import Listener, Phase
 
-_GATE = [each.name for each in GATING]
+_GATE = [parameter.name for parameter in GATING]
 _INTERPOLATED_PLANES = tuple(range(0, 180, 15))
 
 
+Response = tuple[Real, Real]
+"""An impulse response: the delays in seconds, and the level in dB at each."""
+
+
 class Pattern:
+    """A pattern's levels and cuts, and where its directions lie on each map."""
+
     def __init__(self, field: Field, result: xr.Dataset, like: "Pattern | None") -> None:
         """`like` has the same directions."""
-        self.field, self.result = field, result
+        self.field = field
+        self.result = result
         self.components = [name for name in COMPONENTS if f"level_{name}_db" in result]
         self.sky: Sky = like.sky if like else Sky.of(result)
         self.reach_deg = lit_reach_deg(field.theta_deg, result["level_db"].values)
@@ -58,7 +69,8 @@ class Pattern:
 
     def cut_db(self, component: str, index: int, phi_deg: float) -> tuple[Real, Real] | None:
         """Signed θ and the level, broken where nothing was measured."""
-        if (cut := cut_at(self._in_planes, phi_deg)) is None:
+        cut = cut_at(self._in_planes, phi_deg)
+        if cut is None:
             return None
         along = self._in_planes.take(cut.samples)
         power = along.power() if component == "total" else np.abs(along.component(component)) ** 2
@@ -66,37 +78,42 @@ class Pattern:
 
 
 class SarImage:
-    """numba is loaded only once there is one."""
+    """A SAR scan's image, and its echoes for refocusing. Numba is loaded only once there is one."""
 
     def __init__(self, measurement: xr.Dataset, arguments: dict[str, Any]) -> None:
         from mmrange.analysis._imaging.aperture import echoes_of
 
-        self.result = result = run(SAR, measurement, arguments).result
+        self.result = run(SAR, measurement, arguments).result
         if "baseline" in arguments:  # the close-up has the same positions as the whole
             from mmrange.analysis._imaging.sar import shared_positions
 
             measurement = shared_positions(measurement, arguments["baseline"], [])[0]
-        settings = result.attrs["window"], bool(result.attrs["mean_subtracted"]), arguments.get("feed")
-        self._echoes = echoes_of(measurement, *settings, [])
+        attrs = self.result.attrs
+        self._echoes = echoes_of(
+            measurement, attrs["window"], bool(attrs["mean_subtracted"]), arguments.get("feed"), []
+        )
 
     def plane_db(self, across_m: Real, up_m: Real) -> Real:
         """The result's plane again, on other pixels."""
         from mmrange.analysis._imaging.sar import image_of
 
-        wide = iter((across_m, up_m))
-        x, y, z = (next(wide) if (at := self.result[f"{axis}_m"].values).size > 1 else at for axis in "xyz")
+        new_pixels = iter((across_m, up_m))
+        old_pixels = [self.result[f"{axis}_m"].values for axis in "xyz"]
+        x, y, z = (next(new_pixels) if pixels_m.size > 1 else pixels_m for pixels_m in old_pixels)
         image = image_of(self._echoes, (x, y, z), np.reshape(self.result.attrs["turn"], (3, 3)))
         return decibels(np.abs(image.squeeze()) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
 class Viewed:
+    """All that the views show of one file."""
+
     measurement: xr.Dataset
     """Prepared, scaled and gated."""
     pattern: Pattern | None
     curves: xr.Dataset
-    warnings: list[str]
-    response: tuple[Real, Real] | str
+    findings: list[Finding]
+    response: Response | str
     """The impulse response before any gate, or why there is none."""
     source: object
     """The file's state, and the options other than the gate's."""
@@ -132,42 +149,61 @@ class Viewed:
         return [step.message for step in steps_of(self.measurement)]
 
 
-def viewed(path: Path, given: Mapping[str, Any], earlier: Viewed | None, output: Listener) -> Viewed:
-    """If only the gate has changed since `earlier`, the file is not read again."""
-    base = earlier and (earlier.ungated or earlier)
-    others = {name: value for name, value in given.items() if name not in _GATE}
-    source = _state(path), others
-    if base is None or base.source != source:
-        output.step("Reading")
-        require(measurement := read_measurement(path, read_options(given)))
+def viewed(
+    path: Path, texts: Texts, image_texts: Texts, earlier: Viewed | None, listener: Listener
+) -> Viewed:
+    """Read and analyse a file. If only the gate has changed since `earlier`, it is not read again."""
+    ungated = earlier and (earlier.ungated or earlier)
+    without_gate = {name: text for name, text in texts.items() if name not in _GATE}
+    source = (_state(path), without_gate, image_texts)
+    if ungated is None or ungated.source != source:
+        listener(Phase("Reading"))
+        measurement = read_measurement(path, parse_reading(texts))
+        require(measurement)
         if is_aperture(measurement):
-            return _imaged(measurement, {**given, **given["sar"]}, source, output)
+            return _imaged(measurement, {**texts, **image_texts}, source, listener)
         if is_probed_field(measurement):
-            curves, response = traces(measurement, None), "A probed field has no pattern."
-            return Viewed(measurement, None, curves, findings_of(measurement), response, source)
-        usual = None if others.get(CORRECT.name) else usual_choice(measurement)
-        arguments = load_arguments(PATTERN.parameters, others | ({CORRECT.name: usual} if usual else {}))
-        base = replace(_analysed(measurement, arguments, source, None, output), usual_correction=usual)
-    if "s21" not in base.measurement or not (gate := load_arguments(GATING, given)):
-        return base
-    own = load_arguments(PATTERN.own, given)
-    return _analysed(base.measurement, gate | own, source, base, output)
+            curves = traces(measurement, None)
+            return Viewed(
+                measurement, None, curves, findings_of(measurement), "A probed field has no pattern.", source
+            )
+        ungated = _without_gate(measurement, without_gate, source, listener)
+    if "s21" not in ungated.measurement or not any(name in texts for name in _GATE):
+        return ungated
+    return _analysed(
+        ungated.measurement, _arguments([*GATING, *PATTERN.own], texts), source, ungated, listener
+    )
 
 
-def _imaged(measurement: xr.Dataset, given: Mapping[str, Any], source: object, output: Listener) -> Viewed:
-    output.step("Imaging")
+def _arguments(parameters: Sequence[Parameter], texts: Texts) -> dict[str, Any]:
+    return with_files_read(parameters, parse_arguments(parameters, texts), parse_reading(texts))
+
+
+def _without_gate(measurement: xr.Dataset, texts: Texts, source: object, listener: Listener) -> Viewed:
+    usual_correction = None if texts.get(CORRECT.name) else usual_choice(measurement)
+    arguments = _arguments(PATTERN.parameters, texts)
+    if usual_correction:
+        arguments[CORRECT.name] = usual_correction
+    return replace(
+        _analysed(measurement, arguments, source, None, listener), usual_correction=usual_correction
+    )
+
+
+def _imaged(measurement: xr.Dataset, texts: Texts, source: object, listener: Listener) -> Viewed:
+    listener(Phase("Imaging"))
+    sar: SarImage | str
     try:
-        sar: SarImage | str = SarImage(measurement, load_arguments(SAR.parameters, given))
+        sar = SarImage(measurement, _arguments(SAR.parameters, texts))
+        findings = findings_of(sar.result)
     except InputError as error:
         sar = message_of(error)
-    warnings, response = (
-        findings_of(measurement if isinstance(sar, str) else sar.result),
-        "A SAR scan has no pattern.",
-    )
-    return Viewed(measurement, None, traces(measurement, None), warnings, response, source, sar=sar)
+        findings = findings_of(measurement)
+    curves = traces(measurement, None)
+    return Viewed(measurement, None, curves, findings, "A SAR scan has no pattern.", source, sar=sar)
 
 
 def _state(path: Path) -> object:
+    """What changes when the file does."""
     try:
         return path.stat().st_mtime_ns, path.stat().st_size
     except OSError:  # reading says what is wrong
@@ -179,24 +215,27 @@ def _analysed(
     arguments: dict[str, Any],
     source: object,
     ungated: Viewed | None,
-    output: Listener,
+    listener: Listener,
 ) -> Viewed:
-    output.step("Analysing")
-    pattern, field, warnings = None, None, findings_of(measurement)
-    response: tuple[Real, Real] | str = "This file holds no S21 to gate."
-    if "s21" in measurement:
-        result, measurement = run(PATTERN, with_direction(measurement), arguments)
-        field = field_of(measurement).without_overlap()
-        output.step("Mapping")
-        if field.theta_deg.any():
-            pattern, warnings = (
-                Pattern(field, result, ungated.pattern if ungated else None),
-                findings_of(result),
-            )
-        else:  # a trace lacks all that a pattern has, which is no news
-            warnings = findings_of(measurement)
-        try:
-            response = ungated.response if ungated else strongest_response(measurement)
-        except InputError as error:
-            response = message_of(error)
-    return Viewed(measurement, pattern, traces(measurement, field), warnings, response, source, ungated)
+    listener(Phase("Analysing"))
+    if "s21" not in measurement:
+        curves = traces(measurement, None)
+        no_response = "This file holds no S21 to gate."
+        return Viewed(measurement, None, curves, findings_of(measurement), no_response, source, ungated)
+    result, measurement = run(PATTERN, with_direction(measurement), arguments)
+    field = field_of(measurement).without_overlap()
+    listener(Phase("Mapping"))
+    pattern = None
+    if field.theta_deg.any():
+        pattern = Pattern(field, result, ungated.pattern if ungated else None)
+    # A trace lacks all that a pattern has, which is no news.
+    findings = findings_of(result if pattern else measurement)
+    response = ungated.response if ungated else _response(measurement)
+    return Viewed(measurement, pattern, traces(measurement, field), findings, response, source, ungated)
+
+
+def _response(measurement: xr.Dataset) -> Response | str:
+    try:
+        return strongest_response(measurement)
+    except InputError as error:
+        return message_of(error)
