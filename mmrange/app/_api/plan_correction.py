@@ -43,7 +43,7 @@ _WORTH_REMOVING_DB = 20.0
 """How far below the strongest stray signal another still counts."""
 _MOST_STRAYS = 8
 _USUAL_MOST_POSITIONS = 25
-_BUILT_IN_RANGE = note(
+USES_BUILT_IN_RANGE = note(
     "built-in-range", f"No {option('range_file')} is given, so this uses the built-in simulated range."
 )
 
@@ -305,7 +305,7 @@ def plan_correction_file(
         table = scan.settings.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         text = with_changes("", {}, table)
     proposal = propose(table, source, range_file, arguments)
-    findings = [] if range_path else [_BUILT_IN_RANGE]
+    findings = [] if range_path else [USES_BUILT_IN_RANGE]
     findings += [*proposal.advice.warnings, *proposal.plan.warnings]
     if figure:
         from mmrange.app._figures.correction_plots import draw_advice

@@ -10,7 +10,7 @@ import xarray as xr
 from mmrange.app._api.checks import about_option, choice_of, quantity_of
 from mmrange.app._api.load import FilePath
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, distinct
+from mmrange.data._findings import Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,10 +118,11 @@ def write_drawing(result: xr.Dataset, drawing: Drawing) -> list[Finding]:
 
 def write_figure(figure: "Figure", path: Path) -> list[Finding]:
     """Write a figure, and return findings on what could not be drawn."""
-    from mmrange.app._figures.style import figure_warnings, save_figure
+    from mmrange.app._figures.style import save_figure
 
-    save_figure(figure, path, lambda finding: None)
-    return distinct(figure_warnings(figure))
+    findings: list[Finding] = []
+    save_figure(figure, path, findings.append)
+    return findings
 
 
 def _drawn(
@@ -129,6 +130,4 @@ def _drawn(
 ) -> "Figure":
     from mmrange.app._figures.result_plots import draw_result, narrowed
 
-    return draw_result(
-        narrowed(result, None if frequency_hz is None else str(frequency_hz), component), panels
-    )
+    return draw_result(narrowed(result, frequency_hz, component), panels)

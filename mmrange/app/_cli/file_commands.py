@@ -142,8 +142,10 @@ def report(output: Output, path: Path, texts: Texts) -> None:
 
 def plan_correction(output: Output, path: Path, range_path: Path | None, texts: Texts) -> None:
     from mmrange.analysis._catalogue.methods import PLANNER
-    from mmrange.app._api.plan_correction import plan_correction_file
+    from mmrange.app._api.plan_correction import USES_BUILT_IN_RANGE, plan_correction_file
 
+    if range_path is None:
+        output.warn(USES_BUILT_IN_RANGE)  # at once, since it may explain a refusal
     planned = plan_correction_file(
         path,
         range_path,
