@@ -23,6 +23,8 @@ _FOCUSED = 2.0
 
 
 class Focus(NamedTuple):
+    """Where along the line the arc's echo is strongest, and whether that can be trusted."""
+
     at_m: float
     error_m: float
     """From the noise, and from how the two halves of the band disagree."""
@@ -35,7 +37,7 @@ class Focus(NamedTuple):
 
 
 def arc_focus(frequency_hz: Real, s11: Complex, line_m: Real, radius_m: float) -> Focus:
-    """`s11` is over (position, frequency), at even steps of both."""
+    """Find the focus of the arc's echo. `s11` is over (position, frequency), at even steps of both."""
     k = 2 * np.pi * frequency_hz / SPEED_OF_LIGHT
     width_m = 1 / (2 * k.mean() * _KEPT_SINE)
     places_m = np.linspace(line_m.min(), line_m.max(), 60 * line_m.size + 1)
@@ -50,28 +52,32 @@ def arc_focus(frequency_hz: Real, s11: Complex, line_m: Real, radius_m: float) -
         squared: Real = np.abs(smoothing @ profiles) ** 2
         return squared
 
-    whole, window = power(slice(None)), np.blackman(k.size)
-    along, top = whole.max(axis=1), np.unravel_index(whole.argmax(), whole.shape)
-    noise = float(
-        np.median(np.abs(np.fft.ifft(s11 * window, norm="forward") / window.sum()) ** 2)
-    ) / math.log(2)
+    whole = power(slice(None))
+    window = np.blackman(k.size)
+    along = whole.max(axis=1)
+    place, distance = np.unravel_index(whole.argmax(), whole.shape)
+    profiles = np.fft.ifft(s11 * window, norm="forward") / window.sum()
+    noise = float(np.median(np.abs(profiles) ** 2)) / math.log(2)
     lower, upper = (
         places_m[power(half).max(axis=1).argmax()] for half in (slice(k.size // 2), slice(k.size // 2, None))
     )
-    peak = max(float(along[top[0]]), 1e-300)
+    peak = max(float(along[place]), 1e-300)
     half_width_m = np.ptp(places_m) * np.mean(along > peak / 2) / 2
     return Focus(
-        float(places_m[top[0]]),
-        math.hypot(half_width_m * math.sqrt(noise / peak), (upper - lower) / 2),
-        10 * math.log10(peak),
-        float(distances_m[top[1]]),
-        heard=peak > _CLEAR * noise and 0 < int(top[1]) < distances_m.size - 1,
-        focused=bool(_stands_out(s11, k, line_m, float(distances_m[top[1]]), float(places_m[top[0]]))),
+        at_m=float(places_m[place]),
+        error_m=math.hypot(half_width_m * math.sqrt(noise / peak), (upper - lower) / 2),
+        level_db=10 * math.log10(peak),
+        distance_m=float(distances_m[distance]),
+        heard=peak > _CLEAR * noise and 0 < int(distance) < distances_m.size - 1,
+        focused=bool(_stands_out(s11, k, line_m, float(distances_m[distance]), float(places_m[place]))),
     )
 
 
 def _stands_out(s11: Complex, k: Real, line_m: Real, distance_m: float, at_m: float) -> bool:
-    """Judged on the sweeps themselves, since smoothing makes even a level line fall at its ends."""
+    """Whether the echo falls off to both sides of its top.
+
+    Judged on the sweeps themselves, since smoothing makes even a level line fall at its ends.
+    """
     power = np.abs((s11 * np.blackman(k.size)) @ np.exp(2j * k * distance_m)) ** 2
     nearest = int(np.abs(line_m - at_m).argmin())
     sides = power[:nearest], power[nearest + 1 :]

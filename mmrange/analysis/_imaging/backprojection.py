@@ -1,4 +1,6 @@
-"""image(q) = Σ_positions Σ_f w(f) S11 exp(+2jk|q - p|) / (positions · Σ w), directly or in the fast form.
+"""Back-projection, directly or in the fast form.
+
+image(q) = Σ_positions Σ_f w(f) S11 exp(+2jk|q - p|) / (positions · Σ w)
 
 Positions that share x and z form a line along y. In a plane y = const, their distances to a pixel depend only on the
 pixel's distance from that line. So each line is summed once into a table, and the pixels then sum lines, not positions.
@@ -41,33 +43,44 @@ def on_all_cores(work: Callable[[_T], _R], parts: Iterable[_T]) -> list[_R]:
 
 
 def chunks(echoes: Echoes, rows: Rows, finer: int = 1) -> list[Rows]:
+    """The rows in parts whose tables fit a core's cache."""
     return np.array_split(rows, min(math.ceil(rows.size * 8 * echoes.size(finer) / CHUNK_BYTES), rows.size))
 
 
+def _finer(echoes: Echoes) -> int:
+    """The factor on the tables' sampling. Few positions do not average the error of interpolation away."""
+    return 2 if len(echoes.positions_m) < 200 else 1
+
+
 def points_of(axes: Axes) -> Single:
-    """Over (xyz, pixel), with z the fastest."""
+    """The pixels of a grid, over (xyz, pixel), with z the fastest."""
     points = np.empty((3, *(axis.size for axis in axes)), np.float32)
     points[0], points[1], points[2] = np.ix_(*axes)
     return points.reshape(3, -1)
 
 
 def direct_sum(echoes: Echoes, points: Single) -> Image:
-    """For any positions and any points."""
-    sources, points = echoes.positions_m.astype(np.float32), np.ascontiguousarray(points, np.float32)
+    """The image at any points over (xyz, point), from any positions."""
+    sources = echoes.positions_m.astype(np.float32)
+    points = np.ascontiguousarray(points, np.float32)
     near_m, far_m = _distances_m(echoes.positions_m, points.min(axis=1), points.max(axis=1))
-    parts, shares = chunks(echoes, np.arange(len(sources)), finer := 1 + (len(sources) < 200)), cores()
+    finer = _finer(echoes)
+    parts = chunks(echoes, np.arange(len(sources)), finer)
+    shares = cores()
     by_position = 8 * points.shape[1] * shares < _BATCH_BYTES  # each core then has an image of its own
 
     def work(share: int) -> Single:
-        own = points if by_position else np.ascontiguousarray(np.array_split(points, shares, axis=1)[share])
-        sums = np.zeros((2, own.shape[1]), np.float32)
+        own_points = (
+            points if by_position else np.ascontiguousarray(np.array_split(points, shares, axis=1)[share])
+        )
+        sums = np.zeros((2, own_points.shape[1]), np.float32)
         for rows in parts[share::shares] if by_position else parts:
             partners = [] if echoes.partners_m is None else [echoes.partners_m[rows].astype(np.float32)]
             accumulate(
                 *echoes.tables(rows, near_m, far_m, finer),
                 echoes.turns_per_m,
                 sources[rows],
-                own,
+                own_points,
                 sums,
                 *partners,
             )
@@ -78,7 +91,7 @@ def direct_sum(echoes: Echoes, points: Single) -> Image:
 
 
 def back_project(echoes: Echoes, axes: Axes) -> Image:
-    """Over (x, y, z), in whichever way takes the fewest steps."""
+    """The image over (x, y, z), in whichever way takes the fewest steps."""
     shape = tuple(axis.size for axis in axes)
     fast = min((_FastForm(echoes, axes, along) for along in (1, 0)), key=lambda form: form.steps)
     if fast.steps < len(echoes.positions_m) * math.prod(shape):
@@ -87,7 +100,7 @@ def back_project(echoes: Echoes, axes: Axes) -> Image:
 
 
 class _Plane(NamedTuple):
-    """Its tables run over s, the distance from where a line comes nearest to the plane."""
+    """A plane of pixels, whose tables run over the distance from where a line comes nearest to it."""
 
     at_m: float
     gap_m: float
@@ -102,8 +115,13 @@ class _Plane(NamedTuple):
 
 
 class _FastForm:
+    """Back-projection through one table for each line of positions and each plane of pixels."""
+
     def __init__(self, echoes: Echoes, axes: Axes, along: int) -> None:
-        self._echoes, self._axes, self._along, self._across = echoes, axes, along, [1 - along, 2]
+        self._echoes = echoes
+        self._axes = axes
+        self._along = along
+        self._across = [1 - along, 2]
         positions = echoes.positions_m
         keys = np.round(positions[:, self._across] / _SAME_M)
         order = np.lexsort(keys.T[::-1])
@@ -116,11 +134,12 @@ class _FastForm:
         self._pixels = axes[1 - along].size * axes[2].size
         # Each line has a fixed cost too, which makes the form useless for scattered positions.
         self.steps = sum(
-            len(positions) * each.size + len(self._lines) * (self._pixels + 20_000) for each in self._planes
+            len(positions) * plane.size + len(self._lines) * (self._pixels + 20_000) for plane in self._planes
         )
 
     def _plane(self, at_m: float) -> _Plane:
-        echoes, (low, high) = self._echoes, self._ends
+        echoes = self._echoes
+        low, high = self._ends
         gap_m = max(low - at_m, at_m - high, 0.0)
         depth_m = math.sqrt(max(max(abs(low - at_m), abs(high - at_m)) ** 2 - gap_m**2, 0))
         start_m, end_m = math.hypot(self._near_m, gap_m), math.hypot(self._far_m, gap_m)
@@ -129,9 +148,8 @@ class _FastForm:
         rate = max(1.15 * echoes.oversampling / echoes.cell_m, per_slant * _SLANT)
         extra = max(per_slant * slant - rate, 0.0)
         knee_m = depth_m * (1 - _SLANT) / math.sqrt(1 - (1 - _SLANT) ** 2) - start_m
-        knee_m = math.ceil(max(min(knee_m, end_m - start_m), 0) * (rate + extra)) / (
-            rate + extra
-        )  # on a sample
+        knee_m = max(min(knee_m, end_m - start_m), 0)
+        knee_m = math.ceil(knee_m * (rate + extra)) / (rate + extra)  # on a sample
         size = int((end_m - start_m) * rate + knee_m * extra) + 4
         return _Plane(at_m, gap_m, np.array([start_m, rate, knee_m, extra], np.float32), size)
 
@@ -140,21 +158,21 @@ class _FastForm:
         image = np.empty((len(self._planes), across_m.size, z_m.size), np.complex64)
         pixels = points_of((across_m, np.zeros(1), z_m))
         parts = [np.ascontiguousarray(part) for part in np.array_split(pixels, 4 * cores(), axis=1)]
-        batch = max(int(_BATCH_BYTES / (8 * len(self._lines) * max(each.size for each in self._planes))), 1)
+        batch = max(int(_BATCH_BYTES / (8 * len(self._lines) * max(plane.size for plane in self._planes))), 1)
         for first in range(0, len(self._planes), batch):
             planes = self._planes[first : first + batch]
             tables = self._tables(planes)
-            jobs = [
+            tasks = [
                 (plane, table, part) for plane, table in zip(planes, tables, strict=True) for part in parts
             ]
-            sums = np.hstack(on_all_cores(self._sum_lines, jobs))
+            sums = np.hstack(on_all_cores(self._sum_lines, tasks))
             image[first : first + batch] = _complex(sums, len(self._echoes.positions_m)).reshape(
                 -1, *image.shape[1:]
             )
         return image.swapaxes(0, 1) if self._along else image
 
-    def _sum_lines(self, job: tuple[_Plane, Image, Single]) -> Single:
-        plane, tables, pixels = job
+    def _sum_lines(self, task: tuple[_Plane, Image, Single]) -> Single:
+        plane, tables, pixels = task
         sources = np.insert(self._feet, 1, plane.gap_m, axis=1).astype(np.float32)
         sums = np.zeros((2, pixels.shape[1]), np.float32)
         accumulate(
@@ -163,27 +181,28 @@ class _FastForm:
         return sums
 
     def _tables(self, planes: list[_Plane]) -> list[Image]:
-        """For each plane, over (line, sample)."""
-        echoes, (low, high) = self._echoes, self._ends
+        """Each plane's tables, over (line, sample)."""
+        echoes = self._echoes
+        low, high = self._ends
         tables = [np.empty((len(self._lines), plane.size), np.complex64) for plane in planes]
-        samples, carriers = [], []
+        samples = []
+        carriers = []
         for plane in planes:
             distance_m = plane.distances_m()
             from_line_m = np.sqrt(np.maximum(distance_m**2 - plane.gap_m**2, 0))
             samples.append(points_of((from_line_m, np.array([plane.at_m]), np.zeros(1))))
             carriers.append(np.exp(-2j * np.pi * echoes.turns_per_m * distance_m).astype(np.complex64))
         far_m = max(
-            math.hypot(each[0, -1], max(abs(low - each[1, 0]), abs(high - each[1, 0]))) for each in samples
+            math.hypot(points[0, -1], max(abs(low - points[1, 0]), abs(high - points[1, 0])))
+            for points in samples
         )
-        finer = 1 + (len(echoes.positions_m) < 200)
+        finer = _finer(echoes)
 
         def sum_line(number: int) -> None:
             sums = [np.zeros((2, plane.size), np.float32) for plane in planes]
             for rows in chunks(echoes, self._lines[number], finer):
-                profiles, sources = (
-                    echoes.tables(rows, self._near_m, far_m, finer),
-                    np.zeros((rows.size, 3), np.float32),
-                )
+                profiles = echoes.tables(rows, self._near_m, far_m, finer)
+                sources = np.zeros((rows.size, 3), np.float32)
                 sources[:, 1] = echoes.positions_m[rows, self._along]
                 for points, into in zip(samples, sums, strict=True):
                     accumulate(*profiles, echoes.turns_per_m, sources, points, into)
@@ -195,16 +214,21 @@ class _FastForm:
 
 
 def _sharpened(table: Image, plane: _Plane) -> Image:
-    """Linear interpolation errs by a twelfth of the second difference on average, which is taken off beforehand."""
+    """The table, compensated for its interpolation.
+
+    Linear interpolation errs by a twelfth of the second difference on average, which is taken off beforehand.
+    """
     second = np.diff(table, 2)
-    if 0 < (knee := round(float(plane.lookup[2] * (plane.lookup[1] + plane.lookup[3])))) <= second.size:
+    _, rate, knee_m, extra = plane.lookup
+    knee = round(float(knee_m * (rate + extra)))
+    if 0 < knee <= second.size:
         second[knee - 1] = 0
     table[1:-1] -= second / 12
     return table
 
 
 def _distances_m(sources: Real, low: NDArray[np.floating], high: NDArray[np.floating]) -> tuple[float, float]:
-    """The least and the most between any source and a box."""
+    """The least and the greatest distance between any source and a box."""
     near = np.linalg.norm(np.maximum(np.maximum(low - sources, sources - high), 0), axis=1)
     far = np.linalg.norm(np.maximum(np.abs(low - sources), np.abs(high - sources)), axis=1)
     return float(near.min()), float(far.max())

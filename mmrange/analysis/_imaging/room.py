@@ -15,7 +15,7 @@ _NEAR_M = 4e-3
 
 
 class Landmark(NamedTuple):
-    """At a distance from the origin. One with a direction is only there."""
+    """A known object at a distance from the origin. One with a direction is only there."""
 
     name: str
     distance_m: float
@@ -33,28 +33,31 @@ class Room(NamedTuple):
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> Self:
-        """Of a SAR run or its result. An imported file has an empty one."""
+        """The layout of a SAR run or its result. An imported file has an empty one."""
         try:
             settings, scan = (json.loads(dataset.attrs[f"{key}_json"]) for key in ("range", "scan"))
-            theta, origin = float(scan["theta"]), settings.get("origin", {})
+            theta = float(scan["theta"])
+            origin = settings.get("origin", {})
             known = [
                 Landmark(
                     "receiver", float(settings["radius"]), float(settings.get("receiver_length", 0)), theta
                 )
             ]
             known += [
-                Landmark(str(each["name"]), float(each["distance"]), float(each["depth"]), each.get("theta"))
-                for each in settings.get("landmark", ())
+                Landmark(str(mark["name"]), float(mark["distance"]), float(mark["depth"]), mark.get("theta"))
+                for mark in settings.get("landmark", ())
             ]
-            known += [Landmark("arc", float(settings["arc_radius"]))] if "arc_radius" in settings else []
+            if "arc_radius" in settings:
+                known.append(Landmark("arc", float(settings["arc_radius"])))
             x, y, z = (float(origin.get(axis, 0)) for axis in "xyz")
             return cls((x, y, z), theta, float(scan["phi"]), tuple(known))
         except (KeyError, TypeError, ValueError, AttributeError):  # users edit netCDF attributes
             return cls()
 
     def place(self, distance_m: Any, theta_deg: Any) -> Real:
-        """In the arc's plane, over (..., xyz)."""
-        theta, phi = np.radians(theta_deg), math.radians(self.phi_deg)
+        """Points in the arc's plane, over (..., xyz)."""
+        theta = np.radians(theta_deg)
+        phi = math.radians(self.phi_deg)
         across = distance_m * np.sin(theta)
         return np.stack(
             np.broadcast_arrays(across * math.cos(phi), across * math.sin(phi), distance_m * np.cos(theta)),
@@ -62,27 +65,30 @@ class Room(NamedTuple):
         )
 
     def name_at(self, distance_m: float, slack_m: float = 0.0, point_m: Real | None = None) -> str:
-        """By distance alone, every landmark that fits. With a point, one that has that direction comes first."""
+        """The name of the landmark at a distance, or nothing.
+
+        By distance alone, every landmark that fits. With a point, one that has that direction comes first.
+        """
         slack_m += _NEAR_M
         if point_m is not None:
-            for each in self.landmarks:
+            for mark in self.landmarks:
                 if (
-                    each.theta_deg is not None
-                    and -2 * slack_m <= distance_m - each.distance_m <= each.depth_m + 2 * slack_m
-                    and np.linalg.norm(self.place(distance_m, each.theta_deg) - point_m)
+                    mark.theta_deg is not None
+                    and -2 * slack_m <= distance_m - mark.distance_m <= mark.depth_m + 2 * slack_m
+                    and np.linalg.norm(self.place(distance_m, mark.theta_deg) - point_m)
                     < 0.05 * distance_m + slack_m
                 ):
-                    return each.name
+                    return mark.name
         return " or ".join(
-            each.name
-            for each in sorted(self.landmarks, key=lambda each: each.theta_deg is not None)
-            if -slack_m <= distance_m - each.distance_m <= each.depth_m + slack_m
-            and (point_m is None or each.theta_deg is None)
+            mark.name
+            for mark in sorted(self.landmarks, key=lambda mark: mark.theta_deg is not None)
+            if -slack_m <= distance_m - mark.distance_m <= mark.depth_m + slack_m
+            and (point_m is None or mark.theta_deg is None)
         )
 
 
 def positions_of(measurement: xr.Dataset) -> Real:
-    """About the range's origin, over (point, xyz)."""
+    """The antenna's positions about the range's origin, over (point, xyz)."""
     require(measurement, "s11")
     zeros = np.zeros(measurement.sizes["point"])
     stage_m = np.column_stack(
@@ -93,7 +99,7 @@ def positions_of(measurement: xr.Dataset) -> Real:
 
 
 def is_aperture(measurement: xr.Dataset) -> bool:
-    """Reflections at several positions, with the receiver standing still."""
+    """Whether it holds reflections at several positions, with the receiver standing still."""
     return (
         "s11" in measurement
         and measurement.sizes["point"] > 1

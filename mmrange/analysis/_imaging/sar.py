@@ -4,33 +4,44 @@ import itertools
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from mmrange.analysis._catalogue.choices import FixedAxis
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import FEED
+from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._field.rotation import rotation_matrix
-from mmrange.analysis._imaging.aperture import doubts_about_grid, echoes_of
+from mmrange.analysis._imaging.aperture import check_grid, echoes_of
 from mmrange.analysis._imaging.backprojection import Axes, Image, back_project, direct_sum, points_of
 from mmrange.analysis._imaging.echoes import WINDOWS, Echoes
-from mmrange.analysis._imaging.range_profiles import FIXED, range_profiles
+from mmrange.analysis._imaging.range_profiles import FIXED, ROOM, UNKNOWN, range_profiles
 from mmrange.analysis._imaging.room import Room, positions_of
 from mmrange.analysis._imaging.scatterers import focused, peaks_of
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Mask, Real, column, decibels, new_result, scalar
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, about, labelled, note, warning
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import source_of
 from mmrange.data._units import format_size
+from mmrange.data._wording import option
 
 _BYTES_PER_PIXEL = 64
 _LISTED = 30
 _DIMS = ("x_m", "y_m", "z_m")
+
+
+class _Imaged(NamedTuple):
+    """One run's echoes, and their image."""
+
+    echoes: Echoes
+    image: Image
 
 
 def sar(
@@ -39,76 +50,123 @@ def sar(
     x_m: ArrayLike | None = None,
     y_m: ArrayLike | None = None,
     z_m: ArrayLike | None = None,
-    turns: Sequence[tuple[str, float]] = (),
-    window: str = "blackman",
+    turns: Sequence[tuple[FixedAxis, float]] = (),
+    window: Literal["blackman", "hann", "none"] = "blackman",
     subtract_mean: bool = False,
     feed: Feeds = None,
     baseline: xr.Dataset | None = None,
     memory_limit_bytes: float = 2e9,
 ) -> xr.Dataset:
-    """The image over `x_m`, `y_m` and `z_m`, in which a point target has the size of its echo in S11.
+    """Image the range's own reflections by back-projection, and list its scatterers.
 
-    Each axis is one value or many, about the range's origin. `turns` tilt that grid, each as (axis, degrees).
-    `baseline` is an earlier run, whose scatterers are then listed with how much they have changed.
+    A point target has the size of its echo in S11.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        A scan of kind "sar": S11 with phase at several positions of the antenna stage.
+    x_m, y_m, z_m : float or array_like, optional
+        The pixels along each axis, in metres from the range's origin: one value, or many that rise or fall. The default
+        is the plane y = 0 or x = 0 out to beyond the arc; with one `z_m`, it is the plane across the axis there.
+    turns : sequence of (str, float), optional
+        Turns of that grid about the fixed axes, in order, each like ("z", 45) in degrees.
+    window : {"blackman", "hann", "none"}, default "blackman"
+        The window over frequency.
+    subtract_mean : bool, default False
+        Subtract the mean over the positions. That removes the feed's echoes, and any flat reflector above it.
+    feed : xarray.Dataset or sequence of them, optional
+        The two-ports between the calibration plane and the antenna, from `mmrange.load_feed`.
+    baseline : xarray.Dataset, optional
+        An earlier run, whose scatterers are then listed with how much they have changed.
+    memory_limit_bytes : float, default 2e9
+        The most that the grid may take.
+
+    Returns
+    -------
+    xarray.Dataset
+        The complex `image` over `x_m`, `y_m` and `z_m`, with `peak_x_m`, `peak_y_m`, `peak_z_m` and `peak_level_db`.
+        For each scatterer: `scatterer_x_m` and likewise y and z, `scatterer_theta_deg`, `scatterer_phi_deg`,
+        `scatterer_distance_m`, `scatterer_level_db`, `scatterer_label` and, with a baseline, `scatterer_change_db`.
+        For each peak of the range profile: `echo_distance_m`, `echo_level_db`, `echo_kind` and `echo_label`.
+
+    Raises
+    ------
+    InputError
+        If the measurement is no aperture, the grid is too large, or the baseline has another sweep or aperture.
+
+    Examples
+    --------
+    >>> result = analysis.sar(mmrange.load("sar.mmrun"), z_m=np.linspace(0.05, 0.6, 551))
+    >>> result["scatterer_distance_m"].values
     """
     if window not in WINDOWS:
         raise InputError(f"{window!r} is not a window", remedy=f"choose from {', '.join(WINDOWS)}")
-    given = [_axis(name, values) for name, values in zip("xyz", (x_m, y_m, z_m), strict=True)]
-    _check_size([axis for axis in given if axis is not None], memory_limit_bytes, baseline is not None)
-    warnings, room, turn = list[str](), Room.of(measurement), rotation_matrix(turns)
+    chosen_axes = [_axis(keyword, values) for keyword, values in zip(_DIMS, (x_m, y_m, z_m), strict=True)]
+    _check_size([axis for axis in chosen_axes if axis is not None], memory_limit_bytes, baseline is not None)
+    findings: list[Finding] = []
+    layout = Room.of(measurement)
+    rotation = rotation_matrix(turns)
     if baseline is not None:
-        measurement, baseline = shared_positions(measurement, baseline, warnings)
-    echoes = echoes_of(measurement, window, subtract_mean, feed, warnings)
-    axes = _with_defaults(given, echoes, room, bool(turns))
+        measurement, baseline = shared_positions(measurement, baseline, findings)
+    echoes = echoes_of(measurement, window, subtract_mean, feed, findings)
+    axes = _with_defaults(chosen_axes, echoes, layout, bool(turns))
     _check_size(axes, memory_limit_bytes, baseline is not None)
     ends = [axis[np.unique(np.linspace(0, axis.size - 1, 9).astype(int))] for axis in axes]
     pixel_m = [float(np.abs(np.diff(axis)).max(initial=0)) for axis in axes]
-    outline_m = np.array(list(itertools.product(*ends))) @ turn.T
-    warnings += doubts_about_grid(echoes, outline_m, pixel_m)
+    outline_m = np.array(list(itertools.product(*ends))) @ rotation.T
+    findings += check_grid(echoes, outline_m, pixel_m)
 
-    variables = range_profiles(echoes, room, window)
-    images = {"image": (echoes, image_of(echoes, axes, turn))}
+    variables = range_profiles(echoes, layout, window)
+    runs = {"image": _Imaged(echoes, image_of(echoes, axes, rotation))}
     if baseline is not None:
-        earlier = echoes_of(baseline, window, subtract_mean, feed, doubts := list[str]())
-        warnings += [
-            f"Baseline: {each}"
-            for each in (*findings_of(baseline), *doubts)
-            if each not in (*warnings, *findings_of(measurement))
-        ]
-        images["baseline_image"] = earlier, image_of(earlier, axes, turn)
-    fixed_m, unknown_m = (
-        variables["echo_distance_m"].values[variables["echo_kind"].values == kind]
-        if variables
-        else np.zeros(0)
-        for kind in (FIXED, "unknown")
-    )
-    variables |= _scatterers(images, axes, turn, window, room, fixed_m, unknown_m)
-    warnings += _unlisted(variables, echoes, outline_m, room)
-    variables |= {name: (_DIMS, image) for name, (_, image) in images.items()} | dict(
-        zip(_DIMS, axes, strict=True)
-    )
+        of_baseline = findings_of(baseline)
+        earlier = echoes_of(baseline, window, subtract_mean, feed, of_baseline)
+        known = [*findings, *findings_of(measurement)]
+        findings += [_of_baseline(finding) for finding in of_baseline if finding not in known]
+        runs["baseline_image"] = _Imaged(earlier, image_of(earlier, axes, rotation))
+    fixed_m = _echo_distances_m(variables, FIXED)
+    unknown_m = _echo_distances_m(variables, UNKNOWN)
+    variables |= _scatterers(list(runs.values()), axes, rotation, window, layout, fixed_m, unknown_m)
+    findings += _check_unlisted(variables, echoes, outline_m, layout)
+    variables |= {name: (_DIMS, run.image) for name, run in runs.items()}
+    variables |= dict(zip(_DIMS, axes, strict=True))
     low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
     attrs = {
         key: measurement.attrs[key] for key in ("range_json", "scan_json") if key in measurement.attrs
     } | {
         "window": window,
         "mean_subtracted": int(subtract_mean),
-        "turn": turn.ravel(),
+        "turn": rotation.ravel(),
         "positions": len(echoes.positions_m),
         "aperture_m": np.concatenate([low, high]),
         "cell_m": echoes.cell_m,
         "simulated": int(any(each is not None and is_simulated(each) for each in (measurement, baseline))),
     }
-    return new_result("sar", measurement, variables, attrs, warnings)
+    return new_result("sar", measurement, variables, attrs, findings)
 
 
-def image_of(echoes: Echoes, axes: Axes, turn: Real) -> Image:
-    if np.array_equal(turn, np.eye(3)):
+def _of_baseline(finding: Finding) -> Finding:
+    """A finding about the baseline, on which only the list of scatterers rests."""
+    return about(labelled(finding, "Baseline"), ["scatterer_*"] if finding.keys else [])
+
+
+def _echo_distances_m(profiles: dict[str, Any], kind: str) -> Real:
+    if not profiles:
+        return np.zeros(0)
+    distances_m: Real = profiles["echo_distance_m"].values[profiles["echo_kind"].values == kind]
+    return distances_m
+
+
+def image_of(echoes: Echoes, axes: Axes, rotation: Real) -> Image:
+    """The image on a grid, which the matrix `rotation` takes to the range's axes."""
+    if np.array_equal(rotation, np.eye(3)):
         return back_project(echoes, axes)
-    return direct_sum(echoes, turn.astype(np.float32) @ points_of(axes)).reshape([axis.size for axis in axes])
+    return direct_sum(echoes, rotation.astype(np.float32) @ points_of(axes)).reshape(
+        [axis.size for axis in axes]
+    )
 
 
-def _axis(name: str, values: ArrayLike | None) -> Real | None:
+def _axis(keyword: str, values: ArrayLike | None) -> Real | None:
     if values is None:
         return None
     try:
@@ -117,88 +175,122 @@ def _axis(name: str, values: ArrayLike | None) -> Real | None:
         axis = np.zeros(0)
     if axis.ndim != 1 or not axis.size or not (np.abs(axis) <= 50).all():
         raise InputError(
-            f"--{name} must be lengths within 50 m", remedy='give them with their unit, like "500 mm"'
+            f"{option(keyword)} must be lengths within 50 m",
+            remedy=typed_or_python(
+                'give them with their unit, like "500 mm"', "give them in metres, like 0.5"
+            ),
         )
     if not ((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all()):
-        raise InputError(f"--{name} must rise or fall; for one value, give only that.")
+        raise InputError(f"{option(keyword)} must rise or fall", remedy="for one value, give only that")
     return axis
 
 
-def _check_size(axes: Sequence[Real], limit_bytes: float, twice: bool) -> None:
+def _check_size(axes: Sequence[Real], limit_bytes: float, with_baseline: bool) -> None:
     pixels = math.prod(axis.size for axis in axes)
-    if (needed := pixels * _BYTES_PER_PIXEL * (1 + twice)) > limit_bytes:
+    needed = pixels * _BYTES_PER_PIXEL * (2 if with_baseline else 1)
+    if needed > limit_bytes:
         raise InputError(
             f"A grid of {pixels:,} pixels needs {format_size(needed)}, and the limit is "
             f"{format_size(limit_bytes)}",
-            remedy="use fewer, or raise --memory-limit",
+            remedy=f"use fewer, or raise {option('memory_limit_bytes')}",
         )
 
 
-def _with_defaults(given: list[Real | None], echoes: Echoes, room: Room, turned: bool) -> Axes:
-    """The arc's plane, out to beyond the arc; or with one z, the plane across the axis there."""
-    (x_m, y_m, z_m), middle_m = given, echoes.positions_m.mean(axis=0).round(3)
+def _with_defaults(chosen_axes: list[Real | None], echoes: Echoes, layout: Room, turned: bool) -> Axes:
+    """The grid, with the axes filled in that were not given.
+
+    The arc's plane, out to beyond the arc; or with one z, the plane across the axis there.
+    """
+    x_m, y_m, z_m = chosen_axes
+    middle_m = echoes.positions_m.mean(axis=0).round(3)
     if z_m is None and not echoes.span_hz:
         raise InputError(
             "One frequency does not tell how far away the scatterers are",
-            remedy='give the depth, like --z "50 mm"',
+            remedy="give the depth, like " + option("z_m", '"50 mm"', "50e-3"),
         )
     if z_m is not None and z_m.size == 1:
         half_m = np.maximum(np.ptp(echoes.positions_m[:, :2], axis=0) / 2, 0.6 * abs(z_m[0] - middle_m[2]))
         across = [middle_m[i] + np.linspace(-half_m[i], half_m[i], 201) for i in (0, 1)]
         return across[0] if x_m is None else x_m, across[1] if y_m is None else y_m, z_m
     reach_m = 1.165 * max(
-        (each.distance_m + each.depth_m for each in room.landmarks if each.name != "receiver"), default=0.515
+        (mark.distance_m + mark.depth_m for mark in layout.landmarks if mark.name != "receiver"),
+        default=0.515,
     )
     reach_m = round(min(reach_m, echoes.unambiguous_m / 1.35), 3) if z_m is None else float(np.abs(z_m).max())
-    wide, zero = np.linspace(-reach_m / 1.2, reach_m / 1.2, 1001), np.zeros(1)
+    wide = np.linspace(-reach_m / 1.2, reach_m / 1.2, 1001)
+    zero = np.zeros(1)
     steps = echoes.steps_m
-    along_y = not turned and (not steps[0] or (steps[1] and 45 < room.phi_deg % 180 < 135))
-    if x_m is None and y_m is None:
+    along_y = not turned and (not steps[0] or (steps[1] and 45 < layout.phi_deg % 180 < 135))
+    if x_m is not None:
+        if y_m is None:
+            y_m = wide if x_m.size == 1 else zero
+    elif y_m is not None:
+        x_m = wide if y_m.size == 1 else zero
+    else:
         x_m, y_m = (zero, wide) if along_y else (wide, zero)
-    elif x_m is None or y_m is None:
-        other = wide if (x_m if y_m is None else y_m).size == 1 else zero  # type: ignore[union-attr]
-        x_m, y_m = (other, y_m) if x_m is None else (x_m, other)
-    assert x_m is not None
-    assert y_m is not None
     return x_m, y_m, np.linspace(0, reach_m, 601) if z_m is None else z_m
 
 
 def shared_positions(
-    measurement: xr.Dataset, baseline: xr.Dataset, warnings: list[str]
+    measurement: xr.Dataset, baseline: xr.Dataset, findings: list[Finding]
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Two apertures that differ would differ in their side lobes too."""
-    names, sides = f"{source_of(measurement)} and {source_of(baseline)}", (measurement, baseline)
+    """Both runs at the positions that they share, since apertures that differ have different side lobes too."""
+    names = f"{source_of(measurement)} and {source_of(baseline)}"
+    sides = (measurement, baseline)
     ours, theirs = (each["frequency_hz"].values for each in sides)
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9):
         raise InputError(f"{names} have different sweeps", remedy="measure both with one scan file")
-    rooms = [Room.of(each) for each in sides]
-    if rooms[0][1:3] != rooms[1][1:3]:
-        warnings.append(
-            "The receiver stood elsewhere in the baseline, so its echoes and the arc's differ too."
+    layout = Room.of(measurement)
+    earlier = Room.of(baseline)
+    if (layout.theta_deg, layout.phi_deg) != (earlier.theta_deg, earlier.phi_deg):
+        findings.append(
+            note(
+                "baseline-receiver-moved",
+                "The receiver stood elsewhere in the baseline, so its echoes and the arc's differ too.",
+                ("scatterer_change_db",),
+            )
         )
     if not all("range_json" in each.attrs for each in sides):  # an imported file has no origin of its own
         known = {key: measurement.attrs.get(key, "") for key in ("range_json", "scan_json")}
-        baseline, rooms[1] = baseline.assign_attrs(known), rooms[0]
-    if (apart_m := math.dist(rooms[0].origin_m, rooms[1].origin_m)) > 5e-5:
-        warnings.append(
-            f"The two runs' origins are {apart_m * 1e3:.2f} mm apart, and each is imaged about its own. Unless the "
-            "antenna was remounted by that much, the changes are wrong."
+        baseline = baseline.assign_attrs(known)
+        earlier = layout
+    apart_m = math.dist(layout.origin_m, earlier.origin_m)
+    if apart_m > 5e-5:
+        findings.append(
+            warning(
+                "baseline-origin",
+                f"The two runs' origins are {apart_m * 1e3:.2f} mm apart, and each is imaged about its own. "
+                "Unless the antenna was remounted by that much, the changes are wrong.",
+                ("scatterer_baseline_db", "scatterer_change_db"),
+            )
         )
-    keys = [
-        np.round((positions_of(each) + room.origin_m) / 1e-5).astype(np.int64) @ (1 << 42, 1 << 21, 1)
-        for each, room in zip((measurement, baseline), rooms, strict=True)
-    ]
+    keys = _position_keys(measurement, layout), _position_keys(baseline, earlier)
     shared = [np.isin(keys[i], keys[1 - i]) for i in (0, 1)]
     if shared[0].sum() < 2:
         raise InputError(f"{names} share no aperture", remedy="measure both with one scan file")
     if all(each.all() for each in shared):
         return measurement, baseline
-    warnings.append(f"Both images are made from the {shared[0].sum()} positions that the two runs share.")
+    findings.append(
+        note(
+            "shared-positions",
+            f"Both images are made from the {shared[0].sum()} positions that the two runs share.",
+        )
+    )
     return measurement.isel(point=shared[0]), baseline.isel(point=shared[1])
 
 
+def _position_keys(measurement: xr.Dataset, layout: Room) -> NDArray[np.int64]:
+    """One number for each position of the stage, to 10 µm."""
+    steps = np.round((positions_of(measurement) + layout.origin_m) / 1e-5).astype(np.int64)
+    keys: NDArray[np.int64] = steps @ (1 << 42, 1 << 21, 1)
+    return keys
+
+
 def _of_the_feed(echoes: Echoes, fixed_m: Real, points_m: Real) -> Mask:
-    """An echo of the feed lies at its distance from every position: over the aperture, and round its edges."""
+    """The points at which an echo of the feed shows.
+
+    An echo of the feed lies at its distance from every position: over the aperture, and round its edges.
+    """
     low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
     margin_m = np.tile(np.where(np.abs(fixed_m) < 2 * echoes.cell_m, 15, 3) * echoes.cell_m, 2)
     fixed_m = np.concatenate([fixed_m, fixed_m + echoes.unambiguous_m])
@@ -208,8 +300,13 @@ def _of_the_feed(echoes: Echoes, fixed_m: Real, points_m: Real) -> Mask:
     return inside
 
 
-def _unlisted(variables: dict[str, Any], echoes: Echoes, outline_m: Real, room: Room) -> list[str]:
-    """The profile hears every direction, so it shows what the image has missed. The arc has no one place."""
+def _check_unlisted(
+    variables: dict[str, Any], echoes: Echoes, outline_m: Real, layout: Room
+) -> list[Finding]:
+    """Check for echoes of the room that the list of scatterers lacks.
+
+    The profile hears every direction, so it shows what the image has missed. The arc has no one place.
+    """
     if "echo_kind" not in variables:
         return []
     at_m, level_db, kind, label = (
@@ -219,60 +316,71 @@ def _unlisted(variables: dict[str, Any], echoes: Echoes, outline_m: Real, room: 
     listed_m = np.column_stack([variables[f"scatterer_{axis}_m"].values for axis in "xyz"])
     near = np.abs(np.linalg.norm(listed_m - centre_m, axis=1) - at_m[:, None]) < 4 * echoes.cell_m
     best_db = np.where(near, variables["scatterer_level_db"].values, -np.inf).max(axis=1, initial=-np.inf)
-    reach_m, wanted = (
-        np.linalg.norm(outline_m - centre_m, axis=1),
-        (kind == "room") & (np.char.find(label, "arc") < 0),
-    )
+    reach_m = np.linalg.norm(outline_m - centre_m, axis=1)
+    wanted = (kind == ROOM) & (np.char.find(label, "arc") < 0)
     wanted &= (
         (level_db > level_db[wanted].max(initial=-np.inf) - 15)
         & (at_m > 0.9 * reach_m.min())
         & (at_m < reach_m.max())
     )
-    if not (missed := wanted & (best_db < level_db - 10)).any():
+    missed = wanted & (best_db < level_db - 10)
+    if not missed.any():
         return []
-    turned = f"--rotate z={room.phi_deg:g} for the arc's plane" if room.phi_deg % 90 else "another plane"
-    return [
-        f"The profile has echoes of the room at {', '.join(f'{each * 1e3:.0f}' for each in at_m[missed][:5])} mm that "
-        "the list of scatterers lacks, or shows far weaker and so in a wrong place. They lie beside the grid, or at "
-        f"the distance of an echo of the feed; try {turned}, or --subtract-mean."
-    ]
+    plane = "another plane"
+    if layout.phi_deg % 90:
+        turned = option("turns", f"z={layout.phi_deg:g}", f'[("z", {layout.phi_deg:g})]')
+        plane = f"{turned} for the arc's plane"
+    distances = ", ".join(f"{distance_m * 1e3:.0f}" for distance_m in at_m[missed][:5])
+    message = (
+        f"The profile has echoes of the room at {distances} mm that the list of scatterers lacks, or shows far "
+        "weaker and so in a wrong place. They lie beside the grid, or at the distance of an echo of the feed; "
+        f"try {plane}, or {option('subtract_mean', python='True')}."
+    )
+    return [warning("unlisted-echo", message, ("scatterer_*",))]
 
 
 def _scatterers(
-    images: dict[str, tuple[Echoes, Image]],
+    runs: Sequence[_Imaged],
     axes: Axes,
-    turn: Real,
+    rotation: Real,
     window: str,
-    room: Room,
+    layout: Room,
     fixed_m: Real,
     unknown_m: Real,
 ) -> dict[str, Any]:
-    """Echoes at `fixed_m` are the feed's, and those at `unknown_m` may be."""
-    echoes = images["image"][0]
-    own = partial(_of_the_feed, echoes, fixed_m)
+    """The result's variables for the peak and the scatterers, from the run and perhaps its baseline.
+
+    Echoes at `fixed_m` are the feed's, and those at `unknown_m` may be.
+    """
+    echoes = runs[0].echoes
+    of_feed = partial(_of_the_feed, echoes, fixed_m)
     found = [
-        focused(each, peaks_of(each, image, axes, turn, window, _LISTED, own), axes, turn)
-        for each, image in images.values()
-    ]
-    peak_m, grid_m = found[0][0], found[-1][1:]
-    if len(found) > 1:  # those of the baseline, and then any that are new
-        apart_m = np.linalg.norm(found[0][1:, None] - grid_m, axis=2).min(axis=1, initial=np.inf)
-        grid_m = np.vstack(
-            [
-                grid_m,
-                found[0][1:][apart_m > 4 / echoes.turns_per_m + 0.01 * np.linalg.norm(found[0][1:], axis=1)],
-            ]
+        focused(
+            run.echoes,
+            peaks_of(run.echoes, run.image, axes, rotation, window, _LISTED, of_feed),
+            axes,
+            rotation,
         )
-    points_m = np.vstack([peak_m, grid_m]) @ turn.T
+        for run in runs
+    ]
+    peak_m = found[0][0]
+    grid_m = found[0][1:]
+    if len(found) > 1:  # those of the baseline, and then any that are new
+        earlier_m = found[1][1:]
+        apart_m = np.linalg.norm(grid_m[:, None] - earlier_m, axis=2).min(axis=1, initial=np.inf)
+        new = apart_m > 4 / echoes.turns_per_m + 0.01 * np.linalg.norm(grid_m, axis=1)
+        grid_m = np.vstack([earlier_m, grid_m[new]])
+    points_m = np.vstack([peak_m, grid_m]) @ rotation.T
     levels_db = [
-        decibels(np.abs(direct_sum(each, points_m.T.astype(np.float32))) ** 2).astype(float)
-        for each, _ in images.values()
+        decibels(np.abs(direct_sum(run.echoes, points_m.T.astype(np.float32))) ** 2).astype(float)
+        for run in runs
     ]
     order = 1 + np.argsort(-np.max(levels_db, axis=0)[1:])
-    names = np.array([room.name_at(float(np.linalg.norm(point)), point_m=point) for point in points_m], str)
+    names = np.array([layout.name_at(float(np.linalg.norm(point)), point_m=point) for point in points_m], str)
     names = np.where((names == "") & _of_the_feed(echoes, unknown_m, points_m), "perhaps the feed", names)
     order = np.delete(order, np.flatnonzero(names[order] == "arc")[1:])  # it is one, however it ripples
-    listed_m, distance_m = points_m[order], np.linalg.norm(points_m[order], axis=1)
+    listed_m = points_m[order]
+    distance_m = np.linalg.norm(points_m[order], axis=1)
     x, y, z = listed_m.T
     columns = {
         **{f"{axis}_m": (values, axis, "m") for axis, values in zip("xyz", listed_m.T, strict=True)},

@@ -39,26 +39,24 @@ def accumulate(
     (r - start) · rate + min(r - start, knee) · extra, of which only the bits in `mask` count.
     With `partners`, each source's echo is received at its partner, and r is the mean of both distances.
     """
-    start, rate, knee, extra, turns = lookup[0], lookup[1], lookup[2], lookup[3], _f(turns_per_m)
+    start, rate, knee, extra = lookup[0], lookup[1], lookup[2], lookup[3]
+    turns = _f(turns_per_m)
     bits = np.uint32(mask)
-    index, share = np.empty(_TILE, np.uint32), np.empty(_TILE, _f)
+    index = np.empty(_TILE, np.uint32)
+    share = np.empty(_TILE, _f)
     cos, sin = np.empty(_TILE, _f), np.empty(_TILE, _f)
-    low, high = (
-        np.empty(_TILE, np.uint64),
-        np.empty(_TILE, np.uint64),
-    )  # a complex number is fetched as one word
+    # A complex number is fetched as one word.
+    low, high = np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64)
     below, above = low.view(_f), high.view(_f)
     for first in range(0, points.shape[1], _TILE):
         end = min(first + _TILE, points.shape[1])
-        count, real, imaginary = end - first, sums[0, first:end], sums[1, first:end]
+        count = end - first
+        real = sums[0, first:end]
+        imaginary = sums[1, first:end]
         x, y, z = points[0, first:end], points[1, first:end], points[2, first:end]
         for source in range(sources.shape[0]):
-            x0, y0, z0, table = (
-                sources[source, 0],
-                sources[source, 1],
-                sources[source, 2],
-                tables[source].view(np.uint64),
-            )
+            x0, y0, z0 = sources[source, 0], sources[source, 1], sources[source, 2]
+            table = tables[source].view(np.uint64)
             for i in range(count):  # no branch and no look-up, so that it runs on the vector units
                 dx, dy, dz = x[i] - x0, y[i] - y0, z[i] - z0
                 r = np.sqrt(dx * dx + dy * dy + dz * dz)
@@ -72,7 +70,8 @@ def accumulate(
                 past = max(r - start, _f(0))
                 at = past * rate + min(past, knee) * extra
                 whole = np.floor(at)
-                index[i], share[i] = np.uint32(np.int32(whole)) & bits, at - whole
+                index[i] = np.uint32(np.int32(whole)) & bits
+                share[i] = at - whole
                 t = r * turns
                 t -= np.floor(t + _f(0.5))
                 s = t * t  # polynomials for half a turn either way, good to 1.4e-4
@@ -94,28 +93,30 @@ def accumulate(
 
 
 @_compiled
-def spread(
+def weighted_spectra(
     traces: NDArray[np.complex128],
     rows: NDArray[np.intp],
-    less: NDArray[np.complex128],
+    background: NDArray[np.complex128],
     weights: NDArray[np.complex128],
     spectra: NDArray[np.complex64],
 ) -> None:
-    """Weighted, in single precision, with the middle frequency first and zeros where the band ends."""
-    count, size = traces.shape[1], spectra.shape[1]
+    """Fill `spectra` with the weighted rows, with the middle frequency first and zeros where the band ends."""
+    count = traces.shape[1]
+    size = spectra.shape[1]
     middle = count // 2
     for i in range(rows.size):
-        trace, spectrum = traces[rows[i]], spectra[i]
+        trace = traces[rows[i]]
+        spectrum = spectra[i]
         for j in range(count - middle):
-            spectrum[j] = (trace[middle + j] - less[middle + j]) * weights[middle + j]
+            spectrum[j] = (trace[middle + j] - background[middle + j]) * weights[middle + j]
         spectrum[count - middle : size - middle] = 0
         for j in range(middle):
-            spectrum[size - middle + j] = (trace[j] - less[j]) * weights[j]
+            spectrum[size - middle + j] = (trace[j] - background[j]) * weights[j]
 
 
 @_compiled
 def envelope(tables: Single, lowest: Single, highest: Single, total: Single) -> None:
-    """Of the power at each sample, over the sources."""
+    """Update the lowest, highest and total power at each sample with these sources' tables."""
     for source in range(tables.shape[0]):
         table = tables[source]
         for i in range(lowest.size):

@@ -19,46 +19,57 @@ _GHOST_DB = -12.0  # a wide band smears a ghost to well below this
 
 
 def peaks_of(
-    echoes: Echoes, image: Image, axes: Axes, turn: Real, window: str, count: int, own: Callable[[Real], Mask]
+    echoes: Echoes,
+    image: Image,
+    axes: Axes,
+    rotation: Real,
+    window: str,
+    count: int,
+    of_feed: Callable[[Real], Mask],
 ) -> Real:
-    """In the grid's coordinates, strongest first: the image's peak, and then up to `count` scatterers.
+    """The image's peak and then up to `count` scatterers, strongest first, in the grid's coordinates.
 
-    `own` tells the points that are the feed's. `turn` takes the grid's axes to the range's.
+    `of_feed` tells the points that are the feed's. `rotation` takes the grid's axes to the range's.
     """
     power: Any = image.real**2 + image.imag**2
-    pixels = np.flatnonzero(_is_top(power) & (power >= _floor(power)))
+    pixels = np.flatnonzero(_local_maxima(power) & (power >= _floor(power)))
     pixels = pixels if pixels.size else np.array([power.argmax()])
     pixels = pixels[np.argsort(-power.flat[pixels])]
     grid_m = np.column_stack(
         [axis[i] for axis, i in zip(axes, np.unravel_index(pixels, power.shape), strict=True)]
     )
-    others = np.flatnonzero(~own(grid_m @ turn.T))[:_CANDIDATES]
-    points_m, level_db, kept = grid_m[others] @ turn.T, decibels(power.flat[pixels[others]]), list[int]()
+    others = np.flatnonzero(~of_feed(grid_m @ rotation.T))[:_CANDIDATES]
+    points_m = grid_m[others] @ rotation.T
+    level_db = decibels(power.flat[pixels[others]])
+    kept: list[int] = []
     left = level_db > level_db.max(initial=FLOOR_DB + _SPAN_DB) - _SPAN_DB
     while left.any() and len(kept) < count:
-        kept.append(i := int(left.argmax()))
-        left &= level_db > level_db[i] + _spread_db(echoes, points_m[i], points_m, window)
+        i = int(left.argmax())
+        kept.append(i)
+        left &= level_db > level_db[i] + _point_spread_db(echoes, points_m[i], points_m, window)
     return grid_m[[0, *others[kept]]]
 
 
 def _floor(power: Real) -> float:
-    """Above the noise, unless the image is a close-up that holds nothing else."""
+    """The least power of a peak: above the noise, unless the image is a close-up that holds nothing else."""
     return float(
         min(np.median(power.ravel()[:: 1 + power.size // 20_001]) * 10 ** (_CLEAR_DB / 10), power.max() / 10)
     )
 
 
-def _is_top(power: Real) -> Mask:
+def _local_maxima(power: Real) -> Mask:
+    """The pixels that no neighbour exceeds."""
     highest = power.copy()
     for axis in range(3):
-        along, source = np.moveaxis(highest, axis, 0), np.moveaxis(highest.copy(), axis, 0)
+        along = np.moveaxis(highest, axis, 0)
+        source = np.moveaxis(highest.copy(), axis, 0)
         np.maximum(along[1:], source[:-1], out=along[1:])
         np.maximum(along[:-1], source[1:], out=along[:-1])
     top: Mask = (power == highest) & (power > 0)
     return top
 
 
-def _spread_db(echoes: Echoes, peak_m: Real, points_m: Real, window: str) -> Real:
+def _point_spread_db(echoes: Echoes, peak_m: Real, points_m: Real, window: str) -> Real:
     """A bound on a point target's own image at other points: its side lobes, and its ghosts where the step aliases."""
     low, high = echoes.positions_m.min(axis=0), echoes.positions_m.max(axis=0)
     corners = np.array(list(itertools.product(*zip(low, high, strict=True))))
@@ -86,26 +97,31 @@ def _may_alias(echoes: Echoes, peak_m: Real, points_m: Real) -> Mask:
     return aliased
 
 
-def focused(echoes: Echoes, grid_m: Real, axes: Axes, turn: Real) -> Real:
+def focused(echoes: Echoes, grid_m: Real, axes: Axes, rotation: Real) -> Real:
     """Each point at the top of a paraboloid through the level around it, within the grid and along its axes."""
     free = [i for i, axis in enumerate(axes) if axis.size > 1]
     if not free:
         return grid_m
     pixel_m = np.array([np.abs(np.diff(axes[i])).max() for i in free])
-    finest_m = min(echoes.cell_m, 1 / echoes.turns_per_m * sharpness(echoes, grid_m @ turn.T).min())
+    finest_m = min(
+        echoes.cell_m, 1 / echoes.turns_per_m * cross_range_cell(echoes, grid_m @ rotation.T).min()
+    )
     offsets = np.array(list(itertools.product((-1, 0, 1), repeat=len(free))))
     pairs = list(itertools.combinations_with_replacement(range(len(free)), 2))
     fit = np.linalg.pinv(
         np.column_stack([np.ones(len(offsets)), offsets, *(offsets[:, a] * offsets[:, b] for a, b in pairs)])
     )
-    start_m, grid_m, step_m = grid_m, grid_m.copy(), np.minimum(pixel_m, finest_m / 2)
-    for _ in range(
-        1 + (pixel_m > finest_m).any()
-    ):  # a coarse pixel may lie too far down the slope for one step
+    start_m = grid_m
+    grid_m = grid_m.copy()
+    step_m = np.minimum(pixel_m, finest_m / 2)
+    rounds = (
+        2 if (pixel_m > finest_m).any() else 1
+    )  # a coarse pixel may lie too far down the slope for one step
+    for _ in range(rounds):
         around = np.repeat(grid_m[:, None], len(offsets), axis=1)
         around[..., free] += offsets * step_m
         level_db = decibels(
-            np.abs(direct_sum(echoes, (around.reshape(-1, 3) @ turn.T).T.astype(np.float32))) ** 2
+            np.abs(direct_sum(echoes, (around.reshape(-1, 3) @ rotation.T).T.astype(np.float32))) ** 2
         )
         for point, terms in zip(grid_m, level_db.reshape(len(grid_m), -1) @ fit.T, strict=True):
             bend = np.zeros((len(free), len(free)))
@@ -117,12 +133,12 @@ def focused(echoes: Echoes, grid_m: Real, axes: Axes, turn: Real) -> Real:
             point[free] += shift * step_m / max(reach, 1)
         grid_m = grid_m.clip([axis.min() for axis in axes], [axis.max() for axis in axes])
     before, after = np.abs(
-        direct_sum(echoes, (np.vstack([start_m, grid_m]) @ turn.T).T.astype(np.float32))
+        direct_sum(echoes, (np.vstack([start_m, grid_m]) @ rotation.T).T.astype(np.float32))
     ).reshape(2, -1)
     return np.where((after >= 0.99 * before)[:, None], grid_m, start_m)
 
 
-def sharpness(echoes: Echoes, points_m: Real) -> Real:
+def cross_range_cell(echoes: Echoes, points_m: Real) -> Real:
     """The cross-range cell at each point, in half wavelengths."""
     width_m = float(np.ptp(echoes.positions_m, axis=0).max())
     distance_m = np.linalg.norm(points_m - echoes.positions_m.mean(axis=0), axis=1)

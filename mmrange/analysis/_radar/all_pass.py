@@ -13,24 +13,26 @@ from mmrange.data._units import SPEED_OF_LIGHT
 
 
 class AllPass(NamedTuple):
+    """The filter, and how well it fits."""
+
     denominator: Real
     """The numerator is its reverse."""
     shift_m: float
     """How much too far the filtered profile shows a target."""
     largest_pole: float
     error_deg: float
-    turn_rad: float
+    constant_rad: float
 
     @property
     def stable(self) -> bool:
         return self.largest_pole < 1
 
     def factors(self, count: int, bandwidth_hz: float) -> Complex:
-        """What it does to a chirp's samples, with its shift and its constant phase taken out."""
+        """The factors by which it changes a chirp's samples, with its shift and its constant phase taken out."""
         share = np.arange(count) / count
         advance = 4 * np.pi * bandwidth_hz * share * self.shift_m / SPEED_OF_LIGHT
         factors: Complex = np.exp(
-            1j * (_phase_rad(self.denominator, np.pi * share) + advance + self.turn_rad)
+            1j * (_phase_rad(self.denominator, np.pi * share) + advance + self.constant_rad)
         )
         return factors
 
@@ -42,17 +44,18 @@ def _phase_rad(denominator: Real, digital: Real) -> Real:
 
 
 def design(two_way_rad: Real, bandwidth_hz: float, order: int) -> AllPass:
-    """By linear least squares, for what the phase has beyond its chord."""
+    """Fit the filter by linear least squares, to what the phase has beyond its chord."""
     count = two_way_rad.size
-    digital, rise = np.pi * np.arange(count) / count, two_way_rad[-1] - two_way_rad[0]
+    digital = np.pi * np.arange(count) / count
+    rise = two_way_rad[-1] - two_way_rad[0]
     half = (two_way_rad - np.linspace(two_way_rad[0], two_way_rad[-1], count)) / 2
     system = np.sin(np.outer(digital, np.arange(1, order + 1)) + half[:, None])
     denominator = np.append(1, np.linalg.lstsq(system, -np.sin(half), rcond=None)[0])
-    left = np.angle(np.exp(1j * (_phase_rad(denominator, digital) + order * digital + 2 * half)))
+    residual = np.angle(np.exp(1j * (_phase_rad(denominator, digital) + order * digital + 2 * half)))
     return AllPass(
         denominator,
-        SPEED_OF_LIGHT / (4 * bandwidth_hz) * (order - rise / math.pi * count / (count - 1)),
-        float(np.abs(np.roots(denominator)).max(initial=0)),
-        math.degrees(math.sqrt(np.mean(left**2))),
-        -float(two_way_rad[0]),
+        shift_m=SPEED_OF_LIGHT / (4 * bandwidth_hz) * (order - rise / math.pi * count / (count - 1)),
+        largest_pole=float(np.abs(np.roots(denominator)).max(initial=0)),
+        error_deg=math.degrees(math.sqrt(np.mean(residual**2))),
+        constant_rad=-float(two_way_rad[0]),
     )

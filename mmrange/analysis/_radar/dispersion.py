@@ -4,37 +4,57 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, whole_number
 from mmrange.analysis._catalogue.shared import PREPARATION
+from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.all_pass import AllPass, design
 from mmrange.analysis._radar.mimo_image import MATCHED, Imager, Target, grid_m
 from mmrange.analysis._radar.own_chirps import checked_chirps, corrected_chirps
-from mmrange.analysis._radar.parameters import BANDWIDTH, CENTER, CORRECTIONS, RX_SPACING, TX_SPACING
+from mmrange.analysis._radar.parameters import (
+    BANDWIDTH,
+    CENTER,
+    CORRECTIONS,
+    RX_SPACING,
+    TX_SPACING,
+    Correction,
+)
 from mmrange.analysis._radar.pulse import PADDING, Pulse, profile, pulse_of, pulses
 from mmrange.analysis._radar.response import Response, measured_response, stand_in
 from mmrange.analysis._result import Complex, Real, column, decibels, figure, new_result, scalar
 from mmrange.analysis._time_domain.group_delay import GROUP_DELAY
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import option
 
 _USUAL_SAMPLES = 2048
 _USUAL_ORDER = 14
+_FIT_DEG = 5.0  # the rms phase error of an all-pass that fits
 _SHOWN = 8  # samples in a range cell
 _PAPERS_TARGETS = (Target(0, 0, 1), Target(30, 0, 1), Target(-45, -45, 1))
-_NEAR_DEG, _FAR_DEG = 3.0, 10.0
-_MOST_TARGETS, _MOST_CHANNELS = 12, 1024
-_NAMES = {"none": "", "phase": "phase_", "all-pass": "all_pass_"}
-_LABELS = ("Half-width, -6 dB", "Half-width, -20 dB", "Shift", "Peak")
+_NEAR_DEG = 3.0
+_FAR_DEG = 10.0
+_MOST_TARGETS = 12
+_MOST_CHANNELS = 1024
+_PREFIXES = {"none": "", "phase": "phase_", "all-pass": "all_pass_"}
+_LABEL_6DB = "Half-width, -6 dB"
+_LABEL_20DB = "Half-width, -20 dB"
+
+Targets = Sequence[Sequence[float]] | NDArray[np.floating] | NDArray[np.integer]
+"""Rows of θ and φ in degrees, and the distance in metres."""
+Grid = Sequence[int] | NDArray[np.integer]
+"""The numbers of antennas along x and y."""
 
 
 def dispersion(
@@ -44,15 +64,15 @@ def dispersion(
     bandwidth_hz: float | None = None,
     chirp_samples: int | None = None,
     filter_order: int | None = None,
-    targets: Sequence[Sequence[float]] = (),
-    rx_grid: tuple[int, int] = (4, 4),
+    targets: Targets = (),
+    rx_grid: Grid = (4, 4),
     rx_spacing_m: float | None = None,
-    tx_grid: tuple[int, int] = (1, 1),
+    tx_grid: Grid = (1, 1),
     tx_spacing_m: float | None = None,
     if_samples: ArrayLike | None = None,
-    apply: str | None = None,
-    beat: str | None = None,
-    component: str | None = None,
+    apply: Correction | None = None,
+    beat: Literal["negative", "positive"] | None = None,
+    component: Component | None = None,
     gate_s: float | None = None,
     gate_center_s: float | None = None,
     reference: xr.Dataset | None = None,
@@ -60,68 +80,96 @@ def dispersion(
     feed: Feeds = None,
     reference_feed: Feeds = None,
 ) -> xr.Dataset:
-    """Both of the radar's antennas are the measured one, or else the stand-in. Only their phase counts.
+    """What an antenna's group delay does to an FMCW radar's pulse and image, and three corrections for it.
 
-    Each target is (θ, φ, distance), and is imaged alone. `if_samples` are over sample or (chirp, sample), with the
-    frequency rising. The arguments from `component` on are those of `group_delay`.
+    Both of the radar's antennas are the measured one, or else a stand-in. Only their phase counts.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset, optional
+        A sweep with phase at broadside, and perhaps in other directions. Without it, the stand-in is used.
+    center_frequency_hz, bandwidth_hz : float, optional
+        The radar's band, in Hz. By default all that the measurement covers, or for the stand-in 240 GHz and 40 GHz.
+    chirp_samples : int, default 2048
+        The samples of one chirp.
+    filter_order : int, default 14
+        The order of the all-pass.
+    targets : sequence of (float, float, float), optional
+        Up to 12 point targets, each as θ and φ in degrees and its distance in metres. Each is imaged alone. By default
+        (0, 0), (30, 0) and (-45, -45), as far as those directions were measured.
+    rx_grid, tx_grid : (int, int), default (4, 4) and (1, 1)
+        The numbers of receivers and of transmitters along x and y.
+    rx_spacing_m, tx_spacing_m : float, optional
+        Their spacings in metres. By default λ/2, and the receivers' span.
+    if_samples : array_like, optional
+        Your own chirps to correct, real or complex, over sample or (chirp, sample), with the frequency rising.
+    apply : {"phase", "all-pass", "matched"}, default "phase"
+        The correction for them. "matched" corrects for the direction of the first of `targets`.
+    beat : {"negative", "positive"}, optional
+        The sign of a near target's frequency in them. Complex samples need it.
+    component : {"x", "y", "rhcp", "lhcp", "theta", "phi"}, optional
+        The field component. By default the strongest.
+    gate_s, gate_center_s : float, optional
+        The length and the centre of a time gate, in seconds. By default a gate lies on the strongest path.
+    reference : xarray.Dataset, optional
+        A reference antenna's measurement, which removes the cables and converters.
+    reference_delay_s : float, optional
+        That antenna's own delay in seconds. By default zero.
+    feed, reference_feed : xarray.Dataset or sequence of them, optional
+        The two-ports before each antenna, from `mmrange.load_feed`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `direction`, the pulse's half-widths `width_6db_m` and `width_20db_m`, its `shift_m` and `level_db`. The
+        same four have the prefix `phase_` or `all_pass_` once corrected, `method_` at broadside, and `target_` in the
+        image. `correction_re` and `correction_im` are the factors for a chirp, and `filter_numerator` and
+        `filter_denominator` the all-pass. Your own chirps return as `corrected_re` and, if complex, `corrected_im`.
+
+    Raises
+    ------
+    InputError
+        If the sweep does not cover the band or is too coarse to unwrap, or an all-pass that was asked for is unstable.
+
+    Examples
+    --------
+    >>> result = analysis.dispersion(center_frequency_hz=240e9, bandwidth_hz=40e9, targets=[(30, 0, 1.0)])
+    >>> result["method_width_6db_m"].values
     """
     options: dict[str, Any] = {
         "component": component,
         "gate_s": gate_s,
         "gate_center_s": gate_center_s,
         "reference": reference,
+        "reference_delay_s": reference_delay_s,
+        "feed": feed,
+        "reference_feed": reference_feed,
     }
-    options |= {"reference_delay_s": reference_delay_s, "feed": feed, "reference_feed": reference_feed}
     if measurement is not None:
         response = measured_response(measurement, center_frequency_hz, bandwidth_hz, options)
-    elif any(each is not None for each in options.values()):
+    elif any(value is not None for value in options.values()):
         raise InputError(
             "A component, gate, reference or feed belongs to a measurement", remedy="give its file too"
         )
     else:
         response = stand_in(center_frequency_hz, bandwidth_hz)
-    checks.one_of("--apply", apply, CORRECTIONS)
-    checks.one_of("--beat", beat, ("negative", "positive"))
-    if if_samples is None and (apply or beat):
-        raise InputError("--apply and --beat are for your own chirps", remedy="give --if-samples too")
-    chirps, warnings = None if if_samples is None else checked_chirps(if_samples), list(response.warnings)
-    if chirps is not None and chirp_samples not in (None, chirps.shape[1]):
-        raise InputError(
-            f"--if-samples has {chirps.shape[1]} samples in a chirp", remedy="leave out --chirp-samples"
-        )
-    count = (
-        chirps.shape[1] if chirps is not None else _USUAL_SAMPLES if chirp_samples is None else chirp_samples
-    )
-    chirp_hz, cell_m = (
-        response.chirp_hz(checks.count("--chirp-samples", count, 16, 2**17)),
-        SPEED_OF_LIGHT / 2 / response.bandwidth_hz,
-    )
+    chirps = _own_chirps(if_samples, apply, beat)
+    count = _sample_count(chirps, chirp_samples)
+    chirp_hz = response.chirp_hz(count)
+    cell_m = SPEED_OF_LIGHT / 2 / response.bandwidth_hz
+    findings = list(response.findings)
     one_way = response.phases(chirp_hz, 0)
-    all_pass = _stable_filter(2 * one_way, response.bandwidth_hz, filter_order, apply == "all-pass", warnings)
+    all_pass = _stable_filter(2 * one_way, response.bandwidth_hz, filter_order, apply == "all-pass", findings)
 
-    # A pulse needs only as many samples as its antenna's phase has detail.
-    longest = (
-        np.abs(np.diff(response.phase_rad) / np.diff(response.frequency_hz)).max()
-        * response.bandwidth_hz
-        / math.pi
-    )
-    few_hz = response.chirp_hz(
-        1 << min(math.ceil(math.log2(max(128, 2 * response.frequency_hz.size, 4 * longest))), 12)
-    )
-    filters = {"none": np.ones(few_hz.size, complex), "phase": np.exp(-2j * response.phases(few_hz, 0))}
+    pulse_hz = _pulse_frequencies_hz(response)
+    filters = {"none": np.ones(pulse_hz.size, complex), "phase": np.exp(-2j * response.phases(pulse_hz, 0))}
     if all_pass:
-        filters["all-pass"] = all_pass.factors(few_hz.size, response.bandwidth_hz)
-    variables = _by_direction(response, few_hz, filters, cell_m)
-    imager, antennas_m = _imager(response, few_hz, rx_grid, rx_spacing_m, tx_grid, tx_spacing_m)
-    chosen = _targets(response, targets, count * cell_m, antennas_m, warnings)
-    variables |= _images(
-        imager,
-        chosen,
-        filters,
-        variables["range_m"].values,
-        cell_m,
-        antennas_m * response.center_hz / SPEED_OF_LIGHT,
-    )
+        filters["all-pass"] = all_pass.factors(pulse_hz.size, response.bandwidth_hz)
+    variables = _by_direction(response, pulse_hz, filters, cell_m)
+    imager, antennas_m = _imager(response, pulse_hz, rx_grid, rx_spacing_m, tx_grid, tx_spacing_m)
+    chosen = _targets(response, targets, count * cell_m, antennas_m, findings)
+    wavelengths = antennas_m * response.center_hz / SPEED_OF_LIGHT
+    variables |= _images(imager, chosen, filters, variables["range_m"].values, cell_m, wavelengths)
     variables |= {
         "group_delay_s": figure(
             -response.phases(response.frequency_hz, 0, 1) / (2 * np.pi), "Group delay", "s"
@@ -134,59 +182,112 @@ def dispersion(
         "range_cell_m": scalar(cell_m, "c / 2B", "m"),
     }
     del variables["group_delay_s"].attrs["units"]  # it is drawn, and not listed
-    facts = {
-        "Antenna": response.description,
-        "Radar": f"{response.center_hz / 1e9:.6g} GHz, {response.bandwidth_hz / 1e9:.6g} GHz wide, "
-        f"{count} samples, Hann window",
-        "Ideal half-widths": " and ".join(
-            f"{variables[f'ideal_width_{db}db_m'].item() * 1e3:.2f}" for db in (6, 20)
-        )
-        + " mm",
-    }
     if all_pass:
         variables |= _filter_variables(all_pass)
-        facts["All-pass"] = (
-            f"order {all_pass.denominator.size - 1}, largest pole {all_pass.largest_pole:.2f}, rms error "
-            f"{all_pass.error_deg:.2f}°; it shows targets {all_pass.shift_m * 1e3:.3f} mm too far, "
-            "which is taken out here"
-        )
+    facts = _facts(response, count, variables, all_pass)
     if chirps is not None:
         factors: Complex = np.exp(-2j * one_way)
         if apply == MATCHED:
             if not len(targets):
-                raise InputError("--apply matched corrects for one direction", remedy="give it as --target")
+                raise InputError(
+                    f"{option('apply', MATCHED)} corrects for one direction",
+                    remedy=f"give it as {option('targets')}",
+                )
             factors = response.toward(chosen[0].ray, chirp_hz).conj() ** 2
         elif apply == "all-pass" and all_pass:
             factors = all_pass.factors(count, response.bandwidth_hz)
         variables |= corrected_chirps(chirps, factors, beat, cell_m)
         facts["Your samples"] = f"{len(chirps)} chirp(s) of {count} samples, corrected by {apply or 'phase'}"
-    return new_result("dispersion", response.origin, variables, {}, warnings, facts)
+    return new_result("dispersion", response.origin, variables, {}, findings, facts)
+
+
+def _own_chirps(samples: ArrayLike | None, apply: str | None, beat: str | None) -> NDArray[Any] | None:
+    """The user's chirps, if there are any, once their options are checked."""
+    checks.one_of("apply", apply, CORRECTIONS)
+    checks.one_of("beat", beat, ("negative", "positive"))
+    if samples is not None:
+        return checked_chirps(samples)
+    if apply or beat:
+        raise InputError(
+            f"{option('apply')} and {option('beat')} are for your own chirps",
+            remedy=f"give {option('if_samples')} too",
+        )
+    return None
+
+
+def _sample_count(chirps: NDArray[Any] | None, asked: int | None) -> int:
+    """The samples in a chirp, which the user's own chirps decide."""
+    if chirps is None:
+        return checks.count("chirp_samples", _USUAL_SAMPLES if asked is None else asked, 16, 2**17)
+    count: int = chirps.shape[1]
+    if asked not in (None, count):
+        raise InputError(
+            f"{option('if_samples')} has {count} samples in a chirp",
+            remedy=f"leave out {option('chirp_samples')}",
+        )
+    return count
+
+
+def _pulse_frequencies_hz(response: Response) -> Real:
+    """A short chirp, since a pulse needs only as many samples as its antenna's phase has detail."""
+    steepest = np.abs(np.diff(response.phase_rad) / np.diff(response.frequency_hz)).max()
+    longest_cells = steepest * response.bandwidth_hz / math.pi
+    needed = max(128, 2 * response.frequency_hz.size, 4 * longest_cells)
+    return response.chirp_hz(1 << min(math.ceil(math.log2(needed)), 12))
+
+
+def _facts(
+    response: Response, count: int, variables: Mapping[str, Any], all_pass: AllPass | None
+) -> dict[str, str]:
+    ideal_6db_mm, ideal_20db_mm = (variables[f"ideal_width_{db}db_m"].item() * 1e3 for db in (6, 20))
+    facts = {
+        "Antenna": response.description,
+        "Radar": f"{response.center_hz / 1e9:.6g} GHz, {response.bandwidth_hz / 1e9:.6g} GHz wide, "
+        f"{count} samples, Hann window",
+        "Ideal half-widths": f"{ideal_6db_mm:.2f} and {ideal_20db_mm:.2f} mm",
+    }
+    if all_pass:
+        facts["All-pass"] = (
+            f"order {all_pass.denominator.size - 1}, largest pole {all_pass.largest_pole:.2f}, rms error "
+            f"{all_pass.error_deg:.2f}°; it shows targets {all_pass.shift_m * 1e3:.3f} mm too far, "
+            "which is taken out here"
+        )
+    return facts
+
+
+def _good_order(two_way: Real, bandwidth_hz: float, most: int) -> int | None:
+    """The lowest of some orders whose all-pass is stable and fits."""
+    for order in (1, 2, 4, 8, 14, 20, 30, 45, 70, 100):
+        if order > most:
+            break
+        all_pass = design(two_way, bandwidth_hz, order)
+        if all_pass.stable and all_pass.error_deg < _FIT_DEG:
+            return order
+    return None
 
 
 def _stable_filter(
-    two_way: Real, bandwidth_hz: float, order: int | None, needed: bool, warnings: list[str]
+    two_way: Real, bandwidth_hz: float, order: int | None, needed: bool, findings: list[Finding]
 ) -> AllPass | None:
+    """The all-pass. An unstable one is refused if it is `needed` or its order was given, and else left out."""
     most = min(200, two_way.size // 2)
-    tried = checks.count("--filter-order", min(_USUAL_ORDER, most) if order is None else order, 1, most)
-    if not (found := design(two_way, bandwidth_hz, tried)).stable:
-        others = (each for each in (1, 2, 4, 8, 14, 20, 30, 45, 70, 100) if each <= most)
-        good = next(
-            (
-                each
-                for each in others
-                if (other := design(two_way, bandwidth_hz, each)).stable and other.error_deg < 5
-            ),
-            None,
-        )
-        remedy = f"try --filter-order {good}" if good else "use the phase correction"
+    tried = checks.count("filter_order", min(_USUAL_ORDER, most) if order is None else order, 1, most)
+    found = design(two_way, bandwidth_hz, tried)
+    if not found.stable:
+        good = _good_order(two_way, bandwidth_hz, most)
+        remedy = f"try {option('filter_order', str(good), str(good))}" if good else "use the phase correction"
         problem = f"The all-pass of order {tried} is unstable, with a pole at {found.largest_pole:.3g}"
         if needed or order is not None:
             raise InputError(problem, remedy=remedy)
-        warnings.append(f"{problem}, and is left out; {remedy}.")
+        findings.append(note("all-pass-unstable", f"{problem}, and is left out; {remedy}."))
         return None
-    if found.error_deg > 5:
-        warnings.append(
-            f"The all-pass leaves a phase error of {found.error_deg:.0f}° rms; raise --filter-order."
+    if found.error_deg > _FIT_DEG:
+        findings.append(
+            note(
+                "all-pass-error",
+                f"The all-pass leaves a phase error of {found.error_deg:.0f}° rms; raise {option('filter_order')}.",
+                ("all_pass_*", "filter_*"),
+            )
         )
     return found
 
@@ -203,28 +304,33 @@ def _filter_variables(all_pass: AllPass) -> dict[str, Any]:
 
 
 def _figures(pulse: Pulse, dim: str, prefix: str) -> dict[str, xr.Variable]:
+    """The result's variables for a pulse."""
     return {
-        prefix + name: column(dim, values, label, *(("dB",) if name == "level_db" else ("m", "mm")))
-        for name, values, label in zip(Pulse._fields, pulse, _LABELS, strict=True)
+        f"{prefix}width_6db_m": column(dim, pulse.width_6db_m, _LABEL_6DB, "m", "mm"),
+        f"{prefix}width_20db_m": column(dim, pulse.width_20db_m, _LABEL_20DB, "m", "mm"),
+        f"{prefix}shift_m": column(dim, pulse.shift_m, "Shift", "m", "mm"),
+        f"{prefix}level_db": column(dim, pulse.level_db, "Peak", "dB"),
     }
 
 
 def _by_direction(
     response: Response, frequency_hz: Real, filters: Mapping[str, Complex], cell_m: float
 ) -> dict[str, Any]:
+    """The result's variables for the pulse in each direction, with each correction."""
     chirps = np.exp(2j * response.phases(frequency_hz))
     found = {name: pulses(chirps * factors, cell_m) for name, factors in filters.items()}
-    ideal, plain = pulses(filters["none"][None], cell_m), found["none"]
+    ideal = pulses(filters["none"][None], cell_m)
+    plain = found["none"]
     variables: dict[str, Any] = {
         "theta_deg": column("direction", response.theta_deg, "θ", "deg"),
         "phi_deg": column("direction", response.phi_deg, "φ", "deg"),
-        "ideal_width_6db_m": scalar(ideal.width_6db_m[0], _LABELS[0], "m"),
-        "ideal_width_20db_m": scalar(ideal.width_20db_m[0], _LABELS[1], "m"),
+        "ideal_width_6db_m": scalar(ideal.width_6db_m[0], _LABEL_6DB, "m"),
+        "ideal_width_20db_m": scalar(ideal.width_20db_m[0], _LABEL_20DB, "m"),
         "method_name": column("method", list(found), "At broadside, corrected by"),
     }
     variables |= _figures(Pulse(*np.array(list(found.values()))[:, :, 0].T), "method", "method_")
     for name, pulse in found.items():
-        variables |= _figures(pulse, "direction", _NAMES[name])
+        variables |= _figures(pulse, "direction", _PREFIXES[name])
     range_m = (np.arange(_SHOWN * frequency_hz.size) / _SHOWN - frequency_hz.size / 2) * cell_m
     reach_m = max(8 * cell_m, 2.5 * np.nan_to_num(plain.width_20db_m[0], nan=np.inf))
     shown = (range_m > min(plain.shift_m[0], 0) - reach_m) & (range_m < max(plain.shift_m[0], 0) + reach_m)
@@ -244,69 +350,87 @@ def _by_direction(
 def _imager(
     response: Response,
     frequency_hz: Real,
-    rx_grid: Any,
+    rx_grid: Grid,
     rx_spacing_m: float | None,
-    tx_grid: Any,
+    tx_grid: Grid,
     tx_spacing_m: float | None,
 ) -> tuple[Imager, float]:
-    """Also how far the array reaches from its centre."""
-    for option, grid in (("--rx-grid", rx_grid), ("--tx-grid", tx_grid)):
-        if np.shape(grid) != (2,) or not all(
-            isinstance(each, numbers.Integral) and int(each) > 0 for each in grid
-        ):
-            raise InputError(
-                f"{option} counts the antennas along x and y", remedy="give two numbers above zero, like 4x4"
-            )
-    checks.count("--rx-grid times --tx-grid", math.prod([*rx_grid, *tx_grid]), 1, _MOST_CHANNELS)
-    rx_m = (
-        SPEED_OF_LIGHT / response.center_hz / 2
-        if rx_spacing_m is None
-        else checks.size("--rx-spacing", rx_spacing_m, "m", 1)
-    )
-    tx_m = (
-        (rx_grid[0] * rx_m, rx_grid[1] * rx_m)
-        if tx_spacing_m is None
-        else (checks.size("--tx-spacing", tx_spacing_m, "m", 1),) * 2
-    )
-    places = grid_m(tx_grid, tx_m), grid_m(rx_grid, (rx_m, rx_m))
-    return Imager(response, frequency_hz, *places), float(
-        sum(np.linalg.norm(each, axis=1).max() for each in places)
-    )
+    """The MIMO array, and how far it reaches from its centre."""
+    rx_counts = _grid_counts("rx_grid", rx_grid)
+    tx_counts = _grid_counts("tx_grid", tx_grid)
+    checks.count("rx_grid", math.prod([*rx_counts, *tx_counts]), 1, _MOST_CHANNELS, times="tx_grid")
+    if rx_spacing_m is None:
+        rx_step_m = SPEED_OF_LIGHT / response.center_hz / 2
+    else:
+        rx_step_m = checks.size("rx_spacing_m", rx_spacing_m, "m", 1)
+    if tx_spacing_m is None:
+        tx_steps_m = rx_counts[0] * rx_step_m, rx_counts[1] * rx_step_m
+    else:
+        tx_step_m = checks.size("tx_spacing_m", tx_spacing_m, "m", 1)
+        tx_steps_m = tx_step_m, tx_step_m
+    tx_m = grid_m(tx_counts, tx_steps_m)
+    rx_m = grid_m(rx_counts, (rx_step_m, rx_step_m))
+    reach_m = np.linalg.norm(tx_m, axis=1).max() + np.linalg.norm(rx_m, axis=1).max()
+    return Imager(response, frequency_hz, tx_m, rx_m), float(reach_m)
+
+
+def _grid_counts(keyword: str, grid: Grid) -> tuple[int, int]:
+    if np.shape(grid) != (2,) or not all(
+        isinstance(count, numbers.Integral) and int(count) > 0 for count in grid
+    ):
+        raise InputError(
+            f"{option(keyword)} counts the antennas along x and y",
+            remedy=f"give two numbers above zero, like {typed_or_python('4x4', '(4, 4)')}",
+        )
+    return int(grid[0]), int(grid[1])
 
 
 def _targets(
     response: Response,
-    given: Sequence[Sequence[float]],
+    asked: Targets,
     max_range_m: float,
     antennas_m: float,
-    warnings: list[str],
+    findings: list[Finding],
 ) -> list[Target]:
-    if not len(given):
+    """The targets that were given, or else the usual ones in the directions that were measured."""
+    if not len(asked):
         distance_m = max(
             1.0, math.ceil(20 * SPEED_OF_LIGHT / response.bandwidth_hz), math.ceil(2 * antennas_m)
         )
-        usual = [each._replace(distance_m=distance_m) for each in _PAPERS_TARGETS]
-        return [each for i, each in enumerate(usual) if not i or response.gap_deg(each.ray) <= _NEAR_DEG]
-    if checks.array("--target", given).shape[1:] != (3,) or len(given) > _MOST_TARGETS:
-        raise InputError(f"--target: give up to {_MOST_TARGETS}, each with its θ, φ and distance.")
-    targets = [Target(*row) for row in checks.finite("--target", given).reshape(-1, 3).tolist()]
+        usual = [target._replace(distance_m=distance_m) for target in _PAPERS_TARGETS]
+        return [usual[0], *(target for target in usual[1:] if response.gap_deg(target.ray) <= _NEAR_DEG)]
+    if checks.array("targets", asked).shape[1:] != (3,) or len(asked) > _MOST_TARGETS:
+        raise InputError(f"{option('targets')}: give up to {_MOST_TARGETS}, each with its θ, φ and distance.")
+    targets = [Target(*row) for row in checks.finite("targets", asked).reshape(-1, 3).tolist()]
     for target in targets:
         name = f"The target at θ = {target.theta_deg:g}°, φ = {target.phi_deg:g}°"
-        if abs(target.theta_deg) >= 90 or not antennas_m < checks.size(
-            "--target", target.distance_m, "m", 50
-        ):
+        if abs(target.theta_deg) >= 90 or not antennas_m < checks.size("targets", target.distance_m, "m", 50):
             raise InputError(
-                f"{name} is not before the array", remedy="give --target a θ under 90° and a larger distance"
+                f"{name} is not before the array",
+                remedy=f"give {option('targets')} a θ under 90° and a larger distance",
             )
-        if (gap_deg := response.gap_deg(target.ray)) > _FAR_DEG:
+        gap_deg = response.gap_deg(target.ray)
+        if gap_deg > _FAR_DEG:
             raise InputError(
                 f"{name} is {gap_deg:.0f}° from any direction with a phase",
-                remedy="measure there, or move --target",
+                remedy=f"measure there, or move {option('targets')}",
             )
         if gap_deg > _NEAR_DEG:
-            warnings.append(f"{name} is {gap_deg:.0f}° from the nearest direction with a phase.")
+            findings.append(
+                warning(
+                    "target-direction-unmeasured",
+                    f"{name} is {gap_deg:.0f}° from the nearest direction with a phase.",
+                    ("target_width_*", "target_shift_m", "target_level_db"),
+                )
+            )
         if target.distance_m > max_range_m:
-            warnings.append(f"{name} lies beyond the chirp's unambiguous range of {max_range_m:.3g} m.")
+            findings.append(
+                note(
+                    "target-beyond-range",
+                    f"{name} lies beyond the chirp's unambiguous range of {max_range_m:.3g} m.",
+                    ("target_distance_m",),
+                )
+            )
     return targets
 
 
@@ -318,13 +442,14 @@ def _images(
     cell_m: float,
     wavelengths: float,
 ) -> dict[str, Any]:
-    """The angles span a few beamwidths about each target, in its plane of φ."""
-    names, step_m = [*filters, MATCHED], cell_m / PADDING
-    fine_m, reach_deg = (
-        np.arange(2 * range_m[0], 2 * range_m[-1], step_m),
-        min(60.0, 100 / max(wavelengths, 1e-3)),
-    )
-    across_deg, images, found = np.linspace(-reach_deg, reach_deg, 61), [], []
+    """The result's variables for each target's image, over a few beamwidths about it in its plane of φ."""
+    names = [*filters, MATCHED]
+    step_m = cell_m / PADDING
+    fine_m = np.arange(2 * range_m[0], 2 * range_m[-1], step_m)
+    reach_deg = min(60.0, 100 / max(wavelengths, 1e-3))
+    across_deg = np.linspace(-reach_deg, reach_deg, 61)
+    images = []
+    found = []
     for target in targets:
         ahead_m = fine_m[fine_m > -target.distance_m]
         radial = imager.images(target, filters, np.array([target.theta_deg]), ahead_m)[:, 0]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import xarray as xr
@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity, whole_number
+from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar import checks, synthesis
 from mmrange.analysis._radar.arrays import (
     coupling_magnitudes,
-    ideal_channels,
-    largest,
+    ideal_array,
     with_elements,
     with_errors,
 )
@@ -25,10 +25,28 @@ from mmrange.analysis._radar.channels import SWEEP_DEG, Channels, Tolerances, sd
 from mmrange.analysis._radar.parameters import CENTER, RX_SPACING, TX_SPACING, value_list
 from mmrange.analysis._result import Complex, Index, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import is_simulated
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import option
 
 _ILL_CONDITIONED = 10.0
+_USUAL_RECEIVERS = 8
+_LIKE_AN_ANGLE = "an angle, like " + typed_or_python("8 deg", "8")
+_LIKE_A_LENGTH = "a length, like " + typed_or_python("20 um", "20e-6")
+_SDR_FIGURES = ("*sdr_db", "*_tolerance*")
+
+
+class Network(Protocol):
+    """What is read of a scikit-rf Network."""
+
+    @property
+    def f(self) -> ArrayLike:
+        """The frequencies in Hz."""
+
+    @property
+    def s(self) -> ArrayLike:
+        """The S-parameters over (frequency, port, port)."""
 
 
 def ghosts(
@@ -51,85 +69,191 @@ def ghosts(
     x_errors_m: ArrayLike | None = None,
     y_errors_m: ArrayLike | None = None,
     elements: Sequence[xr.Dataset] = (),
-    element_origin: str | None = None,
+    element_origin: Literal["own", "shared"] | None = None,
     coupling_row: ArrayLike | None = None,
-    coupling_matrix: Any = None,
-    coupling_phases: str | None = None,
+    coupling_matrix: ArrayLike | Network | None = None,
+    coupling_phases: Literal["toeplitz", "free"] | None = None,
     shots: int = 64,
     draws: int = 5000,
     seed: int = 0,
 ) -> xr.Dataset:
-    """`step_m` alone makes it a SAR, `transmitters` or `tx_spacing_m` alone a MIMO shot, and both MIMO-SAR.
+    """The ghost targets and the distortion that channel errors give a SAR or MIMO image.
 
-    Known errors give the ghosts' levels; the largest errors give worst cases and a Monte Carlo.
+    `step_m` alone makes it a SAR, `transmitters` or `tx_spacing_m` alone a MIMO shot, and both MIMO-SAR. Known errors
+    give the ghosts' levels. The largest errors give the worst signal-to-distortion ratio (SDR), and a Monte Carlo.
+
+    Parameters
+    ----------
+    center_frequency_hz : float
+        The radar's frequency in Hz. It must be given.
+    step_m : float, optional
+        How far a SAR moves between shots, in metres.
+    target_angle_deg : float, default 0
+        The target's angle from broadside, towards the last receiver.
+    max_gain_error, max_phase_error_deg, max_position_error_m : float, optional
+        The largest errors of any channel: linear against the mean gain, like 0.1; in degrees; and in metres, along and
+        across the array. By default zero.
+    coupling : float, optional
+        The linear sum of what one receiver takes from the others, with unknown phases.
+    wanted_sdr_db : float, optional
+        Find the tolerances that ensure this SDR.
+    receivers : int, optional
+        Their number. By default as many as the known errors, or else 8.
+    rx_spacing_m : float, optional
+        Their spacing in metres. By default that which samples evenly.
+    rx_positions_m : array_like, optional
+        In place of those two, each receiver's offset from the transmitter in metres.
+    transmitters : int, optional
+        Their number. It is 4 if only `tx_spacing_m` is given.
+    tx_spacing_m : float, optional
+        Their spacing in metres. By default the receivers' span.
+    gain_errors, phase_errors_deg, x_errors_m, y_errors_m : array_like, optional
+        The known errors of each receiver or channel: linear deviations from 1, degrees, and metres along the array and
+        towards broadside.
+    elements : sequence of xarray.Dataset, optional
+        Each channel's measured pattern, in order, with a cut at φ = 0.
+    element_origin : {"own", "shared"}, default "own"
+        Whether each pattern's phase refers to its own element, or all to one point.
+    coupling_row : array_like, optional
+        In place of `coupling`, the linear coupling to the first, second and further neighbours.
+    coupling_matrix : array_like or skrf.Network, optional
+        In place of both, the receivers' known S-parameters.
+    coupling_phases : {"toeplitz", "free"}, default "toeplitz"
+        Whether unknown phases are drawn for each distance, or for each pair.
+    shots : int, default 64
+        The SAR's steps, for the image and the resampling.
+    draws, seed : int, default 5000 and 0
+        Of the Monte Carlo.
+
+    Returns
+    -------
+    xarray.Dataset
+        `ghost_order`, `ghost_angles_deg`, and `worst_case_sdr_db` over `bound`. With known errors, `sdr_db` and
+        `ghost_level_db`. With the largest errors, `mean_sdr_db`, `percentile_5_sdr_db` and `lowest_sdr_db`. With a
+        wanted SDR, `gain_tolerance`, `phase_tolerance_deg`, `position_tolerance_m` and `coupling_tolerance`. With
+        uneven samples, `sdr_before_resampling_db`, `sdr_after_resampling_db` and `condition_number`.
+
+    Raises
+    ------
+    InputError
+        If the array is not described or is described twice, or the errors do not fit it.
+
+    Examples
+    --------
+    >>> result = analysis.ghosts(center_frequency_hz=77e9, step_m=7.8e-3, max_phase_error_deg=8)
+    >>> result["worst_case_sdr_db"].sel(bound="phase")
     """
-    center_hz = checks.size("--center-frequency", center_frequency_hz, "Hz")
-    k, warnings = 2 * math.pi * center_hz / SPEED_OF_LIGHT, list[str]()
-    if not abs(angle_deg := target_angle_deg) <= 90:
-        raise InputError("--target-angle counts from broadside", remedy="give one from -90 to 90 deg")
-    checks.one_of("--element-origin", element_origin, ("own", "shared"))
-    checks.one_of("--coupling-phases", coupling_phases, ("toeplitz", "free"))
-    if sum(each is not None for each in (coupling, coupling_row, coupling_matrix)) > 1:
+    center_hz = checks.size("center_frequency_hz", center_frequency_hz, "Hz")
+    k = 2 * math.pi * center_hz / SPEED_OF_LIGHT
+    findings: list[Finding] = []
+    angle_deg = target_angle_deg
+    if not abs(angle_deg) <= 90:
         raise InputError(
-            "--coupling, --coupling-row and --coupling-matrix each describe the coupling", remedy="give one"
+            f"{option('target_angle_deg')} counts from broadside", remedy="give one from -90 to 90 deg"
         )
-    given = {
-        "--gain-errors": gain_errors,
-        "--phase-errors": phase_errors_deg,
-        "--x-errors": x_errors_m,
-        "--y-errors": y_errors_m,
+    checks.one_of("element_origin", element_origin, ("own", "shared"))
+    checks.one_of("coupling_phases", coupling_phases, ("toeplitz", "free"))
+    if sum(form is not None for form in (coupling, coupling_row, coupling_matrix)) > 1:
+        raise InputError(
+            f"{option('coupling')}, {option('coupling_row')} and {option('coupling_matrix')} each describe "
+            "the coupling",
+            remedy="give one",
+        )
+    listed = {
+        "gain_errors": gain_errors,
+        "phase_errors_deg": phase_errors_deg,
+        "x_errors_m": x_errors_m,
+        "y_errors_m": y_errors_m,
     }
-    errors = {option: checks.finite(option, values) for option, values in given.items() if values is not None}
-    matrix = None
-    if coupling_matrix is not None:
-        from mmrange.analysis._radar.measured_channels import coupling_at
-
-        matrix = coupling_at(coupling_matrix, center_hz)
-    counts = [0 if matrix is None else len(matrix), *map(len, errors.values()), len(elements), 8]
-    mode, channels, shots = ideal_channels(
+    errors = {
+        keyword: checks.finite(keyword, values) for keyword, values in listed.items() if values is not None
+    }
+    matrix = _coupling_matrix(coupling_matrix, center_hz)
+    counts = [0 if matrix is None else len(matrix), *map(len, errors.values()), len(elements)]
+    array = ideal_array(
         k,
-        step_m,
-        receivers,
-        next(filter(None, counts)),
-        rx_spacing_m,
-        rx_positions_m,
-        transmitters,
-        tx_spacing_m,
-        shots,
+        step_m=step_m,
+        receivers=receivers,
+        default_receivers=next(filter(None, counts), _USUAL_RECEIVERS),
+        rx_spacing_m=rx_spacing_m,
+        rx_positions_m=rx_positions_m,
+        transmitters=transmitters,
+        tx_spacing_m=tx_spacing_m,
+        shots=shots,
     )
-    channels = with_errors(channels, errors, matrix)
+    channels = with_errors(array.channels, errors, matrix)
     if element_origin == "shared" and rx_spacing_m is None and rx_positions_m is None:
         raise InputError(
-            "--element-origin shared needs the elements' true places",
-            remedy="give --rx-spacing or --rx-positions",
+            f"{option('element_origin', 'shared')} needs the elements' true places",
+            remedy=f"give {option('rx_spacing_m')} or {option('rx_positions_m')}",
         )
     if elements:
-        channels = with_elements(channels, elements, element_origin, center_hz, angle_deg, warnings)
-    within = Tolerances(
-        largest("--max-gain-error", max_gain_error, 1, "linear, like 0.1"),
-        math.radians(largest("--max-phase-error", max_phase_error_deg, 180, "an angle, like 8 deg")),
-        largest("--max-position-error", max_position_error_m, 0.1, "a length, like 20 um"),
+        channels = with_elements(channels, elements, element_origin, center_hz, angle_deg, findings)
+    limits = Tolerances(
+        checks.largest_error("max_gain_error", max_gain_error, 1, "linear, like 0.1"),
+        math.radians(checks.largest_error("max_phase_error_deg", max_phase_error_deg, 180, _LIKE_AN_ANGLE)),
+        checks.largest_error("max_position_error_m", max_position_error_m, 0.1, _LIKE_A_LENGTH),
         coupling_magnitudes(channels.receivers, coupling, coupling_row),
-        coupling_phases != "free",
+        toeplitz=coupling_phases != "free",
     )
-    magnitudes = within.coupling if matrix is None else np.abs(matrix) - np.eye(len(matrix))
-    if coupling is None and magnitudes is not None:
-        coupling = math.sqrt((magnitudes.sum(axis=1) ** 2).mean())
-    variables = worst_cases(within, k, angle_deg, coupling, warnings)
+    if coupling is None:
+        coupling = _coupling_sum(limits, matrix)
+    variables = worst_cases(limits, k, angle_deg, coupling, findings)
     if wanted_sdr_db is not None:
         variables |= tolerances(wanted_sdr_db, k, angle_deg)
-    factors, drawn = channels.factors(np.array([angle_deg]))[0], None
-    if any(within[:3]) or within.coupling is not None:
-        draws, seed = checks.count("--draws", draws, 1, 200_000), checks.count("--seed", seed, 0, 2**32)
-        drawn = channels.drawn(angle_deg, within, draws, seed)
-        variables |= monte_carlo(channels, within, sdr_db(drawn), seed)
+    drawn = None
+    if limits.of_channels or limits.coupling is not None:
+        draws = checks.count("draws", draws, 1, 200_000)
+        seed = checks.count("seed", seed, 0, 2**32)
+        drawn = channels.drawn(angle_deg, limits, draws, seed)
+        variables |= monte_carlo(channels, limits, sdr_db(drawn), seed)
     known = bool(errors or elements) or matrix is not None
-    if drawn is not None and (known or (any(within[:3]) and within.coupling is not None)):
-        warnings.append(
-            "Each worst case holds for its own errors alone, so draws with all of them may fall below it."
+    variables |= _ghosts_and_images(channels, limits, angle_deg, array.repeats, known, drawn, findings)
+    facts = _facts(array.mode, channels, angle_deg, variables, shows_draw=drawn is not None and not known)
+    attrs = {
+        "target_angle_deg": angle_deg,
+        "max_gain_error": limits.gain,
+        "max_phase_error_deg": math.degrees(limits.phase_rad),
+        "simulated": int(any(map(is_simulated, elements))),
+    }
+    return new_result("ghosts", without_measurement(np.array([center_hz])), variables, attrs, findings, facts)
+
+
+def _coupling_matrix(network: ArrayLike | Network | None, center_hz: float) -> Complex | None:
+    if network is None:
+        return None
+    from mmrange.analysis._radar.measured_channels import coupling_at
+
+    return coupling_at(network, center_hz)
+
+
+def _coupling_sum(limits: Tolerances, matrix: Complex | None) -> float | None:
+    """The rms over the receivers of what each takes from the others."""
+    magnitudes = limits.coupling if matrix is None else np.abs(matrix) - np.eye(len(matrix))
+    return None if magnitudes is None else math.sqrt((magnitudes.sum(axis=1) ** 2).mean())
+
+
+def _ghosts_and_images(
+    channels: Channels,
+    limits: Tolerances,
+    angle_deg: float,
+    shots: int,
+    known: bool,
+    drawn: Complex | None,
+    findings: list[Finding],
+) -> dict[str, Any]:
+    """The result's variables for the ghosts and the image: with the errors if any are `known`, or else with a draw."""
+    if drawn is not None and (known or (limits.of_channels and limits.coupling is not None)):
+        findings.append(
+            note(
+                "worst-cases-apart",
+                "Each worst case holds for its own errors alone, so draws with all of them may fall below it.",
+                ("*worst_case_sdr_db",),
+            )
         )
-    variables |= _ghosts(channels, factors, angle_deg, known or drawn is None or not channels.uniform)
-    warnings += _beyond_the_sdr(channels, factors, variables["ghost_order"].values, within.gain)
+    factors = channels.factors(np.array([angle_deg]))[0]
+    variables = _ghosts(channels, factors, angle_deg, known or drawn is None or not channels.uniform)
+    findings += _check_beyond_sdr(channels, factors, variables["ghost_order"].values, limits.gain)
     variables |= _images(channels, factors if known or drawn is None else drawn[0], angle_deg, shots)
     if known:
         variables["sdr_db"] = scalar(float(sdr_db(factors)), "SDR of the known errors", "dB")
@@ -137,40 +261,53 @@ def ghosts(
             "sweep_deg", sdr_db(channels.factors(SWEEP_DEG)), "Known errors", "dB"
         )
     if not channels.uniform:
-        variables |= _resampling(channels, angle_deg, shots, variables["image_deg"].values, warnings)
-    if "sweep_sdr_db" in variables or drawn is not None:
+        variables |= _resampling(channels, angle_deg, shots, variables["image_deg"].values, findings)
+    if known or drawn is not None:
         variables["sweep_deg"] = column("sweep_deg", SWEEP_DEG, "Target angle", "deg")
-    facts = _facts(
-        mode, channels, angle_deg, variables, "the first draw" if drawn is not None and not known else ""
-    )
-    attrs = {
-        "target_angle_deg": angle_deg,
-        "max_gain_error": within.gain,
-        "max_phase_error_deg": math.degrees(within.phase_rad),
-        "simulated": int(any(map(is_simulated, elements))),
-    }
-    return new_result("ghosts", without_measurement(np.array([center_hz])), variables, attrs, warnings, facts)
+    return variables
 
 
-def _beyond_the_sdr(channels: Channels, factors: Complex, orders: Index, gain_error: float) -> list[str]:
-    warnings = []
+def _check_beyond_sdr(
+    channels: Channels, factors: Complex, orders: Index, gain_error: float
+) -> list[Finding]:
+    """Findings on the distortion that the SDR does not count."""
+    findings: list[Finding] = []
     if not channels.uniform:
-        warnings.append(
-            "The samples are uneven, which makes ghosts even without errors. The SDR, its bounds and the tolerances "
-            "count the channels' errors alone; the ghosts' levels count both, but no drawn errors."
+        findings.append(
+            note(
+                "uneven-samples",
+                "The samples are uneven, which makes ghosts even without errors. The SDR, its bounds and the "
+                "tolerances count the channels' errors alone; the ghosts' levels count both, but no drawn "
+                "errors.",
+                _SDR_FIGURES,
+            )
         )
     elif (orders % factors.size == 0).any():
-        warnings.append(
-            "The samples are so far apart that a grating lobe is as strong as the target, and the SDR does not count "
-            "it; use more channels, or a smaller step."
+        findings.append(
+            warning(
+                "grating-lobe",
+                "The samples are so far apart that a grating lobe is as strong as the target, and the SDR "
+                "does not count it; use more channels, or a smaller step.",
+                _SDR_FIGURES,
+            )
         )
     if abs(factors.mean()) < 1e-9:
-        warnings.append("The known errors cancel the target, so levels against it mean nothing.")
-    if gain_error > 0.2:
-        warnings.append(
-            "Gains are drawn about the nominal one, and the bound is about their mean, so a draw may be worse."
+        findings.append(
+            warning(
+                "target-cancelled",
+                "The known errors cancel the target, so levels against it mean nothing.",
+                ("ghost_*level_db", "sdr_db"),
+            )
         )
-    return warnings
+    if gain_error > 0.2:
+        findings.append(
+            note(
+                "large-gain-error",
+                "Gains are drawn about the nominal one, and the bound is about their mean, so a draw may be worse.",
+                ("worst_case_sdr_db",),
+            )
+        )
+    return findings
 
 
 def _level_db(amplitude: Real, against: float) -> Real:
@@ -179,20 +316,19 @@ def _level_db(amplitude: Real, against: float) -> Real:
 
 
 def _ghosts(channels: Channels, factors: Complex, angle_deg: float, with_levels: bool) -> dict[str, Any]:
+    """The result's variables for each ghost's order and angle, and perhaps its level."""
     orders, angles_deg = synthesis.ghost_orders(channels, angle_deg)
     ghost = orders != 0
     variables = {
         "ghost_order": column("ghost", orders[ghost], "Order"),
         "ghost_angles_deg": column("ghost", angles_deg[ghost], "Angle", "deg"),
     }
-    ways = zip(
-        ("", "dft_"),
-        ("", " by DFT"),
-        synthesis.amplitudes(channels, factors, angle_deg, orders),
-        strict=True,
-    )
-    for name, label, values in ways if with_levels else ():
-        size, target = np.abs(values[ghost]), abs(values[~ghost].item())
+    if not with_levels:
+        return variables
+    projected, by_dft = synthesis.amplitudes(channels, factors, angle_deg, orders)
+    for name, label, values in (("", "", projected), ("dft_", " by DFT", by_dft)):
+        size = np.abs(values[ghost])
+        target = abs(values[~ghost].item())
         variables |= {
             f"ghost_{name}amplitude": column("ghost", size, f"Amplitude{label}"),
             f"ghost_{name}level_db": column(
@@ -212,7 +348,7 @@ def _even_m(channels: Channels) -> Real:
 
 
 def _images(channels: Channels, factors: Complex, angle_deg: float, shots: int) -> dict[str, Any]:
-    """Against a perfect target. Every ghost's own angle is among the samples."""
+    """The result's variables for the image, against a perfect target. Every ghost's angle is among its samples."""
     count = int(np.clip(3 * shots * channels.k * channels.step_m, 721, 6001))
     at_deg = np.union1d(np.linspace(-90, 90, count), synthesis.ghost_orders(channels, angle_deg)[1])
     images = {"image_db": ("Back-projection", factors, channels.offsets_m / 2)}
@@ -234,57 +370,106 @@ def _images(channels: Channels, factors: Complex, angle_deg: float, shots: int) 
 
 
 def _resampling(
-    channels: Channels, angle_deg: float, shots: int, at_deg: Real, warnings: list[str]
+    channels: Channels, angle_deg: float, shots: int, at_deg: Real, findings: list[Finding]
 ) -> dict[str, Any]:
-    found = synthesis.resampled(channels, angle_deg, shots)
-    if found.condition > _ILL_CONDITIONED:
+    """The result's variables for uneven samples that are moved to even places."""
+    resampled = synthesis.resampled(channels, angle_deg, shots)
+    if resampled.condition > _ILL_CONDITIONED:
         how = (
             "singular, since samples coincide"
-            if math.isinf(found.condition)
-            else f"ill-conditioned ({found.condition:.3g})"
+            if math.isinf(resampled.condition)
+            else f"ill-conditioned ({resampled.condition:.3g})"
         )
-        warnings.append(
-            f"The resampling is {how}: it amplifies errors and noise. Choose a step that spreads the samples."
+        findings.append(
+            warning(
+                "resampling-ill-conditioned",
+                f"The resampling is {how}: it amplifies errors and noise. Choose a step that spreads the samples.",
+                ("sdr_after_resampling_db",),
+            )
         )
-    elif found.after_db < found.before_db:
-        warnings.append("Resampling lowers the SDR here, since it amplifies the channels' errors.")
-    if not found.in_band:
-        warnings.append(
-            "The samples are too far apart for this target angle, so resampling cannot restore it."
+    elif resampled.after_db < resampled.before_db:
+        findings.append(
+            note(
+                "resampling-lowers-sdr",
+                "Resampling lowers the SDR here, since it amplifies the channels' errors.",
+                ("sdr_after_resampling_db",),
+            )
         )
-    magnitude = synthesis.image(channels, found.factors, _even_m(channels), found.angle_deg, shots, at_deg)
+    if not resampled.in_band:
+        findings.append(
+            warning(
+                "resampling-aliased",
+                "The samples are too far apart for this target angle, so resampling cannot restore it.",
+                ("sdr_after_resampling_db",),
+            )
+        )
+    magnitude = synthesis.image(
+        channels, resampled.factors, _even_m(channels), resampled.angle_deg, shots, at_deg
+    )
     return {
-        "condition_number": scalar(found.condition, "Condition number"),
-        "resampled_angle_deg": scalar(found.angle_deg, "The nearest angle on a spectral line", "deg"),
-        "sdr_before_resampling_db": scalar(found.before_db, "SDR before resampling", "dB"),
-        "sdr_after_resampling_db": scalar(found.after_db, "SDR after resampling", "dB"),
+        "condition_number": scalar(resampled.condition, "Condition number"),
+        "resampled_angle_deg": scalar(resampled.angle_deg, "The nearest angle on a spectral line", "deg"),
+        "sdr_before_resampling_db": scalar(resampled.before_db, "SDR before resampling", "dB"),
+        "sdr_after_resampling_db": scalar(resampled.after_db, "SDR after resampling", "dB"),
         "image_resampled_db": column("image_deg", _level_db(magnitude, 1), "Resampled", "dB"),
     }
 
 
+class _Figure(float):
+    """A number that is written as ∞ or – if it is not finite."""
+
+    def __format__(self, spec: str) -> str:
+        if math.isnan(self):
+            return "–"
+        if math.isinf(self):
+            return "∞" if self > 0 else "-∞"
+        return super().__format__(spec)
+
+
+_FACTS = (
+    ("Known errors", "sdr_db", "an SDR of {sdr_db:.2f} dB"),
+    (
+        "Positions alone",
+        "position_worst_case_sdr_db",
+        "a worst-case SDR of {position_worst_case_sdr_db:.2f} dB",
+    ),
+    (
+        "Monte Carlo",
+        "mean_sdr_db",
+        "mean SDR {mean_sdr_db:.2f} dB, 5 % below {percentile_5_sdr_db:.2f} dB, lowest {lowest_sdr_db:.2f} dB",
+    ),
+    (
+        "Resampling",
+        "condition_number",
+        "SDR from {sdr_before_resampling_db:.2f} to {sdr_after_resampling_db:.2f} dB at "
+        "{resampled_angle_deg:.3f}°, condition number {condition_number:.4g}",
+    ),
+    (
+        "Tolerances",
+        "wanted_sdr_db",
+        "for {wanted_sdr_db:g} dB, a gain error of {gain_tolerance:.3g}, or {phase_tolerance_deg:.3g}°, or "
+        "{position_tolerance_m:.3g} m, or a coupling sum of {coupling_tolerance:.3g}; or "
+        "{combined_gain_tolerance:.3g} together with {combined_phase_tolerance_deg:.3g}°",
+    ),
+)
+"""Each fact's label, the figure without which it is left out, and its text."""
+
+
 def _facts(
-    mode: str, channels: Channels, angle_deg: float, variables: Mapping[str, Any], shown: str
+    mode: str, channels: Channels, angle_deg: float, variables: Mapping[str, Any], shows_draw: bool
 ) -> dict[str, str]:
-    at = {name: each.item() for name, each in variables.items() if not each.ndim}
     facts = {
         "Array": f"{mode} with {channels.offsets_m.size} channels, which repeat every {channels.step_m * 1e3:.4g} mm "
-        f"({channels.step_m * channels.k / math.tau:.3g} λ) and sample {'evenly' if channels.uniform else 'unevenly'}",
-        "Target": f"at {angle_deg:g}°" + f"; the image shows {shown}" * bool(shown),
+        f"({channels.step_m * channels.k / math.tau:.3g} λ) and sample "
+        f"{'evenly' if channels.uniform else 'unevenly'}",
+        "Target": f"at {angle_deg:g}°",
     }
-    texts = {
-        "Known errors": "an SDR of {sdr_db:.2f} dB",
-        "Positions alone": "a worst-case SDR of {position_worst_case_sdr_db:.2f} dB",
-        "Monte Carlo": "mean SDR {mean_sdr_db:.2f} dB, 5 % below {percentile_5_sdr_db:.2f} dB, "
-        "lowest {lowest_sdr_db:.2f} dB",
-        "Resampling": "SDR from {sdr_before_resampling_db:.2f} to {sdr_after_resampling_db:.2f} dB at "
-        "{resampled_angle_deg:.3f}°, condition number {condition_number:.4g}",
-        "Tolerances": "for {wanted_sdr_db:g} dB, a gain error of {gain_tolerance:.3g}, or "
-        "{phase_tolerance_deg:.3g}°, or {position_tolerance_m:.3g} m, or a coupling sum of "
-        "{coupling_tolerance:.3g}; or {combined_gain_tolerance:.3g} together with {combined_phase_tolerance_deg:.3g}°",
-    }
-    for label, text in texts.items():
-        if text.partition("{")[2].partition(":")[0] in at:
-            facts[label] = text.format(**at).replace("inf", "∞").replace("nan", "–")
+    if shows_draw:
+        facts["Target"] += "; the image shows the first draw"
+    figures = {name: _Figure(variable.item()) for name, variable in variables.items() if not variable.ndim}
+    for label, needed, template in _FACTS:
+        if needed in figures:
+            facts[label] = template.format(**figures)
     return facts
 
 

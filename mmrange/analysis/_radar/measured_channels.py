@@ -1,49 +1,68 @@
 """Channel errors from what was measured: the elements' patterns, and their coupling."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.cuts import cut_at
-from mmrange.analysis._field.field import field_of
+from mmrange.analysis._field.field import Field, field_of
 from mmrange.analysis._field.grid import broken
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import at_frequencies, require_phase, source_of
 from mmrange.data._units import format_frequency
+from mmrange.data._wording import option
+
+
+class _ElementCut(NamedTuple):
+    """An element's pattern along the array. Its magnitude is NaN in a gap."""
+
+    theta_deg: Real
+    magnitude: Real
+    phase_rad: Real
+
+
+def _component(field: Field, so_far: str) -> str:
+    """The component to compare, which is that of the elements before, unless only Eφ was measured."""
+    if field.measured == ("phi",):
+        return "y"
+    if so_far:
+        return so_far
+    if field.is_vector:
+        return field.co_and_cross()[0]
+    return "x" if field.measured else "theta"
 
 
 def element_patterns(
-    elements: Sequence[xr.Dataset], center_hz: float, positions_rad: Real, warnings: list[str]
+    elements: Sequence[xr.Dataset], center_hz: float, positions_rad: Real, findings: list[Finding]
 ) -> Callable[[Real], Complex]:
-    """In the plane φ = 0, against the elements' rms level; NaN where one was not measured.
+    """The patterns in the plane φ = 0, against the elements' rms level. They are NaN where one was not measured.
 
     `positions_rad` is k times each element's distance along x from the point that its phase refers to.
     """
-    cuts, component = list[tuple[Real, Real, Real]](), ""
+    cuts: list[_ElementCut] = []
+    component = ""
     for element, position in zip(elements, positions_rad, strict=True):
         require_phase(element, "a channel's error")
         element = at_frequencies(prepare(element), [center_hz])
         field = field_of(element).without_overlap()
-        if (cut := cut_at(field, 0.0)) is None:
+        cut = cut_at(field, 0.0)
+        if cut is None:
             raise InputError(
                 f"{source_of(element)} has no cut at φ = 0°, along the array", remedy="measure one"
             )
-        component = component or (
-            field.co_and_cross()[0] if field.is_vector else "x" if field.measured else "theta"
-        )
-        component = "y" if field.measured == ("phi",) else component
-        values = field.component(component)[cut[1], 0] * np.exp(-1j * position * np.sin(np.radians(cut[0])))
-        cuts.append(
-            (
-                *broken(cut[0], np.abs(values)),
-                np.interp(broken(cut[0], cut[0])[0], cut[0], np.unwrap(np.angle(values))),
-            )
-        )
-        warnings += [*findings_of(element), *field.warnings]
+        component = _component(field, component)
+        to_own_origin = np.exp(-1j * position * np.sin(np.radians(cut.theta_deg)))
+        values = field.component(component)[cut.samples, 0] * to_own_origin
+        theta_deg, magnitude = broken(cut.theta_deg, np.abs(values))
+        phase_rad = np.interp(theta_deg, cut.theta_deg, np.unwrap(np.angle(values)))
+        cuts.append(_ElementCut(theta_deg, magnitude, phase_rad))
+        findings += [*findings_of(element), *field.findings]
 
     def at(angles_deg: Real) -> Complex:
         values = np.array(
@@ -61,13 +80,14 @@ def element_patterns(
 
 
 def coupling_at(network: object, center_hz: float) -> Complex:
-    """From a matrix, or from a scikit-rf Network: the S-parameters between the ports, with a unit diagonal."""
+    """The coupling between the ports, with a unit diagonal, from a matrix or a scikit-rf Network."""
     if hasattr(network, "s") and hasattr(network, "f"):
-        known_hz, s = np.asarray(network.f), np.asarray(network.s)
+        known_hz = np.asarray(network.f)
+        s = np.asarray(network.s)
         if not known_hz[0] * (1 - 1e-7) <= center_hz <= known_hz[-1] * (1 + 1e-7):
             raise InputError(
-                f"--coupling-matrix covers {format_frequency(known_hz[0])} to "
-                f"{format_frequency(known_hz[-1])}, and not --center-frequency",
+                f"{option('coupling_matrix')} covers {format_frequency(known_hz[0])} to "
+                f"{format_frequency(known_hz[-1])}, and not {option('center_frequency_hz')}",
                 remedy="give a file that does",
             )
         network = np.apply_along_axis(
@@ -81,7 +101,7 @@ def coupling_at(network: object, center_hz: float) -> Complex:
     matrix = np.array(network, complex)
     if matrix.ndim != 2 or not 1 < matrix.shape[0] == matrix.shape[1] or not np.isfinite(matrix).all():
         raise InputError(
-            "--coupling-matrix needs a port for each receiver, and finite values",
+            f"{option('coupling_matrix')} needs a port for each receiver, and finite values",
             remedy="give the array's file",
         )
     np.fill_diagonal(matrix, 1)

@@ -19,12 +19,14 @@ _OVERSAMPLING = 32.0
 
 
 class Target(NamedTuple):
+    """A point target, as the array's centre sees it."""
+
     theta_deg: float
     phi_deg: float
     distance_m: float
 
     def rays(self, theta_deg: Real) -> Real:
-        """In its own plane of φ."""
+        """Unit vectors towards these θ, in the target's own plane of φ."""
         return unit_vectors(theta_deg, np.full(theta_deg.size, self.phi_deg))[0]
 
     @property
@@ -34,7 +36,7 @@ class Target(NamedTuple):
 
 
 def grid_m(counts: tuple[int, int], spacing_m: tuple[float, float]) -> Real:
-    """Over (antenna, xyz), about the origin."""
+    """The places of a grid of antennas about the origin, over (antenna, xyz)."""
     x_m, y_m = (
         step * (np.arange(count) - (count - 1) / 2) for count, step in zip(counts, spacing_m, strict=True)
     )
@@ -42,23 +44,30 @@ def grid_m(counts: tuple[int, int], spacing_m: tuple[float, float]) -> Real:
 
 
 class Imager:
+    """A MIMO array whose antennas all have one response."""
+
     def __init__(self, response: Response, frequency_hz: Real, tx_m: Real, rx_m: Real) -> None:
-        self._response, self._hz, self._tx_m, self._rx_m = response, frequency_hz, tx_m, rx_m
-        self._from_m, self._to_m = np.repeat(tx_m, len(rx_m), axis=0), np.tile(rx_m, (len(tx_m), 1))
+        self._response = response
+        self._hz = frequency_hz
+        self._tx_m = tx_m
+        self._rx_m = rx_m
+        self._from_m = np.repeat(tx_m, len(rx_m), axis=0)
+        self._to_m = np.tile(rx_m, (len(tx_m), 1))
 
     def antenna_factors(self, places_m: Real) -> Complex:
-        """Over (place, channel, frequency): both antennas, each in its own direction to the place."""
-        sent, heard = (
+        """The factor of both antennas, each in its direction to a place, over (place, channel, frequency)."""
+        sent, received = (
             self._response.toward(offsets / np.linalg.norm(offsets, axis=-1, keepdims=True), self._hz)
             for offsets in (places_m[:, None] - self._tx_m, places_m[:, None] - self._rx_m)
         )
-        return (sent[:, :, None] * heard[:, None]).reshape(len(places_m), -1, self._hz.size)
+        return (sent[:, :, None] * received[:, None]).reshape(len(places_m), -1, self._hz.size)
 
     def images(
         self, target: Target, filters: Mapping[str, Complex], theta_deg: Real, offsets_m: Real
     ) -> Real:
         """Magnitudes over (correction, θ, range from the target), for each of `filters` and then the matched one."""
-        place_m, rays = target.distance_m * target.ray, target.rays(theta_deg)
+        place_m = target.distance_m * target.ray
+        rays = target.rays(theta_deg)
         path_m = np.linalg.norm(place_m - self._from_m, axis=1) + np.linalg.norm(place_m - self._to_m, axis=1)
         chirps = self.antenna_factors(place_m[None])[0] * np.exp(
             -2j * math.pi / SPEED_OF_LIGHT * np.outer(path_m, self._hz)
@@ -77,7 +86,8 @@ class Imager:
         echoes = Echoes(
             self._hz, chirps, self._from_m, "none", factor=hann(self._hz.size).astype(complex) * self._hz.size
         )
-        echoes.partners_m, echoes.oversampling = self._to_m, _OVERSAMPLING
+        echoes.partners_m = self._to_m
+        echoes.oversampling = _OVERSAMPLING
         return (
             np.abs(direct_sum(echoes, points.reshape(3, -1).astype(np.float32)))
             .reshape(points.shape[1:])

@@ -10,21 +10,24 @@ from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.pulse import profile
 from mmrange.analysis._result import Complex, column, decibels
 from mmrange.data._errors import InputError
+from mmrange.data._wording import option
 
-_FEWEST, _MOST = 16, 2**17
+_FEWEST = 16
+_MOST = 2**17
 
 
 def checked_chirps(samples: ArrayLike) -> np.ndarray[Any, Any]:
-    """Over (chirp, sample)."""
-    chirps = np.atleast_2d(checks.array("--if-samples", samples))
+    """The samples over (chirp, sample)."""
+    chirps = np.atleast_2d(checks.array("if_samples", samples))
     if chirps.ndim > 2 or chirps.dtype.kind not in "iufc" or not (np.isfinite(chirps).all() and chirps.any()):
         raise InputError(
-            "--if-samples must be finite numbers, not all zero, over sample or (chirp, sample)",
+            f"{option('if_samples')} must be finite numbers, not all zero, over sample or (chirp, sample)",
             remedy="correct them",
         )
     if not _FEWEST <= chirps.shape[1] <= _MOST:
         raise InputError(
-            f"--if-samples has {chirps.shape[1]} samples in a chirp", remedy=f"give {_FEWEST} to {_MOST:,}"
+            f"{option('if_samples')} has {chirps.shape[1]} samples in a chirp",
+            remedy=f"give {_FEWEST} to {_MOST:,}",
         )
     return chirps
 
@@ -32,27 +35,33 @@ def checked_chirps(samples: ArrayLike) -> np.ndarray[Any, Any]:
 def corrected_chirps(
     chirps: np.ndarray[Any, Any], factors: Complex, beat: str | None, cell_m: float
 ) -> dict[str, Any]:
-    """They come back in their own convention. Here a target at r gives exp(-2jkr), which is a negative beat."""
-    count, real = chirps.shape[1], not np.iscomplexobj(chirps)
+    """The result's variables for the corrected samples, and the first chirp's range profile.
+
+    They come back in their own convention. Here a target at r gives exp(-2jkr), which is a negative beat.
+    """
+    count = chirps.shape[1]
+    real = not np.iscomplexobj(chirps)
     if not (real or beat):
         raise InputError(
-            "Complex --if-samples do not show their own convention, and the wrong one doubles the dispersion",
-            remedy="give --beat negative or --beat positive, for the sign of a near target's frequency",
+            f"Complex {option('if_samples')} do not show their own convention, and the wrong one doubles the "
+            "dispersion",
+            remedy=f"give {option('beat', 'negative')} or {option('beat', 'positive')}, for the sign of a "
+            "near target's frequency",
         )
     offset = chirps.mean(axis=1, keepdims=True)  # a converter's, and no target's
-    ours = (chirps - offset).conj() if beat == "positive" else chirps - offset + 0j
+    analytic = (chirps - offset).conj() if beat == "positive" else chirps - offset + 0j
     if real:
-        spectrum = np.fft.ifft(ours)
+        spectrum = np.fft.ifft(analytic)
         spectrum[:, 1 : (count + 1) // 2] *= 2
         spectrum[:, count // 2 + 1 :] = 0
-        ours = np.fft.fft(spectrum)
-    mended = ours * factors
-    theirs = offset + (mended.conj() if beat == "positive" else mended)
-    padding, dims = max(1, min(8, 2**16 // count)), ("chirp", "sample")
-    shown = decibels(
-        profile(np.array([ours[0], mended[0]]), padding)[:, : count * padding // (1 + real)] ** 2
-    )
-    parts = {"re": theirs.real} if real else {"re": theirs.real, "im": theirs.imag}
+        analytic = np.fft.fft(spectrum)
+    corrected = analytic * factors
+    returned = offset + (corrected.conj() if beat == "positive" else corrected)
+    padding = max(1, min(8, 2**16 // count))
+    dims = ("chirp", "sample")
+    samples = count * padding // 2 if real else count * padding  # real samples tell half the ranges apart
+    shown = decibels(profile(np.array([analytic[0], corrected[0]]), padding)[:, :samples] ** 2)
+    parts = {"re": returned.real} if real else {"re": returned.real, "im": returned.imag}
     return {
         f"corrected_{name}": xr.Variable(dims, part, {"long_name": name, "units": ""})
         for name, part in parts.items()

@@ -13,6 +13,8 @@ _BLOCK = 1_000_000
 
 
 class Pulse(NamedTuple):
+    """The figures of a pulse, with one value for each profile."""
+
     width_6db_m: Real
     width_20db_m: Real
     """Half the distance between the outermost crossings of that level."""
@@ -21,21 +23,22 @@ class Pulse(NamedTuple):
 
 
 def hann(count: int) -> Real:
-    """Periodic, with a sum of 1."""
+    """A periodic Hann window with a sum of 1."""
     window: Real = np.hanning(count + 1)[:-1] * (2 / count)
     return window
 
 
 def profile(chirps: Complex, padding: int = PADDING) -> Real:
-    """The magnitude over the last axis, from zero range on."""
+    """The range profile's magnitude over the last axis, from zero range on."""
     windowed = (chirps * hann(chirps.shape[-1])).astype(np.complex64)
     magnitude: Real = np.abs(fft.ifft(windowed, padding * chirps.shape[-1], norm="forward"))
     return magnitude
 
 
 def pulse_of(magnitudes: Real, start_m: float, step_m: float) -> Pulse:
-    """Of each row."""
-    rows, last = np.arange(len(magnitudes)), magnitudes.shape[1] - 1
+    """The pulse in each row of range profiles."""
+    rows = np.arange(len(magnitudes))
+    last = magnitudes.shape[1] - 1
 
     def level_db(at: Real) -> Real:
         return decibels(magnitudes[rows, np.clip(at, 0, last).astype(int)].astype(float) ** 2)
@@ -43,7 +46,8 @@ def pulse_of(magnitudes: Real, start_m: float, step_m: float) -> Pulse:
     top = magnitudes.argmax(axis=1).astype(float)
     before, peak, after = (level_db(top + step) for step in (-1, 0, 1))
     offset = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-12))
-    peak_db, widths = peak + (after - before) * offset / 4, []
+    peak_db = peak + (after - before) * offset / 4
+    widths = []
     for below_db in LEVELS_DB:
         above = magnitudes >= 10 ** ((peak_db - below_db) / 20)[:, None]
         ends = []
@@ -60,7 +64,7 @@ def pulse_of(magnitudes: Real, start_m: float, step_m: float) -> Pulse:
 
 
 def pulses(chirps: Complex, cell_m: float) -> Pulse:
-    """Of each row, whose target lies about zero range."""
+    """The pulse of each row of chirps, whose target lies about zero range."""
     count = chirps.shape[1]
     centred = chirps * (-1) ** np.arange(count)
     blocks = np.array_split(centred, 1 + chirps.size * PADDING // _BLOCK)

@@ -1,7 +1,7 @@
 """The bias of a radar's distance to a flat target in the antenna's near field (Piotrowsky et al. 2022)."""
 
 import math
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,17 @@ from scipy.interpolate import CubicSpline
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity, whole_number
+from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.apertures import Sampled, Tapered, from_file
+from mmrange.analysis._radar.figure_keys import BIASES
 from mmrange.analysis._radar.optics import fast_form, fresnel_holds, vector_form
-from mmrange.analysis._radar.parameters import APERTURES, BANDWIDTH, CENTER, value_list
+from mmrange.analysis._radar.parameters import APERTURES, BANDWIDTH, CENTER, ApertureShape, value_list
 from mmrange.analysis._result import Mask, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, warning
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import option
 
 _MOST_DISTANCES = 10_000
 _LIST_NODES = 300
@@ -33,56 +37,89 @@ def ranging_bias(
     antenna_diameter_m: float | None = None,
     target_diameter_m: float | None = None,
     distance_m: ArrayLike | None = None,
-    aperture: str | None = None,
+    aperture: ApertureShape | None = None,
     edge_taper_db: float | None = None,
-    form: str | None = None,
+    form: Literal["fast", "vector"] | None = None,
     band_points: int = 9,
     measured: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """True distance = measured distance - bias. A single `distance_m` gives single values.
+    """How much too far a radar reads a flat disc in its antenna's near field.
 
-    `measurement` is a pattern, or a field over `x_m` and `y_m`; it is not used if `aperture` is given.
-    `measured` holds distances to be corrected, or rows of a measured and a true one.
+    True distance = measured distance - bias.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset, optional
+        The antenna's pattern, or its field over `x_m` and `y_m`. It is not used if `aperture` is given.
+    center_frequency_hz, bandwidth_hz : float
+        The radar's band in Hz. Both must be given.
+    antenna_diameter_m : float
+        The aperture's diameter in metres, or that which holds the measured field. Only a planar field does without it.
+    target_diameter_m : float
+        The disc's diameter in metres. It must be given.
+    distance_m : float or array_like
+        The distances in metres. Without it, they span those in `measured`.
+    aperture : {"uniform", "parabolic", "gaussian"}, optional
+        The aperture's taper. By default the measurement's field, or else "uniform".
+    edge_taper_db : float, optional
+        The taper at the edge. By default a parabolic field is zero there, and a Gaussian one 10 dB down.
+    form : {"fast", "vector"}, optional
+        Fresnel's approximation, or physical optics. By default the fast form wherever it holds.
+    band_points : int, default 9
+        The number of frequencies to which the phase is fitted.
+    measured : array_like, optional
+        Your own distances in metres, to be corrected; or rows of a measured and a true one.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `distance`, or as single values for one: `position_bias_m` for a radar that reads the pulse's position,
+        `phase_bias_m` for one that reads its phase, `closed_form_m`, `far_field_quality`, `phase_variation_deg` and
+        `gain_factor`. Also `far_field_m` and `effective_diameter_m`, and with `measured`, `corrected_position_m` and
+        `corrected_phase_m`.
+
+    Raises
+    ------
+    InputError
+        If a size is missing or implausible, or the measurement gives no aperture field over the band.
+
+    Examples
+    --------
+    >>> radar = {"center_frequency_hz": 154e9, "bandwidth_hz": 56e9, "antenna_diameter_m": 0.0325}
+    >>> result = analysis.ranging_bias(**radar, target_diameter_m=0.05, distance_m=2)
+    >>> result["phase_bias_m"].item()
     """
     center_hz, bandwidth_hz = checks.band(center_frequency_hz, bandwidth_hz)
-    frequency_hz = center_hz + bandwidth_hz * np.linspace(
-        -0.5, 0.5, checks.count("--band-points", band_points, 2, 201)
-    )
-    checks.one_of("--aperture", aperture, APERTURES)
-    checks.one_of("--form", form, ("fast", "vector"))
+    band_points = checks.count("band_points", band_points, 2, 201)
+    frequency_hz = center_hz + bandwidth_hz * np.linspace(-0.5, 0.5, band_points)
+    checks.one_of("aperture", aperture, APERTURES)
+    checks.one_of("form", form, ("fast", "vector"))
     field: Tapered | Sampled
     if measurement is None or aperture:
-        measurement, diameter_m = None, checks.size("--antenna-diameter", antenna_diameter_m, "m", 10)
+        measurement = None
+        diameter_m = checks.size("antenna_diameter_m", antenna_diameter_m, "m", 10)
         field = Tapered(diameter_m, aperture or "uniform", edge_taper_db)
     else:
         if form == "fast" or edge_taper_db is not None:
             raise InputError(
-                "--form fast and --edge-taper are not for a file's field",
-                remedy="leave them out, or give --aperture",
+                f"{option('form', 'fast')} and {option('edge_taper_db')} are not for a file's field",
+                remedy=f"leave them out, or give {option('aperture')}",
             )
         if antenna_diameter_m is not None:
-            checks.size("--antenna-diameter", antenna_diameter_m, "m", 10)
+            checks.size("antenna_diameter_m", antenna_diameter_m, "m", 10)
         field = from_file(measurement, antenna_diameter_m, frequency_hz)
-    radar = _Radar(field, checks.size("--target-diameter", target_diameter_m, "m", 10), frequency_hz, form)
+    radar = _Radar(field, checks.size("target_diameter_m", target_diameter_m, "m", 10), frequency_hz, form)
     listed = None if measured is None else _listed(measured)
-    if distance_m is None and listed is None:
-        raise InputError("--distance is missing", remedy='give one like "2.5 m", or START:STOP:COUNT')
-    if distance_m is None and listed is not None:
-        distance_m = np.geomspace(0.9 * listed[0].min(), 1.1 * listed[0].max(), 100)
-    distances = _distances("--distance", distance_m)
-    if distances.size > _MOST_DISTANCES:
-        raise InputError(
-            f"--distance has over {_MOST_DISTANCES:,} values",
-            remedy="give fewer, and your own list as --measured",
-        )
-    variables, warnings = radar.over(distances, "distance"), field.warnings + radar.doubts(distances)
+    distances = _wanted_distances(distance_m, listed)
+    variables = radar.over(distances, "distance")
+    findings = field.findings + radar.check(distances)
     if distances.size == 1:
-        variables = {name: each.isel(distance=0) for name, each in variables.items()}
+        variables = {name: variable.isel(distance=0) for name, variable in variables.items()}
         around = np.geomspace(max(distances[0] / 4, min(radar.reach_m, distances[0])), 4 * distances[0], 49)
-        variables |= {f"curve_{name}": each for name, each in radar.over(around, "curve").items()}
+        variables |= {f"curve_{name}": variable for name, variable in radar.over(around, "curve").items()}
     if listed is not None:
         variables |= radar.corrected(listed)
-        warnings += radar.doubts(listed[0])
+        findings += radar.check(listed[0])
     wavelength_m = SPEED_OF_LIGHT / center_hz
     variables |= {
         "far_field_m": scalar(2 * max(field.effective_m, radar.target_m) ** 2 / wavelength_m, "2D²/λ", "m"),
@@ -96,50 +133,83 @@ def ranging_bias(
         "Use": "true distance = measured distance − bias",
     }
     origin = without_measurement(frequency_hz, measurement)
-    return new_result("ranging-bias", origin, variables, {}, warnings, facts)
+    return new_result("ranging-bias", origin, variables, {}, findings, facts)
 
 
-def _distances(option: str, values: Any) -> Real:
-    distances = checks.finite(option, values)
-    for each in (distances.min(), distances.max()):
-        checks.size(option, each, "m")
+def _wanted_distances(distance_m: ArrayLike | None, listed: Real | None) -> Real:
+    """The distances that were given, or else some that span the measured ones."""
+    if distance_m is None:
+        if listed is None:
+            example = typed_or_python('"2.5 m", or START:STOP:COUNT', "2.5, or a list")
+            raise InputError(f"{option('distance_m')} is missing", remedy=f"give one like {example}")
+        distance_m = np.geomspace(0.9 * listed[0].min(), 1.1 * listed[0].max(), 100)
+    distances = _distances("distance_m", distance_m)
+    if distances.size > _MOST_DISTANCES:
+        raise InputError(
+            f"{option('distance_m')} has over {_MOST_DISTANCES:,} values",
+            remedy=f"give fewer, and your own list as {option('measured')}",
+        )
+    return distances
+
+
+def _distances(keyword: str, values: ArrayLike) -> Real:
+    distances = checks.finite(keyword, values)
+    for extreme_m in (distances.min(), distances.max()):
+        checks.size(keyword, extreme_m, "m")
     return distances
 
 
 def _listed(measured: ArrayLike) -> Real:
-    """Over (measured or true, entry)."""
-    shape = checks.array("--measured", measured).shape
+    """The user's distances, over (measured or true, entry)."""
+    shape = checks.array("measured", measured).shape
     if len(shape) > 2 or shape[1:] not in ((), (1,), (2,)):
         raise InputError(
             "`measured` holds distances, or rows of a measured and a true one", remedy="correct its shape"
         )
-    listed = _distances("--measured", measured).reshape(-1, *shape[1:] or (1,)).T
+    listed = _distances("measured", measured).reshape(-1, *shape[1:] or (1,)).T
     if (np.abs(listed[0] - listed[-1]) > 0.2 * listed[-1]).any():
         raise InputError(
-            "--measured has a distance that is over 20 % from its true one",
-            remedy="give both columns their unit",
+            f"{option('measured')} has a distance that is over 20 % from its true one",
+            remedy=typed_or_python("give both columns their unit", "give both columns in metres"),
         )
     return listed
 
 
+class _Biases(NamedTuple):
+    """Each is over distance."""
+
+    position_m: Real
+    phase_m: Real
+    phase_deg: Real
+    """That of the echo against its far-field limit, at the centre frequency."""
+    gain: Real
+    """The size of that ratio."""
+    fast: Mask
+    """Whether the fast form was used."""
+
+
 class _Radar:
+    """An aperture and a disc over a band. It remembers the distances at which the bias was unsure."""
+
     def __init__(
         self, field: Tapered | Sampled, target_m: float, frequency_hz: Real, form: str | None
     ) -> None:
-        self._field, self.target_m, self._form = field, target_m, form
+        self._field = field
+        self.target_m = target_m
+        self._form = form
         self._k = 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
         self.reach_m = 2 * max(field.effective_m, target_m)
-        self._faded, self._jumpy = list[float](), list[float]()
+        self._unsure_m: list[float] = []
 
-    def _holds(self, distance_m: float) -> bool:
+    def _fresnel_holds(self, distance_m: float) -> bool:
         return fresnel_holds(self._k[-1], self._field.radius_m, self.target_m / 2, distance_m)
 
-    def _biases(self, distances_m: Real) -> tuple[Real, Real, Real, Real, Mask]:
-        """Position and phase bias; the phase and the size of g at the centre frequency; whether the form is fast."""
-        k, center = self._k, self._k.mean()
+    def _biases(self, distances_m: Real) -> _Biases:
+        k = self._k
+        center = self._k.mean()
         fast = np.array(
             [
-                self._form == "fast" or (not self._form and self._field.symmetric and self._holds(r))
+                self._form == "fast" or (not self._form and self._field.symmetric and self._fresnel_holds(r))
                 for r in distances_m
             ]
         )
@@ -151,18 +221,20 @@ class _Radar:
         )
         phase = np.unwrap(np.angle(g), axis=1)
         phase -= 2 * np.pi * np.ceil((phase.mean(axis=1, keepdims=True) - np.pi / 2) / (2 * np.pi))
-        self._jumpy += distances_m[np.abs(np.diff(phase)).max(axis=1) > np.pi / 2].tolist()
-        self._faded += distances_m[np.abs(g).min(axis=1) < _FADED * np.abs(g).max(axis=1)].tolist()
-        slope, middle = phase @ (center - k) / ((center - k) ** 2).sum(), [(k.size - 1) // 2, k.size // 2]
-        return (
-            slope / 2,
-            -phase.mean(axis=1) / (2 * center),
-            np.degrees(phase[:, middle].mean(axis=1)),
-            np.abs(g[:, middle]).mean(axis=1),
-            fast,
+        self._unsure_m += distances_m[np.abs(np.diff(phase)).max(axis=1) > np.pi / 2].tolist()
+        self._unsure_m += distances_m[np.abs(g).min(axis=1) < _FADED * np.abs(g).max(axis=1)].tolist()
+        slope = phase @ (center - k) / ((center - k) ** 2).sum()
+        middle = [(k.size - 1) // 2, k.size // 2]
+        return _Biases(
+            position_m=slope / 2,
+            phase_m=-phase.mean(axis=1) / (2 * center),
+            phase_deg=np.degrees(phase[:, middle].mean(axis=1)),
+            gain=np.abs(g[:, middle]).mean(axis=1),
+            fast=fast,
         )
 
     def over(self, distances_m: Real, dim: str) -> dict[str, xr.Variable]:
+        """The result's variables at these distances, along `dim`."""
         position_m, phase_m, phase_deg, gain, fast = self._biases(distances_m)
         squares = self._field.effective_m**2 + self.target_m**2
         return {
@@ -179,12 +251,17 @@ class _Radar:
         }
 
     def corrected(self, listed: Real) -> dict[str, xr.Variable]:
-        """The bias belongs to the true distance, which one step of iteration finds."""
-        measured_m, nodes = listed[0], np.unique(listed[0])
+        """The result's variables for the user's distances, less their bias.
+
+        The bias belongs to the true distance, which one step of iteration finds.
+        """
+        measured_m = listed[0]
+        nodes = np.unique(listed[0])
         if nodes.size > _LIST_NODES:
             nodes = 1 / np.linspace(1 / nodes[0], 1 / nodes[-1], _LIST_NODES)
-        near = np.maximum(nodes - self._biases(nodes)[1], nodes / 2)
-        biases = np.array(self._biases(near)[:2])
+        near = np.maximum(nodes - self._biases(nodes).phase_m, nodes / 2)
+        at_nodes = self._biases(near)
+        biases = np.array([at_nodes.position_m, at_nodes.phase_m])
         position_m, phase_m = CubicSpline(nodes, biases, axis=1)(measured_m) if nodes.size > 1 else biases
         variables = {
             "measured_m": column("measured", measured_m, "Measured", "m", "m"),
@@ -199,37 +276,67 @@ class _Radar:
             )
         return variables
 
-    def doubts(self, distances_m: Real) -> list[str]:
-        """Of what has been computed so far."""
-        nearest_m, warnings = float(distances_m.min()), []
-        if self._form == "fast" and not self._holds(nearest_m):
-            warnings.append(f"The fast form does not hold as near as {nearest_m:.4g} m; leave out --form.")
+    def check(self, distances_m: Real) -> list[Finding]:
+        """Check that the model holds at these distances, and at all that have been computed so far."""
+        nearest_m = float(distances_m.min())
+        findings = []
+        if self._form == "fast" and not self._fresnel_holds(nearest_m):
+            findings.append(
+                warning(
+                    "fresnel-limit",
+                    f"The fast form does not hold as near as {nearest_m:.4g} m; leave out {option('form')}.",
+                    BIASES,
+                )
+            )
         if nearest_m < self.reach_m:
-            warnings.append(
-                f"Below {self.reach_m:.3g} m the distance is near the diameters: echoes that bounce more than once are "
-                "not in this model."
+            findings.append(
+                warning(
+                    "multiple-bounces",
+                    f"Below {self.reach_m:.3g} m the distance is near the diameters: echoes that bounce more "
+                    "than once are not in this model.",
+                    BIASES,
+                )
             )
         if self.target_m / 2 > self._field.steepest * nearest_m:
-            warnings.append(
-                f"Below {self.target_m / 2 / self._field.steepest:.3g} m the target reaches beyond what the pattern "
-                "shows, so the bias there is unsure; measure a wider cone."
+            findings.append(
+                warning(
+                    "cone-too-narrow",
+                    f"Below {self.target_m / 2 / self._field.steepest:.3g} m the target reaches beyond what "
+                    "the pattern shows, so the bias there is unsure; measure a wider cone.",
+                    BIASES,
+                )
             )
         squares = self._field.effective_m**2 + self.target_m**2
-        if nearest_m < (quality_m := squares * self._k.mean() / (2 * math.pi)):
-            warnings.append(
-                f"Below {quality_m:.3g} m the far-field quality is under 1, and the closed form is poor."
+        quality_m = squares * self._k.mean() / (2 * math.pi)
+        if nearest_m < quality_m:
+            findings.append(
+                warning(
+                    "closed-form-poor",
+                    f"Below {quality_m:.3g} m the far-field quality is under 1, and the closed form is poor.",
+                    ("*closed_form_m",),
+                )
             )
-        if nearest_m < (ripple_m := np.ptp(self._k) * self.target_m**2 / 8):
-            warnings.append(
-                f"Below {ripple_m:.3g} m the disc's edge ripples the phase within the band, so the position bias "
-                "depends on --band-points, and on your radar's window."
+        ripple_m = np.ptp(self._k) * self.target_m**2 / 8
+        if nearest_m < ripple_m:
+            findings.append(
+                warning(
+                    "edge-ripple",
+                    f"Below {ripple_m:.3g} m the disc's edge ripples the phase within the band, so the "
+                    f"position bias depends on {option('band_points')}, and on your radar's window.",
+                    ("*position_bias_m", "corrected_position_m"),
+                )
             )
-        if unsure := self._jumpy + self._faded:
-            warnings.append(
-                f"Between {min(unsure):.4g} and {max(unsure):.4g} m the echo fades or turns fast within the band at "
-                "some distances, where the bias is unsure; try more --band-points."
+        if self._unsure_m:
+            findings.append(
+                warning(
+                    "echo-fades",
+                    f"Between {min(self._unsure_m):.4g} and {max(self._unsure_m):.4g} m the echo fades or "
+                    "turns fast within the band at some distances, where the bias is unsure; try more "
+                    f"{option('band_points')}.",
+                    BIASES,
+                )
             )
-        return warnings
+        return findings
 
 
 RANGING_BIAS = Analysis(

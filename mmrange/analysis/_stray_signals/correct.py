@@ -3,29 +3,35 @@
 import json
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from mmrange.analysis._catalogue.choices import MethodName, Steering
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, OVER_FREQUENCY
+from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._preparation.prepare import without_drift
-from mmrange.analysis._result import decibels, figure
+from mmrange.analysis._result import Mask, Real, decibels, figure
 from mmrange.analysis._stray_signals import over_frequency, over_positions
-from mmrange.analysis._stray_signals.checks import angles
+from mmrange.analysis._stray_signals.checks import spans
 from mmrange.analysis._stray_signals.deconvolution import deconvolution
-from mmrange.analysis._stray_signals.job import Combined, Job
+from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
+from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
 from mmrange.analysis._stray_signals.pattern_stack import SAME_M, has_several_looks, stack_by_position
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
-from mmrange.analysis._stray_signals.suitability import best_method, objection, remedy
+from mmrange.analysis._stray_signals.suitability import Choice, best_method, objection, remedy
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, is_simulated
 from mmrange.data._measurement import POSITIONS, at_frequencies, has_frequencies, require, require_frequencies
+from mmrange.data._wording import option
 
-_WORK: dict[str, Callable[[Job], Combined]] = {
+_WORK: dict[str, Callable[[CorrectionInputs], CorrectedPattern]] = {
     "apc": over_positions.average,
     "feed-scan": over_positions.average,
     "frequency-shift": over_frequency.frequency_shift,
@@ -39,29 +45,83 @@ _WORK: dict[str, Callable[[Job], Combined]] = {
     "sir": over_positions.sir,
     "deconvolution": deconvolution,
 }
+_DESCRIBED = {method.name: method for method in METHODS}
 _LIMITS = {"taper_db": (10, 200), "noise_db": (3, 300), "loading": (1e-9, 1), "antenna_size_m": (1e-5, 20)}
-_NOISY = 10.0
+_NOISY = 10.0  # a noise gain, in power, that may do more harm than the strays
 _TABLE = "The correction"
+
+
+class CorrectedPair(NamedTuple):
+    """Two measurements with the same points and frequencies."""
+
+    corrected: xr.Dataset
+    raw: xr.Dataset
+    """The pattern at the nominal position."""
 
 
 def correct(
     measurement: xr.Dataset,
-    method: str = "auto",
+    method: Literal["auto"] | MethodName = "auto",
     *,
-    frequency_hz: float | Sequence[float] | None = None,
+    frequency_hz: ArrayLike | None = None,
     taper_db: float | None = None,
     half_width_m: float | None = None,
     noise_db: float | None = None,
     loading: float | None = None,
     field: xr.Dataset | None = None,
-    steering: str | None = None,
+    steering: Steering | None = None,
     antenna_size_m: float | None = None,
     drift: bool = True,
 ) -> xr.Dataset:
-    """The pattern without its stray signals, by one of the methods of `mmrange correct`.
+    """Remove the range's stray signals from a pattern.
 
-    `frequency_hz` chooses the result's frequencies; a gate still uses the whole sweep. The attributes `correction` and
-    `correction_json` record the method and its parameters, and `unhelped` marks the points where strays may be left.
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        A pattern with phase, from `mmrange.load`: at several positions of the antenna or the feed, or over a sweep.
+    method : str, default "auto"
+        "auto" takes the method that suits the data best. Over positions: "apc" and "feed-scan" (their mean), "napc"
+        (a circle's centre), "music", "sir" and "projections" (adaptive weights), and "virtual-array" (two cuts, one
+        with a shift that depends on the angle). Over frequency: "frequency-shift" (the mean), "gate", "gabor" and
+        "matrix-pencil". With a probed field: "deconvolution".
+    frequency_hz : float or array_like, optional
+        The frequencies of the result, in Hz; by default all. A gate still uses the whole sweep.
+    taper_db : float, optional
+        For "apc" and "feed-scan": Chebyshev weights with side lobes this many dB down. By default they are equal.
+    half_width_m : float, optional
+        For "gate" and "matrix-pencil": keep paths within this many metres of the direct one. By default it is found
+        from the data.
+    noise_db : float, optional
+        For "music" and "matrix-pencil": the noise against the peak, like -60. By default it is found from the data.
+    loading : float, default 0.001
+        For "sir" and "projections": the diagonal loading. Raise it for noisy data.
+    field : xarray.Dataset, optional
+        For "deconvolution", which needs it: the field that was probed across the antenna's place.
+    antenna_size_m : float, optional
+        The antenna's width in metres, for the limits that depend on it. By default it is estimated from the beam.
+    steering : {"geometry", "data", "none"}, optional
+        On a compact range, how the beam's steering is known: from the range's geometry (the default), from where the
+        beam is seen, or not at all.
+    drift : bool, default True
+        Whether to divide out the drift that the revisits show.
+
+    Returns
+    -------
+    xarray.Dataset
+        A measurement at the nominal position, which every analysis takes. Beside `s21` it has `unhelped`, which is 1
+        at the points where strays may be left, and over frequency `change_rms_db`, `change_peak_db`, `noise_gain_db`
+        and `noise_gain_max_db`. Methods over positions add `reflectivity_db` and `stray_left_db`. The attributes
+        `correction` and `correction_json` record the method and its parameters.
+
+    Raises
+    ------
+    InputError
+        If the method does not suit the data, or has no use for an option. The message names one that would work.
+
+    Examples
+    --------
+    >>> gated = analysis.correct(mmrange.load("horn.mmrun"), "gate", half_width_m=5e-3)
+    >>> analysis.pattern(gated)["directivity_dbi"]
     """
     options = {
         "taper_db": taper_db,
@@ -72,190 +132,235 @@ def correct(
         "steering": steering,
         "antenna_size_m": antenna_size_m,
     }
-    return corrected_pair(job_of(measurement, options, drift), method, frequency_hz)[0]
+    return corrected_pair(job_of(measurement, options, drift), method, frequency_hz).corrected
 
 
-def job_of(measurement: xr.Dataset, options: dict[str, Any], drift: bool = True) -> Job:
+def job_of(measurement: xr.Dataset, options: Mapping[str, Any], drift: bool = True) -> CorrectionInputs:
+    """Check the options, remove the drift, and sort the points into one pattern for each position."""
     require(measurement, "s21", "theta_deg")
     require_frequencies(measurement)
-    options = {name: value for name, value in options.items() if value is not None}
+    chosen = {name: value for name, value in options.items() if value is not None}
     for parameter in AUTO.parameters:
-        value, (low, high) = options.get(parameter.name), _LIMITS.get(parameter.name, (0, math.inf))
-        if value is not None and parameter.choices and value not in parameter.choices:
-            raise InputError(
-                f"{parameter.option}: {value!r} is not a choice",
-                remedy=f"write {', '.join(parameter.choices)}",
-            )
-        if value is not None and parameter.kind == "quantity":
-            size = abs(value) if parameter.unit == "dB" and isinstance(value, numbers.Real) else value
-            if not (isinstance(size, numbers.Real) and low <= float(size) <= high):
-                raise InputError(
-                    f"{parameter.option} cannot be {value}",
-                    remedy=f"give a size from {low:g} to "
-                    f"{high:g}{f' {parameter.unit}' * (parameter.unit != '1')}",
-                )
-    if not np.iscomplexobj(values := measurement["s21"].values):
+        if parameter.name in chosen:
+            _check_option(parameter, chosen[parameter.name])
+    values = measurement["s21"].values
+    if not np.iscomplexobj(values):
         measurement = measurement.assign(s21=measurement["s21"].astype(complex))
     if not (values.imag.any() or (values.real < 0).any()):  # magnitudes, in a file that does not say so
         measurement = measurement.assign_attrs(has_phase=0)
-    measurement, warnings = without_drift(measurement, drift), list[str]()
-    return Job(measurement, stack_by_position(measurement, warnings), options, warnings)
+    measurement = without_drift(measurement, drift)
+    findings: list[Finding] = []
+    return CorrectionInputs(measurement, stack_by_position(measurement, findings), chosen, findings)
+
+
+def _check_option(parameter: Parameter, value: object) -> None:
+    name = option(parameter.name)
+    if parameter.choices and value not in parameter.choices:
+        raise InputError(f"{name}: {value!r} is not a choice", remedy=f"write {', '.join(parameter.choices)}")
+    if parameter.kind != "quantity":
+        return
+    low, high = _LIMITS.get(parameter.name, (0, math.inf))
+    size = float(value) if isinstance(value, numbers.Real) else math.nan
+    if parameter.unit == "dB":
+        size = abs(size)
+    if not low <= size <= high:
+        unit = "" if parameter.unit == "1" else f" {parameter.unit}"
+        raise InputError(f"{name} cannot be {value}", remedy=f"give a size from {low:g} to {high:g}{unit}")
 
 
 def corrected_pair(
-    job: Job, method: str, frequency_hz: float | Sequence[float] | None = None
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The corrected pattern, and the nominal one at the same points. The job's looks are used up."""
-    why, described = "", {each.name: each for each in METHODS}
+    inputs: CorrectionInputs, method: str, frequency_hz: ArrayLike | None = None
+) -> CorrectedPair:
+    """The corrected pattern, and the nominal one at the same points. The stack of `inputs` is overwritten."""
+    choice = _choose(inputs, method)
+    usable = [parameter.name for parameter in _DESCRIBED[choice.method].parameters]
+    unused = [
+        option(parameter.name)
+        for parameter in AUTO.parameters
+        if parameter.name in inputs.options and parameter.name not in usable
+    ]
+    if unused and method != "auto":
+        raise InputError(f"`{method}` has no use for {unused[0]}", remedy="leave it out")
+    if unused:
+        message = f"`{choice.method}` was chosen, which has no use for {' and '.join(unused)}."
+        inputs.findings.append(note("unused-option", message))
+    inputs = _narrowed(inputs, choice.method, frequency_hz)
+    pattern = _WORK[choice.method](inputs)
+    result = _as_measurement(inputs, choice, pattern)
+    return CorrectedPair(result, result.assign(s21=result["s21"].copy(data=pattern.raw)))
+
+
+def usual_positions_method(inputs: CorrectionInputs) -> str:
+    """The method for patterns at several positions that asks the least of them."""
+    return "feed-scan" if inputs.stack.moved.feed else "apc"
+
+
+def _choose(inputs: CorrectionInputs, method: str) -> Choice:
+    """The method to use, which must suit the data. One that the user has named needs no reason."""
     if method == "auto":
-        if (best := best_method(job)) is None:
-            by = "gate" if job.looks.count == 1 else "feed-scan" if job.looks.moved[3] else "apc"
+        best = best_method(inputs)
+        if best is None:
+            likeliest = "gate" if inputs.stack.count == 1 else usual_positions_method(inputs)
             raise InputError(
-                f"No method can correct {job.source}: it {objection(job, by)}. So {remedy(job)}."
+                f"No method can correct {inputs.source}: it {objection(inputs, likeliest)}. So {remedy(inputs)}."
             )
-        method, why = best
-    elif method not in described:
-        raise InputError(f"{method!r} is not a method", remedy=f"choose from auto, {', '.join(described)}")
-    elif problem := objection(job, method):
-        raise InputError(f"`{method}` cannot correct {job.source}: it {problem}", remedy=f"{remedy(job)}")
-    usable = [each.name for each in described[method].parameters]
-    if unused := [
-        each.option for each in AUTO.parameters if each.name in job.options and each.name not in usable
-    ]:
-        if not why:
-            raise InputError(f"`{method}` has no use for {unused[0]}", remedy="leave it out")
-        job.warnings.append(f"`{method}` was chosen, which has no use for {' and '.join(unused)}.")
-    job = _narrowed(job, method, frequency_hz)
-    combined = _WORK[method](job)
-    result = _measurement(job, method, combined, why)
-    return result, result.assign(s21=result["s21"].copy(data=combined.raw))
+        return best
+    if method not in _DESCRIBED:
+        raise InputError(f"{method!r} is not a method", remedy=f"choose from auto, {', '.join(_DESCRIBED)}")
+    if problem := objection(inputs, method):
+        raise InputError(f"`{method}` cannot correct {inputs.source}: it {problem}", remedy=remedy(inputs))
+    return Choice(method, reason="")
 
 
-def _narrowed(job: Job, method: str, frequency_hz: float | Sequence[float] | None) -> Job:
-    """To the looks and frequencies that the method uses."""
-    looks, options = job.looks, dict(job.options)
-    if looks.count > 1 and method in (*OVER_FREQUENCY, "deconvolution"):
-        job.warnings.append(f"Of the {looks.count} positions, `{method}` uses only the nominal one.")
-        job.warnings += looks.off_nominal()
-        looks = looks.only_middle()
-    if frequency_hz is not None and np.size(frequency_hz):
-        chosen = at_frequencies(job.measurement[["frequency_hz"]], np.ravel(frequency_hz).tolist())
-        wanted = np.searchsorted(looks.frequency_hz, chosen["frequency_hz"].values)
-        if method == "frequency-shift" and wanted.size == 1:  # the widest band about it
-            apart_hz = np.abs(looks.frequency_hz - looks.frequency_hz[wanted])
+def _narrowed(inputs: CorrectionInputs, method: str, frequency_hz: ArrayLike | None) -> CorrectionInputs:
+    """The inputs with only the positions and frequencies that the method uses."""
+    stack = inputs.stack
+    if stack.count > 1 and method in (*OVER_FREQUENCY, "deconvolution"):
+        message = f"Of the {stack.count} positions, `{method}` uses only the nominal one."
+        inputs.findings.append(note("one-position-used", message))
+        inputs.findings += stack.check_nominal()
+        stack = stack.only_nominal()
+    if frequency_hz is None or not np.size(frequency_hz):
+        return replace(inputs, stack=stack)
+    chosen = at_frequencies(inputs.measurement[["frequency_hz"]], np.ravel(frequency_hz).tolist())
+    wanted = np.searchsorted(stack.frequency_hz, chosen["frequency_hz"].values)
+    if method == "frequency-shift":
+        if wanted.size == 1:  # the widest band about it
+            apart_hz = np.abs(stack.frequency_hz - stack.frequency_hz[wanted])
             wanted = np.flatnonzero(apart_hz <= min(apart_hz[0], apart_hz[-1]) * (1 + 1e-7))
-        if method == "frequency-shift" and wanted.size < 3:
+        if wanted.size < 3:
             raise InputError(
                 "`frequency-shift` needs 3 or more frequencies",
                 remedy="choose one further from the band's edge",
             )
-        if method in OVER_FREQUENCY[1:]:
-            options["wanted"] = wanted
-        else:
-            looks = looks.with_frequencies(wanted)
-    return replace(job, looks=looks, options=options)
+    elif method in OVER_FREQUENCY:
+        return replace(inputs, stack=stack, wanted_columns=wanted)
+    return replace(inputs, stack=stack.with_frequencies(wanted))
 
 
-def _measurement(job: Job, method: str, combined: Combined, why: str) -> xr.Dataset:
-    looks, values, source = combined.looks, combined.values, job.measurement
-    nearest = np.searchsorted(source["frequency_hz"].values, looks.frequency_hz)
-    result = source.drop_vars(
-        ["s21", "time_s", "repeat", *(f"{name[:-2]}_readback_m" for name in POSITIONS)], errors="ignore"
-    )
-    result = result.isel(point=looks.points, frequency_hz=nearest)
-    gain = np.broadcast_to(combined.noise_gain, values.shape)
-    change = np.abs(values - combined.raw) ** 2 / np.maximum(np.abs(values).max(axis=0) ** 2, 1e-300)
-    unhelped = combined.unhelped | (gain[:, looks.centre] > _NOISY)
+def _as_measurement(inputs: CorrectionInputs, choice: Choice, pattern: CorrectedPattern) -> xr.Dataset:
+    """The corrected pattern in the layout of the measurement, with its figures, findings and record."""
+    stack = pattern.stack
+    source = inputs.measurement
+    columns = np.searchsorted(source["frequency_hz"].values, stack.frequency_hz)
+    gain = np.broadcast_to(pattern.noise_gain, pattern.values.shape)
+    unhelped = pattern.unhelped | (gain[:, stack.centre] > _NOISY)
     variables: dict[str, Any] = {
-        "s21": (("point", "frequency_hz"), values),
+        "s21": (("point", "frequency_hz"), pattern.values),
         "unhelped": ("point", unhelped.astype(np.int8)),
-        "point_noise_gain_db": ("point", decibels(gain[:, looks.centre])),
+        "point_noise_gain_db": ("point", decibels(gain[:, stack.centre])),
+        **_change_figures(pattern, gain),
+    }
+    for name, nominal_m in zip(POSITIONS, stack.nominal_m, strict=True):
+        if name in source:
+            variables[name] = "point", np.full(len(pattern.values), nominal_m)
+    if pattern.reflectivity is not None:
+        level_db = decibels(pattern.reflectivity**2)
+        left_db = level_db - 10 * math.log10(stack.count)
+        variables["reflectivity_db"] = figure(level_db, "Reflectivity", "dB", _TABLE)
+        variables["stray_left_db"] = figure(left_db, "Left, if it averages out", "dB", _TABLE)
+    noise = noise_rms(source) if choice.method in OVER_FREQUENCY else None
+    if noise is not None:  # the gate hides it from later steps
+        variables["noise_before_gate"] = "frequency_hz", noise[columns] * np.sqrt(np.median(gain, axis=0))
+
+    parameters = pattern.parameters | {
+        key: inputs.options[key] for key in ("steering", "antenna_size_m") if key in inputs.options
+    }
+    readbacks = [f"{name.removesuffix('_m')}_readback_m" for name in POSITIONS]
+    result = source.drop_vars(["s21", "time_s", "repeat", *readbacks], errors="ignore")
+    result = result.isel(point=stack.points, frequency_hz=columns).assign(variables)
+    result = result.drop_attrs(deep=False).assign_attrs(_attributes(inputs, choice, parameters))
+    result.encoding = source.encoding
+    settings = "".join(f", {name} = {value}" for name, value in parameters.items())
+    step = f"Correction: {choice.method}{settings}."
+    if choice.reason:
+        step += f" It was chosen because {choice.reason}."
+    result = add_steps(result, [PreparationStep("correction", True, step)])
+    return add_findings(result, [*inputs.findings, *_check_result(pattern, gain, unhelped)])
+
+
+def _change_figures(pattern: CorrectedPattern, gain: Real) -> dict[str, xr.Variable]:
+    """How much the correction has changed the pattern, against its peak, and the noise."""
+    peak_power = np.maximum(np.abs(pattern.values).max(axis=0) ** 2, 1e-300)
+    change = np.abs(pattern.values - pattern.raw) ** 2 / peak_power
+    return {
         "change_rms_db": figure(decibels(change.mean(axis=0)), "Change, rms", "dB", _TABLE),
         "change_peak_db": figure(decibels(change.max(axis=0)), "Change, largest", "dB", _TABLE),
         "noise_gain_db": figure(decibels(np.median(gain, axis=0)), "Noise gain, median", "dB", _TABLE),
         "noise_gain_max_db": figure(decibels(gain.max(axis=0)), "Noise gain, largest", "dB", _TABLE),
     }
-    variables |= {
-        name: ("point", np.full(len(values), at_m))
-        for name, at_m in zip(POSITIONS, looks.nominal_m, strict=True)
-        if name in source
-    }
-    if combined.reflectivity is not None:
-        variables["reflectivity_db"] = figure(
-            level_db := decibels(combined.reflectivity**2), "Reflectivity", "dB", _TABLE
-        )
-        variables["stray_left_db"] = figure(
-            level_db - 10 * math.log10(looks.count), "Left, if it averages out", "dB", _TABLE
-        )
-    if (
-        method in OVER_FREQUENCY and (noise := noise_rms(source)) is not None
-    ):  # the gate hides it from later steps
-        variables["noise_before_gate"] = "frequency_hz", noise[nearest] * np.sqrt(np.median(gain, axis=0))
-    if (noisy := gain > _NOISY).any():
-        job.warnings.append(
+
+
+def _attributes(inputs: CorrectionInputs, choice: Choice, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    stale = ("points_planned", "nominal_m")
+    attrs = {key: value for key, value in inputs.measurement.attrs.items() if key not in stale}
+    attrs["correction"] = choice.method
+    attrs["correction_json"] = json.dumps({"method": choice.method, "reason": choice.reason, **parameters})
+    if inputs.hologram or "steering" in inputs.options:
+        attrs["steering_removed"] = 1
+    if "field" in inputs.options and is_simulated(inputs.options["field"]):
+        attrs["simulated"] = 1
+    return attrs
+
+
+def _check_result(pattern: CorrectedPattern, gain: Real, unhelped: Mask) -> list[Finding]:
+    findings: list[Finding] = []
+    noisy = gain > _NOISY
+    if noisy.any():
+        message = (
             f"The correction raises the noise by up to {decibels(gain.max()):.0f} dB, and by over 10 dB at "
             f"{noisy.any(axis=1).sum()} points; there it may do more harm than good."
         )
+        findings.append(warning("noise-gain", message, LOW_LEVELS))
     if unhelped.any():
-        job.warnings.append(
-            f"Strays may be left at {unhelped.sum()} of the {unhelped.size} points: {angles(looks, unhelped)}."
-        )
-    parameters = combined.parameters | {
-        key: job.options[key] for key in ("steering", "antenna_size_m") if key in job.options
-    }
-    attrs = {key: value for key, value in source.attrs.items() if key not in ("points_planned", "nominal_m")}
-    attrs |= {
-        "correction": method,
-        "correction_json": json.dumps({"method": method, "reason": why, **parameters}),
-    }
-    attrs |= {"steering_removed": 1} if job.hologram or "steering" in job.options else {}
-    attrs |= {"simulated": 1} if "field" in job.options and is_simulated(job.options["field"]) else {}
-    result = result.assign(variables).drop_attrs(deep=False).assign_attrs(attrs)
-    result.encoding = source.encoding
-    settings = "".join(f", {name} = {value}" for name, value in parameters.items())
-    step = f"Correction: {method}{settings}." + f" It was chosen because {why}." * bool(why)
-    return add_findings(add_steps(result, [PreparationStep("correction", True, step)]), job.warnings)
+        directions = spans(pattern.stack.theta_deg, pattern.stack.phi_deg, unhelped)
+        message = f"Strays may be left at {unhelped.sum()} of the {unhelped.size} points: {directions}."
+        findings.append(warning("strays-left", message, LOW_LEVELS))
+    return findings
 
 
 def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
-    """The points of that position alone, as measured."""
+    """The points of the nominal position alone, as measured."""
     if not has_several_looks(measurement):
         return measurement
-    looks = stack_by_position(measurement, [])
-    place = measurement.isel(point=looks.points[0])
+    stack = stack_by_position(measurement, [])
+    place = measurement.isel(point=stack.points[0])
     there = [
         np.abs(measurement[name].values - float(place[name])) <= SAME_M for name in POSITIONS if name in place
     ]
-    step = f"Correction: none; of {looks.count} positions, only the nominal one is used."
-    return add_findings(
-        add_steps(
-            measurement.isel(point=np.all(there, axis=0)), [PreparationStep("correction", False, step)]
-        ),
-        looks.off_nominal(),
+    step = f"Correction: none; of {stack.count} positions, only the nominal one is used."
+    nominal = add_steps(
+        measurement.isel(point=np.all(there, axis=0)), [PreparationStep("correction", False, step)]
     )
+    return add_findings(nominal, stack.check_nominal())
 
 
 def with_correction(
     measurement: xr.Dataset, choice: str, arguments: Mapping[str, Any]
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    """The step that `--correct` puts before an analysis, and the arguments with their reference treated alike."""
-    drift, arguments = arguments.get("drift", True), dict(arguments)
+    """Correct a measurement before an analysis, and treat the reference among its arguments alike."""
+    drift = arguments.get("drift", True)
+    arguments = dict(arguments)
     measurement = _by_choice(measurement, choice, drift)
-    if "reference" in arguments and (own := usual_choice(reference := arguments["reference"])):
-        arguments["reference"] = _by_choice(reference, "none" if choice == "none" else own, drift)
+    reference = arguments.get("reference")
+    if reference is not None and (for_reference := usual_choice(reference)):
+        arguments["reference"] = _by_choice(reference, "none" if choice == "none" else for_reference, drift)
     return measurement, arguments
 
 
 def _by_choice(measurement: xr.Dataset, choice: str, drift: bool) -> xr.Dataset:
-    return at_nominal_position(measurement) if choice == "none" else correct(measurement, choice, drift=drift)
+    if choice == "none":
+        return at_nominal_position(measurement)
+    return corrected_pair(job_of(measurement, {}, drift), choice).corrected
 
 
 def usual_choice(measurement: xr.Dataset) -> str | None:
-    """For a report or the window, which show something of any file."""
+    """The correction for a report or the window, which show something of any file.
+
+    It is "auto" if a method suits, "none" for the nominal position alone, and None if there is only one position.
+    """
     if not has_several_looks(measurement) or is_probed_field(measurement):
         return None
-    return (
-        "auto"
-        if has_frequencies(measurement) and best_method(job_of(measurement, {}, drift=False))
-        else "none"
-    )
+    if has_frequencies(measurement) and best_method(job_of(measurement, {}, drift=False)):
+        return "auto"
+    return "none"

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from mmrange.analysis._catalogue.choices import MethodName, Steering
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import AUTO, METHOD_NAMES, METHODS
 from mmrange.analysis._catalogue.panels import Special
@@ -15,11 +17,13 @@ from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import CUTS
 from mmrange.analysis._field.cuts import CUT_DIMS, chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, directions_of, samples_of
-from mmrange.analysis._result import Complex, column, decibels, new_result
+from mmrange.analysis._result import Complex, Real, column, decibels, new_result
 from mmrange.analysis._stray_signals.correct import corrected_pair, job_of
+from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.analysis._stray_signals.suitability import suiting_methods
-from mmrange.data._errors import InputError
-from mmrange.data._history import findings_of, is_simulated, step_attributes, steps_of
+from mmrange.data._errors import InputError, explanation_of
+from mmrange.data._findings import Finding, labelled, note
+from mmrange.data._history import findings_of, is_simulated, step_attributes, steps_of, with_findings
 from mmrange.data._measurement import require, source_of
 
 Pair = tuple[xr.Dataset, xr.Dataset]
@@ -29,91 +33,169 @@ Pair = tuple[xr.Dataset, xr.Dataset]
 def corrections(
     measurement: xr.Dataset,
     *,
-    methods: Sequence[str] = (),
-    cuts_phi_deg: Sequence[float] = (),
+    methods: Sequence[MethodName] = (),
+    cuts_phi_deg: ArrayLike = (),
     at_hz: float | None = None,
+    taper_db: float | None = None,
+    half_width_m: float | None = None,
+    noise_db: float | None = None,
+    loading: float | None = None,
+    field: xr.Dataset | None = None,
+    steering: Steering | None = None,
+    antenna_size_m: float | None = None,
     drift: bool = True,
-    **options: Any,
 ) -> xr.Dataset:
-    """The `methods`, by default all that suit, on the cuts at one frequency. `options` are those of `correct`."""
-    if unknown := options.keys() - {each.name for each in AUTO.parameters}:
-        raise InputError(f"`{min(unknown)}` is no option of a correction", remedy="see `correct`")
+    """Compare corrections for stray signals on the cuts of one measurement, at one frequency.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        A pattern with phase, at several positions or over a sweep.
+    methods : sequence of str, optional
+        Methods of `correct`, like ["apc", "sir"]. By default all that suit, with the best first.
+    cuts_phi_deg : float or array_like, optional
+        The planes of the cuts, in degrees. By default 0 and 90.
+    at_hz : float, optional
+        The frequency in Hz. By default the middle one.
+    taper_db, half_width_m, noise_db, loading, field, steering, antenna_size_m, drift : optional
+        As for `correct`. Each method takes those that it has a use for.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `method`: `method_name`, `method_change_rms_db`, `method_change_peak_db`, `method_noise_gain_db`,
+        `method_unhelped_share` and `method_apart_db`, the rms difference from the first method. The cuts are
+        `cut_corrected_db`, `cut_raw_db` and `cut_change_db`, in total power against the first method's peak.
+
+    Raises
+    ------
+    InputError
+        If a method that was asked for does not suit the data, or if none does.
+
+    Examples
+    --------
+    >>> result = analysis.corrections(mmrange.load("offsets.mmrun"), methods=["apc", "sir"])
+    >>> result["method_change_rms_db"].values
+    """
+    options = {
+        "taper_db": taper_db,
+        "half_width_m": half_width_m,
+        "noise_db": noise_db,
+        "loading": loading,
+        "field": field,
+        "steering": steering,
+        "antenna_size_m": antenna_size_m,
+    }
     require(measurement, "s21", "theta_deg")
-    planes = np.round(directions_of(measurement)[1], 4) % 180
-    if (chosen := np.isin(planes, np.mod(cuts_phi_deg or (0, 90), 180))).any():
-        measurement = measurement.isel(point=chosen)
-    job = job_of(measurement.assign(number=("point", np.arange(measurement.sizes["point"]))), options, drift)
-    at_hz = job.looks.frequency_hz[job.looks.centre] if at_hz is None else at_hz
-    pairs, refusals = [], []
-    for method in dict.fromkeys(methods or suiting_methods(job) or ["auto"]):
-        own = next((each for each in METHODS if each.name == method), AUTO).parameters
-        usable = {each.name: job.options[each.name] for each in own if each.name in job.options}
-        looks = replace(job.looks, traces=job.looks.traces.copy())
+    planes_deg: list[float] = np.ravel(cuts_phi_deg).tolist()
+    in_planes = np.isin(np.round(directions_of(measurement)[1], 4) % 180, np.mod(planes_deg or (0, 90), 180))
+    if in_planes.any():
+        measurement = measurement.isel(point=in_planes)
+    inputs = job_of(
+        measurement.assign(number=("point", np.arange(measurement.sizes["point"]))), options, drift
+    )
+    if at_hz is None:
+        at_hz = inputs.stack.frequency_hz[inputs.stack.centre]
+    pairs = []
+    refusals = []
+    for method in dict.fromkeys(methods or suiting_methods(inputs) or ["auto"]):
         try:
-            pairs.append(
-                corrected_pair(replace(job, looks=looks, options=usable, warnings=[]), method, at_hz)
-            )
+            pairs.append(corrected_pair(_copy_for(method, inputs), method, at_hz))
         except InputError as error:
-            refusals.append(str(error))
+            refusals.append(error)
     if not pairs or (methods and refusals):
-        raise InputError(refusals[0])
-    return side_by_side(job.measurement, pairs, cuts_phi_deg, [*job.warnings, *refusals])
+        raise refusals[0]
+    refused = [note("method-refused", explanation_of(error).message) for error in refusals]
+    return side_by_side(inputs.measurement, pairs, planes_deg, [*inputs.findings, *refused])
+
+
+def _copy_for(method: str, inputs: CorrectionInputs) -> CorrectionInputs:
+    """Inputs that this method may overwrite, with the options that it has a use for."""
+    described = next((candidate for candidate in METHODS if candidate.name == method), AUTO)
+    usable = {parameter.name for parameter in described.parameters}
+    return replace(
+        inputs,
+        stack=replace(inputs.stack, traces=inputs.stack.traces.copy()),
+        options={name: value for name, value in inputs.options.items() if name in usable},
+        findings=[],
+    )
 
 
 def side_by_side(
     measurement: xr.Dataset,
     pairs: Sequence[Pair],
     cuts_phi_deg: Sequence[float] = (),
-    warnings: Sequence[str] = (),
+    findings: Sequence[Finding] = (),
 ) -> xr.Dataset:
-    """Levels are total power, against the first method's peak."""
-    pairs = [
-        (one.isel(at := {"frequency_hz": [one.sizes["frequency_hz"] // 2]}), raw.isel(at))
-        for one, raw in pairs
-    ]
-    first, parts, rows, doubts = pairs[0][0], [], [], dict[str, list[str]]()
+    """The result that compares corrected patterns. Levels are total power, against the first method's peak."""
+    pairs = [(_at_middle_frequency(corrected), _at_middle_frequency(raw)) for corrected, raw in pairs]
+    patterns = [corrected for corrected, _ in pairs]
+    first = patterns[0]
+    variables: dict[str, Any] = _table(patterns)
     peak_db = decibels(_field(first, first["s21"].values).power().max())
-    for one, raw in pairs:
-        new, old, flagged = one["s21"].values, raw["s21"].values, one["unhelped"].values[:, None]
-        fields = {"corrected": _field(one, new), "raw": _field(one, old), "change": _field(one, new - old)}
-        levels = {f"cut_{name}_db": decibels(field.power()) - peak_db for name, field in fields.items()}
-        levels["cut_unhelped"] = (_field(one, flagged + 0j).power() > 1e-6).astype(np.float64)
-        parts.append(
-            xr.Dataset(cut_variables(chosen_cuts(fields["raw"], cuts_phi_deg, source_of(one)), levels))
-        )
-        figures = (float(one[name][0]) for name in ("change_rms_db", "change_peak_db", "noise_gain_max_db"))
-        rows.append((one.attrs["correction"], *figures, float(flagged.mean()), _apart_db(first, one)))
-        for warning in findings_of(one):
-            doubts.setdefault(warning, []).append(one.attrs["correction"])
-    names, *numbers = map(np.array, zip(*rows, strict=True))
-    headings = {
-        "change_rms_db": ("Change, rms", "dB"),
-        "change_peak_db": ("Change, largest", "dB"),
-        "noise_gain_db": ("Noise gain, largest", "dB"),
-        "unhelped_share": ("Not helped", "1"),
-        "apart_db": (f"From {names[0]}, rms", "dB"),
-    }
-    variables: dict[str, Any] = {"method_name": column("method", names, "Method", "")}
-    variables |= {
-        f"method_{key}": column("method", values, *heading)
-        for (key, heading), values in zip(headings.items(), numbers, strict=True)
-    }
-    if parts[0].data_vars:
-        cuts = xr.concat(parts, "method", join="outer").transpose("method", *CUT_DIMS)
-        variables |= {str(name): each for name, each in cuts.variables.items()}
-    known = findings_of(measurement)
-    said = [
-        text if text in known or len(pairs) == 1 else f"{', '.join(by)}: {text}"
-        for text, by in doubts.items()
-    ]
+    cuts = [_cuts(corrected, raw, cuts_phi_deg, peak_db) for corrected, raw in pairs]
+    if cuts[0].data_vars:
+        joined = xr.concat(cuts, "method", join="outer").transpose("method", *CUT_DIMS)
+        variables |= {str(name): variable for name, variable in joined.variables.items()}
     attrs = {
-        **step_attributes(dict.fromkeys(step for one, _ in pairs for step in steps_of(one))),
-        "corrections_json": json.dumps([json.loads(one.attrs["correction_json"]) for one, _ in pairs]),
-        "simulated": int(any(is_simulated(one) for one, _ in pairs)),
+        **step_attributes(dict.fromkeys(step for pattern in patterns for step in steps_of(pattern))),
+        "corrections_json": json.dumps(
+            [json.loads(pattern.attrs["correction_json"]) for pattern in patterns]
+        ),
+        "simulated": int(any(is_simulated(pattern) for pattern in patterns)),
     }
-    return new_result(
-        "corrections", first.assign_attrs(warnings=""), variables, attrs, [*known, *warnings, *said]
-    )
+    shared = findings_of(measurement)
+    findings = [*shared, *findings, *_findings_by_method(patterns, shared)]
+    return new_result("corrections", with_findings(first, []), variables, attrs, findings)
+
+
+def _at_middle_frequency(pattern: xr.Dataset) -> xr.Dataset:
+    return pattern.isel(frequency_hz=[pattern.sizes["frequency_hz"] // 2])
+
+
+def _table(patterns: Sequence[xr.Dataset]) -> dict[str, xr.Variable]:
+    """One row of figures for each method."""
+    names = np.array([pattern.attrs["correction"] for pattern in patterns])
+
+    def level_column(name: str, label: str) -> xr.Variable:
+        return column("method", np.array([float(pattern[name][0]) for pattern in patterns]), label, "dB")
+
+    unhelped = np.array([pattern["unhelped"].values.mean() for pattern in patterns])
+    apart_db = np.array([_apart_db(patterns[0], pattern) for pattern in patterns])
+    return {
+        "method_name": column("method", names, "Method", ""),
+        "method_change_rms_db": level_column("change_rms_db", "Change, rms"),
+        "method_change_peak_db": level_column("change_peak_db", "Change, largest"),
+        "method_noise_gain_db": level_column("noise_gain_max_db", "Noise gain, largest"),
+        "method_unhelped_share": column("method", unhelped, "Not helped", "1"),
+        "method_apart_db": column("method", apart_db, f"From {names[0]}, rms", "dB"),
+    }
+
+
+def _cuts(corrected: xr.Dataset, raw: xr.Dataset, cuts_phi_deg: Sequence[float], peak_db: Real) -> xr.Dataset:
+    """One method's cuts: corrected, raw, their difference, and where strays may be left."""
+    new, old = corrected["s21"].values, raw["s21"].values
+    fields = {
+        "corrected": _field(corrected, new),
+        "raw": _field(corrected, old),
+        "change": _field(corrected, new - old),
+    }
+    levels = {f"cut_{name}_db": decibels(field.power()) - peak_db for name, field in fields.items()}
+    unhelped = _field(corrected, corrected["unhelped"].values[:, None] + 0j)
+    levels["cut_unhelped"] = (unhelped.power() > 1e-6).astype(np.float64)
+    return xr.Dataset(cut_variables(chosen_cuts(fields["raw"], cuts_phi_deg, source_of(corrected)), levels))
+
+
+def _findings_by_method(patterns: Sequence[xr.Dataset], shared: Sequence[Finding]) -> list[Finding]:
+    """Each finding once, after the names of the methods that have it, unless the measurement has it too."""
+    methods_of: dict[Finding, list[str]] = {}
+    for pattern in patterns:
+        for finding in findings_of(pattern):
+            methods_of.setdefault(finding, []).append(pattern.attrs["correction"])
+    return [
+        finding if finding in shared or len(patterns) == 1 else labelled(finding, ", ".join(methods))
+        for finding, methods in methods_of.items()
+    ]
 
 
 def _field(like: xr.Dataset, values: Complex) -> Field:
@@ -121,12 +203,11 @@ def _field(like: xr.Dataset, values: Complex) -> Field:
 
 
 def _apart_db(first: xr.Dataset, other: xr.Dataset) -> float:
+    """The rms difference of two patterns at their shared points, less a common phase, against the first's peak."""
     if first is other:
         return np.nan
-    a, b = (
-        each["s21"].values[np.isin(each["number"], rest["number"])]
-        for each, rest in ((first, other), (other, first))
-    )
+    a = first["s21"].values[np.isin(first["number"], other["number"])]
+    b = other["s21"].values[np.isin(other["number"], first["number"])]
     if not a.size:
         return np.nan
     return float(

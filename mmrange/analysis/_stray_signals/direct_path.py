@@ -22,14 +22,16 @@ _QUIET_BESIDE_A_RESONANCE = 1e-6  # since cutting that short errs by more
 
 def _peaks(traces: Complex, band: Real) -> Real:
     """The delay of each trace's strongest path."""
-    if np.ptp(steps := np.diff(band)) > 1e-3 * steps.mean():
+    steps = np.diff(band)
+    if np.ptp(steps) > 1e-3 * steps.mean():
         some = slice(None, None, 1 + band.size // 400)
         delays = np.arange(-4 * band[some].size, 4 * band[some].size) / 8
         power = np.abs(traces[:, some] @ np.exp(2j * np.pi * np.outer(band[some], delays)))
     else:
         delays = np.fft.fftshift(np.fft.fftfreq(8 * band.size, steps.mean()))
         power = np.abs(np.fft.fftshift(np.fft.ifft(traces * np.kaiser(band.size, 4), delays.size), axes=1))
-    best, rows = power.argmax(axis=1), np.arange(len(power))
+    best = power.argmax(axis=1)
+    rows = np.arange(len(power))
     before, at, after = (power[rows, (best + step) % delays.size] for step in (-1, 0, 1))
     peaks: Real = delays[best] + (delays[1] - delays[0]) * (after - before) / (
         2 * (2 * at - before - after) + 1e-300
@@ -38,6 +40,7 @@ def _peaks(traces: Complex, band: Real) -> Real:
 
 
 def _strong(traces: Complex) -> tuple[Index, Real]:
+    """Some of the traces within 10 dB of the peak, strongest first, and their power against it."""
     power = mean_power(traces)
     strong = np.flatnonzero(power >= power.max() / 10)
     strong = strong[np.argsort(-power[strong])][:: 1 + strong.size // _MOST]
@@ -52,21 +55,18 @@ def common_trace(traces: Complex) -> Complex:
 
 
 def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Real:
-    """Over (sample, frequency): that of each mounting's delay, of an antenna off the origin, and of dispersion."""
+    """The direct wave's phase.
+
+    Over (sample, frequency): that of each mounting's delay, of an antenna off the origin, and of dispersion.
+    """
     strong, power = _strong(traces)
-    lags, delays = _peaks(traces[strong] * traces[strong[0]].conj(), band), np.zeros(len(traces))
+    lags = _peaks(traces[strong] * traces[strong[0]].conj(), band)
+    delays = np.zeros(len(traces))
     if strong.size >= 6:
         terms = np.column_stack([rays, mounting[:, None] == np.unique(mounting[strong])])
         delays += np.median(lags)
-        for width in (
-            1e3,
-            8,
-            4,
-            2,
-            1,
-            0.5,
-            0.5,
-        ):  # ever less heed to directions in which a stray was found instead
+        # Each round pays less heed to directions in which a stray was found instead.
+        for width in (1e3, 8, 4, 2, 1, 0.5, 0.5):
             weights = power / (1 + ((lags - delays[strong]) / width) ** 4)
             terms -= np.average(terms[strong], axis=0, weights=weights)
             # Held back towards no offset, since a narrow beam says little about one along the axis.
@@ -78,7 +78,8 @@ def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Re
     delay = float(_peaks(common[None], band)[0])
     phase: Real = -2 * np.pi * np.outer(delays + delay, band)
     if band.size >= 16:
-        left, size = np.unwrap(np.angle(common * np.exp(2j * np.pi * delay * band))), np.abs(common)
+        left = np.unwrap(np.angle(common * np.exp(2j * np.pi * delay * band)))
+        size = np.abs(common)
         line, curve = (np.polyval(np.polyfit(band, left, degree, w=size), band) for degree in (1, 6))
         bend, misfit = (
             np.sqrt(np.average(each**2, weights=size**2)) for each in (curve - line, left - curve)
@@ -89,25 +90,30 @@ def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Re
 
 
 def weights(band: Real, wanted: Real, half_width: float | None) -> Real:
-    """Over (wanted, frequency): a gate, or with no half-width Gabor's Gaussian, as one weighted mean for each.
+    """The weights with which a gate forms each wanted frequency from the sweep.
+
+    Over (wanted, frequency): a gate, or with no half-width Gabor's Gaussian, as one weighted mean for each.
 
     Off the band's centre the weights are lopsided, and would pull the result towards the centre's. So a multiple of
     the window is added that gives them the same first moments as there: a smooth trend then passes alike everywhere.
     """
-    window, apart = np.kaiser(band.size, 6), band - np.append(wanted, 0)[:, None]
+    window = np.kaiser(band.size, 6)
+    apart = band - np.append(wanted, 0)[:, None]
     kernel = np.exp(-18 * apart**2) if half_width is None else window * np.sinc(2 * half_width * apart)
     total = kernel.sum(axis=1, keepdims=True)
     kernel /= np.maximum(total, 0.1 * total[-1])
     powers = np.vander(band, 3, increasing=True)
     goal = np.column_stack([1 + 0 * wanted, wanted, wanted**2 + kernel[-1] @ band**2])
     lacking = np.linalg.solve(powers.T * window @ powers, (goal - kernel[:-1] @ powers).T)
-    mended: Real = kernel[:-1] + (powers @ lacking).T * window
-    return mended
+    balanced: Real = kernel[:-1] + (powers @ lacking).T * window
+    return balanced
 
 
 def own_half_width(traces: Complex, band: Real) -> float:
-    """What the response that all directions share needs, like that of a resonance. Zero if any gate holds it."""
-    common, wanted, widest = common_trace(traces), np.linspace(-0.4, 0.4, 33), min(10, band.size / 4)
+    """The half-width for the response that all directions share, like a resonance. Zero if any gate holds it."""
+    common = common_trace(traces)
+    wanted = np.linspace(-0.4, 0.4, 33)
+    widest = min(10, band.size / 4)
     whole = weights(band, wanted, widest) @ common
     for half_width in (NARROWEST, 1, 1.5, 2, 3, 4.5, 7):
         if (
@@ -120,18 +126,20 @@ def own_half_width(traces: Complex, band: Real) -> float:
 
 def clear_half_width(traces: Complex, band: Real, resonant: bool) -> float:
     """How far about the direct wave the impulse responses are quiet, up to what holds the antenna's own ringing."""
-    some, window = traces[:: 1 + len(traces) // (2 * _MOST)], np.kaiser(band.size, 8)
-    common, smooth = common_trace(traces), np.vander(band, 4)
+    some = traces[:: 1 + len(traces) // (2 * _MOST)]
+    window = np.kaiser(band.size, 8)
+    common = common_trace(traces)
+    smooth = np.vander(band, 4)
     model = smooth * common[:, None]
     left = some - np.linalg.lstsq(model * window[:, None], (some * window).T)[0].T @ model.T
     profile = np.mean(
         np.abs(np.fft.ifft(left * window / window.sum(), 8 * band.size, norm="forward")) ** 2, axis=0
     )
-    loud = profile > max(
+    above_floor = profile > max(
         (_QUIET_BESIDE_A_RESONANCE if resonant else _QUIET) * mean_power(traces).max(),
         4 * np.quantile(profile, 0.25),
     )
     delays = np.abs(np.fft.fftfreq(profile.size, band[1] - band[0]))
     own = np.abs(np.fft.ifft(common * window, profile.size))
     ringing = delays[np.argmax(own[: own.size // 2] < _RUNG_OUT * own.max())]
-    return float(delays[loud].min(initial=max(_WIDEST, 2 * ringing - 2.5) + 0.5) - 0.5)
+    return float(delays[above_floor].min(initial=max(_WIDEST, 2 * ringing - 2.5) + 0.5) - 0.5)

@@ -14,7 +14,7 @@ from mmrange.data._units import SPEED_OF_LIGHT
 
 
 class Hologram(NamedTuple):
-    """A place u on it counts from its middle, along its surface."""
+    """The hologram of a compact range, with its feed. A place u on it counts from its middle, along its surface."""
 
     focal_length_m: float
     offset_angle_deg: float
@@ -23,7 +23,7 @@ class Hologram(NamedTuple):
 
     @classmethod
     def of(cls, measurement: xr.Dataset) -> Self | None:
-        """None unless the measurement has all four attributes."""
+        """That of a measurement, or None unless it has all four attributes."""
         values = [measurement.attrs.get(name) for name in COMPACT_RANGE]
         for name, value, (low, high) in zip(
             COMPACT_RANGE, values, ((1e-3, 100), (-80, 80), (1e-3, 100), (1e6, 1e14)), strict=True
@@ -37,8 +37,10 @@ class Hologram(NamedTuple):
 
     def ray(self, frequency_hz: Any, feed_m: Any) -> tuple[Real, Real]:
         """The angle in radians from which the direct wave arrives, and where it leaves the hologram."""
-        focus, offset = self.focal_length_m, math.radians(self.offset_angle_deg)
-        ratio, u = self.design_frequency_hz / frequency_hz, 0 * frequency_hz * feed_m
+        focus = self.focal_length_m
+        offset = math.radians(self.offset_angle_deg)
+        ratio = self.design_frequency_hz / frequency_hz
+        u = 0 * frequency_hz * feed_m
         for _ in range(6):
             sine = ratio * (math.sin(offset) - u / np.hypot(focus, u)) + (u - feed_m) / np.hypot(
                 focus, u - feed_m
@@ -49,17 +51,19 @@ class Hologram(NamedTuple):
 
     def place_m(self, angle_deg: Any) -> Real:
         """The place that the antenna sees under an angle."""
-        offset, angle = math.radians(self.offset_angle_deg), np.radians(angle_deg)
+        offset = math.radians(self.offset_angle_deg)
+        angle = np.radians(angle_deg)
         place: Real = self.distance_m * np.sin(angle) / np.maximum(np.cos(offset - angle), 1e-3)
         return place
 
     def feed_sine(self, angle_deg: Any) -> Real:
         """sin ψ, where ψ is the angle under which the feed sees that place."""
-        sine: Real = (u := self.place_m(angle_deg)) / np.hypot(self.focal_length_m, u)
+        u = self.place_m(angle_deg)
+        sine: Real = u / np.hypot(self.focal_length_m, u)
         return sine
 
     def path_excess_m(self, u: float) -> float:
-        """Of a scatterer at that place."""
+        """How much longer than the direct path that of a scatterer at the place u is."""
         offset = math.radians(self.offset_angle_deg)
         onward = math.hypot(u * math.cos(offset), self.distance_m - u * math.sin(offset))
         return math.hypot(self.focal_length_m, u) + onward - self.focal_length_m - self.distance_m
@@ -72,7 +76,8 @@ class Hologram(NamedTuple):
     def feed_error_deg(self, frequency_hz: float, feed_m: float, size_m: float) -> float:
         """The phase that a moved feed adds over an antenna, less the best straight line."""
         half_m = size_m / 2 / math.cos(math.radians(self.offset_angle_deg))
-        u = self.ray(frequency_hz, feed_m)[1] + (across := np.linspace(-1, 1, 21)) * half_m
+        across = np.linspace(-1, 1, 21)
+        u = self.ray(frequency_hz, feed_m)[1] + across * half_m
         path = np.hypot(self.focal_length_m, u - feed_m) - np.hypot(self.focal_length_m, u)
         left = path - np.polyval(np.polyfit(across, path, 1), across)
         return float(np.ptp(left) * 360 * frequency_hz / SPEED_OF_LIGHT)

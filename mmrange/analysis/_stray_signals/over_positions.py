@@ -1,4 +1,4 @@
-"""The methods that combine looks from several positions of the antenna or the feed."""
+"""The methods that combine patterns from several positions of the antenna or the feed."""
 
 import math
 import warnings
@@ -7,100 +7,129 @@ import numpy as np
 
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.analysis._stray_signals.alignment import aligned
-from mmrange.analysis._stray_signals.checks import blind, check_agreement, check_feed_travel, spread, unturned
-from mmrange.analysis._stray_signals.job import Combined, Job
+from mmrange.analysis._stray_signals.checks import (
+    blind_angles,
+    check_agreement,
+    check_feed_travel,
+    collinear,
+    spread,
+)
+from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
+from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
 from mmrange.analysis._stray_signals.pattern_stack import SAME_M, PatternStack
 from mmrange.analysis._stray_signals.weights import circle_centres, music_weights, snapshots, spectrum_weights
 from mmrange.data._errors import InputError
+from mmrange.data._findings import note, warning
 
 _LOADING = 1e-3
 
 
-def _looks(job: Job) -> PatternStack:
-    if job.looks.moved[3]:
-        check_feed_travel(job)
-    check_agreement(job, looks := aligned(job))
-    if job.radius_m:
-        job.warnings.append(
-            "A stray from what moves with the antenna, like a probe or flange, or from near the receiver's direction, "
-            "stays and does not show; only a gate removes it."
+def _checked_stack(inputs: CorrectionInputs) -> PatternStack:
+    """The aligned patterns, once they have passed the checks that all these methods share."""
+    if inputs.stack.moved.feed:
+        check_feed_travel(inputs)
+    stack = aligned(inputs)
+    check_agreement(inputs, stack)
+    if inputs.radius_m:
+        inputs.findings.append(
+            note(
+                "moving-strays-stay",
+                "A stray from what moves with the antenna, like a probe or flange, or from near the "
+                "receiver's direction, stays and does not show; only a gate removes it.",
+                LOW_LEVELS,
+            )
         )
-    return looks
+    return stack
 
 
-def _combined(
-    job: Job, looks: PatternStack, values: Complex, gain: Real, flagged: Mask | None = None
-) -> Combined:
-    mean = looks.traces.mean(axis=0)
-    rms, peak = spread(looks.traces, mean), np.maximum(np.abs(mean).max(axis=0), 1e-300)
-    unhelped = blind(job, looks) | unturned(looks.traces[:, :, looks.centre], looks.shifts_m[:, 0])
+def _corrected(
+    inputs: CorrectionInputs, stack: PatternStack, values: Complex, gain: Real, flagged: Mask | None = None
+) -> CorrectedPattern:
+    """The result, with the samples flagged at which strays may be left."""
+    mean = stack.traces.mean(axis=0)
+    rms = spread(stack.traces, mean)
+    peak = np.maximum(np.abs(mean).max(axis=0), 1e-300)
+    unhelped = blind_angles(inputs, stack) | collinear(stack.traces[:, :, stack.centre], stack.shifts_m[:, 0])
     # No mix of strays lies further from the mean than a few times their spread.
-    unhelped |= (np.abs(values - mean) > 3 * rms + 1e-4 * peak)[:, looks.centre]
-    unhelped |= False if flagged is None else flagged
-    parameters = {"positions": looks.count}
-    return Combined(
-        looks, values, looks.traces[looks.middle], gain, unhelped, parameters, rms.max(axis=0) / peak
+    unhelped |= (np.abs(values - mean) > 3 * rms + 1e-4 * peak)[:, stack.centre]
+    if flagged is not None:
+        unhelped |= flagged
+    parameters = {"positions": stack.count}
+    return CorrectedPattern(
+        stack, values, stack.traces[stack.nominal], gain, unhelped, parameters, rms.max(axis=0) / peak
     )
 
 
-def average(job: Job) -> Combined:
-    """APC and feed scanning."""
-    looks, taper_db = _looks(job), job.options.get("taper_db")
-    weights = np.ones(looks.count)
+def average(inputs: CorrectionInputs) -> CorrectedPattern:
+    """Antenna pattern comparison (APC) and feed scanning: the mean over the positions."""
+    stack = _checked_stack(inputs)
+    taper_db = inputs.options.get("taper_db")
+    weights = np.ones(stack.count)
     if taper_db:
         from scipy.signal.windows import chebwin
 
-        along = looks.along_line_m()
-        for places in looks.shifts_m[:, 0, looks.moved].T if along is None else [along]:
-            distinct, each = np.unique(np.round(places / SAME_M), return_inverse=True)
+        along = stack.along_line_m()
+        for places in stack.shifts_m[:, 0, np.array(stack.moved)].T if along is None else [along]:
+            distinct, index = np.unique(np.round(places / SAME_M), return_inverse=True)
             with warnings.catch_warnings(action="ignore"):  # about noise bandwidths below 45 dB
-                weights = weights * chebwin(distinct.size, abs(taper_db))[each]
+                weights = weights * chebwin(distinct.size, abs(taper_db))[index]
     weights /= weights.sum()
-    combined = _combined(job, looks, np.tensordot(weights, looks.traces, 1), np.array(weights @ weights))
-    combined.parameters |= {"taper_db": abs(taper_db)} if taper_db else {}
-    return combined
+    corrected = _corrected(inputs, stack, np.tensordot(weights, stack.traces, 1), np.array(weights @ weights))
+    if taper_db:
+        corrected.parameters["taper_db"] = abs(taper_db)
+    return corrected
 
 
-def _rows(looks: PatternStack) -> Complex:
-    """Over (sample and frequency, look), with the looks in their order along a line."""
-    along = looks.along_line_m()
-    return looks.traces[slice(None) if along is None else np.argsort(along)].reshape(looks.count, -1).T
+def _rows(stack: PatternStack) -> Complex:
+    """The values over (sample and frequency, position), with the positions in their order along a line."""
+    along = stack.along_line_m()
+    return stack.traces[slice(None) if along is None else np.argsort(along)].reshape(stack.count, -1).T
 
 
-def napc(job: Job) -> Combined:
-    looks = _looks(job)
-    rows = _rows(looks)
+def napc(inputs: CorrectionInputs) -> CorrectedPattern:
+    """Novel antenna pattern comparison: the centre of the circle that the positions trace."""
+    stack = _checked_stack(inputs)
+    rows = _rows(stack)
     parts = [circle_centres(rows[start : start + 50_000]) for start in range(0, len(rows), 50_000)]
     values, circle, gain = (
-        np.concatenate(each).reshape(looks.traces.shape[1:]) for each in zip(*parts, strict=True)
+        np.concatenate(each).reshape(stack.traces.shape[1:]) for each in zip(*parts, strict=True)
     )
-    traces = looks.traces[:, :, looks.centre]
+    traces = stack.traces[:, :, stack.centre]
     strong = spread(traces, traces.mean(axis=0)) > 0.01 * np.abs(traces).max()
-    combined = _combined(job, looks, values, gain, strong & ~circle[:, looks.centre])
-    combined.parameters["circle_share"] = round(float(circle.mean()), 3)
+    corrected = _corrected(inputs, stack, values, gain, strong & ~circle[:, stack.centre])
+    corrected.parameters["circle_share"] = round(float(circle.mean()), 3)
     if circle.mean() < 0.9:
-        job.warnings.append(
-            f"At {100 * (1 - circle.mean()):.0f} % of the points the looks trace no circle, as with two strays or "
-            "none, so their mean is used."
+        inputs.findings.append(
+            note(
+                "no-circle",
+                f"At {100 * (1 - circle.mean()):.0f} % of the points the positions trace no circle, as with "
+                "two strays or none, so their mean is used.",
+            )
         )
-    return combined
+    return corrected
 
 
-def music(job: Job) -> Combined:
-    looks = _looks(job)
-    rows, shape = _rows(looks), looks.traces.shape[1:]
-    peak = np.abs(looks.traces[looks.middle]).max(axis=0)
-    noise_db = job.options.get("noise_db")
+def music(inputs: CorrectionInputs) -> CorrectedPattern:
+    """Weights with a null on each stray that MUSIC finds."""
+    stack = _checked_stack(inputs)
+    rows = _rows(stack)
+    shape = stack.traces.shape[1:]
+    peak = np.abs(stack.traces[stack.nominal]).max(axis=0)
+    noise_db = inputs.options.get("noise_db")
     noise = _music_noise(rows.reshape(*shape, -1)) if noise_db is None else peak * 10 ** (-abs(noise_db) / 20)
     weights = music_weights(rows, np.broadcast_to(noise, shape).ravel())
-    values, gain = (weights * rows).sum(axis=1), (np.abs(weights) ** 2).sum(axis=1)
-    combined = _combined(job, looks, values.reshape(shape), gain.reshape(shape))
-    combined.parameters["noise_db"] = round(20 * math.log10(max((noise / peak)[looks.centre], 1e-20)), 1)
-    return combined
+    values = (weights * rows).sum(axis=1)
+    gain = (np.abs(weights) ** 2).sum(axis=1)
+    corrected = _corrected(inputs, stack, values.reshape(shape), gain.reshape(shape))
+    corrected.parameters["noise_db"] = round(20 * math.log10(max((noise / peak)[stack.centre], 1e-20)), 1)
+    return corrected
 
 
 def _music_noise(values: Complex) -> Real:
-    """At each frequency, from the smallest singular value. Stage errors count as noise, since they act like it."""
+    """The noise that sets MUSIC's number of waves.
+
+    At each frequency, from the smallest singular value. Stage errors count as noise, since they act like it.
+    """
     some = values[:: 1 + len(values) // 100]
     runs = snapshots(some.reshape(-1, some.shape[2]))
     # With two waves taken out, what is left has about this smallest singular value.
@@ -112,57 +141,70 @@ def _music_noise(values: Complex) -> Real:
     return noise
 
 
-def _from_spectrum(job: Job, masked: bool) -> Combined:
-    looks, loading = _looks(job), job.options.get("loading", _LOADING)
-    values, gain = np.empty(looks.traces.shape[1:], complex), np.empty(looks.traces.shape[1:])
-    for line in looks.lines:
-        angle = np.radians(looks.theta_deg[line])
+def _from_spectrum(inputs: CorrectionInputs, masked: bool) -> CorrectedPattern:
+    """Weights for each angle, from the strays' spectrum in its cut."""
+    stack = _checked_stack(inputs)
+    loading = inputs.options.get("loading", _LOADING)
+    values = np.empty(stack.traces.shape[1:], complex)
+    gain = np.empty(stack.traces.shape[1:])
+    for cut in stack.cuts:
+        angle = np.radians(stack.theta_deg[cut])
         if angle.size < 8:
             raise InputError(
-                f"A cut of {job.source} has only {angle.size} angles", remedy="measure whole cuts, or use apc"
+                f"A cut of {inputs.source} has only {angle.size} angles",
+                remedy="measure whole cuts, or use apc",
             )
-        path_m = np.outer(np.sin(angle), looks.shifts_m[:, 0, 0]) + np.outer(
-            np.cos(angle) - 1, looks.shifts_m[:, 0, 2]
+        path_m = np.outer(np.sin(angle), stack.shifts_m[:, 0, 0]) + np.outer(
+            np.cos(angle) - 1, stack.shifts_m[:, 0, 2]
         )
-        for i, k in enumerate(job.k):
-            cuts = looks.traces[:, line, i]
-            weights = spectrum_weights(cuts, looks.theta_deg[line], np.exp(1j * k * path_m), loading, masked)
-            values[line, i], gain[line, i] = (
-                (weights * cuts.T).sum(axis=1),
-                (np.abs(weights) ** 2).sum(axis=1),
-            )
-    combined = _combined(job, looks, values, gain)
-    combined.parameters["loading"] = loading
-    return combined
+        for i, k in enumerate(inputs.k):
+            cuts = stack.traces[:, cut, i]
+            weights = spectrum_weights(cuts, stack.theta_deg[cut], np.exp(1j * k * path_m), loading, masked)
+            values[cut, i] = (weights * cuts.T).sum(axis=1)
+            gain[cut, i] = (np.abs(weights) ** 2).sum(axis=1)
+    corrected = _corrected(inputs, stack, values, gain)
+    corrected.parameters["loading"] = loading
+    return corrected
 
 
-def sir(job: Job) -> Combined:
-    return _from_spectrum(job, masked=False)
+def sir(inputs: CorrectionInputs) -> CorrectedPattern:
+    """Weights with the best ratio of signal to interference."""
+    return _from_spectrum(inputs, masked=False)
 
 
-def projections(job: Job) -> Combined:
-    return _from_spectrum(job, masked=True)
+def projections(inputs: CorrectionInputs) -> CorrectedPattern:
+    """Weights from alternating projections."""
+    return _from_spectrum(inputs, masked=True)
 
 
-def virtual_array(job: Job) -> Combined:
-    """The stray that enters the main beam is cancelled, whatever phase the shift gives it."""
-    looks = aligned(job)
-    (first, second), shift_m, angle = looks.traces, looks.shifts_m[1], np.radians(looks.theta_deg)
-    still = np.abs(shift_m).max(axis=1) < SAME_M
-    beam = still[:, None] & (np.abs(first) >= np.abs(first).max(axis=0) / 2)
+def virtual_array(inputs: CorrectionInputs) -> CorrectedPattern:
+    """The virtual array: two cuts that cancel the stray in the main beam, whatever phase the shift gives it."""
+    stack = aligned(inputs)
+    first, second = stack.traces
+    shift_m = stack.shifts_m[1]
+    angle = np.radians(stack.theta_deg)
+    unshifted = np.abs(shift_m).max(axis=1) < SAME_M
+    beam = unshifted[:, None] & (np.abs(first) >= np.abs(first).max(axis=0) / 2)
     if beam.any(axis=0).all() and (first != second)[beam].any():
         second = second * np.exp(-1j * np.angle((first.conj() * second * beam).sum(axis=0)))
     else:
-        job.warnings.append(
-            "The main beam was not measured in both cuts without a shift, so a drift between them is not removed."
+        inputs.findings.append(
+            warning(
+                "drift-between-cuts",
+                "The main beam was not measured in both cuts without a shift, so a drift between them is not "
+                "removed.",
+                LOW_LEVELS,
+            )
         )
-    turn = np.exp(1j * np.outer(shift_m[:, 0] * np.sin(angle) + shift_m[:, 2] * (np.cos(angle) - 1), job.k))
-    works = np.abs(1 - turn) > 1
-    if works[~still, looks.centre].mean() < 0.5:
+    turn = np.exp(
+        1j * np.outer(shift_m[:, 0] * np.sin(angle) + shift_m[:, 2] * (np.cos(angle) - 1), inputs.k)
+    )
+    cancels = np.abs(1 - turn) > 1
+    if cancels[~unshifted, stack.centre].mean() < 0.5:
         raise InputError(
-            f"The shifts of {job.source} do not turn a stray by about half a period; they must be x = λ / (2 sin θ) or "
-            "z = λ / (2 (cos θ - 1))."
+            f"The shifts of {inputs.source} do not turn a stray by about half a period",
+            remedy="they must be x = λ / (2 sin θ) or z = λ / (2 (cos θ - 1))",
         )
-    share = np.where(works, 1 / np.where(works, 1 - turn, 1), 0)
+    share = np.where(cancels, 1 / np.where(cancels, 1 - turn, 1), 0)
     gain = np.abs(share) ** 2 + np.abs(1 - share) ** 2
-    return Combined(looks, first + share * (second - first), first, gain, ~works[:, looks.centre])
+    return CorrectedPattern(stack, first + share * (second - first), first, gain, ~cancels[:, stack.centre])

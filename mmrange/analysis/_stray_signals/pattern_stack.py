@@ -1,43 +1,63 @@
-"""A measurement's points sorted into looks: one pattern for each position of the antenna stage or the feed."""
+"""A measurement's points sorted into a stack: one pattern for each position of the antenna stage or the feed."""
 
 import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.field import average, directions_of, groups
+from mmrange.analysis._field.figure_keys import DELAY, PATTERN, PHASE_CENTER
 from mmrange.analysis._result import Complex, Index, Mask, Real
+from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, require, source_of
+from mmrange.data._wording import command, option
 
 SAME_M = 5e-6
-_WHOLE = 0.95  # of the directions; a look with fewer is left out, and otherwise the directions that it lacks
+_WHOLE = (
+    0.95  # of the directions; a position with fewer is left out, and otherwise the directions that it lacks
+)
+_FEED = POSITIONS.index("feed_m")
+
+
+class Moved(NamedTuple):
+    """Which axes differ between the positions, in the order of POSITIONS."""
+
+    x: bool
+    y: bool
+    z: bool
+    feed: bool
 
 
 @dataclass(frozen=True)
 class PatternStack:
-    """A sample is a direction in one polarisation and hook offset. Samples are sorted into lines of ascending θ."""
+    """One pattern for each position, all at the same samples.
+
+    A sample is a direction in one polarisation and hook offset. Samples are sorted into cuts of ascending θ.
+    """
 
     points: Index
-    """For each sample, a point of the measurement in the nominal look."""
+    """For each sample, a point of the measurement at the nominal position."""
     theta_deg: Real
     phi_deg: Real
-    line: Index
+    cut: Index
+    """For each sample, the number of its cut."""
     mounting: Index
     """A number for each pair of hook offset and polarisation."""
     traces: Complex
-    """Over (look, sample, frequency)."""
+    """Over (position, sample, frequency)."""
     frequency_hz: Real
     shifts_m: Real
-    """Over (look, sample, POSITIONS), from `nominal_m`. Unless the looks are `paired`, all samples have the same."""
+    """Over (position, sample, POSITIONS), from `nominal_m`. Unless `paired`, all samples have the same."""
     nominal_m: Real
-    middle: int
-    """The look nearest the nominal position."""
+    nominal: int
+    """The position nearest the nominal one."""
     paired: bool = False
-    """Two looks, the second with a shift that depends on the angle."""
+    """Two patterns, as for a virtual array, the second with a shift that depends on the angle."""
 
     @property
     def count(self) -> int:
@@ -49,18 +69,28 @@ class PatternStack:
         return self.frequency_hz.size // 2
 
     @cached_property
-    def moved(self) -> Mask:
-        """Which of POSITIONS differ between the looks."""
-        moved: Mask = np.ptp(self.shifts_m if self.paired else self.shifts_m[:, :1], axis=(0, 1)) > SAME_M
-        return moved
+    def moved(self) -> Moved:
+        shifts_m = self.shifts_m if self.paired else self.shifts_m[:, :1]
+        return Moved(*(np.ptp(shifts_m, axis=(0, 1)) > SAME_M).tolist())
 
     @property
-    def lines(self) -> list[slice]:
-        starts = np.flatnonzero(np.diff(self.line, prepend=-1)).tolist()
-        return [slice(a, b) for a, b in zip(starts, [*starts[1:], self.line.size], strict=True)]
+    def feed_m(self) -> Real:
+        """Where the feed stood at each position."""
+        feed_m: Real = self.nominal_m[_FEED] + self.shifts_m[:, 0, _FEED]
+        return feed_m
+
+    @property
+    def nominal_feed_m(self) -> float:
+        feed_m: float = self.nominal_m[_FEED]
+        return feed_m
+
+    @property
+    def cuts(self) -> list[slice]:
+        starts = np.flatnonzero(np.diff(self.cut, prepend=-1)).tolist()
+        return [slice(a, b) for a, b in zip(starts, [*starts[1:], self.cut.size], strict=True)]
 
     def along_line_m(self) -> Real | None:
-        """Each look's place on the straight line through all of them, if there is one."""
+        """Each position's place on the straight line through all of them, if there is one."""
         shifts = self.shifts_m[:, 0] - self.shifts_m[:, 0].mean(axis=0)
         _, sizes, directions = np.linalg.svd(shifts, full_matrices=False)
         if sizes[1:].max(initial=0) > 0.01 * sizes[0]:
@@ -69,23 +99,29 @@ class PatternStack:
         return along
 
     def even_step_m(self) -> float | None:
-        steps = np.zeros(0) if (along := self.along_line_m()) is None else np.diff(np.sort(along))
+        """The step between the positions, if they lie evenly on a straight line."""
+        along_m = self.along_line_m()
+        if along_m is None:
+            return None
+        steps = np.diff(np.sort(along_m))
         return float(steps.mean()) if steps.size and np.ptp(steps) <= 0.02 * steps.mean() else None
 
-    def off_nominal(self) -> list[str]:
-        """A warning for whoever takes the middle look for the nominal one."""
-        apart_m = float(np.linalg.norm(self.shifts_m[self.middle, 0]))
-        text = f"The nominal position was not measured; one {apart_m * 1e3:.3g} mm off is used, with its own phase."
-        return [text] * (apart_m > SAME_M)
+    def check_nominal(self) -> list[Finding]:
+        """A finding if the position that stands for the nominal one lies elsewhere."""
+        apart_m = float(np.linalg.norm(self.shifts_m[self.nominal, 0]))
+        if not apart_m > SAME_M:
+            return []
+        message = f"The nominal position was not measured; one {apart_m * 1e3:.3g} mm off is used, with its own phase."
+        return [warning("nominal-position-missing", message, (*PHASE_CENTER, *DELAY))]
 
-    def only_middle(self) -> Self:
-        one = slice(self.middle, self.middle + 1)
+    def only_nominal(self) -> Self:
+        one = slice(self.nominal, self.nominal + 1)
         return replace(
             self,
             traces=self.traces[one],
             shifts_m=np.zeros_like(self.shifts_m[one]),
-            nominal_m=self.nominal_m + self.shifts_m[self.middle, 0],
-            middle=0,
+            nominal_m=self.nominal_m + self.shifts_m[self.nominal, 0],
+            nominal=0,
             paired=False,
         )
 
@@ -94,10 +130,11 @@ class PatternStack:
             return self
         return replace(
             self,
-            **{
-                name: getattr(self, name)[kept]
-                for name in ("points", "theta_deg", "phi_deg", "line", "mounting")
-            },
+            points=self.points[kept],
+            theta_deg=self.theta_deg[kept],
+            phi_deg=self.phi_deg[kept],
+            cut=self.cut[kept],
+            mounting=self.mounting[kept],
             traces=self.traces[:, kept],
             shifts_m=self.shifts_m[:, kept],
         )
@@ -107,7 +144,7 @@ class PatternStack:
 
 
 def has_several_looks(measurement: xr.Dataset) -> bool:
-    """A pattern, and not a scan of the stage with the direction fixed."""
+    """Whether it is a pattern at several positions, and not a scan of the stage with the direction fixed."""
     return (
         "s21" in measurement
         and "theta_deg" in measurement
@@ -116,93 +153,122 @@ def has_several_looks(measurement: xr.Dataset) -> bool:
     )
 
 
-def stack_by_position(measurement: xr.Dataset, warnings: list[str]) -> PatternStack:
-    """Repeats are averaged."""
+def stack_by_position(measurement: xr.Dataset, findings: list[Finding]) -> PatternStack:
+    """Sort the points by position and sample. Repeats are averaged."""
     require(measurement, "s21", "theta_deg")
     values = measurement["s21"].values
-    if not (usable := np.flatnonzero(np.isfinite(values).all(axis=1))).size or not values.any():
-        raise InputError(
-            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero",
-            remedy="leave out bad frequencies with `convert --frequency`",
-        )
-    if usable.size < len(values):
-        warnings.append(f"{len(values) - usable.size} points are left out because their s21 is not a number.")
+    usable = _usable_points(measurement, findings)
 
     def column(name: str) -> Real:
         return measurement[name].values[usable] if name in measurement else np.zeros(usable.size)
 
-    theta, phi = (np.round(each[usable], 4) for each in directions_of(measurement))
+    theta, phi = (np.round(angle[usable], 4) for angle in directions_of(measurement))
     theta = np.where(np.abs(theta) > 180, np.round((theta + 180) % 360 - 180, 4), theta)
-    lines = column("hook_deg"), 1.0 * (column("polarization") == "phi"), phi
-    first, sample = groups(*lines, theta)
-    places = np.column_stack([column(name) for name in POSITIONS]).astype(float)
-    first_of_look, look = groups(*(_merged(each) for each in places.T))
-    held = np.unique(look * first.size + sample)
-    sizes, counts = np.bincount(held // first.size), np.bincount(held % first.size)
-    if paired := bool(sizes.size > 2 and counts.max() == 2 and np.sort(sizes)[-2] <= first.size / 2):
+    mounting_keys = column("hook_deg"), 1.0 * (column("polarization") == "phi")
+    cut_keys = *mounting_keys, phi
+    first_of_sample, sample = groups(*cut_keys, theta)
+    sample_count = first_of_sample.size
+    places_m = np.column_stack([column(name) for name in POSITIONS]).astype(float)
+    first_of_position, position = groups(*(_merged(axis_m) for axis_m in places_m.T))
+    held = np.unique(position * sample_count + sample)
+    samples_at_position = np.bincount(held // sample_count)
+    positions_of_sample = np.bincount(held % sample_count)
+    paired = bool(
+        samples_at_position.size > 2
+        and positions_of_sample.max() == 2
+        and np.sort(samples_at_position)[-2] <= sample_count / 2
+    )
+    if paired:
         order = np.lexsort((column("repeat"), column("time_s")))
-        nominal_m = places[first_of_look[sizes.argmax()]]
-        look, ordered = _pair(look == sizes.argmax(), sample, np.argsort(order))
+        unshifted = samples_at_position.argmax()
+        nominal_m = places_m[first_of_position[unshifted]]
+        position, ordered = _pair(position == unshifted, sample, np.argsort(order))
         whole = np.arange(2)
     else:
-        whole = np.flatnonzero(sizes >= _WHOLE * sizes.max())
-        nominal_m = _nominal_m(measurement, places[first_of_look[whole]])
-        if whole.size < sizes.size:
-            warnings.append(
-                f"{sizes.size - whole.size} of the {sizes.size} positions are left out, since they lack too many "
-                "directions."
-            )
-    point = np.full((look.max() + 1, first.size), -1)
-    point[look, sample] = np.arange(usable.size)
-    if paired:  # near the axis, or in an unfinished run, the first look stands in for the second
+        whole = _whole_positions(samples_at_position, findings)
+        nominal_m = _nominal_m(measurement, places_m[first_of_position[whole]])
+
+    point = np.full((position.max() + 1, sample_count), -1)
+    point[position, sample] = np.arange(usable.size)
+    if paired:  # near the axis, or in an unfinished run, the first pattern stands in for the second
         point[1] = np.where(point[1] < 0, point[0], point[1])
-    complete = (point[whole] >= 0).all(axis=0)
-    if not complete.any():
-        raise InputError(
-            f"No direction of {source_of(measurement)} has all its positions",
-            remedy="measure the rest, and give each the same planned angles",
-        )
-    if not complete.all():
-        warnings.append(
-            f"{(~complete).sum()} points are left out, since they were not measured at every position."
-        )
-    point = point[whole][:, complete]
-    if np.unique(cells := look * first.size + sample).size == usable.size:
+    point = _complete_samples(point[whole], source_of(measurement), findings)
+    cells = position * sample_count + sample
+    if np.unique(cells).size == usable.size:
         traces = values[usable[point]]
     else:
-        traces = average(values[usable], cells, (look.max() + 1) * first.size)[0][cells[point]]
-    shifts_m = places[point] - nominal_m
-    middle = 0 if paired else int((shifts_m[:, 0] ** 2).sum(axis=1).argmin())
-    line, mounting = (groups(*(each[point[0]] for each in keys))[1] for keys in (lines, lines[:2]))
+        traces = average(values[usable], cells, (position.max() + 1) * sample_count)[0][cells[point]]
+    shifts_m = places_m[point] - nominal_m
+    nominal = 0 if paired else int((shifts_m[:, 0] ** 2).sum(axis=1).argmin())
     if paired and not ordered:
         swapped = _smoothest(traces[:, :, traces.shape[2] // 2], np.abs(shifts_m[1]).max(axis=1) < SAME_M)
         traces[:, swapped] = traces[::-1, swapped]
-    frequency_hz = measurement["frequency_hz"].values
-    at = point[middle]
     return PatternStack(
-        usable[at],
-        theta[at],
-        phi[at],
-        line,
-        mounting,
-        traces,
-        frequency_hz,
-        shifts_m,
-        nominal_m,
-        middle,
-        paired,
+        points=usable[point[nominal]],
+        theta_deg=theta[point[nominal]],
+        phi_deg=phi[point[nominal]],
+        cut=groups(*(key[point[0]] for key in cut_keys))[1],
+        mounting=groups(*(key[point[0]] for key in mounting_keys))[1],
+        traces=traces,
+        frequency_hz=measurement["frequency_hz"].values,
+        shifts_m=shifts_m,
+        nominal_m=nominal_m,
+        nominal=nominal,
+        paired=paired,
     )
+
+
+def _usable_points(measurement: xr.Dataset, findings: list[Finding]) -> Index:
+    """The points whose s21 is a number at every frequency."""
+    values = measurement["s21"].values
+    usable = np.flatnonzero(np.isfinite(values).all(axis=1))
+    if not usable.size or not values.any():
+        raise InputError(
+            f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero",
+            remedy=f"leave out bad frequencies with {command('convert')} and {option('frequency_hz')}",
+        )
+    if usable.size < len(values):
+        message = f"{len(values) - usable.size} points are left out because their s21 is not a number."
+        findings.append(warning("points-left-out", message, PATTERN))
+    return usable
+
+
+def _whole_positions(samples_at_position: Index, findings: list[Finding]) -> Index:
+    """The positions at which nearly every sample was measured."""
+    whole = np.flatnonzero(samples_at_position >= _WHOLE * samples_at_position.max())
+    count = samples_at_position.size
+    if whole.size < count:
+        message = f"{count - whole.size} of the {count} positions are left out, since they lack too many directions."
+        findings.append(note("incomplete-positions", message, LOW_LEVELS))
+    return whole
+
+
+def _complete_samples(point: Index, source: str, findings: list[Finding]) -> Index:
+    """The samples that every position has. `point` is over (position, sample), and -1 where there is none."""
+    complete = (point >= 0).all(axis=0)
+    if not complete.any():
+        raise InputError(
+            f"No direction of {source} has all its positions",
+            remedy="measure the rest, and give each the same planned angles",
+        )
+    if not complete.all():
+        message = f"{(~complete).sum()} points are left out, since they were not measured at every position."
+        findings.append(warning("points-left-out", message, PATTERN))
+    return point[:, complete]
 
 
 def _merged(positions_m: Real) -> Real:
     """Numbers for the distinct positions. Those within SAME_M of their neighbour are one."""
-    distinct, each = np.unique(positions_m, return_inverse=True)
-    numbers: Real = np.cumsum(np.diff(distinct, prepend=distinct[0]) > SAME_M, dtype=float)[each]
+    distinct, index = np.unique(positions_m, return_inverse=True)
+    numbers: Real = np.cumsum(np.diff(distinct, prepend=distinct[0]) > SAME_M, dtype=float)[index]
     return numbers
 
 
 def _nominal_m(measurement: xr.Dataset, places_m: Real) -> Real:
-    """Where a run began. In another file it is zero, or the middle of positions that do not enclose zero."""
+    """The nominal position, which is where a run began.
+
+    In another file it is zero, or the middle of positions that do not enclose zero.
+    """
     low, high = places_m.min(axis=0), places_m.max(axis=0)
     nominal = np.where((low < SAME_M) & (high > -SAME_M), 0, (low + high) / 2)
     stated = np.ravel(measurement.attrs.get("nominal_m", ()))
@@ -212,16 +278,20 @@ def _nominal_m(measurement: xr.Dataset, places_m: Real) -> Real:
 
 
 def _pair(unshifted: Mask, sample: Index, rank: Index) -> tuple[Index, bool]:
-    """Each point's look. Near the axis both are unshifted, so the order of the points tells, if they are in one."""
+    """For each point, which pattern of a pair it belongs to; and whether the two were measured in one order.
+
+    Near the axis both are unshifted, so the order of the points tells, if they are in one.
+    """
     partner = np.zeros(sample.max() + 1)
     partner[sample[unshifted]] = rank[unshifted]
-    later = (share := np.mean(rank[~unshifted] > partner[sample[~unshifted]])) > 0.5
-    look = (~unshifted).astype(np.intp)
-    for each in np.setdiff1d(sample, sample[~unshifted]):
-        twins = np.flatnonzero(sample == each)
+    share = np.mean(rank[~unshifted] > partner[sample[~unshifted]])
+    later = share > 0.5
+    pattern = (~unshifted).astype(np.intp)
+    for on_axis in np.setdiff1d(sample, sample[~unshifted]):
+        twins = np.flatnonzero(sample == on_axis)
         twins = twins[np.argsort(rank[twins])[:: 1 if later else -1]]
-        look[twins[(twins.size + 1) // 2 :]] = 1
-    return look, bool(abs(share - 0.5) > 0.45)
+        pattern[twins[(twins.size + 1) // 2 :]] = 1
+    return pattern, bool(abs(share - 0.5) > 0.45)
 
 
 def _smoothest(cuts: Complex, twins: Mask) -> Mask:
@@ -229,9 +299,10 @@ def _smoothest(cuts: Complex, twins: Mask) -> Mask:
     paths: dict[tuple[int, ...], tuple[float, list[int]]] = {(): (0.0, [])}
     for i, twin in enumerate(twins):
         longer: dict[tuple[int, ...], tuple[float, list[int]]] = {}
-        for (cost, path), choice in itertools.product(paths.values(), range(1 + twin)):
+        for (cost, path), choice in itertools.product(paths.values(), (0, 1) if twin else (0,)):
             last = (*path[-4:], choice)
-            cost += abs(np.diff(cuts[last, range(i - 4, i + 1)], 4)[0]) ** 2 if i >= 4 else 0
+            if i >= 4:
+                cost += abs(np.diff(cuts[last, range(i - 4, i + 1)], 4)[0]) ** 2
             if cost < longer.get(last[-4:], (np.inf,))[0]:
                 longer[last[-4:]] = cost, [*path, choice]
         paths = longer

@@ -1,10 +1,10 @@
 """The range's reflectivity level by angle, from a pattern at several positions."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from mmrange.analysis._catalogue.choices import Steering
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import DRIFT, STEERING
 from mmrange.analysis._catalogue.panels import Special
@@ -13,59 +13,107 @@ from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, samples_of
 from mmrange.analysis._result import Complex, Real, by_direction, decibels, figure, new_result
 from mmrange.analysis._stray_signals.alignment import aligned
-from mmrange.analysis._stray_signals.checks import angles, blind, check_agreement, spread
-from mmrange.analysis._stray_signals.correct import job_of
+from mmrange.analysis._stray_signals.checks import blind_angles, check_agreement, spans, spread
+from mmrange.analysis._stray_signals.correct import job_of, usual_positions_method
 from mmrange.analysis._stray_signals.suitability import objection
 from mmrange.data._errors import InputError
+from mmrange.data._findings import note, warning
 from mmrange.data._measurement import POSITIONS, has_phase, source_of
 
 
 def reflectivity(
     measurement: xr.Dataset,
     *,
-    cuts_phi_deg: Sequence[float] = (),
-    steering: str | None = None,
+    cuts_phi_deg: ArrayLike = (),
+    steering: Steering | None = None,
     drift: bool = True,
 ) -> xr.Dataset:
-    """The rms spread of the positions about their mean, against the peak: the strays as this antenna sees them."""
-    job = job_of(measurement, {"steering": steering}, drift)
-    looks, warnings = job.looks, job.warnings
-    if looks.count < 2 or looks.paired:
+    """The level of the range's strays as this antenna sees them, from a pattern at several positions.
+
+    It is the rms spread of the positions about their mean, against the pattern's peak.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        A pattern at two or more fixed positions of the antenna or the feed. Without phase, the level is a lower bound.
+    cuts_phi_deg : float or array_like, optional
+        The planes of the cuts, in degrees. By default 0 and 90.
+    steering : {"geometry", "data", "none"}, optional
+        On a compact range, how the beam's steering is known: from the range's geometry (the default), from where the
+        beam is seen, or not at all.
+    drift : bool, default True
+        Whether to divide out the drift that the revisits show.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over frequency: the largest level `reflectivity_db`, its direction `reflectivity_theta_deg` and
+        `reflectivity_phi_deg`, and `reflectivity_rms_db`. Over direction and frequency: `direction_reflectivity_db`.
+
+    Raises
+    ------
+    InputError
+        If there is only one position, or the positions cannot be aligned.
+
+    Examples
+    --------
+    >>> analysis.reflectivity(mmrange.load("offsets.mmrun"))["reflectivity_db"]
+    """
+    inputs = job_of(measurement, {"steering": steering}, drift)
+    stack = inputs.stack
+    findings = inputs.findings
+    if stack.count < 2 or stack.paired:
         raise InputError(
-            f"{job.source} holds no pattern at several fixed positions",
+            f"{inputs.source} holds no pattern at several fixed positions",
             remedy="measure one with [offsets] in its scan file",
         )
-    if not has_phase(job.measurement):
-        if looks.moved[3]:
+    if not has_phase(inputs.measurement):
+        if stack.moved.feed:
             raise InputError(
-                f"{job.source} has no phase, so its beam's steering cannot be undone",
+                f"{inputs.source} has no phase, so its beam's steering cannot be undone",
                 remedy="move the antenna",
             )
-        high, low = np.abs(looks.traces).max(axis=0), np.abs(looks.traces).min(axis=0)
-        mean, stray = (high + low) / 2, (high - low) / 2
-        warnings.append(
-            "Without phase, the weaker of stray and direct signal is taken for the stray. Where the stray is the "
-            "stronger, as in side lobes and nulls, the level reads too low, by 10 dB or more."
+        high, low = np.abs(stack.traces).max(axis=0), np.abs(stack.traces).min(axis=0)
+        mean = (high + low) / 2
+        stray = (high - low) / 2
+        findings.append(
+            warning(
+                "reflectivity-without-phase",
+                "Without phase, the weaker of stray and direct signal is taken for the stray. Where the "
+                "stray is the stronger, as in side lobes and nulls, the level reads too low, by 10 dB or "
+                "more.",
+                ("*reflectivity*",),
+            )
         )
-    elif problem := objection(job, "feed-scan" if looks.moved[3] else "apc"):
-        raise InputError(f"The positions of {job.source} cannot be compared: it {problem}.")
+    elif problem := objection(inputs, usual_positions_method(inputs)):
+        raise InputError(f"The positions of {inputs.source} cannot be compared: it {problem}.")
     else:
-        check_agreement(job, looks := aligned(job))
-        stray = spread(looks.traces, mean := looks.traces.mean(axis=0))
-    if (unseen := blind(job, looks)).any():
-        warnings.append(
-            f"The positions hardly turn a stray from {angles(looks, unseen)}, so it reads too low there."
+        stack = aligned(inputs)
+        check_agreement(inputs, stack)
+        mean = stack.traces.mean(axis=0)
+        stray = spread(stack.traces, mean)
+    unseen = blind_angles(inputs, stack)
+    if unseen.any():
+        findings.append(
+            note(
+                "blind-angles",
+                f"The positions hardly turn a stray from {spans(stack.theta_deg, stack.phi_deg, unseen)}, so "
+                "it reads too low there.",
+                ("*reflectivity*",),
+            )
         )
 
     def field(values: Complex | Real) -> Field:
-        place = job.measurement.drop_vars(["s21", *POSITIONS], errors="ignore").isel(point=looks.points)
+        place = inputs.measurement.drop_vars(["s21", *POSITIONS], errors="ignore").isel(point=stack.points)
         return samples_of(
             place.assign(s21=(("point", "frequency_hz"), values + 1e-150 + 0j))
         ).without_overlap()
 
-    pattern, strays = field(mean), field(stray)
+    pattern = field(mean)
+    strays = field(stray)
     peak_db = decibels(pattern.power().max(axis=0))
-    pattern_db, stray_db = decibels(pattern.power()) - peak_db, decibels(strays.power()) - peak_db
+    pattern_db = decibels(pattern.power()) - peak_db
+    stray_db = decibels(strays.power()) - peak_db
     worst = stray_db.argmax(axis=0)
     variables = {
         "reflectivity_db": figure(stray_db.max(axis=0), "Reflectivity, largest", "dB"),
@@ -78,9 +126,9 @@ def reflectivity(
         "phi_deg": ("direction", strays.phi_deg),
         "direction_reflectivity_db": by_direction(stray_db, "Reflectivity", "dB"),
     }
-    cuts = chosen_cuts(pattern, cuts_phi_deg, source_of(measurement))
+    cuts = chosen_cuts(pattern, np.ravel(cuts_phi_deg).tolist(), source_of(measurement))
     variables |= cut_variables(cuts, {"cut_total_db": pattern_db, "cut_reflectivity_db": stray_db})
-    return new_result("reflectivity", job.measurement, variables, {"looks": looks.count}, warnings)
+    return new_result("reflectivity", inputs.measurement, variables, {"looks": stack.count}, findings)
 
 
 REFLECTIVITY = Analysis(

@@ -1,94 +1,120 @@
 """Which methods suit a measurement, and why the others do not."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from mmrange.analysis._catalogue.methods import METHODS, OVER_FREQUENCY
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._stray_signals.alignment import beam_moves
-from mmrange.analysis._stray_signals.job import Job
+from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.data._measurement import COMPACT_RANGE, has_phase
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import command, only_for, option
 
 _FEWEST = {"napc": 4, "music": 5, "sir": 3, "projections": 3, "gate": 8, "gabor": 8, "matrix-pencil": 12}
 _NEED_A_BEAM = ("feed-scan", "virtual-array", "sir", "projections", "deconvolution")
 _WIDE_M = 0.03  # the resolution c / bandwidth of a sweep that a gate is the first choice for
 
 
-def objection(job: Job, method: str) -> str:
-    """It completes "The measurement ...". Empty if the method suits."""
-    return next(_objections(job, method), "")
+class Choice(NamedTuple):
+    """A method that `auto` may choose."""
+
+    method: str
+    reason: str
+    """It completes "It was chosen because ..."."""
 
 
-def _objections(job: Job, method: str) -> Iterator[str]:
-    looks, steering = job.looks, job.options.get("steering", "geometry")
-    if not has_phase(job.measurement):
+def objection(inputs: CorrectionInputs, method: str) -> str:
+    """Why a method does not suit, in words that complete "The measurement ...". Empty if it suits."""
+    return next(_objections(inputs, method), "")
+
+
+def _objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
+    if not has_phase(inputs.measurement):
         yield "has no phase"
     if method in OVER_FREQUENCY:
-        yield from _to_frequencies(job, method)
+        yield from _sweep_objections(inputs, method)
     elif method == "deconvolution":
-        if "field" not in job.options:
-            yield "comes without the probed field, which is given as --field"
+        if "field" not in inputs.options:
+            yield f"comes without the probed field, which is given as {option('field')}"
     elif method == "virtual-array":
-        if not looks.paired:
+        if not inputs.stack.paired:
             yield "does not hold two cuts, one of them with a shift that depends on the angle"
     else:
-        yield from _to_positions(job, method)
-    if not job.beam.directive and (method in _NEED_A_BEAM or (steering == "data" and not job.radius_m)):
+        yield from _position_objections(inputs, method)
+    yield from _beam_objections(inputs, method)
+    if not (inputs.radius_m or inputs.hologram):
+        yield from _geometry_objections(inputs, method)
+
+
+def _beam_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
+    from_data = inputs.options.get("steering") == "data"
+    if not inputs.beam.directive and (method in _NEED_A_BEAM or (from_data and not inputs.radius_m)):
         yield (
-            f"is of a low-gain antenna, or too short a cut: its beam fills {100 * job.beam.share:.0f} % of it down to "
-            "-10 dB, and this needs a quarter or less"
+            f"is of a low-gain antenna, or too short a cut: its beam fills {100 * inputs.beam.share:.0f} % of "
+            "it down to -10 dB, and this needs a quarter or less"
         )
-    steered = method in OVER_FREQUENCY and job.beam.directive and (job.hologram or steering == "data")
-    if not (job.radius_m or job.beam.whole) and (method in _NEED_A_BEAM or steered):
+    steered = method in OVER_FREQUENCY and inputs.beam.directive and (inputs.hologram or from_data)
+    if not (inputs.radius_m or inputs.beam.whole) and (method in _NEED_A_BEAM or steered):
         yield "has a cut that ends within its main beam, and this needs θ as the signed rotation through it"
-    if method in _NEED_A_BEAM and job.radius_m:
+    if method in _NEED_A_BEAM and inputs.radius_m:
         yield "is from a spherical range, and this needs the quiet zone of a compact range"
-    if job.radius_m or job.hologram:
-        return
+
+
+def _geometry_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
+    feed_moved = inputs.stack.moved.feed
     names = ", ".join(f"`{name}`" for name in COMPACT_RANGE)
-    geometry = f"the attributes {names} of a compact range" + ", or `radius_m`" * (not looks.moved[3])
+    geometry = f"the attributes {names} of a compact range"
+    if not feed_moved:
+        geometry += ", or `radius_m`"
     by_position = method not in (*OVER_FREQUENCY, "deconvolution")
-    if by_position and not job.beam.directive:
+    if by_position and not inputs.beam.directive:
         yield f"has no beam to align its positions on, and lacks the geometry: {geometry}"
-    if steering == "geometry" and (
-        (by_position and looks.moved[3]) or (method in OVER_FREQUENCY and beam_moves(job))
-    ):
+    if inputs.options.get("steering", "geometry") != "geometry":
+        return
+    if (by_position and feed_moved) or (method in OVER_FREQUENCY and beam_moves(inputs)):
         yield (
-            f"has a steered beam, and lacks the geometry: {geometry}. --steering data takes the "
+            f"has a steered beam, and lacks the geometry: {geometry}. {option('steering', 'data')} takes the "
             "steering from the beam instead"
         )
 
 
-def _to_frequencies(job: Job, method: str) -> Iterator[str]:
-    frequency_hz = job.looks.frequency_hz
-    if frequency_hz.size < (fewest := _FEWEST.get(method, 3)):
+def _sweep_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
+    frequency_hz = inputs.stack.frequency_hz
+    fewest = _FEWEST.get(method, 3)
+    if frequency_hz.size < fewest:
         yield f"has {frequency_hz.size} of the {fewest} or more frequencies that this needs"
     if method != "frequency-shift" and even_step_hz(frequency_hz) is None:
         yield "has uneven frequency steps"
 
 
-def _to_positions(job: Job, method: str) -> Iterator[str]:
-    looks = job.looks
-    if looks.paired:
+def _position_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
+    stack = inputs.stack
+    if stack.paired:
         yield "has a shift that depends on the angle"
-    what = {"feed-scan": "feed", "apc": "antenna", "sir": "antenna", "projections": "antenna"}.get(method)
-    if looks.count < (fewest := _FEWEST.get(method, 2)):
-        yield f"has {looks.count} of the {fewest} or more positions of the {what or 'antenna or feed'} that this needs"
-    if method == "feed-scan" and not looks.moved[3]:
+    moved_part = {"feed-scan": "feed", "apc": "antenna", "sir": "antenna", "projections": "antenna"}.get(
+        method
+    )
+    fewest = _FEWEST.get(method, 2)
+    if stack.count < fewest:
+        part = moved_part or "antenna or feed"
+        yield f"has {stack.count} of the {fewest} or more positions of the {part} that this needs"
+    if method == "feed-scan" and not stack.moved.feed:
         yield "holds positions of the antenna, and not of the feed"
-    if what == "antenna" and looks.moved[3]:
+    if moved_part == "antenna" and stack.moved.feed:
         yield "holds positions of the feed"
-    if method == "music" and looks.even_step_m() is None:
+    if method == "music" and stack.even_step_m() is None:
         yield "has positions that are not in even steps along one line"
-    if method in ("sir", "projections") and job.beam.directive and (looks.moved[1] or not looks.moved[0]):
+    if method in ("sir", "projections") and inputs.beam.directive and (stack.moved.y or not stack.moved.x):
         yield "has positions that are not across the beam in the plane of the cut, along x"
 
 
-def _preferences(job: Job) -> Iterator[tuple[str, str]]:
-    looks = job.looks
-    wide = _WIDE_M * np.ptp(looks.frequency_hz) > SPEED_OF_LIGHT and looks.frequency_hz.size >= 16
+def _preferences(inputs: CorrectionInputs) -> Iterator[tuple[str, str]]:
+    """The methods that `auto` tries in turn, each with its reason."""
+    stack = inputs.stack
+    wide = _WIDE_M * np.ptp(stack.frequency_hz) > SPEED_OF_LIGHT and stack.frequency_hz.size >= 16
     yield "virtual-array", "the second cut's shift depends on the angle"
     yield "feed-scan", "the feed was moved"
     yield "sir", "a directive antenna was moved, so its spread shows where the strays come from"
@@ -96,35 +122,51 @@ def _preferences(job: Job) -> Iterator[tuple[str, str]]:
         yield "gate", "the sweep is wide, and a gate also reaches what moves with the antenna"
     yield "apc", "the antenna was moved"
     yield "deconvolution", "the field was probed"
-    if looks.frequency_hz.size >= 16:
+    if stack.frequency_hz.size >= 16:
         yield "gate", "there is a sweep, and only one position"
-    if np.ptp(looks.frequency_hz) < 0.1 * looks.frequency_hz.mean():
+    if np.ptp(stack.frequency_hz) < 0.1 * stack.frequency_hz.mean():
         yield "frequency-shift", "there are a few frequencies close together, and only one position"
     yield "gate", "there is a sweep, and only one position"
 
 
-def best_method(job: Job) -> tuple[str, str] | None:
-    """With the reason for it."""
-    return next(((method, why) for method, why in _preferences(job) if not objection(job, method)), None)
+def best_method(inputs: CorrectionInputs) -> Choice | None:
+    """The method that `auto` chooses, or None if none suits."""
+    for method, reason in _preferences(inputs):
+        if not objection(inputs, method):
+            return Choice(method, reason)
+    return None
 
 
-def suiting_methods(job: Job) -> list[str]:
-    """The best first."""
-    best = best_method(job)
-    names = [each.name for each in METHODS if not objection(job, each.name)]
-    if np.ptp(job.looks.frequency_hz) >= 0.1 * job.looks.frequency_hz.mean() and "frequency-shift" in names:
+def suiting_methods(inputs: CorrectionInputs) -> list[str]:
+    """The methods that suit, with the best first."""
+    best = best_method(inputs)
+    names = [method.name for method in METHODS if not objection(inputs, method.name)]
+    if (
+        np.ptp(inputs.stack.frequency_hz) >= 0.1 * inputs.stack.frequency_hz.mean()
+        and "frequency-shift" in names
+    ):
         names.remove("frequency-shift")
-    return sorted(names, key=lambda name: best is None or name != best[0])
+    return sorted(names, key=lambda name: best is None or name != best.method)
 
 
-def remedy(job: Job) -> str:
-    if best := best_method(job):
-        return f"`{best[0]}` would work on it"
-    frequency_hz = job.looks.frequency_hz
-    if not objection(job, "frequency-shift") and np.diff(frequency_hz).min() < 0.03 * frequency_hz[0]:
-        return "`frequency-shift` would work on a part of the band, chosen with --frequency START:STOP:COUNT"
-    if not has_phase(job.measurement):
-        return "every method needs it, but `analyze reflectivity` judges the range from magnitudes"
-    if job.looks.count > 1 or job.looks.frequency_hz.size >= 16:
+def remedy(inputs: CorrectionInputs) -> str:
+    """What to do instead, when a method does not suit."""
+    if best := best_method(inputs):
+        return f"`{best.method}` would work on it"
+    frequency_hz = inputs.stack.frequency_hz
+    if not objection(inputs, "frequency-shift") and np.diff(frequency_hz).min() < 0.03 * frequency_hz[0]:
+        part = option("frequency_hz", "START:STOP:COUNT", "[…]")
+        return f"`frequency-shift` would work on a part of the band, chosen with {part}"
+    if not has_phase(inputs.measurement):
+        analysis = (
+            only_for("terminal", "`analyze reflectivity`")
+            + only_for("script", "`analysis.reflectivity()`")
+            + only_for("window", "the reflectivity analysis")
+        )
+        return f"every method needs it, but {analysis} judges the range from magnitudes"
+    if inputs.stack.count > 1 or inputs.stack.frequency_hz.size >= 16:
         return "without that fault, `apc` suits positions of the antenna, `feed-scan` the feed's, and `gate` a sweep"
-    return "measure at several positions for `apc`, or a sweep for `gate`; `mmrange plan-correction` writes such a scan"
+    return (
+        f"measure at several positions for `apc`, or a sweep for `gate`; {command('plan-correction')} writes "
+        "such a scan"
+    )

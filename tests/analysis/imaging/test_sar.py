@@ -175,9 +175,9 @@ def test_doubts_are_named():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (dict.fromkeys(("x_m", "y_m", "z_m"), mm(0, 1, 100_000)), "raise --memory-limit"),
+        (dict.fromkeys(("x_m", "y_m", "z_m"), mm(0, 1, 100_000)), "raise `memory_limit_bytes`"),
         ({"memory_limit_bytes": 1e6}, "601,601 pixels"),
-        ({"x_m": [-500, 500]}, "with their unit"),
+        ({"x_m": [-500, 500]}, "`x_m` .* in metres"),
         ({"x_m": [0, 0]}, "rise or fall"),
         ({"window": "kaiser"}, "not a window"),
     ],

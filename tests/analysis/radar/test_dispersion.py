@@ -177,7 +177,7 @@ def test_an_unstable_filter_is_refused_or_left_out():
         (1e9, {"rx_spacing_m": -1e-3}, "not above zero"),
         (1e9, {"chirp_samples": 0}, "out of range"),
         (1e9, {"targets": [(70, 0, 1)]}, "from any direction"),
-        (1e9, {"if_samples": np.exp(0.3j * np.arange(64))}, "--beat negative or"),
+        (1e9, {"if_samples": np.exp(0.3j * np.arange(64))}, '`beat="negative"` or'),
         (1e9, {"if_samples": [1, np.nan] * 20}, "finite"),
     ],
 )

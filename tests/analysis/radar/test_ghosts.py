@@ -157,7 +157,7 @@ def test_measured_elements_give_the_channels_errors(origin):
     keys = {"elements": [element(n) for n in range(8)], "target_angle_deg": 15, "rx_spacing_m": 0.5e-3}
     assert ghosts(**keys, element_origin=origin)["sdr_db"] == pytest.approx(14.602, abs=0.005)
     other = "own" if origin == "shared" else "shared"
-    assert f"--element-origin {origin}" in ghosts(**keys, element_origin=other).attrs["warnings"]
+    assert f'`element_origin="{origin}"`' in ghosts(**keys, element_origin=other).attrs["warnings"]
     with pytest.raises(InputError, match="has a signal at 70°"):
         ghosts(**keys | {"target_angle_deg": 70})
 
@@ -180,7 +180,7 @@ def test_bounds_that_do_not_exist_are_named():
     [
         ({"step_m": 0}, "not above zero"),
         ({"step_m": None}, "missing"),
-        ({"step_m": 2.5}, "with its unit"),
+        ({"step_m": 2.5}, "`step_m` .* in metres"),
         ({"rx_spacing_m": -1e-3}, "not above zero"),
         ({"x_errors_m": [10, -5]}, "two wavelengths"),
         ({"gain_errors": [0.1j, 0]}, "real numbers"),

@@ -158,14 +158,14 @@ def test_measured_distances_are_corrected(count):
     [
         ({"antenna_diameter_m": 0}, "not above zero"),
         ({"target_diameter_m": -0.05}, "not above zero"),
-        ({"target_diameter_m": 50}, "with its unit"),
+        ({"target_diameter_m": 50}, "`target_diameter_m`.* in metres"),
         ({"distance_m": [1, 0]}, "not above zero"),
         ({"distance_m": None}, "missing"),
         ({"distance_m": np.nan}, "finite"),
         ({"bandwidth_hz": 400e9}, "below zero frequency"),
-        ({"center_frequency_hz": 154}, "with its unit"),
+        ({"center_frequency_hz": 154}, "`center_frequency_hz`.* in Hz"),
         ({"antenna_diameter_m": 5, "target_diameter_m": 5}, "too many Fresnel zones"),
-        ({"edge_taper_db": 10}, "needs --aperture"),
+        ({"edge_taper_db": 10}, "needs `aperture="),
     ],
 )
 def test_bad_input_is_refused(keys, words):

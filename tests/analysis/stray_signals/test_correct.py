@@ -188,9 +188,9 @@ def picked(name, *looks):
         (
             lambda: stripped(compact("feed 5 x 2.9 mm"), "focal_length_m"),
             "feed-scan",
-            "geometry.*--steering data",
+            'geometry.*`steering="data"`',
         ),
-        (lambda: stripped(compact("81 x 0.25 GHz"), *COMPACT), "gate", "geometry.*--steering data"),
+        (lambda: stripped(compact("81 x 0.25 GHz"), *COMPACT), "gate", 'geometry.*`steering="data"`'),
         (lambda: compact("feed 5 x 2.9 mm").assign_attrs(focal_length_m="1.8 m"), "feed-scan", "one number"),
         (
             lambda: compact("feed 5 x 2.9 mm").pipe(lambda d: d.assign(feed_m=-d["feed_m"])),
@@ -202,8 +202,8 @@ def picked(name, *looks):
             "apc",
             "do not agree.*conjugate_phase",
         ),
-        (lambda: compact("one cut"), "deconvolution", "--field"),
-        (lambda: compact("one cut"), "auto", "No method.*plan-correction"),
+        (lambda: compact("one cut"), "deconvolution", "`field`"),
+        (lambda: compact("one cut"), "auto", "No method.*plan_correction"),
         (lambda: compact("one cut"), "magic", "not a method"),
     ],
 )
@@ -216,10 +216,10 @@ def test_what_does_not_suit_is_refused_with_the_reason_and_what_would_work(data,
     ("data", "method", "options", "words"),
     [
         ("one cut", "deconvolution", {"field": CompactScene(0).probed(101)}, "probe all of it"),
-        ("81 x 0.25 GHz", "gate", {"half_width_m": 2}, "with its unit"),
+        ("81 x 0.25 GHz", "gate", {"half_width_m": 2}, "`half_width_m` .* in metres"),
         ("81 x 0.25 GHz", "gate", {"antenna_size_m": 0.3}, "hologram serves only"),
-        ("81 x 0.25 GHz", "gate", {"taper_db": 30}, "no use for --taper"),
-        ("antenna 9 x 2.5 mm", "sir", {"loading": 0}, "--loading cannot"),
+        ("81 x 0.25 GHz", "gate", {"taper_db": 30}, "no use for `taper_db`"),
+        ("antenna 9 x 2.5 mm", "sir", {"loading": 0}, "`loading` cannot"),
     ],
 )
 def test_bad_options_are_refused(data, method, options, words):

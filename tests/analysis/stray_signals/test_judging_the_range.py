@@ -77,7 +77,7 @@ def test_other_data_is_refused(moved):
         quiet_zone(moved)
     with pytest.raises(InputError, match=r"\[offsets\]"):
         reflectivity(SphericalScene(0).swept())
-    with pytest.raises(InputError, match="--span must"):
+    with pytest.raises(InputError, match="`span_m` must"):
         quiet_zone(CompactScene(0).probed(101), span_m=40)
 
 
@@ -91,4 +91,4 @@ def test_a_taper_is_no_stray_and_a_wide_stray_is_found():
     )
     data["s21"] += 0.1 * np.exp(2j * np.pi * 310e9 / 299_792_458 * x * np.sin(np.radians(20)))
     assert quiet_zone(data)["stray_theta_deg"][0] == pytest.approx(20, abs=0.02)
-    assert "widen --theta-max" in quiet_zone(data, theta_max_deg=10).attrs["warnings"]
+    assert "widen `theta_max_deg`" in quiet_zone(data, theta_max_deg=10).attrs["warnings"]
