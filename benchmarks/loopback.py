@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks._verdict import check, exit_status
-from mmrange.app._api.session import open_session
+from mmrange.app._cli.at_terminal import Terminal
 from mmrange.app._console.output import Output
 from mmrange.data._settings.range_file import load_range
 from mmrange.procedures._acquisition.engine import Engine
@@ -33,7 +33,7 @@ def point_ms(range_path: Path, run_path: Path) -> float:
         if isinstance(event, Progress):
             stamps.append(time.perf_counter())
 
-    with open_session(Output(False), range_file) as session:
+    with Terminal(Output(False)).open(range_file) as session:
         Engine(session.connect(), listen).start(make_plan(SCAN, range_file), run_path)
     return 1e3 * (stamps[-1] - stamps[0]) / (len(stamps) - 1)
 

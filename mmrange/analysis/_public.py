@@ -45,7 +45,7 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*positional: Any, **keywords: Any) -> xr.Dataset:
         arguments = _by_name(signature, positional, keywords)
         for name, value in arguments.items():
-            check = _CHECKS.get(kinds.get(name, ""))
+            check = CHECKS_BY_KIND.get(kinds.get(name, ""))
             if check:
                 arguments[name] = check(name, value)
         returned: xr.Dataset = function(**arguments)
@@ -141,7 +141,7 @@ def _feeds(name: str, value: object) -> object:
     return value
 
 
-_CHECKS: dict[str, Callable[[str, Any], object]] = {
+CHECKS_BY_KIND: dict[str, Callable[[str, Any], object]] = {
     "measurement": _measurement,
     "measurements": _measurements,
     "phase_center_result": _phase_center_result,

@@ -165,7 +165,7 @@ def _selection(
         phase_deg = np.angle(s21.values, deg=True)
         variables["s21_deg"] = xr.Variable(s21.dims, phase_deg, {"long_name": "phase", "units": "deg"})
 
-    selection = new_result("", prepared, variables, attrs, whole.warnings).assign_coords(phi_deg=phi_deg)
+    selection = new_result("", prepared, variables, attrs, whole.findings).assign_coords(phi_deg=phi_deg)
     del selection.attrs["analysis"]  # it is no command's result, so it has neither panels nor tables
     selection["frequency_hz"].attrs = {"long_name": "frequency", "units": "Hz"}
     return selection

@@ -17,6 +17,9 @@ from typing import TypeVar
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._wording import only_for, option
 
+FilePath = str | os.PathLike[str]
+"""What the public functions take for a file or folder."""
+
 SQLITE_SIGNATURE = b"SQLite format 3\0"
 RUN_MARK = b"mmrn"
 """A run's `application_id`, which SQLite keeps at byte 68."""

@@ -2,6 +2,7 @@
 
 import fnmatch
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from mmrange.data._wording import SCRIPT, Vocabulary, worded
@@ -12,8 +13,9 @@ UNCLASSIFIED = "unclassified"
 """The code of a message that was stored without one, by an earlier release or by another program."""
 
 
-class Finding(str):  # TRANSITION: this becomes a frozen dataclass once no warning is a plain string.
-    """One message with its code. Make one with `warning` or `note`."""
+@dataclass(frozen=True, repr=False)
+class Finding:
+    """Something that a user should know about data or a result, with its `code`, `severity`, `keys` and `message`."""
 
     code: str
     """A stable name, like "near-field"."""
@@ -21,21 +23,19 @@ class Finding(str):  # TRANSITION: this becomes a frozen dataclass once no warni
     """A "warning" says that a figure may be wrong by more than its tolerance. All else is a "note"."""
     neutral: str
     """The message with its options and commands as placeholders, for front ends and for other messages."""
-    keys: tuple[str, ...]
+    keys: tuple[str, ...] = ()
     """The JSON keys of the figures that it concerns. A * stands for any text, until a result has its figures."""
-
-    def __new__(cls, code: str, severity: Severity, neutral: str, keys: tuple[str, ...] = ()) -> "Finding":
-        finding = super().__new__(cls, neutral)
-        finding.code, finding.severity, finding.neutral, finding.keys = code, severity, neutral, keys
-        return finding
-
-    def __getnewargs__(self) -> Any:
-        return self.code, self.severity, self.neutral, self.keys
 
     @property
     def message(self) -> str:
         """Whole sentences on one line, as a script reads them."""
         return worded(self.neutral)
+
+    def __str__(self) -> str:
+        return self.message
+
+    def __repr__(self) -> str:
+        return f"Finding(code={self.code!r}, severity={self.severity!r}, keys={self.keys!r}, message={self.message!r})"
 
 
 def labelled(finding: Finding, label: str) -> Finding:
@@ -81,8 +81,6 @@ def distinct(findings: Iterable[Finding]) -> list[Finding]:
     """Each finding once, in their order. One that comes twice concerns the figures of both."""
     merged: dict[str, Finding] = {}
     for finding in findings:
-        if not isinstance(finding, Finding):  # TRANSITION
-            finding = warning(UNCLASSIFIED, finding)
         first = merged.setdefault(finding.neutral, finding)
         merged[finding.neutral] = about(first, dict.fromkeys([*first.keys, *finding.keys]))
     return list(merged.values())

@@ -66,7 +66,8 @@ def command(name: CommandName, *arguments: str) -> str:
     """The placeholder for a command as a noun, like "`mmrange park`" or "Park on the Range page".
 
     The arguments are: for "jog" the axis and its target, like "2 mm"; for "home" the axes; for "calibrate" the
-    kind; for "correct" the method; and for "resume", "recover" and "confirm" the path. All may be left out.
+    kind; for "correct" the method; for "resume" and "recover" the path; and for "confirm" the folder
+    and the answer. All may be left out.
     """
     return _placeholder("command", name, arguments, False)
 

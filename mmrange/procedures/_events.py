@@ -1,9 +1,10 @@
 """What work tells its front end while it goes on. The work itself prints and draws nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, distinct
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,15 @@ class Notice:
 
     kind: str
     message: str
+    finding: Finding | None = None
+    """That of a warning."""
+
+
+@dataclass(frozen=True)
+class EndedEarly:
+    """The work on this run is about to raise, and the run can be resumed."""
+
+    path: Path
 
 
 @dataclass(frozen=True)
@@ -39,10 +49,39 @@ class Phase:
 
 RunEvent = Progress | Notice
 """What the engine sends."""
-Event = RunEvent | Remark | Phase | Finding
+Event = RunEvent | EndedEarly | Remark | Phase | Finding
 """A finding is sent as soon as it is known, since the operator may have to act on it."""
 Listener = Callable[[Event], None]
 
 
 def ignore(event: Event) -> None:
     """The listener of work that nobody watches."""
+
+
+def remarks_to(listener: Listener) -> Callable[[str], None]:
+    """For a procedure that only has sentences to tell."""
+    return lambda message: listener(Remark(message))
+
+
+def send_all(listener: Listener, findings: Iterable[Finding]) -> None:
+    for finding in findings:
+        listener(finding)
+
+
+class FindingCollector:
+    """A listener that keeps the findings, and passes every event on. A finding passes only once."""
+
+    def __init__(self, listener: Listener = ignore) -> None:
+        self._listener = listener
+        self._heard: list[Finding] = []
+
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Finding):
+            if event in self._heard:
+                return
+            self._heard.append(event)
+        self._listener(event)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return distinct(self._heard)

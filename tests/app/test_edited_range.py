@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange.app._cli.waiting import PromptChannel
 from mmrange.app._console.terminal import TerminalOperator
 from mmrange.data._errors import InstrumentFault
 from mmrange.drivers._pi_gcs import PiGcs2
+from mmrange.procedures._campaign.waiting import PromptChannel
 from tests.support.colleague import begin_run
 from tests.support.lab import SAR, write_campaign, write_range, write_scan
 from tests.support.rig import Killed, Rig
@@ -240,7 +240,7 @@ def test_a_campaign_that_does_not_wait_gets_through_the_guards_questions(rig, mo
         rig.write("wafer.toml", setup="on-wafer")
         rig.do("probe", "lift", on="wafer.toml")
         write_scan(rig.folder, **SAR)
-    monkeypatch.setattr("mmrange.app._cli.campaign.TerminalOperator", TerminalOperator)
+    monkeypatch.setattr("mmrange.app._api.session.TerminalOperator", TerminalOperator)
     path, out = write_campaign(rig.folder, ("a", "scan", "scan.toml")), rig.folder / "out"
     answers = {"mounted at 0° or": "yes", "taken off": "no", "type the offset": "0", "Manual step": "done"}
     for _ in range(5):

@@ -14,6 +14,7 @@ import numpy as np
 import mmrange
 from mmrange.app._cli.entry import main
 from mmrange.data._errors import InputError
+from mmrange.data._history import FINDING_ATTRIBUTES
 
 
 def command(*arguments):
@@ -41,7 +42,7 @@ def is_part_of(part, whole):
     """Whether each point of `part` is one of `whole`, bit for bit and under the same coordinates."""
     rows = np.flatnonzero(np.isin(whole["time_s"], part["time_s"]))
     same_settings = all(
-        part.attrs.get(key) == value for key, value in whole.attrs.items() if key != "warnings"
+        part.attrs.get(key) == value for key, value in whole.attrs.items() if key not in FINDING_ATTRIBUTES
     )
     return same_settings and whole.isel(point=rows).equals(part)
 
@@ -64,7 +65,7 @@ def judge_damage(content, sound, folder, resume=True):
         loaded = mmrange.load(path)
     except InputError as error:
         refused = True
-        outcomes.append("refused" if "mmrange recover" in str(error) else "WRONG: no word of recover")
+        outcomes.append("refused" if "mmrange.recover(" in error.remedy else "WRONG: no word of recover")
     else:
         refused = False
         outcomes.append("harmless" if loaded.identical(sound) else "WRONG: a value changed in silence")

@@ -92,10 +92,9 @@ class Rig:
         monkeypatch.setenv("MMRANGE_STATE_DIR", str(self.state))
         monkeypatch.setattr("mmrange.drivers._bench.open_real_link", self._open_link)
         monkeypatch.setattr("mmrange.app._api.session.RealClock", lambda: self.world.clock)
-        for door in ("_api.session", "_api.range", "_cli.campaign"):
-            monkeypatch.setattr(f"mmrange.app.{door}.TerminalOperator", lambda ask: self.person)
+        monkeypatch.setattr("mmrange.app._api.session.TerminalOperator", lambda ask: self.person)
         monkeypatch.setattr("mmrange.app._window.services.station.WindowOperator", lambda *_: self.person)
-        monkeypatch.setattr("mmrange.app._campaign.held_range.kept_awake", contextlib.nullcontext)
+        monkeypatch.setattr("mmrange.procedures._campaign.held_range.kept_awake", contextlib.nullcontext)
         monkeypatch.setattr(os, "fsync", lambda descriptor: None)
         update = RangeState.update
 

@@ -46,10 +46,6 @@ class Field:
     """At each frequency, the largest variance of magnitude among the repeats of a sample."""
 
     @property
-    def warnings(self) -> tuple[Finding, ...]:  # TRANSITION: read `findings`.
-        return self.findings
-
-    @property
     def is_vector(self) -> bool:
         """Whether both polarisations are measured."""
         return len(self.measured) == 2

@@ -35,10 +35,6 @@ class Feed(NamedTuple):
     findings: list[Finding]
     s22_known: bool = True
 
-    @property
-    def warnings(self) -> list[Finding]:  # TRANSITION: read `findings`.
-        return self.findings
-
     def reflection_behind(self, s11: Complex) -> Complex:
         """The reflection at the antenna, from that at the feed's input."""
         return (s11 - self.s11) / (self.s21**2 + self.s22 * (s11 - self.s11))

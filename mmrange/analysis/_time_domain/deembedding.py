@@ -48,10 +48,6 @@ class OwnTraces(NamedTuple):
     """For a result's attributes."""
     findings: list[Finding]
 
-    @property
-    def warnings(self) -> list[Finding]:  # TRANSITION: read `findings`.
-        return self.findings
-
 
 def deembed(
     measurement: xr.Dataset,

@@ -1,159 +1,112 @@
-"""The command `info`, and the description of a measurement that reports share."""
+"""What a file holds: a run, even a live one, a calibration, or any readable file."""
 
-from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
+import xarray as xr
 
-from mmrange.app._console.output import Output, fields
-from mmrange.data._calibration.calibration_file import Calibration, is_calibration, load_calibration
-from mmrange.data._files import begins_like_a_run, decode, read_bytes
-from mmrange.data._findings import SIMULATED
-from mmrange.data._runs.run_file import RunFile
-from mmrange.data._units import format_duration, format_frequencies
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from mmrange.data._formats.base import ReadOptions
-
-_Description = tuple[dict[str, Any], str]
-_EVENTS_SHOWN = 8
-
-
-def show_info(output: Output, path: Path, reading: Callable[[], "ReadOptions"]) -> None:
-    head = b"" if path.is_dir() else read_bytes(path, 1024)
-    if begins_like_a_run(head):
-        output.finish(*describe_run(output, path, verify=True))
-    elif is_calibration(decode(head)):
-        output.finish(*describe_calibration(output, load_calibration(path), path))
-    else:
-        output.finish(*_describe_file(output, path, reading))
+from mmrange.app._api.calibrate import summarize_calibration
+from mmrange.app._api.files.checks import check_keywords
+from mmrange.app._api.files.load import ReadingOptions, read_options
+from mmrange.data._calibration.calibration_file import load_calibration
+from mmrange.data._calibration.file_kind import kind_of_file
+from mmrange.data._files import FilePath
+from mmrange.data._findings import Finding
+from mmrange.data._formats import read_measurement
+from mmrange.data._history import findings_of, is_simulated
+from mmrange.data._runs.records import LogEntry
+from mmrange.data._wording import worded
+from mmrange.procedures._acquisition.run_summary import summarize_run
 
 
-def _in_brief(summary: Mapping[str, Any] | None) -> str:
-    return (
-        f"{summary['kind']} at the {summary['plane']}, kit {summary['kit']!r}, {summary['created']}"
-        if summary
-        else ""
+@dataclass(frozen=True)
+class FileInfo:
+    format: str
+    frequency_hz: list[float]
+    """NaN where the file does not state it."""
+    simulated: bool
+    findings: list[Finding]
+    points_done: int = 0
+    points_planned: int = 0
+    quantity: str | None = None
+    """What the level means, like "transmission" or "gain". A calibration has none."""
+    calibration: dict[str, Any] | None = None
+    """The `kind`, `kit`, `plane`, `created` and `residual` of a calibration, or of the one in a run."""
+    events: list[LogEntry] = field(default_factory=list, repr=False)
+    """A run's log, with `utc`, `kind` and `message`."""
+
+    @property
+    def complete(self) -> bool:
+        return self.points_done == self.points_planned
+
+
+def info(path: FilePath, **reading: Unpack[ReadingOptions]) -> FileInfo:
+    """Describe a run, even a live one, a calibration, or any readable file.
+
+    Parameters
+    ----------
+    path : str or Path
+    **reading
+        The options of `load`, for a file that needs them.
+
+    Returns
+    -------
+    FileInfo
+        `format`, `points_done`, `points_planned`, `complete`, `frequency_hz`, `quantity`, `simulated`, `calibration`,
+        `events` and `findings`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read. A run is read whole, and refused if it is damaged.
+    """
+    check_keywords("info", reading, ReadingOptions.__annotations__)
+    file = Path(path)
+    kind = kind_of_file(file)
+    if kind == "run":
+        return _info_of_run(file)
+    if kind == "calibration":
+        return _info_of_calibration(file)
+    return info_of_measurement(read_measurement(file, read_options(**reading)))
+
+
+def _info_of_run(path: Path) -> FileInfo:
+    run = summarize_run(path, verify=True)
+    return FileInfo(
+        "mmrange run",
+        run.info["frequency_hz"],
+        run.simulated,
+        run.findings,
+        run.points_done,
+        run.points_planned,
+        quantity="transmission",
+        calibration=run.info.get("embedded_calibration"),
+        events=[entry._replace(message=worded(entry.message)) for entry in run.events],
     )
 
 
-def describe_calibration(output: Output, calibration: Calibration, path: Path) -> _Description:
-    output.warn(*[SIMULATED] * calibration.simulated, *calibration.warnings)
-    summary, analyzer = calibration.summary(), calibration.analyzer
-    reason = (
-        "a thru fits any data"
-        if calibration.kind == "thru"
-        else "three standards fit any data; a fourth would test them"
+def _info_of_calibration(path: Path) -> FileInfo:
+    calibration = load_calibration(path)
+    return FileInfo(
+        calibration.format,
+        list(calibration.frequency_hz),
+        calibration.simulated,
+        summarize_calibration(calibration, path).findings,
+        calibration=calibration.summary(),
     )
-    rows = [
-        ("Calibration", f"{path}{' (simulated)' * calibration.simulated}"),
-        ("Kind", f"{calibration.kind}, at the {calibration.plane}"),
-        ("Kit", f"{calibration.kit}: {', '.join(summary['standards'])}"),
-        ("First tier", _in_brief(summary["base"])),
-        ("Frequencies", format_frequencies(calibration.frequency_hz)),
-        ("Made", f"{summary['created']}, with {calibration.software}"),
-        (
-            "Analyser",
-            f"{analyzer.instrument}, own calibration {analyzer.calibration}" if analyzer.instrument else "",
-        ),
-        (
-            "Residual",
-            f"unknown, since {reason}" if calibration.residual is None else f"{calibration.residual:.2g} rms",
-        ),
-    ]
-    values = {
-        "frequency_hz": calibration.frequency_hz,
-        "simulated": calibration.simulated,
-        "format": calibration.format,
-    }
-    return summary | values, fields(rows)
 
 
-def _counts(done: int, planned: int, simulated: bool) -> dict[str, Any]:
-    return {
-        "points_done": done,
-        "points_planned": planned,
-        "complete": done == planned,
-        "simulated": simulated,
-    }
-
-
-def describe_run(output: Output, path: Path, verify: bool = False) -> _Description:
-    """A run is called complete only once all of it is found sound. An unfinished one is read only to `verify` it."""
-    with RunFile(path) as run:
-        info, done, planned = run.info, run.points_done, run.points_planned
-        if verify or done == planned:
-            run.verify()
-        events, time_s = run.events(), run.last_time_s
-    if info["simulated"]:
-        output.warn(SIMULATED)
-    output.warn(*(event.message for event in events if event.kind == "warning"))
-    rows = [
-        ("Run", f"{path}{' (simulated)' if info['simulated'] else ''}"),
-        ("Points", f"{done} of {planned}, {'complete' if done == planned else 'unfinished'}"),
-        ("Antenna", info["scan"]["antenna"]["name"]),
-        ("Notes", info["scan"]["antenna"]["notes"]),
-        ("Frequencies", format_frequencies(info["frequency_hz"])),
-        ("Calibration", _in_brief(info.get("embedded_calibration"))),
-        ("Range", info["range"]["name"]),
-        ("Started", f"{info['created']}, with {info['software']}"),
-        ("Range time", format_duration(time_s)),
-        ("Instruments", "\n".join(f"{key}: {identity}" for key, identity in info["instruments"].items())),
-        ("Latest events", "\n".join(f"{event.utc}  {event.message}" for event in events[-_EVENTS_SHOWN:])),
-    ]
-    values = _counts(done, planned, info["simulated"]) | {
-        "frequency_hz": info["frequency_hz"],
-        "format": "mmrange run",
-        "quantity": "transmission",
-        "calibration": info.get("embedded_calibration"),
-        "events": [event._asdict() for event in events],
-    }
-    return values, fields(rows)
-
-
-def _describe_file(output: Output, path: Path, reading: Callable[[], "ReadOptions"]) -> _Description:
-    from mmrange.data._formats import read_measurement
-    from mmrange.data._history import findings_of, is_simulated
-
-    measurement = read_measurement(path, reading())
-    output.warn(*findings_of(measurement))
-    done, planned = measurement.sizes["point"], measurement.attrs.get("points_planned")
-    planned = max(int(planned), done) if isinstance(planned, int | np.integer) else done
-    values = _counts(done, planned, is_simulated(measurement))
-    values["frequency_hz"] = measurement["frequency_hz"].values
-    values |= {"format": measurement.encoding["format"], "quantity": measurement.attrs["quantity"]}
-    return values, fields([("File", str(path)), *contents(measurement)])
-
-
-def contents(measurement: "xr.Dataset") -> list[tuple[str, str]]:
-    from mmrange.data._measurement import LEVELS, has_frequencies, has_phase
-
-    frequency_hz = measurement["frequency_hz"].values
-    held = [", in ".join(LEVELS[measurement.attrs["quantity"]])] * ("s21" in measurement) + ["S11"] * (
-        "s11" in measurement
+def info_of_measurement(measurement: xr.Dataset) -> FileInfo:
+    points_done = measurement.sizes["point"]
+    stated = measurement.attrs.get("points_planned")
+    return FileInfo(
+        measurement.encoding["format"],
+        measurement["frequency_hz"].values.tolist(),
+        is_simulated(measurement),
+        findings_of(measurement),
+        points_done,
+        max(int(stated), points_done) if isinstance(stated, int | np.integer) else points_done,
+        quantity=measurement.attrs["quantity"],
     )
-    unknown = f"{frequency_hz.size}, not stated in the file"
-    rows = [
-        ("Format", measurement.encoding.get("format", "")),
-        ("Holds", " and ".join(held) + ("" if has_phase(measurement) else ", without phase")),
-        ("Frequencies", format_frequencies(frequency_hz) if has_frequencies(measurement) else unknown),
-        ("Points", str(measurement.sizes["point"])),
-    ]
-    for name, label in (("theta_deg", "θ"), ("phi_deg", "φ"), ("az_deg", "Azimuth"), ("el_deg", "Elevation")):
-        if name in measurement and (angles := np.unique(measurement[name].values)).size:
-            span = f" to {angles[-1]:g}°, {angles.size} values" if angles.size > 1 else ""
-            rows.append((label, f"{angles[0]:g}°{span}"))
-    for axis in "xyz":
-        if f"{axis}_m" in measurement and (at := np.unique(measurement[f"{axis}_m"].values)).size > 1:
-            rows.append((f"Stage {axis}", f"{at[0] * 1e3:g} to {at[-1] * 1e3:g} mm, {at.size} values"))
-    if "polarization" in measurement:
-        rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
-    calibrated = [f"S11 at the {measurement.attrs.get('s11_plane')}"] * ("s11_plane" in measurement.attrs)
-    if calibrated := calibrated + ["S21"] * bool(measurement.attrs.get("s21_calibrated")):
-        rows.append(("Calibrated", " and ".join(calibrated)))
-    if "radius_m" in measurement.attrs:
-        rows.append(("Radius", f"{measurement.attrs['radius_m'] * 1e3:g} mm"))
-    return rows

@@ -1,11 +1,10 @@
-"""The command `init`."""
+"""The files that a new lab starts from."""
 
 from pathlib import Path
 
 import numpy as np
 
-from mmrange.app._console.output import Output
-from mmrange.data._files import check_output, make_folder, write_bytes
+from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import STARTER_FOLDER, load_range
 from mmrange.sim_drivers._scene.antennas import true_gain_dbi
@@ -24,15 +23,26 @@ def horn_gain_table() -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def write_starter(output: Output, folder: Path, overwrite: bool) -> None:
+def init(folder: FilePath, *, overwrite: bool = False) -> list[Path]:
+    """Write a commented range file, example scans, kits, a campaign and the simulated horn's gain table.
+
+    Parameters
+    ----------
+    folder : str or Path
+        It is made if need be.
+    overwrite : bool, default False
+
+    Returns
+    -------
+    list of Path
+        The files. They describe a simulated range, and work as they are.
+    """
     sources = sorted(STARTER_FOLDER.rglob("*.toml"))
-    files = {folder / source.relative_to(STARTER_FOLDER): source.read_bytes() for source in sources}
-    files[folder / "horn-gain.csv"] = horn_gain_table()
+    files = {Path(folder, source.relative_to(STARTER_FOLDER)): source.read_bytes() for source in sources}
+    files[Path(folder, "horn-gain.csv")] = horn_gain_table()
     for path in files:
         make_folder(path.parent)
         check_output(path, overwrite)
     for path, content in files.items():
         write_bytes(path, content)
-    example = f'mmrange plan "{folder / "scans" / "cuts.toml"}" --range "{folder / "range.toml"}"'
-    lines = [*(f"Wrote {path}" for path in files), f"Next: {example}"]
-    output.finish({"files": [str(path) for path in files]}, "\n".join(lines))
+    return list(files)

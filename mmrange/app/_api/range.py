@@ -1,71 +1,56 @@
-"""The range and its scans for scripts. `mmrange` exports these names, and docs/python.md describes them."""
+"""The range for scripts: `open_range`, and the `Range` that it gives."""
 
 import contextlib
-import os
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mmrange.app._api.measuring import measure, resume
-from mmrange.app._api.network import network_of
-from mmrange.app._api.remembering import CachingOperator, Mounted
+from mmrange.app._api.calibrate import CalibrationSummary, request_of, summarize_calibration
+from mmrange.app._api.files.network import network_of
 from mmrange.app._api.replay import replay_range
-from mmrange.app._api.session import Opener, Session, interruptible, stopping_on_signals
-from mmrange.app._api.session import open_range as open_session
-from mmrange.app._console.output import Output
-from mmrange.app._console.terminal import Keyboard, TerminalOperator, at_the_terminal
-from mmrange.data._errors import InputError, Stopped
+from mmrange.app._api.scan import Count, Quantity, Scan, as_in_a_file, file_of, refusing_keys
+from mmrange.app._api.script import OnMessage, OnProgress, asking_through, listener_of, optional_path
+from mmrange.app._api.scripted_range import ScriptedRange
+from mmrange.app._api.session import open_attended
+from mmrange.data._calibration.calibration_file import Kind
+from mmrange.data._errors import InputError
+from mmrange.data._files import FilePath
+from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.axes import ANTENNA_STAGE
-from mmrange.data._settings.base import read_toml, with_settings
+from mmrange.data._settings.axes import AxisName
 from mmrange.data._settings.range_file import RangeFile, load_range
-from mmrange.data._settings.scan_file import ScanFile, Sweep
+from mmrange.data._settings.scan_file import Polarization, ScanFile, Sweep
 from mmrange.data._units import parse_option
-from mmrange.procedures._control import Control, Operator
-from mmrange.procedures._events import Progress, RunEvent
+from mmrange.data._wording import option, worded
+from mmrange.procedures._acquisition.measuring import measure, resume
+from mmrange.procedures._acquisition.session import Opener
+from mmrange.procedures._control import Control
+from mmrange.procedures._events import Event, FindingCollector, Listener, Notice, Progress, send_all
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.homing import home_axes, unhomed
-from mmrange.procedures._motion.jogging import go, jog, park, range_status
-from mmrange.procedures._motion.stages import move_stage
+from mmrange.procedures._motion.jogging import ANGLES, go, jog, park, range_status
+from mmrange.procedures._motion.stages import lift_probe, move_stage
 from mmrange.procedures._planning.plan import make_plan, mounting_instruction
-from mmrange.procedures._sweeper import Sweeper, sweeper_for
+from mmrange.procedures._setup import single_moves
+from mmrange.procedures._setup.bandwidth_advice import BandwidthAdvice, advise_bandwidth
+from mmrange.procedures._setup.calibration import calibrate
+from mmrange.procedures._setup.origin import (
+    USUAL_THETA_DEG,
+    Centering,
+    Origin,
+    centering_of,
+    move_to_center,
+    search_origin,
+)
+from mmrange.procedures._setup.range_check import RangeCheck, run_checks
+from mmrange.procedures._sweeper import sweeper_for
 
 if TYPE_CHECKING:
     import skrf
-
-FilePath = str | os.PathLike[str]
-
-
-class Scan:
-    """What to measure, with the keys of a scan file."""
-
-    def __init__(self, **keys: Any) -> None:
-        self._table = _plain(keys)
-        self._file = ScanFile(self._table, "The scan")
-
-    def changed(self, keys: Mapping[str, Any]) -> "Scan":
-        """A copy with other values, like {"sweep.if_bandwidth": "100 Hz"}."""
-        return Scan(**with_settings(self._table, keys))
-
-
-def load_scan(path: FilePath) -> Scan:
-    ScanFile(table := read_toml(Path(path)), str(path))  # so that an error names the file
-    return Scan(**table)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items() if each is not None}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(each) for each in value] if isinstance(value, list | tuple | range) else value
 
 
 class Estimate(NamedTuple):
@@ -74,38 +59,48 @@ class Estimate(NamedTuple):
     duration_s: float
 
 
-class _Quiet(Output):
-    def say(self, text: str) -> None:
-        """A script hears through its callbacks."""
+class Landing(NamedTuple):
+    contact_height_m: float | None
+    """Where the stage's z stood when the probe touched."""
+    findings: list[Finding]
+
+
+def _trace_scan(sweep: dict[str, Any]) -> ScanFile:
+    return ScanFile({"kind": "trace", "sweep": as_in_a_file(sweep)}, "The sweep")
 
 
 class Range:
-    """An open range, from `open_range`. Every move passes the guard, with the range file as it is then.
+    """An open range, from `open_range`.
 
-    It does one thing at a time. A callback may read `positions`, and is refused whatever would move or sweep.
+    Every move passes the motion guard, with the range file as it is then, and a refusal is an `InputError`.
+    On any exception or Ctrl-C the axes halt and the bias goes off. A range does one thing at a time: a callback may
+    read `positions`, and is refused whatever would move or sweep.
     """
 
-    def __init__(self, range_file: RangeFile, opener: Opener) -> None:
-        self._opener = opener
-        self._held = contextlib.ExitStack()
-        self._busy = threading.Lock()
-        self._busy_thread: threading.Thread | None = None
-        self._guard: Guard | None = None
-        self._sweeper: tuple[Sweep, Sweeper] | None = None
-        self._on_progress: Callable[[int, int, float], object] | None = None
-        self._on_message: Callable[[str], object] | None = None
-        self._mounted = Mounted()
-        self._opening: str | None = None
-        self._open = True
-        self._hold(range_file)
+    def __init__(self, range_file: RangeFile, opener: Opener, on_message: OnMessage | None = None) -> None:
+        self._range = ScriptedRange(range_file, opener)
+        self._listener = listener_of(on_message=on_message)
 
     @property
     def simulated(self) -> bool:
-        return self._session.bench.simulated
+        """Whether its instruments are emulators."""
+        return self._range.session.bench.simulated
+
+    # Scans.
 
     def plan(self, scan: Scan) -> Estimate:
-        """Refuses a scan that this range cannot measure. Moves nothing."""
-        plan = make_plan(_file_of(scan), self._file.as_it_is_now())
+        """Check that this range can measure a scan, and estimate it. Nothing moves.
+
+        Parameters
+        ----------
+        scan : Scan
+
+        Returns
+        -------
+        Estimate
+            `points`, `manual_steps` and `duration_s`. `mmrange.plan` gives more.
+        """
+        plan = make_plan(file_of(scan), self._range.file.as_it_is_now())
         return Estimate(len(plan.points), len(plan.manual_steps) + plan.hand_turns, plan.duration_s)
 
     def run(
@@ -115,76 +110,142 @@ class Range:
         *,
         calibration: FilePath | None = None,
         overwrite: bool = False,
-        on_progress: Callable[[int, int, float], object] | None = None,
-        on_message: Callable[[str], object] | None = None,
+        on_progress: OnProgress | None = None,
+        on_message: OnMessage | None = None,
     ) -> xr.Dataset:
-        """Measure into a run file, and return it as `mmrange.load` would.
+        """Measure a scan into a run file. Each point is on the disk before the next move.
 
-        `on_progress` hears the points done, the points planned and the seconds left; `on_message` the run's log.
-        If either raises, the axes halt and the run can be resumed.
+        Parameters
+        ----------
+        scan : Scan
+        path : str or Path
+            The run to write, like "horn.mmrun".
+        calibration : str or Path, optional
+            A .mmcal file to embed, which is applied whenever the run is read.
+        overwrite : bool, default False
+        on_progress : callable, optional
+            Hears the points done, the points planned and the seconds left.
+        on_message : callable, optional
+            Hears each line of the run's log. If either callback raises, the run ends and can be resumed.
+
+        Returns
+        -------
+        xarray.Dataset
+            The measurement, as `mmrange.load` gives it.
         """
-        file, embedded = _file_of(scan), Path(calibration) if calibration else None
-        with self._working(afresh=True):
-            self._on_progress, self._on_message = on_progress, on_message
-            inputs = [embedded] if embedded else []
-            measure(_Quiet(False), self._lend, file, self._file, Path(path), overwrite, inputs, embedded)
+        scan_file = file_of(scan)
+        with self._range.working(afresh=True):
+            measure(
+                self._range.lend,
+                self._listener_of_a_run(on_progress, on_message),
+                scan_file,
+                self._range.file,
+                Path(path),
+                overwrite=overwrite,
+                calibration=optional_path(calibration),
+            )
         return read_measurement(Path(path))
 
     def resume(
         self,
         path: FilePath,
         *,
-        on_progress: Callable[[int, int, float], object] | None = None,
-        on_message: Callable[[str], object] | None = None,
+        home: bool = False,
+        on_progress: OnProgress | None = None,
+        on_message: OnMessage | None = None,
     ) -> xr.Dataset:
-        """Measure the points that a run lacks."""
-        with self._working(afresh=True):
-            self._on_progress, self._on_message = on_progress, on_message
-            resume(_Quiet(False), self._lend, Path(path), self._file, home=False)
+        """Measure the points that a run lacks.
+
+        Parameters
+        ----------
+        path : str or Path
+            The unfinished run.
+        home : bool, default False
+            First home the axes that have lost their position.
+        on_progress, on_message : callable, optional
+            As for `run`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The whole measurement.
+        """
+        with self._range.working(afresh=True):
+            listener = self._listener_of_a_run(on_progress, on_message)
+            resume(self._range.lend, listener, Path(path), self._range.file, home=home)
         return read_measurement(Path(path))
 
+    @refusing_keys(_trace_scan)
+    def sweep(
+        self,
+        *,
+        start: Quantity,
+        stop: Quantity,
+        if_bandwidth: Quantity,
+        step: Quantity | None = None,
+        points: Count | None = None,
+        averages: Count | None = None,
+    ) -> "skrf.Network":
+        """Take one sweep where everything stands. It is not stored.
+
+        Parameters
+        ----------
+        start, stop, if_bandwidth : float or str
+            In Hz, or like "220 GHz".
+        step : float or str, optional
+        points : int, optional
+            Give this or `step`, unless `start` is `stop`.
+        averages : int, default 1
+
+        Returns
+        -------
+        skrf.Network
+            S21 and S11, as the analyser corrects them. S12 and S22 are not measured, and are NaN.
+        """
+        keys = {"start": start, "stop": stop, "step": step, "points": points}
+        scan = _trace_scan(keys | {"if_bandwidth": if_bandwidth, "averages": averages})
+        sweep = scan.settings.sweep
+
+        def retried(message: str) -> None:
+            warnings.warn(worded(message), stacklevel=2)
+
+        with self._range.working():
+            guard = self._range.guard()
+            self._check_replayed(sweep)
+            if self._range.sweeper is None or self._range.sweeper[0] != sweep:
+                guard.bench.extender.check_sweep(scan)
+                sweeper = sweeper_for(scan, guard.bench, guard.control, two_port=False)
+                self._range.sweeper = sweep, sweeper
+                sweeper.measure(retried)  # against which a stale first trace shows
+            traces = np.array(self._range.sweeper[1].measure(retried))
+        if self._range.file.settings.extender.conjugate_phase:
+            traces = traces.conj()
+        s21, s11 = traces
+        return network_of(np.array(sweep.frequencies_hz()), {"s21": s21, "s11": s11}, self.simulated)
+
+    # Motion.
+
     def positions(self) -> dict[str, float | None]:
-        """Like `theta_deg` and `x_m`. None is unknown."""
-        if self._busy_thread is threading.current_thread():  # a callback, which must disturb nothing
-            status = range_status(self._session.bench, self._session.memory)
+        """Read where everything stands. Nothing moves.
+
+        Returns
+        -------
+        dict
+            `theta_deg`, `phi_deg`, `hook_deg`, and each linear axis, like `x_m`. None is unknown.
+        """
+        if self._range.called_back:  # and so must disturb nothing
+            status = range_status(self._range.session.bench, self._range.session.range_state)
         else:
-            with self._working():
-                status = range_status(self._connected().bench, self._session.memory)
-        at = dict(status.positions)
-        elevation, phi = at.pop("elevation"), at.pop("azimuth")
-        theta = None if elevation is None or status.hook_deg is None else elevation + status.hook_deg
-        return {"theta_deg": theta, "phi_deg": phi, "hook_deg": status.hook_deg} | {
-            f"{name}_m": each for name, each in at.items()
-        }
-
-    def home(self) -> None:
-        """The axes that have lost their position."""
-        with self._working():
-            guard = self._connected()
-            home_axes(guard, unhomed(guard), lambda text: None)
-
-    def park(self) -> None:
-        with self._working():
-            park(self._connected())
-
-    def mount(
-        self, *, antenna: str | None = None, hook_deg: float | None = None, polarization: str | None = None
-    ) -> None:
-        """Ask the operator for a step, like antenna="Mount the horn". A polarisation is "theta" or "phi"."""
-        if polarization not in (None, "theta", "phi"):
-            raise InputError(f"{polarization!r} is no polarisation", remedy='give "theta" or "phi"')
-        with self._working():
-            guard = self._connected()
-            if antenna:
-                with guard.mover.hands_in_the_range():
-                    cast(CachingOperator, self._session.operator).mount_antenna(antenna)
-            if hook_deg is not None:
-                jog(guard, "hook", parse_option("hook_deg", str(hook_deg), "deg"), relative=False)
-            if polarization:
-                jog(guard, "theta", 0.0, relative=True)
-                pose, point = guard.pose(), Point(hook_deg=guard.hook_deg, polarization=polarization)
-                then = pose.elevation + guard.hook_deg, pose.azimuth
-                guard.remount(guard.hook_deg, polarization, mounting_instruction(None, point), then)
+            with self._range.working():
+                status = range_status(self._range.guard().bench, self._range.session.range_state)
+        lengths_m = dict(status.positions)
+        elevation_deg = lengths_m.pop("elevation")
+        phi_deg = lengths_m.pop("azimuth")
+        theta_deg = None
+        if elevation_deg is not None and status.hook_deg is not None:
+            theta_deg = elevation_deg + status.hook_deg
+        angles = {"theta_deg": theta_deg, "phi_deg": phi_deg, "hook_deg": status.hook_deg}
+        return angles | {f"{axis}_m": at_m for axis, at_m in lengths_m.items()}
 
     def move(
         self,
@@ -196,138 +257,301 @@ class Range:
         z_m: float | None = None,
         feed_m: float | None = None,
     ) -> None:
-        """The receiver, and then the stages. It returns once they have settled; a refusal is an InputError."""
-        theta, phi = (
-            None if each is None else parse_option("An angle", str(each), "deg")
-            for each in (theta_deg, phi_deg)
-        )
-        lengths = zip((*ANTENNA_STAGE, "feed"), (x_m, y_m, z_m, feed_m), strict=True)
-        targets_m = {axis: parse_option(f"{axis}_m", str(at), "m") for axis, at in lengths if at is not None}
-        if targets_m and self._session.replay:
+        """Move the receiver and then the stages, on a safe path, and return once they have settled.
+
+        Parameters
+        ----------
+        theta_deg, phi_deg : float, optional
+            The receiver's direction. An angle that is left out stays.
+        x_m, y_m, z_m, feed_m : float, optional
+            Positions of the antenna stage, and of a compact range's feed.
+        """
+        theta_deg = _optional_number("theta_deg", theta_deg, "deg")
+        phi_deg = _optional_number("phi_deg", phi_deg, "deg")
+        lengths_m = {"x": x_m, "y": y_m, "z": z_m, "feed": feed_m}
+        targets_m = {axis: _number(f"{axis}_m", at, "m") for axis, at in lengths_m.items() if at is not None}
+        if targets_m:
+            self._refuse_stages_of_a_replay()
+        with self._moving() as guard:
+            if theta_deg is not None or phi_deg is not None:
+                go(guard, theta_deg, phi_deg)
+            if targets_m:
+                move_stage(guard, targets_m)
+
+    def jog(
+        self,
+        axis: Literal["theta", "phi", "hook"] | AxisName,
+        *,
+        to: Quantity | None = None,
+        by: Quantity | None = None,
+    ) -> None:
+        """Move one axis, on a safe path.
+
+        Parameters
+        ----------
+        axis : str
+            "theta", "phi", "hook", or an axis of the range file, like "z" or "microscope_x".
+        to, by : float or str
+            Give one: the target or the distance, in degrees or metres, or like "2 mm".
+        """
+        single_moves.check_one_target(to, by)
+        if axis not in ANGLES:
+            self._refuse_stages_of_a_replay()
+        with self._moving() as guard:
+            single_moves.jog_axis(guard, axis, to, by)
+
+    def home(self, *axes: AxisName, every: bool = False) -> None:
+        """Home the axes that have lost their position, in the range file's order.
+
+        Parameters
+        ----------
+        *axes : str
+            Home these instead, even if they are homed.
+        every : bool, default False
+            Home every axis.
+        """
+        with self._moving() as guard:
+            single_moves.home(guard, axes, every, self._listener)
+
+    def park(self) -> None:
+        """Park the microscope, and then the receiver."""
+        with self._moving() as guard:
+            park(guard)
+
+    def mount(
+        self,
+        *,
+        antenna: str | None = None,
+        hook_deg: float | None = None,
+        polarization: Polarization | None = None,
+    ) -> None:
+        """Ask the operator for a manual step, unless they have confirmed that very mounting.
+
+        Parameters
+        ----------
+        antenna : str, optional
+            The instruction, like "Mount the horn". A simulated range goes by a scan's `antenna.simulate_as`.
+        hook_deg : float, optional
+            One of the range file's hook offsets.
+        polarization : {"theta", "phi"}, optional
+        """
+        if polarization not in (None, "theta", "phi"):
+            raise InputError(
+                f"{polarization!r} is no polarisation", remedy='give "theta" or "phi"', key="polarization"
+            )
+        with self._moving() as guard:
+            if antenna:
+                with guard.mover.hands_in_the_range():
+                    self._range.operator.mount_antenna(antenna)
+            if hook_deg is not None:
+                jog(guard, "hook", _number("hook_deg", hook_deg, "deg"), relative=False)
+            if polarization:
+                _turn_receiver(guard, polarization)
+
+    def land_probe(self) -> Landing:
+        """Land the wafer probe step by step, while the operator watches it under the microscope.
+
+        Returns
+        -------
+        Landing
+            `contact_height_m` and `findings`.
+        """
+        collector = FindingCollector(self._listener)
+        with self._moving(collector) as guard:
+            self._range.sweeper = None  # the landing sets up sweeps of its own
+            contact_height_m = single_moves.land(guard, collector)
+        return Landing(contact_height_m, collector.findings)
+
+    def lift_probe(self) -> None:
+        """Turn the bias off, and lift the wafer probe clear of the chip."""
+        with self._moving() as guard:
+            lift_probe(guard)
+
+    # Making the range ready.
+
+    def check(self) -> RangeCheck:
+        """Identify every instrument, hold it against the range file, and take one sweep. Nothing moves.
+
+        Returns
+        -------
+        RangeCheck
+            `ok`, `simulated`, `findings`, and `checks` with `key`, `status` and `message`. A test that fails
+            raises nothing, so look at `ok`.
+        """
+        with self._range.working(afresh=True):
+            return run_checks(self._range.session)
+
+    def calibrate(
+        self,
+        kind: Kind,
+        scan: Scan,
+        path: FilePath,
+        *,
+        kit: FilePath | None = None,
+        base: FilePath | None = None,
+        again: Sequence[str] = (),
+        overwrite: bool = False,
+    ) -> CalibrationSummary:
+        """Measure calibration standards, with one manual step for each, and solve the error terms.
+
+        If it ends early, the sweeps so far are kept, and the same call goes on from them.
+
+        Parameters
+        ----------
+        kind : {"one-port", "wafer", "thru", "two-port"}
+        scan : Scan
+            Any scan, whose sweep is used.
+        path : str or Path
+            The calibration to write, like "flange.mmcal". `run` and `mmrange.load` take it.
+        kit : str or Path, optional
+            A kit file, a folder of ideals, or a band like "WR3.4". By default the range's own band. "wafer" needs one.
+        base : str or Path, optional
+            The one-port calibration that a "wafer" one builds on, and a "thru" may.
+        again : list of str, optional
+            Measure these standards again, and keep the others.
+        overwrite : bool, default False
+
+        Returns
+        -------
+        CalibrationSummary
+            `kind`, `kit`, `plane`, `residual`, `standards`, `frequency_hz`, `simulated` and `findings`.
+        """
+        scan_file = file_of(scan)
+        collector = FindingCollector(self._listener)
+        with self._range.working(afresh=True):
+            request = request_of(
+                kind, path, self._range.file, scan_file, kit=kit, base=base, again=again, overwrite=overwrite
+            )
+            calibration = calibrate(self._range.lend, collector, request)
+        return summarize_calibration(calibration, Path(path), collector.findings)
+
+    def find_origin(
+        self,
+        *,
+        theta_deg: float = USUAL_THETA_DEG,
+        reach_m: float | None = None,
+        calibration: FilePath | None = None,
+        write: bool = False,
+    ) -> Origin:
+        """Search x and y for the centre of the sphere, where the arc's echo is in focus, and stay there.
+
+        Parameters
+        ----------
+        theta_deg : float, default 30
+            Where the receiver waits.
+        reach_m : float, optional
+            How far the stage may go each way. By default 2.9 wavelengths.
+        calibration : str or Path, optional
+            A .mmcal file that corrects S11, and whose sweep is then used.
+        write : bool, default False
+            Write the origin to the range file.
+
+        Returns
+        -------
+        Origin
+            The stage's `x_m` and `y_m`, with `x_error_m`, `x_offset_m` and the same for y, and `findings`.
+        """
+        with self._range.working(afresh=True):
+            return search_origin(
+                self._range.lend,
+                self._listener,
+                self._range.file,
+                theta_deg=_number("theta_deg", theta_deg, "deg"),
+                reach_m=_optional_number("reach_m", reach_m, "m"),
+                calibration_path=optional_path(calibration),
+                write=write,
+            )
+
+    def center_phase(self, path: FilePath, *, move: bool = False) -> Centering:
+        """Find the stage position that puts a run's phase centre at the origin.
+
+        Parameters
+        ----------
+        path : str or Path
+            A pattern of the antenna, as it is mounted now.
+        move : bool, default False
+            Also move the stage there.
+
+        Returns
+        -------
+        Centering
+            The stage's `x_m`, `y_m` and `z_m`, each None if the pattern does not give it, and `findings`.
+        """
+        centering = centering_of(Path(path))
+        if move:
+            self._refuse_stages_of_a_replay()
+            with self._range.working(afresh=True):
+                move_to_center(self._range.lend, self._range.file, centering)
+        return centering
+
+    def advise_bandwidth(self, scan: Scan, *, dynamic_range_db: float) -> BandwidthAdvice:
+        """Find from a short trial the widest IF bandwidth that gives a scan its dynamic range.
+
+        Parameters
+        ----------
+        scan : Scan
+            A pattern scan.
+        dynamic_range_db : float
+            From the peak down to the noise, like 60.
+
+        Returns
+        -------
+        BandwidthAdvice
+            `if_bandwidth_hz`, and with it the `dynamic_range_db` and the scan's `duration_s`; `findings`.
+        """
+        scan_file = file_of(scan)
+        wanted_db = _number("dynamic_range_db", dynamic_range_db, "dB")
+        with self._range.working(afresh=True):
+            return advise_bandwidth(self._range.lend, self._listener, scan_file, self._range.file, wanted_db)
+
+    @contextlib.contextmanager
+    def _moving(self, listener: Listener | None = None) -> Iterator[Guard]:
+        with self._range.working():
+            guard = self._range.guard()
+            yield guard
+            send_all(listener or self._listener, single_moves.take_slack_findings(guard))
+
+    def _listener_of_a_run(self, on_progress: OnProgress | None, on_message: OnMessage | None) -> Listener:
+        """A run's own `on_message` hears its log, and the range's hears all else."""
+        of_the_run = listener_of(on_progress, on_message)
+
+        def hear(event: Event) -> None:
+            is_the_runs = isinstance(event, Progress) or (
+                isinstance(event, Notice) and on_message is not None
+            )
+            (of_the_run if is_the_runs else self._listener)(event)
+
+        return hear
+
+    def _refuse_stages_of_a_replay(self) -> None:
+        if self._range.session.replay:
             raise InputError(
                 "A replayed pattern knows one position of the stages", remedy="move the receiver alone"
             )
-        with self._working():
-            if theta is not None or phi is not None:
-                go(self._connected(), theta, phi)
-            if targets_m:
-                move_stage(self._connected(), targets_m)
-
-    def sweep(self, **keys: Any) -> "skrf.Network":
-        """One sweep where everything stands, with the keys of a scan file's [sweep]. It is not stored.
-
-        S21 and S11 are as the analyser corrects them. S12 and S22 are not measured, and are NaN.
-        """
-        scan = ScanFile({"kind": "trace", "sweep": _plain(keys)}, "The sweep")
-        sweep, retried = scan.settings.sweep, lambda message: warnings.warn(message, stacklevel=2)
-        with self._working():
-            guard = self._connected()
-            if self._session.replay:
-                self._check_replayed(sweep)
-            if self._sweeper is None or self._sweeper[0] != sweep:
-                guard.bench.extender.check_sweep(scan)
-                self._sweeper = sweep, sweeper_for(scan, guard.bench, guard.control, two_port=False)
-                self._sweeper[1].measure(retried)  # against which a stale first trace shows
-            traces = np.array(self._sweeper[1].measure(retried))
-        s21, s11 = traces.conj() if self._file.settings.extender.conjugate_phase else traces
-        return network_of(np.array(sweep.frequencies_hz()), {"s21": s21, "s11": s11}, self.simulated)
 
     def _check_replayed(self, sweep: Sweep) -> None:
-        assert self._session.replay
-        at, mounted = self.positions(), cast(CachingOperator, self._session.operator).mounted
-        point = Point(at["theta_deg"] or 0.0, at["phi_deg"] or 0.0, -1.0, mounted.polarization or "theta")
-        self._session.replay.check([point], sweep.frequencies_hz())
-
-    def _connected(self) -> Guard:
-        if self._guard is None:
-            self._guard = self._session.connect()
-        return self._guard
-
-    def _lend(self, _: object) -> contextlib.AbstractContextManager[Session]:
-        return contextlib.nullcontext(self._session)
-
-    def _hear(self, event: RunEvent) -> None:
-        if isinstance(event, Progress):
-            if self._on_progress:
-                self._on_progress(event.points_done, event.points_planned, event.seconds_left)
-        elif self._on_message:
-            self._on_message(event.message)
-
-    def _hold(self, range_file: RangeFile) -> None:
-        """Open a range file's range. What is mounted stays known, unless another program has come between."""
-        self._let_go()
-        session = self._held.enter_context(self._opener(range_file))
-        previous, this = session.openings
-        if previous is None or previous != self._opening:
-            self._mounted = Mounted()
-        operator = cast(Operator, CachingOperator(session.operator, self._mounted))
-        self._session = replace(session, operator=operator, on_event=self._hear)
-        self._opening = this
-        self._file = range_file
-        self._holding = True
-
-    def _let_go(self) -> None:
-        self._holding = False
-        self._guard = self._sweeper = None
-        self._held.close()
-
-    def _close(self) -> None:
-        self._open = False
-        self._let_go()
-
-    def _follow_the_file(self) -> None:
-        present = self._file.as_it_is_now()
-        if self._holding and present is self._file:
-            return
-        if self._holding and self._session.take_in_obstacles(present):
-            self._file = present
-            self._guard = None
-        else:
-            self._hold(present)
-
-    @contextlib.contextmanager
-    def _alone(self) -> Iterator[None]:
-        if not self._busy.acquire(blocking=False):
-            raise InputError(
-                "The range is at work, so it can neither move nor sweep for a callback or another thread",
-                remedy="wait until that call has returned. A callback may read `positions()`",
-            )
-        self._busy_thread = threading.current_thread()
-        try:
-            if not self._open:
-                raise InputError("This range is closed", remedy="use it inside its `with` block")
-            self._follow_the_file()
-            yield
-        finally:
-            self._busy_thread = None
-            self._busy.release()
-
-    @contextlib.contextmanager
-    def _working(self, afresh: bool = False) -> Iterator[None]:
-        """Ctrl-C waits until the axes are halted and no write is torn. After a fault, all is connected anew."""
-        with self._alone(), self._session.reporting_collisions():
-            control = self._session.control
-            control.stopping.clear()
-            if afresh:
-                self._guard = self._sweeper = None
-            elif self._guard:
-                self._guard.questions.forget_denials()
-            try:
-                with stopping_on_signals(control):
-                    yield
-                    control.check()
-            except BaseException as error:
-                if not isinstance(error, InputError):
-                    self._guard = self._sweeper = None
-                if isinstance(error, Stopped):
-                    raise KeyboardInterrupt(error.with_notes()) from None
-                raise
+        """Refuse a sweep that a replayed scene does not cover."""
+        if replay := self._range.session.replay:
+            at = self.positions()
+            polarization = self._range.operator.mounting.polarization or "theta"
+            point = Point(at["theta_deg"] or 0.0, at["phi_deg"] or 0.0, -1.0, polarization)
+            replay.check([point], sweep.frequencies_hz())
 
 
-def _file_of(scan: Scan) -> ScanFile:
-    if not isinstance(scan, Scan):
-        raise InputError("Give a scan from mmrange.load_scan or mmrange.Scan.")
-    return scan._file
+def _number(keyword: str, value: Quantity, unit: str) -> float:
+    return parse_option(option(keyword), str(value), unit)
+
+
+def _optional_number(keyword: str, value: Quantity | None, unit: str) -> float | None:
+    return None if value is None else _number(keyword, value, unit)
+
+
+def _turn_receiver(guard: Guard, polarization: Polarization) -> None:
+    """Have the polarisation changed by hand, and come back to the same direction."""
+    jog(guard, "theta", 0.0, relative=True)  # confirms the hook, and that the receiver may stand here
+    pose = guard.pose()
+    instruction = mounting_instruction(None, Point(hook_deg=guard.hook_deg, polarization=polarization))
+    guard.remount(guard.hook_deg, polarization, instruction, (pose.elevation + guard.hook_deg, pose.azimuth))
 
 
 @contextlib.contextmanager
@@ -337,25 +561,44 @@ def open_range(
     replay: FilePath | None = None,
     frequency_hz: float | None = None,
     ask: Callable[[str], str] | None = None,
+    on_message: OnMessage | None = None,
+    traffic_log: FilePath | None = None,
 ) -> Iterator[Range]:
-    """For a `with` block: a range file's range, or the built-in simulated one. No other mmrange can use it meanwhile.
+    """Open a range for a `with` block. No other mmrange can use it meanwhile.
 
-    `replay` makes a run or pattern file the scene of a simulated copy, at `frequency_hz` if the file states none.
-    `ask` puts a question to the operator, like `input`. Without it, manual steps are asked at the terminal.
+    Parameters
+    ----------
+    path : str or Path, optional
+        The range file, or "compact" for the simulated compact range. By default the simulated spherical one.
+    replay : str or Path, optional
+        A run or pattern file, which becomes the scene of a simulated copy of the range.
+    frequency_hz : float, optional
+        That of a `replay` file which states none.
+    ask : callable, optional
+        Puts a question to the operator and returns the answer, like `input`. Without it, manual steps are asked at
+        the terminal.
+    on_message : callable, optional
+        Hears what the range has to say as it works, like `print`.
+    traffic_log : str or Path, optional
+        A .log file, to which every byte to and from the instruments is appended.
+
+    Yields
+    ------
+    Range
+
+    Examples
+    --------
+    >>> with open_range() as lab:
+    ...     lab.move(theta_deg=10, phi_deg=0)
     """
-    range_file, control = load_range(None if path is None else Path(path), named=True), Control()
+    range_file = load_range(None if path is None else Path(path), named=True)
     if replay is not None:
         range_file = replay_range(Path(replay), range_file if path else None, frequency_hz, None)
-    terminal = at_the_terminal(Output(False), Keyboard(), control)
-    person = TerminalOperator(
-        (lambda question, need: interruptible(ask, question, control)) if ask else terminal
-    )
-
-    def opener(file: RangeFile) -> contextlib.AbstractContextManager[Session]:
-        return open_session(file, control, lambda stand_in: stand_in or person, lambda event: None)
-
-    opened = Range(range_file, opener)
+    control = Control()
+    asking = asking_through(ask, control)
+    log = optional_path(traffic_log)
+    opened = Range(range_file, lambda file: open_attended(file, control, asking, log), on_message)
     try:
         yield opened
     finally:
-        opened._close()
+        opened._range.close()

@@ -1,8 +1,7 @@
 """The `calibrate` commands."""
 
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 import typer
 
@@ -32,21 +31,43 @@ _Again = Annotated[
 ]
 
 
-def _run(ctx: Context) -> None:
-    from mmrange.app._api.calibrate import Request, calibrate
-    from mmrange.app._api.session import open_session
-    from mmrange.data._settings.range_file import load_range
+def _calibrate(
+    ctx: Context,
+    *,
+    path: Path,
+    scan_path: Path | None,
+    measured: list[str] | None,
+    again: list[str] | None,
+    range_path: Path | None,
+    overwrite: bool,
+    traffic_log: Path | None,
+    kit: str | None = None,
+    base_path: Path | None = None,
+) -> None:
+    """Make the kind of calibration that the command is named after."""
+    from mmrange.app._cli.at_terminal import Terminal
+    from mmrange.app._cli.describing import show_calibration
+    from mmrange.data._calibration.calibration_file import Kind
     from mmrange.data._settings.scan_file import load_scan
+    from mmrange.procedures._setup import calibration
 
-    given: dict[str, Any] = {"kind": ctx.command.name, "kit": None, "base_path": None, **ctx.params}
-    del given["as_json"]
-    given |= {name: Path(value) for name, value in given.items() if name.endswith(("path", "log")) and value}
-    scan_path, range_path = given.pop("scan_path"), given.pop("range_path")
-    given |= {
-        "scan": scan_path and load_scan(scan_path),
-        "range_file": range_path and load_range(range_path, named=True),
-    }
-    calibrate(ctx.obj, partial(open_session, ctx.obj, traffic_log=given.pop("traffic_log")), Request(**given))
+    terminal = Terminal(ctx.obj, traffic_log)
+    scan = load_scan(scan_path) if scan_path else None
+    needs_the_range = scan is not None and not measured
+    request = calibration.CalibrationRequest(
+        cast(Kind, ctx.command.name),
+        path,
+        terminal.chosen_range(range_path) if range_path or needs_the_range else None,
+        scan=scan,
+        measured=measured or (),
+        kit=kit,
+        base_path=base_path,
+        again=again or (),
+        overwrite=overwrite,
+    )
+    made = calibration.calibrate(terminal.open, terminal.hear, request)
+    ctx.obj.values["files"] = [str(path)]
+    show_calibration(ctx.obj, made, path)
 
 
 def _in_the_waveguide(
@@ -61,7 +82,17 @@ def _in_the_waveguide(
     traffic_log: TrafficLog = None,
     as_json: Json = False,
 ) -> None:
-    _run(ctx)
+    _calibrate(
+        ctx,
+        path=path,
+        scan_path=scan_path,
+        measured=measured,
+        again=again,
+        range_path=range_path,
+        overwrite=overwrite,
+        traffic_log=traffic_log,
+        kit=kit,
+    )
 
 
 calibrate.command("one-port", help="S11 at the waveguide flange, from three or more standards.")(
@@ -84,7 +115,18 @@ def wafer(
     as_json: Json = False,
 ) -> None:
     """S11 at the probe's tip, and the probe's two-port."""
-    _run(ctx)
+    _calibrate(
+        ctx,
+        path=path,
+        scan_path=scan_path,
+        measured=measured,
+        again=again,
+        range_path=range_path,
+        overwrite=overwrite,
+        traffic_log=traffic_log,
+        kit=kit,
+        base_path=base_path,
+    )
 
 
 @calibrate.command()
@@ -101,7 +143,17 @@ def thru(
     as_json: Json = False,
 ) -> None:
     """S21 to a converter on the table that only receives."""
-    _run(ctx)
+    _calibrate(
+        ctx,
+        path=path,
+        scan_path=scan_path,
+        measured=measured,
+        again=again,
+        range_path=range_path,
+        overwrite=overwrite,
+        traffic_log=traffic_log,
+        base_path=base_path,
+    )
 
 
 calibrate.command("two-port", help="All four S-parameters between the converters on the table.")(

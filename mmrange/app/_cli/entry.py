@@ -6,27 +6,23 @@ import functools
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mmrange import __version__
-from mmrange.app._cli import calibrate, files, origin, range_commands, unattended
+from mmrange.app._cli import calibrate, files, origin, range_commands, scans, unattended
 from mmrange.app._cli.options import (
     STYLE,
     Context,
     Json,
     Overwrite,
-    Plot,
-    Range,
-    Scan,
-    TrafficLog,
     argument,
     option,
 )
-from mmrange.app._console.output import Output
+from mmrange.app._console.output import Output, columns
 from mmrange.data._errors import MmrangeError, StorageFault, explanation_of
 
 app = typer.Typer(**STYLE)
@@ -55,10 +51,16 @@ def demo(
     as_json: Json = False,
 ) -> None:
     """Measure, analyse and report on the simulated range."""
-    from mmrange.app._cli.correction_demo import run_correction_demo
-    from mmrange.app._cli.demo import run_demo
+    from mmrange.app._api.demo import run_demo
+    from mmrange.app._cli.at_terminal import Terminal
 
-    (run_correction_demo if strays else run_demo)(ctx.obj, folder, overwrite)
+    terminal = Terminal(ctx.obj)
+    done = run_demo(terminal.open, terminal.hear, folder, strays, overwrite)
+    advice = f"Open {' and '.join(str(page.resolve()) for page in done.reports)} in a browser."
+    if strays:
+        advice = f"The errors are against the same range without strays. {advice}"
+    values = {"files": [str(path) for path in done.files], "simulated": True}
+    ctx.obj.finish(values, f"{columns(done.table)}\n\n{advice}")
 
 
 @app.command()
@@ -69,84 +71,20 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Write a commented range file and example scans."""
-    from mmrange.app._api.init import write_starter
+    from mmrange.app._api.init import init as write_starter
 
-    write_starter(ctx.obj, folder, overwrite)
-
-
-@app.command()
-def plan(
-    ctx: Context,
-    scan: Scan,
-    range_path: Range = None,
-    plot: Plot = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """Show a scan's path, manual steps, duration and size. Connects to nothing."""
-    from mmrange.app._api.plan import show_plan
-
-    show_plan(ctx.obj, scan, range_path, plot, overwrite)
+    written = write_starter(folder, overwrite=overwrite)
+    example = f'mmrange plan "{folder / "scans" / "cuts.toml"}" --range "{folder / "range.toml"}"'
+    lines = [*(f"Wrote {path}" for path in written), f"Next: {example}"]
+    ctx.obj.finish({"files": [str(path) for path in written]}, "\n".join(lines))
 
 
-@app.command()
-def run(
-    ctx: Context,
-    scan: Scan,
-    path: Annotated[
-        Path, option("-o", "--output", metavar="RUN", help="The run file to write, like a.mmrun.")
-    ],
-    range_path: Range = None,
-    calibration: Annotated[
-        Path | None, option("--calibration", metavar="FILE.mmcal", help="Embed it, to be applied on reading.")
-    ] = None,
-    overwrite: Overwrite = False,
-    traffic_log: TrafficLog = None,
-    as_json: Json = False,
-) -> None:
-    """Measure a scan. Enter pauses; Ctrl-C stops, and the run can be resumed."""
-    from mmrange.app._api.measuring import run_scan
-
-    run_scan(ctx.obj, scan, path, range_path, overwrite, traffic_log, calibration)
+def _add(*commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command()(command)
 
 
-@app.command()
-def resume(
-    ctx: Context,
-    path: Annotated[Path, argument("RUN", "The unfinished run.")],
-    range_path: Annotated[
-        Path | None, option("--range", metavar="RANGE", help="The range file. Default: the run's own.")
-    ] = None,
-    home: Annotated[
-        bool, option("--home", help="First home the axes that have lost their position.")
-    ] = False,
-    traffic_log: TrafficLog = None,
-    as_json: Json = False,
-) -> None:
-    """Measure the points that a run still lacks."""
-    from mmrange.app._api.measuring import resume_run
-
-    resume_run(ctx.obj, path, range_path, home, traffic_log)
-
-
-@app.command()
-def recover(
-    ctx: Context,
-    path: Annotated[Path, argument("RUN", "The damaged run. It is only read.")],
-    target: Annotated[Path, option("-o", "--output", metavar="NEW", help="The run to write, like b.mmrun.")],
-    scan: Annotated[
-        Path | None, option("--scan", metavar="SCAN", help="The run's scan file, if its own record is lost.")
-    ] = None,
-    range_path: Annotated[
-        Path | None, option("--range", metavar="RANGE", help="The run's range file, likewise.")
-    ] = None,
-    overwrite: Overwrite = False,
-    as_json: Json = False,
-) -> None:
-    """Copy what is sound from a damaged run. `resume NEW` then measures the rest."""
-    from mmrange.app._api.recover import recover_file
-
-    recover_file(ctx.obj, path, target, scan, range_path, overwrite)
+_add(scans.plan, scans.run, scans.resume, scans.recover)
 
 
 @app.command()
@@ -168,18 +106,17 @@ def gui(
 
 
 files.add_commands(app)
-for _command in (
+_add(
     unattended.campaign,
-    unattended.replay,
-    unattended.advise_bandwidth,
+    scans.replay,
+    scans.advise_bandwidth,
     range_commands.check,
     range_commands.positions,
     range_commands.home,
     range_commands.jog,
     range_commands.park,
     range_commands.simulate,
-):
-    app.command()(_command)
+)
 app.command(context_settings={"ignore_unknown_options": True})(unattended.confirm)  # an answer may be -25
 app.add_typer(range_commands.probe, name="probe")
 app.add_typer(origin.origin, name="origin")
@@ -189,12 +126,6 @@ app.add_typer(calibrate.calibrate, name="calibrate")
 @functools.cache
 def _built() -> Any:
     return typer.main.get_command(app)
-
-
-def invoke(arguments: Sequence[str], output: Output) -> None:
-    command = _built()
-    with command.make_context("mmrange", list(arguments), obj=output) as context:
-        command.invoke(context)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -225,7 +156,9 @@ def _drop_what_cannot_be_written() -> None:
 
 def _carry_out(arguments: list[str], output: Output) -> int:
     try:
-        invoke(arguments, output)
+        command = _built()
+        with command.make_context("mmrange", list(arguments), obj=output) as context:
+            command.invoke(context)
     except typer.Exit as done:
         return done.exit_code
     except typer.TyperException as error:
@@ -233,17 +166,21 @@ def _carry_out(arguments: list[str], output: Output) -> int:
         message = f"{error.format_message()} See `{usage.command_path if usage else 'mmrange'} --help`."
         status = 2
     except MmrangeError as error:
-        message, status = explanation_of(error).with_notes, error.exit_status
+        message = explanation_of(error).with_notes
+        status = error.exit_status
     except MemoryError:
         from mmrange.data._memory import MEMORY_REMEDY
 
-        message, status = f"This needs more memory than is free; {MEMORY_REMEDY}.", 2
+        message = f"This needs more memory than is free; {MEMORY_REMEDY}."
+        status = 2
     except OSError as error:  # help is printed without the Output, which handles a full disk
         if error.errno != errno.ENOSPC:
             raise
-        message, status = f"The output cannot be written ({error.strerror}); free some disk space.", 3
+        message = f"The output cannot be written ({error.strerror}); free some disk space."
+        status = 3
     except KeyboardInterrupt:
-        message, status = "Interrupted.", 130
+        message = "Interrupted."
+        status = 130
     else:
         return 0
     output.fail(message, status)

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from mmrange.app._api.arguments import Texts, options_as_typed, parse_arguments, parse_reading
-from mmrange.app._api.plotting import Drawing, frequency_to_draw, level_to_draw
-from mmrange.app._api.reading_options import READING
+from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments, parse_reading
+from mmrange.app._api.files.plotting import Drawing, frequency_to_draw, level_to_draw
+from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.output import Output, columns, fields
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._formats import writer_for
 from mmrange.data._history import steps_of
-from mmrange.procedures._events import Listener, Phase
+from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE
 
 if TYPE_CHECKING:
     from mmrange.analysis._catalogue.description import Analysis
@@ -22,14 +22,8 @@ if TYPE_CHECKING:
 _MOST_ROWS_OF_A_CORRECTION = 12
 
 
-def _listener(
-    output: Output,
-) -> Listener:  # TRANSITION: `output.hear`, once campaigns no longer invoke commands.
-    return lambda event: output.step(event.name) if isinstance(event, Phase) else output.hear(event)
-
-
 def convert(output: Output, path: Path, texts: Texts) -> None:
-    from mmrange.app._api.convert import convert_file, selection_of
+    from mmrange.app._api.files.convert import convert_file, selection_of
 
     target = texts["target"]
     written = convert_file(
@@ -44,7 +38,7 @@ def convert(output: Output, path: Path, texts: Texts) -> None:
 
 
 def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Texts) -> None:
-    from mmrange.app._api.analyze import analyze_files
+    from mmrange.app._api.files.analyze import analyze_files
 
     analysed = analyze_files(
         analysis,
@@ -56,7 +50,7 @@ def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Text
         drawing=_drawing(texts),
         pattern_target=texts.get("save_pattern"),
         overwrite=texts["overwrite"],
-        listener=_listener(output),
+        listener=output.hear,
     )
     output.warn(*analysed.findings)
     output.finish(analysed.values, _result_text(analysed.result))
@@ -95,7 +89,7 @@ def _result_text(result: xr.Dataset) -> str:
 
 
 def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
-    from mmrange.app._api.correct import correct_file
+    from mmrange.app._api.files.correct import correct_file
 
     corrected = correct_file(
         method,
@@ -105,7 +99,7 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
         parse_reading(texts),
         drawing=Drawing(texts["plot"]) if texts["plot"] else None,
         overwrite=texts["overwrite"],
-        listener=_listener(output),
+        listener=output.hear,
     )
     output.warn(*corrected.findings)
     figures = corrected.figures
@@ -120,7 +114,7 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
 
 def report(output: Output, path: Path, texts: Texts) -> None:
     from mmrange.analysis._registry import REPORT_PARAMETERS
-    from mmrange.app._api.report import figure_folder, report_file
+    from mmrange.app._api.files.report import figure_folder, report_file
 
     written = report_file(
         path,
@@ -130,7 +124,7 @@ def report(output: Output, path: Path, texts: Texts) -> None:
         stated_options=options_as_typed([*REPORT_PARAMETERS, *READING], texts),
         figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
         overwrite=texts["overwrite"],
-        listener=_listener(output),
+        listener=output.hear,
     )
     output.warn(*written.findings)
     page, *figures = written.files
@@ -142,7 +136,7 @@ def report(output: Output, path: Path, texts: Texts) -> None:
 
 def plan_correction(output: Output, path: Path, range_path: Path | None, texts: Texts) -> None:
     from mmrange.analysis._catalogue.methods import PLANNER
-    from mmrange.app._api.plan_correction import USES_BUILT_IN_RANGE, plan_correction_file
+    from mmrange.app._api.files.plan_correction import plan_correction_file
 
     if range_path is None:
         output.warn(USES_BUILT_IN_RANGE)  # at once, since it may explain a refusal

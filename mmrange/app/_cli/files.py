@@ -43,7 +43,7 @@ def _target(metavar: str, help: str, default: Any = None) -> inspect.Parameter:
 
 
 def _reading(beside: Sequence["Parameter"] = ()) -> list[inspect.Parameter]:
-    from mmrange.app._api.reading_options import reading_beside
+    from mmrange.app._api.files.reading_options import reading_beside
 
     return options_for(reading_beside(beside))
 
@@ -81,10 +81,10 @@ def _info() -> Command:
 
     @with_options(*_reading())
     def command(ctx: Context, path: File, **texts: Any) -> None:
-        from mmrange.app._api.info import show_info
+        from mmrange.app._cli.describing import show_info
 
         def reading() -> "ReadOptions":
-            from mmrange.app._api.arguments import parse_reading
+            from mmrange.app._api.files.arguments import parse_reading
 
             return parse_reading(texts)
 

@@ -1,78 +1,73 @@
-"""The commands that work the range by hand: `check`, `positions`, `home`, `jog`, `park` and `probe`."""
+"""What the commands that work the range by hand do and print: check, positions, home, jog, park and probe."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mmrange.app._api.session import Session, chosen_range, open_session
+from mmrange.app._cli.at_terminal import Terminal
 from mmrange.app._console.output import Output, fields
-from mmrange.data._errors import InputError, InstrumentFault
+from mmrange.data._findings import note
 from mmrange.data._settings.axes import POSITIONER
-from mmrange.data._units import parse_option
+from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.homing import home_axes, unhomed
-from mmrange.procedures._motion.jogging import ANGLES, jog, park, range_status
-from mmrange.procedures._motion.landing import land_probe
+from mmrange.procedures._motion.jogging import park, range_status
 from mmrange.procedures._motion.stages import lift_probe
-from mmrange.procedures._planning.plan import slack_warning
-from mmrange.procedures._setup.check import check_range
+from mmrange.procedures._setup import single_moves
+from mmrange.procedures._setup.check import CheckResult
+from mmrange.procedures._setup.range_check import failure_of, finding_of, run_checks
 
-_AFRESH = "This simulated range starts afresh with each command; `mmrange simulate` serves one that keeps its state."
+_AFRESH = note(
+    "simulator-starts-afresh",
+    "This simulated range starts afresh with each command; `mmrange simulate` serves one that keeps its state.",
+)
 
 
 def check(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
-    with open_session(output, chosen_range(output, range_path), traffic_log) as session:
-        findings = []
-        for finding in check_range(session.bench, session.memory, session.control):
-            findings.append(finding)
-            output.show(f"{finding.status:8}{finding.key:24}{finding.message}")
-            if finding.status == "warning":
-                output.warn(f"{finding.key}: {finding.message}", quietly=not output.as_json)
-    failed = [finding for finding in findings if finding.status == "failed"]
-    output.values = {
-        "ok": not failed,
-        "simulated": session.bench.simulated,
-        "checks": [{"key": f.key, "status": f.status, "message": f.message} for f in findings],
-    }
-    if failed:
-        error = InputError if all(finding.exit_status == 2 for finding in failed) else InstrumentFault
-        raise error(" ".join(finding.message for finding in failed))
-    output.finish({}, f"The {'simulated ' * session.bench.simulated}range passes, and nothing has moved.")
+    checks = []
+
+    def show(result: CheckResult) -> None:
+        checks.append({"key": result.key, "status": result.status, "message": result.message})
+        output.show(f"{result.status:8}{result.key:24}{result.message}")
+        if result.status == "warning":
+            output.warn(finding_of(result), quietly=not output.as_json)
+
+    terminal = Terminal(output, traffic_log)
+    with terminal.open(terminal.chosen_range(range_path)) as session:
+        outcome = run_checks(session, show)
+    output.values = {"ok": outcome.ok, "simulated": outcome.simulated, "checks": checks}
+    if failure := failure_of(outcome):
+        raise failure
+    name = "simulated range" if outcome.simulated else "range"
+    output.finish({}, f"The {name} passes, and nothing has moved.")
 
 
 def show_positions(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
-    with open_session(output, chosen_range(output, range_path), traffic_log) as session:
+    terminal = Terminal(output, traffic_log)
+    with terminal.open(terminal.chosen_range(range_path)) as session:
         session.bench.connect(analyzer=False)
-        description = _describe(session)
-    output.finish(*description)
+        values, text = _positions(session)
+    output.finish(values, text)
 
 
 def home(
-    output: Output, names: Sequence[str], every: bool, range_path: Path | None, traffic_log: Path | None
+    output: Output, axes: Sequence[str], every: bool, range_path: Path | None, traffic_log: Path | None
 ) -> None:
     with _moving(output, range_path, traffic_log) as guard:
-        if not (wanted := names or (guard.settings.homing_order if every else unhomed(guard))):
+        if not single_moves.home(guard, axes, every, output.hear):
             output.say("Every axis is homed already. To home again, name the axes or pass --all.")
-        home_axes(guard, wanted, output.say)
 
 
 def jog_axis(
     output: Output,
-    name: str,
+    axis: str,
     to: str | None,
     by: str | None,
     range_path: Path | None,
     traffic_log: Path | None,
 ) -> None:
-    if (to is None) == (by is None):
-        raise InputError("A jog needs its target", remedy="give either --to or --by")
+    single_moves.check_one_target(to, by)
     with _moving(output, range_path, traffic_log) as guard:
-        if name not in (names := list(dict.fromkeys([*ANGLES, *guard.bench.axes]))):
-            raise InputError(f"There is no axis {name!r}", remedy=f"choose from {', '.join(names)}")
-        value = parse_option(
-            "--by" if to is None else "--to", by or to or "", "deg" if name in ANGLES else "m"
-        )
-        jog(guard, name, value, relative=to is None)
+        single_moves.jog_axis(guard, axis, to, by)
 
 
 def park_range(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
@@ -80,48 +75,49 @@ def park_range(output: Output, range_path: Path | None, traffic_log: Path | None
         park(guard)
 
 
-def work_probe(output: Output, land: bool, range_path: Path | None, traffic_log: Path | None) -> None:
-    with _moving(output, range_path, traffic_log, analyzer=land) as guard:
-        if land:
-            output.warn(*land_probe(guard, output.say))
-        else:
-            lift_probe(guard)
-        output.values["contact_height_m"] = (guard.probe.landing() or {}).get("contact_height_m")
+def land(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
+    with _moving(output, range_path, traffic_log, analyzer=True) as guard:
+        output.values["contact_height_m"] = single_moves.land(guard, output.hear)
+
+
+def lift(output: Output, range_path: Path | None, traffic_log: Path | None) -> None:
+    with _moving(output, range_path, traffic_log) as guard:
+        lift_probe(guard)
+        output.values["contact_height_m"] = single_moves.contact_height_m(guard)
 
 
 @contextlib.contextmanager
 def _moving(
     output: Output, range_path: Path | None, traffic_log: Path | None, analyzer: bool = False
 ) -> Iterator[Guard]:
-    """Each of these commands ends by showing where everything stands."""
-    with open_session(output, chosen_range(output, range_path), traffic_log) as session:
+    """Give a command its guard, and end by showing where everything stands."""
+    terminal = Terminal(output, traffic_log)
+    with terminal.open(terminal.chosen_range(range_path)) as session:
         if session.bench.settings.in_memory:
             output.warn(_AFRESH)
         guard = session.connect(analyzer=analyzer)
         yield guard
-        output.warn(*map(slack_warning, sorted(guard.slack_left)))
-        description = _describe(session)
-    output.finish(*description)
+        output.warn(*single_moves.take_slack_findings(guard))
+        values, text = _positions(session)
+    output.finish(values, text)
 
 
-def _describe(session: Session) -> tuple[dict[str, object], str]:
-    bench, status = session.bench, range_status(session.bench, session.memory)
-    rows = [("Range", f"{bench.settings.name}{' (simulated)' * bench.simulated}")]
-    for name, position in status.positions.items():
-        unknown = "turned by hand" if bench.settings.by_hand(name) else "not homed"
-        rows.append((name, unknown if position is None else bench.axes[name].describe(position)))
-    rows += [
-        (
-            "Hook",
-            "not confirmed" if status.hook_deg is None else f"{status.hook_deg:g}°, when last confirmed",
-        ),
-        ("Probe", status.probe),
-        ("Microscope", status.microscope),
-    ]
+def _positions(session: Session) -> tuple[dict[str, object], str]:
+    """Where everything stands, as JSON and as text."""
+    bench = session.bench
+    status = range_status(bench, session.range_state)
+    rows = [("Range", f"{bench.settings.name} (simulated)" if bench.simulated else bench.settings.name)]
+    positions = {}
+    for axis, position in status.positions.items():
+        positions[f"{axis}_deg" if axis in POSITIONER else f"{axis}_m"] = position
+        if position is not None:
+            rows.append((axis, bench.axes[axis].describe(position)))
+        else:
+            rows.append((axis, "turned by hand" if bench.settings.by_hand(axis) else "not homed"))
+    hook = "not confirmed" if status.hook_deg is None else f"{status.hook_deg:g}°, when last confirmed"
+    rows += [("Hook", hook), ("Probe", status.probe), ("Microscope", status.microscope)]
     values = {
-        "positions": {
-            f"{name}_{'deg' if name in POSITIONER else 'm'}": at for name, at in status.positions.items()
-        },
+        "positions": positions,
         "homed": status.homed,
         "hook_deg": status.hook_deg,
         "probe": status.probe,

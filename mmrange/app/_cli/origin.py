@@ -1,6 +1,5 @@
 """The `origin` commands."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,18 @@ import typer
 from mmrange.app._cli.options import STYLE, Context, Json, Range, TrafficLog, argument, option
 
 origin = typer.Typer(help="Bring the antenna to the centre of the sphere.", **STYLE)
+
+_KEYS_OF_A_SEARCH = (
+    "x_m",
+    "x_error_m",
+    "x_offset_m",
+    "y_m",
+    "y_error_m",
+    "y_offset_m",
+    "sweeps",
+    "written",
+    "simulated",
+)
 
 
 @origin.command()
@@ -33,19 +44,23 @@ def find(
     as_json: Json = False,
 ) -> None:
     """Search x and y for the place where the arc's echo is in focus."""
-    from mmrange.app._api import origin as origin_module
-    from mmrange.app._api.session import chosen_range, open_session
+    from mmrange.app._cli.at_terminal import Terminal
+    from mmrange.app._console.descriptions import origin_text
     from mmrange.data._units import parse_option
+    from mmrange.procedures._setup.origin import USUAL_THETA_DEG, search_origin
 
-    origin_module.find(
-        ctx.obj,
-        partial(open_session, ctx.obj, traffic_log=traffic_log),
-        chosen_range(ctx.obj, range_path),
-        origin_module.USUAL_THETA_DEG if theta is None else parse_option("--theta", theta, "deg"),
-        None if reach is None else parse_option("--reach", reach, "m"),
-        calibration,
-        write,
+    terminal = Terminal(ctx.obj, traffic_log)
+    range_file = terminal.chosen_range(range_path)
+    found = search_origin(
+        terminal.open,
+        terminal.hear,
+        range_file,
+        theta_deg=USUAL_THETA_DEG if theta is None else parse_option("--theta", theta, "deg"),
+        reach_m=None if reach is None else parse_option("--reach", reach, "m"),
+        calibration_path=calibration,
+        write=write,
     )
+    ctx.obj.finish({key: getattr(found, key) for key in _KEYS_OF_A_SEARCH}, origin_text(found, range_file))
 
 
 @origin.command("phase-center")
@@ -58,15 +73,21 @@ def phase_center(
     as_json: Json = False,
 ) -> None:
     """Give the stage position that puts a run's phase centre at the origin."""
-    from mmrange.app._api.origin import center, centering_move
-    from mmrange.app._api.session import chosen_range, open_session
+    from mmrange.app._cli.at_terminal import Terminal
+    from mmrange.app._console.descriptions import centering_text
+    from mmrange.procedures._setup.origin import centering_of, move_to_center
 
     output = ctx.obj
-    targets_m, text = centering_move(output, path)
+    centering = centering_of(path)
+    output.warn(*centering.findings)
+    output.values = {
+        "x_m": centering.x_m,
+        "y_m": centering.y_m,
+        "z_m": centering.z_m,
+        "simulated": centering.simulated,
+    }
     if move:
-        opener = partial(open_session, output, traffic_log=traffic_log)
-        center(output, opener, chosen_range(output, range_path), targets_m, output.values["simulated"])
-    output.finish(
-        {"moved": move},
-        f"{text}\n{'The stage is there now.' if move else 'Nothing has moved; --move goes there.'}",
-    )
+        terminal = Terminal(output, traffic_log)
+        move_to_center(terminal.open, terminal.chosen_range(range_path), centering)
+    outcome = "The stage is there now." if move else "Nothing has moved; --move goes there."
+    output.finish({"moved": move}, f"{centering_text(centering)}\n{outcome}")

@@ -15,6 +15,7 @@ from mmrange.app._cli.options import (
     argument,
     option,
 )
+from mmrange.app._console.output import fields
 
 probe = typer.Typer(help="Land or lift the wafer probe.", **STYLE)
 
@@ -82,7 +83,7 @@ def land(
     """Land the probe step by step, under the microscope."""
     from mmrange.app._cli import operating
 
-    operating.work_probe(ctx.obj, True, range_path, traffic_log)
+    operating.land(ctx.obj, range_path, traffic_log)
 
 
 @probe.command()
@@ -92,7 +93,7 @@ def lift(
     """Turn the bias off, and lift the probe."""
     from mmrange.app._cli import operating
 
-    operating.work_probe(ctx.obj, False, range_path, traffic_log)
+    operating.lift(ctx.obj, range_path, traffic_log)
 
 
 def simulate(
@@ -109,6 +110,19 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Serve the emulators on free loopback ports, until Ctrl-C."""
-    from mmrange.app._cli import simulate as simulate_module
+    from mmrange.app._api.session import chosen_range
+    from mmrange.app._api.simulate import listening, serve
+    from mmrange.app._console.signals import stopping_on_signals
+    from mmrange.procedures._control import Control
 
-    simulate_module.simulate(ctx.obj, range_path, vna, target, overwrite)
+    output = ctx.obj
+    control = Control()
+    with listening(chosen_range(range_path, output.hear), vna, target, overwrite) as served:
+        output.warn(*served.findings)
+        values = {"vna": served.vna, "range_file": str(served.range_file), "addresses": served.addresses}
+        advice = f'Use --range "{served.range_file}" in another terminal. Ctrl-C stops the simulator.'
+        with stopping_on_signals(control):
+            output.finish(values, f"{fields(served.addresses.items())}\n\n{advice}")
+            serve(served, control.stopping)
+        for collision in served.collisions():
+            output.say(f"Collision: {collision}.")

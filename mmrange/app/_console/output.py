@@ -54,7 +54,7 @@ class Output:
         self.as_json = as_json
         self.values: dict[str, Any] = {}
         """What is known so far. It goes into the JSON object even if the command then fails."""
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.unwritten: str | None = None
         """Why a part of the result did not reach standard output."""
         self._status_width = 0
@@ -70,9 +70,6 @@ class Output:
         self._end_status()
         _write(sys.stderr, text)
 
-    def step(self, text: str) -> None:
-        """A stage of long work begins. The window shows it, and cancels here; a terminal has Ctrl-C."""
-
     def show(self, text: str) -> None:
         """A part of the result, as soon as it is known."""
         if not self.as_json:
@@ -83,12 +80,13 @@ class Output:
         _write(sys.stderr, line.ljust(self._status_width), start="\r", end="")
         self._status_width = len(line)
 
-    def warn(self, *warnings: str, quietly: bool = False) -> None:
-        for warning in warnings:
-            if warning not in self.warnings:
-                self.warnings.append(warning)
-                if not quietly:
-                    self.say(f"Warning: {warning}")
+    def warn(self, *findings: Finding, quietly: bool = False) -> None:
+        """Keep findings for the JSON object, and show each message once."""
+        for finding in findings:
+            is_new = all(finding.neutral != known.neutral for known in self.findings)
+            self.findings.append(finding)
+            if is_new and not quietly:
+                self.say(f"Warning: {finding.neutral}")
 
     def finish(self, values: Mapping[str, Any], text: str) -> None:
         if self.as_json:
@@ -97,7 +95,7 @@ class Output:
         self._print(text)
 
     def _with_findings(self, values: dict[str, Any]) -> dict[str, Any]:
-        findings = distinct(self.warnings)  # type: ignore[arg-type]  # TRANSITION
+        findings = distinct(self.findings)
         figures = [key for key, value in values.items() if _is_figure(value)]
         return values | {
             "warnings": [finding.neutral for finding in findings],

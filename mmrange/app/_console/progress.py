@@ -6,11 +6,13 @@ import time
 
 from mmrange.app._console.output import Output
 from mmrange.app._console.terminal import Keyboard
+from mmrange.data._findings import warning
 from mmrange.data._units import format_duration
 from mmrange.procedures._control import Control
 from mmrange.procedures._events import Notice, Progress, RunEvent
 
 _BAR_CELLS = 30
+_LIVE_INTERVAL_S = 0.1
 _LOG_INTERVAL_S = 1.0
 
 
@@ -34,7 +36,7 @@ class ProgressDisplay:
 
     def _notice(self, notice: Notice) -> None:
         if notice.kind in ("warning", "attention"):
-            self._output.warn(notice.message)
+            self._output.warn(notice.finding or warning(notice.kind, notice.message, keys=()))
         elif notice.kind == "paused":
             self._output.say("Paused. Press Enter to carry on, or Ctrl-C to stop.")
             self._keyboard.next_line(self._control)
@@ -43,14 +45,18 @@ class ProgressDisplay:
             self._output.say(notice.message)
 
     def _progress(self, progress: Progress) -> None:
-        done, planned, now = progress.points_done, progress.points_planned, time.monotonic()
-        if done < planned and now - self._shown_at < (0.1 if self._live else _LOG_INTERVAL_S):
+        done = progress.points_done
+        planned = progress.points_planned
+        now = time.monotonic()
+        interval_s = _LIVE_INTERVAL_S if self._live else _LOG_INTERVAL_S
+        if done < planned and now - self._shown_at < interval_s:
             return
         self._shown_at = now
         text = f"{done} of {planned} points done"
         if done < planned:
             text += f", {format_duration(progress.seconds_left)} left"
         if self._live:
-            self._output.status(f"[{'#' * (_BAR_CELLS * done // planned):{_BAR_CELLS}}] {text}")
+            filled = "#" * (_BAR_CELLS * done // planned)
+            self._output.status(f"[{filled:{_BAR_CELLS}}] {text}")
         else:
             self._output.say(text)

@@ -10,7 +10,7 @@ _IRREGULAR_FLAGS = {
     "base": "--on",
     "columns": "--column",
     "every": "--all",
-    "path": "--output",
+    "panels": "--panel",
     "range_file": "--range",
     "wait": "--no-wait",
 }
@@ -41,7 +41,7 @@ def _typed_arguments(mentioned: Command) -> list[str]:
     if mentioned.name == "recover" and arguments:
         return [f'"{arguments[0]}"', "-o NEW.mmrun"]
     if mentioned.name in ("resume", "confirm"):
-        return [f'"{path}"' for path in arguments]
+        return [*(f'"{path}"' for path in arguments[:1]), *arguments[1:]]
     return arguments
 
 

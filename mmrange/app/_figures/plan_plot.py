@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
-from mmrange.app._api.plan import path_of
 from mmrange.app._figures.lettering import shortened
 from mmrange.app._figures.style import COLORS, new_figure, sky_axes
 from mmrange.data._settings.range_file import RangeSettings
+from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import Plan
 
 _MOST_ZONES_NAMED = 12

@@ -42,7 +42,7 @@ DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
     "comparison": comparison_panels,
 }
 """What a `Special` panel in the description of an analysis stands for."""
-_PANELS_OPTION = only_for("terminal", option("panel")) + only_for(("script", "window"), option("panels"))
+
 _LEVELS = ("total", "co", "cross")
 
 
@@ -78,7 +78,7 @@ def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:
     for name in names:
         if name not in panels:
             raise InputError(
-                f"{_PANELS_OPTION}: this result has no {name!r}", remedy=f"choose from {', '.join(panels)}"
+                f"{option('panels')}: this result has no {name!r}", remedy=f"choose from {', '.join(panels)}"
             )
     chosen = [panels[name] for name in names or panels]
     return draw_panels(chosen, is_simulated(result), str(result.attrs.get("antenna", "")))

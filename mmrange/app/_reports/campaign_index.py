@@ -4,24 +4,22 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from mmrange.app._campaign.state import Record, summary_of
-from mmrange.app._campaign.steps import Task
 from mmrange.app._reports.pages import page_of
 from mmrange.data._files import write_bytes
 from mmrange.data._findings import SIMULATED
-
-FILE = "index.html"
+from mmrange.procedures._campaign.state import Record, summary_of
+from mmrange.procedures._campaign.task import Task
 
 
 def write_index(
-    folder: Path, title: str, range_name: str, order: Sequence[Task], records: Mapping[str, Record]
+    path: Path, title: str, range_name: str, order: Sequence[Task], records: Mapping[str, Record]
 ) -> None:
     rows = [
         {
             "name": task.name,
             "action": task.step.do,
-            "record": (record := records[task.name]),
-            "warnings": [each for each in record.warnings if each != SIMULATED],
+            "record": records[task.name],
+            "warnings": [each for each in records[task.name].warnings if each != SIMULATED.neutral],
         }
         for task in order
     ]
@@ -30,9 +28,9 @@ def write_index(
         "campaign.html",
         title=title,
         range_name=range_name,
-        folder=f"{folder}{os.sep}",
+        folder=f"{path.parent}{os.sep}",
         summary=summary_of(records[task.name] for task in order),
-        simulated=SIMULATED if any(records[task.name].simulated for task in order) else "",
+        simulated=SIMULATED.message if any(records[task.name].simulated for task in order) else "",
         rows=rows,
     )
-    write_bytes(folder / FILE, page)
+    write_bytes(path, page)

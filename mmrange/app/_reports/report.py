@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import xarray as xr
 
@@ -14,12 +14,11 @@ from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.result_plots import draw_panels, panels_of
 from mmrange.app._figures.style import Panel, figure_warnings, rendered
 from mmrange.app._figures.tables import Table, text_tables
-from mmrange.app._reports.analyses import Arguments, Results, run_analyses, successful
+from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.pages import page_of
 from mmrange.app._reports.report_facts import against_truth, key_figures, settings_of
 from mmrange.data._errors import InputError, explanation_of
-from mmrange.data._files import write_bytes
 from mmrange.data._findings import SIMULATED, Finding, distinct, labelled, note, worst_first
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import source_of
@@ -178,24 +177,3 @@ def _panels_shown(analysis: Analysis, result: xr.Dataset, truth: xr.Dataset | No
     if result.sizes["frequency_hz"] == 1:
         panels = [panel for panel in panels if not panel.over_frequency]
     return panels
-
-
-def analyze_all(output: Any, measurement: xr.Dataset, arguments: Arguments) -> Any:  # TRANSITION
-    results = run_analyses(measurement, arguments, output.hear)
-    return {
-        key: explanation_of(each).message if isinstance(each, InputError) else each
-        for key, each in results.items()
-    }
-
-
-def write_report(  # TRANSITION
-    output: Any, measurement: Any, arguments: Any, results: Any, given: Any, target: Path, truth: Any = None
-) -> None:
-    from mmrange.analysis._registry import REPORT_PARAMETERS
-    from mmrange.app._api.arguments import options_as_typed
-
-    results = {key: InputError(each) if isinstance(each, str) else each for key, each in results.items()}
-    stated = options_as_typed(REPORT_PARAMETERS, given)
-    report = compose_report(measurement, arguments, results, stated_options=stated, truth=truth)
-    output.warn(*report.findings)
-    write_bytes(target, report.page)

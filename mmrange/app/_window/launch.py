@@ -22,12 +22,38 @@ _LIBRARIES = (
     "libxcb-cursor0, libxcb-icccm4, libxcb-keysyms1 and libxcb-shape0"
 )
 
+_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
+
+
+def gui(*paths: str | os.PathLike[str], range_file: str | os.PathLike[str] | None = None) -> None:
+    """Open the operator's window, and return once it is closed. Call it from a script's main thread.
+
+    Parameters
+    ----------
+    *paths : str or Path
+        Runs or other files to analyse, or a scan or range file.
+    range_file : str or Path, optional
+        By default the last one, or the simulated range.
+    """
+    # The window takes these over, and the script goes on after it.
+    excepthook = sys.excepthook
+    numbers = [getattr(signal, name) for name in (*_ENDING_SIGNALS, "SIGHUP") if hasattr(signal, name)]
+    handlers = {number: signal.getsignal(number) for number in numbers}
+    try:
+        launch([Path(path) for path in paths], Path(range_file) if range_file else None)
+    finally:
+        sys.excepthook = excepthook
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        gc.unfreeze()
+        gc.enable()
+
 
 def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -> None:
     """Files that are `named` on the command line are trusted. One that was double-clicked is not."""
     application = start_qt()
-    from mmrange.app._api.trust import trust_file
     from mmrange.app._console.closing import stopping_before_the_console_closes
+    from mmrange.procedures._trust import trust_file
 
     if named:
         settings_files = [path for path in paths if path.suffix.lower() == ".toml"]
@@ -43,7 +69,7 @@ def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -
     window.show()
     window.open_files(paths)
     sys.excepthook = lambda kind, error, traceback: window.context.fail(error)
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+    for name in _ENDING_SIGNALS:
         if number := getattr(signal, name, None):
             signal.signal(number, lambda *_: window.stop_and_close())
     if hang_up := getattr(signal, "SIGHUP", None):  # the scan outlives the terminal that started the window
@@ -88,7 +114,8 @@ def start_qt() -> "QApplication":
         )
         raise InputError(f"Qt, which draws the window, cannot be loaded ({error})", remedy=remedy) from None
     qInstallMessageHandler(_explain_fatal)
-    application = QApplication(sys.argv[:1])
+    running = QApplication.instance()  # that of a notebook, or of an earlier window
+    application = running if isinstance(running, QApplication) else QApplication(sys.argv[:1])
     qInstallMessageHandler(None)
     application.setApplicationName("mmrange")
     return application

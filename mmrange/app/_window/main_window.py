@@ -22,6 +22,7 @@ from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.theme import apply_theme, icon
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._settings.base import read_toml
+from mmrange.procedures._motion.mover import halt_failed
 
 _SIZE = 1366, 768
 
@@ -197,16 +198,16 @@ class MainWindow(QMainWindow):
         if measuring.running and progress:
             doing = f"{progress.points_done} of {progress.points_planned} points. {measuring.state_text()}"
         self._doing.setText("Stopping…" if station.job and station.control.stopping.is_set() else doing)
-        self._analysing.setText(": ".join(filter(None, [task.title[:50], task.output.stage])) if task else "")
+        self._analysing.setText(
+            ": ".join(filter(None, [task.title[:50], task.feedback.phase])) if task else ""
+        )
         for each in (self._busy, self.cancel):
             each.setVisible(task is not None)
         name = station.range_file.settings.name
         self.setWindowTitle(f"{'SIMULATED: ' * station.simulated}{name} – mmrange")
         if self._closing and station.job is None:
             error = self.context.last_error
-            if error and (
-                not isinstance(error, Stopped) or "halt" in error.with_notes()
-            ):  # a person must see it
+            if error and (not isinstance(error, Stopped) or halt_failed(error)):  # a person must see it
                 self._closing = False
             else:
                 self.close()

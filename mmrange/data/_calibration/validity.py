@@ -38,7 +38,7 @@ _STALE = "stale-calibration"
 _OTHER_SETUP = "calibration-setup"
 CALIBRATION_CODES = (DOUBTFUL_CALIBRATION, _STALE, _OTHER_SETUP)
 """The codes of all findings about a calibration file. They lapse when another calibration takes its place."""
-ABOUT_CALIBRATION = "The calibration"  # TRANSITION: write the words out
+
 _DAY_S = 86_400.0
 _FRESH_S = _DAY_S
 

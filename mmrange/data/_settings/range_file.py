@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from mmrange.data._findings import note
 from mmrange.data._settings.axes import (
     MICROSCOPE,
     POSITIONER,
@@ -42,6 +43,7 @@ from mmrange.data._settings.instruments import (
     VnaSettings,
 )
 from mmrange.data._settings.simulation import SceneSettings
+from mmrange.data._wording import option
 
 STARTER_FOLDER = Path(__file__).parents[1] / "starter"
 BUILT_IN_RANGE = STARTER_FOLDER / "range.toml"
@@ -50,6 +52,10 @@ COMPACT = Path("compact")
 """The name of that range, where no file has it."""
 
 Feed = Literal["waveguide", "probe"]
+
+USES_BUILT_IN_RANGE = note(
+    "built-in-range", f"No {option('range_file')} is given, so this uses the built-in simulated range."
+)
 
 
 class Hook(Settings):

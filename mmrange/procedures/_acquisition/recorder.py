@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 from mmrange.data._errors import StorageFault, explanation_of
@@ -17,13 +16,6 @@ from mmrange.procedures._motion.guard import Guard
 
 _ATTENTION = "attention"
 """The kind of a notice that the operator must act on now, and that says nothing about the data."""
-
-
-@dataclass(frozen=True)
-class FindingNotice(Notice):
-    """A notice of the kind "warning" or "attention", with its code."""
-
-    finding: Finding
 
 
 class Recorder:
@@ -96,7 +88,7 @@ class Recorder:
                 announced = True
 
     def _announce(self, kind: str, finding: Finding) -> None:
-        self._on_event(FindingNotice(kind, finding.neutral, finding))
+        self._on_event(Notice(kind, finding.neutral, finding))
 
     def _verify_resting_stages(self, positions: Mapping[str, float]) -> None:
         """A stage that the scan leaves alone can still be moved by its joystick, or by a restart of its controller."""

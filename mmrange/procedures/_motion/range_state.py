@@ -13,9 +13,6 @@ import pydantic
 
 from mmrange.data._errors import StorageFault
 from mmrange.procedures._motion.addresses import first_name
-from mmrange.procedures._motion.state_folder import file_name as file_name  # TRANSITION
-from mmrange.procedures._motion.state_folder import sole_writer as sole_writer  # TRANSITION
-from mmrange.procedures._motion.state_folder import state_folder as state_folder  # TRANSITION
 
 
 class Missing(enum.Enum):
@@ -277,9 +274,6 @@ class RangeState:
         self.update_if_possible(obstacles=list(map(_stored_obstacle, obstacles)))
 
     # The stored values.
-
-    def get(self, key: str) -> Any:  # TRANSITION
-        return self._values.get(key)
 
     def update(self, **values: Any) -> None:
         """Store values under their keys. Every change passes here."""

@@ -64,10 +64,6 @@ def locked_rig(settings: RangeSettings) -> Iterator["Rig"]:
         yield rig
 
 
-def stored_state(settings: RangeSettings, range_path: Path | None = None) -> RangeState:  # TRANSITION
-    return Rig(settings).stored_state(range_path)
-
-
 class Rig:
     """The hardware that a range file names. Each address is resolved once, for the locks and the state alike."""
 

@@ -47,8 +47,13 @@ class Recovery(NamedTuple):
     points_planned: int
     can_resume: bool
     simulated: bool
-    warnings: list[Finding]
+    findings: list[Finding]
     """On what is lost for good. The new run stores them too."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """The messages of the findings."""
+        return [finding.message for finding in self.findings]
 
 
 def recover_run(path: Path, target: Path, originals: Originals) -> Recovery:
@@ -159,7 +164,7 @@ class _Rescue:
             points_planned=len(self._plan),
             can_resume=not self._info.get("lost"),
             simulated=self._info["simulated"],
-            warnings=self._findings,
+            findings=self._findings,
         )
 
     def rows(self, source: str) -> dict[Table, Any]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
@@ -83,6 +84,10 @@ class Replay(Scene):
         return RecordedPattern(
             read_measurement(self._path, ReadOptions(frequencies_hz=(hz,) if hz else ())), self._range
         )
+
+    @property
+    def measurement(self) -> xr.Dataset:
+        return self.pattern.measurement
 
     def check(self, points: Sequence[Point], frequency_hz: Sequence[float]) -> list[str]:
         """Refuse what the file does not cover, and return what the run should say of itself."""

@@ -11,8 +11,8 @@ import xarray as xr
 import mmrange
 from mmrange.analysis._catalogue.methods import PLANNER
 from mmrange.analysis._registry import REPORT_PARAMETERS
-from mmrange.app._api.plan_correction import PlannedMethod
-from mmrange.app._api.report_options import ReportOptions
+from mmrange.app._api.files.plan_correction import PlannedMethod
+from mmrange.app._api.files.report_options import ReportOptions
 from tests.support.closed_forms import measurement
 
 SCAN = {

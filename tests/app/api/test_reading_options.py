@@ -9,9 +9,9 @@ import pytest
 import mmrange
 from mmrange.analysis._catalogue.parameter import Kind, Parameter
 from mmrange.analysis._registry import REPORT_PARAMETERS
-from mmrange.app._api.arguments import _PARSERS, parse_arguments
-from mmrange.app._api.load import Quantity, ReadingOptions
-from mmrange.app._api.reading_options import READING, keyword_of
+from mmrange.app._api.files.arguments import _PARSERS, parse_arguments
+from mmrange.app._api.files.load import Quantity, ReadingOptions
+from mmrange.app._api.files.reading_options import READING, keyword_of
 from mmrange.app._console.wording import TERMINAL
 from mmrange.data._errors import explanation_of
 from mmrange.data._measurement import LEVELS

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mmrange
-from mmrange.app._api import range as range_module
+from mmrange.app._api import session
 from tests.support.closed_forms import pattern_error_db, true_gain_dbi
 from tests.support.lab import ON_WAFER, write_range, write_scan
 
@@ -89,11 +89,11 @@ def test_a_count_of_frequencies_takes_the_place_of_their_step(tmp_path):
 
 
 def test_ctrl_c_ends_a_question(tmp_path, monkeypatch):
-    opened = range_module.open_session
+    opened = session.open_session
     monkeypatch.setattr(
-        range_module,
+        session,
         "open_session",
-        lambda file, control, operator_for, hear: opened(file, control, lambda _: operator_for(None), hear),
+        lambda file, control, operator_for, log: opened(file, control, lambda _: operator_for(None), log),
     )
     with (
         pytest.raises(KeyboardInterrupt),

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 import mmrange
+from mmrange import confirm
 from mmrange.app._api import session
-from mmrange.app._cli.waiting import confirm
-from mmrange.app._console.output import Output
 from mmrange.data._errors import OperatorNeeded
 from mmrange.sim_drivers._remote import RemoteOperator
 from mmrange.sim_drivers._world import World
@@ -28,11 +27,12 @@ CUT = {"polarizations": ["theta"], "region": [{"theta": {"start": 0, "stop": 38,
 @pytest.fixture
 def nobody(monkeypatch):
     """The range keeps the simulator's clock, but has no simulated operator."""
-    opened = session.open_range
+    opened = session.open_session
     monkeypatch.setattr(
-        "mmrange.app._cli.campaign.open_range",
-        lambda range_file, control, operator_for, on_event: opened(
-            range_file, control, lambda _: operator_for(None), on_event
+        session,
+        "open_session",
+        lambda range_file, control, operator_for, log: opened(
+            range_file, control, lambda _: operator_for(None), log
         ),
     )
     monkeypatch.delattr(RemoteOperator, "mount", raising=False)
@@ -77,8 +77,8 @@ def test_a_waiting_campaign_takes_its_answers_from_another_terminal(cli, tmp_pat
             ):
                 time.sleep(0.01)
             with pytest.raises(OperatorNeeded, match=word):  # it has not been shown yet
-                confirm(Output(False), tmp_path / "out", text)
-            confirm(Output(False), tmp_path / "out", text)
+                confirm(tmp_path / "out", text)
+            confirm(tmp_path / "out", text)
 
     (person := threading.Thread(target=answer, daemon=True)).start()
     assert "mmrange confirm" in cli(*COMMAND[:-1]).err

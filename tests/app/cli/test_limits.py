@@ -41,7 +41,7 @@ def test_the_cells_of_all_sheets_count_together(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook_module, "_MAX_ELEMENTS", 12_000)
     row = b"<row><c><v>1</v></c><c><v>2</v></c></row>"  # five elements
     workbook(2, 1000, row)(tmp_path / "a.xlsx")
-    with pytest.raises(InputError, match="choose one with --part"):
+    with pytest.raises(InputError, match="choose one with `part`"):
         read_measurement(tmp_path / "a.xlsx")
     workbook(3, 1000, row)(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match="more than the limit"):

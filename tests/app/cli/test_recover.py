@@ -79,7 +79,7 @@ PLACES = {
     "its copy": lambda path, content: (content.rindex(struct.pack(">d", 47.5)) + 1, 4),
     "a frequency": lambda path, content: (content.index(b"275000000000.0") + 1, 0),
     "the radius": lambda path, content: (content.index(b'"radius": 0.18') + 13, 0),
-    "a warning": lambda path, content: (content.index(b"warningThe") + 1, 0),
+    "a warning": lambda path, content: (content.index(b'warning {"code"') + 1, 0),
     "the version, to 4": lambda path, content: (63, 0),
     "the version, to 1": lambda path, content: (63, 2),
     "the version, to 7": lambda path, content: (63, 1),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from mmrange.app._api.session import open_session
+from mmrange.app._cli.at_terminal import Terminal
 from mmrange.app._console.output import Output
 from mmrange.data._formats import read_measurement
 from mmrange.data._settings.range_file import load_range
@@ -149,7 +149,7 @@ def test_a_second_program_on_the_same_range_is_refused(cli, tmp_path):
 
     with serving() as server:
         path = write_served_range(tmp_path, server)
-        with open_session(Output(False), load_range(path)):
+        with Terminal(Output(False)).open(load_range(path)):
             assert (
                 "(`vna.address`) is in use by another"
                 in cli("jog", "theta", "--to", "5", "--range", path, status=2).err

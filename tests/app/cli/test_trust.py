@@ -40,7 +40,7 @@ def test_naming_the_range_file_trusts_it(cli, foreign):
 def test_at_a_terminal_resume_shows_the_code_and_asks(cli, foreign, monkeypatch, answer, status):
     questions = []
     monkeypatch.setattr(
-        "mmrange.app._api.measuring.at_the_terminal",
+        "mmrange.app._cli.at_terminal.at_the_terminal",
         lambda *_: lambda text, need: questions.append(text) or answer,
     )
     cli("resume", "lab/a.mmrun", status=status)

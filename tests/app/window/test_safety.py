@@ -5,6 +5,7 @@ import shutil
 import pytest
 from PySide6.QtWidgets import QLabel, QPlainTextEdit
 
+from mmrange.procedures._events import Remark
 from tests.support.colleague import begin_run, forget_imports, write_campaign_with_code, write_range_with_code
 from tests.support.lab import write_range, write_scan
 
@@ -31,7 +32,7 @@ def test_the_landings_dialog_shows_only_its_own_job_and_keeps_its_buttons_in_pla
     person.context.log("Warning: the report has much to say.\n" * 200)
     assert "report" not in shown()
     bottom = person.prompt.geometry().bottom()
-    person.station.job.output.say("The landing has much to say.\n" * 200)
+    person.station.job.feedback(Remark("The landing has much to say.\n" * 200))
     assert "The landing has much" in shown()
     person.wait(lambda: True)
     assert person.prompt.height() < 600

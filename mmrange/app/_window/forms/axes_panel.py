@@ -11,6 +11,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import parse_option
+from mmrange.procedures._events import remarks_to
 from mmrange.procedures._motion.homing import home_axes
 from mmrange.procedures._motion.jogging import RangeStatus, jog
 
@@ -134,13 +135,13 @@ class AxesPanel(QWidget):
     def _move(self, name: str, title: str, value: float, relative: bool) -> None:
         work = partial(jog, name=name, value=value, relative=relative)
         self._context.work(
-            f"Moving {title}", lambda output: self._context.station.move(output, work, jog=name)
+            f"Moving {title}", lambda listener: self._context.station.move(listener, work, jog=name)
         )
 
     def _home(self, axis: str) -> None:
         self._context.work(
             f"Homing {axis}",
-            lambda output: self._context.station.move(
-                output, lambda guard: home_axes(guard, [axis], output.say)
+            lambda listener: self._context.station.move(
+                listener, lambda guard: home_axes(guard, [axis], remarks_to(listener))
             ),
         )

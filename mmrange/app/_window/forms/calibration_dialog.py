@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from mmrange.app._console.descriptions import residual_text
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.workers import Listener
 from mmrange.app._window.widgets.basic import Choice, Field, button, column, form, label, row, show_text
 from mmrange.app._window.widgets.dialogs import Dialog, ask_to_replace
 from mmrange.data._settings.range_file import STARTER_FOLDER
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequencies, format_frequency
+from mmrange.procedures._events import Listener, Remark, send_all
 
 CALIBRATIONS = "Calibrations (*.mmcal)"
 _KINDS = {
@@ -98,11 +99,17 @@ class CalibrationDialog(Dialog):
         base = context.folder / self.base.value if self.base.value else None
         again = [name.strip() for name in self.again.value.split(";") if name.strip()]
 
-        def work(output: Listener) -> None:
-            from mmrange.app._api.calibrate import Request, calibrate
+        def work(listener: Listener) -> None:
+            from mmrange.app._api.calibrate import summarize_calibration
+            from mmrange.procedures._setup.calibration import CalibrationRequest, calibrate
 
-            request = Request(kind, scan, path, kit, base, (), again, context.station.present_range(), True)
-            calibrate(output, context.station.lend, request)
+            range_file = context.station.present_range()
+            request = CalibrationRequest(
+                kind, path, range_file, scan=scan, kit=kit, base_path=base, again=again, overwrite=True
+            )
+            calibration = calibrate(context.station.lend, listener, request)
+            send_all(listener, summarize_calibration(calibration, path).findings)
+            listener(Remark(f"Wrote the calibration {path}. Its residual is {residual_text(calibration)}."))
 
         def done(_: None) -> None:
             context.preferences.remember(kind, path)

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QCheckBox, QLabel, QToolButton, QWidget
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.app._api.reading_options import keyword_of
+from mmrange.app._api.files.reading_options import keyword_of
 from mmrange.app._window.services.commands import unit_of
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window, message_of

@@ -2,43 +2,46 @@
 
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from mmrange.app._console.descriptions import centering_text, origin_text
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
-from mmrange.app._window.services.workers import Listener
+from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import MmrangeError
 from mmrange.data._settings.range_file import RangeFile
+from mmrange.procedures._events import Listener, Remark
+
+if TYPE_CHECKING:
+    from mmrange.procedures._setup.origin import Centering, Origin
 
 
 def find_origin(context: WindowContext, calibration: Path | None) -> None:
-    def work(output: Listener) -> tuple[RangeFile, dict[str, float], str]:
-        from mmrange.app._api.origin import find
+    def search(listener: Listener) -> tuple[RangeFile, "Origin"]:
+        from mmrange.procedures._setup.origin import search_origin
 
-        find(
-            output,
-            context.station.lend,
-            range_file := context.station.present_range(),
-            calibration_path=calibration,
-        )
-        return range_file, {axis: output.values[f"{axis}_m"] for axis in "xy"}, output.text
+        range_file = context.station.present_range()
+        origin = search_origin(context.station.lend, listener, range_file, calibration_path=calibration)
+        listener(Remark(origin_text(origin, range_file)))
+        return range_file, origin
 
-    def write(range_file: RangeFile, origin_m: dict[str, float]) -> None:
-        from mmrange.app._api.origin import write_origin
+    def write(range_file: RangeFile, origin: "Origin") -> None:
+        from mmrange.procedures._setup.origin import write_origin
 
         try:
-            write_origin(range_file, origin_m)
+            write_origin(range_file, {"x": origin.x_m, "y": origin.y_m})
         except MmrangeError as error:
             context.fail(error, "origin")
         else:
             context.banner.tell("origin", "good", f"The origin is written to {range_file.path}.")
 
-    def found(outcome: tuple[RangeFile, dict[str, float], str]) -> None:
-        range_file, origin_m, text = outcome
-        actions = (
-            {"Write it to the range file": partial(write, range_file, origin_m)} if range_file.path else {}
-        )
-        context.banner.tell("origin", "good", text, actions)
+    def found(outcome: tuple[RangeFile, "Origin"]) -> None:
+        range_file, origin = outcome
+        actions: Actions = {}
+        if range_file.path:
+            actions = {"Write it to the range file": partial(write, range_file, origin)}
+        context.banner.tell("origin", "good", origin_text(origin, range_file), actions)
 
     text = (
         "The receiver goes to θ = 30° at two azimuths, and the antenna stage moves by up to three wavelengths in x "
@@ -48,32 +51,28 @@ def find_origin(context: WindowContext, calibration: Path | None) -> None:
         context.window,
         "Find the origin",
         text,
-        {"Search": lambda: context.work("Finding the origin", work, found)},
+        {"Search": lambda: context.work("Finding the origin", search, found)},
     )
 
 
 def center_phase(context: WindowContext) -> None:
-    def fit(path: Path, output: Listener) -> tuple[dict[str, float], str, bool]:
-        from mmrange.app._api.origin import centering_move
+    def fit(path: Path, listener: Listener) -> "Centering":
+        from mmrange.procedures._setup.origin import centering_of
 
-        targets_m, text = centering_move(output, path)
-        return targets_m, for_the_window("\n\n".join([text, *output.warnings])), output.values["simulated"]
+        return centering_of(path)
 
-    def move(targets_m: dict[str, float], simulated: bool, output: Listener) -> None:
-        from mmrange.app._api.origin import center
+    def move(centering: "Centering", listener: Listener) -> None:
+        from mmrange.procedures._setup.origin import move_to_center
 
-        center(output, context.station.lend, context.station.present_range(), targets_m, simulated)
+        move_to_center(context.station.lend, context.station.present_range(), centering)
 
-    def offer(outcome: tuple[dict[str, float], str, bool]) -> None:
-        targets_m, text, simulated = outcome
-        go = partial(context.work, "Moving the antenna", partial(move, targets_m, simulated))
+    def offer(centering: "Centering") -> None:
+        paragraphs = [centering_text(centering), *(finding.neutral for finding in centering.findings)]
+        go = partial(context.work, "Moving the antenna", partial(move, centering))
+        text = for_the_window("\n\n".join(paragraphs))
         ask(context.window, "Put the phase centre at the origin", text, {"Move the stage": go})
 
-    context.choose(
-        "A pattern of the antenna, as it is mounted now",
-        "open",
-        ["Runs (*.mmrun)"],
-        lambda paths: context.analyst.submit(
-            "centre", "Fitting", partial(fit, paths[0]), offer, context.fail
-        ),
-    )
+    def chosen(paths: list[Path]) -> None:
+        context.analyst.submit("centre", "Fitting", partial(fit, paths[0]), offer, context.fail)
+
+    context.choose("A pattern of the antenna, as it is mounted now", "open", ["Runs (*.mmrun)"], chosen)

@@ -7,20 +7,21 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGroupBox
 
 from mmrange.app._api.replay import check_scene, own_scan, replay_range
-from mmrange.app._api.trust import admit
 from mmrange.app._window.forms.replay_dialog import ReplayDialog
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.workers import Listener
 from mmrange.app._window.widgets.basic import Choice, button, column, label, row, tooltip
 from mmrange.app._window.widgets.dialogs import ask
-from mmrange.data._errors import InputError, InstrumentFault
+from mmrange.data._errors import InputError, InstrumentFault, explanation_of
 from mmrange.data._files import is_run, rewrite
 from mmrange.data._settings.base import parse_toml
 from mmrange.data._settings.range_file import COMPACT, RangeFile, load_range, range_text
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.toml_changes import with_changes
-from mmrange.procedures._setup.check import check_range
+from mmrange.procedures._events import Listener, Remark
+from mmrange.procedures._setup.check import CheckResult
+from mmrange.procedures._setup.range_check import failure_of, finding_of, run_checks
+from mmrange.procedures._trust import admit
 
 
 class RangeChoice(QGroupBox):
@@ -83,7 +84,7 @@ class RangeChoice(QGroupBox):
             if stored and path:
                 self._context.preferences.remember("recent", path)
 
-        self._context.work("Opening the range", lambda output: self._use(load_range(path)), opened, failed)
+        self._context.work("Opening the range", lambda listener: self._use(load_range(path)), opened, failed)
 
     @cached_property
     def _replay_texts(self) -> dict[str, str]:
@@ -95,7 +96,7 @@ class RangeChoice(QGroupBox):
     def replay(self, path: Path, frequency_hz: float | None) -> None:
         """A run on a copy of its own range, and any other file on a copy of the present one."""
 
-        def work(output: Listener) -> ScanFile | None:
+        def work(listener: Listener) -> ScanFile | None:
             like = None if (run := is_run(path)) else self._station.range_file
             range_file = replay_range(path, like, frequency_hz, None)
             if not run:
@@ -120,10 +121,10 @@ class RangeChoice(QGroupBox):
         self._context.work("Opening the replay", work, opened)
 
     def new(self) -> None:
-        def write(folder: Path, output: Listener) -> Path:
-            from mmrange.app._api.init import write_starter
+        def write(folder: Path, listener: Listener) -> Path:
+            from mmrange.app._api.init import init
 
-            write_starter(Listener(output.cancelled), folder, overwrite=False)
+            init(folder)
             self._use(load_range(folder / "range.toml"))
             return folder / "range.toml"
 
@@ -148,24 +149,25 @@ class RangeChoice(QGroupBox):
     def toggle(self) -> None:
         station = self._station
         if station.is_open:
-            self._context.work("Disconnecting", lambda output: station.switch(station.range_file))
+            self._context.work("Disconnecting", lambda listener: station.switch(station.range_file))
         else:
             self._context.work(
-                "Connecting", lambda output: station.connect(), lambda _: self._context.log("Connected.")
+                "Connecting", lambda listener: station.connect(), lambda _: self._context.log("Connected.")
             )
 
     def check(self) -> None:
-        def work(output: Listener) -> None:
+        def report(listener: Listener, result: CheckResult) -> None:
+            if result.status == "warning":
+                listener(finding_of(result))
+            else:
+                listener(Remark(f"{result.status}: {result.key}: {result.message}"))
+
+        def work(listener: Listener) -> None:
             with self._station.lend(self._station.present_range()) as session:
-                failures = []
-                for finding in check_range(session.bench, session.memory, session.control):
-                    output.say(f"{finding.status}: {finding.key}: {finding.message}")
-                    output.warn(
-                        *[f"{finding.key}: {finding.message}"] * (finding.status == "warning"), quietly=True
-                    )
-                    failures += [finding.message] * (finding.status == "failed")
-            if failures:
-                raise InstrumentFault(" ".join(failures))
+                outcome = run_checks(session, partial(report, listener))
+            if failure := failure_of(outcome):
+                # As a fault, it makes the station connect afresh.
+                raise InstrumentFault(explanation_of(failure).message)
 
         def passed(_: None) -> None:
             if not self._context.banner.has("range"):
@@ -201,7 +203,7 @@ class RangeChoice(QGroupBox):
     def _fit(self) -> None:
         setup, old = self._setup.value, self._station.range_file
 
-        def work(output: Listener) -> None:
+        def work(listener: Listener) -> None:
             text = range_text(old)
             table = parse_toml(text, old.source)
             changed = {key: value for key, value in (table | {"setup": setup}).items() if value is not None}

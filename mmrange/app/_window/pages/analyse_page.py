@@ -13,10 +13,9 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._registry import ANALYSES, COMPARE, PATTERN, QUIET_ZONE, SAR
-from mmrange.app._api.reading_options import reading_beside
+from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm, Problem
 from mmrange.app._window.pages.exports import Exports, new_findings
-from mmrange.app._window.services.commands import listener_of
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.opened import NO_FILE, OTHER, Opened, ViewOptions
@@ -269,7 +268,7 @@ class AnalysePage(QWidget):
         self._context.analyst.submit(
             opened,
             f"Opening {opened.path.name}",
-            lambda output: _viewed(opened.path, options, earlier, listener_of(output)),
+            lambda listener: _viewed(opened.path, options, earlier, listener),
             lambda data: ended(data, None),
             lambda error: ended(None, self._problem(error)),
         )
@@ -342,7 +341,7 @@ class AnalysePage(QWidget):
         self._context.analyst.submit(
             "result",
             request.analysis.title,
-            lambda output: result_of(request.run(listener_of(output)).result),
+            lambda listener: result_of(request.run(listener).result),
             self._analysed,
             self._analysis_failed,
         )

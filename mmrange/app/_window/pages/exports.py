@@ -12,11 +12,11 @@ from PySide6.QtGui import QDesktopServices, QGuiApplication
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, Method
 from mmrange.analysis._catalogue.shared import CORRECT
 from mmrange.analysis._registry import REPORT_PARAMETERS
-from mmrange.app._api.arguments import options_as_typed, parse_arguments, parse_reading
-from mmrange.app._api.convert import convert_file
-from mmrange.app._api.correct import correct_file
-from mmrange.app._api.reading_options import READING
-from mmrange.app._window.services.commands import command_line, listener_of
+from mmrange.app._api.files.arguments import options_as_typed, parse_arguments, parse_reading
+from mmrange.app._api.files.convert import convert_file
+from mmrange.app._api.files.correct import correct_file
+from mmrange.app._api.files.reading_options import READING
+from mmrange.app._window.services.commands import command_line
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.opened import NO_FILE, AnalysisRequest, Opened
@@ -158,7 +158,7 @@ class Exports:
         texts = opened.texts(REPORT_PARAMETERS)
 
         def write(target: Path, listener: Listener) -> list[Finding]:
-            from mmrange.app._api.report import report_file
+            from mmrange.app._api.files.report import report_file
 
             return report_file(
                 opened.path,
@@ -196,7 +196,7 @@ class Exports:
             self._context.analyst.submit(
                 target,
                 f"Exporting {what}",
-                lambda output: write(target, listener_of(output)),
+                lambda listener: write(target, listener),
                 lambda findings: self._wrote(target, new_findings(findings, shown)),
                 self._context.fail,
             )

@@ -10,15 +10,12 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from mmrange.app._api.measuring import measure, resume
-from mmrange.app._api.own_range import TwoRanges, own_range_path
 from mmrange.app._window.forms.calibration_dialog import CALIBRATIONS
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.app._window.services.watcher import Watcher
 from mmrange.app._window.services.wording import for_the_window
-from mmrange.app._window.services.workers import Listener
 from mmrange.app._window.views.live_view import LiveView
 from mmrange.app._window.views.plan_view import clock_time
 from mmrange.app._window.views.plots import TracePlot
@@ -37,7 +34,14 @@ from mmrange.app._window.widgets.dialogs import ask, ask_to_replace
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._runs.run_file import LogEntry, RunFile
 from mmrange.data._units import format_duration
-from mmrange.procedures._events import Notice, Progress, RunEvent
+from mmrange.procedures._acquisition.measuring import measure, resume
+from mmrange.procedures._acquisition.own_range import TwoRanges, own_range_path
+from mmrange.procedures._events import (
+    Listener,
+    Notice,
+    Progress,
+    RunEvent,
+)
 
 RUNS = "Runs (*.mmrun)"
 
@@ -126,12 +130,21 @@ class MeasurePage(QWidget):
             path = Path(f"{path}.mmrun")
         calibration = self.calibration_path()
 
-        def work(overwrite: bool, output: Listener) -> None:
+        def work(overwrite: bool, listener: Listener) -> None:
             if self._plan.scan is not scan:
                 raise InputError("The scan has changed since you pressed Start", remedy="press it again")
             range_file = self._station.present_range()
-            inputs = [each for each in (self._plan.path, range_file.path, calibration) if each]
-            measure(output, self._station.lend, scan, range_file, path, overwrite, inputs, calibration)
+            inputs = [self._plan.path] if self._plan.path else []
+            measure(
+                self._station.lend,
+                listener,
+                scan,
+                range_file,
+                path,
+                overwrite=overwrite,
+                inputs=inputs,
+                calibration=calibration,
+            )
 
         ask_to_replace(
             self._context.window,
@@ -183,9 +196,9 @@ class MeasurePage(QWidget):
         """Without a range file, it is the copy in the run."""
         home = self._home.isChecked()
 
-        def work(output: Listener) -> None:
+        def work(listener: Listener) -> None:
             self.progress = progress
-            resume(output, self._station.lend, path, range_path, home)
+            resume(self._station.lend, listener, path, range_path, home=home)
 
         if range_path != self._station.range_file.path:
             self._context.preferences.update(range=str(range_path or ""))
@@ -217,7 +230,7 @@ class MeasurePage(QWidget):
         """The latest run that was left unfinished."""
         preferences = self._context.preferences
 
-        def find(paths: list[Path], output: Listener) -> tuple[Path, int, int] | None:
+        def find(paths: list[Path], listener: Listener) -> tuple[Path, int, int] | None:
             for path in paths:
                 with contextlib.suppress(MmrangeError), RunFile(path) as run:
                     if (done := run.points_done) < run.points_planned:
@@ -248,9 +261,9 @@ class MeasurePage(QWidget):
     def _run(self, path: Path, work: Callable[[Listener], None]) -> None:
         before = self.path, self.progress, self._live
 
-        def watched(output: Listener) -> None:
+        def watched(listener: Listener) -> None:
             with self.following(lambda: path, alone=True):
-                work(output)
+                work(listener)
 
         def ended(error: Exception | None) -> None:
             self.running = self._holding = False

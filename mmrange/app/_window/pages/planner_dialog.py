@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from mmrange.analysis._catalogue.methods import PLANNER
-from mmrange.app._api.arguments import Texts, parse_arguments
+from mmrange.app._api.files.arguments import Texts, parse_arguments
 from mmrange.app._window.forms.option_form import OptionForm, Problem
 from mmrange.app._window.services.commands import texts_of
 from mmrange.app._window.services.context import WindowContext
@@ -27,7 +27,7 @@ class _Planned(NamedTuple):
 
 
 def _plan(scan: dict[str, Any], range_file: RangeFile, texts: Texts) -> _Planned:
-    from mmrange.app._api.plan_correction import propose
+    from mmrange.app._api.files.plan_correction import propose
     from mmrange.app._figures.correction_plots import draw_advice
     from mmrange.app._figures.style import rendered
 

@@ -10,14 +10,11 @@ from PySide6.QtCore import QTimer, QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QWidget
 
-from mmrange.app._api.trust import code_of_campaign
-from mmrange.app._campaign.editing import add_scan, move_step, remove_step
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.measure_page import MeasurePage
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.services.workers import Listener
+from mmrange.app._window.services.wording import for_the_window, message_of
 from mmrange.app._window.views.plan_view import clock_time
 from mmrange.app._window.views.queue_table import QueueTable
 from mmrange.app._window.widgets.basic import Field, button, column, label, row, set_tone, tooltip
@@ -26,19 +23,22 @@ from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded
 from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._units import format_duration
+from mmrange.procedures._campaign.editing import add_scan, move_step, remove_step
+from mmrange.procedures._events import Listener
+from mmrange.procedures._trust import code_of_campaign
 
 if TYPE_CHECKING:
-    from mmrange.app._campaign.runner import Runner
+    from mmrange.procedures._campaign.runner import Runner
 
 _FILTERS = ["Campaign files (*.toml)"]
 _EMPTY = "A campaign runs many scans and analyses in turn. Open one, or add the scan of the Plan page."
 
 
 def _checked(path: Path, folder: Path, present: RangeFile) -> "Runner":
-    from mmrange.app._campaign.runner import Runner
+    from mmrange.app._api.campaign import new_runner
 
     campaign = load_campaign(path)
-    return Runner(campaign, load_range(campaign.range_path) if campaign.range_path else present, folder)
+    return new_runner(campaign, load_range(campaign.range_path) if campaign.range_path else present, folder)
 
 
 class QueuePage(QWidget):
@@ -117,13 +117,13 @@ class QueuePage(QWidget):
             return
         folder, shown, station = self._folder(), self.runner.range_file, self._station
 
-        def work(output: Listener) -> "Runner":
+        def work(listener: Listener) -> "Runner":
             runner = _checked(path, folder, station.present_range())
             if runner.range_file.path != shown.path:
                 raise InputError("The campaign now names another range", remedy="press Run again")
             self.runner = runner
             with self._measure.following(lambda: runner.current.target if runner.current else folder):
-                runner.run(output, station.lend, station.control.check)
+                runner.run(station.lend, listener, station.control.check)
             return runner
 
         def ended(outcome: "Runner | Exception") -> None:
@@ -188,7 +188,7 @@ class QueuePage(QWidget):
             total_s = sum(slot.duration_s for slot in runner.slots())
             needed = f"is needed for {format_duration(total_s)}: from now, until {clock_time(total_s)}"
             text = f"The range “{runner.range_file.settings.name}” {needed if total_s else 'is not needed'}."
-            warnings = list(runner.warnings())[:3]
+            warnings = [for_the_window(finding.neutral) for finding in runner.findings()][:3]
             warnings += [f"Its {line[:200]}." for line in code_of_campaign(runner.campaign).lines]
             self._tell(" ".join([text, *warnings]), "warning" * bool(warnings))
 
@@ -201,7 +201,7 @@ class QueuePage(QWidget):
         self._title.setToolTip(tooltip(str(self.path)))
         self._tell("Checking every step…")
         work = partial(_checked, self.path, self._folder(), self._checked_on)
-        self._context.planner.submit("campaign", "Checking", lambda output: work(), show, refuse)
+        self._context.planner.submit("campaign", "Checking", lambda listener: work(), show, refuse)
 
     def _tell(self, text: str, tone: str = "") -> None:
         self.verdict.setText(text)

@@ -11,7 +11,6 @@ from mmrange.app._window.forms.origin_actions import center_phase, find_origin
 from mmrange.app._window.forms.range_choice import RangeChoice
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.station import Swept
-from mmrange.app._window.services.workers import Listener
 from mmrange.app._window.views.plots import TracePlot, direct_path
 from mmrange.app._window.widgets.basic import (
     Choice,
@@ -26,14 +25,15 @@ from mmrange.app._window.widgets.basic import (
     splitter,
     text_box,
 )
+from mmrange.data._findings import note
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
+from mmrange.procedures._events import Listener, Remark
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.homing import home_axes, unhomed
 from mmrange.procedures._motion.jogging import park
-from mmrange.procedures._motion.landing import land_probe
 from mmrange.procedures._motion.stages import lift_probe
+from mmrange.procedures._setup import single_moves
 from mmrange.procedures._sweeper import quick_sweep
 
 
@@ -105,25 +105,25 @@ class RangePage(QWidget):
         context.refreshed.connect(self._refresh)
 
     def home(self) -> None:
-        def work(guard: Guard, output: Listener) -> None:
-            if not (lost := unhomed(guard)):
-                output.warn("Every axis is homed already. To home one again, press Home in its row.")
-            home_axes(guard, lost, output.say)
+        def work(guard: Guard, listener: Listener) -> None:
+            if not single_moves.home(guard, (), every=False, listener=listener):
+                message = "Every axis is homed already. To home one again, press Home in its row."
+                listener(note("homed-already", message))
 
         self._move("Homing", work)
 
     def park(self) -> None:
-        self._move("Parking", lambda guard, output: park(guard), "Parked.")
+        self._move("Parking", lambda guard, listener: park(guard), "Parked.")
 
     def lift(self) -> None:
-        self._move("Lifting the probe", lambda guard, output: lift_probe(guard), "The probe is clear.")
+        self._move("Lifting the probe", lambda guard, listener: lift_probe(guard), "The probe is clear.")
 
     def land(self) -> None:
-        def work(guard: Guard, output: Listener) -> None:
-            output.warn(*land_probe(guard, output.say))
-            if landing := guard.probe.landing():
-                output.say(
-                    f"Landed, with contact at z = {guard.bench.axes['z'].describe(landing['contact_height_m'])}."
+        def work(guard: Guard, listener: Listener) -> None:
+            contact_height_m = single_moves.land(guard, listener)
+            if contact_height_m is not None:
+                listener(
+                    Remark(f"Landed, with contact at z = {guard.bench.axes['z'].describe(contact_height_m)}.")
                 )
 
         self._move("Landing the probe", work, analyzer=True)
@@ -136,7 +136,7 @@ class RangePage(QWidget):
     ) -> None:
         self._context.work(
             title,
-            lambda output: self._station.move(output, lambda guard: work(guard, output), analyzer),
+            lambda listener: self._station.move(listener, lambda guard: work(guard, listener), analyzer),
             lambda _: self._context.log(done) if done else None,
         )
 
@@ -152,7 +152,7 @@ class RangePage(QWidget):
         elif station.status:
             begin()
         else:
-            self._context.work("Connecting", lambda output: station.connect(), begin)
+            self._context.work("Connecting", lambda listener: station.connect(), begin)
 
     def _refresh(self) -> None:
         station = self._station

@@ -8,12 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.app._window.services import workers
 from mmrange.app._window.widgets.basic import with_unit
-from mmrange.procedures._events import Event, Listener, Phase
 
 if TYPE_CHECKING:
-    from mmrange.app._api.arguments import Texts
+    from mmrange.app._api.files.arguments import Texts
 
 Entries = Mapping[str, str | bool]
 """What the user has typed or ticked, by parameter name."""
@@ -21,16 +19,6 @@ Entries = Mapping[str, str | bool]
 _UNITS_OF_NAMES = {"frequency": "GHz", "step": "mm", "distance_m": "m"}
 _UNITS_OF_KINDS = {"angles": "deg", "place": "mm", "axis": "mm"}
 _CUSTOMARY_UNITS = {"m": "mm", "s": "ps", "B": "GB", "Hz": "GHz", "1": ""}
-
-
-def listener_of(output: workers.Listener) -> Listener:  # TRANSITION
-    def hear(event: Event) -> None:
-        if isinstance(event, Phase):
-            output.step(event.name)
-        else:
-            output.hear(event)
-
-    return hear
 
 
 def unit_of(parameter: Parameter) -> str:

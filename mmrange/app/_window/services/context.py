@@ -11,17 +11,18 @@ from typing import Any, Literal
 from PySide6.QtCore import QObject, QTimer, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 
-from mmrange.app._api.trust import Untrusted
 from mmrange.app._window.services.preferences import Preferences
 from mmrange.app._window.services.station import Station
 from mmrange.app._window.services.wording import for_the_window, message_of
-from mmrange.app._window.services.workers import Interpreter, Listener, Mailbox, Worker
+from mmrange.app._window.services.workers import Interpreter, Mailbox, Worker
 from mmrange.app._window.widgets.banner import Actions, Banner
 from mmrange.app._window.widgets.basic import Field
 from mmrange.app._window.widgets.dialogs import ask_to_trust, choose_files
 from mmrange.app._window.widgets.theme import COLOUR_MAPS
 from mmrange.data._errors import MmrangeError, Stopped
 from mmrange.data._settings.range_file import load_range
+from mmrange.procedures._events import Listener
+from mmrange.procedures._trust import Untrusted
 
 _TICK_MS = 20
 _REFRESH_S = 0.1
@@ -98,8 +99,9 @@ class WindowContext(QObject):
                 ask_to_trust(self.window, error.code, again or partial(self.work, title, work, done, failed))
 
         def finished(result: Any) -> None:
-            if job and job.output.warnings:
-                self.banner.tell("range", "warning", for_the_window(" ".join(job.output.warnings)))
+            if job and job.feedback.findings:
+                text = " ".join(finding.neutral for finding in job.feedback.findings)
+                self.banner.tell("range", "warning", for_the_window(text))
             done(result)
 
         if accepted := self.station.submit(title, work, finished, refused):

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from mmrange.data._errors import MmrangeError
 from mmrange.data._files import make_folder, write_bytes
-from mmrange.procedures._motion.range_state import state_folder
+from mmrange.procedures._motion.state_folder import state_folder
 
 _T = TypeVar("_T")
 _RECENT = 12

@@ -12,22 +12,24 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from mmrange.analysis._result import Real
-from mmrange.app._api.session import Session, open_range
-from mmrange.app._api.trust import admit
+from mmrange.app._api.session import open_session
 from mmrange.app._window.services.operator import Conversation, WindowOperator
-from mmrange.app._window.services.workers import Listener, Mailbox, Task
-from mmrange.data._errors import InputError, MotionFault, Stopped
+from mmrange.app._window.services.workers import Feedback, Mailbox, Task
+from mmrange.data._errors import InputError, Stopped
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Sweep
+from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._control import Control
-from mmrange.procedures._events import RunEvent
+from mmrange.procedures._events import Listener, RunEvent, send_all
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, range_status
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._planning.plan import slack_warning
+from mmrange.procedures._motion.range_state import Missing
+from mmrange.procedures._setup.single_moves import take_slack_findings
 from mmrange.procedures._sweeper import Sweeper
+from mmrange.procedures._trust import admit
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
 _T = TypeVar("_T")
@@ -123,7 +125,8 @@ class Station:
         self.control.stopping.clear()
         self.control.carry_on()
         self.said = ""
-        self.job = Task(title, work, done, failed or self._fail, Listener(self.control.stopping, self._hear))
+        feedback = Feedback(self.control.stopping, self._hear, self._tell)
+        self.job = Task(title, work, done, failed or self._fail, feedback)
         self._live_control.stop()
         self._jobs.put(self.job)
         return True
@@ -132,7 +135,7 @@ class Station:
         self.live, self.stops = None, self.stops + 1
         self.control.stop()
         if self.job is None and self.is_open:  # a joystick or another program may have started an axis
-            self.submit("Stopping", lambda output: self._halt())
+            self.submit("Stopping", lambda listener: self._halt())
 
     def close(self) -> None:
         self.live = None
@@ -160,12 +163,7 @@ class Station:
             self.switch(range_file)
         if (session := self._session) is None:
             session = self._session = self._stack.enter_context(
-                open_range(
-                    self.range_file,
-                    self.control,
-                    partial(WindowOperator, self.conversation),
-                    self._tell,
-                )
+                open_session(self.range_file, self.control, partial(WindowOperator, self.conversation))
             )
             self.pace = self._pace
         self._trusted = None
@@ -179,7 +177,7 @@ class Station:
             session.bench.identify("vna")
 
     def move(
-        self, output: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: str = ""
+        self, listener: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: str = ""
     ) -> _T:
         """Each job connects and asks for the hook afresh, like a command; only a run of `jog`s shares one guard."""
         range_file, trusted = self.present_range(), self._trusted
@@ -195,8 +193,7 @@ class Station:
             except InputError:  # a refusal has moved nothing
                 self._trusted = (guard, since) if jog else None
                 raise
-            output.warn(*map(slack_warning, sorted(guard.slack_left)))
-            guard.slack_left.clear()
+            send_all(listener, take_slack_findings(guard))
         # Hands are in the range while an antenna is aligned, so only the receiver's own moves prolong the trust.
         self._trusted = (guard, time.monotonic() if jog in ANGLES else since) if jog else None
         return result
@@ -218,7 +215,7 @@ class Station:
 
     def _do(self, job: Task) -> None:
         try:
-            outcome, faulted = partial(job.done, job.work(job.output)), False
+            outcome, faulted = partial(job.done, job.work(job.feedback)), False
         except Exception as error:
             outcome, faulted = partial(job.failed, error), not isinstance(error, InputError | Stopped)
         self._live_sweeper = None
@@ -265,13 +262,12 @@ class Station:
 
     def _look(self) -> None:
         if session := self._session:
-            self.status, self._looked_at = range_status(session.bench, session.memory), time.monotonic()
+            self.status, self._looked_at = range_status(session.bench, session.range_state), time.monotonic()
 
     def _halt(self) -> None:
         assert self._session
         self._trusted = None
-        if failures := Mover(self._session.bench, self._session.memory, Control()).halt():
-            raise MotionFault(f"The axes may still be moving: use the emergency stop. {failures[0]}")
+        Mover(self._session.bench, self._session.range_state, Control()).halt_or_fail()
 
     def _tell(self, event: RunEvent) -> None:
         if self.status is None:  # the run itself has connected
@@ -283,15 +279,19 @@ class Station:
         self._mailbox.append(partial(self._say, text))
 
     def _moved(self, positions: dict[str, float]) -> None:
-        if (status := self.status) and self._session:
-            memory = self._session.memory
-            self.status = replace(
-                status,
-                positions=status.positions | positions,
-                hook_deg=status.hook_deg if (hook_deg := memory.get("hook_deg")) is None else hook_deg,
-                probe="unknown" if "z" in positions and memory.get("probe") == "unknown" else status.probe,
-                microscope="moving" if positions.keys() & MICROSCOPE else status.microscope,
-            )
+        status = self.status
+        if status is None or self._session is None:
+            return
+        range_state = self._session.range_state
+        hook_deg = range_state.hook_deg
+        probe_is_moving = "z" in positions and range_state.probe == "unknown"
+        self.status = replace(
+            status,
+            positions=status.positions | positions,
+            hook_deg=status.hook_deg if isinstance(hook_deg, Missing) else hook_deg,
+            probe="unknown" if probe_is_moving else status.probe,
+            microscope="moving" if positions.keys() & MICROSCOPE else status.microscope,
+        )
 
     def _swept(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace) -> None:
         if self.range_file.settings.extender.conjugate_phase:

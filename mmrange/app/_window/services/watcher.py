@@ -10,9 +10,9 @@ from PySide6.QtCore import QObject, QTimer
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.app._window.services.station import Swept
-from mmrange.app._window.services.workers import Listener
 from mmrange.data._runs.run_file import LogEntry
 from mmrange.data._units import format_duration
+from mmrange.procedures._events import Listener
 
 
 class Seen(NamedTuple):
@@ -56,7 +56,7 @@ class Watcher(QObject):
         self._timer.stop()
         self._context.planner.submit(self, "", self._let_go, lambda _: None, self._context.fail)
 
-    def _let_go(self, output: Listener) -> None:
+    def _let_go(self, listener: Listener) -> None:
         if self._live:
             self._live.close()
 
@@ -64,7 +64,7 @@ class Watcher(QObject):
         if not self._context.planner.has(self):
             self._context.planner.submit(self, "", self._read, self._show, self._fail)
 
-    def _read(self, output: Listener) -> Seen:
+    def _read(self, listener: Listener) -> Seen:
         self._live = live = self._live or LiveRun(self.path)
         live.catch_up()
         return Seen(live, live.latest(), live.events())

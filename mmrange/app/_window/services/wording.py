@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from mmrange.analysis._catalogue.methods import PLANNER
 from mmrange.analysis._registry import COMPARE, REPORT_PARAMETERS
-from mmrange.app._api.reading_options import READING
+from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.wording import TERMINAL, flag_of
 from mmrange.data._errors import MmrangeError, explanation_of
 from mmrange.data._wording import Command, CommandName, FrontEnd, Option, Vocabulary, worded

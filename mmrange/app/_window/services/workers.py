@@ -4,39 +4,46 @@ import gc
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from mmrange.app._console.output import Output
 from mmrange.data._errors import Stopped
+from mmrange.data._findings import Finding
+from mmrange.procedures._events import Event, Listener, Notice, Phase, Progress, Remark, RunEvent
 
 Mailbox = deque[Callable[[], object]]
 
 
-class Listener(Output):
-    """Takes what a command would print."""
+class Feedback:
+    """The listener of one task. It keeps the findings and the phase for the window, and cancels between phases."""
 
-    def __init__(self, cancelled: threading.Event, hear: Callable[[str], None] = lambda text: None) -> None:
-        super().__init__(as_json=False)
+    def __init__(
+        self,
+        cancelled: threading.Event,
+        say: Callable[[str], None] = lambda text: None,
+        on_run_event: Callable[[RunEvent], None] = lambda event: None,
+    ) -> None:
         self.cancelled = cancelled
-        self.stage = self.text = ""
-        self._hear = hear
+        self.phase = ""
+        self.findings: list[Finding] = []
+        self._say = say
+        self._on_run_event = on_run_event
 
-    def say(self, text: str) -> None:
-        self._hear(text)
-
-    show = say
-
-    def step(self, text: str) -> None:
-        if self.cancelled.is_set():
-            raise Stopped("Stopped on request.")
-        self.stage = text
-
-    def finish(self, values: Mapping[str, Any], text: str) -> None:
-        self.values, self.text = self.values | dict(values), text
-        self._hear(text)
+    def __call__(self, event: Event) -> None:
+        if isinstance(event, Phase):
+            if self.cancelled.is_set():
+                raise Stopped("Stopped on request.")
+            self.phase = event.name
+        elif isinstance(event, Finding):
+            if event not in self.findings:
+                self.findings.append(event)
+                self._say(f"Warning: {event.neutral}")
+        elif isinstance(event, Remark):
+            self._say(event.message)
+        elif isinstance(event, Progress | Notice):
+            self._on_run_event(event)
 
 
 @dataclass
@@ -45,12 +52,12 @@ class Task:
     work: Callable[[Listener], Any]
     done: Callable[[Any], object]
     failed: Callable[[Exception], object]
-    output: Listener
+    feedback: Feedback
 
     def outcome(self) -> Callable[[], object]:
-        """Does the work, and returns the call that reports it."""
+        """Do the work, and return the call that reports it."""
         try:
-            return partial(self.done, self.work(self.output))
+            return partial(self.done, self.work(self.feedback))
         except Exception as error:
             return partial(self.failed, error)
 
@@ -83,13 +90,13 @@ class Worker:
         failed: Callable[[Exception], object],
     ) -> None:
         self.drop(key)
-        self._wanted[key] = task = Task(title, work, done, failed, Listener(threading.Event()))
+        self._wanted[key] = task = Task(title, work, done, failed, Feedback(threading.Event()))
         self._queue.append((key, task))
         self._waiting.release()
 
     def drop(self, key: object) -> None:
         if task := self._wanted.pop(key, None):
-            task.output.cancelled.set()
+            task.feedback.cancelled.set()
 
     def cancel(self) -> None:
         """The window is free at once. The work itself ends at its next step."""
@@ -106,7 +113,7 @@ class Worker:
 
     def _serve(self) -> None:
         while self._waiting.acquire() and (entry := self._queue.popleft()):
-            if not entry[1].output.cancelled.is_set():
+            if not entry[1].feedback.cancelled.is_set():
                 self._mailbox.append(partial(self._report, *entry, entry[1].outcome()))
             del entry
 

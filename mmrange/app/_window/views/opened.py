@@ -11,10 +11,10 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import TO_GAIN
 from mmrange.analysis._registry import COMPARE, PATTERN, REPORT_PARAMETERS, SAR
 from mmrange.analysis._result import Real
-from mmrange.app._api.analyze import Analysed, analyze_files
-from mmrange.app._api.arguments import Texts, parse_arguments, parse_reading
-from mmrange.app._api.plotting import Drawing, Level
-from mmrange.app._api.reading_options import reading_beside
+from mmrange.app._api.files.analyze import Analysed, analyze_files
+from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
+from mmrange.app._api.files.plotting import Drawing, Level
+from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import Problem
 from mmrange.app._window.services.commands import flags_of, texts_of
 from mmrange.app._window.views.scene import Scene

@@ -8,16 +8,17 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QWidget
 
 from mmrange.analysis._result import Real
-from mmrange.app._api.plan import path_of, summary_of
+from mmrange.app._console.descriptions import plan_rows
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
-from mmrange.app._window.services.workers import Listener
 from mmrange.app._window.views.sky_view import Patch, SkyView
 from mmrange.app._window.widgets.basic import column, group, holder, label, row, scrolling, show_text
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_duration
+from mmrange.procedures._events import Listener, Phase
+from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import ManualStep, make_plan
 
 _MOST_DRAWN = 20_000
@@ -35,10 +36,11 @@ class Rehearsal(NamedTuple):
     """Both are θ and φ, over (2, count)."""
 
 
-def rehearsed(scan: ScanFile, range_file: RangeFile, output: Listener) -> Rehearsal:
-    plan = make_plan(scan, range_file, lambda: output.step(""))
+def rehearsed(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Rehearsal:
+    plan = make_plan(scan, range_file, lambda: listener(Phase("")))
     points = path = np.zeros((2, 0))
-    warnings, name = list(plan.warnings), scan.settings.antenna.name
+    warnings = [finding.neutral for finding in plan.warnings]
+    name = scan.settings.antenna.name
     if plan.waypoints:
         points, path = np.array(list(dict.fromkeys(point[:2] for point in plan.points))).T, path_of(plan)
     if max(points.shape[1], path.shape[1] / 3) > _MOST_DRAWN:
@@ -52,7 +54,7 @@ def rehearsed(scan: ScanFile, range_file: RangeFile, output: Listener) -> Rehear
     return Rehearsal(
         range_file,
         f"{line}, {format_duration(plan.duration_s)}",
-        summary_of(plan, range_file)[1:],
+        plan_rows(plan, range_file)[1:],
         plan.duration_s,
         plan.manual_steps,
         warnings,

@@ -11,8 +11,8 @@ from mmrange.app._window.widgets.theme import CURVES
 from mmrange.data._units import format_duration
 
 if TYPE_CHECKING:
-    from mmrange.app._campaign.runner import Runner
-    from mmrange.app._campaign.steps import Task
+    from mmrange.procedures._campaign.runner import Runner
+    from mmrange.procedures._campaign.task import Task
 
 _COLUMNS = ("Step", "Does", "Takes", "Status", "You are needed, or the result")
 _COLOURS = {

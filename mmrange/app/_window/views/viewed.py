@@ -24,8 +24,8 @@ from mmrange.analysis._running import run
 from mmrange.analysis._stray_signals.correct import usual_choice
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._time_domain.gated_pattern import strongest_response
-from mmrange.app._api.arguments import Texts, parse_arguments, parse_reading
-from mmrange.app._api.load import with_files_read
+from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
+from mmrange.app._api.files.load import with_files_read
 from mmrange.app._figures.sky import Sky, lit_reach_deg
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
 from mmrange.app._window.services.raster import Raster, rasters_of

@@ -9,9 +9,9 @@ from typing import Literal
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QLayout, QWidget
 
-from mmrange.app._api.trust import NamedCode
 from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.basic import button, column, label, row, text_box
+from mmrange.procedures._trust import NamedCode
 
 
 class Dialog(QDialog):

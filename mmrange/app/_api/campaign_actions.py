@@ -1,0 +1,141 @@
+"""What a campaign's step can `do`: each action with its options, its output and its work."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple, get_args
+
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.methods import AUTO, FIGURES, METHODS, Method
+from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._registry import analyses, comparison, report_parameters
+from mmrange.app._api.files.analyze import analyze_files
+from mmrange.app._api.files.arguments import Texts, options_as_typed
+from mmrange.app._api.files.convert import convert_file
+from mmrange.app._api.files.correct import correct_file
+from mmrange.app._api.files.load import Arguments
+from mmrange.app._api.files.plotting import Drawing
+from mmrange.app._api.files.reading_options import READING
+from mmrange.app._api.files.report import report_file
+from mmrange.data._calibration.calibration_file import Kind
+from mmrange.data._formats.base import ReadOptions
+from mmrange.procedures._campaign.task import StepResult, Task, Verb
+from mmrange.procedures._events import Listener
+
+_EXPORTS = ("nc", "csv", "mat", "cut", "ffs", "ffd", "s1p", "s2p")
+CALIBRATION = Parameter("calibration", "--calibration", "file", "")
+KIT = Parameter("kit", "--kit", "text", "")
+FIRST_TIER = Parameter("on", "--on", "file", "")
+
+
+class StepInput(NamedTuple):
+    """A step's files and options, once they are checked."""
+
+    files: Sequence[Path]
+    arguments: Arguments
+    reading: ReadOptions
+    texts: Texts
+    """The options as they are written."""
+
+
+@dataclass(frozen=True)
+class Action:
+    verb: Verb
+    suffix: str
+    """That of its output."""
+    parameters: tuple[Parameter, ...] = ()
+    work: Callable[[Task, StepInput, Listener], StepResult] | None = None
+    """None for an action that measures, which the campaign does itself."""
+    file: Literal["needed", "optional", "none"] = "needed"
+    scan_kind: str | None = None
+    """The kind of scan that it needs, if only one will do."""
+    keys: Sequence[str] = ()
+    """The JSON keys on which a step may set limits."""
+    calibration_kind: Kind | None = None
+
+    @property
+    def measures(self) -> bool:
+        return self.work is None
+
+    @property
+    def options(self) -> dict[str, Parameter]:
+        """By the key under which a step writes each. None of them names a file that is written."""
+        options: dict[str, Parameter] = {}
+        for parameter in self.parameters if self.measures else (*self.parameters, *READING):
+            options.setdefault(parameter.option.removeprefix("--"), parameter)
+        return options
+
+
+def actions() -> Mapping[str, Action]:
+    """By the words of `do`, like "analyze pattern"."""
+    known = {"scan": Action("scan", ".mmrun", (CALIBRATION,))}
+    for kind in get_args(Kind):
+        known[f"calibrate {kind}"] = Action("calibrate", ".mmcal", (KIT, FIRST_TIER), calibration_kind=kind)
+    for analysis in analyses():
+        known[f"analyze {analysis.name}"] = _action_of("analyze", analysis)
+    for method in (AUTO, *METHODS):
+        work = partial(_correct, method)
+        known[f"correct {method.name}"] = Action(
+            "correct", ".nc", method.parameters, work, scan_kind="pattern", keys=FIGURES
+        )
+    for suffix in _EXPORTS:
+        known[f"export {suffix}"] = Action("export", f".{suffix}", work=_export)
+    known["compare"] = _action_of("compare", comparison())
+    known["report"] = Action("report", ".html", report_parameters(), _report)
+    return known
+
+
+def _action_of(verb: Verb, analysis: Analysis) -> Action:
+    work = partial(_analyze, analysis)
+    return Action(verb, ".nc", analysis.parameters, work, analysis.file, analysis.scan_kind, analysis.keys)
+
+
+def _drawing(task: Task) -> Drawing | None:
+    return Drawing(task.figure, optional=True) if task.figure else None
+
+
+def _analyze(analysis: Analysis, task: Task, step: StepInput, listener: Listener) -> StepResult:
+    analysed = analyze_files(
+        analysis,
+        step.files,
+        step.arguments,
+        step.reading,
+        target=task.target,
+        drawing=_drawing(task),
+        overwrite=True,
+        listener=listener,
+    )
+    return StepResult(analysed.values, analysed.findings)
+
+
+def _correct(method: Method, task: Task, step: StepInput, listener: Listener) -> StepResult:
+    corrected = correct_file(
+        method,
+        step.files[0],
+        task.target,
+        step.arguments,
+        step.reading,
+        drawing=_drawing(task),
+        overwrite=True,
+        listener=listener,
+    )
+    return StepResult(corrected.values, corrected.findings)
+
+
+def _export(task: Task, step: StepInput, listener: Listener) -> StepResult:
+    written = convert_file(step.files[0], task.target, step.reading, overwrite=True)
+    return StepResult(written.values, written.findings)
+
+
+def _report(task: Task, step: StepInput, listener: Listener) -> StepResult:
+    written = report_file(
+        step.files[0],
+        task.target,
+        step.arguments,
+        step.reading,
+        stated_options=options_as_typed([*report_parameters(), *READING], step.texts),
+        overwrite=True,
+        listener=listener,
+    )
+    return StepResult(written.values, written.findings)

@@ -1,0 +1,1 @@
+"""The work on files, which needs no range: reading, converting, analysing, correcting and reporting."""

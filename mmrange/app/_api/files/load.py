@@ -1,0 +1,301 @@
+"""Reading measurements, gain tables and feeds, and the files that an analysis's arguments name."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, get_args
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._catalogue.parameter import Kind, Parameter
+from mmrange.app._api.files.checks import about_option, check_keywords, choice_of, quantity_of
+from mmrange.data._errors import InputError
+from mmrange.data._files import FilePath
+from mmrange.data._formats import read_beside, read_measurement
+from mmrange.data._formats.base import ReadOptions
+from mmrange.data._formats.headings import meaning
+from mmrange.data._formats.level_tables import read_feed, read_gain_table
+from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
+from mmrange.data._measurement import LEVELS
+from mmrange.data._settings.base import MAX_VALUES
+from mmrange.data._wording import FrontEnd, only_for, option
+
+Numbers = float | Sequence[float] | np.ndarray[tuple[int, ...], np.dtype[np.float64]]
+FrequencyUnit = Literal["Hz", "kHz", "MHz", "GHz", "THz"]
+DecimalMark = Literal[".", ","]
+Quantity = Literal["transmission", "field", "directivity", "gain", "realized_gain"]
+
+Arguments = Mapping[str, Any]
+"""The values of an analysis's parameters, by keyword. A `Path` stands for what the file holds, until it is read."""
+
+AS_STATED = ReadOptions()
+"""The options for a file that leaves nothing open."""
+
+_LOWEST_FREQUENCY_HZ = 1e4
+_TYPED: tuple[FrontEnd, ...] = ("terminal", "window")
+_Choice = TypeVar("_Choice", bound=str)
+
+
+class ReadingOptions(TypedDict, total=False):
+    """The keyword arguments of `load`, which describes them."""
+
+    frequency_hz: Numbers | None
+    calibration: FilePath | None
+    trace: str | Sequence[str] | None
+    columns: Mapping[str, str | int] | None
+    frequency_unit: FrequencyUnit | None
+    decimal: DecimalMark | None
+    part: str | None
+    names: str | None
+    step_m: Numbers | None
+    quantity: Quantity | None
+    power_w: float | None
+
+
+def load(
+    path: FilePath,
+    *,
+    frequency_hz: Numbers | None = None,
+    calibration: FilePath | None = None,
+    trace: str | Sequence[str] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    frequency_unit: FrequencyUnit | None = None,
+    decimal: DecimalMark | None = None,
+    part: str | None = None,
+    names: str | None = None,
+    step_m: Numbers | None = None,
+    quantity: Quantity | None = None,
+    power_w: float | None = None,
+) -> xr.Dataset:
+    """Read a run, or any readable file, as a measurement.
+
+    Most files need no option. One that leaves something open is refused, with the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        A run, a solver's or analyser's file, a table, or a folder of traces.
+    frequency_hz : float or sequence of float, optional
+        The frequencies to keep, or those of a file that states none.
+    calibration : str or path, optional
+        A .mmcal file to correct the data with.
+    trace : str or sequence of str, optional
+        The S-parameters to read, like "S43". By default they are S21 and S11.
+    columns : mapping, optional
+        Our names for a table's columns, each with the file's heading or its number from 1, like
+        ``{"theta_deg": 1, "s21_db": "Pegel"}``.
+    frequency_unit : {"Hz", "kHz", "MHz", "GHz", "THz"}, optional
+        The unit of a table that states none.
+    decimal : {".", ","}, optional
+        The decimal mark of a table in which 1,234 could be either.
+    part : str, optional
+        The sheet, request or channel to read.
+    names : str, optional
+        The pattern of the file names in a folder, like ``"horn_{theta}deg_{phi}_*"``.
+    step_m : float or pair of float, optional
+        The step of a raster in a .mat file, or its steps in x and y.
+    quantity : {"transmission", "field", "directivity", "gain", "realized_gain"}, optional
+        What the level means, for a file that does not say.
+    power_w : float, optional
+        The power behind a field in volts. It is radiated, accepted or incident, as `quantity` is "directivity",
+        "gain" or "realized_gain".
+
+    Returns
+    -------
+    xarray.Dataset
+        Complex `s21` and `s11` over `point` and `frequency_hz`, with each point's angles and positions.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or an option is refused.
+    """
+    reading = read_options(
+        frequency_hz=frequency_hz,
+        calibration=calibration,
+        trace=trace,
+        columns=columns,
+        frequency_unit=frequency_unit,
+        decimal=decimal,
+        part=part,
+        names=names,
+        step_m=step_m,
+        quantity=quantity,
+        power_w=power_w,
+    )
+    return read_measurement(Path(path), reading)
+
+
+def load_gain_table(path: FilePath, **reading: Unpack[ReadingOptions]) -> xr.DataArray:
+    """Read a reference antenna's gain, for the argument `reference_gain` of the analyses.
+
+    Parameters
+    ----------
+    path : str or path
+        A table of frequency and gain in dBi.
+    **reading
+        The options of `load`, like ``frequency_unit="GHz"`` or ``decimal=","``.
+
+    Returns
+    -------
+    xarray.DataArray
+        The gain in dBi over `frequency_hz`.
+    """
+    check_keywords("load_gain_table", reading, ReadingOptions.__annotations__)
+    return read_gain_table(Path(path), read_options(**reading))
+
+
+def load_feed(path: FilePath) -> xr.Dataset:
+    """Read a waveguide's or probe's two-port, for the arguments `feed` and `reference_feed` of the analyses.
+
+    Parameters
+    ----------
+    path : str or path
+        A Touchstone file, or a calibrated trace.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its S-parameters over `frequency_hz`.
+    """
+    return read_feed(Path(path))
+
+
+def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
+    """Check the options of `load`, and put them as the readers take them."""
+    frequencies_hz = _frequencies_hz(reading.get("frequency_hz"))
+    columns = _columns(reading.get("columns") or {})
+    quantity = _optional_choice("quantity", reading.get("quantity"), LEVELS)
+    calibration = reading.get("calibration")
+    return ReadOptions(
+        frequencies_hz=frequencies_hz,
+        columns=columns,
+        quantity=quantity,
+        power_w=_power_w(reading.get("power_w"), quantity),
+        steps_m=_steps_m(reading.get("step_m")),
+        frequency_unit=_optional_choice(
+            "frequency_unit", reading.get("frequency_unit"), get_args(FrequencyUnit)
+        ),
+        decimal=_optional_choice("decimal", reading.get("decimal"), get_args(DecimalMark)),
+        traces=tuple(name for text in _each(reading.get("trace")) for name in re.findall(r"[^\s,]+", text)),
+        part=None if reading.get("part") is None else str(reading["part"]),
+        names=None if reading.get("names") is None else str(reading["names"]),
+        calibration=None if calibration is None else Path(calibration),
+    )
+
+
+def check_frequencies(frequencies_hz: Sequence[float], written: object) -> None:
+    """Refuse frequencies so low that their unit must have been forgotten."""
+    lowest_hz = min(frequencies_hz)
+    if lowest_hz < _LOWEST_FREQUENCY_HZ:
+        raise InputError(
+            f"{written!r} is {lowest_hz:g} Hz",
+            remedy=only_for(_TYPED, 'give it with its unit, like "250 GHz"')
+            + only_for("script", "give it in Hz, like 250e9"),
+        )
+
+
+def check_frequency_count(count: int) -> None:
+    if count > MAX_VALUES:
+        raise InputError(
+            f"{option('frequency_hz')} gives more than {MAX_VALUES:,} frequencies in all",
+            remedy="ask for fewer",
+        )
+
+
+def _each(values: Any) -> list[str]:
+    """One value or several, each as a text."""
+    return [] if values is None else [str(value) for value in np.ravel(values)]
+
+
+def _frequencies_hz(values: Numbers | None) -> tuple[float, ...]:
+    texts = _each(values)
+    check_frequency_count(len(texts))
+    with about_option("frequency_hz"):
+        frequencies_hz = tuple(quantity_of(text, "Hz") for text in texts)
+        if frequencies_hz:
+            check_frequencies(frequencies_hz, texts[int(np.argmin(frequencies_hz))])
+    return frequencies_hz
+
+
+def _columns(columns: Mapping[str, str | int]) -> dict[str, str]:
+    examples = only_for(_TYPED, '"theta_deg=Winkel" or s21_db=3')
+    examples += only_for("script", '{"theta_deg": "Winkel", "s21_db": 3}')
+    advice = f"write our name for a column and the file's heading or number, like {examples}"
+    with about_option("columns"):
+        if not isinstance(columns, Mapping):
+            raise InputError(advice)
+        for ours, theirs in columns.items():
+            is_heading = isinstance(theirs, str | int | np.integer) and str(theirs).strip()
+            if not is_heading or meaning(str(ours)) is None:
+                written = f"{ours}={theirs}".removesuffix("=")
+                raise InputError(f"{advice}; not {written!r}")
+    return {ours: str(theirs).strip() for ours, theirs in columns.items()}
+
+
+def _optional_choice(keyword: str, text: str | None, choices: Collection[_Choice]) -> _Choice | None:
+    with about_option(keyword):
+        return None if text is None else choice_of(text, choices)
+
+
+def _power_w(value: float | None, quantity: str | None) -> float | None:
+    if value is None:
+        return None
+    with about_option("power_w"):
+        power_w = quantity_of(value, "W")
+    if not (power_w > 0 and quantity and LEVELS[quantity][1] == "dBi"):
+        raise InputError(
+            f"{option('power_w')} must be above zero, and needs {option('quantity')}: directivity if that power is "
+            "radiated, gain if it is accepted, realized_gain if it is incident."
+        )
+    return power_w
+
+
+def _steps_m(values: Numbers | None) -> tuple[float, ...]:
+    texts = _each(values)
+    with about_option("step_m"):
+        steps_m = tuple(quantity_of(text, "m") for text in texts)
+        if len(steps_m) > 2 or not all(1e-6 <= step_m <= 0.5 for step_m in steps_m):
+            raise InputError(
+                f"{','.join(texts)!r} is no step of a raster",
+                remedy=only_for(_TYPED, "write it with its unit, like 2mm or 2mm,3mm")
+                + only_for("script", "give it in metres, like 2e-3 or (2e-3, 3e-3)"),
+            )
+    return steps_m
+
+
+_READERS: dict[Kind, Callable[[Path, ReadOptions], object]] = {
+    "measurement": read_beside,
+    "measurements": read_beside,
+    "known_gain": read_gain_table,
+    "distances": read_distances,
+    "samples": read_if_samples,
+    "feeds": lambda path, reading: read_feed(path),
+    "network": lambda path, reading: read_ports(path),
+}
+
+
+def with_files_read(
+    parameters: Iterable[Parameter], arguments: Arguments, reading: ReadOptions = AS_STATED
+) -> dict[str, Any]:
+    """The arguments of these parameters, each path replaced by what its file holds."""
+
+    def read(value: object, kind: Kind) -> object:
+        if isinstance(value, list):
+            return [read(each, kind) for each in value]
+        return _READERS[kind](value, reading) if isinstance(value, Path) else value
+
+    kinds = {parameter.name: parameter.kind for parameter in parameters if parameter.name in arguments}
+    return {
+        name: read(arguments[name], kind) if kind in _READERS else arguments[name]
+        for name, kind in kinds.items()
+    }
+
+
+def input_files(paths: Iterable[Path], arguments: Arguments, reading: ReadOptions) -> list[Path]:
+    """Every file that a piece of work reads, which its outputs must not replace."""
+    named: list[object] = [*paths, reading.calibration]
+    for value in arguments.values():
+        named += value if isinstance(value, list) else [value]
+    return [each for each in named if isinstance(each, Path)]

@@ -1,0 +1,191 @@
+"""Writing the report of a measurement or a file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple, Unpack, get_args
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._public import CHECKS_BY_KIND
+from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.app._api.files.checks import about_option, check_keywords, choice_of
+from mmrange.app._api.files.convert import Written
+from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
+from mmrange.app._api.files.report_options import ReportOptions
+from mmrange.app._reports.analyses import run_analyses
+from mmrange.app._reports.report import compose_report, sources_of
+from mmrange.data._errors import InputError
+from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
+from mmrange.data._formats import read_measurement
+from mmrange.data._formats.base import ReadOptions
+from mmrange.data._formats.plain_dataset import as_measurement
+from mmrange.data._history import is_simulated
+from mmrange.data._wording import option
+from mmrange.procedures._events import Listener, Phase, ignore
+
+FigureFormat = Literal["png", "svg", "pdf"]
+_FIGURE_FORMATS: tuple[FigureFormat, ...] = get_args(FigureFormat)
+_MOST_VALUES_STATED = 8
+
+
+class FigureFolder(NamedTuple):
+    """Where each figure of a report is saved too, and in which formats."""
+
+    path: Path
+    formats: Sequence[FigureFormat] = _FIGURE_FORMATS
+
+
+def report(
+    measurement: xr.Dataset,
+    path: FilePath,
+    *,
+    figures: FilePath | None = None,
+    figure_format: FigureFormat | Sequence[FigureFormat] = (),
+    overwrite: bool = False,
+    **options: Unpack[ReportOptions],
+) -> Written:
+    """Write every analysis that suits a measurement into one self-contained web page.
+
+    An analysis that the measurement cannot give is left out, with its reason on the page. If one of `options` asks
+    for that very analysis, the call is refused instead.
+
+    Parameters
+    ----------
+    measurement : xarray.Dataset
+        From `mmrange.load` or `Range.run`.
+    path : str or path
+        The page to write, ending in .html.
+    figures : str or path, optional
+        A folder in which each figure is saved too.
+    figure_format : {"png", "svg", "pdf"} or a sequence of them, optional
+        For `figures`. By default all three are written.
+    overwrite : bool, default False
+        Whether to replace files that exist.
+    **options
+        The keyword arguments of any function in `mmrange.analysis`, with the same values. Each goes to every analysis
+        that takes it. For gain, give `reference` and `reference_gain`. `compare` is a second measurement, like a
+        solver's, to draw beside this one. `correct` names the method that first removes stray signals, or "none".
+
+    Returns
+    -------
+    Written
+        With the fields `files` (the page first), `simulated` and `findings`.
+
+    Raises
+    ------
+    InputError
+        If an option is refused, a file exists, or no analysis suits the measurement.
+
+    Examples
+    --------
+    >>> mmrange.report(run, "antenna.html", reference=horn, reference_gain=20.0, cuts_phi_deg=[0, 45])
+    """
+    check_keywords("report", options, {parameter.name for parameter in REPORT_PARAMETERS})
+    measurement = as_measurement(measurement)
+    arguments = _checked_arguments(options)
+    target = Path(path)
+    _check_page(target, overwrite, [Path(source) for source in sources_of(measurement, arguments)])
+    folder = figure_folder(
+        None if figures is None else Path(figures),
+        [figure_format] if isinstance(figure_format, str) else figure_format,
+    )
+    stated_options = [(keyword, _in_brief(value)) for keyword, value in arguments.items()]
+    return _write_report(measurement, target, arguments, stated_options, folder, overwrite, ignore)
+
+
+def _checked_arguments(options: Mapping[str, object]) -> dict[str, object]:
+    """Check a script's values as the public analyses do. A wrong choice must not just leave a section out."""
+    parameters = {parameter.name: parameter for parameter in REPORT_PARAMETERS}
+    arguments: dict[str, object] = {}
+    for keyword, value in options.items():
+        parameter = parameters[keyword]
+        if value is None:
+            continue
+        if parameter.kind == "choice":
+            with about_option(keyword):
+                arguments[keyword] = choice_of(value, parameter.choices)
+        elif parameter.kind in CHECKS_BY_KIND:
+            arguments[keyword] = CHECKS_BY_KIND[parameter.kind](keyword, value)
+        else:
+            arguments[keyword] = value
+    return arguments
+
+
+def _in_brief(value: object) -> str:
+    """An argument, for the report's settings. Data is named by its file, without the folder."""
+    if isinstance(value, xr.Dataset | xr.DataArray):
+        return Path(value.encoding.get("source", "given as data")).name
+    if isinstance(value, np.ndarray | list | tuple | range):
+        if len(value) > _MOST_VALUES_STATED:
+            return f"{len(value)} values"
+        return f"[{', '.join(map(_in_brief, value))}]"
+    return str(value)
+
+
+def figure_folder(path: Path | None, formats: Iterable[str]) -> FigureFolder | None:
+    """Check the options for saving a report's figures. Without formats, all are written."""
+    with about_option("figure_format"):
+        chosen = [choice_of(str(text).lstrip("."), _FIGURE_FORMATS) for text in formats]
+    if path is not None:
+        return FigureFolder(path, chosen or _FIGURE_FORMATS)
+    if chosen:
+        raise InputError(
+            f"{option('figure_format')} is for the figures saved by {option('figures')}",
+            remedy="name a folder with that too",
+        )
+    return None
+
+
+def report_file(
+    path: Path,
+    target: Path,
+    arguments: Arguments,
+    reading: ReadOptions = AS_STATED,
+    *,
+    stated_options: Sequence[tuple[str, str]],
+    figures: FigureFolder | None = None,
+    overwrite: bool = False,
+    listener: Listener = ignore,
+) -> Written:
+    """Read a file and write its report. The page lists `stated_options`, which `options_as_typed` gives."""
+    _check_page(target, overwrite, input_files([path], arguments, reading))
+    measurement = read_measurement(path, reading)
+    arguments = with_files_read(REPORT_PARAMETERS, arguments, reading)
+    return _write_report(measurement, target, arguments, stated_options, figures, overwrite, listener)
+
+
+def _check_page(target: Path, overwrite: bool, inputs: list[Path]) -> None:
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target} does not name a web page", remedy="end the name in .html")
+    check_output(target, overwrite, inputs)
+
+
+def _write_report(
+    measurement: xr.Dataset,
+    target: Path,
+    arguments: Arguments,
+    stated_options: Sequence[tuple[str, str]],
+    figures: FigureFolder | None,
+    overwrite: bool,
+    listener: Listener,
+) -> Written:
+    composed = compose_report(
+        measurement,
+        arguments,
+        run_analyses(measurement, arguments, listener),
+        stated_options=list(stated_options),
+        figure_formats=figures.formats if figures else (),
+        listener=listener,
+    )
+    listener(Phase("Writing"))
+    figure_files = {}
+    if figures and composed.figures:
+        make_folder(figures.path)
+        figure_files = {figures.path / name: content for name, content in composed.figures.items()}
+    for path in figure_files:
+        check_output(path, overwrite)
+    for path, content in figure_files.items():
+        write_bytes(path, content)
+    write_bytes(target, composed.page)
+    return Written([target, *figure_files], composed.findings, is_simulated(measurement))

@@ -1,0 +1,279 @@
+"""Scans for scripts, with the keys of a scan file as typed fields."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, NotRequired, ParamSpec, TypedDict, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.data._errors import InputError
+from mmrange.data._files import FilePath
+from mmrange.data._settings.base import read_toml, with_settings
+from mmrange.data._settings.scan_file import Polarization, ScanFile
+from mmrange.data._settings.scan_file import load_scan as load_scan_file
+from mmrange.data._settings.simulation import Specimen
+
+Quantity = float | str | np.floating[Any] | np.integer[Any]
+"""A number in SI units or degrees, or a text with its unit, like "220 GHz"."""
+Count = int | np.integer[Any]
+ScanKind = Literal["pattern", "trace", "sar", "quiet-zone"]
+
+
+class Steps(TypedDict):
+    """Equal steps from `start`, which never pass `stop`."""
+
+    start: Quantity
+    stop: Quantity
+    step: Quantity
+
+
+Values = Quantity | Sequence[Quantity] | NDArray[Any] | Steps
+
+
+class Sweep(TypedDict):
+    """The frequencies of a scan, as in a scan file's [sweep]. It is a dictionary whose keys mypy checks.
+
+    Parameters
+    ----------
+    start, stop, if_bandwidth : float or str
+        In Hz, or like "220 GHz".
+    step : float or str, optional
+    points : int, optional
+        Give this or `step`, unless `start` is `stop`.
+    averages : int, default 1
+    """
+
+    start: Quantity
+    stop: Quantity
+    step: NotRequired[Quantity | None]
+    points: NotRequired[Count | None]
+    if_bandwidth: Quantity
+    averages: NotRequired[Count | None]
+
+
+class Region(TypedDict):
+    """A block of directions, as in a scan file's [[region]]. It is a dictionary whose keys mypy checks.
+
+    Parameters
+    ----------
+    theta, phi : float, list, array or dict
+        In degrees. Every θ is measured at every φ. A dictionary has `start`, `stop` and `step`.
+    hook_offset : float, default 0
+        One of the range's hook offsets, in degrees.
+    antenna_radius : float or str, optional
+        In metres. With it, each ring has only as many azimuths as an antenna of that size needs.
+    """
+
+    theta: Values
+    phi: Values
+    hook_offset: NotRequired[Quantity | None]
+    antenna_radius: NotRequired[Quantity | None]
+
+
+class Antenna(TypedDict, total=False):
+    name: str
+    notes: str
+    simulate_as: Specimen | None
+
+
+class Offsets(TypedDict, total=False):
+    x: Values | None
+    y: Values | None
+    z: Values | None
+    feed: Values | None
+    virtual_array: Literal["x", "z"] | None
+    still_within: Quantity | None
+
+
+def _show_fields(table: Any) -> None:
+    """Let `help` and a notebook show the keys of a typed dictionary, which has no signature of its own."""
+    fields = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY)
+        if key in table.__required_keys__
+        else inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None)
+        for key in table.__annotations__
+    ]
+    table.__signature__ = inspect.Signature(fields)
+
+
+_show_fields(Sweep)
+_show_fields(Region)
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_Method = Callable[_Arguments, _Result]
+
+
+def refusing_keys(
+    validate: Callable[[dict[str, Any]], object],
+) -> Callable[[_Method[_Arguments, _Result]], _Method[_Arguments, _Result]]:
+    """Make an unknown or missing keyword the InputError that it is in a file, with the nearest spelling."""
+
+    def decorate(method: _Method[_Arguments, _Result]) -> _Method[_Arguments, _Result]:
+        signature = inspect.signature(method)
+
+        @functools.wraps(method)
+        def call(*arguments: _Arguments.args, **keys: _Arguments.kwargs) -> _Result:
+            stated = {key: value for key, value in keys.items() if value is not None}
+            try:
+                signature.bind(*arguments, **stated)
+            except TypeError:
+                validate(stated)
+            return cast(Callable[..., _Result], method)(*arguments, **stated)
+
+        return call
+
+    return decorate
+
+
+def as_in_a_file(value: Any) -> Any:
+    """With lists for arrays and tuples, and without the keys that are None."""
+    if isinstance(value, Mapping):
+        return {key: as_in_a_file(each) for key, each in value.items() if each is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [as_in_a_file(each) for each in value]
+    return value
+
+
+def _validated(keys: dict[str, Any]) -> ScanFile:
+    return ScanFile(as_in_a_file(keys), "The scan")
+
+
+class Scan:
+    """What to measure, on any range. The keywords are the keys of a scan file.
+
+    A quantity is a number in SI units or degrees, or a text like "220 GHz". Several values are a list, an array or
+    ``{"start": 0, "stop": 50, "step": 2.5}``.
+
+    Parameters
+    ----------
+    kind : {"pattern", "trace", "sar", "quiet-zone"}
+        A trace is measured with nothing moving. The last two move the antenna stage over a grid.
+    sweep : Sweep
+        `start`, `stop`, `if_bandwidth`, either `step` or `points`, and optionally `averages`.
+    polarizations : list of {"theta", "phi"}
+        For a pattern, the receiver's polarisations.
+    region : list of Region
+        For a pattern, its directions: `theta` and `phi`, and optionally `hook_offset` and `antenna_radius`.
+    revisit_interval : quantity or "off", optional
+        For a pattern, how often a reference direction is measured again, to follow the drift.
+    offsets : dict, optional
+        For a pattern, the positions `x`, `y`, `z` or `feed` at which it is repeated, or a `virtual_array`.
+    x, y, z : values, optional
+        For a SAR or quiet-zone scan, the positions of the antenna stage.
+    theta, phi, hook_offset : quantity, optional
+        For those two kinds, where the receiver waits.
+    polarization : {"theta", "phi"}, optional
+        For a quiet-zone scan.
+    repeats : int, default 1
+    antenna : dict, optional
+        Its `name` and `notes`, and `simulate_as`, which a simulated range mounts for it.
+    bias : dict, optional
+        The voltage of each supply, by its name in the range file.
+    version : 1, optional
+
+    Raises
+    ------
+    InputError
+        If a key is unknown or its value is refused. The error's `key` names it.
+
+    Examples
+    --------
+    >>> scan = Scan(
+    ...     kind="pattern",
+    ...     sweep={"start": "220 GHz", "stop": "330 GHz", "points": 23, "if_bandwidth": "10 Hz"},
+    ...     polarizations=["theta"],
+    ...     region=[{"theta": {"start": 0, "stop": 50, "step": 2}, "phi": [0, 90]}],
+    ... )
+    >>> scan.point_count
+    52
+    """
+
+    @refusing_keys(_validated)
+    def __init__(
+        self,
+        *,
+        kind: ScanKind,
+        sweep: Sweep,
+        polarizations: Sequence[Polarization] | None = None,
+        region: Sequence[Region] | None = None,
+        revisit_interval: Quantity | Literal[False] | None = None,
+        offsets: Offsets | None = None,
+        x: Values | None = None,
+        y: Values | None = None,
+        z: Values | None = None,
+        theta: Quantity | None = None,
+        phi: Quantity | None = None,
+        hook_offset: Quantity | None = None,
+        polarization: Polarization | None = None,
+        repeats: Count | None = None,
+        antenna: Antenna | None = None,
+        bias: Mapping[str, Quantity] | None = None,
+        version: Literal[1] | None = None,
+    ) -> None:
+        keys = {key: value for key, value in locals().items() if key != "self"}
+        self._table: dict[str, Any] = as_in_a_file(keys)
+        self._file = _validated(self._table)
+
+    @property
+    def kind(self) -> ScanKind:
+        return self._file.settings.kind
+
+    @property
+    def sweep(self) -> Sweep:
+        """Its sweep in Hz, which `Range.sweep(**scan.sweep)` and another scan take."""
+        return cast(Sweep, self._file.settings.sweep.model_dump(exclude_none=True))
+
+    @property
+    def frequency_hz(self) -> NDArray[np.float64]:
+        return np.array(self._file.settings.sweep.frequencies_hz())
+
+    @property
+    def point_count(self) -> int:
+        """How many sweeps it asks for, without revisits."""
+        return self._file.settings.point_count
+
+    def changed(self, keys: Mapping[str, Any]) -> "Scan":
+        """A copy with other values.
+
+        Parameters
+        ----------
+        keys : dict
+            Like ``{"sweep.if_bandwidth": "100 Hz", "region[1].theta": [0, 5]}``. Regions count from 1.
+        """
+        return Scan(**with_settings(self._table, keys))
+
+    def __repr__(self) -> str:
+        return f"Scan({', '.join(f'{key}={value!r}' for key, value in self._table.items())})"
+
+
+def load_scan(path: FilePath) -> Scan:
+    """Read a scan file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file, like those that `mmrange.init` writes.
+
+    Returns
+    -------
+    Scan
+    """
+    table = read_toml(Path(path))
+    ScanFile(table, str(path))  # so that an error names the file
+    return Scan(**table)
+
+
+def file_of(scan: Scan) -> ScanFile:
+    if not isinstance(scan, Scan):
+        raise InputError("Give a scan from mmrange.load_scan or mmrange.Scan.", key="scan")
+    return scan._file
+
+
+def file_of_scan_or_path(scan: Scan | FilePath) -> ScanFile:
+    return scan._file if isinstance(scan, Scan) else load_scan_file(Path(scan))

@@ -1,0 +1,124 @@
+"""Runs, calibrations and other files as text and as JSON, for `info` and for the commands that write them."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mmrange.app._console.descriptions import residual_text
+from mmrange.app._console.output import Output, fields
+from mmrange.data._calibration.calibration_file import Calibration, load_calibration
+from mmrange.data._calibration.file_kind import kind_of_file
+from mmrange.data._units import format_duration, format_frequencies
+from mmrange.procedures._acquisition.run_summary import RunSummary, summarize_run
+
+if TYPE_CHECKING:
+    from mmrange.data._formats.base import ReadOptions
+
+_EVENTS_SHOWN = 8
+
+
+def _counts(points_done: int, points_planned: int, simulated: bool) -> dict[str, Any]:
+    return {
+        "points_done": points_done,
+        "points_planned": points_planned,
+        "complete": points_done == points_planned,
+        "simulated": simulated,
+    }
+
+
+def _named(path: Path, simulated: bool) -> str:
+    return f"{path} (simulated)" if simulated else str(path)
+
+
+def _in_brief(calibration: Mapping[str, Any] | None) -> str:
+    if not calibration:
+        return ""
+    return f"{calibration['kind']} at the {calibration['plane']}, kit {calibration['kit']!r}, {calibration['created']}"
+
+
+def run_values(run: RunSummary) -> dict[str, Any]:
+    return _counts(run.points_done, run.points_planned, run.simulated) | {
+        "frequency_hz": run.info["frequency_hz"],
+        "format": "mmrange run",
+        "quantity": "transmission",
+        "calibration": run.info.get("embedded_calibration"),
+        "events": [event._asdict() for event in run.events],
+    }
+
+
+def show_run_at(output: Output, path: Path) -> None:
+    show_run(output, summarize_run(path))
+
+
+def show_run(output: Output, run: RunSummary) -> None:
+    info = run.info
+    state = "complete" if run.complete else "unfinished"
+    rows = [
+        ("Run", _named(run.path, run.simulated)),
+        ("Points", f"{run.points_done} of {run.points_planned}, {state}"),
+        ("Antenna", info["scan"]["antenna"]["name"]),
+        ("Notes", info["scan"]["antenna"]["notes"]),
+        ("Frequencies", format_frequencies(info["frequency_hz"])),
+        ("Calibration", _in_brief(info.get("embedded_calibration"))),
+        ("Range", info["range"]["name"]),
+        ("Started", f"{info['created']}, with {info['software']}"),
+        ("Range time", format_duration(run.range_time_s)),
+        ("Instruments", "\n".join(f"{key}: {identity}" for key, identity in info["instruments"].items())),
+        (
+            "Latest events",
+            "\n".join(f"{event.utc}  {event.message}" for event in run.events[-_EVENTS_SHOWN:]),
+        ),
+    ]
+    output.warn(*run.findings)
+    output.finish(run_values(run), fields(rows))
+
+
+def show_calibration(output: Output, calibration: Calibration, path: Path) -> None:
+    from mmrange.app._api.calibrate import summarize_calibration
+
+    summary = summarize_calibration(calibration, path)
+    analyzer = calibration.analyzer
+    rows = [
+        ("Calibration", _named(path, summary.simulated)),
+        ("Kind", f"{summary.kind}, at the {summary.plane}"),
+        ("Kit", f"{summary.kit}: {', '.join(summary.standards)}"),
+        ("First tier", _in_brief(summary.base)),
+        ("Frequencies", format_frequencies(summary.frequency_hz)),
+        ("Made", f"{summary.created}, with {calibration.software}"),
+        (
+            "Analyser",
+            f"{analyzer.instrument}, own calibration {analyzer.calibration}" if analyzer.instrument else "",
+        ),
+        ("Residual", residual_text(calibration)),
+    ]
+    values = {
+        "frequency_hz": summary.frequency_hz,
+        "simulated": summary.simulated,
+        "format": calibration.format,
+    }
+    output.warn(*summary.findings)
+    output.finish(calibration.summary() | values, fields(rows))
+
+
+def show_info(output: Output, path: Path, reading: Callable[[], "ReadOptions"]) -> None:
+    """The command `info`. A run is described without loading the libraries that read other files."""
+    kind = kind_of_file(path)
+    if kind == "run":
+        show_run(output, summarize_run(path, verify=True))
+    elif kind == "calibration":
+        show_calibration(output, load_calibration(path), path)
+    else:
+        _show_other_file(output, path, reading())
+
+
+def _show_other_file(output: Output, path: Path, reading: "ReadOptions") -> None:
+    from mmrange.app._api.info import info_of_measurement
+    from mmrange.app._reports.contents import contents
+    from mmrange.data._formats import read_measurement
+
+    measurement = read_measurement(path, reading)
+    info = info_of_measurement(measurement)
+    values = _counts(info.points_done, info.points_planned, info.simulated)
+    values |= {"frequency_hz": info.frequency_hz, "format": info.format, "quantity": info.quantity}
+    output.warn(*info.findings)
+    output.finish(values, fields([("File", str(path)), *contents(measurement)]))

@@ -1,0 +1,119 @@
+"""Plans, origins and calibrations in words, which the command line prints and the window shows."""
+
+from typing import TYPE_CHECKING
+
+from mmrange.app._console.output import fields
+from mmrange.data._units import format_duration, format_frequency, format_size
+
+if TYPE_CHECKING:
+    from mmrange.data._calibration.calibration_file import Calibration
+    from mmrange.data._settings.range_file import RangeFile, Setup
+    from mmrange.procedures._planning.plan import Plan
+    from mmrange.procedures._setup.origin import Centering, Origin
+
+Row = tuple[str, str]
+"""A label and its text. One without a text is not shown."""
+
+_PARTS_OF_THE_DURATION = {
+    "sweeping": "sweeping",
+    "moving": "moving",
+    "settling": "settling",
+    "manual": "by hand",
+}
+
+
+def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
+    scan = plan.scan.settings
+    rows = [("Range", range_file.settings.name)]
+    if not plan.waypoints:
+        rows.append(("Measures", f"{_measured_parameters(range_file.settings.fitted)}, with nothing moving"))
+    rows.append(("Points", str(len(plan.points))))
+    if scan.kind == "sar" or scan.kind == "quiet-zone":
+        for axis, at_m in scan.axes.items():
+            rows.append((f"Stage {axis}", f"{min(at_m) * 1e3:g} to {max(at_m) * 1e3:g} mm"))
+    elif scan.kind == "pattern" and scan.offsets:
+        rows.append(("Positions", f"{scan.offsets.count}, in {', '.join(scan.stages)}"))
+    span = " to ".join(dict.fromkeys(map(format_frequency, (scan.sweep.start, scan.sweep.last_hz))))
+    rows.append(("Sweep", f"{span}, {scan.sweep.count} point(s), {scan.sweep.duration_s:.3g} s"))
+    if plan.revisits:
+        rows.append(("Revisits", f"about {plan.revisits}, to follow the drift"))
+    if plan.manual_steps:
+        rows.append(("Manual steps", f"{len(plan.manual_steps)}, the first set-up included"))
+    if plan.hand_turns:
+        rows.append(("Axis moves by hand", str(plan.hand_turns)))
+    return [*rows, *_duration_rows(plan, range_file), ("File size", format_size(plan.size_bytes))]
+
+
+def _measured_parameters(setup: "Setup") -> str:
+    if setup.receiver == "arc":
+        return "S11"
+    parameters = "All four S-parameters" if setup.two_port else "S11, and S21"
+    return f"{parameters} to the converter on the table"
+
+
+def _duration_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
+    times_s = plan.times_s(range_file.settings)
+    parts = [
+        f"{format_duration(times_s[part])} {words}"
+        for part, words in _PARTS_OF_THE_DURATION.items()
+        if times_s[part] >= 0.5
+    ]
+    floor_s = times_s["floor"]
+    return [
+        ("Duration", format_duration(plan.duration_s)),
+        ("Of which", "\n".join(parts)),
+        (
+            "Sweep-only floor",
+            f"{format_duration(floor_s)}; the scan takes {plan.duration_s / floor_s:.2f} times that",
+        ),
+    ]
+
+
+def timeline_rows(plan: "Plan") -> list[Row]:
+    """Each manual step, when it is due, and the pass that follows it."""
+    ends = [step.before_point for step in plan.manual_steps[1:]] + [len(plan.points)]
+    rows = []
+    for step, end in zip(plan.manual_steps, ends, strict=False):
+        points = plan.points[step.before_point : end]
+        thetas = [point.theta_deg for point in points]
+        phis = [point.phi_deg for point in points]
+        when = f"After {format_duration(step.due_s)}" if step.before_point else "At the start"
+        text = (
+            f"{step.instruction}, with the receiver at θ = {step.theta_deg:g}°, φ = {step.phi_deg % 360:g}°.\n"
+            f"Points {step.before_point + 1} to {end} cover θ = {min(thetas):g}° to {max(thetas):g}°, "
+            f"φ = {min(phis):g}° to {max(phis):g}°, from ({thetas[0]:g}°, {phis[0]:g}°) "
+            f"to ({thetas[-1]:g}°, {phis[-1]:g}°)."
+        )
+        rows.append((when, text))
+    return rows
+
+
+def origin_text(origin: "Origin", range_file: "RangeFile") -> str:
+    rows = []
+    for axis, at_m, error_m, offset_m in (
+        ("x", origin.x_m, origin.x_error_m, origin.x_offset_m),
+        ("y", origin.y_m, origin.y_error_m, origin.y_offset_m),
+    ):
+        place = f"{at_m * 1e3:z.3f} ± {error_m * 1e3:.3f} mm, {offset_m * 1e3:+z.3f} mm from the range file's"
+        echo = f"the arc's echo is {origin.echo_level_db[axis]:.0f} dB, at {origin.echo_distance_m[axis] * 1e3:.1f} mm"
+        rows.append((f"Origin {axis}", f"{place}; {echo}"))
+    stored = f"Written to {range_file.source}." if origin.written else "The range file is unchanged."
+    return f"{fields(rows)}\nThe antenna stands there now. {stored}"
+
+
+def centering_text(centering: "Centering") -> str:
+    rows = []
+    for name, axis in centering.axes.items():
+        center = (
+            f"the phase centre is at {axis.phase_center_m * 1e3:z.3f} mm, within {axis.spread_m * 1e3:.3f} mm"
+        )
+        rows.append((f"Stage {name}", f"{axis.stage_m * 1e3:z.3f} mm, since {center} over the band"))
+    return fields(rows)
+
+
+def residual_text(calibration: "Calibration") -> str:
+    if calibration.residual is not None:
+        return f"{calibration.residual:.2g} rms"
+    if calibration.kind == "thru":
+        return "unknown, since a thru fits any data"
+    return "unknown, since three standards fit any data; a fourth would test them"

@@ -1,0 +1,61 @@
+"""A scan on a simulated range whose scene is a recorded run or an imported pattern."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
+from mmrange.data._findings import Finding
+from mmrange.data._runs.run_file import Point, RunFile
+from mmrange.data._settings.axes import ANTENNA_STAGE
+from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._planning.offsets import placed_offsets
+from mmrange.procedures._planning.plan import Plan
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class ReplayedScene(Protocol):
+    own_scan: bool
+    """Whether the points that were last checked are the recorded run's own."""
+    cue: Callable[[], tuple[int, bool]]
+    """Tells the scene which point is being measured, and whether as a revisit."""
+
+    @property
+    def measurement(self) -> "xr.Dataset":
+        """What was recorded."""
+
+    def check(self, points: Sequence[Point], frequency_hz: Sequence[float]) -> list[Finding]:
+        """Refuse what the scene does not cover, and say how it gives the rest."""
+
+
+def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
+    """The plan with the scene's findings. A run's own scan gets that run's calibration too."""
+    scan = plan.scan.settings
+    points = plan.points
+    if scan.kind == "pattern" and scan.stages:
+        points = placed_offsets(
+            plan.scan, points, guard.bench.positions(ANTENNA_STAGE), guard.bench.range_file
+        )
+    plan = replace(plan, notes=scene.check(points, scan.sweep.frequencies_hz()))
+    if not scene.own_scan:
+        return replace(plan, notes=[*plan.notes, *_findings_of_filling_in(scene.measurement)])
+    if plan.calibration:
+        return plan
+    return replace(plan, calibration=_embedded_calibration(Path(guard.settings.simulation.replay or "")))
+
+
+def _findings_of_filling_in(recorded: "xr.Dataset") -> list[Finding]:
+    from mmrange.analysis._preparation.rings import filled_in
+    from mmrange.data._history import findings_of
+
+    known = findings_of(recorded)
+    return [finding for finding in findings_of(filled_in(recorded)) if finding not in known]
+
+
+def _embedded_calibration(path: Path) -> Calibration | None:
+    with RunFile(path) as run:
+        text = run.calibration_text()
+    return parse_calibration(text, str(path)) if text else None

@@ -1,0 +1,68 @@
+"""A step's figures, held against the limits in its `expect`."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mmrange.data._errors import InputError
+from mmrange.data._settings.campaign_file import Step
+from mmrange.procedures._campaign.state import Figures, LimitCheck
+
+_MOST_VALUES = 5000
+
+
+def figures_of(values: Mapping[str, Any]) -> Figures:
+    """The numbers and lists of numbers among a result's JSON values. One inside an object is like "bound.gain"."""
+    flat = dict(values)
+    for name, value in values.items():
+        if isinstance(value, dict):
+            flat |= {f"{name}.{key}": inner for key, inner in value.items()}
+    figures = {}
+    for name, value in flat.items():
+        if np.ndim(value) > 1:
+            continue
+        numbers = np.ravel(value)
+        if numbers.dtype.kind in "fiu" and numbers.size <= _MOST_VALUES:
+            figures[name] = [each if math.isfinite(each) else None for each in numbers.astype(float).tolist()]
+    return figures
+
+
+def check_limits(step: Step, figures: Figures) -> list[LimitCheck]:
+    """Hold each figure against its limits. A value that the data does not give fails."""
+    checks = []
+    for name, bounds in step.expect.items():
+        if name not in figures:
+            close = difflib.get_close_matches(name, figures, n=3, cutoff=0)
+            raise InputError(
+                f"The result has no `{name}` to hold against its limits",
+                remedy=f"did you mean {' or '.join(close)}?",
+                key=f"expect.{name}",
+            )
+        checks.append(_check(name, bounds.min, bounds.max, figures))
+    return checks
+
+
+def _check(
+    name: str, lowest_allowed: float | None, highest_allowed: float | None, figures: Figures
+) -> LimitCheck:
+    low = -math.inf if lowest_allowed is None else lowest_allowed
+    high = math.inf if highest_allowed is None else highest_allowed
+    known = [value for value in figures[name] if value is not None]
+    within = [value is not None and low <= value <= high for value in figures[name]]
+    frequency_hz = figures.get("frequency_hz", [])
+    failed_hz = []
+    if len(within) == len(frequency_hz) > 1:
+        failed_hz = [hz for hz, is_within in zip(frequency_hz, within, strict=True) if hz and not is_within]
+    return LimitCheck(
+        name=name,
+        min=lowest_allowed,
+        max=highest_allowed,
+        passed=bool(within) and all(within),
+        failed_hz=failed_hz,
+        lowest=min(known, default=None),
+        highest=max(known, default=None),
+        missing=len(within) - len(known),
+    )

@@ -1,0 +1,209 @@
+"""What a campaign's folder remembers of each step, in campaign.json."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Literal, TypedDict
+
+from mmrange import __version__
+from mmrange.data._errors import InputError
+from mmrange.data._files import read_text, write_bytes
+from mmrange.data._settings.base import read_toml
+from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._units import format_frequencies
+from mmrange.data._wording import Vocabulary, worded
+from mmrange.procedures._campaign.task import Task
+
+FORMAT_VERSION = 1
+STATE_FILE = "campaign.json"
+_UNITS = {
+    "db": (1.0, " dB"),
+    "dbi": (1.0, " dBi"),
+    "deg": (1.0, "°"),
+    "s": (1e12, " ps"),
+    "hz": (1e-9, " GHz"),
+}
+_HEADLINES = {
+    "realized_gain_dbi": "realised gain",
+    "gain_expanded_db": "uncertainty",
+    "peak_db": "peak",
+    "directivity_dbi": "directivity",
+    "hpbw_phi0_deg": "width at φ = 0°",
+    "hpbw_phi90_deg": "width at φ = 90°",
+    "return_loss_db": "return loss",
+    "x_m": "phase centre x",
+    "y_m": "y",
+    "z_m": "z",
+    "axis_delay_s": "group delay",
+    "level_std_db": "spread of level",
+    "phase_std_deg": "of phase",
+    "stray_signal_db": "stray signal",
+    "change_peak_db": "largest change",
+    "reflectivity_db": "reflectivity",
+    "peak_level_db": "strongest echo",
+    "sdr_db": "SDR",
+    "mean_sdr_db": "mean SDR",
+}
+
+Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped", "outdated"]
+Figures = dict[str, list[float | None]]
+"""A result's numbers by JSON key, each over frequency."""
+
+
+class LimitCheck(TypedDict):
+    """A figure, held against the `min` and `max` of a step's `expect`."""
+
+    name: str
+    min: float | None
+    max: float | None
+    passed: bool
+    failed_hz: list[float]
+    lowest: float | None
+    highest: float | None
+    missing: int
+    """At how many frequencies the data does not give it."""
+
+
+@dataclass
+class Record:
+    """How one step has gone."""
+
+    status: Status = "not run"
+    fingerprint: str = ""
+    setup: dict[str, str] = field(default_factory=dict)
+    """For a step that measures: what it was done with, beside what its file stores."""
+    ended: str = ""
+    message: str = ""
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    figures: Figures = field(default_factory=dict)
+    checks: list[LimitCheck] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> str:
+        """Its status, or for a step with limits "pass" or "fail". A step that has failed shows as "error"."""
+        if self.status == "failed":
+            return "error"
+        if self.status != "done" or not self.checks:
+            return self.status
+        return "pass" if all(check["passed"] for check in self.checks) else "fail"
+
+    def lines(self) -> list[str]:
+        """The message, the chief figures at the middle frequency, and each limit."""
+        return [*filter(None, [self.message, self._headline()]), *map(check_text, self.checks)]
+
+    def _headline(self) -> str:
+        middle = {name: values[len(values) // 2] for name, values in self.figures.items() if values}
+        shown = [
+            f"{label} {_with_unit(name, value)}"
+            for name, label in _HEADLINES.items()
+            if (value := middle.get(name)) is not None
+        ]
+        if not shown:
+            return ""
+        frequencies = len(self.figures.get("frequency_hz", []))
+        is_swept = any(len(self.figures.get(name, [])) == frequencies for name in _HEADLINES)
+        middle_hz = middle.get("frequency_hz")
+        at = f"At {middle_hz / 1e9:g} GHz: " if is_swept and middle_hz else ""
+        return f"{at}{', '.join(shown)}."
+
+
+def _with_unit(key: str, value: float) -> str:
+    unit = key.partition(".")[0].rpartition("_")[2]
+    if unit == "m":
+        return f"{value * 1e6:.4g} µm" if 0 < abs(value) < 1e-3 else f"{value * 1e3:.4g} mm"
+    factor, name = _UNITS.get(unit, (1.0, ""))
+    return f"{value * factor:.4g}{name}"
+
+
+def check_text(check: LimitCheck) -> str:
+    name = check["name"]
+    extremes = [_with_unit(name, value) for value in (check["lowest"], check["highest"]) if value is not None]
+    found = " to ".join(dict.fromkeys(extremes))
+    if not found:
+        found = "missing"
+    elif check["missing"]:
+        found += f", and missing at {check['missing']} frequencies"
+    bounds = {"at least": check["min"], "at most": check["max"]}
+    limits = " and ".join(
+        f"{words} {_with_unit(name, bound)}" for words, bound in bounds.items() if bound is not None
+    )
+    where = f" at {format_frequencies(check['failed_hz'])}" if check.get("failed_hz") else ""
+    verdict = "pass" if check["passed"] else f"FAIL{where}"
+    return f"{name} is {found}, and must be {limits}: {verdict}."
+
+
+def summary_of(records: Iterable[Record]) -> str:
+    counts = Counter(record.verdict for record in records)
+    return f"Steps: {', '.join(f'{count} {verdict}' for verdict, count in counts.items())}."
+
+
+def read_records(folder: Path) -> dict[str, Record]:
+    path = folder / STATE_FILE
+    if not path.exists():
+        return {}
+    try:
+        stored = json.loads(read_text(path))
+        if stored["version"] > FORMAT_VERSION:
+            raise InputError(f"{path} was written by a newer mmrange", remedy="upgrade mmrange")
+        return {name: Record(**record) for name, record in stored["steps"].items()}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{path} is damaged",
+            remedy='replace its content by {"version": 1, "steps": {}}. Measurements are kept',
+        ) from None
+
+
+def write_records(folder: Path, records: dict[str, Record], vocabulary: Vocabulary) -> None:
+    steps = {name: asdict(_worded(record, vocabulary)) for name, record in records.items()}
+    write_bytes(
+        folder / STATE_FILE, json.dumps({"version": FORMAT_VERSION, "steps": steps}, indent=1).encode()
+    )
+
+
+def _worded(record: Record, vocabulary: Vocabulary) -> Record:
+    warnings = [worded(message, vocabulary) for message in record.warnings]
+    return replace(record, message=worded(record.message, vocabulary), warnings=warnings)
+
+
+def setup_of(task: Task, settings: RangeSettings) -> dict[str, str]:
+    """What a step is measured with, beside what its file stores."""
+    assert task.scan
+    setup = {"range": _kind_of_range(settings), "mount": task.step.mount or ""}
+    if task.request:
+        kit = task.request.kit or ""
+        if os.path.isfile(kit):  # noqa: PTH113  (Path.is_file raises on a name that no file can have)
+            kit = json.dumps(read_toml(Path(kit)), sort_keys=True, default=str)
+        setup["sweep"] = task.scan.settings.sweep.model_dump_json()
+        setup["kit"] = hashlib.sha256(kit.encode()).hexdigest()
+        setup["kind"] = task.request.kind
+    return setup
+
+
+def _kind_of_range(settings: RangeSettings) -> str:
+    if settings.replays:
+        return "replay"
+    if settings.in_memory:
+        return "in memory"
+    return "served" if settings.simulation.server_port else "real"
+
+
+def fingerprint(task: Task) -> str:
+    """A hash of all that a result depends on, but not of where the files lie."""
+    digest = hashlib.sha256(
+        json.dumps([__version__, task.step.do, task.step.options], sort_keys=True).encode()
+    )
+    for path in task.inputs:
+        files = sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
+        for file in files:
+            try:
+                with file.open("rb") as content:
+                    digest.update(hashlib.file_digest(content, "sha256").digest())
+            except OSError as error:
+                raise InputError(f"{file} cannot be read ({error.strerror})", remedy="restore it") from None
+    return digest.hexdigest()

@@ -1,0 +1,53 @@
+"""A campaign's step once it is checked, with the work that it stands for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from mmrange.data._findings import Finding
+from mmrange.data._settings.campaign_file import Step
+from mmrange.data._settings.scan_file import ScanFile
+from mmrange.procedures._events import Listener
+from mmrange.procedures._planning.plan import Plan
+from mmrange.procedures._setup.calibration import CalibrationRequest
+
+Verb = Literal["scan", "calibrate", "analyze", "compare", "correct", "export", "report"]
+
+
+class StepResult(NamedTuple):
+    values: Mapping[str, Any]
+    """By JSON key."""
+    findings: Sequence[Finding]
+
+
+@dataclass
+class Task:
+    step: Step
+    verb: Verb
+    target: Path
+    """The file that it writes."""
+    inputs: list[Path] = field(default_factory=list)
+    work: Callable[[Listener], StepResult] | None = None
+    """That of a step which needs no range. Whoever checks the campaign hands it in."""
+    scan: ScanFile | None = None
+    """That of a scan, or the one whose sweep a calibration takes."""
+    plan: Plan | None = None
+    calibration: Path | None = None
+    """The one that a scan embeds."""
+    request: CalibrationRequest | None = None
+    standards: int = 0
+    """How many a calibration has to connect."""
+
+    @property
+    def name(self) -> str:
+        return self.step.name
+
+    @property
+    def measures(self) -> bool:
+        return self.scan is not None
+
+    @property
+    def figure(self) -> Path | None:
+        """The picture beside its result, if its kind has one."""
+        return self.target.with_suffix(".png") if self.verb in ("analyze", "compare", "correct") else None

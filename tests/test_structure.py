@@ -1,0 +1,116 @@
+"""The shape of the source: its imports, its folders, and that no code decides by a message's words."""
+
+import ast
+import graphlib
+import re
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "mmrange"
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+@pytest.fixture(scope="module")
+def trees():
+    return {name: ast.parse(path.read_text("utf-8")) for name, path in MODULES.items()}
+
+
+def imports_of(tree):
+    """Those inside functions, and those for the type checker alone, count too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in MODULES)
+        elif isinstance(node, ast.ImportFrom) and node.module in MODULES:
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield submodule if submodule in MODULES else node.module
+
+
+def test_no_import_runs_in_a_cycle(trees):
+    graph = {name: set(imports_of(tree)) for name, tree in trees.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_only_the_entry_point_imports_the_command_line(trees):
+    importers = {
+        name
+        for name, tree in trees.items()
+        if any(imported.startswith("mmrange.app._cli") for imported in imports_of(tree))
+    }
+    assert {name for name in importers if not name.startswith("mmrange.app._cli")} == {"mmrange.__main__"}
+
+
+def test_no_folder_but_the_formats_has_over_25_modules():
+    counts = Counter(path.parent.name for path in MODULES.values())
+    assert [folder for folder, count in counts.items() if count > 25] == ["_formats"]
+
+
+def texts_of(tree):
+    """The literal texts, without docstrings."""
+    docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in docstrings:
+            yield node
+
+
+def test_only_a_front_end_spells_an_option_or_a_command(trees):
+    """Elsewhere a message has a placeholder. A text that is one option and nothing else declares it."""
+    front_ends = ("mmrange.app._cli", "mmrange.app._console", "mmrange.app._window")
+    spelt = [
+        f"{name}:{text.lineno}"
+        for name, tree in trees.items()
+        for text in texts_of(tree)
+        if not name.startswith(front_ends)
+        and re.search(r'(^|[\s("])--[a-z]|`mmrange [a-z]', text.value)
+        and not re.fullmatch(r"--[a-z-]+", text.value)
+    ]
+    assert spelt == []
+
+
+def is_a_message(node):
+    if isinstance(node, ast.Attribute):
+        return node.attr in ("message", "neutral", "problem", "remedy", "statement", "with_notes")
+    if isinstance(node, ast.Call):
+        is_an_error = ast.unparse(node.func) == "str" and re.search(
+            "error|fault|failure|refusal", ast.unparse(node)
+        )
+        return bool(is_an_error) or is_a_message(node.func)
+    return isinstance(node, ast.Name) and node.id in ("message", "warning", "problem", "remedy")
+
+
+def reads_a_message(node):
+    if isinstance(node, ast.Compare):
+        sides = [node.left, *node.comparators]
+        has_words = any(
+            isinstance(side, ast.Constant) and isinstance(side.value, str) and side.value for side in sides
+        )
+        return has_words and any(map(is_a_message, sides))
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+        if ast.unparse(node.func.value) == "re":
+            return any(map(is_a_message, node.args))
+        searches = ("startswith", "endswith", "find", "partition", "rpartition", "split", "removeprefix")
+        return node.func.attr in searches and is_a_message(node.func.value)
+    return False
+
+
+def test_no_code_searches_a_message_for_words(trees):
+    """Drivers and emulators are left out, since to them a message is what goes over the wire."""
+    readers = [
+        f"{name}:{node.lineno}"
+        for name, tree in trees.items()
+        for node in ast.walk(tree)
+        if not name.startswith(("mmrange.drivers", "mmrange.sim_drivers")) and reads_a_message(node)
+    ]
+    assert readers == []
+
+
+@pytest.mark.parametrize(
+    "code", ['"halt" in str(error)', 'step.message.startswith("Gain")', 're.search("line", message)']
+)
+def test_that_search_would_find_one(code):
+    assert reads_a_message(ast.parse(code, mode="eval").body)
