@@ -7,25 +7,30 @@ from mmrange.drivers._base import AxisNeeds, Controller
 
 
 def decimal(value: float, places: int = 9) -> str:
-    """Without an exponent, which controllers do not read."""
+    """Write a number without an exponent, which controllers do not read."""
     return f"{value:z.{places}f}".rstrip("0").rstrip(".")
 
 
 def move_time_s(settings: AxisSettings, distance: float, speed: float | None = None) -> float:
-    """A trapezoidal move, or a triangular one if it is too short to reach the speed."""
-    distance, speed, acceleration = abs(distance), speed or settings.speed, settings.acceleration
+    """Return the time of a trapezoidal move, or of a triangular one if it is too short to reach the speed."""
+    distance = abs(distance)
+    speed = speed or settings.speed
+    acceleration = settings.acceleration
     if distance * acceleration >= speed * speed:
         return distance / speed + speed / acceleration
     return 2 * math.sqrt(distance / acceleration)
 
 
 def run_up(settings: AxisSettings, start: float, target: float) -> float | None:
-    """Where a move must turn so that it ends with the slack taken up, or None if it ends so anyway."""
+    """Return where a move must turn to end with the backlash taken up, or None if it ends so anyway."""
     backlash = settings.backlash
-    return None if backlash == 0 or (target - start) / backlash >= 1 - 1e-9 else target - backlash
+    if backlash == 0 or (target - start) / backlash >= 1 - 1e-9:
+        return None
+    return target - backlash
 
 
 def needs_of(name: str, settings: AxisSettings) -> AxisNeeds:
+    """Return what the range file asks of an axis, in its controller's units and sense."""
     readings_per_unit = abs(_readings_per_unit(settings))
     return AxisNeeds(
         name=name,
@@ -37,7 +42,7 @@ def needs_of(name: str, settings: AxisSettings) -> AxisNeeds:
 
 
 def acceleration_advice(needs: AxisNeeds, acceleration: float, setting: str) -> list[str]:
-    """A warning if the controller's `setting` gives less acceleration than the range file counts on."""
+    """Warn if the controller's `setting` gives less acceleration than the range file counts on."""
     if acceleration >= 0.99 * needs.acceleration:
         return []
     return [
@@ -47,7 +52,9 @@ def acceleration_advice(needs: AxisNeeds, acceleration: float, setting: str) -> 
 
 
 def _readings_per_unit(settings: AxisSettings) -> float:
-    return settings.sign * settings.scale * (1e3 if isinstance(settings, LinearAxis) else 1.0)
+    """Return the controller's counts for each degree or metre. A linear axis's `scale` is per millimetre."""
+    per_unit = 1e3 if isinstance(settings, LinearAxis) else 1.0
+    return settings.sign * settings.scale * per_unit
 
 
 def _homing_direction(settings: AxisSettings) -> int:
@@ -55,28 +62,30 @@ def _homing_direction(settings: AxisSettings) -> int:
 
 
 class Axis:
-    """It only reads. The motion guard alone commands the controller."""
+    """Read-only view of one axis, in degrees or metres. The motion guard alone commands the controller."""
 
     def __init__(self, name: str, settings: AxisSettings, controller: Controller) -> None:
         self.name = name
         self.settings = settings
         self.controller = controller
         self.channel = settings.channel
-        self._factor = _readings_per_unit(settings)
+        self._readings_per_unit = _readings_per_unit(settings)
 
     def describe(self, position: float) -> str:
+        """Write a position with its unit, for a message."""
         if isinstance(self.settings, LinearAxis):
             return f"{decimal(position * 1e3, 4)} mm"
         return f"{decimal(position, 4)}°"
 
     def limits(self) -> tuple[float, float]:
+        """Return the controller's own limits, low and high."""
         low, high = sorted(map(self.from_reading, self.controller.limits(self.channel)))
         return low, high
 
     def homing_limits(self) -> tuple[float, float]:
-        """The limits, and the stretch beyond them to the switch that homing seeks."""
+        """Return the limits, widened by the stretch to the switch that homing seeks."""
         low, high = self.limits()
-        overrun = self.controller.homing_overrun(self.channel) / abs(self._factor)
+        overrun = self.controller.homing_overrun(self.channel) / abs(self._readings_per_unit)
         if self.settings.home != "high":
             low -= overrun
         if self.settings.home != "low":
@@ -90,14 +99,17 @@ class Axis:
         return self.from_reading(self.controller.position(self.channel))
 
     def to_reading(self, position: float) -> float:
-        return (position - self.settings.offset) * self._factor
+        """Convert a position to the controller's units."""
+        return (position - self.settings.offset) * self._readings_per_unit
 
     def to_rate(self, speed: float) -> float:
-        return speed * abs(self._factor)
+        """Convert a speed to the controller's units."""
+        return speed * abs(self._readings_per_unit)
 
     def homing_direction(self) -> int:
-        """In the controller's sense."""
+        """Return the side on which the home switch lies, in the controller's sense: -1, +1, or 0 for neither."""
         return _homing_direction(self.settings)
 
     def from_reading(self, reading: float) -> float:
-        return self.settings.offset + reading / self._factor
+        """Convert the controller's reading to degrees or metres."""
+        return self.settings.offset + reading / self._readings_per_unit

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TextIO, TypeVar
 
-from mmrange.data._errors import InputError, InstrumentFault, SetupFault, key_error
-from mmrange.data._settings.base import key_message
+from mmrange.data._errors import InstrumentFault, SetupFault, at_key, key_error
+from mmrange.data._findings import Finding, note
 from mmrange.data._settings.instruments import BY_HAND, InstrumentSettings
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._attribution import attributed, driver_behind
@@ -29,22 +29,14 @@ OpenLink = Callable[[str], Link]
 """Opens the link to an instrument, given its table in the range file, like "vna" or "controllers.stage"."""
 
 _D = TypeVar("_D", bound=Driver)
-_NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply"}
+_KIND_NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply"}
 
 
 def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: type[Driver]) -> Link:
-    def refuse(part: str, problem: str) -> InputError:
-        return key_error(source, f"{key}.{part}", problem)
-
+    """Open the serial port, socket or VISA resource that the table `key` of the range file `source` names."""
     baud_rate = settings.baud_rate or driver.baud_rate
     if driver.transport == "serial":
-        if "::" in settings.address:
-            raise refuse(
-                "address", 'this is no VISA instrument; write a port like "COM3", or "socket://host:port"'
-            )
-        if baud_rate is None and "://" not in settings.address:
-            raise refuse("baud_rate", "a serial port needs it; copy it from the controller's manual")
-        return SerialLink(settings.address, settings.timeout, baud_rate or 115_200, settings.rts_cts)
+        return _open_serial_link(source, key, settings, baud_rate)
     try:
         return VisaLink(
             settings.address,
@@ -56,23 +48,49 @@ def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: 
             clears=issubclass(driver, ScpiAnalyzer | ScpiSupply),
         )
     except NoBusPackage as error:
-        problem = f"pyvisa-py reaches this bus only through {error}; install that, or a vendor's VISA library"
-        raise SetupFault(key_message(source, f"{key}.address", problem)) from None
+        no_package = SetupFault(
+            f"pyvisa-py reaches this bus only through {error}",
+            remedy="install that, or a vendor's VISA library",
+            instrument=key,
+        )
+        raise at_key(no_package, source, f"{key}.address") from None
     except NoVisaLibrary as error:
         cause = " ".join(str(error).split())
-        problem = (
-            f"the {_NAMES[key.split('.')[0]]} needs a VISA library that cannot be loaded ({cause}); "
-            f'install it, or write "@py"'
+        no_library = InstrumentFault(
+            f"the {_kind_name(key)} needs a VISA library that cannot be loaded ({cause})",
+            remedy='install it, or write "@py"',
+            instrument=key,
         )
-        raise InstrumentFault(key_message(source, f"{key}.visa_library", problem)) from None
+        raise at_key(no_library, source, f"{key}.visa_library") from None
+
+
+def _open_serial_link(source: str, key: str, settings: InstrumentSettings, baud_rate: int | None) -> Link:
+    if "::" in settings.address:
+        remedy = 'write a port like "COM3", or "socket://host:port"'
+        raise key_error(source, f"{key}.address", "this is no VISA instrument", remedy)
+    if baud_rate is None and "://" not in settings.address:
+        remedy = "copy it from the controller's manual"
+        raise key_error(source, f"{key}.baud_rate", "a serial port needs it", remedy)
+    return SerialLink(settings.address, settings.timeout, baud_rate or 115_200, settings.rts_cts)
+
+
+def _kind_name(key: str) -> str:
+    """Return what a message calls the instrument of a table, like "bias supply" for "bias.vdd"."""
+    table, _, _ = key.partition(".")
+    return _KIND_NAMES[table]
 
 
 class Bench:
+    """The drivers of a range's instruments, and its axes. Every fault of a driver names its instrument.
+
+    `drivers` and `identities` go by an instrument's table in the range file, like "vna" or "controllers.stage".
+    """
+
     def __init__(
         self,
         range_file: RangeFile,
         clock: Clock,
-        hands: ManualAxisOperator,
+        operator: ManualAxisOperator,
         open_link: OpenLink | None = None,
         traffic_log: TextIO | None = None,
     ) -> None:
@@ -86,7 +104,7 @@ class Bench:
 
         self.analyzer = self._driver("vna", Analyzer)  # type: ignore[type-abstract]
         self.extender = Extender(range_file)
-        self.controllers = {name: self._controller(name, hands) for name in settings.controllers}
+        self.controllers = {name: self._controller(name, operator) for name in settings.controllers}
         self.supplies = {name: self._driver(f"bias.{name}", Supply) for name in settings.bias}  # type: ignore[type-abstract]
         self.axes = {
             name: Axis(name, axis, self.controllers[axis.controller])
@@ -95,21 +113,25 @@ class Bench:
 
     @property
     def simulated(self) -> bool:
+        """Whether any instrument is an emulator."""
         return self.settings.in_memory or any(
             EMULATOR_SERIAL in identity for identity in self.identities.values()
         )
 
     def present(self, names: Iterable[str]) -> list[str]:
-        """Those of the named axes that this range has."""
+        """Return those of the named axes that this range has."""
         return [name for name in names if name in self.axes]
 
     def positions(self, names: Iterable[str]) -> dict[str, float]:
-        axes, found = [self.axes[name] for name in self.present(names)], {}
+        """Read those of the named axes that this range has, with one call to each controller."""
+        axes = [self.axes[name] for name in self.present(names)]
+        positions = {}
         for controller in dict.fromkeys(axis.controller for axis in axes):
-            own = [axis for axis in axes if axis.controller is controller]
-            for axis, reading in zip(own, controller.positions([axis.channel for axis in own]), strict=True):
-                found[axis.name] = axis.from_reading(reading)
-        return {axis.name: found[axis.name] for axis in axes}
+            its_axes = [axis for axis in axes if axis.controller is controller]
+            readings = controller.positions([axis.channel for axis in its_axes])
+            for axis, reading in zip(its_axes, readings, strict=True):
+                positions[axis.name] = axis.from_reading(reading)
+        return {axis.name: positions[axis.name] for axis in axes}
 
     def connect(self, analyzer: bool = True) -> None:
         """Identify every instrument and check that its axes are the range file's. Moves nothing."""
@@ -120,22 +142,31 @@ class Bench:
             self.check_axis(name)
 
     def identify(self, key: str) -> str:
+        """Connect one instrument afresh, and return its identity."""
         self.identities[key] = self.drivers[key].connect()
         return self.identities[key]
 
+    def check_settings(self, key: str) -> list[Finding]:
+        """Return what an instrument's driver advises about the instrument's own settings."""
+        return [note("instrument-setting", advice) for advice in self.drivers[key].advice()]
+
     def check_axis(self, name: str) -> None:
-        axis, source = self.axes[name], self.range_file.source
+        """Refuse an axis that its controller lacks, or whose travel passes the controller's limits."""
+        axis = self.axes[name]
+        source = self.range_file.source
         channels = axis.controller.channels()
         if axis.channel not in channels:
-            problem = f"the controller has no such axis; choose from {', '.join(channels)}"
-            raise key_error(source, f"axes.{name}.channel", problem)
-        (low, high), travel = axis.limits(), axis.settings.travel
+            remedy = f"choose from {', '.join(channels)}"
+            raise key_error(source, f"axes.{name}.channel", "the controller has no such axis", remedy)
+        low, high = axis.limits()
+        travel = axis.settings.travel
         if travel and (travel[0] < low - 1e-9 or travel[1] > high + 1e-9):
-            problem = (
-                f"the controller allows only {axis.describe(low)} to {axis.describe(high)}; stay within that, or "
-                "correct the axis's sign, scale or offset"
+            raise key_error(
+                source,
+                f"axes.{name}.travel",
+                f"the controller allows only {axis.describe(low)} to {axis.describe(high)}",
+                "stay within that, or correct the axis's sign, scale or offset",
             )
-            raise key_error(source, f"axes.{name}.travel", problem)
 
     def close(self) -> None:
         with ThreadPoolExecutor() as pool:  # pyserial sleeps 0.3 s on closing each socket
@@ -145,7 +176,7 @@ class Bench:
                 else:  # a vendor's library may be tied to this thread
                     driver.close()
 
-    def _controller(self, name: str, hands: ManualAxisOperator) -> Controller:
+    def _controller(self, name: str, operator: ManualAxisOperator) -> Controller:
         key = f"controllers.{name}"
         axes = self.settings.axes.by_name()
         names = {axis.channel: axis_name for axis_name, axis in axes.items() if axis.controller == name}
@@ -153,23 +184,26 @@ class Bench:
         if self.settings.controllers[name].model == BY_HAND:
             unused = Connection("The operator", lambda: self._link(key, HandTurned))
             context = DriverContext(connection=unused, clock=self.clock)
-            build = partial(HandTurned, context, hands, names)
+            build = partial(HandTurned, context, operator, names)
         else:
             cls = driver_class(self.range_file, key, Controller)  # type: ignore[type-abstract]
             needs = {channel: needs_of(axis, axes[axis]) for channel, axis in names.items()}
             context = self._context(key, cls, needs)
             build = partial(cls, context)
-        self.drivers[key] = controller = attributed(key, context.connection.label, build)
+        controller = attributed(key, context.connection.label, Controller, build)  # type: ignore[type-abstract]
+        self.drivers[key] = controller
         return controller
 
     def _driver(self, key: str, kind: type[_D]) -> _D:
         cls = driver_class(self.range_file, key, kind)
-        self.drivers[key] = driver = cls(self._context(key, cls, {}))
+        context = self._context(key, cls, {})
+        driver = attributed(key, context.connection.label, kind, partial(cls, context))
+        self.drivers[key] = driver
         return driver
 
     def _context(self, key: str, cls: type[Driver], needs: dict[str, AxisNeeds]) -> DriverContext:
         settings = self.settings.instruments[key]
-        label = f"The {_NAMES[key.split('.')[0]]} at {settings.address} (`{key}.address` in {self.range_file.source})"
+        label = f"The {_kind_name(key)} at {settings.address} (`{key}.address` in {self.range_file.source})"
         opener: Callable[[], Link] = partial(self._link, key, cls)
         if self._traffic_log:
             opener = partial(LoggedLink, self._traffic_log, key, opener)

@@ -6,14 +6,18 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    """The time of a range, real or simulated."""
+
     def now(self) -> float:
-        """Seconds from an arbitrary start. Never goes back."""
+        """Return the seconds from an arbitrary start. They never go back."""
 
     def wait(self, seconds: float, stop: threading.Event) -> None:
         """Let `seconds` pass, or return early once `stop` is set."""
 
 
 class RealClock:
+    """The clock of a real range."""
+
     def now(self) -> float:
         return time.monotonic()
 

@@ -2,34 +2,40 @@
 
 from typing import TypeGuard
 
-from mmrange.data._errors import SetupFault, key_error
+from mmrange.data._errors import SetupFault, at_key, key_error
+from mmrange.data._findings import Finding, distinct
 from mmrange.data._settings.bands import BANDS
-from mmrange.data._settings.base import key_message
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
+from mmrange.drivers._attribution import driver_behind
 from mmrange.drivers._base import Analyzer, Converter
 from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer
 
 
 class Extender:
+    """The range file's frequency extenders: their band, their converter set-up and their drive."""
+
     def __init__(self, range_file: RangeFile) -> None:
         self._settings = range_file.settings.extender
         self._source = range_file.source
         self._loads_calibration = range_file.settings.vna.calibration is not None
 
     def check_sweep(self, scan: ScanFile) -> None:
-        band, sweep = BANDS[self._settings.band], scan.settings.sweep
+        """Refuse a scan that sweeps outside the band."""
+        band = BANDS[self._settings.band]
+        sweep = scan.settings.sweep
         for key, hz in (("sweep.start", sweep.start), ("sweep.stop", sweep.last_hz)):
             if not band.low_hz <= hz <= band.high_hz:
-                problem = (
-                    f"{format_frequency(hz)} is outside the {self._settings.band} band of {self._source}; "
-                    f'stay within "{format_frequency(band.low_hz)}" to "{format_frequency(band.high_hz)}"'
+                raise key_error(
+                    scan.source,
+                    key,
+                    f"{format_frequency(hz)} is outside the {self._settings.band} band of {self._source}",
+                    f'stay within "{format_frequency(band.low_hz)}" to "{format_frequency(band.high_hz)}"',
                 )
-                raise key_error(scan.source, key, problem)
 
     def prepare(self, analyzer: Analyzer, two_port: bool) -> Converter:
-        """Check the analyser's converter set-up. Too much drive destroys a converter, so none is guessed."""
+        """Check the converter set-up, and set any stated drive. Too much destroys a converter, so none is guessed."""
         settings = self._settings
         to_set = self._ports_to_set(analyzer, two_port)
         if settings.drive_level is not None:  # lower it first, whatever else is wrong
@@ -37,26 +43,13 @@ class Extender:
                 if power.level_dbm > settings.drive_level:
                     _set_power(analyzer, port, settings.drive_level)
         self.checked_drive_dbm(analyzer, two_port)
-        active, wanted = analyzer.converter(), settings.converter
-        if active is None or (wanted and active.name and active.name.casefold() != wanted.casefold()):
-            found = "no converter active" if active is None else f"the converter {active.name!r} active"
-            raise self._fault(
-                "converter",
-                f"the analyser has {found}; set up {wanted or settings.band} on the analyser before you connect "
-                "the RF and LO cables, or correct this key",
-            )
-        for key in ("rf_multiplier", "lo_multiplier"):
-            stated, reported = getattr(settings, key), getattr(active, key)
-            if None not in (stated, reported) and stated != reported:
-                raise self._fault(
-                    key, f"the analyser is set to {reported:g} and not {stated}; correct one of them"
-                )
+        active = self._checked_converter(analyzer)
         if settings.drive_level is not None:
             self._set_drive(analyzer, to_set, settings.drive_level)
         return active
 
     def checked_drive_dbm(self, analyzer: Analyzer, two_port: bool) -> float:
-        """Port 1's drive level. If a port that may be driven is above the stated limit, the RF is turned off."""
+        """Return port 1's drive level. If a port that may be driven is above the limit, turn the RF off and fail."""
         powers = self._port_powers(analyzer, two_port)
         for port, power in powers.items():
             if self._is_too_much(power.level_dbm + power.rise_db):
@@ -64,17 +57,18 @@ class Extender:
                 raise self._fault(
                     "drive_limit",
                     f"port {port} of the analyser was set to drive {power.level_dbm + power.rise_db:g} dBm, above "
-                    f"this limit of {self._settings.drive_limit:g} dBm, so its RF is now off; lower its power, and "
-                    "turn the RF on again",
+                    f"this limit of {self._settings.drive_limit:g} dBm, so its RF is now off",
+                    "lower its power, and turn the RF on again",
                 )
         return powers[1].level_dbm
 
-    def drive_doubts(self, analyzer: Analyzer, two_port: bool) -> list[str]:
-        """Why the converters may be driven harder than the level that is recorded and compared."""
+    def check_drive(self, analyzer: Analyzer, two_port: bool) -> list[Finding]:
+        """Return why the converters may be driven harder than the level that is recorded and compared."""
         powers = self._port_powers(analyzer, two_port)
-        return list(dict.fromkeys(doubt for power in powers.values() for doubt in power.doubts))
+        return distinct(finding for power in powers.values() for finding in power.findings)
 
     def what_is_watched(self, analyzer: Analyzer, two_port: bool) -> str:
+        """Say which powers are compared with `drive_limit`, and which are not."""
         if self._settings.drive_limit is None:
             return "No `drive_limit` is stated, so the drive is neither set nor compared with a limit."
         if not _tells_each_port(analyzer):
@@ -91,16 +85,43 @@ class Extender:
             f"`drive_limit` is compared with the power of {ports}. Not watched: {analyzer.unwatched_drive}."
         )
 
+    def _checked_converter(self, analyzer: Analyzer) -> Converter:
+        """Return the analyser's converter set-up, unless it contradicts the range file."""
+        settings = self._settings
+        active = analyzer.converter()
+        wanted = settings.converter
+        if active is None or (wanted and active.name and active.name.casefold() != wanted.casefold()):
+            found = "no converter active" if active is None else f"the converter {active.name!r} active"
+            raise self._fault(
+                "converter",
+                f"the analyser has {found}",
+                f"set up {wanted or settings.band} on the analyser before you connect the RF and LO cables, or "
+                "correct this key",
+            )
+        for key, stated, reported in (
+            ("rf_multiplier", settings.rf_multiplier, active.rf_multiplier),
+            ("lo_multiplier", settings.lo_multiplier, active.lo_multiplier),
+        ):
+            if stated is not None and reported is not None and stated != reported:
+                raise self._fault(
+                    key, f"the analyser is set to {reported:g} and not {stated}", "correct one of them"
+                )
+        return active
+
     def _port_powers(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
-        """Of the ports that a sweep may drive."""
+        """Return the power of each port that a sweep may drive."""
         if not _tells_each_port(analyzer):
             return {1: PortPower(analyzer.drive_level_dbm())}
         # A full two-port calibration sweeps backwards too, and no query is known that tells it from another.
         reverse = two_port or self._loads_calibration or analyzer.calibration() is not None
-        return {port: analyzer.port_power(port) for port in ((1, 2) if reverse else (1,))}
+        ports = (1, 2) if reverse else (1,)
+        return {port: analyzer.port_power(port) for port in ports}
 
     def _ports_to_set(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
-        """On a one-way set-up, a port 2 with a power of its own may carry the LO, and is left alone."""
+        """Return the ports that are to get `drive_level`.
+
+        On a one-way set-up, a port 2 with a power of its own may carry the LO, and is left alone.
+        """
         powers = self._port_powers(analyzer, two_port)
         return {
             port: power
@@ -114,21 +135,26 @@ class Extender:
                 raise self._fault(
                     "drive_level",
                     f"the analyser's power slope adds {power.rise_db:.3g} dB to this at the top of the band, which "
-                    "passes `drive_limit`; lower it",
+                    "passes `drive_limit`",
+                    "lower it",
                 )
             _set_power(analyzer, port, level_dbm)
 
     def _is_too_much(self, level_dbm: float) -> bool:
         return self._settings.drive_limit is not None and level_dbm > self._settings.drive_limit + 1e-6
 
-    def _fault(self, key: str, problem: str) -> SetupFault:
-        return SetupFault(key_message(self._source, f"extender.{key}", problem))
+    def _fault(self, key: str, problem: str, remedy: str) -> SetupFault:
+        return at_key(SetupFault(problem, remedy=remedy, instrument="vna"), self._source, f"extender.{key}")
 
 
 def _tells_each_port(analyzer: Analyzer) -> TypeGuard[ScpiAnalyzer]:
-    """A lab's subclass may have a drive level of its own, as behind an amplifier. That must not be passed over."""
-    return isinstance(analyzer, ScpiAnalyzer) and all(
-        getattr(type(analyzer), name) is getattr(ScpiAnalyzer, name)
+    """Tell whether a driver's drive level is that of the analyser's ports.
+
+    A lab's subclass may have a drive level of its own, as behind an amplifier. That must not be passed over.
+    """
+    driver = driver_behind(analyzer)
+    return isinstance(driver, ScpiAnalyzer) and all(
+        getattr(type(driver), name) is getattr(ScpiAnalyzer, name)
         for name in ("drive_level_dbm", "set_drive_level")
     )
 

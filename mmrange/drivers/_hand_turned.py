@@ -8,21 +8,22 @@ from mmrange.drivers._base import Controller, DriverContext
 
 
 class ManualAxisOperator(Protocol):
-    """A method returns only on confirmation, and otherwise raises."""
+    """The person who turns axes by hand. A method returns only on confirmation, and otherwise raises."""
 
     def read_axis(self, axis: str) -> float:
-        """What the axis's scale reads."""
+        """Ask what the axis's scale reads."""
 
-    def turn_axis(self, axis: str, reading: float, instruction: str) -> None: ...
+    def turn_axis(self, axis: str, reading: float, instruction: str) -> None:
+        """Have the axis turned until its scale shows `reading`."""
 
 
 class HandTurned(Controller):
-    """Its `start_move` is the one that waits, since a person cannot be polled."""
+    """Controller of the axes that a person turns. Its `start_move` waits, since a person cannot be polled."""
 
-    def __init__(self, context: DriverContext, hands: ManualAxisOperator, axes: Mapping[str, str]) -> None:
+    def __init__(self, context: DriverContext, operator: ManualAxisOperator, axes: Mapping[str, str]) -> None:
         """`axes` names the axis on each channel."""
         super().__init__(context)
-        self._hands = hands
+        self._operator = operator
         self._axes = axes
         self._readings: dict[str, float] = {}
 
@@ -41,20 +42,23 @@ class HandTurned(Controller):
 
     def position(self, channel: str) -> float:
         if channel not in self._readings:
-            self._readings[channel] = self._hands.read_axis(self._axes[channel])
+            self._readings[channel] = self._operator.read_axis(self._axes[channel])
         return self._readings[channel]
 
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for channel, target in targets.items():
-            if abs((start := self.position(channel)) - target) < 1e-9:
+            start = self.position(channel)
+            if abs(start - target) < 1e-9:
                 continue
             del self._readings[channel]  # if the step is interrupted, nobody knows how far it got
             # The direction matters: the other way round may lead through a keep-out zone.
-            way = f"{'up' if target > start else 'down'} by {abs(target - start):.7g}"
+            direction = "up" if target > start else "down"
+            axis = self._axes[channel]
             instruction = (
-                f"Move the {self._axes[channel]} axis {way}, from {start:.7g} to {target:.7g} on its scale"
+                f"Move the {axis} axis {direction} by {abs(target - start):.7g}, from {start:.7g} to {target:.7g} "
+                "on its scale"
             )
-            self._hands.turn_axis(self._axes[channel], target, instruction)
+            self._operator.turn_axis(axis, target, instruction)
             self._readings[channel] = target
 
     def is_moving(self, channel: str) -> bool:
@@ -67,4 +71,4 @@ class HandTurned(Controller):
         return False
 
     def stop(self) -> None:
-        """Nothing moves by itself."""
+        """Do nothing, since nothing moves by itself."""

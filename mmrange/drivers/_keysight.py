@@ -1,24 +1,30 @@
 """Keysight PNA and PNA-X network analysers, with OML or VDI heads."""
 
-from mmrange.data._errors import InstrumentFault
+from mmrange.data._errors import InstrumentFault, explanation_of
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._scpi import UnknownQuery, quoted
-from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer, uncounted_slope
+from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer, check_power_slope, drive_not_reported
 
 _TEST_SET = "SYST:CONF:MWAV"
+_TEST_SET_NOT_REPORTED = drive_not_reported(
+    "The analyser does not tell its test set's power offset and slope, so they are neither in the "
+    "recorded drive level nor compared with `drive_limit`; allow for them in that limit."
+)
 
 
 class Pna(ScpiAnalyzer):
-    """The heads are on a millimetre-wave test set."""
+    """Driver of a PNA whose heads are on a millimetre-wave test set."""
 
     unwatched_drive = "the LO's power, and a source power calibration"
-    _family, _models = "PNA", ("N52", "E836")
+    _family = "PNA"
+    _models = ("N52", "E836")
     _converter_query = "SYST:CONF:MWAV:CONF:ACT?"
     _calibration_query = "SENS1:CORR:CSET:ACT? NAME"
     _stimulus_query = "CALC1:X?"
 
     def converter(self) -> Converter | None:
-        if (name := self._configuration()) is None:
+        name = self._configuration()
+        if name is None:
             return None
         argument = quoted(name, '"')
         rf, lo = (self._scpi.number(f"{_TEST_SET}:FREQ:{path}:MULT? {argument}") for path in ("RF", "LO"))
@@ -32,7 +38,7 @@ class Pna(ScpiAnalyzer):
             level_dbm + added.level_dbm,
             added.rise_db,
             queries + added.queries,
-            uncounted_slope("The channel", slope if slope_is_on else 0) + added.doubts,
+            check_power_slope("The channel", slope if slope_is_on else 0) + added.findings,
         )
 
     def load_calibration(self, name: str) -> None:
@@ -42,14 +48,19 @@ class Pna(ScpiAnalyzer):
             self._scpi.raise_queued_errors("loading `vna.calibration`")
         except InstrumentFault as fault:
             if self.connection.is_open and self._has_cal_set(name):
+                refusal = explanation_of(fault)
                 raise CalibrationDoesNotFit(
-                    f"{fault} It does have that cal set, so keep the sweep within the cal set's frequencies, "
-                    "and turn interpolation on."
+                    refusal.problem,
+                    remedy=f"{refusal.remedy}. It does have that cal set, so keep the sweep within the cal set's "
+                    "frequencies, and turn interpolation on",
                 ) from None
             raise
 
     def sweep_time_s(self) -> float:
-        """It tells the time of one direction. A full two-port calibration may add the other unasked."""
+        """Return the time of all directions, of which a PNA tells one.
+
+        A full two-port calibration may add the other direction unasked.
+        """
         directions = len(self._traces) // 2
         return super().sweep_time_s() * directions
 
@@ -63,13 +74,14 @@ class Pna(ScpiAnalyzer):
         self._scpi.write("SENS1:SWE:MODE HOLD")
 
     def _configuration(self) -> str | None:
-        """The name of the test set's active configuration."""
+        """Return the name of the test set's active configuration, if there is one."""
         name = self._scpi.text(self._converter_query)
         return None if name.lower() in ("", "standard pna") else name
 
     def _added_by_test_set(self) -> PortPower:
-        """Its offset and slope, which apply unless it levels the power at the heads itself."""
-        if (name := self._configuration()) is None:
+        """Return the test set's offset and slope, which apply unless it levels the power at the heads itself."""
+        name = self._configuration()
+        if name is None:
             return PortPower(0.0)
         argument = quoted(name, '"')
         levelling_query = f"{_TEST_SET}:TSET:ALC? {argument}"
@@ -82,12 +94,9 @@ class Pna(ScpiAnalyzer):
         )
         figures = []
         for query in queries:
-            if (reply := self._scpi.query_if_known(query)) is None:
-                doubt = (
-                    "The analyser does not tell its test set's power offset and slope, so they are neither in the "
-                    "recorded drive level nor compared with `drive_limit`; allow for them in that limit."
-                )
-                return PortPower(0.0, queries=watched, doubts=(doubt,))
+            reply = self._scpi.query_if_known(query)
+            if reply is None:
+                return PortPower(0.0, queries=watched, findings=(_TEST_SET_NOT_REPORTED,))
             figures.append(self.connection.number(query, reply))
         offset_db, slope_db_per_ghz, top_hz = figures
         # The slope starts at 0 Hz, and goes by the frequency at the heads' RF input.
@@ -123,15 +132,19 @@ class Pna(ScpiAnalyzer):
             f"SENS1:AVER:COUN {sweep.averages}",
             f"SENS1:AVER {'ON' if sweep.averages > 1 else 'OFF'}",
             f"SENS1:SWE:GRO:COUN {sweep.averages}",
-            *self._without_leftovers(existing),
-            *(
-                line
-                for name, parameter in self._traces.items()
-                for line in [f"CALC1:PAR:DEL '{name}'"] * (name in existing)
-                + [f"CALC1:PAR:EXT '{name}','{parameter}'"]
-            ),
+            *self._delete_leftovers(existing),
+            *self._define_traces(existing),
             "CALC1:PAR:SEL 'mmrange_s21'",  # CALC1:X? needs a selected trace
         ]
+
+    def _define_traces(self, existing: list[str]) -> list[str]:
+        """Return the lines that define our traces afresh."""
+        lines = []
+        for name, parameter in self._traces.items():
+            if name in existing:
+                lines.append(f"CALC1:PAR:DEL '{name}'")
+            lines.append(f"CALC1:PAR:EXT '{name}','{parameter}'")
+        return lines
 
     def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:
         sweep = SweepSetup(
@@ -148,11 +161,12 @@ class Pna(ScpiAnalyzer):
         ]
 
     def _trigger(self) -> None:
-        self._event_status(f"*CLS;:SENS1:SWE:MODE {'GRO' if self._sweep.averages > 1 else 'SING'};*ESR?")
+        mode = "GRO" if self._sweep.averages > 1 else "SING"
+        self._event_status(f"*CLS;:SENS1:SWE:MODE {mode};*ESR?")
 
 
 class PnaWithoutTestSet(Pna):
-    """The heads are driven from the front panel in frequency-offset mode, with the LO on the second source."""
+    """Driver of a PNA that drives its heads in frequency-offset mode, with the LO on the second source."""
 
     _converter_query = "SENS1:FOM:STAT?"
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from mmrange.data._errors import MotionFault
 from mmrange.drivers._axis import acceleration_advice, decimal
@@ -28,14 +29,23 @@ _AXIS_ERRORS = {
 }
 
 
+class _Standstill(NamedTuple):
+    """Where a homing axis has stood, and since when."""
+
+    position: float
+    since_s: float
+
+
 class Esp301(Controller):
+    """Driver of an ESP300 or ESP301, whose channels are 1, 2 and 3."""
+
     baud_rate = 19_200
     knows_if_homed = False  # it tells only whether a motor is on, which after a reset it is not
 
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
         self._speeds: dict[str, float] = {}
-        self._still: tuple[float, float] | None = None
+        self._standstill: _Standstill | None = None
 
     def connect(self) -> str:
         self.connection.open()
@@ -48,17 +58,19 @@ class Esp301(Controller):
         if "ESP30" not in firmware:
             raise self.connection.garbled("VE?", firmware)
         self._errors()  # an earlier program's
-        stages = " / ".join(self._query(f"{channel}ID?").replace(",", " ") for channel in self._used())
+        stages = " / ".join(
+            self._query(f"{channel}ID?").replace(",", " ") for channel in self._used_channels()
+        )
         return f"Newport,ESP30x,{stages},{firmware}"
 
     def advice(self) -> list[str]:
         advice = [
             f"Its axis {channel} counts neither millimetres nor degrees; check that the axis's `scale` allows for it."
-            for channel in self._used()
+            for channel in self._used_channels()
             if self._number(f"{channel}SN?") not in _USUAL_UNITS
         ]
         for channel, needs in self.context.needs.items():
-            if channel in self._used():
+            if channel in self._used_channels():
                 advice += acceleration_advice(needs, self._number(f"{channel}AC?"), "the controller's AC")
         return advice
 
@@ -89,27 +101,31 @@ class Esp301(Controller):
 
     def start_homing(self, directions: Mapping[str, int]) -> None:
         ((channel, direction),) = directions.items()
-        self._still = None
+        self._standstill = None
         self._command(f"{channel}MO")
         self._command(f"{channel}{_HOMING[direction]}")
 
     def is_homing(self, channel: str) -> bool:
-        """MD? may say done between the legs of a search, so the axis must also stand still for a while."""
+        """Tell whether an axis still homes.
+
+        MD? may say done between the legs of a search, so the axis must also stand still for a while.
+        """
         if self.is_moving(channel):
-            self._still = None
+            self._standstill = None
             return True
-        position, now = self.position(channel), self.context.now()
-        if self._still is None or abs(position - self._still[0]) > 1e-3:
-            self._still = position, now
-        return now - self._still[1] < _STILL_S
+        position = self.position(channel)
+        now = self.context.now()
+        if self._standstill is None or abs(position - self._standstill.position) > 1e-3:
+            self._standstill = _Standstill(position, now)
+        return now - self._standstill.since_s < _STILL_S
 
     def stop(self) -> None:
         if not self.connection.is_open:
             self.connection.open()
-        self.connection.write("".join(f"{channel}ST\r" for channel in self._used()).encode("ascii"))
+        self.connection.write("".join(f"{channel}ST\r" for channel in self._used_channels()).encode("ascii"))
 
-    def _used(self) -> list[str]:
-        """A command to a socket that holds no stage is an error."""
+    def _used_channels(self) -> list[str]:
+        """Return the channels that the range file uses. A command to a socket without a stage is an error."""
         return [channel for channel in self.channels() if channel in self.context.channels]
 
     def _query(self, line: str) -> str:
@@ -117,7 +133,10 @@ class Esp301(Controller):
         return self._reply()
 
     def _reply(self) -> str:
-        """At a travel limit an ESP300 sends an error line unasked. It answers nothing; TE? tells the error."""
+        """Read the next reply.
+
+        At a travel limit an ESP300 sends an error line unasked. That answers nothing; TE? tells the error.
+        """
         for _ in range(10):
             line = self.connection.read_line().strip()
             if not _UNASKED_ERROR.fullmatch(line):
@@ -128,7 +147,9 @@ class Esp301(Controller):
         return self.connection.number(line, self._query(line))
 
     def _errors(self, *lines: str) -> list[int]:
-        codes = [round(self.connection.number("TE?", self._query("\r".join([*lines, "TE?"]))))]
+        """Send any lines, and then empty the error queue and return its codes."""
+        reply = self._query("\r".join([*lines, "TE?"]))
+        codes = [round(self.connection.number("TE?", reply))]
         while codes[-1] and len(codes) < 50:
             codes.append(round(self._number("TE?")))
         return [code for code in codes if code]
@@ -136,9 +157,11 @@ class Esp301(Controller):
     def _command(self, *lines: str) -> None:
         """Send settings, then ask for the errors: a refused command is otherwise silent."""
         if codes := self._errors(*lines):
-            meaning = (_AXIS_ERRORS if codes[0] >= 100 else _ERRORS).get(codes[0] % 100, "see its manual")
+            code = codes[0]
+            meanings = _AXIS_ERRORS if code >= 100 else _ERRORS  # the hundreds are the axis's number
+            meaning = meanings.get(code % 100, "see its manual")
+            after = "".join(f" after {line}" for line in lines)
             raise MotionFault(
-                f"{self.connection.label} reported error {codes[0]} "
-                f"({meaning}){''.join(f' after {line}' for line in lines)}",
+                f"{self.connection.label} reported error {code} ({meaning}){after}",
                 remedy="look at the range, and clear the cause",
             )

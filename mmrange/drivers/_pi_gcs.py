@@ -9,7 +9,8 @@ from mmrange.drivers._base import Controller, DriverContext
 _STOPPED = 10
 _NOT_FOR_THIS_STAGE = 34
 _SYNTAXES = ("1.0", "2.0", "3.0")
-_READY, _BUSY = "\xb1", "\xb0"
+_READY = "\xb1"
+_BUSY = "\xb0"
 _HOMING = {0: "FRF", -1: "FNL", 1: "FPL"}
 _ERRORS = {
     1: "syntax",
@@ -31,6 +32,8 @@ _ERRORS = {
 
 
 class PiGcs2(Controller):
+    """Driver of a PI controller, whose channels are the axes that SAI? lists."""
+
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
         self._speeds: dict[str, float] = {}
@@ -56,11 +59,12 @@ class PiGcs2(Controller):
         return self._query("*IDN?")
 
     def advice(self) -> list[str]:
-        commands = self._commands()
+        commands = self._known_commands()
         channels = self.channels()
         advice = []
         for channel, needs in self.context.needs.items():
-            if (homing := _HOMING[needs.homing_direction]) not in commands:
+            homing = _HOMING[needs.homing_direction]
+            if homing not in commands:
                 advice.append(
                     f"It lacks the command {homing}, so the {needs.name} axis cannot home; choose another "
                     f"`axes.{needs.name}.home`."
@@ -101,7 +105,7 @@ class PiGcs2(Controller):
         ((channel, direction),) = directions.items()
         if self._stop_sent:
             self._command()
-        commands = self._commands()
+        commands = self._known_commands()
         homing = _HOMING[direction]
         if homing not in commands:
             raise SetupFault(
@@ -116,9 +120,10 @@ class PiGcs2(Controller):
         self._referencing = channel
 
     def is_homing(self, channel: str) -> bool:
-        """As in PI's own routine, the end is not "ready" but the axis's being referenced."""
+        """Tell whether an axis still homes. As in PI's own routine, it must be referenced, not only "ready"."""
         self.connection.write(b"\x07")  # other commands may fail as busy until this says ready
-        if (reply := self.connection.read_line()) not in (_READY, _BUSY):
+        reply = self.connection.read_line()
+        if reply not in (_READY, _BUSY):
             raise self.connection.garbled("#7", reply)
         if reply == _BUSY:
             return True
@@ -134,11 +139,12 @@ class PiGcs2(Controller):
         self._stop_sent = True
         self._referencing = None
 
-    def _commands(self) -> set[str]:
-        """Those that this model has. Each line of its help starts with one."""
+    def _known_commands(self) -> set[str]:
+        """Return the commands that this model has. Each line of its help starts with one."""
         return {line.split()[0].upper() for line in self._lines("HLP?") if line}
 
     def _lines(self, line: str) -> list[str]:
+        """Send a question, and return every line of its reply."""
         self.connection.write(f"{line}\n".encode("ascii"))
         lines = [self.connection.read_line()]
         while lines[-1].endswith(" "):  # every line of a reply but the last ends so
@@ -150,11 +156,13 @@ class PiGcs2(Controller):
 
     def _values(self, command: str, channels: Sequence[str]) -> list[float]:
         question = " ".join([command, *channels])
-        replies = dict(reply.lower().partition("=")[::2] for reply in self._lines(question))
+        replies = {}
+        for reply in self._lines(question):
+            name, _, text = reply.lower().partition("=")
+            replies[name] = text
         if replies.keys() != {channel.lower() for channel in channels}:
-            raise self.connection.garbled(
-                question, " ".join(f"{name}={text}" for name, text in replies.items())
-            )
+            answer = " ".join(f"{name}={text}" for name, text in replies.items())
+            raise self.connection.garbled(question, answer)
         return [self.connection.number(question, replies[channel.lower()]) for channel in channels]
 
     def _value(self, command: str, channel: str) -> float:
@@ -165,11 +173,13 @@ class PiGcs2(Controller):
         reply = self._query("\n".join([*lines, "ERR?"]))
         if not reply.lstrip("-").isdigit():
             raise self.connection.garbled("ERR?", reply)
-        code, expected = int(reply), (0, _STOPPED) if self._stop_sent else (0,)
+        code = int(reply)
+        is_our_stop = self._stop_sent and code == _STOPPED
         self._stop_sent = False
-        if code not in (*expected, harmless):
+        if code not in (0, harmless) and not is_our_stop:
+            meaning = _ERRORS.get(code, "see its manual")
+            after = "".join(f" after {line}" for line in lines)
             raise MotionFault(
-                f"{self.connection.label} reported error {code} "
-                f"({_ERRORS.get(code, 'see its manual')}){''.join(f' after {line}' for line in lines)}",
+                f"{self.connection.label} reported error {code} ({meaning}){after}",
                 remedy="look at the range, and clear the cause",
             )

@@ -32,34 +32,35 @@ _D = TypeVar("_D", bound=Driver)
 
 
 def driver_class(range_file: RangeFile, key: str, kind: type[_D]) -> type[_D]:
+    """Return the driver for the table `key` of a range file, which must be a complete subclass of `kind`."""
     model = range_file.settings.instruments[key].model
 
-    def refuse(problem: str) -> InputError:
-        return key_error(range_file.source, f"{key}.model", problem)
+    def refusal(problem: str, remedy: str) -> InputError:
+        return key_error(range_file.source, f"{key}.model", problem, remedy)
 
     try:
         found = BUILT_IN.get(model) or _load(model, range_file)
     except Exception as error:  # importing a lab's module runs its code
-        raise refuse(
-            f"{model!r} cannot be loaded ({type(error).__name__}: {error}); install its module, or put it beside "
-            "the range file"
+        raise refusal(
+            f"{model!r} cannot be loaded ({type(error).__name__}: {error})",
+            "install its module, or put it beside the range file",
         ) from None
     if not (isinstance(found, type) and issubclass(found, kind)):
         choices = ", ".join(name for name, built_in in BUILT_IN.items() if issubclass(built_in, kind))
-        raise refuse(
-            f"{model!r} is not a driver for this; choose from {choices}, or name a subclass of "
-            f"mmrange.drivers.{kind.__name__} as module:Class"
+        raise refusal(
+            f"{model!r} is not a driver for this",
+            f"choose from {choices}, or name a subclass of mmrange.drivers.{kind.__name__} as module:Class",
         )
     if inspect.isabstract(found):
-        raise refuse(f"{model!r} lacks {', '.join(sorted(found.__abstractmethods__))}; add those methods")
+        missing = ", ".join(sorted(found.__abstractmethods__))
+        raise refusal(f"{model!r} lacks {missing}", "add those methods")
     return found
 
 
 def _load(model: str, range_file: RangeFile) -> Any:
     if ":" not in model:
-        return next(
-            (entry.load() for entry in importlib.metadata.entry_points(group=ENTRY_POINTS, name=model)), None
-        )
+        entries = importlib.metadata.entry_points(group=ENTRY_POINTS, name=model)
+        return next((entry.load() for entry in entries), None)
     # Last on the path, so that a file beside the range file cannot shadow an installed module.
     if range_file.path and str(range_file.path.parent) not in sys.path:
         sys.path.append(str(range_file.path.parent))

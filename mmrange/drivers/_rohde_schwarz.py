@@ -5,17 +5,27 @@ from numpy.typing import NDArray
 
 from mmrange.drivers._base import Converter, SweepSetup
 from mmrange.drivers._scpi import quoted
-from mmrange.drivers._scpi_analyzer import BASE_POWER, PortPower, ScpiAnalyzer, uncounted_slope
+from mmrange.drivers._scpi_analyzer import (
+    BASE_POWER,
+    PortPower,
+    ScpiAnalyzer,
+    check_power_slope,
+    drive_not_reported,
+)
 
-_ONLY_BASE_POWER = (
+_ONLY_BASE_POWER = drive_not_reported(
     "The analyser does not tell its ports' power offsets, so only the channel's base power is set, recorded and "
     "compared with `drive_limit`; read the ports' own power on its screen."
+)
+_SLOPES_NOT_REPORTED = drive_not_reported(
+    "The analyser does not tell its ports' power slopes, so they are not watched."
 )
 
 
 class _RohdeSchwarz(ScpiAnalyzer):
-    """A port's power is the channel's base power plus an offset (CPAD), or a constant of its own (ONLY).
+    """What the drivers of the ZVA and the ZNA share.
 
+    A port's power is the channel's base power plus an offset (CPAD), or a constant of its own (ONLY).
     The LO ports may follow the base power too, so it is the port's own figure that is written.
     """
 
@@ -33,16 +43,16 @@ class _RohdeSchwarz(ScpiAnalyzer):
         base_dbm = self._scpi.number(BASE_POWER)
         offset = self._offset(port)
         if offset is None:
-            return PortPower(base_dbm, queries=(BASE_POWER,), doubts=(_ONLY_BASE_POWER,))
+            return PortPower(base_dbm, queries=(BASE_POWER,), findings=(_ONLY_BASE_POWER,))
         value, form = offset
         level_dbm = base_dbm + value if form == "CPAD" else value
         queries = (BASE_POWER, f"{_port_level(port)}:OFFS?")
         slope_query = f"{_port_level(port)}:SLOP?"
-        if (slope := self._scpi.query_if_known(slope_query)) is None:
-            doubt = "The analyser does not tell its ports' power slopes, so they are not watched."
-            return PortPower(level_dbm, queries=queries, doubts=(doubt,))
-        doubts = uncounted_slope(f"Port {port}", self.connection.number(slope_query, slope))
-        return PortPower(level_dbm, queries=(*queries, slope_query), doubts=doubts)
+        slope = self._scpi.query_if_known(slope_query)
+        if slope is None:
+            return PortPower(level_dbm, queries=queries, findings=(_SLOPES_NOT_REPORTED,))
+        findings = check_power_slope(f"Port {port}", self.connection.number(slope_query, slope))
+        return PortPower(level_dbm, queries=(*queries, slope_query), findings=findings)
 
     def load_calibration(self, name: str) -> None:
         self._scpi.write(f"MMEM:LOAD:CORR 1,{quoted(name)}")
@@ -56,9 +66,10 @@ class _RohdeSchwarz(ScpiAnalyzer):
         self._scpi.write("ABOR")
 
     def _offset(self, port: int) -> tuple[float, str] | None:
-        """The port's figure, and CPAD or ONLY."""
+        """Return the port's figure with CPAD or ONLY, or None if the analyser does not tell."""
         query = f"{_port_level(port)}:OFFS?"
-        if (reply := self._scpi.query_if_known(query)) is None:
+        reply = self._scpi.query_if_known(query)
+        if reply is None:
             return None
         value, _, form = reply.upper().replace(" ", "").partition(",")
         if form[:4] not in ("CPAD", "ONLY"):
@@ -69,7 +80,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
         offset = self._offset(port)
         if offset is None:
             return [f"SOUR1:POW {level_dbm:.12g}"]
-        form = offset[1]
+        _, form = offset
         value = level_dbm - self._scpi.number(BASE_POWER) if form == "CPAD" else level_dbm
         return [f"{_port_level(port)}:OFFS {value:.12g},{form}"]
 
@@ -95,7 +106,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
             f"SENS1:AVER:COUN {sweep.averages}",
             f"SENS1:AVER {'ON' if sweep.averages > 1 else 'OFF'}",
             f"SENS1:SWE:COUN {sweep.averages}",  # one INIT then makes every sweep of the average
-            *self._without_leftovers(existing),
+            *self._delete_leftovers(existing),
             *(
                 f"CALC1:PAR:{'MEAS' if name in existing else 'SDEF'} '{name}','{parameter}'"
                 for name, parameter in self._traces.items()
@@ -121,12 +132,18 @@ def _port_level(port: int) -> str:
 
 
 class Zva(_RohdeSchwarz):
-    _family, _models = "ZVA", ("ZVA",)
+    """Driver of a ZVA."""
+
+    _family = "ZVA"
+    _models = ("ZVA",)
     _converter_query = "SENS1:FREQ:CONV:DEV:NAME?"
 
 
 class Zna(_RohdeSchwarz):
-    _family, _models = "ZNA", ("ZNA",)
+    """Driver of a ZNA."""
+
+    _family = "ZNA"
+    _models = ("ZNA",)
     _converter_query = "SENS:FREQ:CONV:DEV1:NAME?"
 
     def _read_trace(self, name: str, count: int) -> NDArray[np.float64]:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,14 @@ _OUT_OF_RANGE = -222
 _COMMAND_ERRORS = range(-199, -99)
 _EXECUTION_ERRORS = range(-299, -199)
 _QUERY_ERRORS = range(-499, -399)
+_LOOK_AT_THE_SCREEN = "look at its screen, and correct its set-up"
+
+
+class _QueuedError(NamedTuple):
+    """One entry of an instrument's error queue."""
+
+    code: int
+    reply: str
 
 
 class UnknownQuery(SetupFault):
@@ -24,7 +33,7 @@ class _RefusedQuery(InstrumentFault):
 
 
 def quoted(name: str, mark: str = "'") -> str:
-    """A user's name as a string argument, which nothing in the name can end."""
+    """Quote a user's name as a string argument, which nothing in the name can end."""
     if not (name.isascii() and name.isprintable()) or set(name) & set("'\";"):
         raise InputError(
             f"{name!r} cannot be sent to an instrument",
@@ -34,6 +43,8 @@ def quoted(name: str, mark: str = "'") -> str:
 
 
 class Scpi:
+    """The SCPI dialogue with one instrument."""
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._unknown: set[str] = set()
@@ -45,7 +56,7 @@ class Scpi:
         return self._ask("*IDN?")
 
     def write(self, *lines: str) -> None:
-        """One setting to a line: an analyser may apply those on one line in any order."""
+        """Send settings, one to a line: an analyser may apply those on one line in any order."""
         self.connection.write("".join(f"{line}\n" for line in lines).encode("ascii"))
 
     def query(self, line: str) -> str:
@@ -53,7 +64,7 @@ class Scpi:
             return self._ask(line)
 
     def query_if_known(self, line: str) -> str | None:
-        """None if the instrument lacks this query. Finding that out takes a time-out, so it is remembered."""
+        """Return the reply, or None if the instrument lacks the query. That costs a time-out, so it is kept."""
         if line not in self._unknown:
             try:
                 return self.query(line)
@@ -69,14 +80,14 @@ class Scpi:
         return self.connection.number(line, self.query(line))
 
     def is_on(self, line: str) -> bool:
-        """Most instruments answer 0 or 1, and some OFF or ON."""
+        """Ask for a switch's state. Most instruments answer 0 or 1, and some OFF or ON."""
         reply = self.query(line)
         if reply.upper() in ("ON", "OFF"):
             return reply.upper() == "ON"
         return self.connection.number(line, reply) != 0
 
     def doubles(self, line: str, count: int) -> NDArray[np.float64]:
-        """A little-endian REAL,64 block, read by its length header: any byte may occur inside."""
+        """Ask for a little-endian REAL,64 block, and read it by its length header: any byte may occur inside."""
         size = 8 * count
         with self._explaining_silence(line):
             self.write(line)
@@ -94,35 +105,36 @@ class Scpi:
         return np.frombuffer(block, "<f8", count).astype(np.float64)
 
     def raise_queued_errors(self, doing: str) -> None:
+        """Empty the error queue, and raise a fault if it held anything. `doing` is like "sweeping"."""
         if errors := self._queued_errors():
-            kind = OutOfRange if errors[0][0] == _OUT_OF_RANGE else InstrumentFault
+            kind = OutOfRange if errors[0].code == _OUT_OF_RANGE else InstrumentFault
             raise kind(
-                f"{self.connection.label} reported {_listed(errors)} while {doing}; "
-                "look at its screen, and correct its set-up."
+                f"{self.connection.label} reported {_listed(errors)} while {doing}",
+                remedy=_LOOK_AT_THE_SCREEN,
             )
 
     def _ask(self, line: str) -> str:
         self.write(line)
         return self.connection.read_line().strip()
 
-    def _queued_errors(self) -> list[tuple[int, str]]:
-        """The code and the whole reply of each."""
-        errors: list[tuple[int, str]] = []
+    def _queued_errors(self) -> list[_QueuedError]:
+        """Empty the error queue, and return its entries."""
+        errors: list[_QueuedError] = []
         while len(errors) < 20:
             reply = self._ask("SYST:ERR?")
             if reply.count('"') % 2:  # the text echoes the command, line feed and all
                 reply += self.connection.read_line()
-            code = reply.partition(",")[0]
+            code, _, _ = reply.partition(",")
             if not code.lstrip("+-").isdigit():
                 raise self.connection.garbled("SYST:ERR?", reply)
             if int(code) == 0:
                 break
-            errors.append((int(code), reply))
+            errors.append(_QueuedError(int(code), reply))
         return errors
 
     @contextlib.contextmanager
     def _explaining_silence(self, line: str) -> Iterator[None]:
-        """An instrument meets a query that it cannot answer with silence, and queues the reason."""
+        """Turn a time-out into its reason, which an instrument queues when it cannot answer a query."""
         try:
             yield
         except NoAnswer:
@@ -133,19 +145,20 @@ class Scpi:
         with contextlib.suppress(InstrumentFault):
             self.connection.open()
             # A query error says only that we read when there was no reply.
-            errors = [error for error in self._queued_errors() if error[0] not in _QUERY_ERRORS]
+            errors = [error for error in self._queued_errors() if error.code not in _QUERY_ERRORS]
         self.connection.close()  # the reply may yet come
         asked = line if len(line) <= 80 else f"{line[:80]}…"
         if not errors:
             return self.connection.unanswered(asked)
         report = f"{self.connection.label} did not answer {asked} and reported {_listed(errors)}"
-        if any(code in _COMMAND_ERRORS for code, _ in errors):
+        if any(error.code in _COMMAND_ERRORS for error in errors):
             return UnknownQuery(
-                f"{report}", remedy="check its `model`, and that it has the option or firmware for this query"
+                report, remedy="check its `model`, and that it has the option or firmware for this query"
             )
-        kind = _RefusedQuery if any(code in _EXECUTION_ERRORS for code, _ in errors) else InstrumentFault
-        return kind(f"{report}; look at its screen, and correct its set-up.")
+        if any(error.code in _EXECUTION_ERRORS for error in errors):
+            return _RefusedQuery(report, remedy=_LOOK_AT_THE_SCREEN)
+        return InstrumentFault(report, remedy=_LOOK_AT_THE_SCREEN)
 
 
-def _listed(errors: list[tuple[int, str]]) -> str:
-    return "; ".join(reply for _, reply in errors[:3])
+def _listed(errors: list[_QueuedError]) -> str:
+    return "; ".join(error.reply for error in errors[:3])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._errors import InstrumentFault, SetupFault
+from mmrange.data._findings import Finding, note
 from mmrange.drivers._base import Analyzer, DriverContext, SweepSetup
 from mmrange.drivers._scpi import Scpi
 
@@ -26,29 +27,37 @@ class PortPower(NamedTuple):
     """What a power slope adds at the top of the band."""
     queries: tuple[str, ...] = ()
     """Those whose replies settle the power, so that they must not change during a run."""
-    doubts: tuple[str, ...] = ()
-    """A sentence for each setting whose effect is not in these figures."""
+    findings: tuple[Finding, ...] = ()
+    """One for each setting whose effect is not in these figures."""
 
 
-def uncounted_slope(owner: str, slope_db_per_ghz: float) -> tuple[str, ...]:
-    """The doubt that a slope raises if it is not documented to which frequency it applies with converters."""
+def check_power_slope(owner: str, slope_db_per_ghz: float) -> tuple[Finding, ...]:
+    """Report a slope of which it is not documented to which frequency it applies with converters."""
     if not slope_db_per_ghz:
         return ()
-    return (
+    message = (
         f"{owner} has a power slope of {slope_db_per_ghz:g} dB/GHz, which is neither in the recorded drive level nor "
-        "compared with `drive_limit`; allow for it in that limit, or set it to 0.",
+        "compared with `drive_limit`; allow for it in that limit, or set it to 0."
     )
+    return (note("power-slope", message),)
+
+
+def drive_not_reported(message: str) -> Finding:
+    """Return the finding that the analyser does not tell a setting which adds to the drive."""
+    return note("drive-not-reported", message)
 
 
 class ScpiAnalyzer(Analyzer):
-    """Sends no *RST: whether a converter set-up survives it is not documented for every model.
+    """Base of the drivers of SCPI network analysers.
+
+    It sends no *RST: whether a converter set-up survives that is not documented for every model.
 
     Each line of the per-point loop ends in a query: over TCP, a bare write followed by a query waits about
     40 ms for a delayed acknowledgement.
     """
 
     unwatched_drive: ClassVar[str]
-    """What else drives the converters, for `mmrange check`."""
+    """What else drives the converters, for the check of the range."""
     _family: ClassVar[str]
     _models: ClassVar[tuple[str, ...]]
     _converter_query: ClassVar[str]
@@ -65,7 +74,8 @@ class ScpiAnalyzer(Analyzer):
     def connect(self) -> str:
         identity = self._scpi.identify()
         # The maker is spelt differently from model to model, so only the second field counts.
-        if not identity.partition(",")[2].strip().upper().startswith(self._models):
+        _, _, from_the_model_on = identity.partition(",")
+        if not from_the_model_on.strip().upper().startswith(self._models):
             self.connection.close()
             raise InstrumentFault(
                 f"{self.connection.label} identifies itself as {identity[:80]!r}, not as a {self._family}",
@@ -78,21 +88,24 @@ class ScpiAnalyzer(Analyzer):
         return self.port_power(1).level_dbm
 
     def base_power_dbm(self) -> float:
-        """The channel's power, before any port's offset. Runs before version 5 recorded this as their drive."""
+        """Return the channel's power, before any port's offset. Runs before version 5 recorded it as their drive."""
         return self._scpi.number(BASE_POWER)
 
     def set_drive_level(self, level_dbm: float) -> None:
         self.set_port_power(1, level_dbm)
 
     @abstractmethod
-    def port_power(self, port: int) -> PortPower: ...
+    def port_power(self, port: int) -> PortPower:
+        """Return what a port drives, with every offset that the analyser tells."""
 
     def set_port_power(self, port: int, level_dbm: float) -> None:
         self._scpi.write(*self._power_lines(port, level_dbm))
         self._scpi.raise_queued_errors("setting the drive level")
 
     def calibration(self) -> str | None:
-        return self._scpi.text(self._calibration_query) if self._scpi.number("SENS1:CORR:STAT?") else None
+        if not self._scpi.number("SENS1:CORR:STAT?"):
+            return None
+        return self._scpi.text(self._calibration_query)
 
     def turn_rf_off(self) -> None:
         self._scpi.query("OUTP OFF;*OPC?")
@@ -121,9 +134,14 @@ class ScpiAnalyzer(Analyzer):
             "SENS1:CORR:STAT?",
             *powers,
             "OUTP?",
+            "FORM?",
+            "FORM:BORD?",
+            "SENS1:SWE:TYPE?",
+            "SENS1:AVER:COUN?",
+            self._converter_query,
         ]
-        self._watched += ["FORM?", "FORM:BORD?", "SENS1:SWE:TYPE?", "SENS1:AVER:COUN?", self._converter_query]
-        self._watched += [self._calibration_query] * (self.calibration() is not None)
+        if self.calibration() is not None:
+            self._watched.append(self._calibration_query)
         self._expected = self._settings_now()
         # Among several queries, an unknown one is only left out of the reply, and would go unwatched.
         self._scpi.raise_queued_errors("reading its settings back")
@@ -138,13 +156,10 @@ class ScpiAnalyzer(Analyzer):
         self._trigger()
 
     def read_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-        if (now := self._settings_now()) != self._expected:
-            pairs = zip(self._watched, now.split(";"), self._expected.split(";"), strict=False)
-            change = next(
-                (f"{query} gives {a[:40]}, not {b[:40]}" for query, a, b in pairs if a != b), now[:40]
-            )
+        settings = self._settings_now()
+        if settings != self._expected:
             raise InstrumentFault(
-                f"{self.connection.label} was changed during the run ({change})",
+                f"{self.connection.label} was changed during the run ({self._first_change(settings)})",
                 remedy="leave its front panel alone while mmrange measures",
             )
         return self._read_pair(_FORWARD)
@@ -157,8 +172,8 @@ class ScpiAnalyzer(Analyzer):
         transmission, reflection = (self._read_trace(name, count).view(np.complex128) for name in names)
         return transmission, reflection
 
-    def _without_leftovers(self, existing: list[str]) -> list[str]:
-        """The reverse traces of an earlier measurement would go on driving port 2."""
+    def _delete_leftovers(self, existing: list[str]) -> list[str]:
+        """Return the lines that delete an earlier measurement's reverse traces, which would go on driving port 2."""
         return [
             f"CALC1:PAR:DEL '{name}'" for name in _REVERSE if name in existing and name not in self._traces
         ]
@@ -166,8 +181,16 @@ class ScpiAnalyzer(Analyzer):
     def _settings_now(self) -> str:
         return self._scpi.query(";:".join(self._watched))
 
+    def _first_change(self, settings: str) -> str:
+        """Describe the first watched setting that differs from what `configure` read back."""
+        replies = zip(self._watched, settings.split(";"), self._expected.split(";"), strict=False)
+        for query, reply, expected in replies:
+            if reply != expected:
+                return f"{query} gives {reply[:40]}, not {expected[:40]}"
+        return settings[:40]
+
     def _event_status(self, line: str) -> int:
-        """The reply to a line that ends in *ESR?. Raises the errors that it flags."""
+        """Return the reply to a line that ends in *ESR?, and raise the errors that it flags."""
         status = round(self._scpi.number(line))
         if status & _ESR_ERRORS:
             self._scpi.raise_queued_errors("sweeping")
@@ -179,15 +202,16 @@ class ScpiAnalyzer(Analyzer):
 
     @abstractmethod
     def _power_lines(self, port: int, level_dbm: float) -> list[str]:
-        """The lines that give a port this power and leave the LO as it is."""
+        """Return the lines that give a port this power and leave the LO as it is."""
 
     @abstractmethod
     def _set_up(self, sweep: SweepSetup) -> list[str]:
-        """The lines that hold the sweep, set it up and define the traces."""
+        """Return the lines that hold the sweep, set it up and define the traces."""
 
     @abstractmethod
     def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:
-        """The sweep as it is set, and the queries whose replies must not change."""
+        """Return the sweep as it is set, and the queries whose replies must not change."""
 
     @abstractmethod
-    def _trigger(self) -> None: ...
+    def _trigger(self) -> None:
+        """Start the sweeps of one point."""

@@ -20,7 +20,7 @@ _UNSUITABLE = {
 
 
 class ScpiSupply(Supply):
-    """It never measures while the output is off, since on some instruments that turns it on."""
+    """Driver of a SCPI supply. It never measures while the output is off, which turns some supplies on."""
 
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)

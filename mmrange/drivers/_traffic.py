@@ -12,6 +12,8 @@ _T = TypeVar("_T")
 
 
 class LoggedLink:
+    """A link that writes all that passes over it to a log, with the time and the instrument's key."""
+
     def __init__(self, log: TextIO, key: str, open_link: Callable[[], Link]) -> None:
         self._log = log
         self._key = key

@@ -9,17 +9,20 @@ from typing import Any, Protocol
 
 
 class Link(Protocol):
-    """Every method raises OSError on failure, and TimeoutError rather than return less than was asked."""
+    """A byte stream to an instrument.
+
+    Every method raises OSError on failure, and TimeoutError rather than return less than was asked.
+    """
 
     def write(self, data: bytes) -> None: ...
 
     def read_line(self) -> bytes:
-        """Up to and including the next LF."""
+        """Read up to and including the next LF."""
 
     def read_exactly(self, count: int) -> bytes: ...
 
     def read_block(self, count: int) -> bytes:
-        """`count` bytes of any value, and what ends them. It is less only if the instrument ended its reply."""
+        """Read `count` bytes of any value, and what ends them. It is less only if the instrument ended its reply."""
 
     def has_input(self) -> bool: ...
 
@@ -27,7 +30,7 @@ class Link(Protocol):
 
 
 class NoVisaLibrary(OSError):
-    pass
+    """The VISA library cannot be loaded. The text says why."""
 
 
 class NoBusPackage(OSError):
@@ -36,6 +39,7 @@ class NoBusPackage(OSError):
 
 # For each bus, the modules of which pyvisa-py needs one, and the packages that hold them.
 _BUS_PACKAGES = {"USB": (("usb",), "PyUSB"), "GPIB": (("gpib_ctypes", "gpib"), "gpib-ctypes or linux-gpib")}
+_CONTROL_FLAGS = 2  # their place among a terminal's settings
 
 
 class VisaLink:
@@ -82,13 +86,13 @@ class VisaLink:
 
     def read_line(self) -> bytes:
         with _as_os_error():
-            return _something(self._resource.read_raw())
+            return _not_empty(self._resource.read_raw())
 
     def read_exactly(self, count: int) -> bytes:
         data = bytearray()
         with _as_os_error():
             while len(data) < count:
-                data += _something(self._resource.read_bytes(count - len(data), break_on_termchar=True))
+                data += _not_empty(self._resource.read_bytes(count - len(data), break_on_termchar=True))
         return bytes(data)
 
     def read_block(self, count: int) -> bytes:
@@ -96,7 +100,7 @@ class VisaLink:
             return self.read_exactly(count) + self.read_line()
         with _as_os_error():
             self._resource.read_termination = None  # each LF among the data would cost a round trip
-            block = _something(self._resource.read_raw())
+            block = _not_empty(self._resource.read_raw())
             self._resource.read_termination = "\n"
         return block
 
@@ -138,8 +142,8 @@ def _open_resource(address: str, timeout_s: float, library: str | None) -> Any:
         raise
 
 
-def _something(data: bytes) -> bytes:
-    """Past the end of a HiSLIP message, pyvisa-py returns nothing at once and for ever."""
+def _not_empty(data: bytes) -> bytes:
+    """Take an empty read as a time-out: past the end of a HiSLIP message, pyvisa-py returns nothing for ever."""
     if not data:
         raise TimeoutError
     return bytes(data)
@@ -175,7 +179,7 @@ class SerialLink:
 
             with contextlib.suppress(termios.error):  # keep DTR up when the port is closed
                 settings = termios.tcgetattr(self._port.fileno())
-                settings[2] &= ~termios.HUPCL
+                settings[_CONTROL_FLAGS] &= ~termios.HUPCL
                 termios.tcsetattr(self._port.fileno(), termios.TCSANOW, settings)
 
     def write(self, data: bytes) -> None:
@@ -192,7 +196,8 @@ class SerialLink:
     def read_exactly(self, count: int) -> bytes:
         while len(self._received) < count:
             self._receive()
-        data, self._received = self._received[:count], self._received[count:]
+        data = self._received[:count]
+        self._received = self._received[count:]
         return data
 
     def read_block(self, count: int) -> bytes:
@@ -203,7 +208,8 @@ class SerialLink:
 
     def _receive(self) -> None:
         """Wait for one byte, and take all that came with it. pyserial's own readline makes two calls a byte."""
-        if not (first := self._port.read(1)):  # on a time-out pyserial raises nothing
+        first = self._port.read(1)
+        if not first:  # on a time-out pyserial raises nothing
             raise TimeoutError
         if self._is_socket:  # whose in_waiting is only ever 0 or 1
             self._port.timeout = 0

@@ -21,16 +21,17 @@ __all__ = ["AnalyzerConformance", "ControllerConformance", "SupplyConformance"]
 
 
 class _Conformance:
+    """What the tests of every kind of driver share."""
+
     driver_class: ClassVar[type[Driver]]
     address: str
     baud_rate: ClassVar[int | None] = None
     options: ClassVar[Mapping[str, Any]] = {}
     patience_s: ClassVar[float] = 120.0
-    """How long a move, a homing run or a sweep may take."""
 
     @pytest.fixture
     def context(self) -> DriverContext:
-        """Reaches the instrument at `address`. Override this fixture to supply anything else."""
+        """Reach the instrument at `address`. Override this fixture to supply anything else."""
         settings = InstrumentSettings(model="under test", address=self.address, baud_rate=self.baud_rate)
         connection = Connection(
             f"The instrument at {self.address}",
@@ -47,6 +48,7 @@ class _Conformance:
 
     @pytest.fixture
     def driver(self, context: DriverContext) -> Iterator[Driver]:
+        """Connect a driver for one test, and leave the instrument safe afterwards."""
         driver = self.driver_class(context)
         driver.connect()
         yield driver
@@ -71,7 +73,29 @@ class _Conformance:
 
 
 class ControllerConformance(_Conformance):
-    """Set `driver_class`, `address`, `channel`, and two `positions` at least two seconds apart at `speed`."""
+    """The tests of a motion controller's driver. They home and move one axis, with no motion guard.
+
+    Attributes
+    ----------
+    driver_class : type
+        The driver under test.
+    address : str
+        The instrument's address, as in a range file.
+    channel : str
+        The axis to move.
+    positions : tuple of float
+        Two safe positions in the controller's units, at least two seconds apart at `speed`.
+    speed : float
+        In the controller's units per second.
+    tolerance : float, default 0.01
+        How far the axis may end from its target.
+    homing_direction : int, default 0
+        As for `Controller.start_homing`.
+    baud_rate, options : optional
+        As in a range file.
+    patience_s : float, default 120
+        How long a move, a homing run or a sweep may take.
+    """
 
     channel: ClassVar[str]
     positions: ClassVar[tuple[float, float]]
@@ -81,7 +105,7 @@ class ControllerConformance(_Conformance):
 
     @pytest.fixture
     def ready(self, driver: Controller) -> Controller:
-        """Homed, and at the first position."""
+        """Give a test the controller with its axis homed, and at the first position."""
         if not (driver.knows_if_homed and driver.is_homed(self.channel)):
             self._home(driver)
         self._move(driver, self.positions[0])
@@ -156,7 +180,21 @@ class ControllerConformance(_Conformance):
 
 
 class AnalyzerConformance(_Conformance):
-    """Set `driver_class`, `address`, and `band_hz`, the ends of the converters' band. The drive is never raised."""
+    """The tests of an analyser's driver. They sweep, and never raise the drive.
+
+    Attributes
+    ----------
+    driver_class : type
+        The driver under test.
+    address : str
+        The instrument's address, as in a range file.
+    band_hz : tuple of float
+        The ends of the converters' band.
+    baud_rate, options : optional
+        As in a range file.
+    patience_s : float, default 120
+        How long a move, a homing run or a sweep may take.
+    """
 
     band_hz: ClassVar[tuple[float, float]]
 
@@ -171,7 +209,8 @@ class AnalyzerConformance(_Conformance):
             "other frequencies came back"
         )
         assert got.averages == averages, "another number of averages came back"
-        first, second = self._sweep(driver), self._sweep(driver)
+        first = self._sweep(driver)
+        second = self._sweep(driver)
         for trace in (*first, *second):
             assert np.iscomplexobj(trace) and trace.shape == (count,), (
                 "a trace has one complex value a frequency"
@@ -217,7 +256,21 @@ class AnalyzerConformance(_Conformance):
 
 
 class SupplyConformance(_Conformance):
-    """Set `driver_class`, `address`, `voltage_v` and `current_limit_a`. Connect no chip."""
+    """The tests of a bias supply's driver. They turn the output on, so connect no chip.
+
+    Attributes
+    ----------
+    driver_class : type
+        The driver under test.
+    address : str
+        The instrument's address, as in a range file.
+    voltage_v, current_limit_a : float
+        What the output is set to. The voltage must not be zero.
+    baud_rate, options : optional
+        As in a range file.
+    patience_s : float, default 120
+        How long a move, a homing run or a sweep may take.
+    """
 
     voltage_v: ClassVar[float]
     current_limit_a: ClassVar[float]

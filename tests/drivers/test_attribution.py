@@ -1,11 +1,12 @@
-"""Whatever a controller's driver raises, the caller learns which controller it was."""
+"""Whatever a driver raises, the caller learns which instrument it was."""
 
 import pytest
 
-from mmrange.data._errors import InputError, OperatorNeeded, Stopped, StorageFault
-from mmrange.drivers import Controller, InstrumentFault, MotionFault
+from mmrange.data._errors import InputError, OperatorNeeded, OutOfRange, Stopped, StorageFault
+from mmrange.drivers import Controller, InstrumentFault, MotionFault, SweepSetup
 from mmrange.drivers._pi_gcs import PiGcs2
-from tests.support.lab import Lab
+from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
+from tests.support.lab import ON_WAFER, SUPPLY, Lab
 
 KEY = "controllers.positioner"
 CALLS = {
@@ -61,7 +62,7 @@ def test_what_is_no_fault_of_the_controller_passes_unchanged(monkeypatch, kind):
     with pytest.raises(kind) as caught:
         call_failing(monkeypatch, "position", error)
     assert caught.value is error
-    assert not hasattr(error, "instrument")
+    assert getattr(error, "instrument", None) is None
 
 
 def test_a_driver_still_catches_what_its_own_methods_raise(monkeypatch):
@@ -80,3 +81,40 @@ def test_a_driver_still_catches_what_its_own_methods_raise(monkeypatch):
     controller = Lab().connect().controllers["positioner"]
     assert isinstance(controller, Controller)
     assert controller.is_homed("1") is False
+
+
+@pytest.mark.parametrize("key", ["vna", "bias.vdd"])
+def test_a_silent_analyser_or_supply_is_named(key):
+    lab = Lab(**ON_WAFER, bias={"vdd": SUPPLY})
+    bench = lab.connect()
+    lab.tap(key, lambda data, reply: b"")
+    with pytest.raises(InstrumentFault, match="did not answer") as caught:
+        bench.identify(key)
+    assert caught.value.instrument == key
+    assert caught.value.remedy.startswith("check its power")
+
+
+def test_a_bug_in_an_analysers_driver_is_no_fault_to_be_retried(monkeypatch):
+    def start_sweep(self):
+        raise VendorError
+
+    monkeypatch.setattr(ScpiAnalyzer, "start_sweep", start_sweep)
+    analyzer = Lab().connect().analyzer
+    assert isinstance(analyzer, ScpiAnalyzer)
+    with pytest.raises(VendorError):
+        analyzer.start_sweep()
+
+
+def test_a_refused_sweep_has_its_remedy_apart():
+    with pytest.raises(OutOfRange) as caught:
+        Lab().connect().analyzer.configure(SweepSetup((1e14, 2e14), 1000.0))
+    assert caught.value.instrument == "vna"
+    assert caught.value.remedy == "look at its screen, and correct its set-up"
+
+
+def test_a_drive_above_the_limit_names_the_analyser_and_the_key():
+    bench = Lab(extender={"drive_limit": -20}).connect()
+    with pytest.raises(InstrumentFault) as caught:
+        bench.extender.prepare(bench.analyzer, two_port=False)
+    assert (caught.value.instrument, caught.value.key) == ("vna", "extender.drive_limit")
+    assert caught.value.remedy == "lower its power, and turn the RF on again"

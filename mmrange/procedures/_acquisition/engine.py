@@ -148,7 +148,7 @@ class Engine:
         bench = self._bench
         if bench.settings.extender.drive_limit is None:
             return []
-        return bench.extender.drive_doubts(bench.analyzer, bench.settings.fitted.two_port)
+        return bench.extender.check_drive(bench.analyzer, bench.settings.fitted.two_port)
 
     def _check_calibration(self, calibration: Calibration, source: str, sweeper: Sweeper) -> list[Finding]:
         if self._bench.settings.replays:  # it was checked when the traces were recorded

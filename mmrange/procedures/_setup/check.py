@@ -50,9 +50,8 @@ def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[C
         yield from attempt(key, partial(_check_instrument, bench, key))
     for name, axis in bench.axes.items():
         if f"controllers.{axis.settings.controller}" not in failed:
-            yield from attempt(
-                f"axes.{name}", partial(_check_axis, bench, Mover(bench, state, control), name)
-            )
+            mover = Mover(bench, state, control)
+            yield from attempt(f"axes.{name}", partial(_check_axis, bench, mover, name))
     if "vna" not in failed:
         yield from attempt("extender", partial(_check_sweep, bench, control))
     if not failed - {"vna", "extender"}:
@@ -61,11 +60,13 @@ def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[C
 
 def _check_instrument(bench: Bench, key: str) -> _Lines:
     yield "ok", bench.identify(key)
-    yield from (("warning", advice) for advice in bench.drivers[key].advice())
-    yield from (("warning", advice) for advice in _link_advice(key, bench.settings.instruments.get(key)))
+    for finding in bench.check_settings(key):
+        yield "warning", finding.neutral
+    for advice in _link_advice(key, bench.settings.instruments.get(key)):
+        yield "warning", advice
     table, _, name = key.partition(".")
-    if table == "bias" and (supply := bench.supplies.get(name)):
-        volts, amperes = supply.read()
+    if table == "bias":
+        volts, amperes = bench.supplies[name].read()
         if abs(volts) > 0.05:
             message = (
                 f"It is on, at {volts:.4g} V and {amperes * 1e3:.4g} mA; {command('probe lift')} turns "
@@ -107,16 +108,18 @@ def _check_axis(bench: Bench, mover: Mover, name: str) -> _Lines:
 
 
 def _check_sweep(bench: Bench, control: Control) -> _Lines:
-    """A sweep from one end of the band to the other shows that the analyser's converter set-up covers it."""
+    """Sweep from one end of the band to the other, to show that the analyser's converter set-up covers it."""
     extender = bench.settings.extender
     two_port = bench.settings.fitted.two_port
     bench.extender.prepare(bench.analyzer, two_port)  # this sweep is one-way, but a scan's may not be
     sweeper = Sweeper(bench, quick_sweep(bench.settings), control)
-    span = " to ".join(format_frequency(sweeper.setup.frequency_hz[i]) for i in (0, -1))
+    frequency_hz = sweeper.setup.frequency_hz
+    span = f"{format_frequency(frequency_hz[0])} to {format_frequency(frequency_hz[-1])}"
     converter = sweeper.converter.name or extender.band
     yield "ok", f"{converter} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm."
     yield "ok", bench.extender.what_is_watched(bench.analyzer, two_port)
-    yield from (("warning", doubt) for doubt in bench.extender.drive_doubts(bench.analyzer, two_port))
+    for finding in bench.extender.check_drive(bench.analyzer, two_port):
+        yield "warning", finding.neutral
     if extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
         yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
     if not sweeper.calibration_fits:
