@@ -11,12 +11,16 @@ from mmrange.data._settings.simulation import AxisFault, LinkFault
 
 @dataclass
 class _Armed:
+    """A fault that waits for its target, which None leaves open, and lets `skip` chances pass."""
+
     kind: str
     target: str | None
     skip: int
 
 
 class Faults:
+    """The faults of a simulated range: those that are armed, and the kinds that have `struck`."""
+
     def __init__(self, settings: RangeSettings) -> None:
         self._settings = settings
         self._random = random.Random(settings.simulation.seed)
@@ -28,19 +32,24 @@ class Faults:
         self.struck: list[str] = []
 
     def inject(self, kind: str, axis: str | None = None) -> None:
-        """A link fault strikes the controller of `axis`, or else the analyser. Others strike any axis by default."""
+        """Arm a fault.
+
+        A link fault strikes the controller of `axis`, or else the analyser. Other faults strike any axis by default.
+        """
         controller = f"controllers.{getattr(self._settings.axes, axis or 'azimuth').controller}"
         if kind == "reset":
             self.struck.append(kind)
             self.resets.get(controller, lambda: None)()
-        elif kind in get_args(
-            LinkFault
-        ):  # on one of the next few replies, so that each question gets its turn
+        elif kind in get_args(LinkFault):
+            # It strikes one of the next few replies, so that each question gets its turn.
             self._armed.append(_Armed(kind, controller if axis else "vna", self._random.randrange(5)))
+        elif kind in get_args(AxisFault):
+            self._armed.append(_Armed(kind, axis, 0))
         else:
-            self._armed.append(_Armed(kind, axis if kind in get_args(AxisFault) else "vna", 0))
+            self._armed.append(_Armed(kind, "vna", 0))
 
     def count_sweep(self) -> None:
+        """Count a sweep, and arm the range file's faults that are due at it."""
         self._sweeps += 1
         for i, fault in enumerate(self._settings.simulation.fault):
             if fault.rate and self._random.random() < fault.rate:
@@ -49,7 +58,7 @@ class Faults:
                 self.inject(fault.kind, fault.axis)
 
     def take(self, target: str, *kinds: str) -> str | None:
-        """One of `kinds`, if it is now due for `target`: an instrument's key, or an axis."""
+        """Return one of `kinds`, if it is now due for `target`: an instrument's key, or an axis."""
         for armed in self._armed:
             if armed.kind in kinds and armed.target in (None, target):
                 armed.skip -= 1

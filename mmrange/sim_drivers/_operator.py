@@ -9,17 +9,18 @@ from mmrange.sim_drivers._world import World
 
 
 class SimulatedOperator:
-    """Its public methods are also all that a client of a served simulator may call."""
+    """The operator of a simulated range. Its public methods are all that a served simulator's client may call."""
 
     def __init__(self, world: World, channels: Mapping[str, Channel]) -> None:
         self._world = world
         self._channels = channels
-        self._notes: dict[str, Any] = {"probe": "none"}
+        self._state: dict[str, Any] = {"probe": "none"}
         if world.settings.probe_on_stage and world.settings.probe:
             at_m = {axis: world.position(axis) for axis in "xyz" if axis in world.settings.homing_order}
-            self._notes = {"probe": world.settings.simulation.probe, "probe_at_m": at_m}
+            self._state = {"probe": world.settings.simulation.probe, "probe_at_m": at_m}
         if "z" in world.motors:
-            self._notes["stage_z_m"] = [world.position("z")] * 2
+            z_m = world.position("z")
+            self._state["stage_z_m"] = [z_m, z_m]
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
         return self._world.hook_deg
@@ -43,8 +44,9 @@ class SimulatedOperator:
         self._take_time()
 
     def confirm(self, fact: str, question: str, subject: Any = None) -> bool:
-        """Nothing is taken out of the range for the asking."""
-        world, settings = self._world, self._world.settings
+        """Answer a question truthfully. Nothing is taken out of the range for the asking."""
+        world = self._world
+        settings = self._world.settings
         match fact:
             case "bias_off":
                 return not world.biased
@@ -91,11 +93,11 @@ class SimulatedOperator:
         return self._world.collisions()
 
     def recall(self) -> dict[str, Any]:
-        """The guard's memory of a simulated range lives as long as the range does."""
-        return self._notes
+        """Return the guard's state of this range, which lives as long as the simulated range does."""
+        return self._state
 
     def remember(self, notes: dict[str, Any]) -> None:
-        self._notes = notes
+        self._state = notes
 
     def _take_time(self) -> None:
         self._world.clock.wait(self._world.settings.manual_step_time)

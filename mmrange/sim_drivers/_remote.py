@@ -7,9 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mmrange.data._errors import InstrumentFault
-from mmrange.data._settings.base import key_message
+from mmrange.data._errors import InstrumentFault, at_key
 from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._wording import command
 from mmrange.drivers._clock import RealClock
 from mmrange.sim_drivers._server import HOST
 
@@ -42,15 +42,16 @@ class RemoteOperator:
             raise self._gone(error) from None
 
     def _gone(self, error: Exception) -> InstrumentFault:
-        problem = (
-            f"no simulator answers there ({error}); start `mmrange simulate` and use the range file that it writes, "
-            "or for real instruments remove this key"
+        fault = InstrumentFault(
+            f"no simulator answers there ({error})",
+            remedy=f"start {command('simulate')} and use the range file that it writes, or for real instruments "
+            "remove this key",
         )
-        return InstrumentFault(key_message(self._source, "simulation.server_port", problem))
+        return at_key(fault, self._source, "simulation.server_port")
 
 
 class RemoteClock:
-    """Keeps the server's `pace` if it has one, and otherwise has it skip each wait."""
+    """The clock of a served simulator. It keeps the server's `pace`, or else has the server skip each wait."""
 
     def __init__(self, skip: Callable[[float], None], pace: float | None) -> None:
         self._skip = skip

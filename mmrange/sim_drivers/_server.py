@@ -21,12 +21,13 @@ _TICK_S = 0.02
 
 
 class Server:
+    """Serves a simulated range on loopback. `ports` goes by each instrument's key, and `OPERATOR`."""
+
     def __init__(self, range_file: RangeFile) -> None:
         self.simulator = Simulator(range_file)
         self._pace = range_file.settings.simulation.pace or 1.0
-        self.simulator.world.clock.pace = (
-            None  # the loop below keeps the pace; a wait inside it must not block
-        )
+        # `serve` keeps the pace, and a wait inside it must not block.
+        self.simulator.world.clock.pace = None
         self._selector = selectors.DefaultSelector()
         self._clients: dict[socket.socket, str] = {}
         self._requests: dict[socket.socket, bytes] = {}
@@ -46,17 +47,19 @@ class Server:
         self._selector.close()
 
     def address(self, key: str) -> str:
+        """Return an instrument's address as a range file has it."""
         port = self.ports[key]
-        return (
-            f"socket://{HOST}:{port}" if key.startswith("controllers.") else f"TCPIP0::{HOST}::{port}::SOCKET"
-        )
+        if key.startswith("controllers."):
+            return f"socket://{HOST}:{port}"
+        return f"TCPIP0::{HOST}::{port}::SOCKET"
 
     def serve(self, stop: threading.Event) -> None:
         before = time.monotonic()
         while not stop.is_set():
             ready = self._selector.select(_TICK_S)
-            elapsed, before = (now := time.monotonic()) - before, now
-            self.simulator.world.clock.wait(elapsed * self._pace)
+            now = time.monotonic()
+            self.simulator.world.clock.wait((now - before) * self._pace)
+            before = now
             # Instruments first: a stop that was sent before a wait must take effect before it.
             for entry, _ in sorted(ready, key=lambda event: event[0].data == OPERATOR):
                 assert isinstance(entry.fileobj, socket.socket)
@@ -79,7 +82,8 @@ class Server:
 
     def _read(self, client: socket.socket, key: str) -> None:
         try:
-            if not (data := client.recv(65_536)):
+            data = client.recv(65_536)
+            if not data:
                 raise ConnectionResetError
             if key == OPERATOR:
                 self._answer(client, data)
@@ -95,14 +99,15 @@ class Server:
             client.sendall(piece)
 
     def _send_unasked(self) -> None:
-        """Only GRBL speaks first: to end its homing, and with an alarm."""
-        for key, client in {key: client for client, key in self._clients.items()}.items():
+        """Pass on what a controller says unasked, as GRBL does to end its homing, and with an alarm."""
+        newest_clients = {key: client for client, key in self._clients.items()}
+        for key, client in newest_clients.items():
             if key.startswith("controllers."):
                 with contextlib.suppress(OSError):
                     self._carry(client, key, b"")
 
     def _answer(self, client: socket.socket, data: bytes) -> None:
-        """Each line is a JSON list: the name of one of the operator's methods, and its arguments."""
+        """Call the operator. Each line is a JSON list: the name of one of its methods, and the arguments."""
         *lines, self._requests[client] = (self._requests.get(client, b"") + data).split(b"\n")
         for line in lines:
             try:

@@ -19,6 +19,8 @@ EMULATED = {"vna": tuple(_ANALYZERS), "controllers": ("pi-gcs2", "esp301", "grbl
 
 
 class Simulator:
+    """A simulated range: its world, its operator, and an emulator with its wire for each instrument."""
+
     def __init__(self, range_file: RangeFile) -> None:
         settings = range_file.settings
         self.world = world = World(settings)
@@ -26,13 +28,14 @@ class Simulator:
         self.operator = SimulatedOperator(world, self.channels)
         self.emulators: dict[str, Emulator] = {}
         for key, instrument in settings.instruments.items():
-            model, choices = instrument.emulator or instrument.model, EMULATED[key.partition(".")[0]]
-            if model not in choices:
-                problem = (
-                    f"{model!r} cannot be simulated; choose from {', '.join(choices)}, or for a driver of your own "
-                    "name the one whose protocol it speaks as `emulator`"
+            kind, _, _ = key.partition(".")
+            model = instrument.emulator or instrument.model
+            if model not in EMULATED[kind]:
+                remedy = (
+                    f"choose from {', '.join(EMULATED[kind])}, or for a driver of your own name the one whose "
+                    "protocol it speaks as `emulator`"
                 )
-                raise key_error(range_file.source, f"{key}.model", problem)
+                raise key_error(range_file.source, f"{key}.model", f"{model!r} cannot be simulated", remedy)
             self.emulators[key] = self._emulator(key, model)
         self.wires = {key: Wire(key, emulator, world.faults) for key, emulator in self.emulators.items()}
 
@@ -45,11 +48,15 @@ class Simulator:
             return _ANALYZERS[model](self.world)
         if kind == "bias":
             return SupplyEmulator(self.world, name)
-        channels = {c.settings.channel: c for c in self.channels.values() if c.settings.controller == name}
+        channels = {
+            axis.settings.channel: axis for axis in self.channels.values() if axis.settings.controller == name
+        }
         controller: PiEmulator | EspEmulator | GrblEmulator
         if model == "esp301":
             controller = EspEmulator(channels, self.world.run_out)
+        elif model == "grbl":
+            controller = GrblEmulator(channels)
         else:
-            controller = GrblEmulator(channels) if model == "grbl" else PiEmulator(channels)
+            controller = PiEmulator(channels)
         self.world.faults.resets[key] = controller.reset
         return controller

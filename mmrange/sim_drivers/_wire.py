@@ -6,14 +6,18 @@ from mmrange.sim_drivers._faults import Faults
 
 
 class Emulator(Protocol):
+    """An instrument as a byte stream sees it."""
+
     def new_link(self) -> None:
-        """A client has connected: forget any unfinished command."""
+        """Forget any unfinished command, since a client has connected."""
 
     def receive(self, data: bytes) -> bytes:
         """Take any piece of the byte stream, even none, and return what the instrument has to send."""
 
 
 class Wire:
+    """The cable to one emulator, on which the link faults strike."""
+
     def __init__(self, key: str, emulator: Emulator, faults: Faults) -> None:
         self._key = key
         self._emulator = emulator
@@ -22,19 +26,18 @@ class Wire:
 
     def plug_in(self) -> None:
         self._emulator.new_link()
-        if not self._key.startswith(
-            "controllers."
-        ):  # a serial line has no sessions, so there it still arrives
+        # A serial line has no sessions, so there a late reply still arrives.
+        if not self._key.startswith("controllers."):
             self._late = b""
 
     def carry(self, data: bytes) -> list[bytes]:
-        """The reply, in the pieces in which it arrives. Raises ConnectionError if the link drops."""
+        """Send data, and return the reply in the pieces in which it arrives. Raise ConnectionError on a drop."""
         reply = self._emulator.receive(data)
         if not (reply and data):
             return [reply] if reply else []
-        kinds = ["timeout", "late_reply", "disconnect"] + ["short_block", "split_block"] * reply.startswith(
-            b"#"
-        )
+        kinds = ["timeout", "late_reply", "disconnect"]
+        if reply.startswith(b"#"):
+            kinds += ["short_block", "split_block"]
         match self._faults.take(self._key, *kinds):
             case "timeout":
                 return []
@@ -47,12 +50,13 @@ class Wire:
                 return [reply[: len(reply) // 2] + b"\n"]
             case "split_block":
                 return [reply[:1], reply[1 : len(reply) // 2], reply[len(reply) // 2 : -1], reply[-1:]]
-        late, self._late = self._late, b""
+        late = self._late
+        self._late = b""
         return [late + reply]
 
 
 class MemoryLink:
-    """A reply that is not there at once never comes."""
+    """A link over a wire in memory. A reply that is not there at once never comes."""
 
     def __init__(self, wire: Wire) -> None:
         self._wire = wire

@@ -18,7 +18,21 @@ if TYPE_CHECKING:
     from mmrange.sim_drivers._scene.replay import Replay
 
 
+def _start_positions(settings: RangeSettings, recorded_m: Mapping[str, float]) -> dict[str, float]:
+    """Return where the axes stand at first: parked, or where a replayed run had its stage."""
+    starts = dict(settings.park)
+    if settings.microscope:
+        starts |= settings.microscope.position("parked")
+    starts |= recorded_m
+    if settings.probe_on_stage and settings.probe:
+        landed_m = settings.simulation.contact_height - settings.probe.overtravel / 2
+        starts["z"] = landed_m if settings.simulation.probe == "landed" else settings.probe.clear_height
+    return starts
+
+
 class World:
+    """The true state of the simulated range, and the record of every collision in it."""
+
     def __init__(self, settings: RangeSettings) -> None:
         self.settings = settings
         self.clock = VirtualClock(settings.simulation.pace)
@@ -38,54 +52,48 @@ class World:
         self.fitted = True
         """Whether the chip and the set-up's fixtures are in place."""
         self.biased: set[str] = set()
-        starts = dict(settings.park) | (settings.microscope.position("parked") if settings.microscope else {})
-        starts |= recorded_m
-        if settings.probe_on_stage and settings.probe:
-            landed_m = settings.simulation.contact_height - settings.probe.overtravel / 2
-            starts["z"] = landed_m if settings.simulation.probe == "landed" else settings.probe.clear_height
-        self.motors = {
-            name: Motor(
-                float(np.clip(starts.get(name, 0.0), *settings.limits(name))), axis.speed, axis.acceleration
-            )
-            for name, axis in settings.axes.by_name().items()
-        }
-        self._judge = CollisionChecker(settings)
+        starts = _start_positions(settings, recorded_m)
+        self.motors: dict[str, Motor] = {}
+        for name, axis in settings.axes.by_name().items():
+            start = float(np.clip(starts.get(name, 0.0), *settings.limits(name)))
+            self.motors[name] = Motor(start, axis.speed, axis.acceleration)
+        self._checker = CollisionChecker(settings)
         self._collisions: list[str] = []
-        self._judged_until_s = 0.0
+        self._checked_until_s = 0.0
 
     def position(self, axis: str) -> float:
         return self.motors[axis].position(self.clock.now()) if axis in self.motors else 0.0
 
     def probe_touches(self) -> bool:
-        return self.fitted and bool(self._judge.probe_down(self._now()).all())
+        return self.fitted and bool(self._checker.probe_down(self._standing_path()).all())
 
     def microscope_parked(self) -> bool:
-        return not self._judge.microscope_out(self._now()).any()
+        return not self._checker.microscope_out(self._standing_path()).any()
 
     def receiver_in_window(self) -> bool:
-        return bool(self._judge.in_window(self._now()).all())
+        return bool(self._checker.in_window(self._standing_path()).all())
 
     def stage_low(self) -> bool:
-        return not self._judge.stage_raised(self._now()).any()
+        return not self._checker.stage_raised(self._standing_path()).any()
 
     def rearrange(self, settings: RangeSettings) -> None:
-        """A person changes what stands in the range: zones, the set-up, the probe. The axes stay as they are."""
+        """Change what stands in the range, as a person does: zones, set-up, probe. The axes stay as they are."""
         self._catch_up()
         self.settings = settings
-        self._judge = CollisionChecker(settings)
+        self._checker = CollisionChecker(settings)
 
     def snapshot(self) -> Snapshot:
+        """Return where everything stands, for a sweep."""
         x, y, z = map(self.position, ANTENNA_STAGE)
         probe_on_stage = self.settings.probe_on_stage
+        stage_m = (0.0, 0.0, 0.0) if probe_on_stage else (x, y, z)  # a chip lies on the chuck, which is fixed
         return Snapshot(
             time_s=self.clock.now(),
             theta_deg=self.position("elevation") + self.hook_deg,
             phi_deg=self.position("azimuth"),
             hook_deg=self.hook_deg,
             polarization=self.polarization,
-            stage_m=(0.0, 0.0, 0.0)
-            if probe_on_stage
-            else (x, y, z),  # a chip lies on the chuck, which is fixed
+            stage_m=stage_m,
             feed_m=self.position("feed"),
             antenna=self.antenna,
             standard=self.standard,
@@ -103,39 +111,45 @@ class World:
         self.motors[axis].halt(self.clock.now())
 
     def finish_by_hand(self, axis: str) -> None:
-        """The move that was just begun is made at once, and judged along its whole way."""
-        start, end = self.position(axis), self.motors[axis].target
+        """Finish at once the move that was just begun, and check it along its whole way."""
+        start = self.position(axis)
+        end = self.motors[axis].target
         way = np.linspace(start, end, 200 + int(abs(end - start) / SAMPLE_DEG))
-        self._record(self._now(way.size) | {axis: way})
+        self._record(self._standing_path(way.size) | {axis: way})
         self.motors[axis].place(end)
 
     def forget_turns(self, axis: str, near: float) -> None:
-        """An endless axis's homing switch cannot tell one turn from another."""
+        """Drop an endless axis's whole turns, which its homing switch cannot tell apart."""
         self.halt(axis)
         self.motors[axis].place(near + (self.position(axis) - near + 180) % 360 - 180)
 
     def set_bias(self, name: str, on: bool) -> None:
         self._catch_up()
-        self.biased = self.biased | {name} if on else self.biased - {name}
+        if on:
+            self.biased = self.biased | {name}
+        else:
+            self.biased = self.biased - {name}
 
     def reach_in(self) -> None:
+        """Put the operator's hands into the range, which is a collision if any axis moves."""
         self._catch_up()
         if any(motor.arrival_s > self.clock.now() for motor in self.motors.values()):
             self.damage("an axis was moving while the operator's hands were in the range")
 
     def remount(self, hook_deg: float, polarization: str) -> None:
-        """A person slides the hook along the arc and turns the receiver."""
+        """Slide the hook along the arc and turn the receiver, as a person does."""
         self.reach_in()
         hooks = np.linspace(self.hook_deg, hook_deg, 2 + int(abs(hook_deg - self.hook_deg) / SAMPLE_DEG))
-        self._record(self._now(hooks.size) | {"hook": hooks})
-        self.hook_deg, self.polarization = hook_deg, polarization
+        self._record(self._standing_path(hooks.size) | {"hook": hooks})
+        self.hook_deg = hook_deg
+        self.polarization = polarization
 
     def damage(self, what: str) -> None:
         if len(self._collisions) < 1000:
             self._collisions.append(what)
 
     def collisions(self) -> list[str]:
-        """Every collision so far."""
+        """Return every collision so far."""
         self._catch_up()
         return list(self._collisions)
 
@@ -143,17 +157,19 @@ class World:
         """Let every move end, as it does when the program dies."""
         self.clock.wait(max(motor.arrival_s for motor in self.motors.values()) - self.clock.now() + 1e-9)
 
-    def _now(self, samples: int = 1) -> Path:
+    def _standing_path(self, samples: int = 1) -> Path:
+        """Return a path on which everything stays where it is now."""
         positions = {name: self.position(name) for name in self.motors} | {"hook": self.hook_deg}
         return {name: np.full(samples, position) for name, position in positions.items()}
 
     def _record(self, path: Path) -> None:
-        for collision in self._judge.collisions(path, self.fitted, bool(self.biased)):
+        for collision in self._checker.collisions(path, self.fitted, bool(self.biased)):
             self.damage(collision)
 
     def _catch_up(self) -> None:
-        """Judge the path since the last command."""
-        start, self._judged_until_s = self._judged_until_s, self.clock.now()
+        """Check the path since the last command."""
+        start = self._checked_until_s
+        self._checked_until_s = self.clock.now()
         end = min(self.clock.now(), max(motor.arrival_s for motor in self.motors.values()))
         if end <= start:
             return

@@ -8,6 +8,9 @@ import numpy as np
 
 from mmrange.data._settings.bands import BANDS
 from mmrange.sim_drivers._emulators.scpi import (
+    FILE_NAME_NOT_FOUND,
+    ILLEGAL_PARAMETER_VALUE,
+    INIT_IGNORED,
     ScpiEmulator,
     ScpiError,
     keyword,
@@ -55,7 +58,7 @@ class VnaState:
 
 
 class VnaEmulator(ScpiEmulator):
-    """Set-ups differ, and so can this.
+    """A network analyser. Set-ups differ, and so can this.
 
     Attributes
     ----------
@@ -76,7 +79,8 @@ class VnaEmulator(ScpiEmulator):
         self.retrace_s = 0.0
         self.preset()
         if name := world.settings.vna.calibration:  # it is found as the lab left it
-            self.state.calibration, self.state.corrected = name, True
+            self.state.calibration = name
+            self.state.corrected = True
 
         self.serve("*RST", lambda _: self.preset())
         self.serve("[SENSe#:]FREQuency:STARt", self._set_start)
@@ -111,22 +115,22 @@ class VnaEmulator(ScpiEmulator):
         raise NotImplementedError
 
     def port_power_dbm(self, port: int) -> float:
-        """The most that reaches the converter on that port."""
+        """Return the most that reaches the converter on a port."""
         raise NotImplementedError
 
     def reported_sweep_time_s(self) -> float:
-        """That of one direction."""
+        """Return the sweep time that the analyser tells, which is that of one direction."""
         return self.state.points / self.state.bandwidth_hz
 
     def directions(self) -> int:
         return 2 if self._drives_port_2() or (self.full_two_port and self.state.corrected) else 1
 
     def duration_s(self, count: int) -> float:
-        """How long `count` sweeps really take."""
+        """Return how long `count` sweeps really take."""
         return count * self.directions() * (self.state.points / self.state.bandwidth_hz + self.retrace_s)
 
-    def judge_drive(self, port: int) -> None:
-        """A command has set this port's power."""
+    def check_drive(self, port: int) -> None:
+        """Record the damage if a command has set a port's power above the converters' limit."""
         limit_dbm = self.world.settings.extender.drive_limit
         if limit_dbm is not None and self.port_power_dbm(port) > limit_dbm + 1e-6:
             self.world.damage("the converters were driven above their limit")
@@ -137,9 +141,11 @@ class VnaEmulator(ScpiEmulator):
         self._finished = self._sweeping = np.zeros((2, 0), complex)
 
     def setting(self, header: str, attribute: str, parse: Callable[[str], Any]) -> None:
+        """Serve a header that sets an attribute of the state, and its query."""
+
         def read(args: list[str]) -> str:
             if args and (attribute != "points" or keyword(args[0], "MAXimum", "MINimum") == "MIN"):
-                raise ScpiError(-224)
+                raise ScpiError(ILLEGAL_PARAMETER_VALUE)
             value = self.max_points if args else getattr(self.state, attribute)
             return value if isinstance(value, str) else f"{value:.15g}"
 
@@ -150,10 +156,11 @@ class VnaEmulator(ScpiEmulator):
         return f"{self.quote}{value}{self.quote}"
 
     def load_calibration(self, argument: str) -> None:
-        """The one that the range file names is stored here. It is perfect, at the flanges."""
+        """Load the one stored calibration, which the range file names. It is perfect, at the flanges."""
         if string(argument) != self.world.settings.vna.calibration:
-            raise ScpiError(-256)
-        self.state.calibration, self.state.corrected = string(argument), True
+            raise ScpiError(FILE_NAME_NOT_FOUND)
+        self.state.calibration = string(argument)
+        self.state.corrected = True
 
     def in_band(self, argument: str) -> float:
         return within(number(argument), self.band.low_hz, self.band.high_hz)
@@ -166,7 +173,7 @@ class VnaEmulator(ScpiEmulator):
     def sweep(self, count: int) -> None:
         """Start `count` sweeps. They are overlapped: until they end, a read gives the sweep before."""
         if self.busy:
-            raise ScpiError(-213)
+            raise ScpiError(INIT_IGNORED)
         self.world.faults.count_sweep()
         fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
         self._finished = self._sweeping
@@ -200,22 +207,24 @@ class VnaEmulator(ScpiEmulator):
 
     def abort(self, _: list[str]) -> None:
         if self.busy:
-            self._sweeping, self.busy_until_s = self._finished, 0.0
+            self._sweeping = self._finished
+            self.busy_until_s = 0.0
 
     def known_trace(self, argument: str) -> str:
         if (name := string(argument)) not in self.state.traces:
-            raise ScpiError(-224)
+            raise ScpiError(ILLEGAL_PARAMETER_VALUE)
         return name
 
     def define_new_trace(self, args: list[str]) -> None:
         if string(args[0]) in self.state.traces:
-            raise ScpiError(-224)
+            raise ScpiError(ILLEGAL_PARAMETER_VALUE)
         self.define_trace(args)
 
     def define_trace(self, args: list[str]) -> str:
-        name, parameter = string(args[0]), args[1].strip("'\"").upper()
+        name = string(args[0])
+        parameter = args[1].strip("'\"").upper()
         if parameter not in ("S11", "S21", "S12", "S22"):
-            raise ScpiError(-224)
+            raise ScpiError(ILLEGAL_PARAMETER_VALUE)
         self.state.traces[name] = parameter
         return name
 
@@ -227,7 +236,8 @@ class VnaEmulator(ScpiEmulator):
         if self.state.continuous and not self.busy:
             self._sweeping = self._measure(1, receiver_dead=False)
         traces = self._finished if self.busy else self._sweeping
-        parameter, measured = self.state.traces.get(name), ("S21", "S11", "S12", "S22")[: len(traces)]
+        parameter = self.state.traces.get(name)
+        measured = ("S21", "S11", "S12", "S22")[: len(traces)]
         if traces.shape[1] != self.state.points or parameter not in measured:
             return self.block(np.zeros(2 * self.state.points))
         return self.block(traces[measured.index(parameter)].view(float))
@@ -236,7 +246,8 @@ class VnaEmulator(ScpiEmulator):
         if self.state.data_format == "ASC,0":
             return ",".join(f"{value:.15E}" for value in values)
         order = "<" if self.state.byte_order == "SWAP" else ">"
-        payload = values.astype(f"{order}f{8 if self.state.data_format == 'REAL,64' else 4}").tobytes()
+        size = 8 if self.state.data_format == "REAL,64" else 4
+        payload = values.astype(f"{order}f{size}").tobytes()
         return f"#{len(str(len(payload)))}{len(payload)}".encode() + payload
 
     def _delete_trace(self, args: list[str]) -> None:
@@ -260,6 +271,7 @@ class VnaEmulator(ScpiEmulator):
 
     @staticmethod
     def _bandwidth(argument: str) -> float:
-        """Analysers offer only certain bandwidths. These are 1, 2 and 5 in each decade, rounded up."""
+        """Round a bandwidth up to 1, 2 or 5 in its decade, since analysers offer only certain ones."""
         wanted = within(number(argument), 1, 1e6)
-        return float(min(b for power in range(7) for m in (1, 2, 5) if (b := m * 10**power) >= wanted))
+        offered = (digit * 10**decade for decade in range(7) for digit in (1, 2, 5))
+        return float(min(bandwidth for bandwidth in offered if bandwidth >= wanted))

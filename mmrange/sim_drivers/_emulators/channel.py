@@ -11,6 +11,8 @@ _PLAY = 0.8  # of the range file's backlash, which includes a margin
 
 
 class Channel:
+    """One axis of an emulated controller, with its backlash, its encoder's error and its switches."""
+
     def __init__(self, world: World, name: str, settings: AxisSettings) -> None:
         self.settings = settings
         self._world = world
@@ -34,7 +36,10 @@ class Channel:
     @property
     def homing(self) -> bool:
         if self._homing and not self.moving:
-            self._homing, self._homed, self._zero, self._slack = False, True, self.settings.offset, 0.0
+            self._homing = False
+            self._homed = True
+            self._zero = self.settings.offset
+            self._slack = 0.0
         return self._homing
 
     @property
@@ -61,20 +66,23 @@ class Channel:
         return self._world.clock.now()
 
     def position(self, exact: bool = False) -> float:
+        """Return the encoder's reading, which is a little off unless it is to be `exact`."""
         true = self._world.position(self._name) - (0.0 if self.homing else self._slack)
-        error = (
-            0.0 if exact else _ENCODER_ERROR * self.settings.tolerance * math.cos(1e3 * true * self._units)
-        )
+        error = 0.0
+        if not exact:
+            error = _ENCODER_ERROR * self.settings.tolerance * math.cos(1e3 * true * self._units)
         return (true + error - self._zero) * self._units
 
     def move(self, reading: float) -> None:
-        start, motor = self._world.position(self._name), self._zero + reading / self._units
+        start = self._world.position(self._name)
+        motor = self._zero + reading / self._units
         low, high = sorted((motor, motor + _PLAY * self.settings.backlash))
         target = min(max(start, low), high)  # the load moves only once the motor has crossed the slack
-        self._slack, self._homing, self._fault = target - motor, False, None
-        if abs(target - start) > 10 * self.settings.tolerance and not self._world.settings.by_hand(
-            self._name
-        ):
+        self._slack = target - motor
+        self._homing = False
+        self._fault = None
+        is_long = abs(target - start) > 10 * self.settings.tolerance
+        if is_long and not self._world.settings.by_hand(self._name):
             self._fault = self._world.faults.take(self._name, "stall", "limit_switch")
         self._world.move(self._name, (start + target) / 2 if self._fault else target)
 
@@ -89,26 +97,33 @@ class Channel:
         self._world.damage(f"the {self._name} axis was driven through its home switch")
 
     def home(self, direction: int) -> None:
-        """To the end of travel on the controller's side -1 or +1, or with 0 to where it counts zero."""
-        target = min(max(self.settings.offset, self._ends[0]), self._ends[1])
+        """Home to the end of travel on the controller's side -1 or +1, or with 0 to where it counts zero."""
+        low, high = self._ends
+        target = min(max(self.settings.offset, low), high)
         if self.settings.travel is None:
             self._world.forget_turns(self._name, near=target)
         elif direction:
-            target = self._ends[direction * self._units > 0]
+            target = high if direction * self._units > 0 else low
         self._motor.speed = self.settings.speed
-        self._homed, self._homing, self._fault = False, True, None
+        self._homed = False
+        self._homing = True
+        self._fault = None
         self._world.move(self._name, target)
 
     def hit_switch(self) -> bool:
-        """True once, when the axis has run into a limit switch."""
-        if hit := self._fault == "limit_switch" and not self.moving:
+        """Tell, once only, that the axis has run into a limit switch."""
+        hit = self._fault == "limit_switch" and not self.moving
+        if hit:
             self._fault = None
         return hit
 
     def halt(self) -> None:
-        self._homed, self._homing, self._fault = self.homed, False, None
+        self._homed = self.homed
+        self._homing = False
+        self._fault = None
         self._world.halt(self._name)
 
     def lose_position(self) -> None:
         self.halt()
-        self._homed, self._zero = False, self._world.position(self._name) - self._slack
+        self._homed = False
+        self._zero = self._world.position(self._name) - self._slack

@@ -5,14 +5,23 @@ from functools import partial
 
 from mmrange.drivers._bench import EMULATOR_SERIAL
 from mmrange.sim_drivers._emulators.analyzer import VnaEmulator, VnaState
-from mmrange.sim_drivers._emulators.scpi import ScpiError, keyword, number, string, switch, within
+from mmrange.sim_drivers._emulators.scpi import (
+    ILLEGAL_PARAMETER_VALUE,
+    SETTINGS_CONFLICT,
+    ScpiError,
+    keyword,
+    number,
+    string,
+    switch,
+    within,
+)
 from mmrange.sim_drivers._world import World
 
 _OFFSET_RANGES = {"primary": 1, "source": 2, "receivers": 3, "source2": 4}
 
 
 class PnaEmulator(VnaEmulator):
-    """Set-ups differ, and so can this.
+    """A PNA-X. Set-ups differ, and so can this.
 
     Attributes
     ----------
@@ -28,10 +37,8 @@ class PnaEmulator(VnaEmulator):
     def __init__(self, world: World) -> None:
         super().__init__(world, f"Keysight Technologies,N5247B,{EMULATOR_SERIAL},A.13.95.06")
         extender = world.settings.extender
-        self.multipliers = {
-            "RF": extender.rf_multiplier or 6,
-            "LO": extender.lo_multiplier or 8,
-        }  # Keysight's WR10
+        # The defaults are those of Keysight's WR10.
+        self.multipliers = {"RF": extender.rf_multiplier or 6, "LO": extender.lo_multiplier or 8}
         self.frequency_offset = True
         self.calibrated_hz = self.band.low_hz, self.band.high_hz
         self.test_set_levels = True
@@ -70,7 +77,8 @@ class PnaEmulator(VnaEmulator):
         self.serve("[SENSe#:]FOM:RANGe4:FREQuency:DIVisor?", lambda _: f"{self.multipliers['LO']:+.11E}")
 
     def preset_state(self) -> VnaState:
-        low, high = self.band.low_hz, self.band.high_hz
+        low = self.band.low_hz
+        high = self.band.high_hz
         return VnaState(low, high, low, byte_order="NORM", selected="CH1_S11_1", traces={"CH1_S11_1": "S11"})
 
     def preset(self) -> None:
@@ -105,7 +113,7 @@ class PnaEmulator(VnaEmulator):
 
     def _tell_of_test_set(self, figure: Callable[[], float], args: list[str]) -> str:
         if string(args[0]) != self.converter:
-            raise ScpiError(-224)
+            raise ScpiError(ILLEGAL_PARAMETER_VALUE)
         return f"{figure():.15g}"
 
     def _port_setting_dbm(self, port: int) -> float:
@@ -119,7 +127,7 @@ class PnaEmulator(VnaEmulator):
             self.state.power_dbm = number(args[0], "dBm")
         else:
             self.state.uncoupled_dbm[port] = number(args[0], "dBm")
-        self.judge_drive(port)
+        self.check_drive(port)
 
     def _set_coupling(self, args: list[str]) -> None:
         others = {port: self._port_setting_dbm(port) for port in (2, 3, 4)}
@@ -129,9 +137,12 @@ class PnaEmulator(VnaEmulator):
         low_hz, high_hz = self.calibrated_hz
         if string(args[0]) == self.world.settings.vna.calibration:
             if switch(args[1]):
-                self.state.start_hz, self.state.stop_hz = low_hz, high_hz
+                self.state.start_hz = low_hz
+                self.state.stop_hz = high_hz
             elif self.state.start_hz < low_hz or self.state.stop_hz > high_hz:
-                raise ScpiError(-221)  # Keysight's Help says that it fails, but not with which code
+                raise ScpiError(
+                    SETTINGS_CONFLICT
+                )  # Keysight's Help says that it fails, but not with which code
         self.load_calibration(args[0])
 
     def _set_mode(self, args: list[str]) -> None:
@@ -148,7 +159,7 @@ class PnaEmulator(VnaEmulator):
 
     def _multiplier(self, path: str, configuration: str) -> str:
         if string(configuration) != self.converter:
-            raise ScpiError(-224)
+            raise ScpiError(ILLEGAL_PARAMETER_VALUE)
         return f"{self.multipliers[path]:+d}"
 
     def _select_range(self, args: list[str]) -> None:
@@ -157,5 +168,5 @@ class PnaEmulator(VnaEmulator):
     @staticmethod
     def _offset_range(argument: str) -> int:
         if (name := string(argument).lower()) not in _OFFSET_RANGES:
-            raise ScpiError(-224)
+            raise ScpiError(ILLEGAL_PARAMETER_VALUE)
         return _OFFSET_RANGES[name]

@@ -21,6 +21,23 @@ _QUERIES: dict[str, Callable[[Channel], str]] = {
     "VA": lambda axis: f"{axis.speed:.5f}",
 }
 _SETTINGS = ("MO", "MF", "OR", "PA", "PR", "VA", "ST", "WS")
+_HOMING_DIRECTIONS = {
+    "3": 1,
+    "5": 1,
+    "4": -1,
+    "6": -1,
+}  # by the mode of OR; any other seeks the reference switch
+
+_UNKNOWN_COMMAND = 6
+_OUT_OF_RANGE = 7
+_NO_SUCH_AXIS = 9
+_AXIS_MISSING = 37
+_VALUE_MISSING = 38
+# To these, a hundred times the axis's number is added.
+_POSITIVE_LIMIT_SWITCH = 4
+_POSITIVE_SOFTWARE_LIMIT = 6
+_NEGATIVE_SOFTWARE_LIMIT = 7
+_MOTOR_OFF = 13
 
 
 class _EspError(Exception):
@@ -29,7 +46,7 @@ class _EspError(Exception):
 
 
 class EspEmulator:
-    """Like the real one, it moves an axis that was never homed, as long as its motor is on.
+    """An ESP301, which like the real one moves an axis that was never homed, as long as its motor is on.
 
     With `silence_s` it is an ESP300: at a limit switch it sends an error line unasked, and is then mute for so long.
     """
@@ -43,7 +60,7 @@ class EspEmulator:
         self._pending = b""
 
     def new_link(self) -> None:
-        """A serial line has no sessions, so half a line stays in the buffer."""
+        """Do nothing: a serial line has no sessions, so half a line stays in the buffer."""
 
     def reset(self) -> None:
         self._errors.clear()
@@ -58,7 +75,10 @@ class EspEmulator:
             return unasked
         *commands, self._pending = re.split(rb"[\r\n;]", self._pending)
         replies = []
-        for command in filter(None, (b"".join(raw.split()).upper().decode("latin-1") for raw in commands)):
+        for raw in commands:
+            command = b"".join(raw.split()).upper().decode("latin-1")
+            if not command:
+                continue
             try:
                 replies.append(self._execute(command))
             except _EspError as error:
@@ -70,7 +90,7 @@ class EspEmulator:
         unasked = b""
         for name, axis in self.channels.items():
             if axis.hit_switch():
-                self._errors.append(100 * int(name) + 4)
+                self._errors.append(100 * int(name) + _POSITIVE_LIMIT_SWITCH)
                 if self.silence_s:
                     self._mute_until_s = axis.now() + self.silence_s
                     unasked += b"E35 travel limit\r\n"
@@ -81,21 +101,24 @@ class EspEmulator:
             return "ESP301 Version 3.0.1"
         if command == "TE?":
             return str(self._errors.pop(0) if self._errors else 0)
-        if not (match := _COMMAND.fullmatch(command)) or match[2] not in (*_QUERIES, *_SETTINGS):
-            raise _EspError(6)
+        match = _COMMAND.fullmatch(command)
+        if not match or match[2] not in (*_QUERIES, *_SETTINGS):
+            raise _EspError(_UNKNOWN_COMMAND)
         number, name, argument = match.groups()
         if not number:
-            raise _EspError(37)
-        if (axis := self.channels.get(str(int(number)))) is None:
-            raise _EspError(9)
+            raise _EspError(_AXIS_MISSING)
+        axis = self.channels.get(str(int(number)))
+        if axis is None:
+            raise _EspError(_NO_SUCH_AXIS)
         if name in _QUERIES and (argument == "?" or name == "TP"):
             return _QUERIES[name](axis)
-        self._set(axis, 100 * int(number), name, argument)
+        axis_code = 100 * int(number)
+        if name in ("OR", "PA", "PR") and not axis.powered:
+            raise _EspError(axis_code + _MOTOR_OFF)
+        self._set(axis, axis_code, name, argument)
         return None
 
     def _set(self, axis: Channel, axis_code: int, name: str, argument: str) -> None:
-        if name in ("OR", "PA", "PR") and not axis.powered:
-            raise _EspError(axis_code + 13)
         match name:
             case "MO":
                 axis.powered = True
@@ -107,25 +130,37 @@ class EspEmulator:
             case "WS":
                 self._run_out()
             case "OR":
-                axis.home({"3": 1, "5": 1, "4": -1, "6": -1}.get(argument, 0))
+                axis.home(_HOMING_DIRECTIONS.get(argument, 0))
             case "VA":
-                if (speed := _number(argument)) <= 0:
-                    raise _EspError(7)
-                axis.speed = speed
-            case "PA" | "PR":
-                target = _number(argument) + (axis.position(exact=True) if name == "PR" else 0)
-                if not axis.limits[0] <= target <= axis.limits[1]:
-                    raise _EspError(axis_code + (6 if target > axis.limits[1] else 7))
-                axis.move(target)
+                _set_speed(axis, _number(argument))
+            case "PA":
+                _move(axis, axis_code, _number(argument))
+            case "PR":
+                _move(axis, axis_code, _number(argument) + axis.position(exact=True))
             case _:
-                raise _EspError(6)
+                raise _EspError(_UNKNOWN_COMMAND)
+
+
+def _set_speed(axis: Channel, speed: float) -> None:
+    if speed <= 0:
+        raise _EspError(_OUT_OF_RANGE)
+    axis.speed = speed
+
+
+def _move(axis: Channel, axis_code: int, target: float) -> None:
+    low, high = axis.limits
+    if target > high:
+        raise _EspError(axis_code + _POSITIVE_SOFTWARE_LIMIT)
+    if target < low:
+        raise _EspError(axis_code + _NEGATIVE_SOFTWARE_LIMIT)
+    axis.move(target)
 
 
 def _number(argument: str) -> float:
     try:
         value = float(argument)
     except ValueError:
-        raise _EspError(38) from None
+        raise _EspError(_VALUE_MISSING) from None
     if not math.isfinite(value):
-        raise _EspError(7)
+        raise _EspError(_OUT_OF_RANGE)
     return value

@@ -9,7 +9,7 @@ from mmrange.sim_drivers._world import World
 
 
 class _RohdeSchwarzEmulator(VnaEmulator):
-    """`other_channels_s` is how long the sweeps of a colleague's channels take."""
+    """What the ZVA and the ZNA share. `other_channels_s` is how long the sweeps of a colleague's channels take."""
 
     quote = "'"
 
@@ -40,7 +40,8 @@ class _RohdeSchwarzEmulator(VnaEmulator):
         self.serve("CALCulate#:DATA:STIMulus?", lambda _: self.block(self.stimulus()))
 
     def preset_state(self) -> VnaState:
-        low, high = self.band.low_hz, self.band.high_hz
+        low = self.band.low_hz
+        high = self.band.high_hz
         return VnaState(low, high, low, byte_order="SWAP", selected="Trc1", traces={"Trc1": "S21"})
 
     def port_power_dbm(self, port: int) -> float:
@@ -48,7 +49,7 @@ class _RohdeSchwarzEmulator(VnaEmulator):
         return self.state.power_dbm + value if form == "CPAD" else value
 
     def reported_sweep_time_s(self) -> float:
-        """It counts every partial measurement."""
+        """Return the sweep time that the analyser tells, which counts every partial measurement."""
         return super().reported_sweep_time_s() * self.directions()
 
     def duration_s(self, count: int) -> float:
@@ -63,11 +64,11 @@ class _RohdeSchwarzEmulator(VnaEmulator):
 
     def _set_offset(self, port: int, args: list[str]) -> None:
         self.state.port_offsets[port] = number(args[0], "dB"), keyword(args[1], "ONLY", "CPADd")
-        self.judge_drive(port)
+        self.check_drive(port)
 
     def _set_base_power(self, args: list[str]) -> None:
         self.state.power_dbm = number(args[0], "dBm")
-        self.judge_drive(1)
+        self.check_drive(1)
 
     def _set_scope(self, args: list[str]) -> None:
         self.state.sweeps_all_channels = keyword(args[0], "ALL", "SINGle") == "ALL"

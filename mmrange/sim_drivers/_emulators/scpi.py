@@ -10,16 +10,26 @@ Handler = Callable[[list[str]], str | bytes | None]
 
 _OUTSIDE_QUOTES = r"""(?:'[^']*'|"[^"]*"|[^%s])+"""
 _COMMANDS, _ARGUMENTS = (re.compile(_OUTSIDE_QUOTES % separator) for separator in ";,")
+
+DATA_TYPE_ERROR = -104
+MISSING_PARAMETER = -109
+UNDEFINED_HEADER = -113
+INVALID_CHARACTER_DATA = -141
+INIT_IGNORED = -213
+SETTINGS_CONFLICT = -221
+DATA_OUT_OF_RANGE = -222
+ILLEGAL_PARAMETER_VALUE = -224
+FILE_NAME_NOT_FOUND = -256
 _ERROR_TEXT = {
-    -104: "Data type error",
-    -109: "Missing parameter",
-    -113: "Undefined header",
-    -141: "Invalid character data",
-    -213: "Init ignored",
-    -221: "Settings conflict",
-    -222: "Data out of range",
-    -224: "Illegal parameter value",
-    -256: "File name not found",
+    DATA_TYPE_ERROR: "Data type error",
+    MISSING_PARAMETER: "Missing parameter",
+    UNDEFINED_HEADER: "Undefined header",
+    INVALID_CHARACTER_DATA: "Invalid character data",
+    INIT_IGNORED: "Init ignored",
+    SETTINGS_CONFLICT: "Settings conflict",
+    DATA_OUT_OF_RANGE: "Data out of range",
+    ILLEGAL_PARAMETER_VALUE: "Illegal parameter value",
+    FILE_NAME_NOT_FOUND: "File name not found",
 }
 
 
@@ -29,7 +39,7 @@ class ScpiError(Exception):
 
 
 def _header_pattern(header: str) -> re.Pattern[str]:
-    """From the manuals' notation: the capitals are the short form, [] is optional, # is the suffix 1."""
+    """Compile a header in the manuals' notation: capitals are the short form, [] is optional, # is the suffix 1."""
     pattern = re.sub(r"([A-Z]+)([a-z]+)", r"\1(?:\2)?", header.replace("*", r"\*").replace("?", r"\?"))
     return re.compile(pattern.replace("[", "(?:").replace("]", ")?").replace("#", "1?"), re.IGNORECASE)
 
@@ -38,21 +48,21 @@ def number(argument: str, unit: str = "Hz") -> float:
     try:
         return parse_quantity(argument, unit)
     except ValueError:
-        raise ScpiError(-104) from None
+        raise ScpiError(DATA_TYPE_ERROR) from None
 
 
 def within(value: float, low: float, high: float) -> float:
     if not low <= value <= high:
-        raise ScpiError(-222)
+        raise ScpiError(DATA_OUT_OF_RANGE)
     return value
 
 
 def keyword(argument: str, *choices: str) -> str:
-    """The short form of the choice that `argument` spells."""
+    """Return the short form of the choice that `argument` spells."""
     for choice in choices:
         if _header_pattern(choice).fullmatch(argument):
             return re.sub("[a-z]", "", choice)
-    raise ScpiError(-141)
+    raise ScpiError(INVALID_CHARACTER_DATA)
 
 
 def switch(argument: str) -> bool:
@@ -61,12 +71,12 @@ def switch(argument: str) -> bool:
 
 def string(argument: str) -> str:
     if len(argument) < 2 or argument[0] not in "'\"" or argument[-1] != argument[0]:
-        raise ScpiError(-104)
+        raise ScpiError(DATA_TYPE_ERROR)
     return argument[1:-1]
 
 
 class ScpiEmulator:
-    """Bytes in, bytes out. Only the headers given to `serve` exist; any other queues error -113."""
+    """A SCPI instrument. Only the headers given to `serve` exist; any other queues error -113."""
 
     def __init__(self, world: World, identity: str) -> None:
         self.world = world
@@ -83,8 +93,8 @@ class ScpiEmulator:
         self.serve("*OPT?", lambda _: "0")
         self.serve("*CLS", self._clear)
         self.serve("*OPC", lambda _: setattr(self, "_completion_wanted", True))
-        self.serve("*OPC?", lambda _: self._wait() or "1")
-        self.serve("*WAI", lambda _: self._wait() or None)
+        self.serve("*OPC?", self._answer_when_complete)
+        self.serve("*WAI", lambda _: self._wait())
         self.serve("*ESR?", self._read_event_status)
         self.serve("*ESE", lambda args: setattr(self, "_event_mask", int(number(args[0]))))
         self.serve("*SRE", lambda _: None)
@@ -114,10 +124,12 @@ class ScpiEmulator:
 
     def queue_error(self, code: int, text: str) -> None:
         self._errors = [*self._errors[-99:], f'{code},"{text}"']
+        # The bit for a command error (-1xx), an execution error (-2xx), or else a device's own.
         self._event_status |= {1: 32, 2: 16}.get(-code // 100, 8)
 
     def _line(self, line: str) -> bytes:
-        replies, path = [], ""
+        replies = []
+        path = ""
         for command in _COMMANDS.findall(line.strip()):
             header, _, rest = command.strip().partition(" ")
             if not header.startswith("*"):
@@ -127,7 +139,7 @@ class ScpiEmulator:
                 try:
                     reply = self._handler(header)([argument.strip() for argument in _ARGUMENTS.findall(rest)])
                 except IndexError:
-                    raise ScpiError(-109) from None
+                    raise ScpiError(MISSING_PARAMETER) from None
             except ScpiError as error:
                 self.queue_error(error.code, f"{_ERROR_TEXT[error.code]};{command.strip()}".replace('"', "'"))
                 continue
@@ -141,17 +153,22 @@ class ScpiEmulator:
                 (handler for pattern, handler in self._handlers if pattern.fullmatch(header)), None
             )
             if handler is None:
-                raise ScpiError(-113)
+                raise ScpiError(UNDEFINED_HEADER)
             self._found[header] = handler
         return self._found[header]
 
     def _clear(self, _: list[str]) -> None:
-        self._errors, self._event_status, self._completion_wanted = [], 0, False
+        self._errors = []
+        self._event_status = 0
+        self._completion_wanted = False
 
-    def _wait(self) -> str:
+    def _wait(self) -> None:
         while self.busy:
             self.world.clock.wait(self.busy_until_s - self.world.clock.now() + 1e-6)
-        return ""
+
+    def _answer_when_complete(self, _: list[str]) -> str:
+        self._wait()
+        return "1"
 
     def _update_status(self) -> None:
         if self._completion_wanted and not self.busy:
@@ -160,9 +177,15 @@ class ScpiEmulator:
 
     def _read_event_status(self, _: list[str]) -> str:
         self._update_status()
-        status, self._event_status = self._event_status, 0
+        status = self._event_status
+        self._event_status = 0
         return str(status)
 
     def _status_byte(self, _: list[str]) -> str:
         self._update_status()
-        return str(4 * bool(self._errors) + 32 * bool(self._event_status & self._event_mask))
+        status = 0
+        if self._errors:
+            status |= 4  # the error queue is not empty
+        if self._event_status & self._event_mask:
+            status |= 32  # an enabled event has occurred
+        return str(status)

@@ -8,7 +8,7 @@ from mmrange.sim_drivers._world import World
 
 
 class SupplyEmulator(ScpiEmulator):
-    """Models differ, and so can this.
+    """A DC supply. Models differ, and so can this.
 
     Attributes
     ----------

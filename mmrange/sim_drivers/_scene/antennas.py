@@ -19,10 +19,12 @@ Complex = NDArray[np.complex128]
 
 
 class Antenna(Protocol):
+    """A simulated antenna, with its reflection coefficient and its far field."""
+
     reflection: float
 
     def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
-        """Angles in radians, with θ from 0 to π/2."""
+        """Return Eθ and Eφ over frequency. The angles are in radians, with θ from 0 to π/2."""
 
 
 def _nodes(count: int, low: float, high: float) -> tuple[Real, Real]:
@@ -37,7 +39,8 @@ class OpenWaveguide:
     reflection = 0.25
 
     def __init__(self, band: Band, k: Real) -> None:
-        self._ka, self._kb = k * band.width_m, k * band.height_m
+        self._ka = k * band.width_m
+        self._kb = k * band.height_m
         quadrant = np.zeros_like(k)
         angles, weights = _nodes(16, 0, math.pi / 2)
         for theta, theta_weight in zip(angles, weights, strict=True):
@@ -65,7 +68,9 @@ class StandardHorn:
 
     def __init__(self, band: Band, k: Real) -> None:
         self._k = k[:, None]
-        width, height, apex = 5.5 * band.width_m, 4.2 * band.width_m, 14 * band.width_m
+        width = 5.5 * band.width_m
+        height = 4.2 * band.width_m
+        apex = 14 * band.width_m
         self._x, x_weight = _nodes(32, -height / 2, height / 2)
         self._y, y_weight = _nodes(32, -width / 2, width / 2)
         # Uniform in the E plane and a cosine in the H plane, each with the phase of a wave from the apex.
@@ -88,7 +93,7 @@ class StandardHorn:
 
 
 class CircularElement:
-    """Right-handed in every direction, with the power pattern cos²θ and so a directivity of 6."""
+    """An element that is right-handed in every direction, with the power pattern cos²θ: a directivity of 6."""
 
     reflection = 0.1
 
@@ -101,7 +106,7 @@ class CircularElement:
 
 
 class ResonantElement(CircularElement):
-    """With the phase, but not the loss, of two series resonators, which detune with θ."""
+    """A circular element with the phase, but not the loss, of two series resonators, which detune with θ."""
 
     def __init__(self, band: Band, k: Real) -> None:
         super().__init__(band, k)
@@ -122,8 +127,10 @@ class SteeredArray:
     reflection = 0.1
 
     def __init__(self, band: Band, k: Real) -> None:
-        x, y = np.meshgrid(*[np.arange(-11, 12) * 0.45e-3] * 2)
-        self._k, self._places = k[:, None], np.array([x, y])[:, np.hypot(x, y) <= 5e-3]
+        grid_m = np.arange(-11, 12) * 0.45e-3
+        x, y = np.meshgrid(grid_m, grid_m)
+        self._k = k[:, None]
+        self._places = np.array([x, y])[:, np.hypot(x, y) <= 5e-3]
         self._steered = math.sin(math.radians(20)) * np.array([math.sqrt(3) / 2, 0.5])
 
     def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
@@ -154,7 +161,7 @@ def make_antenna(kind: AntennaKind, band: Band, frequency_hz: Real) -> Antenna:
 
 
 def true_gain_dbi(kind: AntennaKind, band: Band, frequency_hz: Real) -> Real:
-    """The realised gain on axis."""
+    """Return the realised gain on axis."""
     e_theta, e_phi = make_antenna(kind, band, frequency_hz).field(0.0, 0.0)
     gain_dbi: Real = 10 * np.log10(np.abs(e_theta) ** 2 + np.abs(e_phi) ** 2)
     return gain_dbi

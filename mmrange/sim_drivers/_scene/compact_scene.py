@@ -22,12 +22,13 @@ def received(
     feed_m: tuple[float, float],
     size_m: float,
 ) -> Complex:
-    """By an aperture with a taper of 12 dB and a slight cubic phase, which shows a mirrored cut.
+    """Return S21 of an aperture with a taper of 12 dB and a slight cubic phase, which shows a mirrored cut.
 
     The antenna is at (x, z), and the feed is off its focus along the hologram and away from it.
     """
     across = (np.arange(_CELLS) + 0.5) * 2 / _CELLS - 1 if size_m else np.zeros(1)
-    taper, angle = 10 ** (-0.6 * across**2), math.radians(rotation_deg)
+    taper = 10 ** (-0.6 * across**2)
+    angle = math.radians(rotation_deg)
     x = antenna_m[0] + across[:, None] * size_m / 2 * math.cos(angle)
     z = antenna_m[1] - across[:, None] * size_m / 2 * math.sin(angle)
     total: Complex = (taper * np.exp(0.3j * across**3)) @ _field(compact, scene, k, x, z, feed_m)
@@ -37,21 +38,24 @@ def received(
 def _field(
     compact: CompactRange, scene: SceneSettings, k: Real, x: Real, z: Real, feed_m: tuple[float, float]
 ) -> Complex:
-    """Over (place, frequency). The direct wave takes the path of stationary phase through the hologram."""
-    focus, distance, k0 = (
-        compact.focal_length,
-        compact.distance,
-        wavenumber(np.array(compact.design_frequency)),
-    )
+    """Return the quiet zone's field over (place, frequency).
+
+    The direct wave takes the path of stationary phase through the hologram, which Newton's method finds.
+    """
+    focus = compact.focal_length
+    distance = compact.distance
+    k0 = wavenumber(np.array(compact.design_frequency))
     cos, sin = math.cos(math.radians(compact.offset_angle)), math.sin(math.radians(compact.offset_angle))
-    aside, behind = feed_m[0], focus + feed_m[1]
+    aside = feed_m[0]
+    behind = focus + feed_m[1]
 
     def legs(u: Real | float) -> tuple[Real, Real]:
         return np.hypot(behind, u - aside), np.hypot(x - u * cos, z - distance + u * sin)
 
     u = x / cos + 0 * k
     for _ in range(5):
-        (first, second), designed = legs(u), np.hypot(focus, u)
+        first, second = legs(u)
+        designed = np.hypot(focus, u)
         slant = (u - x * cos + (z - distance) * sin) / second
         slope = k * ((u - aside) / first + slant) - k0 * (u / designed - sin)
         u = u - slope / (k * (behind**2 / first**3 + (1 - slant**2) / second) - k0 * focus**2 / designed**3)

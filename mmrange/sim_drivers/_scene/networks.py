@@ -14,13 +14,15 @@ _Value = Complex | complex
 
 
 class TwoPort(NamedTuple):
+    """The S-parameters of a network, each a constant or over frequency."""
+
     s21: _Value = 0
     s11: _Value = 0
     s12: _Value = 0
     s22: _Value = 0
 
     def then(self, other: "TwoPort") -> "TwoPort":
-        """With `other` on port 2."""
+        """Cascade this network with `other` on its port 2."""
         bounces = 1 - self.s22 * other.s11
         return TwoPort(
             self.s21 * other.s21 / bounces,
@@ -48,7 +50,7 @@ def line(settings: Line, frequency_hz: Real) -> TwoPort:
 
 
 def reflection(standard: Mapping[str, Any], frequency_hz: Real, width_m: float) -> Complex:
-    """An offset is cut from the range's own waveguide, whatever the kit says of it."""
+    """Return a standard's reflection. An offset is cut from the range's own waveguide, whatever the kit says."""
     if "re" in standard:
         real, imaginary = (
             np.interp(frequency_hz, standard["frequency_hz"], standard[part]) for part in ("re", "im")
@@ -63,14 +65,15 @@ def reflection(standard: Mapping[str, Any], frequency_hz: Real, width_m: float) 
 
 
 def uncorrected(device: TwoPort, frequency_hz: Real, on_table: bool) -> TwoPort:
-    """What an analyser shows with its calibration off. The receiver on the arc is matched, and tracks."""
+    """Return what an analyser shows with its calibration off. The receiver on the arc is matched, and tracks."""
 
     def term(size: float, delay_ps: float) -> Complex:
         return size * delayed(frequency_hz, delay_ps * 1e-12)
 
     port1 = TwoPort(1, term(0.06, 23), term(0.8, 410), term(0.12, 57))
     port2 = TwoPort(1, term(0.05, 31), term(0.7, 370), term(0.09, 71))
-    load2, load1 = TwoPort(term(0.6, 520), term(0.1, 83)), TwoPort(term(0.65, 480), term(0.14, 49))
+    load2 = TwoPort(term(0.6, 520), term(0.1, 83))
+    load1 = TwoPort(term(0.65, 480), term(0.14, 49))
     forward = port1.then(device).then(load2 if on_table else TwoPort(1))
     reverse = port2.then(device.flipped()).then(load1)
     return TwoPort(forward.s21, forward.s11, reverse.s21, reverse.s11)

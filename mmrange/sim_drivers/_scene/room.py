@@ -15,9 +15,11 @@ ARC_RADIUS_M = 0.515
 _ARC_DB = -52.0  # 40 dB below the waveguide's own reflection
 _ARC_REACH = math.radians(55)
 _ARC_FOCUS, _ARC_WINGS = 0.1, 0.03  # with these, the echo is 3 dB lower half a millimetre off the origin
+# Each echo is a distance in metres and a level in dB. Those of the laser have their θ in between.
 _FEED = ((0.009, -46), (0.018, -50), (0.027, -54), (0.036, -58), (0.045, -62), (0.122, -58))
 _RECEIVER = ((0.0, -58), (0.024, -66), (0.058, -64), (0.105, -68))  # its edges, behind the aperture
-_HOOK, _BEARING = (0.354, -88), (0.4, -66)  # the hook is under absorber
+_HOOK_M, _HOOK_DB = 0.354, -88  # it is under absorber
+_BEARING_M, _BEARING_DB = 0.4, -66
 _LASER = ((0.515, -45.0, -68), (0.509, -46.5, -73), (0.522, -43.5, -73))
 
 
@@ -30,17 +32,21 @@ def room_echo(
     hook_deg: float,
     phi_deg: float,
 ) -> Complex:
-    """All but the feed's lie in the arc's plane, each at a distance from the origin and a signed θ."""
+    """Return what the named parts of the range add to S11.
+
+    All echoes but the feed's lie in the arc's plane, each at a distance from the origin and a signed θ.
+    """
     points = {
         "receiver": [(radius_m + behind_m, theta_deg, db) for behind_m, db in _RECEIVER],
-        "hook": [(_HOOK[0], theta_deg, _HOOK[1])],
-        "bearing": [(_BEARING[0], theta_deg - hook_deg, _BEARING[1])],
+        "hook": [(_HOOK_M, theta_deg, _HOOK_DB)],
+        "bearing": [(_BEARING_M, theta_deg - hook_deg, _BEARING_DB)],
         "laser": _LASER,
     }
-    distance_m, angle_deg, level_db = np.reshape(
-        [each for part in parts for each in points.get(part, ())], (-1, 3)
-    ).T
-    angle, amplitude, phi = np.radians(angle_deg), 10 ** (level_db / 20), math.radians(phi_deg)
+    echoes = [echo for part in parts for echo in points.get(part, ())]
+    distance_m, angle_deg, level_db = np.reshape(echoes, (-1, 3)).T
+    angle = np.radians(angle_deg)
+    amplitude = 10 ** (level_db / 20)
+    phi = math.radians(phi_deg)
     along_m = source_m[0] * math.cos(phi) + source_m[1] * math.sin(phi)
     if "arc" in parts:  # so many pieces that the phase from one to the next stays under a turn
         count = 60 + int(2.4 * k.max() * math.hypot(along_m, source_m[2]) * _ARC_REACH / math.pi)
@@ -48,7 +54,8 @@ def room_echo(
         weights = np.exp(-0.5 * (pieces / _ARC_FOCUS) ** 2) + _ARC_WINGS * np.cos(
             pieces * math.pi / 2 / _ARC_REACH
         )
-        distance_m, angle = np.append(distance_m, np.full(count, ARC_RADIUS_M)), np.append(angle, pieces)
+        distance_m = np.append(distance_m, np.full(count, ARC_RADIUS_M))
+        angle = np.append(angle, pieces)
         amplitude = np.append(amplitude, 10 ** (_ARC_DB / 20) * weights / weights.sum())
     toward_m = along_m * np.sin(angle) + source_m[2] * np.cos(angle)
     path_m = np.sqrt(np.maximum(distance_m**2 - 2 * distance_m * toward_m + source_m @ source_m, 0))
@@ -61,6 +68,7 @@ def room_echo(
 def _summed(amplitude: Real, path_m: Real, k: Real) -> Complex:
     """Σ amplitude · exp(-2jk · path). Splitting the even steps into coarse and fine saves most exponentials."""
     size = math.isqrt(k.size - 1) + 1
-    coarse, fine = np.exp(-2j * np.outer(k[::size], path_m)), np.exp(-2j * np.outer(k[:size] - k[0], path_m))
+    coarse = np.exp(-2j * np.outer(k[::size], path_m))
+    fine = np.exp(-2j * np.outer(k[:size] - k[0], path_m))
     total: Complex = np.einsum("ap,bp->ab", coarse * amplitude, fine).ravel()[: k.size]
     return total

@@ -39,12 +39,21 @@ class Snapshot(NamedTuple):
 
 
 def _unit_vectors(theta: float, phi: float) -> Real:
-    """Rows r̂, θ̂, φ̂. With a negative θ they run on smoothly through the pole, as the receiver does."""
-    st, ct, sp, cp = math.sin(theta), math.cos(theta), math.sin(phi), math.cos(phi)
-    return np.array([[st * cp, st * sp, ct], [ct * cp, ct * sp, -st], [-sp, cp, 0.0]])
+    """Return the rows r̂, θ̂, φ̂. With a negative θ they run on smoothly through the pole, as the receiver does."""
+    sin_theta, cos_theta = math.sin(theta), math.cos(theta)
+    sin_phi, cos_phi = math.sin(phi), math.cos(phi)
+    return np.array(
+        [
+            [sin_theta * cos_phi, sin_theta * sin_phi, cos_theta],
+            [cos_theta * cos_phi, cos_theta * sin_phi, -sin_theta],
+            [-sin_phi, cos_phi, 0.0],
+        ]
+    )
 
 
 class Scene:
+    """The antenna, the receiver and all around them, with seeded noise."""
+
     def __init__(self, settings: RangeSettings) -> None:
         self._range = settings
         self._settings = scene = settings.simulation
@@ -56,9 +65,10 @@ class Scene:
         self._built: tuple[tuple[str, bytes], Antenna] | None = None
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
-        """The rows are S21 and S11, and then S12 and S22 if port 2 is driven."""
-        settings, device = self._settings, self._between_the_flanges(at, frequency_hz)
-        path = delayed(frequency_hz, settings.cable_delay) * self._errors(at) * (not at.receiver_dead)
+        """Return one sweep. The rows are S21 and S11, and then S12 and S22 if port 2 is driven."""
+        settings = self._settings
+        device = self._between_the_flanges(at, frequency_hz)
+        path = delayed(frequency_hz, settings.cable_delay) * self._path_error(at) * (not at.receiver_dead)
         if not at.corrected:
             device = uncorrected(device, frequency_hz, self._range.fitted.receiver == "table")
         device = device._replace(s21=device.s21 * path, s12=device.s12 * path)
@@ -66,6 +76,7 @@ class Scene:
         return self._received(traces, noise_bandwidth_hz)
 
     def _received(self, traces: Complex, noise_bandwidth_hz: float) -> Complex:
+        """Add the noise, and give the phase the extenders' sign."""
         noise = 10 ** (self._settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
         traces += noise * self._random.standard_normal((len(traces), 2 * traces.shape[1])).view(complex)
         return traces.conj() if self._range.extender.conjugate_phase else traces
@@ -78,7 +89,8 @@ class Scene:
             if at.antenna == "feed":
                 return feed if self._range.fitted.receiver == "table" else feed._replace(s21=0)
             return feed.then(self._over_the_air(at, at.antenna, frequency_hz))
-        if (place := at.standard["place"]) == "thru":
+        place = at.standard["place"]
+        if place == "thru":
             return TwoPort(s21=1, s12=1)
         end = TwoPort(s11=reflection(at.standard, frequency_hz, BANDS[self._range.extender.band].width_m))
         if place == "tip":
@@ -87,26 +99,16 @@ class Scene:
         return end.flipped() if place == "port 2" else end
 
     def _over_the_air(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> TwoPort:
-        settings, k = self._settings, wavenumber(frequency_hz)
-        antenna, stage_m = self._antenna(kind, frequency_hz), at.stage_m + self._stage_error(0, *at.stage_m)
-        if compact := self._range.compact:
-            feed_m, size_m = self._stage_error(1, at.feed_m), settings.aperture * (kind != "waveguide")
-            place_m, phi = (stage_m[0], stage_m[2]), math.radians(at.phi_deg)
-            s21 = received(
-                compact, settings, k, at.theta_deg, place_m, (at.feed_m + feed_m[0], feed_m[1]), size_m
-            )
-            s21 *= math.cos(phi) if at.polarization == "theta" else -math.sin(phi)
+        settings = self._settings
+        k = wavenumber(frequency_hz)
+        antenna = self._antenna(kind, frequency_hz)
+        stage_m = at.stage_m + self._stage_error(0, *at.stage_m)
+        if self._range.compact:
+            s21 = self._through_the_hologram(at, kind, k, stage_m)
             return TwoPort(s21, np.full(k.shape, antenna.reflection, complex), s21)
         center = np.array((0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
         source = stage_m + center
-        radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
-        receiver = (self._range.radius + settings.radial_error * self._wobble.standard_normal()) * radial
-        receiver_polarization = theta_hat if at.polarization == "theta" else phi_hat
-        if self._range.fitted.receiver == "table":
-            receiver, receiver_polarization = (
-                np.add(settings.table_receiver, at.table_m),
-                np.array([1.0, 0, 0]),
-            )
+        receiver, receiver_polarization = self._receiver(at)
 
         field = self._radiated(antenna, k, receiver - source) @ receiver_polarization
         s11 = np.full(k.shape, antenna.reflection, complex)
@@ -114,10 +116,8 @@ class Scene:
             field *= 1 + phasor(settings.receiver_echo) * np.exp(-2j * k * math.dist(receiver, source))
         for scatterer in settings.scatterer:
             place = scatterer.position + stage_m * scatterer.rides
-            incident, turn = (
-                self._radiated(antenna, k, place - source),
-                np.exp(1j * math.radians(scatterer.phase)),
-            )
+            incident = self._radiated(antenna, k, place - source)
+            turn = np.exp(1j * math.radians(scatterer.phase))
             distance = max(math.dist(place, receiver), 1e-6)
             if scatterer.cross_section is None:
                 path = math.dist(place, source) + distance
@@ -137,17 +137,39 @@ class Scene:
             )
 
         if at.probe_in_air:  # an open circuit, which radiates a little itself
-            field, s11 = 0.01 * field, np.full(k.shape, _PROBE_IN_AIR)
+            field = 0.01 * field
+            s11 = np.full(k.shape, _PROBE_IN_AIR)
         if at.microscope_near:
             s11 += 0.03 * np.exp(-2j * k * 0.03)
 
         s21 = field * 10 ** (settings.receiver_gain / 20) / (2 * k)  # λ / 4π
         return TwoPort(s21, s11, s21)
 
+    def _through_the_hologram(self, at: Snapshot, kind: AntennaKind, k: Real, stage_m: Real) -> Complex:
+        """Return S21 in a compact range."""
+        compact = self._range.compact
+        assert compact
+        feed_error_m = self._stage_error(1, at.feed_m)
+        feed_m = (at.feed_m + feed_error_m[0], feed_error_m[1])
+        size_m = 0.0 if kind == "waveguide" else self._settings.aperture
+        s21 = received(compact, self._settings, k, at.theta_deg, (stage_m[0], stage_m[2]), feed_m, size_m)
+        phi = math.radians(at.phi_deg)
+        s21 *= math.cos(phi) if at.polarization == "theta" else -math.sin(phi)
+        return s21
+
+    def _receiver(self, at: Snapshot) -> tuple[Real, Real]:
+        """Return the receiver's position and the unit vector of its polarisation."""
+        wobble_m = self._settings.radial_error * self._wobble.standard_normal()
+        if self._range.fitted.receiver == "table":
+            return np.add(self._settings.table_receiver, at.table_m), np.array([1.0, 0, 0])
+        radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
+        polarization = theta_hat if at.polarization == "theta" else phi_hat
+        return (self._range.radius + wobble_m) * radial, polarization
+
     def _against_the_axis(
         self, antenna: Antenna, k: Real, scatterer: Scatterer, center: Real, at: Snapshot
     ) -> Complex:
-        """The factor that gives a scatterer its `level` on the axis, in the polarisation that the antenna has there."""
+        """Return the factor that gives a scatterer its `level` on the axis, in the antenna's polarisation there."""
         assert scatterer.level is not None
         along_x, along_y = antenna.field(0.0, 0.0)
         cos, sin = math.cos(math.radians(at.phi_deg)), math.sin(math.radians(at.phi_deg))
@@ -160,13 +182,12 @@ class Scene:
         return factor
 
     def _stage_error(self, stage: int, *position_m: float) -> Real:
-        """Like a screw's, it is the same at each return to a position, and counts from the stage's zero."""
+        """Return a stage's error. Like a screw's, it is the same at each return, and counts from the stage's zero."""
         counts = [round(at * 1e6) % 2**32 for at in position_m]
         if not (self._settings.stage_error and any(counts)):
             return np.zeros(3)
-        return self._settings.stage_error * np.random.default_rng(
-            [self._settings.seed, stage, *counts]
-        ).normal(size=3)
+        random = np.random.default_rng([self._settings.seed, stage, *counts])
+        return self._settings.stage_error * random.normal(size=3)
 
     def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
         key = (kind, frequency_hz.tobytes())
@@ -176,18 +197,20 @@ class Scene:
 
     @staticmethod
     def _radiated(antenna: Antenna, k: Real, offset: Real) -> Complex:
-        """The field vector (frequency, xyz) at `offset` from the phase centre. None goes below the chuck."""
+        """Return the field vector (frequency, xyz) at `offset` from the phase centre. None goes below the chuck."""
         distance = math.hypot(*offset)
         if distance == 0 or offset[2] < -0.01 * distance:
             return np.zeros((k.size, 3), complex)
-        theta, phi = math.atan2(math.hypot(offset[0], offset[1]), offset[2]), math.atan2(offset[1], offset[0])
+        theta = math.atan2(math.hypot(offset[0], offset[1]), offset[2])
+        phi = math.atan2(offset[1], offset[0])
         components = np.transpose(antenna.field(theta, phi))
         field: Complex = (
             components @ _unit_vectors(theta, phi)[1:] * (np.exp(-1j * k * distance) / distance)[:, None]
         )
         return field
 
-    def _errors(self, at: Snapshot) -> complex:
+    def _path_error(self, at: Snapshot) -> complex:
+        """Return the factor by which drift and the mounting change the transmission."""
         settings = self._settings
         factor = phasor(settings.drift, at.time_s / settings.drift.per)
         if at.hook_deg != self._range.usual_hook_deg:
