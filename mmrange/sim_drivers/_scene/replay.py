@@ -4,12 +4,14 @@ import contextlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._memory import enough_memory
@@ -20,11 +22,23 @@ from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 
-_SAME_DEG, _SAME_M = 2e-3, 2e-6
+_SAME_DEG = 2e-3
+_SAME_M = 2e-6
+_MOST_TURNS = 0.15
+"""How far the phase may turn from one frequency to the next, and still be interpolated."""
+_LOOK_BACK = 2000
+"""Among how many of the latest points one is sought that is measured again."""
+
+
+class _Revisit(NamedTuple):
+    """A recorded return to a point, and how many points were measured before it."""
+
+    points_before: int
+    reading: Reading
 
 
 def _is_at(point: Point, at: Snapshot) -> bool:
-    """What a point does not command may be anywhere."""
+    """Tell whether the range stands at a point. What the point does not command may be anywhere."""
     turns = (
         abs(point.theta_deg - at.theta_deg),
         abs((point.phi_deg - at.phi_deg + 180) % 360 - 180),
@@ -39,10 +53,17 @@ def _is_at(point: Point, at: Snapshot) -> bool:
 
 
 def _numbers(points: Sequence[Point]) -> Real:
-    return np.array([(*point[:3], *point[4:]) for point in points], float)
+    """Return every field of each point but its polarisation."""
+    rows = [
+        (*point.direction, point.hook_deg, point.repeat, point.x_m, point.y_m, point.z_m, point.feed_m)
+        for point in points
+    ]
+    return np.array(rows, float)
 
 
 class Replay(Scene):
+    """A scene that gives a run's own traces for its own scan, and interpolates a pattern for any other."""
+
     def __init__(self, settings: RangeSettings) -> None:
         super().__init__(settings)
         assert settings.simulation.replay
@@ -54,13 +75,13 @@ class Replay(Scene):
         self._points: list[Point] = []
         self._readings: list[Reading] = []
         self._frequency_hz = np.zeros(0)
-        self._revisits: dict[int, list[tuple[int, Reading]]] = {}
+        self._revisits: dict[int, list[_Revisit]] = {}
         if is_run(self._path):
             with RunFile(self._path) as run:
                 self._read(run)
 
     def _read(self, run: RunFile) -> None:
-        """Only the points before the first gap can be replayed in their order."""
+        """Read a run's points up to its first gap, since only those can be replayed in their order."""
         self.start_m = dict(run.info["stage_m"])
         self._frequency_hz = np.array(run.info["frequency_hz"])
         run.verify_all_but_points()
@@ -76,7 +97,7 @@ class Replay(Scene):
         in_turn_s = np.minimum.accumulate(times_s[::-1])[::-1]
         for number, _, reading in run.revisits():
             points_before = int(np.searchsorted(in_turn_s, reading.time_s))
-            self._revisits.setdefault(number, []).append((points_before, reading))
+            self._revisits.setdefault(number, []).append(_Revisit(points_before, reading))
 
     @cached_property
     def pattern(self) -> RecordedPattern:
@@ -89,59 +110,70 @@ class Replay(Scene):
     def measurement(self) -> xr.Dataset:
         return self.pattern.measurement
 
-    def check(self, points: Sequence[Point], frequency_hz: Sequence[float]) -> list[str]:
+    def check(self, points: Sequence[Point], frequency_hz: Sequence[float]) -> list[Finding]:
         """Refuse what the file does not cover, and return what the run should say of itself."""
-        name, recorded = self._path.name, self._points[: len(points)]
-        self.own_scan = (
-            len(recorded) == len(points)
-            and self._has_sweep(np.array(frequency_hz))
-            and all(a.polarization == b.polarization for a, b in zip(points, recorded, strict=True))
-            and np.allclose(_numbers(points), _numbers(recorded), rtol=0, atol=_SAME_M, equal_nan=True)
-        )
+        name = self._path.name
+        self.own_scan = self._is_own_scan(points, np.array(frequency_hz))
         if self.own_scan:
-            return [f"This is a replay of {name}."]
+            return [note("replayed", f"This is a replay of {name}.")]
         if any(point.stage_m or not point.polarization for point in points):
             raise InputError(
                 f"{name} does not hold this scan's points, and only a pattern without offsets can be "
                 "interpolated",
                 remedy="replay its own scan, once that is complete",
             )
-        exact = all(used.size == 1 for used, _ in self.pattern.among_frequencies(np.array(frequency_hz)))
-        doubts = (
-            []
-            if exact or abs(self.pattern.late_turns) < 0.15
-            else [
-                f"The phase in {name} turns far from one frequency to the next, so between them it is a guess."
-            ]
-        )
-        for theta, phi, polarization in dict.fromkeys((*point[:2], point.polarization) for point in points):
-            if (found := self.pattern.among_points(theta, phi, polarization)) is None:
-                raise InputError(
-                    f"{name} does not cover θ = {theta:g}°, φ = {phi:g}° in {polarization} polarisation",
-                    remedy="keep the scan to the rings and cuts that it has",
-                )
-            exact &= found[0].size == 1
-        doubts += [f"{name} has no S11, so this run's is only noise."] * (
-            "s11" not in self.pattern.measurement
-        )
-        how = "taken from" if exact else "interpolated from"
-        return [f"The traces are {how} {name}, with the simulated range's noise added.", *doubts]
+        stencils = self.pattern.among_frequencies(np.array(frequency_hz))
+        has_frequencies = all(stencil.indices.size == 1 for stencil in stencils)
+        has_directions = self._check_directions(points)
+        how = "taken from" if has_frequencies and has_directions else "interpolated from"
+        findings = [note("replayed", f"The traces are {how} {name}, with the simulated range's noise added.")]
+        if not (has_frequencies or abs(self.pattern.late_turns) < _MOST_TURNS):
+            message = f"The phase in {name} turns far from one frequency to the next, so between them it is a guess."
+            findings.append(warning("replay-phase-guessed", message))
+        if "s11" not in self.measurement:
+            findings.append(note("replay-without-s11", f"{name} has no S11, so this run's is only noise."))
+        return findings
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
-        if self.own_scan and self._has_sweep(frequency_hz) and (reading := self._recorded(at)):
-            rows = [
-                np.zeros(frequency_hz.size) if each is None or not each.size else each for each in reading[2:]
-            ]
-            return np.array(rows[: 4 if at.reverse else 2], complex)
+        """Return the recorded sweep if there is one, and otherwise the interpolated pattern with noise."""
         traces = np.zeros((4 if at.reverse else 2, frequency_hz.size), complex)
-        with contextlib.suppress(
-            InputError
-        ):  # as for a trial sweep where the receiver is parked: noise alone
+        reading = self._recorded(at) if self.own_scan and self._has_sweep(frequency_hz) else None
+        if reading:
+            for row, recorded in zip(traces, reading.traces, strict=False):
+                if recorded is not None and recorded.size:
+                    row[:] = recorded
+            return traces
+        # What the file does not cover is noise alone, as for a trial sweep where the receiver is parked.
+        with contextlib.suppress(InputError):
             if points := self.pattern.among_points(at.theta_deg, at.phi_deg, at.polarization):
-                traces[:2] = self.pattern.traces(
-                    points, self.pattern.among_frequencies(frequency_hz), frequency_hz
-                )
+                frequencies = self.pattern.among_frequencies(frequency_hz)
+                traces[:2] = self.pattern.traces(points, frequencies, frequency_hz)
         return self._received(traces, noise_bandwidth_hz)
+
+    def _is_own_scan(self, points: Sequence[Point], frequency_hz: Real) -> bool:
+        """Tell whether the recorded run begins with these points, in this order and with this sweep."""
+        recorded = self._points[: len(points)]
+        return (
+            len(recorded) == len(points)
+            and self._has_sweep(frequency_hz)
+            and all(a.polarization == b.polarization for a, b in zip(points, recorded, strict=True))
+            and np.allclose(_numbers(points), _numbers(recorded), rtol=0, atol=_SAME_M, equal_nan=True)
+        )
+
+    def _check_directions(self, points: Sequence[Point]) -> bool:
+        """Refuse a direction that the pattern does not cover, and tell whether none needs interpolating."""
+        exact = True
+        for theta, phi, polarization in dict.fromkeys(
+            (*point.direction, point.polarization) for point in points
+        ):
+            stencil = self.pattern.among_points(theta, phi, polarization)
+            if stencil is None:
+                raise InputError(
+                    f"{self._path.name} does not cover θ = {theta:g}°, φ = {phi:g}° in {polarization} polarisation",
+                    remedy="keep the scan to the rings and cuts that it has",
+                )
+            exact = exact and stencil.indices.size == 1
+        return exact
 
     def _has_sweep(self, frequency_hz: Real) -> bool:
         return frequency_hz.shape == self._frequency_hz.shape and np.allclose(
@@ -149,19 +181,19 @@ class Replay(Scene):
         )
 
     def _recorded(self, at: Snapshot) -> Reading | None:
-        """The point in hand, or the revisit nearest to it in time, or an earlier point that is looked at again."""
+        """Return the reading of the point in hand, or else of the nearest revisit, or else of an earlier point."""
         cue, measuring = self.cue()
         if measuring and cue < len(self._points) and _is_at(self._points[cue], at):
             return self._readings[cue]
-        visits = [
-            visit
-            for point, visits in self._revisits.items()
-            if point < len(self._points) and _is_at(self._points[point], at)
-            for visit in visits
+        revisits = [
+            revisit
+            for number, of_point in self._revisits.items()
+            if number < len(self._points) and _is_at(self._points[number], at)
+            for revisit in of_point
         ]
-        if visits:
-            return min(visits, key=lambda visit: abs(visit[0] - cue))[1]
-        earlier = range(min(cue, len(self._points) - 1), max(cue - 2000, -1), -1)
-        if (found := next((i for i in earlier if _is_at(self._points[i], at)), None)) is not None:
-            return self._readings[found]
+        if revisits:
+            return min(revisits, key=lambda revisit: abs(revisit.points_before - cue)).reading
+        for number in range(min(cue, len(self._points) - 1), max(cue - _LOOK_BACK, -1), -1):
+            if _is_at(self._points[number], at):
+                return self._readings[number]
         return None
