@@ -8,6 +8,7 @@ agree to 1e-9. Messages may be worded anew, and keys may be added.
 import argparse
 import hashlib
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -22,6 +23,10 @@ from benchmarks._verdict import check, exit_status
 ROOT = Path(__file__).resolve().parents[1]
 RELATIVE_TOLERANCE = 1e-9
 MOST_LINES_FOR_A_CASE = 12
+BY_THE_WALL_CLOCK = ("out/unfinished.mmrun.time_s", "out/unfinished.mmrun.revisit_time_s")
+"""A resumed run's times include the break, which grows with the age of the cache."""
+CLOCK_TIME = re.compile(r"(\d{4}-\d\d-\d\d at|Mon|Tue|Wed|Thu|Fri|Sat|Sun) \d\d:\d\d")
+PROGRESS = re.compile(r"\d+ of \d+ points done")
 
 
 def fingerprint(checkout: Path) -> str:
@@ -88,16 +93,23 @@ def differences(old: dict, new: dict) -> list[str]:
     for key, value in old.items():
         if key not in new:
             found.append(f"{key}: is gone")
+        elif key in BY_THE_WALL_CLOCK:
+            continue
         elif how := difference(value, new[key]):
             found.append(f"{key}: {how}")
     return found
 
 
+def timeless(lines: list[str]) -> list[str]:
+    """The lines without the time of day, and without the progress that a slow computer prints more often."""
+    return [CLOCK_TIME.sub("TIME", line) for line in lines if not PROGRESS.match(line)]
+
+
 def rewordings(old: dict, new: dict) -> list[str]:
     found = []
     for key in old | new:
-        old_lines = old.get(key, [])
-        new_lines = new.get(key, [])
+        old_lines = timeless(old.get(key, []))
+        new_lines = timeless(new.get(key, []))
         found += [f"{key} - {line}" for line in old_lines if line not in new_lines]
         found += [f"{key} + {line}" for line in new_lines if line not in old_lines]
     return found
