@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,26 @@ from mmrange.data._measurement import require
 
 SAME_M = 1e-6
 _NEAR_M = 4e-3
+
+ARC = "arc"
+RECEIVER = "receiver"
+PERHAPS_THE_FEED = "perhaps the feed"
+"""The labels that mmrange gives by itself. All others are the names of a range file's landmarks."""
+_MOVING_PARTS = ("arc", "bearing", "feed", "hook", "receiver")
+
+
+def names_the_arc(label: str) -> bool:
+    return _names_one_of(label, (ARC,))
+
+
+def names_a_moving_part(label: str) -> bool:
+    """Whether an echo's source moves during a pattern scan. The user says so by a landmark's name, like "hook"."""
+    return label in (ARC, RECEIVER, PERHAPS_THE_FEED) or _names_one_of(label, _MOVING_PARTS)
+
+
+def _names_one_of(label: str, parts: tuple[str, ...]) -> bool:
+    """Only a whole word counts, or an "archway" would be taken for the arc."""
+    return any(word.removesuffix("s") in parts for word in re.findall(r"[^\W\d_]+", label))
 
 
 class Landmark(NamedTuple):
@@ -40,7 +61,7 @@ class Room(NamedTuple):
             origin = settings.get("origin", {})
             known = [
                 Landmark(
-                    "receiver", float(settings["radius"]), float(settings.get("receiver_length", 0)), theta
+                    RECEIVER, float(settings["radius"]), float(settings.get("receiver_length", 0)), theta
                 )
             ]
             known += [
@@ -48,7 +69,7 @@ class Room(NamedTuple):
                 for mark in settings.get("landmark", ())
             ]
             if "arc_radius" in settings:
-                known.append(Landmark("arc", float(settings["arc_radius"])))
+                known.append(Landmark(ARC, float(settings["arc_radius"])))
             x, y, z = (float(origin.get(axis, 0)) for axis in "xyz")
             return cls((x, y, z), theta, float(scan["phi"]), tuple(known))
         except (KeyError, TypeError, ValueError, AttributeError):  # users edit netCDF attributes

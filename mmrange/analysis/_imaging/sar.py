@@ -21,7 +21,7 @@ from mmrange.analysis._imaging.aperture import check_grid, echoes_of
 from mmrange.analysis._imaging.backprojection import Axes, Image, back_project, direct_sum, points_of
 from mmrange.analysis._imaging.echoes import WINDOWS, Echoes
 from mmrange.analysis._imaging.range_profiles import FIXED, ROOM, UNKNOWN, range_profiles
-from mmrange.analysis._imaging.room import Room, positions_of
+from mmrange.analysis._imaging.room import ARC, PERHAPS_THE_FEED, Room, names_the_arc, positions_of
 from mmrange.analysis._imaging.scatterers import focused, peaks_of
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Mask, Real, column, decibels, new_result, scalar
@@ -317,7 +317,7 @@ def _check_unlisted(
     near = np.abs(np.linalg.norm(listed_m - centre_m, axis=1) - at_m[:, None]) < 4 * echoes.cell_m
     best_db = np.where(near, variables["scatterer_level_db"].values, -np.inf).max(axis=1, initial=-np.inf)
     reach_m = np.linalg.norm(outline_m - centre_m, axis=1)
-    wanted = (kind == ROOM) & (np.char.find(label, "arc") < 0)
+    wanted = (kind == ROOM) & ~np.array([names_the_arc(each) for each in label], bool)
     wanted &= (
         (level_db > level_db[wanted].max(initial=-np.inf) - 15)
         & (at_m > 0.9 * reach_m.min())
@@ -377,8 +377,8 @@ def _scatterers(
     ]
     order = 1 + np.argsort(-np.max(levels_db, axis=0)[1:])
     names = np.array([layout.name_at(float(np.linalg.norm(point)), point_m=point) for point in points_m], str)
-    names = np.where((names == "") & _of_the_feed(echoes, unknown_m, points_m), "perhaps the feed", names)
-    order = np.delete(order, np.flatnonzero(names[order] == "arc")[1:])  # it is one, however it ripples
+    names = np.where((names == "") & _of_the_feed(echoes, unknown_m, points_m), PERHAPS_THE_FEED, names)
+    order = np.delete(order, np.flatnonzero(names[order] == ARC)[1:])  # it is one, however it ripples
     listed_m = points_m[order]
     distance_m = np.linalg.norm(points_m[order], axis=1)
     x, y, z = listed_m.T

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.methods import PLANNER
+from mmrange.analysis._imaging.room import names_a_moving_part
 from mmrange.analysis._result import Real
 from mmrange.analysis._stray_signals.checks import spans
 from mmrange.analysis._stray_signals.hologram import Hologram
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
 
 PlannedMethod = Literal["apc", "feed-scan", "frequency-shift", "gate"]
 
-_MOVING_PARTS = ("receiver", "hook", "bearing", "arc", "feed")
 _WORTH_REMOVING_DB = 20.0
 """How far below the strongest stray signal another still counts."""
 _MOST_STRAYS = 8
@@ -451,7 +451,7 @@ def _in_sar_image(measurement: xr.Dataset) -> tuple[list[Stray], Real]:
     equally_far = np.abs(distance_m[:, None] - distance_m) < 0.01 + 3 * result.attrs["cell_m"]
     may_be_ghost = np.tril(equally_far, -1).any(axis=1)
     labels = result["scatterer_label"].values.tolist()
-    moves = np.array([any(part in label for part in _MOVING_PARTS) for label in labels], bool)
+    moves = np.array([names_a_moving_part(label) for label in labels], bool)
     fixed = result.isel(scatterer=np.flatnonzero(~may_be_ghost & ~moves))
     coordinates = [
         fixed[f"scatterer_{name}"].values.tolist() for name in ("theta_deg", "phi_deg", "distance_m")
