@@ -53,13 +53,13 @@ def json_values(analysis: Analysis, result: xr.Dataset) -> dict[str, object]:
 
 def analyses_for_report(measurement: xr.Dataset, arguments: Arguments) -> list[Analysis]:
     """The analyses that this kind of scan is made for, and those that the `arguments` ask for."""
-    from mmrange.analysis._imaging.room import is_aperture
-    from mmrange.analysis._stray_signals.pattern_stack import has_several_looks
+    from mmrange.analysis._imaging.range_layout import is_aperture
+    from mmrange.analysis._stray_signals.pattern_stack import has_several_positions
     from mmrange.analysis._stray_signals.probed_field import is_probed_field
 
     is_sar_scan = is_aperture(measurement)
     is_probed = is_probed_field(measurement)
-    has_several_positions = has_several_looks(measurement) and not (is_sar_scan or is_probed)
+    has_several_positions = has_several_positions(measurement) and not (is_sar_scan or is_probed)
     subject = ReportSubject(is_sar_scan, is_probed, has_several_positions, arguments)
     return [
         analysis

@@ -1,5 +1,7 @@
 """The errors that reach users. Each names its problem and the remedy, and code decides by its type and fields."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import NamedTuple, TypeVar
 
 from mmrange.data._wording import options_in, worded
@@ -134,6 +136,16 @@ class RangeChanged(InputError):
 
 class InstrumentFault(MmrangeError):
     """An instrument failed, or answered something that cannot be trusted. The bench fills in `instrument`."""
+
+
+@contextlib.contextmanager
+def faults_of(instrument: str) -> Iterator[None]:
+    """Name an instrument, like "vna", in each fault within the block that names none yet."""
+    try:
+        yield
+    except InstrumentFault as fault:
+        fault.instrument = fault.instrument or instrument
+        raise
 
 
 class SetupFault(InstrumentFault):

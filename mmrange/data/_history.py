@@ -12,7 +12,8 @@ import xarray as xr
 from mmrange.data._findings import SIMULATED, UNCLASSIFIED, Finding, as_json, distinct, warning, worst_first
 from mmrange.data._wording import worded
 
-FINDING_ATTRIBUTES = ("warnings", "findings_json", "neutral_messages_json")
+CODED_ATTRIBUTES = ("findings_json", "neutral_messages_json", "preparation_json")
+"""They only add to the plain lines, so a format that drops them need not say so."""
 STEP_ATTRIBUTES = ("preparation", "preparation_json")
 
 

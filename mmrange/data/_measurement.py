@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
+from mmrange.data._history import CODED_ATTRIBUTES
 from mmrange.data._units import format_frequencies, format_frequency
 from mmrange.data._wording import command, option
 
@@ -24,8 +25,6 @@ LEVELS = {
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
 """The attributes that describe a compact range."""
-CODED_ATTRIBUTES = ("findings_json", "neutral_messages_json", "preparation_json")
-"""The attributes that give the lines of `warnings` and `preparation` their codes."""
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # a NUL, or a byte of a file's name that is not UTF-8
 
 

@@ -83,6 +83,11 @@ def only_for(front_end: FrontEnd | tuple[FrontEnd, ...], text: str) -> str:
     return _placeholder("only", shown_by, text)
 
 
+def typed_or_python(typed: str, python: str) -> str:
+    """The placeholder for advice that differs: people type a value with its unit, and scripts give an SI number."""
+    return only_for(("terminal", "window"), typed) + only_for("script", python)
+
+
 class Vocabulary:
     """How a front end names options and commands. This one is that of scripts."""
 

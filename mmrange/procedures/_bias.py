@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 
-from mmrange.data._errors import InstrumentFault, explanation_of, key_error, placed
+from mmrange.data._errors import InstrumentFault, explanation_of, faults_of, key_error, placed
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.drivers._base import Supply
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control, faults_of
+from mmrange.procedures._control import Control
 
 _SETTLE_S = 1.0
 

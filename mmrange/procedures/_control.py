@@ -1,11 +1,10 @@
 """How a user interface steers the engine, and what it hears back."""
 
-import contextlib
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Protocol
 
-from mmrange.data._errors import InstrumentFault, Stopped
+from mmrange.data._errors import Stopped
 from mmrange.data._runs.run_file import Trace
 from mmrange.drivers._clock import Clock
 from mmrange.drivers._hand_turned import ManualAxisOperator
@@ -42,16 +41,6 @@ class Control:
         """Wait on the range's clock, and raise Stopped as soon as a stop is asked for."""
         clock.wait(seconds, self.stopping)
         self.check()
-
-
-@contextlib.contextmanager
-def faults_of(instrument: str) -> Iterator[None]:
-    """Name an instrument, like "vna", in each fault within the block that names none yet."""
-    try:
-        yield
-    except InstrumentFault as fault:
-        fault.instrument = fault.instrument or instrument
-        raise
 
 
 Fact = Literal[

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, explanation_of, key_error
+from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, explanation_of, faults_of, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeSettings
@@ -15,7 +15,7 @@ from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._units import format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench
-from mmrange.procedures._control import Control, faults_of
+from mmrange.procedures._control import Control
 
 _ANALYZER = "vna"
 _RETRY_WAITS_S = (1.0, 5.0, 30.0)

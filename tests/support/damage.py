@@ -14,7 +14,8 @@ import numpy as np
 import mmrange
 from mmrange.app._cli.entry import main
 from mmrange.data._errors import InputError
-from mmrange.data._history import FINDING_ATTRIBUTES
+
+FINDING_ATTRIBUTES = ("warnings", "findings_json", "neutral_messages_json")
 
 
 def command(*arguments):

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field import figure_keys
-from mmrange.analysis._field.remedies import unit_remedy
 from mmrange.analysis._result import Real, where
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import typed_or_python
 
 _CLEAR_DB = 30.0
 
@@ -38,7 +38,7 @@ def check_far_field(
     if size_m is not None and not 0 < size_m < 20:
         raise InputError(
             f"An antenna cannot be {size_m:g} m across",
-            remedy=unit_remedy(
+            remedy=typed_or_python(
                 'give its size with the unit, like "5 mm"', "give its size in metres, like 5e-3"
             ),
             key="antenna_size_m",

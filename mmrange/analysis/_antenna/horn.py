@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fresnel
 
-from mmrange.analysis._field.remedies import unit_remedy
 from mmrange.analysis._result import Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
+from mmrange.data._wording import typed_or_python
 
 MODEL_ERROR_DB = 0.3
 """The ripple from the aperture's edges, and the loss, that the theory leaves out."""
@@ -55,7 +55,7 @@ class Horn:
         ):
             raise InputError(
                 "A horn has a length, and an aperture wider and higher than its waveguide",
-                remedy=unit_remedy(
+                remedy=typed_or_python(
                     'check the dimensions and their units, like "4.7 mm"',
                     "give the dimensions in metres, like 4.7e-3",
                 ),

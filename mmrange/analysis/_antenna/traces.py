@@ -7,7 +7,7 @@ from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._field.pole import pole_level_db
 from mmrange.analysis._result import decibels, figure
-from mmrange.analysis._time_domain.deembedding import coarse_step, delays_s
+from mmrange.analysis._time_domain.deembedding import check_frequency_step, delays_s
 from mmrange.data._findings import Finding
 from mmrange.data._history import with_findings
 from mmrange.data._measurement import LEVELS, has_frequencies
@@ -49,6 +49,6 @@ def _axis_curves(measurement: xr.Dataset, field: Field, findings: list[Finding])
         strongest = values[[np.abs(values).sum(axis=1).argmax()]]
         trace = strongest * np.exp(2j * np.pi * frequency_hz * radius_m / SPEED_OF_LIGHT)
         delay_s = delays_s(trace, frequency_hz)[0][0]
-        findings += coarse_step(delay_s, frequency_hz, radius_m)
+        findings += check_frequency_step(delay_s, frequency_hz, radius_m)
         curves["group_delay_s"] = figure(delay_s, "Group delay", "s")
     return curves

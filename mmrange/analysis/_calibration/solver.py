@@ -24,7 +24,7 @@ _REFLECTIONS = {"one-port": ("s11",), "wafer": ("s11",), "thru": (), "two-port":
 """What each kind of calibration measures of its reflecting standards, in the order of the ports."""
 
 
-def solved(draft: Calibration) -> Calibration:
+def solve_calibration(draft: Calibration) -> Calibration:
     """The calibration with its error terms, from a draft that holds its measured standards.
 
     Every standard but the thru has its ideal, and `base` is the first tier.

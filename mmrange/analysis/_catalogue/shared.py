@@ -5,6 +5,7 @@ from dataclasses import replace
 from mmrange.analysis._catalogue.choices import COMPONENTS
 from mmrange.analysis._catalogue.methods import DRIFT, METHOD_NAMES
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
+from mmrange.data._wording import command, option, typed_or_python
 
 CORRECTIONS = (
     DRIFT,
@@ -78,3 +79,8 @@ ANTENNA_SIZE = quantity(
 def theta_max(about: str, default: str = "") -> Parameter:
     """The parameter that keeps an analysis within an angle of the axis."""
     return quantity("theta_max_deg", "--theta-max", "deg", about, default=default, label="Up to θ")
+
+
+def correction_choice(choice: str) -> str:
+    """How the user asks for a correction. A script calls a function, where the others give an option."""
+    return typed_or_python(option("correct", choice), command("correct", choice))

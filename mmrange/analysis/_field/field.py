@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._catalogue.shared import correction_choice
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.contradictions import check_consistency
-from mmrange.analysis._field.remedies import correction_choice
 from mmrange.analysis._field.shadow import sectors_of, shadowed
 from mmrange.analysis._result import Complex, Index, Mask, Real, decibels
 from mmrange.data._errors import InputError

@@ -5,7 +5,7 @@ import xarray as xr
 
 from mmrange.analysis._field.field import groups
 from mmrange.analysis._imaging.echoes import Echoes
-from mmrange.analysis._imaging.room import SAME_M, is_aperture, positions_of
+from mmrange.analysis._imaging.range_layout import SAME_M, is_aperture, positions_of
 from mmrange.analysis._imaging.scatterers import cross_range_cell
 from mmrange.analysis._preparation.feed import Feeds, feed_of, is_calibrated
 from mmrange.analysis._result import Real

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from mmrange.analysis._imaging.room import SAME_M
+from mmrange.analysis._imaging.range_layout import SAME_M
 from mmrange.analysis._imaging.sar_kernels import Single, weighted_spectra
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._units import SPEED_OF_LIGHT

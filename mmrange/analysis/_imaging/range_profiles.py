@@ -6,7 +6,7 @@ import numpy as np
 
 from mmrange.analysis._imaging.backprojection import chunks, cores, on_all_cores
 from mmrange.analysis._imaging.echoes import WINDOWS, Echoes, Rows
-from mmrange.analysis._imaging.room import Room
+from mmrange.analysis._imaging.range_layout import RangeLayout
 from mmrange.analysis._imaging.sar_kernels import Single, envelope
 from mmrange.analysis._result import Complex, Real, column, decibels
 
@@ -60,7 +60,7 @@ def _envelope(echoes: Echoes) -> _Envelope:
     )
 
 
-def range_profiles(echoes: Echoes, layout: Room, window: str) -> dict[str, Any]:
+def range_profiles(echoes: Echoes, layout: RangeLayout, window: str) -> dict[str, Any]:
     """The result's variables for the profiles and their echoes. A sweep that is too short or uneven has none."""
     if not echoes.even or echoes.frequency_hz.size < _FEWEST:
         return {}

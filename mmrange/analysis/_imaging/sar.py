@@ -15,13 +15,18 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import FEED
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._field.rotation import rotation_matrix
 from mmrange.analysis._imaging.aperture import check_grid, echoes_of
 from mmrange.analysis._imaging.backprojection import Axes, Image, back_project, direct_sum, points_of
 from mmrange.analysis._imaging.echoes import WINDOWS, Echoes
+from mmrange.analysis._imaging.range_layout import (
+    ARC,
+    PERHAPS_THE_FEED,
+    RangeLayout,
+    names_the_arc,
+    positions_of,
+)
 from mmrange.analysis._imaging.range_profiles import FIXED, ROOM, UNKNOWN, range_profiles
-from mmrange.analysis._imaging.room import ARC, PERHAPS_THE_FEED, Room, names_the_arc, positions_of
 from mmrange.analysis._imaging.scatterers import focused, peaks_of
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Mask, Real, column, decibels, new_result, scalar
@@ -30,7 +35,7 @@ from mmrange.data._findings import Finding, about, labelled, note, warning
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import source_of
 from mmrange.data._units import format_size
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _BYTES_PER_PIXEL = 64
 _LISTED = 30
@@ -104,7 +109,7 @@ def sar(
     chosen_axes = [_axis(keyword, values) for keyword, values in zip(_DIMS, (x_m, y_m, z_m), strict=True)]
     _check_size([axis for axis in chosen_axes if axis is not None], memory_limit_bytes, baseline is not None)
     findings: list[Finding] = []
-    layout = Room.of(measurement)
+    layout = RangeLayout.of(measurement)
     rotation = rotation_matrix(turns)
     if baseline is not None:
         measurement, baseline = shared_positions(measurement, baseline, findings)
@@ -196,7 +201,7 @@ def _check_size(axes: Sequence[Real], limit_bytes: float, with_baseline: bool) -
         )
 
 
-def _with_defaults(chosen_axes: list[Real | None], echoes: Echoes, layout: Room, turned: bool) -> Axes:
+def _with_defaults(chosen_axes: list[Real | None], echoes: Echoes, layout: RangeLayout, turned: bool) -> Axes:
     """The grid, with the axes filled in that were not given.
 
     The arc's plane, out to beyond the arc; or with one z, the plane across the axis there.
@@ -240,8 +245,8 @@ def shared_positions(
     ours, theirs = (each["frequency_hz"].values for each in sides)
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9):
         raise InputError(f"{names} have different sweeps", remedy="measure both with one scan file")
-    layout = Room.of(measurement)
-    earlier = Room.of(baseline)
+    layout = RangeLayout.of(measurement)
+    earlier = RangeLayout.of(baseline)
     if (layout.theta_deg, layout.phi_deg) != (earlier.theta_deg, earlier.phi_deg):
         findings.append(
             note(
@@ -279,7 +284,7 @@ def shared_positions(
     return measurement.isel(point=shared[0]), baseline.isel(point=shared[1])
 
 
-def _position_keys(measurement: xr.Dataset, layout: Room) -> NDArray[np.int64]:
+def _position_keys(measurement: xr.Dataset, layout: RangeLayout) -> NDArray[np.int64]:
     """One number for each position of the stage, to 10 µm."""
     steps = np.round((positions_of(measurement) + layout.origin_m) / 1e-5).astype(np.int64)
     keys: NDArray[np.int64] = steps @ (1 << 42, 1 << 21, 1)
@@ -301,7 +306,7 @@ def _of_the_feed(echoes: Echoes, fixed_m: Real, points_m: Real) -> Mask:
 
 
 def _check_unlisted(
-    variables: dict[str, Any], echoes: Echoes, outline_m: Real, layout: Room
+    variables: dict[str, Any], echoes: Echoes, outline_m: Real, layout: RangeLayout
 ) -> list[Finding]:
     """Check for echoes of the room that the list of scatterers lacks.
 
@@ -344,7 +349,7 @@ def _scatterers(
     axes: Axes,
     rotation: Real,
     window: str,
-    layout: Room,
+    layout: RangeLayout,
     fixed_m: Real,
     unknown_m: Real,
 ) -> dict[str, Any]:

@@ -17,18 +17,18 @@ from mmrange.analysis._field.cuts import planes_deg
 from mmrange.analysis._field.field import Field, directions_of, fold, samples_of, values_or_zeros
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._field.phase_fit import shift_phase
-from mmrange.analysis._field.remedies import unit_remedy
 from mmrange.analysis._field.shadow import Sector, checked_sectors, sectors_of, shadowed
 from mmrange.analysis._preparation import stitching
 from mmrange.analysis._preparation.drift import Drift, drift_of
 from mmrange.analysis._preparation.preparation_result import preparation_result
-from mmrange.analysis._preparation.rings import filled_in
+from mmrange.analysis._preparation.rings import fill_rings
 from mmrange.analysis._preparation.stitching import StitchFactor
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, figure, mean_power, where
 from mmrange.data._errors import InputError
 from mmrange.data._findings import EVERY_FIGURE, Finding, warning
 from mmrange.data._history import PreparationStep, StepCode, add_findings, add_steps
 from mmrange.data._measurement import has_phase, require, require_frequencies, require_phase, source_of
+from mmrange.data._wording import typed_or_python
 
 _LARGE_DB = 3.0
 _SUDDEN_DB = 1.0
@@ -124,7 +124,7 @@ def moved(measurement: xr.Dataset, center_m: Real, place: str) -> xr.Dataset:
     if radius_m and np.nansum(center_m**2, axis=1).max() >= radius_m**2:
         raise InputError(
             f"The point {place} lies outside the sphere",
-            remedy=unit_remedy(
+            remedy=typed_or_python(
                 'give lengths with their unit, like "0.1 mm"', "give lengths in metres, like 0.1e-3"
             ),
         )
@@ -203,7 +203,7 @@ class _Preparation:
     def run(self, drift: bool, stitch: bool, balance: bool) -> xr.Dataset:
         self.remove_drift(drift)
         if "ring_points" in self._measurement:
-            filled = filled_in(self.result())
+            filled = fill_rings(self.result())
             if "ring_points" not in filled:
                 return _Preparation(filled).join_mountings(stitch, balance)
         return self.join_mountings(stitch, balance)

@@ -23,7 +23,7 @@ class _Points(NamedTuple):
     s21: Complex
 
 
-def filled_in(measurement: xr.Dataset) -> xr.Dataset:
+def fill_rings(measurement: xr.Dataset) -> xr.Dataset:
     """The measurement with each thinned ring filled in.
 
     A point's `ring_points` is the count that its ring is filled to, or zero. A new point takes all but its S21 and φ

@@ -9,8 +9,8 @@ import xarray as xr
 from mmrange.analysis._field.field import field_of, unit_vectors
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._preparation.prepare import prepare
-from mmrange.analysis._radar.figure_keys import BIASES
 from mmrange.analysis._radar.optics import gauss
+from mmrange.analysis._radar.parameters import BIASES
 from mmrange.analysis._result import Complex, Index, Mask, Real, decibels
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning

@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.channels import SWEEP_DEG, Channels, sdr_db
 from mmrange.analysis._result import Complex, Index, Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _MOST_CHANNELS = 256
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar.channels import SWEEP_DEG, Channels, Tolerances, sdr_db
 from mmrange.analysis._result import Real, column, scalar
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 
 def worst_case_db(gain: float = 0.0, phase_rad: float = 0.0) -> float:

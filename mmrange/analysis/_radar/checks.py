@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 
 class _Plausible(NamedTuple):

@@ -15,7 +15,6 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, whole_number
 from mmrange.analysis._catalogue.shared import PREPARATION
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.all_pass import AllPass, design
@@ -36,7 +35,7 @@ from mmrange.analysis._time_domain.group_delay import GROUP_DELAY
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _USUAL_SAMPLES = 2048
 _USUAL_ORDER = 14

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity, whole_number
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar import checks, synthesis
 from mmrange.analysis._radar.arrays import (
     coupling_magnitudes,
@@ -28,7 +27,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import is_simulated
 from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _ILL_CONDITIONED = 10.0
 _USUAL_RECEIVERS = 8

@@ -1,4 +1,4 @@
-"""The parameters and the choices that the radar analyses share."""
+"""What the radar analyses share: parameters, choices, and the JSON keys that their findings concern."""
 
 from typing import Literal, get_args
 
@@ -20,3 +20,10 @@ TX_SPACING = quantity(
 def value_list(name: str, option: str, unit: str, about: str, example: str = "") -> Parameter:
     """A parameter that is a list of numbers in `unit`."""
     return Parameter(name, option, "values", about, unit=unit, example=example)
+
+
+BIASES = ("*position_bias_m", "*phase_bias_m", "*phase_variation_deg", "*gain_factor", "corrected_*_m")
+"""What the ranging bias computes from the aperture's field."""
+
+PULSES = ("*width_6db_m", "*width_20db_m", "*shift_m", "*level_db")
+"""What the dispersion reads from a pulse."""

@@ -11,17 +11,15 @@ from scipy.interpolate import CubicSpline
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity, whole_number
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar import checks
 from mmrange.analysis._radar.apertures import Sampled, Tapered, from_file
-from mmrange.analysis._radar.figure_keys import BIASES
 from mmrange.analysis._radar.optics import fast_form, fresnel_holds, vector_form
-from mmrange.analysis._radar.parameters import APERTURES, BANDWIDTH, CENTER, ApertureShape, value_list
+from mmrange.analysis._radar.parameters import APERTURES, BANDWIDTH, BIASES, CENTER, ApertureShape, value_list
 from mmrange.analysis._result import Mask, Real, column, new_result, scalar, without_measurement
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _MOST_DISTANCES = 10_000
 _LIST_NODES = 300

@@ -13,9 +13,9 @@ from scipy.spatial import KDTree
 
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._radar import checks
-from mmrange.analysis._radar.figure_keys import PULSES
+from mmrange.analysis._radar.parameters import PULSES
 from mmrange.analysis._result import Complex, Mask, Real, decibels, without_measurement
-from mmrange.analysis._time_domain.deembedding import coarse_step, deembed, delays_s
+from mmrange.analysis._time_domain.deembedding import check_frequency_step, deembed, delays_s
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import require_frequencies, source_of
@@ -208,7 +208,7 @@ def measured_response(
         )
     else:
         phase -= omega * bulk_s
-        findings += coarse_step(delay_s[0], frequency_hz, 0.0)
+        findings += check_frequency_step(delay_s[0], frequency_hz, 0.0)
     ripple_db = np.ptp(decibels(np.abs(traces[broadside]) ** 2))
     if ripple_db > _RIPPLE_DB:
         findings.append(

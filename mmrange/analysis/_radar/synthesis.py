@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._radar.channels import Channels, sdr_db
 from mmrange.analysis._result import Complex, Index, Real
 from mmrange.data._errors import InputError
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _MOST_GHOSTS = 2000
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from mmrange.analysis._field.field import unit_vectors
+from mmrange.analysis._field.figure_keys import BEAM_SHAPE, LOW_LEVELS
 from mmrange.analysis._result import Complex, Mask, Real
-from mmrange.analysis._stray_signals.figure_keys import BEAM_SHAPE, LOW_LEVELS
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.analysis._stray_signals.pattern_stack import PatternStack
 from mmrange.data._errors import InputError

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from mmrange.analysis._field.field import unit_vectors
-from mmrange.analysis._field.figure_keys import GAIN
+from mmrange.analysis._field.figure_keys import DIRECTIONS, GAIN, LOW_LEVELS
 from mmrange.analysis._result import Complex, Mask, Real, decibels
-from mmrange.analysis._stray_signals.figure_keys import DIRECTIONS, LOW_LEVELS
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.analysis._stray_signals.pattern_stack import PatternStack
 from mmrange.data._errors import InputError

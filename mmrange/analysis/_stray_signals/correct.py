@@ -14,15 +14,15 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._catalogue.choices import MethodName, Steering
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, OVER_FREQUENCY
 from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._field.figure_keys import LOW_LEVELS
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._preparation.prepare import without_drift
 from mmrange.analysis._result import Mask, Real, decibels, figure
 from mmrange.analysis._stray_signals import over_frequency, over_positions
 from mmrange.analysis._stray_signals.checks import spans
 from mmrange.analysis._stray_signals.deconvolution import deconvolution
-from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
-from mmrange.analysis._stray_signals.pattern_stack import SAME_M, has_several_looks, stack_by_position
+from mmrange.analysis._stray_signals.pattern_stack import SAME_M, has_several_positions, stack_by_position
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._stray_signals.suitability import Choice, best_method, objection, remedy
 from mmrange.data._errors import InputError
@@ -132,10 +132,12 @@ def correct(
         "steering": steering,
         "antenna_size_m": antenna_size_m,
     }
-    return corrected_pair(job_of(measurement, options, drift), method, frequency_hz).corrected
+    return corrected_pair(correction_inputs(measurement, options, drift), method, frequency_hz).corrected
 
 
-def job_of(measurement: xr.Dataset, options: Mapping[str, Any], drift: bool = True) -> CorrectionInputs:
+def correction_inputs(
+    measurement: xr.Dataset, options: Mapping[str, Any], drift: bool = True
+) -> CorrectionInputs:
     """Check the options, remove the drift, and sort the points into one pattern for each position."""
     require(measurement, "s21", "theta_deg")
     require_frequencies(measurement)
@@ -321,7 +323,7 @@ def _check_result(pattern: CorrectedPattern, gain: Real, unhelped: Mask) -> list
 
 def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:
     """The points of the nominal position alone, as measured."""
-    if not has_several_looks(measurement):
+    if not has_several_positions(measurement):
         return measurement
     stack = stack_by_position(measurement, [])
     place = measurement.isel(point=stack.points[0])
@@ -351,7 +353,7 @@ def with_correction(
 def _by_choice(measurement: xr.Dataset, choice: str, drift: bool) -> xr.Dataset:
     if choice == "none":
         return at_nominal_position(measurement)
-    return corrected_pair(job_of(measurement, {}, drift), choice).corrected
+    return corrected_pair(correction_inputs(measurement, {}, drift), choice).corrected
 
 
 def usual_choice(measurement: xr.Dataset) -> str | None:
@@ -359,8 +361,8 @@ def usual_choice(measurement: xr.Dataset) -> str | None:
 
     It is "auto" if a method suits, "none" for the nominal position alone, and None if there is only one position.
     """
-    if not has_several_looks(measurement) or is_probed_field(measurement):
+    if not has_several_positions(measurement) or is_probed_field(measurement):
         return None
-    if has_frequencies(measurement) and best_method(job_of(measurement, {}, drift=False)):
+    if has_frequencies(measurement) and best_method(correction_inputs(measurement, {}, drift=False)):
         return "auto"
     return "none"

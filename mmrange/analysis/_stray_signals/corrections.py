@@ -18,7 +18,7 @@ from mmrange.analysis._catalogue.shared import CUTS
 from mmrange.analysis._field.cuts import CUT_DIMS, chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, directions_of, samples_of
 from mmrange.analysis._result import Complex, Real, column, decibels, new_result
-from mmrange.analysis._stray_signals.correct import corrected_pair, job_of
+from mmrange.analysis._stray_signals.correct import corrected_pair, correction_inputs
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.analysis._stray_signals.suitability import suiting_methods
 from mmrange.data._errors import InputError, explanation_of
@@ -91,7 +91,7 @@ def corrections(
     in_planes = np.isin(np.round(directions_of(measurement)[1], 4) % 180, np.mod(planes_deg or (0, 90), 180))
     if in_planes.any():
         measurement = measurement.isel(point=in_planes)
-    inputs = job_of(
+    inputs = correction_inputs(
         measurement.assign(number=("point", np.arange(measurement.sizes["point"]))), options, drift
     )
     if at_hz is None:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from mmrange.analysis._field.figure_keys import LOW_LEVELS
 from mmrange.analysis._result import Complex, Real
 from mmrange.analysis._stray_signals.alignment import aligned
-from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
 from mmrange.analysis._stray_signals.probed_field import direct_wave, hann, probed_field
 from mmrange.data._errors import InputError

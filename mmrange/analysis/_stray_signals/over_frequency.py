@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._field.field import unit_vectors
-from mmrange.analysis._field.figure_keys import DELAY, GAIN
+from mmrange.analysis._field.figure_keys import DELAY, GAIN, LOW_LEVELS
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, decibels, mean_power, where
 from mmrange.analysis._stray_signals.alignment import beam_phases, resampled, sampled, steering_deg
 from mmrange.analysis._stray_signals.checks import check_aliasing, check_band, collinear
@@ -21,13 +20,12 @@ from mmrange.analysis._stray_signals.direct_path import (
     own_half_width,
     weights,
 )
-from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
 from mmrange.analysis._stray_signals.matrix_pencil import direct_paths, noise_of
 from mmrange.data._errors import InputError
 from mmrange.data._findings import note, warning
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _ROWS = 512
 _SHARED_DB = 0.5

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from mmrange.analysis._field.figure_keys import LOW_LEVELS
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.analysis._stray_signals.alignment import aligned
 from mmrange.analysis._stray_signals.checks import (
@@ -14,7 +15,6 @@ from mmrange.analysis._stray_signals.checks import (
     collinear,
     spread,
 )
-from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
 from mmrange.analysis._stray_signals.pattern_stack import SAME_M, PatternStack
 from mmrange.analysis._stray_signals.weights import circle_centres, music_weights, snapshots, spectrum_weights

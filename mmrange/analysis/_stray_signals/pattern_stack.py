@@ -9,9 +9,8 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.field import average, directions_of, groups
-from mmrange.analysis._field.figure_keys import DELAY, PATTERN, PHASE_CENTER
+from mmrange.analysis._field.figure_keys import DELAY, LOW_LEVELS, PATTERN, PHASE_CENTER
 from mmrange.analysis._result import Complex, Index, Mask, Real
-from mmrange.analysis._stray_signals.figure_keys import LOW_LEVELS
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, require, source_of
@@ -143,7 +142,7 @@ class PatternStack:
         return replace(self, traces=self.traces[:, :, kept], frequency_hz=self.frequency_hz[kept])
 
 
-def has_several_looks(measurement: xr.Dataset) -> bool:
+def has_several_positions(measurement: xr.Dataset) -> bool:
     """Whether it is a pattern at several positions, and not a scan of the stage with the direction fixed."""
     return (
         "s21" in measurement

@@ -11,13 +11,12 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import theta_max
-from mmrange.analysis._catalogue.spelling import typed_or_python
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real, column, decibels, figure, new_result
 from mmrange.analysis._stray_signals.probed_field import direct_wave, hann, probed_field
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _USUAL_REACH_DEG = 15.0
 _MOST_STRAYS = 8

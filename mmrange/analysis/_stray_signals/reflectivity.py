@@ -14,7 +14,7 @@ from mmrange.analysis._field.field import Field, samples_of
 from mmrange.analysis._result import Complex, Real, by_direction, decibels, figure, new_result
 from mmrange.analysis._stray_signals.alignment import aligned
 from mmrange.analysis._stray_signals.checks import blind_angles, check_agreement, spans, spread
-from mmrange.analysis._stray_signals.correct import job_of, usual_positions_method
+from mmrange.analysis._stray_signals.correct import correction_inputs, usual_positions_method
 from mmrange.analysis._stray_signals.suitability import objection
 from mmrange.data._errors import InputError
 from mmrange.data._findings import note, warning
@@ -59,7 +59,7 @@ def reflectivity(
     --------
     >>> analysis.reflectivity(mmrange.load("offsets.mmrun"))["reflectivity_db"]
     """
-    inputs = job_of(measurement, {"steering": steering}, drift)
+    inputs = correction_inputs(measurement, {"steering": steering}, drift)
     stack = inputs.stack
     findings = inputs.findings
     if stack.count < 2 or stack.paired:

@@ -29,7 +29,7 @@ _CLEAR = 10.0  # times the noise
 _COARSE_RAD = 2.0
 
 
-class OwnTraces(NamedTuple):
+class DeembeddedTraces(NamedTuple):
     """An antenna's own transmission in each direction, over (direction, frequency)."""
 
     measurement: xr.Dataset
@@ -59,7 +59,7 @@ def deembed(
     reference_delay_s: float | None = None,
     feed: Feeds = None,
     reference_feed: Feeds = None,
-) -> OwnTraces:
+) -> DeembeddedTraces:
     """Remove all that is not the antenna's own from a measurement. The arguments are those of `group_delay`."""
     require_frequencies(measurement)
     require_phase(measurement, "a group delay")
@@ -104,7 +104,7 @@ def deembed(
         message = f"{gate_limits(gate_s)}, flagged as `band_edge`, it is less exact."
         findings.append(note("gate-band-edge", message, figure_keys.DELAY))
     attrs["component"] = component
-    return OwnTraces(measurement, field, traces, ungated, weak, shown, edge, center_s, attrs, findings)
+    return DeembeddedTraces(measurement, field, traces, ungated, weak, shown, edge, center_s, attrs, findings)
 
 
 def _shown_direction(field: Field, traces: Complex) -> int:
@@ -135,7 +135,7 @@ def delays_s(
     return bulk_s - slope, bulk_s
 
 
-def coarse_step(delay_s: Real, frequency_hz: Real, radius_m: float) -> list[Finding]:
+def check_frequency_step(delay_s: Real, frequency_hz: Real, radius_m: float) -> list[Finding]:
     """Check that the frequency step is fine enough for a delay.
 
     A step sees delay only modulo its inverse. That matters if the path, or what is left of it, is as long.

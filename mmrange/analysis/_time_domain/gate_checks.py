@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmrange.analysis._field.noise import even_step_hz
-from mmrange.analysis._field.remedies import unit_remedy
 from mmrange.analysis._result import FLOOR_DB, Complex, Mask, Real, decibels
 from mmrange.analysis._time_domain.gate import edge_hz, gate_shape, impulse_response
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._units import format_frequency
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 _RIVAL_DB = 10.0
 _EMPTY_DB = 15.0
@@ -39,7 +38,7 @@ def require_short_delay(delay_s: float | None, keyword: str) -> None:
     if not abs(delay_s or 0) < 1e-5:
         raise InputError(
             "A delay of over 10 µs is no antenna's",
-            remedy=unit_remedy('give it with its unit, like "20 ps"', "give it in seconds, like 20e-12"),
+            remedy=typed_or_python('give it with its unit, like "20 ps"', "give it in seconds, like 20e-12"),
             key=keyword,
         )
 
@@ -49,7 +48,7 @@ def can_gate(gate_s: float, frequency_hz: Real, source: str, findings: list[Find
     if not 0 < gate_s < 1e-3:
         raise InputError(
             f"A gate cannot be {gate_s:g} s long",
-            remedy=unit_remedy(
+            remedy=typed_or_python(
                 'give its length with the unit, like "288 ps"', "give its length in seconds, like 288e-12"
             ),
             key=keyword,

@@ -13,7 +13,7 @@ from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REF
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result
-from mmrange.analysis._time_domain.deembedding import coarse_step, deembed, delays_s
+from mmrange.analysis._time_domain.deembedding import check_frequency_step, deembed, delays_s
 from mmrange.analysis._time_domain.gate_checks import check_gate_position, response_with_gate
 from mmrange.data._findings import note
 
@@ -92,7 +92,9 @@ def group_delay(
             "noise at some frequency, and there is no delay there."
         )
         findings.append(note("no-delay", message, ["group_delay_s"]))
-    findings += coarse_step(delay_s[own.shown], frequency_hz, own.measurement.attrs.get("radius_m", 0.0))
+    findings += check_frequency_step(
+        delay_s[own.shown], frequency_hz, own.measurement.attrs.get("radius_m", 0.0)
+    )
     power = np.abs(own.traces) ** 2
     variables: dict[str, Any] = {
         "axis_delay_s": figure(delay_s[own.shown], "Group delay", "s"),

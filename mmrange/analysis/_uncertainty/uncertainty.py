@@ -15,7 +15,6 @@ from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import PREPARATION, TO_GAIN
 from mmrange.analysis._field.cuts import chosen_cuts
-from mmrange.analysis._field.remedies import unit_remedy
 from mmrange.analysis._preparation.feed import Feed, Feeds, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference
@@ -25,7 +24,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, labelled, note
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._units import format_frequencies
-from mmrange.data._wording import option
+from mmrange.data._wording import option, typed_or_python
 
 BELOW_PEAK_DB = np.array([3.0, 10.0, 20.0, 30.0])
 _RIPPLE = DB_PER_NEPER / math.sqrt(2)  # the standard deviation in dB from a small signal of unknown phase
@@ -259,7 +258,7 @@ def _checked(
         if not 0 <= (error or 0) < limit:
             raise InputError(
                 "A pointing or distance error is small and not negative",
-                remedy=unit_remedy(
+                remedy=typed_or_python(
                     'give its unit, like "0.5 mm"', "give it in degrees or metres, like 0.5e-3"
                 ),
                 key=keyword,

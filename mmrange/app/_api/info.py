@@ -10,8 +10,7 @@ import xarray as xr
 from mmrange.app._api.calibrate import summarize_calibration
 from mmrange.app._api.files.checks import check_keywords
 from mmrange.app._api.files.load import ReadingOptions, read_options
-from mmrange.data._calibration.calibration_file import load_calibration
-from mmrange.data._calibration.file_kind import kind_of_file
+from mmrange.data._calibration.calibration_file import kind_of_file, load_calibration
 from mmrange.data._files import FilePath
 from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement

@@ -32,7 +32,7 @@ from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._control import Control
 from mmrange.procedures._events import Event, FindingCollector, Listener, Notice, Progress, send_all
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.jogging import ANGLES, go, jog, park, range_status
+from mmrange.procedures._motion.jogging import ANGLES, jog, move_receiver, park, range_status
 from mmrange.procedures._motion.stages import lift_probe, move_stage
 from mmrange.procedures._planning.plan import make_plan, mounting_instruction
 from mmrange.procedures._setup import single_moves
@@ -274,7 +274,7 @@ class Range:
             self._refuse_stages_of_a_replay()
         with self._moving() as guard:
             if theta_deg is not None or phi_deg is not None:
-                go(guard, theta_deg, phi_deg)
+                move_receiver(guard, theta_deg, phi_deg)
             if targets_m:
                 move_stage(guard, targets_m)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._imaging.room import Room
+from mmrange.analysis._imaging.range_layout import RangeLayout
 from mmrange.analysis._result import Real
 
 SPAN_DB = 50
@@ -51,7 +51,7 @@ def scatterers_m(result: xr.Dataset) -> Real:
 
 def outline_of(result: xr.Dataset) -> list[Stroke]:
     """The aperture, the arc, and a box about each of the range's other parts."""
-    room = Room.of(result)
+    room = RangeLayout.of(result)
     low, high = np.reshape(result.attrs["aperture_m"], (2, 3))
     corners = np.array([[x, y, low[2]] for x, y in itertools.product(*zip(low[:2], high[:2], strict=True))])
     strokes = [Stroke("aperture", corners[[3, 1, 0, 2, 3]])]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import AwareDatetime, Field, PlainSerializer, PlainValidator, model_validator
 
 from mmrange.data._errors import InputError
-from mmrange.data._files import decode, read_bytes, read_text, write_bytes
+from mmrange.data._files import begins_like_a_run, decode, read_bytes, read_text, write_bytes
 from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.base import KeyProblem, Settings, Switch, validate
@@ -201,3 +201,11 @@ def positions_in(have_hz: Any, wanted_hz: Any) -> NDArray[np.intp]:
     have, wanted = np.asarray(have_hz), np.asarray(wanted_hz)
     nearest = np.searchsorted((have[1:] + have[:-1]) / 2, wanted)
     return np.where(np.abs(have[nearest] - wanted) <= 1e-7 * wanted, nearest, -1)
+
+
+def kind_of_file(path: Path) -> Literal["run", "calibration", "other"]:
+    """Tell mmrange's own files from others, without the libraries that read those."""
+    head = b"" if path.is_dir() else read_bytes(path, 1024)
+    if begins_like_a_run(head):
+        return "run"
+    return "calibration" if is_calibration(decode(head)) else "other"

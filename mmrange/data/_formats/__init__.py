@@ -89,7 +89,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     source = Source(path, replace(options, reverse=True) if options.calibration else options)
     found = _format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
-        measurement = _with_quantity(_checked(found.read(source), source), source, found)
+        measurement = with_quantity(checked_measurement(found.read(source), source), source, found)
     measurement.encoding |= {"source": str(path), "format": found.name}
     if options.frequencies_hz and found is not run.FORMAT:  # of a run, no others were read
         measurement = at_frequencies(measurement, options.frequencies_hz)
@@ -131,7 +131,7 @@ def _format_of(source: Source) -> Format:
     )
 
 
-def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
+def checked_measurement(measurement: xr.Dataset, source: Source) -> xr.Dataset:
     frequency_hz = measurement["frequency_hz"].values
     if not np.isnan(frequency_hz).all():
         if not (np.all((frequency_hz >= 0) & (frequency_hz < 1e16)) and frequency_hz.max() >= 1e3):
@@ -155,7 +155,7 @@ def _checked(measurement: xr.Dataset, source: Source) -> xr.Dataset:
     return measurement
 
 
-def _with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.Dataset:
+def with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.Dataset:
     """A measurement whose level means what the user says, where the file does not say so itself."""
     options = source.options
     stated = measurement.attrs["quantity"]

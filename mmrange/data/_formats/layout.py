@@ -11,7 +11,8 @@ from mmrange.data._calibration.calibration_file import PROBE_TERMS
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import dropped
-from mmrange.data._measurement import CODED_ATTRIBUTES, LEVELS
+from mmrange.data._history import CODED_ATTRIBUTES
+from mmrange.data._measurement import LEVELS
 from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
 from mmrange.data._wording import option
 

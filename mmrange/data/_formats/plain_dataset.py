@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._errors import InputError
-from mmrange.data._formats import _checked, _with_quantity, netcdf
+from mmrange.data._formats import checked_measurement, netcdf, with_quantity
 from mmrange.data._formats.base import ReadOptions, Source
 from mmrange.data._formats.layout import checked_layout
 
@@ -38,8 +38,8 @@ def _from_stored_form(dataset: xr.Dataset, name: str) -> xr.Dataset:
     except (OSError, RuntimeError) as error:
         raise source.error(f"it cannot be read ({error})", remedy="open it again") from None
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks then refuse
-        measurement = _checked(checked_layout(_with_times_as_numbers(stored), source.path), source)
-    measurement = _with_quantity(measurement, source, netcdf.FORMAT)
+        measurement = checked_measurement(checked_layout(_with_times_as_numbers(stored), source.path), source)
+    measurement = with_quantity(measurement, source, netcdf.FORMAT)
     measurement.encoding = dict(dataset.encoding)
     return measurement
 

@@ -35,7 +35,7 @@ class Sweeps(NamedTuple):
 
     frequency_hz: tuple[float, ...]
     raw: Raw
-    use: MeasurementConditions
+    conditions: MeasurementConditions
     files: list[Path]
 
 

@@ -133,6 +133,5 @@ def _saying_what_is_stored(
 
 def _how_to_resume(path: Path) -> str:
     resuming = command("resume", str(path))
-    return only_for(("script", "terminal"), f"Go on with {resuming}.") + only_for(
-        "window", f"Press {resuming} to go on."
-    )
+    in_the_window = only_for("window", f"Press {resuming} to go on.")
+    return only_for(("script", "terminal"), f"Go on with {resuming}.") + in_the_window

@@ -13,9 +13,9 @@ from mmrange.procedures._acquisition.acquisition import Acquisition
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.placing import Placer
-from mmrange.procedures._motion.stage_moves import check_stage
+from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._motion.stages import check_stage_is_free, move_stage
-from mmrange.procedures._planning.plan import check_remaining, slack_warning
+from mmrange.procedures._planning.plan import backlash_warning, check_remaining
 from mmrange.procedures._sweeper import Sweeper
 
 _OFF_FOCUS_M = 1e-4
@@ -29,7 +29,7 @@ class MovingAcquisition(Acquisition):
         self._placer = Placer(guard)
         self._known_slack = set(POSITIONER)
         """The axes whose backlash needs no further warning. That of the positioner is the dry run's to find."""
-        guard.note_displacement({axis: self._run.info["stage_m"][axis] for axis in scan.settings.stages})
+        guard.record_displacement({axis: self._run.info["stage_m"][axis] for axis in scan.settings.stages})
 
     @staticmethod
     def check_remaining(run: RunFile, range_file: RangeFile) -> None:
@@ -37,7 +37,7 @@ class MovingAcquisition(Acquisition):
         by_pose = {(point.theta_deg, point.phi_deg, point.hook_deg): point for point in points}
         check_remaining(by_pose.values(), range_file, str(run.path))
         for axis in next(run.plan()).stage_m:
-            if problem := check_stage(range_file, axis, [point.stage_m[axis] for point in points]):
+            if problem := stage_travel_problem(range_file, axis, [point.stage_m[axis] for point in points]):
                 raise InputError(
                     f"{run.path} cannot be resumed: {problem}", remedy="restore the range, or start a new run"
                 )
@@ -90,13 +90,13 @@ class MovingAcquisition(Acquisition):
             if isinstance(error, Stopped | MotionFault):
                 raise
         else:
-            self._guard.note_displacement({})
+            self._guard.record_displacement({})
 
     def _confirm_hook(self) -> None:
         self._guard.confirm_hook()
         self._recorder.log("hook", f"The hook is confirmed at {self._guard.hook_deg:g}°.")
 
     def _warn_of_new_slack(self) -> None:
-        for axis in sorted(self._guard.slack_left - self._known_slack):
+        for axis in sorted(self._guard.axes_with_backlash_left - self._known_slack):
             self._known_slack.add(axis)
-            self._recorder.warn(slack_warning(axis))
+            self._recorder.warn(backlash_warning(axis))

@@ -15,7 +15,7 @@ from mmrange.procedures._acquisition.signal_watch import SignalLost, SignalWatch
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.detours import Detours
 from mmrange.procedures._planning.offsets import placed_offsets
-from mmrange.procedures._planning.plan import dry_run, mounting_instruction, slack_warning
+from mmrange.procedures._planning.plan import backlash_warning, dry_run, mounting_instruction
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._sweeper import Sweeper
 
@@ -73,7 +73,7 @@ class PatternAcquisition(MovingAcquisition):
                 points_s = points_s + leg.travel_s + sweep_s
                 slack |= leg.slack
         for axis in sorted(slack):
-            self._recorder.warn(slack_warning(axis))
+            self._recorder.warn(backlash_warning(axis))
         return TimeEstimate(points_s, detour_factor=1 + detours.duration_s / max(points_s, 1e-9))
 
     def prepare(self, index: int, point: Point) -> None:

@@ -48,11 +48,11 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
 
 
 def _findings_of_filling_in(recorded: "xr.Dataset") -> list[Finding]:
-    from mmrange.analysis._preparation.rings import filled_in
+    from mmrange.analysis._preparation.rings import fill_rings
     from mmrange.data._history import findings_of
 
     known = findings_of(recorded)
-    return [finding for finding in findings_of(filled_in(recorded)) if finding not in known]
+    return [finding for finding in findings_of(fill_rings(recorded)) if finding not in known]
 
 
 def _embedded_calibration(path: Path) -> Calibration | None:

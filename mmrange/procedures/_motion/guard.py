@@ -63,7 +63,7 @@ class Guard:
         self.microscope = MicroscopeRecord(bench, range_state, self.mover)
         self.questions = Questions(bench.range_file, operator, self.mover)
         self.confirmed = HomingConfirmations()
-        self.slack_left: set[str] = set()
+        self.axes_with_backlash_left: set[str] = set()
         """The axes that had no room to take up their backlash on some move."""
         self._source = bench.range_file.source
         self._watch = RangeFileWatch(bench.range_file)
@@ -273,7 +273,7 @@ class Guard:
         )
         return True
 
-    def note_displacement(self, began_m: Mapping[str, float]) -> None:
+    def record_displacement(self, began_m: Mapping[str, float]) -> None:
         """Record where the stages stood before a scan moved them, or nothing once they are back."""
         if began_m or self.range_state.displaced_from_m:
             self.range_state.record_displaced_from(began_m)
@@ -408,7 +408,7 @@ class Guard:
         if first and not path:
             path = [start]
         path, slack_axes = router.with_backlash(start, path, self.hook_deg, first)
-        self.slack_left |= slack_axes
+        self.axes_with_backlash_left |= slack_axes
         here = start._asdict()
         moved: set[str] = set()
         for waypoint in path:

@@ -102,7 +102,7 @@ def _jog_receiver(guard: Guard, name: str, angle_deg: float, relative: bool) -> 
         _go(guard, angle_deg + offset_deg, azimuth)
 
 
-def go(guard: Guard, theta_deg: float | None, phi_deg: float | None) -> None:
+def move_receiver(guard: Guard, theta_deg: float | None, phi_deg: float | None) -> None:
     """Move the receiver along one route. An angle that is None stays."""
     _prepare_receiver(guard)
     elevation, azimuth = guard.pose()

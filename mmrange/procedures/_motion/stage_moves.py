@@ -8,7 +8,7 @@ from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.drivers._axis import move_time_s
 
 
-def check_stage(range_file: RangeFile, axis: str, positions_m: Sequence[float]) -> str:
+def stage_travel_problem(range_file: RangeFile, axis: str, positions_m: Sequence[float]) -> str:
     """Why a stage cannot go to all of the positions, or an empty text if it can."""
     settings = range_file.settings
     if getattr(settings.axes, axis) is None:

@@ -61,7 +61,7 @@ def _run_ups(
         if low <= turn_m <= high:
             run_ups_m[name] = turn_m
         else:
-            guard.slack_left.add(name)
+            guard.axes_with_backlash_left.add(name)
     return run_ups_m
 
 

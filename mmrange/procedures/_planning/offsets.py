@@ -10,7 +10,7 @@ from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import only_for
-from mmrange.procedures._motion.stage_moves import check_stage
+from mmrange.procedures._motion.stage_moves import stage_travel_problem
 
 Offset = Callable[[Point], Point]
 """One position of the stages: it gives a point its offsets, which may depend on the point's direction."""
@@ -66,7 +66,7 @@ def placed_offsets(
     points = _from_start(points, start_m)
     assert isinstance(scan.settings, PatternScan)
     for axis in points[0].stage_m:
-        if problem := check_stage(range_file, axis, [point.stage_m[axis] for point in points]):
+        if problem := stage_travel_problem(range_file, axis, [point.stage_m[axis] for point in points]):
             key = f"offsets.{axis}"
             remedy = f"use smaller offsets{BARE_NUMBER_HINT}"
             if scan.settings.offsets and scan.settings.offsets.virtual_array:

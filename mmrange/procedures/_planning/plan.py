@@ -159,7 +159,7 @@ def dry_run(
         before = point
 
 
-def slack_warning(axis: str) -> Finding:
+def backlash_warning(axis: str) -> Finding:
     return warning(
         "backlash",
         f"At a limit or a zone, the {axis} axis has no room to take up its backlash, so some positions are off by up "
@@ -358,6 +358,6 @@ def _pattern_plan(
         hand_turns=hand_turns,
         revisits=detours.revisits,
         extra_sweeps=detours.sweeps,
-        warnings=[slack_warning(axis) for axis in sorted(slack)],
+        warnings=[backlash_warning(axis) for axis in sorted(slack)],
         settling_s=settling_s + detours.settling_s,
     )

@@ -8,7 +8,7 @@ from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
 from mmrange.procedures._motion.router import Router
-from mmrange.procedures._motion.stage_moves import check_stage
+from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._planning.offsets import BARE_NUMBER_HINT
 from mmrange.procedures._planning.pattern_points import check_region
 
@@ -23,7 +23,7 @@ def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     parked = Region(theta=(grid.theta,), phi=(grid.phi,), hook_offset=grid.hook_offset)
     check_region(parked, "", scan.source, range_file, Router(range_file.settings))
     for axis, values in grid.axes.items():
-        if problem := check_stage(range_file, axis, values):
+        if problem := stage_travel_problem(range_file, axis, values):
             raise key_error(scan.source, axis, problem, remedy=f"keep within that{BARE_NUMBER_HINT}")
     points: list[Point] = []
     xs, ys, zs = (sorted(set(values or [math.nan])) for values in (grid.x, grid.y, grid.z))

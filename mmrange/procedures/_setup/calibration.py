@@ -10,7 +10,7 @@ import numpy as np
 
 from mmrange import __version__
 from mmrange.analysis._calibration.checks import check_ideals
-from mmrange.analysis._calibration.solver import solved
+from mmrange.analysis._calibration.solver import solve_calibration
 from mmrange.data._calibration.calibration_file import (
     DOUBTFUL_CALIBRATION,
     THRU,
@@ -72,7 +72,7 @@ def calibrate(opener: Opener, listener: Listener, request: CalibrationRequest) -
         return calibrate_from_files(listener, request)
     base = _checked_base(request)
     with _saying_what_is_kept(request):
-        calibration = solved(_measured_on_the_range(opener, listener, request, base))
+        calibration = solve_calibration(_measured_on_the_range(opener, listener, request, base))
         save_calibration(calibration, request.path)
     with contextlib.suppress(OSError):
         request.draft_path.unlink()
@@ -90,7 +90,7 @@ def calibrate_from_files(listener: Listener, request: CalibrationRequest) -> Cal
     check_output(request.path, request.overwrite, sweeps.files)
     if missing := [name for name in wanted if name not in sweeps.raw]:
         listener(_doing_without(missing, sweeps))
-    calibration = solved(_draft(request, kit, base, sweeps))
+    calibration = solve_calibration(_draft(request, kit, base, sweeps))
     save_calibration(calibration, request.path)
     return calibration
 
@@ -200,7 +200,7 @@ def _draft(
     request: CalibrationRequest, kit: Kit | None, base: Calibration | None, sweeps: Sweeps
 ) -> Calibration:
     """The calibration without its terms. A first tier that does not hold for these sweeps is refused."""
-    conditions = sweeps.use
+    conditions = sweeps.conditions
     findings = []
     if base:
         terms_at(base, str(request.base_path), sweeps.frequency_hz)
@@ -286,7 +286,7 @@ def _with_earlier_sweeps(
         listener(
             note("standards-kept", f"The sweeps of {names} are kept from {path}, begun at {earlier.created}.")
         )
-    return now._replace(raw=kept, use=now.use._replace(when=earlier.created))
+    return now._replace(raw=kept, conditions=now.conditions._replace(when=earlier.created))
 
 
 def _usable_earlier(path: Path, request: CalibrationRequest, now: Sweeps) -> Calibration:
@@ -299,8 +299,8 @@ def _usable_earlier(path: Path, request: CalibrationRequest, now: Sweeps) -> Cal
     if (
         earlier.kind != request.kind
         or not same_frequencies(earlier.frequency_hz, now.frequency_hz)
-        or earlier.analyzer != now.use.analyzer
-        or staleness(earlier.model_copy(update={"base": None}), now.use)
+        or earlier.analyzer != now.conditions.analyzer
+        or staleness(earlier.model_copy(update={"base": None}), now.conditions)
     ):
         way_out = "delete it" if path == request.draft_path else f"leave out {option('again')}"
         raise _UnusableSweeps(

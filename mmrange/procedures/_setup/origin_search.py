@@ -18,7 +18,7 @@ from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import FrontEnd, command, only_for, option, use_command
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.router import NoRoute
-from mmrange.procedures._motion.stage_moves import check_stage
+from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._motion.stages import check_stage_is_free, move_stage
 from mmrange.procedures._planning.plan import check_antenna_rides
 from mmrange.procedures._sweeper import Sweeper
@@ -68,7 +68,7 @@ def check_searchable(range_file: RangeFile) -> None:
         )
     check_antenna_rides(range_file)
     for axis in _AZIMUTHS:
-        check_stage(range_file, axis, [])
+        stage_travel_problem(range_file, axis, [])
     if range_file.settings.arc_radius is None:
         problem = "the search listens to the arc, so it needs its radius"
         raise key_error(range_file.source, "arc_radius", problem, remedy='add it, like arc_radius = "515 mm"')

@@ -11,7 +11,7 @@ from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.homing import home_axes, unhomed
 from mmrange.procedures._motion.jogging import ANGLES, jog
 from mmrange.procedures._motion.landing import land_probe
-from mmrange.procedures._planning.plan import slack_warning
+from mmrange.procedures._planning.plan import backlash_warning
 
 
 def home(guard: Guard, axes: Sequence[str], every: bool, listener: Listener) -> list[str]:
@@ -50,6 +50,6 @@ def contact_height_m(guard: Guard) -> float | None:
 
 def take_slack_findings(guard: Guard) -> list[Finding]:
     """The axes whose backlash could not be taken up since the last call."""
-    findings = [slack_warning(axis) for axis in sorted(guard.slack_left)]
-    guard.slack_left.clear()
+    findings = [backlash_warning(axis) for axis in sorted(guard.axes_with_backlash_left)]
+    guard.axes_with_backlash_left.clear()
     return findings

@@ -1,6 +1,6 @@
 import pytest
 
-from mmrange.analysis._imaging.room import names_a_moving_part, names_the_arc
+from mmrange.analysis._imaging.range_layout import names_a_moving_part, names_the_arc
 
 
 @pytest.mark.parametrize(

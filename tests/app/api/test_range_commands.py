@@ -9,6 +9,7 @@ import pytest
 
 import mmrange
 from tests.support.lab import ON_WAFER, write_campaign, write_range, write_scan
+from tests.support.served import serving, write_served_range
 
 SWEEP = {"start": "220 GHz", "stop": "330 GHz", "points": 5, "if_bandwidth": "10 Hz"}
 CUT = {
@@ -39,8 +40,10 @@ def test_check_reports_a_failure_and_does_not_raise(tmp_path):
         lab.move(theta_deg=5)
     assert passed.ok
     assert {"vna", "axes.azimuth", "extender"} <= {check.key for check in passed.checks}
-    with mmrange.open_range(write_range(tmp_path, axes={"x": {"travel": ["-1 m", "1 m"]}})) as lab:
-        failed = lab.check()
+    with serving() as server:
+        path = write_served_range(tmp_path, server, axes={"x": {"travel": [-0.05, 0.03]}})
+        with mmrange.open_range(path) as lab:
+            failed = lab.check()
     assert not failed.ok
     assert [check.key for check in failed.checks if check.status == "failed"] == ["axes.x"]
 

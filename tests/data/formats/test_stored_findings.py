@@ -16,8 +16,15 @@ from mmrange.data._calibration.validity import MeasurementConditions, check_cond
 from mmrange.data._findings import UNCLASSIFIED, as_json, note, warning
 from mmrange.data._formats import read_measurement, writer_for
 from mmrange.data._formats.base import ReadOptions
-from mmrange.data._history import PreparationStep, add_findings, add_steps, findings_of, steps_of
-from mmrange.data._measurement import CODED_ATTRIBUTES, new_measurement
+from mmrange.data._history import (
+    CODED_ATTRIBUTES,
+    PreparationStep,
+    add_findings,
+    add_steps,
+    findings_of,
+    steps_of,
+)
+from mmrange.data._measurement import new_measurement
 from mmrange.data._wording import option
 
 V2 = Path(__file__).parents[2] / "formats" / "v2"

@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from mmrange.analysis._catalogue.methods import Method
-from mmrange.analysis._stray_signals.correct import corrected_pair, job_of
+from mmrange.analysis._stray_signals.correct import corrected_pair, correction_inputs
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.plotting import Drawing, check_figure, write_drawing
 from mmrange.app._api.files.saving import check_target, write_measurement
@@ -71,7 +71,9 @@ def correct_file(
     options = with_files_read(method.parameters, arguments, reading)
     drift = options.pop("drift", True)
     listener(Phase("Correcting"))
-    corrected, raw = corrected_pair(job_of(measurement, options, drift), method.name, reading.frequencies_hz)
+    corrected, raw = corrected_pair(
+        correction_inputs(measurement, options, drift), method.name, reading.frequencies_hz
+    )
     listener(Phase("Writing"))
     findings = [*findings_of(corrected), *write_measurement(corrected, target)]
     if drawing:

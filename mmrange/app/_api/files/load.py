@@ -19,7 +19,7 @@ from mmrange.data._formats.level_tables import read_feed, read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
 from mmrange.data._measurement import LEVELS
 from mmrange.data._settings.base import MAX_VALUES
-from mmrange.data._wording import FrontEnd, only_for, option
+from mmrange.data._wording import option, typed_or_python
 
 Numbers = float | Sequence[float] | np.ndarray[tuple[int, ...], np.dtype[np.float64]]
 FrequencyUnit = Literal["Hz", "kHz", "MHz", "GHz", "THz"]
@@ -33,7 +33,6 @@ AS_STATED = ReadOptions()
 """The options for a file that leaves nothing open."""
 
 _LOWEST_FREQUENCY_HZ = 1e4
-_TYPED: tuple[FrontEnd, ...] = ("terminal", "window")
 _Choice = TypeVar("_Choice", bound=str)
 
 
@@ -191,8 +190,7 @@ def check_frequencies(frequencies_hz: Sequence[float], written: object) -> None:
     if lowest_hz < _LOWEST_FREQUENCY_HZ:
         raise InputError(
             f"{written!r} is {lowest_hz:g} Hz",
-            remedy=only_for(_TYPED, 'give it with its unit, like "250 GHz"')
-            + only_for("script", "give it in Hz, like 250e9"),
+            remedy=typed_or_python('give it with its unit, like "250 GHz"', "give it in Hz, like 250e9"),
         )
 
 
@@ -220,8 +218,7 @@ def _frequencies_hz(values: Numbers | None) -> tuple[float, ...]:
 
 
 def _columns(columns: Mapping[str, str | int]) -> dict[str, str]:
-    examples = only_for(_TYPED, '"theta_deg=Winkel" or s21_db=3')
-    examples += only_for("script", '{"theta_deg": "Winkel", "s21_db": 3}')
+    examples = typed_or_python('"theta_deg=Winkel" or s21_db=3', '{"theta_deg": "Winkel", "s21_db": 3}')
     advice = f"write our name for a column and the file's heading or number, like {examples}"
     with about_option("columns"):
         if not isinstance(columns, Mapping):
@@ -259,8 +256,10 @@ def _steps_m(values: Numbers | None) -> tuple[float, ...]:
         if len(steps_m) > 2 or not all(1e-6 <= step_m <= 0.5 for step_m in steps_m):
             raise InputError(
                 f"{','.join(texts)!r} is no step of a raster",
-                remedy=only_for(_TYPED, "write it with its unit, like 2mm or 2mm,3mm")
-                + only_for("script", "give it in metres, like 2e-3 or (2e-3, 3e-3)"),
+                remedy=typed_or_python(
+                    "write it with its unit, like 2mm or 2mm,3mm",
+                    "give it in metres, like 2e-3 or (2e-3, 3e-3)",
+                ),
             )
     return steps_m
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.methods import PLANNER
-from mmrange.analysis._imaging.room import names_a_moving_part
+from mmrange.analysis._imaging.range_layout import names_a_moving_part
 from mmrange.analysis._result import Real
 from mmrange.analysis._stray_signals.checks import spans
 from mmrange.analysis._stray_signals.hologram import Hologram

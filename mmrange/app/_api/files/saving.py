@@ -134,11 +134,11 @@ def _write(measurement: xr.Dataset, target: Path) -> list[Finding]:
 
 def _write_on_regular_grid(measurement: xr.Dataset, target: Path) -> list[Finding]:
     from mmrange.analysis._preparation.regular_grid import regular_pattern
-    from mmrange.analysis._preparation.rings import filled_in
+    from mmrange.analysis._preparation.rings import fill_rings
 
     writer = writer_for(target)
     assert writer.write_pattern
-    filled = filled_in(measurement)
+    filled = fill_rings(measurement)
     pattern, findings = regular_pattern(filled, writer.grid)
     known = findings_of(measurement)
     findings += [finding for finding in findings_of(filled) if finding not in known]

@@ -17,7 +17,7 @@ from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.grid import broken
 from mmrange.analysis._field.interpolation import layout_of
 from mmrange.analysis._field.mesh import Mesh
-from mmrange.analysis._imaging.room import is_aperture
+from mmrange.analysis._imaging.range_layout import is_aperture
 from mmrange.analysis._registry import PATTERN, SAR
 from mmrange.analysis._result import Real, decibels
 from mmrange.analysis._running import run

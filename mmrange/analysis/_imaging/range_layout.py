@@ -44,7 +44,7 @@ class Landmark(NamedTuple):
     theta_deg: float | None = None
 
 
-class Room(NamedTuple):
+class RangeLayout(NamedTuple):
     """What a run knows of its range. The arc's plane is that of `phi_deg`."""
 
     origin_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
@@ -115,7 +115,7 @@ def positions_of(measurement: xr.Dataset) -> Real:
     stage_m = np.column_stack(
         [measurement[name].values if name in measurement else zeros for name in ("x_m", "y_m", "z_m")]
     )
-    positions: Real = stage_m - Room.of(measurement).origin_m
+    positions: Real = stage_m - RangeLayout.of(measurement).origin_m
     return positions
 
 
