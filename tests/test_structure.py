@@ -2,11 +2,16 @@
 
 import ast
 import graphlib
+import inspect
 import re
 from collections import Counter
 from pathlib import Path
 
 import pytest
+
+import mmrange
+from mmrange.analysis._registry import every_parameter
+from mmrange.app._console.wording import flag_of
 
 PACKAGE = Path(__file__).parents[1] / "mmrange"
 MODULES = {
@@ -50,6 +55,12 @@ def test_no_folder_but_the_formats_has_over_25_modules():
     assert [folder for folder, count in counts.items() if count > 25] == ["_formats"]
 
 
+SPELL_OTHERS_OPTIONS = {
+    "mmrange.data._formats",  # migrates a warning that was stored without a code
+    "mmrange.procedures._campaign.outside",  # calls systemd-inhibit
+}
+
+
 def texts_of(tree):
     """The literal texts, without docstrings."""
     docstrings = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
@@ -66,6 +77,7 @@ def test_only_a_front_end_spells_an_option_or_a_command(trees):
         for name, tree in trees.items()
         for text in texts_of(tree)
         if not name.startswith(front_ends)
+        and name not in SPELL_OTHERS_OPTIONS
         and re.search(r'(^|[\s("])--[a-z]|`mmrange [a-z]', text.value)
         and not re.fullmatch(r"--[a-z-]+", text.value)
     ]
@@ -98,13 +110,21 @@ def reads_a_message(node):
     return False
 
 
+READERS_OF_OTHERS_WORDS = {
+    "mmrange.data._calibration.validity",  # migrates warnings that were stored without a code
+    "mmrange.data._settings.base",  # tomllib tells the line of a syntax error only in its text
+}
+
+
 def test_no_code_searches_a_message_for_words(trees):
     """Drivers and emulators are left out, since to them a message is what goes over the wire."""
     readers = [
         f"{name}:{node.lineno}"
         for name, tree in trees.items()
         for node in ast.walk(tree)
-        if not name.startswith(("mmrange.drivers", "mmrange.sim_drivers")) and reads_a_message(node)
+        if not name.startswith(("mmrange.drivers", "mmrange.sim_drivers"))
+        and name not in READERS_OF_OTHERS_WORDS
+        and reads_a_message(node)
     ]
     assert readers == []
 
@@ -114,3 +134,31 @@ def test_no_code_searches_a_message_for_words(trees):
 )
 def test_that_search_would_find_one(code):
     assert reads_a_message(ast.parse(code, mode="eval").body)
+
+
+def test_every_option_in_a_message_exists_on_the_command_line_and_in_python(trees):
+    mentioned = {
+        node.args[0].value
+        for name, tree in trees.items()
+        for node in ast.walk(tree)
+        if not name.startswith("mmrange.app._cli")
+        and isinstance(node, ast.Call)
+        and ast.unparse(node.func) == "option"
+        and isinstance(node.args[0], ast.Constant)
+    }
+    assert len(mentioned) > 50
+    flags = set(
+        re.findall(r'"(--[a-z-]+)"', (Path(__file__).parent / "released" / "surface.json").read_text("utf-8"))
+    )
+    flags |= {parameter.option for parameter in every_parameter()}
+    assert {keyword for keyword in mentioned if flag_of(keyword) not in flags} == set()
+    functions = [
+        getattr(owner, name) for owner in (mmrange, mmrange.analysis, mmrange.Range) for name in dir(owner)
+    ]
+    keywords = {
+        keyword
+        for each in functions
+        if inspect.isfunction(each)
+        for keyword in inspect.signature(each).parameters
+    }
+    assert mentioned - keywords == set()

@@ -59,8 +59,8 @@ def analyses_for_report(measurement: xr.Dataset, arguments: Arguments) -> list[A
 
     is_sar_scan = is_aperture(measurement)
     is_probed = is_probed_field(measurement)
-    has_several_positions = has_several_positions(measurement) and not (is_sar_scan or is_probed)
-    subject = ReportSubject(is_sar_scan, is_probed, has_several_positions, arguments)
+    is_stack = has_several_positions(measurement) and not (is_sar_scan or is_probed)
+    subject = ReportSubject(is_sar_scan, is_probed, is_stack, arguments)
     return [
         analysis
         for analysis in analyses()

@@ -32,7 +32,7 @@ def right() -> float:
     mmrange.plot(analysis.compare(run, horn, level="align"))
     mmrange.report(run, "a.html", reference=horn, reference_gain=20, co_polar="x")
     codes: list[str] = [finding.code for finding in analysis.findings(result)]
-    print(codes, mmrange.run_campaign("campaign.toml", "out").steps[0].status)
+    assert mmrange.run_campaign("campaign.toml", "out").steps[0].status not in codes
     return mmrange.plan(scan).duration_s
 
 
@@ -55,4 +55,4 @@ def wrong(lab: mmrange.Range, scan: mmrange.Scan, sweep: mmrange.Sweep) -> None:
     analysis.correct(run, "gaet")  # type: ignore[arg-type]
     mmrange.load("a.csv", quantity="gian")  # type: ignore[arg-type]
     mmrange.report(run, "a.html", refrence=run)  # type: ignore[call-arg]
-    print(lab.check().okay)  # type: ignore[attr-defined]
+    assert lab.check().okay  # type: ignore[attr-defined]

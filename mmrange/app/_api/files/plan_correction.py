@@ -31,7 +31,7 @@ from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE, RangeFile, Ra
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._units import format_duration, format_frequency
-from mmrange.data._wording import only_for, option
+from mmrange.data._wording import option, typed_or_python
 from mmrange.procedures._planning.plan import Plan, make_plan
 
 if TYPE_CHECKING:
@@ -338,8 +338,7 @@ def _situation(scan: PatternScan, settings: RangeSettings, arguments: Arguments)
     if not (most_is_sound and 0 < arguments.get("antenna_size_m", 1) < 20):
         raise InputError(
             f"{option('most')} is a count from 2 to 1000, and {option('antenna_size_m')} a length like "
-            + only_for(("terminal", "window"), '"76 mm"')
-            + only_for("script", "0.076"),
+            + typed_or_python('"76 mm"', "0.076"),
             remedy="correct it",
             key="antenna_size_m" if most_is_sound else "most",
         )
@@ -399,8 +398,7 @@ def _known_strays(arguments: Arguments, is_compact: bool) -> list[Stray]:
     if "seen_in" in arguments:
         strays += _strongest_strays(arguments["seen_in"], is_compact)
     if not strays:
-        example = only_for(("terminal", "window"), "theta=80,distance=120mm")
-        example += only_for("script", '[{"theta_deg": 80, "distance_m": 0.12}]')
+        example = typed_or_python("theta=80,distance=120mm", '[{"theta_deg": 80, "distance_m": 0.12}]')
         raise InputError(
             "No stray is known",
             remedy=f"give {option('strays')}, like {example}, or a run that shows some as {option('seen_in')}",
