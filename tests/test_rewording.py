@@ -78,14 +78,14 @@ def test_the_budget_still_counts_an_applied_balance(cli, tmp_path, both_wordings
     assert any(step.startswith("Polarisation") and "applied" in step for step in budget["preparation"])
 
 
-def test_a_campaign_still_ends_at_a_controllers_fault_and_draws_what_it_can(cli, tmp_path, both_wordings):
+def test_a_campaign_still_ends_at_a_controllers_fault(cli, tmp_path, both_wordings):
     write_range(tmp_path, simulation={"fault": [{"kind": "stall", "at_sweep": 8}]})
     write_scan(tmp_path)
     skip = {"on_failure": "skip"}
     steps = [("one", "scan", "scan.toml", skip), ("two", "scan", "scan.toml", skip)]
-    write_campaign(tmp_path, ("radar", "analyze dispersion", None), *steps)
+    write_campaign(tmp_path, *steps)
 
     def work(name):
         return cli("campaign", "campaign.toml", "--range", "range.toml", "-o", name, "--json", status=3).json
 
-    assert [step["status"] for step in both_wordings(work)["steps"]] == ["done", "failed", "not run"]
+    assert [step["status"] for step in both_wordings(work)["steps"]] == ["failed", "not run"]

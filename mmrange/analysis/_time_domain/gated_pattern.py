@@ -87,9 +87,7 @@ def _step_hz(measurement: xr.Dataset) -> float:
     frequency_hz = measurement["frequency_hz"].values
     step_hz = even_step_hz(frequency_hz)
     if frequency_hz.size < 4 or step_hz is None:
-        to_draw = (
-            f", and to draw one frequency of it use {option('plot_frequency')}, not {option('frequency_hz')}"
-        )
+        to_draw = f", and to draw one frequency of it use {option('plot_frequency_hz')}, not {option('frequency_hz')}"
         raise InputError(
             f"A time gate needs four or more evenly spaced frequencies, which {source_of(measurement)} lacks",
             remedy="give a sweep" + only_for("terminal", to_draw),

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NotRequired, ParamSpec, TypedDict, TypeVar, cast
 
@@ -33,8 +34,9 @@ class Steps(TypedDict):
 Values = Quantity | Sequence[Quantity] | NDArray[Any] | Steps
 
 
-class Sweep(TypedDict):
-    """The frequencies of a scan, as in a scan file's [sweep]. It is a dictionary whose keys mypy checks.
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """The frequencies of a scan, as in a scan file's [sweep]. They are checked once a `Scan` takes them.
 
     Parameters
     ----------
@@ -48,14 +50,15 @@ class Sweep(TypedDict):
 
     start: Quantity
     stop: Quantity
-    step: NotRequired[Quantity | None]
-    points: NotRequired[Count | None]
     if_bandwidth: Quantity
-    averages: NotRequired[Count | None]
+    step: Quantity | None = None
+    points: Count | None = None
+    averages: Count = 1
 
 
-class Region(TypedDict):
-    """A block of directions, as in a scan file's [[region]]. It is a dictionary whose keys mypy checks.
+@dataclass(frozen=True, kw_only=True)
+class Region:
+    """A block of directions, as in a scan file's [[region]]. It is checked once a `Scan` takes it.
 
     Parameters
     ----------
@@ -69,17 +72,36 @@ class Region(TypedDict):
 
     theta: Values
     phi: Values
+    hook_offset: Quantity = 0.0
+    antenna_radius: Quantity | None = None
+
+
+# A table may be written as a dictionary too. These let a type checker see its keys.
+
+
+class SweepKeys(TypedDict):
+    start: Quantity
+    stop: Quantity
+    if_bandwidth: Quantity
+    step: NotRequired[Quantity | None]
+    points: NotRequired[Count | None]
+    averages: NotRequired[Count | None]
+
+
+class RegionKeys(TypedDict):
+    theta: Values
+    phi: Values
     hook_offset: NotRequired[Quantity | None]
     antenna_radius: NotRequired[Quantity | None]
 
 
-class Antenna(TypedDict, total=False):
+class AntennaKeys(TypedDict, total=False):
     name: str
     notes: str
     simulate_as: Specimen | None
 
 
-class Offsets(TypedDict, total=False):
+class OffsetsKeys(TypedDict, total=False):
     x: Values | None
     y: Values | None
     z: Values | None
@@ -87,20 +109,6 @@ class Offsets(TypedDict, total=False):
     virtual_array: Literal["x", "z"] | None
     still_within: Quantity | None
 
-
-def _show_fields(table: Any) -> None:
-    """Let `help` and a notebook show the keys of a typed dictionary, which has no signature of its own."""
-    fields = [
-        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY)
-        if key in table.__required_keys__
-        else inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None)
-        for key in table.__annotations__
-    ]
-    table.__signature__ = inspect.Signature(fields)
-
-
-_show_fields(Sweep)
-_show_fields(Region)
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -131,6 +139,8 @@ def refusing_keys(
 
 def as_in_a_file(value: Any) -> Any:
     """With lists for arrays and tuples, and without the keys that are None."""
+    if isinstance(value, Sweep | Region):
+        return as_in_a_file(vars(value))
     if isinstance(value, Mapping):
         return {key: as_in_a_file(each) for key, each in value.items() if each is not None}
     if isinstance(value, np.ndarray | np.generic):
@@ -154,11 +164,11 @@ class Scan:
     ----------
     kind : {"pattern", "trace", "sar", "quiet-zone"}
         A trace is measured with nothing moving. The last two move the antenna stage over a grid.
-    sweep : Sweep
+    sweep : Sweep or dict
         `start`, `stop`, `if_bandwidth`, either `step` or `points`, and optionally `averages`.
     polarizations : list of {"theta", "phi"}
         For a pattern, the receiver's polarisations.
-    region : list of Region
+    region : list of Region or of dict
         For a pattern, its directions: `theta` and `phi`, and optionally `hook_offset` and `antenna_radius`.
     revisit_interval : quantity or "off", optional
         For a pattern, how often a reference direction is measured again, to follow the drift.
@@ -199,11 +209,11 @@ class Scan:
         self,
         *,
         kind: ScanKind,
-        sweep: Sweep,
+        sweep: Sweep | SweepKeys,
         polarizations: Sequence[Polarization] | None = None,
-        region: Sequence[Region] | None = None,
+        region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,
-        offsets: Offsets | None = None,
+        offsets: OffsetsKeys | None = None,
         x: Values | None = None,
         y: Values | None = None,
         z: Values | None = None,
@@ -212,7 +222,7 @@ class Scan:
         hook_offset: Quantity | None = None,
         polarization: Polarization | None = None,
         repeats: Count | None = None,
-        antenna: Antenna | None = None,
+        antenna: AntennaKeys | None = None,
         bias: Mapping[str, Quantity] | None = None,
         version: Literal[1] | None = None,
     ) -> None:
@@ -226,8 +236,20 @@ class Scan:
 
     @property
     def sweep(self) -> Sweep:
-        """Its sweep in Hz, which `Range.sweep(**scan.sweep)` and another scan take."""
-        return cast(Sweep, self._file.settings.sweep.model_dump(exclude_none=True))
+        """Its sweep, in Hz."""
+        return Sweep(**self._file.settings.sweep.model_dump())
+
+    @property
+    def region(self) -> list[Region]:
+        """A pattern's regions, with every angle listed. Other kinds have none."""
+        settings = self._file.settings
+        return [Region(**each.model_dump()) for each in settings.region] if settings.kind == "pattern" else []
+
+    @property
+    def polarizations(self) -> list[Polarization]:
+        """Those of a pattern. Other kinds have none."""
+        settings = self._file.settings
+        return list(settings.polarizations) if settings.kind == "pattern" else []
 
     @property
     def frequency_hz(self) -> NDArray[np.float64]:

@@ -176,5 +176,18 @@ def test_the_typed_keys_are_those_of_a_scan_file():
         key for each in models for key in each.model_fields
     }
     for name in ("Sweep", "Region", "Offsets", "Antenna"):
-        assert getattr(scan, name).__annotations__.keys() == getattr(scan_file, name).model_fields.keys()
+        keys = getattr(scan_file, name).model_fields.keys()
+        assert getattr(scan, f"{name}Keys").__annotations__.keys() == keys
+        assert name in ("Offsets", "Antenna") or getattr(mmrange, name).__annotations__.keys() == keys
     assert inspect.signature(mmrange.Range.sweep).parameters.keys() == {"self", *scan_file.Sweep.model_fields}
+
+
+def test_a_scan_gives_its_fields_back_and_another_takes_them():
+    scan = mmrange.Scan(kind="pattern", sweep=mmrange.Sweep(**SWEEP), **CUT)
+    assert (scan.sweep.start, scan.sweep.points, scan.region[0].phi) == (220e9, 5, [0, 180])
+    copy = mmrange.Scan(
+        kind=scan.kind, sweep=scan.sweep, region=scan.region, polarizations=scan.polarizations
+    )
+    assert copy.point_count == scan.point_count == 18
+    assert copy.changed({"sweep.step": "55 GHz"}).frequency_hz.tolist() == [220e9, 275e9, 330e9]
+    assert copy.changed({"sweep": mmrange.Sweep(start=3e11, stop=3e11, if_bandwidth=1)}).sweep.stop == 3e11

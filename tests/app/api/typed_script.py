@@ -25,7 +25,7 @@ def right() -> float:
             raise SystemExit(1)
         calibration = lab.calibrate("one-port", scan, Path("flange.mmcal"))
         lab.jog("z", by="-0.1 mm")
-        lab.sweep(**scan.sweep)
+        lab.sweep(start=scan.sweep.start, stop=scan.sweep.start, if_bandwidth=10)
         run = lab.run(scan.changed({"repeats": 2}), "a.mmrun", calibration=calibration.path)
     horn = mmrange.load("horn.csv", columns={"theta_deg": 1}, frequency_unit="GHz")
     result = mmrange.analysis.pattern(run, co_polar="x", cuts_phi_deg=[0, 45])
@@ -43,8 +43,9 @@ def wrong(lab: mmrange.Range, scan: mmrange.Scan, sweep: mmrange.Sweep) -> None:
     analysis.patern(run)  # type: ignore[attr-defined]
     lab.land_prob()  # type: ignore[attr-defined]
     mmrange.Scan(kind="trace", sweep=sweep, repeat=2)  # type: ignore[call-arg]
-    mmrange.Scan(kind="pattern", sweep=sweep, region=[{"theta": 0, "phi": 0, "hook": 1}])  # type: ignore[typeddict-unknown-key]
-    mmrange.Scan(kind="trace", sweep={"start": 1, "stop": 2, "if_bandwidth": 1, "pionts": 3})  # type: ignore[typeddict-unknown-key]
+    mmrange.Scan(kind="pattern", sweep=sweep, region=[{"theta": 0, "phi": 0, "hook": 1}])  # type: ignore[list-item]
+    mmrange.Scan(kind="trace", sweep={"start": 1, "stop": 2, "if_bandwidth": 1, "pionts": 3})  # type: ignore[arg-type]
+    mmrange.Sweep(start=1, stop=2, if_bandwidth=1, pionts=3)  # type: ignore[call-arg]
     lab.sweep(start=1, stop=2, if_bandwidth=1, pionts=3)  # type: ignore[call-arg]
     mmrange.Scan(kind="patern", sweep=sweep)  # type: ignore[arg-type]
     mmrange.Scan(kind="pattern", sweep=sweep, polarizations=["thetha"])  # type: ignore[list-item]

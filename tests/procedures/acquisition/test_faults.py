@@ -5,7 +5,7 @@ from typing import get_args
 
 import pytest
 
-from mmrange.data._errors import InstrumentFault, MotionFault, Stopped
+from mmrange.data._errors import InstrumentFault, MotionFault, Stopped, explanation_of
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.simulation import AnalyzerFault, AxisFault, LinkFault
@@ -52,7 +52,7 @@ def test_a_motion_fault_halts_every_axis_and_waits_for_a_person(path, controller
     with pytest.raises(InstrumentFault) as fault:
         lab.run(SCAN, path)
     assert all(motor.arrival_s <= lab.world.clock.now() for motor in lab.world.motors.values())
-    assert (logged(path, "fault"), logged(path, "retry")) == ([str(fault.value)], [])
+    assert (logged(path, "fault"), logged(path, "retry")) == ([explanation_of(fault.value).message], [])
     guard = lab.guard()
     home_axes(guard, [axis for axis in ("elevation", "azimuth") if not guard.mover.is_homed(axis)], print)
     lab.resume(path)

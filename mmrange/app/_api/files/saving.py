@@ -23,7 +23,7 @@ _PHASE_MEANS_NOTHING = warning(
 )
 
 
-def save(data: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> list[str]:
+def save(data: xr.Dataset, path: FilePath, *, table: str | None = None, overwrite: bool = False) -> list[str]:
     """Write a measurement or a result to a file, in the format that the name's ending says.
 
     Parameters
@@ -32,7 +32,9 @@ def save(data: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> list[s
         A measurement, or the result of an analysis.
     path : str or path
         For a measurement .nc, .csv, .mat, .cut, .ffs, .ffd, .s1p or .s2p, or a folder for Touchstone files.
-        For a result .nc, which holds all of it, or .csv, which holds its first table.
+        For a result .nc, which holds all of it, or .csv, which holds one table.
+    table : str, optional
+        Which table of a result a .csv holds, like "cuts". By default the first. A wrong name lists them.
     overwrite : bool, default False
         Whether to replace a file that exists.
 
@@ -52,7 +54,9 @@ def save(data: xr.Dataset, path: FilePath, *, overwrite: bool = False) -> list[s
     inputs = _sources_to_keep(data, target)
     if "analysis" in data.attrs:
         check_result_target(target, overwrite, inputs)
-        findings = write_result(data, target)
+        findings = write_result(data, target, table)
+    elif table:
+        raise InputError("A measurement has no tables to choose from", remedy=f"leave out {option('table')}")
     else:
         if {"point", "frequency_hz"} <= set(data.dims):  # a feed has no points, and can be saved too
             data = as_measurement(data)
