@@ -88,10 +88,16 @@ def typed_or_python(typed: str, python: str) -> str:
     return only_for(("terminal", "window"), typed) + only_for("script", python)
 
 
+def in_file_or_form(in_file: str, in_form: str) -> str:
+    """The placeholder for words about a setting that differ once a form, and no file, has given it."""
+    return _placeholder("setting", in_file, in_form)
+
+
 class Vocabulary:
     """How a front end names options and commands. This one is that of scripts."""
 
     front_end: ClassVar[FrontEnd] = "script"
+    shows_settings_as_form: ClassVar[bool] = False
 
     def option(self, mentioned: Option) -> str:
         if mentioned.python:
@@ -156,6 +162,10 @@ def worded(neutral: str, vocabulary: Vocabulary = SCRIPT) -> str:
             words.append(vocabulary.option(part))
         elif isinstance(part, Command):
             words.append(vocabulary.command(part))
+        elif isinstance(part, _AboutSetting):
+            words.append(
+                worded(part.in_form if vocabulary.shows_settings_as_form else part.in_file, vocabulary)
+            )
         elif not isinstance(part, _Conditional):
             words.append(part)
         elif vocabulary.front_end in part.shown_by:
@@ -173,7 +183,12 @@ class _Conditional(NamedTuple):
     text: str
 
 
-_Part = str | Option | Command | _Conditional
+class _AboutSetting(NamedTuple):
+    in_file: str
+    in_form: str
+
+
+_Part = str | Option | Command | _Conditional | _AboutSetting
 
 
 def _placeholder(*fields: object) -> str:
@@ -206,4 +221,6 @@ def _read_placeholder(content: str) -> _Part | None:
             return Command(name, [str(each) for each in arguments], imperative)
         case ["only", list(shown_by), str(text)]:
             return _Conditional(shown_by, text)
+        case ["setting", str(in_file), str(in_form)]:
+            return _AboutSetting(in_file, in_form)
     return None

@@ -4,11 +4,34 @@ import time
 
 from PySide6.QtCore import QEvent, QPoint, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QAbstractButton, QApplication, QDialog, QFileDialog, QLineEdit, QWidget
+from PySide6.QtWidgets import (
+    QAbstractButton,
+    QApplication,
+    QDialog,
+    QFileDialog,
+    QLabel,
+    QLineEdit,
+    QPlainTextEdit,
+    QTableWidget,
+    QWidget,
+)
 
 from mmrange.app._window.main_window import MainWindow
 
 LEFT = Qt.MouseButton.LeftButton
+
+
+def texts_in(window):
+    """All that a window has to read, whether or not it is in view."""
+    for widget in window.findChildren(QWidget):
+        yield widget.toolTip()
+        if isinstance(widget, QLabel | QAbstractButton):
+            yield widget.text()
+        elif isinstance(widget, QPlainTextEdit):
+            yield widget.toPlainText()
+        elif isinstance(widget, QTableWidget):
+            for item in filter(None, widget.findItems("", Qt.MatchFlag.MatchContains)):
+                yield item.text() + item.toolTip()
 
 
 class Person:
@@ -138,6 +161,7 @@ class Person:
         self.settle()
 
     def leave(self):
+        with_placeholders = [text for text in texts_in(self.window) if "\ufdd0" in text]
         self.context.close()
         for dialog in self.window.findChildren(QDialog):
             dialog.done(0)
@@ -145,3 +169,4 @@ class Person:
         self.window.close()
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        assert with_placeholders == []

@@ -14,7 +14,7 @@ from mmrange.analysis._result import Complex, Index, Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, require, source_of
-from mmrange.data._wording import command, option
+from mmrange.data._wording import command, only_for, option
 
 SAME_M = 5e-6
 _WHOLE = (
@@ -222,9 +222,10 @@ def _usable_points(measurement: xr.Dataset, findings: list[Finding]) -> Index:
     values = measurement["s21"].values
     usable = np.flatnonzero(np.isfinite(values).all(axis=1))
     if not usable.size or not values.any():
+        converting = only_for(("script", "terminal"), f"{command('convert')} and ")
         raise InputError(
             f"{source_of(measurement)} has no point whose s21 is finite throughout and not zero",
-            remedy=f"leave out bad frequencies with {command('convert')} and {option('frequency_hz')}",
+            remedy=f"leave out bad frequencies with {converting}{option('frequency_hz')}",
         )
     if usable.size < len(values):
         message = f"{len(values) - usable.size} points are left out because their s21 is not a number."

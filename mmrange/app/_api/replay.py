@@ -16,7 +16,7 @@ from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.instruments import BY_HAND, SIMULATED
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.scan_file import ScanFile
-from mmrange.data._wording import option
+from mmrange.data._wording import only_for, option
 from mmrange.procedures._acquisition.engine import stored_range, stored_scan
 from mmrange.procedures._acquisition.measuring import measure
 from mmrange.procedures._acquisition.session import Opener
@@ -146,8 +146,11 @@ def own_scan(path: Path) -> ScanFile:
         )
     with RunFile(path) as run:
         if run.points_done < run.points_planned:
+            another_scan = only_for(("script", "terminal"), f"give a {option('scan')}")
+            another_scan += only_for("window", "plan a scan")
             raise InputError(
                 f"{path} is unfinished",
-                remedy=f"resume it first, or give a {option('scan')} within the part that it has",
+                remedy=f"resume it first, or {another_scan} within the part that it has",
+                key="scan",
             )
         return stored_scan(run)

@@ -109,9 +109,9 @@ def start_qt() -> "QApplication":
         from PySide6.QtCore import qInstallMessageHandler
         from PySide6.QtWidgets import QApplication
     except ImportError as error:
-        remedy = (
-            _LIBRARIES if ".so" in str(error) else "install mmrange again, which brings PySide6-Essentials"
-        )
+        # A module that is there but does not load lacks a library, and only Linux leaves those to the system.
+        lacks_library = sys.platform == "linux" and not isinstance(error, ModuleNotFoundError)
+        remedy = _LIBRARIES if lacks_library else "install mmrange again, which brings PySide6-Essentials"
         raise InputError(f"Qt, which draws the window, cannot be loaded ({error})", remedy=remedy) from None
     qInstallMessageHandler(_explain_fatal)
     running = QApplication.instance()  # that of a notebook, or of an earlier window

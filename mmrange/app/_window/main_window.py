@@ -6,7 +6,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PySide6.QtWidgets import QDialog, QMainWindow, QProgressBar, QSplitter, QStackedWidget, QTabBar
+from PySide6.QtWidgets import QDialog, QMainWindow, QProgressBar, QSplitter, QStackedWidget, QTabBar, QWidget
 
 from mmrange.app._window.header import Header, SimulatedBar
 from mmrange.app._window.menus import build_menus
@@ -44,7 +44,7 @@ class MainWindow(QMainWindow):
         )
         self.measure_page.ended.connect(self.analyse_page.read_again)
         self.range_page.choice.replayed.connect(self.plan_page.take)
-        self.pages = {
+        self.pages: dict[str, QWidget] = {
             "Range": self.range_page,
             "Plan": self.plan_page,
             "Measure": self.measure_page,
@@ -76,7 +76,7 @@ class MainWindow(QMainWindow):
         self.statusBar().setFixedHeight(self.fontMetrics().height() + 10)
         for each in (self._analysing, self._busy, self.cancel):
             self.statusBar().addPermanentWidget(each)
-        build_menus(self)
+        build_menus(self.menuBar(), self)
         self.setWindowIcon(icon())
         self.setAcceptDrops(True)
         context.refreshed.connect(self._refresh)

@@ -1,20 +1,24 @@
 """The menu bar, and with it the keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import Protocol
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QMenu, QMenuBar, QWidget
 
 from mmrange import __version__
 from mmrange.app._window.forms.stop import STOP_KEY
+from mmrange.app._window.pages.analyse_page import AnalysePage
+from mmrange.app._window.pages.measure_page import MeasurePage
+from mmrange.app._window.pages.plan_page import PlanPage
+from mmrange.app._window.pages.queue_page import QueuePage
+from mmrange.app._window.pages.range_page import RangePage
+from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.theme import COLOUR_MAPS, THEMES
-
-if TYPE_CHECKING:
-    from mmrange.app._window.main_window import MainWindow
 
 _GUIDE = f"""1. Range: choose your range file, connect and check. Align the antenna with the live trace.
 
@@ -31,106 +35,138 @@ Stop, or {STOP_KEY}, halts the axes at any time; the run can be resumed. It is n
 In a plot, drag to pan, turn the wheel to zoom, and double-click to see all again. \
 A bare number in a field is in the unit beside it."""
 
+_ABOUT = f"mmrange {__version__} runs a spherical millimetre-wave antenna range, after Sievert et al. (2020)."
 
-def _add(menu: QMenu, text: str, action: Callable[[], object], *keys: str) -> QAction:
-    made = menu.addAction(text, lambda: action())
-    made.setShortcuts(list(keys))  # type: ignore[arg-type]
-    return made
+_Action = Callable[[], object]
 
 
-def build_menus(window: "MainWindow") -> None:
-    context, bar, choice = window.context, window.menuBar(), window.range_page.choice
+class Window(Protocol):
+    """What the menus need of the main window."""
 
-    def on(page: str, action: Callable[[], object]) -> Callable[[], object]:
-        def act() -> None:
-            window.show_page(page)
-            action()
+    context: WindowContext
+    pages: dict[str, QWidget]
+    range_page: RangePage
+    plan_page: PlanPage
+    measure_page: MeasurePage
+    analyse_page: AnalysePage
+    queue_page: QueuePage
 
-        return act
+    def show_page(self, name: str) -> None: ...
+    def open_files(self, paths: Sequence[Path]) -> None: ...
+    def restyle(self) -> None: ...
+    def reset_layout(self) -> None: ...
+    def close(self) -> bool: ...
 
-    menu = bar.addMenu("&File")
-    _add(
-        menu,
-        "&Open…",
-        lambda: context.choose("Open", "several", ["All files (*)"], window.open_files),
-        "Ctrl+O",
-    )
-    _add(menu, "Open a &folder of traces…", on("Analyse", window.analyse_page.choose_folder))
+
+def build_menus(bar: QMenuBar, window: Window) -> None:
+    _fill_file_menu(bar.addMenu("&File"), window)
+    _fill_range_menu(bar.addMenu("&Range"), window)
+    _fill_measure_menu(bar.addMenu("&Measure"), window)
+    _fill_view_menu(bar.addMenu("&View"), window)
+    _fill_help_menu(bar.addMenu("&Help"), window.context.window)
+
+
+def _add(menu: QMenu, text: str, action: _Action, *keys: str) -> QAction:
+    item = menu.addAction(text, lambda: action())
+    item.setShortcuts(list(keys))  # type: ignore[arg-type]
+    return item
+
+
+def _on_page(window: Window, page: str, action: _Action) -> _Action:
+    """An action that first brings its page to the front."""
+
+    def act() -> None:
+        window.show_page(page)
+        action()
+
+    return act
+
+
+def _fill_file_menu(menu: QMenu, window: Window) -> None:
+    on_plan_page = partial(_on_page, window, "Plan")
+    choose_files = partial(window.context.choose, "Open", "several", ["All files (*)"], window.open_files)
+    _add(menu, "&Open…", choose_files, "Ctrl+O")
+    _add(menu, "Open a &folder of traces…", _on_page(window, "Analyse", window.analyse_page.choose_folder))
     recent = menu.addMenu("Open &recent")
-    recent.aboutToShow.connect(partial(_list_recent, window, recent))
+    recent.aboutToShow.connect(partial(_list_recent, recent, window))
     menu.addSeparator()
-    _add(menu, "Open a sca&n…", on("Plan", window.plan_page.choose))
-    _add(menu, "&Save the scan", on("Plan", window.plan_page.save), "Ctrl+S")
-    _add(menu, "Save the scan &as…", on("Plan", window.plan_page.save_as), "Ctrl+Shift+S")
+    _add(menu, "Open a sca&n…", on_plan_page(window.plan_page.choose))
+    _add(menu, "&Save the scan", on_plan_page(window.plan_page.save), "Ctrl+S")
+    _add(menu, "Save the scan &as…", on_plan_page(window.plan_page.save_as), "Ctrl+Shift+S")
     menu.addSeparator()
-    menu.addMenu(exports := window.analyse_page.export_menu)
+    exports = window.analyse_page.export_menu
     exports.actions()[-1].setShortcut("Ctrl+Shift+C")
+    menu.addMenu(exports)
     menu.addSeparator()
     _add(menu, "&Quit", window.close, "Ctrl+Q")
 
-    menu = bar.addMenu("&Range")
-    actions: dict[str, Callable[[], object] | None] = {
-        "&Open a range file…": choice.choose,
-        "&Edit the range file…": choice.edit,
-        "&New range file…": choice.new,
-        "Use the &simulated range": partial(choice.open, None),
-        "&Replay a file…": choice.choose_replay,
-        "": None,
-        "&Connect or disconnect": choice.toggle,
-        "Chec&k": choice.check,
-        "&Home": window.range_page.home,
-        "&Park": window.range_page.park,
-        "&Lift the probe": window.range_page.lift,
-        "Lan&d the probe": window.range_page.land,
-        "C&alibrate…": window.range_page.calibrate,
-    }
-    for text, action in actions.items():
-        _add(menu, text, on("Range", action)) if action else menu.addSeparator()
 
-    menu.addMenu(window.range_page.origin_menu)
-
-    menu, measuring = bar.addMenu("&Measure"), window.measure_page
-    _add(menu, "S&tart", on("Measure", measuring.start), "F5")
-    _add(menu, "&Pause or carry on", measuring.toggle_pause, "F6")
-    _add(menu, "&Resume a run…", on("Measure", measuring.choose_run))
-    _add(menu, "&Watch a run…", on("Measure", measuring.choose_watched))
-    _add(menu, "Open a &campaign…", on("Queue", window.queue_page.choose))
-    _add(menu, "&Stop", context.station.stop, STOP_KEY, "Pause").setShortcutContext(
-        Qt.ShortcutContext.ApplicationShortcut
-    )
-
-    menu = bar.addMenu("&View")
-    for number, page in enumerate(window.pages, 1):
-        _add(menu, f"&{page}", partial(window.show_page, page), f"Ctrl+{number}")
-    menu.addSeparator()
-    _options(window, menu.addMenu("&Theme"), "theme", THEMES)
-    _options(window, menu.addMenu("&Colour map"), "colour_map", COLOUR_MAPS)
-    _add(menu, "Reset the &layout", window.reset_layout)
-
-    menu = bar.addMenu("&Help")
-    _add(menu, "&Getting started", lambda: ask(window, "Getting started", _GUIDE, {}, "Close"), "F1")
-    about = (
-        f"mmrange {__version__} runs a spherical millimetre-wave antenna range, after Sievert et al. (2020)."
-    )
-    _add(menu, "&About", lambda: ask(window, "About mmrange", about, {}, "Close"))
-
-
-def _options(window: "MainWindow", menu: QMenu, key: str, names: tuple[str, ...]) -> None:
-    group, preferences = QActionGroup(menu), window.context.preferences
-
-    def choose(name: str) -> None:
-        preferences.update(**{key: name})
-        window.restyle()
-
-    for name in names:
-        group.addAction(action := _add(menu, name, partial(choose, name)))
-        action.setCheckable(True)
-        action.setChecked(name == preferences.get(key, names[0]))
-
-
-def _list_recent(window: "MainWindow", menu: QMenu) -> None:
+def _list_recent(menu: QMenu, window: Window) -> None:
     menu.clear()
     for path in window.context.preferences.paths("recent"):
         _add(menu, str(path).replace("&", "&&"), partial(window.open_files, [path]))
     if menu.isEmpty():
         menu.addAction("No files yet").setEnabled(False)
+
+
+def _fill_range_menu(menu: QMenu, window: Window) -> None:
+    def add(text: str, action: _Action) -> None:
+        _add(menu, text, _on_page(window, "Range", action))
+
+    page = window.range_page
+    add("&Open a range file…", page.choice.choose)
+    add("&Edit the range file…", page.choice.edit)
+    add("&New range file…", page.choice.new)
+    add("Use the &simulated range", partial(page.choice.open, None))
+    add("&Replay a file…", page.choice.choose_replay)
+    menu.addSeparator()
+    add("&Connect or disconnect", page.choice.toggle)
+    add("Chec&k", page.choice.check)
+    add("&Home", page.home)
+    add("&Park", page.park)
+    add("&Lift the probe", page.lift)
+    add("Lan&d the probe", page.land)
+    add("C&alibrate…", page.calibrate)
+    menu.addMenu(page.origin_menu)
+
+
+def _fill_measure_menu(menu: QMenu, window: Window) -> None:
+    page = window.measure_page
+    on_measure_page = partial(_on_page, window, "Measure")
+    _add(menu, "S&tart", on_measure_page(page.start), "F5")
+    _add(menu, "&Pause or carry on", page.toggle_pause, "F6")
+    _add(menu, "&Resume a run…", on_measure_page(page.choose_run))
+    _add(menu, "&Watch a run…", on_measure_page(page.choose_watched))
+    _add(menu, "Open a &campaign…", _on_page(window, "Queue", window.queue_page.choose))
+    stop = _add(menu, "&Stop", window.context.station.stop, STOP_KEY, "Pause")
+    stop.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
+
+
+def _fill_view_menu(menu: QMenu, window: Window) -> None:
+    for number, page in enumerate(window.pages, 1):
+        _add(menu, f"&{page}", partial(window.show_page, page), f"Ctrl+{number}")
+    menu.addSeparator()
+    _fill_with_styles(menu.addMenu("&Theme"), window, "theme", THEMES)
+    _fill_with_styles(menu.addMenu("&Colour map"), window, "colour_map", COLOUR_MAPS)
+    _add(menu, "Reset the &layout", window.reset_layout)
+
+
+def _fill_with_styles(menu: QMenu, window: Window, preference: str, names: tuple[str, ...]) -> None:
+    """Offer the values of a preference, of which the first is the default."""
+    group = QActionGroup(menu)
+    preferences = window.context.preferences
+
+    def choose(name: str) -> None:
+        preferences.update(**{preference: name})
+        window.restyle()
+
+    for name in names:
+        item = _add(menu, name, partial(choose, name))
+        group.addAction(item)
+        item.setCheckable(True)
+        item.setChecked(name == preferences.get(preference, names[0]))
+
+
+def _fill_help_menu(menu: QMenu, parent: QWidget) -> None:
+    _add(menu, "&Getting started", lambda: ask(parent, "Getting started", _GUIDE, {}, "Close"), "F1")
+    _add(menu, "&About", lambda: ask(parent, "About mmrange", _ABOUT, {}, "Close"))

@@ -19,7 +19,7 @@ from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, spli
 from mmrange.data._formats.signals import choose_traces
 from mmrange.data._history import add_findings, is_simulated
 from mmrange.data._measurement import LEVELS, mean_trace, new_measurement
-from mmrange.data._wording import option
+from mmrange.data._wording import only_for, option
 
 _GAP = r'[ \t;,"]*'
 _OPTION = r"(?:[kmgt]?hz|db|ma|ri|[syzgh]|r[ \t;]*[\d.,e+]+)(?![\w.])"
@@ -264,10 +264,14 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
         )
         notes.append(note("repeats-averaged", f"The file holds the mean of the {points} repeats."))
     elif points != 1:
+        coordinates = f"{option('theta_deg')}, {option('phi_deg')} and {option('polarization')}"
+        remedy = only_for(
+            ("script", "terminal"),
+            f"choose one with {coordinates}, or write a folder by giving a name with no extension",
+        )
+        remedy += only_for("window", "choose another format")
         raise InputError(
-            f"A Touchstone file holds one point, and there are {points}",
-            remedy=f"choose one with {option('theta_deg')}, {option('phi_deg')} and {option('polarization')}, "
-            "or write a folder by giving a name with no extension",
+            f"A Touchstone file holds one point, and there are {points}", remedy=remedy, key="theta_deg"
         )
     if ports == 1 and "s11" not in measurement:
         raise InputError(f"There is no S11 for {path}", remedy="end the name in .s2p")

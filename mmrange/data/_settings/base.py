@@ -18,7 +18,7 @@ from mmrange.data._errors import InputError, SettingError, key_error, placed
 from mmrange.data._files import decode, read_bytes
 from mmrange.data._nesting import TOO_DEEP, line_of_long_key, too_deep_key
 from mmrange.data._units import ValueProblem, format_size, parse_quantity
-from mmrange.data._wording import FrontEnd, only_for
+from mmrange.data._wording import in_file_or_form
 
 MAX_VALUES = 1_000_000
 MAX_VALUES_IN_FILE = 2 * MAX_VALUES
@@ -202,22 +202,22 @@ class _Refusal(NamedTuple):
     remedy: str
 
 
-_IN_A_FILE: tuple[FrontEnd, ...] = ("script", "terminal")
+_WITHOUT_QUOTES = in_file_or_form(" without quotes", "")
 _NO_TABLE = _Refusal("must be a table", "write [{key}] with its keys below it")
 _REFUSALS = {
-    "missing": _Refusal("missing", only_for(_IN_A_FILE, "add it") + only_for("window", "fill it in")),
+    "missing": _Refusal("missing", in_file_or_form("add it", "fill it in")),
     "greater_than": _Refusal("must be above {gt:g}", "raise it"),
     "greater_than_equal": _Refusal("must be at least {ge:g}", "raise it, or check its unit"),
     "less_than_equal": _Refusal(
-        "must be at most {le:g}", "lower it, or add its unit (a bare number is SI, degrees or dB)"
+        "must be at most {le:g}",
+        "lower it, or "
+        + in_file_or_form("add its unit (a bare number is SI, degrees or dB)", "check its unit"),
     ),
     "literal_error": _Refusal("{input!r} is not a choice here", "write {expected}"),
-    "int_type": _Refusal(
-        "{input!r} is not a whole number", "write one" + only_for(_IN_A_FILE, " without quotes")
-    ),
+    "int_type": _Refusal("{input!r} is not a whole number", f"write one{_WITHOUT_QUOTES}"),
     "bool_type": _Refusal("{input!r} is not a switch", "write true or false, without quotes"),
     "string_type": _Refusal("{input!r} is not text", "put it in quotes"),
-    "float_type": _Refusal("{input!r} is not a number", "write one without quotes"),
+    "float_type": _Refusal("{input!r} is not a number", f"write one{_WITHOUT_QUOTES}"),
     "tuple_type": _Refusal("must be a list", "put its values in [ ], or write a repeated table as [[{key}]]"),
     "model_type": _NO_TABLE,
     "dict_type": _NO_TABLE,
@@ -249,12 +249,6 @@ def _setting_error(source: str, error: pydantic.ValidationError) -> SettingError
 
 def key_message(source: str, key: str, problem: str) -> str:  # TRANSITION: use key_error or at_key
     return f"{source}, key `{key}`: {problem}{'' if problem.endswith('?') else '.'}"
-
-
-def key_and_problem(message: str) -> tuple[str, str]:
-    """What `key_message` was given. The key is empty if the message names none."""
-    found = re.search(r", key `([^`]*)`: (.*)", message, re.DOTALL)
-    return (found[1], found[2]) if found else ("", message)
 
 
 _S = TypeVar("_S", bound=Settings)

@@ -43,7 +43,7 @@ from mmrange.data._settings.instruments import (
     VnaSettings,
 )
 from mmrange.data._settings.simulation import SceneSettings
-from mmrange.data._wording import option
+from mmrange.data._wording import only_for, option
 
 STARTER_FOLDER = Path(__file__).parents[1] / "starter"
 BUILT_IN_RANGE = STARTER_FOLDER / "range.toml"
@@ -53,8 +53,9 @@ COMPACT = Path("compact")
 
 Feed = Literal["waveguide", "probe"]
 
+_RANGE_FILE = only_for(("script", "terminal"), option("range_file")) + only_for("window", "range file")
 USES_BUILT_IN_RANGE = note(
-    "built-in-range", f"No {option('range_file')} is given, so this uses the built-in simulated range."
+    "built-in-range", f"No {_RANGE_FILE} is given, so this uses the built-in simulated range."
 )
 
 

@@ -23,7 +23,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.run_file import RunFile, utc_now
 from mmrange.data._settings.campaign_file import CampaignFile, Event
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._wording import Vocabulary, worded
+from mmrange.data._wording import Vocabulary, command, only_for, worded
 from mmrange.procedures._acquisition.engine import stored_scan
 from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.measuring import measure, resume
@@ -53,7 +53,8 @@ from mmrange.procedures._setup.calibration import calibrate
 from mmrange.procedures._trust import admit, code_of_campaign
 
 INDEX_FILE = "index.html"
-_HOW_TO_GO_ON = "Run the campaign again to go on."
+_HOW_TO_GO_ON = only_for(("script", "terminal"), "Run the campaign again to go on.")
+_HOW_TO_GO_ON += only_for("window", f"Press {command('campaign')} to go on.")
 """A resume would go on without the campaign's limits and mounting."""
 
 

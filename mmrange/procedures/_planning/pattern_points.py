@@ -8,6 +8,7 @@ from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
+from mmrange.data._wording import in_file_or_form
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._planning.offsets import offsets_in_order
 
@@ -112,7 +113,7 @@ def check_region(region: Region, key: str, source: str, range_file: RangeFile, r
                 source,
                 key or "theta",
                 f"θ = {theta:.12g}°, φ = {phi:.12g}° lies in the keep-out zone {zone!r} of {range_file.source}",
-                remedy="narrow `theta` or `phi` to stay out of it",
+                remedy=f"narrow {in_file_or_form('`theta` or `phi`', 'θ or φ')} to stay out of it",
             )
 
 
@@ -122,7 +123,9 @@ def _how_to_reach(theta: float, hook: float, hook_offsets: Sequence[float], rout
     remedy = f"stay within {low:g}° to {high:g}°"
     reaching = [offset for offset in hook_offsets if router.reaches(theta, offset)]
     if reaching:
-        remedy += f", or measure it in a region with hook_offset = {min(reaching, key=abs):g}"
+        nearest = min(reaching, key=abs)
+        setting = in_file_or_form(f"hook_offset = {nearest:g}", f"a hook offset of {nearest:g}°")
+        remedy += f", or measure it in a region with {setting}"
     return remedy
 
 

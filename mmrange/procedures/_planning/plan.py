@@ -13,7 +13,7 @@ from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
 from mmrange.data._units import format_size
-from mmrange.data._wording import use_command
+from mmrange.data._wording import in_file_or_form, use_command
 from mmrange.drivers._extender import Extender
 from mmrange.procedures._bias import check_bias
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
@@ -346,7 +346,9 @@ def _pattern_plan(
                 duration_s += settings.manual_step_time
             duration_s += leg.travel_s + sweep.duration_s + leg.detours_s
     except NoRoute as error:
-        remedy = "leave those directions out, or choose another hook_offset"
+        remedy = "leave those directions out, or choose another " + in_file_or_form(
+            "hook_offset", "hook offset"
+        )
         raise key_error(scan.source, "region", str(error), remedy) from None
     return Plan(
         scan,

@@ -1,12 +1,15 @@
 import os
 import subprocess
 import sys
+from typing import get_args
 
 import pytest
 from PySide6.QtWidgets import QApplication, QSplitter
 
 from mmrange.app._window.services.wording import for_the_window
+from mmrange.data._wording import CommandName, command, option, use_command
 from tests.support.lab import write_scan
+from tests.support.window import texts_in
 
 ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack a display or a library")
 
@@ -36,7 +39,10 @@ sys.meta_path.insert(0, Finder())"""
     for (status, said), words in (
         (gui(), "There is no display"),
         (gui(QT_QPA_PLATFORM="nonsense"), "QT_QPA_PLATFORM=nonsense"),
-        (gui(missing, QT_QPA_PLATFORM="offscreen"), "libEGL.so.1"),
+        (
+            gui(missing, QT_QPA_PLATFORM="offscreen"),
+            "libEGL.so.1: cannot open shared object file); on Debian",
+        ),
     ):
         assert (status, words in said) == (2, True), said
 
@@ -87,12 +93,17 @@ def test_the_window_fits_a_small_screen_with_a_long_message(start):
     assert (needed.width() <= 1280, needed.height() <= 680) == (True, True), needed
 
 
-def test_remedies_name_the_windows_own_controls():
-    assert (
-        for_the_window("first run `mmrange jog theta --to 50`.")
-        == "first move theta to 50 on the Range page."
+def test_remedies_name_the_windows_own_controls(start):
+    person = start()
+    remedy = (
+        f"{use_command('jog', 'theta', '50')}, or give {option('frequency_hz')} for `mmrange park` --step.csv"
     )
-    assert (
-        for_the_window("a--frequency.csv lacks it; give --frequency.")
-        == "a--frequency.csv lacks it; give “Frequency”."
+    person.context.banner.tell("file", "error", remedy)
+    assert person.message == (
+        "move “Receiver θ” to 50 on the Range page, or give “Frequency” for `mmrange park` --step.csv"
     )
+    assert "Receiver θ" in texts_in(person.range)
+    for name in get_args(CommandName):
+        title, on_a_page, page = for_the_window(command(name)).removesuffix(" page").partition(" on the ")
+        if on_a_page:
+            assert title.strip("“”") in texts_in(person.window.pages[page]), name

@@ -49,9 +49,9 @@ def test_errors_stand_at_their_field_and_the_figures_follow_each_edit(start, tmp
     for field, text, words in (
         (form.fields["sweep.stop"], "100", "below the start"),
         (form.fields["sweep.start"], "75", "WR3.4"),
-        (form.fields["sweep.if_bandwidth"], "", "Missing"),
-        (form.fields["repeats"], "1.5", "not a whole number"),
-        (theta, "0, 60", "out of reach"),
+        (form.fields["sweep.if_bandwidth"], "", "Missing; fill it in."),
+        (form.fields["repeats"], "1.5", "not a whole number; write one."),
+        (theta, "0, 60", "a hook offset of 10°"),
         (form.regions[0].hook, "7", "no 7° position"),
     ):
         before = field.line.text()
@@ -134,3 +134,15 @@ def test_a_bad_scan_file_leaves_the_form_as_it_was(start, tmp_path):
     person.open(write_scan(tmp_path, repeat=2))
     assert "did you mean `repeats`" in person.message
     assert person.plan.scan.settings.point_count == 4536
+    person.click("Edit the file…")
+    dialog = person.dialog("Edit")
+    sweep = "[sweep]\nstart = 250e9\nstop = 250e9\npoints = 1\n"
+    for text, words, line in (
+        (f'kind = "trace"\n\n{sweep}', "missing; add it", "[sweep]"),
+        (f'kind = "trace"\n{sweep}if_bandwidth = 100\naverages = "2"\n', "without quotes", 'averages = "2"'),
+        (f'kind = "trace"\nrepeats = two\n{sweep}', "not valid TOML", "repeats = two"),
+    ):
+        dialog.editor.setPlainText(text)
+        person.wait(lambda words=words: words in dialog.verdict.text())
+        person.click("Show the line", dialog)
+        assert dialog.editor.textCursor().block().text() == line

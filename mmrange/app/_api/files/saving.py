@@ -15,7 +15,7 @@ from mmrange.data._formats.plain_dataset import as_measurement
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import has_phase, require, require_frequencies, with_storable_text
 from mmrange.data._memory import enough_memory
-from mmrange.data._wording import option
+from mmrange.data._wording import only_for, option
 
 _TOUCHSTONE_SUFFIXES = ("", ".s1p", ".s2p")
 _PHASE_MEANS_NOTHING = warning(
@@ -95,11 +95,9 @@ def _check_folder(folder: Path, overwrite: bool, inputs: list[Path]) -> None:
         ) from None
     _check_holds_no_input(folder, inputs)
     if not (overwrite or is_empty):
-        raise InputError(
-            f"{folder} exists already",
-            remedy=f"name a new folder, or pass {option('overwrite', python='True')} to replace an earlier "
-            "export in it",
-        )
+        replacing = f", or pass {option('overwrite', python='True')} to replace an earlier export in it"
+        remedy = "name a new folder" + only_for(("script", "terminal"), replacing)
+        raise InputError(f"{folder} exists already", remedy=remedy, key="overwrite")
 
 
 def _check_holds_no_input(folder: Path, inputs: list[Path]) -> None:

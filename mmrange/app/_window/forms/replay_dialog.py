@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.wording import message_of
 from mmrange.app._window.widgets.basic import Field, button, column, form, label, row, show_text
 from mmrange.app._window.widgets.dialogs import Dialog
 from mmrange.data._errors import InputError
@@ -39,7 +40,7 @@ class ReplayDialog(Dialog):
                 raise InputError("Choose a file.")
             hz = parse_option("The frequency", self.frequency.value, "Hz") if self.frequency.value else None
         except InputError as error:
-            show_text(self._problem, str(error))
+            show_text(self._problem, message_of(error))
             return
         self._texts |= {"file": self.file.line.text(), "frequency": self.frequency.line.text()}
         self.accept()

@@ -37,6 +37,13 @@ class _Entry(NamedTuple):
     """The kinds of scan that have it, if not all do."""
 
 
+class _Place(NamedTuple):
+    """Where a refusal is shown, and the fields that are marked with it."""
+
+    label: QLabel
+    fields: list[QWidget]
+
+
 _OF_THE_STAGE = ("sar", "quiet-zone")
 
 
@@ -111,12 +118,21 @@ def _text_of(raw: object, entry: _Entry) -> str:
     return in_unit(raw, entry.unit, entry.base)
 
 
+def _as_sentence(text: str) -> str:
+    """The text with a capital, unless it begins with a symbol like θ."""
+    first = text[:1]
+    return first.upper() + text[1:] if first.isascii() else text
+
+
 class ScanForm(QWidget):
     edited = Signal()
+    problem_place: QLabel
+    """The label that has shown the latest problem."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._problems, self._places = Problems(), dict[str, tuple[QLabel, QWidget]]()
+        self._problems = Problems()
+        self._places: dict[str, _Place] = {}
         self._entries: dict[str, _Entry] = {}
         self.fields: dict[str, Field] = {}
         self.compact = False
@@ -150,7 +166,7 @@ class ScanForm(QWidget):
             self._passes, ("polarizations", "Polarisations", self.polarizations), self._field(_REVISITS)
         )
         self._region_rows, self._region_problem = column(), Problems.place()
-        self._places["region"] = self._region_problem, QWidget(self, visible=False)
+        self._places["region"] = _Place(self._region_problem, [])
         add = button(
             "Add a region", "Another block of directions, as for another hook offset", self._add_clicked
         )
@@ -165,7 +181,7 @@ class ScanForm(QWidget):
             values.edited.connect(self.edited)
             stage.addRow(values)
             stage.addRow(place := Problems.place())
-            self._places[axis] = place, values
+            self._places[axis] = _Place(place, [values])
         self._add(receiver, *map(self._field, _RECEIVER[:2]))
         self._add(receiver, self._field(_RECEIVER[2]))
         turned = [("θ", "theta"), ("φ", "phi")]
@@ -246,33 +262,35 @@ class ScanForm(QWidget):
             }
         return table
 
-    def show_problem(self, key: str, problem: str) -> bool:
-        """Returns whether the key has a field. With no key, the last problem is taken away."""
-        self._problems.clear()
-        problem = problem.replace(" without quotes", "").replace("missing; add it", "missing; fill it in")
-        problem = re.sub(
-            "^[a-z]", lambda first: first[0].upper(), problem.replace("hook_offset", "hook offset")
-        )
-        if numbered := re.match(r"region\[(\d+)\]\.?(.*)", key):
-            region = self.regions[int(numbered[1]) - 1]
-            self._problems.show(region.problem, problem, *region.fields_of(numbered[2]))
-            self.problem_place = region.problem
-        elif key.startswith("offsets"):
-            self.problem_place = self.offsets.problem
-            self._problems.show(self.problem_place, problem, self.offsets.field_of(key.partition(".")[2]))
-        elif (axis := key.partition("."))[0] in self.aperture:
-            self.problem_place = self._places[axis[0]][0]
-            self._problems.show(self.problem_place, problem, self.aperture[axis[0]].field_of(axis[2]))
-        elif place := next(
-            (each for name, each in self._places.items() if key and name.startswith(key)), None
-        ):
-            self._problems.show(place[0], problem, *[place[1]] * (key in self._places))
-            self.problem_place = place[0]
-        else:
+    def show_problem(self, key: str, statement: str) -> bool:
+        """Show a refusal at the field of its key, and return whether the form has a place for it."""
+        self.clear_problem()
+        place = self._place_of(key)
+        if place is None:
             return False
+        self.problem_place = place.label
+        self._problems.show(place.label, _as_sentence(statement), *place.fields)
         return True
 
-    problem_place: QLabel
+    def clear_problem(self) -> None:
+        self._problems.clear()
+
+    def _place_of(self, key: str) -> _Place | None:
+        if numbered := re.match(r"region\[(\d+)\]\.?(.*)", key):
+            region = self.regions[int(numbered[1]) - 1]
+            return _Place(region.problem, region.fields_of(numbered[2]))
+        table, _, name = key.partition(".")
+        if key.startswith("offsets"):
+            return _Place(self.offsets.problem, [self.offsets.field_of(name)])
+        if table in self.aperture:
+            return _Place(self._places[table].label, [self.aperture[table].field_of(name)])
+        if key in self._places:
+            return self._places[key]
+        # The refusal of a whole table, like "sweep", stands under its first row and marks no field.
+        for field_key, place in self._places.items():
+            if field_key.startswith(key):
+                return _Place(place.label, [])
+        return None
 
     def _field(self, entry: _Entry) -> tuple[str, str, QWidget]:
         self._entries[entry.key] = entry
@@ -293,7 +311,7 @@ class ScanForm(QWidget):
         else:
             layout.addRow(title, first)
         layout.addRow(place)
-        self._places |= {key: (place, widget) for key, _, widget in parts}
+        self._places |= {key: _Place(place, [widget]) for key, _, widget in parts}
 
     def _kind_chosen(self) -> None:
         pattern = self.kind.value == "pattern"

@@ -1,6 +1,7 @@
 """An editor for a range or scan file as text, with its comments. It saves only what the program would accept."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,32 +18,47 @@ from mmrange.app._window.widgets.dialogs import Dialog, ask
 from mmrange.app._window.widgets.theme import CURVES, GREY
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import write_bytes
-from mmrange.data._settings.base import key_and_problem, parse_toml, read_settings_text
+from mmrange.data._settings.base import TomlError, parse_toml, read_settings_text
+
+_HEADING = re.compile(r"\s*\[(?P<repeated>\[?)(?P<name>[\w.-]+)\]")
+_ASSIGNMENT = re.compile(r"\s*(?P<name>[\w.-]+)\s*=")
+_TOKEN = re.compile(r"""(?P<heading>^\s*\[+[\w.-]+\]+)|(?P<string>"[^"]*"|'[^']*')|(?P<comment>#.*)""")
+_TOKEN_COLOURS = {"heading": CURVES[1], "string": CURVES[0], "comment": GREY}
 
 
-class _Colours(QSyntaxHighlighter):
+class _Highlighter(QSyntaxHighlighter):
     def highlightBlock(self, text: str) -> None:
-        for found in re.finditer(r"""(^\s*\[+[\w.-]+\]+)|("[^"]*"|'[^']*')|(#.*)""", text):
-            colour = (CURVES[1], CURVES[0], GREY)[(found.lastindex or 1) - 1]
-            self.setFormat(found.start(), len(found[0]), QColor(colour))
+        for token in _TOKEN.finditer(text):
+            assert token.lastgroup
+            self.setFormat(token.start(), len(token[0]), QColor(_TOKEN_COLOURS[token.lastgroup]))
 
 
-def line_of(text: str, message: str) -> int | None:
-    """Counted from 0: that of the message's key, or else of the table that lacks it."""
-    if found := re.search(r"\(at line (\d+)", message):
-        return int(found[1]) - 1
-    key, table, counts, best = f"{key_and_problem(message)[0]}.", "", dict[str, int](), None
+def _line_at_fault(text: str, error: InputError) -> int | None:
+    """The line that a refusal concerns, counted from 0, if it is known."""
+    if isinstance(error, TomlError):
+        return None if error.line is None else error.line - 1
+    return _line_of_key(text, error.key) if error.key else None
+
+
+def _line_of_key(text: str, key: str) -> int | None:
+    """The line of a key, counted from 0, or else that of the table that lacks it."""
+    table_prefix = ""
+    headings_seen: Counter[str] = Counter()
+    found = None
     for number, line in enumerate(text.splitlines()):
-        name = ""
-        if heading := re.match(r"\s*\[(\[?)([\w.-]+)\]", line):
-            counts[heading[2]] = counts.get(heading[2], 0) + 1
-            name = heading[2] + f"[{counts[heading[2]]}]" * bool(heading[1])
-            table = f"{name}."
-        elif assigned := re.match(r"\s*([\w.-]+)\s*=", line):
-            name = table + assigned[1]
-        if name and key.startswith((f"{name}.", f"{name}[")):
-            best = number
-    return best
+        if heading := _HEADING.match(line):
+            name = heading["name"]
+            headings_seen[name] += 1
+            if heading["repeated"]:
+                name += f"[{headings_seen[name]}]"
+            table_prefix = f"{name}."
+        elif assignment := _ASSIGNMENT.match(line):
+            name = table_prefix + assignment["name"]
+        else:
+            continue
+        if key == name or key.startswith((f"{name}.", f"{name}[")):
+            found = number
+    return found
 
 
 class TomlEditor(Dialog):
@@ -53,13 +69,17 @@ class TomlEditor(Dialog):
         model: Callable[[dict[str, Any], str], object],
         saved: Callable[[Path], object],
     ) -> None:
+        """`model` takes the file's table and its name, and refuses them with an InputError."""
         text = read_settings_text(path)
         super().__init__(context.window, f"Edit {path.name}")
-        self._path, self._model, self._saved, self._original = path, model, saved, text
+        self._path = path
+        self._model = model
+        self._saved = saved
+        self._original = text
         self._line: int | None = None
         self.editor = QPlainTextEdit(text, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
         self.editor.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self._colours = _Colours(self.editor.document())
+        self._highlighter = _Highlighter(self.editor.document())
         self.verdict = label(wrap=True)
         self._find = button("Show the line", "Go to the line of the problem", self._go_to_line)
         self._save = button("Save", "Write the file, and use it", self._write)
@@ -92,12 +112,15 @@ class TomlEditor(Dialog):
             )
 
     def _check(self) -> bool:
-        text, problem = self.editor.toPlainText(), ""
+        """Show the verdict on the text, and return whether it may be saved."""
+        text = self.editor.toPlainText()
+        problem = ""
+        self._line = None
         try:
             self._model(parse_toml(text, self._path.name), self._path.name)
         except InputError as error:
             problem = message_of(error)
-        self._line = line_of(text, problem) if problem else None
+            self._line = _line_at_fault(text, error)
         self.verdict.setText(problem or "The file is in order.")
         set_tone(self.verdict, "error" if problem else "good")
         self._find.setVisible(self._line is not None)
@@ -118,7 +141,7 @@ class TomlEditor(Dialog):
         try:
             if not regardless and self._path.exists() and read_settings_text(self._path) != self._original:
                 text = "The file has been changed elsewhere since it was opened here."
-                ask(self, "Changed file", text, {"Replace it": lambda: self._write(True)})
+                ask(self, "Changed file", text, {"Replace it": lambda: self._write(regardless=True)})
                 return
             write_bytes(self._path, self.editor.toPlainText().encode(errors="replace"))
         except MmrangeError as error:

@@ -16,12 +16,14 @@ from mmrange.app._window.services.wording import message_of
 from mmrange.app._window.views.plan_view import PlanView, rehearsed
 from mmrange.app._window.widgets.basic import button, column, holder, label, row, scrolling, splitter, tooltip
 from mmrange.app._window.widgets.dialogs import ask
-from mmrange.data._errors import InputError, MmrangeError
+from mmrange.app._window.widgets.vocabulary import FORM
+from mmrange.data._errors import InputError, MmrangeError, SettingError, explanation_of
 from mmrange.data._files import write_bytes
-from mmrange.data._settings.base import key_and_problem, parse_toml, read_settings_text
+from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import BUILT_IN_COMPACT, STARTER_FOLDER, RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.toml_changes import with_changes
+from mmrange.data._wording import worded
 
 _SOURCE = "The scan"
 _FILTERS = ["Scan files (*.toml)"]
@@ -217,7 +219,7 @@ class PlanPage(QWidget):
             self._refuse(error)
             return
         self._last_valid = table
-        self.form.show_problem("", "")
+        self.form.clear_problem()
         self.view.dim()
 
         def show(rehearsal: Any) -> None:
@@ -230,14 +232,16 @@ class PlanPage(QWidget):
         )
 
     def _refuse(self, error: Exception) -> None:
-        message = message_of(error)
-        key, problem = key_and_problem(message)
-        if message.startswith(f"{_SOURCE}, ") and self.form.show_problem(key, problem):
-            QTimer.singleShot(
-                0, self, lambda: self._scroll.ensureWidgetVisible(self.form.problem_place, 0, 4)
-            )
-            message = f"This scan cannot be measured: {problem}"
+        message = message_of(error, FORM)
+        if isinstance(error, SettingError) and error.source == _SOURCE and error.key:
+            statement = worded(explanation_of(error).statement, FORM)
+            if self.form.show_problem(error.key, statement):
+                QTimer.singleShot(0, self, self._scroll_to_problem)
+                message = f"This scan cannot be measured: {statement}"
         self.view.show_refusal(self._context.station.range_file, message)
+
+    def _scroll_to_problem(self) -> None:
+        self._scroll.ensureWidgetVisible(self.form.problem_place, 0, 4)
 
     def _refresh(self) -> None:
         station = self._context.station

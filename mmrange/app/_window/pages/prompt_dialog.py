@@ -146,8 +146,9 @@ class PromptDialog(QDialog):
             and question.kind in _LANDING
         )
         self.question, self._armed_at = question, time.monotonic() + ARMING_S * (0.5 if same else 1)
-        self._text.setText(_short_paragraph(question.text, _LONGEST_QUESTION))
-        self._text.setToolTip(tooltip(question.text) if len(question.text) > _LONGEST_QUESTION else "")
+        text = for_the_window(question.text)
+        self._text.setText(_short_paragraph(text, _LONGEST_QUESTION))
+        self._text.setToolTip(tooltip(text) if len(text) > _LONGEST_QUESTION else "")
         show_text(self._seen, question.seen and f"On the simulated range, {question.seen}.")
         self._steps.setValue(1)
         if same:

@@ -9,6 +9,8 @@ from functools import partial
 from PySide6.QtWidgets import QFrame, QLabel, QWidget
 
 from mmrange.app._window.widgets.basic import button, column, label, row, shortened, tooltip
+from mmrange.app._window.widgets.vocabulary import WINDOW
+from mmrange.data._wording import worded
 
 Actions = Mapping[str, Callable[[], object]]
 _MOST = 3
@@ -39,6 +41,7 @@ class Banner(QWidget):
             self.dismiss(
                 min(self._messages, key=lambda each: self._messages[each].property("tone") == "error")
             )
+        text = worded(text, WINDOW)
         shown = label(shortened(text, _LONGEST), wrap=True)
         shown.setToolTip(tooltip(text) if len(text) > _LONGEST else "")
         buttons = [

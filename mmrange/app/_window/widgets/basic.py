@@ -1,4 +1,7 @@
-"""Small parts that every page uses. Text from users and files is never taken as markup."""
+"""Small parts that every page uses. Text from users and files is never taken as markup.
+
+Labels and tooltips take neutral texts, and put them into the window's words.
+"""
 
 import html
 import re
@@ -27,6 +30,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from mmrange.app._window.widgets.vocabulary import WINDOW
+from mmrange.data._wording import worded
+
 Part = QWidget | QLayout | str | None
 """Text becomes a label, and None takes up the spare room."""
 
@@ -39,11 +45,15 @@ def with_unit(text: str, unit: str) -> str:
 
 
 def tooltip(text: str) -> str:
-    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>" if text else ""
+    """The markup that shows a text as it is, in lines of a readable length."""
+    if not text:
+        return ""
+    return f"<p style='white-space: pre-wrap'>{html.escape(worded(text, WINDOW))}</p>"
 
 
 def shortened(text: str, longest: int) -> str:
     """The text, without its middle if it is too long."""
+    text = worded(text, WINDOW)  # first, or a placeholder could be cut in two
     half = longest // 2
     return text if len(text) <= longest else f"{text[:half]} … {text[-half:]}"
 
@@ -57,8 +67,13 @@ def set_tone(widget: QWidget, tone: str) -> None:
             widget.setFrameStyle(widget.frameStyle())  # takes up the new padding
 
 
+class _Label(QLabel):
+    def setText(self, text: str) -> None:
+        super().setText(worded(text, WINDOW))
+
+
 def label(text: str = "", tone: str = "", wrap: bool = False, bold: bool = False) -> QLabel:
-    made = QLabel()
+    made = _Label()
     made.setTextFormat(Qt.TextFormat.PlainText)
     made.setText(text)
     made.setProperty("tone", tone)
@@ -145,7 +160,7 @@ class Field(QWidget):
         self.unit, self.line = unit, QLineEdit(text)
         self.line.setPlaceholderText(hint)
         self.line.setToolTip(tooltip(tip))
-        self.line.setAccessibleDescription(tip)
+        self.line.setAccessibleDescription(worded(tip, WINDOW))
         self.line.setMinimumWidth(44)
         self.line.textEdited.connect(self.edited)
         self.line.editingFinished.connect(self.finished)
