@@ -91,3 +91,8 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
 
 
 SIMULATED = note("simulated", "This data comes from simulated instruments, not from a real antenna.")
+
+
+def without_code(message: str) -> Finding:
+    """A message that was stored as plain text."""
+    return SIMULATED if message == SIMULATED.neutral else warning(UNCLASSIFIED, message)

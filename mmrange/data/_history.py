@@ -9,7 +9,14 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import xarray as xr
 
-from mmrange.data._findings import SIMULATED, UNCLASSIFIED, Finding, as_json, distinct, warning, worst_first
+from mmrange.data._findings import (
+    SIMULATED,
+    Finding,
+    as_json,
+    distinct,
+    without_code,
+    worst_first,
+)
 from mmrange.data._wording import worded
 
 CODED_ATTRIBUTES = ("findings_json", "neutral_messages_json", "preparation_json")
@@ -36,7 +43,7 @@ def _stored_finding(message: str, record: dict[str, Any]) -> Finding:
     match record:
         case {"code": str(code), "severity": "warning" | "note" as severity, "keys": list(keys)}:
             return Finding(code, severity, message, tuple(str(key) for key in keys))
-    return SIMULATED if message == SIMULATED.message else warning(UNCLASSIFIED, message)
+    return without_code(message)
 
 
 def with_findings(dataset: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mmrange.app._api.campaign_steps import checked_tasks
 from mmrange.app._api.script import (
+    CallbackFailure,
     OnMessage,
     OnProgress,
     asking_through,
@@ -21,13 +22,14 @@ from mmrange.app._console.wording import TERMINAL
 from mmrange.app._reports.campaign_index import write_index
 from mmrange.data._errors import InputError, OperatorNeeded, explanation_of
 from mmrange.data._files import FilePath
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, labelled
 from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._wording import option, worded
 from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._campaign.runner import Runner
+from mmrange.procedures._campaign.schedule import Slot
 from mmrange.procedures._campaign.state import Figures, LimitCheck, Record, Status
 from mmrange.procedures._campaign.task import Task
 from mmrange.procedures._campaign.waiting import Confirmation, PromptChannel, answer_waiting
@@ -55,6 +57,8 @@ class StepSummary:
     files: list[Path]
     figures: Figures
     checks: list[LimitCheck]
+    findings: list[Finding]
+    """Those of its data and its figures."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ class CampaignSummary:
     index: Path
     simulated: bool
     findings: list[Finding]
+    """Those of the campaign itself, and then those of each step, under its name."""
 
 
 def run_campaign(
@@ -100,72 +105,80 @@ def run_campaign(
         Puts a question to the operator and returns the answer, like `input`. Without it, a question is shown on
         standard error, and answered at the terminal or through `mmrange.confirm`.
     on_progress, on_message : callable, optional
-        As for `Range.run`, through all the steps.
+        As for `Range.run`, through all the steps. If a callback raises, the campaign stops as for Ctrl-C.
 
     Returns
     -------
     CampaignSummary
         `passed`, `index`, `duration_s`, `manual_steps` and `findings`, and the `steps` with their `status`, `files`,
-        `figures` and `checks`. A missed limit raises nothing, so look at `passed`.
+        `figures`, `checks` and `findings`. A missed limit raises nothing, so look at `passed`.
 
     Raises
     ------
     MmrangeError
         The first failure of a step, once the range is left safe. The index page in `folder` shows every step.
     """
-    collector = FindingCollector(listener_of(on_progress, on_message))
-    runner = checked_campaign(Path(path), Path(folder), optional_path(range_file), collector, wait)
-    slots = runner.slots()
-    if not check:
-        control = Control()
-        # A question must never go unseen, so it is shown even to a script that listens to nothing.
-        channel = PromptChannel(
-            runner.folder, Output(as_json=False).hear, Keyboard(), control, TERMINAL, wait
-        )
-        asking = asking_through(ask, control) if ask else channel.ask
-        with stopping_like_python(control):
-            run_attended(runner, collector, control, channel, asking, wait)
-    records = [runner.records[slot.task.name] for slot in slots]
+    control = Control()
+    callbacks = CallbackFailure(control)
+    collector = FindingCollector(callbacks.listener(listener_of(on_progress, on_message)))
+    with callbacks.raised_afterwards():
+        runner = checked_campaign(Path(path), Path(folder), optional_path(range_file), collector, wait)
+        slots = runner.slots()
+        if not check:
+            # A question must never go unseen, so it is shown even to a script that listens to nothing.
+            show = Output(as_json=False).hear
+            channel = PromptChannel(runner.folder, show, Keyboard(), control, TERMINAL, wait)
+            asking = callbacks.asking(asking_through(ask, control)) if ask else channel.ask
+            with stopping_like_python(control):
+                run_attended(runner, collector, control, channel, asking, wait)
+    return _summary(runner, slots, collector.findings)
+
+
+def _summary(runner: Runner, slots: list[Slot], own_findings: list[Finding]) -> CampaignSummary:
+    steps = [_step_summary(slot, runner.records[slot.task.name], runner.folder) for slot in slots]
+    findings_of_steps = [labelled(finding, step.name) for step in steps for finding in step.findings]
     return CampaignSummary(
         passed=runner.passed,
-        steps=[
-            StepSummary(
-                slot.task.name,
-                slot.start_s,
-                slot.duration_s,
-                record.status,
-                worded(record.message),
-                [runner.folder / name for name in record.files],
-                record.figures,
-                record.checks,
-            )
-            for slot, record in zip(slots, records, strict=True)
-        ],
+        steps=steps,
         manual_steps=[ManualStep(slot.task.name, *need) for slot in slots for need in slot.needs],
         duration_s=sum(slot.duration_s for slot in slots),
         code=[line for code in named_code(runner) for line in code.lines],
         index=runner.index,
-        simulated=any(record.simulated for record in records),
-        findings=collector.findings,
+        simulated=any(runner.records[step.name].simulated for step in steps),
+        findings=[*own_findings, *findings_of_steps],
     )
 
 
-def confirm(folder: FilePath, answer: str | None = None) -> Confirmation:
+def _step_summary(slot: Slot, record: Record, folder: Path) -> StepSummary:
+    return StepSummary(
+        name=slot.task.name,
+        start_s=slot.start_s,
+        duration_s=slot.duration_s,
+        status=record.status,
+        message=worded(record.message),
+        files=[folder / name for name in record.files],
+        figures=record.figures,
+        checks=record.checks,
+        findings=record.findings,
+    )
+
+
+def confirm(folder: FilePath, answer: str | float | None = None) -> Confirmation:
     """Read the question of a campaign that waits for a person, or answer it.
 
     Parameters
     ----------
     folder : str or Path
         The campaign's folder.
-    answer : str, optional
-        Like "done". It is taken only once the question has been read, so that it cannot be meant for another.
+    answer : str or number, optional
+        Like "done", or the hook's offset. It is taken only once the question has been read, so that it cannot be meant for another.
 
     Returns
     -------
     Confirmation
         `question`, and whether it is `confirmed`.
     """
-    return answer_waiting(Path(folder), answer)
+    return answer_waiting(Path(folder), None if answer is None else str(answer))
 
 
 class _Services:

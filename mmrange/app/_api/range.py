@@ -80,6 +80,7 @@ class Range:
     def __init__(self, range_file: RangeFile, opener: Opener, on_message: OnMessage | None = None) -> None:
         self._range = ScriptedRange(range_file, opener)
         self._listener = listener_of(on_message=on_message)
+        self._is_heard = on_message is not None
 
     @property
     def simulated(self) -> bool:
@@ -213,6 +214,7 @@ class Range:
             guard = self._range.guard()
             self._check_replayed(sweep)
             if self._range.sweeper is None or self._range.sweeper[0] != sweep:
+                self._range.sweeper = None  # a refused set-up may have changed the analyser in part
                 guard.bench.extender.check_sweep(scan)
                 sweeper = sweeper_for(scan, guard.bench, guard.control, two_port=False)
                 self._range.sweeper = sweep, sweeper
@@ -237,7 +239,7 @@ class Range:
             status = range_status(self._range.session.bench, self._range.session.range_state)
         else:
             with self._range.working():
-                status = range_status(self._range.guard().bench, self._range.session.range_state)
+                status = range_status(self._range.guard_of_the_axes().bench, self._range.session.range_state)
         lengths_m = dict(status.positions)
         elevation_deg = lengths_m.pop("elevation")
         phi_deg = lengths_m.pop("azimuth")
@@ -357,9 +359,11 @@ class Range:
             `contact_height_m` and `findings`.
         """
         collector = FindingCollector(self._listener)
-        with self._moving(collector) as guard:
+        with self._range.working():
+            guard = self._range.guard()
             self._range.sweeper = None  # the landing sets up sweeps of its own
             contact_height_m = single_moves.land(guard, collector)
+            send_all(collector, single_moves.take_slack_findings(guard))
         return Landing(contact_height_m, collector.findings)
 
     def lift_probe(self) -> None:
@@ -417,6 +421,7 @@ class Range:
             `kind`, `kit`, `plane`, `residual`, `standards`, `frequency_hz`, `simulated` and `findings`.
         """
         scan_file = file_of(scan)
+        self._refuse_on_a_replay("calibration standards")
         collector = FindingCollector(self._listener)
         with self._range.working(afresh=True):
             request = request_of(
@@ -451,8 +456,9 @@ class Range:
         Origin
             The stage's `x_m` and `y_m`, with `x_error_m`, `x_offset_m` and the same for y, and `findings`.
         """
+        self._refuse_on_a_replay("arc to find the origin by")
         with self._range.working(afresh=True):
-            return search_origin(
+            origin = search_origin(
                 self._range.lend,
                 self._listener,
                 self._range.file,
@@ -461,6 +467,9 @@ class Range:
                 calibration_path=optional_path(calibration),
                 write=write,
             )
+            if write:
+                self._range.take_in_origin()
+        return origin
 
     def center_phase(self, path: FilePath, *, move: bool = False) -> Centering:
         """Find the stage position that puts a run's phase centre at the origin.
@@ -500,16 +509,23 @@ class Range:
             `if_bandwidth_hz`, and with it the `dynamic_range_db` and the scan's `duration_s`; `findings`.
         """
         scan_file = file_of(scan)
+        self._refuse_on_a_replay("noise of this receiver to judge")
         wanted_db = _number("dynamic_range_db", dynamic_range_db, "dB")
         with self._range.working(afresh=True):
             return advise_bandwidth(self._range.lend, self._listener, scan_file, self._range.file, wanted_db)
 
     @contextlib.contextmanager
-    def _moving(self, listener: Listener | None = None) -> Iterator[Guard]:
+    def _moving(self) -> Iterator[Guard]:
+        """Work that only moves. It returns nothing, so what nobody listens to becomes a Python warning."""
         with self._range.working():
-            guard = self._range.guard()
+            guard = self._range.guard_of_the_axes()
             yield guard
-            send_all(listener or self._listener, single_moves.take_slack_findings(guard))
+            findings = single_moves.take_slack_findings(guard)
+        for finding in findings:
+            if self._is_heard:
+                self._listener(finding)
+            else:
+                warnings.warn(finding.message, stacklevel=4)
 
     def _listener_of_a_run(self, on_progress: OnProgress | None, on_message: OnMessage | None) -> Listener:
         """A run's own `on_message` hears its log, and the range's hears all else."""
@@ -528,6 +544,10 @@ class Range:
             raise InputError(
                 "A replayed pattern knows one position of the stages", remedy="move the receiver alone"
             )
+
+    def _refuse_on_a_replay(self, lacking: str) -> None:
+        if self._range.session.replay:
+            raise InputError(f"A replayed pattern has no {lacking}", remedy="open the range without `replay`")
 
     def _check_replayed(self, sweep: Sweep) -> None:
         """Refuse a sweep that a replayed scene does not cover."""

@@ -51,3 +51,52 @@ def stopping_like_python(control: Control) -> Iterator[None]:
             control.check()
     except Stopped as error:
         raise KeyboardInterrupt(error.with_notes()) from None
+
+
+class CallbackFailure:
+    """Lets a script's callbacks stop work that would take their exception for a failure of its own.
+
+    A campaign goes on after a failed step, and reports the failure through the very callback.
+    """
+
+    def __init__(self, control: Control) -> None:
+        self._control = control
+        self._error: BaseException | None = None
+
+    def listener(self, listener: Listener) -> Listener:
+        def hear(event: Event) -> None:
+            if self._error is None:
+                with self._stopping():
+                    listener(event)
+
+        return hear
+
+    def asking(self, ask: Ask) -> Ask:
+        def answer(question: str, need: str) -> str:
+            with self._stopping():
+                return ask(question, need)
+            raise Stopped("Stopped, since the question got no answer.")
+
+        return answer
+
+    @contextlib.contextmanager
+    def raised_afterwards(self) -> Iterator[None]:
+        """Raise a callback's exception once the work has stopped. It hides no failure of the stop itself."""
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            if self._error is None:
+                raise
+            self._error.add_note(str(interrupt))
+        if self._error is not None:
+            raise self._error
+
+    @contextlib.contextmanager
+    def _stopping(self) -> Iterator[None]:
+        try:
+            yield
+        except Stopped:
+            raise
+        except BaseException as error:
+            self._error = self._error or error
+            self._control.stop()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from mmrange.app._api.script import stopping_like_python
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, InstrumentFault
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.procedures._acquisition.session import Opener, Session
@@ -44,6 +44,21 @@ class ScriptedRange:
         if self._guard is None:
             self._guard = self.session.connect()
         return self._guard
+
+    def guard_of_the_axes(self) -> Guard:
+        """A guard for work that takes no sweep. A probe must still lift when the analyser is dead."""
+        try:
+            return self.guard()
+        except InstrumentFault as fault:
+            if fault.instrument != "vna":
+                raise
+        return self.session.connect(analyzer=False)
+
+    def take_in_origin(self) -> None:
+        """Go on with an origin that we have written. Opened anew, a simulator in memory would lose its place."""
+        present = self.file.as_it_is_now()
+        if self.session.take_in_obstacles(present, and_origin=True):
+            self.file = present
 
     def lend(self, range_file: RangeFile) -> contextlib.AbstractContextManager[Session]:
         """The opener for work that is done `afresh`."""

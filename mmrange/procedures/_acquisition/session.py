@@ -49,10 +49,11 @@ class Session:
     rearrange: Callable[[RangeSettings], None] | None = None
     """Shows a simulator in memory the obstacles of an edited range file."""
 
-    def take_in_obstacles(self, edited: RangeFile) -> bool:
+    def take_in_obstacles(self, edited: RangeFile, and_origin: bool = False) -> bool:
         """Go on with an edited range file, if only its obstacles have changed. Later guards then know them."""
-        before = self.bench.settings.model_dump(exclude=_OBSTACLE_KEYS)
-        after = edited.settings.model_dump(exclude=_OBSTACLE_KEYS)
+        may_differ = _OBSTACLE_KEYS | {"origin": True} if and_origin else _OBSTACLE_KEYS
+        before = self.bench.settings.model_dump(exclude=may_differ)
+        after = edited.settings.model_dump(exclude=may_differ)
         if before != after:
             return False
         self.bench.range_file = edited

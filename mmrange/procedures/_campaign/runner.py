@@ -298,7 +298,9 @@ class Runner:
     def _failed(self, task: Task, error: Exception, findings: list[Finding]) -> MmrangeError:
         if not isinstance(error, MmrangeError):
             error = MmrangeError(f"mmrange has met a fault of its own ({error!r})", remedy="please report it")
-        self._record(task, Record(warnings=_messages(findings)), "failed", explanation_of(error).with_notes)
+        record = Record()
+        record.keep_findings(findings)
+        self._record(task, record, "failed", explanation_of(error).with_notes)
         failure = placed(error, f"The step {task.name} has failed. ")
         self._listener(Remark(explanation_of(failure).with_notes))
         self._notify("failure", explanation_of(failure).with_notes)
@@ -322,9 +324,9 @@ class Runner:
             record = Record(
                 fingerprint=present,
                 simulated=bool(result.values.get("simulated")),
-                warnings=_messages(collector.findings),
                 figures=figures_of(result.values),
             )
+            record.keep_findings(collector.findings)
         record.checks = check_limits(task.step, record.figures)
         return record
 
@@ -359,7 +361,9 @@ class Runner:
 
     def _record_of_calibration(self, task: Task) -> Record:
         calibration = load_calibration(task.target)
-        return Record(simulated=calibration.simulated, warnings=_messages(calibration.findings))
+        record = Record(simulated=calibration.simulated)
+        record.keep_findings(calibration.findings)
+        return record
 
     def _record_of_run(self, task: Task) -> Record:
         assert task.scan
@@ -375,11 +379,9 @@ class Runner:
             self._listener(findings[-1])
         antenna = task.scan.settings.antenna.name
         of_antenna = f" of {antenna}" if antenna else ""
-        return Record(
-            message=f"{run.points_done} points{of_antenna}.",
-            simulated=run.simulated,
-            warnings=_messages(findings),
-        )
+        record = Record(message=f"{run.points_done} points{of_antenna}.", simulated=run.simulated)
+        record.keep_findings(findings)
+        return record
 
     def _record(self, task: Task, record: Record, status: Status, message: str = "") -> None:
         record.status = status
@@ -403,10 +405,6 @@ class Runner:
             )
         except MmrangeError as error:  # as with a full disk, which the step itself has reported
             self._listener(warning("campaign-not-saved", explanation_of(error).message, keys=()))
-
-
-def _messages(findings: Sequence[Finding]) -> list[str]:
-    return [finding.neutral for finding in findings]
 
 
 def _embeds(run_path: Path, calibration_path: Path) -> bool:

@@ -4,14 +4,15 @@ import hashlib
 import json
 import os
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 from mmrange import __version__
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_text, write_bytes
+from mmrange.data._findings import Finding, without_code
 from mmrange.data._settings.base import read_toml
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import format_frequencies
@@ -83,6 +84,17 @@ class Record:
     files: list[str] = field(default_factory=list)
     figures: Figures = field(default_factory=dict)
     checks: list[LimitCheck] = field(default_factory=list)
+    _findings: Sequence[Finding] = ()
+    """The `warnings` with their codes, for which campaign.json has no place."""
+
+    def keep_findings(self, findings: Sequence[Finding]) -> None:
+        self._findings = findings
+        self.warnings = [finding.neutral for finding in findings]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Those of a step that an earlier start has done are unclassified."""
+        return list(self._findings) or [without_code(message) for message in self.warnings]
 
     @property
     def verdict(self) -> str:
@@ -160,15 +172,18 @@ def read_records(folder: Path) -> dict[str, Record]:
 
 
 def write_records(folder: Path, records: dict[str, Record], vocabulary: Vocabulary) -> None:
-    steps = {name: asdict(_worded(record, vocabulary)) for name, record in records.items()}
+    steps = {name: _as_stored(record, vocabulary) for name, record in records.items()}
     write_bytes(
         folder / STATE_FILE, json.dumps({"version": FORMAT_VERSION, "steps": steps}, indent=1).encode()
     )
 
 
-def _worded(record: Record, vocabulary: Vocabulary) -> Record:
-    warnings = [worded(message, vocabulary) for message in record.warnings]
-    return replace(record, message=worded(record.message, vocabulary), warnings=warnings)
+def _as_stored(record: Record, vocabulary: Vocabulary) -> dict[str, Any]:
+    stored = dict(vars(record))
+    del stored["_findings"]
+    stored["message"] = worded(record.message, vocabulary)
+    stored["warnings"] = [worded(message, vocabulary) for message in record.warnings]
+    return stored
 
 
 def setup_of(task: Task, settings: RangeSettings) -> dict[str, str]:

@@ -3,12 +3,13 @@
 import inspect
 import json
 import pickle
+import socket
 
 import numpy as np
 import pytest
 
 import mmrange
-from tests.support.lab import ON_WAFER, write_campaign, write_range, write_scan
+from tests.support.lab import ON_WAFER, ROOM, write_campaign, write_range, write_scan
 from tests.support.served import serving, write_served_range
 
 SWEEP = {"start": "220 GHz", "stop": "330 GHz", "points": 5, "if_bandwidth": "10 Hz"}
@@ -117,6 +118,15 @@ def test_replay_and_info(tmp_path):
         run = lab.run(mmrange.load_scan(write_scan(tmp_path, **CUT)), "a.mmrun")
     replayed = mmrange.replay("a.mmrun", "b.mmrun")
     np.testing.assert_allclose(replayed["s21"], run["s21"], rtol=1e-5)
+    with mmrange.open_range(replay="a.mmrun") as lab:
+        scan = mmrange.load_scan("scan.toml")
+        for work in (
+            lab.find_origin,
+            lambda: lab.calibrate("one-port", scan, "a.mmcal"),
+            lambda: lab.advise_bandwidth(scan, dynamic_range_db=40),
+        ):
+            with pytest.raises(mmrange.InputError, match="replayed pattern has no"):
+                work()
     info = mmrange.info("b.mmrun")
     assert (info.points_done, info.complete, info.format) == (run.sizes["point"], True, "mmrange run")
 
@@ -138,6 +148,10 @@ def test_a_campaign(cli, tmp_path):
         done.steps[1].figures["peak_db"]
         == cli("analyze", "pattern", "out/cut.mmrun", "--json").json["peak_db"]
     )
+    analysed = mmrange.analysis.pattern(mmrange.load("out/cut.mmrun"))
+    assert set(done.steps[1].findings) == set(mmrange.analysis.findings(analysed))
+    again = mmrange.run_campaign(path, "out")
+    assert len(again.steps[1].findings) == len(done.steps[1].findings) > 1
     assert all(file.is_file() for step in done.steps for file in step.files)
     assert json.loads((tmp_path / "out" / "campaign.json").read_text())["version"] == 1
 
@@ -191,3 +205,51 @@ def test_a_scan_gives_its_fields_back_and_another_takes_them():
     assert copy.point_count == scan.point_count == 18
     assert copy.changed({"sweep.step": "55 GHz"}).frequency_hz.tolist() == [220e9, 275e9, 330e9]
     assert copy.changed({"sweep": mmrange.Sweep(start=3e11, stop=3e11, if_bandwidth=1)}).sweep.stop == 3e11
+
+
+@pytest.mark.parametrize("callback", ["on_progress", "on_message"])
+def test_a_callback_that_raises_stops_a_campaign_whose_steps_may_fail(tmp_path, callback):
+    write_scan(tmp_path, **CUT)
+    steps = [(name, "scan", "scan.toml", {"on_failure": "skip"}) for name in ("one", "two")]
+    path = write_campaign(tmp_path, *steps)
+
+    def broken(*heard):
+        if (tmp_path / "out" / "one.mmrun").exists():
+            raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        mmrange.run_campaign(path, "out", **{callback: broken})
+    assert [step.status for step in mmrange.run_campaign(path, "out", check=True).steps] == [
+        "stopped",
+        "not run",
+    ]
+    assert mmrange.run_campaign(path, "out").passed
+
+
+def test_a_probe_is_lifted_with_the_analyser_dead(tmp_path):
+    with serving(**ON_WAFER) as server, socket.socket() as reserved:
+        with mmrange.open_range(write_served_range(tmp_path, server, **ON_WAFER)) as lab:
+            lab.land_probe()
+        assert server.simulator.world.probe_touches()
+        reserved.bind(("127.0.0.1", 0))  # ours, and nothing listens
+        dead = {"address": f"TCPIP::127.0.0.1::{reserved.getsockname()[1]}::SOCKET"}
+        with mmrange.open_range(write_served_range(tmp_path, server, vna=dead, **ON_WAFER)) as lab:
+            lab.lift_probe()
+            with pytest.raises(mmrange.MmrangeError) as fault:
+                lab.sweep(**SWEEP)
+        assert fault.value.instrument == "vna"
+        assert not server.simulator.world.probe_touches()
+
+
+def test_the_antenna_stays_at_an_origin_that_is_written(tmp_path):
+    with mmrange.open_range(write_range(tmp_path, simulation=ROOM)) as lab:
+        origin = lab.find_origin(write=True)
+        assert abs(origin.y_m) > 1e-4
+        assert lab.positions()["y_m"] == pytest.approx(origin.y_m, abs=2e-6)
+
+
+def test_backlash_that_is_left_is_not_passed_over(tmp_path):
+    path = write_range(tmp_path, axes={"x": {"backlash": "0.05 mm", "travel": ["-5 mm", "5 mm"]}})
+    with mmrange.open_range(path) as lab, pytest.warns(UserWarning, match="backlash") as caught:
+        lab.jog("x", to="-5 mm")
+    assert caught[0].filename == __file__
