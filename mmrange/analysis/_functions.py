@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from mmrange.analysis._antenna.gain import KnownGain
 from mmrange.analysis._catalogue.choices import Correction, FixedAxis
@@ -27,7 +28,7 @@ def compare(
     turns: Sequence[tuple[FixedAxis, float]] = (),
     magnitude: bool = False,
     theta_max_deg: float | None = None,
-    cuts_phi_deg: Sequence[float] = (),
+    cuts_phi_deg: ArrayLike | None = None,
     reference: xr.Dataset | None = None,
     reference_gain: KnownGain | None = None,
     feed: Feeds = None,
@@ -36,8 +37,8 @@ def compare(
     stitch: bool = True,
     balance: bool = True,
     correct: Correction | None = None,
-    shadow: Sequence[Sequence[float]] = (),
-    move_to_m: Sequence[float] | None = None,
+    shadow: ArrayLike | None = None,
+    move_to_m: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Overlay two patterns or traces and measure their difference, as `mmrange compare` does.
 
@@ -105,8 +106,8 @@ def preparation(
     stitch: bool = True,
     balance: bool = True,
     correct: Correction | None = None,
-    shadow: Sequence[Sequence[float]] = (),
-    move_to_m: Sequence[float] | None = None,
+    shadow: ArrayLike | None = None,
+    move_to_m: ArrayLike | None = None,
 ) -> xr.Dataset:
     """What the preparation does to a measurement, as the result of `mmrange analyze prepare`.
 

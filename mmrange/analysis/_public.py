@@ -15,7 +15,7 @@ from mmrange.analysis._catalogue.methods import AUTO
 from mmrange.analysis._catalogue.parameter import Kind
 from mmrange.analysis._catalogue.shared import CUTS, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._registry import description_of
-from mmrange.analysis._summary import Result
+from mmrange.analysis._summary import show_summaries_of_results
 from mmrange.data._errors import InputError
 from mmrange.data._formats.plain_dataset import as_measurement
 
@@ -37,6 +37,7 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     signature = inspect.signature(function)
     if signature.return_annotation is not xr.Dataset:
         return function
+    show_summaries_of_results()
     analysis = description_of(function.__name__.replace("_", "-"))
     own_kinds = {parameter.name: parameter.kind for parameter in analysis.own} if analysis else {}
     kinds = {**_KINDS_WITHOUT_OPTION, **_SHARED_KINDS, **own_kinds}
@@ -51,7 +52,7 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
         returned: xr.Dataset = function(**arguments)
         is_measurement = "point" in returned.dims and "analysis" not in returned.attrs
         # A step that had nothing to do shares its arrays with its argument.
-        return returned.copy(deep=True) if is_measurement else Result.of(returned)
+        return returned.copy(deep=True) if is_measurement else returned
 
     return call
 
@@ -114,6 +115,20 @@ def _sectors(name: str, value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
+def _turns(name: str, values: Any) -> object:
+    if not all(isinstance(turn, list | tuple) and len(turn) == 2 for turn in values):
+        raise InputError(
+            f"`{name}` must be a list of an axis and an angle each",
+            remedy='write it like [("z", 90)]',
+            key=name,
+        )
+    return values
+
+
+def _choices(name: str, values: object) -> object:
+    return [values] if isinstance(values, str) else values
+
+
 def _network(name: str, value: object) -> object:
     if isinstance(value, str | os.PathLike):
         raise InputError(
@@ -146,6 +161,8 @@ CHECKS_BY_KIND: dict[str, Callable[[str, Any], object]] = {
     "measurements": _measurements,
     "phase_center_result": _phase_center_result,
     "choice": _choice,
+    "choices": _choices,
+    "turns": _turns,
     "quantity": _quantity,
     "angles": _angles,
     "sectors": _sectors,

@@ -8,17 +8,18 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, Correction
-from mmrange.analysis._field.cuts import chosen_cuts
+from mmrange.analysis._field.cuts import chosen_cuts, cut_at
 from mmrange.analysis._field.field import Field, field_of, fold, unit_vectors, wrap_phi
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Index, Real, decibels, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, source_of
+from mmrange.data._units import Number
 
 _DIMS = ("theta_deg", "frequency_hz")
 
 
-def cut(measurement: xr.Dataset, phi_deg: float, *, correct: Correction | None = None) -> xr.Dataset:
+def cut(measurement: xr.Dataset, phi_deg: Number, *, correct: Correction | None = None) -> xr.Dataset:
     """The pattern in one plane through the axis, over signed θ and frequency.
 
     It holds what `pattern` analyses: the measurement is prepared, repeats are averaged, and where two hook offsets
@@ -52,12 +53,18 @@ def cut(measurement: xr.Dataset, phi_deg: float, *, correct: Correction | None =
     """
     phi_deg = _angle_deg("phi_deg", phi_deg)
     prepared, field = _prepared_field(measurement, correct)
+    if "az_deg" in prepared and cut_at(field, phi_deg) is None:
+        raise InputError(
+            f"{source_of(prepared)} lies on an Az/El grid, which has no cut at φ = {phi_deg:g}°",
+            remedy="select its points by `az_deg` or `el_deg`, like .isel(point=measurement.el_deg == 0)",
+            key="phi_deg",
+        )
     plane = chosen_cuts(field, [phi_deg], source_of(prepared))[phi_deg]
     return _selection(prepared, field, plane.samples, plane.theta_deg, phi_deg)
 
 
 def direction(
-    measurement: xr.Dataset, theta_deg: float, phi_deg: float, *, correct: Correction | None = None
+    measurement: xr.Dataset, theta_deg: Number, phi_deg: Number, *, correct: Correction | None = None
 ) -> xr.Dataset:
     """The pattern in one direction, over frequency.
 

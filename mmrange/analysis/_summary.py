@@ -1,8 +1,9 @@
-"""The Dataset that scripts get from an analysis, which shows its key figures and findings above xarray's view."""
+"""A result's key figures and findings, above xarray's own view of it in a notebook and in `print`."""
 
+import functools
 import html
 from fnmatch import fnmatchcase
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,24 +17,33 @@ from mmrange.data._history import findings_of
 _MOST_LISTED = 10
 
 
-class Result(xr.Dataset):  # type: ignore[no-untyped-call]  # xarray leaves its __init_subclass__ untyped
-    """An `xarray.Dataset` that differs only in how it is shown."""
+@functools.cache
+def show_summaries_of_results() -> None:
+    """Extend how xarray shows our results, and no other Dataset.
 
-    __slots__ = ()
+    xarray has no hook for this, and a subclass will not do: `xr.testing` refuses to compare one with a plain
+    Dataset, such as a stored result in a lab's own tests.
+    """
+    plain_text = xr.Dataset.__repr__
+    plain_html = xr.Dataset._repr_html_
 
-    @classmethod
-    def of(cls, dataset: xr.Dataset) -> Self:
-        return cls(dataset.data_vars, dataset.coords, dataset.attrs)
+    def as_text(dataset: xr.Dataset) -> str:
+        if not _is_ours(dataset):
+            return plain_text(dataset)
+        return "\n\n".join([*_as_text(_summary_of(dataset)), plain_text(dataset)])
 
-    def __repr__(self) -> str:
-        return "\n\n".join([*_as_text(_summary_of(self)), repr(_plain(self))])
+    def as_html(dataset: xr.Dataset) -> str:
+        if not _is_ours(dataset):
+            return plain_html(dataset)
+        return "\n".join(["<div>", *_as_html(_summary_of(dataset)), plain_html(dataset), "</div>"])
 
-    def _repr_html_(self) -> str:
-        return "\n".join(["<div>", *_as_html(_summary_of(self)), _plain(self)._repr_html_(), "</div>"])
+    for name, method in (("__repr__", as_text), ("_repr_html_", as_html)):
+        setattr(xr.Dataset, name, method)
 
 
-def _plain(result: Result) -> xr.Dataset:
-    return xr.Dataset(result.data_vars, result.coords, result.attrs)
+def _is_ours(dataset: xr.Dataset) -> bool:
+    """Whether it is a result, a cut or a direction. A measurement has `point`."""
+    return "findings_json" in dataset.attrs and ("analysis" in dataset.attrs or "point" not in dataset.dims)
 
 
 class _Table(NamedTuple):

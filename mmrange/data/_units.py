@@ -4,9 +4,16 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Union
 
 from mmrange.data._errors import InputError
 from mmrange.data._wording import worded
+
+if TYPE_CHECKING:
+    import numpy as np
+
+Number = Union[float, "np.floating[Any]", "np.integer[Any]"]
+"""What the public functions take for one number."""
 
 SPEED_OF_LIGHT = 299_792_458.0
 

@@ -191,3 +191,41 @@ def test_a_cut_plots_with_its_labels():
     axes = Figure().subplots()
     analysis.cut(pattern(), phi_deg=0)["level_db"].sel(frequency_hz=250e9).plot(ax=axes)
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("θ [deg]", "|S21| [dB]")
+
+
+def test_a_result_is_a_plain_dataset_that_equals_its_stored_copy(result, tmp_path):
+    mmrange.save(result, tmp_path / "result.nc")
+    with xr.open_dataset(tmp_path / "result.nc") as stored:
+        xr.testing.assert_allclose(result, stored)
+        assert "Warning: A <b>doubt" in repr(stored)
+    assert repr(xr.Dataset(attrs={"analysis": "pattern"})).startswith("<xarray.Dataset>")
+
+
+def test_the_remedy_for_several_positions_works():
+    nominal = pattern()
+    positions = [
+        nominal.assign(x_m=xr.full_like(nominal["theta_deg"], at_m, float)) for at_m in (-1e-3, 0, 1e-3)
+    ]
+    stack = xr.concat(positions, "point")
+    with pytest.raises(mmrange.InputError, match=r'analysis.correct\(measurement, "none"\)'):
+        analysis.pattern(stack)
+    np.testing.assert_array_equal(analysis.correct(stack, "none")["s21"], nominal["s21"])
+
+
+def test_what_xarray_does_better_is_left_to_it(result, tmp_path):
+    cut = analysis.cut(pattern(), np.int64(0))
+    one_frequency = result.sel(frequency_hz=250e9)
+    revisited = pattern().assign(revisit_time_s=("revisit", [1.0, 2.0]))
+    for work, remedy in (
+        (lambda: mmrange.save(cut, tmp_path / "cut.csv"), "to_dataframe"),
+        (lambda: mmrange.plot(cut), "level_db"),
+        (lambda: mmrange.plot(one_frequency), "select with a list"),
+        (lambda: mmrange.save(one_frequency, tmp_path / "one.csv"), "select with a list"),
+        (lambda: analysis.pattern(revisited.where(revisited["theta_deg"] < 35, drop=True)), "isel"),
+        (lambda: analysis.compare(pattern(), pattern(), turns=("z", 90)), '[("z", 90)]'),
+    ):
+        with pytest.raises(mmrange.InputError) as refusal:
+            work()
+        assert remedy in refusal.value.remedy
+    cut.to_dataframe().to_csv(tmp_path / "cut.csv")
+    cut["level_db"].plot.line(x="theta_deg", ax=Figure().subplots())

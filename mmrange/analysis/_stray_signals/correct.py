@@ -5,13 +5,13 @@ import math
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mmrange.analysis._catalogue.choices import MethodName, Steering
+from mmrange.analysis._catalogue.choices import Correction, Steering
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, OVER_FREQUENCY
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._field.figure_keys import LOW_LEVELS
@@ -61,7 +61,7 @@ class CorrectedPair(NamedTuple):
 
 def correct(
     measurement: xr.Dataset,
-    method: Literal["auto"] | MethodName = "auto",
+    method: Correction = "auto",
     *,
     frequency_hz: ArrayLike | None = None,
     taper_db: float | None = None,
@@ -80,7 +80,8 @@ def correct(
     measurement : xarray.Dataset
         A pattern with phase, from `mmrange.load`: at several positions of the antenna or the feed, or over a sweep.
     method : str, default "auto"
-        "auto" takes the method that suits the data best. Over positions: "apc" and "feed-scan" (their mean), "napc"
+        "auto" takes the method that suits the data best, and "none" the nominal position as it is.
+        Over positions: "apc" and "feed-scan" (their mean), "napc"
         (a circle's centre), "music", "sir" and "projections" (adaptive weights), and "virtual-array" (two cuts, one
         with a shift that depends on the angle). Over frequency: "frequency-shift" (the mean), "gate", "gabor" and
         "matrix-pencil". With a probed field: "deconvolution".
@@ -132,7 +133,19 @@ def correct(
         "steering": steering,
         "antenna_size_m": antenna_size_m,
     }
+    if method == "none":
+        return _uncorrected(measurement, options, frequency_hz)
     return corrected_pair(correction_inputs(measurement, options, drift), method, frequency_hz).corrected
+
+
+def _uncorrected(
+    measurement: xr.Dataset, options: Mapping[str, Any], frequency_hz: ArrayLike | None
+) -> xr.Dataset:
+    for keyword, value in options.items():
+        if value is not None:
+            raise InputError(f"`none` has no use for {option(keyword)}", remedy="leave it out")
+    nominal = with_correction(measurement, "none", {})[0]
+    return nominal if frequency_hz is None else at_frequencies(nominal, np.ravel(frequency_hz).tolist())
 
 
 def correction_inputs(
@@ -208,7 +221,9 @@ def _choose(inputs: CorrectionInputs, method: str) -> Choice:
             )
         return best
     if method not in _DESCRIBED:
-        raise InputError(f"{method!r} is not a method", remedy=f"choose from auto, {', '.join(_DESCRIBED)}")
+        raise InputError(
+            f"{method!r} is not a method", remedy=f"choose from auto, {', '.join(_DESCRIBED)}", key="method"
+        )
     if problem := objection(inputs, method):
         raise InputError(f"`{method}` cannot correct {inputs.source}: it {problem}", remedy=remedy(inputs))
     return Choice(method, reason="")

@@ -25,7 +25,7 @@ from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.axes import AxisName
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.scan_file import Polarization, ScanFile, Sweep
-from mmrange.data._units import parse_option
+from mmrange.data._units import Number, parse_option
 from mmrange.data._wording import option, worded
 from mmrange.procedures._acquisition.measuring import measure, resume
 from mmrange.procedures._acquisition.session import Opener
@@ -252,12 +252,12 @@ class Range:
     def move(
         self,
         *,
-        theta_deg: float | None = None,
-        phi_deg: float | None = None,
-        x_m: float | None = None,
-        y_m: float | None = None,
-        z_m: float | None = None,
-        feed_m: float | None = None,
+        theta_deg: Number | None = None,
+        phi_deg: Number | None = None,
+        x_m: Number | None = None,
+        y_m: Number | None = None,
+        z_m: Number | None = None,
+        feed_m: Number | None = None,
     ) -> None:
         """Move the receiver and then the stages, on a safe path, and return once they have settled.
 
@@ -268,15 +268,15 @@ class Range:
         x_m, y_m, z_m, feed_m : float, optional
             Positions of the antenna stage, and of a compact range's feed.
         """
-        theta_deg = _optional_number("theta_deg", theta_deg, "deg")
-        phi_deg = _optional_number("phi_deg", phi_deg, "deg")
+        theta = _optional_number("theta_deg", theta_deg, "deg")
+        phi = _optional_number("phi_deg", phi_deg, "deg")
         lengths_m = {"x": x_m, "y": y_m, "z": z_m, "feed": feed_m}
         targets_m = {axis: _number(f"{axis}_m", at, "m") for axis, at in lengths_m.items() if at is not None}
         if targets_m:
             self._refuse_stages_of_a_replay()
         with self._moving() as guard:
             if theta_deg is not None or phi_deg is not None:
-                move_receiver(guard, theta_deg, phi_deg)
+                move_receiver(guard, theta, phi)
             if targets_m:
                 move_stage(guard, targets_m)
 
@@ -324,7 +324,7 @@ class Range:
         self,
         *,
         antenna: str | None = None,
-        hook_deg: float | None = None,
+        hook_deg: Number | None = None,
         polarization: Polarization | None = None,
     ) -> None:
         """Ask the operator for a manual step, unless they have confirmed that very mounting.
@@ -433,8 +433,8 @@ class Range:
     def find_origin(
         self,
         *,
-        theta_deg: float = USUAL_THETA_DEG,
-        reach_m: float | None = None,
+        theta_deg: Number = USUAL_THETA_DEG,
+        reach_m: Number | None = None,
         calibration: FilePath | None = None,
         write: bool = False,
     ) -> Origin:
@@ -486,6 +486,10 @@ class Range:
         Centering
             The stage's `x_m`, `y_m` and `z_m`, each None if the pattern does not give it, and `findings`.
         """
+        if isinstance(path, xr.Dataset):
+            raise InputError(
+                "This takes a run's file, and not a measurement", remedy="give its path", key="path"
+            )
         centering = centering_of(Path(path))
         if move:
             self._refuse_stages_of_a_replay()
@@ -493,7 +497,7 @@ class Range:
                 move_to_center(self._range.lend, self._range.file, centering)
         return centering
 
-    def advise_bandwidth(self, scan: Scan, *, dynamic_range_db: float) -> BandwidthAdvice:
+    def advise_bandwidth(self, scan: Scan, *, dynamic_range_db: Number) -> BandwidthAdvice:
         """Find from a short trial the widest IF bandwidth that gives a scan its dynamic range.
 
         Parameters

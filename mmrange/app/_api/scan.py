@@ -16,8 +16,9 @@ from mmrange.data._settings.base import read_toml, with_settings
 from mmrange.data._settings.scan_file import Polarization, ScanFile
 from mmrange.data._settings.scan_file import load_scan as load_scan_file
 from mmrange.data._settings.simulation import Specimen
+from mmrange.data._units import Number
 
-Quantity = float | str | np.floating[Any] | np.integer[Any]
+Quantity = Number | str
 """A number in SI units or degrees, or a text with its unit, like "220 GHz"."""
 Count = int | np.integer[Any]
 ScanKind = Literal["pattern", "trace", "sar", "quiet-zone"]

@@ -26,6 +26,11 @@ def as_measurement(dataset: object, name: str = "The first argument") -> xr.Data
             f"{name} has lost its frequency axis",
             remedy="select with a list, like .sel(frequency_hz=[250e9])",
         )
+    if any({"point", "revisit"} <= set(variable.dims) for variable in dataset.variables.values()):
+        raise InputError(
+            f"{name} has its revisits spread over `point`, as `.where` does",
+            remedy="select points with .isel instead, like .isel(point=measurement.theta_deg < 35)",
+        )
     if "s21" not in dataset and "s11" not in dataset and any(part in dataset for part in _STORED_TRACES):
         return _from_stored_form(dataset, name)
     return dataset if "quantity" in dataset.attrs else dataset.assign_attrs(quantity="transmission")

@@ -50,7 +50,7 @@ def test_a_script_settles_what_a_table_leaves_open(tmp_path):
 @pytest.mark.parametrize(
     ("keyword", "value"),
     [
-        ("frequency_hz", 250),
+        ("frequency_hz", "high"),
         ("frequency_hz", [250e9, float("nan")]),
         ("columns", {"humidity": 1}),
         ("columns", {"theta_deg": None}),
@@ -89,3 +89,12 @@ def test_a_bad_text_is_refused_with_its_key_and_under_the_flag_that_was_typed(na
         parse_arguments(REPORT_PARAMETERS, {name: "much"})
     assert refusal.value.key == name
     assert worded(explanation_of(refusal.value).message, TERMINAL).startswith(f"{flag}: 'much' is not")
+
+
+def test_a_frequency_without_its_factor_is_a_warning_in_load_and_refused_elsewhere(tmp_path):
+    table = tmp_path / "cut.csv"
+    table.write_text("theta_deg,phi_deg,s21_db\n0,0,0\n10,0,-1\n20,0,-3\n")
+    findings = mmrange.analysis.findings(mmrange.load(table, frequency_hz=250))
+    assert (findings[0].code, findings[0].severity) == ("implausible-frequency", "warning")
+    with pytest.raises(mmrange.InputError, match="give it in Hz"):
+        mmrange.convert(table, tmp_path / "cut.nc", frequency_hz=250)

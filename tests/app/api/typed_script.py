@@ -24,12 +24,14 @@ def right() -> float:
         if not lab.check().ok:
             raise SystemExit(1)
         calibration = lab.calibrate("one-port", scan, Path("flange.mmcal"))
+        for theta_deg in np.arange(0, 10, 2):
+            lab.move(theta_deg=theta_deg)
         lab.jog("z", by="-0.1 mm")
         lab.sweep(start=scan.sweep.start, stop=scan.sweep.start, if_bandwidth=10)
         run = lab.run(scan.changed({"repeats": 2}), "a.mmrun", calibration=calibration.path)
     horn = mmrange.load("horn.csv", columns={"theta_deg": 1}, frequency_unit="GHz")
     result = mmrange.analysis.pattern(run, co_polar="x", cuts_phi_deg=[0, 45])
-    mmrange.plot(analysis.compare(run, horn, level="align"))
+    mmrange.plot(analysis.compare(run, horn, level="align", cuts_phi_deg=np.zeros(1)))
     mmrange.report(run, "a.html", reference=horn, reference_gain=20, co_polar="x")
     codes: list[str] = [finding.code for finding in analysis.findings(result)]
     assert mmrange.run_campaign("campaign.toml", "out").steps[0].status not in codes

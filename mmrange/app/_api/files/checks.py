@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Collection, Iterable, Iterator
 from typing import TypeVar
 
+import xarray as xr
+
 from mmrange.data._errors import InputError, placed
 from mmrange.data._units import parse_quantity
 from mmrange.data._wording import option
@@ -42,3 +44,19 @@ def check_keywords(function: str, keywords: Iterable[str], known: Collection[str
     for keyword in keywords:
         if keyword not in known:
             raise TypeError(f"{function}() got an unexpected keyword argument {keyword!r}")
+
+
+def refuse_selection(dataset: xr.Dataset, instead: str) -> None:
+    """Refuse a cut or a direction, which is neither a measurement nor a result. xarray does that job `instead`."""
+    if "level_db" in dataset and "point" not in dataset.dims and "analysis" not in dataset.attrs:
+        raise InputError(
+            "This is a cut or a direction, and no measurement or result", remedy=f"use its own {instead}"
+        )
+
+
+def require_frequency_axis(result: xr.Dataset) -> None:
+    if "frequency_hz" in result.coords and "frequency_hz" not in result.dims:
+        raise InputError(
+            "The result has lost its frequency axis",
+            remedy="select with a list, like .sel(frequency_hz=[250e9])",
+        )

@@ -2,26 +2,31 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack, get_args
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from mmrange.analysis._catalogue.parameter import Kind, Parameter
 from mmrange.app._api.files.checks import about_option, check_keywords, choice_of, quantity_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath
+from mmrange.data._findings import warning
 from mmrange.data._formats import read_beside, read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._formats.headings import meaning
 from mmrange.data._formats.level_tables import read_feed, read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
+from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS
 from mmrange.data._settings.base import MAX_VALUES
+from mmrange.data._units import Number
 from mmrange.data._wording import option, typed_or_python
 
-Numbers = float | Sequence[float] | np.ndarray[tuple[int, ...], np.dtype[np.float64]]
+Numbers = Number | Sequence[Number] | NDArray[np.floating[Any] | np.integer[Any]]
 FrequencyUnit = Literal["Hz", "kHz", "MHz", "GHz", "THz"]
 DecimalMark = Literal[".", ","]
 Quantity = Literal["transmission", "field", "directivity", "gain", "realized_gain"]
@@ -33,6 +38,7 @@ AS_STATED = ReadOptions()
 """The options for a file that leaves nothing open."""
 
 _LOWEST_FREQUENCY_HZ = 1e4
+"""Below it, the unit must have been forgotten."""
 _Choice = TypeVar("_Choice", bound=str)
 
 
@@ -111,7 +117,6 @@ def load(
         If the file cannot be read, or an option is refused.
     """
     reading = read_options(
-        frequency_hz=frequency_hz,
         calibration=calibration,
         trace=trace,
         columns=columns,
@@ -123,7 +128,14 @@ def load(
         quantity=quantity,
         power_w=power_w,
     )
-    return read_measurement(Path(path), reading)
+    # Scripts have always been free to give any frequency here, so a low one is a finding and no refusal.
+    reading = replace(reading, frequencies_hz=_frequencies_hz(frequency_hz))
+    measurement = read_measurement(Path(path), reading)
+    lowest_hz = min(reading.frequencies_hz, default=_LOWEST_FREQUENCY_HZ)
+    if lowest_hz >= _LOWEST_FREQUENCY_HZ:
+        return measurement
+    message = f"The frequency is taken as {lowest_hz:g} Hz; {option('frequency_hz')} is in Hz, like 250e9."
+    return add_findings(measurement, [warning("implausible-frequency", message)])
 
 
 def load_gain_table(path: FilePath, **reading: Unpack[ReadingOptions]) -> xr.DataArray:
@@ -164,6 +176,9 @@ def load_feed(path: FilePath) -> xr.Dataset:
 def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
     """Check the options of `load`, and put them as the readers take them."""
     frequencies_hz = _frequencies_hz(reading.get("frequency_hz"))
+    if frequencies_hz:
+        with about_option("frequency_hz"):
+            check_frequencies(frequencies_hz, min(frequencies_hz))
     columns = _columns(reading.get("columns") or {})
     quantity = _optional_choice("quantity", reading.get("quantity"), LEVELS)
     calibration = reading.get("calibration")
@@ -185,7 +200,6 @@ def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
 
 
 def check_frequencies(frequencies_hz: Sequence[float], written: object) -> None:
-    """Refuse frequencies so low that their unit must have been forgotten."""
     lowest_hz = min(frequencies_hz)
     if lowest_hz < _LOWEST_FREQUENCY_HZ:
         raise InputError(
@@ -211,10 +225,7 @@ def _frequencies_hz(values: Numbers | None) -> tuple[float, ...]:
     texts = _each(values)
     check_frequency_count(len(texts))
     with about_option("frequency_hz"):
-        frequencies_hz = tuple(quantity_of(text, "Hz") for text in texts)
-        if frequencies_hz:
-            check_frequencies(frequencies_hz, texts[int(np.argmin(frequencies_hz))])
-    return frequencies_hz
+        return tuple(quantity_of(text, "Hz") for text in texts)
 
 
 def _columns(columns: Mapping[str, str | int]) -> dict[str, str]:

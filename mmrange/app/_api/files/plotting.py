@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Literal, get_args
 
 import xarray as xr
 
-from mmrange.app._api.files.checks import about_option, choice_of, quantity_of
+from mmrange.app._api.files.checks import (
+    about_option,
+    choice_of,
+    quantity_of,
+    refuse_selection,
+    require_frequency_axis,
+)
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath
 from mmrange.data._findings import Finding
@@ -67,12 +73,17 @@ def plot(
     from mmrange.app._figures.shown_figure import ShownFigure
     from mmrange.app._figures.style import save_figure
 
+    if isinstance(result, xr.Dataset):
+        refuse_selection(
+            result, '`["level_db"].plot.line(x="theta_deg")`, or for a direction `["level_db"].plot()`'
+        )
     if not isinstance(result, xr.Dataset) or "analysis" not in result.attrs:
         raise InputError(
             "Only a result can be drawn",
             remedy="analyse the measurement first, like `mmrange.plot(mmrange.analysis.pattern(measurement))`",
             key="result",
         )
+    require_frequency_axis(result)
     if path is not None:
         check_figure(Path(path), overwrite)
     figure = _drawn(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from mmrange.app._api.files.checks import refuse_selection, require_frequency_axis
 from mmrange.app._figures.tables import result_table
 from mmrange.data._errors import InputError
 from mmrange.data._files import TRACE_SUFFIX, FilePath, check_output, files_among, is_scratch
@@ -52,8 +53,12 @@ def save(data: xr.Dataset, path: FilePath, *, table: str | None = None, overwrit
     if not isinstance(data, xr.Dataset):
         raise InputError("Give a measurement or a result, and then the file's name.")
     inputs = _sources_to_keep(data, target)
+    if target.suffix.lower() != ".nc":
+        refuse_selection(data, "`.to_dataframe().to_csv(path)`")
     if "analysis" in data.attrs:
         check_result_target(target, overwrite, inputs)
+        if target.suffix.lower() != ".nc":
+            require_frequency_axis(data)
         findings = write_result(data, target, table)
     elif table:
         raise InputError("A measurement has no tables to choose from", remedy=f"leave out {option('table')}")
