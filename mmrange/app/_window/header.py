@@ -12,6 +12,8 @@ _PROBE_TONES = {"landed": "warning", "unknown": "error", "lifted": "good"}
 
 
 class SimulatedBar(QFrame):
+    """The yellow bar of a simulated range, with its speed."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self.setObjectName("simulated")
@@ -25,31 +27,35 @@ class SimulatedBar(QFrame):
         self._speed_label = label("Speed")
         note = label("Nothing real moves, and nothing real is measured.")
         title = label("SIMULATED RANGE", bold=True)
-        self.setLayout(
-            layout := row(title, note, None, self.unattended, self._speed_label, self.speed, spacing=12)
-        )
+        layout = row(title, note, None, self.unattended, self._speed_label, self.speed, spacing=12)
+        self.setLayout(layout)
         layout.setContentsMargins(10, 2, 8, 2)
         context.station.pace = self.speed.value
         context.refreshed.connect(self._refresh)
 
     def _chosen(self) -> None:
         station = self._context.station
-        station.pace, station.conversation.unattended = self.speed.value, self.unattended.isChecked()
+        station.pace = self.speed.value
+        station.conversation.unattended = self.unattended.isChecked()
         self._context.preferences.update(speed=self.speed.currentText())
 
     def _refresh(self) -> None:
         settings = self._context.station.range_file.settings
         self.setVisible(self._context.station.simulated)
-        for each in (self.speed, self._speed_label):
-            each.setVisible(settings.in_memory)
+        for widget in (self.speed, self._speed_label):
+            widget.setVisible(settings.in_memory)
         self.unattended.setVisible(settings.in_memory or bool(settings.simulation.server_port))
 
 
 class Header(QWidget):
+    """The pages' tabs, the state of receiver, probe and microscope, and Stop."""
+
     def __init__(self, context: WindowContext, tabs: QTabBar) -> None:
         super().__init__()
         self._station = context.station
-        self.receiver, self.probe, self._microscope = label(), label(tone="note"), label(tone="note")
+        self.receiver = label()
+        self.probe = label(tone="note")
+        self._microscope = label(tone="note")
         self.receiver.setToolTip("Where the receiver is, and the hook's offset as it was last confirmed")
         self.probe.setToolTip("The antenna stage moves only while there is no wafer probe, or it is lifted")
         self.stop = StopButton(context)
@@ -57,7 +63,8 @@ class Header(QWidget):
         context.refreshed.connect(self._refresh)
 
     def _refresh(self) -> None:
-        status, settings = self._station.status, self._station.range_file.settings
+        status = self._station.status
+        settings = self._station.range_file.settings
         theta, phi = (position_text(settings, status, axis) for axis in ("elevation", "azimuth"))
         self.receiver.setText(
             f"θ {theta}    φ {phi}    Hook {hook_text(status)}" if status else "Not connected"

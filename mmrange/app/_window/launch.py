@@ -50,7 +50,10 @@ def gui(*paths: str | os.PathLike[str], range_file: str | os.PathLike[str] | Non
 
 
 def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -> None:
-    """Files that are `named` on the command line are trusted. One that was double-clicked is not."""
+    """Open the window, and return once it is closed.
+
+    Files that are `named` on the command line are trusted. One that was double-clicked is not.
+    """
     application = start_qt()
     from mmrange.app._console.closing import stopping_before_the_console_closes
     from mmrange.procedures._trust import trust_file
@@ -74,17 +77,20 @@ def launch(paths: Sequence[Path], range_path: Path | None, named: bool = True) -
             signal.signal(number, lambda *_: window.stop_and_close())
     if hang_up := getattr(signal, "SIGHUP", None):  # the scan outlives the terminal that started the window
         signal.signal(hang_up, signal.SIG_IGN)
-    keep = _on_losing_the_display(application, window.context.station.close)
+    display_handler = _on_losing_the_display(application, window.context.station.close)
     try:
         with stopping_before_the_console_closes(window.context.station.close):
             application.exec()
     finally:
         window.context.close()
-        del keep
+        del display_handler
 
 
 def _on_losing_the_display(application: "QApplication", halt: Callable[[], None]) -> object:
-    """Xlib then ends the process on the spot, and the axes would run on. Returns what must be kept alive."""
+    """Have `halt` called if the X display goes, and return the handler, which must be kept alive.
+
+    Xlib then ends the process on the spot, and the axes would run on.
+    """
 
     def handle(display: object) -> int:
         halt()
@@ -99,6 +105,7 @@ def _on_losing_the_display(application: "QApplication", halt: Callable[[], None]
 
 
 def start_qt() -> "QApplication":
+    """Qt's application, or an InputError that says what this PC lacks for it."""
     displays = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform not in ("win32", "darwin") and not any(map(os.environ.get, displays)):
         raise InputError(
@@ -122,7 +129,7 @@ def start_qt() -> "QApplication":
 
 
 def _explain_fatal(kind: Any, context: Any, message: str) -> None:
-    """Qt aborts as soon as this returns from a fatal message, so the program ends here."""
+    """Say why Qt cannot start, and end the program, since Qt would abort as soon as this returned."""
     from PySide6.QtCore import QLibraryInfo, QtMsgType
 
     if kind != QtMsgType.QtFatalMsg:
@@ -133,9 +140,8 @@ def _explain_fatal(kind: Any, context: Any, message: str) -> None:
     else:
         display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
         problem = f"The display {display!r} does not answer; check DISPLAY, or start this on a desktop"
-        for plugin in Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath)).glob(
-            "platforms/libqxcb.so"
-        ):
+        plugins = Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath))
+        for plugin in plugins.glob("platforms/libqxcb.so"):
             try:
                 ctypes.CDLL(str(plugin))
             except OSError as error:
@@ -145,6 +151,7 @@ def _explain_fatal(kind: Any, context: Any, message: str) -> None:
 
 
 def _complain(message: str) -> None:
+    """Report an error without Qt: on the console, or on Windows in a message box if there is none."""
     if sys.stderr:
         with contextlib.suppress(OSError):
             print(f"Error: {message}", file=sys.stderr, flush=True)

@@ -17,26 +17,29 @@ from mmrange.app._window.pages.prompt_dialog import PromptDialog
 from mmrange.app._window.pages.queue_page import QueuePage
 from mmrange.app._window.pages.range_page import RangePage
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.widgets.basic import button, column, holder, label
+from mmrange.app._window.widgets.basic import FIRST_SIZES, MOVED_SIZES, button, column, holder, label
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.theme import apply_theme, icon
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._settings.base import read_toml
 from mmrange.procedures._motion.mover import halt_failed
 
-_SIZE = 1366, 768
+_WIDTH, _HEIGHT = 1366, 768
+_TITLE_BAR_HEIGHT = 32
 
 
 class MainWindow(QMainWindow):
     def __init__(self, range_path: Path | None = None) -> None:
         super().__init__()
-        self.context = context = WindowContext(self)
+        context = WindowContext(self)
+        self.context = context
         apply_theme(context.preferences.get("theme", ""))
         self._closing = False
+        """Whether the window closes as soon as the job in hand has stopped."""
         self.plan_page = PlanPage(context, lambda: self.show_page("Measure"))
         self.measure_page = MeasurePage(context, self.plan_page, lambda path: self.open_files([path]))
         self.range_page = RangePage(
-            context, lambda: self.plan_page.scan, self.measure_page.calibration_path, self._calibrated
+            context, lambda: self.plan_page.scan, self.measure_page.calibration_path, self._use_calibration
         )
         self.analyse_page = AnalysePage(context)
         self.queue_page = QueuePage(
@@ -51,31 +54,15 @@ class MainWindow(QMainWindow):
             "Analyse": self.analyse_page,
             "Queue": self.queue_page,
         }
-        self.tabs, stack = QTabBar(expanding=False, drawBase=False, usesScrollButtons=False), QStackedWidget()
-        self.tabs.setObjectName("pages")
-        for number, (name, page) in enumerate(self.pages.items(), 1):
-            self.tabs.setTabToolTip(self.tabs.addTab(name), f"Ctrl+{number}")
-            stack.addWidget(page)
-        self.tabs.currentChanged.connect(stack.setCurrentIndex)
-        self.tabs.currentChanged.connect(context.refreshed)
-        self.simulated, self.header, self.prompt = (
-            SimulatedBar(context),
-            Header(context, self.tabs),
-            PromptDialog(context),
-        )
+        self.tabs = QTabBar(expanding=False, drawBase=False, usesScrollButtons=False)
+        stack = self._stack_pages()
+        self.simulated = SimulatedBar(context)
+        self.header = Header(context, self.tabs)
+        self.prompt = PromptDialog(context)
         body = column(self.header, stack, context.banner, spacing=5, grow=stack)
         body.setContentsMargins(8, 4, 8, 0)
         self.setCentralWidget(holder(column(self.simulated, body, spacing=0, grow=body)))
-        self._doing, self._analysing = label(), label()
-        self._doing.setMinimumWidth(40)
-        self._busy = QProgressBar(maximum=0)
-        self._busy.setMaximumSize(120, 12)
-        self.cancel = button("Cancel", "Give up the analysis or export", context.analyst.cancel)
-        self.cancel.setMaximumHeight(self.fontMetrics().height() + 4)
-        self.statusBar().addPermanentWidget(self._doing, 1)
-        self.statusBar().setFixedHeight(self.fontMetrics().height() + 10)
-        for each in (self._analysing, self._busy, self.cancel):
-            self.statusBar().addPermanentWidget(each)
+        self._build_status_bar()
         build_menus(self.menuBar(), self)
         self.setWindowIcon(icon())
         self.setAcceptDrops(True)
@@ -86,17 +73,44 @@ class MainWindow(QMainWindow):
         self.range_page.choice.open(range_path or (Path(remembered) if remembered else None))
         self.measure_page.offer_unfinished(lambda: self.show_page("Measure"))
 
+    def _stack_pages(self) -> QStackedWidget:
+        """Give splitter page its tab, and return the widget that shows the chosen one."""
+        stack = QStackedWidget()
+        self.tabs.setObjectName("pages")
+        for number, (name, page) in enumerate(self.pages.items(), 1):
+            index = self.tabs.addTab(name)
+            self.tabs.setTabToolTip(index, f"Ctrl+{number}")
+            stack.addWidget(page)
+        self.tabs.currentChanged.connect(stack.setCurrentIndex)
+        self.tabs.currentChanged.connect(self.context.refreshed)
+        return stack
+
+    def _build_status_bar(self) -> None:
+        self._range_activity = label()
+        self._range_activity.setMinimumWidth(40)
+        self._analysis_activity = label()
+        self._busy = QProgressBar(maximum=0)
+        self._busy.setMaximumSize(120, 12)
+        self.cancel = button("Cancel", "Give up the analysis or export", self.context.analyst.cancel)
+        self.cancel.setMaximumHeight(self.fontMetrics().height() + 4)
+        bar = self.statusBar()
+        bar.addPermanentWidget(self._range_activity, 1)
+        bar.setFixedHeight(self.fontMetrics().height() + 10)
+        for widget in (self._analysis_activity, self._busy, self.cancel):
+            bar.addPermanentWidget(widget)
+
     def show_page(self, name: str) -> None:
         self.tabs.setCurrentIndex(list(self.pages).index(name))
 
     def open_files(self, paths: Sequence[Path]) -> None:
-        """Each goes to the page that it belongs on."""
+        """Open splitter file on the page that it belongs on."""
         for path in paths:
             if path.suffix.lower() == ".mmcal":
-                self._calibrated(path)
+                self._use_calibration(path)
             elif path.suffix.lower() == ".toml":
                 self._open_settings(path)
-        if measurements := [path for path in paths if path.suffix.lower() not in (".toml", ".mmcal")]:
+        measurements = [path for path in paths if path.suffix.lower() not in (".toml", ".mmcal")]
+        if measurements:
             self.show_page("Analyse")
             self.analyse_page.open(measurements)
 
@@ -105,12 +119,13 @@ class MainWindow(QMainWindow):
         self.context.restyled.emit()
 
     def reset_layout(self) -> None:
-        for each in self._splitters():
-            each.setSizes(each.property("first sizes"))
-            each.setProperty("moved to", None)
+        for splitter in self._splitters():
+            splitter.setSizes(splitter.property(FIRST_SIZES))
+            splitter.setProperty(MOVED_SIZES, None)
 
     def stop_and_close(self) -> None:
-        self._closing, self.context.last_error = True, None
+        self._closing = True
+        self.context.last_error = None
         if self.context.station.job:
             self.context.station.stop()
         else:
@@ -119,8 +134,9 @@ class MainWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent) -> None:
         if job := self.context.station.job:
             event.ignore()
-            kept = " Every point is kept, and you can go on from there later." * self.measure_page.running
-            text = f"The range is at work ({job.title.lower()}). Closing halts the axes.{kept}"
+            text = f"The range is at work ({job.title.lower()}). Closing halts the axes."
+            if self.measure_page.running:
+                text += " Every point is kept, and you can go on from there later."
             if not self._closing:
                 ask(self, "Close mmrange", text, {"Stop and close": self.stop_and_close}, "Keep going")
             return
@@ -141,12 +157,7 @@ class MainWindow(QMainWindow):
                 return
         self.context.close()
         self.plan_page.remember()
-        splitters = {each.objectName(): each.property("moved to") for each in self._splitters()}
-        self.context.preferences.update(
-            geometry=self.saveGeometry().toHex().toStdString(),
-            page=self.tabs.currentIndex(),
-            splitters=splitters,
-        )
+        self._save_layout()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -156,6 +167,7 @@ class MainWindow(QMainWindow):
         self.open_files([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
 
     def _open_settings(self, path: Path) -> None:
+        """Open a range, campaign or scan file, which its keys tell apart. If it cannot be read, its name does."""
         table = {}
         with contextlib.suppress(InputError):  # the page says what is wrong, and offers to mend it
             table = read_toml(path)
@@ -169,45 +181,66 @@ class MainWindow(QMainWindow):
             self.show_page("Plan")
             self.plan_page.open(path)
 
-    def _calibrated(self, path: Path) -> None:
+    def _use_calibration(self, path: Path) -> None:
         self.measure_page.calibration.enter(str(path.resolve()))
         self.context.banner.tell(
             "file", "good", f"The next runs use the calibration {path}; see the Measure page."
         )
 
     def _splitters(self) -> list[QSplitter]:
-        return [each for each in self.findChildren(QSplitter) if each.property("first sizes")]
+        return [splitter for splitter in self.findChildren(QSplitter) if splitter.property(FIRST_SIZES)]
+
+    def _save_layout(self) -> None:
+        self.context.preferences.update(
+            geometry=self.saveGeometry().toHex().toStdString(),
+            page=self.tabs.currentIndex(),
+            splitters={
+                splitter.objectName(): splitter.property(MOVED_SIZES) for splitter in self._splitters()
+            },
+        )
 
     def _restore_layout(self) -> None:
         preferences = self.context.preferences
         if not self.restoreGeometry(QByteArray.fromHex(preferences.get("geometry", "").encode())):
             room = self.screen().availableGeometry()
-            self.resize(min(_SIZE[0], room.width()), min(_SIZE[1], room.height() - 32))
-        for each in self._splitters():
-            sizes = preferences.get("splitters", dict[str, object]()).get(each.objectName())
-            if isinstance(sizes, list) and all(
-                isinstance(size, int) and 0 < size < 100_000 for size in sizes
-            ):
-                each.setSizes(sizes)
-                each.setProperty("moved to", sizes)
+            self.resize(min(_WIDTH, room.width()), min(_HEIGHT, room.height() - _TITLE_BAR_HEIGHT))
+        stored_sizes: dict[str, object] = preferences.get("splitters", {})
+        for splitter in self._splitters():
+            sizes = stored_sizes.get(splitter.objectName())
+            if isinstance(sizes, list) and all(map(_is_size, sizes)):
+                splitter.setSizes(sizes)
+                splitter.setProperty(MOVED_SIZES, sizes)
         self.tabs.setCurrentIndex(preferences.get("page", 0) % len(self.pages))
 
     def _refresh(self) -> None:
-        station, task, measuring = self.context.station, self.context.analyst.task, self.measure_page
-        doing, progress = f"{station.job.title}…" if station.job else "Ready.", measuring.progress
-        if measuring.running and progress:
-            doing = f"{progress.points_done} of {progress.points_planned} points. {measuring.state_text()}"
-        self._doing.setText("Stopping…" if station.job and station.control.stopping.is_set() else doing)
-        self._analysing.setText(
-            ": ".join(filter(None, [task.title[:50], task.feedback.phase])) if task else ""
-        )
-        for each in (self._busy, self.cancel):
-            each.setVisible(task is not None)
-        name = station.range_file.settings.name
-        self.setWindowTitle(f"{'SIMULATED: ' * station.simulated}{name} – mmrange")
+        station = self.context.station
+        self._range_activity.setText(self._range_activity_text())
+        self._show_analysis_activity()
+        title = f"{station.range_file.settings.name} – mmrange"
+        self.setWindowTitle(f"SIMULATED: {title}" if station.simulated else title)
         if self._closing and station.job is None:
             error = self.context.last_error
             if error and (not isinstance(error, Stopped) or halt_failed(error)):  # a person must see it
                 self._closing = False
             else:
                 self.close()
+
+    def _range_activity_text(self) -> str:
+        station = self.context.station
+        if station.job and station.control.stopping.is_set():
+            return "Stopping…"
+        progress = self.measure_page.progress
+        if self.measure_page.running and progress:
+            return f"{progress.points_done} of {progress.points_planned} points. {self.measure_page.state_text()}"
+        return f"{station.job.title}…" if station.job else "Ready."
+
+    def _show_analysis_activity(self) -> None:
+        task = self.context.analyst.task
+        parts = [task.title[:50], task.feedback.phase] if task else []
+        self._analysis_activity.setText(": ".join(part for part in parts if part))
+        self._busy.setVisible(task is not None)
+        self.cancel.setVisible(task is not None)
+
+
+def _is_size(stored: object) -> bool:
+    return isinstance(stored, int) and 0 < stored < 100_000

@@ -180,12 +180,12 @@ def test_only_the_receivers_own_jogs_put_off_the_question_for_the_hook(start, mo
     jog(person, "theta", 10)
     person.confirm_hook()
     person.settle()
-    since = person.station._trusted[1]
+    since = person.station._trusted.since_s
     for axis, target in (("x", 1), ("theta", 80)):  # a stage, and a refusal
         jog(person, axis, target)
         person.settle()
-    assert person.station._trusted[1] == since
-    monkeypatch.setattr(station, "_TRUSTED_S", 0.0)
+    assert person.station._trusted.since_s == since
+    monkeypatch.setattr(station, "_HOOK_TRUSTED_S", 0.0)
     jog(person, "theta", 20)
     assert person.question().kind == "hook"
 

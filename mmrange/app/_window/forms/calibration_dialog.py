@@ -5,8 +5,19 @@ from pathlib import Path
 
 from mmrange.app._console.descriptions import residual_text
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.widgets.basic import Choice, Field, button, column, form, label, row, show_text
+from mmrange.app._window.widgets.basic import (
+    Choice,
+    Field,
+    Problems,
+    button,
+    column,
+    form,
+    label,
+    row,
+    show_text,
+)
 from mmrange.app._window.widgets.dialogs import Dialog, ask_to_replace
+from mmrange.app._window.widgets.vocabulary import CALIBRATION_LABELS
 from mmrange.data._settings.range_file import STARTER_FOLDER
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequencies, format_frequency
@@ -26,9 +37,12 @@ class CalibrationDialog(Dialog):
         self, context: WindowContext, scan: Callable[[], ScanFile | None], made: Callable[[Path], object]
     ) -> None:
         super().__init__(context.window, "Calibrate")
-        self._context, self._scan, self._made = context, scan, made
+        self._context = context
+        self._scan = scan
+        self._made = made
+        self._shown_scan: ScanFile | None = None
         self.kind = Choice(
-            [(title, kind) for kind, title in _KINDS.items()], "What to calibrate", self._chosen
+            [(title, kind) for kind, title in _KINDS.items()], "What to calibrate", self._kind_chosen
         )
         self.kit = Field("A kit file, or a band", browse=context.browser("The kit", "Kit files (*.toml)"))
         self.base = Field(
@@ -38,64 +52,78 @@ class CalibrationDialog(Dialog):
             "The file to write", browse=context.browser("The calibration", CALIBRATIONS, mode="name")
         )
         self.again = Field("Standards to measure again, with ; between; the others are kept", hint="none")
-        self._sweep, self._problem = label(wrap=True), label(tone="error", wrap=True)
+        self._sweep = label(wrap=True)
+        self._problem = Problems.place()
         fields = form(
             ("Kind", self.kind),
             ("Sweep", self._sweep),
-            ("Kit", self.kit),
-            ("First tier", self.base),
-            ("Measure again", self.again),
+            (CALIBRATION_LABELS["kit"], self.kit),
+            (CALIBRATION_LABELS["base"], self.base),
+            (CALIBRATION_LABELS["again"], self.again),
             ("Save as", self.target),
         )
         note = "You are asked for each standard in turn. Every sweep is saved at once, so after a stop you can go on."
         buttons = row(None, button("Calibrate", "", self._start), button("Cancel", "", self.reject))
-        self._problem.hide()
-        self._chosen()
-        last = context.preferences.get(
-            "calibrating", list[str]()
-        )  # one that was stopped goes on under its own name
-        if len(last) == 4 and last[0] in _KINDS:
-            self.kind.choose(last[0])
-            self._chosen()
-            for field, text in zip((self.kit, self.base, self.target), last[1:], strict=True):
-                field.line.setText(str(text))
+        self._kind_chosen()
+        self._restore_unfinished()
         self._show_sweep()
         context.refreshed.connect(self._show_sweep)
         self.present(column(fields, label(note, "hint", wrap=True), self._problem, buttons, spacing=10), 620)
 
-    def _chosen(self) -> None:
-        kind, earlier = self.kind.value, self._context.preferences.paths("one-port")
+    def _restore_unfinished(self) -> None:
+        """Fill in a calibration that was stopped, so that it goes on under its own name."""
+        unfinished: list[str] = self._context.preferences.get("calibrating", [])
+        if len(unfinished) != 4:
+            return
+        kind, *texts = unfinished
+        if kind in _KINDS:
+            self.kind.choose(kind)
+            self._kind_chosen()
+            for field, text in zip((self.kit, self.base, self.target), texts, strict=True):
+                field.line.setText(str(text))
+
+    def _kind_chosen(self) -> None:
+        kind = self.kind.value
+        one_ports = self._context.preferences.paths("one-port")
         self.kit.setEnabled(kind != "thru")
         self.kit.line.setPlaceholderText("needed" if kind == "wafer" else "the band's built-in kit")
-        example = kind == "wafer" and self._context.station.simulated
-        self.kit.line.setText(str(STARTER_FOLDER / "kits" / "substrate.toml") * example)
+        use_example = kind == "wafer" and self._context.station.simulated
+        self.kit.line.setText(str(STARTER_FOLDER / "kits" / "substrate.toml") if use_example else "")
         self.base.setEnabled(kind in ("wafer", "thru"))
         self.base.line.setPlaceholderText({"wafer": "needed", "thru": "none"}.get(kind, ""))
-        self.base.line.setText(str(earlier[0]) if earlier and kind == "wafer" else "")
+        self.base.line.setText(str(one_ports[0]) if one_ports and kind == "wafer" else "")
         self.target.line.setText(str(self._context.folder / f"{kind}.mmcal"))
 
     def _show_sweep(self) -> None:
-        if (scan := self._scan()) is not self._shown or not self._sweep.text():
-            self._shown, text = scan, "The scan on the Plan page has an error"
-            if sweep := scan and scan.settings.sweep:
-                text = f"That of the Plan page: {format_frequencies(sweep.frequencies_hz())}"
-                text += f", at {format_frequency(sweep.if_bandwidth)}"
-            self._sweep.setText(text)
-
-    _shown: ScanFile | None = None
+        scan = self._scan()
+        if scan is self._shown_scan and self._sweep.text():
+            return
+        self._shown_scan = scan
+        if scan is None:
+            self._sweep.setText("The scan on the Plan page has an error")
+            return
+        sweep = scan.settings.sweep
+        frequencies = format_frequencies(sweep.frequencies_hz())
+        self._sweep.setText(
+            f"That of the Plan page: {frequencies}, at {format_frequency(sweep.if_bandwidth)}"
+        )
 
     def _start(self) -> None:
-        if (scan := self._scan()) is None:
+        scan = self._scan()
+        if scan is None:
             show_text(self._problem, "The sweep comes from the Plan page; correct the scan there.")
         elif self.kind.value == "wafer" and not (self.kit.value and self.base.value):
             show_text(self._problem, "A wafer calibration needs its kit and a first tier; choose both.")
         else:
-            ask_to_replace(
-                self, path := self._context.folder / self.target.value, lambda: self._measure(scan, path)
-            )
+            path = self._context.folder / self.target.value
+            ask_to_replace(self, path, lambda: self._measure(scan, path))
 
     def _measure(self, scan: ScanFile, path: Path) -> None:
-        context, made, kind, kit = self._context, self._made, self.kind.value, self.kit.value or None
+        # The job outlives the dialog, and runs on another thread, so it gets plain values.
+        context = self._context
+        made = self._made
+        kind = self.kind.value
+        kit = self.kit.value or None
         base = context.folder / self.base.value if self.base.value else None
         again = [name.strip() for name in self.again.value.split(";") if name.strip()]
 

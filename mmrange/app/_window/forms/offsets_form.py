@@ -16,7 +16,8 @@ _WAYS = {
     "Virtual array, across": "x",
     "Virtual array, axial": "z",
 }
-_FIRST = {
+_VIRTUAL_ARRAYS = ("x", "z")
+_FIRST_OFFSETS = {
     "x": {"start": -0.0016, "stop": 0.0016, "step": 0.0004},
     "feed": {"start": -0.01, "stop": 0.01, "step": 0.0025},
 }
@@ -32,8 +33,9 @@ class OffsetsForm(QGroupBox):
         self.way = Choice(_WAYS.items(), tip, self._chosen)
         self.values = {axis: ValuesField(axis, "mm", "not moved") for axis in ("x", "y", "z", "feed")}
         self.still = Field("Nearer the axis than this, the second cut is not shifted", "°", "2")
-        self._still_row, self.problem = holder(row("No shift within", self.still)), Problems.place()
-        for edited in (self.still.edited, *(each.edited for each in self.values.values())):
+        self._still_row = holder(row("No shift within", self.still))
+        self.problem = Problems.place()
+        for edited in (self.still.edited, *(values.edited for values in self.values.values())):
             edited.connect(self.edited)
         planner = button(
             "Planner…",
@@ -44,35 +46,44 @@ class OffsetsForm(QGroupBox):
         self.setLayout(column(first, *self.values.values(), self._still_row, self.problem, margin=7))
 
     def load(self, table: Mapping[str, Any], compact: bool) -> None:
-        moved = "feed" if "feed" in table else "antenna" if table else ""
-        self.way.choose(str(table.get("virtual_array", moved)).lower())
+        """Show a scan's [offsets]. The fields of the ways that it does not take get the usual values."""
+        moves_feed = "feed" in table
+        if "virtual_array" in table:
+            self.way.choose(str(table["virtual_array"]).lower())
+        elif moves_feed:
+            self.way.choose("feed")
+        else:
+            self.way.choose("antenna" if table else "")
+        has_offsets = any(axis in table for axis in self.values)
         for axis, values in self.values.items():
-            own = (axis == "feed") == (moved == "feed") and table.keys() & self.values.keys()
-            values.load(
-                table.get(axis, []) if own else _FIRST.get("feed" if compact and axis == "x" else axis, [])
-            )
+            if has_offsets and (axis == "feed") == moves_feed:
+                values.load(table.get(axis, []))
+            elif compact and axis == "x":
+                values.load(_FIRST_OFFSETS["feed"])
+            else:
+                values.load(_FIRST_OFFSETS.get(axis, []))
         self.still.line.setText(str(table.get("still_within", "")))
         self._chosen()
 
     def table(self) -> dict[str, Any] | None:
-        if (way := self.way.value) in ("x", "z"):
-            still = self.still.line.text().strip()
-            return {"virtual_array": way} | ({"still_within": stored_angle(still)} if still else {})
-        return (
-            {axis: value for axis in self._axes() if (value := self.values[axis].value()) != []}
-            if way
-            else None
-        )
+        """The scan's [offsets], or None if nothing is moved."""
+        way = self.way.value
+        if not way:
+            return None
+        if way in _VIRTUAL_ARRAYS:
+            table = {"virtual_array": way}
+            if still := self.still.line.text().strip():
+                table["still_within"] = stored_angle(still)
+            return table
+        offsets = {axis: self.values[axis].value() for axis in self._axes()}
+        return {axis: values for axis, values in offsets.items() if values != []}
 
     def field_of(self, key: str) -> QWidget:
-        axis, _, part = key.partition(".")
-        return (
-            self.values[axis].field_of(part)
-            if axis in self._axes()
-            else self.still
-            if axis == "still_within"
-            else self.way
-        )
+        """The widget to mark for a refusal of a key within [offsets]."""
+        name, _, part = key.partition(".")
+        if name in self._axes():
+            return self.values[name].field_of(part)
+        return self.still if name == "still_within" else self.way
 
     def _axes(self) -> list[str]:
         return {"antenna": ["x", "y", "z"], "feed": ["feed"]}.get(self.way.value, [])
@@ -80,5 +91,5 @@ class OffsetsForm(QGroupBox):
     def _chosen(self) -> None:
         for axis, values in self.values.items():
             values.setVisible(axis in self._axes())
-        self._still_row.setVisible(self.way.value in ("x", "z"))
+        self._still_row.setVisible(self.way.value in _VIRTUAL_ARRAYS)
         self.edited.emit()

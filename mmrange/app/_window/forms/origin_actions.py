@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from mmrange.app._console.descriptions import centering_text, origin_text
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import MmrangeError
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
 
 
 def find_origin(context: WindowContext, calibration: Path | None) -> None:
+    """Offer the search for the origin on the arc's echo, and then to write what it finds to the range file."""
+
     def search(listener: Listener) -> tuple[RangeFile, "Origin"]:
         from mmrange.procedures._setup.origin import search_origin
 
@@ -56,6 +57,8 @@ def find_origin(context: WindowContext, calibration: Path | None) -> None:
 
 
 def center_phase(context: WindowContext) -> None:
+    """Fit the phase centre of a run that the user chooses, and offer to move it to the origin."""
+
     def fit(path: Path, listener: Listener) -> "Centering":
         from mmrange.procedures._setup.origin import centering_of
 
@@ -69,7 +72,7 @@ def center_phase(context: WindowContext) -> None:
     def offer(centering: "Centering") -> None:
         paragraphs = [centering_text(centering), *(finding.neutral for finding in centering.findings)]
         go = partial(context.work, "Moving the antenna", partial(move, centering))
-        text = for_the_window("\n\n".join(paragraphs))
+        text = "\n\n".join(paragraphs)
         ask(context.window, "Put the phase centre at the origin", text, {"Move the stage": go})
 
     def chosen(paths: list[Path]) -> None:

@@ -1,10 +1,10 @@
 """Which range the window works: its file, its set-up, and the connection to it."""
 
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QGroupBox
+from PySide6.QtWidgets import QGroupBox, QWidget
 
 from mmrange.app._api.replay import check_scene, own_scan, replay_range
 from mmrange.app._window.forms.replay_dialog import ReplayDialog
@@ -30,31 +30,35 @@ class RangeChoice(QGroupBox):
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__("Range")
-        self._context, self._station = context, context.station
-        self._name, self._path = label(bold=True, wrap=True), label(tone="hint", wrap=True)
+        self._context = context
+        self._station = context.station
+        self._replay_texts: dict[str, str] = {}
+        self._name = label(bold=True, wrap=True)
+        self._path = label(tone="hint", wrap=True)
         self._setup = Choice(
-            [], "What is fitted to the range now. This is written to the range file.", self._fit
+            [], "What is fitted to the range now. This is written to the range file.", self._change_setup
         )
         self._connect = button(
             "Connect", "Connect to the instruments, or let go of them. Nothing moves.", self.toggle
         )
-        self._buttons = [
+        files = [
             button("Open…", "Choose a range file", self.choose),
             button("Edit…", "Edit the range file: instruments, axes and keep-out zones", self.edit),
             button("New…", "Write a commented range file, example scans and kits into a folder", self.new),
             button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
             button("Compact", "Use the built-in simulated compact range", partial(self.open, COMPACT)),
-            button("Replay…", "Make a run or a pattern the scene of a simulated range", self.choose_replay),
-            button("Check", "Identify and test every instrument. Nothing moves.", self.check),
         ]
-        files, actions = (
-            row(*self._buttons[:5], None),
-            row("Set-up", self._setup, None, self._buttons[5], self._connect, self._buttons[6]),
+        replay = button(
+            "Replay…", "Make a run or a pattern the scene of a simulated range", self.choose_replay
         )
-        self.setLayout(column(self._name, self._path, files, actions, spacing=4, margin=7))
+        check = button("Check", "Identify and test every instrument. Nothing moves.", self.check)
+        self._controls: list[QWidget] = [*files, replay, check, self._connect, self._setup]
+        actions = row("Set-up", self._setup, None, replay, self._connect, check)
+        self.setLayout(column(self._name, self._path, row(*files, None), actions, spacing=4, margin=7))
 
     def show_range(self, range_file: RangeFile) -> None:
-        settings, path = range_file.settings, str(range_file.path or range_file.source.capitalize())
+        settings = range_file.settings
+        path = str(range_file.path or range_file.source.capitalize())
         self._name.setText(settings.name)
         self._path.setText(path if len(path) < 75 else f"…{path[-70:]}")
         self._path.setToolTip(tooltip(path))
@@ -63,9 +67,10 @@ class RangeChoice(QGroupBox):
 
     def refresh(self) -> None:
         self._connect.setText("Disconnect" if self._station.is_open else "Connect")
-        for each in (*self._buttons, self._connect, self._setup):
-            each.setEnabled(self._station.job is None)
-        if (range_file := self._station.range_file).settings.replays and not range_file.path:
+        for control in self._controls:
+            control.setEnabled(self._station.job is None)
+        range_file = self._station.range_file
+        if range_file.settings.replays and not range_file.path:
             self._setup.setEnabled(False)
 
     def choose(self) -> None:
@@ -74,6 +79,8 @@ class RangeChoice(QGroupBox):
         )
 
     def open(self, path: Path | None) -> None:
+        """Work with a range file from now on, or with None with the built-in simulated range."""
+
         def failed(error: Exception) -> None:
             mend = {"Edit the file…": partial(self._edit, path)} if path and path.is_file() else {}
             self._context.fail(error, "range", mend)
@@ -86,23 +93,20 @@ class RangeChoice(QGroupBox):
 
         self._context.work("Opening the range", lambda listener: self._use(load_range(path)), opened, failed)
 
-    @cached_property
-    def _replay_texts(self) -> dict[str, str]:
-        return {}
-
     def choose_replay(self) -> None:
         ReplayDialog(self._context, self.replay, self._replay_texts)
 
     def replay(self, path: Path, frequency_hz: float | None) -> None:
-        """A run on a copy of its own range, and any other file on a copy of the present one."""
+        """Replay a run on a copy of its own range, and any other file on a copy of the present one."""
 
         def work(listener: Listener) -> ScanFile | None:
-            like = None if (run := is_run(path)) else self._station.range_file
-            range_file = replay_range(path, like, frequency_hz, None)
-            if not run:
-                check_scene(range_file)
+            if is_run(path):
+                self._use(replay_range(path, None, frequency_hz, None))
+                return own_scan(path)
+            range_file = replay_range(path, self._station.range_file, frequency_hz, None)
+            check_scene(range_file)
             self._use(range_file)
-            return own_scan(path) if run else None
+            return None
 
         def opened(scan: ScanFile | None) -> None:
             step = (
@@ -147,6 +151,7 @@ class RangeChoice(QGroupBox):
             ask(self._context.window, "Edit the range", text, {"New…": self.new})
 
     def toggle(self) -> None:
+        """Connect, or disconnect."""
         station = self._station
         if station.is_open:
             self._context.work("Disconnecting", lambda listener: station.switch(station.range_file))
@@ -178,7 +183,7 @@ class RangeChoice(QGroupBox):
         self._context.work("Checking", work, passed)
 
     def _use(self, range_file: RangeFile) -> None:
-        """Only a simulator in memory is connected unasked."""
+        """Make it the station's range, on the station's thread. Only a simulator in memory is connected unasked."""
         admit(range_file)
         self._station.switch(range_file)
         if range_file.settings.in_memory:
@@ -200,8 +205,9 @@ class RangeChoice(QGroupBox):
         else:
             self.open(path)
 
-    def _fit(self) -> None:
-        setup, old = self._setup.value, self._station.range_file
+    def _change_setup(self) -> None:
+        setup = self._setup.value
+        old = self._station.range_file
 
         def work(listener: Listener) -> None:
             text = range_text(old)

@@ -29,8 +29,9 @@ class RegionForm(QFrame):
         radius = in_unit(table["antenna_radius"], "mm", "m") if "antenna_radius" in table else ""
         self.radius = Field(tip, "mm", "no thinning", text=radius)
         self.problem = Problems.place()
-        for edited in (*(each.edited for each in self.angles.values()), self.hook.edited, self.radius.edited):
-            edited.connect(self.edited)
+        fields: list[ValuesField | Field] = [*self.angles.values(), self.hook, self.radius]
+        for field in fields:
+            field.edited.connect(self.edited)
         last = row(
             "Hook offset",
             self.hook,
@@ -41,16 +42,18 @@ class RegionForm(QFrame):
         self.setLayout(column(*self.angles.values(), last, self.problem, spacing=3, margin=5))
 
     def table(self) -> dict[str, object]:
-        hook = {"hook_offset": stored_angle(text)} if (text := self.hook.line.text().strip()) else {}
-        hook |= {"antenna_radius": self.radius.value} if self.radius.value else {}
-        return hook | {name: angles.value() for name, angles in self.angles.items()}
+        table: dict[str, object] = {}
+        if hook_offset := self.hook.line.text().strip():
+            table["hook_offset"] = stored_angle(hook_offset)
+        if self.radius.value:
+            table["antenna_radius"] = self.radius.value
+        return table | {name: angles.value() for name, angles in self.angles.items()}
 
     def fields_of(self, key: str) -> list[QWidget]:
+        """The widgets to mark for a refusal of a key within the region, or with no key of the region itself."""
         name, _, part = key.partition(".")
-        if name not in self.angles:
-            return (
-                [self.radius if name == "antenna_radius" else self.hook]
-                if name
-                else list(self.angles.values())
-            )
-        return [self.angles[name].field_of(part)]
+        if not name:
+            return list(self.angles.values())
+        if name in self.angles:
+            return [self.angles[name].field_of(part)]
+        return [self.radius if name == "antenna_radius" else self.hook]

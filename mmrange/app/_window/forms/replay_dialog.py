@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.widgets.basic import Field, button, column, form, label, row, show_text
+from mmrange.app._window.widgets.basic import Field, Problems, button, column, form, label, row, show_text
 from mmrange.app._window.widgets.dialogs import Dialog
 from mmrange.data._errors import InputError
 from mmrange.data._units import parse_option
@@ -21,27 +21,29 @@ class ReplayDialog(Dialog):
         self, context: WindowContext, then: Callable[[Path, float | None], object], texts: dict[str, str]
     ) -> None:
         """`texts` keeps what was typed for the next time, as after a refusal."""
-        self._texts = texts
         super().__init__(context.window, "Replay")
-        self._context, self._then = context, then
+        self._texts = texts
+        self._context = context
+        self._then = then
         self.file = Field("A run, or any pattern file", browse=context.browser("The scene", "All files (*)"))
         self.frequency = Field("Only for a file that states none", "GHz", "the file's own")
         for name, field in (("file", self.file), ("frequency", self.frequency)):
             field.line.setText(texts.get(name, ""))
-        (problem := label(tone="error", wrap=True)).hide()
-        self._problem = problem
+        self._problem = Problems.place()
         buttons = row(None, button("Use it", "", self._use), button("Cancel", "", self.reject))
         fields = form(("File", self.file), ("Frequency", self.frequency))
-        self.present(column(label(_ABOUT, wrap=True), fields, problem, buttons, spacing=10), 560)
+        self.present(column(label(_ABOUT, wrap=True), fields, self._problem, buttons, spacing=10), 560)
 
     def _use(self) -> None:
         try:
             if not self.file.value:
                 raise InputError("Choose a file.")
-            hz = parse_option("The frequency", self.frequency.value, "Hz") if self.frequency.value else None
+            frequency_hz = (
+                parse_option("The frequency", self.frequency.value, "Hz") if self.frequency.value else None
+            )
         except InputError as error:
             show_text(self._problem, message_of(error))
             return
         self._texts |= {"file": self.file.line.text(), "frequency": self.frequency.line.text()}
         self.accept()
-        self._then(self._context.folder / self.file.value, hz)
+        self._then(self._context.folder / self.file.value, frequency_hz)

@@ -26,6 +26,8 @@ from mmrange.data._settings.simulation import AntennaKind
 
 
 class _Entry(NamedTuple):
+    """A key of the scan file that is one line of text on the form."""
+
     key: str
     title: str
     tip: str
@@ -37,6 +39,14 @@ class _Entry(NamedTuple):
     """The kinds of scan that have it, if not all do."""
 
 
+class _Control(NamedTuple):
+    """A control on the form, with its key in the scan file."""
+
+    key: str
+    title: str
+    widget: QWidget
+
+
 class _Place(NamedTuple):
     """Where a refusal is shown, and the fields that are marked with it."""
 
@@ -44,7 +54,7 @@ class _Place(NamedTuple):
     fields: list[QWidget]
 
 
-_OF_THE_STAGE = ("sar", "quiet-zone")
+_STAGE_SCANS = ("sar", "quiet-zone")
 
 
 _SWEEP = (
@@ -79,7 +89,7 @@ _REVISITS = _Entry(
     ("pattern",),
 )
 _RECEIVER = (
-    _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", _OF_THE_STAGE),
+    _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", _STAGE_SCANS),
     _Entry(
         "phi",
         "Receiver φ",
@@ -87,9 +97,9 @@ _RECEIVER = (
         "°",
         "deg",
         "0",
-        _OF_THE_STAGE,
+        _STAGE_SCANS,
     ),
-    _Entry("hook_offset", "Hook offset", "Where the hook is mounted", "°", "deg", "0", _OF_THE_STAGE),
+    _Entry("hook_offset", "Hook offset", "Where the hook is mounted", "°", "deg", "0", _STAGE_SCANS),
 )
 _FIRST_APERTURE = {
     "x": {"start": -0.0275, "stop": 0.0275, "step": 0.0005},
@@ -113,9 +123,20 @@ _FIRST_REGION = {"theta": {"start": 0, "stop": 50, "step": 5}, "phi": [0, 90, 18
 
 
 def _text_of(raw: object, entry: _Entry) -> str:
-    if raw is None or raw is False or not entry.base or str(raw).lower() == "off":
-        return "" if raw is None else "off" if entry.base else str(raw)
+    """A value of the file as its field shows it."""
+    if raw is None:
+        return ""
+    if not entry.base:
+        return str(raw)
+    if raw is False or str(raw).lower() == "off":
+        return "off"
     return in_unit(raw, entry.unit, entry.base)
+
+
+def _stored(text: str, entry: _Entry) -> int | str:
+    """A field's text as the file holds it."""
+    is_count = not entry.base and re.fullmatch(r"-?[0-9]{1,12}", text)
+    return int(text) if is_count else text
 
 
 def _as_sentence(text: str) -> str:
@@ -138,6 +159,20 @@ class ScanForm(QWidget):
         self.compact = False
         """Whether the fields that a scan leaves out are filled in for a compact range."""
         self.regions: list[RegionForm] = []
+        self.offsets = OffsetsForm()
+        self.offsets.edited.connect(self.edited)
+        self._bias = form()
+        self._bias_group = group("Bias", self._bias)
+        self._bias_group.hide()
+        general = self._build_general()
+        sweep = self._build_sweep()
+        passes = self._build_passes()
+        self._directions = self._build_directions()
+        self._stage = self._build_stage()
+        parts = general, sweep, passes, self._bias_group, self._directions, self.offsets, self._stage
+        self.setLayout(column(*parts, None, margin=2))
+
+    def _build_general(self) -> QWidget:
         self.kind = Choice(
             [(title, kind) for kind, title in _KINDS.items()], "The kind of scan", self._kind_chosen
         )
@@ -153,49 +188,59 @@ class ScanForm(QWidget):
             "What a simulated range mounts for this scan. A real range ignores it.",
             self.edited.emit,
         )
-        self.polarizations = Choice(
-            _POLARIZATIONS.items(), "The receiver is turned by hand between them", self.edited.emit
-        )
         self._general = form(("Kind", self.kind), ("Antenna", self.name), ("Notes", self.notes))
-        self._add(self._general, ("antenna.simulate_as", "Simulate as", self.specimen))
-        sweep, self._passes, self._bias = form(), form(), form()
-        for i in range(0, len(_SWEEP), 2):
-            self._add(sweep, *map(self._field, _SWEEP[i : i + 2]))
+        self._add(self._general, _Control("antenna.simulate_as", "Simulate as", self.specimen))
+        return holder(self._general)
+
+    def _build_sweep(self) -> QWidget:
+        sweep = form()
+        for left, right in zip(_SWEEP[::2], _SWEEP[1::2], strict=True):
+            self._add(sweep, self._field(left), self._field(right))
+        return group("Sweep", sweep)
+
+    def _build_passes(self) -> QWidget:
+        tip = "The receiver is turned by hand between them"
+        self.polarizations = Choice(_POLARIZATIONS.items(), tip, self.edited.emit)
+        self._passes = form()
         self._add(self._passes, self._field(_REPEATS))
+        self._row_of_patterns = self._passes.rowCount()
         self._add(
-            self._passes, ("polarizations", "Polarisations", self.polarizations), self._field(_REVISITS)
+            self._passes,
+            _Control("polarizations", "Polarisations", self.polarizations),
+            self._field(_REVISITS),
         )
-        self._region_rows, self._region_problem = column(), Problems.place()
-        self._places["region"] = _Place(self._region_problem, [])
-        add = button(
-            "Add a region", "Another block of directions, as for another hook offset", self._add_clicked
-        )
-        self._directions = group(
-            "Directions", column(self._region_rows, self._region_problem, row(add, None))
-        )
-        self.aperture, stage, receiver = dict[str, ValuesField](), form(), form()
+        return group("Passes", self._passes)
+
+    def _build_directions(self) -> QWidget:
+        self._region_rows = column()
+        problem = Problems.place()
+        self._places["region"] = _Place(problem, [])
+        tip = "Another block of directions, as for another hook offset"
+        add = button("Add a region", tip, self._add_clicked)
+        return group("Directions", column(self._region_rows, problem, row(add, None)))
+
+    def _build_stage(self) -> QWidget:
+        self.aperture: dict[str, ValuesField] = {}
+        stage = form()
         for axis in _FIRST_APERTURE:
-            self.aperture[axis] = values = ValuesField(
-                axis, "mm", "where it stands" if axis != "x" else "like -1, 0, 1"
-            )
+            values = ValuesField(axis, "mm", "like -1, 0, 1" if axis == "x" else "where it stands")
             values.edited.connect(self.edited)
+            problem = Problems.place()
             stage.addRow(values)
-            stage.addRow(place := Problems.place())
-            self._places[axis] = _Place(place, [values])
-        self._add(receiver, *map(self._field, _RECEIVER[:2]))
-        self._add(receiver, self._field(_RECEIVER[2]))
-        turned = [("θ", "theta"), ("φ", "phi")]
-        self.polarization = Choice(turned, "The polarisation that is probed", self.edited.emit)
-        self._add(receiver, ("polarization", "Polarisation", self.polarization))
-        self._receiver, self.offsets = receiver, OffsetsForm()
-        self.offsets.edited.connect(self.edited)
-        self._stage = group("Positions of the antenna stage", column(stage, receiver))
-        self._bias_group = group("Bias", self._bias)
-        self._bias_group.hide()
-        parts = holder(self._general), group("Sweep", sweep), group("Passes", self._passes), self._bias_group
-        self.setLayout(column(*parts, self._directions, self.offsets, self._stage, None, margin=2))
+            stage.addRow(problem)
+            self.aperture[axis] = values
+            self._places[axis] = _Place(problem, [values])
+        theta, phi, hook_offset = map(self._field, _RECEIVER)
+        polarizations = [("θ", "theta"), ("φ", "phi")]
+        self.polarization = Choice(polarizations, "The polarisation that is probed", self.edited.emit)
+        self._receiver = form()
+        self._add(self._receiver, theta, phi)
+        self._add(self._receiver, hook_offset)
+        self._add(self._receiver, _Control("polarization", "Polarisation", self.polarization))
+        return group("Positions of the antenna stage", column(stage, self._receiver))
 
     def fit_range(self, supplies: list[str], simulated: bool) -> None:
+        """Show the fields that only some ranges have: one for each bias supply, and the simulated antenna."""
         self._general.setRowVisible(self.specimen, simulated or self.specimen.value is not None)
         for name in supplies:
             if f"bias.{name}" not in self.fields:
@@ -204,7 +249,7 @@ class ScanForm(QWidget):
                 self._bias_group.show()
 
     def load(self, table: Mapping[str, Any], scan: ScanFile) -> None:
-        """`scan` is the table as validated."""
+        """Show a scan file's table, of which `scan` is the validated form."""
         settings = scan.settings
         self.blockSignals(True)
         self.kind.choose(settings.kind)
@@ -219,47 +264,54 @@ class ScanForm(QWidget):
             self.fields[key].line.setText(_text_of(raw, entry))
         for axis, values in self.aperture.items():
             first = _FIRST_LINE.get(axis, []) if self.compact else _FIRST_APERTURE[axis]
-            values.load(table.get(axis, [] if settings.kind in _OF_THE_STAGE else first))
+            values.load(table.get(axis, [] if settings.kind in _STAGE_SCANS else first))
         self.polarization.choose(getattr(settings, "polarization", "theta"))
         self.offsets.load(table.get("offsets", {}), self.compact)
         for region in list(self.regions):
             self._remove(region)
-        for each in table.get("region", [_FIRST_REGION]):
-            self._add_region(each)
+        for region_table in table.get("region", [_FIRST_REGION]):
+            self._add_region(region_table)
         self._kind_chosen()
         self.blockSignals(False)
 
     def table(self) -> dict[str, Any]:
-        pattern = self.kind.value == "pattern"
-        table: dict[str, Any] = {"version": 1, "kind": self.kind.value}
-        if pattern:
+        """The fields as a scan file's table, whether or not they are valid."""
+        kind = self.kind.value
+        table: dict[str, Any] = {"version": 1, "kind": kind}
+        if kind == "pattern":
             table["polarizations"] = list(self.polarizations.value)
+        if antenna := self._antenna_table():
+            table["antenna"] = antenna
+        table |= self._entries_table(kind)
+        if kind == "pattern":
+            table["region"] = [region.table() for region in self.regions]
+            offsets = self.offsets.table()
+            if offsets is not None:
+                table["offsets"] = offsets
+        if kind == "quiet-zone":
+            table["polarization"] = self.polarization.value
+        if kind in _STAGE_SCANS:
+            positions = {axis: field.value() for axis, field in self.aperture.items()}
+            table |= {axis: values for axis, values in positions.items() if values != [] or axis == "x"}
+        return table
+
+    def _antenna_table(self) -> dict[str, Any]:
         antenna = {
             "name": self.name.line.text(),
             "notes": self.notes.toPlainText(),
             "simulate_as": self.specimen.value,
         }
-        if antenna := {key: value for key, value in antenna.items() if value}:
-            table["antenna"] = antenna
-        table["sweep"] = {}
-        for key, field in self.fields.items():
-            if field.value and self.kind.value in (self._entries[key].kinds or _KINDS):
+        return {key: value for key, value in antenna.items() if value}
+
+    def _entries_table(self, kind: str) -> dict[str, Any]:
+        """The lines of text that are filled in, and that this kind of scan has."""
+        table: dict[str, Any] = {"sweep": {}}
+        for key, entry in self._entries.items():
+            text = self.fields[key].value
+            if text and kind in (entry.kinds or _KINDS):
                 section, _, name = key.rpartition(".")
-                count = not self._entries[key].base and re.fullmatch(r"-?[0-9]{1,12}", field.value)
-                (table.setdefault(section, {}) if section else table)[name] = (
-                    int(field.value) if count else field.value
-                )
-        if pattern:
-            table["region"] = [region.table() for region in self.regions]
-            table |= {} if (offsets := self.offsets.table()) is None else {"offsets": offsets}
-        if self.kind.value == "quiet-zone":
-            table["polarization"] = self.polarization.value
-        if self.kind.value in _OF_THE_STAGE:
-            table |= {
-                axis: value
-                for axis, each in self.aperture.items()
-                if (value := each.value()) != [] or axis == "x"
-            }
+                within = table.setdefault(section, {}) if section else table
+                within[name] = _stored(text, entry)
         return table
 
     def show_problem(self, key: str, statement: str) -> bool:
@@ -292,33 +344,36 @@ class ScanForm(QWidget):
                 return _Place(place.label, [])
         return None
 
-    def _field(self, entry: _Entry) -> tuple[str, str, QWidget]:
-        self._entries[entry.key] = entry
-        self.fields[entry.key] = field = Field(entry.tip, entry.unit, entry.hint)
+    def _field(self, entry: _Entry) -> _Control:
+        field = Field(entry.tip, entry.unit, entry.hint)
         field.edited.connect(self.edited)
-        return entry.key, entry.title, field
+        self._entries[entry.key] = entry
+        self.fields[entry.key] = field
+        return _Control(entry.key, entry.title, field)
 
-    def _add(self, layout: QFormLayout, *parts: tuple[str, str, QWidget]) -> None:
-        """One row, and under it the place for its problem."""
-        place, (_, title, first) = Problems.place(), parts[0]
-        if len(parts) > 1:
-            both = row(first, (second := QLabel(parts[1][1])), parts[1][2])
-            second.setMinimumWidth(self.fontMetrics().horizontalAdvance("Revisit every "))
-            second.setIndent(4)
-            both.setStretch(0, 1)
-            both.setStretch(2, 1)
-            layout.addRow(title, both)
+    def _add(self, layout: QFormLayout, left: _Control, right: _Control | None = None) -> None:
+        """Add a row of one control or two, and under it the place for their problem."""
+        problem = Problems.place()
+        self._places[left.key] = _Place(problem, [left.widget])
+        if right is None:
+            layout.addRow(left.title, left.widget)
         else:
-            layout.addRow(title, first)
-        layout.addRow(place)
-        self._places |= {key: _Place(place, [widget]) for key, _, widget in parts}
+            self._places[right.key] = _Place(problem, [right.widget])
+            right_title = QLabel(right.title)
+            right_title.setMinimumWidth(self.fontMetrics().horizontalAdvance("Revisit every "))
+            right_title.setIndent(4)
+            both = row(left.widget, right_title, right.widget)
+            both.setStretchFactor(left.widget, 1)
+            both.setStretchFactor(right.widget, 1)
+            layout.addRow(left.title, both)
+        layout.addRow(problem)
 
     def _kind_chosen(self) -> None:
         pattern = self.kind.value == "pattern"
-        self._passes.setRowVisible(2, pattern)
+        self._passes.setRowVisible(self._row_of_patterns, pattern)
         self._directions.setVisible(pattern)
         self.offsets.setVisible(pattern)
-        self._stage.setVisible(self.kind.value in _OF_THE_STAGE)
+        self._stage.setVisible(self.kind.value in _STAGE_SCANS)
         self._receiver.setRowVisible(self.polarization, self.kind.value == "quiet-zone")
         self.fields["theta"].line.setPlaceholderText("30" if self.kind.value == "sar" else "0")
         self.edited.emit()

@@ -1,6 +1,6 @@
 """The Stop button. It acts on the press, and also on a click that only closes a menu."""
 
-from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtCore import QEvent, QObject, QPoint, Qt
 from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QApplication, QPushButton
 
@@ -23,18 +23,23 @@ class StopButton(QPushButton):
         context.ticked.connect(self._watch_popup)
 
     def _watch_popup(self) -> None:
-        """An open menu takes every click. Filtering all the program's events instead would slow the window down."""
+        """Watch the open menu, which takes every click.
+
+        Filtering all the program's events instead would slow the window down.
+        """
         if popup := QApplication.activePopupWidget():
             popup.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        if (
-            isinstance(event, QMouseEvent)
-            and event.type() == QEvent.Type.MouseButtonPress
-            and self.isVisible()
-        ):
-            at = event.globalPosition().toPoint()
-            popup = QApplication.activePopupWidget()
-            if self.rect().contains(self.mapFromGlobal(at)) and not (popup and popup.geometry().contains(at)):
+        if isinstance(event, QMouseEvent) and event.type() == QEvent.Type.MouseButtonPress:
+            on_screen = event.globalPosition().toPoint()
+            if self._shows_at(on_screen):
                 self._stop()
         return False
+
+    def _shows_at(self, on_screen: QPoint) -> bool:
+        """Whether the button is to be seen at this point of the screen, with no menu over it."""
+        if not (self.isVisible() and self.rect().contains(self.mapFromGlobal(on_screen))):
+            return False
+        popup = QApplication.activePopupWidget()
+        return not (popup and popup.geometry().contains(on_screen))

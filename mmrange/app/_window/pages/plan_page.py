@@ -27,8 +27,8 @@ from mmrange.data._wording import worded
 
 _SOURCE = "The scan"
 _FILTERS = ["Scan files (*.toml)"]
-_FIRST_SCANS = STARTER_FOLDER / "scans" / "hemisphere.toml", BUILT_IN_COMPACT.with_name("scans") / "cut.toml"
-"""For a spherical range, and for a compact one."""
+_SPHERICAL_FOLDER = STARTER_FOLDER / "scans"
+_COMPACT_FOLDER = BUILT_IN_COMPACT.with_name("scans")
 _EXAMPLES = {
     "hemisphere": "3D pattern",
     "cuts": "Principal cuts, finely stepped in frequency",
@@ -52,14 +52,21 @@ _COMPACT_EXAMPLES = {
 class PlanPage(QWidget):
     def __init__(self, context: WindowContext, measure: Callable[[], object]) -> None:
         super().__init__()
-        self._context, self.form, self.view = context, ScanForm(), PlanView(context)
+        self._context = context
+        self.form = ScanForm()
+        self.view = PlanView(context)
         self.path: Path | None = None
         self.scan: ScanFile | None = None
         """None while the form has an error."""
         self.summary = ""
         """One line about the scan, or empty while this range cannot measure it."""
-        self._text, self._loaded, self._last_valid = "", dict[str, Any](), dict[str, Any]()
+        self._text = ""
+        """The scan file as it was last loaded or saved, with its comments."""
+        self._loaded: dict[str, Any] = {}
+        """The form's table at that time."""
+        self._last_valid: dict[str, Any] = {}
         self._unsaved = False
+        """Whether that text itself has changes that no file holds, as after a restart."""
         self._range_file: RangeFile | None = None
         self._timer = QTimer(self, singleShot=True, interval=200)
         self._timer.timeout.connect(self._rehearse)
@@ -67,15 +74,10 @@ class PlanPage(QWidget):
         self.form.offsets.planner_wanted.connect(
             lambda: PlannerDialog(context, self.form.table, self._take_proposal)
         )
-        self._title, self._scroll = label(bold=True, wrap=True), scrolling(self.form)
-        examples, menu = button("Examples", "Begin with one of the usual scans", lambda: None), QMenu(self)
-        for name, title in _EXAMPLES.items():
-            menu.addAction(title, partial(self.open, STARTER_FOLDER / "scans" / f"{name}.toml", example=True))
-        compact = menu.addMenu("For a compact range")
-        for name, title in _COMPACT_EXAMPLES.items():
-            path = BUILT_IN_COMPACT.with_name("scans") / f"{name}.toml"
-            compact.addAction(title, partial(self.open, path, example=True))
-        examples.setMenu(menu)
+        self._title = label(bold=True, wrap=True)
+        self._scroll = scrolling(self.form)
+        examples = button("Examples", "Begin with one of the usual scans", lambda: None)
+        examples.setMenu(self._examples_menu())
         files = row(
             examples,
             button("Open…", "Open a scan file", self.choose),
@@ -90,6 +92,16 @@ class PlanPage(QWidget):
         context.refreshed.connect(self._refresh)
         self.form.compact = bool(context.station.range_file.settings.compact)
         self._restore()
+
+    def _examples_menu(self) -> QMenu:
+        def fill(menu: QMenu, folder: Path, titles: dict[str, str]) -> None:
+            for name, title in titles.items():
+                menu.addAction(title, partial(self.open, folder / f"{name}.toml", example=True))
+
+        examples = QMenu(self)
+        fill(examples, _SPHERICAL_FOLDER, _EXAMPLES)
+        fill(examples.addMenu("For a compact range"), _COMPACT_FOLDER, _COMPACT_EXAMPLES)
+        return examples
 
     @property
     def modified(self) -> bool:
@@ -134,11 +146,11 @@ class PlanPage(QWidget):
         self._context.choose("Save the scan", "save", _FILTERS, lambda paths: self._write(paths[0]), name)
 
     def text(self) -> str:
-        """As a scan file, when the form last had no error."""
+        """The text of the scan file, from when the form last had no error."""
         return with_changes(self._text, self._loaded, self._last_valid)
 
     def take(self, scan: ScanFile) -> None:
-        """That of a run."""
+        """Load a run's own scan."""
         text = with_changes("", {}, scan.settings.model_dump(mode="json", exclude_none=True))
         load = partial(self._load, text, None, scan.source)
         if self.modified:
@@ -150,28 +162,33 @@ class PlanPage(QWidget):
             load()
 
     def remember(self) -> None:
-        """The scan is there again at the next start, saved or not."""
+        """Keep the scan for the next start, saved or not."""
         self._context.preferences.update(
             scan=str(self.path or ""), scan_text=self.text(), scan_modified=self.modified
         )
 
     def _restore(self) -> None:
         preferences = self._context.preferences
-        stored, modified = preferences.get("scan", ""), preferences.get("scan_modified", False)
+        stored_path = preferences.get("scan", "")
+        path = Path(stored_path) if stored_path else None
+        modified = preferences.get("scan_modified", False)
         try:
-            text = (
-                read_settings_text(Path(stored))
-                if stored and not modified
-                else preferences.get("scan_text", "")
-            )
-            self._load(text, Path(stored) if stored else None, _SOURCE, modified)
+            text = read_settings_text(path) if path and not modified else preferences.get("scan_text", "")
+            self._load(text, path, _SOURCE, modified)
         except InputError:
-            self._load(read_settings_text(_FIRST_SCANS[self.form.compact]), None, _SOURCE)
+            self._load_first_example()
+
+    def _load_first_example(self) -> None:
+        path = _COMPACT_FOLDER / "cut.toml" if self.form.compact else _SPHERICAL_FOLDER / "hemisphere.toml"
+        self._load(read_settings_text(path), None, _SOURCE)
 
     def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:
         table = parse_toml(text, source)
         self.form.load(table, ScanFile(table, source))
-        self._text, self._loaded, self.path, self._unsaved = text, self.form.table(), path, unsaved
+        self._text = text
+        self._loaded = self.form.table()
+        self.path = path
+        self._unsaved = unsaved
         self._edited()
 
     def _take_proposal(self, table: dict[str, Any]) -> None:
@@ -179,29 +196,32 @@ class PlanPage(QWidget):
         self._edited()
 
     def _write(self, path: Path) -> None:
+        table = self.form.table()
         try:
-            ScanFile(table := self.form.table(), "The scan is not saved")
-            write_bytes(
-                path, (text := with_changes(self._text, self._loaded, table)).encode(errors="replace")
-            )
+            ScanFile(table, "The scan is not saved")
+            text = with_changes(self._text, self._loaded, table)
+            write_bytes(path, text.encode(errors="replace"))
         except MmrangeError as error:
             self._context.fail(error)
             return
-        self._text, self._loaded, self.path, self._unsaved = text, table, path.resolve(), False
+        self._text = text
+        self._loaded = table
+        self.path = path.resolve()
+        self._unsaved = False
         self._context.preferences.remember("recent", path)
         self._context.banner.dismiss("file")
         self._context.log(f"Saved {path}.")
         self._show_title()
 
     def _show_title(self) -> None:
-        self._title.setText(
-            (self.path.name if self.path else "A scan with no file") + " (changed)" * self.modified
-        )
+        name = self.path.name if self.path else "A scan with no file"
+        self._title.setText(f"{name} (changed)" if self.modified else name)
         self._title.setToolTip(tooltip(str(self.path or "")))
 
     def _edited(self) -> None:
-        """Until the rehearsal has passed, nothing can be started."""
-        self.scan, self.summary = None, ""
+        """Have the scan rehearsed again. Until that has passed, nothing can be started."""
+        self.scan = None
+        self.summary = ""
         self._context.planner.drop("plan")
         self._measure.setEnabled(False)
         self._show_title()
@@ -213,11 +233,13 @@ class PlanPage(QWidget):
 
     def _rehearse(self) -> None:
         range_file = self._context.station.range_file
+        table = self.form.table()
         try:
-            self.scan = scan = ScanFile(table := self.form.table(), _SOURCE)
+            scan = ScanFile(table, _SOURCE)
         except InputError as error:
             self._refuse(error)
             return
+        self.scan = scan
         self._last_valid = table
         self.form.clear_problem()
         self.view.dim()
@@ -244,14 +266,18 @@ class PlanPage(QWidget):
         self._scroll.ensureWidgetVisible(self.form.problem_place, 0, 4)
 
     def _refresh(self) -> None:
-        station = self._context.station
-        if station.range_file is not self._range_file:
-            self._range_file = station.range_file
-            self.form.fit_range(list(station.range_file.settings.bias), station.simulated)
-            if self.form.compact != (compact := bool(station.range_file.settings.compact)):
-                self.form.compact = compact
-                if self.path is None and not self.modified:  # an example for the other kind of range
-                    self._load(read_settings_text(_FIRST_SCANS[compact]), None, _SOURCE)
-            self._edited()
+        range_file = self._context.station.range_file
+        if range_file is not self._range_file:
+            self._adapt_to(range_file)
         if self.isVisible():
             self.view.show_times()
+
+    def _adapt_to(self, range_file: RangeFile) -> None:
+        self._range_file = range_file
+        self.form.fit_range(list(range_file.settings.bias), self._context.station.simulated)
+        compact = bool(range_file.settings.compact)
+        if self.form.compact != compact:
+            self.form.compact = compact
+            if self.path is None and not self.modified:  # an example for the other kind of range
+                self._load_first_example()
+        self._edited()

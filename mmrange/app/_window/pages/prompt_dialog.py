@@ -2,15 +2,16 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QCloseEvent, QKeyEvent, QResizeEvent
-from PySide6.QtWidgets import QDialog, QLayout, QSpinBox, QWidget
+from PySide6.QtWidgets import QDialog, QLayout, QPushButton, QSpinBox, QWidget
 
 from mmrange.app._window.forms.stop import StopButton
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.operator import Question
+from mmrange.app._window.services.operator import Kind, Question
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.plots import TracePlot
 from mmrange.app._window.widgets.basic import (
@@ -49,22 +50,30 @@ def _short_paragraph(text: str, longest: int) -> str:
 
 
 class PromptDialog(QDialog):
-    """No key answers it by accident: it has no default button, and opens with the focus on none."""
+    """Shows the range's open question, with the controls that answer it.
+
+    No key answers it by accident: it has no default button, and opens with the focus on none.
+    """
 
     def __init__(self, context: WindowContext) -> None:
         super().__init__(context.window)
-        self._station, self._alert, self._window = context.station, context.alert, context.window
+        self._station = context.station
+        self._alert = context.alert
+        self._window = context.window
         self.question: Question | None = None
         self._armed_at = 0.0
         self._last_hook_deg: float | None = None
         self._heard = ""
-        self._text, self._seen = label(wrap=True, bold=True), label(tone="warning", wrap=True)
-        self._said, self._drawing = label(tone="note", wrap=True), MountingDrawing()
+        """The latest remark of the job that has been shown, or passed over."""
+        self._text = label(wrap=True, bold=True)
+        self._seen = label(tone="warning", wrap=True)
+        self._said = label(tone="note", wrap=True)
+        self._drawing = MountingDrawing()
         self._trace = TracePlot(context, "S11 shows here as the probe comes down.", ("s11",))
         self._trace.setFixedSize(self._drawing.size())
         self.hook = Choice([], "The offset that the hook's scale shows", self._hook_chosen)
         self.hook.setPlaceholderText("Choose…")
-        self._confirm_hook = button("The hook is there", "", lambda: self._reply(self.hook.value))
+        self._confirm_hook = self._answer_button("The hook is there", lambda: self.hook.value)
         self.reading = Field("A plain number, like 12.5")
         self._nudge = Choice(
             [(f"{um} µm", um * 1e-6) for um in (2, 5, 10, 20, 50, 100, 500)], "How far a nudge goes"
@@ -72,43 +81,49 @@ class PromptDialog(QDialog):
         self._nudge.choose(10 * 1e-6)
         self._steps = QSpinBox(minimum=1, maximum=MOST_STEPS, suffix=" step(s)")
         self._steps.setToolTip("Take several at once only if S11 is known to show contact on this chip.")
-        nudges = [self._nudger(axis, sign) for axis in "xy" for sign in (-1, 1)]
-        self._answers = {
-            "hook": holder(row(self.hook, self._confirm_hook)),
-            "step": holder(row(button("Done, and I am clear of the range", "", lambda: self._reply(None)))),
-            "reading": holder(row(self.reading, button("That is the reading", "", self._read))),
-            "confirm": holder(
-                row(
-                    button("Yes", "", lambda: self._reply(True)), button("No", "", lambda: self._reply(False))
-                )
-            ),
-            "align": holder(
-                row(self._nudge, *nudges, button("It is over its pads", "", lambda: self._reply({})))
-            ),
-            "watch": holder(
-                row(
-                    self._steps,
-                    button("Lower", "", lambda: self._reply(self._steps.value())),
-                    button(
-                        "It touches", "Add the overtravel, and park the microscope", lambda: self._reply(0)
-                    ),
-                )
-            ),
-        }
+        self._answers = self._answer_rows()
         self._locked = label("Nothing moves until you answer.", "hint")
-        answers = row(StopButton(context), None, *self._answers.values())
+        buttons = row(StopButton(context), None, *self._answers.values())
         parts = self._text, self._drawing, self._trace, self._seen, self._said, self._locked
-        self.setLayout(layout := column(*parts, answers, spacing=10, margin=14))
+        layout = column(*parts, buttons, spacing=10, margin=14)
+        self.setLayout(layout)
         layout.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
         self._text.setFixedWidth(self._drawing.width())
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         context.refreshed.connect(self._refresh)
 
+    def _answer_rows(self) -> dict[Kind, QWidget]:
+        """The controls that answer each kind of question."""
+        answering = self._answer_button
+        nudges = [self._nudge_button(axis, sign) for axis in "xy" for sign in (-1, 1)]
+        controls: dict[Kind, list[QWidget]] = {
+            "hook": [self.hook, self._confirm_hook],
+            "step": [answering("Done, and I am clear of the range", lambda: None)],
+            "reading": [self.reading, button("That is the reading", "", self._reply_with_reading)],
+            "confirm": [answering("Yes", lambda: True), answering("No", lambda: False)],
+            "align": [self._nudge, *nudges, answering("It is over its pads", lambda: {})],
+            "watch": [
+                self._steps,
+                answering("Lower", self._steps.value),
+                answering("It touches", lambda: 0, tip="Add the overtravel, and park the microscope"),
+            ],
+        }
+        return {kind: holder(row(*widgets)) for kind, widgets in controls.items()}
+
+    def _answer_button(self, text: str, answer: Callable[[], object], tip: str = "") -> QPushButton:
+        return button(text, tip, lambda: self._reply(answer()))
+
+    def _nudge_button(self, axis: str, sign: int) -> QPushButton:
+        text = f"{'+' if sign > 0 else '−'}{axis}"
+        nudge = self._answer_button(text, lambda: {axis: sign * self._nudge.value})
+        nudge.setFixedWidth(40)
+        return nudge
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
         """Neither Enter nor Escape does anything."""
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        """It grows upwards, so that its buttons stay on the screen and under the pointer."""
+        """Grow upwards, so that the buttons stay on the screen and under the pointer."""
         if self.isVisible() and event.oldSize().isValid():
             top = self.y() - (event.size().height() - event.oldSize().height())
             self.move(self.x(), max(top, self.screen().availableGeometry().top()))
@@ -119,46 +134,55 @@ class PromptDialog(QDialog):
         event.accept()
 
     def _refresh(self) -> None:
-        station, shown = self._station, self.question
-        question = None if station.control.stopping.is_set() else station.conversation.question
-        if question and question.answered.is_set():
-            question = None
-        if question and question is not shown:
+        question = self._open_question()
+        if question and question is not self.question:
             self._show(question)
-        elif not question and not (
-            station.job and shown and shown.kind in _LANDING and shown.answer and self.isVisible()
-        ):
-            self.question = None  # a landing's dialog stays up from one step to the next
+        elif not question and not self._is_between_landing_steps():
+            self.question = None
             self.hide()
         if self.question:
-            self._answers[self.question.kind].setEnabled(
-                bool(question) and time.monotonic() >= self._armed_at
-            )
+            is_armed = question is not None and time.monotonic() >= self._armed_at
+            self._answers[self.question.kind].setEnabled(is_armed)
             self._locked.setText("Nothing moves until you answer." if question else "Moving…")
-            self._trace.show_sweep(station.swept)
-            self._hear()
+            self._trace.show_sweep(self._station.swept)
+            self._show_remark()
+
+    def _open_question(self) -> Question | None:
+        if self._station.control.stopping.is_set():
+            return None
+        question = self._station.conversation.question
+        return None if question is None or question.answered.is_set() else question
+
+    def _is_between_landing_steps(self) -> bool:
+        """Whether the probe is making a nudge or a step. The dialog then stays up for the next one."""
+        shown = self.question
+        return bool(
+            self._station.job and shown and shown.kind in _LANDING and shown.answer and self.isVisible()
+        )
 
     def _show(self, question: Question) -> None:
-        same = (
-            self.isVisible()
-            and self.question
-            and self.question.kind == question.kind
-            and question.kind in _LANDING
-        )
-        self.question, self._armed_at = question, time.monotonic() + ARMING_S * (0.5 if same else 1)
+        previous = self.question if self.isVisible() else None
+        is_next_step = previous is not None and previous.kind == question.kind and question.kind in _LANDING
+        self.question = question
+        self._armed_at = time.monotonic() + (ARMING_S / 2 if is_next_step else ARMING_S)
         text = for_the_window(question.text)
         self._text.setText(_short_paragraph(text, _LONGEST_QUESTION))
         self._text.setToolTip(tooltip(text) if len(text) > _LONGEST_QUESTION else "")
-        show_text(self._seen, question.seen and f"On the simulated range, {question.seen}.")
+        show_text(self._seen, f"On the simulated range, {question.seen}." if question.seen else "")
         self._steps.setValue(1)
-        if same:
-            return
+        if not is_next_step:
+            self._lay_out_for(question)
+            self._come_forward()
+
+    def _lay_out_for(self, question: Question) -> None:
+        """Show the drawing and the controls for a question, with no answer filled in."""
         self.setWindowTitle(_TITLES[question.kind])
         show_text(self._said, "")
         self._heard = self._station.said
         drawing = self._drawing
         drawing.offsets_deg = self._station.range_file.settings.hook.offsets
-        drawing.hook_deg, drawing.polarization = question.hook_deg, question.polarization
+        drawing.hook_deg = question.hook_deg
+        drawing.polarization = question.polarization
         drawing.before_deg = self._last_hook_deg if question.kind == "step" else None
         drawing.setVisible(question.kind == "hook" or question.hook_deg is not None)
         drawing.update()
@@ -170,6 +194,8 @@ class PromptDialog(QDialog):
         for kind, answers in self._answers.items():
             answers.setVisible(kind == question.kind)
         self.adjustSize()
+
+    def _come_forward(self) -> None:
         if self.isHidden():  # low and to the right, clear of the header and the map
             corner = self._window.geometry().bottomRight() - QPoint(self.width() + 30, self.height() + 70)
             self.move(max(corner.x(), self._window.x()), max(corner.y(), self._window.y()))
@@ -178,8 +204,8 @@ class PromptDialog(QDialog):
         self.setFocus()
         self._alert()
 
-    def _hear(self) -> None:
-        """Only the landing's own job is heard, and only so much of it that the buttons stay in reach."""
+    def _show_remark(self) -> None:
+        """Show what the landing's own job has said, but only so much of it that the buttons stay in reach."""
         if self.question and self.question.kind in _LANDING and self._station.said is not self._heard:
             self._heard = self._station.said
             show_text(self._said, _short_paragraph(for_the_window(self._heard), _LONGEST_REMARK))
@@ -189,12 +215,7 @@ class PromptDialog(QDialog):
         self._drawing.update()
         self._confirm_hook.setEnabled(True)
 
-    def _nudger(self, axis: str, sign: int) -> QWidget:
-        text = f"{'+' if sign > 0 else '−'}{axis}"
-        (made := button(text, "", lambda: self._reply({axis: sign * self._nudge.value}))).setFixedWidth(40)
-        return made
-
-    def _read(self) -> None:
+    def _reply_with_reading(self) -> None:
         try:
             reading = float(self.reading.value)
         except ValueError:
@@ -207,7 +228,8 @@ class PromptDialog(QDialog):
     def _reply(self, answer: Any) -> None:
         if self.question and not self.question.answered.is_set():
             self.setFocus()
-            if (hook_deg := answer if self.question.kind == "hook" else self.question.hook_deg) is not None:
+            hook_deg = answer if self.question.kind == "hook" else self.question.hook_deg
+            if hook_deg is not None:
                 self._last_hook_deg = hook_deg
             self.question.reply(answer)
             self._refresh()

@@ -82,7 +82,7 @@ def command_line(arguments: Sequence[str]) -> str:
     if sys.platform != "win32":
         return shlex.join(["mmrange", *arguments])
     quoted = [
-        each if re.fullmatch(r"[\w\\/:=.-]+", each) else '"' + each.replace('"', '""') + '"'
-        for each in arguments
+        word if re.fullmatch(r"[\w\\/:=.-]+", word) else '"' + word.replace('"', '""') + '"'
+        for word in arguments
     ]
     return " ".join(["mmrange", *quoted])

@@ -17,7 +17,7 @@ from mmrange.app._window.services.wording import for_the_window, message_of
 from mmrange.app._window.services.workers import Interpreter, Mailbox, Worker
 from mmrange.app._window.widgets.banner import Actions, Banner
 from mmrange.app._window.widgets.basic import Field
-from mmrange.app._window.widgets.dialogs import ask_to_trust, choose_files
+from mmrange.app._window.widgets.dialogs import FileMode, ask_to_trust, choose_files
 from mmrange.app._window.widgets.theme import COLOUR_MAPS
 from mmrange.data._errors import MmrangeError, Stopped
 from mmrange.data._settings.range_file import load_range
@@ -29,6 +29,8 @@ _REFRESH_S = 0.1
 
 
 class WindowContext(QObject):
+    """What every page is given. Its timer empties the workers' mailbox, and paces the pages' refreshing."""
+
     refreshed = Signal()
     """Time to show the range as it is now."""
     ticked = Signal()
@@ -37,7 +39,9 @@ class WindowContext(QObject):
 
     def __init__(self, window: QWidget) -> None:
         super().__init__(window)
-        self.window, self.banner, self.preferences = window, Banner(), Preferences()
+        self.window = window
+        self.banner = Banner()
+        self.preferences = Preferences()
         self._mailbox: Mailbox = deque()
         self._interpreter: Interpreter | None = Interpreter()
         self.station = Station(
@@ -62,7 +66,7 @@ class WindowContext(QObject):
         return name if name in COLOUR_MAPS else COLOUR_MAPS[0]
 
     def post(self, call: Callable[[], object]) -> None:
-        """From any thread."""
+        """Have the window's thread make a call. Any thread may ask for this."""
         self._mailbox.append(call)
 
     def alert(self) -> None:
@@ -73,10 +77,12 @@ class WindowContext(QObject):
         self.logged.emit(f"{time.strftime('%H:%M:%S')}  {for_the_window(text)}")
 
     def fail(self, error: BaseException, topic: str = "file", actions: Actions | None = None) -> None:
+        """Show an error in the log, and in the banner in place of the last message on its topic."""
         if not isinstance(error, MmrangeError):
             traceback.print_exception(error)
         self.last_error = error
-        self.log(message := message_of(error))
+        message = message_of(error)
+        self.log(message)
         self.banner.tell(topic, "note" if isinstance(error, Stopped) else "error", message, actions)
 
     def work(
@@ -87,24 +93,28 @@ class WindowContext(QObject):
         failed: Callable[[Exception], object] | None = None,
         again: Callable[[], object] | None = None,
     ) -> bool:
-        """A job for the range. Its warnings are shown when it ends.
+        """Start a job on the range, and return whether it was accepted. Its warnings are shown when it ends.
 
         If it meets a file whose code is not trusted, the user is asked. After a yes it is done anew, by `again`
         if there is more to starting it than this call.
         """
 
         def refused(error: Exception) -> None:
-            (failed or partial(self.fail, topic="range"))(error)
+            if failed:
+                failed(error)
+            else:
+                self.fail(error, "range")
             if isinstance(error, Untrusted):
                 ask_to_trust(self.window, error.code, again or partial(self.work, title, work, done, failed))
 
         def finished(result: Any) -> None:
             if job and job.feedback.findings:
                 text = " ".join(finding.neutral for finding in job.feedback.findings)
-                self.banner.tell("range", "warning", for_the_window(text))
+                self.banner.tell("range", "warning", text)
             done(result)
 
-        if accepted := self.station.submit(title, work, finished, refused):
+        accepted = self.station.submit(title, work, finished, refused)
+        if accepted:
             self.banner.dismiss("range")
         job = self.station.job
         self.refreshed.emit()
@@ -113,12 +123,12 @@ class WindowContext(QObject):
     def choose(
         self,
         title: str,
-        mode: Literal["open", "several", "folder", "save", "name"],
+        mode: FileMode,
         filters: Sequence[str],
         then: Callable[[list[Path]], object],
         name: str = "",
     ) -> None:
-        """Files, starting in the folder of the last ones."""
+        """Let the user choose files, starting in the folder of the last ones."""
 
         def chosen(paths: list[Path]) -> None:
             self.preferences.update(folder=str(paths[0].parent))
@@ -129,21 +139,22 @@ class WindowContext(QObject):
     def browser(
         self, title: str, *filters: str, mode: Literal["open", "several", "name"] = "open"
     ) -> Callable[[Field], None]:
-        """For a field's button."""
-        return lambda field: self.choose(
-            title,
-            mode,
-            filters,
-            lambda paths: field.enter("; ".join(map(str, paths))),
-            field.value if mode == "name" else "",
-        )
+        """The action of a field's button, which fills the field with the files that the user chooses."""
+
+        def browse(field: Field) -> None:
+            def enter(paths: list[Path]) -> None:
+                field.enter("; ".join(map(str, paths)))
+
+            self.choose(title, mode, filters, enter, field.value if mode == "name" else "")
+
+        return browse
 
     def close(self) -> None:
-        """Returns once the axes are halted and the range is free."""
+        """End all work, and return once the axes are halted and the range is free."""
         if self._interpreter:
             self._timer.stop()
-            for each in (self.station, self.planner, self.analyst):
-                each.close()
+            for worker in (self.station, self.planner, self.analyst):
+                worker.close()
             self._mailbox.clear()
             self._interpreter.restore()
             self._interpreter = None

@@ -2,6 +2,7 @@
 
 import contextlib
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,61 +19,90 @@ from mmrange.data._units import SPEED_OF_LIGHT
 _MOST_FREQUENCIES = 45
 
 
+class ScanLine(NamedTuple):
+    """What a scan on a compact range runs along, which is an angle or a length."""
+
+    label: str
+    values: Real
+
+
 def _remountings(mountings: Real, stored: PointSet) -> NDArray[np.intp]:
-    """`mountings` has a row for each point of the plan. A run that is under way measures the rest in order."""
+    """How many points are done at each change of mounting that is still to come.
+
+    `mountings` has a row for each point of the plan. A run that is under way measures the rest in order.
+    """
     to_come = np.delete(mountings, np.fromiter(stored, np.intp), axis=0)
     return len(stored) + 1 + np.flatnonzero((np.diff(to_come, axis=0) != 0).any(axis=1))
 
 
+def _empty_profiles(frequency_hz: Real) -> Real | None:
+    """The rows of `LiveRun.profiles` before the first sweep, or None with too few frequencies for a profile."""
+    if frequency_hz.size < 4:
+        return None
+    size = 2 * frequency_hz.size
+    unambiguous_range_m = SPEED_OF_LIGHT / 2 / (frequency_hz[1] - frequency_hz[0])
+    return np.vstack([np.arange(size) / size * unambiguous_range_m, np.full((3, size), np.nan)])
+
+
 class LiveRun:
-    """One thread reads the file, and the window may look at any time."""
+    """What a run has measured so far. One thread reads the file, and the window may look at any time."""
 
     def __init__(self, path: Path) -> None:
-        with contextlib.ExitStack() as unless_done:
-            self._run = run = unless_done.enter_context(RunFile(path))
-            self._latest: Swept | None = None
-            self._read = PointSet()
-            self.points_read, self.counts = 0, (run.points_done, run.points_planned)
+        self.points_read = 0
+        self.raster: Raster | None = None
+        """Of a pattern on a spherical range: its map."""
+        self.profiles: Real | None = None
+        """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
+        self.line: ScanLine | None = None
+        self._latest: Swept | None = None
+        self._read = PointSet()
+        with contextlib.ExitStack() as on_failure:
+            run = on_failure.enter_context(RunFile(path))
+            self._run = run
+            self.counts = run.points_done, run.points_planned
             self.simulated = bool(run.info["simulated"])
             frequency_hz = np.array(run.info["frequency_hz"])
-            self._kept = np.unique(
-                np.linspace(0, frequency_hz.size - 1, _MOST_FREQUENCIES).round().astype(int)
+            spread = np.linspace(0, frequency_hz.size - 1, _MOST_FREQUENCIES)
+            self._kept_frequencies = np.unique(spread.round().astype(int))
+            self.frequency_hz = frequency_hz[self._kept_frequencies]
+            rows = (
+                (point.theta_deg, point.phi_deg, point.hook_deg, point.polarization == "phi")
+                for point in run.plan()
             )
-            self.frequency_hz = frequency_hz[self._kept]
-            plan = np.fromiter(
-                ((*point[:3], point.polarization == "phi") for point in run.plan()), (float, 4)
-            )
-            self.remountings = _remountings(np.nan_to_num(plan[:, 2:]), run.stored())
+            theta_deg, phi_deg, hook_deg, is_phi = np.fromiter(rows, (float, 4)).T
+            self._polarization_of_point = is_phi.astype(np.int8)
+            self.remountings = _remountings(np.nan_to_num(np.column_stack([hook_deg, is_phi])), run.stored())
             """How many points are done at each manual step that is still to come."""
-            self.raster: Raster | None = None
-            self.profiles: Real | None = None
-            """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
-            self.line: tuple[str, Real] | None = None
-            """On a compact range: the label and the values of what is scanned, which is an angle or a length."""
-            if run.info["scan"]["kind"] == "sar":
-                if frequency_hz.size >= 4:
-                    size, period_m = (
-                        2 * frequency_hz.size,
-                        SPEED_OF_LIGHT / 2 / (frequency_hz[1] - frequency_hz[0]),
-                    )
-                    self.profiles = np.vstack([np.arange(size) / size * period_m, np.full((3, size), np.nan)])
-            elif run.info["scan"]["kind"] != "trace" and "compact" in run.info["range"]:
-                turning = run.info["scan"]["kind"] == "pattern"
-                places = plan[:, 0] if turning else np.array([point.x_m * 1e3 for point in run.plan()])
-                along, self._sample = np.unique(places, return_inverse=True)
-                self.line, self._pass = ("θ (°)" if turning else "x (mm)", along), plan[:, 3].astype(np.int8)
-                self._power = np.full((2, along.size, self._kept.size), np.nan, np.float32)
-            elif run.info["scan"]["kind"] == "pattern":
-                directions, self._sample = np.unique(fold(*plan.T[:2])[:2], axis=1, return_inverse=True)
-                self._sample, self._pass = self._sample.ravel(), plan[:, 3].astype(np.int8)
-                self._power = np.full((2, directions.shape[1], self._kept.size), np.nan, np.float32)
-                reach_deg = max(float(directions[0].max()), 5.0)
-                self.raster = rasters_of(Sky(directions[0], directions[1], ()), reach_deg, ("above",))[
-                    "above"
-                ]
-            unless_done.pop_all()
+            kind = run.info["scan"]["kind"]
+            if kind == "sar":
+                self.profiles = _empty_profiles(frequency_hz)
+            elif kind == "pattern" and "compact" in run.info["range"]:
+                self._prepare_line("θ (°)", theta_deg)
+            elif kind == "pattern":
+                self._prepare_map(theta_deg, phi_deg)
+            elif kind != "trace" and "compact" in run.info["range"]:
+                self._prepare_line("x (mm)", np.array([point.x_m * 1e3 for point in run.plan()]))
+            on_failure.pop_all()
+
+    def _prepare_line(self, label: str, positions: Real) -> None:
+        values, sample_of_point = np.unique(positions, return_inverse=True)
+        self._prepare_power(sample_of_point, values.size)
+        self.line = ScanLine(label, values)
+
+    def _prepare_map(self, theta_deg: Real, phi_deg: Real) -> None:
+        directions, sample_of_point = np.unique(fold(theta_deg, phi_deg)[:2], axis=1, return_inverse=True)
+        sky = Sky(directions[0], directions[1], ())
+        self._prepare_power(sample_of_point.ravel(), sky.theta_deg.size)
+        reach_deg = max(float(sky.theta_deg.max()), 5.0)
+        self.raster = rasters_of(sky, reach_deg, ("above",))["above"]
+
+    def _prepare_power(self, sample_of_point: NDArray[np.intp], samples: int) -> None:
+        self._sample_of_point = sample_of_point
+        self._power = np.full((2, samples, self._kept_frequencies.size), np.nan, np.float32)
+        """|S21|², over polarisation, sample and frequency."""
 
     def catch_up(self) -> None:
+        """Read the points that have been stored since the last time."""
         stored = self._run.stored()
         new = stored - self._read
         if self.profiles is None and not (self.raster or self.line):
@@ -82,7 +112,8 @@ class LiveRun:
             if self.profiles is not None:
                 self._add_profile(self._as_read(reading.s11))
             elif self.raster or self.line:
-                self._power[self._pass[number], self._sample[number]] = np.abs(reading.s21[self._kept]) ** 2
+                power = np.abs(reading.s21[self._kept_frequencies]) ** 2
+                self._power[self._polarization_of_point[number], self._sample_of_point[number]] = power
             if newest is None or reading.time_s >= newest.time_s:
                 newest = reading
         if newest:
@@ -109,7 +140,7 @@ class LiveRun:
         self.profiles = np.array([range_m, power, np.fmin(lowest, power), np.fmax(highest, power)])
 
     def level_db(self, index: int) -> Real:
-        """The power of the polarisations that each direction has so far."""
+        """Each sample's level at one of `frequency_hz`, summed over the polarisations that it has so far."""
         power = self._power[:, :, index].astype(float)
         return np.where(np.isnan(power).all(axis=0), np.nan, decibels(np.nansum(power, axis=0)))
 

@@ -13,6 +13,8 @@ Kind = Literal["hook", "step", "reading", "confirm", "align", "watch"]
 
 @dataclass
 class Question:
+    """What the instruments' thread asks, and the window's thread answers."""
+
     kind: Kind
     text: str
     seen: str = ""
@@ -30,16 +32,19 @@ class Question:
 class Conversation:
     """What the two threads share: the question that is open."""
 
-    def __init__(self, control: Control, look: Callable[[], None]) -> None:
+    def __init__(self, control: Control, read_status: Callable[[], None]) -> None:
         self.control = control
-        self.look = look
+        self.read_status = read_status
         self.question: Question | None = None
         self.unattended = False
         """Whether the simulated operator answers. It means nothing on a real range."""
 
 
 class WindowOperator:
-    """On a simulated range the person is asked all the same, and the simulated operator is then their hands."""
+    """The operator whose questions appear in the window.
+
+    On a simulated range the person is asked all the same, and the simulated operator is then their hands.
+    """
 
     def __init__(self, conversation: Conversation, stand_in: SimulatedOperator | None) -> None:
         self._conversation = conversation
@@ -47,11 +52,11 @@ class WindowOperator:
 
     def report_hook(self, offsets_deg: tuple[float, ...], last_known_deg: float | None) -> float:
         truth = self._stand_in and self._stand_in.report_hook(offsets_deg, last_known_deg)
-        last = "" if last_known_deg is None else f" It was last at {last_known_deg:g}°."
-        text = f"No sensor sees the hook. Look at it, and choose the offset that it is mounted at now.{last}"
-        return float(
-            self._ask(Question("hook", text, "" if truth is None else f"the hook is at {truth:g}°"), truth)
-        )
+        text = "No sensor sees the hook. Look at it, and choose the offset that it is mounted at now."
+        if last_known_deg is not None:
+            text += f" It was last at {last_known_deg:g}°."
+        seen = "" if truth is None else f"the hook is at {truth:g}°"
+        return float(self._ask(Question("hook", text, seen), truth))
 
     def mount(self, hook_deg: float, polarization: str | None, instruction: str) -> None:
         self._ask(Question("step", f"{instruction}.", hook_deg=hook_deg, polarization=polarization))
@@ -76,9 +81,8 @@ class WindowOperator:
     def read_axis(self, axis: str) -> float:
         truth = self._stand_in and self._stand_in.read_axis(axis)
         text = f"What does the scale of the {axis} axis read now?"
-        return float(
-            self._ask(Question("reading", text, "" if truth is None else f"it reads {truth:g}"), truth)
-        )
+        seen = "" if truth is None else f"it reads {truth:g}"
+        return float(self._ask(Question("reading", text, seen), truth))
 
     def confirm(self, fact: str, question: str, *subject: Any) -> bool:
         truth = self._stand_in and self._stand_in.confirm(fact, question, *subject)
@@ -87,18 +91,20 @@ class WindowOperator:
 
     def align_probe(self) -> dict[str, float]:
         text = "Look through the microscope, and bring the probe over its pads."
-        return dict(
-            self._ask(Question("align", text, "the probe is over its pads" * bool(self._stand_in)), {})
-        )
+        seen = "the probe is over its pads" if self._stand_in else ""
+        return dict(self._ask(Question("align", text, seen), {}))
 
     def watch_probe(self, report: str) -> int:
         truth = self._stand_in and self._stand_in.watch_probe(report)
-        seen = "" if truth is None else "the probe is in the air" if truth else "the probe touches"
+        seen = ""
+        if truth is not None:
+            seen = "the probe is in the air" if truth else "the probe touches"
         return int(self._ask(Question("watch", report, seen), truth))
 
     def _ask(self, question: Question, truth: Any = None) -> Any:
+        """Wait for the answer, or for Stop. `truth` is the simulated operator's answer, for when nobody attends."""
         conversation = self._conversation
-        conversation.look()
+        conversation.read_status()
         try:
             while not (self._stand_in and conversation.unattended):
                 conversation.control.check()

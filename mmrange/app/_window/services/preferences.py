@@ -19,24 +19,29 @@ class Preferences:
         self._values = self._stored()
 
     def get(self, key: str, default: _T) -> _T:
+        """A stored value, or `default` if there is none of its type."""
         value = self._values.get(key)
         return value if isinstance(value, type(default)) else default
 
     def update(self, **values: Any) -> None:
-        """Saved at once, over what another window may have saved meanwhile."""
+        """Save values at once, over what another window may have saved meanwhile."""
         self._values = self._values | self._stored() | values | {"version": 1}
         with contextlib.suppress(MmrangeError):
             make_folder(self._path.parent)
             write_bytes(self._path, json.dumps(self._values, indent=1).encode())
 
     def paths(self, key: str) -> list[Path]:
-        return [Path(each) for each in self.get(key, list[object]()) if isinstance(each, str)]
+        entries: list[object] = self.get(key, [])
+        return [Path(entry) for entry in entries if isinstance(entry, str)]
 
     def remember(self, key: str, path: Path, keep: bool = True) -> None:
         """Put a path first in a list, or take it out."""
         self._values |= self._stored()
-        others = [each for each in self.paths(key) if each != path.resolve()]
-        self.update(**{key: [str(each) for each in [*[path.resolve()] * keep, *others][:_RECENT]]})
+        resolved = path.resolve()
+        paths = [other for other in self.paths(key) if other != resolved]
+        if keep:
+            paths.insert(0, resolved)
+        self.update(**{key: list(map(str, paths[:_RECENT]))})
 
     def _stored(self) -> dict[str, Any]:
         try:

@@ -13,7 +13,9 @@ PROJECTIONS: dict[Projection, str] = {"above": "Seen from +z", "theta-phi": "θ 
 
 
 def place(projection: Projection, theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Real, Real]:
-    theta, phi = np.asarray(theta_deg, float), np.asarray(phi_deg, float)
+    """The x and y of directions on a map."""
+    theta = np.asarray(theta_deg, float)
+    phi = np.asarray(phi_deg, float)
     if projection == "theta-phi":
         return phi, theta
     radius = theta if projection == "above" else np.sin(np.radians(theta))
@@ -21,7 +23,7 @@ def place(projection: Projection, theta_deg: ArrayLike, phi_deg: ArrayLike) -> t
 
 
 def directions_at(projection: Projection, x: Real, y: Real) -> tuple[Real, Real]:
-    """θ is infinite outside the sphere."""
+    """The θ and φ, in degrees, at points of a map. θ is infinite outside the sphere."""
     if projection == "theta-phi":
         return y, x
     radius = np.hypot(x, y)
@@ -31,7 +33,7 @@ def directions_at(projection: Projection, x: Real, y: Real) -> tuple[Real, Real]
 
 
 def extent_of(projection: Projection, reach_deg: float) -> tuple[float, float, float, float]:
-    """Left, right, bottom and top."""
+    """The left, right, bottom and top of a map that reaches to θ = `reach_deg`."""
     if projection == "theta-phi":
         return 0, 360, 0, reach_deg
     edge = reach_deg if projection == "above" else math.sin(math.radians(min(reach_deg, 90)))

@@ -33,19 +33,37 @@ from mmrange.procedures._trust import admit
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
 _T = TypeVar("_T")
-_LOOK_S = 0.5
-_TRUSTED_S = 120.0
+_STATUS_INTERVAL_S = 0.5
+_HOOK_TRUSTED_S = 120.0
 """A jog this soon after the receiver's last one does not ask for the hook again."""
 
 
+class _JogGuard(NamedTuple):
+    """The guard that a series of jogs shares, and with it what the operator has confirmed."""
+
+    guard: Guard
+    since_s: float
+    """When it was connected, or last moved the receiver, by `time.monotonic`."""
+
+
+class _LiveSweeper(NamedTuple):
+    sweep: Sweep
+    sweeper: Sweeper
+
+
 class Swept(NamedTuple):
+    """One sweep as it is shown."""
+
     frequency_hz: Real
     s21: Trace
     s11: Trace
 
 
 class Station:
-    """The window reads the public attributes at any time; each is replaced whole, and never changed in place."""
+    """The range as the window uses it, one job at a time.
+
+    The window reads the public attributes at any time; each is replaced whole, and never changed in place.
+    """
 
     def __init__(
         self,
@@ -56,10 +74,12 @@ class Station:
     ) -> None:
         self.range_file = range_file
         self.control = Control()
-        self.control.on_move, self.control.on_sweep = self._moved, self._swept
-        self.conversation = Conversation(self.control, self._look)
+        self.control.on_move = self._on_move
+        self.control.on_sweep = self._on_sweep
+        self.conversation = Conversation(self.control, self._read_status)
         self.job: Task | None = None
         self.stops = 0
+        """How often Stop has been pressed."""
         self.status: RangeStatus | None = None
         """None while nothing is connected."""
         self.said = ""
@@ -68,24 +88,26 @@ class Station:
         self.live: Sweep | None = None
         """What to sweep between jobs."""
         self.on_event: Callable[[RunEvent], None] = lambda event: None
-        self._mailbox, self._say, self._fail = mailbox, say, fail
+        self._mailbox = mailbox
+        self._say = say
+        self._fail = fail
         self._pace: float | None = None
-        self._stack, self._session = contextlib.ExitStack(), None
-        self._trusted: tuple[Guard, float] | None = None
-        self._live_control, self._live_sweeper = Control(), None
-        self._looked_at = 0.0
+        self._stack = contextlib.ExitStack()
+        self._session: Session | None = None
+        self._trusted: _JogGuard | None = None
+        self._live_control = Control()
+        self._live_sweeper: _LiveSweeper | None = None
+        self._status_read_at = 0.0
         self._jobs = queue.SimpleQueue[Task | None]()
         self._thread = threading.Thread(target=self._serve, name="instruments", daemon=True)
         self._thread.start()
-
-    _session: Session | None
-    _live_sweeper: tuple[Sweep, Sweeper] | None
 
     # For the window's thread.
 
     @property
     def simulated(self) -> bool:
-        settings, session = self.range_file.settings, self._session
+        settings = self.range_file.settings
+        session = self._session
         return bool(
             settings.in_memory or settings.simulation.server_port or (session and session.bench.simulated)
         )
@@ -106,7 +128,8 @@ class Station:
     @pace.setter
     def pace(self, pace: float | None) -> None:
         self._pace = pace
-        if (session := self._session) and isinstance(session.bench.clock, VirtualClock):
+        session = self._session
+        if session and isinstance(session.bench.clock, VirtualClock):
             session.bench.clock.pace = pace
 
     def submit(
@@ -116,7 +139,10 @@ class Station:
         done: Callable[[Any], object] = lambda result: None,
         failed: Callable[[Exception], object] | None = None,
     ) -> bool:
-        """Nothing is queued: a click that comes too early must not move anything later."""
+        """Start a job, and return whether it was accepted.
+
+        Nothing is queued: a click that comes too early must not move anything later.
+        """
         if self.job:
             self._fail(
                 InputError(f"The range is busy ({self.job.title.lower()})", remedy="wait, or press Stop")
@@ -125,19 +151,22 @@ class Station:
         self.control.stopping.clear()
         self.control.carry_on()
         self.said = ""
-        feedback = Feedback(self.control.stopping, self._hear, self._tell)
+        feedback = Feedback(self.control.stopping, self._on_remark, self._on_run_event)
         self.job = Task(title, work, done, failed or self._fail, feedback)
         self._live_control.stop()
         self._jobs.put(self.job)
         return True
 
     def stop(self) -> None:
-        self.live, self.stops = None, self.stops + 1
+        """Halt the axes, and end the job in hand and the live trace."""
+        self.live = None
+        self.stops += 1
         self.control.stop()
         if self.job is None and self.is_open:  # a joystick or another program may have started an axis
             self.submit("Stopping", lambda listener: self._halt())
 
     def close(self) -> None:
+        """Stop, and return once the thread has let go of the instruments."""
         self.live = None
         self.control.stop()
         self._live_control.stop()
@@ -147,31 +176,36 @@ class Station:
     # For the jobs.
 
     def present_range(self) -> RangeFile:
-        """As its file is now, since a zone may have been added."""
+        """The range as its file is now, since a zone may have been added."""
         return self.range_file.as_it_is_now()
 
     def switch(self, range_file: RangeFile) -> None:
-        """Disconnect."""
+        """Disconnect, and take `range_file` as the range from now on."""
         self.status = self.swept = self.live = self._session = self._trusted = None
         self._stack.close()
         self.range_file = range_file
 
     @contextlib.contextmanager
     def lend(self, range_file: RangeFile) -> Iterator[Session]:
+        """Lend the open session to a job. If `range_file` is another range, that one is opened first."""
         if (range_file.path, range_file.settings) != (self.range_file.path, self.range_file.settings):
             admit(range_file)
             self.switch(range_file)
-        if (session := self._session) is None:
-            session = self._session = self._stack.enter_context(
-                open_session(self.range_file, self.control, partial(WindowOperator, self.conversation))
-            )
+        session = self._session
+        if session is None:
+            operator = partial(WindowOperator, self.conversation)
+            session = self._stack.enter_context(open_session(self.range_file, self.control, operator))
+            self._session = session
             self.pace = self._pace
         self._trusted = None
         with session.reporting_collisions():
             yield session
 
     def connect(self) -> None:
-        """Moves and stops nothing. The axes come first, so that a probe can be lifted with the analyser dead."""
+        """Connect, without moving or stopping anything.
+
+        The axes come first, so that a probe can be lifted with the analyser dead.
+        """
         with self.lend(self.present_range()) as session:
             session.bench.connect(analyzer=False)
             session.bench.identify("vna")
@@ -179,24 +213,34 @@ class Station:
     def move(
         self, listener: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: str = ""
     ) -> _T:
-        """Each job connects and asks for the hook afresh, like a command; only a run of `jog`s shares one guard."""
-        range_file, trusted = self.present_range(), self._trusted
-        if not (
-            jog and trusted and range_file is self.range_file and time.monotonic() - trusted[1] < _TRUSTED_S
-        ):
-            trusted = None
+        """Do `work` with the guard. If it is a jog, `jog` names what it moves.
+
+        Each job connects and asks for the hook afresh, like a command; only a series of jogs shares one guard.
+        """
+        range_file = self.present_range()
+        trusted = self._guard_of_recent_jog(range_file) if jog else None
         with self.lend(range_file) as session:
-            guard, since = trusted or (session.connect(analyzer=analyzer), time.monotonic())
+            if trusted is None:
+                trusted = _JogGuard(session.connect(analyzer=analyzer), time.monotonic())
+            guard = trusted.guard
             guard.questions.forget_denials()
             try:
                 result = work(guard)
             except InputError:  # a refusal has moved nothing
-                self._trusted = (guard, since) if jog else None
+                self._trusted = trusted if jog else None
                 raise
             send_all(listener, take_slack_findings(guard))
         # Hands are in the range while an antenna is aligned, so only the receiver's own moves prolong the trust.
-        self._trusted = (guard, time.monotonic() if jog in ANGLES else since) if jog else None
+        if jog in ANGLES:
+            trusted = _JogGuard(guard, time.monotonic())
+        self._trusted = trusted if jog else None
         return result
+
+    def _guard_of_recent_jog(self, range_file: RangeFile) -> _JogGuard | None:
+        trusted = self._trusted
+        if trusted is None or range_file is not self.range_file:
+            return None
+        return trusted if time.monotonic() - trusted.since_s < _HOOK_TRUSTED_S else None
 
     # The thread itself.
 
@@ -210,33 +254,37 @@ class Station:
                     continue
                 if job is None:
                     return
-                self._do(job)
+                self._run_job(job)
                 del job
 
-    def _do(self, job: Task) -> None:
+    def _run_job(self, job: Task) -> None:
         try:
-            outcome, faulted = partial(job.done, job.work(job.feedback)), False
+            outcome = partial(job.done, job.work(job.feedback))
+            faulted = False
         except Exception as error:
-            outcome, faulted = partial(job.failed, error), not isinstance(error, InputError | Stopped)
+            outcome = partial(job.failed, error)
+            faulted = not isinstance(error, InputError | Stopped)
         self._live_sweeper = None
         try:
             if self._session and faulted:  # a late reply must not pass for a position
                 self._session.bench.connect(analyzer=False)
-            self._look()
+            self._read_status()
         except Exception:  # the job's own outcome is the one to report
             self.status = self.live = None
         self._mailbox.append(partial(self._finish, outcome))
 
     def _finish(self, outcome: Callable[[], object]) -> None:
+        """Report a job's end, on the window's thread."""
         self.job = None
         outcome()
 
     def _watch(self) -> None:
+        """Between jobs, keep the status and the live trace up to date."""
         if self.status is None or self.job:
             return
         try:
-            if time.monotonic() - self._looked_at > _LOOK_S:
-                self._look()
+            if time.monotonic() - self._status_read_at > _STATUS_INTERVAL_S:
+                self._read_status()
         except Exception as error:
             self.status = self.live = self._trusted = None
             self._mailbox.append(partial(self._fail, error))
@@ -249,36 +297,38 @@ class Station:
             self._mailbox.append(partial(self._fail, error))
 
     def _sweep_live(self) -> None:
-        if (sweep := self.live) is None or self._session is None:
+        sweep = self.live
+        if sweep is None or self._session is None:
             self._live_sweeper = None
             return
-        if self._live_sweeper is None or self._live_sweeper[0] is not sweep:
+        if self._live_sweeper is None or self._live_sweeper.sweep is not sweep:
             self._live_control = Control()
-            self._live_control.on_sweep = self._swept
+            self._live_control.on_sweep = self._on_sweep
             self._session.bench.identify("vna")
-            self._live_sweeper = sweep, Sweeper(self._session.bench, sweep, self._live_control)
+            self._live_sweeper = _LiveSweeper(sweep, Sweeper(self._session.bench, sweep, self._live_control))
         if not self.job:
-            self._live_sweeper[1].sweep_once()
+            self._live_sweeper.sweeper.sweep_once()
 
-    def _look(self) -> None:
+    def _read_status(self) -> None:
         if session := self._session:
-            self.status, self._looked_at = range_status(session.bench, session.range_state), time.monotonic()
+            self.status = range_status(session.bench, session.range_state)
+            self._status_read_at = time.monotonic()
 
     def _halt(self) -> None:
         assert self._session
         self._trusted = None
         Mover(self._session.bench, self._session.range_state, Control()).halt_or_fail()
 
-    def _tell(self, event: RunEvent) -> None:
+    def _on_run_event(self, event: RunEvent) -> None:
         if self.status is None:  # the run itself has connected
-            self._look()
+            self._read_status()
         self.on_event(event)
 
-    def _hear(self, text: str) -> None:
+    def _on_remark(self, text: str) -> None:
         self.said = text
         self._mailbox.append(partial(self._say, text))
 
-    def _moved(self, positions: dict[str, float]) -> None:
+    def _on_move(self, positions: dict[str, float]) -> None:
         status = self.status
         if status is None or self._session is None:
             return
@@ -293,7 +343,7 @@ class Station:
             microscope="moving" if positions.keys() & MICROSCOPE else status.microscope,
         )
 
-    def _swept(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace) -> None:
+    def _on_sweep(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace) -> None:
         if self.range_file.settings.extender.conjugate_phase:
             s21, s11 = s21.conj(), s11.conj()
         self.swept = Swept(np.array(frequency_hz), s21, s11)

@@ -10,12 +10,17 @@ from PySide6.QtCore import QObject, QTimer
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.app._window.services.station import Swept
+from mmrange.app._window.services.wording import for_the_window
 from mmrange.data._runs.run_file import LogEntry
 from mmrange.data._units import format_duration
 from mmrange.procedures._events import Listener
 
+_NOTABLE_SILENCE_S = 8
+
 
 class Seen(NamedTuple):
+    """The state of a watched run at one reading of its file."""
+
     live: LiveRun
     swept: Swept | None
     events: list[LogEntry]
@@ -26,51 +31,62 @@ class Watcher(QObject):
         self, context: WindowContext, path: Path, show_events: Callable[[list[LogEntry]], object]
     ) -> None:
         super().__init__()
-        self._context, self.path, self._show_events = context, path, show_events
+        self._context = context
+        self.path = path
+        self._show_events = show_events
         self.seen: Seen | None = None
         self.failed = False
         self._live: LiveRun | None = None
         self._changed_at = time.monotonic()
         self._timer = QTimer(self, interval=1000)
-        self._timer.timeout.connect(self._look)
+        self._timer.timeout.connect(self._poll)
         self._timer.start()
-        self._look()
+        self._poll()
 
     @property
     def counts(self) -> tuple[int, int]:
-        return (self.seen.live.points_read, self.seen.live.counts[1]) if self.seen else (0, 1)
+        """How many points are done, and how many planned."""
+        if self.seen is None:
+            return 0, 1
+        _, planned = self.seen.live.counts
+        return self.seen.live.points_read, planned
 
     def state_text(self) -> str:
-        (done, planned), text = self.counts, f"Watching {self.path.name}"
+        done, planned = self.counts
+        text = f"Watching {self.path.name}"
         if self.seen is None:
             return f"{text}…"
         if done == planned:
             return f"{text}: it is complete."
-        if self.seen.events and (last := self.seen.events[-1]).kind in ("stop", "fault"):
-            return f"{text}: it has stopped. {last.message}"
+        events = self.seen.events
+        if events and events[-1].kind in ("stop", "fault"):
+            return f"{text}: it has stopped. {for_the_window(events[-1].message)}"
         quiet_s = time.monotonic() - self._changed_at
-        quiet = f" No point has come for {format_duration(quiet_s)}." * (quiet_s > 8)
+        quiet = f" No point has come for {format_duration(quiet_s)}." if quiet_s > _NOTABLE_SILENCE_S else ""
         return f"{text}, which this window neither runs nor stops.{quiet}"
 
     def close(self) -> None:
         self._timer.stop()
-        self._context.planner.submit(self, "", self._let_go, lambda _: None, self._context.fail)
+        self._context.planner.submit(self, "", self._close_file, lambda _: None, self._context.fail)
 
-    def _let_go(self, listener: Listener) -> None:
+    def _close_file(self, listener: Listener) -> None:
         if self._live:
             self._live.close()
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         if not self._context.planner.has(self):
             self._context.planner.submit(self, "", self._read, self._show, self._fail)
 
     def _read(self, listener: Listener) -> Seen:
-        self._live = live = self._live or LiveRun(self.path)
+        if self._live is None:
+            self._live = LiveRun(self.path)
+        live = self._live
         live.catch_up()
         return Seen(live, live.latest(), live.events())
 
     def _show(self, seen: Seen) -> None:
-        before, self.seen = self.seen, seen
+        before = self.seen
+        self.seen = seen
         if before and before.swept is not seen.swept:
             self._changed_at = time.monotonic()
         if before is None or len(before.events) != len(seen.events):

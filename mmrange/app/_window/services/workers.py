@@ -48,6 +48,8 @@ class Feedback:
 
 @dataclass
 class Task:
+    """A piece of work, and the calls that report its result or its error on the window's thread."""
+
     title: str
     work: Callable[[Listener], Any]
     done: Callable[[Any], object]
@@ -75,7 +77,7 @@ class Worker:
 
     @property
     def task(self) -> Task | None:
-        """The oldest that has not reported yet."""
+        """The oldest task that has not reported yet."""
         return next(iter(self._wanted.values()), None)
 
     def has(self, key: object) -> bool:
@@ -90,16 +92,18 @@ class Worker:
         failed: Callable[[Exception], object],
     ) -> None:
         self.drop(key)
-        self._wanted[key] = task = Task(title, work, done, failed, Feedback(threading.Event()))
+        task = Task(title, work, done, failed, Feedback(threading.Event()))
+        self._wanted[key] = task
         self._queue.append((key, task))
         self._waiting.release()
 
     def drop(self, key: object) -> None:
+        """Give up the task with this key, if there is one, and report nothing."""
         if task := self._wanted.pop(key, None):
             task.feedback.cancelled.set()
 
     def cancel(self) -> None:
-        """The window is free at once. The work itself ends at its next step."""
+        """Give up every task, and report each as cancelled. The work itself ends at its next step."""
         for key, task in list(self._wanted.items()):
             self.drop(key)
             task.failed(Stopped("Cancelled."))
@@ -112,10 +116,17 @@ class Worker:
         self._thread.join(10)
 
     def _serve(self) -> None:
-        while self._waiting.acquire() and (entry := self._queue.popleft()):
-            if not entry[1].feedback.cancelled.is_set():
-                self._mailbox.append(partial(self._report, *entry, entry[1].outcome()))
-            del entry
+        while True:
+            self._waiting.acquire()
+            entry = self._queue.popleft()
+            if entry is None:
+                return
+            self._run(*entry)
+            del entry  # or its data would stay in memory until the next task
+
+    def _run(self, key: object, task: Task) -> None:
+        if not task.feedback.cancelled.is_set():
+            self._mailbox.append(partial(self._report, key, task, task.outcome()))
 
     def _report(self, key: object, task: Task, outcome: Callable[[], object]) -> None:
         if self._wanted.get(key) is task:
@@ -136,7 +147,10 @@ class Interpreter:
         gc.disable()
 
     def collect(self, idle: bool) -> None:
-        """A full collection takes a tenth of a second, so it waits for a quiet moment, though not for ever."""
+        """Collect the garbage that is due.
+
+        A full collection takes a tenth of a second, so it waits for a quiet moment, though not for ever.
+        """
         young, middle, old = gc.get_count()
         if old > (10 if idle else 2000):
             gc.collect()

@@ -1,6 +1,6 @@
 """Messages that block nothing, and stay until they are dismissed or outdated.
 
-They stand under the page: above it, each would push another axis's button under the pointer.
+They stand under the page: above it, shown would push another axis's button under the pointer.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,8 +13,8 @@ from mmrange.app._window.widgets.vocabulary import WINDOW
 from mmrange.data._wording import worded
 
 Actions = Mapping[str, Callable[[], object]]
-_MOST = 3
-_LONGEST = 600
+_MOST_MESSAGES = 3
+_LONGEST_MESSAGE = 600
 
 
 class Banner(QWidget):
@@ -28,27 +28,27 @@ class Banner(QWidget):
     @property
     def text(self) -> str:
         return "\n".join(
-            each.text() for frame in self._messages.values() for each in frame.findChildren(QLabel)
+            shown.text() for frame in self._messages.values() for shown in frame.findChildren(QLabel)
         )
 
     def has(self, topic: str) -> bool:
         return topic in self._messages
 
     def tell(self, topic: str, tone: str, text: str, actions: Actions | None = None) -> None:
-        """It takes the place of the last one on its topic."""
+        """Show a message in place of the last one on its topic. To make room, the oldest goes, but errors last."""
         self.dismiss(topic)
-        if len(self._messages) >= _MOST:
-            self.dismiss(
-                min(self._messages, key=lambda each: self._messages[each].property("tone") == "error")
-            )
+        if len(self._messages) >= _MOST_MESSAGES:
+            others = [name for name, frame in self._messages.items() if frame.property("tone") != "error"]
+            self.dismiss(others[0] if others else next(iter(self._messages)))
         text = worded(text, WINDOW)
-        shown = label(shortened(text, _LONGEST), wrap=True)
-        shown.setToolTip(tooltip(text) if len(text) > _LONGEST else "")
+        shown = label(shortened(text, _LONGEST_MESSAGE), wrap=True)
+        shown.setToolTip(tooltip(text) if len(text) > _LONGEST_MESSAGE else "")
         buttons = [
             button(name, "", partial(self._act, topic, action))
             for name, action in {**(actions or {}), "Dismiss": lambda: None}.items()
         ]
-        self._messages[topic] = frame = QFrame()
+        frame = QFrame()
+        self._messages[topic] = frame
         frame.setProperty("tone", tone)
         frame.setLayout(row(shown, *buttons, margin=5, grow=shown))
         self._rows.addWidget(frame)

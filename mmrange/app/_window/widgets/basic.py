@@ -36,12 +36,17 @@ from mmrange.data._wording import worded
 Part = QWidget | QLayout | str | None
 """Text becomes a label, and None takes up the spare room."""
 
-_BARE = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+FIRST_SIZES = "first sizes"
+MOVED_SIZES = "moved to"
+"""The properties of a splitter that hold its sizes at the start, and those that the user has given it."""
+
+_BARE_NUMBER = re.compile(r"[-+−]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def with_unit(text: str, unit: str) -> str:
-    """In the window, a bare number is in the unit that stands beside its field."""
-    return f"{text.strip()} {unit}" if unit and _BARE.fullmatch(text.strip()) else text.strip()
+    """A field's text with its unit, since in the window a bare number is in the unit that stands beside it."""
+    text = text.strip()
+    return f"{text} {unit}" if unit and _BARE_NUMBER.fullmatch(text) else text
 
 
 def tooltip(text: str) -> str:
@@ -59,6 +64,7 @@ def shortened(text: str, longest: int) -> str:
 
 
 def set_tone(widget: QWidget, tone: str) -> None:
+    """Colour a widget as "error", "warning", "good", "note" or "hint", or with "" not at all."""
     if (widget.property("tone") or "") != tone:
         widget.setProperty("tone", tone)
         widget.style().unpolish(widget)
@@ -82,13 +88,14 @@ def label(text: str = "", tone: str = "", wrap: bool = False, bold: bool = False
         made.setMinimumWidth(40)
         made.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     if bold:
-        (font := made.font()).setBold(True)
+        font = made.font()
+        font.setBold(True)
         made.setFont(font)
     return made
 
 
 def show_text(target: QLabel, text: str) -> None:
-    """Hidden while it is empty."""
+    """Set a label's text, and hide the label while that is empty."""
     target.setText(text)
     target.setHidden(not text)
 
@@ -109,7 +116,7 @@ def check_box(text: str, tip: str, action: Callable[[], object] = lambda: None) 
 
 
 class Choice(QComboBox):
-    """Values with their names. `action` hears only the user's choices, and scrolling past changes nothing."""
+    """A list of named values. `action` hears only the user's choices, and scrolling past changes nothing."""
 
     def __init__(
         self, options: Iterable[tuple[str, object]], tip: str, action: Callable[[], object] = lambda: None
@@ -127,12 +134,14 @@ class Choice(QComboBox):
         return self._values[self.currentIndex()] if self.currentIndex() >= 0 else None
 
     def choose(self, value: object) -> None:
+        """Select a value, if it is offered."""
         if value in self._values:
             self.setCurrentIndex(self._values.index(value))
 
     def offer(self, options: Iterable[tuple[str, object]]) -> None:
-        """The choice stays if it is still there."""
-        before, listed = self.value, list(options)
+        """Replace the names and values. The chosen value stays chosen if it is still there."""
+        before = self.value
+        listed = list(options)
         self.clear()
         self._values = [value for _, value in listed]
         self.addItems([name for name, _ in listed])
@@ -157,17 +166,21 @@ class Field(QWidget):
         text: str = "",
     ) -> None:
         super().__init__()
-        self.unit, self.line = unit, QLineEdit(text)
+        self.unit = unit
+        self.line = QLineEdit(text)
         self.line.setPlaceholderText(hint)
         self.line.setToolTip(tooltip(tip))
         self.line.setAccessibleDescription(worded(tip, WINDOW))
         self.line.setMinimumWidth(44)
         self.line.textEdited.connect(self.edited)
         self.line.editingFinished.connect(self.finished)
-        parts: list[Part] = [self.line, *[unit] * bool(unit)]
+        parts: list[Part] = [self.line]
+        if unit:
+            parts.append(unit)
         if browse:
-            parts.append(dots := button("…", "Choose a file", lambda: browse(self)))
+            dots = button("…", "Choose a file", lambda: browse(self))
             dots.setFixedWidth(30)
+            parts.append(dots)
         self.setLayout(row(*parts, spacing=3))
         self.setFocusProxy(self.line)
 
@@ -176,7 +189,7 @@ class Field(QWidget):
         return with_unit(self.line.text(), self.unit)
 
     def enter(self, text: str) -> None:
-        """As if it were typed."""
+        """Set the text as if it were typed."""
         self.line.setText(text)
         self.edited.emit()
         self.finished.emit()
@@ -186,26 +199,31 @@ class Problems:
     """The one message of a form, shown under the field that it concerns."""
 
     def __init__(self) -> None:
-        self._shown: tuple[QLabel, list[QLineEdit]] | None = None
+        self._place: QLabel | None = None
+        self._marked: list[QLineEdit] = []
 
     @staticmethod
     def place() -> QLabel:
-        (made := label(tone="error", wrap=True)).hide()
+        """A label for a problem, which is hidden until it has one."""
+        made = label(tone="error", wrap=True)
+        made.hide()
         return made
 
     def show(self, place: QLabel, text: str, *fields: QWidget) -> None:
         self.clear()
-        self._shown = place, [line for field in fields for line in field.findChildren(QLineEdit)]
+        self._place = place
+        self._marked = [line for field in fields for line in field.findChildren(QLineEdit)]
         show_text(place, text)
-        for line in self._shown[1]:
+        for line in self._marked:
             set_tone(line, "error")
 
     def clear(self) -> None:
-        if self._shown:
-            show_text(self._shown[0], "")
-            for line in self._shown[1]:
-                set_tone(line, "")
-        self._shown = None
+        if self._place is not None:
+            show_text(self._place, "")
+        for line in self._marked:
+            set_tone(line, "")
+        self._place = None
+        self._marked = []
 
 
 def _filled(layout: QBoxLayout, parts: Iterable[Part], spacing: int, margin: int, grow: Part) -> QBoxLayout:
@@ -214,10 +232,12 @@ def _filled(layout: QBoxLayout, parts: Iterable[Part], spacing: int, margin: int
     for part in parts:
         if part is None:
             layout.addStretch(1)
-        elif isinstance(part, QLayout):
-            layout.addLayout(part, part is grow)
+            continue
+        stretch = 1 if part is grow else 0
+        if isinstance(part, QLayout):
+            layout.addLayout(part, stretch)
         else:
-            layout.addWidget(label(part) if isinstance(part, str) else part, part is grow)
+            layout.addWidget(label(part) if isinstance(part, str) else part, stretch)
     return layout
 
 
@@ -240,13 +260,15 @@ def form(*rows: tuple[str, QWidget | QLayout]) -> QFormLayout:
 
 
 def holder(layout: QLayout) -> QWidget:
-    (made := QWidget()).setLayout(layout)
+    made = QWidget()
+    made.setLayout(layout)
     return made
 
 
 def group(title: str, layout: QLayout) -> QGroupBox:
     layout.setContentsMargins(8, 6, 8, 6)
-    (made := QGroupBox(title)).setLayout(layout)
+    made = QGroupBox(title)
+    made.setLayout(layout)
     return made
 
 
@@ -259,22 +281,26 @@ def scrolling(content: QWidget) -> QScrollArea:
 
 
 def splitter(name: str, parts: dict[QWidget, int], vertical: bool = False) -> QSplitter:
-    """The window remembers it by its name. The first sizes are in pixels, and the largest part takes what is spare."""
+    """Parts that the user can resize, and whose sizes the window remembers under `name`.
+
+    The first sizes are in pixels, and the largest part takes what is spare.
+    """
     made = QSplitter(Qt.Orientation.Vertical if vertical else Qt.Orientation.Horizontal)
     made.setObjectName(name)
     made.setChildrenCollapsible(False)
     made.setHandleWidth(6)
+    sizes = list(parts.values())
     for i, (part, size) in enumerate(parts.items()):
         made.addWidget(part)
-        made.setStretchFactor(i, size == max(parts.values()))
-    made.setSizes(sizes := list(parts.values()))
-    made.setProperty("first sizes", sizes)
-    made.splitterMoved.connect(lambda: made.setProperty("moved to", made.sizes()))
+        made.setStretchFactor(i, 1 if size == max(sizes) else 0)
+    made.setSizes(sizes)
+    made.setProperty(FIRST_SIZES, sizes)
+    made.splitterMoved.connect(lambda: made.setProperty(MOVED_SIZES, made.sizes()))
     return made
 
 
 def text_box(hint: str) -> QPlainTextEdit:
-    """It keeps its last lines only, so that a day's work takes no more memory than an hour's."""
+    """A read-only box that keeps its last lines only, so that a day's work takes no more memory than an hour's."""
     made = QPlainTextEdit(readOnly=True, placeholderText=hint, maximumBlockCount=2000)
     made.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
     made.setMinimumHeight(48)

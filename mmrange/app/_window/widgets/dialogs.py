@@ -13,9 +13,18 @@ from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.basic import button, column, label, row, text_box
 from mmrange.procedures._trust import NamedCode
 
+FileMode = Literal["open", "several", "folder", "save", "name"]
+"""What a file dialog chooses. To "save" asks before a file is replaced, which a "name" leaves until later."""
+
+_EXISTING = {
+    "open": QFileDialog.FileMode.ExistingFile,
+    "several": QFileDialog.FileMode.ExistingFiles,
+    "folder": QFileDialog.FileMode.Directory,
+}
+
 
 class Dialog(QDialog):
-    """It is deleted when it closes."""
+    """A dialog that is deleted when it closes."""
 
     def __init__(self, parent: QWidget, title: str) -> None:
         super().__init__(parent)
@@ -30,6 +39,7 @@ class Dialog(QDialog):
 
 
 def ask(parent: QWidget, title: str, text: str, actions: Actions, refusal: str = "Cancel") -> Dialog:
+    """Show a text with a button for each action, and one that only closes it, which has the focus."""
     dialog = Dialog(parent, title)
 
     def act(action: Callable[[], object]) -> None:
@@ -44,7 +54,10 @@ def ask(parent: QWidget, title: str, text: str, actions: Actions, refusal: str =
 
 
 def ask_to_trust(parent: QWidget, code: NamedCode, then: Callable[[], object]) -> None:
-    """The code is shown whole, in a box that scrolls, so that no length can hide a part of it."""
+    """Ask whether the code that a file names may run.
+
+    The code is shown whole, in a box that scrolls, so that no length can hide a part of it.
+    """
     dialog = Dialog(parent, "Trust this file?")
 
     def trust() -> None:
@@ -67,7 +80,10 @@ def ask_to_trust(parent: QWidget, code: NamedCode, then: Callable[[], object]) -
 def ask_to_replace(
     parent: QWidget, path: Path, then: Callable[[], object], otherwise: Callable[[], object] | None = None
 ) -> None:
-    """`then` follows a yes. If there is no file to replace, nobody is asked, and `otherwise` takes its place."""
+    """Ask before a file is replaced, and call `then` after a yes.
+
+    If there is no file to replace, nobody is asked, and `otherwise` takes the place of `then`.
+    """
     try:
         exists = path.is_file()
     except OSError:  # writing will say what is wrong
@@ -79,34 +95,36 @@ def ask_to_replace(
             f"{path} exists already. Replacing it cannot be undone.",
             {"Replace": then},
         )
+    elif otherwise:
+        otherwise()
     else:
-        (otherwise or then)()
+        then()
 
 
 def choose_files(
     parent: QWidget,
     title: str,
-    mode: Literal["open", "several", "folder", "save", "name"],
+    mode: FileMode,
     start: Path,
     filters: Sequence[str],
     then: Callable[[list[Path]], object],
 ) -> None:
-    """To "save" asks before a file is replaced, which a "name" leaves until later."""
-    dialog = QFileDialog(parent, title, str(start.parent if mode in ("save", "name") else start))
+    """Show a file dialog, and call `then` with what is chosen in it."""
+    saving = mode not in _EXISTING
+    dialog = QFileDialog(parent, title, str(start.parent if saving else start))
     dialog.setOptions(QFileDialog.Option.DontUseNativeDialog | QFileDialog.Option.DontConfirmOverwrite)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.setWindowModality(Qt.WindowModality.NonModal)
     dialog.setNameFilters(list(filters))
-    modes = {"open": "ExistingFile", "several": "ExistingFiles", "folder": "Directory"}
-    dialog.setFileMode(QFileDialog.FileMode[modes.get(mode, "AnyFile")])
-    if saving := mode not in modes:
+    dialog.setFileMode(_EXISTING.get(mode, QFileDialog.FileMode.AnyFile))
+    if saving:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.selectFile(start.name)
 
     def chosen() -> None:
         paths = [Path(name) for name in dialog.selectedFiles()]
-        if saving and not any(f"*{paths[0].suffix.lower()}" in re.split(r"[ ()]", each) for each in filters):
-            paths = [Path(f"{paths[0]}{re.findall(r'[*]([.][a-z0-9]+)', dialog.selectedNameFilter())[0]}")]
+        if saving:
+            paths = [_with_extension(paths[0], filters, dialog.selectedNameFilter())]
         if mode == "save":
             ask_to_replace(parent, paths[0], lambda: then(paths))
         else:
@@ -115,3 +133,12 @@ def choose_files(
     dialog.accepted.connect(chosen)
     dialog.resize(760, 480)
     dialog.show()
+
+
+def _with_extension(path: Path, filters: Sequence[str], chosen_filter: str) -> Path:
+    """The path, with the chosen filter's extension added unless it has that of any filter."""
+    pattern = f"*{path.suffix.lower()}"
+    if any(pattern in re.split(r"[ ()]", name_filter) for name_filter in filters):
+        return path
+    extensions = re.findall(r"\*(\.[a-z0-9]+)", chosen_filter)
+    return Path(f"{path}{extensions[0]}")

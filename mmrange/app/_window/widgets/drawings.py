@@ -26,16 +26,17 @@ class MountingDrawing(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.fillRect(self.rect(), paper())
-            (font := painter.font()).setPixelSize(12)
+            font = painter.font()
+            font.setPixelSize(12)
             painter.setFont(font)
             painter.translate(175 if self.polarization else _WIDTH / 2, _HEIGHT - 34)
-            self._hook(painter)
+            self._draw_hook(painter)
             if self.polarization:
                 painter.translate(290, -105)
-                self._receiver(painter)
+                self._draw_receiver(painter)
 
-    def _hook(self, painter: QPainter) -> None:
-        """Many offsets on a short arc are spread out, so that each has room for its number."""
+    def _draw_hook(self, painter: QPainter) -> None:
+        """Draw the hook on its arc. Many offsets on a short arc are spread out, so that their numbers have room."""
         low, high = min(self.offsets_deg), max(self.offsets_deg)
         spread = 110 / max(high - low, 55)
 
@@ -45,10 +46,11 @@ class MountingDrawing(QWidget):
 
         painter.setPen(QPen(faded(GREY, 150), 10))
         painter.drawArc(QRectF(-_RADIUS, -_RADIUS, 2 * _RADIUS, 2 * _RADIUS), 28 * 16, 124 * 16)
+        numbered_every = 1 + len(self.offsets_deg) // 16
         for i, offset in enumerate(self.offsets_deg):
             painter.setPen(ink())
             painter.drawLine(at(offset, _RADIUS - 5), at(offset, _RADIUS + 9))
-            if i % (1 + len(self.offsets_deg) // 16) == 0:
+            if i % numbered_every == 0:
                 _write(painter, at(offset, _RADIUS + 21), f"{offset:g}")
         for hook, colour in ((self.before_deg, faded(GREY, 90)), (self.hook_deg, QColor(CURVES[1]))):
             if hook is not None:
@@ -61,16 +63,18 @@ class MountingDrawing(QWidget):
         painter.fillRect(QRectF(-14, 0, 28, 5), ink())
         painter.setPen(ink())
         _write(painter, QPointF(48, 2), "antenna")
-        moves = self.before_deg is not None and self.before_deg != self.hook_deg
-        where = (
-            ""
-            if self.hook_deg is None
-            else f": {self.hook_deg:g}°" + f", from {self.before_deg or 0:g}°" * moves
-        )
-        _write(painter, QPointF(0, 21), f"The hook's offset{where}")
+        _write(painter, QPointF(0, 21), self._caption())
 
-    def _receiver(self, painter: QPainter) -> None:
-        """The field lies across the waveguide's narrow side."""
+    def _caption(self) -> str:
+        if self.hook_deg is None:
+            return "The hook's offset"
+        caption = f"The hook's offset: {self.hook_deg:g}°"
+        if self.before_deg is not None and self.before_deg != self.hook_deg:
+            caption += f", from {self.before_deg:zg}°"
+        return caption
+
+    def _draw_receiver(self, painter: QPainter) -> None:
+        """Draw the receiver's aperture, whose field lies across the waveguide's narrow side."""
         along = self.polarization == "theta"
         painter.fillRect(QRectF(-88, -5, 176, 10), faded(GREY, 150))
         painter.setPen(QPen(ink(), 1.5))

@@ -1,71 +1,99 @@
 """Light and dark colours, and the few that mean something."""
 
+from typing import NamedTuple
+
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPalette, QPen, QPixmap
 from PySide6.QtWidgets import QApplication
 
 THEMES = ("System", "Light", "Dark")
 COLOUR_MAPS = ("viridis", "cividis", "inferno", "magma", "plasma")  # all perceptually uniform
-CURVES = (
-    "#2b8cd6",
-    "#e06c1a",
-    "#1fa97a",
-    "#cc79a7",
-    "#b8960c",
-    "#8f7fe8",
-)  # Okabe and Ito's, on either ground
+CURVES = ("#2b8cd6", "#e06c1a", "#1fa97a", "#cc79a7", "#b8960c", "#8f7fe8")
+"""Okabe and Ito's colours, which show on either ground."""
 GREY = "#888888"
 DANGER = "#c62828"
 
+
+class _Shades(NamedTuple):
+    """One colour in both themes."""
+
+    light: str
+    dark: str
+
+    def pick(self, dark: bool) -> str:
+        return self.dark if dark else self.light
+
+
+class _Tone(NamedTuple):
+    text: _Shades
+    ground: _Shades
+
+
 _Role = QPalette.ColorRole
-_PALETTES = {  # light, dark
-    _Role.Window: ("#f1f2f4", "#2b2d31"),
-    _Role.Base: ("#ffffff", "#1b1c1f"),
-    _Role.AlternateBase: ("#f5f6f8", "#24262a"),
-    _Role.Button: ("#f4f5f7", "#3b3e44"),
-    _Role.ToolTipBase: ("#ffffe6", "#3b3e44"),
-    _Role.Highlight: ("#1f6fb5", "#2f7cc0"),
-    _Role.HighlightedText: ("#ffffff", "#ffffff"),
-    _Role.PlaceholderText: ("#6d727a", "#989da6"),
-    _Role.Mid: ("#b9bdc4", "#55595f"),
-    **dict.fromkeys(
-        (_Role.WindowText, _Role.Text, _Role.ButtonText, _Role.ToolTipText), ("#1b1d21", "#e6e8eb")
-    ),
+_TEXT = _Shades("#1b1d21", "#e6e8eb")
+_DISABLED_TEXT = _Shades("#9a9ea5", "#7b8088")
+_PALETTE = {
+    _Role.Window: _Shades("#f1f2f4", "#2b2d31"),
+    _Role.Base: _Shades("#ffffff", "#1b1c1f"),
+    _Role.AlternateBase: _Shades("#f5f6f8", "#24262a"),
+    _Role.Button: _Shades("#f4f5f7", "#3b3e44"),
+    _Role.ToolTipBase: _Shades("#ffffe6", "#3b3e44"),
+    _Role.Highlight: _Shades("#1f6fb5", "#2f7cc0"),
+    _Role.HighlightedText: _Shades("#ffffff", "#ffffff"),
+    _Role.PlaceholderText: _Shades("#6d727a", "#989da6"),
+    _Role.Mid: _Shades("#b9bdc4", "#55595f"),
+    _Role.WindowText: _TEXT,
+    _Role.Text: _TEXT,
+    _Role.ButtonText: _TEXT,
+    _Role.ToolTipText: _TEXT,
 }
-_TONES = {  # text and ground, light and dark
-    "error": (("#8c1212", "#fde5e3"), ("#ffd9d5", "#5c1e1b")),
-    "warning": (("#5e4200", "#fff1c9"), ("#ffe7a8", "#4f3d0b")),
-    "good": (("#14532d", "#dcf3e2"), ("#c9f2d4", "#1c452b")),
-    "note": (("#123f66", "#e0eefb"), ("#d6e9fb", "#1d3a55")),
+_TONES = {
+    "error": _Tone(text=_Shades("#8c1212", "#ffd9d5"), ground=_Shades("#fde5e3", "#5c1e1b")),
+    "warning": _Tone(text=_Shades("#5e4200", "#ffe7a8"), ground=_Shades("#fff1c9", "#4f3d0b")),
+    "good": _Tone(text=_Shades("#14532d", "#c9f2d4"), ground=_Shades("#dcf3e2", "#1c452b")),
+    "note": _Tone(text=_Shades("#123f66", "#d6e9fb"), ground=_Shades("#e0eefb", "#1d3a55")),
 }
 
 
 def apply_theme(name: str) -> None:
+    """Colour the whole program by one of `THEMES`. Any other name follows the system."""
     application = QApplication.instance()
     assert isinstance(application, QApplication)
-    dark = name == "Dark" or (
-        name != "Light" and application.styleHints().colorScheme() == Qt.ColorScheme.Dark
-    )
+    system_is_dark = application.styleHints().colorScheme() == Qt.ColorScheme.Dark
+    dark = name == "Dark" or (name != "Light" and system_is_dark)
     if application.property("dark") is dark:  # restyling every widget takes a while
         return
     application.setProperty("dark", dark)
-    palette = QPalette(QColor(_PALETTES[_Role.Button][dark]), QColor(_PALETTES[_Role.Window][dark]))
-    for role, colours in _PALETTES.items():
-        palette.setColor(role, QColor(colours[dark]))
-    for role in (_Role.WindowText, _Role.Text, _Role.ButtonText):
-        palette.setColor(QPalette.ColorGroup.Disabled, role, QColor(("#9a9ea5", "#7b8088")[dark]))
+    palette = _palette(dark)
     if not application.styleSheet():
         application.setStyle("Fusion")
     application.setPalette(palette)
-    tones = "".join(
-        f'QLabel[tone="{tone}"], QFrame[tone="{tone}"] {{ color: {text}; background: {ground}; border-radius: 3px; }}'
-        f'QLabel[tone="{tone}"] {{ padding: 3px 6px; }} QFrame[tone="{tone}"] QLabel {{ color: {text}; }}'
-        for tone, shades in _TONES.items()
-        for text, ground in [shades[dark]]
-    )
-    application.setStyleSheet(
-        f"""{tones}
-        QLabel[tone="hint"] {{ color: {_PALETTES[_Role.PlaceholderText][dark]}; }}
+    application.setStyleSheet(_style_sheet(dark))
+
+
+def _palette(dark: bool) -> QPalette:
+    colours = {role: QColor(shades.pick(dark)) for role, shades in _PALETTE.items()}
+    palette = QPalette(colours[_Role.Button], colours[_Role.Window])
+    for role, colour in colours.items():
+        palette.setColor(role, colour)
+    for role in (_Role.WindowText, _Role.Text, _Role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, role, QColor(_DISABLED_TEXT.pick(dark)))
+    return palette
+
+
+def _tone_rules(tone: str, dark: bool) -> str:
+    text = _TONES[tone].text.pick(dark)
+    ground = _TONES[tone].ground.pick(dark)
+    return f"""
+        QLabel[tone="{tone}"], QFrame[tone="{tone}"] {{ color: {text}; background: {ground}; border-radius: 3px; }}
+        QLabel[tone="{tone}"] {{ padding: 3px 6px; }}
+        QFrame[tone="{tone}"] QLabel {{ color: {text}; }}"""
+
+
+def _style_sheet(dark: bool) -> str:
+    tones = "".join(_tone_rules(tone, dark) for tone in _TONES)
+    return f"""{tones}
+        QLabel[tone="hint"] {{ color: {_PALETTE[_Role.PlaceholderText].pick(dark)}; }}
         QLineEdit[tone="error"] {{ border: 2px solid {DANGER}; }}
         QCheckBox::indicator:unchecked, QListWidget::indicator:unchecked {{
             border: 1px solid {GREY}; background: palette(base); width: 12px; height: 12px; }}
@@ -77,14 +105,15 @@ def apply_theme(name: str) -> None:
         QPushButton#stop:pressed {{ background: #7f1414; }}
         QFrame#simulated {{ background: #ffc53d; }}
         QFrame#simulated > QLabel, QFrame#simulated > QCheckBox {{ color: black; }}"""
-    )
 
 
 def ink() -> QColor:
+    """The theme's colour for text."""
     return QApplication.palette().color(_Role.Text)
 
 
 def paper() -> QColor:
+    """The theme's colour for the ground of a plot or a field."""
     return QApplication.palette().color(_Role.Base)
 
 
@@ -95,7 +124,7 @@ def faded(colour: QColor | str, alpha: int) -> QColor:
 
 
 def icon() -> QIcon:
-    """A beam under the arc."""
+    """The window's icon: a beam under the arc."""
     picture = QPixmap(64, 64)
     picture.fill(QColor("#12304a"))
     with QPainter(picture) as painter:

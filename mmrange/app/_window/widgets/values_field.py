@@ -7,14 +7,14 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from mmrange.app._window.widgets.basic import Choice, Field, holder, label, row, with_unit
+from mmrange.app._window.widgets.basic import Choice, Field, Part, holder, label, row, with_unit
 from mmrange.data._units import parse_quantity
 
 _STEPS = {"start": "from", "stop": "to", "step": "by"}
 
 
 def stored_angle(text: str) -> object:
-    """A plain number is stored as one. Anything else is left to the scan's model."""
+    """An angle as a file holds it. A plain number is stored as one, and anything else is left to the scan's model."""
     if re.fullmatch(r"[-+]?[0-9]{1,12}", text):
         return int(text)
     return float(text) if re.fullmatch(r"[-+]?[0-9]{0,12}\.[0-9]+", text) else text
@@ -39,36 +39,35 @@ class ValuesField(QWidget):
         self.listed = Field(f"One {symbol}, or several with commas between", unit, hint)
         for field in (*self.steps.values(), self.listed):
             field.edited.connect(self.edited)
-        self._stepped = holder(
-            row(*(part for key, word in _STEPS.items() for part in (word, self.steps[key])))
-        )
-        (title := label(symbol, bold=True)).setFixedWidth(
-            14 if len(symbol) == 1 else title.sizeHint().width()
-        )
+        parts: list[Part] = []
+        for key, word in _STEPS.items():
+            parts += [word, self.steps[key]]
+        self._stepped = holder(row(*parts))
+        title = label(symbol, bold=True)
+        title.setFixedWidth(14 if len(symbol) == 1 else title.sizeHint().width())
         self.setLayout(row(title, self.mode, self._stepped, self.listed))
 
     def load(self, raw: Any) -> None:
-        self.mode.choose(stepped := isinstance(raw, Mapping))
+        """Show what a scan file holds: one value, a list, or a table of start, stop and step."""
+        stepped = isinstance(raw, Mapping)
+        self.mode.choose(stepped)
         for key, field in self.steps.items():
             field.line.setText(self._shown(raw[key]) if stepped else "")
-        self.listed.line.setText(
-            "" if stepped else ", ".join(map(self._shown, raw if isinstance(raw, list) else [raw]))
-        )
+        values = raw if isinstance(raw, list) else [raw]
+        self.listed.line.setText("" if stepped else ", ".join(map(self._shown, values)))
         self._mode_chosen()
 
     def value(self) -> object:
+        """The values as a scan file holds them."""
         if self.mode.value:
-            return {
-                key: self._stored(text)
-                for key, field in self.steps.items()
-                if (text := field.line.text().strip())
-            }
-        values = [
-            self._stored(each.strip()) for each in re.split("[,;]", self.listed.line.text()) if each.strip()
-        ]
+            texts = {key: field.line.text().strip() for key, field in self.steps.items()}
+            return {key: self._stored(text) for key, text in texts.items() if text}
+        listed = [text.strip() for text in re.split("[,;]", self.listed.line.text())]
+        values = [self._stored(text) for text in listed if text]
         return values[0] if len(values) == 1 else values
 
     def field_of(self, key: str) -> QWidget:
+        """The widget to mark for a refusal of "start", "stop" or "step", or with any other key of them all."""
         return self.steps.get(key, self) if self.mode.value else self.listed
 
     def _shown(self, raw: object) -> str:
