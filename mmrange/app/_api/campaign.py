@@ -171,7 +171,8 @@ def confirm(folder: FilePath, answer: str | float | None = None) -> Confirmation
     folder : str or Path
         The campaign's folder.
     answer : str or number, optional
-        Like "done", or the hook's offset. It is taken only once the question has been read, so that it cannot be meant for another.
+        Like "done", or the hook's offset. It is taken only once the question has been read, so that it cannot
+        be meant for another.
 
     Returns
     -------
