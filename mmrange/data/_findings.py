@@ -91,8 +91,14 @@ def worst_first(findings: Iterable[Finding]) -> list[Finding]:
 
 
 SIMULATED = note("simulated", "This data comes from simulated instruments, not from a real antenna.")
+_SIMULATED_WITHOUT_A_CODE = "This data comes from simulated instruments, not from a real antenna."
+"""The same finding in files that hold no codes. This wording is a fixed part of those formats."""
 
 
 def without_code(message: str) -> Finding:
     """A message that was stored as plain text."""
-    return SIMULATED if message == SIMULATED.neutral else warning(UNCLASSIFIED, message)
+    return (
+        SIMULATED
+        if message in (SIMULATED.neutral, _SIMULATED_WITHOUT_A_CODE)
+        else warning(UNCLASSIFIED, message)
+    )

@@ -19,7 +19,7 @@ def write_index(
             "name": task.name,
             "action": task.step.do,
             "record": records[task.name],
-            "warnings": [each for each in records[task.name].warnings if each != SIMULATED.neutral],
+            "warnings": [each.neutral for each in records[task.name].findings if each.code != SIMULATED.code],
         }
         for task in order
     ]

@@ -247,10 +247,6 @@ def _setting_error(source: str, error: pydantic.ValidationError) -> SettingError
     return key_error(source, key, first["msg"].lower(), "correct it")
 
 
-def key_message(source: str, key: str, problem: str) -> str:  # TRANSITION: use key_error or at_key
-    return f"{source}, key `{key}`: {problem}{'' if problem.endswith('?') else '.'}"
-
-
 _S = TypeVar("_S", bound=Settings)
 
 
