@@ -13,7 +13,9 @@ import xarray as xr
 from benchmarks._resources import best_s, compile_as_installed, peak_bytes
 from benchmarks._verdict import check, exit_status
 from mmrange import load
-from mmrange.analysis._registry import ANALYSES, REPEATABILITY, SAR
+from mmrange.analysis._antenna.repeatability import REPEATABILITY
+from mmrange.analysis._imaging.sar import SAR
+from mmrange.analysis._registry import analyses as catalogue
 from mmrange.analysis._running import run
 from mmrange.analysis._time_domain.gate import time_gate
 from tests.support.lab import Lab, a_scan
@@ -61,9 +63,8 @@ def analyses(folder: Path) -> None:
         large.sizes["point"] / 4536,
     )
     print(f"The larger scan has {growth:.1f} times the points.")
-    for analysis in ANALYSES[
-        : ANALYSES.index(SAR)
-    ]:  # the later ones need other scans, and have their own benchmarks
+    # The later ones need other scans, and have their own benchmarks.
+    for analysis in catalogue()[: catalogue().index(SAR)]:
         # The scan has no repeats, so for their spread the points are taken twice.
         sizes = [
             each.isel(point=np.arange(each.sizes["point"]) // 2) if analysis is REPEATABILITY else each

@@ -47,17 +47,18 @@ def watch(until, seen=lambda: None) -> list[float]:
     """Run the event loop. Returns the gaps between the ticks of a 5 ms timer, in ms."""
     from PySide6.QtCore import QEventLoop, Qt, QTimer
 
-    loop, timer, ticks = (
-        QEventLoop(),
-        QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer),
-        [time.perf_counter()],
-    )
+    loop = QEventLoop()
+    timer = QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer)
+    start = time.perf_counter()
+    last_tick = start
     gaps = [0.0] * 1000  # the longest of each second, so that the list does not grow
 
     def tick() -> None:
+        nonlocal last_tick
         now = time.perf_counter()
-        second = int(now - ticks[0]) % len(gaps)
-        gaps[second], ticks[1:] = max(gaps[second], 1e3 * (now - ticks[-1])), [now]
+        second = int(now - start) % len(gaps)
+        gaps[second] = max(gaps[second], 1e3 * (now - last_tick))
+        last_tick = now
         seen()
         if until():
             loop.quit()
@@ -93,17 +94,20 @@ def frames_ms(person, change, count: int) -> list[float]:
 
 
 def measure(folder: Path) -> None:
-    from PySide6.QtCore import QPoint
-    from PySide6.QtTest import QTest
-
     from mmrange.app._window.launch import start_qt
-    from tests.support.window import LEFT, Person
+    from tests.support.window import Person
 
     application = start_qt()
     print(f"Qt draws on {application.platformName()}.")
     person = Person()
+    check_scans(person, folder / "paper.mmrun")
+    check_views(person, folder / "paper.mmrun")
+    person.leave()
+
+
+def check_scans(person, run: Path) -> None:
     person.click("Skip the manual steps")
-    person.measure.target.enter(str(folder / "paper.mmrun"))
+    person.measure.target.enter(str(run))
     end = time.perf_counter() + 3
     idle = watch(lambda: time.perf_counter() > end)
     gaps, took_s = scan(person)
@@ -114,8 +118,9 @@ def measure(folder: Path) -> None:
     memory: dict[int, float] = {}
 
     def note_memory() -> None:
-        if (progress := person.measure.progress) and (tenth := progress.points_done // 4536) not in memory:
-            memory[tenth] = resident_mb()
+        progress = person.measure.progress
+        if progress and progress.points_done // 4536 not in memory:
+            memory[progress.points_done // 4536] = resident_mb()
 
     person.measure.progress = None
     gaps, _ = scan(person, note_memory)
@@ -125,12 +130,20 @@ def measure(folder: Path) -> None:
     )
     check("Memory over ten times that scan", measured, "flat, taken as within 2 %", late < 1.02 * early)
 
-    person.open(folder / "paper.mmrun")
+
+def check_views(person, run: Path) -> None:
+    from PySide6.QtCore import QPoint
+    from PySide6.QtTest import QTest
+
+    from tests.support.window import LEFT
+
+    person.open(run)
     for tab in ("Cuts", "Polar", "Map", "3D", "Time gate"):
         person.view(tab)
         still = frames_ms(person, lambda i: person.window.update(), 23)
         times = frames_ms(person, person.viewer.slider.setValue, 23)
-        usual, bare = statistics.median(times), statistics.median(still)
+        usual = statistics.median(times)
+        bare = statistics.median(still)
         measured = f"{usual:.0f} ms, {max(times):.0f} at most; repainting the window {bare:.0f}"
         check(f"The frequency slider, in {tab}", measured, "50 ms", max(times) <= 50)
     person.view("3D")
@@ -144,7 +157,6 @@ def measure(folder: Path) -> None:
         "15",
         rate >= 15,
     )
-    person.leave()
 
 
 def main() -> int:
@@ -153,7 +165,8 @@ def main() -> int:
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     with tempfile.TemporaryDirectory(dir=".") as folder:
         os.environ["MMRANGE_STATE_DIR"] = str(Path(folder, "state").resolve())
-        bare_s, ours_s = start_s(_BARE), start_s(_OURS)
+        bare_s = start_s(_BARE)
+        ours_s = start_s(_OURS)
         check(
             "The window is up", f"in {ours_s:.1f} s, and an empty one in {bare_s:.1f} s", "3 s", ours_s <= 3
         )

@@ -23,32 +23,38 @@ MANUAL = {
 }
 
 
-def tour(folder: Path, shoot) -> None:
-    from PySide6.QtCore import Qt
-
+def make_lab(folder: Path) -> None:
+    """Set a lab's folder up, with the run of a reference horn and one of cuts with an echo."""
     from mmrange.app._cli.entry import main
-    from tests.support.window import Person
-
-    def inside(*names: str) -> Path:
-        return folder.joinpath(*names)
 
     main(["init", str(folder)])
-    echoing = inside("range.toml").read_text("utf-8").replace("-60 dBsm", "-8 dBsm")
-    inside("echo.toml").write_text(echoing, "utf-8")
-    for scan, range_name in (("horn", "range"), ("cuts", "echo")):
-        files = [
-            inside("scans", f"{scan}.toml"),
-            "-o",
-            inside(f"{scan}.mmrun"),
-            "--range",
-            inside(f"{range_name}.toml"),
-        ]
-        main(["run", *map(str, files)])
+    echoing = (folder / "range.toml").read_text("utf-8").replace("-60 dBsm", "-8 dBsm")
+    (folder / "echo.toml").write_text(echoing, "utf-8")
+    for name, range_name in (("horn", "range"), ("cuts", "echo")):
+        scan = folder / "scans" / f"{name}.toml"
+        main(["run", str(scan), f"--output={folder / name}.mmrun", f"--range={folder / range_name}.toml"])
 
+
+def tour(folder: Path, shoot) -> None:
+    """Work through the window. Each part begins where the one before it has left the window."""
+    from tests.support.window import Person
+
+    make_lab(folder)
     person = Person()
     for page in person.window.pages:
         person.go(page)
         shoot(person, f"empty-{page.lower()}")
+    analyse_radars(person, shoot)
+    check_the_range(person, shoot)
+    measure_a_pattern(person, shoot)
+    analyse_the_pattern(person, shoot, folder)
+    image_the_room(person, shoot, folder)
+    correct_on_a_compact_range(person, shoot, folder)
+    queue_and_land_the_probe(person, shoot, folder)
+    person.leave()
+
+
+def analyse_radars(person, shoot) -> None:
     person.go("Analyse")
     for title, texts in {
         "ghost targets": {"center_frequency_hz": 77, "step_m": 7.8, "max_phase_error_deg": 8},
@@ -67,6 +73,9 @@ def tour(folder: Path, shoot) -> None:
         shoot(person, f"analyse-{title.split()[0]}")
     person.choose(person.analyse.analysis, "Pattern")
     person.view("Cuts")
+
+
+def check_the_range(person, shoot) -> None:
     person.go("Range")
     person.click("Check")
     person.settle()
@@ -79,9 +88,12 @@ def tour(folder: Path, shoot) -> None:
     shoot(person, "range-calibrate", person.dialog("Calibrate"))
     person.dialog("Calibrate").reject()
 
+
+def measure_a_pattern(person, shoot) -> None:
     person.go("Plan")
     shoot(person, "plan")
-    person.type(stop := person.plan.form.regions[0].angles["theta"].steps["stop"], 60)
+    stop = person.plan.form.regions[0].angles["theta"].steps["stop"]
+    person.type(stop, 60)
     person.settle()
     shoot(person, "plan-error")
     person.type(stop, 50)
@@ -100,6 +112,9 @@ def tour(folder: Path, shoot) -> None:
     person.do_step()
     person.settle()
     shoot(person, "measure-done")
+
+
+def analyse_the_pattern(person, shoot, folder: Path) -> None:
     person.click("Analyse it")
     person.settle()
     for name, text in (("reference", "horn.mmrun"), ("reference_gain", "horn-gain.csv")):
@@ -111,9 +126,9 @@ def tour(folder: Path, shoot) -> None:
     for tab in ("3D", "Map"):
         person.view(tab)
         shoot(person, f"analyse-{tab.lower()}")
-    for name in ("θ and φ", "u and v"):
-        person.choose(person.viewer.projection, name)
-        shoot(person, f"analyse-map-{'uv' if name[0] == 'u' else 'theta-phi'}")
+    for title, name in (("θ and φ", "theta-phi"), ("u and v", "uv")):
+        person.choose(person.viewer.projection, title)
+        shoot(person, f"analyse-map-{name}")
     person.choose(person.analyse.analysis, "Phase centre")
     person.view("Result")
     shoot(person, "analyse-result")
@@ -121,7 +136,7 @@ def tour(folder: Path, shoot) -> None:
     shoot(person, "analyse-table")
     person.view("Cuts")
     person.choose(person.analyse.analysis, "Pattern")
-    person.open(inside("cuts.mmrun"), inside("waveguide.mmrun"))
+    person.open(folder / "cuts.mmrun", folder / "waveguide.mmrun")
     person.analyse.files.item(0).setCheckState(person.analyse.files.item(1).checkState())
     person.choose(person.viewer.plane, "φ = 90°")
     for tab in ("Cuts", "Polar", "Sweep"):
@@ -134,8 +149,11 @@ def tour(folder: Path, shoot) -> None:
     person.settle()
     shoot(person, "analyse-time-gate")
 
-    person.open(inside("scans", "sar.toml"))
-    person.choose((lines := person.plan.form.aperture["y"]).mode, "List")
+
+def image_the_room(person, shoot, folder: Path) -> None:
+    person.open(folder / "scans" / "sar.toml")
+    lines = person.plan.form.aperture["y"]
+    person.choose(lines.mode, "List")
     person.type(lines.listed, "-0.5, 0, 0.5")
     person.settle()
     shoot(person, "plan-sar")
@@ -153,17 +171,20 @@ def tour(folder: Path, shoot) -> None:
     person.settle()
     shoot(person, "analyse-image-zoomed")
 
+
+def correct_on_a_compact_range(person, shoot, folder: Path) -> None:
+    from PySide6.QtCore import Qt
+
     person.go("Range")
     person.click("Compact")
     person.settle()
-    person.open(inside("compact", "scans", "cut.toml"))
+    person.open(folder / "compact" / "scans" / "cut.toml")
     person.click("Discard them", person.dialog("Unsaved"))
     person.settle()
     person.type(person.plan.form.regions[0].angles["theta"].steps["step"], 0.1)
     person.click("Planner…")
-    person.type(
-        (planner := person.dialog("Plan a correction")).form.inputs["strays"], "theta=3.3; theta=-6.6"
-    )
+    planner = person.dialog("Plan a correction")
+    person.type(planner.form.inputs["strays"], "theta=3.3; theta=-6.6")
     person.click("Propose", planner)
     person.settle()
     shoot(person, "plan-planner", planner)
@@ -190,12 +211,15 @@ def tour(folder: Path, shoot) -> None:
     person.settle()
     shoot(person, "analyse-corrections")
 
-    person.open(inside("range.toml"))
-    person.open(inside("campaign.toml"))
+
+def queue_and_land_the_probe(person, shoot, folder: Path) -> None:
+    person.open(folder / "range.toml")
+    person.open(folder / "campaign.toml")
     shoot(person, "queue")
     person.go("Range")
     person.click("Edit…")
-    shoot(person, "range-editor", editor := person.dialog("Edit"))
+    editor = person.dialog("Edit")
+    shoot(person, "range-editor", editor)
     editor.reject()
     person.choose(person.range.choice._setup, "on-wafer")
     person.click("Land probe")
@@ -205,7 +229,6 @@ def tour(folder: Path, shoot) -> None:
     person.click("It is over its pads", person.prompt)
     person.question()
     shoot(person, "range-land", person.prompt)
-    person.leave()
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import hypothesis
 import pytest
 
-from mmrange.analysis._registry import ANALYSES, COMPARE
+from mmrange.analysis._registry import analyses, comparison
 from mmrange.app._cli.entry import main
 from mmrange.data._runs.run_file import RunFile
 from mmrange.sim_drivers._world import World
@@ -98,7 +98,7 @@ def no_collisions(request, monkeypatch):
 
 def check_keys_are_declared(name, values):
     """A campaign refuses a limit on any other."""
-    (analysis,) = [each for each in (*ANALYSES, COMPARE) if each.name == name]
+    (analysis,) = [each for each in (*analyses(), comparison()) if each.name == name]
     for key, value in values.items():
         if isinstance(value[0] if isinstance(value, list) and value else value, float):
             assert any(fnmatch.fnmatchcase(key, each) for each in analysis.keys), key

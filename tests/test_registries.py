@@ -18,7 +18,7 @@ from mmrange import analysis
 from mmrange.analysis._catalogue.choices import MethodName
 from mmrange.analysis._catalogue.methods import METHOD_NAMES
 from mmrange.analysis._catalogue.panels import Special
-from mmrange.analysis._registry import ANALYSES, COMPARE
+from mmrange.analysis._registry import analyses, comparison
 from mmrange.analysis._stray_signals import correct
 from mmrange.app._figures.result_plots import DRAWERS
 from mmrange.data import _formats
@@ -27,7 +27,7 @@ from mmrange.procedures._acquisition.engine import _ACQUISITIONS
 from tests.support.closed_forms import measurement
 
 
-@pytest.mark.parametrize("each", [*ANALYSES, COMPARE], ids=lambda each: each.name)
+@pytest.mark.parametrize("each", [*analyses(), comparison()], ids=lambda each: each.name)
 def test_an_analysis_has_its_arguments_its_panels_and_its_public_name(each):
     keywords = inspect.signature(each.function).parameters
     if not any(keyword.kind is keyword.VAR_KEYWORD for keyword in keywords.values()):
@@ -42,7 +42,7 @@ def test_the_choices_of_scripts_are_the_methods():
 
 
 def test_compare_is_no_command_of_analyze():
-    assert COMPARE not in ANALYSES
+    assert comparison() not in analyses()
 
 
 NEW_MODULE = """
@@ -83,7 +83,9 @@ HEADROOM = Analysis(
 NEW_LINE = "from mmrange.analysis._antenna.headroom import headroom as headroom\n"
 USING_IT = """
 import contextlib, io, json
+from pathlib import Path
 import mmrange
+from mmrange.app._window.launch import start_qt
 from mmrange.app._cli.entry import main
 
 def printed(line):
@@ -91,15 +93,44 @@ def printed(line):
         assert main(line.split()) == 0, line
     return output.getvalue()
 
+def in_the_window():
+    try:
+        from tests.support.window import Person
+    except ImportError:  # Qt's system libraries are missing
+        return None
+    application = start_qt()
+    person = Person()
+    person.open(Path("trace.nc"))
+    person.choose(person.analyse.analysis, "Headroom")
+    person.type(person.analyse.form.inputs["limit_db"], 5)
+    person.view("Result")
+    view = person.viewer.result
+    titles = [page.title for page in view.result.pages]
+    person.choose(view.pages, "Table: the main")
+    shown = {"pages": titles, "column": [view.table.item(row, 1).text() for row in range(2)]}
+    person.leave()
+    return shown
+
 result = mmrange.analysis.headroom(mmrange.load("trace.nc"), limit_db=5)
 command = "analyze headroom trace.nc --limit 5dB --json -o points.csv --table points --plot figure.svg"
+mmrange.report(mmrange.load("trace.nc"), "script.html", limit_db=7.25)
+mmrange.run_campaign("campaign.toml", "results")
 print(json.dumps({
     "python": result["headroom_db"].values.tolist(),
     "shown": repr(result),
     "command": json.loads(printed(command))["headroom_db"],
     "help": printed("analyze headroom --help"),
-    "report": printed("report trace.nc -o report.html"),
+    "report": printed("report trace.nc -o report.html --limit 6.5dB"),
+    "window": in_the_window(),
 }))
+"""
+CAMPAIGN = """
+[[step]]
+name = "margin"
+do = "analyze headroom"
+file = "trace.nc"
+options = { limit = "5 dB" }
+expect = { headroom_db = { min = 6 } }
 """
 
 
@@ -110,8 +141,13 @@ def test_an_analysis_is_one_module_and_one_line(tmp_path):
         stub.write(NEW_LINE)
     trace = measurement([0], [0], (220e9, 250e9)).isel(point=[0])
     mmrange.save(trace.assign(s21=trace["s21"].copy(data=[[1 + 0j, 0.1]])), tmp_path / "trace.nc")
+    (tmp_path / "campaign.toml").write_text(CAMPAIGN, "utf-8")
 
-    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(tmp_path), str(Path(__file__).parents[1])]),
+        "QT_QPA_PLATFORM": "offscreen",
+        "MMRANGE_STATE_DIR": str(tmp_path / "state"),
+    }
     done = subprocess.run(
         [sys.executable, "-c", USING_IT], cwd=tmp_path, env=environment, capture_output=True, check=False
     )
@@ -122,10 +158,21 @@ def test_an_analysis_is_one_module_and_one_line(tmp_path):
     assert "The highest level. Default: 3 dB." in " ".join(found["help"].split())
     assert "point_headroom_db" in (tmp_path / "points.csv").read_text("utf-8")
     assert (tmp_path / "figure.svg").read_text("utf-8").count("Headroom (dB)") == 2
-    assert "The headroom over frequency." in (tmp_path / "report.html").read_text("utf-8")
+    for name, headroom in (("report.html", "26.50"), ("script.html", "27.25")):
+        page = (tmp_path / name).read_text("utf-8")
+        assert "The headroom over frequency." in page
+        assert headroom in page
+    (limit,) = json.loads((tmp_path / "results/campaign.json").read_text("utf-8"))["steps"]["margin"][
+        "checks"
+    ]
+    assert (limit["passed"], limit["failed_hz"]) == (False, [220e9])
+    if found["window"] is None:
+        pytest.skip("All but the window is checked, for which Qt cannot be loaded.")
+    assert found["window"]["pages"][:2] == ["The headroom over frequency.", "The headroom of each point."]
+    assert found["window"]["column"] == ["5.00", "25.00"]
 
 
-def test_every_kind_of_scan_has_a_walk():
+def test_every_kind_of_scan_has_an_acquisition():
     models = [each for each in vars(scan_file).values() if "kind" in getattr(each, "model_fields", {})]
     assert {
         kind for model in models for kind in get_args(model.model_fields["kind"].annotation)

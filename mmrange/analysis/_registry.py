@@ -1,55 +1,24 @@
 """Gathers the descriptions of the analyses that `__init__.pyi` lists.
 
-Importing this module loads no analysis, and `analysis_named` loads one. The constants load what they hold when they
-are first used, so code that must start quickly does not import them at its top.
+Importing this module loads no analysis. `analysis_named` loads one, and `analyses` loads them all, which takes a
+second. So code that must start quickly calls these functions only when it needs their answer.
 """
 
 import functools
 import importlib
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, COMPONENTS, TERMS
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import PLANNER
 from mmrange.analysis._catalogue.parameter import Parameter
-from mmrange.analysis._catalogue.shared import CORRECT, GATING, PREPARATION, TO_GAIN
+from mmrange.analysis._catalogue.shared import TO_GAIN
 from mmrange.data._exports import Exports
 
-__all__ = [
-    "COMPONENTS",
-    "COMPONENT_NAMES",
-    "CORRECT",
-    "GATING",
-    "PREPARATION",
-    "TERMS",
-    "TO_GAIN",
-    "Analysis",
-    "analyses",
-    "analysis_named",
-    "comparison",
-    "description_of",
-    "every_parameter",
-    "report_parameters",
-]
-
-ANALYSES: tuple[Analysis, ...]
-REPORT_PARAMETERS: tuple[Parameter, ...]
-COMPARE: Analysis
-DISPERSION: Analysis
-GAIN: Analysis
-GHOSTS: Analysis
-PATTERN: Analysis
-PHASE_CENTER: Analysis
-PREPARE: Analysis
-QUIET_ZONE: Analysis
-RANGING_BIAS: Analysis
-REFLECTIVITY: Analysis
-REPEATABILITY: Analysis
-SAR: Analysis
-SIDE_BY_SIDE: Analysis
-UNCERTAINTY: Analysis
+COMPARED_WITH = Parameter(
+    "compare", "--compare", "measurement", "A solver's pattern, as B, to draw beside this one."
+)
+"""The second measurement of a comparison, where it is an option: in a report and on the window's form."""
 
 _EXPORTS = Exports("mmrange.analysis", str(Path(__file__).with_name("__init__.py")))
 
@@ -82,15 +51,21 @@ def description_of(name: str) -> Analysis | None:
     return comparison() if name == "compare" else analysis_named(name)
 
 
+def built_in(name: str) -> Analysis:
+    """The description of an analysis that the caller is written for, like "pattern", and that so must exist."""
+    analysis = description_of(name)
+    if analysis is None:
+        raise LookupError(name)
+    return analysis
+
+
 @functools.cache
 def report_parameters() -> tuple[Parameter, ...]:
     """The parameters of a report, which are those of every analysis. A name may come more than once."""
     of_comparison = ("level", "align_phase_center", "turns", "magnitude")
     return (
         *TO_GAIN,
-        Parameter(
-            "compare", "--compare", "measurement", "A solver's pattern, as B, to draw beside this one."
-        ),
+        COMPARED_WITH,
         *(parameter for parameter in comparison().own if parameter.name in of_comparison),
         *(_in_report(parameter) for analysis in analyses() for parameter in analysis.parameters),
     )
@@ -106,17 +81,3 @@ def every_parameter() -> list[Parameter]:
     """The parameters of all analyses and of the planner of corrections. A name may come more than once."""
     of_analyses = [parameter for analysis in (*analyses(), comparison()) for parameter in analysis.parameters]
     return [*of_analyses, *PLANNER]
-
-
-if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of the constants
-
-    def __getattr__(name: str) -> object:
-        if name == "ANALYSES":
-            return analyses()
-        if name == "REPORT_PARAMETERS":
-            return report_parameters()
-        command = "corrections" if name == "SIDE_BY_SIDE" else name.lower().replace("_", "-")
-        analysis = description_of(command) if name.isupper() else None
-        if analysis is None:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return analysis

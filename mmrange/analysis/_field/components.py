@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mmrange.analysis._catalogue.choices import COMPONENTS
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import Field
-from mmrange.analysis._registry import COMPONENTS
 from mmrange.analysis._result import Complex
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning

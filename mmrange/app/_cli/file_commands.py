@@ -113,15 +113,15 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
 
 
 def report(output: Output, path: Path, texts: Texts) -> None:
-    from mmrange.analysis._registry import REPORT_PARAMETERS
+    from mmrange.analysis._registry import report_parameters
     from mmrange.app._api.files.report import figure_folder, report_file
 
     written = report_file(
         path,
         texts["target"],
-        parse_arguments(REPORT_PARAMETERS, texts),
+        parse_arguments(report_parameters(), texts),
         parse_reading(texts),
-        stated_options=options_as_typed([*REPORT_PARAMETERS, *READING], texts),
+        stated_options=options_as_typed([*report_parameters(), *READING], texts),
         figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
         overwrite=texts["overwrite"],
         listener=output.hear,

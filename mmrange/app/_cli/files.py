@@ -115,7 +115,7 @@ def _convert() -> Command:
 
 def _compare() -> Command:
     """Overlay two patterns or traces, and measure their difference."""
-    from mmrange.analysis._registry import COMPARE
+    from mmrange.analysis._antenna.compare import COMPARE
 
     @with_options(*options_for(COMPARE.parameters), *_RESULT_OPTIONS, *_reading())
     def command(
@@ -133,11 +133,11 @@ def _compare() -> Command:
 
 def _report() -> Command:
     """Write every analysis into one self-contained page."""
-    from mmrange.analysis._registry import REPORT_PARAMETERS
+    from mmrange.analysis._registry import report_parameters
 
     @with_options(
         _target("REPORT.html", "The page to write.", REQUIRED),
-        *options_for(REPORT_PARAMETERS),
+        *options_for(report_parameters()),
         plain_option("figures", "DIR", "Also save each figure there.", Path),
         plain_option(
             "figure_format", "png|svg|pdf", "For --figures; repeat for more. Default: all three.", list[str]

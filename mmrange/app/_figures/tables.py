@@ -8,9 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.panels import Curves
-from mmrange.analysis._display import LIST_TITLES, listed, rows_of
-from mmrange.analysis._display import display_unit as display_unit
-from mmrange.analysis._display import number as number
+from mmrange.analysis._display import LIST_TITLES, display_unit, listed, number, rows_of
 from mmrange.analysis._registry import description_of
 from mmrange.data._errors import InputError
 from mmrange.data._units import format_frequency

@@ -6,9 +6,11 @@ from typing import Any
 
 import xarray as xr
 
+from mmrange.analysis._antenna.compare import COMPARE
+from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.shared import CORRECT, TO_GAIN
-from mmrange.analysis._registry import COMPARE, PATTERN, PREPARE
+from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._running import analyses_for_report, run
 from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
 from mmrange.data._errors import InputError

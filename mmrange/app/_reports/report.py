@@ -8,7 +8,12 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from mmrange.analysis._registry import DISPERSION, GAIN, PATTERN, PREPARE, SIDE_BY_SIDE, Analysis
+from mmrange.analysis._antenna.gain import GAIN
+from mmrange.analysis._antenna.pattern import PATTERN
+from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._preparation.prepare import PREPARE
+from mmrange.analysis._radar.dispersion import DISPERSION
+from mmrange.analysis._stray_signals.corrections import CORRECTIONS
 from mmrange.app._console.wording import TERMINAL
 from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.result_plots import draw_panels, panels_of
@@ -166,7 +171,7 @@ def _steps_shown(analysis: Analysis, result: xr.Dataset) -> list[str]:
         lines = [step.message for step in steps if step.code != "gain"] or ["Nothing had to be done."]
     elif analysis is GAIN:
         lines = [step.message for step in steps if step.code == "gain"]
-    codes = ("time-gate", "correction") if analysis in (PATTERN, SIDE_BY_SIDE) else ("time-gate",)
+    codes = ("time-gate", "correction") if analysis in (PATTERN, CORRECTIONS) else ("time-gate",)
     return lines + [step.message for step in steps if step.code in codes]
 
 

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._display import display_unit, number, shown_frequencies
 from mmrange.analysis._result import Real
-from mmrange.app._figures.style import shown_frequencies
-from mmrange.app._figures.tables import display_unit, number
 from mmrange.app._reports.contents import Rows, contents
 from mmrange.data._measurement import source_of
 from mmrange.data._units import format_duration, format_frequency

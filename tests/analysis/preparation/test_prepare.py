@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from mmrange.analysis import prepare
-from mmrange.analysis._registry import PREPARE
+from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._running import run
 from mmrange.data._errors import InputError
 from tests.support.closed_forms import CENTER_M, measurement, x_polarized

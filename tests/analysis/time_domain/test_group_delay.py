@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from mmrange.analysis import group_delay
-from mmrange.analysis._registry import PATTERN
+from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._running import run
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError

@@ -10,7 +10,7 @@ import xarray as xr
 
 import mmrange
 from mmrange.analysis._catalogue.methods import PLANNER
-from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.plan_correction import PlannedMethod
 from mmrange.app._api.files.report_options import ReportOptions
 from tests.support.closed_forms import measurement
@@ -93,12 +93,11 @@ def literals(annotation):
     return {value for part in get_args(annotation) for value in literals(part)}
 
 
-def test_the_typed_options_are_those_of_the_catalogue():
-    annotations = ReportOptions.__annotations__
-    assert set(annotations) == {parameter.name for parameter in REPORT_PARAMETERS}
-    for parameter in REPORT_PARAMETERS:
-        if parameter.choices:
-            assert literals(annotations[parameter.name]) == set(parameter.choices), parameter.name
+def test_the_typed_options_exist_in_the_catalogue():
+    for name, annotation in ReportOptions.__annotations__.items():
+        choices = [set(parameter.choices) for parameter in report_parameters() if parameter.name == name]
+        assert choices, name
+        assert not any(choices) or literals(annotation) in choices, name
     assert get_args(PlannedMethod) == next(each.choices for each in PLANNER if each.name == "method")
 
 

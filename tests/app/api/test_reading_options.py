@@ -8,7 +8,7 @@ import pytest
 
 import mmrange
 from mmrange.analysis._catalogue.parameter import Kind, Parameter
-from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.arguments import _PARSERS, parse_arguments
 from mmrange.app._api.files.load import Quantity, ReadingOptions
 from mmrange.app._api.files.reading_options import READING, keyword_of
@@ -75,7 +75,7 @@ def test_every_kind_of_parameter_is_parsed_and_no_file_is_opened_for_it():
     files = {kind for kind in get_args(Kind) if Parameter("name", "--name", kind).is_file}
     assert set(_PARSERS) == set(get_args(Kind)) - files
     texts = {"reference": "later.mmrun", "reference_gain": "later.csv", "feed": ["a.s2p"], "drift": True}
-    assert parse_arguments(REPORT_PARAMETERS, texts) == {
+    assert parse_arguments(report_parameters(), texts) == {
         "reference": Path("later.mmrun"),
         "reference_gain": Path("later.csv"),
         "feed": [Path("a.s2p")],
@@ -86,7 +86,7 @@ def test_every_kind_of_parameter_is_parsed_and_no_file_is_opened_for_it():
 @pytest.mark.parametrize(("name", "flag"), [("taper_db", "--taper"), ("step_m", "--sar-step")])
 def test_a_bad_text_is_refused_with_its_key_and_under_the_flag_that_was_typed(name, flag):
     with pytest.raises(mmrange.InputError) as refusal:
-        parse_arguments(REPORT_PARAMETERS, {name: "much"})
+        parse_arguments(report_parameters(), {name: "much"})
     assert refusal.value.key == name
     assert worded(explanation_of(refusal.value).message, TERMINAL).startswith(f"{flag}: 'much' is not")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mmrange import load
-from mmrange.analysis._registry import GAIN
+from mmrange.analysis._antenna.gain import GAIN
 from mmrange.app._reports.analyses import run_analyses
 from mmrange.data._formats.netcdf import write_netcdf
 from tests.support import measured_scenes as measured

@@ -11,7 +11,7 @@ from PySide6.QtGui import QDropEvent, QGuiApplication
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QLabel
 
-from mmrange.analysis._registry import ANALYSES
+from mmrange.analysis._registry import analyses
 from mmrange.app._cli.entry import main
 from mmrange.app._window.services.commands import command_line
 from mmrange.app._window.views import viewed
@@ -119,7 +119,7 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
     person.menu("File", "Export", "Copy the command")
     command = shlex.split(QGuiApplication.clipboard().text(), posix=sys.platform != "win32")
     assert cli(*command[1:], "--json").json["realized_gain_dbi"] == pytest.approx(shown, abs=0.005)
-    for analysis in ANALYSES:
+    for analysis in analyses():
         person.choose(page.analysis, analysis.title)
         person.settle()
         assert {each.name for each in analysis.parameters} <= page.form.inputs.keys()

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._public import CHECKS_BY_KIND
-from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.checks import about_option, check_keywords, choice_of
 from mmrange.app._api.files.convert import Written
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
@@ -81,7 +81,7 @@ def report(
     --------
     >>> mmrange.report(run, "antenna.html", reference=horn, reference_gain=20.0, cuts_phi_deg=[0, 45])
     """
-    check_keywords("report", options, {parameter.name for parameter in REPORT_PARAMETERS})
+    check_keywords("report", options, {parameter.name for parameter in report_parameters()})
     measurement = as_measurement(measurement)
     arguments = _checked_arguments(options)
     target = Path(path)
@@ -96,7 +96,7 @@ def report(
 
 def _checked_arguments(options: Mapping[str, object]) -> dict[str, object]:
     """Check a script's values as the public analyses do. A wrong choice must not just leave a section out."""
-    parameters = {parameter.name: parameter for parameter in REPORT_PARAMETERS}
+    parameters = {parameter.name: parameter for parameter in report_parameters()}
     arguments: dict[str, object] = {}
     for keyword, value in options.items():
         parameter = parameters[keyword]
@@ -151,7 +151,7 @@ def report_file(
     """Read a file and write its report. The page lists `stated_options`, which `options_as_typed` gives."""
     _check_page(target, overwrite, input_files([path], arguments, reading))
     measurement = read_measurement(path, reading)
-    arguments = with_files_read(REPORT_PARAMETERS, arguments, reading)
+    arguments = with_files_read(report_parameters(), arguments, reading)
     return _write_report(measurement, target, arguments, stated_options, figures, overwrite, listener)
 
 

@@ -1,4 +1,8 @@
-"""The options of `mmrange.report`, for type checkers. A test holds them to the catalogue of analyses."""
+"""The options of `mmrange.report`, for type checkers and editors.
+
+Nothing reads this list at run time, when a report takes the parameters of every analysis. So a new analysis needs no
+line here, and one that adds its keywords gains only that a type checker knows them.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypedDict

@@ -5,22 +5,22 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING, PREPARATION, TO_GAIN
-from mmrange.analysis._registry import ANALYSES, COMPARE, PATTERN, QUIET_ZONE, SAR
+from mmrange.analysis._registry import COMPARED_WITH, analyses, built_in, comparison
 from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm, Problem
 from mmrange.app._window.pages.exports import Exports, new_findings
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
-from mmrange.app._window.views.opened import NO_FILE, OTHER, Opened, ViewOptions
+from mmrange.app._window.views.opened import NO_FILE, Opened, ViewOptions
 from mmrange.app._window.views.result_view import Result, result_of
-from mmrange.app._window.views.scene import Layer
+from mmrange.app._window.views.scene import Layer, Tab
 from mmrange.app._window.views.viewer import Viewer
 from mmrange.app._window.widgets.basic import (
     Choice,
@@ -52,7 +52,7 @@ _STEPS = {"Reference and feeds": TO_GAIN, "Time gate": GATING, "Preparation": PR
 
 def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
     """The parameters of an analysis, under the headings of its form."""
-    own = [OTHER, *analysis.own] if analysis is COMPARE else list(analysis.own)
+    own = [COMPARED_WITH, *analysis.own] if analysis is comparison() else list(analysis.own)
     sections: dict[str, list[Parameter]] = {"Options": own, **{title: [] for title in _STEPS}}
     titles = {parameter.name: title for title, parameters in _STEPS.items() for parameter in parameters}
     for parameter in analysis.before:
@@ -66,7 +66,14 @@ def _viewed(path: Path, options: ViewOptions, earlier: "Viewed | None", listener
     return viewed(path, options.pattern, options.image, earlier, listener)
 
 
+def _titled_analyses(listener: Listener) -> list[tuple[str, Analysis]]:
+    """Load every analysis, and give each its title in the page's list."""
+    return [*((analysis.title, analysis) for analysis in analyses()), ("Comparison", comparison())]
+
+
 class AnalysePage(QWidget):
+    """The page for files and their analyses, which it loads once the window is up, since that takes a second."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._context = context
@@ -75,9 +82,10 @@ class AnalysePage(QWidget):
         """It holds the options of analyses that need no file, while none is open."""
         self.form: OptionForm | None = None
         self.files = self._file_list()
-        titles = [*((analysis.title, analysis) for analysis in ANALYSES), ("Comparison", COMPARE)]
-        self.analysis = Choice(titles, "The analysis whose options and result are shown", self._rebuild)
-        self.analysis.choose(PATTERN)
+        self.analysis = Choice([], "The analysis whose options and result are shown", self._rebuild)
+        """It is empty until the analyses are loaded."""
+        self._to_open: list[Sequence[Path]] = []
+        """The files that were asked for before then."""
         self._summary = label(tone="hint", wrap=True)
         self._options = scrolling(QWidget())
         self.viewer = Viewer(context)
@@ -100,7 +108,27 @@ class AnalysePage(QWidget):
             export_button,
         ]
         self._lay_out()
+        self._enable_buttons()
+        self._outdate()
+        QTimer.singleShot(0, self, self._load_analyses)
+
+    def _load_analyses(self) -> None:
+        self._context.analyst.submit(
+            "analyses", "Loading the analyses", _titled_analyses, self._offer_analyses, self._not_loaded
+        )
+
+    def _not_loaded(self, error: Exception) -> None:
+        if isinstance(error, Stopped):  # Cancel gives up every task, but the page cannot do without this one
+            self._load_analyses()
+        else:
+            self._context.fail(error)
+
+    def _offer_analyses(self, titled: list[tuple[str, Analysis]]) -> None:
+        self.analysis.offer(titled)
+        self.analysis.choose(built_in("pattern"))
         self._rebuild()
+        while self._to_open:
+            self.open(self._to_open.pop(0))
 
     def _file_list(self) -> QListWidget:
         files = QListWidget()
@@ -131,7 +159,8 @@ class AnalysePage(QWidget):
     @property
     def subject(self) -> Opened | None:
         """What the chosen analysis works on. A radar's may do without a file."""
-        if self.current or self.analysis.value.file == "needed":
+        analysis = self.analysis.value
+        if self.current or analysis is None or analysis.file == "needed":
             return self.current
         return self._without_file
 
@@ -147,7 +176,7 @@ class AnalysePage(QWidget):
     @property
     def findings(self) -> list[Finding]:
         """The findings of what is in front, warnings before notes."""
-        if self.viewer.tab == "Result":
+        if self.viewer.tab is Tab.RESULT:
             result = self.viewer.result.result
             return worst_first(result.findings) if result else []
         return worst_first(self.current.view_findings()) if self.current else []
@@ -166,6 +195,9 @@ class AnalysePage(QWidget):
 
     def open(self, paths: Sequence[Path]) -> None:
         """Of several at once, the first is chosen and the others are laid over it."""
+        if self.analysis.value is None:
+            self._to_open.append(paths)
+            return
         rows = []
         for path in (path.resolve() for path in paths):
             known = [opened.path for opened in self.opened]
@@ -200,7 +232,7 @@ class AnalysePage(QWidget):
 
     def run(self) -> None:
         self.settled()
-        if self.viewer.tab == "Result":
+        if self.viewer.tab is Tab.RESULT:
             self._outdate()
         self.viewer.tabs.setCurrentWidget(self.viewer.result)
 
@@ -218,15 +250,19 @@ class AnalysePage(QWidget):
     def _rebuild(self) -> None:
         opened = self.subject
         analysis = self.analysis.value
-        self._summary.setText(analysis.summary)
+        self._summary.setText(for_the_window(analysis.summary))
         self.form = OptionForm(self._context, _sections(analysis), opened.entries if opened else {})
         self.form.changed.connect(self._changed)
         self._options.setWidget(self.form)
+        self.form.setEnabled(opened is not None)
+        self._enable_buttons()
+        self._outdate()
+
+    def _enable_buttons(self) -> None:
         for file_button in self._file_buttons:
             file_button.setEnabled(self.current is not None)
-        for widget in (*self._analysis_buttons, self.form):
-            widget.setEnabled(opened is not None)
-        self._outdate()
+        for analysis_button in self._analysis_buttons:
+            analysis_button.setEnabled(self.subject is not None)
 
     def _changed(self) -> None:
         if self.current:
@@ -234,7 +270,7 @@ class AnalysePage(QWidget):
         self._outdate()
 
     def _ticked(self) -> None:
-        if self.analysis.value is COMPARE:
+        if self.analysis.value is comparison():
             self._outdate()
         self._show()
 
@@ -285,9 +321,8 @@ class AnalysePage(QWidget):
         opened.problem = problem
         outdated = options != opened.view_options()
         if data and data.usual_correction and not outdated:
-            opened.entries[CORRECT.name] = (
-                data.usual_correction
-            )  # so that forms and copied commands say so too
+            # So forms and copied commands say so too.
+            opened.entries[CORRECT.name] = data.usual_correction
             opened.loaded_with = opened.view_options()
             if opened is self.current:
                 self._rebuild()
@@ -298,19 +333,21 @@ class AnalysePage(QWidget):
         elif afresh and data:
             self._context.preferences.remember("recent", opened.path)
         if data and opened is self.current:
-            self._suit(data)
+            self._choose_analysis_for(data)
 
-    def _suit(self, data: "Viewed") -> None:
-        """A SAR or quiet-zone scan has its own analysis and view, which the first look at it should find."""
-        if data.is_probed_field and not data.is_aperture and self.analysis.value is PATTERN:
-            self.analysis.choose(QUIET_ZONE)
-            self._rebuild()
-            self.viewer.tabs.setCurrentWidget(self.viewer.result)
-        if data.is_aperture and self.analysis.value is PATTERN:
-            self.analysis.choose(SAR)
+    def _choose_analysis_for(self, data: "Viewed") -> None:
+        """Turn from the pattern to the analysis and view of a SAR or quiet-zone scan, which has no pattern."""
+        if self.analysis.value is not built_in("pattern"):
+            return
+        if data.is_aperture:
+            self.analysis.choose(built_in("sar"))
             self.viewer.span.choose(50)
             self.viewer.tabs.setCurrentWidget(self.viewer.image)
             self._rebuild()
+        elif data.is_probed_field:
+            self.analysis.choose(built_in("quiet-zone"))
+            self._rebuild()
+            self.viewer.tabs.setCurrentWidget(self.viewer.result)
 
     def _problem(self, error: Exception) -> Problem:
         if not isinstance(error, MmrangeError):
@@ -327,7 +364,7 @@ class AnalysePage(QWidget):
         """Show the tab in front, and begin the analysis if that tab is its result's."""
         self._show()
         opened = self.subject
-        is_wanted = self.viewer.tab == "Result" and not self.viewer.result.result
+        is_wanted = self.viewer.tab is Tab.RESULT and not self.viewer.result.result
         if opened and is_wanted and not self._context.analyst.has("result"):
             self._analyse(opened)
 
@@ -368,7 +405,7 @@ class AnalysePage(QWidget):
         else:
             self.viewer.show_hint(opened.problem.message if opened.problem else "Opening…")
         shows_result_hint = (
-            self.viewer.tab == "Result" and self.viewer.result.hint.isVisible() and self.subject
+            self.viewer.tab is Tab.RESULT and self.viewer.result.hint.isVisible() and self.subject
         )
         if self.form and not shows_result_hint:  # in which case the form shows the analysis's problem
             self.form.show_problem(opened.problem if opened else None)
@@ -383,7 +420,7 @@ class AnalysePage(QWidget):
             f"Warning {number} of {len(findings)}: {finding.neutral}"
             for number, finding in enumerate(findings, 1)
         ]
-        if self.viewer.tab == "Result":
+        if self.viewer.tab is Tab.RESULT:
             result = self.viewer.result.result
             return lines + (result.steps if result else [])
         for overlay in self.overlays:

@@ -4,29 +4,28 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from PySide6.QtCore import QBuffer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
 
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, Method
 from mmrange.analysis._catalogue.shared import CORRECT
-from mmrange.analysis._registry import REPORT_PARAMETERS
+from mmrange.analysis._registry import report_parameters
 from mmrange.app._api.files.arguments import options_as_typed, parse_arguments, parse_reading
 from mmrange.app._api.files.convert import convert_file
-from mmrange.app._api.files.correct import correct_file
 from mmrange.app._api.files.reading_options import READING
 from mmrange.app._window.services.commands import command_line
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.opened import NO_FILE, AnalysisRequest, Opened
+from mmrange.app._window.views.scene import Tab
+from mmrange.app._window.views.viewer import Viewer
+from mmrange.app._window.widgets.basic import Choice
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import write_bytes
 from mmrange.data._findings import Finding, worst_first
 from mmrange.procedures._events import Listener
-
-if TYPE_CHECKING:
-    from mmrange.app._window.pages.analyse_page import AnalysePage
 
 _DATA = [
     "netCDF (*.nc)",
@@ -52,8 +51,25 @@ class Export(NamedTuple):
     needs_file: bool = False
 
 
+class ExportedPage(Protocol):
+    """What the exports need of the Analyse page, which describes each."""
+
+    analysis: Choice
+    viewer: Viewer
+
+    @property
+    def overlays(self) -> list[Opened]: ...
+
+    @property
+    def findings(self) -> list[Finding]: ...
+
+    def settled(self) -> Opened | None: ...
+
+
 class Exports:
-    def __init__(self, context: WindowContext, page: "AnalysePage") -> None:
+    """The entries of the Export menu, and their work."""
+
+    def __init__(self, context: WindowContext, page: ExportedPage) -> None:
         self._context = context
         self._page = page
         self._targets: set[Path] = set()
@@ -89,13 +105,13 @@ class Exports:
         """The analysis that draws the view in front."""
         page = self._page
         viewer = page.viewer
-        if viewer.tab == "Result" or opened.path is NO_FILE:
+        if viewer.tab is Tab.RESULT or opened.path is NO_FILE:
             return replace(opened.request(page.analysis.value, page.overlays), panel=viewer.result.panel)
         if viewer.scene is None:
             raise InputError(
                 f"{opened.path.name} is not shown yet", remedy="wait for it, or correct its options"
             )
-        if viewer.tab == "Image":
+        if viewer.tab is Tab.IMAGE:
             return opened.image_request(viewer.image.grid)
         return opened.view_request(viewer.scene, viewer.tab)
 
@@ -103,7 +119,7 @@ class Exports:
         command = command_line([*self.view_request(opened).command(), f"--plot={opened.path.stem}.png"])
         QGuiApplication.clipboard().setText(command)
         text = f"Copied: {command}"
-        if self._page.overlays and self._page.viewer.tab != "Result":
+        if self._page.overlays and self._page.viewer.tab is not Tab.RESULT:
             text = f"It draws the chosen file alone, on a scale of its own; the Comparison draws two. {text}"
         self._context.banner.tell("file", "note", text)
 
@@ -120,6 +136,8 @@ class Exports:
         texts = opened.texts(method.parameters)
 
         def write(target: Path, listener: Listener) -> list[Finding]:
+            from mmrange.app._api.files.correct import correct_file
+
             arguments = parse_arguments(method.parameters, texts)
             return correct_file(
                 method,
@@ -155,7 +173,7 @@ class Exports:
         self._save("the figure", _FIGURES, f"{opened.path.stem}.png", write)
 
     def _report(self, opened: Opened) -> None:
-        texts = opened.texts(REPORT_PARAMETERS)
+        texts = opened.texts(report_parameters())
 
         def write(target: Path, listener: Listener) -> list[Finding]:
             from mmrange.app._api.files.report import report_file
@@ -163,9 +181,9 @@ class Exports:
             return report_file(
                 opened.path,
                 target,
-                parse_arguments(REPORT_PARAMETERS, texts),
+                parse_arguments(report_parameters(), texts),
                 parse_reading(texts),
-                stated_options=options_as_typed([*REPORT_PARAMETERS, *READING], texts),
+                stated_options=options_as_typed([*report_parameters(), *READING], texts),
                 overwrite=True,
                 listener=listener,
             ).findings

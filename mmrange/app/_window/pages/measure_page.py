@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
@@ -36,42 +37,64 @@ from mmrange.data._runs.run_file import LogEntry, RunFile
 from mmrange.data._units import format_duration
 from mmrange.procedures._acquisition.measuring import measure, resume
 from mmrange.procedures._acquisition.own_range import TwoRanges, own_range_path
-from mmrange.procedures._events import (
-    Listener,
-    Notice,
-    Progress,
-    RunEvent,
-)
+from mmrange.procedures._events import Listener, Notice, Progress, RunEvent
 
 RUNS = "Runs (*.mmrun)"
+_MOST_EVENTS_SHOWN = 200
+_MOST_DIGITS = 9
+
+
+class _UnfinishedRun(NamedTuple):
+    path: Path
+    progress: Progress
 
 
 def free_name(path: Path) -> Path:
-    """With the next number that no file has."""
-    stem, digits = re.fullmatch(r"(.*?)(\d{0,9})", path.stem, re.DOTALL).groups()  # type: ignore[union-attr]
+    """The path itself, or if that exists the first with a higher number that no file has."""
+    numbered = re.search(rf"\d{{0,{_MOST_DIGITS}}}\Z", path.stem)
+    assert numbered
+    digits = numbered[0]
+    stem = path.stem.removesuffix(digits) if digits else f"{path.stem}-"
     number = int(digits or 1)
     with contextlib.suppress(OSError, ValueError):
         while path.exists():
             number += 1
-            path = path.with_name(f"{stem if digits else stem + '-'}{number:0{len(digits)}}{path.suffix}")
+            path = path.with_name(f"{stem}{number:0{len(digits)}}{path.suffix}")
     return path
 
 
+def _first_unfinished(paths: list[Path], listener: Listener) -> _UnfinishedRun | None:
+    for path in paths:
+        with contextlib.suppress(MmrangeError), RunFile(path) as run:
+            progress = Progress(run.points_done, run.points_planned, 0.0)
+            if progress.points_done < progress.points_planned:
+                return _UnfinishedRun(path, progress)
+    return None
+
+
 class MeasurePage(QWidget):
+    """The page on which a run is made. It also shows those of the Queue page, and of other programs."""
+
     ended = Signal(Path)
 
     def __init__(self, context: WindowContext, plan: PlanPage, analyse: Callable[[Path], object]) -> None:
         super().__init__()
-        self._context, self._station, self._plan, self._analyse = context, context.station, plan, analyse
+        self._context = context
+        self._station = context.station
+        self._plan = plan
+        self._analyse = analyse
         self.path: Path | None = None
         """The run in hand, or the last one."""
         self.running = False
         self.progress: Progress | None = None
         self._live: LiveRun | None = None
         self.watcher: Watcher | None = None
-        self._holding, self._attention = False, list[str]()
-        self._fitted: object = None, None
-        self._stops = 0
+        self._holding = False
+        """Whether a pause has taken effect."""
+        self._latest_warnings: list[str] = []
+        self._calibrated_setup: object = (None, None)
+        """The range file and the set-up to which the field for the calibration belongs."""
+        self._stops_seen = 0
 
         self._scan = label(bold=True, wrap=True)
         self.target = Field(
@@ -92,10 +115,19 @@ class MeasurePage(QWidget):
             "Home first",
             "On resuming, home the axes that have lost their position, and bring the antenna back",
         )
-        self._look = button("Analyse this run  →", "Open the points so far on the Analyse page", self._open)
-        self._bar, self.state = QProgressBar(format="%v of %m points", textVisible=False), label(wrap=True)
-        self.view, self._trace = LiveView(context), TracePlot(context, "The latest sweep shows here.")
+        self._analyse_button = button(
+            "Analyse this run  →", "Open the points so far on the Analyse page", self._analyse_shown_run
+        )
+        self._bar = QProgressBar(format="%v of %m points", textVisible=False)
+        self.state = label(wrap=True)
+        self.view = LiveView(context)
+        self._trace = TracePlot(context, "The latest sweep shows here.")
         self.log = text_box("The run's events are listed here.")
+        self._lay_out()
+        context.refreshed.connect(self._refresh)
+        context.logged.connect(self.log.appendPlainText)
+
+    def _lay_out(self) -> None:
         files = row("Store it as", self.target, "Calibration", self.calibration)
         files.setStretch(1, 3)
         files.setStretch(3, 2)
@@ -107,17 +139,17 @@ class MeasurePage(QWidget):
             self._home,
             self._watch,
             self._bar,
-            self._look,
+            self._analyse_button,
             grow=self._bar,
         )
         right = splitter("measure log", {self._trace: 280, self.log: 170}, vertical=True)
         views = splitter("measure", {self.view: 640, right: 700})
         self.setLayout(column(self._scan, files, buttons, self.state, views, grow=views))
-        context.refreshed.connect(self._refresh)
-        context.logged.connect(self.log.appendPlainText)
 
     def start(self) -> None:
-        scan, path = self._plan.scan, self._context.folder / self.target.value
+        """Measure the scan of the Plan page, after asking whether to replace a file that exists."""
+        scan = self._plan.scan
+        path = self._context.folder / self.target.value
         if scan is None or not self._plan.summary:
             self._context.fail(InputError("The scan is not ready", remedy="see the Plan page"), "run")
             return
@@ -164,21 +196,17 @@ class MeasurePage(QWidget):
         self._context.choose("Resume a run", "open", [RUNS], lambda paths: self.resume(paths[0]))
 
     def resume(self, path: Path) -> None:
-        """On the run's own range. If that is not the window's, nothing is connected before a yes."""
+        """Resume a run on its own range. If that is not the window's, nothing is connected before a yes."""
         present = self._station.range_file
         try:
             with RunFile(path) as run:
-                stored, name = run.info["range_path"], run.info["range"]["name"]
+                stored = run.info["range_path"]
+                name = run.info["range"]["name"]
                 progress = Progress(run.points_done, run.points_planned, 0.0)
                 kind = "simulated" if run.info["simulated"] else "REAL"
                 own = own_range_path(run)
-        except TwoRanges as doubt:
-            resume_with = partial(self._resume_with, path, progress)
-            choices = {"Use the one beside the run": partial(resume_with, doubt.nearby)}
-            if doubt.original:
-                choices["Use the original"] = partial(resume_with, doubt.original)
-            text = f"{doubt.conflict}. Which describes the range today?"
-            ask(self._context.window, "Two range files", text, choices)
+        except TwoRanges as ranges:
+            self._ask_which_range(path, progress, ranges)
             return
         except MmrangeError as error:
             self._context.fail(error, "run")
@@ -192,8 +220,16 @@ class MeasurePage(QWidget):
             text = f"{path.name} is from another range: the {kind} one called “{name}” ({own or stored or 'built in'})."
             ask(self._context.window, "Another range", text, {"Connect to that range, and resume": go})
 
+    def _ask_which_range(self, path: Path, progress: Progress, ranges: TwoRanges) -> None:
+        resume_with = partial(self._resume_with, path, progress)
+        choices = {"Use the one beside the run": partial(resume_with, ranges.nearby)}
+        if ranges.original:
+            choices["Use the original"] = partial(resume_with, ranges.original)
+        text = f"{ranges.conflict}. Which describes the range today?"
+        ask(self._context.window, "Two range files", text, choices)
+
     def _resume_with(self, path: Path, progress: Progress, range_path: Path | None) -> None:
-        """Without a range file, it is the copy in the run."""
+        """Resume a run on this range file, or without one on the copy in the run."""
         home = self._home.isChecked()
 
         def work(listener: Listener) -> None:
@@ -221,115 +257,123 @@ class MeasurePage(QWidget):
             self.watcher = None
 
     def toggle_pause(self) -> None:
+        if not self.running:
+            return
         control = self._station.control
-        if self.running:
-            (control.carry_on if control.paused else control.pause)()
-            self._refresh()
+        if control.paused:
+            control.carry_on()
+        else:
+            control.pause()
+        self._refresh()
 
     def offer_unfinished(self, show: Callable[[], object]) -> None:
-        """The latest run that was left unfinished."""
+        """Offer to resume the latest run that was left unfinished. `show` brings this page to the front."""
         preferences = self._context.preferences
-
-        def find(paths: list[Path], listener: Listener) -> tuple[Path, int, int] | None:
-            for path in paths:
-                with contextlib.suppress(MmrangeError), RunFile(path) as run:
-                    if (done := run.points_done) < run.points_planned:
-                        return path, done, run.points_planned
-            return None
 
         def accept(path: Path) -> None:
             show()
             self.resume(path)
 
-        def offer(found: tuple[Path, int, int] | None) -> None:
-            if found and self.path is None:
-                self.path, self.progress = found[0], Progress(found[1], found[2], 0.0)
-                actions: Actions = {
-                    "Resume it": partial(accept, found[0]),
-                    "Forget it": lambda: preferences.remember("unfinished", found[0], keep=False),
-                }
-                text = f"The run {found[0]} is unfinished: {found[1]} of {found[2]} points are stored."
-                self._context.banner.tell("run", "warning", text, actions)
+        def offer(found: _UnfinishedRun | None) -> None:
+            if found is None or self.path is not None:
+                return
+            path, progress = found
+            self.path = path
+            self.progress = progress
+            actions: Actions = {
+                "Resume it": partial(accept, path),
+                "Forget it": lambda: preferences.remember("unfinished", path, keep=False),
+            }
+            stored = f"{progress.points_done} of {progress.points_planned} points are stored"
+            self._context.banner.tell("run", "warning", f"The run {path} is unfinished: {stored}.", actions)
 
         if paths := preferences.paths("unfinished"):
-            self._context.planner.submit("unfinished", "", partial(find, paths), offer, self._context.fail)
+            find = partial(_first_unfinished, paths)
+            self._context.planner.submit("unfinished", "", find, offer, self._context.fail)
 
-    def _open(self) -> None:
-        if path := self.watcher.path if self.watcher else self.path:
+    def _analyse_shown_run(self) -> None:
+        path = self.watcher.path if self.watcher else self.path
+        if path:
             self._analyse(path)
 
     def _run(self, path: Path, work: Callable[[Listener], None]) -> None:
-        before = self.path, self.progress, self._live
+        """Hand the work on a run to the instruments' thread, and show it from then on."""
+        shown_before = (self.path, self.progress, self._live)
 
-        def watched(listener: Listener) -> None:
+        def followed(listener: Listener) -> None:
             with self.following(lambda: path, alone=True):
                 work(listener)
 
         def ended(error: Exception | None) -> None:
-            self.running = self._holding = False
+            self.running = False
+            self._holding = False
             if error and self.progress is None:  # it never began
-                self.path, self.progress, self._live = before
-            if error:
-                self._context.fail(error, "run")
-            else:
-                self._context.log(text := f"The run {path} is complete.")
-                self._context.banner.tell("run", "good", text, {"Analyse it": partial(self._analyse, path)})
-            if (
-                self.path == path
-                and self.progress
-                and self.progress.points_done == self.progress.points_planned
-            ):
-                self._context.preferences.remember("unfinished", path, keep=False)
-            self._context.alert()
-            self.ended.emit(path)
+                self.path, self.progress, self._live = shown_before
+            self._tell_end(path, error)
 
-        if self._context.work(
-            "Measuring", watched, lambda _: ended(None), ended, partial(self._run, path, work)
-        ):
-            self.path, self.running, self._attention = path, True, []
+        again = partial(self._run, path, work)
+        if self._context.work("Measuring", followed, lambda _: ended(None), ended, again):
+            self.path = path
+            self.running = True
+            self._latest_warnings = []
             self._context.banner.dismiss("run")
             self._refresh()
+
+    def _tell_end(self, path: Path, error: Exception | None) -> None:
+        if error:
+            self._context.fail(error, "run")
+        else:
+            text = f"The run {path} is complete."
+            self._context.log(text)
+            self._context.banner.tell("run", "good", text, {"Analyse it": partial(self._analyse, path)})
+        progress = self.progress
+        if self.path == path and progress and progress.points_done == progress.points_planned:
+            self._context.preferences.remember("unfinished", path, keep=False)
+        self._context.alert()
+        self.ended.emit(path)
 
     # On the instruments' thread.
 
     @contextlib.contextmanager
     def following(self, path: Callable[[], Path], alone: bool = False) -> Iterator[None]:
         """Show each run that is made meanwhile. Only one that is made `alone` is offered for resuming."""
-        self._station.on_event = lambda event: self._hear(path(), event, alone)
-        self.progress = self._live = None
+        self._station.on_event = lambda event: self._on_run_event(path(), event, alone)
+        self.progress = None
+        self._live = None
         self._context.post(self._stop_watching)
         try:
             yield
         finally:
             self._station.on_event = lambda event: None
-            self._let_go()
+            self._close_live_run()
 
-    def _let_go(self) -> None:
+    def _close_live_run(self) -> None:
         if self._live:
             self._catch_up()
             self._live.close()
 
-    def _hear(self, path: Path, event: RunEvent, alone: bool) -> None:
+    def _on_run_event(self, path: Path, event: RunEvent, alone: bool) -> None:
         if isinstance(event, Progress):
             self.progress = event
             self._catch_up()
             return
         if event.kind in ("start", "resume"):
-            self._let_go()
+            self._close_live_run()
             self._context.post(partial(self._began, path, alone))
             with contextlib.suppress(Exception):  # nothing about a picture may end a run
-                self._live = live = LiveRun(path)
+                live = LiveRun(path)
+                self._live = live
                 self.progress = Progress(*live.counts, 0.0)
                 live.catch_up()
                 self._context.post(partial(self._show_events, live.events()[:-1]))
-        self._context.post(partial(self._notice, event))
+        self._context.post(partial(self._show_notice, event))
 
     def _catch_up(self) -> None:
         with contextlib.suppress(Exception):
             if self._live:
                 self._live.catch_up()
 
-    # On the window's again.
+    # On the window's thread again.
 
     def _began(self, path: Path, alone: bool) -> None:
         self.path = path
@@ -343,87 +387,117 @@ class MeasurePage(QWidget):
 
     def _show_events(self, events: list[LogEntry]) -> None:
         self.log.clear()
-        for utc, _, message in events[-200:]:
+        for utc, _, message in events[-_MOST_EVENTS_SHOWN:]:
             when = datetime.fromisoformat(utc).astimezone()
             self.log.appendPlainText(f"{when:%Y-%m-%d %H:%M:%S}  {for_the_window(message)}")
 
-    def _notice(self, notice: Notice) -> None:
-        self._holding = {"paused": True, "continued": False}.get(notice.kind, self._holding)
-        urgent = notice.kind in ("warning", "attention")
-        self._context.log("Warning: " * urgent + notice.message)
-        if urgent and notice.message not in self._attention:
-            self._attention = [*self._attention[-2:], notice.message]
-            self._context.banner.tell("range", "warning", for_the_window(" ".join(self._attention)))
+    def _show_notice(self, notice: Notice) -> None:
+        if notice.kind in ("paused", "continued"):
+            self._holding = notice.kind == "paused"
+        if notice.kind not in ("warning", "attention"):
+            self._context.log(notice.message)
+            return
+        self._context.log(f"Warning: {notice.message}")
+        if notice.message not in self._latest_warnings:
+            self._latest_warnings = [*self._latest_warnings[-2:], notice.message]
+            self._context.banner.tell("range", "warning", for_the_window(" ".join(self._latest_warnings)))
 
     def state_text(self) -> str:
-        progress, name = self.progress, self.path.name if self.path else ""
+        """How the run in hand stands, in a sentence or two."""
+        progress = self.progress
         if progress is None:
             return "Starting…" if self.running else "No run has been started."
-        done, planned, left_s = progress.points_done, progress.points_planned, progress.seconds_left
-        if not self.running or done == planned:
-            return (
-                f"{name} is complete."
-                if done == planned
-                else f"{name} has stopped at {done} of {planned} points."
-            )
+        name = self.path.name if self.path else ""
+        if progress.points_done == progress.points_planned:
+            return f"{name} is complete."
+        if not self.running:
+            return f"{name} has stopped at {progress.points_done} of {progress.points_planned} points."
         if self._station.conversation.question:
             return f"{name}: waiting for you."
         if self._station.control.paused:
             return f"{name}: paused." if self._holding else f"{name}: pausing after the point in hand…"
-        text, pace, live = f"{name}: {format_duration(left_s)} left", self._station.pace, self._live
+        return f"{name}: {self._time_left_text(progress)}."
+
+    def _time_left_text(self, progress: Progress) -> str:
+        pace = self._station.pace
+        live = self._live
+        done = progress.points_done
+        text = f"{format_duration(progress.seconds_left)} left"
         if pace != 1:
             text += " in the range's time"
-        if pace:
-            text += f", so it ends at {clock_time(left_s / pace)}"
-        if pace and live and (ahead := live.remountings[live.remountings >= done]).size:
-            due_s = left_s * (ahead[0] - done) / max(planned - done, 1)
+        if not pace:  # a simulated range at full speed
+            return text
+        text += f", so it ends at {clock_time(progress.seconds_left / pace)}"
+        manual_steps = live.remountings[live.remountings >= done] if live else None
+        if manual_steps is not None and manual_steps.size:
+            due_s = progress.seconds_left * (manual_steps[0] - done) / max(progress.points_planned - done, 1)
             text += f". You are next needed at about {clock_time(due_s / pace)}"
-        return f"{text}."
+        return text
 
     def _refresh(self) -> None:
+        self._forget_calibration_of_other_setup()
+        self._warn_if_stop_missed_watched_run()
+        if not self.isVisible():
+            return
+        if self.watcher and self.watcher.failed:
+            self._stop_watching()
+        self._enable_buttons()
+        if self.watcher:
+            self._show_watched_run(self.watcher)
+        else:
+            self._show_own_run()
+
+    def _forget_calibration_of_other_setup(self) -> None:
         range_file = self._station.range_file
-        if (fitted := (range_file.path, range_file.settings.setup)) != self._fitted:
-            self._fitted = fitted  # a calibration belongs to one set-up
+        setup = (range_file.path, range_file.settings.setup)
+        if setup != self._calibrated_setup:
+            self._calibrated_setup = setup
             self.calibration.line.clear()
-        if self.watcher and self._station.stops != self._stops:
+
+    def _warn_if_stop_missed_watched_run(self) -> None:
+        if self.watcher and self._station.stops != self._stops_seen:
             text = (
                 f"Stop has NOT reached {self.watcher.path.name}. Stop its program, or use the emergency stop."
             )
             self._context.fail(InputError(text), "run")
-        self._stops = self._station.stops
-        if not self.isVisible():
-            return
-        station, progress, idle = self._station, self.progress, self._station.job is None
-        waiting = (
-            "The scan is being planned…"
-            if self._plan.rehearsing
-            else "The scan has an error; see the Plan page."
-        )
-        self._scan.setText(f"Next run: {self._plan.summary}" if self._plan.summary else waiting)
+        self._stops_seen = self._station.stops
+
+    def _enable_buttons(self) -> None:
+        idle = self._station.job is None
+        progress = self.progress
+        unfinished = progress is not None and progress.points_done < progress.points_planned
         self._start.setEnabled(idle and bool(self._plan.summary))
         self._pause.setEnabled(self.running)
-        self._pause.setText("Carry on" if self.running and station.control.paused else "Pause")
-        self._resume.setEnabled(
-            idle and progress is not None and progress.points_done < progress.points_planned
-        )
+        self._pause.setText("Carry on" if self.running and self._station.control.paused else "Pause")
+        self._resume.setEnabled(idle and unfinished and self.watcher is None)
         self._other.setEnabled(idle)
         self._watch.setEnabled(not self.running)
-        if self.watcher and self.watcher.failed:
-            self._stop_watching()
         self._watch.setText("Stop watching" if self.watcher else "Watch…")
-        if watcher := self.watcher:
-            progress, seen = Progress(*watcher.counts, 0.0), watcher.seen
-            self._resume.setEnabled(False)
-            self._scan.setText(
-                f"Another program's run: {watcher.path.name}. The positions above are not its own."
-            )
-            self._trace.show_sweep(seen.swept if seen else None, bool(seen and seen.live.simulated))
-            self.view.show_run(seen.live if seen else None, False)
+
+    def _show_own_run(self) -> None:
+        if self._plan.summary:
+            self._scan.setText(f"Next run: {self._plan.summary}")
+        elif self._plan.rehearsing:
+            self._scan.setText("The scan is being planned…")
         else:
-            self._trace.show_sweep(station.swept)
-            self.view.show_run(self._live, self.running)
-        self._look.setEnabled(bool(progress and progress.points_done))
+            self._scan.setText("The scan has an error; see the Plan page.")
+        self._trace.show_sweep(self._station.swept)
+        self.view.show_run(self._live, self.running)
+        self._show_progress(self.progress)
+        self.state.setText(self.state_text())
+
+    def _show_watched_run(self, watcher: Watcher) -> None:
+        seen = watcher.seen
+        self._scan.setText(
+            f"Another program's run: {watcher.path.name}. The positions above are not its own."
+        )
+        self._trace.show_sweep(seen.swept if seen else None, bool(seen and seen.live.simulated))
+        self.view.show_run(seen.live if seen else None, running=False)
+        self._show_progress(Progress(*watcher.counts, 0.0))
+        self.state.setText(for_the_window(watcher.state_text()))
+
+    def _show_progress(self, progress: Progress | None) -> None:
+        self._analyse_button.setEnabled(bool(progress and progress.points_done))
         self._bar.setTextVisible(progress is not None)
         self._bar.setMaximum(progress.points_planned if progress else 1)
         self._bar.setValue(progress.points_done if progress else 0)
-        self.state.setText((watcher or self).state_text())

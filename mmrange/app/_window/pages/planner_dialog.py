@@ -40,6 +40,8 @@ def _plan(scan: dict[str, Any], range_file: RangeFile, texts: Texts) -> _Planned
 
 
 class PlannerDialog(Dialog):
+    """Proposes the offsets or the sweep that a correction needs, and hands the changed scan to `use`."""
+
     def __init__(
         self,
         context: WindowContext,

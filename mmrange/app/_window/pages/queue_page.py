@@ -20,6 +20,7 @@ from mmrange.app._window.views.queue_table import QueueTable
 from mmrange.app._window.widgets.basic import Field, button, column, label, row, set_tone, tooltip
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded
+from mmrange.data._findings import worst_first
 from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._units import format_duration
@@ -32,9 +33,11 @@ if TYPE_CHECKING:
 
 _FILTERS = ["Campaign files (*.toml)"]
 _EMPTY = "A campaign runs many scans and analyses in turn. Open one, or add the scan of the Plan page."
+_MOST_FINDINGS_SHOWN = 3
 
 
 def _checked(path: Path, folder: Path, present: RangeFile) -> "Runner":
+    """Read a campaign and check every step, on the range that it names or else on the present one."""
     from mmrange.app._api.campaign import new_runner
 
     campaign = load_campaign(path)
@@ -42,17 +45,24 @@ def _checked(path: Path, folder: Path, present: RangeFile) -> "Runner":
 
 
 class QueuePage(QWidget):
+    """The page on which a campaign is put together, checked and run."""
+
     def __init__(
         self, context: WindowContext, plan: PlanPage, measure: MeasurePage, analyse: Callable[[Path], object]
     ) -> None:
         super().__init__()
-        self._context, self._station, self._plan, self._measure = context, context.station, plan, measure
+        self._context = context
+        self._station = context.station
+        self._plan = plan
+        self._measure = measure
+        self._analyse = analyse
         self.path: Path | None = None
         self.runner: Runner | None = None
         """None until the campaign has passed its check."""
         self.running = False
-        self._analyse, self._checked_on = analyse, context.station.range_file
-        self._title, self.verdict = label("No campaign", bold=True, wrap=True), label(_EMPTY, wrap=True)
+        self._checked_on = context.station.range_file
+        self._title = label("No campaign", bold=True, wrap=True)
+        self.verdict = label(_EMPTY, wrap=True)
         self.table = QueueTable()
         self.table.cellDoubleClicked.connect(self._open_output)
         self.folder = Field("The folder that the campaign writes to, and goes on from")
@@ -63,18 +73,18 @@ class QueuePage(QWidget):
             button("Open…", "Open a campaign file", self.choose),
         ]
         self._edit = button("Edit…", "Edit the file: analyses, limits and messages", self.edit)
-        self._of_a_step = [
+        self._step_buttons = [
             button("Up", "Do this step sooner", partial(self._change, partial(move_step, by=-1))),
             button("Down", "Do this step later", partial(self._change, partial(move_step, by=1))),
             button("Remove", "Take this step out. Its results stay.", partial(self._change, remove_step)),
         ]
         self._run = button("Run", "Do every step that is not done yet", self.run)
         self._index = button("Open the index", "The page with every result, in a browser", self._browse)
-        files = row(*self._files, self._edit, self._add, None, *self._of_a_step)
+        files = row(*self._files, self._edit, self._add, None, *self._step_buttons)
         actions = row("Results in", self.folder, self._run, self._index, grow=self.folder)
         self.setLayout(column(self._title, files, self.table, self.verdict, actions, grow=self.table))
         self._timer = QTimer(self, interval=2000)
-        self._timer.timeout.connect(self._look)
+        self._timer.timeout.connect(self._read_records)
         self._timer.start()
         context.refreshed.connect(self._refresh)
 
@@ -85,37 +95,48 @@ class QueuePage(QWidget):
         if self.running:
             self._context.fail(InputError("A campaign is running", remedy="wait, or press Stop"))
             return
-        self.path = path = path.resolve()
-        known = self._context.preferences.get("campaigns", dict[str, object]()).get(str(path))
+        path = path.resolve()
+        self.path = path
+        known = self._known_folders().get(str(path))
         folder = Path(str(known)) if known else path.with_name(f"{path.stem}-results")
-        self.folder.line.setText(
-            str(folder.relative_to(path.parent) if folder.is_relative_to(path.parent) else folder)
-        )
+        if folder.is_relative_to(path.parent):
+            folder = folder.relative_to(path.parent)
+        self.folder.line.setText(str(folder))
         self._context.preferences.remember("recent", path)
         self._check()
 
     def new(self) -> None:
         self._context.choose(
-            "A new campaign", "save", _FILTERS, lambda paths: self._write(paths[0], True), "campaign.toml"
+            "A new campaign",
+            "save",
+            _FILTERS,
+            lambda paths: self._add_scan(paths[0], new=True),
+            "campaign.toml",
         )
 
     def add(self) -> None:
-        self._write(self.path, False) if self.path else self.new()
+        if self.path:
+            self._add_scan(self.path, new=False)
+        else:
+            self.new()
 
     def edit(self) -> None:
-        if path := self.path:
-            try:
-                TomlEditor(
-                    self._context, path, partial(CampaignFile, folder=path.parent), lambda _: self._check()
-                )
-            except InputError as error:
-                self._context.fail(error)
+        if self.path is None:
+            return
+        validate = partial(CampaignFile, folder=self.path.parent)
+        try:
+            TomlEditor(self._context, self.path, validate, lambda _: self._check())
+        except InputError as error:
+            self._context.fail(error)
 
     def run(self) -> None:
-        """The files are read again, since they may have changed."""
-        if (path := self.path) is None or self.runner is None:
+        """Run the campaign, after reading its files again, since they may have changed."""
+        path = self.path
+        if path is None or self.runner is None:
             return
-        folder, shown, station = self._folder(), self.runner.range_file, self._station
+        folder = self._folder()
+        shown = self.runner.range_file
+        station = self._station
 
         def work(listener: Listener) -> "Runner":
             runner = _checked(path, folder, station.present_range())
@@ -126,21 +147,9 @@ class QueuePage(QWidget):
                 runner.run(station.lend, listener, station.control.check)
             return runner
 
-        def ended(outcome: "Runner | Exception") -> None:
-            self.running = self._measure.running = False
-            if isinstance(outcome, Exception):
-                if isinstance(outcome, OperatorNeeded):
-                    outcome.add_note("Then press Run on the Queue page again.")
-                self._context.fail(outcome, "run")
-            else:
-                tone, actions = "good" if outcome.passed else "warning", {"Open the index": self._browse}
-                self._context.banner.tell("run", tone, f"The campaign has ended. {outcome.summary}", actions)
-            self._context.alert()
-            self._check()
-
         def start() -> None:
-            if self._context.work("Running the campaign", work, ended, ended, again=start):
-                self.running = self._measure.running = True
+            if self._context.work("Running the campaign", work, self._ended, self._ended, again=start):
+                self._set_running(True)
                 self._context.banner.dismiss("run")
 
         if shown.path == station.range_file.path and shown.settings.name == station.range_file.settings.name:
@@ -150,17 +159,39 @@ class QueuePage(QWidget):
             text = f"The campaign names another range: the {kind} one called “{shown.settings.name}” ({shown.source})."
             ask(self._context.window, "Another range", text, {"Connect to that range, and run": start})
 
+    def _set_running(self, running: bool) -> None:
+        self.running = running
+        self._measure.running = running
+
+    def _ended(self, outcome: "Runner | Exception") -> None:
+        self._set_running(False)
+        if isinstance(outcome, Exception):
+            if isinstance(outcome, OperatorNeeded):
+                outcome.add_note("Then press Run on the Queue page again.")
+            self._context.fail(outcome, "run")
+        else:
+            tone = "good" if outcome.passed else "warning"
+            text = f"The campaign has ended. {outcome.summary}"
+            self._context.banner.tell("run", tone, text, {"Open the index": self._browse})
+        self._context.alert()
+        self._check()
+
+    def _known_folders(self) -> dict[str, object]:
+        """The folder that was chosen for each campaign file's results."""
+        none: dict[str, object] = {}
+        return self._context.preferences.get("campaigns", none)
+
     def _folder(self) -> Path:
         assert self.path
         return self.path.parent / (self.folder.value or f"{self.path.stem}-results")
 
     def _folder_chosen(self) -> None:
         if self.path:
-            known = self._context.preferences.get("campaigns", dict[str, object]())
+            known = self._known_folders()
             self._context.preferences.update(campaigns=known | {str(self.path): str(self._folder())})
             self._check()
 
-    def _write(self, path: Path, new: bool) -> None:
+    def _add_scan(self, path: Path, new: bool) -> None:
         try:
             if self._plan.scan is None:
                 raise InputError("The scan has an error", remedy="see the Plan page")
@@ -172,7 +203,8 @@ class QueuePage(QWidget):
         self.open(path)
 
     def _change(self, edit: Callable[[Path, str], None]) -> None:
-        if self.path and (task := self.table.chosen):
+        task = self.table.chosen
+        if self.path and task:
             try:
                 edit(self.path, task.name)
             except MmrangeError as error:
@@ -183,42 +215,51 @@ class QueuePage(QWidget):
         if self.path is None or self.running:
             return
 
-        def show(runner: "Runner") -> None:
-            self.runner = runner
-            total_s = sum(slot.duration_s for slot in runner.slots())
-            needed = f"is needed for {format_duration(total_s)}: from now, until {clock_time(total_s)}"
-            text = f"The range “{runner.range_file.settings.name}” {needed if total_s else 'is not needed'}."
-            warnings = [for_the_window(finding.neutral) for finding in runner.findings()][:3]
-            warnings += [f"Its {line[:200]}." for line in code_of_campaign(runner.campaign).lines]
-            self._tell(" ".join([text, *warnings]), "warning" * bool(warnings))
-
-        def refuse(error: Exception) -> None:
-            self.table.show_campaign(None)
-            self._tell(message_of(error), "error")
-
-        self.runner, self._checked_on = None, self._station.range_file
+        self.runner = None
+        self._checked_on = self._station.range_file
         self._title.setText(self.path.name)
         self._title.setToolTip(tooltip(str(self.path)))
         self._tell("Checking every step…")
         work = partial(_checked, self.path, self._folder(), self._checked_on)
-        self._context.planner.submit("campaign", "Checking", lambda listener: work(), show, refuse)
+        self._context.planner.submit(
+            "campaign", "Checking", lambda listener: work(), self._show_checked, self._show_refusal
+        )
+
+    def _show_checked(self, runner: "Runner") -> None:
+        self.runner = runner
+        total_s = sum(slot.duration_s for slot in runner.slots())
+        needed = "is not needed"
+        if total_s:
+            needed = f"is needed for {format_duration(total_s)}: from now, until {clock_time(total_s)}"
+        text = f"The range “{runner.range_file.settings.name}” {needed}."
+        findings = worst_first(runner.findings())[:_MOST_FINDINGS_SHOWN]
+        warnings = [for_the_window(finding.neutral) for finding in findings]
+        warnings += [f"Its {line[:200]}." for line in code_of_campaign(runner.campaign).lines]
+        self._tell(" ".join([text, *warnings]), "warning" if warnings else "")
+
+    def _show_refusal(self, error: Exception) -> None:
+        self.table.show_campaign(None)
+        self._tell(message_of(error), "error")
 
     def _tell(self, text: str, tone: str = "") -> None:
         self.verdict.setText(text)
         set_tone(self.verdict, tone)
 
-    def _look(self) -> None:
-        """Another process may be running it."""
+    def _read_records(self) -> None:
+        """Read how the steps stand, since another process may be running the campaign."""
         if self.runner and not self.running and self.isVisible():
             with contextlib.suppress(MmrangeError):
                 self.runner.read_records()
 
     def _open_output(self) -> None:
-        if (task := self.table.chosen) and task.target.exists():
-            if task.verb in ("scan", "correct", "export"):
-                self._analyse(task.target)
-            elif (shown := task.figure or task.target).suffix in (".png", ".html"):
-                QDesktopServices.openUrl(QUrl.fromLocalFile(shown))
+        task = self.table.chosen
+        if task is None or not task.target.exists():
+            return
+        shown = task.figure or task.target
+        if task.verb in ("scan", "correct", "export"):
+            self._analyse(task.target)
+        elif shown.suffix in (".png", ".html"):
+            QDesktopServices.openUrl(QUrl.fromLocalFile(shown))
 
     def _browse(self) -> None:
         if self.runner:
@@ -229,18 +270,23 @@ class QueuePage(QWidget):
             return
         if self._checked_on is not self._station.range_file:
             self._check()
-        if runner := self.runner:
+        runner = self.runner
+        if runner:
             self.table.show_campaign(runner)
         if self.running:
-            task = runner and runner.current
+            task = runner.current if runner else None
+            step = f" the step {task.name}" if task else ""
             state = self._measure.state_text() if task and task.verb == "scan" else ""
-            self._tell(f"Running{f' the step {task.name}' if task else ''}. {state}")
+            self._tell(f"Running{step}. {state}")
+        self._enable_buttons(runner)
+
+    def _enable_buttons(self, runner: "Runner | None") -> None:
         free = not self.running
-        for each in (*self._files, self._add):
-            each.setEnabled(free)
-        for part in (self._edit, self.folder):
-            part.setEnabled(free and self.path is not None)
-        for each in self._of_a_step:
-            each.setEnabled(free and runner is not None and self.table.chosen is not None)
+        for file_button in (*self._files, self._add):
+            file_button.setEnabled(free)
+        for widget in (self._edit, self.folder):
+            widget.setEnabled(free and self.path is not None)
+        for step_button in self._step_buttons:
+            step_button.setEnabled(free and runner is not None and self.table.chosen is not None)
         self._run.setEnabled(runner is not None and self._station.job is None)
         self._index.setEnabled(runner is not None and runner.index.exists())

@@ -38,6 +38,8 @@ from mmrange.procedures._sweeper import quick_sweep
 
 
 class RangePage(QWidget):
+    """The page for the range itself. `scan` and `calibration` give those that the other pages hold."""
+
     def __init__(
         self,
         context: WindowContext,
@@ -46,21 +48,21 @@ class RangePage(QWidget):
         calibrated: Callable[[Path], object],
     ) -> None:
         super().__init__()
-        self._context, self._station, self._scan, self._calibrated = (
-            context,
-            context.station,
-            scan,
-            calibrated,
-        )
+        self._context = context
+        self._station = context.station
+        self._scan = scan
+        self._calibrated = calibrated
         self._range_file: RangeFile | None = None
         self._swept: Swept | None = None
-        self.choice, self._axes = RangeChoice(context), scrolling(QWidget())
+        self.choice = RangeChoice(context)
+        self._axes = scrolling(QWidget())
         self.origin_menu = QMenu("Ori&gin", self)
         self.origin_menu.addAction("&Find it on the arc's echo…", lambda: find_origin(context, calibration()))
         self.origin_menu.addAction("&Put a phase centre there…", lambda: center_phase(context))
         self._land = button(
             "Land probe", "Land the wafer probe step by step. It needs a set-up with a probe.", self.land
         )
+        origin = button("Origin", "Bring the antenna to the centre of the sphere", lambda: None)
         self._actions = [
             button(
                 "Home", "Home the axes that have lost their position, in the range file's order", self.home
@@ -68,7 +70,7 @@ class RangePage(QWidget):
             button("Park", "Park the microscope and the receiver", self.park),
             button("Lift probe", "Turn the bias off, and lift the wafer probe", self.lift),
             self._land,
-            origin := button("Origin", "Bring the antenna to the centre of the sphere", lambda: None),
+            origin,
             button("Calibrate…", "Measure calibration standards step by step", self.calibrate),
         ]
         origin.setMenu(self.origin_menu)
@@ -122,9 +124,8 @@ class RangePage(QWidget):
         def work(guard: Guard, listener: Listener) -> None:
             contact_height_m = single_moves.land(guard, listener)
             if contact_height_m is not None:
-                listener(
-                    Remark(f"Landed, with contact at z = {guard.bench.axes['z'].describe(contact_height_m)}.")
-                )
+                height = guard.bench.axes["z"].describe(contact_height_m)
+                listener(Remark(f"Landed, with contact at z = {height}."))
 
         self._move("Landing the probe", work, analyzer=True)
 
@@ -141,6 +142,7 @@ class RangePage(QWidget):
         )
 
     def _go_live(self) -> None:
+        """Start, change or end the live trace, as its controls say."""
         station = self._station
 
         def begin(_: object = None) -> None:
@@ -159,21 +161,24 @@ class RangePage(QWidget):
         if station.range_file is not self._range_file:
             self._range_file = station.range_file
             self.choice.show_range(self._range_file)
-            self._axes.setWidget(panel := AxesPanel(self._context, self._range_file.settings))
-            self._panel = panel
+            self._panel = AxesPanel(self._context, self._range_file.settings)
+            self._axes.setWidget(self._panel)
         if not self.isVisible():
             return
         self.choice.refresh()
         self._panel.refresh()
-        for each in self._actions:
-            each.setEnabled(station.job is None)
+        for action in self._actions:
+            action.setEnabled(station.job is None)
         self.live.setChecked(station.live is not None)
         for plot in self._plots:
             plot.show_sweep(station.swept)
-        swept, live = station.swept, station.live
-        if not (
-            swept and live and swept.frequency_hz.size == live.count
-        ):  # a scan's own step may alias the delay
+        self._show_direct_path()
+
+    def _show_direct_path(self) -> None:
+        swept = self._station.swept
+        live = self._station.live
+        is_live_trace = swept and live and swept.frequency_hz.size == live.count
+        if not is_live_trace:  # a scan's own step may alias the delay
             swept = None
         if swept is not self._swept:
             self._swept = swept

@@ -19,6 +19,8 @@ _DRAG = "Drag the gate or its edges. It settles on the strongest path inside it.
 
 
 class GateView(CutView):
+    """The Time gate tab."""
+
     dragged = Signal(str, str)
     """The gate's length and centre in ps. Both are empty for no gate."""
 
@@ -35,57 +37,65 @@ class GateView(CutView):
         self.on = check_box(
             "Gate the pattern", "Remove the echoes outside the gate, in every view", self._switched
         )
-        self._note = note = label(_DRAG, "hint", wrap=True)
+        self._note = label(_DRAG, "hint", wrap=True)
         layout = self.layout()
         assert isinstance(layout, QBoxLayout)
-        layout.insertLayout(0, row(self.on, note, margin=3, grow=note))
+        layout.insertLayout(0, row(self.on, self._note, margin=3, grow=self._note))
         layout.removeWidget(self.plot)
         layout.insertLayout(1, row(self.response, self.plot, spacing=0), 1)
         self._placing = False
+        """Whether the program moves the gate, and not the user."""
+        self.pending = False
+        """Whether a later gate is still being computed."""
 
     def show_hint(self, hint: str) -> None:
         super().show_hint(hint)
         self.response.hide()
         self.on.setEnabled(False)
 
-    def _lack(self, scene: Scene) -> str:
-        return scene.data.response if isinstance(scene.data.response, str) else super()._lack(scene)
+    def _why_empty(self, scene: Scene) -> str:
+        response = scene.data.response
+        return response if isinstance(response, str) else super()._why_empty(scene)
 
-    def _draw(self, scene: Scene, curves: list[Curve] | None = None) -> None:
-        data, attrs = scene.data, scene.data.measurement.attrs
-        assert not isinstance(data.response, str)
-        delay_ps, level_db = data.response[0] * 1e12, data.response[1]
-        period_ps, gated = float(np.ptp(delay_ps)), "gate_s" in attrs
-        self._note.setText(
-            _DRAG
-            if gated or not data.ungated
-            else f"Not applied: this sweep allows under {period_ps:.0f} ps."
-        )
-        set_tone(self._note, "hint" if gated or not data.ungated else "error")
-        length_ps = attrs["gate_s"] * 1e12 if gated else min(_USUAL_PS, period_ps / 2)
-        centre_ps = attrs["gate_center_s"] * 1e12 if gated else delay_ps[level_db.argmax()]
-        shape_db = decibels(gate_shape(delay_ps - centre_ps, length_ps) ** 2).clip(-200)
-        shown = [
-            Curve("Strongest trace", delay_ps, level_db),
-            *[Curve("Gate", delay_ps, shape_db, CURVES[1], True)] * gated,
-        ]
-        self.response.simulated = scene.simulated
-        self.response.set_curves(shown)
-        self.response.set_frame(delay_ps[0], delay_ps[-1], max(level_db.min(), -110) - 2, 12)
-        self.response.show()
+    def _draw(self, scene: Scene) -> None:
+        data = scene.data
+        gated = "gate_s" in data.measurement.attrs
+        self._draw_response(scene, gated)
         self.on.setEnabled(True)
         self.on.setChecked(gated)
-        if not (self.gate.moving or any(line.moving for line in self.gate.lines) or self.pending):
-            self._placing = True
-            self.gate.setRegion((centre_ps - length_ps / 2, centre_ps + length_ps / 2))
-            self._placing = False
         layers = [scene.layers[0]]
         if gated and data.ungated:
             layers = [Layer("Gated", data, CURVES[0]), Layer("Without the gate", data.ungated, GREY)]
-        super()._draw(scene, scene.cuts(layers))
+        self._draw_cuts(scene, scene.cuts(layers))
 
-    pending = False
-    """Whether a later gate is still being computed."""
+    def _draw_response(self, scene: Scene, gated: bool) -> None:
+        """Draw the impulse response with its gate. Without one, the region stands ready on the strongest path."""
+        data = scene.data
+        assert not isinstance(data.response, str)
+        delay_s, level_db = data.response
+        delay_ps = delay_s * 1e12
+        period_ps = float(np.ptp(delay_ps))
+        refused = data.ungated is not None and not gated
+        self._note.setText(f"Not applied: this sweep allows under {period_ps:.0f} ps." if refused else _DRAG)
+        set_tone(self._note, "error" if refused else "hint")
+        curves = [Curve("Strongest trace", delay_ps, level_db)]
+        if gated:
+            length_ps = data.measurement.attrs["gate_s"] * 1e12
+            centre_ps = data.measurement.attrs["gate_center_s"] * 1e12
+            shape_db = decibels(gate_shape(delay_ps - centre_ps, length_ps) ** 2).clip(-200)
+            curves.append(Curve("Gate", delay_ps, shape_db, CURVES[1], dashed=True))
+        else:
+            length_ps = min(_USUAL_PS, period_ps / 2)
+            centre_ps = delay_ps[level_db.argmax()]
+        self.response.simulated = scene.simulated
+        self.response.set_curves(curves)
+        self.response.set_frame(delay_ps[0], delay_ps[-1], max(level_db.min(), -110) - 2, 12)
+        self.response.show()
+        is_dragged = self.gate.moving or any(line.moving for line in self.gate.lines)
+        if not (is_dragged or self.pending):
+            self._placing = True
+            self.gate.setRegion((centre_ps - length_ps / 2, centre_ps + length_ps / 2))
+            self._placing = False
 
     def _switched(self) -> None:
         if self.on.isChecked():

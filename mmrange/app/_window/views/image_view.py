@@ -1,7 +1,6 @@
 """A SAR image with the range's outline over it. Zooming focuses the visible part again, with pixels to suit."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -23,15 +22,48 @@ _NUMBERED = 10
 _OUTLINE = "#7fd4ff"
 
 
+class _Image(NamedTuple):
+    across_m: Real
+    up_m: Real
+    level_db: Real
+    """Over (across, up)."""
+
+    @property
+    def area(self) -> QRectF:
+        """In millimetres, to the pixels' outer edges."""
+        left, width = _edge_and_size_mm(self.across_m)
+        bottom, height = _edge_and_size_mm(self.up_m)
+        return QRectF(left, bottom, width, height)
+
+    def holds(self, across_m: float, up_m: float) -> bool:
+        is_within_width = self.across_m.min() <= across_m <= self.across_m.max()
+        return bool(is_within_width and self.up_m.min() <= up_m <= self.up_m.max())
+
+
+def _edge_and_size_mm(pixels_m: Real) -> tuple[float, float]:
+    step_m = pixels_m[1] - pixels_m[0]
+    return 1e3 * (pixels_m[0] - step_m / 2), 1e3 * step_m * pixels_m.size
+
+
+def _axis_names(sar: "SarImage") -> list[str]:
+    """The axes that run across and up."""
+    return ["xyz"[i] for i in wide_axes(sar.result)]
+
+
 class ImageView(View):
+    """The Image tab."""
+
     def __init__(self, context: WindowContext) -> None:
         self._plot = ImagePlot(context, "")
         super().__init__(self._plot)
-        self._context, self._close_up = context, pg.ImageItem(axisOrder="row-major")
+        self._context = context
         self._sar: SarImage | None = None
         self._drawn: list[Any] = []
-        self._layers: list[tuple[Real, Real, Real]] = []
-        """Across and up in metres, and the level over both: the whole image, and then any close-up."""
+        """The outline and the labels."""
+        self._images: list[_Image] = []
+        """The whole image, and then any close-up."""
+        self._limits_db = (0.0, 1.0)
+        self._close_up = pg.ImageItem(axisOrder="row-major")
         self._close_up.setZValue(1)
         self._plot.plot_item.addItem(self._close_up, ignoreBounds=True)
         self._plot.plot_item.setAspectLocked()
@@ -48,12 +80,14 @@ class ImageView(View):
     @property
     def grid(self) -> dict[str, Real]:
         """The two axes of the close-up, by name, if there is one."""
-        if self._sar is None or len(self._layers) < 2:
+        if self._sar is None or len(self._images) < 2:
             return {}
-        return {"xyz"[i]: axis for i, axis in zip(wide_axes(self._sar.result), self._layers[1], strict=False)}
+        close_up = self._images[1]
+        return dict(zip(_axis_names(self._sar), (close_up.across_m, close_up.up_m), strict=True))
 
-    def _lack(self, scene: Scene) -> str:
-        if isinstance(sar := scene.data.sar, str):
+    def _why_empty(self, scene: Scene) -> str:
+        sar = scene.data.sar
+        if isinstance(sar, str):
             return sar
         return "" if len(wide_axes(sar.result)) == 2 else "This grid is no plane. See the Result tab."
 
@@ -63,91 +97,97 @@ class ImageView(View):
         if sar is not self._sar:
             self._begin(sar)
         top = top_db(sar.result)
-        self._limits = top - scene.span_db, top
-        self._plot.show_image(
-            self._layers[0][2].T, _rectangle(*self._layers[0][:2]), self._limits, "Echo in S11 (dB)"
-        )
+        self._limits_db = (top - scene.span_db, top)
+        whole = self._images[0]
+        self._plot.show_image(whole.level_db.T, whole.area, self._limits_db, "Echo in S11 (dB)")
         self._colour()
         self.reading.setText(f"{plane_of(sar.result)}.      Zoom in to refocus, and click to read a pixel.")
 
-    _limits = 0.0, 1.0
-
     def _begin(self, sar: "SarImage") -> None:
+        """Take up another image, with its axes and its outline."""
         self._context.analyst.drop(self)
-        self._sar, result, plot = sar, sar.result, self._plot
-        pair = wide_axes(result)
-        across, up = (result[f"{'xyz'[i]}_m"].values for i in pair)
-        self._layers = [(across, up, decibels(np.abs(result["image"].values.squeeze()) ** 2))]
+        self._sar = sar
+        names = _axis_names(sar)
+        across_m, up_m = (sar.result[f"{name}_m"].values for name in names)
+        self._images = [_Image(across_m, up_m, decibels(np.abs(sar.result["image"].values.squeeze()) ** 2))]
         self._close_up.hide()
-        plot.set_titles(*(f"{'xyz'[i]} (mm)" for i in pair))
-        plot.set_frame(across.min() * 1e3, across.max() * 1e3, up.min() * 1e3, up.max() * 1e3)
-        for item in self._drawn:
-            plot.plot_item.removeItem(item)
-        self._drawn = []
-        for name, points_m in outline_of(result):
-            self._drawn.append(pg.PlotCurveItem(*(flat := points_m[:, pair] * 1e3).T, pen=_OUTLINE))
-            self._write(name, flat[-1], _OUTLINE, (0, 1))
-        for number, point in enumerate(scatterers_m(result)[:_NUMBERED, pair] * 1e3, 1):
-            self._write(str(number), point, "white", (1.1, 1))
-        for item in self._drawn:
-            item.setZValue(5)
-            plot.plot_item.addItem(item, ignoreBounds=True)
+        self._plot.set_titles(*(f"{name} (mm)" for name in names))
+        self._plot.set_frame(across_m.min() * 1e3, across_m.max() * 1e3, up_m.min() * 1e3, up_m.max() * 1e3)
+        self._draw_outline(sar)
         self._timer.start()
 
-    def _write(self, text: str, at: Real, colour: str, anchor: tuple[float, float]) -> None:
+    def _draw_outline(self, sar: "SarImage") -> None:
+        for item in self._drawn:
+            self._plot.plot_item.removeItem(item)
+        self._drawn = []
+        axes = wide_axes(sar.result)
+        for name, points_m in outline_of(sar.result):
+            points_mm = points_m[:, axes] * 1e3
+            self._drawn.append(pg.PlotCurveItem(*points_mm.T, pen=_OUTLINE))
+            self._add_label(name, points_mm[-1], _OUTLINE, (0, 1))
+        for number, point_mm in enumerate(scatterers_m(sar.result)[:_NUMBERED, axes] * 1e3, 1):
+            self._add_label(str(number), point_mm, "white", (1.1, 1))
+        for item in self._drawn:
+            item.setZValue(5)
+            self._plot.plot_item.addItem(item, ignoreBounds=True)
+
+    def _add_label(self, text: str, at_mm: Real, colour: str, anchor: tuple[float, float]) -> None:
         if text:
-            self._drawn.append(item := pg.TextItem(text, colour, anchor=anchor, fill=(0, 0, 0, 110)))
+            item = pg.TextItem(text, colour, anchor=anchor, fill=(0, 0, 0, 110))
             item.textItem.document().setDocumentMargin(1)
-            item.setPos(*at)
+            item.setPos(*at_mm)
+            self._drawn.append(item)
 
     def _refocus(self) -> None:
-        """The part of the image that is in view, if that is much less than all of it."""
-        if (sar := self._sar) is None or self.scene is None:
+        """Focus the part of the image that is in view, if that is much less than all of it."""
+        sar = self._sar
+        if sar is None or self.scene is None:
             return
-        whole = [(axis.min(), axis.max()) for axis in self._layers[0][:2]]
-        seen = np.divide(self._plot.plot_item.vb.viewRange(), 1e3)
-        spans = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in zip(whole, seen, strict=True)]
+        whole = self._images[0]
+        whole_m = [(pixels_m.min(), pixels_m.max()) for pixels_m in (whole.across_m, whole.up_m)]
+        view_m = np.divide(self._plot.plot_item.vb.viewRange(), 1e3)
+        spans_m = [
+            (max(low, view_low), min(high, view_high))
+            for (low, high), (view_low, view_high) in zip(whole_m, view_m, strict=True)
+        ]
         self._context.analyst.drop(self)
-        if any(high - low < 1e-5 for low, high in spans) or np.prod(np.diff(spans) / np.diff(whole)) > 0.6:
-            self._layers[1:] = []
+        is_out_of_view = any(high - low < 1e-5 for low, high in spans_m)
+        if is_out_of_view or np.prod(np.diff(spans_m) / np.diff(whole_m)) > 0.6:
+            del self._images[1:]
             self._close_up.hide()
             return
-        pixel_m = np.diff(spans).max() / _PIXELS
-        across, up = (
-            np.linspace(round(low, 6), round(high, 6), 2 + int((high - low) / pixel_m)) for low, high in spans
+        pixel_m = np.diff(spans_m).max() / _PIXELS
+        across_m, up_m = (
+            np.linspace(round(low, 6), round(high, 6), 2 + int((high - low) / pixel_m))
+            for low, high in spans_m
         )
-        done = partial(self._show_close_up, across, up)
         self._context.analyst.submit(
-            self, "Refocusing", lambda _: sar.plane_db(across, up), done, self._failed
+            self,
+            "Refocusing",
+            lambda _: _Image(across_m, up_m, sar.plane_db(across_m, up_m)),
+            self._show_close_up,
+            self._failed,
         )
 
     def _failed(self, error: Exception) -> None:
         self.reading.setText(f"Not refocused. {message_of(error)}")
 
-    def _show_close_up(self, across: Real, up: Real, level_db: Real) -> None:
-        self._layers[1:] = [(across, up, level_db)]
-        self._close_up.setImage(level_db.T, levels=self._limits, rect=_rectangle(across, up))
+    def _show_close_up(self, close_up: _Image) -> None:
+        self._images[1:] = [close_up]
+        self._close_up.setImage(close_up.level_db.T, levels=self._limits_db, rect=close_up.area)
         self._close_up.show()
 
     def _colour(self) -> None:
         self._close_up.setColorMap(self._context.colour_map)
-        self._close_up.setLevels(self._limits)
+        self._close_up.setLevels(self._limits_db)
 
     def _pointed(self, x: float, y: float) -> None:
-        for across, up, level_db in self._layers[::-1]:
-            if self._sar and across.min() <= x / 1e3 <= across.max() and up.min() <= y / 1e3 <= up.max():
-                i, j = np.abs(across - x / 1e3).argmin(), np.abs(up - y / 1e3).argmin()
-                first, second = ("xyz"[each] for each in wide_axes(self._sar.result))
-                place = f"{first} = {across[i] * 1e3:z.2f} mm, {second} = {up[j] * 1e3:z.2f} mm"
-                self.reading.setText(f"{plane_of(self._sar.result)}, {place}: {level_db[i, j]:.1f} dB")
-                return
-
-
-def _rectangle(across: Real, up: Real) -> QRectF:
-    """In millimetres, to the pixels' outer edges."""
-    (x, width), (y, height) = (
-        (1e3 * (axis[0] - step / 2), 1e3 * step * axis.size)
-        for axis in (across, up)
-        for step in [axis[1] - axis[0]]
-    )
-    return QRectF(x, y, width, height)
+        across_m, up_m = x / 1e3, y / 1e3
+        image = next((image for image in reversed(self._images) if image.holds(across_m, up_m)), None)
+        if image is None or self._sar is None:
+            return
+        i = np.abs(image.across_m - across_m).argmin()
+        j = np.abs(image.up_m - up_m).argmin()
+        across, up = _axis_names(self._sar)
+        place = f"{across} = {image.across_m[i] * 1e3:z.2f} mm, {up} = {image.up_m[j] * 1e3:z.2f} mm"
+        self.reading.setText(f"{plane_of(self._sar.result)}, {place}: {image.level_db[i, j]:.1f} dB")

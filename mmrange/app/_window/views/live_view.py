@@ -14,17 +14,19 @@ from mmrange.app._window.widgets.theme import CURVES, GREY
 from mmrange.data._units import format_frequency
 
 _NO_RUN = "The run shows here as its points arrive. Press Start."
-_PROFILES = (("Maximum so far", 3, CURVES[1]), ("Minimum", 2, GREY), ("Latest", 1, CURVES[0]))
 _MOST_DRAWN = 1200
 
 
 class LiveView(QStackedWidget):
+    """The map of a run, or in its place a plot of curves."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._station = context.station
         self._live: LiveRun | None = None
         self._drawn: object = None
-        self.sky, self.profiles = SkyView(context, _NO_RUN), Plot(context)
+        self.sky = SkyView(context, _NO_RUN)
+        self.profiles = Plot(context)
         self.frequency = Choice([], "The frequency that the map shows")
         self.frequency.setPlaceholderText("frequency")
         caption = label("Raw power so far, seen from +z, at", "hint")
@@ -37,9 +39,11 @@ class LiveView(QStackedWidget):
             self.frequency.setCurrentIndex(live.frequency_hz.size // 2)
         self._live = live
         self.frequency.setEnabled(bool(live and live.raster))
-        self.setCurrentIndex(live is not None and (live.profiles is not None or live.line is not None))
-        wanted = live, live and live.points_read, self.frequency.currentIndex()
-        changed, self._drawn = wanted != self._drawn, wanted
+        has_curves = live is not None and (live.profiles is not None or live.line is not None)
+        self.setCurrentIndex(1 if has_curves else 0)
+        wanted = (live, live and live.points_read, self.frequency.currentIndex())
+        changed = wanted != self._drawn
+        self._drawn = wanted
         if live and live.line:
             if changed:
                 self._draw_line(live)
@@ -65,38 +69,42 @@ class LiveView(QStackedWidget):
     def _draw_line(self, live: LiveRun) -> None:
         assert live.line
         middle = live.frequency_hz.size // 2
-        curves = [
-            Curve(
-                f"Latest, {format_frequency(live.frequency_hz[middle])}",
-                live.line[1],
-                live.level_db(middle),
-                CURVES[0],
-            )
-        ]
-        self._show_curves(live, curves, (live.line[0], "Raw |S21| (dB)"), 3)
+        title, positions = live.line
+        name = f"Latest, {format_frequency(live.frequency_hz[middle])}"
+        self._show_curves(live, [Curve(name, positions, live.level_db(middle))], (title, "Raw |S21| (dB)"), 3)
 
     def _show_curves(
-        self, live: LiveRun, curves: list[Curve], titles: tuple[str, str], span_db: float
+        self, live: LiveRun, curves: list[Curve], titles: tuple[str, str], step_db: float
     ) -> None:
         self.profiles.set_titles(*titles)
         self.profiles.simulated = live.simulated
         self.profiles.set_hint("" if live.points_read else "The run shows here as its points arrive.")
         self.profiles.set_curves(curves)
-        self.profiles.fit(curves, span_db)
+        self.profiles.fit(curves, step_db)
 
     def _draw_profiles(self, live: LiveRun) -> None:
-        """The nearer half of the unambiguous range, thinned so that every peak stays."""
+        """Draw the nearer half of the unambiguous range, thinned so that every peak stays."""
         assert live.profiles is not None
         every = 1 + live.profiles.shape[1] // (2 * _MOST_DRAWN)
         count = live.profiles.shape[1] // 2 // every
-        shown = live.profiles[:, : count * every].reshape(4, count, every).max(axis=2)
+        thinned = live.profiles[:, : count * every].reshape(4, count, every).max(axis=2)
+        distance_m, latest, lowest, highest = thinned
+        profiles = (
+            ("Maximum so far", highest, CURVES[1]),
+            ("Minimum", lowest, GREY),
+            ("Latest", latest, CURVES[0]),
+        )
         curves = [
-            Curve(name, shown[0] * 1e3, decibels(shown[i]), colour, width=1) for name, i, colour in _PROFILES
+            Curve(name, distance_m * 1e3, decibels(power), colour, width=1)
+            for name, power, colour in profiles
         ]
         self._show_curves(live, curves, ("Distance (mm)", "Echo in raw S11 (dB)"), 20)
 
     def _receiver(self) -> tuple[float, float] | None:
-        if (status := self._station.status) is None or status.hook_deg is None:
+        """The receiver's θ and φ, if they are known."""
+        status = self._station.status
+        if status is None or status.hook_deg is None:
             return None
-        elevation, azimuth = status.positions["elevation"], status.positions["azimuth"]
+        elevation = status.positions["elevation"]
+        azimuth = status.positions["azimuth"]
         return None if elevation is None or azimuth is None else (elevation + status.hook_deg, azimuth)

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mmrange.analysis._antenna.matching import MATCHING
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import TO_GAIN
-from mmrange.analysis._registry import COMPARE, PATTERN, REPORT_PARAMETERS, SAR
+from mmrange.analysis._registry import COMPARED_WITH, built_in, comparison
 from mmrange.analysis._result import Real
 from mmrange.app._api.files.analyze import Analysed, analyze_files
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
@@ -17,7 +16,7 @@ from mmrange.app._api.files.plotting import Drawing, Level
 from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import Problem
 from mmrange.app._window.services.commands import flags_of, texts_of
-from mmrange.app._window.views.scene import Scene
+from mmrange.app._window.views.scene import Scene, Tab
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
 from mmrange.data._units import format_frequency
@@ -27,11 +26,9 @@ from mmrange.procedures._events import Listener
 if TYPE_CHECKING:
     from mmrange.app._window.views.viewed import Viewed
 
-OTHER = next(parameter for parameter in REPORT_PARAMETERS if parameter.name == "compare")
-"""The field for the second file of a comparison."""
 NO_FILE = Path("radar")
 """In place of a path, which is absolute. It names what is exported."""
-_PANELS_OF_TABS = {"Cuts": "cuts", "Polar": "polar-cuts", "Time gate": "cuts", "3D": "3d"}
+_PANELS_OF_TABS = {Tab.CUTS: "cuts", Tab.POLAR: "polar-cuts", Tab.TIME_GATE: "cuts", Tab.SURFACE: "3d"}
 _REFERENCE_UNUSED = note(
     "no-reference-gain", f"These views use no reference or feed until {option('reference_gain')} is given."
 )
@@ -73,7 +70,7 @@ class AnalysisRequest:
     def command(self) -> list[str]:
         """The words of the command that does the same, once --plot follows them."""
         parameters = self.analysis.parameters
-        words = ["compare"] if self.analysis is COMPARE else ["analyze", self.analysis.name]
+        words = ["compare"] if self.analysis is comparison() else ["analyze", self.analysis.name]
         words += map(str, self.paths)
         words += flags_of([*parameters, *reading_beside(parameters)], self.texts)
         if self.level:
@@ -95,6 +92,8 @@ class ViewOptions(NamedTuple):
 
 @dataclass(eq=False)
 class Opened:
+    """A file on the Analyse page, with what is entered in its forms and what has been read of it."""
+
     path: Path
     colour: str
     entries: dict[str, str | bool] = field(default_factory=dict)
@@ -111,8 +110,10 @@ class Opened:
         unused = ["cuts_phi_deg", "co_polar"]
         if not self.entries.get("reference_gain"):
             unused += [parameter.name for parameter in TO_GAIN]
-        of_pattern = [parameter for parameter in PATTERN.parameters if parameter.name not in unused]
-        return ViewOptions(self.texts(of_pattern), texts_of(SAR.parameters, self.entries))
+        of_pattern = [
+            parameter for parameter in built_in("pattern").parameters if parameter.name not in unused
+        ]
+        return ViewOptions(self.texts(of_pattern), texts_of(built_in("sar").parameters, self.entries))
 
     def view_findings(self) -> list[Finding]:
         if self.data is None:
@@ -129,16 +130,16 @@ class Opened:
     def _paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
         if self.path is NO_FILE or analysis.file == "none":
             return []
-        if analysis is not COMPARE:
+        if analysis is not comparison():
             return [self.path]
-        named = texts_of([OTHER], self.entries)
+        named = texts_of([COMPARED_WITH], self.entries)
         if named:
-            return [self.path, named[OTHER.name]]
+            return [self.path, named[COMPARED_WITH.name]]
         if overlays:
             return [self.path, overlays[0].path]
         raise InputError(
             "A comparison needs a second file",
-            remedy=f"tick one in the list, or give it as {option(OTHER.name)}",
+            remedy=f"tick one in the list, or give it as {option(COMPARED_WITH.name)}",
         )
 
     def image_request(self, close_up: Mapping[str, Real]) -> AnalysisRequest:
@@ -151,23 +152,24 @@ class Opened:
             (third,) = set("xyz") - set(close_up)
             spans[f"{third}_m"] = f"{self.data.sar.result[f'{third}_m'].item() * 1e3:.9g}"
         zoomed = replace(self, entries=self.entries | spans)
-        return replace(zoomed.request(SAR, []), panel="image")
+        return replace(zoomed.request(built_in("sar"), []), panel="image")
 
-    def view_request(self, scene: Scene, tab: str) -> AnalysisRequest:
+    def view_request(self, scene: Scene, tab: Tab) -> AnalysisRequest:
         """The analysis that draws a view's figure, for this file alone."""
         data = scene.data
-        if data.pattern is None or (tab == "Sweep" and "axis_db" not in data.curves):
+        if data.pattern is None or (tab is Tab.SWEEP and "axis_db" not in data.curves):
             if "s11" not in data.measurement:
                 raise InputError(
                     "No command draws this view of this file", remedy="export a picture of the view"
                 )
-            return AnalysisRequest(MATCHING, [self.path], self.texts())
+            return AnalysisRequest(built_in("matching"), [self.path], self.texts())
+        pattern = built_in("pattern")
         texts = dict(self.view_options().pattern)
-        if tab == "Sweep":
+        if tab is Tab.SWEEP:
             return AnalysisRequest(
-                PATTERN, [self.path], texts, "figures" if data.frequency_hz.size > 1 else ""
+                pattern, [self.path], texts, "figures" if data.frequency_hz.size > 1 else ""
             )
-        if tab not in ("Map", "3D") and scene.phi_deg is not None:
+        if tab not in (Tab.MAP, Tab.SURFACE) and scene.phi_deg is not None:
             texts["cuts_phi_deg"] = [f"{scene.phi_deg:.12g}"]
         level: Level = "total"
         if scene.component != "total" and "co_polar" in data.pattern.result.attrs:
@@ -175,7 +177,7 @@ class Opened:
             level = "co"
         map_panel = "maps" if scene.projection == "above" else "flat-maps"
         panel = _PANELS_OF_TABS.get(tab, map_panel)
-        return AnalysisRequest(PATTERN, [self.path], texts, panel, _shown_frequency_hz(scene), level)
+        return AnalysisRequest(pattern, [self.path], texts, panel, _shown_frequency_hz(scene), level)
 
 
 def _shown_frequency_hz(scene: Scene) -> float | None:

@@ -1,4 +1,4 @@
-"""A rehearsed scan: its points and path among the keep-out zones, and when a person is needed."""
+"""The dry run of a scan: its points and path among the keep-out zones, and when a person is needed."""
 
 import time
 from typing import NamedTuple
@@ -11,9 +11,11 @@ from mmrange.analysis._result import Real
 from mmrange.app._console.descriptions import plan_rows
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
+from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.sky_view import Patch, SkyView
 from mmrange.app._window.widgets.basic import column, group, holder, label, row, scrolling, show_text
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
+from mmrange.data._findings import worst_first
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_duration
@@ -22,11 +24,17 @@ from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import ManualStep, make_plan
 
 _MOST_DRAWN = 20_000
+_LONGEST_FACT = 44
+"""A longer line does not fit beside the map, and is broken after its first comma."""
+_NO_DIRECTIONS = np.zeros((2, 0))
 
 
-class Rehearsal(NamedTuple):
+class DryRun(NamedTuple):
+    """What the Plan page shows of a scan that has been planned with nothing connected."""
+
     range_file: RangeFile
     line: str
+    """The scan in a few words."""
     rows: list[tuple[str, str]]
     duration_s: float
     steps: list[ManualStep]
@@ -36,46 +44,57 @@ class Rehearsal(NamedTuple):
     """Both are θ and φ, over (2, count)."""
 
 
-def rehearsed(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Rehearsal:
+def rehearsed(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
+    """Plan a scan, and thin its points and path to what can be drawn."""
     plan = make_plan(scan, range_file, lambda: listener(Phase("")))
-    points = path = np.zeros((2, 0))
-    warnings = [finding.neutral for finding in plan.warnings]
-    name = scan.settings.antenna.name
+    points: Real = _NO_DIRECTIONS
+    path: Real = _NO_DIRECTIONS
     if plan.waypoints:
-        points, path = np.array(list(dict.fromkeys(point[:2] for point in plan.points))).T, path_of(plan)
+        directions = dict.fromkeys((point.theta_deg, point.phi_deg) for point in plan.points)
+        points = np.array(list(directions)).T
+        path = path_of(plan)
+    warnings = [for_the_window(finding.neutral) for finding in worst_first(plan.warnings)]
     if max(points.shape[1], path.shape[1] / 3) > _MOST_DRAWN:
         warnings.append(
             "The scan is too large to draw whole, so the map shows only a part of its points or path."
         )
-    line = (
-        f"{name}: " * bool(name)
-        + f"{scan.settings.kind.replace('sar', 'SAR')} scan, {len(plan.points)} points"
-    )
-    return Rehearsal(
-        range_file,
-        f"{line}, {format_duration(plan.duration_s)}",
-        plan_rows(plan, range_file)[1:],
-        plan.duration_s,
-        plan.manual_steps,
-        warnings,
-        points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
-        path[:, : 3 * _MOST_DRAWN],
+    kind = "SAR" if scan.settings.kind == "sar" else scan.settings.kind
+    line = f"{kind} scan, {len(plan.points)} points, {format_duration(plan.duration_s)}"
+    antenna = scan.settings.antenna.name
+    return DryRun(
+        range_file=range_file,
+        line=f"{antenna}: {line}" if antenna else line,
+        rows=plan_rows(plan, range_file)[1:],  # without the range's name
+        duration_s=plan.duration_s,
+        steps=plan.manual_steps,
+        warnings=warnings,
+        points=points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
+        path=path[:, : 3 * _MOST_DRAWN],
     )
 
 
 def zones_of(range_file: RangeFile) -> list[Patch]:
-    return [(zone.name, zone.theta, zone.phi) for zone in range_file.settings.zones]
+    return [Patch(zone.name, zone.theta, zone.phi) for zone in range_file.settings.zones]
 
 
 def clock_time(seconds_ahead: float) -> str:
-    now, then = time.localtime(), time.localtime(time.time() + min(seconds_ahead, 1e9))
-    return time.strftime("%H:%M" if then[:3] == now[:3] else "%a %d %b, %H:%M", then)
+    """The time of day after so long, with its date unless that is today's."""
+    then = time.localtime(time.time() + min(seconds_ahead, 1e9))
+    is_today = time.strftime("%Y %j", then) == time.strftime("%Y %j")
+    return time.strftime("%H:%M" if is_today else "%a %d %b, %H:%M", then)
+
+
+def _fact(name: str, value: str) -> str:
+    line = f"{name}: {value}"
+    return line.replace(", ", ",\n    ", 1) if len(line) > _LONGEST_FACT else line
 
 
 class PlanView(QWidget):
+    """The map of a scan, and beside it its facts and manual steps, or why it is refused."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._rehearsal: Rehearsal | None = None
+        self._dry_run: DryRun | None = None
         self._minute = 0
         self.sky = SkyView(context, "Planning…")
         self._path = self.sky.plot_item.plot(pen=pg.mkPen(faded(CURVES[0], 150)), name="Path")
@@ -85,8 +104,10 @@ class PlanView(QWidget):
             item.setZValue(10)
             self.sky.plot_item.addItem(item)
         self.sky.key.show()
-        self.facts, self.timeline = label(wrap=True), label(wrap=True)
-        self.problem, self._warnings = label(tone="error", wrap=True), label(tone="warning", wrap=True)
+        self.facts = label(wrap=True)
+        self.timeline = label(wrap=True)
+        self.problem = label(tone="error", wrap=True)
+        self._warnings = label(tone="warning", wrap=True)
         self._groups = (
             group("This scan", column(self.facts)),
             group("You are needed, if it starts now", column(self.timeline)),
@@ -96,49 +117,50 @@ class PlanView(QWidget):
         caption = label(
             "Seen from +z. The receiver never enters the hatched keep-out zones.", "hint", wrap=True
         )
-        self.setLayout(row(sky := column(self.sky, caption, grow=self.sky), side, grow=sky))
-        for each in (self.problem, self._warnings):
-            each.hide()
+        sky = column(self.sky, caption, grow=self.sky)
+        self.setLayout(row(sky, side, grow=sky))
+        self.problem.hide()
+        self._warnings.hide()
         context.restyled.connect(self._restyle)
         self._restyle()
 
     def dim(self) -> None:
-        for each in self._groups:
-            each.setEnabled(False)
+        """Grey the facts out, while those of a changed scan are worked out."""
+        for box in self._groups:
+            box.setEnabled(False)
 
-    def show_rehearsal(self, rehearsal: Rehearsal) -> None:
-        self._rehearsal, self._minute = rehearsal, 0
-        steps = np.array([(step.theta_deg, step.phi_deg) for step in rehearsal.steps]).reshape(-1, 2).T
-        self._draw(rehearsal.range_file, rehearsal.points, rehearsal.path, steps)
-        self.sky.set_hint("" if rehearsal.path.size else "This scan moves nothing, so it has no path.")
+    def show_rehearsal(self, dry_run: DryRun) -> None:
+        self._dry_run = dry_run
+        self._minute = 0
+        steps = np.array([(step.theta_deg, step.phi_deg) for step in dry_run.steps]).reshape(-1, 2).T
+        self._draw(dry_run.range_file, dry_run.points, dry_run.path, steps)
+        self.sky.set_hint("" if dry_run.path.size else "This scan moves nothing, so it has no path.")
         show_text(self.problem, "")
-        show_text(self._warnings, "\n".join(rehearsal.warnings))
-        for each, shown in zip(self._groups, (True, bool(rehearsal.steps)), strict=True):
-            each.setEnabled(True)
-            each.setVisible(shown)
+        show_text(self._warnings, "\n".join(dry_run.warnings))
+        for box, shown in zip(self._groups, (True, bool(dry_run.steps)), strict=True):
+            box.setEnabled(True)
+            box.setVisible(shown)
         self.show_times()
 
     def show_refusal(self, range_file: RangeFile, message: str) -> None:
-        self._rehearsal = None
-        self._draw(range_file, *[np.zeros((2, 0))] * 3)
+        self._dry_run = None
+        self._draw(range_file, points=_NO_DIRECTIONS, path=_NO_DIRECTIONS, steps=_NO_DIRECTIONS)
         self.sky.set_hint("")
         show_text(self.problem, message)
-        for each in (*self._groups, self._warnings):
-            each.hide()
+        for widget in (*self._groups, self._warnings):
+            widget.hide()
 
     def show_times(self) -> None:
-        if (rehearsal := self._rehearsal) and (minute := int(time.time() / 60)) != self._minute:
-            self._minute = minute
-            rows = [*rehearsal.rows, ("If it starts now, it ends", clock_time(rehearsal.duration_s))]
-            self.facts.setText(
-                "\n".join(
-                    f"{name}: {value}".replace(", ", ",\n    ", name == "Sweep")
-                    for name, value in rows
-                    if value
-                )
-            )
-            steps = [f"{clock_time(step.due_s)}: {step.instruction}." for step in rehearsal.steps]
-            self.timeline.setText("\n\n".join(steps))
+        """Bring the times of day up to date, once a minute."""
+        dry_run = self._dry_run
+        minute = int(time.time() / 60)
+        if dry_run is None or minute == self._minute:
+            return
+        self._minute = minute
+        rows = [*dry_run.rows, ("If it starts now, it ends", clock_time(dry_run.duration_s))]
+        self.facts.setText(for_the_window("\n".join(_fact(name, value) for name, value in rows if value)))
+        steps = [f"{clock_time(step.due_s)}: {step.instruction}." for step in dry_run.steps]
+        self.timeline.setText(for_the_window("\n\n".join(steps)))
 
     def _draw(self, range_file: RangeFile, points: Real, path: Real, steps: Real) -> None:
         self.sky.lay_out("above", max(100.0, float(np.abs(path[0]).max(initial=0)) + 5), zones_of(range_file))

@@ -22,6 +22,8 @@ _SMOOTH_UP_TO = 1500  # points; smoothing a longer curve is slow
 
 
 class Curve(NamedTuple):
+    """A curve in a plot, with its name in the key."""
+
     name: str
     x: Real
     y: Real
@@ -31,8 +33,17 @@ class Curve(NamedTuple):
     """A jagged curve is drawn far faster with 1."""
 
 
+class _Style(NamedTuple):
+    """All of a curve but its points."""
+
+    name: str
+    colour: str
+    dashed: bool
+    width: int
+
+
 def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool) -> None:
-    """In place of an empty plot its hint; and on simulated data a mark, since pictures are copied out."""
+    """Paint the hint of an empty plot, or the mark of simulated data, since pictures are copied out."""
     if hint:
         painter.fillRect(area, paper())
         painter.setPen(faded(ink(), 170))
@@ -46,28 +57,30 @@ def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool) -> 
 
 
 class Plot(pg.PlotWidget):
-    """Drag to pan, turn the wheel to zoom, and double-click to see all again."""
+    """A plot in the window's theme. Drag to pan, turn the wheel to zoom, and double-click to see all again."""
 
     pointed = Signal(float, float)
 
     def __init__(self, context: WindowContext, hint: str = "") -> None:
         super().__init__(enableMenu=False)
-        self.context, self.hint, self.simulated = context, hint, False
+        self.context = context
+        self.hint = hint
+        self.simulated = False
         self.plot_item = self.getPlotItem()
         self.plot_item.hideButtons()
         self.plot_item.layout.setContentsMargins(4, 8, 10, 4)
         self.plot_item.showGrid(x=True, y=True, alpha=0.2)
         self.key = self.plot_item.addLegend(offset=(-4, 4), verSpacing=-5, horSpacing=8)
         self.key.hide()
-        for side in (
-            "left",
-            "bottom",
-        ):  # before there is a title, or the ticks would be scaled by 1000 unsaid
+        for side in ("left", "bottom"):
+            # This comes before there is a title, or the ticks would be scaled by 1000 unsaid.
             self.plot_item.getAxis(side).enableAutoSIPrefix(False)
             self.plot_item.getAxis(side).setStyle(maxTickLevel=1)
         self._curves: list[Any] = []
-        self._styles: list[tuple[str, str, bool, int]] = []
-        self._titles, self._frame = ("", ""), QRectF()
+        self._styles: list[_Style] = []
+        self._titles = ("", "")
+        self._frame = QRectF()
+        self._pressed_at = QPointF()
         self.setMinimumSize(200, 130)
         context.restyled.connect(self.restyle)
         Plot.restyle(self)
@@ -94,31 +107,37 @@ class Plot(pg.PlotWidget):
             self.plot_item.setLabels(bottom=html.escape(x), left=html.escape(y))
 
     def set_frame(self, left: float, right: float, bottom: float, top: float) -> None:
-        """The whole view. While it stays the same, so does the user's zoom."""
-        if (frame := QRectF(left, bottom, right - left, top - bottom)) != self._frame:
+        """Set the whole view. While it stays the same, so does the user's zoom."""
+        frame = QRectF(left, bottom, right - left, top - bottom)
+        if frame != self._frame:
             self._frame = frame
             self.plot_item.setRange(frame, padding=0)
 
     def set_curves(self, curves: Sequence[Curve]) -> None:
-        if (styles := [(each.name, *each[3:]) for each in curves]) != self._styles:
-            for item in self._curves:
-                self.plot_item.removeItem(item)
-            self._styles, self._curves = styles, []
-            for name, colour, dashed, width in styles:
-                pen = pg.mkPen(
-                    colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-                )
-                name = name if len(name) < 60 else f"{name[:24]}…{name[-34:]}"
-                self._curves.append(self.plot_item.plot(pen=pen, name=html.escape(name) or None))
-            self._place_key()
+        styles = [_Style(curve.name, curve.colour, curve.dashed, curve.width) for curve in curves]
+        if styles != self._styles:
+            self._replace_curves(styles)
         for item, curve in zip(self._curves, curves, strict=True):
             dots = {"symbol": "o" if curve.x.size < 8 else None, "symbolSize": 6, "symbolBrush": curve.colour}
             smooth = curve.x.size <= _SMOOTH_UP_TO and not self.context.station.job
             item.setData(curve.x, curve.y, connect="finite", antialias=smooth, **dots)
 
+    def _replace_curves(self, styles: list[_Style]) -> None:
+        for item in self._curves:
+            self.plot_item.removeItem(item)
+        self._styles = styles
+        self._curves = []
+        for name, colour, dashed, width in styles:
+            pen = pg.mkPen(
+                colour, width=width, style=Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+            )
+            short_name = name if len(name) < 60 else f"{name[:24]}…{name[-34:]}"
+            self._curves.append(self.plot_item.plot(pen=pen, name=html.escape(short_name) or None))
+        self._place_key()
+
     def _place_key(self) -> None:
-        """Above the curves, where it hides none of them."""
-        names = [name[:60] for name, *_ in self._styles]
+        """Put the key above the curves, where it hides none of them."""
+        names = [style.name[:60] for style in self._styles]
         widest = max(map(self.fontMetrics().horizontalAdvance, names)) + 50
         columns = min(max((self.width() - 20) // widest, 1), len(names))
         self.key.show()
@@ -137,11 +156,15 @@ class Plot(pg.PlotWidget):
 
     def fit(self, curves: Sequence[Curve], step: float) -> None:
         """Frame the curves, in whole steps so that the axis does not jitter with the noise."""
-        x, y = (np.concatenate([each[i] for each in curves]) for i in (1, 2))
-        if (known := np.isfinite(y)).any():
-            top, pad = step * np.ceil(y[known].max() / step + 0.1), float(np.ptp(x) == 0)
-            bottom = max(step * np.floor(y[known].min() / step - 0.1), top - 120)
-            self.set_frame(x.min() - pad, x.max() + pad, bottom, top)
+        x = np.concatenate([curve.x for curve in curves])
+        y = np.concatenate([curve.y for curve in curves])
+        known = y[np.isfinite(y)]
+        if not known.size:
+            return
+        top = step * np.ceil(known.max() / step + 0.1)
+        bottom = max(step * np.floor(known.min() / step - 0.1), top - 120)
+        margin = 1.0 if np.ptp(x) == 0 else 0.0
+        self.set_frame(x.min() - margin, x.max() + margin, bottom, top)
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if not self.hint:
@@ -162,8 +185,6 @@ class Plot(pg.PlotWidget):
         self._pressed_at = event.position()
         super().mousePressEvent(event)
 
-    _pressed_at = QPointF()
-
 
 class TracePlot(Plot):
     """The latest sweep's level over frequency, or over delay."""
@@ -172,22 +193,25 @@ class TracePlot(Plot):
         self, context: WindowContext, hint: str, names: Sequence[str] = ("s21", "s11"), in_time: bool = False
     ) -> None:
         super().__init__(context, hint)
-        self._empty, self._names, self._in_time = hint, names, in_time
+        self._hint_without_sweep = hint
+        self._names = names
+        self._in_time = in_time
         self._swept: Swept | None = None
-        self.set_titles(
-            *(("Delay (ns)", "Impulse response (dB)") if in_time else ("Frequency (GHz)", "Level (dB)"))
-        )
+        if in_time:
+            self.set_titles("Delay (ns)", "Impulse response (dB)")
+        else:
+            self.set_titles("Frequency (GHz)", "Level (dB)")
 
     def show_sweep(self, swept: Swept | None, simulated: bool | None = None) -> None:
-        """By default it is as simulated as the range."""
+        """Show a sweep, which by default is marked as simulated if the range is."""
         if swept is self._swept or not QWidget.isVisible(self):
             return
-        self._swept, self.simulated = (
-            swept,
-            self.context.station.simulated if simulated is None else simulated,
-        )
+        self._swept = swept
+        self.simulated = self.context.station.simulated if simulated is None else simulated
         if swept is None or (self._in_time and swept.frequency_hz.size < 4):
-            self.set_hint("The time domain needs four frequencies or more." if swept else self._empty)
+            self.set_hint(
+                "The time domain needs four frequencies or more." if swept else self._hint_without_sweep
+            )
             return
         curves = [self._curve(swept, name) for name in self._names]
         self.set_curves(curves)
@@ -195,27 +219,26 @@ class TracePlot(Plot):
         self.set_hint("")
 
     def _curve(self, swept: Swept, name: str) -> Curve:
-        trace, colour = getattr(swept, name), CURVES[name == "s11"]
+        trace = getattr(swept, name)
+        colour = CURVES[1] if name == "s11" else CURVES[0]
         if not self._in_time:
             level_db = decibels(np.abs(trace) ** 2)
-            return Curve(
-                f"|{name.upper()}|", swept.frequency_hz / 1e9, level_db, colour, width=1 + (trace.size < 300)
-            )
-        size, step_hz = (
-            min(max(4 * trace.size, 512), 8192 + trace.size),
-            swept.frequency_hz[1] - swept.frequency_hz[0],
-        )
-        level_db = np.roll(decibels(np.abs(impulse_response(trace, size, beta=10)) ** 2), early := size // 10)
-        return Curve(
-            name.upper(), (np.arange(size) - early) / size / step_hz * 1e9, level_db, colour, width=1
-        )
+            width = 2 if trace.size < 300 else 1
+            return Curve(f"|{name.upper()}|", swept.frequency_hz / 1e9, level_db, colour, width=width)
+        size = min(max(4 * trace.size, 512), 8192 + trace.size)
+        step_hz = swept.frequency_hz[1] - swept.frequency_hz[0]
+        before_zero = size // 10
+        level_db = np.roll(decibels(np.abs(impulse_response(trace, size, beta=10)) ** 2), before_zero)
+        delay_ns = (np.arange(size) - before_zero) / size / step_hz * 1e9
+        return Curve(name.upper(), delay_ns, level_db, colour, width=1)
 
 
 def direct_path(swept: Swept) -> str:
-    """What an operator maximises while aligning."""
+    """The level and delay of the strongest path in words. An operator maximises that level while aligning."""
     size = 16 * swept.s21.size
     response = np.abs(impulse_response(swept.s21, size))
-    delay_s = response.argmax() / size / (step_hz := swept.frequency_hz[1] - swept.frequency_hz[0])
+    step_hz = swept.frequency_hz[1] - swept.frequency_hz[0]
+    delay_s = response.argmax() / size / step_hz
     return (
         f"Strongest path of S21: {decibels(response.max() ** 2):.2f} dB at {delay_s * 1e9:.3f} ns, "
         f"or {delay_s * SPEED_OF_LIGHT * 1e3:.1f} mm of air (modulo {SPEED_OF_LIGHT / step_hz * 1e3:.0f})"

@@ -12,9 +12,12 @@ from mmrange.data._units import format_duration
 
 if TYPE_CHECKING:
     from mmrange.procedures._campaign.runner import Runner
+    from mmrange.procedures._campaign.schedule import Slot
+    from mmrange.procedures._campaign.state import Record
     from mmrange.procedures._campaign.task import Task
 
 _COLUMNS = ("Step", "Does", "Takes", "Status", "You are needed, or the result")
+_STATUS_COLUMN = 3
 _COLOURS = {
     "done": CURVES[2],
     "pass": CURVES[2],
@@ -25,6 +28,8 @@ _COLOURS = {
 
 
 class QueueTable(QTableWidget):
+    """A row for each step, in the order in which they will be done."""
+
     def __init__(self) -> None:
         super().__init__(0, len(_COLUMNS))
         self._order: list[Task] = []
@@ -43,28 +48,34 @@ class QueueTable(QTableWidget):
         return self._order[self.currentRow()] if 0 <= self.currentRow() < len(self._order) else None
 
     def show_campaign(self, runner: "Runner | None") -> None:
-        if (wanted := (runner, runner and runner.records)) == self._shown:
+        wanted = (runner, runner and runner.records)
+        if wanted == self._shown:
             return
-        self._shown, chosen = wanted, self.chosen
+        self._shown = wanted
+        chosen = self.chosen
         self._order = runner.order if runner else []
         self.setRowCount(len(self._order))
-        for number, slot in enumerate(runner.slots() if runner else []):
-            assert runner
-            task, record = slot.task, runner.records[slot.task.name]
-            needs = [f"After {format_duration(due_s)}: {text}." for due_s, text in slot.needs]
-            cells = (
-                task.name,
-                task.step.do,
-                format_duration(slot.duration_s) if slot.duration_s else "",
-                record.verdict,
-                for_the_window("\n".join(record.lines() + needs)),
-            )
-            for place, text in enumerate(cells):
-                self.setItem(number, place, item := QTableWidgetItem(text))
-                item.setToolTip(tooltip("\n".join(record.warnings) or "Double-click to open its output."))
-                if place == 3 and text in _COLOURS:
-                    item.setForeground(QColor(_COLOURS[text]))
-            if chosen and task.name == chosen.name:
-                self.selectRow(number)
-        for place in range(len(_COLUMNS) - 1):
-            self.setColumnWidth(place, max(self.sizeHintForColumn(place) + 16, 90))
+        if runner:
+            for row, slot in enumerate(runner.slots()):
+                self._fill_row(row, slot, runner.records[slot.task.name])
+                if chosen and slot.task.name == chosen.name:
+                    self.selectRow(row)
+        for column in range(len(_COLUMNS) - 1):
+            self.setColumnWidth(column, max(self.sizeHintForColumn(column) + 16, 90))
+
+    def _fill_row(self, row: int, slot: "Slot", record: "Record") -> None:
+        needs = [f"After {format_duration(due_s)}: {text}." for due_s, text in slot.needs]
+        cells = (
+            slot.task.name,
+            slot.task.step.do,
+            format_duration(slot.duration_s) if slot.duration_s else "",
+            record.verdict,
+            for_the_window("\n".join(record.lines() + needs)),
+        )
+        tip = tooltip(for_the_window("\n".join(record.warnings)) or "Double-click to open its output.")
+        for column, text in enumerate(cells):
+            item = QTableWidgetItem(text)
+            item.setToolTip(tip)
+            if column == _STATUS_COLUMN and record.verdict in _COLOURS:
+                item.setForeground(QColor(_COLOURS[record.verdict]))
+            self.setItem(row, column, item)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QSizePolicy, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
 
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import message_of
+from mmrange.app._window.services.wording import for_the_window, message_of
 from mmrange.app._window.views.plots import paint_notes
 from mmrange.app._window.widgets.basic import Choice, button, column, holder, label, row, show_text
 from mmrange.data._findings import Finding
@@ -20,6 +20,8 @@ _MOST_ROWS = 2000
 
 
 class Page(NamedTuple):
+    """A figure or a table of a result."""
+
     name: str
     """A figure's panel, or empty for a table."""
     title: str
@@ -29,6 +31,8 @@ class Page(NamedTuple):
 
 
 class Result(NamedTuple):
+    """All that the Result tab shows of an analysis."""
+
     facts: list[str]
     steps: list[str]
     findings: list[Finding]
@@ -51,11 +55,14 @@ def result_of(result: xr.Dataset) -> Result:
         for table in text_tables(result, exports=True)
         if len(table.rows[0]) > 1
     ]
-    facts = [f"{name}: {value}." for name, value in facts_of(result)]
-    return Result(facts, [step.message for step in steps_of(result)], findings_of(result), pages)
+    facts = [for_the_window(f"{name}: {value}.") for name, value in facts_of(result)]
+    steps = [for_the_window(step.message) for step in steps_of(result)]
+    return Result(facts, steps, findings_of(result), pages)
 
 
 class Picture(QWidget):
+    """A PNG that is scaled to fit, or a hint in its place."""
+
     def __init__(self) -> None:
         super().__init__()
         self.pixmap = QPixmap()
@@ -84,6 +91,8 @@ class Picture(QWidget):
 
 
 class ResultView(QWidget):
+    """The Result tab, which shows one page at a time."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._analyst = context.analyst

@@ -1,11 +1,12 @@
 """What every view of the Analyse page shows: these files, at this frequency, in this component and plane."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._registry import COMPONENT_NAMES
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.projections import Projection
 from mmrange.app._window.views.plots import Curve
@@ -17,7 +18,22 @@ if TYPE_CHECKING:
 NO_PATTERN = "This file holds no pattern. See the Sweep tab, or for a SAR scan the Image tab."
 
 
+class Tab(StrEnum):
+    """The tabs of the Analyse page with their titles, from left to right."""
+
+    CUTS = "Cuts"
+    POLAR = "Polar"
+    MAP = "Map"
+    SURFACE = "3D"
+    SWEEP = "Sweep"
+    TIME_GATE = "Time gate"
+    IMAGE = "Image"
+    RESULT = "Result"
+
+
 class Layer(NamedTuple):
+    """A file in a view, with its name and colour in the key."""
+
     name: str
     data: "Viewed"
     colour: str
@@ -25,9 +41,12 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True)
 class Scene:
+    """The files to show, and the state of the controls that all views share."""
+
     layers: list[Layer]
     """The chosen file, and then those laid over it."""
     index: int
+    """That of the frequency, in the chosen file."""
     component: str
     phi_deg: float | None
     span_db: float
@@ -50,11 +69,13 @@ class Scene:
     @property
     def title(self) -> str:
         name, unit = ("Level against the peak", "dB") if self.normalised else self.data.quantity
-        return name + f", {COMPONENT_NAMES.get(self.component)}" * (self.component != "total") + f" ({unit})"
+        if self.component != "total":
+            name += f", {COMPONENT_NAMES.get(self.component)}"
+        return f"{name} ({unit})"
 
     @property
     def unit(self) -> str:
-        return "dB" if self.normalised else self.data.quantity[1]
+        return "dB" if self.normalised else self.data.quantity.unit
 
     @property
     def limits_db(self) -> tuple[float, float]:
@@ -66,36 +87,43 @@ class Scene:
         return self.data.pattern.level_db(self.component, self.index) - self._offset_db(self.data, self.index)
 
     def cuts(self, layers: list[Layer] | None = None) -> list[Curve]:
-        """A file that lacks the frequency, plane or component stays in the key, which says so."""
+        """Each file's cut. One that lacks the frequency, plane or component stays in the key, which says so."""
         return [self._cut(layer) for layer in layers or self.layers]
 
     def _cut(self, layer: Layer) -> Curve:
-        pattern, wanted_hz = layer.data.pattern, self.data.frequency_hz[self.index]
-        same = np.flatnonzero(np.isclose(layer.data.frequency_hz, wanted_hz, rtol=1e-6, atol=0))
-        index = self.index if layer.data is self.data else next(map(int, same), None)
+        pattern = layer.data.pattern
         if pattern is None or self.phi_deg is None:
-            lack = "no cut"
-        elif index is None:
-            lack = (
-                "not at this frequency"
-                if np.isfinite(layer.data.frequency_hz).all()
-                else "frequency not stated"
-            )
-        elif self.component not in ("total", *pattern.components):
-            lack = "not this component"
-        elif cut := pattern.cut_db(self.component, index, self.phi_deg):
-            alone = (
-                f" ({COMPONENT_NAMES[pattern.components[0]]} alone)" if len(pattern.components) == 1 else ""
-            )
-            return Curve(
-                layer.name + alone, cut[0], cut[1] - self._offset_db(layer.data, index), layer.colour
-            )
-        else:
-            lack = "not in this plane"
-        return Curve(f"{layer.name} ({lack})", np.zeros(0), np.zeros(0), layer.colour)
+            return _empty_curve(layer, "no cut")
+        index = self._index_in(layer.data)
+        if index is None:
+            is_stated = np.isfinite(layer.data.frequency_hz).all()
+            return _empty_curve(layer, "not at this frequency" if is_stated else "frequency not stated")
+        if self.component not in ("total", *pattern.components):
+            return _empty_curve(layer, "not this component")
+        cut = pattern.cut_db(self.component, index, self.phi_deg)
+        if cut is None:
+            return _empty_curve(layer, "not in this plane")
+        name = layer.name
+        if len(pattern.components) == 1:
+            name += f" ({COMPONENT_NAMES[pattern.components[0]]} alone)"
+        theta_deg, level_db = cut
+        return Curve(name, theta_deg, level_db - self._offset_db(layer.data, index), layer.colour)
+
+    def _index_in(self, data: "Viewed") -> int | None:
+        """Where a file has the chosen frequency, if it does."""
+        if data is self.data:
+            return self.index
+        same = np.flatnonzero(
+            np.isclose(data.frequency_hz, self.data.frequency_hz[self.index], rtol=1e-6, atol=0)
+        )
+        return int(same[0]) if same.size else None
 
     def _offset_db(self, data: "Viewed", index: int) -> float:
         return _peak_db(data, index) if self.normalised else 0.0
+
+
+def _empty_curve(layer: Layer, reason: str) -> Curve:
+    return Curve(f"{layer.name} ({reason})", np.zeros(0), np.zeros(0), layer.colour)
 
 
 def _peak_db(data: "Viewed", index: int) -> float:

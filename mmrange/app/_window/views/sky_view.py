@@ -4,7 +4,7 @@ import html
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
@@ -19,15 +19,37 @@ from mmrange.app._window.services.raster import Raster
 from mmrange.app._window.views.plots import Plot
 from mmrange.app._window.widgets.theme import CURVES, DANGER, GREY, faded, ink, paper
 
-Patch = tuple[str, Sequence[float], Sequence[float]]
-"""A name, and the spans of θ and φ."""
+_SPOKES_DEG = range(0, 360, 45)
+_AXIS_TITLES = {"theta-phi": ("φ (°)", "θ (°)"), "u-v": ("u = sin θ cos φ", "v = sin θ sin φ")}
 
 
-class Web:
-    """Rings, spokes and words, in a plot that has no axes."""
+class Patch(NamedTuple):
+    """A part of the sphere, between two values of θ and two of φ."""
+
+    name: str
+    theta_deg: Sequence[float]
+    phi_deg: Sequence[float]
+
+
+class Label(NamedTuple):
+    """A text, and where its centre is in a plot."""
+
+    x: float
+    y: float
+    text: str
+
+    @classmethod
+    def polar(cls, radius: float, angle_deg: float, text: str) -> "Label":
+        x, y = place("above", radius, angle_deg)
+        return cls(float(x), float(y), text)
+
+
+class PolarGrid:
+    """Rings, spokes and labels, in a plot that has no axes."""
 
     def __init__(self, plot: Plot) -> None:
-        self._plot, self._words = plot, list[Any]()
+        self._plot = plot
+        self._texts: list[Any] = []
         self._lines = QGraphicsPathItem()
         self._lines.setPen(pg.mkPen(faded(GREY, 130)))
         self._lines.setZValue(5)
@@ -39,41 +61,50 @@ class Web:
         self,
         rings: Sequence[float] = (),
         spokes_deg: Sequence[float] = (),
-        words: Sequence[tuple[float, float, str]] = (),
+        labels: Sequence[Label] = (),
         span_deg: float = 360,
     ) -> None:
-        if (wanted := (list(rings), list(spokes_deg), list(words), span_deg)) == self._drawn:
+        wanted = (list(rings), list(spokes_deg), list(labels), span_deg)
+        if wanted == self._drawn:
             return
-        self._drawn, path, turn = wanted, QPainterPath(), np.linspace(0, span_deg, 181)
+        self._drawn = wanted
+        path = QPainterPath()
+        angles_deg = np.linspace(0, span_deg, 181)
         for ring in rings:
-            path.addPath(pg.arrayToQPath(*place("above", ring, turn)))
+            path.addPath(pg.arrayToQPath(*place("above", ring, angles_deg)))
         for spoke in spokes_deg:
             path.addPath(pg.arrayToQPath(*place("above", [0, max(rings)], spoke)))
         self._lines.setPath(path)
-        while len(self._words) < len(words):
-            self._words.append(item := pg.TextItem(anchor=(0.5, 0.5)))
+        self._show_labels(labels)
+
+    def _show_labels(self, labels: Sequence[Label]) -> None:
+        while len(self._texts) < len(labels):
+            item = pg.TextItem(anchor=(0.5, 0.5))
             item.textItem.document().setDocumentMargin(1)
             item.setZValue(20)
             self._plot.plot_item.addItem(item, ignoreBounds=True)
-        for i, item in enumerate(self._words):
-            item.setVisible(i < len(words))
-            if i < len(words):
-                item.setPos(*words[i][:2])
-                item.setText(words[i][2])
+            self._texts.append(item)
+        for item, label in zip(self._texts, labels, strict=False):
+            item.show()
+            item.setPos(label.x, label.y)
+            item.setText(label.text)
+        for spare in self._texts[len(labels) :]:
+            spare.hide()
         self._restyle()
 
     def _restyle(self) -> None:
-        for item in self._words:
+        for item in self._texts:
             item.setColor(ink())
             item.fill = pg.mkBrush(faded(paper(), 170))
 
 
 class ImagePlot(Plot):
-    """With a colour bar."""
+    """A plot of an image, with a colour bar."""
 
     def __init__(self, context: WindowContext, hint: str) -> None:
         super().__init__(context, hint)
-        self._image, self._title = pg.ImageItem(axisOrder="row-major"), ""
+        self._image = pg.ImageItem(axisOrder="row-major")
+        self._title = ""
         self.plot_item.addItem(self._image, ignoreBounds=True)
         self._bar = pg.ColorBarItem(
             interactive=False, width=14, colorMap=context.colour_map, colorMapMenu=False
@@ -92,7 +123,7 @@ class ImagePlot(Plot):
         self._bar.axis.setPen(ink())
 
     def show_image(self, level_db: Any, area: QRectF, limits: tuple[float, float], title: str) -> None:
-        """`level_db` is over (row, column)."""
+        """Show a level that is given over (row, column)."""
         self._image.setImage(level_db, levels=limits, rect=area)
         if limits != self._bar.levels():
             self._bar.setLevels(limits)
@@ -104,9 +135,12 @@ class ImagePlot(Plot):
 
 
 class SkyView(ImagePlot):
+    """A map of the sphere in one of the projections, with a marker for one direction."""
+
     def __init__(self, context: WindowContext, hint: str) -> None:
         super().__init__(context, hint)
-        self._web, self._hatch = Web(self), QGraphicsPathItem()
+        self._grid = PolarGrid(self)
+        self._hatch = QGraphicsPathItem()
         self._hatch.setZValue(4)
         self._marker = pg.ScatterPlotItem(size=15, symbol="+", brush=CURVES[1], pen="white")
         self._marker.setZValue(30)
@@ -114,54 +148,63 @@ class SkyView(ImagePlot):
             self.plot_item.addItem(item, ignoreBounds=True)
         self._projection: Projection = "above"
         self._laid_out: object = None
-        self._marked: object = None
+        self._marked: list[tuple[float, ...]] = []
 
     def lay_out(
         self, projection: Projection, reach_deg: float, patches: Iterable[Patch] = (), colour: str = DANGER
     ) -> None:
-        """`patches` are hatched."""
-        shown = [patch for patch in patches if patch[1][0] < reach_deg]
-        if (wanted := (projection, reach_deg, shown)) == self._laid_out:
+        """Set up the axes or the polar grid out to θ = `reach_deg`, and hatch the patches in `colour`."""
+        shown = [patch for patch in patches if patch.theta_deg[0] < reach_deg]
+        wanted = (projection, reach_deg, shown)
+        if wanted == self._laid_out:
             return
-        self._laid_out, self._projection, above = wanted, projection, projection == "above"
+        self._laid_out = wanted
+        self._projection = projection
+        above = projection == "above"
         for side in ("left", "bottom"):
             self.plot_item.showAxis(side, not above)
         self.plot_item.setAspectLocked(projection != "theta-phi")
         self.plot_item.invertY(projection == "theta-phi")
         if not above:
-            self.set_titles(
-                *(("φ (°)", "θ (°)") if projection == "theta-phi" else ("u = sin θ cos φ", "v = sin θ sin φ"))
-            )
+            self.set_titles(*_AXIS_TITLES[projection])
         left, right, bottom, top = extent_of(projection, reach_deg * (1.16 if above else 1))
         self.set_frame(left, right, bottom, top)
         self._hatch_patches(shown, min(reach_deg, 90) if projection == "u-v" else reach_deg, colour)
-        if not above:
-            self._web.draw()
-            return
-        step = next((step for step in (0.5, 1, 2, 5, 10, 15, 30) if reach_deg <= 4.5 * step), 60)
-        rings = [step * i for i in range(1, math.ceil(reach_deg / step - 0.2))]
-        words = [(ring, 247.5, f"{'θ = ' * (ring == rings[-1])}{ring:g}°") for ring in rings]
-        words += [(1.09 * reach_deg, phi, f"{'φ = ' * (phi == 90)}{phi}°") for phi in range(0, 360, 45)]
-        words += [
-            (
-                (theta[0] + min(theta[1], reach_deg)) / 2,
-                0.75 * phi[0] + 0.25 * phi[1],
-                textwrap.fill(name, 12),
+        if above:
+            self._draw_grid(reach_deg, shown)
+        else:
+            self._grid.draw()
+
+    def _draw_grid(self, reach_deg: float, patches: Iterable[Patch]) -> None:
+        step_deg = next((step for step in (0.5, 1, 2, 5, 10, 15, 30) if reach_deg <= 4.5 * step), 60)
+        rings_deg = [step_deg * i for i in range(1, math.ceil(reach_deg / step_deg - 0.2))]
+        labels = []
+        for theta in rings_deg:
+            labels.append(
+                Label.polar(theta, 247.5, f"θ = {theta:g}°" if theta == rings_deg[-1] else f"{theta:g}°")
             )
-            for name, theta, phi in shown
-            if name
-        ]
-        placed = [(*map(float, place("above", theta, phi)), text) for theta, phi, text in words]
-        self._web.draw([*rings, reach_deg], range(0, 360, 45), placed)  # type: ignore[arg-type]
+        for phi in _SPOKES_DEG:
+            labels.append(Label.polar(1.09 * reach_deg, phi, f"φ = {phi}°" if phi == 90 else f"{phi}°"))
+        for name, (near, far), (first, last) in patches:
+            if name:
+                middle_deg = (near + min(far, reach_deg)) / 2
+                labels.append(Label.polar(middle_deg, 0.75 * first + 0.25 * last, textwrap.fill(name, 12)))
+        self._grid.draw([*rings_deg, reach_deg], _SPOKES_DEG, labels)
 
     def _hatch_patches(self, patches: Iterable[Patch], reach_deg: float, colour: str) -> None:
         path = QPainterPath()
         path.setFillRule(Qt.FillRule.WindingFill)
         for _, (near, far), (first, last) in patches:
-            start, end = first % 360, first % 360 + last - first
-            for span in [(start, min(end, 360)), *[(0, end - 360)] * (end > 360)]:
-                arc, rims = np.linspace(span[0], span[1], 90), np.repeat([near, min(far, reach_deg)], 90)
-                path.addPath(pg.arrayToQPath(*place(self._projection, rims, np.append(arc, arc[::-1]))))
+            start = first % 360
+            end = start + last - first
+            spans_deg = [(start, min(end, 360))]
+            if end > 360:
+                spans_deg.append((0, end - 360))
+            rims_deg = np.repeat([near, min(far, reach_deg)], 90)
+            for from_deg, to_deg in spans_deg:
+                arc_deg = np.linspace(from_deg, to_deg, 90)
+                outline = place(self._projection, rims_deg, np.append(arc_deg, arc_deg[::-1]))
+                path.addPath(pg.arrayToQPath(*outline))
         self._hatch.setPath(path)
         self._hatch.setPen(pg.mkPen(None))
         self._hatch.setBrush(QBrush(faded(colour, 170), Qt.BrushStyle.BDiagPattern))
@@ -173,6 +216,8 @@ class SkyView(ImagePlot):
         )
 
     def mark(self, direction: tuple[float, float] | None) -> None:
-        if (wanted := direction and tuple(map(float, place(self._projection, *direction)))) != self._marked:
-            self._marked = wanted
-            self._marker.setData(pos=[wanted] if wanted else [])
+        """Put the marker at this θ and φ, or take it away."""
+        positions = [tuple(map(float, place(self._projection, *direction)))] if direction else []
+        if positions != self._marked:
+            self._marked = positions
+            self._marker.setData(pos=positions)

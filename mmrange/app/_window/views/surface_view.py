@@ -33,53 +33,70 @@ _MOST_DOTS = 3000
 _NOTHING = (
     "There is no surface to draw: all is below the scale, or the directions span no area. See the Map tab."
 )
-_AT_FIRST = (-55.0, 25.0, 1.0)
+_SCALE_WIDTH = 110
+"""The pixels on the right that the colour scale takes."""
 
 
 class SurfaceView(QWidget):
+    """The 3D tab. Both the radius and the colour show the level."""
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
-        self._context, self._hint = context, ""
+        self._context = context
+        self._hint = ""
         self._scene: Scene | None = None
-        self.azimuth_deg, self.elevation_deg, self._zoom = _AT_FIRST
+        self._reset_viewpoint()
         self._pressed_at: QPointF | None = None
-        self._faces, self._shades = np.zeros((0, 4, 3)), np.zeros(0, int)
-        self._lower = False
+        self._faces: Real = np.zeros((0, 4, 3))
+        """Over (face, corner, xyz). Directions that form no grid have one corner each, and are drawn as dots."""
+        self._shades = np.zeros(0, int)
+        self._reaches_below = False
         self.setMinimumSize(200, 130)
         self.setCursor(Qt.CursorShape.OpenHandCursor)
         context.restyled.connect(self._restyle)
         self._restyle()
 
+    def _reset_viewpoint(self) -> None:
+        self.azimuth_deg = -55.0
+        self.elevation_deg = 25.0
+        self._zoom = 1.0
+
     def show_hint(self, hint: str) -> None:
-        self._hint, self._scene = hint, None
+        self._hint = hint
+        self._scene = None
         self.update()
 
     def show_scene(self, scene: Scene) -> None:
-        self.show_hint(NO_PATTERN * (scene.data.pattern is None))
-        if (pattern := scene.data.pattern) is None:
+        if scene.data.pattern is None:
+            self.show_hint(NO_PATTERN)
             return
-        self._scene, sky, level_db, (floor, top) = scene, pattern.sky, scene.level_db(), scene.limits_db
-        every = slice(None, None, 1 + level_db.size // _MOST_DOTS)
-        theta, phi, level_db = (
-            sky.lattice(level_db) if sky.grid else (sky.theta_deg[every], sky.phi_deg[every], level_db[every])
-        )
+        sky = scene.data.pattern.sky
+        level_db = scene.level_db()
+        floor, top = scene.limits_db
+        if sky.grid:
+            theta, phi, level_db = sky.lattice(level_db)
+        else:
+            every = slice(None, None, 1 + level_db.size // _MOST_DOTS)
+            theta, phi, level_db = sky.theta_deg[every], sky.phi_deg[every], level_db[every]
         radius = np.maximum(level_db - floor, 0)[..., None] / (top - floor)
-        corners = np.concatenate(
-            [unit_vectors(theta.ravel(), phi.ravel())[0].reshape(*theta.shape, 3) * radius, radius], -1
-        )
+        directions = unit_vectors(theta.ravel(), phi.ravel())[0].reshape(*theta.shape, 3)
+        corners = np.concatenate([directions * radius, radius], -1)  # x, y, z and the radius
         faces = quadrilaterals(corners) if sky.grid else corners[:, None]
         faces = faces[faces[..., 3].any(axis=1)]
-        self._hint = _NOTHING * (not faces.size)
+        self._scene = scene
+        self._hint = "" if faces.size else _NOTHING
         self._faces = faces[..., :3]
         self._shades = (faces[..., 3].mean(axis=1) * _SHADES).astype(int).clip(0, _SHADES - 1)
-        self._lower = bool((self._faces[..., 2] < -0.1).any())
+        self._reaches_below = bool((self._faces[..., 2] < -0.1).any())
+        self.update()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._pressed_at = event.position()
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if self._pressed_at is not None:
-            moved, self._pressed_at = event.position() - self._pressed_at, event.position()
+            moved = event.position() - self._pressed_at
+            self._pressed_at = event.position()
             self.azimuth_deg -= moved.x() / 2
             self.elevation_deg = min(max(self.elevation_deg + moved.y() / 2, -90), 90)
             self.update()
@@ -88,7 +105,7 @@ class SurfaceView(QWidget):
         self._pressed_at = None
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        self.azimuth_deg, self.elevation_deg, self._zoom = _AT_FIRST
+        self._reset_viewpoint()
         self.update()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -100,23 +117,27 @@ class SurfaceView(QWidget):
             painter.fillRect(self.rect(), paper())
             if self._scene:
                 self._paint_surface(painter)
+                self._paint_axes(painter)
                 self._paint_scale(painter, self._scene)
             paint_notes(painter, QRectF(self.rect()), self._hint, bool(self._scene and self._scene.simulated))
 
     def _projected(self, points: Real) -> Real:
-        """Pixels across and down, and the nearness to the eye."""
+        """Each point's pixel across and down, and its nearness to the eye."""
         azimuth, elevation = math.radians(self.azimuth_deg), math.radians(self.elevation_deg)
         toward = np.array([math.cos(azimuth), math.sin(azimuth), math.tan(elevation)]) * math.cos(elevation)
         right = np.array([-math.sin(azimuth), math.cos(azimuth), 0])
-        scale = self._zoom * min((self.width() - 110) / 2.7, self.height() / (2.7 if self._lower else 2.1))
-        centred = points - (0, 0, 0 if self._lower else 0.35)
+        scale = self._zoom * min(
+            (self.width() - _SCALE_WIDTH) / 2.7, self.height() / (2.7 if self._reaches_below else 2.1)
+        )
+        centred = points - (0, 0, 0 if self._reaches_below else 0.35)
         projected: Real = scale * centred @ np.array([right, np.cross(right, toward), toward]).T
-        projected[..., :2] += (self.width() - 110) / 2, self.height() / 2
+        projected[..., :2] += (self.width() - _SCALE_WIDTH) / 2, self.height() / 2
         return projected
 
     def _paint_surface(self, painter: QPainter) -> None:
         faces = self._projected(self._faces)
-        order, corners = np.argsort(faces[..., 2].mean(axis=1)), faces.shape[1]
+        order = np.argsort(faces[..., 2].mean(axis=1))
+        corners = faces.shape[1]
         outline = pg.functions.create_qpolygonf(order.size * corners)
         if order.size:
             pg.functions.ndarray_from_qpolygonf(outline)[:] = faces[order, :, :2].reshape(-1, 2)
@@ -127,6 +148,8 @@ class SurfaceView(QWidget):
                 painter.drawEllipse(outline.at(i), 3, 3)
             else:
                 painter.drawConvexPolygon(outline.mid(4 * i, 4))
+
+    def _paint_axes(self, painter: QPainter) -> None:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(ink())
         for name, direction in zip("xyz", np.eye(3), strict=True):
@@ -140,7 +163,8 @@ class SurfaceView(QWidget):
             painter.drawText(text + QPointF(-4, 4), name)
 
     def _paint_scale(self, painter: QPainter, scene: Scene) -> None:
-        bar, (floor, top) = QRectF(self.width() - 90, 40, 14, max(self.height() - 80, 20)), scene.limits_db
+        bar = QRectF(self.width() - 90, 40, 14, max(self.height() - 80, 20))
+        floor, top = scene.limits_db
         gradient = QLinearGradient(bar.bottomLeft(), bar.topLeft())
         gradient.setStops([(i / (_SHADES - 1), brush.color()) for i, brush in enumerate(self._brushes)])
         painter.fillRect(bar, gradient)
@@ -158,5 +182,5 @@ class SurfaceView(QWidget):
 
     def _restyle(self) -> None:
         table = pg.colormap.get(self._context.colour_map).getLookupTable(nPts=_SHADES, alpha=False)
-        self._brushes = [QBrush(QColor(*each)) for each in table.tolist()]
+        self._brushes = [QBrush(QColor(*rgb)) for rgb in table.tolist()]
         self.update()

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._antenna.traces import traces
 from mmrange.analysis._catalogue.choices import COMPONENTS
 from mmrange.analysis._catalogue.parameter import Parameter
@@ -17,8 +18,9 @@ from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.grid import broken
 from mmrange.analysis._field.interpolation import layout_of
 from mmrange.analysis._field.mesh import Mesh
+from mmrange.analysis._imaging.aperture import echoes_of
 from mmrange.analysis._imaging.range_layout import is_aperture
-from mmrange.analysis._registry import PATTERN, SAR
+from mmrange.analysis._imaging.sar import SAR, image_of, shared_positions
 from mmrange.analysis._result import Real, decibels
 from mmrange.analysis._running import run
 from mmrange.analysis._stray_signals.correct import usual_choice
@@ -43,6 +45,17 @@ _INTERPOLATED_PLANES = tuple(range(0, 180, 15))
 
 Response = tuple[Real, Real]
 """An impulse response: the delays in seconds, and the level in dB at each."""
+
+
+class Quantity(NamedTuple):
+    """What a level means."""
+
+    name: str
+    unit: str
+
+    @property
+    def is_gain(self) -> bool:
+        return self.unit == "dBi"
 
 
 class Pattern:
@@ -78,15 +91,11 @@ class Pattern:
 
 
 class SarImage:
-    """A SAR scan's image, and its echoes for refocusing. Numba is loaded only once there is one."""
+    """A SAR scan's image, and its echoes for refocusing."""
 
     def __init__(self, measurement: xr.Dataset, arguments: dict[str, Any]) -> None:
-        from mmrange.analysis._imaging.aperture import echoes_of
-
         self.result = run(SAR, measurement, arguments).result
         if "baseline" in arguments:  # the close-up has the same positions as the whole
-            from mmrange.analysis._imaging.sar import shared_positions
-
             measurement = shared_positions(measurement, arguments["baseline"], [])[0]
         attrs = self.result.attrs
         self._echoes = echoes_of(
@@ -95,8 +104,6 @@ class SarImage:
 
     def plane_db(self, across_m: Real, up_m: Real) -> Real:
         """The result's plane again, on other pixels."""
-        from mmrange.analysis._imaging.sar import image_of
-
         new_pixels = iter((across_m, up_m))
         old_pixels = [self.result[f"{axis}_m"].values for axis in "xyz"]
         x, y, z = (next(new_pixels) if pixels_m.size > 1 else pixels_m for pixels_m in old_pixels)
@@ -132,9 +139,9 @@ class Viewed:
         return is_simulated(self.measurement)
 
     @property
-    def quantity(self) -> tuple[str, str]:
+    def quantity(self) -> Quantity:
         name, unit = LEVELS[self.measurement.attrs["quantity"]]
-        return name[:1].upper() + name[1:], unit
+        return Quantity(name[:1].upper() + name[1:], unit)
 
     @property
     def is_aperture(self) -> bool:

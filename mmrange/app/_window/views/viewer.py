@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSlider, QTabWidget, QWidget
 
-from mmrange.analysis._registry import COMPONENT_NAMES
+from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import PROJECTIONS
@@ -12,7 +12,7 @@ from mmrange.app._window.views.gate_view import GateView
 from mmrange.app._window.views.image_view import ImageView
 from mmrange.app._window.views.pattern_views import CutView, MapView, PolarView, SweepView, View
 from mmrange.app._window.views.result_view import ResultView
-from mmrange.app._window.views.scene import Layer, Scene
+from mmrange.app._window.views.scene import Layer, Scene, Tab
 from mmrange.app._window.views.surface_view import SurfaceView
 from mmrange.app._window.widgets.basic import Choice, check_box, column, holder, label, row
 
@@ -25,6 +25,8 @@ _FIGURES = {
 
 
 class Viewer(QWidget):
+    """The tabs with the views, under the choice of frequency, component, plane and scale."""
+
     turned = Signal()
     """Another tab is in front."""
 
@@ -33,10 +35,14 @@ class Viewer(QWidget):
         self._layers: list[Layer] = []
         self._hint = ""
         self.scene: Scene | None = None
+        self._last_frequency_hz: Real | None = None
+        self._last_quantity: tuple[str, str] | None = None
+        """Both are those of the file that was shown last, so that the controls keep their place for the next."""
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setToolTip("The frequency. The arrow keys step through them.")
         self.slider.valueChanged.connect(self.redraw)
-        self._frequency, self._figures = label(bold=True), label(wrap=True)
+        self._frequency = label(bold=True)
+        self._figures = label(wrap=True)
         self._frequency.setMinimumWidth(self.fontMetrics().horizontalAdvance("0000.000 GHz"))
         self.component = Choice([], "The component of the field", self.redraw)
         self.plane = Choice([], "The plane of the cut", self.redraw)
@@ -51,113 +57,126 @@ class Viewer(QWidget):
         self.span.choose(30)
         tip = "Each file against its own peak of total power. Files whose levels mean different things always are."
         self.normalised = check_box("Normalise", tip, self.redraw)
-        self.gate, self.image, self.result = GateView(context), ImageView(context), ResultView(context)
-        self.views: dict[str, View | SurfaceView] = {
-            "Cuts": CutView(context),
-            "Polar": PolarView(context),
-            "Map": MapView(context),
-            "3D": SurfaceView(context),
-            "Sweep": SweepView(context),
-            "Time gate": self.gate,
-            "Image": self.image,
+        self.gate = GateView(context)
+        self.image = ImageView(context)
+        self.result = ResultView(context)
+        self.views: dict[Tab, View | SurfaceView] = {
+            Tab.CUTS: CutView(context),
+            Tab.POLAR: PolarView(context),
+            Tab.MAP: MapView(context),
+            Tab.SURFACE: SurfaceView(context),
+            Tab.SWEEP: SweepView(context),
+            Tab.TIME_GATE: self.gate,
+            Tab.IMAGE: self.image,
         }
         self.tabs = QTabWidget(documentMode=True)
-        for title, view in {**self.views, "Result": self.result}.items():
-            self.tabs.addTab(view, title)
+        for tab in Tab:
+            self.tabs.addTab(self.result if tab is Tab.RESULT else self.views[tab], tab.value)
         self.tabs.currentChanged.connect(self._turned)
         choices = self.component, self.plane, self.projection, self.span, self.normalised
         self._controls = holder(row("Frequency", self.slider, self._frequency, *choices, grow=self.slider))
         self.setLayout(column(self._controls, self.tabs, self._figures, spacing=4, grow=self.tabs))
 
     @property
-    def tab(self) -> str:
-        return self.tabs.tabText(self.tabs.currentIndex())
+    def tab(self) -> Tab:
+        return list(Tab)[self.tabs.currentIndex()]
 
     def show_hint(self, hint: str) -> None:
-        self._layers, self._hint, self.scene = [], hint, None
+        self._layers = []
+        self._hint = hint
+        self.scene = None
         self.redraw()
 
     def show_layers(self, layers: list[Layer]) -> None:
-        data, before = layers[0].data, self._shown
-        self._layers, self._shown = layers, (data.frequency_hz, data.quantity)
-        index = data.frequency_hz.size // 2
-        if (
-            before
-            and np.isfinite(distance := np.abs(data.frequency_hz - before[0][self.slider.value()])).all()
-        ):
-            index = int(distance.argmin())
-        elif before and before[0].size == data.frequency_hz.size:
-            index = self.slider.value()
+        data = layers[0].data
+        self._layers = layers
+        index = self._index_to_show(data.frequency_hz)
         self.slider.blockSignals(True)
         self.slider.setMaximum(data.frequency_hz.size - 1)
         self.slider.setValue(index)
         self.slider.blockSignals(False)
-        if before is None or before[1] != data.quantity:
-            self.normalised.setChecked(data.quantity[1] != "dBi")
-        names, planes = (data.pattern.components, data.pattern.planes_deg) if data.pattern else ([], [])
+        self._last_frequency_hz = data.frequency_hz
+        if data.quantity != self._last_quantity:
+            self._last_quantity = data.quantity
+            self.normalised.setChecked(not data.quantity.is_gain)
+        components = data.pattern.components if data.pattern else []
+        planes_deg = data.pattern.planes_deg if data.pattern else []
         self.component.offer(
-            [("Total power", "total"), *((f"{COMPONENT_NAMES[name]} component", name) for name in names)]
+            [("Total power", "total"), *((f"{COMPONENT_NAMES[name]} component", name) for name in components)]
         )
-        self.plane.offer((f"φ = {phi:g}°", phi) for phi in planes)
+        self.plane.offer((f"φ = {phi:g}°", phi) for phi in planes_deg)
         self.redraw()
 
-    _shown: tuple[Real, tuple[str, str]] | None = None
+    def _index_to_show(self, frequency_hz: Real) -> int:
+        """The frequency nearest to the one that was shown last, or else the middle one."""
+        if self._last_frequency_hz is not None:
+            distance_hz = np.abs(frequency_hz - self._last_frequency_hz[self.slider.value()])
+            if np.isfinite(distance_hz).all():
+                return int(distance_hz.argmin())
+            if frequency_hz.size == self._last_frequency_hz.size:
+                return self.slider.value()
+        return frequency_hz.size // 2
 
     def redraw(self) -> None:
-        """Only the view in front."""
-        tab, layers = self.tab, self._layers
-        self._controls.setEnabled(bool(layers) and tab not in ("Sweep", "Result"))
-        for each in (self.slider, self._frequency, self.component, self.normalised):
-            each.setEnabled(tab != "Image")
-        self.plane.setVisible(tab in ("Cuts", "Polar", "Time gate") and self.plane.count() > 0)
-        self.projection.setVisible(tab == "Map")
-        self._figures.setVisible(tab not in ("Sweep", "Image", "Result"))
-        if not layers:
+        """Draw the view in front, and no other."""
+        tab = self.tab
+        self._fit_controls(tab)
+        if not self._layers:
             self._frequency.clear()
             self._figures.clear()
             if tab in self.views:
                 self.views[tab].show_hint(self._hint)
             return
-        mixed = (
-            len(
-                {
-                    layer.data.quantity[1] == "dBi" or layer.data.quantity
-                    for layer in layers
-                    if layer.data.pattern
-                }
-            )
-            > 1
+        mixed = _levels_differ_in_meaning(self._layers)
+        self.normalised.setEnabled(not mixed and tab is not Tab.IMAGE)
+        self.scene = Scene(
+            layers=self._layers,
+            index=self.slider.value(),
+            component=self.component.value,
+            phi_deg=self.plane.value,
+            span_db=self.span.value,
+            normalised=mixed or self.normalised.isChecked(),
+            projection=self.projection.value,
         )
-        self.normalised.setEnabled(not mixed and tab != "Image")
-        self.scene = scene = Scene(
-            layers,
-            self.slider.value(),
-            self.component.value,
-            self.plane.value,
-            self.span.value,
-            mixed or self.normalised.isChecked(),
-            self.projection.value,
-        )
-        self._frequency.setText(scene.frequency)
-        self._figures.setText(_key_figures(scene))
+        self._frequency.setText(self.scene.frequency)
+        self._figures.setText(_key_figures(self.scene))
         if tab in self.views:
-            self.views[tab].show_scene(scene)
+            self.views[tab].show_scene(self.scene)
+
+    def _fit_controls(self, tab: Tab) -> None:
+        self._controls.setEnabled(bool(self._layers) and tab not in (Tab.SWEEP, Tab.RESULT))
+        for control in (self.slider, self._frequency, self.component, self.normalised):
+            control.setEnabled(tab is not Tab.IMAGE)
+        self.plane.setVisible(tab in (Tab.CUTS, Tab.POLAR, Tab.TIME_GATE) and self.plane.count() > 0)
+        self.projection.setVisible(tab is Tab.MAP)
+        self._figures.setVisible(tab not in (Tab.SWEEP, Tab.IMAGE, Tab.RESULT))
 
     def _turned(self) -> None:
         self.redraw()
         self.turned.emit()
 
 
+def _levels_differ_in_meaning(layers: list[Layer]) -> bool:
+    """Whether the patterns can share no absolute scale. All kinds of gain can."""
+    quantities = {layer.data.quantity for layer in layers if layer.data.pattern}
+    return len(quantities) > 1 and not all(quantity.is_gain for quantity in quantities)
+
+
 def _key_figures(scene: Scene) -> str:
-    if (pattern := scene.data.pattern) is None:
+    pattern = scene.data.pattern
+    if pattern is None:
         return ""
     texts = []
     for name, title in _FIGURES.items():
-        value, unit = pattern.result[name].values[scene.index], pattern.result[name].attrs["units"]
-        texts.append(
-            f"{title}: "
-            + ("–" if np.isnan(value) else f"{value:z.1f}°" if unit == "deg" else f"{value:z.2f} {unit}")
-        )
+        value = pattern.result[name].values[scene.index]
+        text = f"{title}: {_with_unit(value, pattern.result[name].attrs['units'])}"
         if name == "directivity_dbi" and not np.isnan(value):
-            texts[-1] += f", from {100 * float(pattern.result['coverage']):.3g} % of the sphere"
+            text += f", from {100 * float(pattern.result['coverage']):.3g} % of the sphere"
+        texts.append(text)
     return "      ".join(texts)
+
+
+def _with_unit(value: float, unit: str) -> str:
+    if np.isnan(value):
+        return "–"
+    return f"{value:z.1f}°" if unit == "deg" else f"{value:z.2f} {unit}"
