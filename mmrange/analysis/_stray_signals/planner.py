@@ -65,7 +65,7 @@ class Advice:
     offsets: dict[str, tuple[int, float]] = field(default_factory=dict)
     """The count and the step on each axis."""
     frequency_hz: Real | None = None
-    warnings: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     inside_nulls: Mask | None = None
     """For positions on a compact range, the angles about the axis and the grating angles, as `correct` marks them."""
@@ -148,7 +148,7 @@ def _on_a_line(situation: Situation, method: str) -> Advice:
     advice = Advice(method, _array_factor(count, turns), {axis: (count, step_m)})
     advice.inside_nulls = np.abs(turns - np.round(turns)) < 1 / count
     if count * step_m < 0.95 * period_m:
-        advice.warnings.append(
+        advice.findings.append(
             note(
                 "travel-too-short",
                 f"The stray nearest the axis needs positions over {period_m * 1e3:.3g} mm, which the stage's "
@@ -165,7 +165,7 @@ def _on_a_line(situation: Situation, method: str) -> Advice:
                 f"That feed travel bends the wave by {error_deg:.0f}° over the antenna",
                 remedy=f"choose {option('method', 'apc')}",
             )
-        advice.warnings.append(
+        advice.findings.append(
             note(
                 "feed-scan-reach",
                 "Feed scanning removes only strays that come from the feed by way of the hologram's plane.",
@@ -259,7 +259,7 @@ def _on_a_grid(situation: Situation) -> Advice:
     message = (
         "What moves with the antenna, like a flange or a probe on a carrier, stays; only a gate removes that."
     )
-    return Advice("apc", left.max(axis=(0, 1)), offsets, warnings=[note("moving-strays-stay", message)])
+    return Advice("apc", left.max(axis=(0, 1)), offsets, findings=[note("moving-strays-stay", message)])
 
 
 def _toward(strays: Sequence[Stray]) -> Real:
@@ -386,4 +386,4 @@ def _over_frequency(situation: Situation, method: str) -> Advice:
         left = response[np.round(turns * response.size).astype(int) % response.size]
     else:
         left = _array_factor(frequency_hz.size, turns)
-    return Advice(method, left.max(axis=0), frequency_hz=frequency_hz, warnings=findings)
+    return Advice(method, left.max(axis=0), frequency_hz=frequency_hz, findings=findings)

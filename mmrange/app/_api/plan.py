@@ -73,7 +73,7 @@ def summarize_plan(planned: Plan, range_file: RangeFile, later_findings: list[Fi
         settling_s=times_s["settling"],
         manual_s=times_s["manual"],
         floor_s=times_s["floor"],
-        findings=distinct([*planned.warnings, *later_findings]),
+        findings=distinct([*planned.findings, *later_findings]),
     )
 
 

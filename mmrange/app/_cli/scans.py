@@ -37,7 +37,7 @@ def plan(
     output = ctx.obj
     range_file = chosen_range(range_path, output.hear)
     planned = make_plan(load_scan(scan), range_file)
-    output.warn(*planned.warnings)
+    output.warn(*planned.findings)
     if plot:
         output.warn(*draw_plan_into(plot, planned, range_file, overwrite))
     values = dict(vars(summarize_plan(planned, range_file, [])))

@@ -93,7 +93,7 @@ class Engine:
         findings = self._check_ready(scan)
         sweeper = sweeper_for(scan, self._bench, self._control, self._bench.settings.fitted.two_port)
         findings += _check_bandwidth(scan, sweeper)
-        findings += plan.notes
+        findings += plan.run_findings
         findings += self._check_drive()
         if calibration:
             findings += self._check_calibration(calibration, "The calibration file", sweeper)

@@ -39,9 +39,9 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
         points = placed_offsets(
             plan.scan, points, guard.bench.positions(ANTENNA_STAGE), guard.bench.range_file
         )
-    plan = replace(plan, notes=scene.check(points, scan.sweep.frequencies_hz()))
+    plan = replace(plan, run_findings=scene.check(points, scan.sweep.frequencies_hz()))
     if not scene.own_scan:
-        return replace(plan, notes=[*plan.notes, *_findings_of_filling_in(scene.measurement)])
+        return replace(plan, run_findings=[*plan.run_findings, *_findings_of_filling_in(scene.measurement)])
     if plan.calibration:
         return plan
     return replace(plan, calibration=_embedded_calibration(Path(guard.settings.simulation.replay or "")))

@@ -140,7 +140,7 @@ class Runner:
         for task in self.order:
             if task.plan is None:
                 continue
-            yield from task.plan.warnings
+            yield from task.plan.findings
             if watches_revisits and not task.plan.revisits:
                 message = f"The step {task.name} has no revisits, so the limits on signal and drift do not watch it."
                 yield note("limits-do-not-watch", message)

@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._runs.run_file import Point
@@ -17,7 +16,7 @@ from mmrange.procedures._motion.microscope_state import MicroscopeRecord
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.obstacles import Move, RememberedObstacles, blocks
 from mmrange.procedures._motion.probe_state import ProbeRecord
-from mmrange.procedures._motion.questions import Questions
+from mmrange.procedures._motion.questions import HomingConfirmations, Questions
 from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, Missing, RangeState
 from mmrange.procedures._motion.range_watch import RangeFileWatch
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
@@ -32,17 +31,6 @@ def note_opening(range_file: RangeFile, range_state: RangeState) -> None:
     RememberedObstacles(range_file, range_state).take_stock()
     if range_file.settings.probe_on_stage and range_state.probe in ("none", NEVER_RECORDED):
         range_state.note_stage(probe=UNKNOWN)
-
-
-@dataclass
-class HomingConfirmations:
-    """What the operator has confirmed in place of axes that are not homed. It holds for one homing alone."""
-
-    microscope_parked: bool = False
-    receiver_clear: bool = False
-    """The receiver is in the window in which the microscope may move."""
-    chip_removed: bool = False
-    """The chip is taken from under a probe that only a hand can lift."""
 
 
 class Guard:

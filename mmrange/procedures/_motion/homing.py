@@ -8,8 +8,9 @@ from mmrange.data._errors import InputError
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._wording import use_command
 from mmrange.procedures._motion.bias_state import turn_bias_off
-from mmrange.procedures._motion.guard import Guard, HomingConfirmations
+from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.interlocks import check_stage_lets_microscope_out, leaves_room_for_microscope
+from mmrange.procedures._motion.questions import HomingConfirmations
 from mmrange.procedures._motion.range_state import Span
 from mmrange.procedures._motion.stages import lift_probe, move_microscope, move_stage, steer_microscope
 from mmrange.procedures._motion.zones import EPSILON_DEG, Rectangle

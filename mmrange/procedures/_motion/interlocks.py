@@ -9,20 +9,41 @@ Each rule looks at where a move leads, whichever of its parts is the one that mo
 A move that only leads out of a forbidden arrangement is allowed.
 """
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE
+from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._wording import command, use_command
+from mmrange.drivers._bench import Bench
+from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.obstacles import Move, zone_in_the_way
-
-if TYPE_CHECKING:
-    from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.probe_state import ProbeRecord
+from mmrange.procedures._motion.questions import HomingConfirmations, Questions
+from mmrange.procedures._motion.router import Router
 
 ROUNDING_M = 1e-12
 
 
-def check_interlocks(guard: "Guard", move: Move, landing: bool = False) -> None:
+class GuardedRange(Protocol):
+    """What the rules need of the `Guard`, which documents each member."""
+
+    bench: Bench
+    settings: RangeSettings
+    mover: Mover
+    probe: ProbeRecord
+    questions: Questions
+    confirmed: HomingConfirmations
+
+    def router(self) -> Router: ...
+    def confirm_hook(self) -> None: ...
+    def microscope_parked(self) -> bool: ...
+    def in_microscope_window(self) -> bool: ...
+    def check_microscope_is_listed(self) -> None: ...
+    def microscope_refusal(self, problem: str) -> InputError: ...
+
+
+def check_interlocks(guard: GuardedRange, move: Move, landing: bool = False) -> None:
     """Raise if the move is forbidden. Only a step of a `landing` may take a probe below its clear height."""
     if "theta" in move:
         _check_receiver(guard, move)
@@ -38,7 +59,7 @@ def check_interlocks(guard: "Guard", move: Move, landing: bool = False) -> None:
         _check_microscope_beside_receiver(guard)
 
 
-def leaves_room_for_microscope(guard: "Guard", z_m: float) -> bool:
+def leaves_room_for_microscope(guard: GuardedRange, z_m: float) -> bool:
     """Whether a height of the stage leaves room for the microscope. Taking up the backlash overshoots a little."""
     z = guard.settings.axes.z
     margin_m = z.tolerance + 2 * abs(z.backlash) if z else 0.0
@@ -53,7 +74,7 @@ def probe_refusal(state: str) -> InputError:
     )
 
 
-def check_clear_of_the_chip(guard: "Guard", z_m: float) -> None:
+def check_clear_of_the_chip(guard: GuardedRange, z_m: float) -> None:
     probe = guard.settings.probe
     assert probe
     if z_m < probe.clear_height - ROUNDING_M:
@@ -64,7 +85,7 @@ def check_clear_of_the_chip(guard: "Guard", z_m: float) -> None:
         )
 
 
-def check_stage_lets_microscope_out(guard: "Guard") -> None:
+def check_stage_lets_microscope_out(guard: GuardedRange) -> None:
     """Raise unless the antenna stage is low enough for the microscope. It asks if the height is unknown."""
     height_m = guard.probe.greatest_height_m()
     if height_m is not None and leaves_room_for_microscope(guard, height_m):
@@ -88,7 +109,7 @@ def check_stage_lets_microscope_out(guard: "Guard") -> None:
     guard.probe.record_height(highest_m, highest_m)
 
 
-def _check_receiver(guard: "Guard", move: Move) -> None:
+def _check_receiver(guard: GuardedRange, move: Move) -> None:
     if zone := zone_in_the_way(guard.router().zones, move):
         raise MotionFault(
             f"The receiver's next move would meet {zone!r}, so it was not made",
@@ -96,7 +117,7 @@ def _check_receiver(guard: "Guard", move: Move) -> None:
         )
 
 
-def _check_probe(guard: "Guard", move: Move) -> None:
+def _check_probe(guard: GuardedRange, move: Move) -> None:
     state = guard.probe.state()
     if state == "none":
         return
@@ -109,7 +130,7 @@ def _check_probe(guard: "Guard", move: Move) -> None:
             check_clear_of_the_chip(guard, end_m)
 
 
-def _check_stage_under_microscope(guard: "Guard", start_m: float, end_m: float) -> None:
+def _check_stage_under_microscope(guard: GuardedRange, start_m: float, end_m: float) -> None:
     """Let the stage rise only while it is known to leave room, or while the microscope is parked."""
     settings = guard.settings
     if end_m <= start_m + guard.bench.axes["z"].settings.tolerance:
@@ -124,7 +145,7 @@ def _check_stage_under_microscope(guard: "Guard", start_m: float, end_m: float) 
         raise guard.microscope_refusal("The antenna stage could rise into the microscope")
 
 
-def _check_microscope_over_stage(guard: "Guard", move: Move) -> None:
+def _check_microscope_over_stage(guard: GuardedRange, move: Move) -> None:
     """Let the microscope go anywhere but towards its parking place only while the stage is low."""
     assert guard.settings.microscope
     for name, parked_m in guard.settings.microscope.position("parked").items():
@@ -139,7 +160,7 @@ def _check_microscope_over_stage(guard: "Guard", move: Move) -> None:
             check_stage_lets_microscope_out(guard)
 
 
-def _check_microscope_stays_up(guard: "Guard", move: Move) -> None:
+def _check_microscope_stays_up(guard: GuardedRange, move: Move) -> None:
     """Keep the microscope from sinking, which closes the gap to the stage just as a rising stage does."""
     microscope = guard.settings.microscope
     assert microscope
@@ -157,7 +178,7 @@ def _check_microscope_stays_up(guard: "Guard", move: Move) -> None:
         )
 
 
-def goes_sideways(guard: "Guard", move: Move) -> bool:
+def goes_sideways(guard: GuardedRange, move: Move) -> bool:
     """Whether a move takes the microscope along x or y."""
     for name in move.keys() & {"microscope_x", "microscope_y"}:
         start_m, end_m = move[name]
@@ -166,7 +187,7 @@ def goes_sideways(guard: "Guard", move: Move) -> bool:
     return False
 
 
-def _check_microscope_goes_sideways_high(guard: "Guard", move: Move) -> None:
+def _check_microscope_goes_sideways_high(guard: GuardedRange, move: Move) -> None:
     assert guard.settings.microscope
     z = guard.bench.axes.get("microscope_z")
     if z is None or not goes_sideways(guard, move):
@@ -181,7 +202,7 @@ def _check_microscope_goes_sideways_high(guard: "Guard", move: Move) -> None:
         )
 
 
-def _check_microscope_beside_receiver(guard: "Guard") -> None:
+def _check_microscope_beside_receiver(guard: GuardedRange) -> None:
     assert guard.settings.microscope
     if guard.confirmed.receiver_clear:
         return

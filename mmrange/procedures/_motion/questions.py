@@ -1,5 +1,6 @@
 """What the guard asks a person, where no sensor can tell or where the remembered state and the range file disagree."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from mmrange.data._errors import InputError
@@ -7,6 +8,17 @@ from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._control import Fact, Operator
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.range_state import ListedObstacle
+
+
+@dataclass
+class HomingConfirmations:
+    """What the operator has confirmed in place of axes that are not homed. It holds for one homing alone."""
+
+    microscope_parked: bool = False
+    receiver_clear: bool = False
+    """The receiver is in the window in which the microscope may move."""
+    chip_removed: bool = False
+    """The chip is taken from under a probe that only a hand can lift."""
 
 
 class Questions:

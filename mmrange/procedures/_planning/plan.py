@@ -66,10 +66,10 @@ class Plan:
     revisits: int = 0
     extra_sweeps: int = 0
     """Of revisits and of checks of the signal."""
-    warnings: list[Finding] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     calibration: Calibration | None = None
     settling_s: float = 0.0
-    notes: list[Finding] = field(default_factory=list)
+    run_findings: list[Finding] = field(default_factory=list)
     """Findings that the run is to store."""
 
     def times_s(self, settings: RangeSettings) -> dict[str, float]:
@@ -360,6 +360,6 @@ def _pattern_plan(
         hand_turns=hand_turns,
         revisits=detours.revisits,
         extra_sweeps=detours.sweeps,
-        warnings=[backlash_warning(axis) for axis in sorted(slack)],
+        findings=[backlash_warning(axis) for axis in sorted(slack)],
         settling_s=settling_s + detours.settling_s,
     )

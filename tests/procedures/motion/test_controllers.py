@@ -68,7 +68,7 @@ def test_the_simulated_axis_does_lag_when_it_comes_from_the_other_side():
 def test_backlash_that_has_no_room_is_reported_and_passes_no_limit(tmp_path):
     lab = Lab(axes={"elevation": {"backlash": 0.5}})
     plan = make_plan(a_scan(), lab.range_file)
-    assert "no room" in plan.warnings[0]
+    assert [finding.code for finding in plan.findings] == ["backlash"]
     assert min(theta for theta, _ in plan.waypoints) == 0
     assert "no room" in read_measurement(lab.run(a_scan(), tmp_path / "a")).attrs["warnings"]
 

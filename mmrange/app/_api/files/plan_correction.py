@@ -303,7 +303,7 @@ def plan_correction_file(
         text = with_changes("", {}, table)
     proposal = propose(table, source, range_file, arguments)
     findings = [] if range_path else [USES_BUILT_IN_RANGE]
-    findings += [*proposal.advice.warnings, *proposal.plan.warnings]
+    findings += [*proposal.advice.findings, *proposal.plan.findings]
     if figure:
         from mmrange.app._figures.correction_plots import draw_advice
 

@@ -33,7 +33,7 @@ def _plan(scan: dict[str, Any], range_file: RangeFile, texts: Texts) -> _Planned
 
     proposal = propose(scan, "The scan", range_file, parse_arguments(PLANNER, texts))
     lines = [f"{name}: {text}" for name, text in proposal.rows]
-    lines += [finding.neutral for finding in worst_first(distinct(proposal.advice.warnings))]
+    lines += [finding.neutral for finding in worst_first(distinct(proposal.advice.findings))]
     return _Planned(
         scan, proposal.table, lines, rendered(draw_advice(proposal.situation, proposal.advice), ".png")
     )

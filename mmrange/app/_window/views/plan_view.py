@@ -53,7 +53,7 @@ def rehearsed(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryR
         directions = dict.fromkeys((point.theta_deg, point.phi_deg) for point in plan.points)
         points = np.array(list(directions)).T
         path = path_of(plan)
-    warnings = [for_the_window(finding.neutral) for finding in worst_first(plan.warnings)]
+    warnings = [for_the_window(finding.neutral) for finding in worst_first(plan.findings)]
     if max(points.shape[1], path.shape[1] / 3) > _MOST_DRAWN:
         warnings.append(
             "The scan is too large to draw whole, so the map shows only a part of its points or path."
