@@ -167,7 +167,7 @@ def blank_first_page_of(table, path):
 def test_a_table_that_is_lost_whole_is_named(tmp_path, table, code, words):
     recovery, kept = refused_and_recovered(blank_first_page_of(table, copy(THINNED, tmp_path)))
     assert recovery.points_lost == 0
-    assert [finding.code for finding in recovery.warnings] == [code]
+    assert [finding.code for finding in recovery.findings] == [code]
     with RunFile(tmp_path / "b.mmrun") as run:
         assert run.findings()[-1].code == code
     assert words in kept.attrs["warnings"]
@@ -177,7 +177,7 @@ def test_lost_revisits_are_named_when_the_settings_look_like_those_of_version_1(
     newer_keys = "'embedded_calibration', 'feed', 'receiver', 'two_port'"
     path = alter(copy(THINNED, tmp_path), f"DELETE FROM info WHERE key IN ({newer_keys})")
     recovery, _ = refused_and_recovered(blank_first_page_of("revisit", path))
-    assert "drift-unknown" in [finding.code for finding in recovery.warnings]
+    assert "drift-unknown" in [finding.code for finding in recovery.findings]
 
 
 def originals_of(run, folder, **sweep):

@@ -7,16 +7,15 @@ they never do is to keep a change from every file that mmrange has seen, since n
 import contextlib
 import itertools
 import random
-import threading
 from collections import Counter
 from functools import partial
 
 import pytest
 
 import mmrange
-from mmrange.app._window.services.workers import Listener
 from mmrange.data._errors import MmrangeError
 from mmrange.data._settings.range_file import load_range
+from mmrange.procedures._events import ignore
 from mmrange.procedures._motion.homing import home_axes, unhomed
 from mmrange.procedures._motion.jogging import jog, park
 from mmrange.procedures._motion.landing import land_probe
@@ -219,7 +218,9 @@ class Day:
         self._run("campaign", "campaign", write_campaign(folder, *steps), "-o", folder / "results")
 
     def script(self):
-        lab = self._hold(lambda stack, path: stack.enter_context(mmrange.open_range(path)), "script")
+        lab = self._hold(
+            lambda stack, path: stack.enter_context(mmrange.open_range(path, on_message=ignore)), "script"
+        )
         self._arm_upset()
         if self.random.random() < 0.75:
             self._script_call(lab)
@@ -247,7 +248,7 @@ class Day:
         self._arm_upset()
         station.control.stopping.clear()
         work = jobs.get(name, partial(jog, name=axis, value=target, relative=False))
-        station.move(Listener(threading.Event()), work, name == "land", axis if name == "jog" else "")
+        station.move(ignore, work, name == "land", axis if name == "jog" else "")
         self.done["window"] += 1
 
     def recover(self):
@@ -327,11 +328,21 @@ class Day:
     # The rest.
 
     def _script_call(self, lab):
-        name = self.random.choice(["theta", "theta", "phi", "x", "z", "hook", "home", "park", "positions"])
+        moves = ["theta", "theta", "phi", "x", "z", "hook", "jog", "jog"]
+        name = self.random.choice([*moves, "home", "park", "positions", "land_probe", "lift_probe"])
         value = self.random.choice(JOGS.get(name, [None]))
         self._note(name, value)
         if name == "hook":
             lab.mount(hook_deg=value)
+        elif name == "jog":
+            axis = self.random.choice(self._axes)
+            target = self.random.choice(JOGS[axis])
+            self._note(axis, target)
+            lab.jog(axis, to=target)
+        elif name == "home":
+            axes = self.random.choice(HOMINGS)
+            self._note(*axes)
+            lab.home(*(axis for axis in axes if axis != "--all"), every="--all" in axes)
         elif name in JOGS:
             lab.move(**{f"{name}_{'m' if name in 'xz' else 'deg'}": value})
         else:

@@ -69,7 +69,7 @@ class Person:
                         self.station.job
                         or context.analyst.task
                         or context.planner.task
-                        or self.plan.rehearsing
+                        or self.plan.planning
                         or self.viewer.image.refocusing
                     )
                 )

@@ -12,18 +12,11 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
+from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.grid import broken, is_hole
 from mmrange.analysis._field.shadow import sectors_of
 from mmrange.analysis._result import FLOOR_DB, Real
-from mmrange.app._figures.style import (
-    COLORS,
-    HATCH,
-    WIDTH_IN,
-    at_least,
-    level_axis,
-    middle_frequency,
-    shown_frequencies,
-)
+from mmrange.app._figures.style import COLORS, HATCH, WIDTH_IN, at_least, level_axis, middle_frequency
 
 _CUT_RANGE_DB = 50
 _POLAR_RANGE_DB = 30

@@ -16,11 +16,12 @@ from matplotlib.projections.polar import PolarAxes
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
+from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.shadow import Sector
 from mmrange.analysis._result import Real
 from mmrange.app._figures.sky import Sky, colour_limits, lit_reach_deg, quadrilaterals
-from mmrange.app._figures.style import HATCH, level_axis, middle_frequency, shown_frequencies, sky_axes
+from mmrange.app._figures.style import HATCH, level_axis, middle_frequency, sky_axes
 
 Projection = Callable[[Real, Real], tuple[Real, Real]]
 

@@ -18,7 +18,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
-from mmrange.analysis._display import shown_frequencies as shown_frequencies
+from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._result import Real
 from mmrange.app._figures.lettering import fit_fonts, quiet_font_search
 from mmrange.data._errors import InputError

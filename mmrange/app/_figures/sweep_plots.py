@@ -8,11 +8,12 @@ from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
 from mmrange.analysis._catalogue.choices import TERMS
+from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.grid import is_hole
 from mmrange.analysis._result import Mask, Real, decibels
 from mmrange.app._figures.cut_plots import curve, frequency_colors, legend, shadows_deg
 from mmrange.app._figures.result_facts import shown_direction
-from mmrange.app._figures.style import COLORS, HATCH, at_least, shown_frequencies
+from mmrange.app._figures.style import COLORS, HATCH, at_least
 from mmrange.app._figures.trend_plots import trend
 
 _LINE_STYLES = ("-", "--", ":", "-.")

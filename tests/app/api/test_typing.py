@@ -30,7 +30,7 @@ def public_functions():
     yield pytest.param(mmrange.Scan, id="Scan")
 
 
-@pytest.mark.parametrize("function", public_functions())
+@pytest.mark.parametrize("function", list(public_functions()))
 def test_a_public_docstring_names_every_parameter(function):
     docstring = inspect.getdoc(function)
     described = docstring.partition("Parameters\n----------")[2]

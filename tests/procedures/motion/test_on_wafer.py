@@ -48,7 +48,7 @@ def test_an_operator_who_misses_the_contact_still_cannot_overdrive():
 def test_contact_that_s11_does_not_show_is_doubted():
     lab = wafer()
     lab.operator.watch_probe = lambda _: 0
-    assert "may not touch" in land(lab)[0]
+    assert "may not touch" in land(lab)[0].message
 
 
 def test_with_no_chip_the_landing_stops_at_the_lowest_height_and_lifts():

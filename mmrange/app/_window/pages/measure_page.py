@@ -477,7 +477,7 @@ class MeasurePage(QWidget):
     def _show_own_run(self) -> None:
         if self._plan.summary:
             self._scan.setText(f"Next run: {self._plan.summary}")
-        elif self._plan.rehearsing:
+        elif self._plan.planning:
             self._scan.setText("The scan is being planned…")
         else:
             self._scan.setText("The scan has an error; see the Plan page.")

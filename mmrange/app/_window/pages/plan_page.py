@@ -13,7 +13,7 @@ from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.planner_dialog import PlannerDialog
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import message_of
-from mmrange.app._window.views.plan_view import PlanView, rehearsed
+from mmrange.app._window.views.plan_view import PlanView, dry_run_of
 from mmrange.app._window.widgets.basic import button, column, holder, label, row, scrolling, splitter, tooltip
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.app._window.widgets.vocabulary import FORM
@@ -219,7 +219,7 @@ class PlanPage(QWidget):
         self._title.setToolTip(tooltip(str(self.path or "")))
 
     def _edited(self) -> None:
-        """Have the scan rehearsed again. Until that has passed, nothing can be started."""
+        """Start another dry run of the scan. Until that has passed, nothing can be started."""
         self.scan = None
         self.summary = ""
         self._context.planner.drop("plan")
@@ -228,7 +228,7 @@ class PlanPage(QWidget):
         self._timer.start()
 
     @property
-    def rehearsing(self) -> bool:
+    def planning(self) -> bool:
         return self._timer.isActive() or self._context.planner.has("plan")
 
     def _rehearse(self) -> None:
@@ -244,13 +244,13 @@ class PlanPage(QWidget):
         self.form.clear_problem()
         self.view.dim()
 
-        def show(rehearsal: Any) -> None:
-            self.summary = rehearsal.line
-            self.view.show_rehearsal(rehearsal)
+        def show(dry_run: Any) -> None:
+            self.summary = dry_run.line
+            self.view.show_dry_run(dry_run)
             self._measure.setEnabled(True)
 
         self._context.planner.submit(
-            "plan", "Planning", partial(rehearsed, scan, range_file), show, self._refuse
+            "plan", "Planning", partial(dry_run_of, scan, range_file), show, self._refuse
         )
 
     def _refuse(self, error: Exception) -> None:

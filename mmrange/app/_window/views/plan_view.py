@@ -44,7 +44,7 @@ class DryRun(NamedTuple):
     """Both are θ and φ, over (2, count)."""
 
 
-def rehearsed(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
+def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
     """Plan a scan, and thin its points and path to what can be drawn."""
     plan = make_plan(scan, range_file, lambda: listener(Phase("")))
     points: Real = _NO_DIRECTIONS
@@ -129,7 +129,7 @@ class PlanView(QWidget):
         for box in self._groups:
             box.setEnabled(False)
 
-    def show_rehearsal(self, dry_run: DryRun) -> None:
+    def show_dry_run(self, dry_run: DryRun) -> None:
         self._dry_run = dry_run
         self._minute = 0
         steps = np.array([(step.theta_deg, step.phi_deg) for step in dry_run.steps]).reshape(-1, 2).T
