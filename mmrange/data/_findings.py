@@ -63,6 +63,14 @@ def as_json(finding: Finding, vocabulary: Vocabulary = SCRIPT) -> dict[str, Any]
     }
 
 
+def from_json(record: object, message: str) -> Finding | None:
+    """The finding with a stored record's code, severity and keys. None if the record does not hold them."""
+    match record:
+        case {"code": str(code), "severity": "warning" | "note" as severity, "keys": list(keys)}:
+            return Finding(code, severity, message, tuple(map(str, keys)))
+    return None
+
+
 def warning(code: str, message: str, keys: Sequence[str] = EVERY_FIGURE) -> Finding:
     """A finding that the figures in `keys` may be wrong by more than their tolerance."""
     return Finding(code, "warning", _one_line(message), tuple(keys))

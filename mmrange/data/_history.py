@@ -14,6 +14,7 @@ from mmrange.data._findings import (
     Finding,
     as_json,
     distinct,
+    from_json,
     without_code,
     worst_first,
 )
@@ -35,15 +36,9 @@ def findings_of(dataset: xr.Dataset) -> list[Finding]:
     neutral_of = {worded(record["neutral"]): record["neutral"] for record in neutral}
     findings = [SIMULATED] if is_simulated(dataset) else []
     for line in _lines(dataset, "warnings"):
-        findings.append(_stored_finding(neutral_of.get(line, line), records.get(line, {})))
+        message = neutral_of.get(line, line)
+        findings.append(from_json(records.get(line), message) or without_code(message))
     return distinct(findings)
-
-
-def _stored_finding(message: str, record: dict[str, Any]) -> Finding:
-    match record:
-        case {"code": str(code), "severity": "warning" | "note" as severity, "keys": list(keys)}:
-            return Finding(code, severity, message, tuple(str(key) for key in keys))
-    return without_code(message)
 
 
 def with_findings(dataset: xr.Dataset, findings: Iterable[Finding]) -> xr.Dataset:

@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mmrange.data._findings import Finding, distinct
+
+if TYPE_CHECKING:
+    from mmrange.data._runs.summary import RunSummary
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Notice:
 class EndedEarly:
     """The work on this run is about to raise, and the run can be resumed."""
 
-    path: Path
+    run: "RunSummary"
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._runs.records import LogEntry
+from mmrange.data._runs.summary import summarize_run
 from mmrange.data._wording import worded
-from mmrange.procedures._acquisition.run_summary import summarize_run
 
 
 @dataclass(frozen=True)

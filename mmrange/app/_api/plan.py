@@ -64,7 +64,7 @@ def summarize_plan(planned: Plan, range_file: RangeFile, later_findings: list[Fi
     times_s = planned.times_s(range_file.settings)
     return PlanSummary(
         points=len(planned.points),
-        manual_steps=len(planned.manual_steps) + planned.hand_turns,
+        manual_steps=planned.manual_step_count,
         duration_s=planned.duration_s,
         size_bytes=planned.size_bytes,
         waypoints=planned.waypoints,

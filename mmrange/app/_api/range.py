@@ -102,7 +102,7 @@ class Range:
             `points`, `manual_steps` and `duration_s`. `mmrange.plan` gives more.
         """
         plan = make_plan(file_of(scan), self._range.file.as_it_is_now())
-        return Estimate(len(plan.points), len(plan.manual_steps) + plan.hand_turns, plan.duration_s)
+        return Estimate(len(plan.points), plan.manual_step_count, plan.duration_s)
 
     def run(
         self,
@@ -363,7 +363,7 @@ class Range:
             guard = self._range.guard()
             self._range.sweeper = None  # the landing sets up sweeps of its own
             contact_height_m = single_moves.land(guard, collector)
-            send_all(collector, single_moves.take_slack_findings(guard))
+            send_all(collector, single_moves.take_backlash_findings(guard))
         return Landing(contact_height_m, collector.findings)
 
     def lift_probe(self) -> None:
@@ -524,7 +524,7 @@ class Range:
         with self._range.working():
             guard = self._range.guard_of_the_axes()
             yield guard
-            findings = single_moves.take_slack_findings(guard)
+            findings = single_moves.take_backlash_findings(guard)
         for finding in findings:
             if self._is_heard:
                 self._listener(finding)

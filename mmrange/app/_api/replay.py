@@ -7,7 +7,14 @@ from typing import Any
 import xarray as xr
 
 from mmrange.app._api.scan import Scan, file_of_scan_or_path
-from mmrange.app._api.script import OnMessage, OnProgress, asking_through, listener_of, stopping_like_python
+from mmrange.app._api.script import (
+    OnMessage,
+    OnProgress,
+    asking_through,
+    listener_of,
+    optional_path,
+    stopping_like_python,
+)
 from mmrange.app._api.session import checked_opener
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, is_run
@@ -72,7 +79,7 @@ def replay(
             Path(path),
             Path(new),
             scan=scan,
-            range_path=Path(range_file) if range_file else None,
+            range_path=optional_path(range_file),
             frequency_hz=frequency_hz,
             speed=speed,
             overwrite=overwrite,

@@ -16,6 +16,8 @@ from mmrange.procedures._sweeper import Sweeper
 
 
 class ScriptedRange:
+    """The state behind a `Range`: its session, its guard and what is mounted, kept from call to call."""
+
     file: RangeFile
     session: Session
     operator: CachingOperator

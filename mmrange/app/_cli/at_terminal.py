@@ -12,13 +12,14 @@ from mmrange.app._console.signals import stopping_on_signals
 from mmrange.app._console.terminal import Keyboard, at_the_terminal, yes_or_no
 from mmrange.data._errors import OperatorNeeded
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.procedures._acquisition.run_summary import summarize_run
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._control import Control
 from mmrange.procedures._events import EndedEarly, Event, Notice, Progress
 
 
 class Terminal:
+    """The listener and the opener of one command that works the range."""
+
     def __init__(self, output: Output, traffic_log: Path | None = None) -> None:
         self.output = output
         self.control = Control()
@@ -32,9 +33,8 @@ class Terminal:
         if isinstance(event, Progress | Notice):
             self._progress(event)
         elif isinstance(event, EndedEarly):
-            run = summarize_run(event.path)
-            self.output.warn(*run.findings)
-            self.output.values = run_values(run)
+            self.output.warn(*event.run.findings)
+            self.output.values = run_values(event.run)
         else:
             self.output.hear(event)
 

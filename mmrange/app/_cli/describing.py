@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from mmrange.app._console.descriptions import residual_text
 from mmrange.app._console.output import Output, fields
 from mmrange.data._calibration.calibration_file import Calibration, kind_of_file, load_calibration
+from mmrange.data._runs.summary import RunSummary, summarize_run
 from mmrange.data._units import format_duration, format_frequencies
-from mmrange.procedures._acquisition.run_summary import RunSummary, summarize_run
 
 if TYPE_CHECKING:
     from mmrange.data._formats.base import ReadOptions

@@ -97,7 +97,7 @@ def _moving(
             output.warn(_AFRESH)
         guard = session.connect(analyzer=analyzer)
         yield guard
-        output.warn(*single_moves.take_slack_findings(guard))
+        output.warn(*single_moves.take_backlash_findings(guard))
         values, text = _positions(session)
     output.finish(values, text)
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._measurement import new_measurement
-from mmrange.data._wording import only_for, option
+from mmrange.data._wording import option, typed_or_python
 
 
 def rasters_in(arrays: Mapping[str, np.ndarray]) -> list[str]:
@@ -28,9 +28,7 @@ def read_raster(source: Source, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     raster = np.atleast_3d(arrays[name])
     if not steps_m:
         shape = " × ".join(map(str, arrays[name].shape))
-        examples = only_for(("terminal", "window"), '"2 mm" and "44.56 GHz"') + only_for(
-            "script", "0.002 and 44.56e9"
-        )
+        examples = typed_or_python('"2 mm" and "44.56 GHz"', "0.002 and 44.56e9")
         raise source.error(
             f"it holds no pattern or trace, only the matrix `{name}` of {shape}",
             remedy=f"if that is a raster of reflections, give its {option('step_m')} and "

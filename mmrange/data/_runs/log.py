@@ -7,7 +7,7 @@ severity and keys. They are thus under the row's checksum, and are recovered wit
 import contextlib
 import json
 
-from mmrange.data._findings import UNCLASSIFIED, Finding, warning
+from mmrange.data._findings import UNCLASSIFIED, Finding, from_json, warning
 from mmrange.data._runs.records import LogEntry
 
 WARNING = "warning"
@@ -33,7 +33,6 @@ def finding_of(stored: LogEntry) -> Finding | None:
     if kind != WARNING:
         return None
     with contextlib.suppress(ValueError, RecursionError):
-        match json.loads(details):
-            case {"code": str(code), "severity": "warning" | "note" as severity, "keys": list(keys)}:
-                return Finding(code, severity, stored.message, tuple(map(str, keys)))
+        if finding := from_json(json.loads(details), stored.message):
+            return finding
     return warning(UNCLASSIFIED, stored.message)

@@ -8,6 +8,7 @@ from mmrange.data._calibration.calibration_file import load_calibration
 from mmrange.data._errors import InputError, MmrangeError, RangeChanged
 from mmrange.data._files import check_output
 from mmrange.data._runs.run_file import RunFile
+from mmrange.data._runs.summary import summarize_run
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._wording import command, only_for
@@ -15,7 +16,6 @@ from mmrange.procedures._acquisition.engine import stored_scan
 from mmrange.procedures._acquisition.own_range import own_range
 from mmrange.procedures._acquisition.replay import fitted_to_replay
 from mmrange.procedures._acquisition.run_record import check_nothing_lost
-from mmrange.procedures._acquisition.run_summary import summarize_run
 from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._events import EndedEarly, Listener, Phase, Remark, remarks_to
 from mmrange.procedures._motion.guard import Guard
@@ -123,7 +123,7 @@ def _saying_what_is_stored(
             summary = summarize_run(path)
             complete = summary.complete
             error.add_note(f"{summary.points_done} of {summary.points_planned} points are stored.")
-            listener(EndedEarly(path))
+            listener(EndedEarly(summary))
         if complete:
             error.add_note("The run is complete.")
         else:

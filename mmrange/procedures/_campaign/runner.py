@@ -21,13 +21,13 @@ from mmrange.data._errors import (
 from mmrange.data._files import make_folder
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.run_file import RunFile, utc_now
+from mmrange.data._runs.summary import summarize_run
 from mmrange.data._settings.campaign_file import CampaignFile, Event
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._wording import Vocabulary, command, only_for, worded
 from mmrange.procedures._acquisition.engine import stored_scan
 from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.measuring import measure, resume
-from mmrange.procedures._acquisition.run_summary import summarize_run
 from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._campaign.expectations import check_limits, figures_of
 from mmrange.procedures._campaign.held_range import HeldRange

@@ -72,13 +72,18 @@ class Plan:
     run_findings: list[Finding] = field(default_factory=list)
     """Findings that the run is to store."""
 
+    @property
+    def manual_step_count(self) -> int:
+        """How often a person is needed: for each mounting, and for each move of a hand-turned axis."""
+        return len(self.manual_steps) + self.hand_turns
+
     def times_s(self, settings: RangeSettings) -> dict[str, float]:
         """The duration in parts. The floor is the sweeps of the points alone."""
         sweep_s = self.scan.settings.sweep.duration_s * _sweeps_per_point(settings)
         parts = {
             "sweeping": (1 + len(self.points) + self.extra_sweeps) * sweep_s,
             "settling": self.settling_s,
-            "manual": (len(self.manual_steps) + self.hand_turns) * settings.manual_step_time,
+            "manual": self.manual_step_count * settings.manual_step_time,
         }
         return parts | {
             "moving": max(self.duration_s - sum(parts.values()), 0.0),

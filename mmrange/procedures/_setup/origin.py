@@ -25,8 +25,9 @@ from mmrange.procedures._acquisition.run_record import present_conditions
 from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._events import FindingCollector, Listener, remarks_to, send_all
 from mmrange.procedures._motion.stages import move_stage
-from mmrange.procedures._planning.plan import backlash_warning, check_antenna_rides
+from mmrange.procedures._planning.plan import check_antenna_rides
 from mmrange.procedures._setup.origin_search import check_searchable, find_origin, origin_sweep
+from mmrange.procedures._setup.single_moves import take_backlash_findings
 from mmrange.procedures._sweeper import Sweeper
 
 USUAL_THETA_DEG = 30.0
@@ -94,7 +95,7 @@ def search_origin(
         elif sweeper.calibration is None:
             collector(CALIBRATION_OFF)
         found = find_origin(guard, sweeper, corrected, theta_deg, reach_m, remarks_to(listener))
-        send_all(collector, map(backlash_warning, sorted(guard.axes_with_backlash_left)))
+        send_all(collector, take_backlash_findings(guard))
     send_all(collector, (_near_the_end(axis) for axis, search in found.items() if search.cramped))
     if write:
         write_origin(range_file, {axis: search.at_m for axis, search in found.items()})

@@ -17,7 +17,7 @@ from mmrange.procedures._planning.plan import backlash_warning
 def home(guard: Guard, axes: Sequence[str], every: bool, listener: Listener) -> list[str]:
     """Home the axes that are named, or all, or else those that have lost their position. Returns which."""
     wanted = axes or (guard.settings.homing_order if every else unhomed(guard))
-    return list(home_axes(guard, wanted, remarks_to(listener)))
+    return home_axes(guard, wanted, remarks_to(listener))
 
 
 def check_one_target(to: object, by: object) -> None:
@@ -48,8 +48,8 @@ def contact_height_m(guard: Guard) -> float | None:
     return landing["contact_height_m"] if landing else None
 
 
-def take_slack_findings(guard: Guard) -> list[Finding]:
-    """The axes whose backlash could not be taken up since the last call."""
+def take_backlash_findings(guard: Guard) -> list[Finding]:
+    """A warning for each axis whose backlash could not be taken up since the last call."""
     findings = [backlash_warning(axis) for axis in sorted(guard.axes_with_backlash_left)]
     guard.axes_with_backlash_left.clear()
     return findings

@@ -27,7 +27,7 @@ from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, range_status
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.range_state import Missing
-from mmrange.procedures._setup.single_moves import take_slack_findings
+from mmrange.procedures._setup.single_moves import take_backlash_findings
 from mmrange.procedures._sweeper import Sweeper
 from mmrange.procedures._trust import admit
 from mmrange.sim_drivers._virtual_clock import VirtualClock
@@ -229,7 +229,7 @@ class Station:
             except InputError:  # a refusal has moved nothing
                 self._trusted = trusted if jog else None
                 raise
-            send_all(listener, take_slack_findings(guard))
+            send_all(listener, take_backlash_findings(guard))
         # Hands are in the range while an antenna is aligned, so only the receiver's own moves prolong the trust.
         if jog in ANGLES:
             trusted = _JogGuard(guard, time.monotonic())
