@@ -50,6 +50,11 @@ class Field:
         """Whether both polarisations are measured."""
         return len(self.measured) == 2
 
+    @property
+    def only_component(self) -> str | None:
+        """The name of the one component that each direction holds. None if its power is the whole power."""
+        return self.measured[0] if len(self.measured) == 1 else None
+
     def power(self) -> Real:
         power: Real = np.abs(self.e_theta) ** 2 + np.abs(self.e_phi) ** 2
         return power

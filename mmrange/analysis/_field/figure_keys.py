@@ -9,7 +9,7 @@ from mmrange.data._findings import SIMULATED, Finding, among, labelled
 
 EFFICIENCY = ("total_efficiency", "radiation_efficiency")
 AXIS_GAIN = ("realized_gain_dbi", "gain_dbi", "gain_low_dbi", "gain_high_dbi")
-PEAK_LEVEL = ("peak_db", "peak_realized_gain_dbi", "peak_gain_dbi")
+PEAK_LEVEL = ("peak_db", "peak_realized_gain_dbi", "peak_gain_*dbi")
 GAIN = (*AXIS_GAIN, *PEAK_LEVEL, *EFFICIENCY, "axis_db", "level_offset_db")
 """All that an error of the absolute level moves."""
 DIRECTIVITY = ("directivity_dbi", *EFFICIENCY)
@@ -21,10 +21,12 @@ BEAM = (
     "width_10db_*",
     "side_lobe_*",
     "asymmetry_*",
+    "null_*",
 )
 PATTERN = (*PEAK_LEVEL, *DIRECTIVITY, *BEAM)
 """All that needs the pattern's level in every direction."""
-POLARIZATION = ("axial_ratio_db", "tilt_deg", "rhcp_to_lhcp_db", "xpd_db", "beam_xpd_db")
+POLARIZATION = ("*axial_ratio_db", "*tilt_deg", "*rhcp_to_lhcp_db", "*xpd_db")
+"""On the axis, at the peak and within the beam."""
 PHASE_CENTER = ("x_m", "y_m", "z_m", "z_phi*_m", "lateral_phi*_m")
 DELAY = ("group_delay_s", "axis_delay_s", "ungated_delay_s", "shift_m", "width_6db_m", "width_20db_m")
 """The group delay, and what it does to a radar's pulse."""
@@ -63,7 +65,14 @@ def passed_on(findings: Iterable[Finding], label: str, keys: Iterable[str]) -> l
 
 # A corrected pattern is a measurement, so its findings pass on to the analyses that follow, and name their keys.
 
-LOW_LEVELS = ("side_lobe_*", "edge_level_db", "*xpd_db", "axial_ratio_db", "rhcp_to_lhcp_db")
+LOW_LEVELS = (
+    "side_lobe_*",
+    "null_depth_db",
+    "edge_level_db",
+    "*xpd_db",
+    "*axial_ratio_db",
+    "*rhcp_to_lhcp_db",
+)
 """What rests on levels far below the peak, which strays and noise reach first."""
 
 BEAM_SHAPE = ("hpbw_*", "width_10db_*", "asymmetry_*", "directivity_dbi")
