@@ -99,6 +99,7 @@ class RegionKeys(TypedDict):
 class AntennaKeys(TypedDict, total=False):
     name: str
     notes: str
+    radius: Quantity | None
     simulate_as: Specimen | None
 
 
@@ -183,7 +184,8 @@ class Scan:
         For a quiet-zone scan.
     repeats : int, default 1
     antenna : dict, optional
-        Its `name` and `notes`, and `simulate_as`, which a simulated range mounts for it.
+        Its `name` and `notes`; the `radius` of a sphere about the origin that holds all that radiates; and
+        `simulate_as`, which a simulated range mounts for it.
     bias : dict, optional
         The voltage of each supply, by its name in the range file.
     version : 1, optional

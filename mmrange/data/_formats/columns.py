@@ -26,6 +26,7 @@ _Index = NDArray[np.intp]
 _TEXT = ("polarization", "quantity", "s11_plane")
 _ATTRIBUTES = (
     "radius_m",
+    "antenna_radius_m",
     "simulated",
     "mirror_symmetric",
     "s21_calibrated",

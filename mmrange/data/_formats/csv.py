@@ -20,7 +20,15 @@ from mmrange.data._formats.table_rows import first_data_line
 from mmrange.data._history import is_simulated
 from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase
 
-_ATTRIBUTES = ("quantity", "radius_m", "mirror_symmetric", *COMPACT_RANGE, "steering_removed", *MARKS)
+_ATTRIBUTES = (
+    "quantity",
+    "radius_m",
+    "antenna_radius_m",
+    "mirror_symmetric",
+    *COMPACT_RANGE,
+    "steering_removed",
+    *MARKS,
+)
 
 
 def _cell(value: object) -> object:

@@ -22,6 +22,7 @@ _COORDINATES = {
     "z_m": "z",
     "feed_m": "feed",
     "radius_m": "radius",
+    "antenna_radius_m": "antennaradius",
     "time_s": "time",
     "polarization": "polari[sz]ation|pol",
 }

@@ -76,7 +76,7 @@ def dropped_extras(measurement: xr.Dataset) -> list[Finding]:
 
 def _check_numeric_attributes(attrs: dict[Any, Any], path: Path) -> None:
     """Refuse those that are no numbers, and make each switch 0 or 1."""
-    for name in ("mmrange_format", "radius_m"):
+    for name in ("mmrange_format", "radius_m", "antenna_radius_m"):
         if name in attrs and not (
             isinstance(attrs[name], int | float | np.number) and 0 < attrs[name] < np.inf
         ):
@@ -88,10 +88,9 @@ def _check_numeric_attributes(attrs: dict[Any, Any], path: Path) -> None:
             raise InputError(f"{path}: the attribute `{name}` must be the number 0 or 1", remedy="correct it")
         if name in attrs:
             attrs[name] = int(str(attrs[name]) in ("1", "1.0", "True"))
-    if attrs.get("radius_m", 0) > 100:
-        raise InputError(
-            f"{path}: the attribute `radius_m` is {attrs['radius_m']:g}", remedy="give it in metres"
-        )
+    for name in ("radius_m", "antenna_radius_m"):
+        if attrs.get(name, 0) > 100:
+            raise InputError(f"{path}: the attribute `{name}` is {attrs[name]:g}", remedy="give it in metres")
     if attrs.get("mmrange_format", 1) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a newer mmrange", remedy="upgrade mmrange")
 

@@ -181,6 +181,8 @@ def _attributes(info: dict[str, Any]) -> dict[str, Any]:
         "analyzer_json": state.model_dump_json(),
     }
     attrs |= {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
+    if radius_m := info["scan"]["antenna"].get("radius"):
+        attrs["antenna_radius_m"] = radius_m
     if "feed" in info:
         attrs["feed"] = info["feed"]
     return attrs

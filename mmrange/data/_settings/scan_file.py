@@ -187,6 +187,8 @@ class Offsets(Settings):
 class Antenna(Settings):
     name: str = ""
     notes: str = ""
+    radius: Annotated[Length, Field(gt=0, le=1)] | None = None
+    """Of a sphere about the origin that holds everything that radiates."""
     simulate_as: Specimen | None = None
 
 
