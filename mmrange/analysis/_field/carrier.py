@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmrange.analysis._field.field import Field, unit_vectors
+from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.phase_fit import Sphere
 from mmrange.analysis._result import Complex, Real
 
@@ -15,7 +15,8 @@ class Carrier:
     """exp(j r̂·kd) at each frequency, with d = 0 unless another d leaves the field much smoother."""
 
     def __init__(self, field: Field) -> None:
-        self._kd = np.zeros((3, field.e_theta.shape[1]))
+        self.kd = np.zeros((3, field.e_theta.shape[1]))
+        """Over (xyz, frequency)."""
         self.undersampled = False
         """Even without the carrier, the field changes too much between neighbours to be interpolated."""
         if not field.has_phase:
@@ -30,16 +31,17 @@ class Carrier:
             power = np.vdot(one, one).real + np.vdot(two, two).real
             return float(1 - 2 * np.vdot(one, two).real / power) if power > 0 else 0.0
 
-        for i in range(self._kd.shape[1]):
+        for i in range(self.kd.shape[1]):
             remaining = roughness(whole[..., i])
             if remaining > _SMOOTH:
                 kd = np.nan_to_num(sphere.fit(leading[:, i], 1.0).center_m)
                 without_carrier = roughness(whole[..., i] * np.exp(-1j * sphere.rays @ kd)[:, None])
                 if without_carrier < remaining / 2:
-                    self._kd[:, i] = kd
+                    self.kd[:, i] = kd
                     remaining = without_carrier
             self.undersampled |= remaining > _TOO_ROUGH
 
-    def at(self, theta_deg: Real, phi_deg: Real, components: int) -> Complex:
-        """The carrier in these directions, over (direction, component and frequency)."""
-        return np.tile(np.exp(1j * unit_vectors(theta_deg, phi_deg)[0] @ self._kd), components)
+    def at(self, rays: Real) -> Complex:
+        """The carrier in these directions, over (direction, frequency)."""
+        carrier: Complex = np.exp(1j * rays @ self.kd)
+        return carrier

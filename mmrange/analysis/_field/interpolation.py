@@ -1,6 +1,7 @@
 """A field in any direction that its samples cover. Nothing is ever extrapolated."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,67 +12,84 @@ from mmrange.analysis._field.carrier import Carrier
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.mesh import Mesh
+from mmrange.analysis._field.stencils import SAME_DEG, RingStencils, Terms
 from mmrange.analysis._result import Complex, Index, Mask, Real
 
-_SAME_DEG = 3e-4
-_WIDEST_PHI_DEG = 30.0  # between cuts that are farther apart, nothing is known
-_Stencil = tuple[Index, Real, Mask]
+_USUAL_POINTS = 6
+_DIRECTIONS_AT_ONCE = 20_000  # which bounds the memory of their terms
 
 
 def layout_of(field: Field) -> Grid | Mesh | None:
     """The grid or mesh of a field's samples. None if they span no area and lie on no ring."""
-    if not field.scattered and Grid.fits(field.theta_deg, field.phi_deg):
-        return Grid(field.theta_deg, field.phi_deg)
+    return Grid(field.theta_deg, field.phi_deg) if _lies_on_rings(field) else _mesh_of(field)
+
+
+def _lies_on_rings(field: Field) -> bool:
+    return not field.scattered and Grid.fits(field.theta_deg, field.phi_deg)
+
+
+def _mesh_of(field: Field) -> Mesh | None:
     with contextlib.suppress(ValueError):
         return Mesh(unit_vectors(field.theta_deg, field.phi_deg)[0])
     return None
 
 
-def _stencil(nodes: Real, joined: Mask, at: Real, count: int, *, closed: bool) -> _Stencil:
-    """Lagrange's weights for `count` nodes around each of `at`, and where those nodes are all joined."""
-    size = nodes.size
-    if closed:
-        at = np.where(at < nodes[0] - _SAME_DEG, at + 360, at)
-        nodes = np.concatenate([nodes - 360, nodes, nodes + 360, nodes + 720])
-        joined = np.tile(joined, 4)
-    below = np.searchsorted(nodes, at + _SAME_DEG, "right") - 1
-    exact = np.abs(nodes[below] - at) <= _SAME_DEG
-    start = np.clip(below - (count // 2 - 1), 0, max(nodes.size - count, 0))
-    index = np.minimum(start[:, None] + np.arange(count), nodes.size - 1)
-    valid = (below >= 0) & (at <= nodes[-1]) & joined[index[:, :-1]].all(axis=1) & (size >= count)
-    x = nodes[index]
-    weights = np.ones(index.shape)
-    for i in range(count):
-        for j in set(range(count)) - {i}:
-            weights[:, i] *= (at - x[:, j]) / np.where(valid, x[:, i] - x[:, j], 1.0)
-    weights[exact] = index[exact] == below[exact, None]
-    weights[exact] /= weights[exact].sum(axis=1, keepdims=True)  # a short axis repeats its last node
-    return index % size, weights, valid | exact
+def angles_of(rays: Real) -> tuple[Real, Real]:
+    """θ and φ of the directions along the last axis."""
+    x, y, z = np.moveaxis(rays, -1, 0)
+    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
+
+
+def smooth_components(field: Field) -> Complex:
+    """What is interpolated, over (sample, component, frequency).
+
+    For a vector field these are its Cartesian components, which are smooth across the poles.
+    """
+    if field.is_vector and field.has_phase:
+        return field.vectors()
+    return np.stack([field.e_theta, field.e_phi], axis=1)
+
+
+def with_components(field: Field, components: Complex) -> Field:
+    """The inverse of `smooth_components`."""
+    if field.is_vector and field.has_phase:
+        return field.with_vectors(components)
+    values = components if field.has_phase else np.abs(components) + 0j
+    return replace(field, e_theta=values[:, 0], e_phi=values[:, 1])
+
+
+def _product(matrix: sparse.csr_array, values: Complex) -> Complex:
+    """A real matrix times complex columns, at the cost of real ones."""
+    product: Complex = (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
+    return product
 
 
 class Surface:
-    """A field that can be read between its samples.
-
-    A vector field is interpolated in its Cartesian components, which are smooth across the poles.
-    """
+    """A field that can be read between its samples."""
 
     def __init__(self, field: Field) -> None:
-        from scipy.spatial import KDTree
-
         self.field = field
-        # One polarisation alone depends on φ even at a pole, so there only its own samples count.
-        self._ringed = len(field.measured) == 1
-        self._inner = field.take(field.theta_deg % 180 != 0) if self._ringed else field
-        self._layout = layout_of(self._inner) if self._inner.theta_deg.size else None
-        self._tree = KDTree(self._keys(field.theta_deg, field.phi_deg))
+        # One polarisation alone depends on φ even at a pole, and changes its sign across it.
+        self._ringed = field.only_component is not None
+        self._inner = field.theta_deg % 180 != 0 if self._ringed else np.ones(field.theta_deg.size, bool)
+        self.rays = unit_vectors(field.theta_deg, field.phi_deg)[0]
+        self._layout: RingStencils | Mesh | None = None
+        if _lies_on_rings(field):
+            self._layout = RingStencils(field.theta_deg, field.phi_deg, poles_alike=not self._ringed)
+        elif self._inner.any():
+            self._layout = _mesh_of(field.take(self._inner))
 
     @cached_property
-    def _carrier(self) -> Carrier:
-        return Carrier(self._inner)
+    def carrier(self) -> Carrier:
+        return Carrier(self.field.take(self._inner))
 
     @property
     def undersampled(self) -> bool:
-        return self._carrier.undersampled
+        return self.carrier.undersampled
+
+    @property
+    def on_rings(self) -> bool:
+        return isinstance(self._layout, RingStencils)
 
     @property
     def spacing_deg(self) -> float:
@@ -80,22 +98,72 @@ class Surface:
         steps = np.diff(np.unique(self.field.theta_deg))
         return float(np.median(steps)) if steps.size else 1.0
 
-    def at(self, theta_deg: Real, phi_deg: Real) -> tuple[Field, Mask, Mask]:
-        """The field, zero where it is not covered; which directions are covered; and which are samples."""
-        distance, nearest = self._tree.query(
-            self._keys(theta_deg, phi_deg), distance_upper_bound=np.radians(_SAME_DEG)
+    @cached_property
+    def beside(self) -> Index:
+        """Each sample's neighbours on its meridian and its ring, as `RingStencils.neighbours`. A mesh has none."""
+        if isinstance(self._layout, RingStencils):
+            return self._layout.neighbours()
+        return np.full((2, 2, len(self.rays)), -1)
+
+    @cached_property
+    def pairs(self) -> Index:
+        """All pairs of neighbouring samples, the diagonal ones too, over (pair, 2)."""
+        if isinstance(self._layout, Mesh):
+            pairs: Index = np.flatnonzero(self._inner)[self._layout.sides]
+            return pairs
+        (inward, outward), (behind, ahead) = self.beside
+        diagonals = [np.where(outward < 0, -1, along[outward]) for along in (behind, ahead)]
+        others = np.concatenate([inward, outward, ahead, *diagonals])
+        own = np.arange(others.size) % len(self.rays)
+        first, second = np.minimum(own, others), np.maximum(own, others)
+        codes = np.unique((first * len(self.rays) + second)[(first >= 0) & (first != second)])
+        return np.column_stack(np.divmod(codes, len(self.rays)))
+
+    @property
+    def spans_area(self) -> bool:
+        """Whether anything is known between the cuts."""
+        off_pole = self.field.theta_deg % 180 != 0
+        return isinstance(self._layout, Mesh) or bool((self.beside[1][:, off_pole] >= 0).any())
+
+    @cached_property
+    def edge(self) -> Mask:
+        """The samples that border on unmeasured directions. On cuts, those are their ends."""
+        edge = np.zeros(len(self.rays), bool)
+        if isinstance(self._layout, Mesh):
+            edge[self._inner] = self._layout.edge()
+            return edge
+        open_axes = (self.beside < 0).any(axis=1)
+        off_pole = self.field.theta_deg % 180 != 0
+        edge = np.where(off_pole, open_axes[0] | (open_axes[1] & self.spans_area), False)
+        # A pole is an edge where a cut begins on it.
+        return edge | (~off_pole & ((self.beside[0] < 0).sum(axis=0) == 1))
+
+    def covers(self, theta_deg: Real, phi_deg: Real) -> Mask:
+        if isinstance(self._layout, Mesh):
+            return self._layout.covers(unit_vectors(theta_deg, phi_deg)[0])
+        return self._layout.covers(theta_deg, phi_deg) if self._layout else np.zeros(theta_deg.size, bool)
+
+    def at(self, theta_deg: Real, phi_deg: Real, points: int = _USUAL_POINTS) -> tuple[Field, Mask, Mask]:
+        """The field, zero where it is not covered; which directions are covered; and which are samples.
+
+        On rings it is a polynomial through 2, 4, 6 or 8 `points` along each axis, and on a mesh a cubic.
+        """
+        from scipy.spatial import KDTree
+
+        distance, nearest = KDTree(self._keys(self.field.theta_deg, self.field.phi_deg)).query(
+            self._keys(theta_deg, phi_deg), distance_upper_bound=np.radians(SAME_DEG)
         )
         exact = np.isfinite(distance)
-        stored = self._smooth(self.field)
-        values = np.zeros((theta_deg.size, stored.shape[1]), complex)
+        stored = smooth_components(self.field)
+        values = np.zeros((theta_deg.size, *stored.shape[1:]), complex)
         values[exact] = stored[np.asarray(nearest)[exact]]
         covered = exact.copy()
         between = ~exact
         if between.any() and self._layout:
-            inner = self._smooth(self._inner) if self._ringed else stored
-            values[between], covered[between] = self._interpolated(
-                self._layout, inner, theta_deg[between], phi_deg[between]
-            )
+            slow = stored / self.carrier.at(self.rays)[:, None]
+            angles = theta_deg[between], phi_deg[between] % 360
+            values[between], covered[between] = self.interpolate(slow, *angles, points)
+            values[between] *= self.carrier.at(unit_vectors(*angles)[0])[:, None]
         result = replace(
             self.field,
             theta_deg=theta_deg,
@@ -103,65 +171,75 @@ class Surface:
             hook_deg=np.zeros(theta_deg.size),
             az_el_deg=np.zeros((theta_deg.size, 0)),
         )
-        if self.field.is_vector and self.field.has_phase:
-            return result.with_vectors(values.reshape(theta_deg.size, 3, -1)), covered, exact
-        e_theta, e_phi = np.split(values if self.field.has_phase else np.abs(values) + 0j, 2, axis=1)
-        return replace(result, e_theta=e_theta, e_phi=e_phi), covered, exact
+        return with_components(result, values), covered, exact
 
-    def _interpolated(
-        self, layout: Grid | Mesh, samples: Complex, theta_deg: Real, phi_deg: Real
+    def interpolate(
+        self, samples: Complex, theta_deg: Real, phi_deg: Real, points: int, *, is_power: bool = False
     ) -> tuple[Complex, Mask]:
-        """The values between the layout's samples, zero where it does not cover them; and where it does."""
-        components = samples.shape[1] // self.field.e_theta.shape[1]
-        samples = samples / self._carrier.at(self._inner.theta_deg, self._inner.phi_deg, components)
-        if isinstance(layout, Mesh):
-            values, covered = layout.interpolate(samples, unit_vectors(theta_deg, phi_deg)[0])
-        else:
-            matrix, covered = self._weights(layout, theta_deg, phi_deg)
-            values = np.asarray(matrix @ samples)
-        values = values * self._carrier.at(theta_deg, phi_deg, components)
+        """Any values over (sample, ...) in these directions, zero where they are not covered; and where they are."""
+        flat = samples.reshape(1, len(samples), -1)
+        layers = np.zeros(theta_deg.size, np.intp)
+        values, covered = self.interpolate_layers(flat, layers, theta_deg, phi_deg, points, is_power=is_power)
+        return values.reshape(theta_deg.size, *samples.shape[1:]), covered
+
+    def interpolate_layers(
+        self,
+        samples: Complex,
+        layer: Index,
+        theta_deg: Real,
+        phi_deg: Real,
+        points: int,
+        *,
+        is_power: bool = False,
+    ) -> tuple[Complex, Mask]:
+        """As `interpolate`, for values over (layer, sample, component). Each direction is read in its own `layer`."""
+        values = np.zeros((theta_deg.size, samples.shape[2]), complex)
+        covered = np.zeros(theta_deg.size, bool)
+        if isinstance(self._layout, Mesh):
+            rays = unit_vectors(theta_deg, phi_deg)[0]
+            for number in np.unique(layer):
+                own = layer == number
+                values[own], covered[own] = self._layout.interpolate(samples[number, self._inner], rays[own])
+        elif self._layout:
+            stacked = samples.reshape(-1, samples.shape[2])
+            for start in range(0, theta_deg.size, _DIRECTIONS_AT_ONCE):
+                part = slice(start, start + _DIRECTIONS_AT_ONCE)
+                terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
+                terms = terms._replace(
+                    samples=terms.samples + len(self.rays) * layer[part][terms.covered, None]
+                )
+                values[part] = _product(self._matrix(terms, len(stacked), is_power), stacked)
+                covered[part] = terms.covered
         return np.where(covered[:, None], values, 0), covered
 
-    def _smooth(self, field: Field) -> Complex:
-        """The components that are interpolated, over (sample, component and frequency)."""
-        if field.is_vector and field.has_phase:
-            return field.vectors().reshape(field.theta_deg.size, -1)
-        return np.hstack([field.e_theta, field.e_phi])
+    def weighted_sum(self, rays: Real, weights: Real, points: int) -> Callable[[Complex], Complex]:
+        """The linear map from values over (sample, column) to Σ weights × their values at `rays`.
+
+        `rays` is over (term, result, xyz), and `weights` over (term, result).
+        """
+        term, result = np.nonzero(weights)
+        summing = sparse.csr_array(
+            (weights[term, result], (result, np.arange(term.size))), shape=(weights.shape[1], term.size)
+        )
+        theta_deg, phi_deg = angles_of(rays[term, result])
+        if not isinstance(self._layout, RingStencils):
+            return lambda values: _product(summing, self.interpolate(values, theta_deg, phi_deg, points)[0])
+        matrix = sparse.csr_array((weights.shape[1], len(self.rays)))
+        for start in range(0, term.size, _DIRECTIONS_AT_ONCE):
+            part = slice(start, start + _DIRECTIONS_AT_ONCE)
+            terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
+            matrix += summing[:, part] @ self._matrix(terms, len(self.rays), is_power=False)
+        return lambda values: _product(matrix, values)
+
+    def _matrix(self, terms: Terms, columns: int, is_power: bool) -> sparse.csr_array:
+        weights = terms.weights
+        if self._ringed and self.field.has_phase and not is_power:
+            weights = np.where(terms.mirrored, -weights, weights)
+        row_ends = np.cumsum(terms.covered) * weights.shape[1]
+        rows = weights.ravel(), terms.samples.ravel(), np.append(0, row_ends)
+        return sparse.csr_array(rows, shape=(terms.covered.size, columns))
 
     def _keys(self, theta_deg: Real, phi_deg: Real) -> Real:
         """Coordinates that are equal for the same direction, and at a pole for the same φ if that matters."""
         rays, _, phi_hat = unit_vectors(theta_deg, phi_deg)
         return np.hstack([rays, phi_hat]) if self._ringed else rays
-
-    @staticmethod
-    def _weights(grid: Grid, theta_deg: Real, phi_deg: Real) -> tuple[sparse.csr_array, Mask]:
-        """The matrix from samples to directions, and which of them it covers.
-
-        It is cubic in θ and φ where four by four cells are known, and otherwise linear.
-        """
-        phi_deg = np.where(theta_deg % 180 == 0, grid.phi_deg[0], phi_deg)
-        near = grid.phi_joined & (grid.phi_gaps_deg <= _WIDEST_PHI_DEG)
-        all_rings = np.ones(grid.shape[0], bool)
-        done = np.zeros(theta_deg.size, bool)
-        terms = []
-        for count in (4, 2):
-            rows, in_theta, valid = _stencil(grid.theta_deg, all_rings, theta_deg, count, closed=False)
-            columns, in_phi, valid_phi = _stencil(grid.phi_deg, near, phi_deg, count, closed=True)
-            cells = rows[:, :, None], columns[:, None, :]
-            weights = in_theta[:, :, None] * in_phi[:, None, :]
-            used = weights != 0
-            bridged = (
-                grid.theta_joined[cells][:, :-1]
-                | ~(used[:, :-1] & used[:, 1:])
-                | (rows[:, :-1] == rows[:, 1:])[:, :, None]
-            )
-            all_known = (grid.known[cells] | ~used).all(axis=(1, 2))
-            valid &= valid_phi & all_known & bridged.all(axis=(1, 2)) & ~done
-            target, i, j = np.nonzero(used & valid[:, None, None])
-            terms.append(
-                (weights[target, i, j], target, rows[target, i] * grid.shape[1] + columns[target, j])
-            )
-            done |= valid
-        data, target, cell = (np.concatenate(part) for part in zip(*terms, strict=True))
-        matrix = sparse.csr_array((data, (target, cell)), shape=(theta_deg.size, grid.known.size))
-        return sparse.csr_array(matrix @ grid.fill), done

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmrange.analysis._result import Complex, Mask, Real
+from mmrange.analysis._result import Complex, Index, Mask, Real
 
 _LONGEST = 5.0  # times the usual side; a longer triangle spans unmeasured directions
 
@@ -31,6 +31,9 @@ class Mesh:
         if not (areas > 0.02 * longest**2)[self._kept].mean() > 0.5:  # the slivers along one curved cut
             raise ValueError
         corners = self._plane.simplices[self._kept]
+        ends = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2))
+        self.sides: Index = np.unique(ends, axis=0)
+        """The pairs of samples that a triangle's side joins."""
         self.spacing_deg = float(np.degrees(np.median(np.median(sides, axis=0))))
         self._solid_angles: Real = np.bincount(
             corners.ravel(), np.repeat(areas[self._kept] / 3, 3), len(rays)
@@ -53,15 +56,18 @@ class Mesh:
     def edge(self) -> Mask:
         return self._edge
 
+    def covers(self, rays: Real) -> Mask:
+        covered: Mask = np.append(self._kept, False)[self._plane.find_simplex(self._projected(rays))]
+        return covered
+
     def interpolate(self, values: Complex, rays: Real) -> tuple[Complex, Mask]:
         """The values at `rays` by cubic interpolation, and which of them the mesh covers."""
         from scipy.interpolate import CloughTocher2DInterpolator
 
         places = self._projected(rays)
-        covered = np.append(self._kept, False)[self._plane.find_simplex(places)]
         scale = max(float(np.abs(values).max()), 1e-300)  # its tolerance is absolute
         result: Complex = CloughTocher2DInterpolator(self._plane, values / scale)(places) * scale
-        return result, covered & np.isfinite(result).all(axis=1)
+        return result, self.covers(rays) & np.isfinite(result).all(axis=1)
 
     def _projected(self, rays: Real) -> Real:
         across = rays @ self._across.T
