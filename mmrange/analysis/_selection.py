@@ -40,7 +40,8 @@ def cut(measurement: xr.Dataset, phi_deg: Number, *, correct: Correction | None 
     xarray.Dataset
         Over `theta_deg` and `frequency_hz`: `level_db`, the total power; and with both polarisations and phase,
         `co_db` and `cross_db`. Over `polarization` too, if the measurement names it: the complex `s21`, `s21_db`
-        and `s21_deg`. These are Eθ and Eφ in this plane, so their phase does not jump at the axis.
+        and `s21_deg`. These are Eθ and Eφ in this plane, so their phase does not jump at the axis. In a co-polar
+        cut, the polarisation that was not measured is NaN.
 
     Raises
     ------
@@ -126,7 +127,7 @@ def _sample_at(field: Field, theta_deg: float, phi_deg: float, source: str) -> i
     candidates = [on_ring & (field.phi_deg == phi)]
     if theta[0] % 180 == 0:
         candidates.append(on_ring & (field.phi_deg == wrap_phi(phi + 180)))
-        if field.is_vector:  # so that any sample at a pole holds the whole field there
+        if field.is_vector or field.co_polar_deg is not None:  # so that any sample at a pole serves
             candidates.append(on_ring)
     for matching in candidates:
         if matching.any():
@@ -158,6 +159,7 @@ def _selection(
             heading = f"{kind}-polar {label}, {COMPONENT_NAMES[name]}"
             variables[f"{kind}_db"] = xr.Variable(_DIMS, level_db, {"long_name": heading, "units": unit})
 
+    field = field.with_polarizations()
     if field.measured:
         in_plane = _in_plane(field, theta_deg, phi_deg)
         s21 = xr.Variable(("polarization", *_DIMS), np.stack([in_plane[name] for name in field.measured]))
@@ -188,10 +190,11 @@ def _in_plane(field: Field, theta_deg: Real, phi_deg: float) -> dict[str, Comple
     # Rounding makes 0 and ±1 exact, so that a measured value comes back as it was.
     cos = np.round((own_theta_hat * theta_hat).sum(axis=1, keepdims=True), 10)
     sin = np.round((own_phi_hat * theta_hat).sum(axis=1, keepdims=True), 10)
-    components = {
-        "theta": cos * field.e_theta + sin * field.e_phi,
-        "phi": cos * field.e_phi - sin * field.e_theta,
-    }
+    lacks_theta, lacks_phi = (lacking[:, None] for lacking in field.unmeasured())
+    components = {}
+    for name, of_theta, of_phi in (("theta", cos, sin), ("phi", -sin, cos)):
+        unmeasured = (lacks_theta & (of_theta != 0)) | (lacks_phi & (of_phi != 0))
+        components[name] = np.where(unmeasured, np.nan, of_theta * field.e_theta + of_phi * field.e_phi)
     if field.has_phase:
         return components
     # Magnitudes can be swapped, but not mixed.

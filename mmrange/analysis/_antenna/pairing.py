@@ -50,6 +50,9 @@ class Pair:
         if use_phase and not self.has_phase:
             message = "One of the two has no phase, so only levels are compared."
             self.findings.append(note("no-phase", message, figure_keys.DIFFERENCE))
+        self._cuts_deg = None if turns else (b if a.is_vector else a).co_polar_deg
+        """The angle of the component that co-polar cuts hold, which is then taken from the other too."""
+        a, b = a.as_scalar(), b.as_scalar()
         single = {field.measured for field in (a, b) if len(field.measured) == 1}
         if single and (len(single) > 1 or turns or not (a.measured and b.measured)):
             raise InputError(
@@ -71,7 +74,7 @@ class Pair:
             self.findings.append(note("unrotated-figures", message, ["b_peak_*_deg", "b_hpbw_*"]))
         self.spacing_deg = min(surface.spacing_deg for surface in self._surfaces)
         self._co: str | None = None
-        if self.has_phase and a.is_vector != b.is_vector and not self._only:
+        if self.has_phase and a.is_vector != b.is_vector and not self._only and self._cuts_deg is None:
             vector = a if a.is_vector else self._b_at(*self._own_directions(1))[0]
             self._co = vector.co_and_cross()[0]
             message = f"One of the two names no polarisation, and is compared with the other's {self._co} component."
@@ -105,7 +108,9 @@ class Pair:
         if self._only:
             parts = [field.component(self._only)]
         elif self._co and field.is_vector:
-            parts = [field.component(self._co)]
+            parts = [field.projected(self._co)]
+        elif self._cuts_deg is not None and field.is_vector and self.has_phase:
+            parts = [field.linear(self._cuts_deg)]
         else:
             parts = [field.e_theta, field.e_phi] if field.is_vector else [field.e_theta]
         values = np.stack(parts, axis=1)

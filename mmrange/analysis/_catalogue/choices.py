@@ -11,6 +11,7 @@ COMPONENT_NAMES = {
     "lhcp": "LHCP",
     "theta": "θ",
     "phi": "φ",
+    "co-polar": "co-polar",
 }
 
 Term = Literal["reference", "noise", "drift", "repeatability", "mismatch", "strays", "alignment", "distance"]

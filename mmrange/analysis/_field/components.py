@@ -4,6 +4,7 @@ import numpy as np
 
 from mmrange.analysis._catalogue.choices import COMPONENTS
 from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field.co_polar import CO_POLAR
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._result import Complex
 from mmrange.data._errors import InputError
@@ -25,6 +26,8 @@ def chosen_component(
     field: Field, name: str | None, source: str, findings: list[Finding], *, cartesian: bool = False
 ) -> tuple[str, Complex]:
     """The name and the values of a component, by default the strongest. It adds to `findings`."""
+    if field.co_polar_deg is not None:
+        return _co_polar(field, name, source)
     if name is not None:
         require_component(name, "component")
     if not field.measured:
@@ -33,7 +36,12 @@ def chosen_component(
         return "as stored", field.e_theta
     strongest = field.co_and_cross()[0]
     name = name or strongest
-    values = field.component(name, cartesian=cartesian)
+    if name != strongest and np.isnan(field.component(name)).any():
+        raise InputError(
+            f"{source} holds only the co-polar field in some directions, and so no {name} component there",
+            remedy=f"choose {option('component', strongest)}",
+        )
+    values = field.projected(name, cartesian=cartesian)
     share = (np.abs(values) ** 2).sum() / max(field.power().sum(), 1e-300)
     if share < 1e-20:
         raise InputError(
@@ -52,3 +60,14 @@ def chosen_component(
             )
             findings.append(note("one-polarization", message, _FROM_PHASE))
     return name, values
+
+
+def _co_polar(field: Field, name: str | None, source: str) -> tuple[str, Complex]:
+    """The one component of co-polar cuts. It has no other name if the antenna is slanted."""
+    own = {0.0: "x", 90.0: "y"}.get(field.co_polar_deg or 0.0, CO_POLAR)
+    if name not in (None, own, CO_POLAR):
+        raise InputError(
+            f"{source} holds only the co-polar field, and so no {name} component",
+            remedy=f"leave out {option('component')}",
+        )
+    return own, field.leading()

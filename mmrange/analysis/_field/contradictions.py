@@ -1,79 +1,170 @@
 """Signs that a measurement contradicts itself, or physics."""
 
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field import figure_keys
-from mmrange.analysis._result import Mask, Real, decibels
+from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, decibels, where
 from mmrange.data._findings import Finding, warning
 from mmrange.data._measurement import has_phase
 from mmrange.data._units import SPEED_OF_LIGHT
 
-_LIMIT_DB = -28.0
+_TOLERANCE = tolerances.LEVEL_DB / DB_PER_NEPER  # as a share of the peak's amplitude
+_PHASE_STEP_DEG = 5.0
+_LEVELS = (*figure_keys.PATTERN, *figure_keys.DIFFERENCE)
+_SETTINGS = ("theta_deg", "phi_deg", "polarization", "hook_deg", "repeat", "time_s")
+"""What may differ between repeats without making them different patterns."""
 
 
-def check_consistency(
-    measurement: xr.Dataset, repeat_variance: Real, power: Real, on_axis: Mask
-) -> list[Finding]:
-    """Check that repeats agree, that the power on the axis is one value, and that the delay is positive.
+class Contradictions:
+    """The checks of one measurement, whose strongest direction has the power `peak` at each frequency.
 
-    `power` is (sample, frequency), and `on_axis` marks the samples that each hold the whole field at θ = 0.
+    What the receiver's noise explains is no contradiction, and is left to the check of the noise.
     """
-    peak = np.maximum(power.max(axis=0), 1e-300)
-    return [
-        *_check_repeats(measurement, repeat_variance / peak),
-        *_check_axis(power[on_axis], peak),
-        *_check_delay(measurement),
-    ]
 
+    def __init__(self, measurement: xr.Dataset, peak: Real) -> None:
+        self._measurement = measurement
+        self._peak = np.maximum(peak, 1e-300)
 
-def _check_repeats(measurement: xr.Dataset, variance_against_peak: Real) -> list[Finding]:
-    spread_db = decibels(variance_against_peak).max()
-    if not spread_db > _LIMIT_DB:
-        return []
-    cause = (
-        "look for drift or a lost contact." if "polarization" in measurement else "is `polarization` missing?"
-    )
-    message = (
-        f"Points of one direction differ by an error of {spread_db:.0f} dB against the peak, and are averaged; "
-        f"{cause}"
-    )
-    return [warning("repeats-differ", message)]
+    def of_repeats(self, variance: Real, repeated: Index) -> list[Finding]:
+        """Check that repeats agree. `repeated` gives each point a number, which it shares with its repeats."""
+        differ = self._beyond(variance, _TOLERANCE**2, noises=8)
+        if not differ.any():
+            return []
+        name = self._variable_that_explains(repeated)
+        if "polarization" not in self._measurement:
+            cause = (
+                f"they differ in `{name}`; is `polarization` missing?"
+                if name
+                else "is `polarization` missing?"
+            )
+        elif name:
+            cause = f"they differ in `{name}`, so keep only the points with one value of it."
+        else:
+            cause = "look for drift or a lost contact."
+        message = (
+            f"Points of one direction differ by {self._error(variance, differ)}, and are averaged; {cause}"
+        )
+        return [warning("repeats-differ", message)]
 
+    def of_axis(self, power: Real) -> list[Finding]:
+        """Check that the samples at θ = 0, with the `power` over (sample, frequency), have one level."""
+        if len(power) < 2:
+            return []
+        variance = np.sqrt(power).var(axis=0)
+        # The level swings about its mean as φ turns, and so strays from it by √2 times the rms.
+        varies = self._beyond(variance, _TOLERANCE**2 / 2, noises=1 + 8 / len(power))
+        if not varies.any():
+            return []
+        message = (
+            f"On the axis the power must not depend on φ, but it varies by {self._error(variance, varies)}; look for "
+            "drift, noise, or a change of level between the two polarisations."
+        )
+        return [
+            warning("axis-level-varies", message, (*_LEVELS, *figure_keys.GAIN, *figure_keys.POLARIZATION))
+        ]
 
-def _check_axis(axis_power: Real, peak: Real) -> list[Finding]:
-    if len(axis_power) < 2:
-        return []
-    spread_db = decibels(np.sqrt(axis_power).var(axis=0) / peak).max()
-    if not spread_db > _LIMIT_DB:
-        return []
-    message = (
-        f"On the axis the power must not depend on φ, but it varies by an error of {spread_db:.0f} dB against the "
-        "peak; look for drift, noise, or a change of level between the two polarisations."
-    )
-    return [warning("axis-level-varies", message)]
+    def of_crossing(self, values: Complex) -> list[Finding]:
+        """Check that co-polar cuts, with these `values` at θ = 0, meet there in level and in phase."""
+        if len(values) < 2:
+            return []
+        size = np.abs(values)
+        step = np.ptp(size, axis=0) ** 2
+        findings = []
+        if (differ := self._beyond(step, _TOLERANCE**2, noises=20)).any():
+            message = (
+                f"The cuts cross on the axis, but their levels there differ by {self._error(step, differ)}; look for "
+                "drift, or a change of level between the two polarisations."
+            )
+            findings.append(warning("axis-level-varies", message, (*_LEVELS, *figure_keys.GAIN)))
+        turn = np.abs(np.angle(values * values[0].conj())).max(axis=0)
+        across = (turn * size.min(axis=0)) ** 2
+        if (differ := self._beyond(across, np.radians(_PHASE_STEP_DEG) ** 2, noises=20)).any():
+            message = (
+                f"The cuts cross on the axis, but their phases there differ by up to "
+                f"{np.degrees(turn[differ].max()):.0f}°{self._where(differ)}; look for drift, or a change of phase "
+                "between the two polarisations."
+            )
+            keys = ("x_m", "y_m", "z_m", *figure_keys.DIFFERENCE)
+            findings.append(warning("axis-phase-varies", message, keys))
+        return findings
 
+    def of_overlap(self, power: Real, kept_power: Real) -> list[Finding]:
+        """Check that each sample has the power of the one that is kept for its direction, from another hook offset."""
+        squares = ((np.sqrt(power) - np.sqrt(kept_power)) ** 2).max(axis=0)
+        differ = self._beyond(squares, _TOLERANCE**2, noises=20)
+        if not differ.any():
+            return []
+        message = (
+            f"Where two hook offsets overlap, their levels differ by {self._error(squares, differ)}, so expect a "
+            "step there."
+        )
+        return [warning("overlap-mismatch", message, _LEVELS)]
 
-def _check_delay(measurement: xr.Dataset) -> list[Finding]:
-    delay_s = _delay_s(measurement)
-    if not delay_s < 0:
-        return []
-    message = (
-        f"The delay comes out negative, at {delay_s * 1e9:.2f} ns. Unless a long cable aliases it, the "
-        "converters conjugate the phase, which mirrors the phase centre and swaps the hands; set "
-        "`extender.conjugate_phase`."
-    )
-    keys = (*figure_keys.PHASE_CENTER, *figure_keys.DELAY, *figure_keys.DIFFERENCE, "rhcp_to_lhcp_db")
-    return [warning("negative-delay", message, keys)]
+    def of_delay(self) -> list[Finding]:
+        """Check that the signal arrives after it is sent."""
+        delay_s = _delay_s(self._measurement)
+        if not delay_s < 0:
+            return []
+        message = (
+            f"The delay comes out negative, at {delay_s * 1e9:.2f} ns. Unless a long cable aliases it, the "
+            "converters conjugate the phase, which mirrors the phase centre and swaps the hands; set "
+            "`extender.conjugate_phase`."
+        )
+        keys = (*figure_keys.PHASE_CENTER, *figure_keys.DELAY, *figure_keys.DIFFERENCE, "*rhcp_to_lhcp_db")
+        return [warning("negative-delay", message, keys)]
+
+    @cached_property
+    def _noise_power(self) -> Real | float:
+        noise = noise_rms(self._measurement)
+        return 0.0 if noise is None else noise**2
+
+    def _beyond(self, squares: Real, share: float, noises: float) -> Mask:
+        """The frequencies at which a squared error exceeds a share of the peak, and so many times the noise."""
+        large = squares > share * self._peak
+        return large & (squares > noises * self._noise_power) if large.any() else large
+
+    def _where(self, affected: Mask) -> str:
+        return where(self._measurement["frequency_hz"].values, affected)
+
+    def _error(self, squares: Real, affected: Mask) -> str:
+        worst_db = decibels(squares / self._peak)[affected].max()
+        return f"an error of {worst_db:.0f} dB against the peak{self._where(affected)}"
+
+    def _variable_that_explains(self, repeated: Index) -> str | None:
+        """A variable of the points, like the number of a beam, whose few values each have their own pattern."""
+        size = np.nan_to_num(np.abs(self._measurement["s21"].values)).mean(axis=1)
+
+        def spread(group: Index) -> float:
+            means = np.bincount(group, size) / np.maximum(np.bincount(group), 1)
+            return float(((size - means[group]) ** 2).sum())
+
+        for name, variable in self._measurement.variables.items():
+            if variable.dims != ("point",) or name in _SETTINGS:
+                continue
+            values, which = np.unique(variable.values.astype(str), return_inverse=True)
+            _, within = np.unique(repeated * values.size + which, return_inverse=True)
+            if 2 * values.size <= size.size and spread(within) < spread(repeated) / 10:
+                return str(name)
+        return None
 
 
 def _delay_s(measurement: xr.Dataset) -> float:
-    """The delay at the strongest point. Zero unless the sweep is fine enough to see the path to the receiver."""
+    """The delay at the strongest point.
+
+    It is zero unless the sweep is fine enough to see the path to the receiver, and the trace is more than noise.
+    """
     steps_hz = np.diff(measurement["frequency_hz"].values)
-    s21 = np.nan_to_num(measurement["s21"].values)
     path_s = measurement.attrs.get("radius_m", 0) / SPEED_OF_LIGHT
     if not (path_s and has_phase(measurement) and steps_hz.size > 3 and steps_hz.max() < 0.4 / path_s):
         return 0.0
+    s21 = np.nan_to_num(measurement["s21"].values)
     trace = s21[np.abs(s21).sum(axis=1).argmax()]
-    delay_s = float(-np.angle(np.vdot(trace[:-1], trace[1:])) / (2 * np.pi * steps_hz.mean()))
+    turns = trace[:-1].conj() * trace[1:]
+    if abs(turns.sum()) < np.abs(turns).sum() / 2:
+        return 0.0
+    delay_s = float(-np.angle(turns.sum()) / (2 * np.pi * steps_hz.mean()))
     return delay_s if abs(delay_s) > path_s / 2 else 0.0

@@ -39,9 +39,9 @@ def cut_at(field: Field, phi_deg: float) -> Cut | None:
     pole = field.theta_deg % 180 == 0
     if not ((near | far) & ~pole).any():
         return None
-    # With both polarisations, any sample at a pole holds the whole field there. The plane's own come first.
+    # With both polarisations, or the co-polar one, any sample at a pole serves. The plane's own come first.
     candidates = [(near, 1), (far, -1), (near & pole, -1), (far & pole, 1)]
-    if field.is_vector:
+    if field.is_vector or field.co_polar_deg is not None:
         candidates += [(pole, 1), (pole, -1)]
     samples = np.concatenate([np.flatnonzero(chosen) for chosen, _ in candidates])
     signed = np.concatenate([sign * field.theta_deg[chosen] + 0.0 for chosen, sign in candidates])

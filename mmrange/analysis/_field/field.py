@@ -1,23 +1,29 @@
 """A measurement's points gathered into one field vector for each direction."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.shared import correction_choice
-from mmrange.analysis._field import figure_keys
-from mmrange.analysis._field.contradictions import check_consistency
+from mmrange.analysis._field import co_polar, figure_keys
+from mmrange.analysis._field.contradictions import Contradictions
 from mmrange.analysis._field.shadow import sectors_of, shadowed
-from mmrange.analysis._result import Complex, Index, Mask, Real, decibels
+from mmrange.analysis._result import Complex, Index, Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, has_phase, require, source_of
 from mmrange.data._wording import option
 
 _ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
-_OVERLAP_LIMIT_DB = -30.0
+_BRIGHT_AXIS = 0.1  # of the peak power
+_LEAD = {"x": 1.0, "y": 1.0, "rhcp": 1.1, "lhcp": 1.1, "theta": 1.25, "phi": 1.25}
+"""By how much a component must lead to be the co-polar one.
+
+A hand ties with x and y on a slanted or half-measured linear antenna, and θ or φ on a single cut or a steered beam.
+"""
+_LUDWIG = ("x", "y", "rhcp", "lhcp")
 ORTHOGONAL = {"x": "y", "y": "x", "rhcp": "lhcp", "lhcp": "rhcp", "theta": "phi", "phi": "theta"}
 
 
@@ -28,6 +34,7 @@ class Field:
     θ is from 0 to 180 and φ from 0 to below 360. A pole keeps one sample for each φ.
     `e_theta` and `e_phi` are (sample, frequency), and zero for a polarisation that was not measured.
     If the source names no polarisation, `measured` is empty and the data is in `e_theta`.
+    For co-polar cuts `measured` is ("co-polar",), and `e_theta + e_phi` is the Eθ or the Eφ of each cut.
     """
 
     theta_deg: Real
@@ -44,6 +51,10 @@ class Field:
     """(sample, 2) on an Az/El grid, and otherwise (sample, 0)."""
     repeat_variance: Real
     """At each frequency, the largest variance of magnitude among the repeats of a sample."""
+    co_polar_deg: float | None = None
+    """For co-polar cuts, the Ludwig-3 component that they hold, as its angle from x towards y."""
+    partly_paired: bool = False
+    """Whether some samples of this vector field hold only their co-polar polarisation, and zero for the other."""
 
     @property
     def is_vector(self) -> bool:
@@ -79,7 +90,35 @@ class Field:
             e_theta=e_theta[None],
             e_phi=e_phi[None],
             measured=("theta", "phi"),
+            partly_paired=False,
         )
+
+    def with_polarizations(self) -> Self:
+        """Co-polar cuts as Eθ and Eφ, with a cross-polar field of zero. Any other field stays as it is."""
+        if self.co_polar_deg is None:
+            return self
+        of_theta, of_phi = (weights.round(12) for weights in self._linear_weights(self.co_polar_deg))
+        if not self.has_phase:
+            of_theta, of_phi = np.abs(of_theta), np.abs(of_phi)
+        return replace(
+            self,
+            e_theta=of_theta * self.leading(),
+            e_phi=of_phi * self.leading(),
+            measured=("theta", "phi"),
+            co_polar_deg=None,
+            partly_paired=True,
+        )
+
+    def as_scalar(self) -> Self:
+        """Co-polar cuts as a field that names no polarisation. Any other field stays as it is."""
+        if self.co_polar_deg is None:
+            return self
+        return replace(self, e_theta=self.leading(), e_phi=0 * self.e_phi, measured=(), co_polar_deg=None)
+
+    def unmeasured(self) -> tuple[Mask, Mask]:
+        """Which samples of a vector field lack Eθ, and which lack Eφ."""
+        has_theta, has_phi = (np.asarray(values.any(axis=1)) for values in (self.e_theta, self.e_phi))
+        return self.partly_paired & has_phi & ~has_theta, self.partly_paired & has_theta & ~has_phi
 
     def vectors(self) -> Complex:
         """The Cartesian components, over (sample, xyz, frequency)."""
@@ -109,40 +148,66 @@ class Field:
         return linear[name]
 
     def component(self, name: str, *, cartesian: bool = False) -> Complex:
+        """One component. It is NaN where only the co-polar field is measured, if it rests on the other."""
+        if self.co_polar_deg is not None:
+            if name == co_polar.CO_POLAR:
+                return self.leading()
+            return self.with_polarizations().component(name, cartesian=cartesian)
+        values = self.projected(name, cartesian=cartesian)
+        if not self.partly_paired:
+            return values
+        # A hand takes half of each polarisation, and needs both.
+        most = 0.4 if name in ("rhcp", "lhcp") else 0.6
+        for weights, lacking in zip(self.coefficients(name), self.unmeasured(), strict=True):
+            values[lacking & (np.abs(weights[:, 0]) ** 2 > most)] = np.nan
+        return values
+
+    def projected(self, name: str, *, cartesian: bool = False) -> Complex:
+        """One component, with a polarisation that was not measured counted as zero."""
         of_theta, of_phi = self.coefficients(name, cartesian=cartesian)
         return of_theta * self.e_theta + of_phi * self.e_phi
 
+    def linear(self, angle_deg: float) -> Complex:
+        """The Ludwig-3 component at this angle from x towards y."""
+        of_theta, of_phi = self._linear_weights(angle_deg)
+        return of_theta * self.e_theta + of_phi * self.e_phi
+
+    def _linear_weights(self, angle_deg: float) -> tuple[Real, Real]:
+        turn = np.radians(self.phi_deg - angle_deg)[:, None]
+        return np.cos(turn), -np.sin(turn)
+
     def co_and_cross(self) -> tuple[str, str]:
-        """The component that holds the most power, and the one orthogonal to it."""
-        # A hand needs a clear lead: it ties with x and y on a slanted or half-measured linear antenna.
-        power = {
-            name: float((np.abs(self.component(name)) ** 2).sum()) / (1.1 if name in ("rhcp", "lhcp") else 1)
-            for name in ("x", "y", "rhcp", "lhcp")
-        }
-        co = max(power, key=power.__getitem__)
+        """The component that holds the most power, and the one orthogonal to it.
+
+        That is θ or φ only for an antenna like a monopole or a loop, which must have a null on the axis.
+        """
+        power = self.power().sum(axis=1)
+        bright_axis = power[self.theta_deg == 0].max(initial=0) > _BRIGHT_AXIS * power.max(initial=0)
+        co = self.strongest_of(tuple(_LEAD) if self.is_vector and not bright_axis else _LUDWIG)
         return co, ORTHOGONAL[co]
+
+    def strongest_of(self, names: tuple[str, ...]) -> str:
+        field = self.with_polarizations()
+        return max(names, key=lambda name: float((np.abs(field.projected(name)) ** 2).sum()) / _LEAD[name])
 
     def leading(self) -> Complex:
         """The co-polar component, or the only one."""
-        return self.component(self.co_and_cross()[0]) if self.is_vector else self.e_theta + self.e_phi
+        if self.is_vector:
+            return self.projected(self.co_and_cross()[0])
+        values = self.e_theta + self.e_phi
+        if self.co_polar_deg is not None and self.has_phase:  # Eφ at φ = 90° is -x
+            values *= np.sign(sum(self._linear_weights(self.co_polar_deg)))
+        return values
 
     def without_overlap(self) -> Self:
         """One sample for each direction. Where two hook offsets overlap, the one nearer zero is kept."""
-        if np.ptp(self.hook_deg) == 0:
-            return self
-        ordered = self.take(np.argsort(np.abs(self.hook_deg), kind="stable"))
-        first, group = groups(ordered.theta_deg, ordered.phi_deg)
-        kept = ordered.take(first)
-        power = ordered.power()
-        difference = np.abs(np.sqrt(power) - np.sqrt(power[first][group])) ** 2
-        worst_db = float((decibels(difference.max(axis=0)) - decibels(power.max(axis=0))).max())
-        if worst_db <= _OVERLAP_LIMIT_DB or not power.any():
-            return kept
-        message = (
-            f"Where two hook offsets overlap, their levels differ by an error of {worst_db:.0f} dB against the "
-            "peak, so expect a step there."
-        )
-        return replace(kept, findings=(*self.findings, warning("overlap-mismatch", message)))
+        return self if np.ptp(self.hook_deg) == 0 else self.take(self.kept_samples()[0])
+
+    def kept_samples(self) -> tuple[Index, Index]:
+        """The sample that `without_overlap` keeps of each direction, and the direction of each sample."""
+        order = np.argsort(np.abs(self.hook_deg), kind="stable")
+        first, group = groups(self.theta_deg[order], self.phi_deg[order])
+        return order[first], group[np.argsort(order)]
 
 
 def unit_vectors(theta_deg: Real, phi_deg: Real) -> tuple[Real, Real, Real]:
@@ -179,21 +244,112 @@ def values_or_zeros(measurement: xr.Dataset, name: str) -> Real:
 
 def field_of(measurement: xr.Dataset) -> Field:
     """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow."""
-    field = samples_of(measurement)
-    on_axis = field.is_vector & (field.theta_deg == 0)
-    contradictions = check_consistency(measurement, field.repeat_variance, field.power(), on_axis)
-    field = replace(field, findings=(*field.findings, *contradictions))
+    gathered = _gathered(measurement)
+    field = gathered.paired(judge_levels=True)
+    checks = Contradictions(measurement, field.power().max(axis=0))
+    findings = [*field.findings, *checks.of_repeats(field.repeat_variance, gathered.repeated)]
+    pole = field.take(field.theta_deg == 0)
+    if field.is_vector:
+        findings += checks.of_axis(pole.power())
+    elif field.co_polar_deg is not None:
+        whole = field.without_overlap()
+        quantity = measurement.attrs["quantity"]
+        findings += checks.of_crossing(pole.leading())
+        findings += co_polar.check_cross_polar(whole.theta_deg, whole.phi_deg, whole.power(), quantity)
+    findings += checks.of_delay()
     if measurement.attrs.get("mirror_symmetric") and field.is_vector:
         field = _mirrored(field)
     if sectors := sectors_of(measurement):
         field = field.take(~shadowed(sectors, field.theta_deg, field.phi_deg))
         if not field.power().any():
             raise InputError(f"{source_of(measurement)} has no signal outside the shadow", remedy="narrow it")
-    return field
+    if np.ptp(field.hook_deg):
+        kept, direction = field.kept_samples()
+        power = field.power()
+        findings += checks.of_overlap(power, power[kept[direction]])
+    return replace(field, findings=tuple(findings))
 
 
 def samples_of(measurement: xr.Dataset) -> Field:
-    """Fold signed θ, average repeats, and pair the two polarisations."""
+    """Fold signed θ, average repeats, and pair the two polarisations. The levels do not decide which are kept."""
+    return _gathered(measurement).paired(judge_levels=False)
+
+
+class _Gathered(NamedTuple):
+    """Every direction that has a point, and the polarisations that it has."""
+
+    field: Field
+    has_theta: Mask
+    has_phi: Mask
+    repeated: Index
+    """For each point, a number that it shares with its repeats."""
+    source: str
+
+    @property
+    def lone(self) -> Mask:
+        return self.has_theta != self.has_phi
+
+    @property
+    def receiver_deg(self) -> Real:
+        """For a direction with one polarisation, the Ludwig-3 component that this is, as its angle from x."""
+        return self.field.phi_deg + 90 * self.has_phi
+
+    def paired(self, judge_levels: bool) -> Field:
+        """The directions that have both polarisations, or else the co-polar one."""
+        field, lone = self.field, self.lone
+        if not (field.is_vector and lone.any()):
+            return field
+        if lone.all():
+            return self._co_polar_cuts()
+        # One sample with both polarisations holds all that there is at its pole.
+        poles = field.theta_deg[~lone & (field.theta_deg % 180 == 0)]
+        needed = lone & ~np.isin(field.theta_deg, poles)
+        if not needed.any():
+            return field.take(~lone)
+        if not self._are_co_polar(needed, judge_levels):
+            return _leaving_out(field, lone)
+        findings = (*field.findings, co_polar.partly_co_polar_note(int(needed.sum())))
+        return replace(field, findings=findings, partly_paired=True).take(needed | ~lone)
+
+    def _co_polar_cuts(self) -> Field:
+        angle_deg = co_polar.shared_angle_deg(self.receiver_deg, self.has_phi)
+        if angle_deg is None:
+            raise InputError(
+                f"{self.source} has no direction with both polarisations, and holds no co-polar cuts",
+                remedy="give both the same theta_deg and phi_deg, or measure them in two planes at right angles",
+            )
+        findings = (*self.field.findings, co_polar.co_polar_note())
+        field = replace(self.field, measured=(co_polar.CO_POLAR,), co_polar_deg=angle_deg, findings=findings)
+        return _leaving_out(field, ~co_polar.is_aligned(self.receiver_deg, angle_deg))
+
+    def _are_co_polar(self, samples: Mask, judge_levels: bool) -> bool:
+        """Whether these lone samples hold one component, beside which the paired samples show no other."""
+        paired = self.field.take(~self.lone)
+        angle_deg = self.receiver_deg[samples][0]
+        if co_polar.is_aligned(self.receiver_deg[samples], angle_deg).all():
+            if not judge_levels:
+                return True
+            # Between the principal planes, even a linear antenna has a cross-polar field.
+            principal = co_polar.is_aligned(paired.phi_deg, angle_deg, 90)
+            evidence = paired.take(principal) if principal.any() else paired
+            if co_polar.is_negligible(evidence.linear(angle_deg + 90), evidence.power()):
+                return True
+        co, cross = paired.co_and_cross()
+        held = {"theta": self.has_theta, "phi": self.has_phi}
+        if not (judge_levels and co in held and held[co][samples].all()):
+            return False
+        return co_polar.is_negligible(paired.projected(cross), paired.power())
+
+
+def _leaving_out(field: Field, unpaired: Mask) -> Field:
+    if not unpaired.any():
+        return field
+    message = f"{unpaired.sum()} directions are left out because they lack one of the two polarisations."
+    findings = (*field.findings, warning("unpaired-polarization", message, figure_keys.PATTERN))
+    return replace(field, findings=findings).take(~unpaired)
+
+
+def _gathered(measurement: xr.Dataset) -> _Gathered:
     require(measurement, "s21", "theta_deg")
     source = source_of(measurement)
     require_one_position(measurement)
@@ -228,22 +384,11 @@ def samples_of(measurement: xr.Dataset) -> Field:
     first, group = groups(theta, phi, hook)
     e_theta, has_theta, theta_variance = average(values[~is_phi], group[~is_phi], first.size)
     e_phi, has_phi, phi_variance = average(values[is_phi], group[is_phi], first.size)
-    complete = has_theta & has_phi if len(measured) == 2 else has_theta | has_phi
-    if not complete.any():
-        raise InputError(
-            f"{source} has no direction with both polarisations",
-            remedy="give both the same theta_deg and phi_deg",
-        )
-    if not complete.all():
-        message = (
-            f"{(~complete).sum()} directions are left out because they lack one of the two polarisations."
-        )
-        findings.append(warning("unpaired-polarization", message, figure_keys.PATTERN))
     on_az_el = "az_deg" in measurement and "el_deg" in measurement
     az_el_deg = (
         np.column_stack([column("az_deg"), column("el_deg")]) if on_az_el else np.zeros((theta.size, 0))
     )
-    return Field(
+    field = Field(
         theta_deg=theta[first],
         phi_deg=phi[first],
         hook_deg=hook[first],
@@ -255,7 +400,10 @@ def samples_of(measurement: xr.Dataset) -> Field:
         scattered=on_az_el or "u" in measurement,
         az_el_deg=az_el_deg[first],
         repeat_variance=np.maximum(theta_variance, phi_variance),
-    ).take(complete)
+    )
+    repeated = np.full(usable.size, 2 * first.size)
+    repeated[usable] = 2 * group + is_phi
+    return _Gathered(field, has_theta, has_phi, repeated, source)
 
 
 def require_one_position(measurement: xr.Dataset) -> None:
@@ -322,7 +470,7 @@ def average(values: Complex, group: Index, size: int) -> tuple[Complex, Mask, Re
 
 def _mirrored(field: Field) -> Field:
     """Complete one quadrant. In each principal plane the co-polar field is even and the cross-polar odd."""
-    parity = -1 if field.co_and_cross()[0] == "y" else 1
+    parity = -1 if field.strongest_of(_LUDWIG) == "y" else 1
     phi = field.phi_deg
     images = ((phi, 1, 1), (phi + 180, -1, -1), (-phi, parity, -parity), (180 - phi, -parity, parity))
     whole = replace(

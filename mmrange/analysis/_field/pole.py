@@ -9,6 +9,7 @@ from mmrange.analysis._field.field import Field
 from mmrange.analysis._result import Complex, Real, decibels
 from mmrange.data._findings import Finding, note
 
+_POLARIZATIONS = ("theta", "phi")
 _ONE_FIELD = 0.1  # the share of the power that may belong to another polarisation
 
 
@@ -22,9 +23,9 @@ class PoleFit(NamedTuple):
 
 def pole_fit(pole: Field) -> PoleFit | None:
     """The whole field from samples of one polarisation at θ = 0. None unless they lie at two distinct azimuths."""
-    if len(pole.measured) != 1 or not pole.has_phase:
+    if pole.only_component not in _POLARIZATIONS or not pole.has_phase:
         return None
-    index = ("theta", "phi").index(pole.measured[0])
+    index = _POLARIZATIONS.index(pole.measured[0])
     basis = np.hstack([pole.coefficients(name)[index] for name in ("x", "y")]).real
     if np.linalg.eigvalsh(basis.T @ basis)[0] <= 0.25:
         return None
@@ -34,7 +35,8 @@ def pole_fit(pole: Field) -> PoleFit | None:
 
 def on_axis(field: Field) -> Field | None:
     """One sample with both polarisations, if the pole's samples give that and are one field."""
-    pole = field.take(field.theta_deg == 0)
+    lacks_theta, lacks_phi = field.unmeasured()
+    pole = field.take((field.theta_deg == 0) & ~lacks_theta & ~lacks_phi)
     if not (pole.theta_deg.size and pole.has_phase):
         return None
     if pole.is_vector:
@@ -59,7 +61,7 @@ def pole_level_db(pole: Field) -> tuple[Real, list[Finding]]:
     findings = []
     if (fit := pole_fit(pole)) is not None:
         power = (np.abs(fit.vector) ** 2).sum(axis=0)
-    elif len(pole.measured) == 1:
+    elif pole.only_component in _POLARIZATIONS:
         message = (
             f"On the axis only {pole.measured[0]} polarisation at φ = {pole.phi_deg[0]:g}° is measured; "
             "power in the other is not counted."

@@ -36,8 +36,7 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
         )
     folded_theta, folded_phi, flipped = fold(np.repeat(theta, phi.size), np.tile(phi, theta.size))
     sampled, covered, exact = surface.at(folded_theta, folded_phi)
-    if not field.measured:
-        sampled = _as_x_polarized(sampled)
+    sampled = sampled.with_polarizations() if field.measured else _as_x_polarized(sampled)
     findings = [
         *field.findings,
         *_changes_by_preparation(measurement),
@@ -69,6 +68,9 @@ def _changes_by_preparation(prepared: xr.Dataset) -> list[Finding]:
 
 
 def _check_polarizations(field: Field) -> list[Finding]:
+    if field.co_polar_deg is not None or field.partly_paired:
+        message = "Where only the co-polar field is in the data, the cross-polar one is written as zero."
+        return [note("one-polarization", message)]
     if not field.measured:
         return [
             note("no-polarization", "The data names no polarisation, and is written as polarised along x.")
@@ -105,7 +107,7 @@ def _check_losses(measurement: xr.Dataset, field: Field) -> list[Finding]:
             note("no-phase", "The data has no phase, so the phase that is written means nothing.")
         )
     points = measurement.sizes["point"]
-    if points > max(len(field.measured), 1) * field.theta_deg.size:
+    if points > max(len(field.measured), 1) * field.theta_deg.size - np.sum(field.unmeasured()):
         message = (
             f"The {points} points become {field.theta_deg.size} directions: repeats and overlaps are merged."
         )

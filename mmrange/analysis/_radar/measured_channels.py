@@ -33,7 +33,7 @@ def _component(field: Field, so_far: str) -> str:
         return "y"
     if so_far:
         return so_far
-    if field.is_vector:
+    if field.is_vector or field.co_polar_deg is not None:
         return field.co_and_cross()[0]
     return "x" if field.measured else "theta"
 
