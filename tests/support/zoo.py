@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
+from scipy.spatial.distance import pdist
 from scipy.special import spherical_jn
 
 C = 299_792_458.0
@@ -52,6 +53,15 @@ class Antenna:
         """That of the sphere about the origin that holds it."""
         return np.linalg.norm(self.places, axis=1).max()
 
+    @property
+    def diameter_m(self):
+        """The largest distance between two of its dipoles."""
+        return pdist(self.places).max(initial=0.0)
+
+    def scale(self, frequency_hz):
+        """The factor on the dipoles' field that makes its power the realised gain."""
+        return self.response(frequency_hz) / _rms_far_field(self, float(frequency_hz))
+
     def field(self, theta_deg, phi_deg, frequency_hz=F0, radius_m=None):
         """Eθ and Eφ, scaled so that their power is the realised gain. At a radius they are R E, with exp(-jkR) in."""
         k = 2 * np.pi * frequency_hz / C
@@ -64,7 +74,7 @@ class Antenna:
                 vectors[part] = phases @ electric - np.cross(ray[part], phases @ magnetic)
             else:
                 vectors[part] = radius_m * self._near_field(radius_m * ray[part], k, electric, magnetic)
-        vectors *= self.response(frequency_hz) / _rms_far_field(self, float(frequency_hz))
+        vectors *= self.scale(frequency_hz)
         return np.array([(vectors * theta_hat).sum(axis=1), (vectors * phi_hat).sum(axis=1)])
 
     def gain_dbi(self, theta_deg, phi_deg, frequency_hz=F0):
@@ -89,23 +99,31 @@ class Antenna:
         )
 
 
+@functools.lru_cache(maxsize=4)
+def _spacings(antenna):
+    """The distinct distances between dipoles, and which of them each pair has."""
+    distance = np.linalg.norm(antenna.places[:, None] - antenna.places, axis=2)
+    lengths, which = np.unique(distance.round(12), return_inverse=True)
+    return lengths, which.reshape(distance.shape)
+
+
 @functools.lru_cache(maxsize=512)
 def _rms_far_field(antenna, frequency_hz):
     """The rms over the sphere, from the mutual power of each pair of dipoles."""
     electric, magnetic = antenna.moments(frequency_hz)
-    apart = antenna.places[:, None] - antenna.places
-    distance = np.linalg.norm(apart, axis=2)
-    unit = apart / np.maximum(distance, 1e-30)[..., None]
-    lengths, which = np.unique(distance.round(12), return_inverse=True)
-    j0, j1, j2 = (
-        spherical_jn(order, 2 * np.pi * frequency_hz / C * lengths)[which.reshape(distance.shape)]
-        for order in range(3)
+    places = antenna.places
+    lengths, which = _spacings(antenna)
+    j0, j1, j2 = (spherical_jn(order, 2 * np.pi * frequency_hz / C * lengths) for order in range(3))
+    per_length = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+    parallel, radial, crossed = (
+        each[which] for each in ((2 * j0 - j2) / 3, j2 * per_length**2, j1 * per_length)
     )
     power = 0
     for moment in (electric, magnetic):
-        along = np.einsum("ijc,ic->ij", unit, moment)
-        power += ((2 * j0 - j2) / 3 * (moment @ moment.conj().T) - j2 * along * along.T.conj()).sum()
-    mixed = np.einsum("ij,ijc->ic", j1, np.cross(electric.conj()[None], unit))
+        # The moment of one dipole, along the line to it from the other.
+        along = (places * moment).sum(axis=1)[:, None] - moment @ places.T
+        power += np.vdot(moment, parallel @ moment) - (radial * along * along.T.conj()).sum()
+    mixed = np.cross(crossed @ electric.conj(), places) - crossed @ np.cross(electric.conj(), places)
     return np.sqrt(power.real - 2 * (1j * (magnetic * mixed).sum()).real)
 
 
@@ -197,6 +215,37 @@ def leaky_wave(length_m=6e-3, broadside_hz=F0, slowness=2.5):
     return array(_lattice(along_m, np.arange(-1, 2) * 0.4e-3), weights, Y)
 
 
+def elliptical(axial_ratio_db, tilt_deg=0):
+    """A right-handed polarisation, whose major axis is turned from x towards y. Its conjugate is left-handed."""
+    cos, sin = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
+    return (cos * X + sin * Y) - 1j * 10 ** (-axial_ratio_db / 20) * (cos * Y - sin * X)
+
+
+def horn(width_m, height_m, length_m, polarization=Y):
+    """A rectangle with a cosine taper along x, and the phase of a wave from `length_m` behind it."""
+    places = _lattice(_centred(width_m, 0.5e-3), _centred(height_m, 0.5e-3))
+    taper = np.cos(np.pi * places[:, 0] / (width_m + 0.5e-3))
+    behind_m = np.sqrt(length_m**2 + (places**2).sum(axis=1)) - length_m
+    return array(places, lambda hz: taper * np.exp(-2j * np.pi * hz / C * behind_m), polarization)
+
+
+def phased_array(counts, pitch_m, steer_deg=(0, 0), polarization=X, error_db=0, error_deg=0, seed=0):
+    """Rows and columns of elements, each with a random error of this rms. A wide pitch gives grating lobes."""
+    places = _lattice(*[(np.arange(count) - (count - 1) / 2) * pitch_m for count in counts])
+    level, phase = np.random.default_rng(seed).normal(size=(2, len(places)))
+    amplitudes = 10 ** (error_db * level / 20) * np.exp(1j * np.radians(error_deg) * phase)
+    return array(places, _steered(places, amplitudes, steer_deg), polarization)
+
+
+def two_beams(diameter_m, first_deg, second_deg, second=1.0, taper_db=10, polarization=X):
+    """One round aperture with two beams, the second with this complex weight."""
+    one, other = (disc(diameter_m, taper_db, steer, polarization) for steer in (first_deg, second_deg))
+    return Antenna(
+        one.places,
+        lambda hz: tuple(a + second * b for a, b in zip(one.moments(hz), other.moments(hz), strict=True)),
+    )
+
+
 def grid(theta_deg, phi_deg, hook_deg=0):
     """Directions as rows of θ, φ and the hook's offset."""
     theta, phi = np.meshgrid(theta_deg, phi_deg, indexing="ij")
@@ -228,16 +277,21 @@ class Rig:
     """The natural logarithm of the factor on S21, from (time in s, frequency). With it, a run has revisits."""
     point_s: float = 5.0
     revisit_s: float = 600.0
+    radius_error_m: float = 0.0
+    """The receiver stands this much further away than `radius_m` says."""
+
+    def isotropic_db(self, frequency_hz):
+        """|S21| of an antenna of 0 dBi."""
+        return RECEIVER_DBI + 20 * np.log10(C / frequency_hz / (4 * np.pi * self.radius_m))
 
     def measure(self, antenna, directions, frequency_hz=F0, seed=0):
         """S21 in both polarisations, one mounting after the other, in the measurement layout."""
         frequency_hz = np.atleast_1d(frequency_hz).astype(float)
         theta, phi, hook = directions.T
         true_theta = theta + self.elevation_zero_deg + self.hook_error_deg * (hook != 0)
-        fields = [antenna.field(true_theta, phi, hz, self.radius_m).ravel() for hz in frequency_hz]
-        s21 = (
-            np.transpose(fields) * 10 ** (RECEIVER_DBI / 20) * C / frequency_hz / (4 * np.pi * self.radius_m)
-        )
+        radius_m = self.radius_m + self.radius_error_m
+        fields = [antenna.field(true_theta, phi, hz, radius_m).ravel() for hz in frequency_hz]
+        s21 = np.transpose(fields) * 10 ** (RECEIVER_DBI / 20) * C / frequency_hz / (4 * np.pi * radius_m)
         theta, phi, hook = np.tile(directions, (2, 1)).T
         is_phi = np.arange(theta.size) >= len(directions)
         s21 *= (np.where(hook != 0, self.hook_step, 1) * np.where(is_phi, self.polarization_step, 1))[:, None]
