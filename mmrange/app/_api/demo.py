@@ -146,12 +146,13 @@ def _measure_gain_demo(
 
 def _truth(settings: RangeSettings, measurement: xr.Dataset) -> xr.Dataset:
     scene = settings.simulation
+    band = BANDS[settings.extender.band]
     frequency_hz = measurement["frequency_hz"].values
     values = {
         f"{axis}_m": np.full(frequency_hz.size, at)
         for axis, at in zip("xyz", scene.phase_center, strict=True)
     }
-    values["realized_gain_dbi"] = true_gain_dbi(scene.antenna, BANDS[settings.extender.band], frequency_hz)
+    values["realized_gain_dbi"] = true_gain_dbi(scene.antenna, band, frequency_hz, scene.zoo)
     return xr.Dataset(
         {name: ("frequency_hz", value) for name, value in values.items()}, {"frequency_hz": frequency_hz}
     )

@@ -32,6 +32,8 @@ from mmrange.procedures._events import Listener
 from mmrange.sim_drivers._simulator import EMULATED
 
 _KEPT_OF_THE_SIMULATION = ("noise", "seed", "receiver_gain", "contact_height")
+"""Of a run's own range, whose scene and errors are in its traces already."""
+_NEVER_KEPT = ("fault", "server_port")
 
 
 def replay(
@@ -111,6 +113,7 @@ def replay_range(
     """A copy of `like`, or else of a run's own range or the built-in one, with every instrument simulated."""
     if pace is not None and not pace > 0:
         raise InputError(f"{option('speed')} is a factor above zero, like 100.")
+    is_chosen = like is not None
     if like is None and is_run(path):
         with RunFile(path) as run:
             like = stored_range(run)
@@ -120,7 +123,8 @@ def replay_range(
         for instrument in instruments:
             if instrument["model"] != BY_HAND:
                 _emulate(instrument, emulated_models)
-    simulation = {key: value for key, value in table["simulation"].items() if key in _KEPT_OF_THE_SIMULATION}
+    kept = table["simulation"].keys() - _NEVER_KEPT if is_chosen else _KEPT_OF_THE_SIMULATION
+    simulation = {key: value for key, value in table["simulation"].items() if key in kept}
     simulation |= {
         "replay": str(path.resolve()),
         "replay_frequency": frequency_hz,

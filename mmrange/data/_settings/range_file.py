@@ -274,6 +274,10 @@ class RangeSettings(Settings):
             raise KeyProblem(
                 key, "a compact range's strays are [[simulation.rod]] tables", remedy="remove this"
             )
+        if self.compact and scene.receiver:
+            raise KeyProblem(
+                "simulation.receiver", "a compact range's far end is its hologram", remedy="remove this"
+            )
         return self
 
     @model_validator(mode="after")

@@ -19,7 +19,24 @@ from mmrange.data._settings.base import (
     in_unit,
 )
 
-AntennaKind = Literal["waveguide", "horn", "circular", "array", "resonant"]
+PointKind = Literal["waveguide", "horn", "circular", "array", "resonant"]
+"""The antennas whose far field starts from one point."""
+ZooKind = Literal[
+    "steered",
+    "low-elevation",
+    "fan",
+    "end-fire",
+    "monopole",
+    "monopulse",
+    "slant",
+    "circular-array",
+    "patch",
+    "leaky-wave",
+    "large",
+    "off-center",
+]
+"""Those that are sums of dipoles, and so have a near field."""
+AntennaKind = Literal[PointKind, ZooKind]
 Specimen = Literal[AntennaKind, "feed"]
 """An antenna, or the bare feed between the two converters on the table."""
 RoomPart = Literal["feed", "receiver", "hook", "bearing", "arc", "laser"]
@@ -28,6 +45,12 @@ AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "
 AxisFault = Literal["stall", "limit_switch", "reset"]
 FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
 _Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
+_AngleError = Annotated[Angle, Field(ge=-10, le=10)]
+_KEYS_WITHOUT_MEANING: dict[ZooKind, tuple[str, ...]] = {
+    "end-fire": ("polarization",),
+    "monopole": ("size", "taper", "steer", "polarization"),
+    "leaky-wave": ("taper", "steer"),
+}
 
 
 class Scatterer(Settings):
@@ -80,6 +103,30 @@ class Drift(ComplexError):
     per: Annotated[Duration, Field(gt=0)] = 3600.0
 
 
+class DriftRipple(Drift):
+    """A drift that follows a cosine over frequency, as that of a flexing cable does."""
+
+    period: Frequency
+
+
+class Design(Settings):
+    """What is changed of an antenna of the zoo."""
+
+    size: Annotated[Length, Field(ge=1e-4, le=0.1)] | None = None
+    taper: Annotated[Level, Field(ge=0, le=60)] | None = None
+    steer: tuple[Angle, Angle] | None = None
+    polarization: Literal["x", "y", "slant", "rhcp", "lhcp"] | None = None
+    quality: Annotated[float, Field(strict=True, ge=0, le=10_000)] | None = None
+    frequency: Annotated[Frequency, Field(ge=1e9, le=1e13)] | None = None
+    offset: tuple[Length, Length, Length] | None = None
+
+    @model_validator(mode="after")
+    def _steers_forwards(self) -> Self:
+        if self.steer and abs(self.steer[0]) > 90:
+            raise KeyProblem("steer", "this lies behind the antenna", remedy="write [θ, φ], with θ up to 90")
+        return self
+
+
 class Fault(Settings):
     """A simulated fault, at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
 
@@ -102,6 +149,7 @@ class Fault(Settings):
 
 class SceneSettings(Settings):
     antenna: AntennaKind = "waveguide"
+    zoo: dict[ZooKind, Design] = Field(default_factory=dict)
     phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
     feed_loss: Level = 0.0
     feed_delay: _Delay = 0.0
@@ -111,6 +159,7 @@ class SceneSettings(Settings):
     cable_delay: _Delay = 0.0
     radial_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
     receiver_gain: Annotated[float, in_unit("dBi"), Field(le=100)] = 20.0
+    receiver: AntennaKind | None = None
     noise: Level = -110.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     scatterer: tuple[Scatterer, ...] = ()
@@ -120,7 +169,10 @@ class SceneSettings(Settings):
     rod: tuple[Rod, ...] = ()
     room: tuple[RoomPart, ...] = ()
     drift: Drift = Drift()
+    drift_ripple: DriftRipple | None = None
     hook_error: ComplexError = ComplexError()
+    hook_angle_error: _AngleError = 0.0
+    elevation_zero_error: _AngleError = 0.0
     polarization_error: ComplexError = ComplexError()
     contact_height: Length = 0.0
     probe: Literal["lifted", "landed"] = "lifted"
@@ -130,3 +182,13 @@ class SceneSettings(Settings):
     fault: tuple[Fault, ...] = ()
     server_port: Annotated[Count, Field(le=65_535)] | None = None
     pace: Annotated[float, Field(strict=True, gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _designs_suit_their_antennas(self) -> Self:
+        for kind, design in self.zoo.items():
+            for key in _KEYS_WITHOUT_MEANING.get(kind, ()):
+                if getattr(design, key) is not None:
+                    raise KeyProblem(
+                        f"zoo.{kind}.{key}", "this antenna has no such choice", remedy="remove it"
+                    )
+        return self

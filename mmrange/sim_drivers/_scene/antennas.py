@@ -4,15 +4,18 @@
 """
 
 import math
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Mapping
+from typing import Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._settings.bands import Band
-from mmrange.data._settings.simulation import AntennaKind
+from mmrange.data._settings.simulation import AntennaKind, Design, ZooKind
 from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.sim_drivers._scene.dipoles import DipoleArray
+from mmrange.sim_drivers._scene.waves import unit_vectors
+from mmrange.sim_drivers._scene.zoo import zoo_antenna
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -21,7 +24,9 @@ Complex = NDArray[np.complex128]
 class Antenna(Protocol):
     """A simulated antenna, with its reflection coefficient and its far field."""
 
-    reflection: float
+    @property
+    def reflection(self) -> float | Complex:
+        """One value, or one for each frequency."""
 
     def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
         """Return Eθ and Eφ over frequency. The angles are in radians, with θ from 0 to π/2."""
@@ -148,20 +153,54 @@ def wavenumber(frequency_hz: Real) -> Real:
     return 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
 
 
-def make_antenna(kind: AntennaKind, band: Band, frequency_hz: Real) -> Antenna:
+_POINTS: dict[str, Callable[[Band, Real], Antenna]] = {
+    "waveguide": OpenWaveguide,
+    "horn": StandardHorn,
+    "circular": CircularElement,
+    "array": SteeredArray,
+    "resonant": ResonantElement,
+}
+
+
+def make_antenna(
+    kind: AntennaKind, band: Band, frequency_hz: Real, zoo: Mapping[ZooKind, Design] | None = None
+) -> Antenna:
+    """Build an antenna for a sweep. `zoo` holds a range file's changes to the antennas of the zoo."""
     k = wavenumber(frequency_hz)
-    kinds: dict[str, Callable[[Band, Real], Antenna]] = {
-        "waveguide": OpenWaveguide,
-        "horn": StandardHorn,
-        "circular": CircularElement,
-        "array": SteeredArray,
-        "resonant": ResonantElement,
-    }
-    return kinds[kind](band, k)
+    if kind in _POINTS:
+        return _POINTS[kind](band, k)
+    zoo_kind = cast(ZooKind, kind)
+    return zoo_antenna(zoo_kind, band, k, zoo.get(zoo_kind) if zoo else None)
 
 
-def true_gain_dbi(kind: AntennaKind, band: Band, frequency_hz: Real) -> Real:
-    """Return the realised gain on axis."""
-    e_theta, e_phi = make_antenna(kind, band, frequency_hz).field(0.0, 0.0)
-    gain_dbi: Real = 10 * np.log10(np.abs(e_theta) ** 2 + np.abs(e_phi) ** 2)
+def radiated(antenna: Antenna, k: Real, offset: Real) -> Complex:
+    """Return the field vector (frequency, xyz) at `offset` from the phase centre.
+
+    An antenna of the zoo stands in free space. Of the others, no field goes below the chuck.
+    """
+    if isinstance(antenna, DipoleArray):
+        return antenna.near_field(offset)
+    distance = math.hypot(*offset)
+    if distance == 0 or offset[2] < -0.01 * distance:
+        return np.zeros((k.size, 3), complex)
+    theta = math.atan2(math.hypot(offset[0], offset[1]), offset[2])
+    phi = math.atan2(offset[1], offset[0])
+    components = np.transpose(antenna.field(theta, phi))
+    field: Complex = (
+        components @ unit_vectors(theta, phi)[1:] * (np.exp(-1j * k * distance) / distance)[:, None]
+    )
+    return field
+
+
+def in_beam(antenna: Antenna) -> tuple[Complex, Complex]:
+    """Return Ludwig's Ex and Ey on the axis, or for the zoo in the beam, since its axis may be a null."""
+    return antenna.in_beam() if isinstance(antenna, DipoleArray) else antenna.field(0.0, 0.0)
+
+
+def true_gain_dbi(
+    kind: AntennaKind, band: Band, frequency_hz: Real, zoo: Mapping[ZooKind, Design] | None = None
+) -> Real:
+    """Return the realised gain on axis. In a null it is -300 dBi."""
+    e_theta, e_phi = make_antenna(kind, band, frequency_hz, zoo).field(0.0, 0.0)
+    gain_dbi: Real = 10 * np.log10(np.maximum(np.abs(e_theta) ** 2 + np.abs(e_phi) ** 2, 1e-30))
     return gain_dbi

@@ -7,10 +7,12 @@ import numpy as np
 from mmrange.data._settings.range_file import CompactRange
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.sim_drivers._scene.antennas import Complex, Real, wavenumber
+from mmrange.sim_drivers._scene.dipoles import DipoleArray
 from mmrange.sim_drivers._scene.networks import phasor
 
 _CELLS = 128
 _LOSS = 0.1  # from feed to antenna, on the axis
+_LOSS_GAIN = 10.0  # as a ratio of fields: an antenna of the zoo has that loss if it has 20 dBi
 
 
 def received(
@@ -33,6 +35,26 @@ def received(
     z = antenna_m[1] - across[:, None] * size_m / 2 * math.sin(angle)
     total: Complex = (taper * np.exp(0.3j * across**3)) @ _field(compact, scene, k, x, z, feed_m)
     return total * _LOSS / float(taper.sum())
+
+
+def received_by_array(
+    compact: CompactRange,
+    scene: SceneSettings,
+    k: Real,
+    antenna: DipoleArray,
+    directions: Real,
+    antenna_m: tuple[float, float],
+    feed_m: tuple[float, float],
+) -> Complex:
+    """Return S21 of an antenna of the zoo in θ and in φ polarisation, over (polarisation, frequency).
+
+    `directions` are r̂, θ̂ and φ̂ towards the hologram. The elements' own pattern is taken there for every wave.
+    """
+    ray, theta_hat, _ = directions
+    x = antenna_m[0] - antenna.places_m @ theta_hat
+    z = antenna_m[1] + antenna.places_m @ ray
+    total = antenna.weighted_sum(_field(compact, scene, k, x[:, None], z[:, None], feed_m))
+    return np.outer(directions[1:] @ antenna.element.far_field(ray), total * _LOSS / _LOSS_GAIN)
 
 
 def _field(

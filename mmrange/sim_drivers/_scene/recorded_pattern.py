@@ -73,6 +73,8 @@ class RecordedPattern:
     ----------
     late_turns
         What the path beyond the flight turns the phase by from one frequency to the next, as through a cable.
+    takes_receiver_gain
+        Whether the file holds a far field, and no transmission that has a receiver's gain in it.
     """
 
     def __init__(self, measurement: xr.Dataset, settings: RangeSettings) -> None:
@@ -89,7 +91,9 @@ class RecordedPattern:
         self._thinned = "ring_points" in measurement
         s21 = measurement["s21"].values
         radius_m = measurement.attrs.get("radius_m")
+        self.takes_receiver_gain = False
         if not radius_m and not settings.compact:
+            self.takes_receiver_gain = measurement.attrs["quantity"] != "transmission"
             s21 = _at_the_receiver(s21, wavenumber(self._hz), measurement.attrs["quantity"], settings)
             radius_m = settings.radius
         self._s21 = s21

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from mmrange.data._memory import enough_memory
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, Reading, RunFile, estimate_size_bytes
 from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.simulation import SceneSettings
 from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
@@ -28,6 +29,18 @@ _MOST_TURNS = 0.15
 """How far the phase may turn from one frequency to the next, and still be interpolated."""
 _LOOK_BACK = 2000
 """Among how many of the latest points one is sought that is measured again."""
+_ALWAYS_ACT = ("replay", "replay_frequency", "pace", "fault", "contact_height", "probe", "server_port")
+"""The keys of `[simulation]` that are no part of the scene."""
+_RIG_ERRORS = (
+    "cable_delay",
+    "drift",
+    "drift_ripple",
+    "hook_error",
+    "hook_angle_error",
+    "elevation_zero_error",
+    "polarization_error",
+)
+"""Those that are added to an interpolated pattern."""
 
 
 class _Revisit(NamedTuple):
@@ -61,6 +74,10 @@ def _numbers(points: Sequence[Point]) -> Real:
     return np.array(rows, float)
 
 
+def _listed(keys: Sequence[str]) -> str:
+    return ", ".join(f"`simulation.{key}`" for key in keys)
+
+
 class Replay(Scene):
     """A scene that gives a run's own traces for its own scan, and interpolates a pattern for any other."""
 
@@ -76,6 +93,7 @@ class Replay(Scene):
         self._readings: list[Reading] = []
         self._frequency_hz = np.zeros(0)
         self._revisits: dict[int, list[_Revisit]] = {}
+        self._recorded_scene: dict[str, Any] = {}
         if is_run(self._path):
             with RunFile(self._path) as run:
                 self._read(run)
@@ -84,6 +102,8 @@ class Replay(Scene):
         """Read a run's points up to its first gap, since only those can be replayed in their order."""
         self.start_m = dict(run.info["stage_m"])
         self._frequency_hz = np.array(run.info["frequency_hz"])
+        if run.info["simulated"]:
+            self._recorded_scene = run.info["range"].get("simulation", {})
         run.verify_all_but_points()
         unbroken = PointSet.between(0, run.next_point)
         size_bytes = estimate_size_bytes(len(unbroken), self._frequency_hz.size)
@@ -115,7 +135,7 @@ class Replay(Scene):
         name = self._path.name
         self.own_scan = self._is_own_scan(points, np.array(frequency_hz))
         if self.own_scan:
-            return [note("replayed", f"This is a replay of {name}.")]
+            return [note("replayed", f"This is a replay of {name}."), *self._check_unused_keys(())]
         if any(point.stage_m or not point.polarization for point in points):
             raise InputError(
                 f"{name} does not hold this scan's points, and only a pattern without offsets can be "
@@ -127,6 +147,7 @@ class Replay(Scene):
         has_directions = self._check_directions(points)
         how = "taken from" if has_frequencies and has_directions else "interpolated from"
         findings = [note("replayed", f"The traces are {how} {name}, with the simulated range's noise added.")]
+        findings += self._check_scene_keys()
         if not (has_frequencies or abs(self.pattern.late_turns) < _MOST_TURNS):
             message = f"The phase in {name} turns far from one frequency to the next, so between them it is a guess."
             findings.append(warning("replay-phase-guessed", message))
@@ -137,7 +158,8 @@ class Replay(Scene):
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
         """Return the recorded sweep if there is one, and otherwise the interpolated pattern with noise."""
         traces = np.zeros((4 if at.reverse else 2, frequency_hz.size), complex)
-        reading = self._recorded(at) if self.own_scan and self._has_sweep(frequency_hz) else None
+        is_recorded = self.own_scan and self._has_sweep(frequency_hz) and not at.receiver_dead
+        reading = self._recorded(at) if is_recorded else None
         if reading:
             for row, recorded in zip(traces, reading.traces, strict=False):
                 if recorded is not None and recorded.size:
@@ -145,10 +167,46 @@ class Replay(Scene):
             return traces
         # What the file does not cover is noise alone, as for a trial sweep where the receiver is parked.
         with contextlib.suppress(InputError):
-            if points := self.pattern.among_points(at.theta_deg, at.phi_deg, at.polarization):
+            theta_deg = self._true_theta_deg(at.theta_deg, at.hook_deg)
+            if points := self.pattern.among_points(theta_deg, at.phi_deg, at.polarization):
                 frequencies = self.pattern.among_frequencies(frequency_hz)
                 traces[:2] = self.pattern.traces(points, frequencies, frequency_hz)
+        traces[0] *= self._path_factor(at, frequency_hz)
         return self._received(traces, noise_bandwidth_hz)
+
+    def _changed_keys(self) -> dict[str, Any]:
+        """Return the keys of the scene that differ from their defaults, as a run stores them."""
+        defaults = SceneSettings().model_dump(mode="json", exclude_none=True)
+        given = self._settings.model_dump(mode="json", exclude_none=True)
+        return {
+            key: value
+            for key, value in given.items()
+            if value != defaults.get(key) and key not in _ALWAYS_ACT
+        }
+
+    def _check_scene_keys(self) -> list[Finding]:
+        """Say which keys of the scene are added to an interpolated pattern, and which have no effect on it."""
+        acting = [*_RIG_ERRORS, "noise", "seed"]
+        if self.pattern.takes_receiver_gain:
+            acting.append("receiver_gain")
+        findings = self._check_unused_keys(acting)
+        if added := [key for key in self._changed_keys() if key in _RIG_ERRORS]:
+            message = f"These errors are added to those that {self._path.name} holds: {_listed(added)}."
+            findings.append(note("replay-with-rig-errors", message))
+        return findings
+
+    def _check_unused_keys(self, acting: Sequence[str]) -> list[Finding]:
+        """Name the keys that have no effect, apart from those with which the run itself was simulated."""
+        unused = [
+            key
+            for key, value in self._changed_keys().items()
+            if key not in acting and value != self._recorded_scene.get(key)
+        ]
+        if not unused:
+            return []
+        reason = "gives its own scan as it was recorded" if self.own_scan else "takes the place of the scene"
+        message = f"{self._path.name} {reason}, so these keys have no effect: {_listed(unused)}."
+        return [note("replay-unused-keys", message)]
 
     def _is_own_scan(self, points: Sequence[Point], frequency_hz: Real) -> bool:
         """Tell whether the recorded run begins with these points, in this order and with this sweep."""
@@ -164,7 +222,8 @@ class Replay(Scene):
         """Refuse a direction that the pattern does not cover, and tell whether none needs interpolating."""
         exact = True
         for theta, phi, polarization in dict.fromkeys(
-            (*point.direction, point.polarization) for point in points
+            (self._true_theta_deg(point.theta_deg, point.hook_deg), point.phi_deg, point.polarization)
+            for point in points
         ):
             stencil = self.pattern.among_points(theta, phi, polarization)
             if stencil is None:

@@ -10,6 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from mmrange.sim_drivers._scene.antennas import Complex, Real
+from mmrange.sim_drivers._scene.waves import summed_waves
 
 ARC_RADIUS_M = 0.515
 _ARC_DB = -52.0  # 40 dB below the waveguide's own reflection
@@ -62,13 +63,4 @@ def room_echo(
     if "feed" in parts:
         path_m = np.append(path_m, [at_m for at_m, _ in _FEED])
         amplitude = np.append(amplitude, [10 ** (db / 20) for _, db in _FEED])
-    return _summed(amplitude, path_m, k)
-
-
-def _summed(amplitude: Real, path_m: Real, k: Real) -> Complex:
-    """Σ amplitude · exp(-2jk · path). Splitting the even steps into coarse and fine saves most exponentials."""
-    size = math.isqrt(k.size - 1) + 1
-    coarse = np.exp(-2j * np.outer(k[::size], path_m))
-    fine = np.exp(-2j * np.outer(k[:size] - k[0], path_m))
-    total: Complex = np.einsum("ap,bp->ab", coarse * amplitude, fine).ravel()[: k.size]
-    return total
+    return summed_waves(k, 2 * path_m, amplitude[:, None])[:, 0]

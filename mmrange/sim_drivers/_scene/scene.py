@@ -9,13 +9,25 @@ import numpy as np
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import AntennaKind, Line, Scatterer, Specimen
-from mmrange.sim_drivers._scene.antennas import Antenna, Complex, Real, make_antenna, wavenumber
-from mmrange.sim_drivers._scene.compact_scene import received
+from mmrange.sim_drivers._scene.antennas import (
+    Antenna,
+    Complex,
+    Real,
+    in_beam,
+    make_antenna,
+    radiated,
+    wavenumber,
+)
+from mmrange.sim_drivers._scene.compact_scene import received, received_by_array
+from mmrange.sim_drivers._scene.dipoles import DipoleArray
 from mmrange.sim_drivers._scene.networks import TwoPort, delayed, line, phasor, reflection, uncorrected
+from mmrange.sim_drivers._scene.receiver import Receiver
 from mmrange.sim_drivers._scene.room import room_echo
+from mmrange.sim_drivers._scene.waves import unit_vectors
 
 _NOISE_BANDWIDTH_HZ = 10.0
 _PROBE_IN_AIR = -0.9j
+_FACING_DOWN = np.diag([1.0, -1.0, -1.0])
 
 
 class Snapshot(NamedTuple):
@@ -38,19 +50,6 @@ class Snapshot(NamedTuple):
     reverse: bool = False
 
 
-def _unit_vectors(theta: float, phi: float) -> Real:
-    """Return the rows r̂, θ̂, φ̂. With a negative θ they run on smoothly through the pole, as the receiver does."""
-    sin_theta, cos_theta = math.sin(theta), math.cos(theta)
-    sin_phi, cos_phi = math.sin(phi), math.cos(phi)
-    return np.array(
-        [
-            [sin_theta * cos_phi, sin_theta * sin_phi, cos_theta],
-            [cos_theta * cos_phi, cos_theta * sin_phi, -sin_theta],
-            [-sin_phi, cos_phi, 0.0],
-        ]
-    )
-
-
 class Scene:
     """The antenna, the receiver and all around them, with seeded noise."""
 
@@ -62,13 +61,14 @@ class Scene:
         )
         self._random = np.random.default_rng(settings.simulation.seed)
         self._wobble = np.random.default_rng([settings.simulation.seed, 1])
-        self._built: tuple[tuple[str, bytes], Antenna] | None = None
+        self._built: dict[AntennaKind, Antenna] = {}
+        self._built_for = b""
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
         """Return one sweep. The rows are S21 and S11, and then S12 and S22 if port 2 is driven."""
-        settings = self._settings
+        at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
         device = self._between_the_flanges(at, frequency_hz)
-        path = delayed(frequency_hz, settings.cable_delay) * self._path_error(at) * (not at.receiver_dead)
+        path = self._path_factor(at, frequency_hz)
         if not at.corrected:
             device = uncorrected(device, frequency_hz, self._range.fitted.receiver == "table")
         device = device._replace(s21=device.s21 * path, s12=device.s12 * path)
@@ -104,31 +104,32 @@ class Scene:
         antenna = self._antenna(kind, frequency_hz)
         stage_m = at.stage_m + self._stage_error(0, *at.stage_m)
         if self._range.compact:
-            s21 = self._through_the_hologram(at, kind, k, stage_m)
+            s21 = self._through_the_hologram(at, antenna, k, stage_m)
             return TwoPort(s21, np.full(k.shape, antenna.reflection, complex), s21)
         center = np.array((0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
         source = stage_m + center
-        receiver, receiver_polarization = self._receiver(at)
+        receiver = self._receiver(at, frequency_hz)
 
-        field = self._radiated(antenna, k, receiver - source) @ receiver_polarization
+        field = receiver.from_antenna(antenna, k, source)
         s11 = np.full(k.shape, antenna.reflection, complex)
         if settings.receiver_echo:
-            field *= 1 + phasor(settings.receiver_echo) * np.exp(-2j * k * math.dist(receiver, source))
+            there_and_back = np.exp(-2j * k * math.dist(receiver.position_m, source))
+            field *= 1 + phasor(settings.receiver_echo) * there_and_back
         for scatterer in settings.scatterer:
             place = scatterer.position + stage_m * scatterer.rides
-            incident = self._radiated(antenna, k, place - source)
+            incident = radiated(antenna, k, place - source)
             turn = np.exp(1j * math.radians(scatterer.phase))
-            distance = max(math.dist(place, receiver), 1e-6)
             if scatterer.cross_section is None:
+                distance = max(math.dist(place, receiver.position_m), 1e-6)
                 path = math.dist(place, source) + distance
-                size = self._against_the_axis(antenna, k, scatterer, center, at) * np.linalg.norm(
+                size = self._against_the_beam(antenna, k, scatterer, center, at) * np.linalg.norm(
                     incident, axis=1
                 )
-                field += size * turn * np.exp(-1j * k * path) / distance
+                field += size * receiver.beam_gain() * turn * np.exp(-1j * k * path) / distance
                 continue
             # It scatters equally in all directions and keeps the polarisation.
             strength = turn * math.sqrt(10 ** (scatterer.cross_section / 10) / (4 * math.pi))
-            field += incident @ receiver_polarization * strength * np.exp(-1j * k * distance) / distance
+            field += receiver.from_point(incident * strength, k, place)
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
 
         if settings.room:
@@ -142,41 +143,50 @@ class Scene:
         if at.microscope_near:
             s11 += 0.03 * np.exp(-2j * k * 0.03)
 
-        s21 = field * 10 ** (settings.receiver_gain / 20) / (2 * k)  # λ / 4π
-        return TwoPort(s21, s11, s21)
+        s21 = field / (2 * k)  # λ / 4π
+        return TwoPort(s21, s11, s21, receiver.reflection)
 
-    def _through_the_hologram(self, at: Snapshot, kind: AntennaKind, k: Real, stage_m: Real) -> Complex:
+    def _through_the_hologram(self, at: Snapshot, antenna: Antenna, k: Real, stage_m: Real) -> Complex:
         """Return S21 in a compact range."""
         compact = self._range.compact
         assert compact
         feed_error_m = self._stage_error(1, at.feed_m)
         feed_m = (at.feed_m + feed_error_m[0], feed_error_m[1])
-        size_m = 0.0 if kind == "waveguide" else self._settings.aperture
-        s21 = received(compact, self._settings, k, at.theta_deg, (stage_m[0], stage_m[2]), feed_m, size_m)
+        antenna_m = (stage_m[0], stage_m[2])
         phi = math.radians(at.phi_deg)
+        if isinstance(antenna, DipoleArray):
+            directions = unit_vectors(math.radians(at.theta_deg), phi)
+            both = received_by_array(compact, self._settings, k, antenna, directions, antenna_m, feed_m)
+            s21: Complex = both[int(at.polarization == "phi")]
+            return s21
+        size_m = 0.0 if at.antenna == "waveguide" else self._settings.aperture
+        s21 = received(compact, self._settings, k, at.theta_deg, antenna_m, feed_m, size_m)
         s21 *= math.cos(phi) if at.polarization == "theta" else -math.sin(phi)
         return s21
 
-    def _receiver(self, at: Snapshot) -> tuple[Real, Real]:
-        """Return the receiver's position and the unit vector of its polarisation."""
-        wobble_m = self._settings.radial_error * self._wobble.standard_normal()
+    def _receiver(self, at: Snapshot, frequency_hz: Real) -> Receiver:
+        settings = self._settings
+        antenna = self._antenna(settings.receiver, frequency_hz) if settings.receiver else None
+        point_gain = 10 ** (settings.receiver_gain / 20)
+        wobble_m = settings.radial_error * self._wobble.standard_normal()
         if self._range.fitted.receiver == "table":
-            return np.add(self._settings.table_receiver, at.table_m), np.array([1.0, 0, 0])
-        radial, theta_hat, phi_hat = _unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
-        polarization = theta_hat if at.polarization == "theta" else phi_hat
-        return (self._range.radius + wobble_m) * radial, polarization
+            return Receiver(np.add(settings.table_receiver, at.table_m), _FACING_DOWN, antenna, point_gain)
+        radial, theta_hat, phi_hat = unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
+        across = [theta_hat, -phi_hat] if at.polarization == "theta" else [phi_hat, theta_hat]
+        position_m = (self._range.radius + wobble_m) * radial
+        return Receiver(position_m, np.array([*across, -radial]), antenna, point_gain)
 
-    def _against_the_axis(
+    def _against_the_beam(
         self, antenna: Antenna, k: Real, scatterer: Scatterer, center: Real, at: Snapshot
     ) -> Complex:
-        """Return the factor that gives a scatterer its `level` on the axis, in the antenna's polarisation there."""
+        """Return the factor that gives a scatterer its `level` in the beam, in the antenna's polarisation there."""
         assert scatterer.level is not None
-        along_x, along_y = antenna.field(0.0, 0.0)
+        along_x, along_y = in_beam(antenna)
         cos, sin = math.cos(math.radians(at.phi_deg)), math.sin(math.radians(at.phi_deg))
         direct = (
             along_x * cos + along_y * sin if at.polarization == "theta" else along_y * cos - along_x * sin
         )
-        lit = np.linalg.norm(self._radiated(antenna, k, scatterer.position - center), axis=1)
+        lit = np.linalg.norm(radiated(antenna, k, scatterer.position - center), axis=1)
         onward = math.dist(scatterer.position, (0, 0, self._range.radius)) / self._range.radius
         factor: Complex = 10 ** (scatterer.level / 20) * direct * onward / np.where(lit > 0, lit, np.inf)
         return factor
@@ -190,31 +200,30 @@ class Scene:
         return self._settings.stage_error * random.normal(size=3)
 
     def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
-        key = (kind, frequency_hz.tobytes())
-        if self._built is None or self._built[0] != key:
-            self._built = key, make_antenna(kind, BANDS[self._range.extender.band], frequency_hz)
-        return self._built[1]
+        if self._built_for != frequency_hz.tobytes():
+            self._built = {}
+            self._built_for = frequency_hz.tobytes()
+        if kind not in self._built:
+            band = BANDS[self._range.extender.band]
+            self._built[kind] = make_antenna(kind, band, frequency_hz, self._settings.zoo)
+        return self._built[kind]
 
-    @staticmethod
-    def _radiated(antenna: Antenna, k: Real, offset: Real) -> Complex:
-        """Return the field vector (frequency, xyz) at `offset` from the phase centre. None goes below the chuck."""
-        distance = math.hypot(*offset)
-        if distance == 0 or offset[2] < -0.01 * distance:
-            return np.zeros((k.size, 3), complex)
-        theta = math.atan2(math.hypot(offset[0], offset[1]), offset[2])
-        phi = math.atan2(offset[1], offset[0])
-        components = np.transpose(antenna.field(theta, phi))
-        field: Complex = (
-            components @ _unit_vectors(theta, phi)[1:] * (np.exp(-1j * k * distance) / distance)[:, None]
-        )
-        return field
-
-    def _path_error(self, at: Snapshot) -> complex:
-        """Return the factor by which drift and the mounting change the transmission."""
+    def _true_theta_deg(self, theta_deg: float, hook_deg: float) -> float:
+        """Return where the receiver looks from. The axes, the guard and the collision checker know nothing of it."""
+        is_remounted = hook_deg != self._range.usual_hook_deg
         settings = self._settings
-        factor = phasor(settings.drift, at.time_s / settings.drift.per)
+        return theta_deg + settings.elevation_zero_error + settings.hook_angle_error * is_remounted
+
+    def _path_factor(self, at: Snapshot, frequency_hz: Real) -> Complex:
+        """Return the factor by which the cables, their drift and the mounting change the transmission."""
+        settings = self._settings
+        factor = phasor(settings.drift, at.time_s / settings.drift.per) * (not at.receiver_dead)
         if at.hook_deg != self._range.usual_hook_deg:
             factor *= phasor(settings.hook_error)
         if at.polarization == "phi":
             factor *= phasor(settings.polarization_error)
-        return factor
+        path = factor * delayed(frequency_hz, settings.cable_delay)
+        if ripple := settings.drift_ripple:
+            share = at.time_s / ripple.per * np.cos(2 * math.pi * frequency_hz / ripple.period)
+            path *= 10 ** (share * ripple.level / 20) * np.exp(1j * share * math.radians(ripple.phase))
+        return path

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -101,3 +103,38 @@ def test_a_run_does_not_replace_the_scene_that_its_range_replays(cli, tmp_path):
         "also an input"
         in cli("run", scan, "-o", "scene.mmrun", "--range", replaying, "--overwrite", status=2).err
     )
+
+
+def keys_named(result, code):
+    messages = [finding["message"] for finding in result["findings"] if finding["code"] == code]
+    return set(re.findall(r"`simulation\.(\w+)`", "".join(messages)))
+
+
+@pytest.mark.parametrize("door", ["run", "replay"])
+def test_a_rigs_errors_act_on_a_replayed_pattern_and_the_other_keys_are_named(cli, tmp_path, door):
+    beam = x_polarized(lambda theta, phi: np.cos(theta) ** 8)
+    pattern = measurement(range(0, 61, 2), range(0, 360, 30), antenna=beam)
+    mmrange.save(pattern.assign_attrs(quantity="realized_gain"), "a.nc")
+    write_scan(tmp_path, region=[{"theta": [10, 30], "phi": 0}], polarizations=["theta"], sweep=ONE)
+    scene = {"drift": {"level": 1, "per": "1 min"}, "elevation_zero_error": 1, "receiver_gain": 14}
+    write_range(tmp_path, simulation=scene | {"feed_loss": 3, "noise": -300, "replay": "a.nc"})
+    words = ("run", "scan.toml") if door == "run" else ("replay", "a.nc", "--scan", "scan.toml")
+    result = cli(*words, "--range", "range.toml", "-o", "b.mmrun", "--json").json
+    assert keys_named(result, "replay-with-rig-errors") == {"drift", "elevation_zero_error"}
+    assert keys_named(result, "replay-unused-keys") == {"feed_loss", "phase_center", "scatterer"}
+    run = mmrange.load("b.mmrun")
+    fall_db = 160 * np.log10(np.cos(np.radians(31)) / np.cos(np.radians(11)))
+    drift_db = run["time_s"].diff("point").item() / 60
+    assert drift_db > 0.05
+    assert np.diff(20 * np.log10(abs(run["s21"].values[:, 0]))) == pytest.approx(
+        fall_db + drift_db, abs=0.005
+    )
+
+
+def test_a_runs_own_scan_stays_as_recorded_and_says_so(cli, tmp_path):
+    write_range(tmp_path)
+    cli("run", write_scan(tmp_path), "--range", "range.toml", "-o", "a.mmrun")
+    write_range(tmp_path, simulation={"drift": {"level": 1}, "replay": "a.mmrun"})
+    result = cli("run", "scan.toml", "--range", "range.toml", "-o", "b.mmrun", "--json").json
+    assert keys_named(result, "replay-unused-keys") == {"drift"}
+    np.testing.assert_array_equal(mmrange.load("b.mmrun")["s21"], mmrange.load("a.mmrun")["s21"])
