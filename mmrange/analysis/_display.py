@@ -1,11 +1,14 @@
 """How the numbers of a result are shown, in the terminal, the window, reports and notebooks alike."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
+from mmrange.analysis._digits import display_unit, numbers
+from mmrange.data._findings import DOUBT, Finding, Footnotes, causes, naming, only_notes, only_warnings
+from mmrange.data._history import findings_of
 from mmrange.data._units import format_frequency
 
 LIST_TITLES = {
@@ -21,33 +24,82 @@ LIST_TITLES = {
 }
 """The dimensions along which a result is a list that people read."""
 
-_PER_METRE = {"m": 1.0, "mm": 1e3, "µm": 1e6}
-_SHOWN_UNITS = {"deg": (1.0, "°"), "s": (1e12, "ps"), "1": (100.0, "%")}
-_DECIMALS = {"µm": 1, "%": 1, "": 3, "m": 6}
+NO_VALUE = "–"
 
 
-def display_unit(result: xr.Dataset, name: Hashable) -> tuple[float, str]:
-    """The factor and unit in which a variable is shown. All the lengths of a result share one."""
-    unit = result[name].attrs.get("units", "")
-    shown_in = result[name].attrs.get("shown_in")
-    if shown_in:
-        return _PER_METRE[shown_in], shown_in
-    if unit == "m":
-        lengths = [variable for variable in result.data_vars.values() if variable.attrs.get("units") == "m"]
-        is_large = any((np.abs(length) >= 5e-3).any() for length in lengths)
-        return (1e3, "mm") if is_large else (1e6, "µm")
-    return _SHOWN_UNITS.get(unit, (1.0, unit))
+class Shown(NamedTuple):
+    """A variable as text, which is a column or a row of a table."""
+
+    label: str
+    unit: str
+    cells: Sequence[str]
+    findings: Sequence[Finding] = ()
+    """Those that put it in doubt, state what it assumes, or say why it has no value."""
+
+    def with_unit(self, index: int) -> str:
+        """One cell for a sentence, like "6.2°!"."""
+        cell = self.cells[index]
+        if cell == NO_VALUE or not self.unit:
+            return cell
+        number = cell.removesuffix(DOUBT)
+        space = "" if self.unit == "°" else " "
+        return f"{number}{space}{self.unit}{cell.removeprefix(number)}"
 
 
-def number(value: float, unit: str) -> str:
-    """A value in its display unit, with as many decimals as that unit needs."""
-    if unit == "flag":
-        return "yes" if value else "no"
-    if math.isnan(value):
-        return "–"
-    if math.isinf(value):
-        return "∞" if value > 0 else "-∞"
-    return f"{value:z.{_DECIMALS.get(unit, 2)}f}"
+class Table(NamedTuple):
+    """Variables side by side."""
+
+    title: str
+    columns: list[Shown]
+    name: str = ""
+    """That by which a .csv of it is asked for."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        return list(dict.fromkeys(finding for column in self.columns for finding in column.findings))
+
+    def rows(self, footnotes: Footnotes) -> list[list[str]]:
+        """Headings, units with the signs of the findings, and then the values."""
+        columns = [
+            [column.label, footnotes.after(column.unit, *column.findings), *column.cells]
+            for column in self.columns
+        ]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+
+def shown(result: xr.Dataset, name: Hashable, indices: Iterable[int] | None = None) -> Shown:
+    """A variable's values, or those at some indices, with the digits that they hold and marked if in doubt."""
+    variable = result[name]
+    unit = display_unit(result, name)[1]
+    cells = [text or NO_VALUE for text in numbers(result, name, indices)]
+    findings = naming(findings_of(result), str(name))
+    if variable.isnull().all():  # then nothing is in doubt, and what matters is why
+        findings = only_notes(findings) or findings
+    label = str(variable.attrs.get("long_name", ""))
+    return marked(Shown(label, "" if unit == "flag" else unit, cells), findings)
+
+
+def marked(figure: Shown, findings: Sequence[Finding]) -> Shown:
+    """The figure with these findings. If one is a warning, each of its numbers gets the mark, once."""
+    cells = figure.cells
+    if only_warnings(findings):
+        cells = [cell + DOUBT if cell[-1:].isdigit() or cell.endswith("∞") else cell for cell in cells]
+    return figure._replace(cells=cells, findings=findings)
+
+
+def doubt_mark(result: xr.Dataset, *keys: str) -> str:
+    """The mark if a warning names any of these figures, and otherwise nothing."""
+    return DOUBT if only_warnings(naming(findings_of(result), *keys)) else ""
+
+
+def key_to_marks(findings: Iterable[Finding], footnotes: Footnotes) -> str:
+    """The line under the tables that says what their marks mean. There is none if nothing is in doubt."""
+    named = [footnotes.after(causes([warning]), warning) for warning in only_warnings(findings)]
+    if not named:
+        return ""
+    return (
+        f"{DOUBT} marks a number that may be wrong. The warnings say why: {', '.join(dict.fromkeys(named))}."
+    )
 
 
 def shown_frequencies(result: xr.Dataset) -> dict[int, str]:
@@ -59,28 +111,18 @@ def shown_frequencies(result: xr.Dataset) -> dict[int, str]:
     }
 
 
-def listed(result: xr.Dataset, dim: str, title: str, most: int) -> tuple[str, list[list[str]]]:
-    """The title and the rows of the list along `dim`: headings, units, and then at `most` so many entries."""
+def listed(result: xr.Dataset, dim: str, title: str, most: int) -> Table:
+    """The list along `dim`, with at `most` so many entries."""
     if result.sizes[dim] > most:
         title += f", the first {most} of {result.sizes[dim]}"
         result = result.isel({dim: slice(most)})
     if dim in result.coords:
         attrs = result[dim].attrs
         heading = attrs.get("long_name", dim.capitalize())
-        columns = [[heading, attrs.get("units", ""), *map(str, result[dim].values)]]
+        first = Shown(heading, attrs.get("units", ""), [str(each) for each in result[dim].values])
     else:
-        columns = [["Number", "", *map(str, range(1, result.sizes[dim] + 1))]]
-    for name, variable in result.data_vars.items():
-        if variable.dims == (dim,) and "long_name" in variable.attrs:
-            factor, unit = display_unit(result, name)
-            cells = [
-                str(value) if isinstance(value, str | np.integer) else number(value * factor, unit)
-                for value in variable.values
-            ]
-            columns.append([variable.attrs["long_name"], unit, *cells])
-    return title, rows_of(columns)
-
-
-def rows_of(columns: Sequence[Sequence[object]]) -> list[list[str]]:
-    """A table by rows, from its columns."""
-    return [[str(cell) for cell in row] for row in zip(*columns, strict=True)]
+        first = Shown("Number", "", [str(i + 1) for i in range(result.sizes[dim])])
+    names = [
+        name for name, each in result.data_vars.items() if each.dims == (dim,) and "long_name" in each.attrs
+    ]
+    return Table(title, [first, *(shown(result, name) for name in names)])

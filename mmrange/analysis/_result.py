@@ -38,11 +38,27 @@ def mean_power(traces: Complex) -> Real:
     return power
 
 
-def figure(values: ArrayLike, label: str, unit: str, table: str = "") -> xr.Variable:
-    """A number for each frequency. Such variables are the result's JSON keys, and columns of the `table` named."""
-    attrs = {"long_name": label, "units": unit}
+def figure(
+    values: ArrayLike,
+    label: str,
+    unit: str,
+    table: str = "",
+    *,
+    resolution: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> xr.Variable:
+    """A number for each frequency. Such variables are the result's JSON keys, and columns of the `table` named.
+
+    The rest says how it is shown, in its own unit. Digits finer than its `resolution` mean nothing. A value above
+    `at_least` or below `at_most` is lost in the noise, and is shown as that bound.
+    """
+    attrs: dict[str, str | float] = {"long_name": label, "units": unit}
     if table:
         attrs["table"] = table
+    for name, value in (("resolution", resolution), ("at_least", at_least), ("at_most", at_most)):
+        if value is not None and math.isfinite(value):
+            attrs[name] = float(value)
     return xr.Variable("frequency_hz", np.asarray(values, float), attrs)
 
 

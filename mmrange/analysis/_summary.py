@@ -5,14 +5,22 @@ import html
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.description import Analysis
-from mmrange.analysis._display import LIST_TITLES, display_unit, listed, number, shown_frequencies
+from mmrange.analysis._display import LIST_TITLES, key_to_marks, listed, shown, shown_frequencies
 from mmrange.analysis._registry import description_of
-from mmrange.data._findings import Finding, worst_first
+from mmrange.data._findings import (
+    DOUBT,
+    SIMULATED,
+    Finding,
+    Footnotes,
+    naming,
+    only_notes,
+    only_warnings,
+)
 from mmrange.data._history import findings_of
+from mmrange.data._wording import worded
 
 _MOST_LISTED = 10
 
@@ -56,62 +64,78 @@ class _Table(NamedTuple):
 
 class _Summary(NamedTuple):
     title: str
+    first: list[str]
+    """What must be read before the figures: the warnings, and that the data is simulated."""
     tables: list[_Table]
-    findings: list[Finding]
+    key_to_marks: str
+    notes: list[str]
 
 
 def _summary_of(result: xr.Dataset) -> _Summary:
     """What to show. A script may have sliced or joined results, so no variable or dimension is taken for granted."""
-    findings = worst_first(findings_of(result))
+    findings = findings_of(result)
     analysis = description_of(str(result.attrs.get("analysis", "")))
+    footnotes = Footnotes(findings if analysis else ())
+    first = only_warnings(findings) + [each for each in findings if each.code == SIMULATED.code]
+    notes = [each for each in findings if each not in first]
+
+    def lines(listed_findings: list[Finding]) -> list[str]:
+        return [worded(footnotes.line(finding)) for finding in listed_findings]
+
     if analysis is None:
-        return _Summary("", [], findings)
+        return _Summary("", lines(first), [], "", lines(notes))
     antenna = result.attrs.get("antenna")
     title = f"{analysis.title}: {antenna}" if antenna else analysis.title
-    tables = _figure_tables(analysis, result)
+    tables = _figure_tables(analysis, result, footnotes)
     for dim, list_title in LIST_TITLES.items():
         if result.sizes.get(dim):
-            tables.append(
-                _Table(*listed(result, dim, list_title, _MOST_LISTED), heading_rows=2, text_columns=1)
-            )
-    return _Summary(title, tables, findings)
+            table = listed(result, dim, list_title, _MOST_LISTED)
+            tables.append(_Table(table.title, table.rows(footnotes), heading_rows=2, text_columns=1))
+    has_marks = any(cell.endswith(DOUBT) for table in tables for row in table.rows for cell in row)
+    key = key_to_marks(naming(findings, "*"), footnotes) if has_marks else ""
+    return _Summary(title, lines(first), tables, key, lines(notes))
 
 
-def _figure_tables(analysis: Analysis, result: xr.Dataset) -> list[_Table]:
-    """The figures that have a value: those over frequency at up to three frequencies, and the single ones."""
+def _figure_tables(analysis: Analysis, result: xr.Dataset, footnotes: Footnotes) -> list[_Table]:
+    """The figures over frequency at up to three frequencies, and the single ones.
+
+    One without any value is listed only if a note says why.
+    """
+    notes = only_notes(findings_of(result))
     names = [
         str(name)
         for name, variable in result.data_vars.items()
         if any(fnmatchcase(str(name), key) for key in analysis.figures)
         and variable.dtype.kind in "fiu"
-        and variable.notnull().any()
+        and variable.size
+        and (variable.notnull().any() or naming(notes, str(name)))
     ]
+
+    def row(name: str, indices: list[int]) -> list[str]:
+        figure = shown(result, name, indices)
+        return [figure.label, name, footnotes.after(figure.unit, *figure.findings), *figure.cells]
+
     tables = []
     over_frequency = [name for name in names if result[name].dims == ("frequency_hz",)]
     if over_frequency:
-        shown = shown_frequencies(result)
-        rows = [_figure_row(result, name, list(shown)) for name in over_frequency]
-        tables.append(_Table("", [["Figure", "Variable", "Unit", *shown.values()], *rows], 1, 3))
-    rows = [_figure_row(result, name, [0]) for name in names if not result[name].dims]
+        frequencies = shown_frequencies(result)
+        rows = [row(name, list(frequencies)) for name in over_frequency]
+        tables.append(_Table("", [["Figure", "Variable", "Unit", *frequencies.values()], *rows], 1, 3))
+    rows = [row(name, [0]) for name in names if not result[name].dims]
     if rows:
         tables.append(_Table("", [["Figure", "Variable", "Unit", "Value"], *rows], 1, 3))
     return tables
 
 
-def _figure_row(result: xr.Dataset, name: str, indices: list[int]) -> list[str]:
-    variable = result[name]
-    factor, unit = (1e-9, "GHz") if name.endswith("_hz") else display_unit(result, name)
-    cells = [
-        str(value) if isinstance(value, np.integer) and not unit else number(value * factor, unit)
-        for value in np.ravel(variable.values)[indices]
-    ]
-    return [str(variable.attrs.get("long_name", "")), name, "" if unit == "flag" else unit, *cells]
-
-
 def _as_text(summary: _Summary) -> list[str]:
     """Its paragraphs."""
-    findings = [f"{finding.severity.capitalize()}: {finding.message}" for finding in summary.findings]
-    paragraphs = [summary.title, *map(_table_as_text, summary.tables), "\n".join(findings)]
+    paragraphs = [
+        summary.title,
+        "\n".join(summary.first),
+        *map(_table_as_text, summary.tables),
+        summary.key_to_marks,
+        "\n".join(summary.notes),
+    ]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -130,13 +154,13 @@ def _table_as_text(table: _Table) -> str:
 def _as_html(summary: _Summary) -> list[str]:
     """Its elements, in which all text is escaped."""
     elements = [f"<h4>{html.escape(summary.title)}</h4>"] if summary.title else []
+    elements += [f"<p><strong>{html.escape(line)}</strong></p>" for line in summary.first]
     elements += map(_table_as_html, summary.tables)
-    items = [
-        f"<li><strong>{finding.severity.capitalize()}:</strong> {html.escape(finding.message)}</li>"
-        for finding in summary.findings
-    ]
-    if items:
-        elements.append(f"<ul>{''.join(items)}</ul>")
+    if summary.key_to_marks:
+        elements.append(f"<p>{html.escape(summary.key_to_marks)}</p>")
+    if summary.notes:
+        items = "".join(f"<li>{html.escape(line)}</li>" for line in summary.notes)
+        elements.append(f"<details><summary>Notes ({len(summary.notes)})</summary><ul>{items}</ul></details>")
     return elements
 
 

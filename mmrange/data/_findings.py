@@ -1,7 +1,9 @@
 """Findings: what a user should know about data or a result. Code decides by their codes, never by their words."""
 
 import fnmatch
-from collections.abc import Iterable, Sequence
+import itertools
+import string
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +13,8 @@ Severity = Literal["warning", "note"]
 EVERY_FIGURE = ("*",)
 UNCLASSIFIED = "unclassified"
 """The code of a message that was stored without one, by an earlier release or by another program."""
+DOUBT = "!"
+"""It follows a number that a warning names. It needs no colour, and every code page has it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,6 +100,67 @@ def distinct(findings: Iterable[Finding]) -> list[Finding]:
 
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: finding.severity != "warning")
+
+
+def only_warnings(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.severity == "warning"]
+
+
+def only_notes(findings: Iterable[Finding]) -> list[Finding]:
+    return [finding for finding in findings if finding.severity == "note"]
+
+
+def worst_severity(findings: Iterable[Finding]) -> Severity:
+    return "warning" if only_warnings(findings) else "note"
+
+
+def naming(findings: Iterable[Finding], *keys: str) -> list[Finding]:
+    """The findings that concern any of these figures, worst first. A * stands for any text, on either side."""
+
+    def match(own: str, key: str) -> bool:
+        return fnmatch.fnmatchcase(key, own) or fnmatch.fnmatchcase(own, key)
+
+    return worst_first(each for each in findings if any(match(own, key) for own in each.keys for key in keys))
+
+
+def headed(finding: Finding) -> str:
+    """The neutral message after its severity, like "Note: …"."""
+    return f"{finding.severity.capitalize()}: {finding.neutral}"
+
+
+def causes(findings: Iterable[Finding]) -> str:
+    """Their codes as words, like "near field, coarse grid", for where a whole message has no room."""
+    return ", ".join(dict.fromkeys(finding.code.replace("-", " ") for finding in findings))
+
+
+class Footnotes:
+    """The signs that lead from a figure to its findings: numbers for warnings, and letters for notes.
+
+    A finding that names no figure has none.
+    """
+
+    def __init__(self, findings: Iterable[Finding] = ()) -> None:
+        signs = {"warning": map(str, itertools.count(1)), "note": _letters()}
+        self._signs = {each.neutral: next(signs[each.severity]) for each in distinct(findings) if each.keys}
+
+    def signs(self, *findings: Finding) -> str:
+        """Like "1,2,a"."""
+        signs = {self._signs[each.neutral] for each in findings if each.neutral in self._signs}
+        return ",".join(sorted(signs, key=lambda sign: (not sign.isdigit(), len(sign), sign)))
+
+    def after(self, text: str, *findings: Finding) -> str:
+        """The text with the signs of these findings, like "dBi [1,a]"."""
+        signs = self.signs(*findings)
+        return f"{text} [{signs}]".lstrip() if signs else text
+
+    def line(self, finding: Finding) -> str:
+        """A neutral message between its severity and its sign."""
+        return self.after(headed(finding), finding)
+
+
+def _letters() -> Iterator[str]:
+    for length in itertools.count(1):
+        yield from map("".join, itertools.product(string.ascii_lowercase, repeat=length))
 
 
 SIMULATED = note("simulated", "This data comes from simulated instruments, not from a real antenna.")

@@ -39,11 +39,11 @@ def result():
     return analysis.pattern(doubted.assign_attrs(antenna="Horn <script>"))
 
 
-def test_a_result_shows_its_figures_and_then_its_findings_above_xarrays_view(result):
+def test_a_result_shows_its_warnings_then_its_figures_and_then_its_notes_above_xarrays_view(result):
     text = repr(result)
     row = next(line for line in text.splitlines() if "directivity_dbi" in line)
-    assert row.split()[-3:] == [f"{value:.2f}" for value in result["directivity_dbi"].values]
-    places = [text.index(each) for each in (row, "Warning: A <b>doubt", "Note: A remark", "<xarray.Dataset>")]
+    assert row.split()[-3:] == [f"{value:.1f}!" for value in result["directivity_dbi"].values]
+    places = [text.index(each) for each in ("Warning: A <b>doubt", row, "Note: A remark", "<xarray.Dataset>")]
     assert places == sorted(places)
     assert str(result) == text
 

@@ -112,6 +112,7 @@ def run_campaign(
     CampaignSummary
         `passed`, `index`, `duration_s`, `manual_steps` and `findings`, and the `steps` with their `status`, `files`,
         `figures`, `checks` and `findings`. A missed limit raises nothing, so look at `passed`.
+        A limit that is met by a figure in doubt passes, with the warning "limit-in-doubt".
 
     Raises
     ------

@@ -1,14 +1,19 @@
 """What a campaign's step can `do`: each action with its options, its output and its work."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
+import xarray as xr
+
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import AUTO, FIGURES, METHODS, Method
 from mmrange.analysis._catalogue.parameter import Parameter
+from mmrange.analysis._digits import bounds_of
+from mmrange.analysis._display import NO_VALUE, shown
 from mmrange.analysis._registry import analyses, comparison, report_parameters
 from mmrange.app._api.files.analyze import analyze_files
 from mmrange.app._api.files.arguments import Texts, options_as_typed
@@ -18,6 +23,7 @@ from mmrange.app._api.files.load import Arguments
 from mmrange.app._api.files.plotting import Drawing
 from mmrange.app._api.files.reading_options import READING
 from mmrange.app._api.files.report import report_file
+from mmrange.app._figures.key_figures import in_brief
 from mmrange.data._calibration.calibration_file import Kind
 from mmrange.data._formats.base import ReadOptions
 from mmrange.procedures._campaign.task import StepResult, Task, Verb
@@ -27,6 +33,18 @@ _EXPORTS = ("nc", "csv", "mat", "cut", "ffs", "ffd", "s1p", "s2p")
 CALIBRATION = Parameter("calibration", "--calibration", "file", "")
 KIT = Parameter("kit", "--kit", "text", "")
 FIRST_TIER = Parameter("on", "--on", "file", "")
+_FURTHER_HEADLINES = {
+    "axis_delay_s": "Group delay",
+    "level_std_db": "Spread of level",
+    "phase_std_deg": "Spread of phase",
+    "stray_signal_db": "Stray signal",
+    "change_peak_db": "Largest change",
+    "reflectivity_db": "Reflectivity",
+    "peak_level_db": "Strongest echo",
+    "sdr_db": "SDR",
+    "mean_sdr_db": "Mean SDR",
+}
+"""The chief figures of the results that have none of an antenna's key figures."""
 
 
 class StepInput(NamedTuple):
@@ -95,6 +113,33 @@ def _drawing(task: Task) -> Drawing | None:
     return Drawing(task.figure, optional=True) if task.figure else None
 
 
+def _headline(result: xr.Dataset) -> str:
+    """A result's chief figures at its middle frequency, as a sentence."""
+    figures = in_brief(result) | {
+        name: shown(result, name)._replace(label=label)
+        for name, label in _FURTHER_HEADLINES.items()
+        if name in result.data_vars and result[name].size
+    }
+    texts = {name: figure.with_unit(len(figure.cells) // 2) for name, figure in figures.items()}
+    parts = [f"{figures[name].label}: {text}" for name, text in texts.items() if text != NO_VALUE]
+    if not parts:
+        return ""
+    is_swept = any("frequency_hz" in result[name].dims for name in figures)
+    middle_hz = float(result["frequency_hz"][result.sizes["frequency_hz"] // 2]) if is_swept else math.nan
+    at = "" if math.isnan(middle_hz) else f"At {middle_hz / 1e9:g} GHz. "
+    return f"{at}{'; '.join(parts)}."
+
+
+def _bounds(result: xr.Dataset) -> dict[str, tuple[float | None, float | None]]:
+    """The lowest and highest value that the data can show, of each figure that the noise limits."""
+    bounds = {}
+    for name, variable in result.data_vars.items():
+        if variable.attrs.keys() & {"at_least", "at_most"}:
+            low, high = (each if math.isfinite(each) else None for each in bounds_of(variable))
+            bounds[str(name)] = low, high
+    return bounds
+
+
 def _analyze(analysis: Analysis, task: Task, step: StepInput, listener: Listener) -> StepResult:
     analysed = analyze_files(
         analysis,
@@ -106,7 +151,9 @@ def _analyze(analysis: Analysis, task: Task, step: StepInput, listener: Listener
         overwrite=True,
         listener=listener,
     )
-    return StepResult(analysed.values, analysed.findings)
+    return StepResult(
+        analysed.values, analysed.findings, _headline(analysed.result), _bounds(analysed.result)
+    )
 
 
 def _correct(method: Method, task: Task, step: StepInput, listener: Listener) -> StepResult:
@@ -120,7 +167,7 @@ def _correct(method: Method, task: Task, step: StepInput, listener: Listener) ->
         overwrite=True,
         listener=listener,
     )
-    return StepResult(corrected.values, corrected.findings)
+    return StepResult(corrected.values, corrected.findings, _headline(corrected.figures))
 
 
 def _export(task: Task, step: StepInput, listener: Listener) -> StepResult:

@@ -11,6 +11,7 @@ from mmrange.analysis._stray_signals.correct import at_nominal_position, correct
 from mmrange.app._reports.analyses import run_analyses
 from mmrange.app._reports.report import compose_report
 from mmrange.data._files import check_output, make_folder, write_bytes
+from mmrange.data._findings import worst_first
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.netcdf import write_netcdf
 from mmrange.data._settings.base import read_toml
@@ -110,7 +111,7 @@ def _correct_and_report(files: _Files, listener: Listener) -> list[str]:
     report = compose_report(
         measurement, arguments, run_analyses(measurement, arguments, listener), stated_options=[]
     )
-    send_all(listener, report.findings)
+    send_all(listener, worst_first(report.findings))
     write_bytes(files.report, report.page)
     raw_error_db = _error_db(at_nominal_position(measurement), truth)
     return [corrected.attrs["correction"], f"{raw_error_db:.1f}", f"{_error_db(corrected, truth):.1f}"]

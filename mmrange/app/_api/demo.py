@@ -17,7 +17,7 @@ from mmrange.app._reports.analyses import run_analyses, successful
 from mmrange.app._reports.report import compose_report
 from mmrange.app._reports.report_facts import against_truth
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, worst_first
 from mmrange.data._formats import read_measurement
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import STARTER_FOLDER, RangeSettings, load_range
@@ -139,7 +139,7 @@ def _measure_gain_demo(
     truth = _truth(range_file.settings, measurement)
     stated_options = options_as_typed(parameters, texts)
     report = compose_report(measurement, arguments, results, stated_options=stated_options, truth=truth)
-    send_all(listener, report.findings)
+    send_all(listener, worst_first(report.findings))
     write_bytes(page, report.page)
     return files, against_truth(successful(results), truth)
 

@@ -9,9 +9,11 @@ from mmrange.app._cli.at_terminal import Terminal
 from mmrange.app._console.output import Output, fields
 from mmrange.app._console.signals import stopping_on_signals
 from mmrange.app._console.wording import TERMINAL
+from mmrange.data._findings import as_json, causes, only_warnings, worst_first
 from mmrange.data._units import format_duration
 from mmrange.procedures._campaign.runner import Runner
 from mmrange.procedures._campaign.schedule import Slot
+from mmrange.procedures._campaign.state import Record
 from mmrange.procedures._campaign.waiting import PromptChannel
 
 
@@ -32,8 +34,13 @@ def run_campaign(
             run_attended(runner, terminal.hear, terminal.control, channel, channel.ask, wait)
     finally:
         _add_outcome(output.values, runner)
-    verdicts = [(task.name, runner.records[task.name].verdict) for task in runner.order]
+    verdicts = [(task.name, _verdict_text(runner.records[task.name])) for task in runner.order]
     output.finish({}, f"{fields(verdicts)}\n\nOpen {runner.index} in a browser.")
+
+
+def _verdict_text(record: Record) -> str:
+    warnings = only_warnings(record.findings)
+    return f"{record.verdict}, with warnings: {causes(warnings)}" if warnings else record.verdict
 
 
 def _forecast_values(runner: Runner, slots: list[Slot]) -> dict[str, Any]:
@@ -55,6 +62,7 @@ def _add_outcome(values: dict[str, Any], runner: Runner) -> None:
             "message": record.message,
             "files": record.files,
             "checks": record.checks,
+            "findings": [as_json(finding, TERMINAL) for finding in worst_first(record.findings)],
         }
     values["passed"] = runner.passed
     values["index"] = str(runner.index)

@@ -24,6 +24,7 @@ from mmrange.app._cli.options import (
 )
 from mmrange.app._console.output import Output, columns
 from mmrange.data._errors import MmrangeError, StorageFault, explanation_of
+from mmrange.data._findings import DOUBT, Finding, causes, only_warnings
 
 app = typer.Typer(**STYLE)
 
@@ -60,7 +61,18 @@ def demo(
     if strays:
         advice = f"The errors are against the same range without strays. {advice}"
     values = {"files": [str(path) for path in done.files], "simulated": True}
-    ctx.obj.finish(values, f"{columns(done.table)}\n\n{advice}")
+    ctx.obj.finish(values, f"{columns(done.table)}\n\n{_verdict(done.table, done.findings)}\n{advice}")
+
+
+def _verdict(table: list[list[str]], findings: list[Finding]) -> str:
+    """How the demo has gone, since its findings stand far above its table."""
+    warnings = only_warnings(findings)
+    if not warnings:
+        return "The data is simulated, and there are no warnings."
+    verdict = f"The data is simulated. Read the warnings above: {causes(warnings)}."
+    if any(cell.endswith(DOUBT) for row in table for cell in row):
+        verdict += f" They name the numbers that are marked {DOUBT}."
+    return verdict
 
 
 @app.command()

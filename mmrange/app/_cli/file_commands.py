@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from mmrange.analysis._display import Table, key_to_marks
 from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments, parse_reading
 from mmrange.app._api.files.plotting import Drawing, frequency_to_draw, level_to_draw
 from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.output import Output, columns, fields
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
+from mmrange.data._findings import Footnotes, naming
 from mmrange.data._formats import writer_for
-from mmrange.data._history import steps_of
+from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE
 
 if TYPE_CHECKING:
@@ -52,8 +54,9 @@ def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Text
         overwrite=texts["overwrite"],
         listener=output.hear,
     )
-    output.warn(*analysed.findings)
-    output.finish(analysed.values, _result_text(analysed.result))
+    footnotes = Footnotes(findings_of(analysed.result))
+    output.warn(*analysed.findings, footnotes=footnotes)
+    output.finish(analysed.values, _result_text(analysed.result, footnotes))
 
 
 def _drawing(texts: Texts) -> Drawing | None:
@@ -73,18 +76,23 @@ def _steps_text(dataset: xr.Dataset) -> str:
     return "\n".join(step.message for step in steps_of(dataset))
 
 
-def _result_text(result: xr.Dataset) -> str:
+def _table_text(table: Table, footnotes: Footnotes) -> str:
+    return f"{table.title}\n{columns(table.rows(footnotes))}".lstrip("\n")
+
+
+def _result_text(result: xr.Dataset, footnotes: Footnotes) -> str:
+    """It ends with the causes of any doubt, since long tables push the warnings out of sight."""
     from mmrange.app._figures.result_facts import facts_of
 
-    paragraphs = [
-        f"{table.title}\n{columns(table.rows)}".lstrip("\n")
-        for table in text_tables(result)
-        if len(table.rows[0]) > 1
-    ]
     steps = _steps_text(result)
     if not steps and result.attrs["analysis"] == "prepare":
         steps = "Nothing to do."
-    paragraphs.append(fields([*facts_of(result), ("Prepared", steps)]))
+    origin = "simulated" if is_simulated(result) else ""
+    paragraphs = [
+        *(_table_text(table, footnotes) for table in text_tables(result)),
+        fields([("Data", origin), *facts_of(result), ("Prepared", steps)]),
+        key_to_marks(naming(findings_of(result), "*"), footnotes),
+    ]
     return "\n\n".join(filter(None, paragraphs))
 
 
@@ -101,15 +109,17 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
         overwrite=texts["overwrite"],
         listener=output.hear,
     )
-    output.warn(*corrected.findings)
     figures = corrected.figures
     stride = 1 + (figures.sizes["frequency_hz"] - 1) // _MOST_ROWS_OF_A_CORRECTION
     table = text_tables(figures.isel(frequency_hz=slice(None, None, stride)))[0]
+    footnotes = Footnotes(naming(corrected.findings, *map(str, figures.data_vars)))
+    output.warn(*corrected.findings, footnotes=footnotes)
     rows = [
         ("Done", _steps_text(corrected.pattern)),
         ("Wrote", f"{corrected.target}, with {corrected.pattern.sizes['point']} points"),
     ]
-    output.finish(corrected.values, f"{columns(table.rows)}\n\n{fields(rows)}")
+    paragraphs = [columns(table.rows(footnotes)), fields(rows), key_to_marks(table.findings, footnotes)]
+    output.finish(corrected.values, "\n\n".join(filter(None, paragraphs)))
 
 
 def report(output: Output, path: Path, texts: Texts) -> None:

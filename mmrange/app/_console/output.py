@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 from mmrange.app._console.wording import TERMINAL
-from mmrange.data._findings import Finding, among, as_json, distinct, worst_first
+from mmrange.data._findings import Finding, Footnotes, among, as_json, distinct, worst_first
 from mmrange.data._wording import worded
 from mmrange.procedures._events import Event, Remark
 
@@ -80,13 +80,20 @@ class Output:
         _write(sys.stderr, line.ljust(self._status_width), start="\r", end="")
         self._status_width = len(line)
 
-    def warn(self, *findings: Finding, quietly: bool = False) -> None:
-        """Keep findings for the JSON object, and show each message once."""
-        for finding in findings:
-            is_new = all(finding.neutral != known.neutral for known in self.findings)
-            self.findings.append(finding)
-            if is_new and not quietly:
-                self.say(f"Warning: {finding.neutral}")
+    def warn(self, *findings: Finding, quietly: bool = False, footnotes: Footnotes | None = None) -> None:
+        """Keep findings for the JSON object, and show each message once, the warnings before the notes.
+
+        `footnotes` are those of the tables that will follow.
+        """
+        known = {finding.neutral for finding in self.findings}
+        self.findings += findings
+        if quietly:
+            return
+        if footnotes is None or self.as_json:
+            footnotes = Footnotes()
+        for finding in worst_first(distinct(findings)):
+            if finding.neutral not in known:
+                self.say(footnotes.line(finding))
 
     def finish(self, values: Mapping[str, Any], text: str) -> None:
         if self.as_json:

@@ -7,9 +7,11 @@ import xarray as xr
 
 from mmrange.app._figures import cut_plots, sky_plots, sweep_plots
 from mmrange.app._figures.cut_plots import cuts_height_in
+from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis
 from mmrange.app._figures.sky import FEWEST_AZIMUTHS
 from mmrange.app._figures.style import Panel, Truth, is_swept
 from mmrange.app._figures.trend_plots import trends
+from mmrange.data._findings import EVERY_FIGURE
 
 _LINEAR_DB = 40  # a larger axial ratio is only noise to look at
 
@@ -31,7 +33,12 @@ def level_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     panels = [_cuts(result)] if "cut_phi_deg" in result.coords else []
     if result["theta_deg"].any():
         panels.append(_maps(result))
-    return panels
+    return _of_the_levels(panels)
+
+
+def _of_the_levels(panels: list[Panel]) -> list[Panel]:
+    """The panels, of which those that name no figures of their own show the pattern's levels."""
+    return [panel._replace(keys=OF_THE_LEVELS) if panel.keys == EVERY_FIGURE else panel for panel in panels]
 
 
 def _cuts(result: xr.Dataset) -> Panel:
@@ -49,10 +56,12 @@ def _maps(result: xr.Dataset) -> Panel:
 
 def pattern_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     if "cut_phi_deg" not in result.coords:
-        return [_maps(result), *_further_maps(result)]
+        return _of_the_levels([_maps(result), *_further_maps(result)])
     draw = partial(cut_plots.draw_cuts, result=result, polar=True)
     polar = Panel("polar-cuts", "The same cuts in polar form.", cut_plots.polar_height_in(result), draw)
-    return [_cuts(result), polar, _maps(result), *_further_cuts(result), *_further_maps(result)]
+    return _of_the_levels(
+        [_cuts(result), polar, _maps(result), *_further_cuts(result), *_further_maps(result)]
+    )
 
 
 def _further_cuts(result: xr.Dataset) -> list[Panel]:
@@ -68,7 +77,11 @@ def _further_cuts(result: xr.Dataset) -> list[Panel]:
         panels.append(Panel("angle-frequency", "Total power over angle and frequency.", height_in, draw))
     if result.attrs.get("co_polar") in ("rhcp", "lhcp"):
         draw = partial(cut_plots.draw_ellipse_cuts, result=result)
-        panels.append(Panel("axial-ratio", "The axial ratio along the cuts.", height_in, draw))
+        panels.append(
+            Panel(
+                "axial-ratio", "The axial ratio along the cuts.", height_in, draw, keys=("*axial_ratio_db",)
+            )
+        )
     return panels
 
 
@@ -89,20 +102,26 @@ def _further_maps(result: xr.Dataset) -> list[Panel]:
 def polarisation_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     if not is_swept(result):
         return []
-    is_elliptical = result["axial_ratio_db"].min() < _LINEAR_DB
+    if beam_is_off_axis(result) and "peak_axial_ratio_db" in result:
+        where, axial_ratio, xpd = "at the peak", "peak_axial_ratio_db", "peak_xpd_db"
+    else:
+        where, axial_ratio, xpd = "on axis", "axial_ratio_db", "xpd_db"
+    is_elliptical = result[axial_ratio].min() < _LINEAR_DB
     groups = {
-        "Axial ratio on axis": ["axial_ratio_db"] if is_elliptical else [],
-        "XPD": ["xpd_db", "beam_xpd_db"],
+        f"Axial ratio {where}": [axial_ratio] if is_elliptical else [],
+        "XPD": [xpd, "beam_xpd_db"],
         "Efficiency": ["total_efficiency", "radiation_efficiency"],
     }
-    return trends("polarisation", "Polarisation, and efficiency where it is known.", result, groups)
+    caption = "Polarisation, and efficiency where it is known. A triangle is a bound that the noise sets."
+    return trends("polarisation", caption, result, groups)
 
 
 def gain_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    """The gain on the axis, or that of the peak if the axis was not measured."""
-    groups = {"Gain on the axis": ["realized_gain_dbi", "gain_dbi"]}
-    if result["realized_gain_dbi"].isnull().all() and result["gain_dbi"].isnull().all():
-        groups = {"Peak gain": ["peak_realized_gain_dbi", "peak_gain_dbi"]}
+    """The gain on the axis, and before it that of the peak if the beam is elsewhere."""
+    groups = {
+        "Peak gain": ["peak_realized_gain_dbi", "peak_gain_dbi"] if beam_is_off_axis(result) else [],
+        "Gain on the axis": ["realized_gain_dbi", "gain_dbi"],
+    }
     return trends("gain", "Realised gain, and gain with the mismatch removed.", result, groups, truth)
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import xarray as xr
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
+from mmrange.analysis._display import doubt_mark
+from mmrange.data._findings import DOUBT
 from mmrange.data._units import format_frequency
 
 Facts = list[tuple[str, str]]
@@ -21,12 +23,22 @@ def facts_of(result: xr.Dataset) -> Facts:
     for line in attrs.get("facts", "").splitlines():  # those that the analysis has worded itself
         label, _, text = line.partition(": ")
         facts.append((label, text))
+    if facts and (doubted := _single_figures_in_doubt(result)):  # which those sentences quote unmarked
+        facts.append((f"In doubt ({DOUBT})", "; ".join(doubted)))
     if "coverage" in result:
         facts.append(("Coverage", f"{100 * float(result['coverage']):.3g} % of the sphere"))
     if "co_polar" in attrs:
         facts.append(("Co-polar", COMPONENT_NAMES[attrs["co_polar"]]))
     own_facts = _FACTS_BY_ANALYSIS.get(attrs["analysis"])
     return facts + own_facts(result) if own_facts else facts
+
+
+def _single_figures_in_doubt(result: xr.Dataset) -> list[str]:
+    return [
+        str(variable.attrs.get("long_name", name))
+        for name, variable in result.data_vars.items()
+        if not variable.dims and doubt_mark(result, str(name))
+    ]
 
 
 def shown_direction(result: xr.Dataset) -> str:
@@ -61,10 +73,9 @@ def _sar(result: xr.Dataset) -> Facts:
     if result.attrs["mean_subtracted"]:
         aperture += ", less their mean"
     peak_mm = ", ".join(f"{float(result[f'peak_{axis}_m']) * 1e3:z.2f}" for axis in "xyz")
-    return [
-        ("Aperture", aperture),
-        ("The image's peak", f"{float(result['peak_level_db']):.1f} dB, at ({peak_mm}) mm"),
-    ]
+    level = f"{float(result['peak_level_db']):z.1f} dB{doubt_mark(result, 'peak_level_db')}"
+    place = f"({peak_mm}) mm{doubt_mark(result, 'peak_?_m')}"
+    return [("Aperture", aperture), ("The image's peak", f"{level}, at {place}")]
 
 
 def _reflectivity(result: xr.Dataset) -> Facts:
@@ -83,13 +94,15 @@ def _repeatability(result: xr.Dataset) -> Facts:
     facts = [("Repeats", str(int(result["repeats"])))]
     share = float(result["radial_share"])
     if not math.isnan(share):
-        facts.append(("A radial error explains", f"{100 * share:.0f} % of the phase's variance"))
+        mark = doubt_mark(result, "radial_share")
+        facts.append(("A radial error explains", f"{100 * share:z.0f} %{mark} of the phase's variance"))
     return facts
 
 
 def _matching(result: xr.Dataset) -> Facts:
+    mark = doubt_mark(result, "band_*_hz", "bandwidth_hz")
     bands = [
-        f"{low_hz / 1e9:.5g} to {high_hz / 1e9:.5g} GHz"
+        f"{low_hz / 1e9:.5g} to {high_hz / 1e9:.5g} GHz{mark}"
         for low_hz, high_hz in zip(result["band_low_hz"].values, result["band_high_hz"].values, strict=True)
     ]
     matched = ", ".join(bands[:_MOST_BANDS]) or "nowhere"
@@ -98,11 +111,9 @@ def _matching(result: xr.Dataset) -> Facts:
     facts = [("Plane", result.attrs["plane"]), (f"Matched to {result.attrs['limit_db']:g} dB", matched)]
     width_hz = float(result["bandwidth_hz"])
     if not math.isnan(width_hz):
-        best = format_frequency(float(result["best_match_hz"]))
-        share = float(result["fractional_bandwidth"])
-        facts.append(
-            ("Bandwidth", f"{width_hz / 1e9:.4g} GHz or {100 * share:.3g} %, about the best match at {best}")
-        )
+        best = format_frequency(float(result["best_match_hz"])) + doubt_mark(result, "best_match_hz")
+        width = f"{width_hz / 1e9:.3g} GHz{mark} or {100 * float(result['fractional_bandwidth']):.3g} %{mark}"
+        facts.append(("Bandwidth", f"{width}, about the best match at {best}"))
     return facts
 
 

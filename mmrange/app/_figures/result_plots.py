@@ -16,7 +16,8 @@ from mmrange.app._figures.sar_plots import sar_panels
 from mmrange.app._figures.style import WIDTH_IN, Panel, Truth, new_figure
 from mmrange.app._figures.trend_plots import curve_panels, frequency_panels
 from mmrange.data._errors import InputError
-from mmrange.data._history import is_simulated
+from mmrange.data._findings import naming, only_warnings
+from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import at_frequencies, require_frequencies
 from mmrange.data._units import parse_option
 from mmrange.data._wording import only_for, option
@@ -81,14 +82,15 @@ def draw_result(result: xr.Dataset, names: Sequence[str] = ()) -> Figure:
                 f"{option('panels')}: this result has no {name!r}", remedy=f"choose from {', '.join(panels)}"
             )
     chosen = [panels[name] for name in names or panels]
-    return draw_panels(chosen, is_simulated(result), str(result.attrs.get("antenna", "")))
+    return draw_panels(chosen, result, str(result.attrs.get("antenna", "")))
 
 
-def draw_panels(panels: Sequence[Panel], simulated: bool, title: str = "") -> Figure:
-    """One figure with the panels below one another."""
+def draw_panels(panels: Sequence[Panel], result: xr.Dataset, title: str = "") -> Figure:
+    """One figure with these panels of a result below one another."""
+    doubts = only_warnings(naming(findings_of(result), *(key for panel in panels for key in panel.keys)))
     heights_in = [panel.height_in for panel in panels]
     title_in = 0.3 if title else 0.0
-    with new_figure(WIDTH_IN, sum(heights_in) + title_in, simulated) as figure:
+    with new_figure(WIDTH_IN, sum(heights_in) + title_in, is_simulated(result), doubts) as figure:
         rows = figure.subfigures(len(panels), 1, squeeze=False, height_ratios=heights_in)[:, 0]
         for row, panel in zip(rows, panels, strict=True):
             panel.draw(row)

@@ -5,7 +5,7 @@ import io
 import math
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,16 +20,17 @@ from matplotlib.projections.polar import PolarAxes
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._result import Real
-from mmrange.app._figures.lettering import fit_fonts, quiet_font_search
+from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shortened
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
-from mmrange.data._findings import Finding
+from mmrange.data._findings import DOUBT, EVERY_FIGURE, Finding, causes
 
 WIDTH_IN = 9.6
 HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": "////", "linewidth": 0}
 COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 """Okabe and Ito's, for colour blindness."""
 FORMATS = (".png", ".svg", ".pdf")
+_CAUTION = "#b45309"
 _RING_STEPS_DEG = (0.5, 1, 2, 5, 10, 15, 30)
 _FINDINGS: weakref.WeakKeyDictionary[Figure, list[Finding]] = weakref.WeakKeyDictionary()
 
@@ -49,6 +50,8 @@ class Panel(NamedTuple):
     """It has frequency as its x axis, so a report of one frequency leaves it out."""
     on_request: bool = False
     """It shows little of this result, so it is drawn only if it is named."""
+    keys: tuple[str, ...] = EVERY_FIGURE
+    """The JSON keys of the figures that it shows. It says so if a warning names one."""
 
 
 @contextlib.contextmanager
@@ -72,12 +75,21 @@ def _style() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def new_figure(width_in: float, height_in: float, simulated: bool) -> Iterator[Figure]:
-    """A figure in the shared style. One of simulated data says so, because it will be copied out of its report."""
+def new_figure(
+    width_in: float, height_in: float, simulated: bool, doubts: Sequence[Finding] = ()
+) -> Iterator[Figure]:
+    """A figure in the shared style.
+
+    It says if its data is simulated, and names the warnings in `doubts`, because it will be copied out of its report.
+    """
     with _style():
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
+        remarks = [f"{DOUBT} In doubt: {shortened(causes(doubts), 100)}"] if doubts else []
         if simulated:
-            figure.supxlabel("Simulated data", x=0.995, ha="right", fontsize=7.5, color="#b45309")
+            remarks.append("Simulated data")
+        if remarks:
+            size = 9 if doubts else 7.5
+            figure.supxlabel("      ".join(remarks), x=0.995, ha="right", fontsize=size, color=_CAUTION)
         yield figure
         _FINDINGS[figure] = fit_fonts(figure)
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mmrange.analysis._catalogue.panels import Curves
-from mmrange.analysis._display import LIST_TITLES, display_unit, listed, number, rows_of
+from mmrange.analysis._digits import rounded, sources_of_budget
+from mmrange.analysis._display import LIST_TITLES, NO_VALUE, Shown, Table, listed, marked, shown
 from mmrange.analysis._registry import description_of
 from mmrange.data._errors import InputError
+from mmrange.data._findings import naming
+from mmrange.data._history import findings_of
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
 
@@ -52,14 +54,7 @@ _OF_A_RADAR = ("dispersion", "ranging-bias", "ghosts")
 _LISTED_WHEN_EMPTY = ("scatterer", "ghost")
 _MOST_LISTED = 200
 _MOST_CURVE_ROWS = 25
-
-
-class Table(NamedTuple):
-    title: str
-    rows: list[list[str]]
-    """Headings, units, and then the values."""
-    name: str = ""
-    """That by which `result_table` knows it."""
+_DECIMALS_OF_A_TERM = 3
 
 
 def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
@@ -123,78 +118,78 @@ def text_tables(result: xr.Dataset, exports: bool = False) -> list[Table]:
 
     With `exports`, also the beginnings of those that are meant for other programs.
     """
-    result = _with_rows(result)
+    return [table for table in _text_tables(_with_rows(result), exports) if len(table.columns) > 1]
+
+
+def _text_tables(result: xr.Dataset, exports: bool) -> list[Table]:
     titles = LIST_TITLES | _EXPORTS if exports and _is_of_radar(result) else LIST_TITLES
     lists = [_list_table(result, dim, title) for dim, title in titles.items() if result.sizes.get(dim)]
     if "scatterer" in result.dims or _is_of_radar(result):
         return lists
     if not result.sizes["frequency_hz"]:
-        return [Table("", _curve_rows(result, side)) for side in "ab"]
+        return [_curve_table(result, side) for side in "ab"]
     columns_by_title: dict[str, list[Hashable]] = {}
     for name, variable in result.data_vars.items():
         if variable.dims == ("frequency_hz",) and "units" in variable.attrs:
             columns_by_title.setdefault(variable.attrs.get("table", ""), []).append(name)
     tables = [
-        Table(title, _frequency_rows(result, names))
+        Table(title, [_frequencies(result), *(shown(result, name) for name in names)])
         for title, names in columns_by_title.items()
         if not title or any(result[name].notnull().any() for name in names)
     ]
-    return [*tables, budget_table(result)] if "term" in result.coords else tables + lists
+    return [*tables, _budget_table(result)] if "term" in result.coords else tables + lists
 
 
 def _list_table(result: xr.Dataset, dim: str, title: str) -> Table:
     name = next((name for name, dims in _TABLES.items() if dims[-1] == dim), "")
     first_chirp = result.isel(chirp=0, missing_dims="ignore")
-    return Table(*listed(first_chirp, dim, title, _MOST_LISTED), name)
+    return listed(first_chirp, dim, title, _MOST_LISTED)._replace(name=name)
 
 
-def _curve_rows(result: xr.Dataset, side: str) -> list[list[str]]:
+def _curve_table(result: xr.Dataset, side: str) -> Table:
     """One side of a comparison of traces, at a few of its frequencies."""
     curves = result_table(result, side).rename({f"{side}_frequency_hz": "frequency_hz"})
     stride = 1 + curves.sizes["frequency_hz"] // _MOST_CURVE_ROWS
     curves = curves.isel(frequency_hz=slice(None, None, stride))
-    headings, *rows = _frequency_rows(curves, list(curves.data_vars))
-    return [[f"{side.upper()}: {heading}" for heading in headings], *rows]
+    columns = [_frequencies(curves), *(shown(curves, name) for name in curves.data_vars)]
+    return Table("", [column._replace(label=f"{side.upper()}: {column.label}") for column in columns])
 
 
-def _frequency_rows(result: xr.Dataset, names: list[Hashable]) -> list[list[str]]:
+def _frequencies(result: xr.Dataset) -> Shown:
     frequency_hz = result["frequency_hz"].values
     if np.isnan(frequency_hz).any():
-        columns = [["Pattern", "", *map(str, range(1, frequency_hz.size + 1))]]
-    else:
-        columns = [["Frequency", "GHz", *(f"{hz / 1e9:.9g}" for hz in frequency_hz)]]
-    for name in names:
-        factor, unit = display_unit(result, name)
-        needs_more_decimals = (
-            unit == "dB" and 0 < np.nan_to_num(np.abs(result[name].values)).max(initial=0) < 0.1
-        )
-        cells = [number(value * factor, "" if needs_more_decimals else unit) for value in result[name].values]
-        columns.append([result[name].attrs["long_name"], "" if unit == "flag" else unit, *cells])
-    return rows_of(columns)
+        return Shown("Pattern", "", [str(i + 1) for i in range(frequency_hz.size)])
+    return Shown("Frequency", "GHz", [f"{hz / 1e9:.9g}" for hz in frequency_hz])
 
 
-def budget_table(result: xr.Dataset) -> Table:
+def _budget_table(result: xr.Dataset) -> Table:
     """The terms of an uncertainty budget at the middle frequency."""
     budget = result.isel(frequency_hz=result.sizes["frequency_hz"] // 2)
-    columns = [["Term", "", *budget["term"].values, "combined"]]
-    if "gain_term_db" in budget:
-        columns.append(_budget_column("Gain", budget["gain_term_db"], budget["gain_source"]))
-        columns.append(["From", "", *budget["gain_source"].values, ""])
+    findings = findings_of(result)
+    columns = [Shown("Term", "", [*map(str, budget["term"].values), "combined"])]
+    for gain, heading in (("gain", "Gain on axis"), ("peak_gain", "Peak gain")):
+        sources = sources_of_budget(budget, gain)
+        if f"{gain}_term_db" in budget and sources is not None:
+            terms = _budget_column(heading, budget[f"{gain}_term_db"], sources)
+            columns += [marked(terms, naming(findings, f"{gain}_term_db")), _source_column(sources)]
     if "level_term_db" in budget:
         for below_db in budget["below_peak_db"].values:
             terms_db = budget["level_term_db"].sel(below_peak_db=below_db)
-            columns.append(_budget_column(f"Level at -{below_db:g} dB", terms_db, budget["level_source"]))
-        columns.append(["From", "", *budget["level_source"].values, ""])
-    return Table(
-        f"Standard uncertainties at {format_frequency(float(budget['frequency_hz']))}", rows_of(columns)
-    )
+            terms = _budget_column(f"Level at -{below_db:g} dB", terms_db, budget["level_source"])
+            columns.append(marked(terms, naming(findings, "level_term_db")))
+        columns.append(_source_column(budget["level_source"]))
+    return Table(f"Standard uncertainties at {format_frequency(float(budget['frequency_hz']))}", columns)
 
 
-def _budget_column(heading: str, terms_db: xr.DataArray, sources: xr.DataArray) -> list[str]:
-    cells = [
-        "unknown" if source == "unknown" else number(term_db, "")
-        for term_db, source in zip(terms_db.values, sources.values, strict=True)
-    ]
+def _budget_column(heading: str, terms_db: xr.DataArray, sources: xr.DataArray) -> Shown:
     known_db = terms_db.values[~sources.isin(["unknown", "cancels"]).values]
     combined_db = math.hypot(*known_db) if known_db.size else math.nan
-    return [heading, "dB", *cells, number(combined_db, "")]
+    cells = [
+        "unknown" if source == "unknown" else rounded(term_db, _DECIMALS_OF_A_TERM) or NO_VALUE
+        for term_db, source in zip([*terms_db.values, combined_db], [*sources.values, ""], strict=True)
+    ]
+    return Shown(heading, "dB", cells)
+
+
+def _source_column(sources: xr.DataArray) -> Shown:
+    return Shown("From", "", [*map(str, sources.values), ""])

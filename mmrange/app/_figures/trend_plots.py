@@ -10,18 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from mmrange.analysis._catalogue.panels import Curves, OverFrequency
-from mmrange.analysis._display import display_unit, shown_frequencies
+from mmrange.analysis._digits import bounds_of, display_unit, error_of
+from mmrange.analysis._display import doubt_mark, shown_frequencies
 from mmrange.app._figures.style import COLORS, Panel, Truth, at_least, is_swept
 
 _HEIGHT_IN = 2.9
 _LEAST_SPAN = {"µm": 20.0, "°": 2.0, "dB": 1.0, "dBi": 1.0, "ps": 2.0, "%": 10.0}
 _SPREADS = ("_std_", "_error_", "_expanded_")
-_ERRORS = {
-    "x_m": "x_error_m",
-    "y_m": "y_error_m",
-    "z_m": "z_error_m",
-    "realized_gain_dbi": "gain_expanded_db",
-}
 
 
 def frequency_panels(description: OverFrequency, result: xr.Dataset, truth: Truth) -> list[Panel]:
@@ -47,7 +42,8 @@ def trends(
     if not kept or np.isnan(result["frequency_hz"].values).any():
         return []
     draw = partial(_draw_trends, result=result, groups=kept, truth=truth)
-    return [Panel(name, caption, _HEIGHT_IN, draw, over_frequency=True)]
+    keys = tuple(key for names in kept.values() for key in names)
+    return [Panel(name, caption, _HEIGHT_IN, draw, over_frequency=True, keys=keys)]
 
 
 def _with_values(result: xr.Dataset, names: Sequence[str]) -> list[str]:
@@ -67,7 +63,8 @@ def trend(axes: Axes, result: xr.Dataset, label: str, names: Sequence[str], trut
     for color, name in zip(COLORS, names, strict=False):
         unit = _draw_figure(axes, result, name, color, truth)
     first_label = _long_name(result, names[0])
-    axes.set(xlabel="Frequency (GHz)", ylabel=_axis_label(label or first_label, unit))
+    title = f"{_axis_label(label or first_label, unit)} {doubt_mark(result, *names)}".rstrip()
+    axes.set(xlabel="Frequency (GHz)", ylabel=title)
     if any(part in names[0] for part in _SPREADS):
         axes.set_ylim(0, 1.4 * axes.get_ylim()[1])
     else:
@@ -83,11 +80,16 @@ def _draw_figure(axes: Axes, result: xr.Dataset, name: str, color: str, truth: T
     """Draw one figure with its error and its true value, and return the unit in which it is drawn."""
     frequency_ghz = result["frequency_hz"].values / 1e9
     factor, unit = display_unit(result, name)
-    values = result[name].values * factor
+    low, high = bounds_of(result[name])
+    values = result[name].values.clip(low, high) * factor
     marker = "o" if frequency_ghz.size <= 60 else None
-    axes.plot(frequency_ghz, values, color=color, marker=marker, markersize=3, label=_long_name(result, name))
-    if _ERRORS.get(name) in result:
-        error = result[_ERRORS[name]].values * factor
+    label = f"{_long_name(result, name)} {doubt_mark(result, name)}".rstrip()
+    axes.plot(frequency_ghz, values, color=color, marker=marker, markersize=3, label=label)
+    for beyond, arrow in ((result[name].values > high, "^"), (result[name].values < low, "v")):
+        if beyond.any():  # there the curve is only a bound
+            axes.scatter(frequency_ghz[beyond], values[beyond], s=36, color=color, marker=arrow)
+    if error_name := error_of(result, name):
+        error = result[error_name].values * factor
         axes.fill_between(frequency_ghz, values - error, values + error, color=color, alpha=0.2, linewidth=0)
         if frequency_ghz.size == 1:  # where a band has no width
             axes.vlines(frequency_ghz, values - error, values + error, color=color)
@@ -103,7 +105,7 @@ def curve_panels(description: Curves, result: xr.Dataset) -> list[Panel]:
     if not names or description.x not in result:
         return []
     draw = partial(_draw_curves, result=result, x_name=description.x, y_names=names)
-    return [Panel(description.name, description.caption, _HEIGHT_IN, draw)]
+    return [Panel(description.name, description.caption, _HEIGHT_IN, draw, keys=tuple(names))]
 
 
 def _draw_curves(figure: FigureBase, result: xr.Dataset, x_name: str, y_names: Sequence[str]) -> None:

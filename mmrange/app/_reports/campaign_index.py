@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mmrange.app._reports.pages import page_of
 from mmrange.data._files import write_bytes
-from mmrange.data._findings import SIMULATED
+from mmrange.data._findings import SIMULATED, only_notes, only_warnings
 from mmrange.procedures._campaign.state import Record, summary_of
 from mmrange.procedures._campaign.task import Task
 
@@ -19,7 +19,10 @@ def write_index(
             "name": task.name,
             "action": task.step.do,
             "record": records[task.name],
-            "warnings": [each.neutral for each in records[task.name].findings if each.code != SIMULATED.code],
+            "warnings": only_warnings(records[task.name].findings),
+            "notes": [
+                each for each in only_notes(records[task.name].findings) if each.code != SIMULATED.code
+            ],
         }
         for task in order
     ]

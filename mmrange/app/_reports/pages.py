@@ -7,6 +7,7 @@ import jinja2
 from mmrange import __version__
 from mmrange.app._console.wording import TERMINAL
 from mmrange.app._figures.readable import readable
+from mmrange.data._findings import DOUBT
 from mmrange.data._runs.run_file import utc_now
 from mmrange.data._wording import worded
 
@@ -25,5 +26,6 @@ def page_of(template: str, **values: Any) -> bytes:
         trim_blocks=True,
         finalize=_in_words,
     )
+    pages.globals["doubt"] = DOUBT
     footer = f"Written by mmrange {__version__} on {utc_now()[:16].replace('T', ' at ')} UTC."
     return readable(pages.get_template(template).render(footer=footer, **values)).encode()

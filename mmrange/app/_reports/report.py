@@ -11,23 +11,31 @@ import xarray as xr
 from mmrange.analysis._antenna.gain import GAIN
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._display import Table, shown_frequencies
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
 from mmrange.analysis._stray_signals.corrections import CORRECTIONS
-from mmrange.app._console.wording import TERMINAL
+from mmrange.app._figures.key_figures import key_figures
 from mmrange.app._figures.result_facts import facts_of
 from mmrange.app._figures.result_plots import draw_panels, panels_of
 from mmrange.app._figures.style import Panel, figure_warnings, rendered
-from mmrange.app._figures.tables import Table, text_tables
+from mmrange.app._figures.tables import text_tables
 from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.pages import page_of
-from mmrange.app._reports.report_facts import against_truth, key_figures, settings_of
+from mmrange.app._reports.report_facts import against_truth, settings_of
+from mmrange.app._reports.report_findings import Remarks, without_folders, without_repeats
 from mmrange.data._errors import InputError, explanation_of
-from mmrange.data._findings import SIMULATED, Finding, distinct, labelled, note, worst_first
+from mmrange.data._findings import (
+    SIMULATED,
+    Finding,
+    distinct,
+    naming,
+    note,
+)
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import source_of
-from mmrange.data._wording import option, worded
+from mmrange.data._wording import option
 from mmrange.procedures._events import Listener, Phase, ignore
 
 
@@ -48,6 +56,8 @@ class _Section:
     figures: list[tuple[str, str]] = field(default_factory=list)
     """Each one's caption, and its SVG in base 64."""
     tables: list[Table] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    """Those that name its figures."""
 
 
 class _Illustrator:
@@ -58,8 +68,8 @@ class _Illustrator:
         self.files: dict[str, bytes] = {}
         self.findings: list[Finding] = []
 
-    def draw(self, analysis: Analysis, panel: Panel, simulated: bool) -> tuple[str, str]:
-        figure = draw_panels([panel], simulated)
+    def draw(self, analysis: Analysis, panel: Panel, result: xr.Dataset) -> tuple[str, str]:
+        figure = draw_panels([panel], result)
         self.findings += figure_warnings(figure)
         svg = rendered(figure, ".svg")
         for suffix in self._formats:
@@ -86,17 +96,17 @@ def compose_report(
     file_name = Path(source_of(measurement)).name
     sources = sources_of(measurement, arguments)
     datasets = successful(results)
-    findings = _findings(measurement, arguments, results)
+    findings = [*map(findings_of, [measurement, *datasets]), _own_findings(arguments, results)]
     illustrator = _Illustrator(figure_formats)
     sections = []
     for analysis, result in results.items():
         listener(Phase(f"Drawing: {analysis.title}"))
         if isinstance(result, InputError):
-            reason = _without_folders(explanation_of(result).message, sources)
+            reason = without_folders(explanation_of(result).message, sources)
             sections.append(_Section(analysis.name, analysis.title, absent=reason))
         else:
             sections.append(_section(analysis, result, truth, illustrator))
-    listed = [finding for finding in worst_first(findings) if finding != SIMULATED]  # which has its own box
+    frequencies = shown_frequencies(datasets[0])
     page = page_of(
         "report.html",
         title=str(measurement.attrs.get("antenna", "")) or file_name,
@@ -104,21 +114,18 @@ def compose_report(
         source=file_name,
         created=str(measurement.attrs.get("created", ""))[:10],
         simulated=SIMULATED.neutral if any(map(is_simulated, [measurement, *datasets])) else "",
-        warnings=[_without_folders(finding.neutral, sources) for finding in listed],
-        summary=key_figures(datasets),
+        remarks=Remarks(findings, sources),
+        frequencies=list(frequencies.values()),
+        summary=list(key_figures(datasets, frequencies).values()),
         comparison=[] if truth is None else against_truth(datasets, truth),
         sections=sections,
         settings=settings_of(measurement, arguments, stated_options),
     )
-    return Report(page, illustrator.files, distinct([*findings, *illustrator.findings]))
+    return Report(page, illustrator.files, distinct([*without_repeats(findings), *illustrator.findings]))
 
 
-def _findings(measurement: xr.Dataset, arguments: Arguments, results: Results) -> list[Finding]:
-    datasets = [measurement, *successful(results)]
-    findings = distinct(finding for dataset in datasets for finding in findings_of(dataset))
-    # A comparison repeats the measurement's own findings, as those of its side A.
-    repeats = {labelled(finding, "A").neutral for finding in findings}
-    findings = [finding for finding in findings if finding.neutral not in repeats]
+def _own_findings(arguments: Arguments, results: Results) -> list[Finding]:
+    findings = []
     dispersion = results.get(DISPERSION)
     if isinstance(dispersion, InputError):
         reason = explanation_of(dispersion).message
@@ -139,14 +146,6 @@ def sources_of(measurement: xr.Dataset, arguments: Arguments) -> list[str]:
     return [source_of(value) for value in values if isinstance(value, xr.Dataset)]
 
 
-def _without_folders(neutral: str, sources: Sequence[str]) -> str:
-    """A message for the page, which is passed on. A user's folders are nobody else's business."""
-    text = worded(neutral, TERMINAL)
-    for source in sources:
-        text = text.replace(source, Path(source).name)
-    return text
-
-
 def _section(
     analysis: Analysis, result: xr.Dataset, truth: xr.Dataset | None, illustrator: _Illustrator
 ) -> _Section:
@@ -156,10 +155,10 @@ def _section(
         analysis.title,
         facts=facts + _steps_shown(analysis, result),
         figures=[
-            illustrator.draw(analysis, panel, is_simulated(result))
-            for panel in _panels_shown(analysis, result, truth)
+            illustrator.draw(analysis, panel, result) for panel in _panels_shown(analysis, result, truth)
         ],
-        tables=[table for table in text_tables(result) if len(table.rows[0]) > 1],
+        tables=text_tables(result),
+        findings=naming(findings_of(result), "*"),
     )
 
 

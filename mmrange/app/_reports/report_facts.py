@@ -1,72 +1,20 @@
-"""The report's tables: key figures, results beside the truth, and the settings."""
+"""The report's tables of the results beside the truth, and the settings."""
 
 import contextlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._display import display_unit, number, shown_frequencies
-from mmrange.analysis._result import Real
+from mmrange.analysis._digits import decimals_of, display_unit, error_text, rounded
+from mmrange.analysis._display import NO_VALUE
+from mmrange.app._figures.key_figures import key_figures, result_with
 from mmrange.app._reports.contents import Rows, contents
 from mmrange.data._measurement import source_of
 from mmrange.data._units import format_duration, format_frequency
-
-_KEY_FIGURES = {
-    "realized_gain_dbi": "Realised gain on axis",
-    "gain_expanded_db": "Its uncertainty, 95 %",
-    "gain_dbi": "Gain on axis, mismatch removed",
-    "peak_db": "",
-    "total_efficiency": "",
-    "radiation_efficiency": "",
-    "directivity_dbi": "Directivity over the measured directions",
-    "hpbw_phi0_deg": "Half-power width, φ = 0°",
-    "hpbw_phi90_deg": "Half-power width, φ = 90°",
-    "hpbw_az_deg": "Half-power width in azimuth, through the peak",
-    "hpbw_el_deg": "Half-power width in elevation, through the peak",
-    "side_lobe_phi0_db": "Side lobe, φ = 0°",
-    "side_lobe_phi90_db": "Side lobe, φ = 90°",
-    "axial_ratio_db": "",
-    "xpd_db": "",
-    "return_loss_db": "",
-    "x_m": "Phase centre x",
-    "y_m": "Phase centre y",
-    "z_m": "Phase centre z",
-}
-
-
-class _KeyFigure(NamedTuple):
-    name: str
-    label: str
-    unit: str
-    factor: float
-    values: Real
-
-
-def _key_figures(results: Sequence[xr.Dataset]) -> Iterator[_KeyFigure]:
-    for name, label in _KEY_FIGURES.items():
-        holding = [result for result in results if name in result.data_vars and result[name].notnull().any()]
-        if not holding:
-            continue
-        result = holding[0]
-        if name == "gain_expanded_db" and "unknown" in result["gain_source"]:
-            continue  # up here, a budget with unknown terms would pass for a whole one
-        factor, unit = display_unit(result, name)
-        heading = f"{label or result[name].attrs['long_name']} ({unit})"
-        yield _KeyFigure(name, heading, unit, factor, result[name].values)
-
-
-def key_figures(results: Sequence[xr.Dataset]) -> list[list[str]]:
-    """The table at the top of a report, at the lowest, middle and highest frequency."""
-    shown = shown_frequencies(results[0])
-    rows = [
-        [key.label, *(number(key.values[i] * key.factor, key.unit) for i in shown)]
-        for key in _key_figures(results)
-    ]
-    return [["", *shown.values()], *rows] if rows else []
 
 
 def against_truth(results: Sequence[xr.Dataset], truth: xr.Dataset) -> list[list[str]]:
@@ -74,11 +22,14 @@ def against_truth(results: Sequence[xr.Dataset], truth: xr.Dataset) -> list[list
     middle = truth.sizes["frequency_hz"] // 2
     at = format_frequency(truth["frequency_hz"].values[middle])
     table = [["", f"Measured, {at}", f"Truth, {at}", "Largest error in the band"]]
-    for key in _key_figures(results):
-        if key.name in truth:
-            true = truth[key.name].values
-            cells = key.values[middle], true[middle], np.abs(key.values - true).max()
-            table.append([key.label, *(number(cell * key.factor, key.unit) for cell in cells)])
+    for name, figure in key_figures(results, [middle]).items():
+        result = result_with(results, name)
+        if name in truth and result is not None:
+            factor, unit = display_unit(result, name)
+            true = truth[name].values * factor
+            error = np.abs(result[name].values * factor - true).max()
+            cells = rounded(true[middle], decimals_of(result, name)[middle]), error_text(error, unit)
+            table.append([f"{figure.label} ({unit})", *figure.cells, *(cell or NO_VALUE for cell in cells)])
     return table
 
 

@@ -2,14 +2,15 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mmrange.data._errors import InputError
+from mmrange.data._findings import naming, only_warnings
 from mmrange.data._settings.campaign_file import Step
-from mmrange.procedures._campaign.state import Figures, LimitCheck
+from mmrange.procedures._campaign.state import Figures, LimitCheck, Record
 
 _MOST_VALUES = 5000
 
@@ -30,8 +31,9 @@ def figures_of(values: Mapping[str, Any]) -> Figures:
     return figures
 
 
-def check_limits(step: Step, figures: Figures) -> list[LimitCheck]:
-    """Hold each figure against its limits. A value that the data does not give fails."""
+def check_limits(step: Step, record: Record) -> list[LimitCheck]:
+    """Hold each figure against its limits, and say what puts that in doubt. A value that the data lacks fails."""
+    figures = record.figures
     checks = []
     for name, bounds in step.expect.items():
         if name not in figures:
@@ -41,8 +43,24 @@ def check_limits(step: Step, figures: Figures) -> list[LimitCheck]:
                 remedy=f"did you mean {' or '.join(close)}?",
                 key=f"expect.{name}",
             )
-        checks.append(_check(name, bounds.min, bounds.max, figures))
+        check = _check(name, bounds.min, bounds.max, figures)
+        warnings = only_warnings(naming(record.findings, name.partition(".")[0]))
+        check["doubts"] = list(dict.fromkeys(warning.code for warning in warnings))
+        if name in record.bounds and _noise_decides(check, record.bounds[name]):
+            check["doubts"].append("noise")
+        checks.append(check)
     return checks
+
+
+def _noise_decides(check: LimitCheck, bounds: Sequence[float | None]) -> bool:
+    """Whether both a value and a limit lie beyond what the data can show, where either may be the larger."""
+    floor, ceiling = bounds
+    limits = [limit for limit in (check["min"], check["max"]) if limit is not None]
+    if not limits or check["lowest"] is None or check["highest"] is None:
+        return False
+    too_low = floor is not None and check["lowest"] < floor and min(limits) < floor
+    too_high = ceiling is not None and check["highest"] > ceiling and max(limits) > ceiling
+    return too_low or too_high
 
 
 def _check(

@@ -19,7 +19,7 @@ from mmrange.data._errors import (
     placed,
 )
 from mmrange.data._files import make_folder
-from mmrange.data._findings import Finding, note, warning
+from mmrange.data._findings import Finding, distinct, headed, note, only_warnings, warning, worst_first
 from mmrange.data._runs.run_file import RunFile, utc_now
 from mmrange.data._runs.summary import summarize_run
 from mmrange.data._settings.campaign_file import CampaignFile, Event
@@ -34,6 +34,7 @@ from mmrange.procedures._campaign.held_range import HeldRange
 from mmrange.procedures._campaign.outside import notify
 from mmrange.procedures._campaign.schedule import Slot, ordered, timeline
 from mmrange.procedures._campaign.state import (
+    PASS_IN_DOUBT,
     STATE_FILE,
     Record,
     Status,
@@ -118,7 +119,13 @@ class Runner:
 
     @property
     def passed(self) -> bool:
-        return all(self.records[task.name].verdict in ("done", "pass") for task in self.order)
+        return all(self.records[task.name].verdict in ("done", "pass", PASS_IN_DOUBT) for task in self.order)
+
+    @property
+    def has_warnings(self) -> bool:
+        """Whether a step has a warning, or a limit that is met only in doubt."""
+        records = [self.records[task.name] for task in self.order]
+        return any(record.verdict == PASS_IN_DOUBT or only_warnings(record.findings) for record in records)
 
     def slots(self) -> list[Slot]:
         return timeline(self.order, self.range_file.settings, self._measured)
@@ -279,19 +286,25 @@ class Runner:
         except Exception as error:  # even a bug must leave the range parked, and somebody told
             return self._failed(task, error, collector.findings)
         self._record(task, record, "done")
-        if record.verdict == "fail":
-            missed = " ".join(check_text(check) for check in record.checks if not check["passed"])
-            message = f"The step {task.name}: {missed}"
-            self._listener(warning("limit-missed", message, keys=()))
-            self._notify("failure", message)
+        self._tell_of_limits(task, record)
         return None
+
+    def _tell_of_limits(self, task: Task, record: Record) -> None:
+        missed = [check for check in record.checks if not check["passed"]]
+        doubted = [check for check in record.checks if check["passed"] and check.get("doubts")]
+        for code, checks in (("limit-missed", missed), ("limit-in-doubt", doubted)):
+            if checks:
+                message = f"The step {task.name}: {' '.join(map(check_text, checks))}"
+                self._listener(warning(code, message, keys=()))
+                if checks is missed:
+                    self._notify("failure", message)
 
     def _hear_step(self, event: WorkEvent) -> None:
         """A step's findings are shown, but they belong to its own record and not to the campaign's."""
         if isinstance(event, Phase):
             self._check_stop()
         elif isinstance(event, Finding):
-            self._listener(Remark(f"Warning: {event.neutral}"))
+            self._listener(Remark(headed(event)))
         elif not isinstance(event, EndedEarly):
             self._listener(event)
 
@@ -320,14 +333,16 @@ class Runner:
             for path in filter(None, (task.target, task.figure)):
                 path.unlink(missing_ok=True)  # an old result must not pass for the new one
             result = task.work(collector)
-            send_all(collector, result.findings)
             record = Record(
                 fingerprint=present,
                 simulated=bool(result.values.get("simulated")),
                 figures=figures_of(result.values),
+                headline=result.headline,
+                bounds={name: list(span) for name, span in result.bounds.items()},
             )
-            record.keep_findings(collector.findings)
-        record.checks = check_limits(task.step, record.figures)
+            record.keep_findings(distinct([*collector.findings, *result.findings]))
+            send_all(collector, worst_first(result.findings))
+        record.checks = check_limits(task.step, record)
         return record
 
     def _measure(self, task: Task, listener: Listener) -> Record:

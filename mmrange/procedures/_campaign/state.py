@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from mmrange import __version__
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_text, write_bytes
-from mmrange.data._findings import Finding, without_code
+from mmrange.data._findings import DOUBT, Finding, from_json, without_code
 from mmrange.data._settings.base import read_toml
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import format_frequencies
@@ -28,27 +28,7 @@ _UNITS = {
     "s": (1e12, " ps"),
     "hz": (1e-9, " GHz"),
 }
-_HEADLINES = {
-    "realized_gain_dbi": "realised gain",
-    "gain_expanded_db": "uncertainty",
-    "peak_db": "peak",
-    "directivity_dbi": "directivity",
-    "hpbw_phi0_deg": "width at φ = 0°",
-    "hpbw_phi90_deg": "width at φ = 90°",
-    "return_loss_db": "return loss",
-    "x_m": "phase centre x",
-    "y_m": "y",
-    "z_m": "z",
-    "axis_delay_s": "group delay",
-    "level_std_db": "spread of level",
-    "phase_std_deg": "of phase",
-    "stray_signal_db": "stray signal",
-    "change_peak_db": "largest change",
-    "reflectivity_db": "reflectivity",
-    "peak_level_db": "strongest echo",
-    "sdr_db": "SDR",
-    "mean_sdr_db": "mean SDR",
-}
+PASS_IN_DOUBT = "pass in doubt"
 
 Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped", "outdated"]
 Figures = dict[str, list[float | None]]
@@ -67,6 +47,8 @@ class LimitCheck(TypedDict):
     highest: float | None
     missing: int
     """At how many frequencies the data does not give it."""
+    doubts: NotRequired[list[str]]
+    """The codes of the warnings that name the figure, and "noise" if the noise decides the verdict."""
 
 
 @dataclass
@@ -84,59 +66,57 @@ class Record:
     files: list[str] = field(default_factory=list)
     figures: Figures = field(default_factory=dict)
     checks: list[LimitCheck] = field(default_factory=list)
-    _findings: Sequence[Finding] = ()
-    """The `warnings` with their codes, for which campaign.json has no place."""
+    headline: str = ""
+    """The chief figures at the middle frequency, as a sentence."""
+    bounds: dict[str, list[float | None]] = field(default_factory=dict)
+    """For a figure that the noise limits, the lowest and the highest value that the data can show."""
+    codes: list[dict[str, Any]] = field(default_factory=list)
+    """The code, severity and keys of each of the `warnings`, which hold the notes too."""
 
     def keep_findings(self, findings: Sequence[Finding]) -> None:
-        self._findings = findings
         self.warnings = [finding.neutral for finding in findings]
+        self.codes = [
+            {"code": each.code, "severity": each.severity, "keys": list(each.keys)} for each in findings
+        ]
 
     @property
     def findings(self) -> list[Finding]:
-        """Those of a step that an earlier start has done are unclassified."""
-        return list(self._findings) or [without_code(message) for message in self.warnings]
+        """Those that an earlier release has stored are unclassified."""
+        codes = self.codes if len(self.codes) == len(self.warnings) else [{}] * len(self.warnings)
+        return [
+            from_json(code, message) or without_code(message)
+            for code, message in zip(codes, self.warnings, strict=True)
+        ]
 
     @property
     def verdict(self) -> str:
-        """Its status, or for a step with limits "pass" or "fail". A step that has failed shows as "error"."""
+        """Its status, or for a step with limits "pass", "pass in doubt" or "fail". A failed step is an "error"."""
         if self.status == "failed":
             return "error"
         if self.status != "done" or not self.checks:
             return self.status
-        return "pass" if all(check["passed"] for check in self.checks) else "fail"
+        if not all(check["passed"] for check in self.checks):
+            return "fail"
+        return PASS_IN_DOUBT if any(check.get("doubts") for check in self.checks) else "pass"
 
     def lines(self) -> list[str]:
         """The message, the chief figures at the middle frequency, and each limit."""
-        return [*filter(None, [self.message, self._headline()]), *map(check_text, self.checks)]
-
-    def _headline(self) -> str:
-        middle = {name: values[len(values) // 2] for name, values in self.figures.items() if values}
-        shown = [
-            f"{label} {_with_unit(name, value)}"
-            for name, label in _HEADLINES.items()
-            if (value := middle.get(name)) is not None
-        ]
-        if not shown:
-            return ""
-        frequencies = len(self.figures.get("frequency_hz", []))
-        is_swept = any(len(self.figures.get(name, [])) == frequencies for name in _HEADLINES)
-        middle_hz = middle.get("frequency_hz")
-        at = f"At {middle_hz / 1e9:g} GHz: " if is_swept and middle_hz else ""
-        return f"{at}{', '.join(shown)}."
+        return [*filter(None, [self.message, self.headline]), *map(check_text, self.checks)]
 
 
 def _with_unit(key: str, value: float) -> str:
     unit = key.partition(".")[0].rpartition("_")[2]
     if unit == "m":
-        return f"{value * 1e6:.4g} µm" if 0 < abs(value) < 1e-3 else f"{value * 1e3:.4g} mm"
+        return f"{value * 1e6:.4g} µm" if 0 < abs(value) < 1e-3 else f"{value * 1e3:z.4g} mm"
     factor, name = _UNITS.get(unit, (1.0, ""))
-    return f"{value * factor:.4g}{name}"
+    return f"{value * factor:z.4g}{name}"
 
 
 def check_text(check: LimitCheck) -> str:
     name = check["name"]
     extremes = [_with_unit(name, value) for value in (check["lowest"], check["highest"]) if value is not None]
-    found = " to ".join(dict.fromkeys(extremes))
+    doubts = check.get("doubts", [])
+    found = " to ".join(text + DOUBT if doubts else text for text in dict.fromkeys(extremes))
     if not found:
         found = "missing"
     elif check["missing"]:
@@ -147,6 +127,8 @@ def check_text(check: LimitCheck) -> str:
     )
     where = f" at {format_frequencies(check['failed_hz'])}" if check.get("failed_hz") else ""
     verdict = "pass" if check["passed"] else f"FAIL{where}"
+    if doubts:
+        verdict += f", but in doubt ({', '.join(code.replace('-', ' ') for code in doubts)})"
     return f"{name} is {found}, and must be {limits}: {verdict}."
 
 
@@ -180,7 +162,6 @@ def write_records(folder: Path, records: dict[str, Record], vocabulary: Vocabula
 
 def _as_stored(record: Record, vocabulary: Vocabulary) -> dict[str, Any]:
     stored = dict(vars(record))
-    del stored["_findings"]
     stored["message"] = worded(record.message, vocabulary)
     stored["warnings"] = [worded(message, vocabulary) for message in record.warnings]
     return stored

@@ -19,6 +19,10 @@ class StepResult(NamedTuple):
     values: Mapping[str, Any]
     """By JSON key."""
     findings: Sequence[Finding]
+    headline: str = ""
+    """Its chief figures, as a sentence."""
+    bounds: Mapping[str, tuple[float | None, float | None]] = {}
+    """For a figure that the noise limits, the lowest and the highest value that the data can show."""
 
 
 @dataclass

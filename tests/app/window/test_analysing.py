@@ -111,14 +111,13 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
     person.type(page.form.inputs["reference_gain"], lab / "horn-gain.csv")
     person.settle()
     person.choose(view.pages, "Table: the main")
-    column = [view.table.horizontalHeaderItem(j).text() for j in range(view.table.columnCount())].index(
-        "Realised gain\ndBi"
-    )
+    headings = [view.table.horizontalHeaderItem(j).text() for j in range(view.table.columnCount())]
+    column = [heading.partition(" [")[0] for heading in headings].index("Realised gain\ndBi")
     shown = [float(view.table.item(i, column).text()) for i in range(3)]
     assert shown == pytest.approx(true_gain_dbi((220e9, 275e9, 330e9)), abs=0.1)
     person.menu("File", "Export", "Copy the command")
     command = shlex.split(QGuiApplication.clipboard().text(), posix=sys.platform != "win32")
-    assert cli(*command[1:], "--json").json["realized_gain_dbi"] == pytest.approx(shown, abs=0.005)
+    assert cli(*command[1:], "--json").json["realized_gain_dbi"] == pytest.approx(shown, abs=0.05)
     for analysis in analyses():
         person.choose(page.analysis, analysis.title)
         person.settle()

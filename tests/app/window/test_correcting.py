@@ -42,7 +42,7 @@ def test_a_correction_is_planned_measured_shown_and_exported(start, cli):
     assert person.measure.view.profiles._curves[0].getData()[1].argmax() == 60
     person.click("Analyse it")
     person.settle()
-    assert "Correction: sir" in person.analyse.notes.toPlainText()
+    assert "Correction: sir" in person.analyse.notes.steps.text()
     person.analyse.exports.do("&Copy the command")
     assert "--correct=auto" in QGuiApplication.clipboard().text()
     person.choose(person.analyse.form.inputs["correct"], "apc")

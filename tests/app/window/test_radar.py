@@ -19,7 +19,7 @@ def test_a_radar_analysis_runs_and_exports_with_no_file_open(start):
         person.type(page.form.inputs[name], text)
     person.settle()
     person.choose(view.pages, "Table: Bias")
-    assert [view.table.item(1, j).text() for j in (2, 3, 4)] == ["84.0", "85.6", "86.5"]
+    assert [view.table.item(1, j).text().rstrip("!") for j in (2, 3, 4)] == ["84.0", "85.6", "86.5"]
 
     person.choose(page.analysis, "Radar: ghost")
     for name, text in {"step_m": 2, "max_gain_error": 0.1}.items():

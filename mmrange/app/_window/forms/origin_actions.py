@@ -9,6 +9,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.banner import Actions
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import MmrangeError
+from mmrange.data._findings import headed, worst_first
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._events import Listener, Remark
 
@@ -70,7 +71,7 @@ def center_phase(context: WindowContext) -> None:
         move_to_center(context.station.lend, context.station.present_range(), centering)
 
     def offer(centering: "Centering") -> None:
-        paragraphs = [centering_text(centering), *(finding.neutral for finding in centering.findings)]
+        paragraphs = [centering_text(centering), *map(headed, worst_first(centering.findings))]
         go = partial(context.work, "Moving the antenna", partial(move, centering))
         text = "\n\n".join(paragraphs)
         ask(context.window, "Put the phase centre at the origin", text, {"Move the stage": go})

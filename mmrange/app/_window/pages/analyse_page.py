@@ -18,6 +18,7 @@ from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm, Problem
 from mmrange.app._window.pages.exports import Exports, new_findings
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window
+from mmrange.app._window.views.findings_view import FindingsBox
 from mmrange.app._window.views.opened import NO_FILE, Opened, ViewOptions
 from mmrange.app._window.views.result_view import Result, result_of
 from mmrange.app._window.views.scene import Layer, Tab
@@ -31,12 +32,11 @@ from mmrange.app._window.widgets.basic import (
     row,
     scrolling,
     splitter,
-    text_box,
     tooltip,
 )
 from mmrange.app._window.widgets.theme import CURVES
 from mmrange.data._errors import InputError, MmrangeError, Stopped
-from mmrange.data._findings import Finding, worst_first
+from mmrange.data._findings import Finding, about, labelled, worst_first
 from mmrange.procedures._events import Listener
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class AnalysePage(QWidget):
         self.viewer = Viewer(context)
         self.viewer.turned.connect(self._turned)
         self.viewer.gate.dragged.connect(self._gate_dragged)
-        self.notes = text_box("Warnings about the file, and what was done to prepare it, are listed here.")
+        self.notes = FindingsBox()
         self.exports = Exports(context, self)
         self.export_menu = QMenu("&Export", self)
         self.export_menu.setToolTipsVisible(True)
@@ -148,7 +148,7 @@ class AnalysePage(QWidget):
         running = row(*self._analysis_buttons)
         below = holder(column(picking, self._summary, self._options, running, grow=self._options))
         left = splitter("analyse files", {top: 140, below: 450}, vertical=True)
-        right = splitter("analyse notes", {self.viewer: 520, self.notes: 76}, vertical=True)
+        right = splitter("analyse notes", {self.viewer: 500, self.notes: 96}, vertical=True)
         self.setLayout(row(splitter("analyse", {left: 340, right: 1000})))
 
     @property
@@ -409,29 +409,26 @@ class AnalysePage(QWidget):
         )
         if self.form and not shows_result_hint:  # in which case the form shows the analysis's problem
             self.form.show_problem(opened.problem if opened else None)
-        text = for_the_window("\n".join(self._note_lines()))
-        if text != self.notes.toPlainText():
-            self.notes.setPlainText(text)
+        self._show_findings()
 
-    def _note_lines(self) -> list[str]:
-        """The findings of what is in front, those of its overlays, and how it was prepared."""
-        findings = self.findings
-        lines = [
-            f"Warning {number} of {len(findings)}: {finding.neutral}"
-            for number, finding in enumerate(findings, 1)
-        ]
-        if self.viewer.tab is Tab.RESULT:
-            result = self.viewer.result.result
-            return lines + (result.steps if result else [])
-        for overlay in self.overlays:
-            if overlay.problem:
-                lines.append(f"{overlay.path.name}: {overlay.problem.message}")
-            elif overlay.data:
-                own = worst_first(new_findings(overlay.data.findings, findings))
-                lines += [f"{overlay.path.name}: {finding.neutral}" for finding in own]
-        if self.current and self.current.data:
-            lines += self.current.data.steps
-        return lines
+    def _show_findings(self) -> None:
+        """Show the findings of what is in front, those of its overlays, and how it was prepared."""
+        result = self.viewer.result.result
+        if self.viewer.tab is Tab.RESULT and result:
+            self.notes.show_findings(result.findings, result.steps)
+        elif self.viewer.tab is not Tab.RESULT and self.current and self.current.data:
+            findings = self.findings
+            problems = []
+            for overlay in self.overlays:
+                name = overlay.path.name
+                if overlay.problem:
+                    problems.append(f"{name}: {overlay.problem.message}")
+                elif overlay.data:
+                    own = new_findings(overlay.data.findings, findings)
+                    findings += [labelled(about(finding, ()), name) for finding in own]
+            self.notes.show_findings(findings, self.current.data.steps, problems)
+        else:
+            self.notes.show_nothing()
 
     def _name(self, opened: Opened) -> str:
         """A file's name, with its folder if another open file has the same name."""

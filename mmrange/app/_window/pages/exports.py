@@ -24,7 +24,7 @@ from mmrange.app._window.views.viewer import Viewer
 from mmrange.app._window.widgets.basic import Choice
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import write_bytes
-from mmrange.data._findings import Finding, worst_first
+from mmrange.data._findings import Finding, headed, only_warnings, worst_first
 from mmrange.procedures._events import Listener
 
 _DATA = [
@@ -222,16 +222,17 @@ class Exports:
         self._context.choose(f"Export {what}", "save", filters, export, name)
 
     def _wrote(self, path: Path, findings: list[Finding]) -> None:
-        messages = [for_the_window(finding.neutral) for finding in worst_first(findings)]
+        messages = [for_the_window(headed(finding)) for finding in worst_first(findings)]
         text = " ".join([f"Wrote {path}.", *messages])
         self._context.log(text)
         suffix = path.suffix.lower()
-        if len(findings) > 1 and suffix == ".html":
-            text = f"Wrote {path}. Read the warnings at its top."
+        has_warnings = bool(only_warnings(findings))
+        if suffix == ".html":  # the page states them all
+            text = f"Wrote {path}. Read the warnings at its top." if has_warnings else f"Wrote {path}."
         actions = {}
         if suffix in (".html", ".png", ".svg", ".pdf"):
             actions["Show it"] = lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(path))
-        self._context.banner.tell("file", "warning" if findings else "good", text, actions)
+        self._context.banner.tell("file", "warning" if has_warnings else "good", text, actions)
 
 
 def new_findings(findings: list[Finding], shown: list[Finding]) -> list[Finding]:

@@ -33,6 +33,7 @@ from mmrange.app._window.widgets.basic import (
 )
 from mmrange.app._window.widgets.dialogs import ask, ask_to_replace
 from mmrange.data._errors import InputError, MmrangeError
+from mmrange.data._findings import Finding, headed, warning, worst_first, worst_severity
 from mmrange.data._runs.run_file import LogEntry, RunFile
 from mmrange.data._units import format_duration
 from mmrange.procedures._acquisition.measuring import measure, resume
@@ -40,6 +41,7 @@ from mmrange.procedures._acquisition.own_range import TwoRanges, own_range_path
 from mmrange.procedures._events import Listener, Notice, Progress, RunEvent
 
 RUNS = "Runs (*.mmrun)"
+_MOST_FINDINGS_SHOWN = 3
 _MOST_EVENTS_SHOWN = 200
 _MOST_DIGITS = 9
 
@@ -91,7 +93,7 @@ class MeasurePage(QWidget):
         self.watcher: Watcher | None = None
         self._holding = False
         """Whether a pause has taken effect."""
-        self._latest_warnings: list[str] = []
+        self._latest_findings: list[Finding] = []
         self._calibrated_setup: object = (None, None)
         """The range file and the set-up to which the field for the calibration belongs."""
         self._stops_seen = 0
@@ -315,7 +317,7 @@ class MeasurePage(QWidget):
         if self._context.work("Measuring", followed, lambda _: ended(None), ended, again):
             self.path = path
             self.running = True
-            self._latest_warnings = []
+            self._latest_findings = []
             self._context.banner.dismiss("run")
             self._refresh()
 
@@ -397,10 +399,13 @@ class MeasurePage(QWidget):
         if notice.kind not in ("warning", "attention"):
             self._context.log(notice.message)
             return
-        self._context.log(f"Warning: {notice.message}")
-        if notice.message not in self._latest_warnings:
-            self._latest_warnings = [*self._latest_warnings[-2:], notice.message]
-            self._context.banner.tell("range", "warning", for_the_window(" ".join(self._latest_warnings)))
+        finding = notice.finding or warning(notice.kind, notice.message, keys=())
+        self._context.log(headed(finding))
+        if finding not in self._latest_findings:
+            # The latest come first, so that older ones make room. But no note takes a warning's place.
+            self._latest_findings = worst_first([finding, *self._latest_findings])[:_MOST_FINDINGS_SHOWN]
+            text = " ".join(map(headed, self._latest_findings))
+            self._context.banner.tell("range", worst_severity(self._latest_findings), text)
 
     def state_text(self) -> str:
         """How the run in hand stands, in a sentence or two."""

@@ -12,7 +12,7 @@ from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.result_view import Picture
 from mmrange.app._window.widgets.basic import button, column, label, row
 from mmrange.app._window.widgets.dialogs import Dialog
-from mmrange.data._findings import distinct, worst_first
+from mmrange.data._findings import distinct, headed, worst_first
 from mmrange.data._settings.range_file import RangeFile
 
 _HINT = "Name the strays, or a run that shows them, and press Propose."
@@ -33,7 +33,7 @@ def _plan(scan: dict[str, Any], range_file: RangeFile, texts: Texts) -> _Planned
 
     proposal = propose(scan, "The scan", range_file, parse_arguments(PLANNER, texts))
     lines = [f"{name}: {text}" for name, text in proposal.rows]
-    lines += [finding.neutral for finding in worst_first(distinct(proposal.advice.findings))]
+    lines += map(headed, worst_first(distinct(proposal.advice.findings)))
     return _Planned(
         scan, proposal.table, lines, rendered(draw_advice(proposal.situation, proposal.advice), ".png")
     )

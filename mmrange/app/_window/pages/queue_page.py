@@ -14,13 +14,13 @@ from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.measure_page import MeasurePage
 from mmrange.app._window.pages.plan_page import PlanPage
 from mmrange.app._window.services.context import WindowContext
-from mmrange.app._window.services.wording import for_the_window, message_of
+from mmrange.app._window.services.wording import message_of
 from mmrange.app._window.views.plan_view import clock_time
 from mmrange.app._window.views.queue_table import QueueTable
 from mmrange.app._window.widgets.basic import Field, button, column, label, row, set_tone, tooltip
 from mmrange.app._window.widgets.dialogs import ask
 from mmrange.data._errors import InputError, MmrangeError, OperatorNeeded
-from mmrange.data._findings import worst_first
+from mmrange.data._findings import headed, only_warnings, worst_first
 from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._units import format_duration
@@ -170,7 +170,7 @@ class QueuePage(QWidget):
                 outcome.add_note("Then press Run on the Queue page again.")
             self._context.fail(outcome, "run")
         else:
-            tone = "good" if outcome.passed else "warning"
+            tone = "good" if outcome.passed and not outcome.has_warnings else "warning"
             text = f"The campaign has ended. {outcome.summary}"
             self._context.banner.tell("run", tone, text, {"Open the index": self._browse})
         self._context.alert()
@@ -233,9 +233,9 @@ class QueuePage(QWidget):
             needed = f"is needed for {format_duration(total_s)}: from now, until {clock_time(total_s)}"
         text = f"The range “{runner.range_file.settings.name}” {needed}."
         findings = worst_first(runner.findings())[:_MOST_FINDINGS_SHOWN]
-        warnings = [for_the_window(finding.neutral) for finding in findings]
-        warnings += [f"Its {line[:200]}." for line in code_of_campaign(runner.campaign).lines]
-        self._tell(" ".join([text, *warnings]), "warning" if warnings else "")
+        code = [f"Its {line[:200]}." for line in code_of_campaign(runner.campaign).lines]
+        tone = "warning" if code or only_warnings(findings) else ""
+        self._tell(" ".join([text, *map(headed, findings), *code]), tone)
 
     def _show_refusal(self, error: Exception) -> None:
         self.table.show_campaign(None)

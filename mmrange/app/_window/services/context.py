@@ -20,6 +20,7 @@ from mmrange.app._window.widgets.basic import Field
 from mmrange.app._window.widgets.dialogs import FileMode, ask_to_trust, choose_files
 from mmrange.app._window.widgets.theme import COLOUR_MAPS
 from mmrange.data._errors import MmrangeError, Stopped
+from mmrange.data._findings import headed, worst_first, worst_severity
 from mmrange.data._settings.range_file import load_range
 from mmrange.procedures._events import Listener
 from mmrange.procedures._trust import Untrusted
@@ -93,7 +94,7 @@ class WindowContext(QObject):
         failed: Callable[[Exception], object] | None = None,
         again: Callable[[], object] | None = None,
     ) -> bool:
-        """Start a job on the range, and return whether it was accepted. Its warnings are shown when it ends.
+        """Start a job on the range, and return whether it was accepted. Its findings are shown when it ends.
 
         If it meets a file whose code is not trusted, the user is asked. After a yes it is done anew, by `again`
         if there is more to starting it than this call.
@@ -109,8 +110,8 @@ class WindowContext(QObject):
 
         def finished(result: Any) -> None:
             if job and job.feedback.findings:
-                text = " ".join(finding.neutral for finding in job.feedback.findings)
-                self.banner.tell("range", "warning", text)
+                findings = worst_first(job.feedback.findings)
+                self.banner.tell("range", worst_severity(findings), " ".join(map(headed, findings)))
             done(result)
 
         accepted = self.station.submit(title, work, finished, refused)

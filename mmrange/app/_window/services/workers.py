@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from mmrange.data._errors import Stopped
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, headed
 from mmrange.procedures._events import Event, Listener, Notice, Phase, Progress, Remark, RunEvent
 
 Mailbox = deque[Callable[[], object]]
@@ -39,7 +39,7 @@ class Feedback:
         elif isinstance(event, Finding):
             if event not in self.findings:
                 self.findings.append(event)
-                self._say(f"Warning: {event.neutral}")
+                self._say(headed(event))
         elif isinstance(event, Remark):
             self._say(event.message)
         elif isinstance(event, Progress | Notice):

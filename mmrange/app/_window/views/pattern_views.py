@@ -1,12 +1,13 @@
 """The flat views of a pattern: cuts, polar cuts, maps, and the level over frequency."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
+from mmrange.analysis._display import doubt_mark
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
@@ -15,6 +16,9 @@ from mmrange.app._window.views.scene import NO_PATTERN, Scene
 from mmrange.app._window.views.sky_view import Label, Patch, PolarGrid, SkyView
 from mmrange.app._window.widgets.basic import column, label
 from mmrange.app._window.widgets.theme import CURVES, GREY, faded
+
+if TYPE_CHECKING:
+    from mmrange.app._window.views.viewed import Viewed
 
 _NO_CUT = "This file has no cut through the axis. See the Map tab."
 
@@ -33,6 +37,7 @@ class View(QWidget):
     def show_scene(self, scene: Scene) -> None:
         self.scene = scene
         self.plot.simulated = scene.simulated
+        self.plot.doubts = scene.doubts
         if reason := self._why_empty(scene):
             self.show_hint(reason)
         else:
@@ -60,6 +65,7 @@ class View(QWidget):
 class _Sample(NamedTuple):
     x: float
     level_db: float
+    mark: str
 
 
 def _nearest(curve: Curve, x: float) -> _Sample | None:
@@ -68,7 +74,7 @@ def _nearest(curve: Curve, x: float) -> _Sample | None:
     if not known.size:
         return None
     i = known[np.abs(curve.x[known] - x).argmin()]
-    return _Sample(float(curve.x[i]), float(curve.y[i]))
+    return _Sample(float(curve.x[i]), float(curve.y[i]), curve.mark)
 
 
 def _readings(curves: list[Curve], x: float, unit: str, level_unit: str) -> str:
@@ -79,7 +85,7 @@ def _readings(curves: list[Curve], x: float, unit: str, level_unit: str) -> str:
     levels = []
     for sample in samples:
         where = "" if sample.x == samples[0].x else f" at {sample.x:g}{unit}"
-        levels.append(f"{sample.level_db:z.2f} {level_unit}{where}")
+        levels.append(f"{sample.level_db:z.2f} {level_unit}{sample.mark}{where}")
     return f"{samples[0].x:.9g}{unit}, {' | '.join(levels)}"
 
 
@@ -141,7 +147,7 @@ class CurveView(View):
             f"{name}: {_readings(self._curves, x, self.unit, self._level_unit)}"
             for name, x in zip("AB", positions, strict=True)
         ]
-        parts.append(f"B − A: {b.x - a.x:.6g}{self.unit}, {b.level_db - a.level_db:z.2f} dB")
+        parts.append(f"B − A: {b.x - a.x:.6g}{self.unit}, {b.level_db - a.level_db:z.2f} dB{a.mark}")
         self.reading.setText("      ".join(parts))
 
 
@@ -204,6 +210,10 @@ class SweepView(CurveView):
         self.plot.set_titles("Frequency (GHz)", "Level (dB; a gain in dBi)")
 
 
+def _level_mark(data: "Viewed") -> str:
+    return (data.pattern.mark if data.pattern else "") or doubt_mark(data.measurement, "axis_db")
+
+
 def sweep_curves(scene: Scene) -> list[Curve]:
     return [
         Curve(
@@ -212,6 +222,7 @@ def sweep_curves(scene: Scene) -> list[Curve]:
             values.values,
             colour,
             dashed=key == "s11_db",
+            mark=doubt_mark(data.measurement, "return_loss_db") if key == "s11_db" else _level_mark(data),
         )
         for name, data, colour in scene.layers
         for key, values in data.curves.items()
@@ -316,7 +327,9 @@ class MapView(View):
         is_same_at_any_phi = theta % 180 == 0 and scene.component not in ("theta", "phi")
         phi = 0.0 if is_same_at_any_phi and not chosen.size else sky.phi_deg[i]
         self._sky.mark((theta, phi))
-        where = f"θ = {theta:g}°, φ = {phi:g}°, {level_db[i]:z.2f} {scene.unit}"
+        where = (
+            f"θ = {theta:zg}°, φ = {round(phi, 3) % 360:g}°, {level_db[i]:z.2f} {scene.unit}{pattern.mark}"
+        )
         self.reading.setText(f"{'Cursor' if chosen.size else 'Peak'}: {where}      Click to move the cursor.")
 
     def _pointed(self, x: float, y: float) -> None:

@@ -15,7 +15,7 @@ from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.sky_view import Patch, SkyView
 from mmrange.app._window.widgets.basic import column, group, holder, label, row, scrolling, show_text
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
-from mmrange.data._findings import worst_first
+from mmrange.data._findings import Finding, headed, note, only_notes, only_warnings
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_duration
@@ -27,6 +27,10 @@ _MOST_DRAWN = 20_000
 _LONGEST_FACT = 44
 """A longer line does not fit beside the map, and is broken after its first comma."""
 _NO_DIRECTIONS = np.zeros((2, 0))
+_DRAWN_IN_PART = note(
+    "drawn-in-part",
+    "The scan is too large to draw whole, so the map shows only a part of its points or path.",
+)
 
 
 class DryRun(NamedTuple):
@@ -38,7 +42,7 @@ class DryRun(NamedTuple):
     rows: list[tuple[str, str]]
     duration_s: float
     steps: list[ManualStep]
-    warnings: list[str]
+    findings: list[Finding]
     points: Real
     path: Real
     """Both are θ and φ, over (2, count)."""
@@ -53,11 +57,9 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         directions = dict.fromkeys((point.theta_deg, point.phi_deg) for point in plan.points)
         points = np.array(list(directions)).T
         path = path_of(plan)
-    warnings = [for_the_window(finding.neutral) for finding in worst_first(plan.findings)]
+    findings = list(plan.findings)
     if max(points.shape[1], path.shape[1] / 3) > _MOST_DRAWN:
-        warnings.append(
-            "The scan is too large to draw whole, so the map shows only a part of its points or path."
-        )
+        findings.append(_DRAWN_IN_PART)
     kind = "SAR" if scan.settings.kind == "sar" else scan.settings.kind
     line = f"{kind} scan, {len(plan.points)} points, {format_duration(plan.duration_s)}"
     antenna = scan.settings.antenna.name
@@ -67,7 +69,7 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         rows=plan_rows(plan, range_file)[1:],  # without the range's name
         duration_s=plan.duration_s,
         steps=plan.manual_steps,
-        warnings=warnings,
+        findings=findings,
         points=points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
         path=path[:, : 3 * _MOST_DRAWN],
     )
@@ -108,11 +110,12 @@ class PlanView(QWidget):
         self.timeline = label(wrap=True)
         self.problem = label(tone="error", wrap=True)
         self._warnings = label(tone="warning", wrap=True)
+        self._notes = label(tone="hint", wrap=True)
         self._groups = (
             group("This scan", column(self.facts)),
             group("You are needed, if it starts now", column(self.timeline)),
         )
-        side = scrolling(holder(column(self.problem, self._warnings, *self._groups, None)))
+        side = scrolling(holder(column(self.problem, self._warnings, *self._groups, self._notes, None)))
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("x" * 42))
         caption = label(
             "Seen from +z. The receiver never enters the hatched keep-out zones.", "hint", wrap=True
@@ -136,7 +139,8 @@ class PlanView(QWidget):
         self._draw(dry_run.range_file, dry_run.points, dry_run.path, steps)
         self.sky.set_hint("" if dry_run.path.size else "This scan moves nothing, so it has no path.")
         show_text(self.problem, "")
-        show_text(self._warnings, "\n".join(dry_run.warnings))
+        show_text(self._warnings, "\n".join(map(headed, only_warnings(dry_run.findings))))
+        show_text(self._notes, "\n".join(map(headed, only_notes(dry_run.findings))))
         for box, shown in zip(self._groups, (True, bool(dry_run.steps)), strict=True):
             box.setEnabled(True)
             box.setVisible(shown)
@@ -147,7 +151,7 @@ class PlanView(QWidget):
         self._draw(range_file, points=_NO_DIRECTIONS, path=_NO_DIRECTIONS, steps=_NO_DIRECTIONS)
         self.sky.set_hint("")
         show_text(self.problem, message)
-        for widget in (*self._groups, self._warnings):
+        for widget in (*self._groups, self._warnings, self._notes):
             widget.hide()
 
     def show_times(self) -> None:

@@ -15,7 +15,8 @@ from mmrange.analysis._result import Real, decibels
 from mmrange.analysis._time_domain.gate import impulse_response
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.station import Swept
-from mmrange.app._window.widgets.theme import CURVES, faded, ink, paper
+from mmrange.app._window.widgets.theme import CAUTION, CURVES, faded, ink, paper
+from mmrange.data._findings import DOUBT
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _SMOOTH_UP_TO = 1500  # points; smoothing a longer curve is slow
@@ -31,6 +32,8 @@ class Curve(NamedTuple):
     dashed: bool = False
     width: int = 2
     """A jagged curve is drawn far faster with 1."""
+    mark: str = ""
+    """What follows each reading of it, if a warning puts it in doubt."""
 
 
 class _Style(NamedTuple):
@@ -42,18 +45,25 @@ class _Style(NamedTuple):
     width: int
 
 
-def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool) -> None:
-    """Paint the hint of an empty plot, or the mark of simulated data, since pictures are copied out."""
+def paint_notes(painter: QPainter, area: QRectF, hint: str, simulated: bool, doubts: str = "") -> None:
+    """Paint the hint of an empty plot, or else what must go with a copied picture: its origin, and any doubts."""
     if hint:
         painter.fillRect(area, paper())
         painter.setPen(faded(ink(), 170))
         painter.drawText(
             area.adjusted(30, 10, -30, -10), Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, hint
         )
-    elif simulated:
-        painter.setPen("#c77700")
-        corner = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom
-        painter.drawText(area.adjusted(5, 0, 0, -2), corner, "Simulated data")
+        return
+    painter.setPen(CAUTION)
+    inner = area.adjusted(5, 0, -5, -2)
+    if simulated:
+        painter.drawText(inner, Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignBottom, "Simulated data")
+    if doubts:
+        # The axis's title takes the middle.
+        text = painter.fontMetrics().elidedText(
+            f"{DOUBT} In doubt: {doubts}", Qt.TextElideMode.ElideRight, int(area.width() / 3.5)
+        )
+        painter.drawText(inner, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom, text)
 
 
 class Plot(pg.PlotWidget):
@@ -66,6 +76,7 @@ class Plot(pg.PlotWidget):
         self.context = context
         self.hint = hint
         self.simulated = False
+        self.doubts = ""
         self.plot_item = self.getPlotItem()
         self.plot_item.hideButtons()
         self.plot_item.layout.setContentsMargins(4, 8, 10, 4)
@@ -170,7 +181,7 @@ class Plot(pg.PlotWidget):
         if not self.hint:
             super().paintEvent(event)
         with QPainter(self.viewport()) as painter:
-            paint_notes(painter, QRectF(self.viewport().rect()), self.hint, self.simulated)
+            paint_notes(painter, QRectF(self.viewport().rect()), self.hint, self.simulated, self.doubts)
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.plot_item.setRange(self._frame, padding=0)

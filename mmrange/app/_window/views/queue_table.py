@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.widgets.basic import tooltip
 from mmrange.app._window.widgets.theme import CURVES
+from mmrange.data._findings import causes, headed, only_warnings, worst_first
 from mmrange.data._units import format_duration
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ _STATUS_COLUMN = 3
 _COLOURS = {
     "done": CURVES[2],
     "pass": CURVES[2],
+    "pass in doubt": CURVES[1],
     "running": CURVES[0],
     "fail": "#e5484d",
     "error": "#e5484d",
@@ -65,14 +67,18 @@ class QueueTable(QTableWidget):
 
     def _fill_row(self, row: int, slot: "Slot", record: "Record") -> None:
         needs = [f"After {format_duration(due_s)}: {text}." for due_s, text in slot.needs]
+        warnings = only_warnings(record.findings)
+        doubts = [f"Warnings: {causes(warnings)}."] if warnings else []
         cells = (
             slot.task.name,
             slot.task.step.do,
             format_duration(slot.duration_s) if slot.duration_s else "",
             record.verdict,
-            for_the_window("\n".join(record.lines() + needs)),
+            for_the_window("\n".join(doubts + record.lines() + needs)),
         )
-        tip = tooltip(for_the_window("\n".join(record.warnings)) or "Double-click to open its output.")
+        tip = tooltip(
+            "\n\n".join(map(headed, worst_first(record.findings))) or "Double-click to open its output."
+        )
         for column, text in enumerate(cells):
             item = QTableWidgetItem(text)
             item.setToolTip(tip)

@@ -9,12 +9,15 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QSizePolicy, QStackedLayout, QTableWidget, QTableWidgetItem, QWidget
 
+from mmrange.analysis._display import Table
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.wording import for_the_window, message_of
+from mmrange.app._window.views.findings_view import tip_of
 from mmrange.app._window.views.plots import paint_notes
 from mmrange.app._window.widgets.basic import Choice, button, column, holder, label, row, show_text
-from mmrange.data._findings import Finding
-from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.app._window.widgets.theme import CAUTION, faded
+from mmrange.data._findings import DOUBT, Finding, Footnotes
+from mmrange.data._history import findings_of, steps_of
 
 _MOST_ROWS = 2000
 
@@ -25,9 +28,8 @@ class Page(NamedTuple):
     name: str
     """A figure's panel, or empty for a table."""
     title: str
-    content: Callable[[], bytes] | list[list[str]]
-    """What draws the figure as a PNG, or the table's rows."""
-    table_name: str = ""
+    content: Callable[[], bytes] | Table
+    """What draws the figure as a PNG, or the table."""
 
 
 class Result(NamedTuple):
@@ -47,13 +49,12 @@ def result_of(result: xr.Dataset) -> Result:
     from mmrange.app._figures.tables import text_tables
 
     def draw(panel: Panel) -> bytes:
-        return rendered(draw_panels([panel], is_simulated(result)), ".png")
+        return rendered(draw_panels([panel], result), ".png")
 
     pages = [Page(panel.name, panel.caption, partial(draw, panel)) for panel in panels_of(result)]
     pages += [
-        Page("", f"Table: {table.title or 'the main figures'}", table.rows, table.name)
+        Page("", f"Table: {table.title or 'the main figures'}", table)
         for table in text_tables(result, exports=True)
-        if len(table.rows[0]) > 1
     ]
     facts = [for_the_window(f"{name}: {value}.") for name, value in facts_of(result)]
     steps = [for_the_window(step.message) for step in steps_of(result)]
@@ -134,7 +135,8 @@ class ResultView(QWidget):
     @property
     def table_name(self) -> str:
         """The name of the table in front, if it is one."""
-        return self._page.table_name if self._page else ""
+        page = self._page
+        return page.content.name if page and isinstance(page.content, Table) else ""
 
     def show_hint(self, hint: str) -> None:
         self.result = None
@@ -160,8 +162,8 @@ class ResultView(QWidget):
         page = self._page
         assert page
         self._analyst.drop(self)
-        self._shown.setCurrentWidget(self.table if isinstance(page.content, list) else self._picture)
-        if isinstance(page.content, list):
+        self._shown.setCurrentWidget(self.table if isinstance(page.content, Table) else self._picture)
+        if isinstance(page.content, Table):
             self._show_table(page.content)
         elif page.name in self._drawn:
             self._show_figure(page.name, self._drawn[page.name])
@@ -180,18 +182,25 @@ class ResultView(QWidget):
         self._drawn[name] = png
         self._picture.show_png(png, "")
 
-    def _show_table(self, table: list[list[str]]) -> None:
-        headings, units, *rows = table
+    def _show_table(self, table: Table) -> None:
+        assert self.result
+        footnotes = Footnotes(self.result.findings)
+        headings, units, *rows = table.rows(footnotes)
         if len(rows) > _MOST_ROWS:
             rows = [*rows[:_MOST_ROWS], ["Export for the rest", *[""] * (len(headings) - 1)]]
+        tips = [tip_of(figure.findings, footnotes) for figure in table.columns]
         self.table.setRowCount(len(rows))
         self.table.setColumnCount(len(headings))
-        self.table.setHorizontalHeaderLabels(
-            [f"{name}\n{unit}" for name, unit in zip(headings, units, strict=True)]
-        )
+        for j, (name, unit) in enumerate(zip(headings, units, strict=True)):
+            heading = QTableWidgetItem(f"{name}\n{unit}")
+            heading.setToolTip(tips[j])
+            self.table.setHorizontalHeaderItem(j, heading)
         for i, cells in enumerate(rows):
             for j, cell in enumerate(cells):
                 item = QTableWidgetItem(cell)
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+                item.setToolTip(tips[j])
+                if cell.endswith(DOUBT):
+                    item.setBackground(faded(CAUTION, 60))
                 self.table.setItem(i, j, item)
         self.table.resizeColumnsToContents()

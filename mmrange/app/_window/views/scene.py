@@ -10,6 +10,7 @@ from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.projections import Projection
 from mmrange.app._window.views.plots import Curve
+from mmrange.data._findings import causes
 from mmrange.data._units import format_frequency
 
 if TYPE_CHECKING:
@@ -62,6 +63,12 @@ class Scene:
         return any(layer.data.simulated for layer in self.layers)
 
     @property
+    def doubts(self) -> str:
+        """The causes of the warnings about the levels of any file that is shown, in words."""
+        patterns = [layer.data.pattern for layer in self.layers if layer.data.pattern]
+        return causes(warning for pattern in patterns for warning in pattern.doubts)
+
+    @property
     def frequency(self) -> str:
         hz = self.data.frequency_hz[self.index]
         return f"Pattern {self.index + 1}" if np.isnan(hz) else format_frequency(hz)
@@ -107,7 +114,8 @@ class Scene:
         if len(pattern.components) == 1:
             name += f" ({COMPONENT_NAMES[pattern.components[0]]} alone)"
         theta_deg, level_db = cut
-        return Curve(name, theta_deg, level_db - self._offset_db(layer.data, index), layer.colour)
+        level_db = level_db - self._offset_db(layer.data, index)
+        return Curve(name, theta_deg, level_db, layer.colour, mark=pattern.mark)
 
     def _index_in(self, data: "Viewed") -> int | None:
         """Where a file has the chosen frequency, if it does."""

@@ -119,7 +119,8 @@ class SurfaceView(QWidget):
                 self._paint_surface(painter)
                 self._paint_axes(painter)
                 self._paint_scale(painter, self._scene)
-            paint_notes(painter, QRectF(self.rect()), self._hint, bool(self._scene and self._scene.simulated))
+            simulated, doubts = (self._scene.simulated, self._scene.doubts) if self._scene else (False, "")
+            paint_notes(painter, QRectF(self.rect()), self._hint, simulated, doubts)
 
     def _projected(self, points: Real) -> Real:
         """Each point's pixel across and down, and its nearness to the eye."""

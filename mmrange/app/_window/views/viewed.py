@@ -13,6 +13,7 @@ from mmrange.analysis._antenna.traces import traces
 from mmrange.analysis._catalogue.choices import COMPONENTS
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING
+from mmrange.analysis._display import Shown
 from mmrange.analysis._field.cuts import cut_at, planes_deg, with_planes
 from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.grid import broken
@@ -28,12 +29,13 @@ from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._time_domain.gated_pattern import strongest_response
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.load import with_files_read
+from mmrange.app._figures.key_figures import OF_THE_LEVELS, in_brief
 from mmrange.app._figures.sky import Sky, lit_reach_deg
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.wording import message_of
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding
+from mmrange.data._findings import DOUBT, Finding, naming, only_warnings
 from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import LEVELS, require
@@ -75,6 +77,14 @@ class Pattern:
             with_planes(field, _INTERPOLATED_PLANES) if isinstance(layout_of(field), Mesh) else field
         )
         self.planes_deg = planes_deg(self._in_planes)
+        self.key_figures = _key_figures(result)
+        self.doubts = only_warnings(naming(findings_of(result), *OF_THE_LEVELS))
+        """The warnings about its levels."""
+
+    @property
+    def mark(self) -> str:
+        """What follows a reading of its levels."""
+        return DOUBT if self.doubts else ""
 
     def level_db(self, component: str, index: int) -> Real:
         """`component` is "total", or one of `components`."""
@@ -88,6 +98,14 @@ class Pattern:
         along = self._in_planes.take(cut.samples)
         power = along.power() if component == "total" else np.abs(along.component(component)) ** 2
         return broken(cut.theta_deg, decibels(power[:, index]))
+
+
+def _key_figures(result: xr.Dataset) -> list[Shown]:
+    figures = in_brief(result)
+    if "directivity_dbi" in figures:
+        label = f"Directivity, {100 * float(result['coverage']):.0f} % of sphere"
+        figures["directivity_dbi"] = figures["directivity_dbi"]._replace(label=label)
+    return list(figures.values())
 
 
 class SarImage:

@@ -8,6 +8,7 @@ from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import PROJECTIONS
+from mmrange.app._window.views.findings_view import KeyFigures
 from mmrange.app._window.views.gate_view import GateView
 from mmrange.app._window.views.image_view import ImageView
 from mmrange.app._window.views.pattern_views import CutView, MapView, PolarView, SweepView, View
@@ -15,13 +16,7 @@ from mmrange.app._window.views.result_view import ResultView
 from mmrange.app._window.views.scene import Layer, Scene, Tab
 from mmrange.app._window.views.surface_view import SurfaceView
 from mmrange.app._window.widgets.basic import Choice, check_box, column, holder, label, row
-
-_FIGURES = {
-    "peak_db": "Peak",
-    "directivity_dbi": "Directivity",
-    "hpbw_phi0_deg": "HPBW at φ = 0°",
-    "hpbw_phi90_deg": "at 90°",
-}
+from mmrange.data._findings import Footnotes
 
 
 class Viewer(QWidget):
@@ -42,7 +37,7 @@ class Viewer(QWidget):
         self.slider.setToolTip("The frequency. The arrow keys step through them.")
         self.slider.valueChanged.connect(self.redraw)
         self._frequency = label(bold=True)
-        self._figures = label(wrap=True)
+        self.figures = KeyFigures()
         self._frequency.setMinimumWidth(self.fontMetrics().horizontalAdvance("0000.000 GHz"))
         self.component = Choice([], "The component of the field", self.redraw)
         self.plane = Choice([], "The plane of the cut", self.redraw)
@@ -75,7 +70,7 @@ class Viewer(QWidget):
         self.tabs.currentChanged.connect(self._turned)
         choices = self.component, self.plane, self.projection, self.span, self.normalised
         self._controls = holder(row("Frequency", self.slider, self._frequency, *choices, grow=self.slider))
-        self.setLayout(column(self._controls, self.tabs, self._figures, spacing=4, grow=self.tabs))
+        self.setLayout(column(self._controls, self.tabs, self.figures, spacing=4, grow=self.tabs))
 
     @property
     def tab(self) -> Tab:
@@ -123,7 +118,7 @@ class Viewer(QWidget):
         self._fit_controls(tab)
         if not self._layers:
             self._frequency.clear()
-            self._figures.clear()
+            self.figures.show_figures([], 0, Footnotes())
             if tab in self.views:
                 self.views[tab].show_hint(self._hint)
             return
@@ -139,7 +134,9 @@ class Viewer(QWidget):
             projection=self.projection.value,
         )
         self._frequency.setText(self.scene.frequency)
-        self._figures.setText(_key_figures(self.scene))
+        data = self.scene.data
+        figures = data.pattern.key_figures if data.pattern else []
+        self.figures.show_figures(figures, self.scene.index, Footnotes(data.findings))
         if tab in self.views:
             self.views[tab].show_scene(self.scene)
 
@@ -149,7 +146,7 @@ class Viewer(QWidget):
             control.setEnabled(tab is not Tab.IMAGE)
         self.plane.setVisible(tab in (Tab.CUTS, Tab.POLAR, Tab.TIME_GATE) and self.plane.count() > 0)
         self.projection.setVisible(tab is Tab.MAP)
-        self._figures.setVisible(tab not in (Tab.SWEEP, Tab.IMAGE, Tab.RESULT))
+        self.figures.setVisible(tab not in (Tab.SWEEP, Tab.IMAGE, Tab.RESULT))
 
     def _turned(self) -> None:
         self.redraw()
@@ -160,23 +157,3 @@ def _levels_differ_in_meaning(layers: list[Layer]) -> bool:
     """Whether the patterns can share no absolute scale. All kinds of gain can."""
     quantities = {layer.data.quantity for layer in layers if layer.data.pattern}
     return len(quantities) > 1 and not all(quantity.is_gain for quantity in quantities)
-
-
-def _key_figures(scene: Scene) -> str:
-    pattern = scene.data.pattern
-    if pattern is None:
-        return ""
-    texts = []
-    for name, title in _FIGURES.items():
-        value = pattern.result[name].values[scene.index]
-        text = f"{title}: {_with_unit(value, pattern.result[name].attrs['units'])}"
-        if name == "directivity_dbi" and not np.isnan(value):
-            text += f", from {100 * float(pattern.result['coverage']):.3g} % of the sphere"
-        texts.append(text)
-    return "      ".join(texts)
-
-
-def _with_unit(value: float, unit: str) -> str:
-    if np.isnan(value):
-        return "–"
-    return f"{value:z.1f}°" if unit == "deg" else f"{value:z.2f} {unit}"

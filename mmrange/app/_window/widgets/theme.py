@@ -11,6 +11,7 @@ COLOUR_MAPS = ("viridis", "cividis", "inferno", "magma", "plasma")  # all percep
 CURVES = ("#2b8cd6", "#e06c1a", "#1fa97a", "#cc79a7", "#b8960c", "#8f7fe8")
 """Okabe and Ito's colours, which show on either ground."""
 GREY = "#888888"
+CAUTION = "#c77700"
 DANGER = "#c62828"
 
 
@@ -94,6 +95,7 @@ def _style_sheet(dark: bool) -> str:
     tones = "".join(_tone_rules(tone, dark) for tone in _TONES)
     return f"""{tones}
         QLabel[tone="hint"] {{ color: {_PALETTE[_Role.PlaceholderText].pick(dark)}; }}
+        QLabel[figure="true"] {{ padding: 2px 6px; }}
         QLineEdit[tone="error"] {{ border: 2px solid {DANGER}; }}
         QCheckBox::indicator:unchecked, QListWidget::indicator:unchecked {{
             border: 1px solid {GREY}; background: palette(base); width: 12px; height: 12px; }}

@@ -1,0 +1,99 @@
+"""The findings of a report's analyses, ranked, and with each cause stated once."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from mmrange.app._console.wording import TERMINAL
+from mmrange.data._findings import (
+    SIMULATED,
+    Finding,
+    Footnotes,
+    Severity,
+    about,
+    causes,
+    distinct,
+    labelled,
+    worst_first,
+)
+from mmrange.data._wording import worded
+
+
+class Remark(NamedTuple):
+    """A finding as the page states it."""
+
+    severity: Severity
+    sign: str
+    cause: str
+    text: str
+    restated: list[str]
+    """How other analyses put the same."""
+
+
+class Remarks:
+    """The findings of a whole page, from which each figure, table and section takes its own."""
+
+    def __init__(self, by_analysis: Sequence[Sequence[Finding]], sources: Sequence[str]) -> None:
+        """`sources` are the files that were read, whose folders are left out."""
+        statements = _statements(by_analysis)
+        footnotes = Footnotes(
+            about(alike[0], [key for finding in alike for key in finding.keys]) for alike in statements
+        )
+        self._all: list[Remark] = []
+        self._stating: dict[str, Remark] = {}
+        for stated, *restated in statements:
+            text, *others = (without_folders(finding.neutral, sources) for finding in (stated, *restated))
+            remark = Remark(stated.severity, footnotes.signs(stated), causes([stated]), text, others)
+            self._all.append(remark)
+            for finding in (stated, *restated):
+                self._stating[finding.neutral] = remark
+                self._stating.setdefault(labelled(finding, "A").neutral, remark)
+
+    def warnings(self, findings: Sequence[Finding] | None = None) -> list[Remark]:
+        """The warnings that state these findings, or all."""
+        return [remark for remark in self._of(findings) if remark.severity == "warning"]
+
+    def notes(self, findings: Sequence[Finding] | None = None) -> list[Remark]:
+        """The notes that state these findings, or all."""
+        return [remark for remark in self._of(findings) if remark.severity == "note"]
+
+    def _of(self, findings: Sequence[Finding] | None) -> list[Remark]:
+        if findings is None:
+            return self._all
+        wanted = [self._stating.get(finding.neutral) for finding in findings]
+        return [remark for remark in self._all if remark in wanted]
+
+
+def _statements(by_analysis: Sequence[Sequence[Finding]]) -> list[list[Finding]]:
+    """Each finding that the page states, followed by those that restate it. The warnings come first.
+
+    Findings with one code are distinct if one analysis has them side by side, like a cause in two cuts or in two
+    files. So the analysis with the most of a code speaks for all, and what the others add is a restatement.
+    """
+    listed = [
+        each for each in worst_first(without_repeats(by_analysis)) if each != SIMULATED
+    ]  # it has its own box
+    messages_by_analysis = [{finding.neutral for finding in findings} for findings in by_analysis]
+    statements = []
+    for kind in dict.fromkeys((finding.code, finding.severity) for finding in listed):
+        alike = [finding for finding in listed if (finding.code, finding.severity) == kind]
+        of_each = [[each for each in alike if each.neutral in messages] for messages in messages_by_analysis]
+        first, *others = max(of_each, key=len)
+        statements.append([first, *(each for each in alike if each not in (first, *others))])
+        statements += [[finding] for finding in others]
+    return statements
+
+
+def without_repeats(by_analysis: Sequence[Sequence[Finding]]) -> list[Finding]:
+    """Each message once, and not again as one about side A of a comparison."""
+    everything = distinct(finding for findings in by_analysis for finding in findings)
+    repeats = {labelled(finding, "A").neutral for finding in everything}
+    return [finding for finding in everything if finding.neutral not in repeats]
+
+
+def without_folders(neutral: str, sources: Sequence[str]) -> str:
+    """A message for the page, which is passed on. A user's folders are nobody else's business."""
+    text = worded(neutral, TERMINAL)
+    for source in sources:
+        text = text.replace(source, Path(source).name)
+    return text
