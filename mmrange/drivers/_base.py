@@ -119,12 +119,13 @@ class Driver(ABC):
 
 @dataclass(frozen=True)
 class SweepSetup:
-    """A linear sweep, as it is asked for and as the analyser reports it.
+    """A sweep, as it is asked for and as the analyser reports it.
 
     Attributes
     ----------
     frequency_hz : tuple of float
-        Every frequency at the converters' flanges, ascending in even steps. There may be only one.
+        Every frequency at the converters' flanges, ascending. There may be only one. The steps are even, unless the
+        driver has raised `Analyzer.max_segments`.
     if_bandwidth_hz : float
         The IF bandwidth.
     averages : int
@@ -168,7 +169,15 @@ class Analyzer(Driver):
     ----------
     context : DriverContext
         It is kept as `self.context`, and its connection as `self.connection`.
+
+    Attributes
+    ----------
+    max_segments : int
+        How many stretches of even steps `configure` can set up as one sweep. With the default of 1 it is given only
+        linear sweeps, and a scan's list of frequencies is measured as several of them at each point.
     """
+
+    max_segments: ClassVar[int] = 1
 
     @abstractmethod
     def converter(self) -> Converter | None:

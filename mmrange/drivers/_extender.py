@@ -25,11 +25,11 @@ class Extender:
         """Refuse a scan that sweeps outside the band."""
         band = BANDS[self._settings.band]
         sweep = scan.settings.sweep
-        for key, hz in (("sweep.start", sweep.start), ("sweep.stop", sweep.last_hz)):
+        for end, hz in (("start", sweep.first_hz), ("stop", sweep.last_hz)):
             if not band.low_hz <= hz <= band.high_hz:
                 raise key_error(
                     scan.source,
-                    key,
+                    "sweep.frequencies" if sweep.frequencies else f"sweep.{end}",
                     f"{format_frequency(hz)} is outside the {self._settings.band} band of {self._source}",
                     f'stay within "{format_frequency(band.low_hz)}" to "{format_frequency(band.high_hz)}"',
                 )

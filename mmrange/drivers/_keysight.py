@@ -20,6 +20,7 @@ class Pna(ScpiAnalyzer):
     _models = ("N52", "E836")
     _converter_query = "SYST:CONF:MWAV:CONF:ACT?"
     _calibration_query = "SENS1:CORR:CSET:ACT? NAME"
+    _clear_segments = "SENS1:SEGM:DEL:ALL"
     _stimulus_query = "CALC1:X?"
 
     def converter(self) -> Converter | None:
@@ -108,6 +109,11 @@ class Pna(ScpiAnalyzer):
     def _has_cal_set(self, name: str) -> bool:
         lists = (self._scpi.query_if_known(f"SENS:CORR:CSET:CAT? {form}") or "" for form in ("NAME", "GUID"))
         return any(name in listed.strip('"').split(",") for listed in lists)
+
+    def _segments_time_s(self) -> float:
+        query = "SENS1:SEGM:SWE:TIME:TOT? ACT"
+        reply = self._scpi.query_if_known(query)
+        return self._scpi.number("SENS1:SWE:TIME?") if reply is None else self.connection.number(query, reply)
 
     def _stimulus_hz(self, count: int) -> tuple[float, ...]:
         try:

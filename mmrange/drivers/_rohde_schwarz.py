@@ -33,6 +33,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
         "the LO's power, a source power calibration, and any level in the converter's own definition"
     )
     _calibration_query = "MMEM:LOAD:CORR? 1"
+    _clear_segments = "SENS1:SEGM:CLE"
     _complete = False
 
     def converter(self) -> Converter | None:
@@ -113,9 +114,15 @@ class _RohdeSchwarz(ScpiAnalyzer):
             ),
         ]
 
+    def _segments_time_s(self) -> float:
+        return self._scpi.number("SENS1:SEGM:SWE:TIME:SUM?")
+
+    def _stimulus_hz(self, count: int) -> tuple[float, ...]:
+        return tuple(self._scpi.doubles("CALC1:DATA:STIM?", count).tolist())
+
     def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:
         sweep = SweepSetup(
-            frequency_hz=tuple(self._scpi.doubles("CALC1:DATA:STIM?", count).tolist()),
+            frequency_hz=self._stimulus_hz(count),
             if_bandwidth_hz=self._scpi.number("SENS1:BAND?"),
             averages=round(self._scpi.number("SENS1:SWE:COUN?")),
         )

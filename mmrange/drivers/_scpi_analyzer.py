@@ -1,6 +1,7 @@
 """What the SCPI network analysers of every maker share. All work on channel 1."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -8,12 +9,16 @@ from numpy.typing import NDArray
 
 from mmrange.data._errors import InstrumentFault, SetupFault
 from mmrange.data._findings import Finding, note
+from mmrange.data._settings.segments import linear_segments
 from mmrange.drivers._base import Analyzer, DriverContext, SweepSetup
 from mmrange.drivers._scpi import Scpi
 
 _FORWARD = {"mmrange_s21": "S21", "mmrange_s11": "S11"}
 _REVERSE = {"mmrange_s12": "S12", "mmrange_s22": "S22"}
 _ESR_ERRORS = 0b111100
+
+_SEGMENT_QUERIES = ("SENS1:SEGM:COUN?", "SENS1:SEGM:POW:LEV:CONT?", "SENS1:SEGM:BWID:RES:CONT?")
+_SEGMENTS_IN_ONE_WRITE = 50
 
 BASE_POWER = "SOUR1:POW?"
 """The query for the channel's power, before any port's offset."""
@@ -56,17 +61,20 @@ class ScpiAnalyzer(Analyzer):
     40 ms for a delayed acknowledgement.
     """
 
+    max_segments = 1000  # R&S analysers slow down badly at a few thousand
     unwatched_drive: ClassVar[str]
     """What else drives the converters, for the check of the range."""
     _family: ClassVar[str]
     _models: ClassVar[tuple[str, ...]]
     _converter_query: ClassVar[str]
     _calibration_query: ClassVar[str]
+    _clear_segments: ClassVar[str]
 
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
         self._scpi = Scpi(context.connection)
         self._sweep = SweepSetup((), 0.0)
+        self._is_segmented = False
         self._traces = _FORWARD
         self._watched: list[str] = []
         self._expected = ""
@@ -122,10 +130,18 @@ class ScpiAnalyzer(Analyzer):
             raise SetupFault(
                 f"{self.connection.label} has its RF output off", remedy="turn it on at the analyser"
             )
+        segments = linear_segments(sweep.frequency_hz)
+        self._is_segmented = len(segments) > 1
+        # A list starts as a linear sweep, so that no segment is swept before its power is known to be the channel's.
+        linear = replace(sweep, frequency_hz=segments[0])
         # Single precision steps by 32768 Hz at 300 GHz, and the makers differ in their default byte order.
-        self._scpi.write(*self._set_up(sweep), "FORM REAL,64", "FORM:BORD SWAP")
+        self._scpi.write(*self._set_up(linear), "FORM REAL,64", "FORM:BORD SWAP")
         self._scpi.raise_queued_errors("setting up the sweep")
+        if self._is_segmented:
+            self._set_up_segments(segments)
         self._sweep, watched = self._read_back(len(sweep.frequency_hz))
+        if self._is_segmented:
+            watched += _SEGMENT_QUERIES
         powers = dict.fromkeys(query for port in (1, 2) for query in self.port_power(port).queries)
         self._watched = [
             *watched,
@@ -147,8 +163,33 @@ class ScpiAnalyzer(Analyzer):
         self._scpi.raise_queued_errors("reading its settings back")
         return self._sweep
 
+    def _set_up_segments(self, segments: list[tuple[float, ...]]) -> None:
+        """Replace the table of segments, and sweep it with the channel's own power and bandwidth."""
+        self._scpi.write(self._clear_segments)
+        for number, segment in enumerate(segments, 1):
+            node = f"SENS1:SEGM{number}"
+            self._scpi.write(
+                f"{node}:ADD",
+                f"{node}:SWE:POIN {len(segment)}",
+                f"{node}:FREQ:STAR {segment[0]:.15g}",
+                f"{node}:FREQ:STOP {segment[-1]:.15g}",
+                f"{node}:STAT ON",
+            )
+            if number % _SEGMENTS_IN_ONE_WRITE == 0:  # so that no reply has to wait for a long table
+                self._scpi.raise_queued_errors("setting up the segments")
+        self._scpi.write("SENS1:SEGM:POW:LEV:CONT OFF", "SENS1:SEGM:BWID:RES:CONT OFF")
+        self._scpi.raise_queued_errors("setting up the segments")
+        if self._scpi.is_on("SENS1:SEGM:POW:LEV:CONT?"):
+            raise SetupFault(
+                f"{self.connection.label} keeps a power for each segment, which `drive_limit` does not watch",
+                remedy="turn that off in its table of segments",
+            )
+        self._scpi.write("SENS1:SWE:TYPE SEGM")
+        self._scpi.raise_queued_errors("setting up the segments")
+
     def sweep_time_s(self) -> float:
-        return self._scpi.number("SENS1:SWE:TIME?") * self._sweep.averages
+        one_s = self._segments_time_s() if self._is_segmented else self._scpi.number("SENS1:SWE:TIME?")
+        return one_s * self._sweep.averages
 
     def start_sweep(self) -> None:
         if self._sweep.averages > 1:
@@ -156,10 +197,9 @@ class ScpiAnalyzer(Analyzer):
         self._trigger()
 
     def read_traces(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-        settings = self._settings_now()
-        if settings != self._expected:
+        if change := self._change():
             raise InstrumentFault(
-                f"{self.connection.label} was changed during the run ({self._first_change(settings)})",
+                f"{self.connection.label} was changed during the run ({change})",
                 remedy="leave its front panel alone while mmrange measures",
             )
         return self._read_pair(_FORWARD)
@@ -180,6 +220,16 @@ class ScpiAnalyzer(Analyzer):
 
     def _settings_now(self) -> str:
         return self._scpi.query(";:".join(self._watched))
+
+    def _change(self) -> str | None:
+        """Describe what has changed since `configure`, if anything has."""
+        settings = self._settings_now()
+        if settings != self._expected:
+            return self._first_change(settings)
+        frequency_hz = self._sweep.frequency_hz
+        if self._is_segmented and self._stimulus_hz(len(frequency_hz)) != frequency_hz:
+            return "a segment has other frequencies"
+        return None
 
     def _first_change(self, settings: str) -> str:
         """Describe the first watched setting that differs from what `configure` read back."""
@@ -206,7 +256,15 @@ class ScpiAnalyzer(Analyzer):
 
     @abstractmethod
     def _set_up(self, sweep: SweepSetup) -> list[str]:
-        """Return the lines that hold the sweep, set it up and define the traces."""
+        """Return the lines that hold a linear sweep, set it up and define the traces."""
+
+    @abstractmethod
+    def _segments_time_s(self) -> float:
+        """Return how long one sweep of all segments takes."""
+
+    @abstractmethod
+    def _stimulus_hz(self, count: int) -> tuple[float, ...]:
+        """Return the frequencies that are swept."""
 
     @abstractmethod
     def _read_back(self, count: int) -> tuple[SweepSetup, list[str]]:

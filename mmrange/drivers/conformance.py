@@ -219,6 +219,18 @@ class AnalyzerConformance(_Conformance):
         assert not np.array_equal(*first), "S21 and S11 are the same trace"
         assert not np.array_equal(first[0], second[0]), "two sweeps agree to the bit, so one is stale"
 
+    def test_it_sweeps_the_segments_that_it_claims(self, driver: Analyzer) -> None:
+        low_hz, high_hz = self.band_hz
+        shares = (0.0, 0.1, 0.2, 0.9) if driver.max_segments > 1 else (0.0, 0.3, 0.6, 0.9)
+        wanted_hz = tuple(low_hz + share * (high_hz - low_hz) for share in shares)
+        for frequency_hz in (wanted_hz, self.band_hz):
+            got = driver.configure(SweepSetup(frequency_hz, 1000.0))
+            assert len(got.frequency_hz) == len(frequency_hz), "another number of frequencies came back"
+            assert np.allclose(got.frequency_hz, frequency_hz, rtol=1e-9, atol=0), (
+                "other frequencies came back"
+            )
+            assert self._sweep(driver)[0].shape == (len(frequency_hz),), "a trace has one value a frequency"
+
     def test_a_sweep_does_not_block_and_can_be_aborted(self, driver: Analyzer) -> None:
         driver.configure(SweepSetup(tuple(np.linspace(*self.band_hz, 21).tolist()), 10.0))
         assert driver.sweep_time_s() > 1, "21 points at 10 Hz take about 2 s"

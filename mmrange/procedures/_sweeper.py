@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import ScanFile, Sweep
+from mmrange.data._settings.segments import partial_sweeps
 from mmrange.data._units import format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench
@@ -58,6 +60,31 @@ _CONFIGURATION_WORDS = ("converter set-up", "sweep", "drive level", "calibration
 """What a message calls each of those fields."""
 
 
+def _difference(before: _Configuration, now: _Configuration) -> str | None:
+    """What a message calls the first field that differs, if any does."""
+    fields = zip(_CONFIGURATION_WORDS, before, now, strict=True)
+    return next((name for name, one, other in fields if one != other), None)
+
+
+@dataclass
+class _Part:
+    """One of the sweeps that a point takes. There are several only for a list that the driver cannot sweep at once."""
+
+    wanted: SweepSetup
+    configuration: _Configuration
+    stated_s: float
+    """How long it takes, by the analyser's word."""
+    longest_s: float | None = None
+    """As timed."""
+
+    @property
+    def timeout_s(self) -> float:
+        if self.longest_s is None:
+            # The analyser's figure leaves out each retrace, and a reverse sweep that its calibration adds.
+            return 4 * self.stated_s + 2 * _RETRACE_S * self.wanted.averages + 30
+        return 2 * self.longest_s + 5
+
+
 class Sweeper:
     """The analyser, set up for one sweep.
 
@@ -73,19 +100,36 @@ class Sweeper:
         self._bench = bench
         self._control = control
         self._two_port = two_port
-        self._wanted = SweepSetup(sweep.frequencies_hz(), sweep.if_bandwidth, sweep.averages)
         self._last_s21 = b""
         self._needs_calibration = not isinstance(sweep, _QuickSweep)
         self.calibration_fits = True
+        self._parts: list[_Part] = []
         with faults_of(_ANALYZER):
-            self._configuration = self._configure()
-            self._stated_s = bench.analyzer.sweep_time_s()
-        self.converter = self._configuration.converter
-        self.setup = self._configuration.setup
-        self.drive_level_dbm = self._configuration.drive_level_dbm
-        self.calibration = self._configuration.calibration
-        self.duration_s = self._stated_s
-        self._longest_s: float | None = None
+            for frequency_hz in partial_sweeps(sweep.frequencies_hz(), bench.analyzer.max_segments):
+                self._add_part(SweepSetup(frequency_hz, sweep.if_bandwidth, sweep.averages))
+        first = self._parts[0].configuration
+        all_hz = tuple(hz for part in self._parts for hz in part.configuration.setup.frequency_hz)
+        self.converter = first.converter
+        self.setup = replace(first.setup, frequency_hz=all_hz)
+        self.drive_level_dbm = first.drive_level_dbm
+        self.calibration = first.calibration
+        self.duration_s = sum(part.stated_s for part in self._parts)
+        self._is_timed = False
+
+    def _add_part(self, wanted: SweepSetup) -> None:
+        """Set a part up once, so that what the analyser refuses shows before anything moves."""
+        configuration = self._configure(wanted)
+        if self._parts:
+            self._control.check()
+            first = self._parts[0].configuration
+            own_sweep = replace(first.setup, frequency_hz=configuration.setup.frequency_hz)
+            if name := _difference(first._replace(setup=own_sweep), configuration):
+                raise SetupFault(
+                    f"The analyser's {name} is not the same at {format_frequencies(wanted.frequency_hz)} as at the "
+                    "first frequencies of the list",
+                    remedy="make it so, or measure them in two scans",
+                )
+        self._parts.append(_Part(wanted, configuration, self._bench.analyzer.sweep_time_s()))
 
     def measure(self, on_retry: Callable[[str], None]) -> tuple[Trace, Trace]:
         """Measure S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
@@ -110,19 +154,35 @@ class Sweeper:
 
     def sweep_once(self) -> tuple[Trace, ...]:
         """Sweep and check the traces, with no second try."""
+        clock = self._bench.clock
+        began = clock.now()
         with faults_of(_ANALYZER):
-            traces = self._sweep()
-            self._check_traces(traces)
+            if len(self._parts) == 1:
+                traces, taken_s = self._sweep(self._parts[0])
+            else:
+                traces = self._sweep_each_part()
+                taken_s = clock.now() - began
+        self.duration_s = min(self.duration_s, taken_s) if self._is_timed else taken_s
+        self._is_timed = True
         if self._control.on_sweep:
             s21, s11, *_ = traces
             self._control.on_sweep(self.setup.frequency_hz, s21, s11)
         return traces
 
-    def _sweep(self) -> tuple[Trace, ...]:
+    def _sweep_each_part(self) -> tuple[Trace, ...]:
+        pieces = []
+        for part in self._parts:
+            self._restore(part)
+            traces, _ = self._sweep(part)
+            pieces.append(traces)
+        return tuple(np.concatenate(of_one_trace) for of_one_trace in zip(*pieces, strict=True))
+
+    def _sweep(self, part: _Part) -> tuple[tuple[Trace, ...], float]:
+        """Make the sweep that is set up. Return its checked traces, and how long it took."""
         analyzer = self._bench.analyzer
         analyzer.start_sweep()
         try:
-            self._wait_for_the_sweep()
+            taken_s = self._wait_for_the_sweep(part)
         except BaseException:
             with contextlib.suppress(InstrumentFault):
                 analyzer.abort()
@@ -130,10 +190,11 @@ class Sweeper:
         traces = tuple(analyzer.read_traces())
         if self._two_port:
             traces += tuple(analyzer.read_reverse_traces())
-        return traces
+        self._check_traces(traces, part)
+        return traces, taken_s
 
-    def _check_traces(self, traces: tuple[Trace, ...]) -> None:
-        shape = (len(self.setup.frequency_hz),)
+    def _check_traces(self, traces: tuple[Trace, ...], part: _Part) -> None:
+        shape = (len(part.wanted.frequency_hz),)
         for trace in traces:
             if trace.shape != shape or not (abs(trace) < _LARGEST_NUMBER).all():
                 raise InstrumentFault(
@@ -147,31 +208,24 @@ class Sweeper:
                 "The analyser sent the same trace again, so it has not swept", remedy="check its trigger"
             )
 
-    def _wait_for_the_sweep(self) -> None:
+    def _wait_for_the_sweep(self, part: _Part) -> float:
         clock = self._bench.clock
         began = clock.now()
-        self._control.wait(clock, self._stated_s + 1e-6)
+        self._control.wait(clock, part.stated_s + 1e-6)
         while not self._bench.analyzer.sweep_done():
             elapsed_s = clock.now() - began
-            if elapsed_s > self._timeout_s():
+            if elapsed_s > part.timeout_s:
                 raise InstrumentFault(
                     "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
                 )
-            self._control.wait(clock, max(_POLL_S, (elapsed_s - self._stated_s) / 100))
+            self._control.wait(clock, max(_POLL_S, (elapsed_s - part.stated_s) / 100))
         taken_s = clock.now() - began
-        self.duration_s = taken_s if self._longest_s is None else min(self.duration_s, taken_s)
-        self._longest_s = max(self._longest_s or 0.0, taken_s)
+        part.longest_s = max(part.longest_s or 0.0, taken_s)
+        return taken_s
 
-    def _timeout_s(self) -> float:
-        if self._longest_s is None:
-            # The analyser's figure leaves out each retrace, and a reverse sweep that its calibration adds.
-            return 4 * self._stated_s + 2 * _RETRACE_S * self._wanted.averages + 30
-        return 2 * self._longest_s + 5
-
-    def _configure(self) -> _Configuration:
+    def _configure(self, wanted: SweepSetup) -> _Configuration:
         analyzer = self._bench.analyzer
         extender = self._bench.extender
-        wanted = self._wanted
         converter = extender.prepare(analyzer, self._two_port)
         configure = analyzer.configure_two_port if self._two_port else analyzer.configure
         setup = configure(wanted)
@@ -206,13 +260,14 @@ class Sweeper:
                     remedy="connect the run's own",
                     key="vna.address",
                 )
-            restored = self._configure()
-            for name, before, now in zip(_CONFIGURATION_WORDS, self._configuration, restored, strict=True):
-                if before != now:
-                    raise SetupFault(
-                        f"The analyser's {name} has changed during the run, as by a preset",
-                        remedy="restore it",
-                    )
+            self._restore(self._parts[0])
+
+    def _restore(self, part: _Part) -> None:
+        """Set a part up again. That makes the driver take the present settings for right, so they are compared here."""
+        if name := _difference(part.configuration, self._configure(part.wanted)):
+            raise SetupFault(
+                f"The analyser's {name} has changed during the run, as by a preset", remedy="restore it"
+            )
 
 
 def sweeper_for(scan: ScanFile, bench: Bench, control: Control, two_port: bool) -> Sweeper:

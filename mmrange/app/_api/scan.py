@@ -41,19 +41,23 @@ class Sweep:
 
     Parameters
     ----------
-    start, stop, if_bandwidth : float or str
-        In Hz, or like "220 GHz".
+    start, stop : float or str, optional
+        In Hz, or like "220 GHz". Give both, or else `frequencies`.
+    if_bandwidth : float or str
     step : float or str, optional
     points : int, optional
         Give this or `step`, unless `start` is `stop`.
+    frequencies : list or array, optional
+        In place of `start`, `stop` and the spacing. Each is measured once, from the lowest up.
     averages : int, default 1
     """
 
-    start: Quantity
-    stop: Quantity
+    start: Quantity | None = None
+    stop: Quantity | None = None
     if_bandwidth: Quantity
     step: Quantity | None = None
     points: Count | None = None
+    frequencies: Values | None = None
     averages: Count = 1
 
 
@@ -69,12 +73,15 @@ class Region:
         One of the range's hook offsets, in degrees.
     antenna_radius : float or str, optional
         In metres. With it, each ring has only as many azimuths as an antenna of that size needs.
+    polarizations : list of {"theta", "phi"}, optional
+        In place of the scan's.
     """
 
     theta: Values
     phi: Values
     hook_offset: Quantity = 0.0
     antenna_radius: Quantity | None = None
+    polarizations: Sequence[Polarization] | None = None
 
 
 # A table may be written as a dictionary too. These let a type checker see its keys.
@@ -89,11 +96,18 @@ class SweepKeys(TypedDict):
     averages: NotRequired[Count | None]
 
 
+class ListedSweepKeys(TypedDict):
+    frequencies: Values
+    if_bandwidth: Quantity
+    averages: NotRequired[Count | None]
+
+
 class RegionKeys(TypedDict):
     theta: Values
     phi: Values
     hook_offset: NotRequired[Quantity | None]
     antenna_radius: NotRequired[Quantity | None]
+    polarizations: NotRequired[Sequence[Polarization] | None]
 
 
 class AntennaKeys(TypedDict, total=False):
@@ -167,11 +181,12 @@ class Scan:
     kind : {"pattern", "trace", "sar", "quiet-zone"}
         A trace is measured with nothing moving. The last two move the antenna stage over a grid.
     sweep : Sweep or dict
-        `start`, `stop`, `if_bandwidth`, either `step` or `points`, and optionally `averages`.
+        `start`, `stop` and either `step` or `points`, or else `frequencies`; `if_bandwidth`; and optionally `averages`.
     polarizations : list of {"theta", "phi"}
-        For a pattern, the receiver's polarisations.
+        For a pattern, the receiver's polarisations in the regions that have none of their own.
     region : list of Region or of dict
-        For a pattern, its directions: `theta` and `phi`, and optionally `hook_offset` and `antenna_radius`.
+        For a pattern, its directions: `theta` and `phi`, and optionally `hook_offset`, `antenna_radius` and
+        `polarizations`.
     revisit_interval : quantity or "off", optional
         For a pattern, how often a reference direction is measured again, to follow the drift.
     offsets : dict, optional
@@ -212,7 +227,7 @@ class Scan:
         self,
         *,
         kind: ScanKind,
-        sweep: Sweep | SweepKeys,
+        sweep: Sweep | SweepKeys | ListedSweepKeys,
         polarizations: Sequence[Polarization] | None = None,
         region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,
@@ -250,9 +265,9 @@ class Scan:
 
     @property
     def polarizations(self) -> list[Polarization]:
-        """Those of a pattern. Other kinds have none."""
+        """Those that a pattern measures in any of its regions. Other kinds have none."""
         settings = self._file.settings
-        return list(settings.polarizations) if settings.kind == "pattern" else []
+        return list(settings.measured_polarizations) if settings.kind == "pattern" else []
 
     @property
     def frequency_hz(self) -> NDArray[np.float64]:

@@ -33,7 +33,9 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
             rows.append((f"Stage {axis}", f"{min(at_m) * 1e3:g} to {max(at_m) * 1e3:g} mm"))
     elif scan.kind == "pattern" and scan.offsets:
         rows.append(("Positions", f"{scan.offsets.count}, in {', '.join(scan.stages)}"))
-    span = " to ".join(dict.fromkeys(map(format_frequency, (scan.sweep.start, scan.sweep.last_hz))))
+    span = " to ".join(dict.fromkeys(map(format_frequency, (scan.sweep.first_hz, scan.sweep.last_hz))))
+    if scan.sweep.frequencies and scan.sweep.count > 1:
+        span = f"a list from {span}"
     rows.append(("Sweep", f"{span}, {scan.sweep.count} point(s), {scan.sweep.duration_s:.3g} s"))
     if plan.revisits:
         rows.append(("Revisits", f"about {plan.revisits}, to follow the drift"))

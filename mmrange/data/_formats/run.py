@@ -1,5 +1,6 @@
 """A run file seen as a measurement."""
 
+import itertools
 import json
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ from mmrange.data._memory import enough_memory
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POSITIONER
-from mmrange.data._settings.scan_file import Region
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
 
 _Columns = slice | list[int]
 """The frequencies that are read."""
@@ -73,17 +74,20 @@ def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], ti
 
 def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
     """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    scan = run.info["scan"]
-    regions = [Region.model_validate(table) for table in scan["region"] if "antenna_radius" in table]
-    azimuths: dict[tuple[float, float, float], int] = {}
-    for region in regions:
-        for theta in region.theta:
-            ring = region.ring(theta, scan["sweep"]["stop"])
+    table = run.info["scan"]
+    if not any("antenna_radius" in region for region in table["region"]):
+        return {}
+    scan = ScanFile(table, f"the scan stored in {run.path}").settings
+    assert isinstance(scan, PatternScan)
+    azimuths: dict[tuple[float, float, float, str], int] = {}
+    for region in scan.region:
+        for theta, polarization in itertools.product(region.theta, scan.polarizations_of(region)):
+            ring = region.ring(theta, scan.sweep.top_hz)
             if ring != region.phi:
-                azimuths |= {(theta, phi, region.hook_offset): len(region.phi) for phi in ring}
+                azimuths |= {(theta, phi, region.hook_offset, polarization): len(region.phi) for phi in ring}
     if not azimuths:
         return {}
-    counts = [azimuths.get((point.theta_deg, point.phi_deg, point.hook_deg), 0) for point in points]
+    counts = [azimuths.get((*point.direction, *point.mounting), 0) for point in points]
     return {"ring_points": np.array(counts, int)}
 
 

@@ -143,9 +143,9 @@ def _points_of(scan: Scan) -> Iterator[Point]:
         positions = scan.offsets.count if scan.offsets else 1
         for region in scan.region:
             for theta in region.theta:
-                ring = region.ring(theta, scan.sweep.stop)
+                ring = region.ring(theta, scan.sweep.top_hz)
                 for phi, polarization, repeat in itertools.product(
-                    ring, scan.polarizations, range(scan.repeats)
+                    ring, scan.polarizations_of(region), range(scan.repeats)
                 ):
                     yield from [Point(theta, phi, region.hook_offset, polarization, repeat)] * positions
     elif isinstance(scan, StageScan):

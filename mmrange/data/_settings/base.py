@@ -193,6 +193,9 @@ Angles = Annotated[
 Lengths = Annotated[
     tuple[float, ...], PlainValidator(partial(_parse_values, unit="m")), PlainSerializer(list)
 ]
+Frequencies = Annotated[
+    tuple[float, ...], PlainValidator(partial(_parse_values, unit="Hz")), PlainSerializer(list)
+]
 
 
 class _Refusal(NamedTuple):
@@ -344,11 +347,12 @@ def _with_item(items: list[Any], number: int, change: Any, key: str) -> list[Any
 
 
 def _with_one_spacing(sweep: dict[str, Any], before: Mapping[str, Any]) -> dict[str, Any]:
-    """A sweep in which a new `step` has replaced the old `points`, or the other way round."""
-    spacings = {"step", "points"}
-    if not spacings <= sweep.keys():
-        return sweep
-    replaced = spacings & before.keys()
+    """A sweep in which a new way to give its frequencies has replaced the old one."""
+    stated = {name for name, value in sweep.items() if value is not None}
+    replaced: set[str] = set()
+    for one, other in (({"step"}, {"points"}), ({"frequencies"}, {"start", "stop", "step", "points"})):
+        if stated & one and stated & other:
+            replaced |= (one | other) & before.keys()
     return {name: value for name, value in sweep.items() if name not in replaced}
 
 

@@ -2,10 +2,18 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from mmrange.data._errors import key_error
 from mmrange.data._settings.axes import OFFSET_AXES
@@ -13,6 +21,7 @@ from mmrange.data._settings.base import (
     Angle,
     Angles,
     Count,
+    Frequencies,
     Frequency,
     KeyProblem,
     Length,
@@ -25,9 +34,11 @@ from mmrange.data._settings.base import (
 from mmrange.data._settings.instruments import Voltage
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, parse_quantity
+from mmrange.data._wording import in_file_or_form
 
 MAX_POINTS = 1_000_000
 MAX_FREQUENCIES = 100_001
+_HIGHEST_HZ = 1e16
 _MAX_UNTHINNED = 10 * MAX_POINTS
 """Directions of all regions before their rings are thinned. Each of them is checked against the zones."""
 
@@ -49,34 +60,90 @@ def _interval(value: object) -> float | str:
 _Interval = Annotated[float | Literal["off"], PlainValidator(_interval), PlainSerializer(lambda value: value)]
 
 
+def _each_once(polarizations: tuple[Polarization, ...]) -> tuple[Polarization, ...]:
+    if len(set(polarizations)) < len(polarizations):
+        raise ValueProblem(
+            "one is listed twice", remedy="name each polarisation once, and use `repeats` to measure again"
+        )
+    return polarizations
+
+
+_Polarizations = Annotated[tuple[Polarization, ...], Field(min_length=1), AfterValidator(_each_once)]
+
+
+def _ascending(listed_hz: tuple[float, ...]) -> tuple[float, ...]:
+    """Each frequency of a list once, from the lowest up."""
+    distinct_hz = tuple(sorted(set(listed_hz)))
+    for hz in (distinct_hz[0], distinct_hz[-1]):
+        if not 0 < hz <= _HIGHEST_HZ:
+            raise ValueProblem(f"{hz:g} Hz is no radio frequency", remedy='write each like "220 GHz"')
+    if len(distinct_hz) > MAX_FREQUENCIES:
+        raise ValueProblem(f"these are more than {MAX_FREQUENCIES:,} frequencies", remedy="use fewer")
+    return distinct_hz
+
+
 class Sweep(Settings):
-    start: Frequency
-    stop: Annotated[Frequency, Field(le=1e16)]
+    """Either even steps from `start` to `stop`, or the list `frequencies`."""
+
+    start: Frequency | None = None
+    stop: Annotated[Frequency, Field(le=_HIGHEST_HZ)] | None = None
     step: Frequency | None = None
     points: Count | None = None
+    frequencies: Annotated[Frequencies, AfterValidator(_ascending)] | None = None
     if_bandwidth: Annotated[Frequency, Field(ge=1e-3, le=1e8)]
     averages: Annotated[Count, Field(le=1000)] = 1
 
     @property
     def count(self) -> int:
+        if self.frequencies:
+            return len(self.frequencies)
         if self.step is None:
             return self.points or 1
-        return len(Steps(self.start, self.stop, self.step))
+        return len(Steps(self.first_hz, self.top_hz, self.step))
+
+    @property
+    def first_hz(self) -> float:
+        return self.frequencies[0] if self.frequencies else cast(float, self.start)
+
+    @property
+    def top_hz(self) -> float:
+        """The frequency that it never passes, and for which rings are thinned."""
+        return self.frequencies[-1] if self.frequencies else cast(float, self.stop)
 
     @property
     def last_hz(self) -> float:
-        """The highest frequency: `stop`, unless the steps end short of it."""
-        return self.stop if self.step is None else min(self.start + (self.count - 1) * self.step, self.stop)
+        """The highest frequency: `top_hz`, unless the steps end short of it."""
+        if self.step is None:
+            return self.top_hz
+        return min(self.first_hz + (self.count - 1) * self.step, self.top_hz)
 
     @property
     def duration_s(self) -> float:
         return self.averages * self.count / self.if_bandwidth
 
     def frequencies_hz(self) -> tuple[float, ...]:
-        return tuple(np.linspace(self.start, self.last_hz, self.count).tolist())
+        return self.frequencies or tuple(np.linspace(self.first_hz, self.last_hz, self.count).tolist())
+
+    @model_serializer(mode="wrap")
+    def _without_an_absent_list(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A campaign compares this text with the one that it has stored, perhaps in an earlier release."""
+        table: dict[str, Any] = serialize(self)
+        if self.frequencies is None:
+            table.pop("frequencies", None)
+        return table
 
     @model_validator(mode="after")
     def _spacing_is_clear(self) -> Self:
+        if self.frequencies:
+            for key in ("start", "stop", "step", "points"):
+                if getattr(self, key) is not None:
+                    raise KeyProblem(
+                        key, "there is a list of frequencies too", remedy="remove this, or the list"
+                    )
+            return self
+        if self.start is None or self.stop is None:
+            remedy = in_file_or_form("add it, or give `frequencies`", "fill it in, or give a list")
+            raise KeyProblem("start" if self.start is None else "stop", "missing", remedy)
         if self.stop < self.start:
             raise KeyProblem("stop", "the stop is below the start", remedy="swap them")
         if self.step is not None and self.points is not None:
@@ -102,6 +169,8 @@ class Region(Settings):
     phi: Angles
     hook_offset: Angle = 0.0
     antenna_radius: Annotated[Length, Field(gt=0, le=1)] | None = None
+    polarizations: _Polarizations | None = None
+    """In place of the scan's."""
 
     def count(self, top_hz: float) -> int:
         if self.antenna_radius is None:
@@ -228,7 +297,8 @@ class TraceScan(_Scan):
 
 class PatternScan(_Scan):
     kind: Literal["pattern"]
-    polarizations: Annotated[tuple[Polarization, ...], Field(min_length=1)]
+    polarizations: _Polarizations | None = None
+    """For the regions that have none of their own."""
     revisit_interval: _Interval | None = None
     region: Annotated[tuple[Region, ...], Field(min_length=1)]
     offsets: Offsets | None = None
@@ -246,8 +316,20 @@ class PatternScan(_Scan):
 
     @property
     def point_count(self) -> int:
-        directions = sum(region.count(self.sweep.stop) for region in self.region)
-        return directions * len(self.polarizations) * self.repeats * self._position_count
+        sweeps = sum(
+            region.count(self.sweep.top_hz) * len(self.polarizations_of(region)) for region in self.region
+        )
+        return sweeps * self.repeats * self._position_count
+
+    def polarizations_of(self, region: Region) -> tuple[Polarization, ...]:
+        return region.polarizations or self.polarizations or ()
+
+    @property
+    def measured_polarizations(self) -> tuple[Polarization, ...]:
+        """Those of all regions, with the scan's own first."""
+        of_regions = [each for region in self.region for each in self.polarizations_of(region)]
+        preferred = dict.fromkeys([*(self.polarizations or ()), *of_regions])
+        return tuple(each for each in preferred if each in of_regions)
 
     @property
     def _position_count(self) -> int:
@@ -261,12 +343,9 @@ class PatternScan(_Scan):
                 "a bare feed has no pattern",
                 remedy='name an antenna, or use kind = "trace"',
             )
-        if len(set(self.polarizations)) < len(self.polarizations):
-            raise KeyProblem(
-                "polarizations",
-                "one is listed twice",
-                remedy="name each polarisation once, and use `repeats` to measure again",
-            )
+        if not all(map(self.polarizations_of, self.region)):
+            remedy = in_file_or_form("add it, here or to every region", "choose them here or in every region")
+            raise KeyProblem("polarizations", "missing", remedy)
         unthinned = sum(len(region.theta) * len(region.phi) for region in self.region)
         if unthinned > _MAX_UNTHINNED and any(region.antenna_radius for region in self.region):
             raise KeyProblem(

@@ -17,11 +17,12 @@ from mmrange.procedures._acquisition.own_range import own_range
 from mmrange.procedures._acquisition.replay import fitted_to_replay
 from mmrange.procedures._acquisition.run_record import check_nothing_lost
 from mmrange.procedures._acquisition.session import Opener
-from mmrange.procedures._events import EndedEarly, Listener, Phase, Remark, remarks_to
+from mmrange.procedures._events import EndedEarly, Listener, Phase, Remark, remarks_to, send_all
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.homing import home_axes, unhomed
 from mmrange.procedures._motion.stages import move_stage
 from mmrange.procedures._motion.state_folder import sole_writer
+from mmrange.procedures._planning.antenna_size import check_antenna_size
 from mmrange.procedures._planning.plan import make_plan, with_calibration
 
 OTHER_SUFFIXES = (".nc", ".html", ".csv", ".toml", ".cut", ".mmcal", ".s1p", ".s2p")
@@ -52,6 +53,7 @@ def measure(
         other_inputs = (calibration, range_file.path, range_file.settings.simulation.replay)
         check_output(path, overwrite, [*inputs, *(Path(each) for each in other_inputs if each)])
         plan = make_plan(scan, range_file, lambda: listener(Phase("Planning")))
+        send_all(listener, check_antenna_size(scan, range_file))  # not stored: the analyses judge the data
         if calibration:
             plan = with_calibration(plan, range_file, load_calibration(calibration), str(calibration))
         with opener(range_file) as session:

@@ -28,7 +28,7 @@ def offsets_in_order(scan: PatternScan) -> list[Offset]:
     if offsets is None:
         return [lambda point: point]
     if axis := offsets.virtual_array:
-        half_wavelength_m = SPEED_OF_LIGHT / (scan.sweep.start + scan.sweep.last_hz)
+        half_wavelength_m = SPEED_OF_LIGHT / (scan.sweep.first_hz + scan.sweep.last_hz)
 
         def shifted(point: Point) -> Point:
             theta = math.radians(point.theta_deg)

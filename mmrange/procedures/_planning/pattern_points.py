@@ -7,13 +7,15 @@ from collections.abc import Iterator, Sequence
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, Polarization, Region, ScanFile
 from mmrange.data._wording import in_file_or_form
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._planning.offsets import offsets_in_order
 
 _Direction = tuple[float, float]
 """θ and φ, in degrees."""
+_Mounting = tuple[float, Polarization]
+"""The hook offset in degrees, and the receiver's polarisation."""
 _NO_ROUTE_S = 1e4
 """What a step without a route is taken to cost, so that an order without one wins."""
 
@@ -21,8 +23,8 @@ _NO_ROUTE_S = 1e4
 def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     """Check every direction against the range, and order them.
 
-    All the points of one mounting are measured together, and each manual step changes only the
-    hook or only the polarisation. Each pass goes back along the one before it.
+    All the points of one mounting are measured together, and each manual step changes only the hook or only the
+    polarisation, unless the regions' own polarisations rule that out. A pass goes back along the one before it.
 
     On the sphere, a direction's offsets follow each other: they are short moves, and nothing drifts between them. On a
     compact range the offsets are long and the turns short, so each has a pass, whose main beam shows the drift.
@@ -33,25 +35,48 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     regions_by_hook = _checked_regions(pattern, scan.source, range_file, router)
 
     points: list[Point] = []
-    polarizations = pattern.polarizations
     offsets = offsets_in_order(pattern)
     passes = [[offset] for offset in offsets] if range_file.settings.compact else [offsets]
     is_virtual_array = bool(pattern.offsets and pattern.offsets.virtual_array)
     pose = Pose(range_file.settings.park.elevation, range_file.settings.park.azimuth)
-    for hook, regions in regions_by_hook.items():
-        directions = _directions_in_order(regions, router, pose, pattern.sweep.stop)
-        for polarization in polarizations:
-            for pass_offsets, repeat in itertools.product(passes, range(pattern.repeats)):
-                for theta, phi in directions:
-                    point = Point(theta, phi, hook, polarization, repeat)
-                    points += [offset(point) for offset in pass_offsets]
-                    pass_offsets.reverse()
-                directions.reverse()
-            if not is_virtual_array:  # whose unshifted pass always comes first
-                passes.reverse()
-        pose = _pose(router, directions[0], hook, pose.azimuth)
-        polarizations = polarizations[::-1]
+    regions: list[Region] = []
+    directions: list[_Direction] = []
+    for hook, polarization in _mountings_in_order(pattern, regions_by_hook):
+        before = regions
+        regions = [each for each in regions_by_hook[hook] if polarization in pattern.polarizations_of(each)]
+        if regions != before:
+            if points:
+                pose = _pose(router, points[-1].direction, points[-1].hook_deg, pose.azimuth)
+            directions = _directions_in_order(regions, router, pose, pattern.sweep.top_hz)
+        for pass_offsets, repeat in itertools.product(passes, range(pattern.repeats)):
+            for theta, phi in directions:
+                point = Point(theta, phi, hook, polarization, repeat)
+                points += [offset(point) for offset in pass_offsets]
+                pass_offsets.reverse()
+            directions.reverse()
+        if not is_virtual_array:  # whose unshifted pass always comes first
+            passes.reverse()
     return points
+
+
+def _mountings_in_order(pattern: PatternScan, regions_by_hook: dict[float, list[Region]]) -> list[_Mounting]:
+    """Each hook offset with each polarisation that its regions need, so that the receiver is turned least often."""
+
+    def beginning_with(polarization: Polarization) -> list[_Mounting]:
+        mountings: list[_Mounting] = []
+        for hook, regions in regions_by_hook.items():
+            needed = {each for region in regions for each in pattern.polarizations_of(region)}
+            if polarization in needed:
+                mountings.append((hook, polarization))
+            for other in needed - {polarization}:
+                mountings.append((hook, other))
+                polarization = other
+        return mountings
+
+    def turns(mountings: list[_Mounting]) -> int:
+        return sum(before != after for (_, before), (_, after) in itertools.pairwise(mountings))
+
+    return min(map(beginning_with, pattern.measured_polarizations), key=turns)
 
 
 def _checked_regions(
@@ -64,7 +89,7 @@ def _checked_regions(
         check_region(region, key, source, range_file, router)
         if region.antenna_radius:
             for theta in region.theta:
-                phis = region.ring(theta, pattern.sweep.stop)
+                phis = region.ring(theta, pattern.sweep.top_hz)
                 ring = Region(theta=(theta,), phi=phis, hook_offset=region.hook_offset)
                 check_region(ring, key, source, range_file, router)
         regions_by_hook.setdefault(region.hook_offset, []).append(region)

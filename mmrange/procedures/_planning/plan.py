@@ -8,16 +8,19 @@ from typing import NamedTuple
 from mmrange.data._calibration.calibration_file import Calibration
 from mmrange.data._calibration.validity import terms_at
 from mmrange.data._errors import InputError, key_error
-from mmrange.data._findings import Finding, warning
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
+from mmrange.data._settings.segments import partial_sweeps
 from mmrange.data._units import format_size
 from mmrange.data._wording import in_file_or_form, use_command
 from mmrange.drivers._extender import Extender
+from mmrange.drivers._registry import BUILT_IN
 from mmrange.procedures._bias import check_bias
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._motion.stage_moves import changes, stage_settle_s, stage_time_s
+from mmrange.procedures._planning.antenna_size import check_antenna_size
 from mmrange.procedures._planning.detours import Detours
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
@@ -251,14 +254,33 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
             f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}"
         )
         raise key_error(scan.source, "sweep", problem, remedy="use fewer frequencies or points")
+    findings = check_antenna_size(scan, range_file) + _check_sweep_count(scan, range_file)
     match scan.settings:
         case TraceScan(repeats=repeats):
             points = [Point(repeat=repeat) for repeat in range(repeats)]
-            return Plan(scan, points, (1 + repeats) * sweeps_per_point * sweep.duration_s, size_bytes)
+            plan = Plan(scan, points, (1 + repeats) * sweeps_per_point * sweep.duration_s, size_bytes)
         case StageScan():
-            return _stage_plan(scan, range_file, size_bytes, check)
+            plan = _stage_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
-            return _pattern_plan(scan, pattern, range_file, check)
+            plan = _pattern_plan(scan, pattern, range_file, check)
+    return replace(plan, findings=[*findings, *plan.findings])
+
+
+def _check_sweep_count(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
+    """Say if a list of frequencies may take several sweeps. A plan runs no lab's code, so it cannot ask a driver."""
+    listed_hz = scan.settings.sweep.frequencies
+    if listed_hz is None:
+        return []
+    built_in = BUILT_IN.get(range_file.settings.vna.model)
+    sweeps = len(partial_sweeps(listed_hz, getattr(built_in, "max_segments", 1)))
+    if sweeps == 1:
+        return []
+    condition = "" if built_in else ", unless the analyser's driver sweeps segments"
+    message = (
+        f"The list of frequencies takes {sweeps:,} sweeps at each point{condition}. The duration leaves out the time "
+        "to set the analyser up for each; longer stretches of even steps need fewer."
+    )
+    return [note("several-sweeps", message)]
 
 
 def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:

@@ -12,8 +12,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs import old_runs
@@ -22,6 +20,7 @@ from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
 from mmrange.data._settings.instruments import SIMULATED
 from mmrange.data._settings.range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._settings.scan_file import PatternScan, QuietZoneScan, ScanFile
+from mmrange.data._settings.segments import has_even_steps
 from mmrange.data._wording import option
 
 _Table = dict[str, Any]
@@ -87,15 +86,11 @@ def _rebuilt_scan_finding(scan: _Table, kept: set[str]) -> Finding:
     return note("scan-rebuilt", f"{message}.")
 
 
-def _has_even_steps(frequency_hz: list[float]) -> bool:
-    even_hz = np.linspace(frequency_hz[0], frequency_hz[-1], len(frequency_hz))
-    return np.allclose(frequency_hz, even_hz, rtol=2e-9, atol=0)
-
-
 class InfoRebuilder:
     """Rebuilds a run's `info` table.
 
-    `texts` holds the table's values as they were found. `plan` and `readback` may be empty.
+    `texts` holds the table's values as they were found. `plan` and `readback` may be empty. `is_sealed` tells
+    whether the run's format has checksums, so that all that is found is sound. Only such a run can sweep a list.
     """
 
     def __init__(
@@ -104,7 +99,9 @@ class InfoRebuilder:
         plan: Sequence[Point],
         readback: Mapping[str, Any],
         originals: Originals,
+        is_sealed: bool,
     ) -> None:
+        self._is_sealed = is_sealed
         self._originals = originals
         self._texts = dict(texts)
         self._plan = plan
@@ -249,19 +246,25 @@ class InfoRebuilder:
         return kind | repeats | grid | waiting
 
     def _pattern_scan_of_plan(self, repeats: _Table) -> _Table:
-        """The rings that have the same hook offset and azimuths make one region."""
-        phis_of_ring: dict[tuple[float, float], set[float]] = {}
+        """The rings that have the same hook offset, polarisations and azimuths make one region."""
+        everywhere = tuple(dict.fromkeys(point.polarization for point in self._plan))
+        measured: dict[tuple[float, float, float], set[str]] = {}
         for point in self._plan:
-            phis_of_ring.setdefault((point.hook_deg, point.theta_deg), set()).add(point.phi_deg)
-        thetas_of_region: dict[tuple[float, tuple[float, ...]], list[float]] = {}
-        for (hook, theta), ring in phis_of_ring.items():
-            thetas_of_region.setdefault((hook, tuple(sorted(ring))), []).append(theta)
+            measured.setdefault((point.hook_deg, *point.direction), set()).add(point.polarization)
+        phis_of_ring: dict[tuple[float, tuple[str, ...], float], list[float]] = {}
+        for (hook, theta, phi), found in measured.items():
+            polarizations = tuple(each for each in everywhere if each in found)
+            phis_of_ring.setdefault((hook, polarizations, theta), []).append(phi)
+        thetas_of_region: dict[tuple[float, tuple[str, ...], tuple[float, ...]], list[float]] = {}
+        for (hook, polarizations, theta), ring in phis_of_ring.items():
+            thetas_of_region.setdefault((hook, polarizations, tuple(sorted(ring))), []).append(theta)
         return {
             "kind": "pattern",
-            "polarizations": list(dict.fromkeys(point.polarization for point in self._plan)),
+            "polarizations": list(everywhere),
             "region": [
                 {"theta": sorted(thetas), "phi": list(phis), "hook_offset": hook}
-                for (hook, phis), thetas in thetas_of_region.items()
+                | ({} if polarizations == everywhere else {"polarizations": list(polarizations)})
+                for (hook, polarizations, phis), thetas in thetas_of_region.items()
             ],
             **repeats,
         }
@@ -269,6 +272,8 @@ class InfoRebuilder:
     def _sweep_of_frequencies(self) -> _Table:
         frequency_hz = self.info["frequency_hz"]
         bandwidth_hz = self.info.get("if_bandwidth_hz", 1.0)
+        if self._is_sealed and not has_even_steps(frequency_hz):
+            return {"frequencies": frequency_hz, "if_bandwidth": bandwidth_hz}
         return {
             "start": frequency_hz[0],
             "stop": frequency_hz[-1],
@@ -277,13 +282,13 @@ class InfoRebuilder:
         }
 
     def _reconcile_frequencies(self) -> None:
-        """If the list and the sweep disagree, the list is right only if it has even steps."""
+        """If the list and the sweep disagree, the list is right only if it has a checksum or even steps."""
         scan = old_runs.scan_of(self.info["scan"])
         assert scan
         listed = self.info.get("frequency_hz", [])
         if old_runs.is_sweep(listed, scan.sweep):
             return
-        if len(listed) > 2 and _has_even_steps(listed):
+        if (listed and self._is_sealed) or (len(listed) > 2 and has_even_steps(listed)):
             sweep = self.info["scan"]["sweep"]
             self.info["scan"]["sweep"] = self._sweep_of_frequencies() | {
                 key: sweep[key] for key in ("if_bandwidth", "averages") if key in sweep

@@ -233,7 +233,7 @@ class _Rescue:
                 remedy="if it is a run, upgrade mmrange in case a newer one wrote it, or use a backup",
             )
         readback = next((sweep.readback for sweep in self._salvage.sweeps(DATA) if sweep.readback), {})
-        rebuilder = InfoRebuilder(texts, plan, readback, self._originals)
+        rebuilder = InfoRebuilder(texts, plan, readback, self._originals, self._salvage.is_sealed)
         times = (entry.utc for entry in self._events if old_runs.is_sound_entry("created", entry.utc))
         rebuilder.rebuild(next(times, utc_now()))
         self._findings += rebuilder.findings

@@ -37,11 +37,7 @@ def try_bandwidth(guard: Guard, plan: Plan, say: Callable[[str], None]) -> Trial
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
     first = plan.points[0]
     directions = _trial_directions(plan)
-    scan_sweep = plan.scan.settings.sweep
-    count = min(scan_sweep.count, _MOST_FREQUENCIES)
-    sweep = Sweep(
-        start=scan_sweep.start, stop=scan_sweep.last_hz, points=count, if_bandwidth=_TRIAL_BANDWIDTH_HZ
-    )
+    sweep = _trial_sweep(plan.scan.settings.sweep)
     sweeper = Sweeper(guard.bench, sweep, guard.control)
 
     def measure_s21() -> Trace:
@@ -57,12 +53,24 @@ def try_bandwidth(guard: Guard, plan: Plan, say: Callable[[str], None]) -> Trial
         powers.append(np.abs(measure_s21()) ** 2)
     weakest = directions[int(np.argmin(np.sum(powers, axis=1)))]
     guard.go_to(*weakest)
-    repeats = _NOISE_SWEEPS * max(1, 5 // count)  # one or two frequencies alone give too few samples
+    repeats = _NOISE_SWEEPS * max(1, 5 // sweep.count)  # one or two frequencies alone give too few samples
     noise = _noise_power(np.array([measure_s21() for _ in range(repeats)]))
     signal = np.max(powers, axis=0) - noise
     range_db = 10 * np.log10(np.maximum(signal, 1e-40) / np.maximum(noise, 1e-40))
     worst_hz = sweeper.setup.frequency_hz[int(range_db.argmin())]
     return Trial(sweeper.setup.if_bandwidth_hz, float(range_db.min()), worst_hz)
+
+
+def _trial_sweep(scan_sweep: Sweep) -> Sweep:
+    """A few frequencies from all over the scan's sweep. Of a list, only its own count."""
+    count = min(scan_sweep.count, _MOST_FREQUENCIES)
+    if scan_sweep.frequencies:
+        chosen = np.linspace(0, scan_sweep.count - 1, count).round().astype(int)
+        listed_hz = tuple(scan_sweep.frequencies[i] for i in chosen)
+        return Sweep(frequencies=listed_hz, if_bandwidth=_TRIAL_BANDWIDTH_HZ)
+    return Sweep(
+        start=scan_sweep.first_hz, stop=scan_sweep.last_hz, points=count, if_bandwidth=_TRIAL_BANDWIDTH_HZ
+    )
 
 
 def _trial_directions(plan: Plan) -> list[tuple[float, float]]:

@@ -19,6 +19,7 @@ from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.segments import has_even_steps
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._wording import command, option
 from mmrange.procedures._acquisition.run_record import present_conditions
@@ -119,7 +120,8 @@ def _sweep_of(calibration: Calibration, path: Path, usual: Sweep) -> Sweep:
     """The calibration's own sweep for the search, since its terms are never interpolated."""
     frequency_hz = calibration.frequency_hz
     at_the_flange = calibration.kind != "wafer" and calibration.corrects_s11
-    if not at_the_flange or len(frequency_hz) < _LEAST_SHARE_OF_STEPS * usual.count:
+    has_enough_steps = len(frequency_hz) >= _LEAST_SHARE_OF_STEPS * usual.count
+    if not (at_the_flange and has_enough_steps and has_even_steps(frequency_hz)):
         raise InputError(
             f"{path} cannot serve: the search needs S11 at the flange, with {usual.count} even steps over the band, "
             "or at least 40 % of them",

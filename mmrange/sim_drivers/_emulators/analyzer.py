@@ -11,6 +11,8 @@ from mmrange.sim_drivers._emulators.scpi import (
     FILE_NAME_NOT_FOUND,
     ILLEGAL_PARAMETER_VALUE,
     INIT_IGNORED,
+    SETTINGS_CONFLICT,
+    SUFFIX_OUT_OF_RANGE,
     ScpiEmulator,
     ScpiError,
     keyword,
@@ -21,6 +23,14 @@ from mmrange.sim_drivers._emulators.scpi import (
 )
 from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._world import World
+
+
+@dataclass
+class Segment:
+    start_hz: float
+    stop_hz: float
+    points: int = 21
+    is_on: bool = False
 
 
 @dataclass
@@ -35,6 +45,10 @@ class VnaState:
     traces: dict[str, str]
     sweep_type: str = "LIN"
     points: int = 201
+    """Of a sweep that has no segments."""
+    segments: list[Segment] = field(default_factory=list)
+    segments_own_power: bool = False
+    segments_own_bandwidth: bool = False
     bandwidth_hz: float = 10_000.0
     power_dbm: float = -10.0
     """The channel's, from which each maker derives the ports' in its own way."""
@@ -110,6 +124,18 @@ class VnaEmulator(ScpiEmulator):
         self.serve("CALCulate#:PARameter:SELect?", lambda _: self.text(self.state.selected))
         self.serve("CALCulate#:PARameter:DELete", self._delete_trace)
         self.serve("CALCulate#:DATA?", lambda args: self.trace_data(self.state.selected, args[0]))
+        self._serve_segments()
+
+    def _serve_segments(self) -> None:
+        node = "[SENSe#:]SEGMent@"
+        self.serve(f"{node}:ADD", self._add_segment)
+        self.serve(f"{node}:FREQuency:STARt", self._set_segment_start)
+        self.serve(f"{node}:FREQuency:STOP", self._set_segment_stop)
+        self.serve(f"{node}:SWEep:POINts", self._set_segment_points)
+        self.serve(f"{node}[:STATe]", lambda args: setattr(self._segment(args[0]), "is_on", switch(args[1])))
+        self.serve("[SENSe#:]SEGMent:COUNt?", lambda _: str(len(self.state.segments)))
+        self.setting("[SENSe#:]SEGMent:POWer:LEVel:CONTrol", "segments_own_power", switch)
+        self.setting("[SENSe#:]SEGMent:BWIDth:RESolution:CONTrol", "segments_own_bandwidth", switch)
 
     def preset_state(self) -> VnaState:
         raise NotImplementedError
@@ -120,14 +146,19 @@ class VnaEmulator(ScpiEmulator):
 
     def reported_sweep_time_s(self) -> float:
         """Return the sweep time that the analyser tells, which is that of one direction."""
-        return self.state.points / self.state.bandwidth_hz
+        return self.point_count() / self.state.bandwidth_hz
+
+    def point_count(self) -> int:
+        if self.state.sweep_type == "SEGM":
+            return sum(segment.points for segment in self.state.segments if segment.is_on)
+        return self.state.points
 
     def directions(self) -> int:
         return 2 if self._drives_port_2() or (self.full_two_port and self.state.corrected) else 1
 
     def duration_s(self, count: int) -> float:
         """Return how long `count` sweeps really take."""
-        return count * self.directions() * (self.state.points / self.state.bandwidth_hz + self.retrace_s)
+        return count * self.directions() * (self.point_count() / self.state.bandwidth_hz + self.retrace_s)
 
     def check_drive(self, port: int) -> None:
         """Record the damage if a command has set a port's power above the converters' limit."""
@@ -168,12 +199,32 @@ class VnaEmulator(ScpiEmulator):
     def stimulus(self) -> Real:
         if self.state.sweep_type == "LIN":
             return np.linspace(self.state.start_hz, self.state.stop_hz, self.state.points)
+        if self.state.sweep_type == "SEGM":
+            swept = [each for each in self.state.segments if each.is_on]
+            return np.concatenate([[], *(np.linspace(s.start_hz, s.stop_hz, s.points) for s in swept)])
         return np.full(self.state.points, self.state.cw_hz)
+
+    def sweep_type(self, argument: str, *others: str) -> str:
+        """Return the type of sweep that an argument names: linear, segmented, or one of this maker's `others`."""
+        chosen = keyword(argument, "LINear", "SEGMent", *others)
+        if chosen == "SEGM":
+            total = sum(segment.points for segment in self.state.segments if segment.is_on)
+            if not total:
+                raise ScpiError(SETTINGS_CONFLICT)
+            within(total, 1, self.max_points)
+        return chosen
+
+    def clear_segments(self, _: list[str]) -> None:
+        self.state.segments.clear()
+        if self.state.sweep_type == "SEGM":
+            self.state.sweep_type = "LIN"
 
     def sweep(self, count: int) -> None:
         """Start `count` sweeps. They are overlapped: until they end, a read gives the sweep before."""
         if self.busy:
             raise ScpiError(INIT_IGNORED)
+        if self.state.sweep_type == "SEGM" and self.state.segments_own_power:
+            self.world.damage("the converters were driven at the segments' own power, which nobody has set")
         self.world.faults.count_sweep()
         fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
         self._finished = self._sweeping
@@ -238,8 +289,8 @@ class VnaEmulator(ScpiEmulator):
         traces = self._finished if self.busy else self._sweeping
         parameter = self.state.traces.get(name)
         measured = ("S21", "S11", "S12", "S22")[: len(traces)]
-        if traces.shape[1] != self.state.points or parameter not in measured:
-            return self.block(np.zeros(2 * self.state.points))
+        if traces.shape[1] != self.point_count() or parameter not in measured:
+            return self.block(np.zeros(2 * self.point_count()))
         return self.block(traces[measured.index(parameter)].view(float))
 
     def block(self, values: Real) -> str | bytes:
@@ -262,6 +313,29 @@ class VnaEmulator(ScpiEmulator):
     def _set_stop(self, args: list[str]) -> None:
         self.state.stop_hz = self.in_band(args[0])
         self.state.start_hz = min(self.state.start_hz, self.state.stop_hz)
+
+    def _segment(self, suffix: str) -> Segment:
+        if not 1 <= int(suffix) <= len(self.state.segments):
+            raise ScpiError(SUFFIX_OUT_OF_RANGE)
+        return self.state.segments[int(suffix) - 1]
+
+    def _add_segment(self, args: list[str]) -> None:
+        before = int(args[0]) - 1
+        start_hz = self._segment(str(before)).stop_hz if before else self.band.low_hz
+        self.state.segments.insert(before, Segment(start_hz, start_hz))
+
+    def _set_segment_start(self, args: list[str]) -> None:
+        segment = self._segment(args[0])
+        segment.start_hz = self.in_band(args[1])
+        segment.stop_hz = max(segment.stop_hz, segment.start_hz)
+
+    def _set_segment_stop(self, args: list[str]) -> None:
+        segment = self._segment(args[0])
+        segment.stop_hz = self.in_band(args[1])
+        segment.start_hz = min(segment.start_hz, segment.stop_hz)
+
+    def _set_segment_points(self, args: list[str]) -> None:
+        self._segment(args[0]).points = int(within(number(args[1]), 1, self.max_points))
 
     def _set_format(self, args: list[str]) -> None:
         if keyword(args[0], "ASCii", "REAL") == "ASC":

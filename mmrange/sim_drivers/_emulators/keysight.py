@@ -45,7 +45,9 @@ class PnaEmulator(VnaEmulator):
         self.test_set_offset_db = 0.0
         self.test_set_slope_db_per_ghz = 0.113
         self._serve_power()
-        self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", lambda a: keyword(a, "LINear"))
+        self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", self.sweep_type)
+        self.serve("[SENSe#:]SEGMent:DELete:ALL", self.clear_segments)
+        self.serve("[SENSe#:]SEGMent:SWEep:TIME:TOTal?", lambda _: f"{self.reported_sweep_time_s():.9g}")
         self.setting("[SENSe#:]SWEep:GROups:COUNt", "sweep_count", lambda a: int(within(number(a), 1, 2e6)))
         self.setting("[SENSe#:]AVERage:MODE", "average_mode", lambda a: "POIN" if a[:1] in "Pp" else "SWE")
         self.serve("[SENSe#:]SWEep:MODE", self._set_mode)
@@ -139,7 +141,7 @@ class PnaEmulator(VnaEmulator):
             if switch(args[1]):
                 self.state.start_hz = low_hz
                 self.state.stop_hz = high_hz
-            elif self.state.start_hz < low_hz or self.state.stop_hz > high_hz:
+            elif self.stimulus().min() < low_hz or self.stimulus().max() > high_hz:
                 raise ScpiError(
                     SETTINGS_CONFLICT
                 )  # Keysight's Help says that it fails, but not with which code

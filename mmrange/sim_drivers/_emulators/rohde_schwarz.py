@@ -15,7 +15,9 @@ class _RohdeSchwarzEmulator(VnaEmulator):
 
     def __init__(self, world: World, identity: str) -> None:
         super().__init__(world, identity)
-        self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", lambda a: keyword(a, "LINear", "POINt"))
+        self.setting("[SENSe#:]SWEep:TYPE", "sweep_type", lambda a: self.sweep_type(a, "POINt"))
+        self.serve("[SENSe#:]SEGMent:CLEar", self.clear_segments)
+        self.serve("[SENSe#:]SEGMent:SWEep:TIME:SUM?", lambda _: f"{self.reported_sweep_time_s():.9g}")
         self.setting("[SENSe#:]FREQuency:CW", "cw_hz", self.in_band)
         self.setting("[SENSe#:]SWEep:COUNt", "sweep_count", lambda a: int(within(number(a), 1, 1000)))
         self.serve("INITiate#[:IMMediate]", lambda _: self.sweep(self.state.sweep_count))

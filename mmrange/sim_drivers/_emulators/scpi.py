@@ -14,6 +14,7 @@ _COMMANDS, _ARGUMENTS = (re.compile(_OUTSIDE_QUOTES % separator) for separator i
 DATA_TYPE_ERROR = -104
 MISSING_PARAMETER = -109
 UNDEFINED_HEADER = -113
+SUFFIX_OUT_OF_RANGE = -114
 INVALID_CHARACTER_DATA = -141
 INIT_IGNORED = -213
 SETTINGS_CONFLICT = -221
@@ -24,6 +25,7 @@ _ERROR_TEXT = {
     DATA_TYPE_ERROR: "Data type error",
     MISSING_PARAMETER: "Missing parameter",
     UNDEFINED_HEADER: "Undefined header",
+    SUFFIX_OUT_OF_RANGE: "Header suffix out of range",
     INVALID_CHARACTER_DATA: "Invalid character data",
     INIT_IGNORED: "Init ignored",
     SETTINGS_CONFLICT: "Settings conflict",
@@ -39,9 +41,17 @@ class ScpiError(Exception):
 
 
 def _header_pattern(header: str) -> re.Pattern[str]:
-    """Compile a header in the manuals' notation: capitals are the short form, [] is optional, # is the suffix 1."""
+    """Compile a header in the manuals' notation: capitals are the short form, [] is optional, # is the suffix 1.
+
+    A suffix that may be any number is written @.
+    """
     pattern = re.sub(r"([A-Z]+)([a-z]+)", r"\1(?:\2)?", header.replace("*", r"\*").replace("?", r"\?"))
-    return re.compile(pattern.replace("[", "(?:").replace("]", ")?").replace("#", "1?"), re.IGNORECASE)
+    pattern = pattern.replace("[", "(?:").replace("]", ")?").replace("#", "1?").replace("@", r"(\d{0,6})")
+    return re.compile(pattern, re.IGNORECASE)
+
+
+def _with_suffixes(handler: Handler, suffixes: list[str]) -> Handler:
+    return (lambda arguments: handler([*suffixes, *arguments])) if suffixes else handler
 
 
 def number(argument: str, unit: str = "Hz") -> float:
@@ -106,6 +116,7 @@ class ScpiEmulator:
         return self.world.clock.now() < self.busy_until_s
 
     def serve(self, header: str, handler: Handler) -> None:
+        """Answer a header. The number that stands for its @ is passed on as a first argument."""
         self._handlers.append((_header_pattern(header), handler))
 
     def withdraw(self, example: str) -> None:
@@ -149,12 +160,12 @@ class ScpiEmulator:
 
     def _handler(self, header: str) -> Handler:
         if header not in self._found:
-            handler = next(
-                (handler for pattern, handler in self._handlers if pattern.fullmatch(header)), None
-            )
-            if handler is None:
+            for pattern, handler in self._handlers:
+                if match := pattern.fullmatch(header):
+                    self._found[header] = _with_suffixes(handler, [each or "1" for each in match.groups()])
+                    break
+            else:
                 raise ScpiError(UNDEFINED_HEADER)
-            self._found[header] = handler
         return self._found[header]
 
     def _clear(self, _: list[str]) -> None:

@@ -146,3 +146,17 @@ def test_a_bad_scan_file_leaves_the_form_as_it_was(start, tmp_path):
         person.wait(lambda words=words: words in dialog.verdict.text())
         person.click("Show the line", dialog)
         assert dialog.editor.textCursor().block().text() == line
+
+
+def test_a_list_a_radius_and_a_regions_polarisation_are_entered_and_saved(qtbot):
+    def change(form):
+        form.frequencies.enter("300, 240.5; 0.25 THz")
+        assert not form.fields["sweep.start"].isEnabled()
+        form.fields["antenna.radius"].enter("4")
+        form.regions[1].polarizations.choose(("phi",))
+
+    settings, saved = through_the_form(HEMISPHERE.read_text("utf-8"), change)
+    assert settings == ScanFile(tomllib.loads(saved), "a").settings
+    assert settings.sweep.frequencies_hz() == (240.5e9, 250e9, 300e9)
+    assert (settings.antenna.name, settings.antenna.radius) == ("Antenna under test", 4e-3)
+    assert [region.polarizations for region in settings.region] == [None, ("phi",)]

@@ -355,7 +355,7 @@ def _situation(scan: PatternScan, settings: RangeSettings, arguments: Arguments)
         strays,
         directions[:, 0],
         directions[:, 1],
-        (scan.sweep.start, scan.sweep.last_hz),
+        (scan.sweep.first_hz, scan.sweep.last_hz),
         (band.low_hz, band.high_hz),
         settings.radius,
         hologram,
@@ -384,7 +384,7 @@ def _offsets_table(count: int, step_m: float) -> dict[str, str]:
 
 
 def _sweep_table(sweep: Mapping[str, Any], frequency_hz: Real) -> dict[str, Any]:
-    kept = {key: value for key, value in sweep.items() if key != "points"}
+    kept = {key: value for key, value in sweep.items() if key not in ("points", "frequencies")}
     changed_hz = {
         "start": frequency_hz[0],
         "stop": frequency_hz[-1],

@@ -1,4 +1,4 @@
-"""One region of a pattern scan: its θ, its φ and its hook offset."""
+"""One region of a pattern scan: its θ and φ, its hook offset, its thinning and its polarisations."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,8 +6,15 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QWidget
 
-from mmrange.app._window.widgets.basic import Field, Problems, button, column, row
+from mmrange.app._window.widgets.basic import Choice, Field, Problems, button, column, row
 from mmrange.app._window.widgets.values_field import ValuesField, in_unit, stored_angle
+
+POLARIZATIONS = {
+    "θ, then φ": ("theta", "phi"),
+    "φ, then θ": ("phi", "theta"),
+    "θ only": ("theta",),
+    "φ only": ("phi",),
+}
 
 
 class RegionForm(QFrame):
@@ -28,18 +35,17 @@ class RegionForm(QFrame):
         tip = "How far the antenna reaches from the axis. Whole rings are then thinned, and filled in by the analyses."
         radius = in_unit(table["antenna_radius"], "mm", "m") if "antenna_radius" in table else ""
         self.radius = Field(tip, "mm", "no thinning", text=radius)
+        tip = "In place of the scan's, as for the co-polar cuts of the E and the H plane"
+        self.polarizations = Choice([("the scan's", ()), *POLARIZATIONS.items()], tip, self.edited.emit)
+        self.polarizations.choose(tuple(name.lower() for name in table.get("polarizations", ())))
         self.problem = Problems.place()
         fields: list[ValuesField | Field] = [*self.angles.values(), self.hook, self.radius]
         for field in fields:
             field.edited.connect(self.edited)
-        last = row(
-            "Hook offset",
-            self.hook,
-            "Radius",
-            self.radius,
-            button("Remove", "Remove this region", lambda: remove(self)),
-        )
-        self.setLayout(column(*self.angles.values(), last, self.problem, spacing=3, margin=5))
+        mounting = row("Hook offset", self.hook, "Radius", self.radius)
+        remove_it = button("Remove", "Remove this region", lambda: remove(self))
+        last = row("Polarisations", self.polarizations, None, remove_it)
+        self.setLayout(column(*self.angles.values(), mounting, last, self.problem, spacing=3, margin=5))
 
     def table(self) -> dict[str, object]:
         table: dict[str, object] = {}
@@ -47,6 +53,8 @@ class RegionForm(QFrame):
             table["hook_offset"] = stored_angle(hook_offset)
         if self.radius.value:
             table["antenna_radius"] = self.radius.value
+        if self.polarizations.value:
+            table["polarizations"] = list(self.polarizations.value)
         return table | {name: angles.value() for name, angles in self.angles.items()}
 
     def fields_of(self, key: str) -> list[QWidget]:
@@ -56,4 +64,5 @@ class RegionForm(QFrame):
             return list(self.angles.values())
         if name in self.angles:
             return [self.angles[name].field_of(part)]
-        return [self.radius if name == "antenna_radius" else self.hook]
+        others: dict[str, QWidget] = {"antenna_radius": self.radius, "polarizations": self.polarizations}
+        return [others.get(name, self.hook)]

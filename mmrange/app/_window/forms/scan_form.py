@@ -8,7 +8,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFormLayout, QLabel, QPlainTextEdit, QWidget
 
 from mmrange.app._window.forms.offsets_form import OffsetsForm
-from mmrange.app._window.forms.region_form import RegionForm
+from mmrange.app._window.forms.region_form import POLARIZATIONS, RegionForm
 from mmrange.app._window.widgets.basic import (
     Choice,
     Field,
@@ -19,8 +19,10 @@ from mmrange.app._window.widgets.basic import (
     group,
     holder,
     row,
+    with_unit,
 )
 from mmrange.app._window.widgets.values_field import ValuesField, in_unit
+from mmrange.data._settings.base import MAX_TOML_BYTES
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.simulation import AntennaKind
 
@@ -78,6 +80,16 @@ _SWEEP = (
     ),
     _Entry("sweep.averages", "Averages", "Sweeps averaged in the analyser at each point", hint="1"),
 )
+_EVEN_STEPS = ("sweep.start", "sweep.stop", "sweep.step", "sweep.points")
+"""The keys whose place a list of frequencies takes."""
+_RADIUS = _Entry(
+    "antenna.radius",
+    "Radius",
+    "Of a sphere about the origin that holds all that radiates. The grid and the distance are judged by it.",
+    "mm",
+    "m",
+    "unknown",
+)
 _REPEATS = _Entry("repeats", "Repeats", "How often every point is measured", hint="1")
 _REVISITS = _Entry(
     "revisit_interval",
@@ -107,12 +119,6 @@ _FIRST_APERTURE = {
     "z": [],
 }
 _FIRST_LINE = {"x": {"start": -0.1, "stop": 0.1, "step": 0.0005}}
-_POLARIZATIONS = {
-    "θ, then φ": ("theta", "phi"),
-    "φ, then θ": ("phi", "theta"),
-    "θ only": ("theta",),
-    "φ only": ("phi",),
-}
 _KINDS = {
     "pattern": "Pattern: the receiver moves over the sphere",
     "trace": "Trace: nothing moves",
@@ -189,6 +195,7 @@ class ScanForm(QWidget):
             self.edited.emit,
         )
         self._general = form(("Kind", self.kind), ("Antenna", self.name), ("Notes", self.notes))
+        self._add(self._general, self._field(_RADIUS))
         self._add(self._general, _Control("antenna.simulate_as", "Simulate as", self.specimen))
         return holder(self._general)
 
@@ -196,11 +203,16 @@ class ScanForm(QWidget):
         sweep = form()
         for left, right in zip(_SWEEP[::2], _SWEEP[1::2], strict=True):
             self._add(sweep, self._field(left), self._field(right))
+        tip = "Frequencies with commas between, in place of the start, the stop and the spacing"
+        self.frequencies = Field(tip, "GHz", "like 240, 275.5, 300")
+        self.frequencies.line.setMaxLength(MAX_TOML_BYTES)
+        self.frequencies.edited.connect(self._list_edited)
+        self._add(sweep, _Control("sweep.frequencies", "Or a list", self.frequencies))
         return group("Sweep", sweep)
 
     def _build_passes(self) -> QWidget:
         tip = "The receiver is turned by hand between them"
-        self.polarizations = Choice(_POLARIZATIONS.items(), tip, self.edited.emit)
+        self.polarizations = Choice([*POLARIZATIONS.items(), ("each region's", None)], tip, self.edited.emit)
         self._passes = form()
         self._add(self._passes, self._field(_REPEATS))
         self._row_of_patterns = self._passes.rowCount()
@@ -262,6 +274,8 @@ class ScanForm(QWidget):
             section, _, name = key.rpartition(".")
             raw = (table.get(section, {}) if section else table).get(name)
             self.fields[key].line.setText(_text_of(raw, entry))
+        listed = [in_unit(hz, "GHz", "Hz") for hz in settings.sweep.frequencies or ()]
+        self.frequencies.enter(", ".join(listed))
         for axis, values in self.aperture.items():
             first = _FIRST_LINE.get(axis, []) if self.compact else _FIRST_APERTURE[axis]
             values.load(table.get(axis, [] if settings.kind in _STAGE_SCANS else first))
@@ -278,11 +292,12 @@ class ScanForm(QWidget):
         """The fields as a scan file's table, whether or not they are valid."""
         kind = self.kind.value
         table: dict[str, Any] = {"version": 1, "kind": kind}
-        if kind == "pattern":
+        if kind == "pattern" and self.polarizations.value:
             table["polarizations"] = list(self.polarizations.value)
-        if antenna := self._antenna_table():
+        entries = self._entries_table(kind)
+        if antenna := self._antenna_table() | entries.pop("antenna", {}):
             table["antenna"] = antenna
-        table |= self._entries_table(kind)
+        table |= entries
         if kind == "pattern":
             table["region"] = [region.table() for region in self.regions]
             offsets = self.offsets.table()
@@ -305,14 +320,25 @@ class ScanForm(QWidget):
 
     def _entries_table(self, kind: str) -> dict[str, Any]:
         """The lines of text that are filled in, and that this kind of scan has."""
-        table: dict[str, Any] = {"sweep": {}}
+        listed = self._listed_frequencies()
+        table: dict[str, Any] = {"sweep": {"frequencies": listed} if listed else {}}
         for key, entry in self._entries.items():
             text = self.fields[key].value
-            if text and kind in (entry.kinds or _KINDS):
+            if text and kind in (entry.kinds or _KINDS) and not (listed and key in _EVEN_STEPS):
                 section, _, name = key.rpartition(".")
                 within = table.setdefault(section, {}) if section else table
                 within[name] = _stored(text, entry)
         return table
+
+    def _listed_frequencies(self) -> list[str]:
+        texts = [text.strip() for text in re.split("[,;]", self.frequencies.line.text())]
+        return [with_unit(text, "GHz") for text in texts if text]
+
+    def _list_edited(self) -> None:
+        has_list = bool(self._listed_frequencies())
+        for key in _EVEN_STEPS:
+            self.fields[key].setEnabled(not has_list)
+        self.edited.emit()
 
     def show_problem(self, key: str, statement: str) -> bool:
         """Show a refusal at the field of its key, and return whether the form has a place for it."""
@@ -379,7 +405,8 @@ class ScanForm(QWidget):
         self.edited.emit()
 
     def _add_clicked(self) -> None:
-        self._add_region(_FIRST_REGION)
+        own = {} if self.polarizations.value else {"polarizations": ["theta", "phi"]}
+        self._add_region(_FIRST_REGION | own)
         self.edited.emit()
 
     def _add_region(self, table: Mapping[str, Any]) -> None:
