@@ -7,6 +7,7 @@ import argparse
 import functools
 import hashlib
 import importlib
+import inspect
 import os
 import pickle
 import sys
@@ -52,16 +53,17 @@ def _import_package(checkout):
 
 
 @functools.cache
-def _version():
-    """What the cache depends on, which is not the package."""
-    sources = b"".join(Path(module.__file__).read_bytes() for module in (zoo, zoo_truth, zoo_draws))
-    return hashlib.sha256(sources).hexdigest()[:12]
+def _version(make):
+    """A digest of the code on which a cached value depends. The package is no part of it."""
+    modules = [zoo, zoo_draws, zoo_truth] if make is zoo_judge.know else [zoo, zoo_draws]
+    sources = "".join(map(inspect.getsource, [*modules, make]))
+    return hashlib.sha256(sources.encode()).hexdigest()[:12]
 
 
 def _cached(cache, make, argument):
     if cache is None:
         return make(argument)
-    path = cache / _version() / f"{make.__name__} {argument}.pickle"
+    path = cache / f"{make.__name__}-{_version(make)}" / f"{argument}.pickle"
     if path.exists():
         return pickle.loads(path.read_bytes())
     made = make(argument)
@@ -73,11 +75,15 @@ def _cached(cache, make, argument):
 
 
 def _judged(cache, seed):
-    return zoo_judge.judge(_cached(cache, zoo_draws.draw, seed))
+    return zoo_judge.judge(
+        seed, _cached(cache, zoo_draws.measure, seed), _cached(cache, zoo_judge.know, seed)
+    )
 
 
-def _is_sound(cache, seed):
-    return not _cached(cache, zoo_draws.draw, seed).unsound
+def _fill(cache, seed):
+    """Put a draw in the cache, and say whether it is sound."""
+    _cached(cache, zoo_draws.measure, seed)
+    return not zoo_judge.why_unsound(seed, _cached(cache, zoo_judge.know, seed))
 
 
 def _harms(cache, name):
@@ -213,7 +219,7 @@ def _check_harm(harms, brief):
 def _run(arguments, each):
     cache, seeds = arguments.cache, _seeds(arguments.seeds)
     if arguments.only == "cache":
-        print("Sound draws:", _share(sum(each(functools.partial(_is_sound, cache), seeds)), len(seeds)))
+        print("Sound draws:", _share(sum(each(functools.partial(_fill, cache), seeds)), len(seeds)))
         return
     if arguments.only != "harm":
         verdicts = []

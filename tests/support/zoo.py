@@ -22,6 +22,12 @@ RHCP = (X - 1j * Y) / np.sqrt(2)
 RECEIVER_DBI = 20.0
 
 
+def cross(a, b):
+    """The cross product along the last axis. For a few vectors it is several times as quick as NumPy's."""
+    a, b = np.asarray(a), np.asarray(b)
+    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
+
+
 def unit_vectors(theta_deg, phi_deg):
     """r̂, θ̂ and φ̂ over (direction, xyz). With a negative θ they run on smoothly through the pole."""
     theta, phi = np.broadcast_arrays(*(np.radians(np.ravel(angle)) for angle in (theta_deg, phi_deg)))
@@ -71,7 +77,7 @@ class Antenna:
         for part in np.array_split(np.arange(len(ray)), 1 + len(ray) * len(self.places) // 50_000):
             if radius_m is None:
                 phases = np.exp(1j * k * (ray[part] @ self.places.T))
-                vectors[part] = phases @ electric - np.cross(ray[part], phases @ magnetic)
+                vectors[part] = phases @ electric - cross(ray[part], phases @ magnetic)
             else:
                 vectors[part] = radius_m * self._near_field(radius_m * ray[part], k, electric, magnetic)
         vectors *= self.scale(frequency_hz)
@@ -95,7 +101,7 @@ class Antenna:
         return (
             (wave * (1 + near)) @ electric
             - (points * along.sum(axis=1)[:, None] - along @ places)
-            - (np.cross(points, across @ magnetic) - across @ np.cross(places, magnetic))
+            - (cross(points, across @ magnetic) - across @ cross(places, magnetic))
         )
 
 
@@ -123,7 +129,7 @@ def _rms_far_field(antenna, frequency_hz):
         # The moment of one dipole, along the line to it from the other.
         along = (places * moment).sum(axis=1)[:, None] - moment @ places.T
         power += np.vdot(moment, parallel @ moment) - (radial * along * along.T.conj()).sum()
-    mixed = np.cross(crossed @ electric.conj(), places) - crossed @ np.cross(electric.conj(), places)
+    mixed = cross(crossed @ electric.conj(), places) - crossed @ cross(electric.conj(), places)
     return np.sqrt(power.real - 2 * (1j * (magnetic * mixed).sum()).real)
 
 
@@ -132,7 +138,7 @@ def array(places, weights, polarization=X, facing=Z):
 
     def moments(frequency_hz):
         electric = np.outer(weights(frequency_hz), polarization).astype(complex)
-        return electric, np.cross(facing, electric)
+        return electric, cross(facing, electric)
 
     return Antenna(np.array(places, float), moments)
 
@@ -200,7 +206,7 @@ def monopole(ring_m=0.0):
     if not ring_m:
         return array(places, lambda _: np.ones(1), Z, 0 * Z)
     outward = (places / ring_m).astype(complex)
-    return Antenna(places, lambda _: (outward, np.cross(Z, outward)))
+    return Antenna(places, lambda _: (outward, cross(Z, outward)))
 
 
 def leaky_wave(length_m=6e-3, broadside_hz=F0, slowness=2.5):
@@ -256,6 +262,7 @@ AXIS = grid([0], [0, 90, 180, 270])
 CAP = grid(np.arange(0, 51, 2), np.arange(0, 360, 5))
 PAPER = np.vstack([CAP, grid(np.arange(35, 86, 5), np.arange(185, 361, 5), 35)])
 """The 3D scan of Sievert et al. (2020)."""
+_REFERENCE = element()
 REFERENCE_DBI = 10 * np.log10(3)
 
 
@@ -325,11 +332,11 @@ class Rig:
         attrs = {"quantity": "transmission", "radius_m": self.radius_m}
         return xr.Dataset(variables, {"frequency_hz": frequency_hz}, attrs)
 
-    def against_reference(self, frequency_hz=F0):
+    def against_reference(self, frequency_hz=F0, seed=1):
         """The keywords that give the gain, against one Huygens source on a rig with no error but its noise."""
         frequency_hz = np.atleast_1d(frequency_hz).astype(float)
         return {
-            "reference": Rig(self.radius_m, self.noise_db).measure(element(), AXIS, frequency_hz, seed=1),
+            "reference": Rig(self.radius_m, self.noise_db).measure(_REFERENCE, AXIS, frequency_hz, seed),
             "reference_gain": xr.DataArray(REFERENCE_DBI + 0 * frequency_hz, {"frequency_hz": frequency_hz}),
         }
 

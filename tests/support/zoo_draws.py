@@ -1,4 +1,4 @@
-"""Seeded draws of an antenna, a grid and a rig's errors, each with its measurements and its truth.
+"""Seeded draws of an antenna, a grid and a rig's errors, and what is measured on them.
 
 A draw is sound if all of this holds, which the scene alone decides:
 
@@ -18,6 +18,10 @@ from tests.support import zoo, zoo_truth
 from tests.support.zoo import F0, C
 
 MM = 1e-3
+SWEEP_DIRECTIONS = zoo.grid(np.arange(0, 41, 8), [0, 90, 180, 270])
+_FAR_M = 100.0
+"""A run at this radius stands for a far field, and does not state a radius."""
+_SILENT_DB = -400.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Specimen:
     reach_deg: float
     """Roughly how far from the axis its main beam reaches."""
     plane: str | None = None
-    """ "x" or "y", if it is polarised along that axis."""
+    """The axis, "x" or "y", if it is polarised along one."""
     is_difference: bool = False
     quality: float = 0.0
 
@@ -45,36 +49,72 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """A fine sweep in a few directions, for the group delay."""
-
-    measurement: xr.Dataset
-    reference: xr.Dataset
-    gate_s: float | None
-    directions: np.ndarray
-    judged_hz: np.ndarray
-    truth: dict
-
-
-@dataclass(frozen=True)
-class Draw:
+class Scene:
     seed: int
     kind: str
-    words: str
-    unsound: list
-    """The reasons for which it is not sound."""
-    measurement: xr.Dataset
-    reference: dict
-    """The keywords that give the gain."""
+    specimen: Specimen
+    grid: Grid
+    frequency_hz: np.ndarray
+    sweep_hz: np.ndarray | None
+    """A fine sweep in `SWEEP_DIRECTIONS`, for the group delay."""
+    gate_s: float | None
+    rig: zoo.Rig
+    errors: list
+    """The rig's errors in words."""
     table_error_db: float
     """The error of the reference's table, for the budget alone."""
     stated: dict
     """The standard uncertainties from which the errors were drawn, as keywords of the budget."""
-    truths: dict = field(repr=False)
-    """By frequency. Of a long list, three frequencies are judged."""
-    isotropic_db: dict = field(repr=False)
-    centers: dict = field(repr=False)
-    sweep: Sweep | None = field(repr=False)
+    states_size: bool
+    """Whether the run holds the radius of a sphere that contains the antenna."""
+
+    @property
+    def judged_hz(self):
+        return self.frequency_hz if self.frequency_hz.size < 5 else self.frequency_hz[[0, 7, -1]]
+
+    @property
+    def unsound(self):
+        """The reasons for which it is not sound, but for a grid that does not hold the beam."""
+        antenna = self.specimen.antenna
+        sweep_hz = self.frequency_hz[-1:] if self.sweep_hz is None else self.sweep_hz
+        step_hz = np.diff(sweep_hz).max(initial=0)
+        reasons = {
+            "near field": self.rig.radius_m < _far_field_m(antenna, max(self.frequency_hz[-1], sweep_hz[-1])),
+            "coarse": self.grid.step_deg > _longest_step_deg(antenna, self.frequency_hz[-1]),
+            "cuts": bool(self.grid.coverage.half_planes),
+            "rig error": bool(self.errors),
+            "gate": self.gate_s is not None,
+            "coarse sweep": step_hz > 0.5e9 or 5 * step_hz * self.specimen.quality > F0,
+        }
+        return [reason for reason, applies in reasons.items() if applies]
+
+    @property
+    def words(self):
+        ghz = ", ".join(f"{hz / 1e9:.4g}" for hz in self.judged_hz)
+        words = [
+            f"{self.kind} {self.specimen.words}",
+            self.grid.words,
+            f"{ghz} GHz" + f" of {self.frequency_hz.size}" * (self.frequency_hz.size > 4),
+            "no radius" if self.rig.radius_m == _FAR_M else f"R {self.rig.radius_m:g} m",
+            "no noise" if self.rig.noise_db == _SILENT_DB else f"noise {self.rig.noise_db:g} dB",
+            *self.errors,
+            *["revisits"] * (self.rig.drift is no_drift),
+            *["size stated"] * self.states_size,
+        ]
+        if self.sweep_hz is not None:
+            words.append(f"sweep of {self.sweep_hz.size} in {np.diff(self.sweep_hz)[0] / 1e9:g} GHz")
+        if self.gate_s:
+            words.append(f"gate {self.gate_s * 1e12:.0f} ps")
+        return "; ".join(words)
+
+
+@dataclass(frozen=True)
+class Runs:
+    pattern: xr.Dataset
+    reference: dict
+    """The keywords that give the gain."""
+    sweep: xr.Dataset | None
+    sweep_reference: xr.Dataset | None
 
 
 def _pick(random, *options):
@@ -184,7 +224,7 @@ def _monopole(random, _):
 
 def _conical(random, _):
     ring = _between(random, 0.4, 2.2, 2)
-    return Specimen(zoo.monopole(ring * MM), f"ring {ring} mm", min(40 / ring + 5, 90), is_difference=False)
+    return Specimen(zoo.monopole(ring * MM), f"ring {ring} mm", min(40 / ring + 5, 90))
 
 
 def _monopulse(random, _):
@@ -401,7 +441,8 @@ def _any_grid(random, drawn, frequency_hz):
     return _fitting_grid(random, drawn, frequency_hz)
 
 
-def _no_drift(time_s, frequency_hz):
+def no_drift(time_s, frequency_hz):
+    """With this for its drift, a rig makes revisits and has nothing to show in them."""
     return 0 * time_s * frequency_hz
 
 
@@ -410,14 +451,18 @@ def _step(random):
     return 10 ** (level_db / 20) * np.exp(1j * np.radians(phase_deg)), f"{level_db} dB and {phase_deg:g}°"
 
 
-def _with_errors(random, rig, grid):
-    """The rig with up to three errors, their words, and the standard uncertainties that a lab would state."""
-    names = ["zero", "polarization", "drift", "noise", "radius"] + ["hook", "remount"] * int(
-        grid.directions[:, 2].any()
-    )
+def _with_errors(random, rig, grid, count):
+    """The rig with so many errors, their words, and the standard uncertainties that a lab would state."""
+    names = ["zero", "polarization", "noise", "radius"]
+    if grid.is_co_polar:
+        rig = replace(rig, drift=None)  # its revisits would refer to points that are left out
+    else:
+        names.append("drift")
+    if grid.directions[:, 2].any():
+        names += ["hook", "remount"]
     odds = np.array([2.0 if name in ("hook", "remount") else 1.0 for name in names])
     words, stated = [], {"pointing_error_deg": 0.0, "distance_error_m": 0.0}
-    for name in random.choice(names, _pick(random, 0, 1, 1, 1, 2, 2, 3), replace=False, p=odds / odds.sum()):
+    for name in random.choice(names, count, replace=False, p=odds / odds.sum()):
         if name in ("zero", "hook"):
             standard_deg = _pick(random, 0.1, 0.2, 0.4) * (2 if name == "hook" else 1)
             error_deg = round(random.normal(0, standard_deg), 3)
@@ -458,111 +503,93 @@ def _sweep_plan(random, drawn, careful):
     return F0 + np.arange(-half_hz, half_hz + 1, step_hz), gate_s
 
 
-def _sweep(drawn, rig, frequency_hz, gate_s, seed):
-    directions = zoo.grid(np.arange(0, 41, 8), [0, 90, 180, 270])
-    quiet = zoo.Rig(rig.radius_m, rig.noise_db)
-    judged_hz = frequency_hz[:: max(1, frequency_hz.size // 40)]
-    if drawn.quality:
-        strongest_hz = frequency_hz[np.abs(drawn.antenna.response(frequency_hz)).argmax()]
-        judged_hz = np.union1d(judged_hz, [strongest_hz])
-    return Sweep(
-        quiet.measure(drawn.antenna, directions, frequency_hz, seed + 2),
-        quiet.against_reference(frequency_hz)["reference"],
-        gate_s,
-        directions,
-        judged_hz,
-        zoo_truth.group_delays(drawn.antenna, directions[:, 0], directions[:, 1], judged_hz),
-    )
+def _in_another_convention(random, grid):
+    """Now and then, the same rings with φ from -180, or with both 0 and 360."""
+    theta, phi, hook = grid.directions.T
+    chance = random.random()
+    if grid is _PAPER or theta.min() < 0 or grid.coverage.half_planes or chance > 0.2:
+        return grid
+    if chance < 0.1:
+        directions = np.column_stack([theta, (phi + 180) % 360 - 180, hook])
+        return replace(grid, directions=directions, words=f"{grid.words}, φ from -180")
+    directions = np.vstack([grid.directions, grid.directions[phi == 0] + [0, 360, 0]])
+    directions = directions[np.lexsort((directions[:, 1], directions[:, 0], directions[:, 2]))]
+    return replace(grid, directions=directions, words=f"{grid.words}, φ to 360")
+
+
+def _true_rig(random, antenna, all_hz, careful, may_be_far):
+    radius_m = _pick(random, 0.18, 0.18, 0.18, 0.1, 0.3, 0.6)
+    far_field_m = _far_field_m(antenna, all_hz[-1])
+    if careful and radius_m < far_field_m:
+        radius_m = float(np.ceil(far_field_m * _pick(random, 1, 1.2, 2) * 100) / 100)
+    if may_be_far and random.random() < 0.07:
+        radius_m = _FAR_M
+    rig = zoo.Rig(radius_m, drift=no_drift if random.random() < 0.3 else None)
+    weakest_db = (rig.isotropic_db(all_hz) + 20 * np.log10(np.abs(antenna.response(all_hz)))).min()
+    return replace(rig, noise_db=float(np.floor(weakest_db)) - _pick(random, 60, 60, 65, 70))
 
 
 def draw(seed):
-    """One draw. Every other seed is planned with care, and so is usually sound."""
-    random = np.random.default_rng([16, seed])
+    """One scene. That of an even seed is planned with care, and so is usually sound."""
+    random = np.random.default_rng(seed)
     careful = seed % 2 == 0
     odds = np.array([often for _, often in KINDS.values()])
     kind = str(random.choice(list(KINDS), p=odds / odds.sum()))
     drawn = specimen(kind, random, careful)
-    antenna = drawn.antenna
+    dipoles = len(drawn.antenna.places)
     frequency_hz = _frequencies(random)
     grid = (_fitting_grid if careful else _any_grid)(random, drawn, frequency_hz[-1])
+    grid = _in_another_convention(random, grid)
     # A sweep of 16 steps or more shows its noise.
-    if len(grid.directions) * (len(antenna.places) + 30) < 200_000 and random.random() < 0.2:
+    if len(grid.directions) * (dipoles + 30) < 200_000 and random.random() < 0.2:
         frequency_hz = np.linspace(frequency_hz[-1] - _pick(random, 16e9, 48e9), frequency_hz[-1], 17)
-    has_sweep = len(antenna.places) < 160 and (
-        drawn.quality or kind == "frequency-scanning" or random.random() < 0.1
-    )
-    sweep_hz, gate_s = _sweep_plan(random, drawn, careful) if has_sweep else (frequency_hz, None)
-    all_hz = np.union1d(frequency_hz, sweep_hz)
+    sweep_hz = gate_s = None
+    if dipoles < 160 and (drawn.quality or kind == "frequency-scanning" or random.random() < 0.08):
+        sweep_hz, gate_s = _sweep_plan(random, drawn, careful)
 
-    far_field_m = _far_field_m(antenna, all_hz[-1])
-    radius_m = _pick(random, 0.18, 0.18, 0.18, 0.1, 0.3, 0.6)
-    if careful and radius_m < far_field_m:
-        radius_m = float(np.ceil(far_field_m * _pick(random, 1, 1.2, 2) * 100) / 100)
-    rig = zoo.Rig(radius_m, drift=_no_drift if random.random() < 0.3 and not grid.is_co_polar else None)
-    weakest_db = (rig.isotropic_db(all_hz) + 20 * np.log10(np.abs(antenna.response(all_hz)))).min()
-    rig = replace(rig, noise_db=float(np.floor(weakest_db)) - _pick(random, 60, 60, 65, 70))
-    errors, stated = [], {"pointing_error_deg": 0.0, "distance_error_m": 0.0}
-    if not careful:
-        rig, errors, stated = _with_errors(random, rig, grid)
+    all_hz = frequency_hz if sweep_hz is None else np.union1d(frequency_hz, sweep_hz)
+    rig = _true_rig(random, drawn.antenna, all_hz, careful, may_be_far=sweep_hz is None)
+    rig, errors, stated = _with_errors(
+        random, rig, grid, 0 if careful else _pick(random, 0, 1, 1, 1, 2, 2, 3)
+    )
     if "noisy" not in errors and random.random() < 0.1:
-        rig = replace(rig, noise_db=-400.0)
-    if grid.is_co_polar and rig.drift:
-        rig, errors = replace(rig, drift=None), [error for error in errors if not error.startswith("drift")]
-
-    measurement = rig.measure(antenna, grid.directions, frequency_hz, seed + 2)
-    if grid.is_co_polar:
-        measurement = co_polar_only(measurement, drawn.plane)
-    reference = rig.against_reference(frequency_hz)
-    reference["reference"] = zoo.Rig(radius_m, rig.noise_db).measure(
-        zoo.element(), zoo.AXIS, frequency_hz, 10**6 + seed
-    )
+        rig = replace(rig, noise_db=_SILENT_DB)
     table_db = _pick(random, 0.02, 0.05, 0.1, 0.15)
-    stated["terms_db"] = {"reference": table_db, "mismatch": 0.0, "strays": 0.0} | (
-        {} if rig.drift else {"drift": 0.0}
-    )
-    judged_hz = frequency_hz if frequency_hz.size < 5 else frequency_hz[[0, 7, -1]]
-    truths = {hz: zoo_truth.true_figures(antenna, grid.coverage, hz, drawn.is_difference) for hz in judged_hz}
-
-    sweep_step_hz = np.diff(sweep_hz).max(initial=0)
-    reasons = {
-        "near field": radius_m < far_field_m,
-        "coarse": grid.step_deg > _longest_step_deg(antenna, frequency_hz[-1]),
-        "cuts": bool(grid.coverage.half_planes),
-        "beam not held": not all(truth.holds_beam for truth in truths.values()),
-        "rig error": bool(errors),
-        "gate": gate_s is not None,
-        "coarse sweep": has_sweep and (sweep_step_hz > 0.5e9 or 5 * sweep_step_hz * drawn.quality > F0),
-    }
-    ghz = ", ".join(f"{hz / 1e9:.4g}" for hz in judged_hz) + f" of {frequency_hz.size}" * (
-        frequency_hz.size > 4
-    )
-    words = [
-        f"{kind} {drawn.words}",
-        grid.words,
-        f"{ghz} GHz",
-        f"R {radius_m:g} m",
-        f"noise {rig.noise_db:g} dB",
-    ]
-    words += errors + ["revisits"] * (rig.drift is _no_drift)
-    if has_sweep:
-        words.append(
-            f"sweep of {sweep_hz.size} in {sweep_step_hz / 1e9:g} GHz"
-            + f", gate {(gate_s or 0) * 1e12:.0f} ps" * bool(gate_s)
-        )
-    return Draw(
+    stated["terms_db"] = {"reference": table_db, "mismatch": 0.0, "strays": 0.0}
+    if not rig.drift:
+        stated["terms_db"]["drift"] = 0.0
+    return Scene(
         seed=seed,
         kind=kind,
-        words="; ".join(words),
-        unsound=[reason for reason, applies in reasons.items() if applies],
-        measurement=measurement,
-        reference=reference,
+        specimen=drawn,
+        grid=grid,
+        frequency_hz=frequency_hz,
+        sweep_hz=sweep_hz,
+        gate_s=gate_s,
+        rig=rig,
+        errors=errors,
         table_error_db=random.normal(0, table_db),
         stated=stated,
-        truths=truths,
-        isotropic_db={hz: rig.isotropic_db(hz) for hz in judged_hz},
-        centers={hz: zoo_truth.phase_centers(antenna, grid.directions, hz) for hz in judged_hz},
-        sweep=_sweep(drawn, rig, sweep_hz, gate_s, seed) if has_sweep else None,
+        states_size=random.random() < 0.15,
     )
+
+
+def measure(seed):
+    """The runs of one draw. Its fine sweep has the rig's noise, and none of its other errors."""
+    scene = draw(seed)
+    antenna, rig = scene.specimen.antenna, scene.rig
+    pattern = rig.measure(antenna, scene.grid.directions, scene.frequency_hz, (seed, 0))
+    reference = rig.against_reference(scene.frequency_hz, (seed, 1))
+    if scene.grid.is_co_polar:
+        pattern = co_polar_only(pattern, scene.specimen.plane)
+    if scene.states_size:
+        pattern.attrs["antenna_radius_m"] = antenna.radius_m + 0.3 * MM
+    if rig.radius_m == _FAR_M:
+        del pattern.attrs["radius_m"], reference["reference"].attrs["radius_m"]
+    if scene.sweep_hz is None:
+        return Runs(pattern, reference, None, None)
+    sweep = zoo.Rig(rig.radius_m, rig.noise_db).measure(antenna, SWEEP_DIRECTIONS, scene.sweep_hz, (seed, 2))
+    return Runs(pattern, reference, sweep, rig.against_reference(scene.sweep_hz, (seed, 3))["reference"])
 
 
 @dataclass(frozen=True)
@@ -614,7 +641,7 @@ CLEAN_ANTENNAS = {
 def clean_sweeps(name):
     """One of `CLEAN_ANTENNAS` over the band, with revisits, on a true rig and on one whose angles are off."""
     antenna = CLEAN_ANTENNAS[name]()
-    true = zoo.Rig(noise_db=-400, drift=_no_drift, revisit_s=200)
+    true = zoo.Rig(noise_db=_SILENT_DB, drift=no_drift, revisit_s=200)
     rigs = {"a true rig": true, "angles off": replace(true, hook_error_deg=0.5, elevation_zero_deg=0.2)}
     sweeps = []
     for count, grid, rig in (

@@ -9,10 +9,48 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from tests.support import zoo_draws, zoo_truth
 from tests.support.zoo import C
 
 LEVEL_DB = 0.3
 HARM_DB = 0.3
+
+
+@dataclass(frozen=True)
+class Known:
+    """The truth of one draw."""
+
+    truths: dict
+    centers: dict
+    """Both are by frequency."""
+    delay_hz: np.ndarray | None
+    delays: dict | None
+    """By component, over (direction, frequency). A delay is judged within 10 dB of the sweep's strongest direction,
+    and within 15 dB of the antenna's peak; elsewhere it is NaN."""
+
+
+def know(seed):
+    scene = zoo_draws.draw(seed)
+    antenna, grid, is_difference = scene.specimen.antenna, scene.grid, scene.specimen.is_difference
+    truths = {hz: zoo_truth.true_figures(antenna, grid.coverage, hz, is_difference) for hz in scene.judged_hz}
+    centers = {hz: zoo_truth.phase_centers(antenna, grid.directions, hz) for hz in scene.judged_hz}
+    if scene.sweep_hz is None:
+        return Known(truths, centers, None, None)
+    strongest_hz = scene.sweep_hz[np.abs(antenna.response(scene.sweep_hz)).argmax()]
+    delay_hz = np.union1d(scene.sweep_hz[:: max(1, scene.sweep_hz.size // 20)], [strongest_hz])
+    theta_deg, phi_deg, _ = zoo_draws.SWEEP_DIRECTIONS.T
+    delays = zoo_truth.group_delays(antenna, theta_deg, phi_deg, delay_hz)
+    response_db = 20 * np.log10(np.abs(antenna.response(delay_hz) / antenna.response(scene.judged_hz[0])))
+    peak_dbi = truths[scene.judged_hz[0]].peak_dbi + response_db
+    for name, (level_dbi, delay_s) in delays.items():
+        is_strong = level_dbi >= np.maximum(level_dbi.max(axis=0) - 10, peak_dbi - 15)
+        delays[name] = np.where(is_strong, delay_s, np.nan)
+    return Known(truths, centers, delay_hz, delays)
+
+
+def why_unsound(seed, known):
+    is_held = all(truth.holds_beam for truth in known.truths.values())
+    return zoo_draws.draw(seed).unsound + ["beam not held"] * (not is_held)
 
 
 @dataclass(frozen=True)
@@ -27,7 +65,7 @@ class Figure:
     excess: float
     """Its error in tolerances: above 1 it is wrong, and for a null it is NaN."""
     state: str
-    """ "right", "wrong", "null", "flagged", "missing", or "assumed" where a note covers what the data cannot show."""
+    """One of "right", "wrong", "null", "flagged" and "missing", or "assumed" if a note covers what cannot be seen."""
     exists: bool
     """Whether the antenna has this figure, within the range that the tolerance covers."""
     is_ambiguous: bool
@@ -36,7 +74,6 @@ class Figure:
 @dataclass
 class Verdict:
     seed: int
-    kind: str
     words: str
     unsound: list
     figures: list = field(default_factory=list)
@@ -175,21 +212,23 @@ class _Reading:
                 self.judge("realized_gain_dbi", hz, [truth.axis_dbi + offset_db])
 
 
-def judge(draw):
-    """Run every analysis on a draw, and judge each figure."""
-    verdict = Verdict(draw.seed, draw.kind, draw.words, draw.unsound)
-    _judge_pattern(_Reading(verdict, "pattern", draw.measurement), draw)
-    _Reading(verdict, "gain", draw.measurement, **draw.reference).judge_gains(draw.truths)
-    _judge_budget(verdict, draw)
-    _judge_phase_center(_Reading(verdict, "phase_center", draw.measurement), draw)
-    if draw.sweep:
-        _judge_delay(verdict, draw.sweep)
+def judge(seed, runs, known):
+    """Run every analysis on the runs of a draw, and judge each figure."""
+    scene = zoo_draws.draw(seed)
+    verdict = Verdict(seed, scene.words, why_unsound(seed, known))
+    _judge_pattern(_Reading(verdict, "pattern", runs.pattern), scene, known.truths)
+    _Reading(verdict, "gain", runs.pattern, **runs.reference).judge_gains(known.truths)
+    _judge_budget(verdict, scene, runs, known.truths)
+    _judge_phase_center(_Reading(verdict, "phase_center", runs.pattern), known.centers)
+    if runs.sweep is not None:
+        options = {"reference": runs.sweep_reference, "gate_s": scene.gate_s}
+        _judge_delay(_Reading(verdict, "group_delay", runs.sweep, **options), known)
     return verdict
 
 
-def _judge_pattern(reading, draw):
-    for hz, truth in draw.truths.items():
-        reading.judge_peak("peak_db", hz, truth, draw.isotropic_db[hz])
+def _judge_pattern(reading, scene, truths):
+    for hz, truth in truths.items():
+        reading.judge_peak("peak_db", hz, truth, scene.rig.isotropic_db(hz))
         for key, candidates in truth.figures.items():
             reading.judge(key, hz, candidates, *_rule_of(key))
         keys = ["pointing_theta_deg", "pointing_phi_deg"]
@@ -203,15 +242,15 @@ def _judge_pattern(reading, draw):
         reading.record(keys, hz, f"({theta_deg:.2f}, {phi_deg:.2f})", beams, miss / 0.1, True, is_ambiguous)
 
 
-def _judge_budget(verdict, draw):
+def _judge_budget(verdict, scene, runs, truths):
     """The budget gets a table with an error. That error must lie within its interval, and is no fault of its gain."""
-    table = draw.reference["reference_gain"] + draw.table_error_db
-    options = draw.reference | {"reference_gain": table} | draw.stated
-    reading = _Reading(verdict, "uncertainty", draw.measurement, **options)
-    reading.judge_gains(draw.truths, draw.table_error_db)
+    table = runs.reference["reference_gain"] + scene.table_error_db
+    options = runs.reference | {"reference_gain": table} | scene.stated
+    reading = _Reading(verdict, "uncertainty", runs.pattern, **options)
+    reading.judge_gains(truths, scene.table_error_db)
     for place, prefix in (("axis", ""), ("peak", "peak_")):
         keys = [f"{prefix}{key}" for key in ("gain_low_dbi", "gain_high_dbi", "realized_gain_dbi")]
-        for hz, truth in draw.truths.items():
+        for hz, truth in truths.items():
             true_dbi = truth.peak_dbi if place == "peak" else truth.axis_dbi
             low, high = (reading.value(key, hz) for key in keys[:2])
             if (
@@ -222,8 +261,8 @@ def _judge_budget(verdict, draw):
                 verdict.intervals.setdefault(place, []).append(bool(low <= true_dbi <= high))
 
 
-def _judge_phase_center(reading, draw):
-    for hz, centers in draw.centers.items():
+def _judge_phase_center(reading, by_frequency):
+    for hz, centers in by_frequency.items():
         component = next(iter(centers), None) if reading.result is None else reading.result.attrs["component"]
         if component in centers:
             for key, candidates in zip(("x_m", "y_m", "z_m"), np.transpose(centers[component]), strict=True):
@@ -232,30 +271,28 @@ def _judge_phase_center(reading, draw):
                 )
 
 
-def _judge_delay(verdict, sweep):
-    """The worst delay among the directions within 10 dB of the strongest at each frequency."""
-    reading = _Reading(
-        verdict, "group_delay", sweep.measurement, reference=sweep.reference, gate_s=sweep.gate_s
-    )
+def _judge_delay(reading, known):
+    """Of all delays, the worst stands for the key."""
     if reading.result is None:
-        reading.record(["group_delay_s"], sweep.judged_hz[0], "nan", "", np.nan)
+        reading.record(["group_delay_s"], known.delay_hz[0], "nan", "", np.nan)
         return
-    result = reading.result.sel(frequency_hz=sweep.judged_hz, method="nearest")
-    level_db, true_s = sweep.truth[result.attrs["component"]]
-    is_strong = level_db >= np.maximum(level_db.max(axis=0) - 10, level_db.max() - 40)
-    rows = {(theta, phi): row for row, (theta, phi, _) in enumerate(sweep.directions)}
+    result = reading.result.sel(frequency_hz=known.delay_hz, method="nearest")
+    true_s = known.delays[result.attrs["component"]]
+    if np.isnan(true_s).all():
+        return
+    rows = {(theta, phi): row for row, (theta, phi, _) in enumerate(zoo_draws.SWEEP_DIRECTIONS)}
     given = [rows[place] for place in zip(result["theta_deg"].values, result["phi_deg"].values, strict=True)]
     delays = {"group_delay_s": (result["group_delay_s"].transpose(..., "frequency_hz").values, given)}
     # Elsewhere, the delay "on the axis" is that of another direction.
-    if is_strong[0].all():
+    if np.isfinite(true_s[0]).all():
         delays["axis_delay_s"] = (result["axis_delay_s"].values[None], [0])
     for key, (value_s, rows) in delays.items():
-        excess = np.where(is_strong[rows], delay_excess(value_s, true_s[rows]), np.nan)
+        excess = delay_excess(value_s, true_s[rows])
         row, column = np.unravel_index(np.nan_to_num(excess, nan=-1).argmax(), excess.shape)
-        theta, phi, _ = sweep.directions[rows[row]]
+        theta, phi, _ = zoo_draws.SWEEP_DIRECTIONS[rows[row]]
         value = f"{value_s[row, column] * 1e12:.1f} ps towards ({theta:g}, {phi:g})"
         truth = f"{true_s[rows[row], column] * 1e12:.1f}"
-        reading.record([key], sweep.judged_hz[column], value, truth, excess[row, column])
+        reading.record([key], known.delay_hz[column], value, truth, excess[row, column])
 
 
 def harm_db(sweep, changed):
