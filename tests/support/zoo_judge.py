@@ -132,7 +132,7 @@ def delay_excess(value, truth):
     return np.abs(value - truth) / np.maximum(2e-12, 0.1 * np.abs(truth))
 
 
-def _rule_of(key):
+def rule_of(key):
     """The measure of a pattern's figure, and whether a true value lies in the range that it covers."""
     if key.startswith("side_lobe"):
         return side_lobe_excess, lambda truth: truth > -30
@@ -143,7 +143,7 @@ def _rule_of(key):
     return (width_excess if key.endswith("_deg") else level_excess), np.isfinite
 
 
-class _Reading:
+class Reading:
     """The result of one analysis, whose figures go into a verdict. A refusal has null for every figure."""
 
     def __init__(self, verdict, name, measurement, **options):
@@ -216,13 +216,13 @@ def judge(seed, runs, known):
     """Run every analysis on the runs of a draw, and judge each figure."""
     scene = zoo_draws.draw(seed)
     verdict = Verdict(seed, scene.words, why_unsound(seed, known))
-    _judge_pattern(_Reading(verdict, "pattern", runs.pattern), scene, known.truths)
-    _Reading(verdict, "gain", runs.pattern, **runs.reference).judge_gains(known.truths)
+    _judge_pattern(Reading(verdict, "pattern", runs.pattern), scene, known.truths)
+    Reading(verdict, "gain", runs.pattern, **runs.reference).judge_gains(known.truths)
     _judge_budget(verdict, scene, runs, known.truths)
-    _judge_phase_center(_Reading(verdict, "phase_center", runs.pattern), known.centers)
+    _judge_phase_center(Reading(verdict, "phase_center", runs.pattern), known.centers)
     if runs.sweep is not None:
         options = {"reference": runs.sweep_reference, "gate_s": scene.gate_s}
-        _judge_delay(_Reading(verdict, "group_delay", runs.sweep, **options), known)
+        _judge_delay(Reading(verdict, "group_delay", runs.sweep, **options), known)
     return verdict
 
 
@@ -230,7 +230,7 @@ def _judge_pattern(reading, scene, truths):
     for hz, truth in truths.items():
         reading.judge_peak("peak_db", hz, truth, scene.rig.isotropic_db(hz))
         for key, candidates in truth.figures.items():
-            reading.judge(key, hz, candidates, *_rule_of(key))
+            reading.judge(key, hz, candidates, *rule_of(key))
         keys = ["pointing_theta_deg", "pointing_phi_deg"]
         theta_deg, phi_deg = (reading.value(key, hz) for key in keys)
         miss = np.nan if np.isnan(theta_deg) else min(beam.miss(theta_deg, phi_deg) for beam in truth.beams)
@@ -246,7 +246,7 @@ def _judge_budget(verdict, scene, runs, truths):
     """The budget gets a table with an error. That error must lie within its interval, and is no fault of its gain."""
     table = runs.reference["reference_gain"] + scene.table_error_db
     options = runs.reference | {"reference_gain": table} | scene.stated
-    reading = _Reading(verdict, "uncertainty", runs.pattern, **options)
+    reading = Reading(verdict, "uncertainty", runs.pattern, **options)
     reading.judge_gains(truths, scene.table_error_db)
     for place, prefix in (("axis", ""), ("peak", "peak_")):
         keys = [f"{prefix}{key}" for key in ("gain_low_dbi", "gain_high_dbi", "realized_gain_dbi")]
