@@ -25,6 +25,7 @@ _SHARED_KINDS: dict[str, Kind] = {
 _KINDS_WITHOUT_OPTION: dict[str, str] = {
     "measurement": "measurement",
     "a": "measurement",
+    "ab": "measurement",
     "b": "measurement",
     "method": "choice",
     "result": "phase_center_result",

@@ -61,13 +61,14 @@ def built_in(name: str) -> Analysis:
 
 @functools.cache
 def report_parameters() -> tuple[Parameter, ...]:
-    """The parameters of a report, which are those of every analysis. A name may come more than once."""
+    """The parameters of a report, which are those of every analysis of one file. A name may come more than once."""
+    of_one_file = [analysis for analysis in analyses() if not analysis.file_named]
     of_comparison = ("level", "align_phase_center", "turns", "magnitude")
     return (
         *TO_GAIN,
         COMPARED_WITH,
         *(parameter for parameter in comparison().own if parameter.name in of_comparison),
-        *(_in_report(parameter) for analysis in analyses() for parameter in analysis.parameters),
+        *(_in_report(parameter) for analysis in of_one_file for parameter in analysis.parameters),
     )
 
 

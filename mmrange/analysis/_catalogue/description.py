@@ -52,6 +52,8 @@ class Analysis:
     """Those of the steps that come first: the preparation, the scaling to gain and the time gate."""
     file: Literal["needed", "optional", "none"] = "needed"
     """Whether it takes a measurement."""
+    file_named: tuple[str, str] | None = None
+    """What the help calls that file and says of it, if it is the first of several."""
     takes_raw: bool = False
     """Its function takes the measurement twice: without the steps before, and with them."""
     scan_kind: Literal["pattern", "sar", "quiet-zone"] | None = None

@@ -69,6 +69,8 @@ class Parameter:
     """The default in words. State it only where the signature has None; any other is filled in from there."""
     label: str = ""
     """Its name on a form. By default that is its option's words."""
+    positional: bool = False
+    """It is a further file like the first: read with the same options, and typed after it without its option."""
 
     def __post_init__(self) -> None:
         if not self.label:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from mmrange.app._cli.options import STYLE, Json, option
+from mmrange.app._cli.options import STYLE, Json, argument, option
 from mmrange.app._console.wording import TERMINAL
 from mmrange.data._wording import worded
 
@@ -110,6 +110,8 @@ def options_for(parameters: Iterable["Parameter"]) -> list[inspect.Parameter]:
 
 
 def _option_for(parameter: "Parameter") -> inspect.Parameter:
+    if parameter.positional:
+        return declared(parameter.name, Annotated[Path, argument(parameter.label, parameter.help)])
     described = option(parameter.option, metavar=_metavar(parameter), help=worded(parameter.help, TERMINAL))
     if parameter.kind in ("switch", "off"):
         return declared(parameter.name, Annotated[bool, described], False)

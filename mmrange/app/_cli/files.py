@@ -176,7 +176,9 @@ def _add_analysis(group: typer.Typer, analysis: "Analysis") -> None:
 
 def _options_of(analysis: "Analysis") -> list[inspect.Parameter]:
     options = []
-    if analysis.file == "needed":
+    if analysis.file_named:
+        options.append(declared("path", Annotated[Path, argument(*analysis.file_named)], REQUIRED))
+    elif analysis.file == "needed":
         options.append(declared("path", File, REQUIRED))
     elif analysis.file == "optional":
         options.append(declared("path", Annotated[Path, argument("[FILE]", "A run, or any readable file.")]))

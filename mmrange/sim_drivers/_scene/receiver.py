@@ -38,19 +38,19 @@ class Receiver(NamedTuple):
         offset_m = self.position_m - source_m
         if isinstance(sender, DipoleArray) and isinstance(self.antenna, DipoleArray):
             return sender.coupling(self.antenna, offset_m, self.axes)
-        # One of the two is a point, so the path counts once too often in the product of their fields.
-        distance_m = math.hypot(*offset_m)
         field = radiated(sender, k, offset_m)
-        if self.antenna is None:
-            return self.point_gain * (field @ self.axes[0])
-        return self.from_point(field, k, source_m) * distance_m * np.exp(1j * k * distance_m)
+        # One of the two is a point, so the product of their fields is exact but for holding the path twice.
+        distance_m = math.hypot(*offset_m)
+        wave: Complex = self.from_point(field, k, source_m) * distance_m * np.exp(1j * k * distance_m)
+        return wave
 
     def from_point(self, strength: Complex, k: Real, place_m: Real) -> Complex:
         """Return the wave of a point that sends the vector `strength` (frequency, xyz) in all directions."""
         if self.antenna is None:
             distance_m = max(math.dist(place_m, self.position_m), 1e-6)
-            return self.point_gain * (strength @ self.axes[0]) * np.exp(-1j * k * distance_m) / distance_m
+            own_field = np.outer(self.point_gain * np.exp(-1j * k * distance_m) / distance_m, self.axes[0])
+        else:
+            own_field = radiated(self.antenna, k, self.axes @ (place_m - self.position_m)) @ self.axes
         # By reciprocity, it takes up what it would radiate to that point.
-        own_field = radiated(self.antenna, k, self.axes @ (place_m - self.position_m)) @ self.axes
         wave: Complex = (strength * own_field).sum(axis=1)
         return wave

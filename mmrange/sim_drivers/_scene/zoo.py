@@ -54,7 +54,7 @@ class _Plan:
         """Return the places that fit into the size, with one at the centre, as shares of half the size."""
         step = 2 * pitch_m * self.scale / self.size
         half = int(1 / step + 1e-9)
-        return np.arange(-half, half + 1) * step
+        return np.arange(-half, half + 1, dtype=np.float64) * step
 
     def tapered(self, share: Real) -> Real:
         """Return a Gaussian that has fallen by the taper at the edge."""
@@ -65,7 +65,7 @@ class _Plan:
         """Return a lattice in the plane z = 0, steered by true time delay."""
         element = _huygens(_POLARIZATIONS[self.polarization], _Z)
         steps_m = self.scale * np.array([x_pitch_m * _X, _PITCH_M * _Y])
-        return Lattice(element, amplitudes + 0j, steps_m, self.beam, unit_vectors(*self.beam)[0])
+        return Lattice(element, amplitudes.astype(complex), steps_m, self.beam, unit_vectors(*self.beam)[0])
 
 
 def _huygens(polarization: Real | Complex, facing: Real) -> Element:
@@ -97,7 +97,7 @@ def _strip(plan: _Plan) -> Lattice:
 def _end_fire(plan: _Plan) -> Lattice:
     """A line that points where it fires, and is polarised along φ̂."""
     ray, _, phi_hat = unit_vectors(*plan.beam)
-    amplitudes = plan.tapered(plan.along(_END_FIRE_PITCH_M))[:, None] + 0j
+    amplitudes = plan.tapered(plan.along(_END_FIRE_PITCH_M))[:, None].astype(complex)
     steps_m = plan.scale * _END_FIRE_PITCH_M * np.array([ray, phi_hat])
     return Lattice(_huygens(phi_hat, ray), amplitudes, steps_m, plan.beam, ray)
 
@@ -151,7 +151,7 @@ def zoo_antenna(kind: ZooKind, band: Band, k: Real, changes: Design | None) -> D
         plan = replace(plan, **changes.model_dump(exclude_none=True))
     # A series resonator reflects what it does not pass, so the directivity stays and the realised gain falls.
     tuning = k * SPEED_OF_LIGHT / (2 * math.pi * plan.frequency)
-    reactance = 1j * plan.quality * (tuning - 1 / tuning)
+    reactance = np.asarray(1j * plan.quality * (tuning - 1 / tuning), complex)
     reflection = (_REFLECTION + reactance) / (1 + reactance)
     through = math.sqrt(1 - _REFLECTION**2) / (1 + reactance)
     return DipoleArray(plan.shape(plan), k, np.array(plan.offset), reflection, through)

@@ -123,6 +123,7 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
         person.settle()
         assert {each.name for each in analysis.parameters} <= page.form.inputs.keys()
         needs = {
+            "three-antenna": "thru is missing",
             "sar": 'kind "sar"',
             "corrections": "Planner",
             "reflectivity": "[offsets]",
@@ -137,6 +138,25 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
     person.type(page.form.inputs["compare"], lab / "horn.mmrun")
     person.settle()
     assert view.result.pages
+
+
+def test_the_other_pairs_of_three_antennas_are_fields_and_stand_in_the_command_as_files(start, lab, cli):
+    person = start()
+    person.open(lab / "horn.mmrun")
+    page = person.analyse
+    person.choose(page.analysis, "Three-antenna gain")
+    for name in ("ac", "bc"):
+        person.type(page.form.inputs[name], lab / "a.mmrun")
+    page.form.inputs["calibrated"].click()
+    person.click("Run")
+    person.settle()
+    assert person.viewer.result.result, person.viewer.result.hint.text()
+    person.menu("File", "Export", "Copy the command")
+    command = shlex.split(QGuiApplication.clipboard().text(), posix=sys.platform != "win32")
+    # AC is the waveguide and the receiver of 20 dBi.
+    result = cli(*command[1:], "--frequency", "275 GHz", "--json").json
+    a_dbi, c_dbi = (result[f"{letter}_realized_gain_dbi"][0] for letter in "ac")
+    assert a_dbi + c_dbi == pytest.approx(true_gain_dbi((275e9,))[0] + 20, abs=0.1)
 
 
 def test_every_view_has_a_command_that_draws_it(start, lab, cli):

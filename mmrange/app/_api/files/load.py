@@ -291,15 +291,18 @@ def with_files_read(
 ) -> dict[str, Any]:
     """The arguments of these parameters, each path replaced by what its file holds."""
 
-    def read(value: object, kind: Kind) -> object:
+    def read(value: object, parameter: Parameter) -> object:
         if isinstance(value, list):
-            return [read(each, kind) for each in value]
-        return _READERS[kind](value, reading) if isinstance(value, Path) else value
+            return [read(each, parameter) for each in value]
+        if not isinstance(value, Path):
+            return value
+        reader = read_measurement if parameter.positional else _READERS[parameter.kind]
+        return reader(value, reading)
 
-    kinds = {parameter.name: parameter.kind for parameter in parameters if parameter.name in arguments}
+    given = {parameter.name: parameter for parameter in parameters if parameter.name in arguments}
     return {
-        name: read(arguments[name], kind) if kind in _READERS else arguments[name]
-        for name, kind in kinds.items()
+        name: read(arguments[name], parameter) if parameter.kind in _READERS else arguments[name]
+        for name, parameter in given.items()
     }
 
 

@@ -73,7 +73,10 @@ def flags_of(parameters: Iterable[Parameter], texts: "Texts") -> list[str]:
     for name, parameter in {parameter.name: parameter for parameter in parameters}.items():
         typed = texts.get(name, [])
         for value in typed if isinstance(typed, list) else [typed]:
-            words.append(parameter.option if value is True else f"{parameter.option}={value}")
+            if parameter.positional:
+                words.append(str(value))
+            else:
+                words.append(parameter.option if value is True else f"{parameter.option}={value}")
     return words
 
 
