@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mmrange.analysis._antenna.main_figures import MainFigures
 from mmrange.analysis._antenna.pairing import Pair, best_shift_m
-from mmrange.analysis._antenna.pattern import MainFigures
 from mmrange.analysis._antenna.traces import traces
 from mmrange.analysis._catalogue.choices import FixedAxis
 from mmrange.analysis._catalogue.description import Analysis

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.mesh import Mesh
+from mmrange.analysis._field.stencils import WIDEST_PHI_DEG
 from mmrange.analysis._result import Real, decibels, where
 from mmrange.data._findings import Finding, note, warning
 
 _BRIGHT_EDGE_DB = -20.0
-_COARSE_PHI_DEG = 30.0
+_WHOLE_SPHERE = 0.995
+_ENOUGH_HALF_CUTS = 8  # of which every other one still makes two cuts
 
 
 class Directivity(NamedTuple):
@@ -23,7 +25,7 @@ class Directivity(NamedTuple):
     findings: list[Finding]
 
 
-def directivity(field: Field, layout: Grid | Mesh | None, frequency_hz: Real) -> Directivity:
+def directivity(field: Field, layout: Grid | Mesh | None, peak_db: Real, frequency_hz: Real) -> Directivity:
     """4π Pmax / ∫P dΩ, with unmeasured directions counted as dark. NaN where the data cannot give it."""
     unknown = np.full(frequency_hz.size, np.nan)
     solid_angles = layout.solid_angles() if layout else np.zeros(1)
@@ -31,42 +33,73 @@ def directivity(field: Field, layout: Grid | Mesh | None, frequency_hz: Real) ->
     if layout is None or coverage == 0:
         message = "There is no directivity: it needs at least two cuts through the axis, or a grid."
         return Directivity(unknown, 0.0, unknown, [note("no-directivity", message, figure_keys.DIRECTIVITY)])
-    if len(field.measured) == 1:
-        message = f"Only {field.measured[0]} polarisation is measured, so there is no directivity."
+    if field.only_component:
+        message = f"Only {field.only_component} polarisation is measured, so there is no directivity."
         return Directivity(
             unknown, coverage, unknown, [note("no-directivity", message, figure_keys.DIRECTIVITY)]
         )
 
-    power = field.power()
     edge = layout.edge()
-    integral, brightest_edge = np.empty((2, frequency_hz.size))
-    coarse = np.zeros(frequency_hz.size, bool)
-    for i, column in enumerate(power.T):
+    step_deg = layout.phi_gaps_deg[layout.phi_joined].max() if isinstance(layout, Grid) else 0
+    integral, brightest_edge, between_cuts_db = np.zeros((3, frequency_hz.size))
+    for i, column in enumerate(field.power().T):
         image = layout.image(column)
-        coarse[i] = not layout.resolves_peak(image)
         integral[i] = np.nansum(image * solid_angles)
         brightest_edge[i] = image[edge].max() if edge.any() else np.nan
-    peak_db = np.where(integral > 0, decibels(power.max(axis=0)), np.nan)
+        if step_deg > WIDEST_PHI_DEG and integral[i] > 0:
+            between_cuts_db[i] = _error_between_cuts_db(image, solid_angles)
+    peak_db = np.where(integral > 0, peak_db, np.nan)
     edge_db = decibels(brightest_edge) - peak_db
-
-    findings = []
-    if coarse.any():
-        message = (
-            f"The steps are too coarse for this beam{where(frequency_hz, coarse)}: they are over half its width, so "
-            "the peak and the directivity may be off by decibels."
-        )
-        findings.append(warning("coarse-grid", message, figure_keys.PATTERN))
-    bright = edge_db > _BRIGHT_EDGE_DB
-    if bright.any():
-        message = (
-            f"The directivity reads high{where(frequency_hz, bright)}: the data covers {100 * coverage:.3g} % of the "
-            f"sphere, and at its edge the pattern is still at {edge_db[bright].max():.1f} dB against the peak."
-        )
-        # The figure is defined over the measured directions, so this states its assumption.
-        findings.append(note("partial-coverage", message, figure_keys.DIRECTIVITY))
-    if isinstance(layout, Grid):
-        step_deg = layout.phi_gaps_deg[layout.phi_joined].max()
-        if step_deg > _COARSE_PHI_DEG:
-            message = f"The directivity rests on cuts {step_deg:g}° apart; it holds only if the pattern is smooth in φ."
-            findings.append(warning("few-cuts", message, figure_keys.DIRECTIVITY))
+    findings = _check_coverage(coverage, edge_db, frequency_hz)
+    if step_deg > WIDEST_PHI_DEG:
+        findings.append(_check_cuts(step_deg, between_cuts_db, frequency_hz))
     return Directivity(peak_db - decibels(integral / (4 * math.pi)), coverage, edge_db, findings)
+
+
+def _check_coverage(coverage: float, edge_db: Real, frequency_hz: Real) -> list[Finding]:
+    """State the assumption of a figure that is defined over the measured directions."""
+    if coverage > _WHOLE_SPHERE:
+        return []
+    covers = f"the data covers {100 * coverage:.3g} % of the sphere"
+    if (bright := edge_db > _BRIGHT_EDGE_DB).any():
+        message = (
+            f"The directivity reads high{where(frequency_hz, bright)}: {covers}, and at its edge the pattern is still "
+            f"at {edge_db[bright].max():.1f} dB against the peak. The rest is taken as dark."
+        )
+    else:
+        message = f"The directivity takes the back and all else that is unmeasured as dark: {covers}."
+    message += (
+        " An antenna that radiates as much backwards has 3 dB less; only the whole sphere can settle that."
+    )
+    return [note("partial-coverage", message, figure_keys.DIRECTIVITY)]
+
+
+def _error_between_cuts_db(image: Real, solid_angles: Real) -> float:
+    """How far the integral over a few half cuts may be off, from how they differ.
+
+    Two cuts do not show whether their side lobes are rings or lie only along them, so those count in full.
+    """
+    lit = solid_angles.sum(axis=0) > 0
+    image = np.nan_to_num(image[:, lit])
+    solid_angles = solid_angles[:, lit]
+    half_cuts = (image * solid_angles).sum(axis=0)
+    if half_cuts.size >= _ENOUGH_HALF_CUTS:
+        even, odd = (half_cuts[start::2].sum() / solid_angles[:, start::2].sum() for start in (0, 1))
+        return float(decibels(2 * max(even, odd) / (even + odd)))
+    means = half_cuts / solid_angles.sum(axis=0)
+    unlike_db = decibels(means.mean()) - decibels(means).mean()
+    beyond_peak = np.arange(len(image))[:, None] >= image.argmax(axis=0)
+    main_lobe = np.where(beyond_peak, np.minimum.accumulate(np.where(beyond_peak, image, np.inf)), image)
+    return float(unlike_db + decibels(half_cuts.sum() / (main_lobe * solid_angles).sum()))
+
+
+def _check_cuts(step_deg: float, error_db: Real, frequency_hz: Real) -> Finding:
+    message = f"The directivity rests on cuts {step_deg:g}° apart"
+    remedy = f"measure a grid, with steps in φ of {WIDEST_PHI_DEG:g}° at most"
+    if (unlike := error_db > tolerances.LEVEL_DB / 2).any():
+        message += (
+            f", which differ too much to show what lies between them{where(frequency_hz, unlike)}; {remedy}."
+        )
+        return warning("few-cuts", message, figure_keys.DIRECTIVITY)
+    message += f"; it holds only if the pattern is smooth in φ. To settle that, {remedy}."
+    return note("few-cuts", message, figure_keys.DIRECTIVITY)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._antenna.checks import check_far_field, check_noise
+from mmrange.analysis._antenna.checks import check_noise
 from mmrange.analysis._antenna.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
+from mmrange.analysis._beam.judged_beam import JudgedBeam
+from mmrange.analysis._beam.near_field import FarFieldDistance, far_field_distance, stored_size_m
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, PREPARATION, TO_GAIN
@@ -91,10 +93,12 @@ def as_gain(
     theirs = feed_of(reference, reference_feed, "reference_feed")
     feeds_db = decibels(np.abs(theirs.s21) ** 2) - decibels(np.abs(own.s21) ** 2)
     findings += own.findings + theirs.findings
-    size_m = None
-    if isinstance(reference_gain, Horn):
-        size_m = math.hypot(reference_gain.width_m, reference_gain.height_m)
-    findings += check_far_field(measurement, known_dbi, size_m, of_reference=True)
+    distance = reference_distance(measurement, reference, reference_gain, known_dbi)
+    if distance.inside.any():
+        message = (
+            f"{distance.in_words(measurement['frequency_hz'].values, 'reference')}; expect too high a gain."
+        )
+        findings.append(warning("near-field", message, figure_keys.GAIN))
     reflections_db = _reflections_db(measurement, own, findings) - _reflections_db(
         reference, theirs, findings
     )
@@ -117,6 +121,16 @@ def as_gain(
     scaled = _at_the_antenna(scaled, own)
     scaled.encoding = measurement.encoding
     return add_findings(add_steps(scaled, [_gain_step(known_as, own, theirs)]), findings)
+
+
+def reference_distance(
+    measurement: xr.Dataset, reference: xr.Dataset, reference_gain: KnownGain, known_dbi: Real
+) -> FarFieldDistance:
+    """The far-field distance of the reference: from a horn's dimensions, its run's `antenna.radius`, or its gain."""
+    size_m = stored_size_m(reference)
+    if isinstance(reference_gain, Horn):
+        size_m = math.hypot(reference_gain.width_m, reference_gain.height_m)
+    return far_field_distance(measurement, size_m, known_dbi)
 
 
 def _gain_step(known_as: str, feed: Feed, reference_feed: Feed) -> PreparationStep:
@@ -153,7 +167,7 @@ def gain(
         What lies between the converter and each antenna, from `mmrange.load_feed`. A list runs from the converter
         towards the antenna. By default it is the probe of the run's wafer calibration, or nothing.
     antenna_size_m : float, optional
-        The antenna's largest dimension in metres, for the check of 2D²/λ. By default the beam implies it.
+        The antenna's largest dimension in metres, for a check of 2D²/λ. The measured phase is checked anyway.
 
     Returns
     -------
@@ -181,21 +195,22 @@ def gain(
             feed=feed,
             reference_feed=reference_feed,
         )
+    return gain_and_beam(measurement, antenna_size_m)[0]
+
+
+def gain_and_beam(measurement: xr.Dataset, antenna_size_m: float | None) -> tuple[xr.Dataset, JudgedBeam]:
+    """The result of `gain` for a measurement that holds a gain, and its beam."""
     quantity = measurement.attrs["quantity"]
     if quantity not in ("gain", "realized_gain"):
         remedy = f"give {REFERENCE_OPTIONS}" if quantity == "transmission" else "export it as gain"
         raise InputError(f"{source_of(measurement)} holds a {LEVELS[quantity][0]} and no gain", remedy=remedy)
     measurement = prepare(measurement)
-    frequency_hz = measurement["frequency_hz"].values
     field = field_of(measurement).without_overlap()
     findings = list(field.findings)
     level_db = decibels(field.power())
-    axis_db = _axis_level_db(field, findings)
-    peak_db = _peak_level_db(field, findings)
-    if (noise := noise_rms(measurement)) is not None:
-        above_db = axis_db - decibels(noise**2)
-        findings += check_noise("The level on the axis", above_db, frequency_hz, figure_keys.AXIS_GAIN)
-    findings += check_far_field(measurement, np.fmax(axis_db, peak_db), antenna_size_m)
+    beam = JudgedBeam(measurement, field, antenna_size_m=antenna_size_m)
+    axis_db = _axis_level_db(field, beam, findings)
+    peak_db = _peak_level_db(field, beam, findings)
 
     loss_db = _mismatch_loss_db(measurement, findings)
     to_realized = 0 if quantity == "realized_gain" else -loss_db
@@ -218,10 +233,11 @@ def gain(
     }
     if not field.scattered:
         variables |= cut_variables(chosen_cuts(field, (), source_of(measurement)), {"cut_total_db": level_db})
-    return new_result("gain", measurement, variables, {"quantity": quantity}, findings)
+    findings += beam.findings([key for key in GAIN.figures if key in variables])
+    return new_result("gain", measurement, variables, {"quantity": quantity}, findings), beam
 
 
-def _axis_level_db(field: Field, findings: list[Finding]) -> Real:
+def _axis_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> Real:
     pole = field.take(field.theta_deg == 0)
     if not pole.theta_deg.size:
         message = "There is no point at θ = 0, so there is no gain on the axis."
@@ -229,20 +245,21 @@ def _axis_level_db(field: Field, findings: list[Finding]) -> Real:
         return np.full(field.e_theta.shape[1], np.nan)
     level_db, pole_findings = pole_level_db(pole)
     findings += pole_findings
-    return level_db
+    return np.where(beam.withheld("axis_db"), np.nan, level_db)
 
 
-def _peak_level_db(field: Field, findings: list[Finding]) -> Real:
-    """The level of the largest sample. It is NaN if only the axis was measured."""
-    if not field.theta_deg.any():
-        return np.full(field.e_theta.shape[1], np.nan)
-    if len(field.measured) == 1:
+def _peak_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> Real:
+    """The level of the peak. It is NaN if only the axis was measured."""
+    power = field.power()
+    has_peak = np.asarray(power.any(axis=0) & field.theta_deg.any())
+    beam.leave_out("directivity_dbi", np.ones(has_peak.size, bool))
+    beam.leave_out("peak_db", ~has_peak)
+    if field.only_component and has_peak.any():
         message = (
-            f"Off the axis, and at the peak, the gain is that of the {field.measured[0]} component alone."
+            f"Off the axis, and at the peak, the gain is that of the {field.only_component} component alone."
         )
         findings.append(note("one-polarization", message, figure_keys.PEAK_LEVEL))
-    power = field.power()
-    return np.where(power.any(axis=0), decibels(power).max(axis=0), np.nan)
+    return np.where(has_peak, beam.chosen("peak_db", decibels(power).max(axis=0))[0], np.nan)
 
 
 def _known_dbi(known: KnownGain, frequency_hz: Real, findings: list[Finding]) -> tuple[Real, str]:

@@ -1,19 +1,27 @@
 """The polarisation ellipse, and cross-polar discrimination."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._antenna.beam import HALF_POWER_DB
+from mmrange.analysis._beam.cut_figures import HALF_POWER_DB
+from mmrange.analysis._beam.estimates import DOUBTFUL, NOISE_DB
+from mmrange.analysis._beam.judged_beam import JudgedBeam
+from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
+from mmrange.analysis._field.interpolation import angles_of, with_components
 from mmrange.analysis._field.pole import on_axis
-from mmrange.analysis._result import Real, by_direction, decibels, figure, where
-from mmrange.data._findings import Finding, note
+from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, where
+from mmrange.data._findings import Finding, note, warning
 
 LIMIT_DB = 100.0
 """A ratio of a pure polarisation, which is infinite."""
 _ROUND_DB = 0.1  # an ellipse rounder than this has no tilt
+_NULL = 1e-3  # of the peak power
+_BESIDE_BEAM = 0.1
 _TABLE = "Polarisation"
+_PEAK_TABLE = "Polarisation at the peak"
 
 
 def ratio_db(power: Real, other: Real) -> Real:
@@ -31,43 +39,165 @@ def ellipse(field: Field) -> tuple[Real, Real]:
     return axial_ratio_db, np.where(axial_ratio_db > _ROUND_DB, tilt_deg, np.nan)
 
 
-class _OnAxis(NamedTuple):
-    """The polarisation on the axis, over frequency."""
+class _Figures(NamedTuple):
+    """The polarisation in one direction, over frequency."""
 
     axial_ratio_db: Real
     tilt_deg: Real
     rhcp_to_lhcp_db: Real
     xpd_db: Real
 
+    def without(self, frequencies: Mask) -> "_Figures":
+        return _Figures(*np.where(frequencies, np.nan, self))
+
 
 def polarization_figures(
-    field: Field, names: tuple[str, str], noise: Real | None, frequency_hz: Real, findings: list[Finding]
+    field: Field, names: tuple[str, str], beam: JudgedBeam, findings: list[Finding]
 ) -> dict[str, Any]:
-    """The polarisation on the axis, within the half-power beam, and for each direction.
+    """The polarisation on the axis, at the peak, within the half-power beam, and for each direction.
 
     `names` are the co- and the cross-polar component. It adds to `findings`.
     """
     has_components = field.is_vector and field.has_phase
+    frequency_hz = beam.frequency_hz
+    top_power = beam.reading.lobes.top_power
     axis = on_axis(field)
-    figures = _OnAxis(*np.full((4, frequency_hz.size), np.nan))
+    at_axis = _Figures(*np.full((4, frequency_hz.size), np.nan))
+    axis_power = np.full(frequency_hz.size, np.nan)
     if axis is not None:
-        figures = _axis_figures(axis, field.power().max(axis=0), names, noise, frequency_hz, findings)
+        axis_power = np.maximum(axis.power()[0], 1e-300)
+        null = axis_power < _NULL * top_power
+        at_axis = _figures_of(axis, names).without(null)
+        if null.any():
+            message = (
+                f"The axis lies in a null{where(frequency_hz, null)}, so it has no polarisation figures."
+            )
+            findings.append(note("no-axis-polarization", message, _Figures._fields))
     elif has_components:
         if (field.theta_deg == 0).any():
             reason = "its samples at θ = 0 are not one field turning with φ"
         else:
             reason = "there is no sample at θ = 0"
         message = f"There is no axial ratio or XPD on the axis: {reason}."
-        findings.append(note("no-axis-polarization", message, _OnAxis._fields))
+        findings.append(note("no-axis-polarization", message, _Figures._fields))
+
+    at_peak = _at_peak(beam, names) if has_components else at_axis.without(np.ones(frequency_hz.size, bool))
+    if (field.theta_deg == 0).any():
+        at_peak = _Figures(*np.where(beam.reading.aim.on_axis, at_axis, at_peak))
+    # The whole pole ring gives the axis, and averages its noise.
+    axis_noise = beam.noise / np.sqrt(max((field.theta_deg == 0).sum(), 1) * axis_power)
+    peak_noise = np.where(
+        beam.reading.aim.on_axis, axis_noise, beam.noise / np.sqrt(np.maximum(top_power, 1e-300))
+    )
+    beside_beam = _is_too_noisy(at_axis, axis_noise) & (axis_power < _BESIDE_BEAM * top_power)
+    if beside_beam.any():
+        message = (
+            f"The axis is too near the noise{where(frequency_hz, beside_beam)} for polarisation figures."
+        )
+        findings.append(note("no-axis-polarization", message, _Figures._fields))
+        at_axis = at_axis.without(beside_beam)
 
     variables: dict[str, Any] = {}
-    beam_xpd_db = np.full(frequency_hz.size, np.nan)
-    if has_components:
+    for prefix, place, table, figures, noise in (
+        ("", "on axis", _TABLE, at_axis, axis_noise),
+        ("peak_", "at the peak", _PEAK_TABLE, at_peak, peak_noise),
+    ):
+        findings += _check_noise(figures, noise, prefix, frequency_hz)
+        variables |= _variables(figures, noise, prefix, place, table)
+    slanted = (at_peak.axial_ratio_db > 15) & (np.abs(np.abs(at_peak.tilt_deg) - 45) < 30)
+    if names[0] in ("x", "y") and slanted.any():
+        message = (
+            f"The polarisation is slanted by about {np.abs(at_peak.tilt_deg[slanted]).mean():.0f}°"
+            f"{where(frequency_hz, slanted)}, and XPD refers to x and y; the axial ratio is its XPD about its own axes."
+        )
+        findings.append(note("slanted-polarization", message, ["*xpd_db"]))
+    return variables | _by_direction(field, names, axis is not None, beam)
+
+
+def _figures_of(field: Field, names: tuple[str, str]) -> _Figures:
+    """Those of a field with one sample for all frequencies, or with one column and a sample for each."""
+    co, cross, right, left = (np.abs(field.component(name).ravel()) ** 2 for name in (*names, "rhcp", "lhcp"))
+    axial_ratio_db, tilt_deg = ellipse(field)
+    return _Figures(axial_ratio_db.ravel(), tilt_deg.ravel(), ratio_db(right, left), ratio_db(co, cross))
+
+
+def _at_peak(beam: JudgedBeam, names: tuple[str, str]) -> _Figures:
+    """The polarisation in each frequency's own direction, or at its sample where the phase cannot be interpolated."""
+    power = beam.power
+    samples = beam.reading.lobes.top_sample
+    field = power.surface.field
+    columns = np.arange(power.count)
+    theta_deg, phi_deg = angles_of(beam.reading.aim.origin)
+    vectors, covered = power.surface.interpolate_layers(
+        power.components, columns, theta_deg, phi_deg, power.points
+    )
+    between = covered & power.by_field
+    vectors = np.where(between[:, None], vectors, power.components[columns, samples])
+    theta_deg = np.where(between, theta_deg, field.theta_deg[samples])
+    phi_deg = np.where(between, phi_deg, field.phi_deg[samples])
+    tops = replace(field.take(samples), theta_deg=theta_deg, phi_deg=phi_deg, partly_paired=False)
+    figures = _figures_of(with_components(tops, vectors[:, :, None]), names)
+    return figures.without(np.any(field.unmeasured(), axis=0)[samples])
+
+
+def _is_too_noisy(figures: _Figures, noise: Real) -> Mask:
+    """Whether the noise, against the field, may move an axial ratio that has a tolerance by about as much."""
+    error_db = (
+        NOISE_DB * noise * (1 + 10 ** (figures.axial_ratio_db / 10)) / 10 ** (figures.axial_ratio_db / 20)
+    )
+    has_tolerance = figures.axial_ratio_db - np.minimum(error_db, 6) < tolerances.HIGHEST_AXIAL_RATIO_DB
+    return has_tolerance & (error_db > DOUBTFUL * tolerances.AXIAL_RATIO_DB)
+
+
+def _purest_db(noise: Real) -> Real:
+    """The ratio of two components at which the weaker lies within 10 dB of the noise."""
+    return np.minimum(-decibels(10 * noise**2), LIMIT_DB)
+
+
+def _check_noise(figures: _Figures, noise: Real, prefix: str, frequency_hz: Real) -> list[Finding]:
+    findings = []
+    if (noisy := _is_too_noisy(figures, noise)).any():
+        message = (
+            f"The noise may move the axial ratio by {tolerances.AXIAL_RATIO_DB:g} dB{where(frequency_hz, noisy)}; "
+            "narrow the IF bandwidth, or average."
+        )
+        findings.append(warning("near-noise", message, [f"{prefix}axial_ratio_db"]))
+    ratios = {
+        name: np.abs(getattr(figures, name)) for name in ("axial_ratio_db", "rhcp_to_lhcp_db", "xpd_db")
+    }
+    bounded = {name: (ratio > _purest_db(noise)) & (noise > 0) for name, ratio in ratios.items()}
+    if (pure := np.any(list(bounded.values()), axis=0)).any():
+        message = (
+            f"The cross-polar field is within 10 dB of the noise{where(frequency_hz, pure)}, so the antenna's "
+            "polarisation may be purer than the figures say."
+        )
+        findings.append(
+            note("cross-polar-noise", message, [prefix + name for name in ratios if bounded[name].any()])
+        )
+    return findings
+
+
+def _variables(figures: _Figures, noise: Real, prefix: str, place: str, table: str) -> dict[str, Any]:
+    labels = ("Axial ratio", "dB"), ("Tilt", "deg"), ("RHCP to LHCP", "dB"), ("XPD", "dB")
+    purest_db = float(np.fmin.reduce(_purest_db(noise)[~np.isnan(figures.xpd_db)], initial=LIMIT_DB))
+    variables = {}
+    for name, values, (label, unit) in zip(_Figures._fields, figures, labels, strict=True):
+        variable = variables[prefix + name] = figure(values, f"{label} {place}", unit, table)
+        if unit == "dB" and purest_db > tolerances.HIGHEST_AXIAL_RATIO_DB:
+            variable.attrs |= {"at_least": purest_db, "at_most": -purest_db}
+    return variables
+
+
+def _by_direction(field: Field, names: tuple[str, str], has_axis: bool, beam: JudgedBeam) -> dict[str, Any]:
+    """The polarisation in each direction, and the lowest XPD within the half-power beam."""
+    variables: dict[str, Any] = {}
+    beam_xpd_db = np.full(beam.frequency_hz.size, np.nan)
+    if field.is_vector and field.has_phase:
         xpd_db = ratio_db(*(np.abs(field.component(name)) ** 2 for name in names))
         if field.theta_deg.any():
             level_db = decibels(field.power())
             in_beam = level_db >= level_db.max(axis=0) - HALF_POWER_DB
-            if axis is None:
+            if not has_axis:
                 in_beam[field.theta_deg == 0] = False
             beam_xpd_db = np.fmin.reduce(np.where(in_beam, xpd_db, np.nan))
         axial_ratio_db, tilt_deg = ellipse(field)
@@ -76,42 +206,7 @@ def polarization_figures(
             "direction_tilt_deg": by_direction(tilt_deg, "Tilt", "deg"),
             "direction_xpd_db": by_direction(xpd_db, "XPD", "dB"),
         }
-    return variables | {
-        "axial_ratio_db": figure(figures.axial_ratio_db, "Axial ratio on axis", "dB", _TABLE),
-        "tilt_deg": figure(figures.tilt_deg, "Tilt on axis", "deg", _TABLE),
-        "rhcp_to_lhcp_db": figure(figures.rhcp_to_lhcp_db, "RHCP to LHCP on axis", "dB", _TABLE),
-        "xpd_db": figure(figures.xpd_db, "XPD on axis", "dB", _TABLE),
-        "beam_xpd_db": figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE),
-    }
-
-
-def _axis_figures(
-    axis: Field,
-    peak_power: Real,
-    names: tuple[str, str],
-    noise: Real | None,
-    frequency_hz: Real,
-    findings: list[Finding],
-) -> _OnAxis:
-    co, cross, right, left = (np.abs(axis.component(name)[0]) ** 2 for name in (*names, "rhcp", "lhcp"))
-    axial_ratio_db, tilt_deg = ellipse(axis)
-    null = axis.power()[0] < 1e-3 * peak_power
-    values = axial_ratio_db[0], tilt_deg[0], ratio_db(right, left), ratio_db(co, cross)
-    figures = _OnAxis(*(np.where(null, np.nan, row) for row in values))
-    if null.any():
-        message = f"The axis lies in a null{where(frequency_hz, null)}, so it has no polarisation figures."
-        findings.append(note("no-axis-polarization", message, _OnAxis._fields))
-    if noise is not None and (noisy := (cross < 10 * noise**2) & ~null).any():
-        message = (
-            f"On the axis the cross-polar field is within 10 dB of the noise{where(frequency_hz, noisy)}, so the "
-            "antenna's polarisation may be purer than the figures say."
-        )
-        findings.append(note("cross-polar-noise", message, ["axial_ratio_db", "rhcp_to_lhcp_db", "xpd_db"]))
-    slanted = (figures.axial_ratio_db > 15) & (np.abs(np.abs(figures.tilt_deg) - 45) < 30)
-    if names[0] in ("x", "y") and slanted.any():
-        message = (
-            f"The polarisation is slanted by about {np.abs(figures.tilt_deg[slanted]).mean():.0f}°"
-            f"{where(frequency_hz, slanted)}, and XPD refers to x and y; the axial ratio is its XPD about its own axes."
-        )
-        findings.append(note("slanted-polarization", message, ["xpd_db", "beam_xpd_db"]))
-    return figures
+    lowest = figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE)
+    noise = beam.noise / np.sqrt(np.maximum(beam.reading.lobes.top_power / 2, 1e-300))
+    lowest.attrs["at_least"] = max(float(_purest_db(noise).min()), 0.0)
+    return variables | {"beam_xpd_db": lowest}

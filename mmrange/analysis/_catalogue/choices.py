@@ -14,7 +14,18 @@ COMPONENT_NAMES = {
     "co-polar": "co-polar",
 }
 
-Term = Literal["reference", "noise", "drift", "repeatability", "mismatch", "strays", "alignment", "distance"]
+Term = Literal[
+    "reference",
+    "noise",
+    "drift",
+    "repeatability",
+    "mismatch",
+    "strays",
+    "alignment",
+    "distance",
+    "near_field",
+    "sampling",
+]
 """A term of the uncertainty budget."""
 TERMS: tuple[Term, ...] = get_args(Term)
 

@@ -23,10 +23,23 @@ BEAM = (
     "asymmetry_*",
     "null_*",
 )
+THROUGH_BEAM = (
+    "peak_theta_deg",
+    "peak_phi_deg",
+    "pointing_theta_deg",
+    "pointing_phi_deg",
+    "hpbw_*_plane_deg",
+    "hpbw_az_deg",
+    "hpbw_el_deg",
+    "side_lobe_db",
+    "null_*",
+)
+"""Those of the beam itself, and not of a cut at constant φ."""
 PATTERN = (*PEAK_LEVEL, *DIRECTIVITY, *BEAM)
 """All that needs the pattern's level in every direction."""
 POLARIZATION = ("*axial_ratio_db", "*tilt_deg", "*rhcp_to_lhcp_db", "*xpd_db")
 """On the axis, at the peak and within the beam."""
+PEAK_POLARIZATION = ("peak_axial_ratio_db", "peak_tilt_deg", "peak_rhcp_to_lhcp_db", "peak_xpd_db")
 PHASE_CENTER = ("x_m", "y_m", "z_m", "z_phi*_m", "lateral_phi*_m")
 DELAY = ("group_delay_s", "axis_delay_s", "ungated_delay_s", "shift_m", "width_6db_m", "width_20db_m")
 """The group delay, and what it does to a radar's pulse."""

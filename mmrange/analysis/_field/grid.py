@@ -129,19 +129,6 @@ class Grid:
         solid_angles: Real = weights * (gaps + np.roll(gaps, 1)) / 2
         return solid_angles
 
-    def resolves_peak(self, image: Real) -> bool:
-        """Whether the steps at the peak are under half the beamwidth, where its level in dB bends by 6 dB."""
-        level_db = 10 * np.log10(np.maximum(image, 1e-300))
-        row, column = (int(i) for i in np.unravel_index(np.nanargmax(level_db), self.shape))
-        if self.theta_deg[row] % 180 == 0:
-            next_ring_db = np.nanmax(level_db[row - 1 if row else 1])
-            sides = [(next_ring_db, next_ring_db)]
-        else:
-            sides = [(level_db[row, column - 1], level_db[row, (column + 1) % self.shape[1]])]
-            if 0 < row < self.shape[0] - 1:
-                sides.append((level_db[row - 1, column], level_db[row + 1, column]))
-        return not any(2 * level_db[row, column] - before - after > 6 for before, after in sides)
-
     def edge(self) -> Mask:
         """The measured cells that border on unmeasured directions."""
         beside = self.phi_joined & self.known & np.roll(self.known, -1, axis=1)

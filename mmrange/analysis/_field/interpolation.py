@@ -205,9 +205,8 @@ class Surface:
             for start in range(0, theta_deg.size, _DIRECTIONS_AT_ONCE):
                 part = slice(start, start + _DIRECTIONS_AT_ONCE)
                 terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
-                terms = terms._replace(
-                    samples=terms.samples + len(self.rays) * layer[part][terms.covered, None]
-                )
+                first_of_layer = len(self.rays) * layer[part][terms.covered, None]
+                terms = terms._replace(samples=terms.samples + first_of_layer)
                 values[part] = _product(self._matrix(terms, len(stacked), is_power), stacked)
                 covered[part] = terms.covered
         return np.where(covered[:, None], values, 0), covered

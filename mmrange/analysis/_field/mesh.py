@@ -50,9 +50,6 @@ class Mesh:
     def solid_angles(self) -> Real:
         return self._solid_angles
 
-    def resolves_peak(self, image: Real) -> bool:
-        return bool((image > image.max() / 2).sum() >= 3)
-
     def edge(self) -> Mask:
         return self._edge
 

@@ -197,18 +197,24 @@ class RingStencils:
 
     def terms(self, theta_deg: Real, phi_deg: Real, points: int) -> Terms:
         """The terms of a polynomial through an even number of `points` along each axis. φ is from 0 to 360."""
-        below, at_deg, covered = self._locate(theta_deg, phi_deg)
-        nodes, along = self._along.stencil(below[covered], at_deg[covered], points)
-        nodes = np.where(along == 0, below[covered, None], nodes)
-        below, at_deg, shift = self._on_rings(nodes.ravel(), np.repeat(phi_deg[covered], points))
-        ring_nodes, around = self._around.stencil(below, at_deg, points)
+        covered = self.covers(theta_deg, phi_deg)
+        # The same directions often come once for each frequency.
+        distinct, which = np.unique((theta_deg + 1j * phi_deg)[covered], return_inverse=True)
+        below, at_deg, _ = self._locate(distinct.real, distinct.imag)
+        nodes, along = self._along.stencil(below, at_deg, points)
+        nodes = np.where(along == 0, below[:, None], nodes)
+        below, at_deg, shift = self._on_rings(nodes.ravel(), np.repeat(distinct.imag, points))
+        if (at_deg == self._around.at_deg[below]).all():  # as along a measured cut
+            ring_nodes, around = below[:, None], np.ones((below.size, 1))
+        else:
+            ring_nodes, around = self._around.stencil(below, at_deg, points)
         places = np.where(around == 0, below[:, None], ring_nodes) + shift[:, None]
-        shape = len(nodes), points * points
+        shape = distinct.size, points * around.shape[1]
         return Terms(
             covered,
-            self._samples[places].reshape(shape),
-            (along.reshape(-1, 1) * around).reshape(shape),
-            (self._mirrored[places] ^ self._beyond_pole[nodes].reshape(-1, 1)).reshape(shape),
+            self._samples[places].reshape(shape)[which],
+            (along.reshape(-1, 1) * around).reshape(shape)[which],
+            (self._mirrored[places] ^ self._beyond_pole[nodes].reshape(-1, 1)).reshape(shape)[which],
         )
 
     def neighbours(self) -> NDArray[np.intp]:

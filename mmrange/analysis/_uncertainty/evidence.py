@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from mmrange.analysis._antenna.phase_center import phase_center
+from mmrange.analysis._beam.near_field import center_of
 from mmrange.analysis._field.field import directions_of, field_of, fold, groups
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._field.pole import on_axis
@@ -150,8 +151,11 @@ class Evidence:
         return np.sqrt(power)
 
     @cached_property
-    def center_m(self) -> Real | None:
-        """The phase centre at a few frequencies. A coordinate that is not fixed is NaN."""
+    def offset_m(self) -> Real | None:
+        """The phase centre, against the point to which the levels refer. A coordinate that is not fixed is NaN.
+
+        It is over (xyz, frequency), and is fitted at a few frequencies only.
+        """
         some = np.unique(np.linspace(0, self.frequency_hz.size - 1, 3).round().astype(int))
         with contextlib.suppress(InputError):
             found = phase_center(self.measurement.isel(frequency_hz=some))
@@ -159,7 +163,7 @@ class Evidence:
                 [np.interp(self.frequency_hz, self.frequency_hz[some], found[f"{axis}_m"]) for axis in "xyz"]
             )
             if (found["residual_deg"] < 20).all() and not np.isnan(center_m[2]).any():
-                return center_m
+                return center_m - center_of(self.measurement).T
         return None
 
     def reflection_loop(self, feed: Feed, source_match: float | None) -> Real | None:

@@ -61,9 +61,9 @@ def test_a_warning_of_the_reference_names_the_gain_and_not_the_beam():
     assert set(keys) == {"peak_db", "total_efficiency", "radiation_efficiency"}
     budget = analysis.uncertainty(antenna, reference=reference, reference_gain=6)
     assert set(finding_of(budget, "level-jump").keys) == {
-        "realized_gain_dbi",
-        "gain_low_dbi",
-        "gain_high_dbi",
+        f"{prefix}{key}"
+        for prefix in ("", "peak_")
+        for key in ("realized_gain_dbi", "gain_low_dbi", "gain_high_dbi")
     }
 
 

@@ -1,0 +1,197 @@
+"""The lobes of a pattern over all its measured directions: the beam, the null that splits it, and the side lobe."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mmrange.analysis._beam.climbing import Tops, climb
+from mmrange.analysis._beam.cut_figures import is_null, stands_out
+from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
+from mmrange.analysis._field.field import unit_vectors
+from mmrange.analysis._field.interpolation import angles_of
+from mmrange.analysis._result import Index, Mask, Real
+
+_RIVALS = 6  # maxima that are climbed, since the highest sample need not lie on the highest lobe
+_RIVALS_WITHIN = 0.6  # of the highest one's power
+_ALONG_TO_TWIN = np.linspace(0, 1, 41)
+
+
+class Lobes(NamedTuple):
+    """Directions over (frequency, xyz), and powers over frequency. What a pattern lacks is NaN."""
+
+    top: Real
+    top_power: Real
+    top_sample: Index
+    """The sample from which the top was climbed."""
+    null: Real
+    null_power: Real
+    side_lobe: Real
+    side_lobe_power: Real
+    side_lobe_at_edge: Mask
+
+
+def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
+    """The lobes at each frequency. `noise` is the rms of a sample's, or zero."""
+    graph = _Graph(power)
+    starts = [graph.starts(level, rms) for level, rms in zip(power.samples, noise, strict=True)]
+    column = np.repeat(np.arange(power.count), [each.samples.size for each in starts])
+    samples = np.concatenate([each.samples for each in starts])
+    lobe = np.concatenate([each.lobes for each in starts])
+    tops = climb(power, column, samples)
+
+    highest = _highest_of_each(tops, np.ones(column.size, bool), power.count)
+    others = lobe != lobe[highest][column]
+    null, null_power, twin = _null(power, tops, highest, others)
+    others &= (twin < 0)[column] | (lobe != lobe[twin][column])
+    side = _highest_of_each(tops, others, power.count)
+    none = np.where(side < 0, np.nan, 0)
+    return Lobes(
+        top=tops.ray[highest],
+        top_power=tops.power[highest],
+        top_sample=samples[highest],
+        null=null,
+        null_power=null_power,
+        side_lobe=tops.ray[side] + none[:, None],
+        side_lobe_power=tops.power[side] + none,
+        side_lobe_at_edge=(side >= 0) & power.open_edge[samples[side]],
+    )
+
+
+def _highest_of_each(tops: Tops, eligible: Mask, count: int) -> Index:
+    """For each frequency the highest of its eligible tops, or -1. Of equal ones, the first."""
+    highest = np.full(count, -1)
+    for index in np.flatnonzero(eligible):
+        rival = highest[tops.column[index]]
+        if rival < 0 or tops.power[index] > tops.power[rival] * (1 + 1e-9):
+            highest[tops.column[index]] = index
+    return highest
+
+
+class _Starts(NamedTuple):
+    """The samples that are worth climbing from, and for each a number that is the same within one lobe."""
+
+    samples: Index
+    lobes: Index
+
+
+class _Graph:
+    """The samples, joined to their neighbours."""
+
+    def __init__(self, power: PowerSurface) -> None:
+        surface = power.surface
+        self._beside = surface.beside
+        self._edge = surface.edge
+        self._size = len(surface.rays)
+        poles = [np.flatnonzero(surface.field.theta_deg == theta) for theta in (0, 180)]
+        self._pairs = np.vstack([surface.pairs, *(np.column_stack([pole[:-1], pole[1:]]) for pole in poles)])
+        self._poles_of_cuts = [] if surface.spans_area else poles
+
+    def starts(self, power: Real, noise: float) -> _Starts:
+        """The maxima that may be the beam's top, its twin, or the highest side lobe."""
+        crest = self._crest(power)
+        maxima = self._maxima(power)
+        maxima = maxima[np.argsort(-crest[maxima], kind="stable")]
+        peak = maxima[0]
+        apart = np.zeros(maxima.size, bool)
+        if maxima.size > 1 and stands_out(crest[maxima[1]], 0.0, crest[peak], noise):
+            dip = self._dips(crest, peak)[maxima]
+            apart = stands_out(crest[maxima], dip, crest[peak], noise)
+            apart &= (dip >= 0) | ~self._edge[maxima]  # or it may be the beam's own skirt, beyond a gap
+        beam = self._rivals(maxima[~apart], crest)
+        # Each cut is climbed from its own sample on a pole.
+        beam = np.concatenate([beam, *(pole for pole in self._poles_of_cuts if np.isin(beam, pole).any())])
+        # The first other lobe may prove to be the beam's twin, so the rivals are those of the second.
+        others = maxima[apart]
+        is_high = others.size > 0 and crest[others[0]] > _RIVALS_WITHIN * crest[peak] / 2
+        others = (
+            np.append(others[:1], self._rivals(others[1:], crest)) if is_high else self._rivals(others, crest)
+        )
+        return _Starts(np.append(beam, others), np.append(np.full(beam.size, peak), others))
+
+    @staticmethod
+    def _rivals(descending: Index, crest: Real) -> Index:
+        first = descending[:_RIVALS]
+        rivals: Index = first[crest[first] >= _RIVALS_WITHIN * crest[first[:1]]]
+        return rivals
+
+    def _maxima(self, power: Real) -> Index:
+        first, second = self._pairs.T
+        outdone = np.zeros(self._size, bool)
+        second_higher = power[second] > power[first]
+        outdone[np.where(second_higher, first, second)] = True
+        outdone[power.argmax()] = False
+        return np.flatnonzero(~outdone)
+
+    def _crest(self, power: Real) -> Real:
+        """The power, with each sample that is highest along an axis raised to the top of a parabola.
+
+        A ridge that runs between the samples would otherwise seem a chain of lobes.
+        """
+        size = np.sqrt(power)
+        before, after = np.append(size, np.inf)[self._beside].transpose(1, 0, 2)
+        highest = (size >= before) & (size >= after)
+        before, after = np.where(highest, before, 0), np.where(highest, after, 0)
+        rise = (after - before) ** 2 / np.maximum(8 * ((size - before) + (size - after)), 1e-300)
+        crest: Real = (size + rise.max(axis=0)) ** 2
+        return crest
+
+    def _dips(self, power: Real, peak: int) -> Real:
+        """For each sample, the lowest power on its highest way to the peak. It is -1 if there is no way."""
+        from scipy.sparse import csgraph
+
+        first, second = self._pairs.T
+        costs = 1000 - np.log(np.maximum(np.minimum(power[first], power[second]), 1e-300))
+        tree = csgraph.minimum_spanning_tree(sparse.csr_matrix((costs, (first, second)), (self._size,) * 2))
+        _, parent = csgraph.breadth_first_order(tree, peak, directed=False)
+        parent[peak] = peak
+        dip = np.where(parent < 0, -1, power)
+        parent[parent < 0] = peak
+        while (parent != peak).any():
+            dip = np.minimum(dip, dip[parent])
+            parent = parent[parent]
+        return dip
+
+
+def _null(power: PowerSurface, tops: Tops, highest: Index, others: Mask) -> tuple[Real, Real, Index]:
+    """The direction and the power of a null that splits the beam, and the top that lies beyond it, or -1.
+
+    That is the twin lobe of a difference pattern. A conical beam has none, but has its null across the axis.
+    """
+    top = tops.take(highest)
+    twins = np.flatnonzero(others & (tops.power > top.power[tops.column] / 2))
+    origin = top.ray[tops.column[twins]]
+    cosine = np.clip((tops.ray[twins] * origin).sum(axis=1), -1, 1)
+    towards = tops.ray[twins] - cosine[:, None] * origin
+    theta_deg, phi_deg = angles_of(top.ray)
+    cones = np.flatnonzero((theta_deg > 0.01) & (theta_deg < 91))
+
+    column = np.append(tops.column[twins], cones)
+    twin = np.append(twins, np.full(cones.size, -1))
+    tangent = np.vstack([towards, -unit_vectors(theta_deg[cones], phi_deg[cones])[1]])
+    tangent /= np.maximum(np.linalg.norm(tangent, axis=1, keepdims=True), 1e-300)
+    span_deg = np.append(np.degrees(np.arccos(cosine)), 2 * theta_deg[cones])
+    lines = power.around(top.ray[column], tangent, span_deg[:, None] * _ALONG_TO_TWIN * (1 - 1e-6), column)
+
+    null = np.full((power.count, 3), np.nan)
+    null_power = np.full(power.count, np.nan)
+    twin_of = np.full(power.count, -1)
+    for line in np.lexsort((span_deg, twin < 0)):
+        own = column[line]
+        if np.isnan(null_power[own]) and lines[line, -1] > top.power[own] / 2 and is_null(lines[line]):
+            share, null_power[own] = _bottom(lines[line])
+            null[own] = along_circles(top.ray[[own]], tangent[[line]], np.array([share * span_deg[line]]))[
+                0, 0
+            ]
+            twin_of[own] = twin[line]
+    return null, null_power, twin_of
+
+
+def _bottom(power: Real) -> tuple[float, float]:
+    """How far along a line its lowest point lies, and the power there. About a null the power is a parabola."""
+    lowest = int(power.argmin())
+    before, at, after = power[lowest - 1 : lowest + 2]
+    bend = before + after - 2 * at
+    shift = (before - after) / (2 * bend) if bend > 0 else 0.0
+    return (lowest + shift) / (power.size - 1), max(at - bend * math.pow(shift, 2) / 2, 0.0)

@@ -1,0 +1,104 @@
+"""Whether the receiver stands in the antenna's far field: from the measured phase, or else from the antenna's size."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._field.far_field import FarField, far_field
+from mmrange.analysis._field.phase_fit import shift_phase, wavenumber
+from mmrange.analysis._result import Index, Mask, Real, where
+from mmrange.data._errors import InputError
+from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._wording import option, typed_or_python
+
+GIVE_SIZE = f"give {option('antenna_size_m')}, or `antenna.radius` in the scan"
+_LOSS_AT_FAR_FIELD_DB = 0.06  # of a uniform aperture at 2D²/λ
+_WIDTH_TIMES_SIZE = 1.2  # wavelengths, for a tapered aperture
+
+
+class FarFieldDistance(NamedTuple):
+    """2D²/λ at each frequency, and the radius that is held against it."""
+
+    far_m: Real
+    radius_m: float
+    is_stated: bool
+    """Whether D is the user's, and no guess from the beam."""
+
+    @property
+    def inside(self) -> Mask:
+        return self.far_m > self.radius_m
+
+    @property
+    def loss_db(self) -> Real:
+        """The gain that the distance costs a uniform aperture. Under a hundredth of a decibel counts as none."""
+        loss_db: Real = _LOSS_AT_FAR_FIELD_DB * np.nan_to_num(self.far_m / self.radius_m) ** 2
+        return np.where(loss_db < 0.01, 0, loss_db)
+
+    def in_words(self, frequency_hz: Real, whose: str = "antenna") -> str:
+        return (
+            f"The receiver is inside the far-field distance 2D²/λ{where(frequency_hz, self.inside)}, which the "
+            f"{whose}'s {'size' if self.is_stated else 'beam'} puts at about "
+            f"{self.far_m[self.inside].max() * 1e3:.0f} mm"
+        )
+
+
+def checked_size(size_m: float | None) -> float | None:
+    if size_m is not None and not 0 < size_m < 20:
+        raise InputError(
+            f"An antenna cannot be {size_m:g} m across",
+            remedy=typed_or_python(
+                'give its size with the unit, like "5 mm"', "give its size in metres, like 5e-3"
+            ),
+            key="antenna_size_m",
+        )
+    return size_m
+
+
+def stored_size_m(measurement: xr.Dataset) -> float | None:
+    """The diameter of the sphere that the scan says holds the antenna."""
+    return 2 * float(measurement.attrs.get("antenna_radius_m", 0)) or None
+
+
+def far_field_distance(
+    measurement: xr.Dataset, size_m: float | None, gain_dbi: Real, width_deg: Real | float = math.nan
+) -> FarFieldDistance:
+    """2D²/λ from a size. Without one, D is the larger of what the gain and the narrowest beamwidth imply.
+
+    The gain is taken as G = η (πD/λ)², with a horn's η of about one half.
+    """
+    wavelength_m = SPEED_OF_LIGHT / np.maximum(measurement["frequency_hz"].values, 1)
+    diameter_m = size_m or wavelength_m * np.fmax(
+        np.sqrt(2 * 10 ** (gain_dbi / 10)) / math.pi, _WIDTH_TIMES_SIZE / np.radians(width_deg)
+    )
+    radius_m = measurement.attrs.get("radius_m") or math.inf
+    return FarFieldDistance(2 * diameter_m**2 / wavelength_m, radius_m, size_m is not None)
+
+
+def center_of(measurement: xr.Dataset) -> Real:
+    center_m = np.zeros((measurement.sizes["frequency_hz"], 3))
+    for axis, name in enumerate(("center_x_m", "center_y_m", "center_z_m")):
+        if name in measurement:
+            center_m[:, axis] = np.nan_to_num(measurement[name].values)
+    return center_m
+
+
+def far_surface(
+    measurement: xr.Dataset, power: PowerSurface, columns: Index
+) -> tuple[PowerSurface, FarField]:
+    """The estimate of the far field at some frequencies of a measurement that has a radius and phase."""
+    surface = power.surface
+    radius_m = measurement.attrs["radius_m"]
+    frequency_hz = measurement["frequency_hz"].values[columns]
+    k = wavenumber(1.0) * frequency_hz
+    own = power.take(columns)
+    # The phase must refer to the same point as the levels, which the preparation may have moved apart.
+    center_m = center_of(measurement)[columns]
+    shift = shift_phase(surface.field.theta_deg, surface.field.phi_deg, center_m, frequency_hz, radius_m)
+    slow_part = (shift * np.exp(-1j * surface.rays @ (center_m.T * k))).T[..., None]
+    carrier_kd = surface.carrier.kd[:, columns].T - center_m * k[:, None]
+    estimate = far_field(surface, own.components / slow_part, carrier_kd, k * radius_m)
+    return replace(own, components=estimate.components * slow_part), estimate

@@ -1,0 +1,99 @@
+"""The figures of the cuts at constant φ, whether or not they pass through the beam."""
+
+from typing import Any
+
+import numpy as np
+
+from mmrange.analysis._beam.cut_figures import CutFigures, asymmetry_db, cut_figures
+from mmrange.analysis._beam.judged_beam import JudgedBeam
+from mmrange.analysis._beam.sampling import is_aliased
+from mmrange.analysis._field.cuts import Cut
+from mmrange.analysis._field.figure_keys import plane_name
+from mmrange.analysis._result import Mask, Real, figure, where
+from mmrange.data._findings import Finding, note
+
+FAINT_DB = 30.0
+_MISSES_BEAM_DB = 3.0
+
+
+def plane_figures(
+    beam: JudgedBeam, plane: float, cut: Cut | None, level_db: Real, faint_db: Real, findings: list[Finding]
+) -> dict[str, Any]:
+    """The figures of one cut through the levels over (sample, frequency). It adds to `findings`.
+
+    A cut without a half-power width has none of them.
+    """
+    name = plane_name(plane)
+    width_key, lobe_key = f"hpbw_{name}_deg", f"side_lobe_{name}_db"
+    count = beam.frequency_hz.size
+    values = np.full((6, count), np.nan)
+    given = np.zeros(count, bool)
+    if cut is None:
+        message = f"There is no beamwidth at φ = {plane:g}°: that cut was not measured."
+        findings.append(note("no-beamwidth", message, [width_key]))
+    else:
+        along_db = level_db[cut.samples].T
+        sampled = cut_figures(cut.theta_deg, along_db, beam.noise, beam.reading.top_db)
+        given = _has_width(cut, plane, sampled, faint_db, beam.frequency_hz, findings)
+        beam.add_error("sampling", np.where(_peak_is_aliased(along_db), np.inf, 0), [width_key, lobe_key])
+        between = beam.reading.in_planes[plane]
+        hpbw_deg, width_between = beam.chosen(width_key, sampled.hpbw_deg)
+        lobe_db, lobe_between = beam.chosen(lobe_key, sampled.side_lobe_db)
+        values[:] = (
+            hpbw_deg,
+            np.where(width_between, between.width_10db_deg, sampled.width_10db_deg),
+            np.where(width_between, between.middle_deg, sampled.middle_deg),
+            lobe_db,
+            np.where(lobe_between, between.side_lobe_deg, sampled.side_lobe_deg) + 0 * lobe_db,
+            [asymmetry_db(cut.theta_deg, each) for each in along_db],
+        )
+        values[:, ~given | np.isnan(hpbw_deg)] = np.nan
+    for key, row in ((width_key, values[0]), (lobe_key, values[3])):
+        beam.leave_out(key, ~given | (np.isnan(row) & ~beam.withheld(key)))
+
+    table = f"The cut at φ = {plane:g}°"
+    columns = (
+        (width_key, f"HPBW φ = {plane:g}°", "deg", ""),
+        (f"width_10db_{name}_deg", "10 dB width", "deg", table),
+        (f"pointing_{name}_deg", "Middle of the beam", "deg", table),
+        (lobe_key, "Side lobe", "dB", table),
+        (f"side_lobe_{name}_deg", "Side lobe's θ", "deg", table),
+        (f"asymmetry_{name}_db", "+θ against -θ", "dB", table),
+    )
+    below_db = beam.reading.top_db - beam.reading.in_planes[plane].peak_db
+    if (misses := (below_db > _MISSES_BEAM_DB) & ~np.isnan(values[0])).any():
+        message = (
+            f"The cut at φ = {plane:g}° passes beside the beam{where(beam.frequency_hz, misses)}, up to "
+            f"{below_db[misses].max():.0f} dB below its peak, so its figures are not the beam's."
+        )
+        findings.append(note("cut-misses-beam", message, [key for key, *_ in columns]))
+    return {key: figure(row, *described) for (key, *described), row in zip(columns, values, strict=True)}
+
+
+def _has_width(
+    cut: Cut, plane: float, sampled: CutFigures, faint_db: Real, frequency_hz: Real, findings: list[Finding]
+) -> Mask:
+    """Where a cut has a half-power width. It adds the reasons against that to `findings`."""
+    span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
+    withheld = np.zeros(frequency_hz.size, bool)
+    for holds, reason in (
+        (sampled.peak_db < faint_db, f"that cut lies over {FAINT_DB:g} dB below the peak, and may be noise"),
+        (
+            np.isnan(sampled.hpbw_deg),
+            f"within the measured θ of {span}, the level does not fall by 3 dB on both sides",
+        ),
+        (sampled.step_deg > sampled.hpbw_deg, "the beam is narrower than that cut's θ step"),
+    ):
+        affected = holds & ~withheld
+        if affected.any():
+            message = f"There is no beamwidth at φ = {plane:g}°{where(frequency_hz, affected)}: {reason}."
+            findings.append(note("no-beamwidth", message, [f"hpbw_{plane_name(plane)}_deg"]))
+            withheld |= affected
+    return ~withheld
+
+
+def _peak_is_aliased(level_db: Real) -> Mask:
+    """Whether the steps of cuts over (frequency, θ) are too wide for their highest lobe."""
+    padded = np.pad(10 ** (level_db / 10), ((0, 0), (2, 2)), mode="reflect")
+    about_peak = level_db.argmax(axis=1)[:, None] + np.arange(5)
+    return is_aliased(np.take_along_axis(padded, about_peak, axis=1).T)

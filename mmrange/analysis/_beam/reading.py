@@ -1,0 +1,169 @@
+"""The figures of a beam, read between the samples wherever the beam points."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutFigures, cut_figures
+from mmrange.analysis._beam.lobes import Lobes, find_lobes
+from mmrange.analysis._beam.pointing import fitted_tops
+from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
+from mmrange.analysis._field.cuts import planes_deg
+from mmrange.analysis._field.field import unit_vectors
+from mmrange.analysis._field.interpolation import angles_of
+from mmrange.analysis._result import Index, Mask, Real, decibels
+
+_AXIS = np.array([0.0, 0.0, 1.0])
+_PARTS_OF_A_STEP = 4
+_MOST_ANGLES = 1000  # to each side of the beam
+_ON_AXIS_WIDTHS = 0.03
+_ON_AXIS_OF_CUTS_DB = 0.15
+_AGREEING_WIDTHS = 0.04
+_BROAD_STEPS = 12
+_FAN_ASPECT = 3.0
+_NO_WIDTH_DEG = 90.0  # stands for a beam that does not fall by 3 dB
+
+
+class Aim(NamedTuple):
+    """Where the two cuts through the beam lie, each over frequency."""
+
+    pointing: Real
+    """The beam's direction. It is NaN if the samples do not fix it."""
+    origin: Real
+    scan_tangent: Real
+    on_axis: Mask
+    """Whether the beam is so near the axis that its cuts are those at φ = 0 and 90."""
+
+    def take(self, columns: Index) -> "Aim":
+        return Aim(*(each[columns] for each in self))
+
+    @property
+    def tangents(self) -> tuple[Real, Real]:
+        return self.scan_tangent, np.cross(self.origin, self.scan_tangent)
+
+
+class Reading(NamedTuple):
+    """All that is read from one surface."""
+
+    lobes: Lobes
+    aim: Aim
+    angle_deg: Real
+    """Along a cut, from its origin."""
+    beam_cuts_db: Real
+    """The levels over (scan or cross plane, frequency, angle)."""
+    through_beam: tuple[CutFigures, CutFigures]
+    """The figures of the beam's own lobe, in the scan and the cross plane."""
+    in_planes: dict[float, CutFigures]
+    axis_db: Real
+
+    @property
+    def top_db(self) -> Real:
+        return decibels(self.lobes.top_power)
+
+    @property
+    def side_lobe_db(self) -> Real:
+        return decibels(self.lobes.side_lobe_power) - self.top_db
+
+    @property
+    def narrowest_deg(self) -> Real:
+        return narrowest_deg(self.through_beam)
+
+
+def narrowest_deg(cuts: Sequence[CutFigures]) -> Real:
+    return np.nan_to_num(np.fmin(*(cut.hpbw_deg for cut in cuts)), nan=_NO_WIDTH_DEG)
+
+
+def read_beam(power: PowerSurface, noise: Real, planes: Sequence[float], aim: Aim | None = None) -> Reading:
+    """The beam at each frequency, and the cuts at constant φ. With an `aim`, the beam's cuts lie where that says."""
+    lobes = find_lobes(power, noise)
+    angle_deg = _angles_deg(power, lobes.top_sample)
+    top_db = decibels(lobes.top_power)
+    surface = power.surface
+    pole = surface.field.theta_deg == 0
+    axis_db = decibels(power.samples[:, pole].mean(axis=1)) if pole.any() else np.full(power.count, np.nan)
+
+    def in_plane(phi_deg: float) -> CutFigures:
+        tangent = np.tile(unit_vectors(np.zeros(1), np.array([phi_deg]))[1], (power.count, 1))
+        level_db = _levels_db(power, np.tile(_AXIS, (power.count, 1)), tangent, angle_deg)
+        return cut_figures(angle_deg, level_db, noise, top_db)
+
+    cuts = [] if surface.spans_area else planes_deg(surface.field)
+    in_planes = {phi_deg: in_plane(phi_deg) for phi_deg in dict.fromkeys([*planes, *cuts])}
+    if not surface.spans_area:
+        lobes = _with_side_lobe_of_cuts(lobes, {phi_deg: in_planes[phi_deg] for phi_deg in cuts})
+    aim = aim or _aim(power, lobes, angle_deg, top_db - axis_db)
+    beam_cuts_db, through_beam = _cuts_through(power, aim, angle_deg)
+    return Reading(lobes, aim, angle_deg, beam_cuts_db, through_beam, in_planes, axis_db)
+
+
+def _angles_deg(power: PowerSurface, peaks: Index) -> Real:
+    """The angles along a cut: finer than the samples about the beam, and reaching across all of them."""
+    surface = power.surface
+    step_deg = min(surface.spacing_deg, np.degrees(power.steps_rad[0, peaks].min())) / _PARTS_OF_A_STEP
+    reach_deg = min(2 * float(surface.field.theta_deg.max()), 180.0)
+    count = int(np.clip(np.ceil(reach_deg / step_deg - 1e-6), 1, _MOST_ANGLES))
+    return np.linspace(-reach_deg, reach_deg, 2 * count + 1)
+
+
+def _levels_db(power: PowerSurface, origin: Real, tangent: Real, angle_deg: Real) -> Real:
+    return decibels(power.around(origin, tangent, angle_deg, np.arange(power.count)))
+
+
+def _cuts_through(
+    power: PowerSurface, aim: Aim, angle_deg: Real
+) -> tuple[Real, tuple[CutFigures, CutFigures]]:
+    levels_db = np.array([_levels_db(power, aim.origin, tangent, angle_deg) for tangent in aim.tangents])
+    nothing = np.zeros(power.count)
+    scan, cross = (cut_figures(angle_deg, _own_lobe_db(each), nothing, nothing) for each in levels_db)
+    return levels_db, (scan, cross)
+
+
+def _own_lobe_db(level_db: Real) -> Real:
+    """Cuts without all that lies beyond the lobe at their middle, where a twin or a grating lobe may be higher."""
+    middle = level_db.shape[1] // 2
+    kept = np.ones(level_db.shape, bool)
+    for side in (slice(middle, None), slice(middle, None, -1)):
+        ended = ~(level_db[:, side] > level_db[:, [middle]] - HALF_POWER_DB - 0.01)
+        kept[:, side] = np.cumsum(ended, axis=1).cumsum(axis=1) <= 1
+    return np.where(kept, level_db, np.nan)
+
+
+def _aim_at(pointing: Real, origin: Real, on_axis: Mask) -> Aim:
+    origin = np.where(on_axis[:, None], _AXIS, origin)
+    return Aim(pointing, origin, unit_vectors(*angles_of(origin))[1], on_axis)
+
+
+def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real) -> Aim:
+    """The beam's direction: that of the paraboloid where it serves, and else that of the interpolated top."""
+    if not power.surface.spans_area:
+        return _aim_at(np.full((power.count, 3), np.nan), lobes.top, axis_below_db < _ON_AXIS_OF_CUTS_DB)
+    # Rough widths will do to choose.
+    at_top = _aim_at(lobes.top, lobes.top, np.zeros(power.count, bool))
+    scan, cross = _cuts_through(power, at_top, angle_deg[angle_deg.size // 2 % 2 :: 2])[1]
+    narrowest = narrowest_deg([scan, cross])
+    widest = np.nan_to_num(np.maximum(scan.hpbw_deg, cross.hpbw_deg), nan=_NO_WIDTH_DEG)
+    fitted = fitted_tops(power, lobes.top_sample)
+    apart_deg = np.degrees(np.linalg.norm(fitted - lobes.top, axis=1))
+    is_broad = narrowest > _BROAD_STEPS * np.degrees(power.steps_rad[0, lobes.top_sample])
+    use_fit = (apart_deg < _AGREEING_WIDTHS * narrowest) | (is_broad & (widest < _FAN_ASPECT * narrowest))
+    use_fit &= ~np.isnan(apart_deg)
+    origin = np.where(use_fit[:, None], fitted, lobes.top)
+    # A beam that is flat along one plane, like a cone, or that the edge cuts, has no one direction.
+    has_top = use_fit | ~np.isnan(scan.hpbw_deg + cross.hpbw_deg)
+    on_axis = angles_of(origin)[0] < _ON_AXIS_WIDTHS * np.nan_to_num(scan.hpbw_deg, nan=narrowest)
+    return _aim_at(np.where(has_top[:, None], origin, np.nan), origin, on_axis)
+
+
+def _with_side_lobe_of_cuts(lobes: Lobes, cuts: dict[float, CutFigures]) -> Lobes:
+    """The highest side lobe along those cuts that hold the beam. What lies between the cuts is not known."""
+    top_db = decibels(lobes.top_power)
+    power = np.full(top_db.size, np.nan)
+    ray = np.full((top_db.size, 3), np.nan)
+    for phi_deg, cut in cuts.items():
+        own = 10 ** ((cut.peak_db + cut.side_lobe_db) / 10)
+        higher = (cut.peak_db > top_db - HALF_POWER_DB) & (own > np.nan_to_num(power))
+        tangent = unit_vectors(np.zeros(1), np.array([phi_deg]))[1]
+        power[higher] = own[higher]
+        ray[higher] = along_circles(_AXIS[None], tangent, cut.side_lobe_deg[higher])[0]
+    return lobes._replace(side_lobe=ray, side_lobe_power=power, side_lobe_at_edge=np.zeros(top_db.size, bool))

@@ -1,0 +1,60 @@
+"""Lobes that are too narrow for the steps between the samples."""
+
+import numpy as np
+
+from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._result import Index, Mask, Real, decibels
+
+_FEWEST_SAMPLES = 2.12  # as in a Gaussian beam whose half-power width is 1.45 steps
+_STEEP = 0.2  # of the peak power, for its neighbours on a mesh
+
+
+def is_aliased(window: Real) -> Mask:
+    """Whether the maxima in the middle of five samples' power, along the first axis, fill too few of them.
+
+    The count (Σ P)² / Σ P² hardly depends on where a lobe's top lies between the samples.
+    """
+    window = np.minimum(window, window[2])
+    aliased: Mask = window.sum(axis=0) ** 2 < _FEWEST_SAMPLES * (window**2).sum(axis=0)
+    return aliased
+
+
+def highest_aliased_db(power: PowerSurface) -> Real:
+    """At each frequency, the level against the largest sample of the highest lobe that the steps do not resolve."""
+    peak = np.maximum(power.samples.max(axis=1), 1e-300)
+    if not power.surface.on_rings:
+        return np.where(_peak_is_lone(power), 0, -np.inf)
+    highest = np.zeros(power.count)
+    for windows in _windows(power):
+        for i, own in enumerate(power.samples):
+            window = np.append(own, 0)[windows]
+            maxima = window[:, (window[2] >= window[1]) & (window[2] >= window[3])]
+            highest[i] = maxima[2, is_aliased(maxima)].max(initial=highest[i])
+    return decibels(highest / peak)
+
+
+def _windows(power: PowerSurface) -> list[Index]:
+    """For each axis, the five samples about each that has both its neighbours, over (5, sample). One may be -1."""
+    theta_deg = power.surface.field.theta_deg
+    windows = []
+    for on_meridian, axis in zip((True, False), power.surface.beside, strict=True):
+        inner = np.flatnonzero((axis >= 0).all(axis=0))
+        before, after = axis[:, inner]
+        # Across a pole, the way onward leads away from that pole.
+        first = np.where(
+            on_meridian & (theta_deg[before] >= theta_deg[inner]), axis[1, before], axis[0, before]
+        )
+        last = np.where(on_meridian & (theta_deg[after] <= theta_deg[inner]), axis[0, after], axis[1, after])
+        windows.append(np.array([first, before, inner, after, last]))
+    return windows
+
+
+def _peak_is_lone(power: PowerSurface) -> Mask:
+    """Whether the level on a mesh falls steeply from the largest sample to two of its neighbours."""
+    first, second = power.surface.pairs.T
+    lone = np.zeros(power.count, bool)
+    for i, own in enumerate(power.samples):
+        peak = own.argmax()
+        neighbours = np.append(second[first == peak], first[second == peak])
+        lone[i] = (own[neighbours] < _STEEP * own[peak]).sum() >= 2
+    return lone

@@ -1,0 +1,114 @@
+"""The figures that follow the beam: its pointing, its widths, its highest side lobe and the null that splits it."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.analysis._beam.judged_beam import JudgedBeam
+from mmrange.analysis._field import tolerances
+from mmrange.analysis._field.interpolation import angles_of
+from mmrange.analysis._result import Real, decibels, figure, where
+from mmrange.data._findings import Finding, note
+
+_TABLE = "Lobes and null"
+_DEEPEST_NULL_DB = -100.0
+_SEEN_NULL_DB = -60.0  # a deeper one lies within the error of the interpolation
+_NO_SQUINT_WIDTHS = 0.004, 0.04  # without noise, and at most
+_CUT_REACH_DEG = 90.0
+
+
+def pointing_figures(beam: JudgedBeam) -> dict[str, Any]:
+    """The beam's direction. One that cannot be told from the axis has φ = 0."""
+    reading = beam.reading
+    theta_deg, phi_deg = _angles_deg(reading.aim.pointing)
+    no_squint = (
+        np.clip(3 * beam.noise / 10 ** (reading.top_db / 20), *_NO_SQUINT_WIDTHS) * reading.narrowest_deg
+    )
+    phi_deg[np.minimum(theta_deg, 180 - theta_deg) < no_squint] = 0
+    return {
+        "pointing_theta_deg": figure(theta_deg, "Pointing θ", "deg"),
+        "pointing_phi_deg": figure(phi_deg, "Pointing φ", "deg"),
+    }
+
+
+def _angles_deg(rays: Real) -> tuple[Real, Real]:
+    """θ and φ, where φ is zero on a pole and never rounds to 360."""
+    theta_deg, phi_deg = angles_of(rays)
+    return theta_deg, np.where((phi_deg > 359.95) | (theta_deg < 1e-4), 0, phi_deg)
+
+
+def width_figures(beam: JudgedBeam, in_planes_deg: list[Real], findings: list[Finding]) -> dict[str, Any]:
+    """The half-power widths through the beam. On the axis they are those `in_planes_deg` at φ = 0 and 90."""
+    reading = beam.reading
+    variables = {}
+    for plane, cut, in_plane_deg in zip(("scan", "cross"), reading.through_beam, in_planes_deg, strict=True):
+        key = f"hpbw_{plane}_plane_deg"
+        width_deg = np.where(reading.aim.on_axis & ~np.isnan(in_plane_deg), in_plane_deg, cut.hpbw_deg)
+        variables[key] = figure(width_deg, f"HPBW {plane} plane", "deg")
+        if (missing := np.isnan(width_deg)).any():
+            message = (
+                f"There is no beamwidth in the {plane} plane{where(beam.frequency_hz, missing)}: the measured "
+                "directions do not hold a fall of 3 dB to both sides of the beam."
+            )
+            findings.append(note("beam-not-enclosed", message, [key]))
+    return variables
+
+
+def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
+    """The highest side lobe, and the null of a difference pattern or a conical beam."""
+    reading = beam.reading
+    lobes = reading.lobes
+    if (
+        at_edge := lobes.side_lobe_at_edge & (reading.side_lobe_db > tolerances.LOWEST_SIDE_LOBE_DB - 10)
+    ).any():
+        message = (
+            f"The highest side lobe lies at the edge of the measured directions{where(beam.frequency_hz, at_edge)}, "
+            "and may rise beyond it; a wider scan would settle that."
+        )
+        findings.append(note("side-lobe-at-edge", message, ["side_lobe_db"]))
+    floor_db = decibels(20 * beam.noise**2) - reading.top_db
+    if (hidden := np.isnan(reading.side_lobe_db) & (floor_db > tolerances.LOWEST_SIDE_LOBE_DB - 10)).any():
+        message = (
+            f"No side lobe stands out of the noise{where(beam.frequency_hz, hidden)}, which would hide one of up to "
+            f"{min(floor_db[hidden].max(), 0):z.0f} dB."
+        )
+        findings.append(note("side-lobe-in-noise", message, ["side_lobe_db"]))
+    null_db = np.maximum(decibels(lobes.null_power) - reading.top_db, _DEEPEST_NULL_DB)
+    null_depth = figure(null_db, "Null depth", "dB", _TABLE)
+    null_depth.attrs["at_most"] = float(np.max(floor_db[~np.isnan(null_db)] - 3, initial=_SEEN_NULL_DB))
+    return {
+        "side_lobe_db": figure(reading.side_lobe_db, "Side lobe", "dB", _TABLE),
+        **_direction_figures("side_lobe", "Side lobe's", lobes.side_lobe),
+        "null_depth_db": null_depth,
+        **_direction_figures("null", "Null's", lobes.null),
+    }
+
+
+def _direction_figures(name: str, label: str, rays: Real) -> dict[str, Any]:
+    theta_deg, phi_deg = _angles_deg(rays)
+    return {
+        f"{name}_theta_deg": figure(theta_deg, f"{label} θ", "deg", _TABLE),
+        f"{name}_phi_deg": figure(phi_deg, f"{label} φ", "deg", _TABLE),
+    }
+
+
+def beam_cuts(beam: JudgedBeam) -> dict[str, Any]:
+    """The two cuts through the beam, against its top."""
+    reading = beam.reading
+    angle_deg = reading.angle_deg
+    measured = ~np.isnan(reading.beam_cuts_db).all(axis=(0, 1))
+    kept = (
+        measured
+        & (np.abs(angle_deg) <= _CUT_REACH_DEG)
+        & (np.arange(angle_deg.size) % 2 == angle_deg.size // 2 % 2)
+    )
+    if kept.sum() < 2:
+        return {}
+    level_db = (reading.beam_cuts_db - reading.top_db[:, None])[..., kept].transpose(0, 2, 1)
+    attrs = {"long_name": "Level against the peak", "units": "dB"}
+    return {
+        "beam_plane": ["scan", "cross"],
+        "beam_angle_deg": angle_deg[kept],
+        "beam_cut_db": xr.Variable(("beam_plane", "beam_angle_deg", "frequency_hz"), level_db, attrs),
+    }
