@@ -128,7 +128,7 @@ def _check_far_field(pair: Link, distance_m: float, far_m: Real) -> list[Finding
         return []
     message = (
         f"{pair.name}: {distance_m * 1e3:.4g} mm is inside the pair's far-field distance 2(D1 + D2)²/λ"
-        f"{where(pair.measurement['frequency_hz'].values, near)}, which is {far_m[near].max() * 1e3:.0f} mm or more, "
+        f"{where(pair.measurement['frequency_hz'].values, near)}, which reaches {far_m[near].max() * 1e3:.0f} mm, "
         "so its level is too low; move the antennas further apart."
     )
     return [warning("near-field", message, GAINS)]

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._antenna.checks import check_noise
+from mmrange.analysis._antenna.gain import gain
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import field_of, with_direction
 from mmrange.analysis._field.noise import noise_rms
@@ -135,6 +136,8 @@ def _link(name: str, measurement: xr.Dataset, frequency_hz: Real) -> Link:
         above_db = level_db - decibels(noise[columns] ** 2)
         findings += check_noise("The level on the axis", above_db, frequency_hz, GAINS)
     findings += _check_alignment(decibels(field.power().max(axis=0)) - level_db, frequency_hz)
+    if field.theta_deg.any() and "radius_m" in prepared.attrs:
+        findings += _check_near_field(prepared)
     sweeps = pole.leading()
     trace = sweeps[np.abs(sweeps).sum(axis=1).argmax()] if pole.has_phase else None
     return Link(name, prepared, level_db, trace, pole.is_vector, [labelled(each, name) for each in findings])
@@ -149,6 +152,20 @@ def _about_the_gains(findings: list[Finding]) -> list[Finding]:
         elif finding.severity == "note" and not finding.keys and finding.code != SIMULATED.code:
             kept.append(finding)
     return kept
+
+
+def _check_near_field(pattern: xr.Dataset) -> list[Finding]:
+    """A pattern shows its antenna's true size, which a gain that reads low does not. Its scale plays no part."""
+    as_gain = pattern.assign_attrs(quantity="realized_gain")
+    as_gain.attrs.pop("antenna_radius_m", None)  # a stated size is held against the pair's distance
+    findings = _about_the_gains(findings_of(gain(as_gain)))
+    if not any(each.code == "near-field" and each.severity == "warning" for each in findings):
+        return []
+    message = (
+        "The pattern shows that the receiver stands in the antenna's near field, so the level on the axis is not "
+        "that of Friis's formula; move the antennas further apart."
+    )
+    return [warning("near-field", message, GAINS)]
 
 
 def _check_alignment(below_peak_db: Real, frequency_hz: Real) -> list[Finding]:

@@ -151,6 +151,16 @@ def test_a_pattern_gives_its_axis_and_its_radius_and_says_if_the_peak_lies_elsew
         assert warned(result).keys() == codes
 
 
+@pytest.mark.parametrize(("radius_m", "codes"), [(0.18, {"near-field"}), (4, set())])
+def test_a_pattern_shows_the_near_field_of_a_fan_beam_whose_gain_does_not(radius_m, codes):
+    fan = zoo.fan(30e-3)
+    run = zoo.Rig(radius_m, -140).measure(fan, zoo.grid(np.arange(0, 12, 0.5), [0, 90, 180, 270]))
+    result = analysis.three_antenna(run, calibrated=True)
+    error_db = result[KEYS[0]].item() - (fan.gain_dbi(0, 0)[0] + zoo.RECEIVER_DBI) / 2
+    assert warned(result).keys() == codes
+    assert (abs(error_db) > 0.1) == bool(codes)
+
+
 def test_a_gain_is_a_reference_and_takes_its_warnings_along():
     frequency_hz = FREQUENCY_HZ[::110]
     run = zoo.Rig().measure(zoo.element(), zoo.AXIS, frequency_hz)
