@@ -20,8 +20,8 @@ from mmrange.data._wording import option, typed_or_python
 _LONGEST_M = 20.0
 _AT_THE_ORIGIN = 0.01
 """How far the stage may stand from the range's origin, as a share of the radius."""
-_EFFICIENCY = 0.7
-"""Of the aperture that a gain implies. It lies between those of a horn and of a uniform aperture."""
+_EFFICIENCY = 0.8
+"""Of the aperture that a gain implies. Few antennas do better, so a pair in its far field gets no warning."""
 _OWN_LENGTHS_M = 0.1
 """The path within two antennas, beyond their flares, that is no cause for doubt."""
 _UNAMBIGUOUS_M = 0.3
