@@ -11,6 +11,7 @@ import pytest
 
 import mmrange
 from mmrange.analysis._registry import every_parameter
+from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.wording import flag_of
 
 PACKAGE = Path(__file__).parents[1] / "mmrange"
@@ -150,7 +151,7 @@ def test_every_option_in_a_message_exists_on_the_command_line_and_in_python(tree
     flags = set(
         re.findall(r'"(--[a-z-]+)"', (Path(__file__).parent / "released" / "surface.json").read_text("utf-8"))
     )
-    flags |= {parameter.option for parameter in every_parameter()}
+    flags |= {parameter.option for parameter in (*every_parameter(), *READING)}
     assert {keyword for keyword in mentioned if flag_of(keyword) not in flags} == set()
     functions = [
         getattr(owner, name) for owner in (mmrange, mmrange.analysis, mmrange.Range) for name in dir(owner)

@@ -18,6 +18,7 @@ from mmrange.analysis._registry import description_of
 from mmrange.analysis._summary import show_summaries_of_results
 from mmrange.data._errors import InputError
 from mmrange.data._formats.plain_dataset import as_measurement
+from mmrange.data._states import require_one_state
 
 _SHARED_KINDS: dict[str, Kind] = {
     parameter.name: parameter.kind for parameter in (*PREPARATION, *TO_GAIN, *GATING, *AUTO.parameters, CUTS)
@@ -77,11 +78,18 @@ def _by_name(
 
 
 def _measurement(name: str, value: object) -> xr.Dataset:
-    return as_measurement(value) if name == "measurement" else as_measurement(value, f"`{name}`")
+    return _of_one_state(
+        as_measurement(value) if name == "measurement" else as_measurement(value, f"`{name}`")
+    )
 
 
 def _measurements(name: str, values: Any) -> list[xr.Dataset]:
-    return [as_measurement(value, f"Each of `{name}`") for value in values]
+    return [_of_one_state(as_measurement(value, f"Each of `{name}`")) for value in values]
+
+
+def _of_one_state(measurement: xr.Dataset) -> xr.Dataset:
+    require_one_state(measurement)
+    return measurement
 
 
 def _phase_center_result(name: str, value: object) -> object:

@@ -11,6 +11,7 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, CORRECTIONS, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._registry import analyses, description_of
 from mmrange.data._history import is_simulated, steps_of
+from mmrange.data._states import require_one_state
 
 Arguments = Mapping[str, Any]
 
@@ -76,6 +77,10 @@ def run(
     `others` are the measurements that it takes beside the first, like B of a comparison.
     """
     arguments = _arguments_for(analysis.parameters, arguments)
+    for given in (measurement, *others, *arguments.values()):
+        for each in given if isinstance(given, list) else [given]:
+            if isinstance(each, xr.Dataset):
+                require_one_state(each)
     if measurement is None or analysis.file == "none":
         return Outcome(analysis.function(**_arguments_for(analysis.own, arguments)), xr.Dataset())
     if not analysis.before:  # which then need not wait for the steps' libraries to load

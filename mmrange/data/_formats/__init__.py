@@ -34,11 +34,14 @@ from mmrange.data._formats import (
     trace_exports,
     workbook,
 )
+from mmrange.data._formats.assumed_positioner import check_assumption
+from mmrange.data._formats.az_el import USUAL, from_az_el
 from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
-from mmrange.data._history import findings_of, with_findings
+from mmrange.data._history import add_findings, findings_of, with_findings
 from mmrange.data._measurement import LEVELS, at_frequencies
 from mmrange.data._memory import enough_memory
+from mmrange.data._states import in_state
 from mmrange.data._wording import option
 
 FORMATS = (  # the more telling a format's content, the earlier it is tried
@@ -67,6 +70,7 @@ _UNKNOWN_QUANTITY = note(
     "unknown-quantity",
     "The file does not say what its level means, so it is taken as a field, and gives no gain. If you know, say so "
     f"with {option('quantity')}, and for a field in volts with {option('power_w')} too.",
+    ("peak_db",),
 )
 _UNKNOWN_QUANTITY_WITHOUT_A_CODE = (
     "The file does not say what its level means, so it is taken as a field, and gives no gain. If you know, say so "
@@ -91,11 +95,22 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = with_quantity(checked_measurement(found.read(source), source), source, found)
     measurement.encoding |= {"source": str(path), "format": found.name}
+    if options.state:
+        measurement = _in_chosen_state(measurement, options)
     if options.frequencies_hz and found is not run.FORMAT:  # of a run, no others were read
         measurement = at_frequencies(measurement, options.frequencies_hz)
     if options.calibration:
         return corrected(measurement, load_calibration(options.calibration), str(options.calibration))
     return measurement
+
+
+def _in_chosen_state(measurement: xr.Dataset, options: ReadOptions) -> xr.Dataset:
+    """A name that the file lacks is no error, since the same options read a reference and a second pattern."""
+    measurement, absent = in_state(measurement, options.state)
+    if not absent:
+        return measurement
+    message = f"The file has no `{'` or `'.join(absent)}`, so {option('state')} chooses nothing by it."
+    return add_findings(measurement, [note("option-not-used", message)])
 
 
 def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
@@ -143,6 +158,8 @@ def checked_measurement(measurement: xr.Dataset, source: Source) -> xr.Dataset:
             raise source.error("it holds one frequency twice", remedy="keep one of the two")
         if (np.diff(frequency_hz) < 0).any():
             measurement = measurement.sortby("frequency_hz")
+    if "theta_deg" not in measurement and "az_deg" in measurement and "el_deg" in measurement:
+        measurement = _with_directions(measurement, source)
     for name in ("theta_deg", "phi_deg"):
         if name in measurement and not (np.abs(measurement[name].values) <= 3600).all():
             raise source.error(f"its {name} is not within ten turns", remedy="check the file's angles")
@@ -153,6 +170,16 @@ def checked_measurement(measurement: xr.Dataset, source: Source) -> xr.Dataset:
                 "it holds a level above 1200 dB, which is no measurement", remedy="export it again"
             )
     return measurement
+
+
+def _with_directions(measurement: xr.Dataset, source: Source) -> xr.Dataset:
+    """A measurement that has only azimuth and elevation, with θ and φ."""
+    given = source.options.positioner
+    theta_deg, phi_deg = from_az_el(
+        measurement["az_deg"].values, measurement["el_deg"].values, given or USUAL
+    )
+    measurement = measurement.assign(theta_deg=("point", theta_deg), phi_deg=("point", phi_deg))
+    return measurement if given else add_findings(measurement, check_assumption(measurement, source))
 
 
 def with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.Dataset:

@@ -19,8 +19,13 @@ from mmrange.data._wording import option
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
+Positioner = Literal["az-over-el", "el-over-az"]
+
 MAX_SAMPLES = 100_000_000
 """Directions times frequencies, in one file."""
+LEVEL_FIGURES = ("peak_db", "directivity_dbi", "*efficiency")
+POLARIZATION_FIGURES = ("*tilt_deg", "*rhcp_to_lhcp_db")
+"""With the line above, the figures beside which a reader's assumptions are noted."""
 _HEAD_BYTES = 65_536
 
 
@@ -40,6 +45,9 @@ class ReadOptions:
     power_w: float | None = None
     calibration: Path | None = None
     steps_m: tuple[float, ...] = ()
+    positioner: Positioner | None = None
+    state: Mapping[str, str] = field(default_factory=dict)
+    """The value to keep of each state, by its name without "state_"."""
     reverse: bool = False
     """Keep a two-port Touchstone file's S12 and S22, as a two-port calibration needs."""
 

@@ -10,9 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from mmrange.data import _states as states
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._formats.base import Complex, Real, column_option
-from mmrange.data._formats.far_field import Basis, from_az_el, scale_to_total, to_spherical
+from mmrange.data._formats import az_el
+from mmrange.data._formats.assumed_positioner import check_assumption
+from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, Real, column_option
+from mmrange.data._formats.far_field import Basis, scale_to_total, to_spherical
 from mmrange.data._formats.headings import Coordinate, Value, meaning
 from mmrange.data._formats.signals import Part, Signal, choose_traces, signal_of
 from mmrange.data._formats.table import Table
@@ -35,15 +38,19 @@ _ATTRIBUTES = (
 )
 _MOST_SPARSE_SAMPLES = 1_000_000
 """The size up to which a grid may be mostly gaps."""
-_PLACE = ("theta_deg", "phi_deg", "polarization", "x_m", "y_m", "z_m", "feed_m", "hook_deg", "repeat")
 _PHASES = ("phase", "deg", "rad")
 _ANGLE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE)
 _MAGNITUDE = re.compile("mag", re.IGNORECASE)
-_PAIRS: dict[tuple[str, str], Basis] = {
+_AZ_EL = ("eaz", "eel")
+_PAIRS: dict[tuple[str, str], Basis | None] = {
     ("theta", "phi"): "spherical",
     ("co", "cross"): "ludwig3",
     ("right", "left"): "circular",
+    _AZ_EL: None,
 }
+"""The pairs of components, with their basis. That of azimuth and elevation depends on the positioner."""
+_POLARIZATIONS = {"theta": 0, "θ": 0, "phi": 1, "φ": 1, "az": 2, "azimuth": 2, "el": 3, "elevation": 3}
+_POLARIZATION_NAMES = np.array(["theta", "phi", *_AZ_EL])
 
 
 class _CoordinateColumn(NamedTuple):
@@ -62,6 +69,8 @@ class _Columns(NamedTuple):
     coordinates: dict[str, _CoordinateColumn]
     signals: dict[str, dict[str, _ValueColumn]]
     """Each signal's columns by their part."""
+    others: list[int]
+    """Those of no known meaning."""
 
 
 class _Rows(NamedTuple):
@@ -111,19 +120,26 @@ def frequency_factor(table: Table, stated: float | None, values: Real) -> float:
 def measurement_of(table: Table) -> xr.Dataset:
     table = lengthened(table)
     findings: list[Finding] = []
-    columns = _sorted_columns(table, findings)
+    columns = _sorted_columns(table)
     numbers, text = _read_columns(table, columns)
     findings += table.findings
     coordinates = _coordinates(table, columns, numbers, text, findings)
+    labels = _labels(table, columns, coordinates, findings)
+    if (chosen := _rows_in_state(table, labels)) is not None:
+        numbers = {column: values[chosen] for column, values in numbers.items()}
+        coordinates = {name: values[chosen] for name, values in coordinates.items()}
+        labels = {name: values[chosen] for name, values in labels.items()}
     attrs = _take_attributes(coordinates, text)
     signals = {}
     for name, own_columns in columns.signals.items():
         parts = {part: Part(value, column, numbers[column]) for part, (column, value) in own_columns.items()}
         signals[name] = signal_of(table, parts, findings)
 
-    rows = _arranged(table, coordinates.pop("frequency_hz", None), coordinates, findings)
+    rows = _arranged(table, coordinates.pop("frequency_hz", None), coordinates, labels, findings)
     signals = {name: _on_grid(signal, rows) for name, signal in signals.items()}
-    found = _traces(table, signals, _per_point(coordinates, rows, findings), findings)
+    per_point = _per_point(coordinates, rows, findings)
+    per_point |= {name: values[rows.of_point] for name, values in labels.items()}
+    found = _traces(table, *_paired(table, signals, per_point), findings)
     quantity = str(text["quantity"][0]).lower() if "quantity" in text else found.quantity
     if quantity not in LEVELS:
         raise table.source.error(f"its quantity is {quantity!r}", remedy=f"write one of {', '.join(LEVELS)}")
@@ -136,7 +152,10 @@ def measurement_of(table: Table) -> xr.Dataset:
     theta_deg = found.per_point.setdefault("theta_deg", np.zeros(points))
     if not theta_deg.any():
         found.per_point.setdefault("phi_deg", theta_deg)
-    return add_findings(new_measurement(rows.frequency_hz, found.traces, found.per_point, attrs), findings)
+    measurement = new_measurement(rows.frequency_hz, found.traces, found.per_point, attrs)
+    if _is_on_az_el(columns) and table.source.options.positioner is None:
+        findings += check_assumption(measurement, table.source)
+    return add_findings(measurement, findings)
 
 
 def _meanings(headings: list[str]) -> Iterator[Coordinate | Value | None]:
@@ -152,7 +171,7 @@ def _meanings(headings: list[str]) -> Iterator[Coordinate | Value | None]:
         yield found
 
 
-def _sorted_columns(table: Table, findings: list[Finding]) -> _Columns:
+def _sorted_columns(table: Table) -> _Columns:
     """The columns by their meaning. Of two with one meaning, that which the user has named wins."""
     coordinates: dict[str, _CoordinateColumn] = {}
     signals: dict[str, dict[str, _ValueColumn]] = defaultdict(dict)
@@ -161,7 +180,7 @@ def _sorted_columns(table: Table, findings: list[Finding]) -> _Columns:
     for column, found in enumerate(_meanings(table.headings)):
         heading = table.headings[column]
         if found is None:
-            ignored.append(heading)
+            ignored.append(column)
             continue
         key = (found.name,) if isinstance(found, Coordinate) else (found.signal, found.part)
         if key in taken and column not in table.chosen:
@@ -177,16 +196,70 @@ def _sorted_columns(table: Table, findings: list[Finding]) -> _Columns:
         else:
             signals[found.signal][found.part] = _ValueColumn(column, found)
     for name in [name for name, parts in signals.items() if parts.keys() <= set(_PHASES)]:
-        ignored += [table.headings[part.column] for part in signals.pop(name).values()]
+        ignored += [part.column for part in signals.pop(name).values()]
     if not signals:
         raise table.source.error(
             "no heading names a level or a field",
             remedy=f"name the columns, like {column_option('s21_db', 3)}. They are {table.listed()}",
         )
-    if listed := ", ".join(repr(heading) for heading in ignored if heading):
-        message = f"These columns are not used: {listed}. {option('columns')} gives one a meaning."
+    return _Columns(coordinates, signals, [column for column in ignored if table.headings[column]])
+
+
+def _is_on_az_el(columns: _Columns) -> bool:
+    """Whether azimuth and elevation are all that gives the directions."""
+    return "theta_deg" not in columns.coordinates and {"az_deg", "el_deg"} <= columns.coordinates.keys()
+
+
+def _labels(
+    table: Table, columns: _Columns, coordinates: dict[str, Real], findings: list[Finding]
+) -> dict[str, np.ndarray]:
+    """The columns of no known meaning that may hold a device's state, by the names of their variables.
+
+    They are those that say so, those that the user chooses by, and those whose few values tell rows at one place apart.
+    """
+    if not columns.others:
+        return {}
+    rows = len(next(iter(coordinates.values()), []))
+    sample = _numbered([coordinates.get(name) for name in ("frequency_hz", *states.PLACE)], rows)
+    # Without θ, the column that tells the rows apart is most likely θ, and the refusal of the repeats says so.
+    most_at_one_place = np.bincount(sample).max() if "theta_deg" in coordinates else 1
+    labels = {}
+    unused = []
+    for column in columns.others:
+        heading = table.headings[column]
+        name = states.name_of(heading)
+        is_declared = heading.casefold().startswith(states.PREFIX)
+        variable = states.PREFIX + name if is_declared or meaning(name) else name
+        if name and (is_declared or name in table.source.options.state):
+            labels[variable] = table.labels(column)
+        elif name and most_at_one_place > 1 and _tells_apart(values := table.labels(column), sample):
+            labels[variable] = values
+        else:
+            unused.append(repr(heading))
+    if unused:
+        message = f"These columns are not used: {', '.join(unused)}. {option('columns')} gives one a meaning."
         findings.append(note("columns-not-used", message))
-    return _Columns(coordinates, signals)
+    return labels
+
+
+def _tells_apart(values: np.ndarray, sample: _Index) -> bool:
+    """Whether a column has few values, of which some differ within one sample."""
+    is_few = np.unique(values).size <= 2 * np.bincount(sample).max()
+    return bool(is_few and _count(_numbered([sample, values], sample.size)) > _count(sample))
+
+
+def _rows_in_state(table: Table, labels: dict[str, np.ndarray]) -> NDArray[np.bool_] | None:
+    """The rows of the state that the user has chosen, if they have. Other states may have other frequencies."""
+    wanted = table.source.options.state
+    names = {states.name_of(variable): variable for variable in labels}
+    chosen = [
+        states.is_in_state(labels[names[name]], name, value, str(table.source.path))
+        for name, value in wanted.items()
+        if name in names
+    ]
+    if chosen and not np.all(chosen, axis=0).any():
+        raise table.source.error("no row has all of these states", remedy=f"correct {option('state')}")
+    return np.all(chosen, axis=0) if chosen else None
 
 
 def _read_columns(table: Table, columns: _Columns) -> tuple[dict[int, Real], dict[str, NDArray[np.str_]]]:
@@ -205,7 +278,7 @@ def _coordinates(
     text: dict[str, NDArray[np.str_]],
     findings: list[Finding],
 ) -> dict[str, Real]:
-    """Each row's coordinates in our units. The polarisation is 0 for θ and 1 for φ."""
+    """Each row's coordinates in our units. The polarisation is its place in `_POLARIZATION_NAMES`."""
     coordinates = {}
     for name, (column, factor) in columns.coordinates.items():
         if name in _TEXT:
@@ -216,10 +289,10 @@ def _coordinates(
             )
         coordinates[name] = _in_our_unit(table, name, factor, numbers[column], findings)
     if "polarization" in text:
-        coordinates["polarization"] = _is_phi(table, text["polarization"])
-    if "theta_deg" not in coordinates and {"az_deg", "el_deg"} <= coordinates.keys():
-        coordinates["theta_deg"], coordinates["phi_deg"] = from_az_el(
-            coordinates["az_deg"], coordinates["el_deg"]
+        coordinates["polarization"] = _polarization_codes(table, text["polarization"])
+    if _is_on_az_el(columns):
+        coordinates["theta_deg"], coordinates["phi_deg"] = az_el.from_az_el(
+            coordinates["az_deg"], coordinates["el_deg"], table.source.options.positioner or az_el.USUAL
         )
     return coordinates
 
@@ -256,18 +329,20 @@ def _could_be_radians(angles: Real) -> bool:
     return bool(1 < np.abs(angles).max() < 6.3 and (angles * 100 % 1 > 1e-6).any())
 
 
-def _is_phi(table: Table, words: NDArray[np.str_]) -> Real:
-    is_phi = np.zeros(words.size)
+def _polarization_codes(table: Table, words: NDArray[np.str_]) -> Real:
+    codes = np.zeros(words.size)
     left = np.ones(words.size, bool)
     while left.any():
         word = str(words[left.argmax()])
-        name = re.sub(r"^e_?", "", word.lower())
-        if name not in ("theta", "θ", "phi", "φ"):
-            raise table.source.error(f"the polarisation {word!r} is unknown", remedy="write theta or phi")
+        name = word.lower() if word.lower() in _POLARIZATIONS else re.sub(r"^e_?", "", word.lower())
+        if name not in _POLARIZATIONS:
+            raise table.source.error(
+                f"the polarisation {word!r} is unknown", remedy="write theta or phi, or else az or el"
+            )
         same = words == word
-        is_phi[same] = name in ("phi", "φ")
+        codes[same] = _POLARIZATIONS[name]
         left &= ~same
-    return is_phi
+    return codes
 
 
 def _codes(values: Real) -> tuple[Real, _Index]:
@@ -277,7 +352,11 @@ def _codes(values: Real) -> tuple[Real, _Index]:
 
 
 def _arranged(
-    table: Table, row_hz: Real | None, coordinates: dict[str, Real], findings: list[Finding]
+    table: Table,
+    row_hz: Real | None,
+    coordinates: dict[str, Real],
+    labels: dict[str, np.ndarray],
+    findings: list[Finding],
 ) -> _Rows:
     """Give each row its point and its frequency."""
     if row_hz is not None:
@@ -291,7 +370,7 @@ def _arranged(
             remedy=f"name one, like {column_option('theta_deg', 1)}. They are {table.listed()}",
         )
     rows = frequency.size
-    point = _numbered_places(coordinates, rows)
+    point = _numbered([*map(coordinates.get, ("point", *states.PLACE)), *labels.values()], rows)
     if _count(point) * frequency_hz.size > max(3 * rows, 1000):
         raise table.source.error(
             "its directions do not share their frequencies", remedy="export one grid for all"
@@ -301,7 +380,8 @@ def _arranged(
         if "theta_deg" not in coordinates:
             raise table.source.error(
                 "it lists a frequency twice and has no θ",
-                remedy=f"name θ with {option('columns')}. The columns are {table.listed()}",
+                remedy=f"name θ with {option('columns')}, or choose one of several traces with {option('state')}. "
+                f"The columns are {table.listed()}",
             )
         point = _numbered_repeats(table, point, sample, frequency_hz.size, findings)
     samples = _count(point) * frequency_hz.size
@@ -318,13 +398,13 @@ def _count(point: _Index) -> int:
     return int(point.max()) + 1
 
 
-def _numbered_places(coordinates: dict[str, Real], rows: int) -> _Index:
-    """A number for each row, which is the same for rows at one place. No number is left out."""
+def _numbered(columns: list[np.ndarray | None], rows: int) -> _Index:
+    """A number for each row, which is the same for rows that agree in these columns. No number is left out."""
     point = np.zeros(rows, np.intp)
     count = 1
-    for name in ("point", *_PLACE):
-        if name in coordinates and coordinates[name].min() != coordinates[name].max():
-            distinct, code = _codes(coordinates[name])
+    for values in columns:
+        if values is not None and (values != values[0]).any():
+            distinct, code = _codes(values)
             point = point * distinct.size + code
             count *= distinct.size
             if count > 4 * rows:
@@ -366,16 +446,48 @@ def _per_point(coordinates: dict[str, Real], rows: _Rows, findings: list[Finding
     per_point: dict[str, np.ndarray] = {
         name: column[rows.of_point] for name, column in coordinates.items() if name != "point"
     }
-    if {"theta_deg", "phi_deg"} <= coordinates.keys() and "point" not in coordinates:
-        findings += _check_last_cut(per_point["theta_deg"], per_point["phi_deg"], int(rows.point[-1]))
+    last = int(rows.point[-1])
+    if "point" not in coordinates and {"az_deg", "el_deg"} <= coordinates.keys():
+        findings += _check_last_cut({"Az": per_point["az_deg"], "El": per_point["el_deg"]}, last)
+    elif "point" not in coordinates and {"theta_deg", "phi_deg"} <= coordinates.keys():
+        off_pole = per_point["theta_deg"] % 180 != 0  # a table may hold a pole for only one of its cuts
+        if off_pole[last]:
+            cuts = {"θ": per_point["theta_deg"][off_pole], "φ": per_point["phi_deg"][off_pole]}
+            findings += _check_last_cut(cuts, int(off_pole[:last].sum()))
     if "polarization" in per_point:
-        per_point["polarization"] = np.where(per_point["polarization"], "phi", "theta")
+        per_point["polarization"] = _POLARIZATION_NAMES[per_point["polarization"].astype(int)]
     return per_point
 
 
-def _check_last_cut(theta_deg: Real, phi_deg: Real, last: int) -> list[Finding]:
-    """Warn if the cut of the point `last` is short. Only this shows that a table has lost its last rows."""
-    for name, angles in (("θ", theta_deg), ("φ", phi_deg)):
+def _paired(
+    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray]
+) -> tuple[dict[str, Signal], dict[str, np.ndarray]]:
+    """The signals and points, with the rows of the polarisations az and el as two components of one point."""
+    polarization = per_point.get("polarization", np.zeros(0, str))
+    if not np.isin(polarization, _AZ_EL).any():
+        return signals, per_point
+    of_az, of_el = (np.flatnonzero(polarization == name) for name in _AZ_EL)
+    places = [values for name, values in per_point.items() if name in states.PLACE and name != "polarization"]
+    place = _numbered(list(places), polarization.size)
+    of_az, of_el = (points[np.argsort(place[points], kind="stable")] for points in (of_az, of_el))
+    if of_az.size + of_el.size < place.size or not np.array_equal(place[of_az], place[of_el]):
+        raise table.source.error(
+            "its polarisations az and el give Eθ and Eφ only together",
+            remedy="give both for every direction, and no other",
+        )
+    (name, *_) = [name for name in signals if name != "s11"] or ["s11"]
+    paired = {
+        component: signals[name]._replace(values=signals[name].values[points])
+        for component, points in zip(_AZ_EL, (of_az, of_el), strict=True)
+    }
+    if name != "s11" and "s11" in signals:
+        paired["s11"] = signals["s11"]._replace(values=signals["s11"].values[of_az])
+    return paired, {name: values[of_az] for name, values in per_point.items() if name != "polarization"}
+
+
+def _check_last_cut(cuts: dict[str, Real], last: int) -> list[Finding]:
+    """Warn if a cut of the point `last` is short. Only this shows that a table has lost its last rows."""
+    for name, angles in cuts.items():
         values, counts = np.unique(angles, return_counts=True)
         own = counts[values == angles[last]][0]
         others = counts[values != angles[last]]
@@ -412,7 +524,7 @@ def _traces(
         per_point["polarization"] = np.full(len(signal.values), name)
     elif name != "total":
         message = f"The table holds only the {name} component, which is taken as the whole field."
-        findings.append(note("one-polarization", message))
+        findings.append(note("one-polarization", message, LEVEL_FIGURES))
     return _Traces(reflection | {"s21": signal.values}, per_point, signal.quantity, signal.has_phase)
 
 
@@ -437,8 +549,12 @@ def _two_components(
             "Co is taken as polarised along x. If it is y, name its columns l3y and the others l3x, like "
             f"{column_option('l3y_db', 4)}."
         )
-        findings.append(note("assumed-co-polar", message))
-    e_theta, e_phi = to_spherical(basis, one.values, two.values, per_point.get("phi_deg", np.zeros(points)))
+        findings.append(note("assumed-co-polar", message, POLARIZATION_FIGURES))
+    if basis is None:
+        e_theta, e_phi = _from_az_el(table, one.values, two.values, per_point)
+    else:
+        phi_deg = per_point.get("phi_deg", np.zeros(points))
+        e_theta, e_phi = to_spherical(basis, one.values, two.values, phi_deg)
     quantity = one.quantity
     total = signals.get("total")
     if total and LEVELS[total.quantity][1] == "dBi" and quantity == "field":
@@ -456,3 +572,21 @@ def _two_components(
     traces = {name: np.tile(trace, (2, 1)) for name, trace in reflection.items()}
     traces["s21"] = np.concatenate([e_theta, e_phi])
     return _Traces(traces, per_point, quantity, has_phase)
+
+
+def _from_az_el(
+    table: Table, e_az: Complex, e_el: Complex, per_point: dict[str, np.ndarray]
+) -> tuple[Complex, Complex]:
+    """(Eθ, Eφ). The components belong to the positioner's own angles, and these must be what gives the directions."""
+    positioner = table.source.options.positioner or az_el.USUAL
+    if {"az_deg", "el_deg"} <= per_point.keys():
+        angles = per_point["az_deg"], per_point["el_deg"]
+        theta_deg, phi_deg = az_el.from_az_el(*angles, positioner)
+        if np.array_equal(theta_deg, per_point["theta_deg"]) and np.array_equal(
+            phi_deg, per_point["phi_deg"]
+        ):
+            return az_el.spherical_components(e_az, e_el, *angles, positioner)
+    raise table.source.error(
+        "its components are along azimuth and elevation, and its directions are not given in those alone",
+        remedy=f"give them as az_deg and el_deg, like {column_option('az_deg', 1)}, and leave out θ and φ",
+    )

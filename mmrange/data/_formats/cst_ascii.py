@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._findings import note
-from mmrange.data._formats.base import Complex, Format, Real, Source
+from mmrange.data._formats.base import POLARIZATION_FIGURES, Complex, Format, Real, Source
 from mmrange.data._formats.far_field import Basis, far_field, require_whole_grid, to_spherical
 from mmrange.data._formats.lines import Lines
 
@@ -21,7 +21,9 @@ _PAIRS: dict[tuple[str, str], Basis] = {
     ("right", "left"): "spherical_circular",
 }
 _CO_POLAR_ALONG_X = note(
-    "assumed-co-polar", "The file does not say which way Copol points; it is taken as x."
+    "assumed-co-polar",
+    "The file does not say which way Copol points; it is taken as x.",
+    POLARIZATION_FIGURES,
 )
 
 

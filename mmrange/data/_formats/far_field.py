@@ -43,19 +43,6 @@ def angles_of(x: Real, y: Real, z: Real) -> tuple[Real, Real]:
     return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
 
 
-def from_az_el(az_deg: Real, el_deg: Real, *, azimuth_first: bool = False) -> tuple[Real, Real]:
-    """θ and φ from azimuth and elevation.
-
-    u = sin Az cos El and v = sin El, or with `azimuth_first` u = sin Az and v = cos Az sin El.
-    """
-    az, el = np.radians(az_deg), np.radians(el_deg)
-    if azimuth_first:
-        u, v = np.sin(az), np.cos(az) * np.sin(el)
-    else:
-        u, v = np.sin(az) * np.cos(el), np.sin(el)
-    return angles_of(u, v, np.cos(az) * np.cos(el))
-
-
 def far_field(
     theta_deg: Real,
     phi_deg: Real,

@@ -210,7 +210,9 @@ def _check_gaps(theta_deg: Real) -> list[Finding]:
     if angles.size <= 2:
         return []
     steps = np.diff(angles)
-    before_gaps = angles[:-1][steps > 1.5 * np.median(steps)]
+    # Steps that widen away from the beam are meant, so a gap has finer steps on both sides.
+    beside = np.pad(steps, 1, mode="reflect")
+    before_gaps = angles[:-1][steps > 1.5 * np.maximum(np.maximum(beside[:-2], beside[2:]), np.median(steps))]
     if not before_gaps.size:
         return []
     listed = ", ".join(f"{angle:g}°" for angle in before_gaps[:8])

@@ -31,6 +31,7 @@ _MIRRORED = note(
     "assumed-symmetry",
     "The file holds only half cuts from φ = 0° to 90°, as written for symmetric horns, so beamwidths and "
     "directivity take the pattern as mirror-symmetric about both principal planes.",
+    ("hpbw_*", "directivity_dbi", "*efficiency"),
 )
 
 

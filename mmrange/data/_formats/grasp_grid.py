@@ -6,8 +6,9 @@ import re
 import numpy as np
 import xarray as xr
 
+from mmrange.data._formats.az_el import from_az_el
 from mmrange.data._formats.base import Format, Real, Source
-from mmrange.data._formats.far_field import angles_of, complex_columns, far_field, from_az_el, to_spherical
+from mmrange.data._formats.far_field import angles_of, complex_columns, far_field, to_spherical
 from mmrange.data._formats.grasp_cut import check_components
 from mmrange.data._formats.lines import FILLER, Lines, numbers
 from mmrange.data._units import parse_quantity
@@ -81,7 +82,8 @@ def _directions(igrid: int, x: Real, y: Real) -> tuple[Real, Real, dict[str, Rea
     native = {"az_deg": x, "el_deg": y}
     if igrid == 5:
         return np.hypot(x, y), np.degrees(np.arctan2(y, -x)) % 360, native
-    return *from_az_el(-x if igrid in (4, 6) else x, y, azimuth_first=igrid in (6, 10)), native
+    az_deg = -x if igrid in (4, 6) else x
+    return *from_az_el(az_deg, y, "el-over-az" if igrid in (6, 10) else "az-over-el"), native
 
 
 def _frequencies(text: list[str]) -> list[float]:

@@ -42,6 +42,8 @@ _WORDS = {
     "co": "e?(?:co(?:polar|pol)?|l3x)",
     "right": "e?rhcp?",
     "left": "e?lhcp?",
+    "eaz": "eaz(?:imuth)?",
+    "eel": "eel(?:evation)?",
     "re": "real|re",
     "im": "imaginary|imag|im",
     "level": "magnitude|amplitude|amp|level",
@@ -58,7 +60,7 @@ _WORD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _WORDS
 _SPELLINGS = str.maketrans(
     {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "°": "deg", "µ": "u", "μ": "u", "|": ""}
 )
-COMPONENTS = ("theta", "phi", "co", "cross", "right", "left")
+COMPONENTS = ("theta", "phi", "co", "cross", "right", "left", "eaz", "eel")
 
 
 class Coordinate(NamedTuple):

@@ -59,6 +59,11 @@ def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> 
     return variables
 
 
+def _is_text(array: np.ndarray) -> bool:
+    """Whether it is a cell array of texts."""
+    return array.dtype.kind == "O" and all(isinstance(cell, str) for cell in array.flat)
+
+
 def _load(source: Source) -> dict[str, Any]:
     from scipy.io import loadmat
 
@@ -109,7 +114,7 @@ def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
         for part, values in (("re", trace.real), ("im", trace.imag)):
             variables[f"{name}_{part}"] = ("point", "frequency_hz"), values.reshape(points, -1)
     for name, array in arrays.items():
-        if array.size == points and (array.dtype.kind in "fiuU" or name == "polarization"):
+        if array.size == points and (array.dtype.kind in "fiuU" or name == "polarization" or _is_text(array)):
             variables[name] = "point", array.ravel().astype(str if array.dtype.kind == "O" else array.dtype)
         elif name in ("theta_deg", "phi_deg", "polarization"):
             raise source.error(

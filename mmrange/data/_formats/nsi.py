@@ -6,16 +6,21 @@ import re
 import xarray as xr
 
 from mmrange.data._findings import note
-from mmrange.data._formats.base import Format, Source
-from mmrange.data._formats.far_field import far_field, from_az_el, polar, require_whole_grid
+from mmrange.data._formats.assumed_positioner import check_assumption
+from mmrange.data._formats.az_el import USUAL, from_az_el
+from mmrange.data._formats.base import LEVEL_FIGURES, Format, Positioner, Source
+from mmrange.data._formats.far_field import far_field, polar, require_whole_grid
 from mmrange.data._formats.lines import Lines, numbers
+from mmrange.data._history import add_findings
 from mmrange.data._units import parse_quantity
+from mmrange.data._wording import option
 
 _MARK = "data starts on next line"
 _ONE_COMPONENT = note(
     "one-polarization",
     "The listing holds one polarisation, which is taken as the whole field, so directivity reads a "
     "little high.",
+    LEVEL_FIGURES,
 )
 
 
@@ -48,17 +53,32 @@ def _read(source: Source) -> xr.Dataset:
             f"it has {len(rows)} rows, and its header says {' × '.join(counts)}", remedy="copy it again"
         )
 
-    native = {}
-    if "theta" in angles:
-        theta, phi = angles["theta"], angles["phi"]
-    else:
-        native = {"az_deg": angles["azimuth"], "el_deg": angles["elevation"]}
-        azimuth_first = bool(re.search(r"coordinate system:\s*el/az", header))
-        theta, phi = from_az_el(angles["azimuth"], angles["elevation"], azimuth_first=azimuth_first)
+    frequency_hz = [_frequency(header)]
     field = [polar(rows[:, 2], rows[:, 3])[:, None]]
-    return far_field(
-        theta, phi, [_frequency(header)], field, "field", native=native, findings=[_ONE_COMPONENT]
+    if "theta" in angles:
+        return far_field(
+            angles["theta"], angles["phi"], frequency_hz, field, "field", findings=[_ONE_COMPONENT]
+        )
+    stated = _positioner(header)
+    given = source.options.positioner
+    native = {"az_deg": angles["azimuth"], "el_deg": angles["elevation"]}
+    theta, phi = from_az_el(angles["azimuth"], angles["elevation"], stated or given or USUAL)
+    measurement = far_field(
+        theta, phi, frequency_hz, field, "field", native=native, findings=[_ONE_COMPONENT]
     )
+    if not (stated or given):
+        return add_findings(measurement, check_assumption(measurement, source))
+    if stated and given not in (None, stated):
+        message = f"The listing says that it is {stated}, so {option('positioner')} is not used."
+        return add_findings(measurement, [note("option-not-used", message)])
+    return measurement
+
+
+def _positioner(header: str) -> Positioner | None:
+    stated = re.search(r"coordinate system:\s*(az/el|el/az)", header)
+    if stated is None:
+        return None
+    return "az-over-el" if stated[1] == "az/el" else "el-over-az"
 
 
 def _frequency(header: str) -> float:

@@ -207,11 +207,13 @@ def _read(source: Source) -> xr.Dataset:
             measurement = _raw(run, stored, visits, columns)
         planned = run.points_planned
         measurement = measurement.assign_attrs(_attributes(run.info), points_planned=planned)
+        is_trace = run.info["scan"]["kind"] == "trace"
         embedded = run.calibration_text()
         findings = [migrated_finding(finding) for finding in run.findings()]
     if len(stored) < planned:
         message = f"The run is unfinished: {len(stored)} of {planned} points are measured."
-        findings.append(warning("unfinished-run", message))
+        # Each point of a trace holds all of its figures.
+        findings.append((note if is_trace else warning)("unfinished-run", message))
     if not embedded:
         return add_findings(measurement, findings)
     replacement = source.options.calibration

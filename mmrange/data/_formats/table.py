@@ -4,10 +4,12 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
@@ -29,6 +31,7 @@ _UNIT_CELL = re.compile(
 )
 _MOST_ROWS_NAMED = 10
 _LONGEST_WORD = 40
+_LONGEST_LABEL = 100
 
 
 class Table:
@@ -78,6 +81,21 @@ class Table:
         ]
         words = [np.array([cells[column][:_LONGEST_WORD] for _, cells in rows], str) for column in text]
         return numbers, words
+
+    def labels(self, column: int) -> NDArray[Any]:
+        """A column of the rows that `read` has given: as numbers if all its cells are, and else as text."""
+        cells = [
+            (i, "".join(split_cells(line, self._separator)[column : column + 1]))
+            for i, line in enumerate(self._lines, self._first)
+            if line.strip(FILLER) and not is_comment(line) and i not in self.broken_rows
+        ]
+        distinct = {cell: i for i, cell in cells}
+        try:
+            mark = self._decimal_mark([(i, cell) for cell, i in distinct.items()])
+            numbers = {cell: self._number(cell, mark, i, column) for cell, i in distinct.items()}
+        except InputError:
+            return np.array([cell[:_LONGEST_LABEL] for _, cell in cells], str)
+        return np.array([numbers[cell] for _, cell in cells])
 
     @property
     def findings(self) -> list[Finding]:

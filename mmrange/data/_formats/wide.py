@@ -9,6 +9,7 @@ import numpy as np
 from mmrange.data._formats.base import Source
 from mmrange.data._formats.headings import Coordinate, meaning
 from mmrange.data._formats.table import Table
+from mmrange.data._formats.table_rows import NUMBER
 
 _TAIL = re.compile(r"\s-((?:\s+[$\w]+='[^']*')+)$")
 _VARIABLE = re.compile(r"([$\w]+)='([^']*)'")
@@ -40,7 +41,9 @@ def lengthened(table: Table) -> Table:
         if tail := _TAIL.search(heading):
             place, others = _variables(tail[1])
             variations[others][place][heading[: tail.start()]] = column
-        elif meaning(heading):
+        elif meaning(heading) or (
+            heading and NUMBER.fullmatch("".join(table.first_row[column : column + 1]))
+        ):
             shared[heading] = column
     if not variations:
         return table

@@ -45,6 +45,10 @@ def parse_arguments(parameters: Iterable[Parameter], texts: Texts) -> dict[str, 
 def parse_reading(texts: Texts) -> ReadOptions:
     """How to read the files, from the options of `READING` among these texts."""
     pairs = [text.partition("=") for text in texts.get("column") or ()]
+    states = [text.partition("=") for text in texts.get("state") or ()]
+    if len({name.strip() for name, _, _ in states}) < len(states):
+        with about_option("state"):
+            raise InputError("it chooses one state", remedy="give each name only once")
     return read_options(
         frequency_hz=_frequencies_hz(texts.get("frequency") or ()),
         calibration=texts.get("calibration"),
@@ -57,6 +61,8 @@ def parse_reading(texts: Texts) -> ReadOptions:
         step_m=[text for text in texts["step"].split(",") if text] if texts.get("step") else None,
         quantity=texts.get("quantity"),
         power_w=texts.get("power") or None,
+        positioner=texts.get("positioner"),
+        state={name: value for name, _, value in states},
     )
 
 

@@ -16,6 +16,7 @@ from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import at_frequencies, has_frequencies
+from mmrange.data._states import require_one_state
 from mmrange.procedures._events import Listener, Phase, ignore
 
 
@@ -68,6 +69,7 @@ def correct_file(
         check_figure(drawing.path, overwrite, inputs)
     listener(Phase("Reading"))
     measurement = _whole_sweep(path, reading)
+    require_one_state(measurement)
     options = with_files_read(method.parameters, arguments, reading)
     drift = options.pop("drift", True)
     listener(Phase("Correcting"))

@@ -16,13 +16,14 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath
 from mmrange.data._findings import warning
 from mmrange.data._formats import read_beside, read_measurement
-from mmrange.data._formats.base import ReadOptions
+from mmrange.data._formats.base import Positioner, ReadOptions
 from mmrange.data._formats.headings import meaning
 from mmrange.data._formats.level_tables import read_feed, read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS
 from mmrange.data._settings.base import MAX_VALUES
+from mmrange.data._states import name_of
 from mmrange.data._units import Number
 from mmrange.data._wording import option, typed_or_python
 
@@ -56,6 +57,8 @@ class ReadingOptions(TypedDict, total=False):
     step_m: Numbers | None
     quantity: Quantity | None
     power_w: float | None
+    positioner: Positioner | None
+    state: Mapping[str, str | Number] | None
 
 
 def load(
@@ -72,6 +75,8 @@ def load(
     step_m: Numbers | None = None,
     quantity: Quantity | None = None,
     power_w: float | None = None,
+    positioner: Positioner | None = None,
+    state: Mapping[str, str | Number] | None = None,
 ) -> xr.Dataset:
     """Read a run, or any readable file, as a measurement.
 
@@ -105,6 +110,12 @@ def load(
     power_w : float, optional
         The power behind a field in volts. It is radiated, accepted or incident, as `quantity` is "directivity",
         "gain" or "realized_gain".
+    positioner : {"az-over-el", "el-over-az"}, optional
+        What azimuth and elevation mean, in a file that does not say. By default the first, with
+        u = sin Az cos El and v = sin El. The second has u = sin Az and v = cos Az sin El.
+    state : mapping, optional
+        The state of the device to keep, like ``{"beam": 2}``: the points at which the variable or column
+        `state_beam`, or `beam`, has that value. By default all are kept, and the analyses refuse several.
 
     Returns
     -------
@@ -127,6 +138,8 @@ def load(
         step_m=step_m,
         quantity=quantity,
         power_w=power_w,
+        positioner=positioner,
+        state=state,
     )
     # Scripts have always been free to give any frequency here, so a low one is a finding and no refusal.
     reading = replace(reading, frequencies_hz=_frequencies_hz(frequency_hz))
@@ -196,6 +209,8 @@ def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
         part=None if reading.get("part") is None else str(reading["part"]),
         names=None if reading.get("names") is None else str(reading["names"]),
         calibration=None if calibration is None else Path(calibration),
+        positioner=_optional_choice("positioner", reading.get("positioner"), get_args(Positioner)),
+        state=_state(reading.get("state") or {}),
     )
 
 
@@ -240,6 +255,18 @@ def _columns(columns: Mapping[str, str | int]) -> dict[str, str]:
                 written = f"{ours}={theirs}".removesuffix("=")
                 raise InputError(f"{advice}; not {written!r}")
     return {ours: str(theirs).strip() for ours, theirs in columns.items()}
+
+
+def _state(state: Mapping[str, str | Number]) -> dict[str, str]:
+    advice = "write a state's name and its value, like " + typed_or_python("beam=2", '{"beam": 2}')
+    with about_option("state"):
+        if not isinstance(state, Mapping):
+            raise InputError(advice)
+        for name, value in state.items():
+            is_value = isinstance(value, str | int | float | np.number) and str(value).strip()
+            if not (is_value and name_of(str(name))):
+                raise InputError(f"{advice}; not {f'{name}={value}'.removesuffix('=')!r}")
+    return {name_of(str(name)): str(value).strip() for name, value in state.items()}
 
 
 def _optional_choice(keyword: str, text: str | None, choices: Collection[_Choice]) -> _Choice | None:

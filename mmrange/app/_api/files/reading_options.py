@@ -1,8 +1,10 @@
 """The options that say how a file is read, described once for the command line and the window."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 from mmrange.analysis._catalogue.parameter import Kind, Parameter
+from mmrange.data._formats.base import Positioner
 from mmrange.data._wording import only_for, option
 
 
@@ -31,6 +33,15 @@ READING = (
     _option("quantity", "text", "gain", "What the level means, for a file that does not say."),
     _option("calibration", "file", "FILE.mmcal", "Correct the first file with this calibration."),
     _option("power", "text", "W", f"With {option('quantity')}: the power behind a field in volts."),
+    Parameter(
+        "positioner",
+        "--positioner",
+        "choice",
+        "What azimuth and elevation mean, for a file that does not say.",
+        choices=get_args(Positioner),
+        default="assumed az-over-el",
+    ),
+    _option("state", "texts", "NAME=VALUE", "Which of a device's states to read, like beam=2."),
 )
 _KEYWORDS = {"frequency": "frequency_hz", "column": "columns", "step": "step_m", "power": "power_w"}
 """The keywords of `load` that differ from these names."""

@@ -16,9 +16,11 @@ from mmrange.data._formats.plain_dataset import as_measurement
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import has_phase, require, require_frequencies, with_storable_text
 from mmrange.data._memory import enough_memory
+from mmrange.data._states import require_one_state
 from mmrange.data._wording import only_for, option
 
 _TOUCHSTONE_SUFFIXES = ("", ".s1p", ".s2p")
+_SUFFIXES_WITH_STATES = (".nc", ".mat", ".csv")
 _PHASE_MEANS_NOTHING = warning(
     "no-phase", "The data has no phase, so the phase that is written means nothing."
 )
@@ -129,6 +131,8 @@ def _write(measurement: xr.Dataset, target: Path) -> list[Finding]:
     can_lack_frequencies = suffix == ".cut" or (suffix == ".csv" and is_one_pattern)
     if not can_lack_frequencies:
         require_frequencies(measurement)
+    if suffix not in _SUFFIXES_WITH_STATES:
+        require_one_state(measurement)
     if not writer.write:
         return _write_on_regular_grid(measurement, target)
     if suffix != ".nc":
