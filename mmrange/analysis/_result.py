@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,13 @@ def new_result(
     )
     keys = _numeric_keys(name, result)
     findings = distinct([*findings_of(result), *findings_of(measurement), *findings])
-    return with_findings(result, [among(finding, keys) for finding in findings])
+    return with_findings(result, [_in_result(finding, keys) for finding in findings])
+
+
+def _in_result(finding: Finding, keys: Sequence[str]) -> Finding:
+    """The finding with the result's own keys. A warning that names none of them puts nothing here in doubt."""
+    own = among(finding, keys)
+    return own if own.keys else replace(own, severity="note")
 
 
 def _numeric_keys(name: str, result: xr.Dataset) -> list[str]:

@@ -90,11 +90,12 @@ def _one_line(message: str) -> str:
 
 
 def distinct(findings: Iterable[Finding]) -> list[Finding]:
-    """Each finding once, in their order. One that comes twice concerns the figures of both."""
+    """Each finding once, in their order. One that comes twice concerns the figures of both, and is as severe."""
     merged: dict[str, Finding] = {}
     for finding in findings:
         first = merged.setdefault(finding.neutral, finding)
-        merged[finding.neutral] = about(first, dict.fromkeys([*first.keys, *finding.keys]))
+        worse = finding if first.severity == "note" and finding.severity == "warning" else first
+        merged[finding.neutral] = about(worse, dict.fromkeys([*first.keys, *finding.keys]))
     return list(merged.values())
 
 

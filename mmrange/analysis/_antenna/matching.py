@@ -16,6 +16,7 @@ from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import has_phase, mean_trace, raw_s21, require, require_frequencies, source_of
+from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
 
 _CHANGED = 0.05
@@ -152,14 +153,7 @@ def _bands(frequency_hz: Real, loss_db: Real, limit_db: float, findings: list[Fi
         band = int(np.searchsorted(starts, best, "right")) - 1
         width_hz = high_hz[band] - low_hz[band]
         share = 2 * width_hz / (high_hz[band] + low_hz[band])
-        if starts[band] == 0 or ends[band] == frequency_hz.size:
-            message = (
-                "The matched band reaches the end of the sweep, so it may be wider than the figure says."
-            )
-            findings.append(note("band-beyond-sweep", message, figure_keys.MATCHED_BAND))
-        elif ends[band] - starts[band] < 3:
-            message = "The matched band holds under three frequencies, so its width is rough; sweep finer."
-            findings.append(warning("rough-bandwidth", message, figure_keys.MATCHED_BAND))
+        findings += _check_band(frequency_hz, starts[band], ends[band], width_hz)
     return {
         "best_match_hz": scalar(frequency_hz[best], "Best match", "Hz"),
         "bandwidth_hz": scalar(width_hz, "Matched bandwidth", "Hz"),
@@ -167,6 +161,24 @@ def _bands(frequency_hz: Real, loss_db: Real, limit_db: float, findings: list[Fi
         "band_low_hz": ("band", low_hz),
         "band_high_hz": ("band", high_hz),
     }
+
+
+def _check_band(frequency_hz: Real, start: int, end: int, width_hz: float) -> list[Finding]:
+    """Check that the band of the frequencies from `start` to before `end` is whole, and that its steps resolve it."""
+    widest_step_hz = np.diff(frequency_hz[max(start - 1, 0) : end + 1]).max()
+    is_rough = end - start < 3 or widest_step_hz > 0.501 * width_hz
+    step = format_frequency(float(f"{widest_step_hz:.3g}"))
+    findings = []
+    if start == 0 or end == frequency_hz.size:
+        message = "The matched band reaches the end of the sweep, so it may be wider than the figure says."
+        findings.append(note("band-beyond-sweep", message, figure_keys.MATCHED_BAND))
+    if is_rough and end - start == frequency_hz.size:
+        message = f"The antenna is taken as matched across a step of {step}; a finer sweep would show that."
+        findings.append(note("rough-bandwidth", message, figure_keys.MATCHED_BAND))
+    elif is_rough:
+        message = f"A step of {step} is coarse for the matched band, so its width is rough; sweep finer."
+        findings.append(warning("rough-bandwidth", message, figure_keys.MATCHED_BAND))
+    return findings
 
 
 MATCHING = Analysis(

@@ -24,6 +24,7 @@ from mmrange.data._measurement import has_phase, require, source_of
 
 _STRONG = 0.01  # of the peak power
 _FEW = 10
+_STILL_RAD = 1e-6  # a spread below this is rounding
 _RADIAL_ERROR = ("radial_error_m", "direction_radial_error_m")
 
 
@@ -78,7 +79,11 @@ def repeatability(measurement: xr.Dataset) -> xr.Dataset:
     findings = _check_repeats(repeats, phase, strong_variance, strong)
     flat = (weights * phase).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
     not_flat_variance = (repeats.variance(phase - flat) * strong).sum()
-    if k.size > 2 and not_flat_variance < 0.8 * not_radial * strong_variance:
+    if (
+        k.size > 2
+        and strong_variance > _STILL_RAD**2
+        and not_flat_variance < 0.8 * not_radial * strong_variance
+    ):
         message = (
             "The phase varies alike at all frequencies, and not in proportion to them, so its cause is not a radial "
             "error; look at the converters' LO."
@@ -183,7 +188,10 @@ def _check_repeats(repeats: _Repeats, phase: Real, strong_variance: float, stron
     successive = (
         repeats.mean(_steps(repeats, phase) ** 2) * (repeats.count / (repeats.count - 1))[:, None] / 2
     )
-    if (successive * strong).sum() < strong_variance / 2:
+    # By chance alone the two agree, within 1 / √N of N readings. The frequencies of a reading may move as one.
+    readings = repeats.count[strong.any(axis=1)].sum()
+    drifting_below = min(0.5, 1 - 2 / math.sqrt(readings))
+    if strong_variance > _STILL_RAD**2 and (successive * strong).sum() < drifting_below * strong_variance:
         message = (
             "Most of the phase's spread is slow drift and not chance, so the radial error reads high; let the "
             "converters warm up."

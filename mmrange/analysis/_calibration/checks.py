@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from mmrange.data._calibration.calibration_file import DOUBTFUL_CALIBRATION
+from mmrange.data._calibration.calibration_file import DOUBTFUL_CALIBRATION, PROBE_PHASE_UNRESOLVED
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import Trace
@@ -82,6 +82,7 @@ def check_thru(raw: Trace) -> None:
 def check_solution(frequency_hz: Real, terms: Traces, misfit: Real | None) -> list[Finding]:
     """Check that the error terms are credible. `misfit` is the residual at each frequency."""
     problems = []
+    coarse = []
     if misfit is not None and (large := misfit > _LARGE_RESIDUAL).any():
         problems.append(
             f"has a residual above {_LARGE_RESIDUAL} {_where(frequency_hz, large)}, and up to {misfit.max():.2g}; "
@@ -100,8 +101,5 @@ def check_solution(frequency_hz: Real, terms: Traces, misfit: Real | None) -> li
             )
         turns = np.abs(np.angle(probe[1:] / probe[:-1]))
         if (turns > np.pi / 3).any() or (np.diff(frequency_hz) > _PROBE_STEP_HZ).any():
-            problems.append(
-                "has steps too coarse to follow the probe's phase, so the probe's delay may be wrong, though S11 and "
-                "gain are not; use a finer sweep."
-            )
-    return [warning(DOUBTFUL_CALIBRATION, f"The calibration {problem}") for problem in problems]
+            coarse = [PROBE_PHASE_UNRESOLVED]
+    return [warning(DOUBTFUL_CALIBRATION, f"The calibration {problem}") for problem in problems] + coarse

@@ -42,13 +42,19 @@ def echoes_of(
                 remedy=f"leave out bad frequencies with {option('frequency_hz')}",
             )
         findings.append(
-            note("points-left-out", f"Traces that are not all numbers are left out: {(~usable).sum()}.")
+            note(
+                "not-a-number",
+                f"Traces that are not all numbers are left out: {(~usable).sum()}.",
+                SCATTERER_FIGURES,
+            )
         )
         s11 = s11[usable]
         positions_m = positions_m[usable]
         total = s11.sum(axis=0)
     if not total.any() and not s11.any():
-        findings.append(warning("no-signal", "S11 is all zero, so there is no image and no peak."))
+        findings.append(
+            note("no-signal", "S11 is all zero, so there is no image and no peak.", SCATTERER_FIGURES)
+        )
     first, position = groups(*np.round(positions_m.T / SAME_M))
     counts = np.bincount(position)
     if np.ptp(counts):  # positions that were repeated more often would weigh more

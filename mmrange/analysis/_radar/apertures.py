@@ -20,6 +20,7 @@ from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 from mmrange.data._wording import option
 
 _INSTEAD = f"or give {option('aperture', 'uniform')}"
+_LEAST_BLENDED_POWER = 0.9
 _MARGIN = 3.0
 """Wavelengths beyond the antenna, over which the field from a pattern spreads."""
 _MOST_ACROSS = 400
@@ -153,11 +154,20 @@ def _neighbours(measurement: xr.Dataset, frequency_hz: Real, findings: list[Find
     return needed, np.maximum(1 - np.abs(at[:, None] - needed), 0)
 
 
-def _blended(fields: Complex, weights: Real) -> Complex:
+def _blended(fields: Complex, weights: Real, findings: list[Finding]) -> Complex:
     """The fields interpolated between frequencies, once each has the same phase and level on the axis."""
     axis = fields.sum(axis=2)
     lead = axis[:, np.abs(axis).sum(axis=0).argmax()]
-    blended: Complex = np.tensordot(weights, fields / np.where(lead == 0, 1, lead)[:, None, None], 1)
+    fields = fields / np.where(lead == 0, 1, lead)[:, None, None]
+    blended: Complex = np.tensordot(weights, fields, 1)
+    # Fields that are unlike partly cancel when they are mixed.
+    kept = (np.abs(blended) ** 2).sum(axis=(1, 2))
+    if (kept < _LEAST_BLENDED_POWER * (weights @ (np.abs(fields) ** 2).sum(axis=(1, 2)))).any():
+        message = (
+            "The aperture field changes too much from one measured frequency to the next to be interpolated; "
+            "measure more frequencies within the radar's band."
+        )
+        findings.append(warning("gap-in-sweep", message, BIASES))
     return blended
 
 
@@ -223,7 +233,7 @@ def _from_plane(measurement: xr.Dataset, diameter_m: float | None, frequency_hz:
         )
     fields = np.stack([values * ~along_y, values * along_y], axis=1)[..., kept]
     sampled = Sampled(
-        places[:, kept], _blended(fields, weights), f"the file's {kept.sum()} samples", findings
+        places[:, kept], _blended(fields, weights, findings), f"the file's {kept.sum()} samples", findings
     )
     off_m = math.hypot(*(places @ np.abs(values[0]) / np.abs(values[0]).sum()))
     if (off_m) > 0.1 * sampled.effective_m:
@@ -319,7 +329,7 @@ def _from_pattern(measurement: xr.Dataset, diameter_m: float, frequency_hz: Real
         f"from the pattern, which holds for targets within {math.degrees(math.asin(reach / 2)):.0f}°"
     )
     sampled = Sampled(
-        places[:, outward < 1], _blended(fields[..., outward < 1], weights), description, findings
+        places[:, outward < 1], _blended(fields[..., outward < 1], weights, findings), description, findings
     )
     sampled.steepest = math.tan(math.asin(reach / 2))
     return sampled

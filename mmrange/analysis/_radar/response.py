@@ -29,6 +29,7 @@ _BEND_REFUSED_RAD = 0.5
 _BEND_DOUBTED_RAD = 0.15
 _BROADSIDE_DEG = 5.0
 _RIPPLE_DB = 6.0
+_WIDEST_GAP = 0.05  # of the band
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,20 @@ def _broadside(traces: Complex, theta_deg: Real, clear: Mask, source: str) -> in
     return broadside
 
 
+def _check_gaps(frequency_hz: Real) -> list[Finding]:
+    """Check that no step of a list leaves out much of the radar's band. A resonance in it would go unseen."""
+    steps_hz = np.diff(frequency_hz)
+    widest = int(steps_hz.argmax())
+    if steps_hz[widest] <= max(2 * np.median(steps_hz), _WIDEST_GAP * np.ptp(frequency_hz)):
+        return []
+    low, high = map(format_frequency, frequency_hz[widest : widest + 2])
+    message = (
+        f"Nothing is measured between {low} and {high}, within the radar's band, so the phase there is "
+        "interpolated; sweep the band in even steps."
+    )
+    return [warning("gap-in-sweep", message)]
+
+
 def measured_response(
     measurement: xr.Dataset, center_hz: float | None, bandwidth_hz: float | None, options: Mapping[str, Any]
 ) -> Response:
@@ -197,7 +212,9 @@ def measured_response(
     if deembedded.attrs[
         "relative"
     ]:  # the cables' delay is not the antenna's, and must not shift a user's ranges
-        weights = np.sin(np.linspace(0, np.pi, omega.size + 2)[1:-1])
+        steps = np.gradient(omega)
+        weights = np.sin(np.pi * (omega - omega[0] + steps[0]) / (np.ptp(omega) + steps[0] + steps[-1]))
+        weights *= np.sqrt(steps)  # so that a finely stepped part of a list counts no more
         phase -= np.polyval(np.polyfit(omega / omega[-1], phase[broadside], 1, w=weights), omega / omega[-1])
         findings.append(
             note(
@@ -209,6 +226,7 @@ def measured_response(
     else:
         phase -= omega * bulk_s
         findings += check_frequency_step(delay_s[0], frequency_hz, 0.0)
+    findings += _check_gaps(frequency_hz)
     ripple_db = np.ptp(decibels(np.abs(traces[broadside]) ** 2))
     if ripple_db > _RIPPLE_DB:
         findings.append(

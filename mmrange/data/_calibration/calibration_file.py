@@ -21,6 +21,15 @@ SIGNATURE = "mmrange calibration"
 THRU = "thru"
 DOUBTFUL_CALIBRATION = "doubtful-calibration"
 """The code of every warning that a calibration holds. Its file has no place for a code of each."""
+DELAYS = ("*delay_s", "*shift_m", "width_*db_m", "peak_?_m", "scatterer_*_m", "echo_*_m")
+"""The figures that rest on a wafer probe's delay."""
+PROBE_PHASE_UNRESOLVED = warning(
+    DOUBTFUL_CALIBRATION,
+    # A calibration's file holds only the message, so this wording is a fixed part of that format.
+    "The calibration has steps too coarse to follow the probe's phase, so the probe's delay may be wrong, though "
+    "S11 and gain are not; use a finer sweep.",
+    DELAYS,
+)
 
 Kind = Literal["one-port", "wafer", "thru", "two-port"]
 Parameter = Literal["s21", "s11", "s12", "s22"]
@@ -109,7 +118,8 @@ class Calibration(Settings):
     @property
     def findings(self) -> list[Finding]:
         """What was doubtful when it was made."""
-        return [warning(DOUBTFUL_CALIBRATION, message) for message in self.warnings]
+        known = {PROBE_PHASE_UNRESOLVED.neutral: PROBE_PHASE_UNRESOLVED}
+        return [known.get(message) or warning(DOUBTFUL_CALIBRATION, message) for message in self.warnings]
 
     def with_findings(self, findings: Iterable[Finding]) -> Self:
         """A copy with these findings, each once, in place of its own. They all become `DOUBTFUL_CALIBRATION`."""

@@ -11,9 +11,11 @@ import xarray as xr
 
 from mmrange.data._calibration.calibration_file import PORT_TERMS, PROBE_TERMS, AnalyzerState, Calibration
 from mmrange.data._calibration.validity import (
+    CALIBRATION_LOST,
     CALIBRATION_OFF,
     MeasurementConditions,
     check_conditions,
+    for_a_pattern,
     migrated_finding,
     terms_at,
 )
@@ -92,7 +94,10 @@ def corrected(measurement: xr.Dataset, calibration: Calibration, source: str) ->
     findings = [migrated_finding(finding) for finding in findings_of(measurement)]
     if "s11" in traces:
         findings = [finding for finding in findings if finding.code != CALIBRATION_OFF.code]
-    return with_findings(result, [*findings, *new_findings])
+    findings = [finding for finding in findings if finding.code != CALIBRATION_LOST] + new_findings
+    if is_pattern(measurement):
+        findings = [for_a_pattern(finding, calibration) for finding in findings]
+    return with_findings(result, findings)
 
 
 def _check_correctable(measurement: xr.Dataset) -> None:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmrange.data._calibration.calibration_file import (
+    DELAYS,
     DOUBTFUL_CALIBRATION,
     AnalyzerState,
     Calibration,
     positions_in,
 )
 from mmrange.data._errors import InputError
-from mmrange.data._findings import UNCLASSIFIED, Finding, labelled, warning
+from mmrange.data._findings import EVERY_FIGURE, UNCLASSIFIED, Finding, about, labelled, warning
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._units import format_duration, format_frequencies, format_frequency
 
@@ -36,8 +37,13 @@ CALIBRATION_OFF = warning(
 )
 _STALE = "stale-calibration"
 _OTHER_SETUP = "calibration-setup"
+CALIBRATION_LOST = "calibration-lost"
 CALIBRATION_CODES = (DOUBTFUL_CALIBRATION, _STALE, _OTHER_SETUP)
 """The codes of all findings about a calibration file. They lapse when another calibration takes its place."""
+
+_FIGURES_OF_A_CALIBRATED_PATTERN = (*_FIGURES_FROM_S11, "*gain_*db*", "*efficiency")
+"""A calibration leaves a pattern's S21 as it is, and reaches the gain only through the mismatch."""
+_FIGURES_BEHIND_A_PROBE = ("peak_db", "axis_db", "level_offset_db", *DELAYS)
 
 _DAY_S = 86_400.0
 _FRESH_S = _DAY_S
@@ -60,6 +66,14 @@ def migrated_finding(finding: Finding) -> Finding:
     if finding.neutral.startswith(_FIRST_WORDS_WITHOUT_A_CODE):
         return warning(DOUBTFUL_CALIBRATION, finding.neutral)
     return finding
+
+
+def for_a_pattern(finding: Finding, calibration: Calibration) -> Finding:
+    """A finding with only those of a pattern's figures that a calibration moves, if it is about that."""
+    if finding.code not in CALIBRATION_CODES or finding.keys != EVERY_FIGURE:
+        return finding
+    behind_a_probe = _FIGURES_BEHIND_A_PROBE if calibration.kind == "wafer" else ()
+    return about(finding, (*_FIGURES_OF_A_CALIBRATED_PATTERN, *behind_a_probe))
 
 
 class MeasurementConditions(NamedTuple):

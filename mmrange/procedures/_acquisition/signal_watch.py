@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._field import figure_keys
 from mmrange.data._errors import InstrumentFault
-from mmrange.data._findings import warning
+from mmrange.data._findings import note, warning
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._motion.guard import Guard
@@ -84,7 +85,8 @@ class SignalWatch:
                 f"Since point {index - self._levels.weak_points + 1}, S21 has stayed {WEAK_DB:g} dB below "
                 "the run's peak. Unless this pass is cross-polar, check the receiver's cables."
             )
-            self._recorder.warn(warning("weak-signal", message))
+            # A cross-polar pass, or one that begins far from a narrow beam, is just as weak.
+            self._recorder.warn(note("weak-signal", message, figure_keys.POLARIZATION))
         s21_again, s11_again = self._sweep()
         # S11 does not depend on the receiver's mounting, so it tells even where there is no anchor yet.
         if _jumped(before.s11, s11_again) and not self._anchor:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmrange.data._calibration.calibration_file import parse_calibration
-from mmrange.data._calibration.validity import CALIBRATION_OFF
+from mmrange.data._calibration.validity import CALIBRATION_LOST, CALIBRATION_OFF
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, warning
 from mmrange.data._runs import old_runs, tables
@@ -256,7 +256,7 @@ class _Rescue:
         if self._info.get("embedded_calibration"):
             self._info["embedded_calibration"] = None
             self._warn(
-                "calibration-lost",
+                CALIBRATION_LOST,
                 "The calibration that the run held is lost, so its traces are raw; give the calibration's file "
                 f"with {option('calibration')}.",
             )

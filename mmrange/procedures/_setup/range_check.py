@@ -54,7 +54,7 @@ def run_checks(
 
 
 def finding_of(result: CheckResult) -> Finding:
-    return warning("range-check", f"{result.key}: {result.message}", keys=())
+    return warning("range-check", f"{result.key}: {result.message}", ["checks"])
 
 
 def failure_of(check: RangeCheck) -> MmrangeError | None:
