@@ -45,6 +45,8 @@ def spherical_components(
     along_theta = np.cross(along_phi, ray, axis=0)
 
     def component(axis: Real) -> Complex:
-        return (axis * along_az).sum(axis=0)[:, None] * e_az + (axis * along_el).sum(axis=0)[:, None] * e_el
+        of_az, of_el = ((axis * along).sum(axis=0)[:, None] for along in (along_az, along_el))
+        along_axis: Complex = of_az * e_az + of_el * e_el
+        return along_axis
 
     return component(along_theta), component(along_phi)
