@@ -20,7 +20,7 @@ class _Decimals(NamedTuple):
 
 _DECIMALS = {
     "dBi": _Decimals(1, 2),
-    "dB": _Decimals(1, 3, significant=2),
+    "dB": _Decimals(1, 2, significant=2),
     "°": _Decimals(1, 2, significant=3),
     "ps": _Decimals(1, 2, significant=2),
     "%": _Decimals(0, 1, significant=2),
@@ -31,7 +31,8 @@ _DECIMALS = {
 _OF_OTHER_UNITS = _Decimals(2, 2)
 _OF_A_BEAMWIDTH = _Decimals(0, 3, significant=3)
 _BEAMWIDTHS = ("*hpbw_*", "width_10db_*")
-_ERRORS = ("?_error_m", "*_error_phi*_m", "*_expanded_*", "*_standard_db")
+_ERRORS = ("?_error_m", "*_error_phi*_m", "*_expanded_*", "*_standard_db", "level_std_db")
+_DECIMALS_OF_AN_ERROR_DB = 3
 _GAINS_WITH_INTERVAL = ("realized_gain_dbi", "gain_low_dbi", "gain_high_dbi")
 _NO_FIELD_DB = -200.0
 """A level below this is a zero of the arithmetic."""
@@ -144,7 +145,7 @@ def rounded(value: float, decimals: int) -> str:
 
 def error_text(error: float, unit: str) -> str:
     """An error or an uncertainty, to two digits. A small one never reads as none."""
-    most = _DECIMALS.get(unit, _OF_OTHER_UNITS).most
+    most = _DECIMALS_OF_AN_ERROR_DB if unit == "dB" else _DECIMALS.get(unit, _OF_OTHER_UNITS).most
     if not 0 < error < math.inf:
         return rounded(error, 0)
     if round(float(error), most) == 0:

@@ -34,6 +34,9 @@ CALIBRATION = Parameter("calibration", "--calibration", "file", "")
 KIT = Parameter("kit", "--kit", "text", "")
 FIRST_TIER = Parameter("on", "--on", "file", "")
 _FURTHER_HEADLINES = {
+    "a_realized_gain_dbi": "Gain of A",
+    "b_realized_gain_dbi": "Gain of B",
+    "c_realized_gain_dbi": "Gain of C",
     "axis_delay_s": "Group delay",
     "level_std_db": "Spread of level",
     "phase_std_deg": "Spread of phase",

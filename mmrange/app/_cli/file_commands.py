@@ -12,7 +12,7 @@ from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.output import Output, columns, fields
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Footnotes, naming
+from mmrange.data._findings import DOUBT, Footnotes, naming
 from mmrange.data._formats import writer_for
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE
@@ -91,8 +91,9 @@ def _result_text(result: xr.Dataset, footnotes: Footnotes) -> str:
     paragraphs = [
         *(_table_text(table, footnotes) for table in text_tables(result)),
         fields([("Data", origin), *facts_of(result), ("Prepared", steps)]),
-        key_to_marks(naming(findings_of(result), "*"), footnotes),
     ]
+    if any(DOUBT in paragraph for paragraph in paragraphs):
+        paragraphs.append(key_to_marks(naming(findings_of(result), "*"), footnotes))
     return "\n\n".join(filter(None, paragraphs))
 
 

@@ -7,13 +7,18 @@ import xarray as xr
 
 from mmrange.app._figures import cut_plots, sky_plots, sweep_plots
 from mmrange.app._figures.cut_plots import cuts_height_in
-from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis
+from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, planes_beside_the_beam
 from mmrange.app._figures.sky import FEWEST_AZIMUTHS
 from mmrange.app._figures.style import Panel, Truth, is_swept
 from mmrange.app._figures.trend_plots import trends
 from mmrange.data._findings import EVERY_FIGURE
 
 _LINEAR_DB = 40  # a larger axial ratio is only noise to look at
+_BUDGETS = (
+    ("peak_gain", "the gain at the peak", ("peak_realized_gain_dbi", "peak_gain_*")),
+    ("gain", "the gain on the axis", ("realized_gain_dbi", "gain_*")),
+    ("level", "the level against the peak", ("level_*",)),
+)
 
 
 def preparation_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
@@ -41,27 +46,47 @@ def _of_the_levels(panels: list[Panel]) -> list[Panel]:
     return [panel._replace(keys=OF_THE_LEVELS) if panel.keys == EVERY_FIGURE else panel for panel in panels]
 
 
+def _power(result: xr.Dataset) -> str:
+    return "The power of one component" if "component" in result.attrs else "Total power"
+
+
 def _cuts(result: xr.Dataset) -> Panel:
     draw = partial(cut_plots.draw_cuts, result=result)
     return Panel("cuts", "Cuts through the axis.", cuts_height_in(result, 3.2), draw)
 
 
 def _maps(result: xr.Dataset) -> Panel:
-    caption = (
-        "Total power, seen from +z: θ is the radius and φ the angle. Blank directions were not measured."
-    )
+    caption = f"{_power(result)}, seen from +z: θ is the radius and φ the angle. Blank directions were not measured."
     height_in = 3.3 if result.sizes["frequency_hz"] > 1 else 4.4
     return Panel("maps", caption, height_in, partial(sky_plots.draw_maps, result=result))
 
 
 def pattern_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
-    if "cut_phi_deg" not in result.coords:
-        return _of_the_levels([_maps(result), *_further_maps(result)])
-    draw = partial(cut_plots.draw_cuts, result=result, polar=True)
-    polar = Panel("polar-cuts", "The same cuts in polar form.", cut_plots.polar_height_in(result), draw)
-    return _of_the_levels(
-        [_cuts(result), polar, _maps(result), *_further_cuts(result), *_further_maps(result)]
-    )
+    """A beam that is off the axis comes first, since the cuts through the axis may miss it."""
+    panels = _beam_cuts(result)
+    if "cut_phi_deg" in result.coords:
+        draw = partial(cut_plots.draw_cuts, result=result, polar=True)
+        polar = Panel("polar-cuts", "The same cuts in polar form.", cut_plots.polar_height_in(result), draw)
+        panels += [_cuts(result), polar, _maps(result), *_further_cuts(result)]
+    else:
+        panels.append(_maps(result))
+    return _of_the_levels([*panels, *_further_maps(result), *_beam_trends(result)])
+
+
+def _beam_cuts(result: xr.Dataset) -> list[Panel]:
+    if "beam_cut_db" not in result or result["beam_cut_db"].isnull().all():
+        return []
+    draw = partial(cut_plots.draw_beam_cuts, result=result)
+    caption = f"{_power(result)} in the two cuts through the beam."
+    return [Panel("beam-cuts", caption, 3.7, draw, on_request=not beam_is_off_axis(result))]
+
+
+def _beam_trends(result: xr.Dataset) -> list[Panel]:
+    if not (is_swept(result) and beam_is_off_axis(result)):
+        return []
+    theta = "pointing_theta_deg" if result["pointing_theta_deg"].notnull().any() else "peak_theta_deg"
+    groups = {"The beam's θ": [theta], "Against the peak": ["side_lobe_db", "null_depth_db"]}
+    return trends("beam", "Where the beam points, and its highest side lobe.", result, groups)
 
 
 def _further_cuts(result: xr.Dataset) -> list[Panel]:
@@ -71,10 +96,13 @@ def _further_cuts(result: xr.Dataset) -> list[Panel]:
     if theta_deg[0] < 0 < theta_deg[-1]:
         caption = "+θ against -θ. A symmetric antenna that is well aligned gives one curve."
         draw = partial(cut_plots.draw_mirrored_cuts, result=result)
-        panels.append(Panel("symmetry", caption, height_in, draw))
+        is_tilted = bool(planes_beside_the_beam(result))
+        panels.append(Panel("symmetry", caption, height_in, draw, on_request=is_tilted))
     if is_swept(result):
         draw = partial(cut_plots.draw_over_frequency, result=result)
-        panels.append(Panel("angle-frequency", "Total power over angle and frequency.", height_in, draw))
+        panels.append(
+            Panel("angle-frequency", f"{_power(result)} over angle and frequency.", height_in, draw)
+        )
     if result.attrs.get("co_polar") in ("rhcp", "lhcp"):
         draw = partial(cut_plots.draw_ellipse_cuts, result=result)
         panels.append(
@@ -90,8 +118,10 @@ def _further_maps(result: xr.Dataset) -> list[Panel]:
     flat = partial(sky_plots.draw_flat_maps, result=result)
     surface = partial(sky_plots.draw_pattern_surface, result=result)
     panels = [
-        Panel("flat-maps", "Total power over θ and φ, and over u and v.", 3.2, flat, on_request=is_sparse),
-        Panel("3d", "Total power in dB as the radius.", 3.8, surface, on_request=is_sparse),
+        Panel(
+            "flat-maps", f"{_power(result)} over θ and φ, and over u and v.", 3.2, flat, on_request=is_sparse
+        ),
+        Panel("3d", f"{_power(result)} in dB as the radius.", 3.8, surface, on_request=is_sparse),
     ]
     if not is_sparse and "co_polar" in result.attrs and "component" not in result.attrs:
         draw = partial(sky_plots.draw_polarization_maps, result=result)
@@ -166,11 +196,12 @@ def matching_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
 
 
 def budget_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
+    """The budget of the peak's gain is drawn unasked only if it is not that of the axis again."""
     panels = []
-    for name, subject in (("gain", "the gain on the axis"), ("level", "the level against the peak")):
-        if f"{name}_source" in result:
+    for name, subject, keys in _BUDGETS:
+        if f"{name}_term_db" in result:
             caption = f"The uncertainty of {subject}, and its terms with their sources."
-            panels.append(
-                Panel(name, caption, 3.0, partial(sweep_plots.draw_budget, result=result, name=name))
-            )
+            draw = partial(sweep_plots.draw_budget, result=result, name=name)
+            repeats = name == "peak_gain" and not beam_is_off_axis(result)
+            panels.append(Panel(name.replace("_", "-"), caption, 3.2, draw, on_request=repeats, keys=keys))
     return panels

@@ -16,10 +16,12 @@ from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.grid import broken, is_hole
 from mmrange.analysis._field.shadow import sectors_of
 from mmrange.analysis._result import FLOOR_DB, Real
+from mmrange.app._figures.key_figures import planes_beside_the_beam
 from mmrange.app._figures.style import COLORS, HATCH, WIDTH_IN, at_least, level_axis, middle_frequency
 
 _CUT_RANGE_DB = 50
 _POLAR_RANGE_DB = 30
+_BEAM_PLANES = (("In the plane of the beam and z", "θ"), ("Across that plane", "φ"))
 _POLAR_ROW_IN = {90: 2.6, 180: 3.9}
 
 
@@ -176,11 +178,39 @@ def _level_axes(figure: FigureBase, result: xr.Dataset, polar: bool) -> list[Axe
     if polar:
         return polar_axes(figure, result, 5 * math.ceil(top_db / 5 - 0.01))
     panels = cut_axes(figure, result, label)
+    if "component" not in result.attrs:  # one component may well be weak in a cut that holds the beam
+        beside = planes_beside_the_beam(result)
+        for axes, phi in zip(panels, result["cut_phi_deg"].values, strict=True):
+            if phi in beside:
+                axes.set_title(f"{axes.get_title()}, which misses the peak")
     bottom_db = top_db - _CUT_RANGE_DB
     if "cut_co_db" not in result:
         bottom_db = max(bottom_db, float(np.nanmin(cut_db)) - 3)
     panels[0].set_ylim(bottom_db, top_db + 3)
     return panels
+
+
+def draw_beam_cuts(figure: FigureBase, result: xr.Dataset) -> None:
+    """The two cuts through the beam, which lies at their middle at every frequency."""
+    angle_deg = result["beam_angle_deg"].values
+    level_db = result["beam_cut_db"].transpose("beam_plane", "beam_angle_deg", "frequency_hz").values
+    level_db = level_db[..., list(shown_frequencies(result))]
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, in_plane, (title, towards) in zip(panels, level_db, _BEAM_PLANES, strict=True):
+        for color, values in zip(COLORS, in_plane.T, strict=False):
+            axes.plot(angle_deg, values, color=color)
+        axes.axhline(-3, color="#444444", linewidth=0.8, linestyle=":")
+        axes.set(title=title, xlabel=f"Angle from the beam (°), positive towards larger {towards}")
+        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
+        measured_deg = angle_deg[np.isfinite(in_plane).any(axis=1)]
+        if measured_deg.size > 1:
+            axes.set_xlim(measured_deg[0], measured_deg[-1])
+        else:
+            axes.text(0.5, 0.5, "Not measured", ha="center", transform=axes.transAxes)
+            axes.set_xticks([])
+    lowest_db = float(np.nanmin(level_db, initial=-7))
+    panels[0].set(ylabel="Level against the peak (dB)", ylim=(max(lowest_db - 3, -_CUT_RANGE_DB), 3))
+    legend(figure, frequency_colors(result), {"Half power": ":"})
 
 
 def draw_mirrored_cuts(figure: FigureBase, result: xr.Dataset) -> None:

@@ -104,14 +104,28 @@ def beam_is_off_axis(result: xr.Dataset) -> bool:
     return bool((axis_db < peak_db - _BESIDE_THE_BEAM_DB).any())
 
 
+def planes_beside_the_beam(result: xr.Dataset) -> list[float]:
+    """The φ of each cut through the axis that misses the peak by over a decibel at some frequency."""
+    if "cut_total_db" not in result or "level_db" not in result:
+        return []
+    highest_db = np.fmax.reduce(result["cut_total_db"].values, axis=1)
+    misses = highest_db < np.fmax.reduce(result["level_db"].values) - _BESIDE_THE_BEAM_DB
+    planes_deg: list[float] = result["cut_phi_deg"].values[misses.any(axis=1)].tolist()
+    return planes_deg
+
+
+def unsuited_figures(results: Sequence[xr.Dataset]) -> set[str]:
+    """The figures of the axis if the beam is elsewhere, and otherwise the beam's own, which then repeat those."""
+    return _ONLY_ON_AXIS if any(map(beam_is_off_axis, results)) else _ONLY_OFF_AXIS
+
+
 def key_figures(results: Sequence[xr.Dataset], indices: Iterable[int] | None = None) -> dict[str, Shown]:
     """The key figures that these results hold, by JSON key, at every frequency or at those indices.
 
     They follow the beam: if it is off the axis, those of the axis and of the cuts through it give way to its own.
     """
     indices = None if indices is None else list(indices)
-    unsuited = _ONLY_ON_AXIS if any(map(beam_is_off_axis, results)) else _ONLY_OFF_AXIS
-    found = {name: result_with(results, name) for name in _LABELS.keys() - unsuited}
+    found = {name: result_with(results, name) for name in _LABELS.keys() - unsuited_figures(results)}
     sources = {name: result for name, result in found.items() if result is not None}
     with_values = {name for name, source in sources.items() if source[name].notnull().any()}
     figures = {}

@@ -126,6 +126,7 @@ def _with_one_level(result: xr.Dataset, component: str) -> xr.Dataset:
     if level != "total":
         name = result.attrs[f"{level}_polar"]
         result = result.assign(level_db=result[f"level_{name}_db"]).assign_attrs(component=name)
+        result = result.drop_vars("beam_cut_db", errors="ignore")  # which are of the total power
         if "cut_total_db" in result:
             result["cut_total_db"] = result[f"cut_{level}_db"]
     return result.drop_vars(["cut_co_db", "cut_cross_db"], errors="ignore")

@@ -141,10 +141,11 @@ def level_axis(result: xr.Dataset) -> tuple[Real, str]:
         name = attrs["long_name"]
         return np.zeros(result.sizes["frequency_hz"]), f"{name[:1].upper()}{name[1:]} (dBi)"
     peak_db = result["peak_db"].fillna(0) if "peak_db" in result else result["level_db"].max("direction")
-    component = (
-        f"{COMPONENT_NAMES[result.attrs['component']]} level" if "component" in result.attrs else "Level"
-    )
-    return peak_db.values, f"{component} against the peak (dB)"
+    level = "Level"
+    if "component" in result.attrs:
+        name = COMPONENT_NAMES[result.attrs["component"]]
+        level = f"{name[0].upper() + name[1:] if name.isascii() else name} level"  # θ and φ stay small
+    return peak_db.values, f"{level} against the peak (dB)"
 
 
 def rendered(figure: Figure, suffix: str) -> bytes:

@@ -7,7 +7,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Circle
 from numpy.typing import NDArray
 
-from mmrange.analysis._catalogue.choices import TERMS
+from mmrange.analysis._digits import sources_of_budget
 from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.grid import is_hole
 from mmrange.analysis._result import Mask, Real, decibels
@@ -254,12 +254,15 @@ def _smith_chart(axes: Axes, result: xr.Dataset) -> None:
 def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
     """The result over frequency, beside the terms at their largest in the band."""
     left, right = figure.subplots(1, 2, width_ratios=(1.3, 1))
-    interval = "± 95 % at least" if "unknown" in result[f"{name}_source"] else "± 95 %"
-    if name == "gain":
-        trend(left, result, "Realised gain", ["realized_gain_dbi"])
-        left.set_title(f"The gain, {interval}")
-        terms_db = result["gain_term_db"].values
-        title = "Gain"
+    sources = result["level_source"] if name == "level" else sources_of_budget(result, name)
+    assert sources is not None
+    interval = "± 95 % at least" if "unknown" in sources else "± 95 %"
+    if name != "level":
+        title = "Gain on the axis" if name == "gain" else "Gain at the peak"
+        key = name.replace("gain", "realized_gain_dbi")
+        trend(left, result, result[key].attrs["long_name"], [key])
+        left.set_title(f"{title}, {interval}")
+        terms_db = result[f"{name}_term_db"].values
     else:
         names = [str(key) for key in result.data_vars if str(key).startswith("level_expanded")]
         trend(
@@ -272,7 +275,7 @@ def draw_budget(figure: FigureBase, result: xr.Dataset, name: str) -> None:
         title = "Level at -10 dB"
     largest_db = np.nan_to_num(terms_db).max(axis=1)
     right.bar_label(
-        right.barh(TERMS, largest_db, color=COLORS[0]), result[f"{name}_source"].values, padding=3, fontsize=8
+        right.barh(result["term"].values, largest_db, color=COLORS[0]), sources.values, padding=3, fontsize=8
     )
     right.set(
         xlabel="Largest standard uncertainty (dB)", title=title, xlim=(0, max(1.4 * largest_db.max(), 0.01))

@@ -10,6 +10,7 @@ from mmrange.analysis._catalogue.panels import Curves
 from mmrange.analysis._digits import rounded, sources_of_budget
 from mmrange.analysis._display import LIST_TITLES, NO_VALUE, Shown, Table, listed, marked, shown
 from mmrange.analysis._registry import description_of
+from mmrange.app._figures.beam_tables import following_the_beam
 from mmrange.data._errors import InputError
 from mmrange.data._findings import naming
 from mmrange.data._history import findings_of
@@ -128,14 +129,15 @@ def _text_tables(result: xr.Dataset, exports: bool) -> list[Table]:
         return lists
     if not result.sizes["frequency_hz"]:
         return [_curve_table(result, side) for side in "ab"]
-    columns_by_title: dict[str, list[Hashable]] = {}
-    for name, variable in result.data_vars.items():
-        if variable.dims == ("frequency_hz",) and "units" in variable.attrs:
-            columns_by_title.setdefault(variable.attrs.get("table", ""), []).append(name)
+    columns = {
+        name: shown(result, name)
+        for name, variable in result.data_vars.items()
+        if variable.dims == ("frequency_hz",) and "units" in variable.attrs
+    }
     tables = [
-        Table(title, [_frequencies(result), *(shown(result, name) for name in names)])
-        for title, names in columns_by_title.items()
-        if not title or any(result[name].notnull().any() for name in names)
+        Table(title, [_frequencies(result), *of_table.values()])
+        for title, of_table in following_the_beam(result, columns).items()
+        if not title or any(result[name].notnull().any() for name in of_table)
     ]
     return [*tables, _budget_table(result)] if "term" in result.coords else tables + lists
 

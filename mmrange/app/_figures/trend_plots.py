@@ -12,6 +12,7 @@ from matplotlib.figure import FigureBase
 from mmrange.analysis._catalogue.panels import Curves, OverFrequency
 from mmrange.analysis._digits import bounds_of, display_unit, error_of
 from mmrange.analysis._display import doubt_mark, shown_frequencies
+from mmrange.app._figures.key_figures import unsuited_figures
 from mmrange.app._figures.style import COLORS, Panel, Truth, at_least, is_swept
 
 _HEIGHT_IN = 2.9
@@ -23,7 +24,8 @@ def frequency_panels(description: OverFrequency, result: xr.Dataset, truth: Trut
     """The panel that `description` declares, unless none of its variables has a value."""
     if description.needs_sweep and not is_swept(result):
         return []
-    variables = [str(name) for name in result.data_vars]
+    unsuited = unsuited_figures([result]) if "beam_cut_db" in result else set()
+    variables = [str(name) for name in result.data_vars if name not in unsuited]
     groups = {}
     for label, patterns in description.axes.items():
         names = [name for pattern in patterns for name in variables if fnmatchcase(name, pattern)]

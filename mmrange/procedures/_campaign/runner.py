@@ -290,14 +290,14 @@ class Runner:
         return None
 
     def _tell_of_limits(self, task: Task, record: Record) -> None:
-        missed = [check for check in record.checks if not check["passed"]]
-        doubted = [check for check in record.checks if check["passed"] and check.get("doubts")]
-        for code, checks in (("limit-missed", missed), ("limit-in-doubt", doubted)):
-            if checks:
-                message = f"The step {task.name}: {' '.join(map(check_text, checks))}"
-                self._listener(warning(code, message, keys=()))
-                if checks is missed:
-                    self._notify("failure", message)
+        missed = [check_text(check) for check in record.checks if not check["passed"]]
+        doubted = [check_text(check) for check in record.checks if check["passed"] and check.get("doubts")]
+        if missed:
+            message = f"The step {task.name}: {' '.join(missed)}"
+            self._listener(warning("limit-missed", message, keys=()))
+            self._notify("failure", message)
+        if doubted:
+            self._listener(warning("limit-in-doubt", f"The step {task.name}: {' '.join(doubted)}", keys=()))
 
     def _hear_step(self, event: WorkEvent) -> None:
         """A step's findings are shown, but they belong to its own record and not to the campaign's."""

@@ -17,7 +17,7 @@ from mmrange.app._window.views.plots import paint_notes
 from mmrange.app._window.widgets.basic import Choice, button, column, holder, label, row, show_text
 from mmrange.app._window.widgets.theme import CAUTION, faded
 from mmrange.data._findings import DOUBT, Finding, Footnotes
-from mmrange.data._history import findings_of, steps_of
+from mmrange.data._history import findings_of, is_simulated, steps_of
 
 _MOST_ROWS = 2000
 
@@ -57,6 +57,8 @@ def result_of(result: xr.Dataset) -> Result:
         for table in text_tables(result, exports=True)
     ]
     facts = [for_the_window(f"{name}: {value}.") for name, value in facts_of(result)]
+    if is_simulated(result):  # a table has no mark of its own
+        facts.insert(0, "Simulated data.")
     steps = [for_the_window(step.message) for step in steps_of(result)]
     return Result(facts, steps, findings_of(result), pages)
 

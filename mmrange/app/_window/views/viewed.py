@@ -29,7 +29,7 @@ from mmrange.analysis._stray_signals.probed_field import is_probed_field
 from mmrange.analysis._time_domain.gated_pattern import strongest_response
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.load import with_files_read
-from mmrange.app._figures.key_figures import OF_THE_LEVELS, in_brief
+from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, in_brief
 from mmrange.app._figures.sky import Sky, lit_reach_deg
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
 from mmrange.app._window.services.raster import Raster, rasters_of
@@ -89,6 +89,13 @@ class Pattern:
     def level_db(self, component: str, index: int) -> Real:
         """`component` is "total", or one of `components`."""
         return self.result["level_db" if component == "total" else f"level_{component}_db"].values[:, index]
+
+    def plane_of_beam_deg(self, index: int) -> float | None:
+        """The plane that is nearest to the strongest sample, if the beam is off the axis."""
+        if not self.planes_deg or not beam_is_off_axis(self.result):
+            return None
+        phi_deg = self.field.phi_deg[self.level_db("total", index).argmax()]
+        return min(self.planes_deg, key=lambda plane: abs((plane - phi_deg + 90) % 180 - 90))
 
     def cut_db(self, component: str, index: int, phi_deg: float) -> tuple[Real, Real] | None:
         """Signed θ and the level, broken where nothing was measured."""

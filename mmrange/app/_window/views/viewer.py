@@ -30,9 +30,10 @@ class Viewer(QWidget):
         self._layers: list[Layer] = []
         self._hint = ""
         self.scene: Scene | None = None
+        self._last_name = ""
         self._last_frequency_hz: Real | None = None
         self._last_quantity: tuple[str, str] | None = None
-        """Both are those of the file that was shown last, so that the controls keep their place for the next."""
+        """These are those of the file that was shown last, so that the controls keep their place for the next."""
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setToolTip("The frequency. The arrow keys step through them.")
         self.slider.valueChanged.connect(self.redraw)
@@ -84,6 +85,8 @@ class Viewer(QWidget):
 
     def show_layers(self, layers: list[Layer]) -> None:
         data = layers[0].data
+        is_other_file = layers[0].name != self._last_name
+        self._last_name = layers[0].name
         self._layers = layers
         index = self._index_to_show(data.frequency_hz)
         self.slider.blockSignals(True)
@@ -100,6 +103,8 @@ class Viewer(QWidget):
             [("Total power", "total"), *((f"{COMPONENT_NAMES[name]} component", name) for name in components)]
         )
         self.plane.offer((f"φ = {phi:g}°", phi) for phi in planes_deg)
+        if is_other_file and data.pattern:
+            self.plane.choose(data.pattern.plane_of_beam_deg(index))
         self.redraw()
 
     def _index_to_show(self, frequency_hz: Real) -> int:
