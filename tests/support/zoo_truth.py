@@ -41,7 +41,7 @@ class Coverage:
         """How far from the axis a half plane was measured."""
         if self.half_planes and phi_deg % 360 not in self.half_planes:
             return 0.0
-        return max(high for _, high, _, _ in self.patches if self.holds(high, phi_deg))
+        return max((high for _, high, _, _ in self.patches if self.holds(high, phi_deg)), default=0.0)
 
     def borders(self):
         """Every θ, and every φ, at which a patch begins or ends."""
@@ -528,7 +528,7 @@ def phase_centers(antenna, directions, frequency_hz=F0, theta_max_deg=50):
             power = np.abs(values) ** 2
             weights = (power, power * (np.hypot(ray[:, 0], ray[:, 1]) + 0.005))
             fits = [fit for weight in weights for fit in _flattest(values, ray, weight / weight.sum())]
-            if max(residual for residual, _ in fits) < np.radians(20):
+            if min(residual for residual, _ in fits) < np.radians(20):
                 centers[name] = [middle + shift / k for _, shift in fits]
     return centers
 
@@ -540,9 +540,11 @@ def _flattest(values, ray, weight):
     model = np.column_stack([ray[strong], np.ones(weight.size)])
     solver = np.linalg.pinv(np.sqrt(weight)[:, None] * model, 1e-7) * np.sqrt(weight)
     fits = []
-    for depth in (0, -8, -20, -45, -90):
-        constant = np.angle(weight @ np.exp(1j * (doubled - 2 * depth * model[:, 2]))) / 2
-        fit = np.array([0, 0, depth, constant])
+    starts = [(0, 0, depth) for depth in (0, -8, -14, -20, -30, -45, -90)]
+    starts += [(x, y, 0) for x, y in ((2.5, 0), (-2.5, 0), (0, 2.5), (0, -2.5))]
+    for start in starts:
+        constant = np.angle(weight @ np.exp(1j * (doubled - 2 * model[:, :3] @ start))) / 2
+        fit = np.array([*start, constant])
         for _ in range(30):
             left = ((doubled - 2 * model @ fit + np.pi) % (2 * np.pi) - np.pi) / 2
             step = solver @ left
@@ -553,7 +555,7 @@ def _flattest(values, ray, weight):
         if fits[-1][0] < 0.01:
             break
     best = min(residual for residual, _ in fits)
-    return [fit for fit in fits if fit[0] <= 1.1 * best]
+    return list({tuple(shift.round(2)): (left, shift) for left, shift in fits if left <= 1.5 * best}.values())
 
 
 def group_delays(antenna, theta_deg, phi_deg, frequency_hz):
