@@ -507,6 +507,11 @@ def _side_lobes_of_cuts(field, coverage, peak_dbi, is_difference):
     return [level for level in levels if level >= lowest or np.isinf(lowest)]
 
 
+def _components(x, y, e_theta, e_phi):
+    right, left = (x + 1j * y) / np.sqrt(2), (x - 1j * y) / np.sqrt(2)
+    return {"x": x, "y": y, "rhcp": right, "lhcp": left, "theta": e_theta, "phi": e_phi}
+
+
 def phase_centers(antenna, directions, frequency_hz=F0, theta_max_deg=50):
     """For each component, the points that leave the far field's phase flattest in these directions.
 
@@ -517,8 +522,8 @@ def phase_centers(antenna, directions, frequency_hz=F0, theta_max_deg=50):
     ray, theta_hat, phi_hat = unit_vectors(theta_deg, phi_deg)
     e_theta, e_phi = antenna.field(theta_deg, phi_deg, frequency_hz)
     x, y, _ = e_theta * theta_hat.T + e_phi * phi_hat.T
-    components = {"x": x, "y": y, "rhcp": (x + 1j * y) / np.sqrt(2), "lhcp": (x - 1j * y) / np.sqrt(2)}
-    strongest = max(np.linalg.norm(values) for values in components.values())
+    components = _components(x, y, e_theta, e_phi)
+    strongest = max(np.linalg.norm(components[name]) for name in ("x", "y", "rhcp", "lhcp"))
     k = 2 * np.pi * frequency_hz / C
     middle = antenna.places.mean(axis=0)
     centers = {}
@@ -559,7 +564,7 @@ def _flattest(values, ray, weight):
 
 
 def group_delays(antenna, theta_deg, phi_deg, frequency_hz):
-    """For each component of Ludwig 3, its gain in dBi and -dφ/dω, over (direction, frequency)."""
+    """For each component, with x and y as in Ludwig 3, its gain in dBi and -dφ/dω, over (direction, frequency)."""
     step_hz = 1e6
     cos, sin = np.cos(np.radians(phi_deg)), np.sin(np.radians(phi_deg))
     fields = [
@@ -567,7 +572,7 @@ def group_delays(antenna, theta_deg, phi_deg, frequency_hz):
     ]
     e_theta, e_phi = np.transpose(fields, (2, 0, 1, 3))
     x, y = e_theta * cos - e_phi * sin, e_theta * sin + e_phi * cos
-    components = {"x": x, "y": y, "rhcp": (x + 1j * y) / np.sqrt(2), "lhcp": (x - 1j * y) / np.sqrt(2)}
+    components = _components(x, y, e_theta, e_phi)
     return {
         name: (20 * np.log10(np.abs(at) + 1e-20).T, np.angle(at * above.conj()).T / (2 * np.pi * step_hz))
         for name, (at, above) in components.items()
