@@ -1,232 +1,119 @@
-"""A run's drift, from its revisits to reference directions."""
+"""A run's drift and its error, from its revisits to reference directions."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 
-from mmrange.analysis._result import Complex, Real, mean_power
+from mmrange.analysis._preparation.drift_fit import DriftFit
+from mmrange.analysis._preparation.timeline import Timeline
+from mmrange.analysis._preparation.visits import Steps
+from mmrange.analysis._result import Complex, Real
 
-_FAINTEST = 10**-2.5  # of the peak power
-_LEAST_SNR = 10.0  # in amplitude
 _NEGLIGIBLE = 5e-4  # 0.004 dB, or 0.03°
-_FEWEST_TO_SMOOTH = 5
-_MEDIAN_SQUARE = 0.455  # of a normal variable
-_LONGEST_GUESS_S = 900.0
+_GUESS_ERROR = 0.5  # of the drift that the usual rate would give while no reference shows it
+_MOST_STEPS = 200
+_MOST_NUMBERS = 1e7  # in the covariances of all frequencies
 
 
-class Drift(NamedTuple):
-    """A run's drift.
+class Part:
+    """The level of a drift in nepers, or its phase in radians. Arrays are over (time, frequency)."""
 
-    It is the natural logarithm of the factor on S21, over (visit, frequency), from zero at the run's start.
-    """
+    def __init__(self, fit: DriftFit, steps: Steps, timeline: Timeline) -> None:
+        self.fit, self._timeline = fit, timeline
+        spans = timeline.spans(*steps.time_s.T)
+        running_s = timeline.running_s(spans)
+        size = np.abs(timeline.spans(timeline.start_s, steps.time_s[:, 1]) @ fit.rates).max()
+        self.drifts = fit.drifts and bool(size > _NEGLIGIBLE)
+        """Whether it stands clear of the noise and the scatter. If not, it is taken as zero."""
+        shows = fit.noise_variance < max(size / 2, _NEGLIGIBLE) ** 2
+        self._seen = timeline.seen(spans, shows)
+        timed = shows & (steps.unbroken & (running_s > 0))[:, None]
+        squares = (timed * (spans @ fit.rates) ** 2).T @ (1 / np.maximum(running_s, 1e-9))
+        total_s = running_s @ timed
+        usual = squares.sum() / max(total_s.sum(), 1e-9)
+        self._rate = np.sqrt(np.maximum(squares / np.maximum(total_s, 1e-9), usual))
 
-    time_s: Real
-    segment: NDArray[np.int64]
-    seen: Complex
-    """As the visits read it."""
-    smooth: Complex
-    """Its trend, which is what is divided out."""
-    scatter: Real | None
-    """At each frequency, the rms by which a visit's level departs from what the others predict, in nepers."""
-    above_noise: bool
-    enough_visits: bool = False
-    """Whether there are enough visits to tell drift from their scatter."""
-
-    def unseen_s(self, time_s: Real) -> Real:
-        """For how long before each time the drift is only guessed: zero between two visits."""
-        before = np.maximum(np.searchsorted(self.time_s, time_s, "right") - 1, 0)
-        joined = np.append(self.segment[1:] == self.segment[:-1], False)[before]
-        return np.where(joined, 0, time_s - self.time_s[before])
-
-    def at(self, time_s: Real) -> Complex:
-        """The drift at these times, linear between the visits of one segment.
-
-        Before a break nothing more is known, so the last visit holds.
-        """
-        after = np.minimum(np.searchsorted(self.time_s, time_s, "right"), self.time_s.size - 1)
-        before = np.maximum(np.searchsorted(self.time_s, time_s, "right") - 1, 0)
-        span = self.time_s[after] - self.time_s[before]
-        joined = (span > 0) & (self.segment[before] == self.segment[after])
-        share = np.where(joined, (time_s - self.time_s[before]) / np.where(joined, span, 1), 0)[:, None]
-        values: Complex = (1 - share) * self.smooth[before] + share * self.smooth[after]
+    def at(self, time_s: Real) -> Real:
+        """The drift since the run's start."""
+        values: Real = self._timeline.spans(self._timeline.start_s, time_s) @ self.fit.rates * self.drifts
         return values
 
+    def unseen_s(self, time_s: Real, since_s: float | None = None) -> Real:
+        """For how long no reference has shown it, since a time or the run's start."""
+        origin_s = np.array([self._timeline.start_s if since_s is None else since_s])
+        unseen_s = self._timeline.unseen_s(np.append(origin_s, time_s), self._seen)
+        return np.abs(unseen_s[1:] - unseen_s[0])
 
-class _Visits(NamedTuple):
-    """The visits to one reference, in time order, with the change since the first."""
+    def error(self, time_s: Real, since_s: float | None = None) -> Real:
+        """The standard error of its change since a time or the run's start.
 
-    time_s: Real
-    segment: NDArray[np.int64]
-    change: Complex
-    above_noise: bool
+        The fit trusts a trend where no reference shows it, so a share of such a guess is added.
+        """
+        spans = self._timeline.spans(self._timeline.start_s if since_s is None else since_s, time_s)
+        if not self.drifts:  # a drift that is only suspected stays in the data
+            return np.abs(spans @ self.fit.rates) / 2
+        guessed = _GUESS_ERROR * self._rate * self.unseen_s(time_s, since_s)
+        error: Real = np.sqrt(np.maximum(self.fit.variance(spans), guessed**2))
+        return error
 
 
-def drift_of(measurement: xr.Dataset, noise: Real | None) -> Drift | None:
-    """The drift that a run's revisits show. None if no direction with signal was visited twice.
+class Drift:
+    """The natural logarithm of the factor on S21, from zero at the run's start.
 
-    Each reference shows only how the drift changes, so it is joined to what is known at its first visit.
-    Over a manual step nothing is seen, so the next trend is carried back; stitching and balancing mend the rest.
+    Level and phase are judged apart, since a radial error scatters only the phase.
+    `peak` is the pattern's highest power at each frequency, and `points_s` are the times of its points.
     """
-    references = list(_references(measurement, noise))
-    if not references:
-        return None
-    zero = np.zeros_like(references[0].change[:1])
-    drift = Drift(np.zeros(1), np.zeros(1, int), seen=zero, smooth=zero, scatter=None, above_noise=False)
-    misses = []
-    # Level and phase are judged apart: a radial error scatters only the phase.
-    level_scatter, phase_scatter = (_scatter(references, part) for part in (np.real, np.imag))
-    for visits, level_drifts, phase_drifts in zip(
-        references,
-        _drifting(references, np.real, level_scatter),
-        _drifting(references, np.imag, phase_scatter),
-        strict=True,
-    ):
-        level, miss = _trend(visits, visits.change.real, level_drifts)
-        trend = level + 1j * _trend(visits, visits.change.imag, phase_drifts)[0]
-        start = drift.at(visits.time_s[:1]) - trend[0]
-        # An earlier reference may have visits in later segments too, if the gaps of a recovered run were filled.
-        known_s = drift.time_s[drift.segment == visits.segment[0]]
-        if known_s.size:
-            start += _carried_back(visits._replace(change=trend), known_s[-1])
-        time_s = np.append(drift.time_s, visits.time_s)
-        order = np.argsort(time_s, kind="stable")
-        drift = Drift(
-            time_s=time_s[order],
-            segment=np.append(drift.segment, visits.segment)[order],
-            seen=np.vstack([drift.seen, visits.change + start])[order],
-            smooth=np.vstack([drift.smooth, trend + start])[order],
-            scatter=None,
-            above_noise=drift.above_noise or bool(np.ptp(trend.view(float), axis=0).max() > _NEGLIGIBLE),
+
+    def __init__(self, steps: Steps, frequency_hz: Real, peak: Real, points_s: Real) -> None:
+        self.steps = steps
+        steps = steps.thinned(min(_MOST_STEPS, math.ceil(math.sqrt(_MOST_NUMBERS / peak.size))))
+        timeline = Timeline(steps, points_s)
+        spans, kinds = timeline.spans(*steps.time_s.T), timeline.covariances()
+        level = DriftFit(steps, steps.change.real, np.ones(peak.size), peak, spans, kinds)
+        phase = DriftFit(steps, steps.change.imag, _phase_shape(steps, frequency_hz), peak, spans, kinds)
+        if level.drifts != phase.drifts:  # a range that drifts in one is likely to drift in the other
+            (phase if level.drifts else level).settle(likely=True)
+        self.level, self.phase = Part(level, steps, timeline), Part(phase, steps, timeline)
+        # The steadiest drift is the easiest to see, from each reference's whole change at all frequencies.
+        first = np.flatnonzero(~steps.follows)
+        seen_s = np.add.reduceat(timeline.running_s(spans), first)
+        information = seen_s**2 @ (0.5 / np.maximum(level.noise_variance[first], 1e-30)).sum(axis=1)
+        self.least_seen = 3 * float(np.ptp(points_s)) / math.sqrt(max(information, 1e-30))
+        """The smallest change of level over the run that would stand clear of the noise, in nepers."""
+        # The noise at the run's strongest level, from the reference and the frequency that come nearest to it.
+        best = np.where(steps.usable, steps.power, 0).argmax()
+        self.peak_noise = math.sqrt(
+            self.level.fit.noise_variance.flat[best] * steps.power.flat[best] / peak.max()
         )
-        misses += miss
-    return drift._replace(
-        enough_visits=bool(level_scatter or phase_scatter),
-        scatter=np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0)) if misses else None,
-    )
+        """The rms of what the visits show as noise, in nepers of the highest peak."""
+
+    @property
+    def above_noise(self) -> bool:
+        return self.level.drifts or self.phase.drifts
+
+    def at(self, time_s: Real) -> Complex:
+        return self.level.at(time_s) + 1j * self.phase.at(time_s)
+
+    def as_visited(self) -> tuple[Real, Complex]:
+        """The time of each visit and the drift that it reads, which is NaN where it is lost in the noise."""
+        steps = self.steps
+        times, readings = [], []
+        for rows in np.split(np.arange(len(steps.change)), np.flatnonzero(~steps.follows)[1:]):
+            times.append(np.append(steps.time_s[rows[0], 0], steps.time_s[rows, 1]))
+            reading = np.cumsum(np.vstack([self.at(times[-1][:1]), steps.change[rows]]), axis=0)
+            readings.append(np.where(steps.usable[rows[0]], reading, complex(np.nan, np.nan)))
+        order = np.argsort(np.concatenate(times), kind="stable")
+        return np.concatenate(times)[order], np.vstack(readings)[order]
 
 
-def _references(measurement: xr.Dataset, noise: Real | None) -> Iterator[_Visits]:
-    """The visits to each reference direction that has signal, in the order of their first."""
-    if "revisit_s21" not in measurement or "time_s" not in measurement:
-        return
-    s21, time_s, reference, segment = (
-        measurement[f"revisit_{name}"].values for name in ("s21", "time_s", "reference", "segment")
-    )
-    usable = np.isfinite(s21).all(axis=1) & (s21 != 0).all(axis=1)
-    # Early in a run, its strongest point may be a cross-polar one that holds only noise.
-    faintest = _FAINTEST * mean_power(measurement["s21"].values).max(initial=0)
-    for number in dict.fromkeys(reference[np.argsort(time_s, kind="stable")]):
-        rows = np.flatnonzero(usable & (reference == number))
-        rows = rows[np.argsort(time_s[rows])]
-        if rows.size < 2 or np.median(mean_power(s21[rows])) < faintest:
-            continue
-        if noise is not None and np.median(np.abs(s21[rows[0]]) - _LEAST_SNR * noise) < 0:
-            continue
-        steps = np.log(s21[rows[1:]] / s21[rows[:-1]])
-        change = np.vstack([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)])
-        above_noise = True
-        if noise is not None:
-            change, above_noise = _denoised(change, noise / np.abs(s21[rows[0]]))
-        yield _Visits(time_s[rows], segment[rows], change, above_noise)
+def _phase_shape(steps: Steps, frequency_hz: Real) -> Real:
+    """How the shared phase goes over frequency: as a path does, or alike everywhere if that fits better."""
+    alike = np.ones(frequency_hz.size)
+    if not (frequency_hz > 0).all():
+        return alike
+    weights = np.where(steps.usable, steps.power, 0)
 
+    def explained(shape: Real) -> float:
+        return float((((weights * steps.change.imag) @ shape) ** 2 / (weights @ shape**2)).sum())
 
-def _scatter(references: list[_Visits], part: Callable[[Complex], Real]) -> float:
-    """A visit's own variance, from how far each lies off the line between its neighbours. Zero if none has two."""
-    squares = []
-    for time_s, segment, change, _ in references:
-        share = ((time_s[1:-1] - time_s[:-2]) / np.maximum(time_s[2:] - time_s[:-2], 1e-9))[:, None]
-        off = part(change[1:-1] - (1 - share) * change[:-2] - share * change[2:])
-        squares += list(
-            (off**2 / (1 + share**2 + (1 - share) ** 2)).mean(axis=1)[segment[2:] == segment[:-2]]
-        )
-    return float(np.median(squares)) / _MEDIAN_SQUARE if len(squares) > 2 else 0.0
-
-
-def _drifting(references: list[_Visits], part: Callable[[Complex], Real], scatter: float) -> list[bool]:
-    """Which references are taken to drift.
-
-    A drift that one reference proves is followed in all that have visits enough to smooth.
-    The passes run opposite ways, so their drifts partly cancel. To correct only one of them would be worse than none.
-    """
-    proven = [
-        visits.above_noise and _varies(visits.time_s, part(visits.change), scatter) for visits in references
-    ]
-    return [
-        own or (any(proven) and visits.above_noise and visits.time_s.size >= _FEWEST_TO_SMOOTH)
-        for own, visits in zip(proven, references, strict=True)
-    ]
-
-
-def _varies(time_s: Real, values: Real, scatter: float) -> bool:
-    """Whether the values vary by more than the visits' scatter."""
-    about_mean = values - values.mean(axis=0)
-    time_s = time_s - time_s.mean()
-    along_line = np.mean((time_s @ about_mean) ** 2) / max(time_s @ time_s, 1e-9)
-    variance = np.mean(about_mean**2) * time_s.size / (time_s.size - 1)
-    return bool(along_line > 12 * scatter or variance > (2 + 20 / time_s.size) * scatter)
-
-
-def _trend(visits: _Visits, values: Real, drifting: bool) -> tuple[Real, list[Real]]:
-    """The trend of the visits' level or phase, and by how much each visit misses it."""
-    about_mean = values - values.mean(axis=0)
-    time_s = visits.time_s - visits.time_s.mean()
-    if not drifting:
-        return values - about_mean, [about_mean]
-    trend = values.copy()
-    misses = []
-    for segment in np.unique(visits.segment):
-        rows = np.flatnonzero(visits.segment == segment)
-        if rows.size >= _FEWEST_TO_SMOOTH and np.ptp(time_s[rows]):
-            trend[rows], miss = _smoothed(time_s[rows], values[rows])
-            misses.append(miss)
-    return trend, misses
-
-
-def _denoised(change: Complex, noise: Real) -> tuple[Complex, bool]:
-    """A straight line over frequency, unless the visits show more; and whether they show any drift at all."""
-    weights = 1 / np.maximum(math.sqrt(2) * noise, 1e-12)
-    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, noise.size), 2) * weights[:, None])[0]
-    amounts = (change * weights) @ basis
-    line = amounts @ basis.T / weights
-    if np.mean(np.abs((change - line)[1:] * weights) ** 2) > 3:
-        return change, True
-    return line, bool(np.mean(np.abs(amounts[1:]) ** 2) > 10)
-
-
-def _carried_back(visits: _Visits, start_s: float) -> Complex:
-    """What a reference's trend gives from `start_s` to its first visit, over a limited time."""
-    unbroken = visits.segment == visits.segment[0]
-    time_s = visits.time_s[unbroken]
-    seen = visits.change[unbroken]
-    span_s = np.ptp(time_s)
-    if span_s == 0:
-        return np.zeros(seen.shape[1], complex)
-    slope: Complex = np.linalg.lstsq(np.vander(time_s - time_s[0], 2), seen)[0][0]
-    return slope * float(np.clip(time_s[0] - start_s, 0, min(2 * span_s, _LONGEST_GUESS_S)))
-
-
-def _smoothed(time_s: Real, values: Real) -> tuple[Real, Real]:
-    """Local straight lines, as long as predicts a left-out visit best; and by how much they then miss it.
-
-    A visit has a random error of its own, like that of the radius, which plain interpolation would add to the points.
-    """
-    apart = (time_s - time_s[:, None]) / np.ptp(time_s) * time_s.size
-    fits = []
-    for width in 0.5 * 2.0 ** np.arange(math.ceil(math.log2(time_s.size)) + 2):
-        weights = np.exp(-np.minimum((apart / width) ** 2 / 2, 30))
-        miss = values - _line_weights(apart, weights * (1 - np.eye(time_s.size))) @ values
-        fits.append((_line_weights(apart, weights) @ values if width > 0.5 else values, miss))
-    return min(fits, key=lambda fit: float(np.mean(fit[1] ** 2)))
-
-
-def _line_weights(apart: Real, weights: Real) -> Real:
-    """Each row gives the value at apart = 0 of a weighted straight line."""
-    weights = weights / weights.sum(axis=1, keepdims=True)
-    mean = (weights * apart).sum(axis=1, keepdims=True)
-    variance = (weights * (apart - mean) ** 2).sum(axis=1, keepdims=True)
-    line: Real = weights * (1 - mean * (apart - mean) / (variance + 1e-6))
-    return line
+    return max(alike, frequency_hz / frequency_hz.mean(), key=explained)

@@ -6,83 +6,78 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.noise import noise_rms
-from mmrange.analysis._preparation.drift import Drift, drift_of
+from mmrange.analysis._preparation import drift_checks, visits
+from mmrange.analysis._preparation.drift import Drift
+from mmrange.analysis._preparation.drift_checks import DriftLeft
 from mmrange.analysis._preparation.factors import size_in_words
-from mmrange.analysis._result import DB_PER_NEPER, Real, figure, mean_power
-from mmrange.data._findings import Finding, warning
+from mmrange.analysis._result import DB_PER_NEPER, Real, figure
 from mmrange.data._history import PreparationStep, add_findings, add_steps
 
-_SUDDEN_DB = 1.0
-_UNSEEN_S = 900.0
+_NOT_KNOWN = PreparationStep(
+    "drift", False, "Drift: not known, since no direction with signal was revisited."
+)
 
 
 def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     """The measurement without its revisits, and if that is `wanted`, without the drift that they show."""
-    drift = drift_of(measurement, noise_rms(measurement))
     result = measurement.drop_dims("revisit", errors="ignore")
     result.encoding = measurement.encoding
-    if drift is None:
-        message = "Drift: not known, since no direction with signal was revisited."
-        steps = [PreparationStep("drift", False, message)] if "time_s" in measurement else []
-        return add_findings(add_steps(result, steps), [])
+    if "time_s" not in measurement:
+        return add_findings(result, [])
+    if "revisit_s21" not in measurement:
+        return add_findings(add_steps(result, [_NOT_KNOWN]), [])
+    s21, frequency_hz = measurement["s21"].values, measurement["frequency_hz"].values
+    time_s = np.nan_to_num(measurement["time_s"].values.astype(float))
+    power = np.nan_to_num(np.abs(s21) ** 2, posinf=0)
+    peak = power.max(axis=0)
+    steps = visits.steps_of(measurement, peak, noise_rms(measurement)) if peak.any() else None
+    if steps is None:
+        return add_findings(add_steps(result, [_NOT_KNOWN]), [])
+
+    drift = Drift(steps, frequency_hz, peak, time_s)
     removed = wanted and drift.above_noise
-    s21 = measurement["s21"].values
-    time_s = measurement["time_s"].values
-    findings = []
     if removed:
-        findings += _check_unseen_drift(drift, time_s, mean_power(s21))
         s21 = s21 * np.exp(-drift.at(time_s))
-        message = f"Drift: {size_in_words(drift.smooth)} divided out, from {drift.time_s.size - 1} visits"
-        message += "." if drift.enough_visits else ", too few to tell it from their scatter."
-    elif wanted:
-        message = "Drift: none above the scatter of the visits."
-    else:
-        message = f"Drift: turned off; it is {size_in_words(drift.smooth)}."
-    findings += _check_level_jump(drift)
-    result = result.assign(s21=result["s21"].copy(data=s21), **_drift_figures(drift, removed))
+    left = DriftLeft(drift, removed, time_s, power, frequency_hz)
+    figures = _drift_figures(drift, left)
+    findings = [
+        *drift_checks.check_level_jump(steps),
+        *left.findings(),
+        *drift_checks.check_scatter(drift),
+        *drift_checks.check_visit_count(drift),
+        *drift_checks.check_size(figures["drift_db"].values, frequency_hz),
+    ]
+    result = result.assign(s21=result["s21"].copy(data=s21), **figures)
     result.encoding = measurement.encoding
-    return add_findings(add_steps(result, [PreparationStep("drift", removed, message)]), findings)
+    return add_findings(add_steps(result, [_step(drift, wanted)]), findings)
 
 
-def _drift_figures(drift: Drift, removed: bool) -> dict[str, Any]:
-    level_db, phase_deg = DB_PER_NEPER * drift.smooth.real, np.degrees(drift.smooth.imag)
-    columns = np.arange(level_db.shape[1])
-    wander_db = np.sqrt(np.mean(level_db[1:] ** 2, axis=0))
-    # With too few visits to tell, the error of a straight line between them is guessed at a quarter of the drift.
-    left_db = wander_db / 4 if drift.scatter is None else DB_PER_NEPER * drift.scatter
+def _step(drift: Drift, wanted: bool) -> PreparationStep:
+    visits_s, _ = drift.as_visited()
+    size = size_in_words(drift.at(visits_s))
+    if not wanted:
+        return PreparationStep("drift", False, f"Drift: turned off; it is {size}.")
+    if not drift.above_noise:
+        return PreparationStep("drift", False, "Drift: none above the scatter of the visits.")
+    doubt = "" if drift.level.fit.enough_visits else ", too few to tell it from their scatter"
+    return PreparationStep("drift", True, f"Drift: {size} divided out, from {visits_s.size} visits{doubt}.")
+
+
+def _drift_figures(drift: Drift, left: DriftLeft) -> dict[str, Any]:
+    visits_s, seen = drift.as_visited()
+    smooth = drift.at(visits_s)
     return {
-        "drift_db": figure(level_db[np.abs(level_db).argmax(axis=0), columns], "Drift", "dB", "Drift"),
-        "drift_deg": figure(phase_deg[np.abs(phase_deg).argmax(axis=0), columns], "Drift", "deg", "Drift"),
-        "drift_rms_db": figure(wander_db, "Drift, rms", "dB", "Drift"),
-        "drift_left_db": figure(left_db if removed else level_db.std(axis=0), "Left, rms", "dB", "Drift"),
-        "visit_time_s": ("visit", drift.time_s[1:]),
-        "visit_level_db": (("visit", "frequency_hz"), DB_PER_NEPER * drift.seen[1:].real),
-        "visit_phase_deg": (("visit", "frequency_hz"), np.degrees(drift.seen[1:].imag)),
+        "drift_db": figure(_extreme(DB_PER_NEPER * smooth.real), "Drift", "dB", "Drift"),
+        "drift_deg": figure(_extreme(np.degrees(smooth.imag)), "Drift", "deg", "Drift"),
+        "drift_rms_db": figure(left.wander_db(), "Drift, rms", "dB", "Drift"),
+        "drift_left_db": figure(left.rms_db(), "Left, rms", "dB", "Drift"),
+        "visit_time_s": ("visit", visits_s),
+        "visit_level_db": (("visit", "frequency_hz"), DB_PER_NEPER * seen.real),
+        "visit_phase_deg": (("visit", "frequency_hz"), np.degrees(seen.imag)),
     }
 
 
-def _check_unseen_drift(drift: Drift, time_s: Real, power: Real) -> list[Finding]:
-    """Check that visits enclose the strong points. `time_s` and `power` are those of each point."""
-    unseen_s = drift.unseen_s(time_s)[power > power.max() / 100]
-    late = unseen_s > _UNSEEN_S
-    if not late.any():
-        return []
-    message = (
-        f"{late.sum()} strong points lie up to {unseen_s.max() / 60:.0f} minutes after a visit with none to "
-        "follow, so their drift is not divided out."
-    )
-    return [warning("drift-not-followed", message)]
-
-
-def _check_level_jump(drift: Drift) -> list[Finding]:
-    jumps_db = DB_PER_NEPER * np.median(np.diff(drift.seen[1:].real, axis=0), axis=1)
-    sudden = (np.abs(jumps_db) > _SUDDEN_DB) & (np.diff(drift.segment[1:]) == 0)
-    if not sudden.any():
-        return []
-    first = int(np.flatnonzero(sudden)[0])
-    start, end = drift.time_s[first + 1 : first + 3] / 60
-    message = (
-        f"The level jumped by {jumps_db[first]:+.1f} dB between minutes {start:.0f} and {end:.0f} of the run, as "
-        "when a probe loses contact; the points in between cannot be trusted."
-    )
-    return [warning("level-jump", message)]
+def _extreme(values: Real) -> Real:
+    """The value that lies farthest from zero in each column."""
+    extreme: Real = values[np.abs(values).argmax(axis=0), np.arange(values.shape[1])] + 0.0
+    return extreme

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from mmrange.data._runs.run_file import Point, RunFile, Trace
 from mmrange.procedures._acquisition.signal_watch import SignalWatch
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._planning.revisits import Reference, Schedule
+from mmrange.procedures._planning.revisits import Reference, Schedule, band_levels_db
 from mmrange.procedures._sweeper import mean_level_db
 
 
@@ -32,7 +32,7 @@ class Revisitor:
 
     def remember(self, index: int, point: Point, s21: Trace) -> None:
         """Take in a point that has just been stored."""
-        self._schedule.add(Reference(index, point, mean_level_db(s21)), self._clock.now())
+        self._schedule.add(_reference(index, point, s21), self._clock.now())
 
     def resume(self, run: RunFile, index: int, first: Point) -> None:
         """Take up a mounting's schedule where the run left it, once the receiver is mounted for its `first` new point.
@@ -42,19 +42,18 @@ class Revisitor:
         if not self._is_enabled:
             return
         now_s = self._clock.now()
-        reference = _last_reference(run, first.mounting)
+        references = _earlier_references(run, first.mounting)
         has_points = False
         for number, point, reading, _ in run.measured(run.stored()):
-            level_db = mean_level_db(reading.s21)
             if point.mounting == first.mounting:
-                self._schedule.add(Reference(number, point, level_db), now_s, self._reaches)
+                self._schedule.add(_reference(number, point, reading.s21), now_s, self._reaches)
                 has_points = True
             else:
-                self._schedule.note_level(level_db)
-        if reference:
+                self._schedule.note_level(mean_level_db(reading.s21))
+        if references:
             self._schedule.enter(first.mounting, now_s)
-            self._schedule.visited(reference, now_s)
-        if has_points or reference:
+            self._schedule.visited(references[0], now_s, references[1:])
+        if has_points or references:
             self.revisit(index, come_back=False)
 
     def revisit(self, next_point: int, come_back: bool = True) -> None:
@@ -67,28 +66,39 @@ class Revisitor:
         if not references:
             return
         start = guard.pose()
+        visited = []
         for reference in references:
             level_db = reference.level_db if reference.latest_db is None else reference.latest_db
             expected_db = None if self._schedule.noise_like(reference) else level_db
             s21, s11 = self._watch.revisit(reference.point, expected_db, next_point)
             self._store(reference.number, s21, s11)
+            visited.append(reference._replace(latest_db=mean_level_db(s21)))
         if come_back:
             guard.go_to(start.elevation + guard.hook_deg, start.azimuth, exact=True)
-        self._schedule.visited(references[-1]._replace(latest_db=mean_level_db(s21)), self._clock.now())
+        self._schedule.visited(visited[-1], self._clock.now(), visited[:-1])
 
     def _reaches(self, point: Point) -> bool:
         return self._guard.reaches(point.theta_deg, point.phi_deg)
 
 
-def _last_reference(run: RunFile, mounting: tuple[float, str]) -> Reference | None:
-    """The point of a mounting that was revisited last. Its own sweep may be lost, if the run was recovered."""
-    latest_db: dict[int, float] = {}
+def _reference(number: int, point: Point, s21: Trace) -> Reference:
+    return Reference(number, point, mean_level_db(s21), bands_db=band_levels_db(s21))
+
+
+def _earlier_references(run: RunFile, mounting: tuple[float, str]) -> list[Reference]:
+    """The points of a mounting that were revisited, the latest first.
+
+    A point's own sweep may be lost, if the run was recovered.
+    """
+    latest: dict[int, Trace] = {}
     for revisit in run.revisits():
-        latest_db.pop(revisit.point, None)  # to keep them in the order of their last visits
-        latest_db[revisit.point] = mean_level_db(revisit.reading.s21)
-    for number, level_db in reversed(latest_db.items()):
+        latest.pop(revisit.point, None)  # to keep them in the order of their last visits
+        latest[revisit.point] = revisit.reading.s21
+    references = []
+    for number, s21 in reversed(latest.items()):
         point = next(run.plan(number))
         if point.mounting == mounting:
             own = run.reading(number)
-            return Reference(number, point, mean_level_db(own.s21) if own else level_db, level_db)
-    return None
+            reference = _reference(number, point, own.s21 if own else s21)
+            references.append(reference._replace(latest_db=mean_level_db(s21)))
+    return references

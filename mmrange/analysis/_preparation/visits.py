@@ -1,0 +1,146 @@
+"""A run's revisits, as the steps from each visit of a reference to its next."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import betaincinv
+
+from mmrange.analysis._result import Complex, Index, Mask, Real, mean_power
+
+_FAINTEST = 10**-2.5  # of the strongest point's mean power
+_CLEAR = 20.0  # times the noise power; below that, the error of a logarithm is far from normal
+_STRONG = 0.1  # of the peak power
+_MEDIAN_SQUARE = 0.455  # of a normal variable
+_FEWEST_FOR_A_MEDIAN = 6
+_POINTS_FOR_NOISE = 512
+_UNLIKELY = 1e-3
+
+
+class Steps(NamedTuple):
+    """The steps of all references, each reference's in time order. Arrays are over step, or (step, frequency)."""
+
+    reference: Index
+    time_s: Real
+    """Of the two visits, over (step, 2)."""
+    segment: Index
+    """Likewise."""
+    change: Complex
+    """The natural logarithm of the ratio of the two visits. It is zero where it is not `usable`."""
+    power: Real
+    """That of the reference."""
+    usable: Mask
+    """Where the reference stands clear of the noise."""
+    highest_noise: Real
+    """Over frequency, a noise power that the receiver's cannot exceed."""
+    likely_noise: Real
+    """Likewise, the lower power that the visits' own changes allow if it is alike at all frequencies."""
+    noise_shown: bool
+    """Whether the points show the noise itself, so that `highest_noise` is not far too high."""
+
+    @property
+    def unbroken(self) -> Mask:
+        """Which steps cross no resume."""
+        unbroken: Mask = self.segment[:, 0] == self.segment[:, 1]
+        return unbroken
+
+    @property
+    def follows(self) -> Mask:
+        """Which steps begin at the visit at which the one before ends."""
+        return np.append(False, np.diff(self.reference) == 0)
+
+    def thinned(self, most: int) -> "Steps":
+        """About so many steps, from joining neighbours. A step across a resume stays alone."""
+        alone = ~self.unbroken
+        in_turn = np.arange(alone.size) % math.ceil(alone.size / most) == 0
+        first = np.flatnonzero(in_turn | ~self.follows | alone | np.append(False, alone[:-1]))
+        last = np.append(first[1:], alone.size) - 1
+        return self._replace(
+            reference=self.reference[first],
+            time_s=np.column_stack([self.time_s[first, 0], self.time_s[last, 1]]),
+            segment=self.segment[first],
+            change=np.add.reduceat(self.change, first),
+            power=self.power[first],
+            usable=self.usable[first],
+        )
+
+
+def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps | None:
+    """The steps of the references that have signal, or None. `peak` is the highest power at each frequency."""
+    s21, time_s, reference, segment = (
+        measurement[f"revisit_{name}"].values for name in ("s21", "time_s", "reference", "segment")
+    )
+    points = measurement["s21"].values
+    finite = np.isfinite(s21).all(axis=1) & s21.any(axis=1)
+    # Early in a run, its strongest point may be a cross-polar one that holds only noise.
+    faintest = _FAINTEST * mean_power(points).max(initial=0)
+    pairs, powers = [], []
+    for number in np.unique(reference):
+        rows = np.flatnonzero(finite & (reference == number))
+        rows = rows[np.argsort(time_s[rows], kind="stable")]
+        if rows.size > 1 and np.median(mean_power(s21[rows])) >= faintest:
+            pairs += itertools.pairwise(rows)
+            powers += [np.median(np.abs(s21[rows]) ** 2, axis=0) * s21[rows].all(axis=0)] * (rows.size - 1)
+    if not pairs:
+        return None
+    visits, power = np.array(pairs), np.array(powers)
+    before, after = s21[visits[:, 0]], s21[visits[:, 1]]
+
+    points = np.where(points == 0, np.nan, points)  # a zero is no reading
+    # The second difference of three successive points holds their noise, and little of a smooth pattern.
+    first = np.arange(0, len(points) - 2, 3)
+    bends = (points[first] - 2 * points[first + 1] + points[first + 2]) / math.sqrt(6)
+    of_points, of_bends = _noise_bound(points), _noise_bound(bends)
+    highest_noise = np.min([of_points, of_bends, of_points if noise is None else 2 * noise**2], axis=0)
+    highest_noise = np.minimum(highest_noise, peak)
+    likely_noise = highest_noise
+    if power.size >= _FEWEST_FOR_A_MEDIAN:
+        from_visits = np.median((np.abs(after) - np.abs(before)) ** 2) / _MEDIAN_SQUARE
+        likely_noise = np.minimum(highest_noise, 3 * from_visits)
+    # Both estimates of the noise can be far too high, so they never rule out a strong reference.
+    usable = power > np.minimum(_CLEAR * likely_noise, _STRONG * peak.max())
+    kept = usable.any(axis=1)
+    if not kept.any():
+        return None
+    ratio = np.where(usable, after, 1) / np.where(usable, before, 1)
+    change = np.log(np.abs(ratio)) + 1j * _phases(ratio, power * usable, segment[visits], time_s[visits])
+    return Steps(
+        reference=reference[visits[kept, 0]],
+        time_s=time_s[visits[kept]].astype(float),
+        segment=segment[visits[kept]],
+        change=np.where(usable, change, 0)[kept],
+        power=np.where(usable, power, np.inf)[kept],
+        usable=usable[kept],
+        highest_noise=highest_noise,
+        likely_noise=likely_noise,
+        noise_shown=noise is not None or bool((of_points < 4 * of_bends).mean() >= 0.5),
+    )
+
+
+def _phases(ratio: Complex, weights: Real, segment: Index, time_s: Real) -> Real:
+    """Each phase on the turn that is nearest to its step's mean. Steps across one resume share that mean."""
+    sums = (weights * ratio / np.abs(ratio)).sum(axis=1)
+    means = np.angle(sums)
+    for step in np.flatnonzero(segment[:, 0] != segment[:, 1]):
+        across = (segment == segment[step]).all(axis=1) & (time_s[:, 0] < time_s[step, 1])
+        shared = np.angle(sums[across].sum())
+        means[step] = shared + np.angle(sums[step] * np.exp(-1j * shared))
+    phases: Real = means[:, None] + np.angle(ratio * np.exp(-1j * means)[:, None])
+    return phases
+
+
+def _noise_bound(points: Complex) -> Real:
+    """At each frequency, the noise power at which so many points could hardly be as weak as they are.
+
+    A signal only makes a low reading rarer, so this holds for any pattern and any sweep.
+    """
+    if not len(points):
+        return np.full(points.shape[1], np.inf)
+    power = np.abs(points[:: math.ceil(len(points) / _POINTS_FOR_NOISE)]) ** 2
+    power = np.sort(np.where(power >= 0, power, np.inf), axis=0)
+    ranks = 2 ** np.arange(int(math.log2(len(power))) + 1)
+    lowest = -np.log1p(-betaincinv(ranks, len(power) - ranks + 1, _UNLIKELY))
+    bound: Real = (power[ranks - 1] / lowest[:, None]).min(axis=0)
+    return bound
