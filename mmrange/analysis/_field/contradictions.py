@@ -7,7 +7,7 @@ import xarray as xr
 
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.noise import noise_rms
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, decibels, where
+from mmrange.analysis._result import DB_PER_NEPER, Complex, Mask, Real, decibels, where
 from mmrange.data._findings import Finding, warning
 from mmrange.data._measurement import has_phase
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -15,8 +15,6 @@ from mmrange.data._units import SPEED_OF_LIGHT
 _TOLERANCE = tolerances.LEVEL_DB / DB_PER_NEPER  # as a share of the peak's amplitude
 _PHASE_STEP_DEG = 5.0
 _LEVELS = (*figure_keys.PATTERN, *figure_keys.DIFFERENCE)
-_SETTINGS = ("theta_deg", "phi_deg", "polarization", "hook_deg", "repeat", "time_s")
-"""What may differ between repeats without making them different patterns."""
 
 
 class Contradictions:
@@ -29,22 +27,13 @@ class Contradictions:
         self._measurement = measurement
         self._peak = np.maximum(peak, 1e-300)
 
-    def of_repeats(self, variance: Real, repeated: Index) -> list[Finding]:
-        """Check that repeats agree. `repeated` gives each point a number, which it shares with its repeats."""
+    def of_repeats(self, variance: Real) -> list[Finding]:
+        """Check that repeats, whose magnitudes have at most this `variance` at each frequency, agree."""
         differ = self._beyond(variance, _TOLERANCE**2, noises=8)
         if not differ.any():
             return []
-        name = self._variable_that_explains(repeated)
-        if "polarization" not in self._measurement:
-            cause = (
-                f"they differ in `{name}`; is `polarization` missing?"
-                if name
-                else "is `polarization` missing?"
-            )
-        elif name:
-            cause = f"they differ in `{name}`, so keep only the points with one value of it."
-        else:
-            cause = "look for drift or a lost contact."
+        named = "polarization" in self._measurement
+        cause = "look for drift or a lost contact." if named else "is `polarization` missing?"
         message = (
             f"Points of one direction differ by {self._error(variance, differ)}, and are averaged; {cause}"
         )
@@ -133,23 +122,6 @@ class Contradictions:
     def _error(self, squares: Real, affected: Mask) -> str:
         worst_db = decibels(squares / self._peak)[affected].max()
         return f"an error of {worst_db:.0f} dB against the peak{self._where(affected)}"
-
-    def _variable_that_explains(self, repeated: Index) -> str | None:
-        """A variable of the points, like the number of a beam, whose few values each have their own pattern."""
-        size = np.nan_to_num(np.abs(self._measurement["s21"].values)).mean(axis=1)
-
-        def spread(group: Index) -> float:
-            means = np.bincount(group, size) / np.maximum(np.bincount(group), 1)
-            return float(((size - means[group]) ** 2).sum())
-
-        for name, variable in self._measurement.variables.items():
-            if variable.dims != ("point",) or name in _SETTINGS:
-                continue
-            values, which = np.unique(variable.values.astype(str), return_inverse=True)
-            _, within = np.unique(repeated * values.size + which, return_inverse=True)
-            if 2 * values.size <= size.size and spread(within) < spread(repeated) / 10:
-                return str(name)
-        return None
 
 
 def _delay_s(measurement: xr.Dataset) -> float:

@@ -244,10 +244,9 @@ def values_or_zeros(measurement: xr.Dataset, name: str) -> Real:
 
 def field_of(measurement: xr.Dataset) -> Field:
     """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow."""
-    gathered = _gathered(measurement)
-    field = gathered.paired(judge_levels=True)
+    field = _gathered(measurement).paired(judge_levels=True)
     checks = Contradictions(measurement, field.power().max(axis=0))
-    findings = [*field.findings, *checks.of_repeats(field.repeat_variance, gathered.repeated)]
+    findings = [*field.findings, *checks.of_repeats(field.repeat_variance)]
     pole = field.take(field.theta_deg == 0)
     if field.is_vector:
         findings += checks.of_axis(pole.power())
@@ -281,8 +280,6 @@ class _Gathered(NamedTuple):
     field: Field
     has_theta: Mask
     has_phi: Mask
-    repeated: Index
-    """For each point, a number that it shares with its repeats."""
     source: str
 
     @property
@@ -401,9 +398,7 @@ def _gathered(measurement: xr.Dataset) -> _Gathered:
         az_el_deg=az_el_deg[first],
         repeat_variance=np.maximum(theta_variance, phi_variance),
     )
-    repeated = np.full(usable.size, 2 * first.size)
-    repeated[usable] = 2 * group + is_phi
-    return _Gathered(field, has_theta, has_phi, repeated, source)
+    return _Gathered(field, has_theta, has_phi, source)
 
 
 def require_one_position(measurement: xr.Dataset) -> None:

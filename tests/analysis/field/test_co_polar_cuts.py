@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import mmrange
 from mmrange import analysis
@@ -162,13 +161,6 @@ def test_a_monopole_needs_only_its_own_polarisation_where_the_rest_shows_which_t
     data = RIG.measure(zoo.monopole(), zoo.grid(np.arange(0, 91, 10), np.arange(0, 360, 30)))
     field = field_of(data.isel(point=((data["polarization"] == "theta") | (data["theta_deg"] < 45)).values))
     assert field.theta_deg.max() == 90
-
-
-def test_two_beams_in_one_file_are_traced_to_their_variable():
-    beams = [RIG.measure(zoo.disc(2e-3, steer_deg=(theta, 0)), SIGNED) for theta in (0, 20)]
-    data = xr.concat([beam.assign(beam=0 * beam["phi_deg"] + i) for i, beam in enumerate(beams)], "point")
-    assert "they differ in `beam`" in analysis.pattern(data).attrs["warnings"]
-    assert "repeats-differ" not in codes(analysis.pattern(data.isel(point=data["beam"] == 1)))
 
 
 def test_noise_at_a_frequency_where_the_antenna_is_weak_is_no_contradiction():
