@@ -284,7 +284,7 @@ class _Gathered(NamedTuple):
 
     @property
     def lone(self) -> Mask:
-        return self.has_theta != self.has_phi
+        return np.not_equal(self.has_theta, self.has_phi)
 
     @property
     def receiver_deg(self) -> Real:

@@ -42,7 +42,8 @@ class Part:
         """For how long no reference has shown it, since a time or the run's start."""
         origin_s = np.array([self._timeline.start_s if since_s is None else since_s])
         unseen_s = self._timeline.unseen_s(np.append(origin_s, time_s), self._seen)
-        return np.abs(unseen_s[1:] - unseen_s[0])
+        since: Real = np.abs(unseen_s[1:] - unseen_s[0])
+        return since
 
     def error(self, time_s: Real, since_s: float | None = None) -> Real:
         """The standard error of its change since a time or the run's start.

@@ -77,7 +77,7 @@ class _Solution:
     def pulls(self, values: Real) -> tuple[Real, Real]:
         """The inverse covariance times the values: summed for the shared terms, and at each frequency."""
         mean = self._mean_error @ (self.shape @ (self.own_inverse @ values[..., None])[..., 0])
-        shared = np.linalg.solve(self._total, mean)
+        shared = np.linalg.solve(self._total, mean).astype(float)
         rest = values - np.outer(self.shape, self._shared @ shared)
         return shared, (self.own_inverse @ rest[..., None])[..., 0]
 
@@ -89,11 +89,11 @@ class _Solution:
         for i in np.flatnonzero(sizes):
             term = self._terms[i]
             if term.shared:
-                held = self.shared_pull @ term.covariance @ self.shared_pull
+                held = float(self.shared_pull @ term.covariance @ self.shared_pull)
                 expected = np.vdot(self.total_inverse, term.covariance)
             else:
                 scale = 1 if term.scale is None else term.scale[self._columns]
-                held = np.sum(scale * self.own_pull * (self.own_pull @ term.covariance))
+                held = float(np.sum(scale * self.own_pull * (self.own_pull @ term.covariance)))
                 expected = np.sum(scale * np.einsum("fij,ij->fi", inverse, term.covariance))
             if expected > 0:
                 sizes[i] *= np.clip(held / expected, 1e-2, 1e2)
@@ -255,7 +255,7 @@ class DriftFit:
             else min(power / np.sum(weights * term.scale) / 4, 0.5)
             for term in self.terms
         ]
-        return np.array(sizes) * [term.cause in ("noise", "flank", *causes) for term in self.terms]
+        return np.where([term.cause in ("noise", "flank", *causes) for term in self.terms], sizes, 0.0)
 
     def _sized(self) -> list[tuple[_Term, float]]:
         return list(zip(self.terms, self._sizes, strict=True))

@@ -76,7 +76,8 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
     finite = np.isfinite(s21).all(axis=1) & s21.any(axis=1)
     # Early in a run, its strongest point may be a cross-polar one that holds only noise.
     faintest = _FAINTEST * mean_power(points).max(initial=0)
-    pairs, powers = [], []
+    pairs: list[tuple[int, int]] = []
+    powers = []
     for number in np.unique(reference):
         rows = np.flatnonzero(finite & (reference == number))
         rows = rows[np.argsort(time_s[rows], kind="stable")]
@@ -104,7 +105,7 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
     kept = usable.any(axis=1)
     if not kept.any():
         return None
-    ratio = np.where(usable, after, 1) / np.where(usable, before, 1)
+    ratio = np.divide(after, before, out=np.ones(after.shape, complex), where=usable)
     change = np.log(np.abs(ratio)) + 1j * _phases(ratio, power * usable, segment[visits], time_s[visits])
     return Steps(
         reference=reference[visits[kept, 0]],
