@@ -129,3 +129,13 @@ def test_a_limit_beyond_what_the_noise_lets_the_data_show_is_in_doubt(tmp_path, 
     record = Record(figures={"xpd_db": [value]}, bounds={"xpd_db": [None, 60.0]})
     (check,) = check_limits(load_campaign(path).steps["beam"], record)
     assert (check["passed"], check["doubts"]) == (True, doubts)
+
+
+@pytest.mark.parametrize(
+    ("value", "words"), [(41.2634, "is 41.3 dB,"), (29.9961, "is 29.996 dB,"), (95.42, "is over 60 dB,")]
+)
+def test_a_limits_value_has_only_the_digits_that_decide(tmp_path, value, words):
+    path = write_campaign(tmp_path, ("beam", "analyze pattern", "a.nc", {"expect": {"xpd_db": {"min": 30}}}))
+    record = Record(figures={"xpd_db": [value]}, bounds={"xpd_db": [None, 60.8]})
+    (check,) = check_limits(load_campaign(path).steps["beam"], record)
+    assert words in record.check_text(check)

@@ -282,7 +282,7 @@ def draw_stitched_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     i, title = middle_frequency(result)
     levels_db = {stage: result[f"cut_{stage}_db"].values[..., i] for stage in ("raw", "prepared")}
     top = float(np.nanmax(levels_db["prepared"]))
-    panels = cut_axes(figure, result, "Co-polar level against the peak (dB)")
+    panels = cut_axes(figure, result, "Co-polar level against the cuts' top (dB)")
     colors = {}
     mountings = zip(result["mounting_hook_deg"].values, result["mounting_negative"].values, strict=True)
     for number, (hook_deg, is_negative) in enumerate(mountings):

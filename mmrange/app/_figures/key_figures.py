@@ -39,7 +39,7 @@ _LABELS = {
     "peak_phi_deg": _Label("The strongest sample's φ", "Peak φ"),
     "hpbw_phi0_deg": _Label("Half-power width, φ = 0°", "HPBW φ = 0°"),
     "hpbw_phi90_deg": _Label("Half-power width, φ = 90°", "HPBW φ = 90°"),
-    "hpbw_scan_plane_deg": _Label("Half-power width, in the plane of the beam and z", "HPBW scan plane"),
+    "hpbw_scan_plane_deg": _Label("Half-power width, plane of the beam and z", "HPBW scan plane"),
     "hpbw_cross_plane_deg": _Label("Half-power width, across that plane", "HPBW cross plane"),
     "hpbw_az_deg": _Label("Half-power width in azimuth, through the peak"),
     "hpbw_el_deg": _Label("Half-power width in elevation, through the peak"),

@@ -38,7 +38,6 @@ from mmrange.procedures._campaign.state import (
     STATE_FILE,
     Record,
     Status,
-    check_text,
     fingerprint,
     read_records,
     setup_of,
@@ -290,8 +289,10 @@ class Runner:
         return None
 
     def _tell_of_limits(self, task: Task, record: Record) -> None:
-        missed = [check_text(check) for check in record.checks if not check["passed"]]
-        doubted = [check_text(check) for check in record.checks if check["passed"] and check.get("doubts")]
+        missed = [record.check_text(check) for check in record.checks if not check["passed"]]
+        doubted = [
+            record.check_text(check) for check in record.checks if check["passed"] and check.get("doubts")
+        ]
         if missed:
             message = f"The step {task.name}: {' '.join(missed)}"
             self._listener(warning("limit-missed", message, keys=()))

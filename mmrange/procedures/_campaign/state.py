@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -28,6 +29,7 @@ _UNITS = {
     "s": (1e12, " ps"),
     "hz": (1e-9, " GHz"),
 }
+_MOST_DIGITS = 7
 PASS_IN_DOUBT = "pass in doubt"
 
 Status = Literal["not run", "running", "waiting", "stopped", "done", "failed", "skipped", "outdated"]
@@ -101,22 +103,44 @@ class Record:
 
     def lines(self) -> list[str]:
         """The message, the chief figures at the middle frequency, and each limit."""
-        return [*filter(None, [self.message, self.headline]), *map(check_text, self.checks)]
+        return [*filter(None, [self.message, self.headline]), *map(self.check_text, self.checks)]
+
+    def check_text(self, check: LimitCheck) -> str:
+        """How one of its limits has turned out, as a sentence."""
+        return _check_text(check, self.bounds.get(check["name"], [None, None]))
 
 
-def _with_unit(key: str, value: float) -> str:
+def _with_unit(key: str, value: float, digits: int = _MOST_DIGITS) -> str:
     unit = key.partition(".")[0].rpartition("_")[2]
-    if unit == "m":
-        return f"{value * 1e6:.4g} µm" if 0 < abs(value) < 1e-3 else f"{value * 1e3:z.4g} mm"
     factor, name = _UNITS.get(unit, (1.0, ""))
-    return f"{value * factor:z.4g}{name}"
+    if unit == "m":
+        factor, name = (1e6, " µm") if 0 < abs(value) < 1e-3 else (1e3, " mm")
+    return f"{float(f'{value * factor:.{digits}g}'):z.{_MOST_DIGITS}g}{name}"
 
 
-def check_text(check: LimitCheck) -> str:
+def _found_text(check: LimitCheck, value: float, bounds: Sequence[float | None]) -> str:
+    """A value to three digits, or to as many as tell it from its limits. One that is lost in the noise is a bound."""
     name = check["name"]
-    extremes = [_with_unit(name, value) for value in (check["lowest"], check["highest"]) if value is not None]
+    floor, ceiling = bounds
+    if floor is not None and value < floor:
+        return f"under {_with_unit(name, math.ceil(floor) if name.endswith('_db') else floor, 3)}"
+    if ceiling is not None and value > ceiling:
+        return f"over {_with_unit(name, math.floor(ceiling) if name.endswith('_db') else ceiling, 3)}"
+    limits = [limit for limit in (check["min"], check["max"]) if limit is not None]
+    digits = _MOST_DIGITS if name.endswith("_hz") else 3
+    while digits < _MOST_DIGITS and any(
+        _with_unit(name, value, digits) == _with_unit(name, limit, digits) for limit in limits
+    ):
+        digits += 1
+    return _with_unit(name, value, digits)
+
+
+def _check_text(check: LimitCheck, noise_bounds: Sequence[float | None]) -> str:
+    name = check["name"]
+    values = [value for value in (check["lowest"], check["highest"]) if value is not None]
+    extremes = dict.fromkeys(_found_text(check, value, noise_bounds) for value in values)
     doubts = check.get("doubts", [])
-    found = " to ".join(text + DOUBT if doubts else text for text in dict.fromkeys(extremes))
+    found = " to ".join(text + DOUBT if doubts else text for text in extremes)
     if not found:
         found = "missing"
     elif check["missing"]:
