@@ -154,7 +154,7 @@ def test_an_analysis_is_one_module_and_one_line(tmp_path):
     assert done.returncode == 0, done.stderr.decode(errors="replace")
     found = json.loads(done.stdout)
     assert found["python"] == found["command"] == pytest.approx([5, 25])
-    assert "25.00" in found["shown"]
+    assert " 25.0\n" in found["shown"]
     assert "The highest level. Default: 3 dB." in " ".join(found["help"].split())
     assert "point_headroom_db" in (tmp_path / "points.csv").read_text("utf-8")
     assert (tmp_path / "figure.svg").read_text("utf-8").count("Headroom (dB)") == 2
