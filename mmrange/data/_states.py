@@ -103,7 +103,7 @@ def _text(label: object) -> str:
 
 
 def _choices(distinct: NDArray[Any]) -> str:
-    return format_choices(map(_text, distinct.tolist()))
+    return format_choices(_text(label) or "(empty)" for label in distinct.tolist())
 
 
 def _places(measurement: xr.Dataset) -> _Index:

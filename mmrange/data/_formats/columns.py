@@ -41,6 +41,7 @@ _MOST_SPARSE_SAMPLES = 1_000_000
 _PHASES = ("phase", "deg", "rad")
 _ANGLE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE)
 _MAGNITUDE = re.compile("mag", re.IGNORECASE)
+_AZ_OR_EL = re.compile(r"(az|el)\W*(?:deg|°)\W*")
 _AZ_EL = ("eaz", "eel")
 _PAIRS: dict[tuple[str, str], Basis | None] = {
     ("theta", "phi"): "spherical",
@@ -197,6 +198,11 @@ def _sorted_columns(table: Table) -> _Columns:
             signals[found.signal][found.part] = _ValueColumn(column, found)
     for name in [name for name, parts in signals.items() if parts.keys() <= set(_PHASES)]:
         ignored += [part.column for part in signals.pop(name).values()]
+    if "theta_deg" not in coordinates:  # beside θ, such columns are only a log of the axes
+        for column in list(ignored):
+            if axis := _AZ_OR_EL.fullmatch(table.headings[column].lower()):
+                coordinates.setdefault(f"{axis[1]}_deg", _CoordinateColumn(column, 1.0))
+                ignored.remove(column)
     if not signals:
         raise table.source.error(
             "no heading names a level or a field",
@@ -380,7 +386,8 @@ def _arranged(
         if "theta_deg" not in coordinates:
             raise table.source.error(
                 "it lists a frequency twice and has no θ",
-                remedy=f"name θ with {option('columns')}, or choose one of several traces with {option('state')}. "
+                remedy=f"name θ, or az_deg and el_deg, with {option('columns')}, "
+                f"or choose one of several traces with {option('state')}. "
                 f"The columns are {table.listed()}",
             )
         point = _numbered_repeats(table, point, sample, frequency_hz.size, findings)

@@ -105,3 +105,11 @@ def test_a_netcdf_file_with_only_azimuth_and_elevation_takes_the_option_too(tmp_
     assert assumption(mmrange.load(tmp_path / "a.nc")).severity == "warning"
     read = mmrange.load(tmp_path / "a.nc", positioner="el-over-az")
     assert read.phi_deg.item() == pytest.approx(np.degrees(np.arctan2(0.75, 0.5)))
+
+
+def test_the_usual_headings_give_the_directions_only_where_theta_does_not(tmp_path):
+    table = tmp_path / "a.csv"
+    table.write_text("Az (deg),El [°],Gain (dBi)\n0,0,5\n0,20,3\n")
+    assert mmrange.load(table).phi_deg.values.tolist() == [0, 90]
+    table.write_text("Theta (deg),Az (deg),El [°],Gain (dBi)\n0,0,0,5\n20,0,20,3\n")
+    assert "az_deg" not in mmrange.load(table)
