@@ -125,7 +125,7 @@ def use_toml(cli, name, body):
         if "standard" in table:
             cli("calibrate", "one-port", "scans/matching.toml", "--kit", "own.toml", "-o", "own.mmcal")
         else:
-            assert cli("run", "own.toml", "-o", "own.mmrun", "--json").json["complete"], name
+            assert cli("run", "own.toml", "-o", "own.mmrun", "--overwrite", "--json").json["complete"], name
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if samples(name) and name != "own-driver.md"])

@@ -12,7 +12,7 @@ import xarray as xr
 from mmrange.app._api.calibrate import CalibrationSummary, request_of, summarize_calibration
 from mmrange.app._api.files.network import network_of
 from mmrange.app._api.replay import replay_range
-from mmrange.app._api.scan import Count, Quantity, Scan, as_in_a_file, file_of, refusing_keys
+from mmrange.app._api.scan import Count, Quantity, Scan, Values, as_in_a_file, file_of, refusing_keys
 from mmrange.app._api.script import OnMessage, OnProgress, asking_through, listener_of, optional_path
 from mmrange.app._api.scripted_range import ScriptedRange
 from mmrange.app._api.session import open_attended
@@ -180,22 +180,26 @@ class Range:
     def sweep(
         self,
         *,
-        start: Quantity,
-        stop: Quantity,
+        start: Quantity | None = None,
+        stop: Quantity | None = None,
         if_bandwidth: Quantity,
         step: Quantity | None = None,
         points: Count | None = None,
+        frequencies: Values | None = None,
         averages: Count | None = None,
     ) -> "skrf.Network":
         """Take one sweep where everything stands. It is not stored.
 
         Parameters
         ----------
-        start, stop, if_bandwidth : float or str
-            In Hz, or like "220 GHz".
+        start, stop : float or str, optional
+            In Hz, or like "220 GHz". Give both, or else `frequencies`.
+        if_bandwidth : float or str
         step : float or str, optional
         points : int, optional
             Give this or `step`, unless `start` is `stop`.
+        frequencies : list or array, optional
+            In place of `start`, `stop` and the spacing. Each is measured once, from the lowest up.
         averages : int, default 1
 
         Returns
@@ -203,7 +207,7 @@ class Range:
         skrf.Network
             S21 and S11, as the analyser corrects them. S12 and S22 are not measured, and are NaN.
         """
-        keys = {"start": start, "stop": stop, "step": step, "points": points}
+        keys = {"start": start, "stop": stop, "step": step, "points": points, "frequencies": frequencies}
         scan = _trace_scan(keys | {"if_bandwidth": if_bandwidth, "averages": averages})
         sweep = scan.settings.sweep
 

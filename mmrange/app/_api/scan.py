@@ -88,17 +88,12 @@ class Region:
 
 
 class SweepKeys(TypedDict):
-    start: Quantity
-    stop: Quantity
+    start: NotRequired[Quantity | None]
+    stop: NotRequired[Quantity | None]
     if_bandwidth: Quantity
     step: NotRequired[Quantity | None]
     points: NotRequired[Count | None]
-    averages: NotRequired[Count | None]
-
-
-class ListedSweepKeys(TypedDict):
-    frequencies: Values
-    if_bandwidth: Quantity
+    frequencies: NotRequired[Values | None]
     averages: NotRequired[Count | None]
 
 
@@ -227,7 +222,7 @@ class Scan:
         self,
         *,
         kind: ScanKind,
-        sweep: Sweep | SweepKeys | ListedSweepKeys,
+        sweep: Sweep | SweepKeys,
         polarizations: Sequence[Polarization] | None = None,
         region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,

@@ -143,6 +143,8 @@ def test_a_script_changes_between_a_list_and_steps():
     stepped = scan.changed({"sweep.start": 220e9, "sweep.stop": 230e9, "sweep.points": 3})
     assert stepped.frequency_hz.tolist() == [220e9, 225e9, 230e9]
     assert stepped.changed({"sweep.frequencies": "250 GHz"}).frequency_hz.tolist() == [250e9]
+    with mmrange.open_range() as lab:
+        assert lab.sweep(frequencies=LISTED_HZ[::-1], if_bandwidth=1000).f.tolist() == LISTED_HZ
 
 
 def test_a_list_is_calibrated_run_in_a_campaign_replayed_and_recovered_without_its_scan(cli, tmp_path):
