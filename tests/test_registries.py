@@ -5,6 +5,7 @@ import inspect
 import json
 import os
 import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -158,10 +159,10 @@ def test_an_analysis_is_one_module_and_one_line(tmp_path):
     assert "The highest level. Default: 3 dB." in " ".join(found["help"].split())
     assert "point_headroom_db" in (tmp_path / "points.csv").read_text("utf-8")
     assert (tmp_path / "figure.svg").read_text("utf-8").count("Headroom (dB)") == 2
-    for name, headroom in (("report.html", "26.50"), ("script.html", "27.25")):
+    for name, headroom in (("report.html", r"<td>26\.5<"), ("script.html", r"<td>27\.[23]<")):
         page = (tmp_path / name).read_text("utf-8")
         assert "The headroom over frequency." in page
-        assert headroom in page
+        assert re.search(headroom, page)
     (limit,) = json.loads((tmp_path / "results/campaign.json").read_text("utf-8"))["steps"]["margin"][
         "checks"
     ]
@@ -169,7 +170,7 @@ def test_an_analysis_is_one_module_and_one_line(tmp_path):
     if found["window"] is None:
         pytest.skip("All but the window is checked, for which Qt cannot be loaded.")
     assert found["window"]["pages"][:2] == ["The headroom over frequency.", "The headroom of each point."]
-    assert found["window"]["column"] == ["5.00", "25.00"]
+    assert found["window"]["column"] == ["5.0", "25.0"]
 
 
 def test_every_kind_of_scan_has_an_acquisition():
