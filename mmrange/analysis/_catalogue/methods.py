@@ -70,7 +70,7 @@ METHODS = (
 )
 AUTO = Method(
     "auto",
-    "The method that suits the data best.",
+    "The method that suits the data best, or none if a sweep shows no stray.",
     tuple({each.name: each for method in METHODS for each in method.own}.values()),
 )
 METHOD_NAMES = tuple(each.name for each in METHODS)

@@ -231,8 +231,10 @@ def check_aliasing(inputs: CorrectionInputs, step_hz: float, reach_m: float) -> 
     remedy = f"steps under {format_frequency(round(SPEED_OF_LIGHT / (longest_m + reach_m), -7))} avoid that"
     folded = abs((longest_m + period_m / 2) % period_m - period_m / 2) < reach_m
     if folded and inputs.radius_m:
-        message = f"{problem}, and the echo between antenna and receiver is one; {remedy}."
-        inputs.findings.append(warning("aliased-echo", message))
+        message = (
+            f"{problem}, and the echo between antenna and receiver is one. It is taken to be weak; {remedy}."
+        )
+        inputs.findings.append(note("aliased-echo", message, (*GAIN, *LOW_LEVELS)))
     else:
         inputs.findings.append(note("path-aliasing", f"{problem}; {remedy}.", LOW_LEVELS))
 

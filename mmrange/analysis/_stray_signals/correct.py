@@ -17,14 +17,27 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._field.figure_keys import LOW_LEVELS
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._preparation.prepare import without_drift
-from mmrange.analysis._result import Mask, Real, decibels, figure
+from mmrange.analysis._result import Mask, Real, decibels, figure, where
 from mmrange.analysis._stray_signals import over_frequency, over_positions
 from mmrange.analysis._stray_signals.checks import spans
 from mmrange.analysis._stray_signals.deconvolution import deconvolution
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
-from mmrange.analysis._stray_signals.pattern_stack import SAME_M, has_several_positions, stack_by_position
+from mmrange.analysis._stray_signals.pattern_stack import (
+    SAME_M,
+    PatternStack,
+    has_several_positions,
+    stack_by_position,
+)
 from mmrange.analysis._stray_signals.probed_field import is_probed_field
-from mmrange.analysis._stray_signals.suitability import Choice, best_method, objection, remedy
+from mmrange.analysis._stray_signals.suitability import (
+    Choice,
+    best_method,
+    choices,
+    is_uneven_sweep,
+    objection,
+    remedy,
+)
+from mmrange.analysis._time_domain.level_errors import MAIN_BEAM, Doubt, doubt_from, note_large_change
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, is_simulated
@@ -80,7 +93,9 @@ def correct(
     measurement : xarray.Dataset
         A pattern with phase, from `mmrange.load`: at several positions of the antenna or the feed, or over a sweep.
     method : str, default "auto"
-        "auto" takes the method that suits the data best, and "none" the nominal position as it is.
+        "auto" takes the method that suits the data best, or changes nothing if a sweep shows no stray.
+        "none" takes the nominal position as it is. A method holds back where it would change the antenna's own
+        response.
         Over positions: "apc" and "feed-scan" (their mean), "napc"
         (a circle's centre), "music", "sir" and "projections" (adaptive weights), and "virtual-array" (two cuts, one
         with a shift that depends on the angle). Over frequency: "frequency-shift" (the mean), "gate", "gabor" and
@@ -187,22 +202,68 @@ def corrected_pair(
     inputs: CorrectionInputs, method: str, frequency_hz: ArrayLike | None = None
 ) -> CorrectedPair:
     """The corrected pattern, and the nominal one at the same points. The stack of `inputs` is overwritten."""
-    choice = _choose(inputs, method)
-    usable = [parameter.name for parameter in _DESCRIBED[choice.method].parameters]
-    unused = [
+    if method == "auto":
+        inputs, choice, pattern = _automatically(inputs, frequency_hz)
+    else:
+        _require_suitable(inputs, method)
+        choice = Choice(method, reason="")
+        inputs = _narrowed(inputs, method, frequency_hz)
+        pattern = _WORK[method](inputs)
+    result = _as_measurement(inputs, choice, pattern)
+    return CorrectedPair(result, result.assign(s21=result["s21"].copy(data=pattern.raw)))
+
+
+def _automatically(
+    inputs: CorrectionInputs, frequency_hz: ArrayLike | None
+) -> tuple[CorrectionInputs, Choice, CorrectedPattern]:
+    """The result of the first method that suits and has strays to remove, or else the pattern as it is."""
+    pattern = None
+    for choice in choices(inputs):
+        if pattern is not None and choice.method in OVER_FREQUENCY:  # the sweep has shown none already
+            continue
+        tried = _narrowed(replace(inputs, findings=list(inputs.findings)), choice.method, frequency_hz)
+        pattern = _WORK[choice.method](tried)
+        if pattern.helps:
+            if unused := _unused_options(inputs, choice.method):
+                message = f"`{choice.method}` was chosen, which has no use for {' and '.join(unused)}."
+                tried.findings.append(note("unused-option", message))
+            return tried, choice, pattern
+    if pattern is not None:
+        reason = "the sweep shows no stray that can be told from the antenna's own response"
+        settle = "a wider sweep in finer steps, or a scan at several positions, would show more"
+    elif is_uneven_sweep(inputs):
+        reason = "the frequency steps are uneven, so that no gate can tell a stray from the antenna"
+        settle = "a sweep in even steps, or a scan at several positions, would show them"
+    else:
+        likeliest = "gate" if inputs.stack.count == 1 else usual_positions_method(inputs)
+        raise InputError(
+            f"No method can correct {inputs.source}: it {objection(inputs, likeliest)}. So {remedy(inputs)}."
+        )
+    message = f"Nothing is changed, because {reason}. Any strays are taken to be weak; {settle}."
+    inputs.findings.append(note("nothing-corrected", message, MAIN_BEAM))
+    if pattern is not None and _removes_steering(inputs):
+        stack, raw = pattern.stack, pattern.raw
+    else:
+        stack = _narrowed(inputs, "none", frequency_hz).stack
+        raw = stack.traces[stack.nominal]
+    parameters = {} if pattern is None else pattern.parameters
+    unchanged = CorrectedPattern(
+        stack, raw, raw, np.ones(1), np.zeros(len(raw), bool), parameters, helps=False
+    )
+    return inputs, Choice("none", reason), unchanged
+
+
+def _removes_steering(inputs: CorrectionInputs) -> bool:
+    return bool(inputs.hologram) or "steering" in inputs.options
+
+
+def _unused_options(inputs: CorrectionInputs, method: str) -> list[str]:
+    usable = [parameter.name for parameter in _DESCRIBED[method].parameters]
+    return [
         option(parameter.name)
         for parameter in AUTO.parameters
         if parameter.name in inputs.options and parameter.name not in usable
     ]
-    if unused and method != "auto":
-        raise InputError(f"`{method}` has no use for {unused[0]}", remedy="leave it out")
-    if unused:
-        message = f"`{choice.method}` was chosen, which has no use for {' and '.join(unused)}."
-        inputs.findings.append(note("unused-option", message))
-    inputs = _narrowed(inputs, choice.method, frequency_hz)
-    pattern = _WORK[choice.method](inputs)
-    result = _as_measurement(inputs, choice, pattern)
-    return CorrectedPair(result, result.assign(s21=result["s21"].copy(data=pattern.raw)))
 
 
 def usual_positions_method(inputs: CorrectionInputs) -> str:
@@ -210,23 +271,16 @@ def usual_positions_method(inputs: CorrectionInputs) -> str:
     return "feed-scan" if inputs.stack.moved.feed else "apc"
 
 
-def _choose(inputs: CorrectionInputs, method: str) -> Choice:
-    """The method to use, which must suit the data. One that the user has named needs no reason."""
-    if method == "auto":
-        best = best_method(inputs)
-        if best is None:
-            likeliest = "gate" if inputs.stack.count == 1 else usual_positions_method(inputs)
-            raise InputError(
-                f"No method can correct {inputs.source}: it {objection(inputs, likeliest)}. So {remedy(inputs)}."
-            )
-        return best
+def _require_suitable(inputs: CorrectionInputs, method: str) -> None:
+    """Refuse a method that the user has named, if it does not suit the data or the options."""
     if method not in _DESCRIBED:
         raise InputError(
             f"{method!r} is not a method", remedy=f"choose from auto, {', '.join(_DESCRIBED)}", key="method"
         )
     if problem := objection(inputs, method):
         raise InputError(f"`{method}` cannot correct {inputs.source}: it {problem}", remedy=remedy(inputs))
-    return Choice(method, reason="")
+    if unused := _unused_options(inputs, method):
+        raise InputError(f"`{method}` has no use for {unused[0]}", remedy="leave it out")
 
 
 def _narrowed(inputs: CorrectionInputs, method: str, frequency_hz: ArrayLike | None) -> CorrectionInputs:
@@ -289,11 +343,12 @@ def _as_measurement(inputs: CorrectionInputs, choice: Choice, pattern: Corrected
     result = result.drop_attrs(deep=False).assign_attrs(_attributes(inputs, choice, parameters))
     result.encoding = source.encoding
     settings = "".join(f", {name} = {value}" for name, value in parameters.items())
-    step = f"Correction: {choice.method}{settings}."
+    applied = choice.method != "none"
+    step = f"Correction: {choice.method}{settings if applied else ''}."
     if choice.reason:
         step += f" It was chosen because {choice.reason}."
-    result = add_steps(result, [PreparationStep("correction", True, step)])
-    return add_findings(result, [*inputs.findings, *_check_result(pattern, gain, unhelped)])
+    result = add_steps(result, [PreparationStep("correction", applied, step)])
+    return add_findings(result, [*inputs.findings, *_check_result(pattern, choice.method, gain, unhelped)])
 
 
 def _change_figures(pattern: CorrectedPattern, gain: Real) -> dict[str, xr.Variable]:
@@ -313,27 +368,56 @@ def _attributes(inputs: CorrectionInputs, choice: Choice, parameters: Mapping[st
     attrs = {key: value for key, value in inputs.measurement.attrs.items() if key not in stale}
     attrs["correction"] = choice.method
     attrs["correction_json"] = json.dumps({"method": choice.method, "reason": choice.reason, **parameters})
-    if inputs.hologram or "steering" in inputs.options:
+    if _removes_steering(inputs) and (choice.method != "none" or parameters):
         attrs["steering_removed"] = 1
     if "field" in inputs.options and is_simulated(inputs.options["field"]):
         attrs["simulated"] = 1
     return attrs
 
 
-def _check_result(pattern: CorrectedPattern, gain: Real, unhelped: Mask) -> list[Finding]:
-    findings: list[Finding] = []
+def _check_result(pattern: CorrectedPattern, method: str, gain: Real, unhelped: Mask) -> list[Finding]:
+    stack = pattern.stack
+    findings = note_large_change(pattern.values, pattern.raw, stack.frequency_hz)
     noisy = gain > _NOISY
     if noisy.any():
         message = (
             f"The correction raises the noise by up to {decibels(gain.max()):.0f} dB, and by over 10 dB at "
             f"{noisy.any(axis=1).sum()} points; there it may do more harm than good."
         )
-        findings.append(warning("noise-gain", message, LOW_LEVELS))
-    if unhelped.any():
-        directions = spans(pattern.stack.theta_deg, pattern.stack.phi_deg, unhelped)
-        message = f"Strays may be left at {unhelped.sum()} of the {unhelped.size} points: {directions}."
-        findings.append(warning("strays-left", message, LOW_LEVELS))
+        # The noise that it has added is in its change.
+        keys = doubt_from(np.abs(pattern.values - pattern.raw) * noisy, pattern.values).keys
+        harms = keys and method not in OVER_FREQUENCY  # a gate is held back where its noise stands out
+        findings.append(
+            warning("noise-gain", message, keys) if harms else note("noise-gain", message, LOW_LEVELS)
+        )
+    doubt = None if pattern.left is None else doubt_from(pattern.left, pattern.values)
+    if doubt and doubt.keys:
+        findings.append(_warn_of_strays(stack, doubt, method))
+    elif unhelped.any():
+        directions = spans(stack.theta_deg, stack.phi_deg, unhelped)
+        message = (
+            f"Strays may be left at {unhelped.sum()} of the {unhelped.size} points: {directions}. The data shows none "
+            "there that would move a figure; another method, or another scan, would settle it."
+        )
+        findings.append(note("strays-left", message, LOW_LEVELS))
     return findings
+
+
+def _warn_of_strays(stack: PatternStack, doubt: Doubt, method: str) -> Finding:
+    frequency_hz = stack.frequency_hz
+    to_edge_hz = np.minimum(frequency_hz - frequency_hz[0], frequency_hz[-1] - frequency_hz)
+    if method in OVER_FREQUENCY and (to_edge_hz[doubt.frequencies] < 0.16 * np.ptp(frequency_hz)).all():
+        message = (
+            f"Near the band's edges strays of up to {doubt.level_db:z.0f} dB may be left"
+            f"{where(frequency_hz, doubt.frequencies)}; sweep beyond the frequencies that you need."
+        )
+        return warning("band-edge", message, doubt.keys)
+    message = (
+        f"Strays may be left at {doubt.points.sum()} of the {doubt.points.size} points, of up to "
+        f"{doubt.level_db:z.0f} dB{where(frequency_hz, doubt.frequencies)}: "
+        f"{spans(stack.theta_deg, stack.phi_deg, doubt.points)}."
+    )
+    return warning("strays-left", message, doubt.keys)
 
 
 def at_nominal_position(measurement: xr.Dataset) -> xr.Dataset:

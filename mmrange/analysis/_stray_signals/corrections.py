@@ -191,6 +191,8 @@ def _findings_by_method(patterns: Sequence[xr.Dataset], shared: Sequence[Finding
     methods_of: dict[Finding, list[str]] = {}
     for pattern in patterns:
         for finding in findings_of(pattern):
+            if finding not in shared:  # What a method may leave puts no figure of the comparison in doubt.
+                finding = note(finding.code, finding.neutral, ["method_*"])
             methods_of.setdefault(finding, []).append(pattern.attrs["correction"])
     return [
         finding if finding in shared or len(patterns) == 1 else labelled(finding, ", ".join(methods))

@@ -6,6 +6,7 @@ Delays are in cells of c / bandwidth, and frequencies run from -1/2 to 1/2 over 
 import numpy as np
 
 from mmrange.analysis._result import Complex, Index, Real, mean_power
+from mmrange.analysis._time_domain.shared_response import strong_traces
 
 NARROWEST = 0.7
 """The half-width below which a gate rejects no more, since its window then decides."""
@@ -39,17 +40,16 @@ def _peaks(traces: Complex, band: Real) -> Real:
     return peaks
 
 
-def _strong(traces: Complex) -> tuple[Index, Real]:
-    """Some of the traces within 10 dB of the peak, strongest first, and their power against it."""
-    power = mean_power(traces)
-    strong = np.flatnonzero(power >= power.max() / 10)
-    strong = strong[np.argsort(-power[strong])][:: 1 + strong.size // _MOST]
-    return strong, power[strong] / power.max()
+def _overlap(traces: Complex, cycles: Real) -> float:
+    """How closely the traces' power gathers about one delay, once they are advanced by so many cycles."""
+    advanced = traces * np.exp(2j * np.pi * cycles) * np.kaiser(traces.shape[1], 3)
+    profile = (np.abs(np.fft.ifft(advanced, 2 * traces.shape[1])) ** 2).sum(axis=0)
+    return float((profile**2).sum())
 
 
 def common_trace(traces: Complex) -> Complex:
     """What the strong directions share, at unit rms. Strays, whose delay changes with direction, are weakened in it."""
-    chosen = traces[_strong(traces)[0]]
+    chosen = traces[strong_traces(traces)[0]]
     common: Complex = (chosen @ chosen[0].conj()).conj() @ chosen
     return common / float(np.sqrt(np.mean(np.abs(common) ** 2)))
 
@@ -59,7 +59,7 @@ def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Re
 
     Over (sample, frequency): that of each mounting's delay, of an antenna off the origin, and of dispersion.
     """
-    strong, power = _strong(traces)
+    strong, power = strong_traces(traces)
     lags = _peaks(traces[strong] * traces[strong[0]].conj(), band)
     delays = np.zeros(len(traces))
     if strong.size >= 6:
@@ -74,6 +74,11 @@ def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Re
             matrix = terms[strong].T * weights @ terms[strong] + (scatter + 1e-9) * np.eye(terms.shape[1])
             mean = np.average(lags, weights=weights)
             delays = mean + terms @ np.linalg.solve(matrix, terms[strong].T * weights @ (lags - mean))
+        # Traces that are strong at different frequencies, like a leaky wave's, show no lag against each other.
+        if _overlap(traces[strong], np.outer(delays[strong], band)) < 0.95 * _overlap(
+            traces[strong], 0 * band
+        ):
+            delays[:] = 0
     common = common_trace(traces[strong] * np.exp(2j * np.pi * np.outer(delays[strong], band)))
     delay = float(_peaks(common[None], band)[0])
     phase: Real = -2 * np.pi * np.outer(delays + delay, band)
@@ -85,7 +90,9 @@ def direct_phase(traces: Complex, rays: Real, mounting: Index, band: Real) -> Re
             np.sqrt(np.average(each**2, weights=size**2)) for each in (curve - line, left - curve)
         )
         if bend > max(_DISPERSIVE_RAD, 2 * misfit):
-            phase += curve
+            cycles = -phase[strong] / (2 * np.pi)
+            if _overlap(traces[strong], cycles - curve / (2 * np.pi)) > _overlap(traces[strong], cycles):
+                phase += curve
     return phase
 
 

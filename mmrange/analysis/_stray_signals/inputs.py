@@ -109,3 +109,7 @@ class CorrectedPattern:
     parameters: dict[str, Any] = field(default_factory=dict)
     reflectivity: Real | None = None
     """At each frequency, the largest rms spread of the positions, against the peak."""
+    left: Real | None = None
+    """The size of the strays that may be left, over (sample, frequency). None if the method cannot tell."""
+    helps: bool = True
+    """False if the data shows no stray that the method could remove."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.figure_keys import DELAY, GAIN, LOW_LEVELS
-from mmrange.analysis._result import DB_PER_NEPER, Complex, Index, Mask, Real, decibels, mean_power, where
+from mmrange.analysis._result import Complex, Index, Mask, Real, decibels, mean_power
 from mmrange.analysis._stray_signals.alignment import beam_phases, resampled, sampled, steering_deg
 from mmrange.analysis._stray_signals.checks import check_aliasing, check_band, collinear
 from mmrange.analysis._stray_signals.direct_path import (
@@ -21,19 +21,31 @@ from mmrange.analysis._stray_signals.direct_path import (
     weights,
 )
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
+from mmrange.analysis._stray_signals.looks import own_share, shows_strays, trend
 from mmrange.analysis._stray_signals.matrix_pencil import direct_paths, noise_of
+from mmrange.analysis._time_domain.delay_profile import Extent
+from mmrange.analysis._time_domain.level_errors import doubt_from, note_held_back
+from mmrange.analysis._time_domain.separation import (
+    OWN_REACH_CELLS,
+    Separation,
+    error_left,
+    held_back,
+    separate,
+)
+from mmrange.analysis._time_domain.shared_response import resonances
 from mmrange.data._errors import InputError
 from mmrange.data._findings import note, warning
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 from mmrange.data._wording import option, typed_or_python
 
 _ROWS = 512
+_LONGEST_ANTENNA_M = 0.06  # as a path
 _SHARED_DB = 0.5
 _DEPENDS = 10 ** (-50 / 20)  # of the peak
 
 
 class _Sweep:
-    """The nominal pattern with its direct wave at zero delay, and the way back."""
+    """The nominal pattern with its direct wave at zero delay and its resonances divided out, and the way back."""
 
     def __init__(self, inputs: CorrectionInputs, wanted: Index | None) -> None:
         self.inputs = inputs
@@ -53,7 +65,8 @@ class _Sweep:
             stack = resampled(
                 inputs, stack, steering, self._reference_hz / frequency_hz if self.scaled else 1.0
             )
-        traces = stack.traces[0]
+        self._resonances = resonances(stack.traces[0], self.band)
+        traces = stack.traces[0] / self._resonances
         if self.scaled:
             phase = beam_phases(traces.T[:, :, None], traces[:, [stack.centre]], stack.cuts)[:, :, 0].T
         else:
@@ -62,15 +75,17 @@ class _Sweep:
             phase = direct_phase(traces * np.exp(1j * flight), rays, stack.mounting, self.band) - flight
         self.stack = stack
         self._carrier = np.exp(1j * phase)
-        self.traces: Complex = traces / self._carrier
+        traces /= self._carrier
+        self._carrier *= self._resonances
+        self.traces: Complex = traces
 
     @property
     def _columns(self) -> Index | slice:
         """The wanted frequencies. All of them are a slice, which copies nothing."""
         return slice(None) if self.wanted.size == self.band.size else self.wanted
 
-    def half_width(self, narrowest: float, widen: bool) -> float:
-        """The gate's half-width in cells: as given, or what the antenna needs and, if `widen`, the strays allow."""
+    def half_width(self, narrowest: float) -> float:
+        """The gate's half-width in cells: as given, or what the antenna needs and the strays allow."""
         inputs = self.inputs
         most = (self.band.size - 1) / 2 - SKIRT
         asked_m = inputs.options.get("half_width_m")
@@ -83,38 +98,29 @@ class _Sweep:
                         'give it with its unit, like "2 mm"', "give it in metres, like 2e-3"
                     ),
                 )
-            chosen = asked_m / self.cell_m
+            return float(asked_m / self.cell_m)
         reach = math.sin(math.radians(min(np.abs(self.stack.theta_deg).max(), 90)))
         extent = 0.0 if self.scaled else inputs.size_m / 2 * reach / self.cell_m
         shared = own_half_width(self.traces, self.band)
         needed = max(min(3 * extent, extent + 2), shared)
-        clear = clear_half_width(self.traces, self.band, shared > 0) if widen else 0.0
-        if asked_m is None:
-            return max(min(max(needed, clear), most), narrowest)
-        if chosen < min(needed, most) / 1.5 and needed > NARROWEST:
-            inputs.findings.append(
-                warning(
-                    "gate-too-narrow",
-                    "The antenna's own response seems to need a half-width of "
-                    f"{needed * self.cell_m * 1e3:.3g} mm, so this gate changes its pattern too.",
-                )
-            )
-        return float(chosen)
+        clear = clear_half_width(self.traces, self.band, shared > 0)
+        return max(min(max(needed, clear), most), narrowest)
 
     def gated(self, half_width: float | None) -> tuple[Complex, Real]:
         """The gated traces and their noise gain, at the wanted frequencies."""
         wanted = self.band[self.wanted]
         values = np.empty((len(self.traces), wanted.size), complex)
         gain = np.empty(wanted.size)
+        noise_power = np.abs(self._resonances) ** -2
         for start in range(0, wanted.size, _ROWS):
             part = slice(start, start + _ROWS)
             rows = weights(self.band, wanted[part], half_width)
             values[:, part] = self.traces @ rows.T
-            gain[part] = (rows**2).sum(axis=1)
-        return values, gain
+            gain[part] = rows**2 @ noise_power
+        return values, gain / noise_power[self.wanted]
 
-    def unresolved(self, half_width: float) -> Mask:
-        """Where the result depends on the gate's width, since a path lies on its flank."""
+    def unresolved(self, half_width: float) -> Real:
+        """How much each sample's result depends on the gate's width, if a path lies on its flank, and else zero."""
         near, far = (weights(self.band, np.zeros(1), half_width + more)[0] for more in (0, NARROWEST))
         change = np.abs(self.traces @ (far - near))
         peak = np.abs(self.traces @ near).max()
@@ -124,21 +130,76 @@ class _Sweep:
         floor = np.median(
             np.abs(np.fft.fft(self.traces[:: 1 + len(change) // 100] * window))
         ) / np.linalg.norm(window)
-        flagged: Mask = change > max(_DEPENDS * peak, 4 * floor * np.linalg.norm(far - near))
-        return flagged
+        return np.where(change > max(_DEPENDS * peak, 4 * floor * np.linalg.norm(far - near)), change, 0)
+
+    def without_harm(
+        self, values: Complex, gain: Real, half_width: float, parameters: dict[str, Any]
+    ) -> CorrectedPattern:
+        """The result of a gate of this half-width, less the gate's own error."""
+        unresolved = self.unresolved(half_width)
+        if self.scaled:
+            held, share, left = self._held_in_the_beam(values)
+            helps = True
+        else:
+            separation = self._separated(self.traces)
+            held, share = held_back(values, separation)
+            # Without a stray beside the direct path, what lies on the gate's flank is the antenna's own.
+            unresolved *= bool(separation.near_cells)
+            unreached = (unresolved > 0)[:, None] | (np.abs(self.band[self.wanted]) > 0.3)
+            left = error_left(held, separation) + separation.near * unreached
+            helps = separation.has_strays
+        self.inputs.findings += note_held_back(np.abs(held - values), held, self.at_hz)
+        values[:] = held
+        del held
+        if share.any():
+            gain = (share + (1 - share) * np.sqrt(gain)) ** 2
+        left = np.maximum(left, unresolved[:, None])
+        middle = [self.wanted.size // 2]
+        unhelped = unresolved > 0
+        if not unhelped.any():
+            unhelped = doubt_from(left[:, middle], values[:, middle]).points
+        self._note_limits(half_width)
+        return replace(self.corrected(values, gain, unhelped, parameters, left), helps=helps)
+
+    def _separated(self, traces: Complex) -> Separation:
+        """The traces less their echoes, at the wanted frequencies. A size or half-width that was given is heeded."""
+        inputs = self.inputs
+        radius_m = inputs.options.get("antenna_size_m", 0) / 2 or inputs.measurement.attrs.get(
+            "antenna_radius_m", 0
+        )
+        kept = inputs.options.get("half_width_m", 0) / self.cell_m
+        own_m = 0 if self.scaled else radius_m
+        extent = Extent(OWN_REACH_CELLS, own_m / self.cell_m, 0 if kept else _LONGEST_ANTENNA_M / self.cell_m)
+        found = separate(traces, self.stack.frequency_hz, extent, lambda cells: 1.0 * (np.abs(cells) < kept))
+        return found.at(self._columns)
+
+    def _held_in_the_beam(self, values: Complex) -> tuple[Complex, Real, Real]:
+        """The values less the gate's error on what the main beam shares, the share taken back, and the error left.
+
+        Once an aperture's cuts are scaled to one frequency, only that is the antenna's own change over the band.
+        """
+        pattern = self.traces @ common_trace(self.traces).conj() / self.band.size
+        beam = np.where(np.abs(pattern) >= np.abs(pattern).max() / 2, pattern.conj(), 0)
+        beam /= beam @ pattern
+        separation = self._separated(beam[None] @ self.traces)
+        gated = beam[None] @ values
+        held, share = held_back(gated, separation)
+        left = np.abs(pattern[:, None]) * error_left(held, separation)
+        return values + pattern[:, None] * (held - gated), share, left
 
     def corrected(
-        self, values: Complex, gain: Real, unhelped: Mask, parameters: dict[str, Any]
+        self, values: Complex, gain: Real, unhelped: Mask, parameters: dict[str, Any], left: Real
     ) -> CorrectedPattern:
         """The result, with the direct wave's phase put back, and each frequency at its own angles again."""
         self._check_losses(values, unhelped)
+        left *= np.abs(self._resonances[self.wanted])
         wanted = self._columns
         values *= self._carrier[:, wanted]
         stack = replace(self.stack, traces=values[None], frequency_hz=self.at_hz)
         if not self.scaled or self.at_hz.size == 1:
-            return CorrectedPattern(
-                stack, values, self.stack.traces[0][:, wanted], gain, unhelped, parameters
-            )
+            raw = self.stack.traces[0][:, wanted]
+            return CorrectedPattern(stack, values, raw, gain, unhelped, parameters, left=left)
+        change = np.abs(values - self.stack.traces[0][:, wanted])
         # At the ends of a cut, the highest frequencies need angles that the lowest lack, and stay uncorrected.
         (values,), (inside,) = sampled(stack, 0.0, self.at_hz / self._reference_hz)
         assert self._steering is not None
@@ -153,9 +214,10 @@ class _Sweep:
             stack.with_samples(kept),
             values,
             raw,
-            gain[kept] if gain.ndim == 2 else gain,
+            gain[kept] if gain.shape[:-1] == kept.shape else gain,
             unhelped,
             parameters,
+            left=np.where(inside, left, change)[kept],
         )
 
     def _check_losses(self, values: Complex, unhelped: Mask) -> None:
@@ -183,61 +245,37 @@ class _Sweep:
                 warning(
                     "level-changed",
                     f"The level of the whole pattern changes by up to {change_db[worst]:+.1f} dB, at "
-                    f"{format_frequency(self.at_hz[worst])}. If that is no echo but the antenna's own, like a "
-                    f"sharp resonance, use gate with a larger {option('half_width_m')}, or apc.",
+                    f"{format_frequency(self.at_hz[worst])}. If that is no echo of the range but one within the "
+                    f"antenna, use gate with a {option('half_width_m')} beyond its path, or apc.",
                     (*GAIN, *DELAY),
                 )
             )
 
-    def note_limits(self, half_width: float) -> None:
+    def _note_limits(self, half_width: float) -> None:
         """Add the findings on what a gate of this half-width cannot do."""
         inputs = self.inputs
         frequency_hz = self.stack.frequency_hz
         reach_m = (half_width + SKIRT) * self.cell_m
         check_aliasing(inputs, frequency_hz[1] - frequency_hz[0], reach_m)
         message = (
-            f"Strays stay if their path is within {reach_m * 1e3:.3g} mm of the direct one, and detail finer than "
-            f"{SPEED_OF_LIGHT / 2e9 / (max(half_width, 1) * self.cell_m):.3g} GHz is smoothed."
+            f"Strays stay if their path is within {reach_m * 1e3:.3g} mm of the direct one, and what arrives "
+            "apart from it beyond that is taken for a stray."
         )
-        narrow = half_width < 1
-        if narrow:
-            message += " So narrow a gate returns little but the band's overall trend."
         inputs.findings.append(note("path-resolution", message, (*LOW_LEVELS, *DELAY)))
-        edge = np.abs(self.band[self.wanted]) > (0.25 if narrow else 0.4) + 1e-9
-        if edge.any():
-            inputs.findings.append(
-                note(
-                    "band-edge",
-                    f"The correction is less exact near the band's edges{where(self.at_hz, edge)}; sweep beyond "
-                    "the frequencies that you need.",
-                    (*GAIN, *LOW_LEVELS, *DELAY),
-                )
-            )
 
 
 def gate(inputs: CorrectionInputs) -> CorrectedPattern:
     """A time gate about the direct path."""
     sweep = _Sweep(inputs, inputs.wanted_columns)
-    half_width = sweep.half_width(NARROWEST, widen=True)
-    sweep.note_limits(half_width)
+    half_width = sweep.half_width(NARROWEST)
     parameters = {"half_width_m": float(f"{half_width * sweep.cell_m:.4g}")}
-    return sweep.corrected(*sweep.gated(half_width), sweep.unresolved(half_width), parameters)
+    return sweep.without_harm(*sweep.gated(half_width), half_width, parameters)
 
 
 def gabor(inputs: CorrectionInputs) -> CorrectedPattern:
     """A gate with Gabor's Gaussian window."""
     sweep = _Sweep(inputs, inputs.wanted_columns)
-    needed = sweep.half_width(NARROWEST, widen=False)
-    if needed > 1.5:
-        inputs.findings.append(
-            warning(
-                "gate-too-narrow",
-                f"The antenna's own response seems to need a half-width of {needed * sweep.cell_m * 1e3:.3g} "
-                "mm, which is more than Gabor's window passes, so this changes its pattern too; use gate.",
-            )
-        )
-    sweep.note_limits(NARROWEST)
-    return sweep.corrected(*sweep.gated(None), sweep.unresolved(NARROWEST), {})
+    return sweep.without_harm(*sweep.gated(None), NARROWEST, {})
 
 
 def matrix_pencil(inputs: CorrectionInputs) -> CorrectedPattern:
@@ -247,7 +285,7 @@ def matrix_pencil(inputs: CorrectionInputs) -> CorrectedPattern:
     if inputs.hologram:  # behind it, the direct wave's paths spread over the aperture
         spread_m = inputs.size_m / 2 * math.tan(math.radians(abs(inputs.hologram.offset_angle_deg)))
         narrowest = max(narrowest, 0.8 * spread_m / sweep.cell_m)
-    half_width = sweep.half_width(narrowest, widen=True)
+    half_width = sweep.half_width(narrowest)
     noise_db = inputs.options.get("noise_db")
     peak = np.abs(sweep.traces[:, sweep.stack.centre]).max()
     noise = noise_of(sweep.traces) if noise_db is None else peak * 10 ** (-abs(noise_db) / 20)
@@ -257,21 +295,21 @@ def matrix_pencil(inputs: CorrectionInputs) -> CorrectedPattern:
     values = np.where(fit.missing[:, None], gated, fit.values[:, sweep.wanted])
     if fit.crowded.any():
         inputs.findings.append(
-            warning(
+            note(
                 "pencil-order-limit",
                 f"At {fit.crowded.sum()} points the pencil needs all the paths that it can hold, so its fit "
-                f"is doubtful; raise {option('noise_db')}, or use gate.",
+                f"is less exact; raise {option('noise_db')}, or use gate.",
+                LOW_LEVELS,
             )
         )
-    sweep.note_limits(half_width)
     parameters = {
         "half_width_m": float(f"{half_width * sweep.cell_m:.4g}"),
         "noise_db": round(20 * math.log10(max(noise / peak, 1e-20)), 1),
     }
     gain = np.where(fit.missing[:, None], gate_gain, fit.noise_gain[:, None])
-    return sweep.corrected(
-        values, gain, fit.crowded | sweep.unresolved(max(half_width, NARROWEST)), parameters
-    )
+    corrected = sweep.without_harm(values, gain, max(half_width, NARROWEST), parameters)
+    corrected.unhelped |= np.isin(corrected.stack.points, sweep.stack.points[fit.crowded])
+    return corrected
 
 
 def frequency_shift(inputs: CorrectionInputs) -> CorrectedPattern:
@@ -289,17 +327,29 @@ def frequency_shift(inputs: CorrectionInputs) -> CorrectedPattern:
             LOW_LEVELS,
         )
     )
-    level = np.log(np.abs(common_trace(sweep.traces)) + 1e-30)
-    change_db = DB_PER_NEPER * np.ptp(np.polyval(np.polyfit(sweep.band, level, 2), sweep.band))
-    if change_db > 1:
-        inputs.findings.append(
-            warning(
-                "level-varies-over-band",
-                f"The antenna's level changes by {change_db:.1f} dB over the band, so the mean is not its "
-                "pattern at the centre; average fewer frequencies, or use gate.",
-                GAIN,
-            )
-        )
     values = sweep.traces.mean(axis=1, keepdims=True)
+    measured = sweep.traces[:, sweep.wanted]
     flagged = collinear(sweep.traces.T, sweep.band[:, None])
-    return sweep.corrected(values, np.array([1 / count]), flagged, {"frequencies": count})
+    fit = trend(sweep.traces.T, sweep.band[:, None], (2, 1))
+    assert fit is not None
+    rest = fit.rest[:, None]
+    share = own_share(values, measured, rest)
+    taken_back = share * (measured - values)
+    values += taken_back
+    # Over so narrow a band, a ripple that all directions share may as well be a resonance.
+    helps = shows_strays((sweep.traces / (common_trace(sweep.traces) + 1e-30)).T, sweep.band)
+    if keys := doubt_from(np.abs(taken_back), values).keys:
+        message = (
+            "The mean is held back where the pattern changes over the band more smoothly than a stray that it could "
+            "remove. That is taken for the antenna's own change; a wider sweep and a gate would settle it."
+        )
+        inputs.findings.append(note("mean-held-back", message, keys))
+    if not helps and (keys := doubt_from(np.abs(values - measured), values).keys):
+        message = (
+            "What the mean removes may be the antenna's own change over the band, and then it is not the pattern at "
+            f"{format_frequency(sweep.at_hz[0])}; measure a wider sweep, and use gate."
+        )
+        inputs.findings.append(warning("level-varies-over-band", message, keys))
+    left = helps * rest * np.where(flagged, 1, 1 / math.sqrt(count))[:, None]
+    gain = (share + (1 - share) / math.sqrt(count)) ** 2
+    return replace(sweep.corrected(values, gain, flagged, {"frequencies": count}, left), helps=helps)

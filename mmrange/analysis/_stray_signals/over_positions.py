@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +17,29 @@ from mmrange.analysis._stray_signals.checks import (
     spread,
 )
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
+from mmrange.analysis._stray_signals.looks import Parallax, own_share, parallax
 from mmrange.analysis._stray_signals.pattern_stack import SAME_M, PatternStack
 from mmrange.analysis._stray_signals.weights import circle_centres, music_weights, snapshots, spectrum_weights
+from mmrange.analysis._time_domain.level_errors import doubt_from
 from mmrange.data._errors import InputError
-from mmrange.data._findings import note, warning
+from mmrange.data._findings import Finding, note, warning
 
 _LOADING = 1e-3
 
 
-def _checked_stack(inputs: CorrectionInputs) -> PatternStack:
+class _Looks(NamedTuple):
+    stack: PatternStack
+    parallax: Parallax | None
+
+
+def _checked_looks(inputs: CorrectionInputs) -> _Looks:
     """The aligned patterns, once they have passed the checks that all these methods share."""
     if inputs.stack.moved.feed:
         check_feed_travel(inputs)
     stack = aligned(inputs)
-    check_agreement(inputs, stack)
+    own = parallax(inputs, stack)
+    if own is None or not own.blurred[:, stack.centre].any():
+        check_agreement(inputs, stack)
     if inputs.radius_m:
         inputs.findings.append(
             note(
@@ -39,30 +49,65 @@ def _checked_stack(inputs: CorrectionInputs) -> PatternStack:
                 LOW_LEVELS,
             )
         )
-    return stack
+    return _Looks(stack, own)
 
 
 def _corrected(
-    inputs: CorrectionInputs, stack: PatternStack, values: Complex, gain: Real, flagged: Mask | None = None
+    inputs: CorrectionInputs,
+    looks: _Looks,
+    values: Complex,
+    gain: Real,
+    flagged: Mask | None = None,
+    adaptive: bool = False,
 ) -> CorrectedPattern:
-    """The result, with the samples flagged at which strays may be left."""
+    """The result, with the samples flagged at which strays may be left.
+
+    A mean is taken to leave all of the spread there, and elsewhere to average it down. `adaptive` weights are taken to
+    average it down there, and to leave nothing elsewhere.
+    """
+    stack, own = looks
     mean = stack.traces.mean(axis=0)
     rms = spread(stack.traces, mean)
     peak = np.maximum(np.abs(mean).max(axis=0), 1e-300)
     unhelped = blind_angles(inputs, stack) | collinear(stack.traces[:, :, stack.centre], stack.shifts_m[:, 0])
     # No mix of strays lies further from the mean than a few times their spread.
-    unhelped |= (np.abs(values - mean) > 3 * rms + 1e-4 * peak)[:, stack.centre]
+    astray = np.abs(values - mean) > 3 * rms + 1e-4 * peak
+    unhelped |= astray[:, stack.centre]
     if flagged is not None:
         unhelped |= flagged
+    averaged = 1 / math.sqrt(stack.count)
+    left = (np.where(unhelped, averaged, 0) if adaptive else np.where(unhelped, 1, averaged))[:, None] * rms
+    if own is None:
+        left = np.where(astray, np.abs(values - mean), left)
+    else:
+        share = np.zeros(1)
+        if own.nominal is not None:
+            share = np.maximum(own.blurred, own_share(values, own.nominal, own.rest))
+            taken_back = share * (own.nominal - values)
+            values = values + taken_back
+            gain = (share + (1 - share) * np.sqrt(gain)) ** 2
+            inputs.findings += _note_parallax(np.abs(taken_back), values)
+        left = np.maximum(left / (rms + 1e-300), share) * np.minimum(own.rest, rms)
     parameters = {"positions": stack.count}
-    return CorrectedPattern(
-        stack, values, stack.traces[stack.nominal], gain, unhelped, parameters, rms.max(axis=0) / peak
+    raw = stack.traces[stack.nominal]
+    return CorrectedPattern(stack, values, raw, gain, unhelped, parameters, rms.max(axis=0) / peak, left)
+
+
+def _note_parallax(taken_back: Real, values: Complex) -> list[Finding]:
+    doubt = doubt_from(taken_back, values)
+    if not doubt.keys:
+        return []
+    message = (
+        f"At {doubt.points.sum()} points the nominal position is kept, since the others differ from it as parallax "
+        "would make them, and their mean would blur the beam. A stray that turns as slowly stays; a gate would show it."
     )
+    return [note("parallax-held-back", message, doubt.keys)]
 
 
 def average(inputs: CorrectionInputs) -> CorrectedPattern:
     """Antenna pattern comparison (APC) and feed scanning: the mean over the positions."""
-    stack = _checked_stack(inputs)
+    looks = _checked_looks(inputs)
+    stack = looks.stack
     taper_db = inputs.options.get("taper_db")
     weights = np.ones(stack.count)
     if taper_db:
@@ -74,7 +119,7 @@ def average(inputs: CorrectionInputs) -> CorrectedPattern:
             with warnings.catch_warnings(action="ignore"):  # about noise bandwidths below 45 dB
                 weights = weights * chebwin(distinct.size, abs(taper_db))[index]
     weights /= weights.sum()
-    corrected = _corrected(inputs, stack, np.tensordot(weights, stack.traces, 1), np.array(weights @ weights))
+    corrected = _corrected(inputs, looks, np.tensordot(weights, stack.traces, 1), np.array(weights @ weights))
     if taper_db:
         corrected.parameters["taper_db"] = abs(taper_db)
     return corrected
@@ -88,7 +133,8 @@ def _rows(stack: PatternStack) -> Complex:
 
 def napc(inputs: CorrectionInputs) -> CorrectedPattern:
     """Novel antenna pattern comparison: the centre of the circle that the positions trace."""
-    stack = _checked_stack(inputs)
+    looks = _checked_looks(inputs)
+    stack = looks.stack
     rows = _rows(stack)
     parts = [circle_centres(rows[start : start + 50_000]) for start in range(0, len(rows), 50_000)]
     values, circle, gain = (
@@ -96,7 +142,7 @@ def napc(inputs: CorrectionInputs) -> CorrectedPattern:
     )
     traces = stack.traces[:, :, stack.centre]
     strong = spread(traces, traces.mean(axis=0)) > 0.01 * np.abs(traces).max()
-    corrected = _corrected(inputs, stack, values, gain, strong & ~circle[:, stack.centre])
+    corrected = _corrected(inputs, looks, values, gain, strong & ~circle[:, stack.centre])
     corrected.parameters["circle_share"] = round(float(circle.mean()), 3)
     if circle.mean() < 0.9:
         inputs.findings.append(
@@ -111,7 +157,8 @@ def napc(inputs: CorrectionInputs) -> CorrectedPattern:
 
 def music(inputs: CorrectionInputs) -> CorrectedPattern:
     """Weights with a null on each stray that MUSIC finds."""
-    stack = _checked_stack(inputs)
+    looks = _checked_looks(inputs)
+    stack = looks.stack
     rows = _rows(stack)
     shape = stack.traces.shape[1:]
     peak = np.abs(stack.traces[stack.nominal]).max(axis=0)
@@ -120,7 +167,7 @@ def music(inputs: CorrectionInputs) -> CorrectedPattern:
     weights = music_weights(rows, np.broadcast_to(noise, shape).ravel())
     values = (weights * rows).sum(axis=1)
     gain = (np.abs(weights) ** 2).sum(axis=1)
-    corrected = _corrected(inputs, stack, values.reshape(shape), gain.reshape(shape))
+    corrected = _corrected(inputs, looks, values.reshape(shape), gain.reshape(shape), adaptive=True)
     corrected.parameters["noise_db"] = round(20 * math.log10(max((noise / peak)[stack.centre], 1e-20)), 1)
     return corrected
 
@@ -143,7 +190,8 @@ def _music_noise(values: Complex) -> Real:
 
 def _from_spectrum(inputs: CorrectionInputs, masked: bool) -> CorrectedPattern:
     """Weights for each angle, from the strays' spectrum in its cut."""
-    stack = _checked_stack(inputs)
+    looks = _checked_looks(inputs)
+    stack = looks.stack
     loading = inputs.options.get("loading", _LOADING)
     values = np.empty(stack.traces.shape[1:], complex)
     gain = np.empty(stack.traces.shape[1:])
@@ -162,7 +210,7 @@ def _from_spectrum(inputs: CorrectionInputs, masked: bool) -> CorrectedPattern:
             weights = spectrum_weights(cuts, stack.theta_deg[cut], np.exp(1j * k * path_m), loading, masked)
             values[cut, i] = (weights * cuts.T).sum(axis=1)
             gain[cut, i] = (np.abs(weights) ** 2).sum(axis=1)
-    corrected = _corrected(inputs, stack, values, gain)
+    corrected = _corrected(inputs, looks, values, gain, adaptive=True)
     corrected.parameters["loading"] = loading
     return corrected
 
@@ -207,4 +255,6 @@ def virtual_array(inputs: CorrectionInputs) -> CorrectedPattern:
         )
     share = np.where(cancels, 1 / np.where(cancels, 1 - turn, 1), 0)
     gain = np.abs(share) ** 2 + np.abs(1 - share) ** 2
-    return CorrectedPattern(stack, first + share * (second - first), first, gain, ~cancels[:, stack.centre])
+    left = np.abs(second - first) * ~cancels
+    values = first + share * (second - first)
+    return CorrectedPattern(stack, values, first, gain, ~cancels[:, stack.centre], left=left)

@@ -15,6 +15,7 @@ from mmrange.data._wording import command, only_for, option
 
 _FEWEST = {"napc": 4, "music": 5, "sir": 3, "projections": 3, "gate": 8, "gabor": 8, "matrix-pencil": 12}
 _NEED_A_BEAM = ("feed-scan", "virtual-array", "sir", "projections", "deconvolution")
+_UNEVEN = "has uneven frequency steps"
 _WIDE_M = 0.03  # the resolution c / bandwidth of a sweep that a gate is the first choice for
 
 
@@ -87,7 +88,7 @@ def _sweep_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
     if frequency_hz.size < fewest:
         yield f"has {frequency_hz.size} of the {fewest} or more frequencies that this needs"
     if method != "frequency-shift" and even_step_hz(frequency_hz) is None:
-        yield "has uneven frequency steps"
+        yield _UNEVEN
 
 
 def _position_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
@@ -129,12 +130,23 @@ def _preferences(inputs: CorrectionInputs) -> Iterator[tuple[str, str]]:
     yield "gate", "there is a sweep, and only one position"
 
 
-def best_method(inputs: CorrectionInputs) -> Choice | None:
-    """The method that `auto` chooses, or None if none suits."""
+def choices(inputs: CorrectionInputs) -> Iterator[Choice]:
+    """The methods that suit, each once, in the order in which `auto` tries them."""
+    tried = set()
     for method, reason in _preferences(inputs):
-        if not objection(inputs, method):
-            return Choice(method, reason)
-    return None
+        if method not in tried and not objection(inputs, method):
+            yield Choice(method, reason)
+        tried.add(method)
+
+
+def best_method(inputs: CorrectionInputs) -> Choice | None:
+    """The method that `auto` tries first, or None if none suits."""
+    return next(choices(inputs), None)
+
+
+def is_uneven_sweep(inputs: CorrectionInputs) -> bool:
+    """Whether only its uneven steps keep a sweep from being gated."""
+    return list(_objections(inputs, "gate")) == [_UNEVEN]
 
 
 def suiting_methods(inputs: CorrectionInputs) -> list[str]:

@@ -6,17 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.components import chosen_component
 from mmrange.analysis._field.field import Field, field_of, with_direction
-from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._field.pole import on_axis, pole_level_db
 from mmrange.analysis._preparation.feed import Feeds, feed_of, multiple_reflections
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference, of_reference
 from mmrange.analysis._result import Complex, Mask, Real, decibels
-from mmrange.analysis._time_domain.gate import time_gate
-from mmrange.analysis._time_domain.gate_checks import can_gate, edge_zone, gate_limits, require_short_delay
+from mmrange.analysis._time_domain.delay_errors import DELAYS, EchoCheck, Judge
+from mmrange.analysis._time_domain.gate import direct_delay_s, time_gate
+from mmrange.analysis._time_domain.gate_checks import can_gate, edge_zone, require_short_delay
+from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_about
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import is_simulated
@@ -27,6 +28,7 @@ from mmrange.data._wording import option
 _NULL = 1e-5  # of the peak amplitude
 _CLEAR = 10.0  # times the noise
 _COARSE_RAD = 2.0
+_LONGEST_OWN_S = 1e-9  # An antenna's own delay is taken to be less than this.
 
 
 class DeembeddedTraces(NamedTuple):
@@ -47,6 +49,10 @@ class DeembeddedTraces(NamedTuple):
     attrs: dict[str, Any]
     """For a result's attributes."""
     findings: list[Finding]
+    phase_noise: Real
+    """The rms noise of the ungated phase in radians, and zero if it is not known."""
+    unsure: Mask
+    """Where a weak direction's delay may be outside its tolerance, by an echo or by the gate."""
 
 
 def deembed(
@@ -59,8 +65,12 @@ def deembed(
     reference_delay_s: float | None = None,
     feed: Feeds = None,
     reference_feed: Feeds = None,
+    check_echoes: bool = False,
 ) -> DeembeddedTraces:
-    """Remove all that is not the antenna's own from a measurement. The arguments are those of `group_delay`."""
+    """Remove all that is not the antenna's own from a measurement. The arguments are those of `group_delay`.
+
+    A gate's error is always judged. With `check_echoes`, so is that of the echoes where there is no gate.
+    """
     require_frequencies(measurement)
     require_phase(measurement, "a group delay")
     source = source_of(measurement)
@@ -92,19 +102,41 @@ def deembed(
     weak = np.abs(traces) <= np.maximum(null, 0 if noise is None else _CLEAR * noise)
 
     chain, attrs = _chain(measurement, reference, reference_delay_s, feed, reference_feed, findings)
+    phase_noise = (0 if noise is None else noise) / (math.sqrt(2) * np.abs(traces) + 1e-100)
     traces = ungated = traces / chain
     shown = _shown_direction(field, ungated)
     edge = np.zeros(frequency_hz.size, bool)
     center_s = None
+    step_hz = even_step_hz(frequency_hz)
     if gate_s is not None and can_gate(gate_s, frequency_hz, source, findings, "gate_s"):
-        traces, centers_s = time_gate(ungated, float(np.diff(frequency_hz).mean()), gate_s, gate_center_s)
+        assert step_hz
+        traces, centers_s = time_gate(ungated, step_hz, gate_s, gate_center_s)
         attrs["gate_s"] = gate_s
         center_s = centers_s[shown]
         edge = edge_zone(gate_s, frequency_hz)
-        message = f"{gate_limits(gate_s)}, flagged as `band_edge`, it is less exact."
-        findings.append(note("gate-band-edge", message, figure_keys.DELAY))
+    unsure = np.zeros(traces.shape, bool)
+    if step_hz and (center_s is not None or check_echoes):
+        relative = bool(attrs["relative"])
+        delay_s, _ = delays_s(traces, frequency_hz, 0.25 if relative else 0.5, gate_center_s or 0.0)
+        judge = Judge(traces, delay_s, frequency_hz, shown, relative)
+        direct_s = direct_delay_s(ungated[shown], step_hz) if center_s is None else center_s
+        reach_s = OWN_REACH_CELLS / np.ptp(frequency_hz) if center_s is None else attrs["gate_s"] / 2
+        separation = separate_about(ungated, frequency_hz, direct_s, reach_s)
+        check = EchoCheck(ungated, separation, direct_s, judge)
+        if center_s is None:
+            check.without_gate()
+        else:
+            check.with_gate(attrs["gate_s"], traces)
+        findings += judge.findings
+        unsure = judge.unsure
+        if reference is not None:  # its noise is in every direction alike
+            phase_noise = np.maximum(
+                phase_noise, separation.noise / (math.sqrt(2) * np.abs(traces).max(axis=0))
+            )
     attrs["component"] = component
-    return DeembeddedTraces(measurement, field, traces, ungated, weak, shown, edge, center_s, attrs, findings)
+    return DeembeddedTraces(
+        measurement, field, traces, ungated, weak, shown, edge, center_s, attrs, findings, phase_noise, unsure
+    )
 
 
 def _shown_direction(field: Field, traces: Complex) -> int:
@@ -135,20 +167,29 @@ def delays_s(
     return bulk_s - slope, bulk_s
 
 
-def check_frequency_step(delay_s: Real, frequency_hz: Real, radius_m: float) -> list[Finding]:
-    """Check that the frequency step is fine enough for a delay.
+def check_frequency_step(
+    delay_s: Real, frequency_hz: Real, radius_m: float, relative: bool | None = None
+) -> list[Finding]:
+    """Check that the frequency step is fine enough for a delay, which it sees only modulo its inverse.
 
-    A step sees delay only modulo its inverse. That matters if the path, or what is left of it, is as long.
+    The data cannot show an alias, so that there is none is an assumption. It is in doubt if an antenna's own delay
+    is so long that the next alias is as likely. With a radius the delay is `relative`, unless that is denied.
     """
     step_hz = float(np.diff(frequency_hz).max())
-    turn_rad = 2 * math.pi * step_hz * np.nan_to_num(np.abs(delay_s)).max()
-    if turn_rad <= _COARSE_RAD and step_hz * radius_m / SPEED_OF_LIGHT <= 0.5:
+    known_s = np.abs(delay_s[np.isfinite(delay_s)])
+    is_long = known_s.size and 2 * math.pi * step_hz * np.median(known_s) > _COARSE_RAD
+    modulo = f"known only modulo {1e9 / step_hz:.3g} ns"
+    step = f"The frequency step of {format_frequency(round(step_hz))}"
+    if is_long and not (radius_m > 0 if relative is None else relative):
+        message = f"{step} is coarse for this delay, which is {modulo}; sweep in finer steps."
+        return [warning("coarse-frequency-step", message, DELAYS)]
+    if not is_long and step_hz * max(_LONGEST_OWN_S, 2 * radius_m / SPEED_OF_LIGHT) <= 1:
         return []
     message = (
-        f"The frequency step of {format_frequency(round(step_hz))} is coarse for this delay, which is "
-        f"known only modulo {1e9 / step_hz:.3g} ns; sweep in finer steps."
+        f"{step} leaves the delay {modulo}. It is taken to be the shortest that fits, with no resonance hidden "
+        "between the steps; a sweep in finer steps would settle both."
     )
-    return [warning("coarse-frequency-step", message, figure_keys.DELAY)]
+    return [note("coarse-frequency-step", message, DELAYS)]
 
 
 def _chain(
@@ -171,7 +212,7 @@ def _chain(
             message = (
                 f"The delay is relative: cables and converters are in it. {option('reference')} removes them."
             )
-            findings.append(note("relative-delay", message, figure_keys.DELAY))
+            findings.append(note("relative-delay", message, DELAYS))
         chain = chain * np.exp(-1j * omega * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT)
         return chain, {"relative": int(relative)}
     require_phase(reference, "a group delay")
@@ -183,7 +224,7 @@ def _chain(
             "The delay is against the reference antenna's own, taken as zero; "
             f"{option('reference_delay_s')} adds it."
         )
-        findings.append(note("reference-delay-assumed", message, figure_keys.DELAY))
+        findings.append(note("reference-delay-assumed", message, DELAYS))
     trace = trace / _feed_s21(reference, reference_feed, "reference_feed", findings)
     attrs = {"relative": 0, "simulated": int(is_simulated(measurement) or is_simulated(reference))}
     return chain * trace * np.exp(1j * omega * (reference_delay_s or 0.0)), attrs
@@ -212,6 +253,6 @@ def _feed_s21(measurement: xr.Dataset, two_ports: Feeds, keyword: str, findings:
     findings += feed.findings
     if feed.phase_doubt:
         message = f"The delay of {option(keyword)} may not be removed rightly: {feed.phase_doubt}."
-        findings.append(warning("feed-phase", message, figure_keys.DELAY))
+        findings.append(warning("feed-phase", message, DELAYS))
     factor = multiple_reflections(measurement, feed)
     return feed.s21 if factor is None else feed.s21 / factor

@@ -38,6 +38,12 @@ def impulse_response(traces: Complex, size: int, beta: float = 6.0) -> Complex:
     return fft.ifft(traces * (window / window.sum()).astype(traces.real.dtype), size, norm="forward")
 
 
+def direct_delay_s(trace: Complex, step_hz: float) -> float:
+    """The delay of a trace's strongest path, modulo 1 / step."""
+    size = fft.next_fast_len(4 * trace.size)
+    return float(np.abs(impulse_response(trace, size, 2)).argmax() / (size * step_hz))
+
+
 def time_gate(traces: Complex, step_hz: float, length_s: float, near_s: float | None = None) -> Gated:
     """Gate (trace, frequency) about each trace's direct path.
 

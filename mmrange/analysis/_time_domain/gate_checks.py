@@ -9,7 +9,7 @@ from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._result import FLOOR_DB, Complex, Mask, Real, decibels
 from mmrange.analysis._time_domain.gate import edge_hz, gate_shape, impulse_response
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, warning
+from mmrange.data._findings import EVERY_FIGURE, Finding, note, warning
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option, typed_or_python
 
@@ -72,7 +72,7 @@ def can_gate(gate_s: float, frequency_hz: Real, source: str, findings: list[Find
             f"The gate is shorter than the {shortest_s * 1e12:.0f} ps that this bandwidth resolves, so it returns "
             "little but the band's overall trend; lengthen it."
         )
-        findings.append(warning("gate-too-short", message))
+        findings.append(note("gate-too-short", message, EVERY_FIGURE))
     return True
 
 
@@ -110,7 +110,9 @@ def check_gate_position(response: ImpulseResponse, center_given: bool, center_ke
             f"noise; check {option(center_keyword)}, which counts from radius / c, or leave it out."
         )
         return [warning("gate-empty", message)]
-    outside_db = np.where(inside, -np.inf, level_db)
+    pulse = np.cumsum(level_db < -_EMPTY_DB)  # the same number until the next gap
+    is_direct = pulse == pulse[np.where(inside, level_db, -np.inf).argmax()]
+    outside_db = np.where(inside | is_direct, -np.inf, level_db)
     if outside_db.max() < -_RIVAL_DB:
         return []
     message = (

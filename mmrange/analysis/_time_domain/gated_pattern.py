@@ -1,12 +1,14 @@
 """A time gate over every point of a measurement. Delays count from the flight to the receiver."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
-from mmrange.analysis._result import Complex, Real, mean_power
+from mmrange.analysis._result import Complex, Real, mean_power, where
 from mmrange.analysis._time_domain.deembedding import delays_s
-from mmrange.analysis._time_domain.gate import fixed_gate, time_gate
+from mmrange.analysis._time_domain.gate import fixed_gate, gate_shape, time_gate
 from mmrange.analysis._time_domain.gate_checks import (
     can_gate,
     check_gate_position,
@@ -14,8 +16,10 @@ from mmrange.analysis._time_domain.gate_checks import (
     require_short_delay,
     response_with_gate,
 )
+from mmrange.analysis._time_domain.level_errors import doubt_from, note_held_back, note_large_change
+from mmrange.analysis._time_domain.separation import Separation, error_left, held_back, separate_about
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, note
+from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps
 from mmrange.data._measurement import require_frequencies, require_phase, source_of
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -57,10 +61,14 @@ def gated(
     center_s = near_s + (periods_apart + 0.5) % 1 / step_hz - 0.5 / step_hz
     fixed = fixed_gate(raw, step_hz, time_gate_s, center_s)
     clear = mean_power(fixed) > _CLEAR_SHARE * power[usable]
-    traces[usable] = np.where(clear[:, None], about_trend, fixed)
+    as_asked = np.where(clear[:, None], about_trend, fixed)
+    passes = partial(gate_shape, length_s=time_gate_s)
+    separation = separate_about(raw, frequency_hz, center_s, time_gate_s / 2, passes)
+    traces[usable] = _without_harm(as_asked, raw, separation, frequency_hz, findings)
 
     response = response_with_gate(strongest, step_hz, near_s, center_s, time_gate_s)
-    findings += check_gate_position(response, time_gate_center_s is not None, "time_gate_center_s")
+    if time_gate_center_s is not None or separation.has_strays:  # else all that lies outside has stayed
+        findings += check_gate_position(response, time_gate_center_s is not None, "time_gate_center_s")
     findings.append(note("gate-band-edge", f"{gate_limits(time_gate_s)} it removes echoes less well."))
     result = measurement.assign(s21=measurement["s21"].copy(data=traces * flight))
     if (noise := noise_rms(measurement)) is not None:
@@ -68,6 +76,27 @@ def gated(
     result = result.assign_attrs(gate_s=time_gate_s, gate_center_s=center_s)
     message = f"Time gate: {time_gate_s * 1e12:g} ps, Hamming, about {center_s * 1e12:z.0f} ps."
     return add_findings(add_steps(result, [PreparationStep("time-gate", True, message)]), findings)
+
+
+def _without_harm(
+    as_asked: Complex, raw: Complex, separation: Separation, frequency_hz: Real, findings: list[Finding]
+) -> Complex:
+    """The gated traces, less the gate's own error. It adds to `findings`."""
+    values, _ = held_back(as_asked, separation)
+    findings += note_held_back(np.abs(values - as_asked), values, frequency_hz)
+    findings += note_large_change(values, raw, frequency_hz)
+    doubt = doubt_from(error_left(values, separation) + separation.near, values)
+    if doubt.keys:
+        if doubt_from(separation.passed, values).keys:
+            remedy = f"they lie inside the gate, so shorten {option('time_gate_s')}"
+        else:
+            remedy = "sweep a wider band, in finer steps"
+        message = (
+            f"Echoes of up to {doubt.level_db:z.0f} dB may be left at {doubt.points.sum()} of the "
+            f"{doubt.points.size} points{where(frequency_hz, doubt.frequencies)}; {remedy}."
+        )
+        findings.append(warning("strays-left", message, doubt.keys))
+    return values
 
 
 def strongest_response(measurement: xr.Dataset) -> tuple[Real, Real]:

@@ -1,21 +1,30 @@
 """Group delay for each direction, with free space, feeds and a reference removed, and echoes gated out."""
 
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REFERENCE, REFERENCE_FEED
-from mmrange.analysis._field.noise import even_step_hz
+from mmrange.analysis._field.noise import even_step_hz, is_measured
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result
-from mmrange.analysis._time_domain.deembedding import check_frequency_step, deembed, delays_s
+from mmrange.analysis._time_domain.deembedding import (
+    DeembeddedTraces,
+    check_frequency_step,
+    deembed,
+    delays_s,
+)
+from mmrange.analysis._time_domain.delay_errors import Judge, differences, gated_noise_s, noise_from_phase
 from mmrange.analysis._time_domain.gate_checks import check_gate_position, response_with_gate
-from mmrange.data._findings import note
+from mmrange.data._findings import Finding, note
+from mmrange.data._wording import option
 
 
 def group_delay(
@@ -52,7 +61,7 @@ def group_delay(
     Returns
     -------
     xarray.Dataset
-        `group_delay_s` over (`direction`, `frequency_hz`), with `theta_deg` and `phi_deg`; it is NaN in a null.
+        `group_delay_s` over (`direction`, `frequency_hz`), with `theta_deg` and `phi_deg`; it is NaN near a null.
         Over frequency: `axis_delay_s` of the strong direction nearest to the axis, `delay_spread_s`, and with a gate
         `ungated_delay_s` and the flag `band_edge`. The attribute `relative` is 1 if cables are in the delay.
 
@@ -77,24 +86,22 @@ def group_delay(
         reference_delay_s=reference_delay_s,
         feed=feed,
         reference_feed=reference_feed,
+        check_echoes=True,
     )
     frequency_hz = own.measurement["frequency_hz"].values
     findings = own.findings
     # Cables only add delay, so of the aliases of a relative delay a positive one is the likelier.
     early = 0.25 if own.attrs["relative"] else 0.5
     delay_s, bulk_s = delays_s(own.traces, frequency_hz, early, gate_center_s or 0.0)
-    weak = own.weak
-    beside_weak = np.pad(weak[:, 1:], ((0, 0), (0, 1))) | np.pad(weak[:, :-1], ((0, 0), (1, 0)))
-    delay_s[weak | beside_weak] = np.nan
-    if weak.any():
+    delay_s = _judged(delay_s, bulk_s, own, findings)
+    radius_m = own.measurement.attrs.get("radius_m", 0.0)
+    findings += check_frequency_step(delay_s[own.shown], frequency_hz, radius_m, bool(own.attrs["relative"]))
+    if own.field.theta_deg[own.shown] > 0:
         message = (
-            f"In {weak.any(axis=1).sum()} of {len(weak)} direction(s) the signal lies in a null or within 20 dB of the "
-            "noise at some frequency, and there is no delay there."
+            f"The axis is weak or was not measured, so its delay is that of θ = {own.field.theta_deg[own.shown]:g}°, "
+            f"φ = {own.field.phi_deg[own.shown]:g}°, the nearest direction within 6 dB of the strongest."
         )
-        findings.append(note("no-delay", message, ["group_delay_s"]))
-    findings += check_frequency_step(
-        delay_s[own.shown], frequency_hz, own.measurement.attrs.get("radius_m", 0.0)
-    )
+        findings.append(note("delay-off-axis", message, ["axis_delay_s", "ungated_delay_s"]))
     power = np.abs(own.traces) ** 2
     variables: dict[str, Any] = {
         "axis_delay_s": figure(delay_s[own.shown], "Group delay", "s"),
@@ -120,6 +127,37 @@ def group_delay(
         "shown_phi_deg": own.field.phi_deg[own.shown],
     }
     return new_result("group-delay", own.measurement, variables, attrs, findings)
+
+
+def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[Finding]) -> Real:
+    """The delays, with NaN where they are not known well enough and no warning says so. It adds to `findings`."""
+    frequency_hz = own.measurement["frequency_hz"].values
+    judge = Judge(own.traces, delay_s, frequency_hz, own.shown, bool(own.attrs["relative"]))
+    gate_s = own.attrs.get("gate_s")
+    phase_noise = 0 * own.phase_noise if gate_s else own.phase_noise
+    if is_measured(own.measurement) and not even_step_hz(frequency_hz):
+        noise = noise_from_phase(own.traces, frequency_hz, bulk_s)
+        phase_noise = noise / (math.sqrt(2) * np.abs(own.traces) + 1e-100)
+    at_ends_s, unresolved_s, noise_s = differences(own.traces, bulk_s, phase_noise, judge)
+    less_noise = "narrow the IF bandwidth"
+    if gate_s:
+        noise_s = gated_noise_s(own.phase_noise, frequency_hz, gate_s)
+    else:
+        less_noise += f", or smooth the phase with {option('gate_s')}"
+    weak = ndimage.maximum_filter1d(own.weak, 3, axis=1)
+    cause = "The frequency steps do not resolve the phase, which"
+    judge.judge(unresolved_s * ~weak, "delay-unresolved", cause, "sweep in finer, even steps")
+    judge.judge(noise_s * ~weak, "noisy-delay", "Noise", less_noise)
+    findings += judge.findings
+    unknown = weak | judge.unsure | own.unsure
+    if unknown.any():
+        message = (
+            f"In {unknown.any(axis=1).sum()} of {len(unknown)} direction(s) the signal is too near a null or the noise "
+            "at some frequency, and there is no delay there."
+        )
+        keys = ["group_delay_s", "axis_delay_s"] if unknown[own.shown].any() else ["group_delay_s"]
+        findings.append(note("no-delay", message, keys))
+    return np.where(unknown, np.nan, delay_s + at_ends_s)
 
 
 def _spread_s(delay_s: Real, power: Real) -> Real:

@@ -126,7 +126,7 @@ def test_the_default_gate_keeps_a_resonance():
     for each in (raw, truth):
         each["s21"] *= 1 / (1 + 8j * (BAND / 265e9 - 265e9 / BAND))
     assert error_db(correct(raw, "gate"), truth)[60:161].max() < -40
-    assert "own response" in correct(raw, "gate", half_width_m=0.002).attrs["warnings"]
+    assert error_db(correct(raw, "gate", half_width_m=0.002), truth)[60:161].max() < -40
 
 
 def test_apc_corrects_both_polarisations_over_frequency_and_the_result_is_analysed_like_any():
@@ -278,10 +278,11 @@ def test_a_gate_keeps_a_polarisation_that_has_a_longer_cable(longer_m):
     assert error_db(correct(raw, "gate"), truth)[110] < -55
 
 
-def test_a_gate_that_flattens_a_notch_or_lets_the_receivers_echo_in_says_so():
-    data = hemisphere()
-    data["s21"] *= 1 - 0.5 / (1 + 100j * (BAND / 275e9 - 275e9 / BAND))
-    assert "whole pattern changes by up to +" in correct(data, "gate", half_width_m=0.01).attrs["warnings"]
+def test_a_gate_keeps_a_notch_and_says_if_it_lets_the_receivers_echo_in():
+    raw, truth = hemisphere(), hemisphere(stray=0)
+    for each in (raw, truth):
+        each["s21"] *= 1 - 0.5 / (1 + 100j * (BAND / 275e9 - 275e9 / BAND))
+    assert error_db(correct(raw, "gate", half_width_m=0.01), truth)[60:161].max() < -35
     assert (
         "receiver is one" in correct(SphericalScene(1).swept(steps(111, 0.93, 275)), "gate").attrs["warnings"]
     )

@@ -35,7 +35,13 @@ def test_a_refused_option_is_the_errors_key(positions):
 
 def test_corrections_side_by_side_keep_their_findings_codes(positions):
     result = analysis.corrections(positions, methods=["apc", "sir"], cuts_phi_deg=np.array([0]))
-    assert findings(result)["strays-left"]["message"].startswith("apc, sir: Strays may be left")
+    left = [each for each in analysis.findings(result) if each.code == "strays-left"]
+    assert [each.message.partition(": Strays may be left")[0] for each in left] == ["apc", "sir"]
+    assert all(each.severity == "note" and "method_change_rms_db" in each.keys for each in left)
+
+
+def test_blind_angles_that_hold_no_stray_are_a_note(positions):
+    assert findings(analysis.correct(positions, "sir"))["strays-left"]["severity"] == "note"
 
 
 def test_a_baselines_finding_concerns_only_the_list_of_scatterers():

@@ -1,0 +1,261 @@
+"""How far a group delay may be off: by the frequency step, the noise, an echo or the gate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._result import Complex, Mask, Real, where
+from mmrange.analysis._time_domain.gate import edge_hz, gate_shape, time_gate
+from mmrange.analysis._time_domain.gate_checks import edge_zone, gate_limits
+from mmrange.analysis._time_domain.separation import Separation, held_back
+from mmrange.analysis._time_domain.shared_response import strong_traces
+from mmrange.data._findings import Finding, note, warning
+from mmrange.data._units import format_frequency
+from mmrange.data._wording import command, option
+
+DELAYS = (*figure_keys.DELAY, "delay_spread_s")
+_SHARE = 0.8  # of the tolerance, for an error that is estimated and no bound
+_ENOUGH = 0.9  # of the tolerance, for a gate that is tried on only a few directions
+_PEAKED = 1.6  # A resonance's delay is more peaked than the cubic through four of its samples.
+_SIGMAS = 3.7  # which one delay in 5000 exceeds
+_ENDS = [0, -1]
+
+
+class Judge:
+    """Judges the errors of the delays over (direction, frequency), one cause at a time.
+
+    An error in the beam gets a warning. One that only weak directions have leaves those without a delay.
+    """
+
+    def __init__(
+        self, traces: Complex, delay_s: Real, frequency_hz: Real, shown: int, relative: bool
+    ) -> None:
+        self.frequency_hz = frequency_hz
+        self.shown = shown
+        size_s = np.abs(delay_s)
+        if relative:  # the cables' delay must not widen the tolerance
+            size_s = np.minimum(size_s, np.abs(delay_s - np.median(delay_s[shown])))
+        self.tolerance_s: Real = np.maximum(tolerances.DELAY_S, tolerances.DELAY_SHARE * size_s)
+        level = np.abs(traces)
+        self.in_beam: Mask = ndimage.minimum_filter1d(level >= 0.3 * level.max(axis=0), 7, axis=1)
+        """Within 10 dB of the peak, here and at the frequencies from which an error is estimated."""
+        self.unsure = np.zeros(traces.shape, bool)
+        self.findings: list[Finding] = []
+
+    def fails(self, error_s: Real) -> bool:
+        return bool(((error_s > self.tolerance_s) & self.in_beam).any())
+
+    def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
+        """Judge one error. `cause` is the subject of a sentence, and `remedy` follows it."""
+        beyond = error_s > self.tolerance_s
+        if not self.fails(error_s):
+            self.unsure |= beyond
+            return
+        in_beam = beyond & self.in_beam
+        message = (
+            f"{cause} may put the delay off by {error_s[in_beam].max() * 1e12:.3g} ps"
+            f"{where(self.frequency_hz, np.asarray(in_beam.any(axis=0)))}; {remedy}."
+        )
+        on_axis = ("axis_delay_s", "ungated_delay_s")
+        keys = [key for key in DELAYS if key not in on_axis or beyond[self.shown].any()]
+        self.findings.append(warning(code, message, keys))
+
+
+class Differences(NamedTuple):
+    """What is known of delays from central differences, over (direction, frequency)."""
+
+    at_ends_s: Real
+    """What must be added at the sweep's ends, where a difference is one-sided."""
+    unresolved_s: Real
+    noise_s: Real
+    """A bound, like `unresolved_s`."""
+
+
+def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge) -> Differences:
+    """The errors of differencing the phase, from its higher differences and its rms noise in radians."""
+    frequency_hz = judge.frequency_hz
+    steps_hz = np.diff(frequency_hz)
+    at_ends_s, unresolved_s = np.zeros((2, *traces.shape))
+    before_hz, after_hz = steps_hz[:-1], steps_hz[1:]
+    both_hz = before_hz + after_hz
+    weights = after_hz / before_hz / both_hz, before_hz / after_hz / both_hz
+    gain = np.sqrt(weights[0] ** 2 + weights[1] ** 2 + (weights[0] - weights[1]) ** 2)
+    gain = np.concatenate([math.sqrt(2) / steps_hz[:1], gain, math.sqrt(2) / steps_hz[-1:]])
+    noise_s = _SIGMAS * ndimage.maximum_filter1d(phase_noise, 3, axis=1) * gain / (2 * math.pi)
+    if frequency_hz.size < 3:
+        return Differences(at_ends_s, unresolved_s, noise_s)
+
+    turns = traces[:, 1:] * traces[:, :-1].conj() * np.exp(2j * math.pi * steps_hz * bulk_s)
+    nepers = np.diff(np.log(np.abs(traces) + 1e-100))
+    bends, unresolved_s = _higher_differences(-np.angle(turns), frequency_hz)
+    # Beside a null the level bends as sharply as the phase may, between the samples or just beyond them.
+    _, by_level_s = _higher_differences(nepers, frequency_hz)
+    # In the beam, what the noise explains is left to its own warning.
+    unresolved_s = np.where(judge.in_beam, unresolved_s - noise_s, np.hypot(unresolved_s, by_level_s))
+    # A level that halves in one step is not resolved, whatever the phase seems to do.
+    # In the beam only the peak's counts, since a beam that scans has steep skirts.
+    of_peak = np.abs(np.diff(np.log(np.abs(traces).max(axis=0) + 1e-100)))
+    steep = np.where(judge.in_beam[:, 1:] | judge.in_beam[:, :-1], of_peak, np.abs(nepers))
+    steep_s = np.where(steep > math.log(2), steep / (2 * math.pi * steps_hz), 0)
+    steep_s = np.pad(steep_s, ((0, 0), (1, 1)))
+    unresolved_s = np.maximum(unresolved_s, np.maximum(steep_s[:, 1:], steep_s[:, :-1]))
+
+    stands_clear = np.abs(bends) > np.maximum(judge.tolerance_s[:, _ENDS] / 4, 1.5 * noise_s[:, _ENDS])
+    at_ends_s[:, _ENDS] = bends * stands_clear
+    noise_s[:, _ENDS] *= np.where(stands_clear, 1.8, 1)
+    return Differences(at_ends_s, unresolved_s, noise_s)
+
+
+def _higher_differences(steps_rad: Real, frequency_hz: Real) -> tuple[Real, Real]:
+    """What a parabola adds to the slope at either end, and the error of a parabola's slope everywhere, as delays."""
+    steps_hz = np.diff(frequency_hz)
+    both_hz = steps_hz[:-1] + steps_hz[1:]
+    second = np.diff(steps_rad / (2 * math.pi * steps_hz)) / both_hz
+    bends_s = second[:, _ENDS] * steps_hz[_ENDS] * (-1, 1)
+    error_s = np.empty((len(steps_rad), frequency_hz.size))
+    if frequency_hz.size == 3:  # nothing shows whether the bend goes on evenly
+        error_s[:] = np.abs(bends_s).max(axis=1, keepdims=True)
+        return bends_s, error_s
+    third = _PEAKED * np.abs(np.diff(second) / (frequency_hz[3:] - frequency_hz[:-3]))
+    either = np.pad(third, ((0, 0), (1, 1)), mode="edge")
+    error_s[:, 1:-1] = np.maximum(either[:, 1:], either[:, :-1]) * steps_hz[:-1] * steps_hz[1:]
+    error_s[:, _ENDS] = third[:, _ENDS] * steps_hz[_ENDS] * both_hz[_ENDS]
+    return bends_s, error_s
+
+
+def noise_from_phase(traces: Complex, frequency_hz: Real, bulk_s: float) -> float:
+    """The rms noise of a sweep that is too uneven for a floor over delay, from the phase's third differences."""
+    if frequency_hz.size < 16:
+        return 0.0
+    strong = traces[strong_traces(traces)[0]] * np.exp(2j * math.pi * frequency_hz * bulk_s)
+    runs_hz = sliding_window_view(frequency_hz, 4)
+    apart = (runs_hz[:, :, None] - runs_hz[:, None]) / np.ptp(frequency_hz) + np.eye(4)
+    weights = 1 / apart.prod(axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    third = (sliding_window_view(np.unwrap(np.angle(strong)), 4, axis=1) * weights).sum(axis=2)
+    # A quarter of a normal distribution lies within 0.32 deviations. The phase has half the noise's power.
+    return float(np.quantile(np.abs(third * strong[:, 1:-2]), 0.25)) / 0.32 * math.sqrt(2)
+
+
+def gated_noise_s(phase_noise: Real, frequency_hz: Real, gate_s: float) -> Real:
+    """The bound on a gated delay's noise. The window's rms length is 0.15 of its full one."""
+    kept = math.sqrt(0.4 * gate_s * (frequency_hz[1] - frequency_hz[0]))
+    noise_s: Real = _SIGMAS * phase_noise * kept * 0.15 * gate_s * (1 + edge_zone(gate_s, frequency_hz))
+    return noise_s
+
+
+class _Trial(NamedTuple):
+    """A gate's largest error in the beam, in tolerances."""
+
+    gate_s: float
+    excess: float
+    inner_excess: float
+    """Outside its edge zone."""
+
+
+class EchoCheck:
+    """The delay's error from echoes and from a gate, against the antenna's response as `separation` has it."""
+
+    def __init__(self, ungated: Complex, separation: Separation, center_s: float, judge: Judge) -> None:
+        self._ungated = ungated
+        self._separation = separation
+        self._center_s = center_s
+        self._judge = judge
+        self._frequency_hz = judge.frequency_hz
+        self._step_hz = float(np.diff(judge.frequency_hz).mean())
+        self._cell_s = 1 / float(np.ptp(judge.frequency_hz))
+        # Other gates are tried on a few directions: that which is shown, and some of the beam's.
+        in_beam = np.flatnonzero(judge.in_beam.any(axis=1))
+        self._few = np.unique(np.append(in_beam[:: 1 + in_beam.size // 30], judge.shown))
+
+    def without_gate(self) -> None:
+        if not self._separation.has_strays:
+            return
+        error_s = self._error_s(None, slice(None))
+        remedy = self._remedy() if self._judge.fails(error_s) else ""
+        self._judge.judge(error_s, "echo-in-delay", "An echo", remedy)
+
+    def with_gate(self, gate_s: float, gated: Complex) -> None:
+        judge = self._judge
+        error_s = self._error_s(gate_s, slice(None), gated)
+        edge = edge_zone(gate_s, self._frequency_hz)
+        at_edge_only = self._separation.has_strays and not judge.fails(error_s * ~edge) and not edge.all()
+        if not judge.fails(error_s):
+            message = f"{gate_limits(gate_s)}, flagged as `band_edge`, it is less exact."
+            judge.findings.append(note("gate-band-edge", message, DELAYS))
+        if at_edge_only:
+            remedy = f"sweep {2e-9 / gate_s:.3g} GHz beyond the frequencies that you need"
+            judge.judge(error_s, "gate-band-edge", "Near the band's edges the gate lacks data, which", remedy)
+            return
+        cause = "The gate cuts the antenna's own response"
+        if self._separation.has_strays:
+            cause += " or passes an echo"
+        remedy = self._remedy() if judge.fails(error_s) else ""
+        judge.judge(error_s, "gate-cuts-response", f"{cause}, which", remedy)
+
+    def _error_s(self, gate_s: float | None, rows: np.ndarray | slice, gated: Complex | None = None) -> Real:
+        found = self._separation
+        doubt = np.broadcast_to(found.doubt, found.ideal.shape)[rows]
+        found = found._replace(ideal=found.ideal[rows], doubt=doubt)
+        result, truth = self._ungated[rows], found.ideal
+        near_s = found.near_cells * self._cell_s
+        if gate_s is not None:
+            result = self._gated(result, gate_s) if gated is None else gated
+            alone = self._gated(truth, gate_s) if found.first_echo_cells else result
+            truth, _ = held_back(alone, found._replace(doubt=0 * doubt), slack=0.001)
+            near_s *= float(gate_shape(np.array(near_s), gate_s))
+        ratio = result * truth.conj()
+        phase = np.pad(np.cumsum(np.angle(ratio[:, 1:] * ratio[:, :-1].conj()), axis=1), ((0, 0), (1, 0)))
+        apart_s = np.abs(np.gradient(phase, 2 * math.pi * self._step_hz, axis=1))
+        error_s: Real = apart_s / _SHARE + found.near * near_s / (np.abs(truth) + 1e-100)
+        return error_s
+
+    def _gated(self, traces: Complex, gate_s: float) -> Complex:
+        return time_gate(traces, self._step_hz, gate_s, self._center_s).traces
+
+    def _try(self, gate_s: float) -> _Trial:
+        judge, few = self._judge, self._few
+        excess = (self._error_s(gate_s, few) / judge.tolerance_s[few]).max(
+            axis=0, where=judge.in_beam[few], initial=0
+        )
+        inner = ~edge_zone(gate_s, self._frequency_hz)
+        return _Trial(gate_s, excess.max(), excess[inner].max() if inner.mean() > 0.6 else math.inf)
+
+    def _remedy(self) -> str:
+        """What would do instead, found by trying gates of other lengths."""
+        period_s = 1 / self._step_hz
+        lengths_s = np.geomspace(min(8 * self._cell_s, 0.5 * period_s), 0.94 * period_s, 14)
+        trials = [self._try(float(f"{length_s:.2g}")) for length_s in lengths_s]
+        best = min(trials, key=lambda trial: trial.excess)
+        best_inside = min(trials, key=lambda trial: trial.inner_excess)
+        would_do = ""
+        if best.excess < _ENOUGH:
+            would_do = f"{_gate_of(best.gate_s)} would do"
+        elif best_inside.inner_excess < _ENOUGH:
+            edge_ghz = edge_hz(best_inside.gate_s) / 1e9
+            would_do = f"{_gate_of(best_inside.gate_s)} would do, except within {edge_ghz:.2g} GHz of the band's edges"
+        if self._separation.has_strays:
+            if self._separation.near_cells and not would_do:
+                return (
+                    "it is too near the direct path for a gate, so cover the scatterer or sweep a wider band"
+                )
+            correction = command("correct", "gate")
+            return (
+                would_do or f"no gate would do, so leave it out and first remove the echoes with {correction}"
+            )
+        if not would_do and math.isfinite(trials[-1].inner_excess):
+            # The taper's error falls with the square of its length, once that holds the response.
+            needed_s = float(f"{1.5 * trials[-1].gate_s * max(trials[-1].inner_excess, 1) ** 0.7:.2g}")
+            step = format_frequency(float(f"{0.5 / needed_s:.1g}"))
+            would_do = (
+                f"{_gate_of(needed_s)} would do away from the band's edges, on a sweep in steps of {step}"
+            )
+        return f"no echo is seen, so leave out {option('gate_s')}" + (would_do and f", or {would_do}")
+
+
+def _gate_of(length_s: float) -> str:
+    return option("gate_s", f'"{length_s * 1e12:.0f} ps"', f"{length_s * 1e12:.0f}e-12")
