@@ -36,6 +36,7 @@ def compare(
     drift: bool = True,
     stitch: bool = True,
     balance: bool = True,
+    parallax: bool = True,
     correct: Correction | None = None,
     shadow: ArrayLike | None = None,
     move_to_m: ArrayLike | None = None,
@@ -60,7 +61,7 @@ def compare(
         The planes of the cuts. By default they are 0 and 90.
     reference, reference_gain, feed, reference_feed : optional
         These scale A to realised gain, as in `as_gain`.
-    drift, stitch, balance : bool
+    drift, stitch, balance, parallax : bool
         False turns that step of `prepare` off, for both measurements and for the reference.
     correct : str, optional
         First remove A's stray signals: "auto", a method of `correct`, or "none" for the nominal position as it is.
@@ -95,7 +96,7 @@ def compare(
         shadow=shadow,
         move_to_m=move_to_m,
     )
-    arguments |= _turned_off(drift=drift, stitch=stitch, balance=balance)
+    arguments |= _turned_off(drift=drift, stitch=stitch, balance=balance, parallax=parallax)
     return run(comparison(), a, arguments, b).result
 
 
@@ -105,6 +106,7 @@ def preparation(
     drift: bool = True,
     stitch: bool = True,
     balance: bool = True,
+    parallax: bool = True,
     correct: Correction | None = None,
     shadow: ArrayLike | None = None,
     move_to_m: ArrayLike | None = None,
@@ -117,7 +119,7 @@ def preparation(
     ----------
     measurement : xarray.Dataset
         A pattern as it was measured.
-    drift, stitch, balance : bool
+    drift, stitch, balance, parallax : bool
         False turns that step off.
     correct : str, optional
         First remove stray signals: "auto", a method of `correct`, or "none" for the nominal position as it is.
@@ -133,7 +135,7 @@ def preparation(
         before and after. `mmrange.plot` draws them.
     """
     arguments = _without_none(correct=correct, shadow=shadow, move_to_m=move_to_m)
-    arguments |= _turned_off(drift=drift, stitch=stitch, balance=balance)
+    arguments |= _turned_off(drift=drift, stitch=stitch, balance=balance, parallax=parallax)
     return run(PREPARE, measurement, arguments).result
 
 

@@ -64,6 +64,7 @@ StepCode = Literal[
     "stitch",
     "balance",
     "shadow",
+    "parallax",
     "phase-reference",
     "rings",
     "gain",

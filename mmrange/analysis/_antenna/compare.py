@@ -18,7 +18,7 @@ from mmrange.analysis._catalogue.shared import CUTS, OPTIONAL_GAIN, PREPARATION,
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import listed_planes, planes_deg, signed_axis
 from mmrange.analysis._field.field import Field, field_of, fold, with_direction
-from mmrange.analysis._field.phase_fit import shift_phase
+from mmrange.analysis._field.phase_fit import center_of, center_rad, shift_phase
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import SIMULATED, Finding, about, among, labelled, note
@@ -27,7 +27,17 @@ from mmrange.data._measurement import LEVELS, has_frequencies, require_frequenci
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import option
 
-_FIGURES = ("peak_db", "peak_theta_deg", "peak_phi_deg", "directivity_dbi", "hpbw_phi0_deg", "hpbw_phi90_deg")
+_FIGURES = (
+    "peak_db",
+    "peak_theta_deg",
+    "peak_phi_deg",
+    "directivity_dbi",
+    "hpbw_phi0_deg",
+    "hpbw_phi90_deg",
+    "hpbw_scan_plane_deg",
+    "hpbw_cross_plane_deg",
+    "side_lobe_db",
+)
 
 
 def compare(
@@ -78,6 +88,7 @@ def compare(
         message = f"The two levels mean different things, so B is scaled to A; {keep} turns that off."
         findings.append(note("levels-aligned", message, ["level_offset_db"]))
     difference = _Difference(pair, shared_a, shared_b, theta_max_deg, aligned, align_phase_center)
+    findings += difference.findings
     variables |= difference.figures() | difference.cuts(listed_planes(cuts_phi_deg) or _planes(fields))
     for side, measurement, field in zip("ab", (shared_a, shared_b), fields, strict=True):
         main = MainFigures(measurement, field)
@@ -165,6 +176,7 @@ class _Difference:
     def __init__(
         self, pair: Pair, a: xr.Dataset, b: xr.Dataset, theta_max_deg: float, aligned: bool, shifted: bool
     ) -> None:
+        self.findings: list[Finding] = []
         self._pair = pair
         self._frequency_hz = a["frequency_hz"].values
         theta, phi = pair.common_directions()
@@ -178,7 +190,9 @@ class _Difference:
         fields, _ = pair.fields_at(self._theta, self._phi)
         self._a, own_b = map(pair.values, fields)
         self._radius_m = a.attrs.get("radius_m") or b.attrs.get("radius_m")
+        self._sides = a, b
         self._shift_m = np.zeros((self._frequency_hz.size, 3))
+        """The move of B that is left once the centres of the two coincide."""
         self._shifted = shifted
         if shifted:
             require_frequencies(a)
@@ -187,7 +201,10 @@ class _Difference:
                     "Aligning phase centres needs the phase of both",
                     remedy=f"leave out {option('align_phase_center')}",
                 )
-            self._shift_m = best_shift_m(fields[0], self._a, own_b, self._frequency_hz, self._radius_m)
+            centered_b = own_b * self._shift(fields[0])[:, None]
+            self._shift_m = best_shift_m(
+                fields[0], self._a, centered_b, self._frequency_hz, self._radius_m, self.findings
+            )
         moved = own_b * self._shift(fields[0])[:, None]
         # A constant phase means nothing, so it is always removed.
         self._factor = np.exp(1j * np.angle((self._a * moved.conj()).sum(axis=(0, 1))))
@@ -199,7 +216,15 @@ class _Difference:
         self._label, self._unit = LEVELS[a.attrs["quantity"]]
 
     def _shift(self, field: Field) -> Complex:
-        return shift_phase(field.theta_deg, field.phi_deg, self._shift_m, self._frequency_hz, self._radius_m)
+        """What moving B multiplies it by. Each side's parallax has left it the phase of its own centre."""
+        directions = field.theta_deg, field.phi_deg
+        shift = shift_phase(*directions, self._shift_m, self._frequency_hz, self._radius_m)
+        if self._shifted:
+            a, b = self._sides
+            shift *= np.exp(
+                1j * (center_rad(a, *directions) - center_rad(b, *self._pair.in_axes_of_b(*directions)))
+            )
+        return shift
 
     def figures(self) -> dict[str, Any]:
         stray_db = _level_db(self._a - self._b) - self._peak_db
@@ -219,8 +244,10 @@ class _Difference:
             "difference_db": (("direction", "frequency_hz"), stray_db),
         }
         if self._shifted:
+            a, b = self._sides
+            shift_m = self._shift_m + center_of(a) - center_of(b) @ self._pair.rotation.T
             variables |= {
-                f"shift_{axis}_m": figure(self._shift_m[:, i], f"B moved in {axis}", "m")
+                f"shift_{axis}_m": figure(shift_m[:, i], f"B moved in {axis}", "m")
                 for i, axis in enumerate("xyz")
             }
         return variables

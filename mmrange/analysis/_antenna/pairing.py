@@ -9,7 +9,8 @@ import numpy as np
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import Field, unit_vectors, wrap_phi
 from mmrange.analysis._field.interpolation import Surface
-from mmrange.analysis._field.phase_fit import Sphere, wavenumber
+from mmrange.analysis._field.phase_fit import Fit, Sphere, wavenumber
+from mmrange.analysis._field.radiation_center import locate, spread_over
 from mmrange.analysis._field.rotation import rotation_matrix
 from mmrange.analysis._result import Complex, Mask, Real
 from mmrange.data._errors import InputError
@@ -67,7 +68,7 @@ class Pair:
         self._surfaces = [
             Surface(field if field.has_phase or self._only else _magnitudes(field)) for field in (a, b)
         ]
-        self._rotation = rotation_matrix(turns)
+        self.rotation = rotation_matrix(turns)
         self._turns = bool(turns)
         if turns:
             message = "B's peak direction and widths are in its own axes, before the rotation."
@@ -116,31 +117,61 @@ class Pair:
         values = np.stack(parts, axis=1)
         return values if self.has_phase else np.linalg.norm(values, axis=1, keepdims=True) + 0j
 
+    def in_axes_of_b(self, theta_deg: Real, phi_deg: Real) -> tuple[Real, Real]:
+        return _turned(theta_deg, phi_deg, self.rotation.T) if self._turns else (theta_deg, phi_deg)
+
     def _own_directions(self, side: int) -> tuple[Real, Real]:
         """The directions of the samples of A (0) or B (1), in A's axes."""
         field = self._surfaces[side].field
         directions = field.theta_deg, field.phi_deg
-        return _turned(*directions, self._rotation) if side == 1 and self._turns else directions
+        return _turned(*directions, self.rotation) if side == 1 and self._turns else directions
 
     def _b_at(self, theta_deg: Real, phi_deg: Real) -> tuple[Field, Mask, Mask]:
         if not self._turns:
             return self._surfaces[1].at(theta_deg, phi_deg)
-        own, covered, exact = self._surfaces[1].at(*_turned(theta_deg, phi_deg, self._rotation.T))
+        own, covered, exact = self._surfaces[1].at(*self.in_axes_of_b(theta_deg, phi_deg))
         field = replace(own, theta_deg=theta_deg, phi_deg=phi_deg)
         if own.is_vector:
-            field = field.with_vectors(self._rotation @ own.vectors())
+            field = field.with_vectors(self.rotation @ own.vectors())
         return field, covered, exact
 
 
-def best_shift_m(field: Field, a: Complex, b: Complex, frequency_hz: Real, radius_m: float | None) -> Real:
-    """The move of B, over (frequency, xyz), that makes its phase most like A's. NaN where it cannot be fixed."""
+def best_shift_m(
+    field: Field, a: Complex, b: Complex, frequency_hz: Real, radius_m: float | None, findings: list[Finding]
+) -> Real:
+    """The move of B, over (frequency, xyz), that makes its phase most like A's. It adds to `findings`.
+
+    It is NaN where it cannot be fixed.
+    """
     sphere = Sphere(field, radius_m)
     product = (a * b.conj()).sum(axis=1)
     area = np.maximum(np.sin(np.radians(field.theta_deg)), 0.01)[:, None]
     weighted = np.sqrt(np.abs(product) * area) * np.exp(1j * np.angle(product))
-    return np.array(
-        [
-            sphere.fit(column, wavenumber(hz)).center_m
-            for column, hz in zip(weighted.T, frequency_hz, strict=True)
-        ]
-    )
+    fits = [sphere.fit(column, wavenumber(hz)) for column, hz in zip(weighted.T, frequency_hz, strict=True)]
+
+    # That fit is blind to signs, and so may end half way to an alias.
+    some = spread_over(frequency_hz.size)
+    ratio = replace(field.as_scalar(), e_theta=weighted[:, some], e_phi=0 * weighted[:, some], measured=())
+    located = locate(ratio, frequency_hz[some], radius_m)
+    if located and (location := located[0]).found:
+        for i, (column, hz) in enumerate(zip(weighted.T, frequency_hz, strict=True)):
+            other = sphere.refit(column, wavenumber(hz), location.center_m)
+            if _agreement(sphere, column, other, hz) > _agreement(sphere, column, fits[i], hz) + 0.01:
+                fits[i] = other
+        if location.alias == "undecided":
+            message = (
+                f"The shift may be an alias: one that differs by {location.alias_distance_m * 1e3:.0f} mm fits about "
+                "as well; halve the steps."
+            )
+            findings.append(warning("phase-center-alias", message, ["shift_?_m"]))
+    shift_m = np.array([fit.center_m for fit in fits])
+    if free := [axis for axis, column in zip("xyz", shift_m.T, strict=True) if np.isnan(column).any()]:
+        message = f"The directions that both cover cannot fix the shift in {' and '.join(free)}; add a cut across them."
+        findings.append(note("phase-center-not-fixed", message, [f"shift_{axis}_m" for axis in free]))
+    return shift_m
+
+
+def _agreement(sphere: Sphere, values: Complex, fit: Fit, frequency_hz: float) -> float:
+    """The share of the power that a fit brings into one phase."""
+    left = values * np.abs(values) * np.exp(-1j * wavenumber(frequency_hz) * sphere.model(fit.point_m)[0])
+    return float(abs(left.sum()) / max(np.abs(left).sum(), 1e-300))

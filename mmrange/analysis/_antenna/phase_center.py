@@ -1,13 +1,13 @@
 """The phase centre over frequency, in space and in each plane, and the reasons to doubt it."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mmrange.analysis._antenna.center_checks import axes_with, check_fits, check_location, check_plane
+from mmrange.analysis._antenna.center_fits import CenterFits, Fitter, fitted_directions
 from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import OverFrequency, Special
@@ -16,19 +16,16 @@ from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.components import chosen_component
 from mmrange.analysis._field.cuts import Cut, chosen_cuts, cut_variables, listed_planes, with_planes
 from mmrange.analysis._field.field import Field, field_of
-from mmrange.analysis._field.phase_fit import Fit, Sphere, shift_rad, wavenumber
+from mmrange.analysis._field.phase_fit import shift_rad
 from mmrange.analysis._preparation.prepare import moved, prepare
-from mmrange.analysis._result import Complex, Mask, Real, figure, new_result, where
+from mmrange.analysis._result import Complex, Real, figure, new_result
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, note, warning
+from mmrange.data._findings import note
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import require_frequencies, require_phase, source_of
-from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import option
 
-_UNEVEN_DEG = 20.0
-_VAGUE_WAVELENGTHS = 0.1
-_COARSE_STEP_DEG = 135.0
+_FAINT_SHARE = 0.25  # of the power, in the Cartesian component of a beam that leans towards it
 
 
 def phase_center(
@@ -40,6 +37,8 @@ def phase_center(
 ) -> xr.Dataset:
     """The point that leaves the flattest phase, in the range's own axes, with its standard error.
 
+    It is that of the far field: the curvature that an aperture's phase has at a finite radius is taken out first.
+
     Parameters
     ----------
     measurement : xarray.Dataset
@@ -47,7 +46,7 @@ def phase_center(
     component : {"x", "y", "rhcp", "lhcp", "theta", "phi"}, optional
         The component whose phase is fitted. By default the strongest.
     theta_max_deg : float, default 50
-        Fit within this angle of the axis, in degrees.
+        Fit within this angle of the axis, in degrees. For a beam that lies beyond, it counts from the beam's θ.
     cuts_phi_deg : float or sequence of float, optional
         The planes that are fitted on their own too, in degrees. By default 0 and 90.
 
@@ -75,39 +74,54 @@ def phase_center(
     source = source_of(measurement)
     frequency_hz = measurement["frequency_hz"].values
     whole = field_of(measurement)
-    radius_m = measurement.attrs.get("radius_m")
-    field = whole.take(whole.theta_deg <= theta_max_deg + 1e-6)
     too_few = InputError(
         f"{source} has too few directions with signal within θ = {theta_max_deg:g}° to fix a phase centre",
         remedy=f"measure at least one cut, or raise {option('theta_max_deg')}",
     )
-    if not field.power().any():
+    if not whole.power()[whole.theta_deg <= theta_max_deg + 1e-6].any():
         raise too_few
-    findings = list(field.findings)
-    fitted, values = chosen_component(field, component, source, findings, cartesian=True)
-    fits = _fits(field, values, frequency_hz, radius_m)
-    center_m, error_m, residual_rad, step_rad = (np.array(column) for column in zip(*fits, strict=True))
-    if np.isnan(residual_rad).all():
+    findings = list(whole.findings)
+    region = fitted_directions(whole, theta_max_deg, frequency_hz, findings)
+    field = whole.take(region.ever_holds(whole.theta_deg))
+    fitted, _ = chosen_component(
+        field, component or _steep_component(field), source, findings, cartesian=True
+    )
+    fitter = Fitter(measurement, whole, region, fitted)
+    fits = fitter.in_space()
+    if np.isnan(fits.residual_rad).all():
         raise too_few
+    findings += check_location(fitter, fits, frequency_hz) + check_fits(measurement, fits)
     variables: dict[str, Any] = {
-        f"{axis}_m": figure(center_m[:, i], axis, "m") for i, axis in enumerate("xyz")
+        f"{axis}_m": figure(fits.center_m[:, i], axis, "m") for i, axis in enumerate("xyz")
     }
-    variables |= {f"{axis}_error_m": figure(error_m[:, i], f"± {axis}", "m") for i, axis in enumerate("xyz")}
-    variables["residual_deg"] = figure(np.degrees(residual_rad), "Phase left, rms", "deg")
+    variables |= {
+        f"{axis}_error_m": figure(fits.error_m[:, i], f"± {axis}", "m") for i, axis in enumerate("xyz")
+    }
+    variables["residual_deg"] = figure(np.degrees(fits.residual_rad), "Phase left, rms", "deg")
 
     shown = whole.without_overlap()
     if shown.scattered:
         shown = with_planes(shown, planes or [0.0, 90.0])
-    values = shown.component(fitted, cartesian=True) if shown.measured else shown.e_theta
     cuts = chosen_cuts(shown, planes, source)
-    for plane, cut in cuts.items():
-        variables |= _in_plane(shown, values, plane, cut, theta_max_deg, frequency_hz, radius_m)
-    variables |= _phase_cuts(
-        cuts, values, shift_rad(shown.theta_deg, shown.phi_deg, center_m, frequency_hz, radius_m)
-    )
+    for plane in cuts:
+        in_plane = fitter.in_plane(plane, fits)
+        variables |= _plane_figures(plane, in_plane)
+        findings += check_plane(measurement, plane, in_plane)
+    radius_m = measurement.attrs.get("radius_m")
+    model_rad = shift_rad(shown.theta_deg, shown.phi_deg, fits.center_m, frequency_hz, radius_m)
+    variables |= _phase_cuts(cuts, fitter.values_of(shown), model_rad)
     attrs = {"component": fitted, "theta_max_deg": theta_max_deg}
-    findings += _check_fits(center_m, error_m, residual_rad, step_rad, frequency_hz)
     return new_result("phase-center", measurement, variables, attrs, findings)
+
+
+def _steep_component(field: Field) -> str | None:
+    """θ or φ for a beam that leans so far along its own polarisation that little of Ex or Ey is left."""
+    if not field.is_vector or field.partly_paired:
+        return None
+    cartesian = field.projected(field.co_and_cross()[0], cartesian=True)
+    if (np.abs(cartesian) ** 2).sum() > _FAINT_SHARE * field.power().sum():
+        return None
+    return field.strongest_of(("theta", "phi"))
 
 
 def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
@@ -141,7 +155,7 @@ def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         )
     center_m = np.column_stack([result[f"{axis}_m"].values for axis in "xyz"])
     findings = []
-    if free := _axes_with(np.isnan(center_m)):
+    if free := axes_with(np.isnan(center_m)):
         message = (
             f"The phase reference is not moved in {' and '.join(free)} where the phase centre is not fixed."
         )
@@ -149,35 +163,8 @@ def at_phase_center(measurement: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     return add_findings(moved(prepare(measurement), center_m, "the phase centre of each frequency"), findings)
 
 
-def _axes_with(flags: Mask) -> list[str]:
-    """The axes that have a flag at any frequency, from flags over (frequency, xyz)."""
-    return [axis for axis, column in zip("xyz", flags.T, strict=True) if column.any()]
-
-
-def _fits(field: Field, values: Complex, frequency_hz: Real, radius_m: float | None) -> list[Fit]:
-    sphere = Sphere(field, radius_m)
-    return [sphere.fit(column, wavenumber(hz)) for column, hz in zip(values.T, frequency_hz, strict=True)]
-
-
-def _in_plane(
-    field: Field,
-    values: Complex,
-    plane: float,
-    cut: Cut,
-    theta_max_deg: float,
-    frequency_hz: Real,
-    radius_m: float | None,
-) -> dict[str, Any]:
-    """The phase centre of one cut, fitted in axes that are turned so that the plane is φ = 0."""
-    samples = np.unique(cut.samples[np.abs(cut.theta_deg) <= theta_max_deg + 1e-6])
-    columns = np.full((5, frequency_hz.size), np.nan)
-    if samples.size > 3:
-        turned = replace(field.take(samples), phi_deg=field.phi_deg[samples] - plane)
-        # A cut that holds only noise, like the cross-polar one of a single polarisation, has no centre.
-        lit = np.abs(values[samples]).max(axis=0) > 0.1 * np.abs(values).max(axis=0)
-        fits = _fits(turned, values[samples][:, lit], frequency_hz[lit], radius_m)
-        for i, fit in zip(np.flatnonzero(lit), fits, strict=True):
-            columns[:, i] = *fit.center_m[[0, 2]], *fit.error_m[[0, 2]], math.degrees(fit.residual_rad)
+def _plane_figures(plane: float, fits: CenterFits) -> dict[str, Any]:
+    columns = *fits.center_m.T[[0, 2]], *fits.error_m.T[[0, 2]], np.degrees(fits.residual_rad)
     name = figure_keys.plane_name(plane)
     table = f"In the plane φ = {plane:g}°"
     keys = (
@@ -217,52 +204,12 @@ def _phase_cuts(cuts: dict[float, Cut], values: Complex, model_rad: Real) -> dic
     return variables
 
 
-def _check_fits(
-    center_m: Real, error_m: Real, residual_rad: Real, step_rad: Real, frequency_hz: Real
-) -> list[Finding]:
-    """Check the fits of all frequencies. The arguments are the fields of `Fit`, with frequency as their first axis."""
-    findings = []
-    uneven = residual_rad > math.radians(_UNEVEN_DEG)
-    free = np.isnan(center_m) & ~uneven[:, None]
-    if axes := _axes_with(free):
-        message = (
-            f"The directions with signal cannot fix {' and '.join(axes)}{where(frequency_hz, free.max(axis=1))}; add a "
-            "cut across them, in the polarisation that is strong there."
-        )
-        findings.append(note("phase-center-not-fixed", message, [f"{axis}_m" for axis in axes]))
-    if uneven.any():
-        message = (
-            f"No point flattens the phase{where(frequency_hz, uneven)}: up to "
-            f"{np.degrees(residual_rad[uneven].max()):.0f}° rms is left, so the phase centre means little; "
-            f"narrow {option('theta_max_deg')} to the main beam, or check the level."
-        )
-        findings.append(warning("phase-not-spherical", message, figure_keys.PHASE_CENTER))
-    vague = error_m > _VAGUE_WAVELENGTHS * SPEED_OF_LIGHT / frequency_hz[:, None]
-    if axes := _axes_with(vague):
-        message = (
-            f"The phase centre's {' and '.join(axes)} is uncertain by up to {error_m[vague].max() * 1e3:.2g} mm"
-            f"{where(frequency_hz, vague.max(axis=1))}; fit a wider {option('theta_max_deg')}, or measure with less "
-            "noise."
-        )
-        keys = [f"{axis}_m" for axis in axes]
-        keys += ["z_phi*_m" if axis == "z" else "lateral_phi*_m" for axis in axes]
-        findings.append(warning("phase-center-uncertain", message, keys))
-    coarse = step_rad > math.radians(_COARSE_STEP_DEG)
-    if coarse.any():
-        message = (
-            f"The θ step is coarse for so large an offset{where(frequency_hz, coarse)}, so the phase centre may be an "
-            "alias; centre the antenna, or measure in finer steps."
-        )
-        findings.append(warning("phase-center-alias", message, figure_keys.PHASE_CENTER))
-    return findings
-
-
 PHASE_CENTER = Analysis(
     name="phase-center",
     function=phase_center,
     title="Phase centre",
     summary="The point that leaves the flattest phase, at each frequency and in each plane.",
-    own=(COMPONENT, theta_max("Fit within this angle of the axis."), CUTS),
+    own=(COMPONENT, theta_max("Fit within this angle of the axis, or of a beam that lies beyond."), CUTS),
     before=PREPARATION,
     scan_kind="pattern",
     figures=(

@@ -11,6 +11,9 @@ CORRECTIONS = (
     DRIFT,
     Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets through their overlap."),
     Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
+    Parameter(
+        "parallax", "--no-parallax", "off", "Do not remove the parallax of an antenna that is off centre."
+    ),
 )
 """These hold for a reference and for both sides of a comparison too."""
 CORRECT = Parameter(

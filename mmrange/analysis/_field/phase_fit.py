@@ -6,17 +6,23 @@ unwrapped, because unwrapping fails at nulls and at large offsets.
 
 import itertools
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from mmrange.analysis._field.field import Field, unit_vectors
-from mmrange.analysis._result import Complex, Index, Real
+from mmrange.analysis._result import Complex, Index, Real, figure
+from mmrange.data._history import steps_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _STRONG = 0.01  # of the peak power; weaker samples may be noise, and so fix no coordinate
 _GOOD_RAD = math.radians(5)
 _SEARCH_SAMPLES = 400
+_DEPTHS_RAD = np.linspace(-0.8, 0.8, 41)
+_BASINS = 3
 
 
 def wavenumber(frequency_hz: float) -> float:
@@ -43,6 +49,42 @@ def shift_rad(
     return phase
 
 
+def shortening(rays: Real, center_m: Real, radius_m: float | None) -> tuple[Real, Real]:
+    """How much shorter each path is from a point than from the origin, and the gradient of that."""
+    if radius_m is None:
+        return rays @ center_m, rays
+    offset = radius_m * rays - center_m
+    distance = np.sqrt(np.einsum("sc,sc->s", offset, offset))
+    return radius_m - distance, offset / distance[:, None]
+
+
+def center_of(measurement: xr.Dataset) -> Real:
+    """The point to which the levels and directions refer, as seen from the phase reference, over (frequency, xyz)."""
+    zeros = np.zeros(measurement.sizes["frequency_hz"])
+    names = (f"center_{axis}_m" for axis in "xyz")
+    return np.column_stack([measurement[name].values if name in measurement else zeros for name in names])
+
+
+def center_variables(center_m: Real) -> dict[str, xr.Variable]:
+    """The variables from which `center_of` reads."""
+    return {
+        f"center_{axis}_m": figure(column, f"Centre, {axis}", "m", "Parallax")
+        for axis, column in zip("xyz", center_m.T, strict=True)
+    }
+
+
+def center_rad(measurement: xr.Dataset, theta_deg: Real, phi_deg: Real) -> Real:
+    """The phase that stands between the field about `center_of` and the measurement, over (direction, frequency).
+
+    A phase reference that was moved is seen from that centre. At a finite radius the two ways differ a little.
+    """
+    is_moved = any(step.code == "phase-reference" for step in steps_of(measurement))
+    sign = -1 if is_moved else 1
+    frequency_hz = measurement["frequency_hz"].values
+    radius_m = measurement.attrs.get("radius_m")
+    return sign * shift_rad(theta_deg, phi_deg, sign * center_of(measurement), frequency_hz, radius_m)
+
+
 class Fit(NamedTuple):
     """A phase centre and its standard error. NaN is a coordinate that the data cannot fix."""
 
@@ -51,6 +93,15 @@ class Fit(NamedTuple):
     residual_rad: float
     step_rad: float
     """How far the fitted phase turns from one value of θ to the next."""
+    sensitivity_m: Real
+    """How far one radian rms of an error of the phase can move each coordinate."""
+    point_m: Real
+    """The centre without NaN: one of the points that fit equally well."""
+
+
+def no_fit(residual_rad: float = math.nan) -> Fit:
+    unknown = np.full(3, np.nan)
+    return Fit(unknown, unknown, residual_rad, 0.0, unknown, np.zeros(3))
 
 
 class Sphere:
@@ -64,15 +115,9 @@ class Sphere:
         self.members = (self.mounting == np.arange(hooks.size)[:, None]).astype(float)
         steps = np.empty(0) if field.scattered else np.diff(np.unique(theta))
         self.theta_step = float(np.median(steps)) if steps.size else 0.0
-        self.pairs = self._neighbours() if theta.size else np.empty((0, 2), np.intp)
 
     def model(self, center: Real) -> tuple[Real, Real]:
-        """How much shorter each path is than from the origin, and the gradient of that."""
-        if self.radius_m is None:
-            return self.rays @ center, self.rays
-        offset = self.radius_m * self.rays - center
-        distance = np.linalg.norm(offset, axis=1)
-        return self.radius_m - distance, offset / distance[:, None]
+        return shortening(self.rays, center, self.radius_m)
 
     def centred(self, columns: Real, weights: Real) -> Real:
         """The columns less their weighted mean on each mounting."""
@@ -89,23 +134,63 @@ class Sphere:
 
     def fit(self, values: Complex, k: float) -> Fit:
         """The phase centre of one frequency's values, at the wavenumber `k`."""
+        return self._solved(values, k, _CenterSearch.solve)
+
+    def refit(self, values: Complex, k: float, start_m: Real) -> Fit:
+        """As `fit`, in the basin that holds a point."""
+        return self._solved(values, k, lambda search: search.refined(np.nan_to_num(start_m)))
+
+    def basins(self, values: Complex, k: float, center_m: Real) -> Real:
+        """The best points on the line through a centre along which the phase changes least, over (point, xyz).
+
+        A side lobe of a horn is nearly in quadrature, and each choice of its sign gives the fit another basin.
+        """
+        weights = np.abs(values) ** 2 / (np.abs(values) ** 2).sum()
+        path_m, slope = self.model(center_m)
+        spread, axes = np.linalg.eigh(self.covariance(slope, weights))
+        softest = int(np.argmax(spread > 1e-7 * spread.max()))
+        step_m = axes[:, softest] / (k * math.sqrt(spread[softest]))
+        lit = weights > 1e-5 * weights.max()
+        phase = (np.angle(values) - k * path_m)[lit, None] - np.outer(k * slope[lit] @ step_m, _DEPTHS_RAD)
+        constant = np.angle(self.members[:, lit] * weights[lit] @ np.exp(2j * phase)) / 2
+        left = (phase - constant[self.mounting[lit]] + math.pi / 2) % math.pi - math.pi / 2
+        squares = weights[lit] @ left**2
+        lowest = np.flatnonzero(np.diff(np.sign(np.diff(squares, prepend=np.inf, append=np.inf))) > 0)
+        points_m: Real = center_m + np.outer(
+            _DEPTHS_RAD[lowest[np.argsort(squares[lowest])[:_BASINS]]], step_m
+        )
+        return points_m
+
+    def _solved(self, values: Complex, k: float, solve: Callable[["_CenterSearch"], Fit]) -> Fit:
         power = np.abs(values) ** 2
         spread, axes = np.linalg.eigh(
             self.covariance(self.rays, 1.0 * (power > _STRONG * power.max(initial=0)))
         )
         seen = spread > 1e-13
         if not seen.any():
-            return Fit(np.full(3, np.nan), np.full(3, np.nan), math.nan, 0.0)
-        fit = _CenterSearch(self, values, power / power.sum(), axes[:, seen], k).solve()
-        fixed = np.linalg.norm(axes[:, ~seen], axis=1) < 1e-4
+            return no_fit()
+        fit = solve(_CenterSearch(self, values, power / power.sum(), axes[:, seen], k))
+        unfixed = np.where(np.linalg.norm(axes[:, ~seen], axis=1) < 1e-4, 0, np.nan)
         return fit._replace(
-            center_m=np.where(fixed, fit.center_m, np.nan), error_m=np.where(fixed, fit.error_m, np.nan)
+            point_m=fit.center_m,
+            center_m=fit.center_m + unfixed,
+            error_m=fit.error_m + unfixed,
+            sensitivity_m=fit.sensitivity_m + unfixed,
         )
 
-    def _neighbours(self) -> Index:
+    def phase_left(self, phase_rad: Real, weights: Real) -> Real:
+        """A phase less each mounting's constant, and folded into ±90°: a side lobe has the other sign."""
+        constant = np.angle(self.members @ (weights * np.exp(2j * phase_rad))) / 2
+        folded = (phase_rad - constant[self.mounting] + math.pi / 2) % math.pi - math.pi / 2
+        return self.centred(folded[:, None], weights)[:, 0]
+
+    @cached_property
+    def pairs(self) -> Index:
         """Pairs of near samples on one mounting, the nearest first."""
         from scipy.spatial import KDTree
 
+        if not len(self.rays):
+            return np.empty((0, 2), np.intp)
         places = np.column_stack([self.rays, 10.0 * self.mounting])
         distance, other = KDTree(places).query(places, k=list(range(2, 10)), distance_upper_bound=1.0)
         pairs = np.column_stack([np.repeat(np.arange(len(places)), 8), np.ravel(other)])
@@ -124,13 +209,19 @@ class _CenterSearch:
         self._weights = weights
         self._basis = basis
         self._k = k
-        spread, axes = np.linalg.eigh(sphere.covariance(sphere.rays @ basis, weights))
-        steps = basis @ axes / (k * np.sqrt(np.maximum(spread, 1e-14)))  # one radian rms each
-        self._grid = np.array(list(itertools.product(range(-2, 3), repeat=len(spread)))) @ steps.T
-        # Drawn in proportion to their weight, so that a few hundred samples stand for all.
-        self._chosen = np.searchsorted(
-            np.cumsum(weights), (np.arange(_SEARCH_SAMPLES) + 0.5) / _SEARCH_SAMPLES
-        )
+
+    @cached_property
+    def _grid(self) -> Real:
+        sphere = self._sphere
+        spread, axes = np.linalg.eigh(sphere.covariance(sphere.rays @ self._basis, self._weights))
+        steps = self._basis @ axes / (self._k * np.sqrt(np.maximum(spread, 1e-14)))  # one radian rms each
+        grid: Real = np.array(list(itertools.product(range(-2, 3), repeat=len(spread)))) @ steps.T
+        return grid
+
+    @cached_property
+    def _chosen(self) -> Index:
+        """Samples that are drawn in proportion to their weight, so that a few hundred stand for all."""
+        return np.searchsorted(np.cumsum(self._weights), (np.arange(_SEARCH_SAMPLES) + 0.5) / _SEARCH_SAMPLES)
 
     def solve(self) -> Fit:
         """Find the best fit.
@@ -138,7 +229,7 @@ class _CenterSearch:
         If the first basin fits badly, try its aliases, and then the doubled phase, in which lobes have no sign.
         """
         guess = self._from_slopes(1)
-        best = self._refined(self._best_nearby([np.zeros(3), guess], 1))
+        best = self.refined(self._best_nearby([np.zeros(3), guess], 1))
         if best.residual_rad < _GOOD_RAD:
             return best
         searches = [([np.zeros(3), self._from_slopes(2)], 2)]
@@ -148,29 +239,26 @@ class _CenterSearch:
             shifts = period * sideways @ self._basis @ self._basis.T
             searches.insert(0, (list(best.center_m + shifts), 1))
         for starts, order in searches:
-            other = self._refined(self._best_nearby(starts, order))
+            other = self.refined(self._best_nearby(starts, order))
             if other.residual_rad < 0.7 * best.residual_rad:
                 best = other
         return best
 
-    def _refined(self, center: Real) -> Fit:
-        """Gauss-Newton, on the phase folded into ±90°: a side lobe has the other sign, but the same centre."""
+    def refined(self, center: Real) -> Fit:
+        """Gauss-Newton, on the folded phase."""
         sphere = self._sphere
         weights = self._weights
         k = self._k
         for _ in range(30):
             path, slope = sphere.model(center)
-            residual = self._phase - k * path
-            constant = np.angle(sphere.members @ (weights * np.exp(2j * residual))) / 2
-            folded = (residual - constant[sphere.mounting] + math.pi / 2) % math.pi - math.pi / 2
-            residual = sphere.centred(folded[:, None], weights)[:, 0]
+            residual = sphere.phase_left(self._phase - k * path, weights)
             step = self._least_squares(sphere.centred(slope, weights), residual / k, weights)
             center = center + step
             if k * np.linalg.norm(step) < 1e-7:
                 break
         rms = math.sqrt(weights @ residual**2)
         if sphere.radius_m and np.linalg.norm(center) >= sphere.radius_m:
-            return Fit(np.full(3, np.nan), np.full(3, np.nan), math.pi / 2, 0.0)
+            return no_fit(math.pi / 2)
         inverse = (
             self._basis @ np.linalg.pinv(sphere.covariance(slope @ self._basis, weights)) @ self._basis.T
         )
@@ -178,7 +266,8 @@ class _CenterSearch:
         pulls = (sphere.centred(slope, weights) * (weights * residual / k)[:, None]) @ inverse
         unused = 1 - (weights @ weights) * (self._basis.shape[1] + len(sphere.members))
         error_m = np.sqrt((pulls**2).sum(axis=0) / unused) if unused > 0.01 else np.full(3, np.nan)
-        return Fit(center, error_m, rms, k * math.hypot(*center[:2]) * sphere.theta_step)
+        step_rad = k * math.hypot(*center[:2]) * sphere.theta_step
+        return Fit(center, error_m, rms, step_rad, np.sqrt(np.abs(np.diag(inverse))) / k, center)
 
     def _least_squares(self, slope: Real, path: Real, weights: Real) -> Real:
         design = slope @ self._basis

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._preparation.references import SAME_FREQUENCY, interpolated
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import Complex, Real, decibels
 from mmrange.data._findings import Finding, warning
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import has_phase, mean_trace, require_frequencies, source_of
@@ -115,14 +115,15 @@ def _resampled_feed(two_port: xr.Dataset, frequency_hz: Real) -> Feed:
         phase_doubt = _interpolation_doubt(source, known_hz, steps, frequency_hz)
     else:
         phase_doubt = f"the feed {source} has no phase"
-    if (np.abs(s21) > 1.05).any():
+    through = resampled(s21, steps)
+    if (decibels(np.abs(through) ** 2) > tolerances.LEVEL_DB).any():
         message = (
             f"The feed {source} has gain; check that its file is calibrated, and holds S21 and not a loss."
         )
         findings.append(warning("feed-has-gain", message, figure_keys.BEHIND_FEED))
     s11, s22 = (resampled(trace, np.angle(trace[1:] * trace[:-1].conj())) for trace in (s11, s22))
     file_name = source.replace("\\", "/").rpartition("/")[2]
-    return Feed(resampled(s21, steps), s11, s22, phase_doubt, [file_name], findings, s22_known)
+    return Feed(through, s11, s22, phase_doubt, [file_name], findings, s22_known)
 
 
 def _interpolation_doubt(source: str, known_hz: Real, steps_rad: Real, frequency_hz: Real) -> str:

@@ -1,4 +1,4 @@
-"""Preparing a pattern: drift, stitching, polarisation balance, shadows and the phase reference."""
+"""Preparing a pattern: drift, stitching, polarisation balance, shadows, parallax and the phase reference."""
 
 import json
 
@@ -10,10 +10,11 @@ from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import PREPARATION
 from mmrange.analysis._field.field import directions_of, fold
-from mmrange.analysis._field.phase_fit import shift_phase
+from mmrange.analysis._field.phase_fit import center_of, center_rad, center_variables
 from mmrange.analysis._field.shadow import Sector, checked_sectors, sectors_of, shadowed
 from mmrange.analysis._preparation.drift_removal import remove_drift
 from mmrange.analysis._preparation.mountings import join_mountings
+from mmrange.analysis._preparation.parallax import remove_parallax
 from mmrange.analysis._preparation.preparation_result import preparation_result
 from mmrange.analysis._preparation.rings import fill_rings
 from mmrange.analysis._result import Real
@@ -29,10 +30,11 @@ def prepare(
     drift: bool = True,
     stitch: bool = True,
     balance: bool = True,
+    parallax: bool = True,
     shadow: ArrayLike | None = (),
     move_to_m: ArrayLike | None = None,
 ) -> xr.Dataset:
-    """Divide out the drift, stitch the hook offsets and balance the two polarisations.
+    """Divide out the drift, stitch the hook offsets, balance the two polarisations and remove the parallax.
 
     The analyses do this themselves, once; call it first to turn a step off or to add one.
 
@@ -46,6 +48,8 @@ def prepare(
         Join the hook offsets in level and phase, through their overlap.
     balance : bool, default True
         Join the two polarisations in level and phase, on the pole ring.
+    parallax : bool, default True
+        Give an antenna that its phase shows off centre the levels and directions of a centred one.
     shadow : sequence of sequences of float, optional
         Sectors that later analyses leave out, each (φ from, φ to) or (φ from, φ to, θ from, θ to) in degrees.
     move_to_m : sequence of float, optional
@@ -56,6 +60,8 @@ def prepare(
     xarray.Dataset
         The prepared measurement. Its attribute `preparation` says what was changed. The factors that were found
         are variables over `frequency_hz`, like `drift_db`, `drift_deg`, `balance_db` and `balance_deg`.
+        `center_x_m`, `center_y_m` and `center_z_m` are the point to which levels and directions refer, as seen
+        from the phase reference. Without them it is the origin.
 
     Raises
     ------
@@ -69,12 +75,13 @@ def prepare(
     >>> result = analysis.pattern(run)
     """
     require(measurement, "s21")
-    if not measurement.attrs.get("prepared"):
+    is_raw = not measurement.attrs.get("prepared")
+    if is_raw:
         measurement = remove_drift(measurement, drift)
         if "ring_points" in measurement:
             measurement = fill_rings(measurement)
         measurement = join_mountings(measurement, stitch, balance).assign_attrs(prepared=1)
-    elif not (drift and stitch and balance):
+    elif not (drift and stitch and balance and parallax):
         raise InputError(
             f"{source_of(measurement)} is prepared already, so no step can be turned off",
             remedy="start from its run",
@@ -82,6 +89,8 @@ def prepare(
     sectors = shadow.tolist() if isinstance(shadow, np.ndarray) else shadow
     if sectors:
         measurement = _with_shadow(measurement, checked_sectors(sectors))
+    if is_raw:  # after the shadow, whose samples tell nothing of the antenna
+        measurement = remove_parallax(measurement, parallax)
     if move_to_m is not None:
         if np.shape(move_to_m) != (3,) or not np.isfinite(move_to_m).all():
             raise InputError(
@@ -116,9 +125,11 @@ def moved(measurement: xr.Dataset, center_m: Real, place: str) -> xr.Dataset:
                 'give lengths with their unit, like "0.1 mm"', "give lengths in metres, like 0.1e-3"
             ),
         )
-    shift = shift_phase(*directions_of(measurement), center_m, measurement["frequency_hz"].values, radius_m)
     step = PreparationStep("phase-reference", True, f"Phase reference: moved to {place}.")
-    return add_steps(measurement.assign(s21=measurement["s21"] / shift), [step])
+    result = measurement.assign(center_variables(center_of(measurement) - np.nan_to_num(center_m)))
+    result = add_steps(result, [step])
+    before_rad, after_rad = (center_rad(each, *directions_of(measurement)) for each in (measurement, result))
+    return result.assign(s21=measurement["s21"] * np.exp(1j * (after_rad - before_rad)))
 
 
 def _with_shadow(measurement: xr.Dataset, sectors: list[Sector]) -> xr.Dataset:
@@ -140,7 +151,7 @@ PREPARE = Analysis(
     name="prepare",
     function=preparation_result,
     title="Preparation",
-    summary="Drift, stitching and polarisation balance, as every pattern analysis does them first.",
+    summary="Drift, stitching, polarisation balance and parallax, as every pattern analysis does them first.",
     before=PREPARATION,
     takes_raw=True,
     figures=(
@@ -154,8 +165,12 @@ PREPARE = Analysis(
         "stitch_*_db",
         "stitch_*_deg",
         "flip_error_db",
+        "parallax_db",
+        "center_x_m",
+        "center_y_m",
+        "center_z_m",
     ),
     saves="the prepared pattern",
-    asked_by=("shadow", "move_to_m", "drift", "stitch", "balance"),
+    asked_by=("shadow", "move_to_m", "drift", "stitch", "balance", "parallax"),
     panels=(Special("preparation"),),
 )

@@ -12,7 +12,7 @@ from mmrange.analysis._field import figure_keys
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, note, warning
+from mmrange.data._findings import Finding, about, among, note, warning
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import LEVELS, require_frequencies, source_of
 from mmrange.data._units import format_frequencies, format_frequency
@@ -63,8 +63,15 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
 
 
 def of_reference(findings: Iterable[Finding]) -> list[Finding]:
-    """The reference's own findings, as those of the figures that are measured against it."""
-    return figure_keys.passed_on(findings, "Reference", figure_keys.AGAINST_REFERENCE)
+    """The reference's own findings, as those of the figures that are measured against it.
+
+    Only its axis counts. A doubt about its level there is one about the gain in every direction.
+    """
+    passed_on = []
+    for finding in findings:
+        gains = figure_keys.GAIN if among(finding, figure_keys.AXIS_GAIN).keys else ()
+        passed_on.append(about(finding, (*gains, *among(finding, figure_keys.DELAY).keys)))
+    return figure_keys.passed_on(passed_on, "Reference", figure_keys.AGAINST_REFERENCE)
 
 
 def _signal_chain(dataset: xr.Dataset) -> list[Any]:

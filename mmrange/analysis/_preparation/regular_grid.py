@@ -62,7 +62,9 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
 
 def _changes_by_preparation(prepared: xr.Dataset) -> list[Finding]:
     steps = [
-        step for step in steps_of(prepared) if step.applied and step.code in ("drift", "stitch", "balance")
+        step
+        for step in steps_of(prepared)
+        if step.applied and step.code in ("drift", "stitch", "balance", "parallax")
     ]
     return findings_of(prepared) + [note("prepared", step.message) for step in steps]
 

@@ -38,6 +38,7 @@ class ReportOptions(TypedDict, total=False):
     drift: bool
     stitch: bool
     balance: bool
+    parallax: bool
     correct: Literal["auto", "none"] | MethodName
     shadow: Sequence[Sequence[float]]
     move_to_m: Sequence[float]

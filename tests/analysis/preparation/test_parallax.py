@@ -1,0 +1,243 @@
+"""The truth is the far field of the zoo's antennas, in closed form."""
+
+import functools
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import mmrange
+from mmrange import analysis
+from mmrange.data._errors import InputError
+from tests.support import closed_forms, zoo
+
+MM = 1e-3
+RIG = zoo.Rig()
+GRID = zoo.grid(np.arange(0, 41, 2.5), np.arange(0, 360, 15))
+WIDE = zoo.grid(np.arange(0, 91, 5), np.arange(0, 360, 15))
+CUTS = zoo.grid(np.arange(-50, 51, 2), [0, 90])
+DISC = zoo.disc(6 * MM)
+PARALLAX_DEG = np.degrees(5 * MM / RIG.radius_m)
+
+
+def measured(antenna, offset_mm, directions=GRID, frequency_hz=zoo.F0, rig=RIG):
+    return rig.measure(antenna.moved(np.array(offset_mm) * MM), directions, frequency_hz)
+
+
+@functools.cache
+def off_centre():
+    return measured(DISC, (5, 0, 0))
+
+
+def error_db(measurement, antenna):
+    """The largest error of the total power within 10 dB of the peak, at any frequency."""
+    passes = [measurement.isel(point=measurement["polarization"] == name) for name in ("theta", "phi")]
+    power = sum(np.abs(each["s21"].values) ** 2 for each in passes)
+    worst_db = 0
+    for own, hz in zip(power.T, measurement["frequency_hz"].values, strict=True):
+        true_db = antenna.gain_dbi(passes[0]["theta_deg"].values, passes[0]["phi_deg"].values, hz)
+        lit = true_db > true_db.max() - 10
+        worst_db = max(worst_db, np.abs(10 * np.log10(own[lit]) - true_db[lit] - RIG.isotropic_db(hz)).max())
+    return worst_db
+
+
+def center_mm(measurement):
+    return np.array([measurement[f"center_{axis}_m"].values for axis in "xyz"]).T.squeeze() / MM
+
+
+def findings(dataset, severity="warning"):
+    return [each for each in analysis.findings(dataset) if each.severity == severity]
+
+
+def parallax_warning(dataset):
+    (found,) = (each for each in findings(dataset) if each.code.startswith("parallax"))
+    return found
+
+
+def test_an_aperture_off_centre_has_the_pointing_and_gain_of_a_centred_one_wherever_its_phase_is_referred():
+    antenna = zoo.disc(8 * MM)
+    data, centred = (measured(antenna, (x_mm, 0, 0), zoo.CAP) for x_mm in (5, 0))
+    prepared = analysis.prepare(data)
+    center = analysis.phase_center(prepared)
+    assert [center[f"{axis}_m"].item() / MM for axis in "xyz"] == pytest.approx([5, 0, 0], abs=0.03)
+    assert center_mm(prepared) == pytest.approx([5, 0, 0], abs=0.03)
+    moved = analysis.prepare(data, move_to_m=(5 * MM, 0, 0))
+    assert center_mm(moved) == pytest.approx([0, 0, 0], abs=0.03)
+    for each in (prepared, moved, analysis.at_phase_center(prepared, center)):
+        assert error_db(each, antenna) < 0.05
+    result = analysis.pattern(prepared)
+    assert (result["pointing_theta_deg"].item() < 0.02, findings(result)) == (True, [])
+    gain_dbi = analysis.gain(prepared, **RIG.against_reference())["realized_gain_dbi"].item()
+    assert gain_dbi == pytest.approx(antenna.gain_dbi(0, 0)[0], abs=0.05)
+    compared = analysis.compare(prepared, centred, align_phase_center=True)
+    assert compared["stray_signal_db"].item() < -50
+    assert compared["shift_x_m"].item() == pytest.approx(5 * MM, abs=0.01 * MM)
+
+
+def test_two_places_of_one_antenna_compare_without_a_stray_also_after_a_turn():
+    a = measured(zoo.element(zoo.Y), (5, -3, 4), WIDE)
+    b = measured(zoo.element(zoo.X), (2, 4, -3), WIDE)
+    result = analysis.compare(a, b, align_phase_center=True, turns=[("z", 90)])
+    assert result["stray_signal_db"].item() < -45
+    assert [result[f"shift_{axis}_m"].item() / MM for axis in "xyz"] == pytest.approx([9, -5, 7], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("antenna", "directions", "frequency_hz"),
+    [
+        (zoo.disc(4 * MM, steer_deg=(25, 35), polarization=zoo.RHCP), WIDE, zoo.F0),
+        (zoo.end_fire(5 * MM), WIDE, zoo.F0),
+        (zoo.fan(7 * MM, turned_deg=45), GRID, zoo.F0),
+        (zoo.monopulse(5 * MM), GRID, zoo.F0),
+        (zoo.monopole(), WIDE, zoo.F0),
+        (zoo.monopole(1 * MM), GRID, zoo.F0),
+        (zoo.leaky_wave(), zoo.grid(np.arange(0, 46, 2.5), np.arange(0, 360, 7.5)), [250e9, 275e9, 310e9]),
+        (DISC, zoo.grid(np.arange(-40, 41, 2.5), np.arange(0, 180, 15)), zoo.F0),
+        (DISC, CUTS, zoo.F0),
+        (DISC, zoo.grid(np.arange(0, 51, 2), [0, 90, 180, 270]), [220e9, 330e9]),
+    ],
+)
+def test_any_antenna_gets_the_levels_of_its_far_field(antenna, directions, frequency_hz):
+    data = measured(antenna, (4, -3, 2), directions, frequency_hz)
+    prepared = analysis.prepare(data)
+    centred_db = error_db(measured(antenna, (0, 0, 0), directions, frequency_hz), antenna)
+    assert error_db(prepared, antenna) < centred_db + 0.3 < error_db(data, antenna)
+    assert [each for each in findings(prepared) if each.code.startswith("parallax")] == []
+
+
+def test_one_polarisation_of_one_cut_is_followed_through_the_pole():
+    data = measured(DISC, (5, 0, 0), CUTS[::2])
+    prepared = analysis.prepare(data.isel(point=data["polarization"] == "theta"))
+    true_db = DISC.gain_dbi(prepared["theta_deg"].values, 0) + RIG.isotropic_db(zoo.F0)
+    lit = true_db > true_db.max() - 10
+    np.testing.assert_allclose(20 * np.log10(np.abs(prepared["s21"][lit, 0])), true_db[lit], atol=0.05)
+
+
+def test_co_polar_cuts_get_the_gain_on_the_axis():
+    data = measured(DISC, (4, -3, 0), CUTS)
+    data = data.isel(point=(data["phi_deg"] == 0) == (data["polarization"] == "theta"))
+    result = analysis.gain(data, **RIG.against_reference())
+    assert result["realized_gain_dbi"].item() == pytest.approx(DISC.gain_dbi(0, 0)[0], abs=0.03)
+
+
+def test_each_band_of_a_chip_gets_the_offset_of_its_own_antenna():
+    parts = [
+        measured(DISC, offset_mm, GRID, hz) for offset_mm, hz in (((4, 0, 0), 230e9), ((-3, 2, 0), 320e9))
+    ]
+    prepared = analysis.prepare(xr.concat(parts, "frequency_hz", data_vars="minimal"))
+    np.testing.assert_allclose(center_mm(prepared), [(4, 0, 0), (-3, 2, 0)], atol=0.05)
+    assert error_db(prepared, DISC) < 0.05
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        closed_forms.measurement(
+            range(0, 51, 5), range(0, 360, 15), center_m=closed_forms.CENTER_M, radius_m=0.18
+        ),
+        measured(zoo.horn(6 * MM, 5 * MM, 8 * MM), (0, 0, 0)),
+        measured(zoo.fan(30 * MM), (0, 0, 0), zoo.grid(np.arange(0, 51, 2), np.arange(0, 360, 10))),
+        measured(zoo.disc(12 * MM, steer_deg=(20, 0), pitch_m=0.7 * MM), (0, 0, 0)),
+        measured(zoo.monopulse(5 * MM), (0, 0, 0), CUTS, rig=zoo.Rig(noise_db=-70)),
+    ],
+    ids=["waveguide", "flare", "near fan", "near and steered", "a cut of noise"],
+)
+def test_a_centred_antenna_is_left_alone_however_its_phase_is_curved(data):
+    prepared = analysis.prepare(data, balance=False)
+    np.testing.assert_array_equal(prepared["s21"], data["s21"])
+    assert ("Parallax" in prepared.attrs["preparation"], findings(prepared)) == (False, [])
+
+
+@pytest.mark.parametrize("offset_mm", [(0, 0, 0), (5, 0, 0)])
+def test_a_shaking_and_flexing_cable_does_no_harm(offset_mm):
+    data = measured(DISC, offset_mm)
+    noise_deg = 5 * np.random.default_rng(0).standard_normal(data.sizes["point"])
+    flex_deg = 8 * np.cos(np.radians(data["phi_deg"].values)) + 0.5 * data["theta_deg"].values
+    spoilt = data.assign(s21=data["s21"] * np.exp(1j * np.radians(noise_deg + flex_deg))[:, None])
+    assert error_db(analysis.prepare(spoilt, balance=False), DISC) < (0.5 if any(offset_mm) else 0.05)
+
+
+def test_the_switch_keeps_the_squint_and_says_so():
+    prepared = analysis.prepare(off_centre(), parallax=False, balance=False)
+    np.testing.assert_array_equal(prepared["s21"], off_centre()["s21"])
+    result = analysis.pattern(prepared)
+    assert result["pointing_theta_deg"].item() == pytest.approx(PARALLAX_DEG, abs=0.05)
+    assert "pointing_theta_deg" in parallax_warning(result).keys
+    with pytest.raises(InputError, match="prepared already"):
+        analysis.prepare(prepared, parallax=False)
+
+
+def test_a_conjugated_phase_does_not_double_the_error():
+    data = off_centre().assign(s21=off_centre()["s21"].conj())
+    prepared = analysis.prepare(data)
+    assert error_db(prepared, DISC) == pytest.approx(error_db(data, DISC), abs=0.01)
+    assert "conjugate_phase" in parallax_warning(prepared).message
+
+
+def test_a_negative_delay_holds_it_back_for_a_steered_beam_too():
+    antenna = zoo.disc(3 * MM, steer_deg=(15, 0))
+    data = measured(antenna, (5, 0, 0), CUTS, np.linspace(275e9, 277e9, 5))
+    prepared = analysis.prepare(data.assign(s21=data["s21"].conj()))
+    assert ("center_x_m" in prepared, "delay is negative" in parallax_warning(prepared).message) == (
+        False,
+        True,
+    )
+
+
+def test_a_phase_that_another_program_has_moved_does_not_tilt_the_beam():
+    data = measured(DISC, (0, 0, 0))
+    directions = data["theta_deg"].values, data["phi_deg"].values
+    phase = closed_forms.path_phase(*directions, [zoo.F0], np.array([5 * MM, 0, 0]), RIG.radius_m)
+    assert error_db(analysis.prepare(data.assign(s21=data["s21"] * phase)), DISC) < 0.05
+
+
+@pytest.mark.parametrize("suffix", ["nc", "mat"])
+def test_a_saved_pattern_does_not_lose_its_parallax_twice(tmp_path, suffix):
+    antenna = zoo.disc(4 * MM, steer_deg=(15, 0))
+    prepared = analysis.prepare(measured(antenna, (5, 0, 0)))
+    mmrange.save(prepared, tmp_path / f"a.{suffix}")
+    again = mmrange.load(tmp_path / f"a.{suffix}")
+    assert error_db(analysis.prepare(again), antenna) < 0.05
+    assert analysis.phase_center(again)["x_m"].item() == pytest.approx(5 * MM, abs=0.02 * MM)
+
+
+def test_cuts_that_pass_beside_a_slanted_fan_are_left_and_flagged_and_a_grid_mends_that():
+    antenna = zoo.fan(8 * MM, turned_deg=45)
+    data = measured(antenna, (4, -3, 0), CUTS)
+    prepared = analysis.prepare(data)
+    assert error_db(prepared, antenna) <= error_db(data, antenna) + 0.01
+    assert "steps of φ up to 30°" in parallax_warning(prepared).message
+    rings = zoo.grid(np.arange(0, 51, 2), np.arange(0, 360, 15))
+    assert error_db(analysis.prepare(measured(antenna, (4, -3, 0), rings)), antenna) < 0.3
+
+
+def test_an_offset_that_the_steps_cannot_tell_from_its_alias_is_flagged_and_half_the_steps_settle_it():
+    period_mm = zoo.C / zoo.F0 / np.radians(2) / MM
+    rig = zoo.Rig(noise_db=-60)
+    coarse, fine = (
+        measured(DISC, (period_mm / 2, 0, 0), zoo.grid(np.arange(-14, 15, step), [0]), rig=rig)
+        for step in (2, 1)
+    )
+    assert parallax_warning(analysis.prepare(coarse, balance=False)).code == "parallax-alias"
+    assert center_mm(analysis.prepare(fine))[0] == pytest.approx(period_mm / 2, abs=0.2)
+
+
+def test_without_phase_the_assumption_is_stated():
+    levels = off_centre().assign(s21=np.abs(off_centre()["s21"]) + 0j).assign_attrs(has_phase=0)
+    notes = {each.code: each.keys for each in findings(analysis.pattern(levels), "note")}
+    assert "pointing_theta_deg" in notes["parallax-unknown"]
+
+
+def test_the_command_line_has_the_switch(cli, tmp_path):
+    mmrange.save(off_centre(), tmp_path / "a.nc")
+    assert cli("analyze", "prepare", "a.nc", "--json").json["center_x_m"] == [pytest.approx(5 * MM, rel=0.01)]
+    assert (
+        "Parallax: turned off."
+        in cli("analyze", "prepare", "a.nc", "--no-parallax", "--json").json["preparation"]
+    )
+
+
+def test_a_doubt_about_the_references_axis_is_one_about_the_gain_in_every_direction():
+    reference = analysis.prepare(off_centre(), parallax=False)
+    result = analysis.gain(measured(DISC, (0, 0, 0)), reference=reference, reference_gain=23.0)
+    assert {"realized_gain_dbi", "peak_realized_gain_dbi"} <= set(parallax_warning(result).keys)
