@@ -63,6 +63,7 @@ StepCode = Literal[
     "drift",
     "stitch",
     "balance",
+    "elevation-zero",
     "shadow",
     "parallax",
     "phase-reference",

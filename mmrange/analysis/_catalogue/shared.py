@@ -9,7 +9,7 @@ from mmrange.data._wording import command, option, typed_or_python
 
 CORRECTIONS = (
     DRIFT,
-    Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets through their overlap."),
+    Parameter("stitch", "--no-stitch", "off", "Do not stitch the hook offsets, nor correct an error in θ."),
     Parameter("balance", "--no-balance", "off", "Do not balance the two polarisations on the pole ring."),
     Parameter(
         "parallax", "--no-parallax", "off", "Do not remove the parallax of an antenna that is off centre."

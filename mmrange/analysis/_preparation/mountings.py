@@ -1,201 +1,296 @@
-"""The steps of the preparation that join the mountings: stitching, and the polarisation balance."""
+"""The steps of the preparation that join the mountings: the elevation's zero, stitching, and the balance."""
 
 import contextlib
+import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field import figure_keys
-from mmrange.analysis._field.cuts import planes_deg
-from mmrange.analysis._field.field import Field, directions_of, samples_of, values_or_zeros
-from mmrange.analysis._preparation import stitching
-from mmrange.analysis._preparation.factors import size_in_words
-from mmrange.analysis._preparation.stitching import StitchFactor
-from mmrange.analysis._result import DB_PER_NEPER, Mask, Real, decibels, figure, where
+from mmrange.analysis._field.field import Field, samples_of
+from mmrange.analysis._field.noise import is_measured
+from mmrange.analysis._preparation.joints.consequences import Consequences
+from mmrange.analysis._preparation.joints.elevation_zero import zero_from_crossing, zero_from_kink
+from mmrange.analysis._preparation.joints.joint_fit import USUAL_ANGLE_DEG, Angle, Factor, surest
+from mmrange.analysis._preparation.joints.level_step import (
+    SURE,
+    LevelStep,
+    level_steps,
+    replaced,
+    unknown_factor,
+)
+from mmrange.analysis._preparation.joints.mounting_report import Correction, MountingReport
+from mmrange.analysis._preparation.joints.passes import Pass, Points
+from mmrange.analysis._preparation.joints.pole_crossing import PoleCrossing, reaches_pole
+from mmrange.analysis._preparation.joints.stitching import (
+    Mounted,
+    Overlap,
+    along_cuts,
+    between_cuts,
+    fit_of,
+    lies_on_cuts,
+)
+from mmrange.analysis._result import Complex, Mask
 from mmrange.data._errors import InputError
-from mmrange.data._findings import EVERY_FIGURE, Finding, warning
-from mmrange.data._history import PreparationStep, StepCode, add_findings, add_steps
 from mmrange.data._measurement import has_phase
 
-_LARGE_DB = 3.0
-_LEFT_DB = -30.0
+_FEW_PLANES = 4
+_WEAK_POLE = 1e-3  # of the peak power; below it, a solver's pole may hold only its rounding
+_SLOPE_ERROR = 0.005  # the least error of a balance that rests on slopes
+_RELIABLE = 0.25  # the most that a correction's error may have of its own power
 
 
 def join_mountings(measurement: xr.Dataset, stitch: bool, balance: bool) -> xr.Dataset:
-    """The measurement with its hook offsets stitched and its polarisations balanced, as far as that is wanted."""
+    """The measurement with its angles corrected, its hook offsets stitched and its polarisations balanced.
+
+    The angles belong to `stitch`.
+    """
+    if "theta_deg" not in measurement:
+        return MountingReport(measurement).result(measurement["s21"].values)
     return _Mountings(measurement).join(stitch, balance)
 
 
 class _Mountings:
-    """The steps on one measurement. Each changes S21, and notes what it has done and found."""
+    """The steps on one measurement. Each changes S21, and tells the report what it has done and found."""
 
     def __init__(self, measurement: xr.Dataset) -> None:
         self._measurement = measurement
         self._frequency_hz = measurement["frequency_hz"].values
-        self._s21 = measurement["s21"].values
-        self._hook = values_or_zeros(measurement, "hook_deg")
-        self._polarization = (
-            measurement["polarization"].values
-            if "polarization" in measurement
-            else np.full(len(self._s21), "")
-        )
-        self._steps: list[PreparationStep] = []
-        self._findings: list[Finding] = []
-        self._figures: dict[str, Any] = {}
+        self._s21: Complex = measurement["s21"].values
+        self._points = points = Points.of(measurement)
+        self._hooks = [float(hook) for hook in sorted(np.unique(points.hook_deg), key=abs)]
+        names = {"theta": ~points.is_phi, "phi": points.is_phi} if "polarization" in measurement else {}
+        self._polarizations = {name: own for name, own in names.items() if own.any()} or {"": ~points.is_phi}
+        self._peak = np.nan_to_num(np.abs(self._s21), posinf=0).max(axis=0) ** 2
+        self._from_range = is_measured(measurement)
+        self._passes: dict[float, dict[str, Pass]] = {}
+        self._zero = Angle()
+        self._hook_errors: dict[float, Angle] = {}
+        self._offsets_deg = dict.fromkeys(self._hooks, 0.0)
+        """How much further out than θ says the receiver clearly stood, by hook offset."""
+        self._report = MountingReport(measurement)
 
     def join(self, stitch: bool, balance: bool) -> xr.Dataset:
-        """Stitch and balance, and return the changed measurement."""
-        hooks = sorted(np.unique(self._hook), key=abs)
-        passes = np.unique(self._polarization)[::-1]
-        if "theta_deg" in self._measurement:
-            joined = hooks[:1]
-            if len(hooks) > 1 and stitch:
-                joined = self._stitch(hooks, list(passes))
-            elif len(hooks) > 1:
-                self._left_alone("stitch", "Stitching: turned off.")
-            if len(passes) > 1 and has_phase(self._measurement):
-                self._balance(balance, [joined, *([hook] for hook in hooks if hook not in joined)])
-        return self.result()
+        """Take the steps, and return the changed measurement."""
+        has_zero = self._has_zero()
+        if has_zero:
+            self._zero = self._found_zero()
+        if stitch and self._zero.is_clear:
+            self._offsets_deg = dict.fromkeys(self._hooks, self._zero.value_deg)
+        joined = self._hooks[:1]
+        if len(self._hooks) > 1 and stitch:
+            joined = self._stitch()
+        elif len(self._hooks) > 1:
+            self._report.left_alone("stitch", "Stitching: turned off.")
+        corrections = self._correct_angles()
+        for hook, error in self._hook_errors.items():
+            self._report.hook_angle(hook, error, corrections.get(hook))
+        zero = corrections.get(self._hooks[0]) if self._zero.is_clear else None
+        if has_zero:
+            self._report.zero(self._zero, zero, self._only_signed_cuts(), turned_off=not stitch)
+        if len(self._polarizations) > 1 and has_phase(self._measurement):
+            if balance:
+                parts = [joined, *([hook] for hook in self._hooks if hook not in joined)]
+                self._balance(parts, zero_is_corrected=bool(zero and zero.is_done))
+            else:
+                self._report.left_alone("balance", "Polarisation balance: turned off.")
+        return self._report.result(self._s21, self._points)
 
-    def result(self) -> xr.Dataset:
-        result = self._measurement.assign(s21=self._measurement["s21"].copy(data=self._s21), **self._figures)
-        result.encoding = self._measurement.encoding
-        return add_findings(add_steps(result, self._steps), self._findings)
+    def _passes_of(self, hook: float) -> dict[str, Pass]:
+        """The passes of a hook offset that have points, by polarisation, as far as they are prepared."""
+        if hook not in self._passes:
+            self._passes[hook] = self._new_passes(self._points.hook_deg == hook)
+        return self._passes[hook]
 
-    def _left_alone(self, code: StepCode, message: str) -> None:
-        self._steps.append(PreparationStep(code, False, message))
+    def _new_passes(self, chosen: Mask) -> dict[str, Pass]:
+        with_phase = has_phase(self._measurement)
+        members = {name: chosen & own & self._points.usable for name, own in self._polarizations.items()}
+        return {
+            name: Pass(self._points, own, self._s21, has_phase=with_phase, is_named=bool(name))
+            for name, own in members.items()
+            if own.any()
+        }
 
-    def _field(self, chosen: Mask) -> Field | None:
-        """The field of some points, as far as they are prepared."""
-        with contextlib.suppress(InputError):  # no points, or none with signal
-            part = self._measurement.drop_vars("s21").isel(point=chosen)
-            return samples_of(
-                part.assign(s21=(("point", "frequency_hz"), self._s21[chosen]))
-            ).without_overlap()
-        return None
+    def _multiply(self, points: Mask, step: LevelStep) -> None:
+        if step.applied.any():
+            self._s21 = np.where(points[:, None], self._s21 * np.exp(step.applied), self._s21)
+            for hook in np.unique(self._points.hook_deg[points]):
+                self._passes.pop(hook, None)
 
-    def _peak(self) -> Real:
-        peak: Real = np.nan_to_num(np.abs(self._s21)).max(axis=0) ** 2
-        return peak
+    # The elevation's zero
 
-    def _stitch(self, hooks: list[float], passes: list[str]) -> list[float]:
+    def _has_zero(self) -> bool:
+        """Whether the data is a pattern from a rig that moves in θ."""
+        theta_deg = self._points.theta_deg[self._points.usable]
+        on_other_axes = "az_deg" in self._measurement or "u" in self._measurement
+        return self._from_range and not on_other_axes and np.unique(theta_deg).size > 3 and self._peak.any()
+
+    def _only_signed_cuts(self) -> bool:
+        """Whether the data is a few cuts, each measured from -θ to +θ."""
+        points = self._points
+        phi_deg = np.unique(points.phi_deg[points.usable].round(3) % 360)
+        apart = np.unique(phi_deg % 180).size == phi_deg.size
+        return bool(apart and phi_deg.size <= _FEW_PLANES and (points.theta_deg[points.usable] < 0).any())
+
+    def _found_zero(self) -> Angle:
+        """That of the hook offset nearest zero. Another offset shows it if that has negative θ, or holds the pole."""
+        pattern = Consequences(self._points, self._s21)
+        first, *others = self._hooks
+        estimates = [self._own_zero(first, pattern)]
+        for hook in others:
+            if self._points.theta_deg[self._points.hook_deg == hook].min() > 0:
+                continue
+            own = self._own_zero(hook, pattern)
+            difference, total = (self._shift(first, hook, sense) for sense in (1, -1))
+            for one, other, share in ((total, difference, 0.5), (own, difference, 1), (total, own, 1)):
+                error_deg = float(np.hypot(one.error_deg, other.error_deg))
+                estimates.append(Angle(share * (one.value_deg - other.value_deg), share * error_deg))
+        return surest(*estimates)
+
+    def _own_zero(self, hook: float, pattern: Consequences) -> Angle:
+        """How much further out than θ says the receiver stood, from the points of one hook offset alone."""
+        passes = self._passes_of(hook)
+        found = zero_from_kink(list(passes.values()), float(np.median(pattern.beamwidth_deg)))
+        if (self._points.theta_deg[self._points.hook_deg == hook] < 0).any():
+            twice = self._shift(hook, hook, -1)
+            found = surest(found, Angle(twice.value_deg / 2, twice.error_deg / 2))
+        through = {name: each for name, each in passes.items() if name and reaches_pole(each)}
+        settled = found.is_known and not pattern.of_zero(4 * found.error_deg, only_turns=False)
+        if settled or not through or not has_phase(self._measurement):
+            return found
+        return surest(found, zero_from_crossing(through, self._peak))
+
+    def _shift(self, fixed: float, moved: float, sense: int) -> Angle:
+        """The difference of two hook offsets' errors, or with the sense -1 their sum."""
+        overlaps = {
+            name: along_cuts(Mounted(self._passes_of(fixed)[name]), Mounted(points), [sense])
+            for name, points in self._passes_of(moved).items()
+            if name in self._passes_of(fixed)
+        }
+        fit = fit_of(overlaps, self._peak)
+        return fit.angle() if fit else Angle()
+
+    # Stitching
+
+    def _stitch(self) -> list[float]:
         """Stitch outward from the offset nearest zero, and return the offsets that are joined to it."""
-        joined, left = hooks[:1], hooks[1:]
-        while found := self._next_to_stitch(left, joined, passes):
-            hook, factors = found
-            self._apply_stitch(hook, factors)
+        joined, left = self._hooks[:1], self._hooks[1:]
+        while found := self._next_to_stitch(left, joined):
+            hook, angle, steps = found
+            self._hook_errors[hook] = angle
+            self._offsets_deg[hook] += angle.value_deg if angle.is_clear else 0
+            self._report.stitched(hook, steps, angle)
+            for name, step in steps.items():
+                self._multiply((self._points.hook_deg == hook) & self._polarizations[name], step)
             joined.append(hook)
             left.remove(hook)
         for hook in left:
-            self._left_alone("stitch", f"Stitching, hook at {hook:g}°: not possible.")
-            message = (
-                f"The points with the hook at {hook:g}° share no direction with signal with the others, so they are "
-                "not stitched and their level and phase may be off; let the regions overlap."
-            )
-            self._findings.append(warning("not-stitched", message))
+            self._report.not_stitched(hook)
         return joined
 
     def _next_to_stitch(
-        self, left: list[float], joined: list[float], passes: list[str]
-    ) -> tuple[float, dict[str, StitchFactor]] | None:
-        """The first of the offsets `left` that overlaps those joined, and its factors."""
-        for hook in left:
-            if factors := self._stitch_factors(hook, joined, passes):
-                return hook, factors
+        self, left: list[float], joined: list[float]
+    ) -> tuple[float, Angle, dict[str, LevelStep]] | None:
+        """The first of the offsets `left` that overlaps those joined, or else that borders on them."""
+        overlaps = {hook: self._overlaps(hook, joined) for hook in left}
+        apart = [hook for hook in left if not any(overlaps[hook].values())]
+        bridges = ((hook, self._overlaps(hook, joined, across_gap=True)) for hook in apart)
+        for hook, overlap in itertools.chain(overlaps.items(), bridges):
+            if not (fit := fit_of(overlap, self._peak)):
+                continue
+            angle = fit.angle() if self._from_range else Angle()
+            found = fit.factors(angle, USUAL_ANGLE_DEG if self._from_range else 0)
+            factors = {}
+            for name in self._passes_of(hook):
+                factor = found.get(name, unknown_factor(self._peak.size))
+                is_direct = hook not in apart and lies_on_cuts(overlap[name])
+                # Elsewhere, what is left may be the interpolation's own error.
+                factors[name] = factor._replace(mismatch=factor.mismatch * is_direct)
+            if any(factor.known.any() or factor.mismatch.any() for factor in factors.values()):
+                return hook, angle, level_steps(factors, self._frequency_hz)
         return None
 
-    def _stitch_factors(self, hook: float, joined: list[float], passes: list[str]) -> dict[str, StitchFactor]:
-        """The factors by polarisation that bring one hook offset to those joined. Empty if the data cannot tell."""
-        overlaps = {}
-        nothing = np.zeros((0, self._frequency_hz.size), complex)
-        for polarization in passes:
-            in_pass = self._polarization == polarization
-            fixed = self._field(in_pass & np.isin(self._hook, joined))
-            other = self._field(in_pass & (self._hook == hook))
-            if other:
-                overlaps[polarization] = stitching.overlap(fixed, other) if fixed else (nothing, nothing)
-        factors = stitching.stitch(overlaps, self._peak())
-        return factors if any(factor.known.any() for factor in factors.values()) else {}
+    def _overlaps(self, hook: float, joined: list[float], *, across_gap: bool = False) -> dict[str, Overlap]:
+        """Those of each polarisation with the offsets that are joined."""
+        overlaps: dict[str, Overlap] = {}
+        for name, points in self._passes_of(hook).items():
+            moved = Mounted(points, self._offsets_deg[hook])
+            others = [
+                Mounted(self._passes_of(other)[name], self._offsets_deg[other])
+                for other in joined
+                if name in self._passes_of(other)
+            ]
+            overlap = [part for fixed in others for part in along_cuts(fixed, moved, across_gap=across_gap)]
+            for fixed in others:
+                if not overlap and not across_gap and (field := self._field(fixed.points)):
+                    overlap = between_cuts(field, fixed.offset_deg, moved)
+            overlaps[name] = overlap
+        return overlaps
 
-    def _apply_stitch(self, hook: float, factors: dict[str, StitchFactor]) -> None:
-        for polarization, factor in factors.items():
-            label = f"Stitching, hook at {hook:g}°"
-            key = f"stitch_{figure_keys.angle_in_key(hook)}"
-            if polarization:
-                label += f", {polarization} polarisation"
-                key += f"_{polarization}"
-            points = (self._hook == hook) & (self._polarization == polarization)
-            self._apply(factor, points, "stitch", label, key)
+    def _field(self, points: Pass) -> Field | None:
+        with contextlib.suppress(InputError):  # no signal
+            part = self._measurement.drop_vars("s21").isel(point=points.points)
+            return samples_of(part.assign(s21=(("point", "frequency_hz"), self._s21[points.points])))
+        return None
 
-    def _balance(self, wanted: bool, parts: list[list[float]]) -> None:
+    def _correct_angles(self) -> dict[float, Correction]:
+        """Bring the points back to their nominal θ, for each hook offset whose cuts can be read that well."""
+        corrections = {}
+        for hook, offset_deg in self._offsets_deg.items():
+            if not offset_deg:
+                continue
+            s21 = self._s21.copy()
+            bias = np.zeros(s21.shape)
+            for points in self._passes_of(hook).values():
+                s21[points.points], bias[points.points] = points.resampled(offset_deg)
+            changed = np.nan_to_num(np.abs(s21 - self._s21) ** 2).sum(axis=0)
+            is_done = bool(np.median(bias.sum(axis=0) / np.maximum(changed, 1e-250)) < _RELIABLE)
+            corrections[hook] = Correction(is_done, offset_deg, bias)
+            if is_done or hook != self._hooks[0]:  # else the finding about the zero says so
+                self._report.resampled(hook, corrections[hook])
+            if is_done:
+                self._s21 = s21
+                del self._passes[hook]
+        return corrections
+
+    # The balance
+
+    def _balance(self, parts: Sequence[list[float]], zero_is_corrected: bool) -> None:
         """Balance the polarisations, on the first set of joined hook offsets that holds the pole."""
-        if not wanted:
-            self._left_alone("balance", "Polarisation balance: turned off.")
-            return
+        doubt_deg = float(np.hypot(self._zero.error_deg, 0 if zero_is_corrected else self._zero.value_deg))
+        usual_deg = min(doubt_deg, max(USUAL_ANGLE_DEG, abs(self._zero.value_deg))) if self._from_range else 0
         # A solver's two polarisations need no balance, and no word about it.
-        measured = self._measurement.attrs["quantity"] == "transmission"
+        is_raw = self._measurement.attrs["quantity"] == "transmission"
         for hooks in parts:
-            if factor := self._balance_factor(hooks):
-                if factor.above_noise or measured:
-                    self._apply(
-                        factor, self._polarization == "phi", "balance", "Polarisation balance", "balance"
-                    )
+            factor = self._pole_factor(hooks, usual_deg)
+            if factor and (factor.known.any() or (is_raw and factor.mismatch.any())):
+                step = level_steps({"phi": factor}, self._frequency_hz)["phi"]
+                if step.applied.any() or is_raw:
+                    self._report.balanced(step, self._only_signed_cuts())
+                    self._multiply(self._points.is_phi, step)
                 return
-        if measured:
-            self._left_alone("balance", "Polarisation balance: not possible.")
-            theta_pass = self._field(self._polarization == "theta")
-            if theta_pass and planes_deg(theta_pass):
-                message = (
-                    "The two polarisations are not balanced, so axial ratio and cross-polarisation may be off; "
-                    "that needs signal at θ = 0 in both, each at two azimuths 90° apart."
-                )
-                self._findings.append(warning("not-balanced", message, figure_keys.POLARIZATION))
+        if is_raw:
+            self._report.not_balanced()
 
-    def _balance_factor(self, hooks: list[float]) -> StitchFactor | None:
-        """The factor on the φ pass, if the pole ring of these hook offsets gives it."""
-        theta_deg, _ = directions_of(self._measurement)
-        on_pole = np.isin(self._hook, hooks) & (np.abs(theta_deg) < 1e-4)
-        theta_pass, phi_pass = (
-            self._field(on_pole & (self._polarization == name)) for name in ("theta", "phi")
-        )
-        if theta_pass is None or phi_pass is None:
+    def _pole_factor(self, hooks: list[float], usual_deg: float) -> Factor | None:
+        """The factor on the φ pass, from the field at the pole, or where that is weak from its slope."""
+        through: dict[str, Pass] = {}
+        for hook in hooks:
+            on_pole = (self._points.hook_deg == hook) & (np.abs(self._points.theta_deg) < 1e-4)
+            passes = self._passes_of(hook) if self._from_range else self._new_passes(on_pole)
+            through = {name: each for name, each in passes.items() if reaches_pole(each)} | through
+        if len(through) < 2:
             return None
-        factor = stitching.balance(theta_pass, phi_pass, self._peak())
-        return factor if factor and factor.known.any() else None
+        crossing = PoleCrossing(through, self._peak)
 
-    def _apply(self, stitch: StitchFactor, points: Mask, code: StepCode, label: str, key: str) -> None:
-        """Multiply some points by a factor that stands above the noise, and record it as the figures `key`."""
-        logarithm = np.log(stitch.factor)
-        unknown = np.where(stitch.known, 0, np.nan)
-        left_db = stitch.left_db[stitch.known].max()
-        self._figures |= {
-            f"{key}_db": figure(decibels(np.abs(stitch.factor) ** 2) + unknown, "Level", "dB", label),
-            f"{key}_deg": figure(np.degrees(logarithm.imag) + unknown, "Phase", "deg", label),
-            f"{key}_left_db": figure(stitch.left_db, "Mismatch left", "dB", label),
-        }
-        if stitch.above_noise:
-            self._s21 = np.where(points[:, None], self._s21 * stitch.factor, self._s21)
-        change = f"{size_in_words(logarithm)} applied" if stitch.above_noise else "no step above the noise"
-        message = f"{label}: {change}; a mismatch of {left_db:.0f} dB against the peak is left."
-        self._steps.append(PreparationStep(code, bool(stitch.above_noise), message))
+        def factor_from(slopes: bool) -> Factor | None:
+            fit = crossing.fit(slopes=slopes)
+            return fit.factors(fit.angle(), usual_deg)["phi"] if fit else None
 
-        def warn(finding_code: str, affected: Mask, text: str, keys: Sequence[str] = EVERY_FIGURE) -> None:
-            if affected.any():
-                message = f"{label}{where(self._frequency_hz, affected)}: {text}."
-                self._findings.append(warning(finding_code, message, keys))
-
-        weak = "the signal is too weak for it, so the data stays as measured"
-        if code == "balance":
-            warn("not-balanced", ~stitch.known, weak, figure_keys.POLARIZATION)
-        else:
-            warn("not-stitched", ~stitch.known, weak)
-        large = DB_PER_NEPER * np.abs(logarithm.real) > _LARGE_DB
-        warn("large-level-step", large, f"the level changes by over {_LARGE_DB:g} dB; check the cables")
-        mismatched = stitch.known & (stitch.left_db > _LEFT_DB)
-        warn(
-            "mountings-differ",
-            mismatched,
-            f"a mismatch of up to {left_db:.0f} dB is left; check the alignment",
-        )
+        factor = factor_from(slopes=False)
+        if factor and not self._from_range:
+            return replaced(factor, factor.level < _WEAK_POLE * self._peak, unknown_factor(self._peak.size))
+        if factor and (factor.error > SURE).any() and (of_slopes := factor_from(slopes=True)):
+            of_slopes = of_slopes._replace(error=np.hypot(of_slopes.error, _SLOPE_ERROR))
+            return replaced(factor, of_slopes.error < factor.error / 2, of_slopes)
+        return factor

@@ -7,6 +7,7 @@ import xarray as xr
 
 from mmrange.analysis._field.cuts import chosen_cuts, cut_at
 from mmrange.analysis._field.field import Field, field_of, groups, samples_of, shared_samples, values_or_zeros
+from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
@@ -14,6 +15,7 @@ from mmrange.data._measurement import source_of
 
 _DIMS = ("mounting", "cut_phi_deg", "cut_theta_deg", "frequency_hz")
 _FLIP_LIMIT_DB = -30.0
+_NOISE_MARGIN = 50.0  # the largest of a million differences of noise stays below it
 
 
 def preparation_result(raw: xr.Dataset, prepared: xr.Dataset) -> xr.Dataset:
@@ -39,12 +41,15 @@ def _cuts(raw: xr.Dataset, prepared: xr.Dataset, whole: Field) -> dict[str, Any]
         return {}
     hook = values_or_zeros(prepared, "hook_deg")
     negative = prepared["theta_deg"].values < 0
-    first, group = groups(np.abs(hook), hook, negative.astype(float))
+    first, _ = groups(np.abs(hook), hook, negative.astype(float))
     co_polar = whole.co_and_cross()[0] if whole.is_vector and whole.has_phase else None
     curves = {}
     for mounting in range(first.size):
         for stage, measurement in (("raw", raw), ("prepared", prepared)):
-            part = measurement.isel(point=group == mounting)
+            # Filling in thinned rings adds points, so the raw ones are chosen anew.
+            same_hook = values_or_zeros(measurement, "hook_deg") == hook[first[mounting]]
+            same_sign = (measurement["theta_deg"].values < 0) == negative[first[mounting]]
+            part = measurement.isel(point=same_hook & same_sign)
             for row, curve in _curves(part, whole.measured, co_polar, planes).items():
                 curves[stage, mounting, row] = curve
     if not curves:
@@ -96,7 +101,9 @@ def _flip_check(prepared: xr.Dataset, findings: list[Finding]) -> dict[str, Any]
         return {}
     difference = np.abs(a.e_theta - b.e_theta) ** 2 + np.abs(a.e_phi - b.e_phi) ** 2
     error_db = decibels(difference.max(axis=0)) - decibels(plus.power().max(axis=0))
-    if error_db.max() > _FLIP_LIMIT_DB:
+    noise = noise_rms(prepared)
+    beyond_noise = noise is None or difference.max(axis=0) > _NOISE_MARGIN * noise**2
+    if ((error_db > _FLIP_LIMIT_DB) & beyond_noise).any():
         message = (
             f"Directions measured at both +θ and -θ differ by an error of up to {error_db.max():.0f} dB against the "
             "peak; check the zero of the elevation axis, and that the two axes cross."

@@ -45,7 +45,7 @@ def prepare(
     drift : bool, default True
         Divide out the drift that the run's revisits show.
     stitch : bool, default True
-        Join the hook offsets in level and phase, through their overlap.
+        Join the hook offsets through their overlap, and correct an error of their angles or of the elevation's zero.
     balance : bool, default True
         Join the two polarisations in level and phase, on the pole ring.
     parallax : bool, default True
@@ -164,6 +164,8 @@ PREPARE = Analysis(
         "balance_left_db",
         "stitch_*_db",
         "stitch_*_deg",
+        "elevation_zero_deg",
+        "elevation_zero_error_deg",
         "flip_error_db",
         "parallax_db",
         "center_x_m",

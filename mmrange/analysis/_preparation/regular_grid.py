@@ -64,7 +64,7 @@ def _changes_by_preparation(prepared: xr.Dataset) -> list[Finding]:
     steps = [
         step
         for step in steps_of(prepared)
-        if step.applied and step.code in ("drift", "stitch", "balance", "parallax")
+        if step.applied and step.code in ("drift", "stitch", "elevation-zero", "balance", "parallax")
     ]
     return findings_of(prepared) + [note("prepared", step.message) for step in steps]
 
