@@ -152,9 +152,9 @@ class _Checks:
             ),
             (
                 "phase-center-slow-error",
-                1.5 * fits.cone_m,
-                ", since the phase grows evenly with θ, as no antenna's does; check the zero of the elevation "
-                "axis, and measure with revisits against drift",
+                1.5 * fits.slow_error_m,
+                ", since the phase that is left is that of an error in θ, or of a drift; check the zero of the "
+                "elevation axis and the hook's angle, and measure with revisits",
             ),
             (
                 "phase-center-slow-error",

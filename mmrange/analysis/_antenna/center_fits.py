@@ -86,8 +86,8 @@ class CenterFits(NamedTuple):
     """The doubt about the way to the far field."""
     rival_m: Real
     """How far away another point lies that fits as well."""
-    cone_m: Real
-    """How far a phase that grows with θ has moved it, if that is all that the fit leaves."""
+    slow_error_m: Real
+    """How far a drift or an error of θ has moved it, if their phase is most of what the fit leaves."""
 
 
 class Fitter:
@@ -219,8 +219,8 @@ class Fitter:
         lit &= self._region.holds(cut.theta_deg).sum(axis=0) > 3
         starts_m = None if self._starts_m is None else _turned(in_space.point_m, plane_deg)
         fits = self._fits(cut, other, plane_deg, starts_m, lit)
-        # One cut cannot tell a cusp from the antenna's own phase.
-        return fits._replace(cone_m=np.abs(_turned(in_space.cone_m, plane_deg)))
+        # One cut cannot tell such an error from the antenna's own phase.
+        return fits._replace(slow_error_m=np.abs(_turned(in_space.slow_error_m, plane_deg)))
 
     def _fits(
         self, field: Field, other: Field | None, plane_deg: float, starts_m: Real | None, lit: Mask
@@ -231,7 +231,7 @@ class Fitter:
         field = field.take(used)
         sphere = Sphere(replace(field, phi_deg=field.phi_deg - plane_deg), self._radius_m)
         fits = [no_fit()] * self._k.size
-        rival_m, cone_m, distance_error_m = np.zeros((3, self._k.size, 3))
+        rival_m, slow_error_m, distance_error_m = np.zeros((3, self._k.size, 3))
         for i in np.flatnonzero(lit):
             fits[i], rival_m[i] = _best_fit(
                 sphere, values[:, i], self._k[i], None if starts_m is None else starts_m[i]
@@ -245,7 +245,7 @@ class Fitter:
         for i in np.flatnonzero([_is_loose(fit, k) for fit, k in zip(fits, self._k, strict=True)]):
             residual = Residual(sphere, values[:, i], self._k[i], point_m[i], self._scatters[i])
             noise_m[i] = np.fmin(error_m[i], residual.noise_m())
-            cone_m[i] = residual.cone_m()
+            slow_error_m[i] = residual.slow_error_m(point_m[i] + self._origin_m[i])
         if other is not None:
             others = (self.values_of(other) * inside[:, self._checked])[used]
             for i in checked:
@@ -268,7 +268,7 @@ class Fitter:
             noise_m,
             distance_error_m,
             rival_m,
-            cone_m,
+            slow_error_m,
         )
 
     @cached_property

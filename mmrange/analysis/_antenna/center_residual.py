@@ -12,6 +12,8 @@ from mmrange.analysis._result import Complex, Index, Mask, Real
 
 _SIXTH_DIFFERENCE_GAIN = 924  # on the power of white noise
 _MEDIAN_OF_SQUARE = 0.455  # of a normal variable
+_LARGEST_ANGLE_RAD = math.radians(3)  # by which a range may be off
+_STEADY_RAD = math.radians(0.2)
 _RANDOM_RAD = math.pi / math.sqrt(12)
 
 
@@ -59,6 +61,7 @@ class Residual:
 
     def __init__(self, sphere: Sphere, values: Complex, k: float, center_m: Real, scatter: Scatter) -> None:
         self._sphere = sphere
+        self._k = k
         size = np.abs(values)
         self._weights = size**2 / (size**2).sum()
         path_m, slope = sphere.model(center_m)
@@ -75,18 +78,36 @@ class Residual:
         noise_m: Real = np.linalg.norm(self._solver * self._noise_rad, axis=1)
         return noise_m
 
-    def cone_m(self) -> Real:
-        """How far a phase that grows evenly with θ has moved the centre. Zero unless it is most of what is left.
+    def slow_error_m(self, center_m: Real) -> Real:
+        """How far an error of the range has moved the centre. Zero unless its phase is most of what is left.
 
-        An elevation zero that is off, or a drift from ring to ring, gives the phase that cusp. No antenna has it.
+        A drift from ring to ring gives the phase a cusp, which no antenna has. An elevation zero or a hook that is
+        off shifts the phase of an antenna at `center_m` along θ.
         """
+        sphere = self._sphere
+        _, by_drift_m = self._explained_by(np.arccos(np.clip(sphere.rays[:, 2:], -1, 1)))
+        along_theta = self._k * sphere.theta_hat @ center_m
+        angles_rad, by_angles_m = self._explained_by((sphere.members * along_theta).T)
+        moves_m: Real = np.maximum(by_drift_m, by_angles_m * (np.abs(angles_rad).max() < _LARGEST_ANGLE_RAD))
+        return moves_m
+
+    def _explained_by(self, shapes: Real) -> tuple[Real, Real]:
+        """How much of each phase over (sample, shape) is left, and how far they have moved the centre."""
         weights = self._weights
-        cone = self._sphere.centred(np.arccos(np.clip(self._sphere.rays[:, 2:], -1, 1)), weights)[:, 0]
-        move_m = self._solver @ cone
-        own = cone - self._slope @ move_m
-        overlap = (weights * own) @ self._left
-        size = overlap / max(weights @ own**2, 1e-300)
-        is_clear = abs(overlap) > 4 * np.linalg.norm(weights * own * self._noise_rad)
-        is_most = size * overlap > 0.7 * (weights @ (self._left**2 - self._noise_rad**2))
-        cone_m: Real = np.abs(size * move_m) * (is_clear and is_most)
-        return cone_m
+        shapes = self._sphere.centred(shapes, weights)
+        moves_m = self._solver @ shapes
+        own = shapes - self._slope @ moves_m
+        sizes = np.linalg.pinv((own.T * weights) @ own, 1e-10) @ ((own.T * weights) @ self._left)
+        fitted = own @ sizes
+        explained = weights @ fitted**2
+        is_clear = explained > 4 * np.linalg.norm(weights * fitted * self._noise_rad)
+        share = 0.25 if self._varies_on_pole() else 0.7
+        is_most = explained > share * (weights @ (self._left**2 - self._noise_rad**2))
+        return sizes, np.abs(moves_m @ sizes) * (is_clear and is_most)
+
+    def _varies_on_pole(self) -> bool:
+        """Whether the phase in that one direction depends on φ beyond its noise, which only the range can cause."""
+        pole = (self._sphere.rays[:, 2] > 1 - 1e-12) & (self._weights > self._weights.max() / 100)
+        if pole.sum() < 4:
+            return False
+        return bool(self._left[pole].std() > max(3 * self._noise_rad[pole].mean(), _STEADY_RAD))

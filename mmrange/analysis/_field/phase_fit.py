@@ -110,7 +110,7 @@ class Sphere:
     def __init__(self, field: Field, radius_m: float | None) -> None:
         theta = np.radians(field.theta_deg)
         self.radius_m = radius_m
-        self.rays = unit_vectors(field.theta_deg, field.phi_deg)[0]
+        self.rays, self.theta_hat, _ = unit_vectors(field.theta_deg, field.phi_deg)
         hooks, self.mounting = np.unique(field.hook_deg, return_inverse=True)
         self.members = (self.mounting == np.arange(hooks.size)[:, None]).astype(float)
         steps = np.empty(0) if field.scattered else np.diff(np.unique(theta))

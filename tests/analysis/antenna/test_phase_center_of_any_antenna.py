@@ -112,3 +112,8 @@ def test_noise_is_flagged_before_it_takes_z_out_of_its_tolerance():
         result = fitted(zoo.disc(4 * MM), (0, 0, 0), directions, zoo.Rig(noise_db=noise_db))
         assert abs(found_mm(result)[2]) < TOLERANCE_MM or codes(result, "z_m")
     assert "phase-center-uncertain" in codes(result, "z_m")
+
+
+def test_an_elevation_zero_that_is_off_does_not_move_the_centre_in_silence():
+    result = fitted(zoo.disc(4 * MM), (1, 0, -9), GRID, zoo.Rig(elevation_zero_deg=0.6))
+    assert abs(found_mm(result)[2] + 9) < TOLERANCE_MM or codes(result, "z_m")
