@@ -139,18 +139,18 @@ class _Sweep:
         unresolved = self.unresolved(half_width)
         if self.scaled:
             held, share, left = self._held_in_the_beam(values)
+            self._take_back(values, held)
             helps = True
         else:
             separation = self._separated(self.traces)
             held, share = held_back(values, separation)
+            self._take_back(values, held)
+            del held  # as large as the measurement
             # Without a stray beside the direct path, what lies on the gate's flank is the antenna's own.
             unresolved *= bool(separation.near_cells)
             unreached = (unresolved > 0)[:, None] | (np.abs(self.band[self.wanted]) > 0.3)
-            left = error_left(held, separation) + separation.near * unreached
+            left = error_left(values, separation) + separation.near * unreached
             helps = separation.has_strays
-        self.inputs.findings += note_held_back(np.abs(held - values), held, self.at_hz)
-        values[:] = held
-        del held
         if share.any():
             gain = (share + (1 - share) * np.sqrt(gain)) ** 2
         left = np.maximum(left, unresolved[:, None])
@@ -160,6 +160,12 @@ class _Sweep:
             unhelped = doubt_from(left[:, middle], values[:, middle]).points
         self._note_limits(half_width)
         return replace(self.corrected(values, gain, unhelped, parameters, left), helps=helps)
+
+    def _take_back(self, values: Complex, held: Complex) -> None:
+        """Overwrite the gate's values with those that are held back, and note a large difference."""
+        values -= held
+        self.inputs.findings += note_held_back(np.abs(values), held, self.at_hz)
+        values[:] = held
 
     def _separated(self, traces: Complex) -> Separation:
         """The traces less their echoes, at the wanted frequencies. A size or half-width that was given is heeded."""

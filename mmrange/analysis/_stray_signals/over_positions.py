@@ -22,7 +22,7 @@ from mmrange.analysis._stray_signals.pattern_stack import SAME_M, PatternStack
 from mmrange.analysis._stray_signals.weights import circle_centres, music_weights, snapshots, spectrum_weights
 from mmrange.analysis._time_domain.level_errors import doubt_from
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, note, warning
+from mmrange.data._findings import Finding, note
 
 _LOADING = 1e-3
 
@@ -237,10 +237,10 @@ def virtual_array(inputs: CorrectionInputs) -> CorrectedPattern:
         second = second * np.exp(-1j * np.angle((first.conj() * second * beam).sum(axis=0)))
     else:
         inputs.findings.append(
-            warning(
+            note(
                 "drift-between-cuts",
-                "The main beam was not measured in both cuts without a shift, so a drift between them is not "
-                "removed.",
+                "The main beam was not measured in both cuts without a shift, so there is taken to be no drift "
+                "between them; measuring it in both would settle that.",
                 LOW_LEVELS,
             )
         )

@@ -64,7 +64,7 @@ def can_gate(gate_s: float, frequency_hz: Real, source: str, findings: list[Find
             f"The gate is not applied: it is longer than the {1e12 / step_hz:.0f} ps that a step of "
             f"{format_frequency(round(step_hz))} can tell apart; sweep in finer steps."
         )
-        findings.append(warning("gate-not-applied", message))
+        findings.append(note("gate-not-applied", message, EVERY_FIGURE))
         return False
     shortest_s = 4 / np.ptp(frequency_hz)
     if gate_s < shortest_s:

@@ -32,13 +32,14 @@ class Doubt(NamedTuple):
 def doubt_from(error: Real, values: Complex) -> Doubt:
     """Judge the size of an error against the pattern that it is in. Both are over (point, frequency)."""
     level = np.abs(values)
-    peak = np.maximum(level.max(axis=0), 1e-300)
+    peak = np.where(level.any(axis=0), level.max(axis=0), np.inf)
     # Down the beam's skirt an error counts against the half-power level, since it moves a width little.
     in_beam = (level > 0.3 * peak) & (error > _LEVEL * np.maximum(level, 0.7 * peak))
-    affected = in_beam | (error > _SIDE_LOBE * np.maximum(level, _LOWEST_SIDE_LOBE * peak))
+    affected: Mask = in_beam | (error > _SIDE_LOBE * np.maximum(level, _LOWEST_SIDE_LOBE * peak))
     keys = MAIN_BEAM if in_beam.any() else LOW_LEVELS if affected.any() else ()
     largest = (np.where(affected, error, 0).max(axis=0) / peak).max()
-    return Doubt(affected.any(axis=1), affected.any(axis=0), keys, float(decibels(largest**2)))
+    points, frequencies = (np.asarray(affected.any(axis=axis)) for axis in (1, 0))
+    return Doubt(points, frequencies, keys, float(decibels(largest**2)))
 
 
 def note_held_back(taken_back: Real, values: Complex, frequency_hz: Real) -> list[Finding]:

@@ -137,8 +137,15 @@ def held_back(gated: Complex, separation: Separation, slack: float = _SLACK) -> 
     It is taken back where it stands clear of the noise and of the separation's doubt, in one trace or in the strong
     ones together. An error under `slack` times the level stays, and so does the gate's gain over the noise.
     """
-    error = gated - separation.ideal
-    error_power = np.abs(error) ** 2
+    share = _share_taken_back(np.abs(gated - separation.ideal) ** 2, separation, slack)
+    held = separation.ideal - gated
+    held *= share
+    held += gated
+    return held, share
+
+
+def _share_taken_back(error_power: Real, separation: Separation, slack: float) -> Real:
+    """Nothing of an error that is allowed, and all of one that is twice as large."""
     level = np.abs(separation.ideal)
     peak = level.max(axis=0)
     strong = level >= 0.3 * peak
@@ -147,11 +154,10 @@ def held_back(gated: Complex, separation: Separation, slack: float = _SLACK) -> 
     count = strong.sum(axis=0)
     pooled_noise = (1.2 + 2.8 / np.sqrt(count)) * separation.noise
     together = (error_power / (allowed + pooled_noise**2)).sum(axis=0, where=strong) / count
-    alone = error_power / (allowed + (4 * separation.noise) ** 2)
-    share: Real = (np.sqrt(np.maximum(alone, together)) - 1).clip(0, 1)
-    error *= -share
-    error += gated
-    return error, share
+    allowed += (4 * separation.noise) ** 2
+    excess = np.maximum(error_power / allowed, together, out=allowed)
+    share: Real = np.sqrt(excess.clip(1, 4, out=excess), out=excess) - 1
+    return share
 
 
 def error_left(values: Complex, separation: Separation) -> Real:

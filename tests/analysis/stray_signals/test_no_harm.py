@@ -6,6 +6,7 @@ import xarray as xr
 
 from mmrange import analysis
 from mmrange.analysis import correct
+from mmrange.analysis._time_domain.gated_pattern import gated
 from tests.support import zoo
 from tests.support.sweeps import ANTENNAS, BAND, SHAPES, codes, level_error_db, swept
 
@@ -31,7 +32,7 @@ def test_a_gate_that_is_named_holds_back_where_it_would_cut_the_antenna(shape, r
         correct(clean, "gate", half_width_m=2e-3),
         correct(clean, "gabor"),
         correct(clean, "matrix-pencil"),
-        analysis.time_gate(clean, 150e-12),
+        gated(clean, time_gate_s=150e-12),  # without the preparation, which has findings of its own
     ):
         assert level_error_db(result, clean) < 0.1
         assert not codes(result, "warning")
