@@ -39,10 +39,7 @@ def test_a_gate_that_is_named_holds_back_where_it_would_cut_the_antenna(shape, r
 
 
 def test_a_gate_says_that_it_held_back():
-    assert (
-        "peak_db"
-        in codes(analysis.pattern(correct(swept("leaky wave"), "gabor")), "note")["gate-held-back"].keys
-    )
+    assert "peak_db" in codes(correct(swept("leaky wave"), "gabor"), "note")["gate-held-back"].keys
 
 
 @pytest.mark.parametrize(("shape", "response"), ANTENNAS)
@@ -72,7 +69,7 @@ def test_a_half_width_beyond_an_echo_within_the_antenna_keeps_it_as_the_warning_
 
 def test_an_echo_inside_a_time_gate_is_warned_of_and_a_shorter_gate_removes_it():
     clean, disturbed = swept(), swept(echo=0.1, echo_s=150e-12)
-    left = codes(analysis.pattern(analysis.time_gate(disturbed, 900e-12)), "warning")["strays-left"]
+    left = codes(analysis.time_gate(disturbed, 900e-12), "warning")["strays-left"]
     assert "peak_db" in left.keys
     assert "shorten" in left.message
     shorter = analysis.time_gate(disturbed, 200e-12)
