@@ -259,7 +259,7 @@ def _peak_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> R
             f"Off the axis, and at the peak, the gain is that of the {field.only_component} component alone."
         )
         findings.append(note("one-polarization", message, figure_keys.PEAK_LEVEL))
-    return np.where(has_peak, beam.chosen("peak_db", decibels(power).max(axis=0))[0], np.nan)
+    return np.where(has_peak, beam.chosen("peak_db", decibels(power).max(axis=0)), np.nan)
 
 
 def _known_dbi(known: KnownGain, frequency_hz: Real, findings: list[Finding]) -> tuple[Real, str]:

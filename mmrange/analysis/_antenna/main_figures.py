@@ -89,7 +89,7 @@ class MainFigures:
             self.findings.append(note("no-signal", message, figure_keys.PATTERN))
         dark = np.where(no_signal, np.nan, 0)
         largest = self.level_db.argmax(axis=0)
-        peak_db, _ = self.beam.chosen("peak_db", self.level_db.max(axis=0))
+        peak_db = self.beam.chosen("peak_db", self.level_db.max(axis=0))
         phi_deg = np.where(field.theta_deg % 180, field.phi_deg, 0)
         return {
             "peak_db": figure(peak_db + dark, f"Peak {label}", unit),

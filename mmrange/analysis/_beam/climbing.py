@@ -9,6 +9,8 @@ from mmrange.analysis._result import Index, Real
 
 _MOST_STEPS = 8
 _STENCIL = np.array([(along, across) for along in (-1, 0, 1) for across in (-1, 0, 1)], float)
+_HIGHEST_RISE = 4.0  # in power; what is higher belongs to another lobe
+_LOWEST_FALL = 0.7
 _SETTLED = 0.02  # of the samples' spacing
 
 
@@ -28,27 +30,33 @@ def climb(power: PowerSurface, column: Index, sample: Index) -> Tops:
     ray = power.surface.rays[sample]
     tangents = np.stack(power.tangents(sample), axis=1)
     best = Tops(column, ray.copy(), power.samples[column, sample].copy())
-    reach = power.steps_rad[1, sample]
+    ceiling = _HIGHEST_RISE * best.power
+    reach = power.steps_rad[1, sample].copy()
     spacing = np.minimum(power.steps_rad[0, sample], reach) / 2
     climbing = np.arange(sample.size)
     for number in range(_MOST_STEPS):
         offsets = _STENCIL * spacing[climbing, None, None] + [1e-7, 0]  # never quite on a pole
         probes = _unit(ray[climbing, None] + offsets @ tangents[climbing])
         levels = power.at(probes, column[climbing, None])
+        levels[levels > ceiling[climbing, None]] = np.nan
+        # A step that has left the lobe is taken back, and the next is shorter.
+        astray = ~(levels[:, 4] > _LOWEST_FALL * best.power[climbing])
+        levels[astray] = np.nan
         highest = np.nan_to_num(levels, nan=-1).argmax(axis=1)
         found = np.take_along_axis(levels, highest[:, None], axis=1)[:, 0]
         better = found > best.power[climbing] * (1 + 1e-9)
         best.ray[climbing[better]] = probes[better, highest[better]]
         best.power[climbing[better]] = found[better]
 
-        step = _newton_step(np.log(np.maximum(levels, 1e-300)).reshape(-1, 3, 3)) * spacing[climbing, None]
-        length = np.linalg.norm(step, axis=1)
-        step *= np.minimum(1, reach[climbing] / np.maximum(length, 1e-300))[:, None]
+        level = np.log(np.maximum(levels, 1e-300)).reshape(-1, 3, 3)
+        step = _newton_step(level, reach[climbing] / spacing[climbing]) * spacing[climbing, None]
         moved = _unit(ray[climbing] + np.einsum("sa,sac->sc", step, tangents[climbing]))
-        ray[climbing] = np.where(np.isnan(levels[:, [4]]), best.ray[climbing], moved)
+        ray[climbing] = np.where(astray[:, None], best.ray[climbing], moved)
         tangents[climbing] = _carried(tangents[climbing], ray[climbing])
+        unsettled = (np.linalg.norm(step, axis=1) > _SETTLED * reach[climbing]) | astray | (number == 0)
+        reach[climbing[astray]] /= 2
         spacing[climbing] /= 2 if number < 2 else 1
-        climbing = climbing[(length > _SETTLED * reach[climbing]) | np.isnan(levels[:, 4]) | (number == 0)]
+        climbing = climbing[unsettled]
         if not climbing.size:
             break
     return best
@@ -65,7 +73,7 @@ def _carried(tangents: Real, ray: Real) -> Real:
     return np.stack([along, np.cross(ray, along)], axis=1)
 
 
-def _newton_step(level: Real) -> Real:
+def _newton_step(level: Real, longest: Real) -> Real:
     """The step to the top, in units of the stencil, from the levels over (start, 3, 3).
 
     Where one side of an axis is not covered, it goes to the other side if that is higher.
@@ -80,6 +88,7 @@ def _newton_step(level: Real) -> Real:
     bend[:, 0, 1] = bend[:, 1, 0] = np.nan_to_num(twist)
     # Along a ridge or a saddle there is no top, so the step follows the slope as far as it may.
     bends, axes = np.linalg.eigh(bend)
-    step: Real = np.einsum("sab,sb->sa", axes, np.einsum("sab,sa->sb", axes, slope) / np.maximum(bends, 1e-6))
+    along_axes = np.einsum("sab,sa->sb", axes, slope) / np.maximum(bends, 1e-6)
+    step: Real = np.einsum("sab,sb->sa", axes, np.clip(along_axes, -longest[:, None], longest[:, None]))
     one_sided = 1.0 * (after > centre) - (before > centre)
     return np.where(np.isnan(before + after), one_sided, step)

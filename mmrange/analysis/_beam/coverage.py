@@ -8,7 +8,6 @@ from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._beam.reading import Reading
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import cut_at, planes_deg
-from mmrange.analysis._field.interpolation import angles_of
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, note, warning
 
@@ -23,6 +22,7 @@ _FARTHEST_DEG = 45.0  # over which a slope at the edge is taken to go on
 _HIGH_LOBE_DB = -10.0
 _BRIGHT_EDGE_DB = -6.0
 _NEAR_EDGE_WIDTHS = 2.5
+_NEXT_LOBES_WIDTHS = 4.5  # a grating lobe lies farther off
 _LIT_AXIS_DB = 6.0
 _LOPSIDED = 0.2  # of a cut's largest amplitude
 _BESIDE_TWINS_DB = -18.0
@@ -38,15 +38,13 @@ def check_coverage(power: PowerSurface, reading: Reading, noise: Real, frequency
     lobes_only = _may_be_side_lobes(power, reading) & ~beyond
     for affected, evidence in (
         (beyond, "The level still rises at the edge of the measured directions"),
-        (
-            lobes_only,
-            "The highest lobe has another within 10 dB, and lies near the edge of the measured directions",
-        ),
+        (lobes_only, "Lobes of nearly the same level reach to the edge of the measured directions"),
     ):
         if affected.any():
+            brightest = np.flatnonzero(power.open_edge)[power.samples[affected][0, power.open_edge].argmax()]
             message = (
                 f"{evidence}{where(frequency_hz, affected)}, so the beam may lie beyond them; extend the scan "
-                f"past {_direction(reading.lobes.top[affected][0])}."
+                f"past θ = {field.theta_deg[brightest]:g}°, φ = {field.phi_deg[brightest]:g}°."
             )
             findings.append(warning("beam-beyond-edge", message, _OF_THE_BEAM))
     if power.surface.spans_area:
@@ -65,11 +63,6 @@ def check_coverage(power: PowerSurface, reading: Reading, noise: Real, frequency
         )
         findings.append(note("cuts-only", message, (*figure_keys.PEAK_LEVEL, "side_lobe_db")))
     return findings
-
-
-def _direction(ray: Real) -> str:
-    theta_deg, phi_deg = angles_of(ray)
-    return f"θ = {theta_deg:.0f}°, φ = {round(float(phi_deg)) % 360}°"
 
 
 def _rises_beyond_edge(power: PowerSurface, reading: Reading) -> Mask:
@@ -111,7 +104,11 @@ def _may_be_side_lobes(power: PowerSurface, reading: Reading) -> Mask:
     near_edge = np.degrees(np.arccos(np.clip(nearness, -1, 1))) < _NEAR_EDGE_WIDTHS * reading.narrowest_deg
     # A ground plane ends at the horizon, and no beam lies beyond it.
     above_horizon = power.surface.field.theta_deg[power.open_edge].min() < 89
-    return (reading.side_lobe_db > _HIGH_LOBE_DB) & (near_edge | (edge_db > _BRIGHT_EDGE_DB)) & above_horizon
+    apart_deg = np.degrees(
+        np.arccos(np.clip((reading.lobes.top * reading.lobes.side_lobe).sum(axis=1), -1, 1))
+    )
+    in_a_row = (edge_db > _BRIGHT_EDGE_DB) & (apart_deg < _NEXT_LOBES_WIDTHS * reading.narrowest_deg)
+    return (reading.side_lobe_db > _HIGH_LOBE_DB) & (near_edge | in_a_row) & above_horizon
 
 
 def _lies_beside_cuts(power: PowerSurface, reading: Reading, noise: Real) -> Mask:

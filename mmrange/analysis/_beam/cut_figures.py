@@ -14,6 +14,7 @@ _LOBE_RISE = 10 ** (1 / 10)
 _ROUNDING = 1e-10  # of the peak power
 _NULL = 0.1  # of the peak power
 _NULL_RIPPLE = 0.02  # of the peak amplitude
+_WIDEST_NULL = 0.56  # of the way between twins, below half power; it is a half for any odd aperture
 _NOISE_CRESTS = 4.0  # times the noise's rms, which thousands of samples hardly reach
 
 
@@ -79,14 +80,23 @@ def is_null(power: Real) -> bool:
     return True
 
 
-def _with_null_filled(power: Real, peak: int) -> Real:
-    """A cut in which the twin lobe of a difference pattern, if there is one, has become part of the main lobe."""
+def are_twins(power: Real) -> bool:
+    """Whether a line from one top to another crosses only a narrow null, as in a difference pattern."""
+    own_top = np.where(np.arange(power.size) < power.argmin(), power[0], power[-1])
+    return is_null(power) and bool((power < own_top / 2).mean() < _WIDEST_NULL)
+
+
+def _with_null_filled(theta_deg: Real, power: Real, peak: int) -> Real:
+    """A cut whose main lobe has swallowed the twin of a difference pattern, or the other side of a cone."""
     strong = np.flatnonzero(power > power[peak] / 2)
     gaps = np.flatnonzero(np.diff(strong) > 1)
-    beside_peak = [*gaps[strong[gaps] >= peak][:1], *gaps[strong[gaps] < peak][-1:]]
-    for gap in beside_peak:
-        between = slice(strong[gap], strong[gap + 1] + 1)
-        if is_null(np.append(power[between], power[peak])):
+    lobes = np.split(strong, gaps + 1)
+    own = int(np.searchsorted(strong[gaps], peak))
+    for lobe in (*lobes[own + 1 : own + 2], *lobes[:own][-1:]):
+        top = int(lobe[power[lobe].argmax()])
+        between = slice(min(peak, top), max(peak, top) + 1)
+        across_axis = abs(theta_deg[peak] + theta_deg[top]) < 0.2 * abs(theta_deg[peak])
+        if are_twins(power[between]) or (across_axis and is_null(power[between])):
             power = power.copy()
             power[between] = power[peak]
             break
@@ -100,7 +110,7 @@ def side_lobe(theta_deg: Real, level_db: Real, noise: float, holds_beam: bool) -
     """
     theta_deg, level_db, peak = _about_peak(theta_deg, level_db)
     power = 10 ** (level_db / 10)
-    filled = _with_null_filled(power, peak) if holds_beam else power
+    filled = _with_null_filled(theta_deg, power, peak) if holds_beam else power
     dip = np.empty(power.size)
     dip[peak:] = np.minimum.accumulate(filled[peak:])
     dip[: peak + 1] = np.minimum.accumulate(filled[peak::-1])[::-1]
@@ -149,9 +159,16 @@ class CutFigures(NamedTuple):
     widening: Real
     """By what share the half-power width grows for each decibel of error in the level."""
     width_10db_deg: Real
+    widening_10db: Real
     side_lobe_db: Real
     side_lobe_deg: Real
     peak_db: Real
+
+
+def _widening(theta_deg: Real, level_db: Real, drop_db: float, width_deg: float) -> float:
+    if math.isnan(width_deg):
+        return math.nan
+    return 2 * (1 - width(theta_deg, level_db, drop_db - 0.5).width_deg / width_deg)
 
 
 def cut_figures(theta_deg: Real, level_db: Real, noise: Real, beam_db: Real) -> CutFigures:
@@ -162,11 +179,13 @@ def cut_figures(theta_deg: Real, level_db: Real, noise: Real, beam_db: Real) -> 
         if measured.sum() > 2:
             cut = theta_deg[measured], along_db[measured]
             half_power = width(*cut)
+            width_10db_deg = width(*cut, 10).width_deg
             peak_db = cut[1].max()
             row[:] = (
                 *half_power,
-                2 * (1 - width(*cut, HALF_POWER_DB - 0.5).width_deg / half_power.width_deg),
-                width(*cut, 10).width_deg,
+                _widening(*cut, HALF_POWER_DB, half_power.width_deg),
+                width_10db_deg,
+                _widening(*cut, 10, width_10db_deg),
                 *side_lobe(*cut, rms, holds_beam=peak_db > top_db - HALF_POWER_DB),
                 peak_db,
             )

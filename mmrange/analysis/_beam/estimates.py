@@ -125,6 +125,35 @@ class _Judge:
         tolerance_deg = tolerances.BEAMWIDTH_SHARE * cut.hpbw_deg
         return self._estimate(cut.hpbw_deg, tolerance_deg, noise_deg, cut.peak_db, departure)
 
+    def width_10db(self, plane: float) -> Estimate:
+        """It rests on the beam's shoulders, which the least error may raise above 10 dB."""
+        cut = self._reading.in_planes[plane]
+        noise_deg = np.nan_to_num(self._noise_db(cut.peak_db - 10) * cut.widening_10db * cut.width_10db_deg)
+        departure = self._departure(lambda each: each.in_planes[plane].width_10db_deg)
+        tolerance_deg = tolerances.BEAMWIDTH_SHARE * cut.width_10db_deg
+        return self._estimate(cut.width_10db_deg, tolerance_deg, noise_deg, cut.peak_db - 10.01, departure)
+
+    def middle(self, plane: float) -> Estimate:
+        cut = self._reading.in_planes[plane]
+        departure = self._departure(lambda each: each.in_planes[plane].middle_deg)
+        tolerance_deg = tolerances.POINTING_BEAMWIDTHS * cut.hpbw_deg
+        return self._estimate(
+            cut.middle_deg,
+            tolerance_deg,
+            0 * self._noise,
+            cut.peak_db,
+            # Of two like lobes, either may be the cut's highest.
+            lambda trial: np.where(self._has_like_lobes(plane), 0, (departure(trial) + 180) % 360 - 180),
+        )
+
+    def _has_like_lobes(self, plane: float) -> Mask:
+        """Whether a cut has another lobe as high as its own, at the frequencies tried."""
+        reading = self._reading
+        cut = reading.in_planes[plane]
+        has_twin = ~np.isnan(reading.lobes.null_power)
+        like: Mask = (has_twin | (cut.side_lobe_db > -tolerances.LEVEL_DB))[self._trials.columns]
+        return like
+
     def side_lobe(self, figure: _Figure, peak_db: Real) -> Estimate:
         lobe_db = figure(self._reading)
         lowest_db = tolerances.LOWEST_SIDE_LOBE_DB - tolerances.SIDE_LOBE_DB / 2
@@ -159,5 +188,7 @@ class _Judge:
         peak_db = self._reading.in_planes[plane].peak_db
         return {
             f"hpbw_{name}_deg": self.width(lambda each: each.in_planes[plane]),
+            f"width_10db_{name}_deg": self.width_10db(plane),
+            f"pointing_{name}_deg": self.middle(plane),
             f"side_lobe_{name}_db": self.side_lobe(lambda each: each.in_planes[plane].side_lobe_db, peak_db),
         }

@@ -16,8 +16,8 @@ from mmrange.analysis._beam.near_field import (
     far_surface,
     stored_size_m,
 )
-from mmrange.analysis._beam.power_surface import power_surface
-from mmrange.analysis._beam.reading import read_beam
+from mmrange.analysis._beam.power_surface import PowerSurface, power_surface
+from mmrange.analysis._beam.reading import read_beam, widths_aimed_aside
 from mmrange.analysis._beam.sampling import highest_aliased_db
 from mmrange.analysis._beam.scatter import scatter_rms
 from mmrange.analysis._field import figure_keys, tolerances
@@ -40,7 +40,16 @@ _OF_DISTANCE = (*figure_keys.GAIN, *figure_keys.PATTERN)
 _RESTING_ON = {
     "peak_db": (*figure_keys.PEAK_LEVEL, *figure_keys.DIRECTIVITY),
     "axis_db": figure_keys.AXIS_GAIN,
-    "pointing": ("pointing_*", "peak_theta_deg", "peak_phi_deg", "null_*", *figure_keys.PEAK_POLARIZATION),
+    "hpbw_scan_plane_deg": ("hpbw_scan_plane_deg", "hpbw_az_deg", "hpbw_el_deg"),
+    "hpbw_cross_plane_deg": ("hpbw_cross_plane_deg", "hpbw_az_deg", "hpbw_el_deg"),
+    "pointing": (
+        "pointing_theta_deg",
+        "pointing_phi_deg",
+        "peak_theta_deg",
+        "peak_phi_deg",
+        "null_*",
+        *figure_keys.PEAK_POLARIZATION,
+    ),
     "side_lobe_db": ("side_lobe_db", "side_lobe_theta_deg", "side_lobe_phi_deg"),
     "directivity_dbi": figure_keys.DIRECTIVITY,
 }
@@ -78,6 +87,8 @@ class JudgedBeam:
             trials = trials._replace(far=read_beam(self._far_surface, *same))
         self._trials = trials
         self.estimates = estimates(reading, trials, self.noise, int((field.theta_deg == 0).sum()))
+        if power.surface.spans_area and not reading.aim.on_axis.all():
+            self._judge_aim()
         self.estimates["directivity_dbi"] = self.estimates["peak_db"]
         self._findings = check_coverage(power, reading, self.noise, self.frequency_hz)
         self._aliased = self._judge_sampling()
@@ -113,6 +124,27 @@ class JudgedBeam:
         """Drop the doubts about a figure where the result has none."""
         estimate = self.estimates[name]
         self.estimates[name] = estimate._replace(value=np.where(frequencies, np.nan, estimate.value))
+
+    def _judge_aim(self) -> None:
+        """Add what the errors of the pointing do to the widths through the beam."""
+        trials = self._trials
+        reading = self.reading
+        columns = trials.columns
+        width_deg = np.array([cut.hpbw_deg[columns] for cut in reading.through_beam])
+        noise = (self.noise / 10 ** (reading.top_db / 20))[columns]
+        shifts: list[tuple[_Cause, PowerSurface, Real]] = [
+            ("noise", self.power.take(columns), noise * width_deg)
+        ]
+        if trials.far and self._far_surface:
+            pairs = zip(trials.far.through_beam, reading.through_beam, strict=True)
+            shift_deg = np.array([far.middle_deg - near.middle_deg[columns] for far, near in pairs])
+            shifts.append(("near_field", self._far_surface, shift_deg))
+        for cause, surface, shift_deg in shifts:
+            aside_deg = widths_aimed_aside(surface, reading.aim.take(columns), reading.angle_deg, shift_deg)
+            for plane, error_deg in zip(
+                ("scan", "cross"), np.nan_to_num(np.abs(aside_deg - width_deg)), strict=True
+            ):
+                self.add_error(cause, trials.spread(error_deg, self.power.count), [f"hpbw_{plane}_plane_deg"])
 
     def _judge_sampling(self) -> Mask:
         """Put in doubt what an unresolved lobe may hide. Returns where that may be the peak."""
@@ -213,13 +245,13 @@ class JudgedBeam:
         estimate = self.estimates[name]
         return estimate.in_doubt & estimate.is_minor & ~self.estimates["peak_db"].in_doubt & ~self._inside
 
-    def chosen(self, name: str, sampled: Real) -> tuple[Real, Mask]:
-        """A figure as it is read from the samples alone, or between them where that matters; and where it does."""
+    def chosen(self, name: str, sampled: Real) -> Real:
+        """A figure as it is read from the samples alone, or between them where that matters."""
         estimate = self.estimates[name]
         apart = np.abs(estimate.value - sampled) / estimate.tolerance
         matters = (apart > 0.5) | (~estimate.in_doubt & (estimate.share + apart > DOUBTFUL))
         self._interpolated[name] = between = matters & ~self._aliased & ~self.withheld(name)
-        return np.where(self.withheld(name), np.nan, np.where(between, estimate.value, sampled)), between
+        return np.where(self.withheld(name), np.nan, np.where(between, estimate.value, sampled))
 
     def findings(self, keys: Collection[str]) -> list[Finding]:
         """The findings that concern any of these JSON keys."""
@@ -248,9 +280,10 @@ class JudgedBeam:
         notes = []
         for name in self.estimates:
             if (withheld := self.withheld(name)).any():
+                at = where(self.frequency_hz, withheld)
                 message = (
-                    f"What lies over 10 dB below the peak is withheld{where(self.frequency_hz, withheld)}, since the "
-                    "noise, the steps or the receiver's distance may move it by more than its tolerance."
+                    f"A figure that is read 10 dB or more below the peak is withheld{at}, since the noise, the steps "
+                    "or the receiver's distance may move it by more than its tolerance."
                 )
                 notes.append(note("beside-the-beam", message, _keys_of(name)))
         between = [name for name, affected in self._interpolated.items() if affected.any()]
@@ -285,18 +318,16 @@ def _take(estimate: Estimate, frequencies: Mask) -> Estimate:
 def _keys_of(name: str) -> tuple[str, ...]:
     if name in _RESTING_ON:
         return _RESTING_ON[name]
-    if name.startswith("hpbw_phi"):
-        return name, name.replace("hpbw", "width_10db"), name.replace("hpbw", "pointing")
-    if name.startswith("hpbw"):
-        return name, "hpbw_az_deg", "hpbw_el_deg"
-    return name, f"{name.removesuffix('db')}deg"
+    if name.endswith("_db"):  # a cut's side lobe, and its θ
+        return name, f"{name.removesuffix('db')}deg"
+    return (name,)
 
 
 def _effect(doubted: dict[str, Estimate]) -> str:
     """In words, the largest error of each kind of figure."""
     kinds = (
         (("peak_db", "axis_db", "directivity_dbi"), "the level", tolerances.LEVEL_DB, "{:.1f} dB"),
-        (("hpbw",), "a beamwidth", 100 * tolerances.BEAMWIDTH_SHARE, "{:.0f} %"),
+        (("hpbw", "width"), "a beamwidth", 100 * tolerances.BEAMWIDTH_SHARE, "{:.0f} %"),
         (("side_lobe",), "a side lobe", tolerances.SIDE_LOBE_DB, "{:.1f} dB"),
         (("pointing",), "the pointing", tolerances.POINTING_BEAMWIDTHS, "{:.2f} beamwidths"),
     )

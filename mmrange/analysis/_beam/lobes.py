@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mmrange.analysis._beam.climbing import Tops, climb
-from mmrange.analysis._beam.cut_figures import is_null, stands_out
+from mmrange.analysis._beam.cut_figures import are_twins, is_null, stands_out
 from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.interpolation import angles_of
@@ -85,7 +85,10 @@ class _Graph:
         self._edge = surface.edge
         self._size = len(surface.rays)
         poles = [np.flatnonzero(surface.field.theta_deg == theta) for theta in (0, 180)]
-        self._pairs = np.vstack([surface.pairs, *(np.column_stack([pole[:-1], pole[1:]]) for pole in poles)])
+        # A pole is one direction, even where its samples lie on cuts that are far apart.
+        chains = [np.column_stack([pole[:-1], pole[1:]]) for pole in poles]
+        codes = np.unique(np.vstack([surface.pairs, *chains]) @ [self._size, 1])
+        self._pairs = np.column_stack(np.divmod(codes, self._size))
         self._poles_of_cuts = [] if surface.spans_area else poles
 
     def starts(self, power: Real, noise: float) -> _Starts:
@@ -179,7 +182,8 @@ def _null(power: PowerSurface, tops: Tops, highest: Index, others: Mask) -> tupl
     twin_of = np.full(power.count, -1)
     for line in np.lexsort((span_deg, twin < 0)):
         own = column[line]
-        if np.isnan(null_power[own]) and lines[line, -1] > top.power[own] / 2 and is_null(lines[line]):
+        splits_beam = is_null if twin[line] < 0 else are_twins
+        if np.isnan(null_power[own]) and lines[line, -1] > top.power[own] / 2 and splits_beam(lines[line]):
             share, null_power[own] = _bottom(lines[line])
             null[own] = along_circles(top.ray[[own]], tangent[[line]], np.array([share * span_deg[line]]))[
                 0, 0

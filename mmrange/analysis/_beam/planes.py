@@ -24,42 +24,37 @@ def plane_figures(
     A cut without a half-power width has none of them.
     """
     name = plane_name(plane)
-    width_key, lobe_key = f"hpbw_{name}_deg", f"side_lobe_{name}_db"
-    count = beam.frequency_hz.size
-    values = np.full((6, count), np.nan)
-    given = np.zeros(count, bool)
+    table = f"The cut at φ = {plane:g}°"
+    columns = (
+        (f"hpbw_{name}_deg", f"HPBW φ = {plane:g}°", "deg", ""),
+        (f"width_10db_{name}_deg", "10 dB width", "deg", table),
+        (f"pointing_{name}_deg", "Middle of the beam", "deg", table),
+        (f"side_lobe_{name}_db", "Side lobe", "dB", table),
+        (f"side_lobe_{name}_deg", "Side lobe's θ", "deg", table),
+        (f"asymmetry_{name}_db", "+θ against -θ", "dB", table),
+    )
+    judged = [key for key, *_ in columns[:4]]
+    values = np.full((len(columns), beam.frequency_hz.size), np.nan)
+    given = np.zeros(beam.frequency_hz.size, bool)
     if cut is None:
         message = f"There is no beamwidth at φ = {plane:g}°: that cut was not measured."
-        findings.append(note("no-beamwidth", message, [width_key]))
+        findings.append(note("no-beamwidth", message, judged[:1]))
     else:
         along_db = level_db[cut.samples].T
         sampled = cut_figures(cut.theta_deg, along_db, beam.noise, beam.reading.top_db)
         given = _has_width(cut, plane, sampled, faint_db, beam.frequency_hz, findings)
-        beam.add_error("sampling", np.where(_peak_is_aliased(along_db), np.inf, 0), [width_key, lobe_key])
-        between = beam.reading.in_planes[plane]
-        hpbw_deg, width_between = beam.chosen(width_key, sampled.hpbw_deg)
-        lobe_db, lobe_between = beam.chosen(lobe_key, sampled.side_lobe_db)
-        values[:] = (
-            hpbw_deg,
-            np.where(width_between, between.width_10db_deg, sampled.width_10db_deg),
-            np.where(width_between, between.middle_deg, sampled.middle_deg),
-            lobe_db,
-            np.where(lobe_between, between.side_lobe_deg, sampled.side_lobe_deg) + 0 * lobe_db,
-            [asymmetry_db(cut.theta_deg, each) for each in along_db],
+        beam.add_error("sampling", np.where(_peak_is_aliased(along_db), np.inf, 0), judged)
+        from_samples = sampled.hpbw_deg, sampled.width_10db_deg, sampled.middle_deg, sampled.side_lobe_db
+        values[:4] = [beam.chosen(key, own) for key, own in zip(judged, from_samples, strict=True)]
+        lobe_deg = beam.reading.in_planes[plane].side_lobe_deg
+        values[4] = (
+            np.where(values[3] == sampled.side_lobe_db, sampled.side_lobe_deg, lobe_deg) + 0 * values[3]
         )
-        values[:, ~given | np.isnan(hpbw_deg)] = np.nan
-    for key, row in ((width_key, values[0]), (lobe_key, values[3])):
+        values[5] = [asymmetry_db(cut.theta_deg, each) for each in along_db]
+        values[:, ~given | np.isnan(values[0])] = np.nan
+    for key, row in zip(judged, values, strict=False):
         beam.leave_out(key, ~given | (np.isnan(row) & ~beam.withheld(key)))
 
-    table = f"The cut at φ = {plane:g}°"
-    columns = (
-        (width_key, f"HPBW φ = {plane:g}°", "deg", ""),
-        (f"width_10db_{name}_deg", "10 dB width", "deg", table),
-        (f"pointing_{name}_deg", "Middle of the beam", "deg", table),
-        (lobe_key, "Side lobe", "dB", table),
-        (f"side_lobe_{name}_deg", "Side lobe's θ", "deg", table),
-        (f"asymmetry_{name}_db", "+θ against -θ", "dB", table),
-    )
     below_db = beam.reading.top_db - beam.reading.in_planes[plane].peak_db
     if (misses := (below_db > _MISSES_BEAM_DB) & ~np.isnan(values[0])).any():
         message = (

@@ -9,6 +9,7 @@ from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutFigures, cut_fi
 from mmrange.analysis._beam.lobes import Lobes, find_lobes
 from mmrange.analysis._beam.pointing import fitted_tops
 from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
+from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.cuts import planes_deg
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.interpolation import angles_of
@@ -17,7 +18,7 @@ from mmrange.analysis._result import Index, Mask, Real, decibels
 _AXIS = np.array([0.0, 0.0, 1.0])
 _PARTS_OF_A_STEP = 4
 _MOST_ANGLES = 1000  # to each side of the beam
-_ON_AXIS_WIDTHS = 0.03
+_ON_AXIS_WIDTHS = tolerances.POINTING_BEAMWIDTHS
 _ON_AXIS_OF_CUTS_DB = 0.15
 _AGREEING_WIDTHS = 0.04
 _BROAD_STEPS = 12
@@ -117,6 +118,17 @@ def _cuts_through(
     nothing = np.zeros(power.count)
     scan, cross = (cut_figures(angle_deg, _own_lobe_db(each), nothing, nothing) for each in levels_db)
     return levels_db, (scan, cross)
+
+
+def widths_aimed_aside(power: PowerSurface, aim: Aim, angle_deg: Real, shift_deg: Real) -> Real:
+    """The two half-power widths if the beam pointed `shift_deg` further along its two cuts, each over (2, frequency).
+
+    Near the axis, a small shift turns the scan plane a long way, and a fan beam's widths with it.
+    """
+    origin = aim.origin + np.einsum("pf,pfc->fc", np.radians(np.nan_to_num(shift_deg)), aim.tangents)
+    origin /= np.linalg.norm(origin, axis=1, keepdims=True)
+    _, cuts = _cuts_through(power, _aim_at(aim.pointing, origin, aim.on_axis), angle_deg)
+    return np.array([cut.hpbw_deg for cut in cuts])
 
 
 def _own_lobe_db(level_db: Real) -> Real:

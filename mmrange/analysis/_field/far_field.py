@@ -21,6 +21,7 @@ _STEP_RAD = 1.2  # by which the highest order turns over one step of the differe
 _LONGEST_STEP_RAD = math.radians(10)
 _DEEPEST_RAD = 2.0
 _TOO_FAST_RAD = 1.6  # rms, from one strong sample to the next
+_SMALL_OFFSET_RAD = 0.6  # from one sample to the next
 _STABLE_RAD = 2.5  # up to which four terms of the exponential's series do not grow
 _LIT = 0.003  # of the peak power
 
@@ -39,7 +40,8 @@ class FarField(NamedTuple):
 def far_field(surface: Surface, components: Complex, carrier_kd: Real, kr: Real) -> FarField:
     """The far field of samples over (frequency, sample, component), which lack the phase exp(j r̂·`carrier_kd`).
 
-    An offset along the beam counts, since it changes the level. One across it, which is parallax, does not.
+    An offset of the antenna counts too. Only a large one across the beam does not, whose phase the samples could not
+    follow; the preparation has removed its parallax, or has warned of it.
     """
     rays = surface.rays
     steps = _Steps(surface)
@@ -50,6 +52,8 @@ def far_field(surface: Surface, components: Complex, carrier_kd: Real, kr: Real)
         beam /= max(np.linalg.norm(beam), 1e-300)
         whole_kd = kd + steps.phase_slope(values)
         across_kd = whole_kd - (whole_kd @ beam) * beam
+        if np.linalg.norm(across_kd) * math.radians(surface.spacing_deg) < _SMALL_OFFSET_RAD:
+            across_kd[:] = 0
         centring[i, :, 0] = np.exp(1j * rays @ (kd - across_kd))
         highest_order[i], turn_rad[i] = steps.bandwidth(values * centring[i])
     centred = components * centring
