@@ -245,7 +245,7 @@ def _axis_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> R
         return np.full(field.e_theta.shape[1], np.nan)
     level_db, pole_findings = pole_level_db(pole)
     findings += pole_findings
-    return np.where(beam.withheld("axis_db"), np.nan, level_db)
+    return np.where(beam.withheld("axis_db"), np.nan, level_db + beam.correction("axis_db"))
 
 
 def _peak_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> Real:

@@ -1,15 +1,18 @@
 """Each figure of a beam with its errors: those of the sampling, the distance and the noise."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from mmrange.analysis._beam.cut_figures import CutFigures
-from mmrange.analysis._beam.reading import Reading
+from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._beam.reading import Reading, read_beam, widths_aimed_aside
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._result import DB_PER_NEPER, Index, Mask, Real
 
+Cause = Literal["sampling", "near_field", "noise"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
 DOUBTFUL = 0.8
 """The share of a tolerance from which a figure is in doubt, since the errors are themselves estimates."""
 NOISE_DB = 3 * DB_PER_NEPER / np.sqrt(2)
@@ -39,17 +42,49 @@ class Estimate(NamedTuple):
     def in_doubt(self) -> Mask:
         return self.share > DOUBTFUL
 
+    def blames(self, cause: Cause) -> Mask:
+        """Where the figure is in doubt, and this cause is about its largest."""
+        largest = np.max([getattr(self, each) for each in CAUSES], axis=0)
+        blamed: Mask = self.in_doubt & (getattr(self, cause) >= 0.75 * largest)
+        return blamed
 
-class Trials(NamedTuple):
-    """The same beam read in other ways, at some of its frequencies."""
+    def with_at_least(self, cause: Cause, errors: Real) -> "Estimate":
+        return self._replace(**{cause: np.maximum(getattr(self, cause), errors)})
 
-    columns: Index
-    rougher: Reading
-    far: Reading | None
+    def take(self, frequencies: Mask) -> "Estimate":
+        return Estimate._make(each[frequencies] for each in self)
 
-    def spread(self, errors: Real, count: int) -> Real:
+    def replaced_at(self, columns: Index, other: "Estimate") -> "Estimate":
+        replaced = Estimate._make(each.copy() for each in self)
+        for own, theirs in zip(replaced, other, strict=True):
+            own[columns] = theirs
+        return replaced
+
+
+class Trials:
+    """A beam, and the same beam read in other ways at some of its frequencies."""
+
+    def __init__(
+        self,
+        power: PowerSurface,
+        reading: Reading,
+        noise: Real,
+        columns: Index,
+        far_surface: PowerSurface | None,
+    ) -> None:
+        """`noise` is the rms of a sample's, and `far_surface` holds the frequencies `columns`."""
+        self.power = power
+        self.reading = reading
+        self.noise = noise
+        self.columns = columns
+        self.far_surface = far_surface
+        same = noise[columns], list(reading.in_planes), reading.aim.take(columns)
+        self.rougher = read_beam(power.take(columns).rougher(), *same)
+        self.far = read_beam(far_surface, *same) if far_surface else None
+
+    def spread(self, errors: Real) -> Real:
         """Errors at every frequency. One between two that were tried takes the larger of theirs."""
-        at = np.arange(count)
+        at = np.arange(self.power.count)
         below, above = np.searchsorted(self.columns, at, "right") - 1, np.searchsorted(self.columns, at)
         spread: Real = np.maximum(errors[below], errors[above])
         return spread
@@ -58,9 +93,11 @@ class Trials(NamedTuple):
 _Figure = Callable[[Reading], Real]
 
 
-def estimates(reading: Reading, trials: Trials, noise: Real, axis_samples: int) -> dict[str, Estimate]:
-    """The figures by their JSON keys, and "axis_db" and "pointing". `noise` is the rms of a sample's."""
-    judge = _Judge(reading, trials, noise)
+def estimates(trials: Trials) -> dict[str, Estimate]:
+    """The figures by their JSON keys, and "axis_db" and "pointing"."""
+    reading = trials.reading
+    axis_samples = int((trials.power.surface.field.theta_deg == 0).sum())
+    judge = _Judge(trials)
     found = {
         "peak_db": judge.level(lambda each: each.top_db),
         "axis_db": judge.level(lambda each: each.axis_db, max(axis_samples, 1)),
@@ -71,14 +108,38 @@ def estimates(reading: Reading, trials: Trials, noise: Real, axis_samples: int) 
     }
     for plane in reading.in_planes:
         found |= judge.plane(plane)
+    if trials.power.surface.spans_area and not reading.aim.on_axis.all():
+        for cause, errors_deg in _errors_of_aim_deg(trials):
+            for key, error_deg in zip(
+                ("hpbw_scan_plane_deg", "hpbw_cross_plane_deg"), errors_deg, strict=True
+            ):
+                found[key] = found[key].with_at_least(cause, trials.spread(error_deg))
     return found
 
 
+def _errors_of_aim_deg(trials: Trials) -> Iterator[tuple[Cause, Real]]:
+    """What each cause's error of the pointing does to the two widths through the beam."""
+    reading = trials.reading
+    columns = trials.columns
+    width_deg = np.array([cut.hpbw_deg[columns] for cut in reading.through_beam])
+
+    def error_deg(surface: PowerSurface, shift_deg: Real) -> Real:
+        aside_deg = widths_aimed_aside(surface, reading.aim.take(columns), reading.angle_deg, shift_deg)
+        return np.nan_to_num(np.abs(aside_deg - width_deg))
+
+    noise = (trials.noise / 10 ** (reading.top_db / 20))[columns]
+    yield "noise", error_deg(trials.power.take(columns), noise * width_deg)
+    if trials.far and trials.far_surface:
+        pairs = zip(trials.far.through_beam, reading.through_beam, strict=True)
+        shift_deg = np.array([far.middle_deg - near.middle_deg[columns] for far, near in pairs])
+        yield "near_field", error_deg(trials.far_surface, shift_deg)
+
+
 class _Judge:
-    def __init__(self, reading: Reading, trials: Trials, noise: Real) -> None:
-        self._reading = reading
+    def __init__(self, trials: Trials) -> None:
+        self._reading = trials.reading
         self._trials = trials
-        self._noise = noise
+        self._noise = trials.noise
 
     def _noise_db(self, level_db: Real) -> Real:
         noise_db: Real = NOISE_DB * np.nan_to_num(self._noise / 10 ** (level_db / 20))
@@ -95,9 +156,7 @@ class _Judge:
         """`difference` gives a trial's departure at the frequencies tried, and `level_db` is where the figure lies."""
         trials = self._trials
         sampling, near_field = (
-            trials.spread(np.nan_to_num(np.abs(difference(trial)), posinf=np.inf), value.size)
-            if trial
-            else 0 * noise
+            trials.spread(np.nan_to_num(np.abs(difference(trial)), posinf=np.inf)) if trial else 0 * noise
             for trial in (trials.rougher, trials.far)
         )
         # The noise shows in the trials too.

@@ -35,7 +35,7 @@ class Lobes(NamedTuple):
 def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
     """The lobes at each frequency. `noise` is the rms of a sample's, or zero."""
     graph = _Graph(power)
-    starts = [graph.starts(level, rms) for level, rms in zip(power.samples, noise, strict=True)]
+    starts = [graph.starts(i, rms) for i, rms in enumerate(noise)]
     column = np.repeat(np.arange(power.count), [each.samples.size for each in starts])
     samples = np.concatenate([each.samples for each in starts])
     lobe = np.concatenate([each.lobes for each in starts])
@@ -80,6 +80,7 @@ class _Graph:
     """The samples, joined to their neighbours."""
 
     def __init__(self, power: PowerSurface) -> None:
+        self._power = power
         surface = power.surface
         self._beside = surface.beside
         self._edge = surface.edge
@@ -91,15 +92,17 @@ class _Graph:
         self._pairs = np.column_stack(np.divmod(codes, self._size))
         self._poles_of_cuts = [] if surface.spans_area else poles
 
-    def starts(self, power: Real, noise: float) -> _Starts:
+    def starts(self, column: int, noise: float) -> _Starts:
         """The maxima that may be the beam's top, its twin, or the highest side lobe."""
+        power = self._power.samples[column]
         crest = self._crest(power)
-        maxima = self._maxima(power)
+        nulls, null_power = self._nulls_between(column)
+        maxima = self._maxima(power, nulls)
         maxima = maxima[np.argsort(-crest[maxima], kind="stable")]
         peak = maxima[0]
         apart = np.zeros(maxima.size, bool)
         if maxima.size > 1 and stands_out(crest[maxima[1]], 0.0, crest[peak], noise):
-            dip = self._dips(crest, peak)[maxima]
+            dip = self._dips(crest, peak, nulls, null_power)[maxima]
             apart = stands_out(crest[maxima], dip, crest[peak], noise)
             apart &= (dip >= 0) | ~self._edge[maxima]  # or it may be the beam's own skirt, beyond a gap
         beam = self._rivals(maxima[~apart], crest)
@@ -119,8 +122,24 @@ class _Graph:
         rivals: Index = first[crest[first] >= _RIVALS_WITHIN * crest[first[:1]]]
         return rivals
 
-    def _maxima(self, power: Real) -> Index:
-        first, second = self._pairs.T
+    def _nulls_between(self, column: int) -> tuple[Mask, Real]:
+        """The pairs between which the field changes its sign, and its lowest power on the way.
+
+        The samples often step over a narrow null, and the lobe beyond it would seem part of the beam's skirt.
+        """
+        if not self._power.by_field[column]:
+            return np.zeros(len(self._pairs), bool), np.zeros(0)
+        first, second = self._power.components[column][self._pairs.T]
+        product = np.einsum("pc,pc->p", first.view(float), second.view(float))
+        theta_deg = self._power.surface.field.theta_deg
+        nulls = product < 0
+        if self._power.surface.field.only_component:  # which changes its sign across a pole anyway
+            nulls &= (theta_deg[self._pairs] > theta_deg.min()).all(axis=1)
+        one, other = self._power.samples[column][self._pairs[nulls].T]
+        return nulls, np.maximum(one * other - product[nulls] ** 2, 0) / (one + other - 2 * product[nulls])
+
+    def _maxima(self, power: Real, nulls: Mask) -> Index:
+        first, second = self._pairs[~nulls].T
         outdone = np.zeros(self._size, bool)
         second_higher = power[second] > power[first]
         outdone[np.where(second_higher, first, second)] = True
@@ -140,16 +159,22 @@ class _Graph:
         crest: Real = (size + rise.max(axis=0)) ** 2
         return crest
 
-    def _dips(self, power: Real, peak: int) -> Real:
+    def _dips(self, power: Real, peak: int, nulls: Mask, null_power: Real) -> Real:
         """For each sample, the lowest power on its highest way to the peak. It is -1 if there is no way."""
         from scipy.sparse import csgraph
 
         first, second = self._pairs.T
-        costs = 1000 - np.log(np.maximum(np.minimum(power[first], power[second]), 1e-300))
-        tree = csgraph.minimum_spanning_tree(sparse.csr_matrix((costs, (first, second)), (self._size,) * 2))
+        lowest = np.minimum(power[first], power[second])
+        lowest[nulls] = null_power
+        costs = 1000 - np.log(np.maximum(lowest, 1e-300))
+        tree = csgraph.minimum_spanning_tree(
+            sparse.csr_matrix((costs, (first, second)), (self._size,) * 2)
+        ).tocoo()
         _, parent = csgraph.breadth_first_order(tree, peak, directed=False)
-        parent[peak] = peak
-        dip = np.where(parent < 0, -1, power)
+        dip = np.full(self._size, -1.0)
+        dip[np.where(parent[tree.row] == tree.col, tree.row, tree.col)] = np.exp(1000 - tree.data)
+        dip[parent < 0] = -1
+        dip[peak] = power[peak]
         parent[parent < 0] = peak
         while (parent != peak).any():
             dip = np.minimum(dip, dip[parent])

@@ -12,10 +12,10 @@ from mmrange.analysis._field.far_field import FarField, far_field
 from mmrange.analysis._field.phase_fit import shift_phase, wavenumber
 from mmrange.analysis._result import Index, Mask, Real, where
 from mmrange.data._errors import InputError
+from mmrange.data._measurement import has_frequencies
 from mmrange.data._units import SPEED_OF_LIGHT
-from mmrange.data._wording import option, typed_or_python
+from mmrange.data._wording import typed_or_python
 
-GIVE_SIZE = f"give {option('antenna_size_m')}, or `antenna.radius` in the scan"
 _LOSS_AT_FAR_FIELD_DB = 0.06  # of a uniform aperture at 2D²/λ
 _WIDTH_TIMES_SIZE = 1.2  # wavelengths, for a tapered aperture
 
@@ -86,10 +86,21 @@ def center_of(measurement: xr.Dataset) -> Real:
     return center_m
 
 
-def far_surface(
-    measurement: xr.Dataset, power: PowerSurface, columns: Index
-) -> tuple[PowerSurface, FarField]:
-    """The estimate of the far field at some frequencies of a measurement that has a radius and phase."""
+def shows_distance(measurement: xr.Dataset, power: PowerSurface) -> bool:
+    """Whether there is a radius, and a phase over some directions."""
+    surface = power.surface
+    has_path = measurement.attrs.get("radius_m") and has_frequencies(measurement)
+    has_pattern = len(surface.pairs) > 1 and (surface.field.theta_deg % 180).any()
+    return bool(has_path and has_pattern and surface.field.has_phase)
+
+
+class FarSurface(NamedTuple):
+    surface: PowerSurface
+    field: FarField
+
+
+def far_surface(measurement: xr.Dataset, power: PowerSurface, columns: Index) -> FarSurface:
+    """The estimate of the far field at some frequencies of a measurement that `shows_distance`."""
     surface = power.surface
     radius_m = measurement.attrs["radius_m"]
     frequency_hz = measurement["frequency_hz"].values[columns]
@@ -101,4 +112,4 @@ def far_surface(
     slow_part = (shift * np.exp(-1j * surface.rays @ (center_m.T * k))).T[..., None]
     carrier_kd = surface.carrier.kd[:, columns].T - center_m * k[:, None]
     estimate = far_field(surface, own.components / slow_part, carrier_kd, k * radius_m)
-    return replace(own, components=estimate.components * slow_part), estimate
+    return FarSurface(replace(own, components=estimate.components * slow_part), estimate)

@@ -95,6 +95,10 @@ def read_beam(power: PowerSurface, noise: Real, planes: Sequence[float], aim: Ai
         lobes = _with_side_lobe_of_cuts(lobes, {phi_deg: in_planes[phi_deg] for phi_deg in cuts})
     aim = aim or _aim(power, lobes, angle_deg, top_db - axis_db)
     beam_cuts_db, through_beam = _cuts_through(power, aim, angle_deg)
+    if not power.by_field.all():
+        lobes = _with_lobes_along(
+            lobes, aim, angle_deg, np.where(power.by_field[:, None], np.nan, beam_cuts_db), noise
+        )
     return Reading(lobes, aim, angle_deg, beam_cuts_db, through_beam, in_planes, axis_db)
 
 
@@ -170,12 +174,29 @@ def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real
 def _with_side_lobe_of_cuts(lobes: Lobes, cuts: dict[float, CutFigures]) -> Lobes:
     """The highest side lobe along those cuts that hold the beam. What lies between the cuts is not known."""
     top_db = decibels(lobes.top_power)
-    power = np.full(top_db.size, np.nan)
-    ray = np.full((top_db.size, 3), np.nan)
+    lobes = lobes._replace(side_lobe=np.nan * lobes.top, side_lobe_power=np.nan * top_db)
     for phi_deg, cut in cuts.items():
-        own = 10 ** ((cut.peak_db + cut.side_lobe_db) / 10)
-        higher = (cut.peak_db > top_db - HALF_POWER_DB) & (own > np.nan_to_num(power))
-        tangent = unit_vectors(np.zeros(1), np.array([phi_deg]))[1]
-        power[higher] = own[higher]
-        ray[higher] = along_circles(_AXIS[None], tangent, cut.side_lobe_deg[higher])[0]
-    return lobes._replace(side_lobe=ray, side_lobe_power=power, side_lobe_at_edge=np.zeros(top_db.size, bool))
+        tangent = np.tile(unit_vectors(np.zeros(1), np.array([phi_deg]))[1], (top_db.size, 1))
+        lobes = _with_higher(lobes, cut, _AXIS[None], tangent, cut.peak_db > top_db - HALF_POWER_DB)
+    return lobes
+
+
+def _with_lobes_along(lobes: Lobes, aim: Aim, angle_deg: Real, beam_cuts_db: Real, noise: Real) -> Lobes:
+    """Without phase, the samples may step over the first null somewhere. The cuts through the beam still show it."""
+    top_db = decibels(lobes.top_power)
+    for level_db, tangent in zip(beam_cuts_db, aim.tangents, strict=True):
+        cut = cut_figures(angle_deg, level_db, noise, top_db)
+        lobes = _with_higher(lobes, cut, aim.origin, tangent, cut.side_lobe_db < -2 * HALF_POWER_DB)
+    return lobes
+
+
+def _with_higher(lobes: Lobes, cut: CutFigures, origin: Real, tangent: Real, eligible: Mask) -> Lobes:
+    """The lobes with the side lobe of a cut, where that is the higher."""
+    power = 10 ** ((cut.peak_db + cut.side_lobe_db) / 10)
+    higher = eligible & (power > np.nan_to_num(lobes.side_lobe_power))
+    ray = along_circles(origin, tangent, cut.side_lobe_deg[:, None])[:, 0]
+    return lobes._replace(
+        side_lobe=np.where(higher[:, None], ray, lobes.side_lobe),
+        side_lobe_power=np.where(higher, power, lobes.side_lobe_power),
+        side_lobe_at_edge=lobes.side_lobe_at_edge & ~higher & ~np.isnan(lobes.side_lobe_power),
+    )

@@ -44,7 +44,9 @@ def width_figures(beam: JudgedBeam, in_planes_deg: list[Real], findings: list[Fi
     variables = {}
     for plane, cut, in_plane_deg in zip(("scan", "cross"), reading.through_beam, in_planes_deg, strict=True):
         key = f"hpbw_{plane}_plane_deg"
-        width_deg = np.where(reading.aim.on_axis & ~np.isnan(in_plane_deg), in_plane_deg, cut.hpbw_deg)
+        width_deg = np.where(
+            reading.aim.on_axis & ~np.isnan(in_plane_deg), in_plane_deg, cut.hpbw_deg + beam.correction(key)
+        )
         variables[key] = figure(width_deg, f"HPBW {plane} plane", "deg")
         if (missing := np.isnan(width_deg)).any():
             message = (
@@ -78,7 +80,9 @@ def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
     null_depth = figure(null_db, "Null depth", "dB", _TABLE)
     null_depth.attrs["at_most"] = float(np.max(floor_db[~np.isnan(null_db)] - 3, initial=_SEEN_NULL_DB))
     return {
-        "side_lobe_db": figure(reading.side_lobe_db, "Side lobe", "dB", _TABLE),
+        "side_lobe_db": figure(
+            reading.side_lobe_db + beam.correction("side_lobe_db"), "Side lobe", "dB", _TABLE
+        ),
         **_direction_figures("side_lobe", "Side lobe's", lobes.side_lobe),
         "null_depth_db": null_depth,
         **_direction_figures("null", "Null's", lobes.null),

@@ -77,7 +77,7 @@ def sampling_db(beam: JudgedBeam, stated_db: Real | None = None) -> Real:
     """How far the stated peak, or else the largest sample, may lie from the beam's top. NaN if the steps hide that."""
     estimate = beam.estimates["peak_db"]
     if stated_db is None:
-        stated_db = decibels(beam.power.samples.max(axis=1))
+        stated_db = decibels(beam.power.samples.max(axis=1)) + beam.correction("peak_db")
     error_db = np.hypot(estimate.sampling, np.nan_to_num(estimate.value - stated_db))
     return np.where(np.isfinite(error_db), error_db, np.nan)
 
@@ -107,10 +107,10 @@ def _shared_budget(runs: Comparison, level: str, inputs: Inputs) -> Budget:
         budget.offer("distance", "data", DB_PER_NEPER * apart_m / radius_m)
     if radius_m and inputs.distance_m is not None:
         budget.offer("distance", "user", DB_PER_NEPER * inputs.distance_m / radius_m)
-    source = "data" if runs.beam.distance_shown else "model"
-    budget.offer(
-        "near_field", source, _of_both(runs.beam.distance_loss_db.get(level), runs.reference_loss_db)
-    )
+    if runs.beam.distance.is_known:
+        loss_db = np.hypot(runs.beam.estimates[level].near_field, runs.reference_loss_db)
+        source = "data" if runs.beam.distance.by_phase.all() else "model"
+        budget.offer("near_field", source, np.where(np.isfinite(loss_db), loss_db, np.nan))
     return budget
 
 

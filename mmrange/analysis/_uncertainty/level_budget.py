@@ -45,6 +45,6 @@ def level_budget_of(own: Evidence, beam: JudgedBeam, inputs: Inputs) -> Budget:
         if own.offset_m is not None:
             budget.offer("distance", "data", per_m * np.sqrt(np.nansum(own.offset_m**2, axis=0) / 2))
         budget.offer("distance", "user", None if inputs.distance_m is None else per_m * inputs.distance_m)
-    budget.offer("near_field", "data", beam.distance_error_db(BELOW_PEAK_DB))
+    budget.offer("near_field", "data", beam.distance.level_error_db(BELOW_PEAK_DB))
     budget.offer("sampling", "data", sampling_db(beam))
     return budget

@@ -1,0 +1,87 @@
+"""The warning that names the figures which one cause puts in doubt."""
+
+import numpy as np
+
+from mmrange.analysis._beam.estimates import Cause, Estimate
+from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._result import Mask, Real, where
+from mmrange.data._findings import Finding, warning
+
+_RESTING_ON = {
+    "peak_db": (*figure_keys.PEAK_LEVEL, *figure_keys.DIRECTIVITY),
+    "axis_db": figure_keys.AXIS_GAIN,
+    "hpbw_scan_plane_deg": ("hpbw_scan_plane_deg", "hpbw_az_deg", "hpbw_el_deg"),
+    "hpbw_cross_plane_deg": ("hpbw_cross_plane_deg", "hpbw_az_deg", "hpbw_el_deg"),
+    "pointing": (
+        "pointing_theta_deg",
+        "pointing_phi_deg",
+        "peak_theta_deg",
+        "peak_phi_deg",
+        "null_*",
+        *figure_keys.PEAK_POLARIZATION,
+    ),
+    "side_lobe_db": ("side_lobe_db", "side_lobe_theta_deg", "side_lobe_phi_deg"),
+    "directivity_dbi": figure_keys.DIRECTIVITY,
+}
+"""The JSON keys that share the doubts of an estimate, where they are more than its own."""
+
+
+def keys_of(name: str) -> tuple[str, ...]:
+    """The JSON keys that rest on an estimate."""
+    if name in _RESTING_ON:
+        return _RESTING_ON[name]
+    if name.endswith("_db"):  # a cut's side lobe, and its θ
+        return name, f"{name.removesuffix('db')}deg"
+    return (name,)
+
+
+def warning_of(
+    cause: Cause,
+    estimates: dict[str, Estimate],
+    blamed: dict[str, Mask],
+    frequency_hz: Real,
+    above_noise_db: Real,
+) -> list[Finding]:
+    """The warning, if any. `blamed` says for each estimate at which frequencies the cause puts it in doubt."""
+    blamed = {name: frequencies for name, frequencies in blamed.items() if frequencies.any()}
+    if not blamed:
+        return []
+    affected = np.any(list(blamed.values()), axis=0)
+    at = where(frequency_hz, affected)
+    effect = _effect({name: estimates[name].take(frequencies) for name, frequencies in blamed.items()})
+    keys = [key for name in blamed for key in keys_of(name)]
+    if cause == "sampling":
+        remedy = "measure in steps of a third of the beamwidth, in θ and along the rings"
+        return [
+            warning("coarse-grid", f"The steps are too coarse for this beam{at}: {effect}; {remedy}.", keys)
+        ]
+    if cause == "noise":
+        message = (
+            f"The peak is as little as {above_noise_db[affected].min():z.0f} dB above the noise{at}: {effect}; narrow "
+            "the IF bandwidth, or average."
+        )
+        return [warning("near-noise", message, keys)]
+    message = (
+        f"The measured phase shows the receiver to be too near for this antenna{at}: {effect}; measure well beyond "
+        "its far-field distance 2D²/λ, with its aperture at the origin."
+    )
+    return [warning("near-field", message, keys)]
+
+
+def _effect(doubted: dict[str, Estimate]) -> str:
+    """In words, the largest error of each kind of figure."""
+    kinds = (
+        (("peak_db", "axis_db", "directivity_dbi"), "the level", tolerances.LEVEL_DB, "{:.1f} dB"),
+        (("hpbw", "width"), "a beamwidth", 100 * tolerances.BEAMWIDTH_SHARE, "{:.0f} %"),
+        (("side_lobe",), "a side lobe", tolerances.SIDE_LOBE_DB, "{:.1f} dB"),
+        (("pointing",), "the pointing", tolerances.POINTING_BEAMWIDTHS, "{:.2f} beamwidths"),
+    )
+    parts = []
+    for prefixes, subject, tolerance, size in kinds:
+        shares = [estimate.share.max() for name, estimate in doubted.items() if name.startswith(prefixes)]
+        if shares:
+            amount = (
+                f"off by {size.format(max(shares) * tolerance)}" if np.isfinite(max(shares)) else "far off"
+            )
+            parts.append(f"{subject} {'' if parts else 'may be '}{amount}")
+    return ", ".join(parts)
