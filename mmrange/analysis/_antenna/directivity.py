@@ -34,7 +34,10 @@ def directivity(field: Field, layout: Grid | Mesh | None, peak_db: Real, frequen
         message = "There is no directivity: it needs at least two cuts through the axis, or a grid."
         return Directivity(unknown, 0.0, unknown, [note("no-directivity", message, figure_keys.DIRECTIVITY)])
     if field.only_component:
-        message = f"Only {field.only_component} polarisation is measured, so there is no directivity."
+        measured = (
+            "the co-polar field" if field.co_polar_deg is not None else f"{field.only_component} polarisation"
+        )
+        message = f"Only {measured} is measured, so there is no directivity."
         return Directivity(
             unknown, coverage, unknown, [note("no-directivity", message, figure_keys.DIRECTIVITY)]
         )

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mmrange.analysis._antenna.directivity import directivity
 from mmrange.analysis._beam import through_beam
-from mmrange.analysis._beam.cut_figures import width
+from mmrange.analysis._beam.cut_figures import CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import FAINT_DB, plane_figures
 from mmrange.analysis._field import figure_keys
@@ -56,7 +56,7 @@ class MainFigures:
         on_axis_deg = [in_planes[f"hpbw_phi{plane}_deg"].values for plane in (0, 90)]
         self.variables: dict[str, Any] = {
             **peak,
-            **through_beam.pointing_figures(self.beam),
+            **through_beam.pointing_figures(self.beam, self.findings),
             **through_beam.width_figures(self.beam, on_axis_deg, self.findings),
             **self._az_el_widths(),
             **through_beam.lobe_figures(self.beam, self.findings),
@@ -118,4 +118,4 @@ def _width_through_peak(az_el_deg: Real, along: int, level_db: Real) -> float:
     """The half-power width along azimuth (0) or elevation (1), on the line of the grid that holds the peak."""
     line = np.flatnonzero(az_el_deg[:, 1 - along] == az_el_deg[level_db.argmax(), 1 - along])
     line = line[np.argsort(az_el_deg[line, along])]
-    return width(az_el_deg[line, along], level_db[line]).width_deg
+    return float(CutLevels(az_el_deg[line, along], level_db[None, line]).width().width_deg[0])

@@ -1,5 +1,6 @@
 """The polarisation ellipse, and cross-polar discrimination."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from mmrange.analysis._beam.cut_figures import HALF_POWER_DB
 from mmrange.analysis._beam.estimates import DOUBTFUL, NOISE_DB
 from mmrange.analysis._beam.judged_beam import JudgedBeam
-from mmrange.analysis._field import tolerances
+from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import angles_of, with_components
 from mmrange.analysis._field.pole import on_axis
@@ -80,6 +81,9 @@ def polarization_figures(
             reason = "there is no sample at θ = 0"
         message = f"There is no axial ratio or XPD on the axis: {reason}."
         findings.append(note("no-axis-polarization", message, _Figures._fields))
+    else:
+        message = "There are no polarisation figures: they need both polarisations, with their phase."
+        findings.append(note("no-polarization-figures", message, figure_keys.POLARIZATION))
 
     at_peak = _at_peak(beam, names) if has_components else at_axis.without(np.ones(frequency_hz.size, bool))
     if (field.theta_deg == 0).any():
@@ -102,7 +106,7 @@ def polarization_figures(
         ("", "on axis", _TABLE, at_axis, axis_noise),
         ("peak_", "at the peak", _PEAK_TABLE, at_peak, peak_noise),
     ):
-        findings += _check_noise(figures, noise, prefix, frequency_hz)
+        findings += _check_noise(figures, noise, prefix, place, frequency_hz)
         variables |= _variables(figures, noise, prefix, place, table)
     slanted = (at_peak.axial_ratio_db > 15) & (np.abs(np.abs(at_peak.tilt_deg) - 45) < 30)
     if names[0] in ("x", "y") and slanted.any():
@@ -154,12 +158,14 @@ def _purest_db(noise: Real) -> Real:
     return np.minimum(-decibels(10 * noise**2), LIMIT_DB)
 
 
-def _check_noise(figures: _Figures, noise: Real, prefix: str, frequency_hz: Real) -> list[Finding]:
+def _check_noise(
+    figures: _Figures, noise: Real, prefix: str, place: str, frequency_hz: Real
+) -> list[Finding]:
     findings = []
     if (noisy := _is_too_noisy(figures, noise)).any():
         message = (
-            f"The noise may move the axial ratio by {tolerances.AXIAL_RATIO_DB:g} dB{where(frequency_hz, noisy)}; "
-            "narrow the IF bandwidth, or average."
+            f"The noise may move the axial ratio {place} by {tolerances.AXIAL_RATIO_DB:g} dB"
+            f"{where(frequency_hz, noisy)}; narrow the IF bandwidth, or average."
         )
         findings.append(warning("near-noise", message, [f"{prefix}axial_ratio_db"]))
     ratios = {
@@ -168,8 +174,8 @@ def _check_noise(figures: _Figures, noise: Real, prefix: str, frequency_hz: Real
     bounded = {name: (ratio > _purest_db(noise)) & (noise > 0) for name, ratio in ratios.items()}
     if (pure := np.any(list(bounded.values()), axis=0)).any():
         message = (
-            f"The cross-polar field is within 10 dB of the noise{where(frequency_hz, pure)}, so the antenna's "
-            "polarisation may be purer than the figures say."
+            f"The cross-polar field {place} is within 10 dB of the noise{where(frequency_hz, pure)}, so the "
+            "antenna's polarisation may be purer than the figures say."
         )
         findings.append(
             note("cross-polar-noise", message, [prefix + name for name in ratios if bounded[name].any()])
@@ -182,9 +188,10 @@ def _variables(figures: _Figures, noise: Real, prefix: str, place: str, table: s
     purest_db = float(np.fmin.reduce(_purest_db(noise)[~np.isnan(figures.xpd_db)], initial=LIMIT_DB))
     variables = {}
     for name, values, (label, unit) in zip(_Figures._fields, figures, labels, strict=True):
-        variable = variables[prefix + name] = figure(values, f"{label} {place}", unit, table)
-        if unit == "dB" and purest_db > tolerances.HIGHEST_AXIAL_RATIO_DB:
-            variable.attrs |= {"at_least": purest_db, "at_most": -purest_db}
+        bound_db = purest_db if unit == "dB" and purest_db > tolerances.HIGHEST_AXIAL_RATIO_DB else math.inf
+        variables[prefix + name] = figure(
+            values, f"{label} {place}", unit, table, at_least=bound_db, at_most=-bound_db
+        )
     return variables
 
 
@@ -206,7 +213,8 @@ def _by_direction(field: Field, names: tuple[str, str], has_axis: bool, beam: Ju
             "direction_tilt_deg": by_direction(tilt_deg, "Tilt", "deg"),
             "direction_xpd_db": by_direction(xpd_db, "XPD", "dB"),
         }
-    lowest = figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE)
     noise = beam.noise / np.sqrt(np.maximum(beam.reading.lobes.top_power / 2, 1e-300))
-    lowest.attrs["at_least"] = max(float(_purest_db(noise).min()), 0.0)
-    return variables | {"beam_xpd_db": lowest}
+    purest_db = max(float(_purest_db(noise).min()), 0.0)
+    return variables | {
+        "beam_xpd_db": figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE, at_least=purest_db)
+    }

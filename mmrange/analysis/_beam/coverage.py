@@ -20,6 +20,7 @@ _OF_THE_BEAM = (
 _MISSED_DB = tolerances.LEVEL_DB / 2
 _FARTHEST_DEG = 45.0  # over which a slope at the edge is taken to go on
 _HIGH_LOBE_DB = -10.0
+_THIRD_LOBE_DB = -13.0  # two beams have none so high
 _BRIGHT_EDGE_DB = -6.0
 _NEAR_EDGE_WIDTHS = 2.5
 _NEXT_LOBES_WIDTHS = 4.5  # a grating lobe lies farther off
@@ -108,7 +109,8 @@ def _may_be_side_lobes(power: PowerSurface, reading: Reading) -> Mask:
         np.arccos(np.clip((reading.lobes.top * reading.lobes.side_lobe).sum(axis=1), -1, 1))
     )
     in_a_row = (edge_db > _BRIGHT_EDGE_DB) & (apart_deg < _NEXT_LOBES_WIDTHS * reading.narrowest_deg)
-    return (reading.side_lobe_db > _HIGH_LOBE_DB) & (near_edge | in_a_row) & above_horizon
+    many_lobes = decibels(reading.lobes.third_power) - reading.top_db > _THIRD_LOBE_DB
+    return (reading.side_lobe_db > _HIGH_LOBE_DB) & many_lobes & (near_edge | in_a_row) & above_horizon
 
 
 def _lies_beside_cuts(power: PowerSurface, reading: Reading, noise: Real) -> Mask:

@@ -18,6 +18,7 @@ DOUBTFUL = 0.8
 NOISE_DB = 3 * DB_PER_NEPER / np.sqrt(2)
 """Three standard deviations of a level, for each part of noise in its amplitude."""
 _ROUGHER = 2.0  # the interpolation's error, in differences between two of its orders
+_POINTING_NOISE = 5.0  # beamwidths that the top may move, for each part of noise in its amplitude
 _MISSES_BEAM_DB = 10.0
 
 
@@ -128,7 +129,7 @@ def _errors_of_aim_deg(trials: Trials) -> Iterator[tuple[Cause, Real]]:
         return np.nan_to_num(np.abs(aside_deg - width_deg))
 
     noise = (trials.noise / 10 ** (reading.top_db / 20))[columns]
-    yield "noise", error_deg(trials.power.take(columns), noise * width_deg)
+    yield "noise", error_deg(trials.power.take(columns), _POINTING_NOISE / 2 * noise * width_deg)
     if trials.far and trials.far_surface:
         pairs = zip(trials.far.through_beam, reading.through_beam, strict=True)
         shift_deg = np.array([far.middle_deg - near.middle_deg[columns] for far, near in pairs])
@@ -199,7 +200,7 @@ class _Judge:
         return self._estimate(
             cut.middle_deg,
             tolerance_deg,
-            0 * self._noise,
+            np.nan_to_num(self._noise_db(cut.peak_db) * cut.widening * cut.hpbw_deg / 2),
             cut.peak_db,
             # Of two like lobes, either may be the cut's highest.
             lambda trial: np.where(self._has_like_lobes(plane), 0, (departure(trial) + 180) % 360 - 180),
@@ -238,9 +239,9 @@ class _Judge:
             largest: Real = np.fmax(*np.abs(shifts))
             return largest
 
-        nothing = 0 * self._noise
+        noise = _POINTING_NOISE * self._noise / 10 ** (reading.top_db / 20)
         value = 0 * reading.aim.pointing[:, 0]
-        return self._estimate(value, tolerances.POINTING_BEAMWIDTHS, nothing, reading.top_db, departure)
+        return self._estimate(value, tolerances.POINTING_BEAMWIDTHS, noise, reading.top_db, departure)
 
     def plane(self, plane: float) -> dict[str, Estimate]:
         name = figure_keys.plane_name(plane)

@@ -21,7 +21,7 @@ from mmrange.analysis._field.noise import is_measured, noise_rms
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, among, note
 
-_TRIED_FREQUENCIES = 16
+_TRIED_FREQUENCIES = 12
 _MAY_HIDE_PEAK_DB = -8.0
 _MAY_HIDE_POWER_DB = -15.0
 _MAY_HIDE_LOBE_DB = 6.0

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from mmrange.analysis._beam.climbing import Tops, climb
-from mmrange.analysis._beam.cut_figures import are_twins, is_null, stands_out
+from mmrange.analysis._beam.lobe_rules import are_twins, is_null, stands_out
 from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
+from mmrange.analysis._field.cuts import cut_at, planes_deg
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.interpolation import angles_of
 from mmrange.analysis._result import Index, Mask, Real
@@ -25,11 +26,15 @@ class Lobes(NamedTuple):
     top_power: Real
     top_sample: Index
     """The sample from which the top was climbed."""
+    twin: Real
+    """The top of a difference pattern's other lobe."""
     null: Real
     null_power: Real
     side_lobe: Real
     side_lobe_power: Real
     side_lobe_at_edge: Mask
+    third_power: Real
+    """That of the highest maximum but two, as the samples show it, or zero."""
 
 
 def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
@@ -51,11 +56,13 @@ def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
         top=tops.ray[highest],
         top_power=tops.power[highest],
         top_sample=samples[highest],
+        twin=np.where(twin[:, None] < 0, np.nan, tops.ray[twin]),
         null=null,
         null_power=null_power,
         side_lobe=tops.ray[side] + none[:, None],
         side_lobe_power=tops.power[side] + none,
         side_lobe_at_edge=(side >= 0) & power.open_edge[samples[side]],
+        third_power=np.array([each.third_power for each in starts]),
     )
 
 
@@ -74,6 +81,7 @@ class _Starts(NamedTuple):
 
     samples: Index
     lobes: Index
+    third_power: float
 
 
 class _Graph:
@@ -91,6 +99,8 @@ class _Graph:
         codes = np.unique(np.vstack([surface.pairs, *chains]) @ [self._size, 1])
         self._pairs = np.column_stack(np.divmod(codes, self._size))
         self._poles_of_cuts = [] if surface.spans_area else poles
+        planes = [] if surface.spans_area else planes_deg(surface.field)
+        self._cuts = [cut.samples for plane in planes if (cut := cut_at(surface.field, plane))]
 
     def starts(self, column: int, noise: float) -> _Starts:
         """The maxima that may be the beam's top, its twin, or the highest side lobe."""
@@ -108,13 +118,18 @@ class _Graph:
         beam = self._rivals(maxima[~apart], crest)
         # Each cut is climbed from its own sample on a pole.
         beam = np.concatenate([beam, *(pole for pole in self._poles_of_cuts if np.isin(beam, pole).any())])
-        # The first other lobe may prove to be the beam's twin, so the rivals are those of the second.
         others = maxima[apart]
-        is_high = others.size > 0 and crest[others[0]] > _RIVALS_WITHIN * crest[peak] / 2
-        others = (
-            np.append(others[:1], self._rivals(others[1:], crest)) if is_high else self._rivals(others, crest)
-        )
-        return _Starts(np.append(beam, others), np.append(np.full(beam.size, peak), others))
+        third_power = float(crest[others[1:]].max(initial=0))
+        groups = [beam]
+        if others.size and crest[others[0]] > _RIVALS_WITHIN * crest[peak] / 2:
+            # This lobe may prove to be the beam's twin, so the side lobe is sought among the rest too.
+            dip = self._dips(crest, others[0], nulls, null_power)[others]
+            beyond = stands_out(crest[others], dip, crest[others[0]], noise)
+            groups.append(self._rivals(others[~beyond], crest))
+            others = others[beyond]
+        groups += list(self._rivals(others, crest)[:, None])
+        lobes = np.repeat(np.arange(len(groups)), [group.size for group in groups])
+        return _Starts(np.concatenate(groups), lobes, third_power)
 
     @staticmethod
     def _rivals(descending: Index, crest: Real) -> Index:
@@ -127,7 +142,7 @@ class _Graph:
 
         The samples often step over a narrow null, and the lobe beyond it would seem part of the beam's skirt.
         """
-        if not self._power.by_field[column]:
+        if self._cuts or not self._power.by_field[column]:
             return np.zeros(len(self._pairs), bool), np.zeros(0)
         first, second = self._power.components[column][self._pairs.T]
         product = np.einsum("pc,pc->p", first.view(float), second.view(float))
@@ -163,6 +178,8 @@ class _Graph:
         """For each sample, the lowest power on its highest way to the peak. It is -1 if there is no way."""
         from scipy.sparse import csgraph
 
+        if self._cuts:
+            return self._dips_along_cuts(power, peak)
         first, second = self._pairs.T
         lowest = np.minimum(power[first], power[second])
         lowest[nulls] = null_power
@@ -179,6 +196,19 @@ class _Graph:
         while (parent != peak).any():
             dip = np.minimum(dip, dip[parent])
             parent = parent[parent]
+        return dip
+
+    def _dips_along_cuts(self, power: Real, peak: int) -> Real:
+        """The same where there is only one way: along the peak's cut, and from the axis along each other."""
+        dip = np.full(self._size, -1.0)
+        dip[peak] = power[peak]
+        pole = self._poles_of_cuts[0]
+        for samples in sorted(self._cuts, key=lambda cut: peak not in cut):
+            dip[pole] = dip[pole].max(initial=-1)
+            start = int(dip[samples].argmax())
+            first_dip = dip[samples[start]]
+            for way in (samples[start:], samples[start::-1]):
+                dip[way] = np.minimum(np.minimum.accumulate(power[way]), first_dip)
         return dip
 
 

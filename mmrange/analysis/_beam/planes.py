@@ -38,7 +38,7 @@ def plane_figures(
     given = np.zeros(beam.frequency_hz.size, bool)
     if cut is None:
         message = f"There is no beamwidth at φ = {plane:g}°: that cut was not measured."
-        findings.append(note("no-beamwidth", message, judged[:1]))
+        findings.append(note("no-beamwidth", message, [f"*_{name}_*"]))
     else:
         along_db = level_db[cut.samples].T
         sampled = cut_figures(cut.theta_deg, along_db, beam.noise, beam.reading.top_db)
@@ -50,7 +50,7 @@ def plane_figures(
         values[4] = (
             np.where(values[3] == sampled.side_lobe_db, sampled.side_lobe_deg, lobe_deg) + 0 * values[3]
         )
-        values[5] = [asymmetry_db(cut.theta_deg, each) for each in along_db]
+        values[5] = asymmetry_db(cut.theta_deg, along_db)
         values[:, ~given | np.isnan(values[0])] = np.nan
     for key, row in zip(judged, values, strict=False):
         beam.leave_out(key, ~given | (np.isnan(row) & ~beam.withheld(key)))
@@ -82,7 +82,7 @@ def _has_width(
         affected = holds & ~withheld
         if affected.any():
             message = f"There is no beamwidth at φ = {plane:g}°{where(frequency_hz, affected)}: {reason}."
-            findings.append(note("no-beamwidth", message, [f"hpbw_{plane_name(plane)}_deg"]))
+            findings.append(note("no-beamwidth", message, [f"*_{plane_name(plane)}_*"]))
             withheld |= affected
     return ~withheld
 

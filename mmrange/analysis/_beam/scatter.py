@@ -9,6 +9,7 @@ from mmrange.analysis._result import Index, Real
 
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 _MEDIAN_SIZE = 0.6745  # of a normal variable
+_LOW_BY_CHANCE = 1.3  # by which the second smoothest of many rings reads low
 _FEWEST = 12
 _IN_BEAM = 0.1  # of the peak power
 _FINE_WINDOWS = 5
@@ -30,8 +31,9 @@ def scatter_rms(power: PowerSurface) -> Real:
         for ring_deg in rings_deg[counts >= _FEWEST]
     ]
     if medians:
-        typical: Real = np.quantile(medians, 0.25, axis=0)
-        return typical / _MEDIAN_SIZE * math.sqrt(2)
+        # The smoothest of all may be a pole that was measured once and copied.
+        second_smoothest: Real = np.sort(medians, axis=0)[min(1, len(medians) - 1)]
+        return _LOW_BY_CHANCE * second_smoothest / _MEDIAN_SIZE * math.sqrt(2)
 
     windows = _windows(power.surface.beside[0], power.surface.rays)
     rms = np.full(power.count, np.nan)

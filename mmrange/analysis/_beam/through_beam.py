@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._beam.doubts import keys_of
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.interpolation import angles_of
@@ -15,10 +16,11 @@ _TABLE = "Lobes and null"
 _DEEPEST_NULL_DB = -100.0
 _SEEN_NULL_DB = -60.0  # a deeper one lies within the error of the interpolation
 _NO_SQUINT_WIDTHS = 0.004, 0.04  # without noise, and at most
+_WIDEST_TWINS_DEG = 60.0
 _CUT_REACH_DEG = 90.0
 
 
-def pointing_figures(beam: JudgedBeam) -> dict[str, Any]:
+def pointing_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
     """The beam's direction. One that cannot be told from the axis has φ = 0."""
     reading = beam.reading
     theta_deg, phi_deg = _angles_deg(reading.aim.pointing)
@@ -26,6 +28,12 @@ def pointing_figures(beam: JudgedBeam) -> dict[str, Any]:
         np.clip(3 * beam.noise / 10 ** (reading.top_db / 20), *_NO_SQUINT_WIDTHS) * reading.narrowest_deg
     )
     phi_deg[np.minimum(theta_deg, 180 - theta_deg) < no_squint] = 0
+    if (missing := np.isnan(theta_deg)).any():
+        reason = "the beam has no one top within the measured directions"
+        if not beam.power.surface.spans_area:
+            reason = "it needs a grid"
+        message = f"There is no pointing{where(beam.frequency_hz, missing)}: {reason}."
+        findings.append(note("no-pointing", message, ["pointing_theta_deg", "pointing_phi_deg"]))
     return {
         "pointing_theta_deg": figure(theta_deg, "Pointing θ", "deg"),
         "pointing_phi_deg": figure(phi_deg, "Pointing φ", "deg"),
@@ -76,15 +84,24 @@ def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
             f"{min(floor_db[hidden].max(), 0):z.0f} dB."
         )
         findings.append(note("side-lobe-in-noise", message, ["side_lobe_db"]))
+    has_twin = ~np.isnan(lobes.twin[:, 0])
+    ambiguous = has_twin & ((lobes.top * lobes.twin).sum(axis=1) < np.cos(np.radians(_WIDEST_TWINS_DEG)))
+    if ambiguous.any():
+        message = (
+            f"There is no side lobe{where(beam.frequency_hz, ambiguous)}: two lobes of nearly one level lie over "
+            f"{_WIDEST_TWINS_DEG:g}° apart, and may be a difference pattern or a beam and its grating lobe."
+        )
+        findings.append(note("twin-or-grating-lobe", message, keys_of("side_lobe_db")))
+        beam.leave_out("side_lobe_db", ambiguous)
+    withheld = np.where(ambiguous, np.nan, 0)
     null_db = np.maximum(decibels(lobes.null_power) - reading.top_db, _DEEPEST_NULL_DB)
-    null_depth = figure(null_db, "Null depth", "dB", _TABLE)
-    null_depth.attrs["at_most"] = float(np.max(floor_db[~np.isnan(null_db)] - 3, initial=_SEEN_NULL_DB))
+    seen_db = np.max(floor_db[~np.isnan(null_db)] - 3, initial=_SEEN_NULL_DB)
     return {
         "side_lobe_db": figure(
-            reading.side_lobe_db + beam.correction("side_lobe_db"), "Side lobe", "dB", _TABLE
+            reading.side_lobe_db + beam.correction("side_lobe_db") + withheld, "Side lobe", "dB", _TABLE
         ),
-        **_direction_figures("side_lobe", "Side lobe's", lobes.side_lobe),
-        "null_depth_db": null_depth,
+        **_direction_figures("side_lobe", "Side lobe's", lobes.side_lobe + withheld[:, None]),
+        "null_depth_db": figure(null_db, "Null depth", "dB", _TABLE, at_most=seen_db),
         **_direction_figures("null", "Null's", lobes.null),
     }
 

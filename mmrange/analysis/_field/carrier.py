@@ -31,9 +31,15 @@ class Carrier:
             power = np.vdot(one, one).real + np.vdot(two, two).real
             return float(1 - 2 * np.vdot(one, two).real / power) if power > 0 else 0.0
 
+        def by_phase(values: Complex) -> float:
+            """The most that any carrier can take off the roughness. A change of sign, as at a null, is none of it."""
+            product = (values[first] * values[second].conj()).sum(axis=1)
+            power = np.vdot(values[first], values[first]).real + np.vdot(values[second], values[second]).real
+            return float(2 * (np.abs(product) - np.abs(product.real)).sum() / power)
+
         for i in range(self.kd.shape[1]):
             remaining = roughness(whole[..., i])
-            if remaining > _SMOOTH:
+            if remaining > _TOO_ROUGH or (remaining > _SMOOTH and by_phase(whole[..., i]) > remaining / 2):
                 kd = np.nan_to_num(sphere.fit(leading[:, i], 1.0).center_m)
                 without_carrier = roughness(whole[..., i] * np.exp(-1j * sphere.rays @ kd)[:, None])
                 if without_carrier < remaining / 2:

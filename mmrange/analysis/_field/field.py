@@ -14,6 +14,7 @@ from mmrange.analysis._result import Complex, Index, Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, has_phase, require, source_of
+from mmrange.data._states import require_one_state
 from mmrange.data._wording import option
 
 _ANGLE_DECIMALS = 4  # directions that agree to this are one: users store angles in single precision too
@@ -350,6 +351,7 @@ def _gathered(measurement: xr.Dataset) -> _Gathered:
     require(measurement, "s21", "theta_deg")
     source = source_of(measurement)
     require_one_position(measurement)
+    require_one_state(measurement)
     values = measurement["s21"].values
     usable = np.isfinite(values).all(axis=1)
     if not values[usable].any():

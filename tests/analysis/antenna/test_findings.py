@@ -50,7 +50,9 @@ def test_a_figure_that_is_withheld_has_a_note():
     result = analysis.pattern(measurement(range(-90, 91, 5), [90]))
     finding = finding_of(result, "no-beamwidth")
     assert np.isnan(result["hpbw_phi0_deg"].item())
-    assert (finding.severity, finding.keys) == ("note", ("hpbw_phi0_deg",))
+    assert finding.severity == "note"
+    assert {"hpbw_phi0_deg", "side_lobe_phi0_db"} <= set(finding.keys)
+    assert "hpbw_phi90_deg" not in finding.keys
 
 
 def test_a_warning_of_the_reference_names_the_gain_and_not_the_beam():

@@ -182,7 +182,7 @@ def test_uneven_phi_steps_are_not_holes(rings):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda d: d.rename(polarization="polarisation"), "is `polarization` missing?"),
+        (lambda d: d.drop_vars("polarization"), "is `polarization` missing?"),
         (lambda d: xr.concat([d, d.assign(s21=0.1 * d["s21"])], "point"), "lost contact"),
         (
             lambda d: d.assign(s21=d["s21"] * xr.where(d["polarization"] == "phi", 1.26, 1)),

@@ -1,0 +1,139 @@
+"""A figure that the steps, the distance, the noise or the coverage spoil is flagged, and each remedy works."""
+
+import numpy as np
+import pytest
+
+from mmrange import analysis
+from tests.support import zoo
+
+RIG = zoo.Rig()
+CUTS = zoo.grid(np.arange(-50, 51, 1), [0, 90])
+FAN = zoo.fan(20e-3)
+FAN_DBI = FAN.gain_dbi(0, 0).item()
+
+
+def flagged(result):
+    """The codes of the warnings that name each key."""
+    found = {}
+    for finding in analysis.findings(result):
+        for key in finding.keys if finding.severity == "warning" else ():
+            found.setdefault(key, set()).add(finding.code)
+    return found
+
+
+def noted(result):
+    return {finding.code for finding in analysis.findings(result) if finding.severity == "note"}
+
+
+def gain(antenna, directions, rig=RIG, **options):
+    return analysis.gain(rig.measure(antenna, directions), **rig.against_reference(), **options)
+
+
+def test_the_phase_of_two_cuts_shows_the_near_field_and_a_larger_radius_mends_it():
+    near = gain(FAN, CUTS)
+    assert near["realized_gain_dbi"].item() < FAN_DBI - 0.3
+    assert flagged(near)["realized_gain_dbi"] == {"near-field"}
+    far = gain(FAN, CUTS, zoo.Rig(radius_m=1.5))
+    assert far["realized_gain_dbi"].item() == pytest.approx(FAN_DBI, abs=0.05)
+    assert not flagged(far)
+
+
+def test_the_axis_alone_cannot_show_the_size_and_says_what_would():
+    assert "far-field-assumed" in noted(gain(FAN, zoo.AXIS))
+    assert flagged(gain(FAN, zoo.AXIS, antenna_size_m=20e-3))["realized_gain_dbi"] == {"near-field"}
+    stored = RIG.measure(FAN, zoo.AXIS).assign_attrs(antenna_radius_m=10e-3)
+    assert flagged(analysis.gain(stored, **RIG.against_reference()))["realized_gain_dbi"] == {"near-field"}
+
+
+def test_the_phase_overrules_a_generous_radius():
+    result = analysis.pattern(RIG.measure(zoo.disc(3e-3), CUTS).assign_attrs(antenna_radius_m=20e-3))
+    assert "peak_db" not in flagged(result)
+    assert "near-field-by-phase" in noted(result)
+
+
+def test_steps_that_cannot_follow_the_phase_leave_the_distance_in_doubt():
+    result = gain(zoo.fan(40e-3), zoo.grid(np.arange(-48, 49, 4), [0, 90]))
+    assert flagged(result)["realized_gain_dbi"] & {"near-field", "far-field-unknown"}
+
+
+def test_a_horn_just_beyond_the_far_field_distance_has_its_gain_corrected():
+    flat = zoo.disc(8e-3, 3)
+    lag_m = (flat.places**2).sum(axis=1) / (2 * 18e-3)
+    weights = flat.moments(zoo.F0)[0][:, 0] * np.exp(-2j * np.pi * zoo.F0 / zoo.C * lag_m)
+    horn = zoo.array(flat.places, lambda _: weights)
+    rig = zoo.Rig(radius_m=0.125)  # 2D²/λ is 117 mm
+    run = rig.measure(horn, zoo.grid(np.arange(0, 41, 2), np.arange(0, 360, 10)))
+    result = analysis.gain(run, **rig.against_reference())
+    assert result["realized_gain_dbi"].item() == pytest.approx(horn.gain_dbi(0, 0).item(), abs=0.15)
+    assert not flagged(result)
+
+
+def test_phase_noise_is_not_taken_for_the_near_field():
+    run = RIG.measure(zoo.disc(4e-3), zoo.grid(np.arange(0, 41, 1), np.arange(0, 360, 10)))
+    wobble = np.exp(1j * np.radians(3) * np.random.default_rng(0).standard_normal((run.sizes["point"], 1)))
+    assert "peak_db" not in flagged(analysis.pattern(run.assign(s21=run["s21"] * wobble)))
+
+
+def test_coarse_steps_are_flagged_and_a_third_of_the_beamwidth_mends_it():
+    antenna = zoo.disc(6e-3, steer_deg=(25, 10))  # 12° wide
+    true_dbi = antenna.gain_dbi(np.arange(20, 30, 0.1), 10).max()
+    coarse = gain(antenna, zoo.grid(np.arange(0, 51, 10), np.arange(0, 360, 20)))
+    assert "coarse-grid" in flagged(coarse)["peak_realized_gain_dbi"]
+    fine = gain(antenna, zoo.grid(np.arange(0, 51, 4), np.arange(0, 360, 6)))
+    assert fine["peak_realized_gain_dbi"].item() == pytest.approx(true_dbi, abs=0.15)
+    assert not flagged(fine)
+
+
+@pytest.mark.parametrize("theta_deg", [46, 70], ids=["skirt", "side lobes"])
+def test_a_beam_beyond_the_edge_is_flagged_and_a_wider_scan_mends_it(theta_deg):
+    antenna = zoo.disc(5e-3, 0, steer_deg=(theta_deg, 40), pitch_m=0.4e-3)
+    narrow, wide = (gain(antenna, zoo.grid(np.arange(0, end, 4), np.arange(0, 360, 5))) for end in (41, 89))
+    assert "beam-beyond-edge" in flagged(narrow)["peak_realized_gain_dbi"]
+    assert not flagged(wide)
+
+
+@pytest.mark.parametrize(
+    ("antenna", "is_beside"),
+    [
+        (zoo.disc(4e-3, steer_deg=(20, 0)), False),
+        (zoo.disc(4e-3, steer_deg=(20, 12)), True),
+        (zoo.disc(4e-3, steer_deg=(4, 45)), True),
+        (zoo.monopulse(4e-3), False),
+        (zoo.monopulse(4e-3, zoo.SLANT), True),
+        (zoo.monopole(1e-3), False),
+    ],
+)
+def test_cuts_that_pass_beside_the_beam_are_flagged(antenna, is_beside):
+    result = gain(antenna, CUTS)
+    theta, phi, _ = zoo.grid(np.arange(0, 30, 0.5), np.arange(0, 90, 3)).T
+    missed_db = antenna.gain_dbi(theta, phi).max() - result["peak_realized_gain_dbi"].item()
+    assert (missed_db > 0.2) == is_beside
+    assert ("peak_realized_gain_dbi" in flagged(result)) == is_beside
+
+
+def test_two_cuts_of_a_tilted_beam_blame_the_directivity_and_not_the_gain():
+    run = RIG.measure(zoo.disc(5e-3, steer_deg=(20, 0)), CUTS)
+    doubts = flagged(analysis.pattern(analysis.as_gain(run, **RIG.against_reference())))
+    assert doubts["directivity_dbi"] == {"few-cuts"}
+    assert "peak_db" not in doubts
+
+
+def test_noise_at_one_frequency_flags_the_side_lobe_alone_and_less_noise_mends_it():
+    directions = zoo.grid(np.arange(0, 41, 2), np.arange(0, 360, 10))
+    noisy, quiet = (
+        analysis.pattern(zoo.Rig(noise_db=noise_db).measure(zoo.disc(5e-3, 8), directions))
+        for noise_db in (-72, -92)
+    )
+    assert flagged(noisy)["side_lobe_db"] == {"near-noise"}
+    assert "peak_db" not in flagged(noisy)
+    assert not flagged(quiet)
+
+
+def test_a_steered_beam_has_a_budget_at_its_peak_with_terms_for_distance_and_sampling():
+    antenna = zoo.disc(8e-3, 3, steer_deg=(20.6, 31))
+    run = RIG.measure(antenna, zoo.CAP)
+    result = analysis.uncertainty(run, **RIG.against_reference(), terms_db={"reference": 0.0})
+    true_dbi = antenna.gain_dbi(np.arange(19, 22, 0.05), 31).max()
+    assert result["peak_gain_low_dbi"].item() < true_dbi < result["peak_gain_high_dbi"].item()
+    terms = result["peak_gain_term_db"].sel(term=["near_field", "sampling"])
+    assert terms.sum().item() == pytest.approx(true_dbi - result["peak_realized_gain_dbi"].item(), rel=0.25)
