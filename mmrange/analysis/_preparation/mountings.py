@@ -243,7 +243,8 @@ class _Mountings:
             bias = np.zeros(s21.shape)
             for points in self._passes_of(hook).values():
                 s21[points.points], bias[points.points] = points.resampled(offset_deg)
-            changed = np.nan_to_num(np.abs(s21 - self._s21) ** 2).sum(axis=0)
+            usable = self._points.usable
+            changed = (np.abs(s21[usable] - self._s21[usable]) ** 2).sum(axis=0)
             is_done = bool(np.median(bias.sum(axis=0) / np.maximum(changed, 1e-250)) < _RELIABLE)
             corrections[hook] = Correction(is_done, offset_deg, bias)
             if is_done or hook != self._hooks[0]:  # else the finding about the zero says so

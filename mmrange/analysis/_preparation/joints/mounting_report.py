@@ -66,7 +66,7 @@ class MountingReport:
     def __init__(self, measurement: xr.Dataset) -> None:
         self._measurement = measurement
         self._frequency_hz = measurement["frequency_hz"].values
-        self._peak_db = decibels(np.nan_to_num(np.abs(measurement["s21"].values)).max(axis=0) ** 2)
+        self._peak_db = decibels(np.nan_to_num(np.abs(measurement["s21"].values), posinf=0).max(axis=0) ** 2)
         self._steps: list[PreparationStep] = []
         self._figures: dict[str, Any] = {}
         self._findings: list[Finding] = []
@@ -74,7 +74,7 @@ class MountingReport:
 
     def result(self, s21: Complex, points: Points | None = None) -> xr.Dataset:
         if self._checks and points and s21[points.usable].any():
-            judged = _Judged(Consequences(points, s21), points, np.nan_to_num(np.abs(s21) ** 2))
+            judged = _Judged(Consequences(points, s21), points, np.nan_to_num(np.abs(s21) ** 2, posinf=0))
             for check in self._checks:
                 check(judged)
         result = self._measurement.assign(s21=self._measurement["s21"].copy(data=s21), **self._figures)

@@ -45,7 +45,9 @@ class Points(NamedTuple):
             require_one_position(measurement)
         except InputError:
             usable[:] = False
-        return cls(theta_deg, phi_deg, values_or_zeros(measurement, "hook_deg"), is_phi, usable)
+        return cls(
+            theta_deg, phi_deg, np.nan_to_num(values_or_zeros(measurement, "hook_deg")), is_phi, usable
+        )
 
 
 class Cuts(NamedTuple):
