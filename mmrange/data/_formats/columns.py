@@ -35,6 +35,7 @@ _ATTRIBUTES = (
     "s21_calibrated",
     *COMPACT_RANGE,
     "steering_removed",
+    "parallax_removed",
 )
 _MOST_SPARSE_SAMPLES = 1_000_000
 """The size up to which a grid may be mostly gaps."""

@@ -27,6 +27,7 @@ _ATTRIBUTES = (
     "mirror_symmetric",
     *COMPACT_RANGE,
     "steering_removed",
+    "parallax_removed",
     *MARKS,
 )
 

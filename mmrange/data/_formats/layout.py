@@ -27,6 +27,7 @@ _REVISITS = {
 EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
     **_REVISITS,
     **dict.fromkeys(("source_match", *PROBE_TERMS), (("frequency_hz",), complex)),
+    **dict.fromkeys(("center_x_m", "center_y_m", "center_z_m"), (("frequency_hz",), float)),
 }
 """The dimensions and the type of each optional variable that is not over `point`."""
 

@@ -191,7 +191,7 @@ def test_a_phase_that_another_program_has_moved_does_not_tilt_the_beam():
     assert error_db(analysis.prepare(data.assign(s21=data["s21"] * phase)), DISC) < 0.05
 
 
-@pytest.mark.parametrize("suffix", ["nc", "mat"])
+@pytest.mark.parametrize("suffix", ["nc", "mat", "csv"])
 def test_a_saved_pattern_does_not_lose_its_parallax_twice(tmp_path, suffix):
     antenna = zoo.disc(4 * MM, steer_deg=(15, 0))
     prepared = analysis.prepare(measured(antenna, (5, 0, 0)))
