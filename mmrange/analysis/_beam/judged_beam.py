@@ -25,7 +25,7 @@ _TRIED_FREQUENCIES = 12
 _MAY_HIDE_PEAK_DB = -8.0
 _MAY_HIDE_POWER_DB = -15.0
 _MAY_HIDE_LOBE_DB = 6.0
-_FAR_FIELD_ERROR = 0.3  # of its estimate, against the change that this makes
+_FAR_FIELD_ERROR = 0.15  # of its estimate, against the change that this makes
 
 
 class JudgedBeam:

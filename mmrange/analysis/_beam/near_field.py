@@ -9,7 +9,7 @@ import xarray as xr
 
 from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._field.far_field import FarField, far_field
-from mmrange.analysis._field.phase_fit import shift_phase, wavenumber
+from mmrange.analysis._field.phase_fit import center_of, center_rad, wavenumber
 from mmrange.analysis._result import Index, Mask, Real, where
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import has_frequencies
@@ -78,14 +78,6 @@ def far_field_distance(
     return FarFieldDistance(2 * diameter_m**2 / wavelength_m, radius_m, size_m is not None)
 
 
-def center_of(measurement: xr.Dataset) -> Real:
-    center_m = np.zeros((measurement.sizes["frequency_hz"], 3))
-    for axis, name in enumerate(("center_x_m", "center_y_m", "center_z_m")):
-        if name in measurement:
-            center_m[:, axis] = np.nan_to_num(measurement[name].values)
-    return center_m
-
-
 def shows_distance(measurement: xr.Dataset, power: PowerSurface) -> bool:
     """Whether there is a radius, and a phase over some directions."""
     surface = power.surface
@@ -108,8 +100,10 @@ def far_surface(measurement: xr.Dataset, power: PowerSurface, columns: Index) ->
     own = power.take(columns)
     # The phase must refer to the same point as the levels, which the preparation may have moved apart.
     center_m = center_of(measurement)[columns]
-    shift = shift_phase(surface.field.theta_deg, surface.field.phi_deg, center_m, frequency_hz, radius_m)
-    slow_part = (shift * np.exp(-1j * surface.rays @ (center_m.T * k))).T[..., None]
+    shift_rad = center_rad(
+        measurement.isel(frequency_hz=columns), surface.field.theta_deg, surface.field.phi_deg
+    )
+    slow_part = np.exp(1j * (shift_rad - surface.rays @ (center_m.T * k))).T[..., None]
     carrier_kd = surface.carrier.kd[:, columns].T - center_m * k[:, None]
     estimate = far_field(surface, own.components / slow_part, carrier_kd, k * radius_m)
     return FarSurface(replace(own, components=estimate.components * slow_part), estimate)

@@ -11,9 +11,9 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from mmrange.analysis._antenna.phase_center import phase_center
-from mmrange.analysis._beam.near_field import center_of
 from mmrange.analysis._field.field import directions_of, field_of, fold, groups
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
+from mmrange.analysis._field.phase_fit import center_of
 from mmrange.analysis._field.pole import on_axis
 from mmrange.analysis._preparation.feed import Feed, antenna_reflection, multiple_reflections
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real

@@ -122,7 +122,7 @@ def test_noise_at_one_frequency_flags_the_side_lobe_alone_and_less_noise_mends_i
     directions = zoo.grid(np.arange(0, 41, 2), np.arange(0, 360, 10))
     noisy, quiet = (
         analysis.pattern(zoo.Rig(noise_db=noise_db).measure(zoo.disc(5e-3, 8), directions))
-        for noise_db in (-72, -92)
+        for noise_db in (-65, -85)
     )
     assert flagged(noisy)["side_lobe_db"] == {"near-noise"}
     assert "peak_db" not in flagged(noisy)

@@ -70,7 +70,7 @@ def test_a_ring_lobe_is_found_although_the_samples_step_over_its_null(has_phase)
 
 @pytest.mark.parametrize("along", [zoo.X, zoo.SLANT])
 def test_a_difference_pattern_has_a_null_and_its_twin_is_no_side_lobe(along):
-    antenna = zoo.monopulse(5e-3, along)
+    antenna = zoo.monopulse(6e-3, along, taper_db=3)
     phi_deg = np.degrees(np.arctan2(along[1], along[0]))
     along_db = antenna.gain_dbi(np.arange(0, 50, 0.1), phi_deg)
     maxima = along_db[1:-1][(along_db[1:-1] > along_db[2:]) & (along_db[1:-1] > along_db[:-2])]
