@@ -150,7 +150,8 @@ def _is_too_noisy(figures: _Figures, noise: Real) -> Mask:
         NOISE_DB * noise * (1 + 10 ** (figures.axial_ratio_db / 10)) / 10 ** (figures.axial_ratio_db / 20)
     )
     has_tolerance = figures.axial_ratio_db - np.minimum(error_db, 6) < tolerances.HIGHEST_AXIAL_RATIO_DB
-    return has_tolerance & (error_db > DOUBTFUL * tolerances.AXIAL_RATIO_DB)
+    too_noisy: Mask = has_tolerance & (error_db > DOUBTFUL * tolerances.AXIAL_RATIO_DB)
+    return too_noisy
 
 
 def _purest_db(noise: Real) -> Real:

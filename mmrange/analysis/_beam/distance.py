@@ -36,7 +36,7 @@ class Distance:
         if far:
             surface = trials.power.surface
             too_deep, too_fast, lag_rad = (
-                trials.spread(1.0 * each)
+                trials.spread(each.astype(float))
                 for each in (far.field.too_deep, far.field.too_fast, far.field.lag_rad)
             )
             self._unfollowed = aliased | (too_fast > 0)

@@ -76,7 +76,7 @@ def _effect(doubted: dict[str, Estimate]) -> str:
         (("side_lobe",), "a side lobe", tolerances.SIDE_LOBE_DB, "{:.1f} dB"),
         (("pointing",), "the pointing", tolerances.POINTING_BEAMWIDTHS, "{:.2f} beamwidths"),
     )
-    parts = []
+    parts: list[str] = []
     for prefixes, subject, tolerance, size in kinds:
         shares = [estimate.share.max() for name, estimate in doubted.items() if name.startswith(prefixes)]
         if shares:

@@ -46,7 +46,7 @@ class PowerSurface:
         power = np.full(column.size, np.nan)
         for own, is_power in ((self.by_field[column], False), (~self.by_field[column], True)):
             if own.any():
-                layers = self.samples[..., None] + 0j if is_power else self.components
+                layers = self.samples[..., None].astype(complex) if is_power else self.components
                 values, covered = self.surface.interpolate_layers(
                     layers, column[own], theta_deg[own], phi_deg[own], self.points, is_power=is_power
                 )
@@ -132,7 +132,7 @@ def _dark_side(surface: Surface) -> Mask:
     """The samples behind a solver's infinite ground plane. The jump to zero would make the interpolation ring."""
     power = surface.field.power()
     zero = np.asarray((power <= _DARK * power.max(axis=0)).all(axis=1))
-    on_meridian, on_ring = np.append(zero, False)[surface.beside].any(axis=1)
+    on_meridian, on_ring = np.asarray(np.append(zero, False)[surface.beside].any(axis=1))
     no_ring = (surface.beside[1] < 0).all(axis=0)
     dark: Mask = zero & on_meridian & (on_ring | no_ring) & (surface.field.theta_deg % 180 != 0)
     return dark

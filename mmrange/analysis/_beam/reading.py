@@ -37,7 +37,7 @@ class Aim(NamedTuple):
     """Whether the beam is so near the axis that its cuts are those at φ = 0 and 90."""
 
     def take(self, columns: Index) -> "Aim":
-        return Aim(*(each[columns] for each in self))
+        return Aim._make(each[columns] for each in self)
 
     @property
     def tangents(self) -> tuple[Real, Real]:
@@ -167,7 +167,7 @@ def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real
     origin = np.where(use_fit[:, None], fitted, lobes.top)
     # A beam that is flat along one plane, like a cone, or that the edge cuts, has no one direction.
     has_top = use_fit | ~np.isnan(scan.hpbw_deg + cross.hpbw_deg)
-    on_axis = angles_of(origin)[0] < _ON_AXIS_WIDTHS * np.nan_to_num(scan.hpbw_deg, nan=narrowest)
+    on_axis = angles_of(origin)[0] < _ON_AXIS_WIDTHS * np.fmax(scan.hpbw_deg, narrowest)
     return _aim_at(np.where(has_top[:, None], origin, np.nan), origin, on_axis)
 
 

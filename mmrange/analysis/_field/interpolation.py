@@ -132,11 +132,12 @@ class Surface:
         if isinstance(self._layout, Mesh):
             edge[self._inner] = self._layout.edge()
             return edge
-        open_axes = (self.beside < 0).any(axis=1)
+        open_axes = np.asarray((self.beside < 0).any(axis=1))
         off_pole = self.field.theta_deg % 180 != 0
         edge = np.where(off_pole, open_axes[0] | (open_axes[1] & self.spans_area), False)
         # A pole is an edge where a cut begins on it.
-        return edge | (~off_pole & ((self.beside[0] < 0).sum(axis=0) == 1))
+        edge |= ~off_pole & ((self.beside[0] < 0).sum(axis=0) == 1)
+        return edge
 
     def covers(self, theta_deg: Real, phi_deg: Real) -> Mask:
         if isinstance(self._layout, Mesh):

@@ -49,7 +49,7 @@ class _Lines:
 
     def stencil(self, below: Index, at_deg: Real, points: int) -> tuple[Index, Real]:
         """The nodes and their weights, over (place, point), for places that `locate` has found covered."""
-        table = _Table(*(column[below] for column in self._table(points)))
+        table = _Table._make(column[below] for column in self._table(points))
         return table.nodes, self._weights(table, at_deg)
 
     def _table(self, points: int) -> _Table:

@@ -163,7 +163,8 @@ class Evidence:
                 [np.interp(self.frequency_hz, self.frequency_hz[some], found[f"{axis}_m"]) for axis in "xyz"]
             )
             if (found["residual_deg"] < 20).all() and not np.isnan(center_m[2]).any():
-                return center_m - center_of(self.measurement).T
+                offset_m: Real = center_m - center_of(self.measurement).T
+                return offset_m
         return None
 
     def reflection_loop(self, feed: Feed, source_match: float | None) -> Real | None:

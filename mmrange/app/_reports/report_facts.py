@@ -99,7 +99,12 @@ def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
     rows = []
     for index, region in enumerate(scan.get("region", ()), 1):
         directions = f"θ {_angles(region['theta'])}; φ {_angles(region['phi'])}"
-        rows.append((f"Region {index}", f"{directions}; hook at {region['hook_offset']:g}°"))
+        mounting = f"hook at {region['hook_offset']:g}°"
+        if polarizations := region.get("polarizations"):
+            mounting += f"; {' and '.join(polarizations)} polarisation"
+        rows.append((f"Region {index}", f"{directions}; {mounting}"))
+    if radius_m := measurement.attrs.get("antenna_radius_m"):
+        rows.append(("Antenna's radius", f"{1e3 * radius_m:g} mm"))
     rows += [(f"Stage {axis}", _lengths(scan[axis])) for axis in "xyz" if axis in scan]
     if "theta" in scan:
         rows.append(("Receiver", f"at θ = {scan['theta']:g}°, φ = {scan['phi']:g}°"))

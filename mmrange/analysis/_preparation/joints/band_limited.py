@@ -147,10 +147,12 @@ class BandLimited:
         return np.where(is_shared, self.roughness, excess)
 
     def _carrier(self, at_deg: Real) -> Complex:
-        return np.exp(1j * np.outer(at_deg, self._rate))
+        carrier: Complex = np.exp(1j * np.outer(at_deg, self._rate))
+        return carrier
 
     def _kernel(self, band: int, at_deg: Real) -> Real:
-        return np.sinc(_BANDS[band] * np.subtract.outer(at_deg, self._nodes_deg) / self._step_deg)
+        kernel: Real = np.sinc(_BANDS[band] * np.subtract.outer(at_deg, self._nodes_deg) / self._step_deg)
+        return kernel
 
     def smooth(self, at_deg: Real) -> Complex:
         """The signal without its roughness."""
@@ -167,7 +169,7 @@ class BandLimited:
         """How much the signal changes between two angles, with the noise and the bias of that."""
         if np.array_equal(from_deg, to_deg):
             nothing = np.zeros((to_deg.size, *self._samples.shape[1:]))
-            return nothing + 0j, nothing, nothing
+            return nothing.astype(complex), nothing, nothing
         noise, bias = self._errors(np.array([to_deg, from_deg]), np.array([1.0, -1.0]))
         apart = np.minimum(1.8 * (to_deg - from_deg) / self._step_deg, 1.4)
         bias += self._unresolved * apart[:, None, None] ** 2

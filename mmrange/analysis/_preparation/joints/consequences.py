@@ -80,11 +80,13 @@ class Consequences:
                 steps_deg = np.diff(np.unique(angles_deg))
                 area[own] *= np.median(steps_deg) if steps_deg.size else 1
         radiated = area[:, None] * self._power
-        return radiated / radiated.sum(axis=0)
+        shares: Real = radiated / radiated.sum(axis=0)
+        return shares
 
     def _by_direction(self, values: Real) -> Real:
         """The mean over each direction's points, by their power."""
-        return np.asarray(self._sum @ (values * self._point_power)) / self._power
+        means: Real = np.asarray(self._sum @ (values * self._point_power)) / self._power
+        return means
 
     def of_step(self, doubt: Real) -> Keys:
         """For points whose level may be off by so many nepers, all the same way."""

@@ -6,7 +6,7 @@ the slope that is unlike the pattern tells the angle. The rest passes the angle'
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,10 +107,9 @@ def _power(values: Complex) -> Real:
     return values.real**2 + values.imag**2
 
 
-def _ratio(a: Real | Complex, b: Real | Complex) -> Real:
+def _ratio(a: Any, b: Any) -> Any:
     """a / b, and zero where there is no b."""
-    ratio: Real = a / np.maximum(b, 1e-250)
-    return ratio
+    return a / np.maximum(b, 1e-250)
 
 
 def _redundancy(residual: Complex, axis: int) -> float:

@@ -56,7 +56,8 @@ class LevelStep(NamedTuple):
             seen = np.where(np.abs(part(held)) > 2 * self.factor.error, np.abs(part(held)), 0)
             unseen = np.abs(part(held)) - seen + 2 * self.factor.error + 1.5 * part(self._by_angle)
             parts.append(seen + np.minimum(unseen, part(USUAL_STEP)))
-        return parts[0] + 1j * parts[1]
+        both: Complex = parts[0] + 1j * parts[1]
+        return both
 
     @property
     def implied_angle_deg(self) -> float:
@@ -83,7 +84,9 @@ def level_steps(factors: Mapping[str, Factor], frequency_hz: Real) -> dict[str, 
 
 def unknown_factor(frequencies: int) -> Factor:
     nothing = np.zeros(frequencies)
-    return Factor(nothing + 0j, nothing + np.inf, nothing + 0j, 0.0, nothing, nothing, nothing)
+    return Factor(
+        nothing.astype(complex), nothing + np.inf, nothing.astype(complex), 0.0, nothing, nothing, nothing
+    )
 
 
 def replaced(factor: Factor, chosen: Mask, other: Factor) -> Factor:

@@ -213,7 +213,7 @@ class MountingReport:
         if not factor.mismatch.any():
             return
         share = factor.mismatch / np.maximum(factor.level, 1e-250)
-        variance = points[:, None] * np.minimum(factor.mismatch, share * judged.power)
+        variance = np.where(points[:, None], np.minimum(factor.mismatch, share * judged.power), 0)
         message = (
             f"{label}: a mismatch of up to {decibels(share.max()):.0f} dB against the level of the {evidence} is "
             "left, which no step or angle explains; check the alignment, and look for drift and strays."

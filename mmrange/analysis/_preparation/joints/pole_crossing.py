@@ -154,4 +154,4 @@ def _rows(
                 (each + each.mean(axis=0)) / 2 for each in reading[2:]
             )
             start = own.stop
-    return Rows(*values, *slopes, noise, bias, slope_variance, np.arange(count) < ties, freedom)
+    return Rows._make([*values, *slopes, noise, bias, slope_variance, np.arange(count) < ties, freedom])

@@ -55,12 +55,12 @@ def _as_magnitudes(powers: Reading) -> Reading:
     return Reading(np.sqrt(power) + 0j, slope, *(magnitude_variance(power, each) for each in powers[2:]))
 
 
-def _rows(reading: Reading, samples: Complex, reading_is_fixed: bool) -> Rows:
+def _rows(reading: Reading, measured: Complex, reading_is_fixed: bool) -> Rows:
     value, slope, noise, bias, slope_variance, samples = (
-        each.reshape(-1, samples.shape[-1]) for each in (*reading, samples)
+        each.reshape(-1, measured.shape[-1]) for each in (*reading, measured)
     )
     pair = (value, samples, slope, 0 * slope) if reading_is_fixed else (samples, value, 0 * slope, slope)
-    return Rows(*pair, noise, bias, slope_variance, np.ones(len(value), bool), len(value))
+    return Rows._make([*pair, noise, bias, slope_variance, np.ones(len(value), bool), len(value)])
 
 
 class _Between(NamedTuple):
