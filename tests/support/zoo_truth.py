@@ -518,7 +518,7 @@ def phase_centers(antenna, directions, frequency_hz=F0, theta_max_deg=50):
     The weight is the power, with or without the solid angle, and a side lobe counts with its sign removed.
     A component that is weak, or has no clear phase centre since more than 20° rms is left, has no entry.
     """
-    theta_deg, phi_deg = directions[np.abs(directions[:, 0]) <= theta_max_deg, :2].T
+    theta_deg, phi_deg = np.unique(directions[np.abs(directions[:, 0]) <= theta_max_deg, :2], axis=0).T
     ray, theta_hat, phi_hat = unit_vectors(theta_deg, phi_deg)
     e_theta, e_phi = antenna.field(theta_deg, phi_deg, frequency_hz)
     x, y, _ = e_theta * theta_hat.T + e_phi * phi_hat.T
@@ -544,21 +544,30 @@ def _flattest(values, ray, weight):
     doubled, weight = np.angle(values[strong] ** 2), weight[strong]
     model = np.column_stack([ray[strong], np.ones(weight.size)])
     solver = np.linalg.pinv(np.sqrt(weight)[:, None] * model, 1e-7) * np.sqrt(weight)
+
+    def left_by(fit):
+        return ((doubled - 2 * fit @ model.T + np.pi) % (2 * np.pi) - np.pi) / 2
+
+    def with_constant(shifts):
+        turns = np.exp(1j * (doubled - 2 * shifts @ model[:, :3].T).astype(np.float32))
+        return np.column_stack([shifts, np.angle(turns @ weight) / 2])
+
+    starts = with_constant(np.array([(0, 0, 0), (2.5, 0, 0), (-2.5, 0, 0), (0, 2.5, 0), (0, -2.5, 0)]))
+    if left_by(starts[0]) ** 2 @ weight < 1e-4:
+        starts = starts[:1]
+    else:
+        # A horn has many minima along z, so the best of a fine scan start a fit too.
+        scan = with_constant(np.outer(np.arange(-100, 12, 1.5), [0, 0, 1]))
+        starts = np.vstack([starts, scan[np.argsort(left_by(scan) ** 2 @ weight)[:6]]])
     fits = []
-    starts = [(0, 0, depth) for depth in (0, -8, -14, -20, -30, -45, -90)]
-    starts += [(x, y, 0) for x, y in ((2.5, 0), (-2.5, 0), (0, 2.5), (0, -2.5))]
-    for start in starts:
-        constant = np.angle(weight @ np.exp(1j * (doubled - 2 * model[:, :3] @ start))) / 2
-        fit = np.array([*start, constant])
+    for fit in starts:
         for _ in range(30):
-            left = ((doubled - 2 * model @ fit + np.pi) % (2 * np.pi) - np.pi) / 2
+            left = left_by(fit)
             step = solver @ left
             fit = fit + step
             if np.abs(step).max() < 1e-4:
                 break
         fits.append((np.sqrt(weight @ left**2), fit[:3]))
-        if fits[-1][0] < 0.01:
-            break
     best = min(residual for residual, _ in fits)
     return list({tuple(shift.round(2)): (left, shift) for left, shift in fits if left <= 1.5 * best}.values())
 
