@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from mmrange.analysis._result import Mask, Real
 
+FRINGE = 0.25
+"""Of the peak power. With a third lobe so high, two others are no twins but the fringes of sources far apart."""
 _LOBE_RISE = 10 ** (1 / 10)
 _ROUNDING = 1e-10  # of the peak power
 _NULL = 0.1  # of the peak power
@@ -46,6 +48,9 @@ def are_twins(power: Real) -> bool:
 
 def with_null_filled(theta_deg: Real, power: Real, peak: int) -> Real:
     """A cut whose main lobe has swallowed the twin of a difference pattern, or the other side of a cone."""
+    within_reach = np.abs(theta_deg - theta_deg[peak]) <= 90
+    if (np.diff(np.flatnonzero((power > FRINGE * power[peak]) & within_reach)) > 1).sum() > 1:
+        return power
     strong = np.flatnonzero(power > power[peak] / 2)
     gaps = np.flatnonzero(np.diff(strong) > 1)
     lobes = np.split(strong, gaps + 1)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from mmrange.analysis._beam.climbing import Tops, climb
-from mmrange.analysis._beam.lobe_rules import are_twins, is_null, stands_out
+from mmrange.analysis._beam.lobe_rules import FRINGE, are_twins, is_null, stands_out
 from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
 from mmrange.analysis._field.cuts import cut_at, planes_deg
 from mmrange.analysis._field.field import unit_vectors
@@ -49,8 +49,10 @@ def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
     highest = _highest_of_each(tops, np.ones(column.size, bool), power.count)
     others = lobe != lobe[highest][column]
     null, null_power, twin = _null(power, tops, highest, others)
-    others &= (twin < 0)[column] | (lobe != lobe[twin][column])
-    side = _highest_of_each(tops, others, power.count)
+    side = _highest_of_each(tops, others & ((twin < 0)[column] | (lobe != lobe[twin][column])), power.count)
+    fringes = (twin >= 0) & (side >= 0) & (tops.power[side] > FRINGE * tops.power[highest])
+    side = np.where(fringes, _highest_of_each(tops, others, power.count), side)
+    twin[fringes], null[fringes], null_power[fringes] = -1, np.nan, np.nan
     none = np.where(side < 0, np.nan, 0)
     return Lobes(
         top=tops.ray[highest],

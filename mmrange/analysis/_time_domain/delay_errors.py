@@ -19,6 +19,7 @@ from mmrange.data._wording import command, option
 
 DELAYS = (*figure_keys.DELAY, "delay_spread_s")
 _SHARE = 0.8  # of the tolerance, for an error that is estimated and no bound
+_AT_EDGES = 1.3  # There, the response against which a gate is held is less exact too.
 _ENOUGH = 0.9  # of the tolerance, for a gate that is tried on only a few directions
 _PEAKED = 1.6  # A resonance's delay is more peaked than the cubic through four of its samples.
 _SIGMAS = 3.7  # which one delay in 5000 exceeds
@@ -128,10 +129,10 @@ def _higher_differences(steps_rad: Real, frequency_hz: Real) -> tuple[Real, Real
 
 
 def noise_from_phase(traces: Complex, frequency_hz: Real, bulk_s: float) -> float:
-    """The rms noise of a sweep that is too uneven for a floor over delay, from the phase's third differences."""
-    if frequency_hz.size < 16:
-        return 0.0
+    """The rms noise from the phase's third differences, for a sweep that shows no floor over delay."""
     strong = traces[strong_traces(traces)[0]] * np.exp(2j * math.pi * frequency_hz * bulk_s)
+    if frequency_hz.size < 6 or len(strong) * (frequency_hz.size - 3) < 13:
+        return 0.0
     runs_hz = sliding_window_view(frequency_hz, 4)
     apart = (runs_hz[:, :, None] - runs_hz[:, None]) / np.ptp(frequency_hz) + np.eye(4)
     weights = 1 / apart.prod(axis=2)
@@ -211,6 +212,8 @@ class EchoCheck:
         ratio = result * truth.conj()
         phase = np.pad(np.cumsum(np.angle(ratio[:, 1:] * ratio[:, :-1].conj()), axis=1), ((0, 0), (1, 0)))
         apart_s = np.abs(np.gradient(phase, 2 * math.pi * self._step_hz, axis=1))
+        if gate_s is not None:
+            apart_s *= np.where(edge_zone(gate_s, self._frequency_hz), _AT_EDGES, 1)
         error_s: Real = apart_s / _SHARE + found.near * near_s / (np.abs(truth) + 1e-100)
         return error_s
 

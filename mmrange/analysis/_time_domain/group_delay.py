@@ -14,13 +14,14 @@ from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REFERENCE, REFERENCE_FEED
 from mmrange.analysis._field.noise import even_step_hz, is_measured
 from mmrange.analysis._preparation.feed import Feeds
-from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result
+from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, new_result
 from mmrange.analysis._time_domain.deembedding import (
     DeembeddedTraces,
     check_frequency_step,
     deembed,
     delays_s,
 )
+from mmrange.analysis._time_domain.delay_distance import distance_error_s
 from mmrange.analysis._time_domain.delay_errors import Judge, differences, gated_noise_s, noise_from_phase
 from mmrange.analysis._time_domain.gate_checks import check_gate_position, response_with_gate
 from mmrange.data._findings import Finding, note
@@ -135,7 +136,7 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     judge = Judge(own.traces, delay_s, frequency_hz, own.shown, bool(own.attrs["relative"]))
     gate_s = own.attrs.get("gate_s")
     phase_noise = 0 * own.phase_noise if gate_s else own.phase_noise
-    if is_measured(own.measurement) and not even_step_hz(frequency_hz):
+    if is_measured(own.measurement) and not own.phase_noise.any() and not gate_s:
         noise = noise_from_phase(own.traces, frequency_hz, bulk_s)
         phase_noise = noise / (math.sqrt(2) * np.abs(own.traces) + 1e-100)
     at_ends_s, unresolved_s, noise_s = differences(own.traces, bulk_s, phase_noise, judge)
@@ -150,14 +151,25 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     judge.judge(noise_s * ~weak, "noisy-delay", "Noise", less_noise)
     findings += judge.findings
     unknown = weak | judge.unsure | own.unsure
+    radius_m = own.measurement.attrs.get("radius_m", 0.0)
+    passing = (distance_error_s(own.field, own.traces, frequency_hz, radius_m) > judge.tolerance_s) & ~unknown
+    if passing.any():
+        message = (
+            f"In {passing.any(axis=1).sum()} of {len(passing)} direction(s) there is no delay while the beam's flank "
+            "passes, since the receiver's finite distance then turns the phase; a larger radius would give it."
+        )
+        findings.append(note("beam-passing", message, _keys_of(passing, own.shown)))
     if unknown.any():
         message = (
             f"In {unknown.any(axis=1).sum()} of {len(unknown)} direction(s) the signal is too near a null or the noise "
             "at some frequency, and there is no delay there."
         )
-        keys = ["group_delay_s", "axis_delay_s"] if unknown[own.shown].any() else ["group_delay_s"]
-        findings.append(note("no-delay", message, keys))
-    return np.where(unknown, np.nan, delay_s + at_ends_s)
+        findings.append(note("no-delay", message, _keys_of(unknown, own.shown)))
+    return np.where(unknown | passing, np.nan, delay_s + at_ends_s)
+
+
+def _keys_of(withheld: Mask, shown: int) -> list[str]:
+    return ["group_delay_s", "axis_delay_s"] if withheld[shown].any() else ["group_delay_s"]
 
 
 def _spread_s(delay_s: Real, power: Real) -> Real:

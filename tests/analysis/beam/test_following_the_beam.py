@@ -96,6 +96,16 @@ def test_a_second_beam_is_a_side_lobe_and_no_twin():
     assert result["side_lobe_db"].item() == pytest.approx(20 * np.log10(0.8), abs=0.05)
 
 
+def test_the_fringes_of_two_sources_are_side_lobes():
+    """Huygens sources 3λ apart have their next fringe at sin θ = 1/3, lower only by the element's pattern."""
+    pair = zoo.array([[-1.5 * WAVELENGTH_M, 0, 0], [1.5 * WAVELENGTH_M, 0, 0]], lambda _: np.ones(2))
+    result = analysis.pattern(FAR.measure(pair, HEMISPHERE))
+    expected_db = 20 * np.log10((1 + np.sqrt(8 / 9)) / 2)
+    assert result["side_lobe_db"].item() == pytest.approx(expected_db, abs=0.02)
+    assert result["side_lobe_phi0_db"].item() == pytest.approx(expected_db, abs=0.1)
+    assert np.isnan(result["null_depth_db"].item())
+
+
 def test_a_monopole_on_a_solvers_ground_plane_has_no_side_lobe_and_no_overshoot():
     monopole = lambda t, *_: (np.where(t > 90, 0, np.sin(np.radians(t)))[:, None], 0 * t[:, None])  # noqa: E731
     result = analysis.pattern(measurement(range(0, 181, 5), range(0, 360, 15), antenna=monopole))

@@ -51,7 +51,7 @@ def true_width_deg(antenna, phi_deg):
 def test_co_polar_cuts_give_the_beam_the_gain_and_the_phase_centre(directions, polarization, angle_deg):
     antenna = zoo.disc(3e-3, polarization=polarization)
     whole = RIG.measure(antenna.moved(OFFSET_M), directions)
-    data = analysis.prepare(along(whole, angle_deg), balance=False)
+    data = along(whole, angle_deg)
     planes = directions[:2, 1]
     result = analysis.pattern(data, cuts_phi_deg=planes)
     for plane in planes:

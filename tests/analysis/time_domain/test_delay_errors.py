@@ -139,3 +139,18 @@ def test_an_alias_is_an_assumption_unless_the_antennas_own_delay_is_as_long():
     late = on_axis(coarse, np.exp(-2j * np.pi * coarse * 90e-12))
     assert not codes(group_delay(late), "warning")
     assert "coarse-frequency-step" in codes(group_delay(late, reference=on_axis(coarse, 1)), "warning")
+
+
+def test_a_scanning_beams_flank_has_no_delay_at_a_short_radius_and_has_it_at_a_long_one():
+    antenna = zoo.leaky_wave(8e-3, 275e9, 2.2)
+    frequency_hz = np.linspace(260e9, 290e9, 31)
+    far_field = np.array([antenna.field(0, 0, hz)[1, 0] for hz in frequency_hz])
+    true_s = -np.gradient(np.unwrap(2 * np.angle(far_field)) / 2, 2 * np.pi * frequency_hz)
+    directions = zoo.grid(np.arange(-20, 21, 4), [0])
+    near, far = (
+        group_delay(zoo.Rig(radius_m, noise_db=-200).measure(antenna, directions, frequency_hz))
+        for radius_m in (0.12, 2.0)
+    )
+    assert excess(near, true_s).max() < 1
+    assert np.isnan(near["axis_delay_s"]).sum() > np.isnan(far["axis_delay_s"]).sum() + 3
+    assert excess(far, true_s).max() < 1

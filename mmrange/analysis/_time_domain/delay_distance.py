@@ -1,0 +1,42 @@
+"""What the receiver's finite distance does to the group delay of a beam that scans with frequency.
+
+At the radius R, a Gaussian beam exp(-θ² / 2σ²) has the extra phase (1 - θ² / σ²) / 2kRσ². As the beam passes a
+direction, that phase therefore changes 1 / kRσ² times as fast as the level does in nepers.
+"""
+
+import math
+
+import numpy as np
+
+from mmrange.analysis._field.field import Field
+from mmrange.analysis._field.interpolation import Surface
+from mmrange.analysis._field.phase_fit import wavenumber
+from mmrange.analysis._result import Complex, Real
+
+_STEEPER_SKIRTS = 2.0  # of a real aperture, against the Gaussian beam that has its top
+
+
+def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m: float) -> Real:
+    """A bound on the error of each delay, over (direction, frequency). It is zero without a radius or a pattern."""
+    if not radius_m or len(traces) < 3:
+        return np.zeros(traces.shape)
+    power = np.abs(traces) ** 2 + 1e-200
+    nepers = np.log(power / power.sum(axis=0)) / 2  # without what all directions share, like a resonance
+    kr = wavenumber(frequency_hz.mean()) * radius_m
+    phase_per_neper = min(_STEEPER_SKIRTS * _sharpness(field, nepers) / kr, 1.0)
+    error_s: Real = phase_per_neper * np.abs(np.gradient(nepers, 2 * math.pi * frequency_hz, axis=1))
+    return error_s
+
+
+def _sharpness(field: Field, nepers: Real) -> float:
+    """1 / σ² of the beam's narrower plane, from its largest sample and their neighbours, as the median of the sweep."""
+    surface = Surface(field)
+    columns = np.arange(nepers.shape[1])
+    peak = nepers.argmax(axis=0)
+    neighbours = surface.beside[:, :, peak]
+    steps = np.linalg.norm(surface.rays[neighbours] - surface.rays[peak], axis=3)
+    usable = ((neighbours >= 0) & (steps > 0.4 * math.radians(surface.spacing_deg))).all(axis=1)
+    steps = np.where(usable[:, None], steps, 1)
+    slopes = (nepers[peak, columns] - nepers[neighbours, columns]) / steps
+    bends = np.where(usable, 2 * slopes.sum(axis=1) / steps.sum(axis=1), 0).max(axis=0)
+    return float(np.median(bends[bends > 0])) if bends.any() else 0.0
