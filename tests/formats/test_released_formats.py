@@ -112,9 +112,9 @@ def test_a_prepared_pattern_without_codes_still_counts_as_balanced():
         0.01800977280276588,
         0.023837465037979254,
     ]  # 4 % and 2 % more than if it were unbalanced
-    np.testing.assert_allclose(
-        analysis.uncertainty(prepared)["level_expanded_10db_db"], as_released_db, rtol=1e-6
-    )
+    terms_db = analysis.uncertainty(prepared)["level_term_db"].sel(below_peak_db=10)
+    released_terms_db = terms_db.drop_sel(term=["near_field", "sampling"])
+    np.testing.assert_allclose(1.96 * np.sqrt((released_terms_db**2).sum("term")), as_released_db, rtol=1e-6)
 
 
 def test_the_first_calibration_file_is_written_back_as_it_was():

@@ -39,6 +39,8 @@ class Lobes(NamedTuple):
 
 def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
     """The lobes at each frequency. `noise` is the rms of a sample's, or zero."""
+    if not power.surface.field.theta_deg.any():
+        return _of_axis_alone(power)
     graph = _Graph(power)
     starts = [graph.starts(i, rms) for i, rms in enumerate(noise)]
     column = np.repeat(np.arange(power.count), [each.samples.size for each in starts])
@@ -65,6 +67,23 @@ def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
         side_lobe_power=tops.power[side] + none,
         side_lobe_at_edge=(side >= 0) & power.open_edge[samples[side]],
         third_power=np.array([each.third_power for each in starts]),
+    )
+
+
+def _of_axis_alone(power: PowerSurface) -> Lobes:
+    largest = power.samples.argmax(axis=1)
+    no_ray, no_power = np.full((power.count, 3), np.nan), np.full(power.count, np.nan)
+    return Lobes(
+        top=power.surface.rays[largest],
+        top_power=power.samples.max(axis=1),
+        top_sample=largest,
+        twin=no_ray,
+        null=no_ray,
+        null_power=no_power,
+        side_lobe=no_ray,
+        side_lobe_power=no_power,
+        side_lobe_at_edge=np.zeros(power.count, bool),
+        third_power=np.zeros(power.count),
     )
 
 

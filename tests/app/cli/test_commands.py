@@ -32,6 +32,7 @@ def test_every_example_scan_can_be_planned_on_the_example_range(cli, tmp_path):
         "apc": 2550,
         "cuts": 208,
         "dispersion": 64,
+        "e-and-h-planes": 104,
         "feed": 1,
         "matching": 4,
         "hemisphere": 4536,

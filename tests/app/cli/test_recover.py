@@ -90,7 +90,7 @@ PLACES = {
     "a table's name": lambda path, content: (content.index(b"TABLE revisit") + 6, 7),
     "the pointer to the last points": lambda path, content: (root_of(path, "data") + 11, 0),
     "the type of their page": lambda path, content: (last_leaf_of(path, "data"), 3),
-    "a pointer to one of them": lambda path, content: (last_leaf_of(path, "data") + 11, 4),
+    "a pointer to one of them": lambda path, content: (last_leaf_of(path, "data") + 9, 4),
     "the tally": lambda path, content: (content.index(b"[[0, 72]]") + 5, 0),
 }
 
