@@ -85,8 +85,11 @@ def check_fits(measurement: xr.Dataset, fits: CenterFits) -> list[Finding]:
     return findings + checks.of_residual("") + checks.of_errors() + checks.of_conditioning()
 
 
-def check_plane(measurement: xr.Dataset, plane_deg: float, fits: CenterFits) -> list[Finding]:
-    """Check the fits of one cut."""
+def checked_plane(
+    measurement: xr.Dataset, plane_deg: float, fits: CenterFits
+) -> tuple[CenterFits, list[Finding]]:
+    """The fits of one cut, without a coordinate in which another point fits as well; and the findings."""
+    frequency_hz = measurement["frequency_hz"].values
     name = figure_keys.plane_name(plane_deg)
     keys = f"lateral_{name}_m", "", f"z_{name}_m"
     place = f"φ = {plane_deg:g}°"
@@ -95,11 +98,28 @@ def check_plane(measurement: xr.Dataset, plane_deg: float, fits: CenterFits) -> 
     if missing.any():
         message = (
             f"The cut at {place} has too few directions with signal"
-            f"{where(measurement['frequency_hz'].values, missing)} to fix a phase centre of its own."
+            f"{where(frequency_hz, missing)} to fix a phase centre of its own."
         )
         findings.append(note("phase-center-not-fixed", message, keys[::2]))
+    twofold = (fits.rival_m > _tolerance_m(frequency_hz)) & np.isfinite(fits.center_m) & [True, False, True]
+    if twofold.any():
+        message = (
+            f"The cut at {place} has no one phase centre{where(frequency_hz, twofold.max(axis=1))}, since points up to "
+            f"{fits.rival_m[twofold].max() * 1e3:.2g} mm apart fit it equally well; narrow "
+            f"{option('theta_max_deg')} to the main beam."
+        )
+        withheld = [key for key, column in zip(keys, twofold.T, strict=True) if column.any()]
+        findings.append(note("phase-center-not-fixed", message, withheld))
+        fits = fits._replace(
+            center_m=np.where(twofold, np.nan, fits.center_m), error_m=np.where(twofold, np.nan, fits.error_m)
+        )
     checks = _Checks(measurement, fits, f"At {place}, the phase centre's", ("offset", "", "z"), keys)
-    return findings + checks.of_residual(f" of the cut at {place}") + checks.of_errors()
+    return fits, findings + checks.of_residual(f" of the cut at {place}") + checks.of_errors()
+
+
+def _tolerance_m(frequency_hz: Real) -> Real:
+    """Over (frequency, 1)."""
+    return tolerances.PHASE_CENTER_WAVELENGTHS * SPEED_OF_LIGHT / frequency_hz[:, None]
 
 
 class _Checks:
@@ -114,7 +134,7 @@ class _Checks:
         self._whose = whose
         self._names = names
         self._keys = keys
-        self._tolerance_m = tolerances.PHASE_CENTER_WAVELENGTHS * SPEED_OF_LIGHT / self._frequency_hz[:, None]
+        self._tolerance_m = _tolerance_m(self._frequency_hz)
 
     def of_residual(self, of_what: str) -> list[Finding]:
         """An antenna may have no clear centre, which is no error of the fit until the phase is nearly random."""

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from mmrange.analysis._antenna.center_checks import axes_with, check_fits, check_location, check_plane
+from mmrange.analysis._antenna.center_checks import axes_with, check_fits, check_location, checked_plane
 from mmrange.analysis._antenna.center_fits import CenterFits, Fitter, fitted_directions
 from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
@@ -104,9 +104,9 @@ def phase_center(
         shown = with_planes(shown, planes or [0.0, 90.0])
     cuts = chosen_cuts(shown, planes, source)
     for plane in cuts:
-        in_plane = fitter.in_plane(plane, fits)
+        in_plane, doubts = checked_plane(measurement, plane, fitter.in_plane(plane, fits))
         variables |= _plane_figures(plane, in_plane)
-        findings += check_plane(measurement, plane, in_plane)
+        findings += doubts
     radius_m = measurement.attrs.get("radius_m")
     model_rad = shift_rad(shown.theta_deg, shown.phi_deg, fits.center_m, frequency_hz, radius_m)
     variables |= _phase_cuts(cuts, fitter.values_of(shown), model_rad)

@@ -95,13 +95,13 @@ class Contradictions:
 
     def of_delay(self) -> list[Finding]:
         """Check that the signal arrives after it is sent."""
-        delay_s = _delay_s(self._measurement)
+        delay_s = arrival_s(self._measurement)
         if not delay_s < 0:
             return []
         message = (
             f"The delay comes out negative, at {delay_s * 1e9:.2f} ns. Unless a long cable aliases it, the "
             "converters conjugate the phase, which mirrors the phase centre and swaps the hands; set "
-            "`extender.conjugate_phase`."
+            "`extender.conjugate_phase`. A sweep in steps under 1 / (twice the cables' delay) tells which it is."
         )
         keys = (*figure_keys.PHASE_CENTER, *figure_keys.DELAY, *figure_keys.DIFFERENCE, "*rhcp_to_lhcp_db")
         return [warning("negative-delay", message, keys)]
@@ -124,14 +124,21 @@ class Contradictions:
         return f"an error of {worst_db:.0f} dB against the peak{self._where(affected)}"
 
 
-def _delay_s(measurement: xr.Dataset) -> float:
+def step_for_arrival_hz(radius_m: float) -> float:
+    """The frequency step under which a sweep shows the flight to the receiver without an alias."""
+    return 0.4 * SPEED_OF_LIGHT / radius_m
+
+
+def arrival_s(measurement: xr.Dataset) -> float:
     """The delay at the strongest point.
 
     It is zero unless the sweep is fine enough to see the path to the receiver, and the trace is more than noise.
     """
     steps_hz = np.diff(measurement["frequency_hz"].values)
-    path_s = measurement.attrs.get("radius_m", 0) / SPEED_OF_LIGHT
-    if not (path_s and has_phase(measurement) and steps_hz.size > 3 and steps_hz.max() < 0.4 / path_s):
+    radius_m = measurement.attrs.get("radius_m", 0)
+    if not (radius_m and has_phase(measurement) and steps_hz.size > 3):
+        return 0.0
+    if not steps_hz.max() < step_for_arrival_hz(radius_m):
         return 0.0
     s21 = np.nan_to_num(measurement["s21"].values)
     trace = s21[np.abs(s21).sum(axis=1).argmax()]
@@ -139,4 +146,4 @@ def _delay_s(measurement: xr.Dataset) -> float:
     if abs(turns.sum()) < np.abs(turns).sum() / 2:
         return 0.0
     delay_s = float(-np.angle(turns.sum()) / (2 * np.pi * steps_hz.mean()))
-    return delay_s if abs(delay_s) > path_s / 2 else 0.0
+    return delay_s if abs(delay_s) > radius_m / SPEED_OF_LIGHT / 2 else 0.0

@@ -28,6 +28,7 @@ _FARTHEST = 0.25  # of the range's radius
 _CANDIDATES = 9
 _DECISIVE = 10.0  # a ratio of two misfits that no antenna's own phase explains
 _TELLING = 1.3
+_CENTRED = 0.1  # of the way to an alias
 _LEAST_MISFIT = 1e-12
 
 
@@ -276,7 +277,9 @@ class _Steps:
         misfits = np.array([self._scores(center_m)[1] for center_m in centers_m])
         distances_m = np.array([self._off_axis_m(center_m) for center_m in centers_m])
         nearest, best = int(distances_m.argmin()), int(misfits.argmin())
-        chosen = best if _TELLING * misfits[best] < misfits[nearest] else nearest
+        # An antenna is often centred, and seldom stands just where it has an alias at the origin.
+        needed = _DECISIVE if distances_m[nearest] < _CENTRED * distances_m[best] else _TELLING
+        chosen = best if needed * misfits[best] < misfits[nearest] else nearest
         rivals = (misfits < _DECISIVE * misfits[chosen]) & (np.arange(misfits.size) != chosen)
         location = self.described(centers_m[chosen])
         if not rivals.any():
@@ -289,7 +292,10 @@ class _Steps:
 
     def _candidates(self, antenna_radius_m: float | None) -> Real:
         """The distinct points about which the field is smooth, over (point, xyz)."""
-        found_m = np.array([self.refined(start_m) for start_m in self._starts()])
+        starts_m = self._starts()
+        if starts_m.any(axis=1).all():  # along a direction that is barely seen, the maxima lie anywhere
+            starts_m = np.vstack([starts_m, np.zeros(3)])
+        found_m = np.array([self.refined(start_m) for start_m in starts_m])
         if len(found_m) == 1:
             return found_m
         coherence = np.array([self._scores(center_m)[0] for center_m in found_m])

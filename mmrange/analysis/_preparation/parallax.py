@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._field.contradictions import arrival_s, step_for_arrival_hz
 from mmrange.analysis._field.field import (
     Field,
     directions_of,
@@ -20,12 +21,14 @@ from mmrange.analysis._field.field import (
 from mmrange.analysis._field.phase_fit import center_variables, wavenumber
 from mmrange.analysis._field.radiation_center import Location, locate, mountings_of, spread_over
 from mmrange.analysis._preparation.parallax_doubts import ALL_KEYS, Levels
+from mmrange.analysis._preparation.parallax_overlap import Overlaps
 from mmrange.analysis._preparation.recentering import Recentering, band_mean
 from mmrange.analysis._result import DB_PER_NEPER, Mask, Real, figure, where
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, steps_of
 from mmrange.data._measurement import has_frequencies, has_phase
+from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
 
 _NEGLIGIBLE = 0.01  # of the amplitude, or about a third of the tolerance of a level
@@ -222,6 +225,9 @@ class _Removal:
                 self._missed_widths[cells] += np.outer(
                     missed, shares[columns] * wavenumber(1.0) * frequency_hz
                 )
+        apparent_m = self._shares.T @ np.array([location.center_m for location in places.locations])
+        overlaps = Overlaps(self._field, self._mountings, apparent_m, self._frequency_hz, self._radius_m)
+        overlaps.share(self._change, self._error, self._missed_widths)
 
     @cached_property
     def _old_size(self) -> Real:
@@ -360,6 +366,12 @@ class _Removal:
             "see that angle as well as its own axis, and a reference that was measured on its axis alone to have "
             "stood at the origin; cuts through the reference would locate it too."
         )
+        if not (arrival_s(self._measurement) > 0 or self._is_upright_after(1)):
+            step = format_frequency(float(f"{step_for_arrival_hz(self._radius_m) / 2:.1g}"))
+            message += (
+                " The converters are taken not to conjugate the phase, which would double the parallax instead; a "
+                f"sweep in steps of {step} would show that as a negative delay."
+            )
         location = self._places.joint
         if location.alias == "assumed":
             message += (

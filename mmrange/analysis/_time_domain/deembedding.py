@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.components import chosen_component
+from mmrange.analysis._field.contradictions import arrival_s
 from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._field.pole import on_axis, pole_level_db
@@ -105,6 +107,9 @@ def deembed(
     phase_noise = (0 if noise is None else noise) / (math.sqrt(2) * np.abs(traces) + 1e-100)
     traces = ungated = traces / chain
     shown = _shown_direction(field, ungated)
+    if reference is not None and any(finding.code == "negative-delay" for finding in findings):
+        behind_s = delays_s(ungated[[shown]], frequency_hz, 0.5, reference_delay_s or 0.0)[1]
+        findings = _with_aliased_cables(findings, reference, behind_s - (reference_delay_s or 0.0))
     edge = np.zeros(frequency_hz.size, bool)
     center_s = None
     step_hz = even_step_hz(frequency_hz)
@@ -137,6 +142,24 @@ def deembed(
     return DeembeddedTraces(
         measurement, field, traces, ungated, weak, shown, edge, center_s, attrs, findings, phase_noise, unsure
     )
+
+
+def _with_aliased_cables(findings: list[Finding], reference: xr.Dataset, behind_s: float) -> list[Finding]:
+    """The findings with a negative delay as a note, if long cables explain it better than a conjugated phase does.
+
+    That phase would mirror the flight to the receiver, and `behind_s`, the antenna's delay against the reference.
+    """
+    flight_s = reference.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT
+    is_mirrored = 0.9 * flight_s <= -arrival_s(reference) <= 1.25 * flight_s
+    if is_mirrored or behind_s < -tolerances.DELAY_S / 2:
+        return findings
+    message = (
+        "With the cables in it the delay comes out negative. That is taken for an alias of long cables, which the "
+        "reference removes, and not for converters that conjugate the phase; a sweep in steps under 1 / (twice the "
+        "cables' delay) would settle that."
+    )
+    others = [finding for finding in findings if finding.code != "negative-delay"]
+    return [*others, note("negative-delay", message, DELAYS)]
 
 
 def _shown_direction(field: Field, traces: Complex) -> int:

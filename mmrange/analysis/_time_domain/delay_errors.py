@@ -24,6 +24,7 @@ _ENOUGH = 0.9  # of the tolerance, for a gate that is tried on only a few direct
 _PEAKED = 1.6  # A resonance's delay is more peaked than the cubic through four of its samples.
 _SIGMAS = 3.7  # which one delay in 5000 exceeds
 _ENDS = [0, -1]
+_FEW = 0.25  # of the frequencies
 
 
 class Judge:
@@ -44,11 +45,23 @@ class Judge:
         level = np.abs(traces)
         self.in_beam: Mask = ndimage.minimum_filter1d(level >= 0.3 * level.max(axis=0), 7, axis=1)
         """Within 10 dB of the peak, here and at the frequencies from which an error is estimated."""
+        self._strongest = level.argmax(axis=0), np.arange(frequency_hz.size)
         self.unsure = np.zeros(traces.shape, bool)
         self.findings: list[Finding] = []
 
     def fails(self, error_s: Real) -> bool:
         return bool(((error_s > self.tolerance_s) & self.in_beam).any())
+
+    def judge_noise(self, error_s: Real, remedy: str) -> None:
+        """Noise spoils each delay on its own, so while the peak has one nearly everywhere, the rest are withheld."""
+        beyond = error_s > self.tolerance_s
+        if beyond[self._strongest].mean() > _FEW or not self.fails(error_s):
+            self.judge(error_s, "noisy-delay", "Noise", remedy)
+            return
+        self.unsure |= beyond
+        at = where(self.frequency_hz, np.asarray((beyond & self.in_beam).any(axis=0)))
+        message = f"Noise leaves some directions of the beam without a delay{at}; {remedy}."
+        self.findings.append(note("noisy-delay", message, DELAYS))
 
     def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
         """Judge one error. `cause` is the subject of a sentence, and `remedy` follows it."""

@@ -148,7 +148,7 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     weak = ndimage.maximum_filter1d(own.weak, 3, axis=1)
     cause = "The frequency steps do not resolve the phase, which"
     judge.judge(unresolved_s * ~weak, "delay-unresolved", cause, "sweep in finer, even steps")
-    judge.judge(noise_s * ~weak, "noisy-delay", "Noise", less_noise)
+    judge.judge_noise(noise_s * ~weak, less_noise)
     findings += judge.findings
     unknown = weak | judge.unsure | own.unsure
     radius_m = own.measurement.attrs.get("radius_m", 0.0)
@@ -173,9 +173,9 @@ def _keys_of(withheld: Mask, shown: int) -> list[str]:
 
 
 def _spread_s(delay_s: Real, power: Real) -> Real:
-    """The rms spread of the delay over the directions, weighted by their power."""
+    """The rms spread of the delay over the directions, weighted by their power. It needs half of that power."""
     weights = np.where(np.isnan(delay_s), 0, power)
-    total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
+    total = np.where(weights.sum(axis=0) > power.sum(axis=0) / 2, weights.sum(axis=0), np.nan)
     known = np.nan_to_num(delay_s)
     spread: Real = np.sqrt(
         (weights * (known - (weights * known).sum(axis=0) / total) ** 2).sum(axis=0) / total

@@ -117,3 +117,15 @@ def test_noise_is_flagged_before_it_takes_z_out_of_its_tolerance():
 def test_an_elevation_zero_that_is_off_does_not_move_the_centre_in_silence():
     result = fitted(zoo.disc(4 * MM), (1, 0, -9), GRID, zoo.Rig(elevation_zero_deg=0.6))
     assert abs(found_mm(result)[2] + 9) < TOLERANCE_MM or codes(result, "z_m")
+
+
+def test_a_cut_with_two_equal_centres_has_none_and_its_main_beam_has_one():
+    antenna = zoo.horn(3.3 * MM, 3.4 * MM, 3.8 * MM)
+    data = zoo.Rig(radius_m=0.6).measure(
+        antenna, zoo.CAP[zoo.CAP[:, 1] % 15 == 0], np.arange(270e9, 278e9, 1e9)
+    )
+    result = analysis.phase_center(data)
+    assert np.isnan(result["z_phi90_m"]).any()
+    assert codes(result, "z_phi90_m") == []
+    assert "phase-center-not-fixed" in codes(result, "z_phi90_m", "note")
+    assert np.isfinite(analysis.phase_center(data, theta_max_deg=15)["z_phi90_m"]).all()

@@ -241,3 +241,29 @@ def test_a_doubt_about_the_references_axis_is_one_about_the_gain_in_every_direct
     reference = analysis.prepare(off_centre(), parallax=False)
     result = analysis.gain(measured(DISC, (0, 0, 0)), reference=reference, reference_gain=23.0)
     assert {"realized_gain_dbi", "peak_realized_gain_dbi"} <= set(parallax_warning(result).keys)
+
+
+@pytest.mark.parametrize(
+    ("antenna", "frequency_hz"),
+    [(zoo.leaky_wave(9.4 * MM, 286e9, 1.7), zoo.F0), (zoo.leaky_wave(10.6 * MM, 295e9, 1.9), 230e9)],
+)
+def test_a_centred_antenna_is_not_taken_for_its_alias(antenna, frequency_hz):
+    data = measured(antenna, (0, 0, 0), zoo.grid(np.arange(0, 61, 2), [0, 90, 180, 270]), frequency_hz)
+    prepared = analysis.prepare(data, balance=False)
+    np.testing.assert_array_equal(prepared["s21"], data["s21"])
+    assert findings(prepared) == []
+
+
+def test_what_lies_beyond_the_edge_of_one_mounting_is_read_from_the_other():
+    antenna = zoo.disc(6 * MM, steer_deg=(43, 260))
+    directions = zoo.PAPER[(zoo.PAPER[:, 0] > 20) & (np.abs(zoo.PAPER[:, 1] - 260) < 45)]
+    data = measured(antenna, (-3, 7, 3), directions, 320e9)
+    assert error_db(analysis.prepare(data), antenna) < 0.3
+
+
+def test_a_removal_that_rests_on_the_sign_of_the_phase_says_so():
+    antenna = zoo.disc(3 * MM, steer_deg=(15, 0))
+    for frequency_hz, is_assumed in ((275e9, True), (np.linspace(275e9, 276.2e9, 5), False)):
+        prepared = analysis.prepare(measured(antenna, (5, 0, 0), GRID, frequency_hz))
+        notes = {each.code: each.message for each in findings(prepared, "note")}
+        assert ("conjugate" in notes["parallax-removed"]) == is_assumed

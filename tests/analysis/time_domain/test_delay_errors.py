@@ -154,3 +154,29 @@ def test_a_scanning_beams_flank_has_no_delay_at_a_short_radius_and_has_it_at_a_l
     assert excess(near, true_s).max() < 1
     assert np.isnan(near["axis_delay_s"]).sum() > np.isnan(far["axis_delay_s"]).sum() + 3
     assert excess(far, true_s).max() < 1
+
+
+def test_noise_that_spoils_only_the_ends_of_the_sweep_leaves_them_without_a_delay():
+    frequency_hz = np.linspace(260e9, 290e9, 61)
+    rig = zoo.Rig(noise_db=zoo.Rig().isotropic_db(275e9) - 50)
+    result = group_delay(rig.measure(zoo.element(), zoo.grid([0], [0]), frequency_hz))
+    assert not codes(result, "warning")
+    delay_s = result["axis_delay_s"].values
+    assert np.isnan(delay_s[[0, -1]]).all()
+    assert np.abs(delay_s[1:-1]).max() < 2e-12
+
+
+@pytest.mark.parametrize(("cable_s", "conjugated"), [(5.0e-9, False), (0, True), (0.25e-9, True)])
+def test_a_reference_tells_an_aliased_cable_from_a_conjugated_phase(cable_s, conjugated):
+    frequency_hz = np.linspace(270e9, 280e9, 21)
+    runs = []
+    for antenna in (zoo.element().resonant(10), zoo.element()):
+        run = zoo.Rig(noise_db=-130).measure(antenna, zoo.AXIS, frequency_hz)
+        s21 = run["s21"] * np.exp(-2j * np.pi * frequency_hz * cable_s)
+        runs.append(run.assign(s21=s21.conj() if conjugated else s21))
+    assert "negative-delay" in codes(group_delay(runs[0]), "warning")
+    result = group_delay(runs[0], reference=runs[1])
+    assert "negative-delay" in codes(result, "warning" if conjugated else "note")
+    if not conjugated:
+        assert not codes(result, "warning")
+        assert result["axis_delay_s"][10] == pytest.approx(10 / (np.pi * 275e9), abs=0.5e-12)
