@@ -127,7 +127,8 @@ def moved(measurement: xr.Dataset, center_m: Real, place: str) -> xr.Dataset:
         )
     step = PreparationStep("phase-reference", True, f"Phase reference: moved to {place}.")
     result = measurement.assign(center_variables(center_of(measurement) - np.nan_to_num(center_m)))
-    result = add_steps(result, [step])
+    # The phase no longer shows where the antenna stands, which a file without the steps must know too.
+    result = add_steps(result, [step]).assign_attrs(parallax_removed=1)
     before_rad, after_rad = (center_rad(each, *directions_of(measurement)) for each in (measurement, result))
     return result.assign(s21=measurement["s21"] * np.exp(1j * (after_rad - before_rad)))
 

@@ -267,3 +267,10 @@ def test_a_removal_that_rests_on_the_sign_of_the_phase_says_so():
         prepared = analysis.prepare(measured(antenna, (5, 0, 0), GRID, frequency_hz))
         notes = {each.code: each.message for each in findings(prepared, "note")}
         assert ("conjugate" in notes["parallax-removed"]) == is_assumed
+
+
+def test_a_moved_phase_reference_is_not_taken_for_an_offset_in_a_csv_file(tmp_path):
+    antenna = zoo.disc(3 * MM, steer_deg=(15, 0))
+    moved = analysis.prepare(measured(antenna, (0, 0, 0)), move_to_m=(5 * MM, 0, 0))
+    mmrange.save(moved, tmp_path / "a.csv")
+    assert error_db(analysis.prepare(mmrange.load(tmp_path / "a.csv")), antenna) < 0.05
