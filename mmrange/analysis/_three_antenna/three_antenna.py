@@ -1,8 +1,10 @@
 """Three antennas' gains from Friis's formula for each pair of them, with two like antennas as a special case."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -161,6 +163,14 @@ def _assumptions(pairs: Sequence[Link]) -> list[Finding]:
             "in both polarisations, would show it."
         )
     findings = [note("polarization-matched", message, GAINS)]
+    for one, other in itertools.combinations(pairs, 2):
+        if one.source == other.source and np.array_equal(one.level_db, other.level_db, equal_nan=True):
+            alike = " and ".join(sorted(set(one.name) ^ set(other.name)))
+            message = (
+                f"{one.name} and {other.name} are one measurement, so {alike} are taken as alike. If they are not, "
+                "each pair needs a measurement of its own."
+            )
+            findings.append(note("like-antennas", message, GAINS))
     return [*findings, _LIKE_ANTENNAS] if len(pairs) == 1 else findings
 
 

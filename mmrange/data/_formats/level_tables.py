@@ -1,28 +1,32 @@
 """What users bring over frequency: reference gains, and feeds."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from mmrange.data._calibration.error_correction import is_pattern
-from mmrange.data._findings import warning
+from mmrange.data._errors import InputError
+from mmrange.data._findings import EVERY_FIGURE, about, naming, only_warnings, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions, Real, Source, column_option
 from mmrange.data._formats.columns import frequency_factor
 from mmrange.data._formats.headings import Coordinate, Value, meaning
 from mmrange.data._formats.lines import split_lines
+from mmrange.data._formats.netcdf import is_netcdf, read_any_netcdf
 from mmrange.data._formats.table import Table
 from mmrange.data._formats.touchstone import marks_in, read_network
 from mmrange.data._formats.wide import lengthened
 from mmrange.data._formats.workbook import is_workbook, table_in
-from mmrange.data._history import add_findings, with_findings
+from mmrange.data._history import add_findings, findings_of, with_findings
 from mmrange.data._measurement import mean_trace, raw_s21, require
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import only_for, option
 
 _DIPOLE_DBI = 2.15
+_GAIN_OF_A_RESULT = re.compile(r"([abc]_)?realized_gain_dbi")
 _NAME_BOTH_COLUMNS = (
     option("columns", "gain_dbi=1", '{"gain_dbi": 1, "frequency": 2}')
     + only_for("terminal", " " + option("columns", "frequency=2"))
@@ -49,11 +53,13 @@ def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
 
 
 def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataArray:
-    """Gain in dBi, from text or a workbook. If the table has a θ column, its rows on the axis count.
+    """Gain in dBi, from text, a workbook or a result. If the table has a θ column, its rows on the axis count.
 
     Its findings, in the attributes that a measurement has for them, name any rows that were left out.
     """
     source = Source(path, options or ReadOptions())
+    if is_netcdf(source):
+        return _gain_of_result(source)
     table = table_in(source) if is_workbook(source) else Table(source, split_lines(source))
     table = lengthened(table)
     meanings = [meaning(heading) for heading in table.headings]
@@ -82,6 +88,42 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
     return levels.assign_attrs(with_findings(xr.Dataset(), table.findings).attrs)
 
 
+def _gain_of_result(source: Source) -> xr.DataArray:
+    """A realised gain in the .nc of an analysis, with the warnings that name it."""
+    result = read_any_netcdf(source)
+    gains = {
+        str(name): variable.values.astype(float)
+        for name, variable in result.data_vars.items()
+        if variable.dims == ("frequency_hz",)
+        and variable.dtype.kind in "fiu"
+        and str(name).endswith("gain_dbi")
+    }
+    chosen = [name for name in gains if name in source.options.columns.values()]
+    names = chosen or [name for name in gains if _GAIN_OF_A_RESULT.fullmatch(name)]
+    if not names or result["frequency_hz"].dtype.kind not in "fiu":
+        raise source.error(
+            "it holds no realised gain over frequency",
+            remedy="give a table of gains, or the result of a gain or three-antenna analysis",
+        )
+    if not _are_alike([gains[name] for name in names]):
+        raise _several_gains(source, names)
+    levels = _levels(source, result["frequency_hz"].values.astype(float), gains[names[0]])
+    own = [about(each, EVERY_FIGURE) for each in only_warnings(naming(findings_of(result), names[0]))]
+    return levels.assign_attrs(with_findings(xr.Dataset(), own).attrs) if own else levels
+
+
+def _are_alike(gains_dbi: Sequence[Real]) -> bool:
+    """As those of two like antennas are, so that there is nothing to choose."""
+    return all(np.array_equal(each, gains_dbi[0], equal_nan=True) for each in gains_dbi)
+
+
+def _several_gains(source: Source, names: Sequence[str]) -> InputError:
+    return source.error(
+        f"it holds the gains of several antennas, {', '.join(names)}",
+        remedy=f"name that of the reference, like {column_option('gain_dbi', names[0])}",
+    )
+
+
 def _filled_columns(table: Table) -> list[int]:
     return [column for column, cell in enumerate(table.first_row) if cell]
 
@@ -100,6 +142,11 @@ def _gain_column(table: Table, frequency_column: int) -> int:
     named = [column for column in headed if column in table.chosen]
     others = [column for column in _filled_columns(table) if column != frequency_column]
     candidates = named or headed or others
+    of_result = [column for column in headed if _GAIN_OF_A_RESULT.fullmatch(table.headings[column])]
+    if not named and len(of_result) > 1:
+        if not _are_alike(table.read(of_result)[0]):
+            raise _several_gains(table.source, [table.headings[column] for column in of_result])
+        candidates = of_result[:1]
     if len(candidates) != 1:
         raise table.source.error(
             "it is not clear which column is the gain",

@@ -73,11 +73,19 @@ def _load(source: Source) -> xr.Dataset:
         ) from None
 
 
+def is_netcdf(source: Source) -> bool:
+    return source.head.startswith((_HDF5, *_CLASSIC))
+
+
+def read_any_netcdf(source: Source) -> xr.Dataset:
+    """A file that need be no measurement, like the result of an analysis."""
+    with within_memory(source):
+        return _load(source)
+
+
 def _read(source: Source) -> xr.Dataset:
     with within_memory(source):
         return checked_layout(_load(source), source.path)
 
 
-FORMAT: Format = Format(
-    "netCDF", (".nc",), lambda source: source.head.startswith((_HDF5, *_CLASSIC)), _read, write_netcdf
-)
+FORMAT: Format = Format("netCDF", (".nc",), is_netcdf, _read, write_netcdf)

@@ -1,5 +1,7 @@
 """Gain with no reference, through the simulated range and the command line."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -116,3 +118,28 @@ def test_the_example_files_give_the_waveguides_gain(cli):
         "distance-between-phase-centers",
         "polarization-matched",
     }
+
+
+def write_pair(name, sum_dbi):
+    """Friis's formula at 400 mm, for two gains with this sum."""
+    hz = np.array(FREQUENCY_HZ)
+    kr = 2 * np.pi * hz / zoo.C * 0.4
+    s21 = 10 ** (sum_dbi / 20) * np.exp(-1j * kr) / (2 * kr)
+    rows = [f"{f} 0 0 {s.real} {s.imag} {s.real} {s.imag} 0 0" for f, s in zip(hz, s21, strict=True)]
+    Path(name).write_text("\n".join(["# Hz S RI R 50", *rows]), "utf-8")
+    return name
+
+
+@pytest.mark.parametrize("result", ["gains.csv", "gains.nc"])
+def test_a_result_serves_as_a_gain_table_and_needs_a_choice_only_among_unlike_antennas(cli, result):
+    ab, ac, bc = write_pair("ab.s2p", 6 + 20), write_pair("ac.s2p", 6 + 14), write_pair("bc.s2p", 20 + 14)
+    options = ("--calibrated", "--distance", "400mm", "--antenna-size", "50mm", "--overwrite", "-o", result)
+    cli(*ANALYZE, ab, ac, bc, *options)
+    with pytest.raises(mmrange.InputError, match="several antennas"):
+        mmrange.load_gain_table(result)
+    of_b = mmrange.load_gain_table(result, columns={"gain_dbi": "b_realized_gain_dbi"})
+    assert of_b.values == pytest.approx(20)
+    assert ("near-field" in of_b.attrs.get("findings_json", "")) == result.endswith(".nc")
+    cli(*ANALYZE, bc, *options)
+    assert mmrange.load_gain_table(result).values == pytest.approx(17)
+    assert "so B and C are taken as alike" in cli(*ANALYZE, ab, ab, bc, *options).err
