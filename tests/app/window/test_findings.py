@@ -1,5 +1,8 @@
 """How the Analyse page ranks findings, and marks the figures that they name."""
 
+from mmrange.analysis._display import Shown
+from mmrange.app._window.views.findings_view import KeyFigures
+from mmrange.data._findings import Footnotes
 from tests.support.flagged import ASSUMED, DOUBTED, write_pattern
 
 
@@ -35,3 +38,15 @@ def test_a_warning_marks_its_figure_and_notes_stay_folded(start, tmp_path):
     (marked,) = [heading for heading, cell in cells.items() if cell.text().endswith("!")]
     assert marked.startswith("HPBW φ = 0°\n° [1")
     assert "A screw was" in cells[marked].toolTip()
+
+
+def test_key_figures_take_more_rows_rather_than_lose_digits(qtbot):
+    figures = KeyFigures()
+    qtbot.addWidget(figures)
+    figures.show_figures([Shown(f"Figure {i}", "dB", ["-25.4"]) for i in range(10)], 0, Footnotes())
+    figures.show()
+    whole = sum(cell.sizeHint().width() for cell in figures.cells)
+    for width, rows in ((2 * whole, 1), (3 * whole // 4, 2)):
+        figures.resize(width, 200)
+        qtbot.waitUntil(lambda rows=rows: len({cell.y() for cell in figures.cells}) == rows)
+        assert all(cell.width() >= cell.sizeHint().width() for cell in figures.cells)

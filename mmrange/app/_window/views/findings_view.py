@@ -1,9 +1,11 @@
 """Findings on the Analyse page: the box that ranks them, and the key figures that they mark."""
 
+import math
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel, QSizePolicy, QToolButton, QWidget
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QToolButton, QWidget
 
 from mmrange.analysis._display import Shown
 from mmrange.app._window.widgets.basic import (
@@ -19,6 +21,7 @@ from mmrange.app._window.widgets.basic import (
 from mmrange.data._findings import SIMULATED, Finding, Footnotes, only_notes, only_warnings
 
 _NOTHING_YET = "Warnings about the file, notes, and what was done to prepare it, are listed here."
+_SPACING = 4
 
 
 def tip_of(findings: Sequence[Finding], footnotes: Footnotes) -> str:
@@ -76,13 +79,18 @@ class FindingsBox(QWidget):
 
 
 class KeyFigures(QWidget):
-    """A pattern's key figures in a row. One that is in doubt is marked, and its tooltip holds its findings."""
+    """A pattern's key figures in rows. One that is in doubt is marked, and its tooltip holds its findings."""
 
     def __init__(self) -> None:
         super().__init__()
         self.cells: list[QLabel] = []
-        self._row = row(None, spacing=4)
-        self.setLayout(self._row)
+        self._count = 0
+        self._places = (0, 0)
+        """How many cells are laid out, and how many of them in one row."""
+        self._grid = QGridLayout(self)
+        self._grid.setContentsMargins(0, 0, 0, 0)
+        self._grid.setSpacing(_SPACING)
+        self._grid.setAlignment(Qt.AlignmentFlag.AlignLeft)
         self.setSizePolicy(
             QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed
         )  # they must not widen the window
@@ -93,7 +101,7 @@ class KeyFigures(QWidget):
             cell = label()
             cell.setAlignment(Qt.AlignmentFlag.AlignCenter)
             cell.setProperty("figure", True)
-            self._row.insertWidget(len(self.cells), cell)
+            self._grid.addWidget(cell, 0, len(self.cells))
             self.cells.append(cell)
         for cell, figure in zip(self.cells, figures, strict=False):
             show_text(cell, f"{figure.label}\n{footnotes.after(figure.with_unit(index), *figure.findings)}")
@@ -101,3 +109,23 @@ class KeyFigures(QWidget):
             set_tone(cell, "warning" if only_warnings(figure.findings) else "")
         for cell in self.cells[len(figures) :]:
             show_text(cell, "")
+        self._count = len(figures)
+        self._arrange()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """Take as many rows as keep every cell whole, since a number that is cut off reads as another."""
+        widths = [cell.sizeHint().width() + _SPACING for cell in self.cells[: self._count]]
+        per_row = 1
+        for rows in range(1, self._count + 1):
+            per_row = math.ceil(self._count / rows)
+            if sum(max(widths[column::per_row]) for column in range(per_row)) <= self.width():
+                break
+        if self._places != (self._count, per_row):
+            self._places = (self._count, per_row)
+            for i, cell in enumerate(self.cells):
+                self._grid.removeWidget(cell)
+                self._grid.addWidget(cell, *divmod(i, per_row))
