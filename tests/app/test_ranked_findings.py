@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mmrange
@@ -13,6 +14,7 @@ from mmrange.data._findings import labelled, note, warning
 from mmrange.data._settings.campaign_file import load_campaign
 from mmrange.procedures._campaign.expectations import check_limits
 from mmrange.procedures._campaign.state import Record
+from tests.support import zoo
 from tests.support.flagged import ASSUMED, DOUBTED, write_pattern
 from tests.support.lab import write_campaign
 
@@ -139,3 +141,18 @@ def test_a_limits_value_has_only_the_digits_that_decide(tmp_path, value, words):
     record = Record(figures={"xpd_db": [value]}, bounds={"xpd_db": [None, 60.8]})
     (check,) = check_limits(load_campaign(path).steps["beam"], record)
     assert words in record.check_text(check)
+
+
+def test_the_report_command_states_each_cause_once_and_its_json_has_every_wording(cli, no_plots):
+    mmrange.save(zoo.Rig().measure(zoo.fan(20e-3), zoo.grid(np.arange(-50, 51), [0, 90])), "a.nc")
+    said = cli("report", "a.nc", "-o", "a.html", "--json")
+    near = [each["message"] for each in json.loads(said.out)["findings"] if each["code"] == "near-field"]
+    assert len(near) > 1
+    assert sum(f"Warning: {message}\n" in said.err for message in near) == 1
+
+
+def test_a_pattern_without_a_side_lobe_says_what_its_dash_means(cli):
+    write_pattern("a.nc", antenna=zoo.element())
+    assert re.search(
+        "Side lobe +– where the measured directions show none", cli("analyze", "pattern", "a.nc").out
+    )

@@ -25,6 +25,7 @@ from mmrange.app._cli.options import (
 from mmrange.app._console.output import Output, columns
 from mmrange.data._errors import MmrangeError, StorageFault, explanation_of
 from mmrange.data._findings import DOUBT, Finding, causes, only_warnings
+from mmrange.procedures._events import Event
 
 app = typer.Typer(**STYLE)
 
@@ -56,7 +57,15 @@ def demo(
     from mmrange.app._cli.at_terminal import Terminal
 
     terminal = Terminal(ctx.obj)
-    done = run_demo(terminal.open, terminal.hear, folder, strays, overwrite)
+
+    def hear(event: Event) -> None:
+        """The notes are for the report, where each stands beside its figure."""
+        if isinstance(event, Finding) and event.severity == "note":
+            ctx.obj.warn(event, quietly=True)
+        else:
+            terminal.hear(event)
+
+    done = run_demo(terminal.open, hear, folder, strays, overwrite)
     advice = f"Open {' and '.join(str(page.resolve()) for page in done.reports)} in a browser."
     if strays:
         advice = f"The errors are against the same range without strays. {advice}"

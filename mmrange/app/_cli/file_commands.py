@@ -12,7 +12,7 @@ from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.output import Output, columns, fields
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
-from mmrange.data._findings import DOUBT, Footnotes, naming
+from mmrange.data._findings import DOUBT, Footnotes, headed, naming, worst_first
 from mmrange.data._formats import writer_for
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE
@@ -137,7 +137,10 @@ def report(output: Output, path: Path, texts: Texts) -> None:
         overwrite=texts["overwrite"],
         listener=output.hear,
     )
-    output.warn(*written.findings)
+    output.warn(*written.findings, quietly=True)
+    for finding in worst_first(written.findings):
+        if finding not in written.restated:
+            output.say(headed(finding))
     page, *figures = written.files
     text = f"Wrote {page}"
     if figures:

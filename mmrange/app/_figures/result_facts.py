@@ -6,7 +6,7 @@ from collections.abc import Callable
 import xarray as xr
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
-from mmrange.analysis._display import doubt_mark
+from mmrange.analysis._display import NO_VALUE, doubt_mark
 from mmrange.data._findings import DOUBT
 from mmrange.data._units import format_frequency
 
@@ -49,6 +49,26 @@ def shown_direction(result: xr.Dataset) -> str:
 def _comparison(result: xr.Dataset) -> Facts:
     facts = [("Compared", f"{int(result['directions'])} directions")] if "directions" in result else []
     return facts + [(side.upper(), result.attrs[side]) for side in "ab" if side in result.attrs]
+
+
+def _pattern(result: xr.Dataset) -> Facts:
+    """Why a lobe or a null has no value. That is no finding, since a sound pattern may simply have none."""
+
+    def is_missing(name: str, beside: str) -> bool:
+        return (
+            name in result
+            and beside in result
+            and bool((result[name].isnull() & result[beside].notnull()).any())
+        )
+
+    widths = [str(name) for name in result.data_vars if str(name).startswith("hpbw_phi")]
+    of_cuts = [(f"side_lobe_{name.split('_')[1]}_db", name) for name in widths]
+    facts = []
+    if any(is_missing(*pair) for pair in [("side_lobe_db", "peak_db"), *of_cuts]):
+        facts.append(("Side lobe", f"{NO_VALUE} where the measured directions show none"))
+    if is_missing("null_depth_db", "peak_db") and result["null_depth_db"].notnull().any():
+        facts.append(("Null", f"{NO_VALUE} where the measured directions show none between two main lobes"))
+    return facts
 
 
 def _phase_center(result: xr.Dataset) -> Facts:
@@ -119,6 +139,7 @@ def _matching(result: xr.Dataset) -> Facts:
 
 _FACTS_BY_ANALYSIS: dict[str, Callable[[xr.Dataset], Facts]] = {
     "compare": _comparison,
+    "pattern": _pattern,
     "phase-center": _phase_center,
     "group-delay": _group_delay,
     "sar": _sar,

@@ -24,7 +24,7 @@ from mmrange.app._reports.analyses import Arguments, Results, successful
 from mmrange.app._reports.contents import Rows
 from mmrange.app._reports.pages import page_of
 from mmrange.app._reports.report_facts import against_truth, settings_of
-from mmrange.app._reports.report_findings import Remarks, without_folders, without_repeats
+from mmrange.app._reports.report_findings import Remarks, restatements, without_folders, without_repeats
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import (
     SIMULATED,
@@ -44,6 +44,8 @@ class Report(NamedTuple):
     figures: dict[str, bytes]
     """The files of single figures, by name."""
     findings: list[Finding]
+    restated: list[Finding]
+    """Those of them whose cause another states."""
 
 
 @dataclass
@@ -121,7 +123,8 @@ def compose_report(
         sections=sections,
         settings=settings_of(measurement, arguments, stated_options),
     )
-    return Report(page, illustrator.files, distinct([*without_repeats(findings), *illustrator.findings]))
+    every_finding = distinct([*without_repeats(findings), *illustrator.findings])
+    return Report(page, illustrator.files, every_finding, restatements(findings))
 
 
 def _own_findings(arguments: Arguments, results: Results) -> list[Finding]:

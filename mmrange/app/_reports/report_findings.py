@@ -84,6 +84,11 @@ def _statements(by_analysis: Sequence[Sequence[Finding]]) -> list[list[Finding]]
     return statements
 
 
+def restatements(by_analysis: Sequence[Sequence[Finding]]) -> list[Finding]:
+    """The findings that only put a cause in other words than the page states it."""
+    return [finding for _, *restated in _statements(by_analysis) for finding in restated]
+
+
 def without_repeats(by_analysis: Sequence[Sequence[Finding]]) -> list[Finding]:
     """Each message once, and not again as one about side A of a comparison."""
     everything = distinct(finding for findings in by_analysis for finding in findings)

@@ -22,6 +22,7 @@ def test_the_demo_writes_a_self_contained_page_with_the_truth_beside_the_results
     assert str(tmp_path) not in page
     assert "Beside the simulator's truth" in page
     assert re.search(r"Phase centre y \(µm\) +-302\.[678] +-302\.7", result.out)
+    assert "Note:" not in result.err
     assert "exists already" in cli("demo", "out", status=2).err
 
 

@@ -1,6 +1,7 @@
 """Writing the report of a measurement or a file."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple, Unpack, get_args
 
@@ -17,6 +18,7 @@ from mmrange.app._reports.analyses import run_analyses
 from mmrange.app._reports.report import compose_report, sources_of
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
+from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._formats.plain_dataset import as_measurement
@@ -34,6 +36,12 @@ class FigureFolder(NamedTuple):
 
     path: Path
     formats: Sequence[FigureFormat] = _FIGURE_FORMATS
+
+
+@dataclass(frozen=True)
+class WrittenReport(Written):
+    restated: list[Finding] = field(repr=False)
+    """The findings whose cause another states, and which a person therefore need not read."""
 
 
 def report(
@@ -147,7 +155,7 @@ def report_file(
     figures: FigureFolder | None = None,
     overwrite: bool = False,
     listener: Listener = ignore,
-) -> Written:
+) -> WrittenReport:
     """Read a file and write its report. The page lists `stated_options`, which `options_as_typed` gives."""
     _check_page(target, overwrite, input_files([path], arguments, reading))
     measurement = read_measurement(path, reading)
@@ -169,7 +177,7 @@ def _write_report(
     figures: FigureFolder | None,
     overwrite: bool,
     listener: Listener,
-) -> Written:
+) -> WrittenReport:
     composed = compose_report(
         measurement,
         arguments,
@@ -188,4 +196,6 @@ def _write_report(
     for path, content in figure_files.items():
         write_bytes(path, content)
     write_bytes(target, composed.page)
-    return Written([target, *figure_files], composed.findings, is_simulated(measurement))
+    return WrittenReport(
+        [target, *figure_files], composed.findings, is_simulated(measurement), composed.restated
+    )
