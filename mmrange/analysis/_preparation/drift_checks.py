@@ -6,7 +6,7 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._preparation.drift import Drift, Part
 from mmrange.analysis._preparation.visits import Steps
 from mmrange.analysis._result import DB_PER_NEPER, Mask, Real, where
-from mmrange.data._findings import Finding, note, warning
+from mmrange.data._findings import EVERY_FIGURE, Finding, note, warning
 from mmrange.data._wording import option
 
 _LEVEL_DB = tolerances.LEVEL_DB / 3  # as a standard error
@@ -19,6 +19,8 @@ _FINEST_RIPPLE_HZ = 2e9  # per radian of the ripple
 _BEAM = 0.1  # of the peak power
 _LOBES = 10 ** (tolerances.LOWEST_SIDE_LOBE_DB / 10)
 _SUDDEN_DB = 1.0
+_SUDDEN_DEG = 10.0
+_STANDS_OUT = 4.0  # times the change in any other interval
 _LARGE_DB = 1.0
 _STRETCHES = 96
 _OF_LEVEL = (*figure_keys.GAIN, *figure_keys.PATTERN, "*axial_ratio_db", *figure_keys.DIFFERENCE)
@@ -169,18 +171,44 @@ def check_visit_count(drift: Drift) -> list[Finding]:
     return [note("few-visits", message, (*_OF_LEVEL, *_OF_PHASE))]
 
 
-def check_level_jump(steps: Steps) -> list[Finding]:
-    """Check that the level never changes suddenly, at most of the frequencies and by far more than the noise."""
+def check_jumps(steps: Steps) -> list[Finding]:
+    """Check that level and phase never change suddenly, at most of the frequencies and by far more than the noise.
+
+    The visits do not show when in their interval that happened, so it cannot be divided out.
+    """
     weights = np.where(steps.usable, steps.power, 0)
-    noise_db = DB_PER_NEPER * np.sqrt(weights @ steps.likely_noise) / weights.sum(axis=1)
-    jumps_db = DB_PER_NEPER * (weights * steps.change.real).sum(axis=1) / weights.sum(axis=1)
-    sudden = np.flatnonzero((np.abs(jumps_db) > np.maximum(_SUDDEN_DB, 4 * noise_db)) & steps.unbroken)
-    if not sudden.size:
-        return []
-    first = sudden[steps.time_s[sudden, 1].argmin()]
-    start, end = steps.time_s[first] / 60
-    message = (
-        f"The level jumped by {jumps_db[first]:+.1f} dB between minutes {start:.0f} and {end:.0f} of the run, as "
-        "when a probe loses contact; the points in between cannot be trusted."
-    )
-    return [warning("level-jump", message)]
+    noise = np.sqrt(weights @ steps.likely_noise) / weights.sum(axis=1)
+    change = (weights * steps.change).sum(axis=1) / weights.sum(axis=1)
+    jumps_db, jumps_deg = DB_PER_NEPER * change.real, np.degrees(change.imag)
+    in_level, in_phase = ((np.abs(part) > 4 * noise) & steps.unbroken for part in (change.real, change.imag))
+
+    def jump(code: str, jumps: Real, unit: str, sudden: Mask, cause: str, keys: tuple[str, ...]) -> Finding:
+        first = np.flatnonzero(sudden)[steps.time_s[sudden, 1].argmin()]
+        start, end = steps.time_s[first] / 60
+        message = (
+            f"The {code} jumped by {jumps[first]:+.1f}{unit} between minutes {start:.0f} and {end:.0f} of the run, as "
+            f"when {cause}; the points in between cannot be trusted."
+        )
+        return warning(f"{code}-jump", message, keys)
+
+    if (sudden := in_level & (np.abs(jumps_db) > _SUDDEN_DB)).any():
+        return [jump("level", jumps_db, " dB", sudden, "a probe loses contact", EVERY_FIGURE)]
+    findings = []
+    if (sudden := _standing_out(steps, jumps_db, in_level & (np.abs(jumps_db) > tolerances.LEVEL_DB))).any():
+        findings.append(jump("level", jumps_db, " dB", sudden, "a probe slips", _OF_LEVEL))
+    if (sudden := _standing_out(steps, jumps_deg, in_phase & (np.abs(jumps_deg) > _SUDDEN_DEG))).any():
+        findings.append(jump("phase", jumps_deg, "°", sudden, "a cable is knocked", _OF_PHASE))
+    return findings
+
+
+def _standing_out(steps: Steps, change: Real, large: Mask) -> Mask:
+    """Those of the `large` steps that change far more than any at another time, of which there are at least two."""
+    start_s, end_s = steps.time_s.T
+    length_s = end_s - start_s
+    stands_out = np.zeros(change.size, bool)
+    for step in np.flatnonzero(large):
+        apart = (end_s <= start_s[step]) | (start_s >= end_s[step])
+        others = apart & steps.unbroken & (length_s > length_s[step] / 3)
+        usual = np.abs(change[others]) * np.maximum(length_s[step] / length_s[others], 1)
+        stands_out[step] = usual.size >= 2 and abs(change[step]) > _STANDS_OUT * usual.max()
+    return stands_out

@@ -41,7 +41,7 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     left = DriftLeft(drift, removed, time_s, power, frequency_hz)
     figures = _drift_figures(drift, left)
     findings = [
-        *drift_checks.check_level_jump(steps),
+        *drift_checks.check_jumps(steps),
         *left.findings(),
         *drift_checks.check_scatter(drift),
         *drift_checks.check_visit_count(drift),

@@ -161,3 +161,14 @@ def test_the_range_revisits_a_scanning_beam_at_every_frequency(tmp_path):
         revisit_s21=run["revisit_s21"] * np.exp(law(run["revisit_time_s"], run["frequency_hz"])),
     )
     assert beam_error_db(run, remove_drift(run, True), law).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("jump", "code", "key"), [(0.8j, "phase-jump", "z_m"), (0.5 / DB, "level-jump", "peak_db")]
+)
+def test_a_jump_between_two_visits_is_flagged(jump, code, key):
+    def law(time_s, hz):
+        return steady(0.2, 10)(time_s, hz) + jump * (time_s > 0.3 * RUN_S)
+
+    found = warnings_of(remove_drift(replace(RIG, drift=law).measure(ELEMENT, CUTS), True))
+    assert key in found[code].keys
