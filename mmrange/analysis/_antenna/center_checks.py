@@ -216,5 +216,5 @@ class _Checks:
         if not axes:
             return None
         names = " and ".join(self._names[i] for i in axes)
-        amount = f"up to {error_m[beyond].max() * 1e3:.2g} mm{where(self._frequency_hz, beyond.any(axis=1))}"
+        amount = f"up to {error_m[beyond].max() * 1e3:.2g} mm{where(self._frequency_hz, beyond.max(axis=1))}"
         return (f"{self._whose} {names}", amount), [self._keys[i] for i in axes]

@@ -40,7 +40,7 @@ class Overlaps:
             changed = replace(field, e_theta=change[0], e_phi=change[1])
             read, rougher = (self._read(changed, others, surface, shared, points) for points in (8, 6))
             other_error, other_missed = (
-                surface.interpolate(each[others] + 0j, *angles, 2, is_power=True)[0].real
+                surface.interpolate(each[others].astype(complex), *angles, 2, is_power=True)[0].real
                 for each in (error, missed)
             )
             # The mountings may differ in level and phase.
