@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._beam.power_surface import PowerSurface, on_lone_rings
 from mmrange.analysis._beam.reading import Reading
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import cut_at, planes_deg
@@ -48,9 +48,12 @@ def check_coverage(power: PowerSurface, reading: Reading, noise: Real, frequency
                 f"past θ = {field.theta_deg[brightest]:g}°, φ = {field.phi_deg[brightest]:g}°."
             )
             findings.append(warning("beam-beyond-edge", message, _OF_THE_BEAM))
-    if power.surface.spans_area:
+    if not power.surface.spans_area:
+        beside = _lies_beside_cuts(power, reading, noise) & ~beyond & ~lobes_only
+    elif on_lone_rings(field).any():
+        beside = np.zeros(power.count, bool)
+    else:
         return findings
-    beside = _lies_beside_cuts(power, reading, noise) & ~beyond & ~lobes_only
     if beside.any():
         message = (
             f"The cuts seem to pass beside the beam{where(frequency_hz, beside)}, so their peak is not the "

@@ -14,6 +14,7 @@ from mmrange.data._wording import option
 _KEYS = (*figure_keys.GAIN, *figure_keys.PATTERN)
 _GIVE_SIZE = f"give {option('antenna_size_m')}, or `antenna.radius` in the scan"
 _CORRECTABLE_LAG_RAD = 0.6  # the lag is π/8 at 2D²/λ, and is itself only estimated
+_CORRECTABLE_NOISE_RAD = 0.035
 _LEVELS = ("peak_db", "axis_db", "directivity_dbi")
 
 
@@ -43,7 +44,8 @@ class Distance:
             self._too_deep = (too_deep > 0) & ~self._unfollowed
             self.by_phase = ~self._unfollowed & (surface.spans_area or len(planes_deg(surface.field)) > 1)
             whole_field = surface.spans_area and surface.field.only_component is None
-            self.is_correctable = self.by_phase & (lag_rad < _CORRECTABLE_LAG_RAD) & whole_field
+            is_steady = trials.spread(far.phase_noise_rad) < _CORRECTABLE_NOISE_RAD
+            self.is_correctable = self.by_phase & (lag_rad < _CORRECTABLE_LAG_RAD) & whole_field & is_steady
 
         reading = trials.reading
         in_dbi = measurement.attrs["quantity"] in ("directivity", "gain", "realized_gain")

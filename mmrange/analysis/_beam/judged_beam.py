@@ -13,7 +13,7 @@ from mmrange.analysis._beam.estimates import CAUSES, DOUBTFUL, Cause, Trials, es
 from mmrange.analysis._beam.near_field import checked_size, far_surface, shows_distance
 from mmrange.analysis._beam.power_surface import power_surface
 from mmrange.analysis._beam.reading import read_beam
-from mmrange.analysis._beam.sampling import highest_aliased_db
+from mmrange.analysis._beam.sampling import highest_aliased_db, power_is_aliased
 from mmrange.analysis._beam.scatter import scatter_rms
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
@@ -82,7 +82,7 @@ class JudgedBeam:
 
     def _judge_sampling(self) -> Mask:
         """Put in doubt what an unresolved lobe may hide. Returns where that may be the peak."""
-        aliased_db = highest_aliased_db(self.power)
+        aliased_db = highest_aliased_db(self.power, self.reading)
         noise_db = decibels(20 * self.noise**2) - self.reading.top_db
         aliased_db = np.where(aliased_db > noise_db, aliased_db, -np.inf)
         lobe_db = np.fmax(self.reading.side_lobe_db, tolerances.LOWEST_SIDE_LOBE_DB)
@@ -92,6 +92,10 @@ class JudgedBeam:
             (lobe_db - _MAY_HIDE_LOBE_DB, ["side_lobe_db"]),
         ):
             self.add_error("sampling", np.where(aliased_db > limit_db, np.inf, 0), names)
+        unresolved = power_is_aliased(self.power, self.reading)
+        for name in [name for name in self.estimates if name.startswith("side_lobe")]:
+            matters = self.estimates[name].value > tolerances.LOWEST_SIDE_LOBE_DB
+            self.add_error("sampling", np.where(unresolved & matters, np.inf, 0), [name])
         return aliased_db > _MAY_HIDE_PEAK_DB
 
     def _correct_for_distance(self, planes: Sequence[float]) -> None:

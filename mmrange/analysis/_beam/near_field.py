@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._beam.phase_noise import with_smooth_phase
 from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._field.far_field import FarField, far_field
 from mmrange.analysis._field.phase_fit import center_of, center_rad, wavenumber
@@ -89,6 +90,7 @@ def shows_distance(measurement: xr.Dataset, power: PowerSurface) -> bool:
 class FarSurface(NamedTuple):
     surface: PowerSurface
     field: FarField
+    phase_noise_rad: Real
 
 
 def far_surface(measurement: xr.Dataset, power: PowerSurface, columns: Index) -> FarSurface:
@@ -105,5 +107,6 @@ def far_surface(measurement: xr.Dataset, power: PowerSurface, columns: Index) ->
     )
     slow_part = np.exp(1j * (shift_rad - surface.rays @ (center_m.T * k))).T[..., None]
     carrier_kd = surface.carrier.kd[:, columns].T - center_m * k[:, None]
-    estimate = far_field(surface, own.components / slow_part, carrier_kd, k * radius_m)
-    return FarSurface(replace(own, components=estimate.components * slow_part), estimate)
+    smooth, noise_rad = with_smooth_phase(surface, own.components)
+    estimate = far_field(surface, smooth / slow_part, carrier_kd, k * radius_m)
+    return FarSurface(replace(own, components=estimate.components * slow_part), estimate, noise_rad)

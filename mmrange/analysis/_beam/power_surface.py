@@ -8,10 +8,12 @@ import numpy as np
 
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.interpolation import Surface, angles_of, smooth_components
-from mmrange.analysis._field.stencils import MOST_POINTS
+from mmrange.analysis._field.stencils import MOST_POINTS, WIDEST_PHI_DEG
 from mmrange.analysis._result import Complex, Index, Mask, Real
 
 _DARK = 1e-12  # of the peak power
+_FULL_RING = 360 / WIDEST_PHI_DEG
+_AS_HIGH = 0.98  # of the peak power
 _CLOSE_ENOUGH = 0.003  # of the peak power
 
 
@@ -48,7 +50,13 @@ class PowerSurface:
             if own.any():
                 layers = self.samples[..., None].astype(complex) if is_power else self.components
                 values, covered = self.surface.interpolate_layers(
-                    layers, column[own], theta_deg[own], phi_deg[own], self.points, is_power=is_power
+                    layers,
+                    column[own],
+                    theta_deg[own],
+                    phi_deg[own],
+                    self.points,
+                    is_power=is_power,
+                    rough=self.points < MOST_POINTS,
                 )
                 read = np.maximum(values[:, 0].real, 0) if is_power else (np.abs(values) ** 2).sum(axis=1)
                 power[own] = np.where(covered, read, np.nan)
@@ -97,7 +105,7 @@ def along_circles(origin: Real, tangent: Real, angle_deg: Real) -> Real:
 
 def power_surface(field: Field) -> PowerSurface:
     """The surface of a field that holds each direction once."""
-    surface = Surface(_without_interleaved(field.as_scalar()))
+    surface = Surface(_without_lone_rings(_without_interleaved(field.as_scalar())))
     open_edge = surface.edge
     lit = ~_dark_side(surface)
     if not lit.all():
@@ -126,6 +134,27 @@ def _without_interleaved(field: Field) -> Field:
         own = field.hook_deg == hook
         kept[own] = ~inner.covers(field.theta_deg[own], field.phi_deg[own])
     return field.take(kept)
+
+
+def on_lone_rings(field: Field) -> Mask:
+    """The samples of rings that are cuts too, like an azimuth cut, since no grid lies about them."""
+    rings_deg, ring, counts = np.unique(field.theta_deg, return_inverse=True, return_counts=True)
+    is_pole = rings_deg % 180 == 0
+    is_full = (counts >= _FULL_RING) & ~is_pole
+    cuts_deg = np.unique(field.phi_deg[~(is_full | is_pole)[ring]])
+    if field.scattered or (is_full[:-1] & is_full[1:]).any() or cuts_deg.size >= _FULL_RING:
+        return np.zeros(ring.size, bool)
+    lone: Mask = is_full[ring] & ~np.isin(field.phi_deg, cuts_deg)
+    return lone
+
+
+def _without_lone_rings(field: Field) -> Field:
+    """Only the cuts through the axis, of a scan like the three principal planes, if the peak lies on them."""
+    kept = ~on_lone_rings(field)
+    if kept.all() or not (field.theta_deg[kept] % 180).any():
+        return field
+    power = field.power()
+    return field.take(kept) if (power[kept].max(axis=0) >= _AS_HIGH * power.max(axis=0)).all() else field
 
 
 def _dark_side(surface: Surface) -> Mask:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._beam.reading import Reading
 from mmrange.analysis._result import Index, Mask, Real, decibels
 
 _FEWEST_SAMPLES = 2.12  # as in a Gaussian beam whose half-power width is 1.45 steps
+_FEWEST_STEPS_OF_POWER = 2.5  # to a beamwidth, at which the steps are about λ / 2D
+_FEWEST_SIDES = 1.8  # of a mesh's triangles, to a beamwidth
 _STEEP = 0.2  # of the peak power, for its neighbours on a mesh
 
 
@@ -19,11 +22,13 @@ def is_aliased(window: Real) -> Mask:
     return aliased
 
 
-def highest_aliased_db(power: PowerSurface) -> Real:
+def highest_aliased_db(power: PowerSurface, reading: Reading) -> Real:
     """At each frequency, the level against the largest sample of the highest lobe that the steps do not resolve."""
     peak = np.maximum(power.samples.max(axis=1), 1e-300)
-    if not power.surface.on_rings:
-        return np.where(_peak_is_lone(power), 0, -np.inf)
+    if not power.surface.on_rings and (power.surface.along_axes < 0).all():
+        longest_deg = np.degrees(power.steps_rad[1, reading.lobes.top_sample])
+        is_narrow = reading.narrowest_deg < _FEWEST_SIDES * longest_deg
+        return np.where(_peak_is_lone(power) | is_narrow, 0, -np.inf)
     highest = np.zeros(power.count)
     for windows in _windows(power):
         for i, own in enumerate(power.samples):
@@ -33,11 +38,25 @@ def highest_aliased_db(power: PowerSurface) -> Real:
     return decibels(highest / peak)
 
 
+def power_is_aliased(power: PowerSurface, reading: Reading) -> Mask:
+    """Where the power is interpolated, and the steps are too wide for that to show the side lobes."""
+    surface = power.surface
+    top = reading.lobes.top_sample
+    if surface.on_rings:
+        width_deg, step_rad = reading.through_beam[0].hpbw_deg, power.steps_rad[0, top]
+    else:
+        beside = surface.along_axes[..., top]
+        steps_rad = np.linalg.norm(surface.rays[beside] - surface.rays[top], axis=-1)
+        step_rad = np.where(beside < 0, 0, steps_rad).max(axis=(0, 1))
+        width_deg, step_rad = reading.narrowest_deg, np.where(step_rad > 0, step_rad, power.steps_rad[0, top])
+    return ~power.by_field & (width_deg < _FEWEST_STEPS_OF_POWER * np.degrees(step_rad))
+
+
 def _windows(power: PowerSurface) -> list[Index]:
     """For each axis, the five samples about each that has both its neighbours, over (5, sample). One may be -1."""
     theta_deg = power.surface.field.theta_deg
     windows = []
-    for on_meridian, axis in zip((True, False), power.surface.beside, strict=True):
+    for on_meridian, axis in zip((power.surface.on_rings, False), power.surface.along_axes, strict=True):
         inner = np.flatnonzero((axis >= 0).all(axis=0))
         before, after = axis[:, inner]
         # Across a pole, the way onward leads away from that pole.

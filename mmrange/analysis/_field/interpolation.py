@@ -1,7 +1,7 @@
 """A field in any direction that its samples cover. Nothing is ever extrapolated."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from scipy import sparse
 from mmrange.analysis._field.carrier import Carrier
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.grid import Grid
+from mmrange.analysis._field.lattice import Lattice, lattice_of
 from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._field.stencils import SAME_DEG, RingStencils, Terms
 from mmrange.analysis._result import Complex, Index, Mask, Real
@@ -80,6 +81,11 @@ class Surface:
             self._layout = _mesh_of(field.take(self._inner))
 
     @cached_property
+    def _lattice(self) -> Lattice | None:
+        """One polarisation alone has none, since it is not smooth about the axis."""
+        return lattice_of(self.rays) if isinstance(self._layout, Mesh) and not self._ringed else None
+
+    @cached_property
     def carrier(self) -> Carrier:
         return Carrier(self.field.take(self._inner))
 
@@ -104,6 +110,11 @@ class Surface:
         if isinstance(self._layout, RingStencils):
             return self._layout.neighbours()
         return np.full((2, 2, len(self.rays)), -1)
+
+    @cached_property
+    def along_axes(self) -> Index:
+        """As `beside`, and on an Az/El or u-v grid the neighbours along its own two axes."""
+        return self._lattice.neighbours() if self._lattice else self.beside
 
     @cached_property
     def pairs(self) -> Index:
@@ -147,7 +158,7 @@ class Surface:
     def at(self, theta_deg: Real, phi_deg: Real, points: int = _USUAL_POINTS) -> tuple[Field, Mask, Mask]:
         """The field, zero where it is not covered; which directions are covered; and which are samples.
 
-        On rings it is a polynomial through 2, 4, 6 or 8 `points` along each axis, and on a mesh a cubic.
+        On a grid it is a polynomial through 2, 4, 6 or 8 `points` along each axis, and on any other mesh a cubic.
         """
         from scipy.spatial import KDTree
 
@@ -192,15 +203,29 @@ class Surface:
         points: int,
         *,
         is_power: bool = False,
+        rough: bool = False,
     ) -> tuple[Complex, Mask]:
-        """As `interpolate`, for values over (layer, sample, component). Each direction is read in its own `layer`."""
+        """As `interpolate`, for values over (layer, sample, component). Each direction is read in its own `layer`.
+
+        `rough` spoils a mesh's cubic about as much as fewer points spoil a polynomial.
+        """
         values = np.zeros((theta_deg.size, samples.shape[2]), complex)
         covered = np.zeros(theta_deg.size, bool)
         if isinstance(self._layout, Mesh):
             rays = unit_vectors(theta_deg, phi_deg)[0]
-            for number in np.unique(layer):
-                own = layer == number
-                values[own], covered[own] = self._layout.interpolate(samples[number, self._inner], rays[own])
+            found = np.zeros(theta_deg.size, bool)
+            for part, matrix, fits in self._lattice_matrices(rays, points):
+                found[part] = fits
+                for number in np.unique(layer[part]):
+                    rows = np.flatnonzero(layer[part] == number)
+                    values[part][rows] = _product(matrix[rows], samples[number])
+            covered = self._layout.covers(rays)
+            left = covered & ~found
+            for number in np.unique(layer[left]):
+                own = (layer == number) & left
+                values[own], covered[own] = self._layout.interpolate(
+                    samples[number, self._inner], rays[own], rough=rough
+                )
         elif self._layout:
             stacked = samples.reshape(-1, samples.shape[2])
             for start in range(0, theta_deg.size, _DIRECTIONS_AT_ONCE):
@@ -212,6 +237,13 @@ class Surface:
                 covered[part] = terms.covered
         return np.where(covered[:, None], values, 0), covered
 
+    def _lattice_matrices(self, rays: Real, points: int) -> Iterator[tuple[slice, sparse.csr_array, Mask]]:
+        """`Lattice.matrix` for one part of the directions at a time, if there is a lattice."""
+        if self._lattice:
+            for start in range(0, len(rays), _DIRECTIONS_AT_ONCE):
+                part = slice(start, start + _DIRECTIONS_AT_ONCE)
+                yield part, *self._lattice.matrix(rays[part], points)
+
     def weighted_sum(self, rays: Real, weights: Real, points: int) -> Callable[[Complex], Complex]:
         """The linear map from values over (sample, column) to Σ weights × their values at `rays`.
 
@@ -222,9 +254,17 @@ class Surface:
             (weights[term, result], (result, np.arange(term.size))), shape=(weights.shape[1], term.size)
         )
         theta_deg, phi_deg = angles_of(rays[term, result])
-        if not isinstance(self._layout, RingStencils):
-            return lambda values: _product(summing, self.interpolate(values, theta_deg, phi_deg, points)[0])
         matrix = sparse.csr_array((weights.shape[1], len(self.rays)))
+        if not isinstance(self._layout, RingStencils):
+            left = np.ones(term.size, bool)
+            for part, of_part, fits in self._lattice_matrices(rays[term, result], points):
+                matrix += summing[:, part] @ of_part
+                left[part] = ~fits
+            of_rest = summing[:, np.flatnonzero(left)]
+            return lambda values: (
+                _product(matrix, values)
+                + _product(of_rest, self.interpolate(values, theta_deg[left], phi_deg[left], points)[0])
+            )
         for start in range(0, term.size, _DIRECTIONS_AT_ONCE):
             part = slice(start, start + _DIRECTIONS_AT_ONCE)
             terms = self._layout.terms(theta_deg[part], phi_deg[part], points)

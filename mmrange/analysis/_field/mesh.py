@@ -1,10 +1,18 @@
 """Directions that lie on no θ-φ grid, like those of an Az/El or u-v grid, joined into triangles."""
 
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mmrange.analysis._result import Complex, Index, Mask, Real
 
+if TYPE_CHECKING:
+    from scipy.spatial import Delaunay
+
+_CROWDED = 0.2  # of the usual side
 _LONGEST = 5.0  # times the usual side; a longer triangle spans unmeasured directions
+_CUBIC_ERROR = 0.15  # of a straight line's, on a beam that is two or three steps wide
 
 
 class Mesh:
@@ -36,7 +44,7 @@ class Mesh:
         """The pairs of samples that a triangle's side joins."""
         self.spacing_deg = float(np.degrees(np.median(np.median(sides, axis=0))))
         self._solid_angles: Real = np.bincount(
-            corners.ravel(), np.repeat(areas[self._kept] / 3, 3), len(rays)
+            corners.ravel(), (areas * _corner_shares(sides))[:, self._kept].T.ravel(), len(rays)
         ).astype(float)
         open_sides = ~np.append(self._kept, False)[self._plane.neighbors[self._kept]]
         self._edge: Mask = np.zeros(len(rays), bool)
@@ -57,13 +65,31 @@ class Mesh:
         covered: Mask = np.append(self._kept, False)[self._plane.find_simplex(self._projected(rays))]
         return covered
 
-    def interpolate(self, values: Complex, rays: Real) -> tuple[Complex, Mask]:
-        """The values at `rays` by cubic interpolation, and which of them the mesh covers."""
-        from scipy.interpolate import CloughTocher2DInterpolator
+    @cached_property
+    def _spread_out(self) -> "tuple[Mask, Delaunay]":
+        """The samples without those that crowd another, and their triangles.
+
+        The slope between two that nearly coincide, as encoders leave them on a pole, is only their noise.
+        """
+        from scipy.spatial import Delaunay, KDTree
+
+        places = self._plane.points
+        kept = np.ones(len(places), bool)
+        for first, second in sorted(KDTree(places).query_pairs(_CROWDED * np.radians(self.spacing_deg))):
+            kept[second] &= not kept[first]
+        return kept, self._plane if kept.all() else Delaunay(places[kept])
+
+    def interpolate(self, values: Complex, rays: Real, *, rough: bool = False) -> tuple[Complex, Mask]:
+        """The values at `rays` by cubic interpolation, and which the mesh covers. `rough` adds about its error."""
+        from scipy.interpolate import CloughTocher2DInterpolator, LinearNDInterpolator
 
         places = self._projected(rays)
+        kept, plane = self._spread_out
+        values = values[kept]
         scale = max(float(np.abs(values).max()), 1e-300)  # its tolerance is absolute
-        result: Complex = CloughTocher2DInterpolator(self._plane, values / scale)(places) * scale
+        result: Complex = CloughTocher2DInterpolator(plane, values / scale)(places) * scale
+        if rough:
+            result += _CUBIC_ERROR * (LinearNDInterpolator(plane, values)(places) - result)
         return result, self.covers(rays) & np.isfinite(result).all(axis=1)
 
     def _projected(self, rays: Real) -> Real:
@@ -71,3 +97,14 @@ class Mesh:
         sine = np.linalg.norm(across, axis=1)
         places: Real = across * (np.arctan2(sine, rays @ self._centre) / np.maximum(sine, 1e-300))[:, None]
         return places
+
+
+def _corner_shares(sides: Real) -> Real:
+    """The share of each triangle that is nearest to each corner, from its sides ab, bc and ca.
+
+    Thirds would give a grid's samples weights that differ by up to two, as the diagonals happen to fall.
+    """
+    opposite = np.roll(sides, -1, axis=0) ** 2
+    circumcentre = np.maximum(opposite * (opposite.sum(axis=0) - 2 * opposite), 0)  # kept within the triangle
+    shares: Real = (1 - circumcentre / np.maximum(circumcentre.sum(axis=0), 1e-300)) / 2
+    return shares

@@ -112,16 +112,30 @@ class _Ring(NamedTuple):
     mirrored: Mask
 
 
-def _ring(phi_deg: Real, samples: Index, is_pole: bool, all_alike: bool) -> _Ring:
+def _ring(phi_deg: Real, samples: Index, is_pole: bool, all_alike: bool, widest_deg: float) -> _Ring:
     """On a pole, a sample stands for the opposite azimuth too, and for every other if they are `all_alike`."""
     candidates = np.append(phi_deg, wrap_phi(phi_deg + 180)) if is_pole else phi_deg
     nodes_deg, chosen = np.unique(candidates, return_index=True)
     gaps_deg = np.diff(nodes_deg, append=nodes_deg[0] + 360)
-    joined = ~is_hole(gaps_deg, closed=True) & (gaps_deg <= WIDEST_PHI_DEG + SAME_DEG)
+    joined = ~is_hole(gaps_deg, closed=True) & (gaps_deg <= widest_deg + SAME_DEG)
     joined |= is_pole and all_alike
     turns, node = np.divmod(np.arange(-MOST_POINTS // 2, nodes_deg.size + MOST_POINTS // 2), nodes_deg.size)
     mirrored, own = np.divmod(chosen[node], phi_deg.size)
     return _Ring(nodes_deg[node] + 360 * turns, joined[node[:-1]], samples[own], mirrored.astype(bool))
+
+
+def _widest_gaps_deg(rings_deg: Real, counts: Index) -> Real:
+    """For each ring, the widest step in φ that is interpolated.
+
+    A thinned grid has few samples on its rings about a pole, but they are no farther apart than on its other rings.
+    """
+    sine = np.sin(np.radians(rings_deg))
+    full = (counts >= 360 / WIDEST_PHI_DEG) & (rings_deg % 180 != 0)
+    if full.sum() <= rings_deg.size / 2:
+        return np.full(rings_deg.size, WIDEST_PHI_DEG)
+    arc_deg = np.median((360 / counts * sine)[full])
+    widest_deg = np.maximum(1.5 * arc_deg / np.maximum(sine, 1e-9), WIDEST_PHI_DEG)
+    return np.where(full | (rings_deg % 180 == 0), WIDEST_PHI_DEG, widest_deg)
 
 
 class RingStencils:
@@ -134,9 +148,10 @@ class RingStencils:
         rings_deg, ring_of = np.unique(theta_deg, return_inverse=True)
         order = np.argsort(ring_of, kind="stable")
         members = np.split(order, np.flatnonzero(np.diff(ring_of[order])) + 1)
+        widest_gaps_deg = _widest_gaps_deg(rings_deg, np.bincount(ring_of))
         rings = [
-            _ring(phi_deg[samples], samples, ring_deg % 180 == 0, poles_alike)
-            for ring_deg, samples in zip(rings_deg, members, strict=True)
+            _ring(phi_deg[samples], samples, ring_deg % 180 == 0, poles_alike, widest_deg)
+            for ring_deg, samples, widest_deg in zip(rings_deg, members, widest_gaps_deg, strict=True)
         ]
         # Most rings have the same azimuths, and so share their stencils.
         kinds = [ring.phi_deg.tobytes() + ring.joined.tobytes() for ring in rings]
