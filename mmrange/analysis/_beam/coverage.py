@@ -140,6 +140,8 @@ def _lies_beside_cuts(power: PowerSurface, reading: Reading, noise: Real) -> Mas
             beside[i] |= own_db[across] - axis_db > _MISSED_DB
         elif not np.isnan(reading.lobes.null_power[i]):
             beside[i] |= own_db[across] > _BESIDE_TWINS_DB
+        elif own_db[across] > -_LIT_AXIS_DB:
+            beside[i] = True  # both cuts are bright about a dark axis
         else:
             cut = cuts[across]
             beside[i] |= not _is_symmetric(cut.theta_deg, np.sqrt(power.samples[i, cut.samples]), noise[i])

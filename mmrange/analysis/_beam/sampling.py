@@ -49,7 +49,8 @@ def power_is_aliased(power: PowerSurface, reading: Reading) -> Mask:
         steps_rad = np.linalg.norm(surface.rays[beside] - surface.rays[top], axis=-1)
         step_rad = np.where(beside < 0, 0, steps_rad).max(axis=(0, 1))
         width_deg, step_rad = reading.narrowest_deg, np.where(step_rad > 0, step_rad, power.steps_rad[0, top])
-    return ~power.by_field & (width_deg < _FEWEST_STEPS_OF_POWER * np.degrees(step_rad))
+    aliased: Mask = ~power.by_field & (width_deg < _FEWEST_STEPS_OF_POWER * np.degrees(step_rad))
+    return aliased
 
 
 def _windows(power: PowerSurface) -> list[Index]:
