@@ -77,6 +77,10 @@ class _Steps:
         long = lengths > 0.4 * math.radians(surface.spacing_deg)
         self._first, self._second = first[long], second[long]
         self._chords, self._lengths = chords[long], lengths[long]
+        self._sign = np.ones((self._first.size, 1))
+        if surface.field.only_component is not None:  # θ̂ and φ̂ turn round across a pole
+            theta_hat = unit_vectors(surface.field.theta_deg, surface.field.phi_deg)[1]
+            self._sign[(theta_hat[self._first] * theta_hat[self._second]).sum(axis=1) < 0] = -1
         # On rings, a sample stands for more directions the farther it lies from a pole.
         sine = np.hypot(*surface.rays[:, :2].T) + math.radians(surface.spacing_deg) / 4
         self.solid_angles = sine if surface.on_rings and surface.spans_area else np.ones(sine.size)
@@ -85,7 +89,8 @@ class _Steps:
         """The values at both ends of each step, and its weight, which is zero outside the beam."""
         power = (np.abs(values) ** 2).sum(axis=1)
         strong = np.maximum(power[self._first], power[self._second]) > _STRONG * power.max()
-        return values[self._first], values[self._second], strong * self.solid_angles[self._first]
+        weights = strong * self.solid_angles[self._first]
+        return values[self._first], self._sign * values[self._second], weights
 
     def phase_slope(self, values: Complex) -> Real:
         """The kd whose phase exp(j r̂·kd) best follows the steps. One that crosses a null is left out."""
@@ -138,6 +143,10 @@ def _laplacian(surface: Surface, step_rad: float, across: bool) -> Callable[[Com
             fits = covered[first : first + 3].all(axis=0)
             own[:, fits] = 0
             own[first : first + 3, fits] = np.array([[1], [-2], [1]]) / step_rad**2
+        if surface.field.only_component is not None:  # θ̂ and φ̂ turn round across a pole
+            onward = tangent * np.cos(turns) - ray * np.sin(turns)
+            theta_hat = unit_vectors(*angles_of(stencil.reshape(-1, 3)))[1].reshape(stencil.shape)
+            own *= np.sign((theta_hat * onward).sum(axis=2))
         rays.append(stencil)
         weights.append(own)
     return surface.weighted_sum(np.vstack(rays), np.vstack(weights), MOST_POINTS)

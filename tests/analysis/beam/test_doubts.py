@@ -137,3 +137,11 @@ def test_a_steered_beam_has_a_budget_at_its_peak_with_terms_for_distance_and_sam
     assert result["peak_gain_low_dbi"].item() < true_dbi < result["peak_gain_high_dbi"].item()
     terms = result["peak_gain_term_db"].sel(term=["near_field", "sampling"])
     assert terms.sum().item() == pytest.approx(true_dbi - result["peak_realized_gain_dbi"].item(), rel=0.25)
+
+
+@pytest.mark.parametrize("phi_deg", [[0, 180], [0, 90, 180, 270], np.arange(0, 360, 15)])
+def test_one_polarisation_through_the_pole_shows_no_near_field_of_a_small_antenna(phi_deg):
+    """Eθ changes its sign across the pole, which is no sign of a large antenna."""
+    both = RIG.measure(zoo.disc(3e-3), zoo.grid(np.arange(0, 41, 2 if len(phi_deg) > 4 else 1), phi_deg))
+    result = analysis.pattern(both.isel(point=both["polarization"].values == "theta"))
+    assert not any("near-field" in codes for codes in flagged(result).values())
