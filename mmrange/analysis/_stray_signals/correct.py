@@ -237,7 +237,8 @@ def _automatically(
     else:
         likeliest = "gate" if inputs.stack.count == 1 else usual_positions_method(inputs)
         raise InputError(
-            f"No method can correct {inputs.source}: it {objection(inputs, likeliest)}. So {remedy(inputs)}."
+            f"No method can correct {inputs.source}: for `{likeliest}`, it {objection(inputs, likeliest)}. "
+            f"So {remedy(inputs)}."
         )
     message = f"Nothing is changed, because {reason}. Any strays are taken to be weak; {settle}."
     inputs.findings.append(note("nothing-corrected", message, MAIN_BEAM))

@@ -10,7 +10,7 @@ from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._stray_signals.alignment import beam_moves
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
 from mmrange.data._measurement import COMPACT_RANGE, has_phase
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.data._wording import command, only_for, option
 
 _FEWEST = {"napc": 4, "music": 5, "sir": 3, "projections": 3, "gate": 8, "gabor": 8, "matrix-pencil": 12}
@@ -166,9 +166,13 @@ def remedy(inputs: CorrectionInputs) -> str:
     if best := best_method(inputs):
         return f"`{best.method}` would work on it"
     frequency_hz = inputs.stack.frequency_hz
-    if not objection(inputs, "frequency-shift") and np.diff(frequency_hz).min() < 0.03 * frequency_hz[0]:
-        part = option("frequency_hz", "START:STOP:COUNT", "[…]")
-        return f"`frequency-shift` would work on a part of the band, chosen with {part}"
+    spans_hz = frequency_hz[2:] - frequency_hz[:-2]  # of three neighbours, the fewest for a frequency shift
+    if not objection(inputs, "frequency-shift") and spans_hz.min() < 0.06 * frequency_hz[0]:
+        if even_step_hz(frequency_hz) is not None:
+            part = option("frequency_hz", "START:STOP:COUNT", "[…]")
+            return f"`frequency-shift` would work on a part of the band, chosen with {part}"
+        closest = format_frequencies(frequency_hz[spans_hz.argmin() :][:3])
+        return f"`frequency-shift` would work on {closest}, each chosen with {option('frequency_hz')}"
     if not has_phase(inputs.measurement):
         analysis = (
             only_for("terminal", "`analyze reflectivity`")

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mmrange import InputError, analysis
 from mmrange.analysis import correct
-from tests.support import closed_forms, scenes
+from tests.support import closed_forms, scenes, zoo
 from tests.support.scenes import COMPACT, CompactScene, SphericalScene, steps
 
 BAND = np.linspace(220e9, 330e9, 221)
@@ -321,3 +321,16 @@ def test_magnitudes_half_cuts_and_useless_offsets_do_not_pass_in_silence():
 
 def _signed(pattern):
     return pattern.assign(theta_deg=(pattern["theta_deg"] + 180) % 360 - 180)
+
+
+def test_a_short_list_is_offered_a_frequency_shift_only_on_frequencies_that_it_has():
+    def measured(*ghz):
+        return zoo.Rig().measure(zoo.element(), zoo.grid(np.arange(0, 41, 10), [0]), 1e9 * np.array(ghz))
+
+    with pytest.raises(InputError, match="So measure at several positions"):
+        analysis.correct(measured(240, 275, 276, 300))
+    with pytest.raises(InputError, match="would work on 275 GHz, 276 GHz, 279 GHz"):
+        analysis.correct(measured(240, 275, 276, 279, 300))
+    assert (
+        analysis.correct(measured(275, 276, 279), "frequency-shift").attrs["correction"] == "frequency-shift"
+    )
