@@ -149,9 +149,9 @@ def _lies_beside_cuts(power: PowerSurface, reading: Reading, noise: Real) -> Mas
 
 
 def _is_symmetric(theta_deg: Real, size: Real, noise: float) -> bool:
-    """Whether a cut stands clear of the noise and is alike on both sides, as it is across a beam in the other cut."""
+    """Whether a cut is alike on both sides, as far as the noise lets it show. It is so across a beam in the other."""
     both_sides = np.isin(theta_deg, -theta_deg) & (theta_deg != 0)
-    if not both_sides.any() or size.max() < 10 * noise:
+    if not both_sides.any():
         return False
     mirrored = size[np.searchsorted(theta_deg, -theta_deg[both_sides])]
-    return bool(np.abs(size[both_sides] - mirrored).max() < _LOPSIDED * size.max())
+    return bool(np.abs(size[both_sides] - mirrored).max() < _LOPSIDED * size.max() + 4 * noise)

@@ -10,6 +10,7 @@ from mmrange.analysis._field.grid import is_hole
 from mmrange.analysis._result import FLOOR_DB, Index, Real
 
 HALF_POWER_DB = 10 * math.log10(2)
+_THROUGH_TWINS_DB = 2.0  # A cut that stays lower passes beside the twins, and its lobes are its own.
 _HIGHEST_VERTEX = 1.2  # in amplitude, against the sample
 
 
@@ -96,7 +97,7 @@ class CutLevels:
         filled = power.copy()
         strong = power > peak_power / 2
         is_split = (strong[:, 1:] & ~strong[:, :-1]).sum(axis=1) > 1
-        for i in np.flatnonzero(is_split & (self.peak_db > beam_db - HALF_POWER_DB)):
+        for i in np.flatnonzero(is_split & (self.peak_db > beam_db - _THROUGH_TWINS_DB)):
             filled[i] = with_null_filled(theta_deg, power[i], self._peak[i])
         after = np.fmin.accumulate(np.where(self._from_peak >= 0, filled, np.nan), axis=1)
         before = np.fmin.accumulate(np.where(self._from_peak <= 0, filled, np.nan)[:, ::-1], axis=1)[:, ::-1]

@@ -33,7 +33,7 @@ class Distance:
         self.is_known = bool(measurement.attrs.get("radius_m"))
         nowhere = np.zeros(aliased.size, bool)
         self._unfollowed = aliased & self.is_known
-        self._too_deep = self.by_phase = self.is_correctable = nowhere
+        self._too_deep = self._is_rough = self.by_phase = self.is_correctable = nowhere
         if far:
             surface = trials.power.surface
             too_deep, too_fast, lag_rad = (
@@ -43,6 +43,7 @@ class Distance:
             self._unfollowed = aliased | (too_fast > 0)
             self._too_deep = (too_deep > 0) & ~self._unfollowed
             self.by_phase = ~self._unfollowed & (surface.spans_area or len(planes_deg(surface.field)) > 1)
+            self._is_rough = lag_rad > _CORRECTABLE_LAG_RAD
             whole_field = surface.spans_area and surface.field.only_component is None
             is_steady = trials.spread(far.phase_noise_rad) < _CORRECTABLE_NOISE_RAD
             self.is_correctable = self.by_phase & (lag_rad < _CORRECTABLE_LAG_RAD) & whole_field & is_steady
@@ -91,9 +92,12 @@ class Distance:
 
     def applied_to(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
         """The estimates without the errors that the phase cannot tell, and with the loss that the size implies."""
+        # Well inside 2D²/λ the estimate is itself rough. If it spoils the peak there, no figure is safe.
+        all_spoilt = self._is_rough & estimates["peak_db"].blames("near_field") & ~self._unfollowed
         applied = {}
         for name, estimate in estimates.items():
             error = np.where(self._unfollowed, 0, np.where(self._too_deep, np.inf, estimate.near_field))
+            error = np.where(all_spoilt, np.fmax(error, estimate.tolerance), error)
             if name in _LEVELS:
                 error = np.maximum(
                     error, np.where(self.by_phase & ~self._by_size.inside, 0, self._by_size.loss_db)

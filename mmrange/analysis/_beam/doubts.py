@@ -1,12 +1,17 @@
 """The warning that names the figures which one cause puts in doubt."""
 
+from typing import Literal
+
 import numpy as np
 
 from mmrange.analysis._beam.estimates import Cause, Estimate
+from mmrange.analysis._catalogue.shared import correction_choice
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._result import Mask, Real, where
 from mmrange.data._findings import Finding, warning
 
+Reason = Literal[Cause, "strays"]
+"""Strays move the figures as noise does, but have another remedy."""
 _RESTING_ON = {
     "peak_db": (*figure_keys.PEAK_LEVEL, *figure_keys.DIRECTIVITY),
     "axis_db": figure_keys.AXIS_GAIN,
@@ -36,13 +41,16 @@ def keys_of(name: str) -> tuple[str, ...]:
 
 
 def warning_of(
-    cause: Cause,
+    reason: Reason,
     estimates: dict[str, Estimate],
     blamed: dict[str, Mask],
     frequency_hz: Real,
-    above_noise_db: Real,
+    floor_db: Real,
 ) -> list[Finding]:
-    """The warning, if any. `blamed` says for each estimate at which frequencies the cause puts it in doubt."""
+    """The warning, if any. `blamed` says for each estimate at which frequencies it is in doubt for this reason.
+
+    `floor_db` is the level of the noise or the strays, against the peak.
+    """
     blamed = {name: frequencies for name, frequencies in blamed.items() if frequencies.any()}
     if not blamed:
         return []
@@ -50,15 +58,21 @@ def warning_of(
     at = where(frequency_hz, affected)
     effect = _effect({name: estimates[name].take(frequencies) for name, frequencies in blamed.items()})
     keys = [key for name in blamed for key in keys_of(name)]
-    if cause == "sampling":
+    if reason == "sampling":
         remedy = "measure in steps of a third of the beamwidth, in θ and along the rings"
         return [
             warning("coarse-grid", f"The steps are too coarse for this beam{at}: {effect}; {remedy}.", keys)
         ]
-    if cause == "noise":
+    if reason == "strays":
         message = (
-            f"The peak is as little as {above_noise_db[affected].min():z.0f} dB above the noise{at}: {effect}; narrow "
-            "the IF bandwidth, or average."
+            f"Stray signals reach {floor_db[affected].max():z.0f} dB against the peak{at}: {effect}; cover the "
+            f"scatterer, or remove them with {correction_choice('auto')}, which needs a sweep or several positions."
+        )
+        return [warning("stray-signals", message, keys)]
+    if reason == "noise":
+        message = (
+            f"The peak is as little as {-floor_db[affected].max():z.0f} dB above the noise{at}: {effect}; narrow "
+            "the IF bandwidth, or average. If that does not help, it is no noise but a stray signal."
         )
         return [warning("near-noise", message, keys)]
     message = (

@@ -207,11 +207,14 @@ class _Judge:
         )
 
     def _has_like_lobes(self, plane: float) -> Mask:
-        """Whether a cut has another lobe as high as its own, at the frequencies tried."""
+        """Whether a cut through the beam has another lobe as high as its own, at the frequencies tried."""
         reading = self._reading
         cut = reading.in_planes[plane]
         has_twin = ~np.isnan(reading.lobes.null_power)
-        like: Mask = (has_twin | (cut.side_lobe_db > -tolerances.LEVEL_DB))[self._trials.columns]
+        holds_beam = cut.peak_db > reading.top_db - _MISSES_BEAM_DB
+        like: Mask = (holds_beam & (has_twin | (cut.side_lobe_db > -tolerances.LEVEL_DB)))[
+            self._trials.columns
+        ]
         return like
 
     def side_lobe(self, figure: _Figure, peak_db: Real) -> Estimate:
@@ -240,7 +243,8 @@ class _Judge:
             return largest
 
         noise = _POINTING_NOISE * self._noise / 10 ** (reading.top_db / 20)
-        value = 0 * reading.aim.pointing[:, 0]
+        # Cuts give no pointing, but the direction of their largest sample has the same errors.
+        value = 0 * (reading.aim.pointing[:, 0] if self._trials.power.surface.spans_area else noise)
         return self._estimate(value, tolerances.POINTING_BEAMWIDTHS, noise, reading.top_db, departure)
 
     def plane(self, plane: float) -> dict[str, Estimate]:

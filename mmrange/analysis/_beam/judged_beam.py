@@ -8,13 +8,14 @@ import xarray as xr
 
 from mmrange.analysis._beam.coverage import check_coverage
 from mmrange.analysis._beam.distance import Distance
-from mmrange.analysis._beam.doubts import keys_of, warning_of
+from mmrange.analysis._beam.doubts import Reason, keys_of, warning_of
 from mmrange.analysis._beam.estimates import CAUSES, DOUBTFUL, Cause, Trials, estimates
 from mmrange.analysis._beam.near_field import checked_size, far_surface, shows_distance
 from mmrange.analysis._beam.power_surface import power_surface
 from mmrange.analysis._beam.reading import read_beam
 from mmrange.analysis._beam.sampling import highest_aliased_db, power_is_aliased
 from mmrange.analysis._beam.scatter import scatter_rms
+from mmrange.analysis._beam.strays import AS_NOISE, stray_size
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.noise import is_measured, noise_rms
@@ -46,8 +47,11 @@ class JudgedBeam:
         self._measurement = measurement
         self.frequency_hz = measurement["frequency_hz"].values
         self.power = power = power_surface(field)
-        self.noise = self._noise_rms()
-        """The rms of a sample's noise, and zero where none is known."""
+        noise = self._noise_rms()
+        self._strays = stray_size(power, self.frequency_hz, noise) if is_measured(measurement) else 0 * noise
+        self._strays_lead = AS_NOISE * self._strays > noise
+        self.noise = np.maximum(noise, AS_NOISE * self._strays)
+        """The rms of a sample's noise, or of the noise that is as bad as its strays. Zero where none is known."""
         self.reading = read_beam(power, self.noise, planes)
 
         columns = np.unique(np.linspace(0, power.count - 1, _TRIED_FREQUENCIES).round().astype(np.intp))
@@ -130,10 +134,16 @@ class JudgedBeam:
             self.estimates[name] = own.replaced_at(columns[taken], better.take(taken))
 
     def withheld(self, name: str) -> Mask:
-        """Where a figure that lies far from the beam is in doubt, although the beam itself is not."""
+        """Where a figure that lies far from the beam is in doubt, for a cause that leaves the peak alone."""
         estimate = self.estimates[name]
-        beam_is_sound = ~self.estimates["peak_db"].in_doubt & ~self.distance.is_warned_of
-        return estimate.in_doubt & estimate.is_minor & beam_is_sound
+        peak = self.estimates["peak_db"]
+        shares_cause = np.any([estimate.blames(cause) & peak.blames(cause) for cause in CAUSES], axis=0)
+        withheld: Mask = estimate.in_doubt & estimate.is_minor & ~shares_cause & ~self.distance.is_warned_of
+        return withheld
+
+    def _is_explained(self, name: str) -> Mask:
+        """Where a figure needs no warning of its own, since it is minor and is withheld or named already."""
+        return self.withheld(name) | (self.estimates[name].is_minor & self.distance.is_warned_of)
 
     def correction(self, name: str) -> Real:
         """What the estimate of the far field adds to a figure. It is zero unless that matters."""
@@ -154,14 +164,20 @@ class JudgedBeam:
         """The findings that concern any of these JSON keys."""
         findings = check_coverage(self.power, self.reading, self.noise, self.frequency_hz)
         findings += [*self.distance.findings, *self._notes()]
-        above_noise_db = self.reading.top_db - decibels(self.noise**2)
         wanted = [name for name in self.estimates if among(note("", "", keys_of(name)), keys).keys]
-        for cause in CAUSES:
-            stated = self.distance.is_warned_of & (cause == "near_field")
+        floor_db = decibels(np.where(self._strays_lead, self._strays, self.noise) ** 2) - self.reading.top_db
+        reasons: list[tuple[Reason, Cause, Mask]] = [
+            ("sampling", "sampling", np.ones(self.power.count, bool)),
+            ("near_field", "near_field", ~self.distance.is_warned_of),
+            ("noise", "noise", ~self._strays_lead),
+            ("strays", "noise", self._strays_lead),
+        ]
+        for reason, cause, applies in reasons:
             blamed = {
-                name: self.estimates[name].blames(cause) & ~self.withheld(name) & ~stated for name in wanted
+                name: self.estimates[name].blames(cause) & applies & ~self._is_explained(name)
+                for name in wanted
             }
-            findings += warning_of(cause, self.estimates, blamed, self.frequency_hz, above_noise_db)
+            findings += warning_of(reason, self.estimates, blamed, self.frequency_hz, floor_db)
         return [finding for finding in findings if among(finding, keys).keys]
 
     def _notes(self) -> list[Finding]:
@@ -169,8 +185,8 @@ class JudgedBeam:
         for code, message, affected in (
             (
                 "beside-the-beam",
-                "A figure that is read 10 dB or more below the peak is withheld{at}, since the noise, the steps or the "
-                "receiver's distance may move it by more than its tolerance.",
+                "A figure that is read 10 dB or more below the peak is withheld{at}, since noise, strays, the steps "
+                "or the receiver's distance may move it by more than its tolerance.",
                 {name: self.withheld(name) for name in self.estimates},
             ),
             (

@@ -11,7 +11,7 @@ _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
 _MEDIAN_SIZE = 0.6745  # of a normal variable
 _LOW_BY_CHANCE = 1.3  # by which the second smoothest of many rings reads low
 _FEWEST = 12
-_IN_BEAM = 0.1  # of the peak power
+_IN_BEAM = 0.35  # of the peak power
 _FINE_WINDOWS = 5
 
 
@@ -35,9 +35,14 @@ def scatter_rms(power: PowerSurface) -> Real:
         second_smoothest: Real = np.sort(medians, axis=0)[min(1, len(medians) - 1)]
         return _LOW_BY_CHANCE * second_smoothest / _MEDIAN_SIZE * math.sqrt(2)
 
+    return ripple_rms(power)
+
+
+def ripple_rms(power: PowerSurface) -> Real:
+    """The same along the meridians, where strays ripple most. It is NaN unless the beam is many samples wide there."""
     windows = _windows(power.surface.beside[0], power.surface.rays)
     rms = np.full(power.count, np.nan)
-    for i, own in enumerate(size):
+    for i, own in enumerate(np.sqrt(power.samples)):
         in_beam = windows[:, (own[windows] ** 2 > _IN_BEAM * own.max() ** 2).all(axis=0)]
         if in_beam.shape[1] >= _FINE_WINDOWS:
             rms[i] = np.median(np.abs(_SIXTH_DIFFERENCE @ own[in_beam])) / _MEDIAN_SIZE * math.sqrt(2)

@@ -9,14 +9,14 @@ _Terms = tuple[Index, Index, Real]
 
 
 def is_hole(gaps_deg: Real, *, closed: bool = False) -> Mask:
-    """Which gaps between samples are unmeasured: those over 90°, or over 2.5 times their neighbours.
+    """Which gaps between samples are unmeasured: those clearly over 90°, or over 2.5 times their neighbours.
 
     On a closed ring three neighbours count on each side, because cuts often come in close pairs.
     """
     reach = 3 if closed and gaps_deg.size > 3 else 1
     padded = np.pad(gaps_deg, reach, mode="wrap" if closed and gaps_deg.size else "constant")
     neighbour = np.max([padded[i : i + gaps_deg.size] for i in range(2 * reach + 1) if i != reach], axis=0)
-    hole: Mask = (gaps_deg > 90.001) | ((neighbour > 0) & (gaps_deg > 2.501 * neighbour))
+    hole: Mask = (gaps_deg > 91) | ((neighbour > 0) & (gaps_deg > 2.501 * neighbour))
     return hole
 
 

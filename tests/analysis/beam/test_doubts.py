@@ -145,3 +145,38 @@ def test_one_polarisation_through_the_pole_shows_no_near_field_of_a_small_antenn
     both = RIG.measure(zoo.disc(3e-3), zoo.grid(np.arange(0, 41, 2 if len(phi_deg) > 4 else 1), phi_deg))
     result = analysis.pattern(both.isel(point=both["polarization"].values == "theta"))
     assert not any("near-field" in codes for codes in flagged(result).values())
+
+
+def with_stray(run, level_db, place_m=(0.06, 0.02, 0.01)):
+    """A run with a point scatterer, whose level is against the peak and whose polarisation is the antenna's."""
+    ray, theta_hat, phi_hat = zoo.unit_vectors(run["theta_deg"].values, run["phi_deg"].values)
+    share = np.where(run["polarization"].values == "theta", theta_hat[:, 0], phi_hat[:, 0])
+    path_m = np.linalg.norm(place_m) + np.linalg.norm(RIG.radius_m * ray - place_m, axis=1)
+    wave = np.exp(-2j * np.pi * np.outer(path_m, run["frequency_hz"]) / zoo.C)
+    return run.assign(
+        s21=run["s21"] + 10 ** (level_db / 20) * abs(run["s21"]).max().item() * share[:, None] * wave
+    )
+
+
+def test_the_ripple_of_a_stray_at_one_frequency_is_flagged():
+    run = RIG.measure(zoo.disc(2e-3), zoo.grid(np.arange(0, 51, 2), np.arange(0, 360, 15)))
+    assert flagged(analysis.pattern(with_stray(run, -25)))["peak_db"] & {"stray-signals", "near-noise"}
+    assert not flagged(analysis.pattern(with_stray(run, -55)))
+
+
+def test_an_echo_under_a_narrow_beam_is_flagged_and_its_correction_mends_it():
+    run = RIG.measure(zoo.disc(4e-3), zoo.grid(np.arange(-40, 41, 5), [0]), np.linspace(255e9, 295e9, 41))
+    disturbed = with_stray(run, -25)
+    assert "stray-signals" in flagged(analysis.pattern(disturbed))["hpbw_phi0_deg"]
+    corrected = analysis.pattern(analysis.correct(disturbed))
+    assert "stray-signals" not in flagged(corrected).get("hpbw_phi0_deg", ())
+    np.testing.assert_allclose(corrected["hpbw_phi0_deg"], analysis.pattern(run)["hpbw_phi0_deg"], rtol=0.05)
+
+
+def test_cuts_whose_angles_are_read_back_a_little_off_still_span_the_sphere():
+    exact, off = (
+        analysis.pattern(RIG.measure(zoo.disc(2e-3), zoo.grid(np.arange(-90, 91, 3), planes)))
+        for planes in ([0, 90], [0.02, 89.98])
+    )
+    assert off["coverage"].item() == pytest.approx(0.5, abs=0.001)
+    assert off["directivity_dbi"].item() == pytest.approx(exact["directivity_dbi"].item(), abs=0.01)

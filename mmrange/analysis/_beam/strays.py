@@ -1,0 +1,38 @@
+"""The stray signals that a pattern shows: as echoes in its sweep, or as ripple across its beam."""
+
+import numpy as np
+
+from mmrange.analysis._beam.power_surface import PowerSurface
+from mmrange.analysis._beam.scatter import ripple_rms
+from mmrange.analysis._field.noise import even_step_hz
+from mmrange.analysis._result import Real, mean_power
+from mmrange.analysis._time_domain.gate import direct_delay_s
+from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_about
+
+AS_NOISE = 0.55
+"""The rms of the noise whose three standard deviations move a level as far as a stray of size 1 can."""
+_FEWEST_FREQUENCIES = 21
+_TRACES = 48
+_STRONG = 0.1  # of the strongest trace's power
+
+
+def stray_size(power: PowerSurface, frequency_hz: Real, noise: Real) -> Real:
+    """The strays' amplitude at each frequency. It is zero where nothing shows any beyond the noise."""
+    ripple = np.nan_to_num(ripple_rms(power))
+    size = np.maximum(ripple, _echo_rms(power, frequency_hz))
+    return np.where(size > 2 * noise, size, 0)
+
+
+def _echo_rms(power: PowerSurface, frequency_hz: Real) -> Real:
+    field = power.surface.field
+    step_hz = even_step_hz(frequency_hz)
+    if not (field.has_phase and step_hz and frequency_hz.size >= _FEWEST_FREQUENCIES):
+        return np.zeros(frequency_hz.size)
+    traces = field.leading()
+    level = mean_power(traces)
+    strong = np.flatnonzero(level >= _STRONG * level.max())
+    direct_s = direct_delay_s(traces[level.argmax()], step_hz)
+    traces = traces[strong[:: 1 + strong.size // _TRACES]]
+    separation = separate_about(traces, frequency_hz, direct_s, OWN_REACH_CELLS / np.ptp(frequency_hz))
+    rms: Real = np.sqrt(np.mean(np.abs(traces - separation.ideal) ** 2, axis=0))
+    return rms
