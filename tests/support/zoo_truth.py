@@ -481,11 +481,17 @@ class _Cut:
         peak = np.abs(angle_deg - peak_deg).argmin()
         level = level - level[peak]
         tops = _maxima(level)
+        twins = tops[level[tops] > -1.5]
+
+        def margin_db(top, start):
+            dip = level[min(top, start) : max(top, start) + 1].min()
+            return min(-HALF_POWER_DB - dip, level[top] - dip - 1)
+
         for top in tops[np.argsort(-level[tops])]:
-            dip = level[min(top, peak) : max(top, peak) + 1].min()
-            margin_db = min(-HALF_POWER_DB - dip, level[top] - dip - 1)
-            if margin_db > -0.1:
-                yield level[top], angle_deg[top], margin_db > 0.1
+            if margin_db(top, peak) > -0.1:
+                # A ripple on a twin's skirt lies beyond the null, but need not stand apart from the twin.
+                starts = [peak, *(twin for twin in twins if twin != top)]
+                yield level[top], angle_deg[top], min(margin_db(top, start) for start in starts) > 0.1
 
 
 def _maxima(level):

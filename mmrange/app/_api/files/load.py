@@ -35,7 +35,7 @@ Quantity = Literal["transmission", "field", "directivity", "gain", "realized_gai
 Arguments = Mapping[str, Any]
 """The values of an analysis's parameters, by keyword. A `Path` stands for what the file holds, until it is read."""
 
-AS_STATED = ReadOptions()
+AS_STATED: ReadOptions = ReadOptions()
 """The options for a file that leaves nothing open."""
 
 _LOWEST_FREQUENCY_HZ = 1e4
