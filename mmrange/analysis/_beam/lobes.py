@@ -261,9 +261,8 @@ def _null(power: PowerSurface, tops: Tops, highest: Index, others: Mask) -> tupl
         splits_beam = is_null if twin[line] < 0 else are_twins
         if np.isnan(null_power[own]) and lines[line, -1] > top.power[own] / 2 and splits_beam(lines[line]):
             share, null_power[own] = _bottom(lines[line])
-            null[own] = along_circles(top.ray[[own]], tangent[[line]], np.array([share * span_deg[line]]))[
-                0, 0
-            ]
+            angle_deg = np.array([share * span_deg[line]])
+            null[own] = along_circles(top.ray[[own]], tangent[[line]], angle_deg)[0, 0]
             twin_of[own] = twin[line]
     return null, null_power, twin_of
 

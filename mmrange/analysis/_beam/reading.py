@@ -1,5 +1,6 @@
 """The figures of a beam, read between the samples wherever the beam points."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from mmrange.analysis._result import Index, Mask, Real, decibels
 
 _AXIS = np.array([0.0, 0.0, 1.0])
 _PARTS_OF_A_STEP = 4
-_MOST_ANGLES = 1000  # to each side of the beam
+_USUAL_ANGLES = 1000  # to each side of the beam
+_ANGLES_IN_BEAM = 12
 _ON_AXIS_WIDTHS = tolerances.POINTING_BEAMWIDTHS
 _ON_AXIS_OF_CUTS_DB = 0.15
 _AGREEING_WIDTHS = 0.04
@@ -107,8 +109,22 @@ def _angles_deg(power: PowerSurface, peaks: Index) -> Real:
     surface = power.surface
     step_deg = min(surface.spacing_deg, np.degrees(power.steps_rad[0, peaks].min())) / _PARTS_OF_A_STEP
     reach_deg = min(2 * float(surface.field.theta_deg.max()), 180.0)
-    count = int(np.clip(np.ceil(reach_deg / step_deg - 1e-6), 1, _MOST_ANGLES))
+    count = max(math.ceil(reach_deg / step_deg - 1e-6), 1)
+    if count > _USUAL_ANGLES:
+        # Very fine samples need not be parted further, as long as the beam keeps enough angles.
+        needed = _ANGLES_IN_BEAM * reach_deg / max(_least_width_deg(power, peaks), step_deg)
+        count = min(count, max(_USUAL_ANGLES, math.ceil(needed)))
     return np.linspace(-reach_deg, reach_deg, 2 * count + 1)
+
+
+def _least_width_deg(power: PowerSurface, peaks: Index) -> float:
+    """A bound on the narrowest beamwidth of the sweep, from the nearest sample that lies below half power."""
+    rays = power.surface.rays
+    nearness = max(
+        (rays[own < own[peak] / 2] @ rays[peak]).max(initial=-1)
+        for own, peak in zip(power.samples, peaks, strict=True)
+    )
+    return math.degrees(math.acos(min(nearness, 1)))
 
 
 def _levels_db(power: PowerSurface, origin: Real, tangent: Real, angle_deg: Real) -> Real:

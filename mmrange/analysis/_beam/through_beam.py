@@ -16,6 +16,7 @@ _TABLE = "Lobes and null"
 _DEEPEST_NULL_DB = -100.0
 _SEEN_NULL_DB = -60.0  # a deeper one lies within the error of the interpolation
 _NO_SQUINT_WIDTHS = 0.004, 0.04  # without noise, and at most
+_NOTABLE_LOBE_DB = tolerances.LOWEST_SIDE_LOBE_DB - 10
 _WIDEST_TWINS_DEG = 60.0
 _CUT_REACH_DEG = 90.0
 
@@ -69,16 +70,15 @@ def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
     """The highest side lobe, and the null of a difference pattern or a conical beam."""
     reading = beam.reading
     lobes = reading.lobes
-    if (
-        at_edge := lobes.side_lobe_at_edge & (reading.side_lobe_db > tolerances.LOWEST_SIDE_LOBE_DB - 10)
-    ).any():
+    at_edge = lobes.side_lobe_at_edge & (reading.side_lobe_db > _NOTABLE_LOBE_DB)
+    if at_edge.any():
         message = (
             f"The highest side lobe lies at the edge of the measured directions{where(beam.frequency_hz, at_edge)}, "
             "and may rise beyond it; a wider scan would settle that."
         )
         findings.append(note("side-lobe-at-edge", message, ["side_lobe_db"]))
     floor_db = decibels(20 * beam.noise**2) - reading.top_db
-    if (hidden := np.isnan(reading.side_lobe_db) & (floor_db > tolerances.LOWEST_SIDE_LOBE_DB - 10)).any():
+    if (hidden := np.isnan(reading.side_lobe_db) & (floor_db > _NOTABLE_LOBE_DB)).any():
         message = (
             f"No side lobe stands out of the noise{where(beam.frequency_hz, hidden)}, which would hide one of up to "
             f"{min(floor_db[hidden].max(), 0):z.0f} dB."

@@ -40,6 +40,15 @@ def test_the_widths_are_read_through_the_peak_and_the_peak_between_the_samples(t
     assert not codes(result, "warning")
 
 
+def test_a_reflectors_narrow_beam_keeps_its_width_in_cuts_over_the_whole_circle():
+    data = measurement(np.linspace(-180, 180, 7201), [0, 90], antenna=elliptical_beam(0, 0, 0.25, 0.4))
+    result = analysis.pattern(data)
+    widths_deg = [
+        result[f"hpbw_{plane}_deg"].item() for plane in ("phi0", "phi90", "scan_plane", "cross_plane")
+    ]
+    assert widths_deg == pytest.approx([0.25, 0.4, 0.25, 0.4], rel=0.025)
+
+
 def test_a_peak_that_a_sample_holds_stays_that_sample():
     result = analysis.pattern(
         measurement(range(0, 61, 2), range(0, 360, 5), antenna=elliptical_beam(20.5, 31, 9, 14))
