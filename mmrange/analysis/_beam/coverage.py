@@ -114,6 +114,9 @@ def _may_be_side_lobes(power: PowerSurface, reading: Reading) -> Mask:
     in_a_row = (edge_db > _BRIGHT_EDGE_DB) & (apart_deg < _NEXT_LOBES_WIDTHS * reading.narrowest_deg)
     many_lobes = decibels(reading.lobes.third_power) - reading.top_db > _THIRD_LOBE_DB
     like_lobes: Mask = (reading.side_lobe_db > _HIGH_LOBE_DB) & many_lobes
+    like_lobes &= np.isnan(reading.lobes.null_power) | ~np.isnan(
+        reading.lobes.twin[:, 0]
+    )  # or it is a whole cone
     return like_lobes & (near_edge | in_a_row) if above_horizon else np.zeros(power.count, bool)
 
 

@@ -167,8 +167,8 @@ class JudgedBeam:
         wanted = [name for name in self.estimates if among(note("", "", keys_of(name)), keys).keys]
         floor_db = decibels(np.where(self._strays_lead, self._strays, self.noise) ** 2) - self.reading.top_db
         reasons: list[tuple[Reason, Cause, Mask]] = [
-            ("sampling", "sampling", np.ones(self.power.count, bool)),
             ("near_field", "near_field", ~self.distance.is_warned_of),
+            ("sampling", "sampling", np.ones(self.power.count, bool)),
             ("noise", "noise", ~self._strays_lead),
             ("strays", "noise", self._strays_lead),
         ]

@@ -8,6 +8,7 @@ from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._result import Index, Real
 
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / math.sqrt(924)
+FOURTH_DIFFERENCE = np.array([0, 1, -4, 6, -4, 1, 0]) / math.sqrt(70)
 _MEDIAN_SIZE = 0.6745  # of a normal variable
 _LOW_BY_CHANCE = 1.3  # by which the second smoothest of many rings reads low
 _FEWEST = 12
@@ -38,14 +39,14 @@ def scatter_rms(power: PowerSurface) -> Real:
     return ripple_rms(power)
 
 
-def ripple_rms(power: PowerSurface) -> Real:
+def ripple_rms(power: PowerSurface, difference: Real = _SIXTH_DIFFERENCE) -> Real:
     """The same along the meridians, where strays ripple most. It is NaN unless the beam is many samples wide there."""
     windows = _windows(power.surface.beside[0], power.surface.rays)
     rms = np.full(power.count, np.nan)
     for i, own in enumerate(np.sqrt(power.samples)):
         in_beam = windows[:, (own[windows] ** 2 > _IN_BEAM * own.max() ** 2).all(axis=0)]
         if in_beam.shape[1] >= _FINE_WINDOWS:
-            rms[i] = np.median(np.abs(_SIXTH_DIFFERENCE @ own[in_beam])) / _MEDIAN_SIZE * math.sqrt(2)
+            rms[i] = np.median(np.abs(difference @ own[in_beam])) / _MEDIAN_SIZE * math.sqrt(2)
     return rms
 
 

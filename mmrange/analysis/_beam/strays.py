@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmrange.analysis._beam.power_surface import PowerSurface
-from mmrange.analysis._beam.scatter import ripple_rms
+from mmrange.analysis._beam.scatter import FOURTH_DIFFERENCE, ripple_rms
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._result import Real, mean_power
 from mmrange.analysis._time_domain.gate import direct_delay_s
@@ -12,6 +12,7 @@ from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_a
 AS_NOISE = 0.55
 """The rms of the noise whose three standard deviations move a level as far as a stray of size 1 can."""
 _FEWEST_FREQUENCIES = 21
+_AS_ROUGH = 0.5
 _TRACES = 48
 _STRONG = 0.1  # of the strongest trace's power
 
@@ -19,6 +20,8 @@ _STRONG = 0.1  # of the strongest trace's power
 def stray_size(power: PowerSurface, frequency_hz: Real, noise: Real) -> Real:
     """The strays' amplitude at each frequency. It is zero where nothing shows any beyond the noise."""
     ripple = np.nan_to_num(ripple_rms(power))
+    # An antenna's own ripple is smoother than the samples are dense, so it shrinks from one difference to the next.
+    ripple *= ripple > _AS_ROUGH * ripple_rms(power, FOURTH_DIFFERENCE)
     size = np.maximum(ripple, _echo_rms(power, frequency_hz))
     return np.where(size > 2 * noise, size, 0)
 
