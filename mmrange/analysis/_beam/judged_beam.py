@@ -15,7 +15,7 @@ from mmrange.analysis._beam.power_surface import power_surface
 from mmrange.analysis._beam.reading import read_beam
 from mmrange.analysis._beam.sampling import highest_aliased_db, power_is_aliased
 from mmrange.analysis._beam.scatter import scatter_rms
-from mmrange.analysis._beam.strays import AS_NOISE, stray_size
+from mmrange.analysis._beam.strays import AS_NOISE, check_strays_show, stray_size
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.noise import is_measured, noise_rms
@@ -164,6 +164,8 @@ class JudgedBeam:
         """The findings that concern any of these JSON keys."""
         findings = check_coverage(self.power, self.reading, self.noise, self.frequency_hz)
         findings += [*self.distance.findings, *self._notes()]
+        if self.distance.is_known:  # as it is for data from a range
+            findings += check_strays_show(self.power, self.frequency_hz)
         wanted = [name for name in self.estimates if among(note("", "", keys_of(name)), keys).keys]
         floor_db = decibels(np.where(self._strays_lead, self._strays, self.noise) ** 2) - self.reading.top_db
         reasons: list[tuple[Reason, Cause, Mask]] = [

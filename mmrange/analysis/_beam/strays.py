@@ -4,10 +4,12 @@ import numpy as np
 
 from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._beam.scatter import FOURTH_DIFFERENCE, ripple_rms
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._result import Real, mean_power
 from mmrange.analysis._time_domain.gate import direct_delay_s
 from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_about
+from mmrange.data._findings import Finding, note
 
 AS_NOISE = 0.55
 """The rms of the noise whose three standard deviations move a level as far as a stray of size 1 can."""
@@ -26,10 +28,26 @@ def stray_size(power: PowerSurface, frequency_hz: Real, noise: Real) -> Real:
     return np.where(size > 2 * noise, size, 0)
 
 
+def check_strays_show(power: PowerSurface, frequency_hz: Real) -> list[Finding]:
+    """State the assumption of a pattern in which strays could not be seen."""
+    if _shows_echoes(power, frequency_hz) or not np.isnan(ripple_rms(power)).any():
+        return []
+    message = (
+        "The data cannot show stray signals, so the range is taken to have none. One of -30 dB would move the peak by "
+        f"0.3 dB; a sweep of {_FEWEST_FREQUENCIES} even steps with phase would show it."
+    )
+    return [note("strays-assumed-absent", message, (*figure_keys.GAIN, *figure_keys.PATTERN))]
+
+
+def _shows_echoes(power: PowerSurface, frequency_hz: Real) -> bool:
+    is_sweep = even_step_hz(frequency_hz) and frequency_hz.size >= _FEWEST_FREQUENCIES
+    return bool(is_sweep and power.surface.field.has_phase)
+
+
 def _echo_rms(power: PowerSurface, frequency_hz: Real) -> Real:
     field = power.surface.field
     step_hz = even_step_hz(frequency_hz)
-    if not (field.has_phase and step_hz and frequency_hz.size >= _FEWEST_FREQUENCIES):
+    if not (step_hz and _shows_echoes(power, frequency_hz)):
         return np.zeros(frequency_hz.size)
     traces = field.leading()
     level = mean_power(traces)

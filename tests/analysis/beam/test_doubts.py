@@ -167,6 +167,8 @@ def test_the_ripple_of_a_stray_at_one_frequency_is_flagged():
 def test_an_echo_under_a_narrow_beam_is_flagged_and_its_correction_mends_it():
     run = RIG.measure(zoo.disc(4e-3), zoo.grid(np.arange(-40, 41, 5), [0]), np.linspace(255e9, 295e9, 41))
     disturbed = with_stray(run, -25)
+    assert "strays-assumed-absent" in noted(analysis.pattern(disturbed.isel(frequency_hz=[0])))
+    assert "strays-assumed-absent" not in noted(analysis.pattern(disturbed))
     assert "stray-signals" in flagged(analysis.pattern(disturbed))["hpbw_phi0_deg"]
     corrected = analysis.pattern(analysis.correct(disturbed))
     assert "stray-signals" not in flagged(corrected).get("hpbw_phi0_deg", ())
