@@ -33,9 +33,20 @@ def decibels(power: ArrayLike) -> Real:
     return level
 
 
+def power_of(values: Complex) -> Real:
+    """The squared magnitude, without the cost of a square root."""
+    return values.real**2 + values.imag**2
+
+
+def real_product(matrix: Any, values: Complex) -> Complex:
+    """A real matrix, dense or sparse, times complex columns, at the cost of real ones."""
+    product: Complex = (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
+    return product
+
+
 def mean_power(traces: Complex) -> Real:
     """Each trace's mean power over frequency, and zero for a trace that is not all numbers."""
-    power: Real = np.nan_to_num((traces.real**2 + traces.imag**2).mean(axis=1), posinf=0)
+    power: Real = np.nan_to_num(power_of(traces).mean(axis=1), posinf=0)
     return power
 
 

@@ -26,6 +26,7 @@ _TRIED_FREQUENCIES = 12
 _MAY_HIDE_PEAK_DB = -8.0
 _MAY_HIDE_POWER_DB = -15.0
 _MAY_HIDE_LOBE_DB = 6.0
+_NOISE_CREST = 20  # times the noise's mean power
 _FAR_FIELD_ERROR = 0.15  # of its estimate, against the change that this makes
 
 
@@ -74,6 +75,11 @@ class JudgedBeam:
         # Each can take some of the antenna for noise, so the lower counts. That of the pattern is the rougher.
         return np.nan_to_num(of_pattern if of_sweep is None else np.fmin(of_sweep, 2 * of_pattern))
 
+    @property
+    def noise_crest_db(self) -> Real:
+        """The level against the peak that noise alone hardly reaches in any sample."""
+        return decibels(_NOISE_CREST * self.noise**2) - self.reading.top_db
+
     def add_error(self, cause: Cause, errors: Real, names: Collection[str]) -> None:
         """Raise one cause's error of some estimates to at least `errors`."""
         for name in names:
@@ -87,8 +93,7 @@ class JudgedBeam:
     def _judge_sampling(self) -> Mask:
         """Put in doubt what an unresolved lobe may hide. Returns where that may be the peak."""
         aliased_db = highest_aliased_db(self.power, self.reading)
-        noise_db = decibels(20 * self.noise**2) - self.reading.top_db
-        aliased_db = np.where(aliased_db > noise_db, aliased_db, -np.inf)
+        aliased_db = np.where(aliased_db > self.noise_crest_db, aliased_db, -np.inf)
         lobe_db = np.fmax(self.reading.side_lobe_db, tolerances.LOWEST_SIDE_LOBE_DB)
         for limit_db, names in (
             (_MAY_HIDE_PEAK_DB, self.estimates.keys() - {"axis_db"}),

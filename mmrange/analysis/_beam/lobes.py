@@ -220,7 +220,7 @@ class _Graph:
         return dip
 
     def _dips_along_cuts(self, power: Real, peak: int) -> Real:
-        """The same where there is only one way: along the peak's cut, and from the axis along each other."""
+        """For each sample of the cuts, the lowest power on its one way to the peak, which may cross the axis."""
         dip = np.full(self._size, -1.0)
         dip[peak] = power[peak]
         pole = self._poles_of_cuts[0]

@@ -9,7 +9,7 @@ import numpy as np
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.interpolation import Surface, angles_of, smooth_components
 from mmrange.analysis._field.stencils import MOST_POINTS, WIDEST_PHI_DEG
-from mmrange.analysis._result import Complex, Index, Mask, Real
+from mmrange.analysis._result import Complex, Index, Mask, Real, power_of
 
 _DARK = 1e-12  # of the peak power
 _FULL_RING = 360 / WIDEST_PHI_DEG
@@ -33,7 +33,7 @@ class PowerSurface:
     @cached_property
     def samples(self) -> Real:
         """The power over (frequency, sample)."""
-        power: Real = (self.components.real**2 + self.components.imag**2).sum(axis=2)
+        power: Real = power_of(self.components).sum(axis=2)
         return power
 
     @property

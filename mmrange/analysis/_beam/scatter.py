@@ -40,7 +40,10 @@ def scatter_rms(power: PowerSurface) -> Real:
 
 
 def ripple_rms(power: PowerSurface, difference: Real = _SIXTH_DIFFERENCE) -> Real:
-    """The same along the meridians, where strays ripple most. It is NaN unless the beam is many samples wide there."""
+    """The rms of the ripple along the meridians, from a high `difference` of the amplitude within the beam.
+
+    It is NaN at a frequency where the beam is too few samples wide.
+    """
     windows = _windows(power.surface.beside[0], power.surface.rays)
     rms = np.full(power.count, np.nan)
     for i, own in enumerate(np.sqrt(power.samples)):

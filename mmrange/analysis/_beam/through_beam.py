@@ -77,7 +77,7 @@ def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
             "and may rise beyond it; a wider scan would settle that."
         )
         findings.append(note("side-lobe-at-edge", message, ["side_lobe_db"]))
-    floor_db = decibels(20 * beam.noise**2) - reading.top_db
+    floor_db = beam.noise_crest_db
     if (hidden := np.isnan(reading.side_lobe_db) & (floor_db > _NOTABLE_LOBE_DB)).any():
         message = (
             f"No side lobe stands out of the noise{where(beam.frequency_hz, hidden)}, which would hide one of up to "

@@ -14,7 +14,7 @@ from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.lattice import Lattice, lattice_of
 from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._field.stencils import SAME_DEG, RingStencils, Terms
-from mmrange.analysis._result import Complex, Index, Mask, Real
+from mmrange.analysis._result import Complex, Index, Mask, Real, real_product
 
 _USUAL_POINTS = 6
 _DIRECTIONS_AT_ONCE = 20_000  # which bounds the memory of their terms
@@ -57,12 +57,6 @@ def with_components(field: Field, components: Complex) -> Field:
         return field.with_vectors(components)
     values = components if field.has_phase else np.abs(components) + 0j
     return replace(field, e_theta=values[:, 0], e_phi=values[:, 1])
-
-
-def _product(matrix: sparse.csr_array, values: Complex) -> Complex:
-    """A real matrix times complex columns, at the cost of real ones."""
-    product: Complex = (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
-    return product
 
 
 class Surface:
@@ -218,7 +212,7 @@ class Surface:
                 found[part] = fits
                 for number in np.unique(layer[part]):
                     rows = np.flatnonzero(layer[part] == number)
-                    values[part][rows] = _product(matrix[rows], samples[number])
+                    values[part][rows] = real_product(matrix[rows], samples[number])
             covered = self._layout.covers(rays)
             left = covered & ~found
             for number in np.unique(layer[left]):
@@ -233,7 +227,7 @@ class Surface:
                 terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
                 first_of_layer = len(self.rays) * layer[part][terms.covered, None]
                 terms = terms._replace(samples=terms.samples + first_of_layer)
-                values[part] = _product(self._matrix(terms, len(stacked), is_power), stacked)
+                values[part] = real_product(self._matrix(terms, len(stacked), is_power), stacked)
                 covered[part] = terms.covered
         return np.where(covered[:, None], values, 0), covered
 
@@ -262,14 +256,14 @@ class Surface:
                 left[part] = ~fits
             of_rest = summing[:, np.flatnonzero(left)]
             return lambda values: (
-                _product(matrix, values)
-                + _product(of_rest, self.interpolate(values, theta_deg[left], phi_deg[left], points)[0])
+                real_product(matrix, values)
+                + real_product(of_rest, self.interpolate(values, theta_deg[left], phi_deg[left], points)[0])
             )
         for start in range(0, term.size, _DIRECTIONS_AT_ONCE):
             part = slice(start, start + _DIRECTIONS_AT_ONCE)
             terms = self._layout.terms(theta_deg[part], phi_deg[part], points)
             matrix += summing[:, part] @ self._matrix(terms, len(self.rays), is_power=False)
-        return lambda values: _product(matrix, values)
+        return lambda values: real_product(matrix, values)
 
     def _matrix(self, terms: Terms, columns: int, is_power: bool) -> sparse.csr_array:
         weights = terms.weights

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._result import Complex, Index, Real
+from mmrange.analysis._result import Complex, Index, Real, power_of, real_product
 
 _BANDS = np.array([0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.46, 0.6, 0.75, 0.9])
 """As shares of the highest angular frequency that the step can hold."""
@@ -55,18 +55,8 @@ def phase_rate(nodes_deg: Real, columns: Complex, step_deg: float) -> Real:
     before, after = columns[regular], columns[regular + 1]
     product = (after * before.conj()).sum(axis=0)
     turn = np.angle(product)
-    plain = np.abs(product) > 0.7 * np.sqrt(_power(before).sum(axis=0) * _power(after).sum(axis=0))
+    plain = np.abs(product) > 0.7 * np.sqrt(power_of(before).sum(axis=0) * power_of(after).sum(axis=0))
     return np.where(plain & (np.abs(turn) < 0.8 * np.pi), turn / step_deg, 0.0)
-
-
-def _power(values: Complex) -> Real:
-    return values.real**2 + values.imag**2
-
-
-def _product(matrix: Real, values: Complex) -> Complex:
-    """A real matrix times complex columns, at the cost of real ones."""
-    product: Complex = (matrix @ np.ascontiguousarray(values).view(float)).view(complex)
-    return product
 
 
 @functools.lru_cache(maxsize=8)
@@ -99,8 +89,8 @@ class BandLimited:
         self._spread = self._powers[self._band].T + self._noise_share
         self._weights = np.empty_like(flat)
         for band, members in self._members:
-            parts = _product(self._shapes[band].T, flat[:, members]) / self._spread[:, members]
-            self._weights[:, members] = _product(self._shapes[band], parts)
+            parts = real_product(self._shapes[band].T, flat[:, members]) / self._spread[:, members]
+            self._weights[:, members] = real_product(self._shapes[band], parts)
 
     def _likeliest(self, flat: Complex) -> tuple[Index, Real, Real]:
         """Each column's band, its noise as a share of its signal, and the signal's power."""
@@ -110,7 +100,7 @@ class BandLimited:
         band, share, signal = np.zeros(columns, np.intp), np.zeros(columns), np.zeros(columns)
         for number, (powers, shapes) in enumerate(zip(self._powers, self._shapes, strict=True)):
             spread = powers + shares[:, None]
-            signals = (1 / spread) @ _power(_product(shapes.T, flat)) / count + 1e-200
+            signals = (1 / spread) @ power_of(real_product(shapes.T, flat)) / count + 1e-200
             # The likelihood falls with the signal's power times this volume.
             volume = np.exp(np.log(spread).mean(axis=1) + _BAND_COST * _BANDS[number] / count)
             costs = signals * volume[:, None]
@@ -142,7 +132,7 @@ class BandLimited:
             self._samples.shape
         )
         shared = np.abs((rough[:, 1:] * rough[:, :-1].conj()).sum(axis=(0, 1)))
-        is_shared = shared > 0.5 * _power(rough).sum(axis=(0, 1))
+        is_shared = shared > 0.5 * power_of(rough).sum(axis=(0, 1))
         excess = np.maximum(self.roughness - 10 * np.median(self.roughness, axis=0), 0)
         return np.where(is_shared, self.roughness, excess)
 
@@ -158,7 +148,7 @@ class BandLimited:
         """The signal without its roughness."""
         values = np.empty((at_deg.size, self._band.size), complex)
         for band, members in self._members:
-            values[:, members] = _product(self._kernel(band, at_deg), self._weights[:, members])
+            values[:, members] = real_product(self._kernel(band, at_deg), self._weights[:, members])
         return (values * self._carrier(at_deg)).reshape(at_deg.size, *self._samples.shape[1:])
 
     def slope(self, at_deg: Real) -> Complex:
@@ -220,5 +210,5 @@ class BandLimited:
         """Columns over the nodes, weighted as the cut's samples must be for a fit. It is for a single frequency."""
         flat = columns * self._carrier(self._nodes_deg)[:, [cut]].conj()
         size = np.sqrt(self._spread[:, [cut]] * self._signal[cut])
-        whitened: Complex = _product(self._shapes[self._band[cut]].T, flat) / size
+        whitened: Complex = real_product(self._shapes[self._band[cut]].T, flat) / size
         return whitened

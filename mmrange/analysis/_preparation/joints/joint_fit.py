@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._result import Complex, Mask, Real
+from mmrange.analysis._result import Complex, Mask, Real, power_of
 
 LARGEST_ANGLE_DEG = 3.0
 """No error of a rig is believed to be larger."""
@@ -103,10 +103,6 @@ class Factor(NamedTuple):
         return np.isfinite(self.error)
 
 
-def _power(values: Complex) -> Real:
-    return values.real**2 + values.imag**2
-
-
 def _ratio(a: Any, b: Any) -> Any:
     """a / b, and zero where there is no b."""
     return a / np.maximum(b, 1e-250)
@@ -121,7 +117,7 @@ def _redundancy(residual: Complex, axis: int) -> float:
     # From one frequency to the next, all rows may turn by a common phase.
     shared = np.abs(products).sum() if axis else abs(products.sum())
     by_chance = 1 / math.sqrt(along.shape[1] if axis else along.size)
-    alike = min(max(float(_ratio(shared, _power(along[1:]).sum())) - by_chance / 2, 0), 0.99)
+    alike = min(max(float(_ratio(shared, power_of(along[1:]).sum())) - by_chance / 2, 0), 0.99)
     return min((1 + alike) / (1 - alike), len(along))
 
 
@@ -132,7 +128,7 @@ class _Match:
         self.rows = rows
         self.freedom = rows.freedom - int(rows.shared.any())
         shared = rows.shared[:, None]
-        self.level = (_power(rows.fixed) + _power(rows.moved)).mean(axis=0) / 2
+        self.level = (power_of(rows.fixed) + power_of(rows.moved)).mean(axis=0) / 2
         unchecked = (self.freedom < _ENOUGH_FREEDOM) | ~rows.noise.any(axis=0)
         self.noise = rows.noise + np.where(unchecked, _USUAL_NOISE, 1e-12) * peak + 1e-8 * self.level + 1e-200
         self._unseen_noise = np.where(rows.noise.any(axis=0), 0, _MOST_NOISE * peak)
@@ -140,7 +136,7 @@ class _Match:
 
         # From the powers and the phase of the product, since least squares would read low on noisy data.
         fixed, moved = (
-            (self.weights * shared * _power(each)).sum(axis=0) for each in (rows.fixed, rows.moved)
+            (self.weights * shared * power_of(each)).sum(axis=0) for each in (rows.fixed, rows.moved)
         )
         product = (self.weights * shared * rows.fixed * rows.moved.conj()).sum(axis=0)
         self.coherent: Mask = (np.abs(product) > _COHERENT * np.sqrt(fixed * moved)) & (np.abs(product) > 1)
@@ -150,13 +146,13 @@ class _Match:
 
         self.residual = rows.fixed - self.factor * rows.moved
         self.pattern = shared * (rows.fixed + self.factor * rows.moved) / 2
-        self.signal = (self.weights * _power(self.pattern)).sum(axis=0)
+        self.signal = (self.weights * power_of(self.pattern)).sum(axis=0)
         slope = rows.fixed_slope - self.factor * rows.moved_slope
         # With no factor to fit, as where one reading lies in a null, all of the slope tells the angle.
         along = (self.weights * self.pattern.conj() * slope).sum(axis=0)
         self.per_degree = _ratio(along, self.signal) * self.coherent
         self.telling_slope = slope - self.per_degree * self.pattern
-        self.squares = (self.weights * _power(self.residual)).sum(axis=0)
+        self.squares = (self.weights * power_of(self.residual)).sum(axis=0)
 
     def redundancy(self, axis: int) -> float:
         return _redundancy(np.sqrt(self.weights) * self.residual, axis)
@@ -170,7 +166,7 @@ class _Match:
         known = self.coherent & (error < VAGUE)
         unsure = (pull * np.sqrt(rows.slope_variance / 2)).sum(axis=0)
         per_degree = np.hypot(self.per_degree.real, unsure) + 1j * np.hypot(self.per_degree.imag, unsure)
-        left = _power(self.residual).mean(axis=0)
+        left = power_of(self.residual).mean(axis=0)
         explained = (3 + 10 / len(rows.fixed)) * (self.noise + rows.bias).mean(axis=0)
         return Factor(
             logarithm=np.log(np.where(known, self.factor, 1)),
@@ -227,7 +223,7 @@ class JointFit:
 
     def _misfit(self, angle_deg: float) -> float:
         matches = self._matches(angle_deg).values()
-        left = sum(_power(match.residual).sum() for match in matches)
+        left = sum(power_of(match.residual).sum() for match in matches)
         return float(_ratio(left, sum(match.level.sum() * len(match.residual) for match in matches)))
 
     def _step(self, matches: Sequence[_Match]) -> tuple[float, float, float]:
@@ -236,11 +232,11 @@ class JointFit:
         information = pull = random = bias = slope_noise = count = 0.0
         for match in matches:
             weights = match.weights / np.maximum(scale, 1)
-            strength = weights * _power(match.telling_slope)
+            strength = weights * power_of(match.telling_slope)
             information += strength.sum()
             pull += (weights * (match.telling_slope.conj() * match.residual).real).sum()
             random += (strength * np.minimum(scale, 1)).sum() * match.redundancy(0) * match.redundancy(1)
-            lasting = np.sqrt(match.rows.bias + _REPEATABLE**2 * _power(match.pattern))
+            lasting = np.sqrt(match.rows.bias + _REPEATABLE**2 * power_of(match.pattern))
             bias += (weights * np.abs(match.telling_slope) * lasting).sum()
             slope_noise += (weights * match.rows.slope_variance).sum()
             count += (weights * np.minimum(scale * match.noise, 1 / match.weights)).sum()
