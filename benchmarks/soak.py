@@ -1,9 +1,11 @@
 """20,000 points over loopback with 500 seeded faults of every kind, resumed wherever the run halts.
 
-The analyser is a PNA, azimuth is on a GRBL, elevation on an ESP301 and the stages on PI controllers. The
-antenna is circularly polarised, so that every point has a strong field whose phase tells its angle.
+The analyser is a PNA, azimuth is on a GRBL, elevation on an ESP301 and the stages on PI controllers. With --galil,
+azimuth and elevation are both on a Galil DMC. The antenna is circularly polarised, so that every point has a strong
+field whose phase tells its angle.
 """
 
+import argparse
 import contextlib
 import io
 import itertools
@@ -24,15 +26,35 @@ from mmrange.app._cli.entry import main as mmrange
 from mmrange.data._formats import read_measurement
 from mmrange.data._settings.simulation import AxisFault, FaultKind, LinkFault
 from tests.support.closed_forms import CENTER_M, path_phase
-from tests.support.lab import write_scan
+from tests.support.lab import POSITIONERS, merged, write_scan
 from tests.support.served import serving, write_served_range
 
 THETAS, PHIS = [1 + i / 2 for i in range(100)], [3.5 * i for i in range(100)]
 FAULTS = 500
 
 
-def the_range() -> dict:
-    chance, quick, faults = random.Random(0), {"timeout": "0.3 s"}, []
+QUICK = {"timeout": "0.3 s"}
+ON_ESP_AND_GRBL = {
+    "controllers": {
+        "positioner": {"model": "esp301"},
+        "turntable": {"model": "grbl", "address": "simulated", **QUICK},
+    },
+    "axes": {
+        "azimuth": {
+            "controller": "turntable",
+            "channel": "X",
+            "endless": None,
+            "travel": [0, 360],
+            "sign": -1,
+            "offset": -1,  # its machine space ends at the pull-off from its home switch
+            "home": "low",
+        }
+    },
+}
+
+
+def the_range(positioner: dict) -> dict:
+    chance, faults = random.Random(0), []
     kinds = list(itertools.islice(itertools.cycle(get_args(FaultKind)), FAULTS))
     chance.shuffle(kinds)
     for i, kind in enumerate(kinds):
@@ -43,24 +65,9 @@ def the_range() -> dict:
             fault["axis"] = chance.choice(["elevation", "azimuth", "microscope_x"])
         faults.append(fault)
     assert set(get_args(AxisFault)) < set(kinds)
-    return {
-        "vna": {"model": "pna", **quick},
-        "controllers": {
-            "positioner": {"model": "esp301", **quick},
-            "turntable": {"model": "grbl", "address": "simulated", **quick},
-            "microscope": quick,
-        },
-        "axes": {
-            "azimuth": {
-                "controller": "turntable",
-                "channel": "X",
-                "endless": None,
-                "travel": [0, 360],
-                "sign": -1,
-                "offset": -1,  # its machine space ends at the pull-off from its home switch
-                "home": "low",
-            }
-        },
+    return positioner | {
+        "vna": {"model": "pna", **QUICK},
+        "controllers": merged(positioner["controllers"], {"positioner": QUICK, "microscope": QUICK}),
         "simulation": {"antenna": "circular", "scatterer": [], "fault": faults},
     }
 
@@ -91,7 +98,10 @@ def misfiled(path: Path) -> tuple[int, bool]:
 
 
 def main() -> int:
-    changes, began, held = the_range(), time.monotonic(), []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--galil", action="store_true", help="put the positioner on a Galil DMC")
+    changes = the_range(POSITIONERS["galil"] if parser.parse_args().galil else ON_ESP_AND_GRBL)
+    began, held = time.monotonic(), []
     with tempfile.TemporaryDirectory(dir=".") as name, serving(**changes) as server:
         folder, path = Path(name), Path(name, "a.mmrun")
         scan = write_scan(folder, sweep={"step": "5 GHz"}, region=[{"theta": THETAS, "phi": PHIS}])

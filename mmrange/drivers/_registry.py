@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._base import Driver
+from mmrange.drivers._galil import Galil
 from mmrange.drivers._grbl import Grbl
 from mmrange.drivers._keysight import Pna, PnaWithoutTestSet
 from mmrange.drivers._newport_esp import Esp301
@@ -25,6 +26,7 @@ BUILT_IN: dict[str, type[Driver]] = {
     "pi-gcs2": PiGcs2,
     "esp301": Esp301,
     "grbl": Grbl,
+    "galil": Galil,
     "scpi-supply": ScpiSupply,
 }
 

@@ -3,6 +3,7 @@
 from mmrange.data._errors import key_error
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.sim_drivers._emulators.channel import Channel
+from mmrange.sim_drivers._emulators.galil import GalilEmulator
 from mmrange.sim_drivers._emulators.grbl import GrblEmulator
 from mmrange.sim_drivers._emulators.keysight import PnaEmulator
 from mmrange.sim_drivers._emulators.newport_esp import EspEmulator
@@ -14,7 +15,11 @@ from mmrange.sim_drivers._wire import Emulator, MemoryLink, Wire
 from mmrange.sim_drivers._world import World
 
 _ANALYZERS = {"zva": ZvaEmulator, "zna": ZnaEmulator, "pna": PnaEmulator, "pna-fom": PnaEmulator}
-EMULATED = {"vna": tuple(_ANALYZERS), "controllers": ("pi-gcs2", "esp301", "grbl"), "bias": ("scpi-supply",)}
+EMULATED = {
+    "vna": tuple(_ANALYZERS),
+    "controllers": ("pi-gcs2", "esp301", "grbl", "galil"),
+    "bias": ("scpi-supply",),
+}
 """The models that have an emulator, for each kind of instrument."""
 
 
@@ -51,11 +56,13 @@ class Simulator:
         channels = {
             axis.settings.channel: axis for axis in self.channels.values() if axis.settings.controller == name
         }
-        controller: PiEmulator | EspEmulator | GrblEmulator
+        controller: PiEmulator | EspEmulator | GrblEmulator | GalilEmulator
         if model == "esp301":
             controller = EspEmulator(channels, self.world.run_out)
         elif model == "grbl":
             controller = GrblEmulator(channels)
+        elif model == "galil":
+            controller = GalilEmulator(channels)
         else:
             controller = PiEmulator(channels)
         self.world.faults.resets[key] = controller.reset

@@ -23,6 +23,16 @@ class TestControllers(OnEmulator, conformance.ControllerConformance):
         return Lab(**POSITIONERS[request.param])
 
 
+class TestGalil(OnEmulator, conformance.ControllerConformance):
+    key, positions, speed, tolerance = "controllers.positioner", (-12_500, -75_000), 12_500, 2
+
+    @pytest.fixture(params=["servo", "stepper"])
+    def lab(self, request):
+        lab = Lab(**POSITIONERS["galil"])
+        lab.simulator.emulators[self.key].axes["A"].is_stepper = request.param == "stepper"
+        return lab
+
+
 class TestHandTurned(OnEmulator, conformance.ControllerConformance):
     key, positions, speed = "controllers.person", (0.0, 30.0), 5.0
     # A person's move is over when they confirm it, so it can be neither polled nor stopped.

@@ -60,6 +60,13 @@ POSITIONERS = {
             },
         },
     },
+    "galil": {
+        "controllers": {"positioner": {"model": "galil"}},
+        "axes": {
+            "elevation": {"channel": "C", "scale": 12_800, "sign": -1, "offset": 12.5, "home": "reference"},
+            "azimuth": {"channel": "A", "scale": 2500},
+        },
+    },
     "manual": {
         "controllers": {"person": {"model": "manual"}},
         "axes": {"azimuth": {"controller": "person", "channel": None, "speed": None, "acceleration": None}},

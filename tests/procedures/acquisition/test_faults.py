@@ -43,7 +43,7 @@ def test_a_sweep_that_fails_is_logged_and_made_again(path, model, kind, at_sweep
     assert len(logged(path, "retry")) == (kind != "split_block")
 
 
-@pytest.mark.parametrize("controller", ["pi-gcs2", "esp301", "grbl"])
+@pytest.mark.parametrize("controller", ["pi-gcs2", "esp301", "grbl", "galil"])
 @pytest.mark.parametrize("kind", get_args(LinkFault) + get_args(AxisFault))
 def test_a_motion_fault_halts_every_axis_and_waits_for_a_person(path, controller, kind):
     lab = Lab(

@@ -85,7 +85,7 @@ def test_a_hand_turned_axis_is_the_slow_one_and_each_turn_is_prompted_with_its_d
     assert make_plan(scan, lab.range_file).hand_turns == 2
 
 
-@pytest.mark.parametrize("controller", ["pi-gcs2", "esp301", "grbl"])
+@pytest.mark.parametrize("controller", ["pi-gcs2", "esp301", "grbl", "galil"])
 def test_an_axis_that_lost_its_position_does_not_scan_until_it_is_homed(tmp_path, controller):
     lab = Lab(**POSITIONERS[controller])
     lab.guard().go_to(30, 40)
