@@ -3,6 +3,7 @@
 from mmrange.data._errors import InstrumentFault, MotionFault
 from mmrange.drivers._base import Analyzer, Controller, Converter, DriverContext, Supply, SweepSetup
 from mmrange.drivers._connection import Connection
+from mmrange.drivers._devices.settable import Settable
 
 __all__ = [
     "Analyzer",
@@ -12,6 +13,7 @@ __all__ = [
     "DriverContext",
     "InstrumentFault",
     "MotionFault",
+    "Settable",
     "Supply",
     "SweepSetup",
 ]

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 from mmrange.data._errors import InstrumentFault, MmrangeError
 from mmrange.drivers._base import Controller, Driver
+from mmrange.drivers._devices.settable import Settable
 
 _D = TypeVar("_D", bound=Driver)
 
@@ -12,9 +13,10 @@ _D = TypeVar("_D", bound=Driver)
 def attributed(key: str, label: str, kind: type[_D], build: Callable[[], _D]) -> _D:
     """Build a driver, and return a stand-in whose faults carry `key`, like "vna" or "controllers.stage".
 
-    Whatever else a controller's driver raises becomes such a fault too, since its axes are then uncertain.
+    Whatever else the driver of a controller or a device raises becomes such a fault too, since its axes or its
+    state are then uncertain.
     """
-    attribution = _Attribution(key, label, any_error_is_a_fault=issubclass(kind, Controller))
+    attribution = _Attribution(key, label, any_error_is_a_fault=issubclass(kind, Controller | Settable))
     driver = attribution.wrap("__init__", build)()
     return cast(_D, _StandIn(driver, attribution))
 

@@ -82,13 +82,14 @@ class Driver(ABC):
 
     Attributes
     ----------
-    transport : {"visa", "serial"}
+    transport : {"visa", "serial", "either"}
         Whether the range file's `address` is a VISA resource, or else a serial port or ``socket://host:port``.
+        With "either", an address with ``::`` is a VISA resource.
     baud_rate : int or None
         The default, if every instrument of this model has the same one.
     """
 
-    transport: ClassVar[Literal["visa", "serial"]] = "visa"
+    transport: ClassVar[Literal["visa", "serial", "either"]] = "visa"
     baud_rate: ClassVar[int | None] = None
 
     def __init__(self, context: DriverContext) -> None:

@@ -7,6 +7,7 @@ from typing import TextIO, TypeVar
 
 from mmrange.data._errors import InstrumentFault, SetupFault, at_key, key_error
 from mmrange.data._findings import Finding, note
+from mmrange.data._settings.devices import DeviceSettings
 from mmrange.data._settings.instruments import BY_HAND, InstrumentSettings
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._attribution import attributed, driver_behind
@@ -14,6 +15,8 @@ from mmrange.drivers._axis import Axis, needs_of
 from mmrange.drivers._base import Analyzer, AxisNeeds, Controller, Driver, DriverContext, Supply
 from mmrange.drivers._clock import Clock
 from mmrange.drivers._connection import Connection
+from mmrange.drivers._devices.device import Device
+from mmrange.drivers._devices.settable import Settable
 from mmrange.drivers._extender import Extender
 from mmrange.drivers._hand_turned import HandTurned, ManualAxisOperator
 from mmrange.drivers._registry import driver_class
@@ -29,13 +32,13 @@ OpenLink = Callable[[str], Link]
 """Opens the link to an instrument, given its table in the range file, like "vna" or "controllers.stage"."""
 
 _D = TypeVar("_D", bound=Driver)
-_KIND_NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply"}
+_KIND_NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply", "devices": "device"}
 
 
 def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: type[Driver]) -> Link:
     """Open the serial port, socket or VISA resource that the table `key` of the range file `source` names."""
     baud_rate = settings.baud_rate or driver.baud_rate
-    if driver.transport == "serial":
+    if driver.transport == "serial" or (driver.transport == "either" and "::" not in settings.address):
         return _open_serial_link(source, key, settings, baud_rate)
     try:
         return VisaLink(
@@ -106,6 +109,10 @@ class Bench:
         self.extender = Extender(range_file)
         self.controllers = {name: self._controller(name, operator) for name in settings.controllers}
         self.supplies = {name: self._driver(f"bias.{name}", Supply) for name in settings.bias}  # type: ignore[type-abstract]
+        self.devices = {
+            name: Device(name, device, self._driver(f"devices.{name}", Settable))  # type: ignore[type-abstract]
+            for name, device in settings.devices.items()
+        }
         self.axes = {
             name: Axis(name, axis, self.controllers[axis.controller])
             for name, axis in settings.axes.by_name().items()
@@ -136,7 +143,8 @@ class Bench:
     def connect(self, analyzer: bool = True) -> None:
         """Identify every instrument and check that its axes are the range file's. Moves nothing."""
         for key in self.drivers:
-            if analyzer or key != "vna":  # a probe must still lift when the analyser is dead
+            # A probe must still lift when the analyser or a device is dead.
+            if analyzer or key.startswith(("controllers.", "bias.")):
                 self.identify(key)
         for name in self.axes:
             self.check_axis(name)
@@ -207,11 +215,14 @@ class Bench:
         opener: Callable[[], Link] = partial(self._link, key, cls)
         if self._traffic_log:
             opener = partial(LoggedLink, self._traffic_log, key, opener)
+        options = settings.options
+        if isinstance(settings, DeviceSettings) and settings.commands:
+            options = options | {"commands": settings.commands.model_dump()}
         return DriverContext(
             connection=Connection(label, opener),
             clock=self.clock,
             address=settings.address,
-            options=settings.options,
+            options=options,
             channels=tuple(needs),
             needs=needs,
         )

@@ -7,8 +7,10 @@ import sys
 from typing import Any, TypeVar
 
 from mmrange.data._errors import InputError, key_error
+from mmrange.data._settings.devices import TEXT_LINES
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._base import Driver
+from mmrange.drivers._devices.text_lines import TextLines
 from mmrange.drivers._galil import Galil
 from mmrange.drivers._grbl import Grbl
 from mmrange.drivers._keysight import Pna, PnaWithoutTestSet
@@ -28,6 +30,7 @@ BUILT_IN: dict[str, type[Driver]] = {
     "grbl": Grbl,
     "galil": Galil,
     "scpi-supply": ScpiSupply,
+    TEXT_LINES: TextLines,
 }
 
 _D = TypeVar("_D", bound=Driver)

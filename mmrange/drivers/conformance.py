@@ -1,7 +1,7 @@
 """The tests that every driver must pass. Subclass one in a test file, and run it with pytest.
 
-**They move the axis, sweep and turn the supply on, with no motion guard.** Run them with nothing mounted, and with
-positions that are safe.
+**They move the axis, sweep, turn the supply on and set the device, with no motion guard.** Run them with
+nothing mounted, and with positions that are safe.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -16,8 +16,9 @@ from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, S
 from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._clock import RealClock
 from mmrange.drivers._connection import Connection
+from mmrange.drivers._devices.settable import Settable
 
-__all__ = ["AnalyzerConformance", "ControllerConformance", "SupplyConformance"]
+__all__ = ["AnalyzerConformance", "ControllerConformance", "SettableConformance", "SupplyConformance"]
 
 
 class _Conformance:
@@ -305,3 +306,72 @@ class SupplyConformance(_Conformance):
 
     def _make_safe(self, driver: Supply) -> None:
         driver.turn_off()
+
+
+class SettableConformance(_Conformance):
+    """The tests of the driver of a device that takes a state. They set it to each of `states`.
+
+    Attributes
+    ----------
+    driver_class : type
+        The driver under test.
+    address : str
+        The instrument's address, as in a range file.
+    states : tuple
+        At least two states that are safe, as numbers or names. The device is left in the first.
+    tolerance : float, default 0
+        How far a number that the device reports may lie from the one that it was sent.
+    impossible_state : int, float or str, optional
+        A state that the device lacks, and that is safe to send. It shows whether `state` really asks the device.
+    baud_rate, options : optional
+        As in a range file.
+    patience_s : float, default 120
+        How long the device may take to change its state.
+    """
+
+    states: ClassVar[tuple[int | float | str, ...]]
+    tolerance: ClassVar[float] = 0.0
+    impossible_state: ClassVar[int | float | str | None] = None
+
+    def test_it_takes_each_state_in_any_order(self, driver: Settable) -> None:
+        assert len(set(self.states)) > 1, "give at least two states"
+        for state in (*self.states, *reversed(self.states)):
+            self._set(driver, state)
+            assert self._is_in(driver, state), f"state() gives {state!r} once, and then {driver.state()!r}"
+
+    def test_reconnecting_keeps_the_state(self, driver: Settable) -> None:
+        for state in self.states[:2]:
+            self._set(driver, state)
+            driver.close()
+            driver.connect()
+            assert self._is_in(driver, state), f"after connect(), state() gives {driver.state()!r}"
+
+    def test_a_state_that_it_cannot_take_is_not_claimed(self, driver: Settable) -> None:
+        if self.impossible_state is None:
+            pytest.skip("give an impossible_state")
+        self._set(driver, self.states[0])
+        try:
+            driver.start_setting(self.impossible_state)
+        except InstrumentFault:
+            driver.connect()
+        driver.context.sleep(1)
+        assert not self._is_in(driver, self.impossible_state), (
+            "state() must ask the device, and not repeat what it was sent"
+        )
+
+    def _make_safe(self, driver: Settable) -> None:
+        driver.connect()
+        self._set(driver, self.states[0])
+
+    def _set(self, driver: Settable, state: int | float | str) -> None:
+        driver.start_setting(state)
+        deadline = driver.context.now() + self.patience_s
+        while not self._is_in(driver, state):
+            assert driver.context.now() < deadline, f"state() gives {driver.state()!r} in place of {state!r}"
+            driver.context.sleep(0.05)
+
+    def _is_in(self, driver: Settable, state: int | float | str) -> bool:
+        reported = driver.state()
+        if reported is None or isinstance(reported, str) or isinstance(state, str):
+            return isinstance(reported, str) and reported.casefold() == str(state).casefold()
+        return abs(reported - state) <= self.tolerance + 1e-9

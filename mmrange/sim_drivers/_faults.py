@@ -29,13 +29,19 @@ class Faults:
         self._first_sweep = [fault.at_sweep or -fault.lasts for fault in settings.simulation.fault]
         self.resets: dict[str, Callable[[], None]] = {}
         """How to restart each controller."""
+        self.slips: dict[str, Callable[[], None]] = {}
+        """How to make each device fall into another state."""
         self.struck: list[str] = []
 
-    def inject(self, kind: str, axis: str | None = None) -> None:
+    def inject(self, kind: str, axis: str | None = None, device: str | None = None) -> None:
         """Arm a fault.
 
-        A link fault strikes the controller of `axis`, or else the analyser. Other faults strike any axis by default.
+        A link fault strikes the controller of `axis`, or `device`, or else the analyser. Other faults strike any
+        axis by default.
         """
+        if device:
+            self._inject_into_device(kind, device)
+            return
         controller = f"controllers.{getattr(self._settings.axes, axis or 'azimuth').controller}"
         if kind == "reset":
             self.struck.append(kind)
@@ -48,6 +54,13 @@ class Faults:
         else:
             self._armed.append(_Armed(kind, "vna", 0))
 
+    def _inject_into_device(self, kind: str, device: str) -> None:
+        if kind == "slip":
+            self.struck.append(kind)
+            self.slips[device]()
+        else:
+            self._armed.append(_Armed(kind, f"devices.{device}", 0))
+
     def count_sweep(self) -> None:
         """Count a sweep, and arm the range file's faults that are due at it."""
         self._sweeps += 1
@@ -55,7 +68,7 @@ class Faults:
             if fault.rate and self._random.random() < fault.rate:
                 self._first_sweep[i] = self._sweeps
             if 0 <= self._sweeps - self._first_sweep[i] < fault.lasts:
-                self.inject(fault.kind, fault.axis)
+                self.inject(fault.kind, fault.axis, fault.device)
 
     def take(self, target: str, *kinds: str) -> str | None:
         """Return one of `kinds`, if it is now due for `target`: an instrument's key, or an axis."""

@@ -9,6 +9,7 @@ from mmrange.data._settings.axes import ANTENNA_STAGE, TABLE_STAGE
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import Specimen
 from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker, Path
+from mmrange.sim_drivers._devices import SimulatedDevice
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
@@ -52,6 +53,10 @@ class World:
         self.fitted = True
         """Whether the chip and the set-up's fixtures are in place."""
         self.biased: set[str] = set()
+        self.devices = {
+            name: SimulatedDevice(device, self.clock) for name, device in settings.devices.items()
+        }
+        self.faults.slips = {name: device.slip for name, device in self.devices.items()}
         starts = _start_positions(settings, recorded_m)
         self.motors: dict[str, Motor] = {}
         for name, axis in settings.axes.by_name().items():

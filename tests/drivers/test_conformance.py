@@ -4,6 +4,7 @@ import pytest
 
 from mmrange.drivers import conformance
 from mmrange.drivers._pi_gcs import PiGcs2
+from tests.support.devices import BEAMFORMER
 from tests.support.lab import POSITIONERS, SUPPLY, Lab
 
 
@@ -59,6 +60,14 @@ class TestSupply(OnEmulator, conformance.SupplyConformance):
     @pytest.fixture
     def lab(self):
         return Lab(bias={"vdd": SUPPLY})
+
+
+class TestDevice(OnEmulator, conformance.SettableConformance):
+    key, states, impossible_state = "devices.beam", (0, 7, 15), 16
+
+    @pytest.fixture
+    def lab(self):
+        return Lab(devices={"beam": BEAMFORMER})
 
 
 def test_the_suite_catches_a_driver_whose_stop_does_nothing(monkeypatch):

@@ -20,6 +20,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, is_run
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import RunFile
+from mmrange.data._settings.devices import STAND_IN_COMMANDS
 from mmrange.data._settings.instruments import BY_HAND, SIMULATED
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.scan_file import ScanFile
@@ -119,10 +120,12 @@ def replay_range(
             like = stored_range(run)
     table = (like or load_range(None)).settings.model_dump(mode="json", exclude_none=True)
     for kind, emulated_models in EMULATED.items():
-        instruments = [table["vna"]] if kind == "vna" else table[kind].values()
+        instruments = [table["vna"]] if kind == "vna" else table.get(kind, {}).values()
         for instrument in instruments:
             if instrument["model"] != BY_HAND:
                 _emulate(instrument, emulated_models)
+    for device in table.get("devices", {}).values():
+        device["commands"] = STAND_IN_COMMANDS
     kept = table["simulation"].keys() - _NEVER_KEPT if is_chosen else _KEPT_OF_THE_SIMULATION
     simulation = {key: value for key, value in table["simulation"].items() if key in kept}
     simulation |= {

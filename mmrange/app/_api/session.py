@@ -78,6 +78,8 @@ def open_session(
         operator = operator_for(stand_in)
         bench = Bench(range_file, clock, operator, simulator.open_link if simulator else None, log)
         stack.callback(bench.close)
+        if simulator:
+            simulator.follow(bench.devices)
         if stand_in:
             range_state = RangeState(stand_in.recall(), stand_in.remember)
         else:

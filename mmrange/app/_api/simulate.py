@@ -14,6 +14,7 @@ from mmrange.app._api.script import optional_path
 from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, check_output, write_bytes
 from mmrange.data._findings import Finding, note
+from mmrange.data._settings.devices import STAND_IN_COMMANDS
 from mmrange.data._settings.range_file import RangeFile, load_range, range_text
 from mmrange.data._wording import option
 from mmrange.sim_drivers._server import OPERATOR, Server
@@ -122,6 +123,9 @@ def _choose_emulators(document: Any, source: str) -> list[Finding]:
             _table(document, key)["model"] = stand_in
             message = f"`{key}` names no `emulator`, so {stand_in} stands in for {instrument.model}."
             findings.append(note("other-emulator", message))
+    for device in document.get("devices", {}).values():  # an emulator is known by its identity
+        commands = device.setdefault("commands", dict(STAND_IN_COMMANDS))
+        commands.setdefault("identify", STAND_IN_COMMANDS["identify"])
     return findings
 
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, get_args
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
@@ -76,6 +76,17 @@ class Settings(pydantic.BaseModel):
     """One table of a settings file. A misspelt limit must never be ignored, so unknown keys are refused."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    later_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys that a dump leaves out while they have their default, so that it equals one of an earlier release."""
+
+    @pydantic.model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: pydantic.SerializerFunctionWrapHandler) -> Any:
+        table = dump(self)
+        for key in self.later_keys:
+            if getattr(self, key) == type(self).model_fields[key].get_default(call_default_factory=True):
+                table.pop(key, None)
+        return table
 
     @pydantic.model_validator(mode="before")
     @classmethod

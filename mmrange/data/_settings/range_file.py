@@ -32,6 +32,7 @@ from mmrange.data._settings.base import (
     read_toml,
     validate,
 )
+from mmrange.data._settings.devices import DeviceSettings
 from mmrange.data._settings.instruments import (
     BY_HAND,
     SIMULATED,
@@ -135,6 +136,8 @@ class Setup(Settings):
 
 
 class RangeSettings(Settings):
+    later_keys = ("devices",)
+
     version: Literal[1] = 1
     name: Name
     compact: CompactRange | None = None
@@ -153,6 +156,7 @@ class RangeSettings(Settings):
     extender: ExtenderSettings
     controllers: dict[str, ControllerSettings]
     bias: dict[Identifier, SupplySettings] = Field(default_factory=dict)
+    devices: dict[Identifier, DeviceSettings] = Field(default_factory=dict)
     axes: Axes
     hook: Hook = Hook()
     park: Park = Park()
@@ -170,6 +174,7 @@ class RangeSettings(Settings):
             "vna": self.vna,
             **{f"controllers.{name}": c for name, c in self.controllers.items() if c.model != BY_HAND},
             **{f"bias.{name}": supply for name, supply in self.bias.items()},
+            **{f"devices.{name}": device for name, device in self.devices.items()},
         }
 
     @property
@@ -352,6 +357,21 @@ class RangeSettings(Settings):
                         key, "only stages have limits here", remedy="give the receiver a keep_out zone"
                     )
                 self._check_within_travel(key, name, *span)
+        return self
+
+    @model_validator(mode="after")
+    def _devices_have_names_of_their_own(self) -> Self:
+        taken = {name.casefold().rstrip("_"): f"bias.{name}" for name in self.bias}
+        for name in self.devices:
+            key = f"devices.{name}"
+            other = taken.setdefault(name.casefold().rstrip("_"), key)
+            if other != key:
+                raise KeyProblem(key, f"a state could not tell it from [{other}]", remedy="rename one")
+        for fault in self.simulation.fault:
+            if fault.device and fault.device not in self.devices:
+                raise KeyProblem(
+                    "simulation.fault", f"there is no [devices.{fault.device}]", remedy="name another"
+                )
         return self
 
     @model_validator(mode="after")

@@ -44,6 +44,8 @@ LinkFault = Literal["timeout", "late_reply", "disconnect"]
 AnalyzerFault = Literal["short_block", "split_block", "error", "nan", "stale", "preset", "signal_loss"]
 AxisFault = Literal["stall", "limit_switch", "reset"]
 FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
+"""The faults that any range can have."""
+DeviceFault = Literal["stuck", "slip"]
 _Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
 _AngleError = Annotated[Angle, Field(ge=-10, le=10)]
 _KEYS_WITHOUT_MEANING: dict[ZooKind, tuple[str, ...]] = {
@@ -130,11 +132,12 @@ class Design(Settings):
 class Fault(Settings):
     """A simulated fault, at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
 
-    kind: FaultKind
+    kind: Literal[FaultKind, DeviceFault]
     at_sweep: Count | None = None
     rate: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
     lasts: Count = 1
     axis: AxisName | None = None
+    device: Name | None = None
 
     @model_validator(mode="after")
     def _has_one_trigger(self) -> Self:
@@ -144,6 +147,10 @@ class Fault(Settings):
             raise KeyProblem(
                 "axis", f"only the analyser can have the fault {self.kind!r}", remedy="remove this key"
             )
+        if self.device is None and self.kind in get_args(DeviceFault):
+            raise KeyProblem("device", "missing", remedy="name the device that has this fault")
+        if self.device and (self.axis or self.kind not in get_args(Literal[LinkFault, DeviceFault])):
+            raise KeyProblem("device", "this is no fault of a device", remedy="remove this key")
         return self
 
 

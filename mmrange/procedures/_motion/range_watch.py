@@ -22,6 +22,7 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
         "microscope": (settings.microscope, settings.highest_stage_m) if settings.microscope else None,
         "extender.drive_limit": settings.extender.drive_limit,
         "bias": {name: supply.model_dump(exclude={"timeout"}) for name, supply in settings.bias.items()},
+        "devices": {name: (device.limits, device.values) for name, device in settings.devices.items()},
         "controllers": {
             name: (controller.model, controller.address) for name, controller in settings.controllers.items()
         },

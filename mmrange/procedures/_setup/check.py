@@ -10,7 +10,9 @@ from mmrange.data._settings.instruments import ESP_TIMEOUT_S, InstrumentSettings
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import command, use_command
 from mmrange.drivers._bench import Bench
+from mmrange.drivers._devices.device import Device
 from mmrange.procedures._control import Control
+from mmrange.procedures._devices import in_words
 from mmrange.procedures._motion.jogging import range_status
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.range_state import RangeState
@@ -65,6 +67,8 @@ def _check_instrument(bench: Bench, key: str) -> _Lines:
     for advice in _link_advice(key, bench.settings.instruments.get(key)):
         yield "warning", advice
     table, _, name = key.partition(".")
+    if table == "devices":
+        yield from _check_device(bench.devices[name])
     if table == "bias":
         volts, amperes = bench.supplies[name].read()
         if abs(volts) > 0.05:
@@ -73,6 +77,15 @@ def _check_instrument(bench: Bench, key: str) -> _Lines:
                 "it off before you touch the probe."
             )
             yield "warning", message
+
+
+def _check_device(device: Device) -> _Lines:
+    settings = device.settings
+    reported = device.state()
+    if settings.safe_state is None or settings.agrees(reported, settings.safe_state):
+        yield "ok", f"It is {in_words(reported)}; the range file allows {settings.choices}."
+    else:
+        yield "warning", f"It is {in_words(reported)}, and not in its `safe_state`, as after a killed run."
 
 
 def _link_advice(key: str, settings: InstrumentSettings | None) -> Iterator[str]:

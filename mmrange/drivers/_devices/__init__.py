@@ -1,0 +1,1 @@
+"""Devices that take a state, like a beamformer, an attenuator or a switch."""
