@@ -22,6 +22,7 @@ Quantity = Number | str
 """A number in SI units or degrees, or a text with its unit, like "220 GHz"."""
 Count = int | np.integer[Any]
 ScanKind = Literal["pattern", "trace", "sar", "quiet-zone"]
+Convention = Literal["az-over-el", "el-over-az"]
 
 
 class Steps(TypedDict):
@@ -69,6 +70,10 @@ class Region:
     ----------
     theta, phi : float, list, array or dict
         In degrees. Every θ is measured at every φ. A dictionary has `start`, `stop` and `step`.
+    azimuth, elevation : float, list, array or dict, optional
+        In place of `theta` and `phi`.
+    convention : {"az-over-el", "el-over-az"}, optional
+        Which directions `azimuth` and `elevation` mean, on any range. By default it is the first.
     hook_offset : float, default 0
         One of the range's hook offsets, in degrees.
     antenna_radius : float or str, optional
@@ -77,8 +82,11 @@ class Region:
         In place of the scan's.
     """
 
-    theta: Values
-    phi: Values
+    theta: Values | None = None
+    phi: Values | None = None
+    azimuth: Values | None = None
+    elevation: Values | None = None
+    convention: Convention | None = None
     hook_offset: Quantity = 0.0
     antenna_radius: Quantity | None = None
     polarizations: Sequence[Polarization] | None = None
@@ -98,8 +106,11 @@ class SweepKeys(TypedDict):
 
 
 class RegionKeys(TypedDict):
-    theta: Values
-    phi: Values
+    theta: NotRequired[Values | None]
+    phi: NotRequired[Values | None]
+    azimuth: NotRequired[Values | None]
+    elevation: NotRequired[Values | None]
+    convention: NotRequired[Convention | None]
     hook_offset: NotRequired[Quantity | None]
     antenna_radius: NotRequired[Quantity | None]
     polarizations: NotRequired[Sequence[Polarization] | None]
@@ -180,8 +191,8 @@ class Scan:
     polarizations : list of {"theta", "phi"}
         For a pattern, the receiver's polarisations in the regions that have none of their own.
     region : list of Region or of dict
-        For a pattern, its directions: `theta` and `phi`, and optionally `hook_offset`, `antenna_radius` and
-        `polarizations`.
+        For a pattern, its directions: `theta` and `phi`, or `azimuth` and `elevation` with their `convention`; and
+        optionally `hook_offset`, `antenna_radius` and `polarizations`.
     revisit_interval : quantity or "off", optional
         For a pattern, how often a reference direction is measured again, to follow the drift.
     offsets : dict, optional

@@ -98,7 +98,13 @@ def _lengths(values_m: Sequence[float]) -> str:
 def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
     rows = []
     for index, region in enumerate(scan.get("region", ()), 1):
-        directions = f"θ {_angles(region['theta'])}; φ {_angles(region['phi'])}"
+        if "azimuth" in region:
+            azimuths = _angles(region["azimuth"])
+            directions = (
+                f"azimuth {azimuths}; elevation {_angles(region['elevation'])}; {region['convention']}"
+            )
+        else:
+            directions = f"θ {_angles(region['theta'])}; φ {_angles(region['phi'])}"
         mounting = f"hook at {region['hook_offset']:g}°"
         if polarizations := region.get("polarizations"):
             mounting += f"; {' and '.join(polarizations)} polarisation"

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +23,11 @@ from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import COMPACT_RANGE, frequency_columns, new_measurement
 from mmrange.data._memory import enough_memory
+from mmrange.data._runs.old_runs import comparable
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POSITIONER
-from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
 
 _Columns = slice | list[int]
 """The frequencies that are read."""
@@ -69,18 +71,50 @@ def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], ti
         }
         | _stages(run, points, readback)
         | _thinning(run, points)
+        | _azimuths_and_elevations(run, points)
     )
+
+
+def _stored_pattern(run: RunFile) -> PatternScan:
+    scan = ScanFile(run.info["scan"], f"the scan stored in {run.path}").settings
+    assert isinstance(scan, PatternScan)
+    return scan
+
+
+def _azimuths_and_elevations(run: RunFile, points: list[Point]) -> dict[str, Any]:
+    """Each point's node on a grid in azimuth and elevation. Nodes that are one direction are taken in turn."""
+    if "azimuth" not in run.info["scan"]["region"][0]:
+        return {}
+    nodes: dict[tuple[float, float], list[tuple[float, float]]] = {}
+    for region in _stored_pattern(run).region:
+        assert isinstance(region, AzElRegion)
+        for node in region.nodes():
+            nodes.setdefault(_rounded(region.direction(*node)), []).append(node)
+    taken: Counter[tuple[Any, ...]] = Counter()
+    found = np.empty((len(points), 2))
+    for row, point in enumerate(points):
+        of_direction = nodes.get(_rounded(point.direction))
+        if of_direction is None:  # the plan of a recovered run may not be its scan's
+            return {}
+        found[row] = of_direction[taken[comparable(point)] % len(of_direction)]
+        taken[comparable(point)] += 1
+    return {"az_deg": found[:, 0], "el_deg": found[:, 1]}
+
+
+def _rounded(direction: tuple[float, float]) -> tuple[float, float]:
+    """A direction without its last digits, in which the computer that planned it may differ from this one."""
+    theta_deg, phi_deg = direction
+    return round(theta_deg, 4), round(phi_deg, 4)
 
 
 def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
     """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    table = run.info["scan"]
-    if not any("antenna_radius" in region for region in table["region"]):
+    if not any("antenna_radius" in region for region in run.info["scan"]["region"]):
         return {}
-    scan = ScanFile(table, f"the scan stored in {run.path}").settings
-    assert isinstance(scan, PatternScan)
+    scan = _stored_pattern(run)
     azimuths: dict[tuple[float, float, float, str], int] = {}
     for region in scan.region:
+        assert isinstance(region, Region)
         for theta, polarization in itertools.product(region.theta, scan.polarizations_of(region)):
             ring = region.ring(theta, scan.sweep.top_hz)
             if ring != region.phi:

@@ -142,12 +142,10 @@ def _points_of(scan: Scan) -> Iterator[Point]:
     if isinstance(scan, PatternScan):
         positions = scan.offsets.count if scan.offsets else 1
         for region in scan.region:
-            for theta in region.theta:
-                ring = region.ring(theta, scan.sweep.top_hz)
-                for phi, polarization, repeat in itertools.product(
-                    ring, scan.polarizations_of(region), range(scan.repeats)
-                ):
-                    yield from [Point(theta, phi, region.hook_offset, polarization, repeat)] * positions
+            for direction, polarization, repeat in itertools.product(
+                region.directions(scan.sweep.top_hz), scan.polarizations_of(region), range(scan.repeats)
+            ):
+                yield from [Point(*direction, region.hook_offset, polarization, repeat)] * positions
     elif isinstance(scan, StageScan):
         waiting = Point(scan.theta, scan.phi, scan.hook_offset, getattr(scan, "polarization", ""))
         for place in itertools.product(*map(set, scan.axes.values())):

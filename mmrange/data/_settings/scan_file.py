@@ -1,21 +1,27 @@
 """The scan file: what to measure, independent of any range."""
 
+import itertools
 import math
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainSerializer,
     PlainValidator,
     SerializerFunctionWrapHandler,
+    ValidationInfo,
     model_serializer,
     model_validator,
 )
 
 from mmrange.data._errors import key_error
+from mmrange.data._geometries import GEOMETRIES
+from mmrange.data._geometries.geometry import rounded
 from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.data._settings.base import (
     Angle,
@@ -172,6 +178,19 @@ class Region(Settings):
     polarizations: _Polarizations | None = None
     """In place of the scan's."""
 
+    @property
+    def angles(self) -> dict[str, tuple[float, ...]]:
+        """The values of its two coordinates, by their keys."""
+        return {"theta": self.theta, "phi": self.phi}
+
+    def direction(self, theta_deg: float, phi_deg: float) -> tuple[float, float]:
+        """The θ and φ of one node, which are its own coordinates."""
+        return theta_deg, phi_deg
+
+    def directions(self, top_hz: float) -> Iterator[tuple[float, float]]:
+        """The θ and φ that are measured."""
+        return ((theta, phi) for theta in self.theta for phi in self.ring(theta, top_hz))
+
     def count(self, top_hz: float) -> int:
         if self.antenna_radius is None:
             return len(self.theta) * len(self.phi)
@@ -204,6 +223,64 @@ class Region(Settings):
                 remedy="give θ from 0 up and φ in even steps, like 0 to 355 by 5",
             )
         return self
+
+
+class AzElRegion(Settings):
+    """A grid of directions in azimuth and elevation. Its `convention` says which they are, whatever the range."""
+
+    azimuth: Angles
+    elevation: Angles
+    convention: Literal["az-over-el", "el-over-az"] = "az-over-el"
+    hook_offset: Angle = 0.0
+    polarizations: _Polarizations | None = None
+    """In place of the scan's."""
+
+    @property
+    def angles(self) -> dict[str, tuple[float, ...]]:
+        """The values of its two coordinates, by their keys."""
+        return {"azimuth": self.azimuth, "elevation": self.elevation}
+
+    def direction(self, azimuth_deg: float, elevation_deg: float) -> tuple[float, float]:
+        """The θ and φ of one node. On the axis, φ is 0."""
+        theta_deg, phi_deg = GEOMETRIES[self.convention]().direction((azimuth_deg, elevation_deg))
+        return theta_deg, rounded(phi_deg) if theta_deg % 180 else 0.0
+
+    def nodes(self) -> Iterator[tuple[float, float]]:
+        """Every azimuth with every elevation."""
+        return itertools.product(self.azimuth, self.elevation)
+
+    def directions(self, top_hz: float) -> Iterator[tuple[float, float]]:
+        """The θ and φ that are measured."""
+        return itertools.starmap(self.direction, self.nodes())
+
+    def count(self, top_hz: float) -> int:
+        return len(self.azimuth) * len(self.elevation)
+
+    @model_validator(mode="after")
+    def _is_within_a_turn(self) -> Self:
+        for key, angles_deg in self.angles.items():
+            if max(map(abs, angles_deg)) > 360:
+                raise KeyProblem(key, "it is more than a turn", remedy="write it in degrees, within ±360")
+        return self
+
+
+def _region_of_its_kind(table: object, info: ValidationInfo) -> object:
+    """A region in the coordinates that its keys name, so that a refusal speaks of those alone."""
+    if isinstance(table, AzElRegion):
+        return table
+    if not (isinstance(table, Mapping) and table.keys() & {"azimuth", "elevation", "convention"}):
+        return Region.model_validate(table, context=info.context)
+    for key in ("theta", "phi", "antenna_radius"):
+        if key in table:
+            raise KeyProblem(
+                key,
+                "it belongs to a region in θ and φ, and this one has keys for azimuth and elevation",
+                remedy="give either `theta` and `phi`, or `azimuth` and `elevation`",
+            )
+    return AzElRegion.model_validate(table, context=info.context)
+
+
+AnyRegion = Region | AzElRegion
 
 
 class Offsets(Settings):
@@ -300,7 +377,9 @@ class PatternScan(_Scan):
     polarizations: _Polarizations | None = None
     """For the regions that have none of their own."""
     revisit_interval: _Interval | None = None
-    region: Annotated[tuple[Region, ...], Field(min_length=1)]
+    region: Annotated[
+        tuple[Annotated[AnyRegion, BeforeValidator(_region_of_its_kind)], ...], Field(min_length=1)
+    ]
     offsets: Offsets | None = None
 
     @property
@@ -312,7 +391,8 @@ class PatternScan(_Scan):
     @property
     def value_count(self) -> int:
         offsets = self.offsets.axes.values() if self.offsets else ()
-        return sum(len(region.theta) + len(region.phi) for region in self.region) + sum(map(len, offsets))
+        angles = (values for region in self.region for values in region.angles.values())
+        return sum(map(len, angles)) + sum(map(len, offsets))
 
     @property
     def point_count(self) -> int:
@@ -321,7 +401,7 @@ class PatternScan(_Scan):
         )
         return sweeps * self.repeats * self._position_count
 
-    def polarizations_of(self, region: Region) -> tuple[Polarization, ...]:
+    def polarizations_of(self, region: AnyRegion) -> tuple[Polarization, ...]:
         return region.polarizations or self.polarizations or ()
 
     @property
@@ -346,8 +426,10 @@ class PatternScan(_Scan):
         if not all(map(self.polarizations_of, self.region)):
             remedy = in_file_or_form("add it, here or to every region", "choose them here or in every region")
             raise KeyProblem("polarizations", "missing", remedy)
-        unthinned = sum(len(region.theta) * len(region.phi) for region in self.region)
-        if unthinned > _MAX_UNTHINNED and any(region.antenna_radius for region in self.region):
+        self._check_one_kind_of_grid()
+        unthinned = sum(math.prod(map(len, region.angles.values())) for region in self.region)
+        is_thinned = any(isinstance(region, Region) and region.antenna_radius for region in self.region)
+        if unthinned > _MAX_UNTHINNED and is_thinned:
             raise KeyProblem(
                 "region",
                 f"the regions have {unthinned:,} directions before they are thinned, and the limit is "
@@ -356,6 +438,17 @@ class PatternScan(_Scan):
             )
         _check_count(self, "offsets" if self._position_count > unthinned else "region")
         return self
+
+    def _check_one_kind_of_grid(self) -> None:
+        """The analyses interpolate along a grid's own lines, which all regions must share."""
+        kinds = [region.convention if isinstance(region, AzElRegion) else "θ and φ" for region in self.region]
+        for number, kind in enumerate(kinds, 1):
+            if kind != kinds[0]:
+                raise KeyProblem(
+                    f"region[{number}]",
+                    f"its angles are {kind}, and those of the first region {kinds[0]}",
+                    remedy="give all regions the same kind of angles, or make two scans",
+                )
 
 
 class StageScan(_Scan):

@@ -9,7 +9,7 @@ from mmrange.analysis._field import figure_keys
 from mmrange.data._errors import key_error
 from mmrange.data._findings import Finding, warning
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
+from mmrange.data._settings.scan_file import AnyRegion, AzElRegion, PatternScan, Region, ScanFile
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 
 _BETWEEN_CUTS_DEG = 45.0
@@ -57,12 +57,9 @@ def _check_steps(pattern: PatternScan, radius_m: float) -> list[Finding]:
     wavenumber = 2 * math.pi * pattern.sweep.last_hz / SPEED_OF_LIGHT
     too_wide = []
     for number, region in enumerate(pattern.region, 1):
-        steps = {"θ": (_usual_step_deg(region.theta), wavenumber * radius_m)}
-        if (phi_step_deg := _azimuth_step_deg(region)) < _BETWEEN_CUTS_DEG:
-            widest_ring = max(abs(math.sin(math.radians(theta))) for theta in region.theta)
-            steps["φ"] = phi_step_deg, wavenumber * (region.antenna_radius or radius_m) * widest_ring
-        for symbol, (step_deg, order) in steps.items():
-            limit_deg = 180 / (order + 1)  # a component of the field has one order more than its sources
+        for symbol, (step_deg, reach_m) in _steps(region, radius_m).items():
+            # A component of the field has one order more than its sources.
+            limit_deg = 180 / (wavenumber * reach_m + 1)
             if step_deg > limit_deg:
                 advised_deg = _rounded_down(_ADVISED_SHARE * limit_deg)
                 too_wide.append(f"{symbol} of region {number} by {advised_deg:g}° in place of {step_deg:g}°")
@@ -74,6 +71,17 @@ def _check_steps(pattern: PatternScan, radius_m: float) -> list[Finding]:
         f"{format_frequency(pattern.sweep.last_hz)}, so its peak and lobes may fall between the samples. Step {listed}."
     )
     return [warning("coarse-grid", message, figure_keys.PATTERN)]
+
+
+def _steps(region: AnyRegion, radius_m: float) -> dict[str, tuple[float, float]]:
+    """For each of a region's angles, its step and the reach of the antenna that this step must resolve."""
+    if isinstance(region, AzElRegion):
+        return {key: (_usual_step_deg(angles_deg), radius_m) for key, angles_deg in region.angles.items()}
+    steps = {"θ": (_usual_step_deg(region.theta), radius_m)}
+    if (phi_step_deg := _azimuth_step_deg(region)) < _BETWEEN_CUTS_DEG:
+        widest_ring = max(abs(math.sin(math.radians(theta))) for theta in region.theta)
+        steps["φ"] = phi_step_deg, (region.antenna_radius or radius_m) * widest_ring
+    return steps
 
 
 def _usual_step_deg(angles_deg: Sequence[float]) -> float:

@@ -4,10 +4,17 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from mmrange.data._errors import InputError, key_error
+from mmrange.data._errors import InputError, explanation_of, key_error
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import PatternScan, Polarization, Region, ScanFile
+from mmrange.data._settings.scan_file import (
+    AnyRegion,
+    AzElRegion,
+    PatternScan,
+    Polarization,
+    Region,
+    ScanFile,
+)
 from mmrange.data._wording import in_file_or_form
 from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._planning.offsets import offsets_in_order
@@ -39,7 +46,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     passes = [[offset] for offset in offsets] if range_file.settings.compact else [offsets]
     is_virtual_array = bool(pattern.offsets and pattern.offsets.virtual_array)
     pose = Pose(range_file.settings.park.elevation, range_file.settings.park.azimuth)
-    regions: list[Region] = []
+    regions: list[AnyRegion] = []
     directions: list[_Direction] = []
     for hook, polarization in _mountings_in_order(pattern, regions_by_hook):
         before = regions
@@ -59,7 +66,9 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     return points
 
 
-def _mountings_in_order(pattern: PatternScan, regions_by_hook: dict[float, list[Region]]) -> list[_Mounting]:
+def _mountings_in_order(
+    pattern: PatternScan, regions_by_hook: dict[float, list[AnyRegion]]
+) -> list[_Mounting]:
     """Each hook offset with each polarisation that its regions need, so that the receiver is turned least often."""
 
     def beginning_with(polarization: Polarization) -> list[_Mounting]:
@@ -81,29 +90,46 @@ def _mountings_in_order(pattern: PatternScan, regions_by_hook: dict[float, list[
 
 def _checked_regions(
     pattern: PatternScan, source: str, range_file: RangeFile, router: Router
-) -> dict[float, list[Region]]:
+) -> dict[float, list[AnyRegion]]:
     """The scan's regions by their hook offsets. A thinned ring has azimuths of its own, which are checked too."""
-    regions_by_hook: dict[float, list[Region]] = {}
+    regions_by_hook: dict[float, list[AnyRegion]] = {}
     for number, region in enumerate(pattern.region, 1):
         key = f"region[{number}]"
+        regions_by_hook.setdefault(region.hook_offset, []).append(region)
+        if isinstance(region, AzElRegion):
+            _check_nodes(region, key, source, range_file, router)
+            continue
         check_region(region, key, source, range_file, router)
         if region.antenna_radius:
             for theta in region.theta:
                 phis = region.ring(theta, pattern.sweep.top_hz)
                 ring = Region(theta=(theta,), phi=phis, hook_offset=region.hook_offset)
                 check_region(ring, key, source, range_file, router)
-        regions_by_hook.setdefault(region.hook_offset, []).append(region)
     return regions_by_hook
 
 
+def _check_nodes(region: AzElRegion, key: str, source: str, range_file: RangeFile, router: Router) -> None:
+    """Refuse a node of a grid in azimuth and elevation that the receiver cannot take."""
+    for azimuth, elevation in region.nodes():
+        theta, phi = region.direction(azimuth, elevation)
+        node = Region.model_construct(theta=(theta,), phi=(phi,), hook_offset=region.hook_offset)
+        try:
+            check_region(node, key, source, range_file, router)
+        except InputError as error:
+            if error.key == f"{key}.hook_offset":
+                raise
+            problem = f"at azimuth {azimuth:g}° and elevation {elevation:g}°, {explanation_of(error).problem}"
+            raise key_error(source, key, problem, remedy="narrow the azimuth or the elevation") from None
+
+
 def _directions_in_order(
-    regions: list[Region], router: Router, pose: Pose, top_hz: float
+    regions: list[AnyRegion], router: Router, pose: Pose, top_hz: float
 ) -> list[_Direction]:
     """One pass from `pose` over regions that share a hook offset. Each begins near the end of the one before."""
     directions: list[_Direction] = []
     for region in regions:
         start = _pose(router, directions[-1], region.hook_offset, pose.azimuth) if directions else pose
-        if region.antenna_radius:
+        if isinstance(region, Region) and region.antenna_radius:
             directions += _ring_by_ring(region, router, top_hz)
         else:
             directions += _serpentine(region, router, start)
@@ -173,11 +199,14 @@ def _in_turning_order(phis: Sequence[float], router: Router) -> list[float]:
     return ordered[start:] + ordered[:start]
 
 
-def _serpentine(region: Region, router: Router, start: Pose) -> list[_Direction]:
+def _serpentine(region: AnyRegion, router: Router, start: Pose) -> list[_Direction]:
     """The quickest of the eight ways to snake over a region: either axis fast, from any corner."""
     hook = region.hook_offset
-    thetas = sorted(region.theta)
-    phis = _in_turning_order(region.phi, router)
+    if isinstance(region, AzElRegion):
+        firsts, seconds = sorted(region.azimuth), sorted(region.elevation)
+    else:
+        firsts, seconds = sorted(region.theta), _in_turning_order(region.phi, router)
+    at = region.direction
 
     def time_s(pose: Pose, directions: Sequence[_Direction]) -> float:
         total = 0.0
@@ -197,17 +226,18 @@ def _serpentine(region: Region, router: Router, start: Pose) -> list[_Direction]
         steps = steps[:: 1 + len(steps) // 500]
         return sum(time_s(_pose(router, a, hook, start.azimuth), [b]) for a, b in steps) / max(len(steps), 1)
 
-    theta_step_s = mean_step_s([[(theta, phi) for theta in thetas] for phi in (phis[0], phis[-1])])
-    phi_step_s = mean_step_s([[(theta, phi) for phi in phis] for theta in (thetas[0], thetas[-1])])
+    first_step_s = mean_step_s([[at(a, b) for a in firsts] for b in (seconds[0], seconds[-1])])
+    second_step_s = mean_step_s([[at(a, b) for b in seconds] for a in (firsts[0], firsts[-1])])
 
     def approach_s(orders: tuple[list[float], list[float]]) -> float:
-        theta_order, phi_order = orders
-        return time_s(start, [(theta_order[0], phi_order[0])])
+        first_order, second_order = orders
+        return time_s(start, [at(first_order[0], second_order[0])])
 
-    thetas, phis = min(itertools.product((thetas, thetas[::-1]), (phis, phis[::-1])), key=approach_s)
-    if theta_step_s <= phi_step_s:
-        return [(theta, phi) for phi, theta in _snake(phis, thetas)]
-    return list(_snake(thetas, phis))
+    corners = itertools.product((firsts, firsts[::-1]), (seconds, seconds[::-1]))
+    firsts, seconds = min(corners, key=approach_s)
+    if first_step_s <= second_step_s:
+        return [at(a, b) for b, a in _snake(seconds, firsts)]
+    return [at(a, b) for a, b in _snake(firsts, seconds)]
 
 
 def _ring_by_ring(region: Region, router: Router, top_hz: float) -> list[_Direction]:

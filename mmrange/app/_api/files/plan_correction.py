@@ -343,7 +343,7 @@ def _situation(scan: PatternScan, settings: RangeSettings, arguments: Arguments)
             key="antenna_size_m" if most_is_sound else "most",
         )
     directions = np.unique(
-        [(theta, phi) for region in scan.region for theta in region.theta for phi in region.phi], axis=0
+        [direction for region in scan.region for direction in region.directions(scan.sweep.top_hz)], axis=0
     )
     hologram = None
     if compact:

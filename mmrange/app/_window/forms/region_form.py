@@ -1,4 +1,4 @@
-"""One region of a pattern scan: its θ and φ, its hook offset, its thinning and its polarisations."""
+"""One region of a pattern scan: its angles, its hook offset, its thinning and its polarisations."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,6 +15,8 @@ POLARIZATIONS = {
     "θ only": ("theta",),
     "φ only": ("phi",),
 }
+_THETA_PHI = (("theta", "θ", "like 0, 10"), ("phi", "φ", "like 0, 90"))
+_AZ_EL = (("azimuth", "Az", "like -10, 0, 10"), ("elevation", "El", "like -10, 0, 10"))
 
 
 class RegionForm(QFrame):
@@ -23,10 +25,9 @@ class RegionForm(QFrame):
     def __init__(self, table: Mapping[str, Any], remove: Callable[["RegionForm"], object]) -> None:
         super().__init__()
         self.setFrameShape(QFrame.Shape.StyledPanel)
-        self.angles = {
-            "theta": ValuesField("θ", "°", "like 0, 10"),
-            "phi": ValuesField("φ", "°", "like 0, 90"),
-        }
+        fields_of_angles = _AZ_EL if "azimuth" in table else _THETA_PHI
+        self.angles = {name: ValuesField(symbol, "°", hint) for name, symbol, hint in fields_of_angles}
+        self._convention = {"convention": table["convention"]} if "convention" in table else {}
         for name, angles in self.angles.items():
             angles.load(table[name])
         tip = "Where the hook is mounted by hand for this region. θ is the elevation axis plus this."
@@ -48,7 +49,7 @@ class RegionForm(QFrame):
         self.setLayout(column(*self.angles.values(), mounting, last, self.problem, spacing=3, margin=5))
 
     def table(self) -> dict[str, object]:
-        table: dict[str, object] = {}
+        table: dict[str, object] = dict(self._convention)
         if hook_offset := self.hook.line.text().strip():
             table["hook_offset"] = stored_angle(hook_offset)
         if self.radius.value:
