@@ -184,6 +184,13 @@ class Analyzer(Driver):
     def converter(self) -> Converter | None:
         """Return the active converter set-up, or None if no frequency converter is set up."""
 
+    def frequency_limits_hz(self) -> tuple[float, float] | None:
+        """Return the lowest and highest frequency of the analyser's own ports, or None if it does not tell.
+
+        It is asked only on a range without extenders.
+        """
+        return None
+
     @abstractmethod
     def drive_level_dbm(self) -> float:
         """Return port 1's own power, with any offset from the channel's. `drive_limit` is compared with it."""

@@ -1,10 +1,10 @@
-"""Frequency extenders. They have no link of their own: the analyser drives them."""
+"""Frequency extenders, or coaxial ports in their place. They have no link of their own: the analyser drives them."""
 
 from typing import TypeGuard
 
 from mmrange.data._errors import SetupFault, at_key, key_error
 from mmrange.data._findings import Finding, distinct
-from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.ports import CoaxSettings
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
@@ -14,24 +14,51 @@ from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer
 
 
 class Extender:
-    """The range file's frequency extenders: their band, their converter set-up and their drive."""
+    """The range file's frequency extenders, or its coaxial ports: their band, converter set-up and drive."""
 
     def __init__(self, range_file: RangeFile) -> None:
-        self._settings = range_file.settings.extender
+        self._settings = range_file.settings.ports
         self._source = range_file.source
         self._loads_calibration = range_file.settings.vna.calibration is not None
 
+    @property
+    def limits_key(self) -> str:
+        """The key of the range file that states which frequencies may be swept."""
+        by_band = self._settings.limits_hz and not self._settings.frequency_limits
+        return f"{self._settings.table}.{'band' if by_band else 'frequency_limits'}"
+
+    @property
+    def remedy_for_another_sweep(self) -> str:
+        """What to do if the analyser sweeps other frequencies than it was given."""
+        if isinstance(self._settings, CoaxSettings):
+            return "keep the sweep within the analyser's own limits"
+        return f"check its converter set-up and `{self.limits_key}`"
+
+    def limits_hz(self, analyzer: Analyzer) -> tuple[float, float]:
+        """Return the frequencies that may be swept: the range file's, or else the analyser's own."""
+        limits_hz = self._settings.limits_hz or analyzer.frequency_limits_hz()
+        if limits_hz is None:
+            raise self._fault(
+                "frequency_limits",
+                "the analyser does not tell its own limits, and this sweeps the whole band",
+                'add them, like frequency_limits = ["24 GHz", "40 GHz"]',
+            )
+        return limits_hz
+
     def check_sweep(self, scan: ScanFile) -> None:
-        """Refuse a scan that sweeps outside the band."""
-        band = BANDS[self._settings.band]
-        sweep = scan.settings.sweep
-        for end, hz in (("start", sweep.first_hz), ("stop", sweep.last_hz)):
-            if not band.low_hz <= hz <= band.high_hz:
-                raise key_error(
-                    scan.source,
-                    "sweep.frequencies" if sweep.frequencies else f"sweep.{end}",
-                    f"{format_frequency(hz)} is outside the {self._settings.band} band of {self._source}",
-                    f'stay within "{format_frequency(band.low_hz)}" to "{format_frequency(band.high_hz)}"',
+        """Refuse a scan that sweeps outside the range file's band."""
+        settings = self._settings
+        if settings.limits_hz:
+            band = f"`{self.limits_key}`" if settings.frequency_limits else f"the {settings.band_name} band"
+            _check_within(scan, settings.limits_hz, f"{band} of {self._source}")
+
+    def check_own_limits(self, scan: ScanFile, analyzer: Analyzer) -> None:
+        """Refuse a scan on coax that sweeps outside what the analyser says that it can."""
+        if isinstance(self._settings, CoaxSettings):
+            self._check_no_converter(analyzer)  # one would explain the sweep better than the limits do
+            if limits_hz := analyzer.frequency_limits_hz():
+                _check_within(
+                    scan, limits_hz, f"the analyser's own limits, and {self._source} has no extender"
                 )
 
     def prepare(self, analyzer: Analyzer, two_port: bool) -> Converter:
@@ -88,6 +115,9 @@ class Extender:
     def _checked_converter(self, analyzer: Analyzer) -> Converter:
         """Return the analyser's converter set-up, unless it contradicts the range file."""
         settings = self._settings
+        if isinstance(settings, CoaxSettings):
+            self._check_no_converter(analyzer)
+            return Converter()
         active = analyzer.converter()
         wanted = settings.converter
         if active is None or (wanted and active.name and active.name.casefold() != wanted.casefold()):
@@ -95,8 +125,8 @@ class Extender:
             raise self._fault(
                 "converter",
                 f"the analyser has {found}",
-                f"set up {wanted or settings.band} on the analyser before you connect the RF and LO cables, or "
-                "correct this key",
+                f"set up {wanted or settings.band or 'the converters'} on the analyser before you connect the RF and "
+                "LO cables, or correct this key",
             )
         for key, stated, reported in (
             ("rf_multiplier", settings.rf_multiplier, active.rf_multiplier),
@@ -107,6 +137,18 @@ class Extender:
                     key, f"the analyser is set to {reported:g} and not {stated}", "correct one of them"
                 )
         return active
+
+    def _check_no_converter(self, analyzer: Analyzer) -> None:
+        """Refuse converters on a coax range. Nothing would hold their drive to its limit."""
+        active = analyzer.converter()
+        if active is not None:
+            name = f"the converter {active.name!r}" if active.name else "a converter set-up"
+            fault = SetupFault(
+                f"there is no such table, so this range is on coax, but the analyser has {name} active",
+                remedy="add the table, or disconnect the converters and then end their set-up on the analyser",
+                instrument="vna",
+            )
+            raise at_key(fault, self._source, "extender")
 
     def _port_powers(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
         """Return the power of each port that a sweep may drive."""
@@ -144,7 +186,21 @@ class Extender:
         return self._settings.drive_limit is not None and level_dbm > self._settings.drive_limit + 1e-6
 
     def _fault(self, key: str, problem: str, remedy: str) -> SetupFault:
-        return at_key(SetupFault(problem, remedy=remedy, instrument="vna"), self._source, f"extender.{key}")
+        fault = SetupFault(problem, remedy=remedy, instrument="vna")
+        return at_key(fault, self._source, f"{self._settings.table}.{key}")
+
+
+def _check_within(scan: ScanFile, limits_hz: tuple[float, float], whose: str) -> None:
+    low_hz, high_hz = limits_hz
+    sweep = scan.settings.sweep
+    for end, hz in (("start", sweep.first_hz), ("stop", sweep.last_hz)):
+        if not low_hz <= hz <= high_hz:
+            raise key_error(
+                scan.source,
+                "sweep.frequencies" if sweep.frequencies else f"sweep.{end}",
+                f"{format_frequency(hz)} is outside {whose}",
+                f'stay within "{format_frequency(low_hz)}" to "{format_frequency(high_hz)}"',
+            )
 
 
 def _tells_each_port(analyzer: Analyzer) -> TypeGuard[ScpiAnalyzer]:

@@ -21,6 +21,7 @@ class Pna(ScpiAnalyzer):
     _converter_query = "SYST:CONF:MWAV:CONF:ACT?"
     _calibration_query = "SENS1:CORR:CSET:ACT? NAME"
     _clear_segments = "SENS1:SEGM:DEL:ALL"
+    _limit_queries = ("SYST:CAP:FREQ:MIN?", "SYST:CAP:FREQ:MAX?")
     _stimulus_query = "CALC1:X?"
 
     def converter(self) -> Converter | None:

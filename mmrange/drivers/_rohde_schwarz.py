@@ -34,6 +34,7 @@ class _RohdeSchwarz(ScpiAnalyzer):
     )
     _calibration_query = "MMEM:LOAD:CORR? 1"
     _clear_segments = "SENS1:SEGM:CLE"
+    _limit_queries = ("SYST:FREQ? MIN", "SYST:FREQ? MAX")
     _complete = False
 
     def converter(self) -> Converter | None:

@@ -69,6 +69,7 @@ class ScpiAnalyzer(Analyzer):
     _converter_query: ClassVar[str]
     _calibration_query: ClassVar[str]
     _clear_segments: ClassVar[str]
+    _limit_queries: ClassVar[tuple[str, str]]
 
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
@@ -91,6 +92,10 @@ class ScpiAnalyzer(Analyzer):
             )
         self._scpi.write("*CLS")
         return identity
+
+    def frequency_limits_hz(self) -> tuple[float, float] | None:
+        low_hz, high_hz = map(self._scpi.number, self._limit_queries)
+        return low_hz, high_hz
 
     def drive_level_dbm(self) -> float:
         return self.port_power(1).level_dbm

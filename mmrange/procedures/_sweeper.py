@@ -10,7 +10,6 @@ import numpy as np
 
 from mmrange.data._errors import InstrumentFault, OutOfRange, SetupFault, explanation_of, faults_of, key_error
 from mmrange.data._runs.run_file import Trace
-from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import ScanFile, Sweep
 from mmrange.data._settings.segments import partial_sweeps
@@ -42,9 +41,16 @@ class _QuickSweep(Sweep):
 
 
 def quick_sweep(settings: RangeSettings) -> Sweep:
-    """A sweep of the whole band that takes a moment."""
-    band = BANDS[settings.extender.band]
-    return _QuickSweep(start=band.low_hz, stop=band.high_hz, points=21, if_bandwidth=1000)
+    """A sweep of the whole band that takes a moment. Where only the analyser knows the band, it has no ends yet."""
+    low_hz, high_hz = settings.ports.limits_hz or (None, None)
+    return _QuickSweep.model_construct(start=low_hz, stop=high_hz, points=21, if_bandwidth=1000.0)
+
+
+def _with_its_ends(sweep: Sweep, bench: Bench) -> Sweep:
+    if sweep.start or sweep.frequencies:
+        return sweep
+    low_hz, high_hz = bench.extender.limits_hz(bench.analyzer)
+    return sweep.model_copy(update={"start": low_hz, "stop": high_hz})
 
 
 class _Configuration(NamedTuple):
@@ -105,6 +111,7 @@ class Sweeper:
         self.calibration_fits = True
         self._parts: list[_Part] = []
         with faults_of(_ANALYZER):
+            sweep = _with_its_ends(sweep, bench)
             for frequency_hz in partial_sweeps(sweep.frequencies_hz(), bench.analyzer.max_segments):
                 self._add_part(SweepSetup(frequency_hz, sweep.if_bandwidth, sweep.averages))
         first = self._parts[0].configuration
@@ -237,8 +244,8 @@ class Sweeper:
             raise SetupFault(
                 f"The analyser sweeps {format_frequencies(setup.frequency_hz)}, {setup.averages} time(s), in "
                 f"place of {format_frequencies(wanted.frequency_hz)}, {wanted.averages} time(s)",
-                remedy="check its converter set-up and `extender.band`",
-                key="extender.band",
+                remedy=extender.remedy_for_another_sweep,
+                key=extender.limits_key,
             )
         drive_level_dbm = extender.checked_drive_dbm(analyzer, self._two_port)
         return _Configuration(converter, setup, drive_level_dbm, analyzer.calibration())
@@ -272,6 +279,8 @@ class Sweeper:
 
 def sweeper_for(scan: ScanFile, bench: Bench, control: Control, two_port: bool) -> Sweeper:
     """Set the analyser up for a scan. A sweep that it refuses is a fault of the scan file."""
+    with faults_of(_ANALYZER):
+        bench.extender.check_own_limits(scan, bench.analyzer)
     try:
         return Sweeper(bench, scan.settings.sweep, control, two_port)
     except OutOfRange as refusal:

@@ -19,7 +19,7 @@ from mmrange.app._reports.report_facts import against_truth
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
 from mmrange.data._findings import Finding, worst_first
 from mmrange.data._formats import read_measurement
-from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import STARTER_FOLDER, RangeSettings, load_range
 from mmrange.data._settings.scan_file import ScanFile, load_scan
 from mmrange.procedures._acquisition.measuring import measure
@@ -146,7 +146,7 @@ def _measure_gain_demo(
 
 def _truth(settings: RangeSettings, measurement: xr.Dataset) -> xr.Dataset:
     scene = settings.simulation
-    band = BANDS[settings.extender.band]
+    band = design_band(settings.ports)
     frequency_hz = measurement["frequency_hz"].values
     values = {
         f"{axis}_m": np.full(frequency_hz.size, at)

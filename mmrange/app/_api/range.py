@@ -224,7 +224,7 @@ class Range:
                 self._range.sweeper = sweep, sweeper
                 sweeper.measure(retried)  # against which a stale first trace shows
             traces = np.array(self._range.sweeper[1].measure(retried))
-        if self._range.file.settings.extender.conjugate_phase:
+        if self._range.file.settings.ports.conjugate_phase:
             traces = traces.conj()
         s21, s11 = traces
         return network_of(np.array(sweep.frequencies_hz()), {"s21": s21, "s11": s11}, self.simulated)

@@ -14,6 +14,7 @@ from mmrange.analysis._display import NO_VALUE
 from mmrange.app._figures.key_figures import key_figures, result_with
 from mmrange.app._reports.contents import Rows, contents
 from mmrange.data._measurement import source_of
+from mmrange.data._settings.ports import stored_band_name, stored_conjugate_phase
 from mmrange.data._units import format_duration, format_frequency
 
 
@@ -124,9 +125,9 @@ def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
 
 
 def _range_rows(settings: Mapping[str, Any]) -> Rows:
-    extender = settings["extender"]
-    converters = [extender["band"], extender.get("converter")]
-    if extender["conjugate_phase"]:
+    extender = settings.get("extender")
+    converters = [stored_band_name(settings), extender.get("converter")] if extender else ["none, on coax"]
+    if stored_conjugate_phase(settings):
         converters.append("phase conjugated")
     return [
         ("Name", settings["name"]),

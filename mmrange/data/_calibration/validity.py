@@ -16,6 +16,7 @@ from mmrange.data._calibration.calibration_file import (
 from mmrange.data._errors import InputError
 from mmrange.data._findings import EVERY_FIGURE, UNCLASSIFIED, Finding, about, labelled, warning
 from mmrange.data._runs.run_file import Trace
+from mmrange.data._settings.ports import stored_band_name, stored_conjugate_phase
 from mmrange.data._units import format_duration, format_frequencies, format_frequency
 
 _FIGURES_FROM_S11 = (
@@ -87,14 +88,13 @@ class MeasurementConditions(NamedTuple):
 
 def analyzer_state(info: Mapping[str, Any]) -> AnalyzerState:
     """The analyser's state from a run's `info` table, or from the same keys of a range that is connected."""
-    extender = info["range"]["extender"]
     return AnalyzerState(
         instrument=info["instruments"]["vna"],
-        band=extender["band"],
+        band=stored_band_name(info["range"]),
         converter=info["converter"]["name"],
         drive_level_dbm=info["drive_level_dbm"],
         calibration="off" if info["calibration"] is None else info["calibration"] or "on",
-        conjugate_phase=extender["conjugate_phase"],
+        conjugate_phase=stored_conjugate_phase(info["range"]),
     )
 
 

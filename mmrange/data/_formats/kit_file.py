@@ -155,7 +155,7 @@ def _tabulated(path: Path, frequency_hz: Real) -> Complex:
     return np.asarray(CubicSpline(have_hz, ideal)(frequency_hz), complex)
 
 
-def built_in_kit(name: BandName) -> Kit:
+def built_in_kit(name: str) -> Kit:
     """The short, offset short and load of a band.
 
     The offset is a quarter wave in mid-band, so that it stands as far from the short at both ends.

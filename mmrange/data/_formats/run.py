@@ -27,6 +27,7 @@ from mmrange.data._runs.old_runs import comparable
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POSITIONER
+from mmrange.data._settings.ports import stored_conjugate_phase
 from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
 
 _Columns = slice | list[int]
@@ -199,7 +200,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
     if is_pattern:
         measurement = measurement.assign(_revisits(own_visits + visits))
-    if info["range"]["extender"]["conjugate_phase"]:
+    if stored_conjugate_phase(info["range"]):
         for variable in measurement.data_vars.values():
             if np.iscomplexobj(variable):
                 np.conjugate(variable.values, out=variable.values)

@@ -46,7 +46,8 @@ INFO_KEYS: dict[str, Any] = {
     "landing": (dict, NoneType),
 }
 """The type of each entry, or the types of the keys that it must have."""
-_RANGE_KEYS = {"name": str, "radius": _NUMBER, "extender": {"band": str, "conjugate_phase": bool}}
+_RANGE_KEYS = {"name": str, "radius": _NUMBER}
+_EXTENDER_KEYS = {"conjugate_phase": bool}
 _COMPACT_KEYS = dict.fromkeys(("focal_length", "offset_angle", "distance", "design_frequency"), _NUMBER)
 _SUMMARY_KEYS = dict.fromkeys(("kind", "plane", "kit", "created"), object)
 _WIDEST_TOLERANCE = dict.fromkeys(POSITIONER, 1.0) | dict.fromkeys(OFFSET_AXES, 1e-3)
@@ -76,9 +77,17 @@ def scan_of(table: Any) -> Scan | None:
     return None
 
 
+def _describes_extenders(table: Any) -> bool:
+    if not _has_form(table, _EXTENDER_KEYS):
+        return False
+    return _has_form(table, {"band": str}) or "frequency_limits" in table
+
+
 def describes_the_range(table: Any) -> bool:
     """Whether a stored range has what reading needs. A resume checks the rest."""
     if not (_has_form(table, _RANGE_KEYS) and table["radius"] > 0):
+        return False
+    if not ("coax" in table or _describes_extenders(table.get("extender"))):
         return False
     return "compact" not in table or _has_form(table["compact"], _COMPACT_KEYS)
 

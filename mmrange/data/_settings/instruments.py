@@ -1,16 +1,13 @@
-"""The instruments of a range file: analyser, extenders, motion controllers and bias supplies."""
+"""The instruments of a range file: analyser, motion controllers and bias supplies."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, model_validator
 
-from mmrange.data._settings.bands import BandName
 from mmrange.data._settings.base import (
     Count,
     Duration,
-    Frequency,
-    KeyProblem,
     Name,
     Settings,
     Switch,
@@ -91,29 +88,3 @@ class ControllerSettings(InstrumentSettings):
 class SupplySettings(InstrumentSettings):
     voltage_limits: Annotated[tuple[Voltage, Voltage], AfterValidator(ordered)]
     current_limit: Annotated[float, in_unit("A"), Field(gt=0)]
-
-
-class ExtenderSettings(Settings):
-    band: BandName
-    converter: InstrumentName | None = None
-    maker: Literal["R&S", "OML", "VDI", "other"] | None = None
-    rf_multiplier: Count | None = None
-    lo_multiplier: Count | None = None
-    intermediate_frequency: Frequency | None = None
-    conjugate_phase: Switch = False
-    drive_level: Power | None = None
-    drive_limit: Power | None = None
-
-    @model_validator(mode="after")
-    def _drive_within_limit(self) -> Self:
-        if self.drive_level is None:
-            return self
-        if self.drive_limit is None:
-            raise KeyProblem(
-                "drive_limit", "a drive level needs a limit", remedy="copy it from the extender's data sheet"
-            )
-        if self.drive_level > self.drive_limit:
-            raise KeyProblem(
-                "drive_level", f"it is above the limit of {self.drive_limit:g} dBm", remedy="lower it"
-            )
-        return self

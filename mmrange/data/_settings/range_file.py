@@ -37,12 +37,12 @@ from mmrange.data._settings.instruments import (
     BY_HAND,
     SIMULATED,
     ControllerSettings,
-    ExtenderSettings,
     Identifier,
     InstrumentSettings,
     SupplySettings,
     VnaSettings,
 )
+from mmrange.data._settings.ports import CoaxSettings, ExtenderSettings, PortSettings
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.data._wording import only_for, option
 
@@ -52,7 +52,7 @@ BUILT_IN_COMPACT = STARTER_FOLDER / "compact" / "range.toml"
 COMPACT = Path("compact")
 """The name of that range, where no file has it."""
 
-Feed = Literal["waveguide", "probe"]
+Feed = Literal["waveguide", "coax", "probe"]
 
 _RANGE_FILE = only_for(("script", "terminal"), option("range_file")) + only_for("window", "range file")
 USES_BUILT_IN_RANGE = note(
@@ -153,7 +153,8 @@ class RangeSettings(Settings):
     watch_signal: Switch = True
     rf_off_at_end: Switch = False
     vna: VnaSettings
-    extender: ExtenderSettings
+    extender: ExtenderSettings | None = None
+    coax: CoaxSettings | None = None
     controllers: dict[str, ControllerSettings]
     bias: dict[Identifier, SupplySettings] = Field(default_factory=dict)
     devices: dict[Identifier, DeviceSettings] = Field(default_factory=dict)
@@ -176,6 +177,13 @@ class RangeSettings(Settings):
             **{f"bias.{name}": supply for name, supply in self.bias.items()},
             **{f"devices.{name}": device for name, device in self.devices.items()},
         }
+
+    @property
+    def ports(self) -> PortSettings:
+        """The extenders, or else the analyser's own coaxial ports."""
+        ports = self.extender or self.coax
+        assert ports
+        return ports
 
     @property
     def in_memory(self) -> bool:
@@ -254,6 +262,17 @@ class RangeSettings(Settings):
         if not isinstance(compact, dict):
             return table
         return {"radius": compact.get("distance", 1)} | table
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_extenders_it_is_coax(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        if table.get("extender") is None:
+            return table if table.get("coax") is not None else table | {"coax": {}}
+        if table.get("coax") is not None:
+            raise KeyProblem("coax", "there is an [extender] table too", remedy="remove one of the two")
+        return table
 
     @model_validator(mode="after")
     def _parts_suit_the_kind_of_range(self) -> Self:

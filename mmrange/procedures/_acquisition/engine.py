@@ -146,7 +146,7 @@ class Engine:
         Whoever states a limit counts on it, and may not have checked the range since the analyser was changed.
         """
         bench = self._bench
-        if bench.settings.extender.drive_limit is None:
+        if bench.settings.ports.drive_limit is None:
             return []
         return bench.extender.check_drive(bench.analyzer, bench.settings.fitted.two_port)
 

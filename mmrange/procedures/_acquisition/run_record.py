@@ -12,6 +12,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.run_file import RunFile, utc_now
 from mmrange.data._settings.axes import OFFSET_AXES, POSITIONER
+from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
@@ -77,8 +78,11 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
     }
     fixed |= {f"compact.{key}": value for key, value in settings.compact or () if key != "quiet_zone"}
     fixed |= {"receiver": settings.fitted.receiver, "two_port": settings.fitted.two_port}
+    fixed["extender"] = settings.extender is not None
     fixed |= {
-        f"extender.{key}": value for key, value in settings.extender if key not in ("drive_limit", "maker")
+        f"{settings.ports.table}.{key}": value
+        for key, value in settings.ports
+        if key not in ("drive_limit", "maker", "frequency_limits")
     }
     for name, axis in settings.axes.by_name().items():
         if name in (*POSITIONER, *OFFSET_AXES):
@@ -86,6 +90,9 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
                 f"axes.{name}.{key}": getattr(axis, key) for key in ("channel", "sign", "scale", "offset")
             }
     if settings.in_memory:
+        fixed[f"{settings.ports.table}.frequency_limits"] = design_band(
+            settings.ports
+        )  # it shapes the antennas
         fixed |= {
             f"simulation.{key}": value
             for key, value in settings.simulation

@@ -20,7 +20,7 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
         "hook": settings.hook,
         "probe": settings.probe,
         "microscope": (settings.microscope, settings.highest_stage_m) if settings.microscope else None,
-        "extender.drive_limit": settings.extender.drive_limit,
+        f"{settings.ports.table}.drive_limit": settings.ports.drive_limit,
         "bias": {name: supply.model_dump(exclude={"timeout"}) for name, supply in settings.bias.items()},
         "devices": {name: (device.limits, device.values) for name, device in settings.devices.items()},
         "controllers": {

@@ -144,7 +144,7 @@ def _kit(request: CalibrationRequest) -> Kit | None:
     if request.kit:
         kit = load_kit(request.kit)
     elif range_file:
-        kit = built_in_kit(range_file.settings.extender.band)
+        kit = built_in_kit(range_file.settings.ports.band_name)
     else:
         raise InputError(
             "Nothing says what the standards are",
@@ -155,9 +155,9 @@ def _kit(request: CalibrationRequest) -> Kit | None:
             "No built-in kit has standards on a wafer",
             remedy=f"give {option('kit')}, like the one that {command('init')} writes",
         )
-    if range_file and kit.settings.band not in (None, range_file.settings.extender.band):
+    if range_file and kit.settings.band not in (None, range_file.settings.ports.band_name):
         raise InputError(
-            f"{range_file.source} is for {range_file.settings.extender.band}, and {kit.source} is not",
+            f"{range_file.source} is for {range_file.settings.ports.band_name}, and {kit.source} is not",
             remedy="use a kit of that band",
             key="kit",
         )

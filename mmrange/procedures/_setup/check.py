@@ -55,8 +55,8 @@ def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[C
             mover = Mover(bench, state, control)
             yield from attempt(f"axes.{name}", partial(_check_axis, bench, mover, name))
     if "vna" not in failed:
-        yield from attempt("extender", partial(_check_sweep, bench, control))
-    if not failed - {"vna", "extender"}:
+        yield from attempt(bench.settings.ports.table, partial(_check_sweep, bench, control))
+    if not failed - {"vna", bench.settings.ports.table}:
         yield from attempt("setup", partial(_check_setup, bench, state))
 
 
@@ -128,12 +128,12 @@ def _check_sweep(bench: Bench, control: Control) -> _Lines:
     sweeper = Sweeper(bench, quick_sweep(bench.settings), control)
     frequency_hz = sweeper.setup.frequency_hz
     span = f"{format_frequency(frequency_hz[0])} to {format_frequency(frequency_hz[-1])}"
-    converter = sweeper.converter.name or extender.band
+    converter = (sweeper.converter.name or extender.band or "The extender") if extender else "On coax, it"
     yield "ok", f"{converter} sweeps {span}, driven at {sweeper.drive_level_dbm:g} dBm."
     yield "ok", bench.extender.what_is_watched(bench.analyzer, two_port)
     for finding in bench.extender.check_drive(bench.analyzer, two_port):
         yield "warning", finding.neutral
-    if extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
+    if extender and extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
         yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
     if not sweeper.calibration_fits:
         yield "warning", "`vna.calibration` does not fit a sweep of the whole band; keep each scan within it."

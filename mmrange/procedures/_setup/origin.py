@@ -80,7 +80,7 @@ def search_origin(
         terms = terms_at(calibration, str(calibration_path), sweep.frequencies_hz())
 
     def corrected(s11: Trace) -> Trace:
-        if settings.extender.conjugate_phase:
+        if settings.ports.conjugate_phase:
             s11 = s11.conj()
         return correct_one_port(s11, *(terms[name] for name in PORT_TERMS)) if terms else s11
 

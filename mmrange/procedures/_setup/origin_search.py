@@ -11,7 +11,6 @@ from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
-from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -54,9 +53,10 @@ class AxisOrigin(NamedTuple):
 def origin_sweep(settings: RangeSettings) -> Sweep:
     """The whole band, unambiguous to three times the arc's radius so that its second bounce lies elsewhere."""
     assert settings.arc_radius
-    band = BANDS[settings.extender.band]
-    points = math.ceil(2.9 * settings.arc_radius * 2 * (band.high_hz - band.low_hz) / SPEED_OF_LIGHT) + 1
-    return Sweep(start=band.low_hz, stop=band.high_hz, points=points, if_bandwidth=100)
+    assert settings.ports.limits_hz
+    low_hz, high_hz = settings.ports.limits_hz
+    points = math.ceil(2.9 * settings.arc_radius * 2 * (high_hz - low_hz) / SPEED_OF_LIGHT) + 1
+    return Sweep(start=low_hz, stop=high_hz, points=points, if_bandwidth=100)
 
 
 def check_searchable(range_file: RangeFile) -> None:
@@ -72,6 +72,10 @@ def check_searchable(range_file: RangeFile) -> None:
     if range_file.settings.arc_radius is None:
         problem = "the search listens to the arc, so it needs its radius"
         raise key_error(range_file.source, "arc_radius", problem, remedy='add it, like arc_radius = "515 mm"')
+    if range_file.settings.ports.limits_hz is None:
+        problem = "the search sweeps the antenna's whole band, so it needs that"
+        remedy = 'add it, like frequency_limits = ["24 GHz", "40 GHz"]'
+        raise key_error(range_file.source, "coax.frequency_limits", problem, remedy)
 
 
 def find_origin(

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mmrange.data._settings.bands import BANDS
 from mmrange.sim_drivers._emulators.scpi import (
     FILE_NAME_NOT_FOUND,
     ILLEGAL_PARAMETER_VALUE,
@@ -84,11 +83,16 @@ class VnaEmulator(ScpiEmulator):
 
     max_points: int
     quote: str
+    own_limits_hz: tuple[float, float]
+    """Those of its coaxial ports."""
+    no_converter: str
+    """What it calls its converter set-up while it has none."""
 
     def __init__(self, world: World, identity: str) -> None:
         super().__init__(world, identity)
-        self.band = BANDS[world.settings.extender.band]
-        self.converter = world.settings.extender.converter or world.settings.extender.band
+        extender = world.settings.extender
+        self.low_hz, self.high_hz = extender.limits_hz if extender else self.own_limits_hz
+        self.converter = (extender.converter or extender.band_name) if extender else self.no_converter
         self.full_two_port = False
         self.retrace_s = 0.0
         self.preset()
@@ -162,7 +166,7 @@ class VnaEmulator(ScpiEmulator):
 
     def check_drive(self, port: int) -> None:
         """Record the damage if a command has set a port's power above the converters' limit."""
-        limit_dbm = self.world.settings.extender.drive_limit
+        limit_dbm = self.world.settings.ports.drive_limit
         if limit_dbm is not None and self.port_power_dbm(port) > limit_dbm + 1e-6:
             self.world.damage("the converters were driven above their limit")
 
@@ -194,7 +198,7 @@ class VnaEmulator(ScpiEmulator):
         self.state.corrected = True
 
     def in_band(self, argument: str) -> float:
-        return within(number(argument), self.band.low_hz, self.band.high_hz)
+        return within(number(argument), self.low_hz, self.high_hz)
 
     def stimulus(self) -> Real:
         if self.state.sweep_type == "LIN":
@@ -321,7 +325,7 @@ class VnaEmulator(ScpiEmulator):
 
     def _add_segment(self, args: list[str]) -> None:
         before = int(args[0]) - 1
-        start_hz = self._segment(str(before)).stop_hz if before else self.band.low_hz
+        start_hz = self._segment(str(before)).stop_hz if before else self.low_hz
         self.state.segments.insert(before, Segment(start_hz, start_hz))
 
     def _set_segment_start(self, args: list[str]) -> None:

@@ -33,14 +33,17 @@ class PnaEmulator(VnaEmulator):
 
     max_points = 100_001
     quote = '"'
+    own_limits_hz = (10e6, 67e9)
+    no_converter = "Standard PNA"
 
     def __init__(self, world: World) -> None:
         super().__init__(world, f"Keysight Technologies,N5247B,{EMULATOR_SERIAL},A.13.95.06")
         extender = world.settings.extender
-        # The defaults are those of Keysight's WR10.
-        self.multipliers = {"RF": extender.rf_multiplier or 6, "LO": extender.lo_multiplier or 8}
-        self.frequency_offset = True
-        self.calibrated_hz = self.band.low_hz, self.band.high_hz
+        self.multipliers = {"RF": 6, "LO": 8}  # those of Keysight's WR10
+        if extender:
+            self.multipliers = {"RF": extender.rf_multiplier or 6, "LO": extender.lo_multiplier or 8}
+        self.frequency_offset = extender is not None
+        self.calibrated_hz = self.low_hz, self.high_hz
         self.test_set_levels = True
         self.test_set_offset_db = 0.0
         self.test_set_slope_db_per_ghz = 0.113
@@ -63,6 +66,8 @@ class PnaEmulator(VnaEmulator):
         )
         self.serve("[SENSe#:]CORRection:CSET:ACTivate?", lambda _: self.text(self.state.calibration))
         self.serve("SYSTem:ACTive:CHANnel?", lambda _: "1")
+        self.serve("SYSTem:CAPability:FREQuency:MINimum?", lambda _: f"{self.own_limits_hz[0]:+.11E}")
+        self.serve("SYSTem:CAPability:FREQuency:MAXimum?", lambda _: f"{self.own_limits_hz[1]:+.11E}")
         self.serve("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda _: "4")
         self.serve("SYSTem:CONFigure:MWAVe:CONF:ACTive?", lambda _: self.text(self.converter))
         self.serve(
@@ -79,8 +84,8 @@ class PnaEmulator(VnaEmulator):
         self.serve("[SENSe#:]FOM:RANGe4:FREQuency:DIVisor?", lambda _: f"{self.multipliers['LO']:+.11E}")
 
     def preset_state(self) -> VnaState:
-        low = self.band.low_hz
-        high = self.band.high_hz
+        low = self.low_hz
+        high = self.high_hz
         return VnaState(low, high, low, byte_order="NORM", selected="CH1_S11_1", traces={"CH1_S11_1": "S11"})
 
     def preset(self) -> None:
@@ -111,7 +116,7 @@ class PnaEmulator(VnaEmulator):
             self.serve(f"SYSTem:CONFigure:MWAVe:{header}", partial(self._tell_of_test_set, figure))
 
     def _top_of_rf_hz(self) -> float:
-        return self.band.high_hz / self.multipliers["RF"]
+        return self.high_hz / self.multipliers["RF"]
 
     def _tell_of_test_set(self, figure: Callable[[], float], args: list[str]) -> str:
         if string(args[0]) != self.converter:

@@ -12,6 +12,8 @@ class _RohdeSchwarzEmulator(VnaEmulator):
     """What the ZVA and the ZNA share. `other_channels_s` is how long the sweeps of a colleague's channels take."""
 
     quote = "'"
+    own_limits_hz = (10e6, 67e9)
+    no_converter = "NONE"
 
     def __init__(self, world: World, identity: str) -> None:
         super().__init__(world, identity)
@@ -36,14 +38,15 @@ class _RohdeSchwarzEmulator(VnaEmulator):
         self.serve("CALCulate#:PARameter:CATalog?", lambda _: f"'{self.catalogue()}'")
         self.serve("MMEMory:LOAD:CORRection", lambda args: self.load_calibration(args[1]))
         self.serve("MMEMory:LOAD:CORRection?", lambda _: self.text(self.state.calibration))
+        self.serve("SYSTem:FREQuency?", self._tell_limit)
         self.serve("INSTrument:NSELect?", lambda _: "1")
         self.serve("INSTrument:PORT:COUNt?", lambda _: "4")
         self.serve("DISPlay[:WINDow#]:TRACe:EFEed", lambda _: None)
         self.serve("CALCulate#:DATA:STIMulus?", lambda _: self.block(self.stimulus()))
 
     def preset_state(self) -> VnaState:
-        low = self.band.low_hz
-        high = self.band.high_hz
+        low = self.low_hz
+        high = self.high_hz
         return VnaState(low, high, low, byte_order="SWAP", selected="Trc1", traces={"Trc1": "S21"})
 
     def port_power_dbm(self, port: int) -> float:
@@ -56,6 +59,10 @@ class _RohdeSchwarzEmulator(VnaEmulator):
 
     def duration_s(self, count: int) -> float:
         return super().duration_s(count) + (self.other_channels_s if self.state.sweeps_all_channels else 0.0)
+
+    def _tell_limit(self, args: list[str]) -> str:
+        low_hz, high_hz = self.own_limits_hz
+        return f"{low_hz if keyword(args[0], 'MINimum', 'MAXimum') == 'MIN' else high_hz:.15g}"
 
     def _offset(self, port: int) -> tuple[float, str]:
         return self.state.port_offsets.get(port, (0.0, "CPAD"))
@@ -96,6 +103,7 @@ class ZnaEmulator(_RohdeSchwarzEmulator):
     max_points = 100_001
 
     def __init__(self, world: World) -> None:
-        super().__init__(world, f"Rohde-Schwarz,ZNA26-4Port,{EMULATOR_SERIAL},1.91")
+        model = "ZNA26" if world.settings.extender else "ZNA67"
+        super().__init__(world, f"Rohde-Schwarz,{model}-4Port,{EMULATOR_SERIAL},1.91")
         self.serve("[SENSe#:]FREQuency:CONVersion:DEVice#:NAME?", lambda _: f"'{self.converter}'")
         self.serve("CALCulate#:DATA:TRACe?", lambda args: self.trace_data(self.known_trace(args[0]), args[1]))

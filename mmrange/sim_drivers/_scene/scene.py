@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import AntennaKind, Line, Scatterer, Specimen
 from mmrange.sim_drivers._scene.antennas import (
@@ -79,7 +79,7 @@ class Scene:
         """Add the noise, and give the phase the extenders' sign."""
         noise = 10 ** (self._settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
         traces += noise * self._random.standard_normal((len(traces), 2 * traces.shape[1])).view(complex)
-        return traces.conj() if self._range.extender.conjugate_phase else traces
+        return traces.conj() if self._range.ports.conjugate_phase else traces
 
     def _between_the_flanges(self, at: Snapshot, frequency_hz: Real) -> TwoPort:
         feed = line(self._feed, frequency_hz)
@@ -92,7 +92,7 @@ class Scene:
         place = at.standard["place"]
         if place == "thru":
             return TwoPort(s21=1, s12=1)
-        end = TwoPort(s11=reflection(at.standard, frequency_hz, BANDS[self._range.extender.band].width_m))
+        end = TwoPort(s11=reflection(at.standard, frequency_hz, design_band(self._range.ports).width_m))
         if place == "tip":
             # Without a [probe] table, the operator lands it by hand.
             return feed.then(TwoPort(s11=_PROBE_IN_AIR) if at.probe_in_air and self._range.probe else end)
@@ -204,7 +204,7 @@ class Scene:
             self._built = {}
             self._built_for = frequency_hz.tobytes()
         if kind not in self._built:
-            band = BANDS[self._range.extender.band]
+            band = design_band(self._range.ports)
             self._built[kind] = make_antenna(kind, band, frequency_hz, self._settings.zoo)
         return self._built[kind]
 

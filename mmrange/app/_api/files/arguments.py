@@ -23,8 +23,9 @@ from mmrange.app._api.files.load import (
 from mmrange.app._console.wording import flag_of
 from mmrange.data._errors import InputError
 from mmrange.data._formats.base import ReadOptions
-from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.bands import BANDS, looks_like_a_band, standard_name
 from mmrange.data._settings.base import MAX_VALUES
+from mmrange.data._units import ValueProblem
 
 Texts = Mapping[str, Any]
 """Options as typed, by `Parameter.name`. Each is a text, a file's path, a list of either, or True for a switch."""
@@ -259,9 +260,11 @@ def _horn(text: str) -> Horn:
 
 def _waveguide_m(text: str) -> tuple[float, float]:
     """The width and height, from a band's name or from WIDTH:HEIGHT."""
-    bands = {name.lower(): band for name, band in BANDS.items()}
-    band = bands.get(re.sub(r"[-\s]", "", text.lower()))
-    if band:
+    if looks_like_a_band(text):
+        try:
+            band = BANDS[standard_name(text)]
+        except ValueProblem as error:
+            raise InputError(error.problem, remedy=error.remedy) from None
         return band.width_m, band.height_m
     if text.count(":") != 1:
         raise InputError(f"give the waveguide as one of {', '.join(BANDS)}, or like 0.86mm:0.43mm")

@@ -25,7 +25,6 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, check_output, write_bytes
 from mmrange.data._findings import Finding, distinct
 from mmrange.data._measurement import source_of
-from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE, RangeFile, RangeSettings, load_range
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
@@ -350,13 +349,13 @@ def _situation(scan: PatternScan, settings: RangeSettings, arguments: Arguments)
         hologram = Hologram(
             compact.focal_length, compact.offset_angle, compact.distance, compact.design_frequency
         )
-    band = BANDS[settings.extender.band]
+    swept_hz = (scan.sweep.first_hz, scan.sweep.last_hz)
     return Situation(
         strays,
         directions[:, 0],
         directions[:, 1],
-        (scan.sweep.first_hz, scan.sweep.last_hz),
-        (band.low_hz, band.high_hz),
+        swept_hz,
+        settings.ports.limits_hz or swept_hz,
         settings.radius,
         hologram,
         _reach_m(settings),

@@ -14,6 +14,7 @@ from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.station import Swept
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import LogEntry, Reading, RunFile, Trace
+from mmrange.data._settings.ports import stored_conjugate_phase
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _MOST_FREQUENCIES = 45
@@ -130,7 +131,7 @@ class LiveRun:
         return self._latest
 
     def _as_read(self, trace: Trace) -> Trace:
-        return trace.conj() if self._run.info["range"]["extender"]["conjugate_phase"] else trace
+        return trace.conj() if stored_conjugate_phase(self._run.info["range"]) else trace
 
     def _add_profile(self, s11: Trace) -> None:
         assert self.profiles is not None

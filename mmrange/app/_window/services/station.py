@@ -344,6 +344,6 @@ class Station:
         )
 
     def _on_sweep(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace) -> None:
-        if self.range_file.settings.extender.conjugate_phase:
+        if self.range_file.settings.ports.conjugate_phase:
             s21, s11 = s21.conj(), s11.conj()
         self.swept = Swept(np.array(frequency_hz), s21, s11)
