@@ -5,6 +5,7 @@
 from mmrange.analysis._preparation.prepare import prepare as prepare
 from mmrange.analysis._antenna.pattern import pattern as pattern
 from mmrange.analysis._antenna.gain import gain as gain
+from mmrange.analysis._over_states.states import states as states
 from mmrange.analysis._three_antenna.three_antenna import three_antenna as three_antenna
 from mmrange.analysis._antenna.phase_center import phase_center as phase_center
 from mmrange.analysis._time_domain.group_delay import group_delay as group_delay

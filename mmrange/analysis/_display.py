@@ -4,7 +4,9 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from mmrange.analysis._digits import display_unit, numbers
 from mmrange.data._findings import DOUBT, Finding, Footnotes, causes, naming, only_notes, only_warnings
@@ -126,3 +128,33 @@ def listed(result: xr.Dataset, dim: str, title: str, most: int) -> Table:
         name for name, each in result.data_vars.items() if each.dims == (dim,) and "long_name" in each.attrs
     ]
     return Table(title, [first, *(shown(result, name) for name in names)])
+
+
+def doubted_states(result: xr.Dataset, name: Hashable) -> NDArray[np.bool_]:
+    """For each state, whether a warning concerns its value of a figure."""
+    return np.array([name in str(doubted).split() for doubted in result["in_doubt"].values])
+
+
+def state_tables(result: xr.Dataset, most: int) -> list[Table]:
+    """A row for each state, at up to three frequencies. Only the numbers of the states in doubt are marked."""
+    names = [name for name, each in result.data_vars.items() if each.dims == ("state", "frequency_hz")]
+    if not names or "in_doubt" not in result:
+        return []
+    count = result.sizes["state"]
+    title = "States" if count <= most else f"The first {most} of {count} states"
+    result = result.isel(state=slice(most))
+    labels = Shown("State", "", [str(label) for label in result["state"].values])
+    tables = []
+    for index, frequency in shown_frequencies(result).items():
+        at_frequency = result.isel(frequency_hz=index)
+        columns = [_of_each_state(at_frequency, name) for name in names if result[name].notnull().any()]
+        tables.append(Table(f"{title}: {frequency}", [labels, *columns], "states"))
+    return tables
+
+
+def _of_each_state(result: xr.Dataset, name: Hashable) -> Shown:
+    figure = shown(result, name)
+    doubted = zip(figure.cells, doubted_states(result, name), strict=True)
+    return figure._replace(
+        cells=[cell if is_doubted else cell.removesuffix(DOUBT) for cell, is_doubted in doubted]
+    )

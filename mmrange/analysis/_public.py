@@ -43,6 +43,8 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     analysis = description_of(function.__name__.replace("_", "-"))
     own_kinds = {parameter.name: parameter.kind for parameter in analysis.own} if analysis else {}
     kinds = {**_KINDS_WITHOUT_OPTION, **_SHARED_KINDS, **own_kinds}
+    if analysis and analysis.takes_states:
+        kinds["measurement"] = "measurement_of_states"
 
     @functools.wraps(function)
     def call(*positional: Any, **keywords: Any) -> xr.Dataset:
@@ -167,6 +169,7 @@ def _feeds(name: str, value: object) -> object:
 
 CHECKS_BY_KIND: dict[str, Callable[[str, Any], object]] = {
     "measurement": _measurement,
+    "measurement_of_states": lambda name, value: as_measurement(value),
     "measurements": _measurements,
     "phase_center_result": _phase_center_result,
     "choice": _choice,

@@ -77,7 +77,7 @@ def run(
     `others` are the measurements that it takes beside the first, like B of a comparison.
     """
     arguments = _arguments_for(analysis.parameters, arguments)
-    for given in (measurement, *others, *arguments.values()):
+    for given in (None if analysis.takes_states else measurement, *others, *arguments.values()):
         for each in given if isinstance(given, list) else [given]:
             if isinstance(each, xr.Dataset):
                 require_one_state(each)

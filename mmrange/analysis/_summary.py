@@ -8,7 +8,14 @@ from typing import NamedTuple
 import xarray as xr
 
 from mmrange.analysis._catalogue.description import Analysis
-from mmrange.analysis._display import LIST_TITLES, key_to_marks, listed, shown, shown_frequencies
+from mmrange.analysis._display import (
+    LIST_TITLES,
+    key_to_marks,
+    listed,
+    shown,
+    shown_frequencies,
+    state_tables,
+)
 from mmrange.analysis._registry import description_of
 from mmrange.data._findings import (
     DOUBT,
@@ -23,6 +30,7 @@ from mmrange.data._history import findings_of
 from mmrange.data._wording import worded
 
 _MOST_LISTED = 10
+_MOST_STATES = 16
 
 
 @functools.cache
@@ -87,10 +95,13 @@ def _summary_of(result: xr.Dataset) -> _Summary:
     antenna = result.attrs.get("antenna")
     title = f"{analysis.title}: {antenna}" if antenna else analysis.title
     tables = _figure_tables(analysis, result, footnotes)
-    for dim, list_title in LIST_TITLES.items():
-        if result.sizes.get(dim):
-            table = listed(result, dim, list_title, _MOST_LISTED)
-            tables.append(_Table(table.title, table.rows(footnotes), heading_rows=2, text_columns=1))
+    lists = [
+        listed(result, dim, title, _MOST_LISTED)
+        for dim, title in LIST_TITLES.items()
+        if result.sizes.get(dim)
+    ]
+    for table in (*lists, *state_tables(result, _MOST_STATES)):
+        tables.append(_Table(table.title, table.rows(footnotes), heading_rows=2, text_columns=1))
     has_marks = any(cell.endswith(DOUBT) for table in tables for row in table.rows for cell in row)
     key = key_to_marks(naming(findings, "*"), footnotes) if has_marks else ""
     return _Summary(title, lines(first), tables, key, lines(notes))

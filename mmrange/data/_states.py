@@ -31,6 +31,8 @@ _CLEAR_OF_SCATTER = 9.0
 """Times the median difference, which is six standard deviations of noise."""
 
 _Index = NDArray[np.intp]
+State = Mapping[str, str]
+"""Each device's value as text, by the device's name."""
 
 
 def name_of(written: str) -> str:
@@ -62,6 +64,33 @@ def in_state(measurement: xr.Dataset, wanted: Mapping[str, str]) -> tuple[xr.Dat
             measurement = measurement.isel(point=chosen)
             measurement.attrs.pop("points_planned", None)
     return measurement, [name for name in wanted if name not in variables]
+
+
+def states_of(measurement: xr.Dataset) -> list[State]:
+    """Each combination of the `state_` variables that it holds. Numbers ascend, and names keep their order."""
+    names = [name for name in _over_points(measurement) if name.startswith(PREFIX)]
+    if not names:
+        return []
+    labels = [_labels(measurement, name) for name in names]
+    _, points = np.unique(np.column_stack([_ranks(each) for each in labels]), axis=0, return_index=True)
+    return [
+        {name_of(name): _text(each[point].item()) for name, each in zip(names, labels, strict=True)}
+        for point in points
+    ]
+
+
+def has_several_states(measurement: xr.Dataset) -> bool:
+    return len(states_of(measurement)) > 1
+
+
+def label_of(state: State) -> str:
+    """A state as a person chooses it, like "beam=3, vdd=1.2"."""
+    return ", ".join(f"{name}={value}" for name, value in state.items())
+
+
+def _ranks(labels: NDArray[Any]) -> _Index:
+    _, first_seen, code = np.unique(labels, return_index=True, return_inverse=True)
+    return first_seen[code] if labels.dtype.kind == "U" else code
 
 
 def require_one_state(measurement: xr.Dataset) -> None:
@@ -158,7 +187,9 @@ def _refusal(measurement: xr.Dataset, name: str, distinct: NDArray[Any], is_decl
         json.dumps({name_of(name): first if isinstance(first, int) else _text(first)}, ensure_ascii=False),
     )
     remedy = f"read one of them, like {choice}" + only_for("script", ", or select its points with .isel")
-    if not is_declared:
+    if is_declared:
+        remedy += "; the analysis `states` shows them side by side"
+    else:
         remedy += "; if they are repeats of one state, name that variable or column `repeat`"
     return InputError(
         f"{source_of(measurement)} holds several states, since its `{name}` is {_choices(distinct)}, "

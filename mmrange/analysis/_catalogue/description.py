@@ -56,6 +56,8 @@ class Analysis:
     """What the help calls that file and says of it, if it is the first of several."""
     takes_raw: bool = False
     """Its function takes the measurement twice: without the steps before, and with them."""
+    takes_states: bool = False
+    """It tells the states of a device apart itself. Any other analysis is given only one."""
     scan_kind: Literal["pattern", "sar", "quiet-zone"] | None = None
     """The kind of scan that it needs, if only one will do."""
 

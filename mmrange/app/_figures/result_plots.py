@@ -13,6 +13,7 @@ from mmrange.app._figures.correction_plots import corrections_panels, quiet_zone
 from mmrange.app._figures.lettering import shortened
 from mmrange.app._figures.radar_plots import dispersion_panels, ghost_panels, ranging_panels
 from mmrange.app._figures.sar_plots import sar_panels
+from mmrange.app._figures.state_plots import state_panels
 from mmrange.app._figures.style import WIDTH_IN, Panel, Truth, new_figure
 from mmrange.app._figures.trend_plots import curve_panels, frequency_panels
 from mmrange.data._errors import InputError
@@ -28,6 +29,7 @@ DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
     "polarisation": antenna_panels.polarisation_panels,
     "gain": antenna_panels.gain_panels,
     "levels": antenna_panels.level_panels,
+    "states": state_panels,
     "phase-cuts": antenna_panels.phase_cut_panels,
     "group-delay": antenna_panels.group_delay_panels,
     "spread": antenna_panels.spread_panels,

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mmrange.analysis._catalogue.panels import Curves
 from mmrange.analysis._digits import rounded, sources_of_budget
-from mmrange.analysis._display import LIST_TITLES, NO_VALUE, Shown, Table, listed, marked, shown
+from mmrange.analysis._display import LIST_TITLES, NO_VALUE, Shown, Table, listed, marked, shown, state_tables
 from mmrange.analysis._registry import description_of
 from mmrange.app._figures.beam_tables import following_the_beam
 from mmrange.data._errors import InputError
@@ -33,8 +33,10 @@ _TABLES = {  # the first that a result has is its default
     "echoes": ("echo",),
     "profiles": ("range_m",),
     "methods": ("method",),
+    "states": ("state", "frequency_hz"),
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
+    "state-cuts": ("state", "cut_phi_deg", "cut_theta_deg", "frequency_hz"),
     "directions": ("direction", "frequency_hz"),
     "terms": ("term", "frequency_hz"),
     "strays": ("stray",),
@@ -69,7 +71,7 @@ def result_table(result: xr.Dataset, name: str | None) -> xr.Dataset:
         )
     dims = tables[name]
     accepted = [dims]
-    if name in ("directions", "terms"):
+    if name in ("directions", "terms", "states"):
         accepted.append(dims[:1])
     elif name == "figures":
         accepted.append(())
@@ -139,6 +141,7 @@ def _text_tables(result: xr.Dataset, exports: bool) -> list[Table]:
         for title, of_table in following_the_beam(result, columns).items()
         if not title or any(result[name].notnull().any() for name in of_table)
     ]
+    tables = state_tables(result, _MOST_LISTED) + tables
     return [*tables, _budget_table(result)] if "term" in result.coords else tables + lists
 
 

@@ -10,11 +10,13 @@ from mmrange.analysis._antenna.compare import COMPARE
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.shared import CORRECT, TO_GAIN
+from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._running import analyses_for_report, run
 from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import source_of
+from mmrange.data._states import has_several_states, require_one_state
 from mmrange.procedures._events import Listener, Phase, ignore
 
 Arguments = Mapping[str, Any]
@@ -27,6 +29,9 @@ def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listen
 
     The analyses of a pattern see it corrected, and those that judge the stray signals see it as measured.
     """
+    if has_several_states(measurement):
+        listener(Phase(f"Analysing: {STATES.title}"))
+        return {STATES: _over_states(measurement, arguments)}
     raw = measurement
     analyses = analyses_for_report(raw, arguments)
     correction = arguments.get(CORRECT.name) or usual_choice(raw)
@@ -42,6 +47,14 @@ def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listen
     if "compare" in arguments:
         results[COMPARE] = _comparison(measurement, arguments)
     return results
+
+
+def _over_states(measurement: xr.Dataset, arguments: Arguments) -> xr.Dataset:
+    """The one section of a report of several states. An option that only another analysis takes needs one state."""
+    if arguments.keys() - {parameter.name for parameter in STATES.parameters}:
+        require_one_state(measurement)
+    usual = {CORRECT.name: usual_choice(measurement)}
+    return run(STATES, measurement, usual | dict(_usable_by(STATES, arguments))).result
 
 
 def successful(results: Results) -> list[xr.Dataset]:

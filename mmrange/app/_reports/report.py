@@ -12,6 +12,7 @@ from mmrange.analysis._antenna.gain import GAIN
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._display import Table, shown_frequencies
+from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
 from mmrange.analysis._radar.dispersion import DISPERSION
 from mmrange.analysis._stray_signals.corrections import CORRECTIONS
@@ -133,6 +134,11 @@ def _own_findings(arguments: Arguments, results: Results) -> list[Finding]:
     if isinstance(dispersion, InputError):
         reason = explanation_of(dispersion).message
         findings.append(note("section-missing", f"There is no section on dispersion. {reason}"))
+    if STATES in results:
+        message = (
+            f"This report compares the states. For every analysis of one of them, give {option('state')}."
+        )
+        findings.append(note("several-states", message))
     if "reference" in arguments and "reference_gain" not in arguments:
         message = (
             f"Without {option('reference_gain')} there is no gain, and the reference serves the delay only."
