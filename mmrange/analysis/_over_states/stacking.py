@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._result import Real, by_direction
+from mmrange.analysis._result import Index, Real, by_direction
 
 _ANGLE_DECIMALS = 4
 
@@ -48,7 +48,7 @@ class Envelope:
         self._directions = np.empty(0, complex)
         """As θ + jφ, so that they can be sorted and matched."""
         self._level_db: Real = np.empty((0, 0))
-        self._best = np.empty((0, 0), int)
+        self._best: Index = np.empty((0, 0), int)
         self._attrs: Mapping[str, str] = {}
         self.lost_directions = False
         """Whether some state lacks a direction that another has."""
