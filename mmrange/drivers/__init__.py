@@ -4,6 +4,7 @@ from mmrange.data._errors import InstrumentFault, MotionFault
 from mmrange.drivers._base import Analyzer, Controller, Converter, DriverContext, Supply, SweepSetup
 from mmrange.drivers._connection import Connection
 from mmrange.drivers._devices.settable import Settable
+from mmrange.drivers._receivers.base import Level, Receiver, Tone
 
 __all__ = [
     "Analyzer",
@@ -12,8 +13,11 @@ __all__ = [
     "Converter",
     "DriverContext",
     "InstrumentFault",
+    "Level",
     "MotionFault",
+    "Receiver",
     "Settable",
     "Supply",
     "SweepSetup",
+    "Tone",
 ]

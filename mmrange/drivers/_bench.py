@@ -19,6 +19,8 @@ from mmrange.drivers._devices.device import Device
 from mmrange.drivers._devices.settable import Settable
 from mmrange.drivers._extender import Extender
 from mmrange.drivers._hand_turned import HandTurned, ManualAxisOperator
+from mmrange.drivers._receivers.base import Receiver
+from mmrange.drivers._receivers.scpi_receiver import ScpiReceiver
 from mmrange.drivers._registry import driver_class
 from mmrange.drivers._scpi_analyzer import ScpiAnalyzer
 from mmrange.drivers._scpi_supply import ScpiSupply
@@ -32,7 +34,13 @@ OpenLink = Callable[[str], Link]
 """Opens the link to an instrument, given its table in the range file, like "vna" or "controllers.stage"."""
 
 _D = TypeVar("_D", bound=Driver)
-_KIND_NAMES = {"vna": "analyser", "controllers": "controller", "bias": "bias supply", "devices": "device"}
+_KIND_NAMES = {
+    "vna": "analyser",
+    "receiver": "receiver",
+    "controllers": "controller",
+    "bias": "bias supply",
+    "devices": "device",
+}
 
 
 def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: type[Driver]) -> Link:
@@ -48,7 +56,7 @@ def open_real_link(source: str, key: str, settings: InstrumentSettings, driver: 
             baud_rate=baud_rate,
             rts_cts=settings.rts_cts,
             # A device clear returns some older instruments to their defaults, so a lab's own are spared it.
-            clears=issubclass(driver, ScpiAnalyzer | ScpiSupply),
+            clears=issubclass(driver, ScpiAnalyzer | ScpiReceiver | ScpiSupply),
         )
     except NoBusPackage as error:
         no_package = SetupFault(
@@ -105,7 +113,8 @@ class Bench:
         self._open_link = open_link
         self._traffic_log = traffic_log
 
-        self.analyzer = self._driver("vna", Analyzer)  # type: ignore[type-abstract]
+        self._analyzer = self._driver("vna", Analyzer) if settings.vna else None  # type: ignore[type-abstract]
+        self.receiver = self._driver("receiver", Receiver) if settings.receiver else None  # type: ignore[type-abstract]
         self.extender = Extender(range_file)
         self.controllers = {name: self._controller(name, operator) for name in settings.controllers}
         self.supplies = {name: self._driver(f"bias.{name}", Supply) for name in settings.bias}  # type: ignore[type-abstract]
@@ -117,6 +126,13 @@ class Bench:
             name: Axis(name, axis, self.controllers[axis.controller])
             for name, axis in settings.axes.by_name().items()
         }
+
+    @property
+    def analyzer(self) -> Analyzer:
+        """The network analyser. On a range without one, whatever asks for it is refused."""
+        self.range_file.require_analyzer()
+        assert self._analyzer
+        return self._analyzer
 
     @property
     def simulated(self) -> bool:

@@ -19,7 +19,7 @@ class Extender:
     def __init__(self, range_file: RangeFile) -> None:
         self._settings = range_file.settings.ports
         self._source = range_file.source
-        self._loads_calibration = range_file.settings.vna.calibration is not None
+        self._loads_calibration = range_file.settings.stored_calibration is not None
 
     @property
     def limits_key(self) -> str:

@@ -16,6 +16,8 @@ from mmrange.drivers._grbl import Grbl
 from mmrange.drivers._keysight import Pna, PnaWithoutTestSet
 from mmrange.drivers._newport_esp import Esp301
 from mmrange.drivers._pi_gcs import PiGcs2
+from mmrange.drivers._receivers.fsw import Fsw
+from mmrange.drivers._receivers.power_sensor import ScpiPowerSensor
 from mmrange.drivers._rohde_schwarz import Zna, Zva
 from mmrange.drivers._scpi_supply import ScpiSupply
 
@@ -25,6 +27,8 @@ BUILT_IN: dict[str, type[Driver]] = {
     "zna": Zna,
     "pna": Pna,
     "pna-fom": PnaWithoutTestSet,
+    "fsw": Fsw,
+    "scpi-power-sensor": ScpiPowerSensor,
     "pi-gcs2": PiGcs2,
     "esp301": Esp301,
     "grbl": Grbl,

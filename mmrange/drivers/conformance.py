@@ -17,8 +17,15 @@ from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._clock import RealClock
 from mmrange.drivers._connection import Connection
 from mmrange.drivers._devices.settable import Settable
+from mmrange.drivers._receivers.base import Receiver, Tone
 
-__all__ = ["AnalyzerConformance", "ControllerConformance", "SettableConformance", "SupplyConformance"]
+__all__ = [
+    "AnalyzerConformance",
+    "ControllerConformance",
+    "ReceiverConformance",
+    "SettableConformance",
+    "SupplyConformance",
+]
 
 
 class _Conformance:
@@ -266,6 +273,90 @@ class AnalyzerConformance(_Conformance):
         driver.start_sweep()
         self._wait_while(driver, lambda: not driver.sweep_done())
         return driver.read_traces()
+
+
+class ReceiverConformance(_Conformance):
+    """The tests of the driver of a receiver without phase. They need a steady tone at its input.
+
+    Attributes
+    ----------
+    driver_class : type
+        The driver under test.
+    address : str
+        The instrument's address, as in a range file.
+    frequency_hz, power_dbm : float
+        Those of the tone, which must lie well above the noise.
+    tolerance_db : float, default 1
+        How far a reading may be from `power_dbm`.
+    baud_rate, options : optional
+        As in a range file.
+    patience_s : float, default 120
+        How long a reading may take.
+    """
+
+    frequency_hz: ClassVar[float]
+    power_dbm: ClassVar[float]
+    tolerance_db: ClassVar[float] = 1.0
+
+    @pytest.mark.parametrize("dwell_s", [0.04, 0.4])
+    def test_each_reading_is_fresh_and_in_milliwatts(self, driver: Receiver, dwell_s: float) -> None:
+        got = driver.configure(self._tone(dwell_s=dwell_s))
+        assert abs(got.frequency_hz - self.frequency_hz) < 1e5, "another frequency came back"
+        first = self._read(driver)
+        second = self._read(driver)
+        self._assert_is_the_tone(first)
+        self._assert_is_the_tone(second)
+        assert driver.has_coarse_steps or first != second, "two readings agree to the bit, so one is stale"
+
+    def test_a_tone_counts_anywhere_in_its_span(self, driver: Receiver) -> None:
+        driver.configure(self._tone(beside_hz=40e6))
+        self._assert_is_the_tone(self._read(driver))
+
+    def test_it_is_as_selective_as_it_claims(self, driver: Receiver) -> None:
+        driver.configure(self._tone(beside_hz=500e6))
+        share = self._read(driver) / 10 ** (self.power_dbm / 10)
+        assert not driver.is_selective or abs(share) < 0.01, "a tone outside the span must not count"
+
+    def test_a_reading_does_not_block_and_can_be_aborted(self, driver: Receiver) -> None:
+        driver.configure(self._tone(dwell_s=2.0))
+        driver.start_reading()
+        assert not driver.reading_done(), (
+            "start_reading() must return at once, and reading_done() then be false"
+        )
+        driver.abort()
+        self._assert_is_the_tone(self._read(driver))
+
+    def test_it_is_set_up_alike_after_reconnecting(self, driver: Receiver) -> None:
+        before = driver.configure(self._tone()), driver.corrections()
+        driver.connect()
+        after = driver.configure(self._tone()), driver.corrections()
+        assert before == after, "a run goes on only with the same set-up and corrections"
+
+    def test_a_tone_that_it_cannot_measure_is_not_claimed(self, driver: Receiver) -> None:
+        wanted = self._tone(beside_hz=1e14)
+        try:
+            got = driver.configure(wanted)
+        except InstrumentFault:
+            got = None
+        assert not (driver.is_selective and got == wanted), "configure() must return what it reads back"
+
+    def _make_safe(self, driver: Receiver) -> None:
+        if driver.connection.is_open:
+            driver.abort()
+
+    def _tone(self, beside_hz: float = 0.0, dwell_s: float = 0.04) -> Tone:
+        return Tone(self.frequency_hz + beside_hz, 100e6, dwell_s)
+
+    def _read(self, driver: Receiver) -> float:
+        driver.start_reading()
+        self._wait_while(driver, lambda: not driver.reading_done())
+        return driver.read_level().power_mw
+
+    def _assert_is_the_tone(self, power_mw: float) -> None:
+        lowest_mw, highest_mw = 10 ** ((self.power_dbm + np.array([-1, 1]) * self.tolerance_db) / 10)
+        assert lowest_mw <= power_mw <= highest_mw, (
+            f"it reads {power_mw:g} mW of a tone of {self.power_dbm:g} dBm"
+        )
 
 
 class SupplyConformance(_Conformance):

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,14 +16,11 @@ from mmrange.data._units import format_frequencies
 from mmrange.drivers._base import CalibrationDoesNotFit, Converter, SweepSetup
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
+from mmrange.procedures._meter import LARGEST_NUMBER, Meter
 
 _ANALYZER = "vna"
-_RETRY_WAITS_S = (1.0, 5.0, 30.0)
-_POLL_S = 0.01
 _RETRACE_S = 1.0
 """What is allowed between two sweeps, until a point has been timed."""
-_LARGEST_NUMBER = 1e30
-"""SCPI writes "not a number" as 9.91e37."""
 
 
 def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | list[float]) -> bool:
@@ -91,20 +87,17 @@ class _Part:
         return 2 * self.longest_s + 5
 
 
-class Sweeper:
+class Sweeper(Meter):
     """The analyser, set up for one sweep.
 
     Attributes
     ----------
-    duration_s
-        How long a point's sweeps take: by the analyser's word at first, and then as timed.
     calibration_fits
         False if a quick sweep goes without `vna.calibration`, because that does not cover it.
     """
 
     def __init__(self, bench: Bench, sweep: Sweep, control: Control, two_port: bool = False) -> None:
-        self._bench = bench
-        self._control = control
+        super().__init__(bench, control)
         self._two_port = two_port
         self._last_s21 = b""
         self._needs_calibration = not isinstance(sweep, _QuickSweep)
@@ -138,26 +131,9 @@ class Sweeper:
                 )
         self._parts.append(_Part(wanted, configuration, self._bench.analyzer.sweep_time_s()))
 
-    def measure(self, on_retry: Callable[[str], None]) -> tuple[Trace, Trace]:
-        """Measure S21 and S11. A stale trace shows only against the one before, so the first is not to be kept."""
-        s21, s11, *_ = self.measure_all(on_retry)
-        return s21, s11
-
-    def measure_all(self, on_retry: Callable[[str], None]) -> tuple[Trace, ...]:
-        """Measure S21 and S11, and for a two-port S12 and S22. After a fault, reconnect and sweep again."""
-        waits_s = list(_RETRY_WAITS_S)
-        failed = False
-        while True:
-            try:
-                if failed:
-                    self.reconnect()
-                return self.sweep_once()
-            except InstrumentFault as fault:
-                if isinstance(fault, SetupFault) or not waits_s:
-                    raise
-                failed = True
-                on_retry(f"Reconnecting to sweep again. {explanation_of(fault).message}")
-                self._control.wait(self._bench.clock, waits_s.pop(0))
+    @property
+    def frequency_hz(self) -> tuple[float, ...]:
+        return self.setup.frequency_hz
 
     def sweep_once(self) -> tuple[Trace, ...]:
         """Sweep and check the traces, with no second try."""
@@ -203,7 +179,7 @@ class Sweeper:
     def _check_traces(self, traces: tuple[Trace, ...], part: _Part) -> None:
         shape = (len(part.wanted.frequency_hz),)
         for trace in traces:
-            if trace.shape != shape or not (abs(trace) < _LARGEST_NUMBER).all():
+            if trace.shape != shape or not (abs(trace) < LARGEST_NUMBER).all():
                 raise InstrumentFault(
                     "The analyser sent a trace that is not all numbers", remedy="check the converters' drive"
                 )
@@ -218,14 +194,10 @@ class Sweeper:
     def _wait_for_the_sweep(self, part: _Part) -> float:
         clock = self._bench.clock
         began = clock.now()
-        self._control.wait(clock, part.stated_s + 1e-6)
-        while not self._bench.analyzer.sweep_done():
-            elapsed_s = clock.now() - began
-            if elapsed_s > part.timeout_s:
-                raise InstrumentFault(
-                    "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
-                )
-            self._control.wait(clock, max(_POLL_S, (elapsed_s - part.stated_s) / 100))
+        if not self._finishes(self._bench.analyzer.sweep_done, part.stated_s, part.timeout_s):
+            raise InstrumentFault(
+                "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
+            )
         taken_s = clock.now() - began
         part.longest_s = max(part.longest_s or 0.0, taken_s)
         return taken_s
@@ -236,7 +208,7 @@ class Sweeper:
         converter = extender.prepare(analyzer, self._two_port)
         configure = analyzer.configure_two_port if self._two_port else analyzer.configure
         setup = configure(wanted)
-        if calibration := self._bench.settings.vna.calibration:
+        if calibration := self._bench.settings.stored_calibration:
             # Only now, since an analyser judges it against the sweep that is set.
             self._load_calibration(calibration)
             setup = configure(wanted)

@@ -25,6 +25,8 @@ class Faults:
         self._settings = settings
         self._random = random.Random(settings.simulation.seed)
         self._armed: list[_Armed] = []
+        self._meter = next(iter(settings.meters))
+        """The analyser, or the receiver of a range without one."""
         self._sweeps = 0
         self._first_sweep = [fault.at_sweep or -fault.lasts for fault in settings.simulation.fault]
         self.resets: dict[str, Callable[[], None]] = {}
@@ -48,11 +50,11 @@ class Faults:
             self.resets.get(controller, lambda: None)()
         elif kind in get_args(LinkFault):
             # It strikes one of the next few replies, so that each question gets its turn.
-            self._armed.append(_Armed(kind, controller if axis else "vna", self._random.randrange(5)))
+            self._armed.append(_Armed(kind, controller if axis else self._meter, self._random.randrange(5)))
         elif kind in get_args(AxisFault):
             self._armed.append(_Armed(kind, axis, 0))
         else:
-            self._armed.append(_Armed(kind, "vna", 0))
+            self._armed.append(_Armed(kind, self._meter, 0))
 
     def _inject_into_device(self, kind: str, device: str) -> None:
         if kind == "slip":

@@ -1,6 +1,6 @@
 """The simulated range: an emulator for each instrument of a range file, and an operator."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from mmrange.data._errors import key_error
 from mmrange.data._settings.devices import TEXT_LINES
@@ -12,6 +12,7 @@ from mmrange.sim_drivers._emulators.grbl import GrblEmulator
 from mmrange.sim_drivers._emulators.keysight import PnaEmulator
 from mmrange.sim_drivers._emulators.newport_esp import EspEmulator
 from mmrange.sim_drivers._emulators.pi_gcs import PiEmulator
+from mmrange.sim_drivers._emulators.receivers import FswEmulator, PowerSensorEmulator
 from mmrange.sim_drivers._emulators.rohde_schwarz import ZnaEmulator, ZvaEmulator
 from mmrange.sim_drivers._emulators.supply import SupplyEmulator
 from mmrange.sim_drivers._emulators.text_lines import TextLinesEmulator
@@ -20,8 +21,13 @@ from mmrange.sim_drivers._wire import Emulator, MemoryLink, Wire
 from mmrange.sim_drivers._world import World
 
 _ANALYZERS = {"zva": ZvaEmulator, "zna": ZnaEmulator, "pna": PnaEmulator, "pna-fom": PnaEmulator}
+_RECEIVERS: dict[str, Callable[[World], Emulator]] = {
+    "fsw": FswEmulator,
+    "scpi-power-sensor": PowerSensorEmulator,
+}
 EMULATED = {
     "vna": tuple(_ANALYZERS),
+    "receiver": tuple(_RECEIVERS),
     "controllers": ("pi-gcs2", "esp301", "grbl", "galil"),
     "bias": ("scpi-supply",),
     "devices": (TEXT_LINES,),
@@ -71,6 +77,8 @@ class Simulator:
             return _ANALYZERS[model](self.world)
         if kind == "devices":
             return TextLinesEmulator(self.world, name)
+        if kind == "receiver":
+            return _RECEIVERS[model](self.world)
         if kind == "bias":
             return SupplyEmulator(self.world, name)
         channels = {

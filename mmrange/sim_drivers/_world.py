@@ -12,6 +12,7 @@ from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker, Path
 from mmrange.sim_drivers._devices import SimulatedDevice
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
+from mmrange.sim_drivers._scene.chip import SILENCE, Chip, Tones
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
@@ -45,6 +46,8 @@ class World:
 
             self.scene = self.replay = replay.Replay(settings)
             recorded_m = {} if settings.probe_on_stage else self.replay.start_m
+        transmitter = settings.simulation.transmitter
+        self.chip = Chip(transmitter) if transmitter else None
         self.faults = Faults(settings)
         self.antenna: Specimen = settings.simulation.antenna
         self.standard: Mapping[str, Any] | None = None
@@ -106,6 +109,13 @@ class World:
             probe_in_air=probe_on_stage and not self.probe_touches(),
             microscope_near=not self.microscope_parked(),
         )
+
+    def received_tones(self, receiver_dead: bool = False) -> Tones:
+        """Return what reaches a receiver without phase. A chip needs every supply that the range has."""
+        at = self.snapshot()._replace(receiver_dead=receiver_dead)
+        if self.chip is None:
+            return SILENCE
+        return self.chip.tones(self.scene, at, is_biased=self.biased >= self.settings.bias.keys())
 
     def move(self, axis: str, target: float) -> None:
         self._catch_up()

@@ -6,6 +6,14 @@ from mmrange.drivers import conformance
 from mmrange.drivers._pi_gcs import PiGcs2
 from tests.support.devices import BEAMFORMER
 from tests.support.lab import POSITIONERS, SUPPLY, Lab
+from tests.support.transmitters import (
+    FUNDAMENTAL_HZ,
+    HORN_DBI,
+    MODELS,
+    a_receiver_range,
+    dipole_eirp_dbm,
+    free_space_loss_db,
+)
 
 
 class OnEmulator:
@@ -52,6 +60,15 @@ class TestAnalyzers(OnEmulator, conformance.AnalyzerConformance):
     @pytest.fixture(params=["zva", "zna", "pna", "pna-fom"])
     def lab(self, request):
         return Lab(vna={"model": request.param})
+
+
+class TestReceivers(OnEmulator, conformance.ReceiverConformance):
+    key, frequency_hz, tolerance_db = "receiver", FUNDAMENTAL_HZ, 0.02
+    power_dbm = dipole_eirp_dbm(30) + HORN_DBI - free_space_loss_db(FUNDAMENTAL_HZ)
+
+    @pytest.fixture(params=MODELS)
+    def lab(self, request):
+        return Lab(a_receiver_range(request.param, bias=None, park={"elevation": 30}))
 
 
 class TestSupply(OnEmulator, conformance.SupplyConformance):

@@ -120,7 +120,9 @@ def replay_range(
             like = stored_range(run)
     table = (like or load_range(None)).settings.model_dump(mode="json", exclude_none=True)
     for kind, emulated_models in EMULATED.items():
-        instruments = [table["vna"]] if kind == "vna" else table.get(kind, {}).values()
+        if kind not in table:
+            continue
+        instruments = [table[kind]] if kind in ("vna", "receiver") else table[kind].values()
         for instrument in instruments:
             if instrument["model"] != BY_HAND:
                 _emulate(instrument, emulated_models)

@@ -52,7 +52,7 @@ class ScriptedRange:
         try:
             return self.guard()
         except InstrumentFault as fault:
-            if fault.instrument != "vna":
+            if fault.instrument not in self.file.settings.meters:
                 raise
         return self.session.connect(analyzer=False)
 

@@ -32,8 +32,8 @@ class ServedRange:
 
     @property
     def vna(self) -> str:
-        """The analyser's VISA resource."""
-        return self.addresses["vna"]
+        """The analyser's VISA resource. It is empty if the range has none."""
+        return self.addresses.get("vna", "")
 
     def collisions(self) -> list[str]:
         """Every collision that the simulator has seen, in words."""
@@ -90,6 +90,7 @@ def listening(
         check_output(target, overwrite, [source.path] if source.path else [])
     document: Any = tomlkit.parse(range_text(source))
     if vna:
+        source.require_analyzer(option("vna"))
         document["vna"]["model"] = vna.lower()
         document["vna"].pop("emulator", None)
     findings = _choose_emulators(document, source.source)

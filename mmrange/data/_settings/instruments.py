@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from mmrange.data._settings.base import (
     Count,
     Duration,
+    Frequency,
     Name,
     Settings,
     Switch,
@@ -67,6 +68,15 @@ class InstrumentSettings(Settings):
 
 class VnaSettings(InstrumentSettings):
     calibration: InstrumentName | None = None
+
+
+class ReceiverSettings(InstrumentSettings):
+    """A receiver without phase, for antennas that transmit by themselves."""
+
+    span: Annotated[Frequency, Field(ge=1e6, le=5e9)] = 200e6
+    """The band about a transmitter's frequency in which its tone may lie."""
+    path_gain: Name | None = None
+    """The file with the gain from the horn's aperture to the receiver: a table, or the run of a reference."""
 
 
 class ControllerSettings(InstrumentSettings):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from mmrange.data._errors import InputError
 from mmrange.data._findings import note
 from mmrange.data._settings.axes import (
     MICROSCOPE,
@@ -39,6 +40,7 @@ from mmrange.data._settings.instruments import (
     ControllerSettings,
     Identifier,
     InstrumentSettings,
+    ReceiverSettings,
     SupplySettings,
     VnaSettings,
 )
@@ -136,7 +138,10 @@ class Setup(Settings):
 
 
 class RangeSettings(Settings):
-    later_keys = ("devices",)
+    later_keys = (
+        "receiver",
+        "devices",
+    )
 
     version: Literal[1] = 1
     name: Name
@@ -152,7 +157,8 @@ class RangeSettings(Settings):
     manual_step_time: Duration = 120.0
     watch_signal: Switch = True
     rf_off_at_end: Switch = False
-    vna: VnaSettings
+    vna: VnaSettings | None = None
+    receiver: ReceiverSettings | None = None
     extender: ExtenderSettings | None = None
     coax: CoaxSettings | None = None
     controllers: dict[str, ControllerSettings]
@@ -169,10 +175,21 @@ class RangeSettings(Settings):
     simulation: SceneSettings = SceneSettings()
 
     @property
+    def meters(self) -> dict[str, InstrumentSettings]:
+        """The analyser and the receiver without phase, by the names of their tables. There is at least one."""
+        both = {"vna": self.vna, "receiver": self.receiver}
+        return {key: instrument for key, instrument in both.items() if instrument}
+
+    @property
+    def stored_calibration(self) -> str | None:
+        """The name of the calibration that the analyser is to load."""
+        return self.vna.calibration if self.vna else None
+
+    @property
     def instruments(self) -> dict[str, InstrumentSettings]:
         """Everything that has an address, by the name of its table."""
         return {
-            "vna": self.vna,
+            **self.meters,
             **{f"controllers.{name}": c for name, c in self.controllers.items() if c.model != BY_HAND},
             **{f"bias.{name}": supply for name, supply in self.bias.items()},
             **{f"devices.{name}": device for name, device in self.devices.items()},
@@ -187,7 +204,7 @@ class RangeSettings(Settings):
 
     @property
     def in_memory(self) -> bool:
-        return self.vna.address == SIMULATED
+        return any(meter.address == SIMULATED for meter in self.meters.values())
 
     @property
     def replays(self) -> bool:
@@ -273,6 +290,14 @@ class RangeSettings(Settings):
         if table.get("coax") is not None:
             raise KeyProblem("coax", "there is an [extender] table too", remedy="remove one of the two")
         return table
+
+    @model_validator(mode="after")
+    def _something_measures(self) -> Self:
+        if not self.meters:
+            raise KeyProblem(
+                "vna", "missing", remedy="add it, or a [receiver] for antennas that transmit by themselves"
+            )
+        return self
 
     @model_validator(mode="after")
     def _parts_suit_the_kind_of_range(self) -> Self:
@@ -469,6 +494,23 @@ class RangeFile:
         self.named = named
         self.opened_as = path
         """The path before links were followed. One of them may come to lead to another file."""
+
+    @property
+    def path_gain_file(self) -> Path | None:
+        """The file that `receiver.path_gain` names, from the range file's own folder."""
+        receiver = self.settings.receiver
+        if receiver is None or receiver.path_gain is None:
+            return None
+        return self.path.parent / receiver.path_gain if self.path else Path(receiver.path_gain)
+
+    def require_analyzer(self, purpose: str = "this") -> None:
+        """Refuse work that needs a network analyser, if the range has none. `purpose` is like "a calibration"."""
+        if self.settings.vna is None:
+            raise InputError(
+                f"{self.source} has no network analyser, which {purpose} needs",
+                remedy="add a [vna] table; a [receiver] measures only scans that have a [transmitter]",
+                key="vna",
+            )
 
     def as_it_is_now(self) -> "RangeFile":
         """Read afresh, since a zone may have been added. It is this very object if no setting has changed."""

@@ -47,6 +47,8 @@ FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
 """The faults that any range can have."""
 DeviceFault = Literal["stuck", "slip"]
 _Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
+_Power = Annotated[float, in_unit("dBm"), Field(ge=-200, le=60)]
+RECEIVER_NOISE_DBM = -80.0
 _AngleError = Annotated[Angle, Field(ge=-10, le=10)]
 _KEYS_WITHOUT_MEANING: dict[ZooKind, tuple[str, ...]] = {
     "end-fire": ("polarization",),
@@ -129,6 +131,19 @@ class Design(Settings):
         return self
 
 
+class SimulatedTransmitter(Settings):
+    """A source in the antenna. `power` is what it radiates at its fundamental."""
+
+    frequency: Annotated[Frequency, Field(ge=1e9, le=1e13)]
+    power: _Power
+    harmonics: Annotated[tuple[Annotated[Level, Field(le=60)], ...], Field(max_length=20)] = ()
+    """What it radiates at the second harmonic, the third and so on, against the fundamental."""
+    wander: Annotated[float, in_unit("Hz")] = 0.0
+    """How far its frequency drifts in an hour."""
+    noise: _Power = RECEIVER_NOISE_DBM
+    """That of a power sensor's reading of 40 ms, or of a spectrum analyser in 1 MHz."""
+
+
 class Fault(Settings):
     """A simulated fault, at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
 
@@ -155,6 +170,8 @@ class Fault(Settings):
 
 
 class SceneSettings(Settings):
+    later_keys = ("transmitter",)
+
     antenna: AntennaKind = "waveguide"
     zoo: dict[ZooKind, Design] = Field(default_factory=dict)
     phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
@@ -169,6 +186,7 @@ class SceneSettings(Settings):
     receiver: AntennaKind | None = None
     noise: Level = -110.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    transmitter: SimulatedTransmitter | None = None
     scatterer: tuple[Scatterer, ...] = ()
     receiver_echo: Reflection | None = None
     stage_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0

@@ -85,7 +85,7 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
                 with self._reporting("range-not-parked", "The range is not parked"):
                     park(session.connect(analyzer=False))
         finally:
-            if self.range_file.settings.rf_off_at_end:
+            if self.range_file.settings.rf_off_at_end and self.range_file.settings.vna:
                 with self._reporting("rf-left-on", "The RF may still be on"):
                     session.bench.identify("vna")
                     session.bench.analyzer.turn_rf_off()

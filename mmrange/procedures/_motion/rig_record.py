@@ -76,6 +76,11 @@ class Rig:
         return {key: names_of(instrument.address) for key, instrument in self._settings.instruments.items()}
 
     @property
+    def _meter_names(self) -> set[str]:
+        """The names of the analyser and of the receiver without phase."""
+        return {name for key in self._settings.meters for name in self._names[key]}
+
+    @property
     def hardware(self) -> set[str]:
         """The names of what moves."""
         hardware: set[str] = set()
@@ -83,7 +88,7 @@ class Rig:
             hardware |= self._names.get(f"controllers.{controller}", set())  # a person has no address
         if self._settings.by_hand("elevation") and self._settings.by_hand("azimuth"):
             # Then nothing else names the hook.
-            hardware |= {f"turned by hand at {name}" for name in self._names["vna"]}
+            hardware |= {f"turned by hand at {name}" for name in self._meter_names}
         return hardware
 
     def instruments_by_name(self) -> dict[str, str]:
@@ -108,7 +113,7 @@ class Rig:
 
     def _companions(self, range_path: Path | None) -> set[str]:
         """The analyser and the range file. One that has been seen before shows a known rig with new addresses."""
-        companions = {f"analyser {name}" for name in self._names["vna"]}
+        companions = {f"analyser {name}" for name in self._meter_names}
         if range_path:
             companions.add(f"file {range_path}")
         return companions
@@ -124,6 +129,8 @@ class Rig:
 
     def _first_version(self, known: list[StoredValues]) -> StoredValues | None:
         """The state file of an earlier release, which went by the analyser's address, unless it is taken in."""
+        if self._settings.vna is None:
+            return None
         path = state_folder() / file_name(self._settings.vna.address.casefold(), ".json")
         if not path.exists():
             return None

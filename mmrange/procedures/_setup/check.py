@@ -54,9 +54,9 @@ def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[C
         if f"controllers.{axis.settings.controller}" not in failed:
             mover = Mover(bench, state, control)
             yield from attempt(f"axes.{name}", partial(_check_axis, bench, mover, name))
-    if "vna" not in failed:
+    if bench.settings.vna and "vna" not in failed:
         yield from attempt(bench.settings.ports.table, partial(_check_sweep, bench, control))
-    if not failed - {"vna", bench.settings.ports.table}:
+    if not failed - {"vna", "receiver", bench.settings.ports.table}:
         yield from attempt("setup", partial(_check_setup, bench, state))
 
 
@@ -67,6 +67,8 @@ def _check_instrument(bench: Bench, key: str) -> _Lines:
     for advice in _link_advice(key, bench.settings.instruments.get(key)):
         yield "warning", advice
     table, _, name = key.partition(".")
+    if table == "receiver":
+        yield from _check_receiver(bench)
     if table == "devices":
         yield from _check_device(bench.devices[name])
     if table == "bias":
@@ -77,6 +79,20 @@ def _check_instrument(bench: Bench, key: str) -> _Lines:
                 "it off before you touch the probe."
             )
             yield "warning", message
+
+
+def _check_receiver(bench: Bench) -> _Lines:
+    settings = bench.settings.receiver
+    assert settings and bench.receiver
+    if bench.receiver.is_selective:
+        yield "ok", f"It measures each tone within a span of {format_frequency(settings.span)}."
+    else:
+        yield "ok", "It sums all that reaches it, so it cannot tell a harmonic from the fundamental."
+    path = bench.range_file.path_gain_file
+    if path is None:
+        yield "warning", "There is no `receiver.path_gain`, so a run holds received power and not EIRP."
+    elif not path.is_file():
+        yield "warning", f"{path} (`receiver.path_gain`) is missing, so only a reference can be measured."
 
 
 def _check_device(device: Device) -> _Lines:

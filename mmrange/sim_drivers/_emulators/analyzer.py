@@ -96,7 +96,7 @@ class VnaEmulator(ScpiEmulator):
         self.full_two_port = False
         self.retrace_s = 0.0
         self.preset()
-        if name := world.settings.vna.calibration:  # it is found as the lab left it
+        if name := world.settings.stored_calibration:  # it is found as the lab left it
             self.state.calibration = name
             self.state.corrected = True
 
@@ -192,7 +192,7 @@ class VnaEmulator(ScpiEmulator):
 
     def load_calibration(self, argument: str) -> None:
         """Load the one stored calibration, which the range file names. It is perfect, at the flanges."""
-        if string(argument) != self.world.settings.vna.calibration:
+        if string(argument) != self.world.settings.stored_calibration:
             raise ScpiError(FILE_NAME_NOT_FOUND)
         self.state.calibration = string(argument)
         self.state.corrected = True

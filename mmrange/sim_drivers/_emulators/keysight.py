@@ -62,7 +62,7 @@ class PnaEmulator(VnaEmulator):
             self.serve(header, lambda _: self.block(self.stimulus()))
         self.serve("[SENSe#:]CORRection:CSET:ACTivate", self._activate_cal_set)
         self.serve(
-            "[SENSe#:]CORRection:CSET:CATalog?", lambda _: self.text(world.settings.vna.calibration or "")
+            "[SENSe#:]CORRection:CSET:CATalog?", lambda _: self.text(world.settings.stored_calibration or "")
         )
         self.serve("[SENSe#:]CORRection:CSET:ACTivate?", lambda _: self.text(self.state.calibration))
         self.serve("SYSTem:ACTive:CHANnel?", lambda _: "1")
@@ -142,7 +142,7 @@ class PnaEmulator(VnaEmulator):
 
     def _activate_cal_set(self, args: list[str]) -> None:
         low_hz, high_hz = self.calibrated_hz
-        if string(args[0]) == self.world.settings.vna.calibration:
+        if string(args[0]) == self.world.settings.stored_calibration:
             if switch(args[1]):
                 self.state.start_hz = low_hz
                 self.state.stop_hz = high_hz

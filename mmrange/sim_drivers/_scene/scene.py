@@ -75,6 +75,13 @@ class Scene:
         traces = np.array(np.broadcast_arrays(*device[: 4 if at.reverse else 2]))
         return self._received(traces, noise_bandwidth_hz)
 
+    def received_share(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> Real:
+        """Return the share of the power that an antenna radiates which reaches the receiver, without noise."""
+        at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
+        s21 = self._over_the_air(at, kind, frequency_hz).s21 * self._path_factor(at, frequency_hz)
+        share: Real = np.abs(s21) ** 2 / (1 - np.abs(self._antenna(kind, frequency_hz).reflection) ** 2)
+        return share
+
     def _received(self, traces: Complex, noise_bandwidth_hz: float) -> Complex:
         """Add the noise, and give the phase the extenders' sign."""
         noise = 10 ** (self._settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)

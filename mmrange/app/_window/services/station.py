@@ -208,7 +208,8 @@ class Station:
         """
         with self.lend(self.present_range()) as session:
             session.bench.connect(analyzer=False)
-            session.bench.identify("vna")
+            for key in session.bench.settings.meters:
+                session.bench.identify(key)
 
     def move(
         self, listener: Listener, work: Callable[[Guard], _T], analyzer: bool = False, jog: str = ""
@@ -304,6 +305,7 @@ class Station:
         if self._live_sweeper is None or self._live_sweeper.sweep is not sweep:
             self._live_control = Control()
             self._live_control.on_sweep = self._on_sweep
+            self._session.bench.range_file.require_analyzer("a live sweep")
             self._session.bench.identify("vna")
             self._live_sweeper = _LiveSweeper(sweep, Sweeper(self._session.bench, sweep, self._live_control))
         if not self.job:

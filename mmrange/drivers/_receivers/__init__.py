@@ -1,0 +1,1 @@
+"""Receivers without phase: spectrum analysers and power sensors."""
