@@ -29,12 +29,17 @@ def take_state(bench: Bench, name: str, state: State, control: Control, on_retry
     control.wait(bench.clock, device.settings.settle)
 
 
+def read_state(bench: Bench, name: str, control: Control, on_retry: Note | None = None) -> State | None:
+    device = bench.devices[name]
+    return _reconnecting(bench, device, control, on_retry, device.state)
+
+
 def confirm_state(
     bench: Bench, name: str, state: State, control: Control, on_retry: Note | None = None
 ) -> None:
     """Raise WrongState unless a device still reports its state. A sweep is kept only after this."""
     device = bench.devices[name]
-    reported = _reconnecting(bench, device, control, on_retry, device.state)
+    reported = read_state(bench, name, control, on_retry)
     if not device.settings.agrees(reported, state):
         raise WrongState(
             f"After a sweep in the state {format_state(state)}, the device {name} is {in_words(reported)}, "

@@ -209,6 +209,9 @@ class Scan:
         `simulate_as`, which a simulated range mounts for it.
     bias : dict, optional
         The voltage of each supply, by its name in the range file.
+    states : dict, optional
+        The states of each device or bias supply, by its name in the range file: one, a list in the order of
+        measuring, or steps. A pattern or a trace is measured in every combination of them.
     version : 1, optional
 
     Raises
@@ -248,6 +251,7 @@ class Scan:
         repeats: Count | None = None,
         antenna: AntennaKeys | None = None,
         bias: Mapping[str, Quantity] | None = None,
+        states: Mapping[str, Values] | None = None,
         version: Literal[1] | None = None,
     ) -> None:
         keys = {key: value for key, value in locals().items() if key != "self"}
@@ -274,6 +278,14 @@ class Scan:
         """Those that a pattern measures in any of its regions. Other kinds have none."""
         settings = self._file.settings
         return list(settings.measured_polarizations) if settings.kind == "pattern" else []
+
+    @property
+    def states(self) -> dict[str, list[int | float | str]]:
+        """The states of each device or bias supply that it names, with every value listed."""
+        listed: dict[str, list[int | float | str]] = self._file.settings.model_dump(mode="json").get(
+            "states", {}
+        )
+        return listed
 
     @property
     def frequency_hz(self) -> NDArray[np.float64]:

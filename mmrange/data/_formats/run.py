@@ -29,6 +29,7 @@ from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POSITIONER
 from mmrange.data._settings.ports import stored_conjugate_phase
 from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
+from mmrange.data._states import PREFIX as STATE_PREFIX
 
 _Columns = slice | list[int]
 """The frequencies that are read."""
@@ -161,6 +162,22 @@ def _repeats(run: RunFile, points: list[Point], readback: dict[str, Real], time_
     return {"repeat": np.array([point.repeat for point in points], int), "time_s": time_s, **readback}
 
 
+def _supplies(run: RunFile) -> list[str]:
+    """The bias supplies that are on, whether at one voltage or stepped."""
+    of_range = run.info["range"].get("bias", {})
+    return [*run.info["scan"]["bias"], *(name for name, _ in next(run.plan()).states if name in of_range)]
+
+
+def _states(run: RunFile, points: list[Point]) -> dict[str, Any]:
+    """A variable for each device or supply whose state the scan gives."""
+    supplies = _supplies(run)
+    variables = {}
+    for place, (name, _) in enumerate(next(run.plan()).states):
+        states = [point.states[place][1] for point in points]
+        variables[f"{STATE_PREFIX}{name}"] = np.array(states, float if name in supplies else None)
+    return variables
+
+
 def _trace_names(run: RunFile) -> list[str]:
     names = []
     # Without a polarisation, it is not known how the receiver on the arc is turned.
@@ -179,7 +196,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     frequency_hz = np.array(info["frequency_hz"], float)[columns]
     moved = list(next(run.plan()).stage_m)
     axes = [*POSITIONER, *moved] if is_pattern else moved
-    bias = [f"bias_{name}_{unit}" for name in info["scan"]["bias"] for unit in "va"]
+    bias = [f"bias_{name}_{unit}" for name in _supplies(run) for unit in "va"]
     traces = {name: np.empty((len(stored), frequency_hz.size), complex) for name in _trace_names(run)}
     readback = {name: np.empty(len(stored)) for name in axes + bias}
     time_s = np.empty(len(stored))
@@ -196,7 +213,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
         if number in references:
             own_visits.append(_Visit(reading.time_s, number, segment, traces["s21"][i]))
     place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
-    per_point = place(run, points, readback, time_s)
+    per_point = place(run, points, readback, time_s) | _states(run, points)
     measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
     if is_pattern:
         measurement = measurement.assign(_revisits(own_visits + visits))

@@ -164,6 +164,14 @@ def _points_of(scan: Scan) -> Iterator[Point]:
         yield from (Point(repeat=repeat) for repeat in range(scan.repeats))
 
 
+def _in_each_state(points: Iterable[Point], scan: Scan) -> Iterator[Point]:
+    """Only today's format has states, but `recover` holds its plan against a scan too."""
+    grid = [
+        tuple(zip(scan.states, states, strict=True)) for states in itertools.product(*scan.states.values())
+    ]
+    return (point._replace(states=states) for point in points for states in grid)
+
+
 def comparable(point: Point) -> tuple[Any, ...]:
     return tuple(None if value != value else value for value in point)  # NaN equals nothing
 
@@ -171,7 +179,7 @@ def comparable(point: Point) -> tuple[Any, ...]:
 def plan_problem(info: Info, plan: Iterable[Point]) -> str:
     scan = scan_of(info["scan"])
     assert scan
-    unplanned = Counter(map(comparable, _points_of(scan)))
+    unplanned = Counter(map(comparable, _in_each_state(_points_of(scan), scan)))
     positions: dict[str, set[float]] = {axis: set() for axis in OFFSET_AXES}
     for number, point in enumerate(plan):
         key = comparable(point.at(_NO_OFFSETS) if isinstance(scan, PatternScan) else point)

@@ -8,12 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._settings.axes import OFFSET_AXES
+from mmrange.data._settings.devices import State
 
 Trace = NDArray[np.complex128]
+States = tuple[tuple[str, State], ...]
+"""The name and the state of each device or bias supply that a scan names under `states`."""
 
 
 class Point(NamedTuple):
-    """One sweep: where the receiver and the antenna must be, and the mounting. NaN leaves an axis alone."""
+    """One sweep: where the receiver and the antenna must be, the mounting and the states. NaN leaves an axis alone."""
 
     theta_deg: float = math.nan
     phi_deg: float = math.nan
@@ -24,6 +27,7 @@ class Point(NamedTuple):
     y_m: float = math.nan
     z_m: float = math.nan
     feed_m: float = math.nan
+    states: States = ()
 
     @property
     def stage_m(self) -> dict[str, float]:

@@ -15,7 +15,7 @@ from mmrange.data._runs import old_runs, tables
 from mmrange.data._runs.database import Database, FileBusy, damaged, recovery_advice, write_run
 from mmrange.data._runs.log import WARNING, coded_kind, finding_of, without_code
 from mmrange.data._runs.point_set import PointSet
-from mmrange.data._runs.records import LogEntry, Measured, Point, Reading, Revisit, Trace
+from mmrange.data._runs.records import LogEntry, Measured, Point, Reading, Revisit, States, Trace
 from mmrange.data._runs.rows import RunRows
 from mmrange.data._runs.tables import (
     CALIBRATION,
@@ -50,12 +50,13 @@ MAX_BYTES = 50e9
 _T = TypeVar("_T")
 
 
-def estimate_size_bytes(points: int, frequencies: int, traces: int = 2) -> int:
-    """About how large a run's file becomes, with `traces` of them at each point."""
+def estimate_size_bytes(points: int, frequencies: int, traces: int = 2, states: States = ()) -> int:
+    """About how large a run's file becomes, with `traces` of them at each point, and `states` like these."""
     row_bytes = traces * tables.TRACE.itemsize * frequencies + 75
     # Rows that fit a page are not split, so each page wastes its rest.
     stored_bytes = 4096 / (4080 // row_bytes) if row_bytes < 4060 else row_bytes + 300
-    return round(80_000 + 32 * frequencies + points * (stored_bytes + 65))
+    plan_bytes = 65 + 2 * sum(len(f'"{name}":{state},') for name, state in states)
+    return round(80_000 + 32 * frequencies + points * (stored_bytes + plan_bytes))
 
 
 def utc_now() -> str:

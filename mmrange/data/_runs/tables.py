@@ -17,7 +17,7 @@ import numpy as np
 
 from mmrange.data._files import RUN_MARK
 from mmrange.data._runs.point_set import PointSet
-from mmrange.data._runs.records import LogEntry, Point, Reading, Revisit
+from mmrange.data._runs.records import LogEntry, Point, Reading, Revisit, States
 
 FORMAT_VERSION = 5
 FIRST_VERSION_WITH_REVISITS = 2
@@ -76,7 +76,7 @@ _ENTRY = ("utc TEXT NOT NULL", "kind TEXT NOT NULL", "message TEXT NOT NULL")
 
 TALLY = Table("tally", (_ID, "content TEXT NOT NULL", _CRC), first=1)
 INFO = Table("info", (_ID, "key TEXT NOT NULL", "value TEXT NOT NULL", _CRC), first=1)
-PLAN = Table("plan", (_POINT, *_DIRECTION, *_STAGES, _CRC))
+PLAN = Table("plan", (_POINT, *_DIRECTION, *_STAGES, "states TEXT", _CRC))
 DATA = Table("data", (_POINT, *_READING, *_REVERSE, _SEGMENT, _CRC))
 REVISIT = Table("revisit", (_ID, "point INTEGER NOT NULL", _SEGMENT, *_READING, _CRC))
 SEGMENT = Table("segment", (_ID, "first_point INTEGER NOT NULL", _CRC), first=1)
@@ -167,8 +167,8 @@ def from_stored(table: Table, version: int, stored: Row, stamp: int) -> Row | No
         number, content, crc = stored
         return (number, content) if crc == zlib.crc32(content.encode()) else None
     if table is PLAN:
-        absent_stages = len(PLAN.values) - len(stored)
-        return stored + (None,) * absent_stages
+        absent_columns = len(PLAN.values) - len(stored)
+        return stored + (None,) * absent_columns
     return stored
 
 
@@ -204,11 +204,19 @@ def plan_row(number: int, point: Point) -> Row:
         str(point.polarization),
         int(point.repeat),
         *map(_real, (point.x_m, point.y_m, point.z_m, point.feed_m)),
+        _JSON.encode(dict(point.states)) if point.states else None,
     )
 
 
 def point_of(row: Row) -> Point:
-    return Point._make(math.nan if value is None else value for value in row[1:])
+    _number, *place, states = row
+    return Point._make([*(math.nan if value is None else value for value in place), _states_of(states)])
+
+
+@functools.lru_cache(maxsize=4096)
+def _states_of(text: str | None) -> States:
+    """The states in a row of the plan. The points of one state share the result."""
+    return tuple(json.loads(text).items()) if text else ()
 
 
 def _reading_values(reading: Reading) -> Row:

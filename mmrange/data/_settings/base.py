@@ -174,7 +174,8 @@ class _Tally:
             )
 
 
-def _parse_values(raw: object, info: ValidationInfo, *, unit: str) -> tuple[float, ...]:
+def parse_values(raw: object, info: ValidationInfo, *, unit: str) -> tuple[float, ...]:
+    """The numbers of one quantity, of a list, or of ``{start, stop, step}``."""
     if isinstance(raw, Mapping):
         keys = ["start", "stop", "step"]
         _refuse_unknown_keys(raw, keys)
@@ -197,15 +198,13 @@ def _parse_values(raw: object, info: ValidationInfo, *, unit: str) -> tuple[floa
 
 
 Angles = Annotated[
-    tuple[float, ...], PlainValidator(partial(_parse_values, unit="deg")), PlainSerializer(list)
+    tuple[float, ...], PlainValidator(partial(parse_values, unit="deg")), PlainSerializer(list)
 ]
 """One angle, a list, or ``{start, stop, step}``."""
 
-Lengths = Annotated[
-    tuple[float, ...], PlainValidator(partial(_parse_values, unit="m")), PlainSerializer(list)
-]
+Lengths = Annotated[tuple[float, ...], PlainValidator(partial(parse_values, unit="m")), PlainSerializer(list)]
 Frequencies = Annotated[
-    tuple[float, ...], PlainValidator(partial(_parse_values, unit="Hz")), PlainSerializer(list)
+    tuple[float, ...], PlainValidator(partial(parse_values, unit="Hz")), PlainSerializer(list)
 ]
 
 

@@ -37,8 +37,9 @@ from mmrange.data._settings.base import (
     read_toml,
     validate,
 )
-from mmrange.data._settings.instruments import Voltage
+from mmrange.data._settings.instruments import Identifier, Voltage
 from mmrange.data._settings.simulation import Specimen
+from mmrange.data._settings.states import StateValues
 from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, parse_quantity
 from mmrange.data._wording import in_file_or_form
 
@@ -339,11 +340,25 @@ class Antenna(Settings):
 
 
 class _Scan(Settings):
+    later_keys = ("states",)
+
     version: Literal[1] = 1
     repeats: Count = 1
     antenna: Antenna = Antenna()
     bias: dict[str, Voltage] = Field(default_factory=dict)
+    states: dict[Identifier, StateValues] = Field(default_factory=dict)
     sweep: Sweep
+
+    @property
+    def state_count(self) -> int:
+        """In how many states it measures everything."""
+        return math.prod(map(len, self.states.values()))
+
+    @model_validator(mode="after")
+    def _has_each_bias_once(self) -> Self:
+        for name in self.states.keys() & self.bias.keys():
+            raise KeyProblem(f"states.{name}", f"`bias.{name}` gives its voltage too", remedy="remove one")
+        return self
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -369,7 +384,12 @@ class TraceScan(_Scan):
 
     @property
     def point_count(self) -> int:
-        return self.repeats
+        return self.repeats * self.state_count
+
+    @model_validator(mode="after")
+    def _is_measurable(self) -> Self:
+        _check_count(self, "states")
+        return self
 
 
 class PatternScan(_Scan):
@@ -399,7 +419,7 @@ class PatternScan(_Scan):
         sweeps = sum(
             region.count(self.sweep.top_hz) * len(self.polarizations_of(region)) for region in self.region
         )
-        return sweeps * self.repeats * self._position_count
+        return sweeps * self.repeats * self._position_count * self.state_count
 
     def polarizations_of(self, region: AnyRegion) -> tuple[Polarization, ...]:
         return region.polarizations or self.polarizations or ()
@@ -436,7 +456,8 @@ class PatternScan(_Scan):
                 f"{_MAX_UNTHINNED:,}",
                 remedy="use larger steps",
             )
-        _check_count(self, "offsets" if self._position_count > unthinned else "region")
+        counts = {"region": unthinned, "offsets": self._position_count, "states": self.state_count}
+        _check_count(self, max(counts, key=counts.__getitem__))
         return self
 
     def _check_one_kind_of_grid(self) -> None:
@@ -484,6 +505,13 @@ class StageScan(_Scan):
             raise KeyProblem("antenna.simulate_as", "a bare feed sees no room", remedy="name an antenna")
         if self.point_count == self.repeats:
             raise KeyProblem("x", "one position is no aperture", remedy='give more, or use kind = "trace"')
+        for name, states in self.states.items():
+            if len(states) > 1:
+                raise KeyProblem(
+                    f"states.{name}",
+                    "only a pattern or a trace steps through states",
+                    remedy="give one value, which holds for the whole scan",
+                )
         _check_count(self, "x")
         return self
 
@@ -507,7 +535,7 @@ class QuietZoneScan(StageScan):
         return self.antenna.simulate_as or "waveguide"
 
 
-def _check_count(scan: PatternScan | StageScan, key: str) -> None:
+def _check_count(scan: PatternScan | TraceScan | StageScan, key: str) -> None:
     points = scan.point_count
     if points > MAX_POINTS:
         raise KeyProblem(

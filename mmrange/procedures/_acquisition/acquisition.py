@@ -1,5 +1,6 @@
 """How a kind of scan gets from point to point. The engine does the rest, which is alike for all."""
 
+import itertools
 from typing import NamedTuple
 
 from mmrange.data._findings import Finding
@@ -8,6 +9,7 @@ from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._planning.states import state_change_s
 from mmrange.procedures._sweeper import Sweeper
 
 
@@ -53,15 +55,17 @@ class Acquisition:
 
     def dry_run(self) -> TimeEstimate:
         """Go through the missing points without moving, and estimate their time."""
-        missing = self._run.points_planned - self._run.points_done
-        return TimeEstimate(missing * self._sweeper.duration_s)
+        settings = self._guard.settings
+        changes = itertools.pairwise(itertools.chain([None], self._run.planned(self._run.missing())))
+        times_s = (state_change_s(settings, before, point) for before, point in changes if point)
+        return TimeEstimate(sum(times_s) + len(self._run.missing()) * self._sweeper.duration_s)
 
     def prepare(self, index: int, point: Point) -> None:
         """Do the work that comes before a point, like a manual step or a revisit."""
 
     def measure(self, index: int, point: Point) -> float:
         """Measure and store a point, and return the time that this should have taken."""
-        traces = self._sweeper.measure_all(self._recorder.log_retry)
+        traces = self._recorder.sweep_in(point.states, self._sweeper.measure_all)
         self._recorder.store_point(index, traces, {})
         return self._sweeper.duration_s
 

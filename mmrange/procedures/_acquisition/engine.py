@@ -5,7 +5,6 @@ import shutil
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from mmrange.data._calibration.validity import CALIBRATION_OFF, check_conditions
 from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault, explanation_of
 from mmrange.data._findings import Finding, distinct, note, warning
 from mmrange.data._runs.database import recovery_advice
+from mmrange.data._runs.records import Point, States
 from mmrange.data._runs.run_file import RunFile, Trace
 from mmrange.data._settings.campaign_file import Limits
 from mmrange.data._settings.range_file import RangeFile
@@ -21,7 +21,7 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency, format_size
 from mmrange.data._wording import use_command
 from mmrange.procedures._acquisition.acquisition import Acquisition, TimeEstimate
-from mmrange.procedures._acquisition.limits import LimitWatch, Paused
+from mmrange.procedures._acquisition.limits import LimitWatch, Paused, WeakStates
 from mmrange.procedures._acquisition.pattern_acquisition import PatternAcquisition
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._acquisition.run_record import (
@@ -33,8 +33,9 @@ from mmrange.procedures._acquisition.run_record import (
 )
 from mmrange.procedures._acquisition.signal_watch import SignalLost
 from mmrange.procedures._acquisition.stage_acquisition import StageAcquisition
+from mmrange.procedures._acquisition.state_keeper import StateKeeper, resting_findings, resting_states
+from mmrange.procedures._bias import applies_bias, turn_all_off
 from mmrange.procedures._events import Progress, RunEvent
-from mmrange.procedures._motion.bias_state import remembered_bias
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import departs_from_landing
 from mmrange.procedures._planning.plan import Plan, check_fits
@@ -102,9 +103,12 @@ class Engine:
         info = describe_run(scan, self._guard, sweeper, calibration)
         info["folder"] = str(path.resolve().parent)
         findings += acquisition_type.check_start(self._guard)
+        if resting := resting_states(scan.settings, self._guard):
+            info["resting_states"] = resting
+            findings += resting_findings(resting)
         points = acquisition_type.placed(scan, plan.points, self._guard)
         with RunFile.create(path, info, points, calibration.text() if calibration else None) as run:
-            recorder = Recorder(run, self._guard, self._on_event, 0.0, scan.settings.bias)
+            recorder = self._recorder(scan, run, age_s=0.0)
             free_bytes = shutil.disk_usage(path.parent).free
             if free_bytes < plan.size_bytes:
                 message = (
@@ -136,9 +140,13 @@ class Engine:
             source = f"The calibration in {run.path}"
             findings += self._check_calibration(parse_calibration(text, source), source, sweeper)
         age_s = (datetime.now(UTC) - datetime.fromisoformat(run.info["created"])).total_seconds()
-        recorder = Recorder(run, self._guard, self._on_event, max(run.last_time_s, age_s), scan.settings.bias)
+        recorder = self._recorder(scan, run, max(run.last_time_s, age_s))
         recorder.write(run.begin_segment)
         self._measure(scan, recorder, sweeper, "resume", findings)
+
+    def _recorder(self, scan: ScanFile, run: RunFile, age_s: float) -> Recorder:
+        states = StateKeeper(scan.settings, self._guard, run.info.get("resting_states", {}))
+        return Recorder(run, self._guard, self._on_event, age_s, states)
 
     def _check_drive(self) -> list[Finding]:
         """Return the reasons why the drive may exceed a stated limit.
@@ -166,15 +174,16 @@ class Engine:
     def _check_probe(self, scan: ScanFile) -> list[Finding]:
         """Refuse to bias through a wafer probe that is not down, and warn if it may not feed the antenna."""
         guard = self._guard
-        if guard.settings.on_carrier or scan.settings.bias:
+        is_biased = applies_bias(scan.settings, guard.settings)
+        if guard.settings.on_carrier or is_biased:
             guard.confirm_probe()
         state = guard.probe.state()
         # A waveguide feeds its antenna whatever an earlier probe's state, as long as none was left down.
-        probe_matters = guard.settings.wafer_fed or scan.settings.bias or guard.probe.was_last_down()
+        probe_matters = guard.settings.wafer_fed or is_biased or guard.probe.was_last_down()
         if state not in ("lifted", "unknown") or not probe_matters:
             return []
         # Without a [probe] table the probe is landed by hand, and its state is never known.
-        if scan.settings.bias and guard.settings.probe:
+        if is_biased and guard.settings.probe:
             raise InputError(
                 f"The wafer probe's state is {state}, so no bias is applied", remedy=use_command("probe land")
             )
@@ -204,10 +213,11 @@ class Engine:
         acquisition = _ACQUISITIONS[scan.settings.kind](scan, self._guard, sweeper, recorder)
         estimate = acquisition.dry_run()
         self._guard.confirm_obstacles(run.planned(run.missing()))
+        turn_all_off(self._bench)  # a bias that a killed run left on would pass for a lost contact
         self._make_trial_sweep(recorder, sweeper)
-        with remembered_bias(self._guard, scan.settings.bias, partial(recorder.log, "bias")):
+        with recorder.states.applied(next(run.plan(run.next_point), Point()).states, recorder.log):
             if self._limits:  # only now, since bias changes a chip's S11
-                recorder.limits = LimitWatch(self._limits, run, self._landed_s11(scan, recorder, sweeper))
+                recorder.limits = self._limit_watch(self._limits, scan, recorder, sweeper)
             try:
                 self._measure_points(acquisition, recorder, estimate)
                 acquisition.finish()
@@ -227,12 +237,27 @@ class Engine:
         message = "S11 is not what it was on landing, so the probe may have lost contact."
         recorder.warn(warning("probe-contact", message))
 
-    def _landed_s11(self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper) -> Trace | None:
-        """Sweep the S11 by which a wafer probe's contact is judged. None if the scan cannot be watched so."""
-        if not self._bench.settings.wafer_fed or scan.settings.kind == "sar":
-            return None
-        _, s11 = sweeper.measure(recorder.log_retry)
-        return s11
+    def _limit_watch(
+        self, limits: Limits, scan: ScanFile, recorder: Recorder, sweeper: Sweeper
+    ) -> LimitWatch:
+        """The watch of a campaign's limits. A SAR scan's S11 says nothing of a wafer probe's contact."""
+        run = recorder.run
+
+        def s11_in(states: States) -> Trace:
+            _, s11 = recorder.sweep_in(states, sweeper.measure)
+            return s11
+
+        def s21_again() -> Trace:
+            s21, _ = recorder.sweep_in(recorder.states.present, sweeper.measure)
+            return s21
+
+        state_count = scan.settings.state_count
+        watch = LimitWatch(limits, run, WeakStates(state_count, s21_again) if state_count > 1 else None)
+        if self._bench.settings.wafer_fed and scan.settings.kind != "sar":
+            watch.watch_contact(
+                list(dict.fromkeys(each.states for each in run.planned(run.missing()))), s11_in
+            )
+        return watch
 
     def _measure_points(self, acquisition: Acquisition, recorder: Recorder, estimate: TimeEstimate) -> None:
         run = recorder.run
@@ -260,6 +285,7 @@ class Engine:
             while self._control.paused:
                 self._control.check()
                 time.sleep(0.02)  # a person's time, even on a simulated range
+            recorder.states.forget()
             recorder.log("continued", "Carrying on.")
         self._control.check()
 

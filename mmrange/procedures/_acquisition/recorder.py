@@ -3,19 +3,23 @@
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import TypeVar
 
 from mmrange.data._errors import StorageFault, explanation_of
 from mmrange.data._findings import Finding, note
 from mmrange.data._runs.log import WARNING
+from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import FileBusy, Reading, RunFile, Trace
 from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.procedures._acquisition.limits import LimitWatch
-from mmrange.procedures._bias import read_bias
+from mmrange.procedures._acquisition.state_keeper import StateKeeper
 from mmrange.procedures._events import Notice, RunEvent
 from mmrange.procedures._motion.guard import Guard
 
 _ATTENTION = "attention"
 """The kind of a notice that the operator must act on now, and that says nothing about the data."""
+
+_T = TypeVar("_T")
 
 
 class Recorder:
@@ -27,13 +31,13 @@ class Recorder:
         guard: Guard,
         on_event: Callable[[RunEvent], None],
         age_s: float,
-        bias_v: Mapping[str, float],
+        states: StateKeeper,
     ) -> None:
         self.run = run
         self._guard = guard
         self._on_event = on_event
         self._began_s = guard.bench.clock.now() - age_s
-        self._bias_v = bias_v
+        self.states = states
         self.limits: LimitWatch | None = None
         self._stage_m = guard.bench.positions(OFFSET_AXES)
 
@@ -60,11 +64,15 @@ class Recorder:
         self.write(partial(self.run.log, _ATTENTION, finding.neutral))
         self._announce(_ATTENTION, finding)
 
+    def sweep_in(self, states: States, measure: Callable[[Callable[[str], None]], _T]) -> _T:
+        """Make a sweep in these states, which the devices then confirm. `measure` is told where to log a retry."""
+        return self.states.sweep(states, partial(measure, self.log_retry), self.log_retry)
+
     def store_point(self, index: int, traces: Sequence[Trace], positions: Mapping[str, float]) -> None:
         """Store a point's traces, which begin with S21 and S11, and the positions that were read back."""
         self._verify_resting_stages(positions)
         if self.limits:
-            self.limits.check_point(index, s11=traces[1])
+            self.limits.check_point(index, self.states.present, s21=traces[0], s11=traces[1])
         self.write(partial(self.run.add_reading, index, self._reading(traces, positions)))
 
     def store_revisit(self, index: int, s21: Trace, s11: Trace, positions: Mapping[str, float]) -> None:
@@ -97,5 +105,5 @@ class Recorder:
 
     def _reading(self, traces: Sequence[Trace], positions: Mapping[str, float]) -> Reading:
         bench = self._guard.bench
-        readback = {**positions, **read_bias(bench, self._bias_v)}
+        readback = {**positions, **self.states.read_bias()}
         return Reading(bench.clock.now() - self._began_s, readback, *traces)

@@ -1,7 +1,8 @@
 """Telling a lost signal from a null of the pattern.
 
 Both look like noise. So when S21 falls suddenly or S11 jumps, the receiver goes back to the latest strong point,
-the anchor: if the signal is there, the null is real.
+the anchor: if the signal is there, the null is real. A device's state may change both at will, so a point is held
+against the one before it in the same state, and the anchor is measured in its own.
 """
 
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from mmrange.analysis._field import figure_keys
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._findings import note, warning
+from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._motion.guard import Guard
@@ -58,6 +60,7 @@ class SignalWatch:
         self._recorder = recorder
         self._levels = Levels()
         self._previous: _StoredPoint | None = None
+        self._latest_in: dict[States, _StoredPoint] = {}
         self._anchor: _StoredPoint | None = None
 
     def remember(self, point: Point, s21: Trace, s11: Trace | None) -> None:
@@ -65,14 +68,15 @@ class SignalWatch:
         self._enter_mounting(point)
         stored = _StoredPoint(point, mean_level_db(s21), s11)
         self._previous = stored
+        self._latest_in[point.states] = stored
         if self._levels.add(stored.level_db):
             self._anchor = stored
 
     def measure(self, index: int, point: Point) -> tuple[Trace, Trace]:
         """Measure S21 and S11 at `point`, where the receiver stands."""
         self._enter_mounting(point)
-        s21, s11 = self._sweep()
-        before = self._previous
+        s21, s11 = self._sweep(point)
+        before = self._latest_in.get(point.states, self._previous)
         if not self._guard.settings.watch_signal or before is None:
             return s21, s11
         if not self._needs_a_check(before, s21, s11):
@@ -87,9 +91,9 @@ class SignalWatch:
             )
             # A cross-polar pass, or one that begins far from a narrow beam, is just as weak.
             self._recorder.warn(note("weak-signal", message, figure_keys.POLARIZATION))
-        s21_again, s11_again = self._sweep()
+        s21_again, s11_again = self._sweep(point)
         # S11 does not depend on the receiver's mounting, so it tells even where there is no anchor yet.
-        if _jumped(before.s11, s11_again) and not self._anchor:
+        if before.point.states == point.states and _jumped(before.s11, s11_again) and not self._anchor:
             raise _lost("S11 has jumped since the point before")
         if abs(mean_level_db(s21_again) - mean_level_db(s21)) > DROP_DB or _jumped(s11, s11_again):
             self._recorder.log_retry(f"The signal dropped out at point {index + 1}, which is measured again.")
@@ -98,9 +102,12 @@ class SignalWatch:
     def revisit(self, point: Point, expected_db: float | None, index: int) -> tuple[Trace, Trace]:
         """Go back to a stored point, before the one numbered `index`. None expects nothing of the level."""
         if self._guard.settings.watch_signal and self._previous and expected_db is not None:
-            return self._check_at_anchor(_StoredPoint(point, expected_db, self._previous.s11), index)
+            latest = self._latest_in.get(point.states)
+            return self._check_at_anchor(
+                _StoredPoint(point, expected_db, latest.s11 if latest else None), index
+            )
         self._placer.go_to(point)
-        return self._sweep()
+        return self._sweep(point)
 
     def _needs_a_check(self, before: _StoredPoint, s21: Trace, s11: Trace) -> bool:
         level_db = mean_level_db(s21)
@@ -115,14 +122,14 @@ class SignalWatch:
             self._anchor = None
             self._levels.enter_mounting()
 
-    def _sweep(self) -> tuple[Trace, Trace]:
-        return self._sweeper.measure(self._recorder.log_retry)
+    def _sweep(self, point: Point) -> tuple[Trace, Trace]:
+        return self._recorder.sweep_in(point.states, self._sweeper.measure)
 
     def _check_at_anchor(self, anchor: _StoredPoint, index: int) -> tuple[Trace, Trace]:
         """Sweep at the anchor until its signal is back. Raises SignalLost if waiting does not help."""
         self._placer.go_to(anchor.point)
         for wait_s in (*_WAITS_S, None):
-            s21, s11 = self._sweep()
+            s21, s11 = self._sweep(anchor.point)
             change_db = mean_level_db(s21) - anchor.level_db
             level_holds = abs(change_db) < _ALIVE_DB
             if level_holds and not _jumped(anchor.s11, s11):

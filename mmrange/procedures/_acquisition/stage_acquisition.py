@@ -33,7 +33,7 @@ class StageAcquisition(MovingAcquisition):
     def measure(self, index: int, point: Point) -> float:
         travel_s = self._placer.move_stages(point)
         self._warn_of_new_slack()
-        s21, s11 = self._sweeper.measure(self._recorder.log_retry)
+        s21, s11 = self._recorder.sweep_in(point.states, self._sweeper.measure)
         if not point.polarization:  # a SAR scan keeps only S11
             s21 = np.zeros(0, complex)
         self._recorder.store_point(index, (s21, s11), self._placer.readback())

@@ -17,6 +17,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs import old_runs
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
+from mmrange.data._settings.devices import State
 from mmrange.data._settings.instruments import SIMULATED
 from mmrange.data._settings.range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._settings.scan_file import PatternScan, QuietZoneScan, ScanFile
@@ -201,14 +202,17 @@ class InfoRebuilder:
             "bias": {},
             "antenna": {"name": "", "notes": ""},
         }
+        if states := self._states_of_plan():
+            scan["states"] = states
         if old_runs.scan_of(scan) is None:
             raise Lost("its scan is lost, and cannot be rebuilt from its plan", remedy=_GIVE_THE_ORIGINALS)
         kept = set()
         for key, value in members.items():
-            if key != "kind" and old_runs.scan_of(scan | {key: value}):
+            if key not in ("kind", "states") and old_runs.scan_of(scan | {key: value}):
                 scan[key] = value
                 kept.add(key)
         bias_keys = {key for key in self._readback if key.startswith("bias_")}
+        bias_keys -= old_runs.bias_readback_keys(states)
         if self._readback and bias_keys != old_runs.bias_readback_keys(scan["bias"]):
             scan["bias"] = {}
             kept.discard("bias")
@@ -219,6 +223,13 @@ class InfoRebuilder:
         moves_the_same = set(settings.stages) == self._plan[0].stage_m.keys()
         if "sweep" not in kept or (bias_keys and "bias" not in kept) or not moves_the_same:
             self._give_up("scan", "The scan's sweep, bias or offsets are lost")
+
+    def _states_of_plan(self) -> _Table:
+        states: dict[str, dict[State, None]] = {}
+        for point in self._plan:
+            for name, state in point.states:
+                states.setdefault(name, {})[state] = None
+        return {name: list(values) for name, values in states.items()}
 
     def _scan_of_plan(self, members: _Table) -> _Table:
         """The part of a scan that its plan shows."""

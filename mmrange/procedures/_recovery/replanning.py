@@ -14,6 +14,7 @@ from mmrange.data._settings.scan_file import ScanFile, StageScan
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
 from mmrange.procedures._planning.stage_points import stage_points
+from mmrange.procedures._planning.states import trace_points
 
 _MOST_REPLANNED_SHARE = 0.01  # if more of the plan than this differs, the scan is what is damaged
 
@@ -49,9 +50,11 @@ def _planned_again(info: Info) -> list[Point]:
     """The plan that the stored scan gives on the stored range. Empty if they give none."""
     try:
         scan = ScanFile(info["scan"], "")
-        if scan.settings.kind == "trace":
+        if scan.settings.kind == "trace" and not scan.settings.states:  # it needs no range, which may be lost
             return [Point(repeat=repeat) for repeat in range(scan.settings.repeats)]
         range_file = RangeFile(info["range"], "")
+        if scan.settings.kind == "trace":
+            return trace_points(scan.settings, range_file.settings)
         if isinstance(scan.settings, StageScan):
             return stage_points(scan, range_file)
         points = pattern_points(scan, range_file)

@@ -1,14 +1,17 @@
 """A short trial of signal and noise, from which the widest IF bandwidth for a dynamic range follows."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
 from mmrange.data._settings.scan_file import Sweep
+from mmrange.procedures._acquisition.state_keeper import StateKeeper
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.plan import Plan, mounting_instruction
 from mmrange.procedures._sweeper import Sweeper
@@ -18,6 +21,7 @@ _NOISE_SWEEPS = 17
 _MOST_FREQUENCIES = 45
 _MOST_DIRECTIONS_NEAR_AXIS = 12
 _MOST_OTHER_DIRECTIONS = 6
+_MOST_STATES = 8
 
 
 class Trial(NamedTuple):
@@ -29,8 +33,8 @@ class Trial(NamedTuple):
     """The frequency at which that is worst."""
 
 
-def try_bandwidth(guard: Guard, plan: Plan, say: Callable[[str], None]) -> Trial:
-    """Measure the dynamic range over some directions of the scan's first mounting.
+def try_bandwidth(guard: Guard, plan: Plan, keeper: StateKeeper, say: Callable[[str], None]) -> Trial:
+    """Measure the dynamic range over some directions of the scan's first mounting, in some of its states.
 
     The noise is taken where the signal is weakest.
     """
@@ -40,21 +44,22 @@ def try_bandwidth(guard: Guard, plan: Plan, say: Callable[[str], None]) -> Trial
     sweep = _trial_sweep(plan.scan.settings.sweep)
     sweeper = Sweeper(guard.bench, sweep, guard.control)
 
-    def measure_s21() -> Trace:
-        s21, _ = sweeper.measure(say)
+    def measure_s21(states: States) -> Trace:
+        s21, _ = keeper.sweep(states, lambda: sweeper.measure(say), say)
         return s21
 
     guard.confirm_hook()
     guard.remount(first.hook_deg, first.polarization, mounting_instruction(None, first), directions[0])
-    measure_s21()  # a trial, against which a stale first trace shows
+    measure_s21(first.states)  # a trial, against which a stale first trace shows
     powers = []
-    for direction in directions:
+    trials = list(itertools.product(directions, _trial_states(plan)))
+    for direction, states in trials:
         guard.go_to(*direction)
-        powers.append(np.abs(measure_s21()) ** 2)
-    weakest = directions[int(np.argmin(np.sum(powers, axis=1)))]
+        powers.append(np.abs(measure_s21(states)) ** 2)
+    weakest, its_states = trials[int(np.argmin(np.sum(powers, axis=1)))]
     guard.go_to(*weakest)
     repeats = _NOISE_SWEEPS * max(1, 5 // sweep.count)  # one or two frequencies alone give too few samples
-    noise = _noise_power(np.array([measure_s21() for _ in range(repeats)]))
+    noise = _noise_power(np.array([measure_s21(its_states) for _ in range(repeats)]))
     signal = np.max(powers, axis=0) - noise
     range_db = 10 * np.log10(np.maximum(signal, 1e-40) / np.maximum(noise, 1e-40))
     worst_hz = sweeper.setup.frequency_hz[int(range_db.argmin())]
@@ -85,6 +90,13 @@ def _trial_directions(plan: Plan) -> list[tuple[float, float]]:
     chosen = near_axis[:: 1 + len(near_axis) // _MOST_DIRECTIONS_NEAR_AXIS]
     chosen += directions[:: 1 + len(directions) // _MOST_OTHER_DIRECTIONS]
     return list(dict.fromkeys(chosen))
+
+
+def _trial_states(plan: Plan) -> list[States]:
+    """Some states from all over the scan, with its first and its last."""
+    every = list(dict.fromkeys(point.states for point in plan.points))
+    chosen = np.linspace(0, len(every) - 1, min(len(every), _MOST_STATES)).round().astype(int)
+    return [every[i] for i in chosen]
 
 
 def _noise_power(sweeps: Trace) -> NDArray[np.float64]:

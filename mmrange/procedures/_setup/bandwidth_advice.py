@@ -10,8 +10,9 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option, use_command
 from mmrange.procedures._acquisition.session import Opener
+from mmrange.procedures._acquisition.state_keeper import StateKeeper
+from mmrange.procedures._bias import applies_bias
 from mmrange.procedures._events import Listener, remarks_to
-from mmrange.procedures._motion.bias_state import remembered_bias
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.plan import make_plan
 from mmrange.procedures._setup.bandwidth import try_bandwidth
@@ -58,10 +59,11 @@ def advise_bandwidth(
     say = remarks_to(listener)
     with opener(range_file) as session:
         guard = session.connect(scan.settings.specimen)
-        if scan.settings.bias:
+        if applies_bias(scan.settings, guard.settings):
             _require_landed_probe(guard)
-        with remembered_bias(guard, scan.settings.bias, say):
-            trial = try_bandwidth(guard, plan, say)
+        keeper = StateKeeper(scan.settings, guard, resting={})
+        with keeper.applied(plan.points[0].states, lambda _, message: say(message)):
+            trial = try_bandwidth(guard, plan, keeper, say)
     if trial.range_db < _CLEAR_OF_NOISE_DB:
         raise InputError(
             f"At {format_frequency(trial.at_hz)} the trial found no signal clear of the noise",
