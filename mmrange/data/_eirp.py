@@ -6,9 +6,7 @@
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -18,19 +16,14 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._history import add_findings, findings_of, is_simulated, with_findings
 from mmrange.data._measurement import source_of
+from mmrange.data._runs.reception import EIRP, RECEIVED_POWER, ReceivePath, Reception
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import option
 
-EIRP = "eirp"
-RECEIVED_POWER = "received_power"
-POWERS = (EIRP, RECEIVED_POWER)
-"""The quantities whose total power is in mW."""
 NOISE_FLOOR = "noise_floor_dbm"
 """The variable over frequency with the standard deviation of one reading, in the measurement's own quantity."""
 PATH_GAIN = "path_gain_db"
 """The variable over frequency with the gain of the receive path that an EIRP rests on."""
-RECEPTION = "reception"
-"""The entry of a run's `info` table that only a run of a transmitter has."""
 
 ABSOLUTE_LEVELS = ("peak_db", "axis_db", "trp_dbm", "*_dbc")
 """The figures that rest on the receive path."""
@@ -46,36 +39,6 @@ _NO_PATH = warning(
 def path_warning(message: str) -> Finding:
     """A warning about a receive path. It lapses when another path takes that one's place."""
     return warning(_PATH_CODE, message, ABSOLUTE_LEVELS)
-
-
-@dataclass(frozen=True)
-class ReceivePath:
-    """The gain of the receive path at each tone of a run, as the run stores it."""
-
-    source: str
-    """The name of its table or reference run."""
-    gain_db: tuple[float, ...]
-    doubts: tuple[str, ...] = ()
-    """The neutral messages of its warnings."""
-    receiver: str | None = None
-    """A reference's receiver, with what that adds to its levels."""
-    simulated: bool = False
-
-    @classmethod
-    def of(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(**{**stored, "gain_db": tuple(stored["gain_db"]), "doubts": tuple(stored["doubts"])})
-
-
-def is_power(measurement: xr.Dataset) -> bool:
-    """Whether it is of a transmitter, so that its levels are in dBm."""
-    return measurement.attrs["quantity"] in POWERS
-
-
-def quantity_of_run(info: Mapping[str, Any]) -> str:
-    """The quantity that a run with this `info` table loads with."""
-    if RECEPTION not in info:
-        return "transmission"
-    return EIRP if info[RECEPTION]["path"] else RECEIVED_POWER
 
 
 def free_space_loss_db(measurement: xr.Dataset) -> NDArray[np.float64]:
@@ -112,6 +75,19 @@ def as_received(measurement: xr.Dataset) -> xr.Dataset:
     received = with_findings(measurement, kept).assign_attrs(quantity=RECEIVED_POWER)
     received.attrs.pop("path_source", None)
     return received
+
+
+def of_reception(raw: xr.Dataset, reception: Reception, columns: slice | list[int]) -> xr.Dataset:
+    """A run's raw measurement, which has these `columns` of its tones, as the EIRP or the power that it stands for."""
+    received = raw.assign_attrs(
+        quantity=RECEIVED_POWER, has_phase=0, receiver_corrections=reception.corrections
+    )
+    if reception.noise_mw:
+        received[NOISE_FLOOR] = "frequency_hz", 10 * np.log10(np.array(reception.noise_mw)[columns])
+    path = reception.path
+    if path:
+        path = replace(path, gain_db=np.array(path.gain_db)[columns].tolist())
+    return with_path(received, path)
 
 
 def with_path(received: xr.Dataset, path: ReceivePath | None) -> xr.Dataset:

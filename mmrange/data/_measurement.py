@@ -20,6 +20,8 @@ LEVELS = {
     "directivity": ("directivity", "dBi"),
     "gain": ("gain", "dBi"),
     "realized_gain": ("realised gain", "dBi"),
+    "eirp": ("EIRP", "dBm"),
+    "received_power": ("received power", "dBm"),
 }
 """What the total power in `s21` means, by the attribute `quantity`: its name and its unit."""
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
@@ -95,8 +97,21 @@ def has_phase(measurement: xr.Dataset) -> bool:
 def require_phase(measurement: xr.Dataset, purpose: str) -> None:
     if not has_phase(measurement):
         raise InputError(
-            f"{source_of(measurement)} has no phase, which {purpose} needs", remedy="export it with the phase"
+            f"{source_of(measurement)} has no phase, which {purpose} needs",
+            remedy=how_to_get_phase(measurement),
         )
+
+
+def is_power(measurement: xr.Dataset) -> bool:
+    """Whether it is of an antenna that transmits by itself, so that its levels are in dBm."""
+    return LEVELS[measurement.attrs.get("quantity", "transmission")][1] == "dBm"
+
+
+def how_to_get_phase(measurement: xr.Dataset) -> str:
+    """The remedy for a measurement that has no phase."""
+    if is_power(measurement):
+        return "feed the antenna from a network analyser, since a transmitter's own source gives no phase"
+    return "export it with the phase"
 
 
 def require_frequencies(measurement: xr.Dataset) -> None:

@@ -15,6 +15,7 @@ from mmrange.data._files import FilePath
 from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of, is_simulated
+from mmrange.data._runs.reception import quantity_of_run
 from mmrange.data._runs.records import LogEntry
 from mmrange.data._runs.summary import summarize_run
 from mmrange.data._wording import worded
@@ -80,7 +81,7 @@ def _info_of_run(path: Path) -> FileInfo:
         run.findings,
         run.points_done,
         run.points_planned,
-        quantity="transmission",
+        quantity=quantity_of_run(run.info),
         calibration=run.info.get("embedded_calibration"),
         events=[entry._replace(message=worded(entry.message)) for entry in run.events],
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from mmrange.app._console.descriptions import residual_text
 from mmrange.app._console.output import Output, fields
 from mmrange.data._calibration.calibration_file import Calibration, kind_of_file, load_calibration
+from mmrange.data._runs.reception import Reception, quantity_of_run
 from mmrange.data._runs.summary import RunSummary, summarize_run
 from mmrange.data._units import format_duration, format_frequencies
 
@@ -35,11 +36,19 @@ def _in_brief(calibration: Mapping[str, Any] | None) -> str:
     return f"{calibration['kind']} at the {calibration['plane']}, kit {calibration['kit']!r}, {calibration['created']}"
 
 
+def _levels_in_brief(info: Mapping[str, Any]) -> str:
+    """What the levels of a transmitter's run mean. It is empty for any other run."""
+    reception = Reception.of(info)
+    if reception is None:
+        return ""
+    return f"EIRP in dBm, by {reception.path.source}" if reception.path else "received power in dBm"
+
+
 def run_values(run: RunSummary) -> dict[str, Any]:
     return _counts(run.points_done, run.points_planned, run.simulated) | {
         "frequency_hz": run.info["frequency_hz"],
         "format": "mmrange run",
-        "quantity": "transmission",
+        "quantity": quantity_of_run(run.info),
         "calibration": run.info.get("embedded_calibration"),
         "events": [event._asdict() for event in run.events],
     }
@@ -59,6 +68,7 @@ def show_run(output: Output, run: RunSummary) -> None:
         ("Notes", info["scan"]["antenna"]["notes"]),
         ("Frequencies", format_frequencies(info["frequency_hz"])),
         ("Calibration", _in_brief(info.get("embedded_calibration"))),
+        ("Levels", _levels_in_brief(info)),
         ("Range", info["range"]["name"]),
         ("Started", f"{info['created']}, with {info['software']}"),
         ("Range time", format_duration(run.range_time_s)),

@@ -38,6 +38,7 @@ from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.az_el import USUAL, from_az_el
 from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
+from mmrange.data._formats.receive_path import with_path_from
 from mmrange.data._history import add_findings, findings_of, with_findings
 from mmrange.data._measurement import LEVELS, at_frequencies
 from mmrange.data._memory import enough_memory
@@ -99,6 +100,8 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
         measurement = _in_chosen_state(measurement, options)
     if options.frequencies_hz and found is not run.FORMAT:  # of a run, no others were read
         measurement = at_frequencies(measurement, options.frequencies_hz)
+    if options.path_gain:
+        measurement = with_path_from(measurement, options.path_gain)
     if options.calibration:
         return corrected(measurement, load_calibration(options.calibration), str(options.calibration))
     return measurement
@@ -115,7 +118,7 @@ def _in_chosen_state(measurement: xr.Dataset, options: ReadOptions) -> xr.Datase
 
 def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
     """Read a second file, like a reference, which the options neither narrow in frequency nor calibrate."""
-    return read_measurement(path, replace(options, frequencies_hz=(), calibration=None))
+    return read_measurement(path, replace(options, frequencies_hz=(), calibration=None, path_gain=None))
 
 
 def writer_for(path: Path) -> Format:

@@ -44,6 +44,7 @@ class ReadOptions:
     quantity: str | None = None
     power_w: float | None = None
     calibration: Path | None = None
+    path_gain: Path | None = None
     steps_m: tuple[float, ...] = ()
     positioner: Positioner | None = None
     state: Mapping[str, str] = field(default_factory=dict)

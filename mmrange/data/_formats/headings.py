@@ -32,6 +32,8 @@ _AS_WRITTEN = re.compile(
     r"parallax_removed|point_noise_gain_db|(?:[xyz]|feed)_readback_m|az_deg|el_deg|u|v|bias_\w+_[va]"
 )
 _WORDS = {
+    "eirp": "eirp",
+    "received_power": "receivedpower",
     "realized_gain": "reali[sz]ed(?:gain)?|rlzd(?:gain)?|grlz",
     "directivity": "directivity|dir",
     "gain": "gain",
@@ -118,7 +120,7 @@ def _value(words: dict[str, str]) -> Value | None:
 
 
 def _quantity(words: dict[str, str], signal: str) -> str | None:
-    for name in ("realized_gain", "directivity", "gain"):
+    for name in ("eirp", "received_power", "realized_gain", "directivity", "gain"):
         if name in words:
             return name
     if "trace" in words:

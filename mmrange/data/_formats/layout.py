@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._calibration.calibration_file import PROBE_TERMS
+from mmrange.data._eirp import NOISE_FLOOR, PATH_GAIN
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import dropped
@@ -28,6 +29,7 @@ EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
     **_REVISITS,
     **dict.fromkeys(("source_match", *PROBE_TERMS), (("frequency_hz",), complex)),
     **dict.fromkeys(("center_x_m", "center_y_m", "center_z_m"), (("frequency_hz",), float)),
+    **dict.fromkeys((NOISE_FLOOR, PATH_GAIN), (("frequency_hz",), float)),
 }
 """The dimensions and the type of each optional variable that is not over `point`."""
 
@@ -69,6 +71,7 @@ def dropped_extras(measurement: xr.Dataset) -> list[Finding]:
         "revisit_s21": "The revisits are dropped, so the drift cannot be removed from this file",
         "probe_s21": "The probe's terms are dropped, so gain and delay from this file need the probe as "
         + option("feed"),
+        NOISE_FLOOR: "The receiver's noise floor and the gain of its path are dropped, so neither is judged any more",
         "shadow_json": f"The shadows are dropped, so analyses of this file need {option('shadow')} again",
     }
     held = {*measurement.variables, *measurement.attrs}

@@ -1,4 +1,4 @@
-"""What users bring over frequency: reference gains, and feeds."""
+"""Gains over frequency, as users bring them."""
 
 import re
 from collections.abc import Sequence
@@ -7,21 +7,17 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mmrange.data._calibration.error_correction import is_pattern
 from mmrange.data._errors import InputError
-from mmrange.data._findings import EVERY_FIGURE, about, naming, only_warnings, warning
-from mmrange.data._formats import read_measurement
+from mmrange.data._findings import EVERY_FIGURE, about, naming, only_warnings
 from mmrange.data._formats.base import ReadOptions, Real, Source, column_option
 from mmrange.data._formats.columns import frequency_factor
 from mmrange.data._formats.headings import Coordinate, Value, meaning
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.netcdf import is_netcdf, read_any_netcdf
 from mmrange.data._formats.table import Table
-from mmrange.data._formats.touchstone import marks_in, read_network
 from mmrange.data._formats.wide import lengthened
 from mmrange.data._formats.workbook import is_workbook, table_in
-from mmrange.data._history import add_findings, findings_of, with_findings
-from mmrange.data._measurement import mean_trace, raw_s21, require
+from mmrange.data._history import findings_of, with_findings
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import only_for, option
 
@@ -34,7 +30,7 @@ _NAME_BOTH_COLUMNS = (
 )
 
 
-def _levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
+def checked_levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.DataArray:
     if not frequency_hz.size:
         raise source.error("it has no usable row", remedy="give at least one, at θ = 0 if it has that column")
     if not np.isfinite(frequency_hz).all():
@@ -82,7 +78,7 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
     on_axis = theta[0] == 0 if theta else np.ones(frequencies.size, bool)
     frequency_hz = np.round(frequencies * frequency_factor(table, factor, frequencies), 3)
     reference_dbi = _DIPOLE_DBI if "dbd" in table.headings[gain_column].lower() else 0.0
-    levels = _levels(source, frequency_hz[on_axis], gain_db[on_axis] + reference_dbi)
+    levels = checked_levels(source, frequency_hz[on_axis], gain_db[on_axis] + reference_dbi)
     if not table.findings:
         return levels
     return levels.assign_attrs(with_findings(xr.Dataset(), table.findings).attrs)
@@ -107,7 +103,7 @@ def _gain_of_result(source: Source) -> xr.DataArray:
         )
     if not _are_alike([gains[name] for name in names]):
         raise _several_gains(source, names)
-    levels = _levels(source, result["frequency_hz"].values.astype(float), gains[names[0]])
+    levels = checked_levels(source, result["frequency_hz"].values.astype(float), gains[names[0]])
     own = [about(each, EVERY_FIGURE) for each in only_warnings(naming(findings_of(result), names[0]))]
     return levels.assign_attrs(with_findings(xr.Dataset(), own).attrs) if own else levels
 
@@ -160,48 +156,3 @@ def _gain_column(table: Table, frequency_column: int) -> int:
             f"its column {heading[:60]!r} is no gain in dB", remedy="give the gain in dBi"
         )
     return candidates[0]
-
-
-def read_feed(path: Path) -> xr.Dataset:
-    """A two-port over `frequency_hz`, from Touchstone or from a calibrated measurement between the converters.
-
-    If it was measured from one side only, its S11 holds the receiver's reflection too, and is left out.
-    """
-    source = Source(path, ReadOptions())
-    if path.suffix.lower() in (".mmrun", ".nc", ".mat"):
-        feed = _measured_feed(source)
-    else:
-        frequency_hz, s, _ = read_network(source)
-        if s.shape[1:] != (2, 2):
-            raise source.error("it is not a two-port", remedy="give the feed's .s2p file")
-        parts = {"s11": s[:, 0, 0], "s21": s[:, 1, 0], "s22": s[:, 1, 1]}
-        if not s[:, :, 1].any():
-            parts = {"s21": s[:, 1, 0]}
-        feed = xr.Dataset(
-            {name: ("frequency_hz", part) for name, part in parts.items()}, {"frequency_hz": frequency_hz}
-        )
-        feed.attrs = {**marks_in(source)}
-    if reason := raw_s21(feed):
-        if feed.attrs["calibration"] == "off":
-            raise source.error(f"its {reason}", remedy="measure the feed as a trace with a thru calibration")
-        feed = add_findings(feed, [warning("uncalibrated-s21", f"Its {reason}; calibrate with a thru.")])
-    with np.errstate(divide="ignore"):
-        _levels(source, feed["frequency_hz"].values, np.log(np.abs(feed["s21"].values)))
-    feed = feed.sortby("frequency_hz")
-    feed.encoding["source"] = str(path)
-    return feed
-
-
-def _measured_feed(source: Source) -> xr.Dataset:
-    measurement = read_measurement(source.path)
-    require(measurement, "s21")
-    if is_pattern(measurement):
-        raise source.error(
-            "it is a pattern and not a feed", remedy="measure the feed as a trace, or give its .s2p file"
-        )
-    names = ["s21", "s11", "s22"] if "s22" in measurement else ["s21"]
-    return xr.Dataset(
-        {name: ("frequency_hz", mean_trace(measurement[name].values)) for name in names},
-        {"frequency_hz": measurement["frequency_hz"].values},
-        measurement.attrs,
-    )

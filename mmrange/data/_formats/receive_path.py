@@ -10,7 +10,6 @@ import xarray as xr
 
 from mmrange.data._eirp import (
     NOISE_FLOOR,
-    ReceivePath,
     as_received,
     free_space_loss_db,
     receiver_of,
@@ -19,7 +18,7 @@ from mmrange.data._eirp import (
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
 from mmrange.data._findings import only_warnings
-from mmrange.data._formats import read_measurement
+from mmrange.data._formats import run
 from mmrange.data._formats.base import ReadOptions, Real, Source
 from mmrange.data._formats.level_tables import read_gain_table
 from mmrange.data._formats.lines import split_lines
@@ -28,6 +27,7 @@ from mmrange.data._formats.table import Table
 from mmrange.data._formats.workbook import is_workbook, table_in
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import frequency_columns, require, source_of
+from mmrange.data._runs.reception import ReceivePath
 from mmrange.data._settings.transmitter import Transmitter
 from mmrange.data._units import format_frequency
 
@@ -74,7 +74,7 @@ def _of_table(path: Path, frequency_hz: Real) -> ReceivePath:
                 f"The column {heading[:60]!r} of {path.name} is not used. If it is a loss of the receive path, begin "
                 'its heading with "Loss", and otherwise remove it.'
             )
-    return ReceivePath(path.name, tuple(gain_db.tolist()), tuple(doubts))
+    return ReceivePath(path.name, gain_db.tolist(), doubts)
 
 
 def _headings(path: Path) -> list[str]:
@@ -98,7 +98,9 @@ def _interpolated(levels: xr.DataArray, frequency_hz: Real) -> Real:
 
 
 def _of_reference(path: Path, frequency_hz: Sequence[float], is_compact: bool) -> ReceivePath:
-    reference = as_received(read_measurement(path))
+    measured = run.FORMAT.read(Source(path, ReadOptions()))
+    measured.encoding["source"] = str(path)
+    reference = as_received(measured)
     require(reference, "s21")
     known_dbm = _known_eirp_dbm(reference)
     if is_compact != ("radius_m" not in reference.attrs):
@@ -114,9 +116,7 @@ def _of_reference(path: Path, frequency_hz: Sequence[float], is_compact: bool) -
         f"Of the reference {path.name}: {each.neutral}" for each in only_warnings(findings_of(reference))
     ]
     doubts += _check_noise(reference, received_dbm)
-    return ReceivePath(
-        path.name, tuple(gain_db.tolist()), tuple(doubts), receiver_of(reference), is_simulated(reference)
-    )
+    return ReceivePath(path.name, gain_db.tolist(), doubts, receiver_of(reference), is_simulated(reference))
 
 
 def _known_eirp_dbm(reference: xr.Dataset) -> Real:

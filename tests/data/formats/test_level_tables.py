@@ -1,7 +1,8 @@
 import pytest
 
 from mmrange.data._errors import InputError
-from mmrange.data._formats.level_tables import read_feed, read_gain_table
+from mmrange.data._formats.feed_file import read_feed
+from mmrange.data._formats.level_tables import read_gain_table
 
 
 @pytest.mark.parametrize(

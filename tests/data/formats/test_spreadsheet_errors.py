@@ -8,7 +8,8 @@ import mmrange
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
-from mmrange.data._formats.level_tables import read_feed, read_gain_table
+from mmrange.data._formats.feed_file import read_feed
+from mmrange.data._formats.level_tables import read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples
 from tests.support.closed_forms import measurement
 

@@ -53,6 +53,7 @@ def parse_reading(texts: Texts) -> ReadOptions:
     return read_options(
         frequency_hz=_frequencies_hz(texts.get("frequency") or ()),
         calibration=texts.get("calibration"),
+        path_gain=texts.get("path_gain"),
         trace=texts.get("trace"),
         columns={ours.strip(): theirs for ours, _, theirs in pairs},
         frequency_unit=texts.get("frequency_unit"),

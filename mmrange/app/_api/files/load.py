@@ -17,8 +17,9 @@ from mmrange.data._files import FilePath
 from mmrange.data._findings import warning
 from mmrange.data._formats import read_beside, read_measurement
 from mmrange.data._formats.base import Positioner, ReadOptions
+from mmrange.data._formats.feed_file import read_feed
 from mmrange.data._formats.headings import meaning
-from mmrange.data._formats.level_tables import read_feed, read_gain_table
+from mmrange.data._formats.level_tables import read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS
@@ -30,7 +31,7 @@ from mmrange.data._wording import option, typed_or_python
 Numbers = Number | Sequence[Number] | NDArray[np.floating[Any] | np.integer[Any]]
 FrequencyUnit = Literal["Hz", "kHz", "MHz", "GHz", "THz"]
 DecimalMark = Literal[".", ","]
-Quantity = Literal["transmission", "field", "directivity", "gain", "realized_gain"]
+Quantity = Literal["transmission", "field", "directivity", "gain", "realized_gain", "eirp", "received_power"]
 
 Arguments = Mapping[str, Any]
 """The values of an analysis's parameters, by keyword. A `Path` stands for what the file holds, until it is read."""
@@ -59,6 +60,7 @@ class ReadingOptions(TypedDict, total=False):
     power_w: float | None
     positioner: Positioner | None
     state: Mapping[str, str | Number] | None
+    path_gain: FilePath | None
 
 
 def load(
@@ -77,6 +79,7 @@ def load(
     power_w: float | None = None,
     positioner: Positioner | None = None,
     state: Mapping[str, str | Number] | None = None,
+    path_gain: FilePath | None = None,
 ) -> xr.Dataset:
     """Read a run, or any readable file, as a measurement.
 
@@ -105,7 +108,7 @@ def load(
         The pattern of the file names in a folder, like ``"horn_{theta}deg_{phi}_*"``.
     step_m : float or pair of float, optional
         The step of a raster in a .mat file, or its steps in x and y.
-    quantity : {"transmission", "field", "directivity", "gain", "realized_gain"}, optional
+    quantity : {"transmission", "field", "directivity", "gain", "realized_gain", "eirp", "received_power"}, optional
         What the level means, for a file that does not say.
     power_w : float, optional
         The power behind a field in volts. It is radiated, accepted or incident, as `quantity` is "directivity",
@@ -116,6 +119,8 @@ def load(
     state : mapping, optional
         The state of the device to keep, like ``{"beam": 2}``: the points at which the variable or column
         `state_beam`, or `beam`, has that value. By default all are kept, and the analyses refuse several.
+    path_gain : str or path, optional
+        For the run of a transmitter: the receive path's table, or the run of a reference, in place of its own.
 
     Returns
     -------
@@ -140,6 +145,7 @@ def load(
         power_w=power_w,
         positioner=positioner,
         state=state,
+        path_gain=path_gain,
     )
     # Scripts have always been free to give any frequency here, so a low one is a finding and no refusal.
     reading = replace(reading, frequencies_hz=_frequencies_hz(frequency_hz))
@@ -195,6 +201,7 @@ def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
     columns = _columns(reading.get("columns") or {})
     quantity = _optional_choice("quantity", reading.get("quantity"), LEVELS)
     calibration = reading.get("calibration")
+    path_gain = reading.get("path_gain")
     return ReadOptions(
         frequencies_hz=frequencies_hz,
         columns=columns,
@@ -209,6 +216,7 @@ def read_options(**reading: Unpack[ReadingOptions]) -> ReadOptions:
         part=None if reading.get("part") is None else str(reading["part"]),
         names=None if reading.get("names") is None else str(reading["names"]),
         calibration=None if calibration is None else Path(calibration),
+        path_gain=None if path_gain is None else Path(path_gain),
         positioner=_optional_choice("positioner", reading.get("positioner"), get_args(Positioner)),
         state=_state(reading.get("state") or {}),
     )
@@ -335,7 +343,7 @@ def with_files_read(
 
 def input_files(paths: Iterable[Path], arguments: Arguments, reading: ReadOptions) -> list[Path]:
     """Every file that a piece of work reads, which its outputs must not replace."""
-    named: list[object] = [*paths, reading.calibration]
+    named: list[object] = [*paths, reading.calibration, reading.path_gain]
     for value in arguments.values():
         named += value if isinstance(value, list) else [value]
     return [each for each in named if isinstance(each, Path)]

@@ -42,6 +42,9 @@ READING = (
         default="assumed az-over-el",
     ),
     _option("state", "texts", "NAME=VALUE", "Which of a device's states to read, like beam=2."),
+    _option(
+        "path_gain", "file", "FILE", "For a transmitter's run: the receive path's table, or a reference run."
+    ),
 )
 _KEYWORDS = {"frequency": "frequency_hz", "column": "columns", "step": "step_m", "power": "power_w"}
 """The keywords of `load` that differ from these names."""
