@@ -15,8 +15,8 @@ from mmrange.data._units import SPEED_OF_LIGHT
 
 STEP_WAVELENGTHS = 0.32
 """With this step, no direction aliases into those that are kept."""
-DEPTH_M = 6e-3
-"""How far from its radius the arc's echo is looked for."""
+_LEAST_DEPTH_M = 6e-3
+_LEAST_DEPTH_CELLS = 1.4
 _KEPT_SINE = 0.18  # the standard deviation of the directions that are kept
 _CLEAR = 10**1.5
 _FOCUSED = 2.0
@@ -36,6 +36,11 @@ class Focus(NamedTuple):
     """Whether it has a top, between the line's ends."""
 
 
+def search_depth_m(frequency_hz: Real) -> float:
+    """How far from its radius the arc's echo is looked for. A narrow band blurs it over a greater depth."""
+    return max(_LEAST_DEPTH_M, _LEAST_DEPTH_CELLS * SPEED_OF_LIGHT / (2 * float(np.ptp(frequency_hz))))
+
+
 def arc_focus(frequency_hz: Real, s11: Complex, line_m: Real, radius_m: float) -> Focus:
     """Find the focus of the arc's echo. `s11` is over (position, frequency), at even steps of both."""
     k = 2 * np.pi * frequency_hz / SPEED_OF_LIGHT
@@ -43,7 +48,8 @@ def arc_focus(frequency_hz: Real, s11: Complex, line_m: Real, radius_m: float) -
     places_m = np.linspace(line_m.min(), line_m.max(), 60 * line_m.size + 1)
     smoothing = np.exp(-0.5 * ((places_m[:, None] - line_m) / width_m) ** 2)
     smoothing /= smoothing.sum(axis=1).max()
-    distances_m = radius_m + np.linspace(-DEPTH_M, DEPTH_M, 161)
+    depth_m = search_depth_m(frequency_hz)
+    distances_m = radius_m + np.linspace(-depth_m, depth_m, 161)
 
     def power(band: slice) -> Real:
         """Over (place, distance)."""

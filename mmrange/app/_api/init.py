@@ -1,20 +1,23 @@
 """The files that a new lab starts from."""
 
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
+from mmrange.app._api.starter_in_band import checked_band, in_band
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
-from mmrange.data._settings.bands import BANDS
-from mmrange.data._settings.range_file import STARTER_FOLDER, load_range
+from mmrange.data._settings.ports import design_band
+from mmrange.data._settings.range_file import STARTER_FOLDER
+from mmrange.data._settings.starter_band import STARTER_BAND, starter_ports
 from mmrange.sim_drivers._scene.antennas import true_gain_dbi
 
 
-def horn_gain_table() -> bytes:
-    """The calibration sheet of the built-in range's horn."""
-    band = BANDS[load_range(None).settings.extender.band]
-    frequency_hz = np.linspace(band.low_hz, band.high_hz, 45)
-    rows = zip(frequency_hz, true_gain_dbi("horn", band, frequency_hz), strict=True)
+def horn_gain_table(band: str = STARTER_BAND) -> bytes:
+    """The calibration sheet of the simulated horn."""
+    ports = starter_ports(band)
+    assert ports.limits_hz
+    frequency_hz = np.linspace(*ports.limits_hz, 45)
+    rows = zip(frequency_hz, true_gain_dbi("horn", design_band(ports), frequency_hz), strict=True)
     lines = [
         "# The simulated standard-gain horn. For a real horn, use the table from its own calibration.",
         "Frequency (GHz),Realised gain (dBi)",
@@ -23,13 +26,15 @@ def horn_gain_table() -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def init(folder: FilePath, *, overwrite: bool = False) -> list[Path]:
+def init(folder: FilePath, *, band: str = STARTER_BAND, overwrite: bool = False) -> list[Path]:
     """Write a commented range file, example scans, kits, a campaign and the simulated horn's gain table.
 
     Parameters
     ----------
     folder : str or Path
         It is made if need be.
+    band : str, default "WR3.4"
+        A standard waveguide from "WR28" to "WR1.0", or "coax" for 24 to 40 GHz with no extender.
     overwrite : bool, default False
 
     Returns
@@ -37,9 +42,11 @@ def init(folder: FilePath, *, overwrite: bool = False) -> list[Path]:
     list of Path
         The files. They describe a simulated range, and work as they are.
     """
+    band = checked_band(band)
     sources = sorted(STARTER_FOLDER.rglob("*.toml"))
-    files = {Path(folder, source.relative_to(STARTER_FOLDER)): source.read_bytes() for source in sources}
-    files[Path(folder, "horn-gain.csv")] = horn_gain_table()
+    texts = {PurePath(source.relative_to(STARTER_FOLDER)): source.read_bytes().decode() for source in sources}
+    files = {Path(folder, place): text.encode() for place, text in in_band(texts, band).items()}
+    files[Path(folder, "horn-gain.csv")] = horn_gain_table(band)
     for path in files:
         make_folder(path.parent)
         check_output(path, overwrite)

@@ -12,14 +12,26 @@ from mmrange.data._calibration.calibration_file import THRU, positions_in
 from mmrange.data._errors import InputError
 from mmrange.data._formats.base import Complex, ReadOptions, Real, Source
 from mmrange.data._formats.touchstone import read_network
-from mmrange.data._settings.bands import BANDS, BandName
+from mmrange.data._settings.bands import (
+    BANDS,
+    COAX,
+    BandNameOrCoax,
+    cutoff_hz,
+    looks_like_a_band,
+    standard_name,
+)
 from mmrange.data._settings.base import KeyProblem, Length, Name, Settings, in_unit, read_toml, validate
-from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies, format_frequency
+from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, format_frequencies, format_frequency
 from mmrange.data._wording import option
 
 _REFLECTIONS = {"short": -1.0, "open": 1.0, "load": 0.0}
 _LARGEST_STEP = 0.2  # of an ideal between two of its frequencies, if it is to be interpolated
 _Small = Annotated[Length, Field(ge=0, le=0.1)]
+_Number = Annotated[float, Field(strict=True)]
+_Polynomial = Annotated[tuple[_Number, ...], Field(min_length=1, max_length=4)]
+_COAX_OHMS = 50.0
+_LARGEST_TERMS = {"capacitance": (2e-12, "open", "F"), "inductance": (5e-9, "short", "H")}
+"""For each polynomial: what no term passes at 10 GHz unless its unit is wrong, its kind of standard, and its unit."""
 
 
 def name_key(name: str) -> str:
@@ -34,7 +46,8 @@ def name_key(name: str) -> str:
 class Standard(Settings):
     """One standard of a kit.
 
-    `offset` is a length of the kit's waveguide and `delay` that of a line without dispersion, each one way.
+    `offset` is a length of the kit's waveguide or air line, and `delay` that of a line without dispersion, each one
+    way. On coax, that line has a `loss` in Ω/s at 1 GHz, and `capacitance` or `inductance` is a polynomial in Hz.
     """
 
     name: Name
@@ -42,6 +55,30 @@ class Standard(Settings):
     offset: _Small = 0.0
     delay: Annotated[float, in_unit("s"), Field(ge=-1e-9, le=1e-9)] = 0.0
     file: Name | None = None
+    loss: Annotated[_Number, Field(ge=0, le=1e12)] = 0.0
+    capacitance: _Polynomial | None = None
+    inductance: _Polynomial | None = None
+
+    @property
+    def has_coax_model(self) -> bool:
+        return bool(self.loss or self.capacitance or self.inductance)
+
+    @model_validator(mode="after")
+    def _coax_model_is_plausible(self) -> Self:
+        if 0 < self.loss < 1e6:
+            raise KeyProblem("loss", "this is far too small", remedy="write it in Ω/s, like 2.2e9")
+        for key, (largest, kind, unit) in _LARGEST_TERMS.items():
+            terms = getattr(self, key) or ()
+            if terms and self.kind != kind:
+                raise KeyProblem(key, f'only kind = "{kind}" has this', remedy="remove it")
+            if any(abs(term) * 1e10**power > largest for power, term in enumerate(terms)):
+                raise KeyProblem(
+                    key,
+                    "this is far too large",
+                    remedy=f"write the terms in {unit}, {unit}/Hz, {unit}/Hz² and {unit}/Hz³, each with the data "
+                    "sheet's power of ten",
+                )
+        return self
 
     @model_validator(mode="after")
     def _has_one_definition(self) -> Self:
@@ -51,8 +88,8 @@ class Standard(Settings):
                 "a standard has one definition",
                 remedy='give either kind ("short", "open" or "load") or file',
             )
-        if self.file and (self.offset or self.delay):
-            raise KeyProblem("file", "a file is the whole ideal", remedy="remove offset and delay")
+        if self.file and (self.offset or self.delay or self.loss):
+            raise KeyProblem("file", "a file is the whole ideal", remedy="remove offset, delay and loss")
         if self.offset and self.delay:
             raise KeyProblem(
                 "delay", "there is an offset too", remedy="give either offset or delay, not both"
@@ -69,19 +106,23 @@ class Standard(Settings):
 class KitSettings(Settings):
     version: Literal[1] = 1
     name: Name
-    band: BandName | None = None
+    band: BandNameOrCoax | None = None
     width: Annotated[_Small, Field(gt=0)] | None = None
     standard: tuple[Standard, ...]
 
     @property
     def width_m(self) -> float | None:
-        return BANDS[self.band].width_m if self.band else self.width
+        return BANDS[self.band].width_m if self.band in BANDS else self.width
 
     @model_validator(mode="after")
     def _can_calibrate(self) -> Self:
         if self.band and self.width:
             raise KeyProblem("width", "there is a band too", remedy="give either band or width, not both")
-        if not self.width_m and any(standard.offset for standard in self.standard):
+        if self.band != COAX and any(standard.has_coax_model for standard in self.standard):
+            raise KeyProblem(
+                "band", "loss, capacitance and inductance are those of coax", remedy=f'write "{COAX}"'
+            )
+        if not (self.band or self.width) and any(standard.offset for standard in self.standard):
             raise KeyProblem(
                 "band", "an offset needs its waveguide", remedy="give band or width, or on a wafer use delay"
             )
@@ -108,17 +149,46 @@ class Kit(NamedTuple):
         if standard.kind is None:
             assert self.folder and standard.file
             return _tabulated(self.folder / standard.file.replace("\\", "/"), frequency_hz)
+        if self.settings.band == COAX:
+            return _coaxial(standard, frequency_hz)
         phase = 2 * math.pi * frequency_hz * standard.delay
         if standard.offset and (width_m := self.settings.width_m):
-            cutoff_hz = SPEED_OF_LIGHT / (2 * width_m)
-            if frequency_hz.min() <= cutoff_hz:
-                raise InputError(
-                    f"The waveguide of {self.source} carries nothing below "
-                    f"{format_frequency(round(cutoff_hz, -8))}",
-                    remedy="use the kit of this band",
-                )
+            self._check_single_mode(width_m, frequency_hz)
             phase = _phase_constant(frequency_hz, width_m) * standard.offset
         return np.asarray(_REFLECTIONS[standard.kind] * np.exp(-2j * phase))
+
+    def _check_single_mode(self, width_m: float, frequency_hz: Real) -> None:
+        lowest_hz = cutoff_hz(width_m)
+        if frequency_hz.min() <= lowest_hz:
+            carries = f"nothing below {format_frequency(round(lowest_hz, -8))}"
+        elif (
+            frequency_hz.max() > 2.1 * lowest_hz
+        ):  # extenders may be rated to a little beyond the second cut-off
+            carries = f"more than one mode above {format_frequency(round(2 * lowest_hz, -8))}"
+        else:
+            return
+        raise InputError(
+            f"The waveguide of {self.source} carries {carries}", remedy="use the kit of this band"
+        )
+
+
+def _coaxial(standard: Standard, frequency_hz: Real) -> Complex:
+    """The reflection of a termination behind a line with skin loss, as the data sheets of coaxial kits define it."""
+    omega = 2 * math.pi * frequency_hz
+    delay_s = standard.delay + standard.offset / SPEED_OF_LIGHT
+    loss = standard.loss * np.sqrt(frequency_hz / 1e9)
+    line_ohms = _COAX_OHMS + (1 - 1j) * loss / (2 * omega)
+    propagation = 1j * omega * delay_s + (1 + 1j) * loss * delay_s / (2 * _COAX_OHMS)
+    terms = standard.capacitance or standard.inductance or (0.0,)
+    reactive = 1j * omega * np.polynomial.polynomial.polyval(frequency_hz, terms)
+    if standard.kind == "open":
+        end = (1 - reactive * line_ohms) / (1 + reactive * line_ohms)
+    else:
+        end_ohms = reactive if standard.kind == "short" else _COAX_OHMS
+        end = (end_ohms - line_ohms) / (end_ohms + line_ohms)
+    on_the_line = end * np.exp(-2 * propagation)
+    step = (line_ohms - _COAX_OHMS) / (line_ohms + _COAX_OHMS)
+    return np.asarray((step + on_the_line) / (1 + step * on_the_line))
 
 
 def _phase_constant(frequency_hz: Real, width_m: float) -> Real:
@@ -162,9 +232,10 @@ def built_in_kit(name: str) -> Kit:
     """
     band = BANDS[name]
     offset_m = math.pi / _phase_constant(np.array([band.low_hz, band.high_hz]), band.width_m).sum()
+    digits = 6 if offset_m > 0.3e-3 else 7  # of a metre
     standards = (
         Standard(name="short", kind="short"),
-        Standard(name="offset short", kind="short", offset=round(float(offset_m), 6)),
+        Standard(name="offset short", kind="short", offset=round(float(offset_m), digits)),
         Standard(name="load", kind="load"),
     )
     return Kit(
@@ -174,10 +245,16 @@ def built_in_kit(name: str) -> Kit:
 
 def load_kit(name: str) -> Kit:
     """The kit that `name` stands for: a band, a kit file or a folder of .s1p files."""
-    for band in BANDS:
-        if band == re.sub(r"[-\s]", "", name.upper()):
-            return built_in_kit(band)
     path = Path(name)
+    if looks_like_a_band(name):
+        try:
+            band = standard_name(name)
+        except ValueProblem as error:
+            if not path.exists():
+                raise InputError(f"{option('kit')}: {error.problem}", remedy=error.remedy) from None
+        else:
+            if band == re.sub(r"[-\s]", "", name.upper()) or not path.exists():  # a folder may be called WR3
+                return built_in_kit(band)
     if not path.exists():
         raise InputError(
             f"{option('kit')}: {name!r} is no kit file or folder",

@@ -45,6 +45,7 @@ class CoaxSettings(_PortSettings):
     band_name: ClassVar[str] = COAX
     conjugate_phase: ClassVar[bool] = False
     guide_m: ClassVar[None] = None
+    standard_band: ClassVar[None] = None
 
     @property
     def limits_hz(self) -> tuple[float, float] | None:
@@ -77,6 +78,11 @@ class ExtenderSettings(_PortSettings):
             return self.frequency_limits
         assert self.band
         return BANDS[self.band].low_hz, BANDS[self.band].high_hz
+
+    @property
+    def standard_band(self) -> str | None:
+        """The band whose waveguide it has, unless it has another size."""
+        return None if self.waveguide else self.band
 
     @property
     def guide_m(self) -> tuple[float, float] | None:

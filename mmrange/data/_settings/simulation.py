@@ -193,6 +193,7 @@ class SceneSettings(Settings):
     aperture: Annotated[Length, Field(gt=0, le=5)] = 0.0762
     rod: tuple[Rod, ...] = ()
     room: tuple[RoomPart, ...] = ()
+    room_scale: Annotated[float, Field(strict=True, ge=0.1, le=30)] | None = None
     drift: Drift = Drift()
     drift_ripple: DriftRipple | None = None
     hook_error: ComplexError = ComplexError()

@@ -1,6 +1,7 @@
 """A calibration from its request to its file: with standards measured on the range, or read from files."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -41,6 +42,9 @@ from mmrange.procedures._acquisition.session import Opener
 from mmrange.procedures._events import Listener, remarks_to, send_all
 from mmrange.procedures._setup.standards import calibration_steps, check_set_up, measure_standards
 from mmrange.procedures._sweeper import same_frequencies, sweeper_for
+
+_SAME_WIDTH = 0.002
+"""The metric sizes of a band and those in inches agree within this down to WR2.8, and differ by 2 % below."""
 
 
 @dataclass(frozen=True)
@@ -97,10 +101,12 @@ def calibrate_from_files(listener: Listener, request: CalibrationRequest) -> Cal
 
 def count_steps(request: CalibrationRequest) -> int:
     """How many manual steps it takes. What can be refused with no instrument is refused here."""
-    scan, _ = _checked_for_the_range(request)
+    scan, range_file = _checked_for_the_range(request)
     kit = _kit(request)
     frequency_hz = scan.settings.sweep.frequencies_hz()
-    return len(calibration_steps(request.kind, kit, _ideals(kit, frequency_hz), list(frequency_hz)))
+    return len(
+        calibration_steps(request.kind, range_file, kit, _ideals(kit, frequency_hz), list(frequency_hz))
+    )
 
 
 def _checked_base(request: CalibrationRequest) -> Calibration | None:
@@ -144,7 +150,7 @@ def _kit(request: CalibrationRequest) -> Kit | None:
     if request.kit:
         kit = load_kit(request.kit)
     elif range_file:
-        kit = built_in_kit(range_file.settings.ports.band_name)
+        kit = _built_in_kit_of(range_file)
     else:
         raise InputError(
             "Nothing says what the standards are",
@@ -155,13 +161,35 @@ def _kit(request: CalibrationRequest) -> Kit | None:
             "No built-in kit has standards on a wafer",
             remedy=f"give {option('kit')}, like the one that {command('init')} writes",
         )
-    if range_file and kit.settings.band not in (None, range_file.settings.ports.band_name):
+    if range_file:
+        _check_fit(kit, range_file)
+    return kit
+
+
+def _built_in_kit_of(range_file: RangeFile) -> Kit:
+    ports = range_file.settings.ports
+    if ports.standard_band is None:
         raise InputError(
-            f"{range_file.source} is for {range_file.settings.ports.band_name}, and {kit.source} is not",
+            f"{range_file.source} has no standard waveguide, so no built-in kit fits it",
+            remedy=f"give {option('kit')}, with the figures of your own kit's data sheet",
+            key="kit",
+        )
+    return built_in_kit(ports.standard_band)
+
+
+def _check_fit(kit: Kit, range_file: RangeFile) -> None:
+    """Refuse a kit of another band. Any kit may fit a range on coax, behind an adapter."""
+    ports = range_file.settings.ports
+    if kit.settings.band is None or ports.guide_m is None:
+        return
+    width_m, _ = ports.guide_m
+    if not math.isclose(kit.settings.width_m or 0, width_m, rel_tol=_SAME_WIDTH):
+        guide = ports.standard_band or f"a waveguide {width_m * 1e3:g} mm wide"
+        raise InputError(
+            f"{range_file.source} is for {guide}, and {kit.source} is not",
             remedy="use a kit of that band",
             key="kit",
         )
-    return kit
 
 
 def _ideals(kit: Kit | None, frequency_hz: Sequence[float]) -> dict[str, Trace]:
@@ -246,7 +274,7 @@ def _measured_on_the_range(
         send_all(listener, draft.findings)
         steps_left = [
             step
-            for step in calibration_steps(request.kind, kit, ideals, list(frequency_hz))
+            for step in calibration_steps(request.kind, range_file, kit, ideals, list(frequency_hz))
             if not sweeps.raw.get(step.name, {}).keys() >= set(step.parameters)
         ]
         for step, traces in measure_standards(guard, sweeper, steps_left, remarks_to(listener), listener):

@@ -136,8 +136,8 @@ def _sweep_of(calibration: Calibration, path: Path, usual: Sweep) -> Sweep:
 def _near_the_end(axis: str) -> Finding:
     return warning(
         "origin-near-search-end",
-        f"The origin's {axis} lies near the end of the search or of the travel, which may pull it by 0.1 mm; "
-        "search again from here.",
+        f"The origin's {axis} lies near the end of the search or of the travel, which may pull it by a tenth of a "
+        "wavelength; search again from here.",
         [f"{axis}_m", f"{axis}_offset_m"],
     )
 

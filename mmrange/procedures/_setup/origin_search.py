@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._imaging.arc_focus import DEPTH_M, STEP_WAVELENGTHS, Focus, arc_focus
+from mmrange.analysis._imaging.arc_focus import STEP_WAVELENGTHS, Focus, arc_focus, search_depth_m
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._runs.run_file import Trace
@@ -31,7 +31,8 @@ _MOST_STEPS = 150
 _SECOND_STEPS = 4
 
 _CRAMPED_M = 1e-4
-"""By how much an end of the search may pull the result."""
+_CRAMPED_STEPS = 0.28
+"""By how much an end of the search may pull the result: the larger of these two."""
 _NOT_THE_WINDOW: tuple[FrontEnd, ...] = ("script", "terminal")
 
 
@@ -172,7 +173,7 @@ class _Search:
         tolerance_m = self._guard.bench.axes[axis].settings.tolerance
         room_m = min(wide.at_m - close_line_m[0], close_line_m[-1] - wide.at_m)
         cramped = bool(room_m < 2.5 * self._step_m)
-        pull_m = _CRAMPED_M if cramped else 0.0
+        pull_m = max(_CRAMPED_M, _CRAMPED_STEPS * self._step_m) if cramped else 0.0
         return AxisOrigin(
             start_m,
             close.at_m,
@@ -204,9 +205,9 @@ class _Search:
         focus = arc_focus(self._frequency_hz, np.array(traces), line_m, radius_m)
         span = f"from {axis} = {line_m[0] * 1e3:.2f} to {line_m[-1] * 1e3:.2f} mm"
         if not focus.heard:
+            depth_mm = search_depth_m(self._frequency_hz) * 1e3
             raise InputError(
-                f"There is no echo of the arc within {DEPTH_M * 1000.0:g} mm of {radius_m * 1000.0:g} mm, "
-                f"{span}",
+                f"There is no echo of the arc within {depth_mm:.3g} mm of {radius_m * 1000.0:g} mm, {span}",
                 remedy="check `arc_radius`, that S11 is calibrated at the antenna, and that nothing covers "
                 "the arc",
             )

@@ -47,17 +47,20 @@ def check_set_up(kind: Kind, range_file: RangeFile) -> None:
 
 
 def calibration_steps(
-    kind: Kind, kit: Kit | None, ideals: Mapping[str, Trace], frequency_hz: list[float]
+    kind: Kind, range_file: RangeFile, kit: Kit | None, ideals: Mapping[str, Trace], frequency_hz: list[float]
 ) -> list[CalibrationStep]:
     """Each standard of the kit at each port, and then the thru if the kind has one."""
     places: dict[str, Parameter] = {"tip" if kind == "wafer" else "port 1": "s11"}
     if kind == "two-port":
         places["port 2"] = "s22"
     standards = kit.settings.standard if kit else ()
+    width_m = kit.settings.width_m if kit else None
+    on_coax = range_file.settings.extender is None
+    joint = "connector" if on_coax and width_m is None else "flange"
     steps = []
     for place, parameter in places.items():
         for standard in standards:
-            described = standard.model_dump(include={"kind", "offset", "delay"}) | {"place": place}
+            described = standard.model_dump(exclude={"name", "file"}) | {"place": place, "width": width_m}
             if standard.file:
                 ideal = ideals[standard.name]
                 described |= {
@@ -66,21 +69,22 @@ def calibration_steps(
                     "im": ideal.imag.tolist(),
                 }
             steps.append(
-                CalibrationStep(standard.name, (parameter,), _instruction(standard, place), described)
+                CalibrationStep(standard.name, (parameter,), _instruction(standard, place, joint), described)
             )
     if kind in ("thru", "two-port"):
         parameters: tuple[Parameter, ...] = _PARAMETERS if kind == "two-port" else ("s21", "s11")
-        steps.append(
-            CalibrationStep(THRU, parameters, "Join the flanges of the two converters", {"place": "thru"})
+        instruction = (
+            "Join the two ports, with no adapter" if on_coax else "Join the flanges of the two converters"
         )
+        steps.append(CalibrationStep(THRU, parameters, instruction, {"place": "thru"}))
     return steps
 
 
-def _instruction(standard: Standard, place: str) -> str:
+def _instruction(standard: Standard, place: str, joint: str) -> str:
     what = f"the standard {standard.name!r}"
     if standard.offset:
         what += f" (offset {standard.offset * 1e3:g} mm)"
-    return f"Bring {what} under the probe" if place == "tip" else f"Put {what} on the flange of {place}"
+    return f"Bring {what} under the probe" if place == "tip" else f"Put {what} on the {joint} of {place}"
 
 
 def measure_standards(

@@ -116,10 +116,11 @@ class ResonantElement(CircularElement):
     def __init__(self, band: Band, k: Real) -> None:
         super().__init__(band, k)
         self._k = k
+        self._resonances = wavenumber(np.array([232e9, 256e9])) / band.scale
 
     def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
         through = np.ones(self._k.shape, complex)
-        for resonance, quality in zip(wavenumber(np.array([232e9, 256e9])), (25, 15), strict=True):
+        for resonance, quality in zip(self._resonances, (25, 15), strict=True):
             tuning = self._k / (resonance * (1 + 0.04 * math.sin(theta) ** 2))
             through /= 1 + 1j * quality * (tuning - 1 / tuning)
         e_theta, e_phi = super().field(theta, phi)
@@ -127,14 +128,17 @@ class ResonantElement(CircularElement):
 
 
 class SteeredArray:
-    """x-polarised elements 0.45 mm apart, which fill a circle of 5 mm radius and steer to θ = 20°, φ = 30°."""
+    """x-polarised elements 0.45 mm apart, which fill a circle of 5 mm radius and steer to θ = 20°, φ = 30°.
+
+    Those lengths hold for WR3.4, and grow with the band's wavelength.
+    """
 
     reflection = 0.1
 
     def __init__(self, band: Band, k: Real) -> None:
         grid_m = np.arange(-11, 12) * 0.45e-3
         x, y = np.meshgrid(grid_m, grid_m)
-        self._k = k[:, None]
+        self._k = k[:, None] * band.scale
         self._places = np.array([x, y])[:, np.hypot(x, y) <= 5e-3]
         self._steered = math.sin(math.radians(20)) * np.array([math.sqrt(3) / 2, 0.5])
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmrange.data._settings.simulation import ComplexError, Line
+from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.sim_drivers._scene.antennas import Complex, Real, wavenumber
 
 _Value = Complex | complex
@@ -49,19 +50,41 @@ def line(settings: Line, frequency_hz: Real) -> TwoPort:
     return TwoPort(through, s11, through, s22)
 
 
-def reflection(standard: Mapping[str, Any], frequency_hz: Real, width_m: float) -> Complex:
-    """Return a standard's reflection. An offset is cut from the range's own waveguide, whatever the kit says."""
+def reflection(
+    standard: Mapping[str, Any], frequency_hz: Real, guide_m: tuple[float, float] | None
+) -> Complex:
+    """Return a standard's reflection. An offset is cut from the range's own waveguide, if it has one."""
     if "re" in standard:
         real, imaginary = (
             np.interp(frequency_hz, standard["frequency_hz"], standard[part]) for part in ("re", "im")
         )
         return np.asarray(real + 1j * imaginary)
+    width_m = guide_m[0] if guide_m else standard.get("width")
+    if width_m is None or not (guide_m or standard["offset"]):
+        return _behind_a_coaxial_line(standard, frequency_hz)
     wavelength_m = 2 * math.pi / wavenumber(frequency_hz)
     guided_m = wavelength_m / np.sqrt(1 - (wavelength_m / (2 * width_m)) ** 2)
     there_and_back = np.exp(-4j * math.pi * standard["offset"] / guided_m) * delayed(
         frequency_hz, 2 * standard["delay"]
     )
     return np.asarray({"short": -1, "open": 1, "load": 0}[standard["kind"]] * there_and_back)
+
+
+def _behind_a_coaxial_line(standard: Mapping[str, Any], frequency_hz: Real) -> Complex:
+    """Carry a termination's voltage and current along a line of 50 Ω, by the telegrapher's equations."""
+    j_omega = 2j * math.pi * frequency_hz
+    terms = standard["capacitance"] or standard["inductance"] or ()
+    parasitic = j_omega * sum(term * frequency_hz**power for power, term in enumerate(terms))
+    voltage, current = {"short": (parasitic, 1), "open": (1, parasitic), "load": (50, 1)}[standard["kind"]]
+    delay_s = standard["delay"] + standard["offset"] / SPEED_OF_LIGHT
+    skin = (1 + 1j) * standard["loss"] * np.sqrt(frequency_hz / 1e9)
+    series = j_omega * 50 + skin  # for each second of the line, like the shunt
+    shunt = j_omega / 50
+    ohms = np.sqrt(series / shunt)
+    along = ohms * shunt * delay_s
+    near_voltage = voltage * np.cosh(along) + current * ohms * np.sinh(along)
+    near_current = current * np.cosh(along) + voltage / ohms * np.sinh(along)
+    return np.asarray((near_voltage - 50 * near_current) / (near_voltage + 50 * near_current))
 
 
 def uncorrected(device: TwoPort, frequency_hz: Real, on_table: bool) -> TwoPort:

@@ -32,11 +32,16 @@ def room_echo(
     theta_deg: float,
     hook_deg: float,
     phi_deg: float,
+    scale: float = 1.0,
 ) -> Complex:
     """Return what the named parts of the range add to S11.
 
     All echoes but the feed's lie in the arc's plane, each at a distance from the origin and a signed θ.
+    The room is `scale` times as large as the paper's.
     """
+    k = k * scale
+    source_m = source_m / scale
+    radius_m = radius_m / scale
     points = {
         "receiver": [(radius_m + behind_m, theta_deg, db) for behind_m, db in _RECEIVER],
         "hook": [(_HOOK_M, theta_deg, _HOOK_DB)],

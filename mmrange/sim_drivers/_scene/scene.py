@@ -99,7 +99,7 @@ class Scene:
         place = at.standard["place"]
         if place == "thru":
             return TwoPort(s21=1, s12=1)
-        end = TwoPort(s11=reflection(at.standard, frequency_hz, design_band(self._range.ports).width_m))
+        end = TwoPort(s11=reflection(at.standard, frequency_hz, self._range.ports.guide_m))
         if place == "tip":
             # Without a [probe] table, the operator lands it by hand.
             return feed.then(TwoPort(s11=_PROBE_IN_AIR) if at.probe_in_air and self._range.probe else end)
@@ -141,7 +141,14 @@ class Scene:
 
         if settings.room:
             s11 += room_echo(
-                settings.room, k, source, self._range.radius, at.theta_deg, at.hook_deg, at.phi_deg
+                settings.room,
+                k,
+                source,
+                self._range.radius,
+                at.theta_deg,
+                at.hook_deg,
+                at.phi_deg,
+                settings.room_scale or 1.0,
             )
 
         if at.probe_in_air:  # an open circuit, which radiates a little itself

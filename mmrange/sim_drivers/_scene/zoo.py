@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmrange.data._settings.bands import BANDS, Band
+from mmrange.data._settings.bands import Band
 from mmrange.data._settings.simulation import Design, ZooKind
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.sim_drivers._scene.dipoles import Complex, DipoleArray, Element, Lattice, Real
@@ -135,17 +135,13 @@ _PLANS: dict[ZooKind, _Plan] = {
 }
 
 
-def _middle_hz(band: Band) -> float:
-    return (band.low_hz + band.high_hz) / 2
-
-
 def zoo_antenna(kind: ZooKind, band: Band, k: Real, changes: Design | None) -> DipoleArray:
     """Build an antenna for a band. The lengths among the `changes` are taken as they are."""
     plan = _PLANS[kind]
-    scale = _middle_hz(BANDS["WR3.4"]) / _middle_hz(band)
+    scale = band.scale
     x_m, y_m, z_m = (scale * at_m for at_m in plan.offset)
     plan = replace(
-        plan, size=scale * plan.size, offset=(x_m, y_m, z_m), frequency=_middle_hz(band), scale=scale
+        plan, size=scale * plan.size, offset=(x_m, y_m, z_m), frequency=band.middle_hz, scale=scale
     )
     if changes:
         plan = replace(plan, **changes.model_dump(exclude_none=True))

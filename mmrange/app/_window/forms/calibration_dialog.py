@@ -86,7 +86,8 @@ class CalibrationDialog(Dialog):
         kind = self.kind.value
         one_ports = self._context.preferences.paths("one-port")
         self.kit.setEnabled(kind != "thru")
-        self.kit.line.setPlaceholderText("needed" if kind == "wafer" else "the band's built-in kit")
+        is_needed = kind == "wafer" or self._context.station.range_file.settings.ports.standard_band is None
+        self.kit.line.setPlaceholderText("needed" if is_needed else "the band's built-in kit")
         use_example = kind == "wafer" and self._context.station.simulated
         self.kit.line.setText(str(STARTER_FOLDER / "kits" / "substrate.toml") if use_example else "")
         self.base.setEnabled(kind in ("wafer", "thru"))

@@ -22,6 +22,7 @@ from mmrange.data._files import write_bytes
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import BUILT_IN_COMPACT, STARTER_FOLDER, RangeFile
 from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.starter_band import StarterBand
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._wording import worded
 
@@ -113,7 +114,8 @@ class PlanPage(QWidget):
     def open(self, path: Path, example: bool = False) -> None:
         def load() -> None:
             try:
-                self._load(read_settings_text(path), None if example else path.resolve(), str(path))
+                text = self._example(path) if example else read_settings_text(path)
+                self._load(text, None if example else path.resolve(), str(path))
             except InputError as error:
                 mend = partial(TomlEditor, self._context, path, ScanFile, self.open)
                 self._context.fail(error, "file", {"Edit the file…": mend} if path.is_file() else {})
@@ -180,7 +182,14 @@ class PlanPage(QWidget):
 
     def _load_first_example(self) -> None:
         path = _COMPACT_FOLDER / "cut.toml" if self.form.compact else _SPHERICAL_FOLDER / "hemisphere.toml"
-        self._load(read_settings_text(path), None, _SOURCE)
+        self._load(self._example(path), None, _SOURCE)
+
+    def _example(self, path: Path) -> str:
+        """The text of an example. One for a spherical range is given in the band of the range that is open."""
+        text = read_settings_text(path)
+        if path.parent != _SPHERICAL_FOLDER:
+            return text
+        return StarterBand(self._context.station.range_file.settings.ports).scan(text)
 
     def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:
         table = parse_toml(text, source)
