@@ -10,7 +10,7 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
 from mmrange.drivers._attribution import driver_behind
 from mmrange.drivers._base import Analyzer, Converter
-from mmrange.drivers._scpi_analyzer import PortPower, ScpiAnalyzer
+from mmrange.drivers._scpi_analyzer import PortPower, PortwiseAnalyzer
 
 
 class Extender:
@@ -64,6 +64,7 @@ class Extender:
     def prepare(self, analyzer: Analyzer, two_port: bool) -> Converter:
         """Check the converter set-up, and set any stated drive. Too much destroys a converter, so none is guessed."""
         settings = self._settings
+        self._check_drive_is_known(analyzer)
         to_set = self._ports_to_set(analyzer, two_port)
         if settings.drive_level is not None:  # lower it first, whatever else is wrong
             for port, power in to_set.items():
@@ -141,7 +142,7 @@ class Extender:
     def _check_no_converter(self, analyzer: Analyzer) -> None:
         """Refuse converters on a coax range. Nothing would hold their drive to its limit."""
         active = analyzer.converter()
-        if active is not None:
+        if active is not None and active != Converter():  # that is an analyser which tells nothing
             name = f"the converter {active.name!r}" if active.name else "a converter set-up"
             fault = SetupFault(
                 f"there is no such table, so this range is on coax, but the analyser has {name} active",
@@ -149,6 +150,17 @@ class Extender:
                 instrument="vna",
             )
             raise at_key(fault, self._source, "extender")
+
+    def _check_drive_is_known(self, analyzer: Analyzer) -> None:
+        """Refuse a limit that would be compared with another power than the extenders get."""
+        if isinstance(self._settings, CoaxSettings) or self._settings.drive_limit is None:
+            return
+        if _tells_each_port(analyzer) and not analyzer.drives_extenders:
+            raise self._fault(
+                "drive_limit",
+                "the drive that this analyser gives its extenders cannot be read, so no limit can be kept",
+                "set the drive at the analyser, and remove this key and `drive_level`",
+            )
 
     def _port_powers(self, analyzer: Analyzer, two_port: bool) -> dict[int, PortPower]:
         """Return the power of each port that a sweep may drive."""
@@ -203,14 +215,14 @@ def _check_within(scan: ScanFile, limits_hz: tuple[float, float], whose: str) ->
             )
 
 
-def _tells_each_port(analyzer: Analyzer) -> TypeGuard[ScpiAnalyzer]:
+def _tells_each_port(analyzer: Analyzer) -> TypeGuard[PortwiseAnalyzer]:
     """Tell whether a driver's drive level is that of the analyser's ports.
 
     A lab's subclass may have a drive level of its own, as behind an amplifier. That must not be passed over.
     """
     driver = driver_behind(analyzer)
-    return isinstance(driver, ScpiAnalyzer) and all(
-        getattr(type(driver), name) is getattr(ScpiAnalyzer, name)
+    return isinstance(driver, PortwiseAnalyzer) and all(
+        getattr(type(driver), name) is getattr(PortwiseAnalyzer, name)
         for name in ("drive_level_dbm", "set_drive_level")
     )
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._settings.devices import TEXT_LINES
 from mmrange.data._settings.range_file import RangeFile
+from mmrange.drivers._anritsu import VectorStar
 from mmrange.drivers._base import Driver
 from mmrange.drivers._devices.text_lines import TextLines
 from mmrange.drivers._galil import Galil
@@ -29,6 +30,7 @@ BUILT_IN: dict[str, type[Driver]] = {
     "pna-fom": PnaWithoutTestSet,
     "fsw": Fsw,
     "scpi-power-sensor": ScpiPowerSensor,
+    "vectorstar": VectorStar,
     "pi-gcs2": PiGcs2,
     "esp301": Esp301,
     "grbl": Grbl,

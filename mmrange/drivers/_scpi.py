@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from mmrange.data._errors import InputError, InstrumentFault, OutOfRange, SetupFault
 from mmrange.drivers._connection import Connection, NoAnswer
 
+ESR_ERRORS = 0b111100
+"""The bits of the event status register that flag errors."""
 _OUT_OF_RANGE = -222
 _COMMAND_ERRORS = range(-199, -99)
 _EXECUTION_ERRORS = range(-299, -199)
@@ -17,7 +19,7 @@ _QUERY_ERRORS = range(-499, -399)
 _LOOK_AT_THE_SCREEN = "look at its screen, and correct its set-up"
 
 
-class _QueuedError(NamedTuple):
+class QueuedError(NamedTuple):
     """One entry of an instrument's error queue."""
 
     code: int
@@ -117,20 +119,24 @@ class Scpi:
         self.write(line)
         return self.connection.read_line().strip()
 
-    def _queued_errors(self) -> list[_QueuedError]:
+    def _queued_errors(self) -> list[QueuedError]:
         """Empty the error queue, and return its entries."""
-        errors: list[_QueuedError] = []
+        errors: list[QueuedError] = []
         while len(errors) < 20:
-            reply = self._ask("SYST:ERR?")
-            if reply.count('"') % 2:  # the text echoes the command, line feed and all
-                reply += self.connection.read_line()
-            code, _, _ = reply.partition(",")
-            if not code.lstrip("+-").isdigit():
-                raise self.connection.garbled("SYST:ERR?", reply)
-            if int(code) == 0:
+            error = self._next_error()
+            if error.code == 0:
                 break
-            errors.append(_QueuedError(int(code), reply))
+            errors.append(error)
         return errors
+
+    def _next_error(self) -> QueuedError:
+        reply = self._ask("SYST:ERR?")
+        if reply.count('"') % 2:  # the text echoes the command, line feed and all
+            reply += self.connection.read_line()
+        code, _, _ = reply.partition(",")
+        if not code.lstrip("+-").isdigit():
+            raise self.connection.garbled("SYST:ERR?", reply)
+        return QueuedError(int(code), reply)
 
     @contextlib.contextmanager
     def _explaining_silence(self, line: str) -> Iterator[None]:
@@ -160,5 +166,5 @@ class Scpi:
         return InstrumentFault(report, remedy=_LOOK_AT_THE_SCREEN)
 
 
-def _listed(errors: list[_QueuedError]) -> str:
+def _listed(errors: list[QueuedError]) -> str:
     return "; ".join(error.reply for error in errors[:3])

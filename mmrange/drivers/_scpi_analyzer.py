@@ -11,11 +11,10 @@ from mmrange.data._errors import InstrumentFault, SetupFault
 from mmrange.data._findings import Finding, note
 from mmrange.data._settings.segments import linear_segments
 from mmrange.drivers._base import Analyzer, DriverContext, SweepSetup
-from mmrange.drivers._scpi import Scpi
+from mmrange.drivers._scpi import ESR_ERRORS, Scpi
 
 _FORWARD = {"mmrange_s21": "S21", "mmrange_s11": "S11"}
 _REVERSE = {"mmrange_s12": "S12", "mmrange_s22": "S22"}
-_ESR_ERRORS = 0b111100
 
 _SEGMENT_QUERIES = ("SENS1:SEGM:COUN?", "SENS1:SEGM:POW:LEV:CONT?", "SENS1:SEGM:BWID:RES:CONT?")
 _SEGMENTS_IN_ONE_WRITE = 50
@@ -52,8 +51,31 @@ def drive_not_reported(message: str) -> Finding:
     return note("drive-not-reported", message)
 
 
-class ScpiAnalyzer(Analyzer):
-    """Base of the drivers of SCPI network analysers.
+class PortwiseAnalyzer(Analyzer):
+    """Base of the drivers that read and set the power of each port."""
+
+    unwatched_drive: ClassVar[str]
+    """What else drives the converters, for the check of the range."""
+    drives_extenders: ClassVar[bool] = True
+    """Whether the ports' power is known to be what reaches frequency extenders."""
+
+    def drive_level_dbm(self) -> float:
+        return self.port_power(1).level_dbm
+
+    def set_drive_level(self, level_dbm: float) -> None:
+        self.set_port_power(1, level_dbm)
+
+    @abstractmethod
+    def port_power(self, port: int) -> PortPower:
+        """Return what a port drives, with every offset that the analyser tells."""
+
+    @abstractmethod
+    def set_port_power(self, port: int, level_dbm: float) -> None:
+        """Give a port this power, and leave the LO as it is."""
+
+
+class ScpiAnalyzer(PortwiseAnalyzer):
+    """Base of the drivers of R&S and Keysight network analysers.
 
     It sends no *RST: whether a converter set-up survives that is not documented for every model.
 
@@ -62,8 +84,6 @@ class ScpiAnalyzer(Analyzer):
     """
 
     max_segments = 1000  # R&S analysers slow down badly at a few thousand
-    unwatched_drive: ClassVar[str]
-    """What else drives the converters, for the check of the range."""
     _family: ClassVar[str]
     _models: ClassVar[tuple[str, ...]]
     _converter_query: ClassVar[str]
@@ -97,19 +117,9 @@ class ScpiAnalyzer(Analyzer):
         low_hz, high_hz = map(self._scpi.number, self._limit_queries)
         return low_hz, high_hz
 
-    def drive_level_dbm(self) -> float:
-        return self.port_power(1).level_dbm
-
     def base_power_dbm(self) -> float:
         """Return the channel's power, before any port's offset. Runs before version 5 recorded it as their drive."""
         return self._scpi.number(BASE_POWER)
-
-    def set_drive_level(self, level_dbm: float) -> None:
-        self.set_port_power(1, level_dbm)
-
-    @abstractmethod
-    def port_power(self, port: int) -> PortPower:
-        """Return what a port drives, with every offset that the analyser tells."""
 
     def set_port_power(self, port: int, level_dbm: float) -> None:
         self._scpi.write(*self._power_lines(port, level_dbm))
@@ -247,7 +257,7 @@ class ScpiAnalyzer(Analyzer):
     def _event_status(self, line: str) -> int:
         """Return the reply to a line that ends in *ESR?, and raise the errors that it flags."""
         status = round(self._scpi.number(line))
-        if status & _ESR_ERRORS:
+        if status & ESR_ERRORS:
             self._scpi.raise_queued_errors("sweeping")
         return status
 

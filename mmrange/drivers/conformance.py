@@ -12,7 +12,7 @@ import pytest
 
 from mmrange.data._errors import InstrumentFault
 from mmrange.data._settings.instruments import InstrumentSettings
-from mmrange.drivers._base import Analyzer, Controller, Driver, DriverContext, Supply, SweepSetup
+from mmrange.drivers._base import Analyzer, Controller, Converter, Driver, DriverContext, Supply, SweepSetup
 from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._clock import RealClock
 from mmrange.drivers._connection import Connection
@@ -197,7 +197,9 @@ class AnalyzerConformance(_Conformance):
     address : str
         The instrument's address, as in a range file.
     band_hz : tuple of float
-        The ends of the converters' band.
+        The ends of the converters' band, or on coax of any band that the analyser has.
+    on_coax : bool, default False
+        Whether it is without converters.
     baud_rate, options : optional
         As in a range file.
     patience_s : float, default 120
@@ -205,9 +207,17 @@ class AnalyzerConformance(_Conformance):
     """
 
     band_hz: ClassVar[tuple[float, float]]
+    on_coax: ClassVar[bool] = False
 
     def test_it_reports_its_converter(self, driver: Analyzer) -> None:
-        assert driver.converter() is not None, "set up the converters on the analyser first"
+        if not self.on_coax:
+            assert driver.converter() is not None, "set up the converters on the analyser first"
+            return
+        assert driver.converter() in (None, Converter()), "end the converter set-up on the analyser first"
+        low_hz, high_hz = driver.frequency_limits_hz() or self.band_hz
+        assert low_hz <= self.band_hz[0] < self.band_hz[1] <= high_hz, (
+            "frequency_limits_hz() leaves out band_hz"
+        )
 
     @pytest.mark.parametrize(("count", "averages"), [(1, 1), (11, 1), (201, 3)])
     def test_each_sweep_gives_two_fresh_traces(self, driver: Analyzer, count: int, averages: int) -> None:

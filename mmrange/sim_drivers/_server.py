@@ -13,6 +13,7 @@ import time
 from typing import Self
 
 from mmrange.data._settings.range_file import RangeFile
+from mmrange.drivers._registry import BUILT_IN
 from mmrange.sim_drivers._simulator import Simulator
 
 HOST = "127.0.0.1"
@@ -49,7 +50,8 @@ class Server:
     def address(self, key: str) -> str:
         """Return an instrument's address as a range file has it."""
         port = self.ports[key]
-        if key.startswith("controllers."):
+        driver = BUILT_IN.get(self.simulator.world.settings.instruments[key].model)
+        if key.startswith("controllers.") or (driver and driver.transport == "serial" and key == "vna"):
             return f"socket://{HOST}:{port}"
         return f"TCPIP0::{HOST}::{port}::SOCKET"
 
@@ -99,10 +101,13 @@ class Server:
             client.sendall(piece)
 
     def _send_unasked(self) -> None:
-        """Pass on what a controller says unasked, as GRBL does to end its homing, and with an alarm."""
+        """Pass on what a controller says unasked, as GRBL does to end its homing, and with an alarm.
+
+        A VectorStar's replies come like that too, once its sweep has ended.
+        """
         newest_clients = {key: client for client, key in self._clients.items()}
         for key, client in newest_clients.items():
-            if key.startswith("controllers."):
+            if key.startswith("controllers.") or key == "vna":
                 with contextlib.suppress(OSError):
                     self._carry(client, key, b"")
 

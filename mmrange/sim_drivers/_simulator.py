@@ -6,6 +6,7 @@ from mmrange.data._errors import key_error
 from mmrange.data._settings.devices import TEXT_LINES
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.drivers._devices.device import Device
+from mmrange.sim_drivers._emulators.anritsu import VectorStarEmulator
 from mmrange.sim_drivers._emulators.channel import Channel
 from mmrange.sim_drivers._emulators.galil import GalilEmulator
 from mmrange.sim_drivers._emulators.grbl import GrblEmulator
@@ -20,7 +21,13 @@ from mmrange.sim_drivers._operator import SimulatedOperator
 from mmrange.sim_drivers._wire import Emulator, MemoryLink, Wire
 from mmrange.sim_drivers._world import World
 
-_ANALYZERS = {"zva": ZvaEmulator, "zna": ZnaEmulator, "pna": PnaEmulator, "pna-fom": PnaEmulator}
+_ANALYZERS: dict[str, Callable[[World], Emulator]] = {
+    "zva": ZvaEmulator,
+    "zna": ZnaEmulator,
+    "pna": PnaEmulator,
+    "pna-fom": PnaEmulator,
+    "vectorstar": VectorStarEmulator,
+}
 _RECEIVERS: dict[str, Callable[[World], Emulator]] = {
     "fsw": FswEmulator,
     "scpi-power-sensor": PowerSensorEmulator,

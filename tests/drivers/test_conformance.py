@@ -71,6 +71,14 @@ class TestReceivers(OnEmulator, conformance.ReceiverConformance):
         return Lab(a_receiver_range(request.param, bias=None, park={"elevation": 30}))
 
 
+class TestAnalyzersOnCoax(OnEmulator, conformance.AnalyzerConformance):
+    key, band_hz, on_coax = "vna", (24e9, 40e9), True
+
+    @pytest.fixture(params=["zva", "pna", "vectorstar"])
+    def lab(self, request):
+        return Lab(vna={"model": request.param}, extender=None)
+
+
 class TestSupply(OnEmulator, conformance.SupplyConformance):
     key, voltage_v, current_limit_a = "bias.vdd", 1.2, 0.05
 

@@ -44,7 +44,7 @@ class ServedRange:
 def simulate(
     range_file: FilePath | None = None,
     *,
-    vna: Literal["zva", "zna", "pna", "pna-fom"] | None = None,
+    vna: Literal["zva", "zna", "pna", "pna-fom", "vectorstar"] | None = None,
     path: FilePath | None = None,
     overwrite: bool = False,
 ) -> Iterator[ServedRange]:
@@ -54,7 +54,7 @@ def simulate(
     ----------
     range_file : str or Path, optional
         By default the built-in range. A lab's own can be served too: none of its addresses is contacted.
-    vna : {"zva", "zna", "pna", "pna-fom"}, optional
+    vna : {"zva", "zna", "pna", "pna-fom", "vectorstar"}, optional
         The analyser to emulate. By default the range file's.
     path : str or Path, optional
         Where to write the range file that reaches the emulators. By default a temporary folder.

@@ -100,7 +100,8 @@ def simulate(
     ctx: Context,
     range_path: Range = None,
     vna: Annotated[
-        str | None, option("--vna", metavar="MODEL", help="zva, zna or pna. Default: the range file's.")
+        str | None,
+        option("--vna", metavar="MODEL", help="zva, zna, pna or vectorstar. Default: the range file's."),
     ] = None,
     target: Annotated[
         Path | None,

@@ -149,6 +149,8 @@ def _check_sweep(bench: Bench, control: Control) -> _Lines:
     yield "ok", bench.extender.what_is_watched(bench.analyzer, two_port)
     for finding in bench.extender.check_drive(bench.analyzer, two_port):
         yield "warning", finding.neutral
+    if not extender and bench.analyzer.converter():
+        yield "warning", "This analyser does not tell whether extenders are set up; make sure that none is."
     if extender and extender.rf_multiplier and sweeper.converter.rf_multiplier is None:
         yield "ok", "This analyser does not report its multipliers, so they are stored but not compared."
     if not sweeper.calibration_fits:

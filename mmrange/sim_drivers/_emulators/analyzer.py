@@ -45,6 +45,9 @@ class VnaState:
     sweep_type: str = "LIN"
     points: int = 201
     """Of a sweep that has no segments."""
+    is_cw: bool = False
+    """Anritsu: whether it stays at `cw_hz`, for `cw_points`."""
+    cw_points: int = 1
     segments: list[Segment] = field(default_factory=list)
     segments_own_power: bool = False
     segments_own_bandwidth: bool = False
@@ -54,7 +57,7 @@ class VnaState:
     port_offsets: dict[int, tuple[float, str]] = field(default_factory=dict)
     """R&S: a port's figure, with CPAD if it is added to the channel's power, or ONLY if it replaces that."""
     uncoupled_dbm: dict[int, float] | None = None
-    """Keysight: the power of the ports after the first, unless they are coupled to it."""
+    """Keysight and Anritsu: the power of the ports after the first, unless they are coupled to it."""
     slope_db_per_ghz: float = 0.0
     sweeps_all_channels: bool = True
     output: bool = True
@@ -99,27 +102,34 @@ class VnaEmulator(ScpiEmulator):
         if name := world.settings.stored_calibration:  # it is found as the lab left it
             self.state.calibration = name
             self.state.corrected = True
+        self.serve_headers()
 
+    def serve_sweep(self) -> None:
+        """Serve the headers that every maker has."""
         self.serve("*RST", lambda _: self.preset())
         self.serve("[SENSe#:]FREQuency:STARt", self._set_start)
         self.serve("[SENSe#:]FREQuency:STOP", self._set_stop)
         self.serve("[SENSe#:]FREQuency:STARt?", lambda _: f"{self.state.start_hz:.15g}")
         self.serve("[SENSe#:]FREQuency:STOP?", lambda _: f"{self.state.stop_hz:.15g}")
+        self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
+        self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
+        self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
+        self.setting("[SENSe#:]CORRection[:STATe]", "corrected", switch)
+        self.setting("FORMat:BORDer", "byte_order", lambda a: keyword(a, "SWAPped", "NORMal"))
+
+    def serve_headers(self) -> None:
+        """Serve the headers that R&S and Keysight share."""
+        self.serve_sweep()
         self.setting("[SENSe#:]SWEep:POINts", "points", lambda a: int(within(number(a), 1, self.max_points)))
         for header in ("BANDwidth", "BWIDth"):
             self.setting(f"[SENSe#:]{header}[:RESolution]", "bandwidth_hz", self._bandwidth)
         self.serve("[SENSe#:]SWEep:TIME?", lambda _: f"{self.reported_sweep_time_s():.9g}")
-        self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
-        self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
-        self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
         self.serve("[SENSe#:]SWEep:TIME", lambda _: None)  # it stays at the shortest
-        self.setting("[SENSe#:]CORRection[:STATe]", "corrected", switch)
         self.setting("OUTPut#[:STATe]", "output", switch)
         self.setting("INITiate#:CONTinuous", "continuous", switch)
         self.setting(
             "TRIGger#[:SEQuence]:SOURce", "trigger", lambda a: keyword(a, "IMMediate", "EXTernal", "MANual")
         )
-        self.setting("FORMat:BORDer", "byte_order", lambda a: keyword(a, "SWAPped", "NORMal"))
         self.serve("FORMat[:DATA]", self._set_format)
         self.serve("FORMat[:DATA]?", lambda _: self.state.data_format)
         self.serve(

@@ -88,6 +88,8 @@ def string(argument: str) -> str:
 class ScpiEmulator:
     """A SCPI instrument. Only the headers given to `serve` exist; any other queues error -113."""
 
+    no_error = '0,"No error"'
+
     def __init__(self, world: World, identity: str) -> None:
         self.world = world
         self.identity = identity
@@ -109,7 +111,7 @@ class ScpiEmulator:
         self.serve("*ESE", lambda args: setattr(self, "_event_mask", int(number(args[0]))))
         self.serve("*SRE", lambda _: None)
         self.serve("*STB?", self._status_byte)
-        self.serve("SYSTem:ERRor[:NEXT]?", lambda _: self._errors.pop(0) if self._errors else '0,"No error"')
+        self.serve("SYSTem:ERRor[:NEXT]?", lambda _: self._errors.pop(0) if self._errors else self.no_error)
 
     @property
     def busy(self) -> bool:

@@ -49,6 +49,35 @@ def test_rs_instrument_sweeps_with_its_own_status_checks(model):
     np.testing.assert_allclose(abs(np.array(values).view(complex)), FRIIS, rtol=0.02)
 
 
+def test_pymeasure_sweeps_a_vectorstar_and_waits_for_its_reply():
+    from pymeasure.instruments.anritsu import AnritsuMS464xB
+
+    with serving(vna={"model": "vectorstar"}, extender=None) as server, warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        address = f"TCPIP0::127.0.0.1::{server.ports['vna']}::SOCKET"
+        automatic = dict.fromkeys(("active_channels", "installed_ports", "traces_per_channel"), "auto")
+        client = AnritsuMS464xB(
+            address, visa_library="@py", read_termination="\n", write_termination="\n", **automatic
+        )
+        with contextlib.closing(client.adapter):
+            channel = client.ch_1
+            client.hold_function_all_channels = "HOLD"
+            channel.frequency_start, channel.frequency_stop, channel.number_of_points = 27e9, 29e9, 3
+            channel.bandwidth = 12
+            channel.pt_1.power_level = -5
+            channel.tr_3.measurement_parameter = "S11"
+            channel.tr_3.activate()
+            began_s = server.simulator.world.clock.now()
+            client.trigger_single()
+            values = channel.values(":CALC{ch}:DATA:SDAT?")
+            assert server.simulator.world.clock.now() - began_s >= 3 / 10
+            assert (channel.bandwidth, channel.pt_2.power_level, channel.sweep_type) == (10, -5, "LIN")
+            assert client.check_errors() == []
+            client.write(":OUTP OFF")
+            assert len(client.check_errors()) == 1
+    np.testing.assert_allclose(np.array(values).view(complex), 0.25, rtol=0.02)
+
+
 def test_pipython_homes_moves_and_hears_errors():
     from pipython import GCSDevice, GCSError, pitools
     from pipython.pidevice.interfaces.pisocket import PISocket
