@@ -55,8 +55,13 @@ def is_in_state(labels: NDArray[Any], name: str, wanted: str, source: str) -> ND
 
 
 def in_state(measurement: xr.Dataset, wanted: Mapping[str, str]) -> tuple[xr.Dataset, list[str]]:
-    """The points of one state, and those of the `wanted` names that the measurement lacks."""
-    variables = {name_of(name): name for name in _over_points(measurement)}
+    """The points of one state, and those of the `wanted` names that the measurement lacks.
+
+    All revisits stay, in whichever state they were made, since the range drifts alike in every state.
+    """
+    # Of a `state_` variable and another of that name, like `polarization`, the state is meant.
+    names = sorted(_over_points(measurement), key=lambda name: name.startswith(PREFIX))
+    variables = {name_of(name): name for name in names}
     for name in wanted.keys() & variables.keys():
         labels = _labels(measurement, variables[name])
         chosen = is_in_state(labels, name, wanted[name], source_of(measurement))
@@ -77,6 +82,14 @@ def states_of(measurement: xr.Dataset) -> list[State]:
         {name_of(name): _text(each[point].item()) for name, each in zip(names, labels, strict=True)}
         for point in points
     ]
+
+
+def values_of_states(measurement: xr.Dataset) -> dict[str, list[Any]]:
+    """The values of each `state_` variable, in the order in which they first come."""
+    names = [name for name in _over_points(measurement) if name.startswith(PREFIX)]
+    return {
+        name.removeprefix(PREFIX): list(dict.fromkeys(_labels(measurement, name).tolist())) for name in names
+    }
 
 
 def has_several_states(measurement: xr.Dataset) -> bool:

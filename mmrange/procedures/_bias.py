@@ -81,7 +81,7 @@ def change_bias(bench: Bench, name: str, wanted_v: float, control: Control) -> N
     settings = bench.settings.bias[name]
     with faults_of(f"bias.{name}"):
         bench.supplies[name].turn_on(wanted_v, settings.current_limit)
-    control.wait(bench.clock, 1.0)
+    control.wait(bench.clock, settings.settle)
 
 
 def read_bias(bench: Bench, wanted_v: Mapping[str, float], step_v: Mapping[str, float]) -> dict[str, float]:

@@ -18,6 +18,7 @@ from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._runs.reception import quantity_of_run
 from mmrange.data._runs.records import LogEntry
 from mmrange.data._runs.summary import summarize_run
+from mmrange.data._states import values_of_states
 from mmrange.data._wording import worded
 
 
@@ -36,6 +37,8 @@ class FileInfo:
     """The `kind`, `kit`, `plane`, `created` and `residual` of a calibration, or of the one in a run."""
     events: list[LogEntry] = field(default_factory=list, repr=False)
     """A run's log, with `utc`, `kind` and `message`."""
+    states: dict[str, list[int | float | str]] = field(default_factory=dict)
+    """The states of each device or bias supply. Of a run, they are those of its scan."""
 
     @property
     def complete(self) -> bool:
@@ -55,7 +58,7 @@ def info(path: FilePath, **reading: Unpack[ReadingOptions]) -> FileInfo:
     -------
     FileInfo
         `format`, `points_done`, `points_planned`, `complete`, `frequency_hz`, `quantity`, `simulated`, `calibration`,
-        `events` and `findings`.
+        `events`, `states` and `findings`.
 
     Raises
     ------
@@ -84,6 +87,7 @@ def _info_of_run(path: Path) -> FileInfo:
         quantity=quantity_of_run(run.info),
         calibration=run.info.get("embedded_calibration"),
         events=[entry._replace(message=worded(entry.message)) for entry in run.events],
+        states=run.states,
     )
 
 
@@ -109,4 +113,5 @@ def info_of_measurement(measurement: xr.Dataset) -> FileInfo:
         points_done,
         max(int(stated), points_done) if isinstance(stated, int | np.integer) else points_done,
         quantity=measurement.attrs["quantity"],
+        states=values_of_states(measurement),
     )

@@ -9,6 +9,7 @@ from mmrange.app._console.output import Output, fields
 from mmrange.data._calibration.calibration_file import Calibration, kind_of_file, load_calibration
 from mmrange.data._runs.reception import Reception, quantity_of_run
 from mmrange.data._runs.summary import RunSummary, summarize_run
+from mmrange.data._settings.states import states_in_words
 from mmrange.data._units import format_duration, format_frequencies
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ def run_values(run: RunSummary) -> dict[str, Any]:
         "quantity": quantity_of_run(run.info),
         "calibration": run.info.get("embedded_calibration"),
         "events": [event._asdict() for event in run.events],
+        "states": run.states,
     }
 
 
@@ -69,6 +71,7 @@ def show_run(output: Output, run: RunSummary) -> None:
         ("Frequencies", format_frequencies(info["frequency_hz"])),
         ("Calibration", _in_brief(info.get("embedded_calibration"))),
         ("Levels", _levels_in_brief(info)),
+        ("States", states_in_words(run.states)),
         ("Range", info["range"]["name"]),
         ("Started", f"{info['created']}, with {info['software']}"),
         ("Range time", format_duration(run.range_time_s)),
@@ -129,5 +132,6 @@ def _show_other_file(output: Output, path: Path, reading: "ReadOptions") -> None
     info = info_of_measurement(measurement)
     values = _counts(info.points_done, info.points_planned, info.simulated)
     values |= {"frequency_hz": info.frequency_hz, "format": info.format, "quantity": info.quantity}
+    values["states"] = info.states
     output.warn(*info.findings)
     output.finish(values, fields([("File", str(path)), *contents(measurement)]))

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from mmrange.app._console.output import fields
+from mmrange.data._settings.states import states_in_words
 from mmrange.data._units import format_duration, format_frequency, format_size
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
             rows.append((f"Stage {axis}", f"{min(at_m) * 1e3:g} to {max(at_m) * 1e3:g} mm"))
     elif scan.kind == "pattern" and scan.offsets:
         rows.append(("Positions", f"{scan.offsets.count}, in {', '.join(scan.stages)}"))
+    if scan.states:
+        rows.append(("States", states_in_words(scan.states)))
     span = " to ".join(dict.fromkeys(map(format_frequency, (scan.sweep.first_hz, scan.sweep.last_hz))))
     if scan.sweep.frequencies and scan.sweep.count > 1:
         span = f"a list from {span}"

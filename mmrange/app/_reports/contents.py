@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._measurement import LEVELS, has_frequencies, has_phase
+from mmrange.data._settings.states import states_in_words
+from mmrange.data._states import values_of_states
 from mmrange.data._units import format_frequencies
 
 Rows = list[tuple[str, str]]
@@ -24,6 +26,8 @@ def contents(measurement: xr.Dataset) -> Rows:
     ]
     if "polarization" in measurement:
         rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
+    if states := values_of_states(measurement):
+        rows.append(("States", states_in_words(states)))
     calibrated = _calibrated_traces(measurement)
     if calibrated:
         rows.append(("Calibrated", " and ".join(calibrated)))

@@ -7,6 +7,7 @@ from typing import Any
 from mmrange.data._findings import SIMULATED, Finding, distinct
 from mmrange.data._runs.records import LogEntry
 from mmrange.data._runs.run_file import RunFile
+from mmrange.data._settings.devices import State
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class RunSummary:
     @property
     def simulated(self) -> bool:
         return bool(self.info["simulated"])
+
+    @property
+    def states(self) -> dict[str, list[State]]:
+        """Those that its scan gives each device or bias supply."""
+        return dict(self.info["scan"].get("states", {}))
 
 
 def summarize_run(path: Path, verify: bool = False) -> RunSummary:

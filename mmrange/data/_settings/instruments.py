@@ -96,5 +96,9 @@ class ControllerSettings(InstrumentSettings):
 
 
 class SupplySettings(InstrumentSettings):
+    later_keys = ("settle", "quick")
+
     voltage_limits: Annotated[tuple[Voltage, Voltage], AfterValidator(ordered)]
     current_limit: Annotated[float, in_unit("A"), Field(gt=0)]
+    settle: Duration = 1.0
+    quick: Switch = False

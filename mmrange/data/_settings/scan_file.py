@@ -367,8 +367,8 @@ class _Scan(Settings):
 
     @property
     def value_count(self) -> int:
-        """How many angles and positions it lists."""
-        return 0
+        """How many angles, positions and states it lists."""
+        return sum(map(len, self.states.values()))
 
     @property
     def specimen(self) -> Specimen | None:
@@ -412,7 +412,7 @@ class PatternScan(_Scan):
     def value_count(self) -> int:
         offsets = self.offsets.axes.values() if self.offsets else ()
         angles = (values for region in self.region for values in region.angles.values())
-        return sum(map(len, angles)) + sum(map(len, offsets))
+        return super().value_count + sum(map(len, angles)) + sum(map(len, offsets))
 
     @property
     def point_count(self) -> int:
@@ -493,7 +493,7 @@ class StageScan(_Scan):
 
     @property
     def value_count(self) -> int:
-        return sum(map(len, self.axes.values()))
+        return super().value_count + sum(map(len, self.axes.values()))
 
     @property
     def point_count(self) -> int:

@@ -1,13 +1,13 @@
 """The ``[states]`` of a scan file: the values that each device or bias supply takes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from mmrange.data._settings.base import parse_values
-from mmrange.data._settings.devices import State, check_distinct, parse_state
-from mmrange.data._units import ValueProblem
+from mmrange.data._settings.devices import State, check_distinct, format_state, parse_state
+from mmrange.data._units import ValueProblem, format_choices
 
 
 class Volts(float):
@@ -40,3 +40,12 @@ def _voltages(raw: object, info: ValidationInfo) -> tuple[float, ...]:
 
 StateValues = Annotated[tuple[State, ...], PlainValidator(_parse_states), PlainSerializer(list)]
 """One state, a list of them in the order of measuring, or ``{start, stop, step}``."""
+
+
+def states_in_words(states: Mapping[str, Sequence[State]]) -> str:
+    """A line for each device or supply, like "beam: 0, 1, 2, …, 15 (16 states)"."""
+    lines = []
+    for name, values in states.items():
+        count = f" ({len(values)} states)" if len(values) > 1 else ""
+        lines.append(f"{name}: {format_choices(map(format_state, values))}{count}")
+    return "\n".join(lines)

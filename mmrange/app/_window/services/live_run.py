@@ -13,8 +13,11 @@ from mmrange.app._figures.sky import Sky
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.station import Swept
 from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import LogEntry, Reading, RunFile, Trace
+from mmrange.data._settings.devices import State, format_state
 from mmrange.data._settings.ports import stored_conjugate_phase
+from mmrange.data._states import label_of
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _MOST_FREQUENCIES = 45
@@ -45,6 +48,13 @@ def _empty_profiles(frequency_hz: Real) -> Real | None:
     return np.vstack([np.arange(size) / size * unambiguous_range_m, np.full((3, size), np.nan)])
 
 
+def _first_quick_states(run: RunFile) -> set[tuple[str, State]]:
+    """The first state of each device or supply that changes inside a direction."""
+    stored_range = run.info["range"]
+    stepped = stored_range.get("devices", {}) | stored_range.get("bias", {})
+    return {(name, state) for name, state in next(run.plan()).states if stepped.get(name, {}).get("quick")}
+
+
 class LiveRun:
     """What a run has measured so far. One thread reads the file, and the window may look at any time."""
 
@@ -55,6 +65,8 @@ class LiveRun:
         self.profiles: Real | None = None
         """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
         self.line: ScanLine | None = None
+        self._power_in: dict[States, NDArray[np.float32]] = {}
+        """For each state that is shown, |S21|² over polarisation, sample and frequency."""
         self._latest: Swept | None = None
         self._read = PointSet()
         with contextlib.ExitStack() as on_failure:
@@ -74,6 +86,8 @@ class LiveRun:
             self._polarization_of_point = is_phi.astype(np.int8)
             self.remountings = _remountings(np.nan_to_num(np.column_stack([hook_deg, is_phi])), run.stored())
             """How many points are done at each manual step that is still to come."""
+            self._first_quick = _first_quick_states(run)
+            self._shown = next(run.plan()).states
             kind = run.info["scan"]["kind"]
             if kind == "sar":
                 self.profiles = _empty_profiles(frequency_hz)
@@ -99,8 +113,18 @@ class LiveRun:
 
     def _prepare_power(self, sample_of_point: NDArray[np.intp], samples: int) -> None:
         self._sample_of_point = sample_of_point
-        self._power = np.full((2, samples, self._kept_frequencies.size), np.nan, np.float32)
-        """|S21|², over polarisation, sample and frequency."""
+        self._power_shape = (2, samples, self._kept_frequencies.size)
+        self._power(self._shown)
+
+    def _power(self, states: States) -> NDArray[np.float32]:
+        if states not in self._power_in:
+            self._power_in[states] = np.full(self._power_shape, np.nan, np.float32)
+        return self._power_in[states]
+
+    @property
+    def state(self) -> str:
+        """The one state whose levels it gives: the slow devices as at the latest point, and the quick ones' first."""
+        return label_of({name: format_state(state) for name, state in self._shown})
 
     def catch_up(self) -> None:
         """Read the points that have been stored since the last time."""
@@ -109,12 +133,14 @@ class LiveRun:
         if self.profiles is None and not (self.raster or self.line):
             new &= PointSet.of([new.end - 1])  # only its latest sweep is shown
         newest: Reading | None = None
-        for number, _, reading, _ in self._run.measured(new):
+        for number, point, reading, _ in self._run.measured(new):
             if self.profiles is not None:
                 self._add_profile(self._as_read(reading.s11))
-            elif self.raster or self.line:
+            elif (self.raster or self.line) and self._first_quick <= set(point.states):
                 power = np.abs(reading.s21[self._kept_frequencies]) ** 2
-                self._power[self._polarization_of_point[number], self._sample_of_point[number]] = power
+                place = self._polarization_of_point[number], self._sample_of_point[number]
+                self._power(point.states)[place] = power
+                self._shown = point.states
             if newest is None or reading.time_s >= newest.time_s:
                 newest = reading
         if newest:
@@ -142,7 +168,7 @@ class LiveRun:
 
     def level_db(self, index: int) -> Real:
         """Each sample's level at one of `frequency_hz`, summed over the polarisations that it has so far."""
-        power = self._power[:, :, index].astype(float)
+        power = self._power_in[self._shown][:, :, index].astype(float)
         return np.where(np.isnan(power).all(axis=0), np.nan, decibels(np.nansum(power, axis=0)))
 
     def close(self) -> None:
