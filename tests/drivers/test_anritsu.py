@@ -12,7 +12,6 @@ from mmrange.procedures._setup.check import check_range
 from mmrange.procedures._sweeper import Sweeper
 from tests.support.conversation import block, conversation
 from tests.support.lab import Lab, a_scan
-from tests.support.served import serving, write_served_range
 
 VNA = {"model": "vectorstar", "calibration": None}
 SWEEP = {"start": "27 GHz", "stop": "29 GHz", "step": "1 GHz"}
@@ -182,12 +181,10 @@ def test_check_says_what_is_left_out():
         assert left_out in warnings
 
 
-def test_it_scans_over_its_socket(tmp_path):
-    with serving(vna=VNA, extender=None) as server:
-        assert server.address("vna").startswith("socket://127.0.0.1:")
-        with mmrange.open_range(write_served_range(tmp_path, server, vna=VNA, extender=None)) as lab:
-            assert lab.sweep(start=27e9, stop=29e9, points=3, if_bandwidth=10).f.tolist() == [
-                27e9,
-                28e9,
-                29e9,
-            ]
+def test_it_sweeps_over_its_socket(tmp_path):
+    mmrange.init(tmp_path, band="coax")
+    with mmrange.simulate(tmp_path / "range.toml", vna="vectorstar") as served:
+        assert served.addresses["vna"].startswith("socket://127.0.0.1:")
+        with mmrange.open_range(served.range_file) as lab:
+            network = lab.sweep(start=27e9, stop=29e9, points=3, if_bandwidth=10)
+    np.testing.assert_allclose(network.s[:, 0, 0], 0.25, atol=0.03)

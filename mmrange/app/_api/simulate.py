@@ -17,6 +17,8 @@ from mmrange.data._findings import Finding, note
 from mmrange.data._settings.devices import STAND_IN_COMMANDS
 from mmrange.data._settings.range_file import RangeFile, load_range, range_text
 from mmrange.data._wording import option
+from mmrange.drivers._base import Analyzer
+from mmrange.drivers._registry import BUILT_IN
 from mmrange.sim_drivers._server import OPERATOR, Server
 from mmrange.sim_drivers._simulator import EMULATED
 
@@ -102,6 +104,8 @@ def listening(
         for key, address in addresses.items():
             _table(document, key)["address"] = address
             _table(document, key).pop("visa_library", None)
+        if vna and not _loads_calibrations(vna.lower()):  # its emulator has been left with that one on
+            document["vna"].pop("calibration", None)
         if "simulation" not in document:
             document["simulation"] = {}
         document["simulation"]["server_port"] = server.ports[OPERATOR]
@@ -112,6 +116,11 @@ def listening(
 
 def serve(served: ServedRange, stopping: threading.Event) -> None:
     served._server.serve(stopping)
+
+
+def _loads_calibrations(model: str) -> bool:
+    driver = BUILT_IN[model]
+    return issubclass(driver, Analyzer) and driver.load_calibration is not Analyzer.load_calibration
 
 
 def _choose_emulators(document: Any, source: str) -> list[Finding]:

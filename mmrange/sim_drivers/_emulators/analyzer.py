@@ -23,6 +23,8 @@ from mmrange.sim_drivers._emulators.scpi import (
 from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._world import World
 
+_ANY_FREQUENCY_HZ = (1e3, 1e13)
+
 
 @dataclass
 class Segment:
@@ -94,6 +96,8 @@ class VnaEmulator(ScpiEmulator):
     def __init__(self, world: World, identity: str) -> None:
         super().__init__(world, identity)
         extender = world.settings.extender
+        if world.settings.replays:  # the file may come from an analyser that reaches further
+            self.own_limits_hz = _ANY_FREQUENCY_HZ
         self.low_hz, self.high_hz = extender.limits_hz if extender else self.own_limits_hz
         self.converter = (extender.converter or extender.band_name) if extender else self.no_converter
         self.full_two_port = False
