@@ -18,6 +18,7 @@ from mmrange.data._settings.base import (
     Switch,
     in_unit,
 )
+from mmrange.data._settings.steerable import SteerableChip
 
 PointKind = Literal["waveguide", "horn", "circular", "array", "resonant"]
 """The antennas whose far field starts from one point."""
@@ -36,7 +37,7 @@ ZooKind = Literal[
     "off-center",
 ]
 """Those that are sums of dipoles, and so have a near field."""
-AntennaKind = Literal[PointKind, ZooKind]
+AntennaKind = Literal[PointKind, ZooKind, "steerable"]
 Specimen = Literal[AntennaKind, "feed"]
 """An antenna, or the bare feed between the two converters on the table."""
 RoomPart = Literal["feed", "receiver", "hook", "bearing", "arc", "laser"]
@@ -174,6 +175,8 @@ class SceneSettings(Settings):
 
     antenna: AntennaKind = "waveguide"
     zoo: dict[ZooKind, Design] = Field(default_factory=dict)
+    steerable: SteerableChip | None = None
+    attenuator: Name | None = None
     phase_center: tuple[Length, Length, Length] = (0.0, 0.0, 0.0)
     feed_loss: Level = 0.0
     feed_delay: _Delay = 0.0

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 
 from mmrange.data._settings.bands import Band
 from mmrange.data._settings.simulation import AntennaKind, Design, ZooKind
+from mmrange.data._settings.steerable import SteerableChip
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.sim_drivers._scene.dipoles import DipoleArray
+from mmrange.sim_drivers._scene.steerable import Steering
 from mmrange.sim_drivers._scene.waves import unit_vectors
-from mmrange.sim_drivers._scene.zoo import zoo_antenna
+from mmrange.sim_drivers._scene.zoo import steerable_antenna, zoo_antenna
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -173,6 +175,8 @@ def make_antenna(
     k = wavenumber(frequency_hz)
     if kind in _POINTS:
         return _POINTS[kind](band, k)
+    if kind == "steerable":  # where no state reaches it, as in the receiver's place
+        return steerable_antenna(SteerableChip(), Steering((0.0, 0.0)), band, k)
     zoo_kind = cast(ZooKind, kind)
     return zoo_antenna(zoo_kind, band, k, zoo.get(zoo_kind) if zoo else None)
 

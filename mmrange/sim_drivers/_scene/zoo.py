@@ -11,8 +11,10 @@ import numpy as np
 
 from mmrange.data._settings.bands import Band
 from mmrange.data._settings.simulation import Design, ZooKind
+from mmrange.data._settings.steerable import SteerableChip
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.sim_drivers._scene.dipoles import Complex, DipoleArray, Element, Lattice, Real
+from mmrange.sim_drivers._scene.steerable import Steering
 from mmrange.sim_drivers._scene.waves import unit_vectors
 
 _X, _Y, _Z = np.eye(3)
@@ -84,6 +86,14 @@ def _disc(plan: _Plan) -> Lattice:
     return plan.steered(_round_amplitudes(plan), _PITCH_M)
 
 
+def _facing_its_beam(plan: _Plan) -> Lattice:
+    """A disc whose elements turn with the beam, so that its peak lies exactly where it is steered."""
+    ray, theta_hat, phi_hat = unit_vectors(*plan.beam)
+    cos, sin = math.cos(plan.beam[1]), math.sin(plan.beam[1])
+    ludwig = np.array([cos * theta_hat - sin * phi_hat, sin * theta_hat + cos * phi_hat, ray])
+    return _disc(plan)._replace(element=_huygens(_POLARIZATIONS[plan.polarization] @ ludwig, ray))
+
+
 def _difference(plan: _Plan) -> Lattice:
     """A disc whose halves along x are in antiphase. Each half has at least one element."""
     plan = replace(plan, size=max(plan.size, 2 * _PITCH_M * plan.scale))
@@ -151,3 +161,13 @@ def zoo_antenna(kind: ZooKind, band: Band, k: Real, changes: Design | None) -> D
     reflection = (_REFLECTION + reactance) / (1 + reactance)
     through = math.sqrt(1 - _REFLECTION**2) / (1 + reactance)
     return DipoleArray(plan.shape(plan), k, np.array(plan.offset), reflection, through)
+
+
+def steerable_antenna(chip: SteerableChip, steering: Steering, band: Band, k: Real) -> DipoleArray:
+    """Build the steerable chip as it is in one state."""
+    plan = _Plan(_facing_its_beam, steer=steering.beam_deg, scale=band.scale)
+    changes = chip.model_dump(include={"size", "taper", "polarization"}, exclude_none=True)
+    plan = replace(plan, **{"size": band.scale * plan.size} | changes)
+    reflection = np.full(k.shape, steering.reflection)
+    through = np.full(k.shape, steering.share * math.sqrt(1 - _REFLECTION**2), complex)
+    return DipoleArray(plan.shape(plan), k, np.zeros(3), reflection, through)
