@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._settings.range_file import RangeSettings
+from mmrange.sim_drivers._twins import Path, twin_of
 
 SAMPLE_DEG = 0.05
 _ROUNDING_DEG = 1e-3  # a controller may count only three decimals
@@ -18,15 +19,6 @@ _HEADROOM_M = 1e-4
 
 _Real = NDArray[np.float64]
 _Mask = NDArray[np.bool_]
-Path = dict[str, _Real]
-"""The true position of each axis, and of "hook", at the same instants."""
-
-
-def _direction(path: Path) -> tuple[_Real, NDArray[np.complex128]]:
-    """Return the receiver's angle from the axis in degrees, and its place seen from above."""
-    theta = np.radians(path["elevation"] + path["hook"])
-    from_above = np.sin(theta) * np.exp(1j * np.radians(path["azimuth"]))
-    return np.degrees(np.arctan2(np.abs(from_above), np.cos(theta))), from_above
 
 
 def _beyond_deg(from_above: NDArray[np.complex128], span: tuple[float, float]) -> _Real:
@@ -48,6 +40,12 @@ class CollisionChecker:
 
     def __init__(self, settings: RangeSettings) -> None:
         self._settings = settings
+        self._twin = twin_of(settings)
+
+    def _direction(self, path: Path) -> tuple[_Real, NDArray[np.complex128]]:
+        """Return the receiver's angle from the antenna's axis in degrees, and its place seen from above."""
+        x, y, z = self._twin.receiver_seen_from_antenna(path)[:, :, 2].T
+        return np.degrees(np.arctan2(np.hypot(x, y), z)), x + 1j * y
 
     def probe_down(self, path: Path) -> _Mask:
         """Tell where the probe, which rides on the stage, touches the chip: at or below the contact height."""
@@ -66,7 +64,7 @@ class CollisionChecker:
         """Tell where the receiver is within the directions at which the microscope may leave its parking place."""
         microscope = self._settings.microscope
         assert microscope
-        polar, from_above = _direction(path)
+        polar, from_above = self._direction(path)
         off_middle = np.abs(polar - np.mean(microscope.receiver_theta))
         within_theta = off_middle <= np.ptp(microscope.receiver_theta) / 2 + _ROUNDING_DEG
         within_phi = _beyond_deg(from_above, microscope.receiver_phi or (0, 360)) <= _ROUNDING_DEG
@@ -89,6 +87,7 @@ class CollisionChecker:
     def collisions(self, path: Path, fitted: bool, biased: bool) -> Iterator[str]:
         """Describe each collision on a path. `fitted` says that the chip and the set-up's fixtures are in place."""
         yield from self._zones_entered(path)
+        yield from self._axis_zones_entered(path)
         yield from self._microscope_collisions(path, fitted)
         if fitted:
             yield from self._fixture_collisions(path)
@@ -96,19 +95,38 @@ class CollisionChecker:
                 yield from self._probe_damage(path, biased)
 
     def _zones_entered(self, path: Path) -> Iterator[str]:
-        polar, from_above = _direction(path)
+        if not self._settings.zones:
+            return
+        polar, from_above = self._direction(path)
         for zone in self._settings.zones:
+            if zone.theta is None:
+                continue
             low_deg, high_deg = zone.theta
             within_theta = (polar > low_deg + _ROUNDING_DEG) & (polar < high_deg - _ROUNDING_DEG)
             if not within_theta.any():
                 continue
-            inside = within_theta & (_beyond_deg(from_above, zone.phi) < -_ROUNDING_DEG)
+            # Near a pole, the rounding of an axis that is not φ itself is a large angle in φ.
+            beyond_deg = _beyond_deg(from_above, zone.phi) * np.abs(from_above)
+            inside = within_theta & (beyond_deg < -_ROUNDING_DEG)
             if inside.any():
                 first = int(inside.argmax())
                 yield (
                     f"the receiver entered {zone.name!r} at θ = {polar[first]:.2f}°, φ = "
-                    f"{path['azimuth'][first]:.2f}°"
+                    f"{np.angle(from_above[first], deg=True) % 360:.2f}°"
                 )
+
+    def _axis_zones_entered(self, path: Path) -> Iterator[str]:
+        for zone in self._settings.zones:
+            if not zone.axis_spans:
+                continue
+            beyond_deg = [
+                _beyond_deg(np.exp(1j * np.radians(path[axis])), span)
+                for axis, span in zone.axis_spans.items()
+            ]
+            inside = np.max(beyond_deg, axis=0) < -_ROUNDING_DEG
+            if inside.any():
+                pose = ", ".join(f"{axis} = {path[axis][inside.argmax()]:.2f}°" for axis in zone.axis_spans)
+                yield f"the positioner entered {zone.name!r} at {pose}"
 
     def _microscope_collisions(self, path: Path, fitted: bool) -> Iterator[str]:
         out = self.microscope_out(path)

@@ -5,15 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmrange.data._settings.axes import ANTENNA_STAGE, TABLE_STAGE
+from mmrange.data._settings.axes import ANTENNA_STAGE, TABLE_STAGE, RotaryAxis
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import Specimen
-from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker, Path
+from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker
 from mmrange.sim_drivers._devices import SimulatedDevice
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
 from mmrange.sim_drivers._scene.chip import SILENCE, Chip, Tones
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
+from mmrange.sim_drivers._twins import Path, twin_of
 from mmrange.sim_drivers._virtual_clock import VirtualClock
 
 if TYPE_CHECKING:
@@ -65,6 +66,10 @@ class World:
         for name, axis in settings.axes.by_name().items():
             start = float(np.clip(starts.get(name, 0.0), *settings.limits(name)))
             self.motors[name] = Motor(start, axis.speed, axis.acceleration)
+        self._rotary = [
+            name for name, axis in settings.axes.by_name().items() if isinstance(axis, RotaryAxis)
+        ]
+        self._twin = twin_of(settings)
         self._checker = CollisionChecker(settings)
         self._collisions: list[str] = []
         self._checked_until_s = 0.0
@@ -95,10 +100,20 @@ class World:
         x, y, z = map(self.position, ANTENNA_STAGE)
         probe_on_stage = self.settings.probe_on_stage
         stage_m = (0.0, 0.0, 0.0) if probe_on_stage else (x, y, z)  # a chip lies on the chuck, which is fixed
+        axes_deg = {name: self.position(name) for name in self._rotary}
+        path = {name: np.array([at_deg]) for name, at_deg in (axes_deg | {"hook": self.hook_deg}).items()}
+        theta_deg, phi_deg, skew_deg = self._twin.view(path)
+        antenna_in_room = self._twin.antenna_in_room(path)[0]
+        if self.settings.stage_mount == "under":
+            x, y, z = (np.array(stage_m) @ antenna_in_room).tolist()
+            stage_m = x, y, z
         return Snapshot(
             time_s=self.clock.now(),
-            theta_deg=self.position("elevation") + self.hook_deg,
-            phi_deg=self.position("azimuth"),
+            theta_deg=theta_deg,
+            phi_deg=phi_deg,
+            skew_deg=skew_deg,
+            axes_deg=axes_deg,
+            antenna_in_room=antenna_in_room,
             hook_deg=self.hook_deg,
             polarization=self.polarization,
             stage_m=stage_m,
@@ -170,7 +185,10 @@ class World:
 
     def run_out(self) -> None:
         """Let every move end, as it does when the program dies."""
-        self.clock.wait(max(motor.arrival_s for motor in self.motors.values()) - self.clock.now() + 1e-9)
+        self.clock.wait(self._last_arrival_s() - self.clock.now() + 1e-9)
+
+    def _last_arrival_s(self) -> float:
+        return max((motor.arrival_s for motor in self.motors.values()), default=0.0)
 
     def _standing_path(self, samples: int = 1) -> Path:
         """Return a path on which everything stays where it is now."""
@@ -185,10 +203,10 @@ class World:
         """Check the path since the last command."""
         start = self._checked_until_s
         self._checked_until_s = self.clock.now()
-        end = min(self.clock.now(), max(motor.arrival_s for motor in self.motors.values()))
+        end = min(self.clock.now(), self._last_arrival_s())
         if end <= start:
             return
-        fastest = max(self.motors["elevation"].speed, self.motors["azimuth"].speed)
+        fastest = max((self.motors[name].speed for name in self._rotary), default=0.0)
         times = np.linspace(start, end, 20 + min(int((end - start) * fastest / SAMPLE_DEG), 100_000))
         path = {name: motor.path(times) for name, motor in self.motors.items()}
         self._record(path | {"hook": np.full(times.size, self.hook_deg)})

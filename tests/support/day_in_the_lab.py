@@ -109,18 +109,26 @@ UPSETS = [
 class Day:
     """One rig and its person. `play` does one operation, and returns the collisions that it has caused."""
 
+    files = FILES
+    jogs = JOGS
+    themes = THEMES
+    homings = HOMINGS
+    scans = SCANS
+    fixed_zones = FIXED_ZONES
+    script_calls = ("theta", "theta", "phi", "x", "z", "hook", "jog", "jog")
+    upset_axes = ("z", "x", "elevation", "microscope_y")
+
     def __init__(self, folder, monkeypatch, seed):
         self.random = random.Random(seed)
         self.done = Counter()
         self.story = []
         pick = self.random.choice
-        changes = overlaid(pick(STAGES), POSITIONERS[pick(["pi-gcs2", "pi-gcs2", "esp301", "grbl"])])
-        changes = overlaid(changes, {"bias": {"vdd": SUPPLY}})
+        changes = overlaid(self._hardware(), {"bias": {"vdd": SUPPLY}})
         changes |= {"simulation": {"contact_height": self.random.randint(-40, 90) * 1e-6}}
         self.rig = Rig(folder, monkeypatch, emulators=pick([False, False, True]), **changes)
         self.world = self.rig.world
-        self._spellings = {name: self.random.randrange(len(SPELLINGS)) for name in FILES}
-        self._zones = list(FIXED_ZONES)
+        self._spellings = {name: self.random.randrange(len(SPELLINGS)) for name in self.files}
+        self._zones = list(self.fixed_zones)
         self._setup = None
         self._told = False
         self._refusals = 0
@@ -129,11 +137,24 @@ class Day:
         self._runs = []
         self._names = (f"n{number}" for number in itertools.count())
         self._scans = []
-        for number, scan in enumerate(SCANS):
+        for number, scan in enumerate(self.scans):
             (folder / str(number)).mkdir()
             self._scans.append(write_scan(folder / str(number), **scan))
         self._write_files()
-        self._operations = {
+        self._operations = self._weights()
+        # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
+        for operation in list(self._operations)[1:]:
+            self._operations[operation] *= pick([0, 1, 1, 2])
+        self._axes, self._files = pick(self.themes)
+        self._quietly("park", on="waveguide")
+
+    def _hardware(self):
+        pick = self.random.choice
+        return overlaid(pick(STAGES), POSITIONERS[pick(["pi-gcs2", "pi-gcs2", "esp301", "grbl"])])
+
+    def _weights(self):
+        """How often each operation comes."""
+        return {
             self.command: 30,
             self.script: 16,
             self.window: 16,
@@ -147,11 +168,6 @@ class Day:
             self.use_joystick: 3,
             self.damage_memory: 3,
         }
-        # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
-        for operation in list(self._operations)[1:]:
-            self._operations[operation] *= pick([0, 1, 1, 2])
-        self._axes, self._files = pick(THEMES)
-        self._quietly("park", on="waveguide")
 
     def play(self):
         (operation,) = self.random.choices(list(self._operations), list(self._operations.values()))
@@ -188,9 +204,9 @@ class Day:
             axis = self.random.choice(self._axes)
             if axis in MICROSCOPE:  # as the refusal would advise
                 self._run("jog", "jog", "theta", "--to=50")
-            arguments = ["jog", axis, f"--to={self.random.choice(JOGS[axis])}"]
+            arguments = ["jog", axis, f"--to={self.random.choice(self.jogs[axis])}"]
         elif kind == "home":
-            arguments = ["home", *self.random.choice(HOMINGS)]
+            arguments = ["home", *self.random.choice(self.homings)]
         elif kind == "run":
             self._runs.append(self.rig.folder / f"{next(self._names)}.mmrun")
             arguments = ["run", self.random.choice(self._scans), "-o", self._runs[-1]]
@@ -236,7 +252,7 @@ class Day:
             lambda stack, path: stack.enter_context(contextlib.closing(Window(load_range(path)))), "window"
         )
         axis = self.random.choice([name for name in self._axes if self._has_axis(name)])
-        target = self.random.choice(JOGS[axis])
+        target = self.random.choice(self.jogs[axis])
         jobs = {
             "home": lambda guard: home_axes(guard, unhomed(guard), self._note),
             "park": park,
@@ -255,7 +271,7 @@ class Day:
         """What an operator does when the range refuses, so that the day does not stall."""
         self._let_go()
         self.world.run_out()
-        if len(self._zones) > len(FIXED_ZONES):  # it may be in the way of homing
+        if len(self._zones) > len(self.fixed_zones):  # it may be in the way of homing
             self._choose_file(self._right_file())
             self._edit_zones()
         self._choose_file(self._right_file())
@@ -293,9 +309,9 @@ class Day:
     def slide_hook(self):
         """With the receiver overhead, where no zone of this day reaches. The next command is told."""
         self._let_go()
-        if self._quietly("park", on=self._right_file()) and len(self._zones) == len(FIXED_ZONES):
+        if self._quietly("park", on=self._right_file()) and len(self._zones) == len(self.fixed_zones):
             before = self.world.hook_deg
-            self.world.remount(self.random.choice(JOGS["hook"]), "theta")
+            self.world.remount(self.random.choice(self.jogs["hook"]), "theta")
             if not self._quietly("jog", "phi", "--by=0", on=self._right_file()):
                 self.world.remount(before, "theta")
 
@@ -328,22 +344,23 @@ class Day:
     # The rest.
 
     def _script_call(self, lab):
-        moves = ["theta", "theta", "phi", "x", "z", "hook", "jog", "jog"]
-        name = self.random.choice([*moves, "home", "park", "positions", "land_probe", "lift_probe"])
-        value = self.random.choice(JOGS.get(name, [None]))
+        name = self.random.choice(
+            [*self.script_calls, "home", "park", "positions", "land_probe", "lift_probe"]
+        )
+        value = self.random.choice(self.jogs.get(name, [None]))
         self._note(name, value)
         if name == "hook":
             lab.mount(hook_deg=value)
         elif name == "jog":
             axis = self.random.choice(self._axes)
-            target = self.random.choice(JOGS[axis])
+            target = self.random.choice(self.jogs[axis])
             self._note(axis, target)
             lab.jog(axis, to=target)
         elif name == "home":
-            axes = self.random.choice(HOMINGS)
+            axes = self.random.choice(self.homings)
             self._note(*axes)
             lab.home(*(axis for axis in axes if axis != "--all"), every="--all" in axes)
-        elif name in JOGS:
+        elif name in self.jogs:
             lab.move(**{f"{name}_{'m' if name in 'xz' else 'deg'}": value})
         else:
             getattr(lab, name)()
@@ -362,16 +379,22 @@ class Day:
             return
         if self._file in NEED_MEMORY:
             self._let_go()
-        if len(self._zones) > len(FIXED_ZONES):
+        if len(self._zones) > len(self.fixed_zones):
             self._zones.pop()
+        elif zone := self._new_zone():
+            self._zones.append({"name": next(self._names)} | zone)
         else:
-            low, phi = self.random.choice([12, 22, 36]), self.random.choice([-20, 70, 180])
-            if low - 1 < abs(self.world.position("elevation") + self.world.hook_deg) < low + 11:
-                return
-            self._zones.append({"name": next(self._names), "theta": [low, low + 10], "phi": [phi, phi + 40]})
-        self._note("zones", self._zones[len(FIXED_ZONES) :])
+            return
+        self._note("zones", self._zones[len(self.fixed_zones) :])
         self._rearrange(self._setup)
         self.done["edit"] += 1
+
+    def _new_zone(self):
+        """Where a new obstacle stands, or None if the receiver is too near that place."""
+        low, phi = self.random.choice([12, 22, 36]), self.random.choice([-20, 70, 180])
+        if low - 1 < abs(self.world.snapshot().theta_deg) < low + 11:
+            return None
+        return {"theta": [low, low + 10], "phi": [phi, phi + 40]}
 
     def _rearrange(self, setup):
         self._note("fitted", setup)
@@ -381,7 +404,7 @@ class Day:
         self._write_files()
 
     def _write_files(self):
-        for name, changes in FILES.items():
+        for name, changes in self.files.items():
             if name != "outdated":
                 changes = changes | {"keep_out": self._zones}
                 if self._setup == "table-receiver" and self._can_name_the_table(name):
@@ -389,10 +412,10 @@ class Day:
             self.rig.write(name, self._spellings[name], **changes)
 
     def _can_name_the_table(self, name):
-        return not {"setup", "setups"} & FILES[name].keys()
+        return not {"setup", "setups"} & self.files[name].keys()
 
     def _has_axis(self, name):
-        return name not in FILES[self._file].get("axes", {})
+        return name not in self.files[self._file].get("axes", {})
 
     def _right_file(self):
         return "wafer" if self._setup == "on-wafer" else "waveguide"
@@ -457,7 +480,7 @@ class Day:
         if self.random.random() > 0.25:
             return
         kind = self.random.choice([*UPSETS, "edit", "edit"])
-        axis = self.random.choice(["z", "x", "elevation", "microscope_y"])
+        axis = self.random.choice(self.upset_axes)
         first = 0 if self._holder else 70  # connecting takes about so many
         due = first + self.random.choice([self.random.randrange(100), self.random.randrange(700)])
         writes = itertools.count()
@@ -470,7 +493,7 @@ class Day:
         elif kind == "stop":
             raise KeyboardInterrupt
         elif kind == "power cut":
-            for each in ("z", "elevation", "microscope_y"):
+            for each in (name for name in self.upset_axes if name != "x"):
                 self.world.faults.inject("reset", each)
         elif kind != "kill":
             self.world.faults.inject(kind, axis)
@@ -486,10 +509,10 @@ class Day:
             self.story[-1].append(" ".join(map(str, words)))
 
 
-def play_day(folder, seed, operations):
+def play_day(folder, seed, operations, kind=Day):
     """Returns what was done, and each collision with the last operations before it. A day ends at its first."""
     with pytest.MonkeyPatch.context() as monkeypatch:
-        day = Day(folder, monkeypatch, seed)
+        day = kind(folder, monkeypatch, seed)
         try:
             for _ in range(operations):
                 day.done["operations"] += 1

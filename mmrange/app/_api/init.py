@@ -1,13 +1,13 @@
 """The files that a new lab starts from."""
 
-from pathlib import Path, PurePath
+from pathlib import Path
 
 import numpy as np
 
 from mmrange.app._api.starter_in_band import checked_band, in_band
+from mmrange.app._api.starter_of_geometry import starter_texts
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
 from mmrange.data._settings.ports import design_band
-from mmrange.data._settings.range_file import STARTER_FOLDER
 from mmrange.data._settings.starter_band import STARTER_BAND, starter_ports
 from mmrange.sim_drivers._scene.antennas import true_gain_dbi
 
@@ -26,13 +26,17 @@ def horn_gain_table(band: str = STARTER_BAND) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def init(folder: FilePath, *, band: str = STARTER_BAND, overwrite: bool = False) -> list[Path]:
+def init(
+    folder: FilePath, *, geometry: str = "arc", band: str = STARTER_BAND, overwrite: bool = False
+) -> list[Path]:
     """Write a commented range file, example scans, kits, a campaign and the simulated horn's gain table.
 
     Parameters
     ----------
     folder : str or Path
         It is made if need be.
+    geometry : str, default "arc"
+        The positioner: "arc", "roll-over-azimuth", "az-over-el", "el-over-az" or "turntable".
     band : str, default "WR3.4"
         A standard waveguide from "WR28" to "WR1.0", or "coax" for 24 to 40 GHz with no extender.
     overwrite : bool, default False
@@ -43,8 +47,7 @@ def init(folder: FilePath, *, band: str = STARTER_BAND, overwrite: bool = False)
         The files. They describe a simulated range, and work as they are.
     """
     band = checked_band(band)
-    sources = sorted(STARTER_FOLDER.rglob("*.toml"))
-    texts = {PurePath(source.relative_to(STARTER_FOLDER)): source.read_bytes().decode() for source in sources}
+    texts = starter_texts(geometry)
     files = {Path(folder, place): text.encode() for place, text in in_band(texts, band).items()}
     files[Path(folder, "horn-gain.csv")] = horn_gain_table(band)
     for path in files:

@@ -67,7 +67,7 @@ def summarize_plan(planned: Plan, range_file: RangeFile, later_findings: list[Fi
         manual_steps=planned.manual_step_count,
         duration_s=planned.duration_s,
         size_bytes=planned.size_bytes,
-        waypoints=planned.waypoints,
+        waypoints=[planned.geometry.direction(pose) for pose in planned.waypoints],
         sweeping_s=times_s["sweeping"],
         moving_s=times_s["moving"],
         settling_s=times_s["settling"],

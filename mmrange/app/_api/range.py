@@ -238,20 +238,22 @@ class Range:
         -------
         dict
             `theta_deg`, `phi_deg`, `hook_deg`, and each linear axis, like `x_m`. None is unknown.
+            Off the arc, the axes of the positioner are there too, like `roll_deg`.
         """
         if self._range.called_back:  # and so must disturb nothing
             status = range_status(self._range.session.bench, self._range.session.range_state)
         else:
             with self._range.working():
                 status = range_status(self._range.guard_of_the_axes().bench, self._range.session.range_state)
-        lengths_m = dict(status.positions)
-        elevation_deg = lengths_m.pop("elevation")
-        phi_deg = lengths_m.pop("azimuth")
-        theta_deg = None
-        if elevation_deg is not None and status.hook_deg is not None:
-            theta_deg = elevation_deg + status.hook_deg
-        angles = {"theta_deg": theta_deg, "phi_deg": phi_deg, "hook_deg": status.hook_deg}
-        return angles | {f"{axis}_m": at_m for axis, at_m in lengths_m.items()}
+        geometry = self._range.file.settings.positioner
+        theta_deg, phi_deg = status.direction(geometry)
+        positions = {"theta_deg": theta_deg, "phi_deg": phi_deg, "hook_deg": status.hook_deg}
+        for axis, position in status.positions.items():
+            if axis not in geometry.axes:
+                positions[f"{axis}_m"] = position
+            elif not geometry.has_hook:
+                positions[f"{axis}_deg"] = position
+        return positions
 
     def move(
         self,
@@ -577,9 +579,10 @@ def _optional_number(keyword: str, value: Quantity | None, unit: str) -> float |
 def _turn_receiver(guard: Guard, polarization: Polarization) -> None:
     """Have the polarisation changed by hand, and come back to the same direction."""
     jog(guard, "theta", 0.0, relative=True)  # confirms the hook, and that the receiver may stand here
-    pose = guard.pose()
-    instruction = mounting_instruction(None, Point(hook_deg=guard.hook_deg, polarization=polarization))
-    guard.remount(guard.hook_deg, polarization, instruction, (pose.elevation + guard.hook_deg, pose.azimuth))
+    point = Point(hook_deg=guard.hook_deg, polarization=polarization)
+    guard.remount(
+        guard.hook_deg, polarization, mounting_instruction(None, point, guard.settings), guard.direction()
+    )
 
 
 @contextlib.contextmanager

@@ -88,6 +88,14 @@ def _verdict(table: list[list[str]], findings: list[Finding]) -> str:
 def init(
     ctx: Context,
     folder: Annotated[Path, argument("DIR", "Where to write.")],
+    geometry: Annotated[
+        str,
+        option(
+            "--geometry",
+            metavar="GEOMETRY",
+            help="arc, roll-over-azimuth, az-over-el, el-over-az or turntable.",
+        ),
+    ] = "arc",
     band: Annotated[
         str, option("--band", metavar="BAND", help="A waveguide from WR28 to WR1.0, or coax for no extender.")
     ] = "WR3.4",
@@ -97,7 +105,7 @@ def init(
     """Write a commented range file and example scans."""
     from mmrange.app._api.init import init as write_starter
 
-    written = write_starter(folder, band=band, overwrite=overwrite)
+    written = write_starter(folder, geometry=geometry, band=band, overwrite=overwrite)
     example = f'mmrange plan "{folder / "scans" / "cuts.toml"}" --range "{folder / "range.toml"}"'
     lines = [*(f"Wrote {path}" for path in written), f"Next: {example}"]
     ctx.obj.finish({"files": [str(path) for path in written]}, "\n".join(lines))

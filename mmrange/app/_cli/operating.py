@@ -115,7 +115,11 @@ def _positions(session: Session) -> tuple[dict[str, object], str]:
         else:
             rows.append((axis, "turned by hand" if bench.settings.by_hand(axis) else "not homed"))
     hook = "not confirmed" if status.hook_deg is None else f"{status.hook_deg:g}°, when last confirmed"
-    rows += [("Hook", hook), ("Probe", status.probe), ("Microscope", status.microscope)]
+    if bench.settings.positioner.has_hook:
+        rows.append(("Hook", hook))
+    elif None not in (direction := status.direction(bench.settings.positioner)):
+        rows.append(("Direction", "θ = {:z.3f}°, φ = {:z.3f}°".format(*direction)))
+    rows += [("Probe", status.probe), ("Microscope", status.microscope)]
     values = {
         "positions": positions,
         "homed": status.homed,

@@ -26,6 +26,8 @@ def draw_plan(plan: Plan, settings: RangeSettings) -> Figure:
         axes = figure.add_subplot(projection="polar")
         assert isinstance(axes, PolarAxes)
         for i, zone in enumerate(settings.zones):
+            if zone.theta is None:  # a zone in the positioner's own axes bars poses, and no directions
+                continue
             color = (COLORS[1], COLORS[3], COLORS[4])[i % 3]
             phi = np.radians(np.linspace(*zone.phi, 181))
             label = f"Keep out: {shortened(zone.name, 30)}" if i < _MOST_ZONES_NAMED else None

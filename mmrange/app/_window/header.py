@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QFrame, QTabBar, QWidget
 
-from mmrange.app._window.forms.axes_panel import hook_text, position_text
+from mmrange.app._window.forms.axes_panel import receiver_text
 from mmrange.app._window.forms.stop import StopButton
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import Choice, check_box, label, row, set_tone
@@ -65,10 +65,7 @@ class Header(QWidget):
     def _refresh(self) -> None:
         status = self._station.status
         settings = self._station.range_file.settings
-        theta, phi = (position_text(settings, status, axis) for axis in ("elevation", "azimuth"))
-        self.receiver.setText(
-            f"θ {theta}    φ {phi}    Hook {hook_text(status)}" if status else "Not connected"
-        )
+        self.receiver.setText(receiver_text(settings, status) if status else "Not connected")
         probe = status.probe if status else "not read"
         self.probe.setText(f"Probe: {probe}")
         set_tone(self.probe, _PROBE_TONES.get(probe, "note"))

@@ -20,13 +20,15 @@ from mmrange.data._files import begins_like_a_run
 from mmrange.data._findings import note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
+from mmrange.data._geometries import geometry_of
+from mmrange.data._geometries.geometry import Geometry
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import COMPACT_RANGE, frequency_columns, new_measurement
 from mmrange.data._memory import enough_memory
 from mmrange.data._runs.old_runs import comparable
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, RunFile
-from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POSITIONER
+from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
 from mmrange.data._settings.ports import stored_conjugate_phase
 from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
 from mmrange.data._states import PREFIX as STATE_PREFIX
@@ -60,6 +62,7 @@ def _revisits(visits: list[_Visit]) -> dict[str, Any]:
 
 def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
     hook = np.array([point.hook_deg for point in points], float)
+    theta_readback_deg, phi_readback_deg = _read_directions(geometry_of(run.info["range"]), points, readback)
     return (
         {
             "theta_deg": np.array([point.theta_deg for point in points], float),
@@ -68,8 +71,8 @@ def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], ti
             "hook_deg": hook,
             "repeat": np.array([point.repeat for point in points], int),
             "time_s": time_s,
-            "theta_readback_deg": readback.pop("elevation") + hook,
-            "phi_readback_deg": readback.pop("azimuth"),
+            "theta_readback_deg": theta_readback_deg,
+            "phi_readback_deg": phi_readback_deg,
         }
         | _stages(run, points, readback)
         | _thinning(run, points)
@@ -107,6 +110,16 @@ def _rounded(direction: tuple[float, float]) -> tuple[float, float]:
     """A direction without its last digits, in which the computer that planned it may differ from this one."""
     theta_deg, phi_deg = direction
     return round(theta_deg, 4), round(phi_deg, 4)
+
+
+def _read_directions(geometry: Geometry, points: list[Point], readback: dict[str, Real]) -> Real:
+    """θ and φ from the positioner's axes, which this takes out of `readback`. They are written like the planned."""
+    axes = [readback.pop(axis).tolist() for axis in geometry.axes]
+    directions = [
+        geometry.with_hook(point.hook_deg).direction_like(tuple(pose), *point.direction)
+        for point, *pose in zip(points, *axes, strict=True)
+    ]
+    return np.array(directions, float).reshape(-1, 2).T
 
 
 def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
@@ -195,7 +208,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     is_pattern = info["scan"]["kind"] == "pattern"
     frequency_hz = np.array(info["frequency_hz"], float)[columns]
     moved = list(next(run.plan()).stage_m)
-    axes = [*POSITIONER, *moved] if is_pattern else moved
+    axes = [*geometry_of(info["range"]).axes, *moved] if is_pattern else moved
     bias = [f"bias_{name}_{unit}" for name in _supplies(run) for unit in "va"]
     traces = {name: np.empty((len(stored), frequency_hz.size), complex) for name in _trace_names(run)}
     readback = {name: np.empty(len(stored)) for name in axes + bias}

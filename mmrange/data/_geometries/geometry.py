@@ -31,6 +31,8 @@ class Geometry(ABC):
     turns_antenna: ClassVar[bool] = True
     """Whether the antenna turns in the room. If not, the receiver moves."""
     has_hook: ClassVar[bool] = False
+    angle_axes: ClassVar[Mapping[str, str]] = {}
+    """The axes that are "theta" or "phi" themselves, if any."""
 
     @classmethod
     def from_range(cls, table: Mapping[str, Any]) -> Self:
@@ -43,11 +45,19 @@ class Geometry(ABC):
 
     @abstractmethod
     def poses(self, theta_deg: float, phi_deg: float) -> list[Pose]:
-        """The poses that give a direction, apart from whole turns, and the most natural first. There may be none."""
+        """Every pose that gives a direction, apart from whole turns, and the most natural first. There may be none.
+
+        Where any angle of an axis will do, a few stand for all.
+        """
 
     def with_hook(self, hook_deg: float) -> Self:
         """The geometry with the receiver's hook at an offset."""
         return self
+
+    @property
+    def label(self) -> str:
+        """Its name, with any setting that changes where a zone lies in the room."""
+        return self.name
 
     def coverage(self) -> str:
         """The directions that have poses, for a message. It completes "This range measures …"."""

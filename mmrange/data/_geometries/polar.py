@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, Self
 
 from mmrange.data._geometries.frames import Direction, Frame, spherical_frame
@@ -16,6 +17,7 @@ class Arc(Geometry):
     axes = ("elevation", "azimuth")
     turns_antenna = False
     has_hook = True
+    angle_axes = MappingProxyType({"theta": "elevation", "phi": "azimuth"})
 
     hook_deg: float = 0.0
 
@@ -46,6 +48,7 @@ class RollOverAzimuth(Geometry):
 
     name = "roll-over-azimuth"
     axes = ("azimuth", "roll")
+    angle_axes = MappingProxyType({"theta": "azimuth", "phi": "roll"})
 
     def receiver_frame(self, pose: Pose) -> Frame:
         return spherical_frame(*self.direction(pose))
@@ -67,6 +70,7 @@ class Turntable(Geometry):
 
     name = "turntable"
     axes = ("azimuth",)
+    angle_axes = MappingProxyType({"theta": "azimuth"})
 
     cut_phi_deg: float = 0.0
 
@@ -88,6 +92,10 @@ class Turntable(Geometry):
     def direction(self, pose: Pose) -> Direction:
         (azimuth,) = pose
         return wrapped(azimuth), self.cut_phi_deg
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} with the cut φ = {self.cut_phi_deg:g}°"
 
     def coverage(self) -> str:
         phi_deg = self.cut_phi_deg

@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 
 from mmrange.data._errors import InputError
+from mmrange.data._geometries import geometry_of
+from mmrange.data._geometries.geometry import Geometry, wrapped
 from mmrange.data._runs.records import Point, Reading
 from mmrange.data._runs.tables import Info
 from mmrange.data._settings.axes import OFFSET_AXES, POSITIONER
@@ -217,10 +219,11 @@ def allowed_error(info: Info, axis: str) -> float:
     return 2 * _WIDEST_TOLERANCE[axis]
 
 
-def _commanded(point: Point) -> dict[str, float]:
-    if math.isnan(point.theta_deg):
-        return point.stage_m
-    return {"elevation": point.theta_deg - point.hook_deg, "azimuth": point.phi_deg, **point.stage_m}
+def _stored_geometry(info: Info) -> Geometry:
+    """The run's geometry, or the arc if its range is damaged."""
+    with contextlib.suppress(InputError, AttributeError, KeyError, TypeError):
+        return geometry_of(info["range"])
+    return geometry_of({})
 
 
 def segment_of(point: int, first_points: list[int]) -> int:
@@ -239,6 +242,7 @@ class ReadingCheck:
     def __init__(self, info: Info) -> None:
         self._frequencies = len(info["frequency_hz"])
         self._two_port = bool(info.get("two_port"))
+        self._geometry = _stored_geometry(info)
         self._bias = bias_readback_keys(info["scan"]["bias"])
         self._allowed = {axis: allowed_error(info, axis) for axis in _WIDEST_TOLERANCE}
 
@@ -262,14 +266,22 @@ class ReadingCheck:
 
     def stood_at(self, point: Point, readback: Mapping[str, Any], loosely: bool = False) -> bool:
         """Whether the axes were read back at the point's positions."""
-        commanded = _commanded(point)
-        if not (commanded.keys() <= readback.keys() and _are_numbers(readback.values())):
+        geometry = self._geometry
+        rotary = () if math.isnan(point.theta_deg) else geometry.axes
+        if not ({*rotary, *point.stage_m} <= readback.keys() and _are_numbers(readback.values())):
             return False
-        for axis, target in commanded.items():
-            error = readback[axis] - target
-            if axis == "azimuth":
-                error = (error + 180) % 360 - 180
-            allowed = 2 * _WIDEST_TOLERANCE[axis] if loosely else self._allowed[axis]
-            if not abs(error) <= allowed:
-                return False
-        return True
+        allowed = (
+            {axis: 2 * widest for axis, widest in _WIDEST_TOLERANCE.items()} if loosely else self._allowed
+        )
+        if not all(abs(readback[axis] - at_m) <= allowed[axis] for axis, at_m in point.stage_m.items()):
+            return False
+        if not rotary:
+            return True
+        poses = geometry.with_hook(point.hook_deg).poses(*point.direction)
+        return any(
+            all(
+                abs(wrapped(readback[axis] - target)) <= allowed[axis]
+                for axis, target in zip(rotary, pose, strict=True)
+            )
+            for pose in poses
+        )

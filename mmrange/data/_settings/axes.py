@@ -18,7 +18,8 @@ from mmrange.data._settings.base import (
 )
 from mmrange.data._units import ValueProblem
 
-POSITIONER = ("elevation", "azimuth")
+POSITIONER = ("elevation", "azimuth", "roll")
+"""The rotary axes that can give a direction. A range has those of its geometry."""
 ANTENNA_STAGE = ("x", "y", "z")
 OFFSET_AXES = (*ANTENNA_STAGE, "feed")
 """The linear axes that shape a pattern."""
@@ -28,7 +29,7 @@ MICROSCOPE = ("microscope_x", "microscope_y", "microscope_z")
 AxisName = Literal[
     "z", "x", "y", "feed",
     "table_z", "table_x", "table_y",
-    "elevation", "azimuth",
+    "elevation", "azimuth", "roll",
     "microscope_z", "microscope_x", "microscope_y",
 ]  # fmt: skip
 USUAL_HOME_ORDER: tuple[str, ...] = get_args(AxisName)
@@ -97,8 +98,11 @@ AxisSettings = RotaryAxis | LinearAxis
 
 
 class Axes(Settings):
-    azimuth: RotaryAxis
-    elevation: RotaryAxis
+    later_keys = ("roll",)
+
+    azimuth: RotaryAxis | None = None
+    elevation: RotaryAxis | None = None
+    roll: RotaryAxis | None = None
     x: LinearAxis | None = None
     y: LinearAxis | None = None
     z: LinearAxis | None = None

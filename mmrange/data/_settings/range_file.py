@@ -8,9 +8,13 @@ from pydantic import Field, model_validator
 
 from mmrange.data._errors import InputError
 from mmrange.data._findings import note
+from mmrange.data._geometries import GEOMETRIES
+from mmrange.data._geometries.geometry import Geometry
 from mmrange.data._settings.axes import (
+    ANTENNA_STAGE,
     MICROSCOPE,
     POSITIONER,
+    TABLE_STAGE,
     USUAL_HOME_ORDER,
     Axes,
     AxisName,
@@ -19,8 +23,6 @@ from mmrange.data._settings.axes import (
 )
 from mmrange.data._settings.base import (
     Angle,
-    Angles,
-    AngleSpan,
     Duration,
     Frequency,
     KeyProblem,
@@ -45,6 +47,7 @@ from mmrange.data._settings.instruments import (
     VnaSettings,
 )
 from mmrange.data._settings.ports import CoaxSettings, ExtenderSettings, PortSettings
+from mmrange.data._settings.positioner import GeometryName, Hook, KeepOut, Park, check_positioner
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.data._wording import only_for, option
 
@@ -62,15 +65,6 @@ USES_BUILT_IN_RANGE = note(
 )
 
 
-class Hook(Settings):
-    offsets: Angles = (0.0,)
-
-
-class Park(Settings):
-    elevation: Angle = 0.0
-    azimuth: Angle = 0.0
-
-
 class Origin(Settings):
     """Where the antenna stage stands when the antenna is at the centre of the sphere."""
 
@@ -86,26 +80,6 @@ class Landmark(Settings):
     distance: Annotated[Length, Field(gt=0)]
     depth: Annotated[Length, Field(ge=0)] = 0.0
     theta: Angle | None = None
-
-
-class KeepOut(Settings):
-    name: Name
-    theta: AngleSpan
-    phi: tuple[Angle, Angle] = (0.0, 360.0)
-
-    @model_validator(mode="after")
-    def _on_the_sphere(self) -> Self:
-        if self.theta[0] < 0 or self.theta[1] > 180:
-            raise KeyProblem(
-                "theta", "a zone lies within 0 to 180", remedy="for negative θ, add 180 to φ instead"
-            )
-        if self.phi[0] >= self.phi[1]:
-            raise KeyProblem(
-                "phi",
-                "the first value must be below the second",
-                remedy="write [lowest, highest]; a zone across φ = 0 is like [-20, 20]",
-            )
-        return self
 
 
 class CompactRange(Settings):
@@ -139,12 +113,18 @@ class Setup(Settings):
 
 class RangeSettings(Settings):
     later_keys = (
+        "geometry",
+        "cut_phi",
+        "stage_mount",
         "receiver",
         "devices",
     )
 
     version: Literal[1] = 1
     name: Name
+    geometry: GeometryName = "arc"
+    cut_phi: Annotated[Angle, Field(ge=-360, le=360)] = 0.0
+    stage_mount: Literal["over", "under"] | None = None
     compact: CompactRange | None = None
     radius: Annotated[Length, Field(gt=0, le=20)]
     receiver_length: Annotated[Length, Field(ge=0)] = 0.0
@@ -211,6 +191,10 @@ class RangeSettings(Settings):
         return self.in_memory and self.simulation.replay is not None
 
     @property
+    def positioner(self) -> Geometry:
+        return GEOMETRIES[self.geometry].from_range(vars(self))
+
+    @property
     def usual_hook_deg(self) -> float:
         """The offset that plans start from, and that a simulated range is found with."""
         return min(self.hook.offsets, key=abs)
@@ -250,6 +234,9 @@ class RangeSettings(Settings):
         """The motorised axes: those of `home_order` first, and then the others."""
         ordered = dict.fromkeys([*self.home_order, *USUAL_HOME_ORDER])
         return [name for name in ordered if getattr(self.axes, name) and not self.by_hand(name)]
+
+    def is_endless(self, axis: str) -> bool:
+        return getattr(self.axes, axis).travel is None
 
     def by_hand(self, axis: str) -> bool:
         return self.controllers[getattr(self.axes, axis).controller].model == BY_HAND
@@ -361,24 +348,58 @@ class RangeSettings(Settings):
 
     @model_validator(mode="after")
     def _geometry_holds(self) -> Self:
-        travel = self.axes.elevation.travel
-        if travel is None:
-            raise KeyProblem(
-                "axes.elevation.endless", "only azimuth can be endless", remedy="give the travel"
-            )
-        if travel[0] + min(self.hook.offsets) < -180 or travel[1] + max(self.hook.offsets) > 180:
-            raise KeyProblem(
-                "axes.elevation.travel", "with the hook offsets, θ passes ±180°", remedy="shorten it"
-            )
-        for name, position in self.park:
-            span = getattr(self.axes, name).travel
-            if span and not span[0] <= position <= span[1]:
-                raise KeyProblem(
-                    f"park.{name}",
-                    "it is beyond the travel",
-                    remedy=f"choose a position from {span[0]:g} to {span[1]:g}",
-                )
+        tables = {"": self.keep_out} | {
+            f"setups.{name}.": setup.keep_out for name, setup in self.setups.items()
+        }
+        zones = {
+            f"{prefix}keep_out[{number}]": zone
+            for prefix, listed in tables.items()
+            for number, zone in enumerate(listed, 1)
+        }
+        check_positioner(self.positioner, self.axes, self.hook, self.park, zones)
+        if self.cut_phi and self.positioner == GEOMETRIES[self.geometry]():
+            raise KeyProblem("cut_phi", "only a turntable has this", remedy="remove it")
         return self
+
+    @model_validator(mode="after")
+    def _parts_suit_the_geometry(self) -> Self:
+        geometry = self.positioner
+        if not geometry.has_hook:
+            for key, remedy in self._parts_of_the_arc().items():
+                raise KeyProblem(
+                    key, f"only the arc has this, and not the geometry {geometry.name!r}", remedy
+                )
+        has_turning_stage = geometry.turns_antenna and any(getattr(self.axes, name) for name in ANTENNA_STAGE)
+        if has_turning_stage and self.stage_mount is None:
+            raise KeyProblem(
+                "stage_mount",
+                "it is missing, and the antenna stage needs it",
+                remedy='write "over" if the stage turns with the antenna, or "under" if it carries the positioner',
+            )
+        if self.stage_mount and not geometry.turns_antenna:
+            raise KeyProblem("stage_mount", "the antenna does not turn on this range", remedy="remove it")
+        return self
+
+    def _parts_of_the_arc(self) -> dict[str, str]:
+        """The keys given here that need the arc, over an antenna that stands still, each with its remedy."""
+        remove = "remove it"
+        parts = {key: remove for key in ("arc_radius", "microscope", "probe") if getattr(self, key)}
+        parts |= {f"axes.{name}": remove for name in TABLE_STAGE if getattr(self.axes, name)}
+        if self.compact:
+            parts["compact"] = "leave `geometry` out, since [compact] describes its own rotator"
+        if self.simulation.elevation_zero_error:
+            parts["simulation.elevation_zero_error"] = remove
+        tables: dict[str, Setup | RangeSettings] = {
+            f"setups.{name}.": each for name, each in self.setups.items()
+        }
+        for prefix, table in (tables | {"": self}).items():
+            if table.feed == "probe" and not table.carrier:
+                parts[f"{prefix}feed"] = (
+                    "state `carrier = true` if probe and chip both turn with the positioner"
+                )
+            if table.receiver == "table":
+                parts[f"{prefix}receiver"] = remove
+        return parts
 
     @model_validator(mode="after")
     def _named_things_exist(self) -> Self:

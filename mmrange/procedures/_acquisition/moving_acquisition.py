@@ -94,7 +94,8 @@ class MovingAcquisition(Acquisition):
 
     def _confirm_hook(self) -> None:
         self._guard.confirm_hook()
-        self._recorder.log("hook", f"The hook is confirmed at {self._guard.hook_deg:g}°.")
+        if self._guard.geometry.has_hook:
+            self._recorder.log("hook", f"The hook is confirmed at {self._guard.hook_deg:g}°.")
 
     def _warn_of_new_slack(self) -> None:
         for axis in sorted(self._guard.axes_with_backlash_left - self._known_slack):

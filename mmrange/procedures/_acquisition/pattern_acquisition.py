@@ -81,7 +81,7 @@ class PatternAcquisition(MovingAcquisition):
         self._before = point
         if before and (self._revisitor.due or point.mounting != before.mounting):
             self._revisitor.revisit(index)
-        if instruction := mounting_instruction(before, point):
+        if instruction := mounting_instruction(before, point, self._guard.settings):
             self._guard.remount(point.hook_deg, point.polarization, instruction, point.direction)
             self._recorder.log("manual", f"{instruction}: done.")
         self._recall(index)

@@ -74,7 +74,7 @@ class Revisitor:
             self._store(reference.number, s21, s11)
             visited.append(reference._replace(latest_db=mean_level_db(s21)))
         if come_back:
-            guard.go_to(start.elevation + guard.hook_deg, start.azimuth, exact=True)
+            guard.go_to_pose(start)
         self._schedule.visited(visited[-1], self._clock.now(), visited[:-1])
 
     def _reaches(self, point: Point) -> bool:

@@ -72,6 +72,9 @@ def describe_run(
 def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
     """The settings that shape the data, and so may not differ within a run. Addresses, speeds and zones may."""
     fixed: dict[str, Any] = {
+        "geometry": settings.geometry,
+        "cut_phi": settings.cut_phi,
+        "stage_mount": settings.stage_mount,
         "radius": settings.radius,
         "feed": settings.wafer_fed,
         "carrier": settings.probe_on_stage,

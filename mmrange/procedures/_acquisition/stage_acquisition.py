@@ -25,7 +25,7 @@ class StageAcquisition(MovingAcquisition):
         if self._placer.last is not None:
             return
         if point.polarization or point.hook_deg != self._guard.hook_deg:
-            instruction = mounting_instruction(None, point)
+            instruction = mounting_instruction(None, point, self._guard.settings)
             self._guard.remount(point.hook_deg, point.polarization or None, instruction, point.direction)
             self._recorder.log("manual", f"{instruction}: done.")
         self._guard.go_to(point.theta_deg, point.phi_deg)

@@ -2,9 +2,10 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from mmrange.data._errors import InputError, MotionFault
+from mmrange.data._geometries.geometry import Pose
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
 from mmrange.data._settings.range_file import RangeFile
@@ -14,13 +15,15 @@ from mmrange.procedures._control import Control, Operator
 from mmrange.procedures._motion.interlocks import check_interlocks
 from mmrange.procedures._motion.microscope_state import MicroscopeRecord
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._motion.obstacles import Move, RememberedObstacles, blocks
+from mmrange.procedures._motion.obstacles import Move, RememberedObstacles, blocks, positioner_move
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.questions import HomingConfirmations, Questions
 from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, Missing, RangeState
 from mmrange.procedures._motion.range_watch import RangeFileWatch
-from mmrange.procedures._motion.router import NoRoute, Pose, Router
-from mmrange.procedures._motion.zones import microscope_zones
+from mmrange.procedures._routing import router_for
+from mmrange.procedures._routing.arc_router import ArcRouter
+from mmrange.procedures._routing.router import NoRoute, Router
+from mmrange.procedures._routing.zones import microscope_zones
 
 
 def note_opening(range_file: RangeFile, range_state: RangeState) -> None:
@@ -43,6 +46,7 @@ class Guard:
     def __init__(self, bench: Bench, operator: Operator, range_state: RangeState, control: Control) -> None:
         self.bench = bench
         self.settings = bench.settings
+        self.geometry = bench.settings.positioner
         self.operator = operator
         self.control = control
         self.range_state = range_state
@@ -58,10 +62,12 @@ class Guard:
         self._obstacles = RememberedObstacles(bench.range_file, range_state)
         self._hook_deg: float | None = None
         self._commanded: Pose | None = None
-        azimuth_limits = bench.axes["azimuth"].limits()
-        self.free_router = Router(self.settings, azimuth_limits)
+        limits = {
+            name: bench.axes[name].limits() for name in self.geometry.axes if bench.settings.is_endless(name)
+        }
+        self.free_router = router_for(self.settings, limits)
         """The router for a range whose microscope is parked."""
-        self._confined_router = Router(self.settings, azimuth_limits, microscope_zones(self.settings))
+        self._confined_router = router_for(self.settings, limits, microscope_zones(self.settings))
         self.mover.come_to_rest()
         self._obstacles.take_stock()
         self.probe.take_stock()
@@ -110,9 +116,8 @@ class Guard:
         """Raise if an interlock or an obstacle forbids the move."""
         move = {name: (start[name], target) for name, target in targets.items()}
         if targets.keys() & POSITIONER:
-            end = {**start, **targets}
-            move["theta"] = start["elevation"] + self.hook_deg, end["elevation"] + self.hook_deg
-            move["phi"] = start["azimuth"], end["azimuth"]
+            end = self.geometry.pose_of({**start, **targets})
+            move |= positioner_move(self.geometry, self.geometry.pose_of(start), end, self.hook_deg)
         asked_before = self.questions.asked
         check_interlocks(self, move, landing)
         self.check_obstacles(move)
@@ -162,12 +167,13 @@ class Guard:
             if not self._obstacles.unlisted():
                 return
             if not math.isnan(point.theta_deg):
-                theta, phi = point.theta_deg, point.phi_deg
-                self._ask_about_unlisted_obstacles({"theta": (theta, theta), "phi": (phi, phi)})
+                router = self.free_router
+                pose = router.goals(router.park, point.hook_deg, *point.direction)[0]
+                self._ask_about_unlisted_obstacles(positioner_move(self.geometry, pose, pose, point.hook_deg))
 
     def _ask_about_unlisted_obstacles(self, move: Move) -> None:
         for listed in self._obstacles.unlisted():
-            if blocks(listed.obstacle, move):
+            if blocks(listed.obstacle, move, self.geometry):
                 self.questions.confirm_removed(listed)
                 self._obstacles.forget([listed])
 
@@ -175,7 +181,9 @@ class Guard:
 
     @property
     def hook_deg(self) -> float:
-        """The hook's offset, which must have been confirmed."""
+        """The hook's offset, which must have been confirmed. It is 0 where there is no hook."""
+        if not self.geometry.has_hook:
+            return 0.0
         if self._hook_deg is None or self._hook_deg != self.range_state.hook_deg:
             raise MotionFault(
                 "The hook's offset is not confirmed, so no move is safe", remedy="confirm it first"
@@ -185,7 +193,7 @@ class Guard:
     def confirm_hook(self) -> None:
         """Ask for the hook's offset, once. No sensor sees it, and anyone may have moved it since the last command."""
         remembered = self.range_state.hook_deg
-        if self._hook_deg == remembered:
+        if not self.geometry.has_hook or self._hook_deg == remembered:
             return
         offsets = self.settings.hook.offsets
         last_deg = None if isinstance(remembered, Missing) else remembered
@@ -218,12 +226,13 @@ class Guard:
             self._follow(router, start, path)
         if hook_deg != self.hook_deg:
             pose = path[-1] if path else start
-            slide = pose.elevation + self.hook_deg, pose.elevation + hook_deg
-            self.check_obstacles({"theta": slide, "phi": (pose.azimuth, pose.azimuth)})
+            standing = positioner_move(self.geometry, pose, pose, self.hook_deg)
+            self.check_obstacles(standing | {"hook": (self.hook_deg, hook_deg)})
             self.doubt_hook()  # if the step is interrupted, nobody knows how far it got
         with self.mover.hands_in_the_range():
             self.operator.mount(hook_deg, polarization, instruction)
-        self._record_hook(hook_deg)
+        if self.geometry.has_hook:
+            self._record_hook(hook_deg)
 
     def slide_hook(self, hook_deg: float, then: tuple[float, float]) -> None:
         """Have the hook set to another offset, with the polarisation as it is. See `remount`."""
@@ -326,21 +335,21 @@ class Guard:
     def _phi_in_microscope_window(self, theta_deg: float) -> float | None:
         """A free φ at that θ: the receiver's own if possible, then the middle of the window, and then any."""
         assert self.settings.microscope
-        azimuth = self.pose().azimuth
+        _, azimuth = self.pose()
         candidates = [azimuth]
         if window_phi := self.settings.microscope.receiver_phi:
             candidates.append(sum(window_phi) / 2)
         candidates += range(0, 360, 5)
         for phi_deg in candidates:
-            within_travel = self.free_router.azimuths(phi_deg, azimuth)
-            if within_travel and not self._confined_router.zones.containing(theta_deg, phi_deg):
+            within_travel = self.arc_router.azimuths(phi_deg, azimuth)
+            if within_travel and not self._confined_router.zones.directions.containing(theta_deg, phi_deg):
                 return phi_deg
         return None
 
     def _hook_that_reaches(self, theta_deg: float) -> float | None:
         """The hook's present offset if it reaches θ, and otherwise the smallest that does."""
         for hook_deg in (self.hook_deg, *sorted(self.settings.hook.offsets, key=abs)):
-            if self.free_router.reaches(theta_deg, hook_deg):
+            if self.arc_router.reaches(theta_deg, hook_deg):
                 return hook_deg
         return None
 
@@ -353,15 +362,26 @@ class Guard:
         self.check_microscope_is_listed()
         return self._confined_router
 
+    @property
+    def arc_router(self) -> ArcRouter:
+        """The free router, for work on the hook or the microscope, which only the arc has."""
+        assert isinstance(self.free_router, ArcRouter)
+        return self.free_router
+
     def pose(self) -> Pose:
         """Where the positioner is: the commanded pose if the read-back agrees, and the read-back otherwise."""
         positions = self.bench.positions(POSITIONER)
-        if self._commanded is not None and not self.mover.off_target(self._commanded._asdict(), positions):
-            return self._commanded
+        commanded = self._commanded
+        if commanded is not None and not self.mover.off_target(self.geometry.positions(commanded), positions):
+            return commanded
         self.forget_pose()
         self.mover.require_homed(POSITIONER)
         with self.refusals():
-            return self.router().snap(Pose(**positions), self.hook_deg)
+            return self.router().snap(self.geometry.pose_of(positions), self.hook_deg)
+
+    def direction(self) -> tuple[float, float]:
+        """θ and φ of the receiver, as the antenna sees it."""
+        return self.free_router.direction(self.pose(), self.hook_deg)
 
     def forget_pose(self) -> None:
         self._commanded = None
@@ -369,7 +389,7 @@ class Guard:
     def readback(self) -> dict[str, float]:
         """The positioner's reported position, which must still be the commanded one."""
         assert self._commanded is not None
-        return self.mover.verified(self._commanded._asdict())
+        return self.mover.verified(self.geometry.positions(self._commanded))
 
     def reaches(self, theta_deg: float, phi_deg: float) -> bool:
         """Whether there is a route to a direction. A zone may have been added since it was last measured."""
@@ -379,12 +399,20 @@ class Guard:
             return False
         return True
 
-    def go_to(self, theta_deg: float, phi_deg: float, exact: bool = False) -> float:
-        """Move the receiver and let it settle. Returns the time that this should have taken."""
+    def go_to(self, theta_deg: float, phi_deg: float) -> float:
+        """Move to a direction and let the axes settle. Returns the time that this should have taken."""
         start = self.pose()
         router = self.router()
         with self.refusals():
-            path = router.route(start, self.hook_deg, theta_deg, phi_deg, exact)
+            path = router.route(start, self.hook_deg, theta_deg, phi_deg)
+        return self._follow(router, start, path)
+
+    def go_to_pose(self, pose: Pose, exact: Collection[str] = POSITIONER) -> float:
+        """As `go_to`, but to positions of the axes. For those that are not `exact`, any turn will do."""
+        start = self.pose()
+        router = self.router()
+        with self.refusals():
+            path = router.route_to_pose(start, self.hook_deg, pose, exact)
         return self._follow(router, start, path)
 
     def _follow(self, router: Router, start: Pose, path: list[Pose]) -> float:
@@ -397,10 +425,10 @@ class Guard:
             path = [start]
         path, slack_axes = router.with_backlash(start, path, self.hook_deg, first)
         self.axes_with_backlash_left |= slack_axes
-        here = start._asdict()
+        here = self.geometry.positions(start)
         moved: set[str] = set()
         for waypoint in path:
-            there = waypoint._asdict()
+            there = self.geometry.positions(waypoint)
             targets = {name: target for name, target in there.items() if first or target != here[name]}
             self.forget_pose()  # in case the move fails
             self.drive(here, targets)
@@ -417,9 +445,8 @@ class Guard:
         try:
             yield
         except NoRoute as error:
-            positions = self.bench.positions(POSITIONER)
-            theta_deg = positions["elevation"] + self.hook_deg
-            phi_deg = positions["azimuth"]
+            reading = self.geometry.pose_of(self.bench.positions(POSITIONER))
+            theta_deg, phi_deg = self.free_router.direction(reading, self.hook_deg)
             raise MotionFault(
                 f"The receiver cannot move on from θ = {theta_deg:z.3f}°, φ = {phi_deg:z.3f}°: {error}",
                 remedy=self._way_out(theta_deg, phi_deg),
@@ -427,13 +454,18 @@ class Guard:
 
     def _way_out(self, theta_deg: float, phi_deg: float) -> str:
         """The remedy for a receiver that has no route from where it stands."""
+        if not self.geometry.has_hook:
+            return (
+                "check the range file's zones and travels. Only if the positioner itself is in a zone or walled in, "
+                "bring it out by eye with the controller's own software"
+            )
         if self.microscope_parked():
             return (
                 "check the hook's offset and the range file's zones. Only if the receiver itself is in a zone "
                 "or walled in, bring it out by eye with the controller's own software"
             )
-        tolerance_deg = self.settings.axes.elevation.tolerance
-        if self._confined_router.zones.containing(theta_deg, phi_deg, margin=-tolerance_deg):
+        tolerance_deg = self.bench.axes["elevation"].settings.tolerance
+        if self._confined_router.zones.directions.containing(theta_deg, phi_deg, margin=-tolerance_deg):
             return (
                 "the microscope is not parked and the receiver is outside its window, so park the microscope "
                 "by eye, with its joystick or its controller's own software"

@@ -9,11 +9,16 @@ from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._wording import use_command
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.interlocks import check_stage_lets_microscope_out, leaves_room_for_microscope
+from mmrange.procedures._motion.interlocks import (
+    check_antenna_may_turn,
+    check_stage_lets_microscope_out,
+    leaves_room_for_microscope,
+)
 from mmrange.procedures._motion.questions import HomingConfirmations
 from mmrange.procedures._motion.range_state import Span
 from mmrange.procedures._motion.stages import lift_probe, move_microscope, move_stage, steer_microscope
-from mmrange.procedures._motion.zones import EPSILON_DEG, Rectangle
+from mmrange.procedures._routing.pose_zones import AxisBox
+from mmrange.procedures._routing.zones import EPSILON_DEG, Rectangle
 
 _SIDEWAYS: tuple[Literal["x", "y"], ...] = ("x", "y")
 _ROUNDING_M = 1e-9
@@ -125,6 +130,7 @@ class _Homing:
             )
         if moves_receiver:
             self._check_microscope_is_parked("The receiver")
+            check_antenna_may_turn(self._guard)
             self._check_receiver_path(group)
         if moves_microscope:
             self._guard.check_microscope_is_listed()
@@ -255,59 +261,81 @@ class _Homing:
     # The receiver.
 
     def _swept_by_receiver(self, group: list[str]) -> dict[str, Span]:
-        """Every θ and φ that the receiver may take."""
-        elevation = self._swept("elevation", moves="elevation" in group)
-        azimuth = self._swept("azimuth", moves="azimuth" in group)
-        hook_deg = self._guard.hook_deg
-        return {
-            "theta": Span(elevation.low + hook_deg, elevation.high + hook_deg),
-            "phi": azimuth if math.isclose(azimuth.low, azimuth.high) else Span(0.0, 360.0),
-        }
+        """Every pose that the positioner may take, with the hook's offset."""
+        swept = {"hook": Span(self._guard.hook_deg, self._guard.hook_deg)}
+        for name in self._guard.geometry.axes:
+            span = self._swept(name, moves=name in group)
+            stands = math.isclose(span.low, span.high)
+            swept[name] = Span(0.0, 360.0) if not stands and self._may_go_round(name, span) else span
+        return swept
+
+    def _may_go_round(self, name: str, span: Span) -> bool:
+        """Whether an axis that moves or is lost may be at any angle. A limit switch shows that it has ends."""
+        if name == "elevation":
+            return False
+        has_ends = self._axes[name].settings.home != "reference" and span.high - span.low < 360
+        return self._guard.geometry.has_hook or not has_ends
 
     def _check_receiver_path(self, group: list[str]) -> None:
-        """Have the operator take away each obstacle that the receiver could meet, or the receiver itself."""
+        """Have the operator take away each obstacle that the positioner could meet, or what it carries."""
         guard = self._guard
         guard.confirm_hook()
         swept = self._swept_by_receiver(group)
-        theta, phi = swept["theta"], swept["phi"]
-        margin_deg = -self._axes["elevation"].settings.tolerance
+        lowest = tuple(swept[name].low for name in guard.geometry.axes)
+        highest = tuple(swept[name].high for name in guard.geometry.axes)
+        margin_deg = -self._axes[guard.geometry.axes[0]].settings.tolerance
+        hook = f" with the hook at {guard.hook_deg:g}°" if guard.geometry.has_hook else ""
         removed: set[str] = set()
-        for zone in guard.free_router.zones.each_touched(
-            theta.low, phi.low, theta.high, phi.high, margin_deg
-        ):
-            if group == ["elevation"] and self._elevation_homes_away_from(zone, theta):
+        for zone in guard.free_router.zones.each_touched(lowest, highest, guard.hook_deg, margin=margin_deg):
+            if len(group) == 1 and self._homes_away_from(zone, group[0], swept[group[0]]):
                 continue
-            risk = (
-                f"Homing {' and '.join(group)} with the hook at {guard.hook_deg:g}° could take the "
-                f"receiver into {zone.name!r}"
-            )
-            question = f"{risk}. Is that obstacle, or the receiver, taken away?"
+            risk = f"Homing {' and '.join(group)}{hook} could take the {self._load} into {zone.name!r}"
+            question = f"{risk}. Is that obstacle, or the {self._load}, taken away?"
             if zone.name not in removed and not guard.questions.confirm("zone_removed", question):
                 raise InputError(risk, remedy=", or ".join(self._ways_round(group)))
             removed.add(zone.name)
             self._receiver_may_be_off = True
 
-    def _elevation_homes_away_from(self, zone: Rectangle, theta: Span) -> bool:
-        """Whether a zone lies behind the receiver as it homes.
+    @property
+    def _load(self) -> str:
+        """What the positioner carries."""
+        return "antenna" if self._guard.geometry.turns_antenna else "receiver"
 
-        The receiver is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
+    def _homes_away_from(self, zone: Rectangle | AxisBox, name: str, swept: Span) -> bool:
+        """Whether a zone lies behind an axis as it homes alone.
+
+        The positioner is outside every zone, so on its way to one end it cannot meet a zone that holds the other.
         """
-        home = self._axes["elevation"].settings.home
+        held = self._positions_in(zone, name)
+        if held is None or self._may_go_round(name, swept):
+            return False
+        home = self._axes[name].settings.home
         if home == "low":
-            return zone.theta_low >= theta.low and zone.theta_high >= theta.high - EPSILON_DEG
+            return held.low >= swept.low and swept.high - EPSILON_DEG <= held.high <= swept.low + 360
         if home == "high":
-            return zone.theta_high <= theta.high and zone.theta_low <= theta.low + EPSILON_DEG
+            return held.high <= swept.high and swept.high - 360 <= held.low <= swept.low + EPSILON_DEG
         return False
 
+    def _positions_in(self, zone: Rectangle | AxisBox, name: str) -> Span | None:
+        """The positions of an axis that a zone holds, if its edges are straight along that axis."""
+        geometry = self._guard.geometry
+        if isinstance(zone, AxisBox):
+            span = zone.spans.get(geometry.axes.index(name))
+            return span and Span(*span)
+        if geometry.has_hook and name == "elevation":
+            return Span(zone.theta_low - self._guard.hook_deg, zone.theta_high - self._guard.hook_deg)
+        return None
+
     def _ways_round(self, group: list[str]) -> Iterator[str]:
-        """The remedies for a zone in the receiver's way."""
-        if group == ["azimuth"]:
+        """The remedies for a zone in the positioner's way."""
+        has_hook = self._guard.geometry.has_hook
+        if has_hook and group == ["azimuth"]:
             yield f"{use_command('home', 'elevation', 'azimuth')}, with elevation first in `home_order`"
-        if group == ["elevation"]:
-            yield "set `axes.elevation.home` to the end away from that zone"
+        elif len(group) == 1:
+            yield f"set `axes.{group[0]}.home` to the end away from that zone"
         if len(self._settings.hook.offsets) > 1:
             yield "slide the hook to an offset at which the travel is clear"
-        yield "take the receiver off while it homes"
+        yield f"take the {self._load} off while it homes"
 
     # The stages.
 

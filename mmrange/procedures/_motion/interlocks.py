@@ -5,6 +5,7 @@ Each rule looks at where a move leads, whichever of its parts is the one that mo
 - While the microscope is away from its parking place, the receiver is in its window and the stage is low.
 - The microscope goes no lower than its place over the chuck, and sideways only at its parked height.
 - With a probe that may be down, the stage only rises. With a lifted one, it stays clear of the chip.
+- A positioner turns the antenna only while no wafer probe is on the stage.
 
 A move that only leads out of a forbidden arrangement is allowed.
 """
@@ -20,7 +21,7 @@ from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.obstacles import Move, zone_in_the_way
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.questions import HomingConfirmations, Questions
-from mmrange.procedures._motion.router import Router
+from mmrange.procedures._routing.router import Router
 
 ROUNDING_M = 1e-12
 
@@ -37,6 +38,7 @@ class GuardedRange(Protocol):
 
     def router(self) -> Router: ...
     def confirm_hook(self) -> None: ...
+    def ask_if_probe_is_gone(self) -> bool: ...
     def microscope_parked(self) -> bool: ...
     def in_microscope_window(self) -> bool: ...
     def check_microscope_is_listed(self) -> None: ...
@@ -45,8 +47,9 @@ class GuardedRange(Protocol):
 
 def check_interlocks(guard: GuardedRange, move: Move, landing: bool = False) -> None:
     """Raise if the move is forbidden. Only a step of a `landing` may take a probe below its clear height."""
-    if "theta" in move:
+    if "hook" in move:
         _check_receiver(guard, move)
+        check_antenna_may_turn(guard)
     if move.keys() & ANTENNA_STAGE and not (landing or guard.confirmed.chip_removed):
         _check_probe(guard, move)
     if "z" in move:
@@ -114,6 +117,19 @@ def _check_receiver(guard: GuardedRange, move: Move) -> None:
         raise MotionFault(
             f"The receiver's next move would meet {zone!r}, so it was not made",
             remedy="look at the microscope, which may have been moved by hand",
+        )
+
+
+def check_antenna_may_turn(guard: GuardedRange) -> None:
+    """Keep a positioner from turning the antenna under a wafer probe, which another range file has known."""
+    if (
+        guard.settings.positioner.turns_antenna
+        and guard.probe.may_be_fitted()
+        and not guard.ask_if_probe_is_gone()
+    ):
+        raise InputError(
+            "A wafer probe may be on the antenna stage, so turning the antenna could destroy probe and chip",
+            remedy="lift it with the range file that landed it, and take it off",
         )
 
 

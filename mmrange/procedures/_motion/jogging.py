@@ -1,8 +1,11 @@
 """Single moves on request, and the range's state as it stands."""
 
+import contextlib
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from mmrange.data._errors import InputError
+from mmrange.data._geometries.geometry import Geometry, Pose
 from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
 from mmrange.data._wording import command
 from mmrange.drivers._bench import Bench
@@ -12,10 +15,13 @@ from mmrange.procedures._motion.microscope_state import MicroscopeRecord
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, RangeState
-from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._motion.stages import move_microscope, move_stage, steer_microscope
+from mmrange.procedures._routing.arc_router import ArcRouter
+from mmrange.procedures._routing.pose_grid import moved
+from mmrange.procedures._routing.router import NoRoute
 
 ANGLES = ("theta", "phi", *POSITIONER, "hook")
+"""What is jogged in degrees, on one geometry or another."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +32,25 @@ class RangeStatus:
     """None for an axis that is not homed, or that only a person can read."""
     homed: dict[str, bool]
     hook_deg: float | None
-    """The offset that was last confirmed."""
+    """The offset that was last confirmed. It is 0 where there is no hook."""
     probe: str
     """Its state, or "on a carrier"."""
     microscope: str
     """One of "none", "unknown", "parked" and "in"."""
+
+    def direction(self, geometry: Geometry) -> tuple[float | None, float | None]:
+        """θ and φ of the receiver. One that rests on an unknown axis, or on an unknown hook, is None."""
+        pose = tuple(self.positions[axis] or 0.0 for axis in geometry.axes)
+        theta_deg, phi_deg = geometry.with_hook(self.hook_deg or 0.0).direction(pose)
+
+        def is_known(angle: str) -> bool:
+            axes = [geometry.angle_axes[angle]] if angle in geometry.angle_axes else geometry.axes
+            return all(self.positions[axis] is not None for axis in axes)
+
+        return (
+            theta_deg if is_known("theta") and self.hook_deg is not None else None,
+            phi_deg if is_known("phi") else None,
+        )
 
 
 def range_status(bench: Bench, range_state: RangeState) -> RangeStatus:
@@ -53,7 +73,7 @@ def range_status(bench: Bench, range_state: RangeState) -> RangeStatus:
     return RangeStatus(
         positions={name: known.get(name) for name in bench.axes},
         homed=homed,
-        hook_deg=_last_hook_deg(range_state, settings.hook.offsets),
+        hook_deg=_last_hook_deg(range_state, settings.hook.offsets) if settings.positioner.has_hook else 0.0,
         probe=probe,
         microscope=microscope,
     )
@@ -64,6 +84,13 @@ def _last_hook_deg(range_state: RangeState, offsets_deg: tuple[float, ...]) -> f
     if hook_deg is NEVER_RECORDED:
         return offsets_deg[0] if len(offsets_deg) == 1 else None
     return None if hook_deg is UNKNOWN else hook_deg
+
+
+def angles_of(geometry: Geometry) -> list[str]:
+    """What can be jogged in degrees on a geometry."""
+    directions = ["theta", "phi"] if geometry.axes else []
+    hook = ["hook"] if geometry.has_hook else []
+    return [*directions, *geometry.axes, *hook]
 
 
 def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
@@ -81,48 +108,46 @@ def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
 
 def _jog_receiver(guard: Guard, name: str, angle_deg: float, relative: bool) -> None:
     _prepare_receiver(guard)
-    elevation, azimuth = guard.pose()
-    hook_deg = guard.hook_deg
+    geometry = guard.geometry
+    pose = guard.pose()
+    theta_deg, phi_deg = guard.direction()
     if relative:
-        present_deg = {
-            "theta": elevation + hook_deg,
-            "phi": azimuth,
-            "elevation": elevation,
-            "azimuth": azimuth,
-            "hook": hook_deg,
-        }
+        present_deg = geometry.positions(pose) | {"theta": theta_deg, "phi": phi_deg, "hook": guard.hook_deg}
+        # A step of an angle that is an axis stays a step, though another pose may give the same direction.
+        name = geometry.angle_axes.get(name, name)
         # A read-back is a little off, and a command has no tolerance.
         angle_deg = round(angle_deg + present_deg[name], 3)
     if name == "hook":
         _set_hook(guard, angle_deg)
-    elif name in ("phi", "azimuth"):
-        _go(guard, elevation + hook_deg, angle_deg, exact=relative or name == "azimuth")
+    elif name == "theta":
+        _go(guard, angle_deg, phi_deg)
+    elif name == "phi":
+        _go(guard, theta_deg, angle_deg)
     else:
-        offset_deg = hook_deg if name == "elevation" else 0.0
-        _go(guard, angle_deg + offset_deg, azimuth)
+        _go_to_pose(guard, moved(pose, geometry.axes.index(name), angle_deg), exact=[name])
 
 
 def move_receiver(guard: Guard, theta_deg: float | None, phi_deg: float | None) -> None:
-    """Move the receiver along one route. An angle that is None stays."""
+    """Move to a direction along one route. An angle that is None stays."""
     _prepare_receiver(guard)
-    elevation, azimuth = guard.pose()
+    present_theta_deg, present_phi_deg = guard.direction()
     if theta_deg is None:
-        theta_deg = elevation + guard.hook_deg
+        theta_deg = present_theta_deg
     if phi_deg is None:
-        phi_deg = azimuth
+        phi_deg = present_phi_deg
     _go(guard, theta_deg, phi_deg)
 
 
 def park(guard: Guard) -> None:
-    """Park the microscope, and then the receiver. The converters' stages stay where they are."""
+    """Park the microscope, and then the positioner. The converters' stages stay where they are."""
     _prepare_receiver(guard)
     move_microscope(guard, "parked")
-    place = guard.settings.park
-    if guard.free_router.zones.containing(place.elevation + guard.hook_deg, place.azimuth):
+    router = guard.free_router
+    if guard.geometry.has_hook and router.zone_on_move(router.park, router.park, guard.hook_deg):
         usual_deg = guard.settings.usual_hook_deg
-        guard.slide_hook(usual_deg, then=(place.elevation + usual_deg, place.azimuth))
-    unwind_cable = not guard.settings.axes.azimuth.endless
-    _go(guard, place.elevation + guard.hook_deg, place.azimuth, exact=unwind_cable)
+        guard.slide_hook(usual_deg, then=router.direction(router.park, usual_deg))
+    with_cables = [axis.name for axis in router.axes if not axis.settings.endless]
+    _go_to_pose(guard, router.park, exact=with_cables)
 
 
 def _prepare_receiver(guard: Guard) -> None:
@@ -130,10 +155,23 @@ def _prepare_receiver(guard: Guard) -> None:
     guard.confirm_hook()
 
 
-def _go(guard: Guard, theta_deg: float, phi_deg: float, exact: bool = False) -> None:
-    """Move the receiver. A missing route is the fault of the request, and not of the range."""
+def _go(guard: Guard, theta_deg: float, phi_deg: float) -> None:
+    with _refusing(guard, theta_deg, phi_deg):
+        guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg)
+    guard.go_to(theta_deg, phi_deg)
+
+
+def _go_to_pose(guard: Guard, pose: Pose, exact: Collection[str]) -> None:
+    with _refusing(guard, *guard.free_router.direction(pose, guard.hook_deg)):
+        guard.router().route_to_pose(guard.pose(), guard.hook_deg, pose, exact)
+    guard.go_to_pose(pose, exact)
+
+
+@contextlib.contextmanager
+def _refusing(guard: Guard, theta_deg: float, phi_deg: float) -> Iterator[None]:
+    """Report a missing route as the fault of the request, and not of the range."""
     try:
-        guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg, exact)
+        yield
     except NoRoute as error:
         if guard.microscope_parked():
             remedy = "choose another position"
@@ -143,26 +181,26 @@ def _go(guard: Guard, theta_deg: float, phi_deg: float, exact: bool = False) -> 
             f"The receiver cannot go to θ = {theta_deg:g}°, φ = {round(phi_deg, 3):zg}°: {error}",
             remedy=remedy,
         ) from None
-    guard.go_to(theta_deg, phi_deg, exact)
 
 
 def _set_hook(guard: Guard, hook_deg: float) -> None:
     offsets = guard.settings.hook.offsets
     router = guard.router()
+    assert isinstance(router, ArcRouter)
     if hook_deg not in offsets:
         raise InputError(
             f"The hook has no {hook_deg:g}° position",
             remedy=f"choose from {', '.join(f'{offset:g}' for offset in offsets)}",
             key="hook.offsets",
         )
-    pose = guard.pose()
-    guard.slide_hook(hook_deg, then=(_free_theta_deg(router, pose, hook_deg), pose.azimuth))
+    guard.slide_hook(hook_deg, then=router.direction(_free_pose(router, guard.pose(), hook_deg), hook_deg))
 
 
-def _free_theta_deg(router: Router, pose: Pose, hook_deg: float) -> float:
-    """A θ outside the zones with a new hook offset: at the present elevation, or else at an end of the travel."""
+def _free_pose(router: ArcRouter, pose: Pose, hook_deg: float) -> Pose:
+    """A pose outside the zones with a new hook offset: at the present elevation, or else at an end of the travel."""
     lowest, highest = router.elevation_travel
-    for elevation in (pose.elevation, lowest):
-        if not router.zones.containing(elevation + hook_deg, pose.azimuth):
-            return elevation + hook_deg
-    return highest + hook_deg  # if this is in a zone too, the router says so
+    _, azimuth = pose
+    for candidate in (pose, (lowest, azimuth)):
+        if not router.zone_on_move(candidate, candidate, hook_deg):
+            return candidate
+    return highest, azimuth  # if this is in a zone too, the router says so

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from mmrange.data._errors import InputError
+from mmrange.data._geometries.geometry import Geometry, Pose
 from mmrange.data._settings.base import parse_toml, read_settings_text
-from mmrange.data._settings.range_file import KeepOut, RangeFile, RangeSettings
+from mmrange.data._settings.positioner import KeepOut
+from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.procedures._motion.range_state import ListedObstacle, Obstacle, RangeState, Sector, StageLimits
-from mmrange.procedures._motion.zones import Zones
+from mmrange.procedures._routing.pose_zones import PoseZones
 
 Move = Mapping[str, tuple[float, float]]
-"""Where each axis starts and ends. The receiver's move has "theta" and "phi" too."""
+"""Where each axis starts and ends. A move of the positioner has all of its axes, and "hook"."""
 
 _ROUNDING = 1e-9
 _MOST_FILES = 20
@@ -22,8 +24,11 @@ _MOST_FILES = 20
 def obstacles_of(settings: RangeSettings) -> list[Obstacle]:
     """The range's own zones, and then the zones and the limits of the set-up that is fitted."""
     with_probe = settings.fitted.feed == "probe"
-    obstacles = [_zone_as_obstacle(zone, with_probe=False) for zone in settings.keep_out]
-    obstacles += [_zone_as_obstacle(zone, with_probe) for zone in settings.fitted.keep_out]
+    geometry = settings.positioner
+    obstacles = [Obstacle(zone.name, _sector(zone, geometry), with_probe=False) for zone in settings.keep_out]
+    obstacles += [
+        Obstacle(zone.name, _sector(zone, geometry), with_probe) for zone in settings.fitted.keep_out
+    ]
     if settings.fitted.limits:
         assert settings.setup is not None
         limits = {str(axis): span for axis, span in settings.fitted.limits.items()}
@@ -31,8 +36,10 @@ def obstacles_of(settings: RangeSettings) -> list[Obstacle]:
     return obstacles
 
 
-def _zone_as_obstacle(zone: KeepOut, with_probe: bool) -> Obstacle:
-    return Obstacle(zone.name, Sector(zone.theta, zone.phi), with_probe)
+def _sector(zone: KeepOut, geometry: Geometry) -> Sector:
+    return Sector(
+        zone.theta or (0.0, 180.0), zone.phi, tuple(sorted(zone.axis_spans.items())), geometry.label
+    )
 
 
 def axis_beyond_limits(move: Move, limits: StageLimits) -> str | None:
@@ -45,24 +52,41 @@ def axis_beyond_limits(move: Move, limits: StageLimits) -> str | None:
     return None
 
 
-def zone_in_the_way(zones: Zones, move: Move) -> str | None:
-    """The name of a zone that a move of the receiver may enter."""
-    theta_start, theta_end = move["theta"]
-    phi_start, phi_end = move["phi"]
-    return zones.touched(theta_start, phi_start, theta_end, phi_end)
+def positioner_move(
+    geometry: Geometry, start: Pose, end: Pose, hook_deg: float
+) -> dict[str, tuple[float, float]]:
+    """The move between two poses."""
+    return dict(zip(geometry.axes, zip(start, end, strict=True), strict=True)) | {
+        "hook": (hook_deg, hook_deg)
+    }
 
 
-def blocks(obstacle: Obstacle, move: Move) -> bool:
+def zone_in_the_way(zones: PoseZones, move: Move) -> str | None:
+    """The name of a zone that a move of the positioner may enter."""
+    start = tuple(move[axis][0] for axis in zones.geometry.axes)
+    end = tuple(move[axis][1] for axis in zones.geometry.axes)
+    return zones.touched(start, end, *move["hook"])
+
+
+def blocks(obstacle: Obstacle, move: Move, geometry: Geometry) -> bool:
+    """Whether a move may meet an obstacle. One that was described for another geometry may be anywhere."""
     if not isinstance(obstacle.shape, Sector):
         return axis_beyond_limits(move, obstacle.shape) is not None
-    if "theta" not in move:
+    if "hook" not in move:
         return False
-    return zone_in_the_way(_zones_of(obstacle.shape), move) is not None
+    if is_of_another_geometry(obstacle, geometry):
+        return True
+    return zone_in_the_way(_zones_of(obstacle.shape, geometry), move) is not None
+
+
+def is_of_another_geometry(obstacle: Obstacle, geometry: Geometry) -> bool:
+    return isinstance(obstacle.shape, Sector) and obstacle.shape.geometry != geometry.label
 
 
 @functools.lru_cache
-def _zones_of(sector: Sector) -> Zones:
-    return Zones([KeepOut(name="obstacle", theta=sector.theta, phi=sector.phi)])
+def _zones_of(sector: Sector, geometry: Geometry) -> PoseZones:
+    spans = dict(sector.axes) or {"theta": sector.theta, "phi": sector.phi}
+    return PoseZones([KeepOut.model_validate({"name": "obstacle", **spans})], geometry)
 
 
 @functools.lru_cache(maxsize=_MOST_FILES)
@@ -73,7 +97,8 @@ def _settings_of(text: str) -> RangeSettings:
 class RememberedObstacles:
     """The obstacles that the range files of a rig list.
 
-    Taking an obstacle out of the file that listed it says that it is gone. Opening another file does not.
+    Taking an obstacle out of the file that listed it says that it is gone. Opening another file does not, and nor
+    does giving the file another geometry, in which the same angles are other places.
     """
 
     def __init__(self, range_file: RangeFile, range_state: RangeState) -> None:
@@ -121,7 +146,11 @@ class RememberedObstacles:
             ListedObstacle(obstacle, file, gone=obstacle.shape in gone_shapes)
             for obstacle in obstacles_of(settings)
         ]
-        if settings.wafer_fed or self._range_state.probe == "none":
-            return now
         # Calling the feed a waveguide does not take the probe's arm out of the range.
-        return now + [listed for listed in before if listed.obstacle.with_probe]
+        probe_may_stay = not settings.wafer_fed and self._range_state.probe != "none"
+        return now + [
+            listed
+            for listed in before
+            if (probe_may_stay and listed.obstacle.with_probe)
+            or (not listed.gone and is_of_another_geometry(listed.obstacle, settings.positioner))
+        ]

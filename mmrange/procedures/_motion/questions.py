@@ -7,6 +7,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._control import Fact, Operator
 from mmrange.procedures._motion.mover import Mover
+from mmrange.procedures._motion.obstacles import is_of_another_geometry
 from mmrange.procedures._motion.range_state import ListedObstacle
 
 
@@ -94,8 +95,19 @@ class Questions:
         if listed.file == str(self._path):
             risk = f"The wafer probe's set-up has {name!r}, which is in the way, and {self._source} no longer fits it"
         question = f"{risk}. Has it been taken out or moved, so that {self._source} is right?"
+        remedy = "use settings that have it, or take it out of the range"
+        geometry = self._settings.positioner
+        if is_of_another_geometry(listed.obstacle, geometry):
+            risk = (
+                f"{listed.file} has listed {name!r} for another geometry, so its place on this one "
+                f"({geometry.label}) is unknown"
+            )
+            question = (
+                f"{risk}. Has it been taken out, or does {self._source} have a zone that covers it now?"
+            )
+            remedy = f"give it a zone in {self._source} and confirm that, or take it out of the range"
         if not self.confirm("obstacle_removed", question, name):
-            raise InputError(risk, remedy="use settings that have it, or take it out of the range")
+            raise InputError(risk, remedy=remedy)
 
     def confirm_hook_is_listed(self, remembered_deg: float | None) -> None:
         offsets = self._settings.hook.offsets

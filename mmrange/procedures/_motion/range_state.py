@@ -36,6 +36,8 @@ MicroscopePlace = Literal["parked"] | list[str]
 StageLimits = Mapping[str, tuple[float, float]]
 """The lowest and the highest position of each axis, in metres."""
 
+_FIRST_GEOMETRY = "arc"
+"""That of a stored zone which names none."""
 _ANY_CHANNEL = "*"
 """Among the homed spans, it stands for every channel that has none of its own."""
 
@@ -76,10 +78,14 @@ class ProbeHeights(TypedDict):
 
 
 class Sector(NamedTuple):
-    """The directions of a keep-out zone, in degrees."""
+    """Where a keep-out zone lies, in degrees."""
 
     theta: tuple[float, float]
     phi: tuple[float, float]
+    axes: tuple[tuple[str, tuple[float, float]], ...] = ()
+    """Those of a zone in the positioner's own axes. Its θ and φ are the whole sphere, for a release without them."""
+    geometry: str = _FIRST_GEOMETRY
+    """The label of the geometry for which it holds."""
 
 
 @dataclass(frozen=True)
@@ -298,7 +304,9 @@ def _read_obstacle(stored: Mapping[str, Any]) -> ListedObstacle:
     if "limits" in stored:
         shape = {axis: tuple(span) for axis, span in stored["limits"].items()}
     else:
-        shape = Sector(tuple(stored["theta"]), tuple(stored["phi"]))
+        axes = tuple((axis, tuple(span)) for axis, span in sorted(stored.get("axes", {}).items()))
+        geometry = stored.get("geometry", _FIRST_GEOMETRY)
+        shape = Sector(tuple(stored["theta"]), tuple(stored["phi"]), axes, geometry)
     obstacle = Obstacle(stored["name"], shape, stored["with_probe"])
     return ListedObstacle(obstacle, stored["file"], stored["gone"], as_stored=stored)
 
@@ -309,6 +317,10 @@ def _stored_obstacle(listed: ListedObstacle) -> StoredValues:
     if isinstance(obstacle.shape, Sector):
         stored["theta"] = list(obstacle.shape.theta)
         stored["phi"] = list(obstacle.shape.phi)
+        if obstacle.shape.axes:
+            stored["axes"] = {axis: list(span) for axis, span in obstacle.shape.axes}
+        if obstacle.shape.geometry != _FIRST_GEOMETRY:
+            stored["geometry"] = obstacle.shape.geometry
     else:
         stored["limits"] = {axis: list(span) for axis, span in obstacle.shape.items()}
     return stored | {"with_probe": obstacle.with_probe, "file": listed.file, "gone": listed.gone}

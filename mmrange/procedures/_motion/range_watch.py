@@ -17,6 +17,8 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
     """The settings that every move of the work in hand relies on, by their keys."""
     premises: dict[str, Any] = {
         "feed": (settings.probe_on_stage, settings.on_carrier),
+        "geometry": settings.geometry,
+        "cut_phi": settings.cut_phi,
         "hook": settings.hook,
         "probe": settings.probe,
         "microscope": (settings.microscope, settings.highest_stage_m) if settings.microscope else None,
@@ -55,7 +57,7 @@ class RangeFileWatch:
         if axis := axis_beyond_limits(move, self._new_limits):
             raise self._changed(f"the next move would pass the new limits of {axis}", f"axes.{axis}")
         for obstacle in self._new_obstacles:
-            if blocks(obstacle, move):
+            if blocks(obstacle, move, self._range_file.settings.positioner):
                 raise self._changed(f"the next move would meet {obstacle.name!r}")
 
     def _changed(self, how: str, key: str | None = None) -> RangeChanged:

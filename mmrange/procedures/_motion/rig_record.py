@@ -86,7 +86,8 @@ class Rig:
         hardware: set[str] = set()
         for controller in self._settings.controllers:
             hardware |= self._names.get(f"controllers.{controller}", set())  # a person has no address
-        if self._settings.by_hand("elevation") and self._settings.by_hand("azimuth"):
+        rotary = self._settings.positioner.axes
+        if rotary and all(map(self._settings.by_hand, rotary)):
             # Then nothing else names the hook.
             hardware |= {f"turned by hand at {name}" for name in self._meter_names}
         return hardware

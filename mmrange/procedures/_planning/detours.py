@@ -5,9 +5,9 @@ import math
 
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._planning.levels import DROP_DB, Levels
 from mmrange.procedures._planning.revisits import Reference, Schedule
+from mmrange.procedures._routing.router import NoRoute, Router
 
 _PENCIL_DEG = 0.1
 
@@ -93,8 +93,8 @@ class Detours:
         router = self._router
         hook_deg = start.hook_deg
         total_s = 0.0
-        low, high = router.azimuth_travel
-        pose = Pose(start.theta_deg - hook_deg, router.azimuths(start.phi_deg, min(max(0, low), high))[0])
+        near_zero = tuple(axis.clamped(0) for axis in router.axes)
+        pose = router.goals(near_zero, hook_deg, *start.direction)[0]
         for stop in stops:
             try:
                 path = router.route(pose, hook_deg, stop.theta_deg, stop.phi_deg)

@@ -1,14 +1,19 @@
 """The plan of a scan, from a dry run with nothing connected: its path, manual steps, duration and file size."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from mmrange.data._calibration.calibration_file import Calibration
 from mmrange.data._calibration.validity import terms_at
 from mmrange.data._errors import InputError, key_error
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._geometries.geometry import Geometry, Pose
+from mmrange.data._geometries.polar import Arc
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
@@ -18,7 +23,6 @@ from mmrange.data._wording import in_file_or_form, use_command
 from mmrange.drivers._extender import Extender
 from mmrange.drivers._registry import BUILT_IN
 from mmrange.procedures._bias import check_bias
-from mmrange.procedures._motion.router import NoRoute, Pose, Router
 from mmrange.procedures._motion.stage_moves import changes, stage_settle_s, stage_time_s
 from mmrange.procedures._planning.antenna_size import check_antenna_size
 from mmrange.procedures._planning.detours import Detours
@@ -26,13 +30,15 @@ from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
+from mmrange.procedures._routing import router_for
+from mmrange.procedures._routing.router import NoRoute, Router
 
 
 @dataclass
 class Leg:
-    """The way to one point. `waypoints` are (θ, unwrapped φ)."""
+    """The way to one point. `waypoints` are poses with the hook at zero, and so (θ, unwrapped φ) on the arc."""
 
-    waypoints: list[tuple[float, float]] = field(default_factory=list)
+    waypoints: list[Pose] = field(default_factory=list)
     travel_s: float = 0.0
     settling_s: float = 0.0
     """A part of the travel."""
@@ -63,7 +69,8 @@ class Plan:
     points: list[Point]
     duration_s: float
     size_bytes: int
-    waypoints: list[tuple[float, float]] = field(default_factory=list)
+    waypoints: list[Pose] = field(default_factory=list)
+    """As those of a `Leg`."""
     manual_steps: list[ManualStep] = field(default_factory=list)
     hand_turns: int = 0
     revisits: int = 0
@@ -74,6 +81,7 @@ class Plan:
     settling_s: float = 0.0
     run_findings: list[Finding] = field(default_factory=list)
     """Findings that the run is to store."""
+    geometry: Geometry = field(default_factory=Arc)
 
     @property
     def manual_step_count(self) -> int:
@@ -99,10 +107,10 @@ def _sweeps_per_point(settings: RangeSettings) -> int:
     return 2 if settings.fitted.two_port else 1
 
 
-def mounting_instruction(before: Point | None, point: Point) -> str:
+def mounting_instruction(before: Point | None, point: Point, settings: RangeSettings) -> str:
     """What the operator must do for `point`. Nothing is taken as known at the start of a run."""
     if before is None:
-        sets_hook = True
+        sets_hook = settings.positioner.has_hook
         turns_receiver = bool(point.polarization)
     else:
         sets_hook = before.hook_deg != point.hook_deg
@@ -114,10 +122,6 @@ def mounting_instruction(before: Point | None, point: Point) -> str:
         actions.append(f"turn the receiver to {point.polarization} polarisation")
     text = " and ".join(actions)
     return text[:1].upper() + text[1:]
-
-
-def _waypoint(pose: Pose, hook_deg: float) -> tuple[float, float]:
-    return pose.elevation + hook_deg, pose.azimuth
 
 
 def dry_run(
@@ -135,7 +139,7 @@ def dry_run(
     def follow(leg: Leg, path: list[Pose]) -> None:
         nonlocal pose, is_first_move
         path, slack = router.with_backlash(pose, path, hook_deg, is_first_move)
-        leg.waypoints += [_waypoint(corner, hook_deg) for corner in path]
+        leg.waypoints += [router.waypoint(corner, hook_deg) for corner in path]
         leg.travel_s += router.travel_time_s(pose, path)
         leg.settling_s += router.settle_s(pose, path)
         leg.hand_turns += router.hand_turns(pose, path)
@@ -147,12 +151,12 @@ def dry_run(
     for point, following in itertools.pairwise(itertools.chain(points, [None])):
         assert point
         leg = Leg()
-        if mounting_instruction(before, point):
+        if mounting_instruction(before, point, settings):
             follow(leg, router.mounting_route(pose, hook_deg, point.hook_deg, point.theta_deg, point.phi_deg))
-            leg.mounted_at = _waypoint(pose, hook_deg)
+            leg.mounted_at = router.direction(pose, hook_deg)
             if hook_deg != point.hook_deg:
                 hook_deg = point.hook_deg
-                leg.waypoints.append(_waypoint(pose, hook_deg))
+                leg.waypoints.append(router.waypoint(pose, hook_deg))
         try:
             follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
         except NoRoute as error:
@@ -188,6 +192,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
             gate = use_command("correct", "gate")
             alternative = f"sweep the frequency and {gate}, which also removes the probe's own echo"
         check_antenna_rides(range_file, alternative)
+        _check_stage_suits_the_pose(scan, range_file)
     if is_pattern and range_file.settings.fitted.receiver == "table":
         problem = "this set-up has the table's receiver, and a pattern needs the one on the arc"
         raise key_error(range_file.source, "setup", problem, remedy="fit another")
@@ -201,6 +206,25 @@ def _check_suits_a_spherical_range(scan: ScanFile, range_file: RangeFile) -> Non
     if offsets and (offsets.feed or offsets.virtual_array):
         key = "offsets.feed" if offsets.feed else "offsets.virtual_array"
         raise key_error(scan.source, key, problem, remedy="give offsets in x, y or z")
+
+
+def _check_stage_suits_the_pose(scan: ScanFile, range_file: RangeFile) -> None:
+    """A run holds the stage's positions in the antenna's frame. One under the positioner moves in the room's."""
+    settings = range_file.settings
+    if settings.stage_mount != "under":
+        return
+    problem = (
+        "a stage under the positioner moves along the room's axes, which are not those of the turned antenna"
+    )
+    if not isinstance(scan.settings, StageScan):
+        remedy = f"leave the offsets out, sweep the frequency and {use_command('correct', 'gate')}"
+        raise key_error(scan.source, "offsets", problem, remedy)
+    geometry = settings.positioner
+    poses = geometry.poses(scan.settings.theta, scan.settings.phi)
+    if not poses or not np.allclose(geometry.receiver_frame(poses[0]), np.eye(3)):
+        raise key_error(
+            scan.source, "theta", problem, remedy="scan at θ = 0 and φ = 0, with every axis at zero"
+        )
 
 
 def check_antenna_rides(range_file: RangeFile, alternative: str = "") -> None:
@@ -228,17 +252,17 @@ def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: st
         problem = f"it rules out {ruled_out}, which {run_name} still needs"
         return key_error(range_file.source, key, problem, remedy="restore the range, or start a new run")
 
-    router = Router(range_file.settings)
+    router = router_for(range_file.settings)
     for point in points:
         theta, phi = point.direction
         hook = point.hook_deg
         if hook not in range_file.settings.hook.offsets:
             raise refusal("hook.offsets", f"the hook at {hook:g}°")
-        if not router.reaches(theta, hook):
-            raise refusal("axes.elevation.travel", f"θ = {theta:g}° with the hook at {hook:g}°")
-        if not router.azimuths(phi, range_file.settings.park.azimuth):
-            raise refusal("axes.azimuth.travel", f"φ = {phi:g}°")
-        if zone := router.zones.touched(theta, phi, theta, phi):
+        try:
+            pose = router.goals(router.park, hook, theta, phi)[0]
+        except NoRoute as error:
+            raise refusal(error.key, f"θ = {theta:g}°, φ = {phi:g}° ({error})") from None
+        if zone := router.zone_on_move(pose, pose, hook):
             raise refusal("keep_out", f"θ = {theta:g}°, φ = {phi:g}°, in the zone {zone!r}")
 
 
@@ -263,7 +287,21 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
             plan = _stage_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
             plan = _pattern_plan(scan, pattern, range_file, check)
-    return replace(plan, findings=[*findings, *plan.findings])
+    _check_receives_as_labelled(plan, range_file)
+    return replace(plan, findings=[*findings, *plan.findings], geometry=range_file.settings.positioner)
+
+
+def _check_receives_as_labelled(plan: Plan, range_file: RangeFile) -> None:
+    """Refuse a direction at which the receiver's two polarisations are not Eθ and Eφ themselves."""
+    router = router_for(range_file.settings)
+    if router.geometry.has_hook:
+        return
+    for theta, phi in {point.direction for point in plan.points if point.polarization}:
+        if not math.isnan(theta) and router.geometry.theta_angle_deg(
+            router.goals(router.park, 0, theta, phi)[0], theta, phi
+        ):
+            problem = f"at θ = {theta:g}°, φ = {phi:g}° the receiver's polarisations are not Eθ and Eφ"
+            raise key_error(plan.scan.source, "region", problem, remedy="leave that direction out")
 
 
 def _check_sweep_count(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
@@ -298,11 +336,11 @@ def _park_pose(range_file: RangeFile, router: Router) -> Pose:
     """Where a plan begins, with the hook at its usual offset."""
     settings = range_file.settings
     hook_deg = settings.usual_hook_deg
-    park = Pose(settings.park.elevation, settings.park.azimuth)
-    if zone := router.zone_on_move(park, park, hook_deg):
-        problem = f"with the hook at {hook_deg:g}° it lies in the keep-out zone {zone!r}"
+    if zone := router.zone_on_move(router.park, router.park, hook_deg):
+        hook = f"with the hook at {hook_deg:g}° " if router.geometry.has_hook else ""
+        problem = f"{hook}it lies in the keep-out zone {zone!r}"
         raise key_error(range_file.source, "park", problem, remedy="park elsewhere")
-    return park
+    return router.park
 
 
 def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: Callable[[], None]) -> Plan:
@@ -310,7 +348,7 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
     sweep_s = scan.settings.sweep.duration_s
     points = stage_points(scan, range_file)
     first = points[0]
-    router = Router(settings)
+    router = router_for(settings)
     hook_deg = settings.usual_hook_deg
     park = _park_pose(range_file, router)
     no_revisits = Detours(None, settings, router, sweep_s)
@@ -320,7 +358,9 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
         raise key_error(scan.source, "theta", str(error), remedy="let the receiver wait elsewhere") from None
     steps = []
     if approach.mounted_at and (first.polarization or first.hook_deg != hook_deg):
-        steps.append(ManualStep(0, sweep_s, mounting_instruction(None, first), *approach.mounted_at))
+        steps.append(
+            ManualStep(0, sweep_s, mounting_instruction(None, first, settings), *approach.mounted_at)
+        )
     # A run begins with a trial sweep, so the first point takes two.
     duration_s = 2 * sweep_s + approach.travel_s + len(steps) * settings.manual_step_time
     hand_turns = approach.hand_turns
@@ -334,7 +374,7 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
         points,
         duration_s,
         size_bytes,
-        waypoints=[_waypoint(park, hook_deg), *approach.waypoints],
+        waypoints=[router.waypoint(park, hook_deg), *approach.waypoints],
         manual_steps=steps,
         hand_turns=hand_turns,
         settling_s=approach.settling_s + stage_settling_s,
@@ -346,14 +386,14 @@ def _pattern_plan(
 ) -> Plan:
     settings = range_file.settings
     sweep = pattern.sweep
-    router = Router(settings)
+    router = router_for(settings)
     hook_deg = settings.usual_hook_deg
     park = _park_pose(range_file, router)
     points = pattern_points(scan, range_file)
     if pattern.offsets:  # a run checks them again, from where the stage then stands
         placed_offsets(scan, points, dict(settings.origin), range_file)
     detours = Detours(revisit_interval_s(pattern, settings), settings, router, sweep.duration_s)
-    waypoints = [_waypoint(park, hook_deg)]
+    waypoints = [router.waypoint(park, hook_deg)]
     steps = []
     duration_s = sweep.duration_s  # a run begins with a trial sweep
     settling_s = 0.0
@@ -368,14 +408,14 @@ def _pattern_plan(
             settling_s += leg.settling_s
             if leg.mounted_at:
                 before = points[index - 1] if index else None
-                instruction = mounting_instruction(before, points[index])
+                instruction = mounting_instruction(before, points[index], settings)
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
                 duration_s += settings.manual_step_time
             duration_s += leg.travel_s + sweep.duration_s + leg.detours_s
     except NoRoute as error:
-        remedy = "leave those directions out, or choose another " + in_file_or_form(
-            "hook_offset", "hook offset"
-        )
+        remedy = "leave those directions out"
+        if router.geometry.has_hook:
+            remedy += ", or choose another " + in_file_or_form("hook_offset", "hook offset")
         raise key_error(scan.source, "region", str(error), remedy) from None
     return Plan(
         scan,

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._runs.run_file import Point, Trace
-from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import PatternScan
 
@@ -50,7 +49,7 @@ def revisit_interval_s(scan: PatternScan, settings: RangeSettings) -> float | No
     A person who turns an axis by hand makes them only if the scan asks.
     """
     if scan.revisit_interval is None:
-        return None if any(map(settings.by_hand, POSITIONER)) else _USUAL_INTERVAL_S
+        return None if any(map(settings.by_hand, settings.positioner.axes)) else _USUAL_INTERVAL_S
     return None if scan.revisit_interval == "off" else scan.revisit_interval
 
 

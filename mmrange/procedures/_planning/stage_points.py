@@ -7,10 +7,10 @@ from mmrange.data._errors import key_error
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
-from mmrange.procedures._motion.router import Router
 from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._planning.offsets import BARE_NUMBER_HINT
-from mmrange.procedures._planning.pattern_points import check_region
+from mmrange.procedures._planning.reach import check_region
+from mmrange.procedures._routing import router_for
 
 
 def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
@@ -21,7 +21,7 @@ def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     grid = scan.settings
     assert isinstance(grid, StageScan)
     parked = Region(theta=(grid.theta,), phi=(grid.phi,), hook_offset=grid.hook_offset)
-    check_region(parked, "", scan.source, range_file, Router(range_file.settings))
+    check_region(parked, "", scan.source, range_file, router_for(range_file.settings))
     for axis, values in grid.axes.items():
         if problem := stage_travel_problem(range_file, axis, values):
             raise key_error(scan.source, axis, problem, remedy=f"keep within that{BARE_NUMBER_HINT}")

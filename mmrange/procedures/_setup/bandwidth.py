@@ -49,7 +49,8 @@ def try_bandwidth(guard: Guard, plan: Plan, keeper: StateKeeper, say: Callable[[
         return s21
 
     guard.confirm_hook()
-    guard.remount(first.hook_deg, first.polarization, mounting_instruction(None, first), directions[0])
+    instruction = mounting_instruction(None, first, guard.settings)
+    guard.remount(first.hook_deg, first.polarization, instruction, directions[0])
     measure_s21(first.states)  # a trial, against which a stale first trace shows
     powers = []
     trials = list(itertools.product(directions, _trial_states(plan)))

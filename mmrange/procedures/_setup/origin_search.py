@@ -16,10 +16,10 @@ from mmrange.data._settings.scan_file import Sweep
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import FrontEnd, command, only_for, option, use_command
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.router import NoRoute
 from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._motion.stages import check_stage_is_free, move_stage
 from mmrange.procedures._planning.plan import check_antenna_rides
+from mmrange.procedures._routing.router import NoRoute
 from mmrange.procedures._sweeper import Sweeper
 
 _AZIMUTHS = {"x": (0.0, 180.0), "y": (90.0, 270.0)}
@@ -67,6 +67,10 @@ def check_searchable(range_file: RangeFile) -> None:
             "A compact range has no arc to find an origin on",
             remedy="centre the antenna on the rotator by hand",
         )
+    if not range_file.settings.positioner.has_hook:
+        problem = "the search listens to the echo of an arc, and this range has none"
+        remedy = "measure a pattern, analyse its phase centre, and move the antenna the other way by as much"
+        raise key_error(range_file.source, "geometry", problem, remedy)
     check_antenna_rides(range_file)
     for axis in _AZIMUTHS:
         stage_travel_problem(range_file, axis, [])

@@ -9,7 +9,7 @@ from mmrange.data._wording import option
 from mmrange.procedures._events import Listener, remarks_to, send_all
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.homing import home_axes, unhomed
-from mmrange.procedures._motion.jogging import ANGLES, jog
+from mmrange.procedures._motion.jogging import ANGLES, angles_of, jog
 from mmrange.procedures._motion.landing import land_probe
 from mmrange.procedures._planning.plan import backlash_warning
 
@@ -27,7 +27,7 @@ def check_one_target(to: object, by: object) -> None:
 
 def jog_axis(guard: Guard, axis: str, to: object, by: object) -> None:
     """Move an axis `to` a position or `by` a distance. Either is a number, or a text with its unit."""
-    known = list(dict.fromkeys([*ANGLES, *guard.bench.axes]))
+    known = list(dict.fromkeys([*angles_of(guard.geometry), *guard.bench.axes]))
     if axis not in known:
         raise InputError(f"There is no axis {axis!r}", remedy=f"choose from {', '.join(known)}", key="axis")
     unit = "deg" if axis in ANGLES else "m"

@@ -14,6 +14,8 @@ from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.sim_drivers._scene.antennas import Complex, Real, wavenumber
 
 _SAME_DEG = 1e-3
+_NEGLIGIBLE = 1e-4
+"""Of a sine, or of the share of one polarisation."""
 _WIDEST_ALONG_A_RING_DEG = 45.001
 _WIDEST_BETWEEN_RINGS_DEG = 15.001
 _PEAK_OF_A_FIELD = 10 ** (10 / 20)  # a field without a scale is taken to have 10 dBi
@@ -184,6 +186,31 @@ class RecordedPattern:
         negative, points = np.divmod(points, self._flipped.size)
         signs = np.where((negative == 1) != (theta_deg < 0), -1, 1) if self._has_phase else 1
         return Stencil(points, weights * self._flipped[points] * signs)
+
+    def as_received(self, theta_deg: float, phi_deg: float, of_theta: float, of_phi: float) -> Stencil | None:
+        """As `among_points`, for a receiver that takes so much of Eθ and so much of Eφ."""
+        spellings = [(phi_deg, of_theta, of_phi)]
+        if (
+            abs(math.sin(math.radians(theta_deg))) < _NEGLIGIBLE
+        ):  # at a pole, either is the other at another φ
+            sense = math.cos(math.radians(theta_deg))
+            angle_deg = math.degrees(math.atan2(of_phi, of_theta))
+            spellings += [(phi_deg + sense * angle_deg, 1, 0), (phi_deg + sense * (angle_deg - 90), 0, 1)]
+        for phi, *shares in spellings:
+            parts = [
+                (share, self.among_points(theta_deg, phi, polarization))
+                for share, polarization in zip(shares, ("theta", "phi"), strict=True)
+                if abs(share) > _NEGLIGIBLE
+            ]
+            covered = [(share, stencil) for share, stencil in parts if stencil]
+            if len(covered) == len(parts) and (self._has_phase or len(parts) == 1):
+                return Stencil(
+                    np.concatenate([stencil.indices for _, stencil in covered]),
+                    np.concatenate(
+                        [(share if self._has_phase else 1) * stencil.weights for share, stencil in covered]
+                    ),
+                )
+        return None
 
     def among_frequencies(self, frequency_hz: Real) -> list[Stencil]:
         """Return the file's frequencies and weights that give each of a sweep's, or refuse the sweep."""

@@ -1,6 +1,7 @@
 """A recorded run, or a pattern from any file, as the scene of the simulated range."""
 
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -22,8 +23,10 @@ from mmrange.data._settings.simulation import SceneSettings
 from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
+from mmrange.sim_drivers._scene.waves import unit_vectors
 
 _SAME_DEG = 2e-3
+_SAME_POSE_DEG = 1.0
 _SAME_M = 2e-6
 _MOST_TURNS = 0.15
 """How far the phase may turn from one frequency to the next, and still be interpolated."""
@@ -50,13 +53,18 @@ class _Revisit(NamedTuple):
     reading: Reading
 
 
-def _is_at(point: Point, at: Snapshot) -> bool:
-    """Tell whether the range stands at a point. What the point does not command may be anywhere."""
-    turns = (
-        abs(point.theta_deg - at.theta_deg),
-        abs((point.phi_deg - at.phi_deg + 180) % 360 - 180),
-        abs(point.hook_deg - at.hook_deg),
-    )
+def _is_at(point: Point, reading: Reading, at: Snapshot) -> bool:
+    """Tell whether the range stands at a recorded point. What the point does not command may be anywhere."""
+    planned = unit_vectors(math.radians(point.theta_deg), math.radians(point.phi_deg))[0]
+    present = unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))[0]
+    turns = [math.degrees(math.dist(planned, present)), abs(point.hook_deg - at.hook_deg)]
+    # The read-back tells apart the poses of one direction, as at a pole.
+    recorded_deg = {axis: reading.readback[axis] for axis in at.axes_deg.keys() & reading.readback.keys()}
+    if any(
+        abs(math.remainder(at.axes_deg[axis] - deg, 360)) > _SAME_POSE_DEG
+        for axis, deg in recorded_deg.items()
+    ):
+        return False
     stage_m = dict(zip(("x", "y", "z", "feed"), (*at.stage_m, at.feed_m), strict=True))
     return (
         not any(turn > _SAME_DEG for turn in turns)
@@ -94,6 +102,7 @@ class Replay(Scene):
         self._frequency_hz = np.zeros(0)
         self._revisits: dict[int, list[_Revisit]] = {}
         self._recorded_scene: dict[str, Any] = {}
+        self._is_same_positioner = True
         if is_run(self._path):
             with RunFile(self._path) as run:
                 self._read(run)
@@ -102,6 +111,8 @@ class Replay(Scene):
         """Read a run's points up to its first gap, since only those can be replayed in their order."""
         self.start_m = dict(run.info["stage_m"])
         self._frequency_hz = np.array(run.info["frequency_hz"])
+        recorded = run.info["range"].get("geometry", "arc"), run.info["range"].get("cut_phi", 0)
+        self._is_same_positioner = recorded == (self._range.geometry, self._range.cut_phi)
         if run.info["simulated"]:
             self._recorded_scene = run.info["range"].get("simulation", {})
         run.verify_all_but_points()
@@ -168,7 +179,7 @@ class Replay(Scene):
         # What the file does not cover is noise alone, as for a trial sweep where the receiver is parked.
         with contextlib.suppress(InputError):
             theta_deg = self._true_theta_deg(at.theta_deg, at.hook_deg)
-            if points := self.pattern.among_points(theta_deg, at.phi_deg, at.polarization):
+            if points := self.pattern.as_received(theta_deg, at.phi_deg, *at.received_components()):
                 frequencies = self.pattern.among_frequencies(frequency_hz)
                 traces[:2] = self.pattern.traces(points, frequencies, frequency_hz)
         traces[0] *= self._path_factor(at, frequency_hz)
@@ -212,7 +223,8 @@ class Replay(Scene):
         """Tell whether the recorded run begins with these points, in this order and with this sweep."""
         recorded = self._points[: len(points)]
         return (
-            len(recorded) == len(points)
+            self._is_same_positioner
+            and len(recorded) == len(points)
             and self._has_sweep(frequency_hz)
             and all(a.polarization == b.polarization for a, b in zip(points, recorded, strict=True))
             and np.allclose(_numbers(points), _numbers(recorded), rtol=0, atol=_SAME_M, equal_nan=True)
@@ -242,17 +254,17 @@ class Replay(Scene):
     def _recorded(self, at: Snapshot) -> Reading | None:
         """Return the reading of the point in hand, or else of the nearest revisit, or else of an earlier point."""
         cue, measuring = self.cue()
-        if measuring and cue < len(self._points) and _is_at(self._points[cue], at):
+        if measuring and cue < len(self._points) and _is_at(self._points[cue], self._readings[cue], at):
             return self._readings[cue]
         revisits = [
             revisit
             for number, of_point in self._revisits.items()
-            if number < len(self._points) and _is_at(self._points[number], at)
+            if number < len(self._points) and _is_at(self._points[number], self._readings[number], at)
             for revisit in of_point
         ]
         if revisits:
             return min(revisits, key=lambda revisit: abs(revisit.points_before - cue)).reading
         for number in range(min(cue, len(self._points) - 1), max(cue - _LOOK_BACK, -1), -1):
-            if _is_at(self._points[number], at):
+            if _is_at(self._points[number], self._readings[number], at):
                 return self._readings[number]
         return None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ _FACING_DOWN = np.diag([1.0, -1.0, -1.0])
 
 
 class Snapshot(NamedTuple):
-    """Where everything stands at the moment of a sweep."""
+    """Where everything stands at the moment of a sweep. Directions and the stage are in the antenna's frame."""
 
     time_s: float
     theta_deg: float
@@ -48,6 +49,21 @@ class Snapshot(NamedTuple):
     standard: Mapping[str, Any] | None = None
     corrected: bool = True
     reverse: bool = False
+    receiver_deg: float | None = None
+    """The receiver's angle about its own axis, if a motor turns it. Otherwise `polarization` says 0° or 90°."""
+    skew_deg: float = 0.0
+    """The angle from θ̂ towards φ̂ at which the receiver's zero lies."""
+    antenna_in_room: Real = np.eye(3)
+    """The antenna's x, y and z as columns."""
+    axes_deg: Mapping[str, float] = MappingProxyType({})
+
+    def received_components(self) -> tuple[float, float]:
+        """Return how much the receiver takes of Eθ, and how much of Eφ."""
+        own_deg = self.receiver_deg
+        if own_deg is None:
+            own_deg = 90.0 if self.polarization == "phi" else 0.0
+        angle = math.radians(self.skew_deg + own_deg)
+        return round(math.cos(angle), 15), round(math.sin(angle), 15)
 
 
 class Scene:
@@ -123,7 +139,9 @@ class Scene:
             there_and_back = np.exp(-2j * k * math.dist(receiver.position_m, source))
             field *= 1 + phasor(settings.receiver_echo) * there_and_back
         for scatterer in settings.scatterer:
-            place = scatterer.position + stage_m * scatterer.rides
+            place = (
+                scatterer.position + stage_m if scatterer.rides else scatterer.position @ at.antenna_in_room
+            )
             incident = radiated(antenna, k, place - source)
             turn = np.exp(1j * math.radians(scatterer.phase))
             if scatterer.cross_section is None:
@@ -140,14 +158,17 @@ class Scene:
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
 
         if settings.room:
+            theta_deg, phi_deg = (
+                (0.0, 0.0) if self._range.positioner.turns_antenna else (at.theta_deg, at.phi_deg)
+            )
             s11 += room_echo(
                 settings.room,
                 k,
-                source,
+                at.antenna_in_room @ source,
                 self._range.radius,
-                at.theta_deg,
+                theta_deg,
                 at.hook_deg,
-                at.phi_deg,
+                phi_deg,
                 settings.room_scale or 1.0,
             )
 
@@ -168,14 +189,15 @@ class Scene:
         feed_m = (at.feed_m + feed_error_m[0], feed_error_m[1])
         antenna_m = (stage_m[0], stage_m[2])
         phi = math.radians(at.phi_deg)
+        of_theta, of_phi = at.received_components()
         if isinstance(antenna, DipoleArray):
             directions = unit_vectors(math.radians(at.theta_deg), phi)
             both = received_by_array(compact, self._settings, k, antenna, directions, antenna_m, feed_m)
-            s21: Complex = both[int(at.polarization == "phi")]
+            s21: Complex = of_theta * both[0] + of_phi * both[1]
             return s21
         size_m = 0.0 if at.antenna == "waveguide" else self._settings.aperture
         s21 = received(compact, self._settings, k, at.theta_deg, antenna_m, feed_m, size_m)
-        s21 *= math.cos(phi) if at.polarization == "theta" else -math.sin(phi)
+        s21 *= of_theta * math.cos(phi) - of_phi * math.sin(phi)
         return s21
 
     def _receiver(self, at: Snapshot, frequency_hz: Real) -> Receiver:
@@ -186,7 +208,8 @@ class Scene:
         if self._range.fitted.receiver == "table":
             return Receiver(np.add(settings.table_receiver, at.table_m), _FACING_DOWN, antenna, point_gain)
         radial, theta_hat, phi_hat = unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
-        across = [theta_hat, -phi_hat] if at.polarization == "theta" else [phi_hat, theta_hat]
+        of_theta, of_phi = at.received_components()
+        across = [of_theta * theta_hat + of_phi * phi_hat, of_phi * theta_hat - of_theta * phi_hat]
         position_m = (self._range.radius + wobble_m) * radial
         return Receiver(position_m, np.array([*across, -radial]), antenna, point_gain)
 
@@ -197,9 +220,8 @@ class Scene:
         assert scatterer.level is not None
         along_x, along_y = in_beam(antenna)
         cos, sin = math.cos(math.radians(at.phi_deg)), math.sin(math.radians(at.phi_deg))
-        direct = (
-            along_x * cos + along_y * sin if at.polarization == "theta" else along_y * cos - along_x * sin
-        )
+        of_theta, of_phi = at.received_components()
+        direct = of_theta * (along_x * cos + along_y * sin) + of_phi * (along_y * cos - along_x * sin)
         lit = np.linalg.norm(radiated(antenna, k, scatterer.position - center), axis=1)
         onward = math.dist(scatterer.position, (0, 0, self._range.radius)) / self._range.radius
         factor: Complex = 10 ** (scatterer.level / 20) * direct * onward / np.where(lit > 0, lit, np.inf)

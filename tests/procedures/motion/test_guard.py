@@ -18,7 +18,7 @@ def test_a_read_back_just_past_the_limit_is_accepted_and_a_command_is_not():
     lab.tap("controllers.positioner", lambda _, reply: re.sub(rb"2=47\.99\d*", b"2=48.0002", reply))
     lab.guard().go_to(48, 0)
     guard = lab.guard()
-    assert guard.pose().elevation == pytest.approx(48, abs=1e-3)
+    assert guard.pose()[0] == pytest.approx(48, abs=1e-3)
     with pytest.raises(MotionFault, match="beyond"):
         guard.go_to(48.0002, 0)
 

@@ -17,8 +17,7 @@ from mmrange.procedures._events import Listener, remarks_to
 from mmrange.procedures._motion.homing import home_axes
 from mmrange.procedures._motion.jogging import RangeStatus, jog
 
-_ANGLES = {"elevation": "theta", "azimuth": "phi"}
-"""The angles by which the receiver's axes are jogged."""
+_SYMBOLS = {"theta": "θ", "phi": "φ"}
 
 
 class _Column(IntEnum):
@@ -41,18 +40,18 @@ _HEADINGS = {
 
 
 def position_text(settings: RangeSettings, status: RangeStatus | None, axis: str) -> str:
-    """Where an axis stands. For the elevation axis that is θ, which includes the hook's offset."""
+    """Where an axis stands. For the arc's elevation axis that is θ, which includes the hook's offset."""
     if status is None or axis not in status.positions:
         return "–"
     position = status.positions[axis]
     if position is None:
         return "by hand" if settings.by_hand(axis) else "not homed"
-    if axis == "azimuth":
-        if settings.axes.azimuth.endless:  # with a cable, the turns count
-            position = round(position, 2) % 360
-        return f"{position:z.2f}°"
-    if axis != "elevation":
+    if axis not in POSITIONER:
         return f"{position * 1e3:z.3f} mm"
+    if settings.is_endless(axis):  # with a cable, the turns count
+        position = round(position, 2) % 360
+    if axis != "elevation":
+        return f"{position:z.2f}°"
     if status.hook_deg is None:
         return f"{position:z.2f}° + hook"
     return f"{position + status.hook_deg:z.2f}°"
@@ -62,6 +61,25 @@ def hook_text(status: RangeStatus | None) -> str:
     if status is None:
         return "–"
     return "not confirmed" if status.hook_deg is None else f"{status.hook_deg:g}°"
+
+
+def receiver_text(settings: RangeSettings, status: RangeStatus) -> str:
+    """The positioner's axes in one line, with the hook if there is one."""
+    geometry = settings.positioner
+    parts = []
+    for axis in geometry.axes:
+        name = _jogged_as(settings, axis)
+        parts.append(f"{_SYMBOLS.get(name) or jog_title(name)} {position_text(settings, status, axis)}")
+    if geometry.has_hook:
+        parts.append(f"Hook {hook_text(status)}")
+    return "    ".join(parts)
+
+
+def _jogged_as(settings: RangeSettings, axis: str) -> str:
+    """The arc's axes go by θ and φ. Those of any other positioner go by their own names."""
+    geometry = settings.positioner
+    angles = {each: angle for angle, each in geometry.angle_axes.items()} if geometry.has_hook else {}
+    return angles.get(axis, axis)
 
 
 class AxesPanel(QWidget):
@@ -79,7 +97,7 @@ class AxesPanel(QWidget):
             self._grid.addWidget(label(heading, "hint"), 0, column, alignment=side)
         widest_position = self.fontMetrics().horizontalAdvance("-000.00° + hook ")
         self._grid.setColumnMinimumWidth(_Column.POSITION, widest_position)
-        for axis in POSITIONER:
+        for axis in settings.positioner.axes:
             self._add_axis(axis)
         if len(settings.hook.offsets) > 1:
             self._add_hook()
@@ -107,7 +125,7 @@ class AxesPanel(QWidget):
             self._grid.addWidget(part, row, column)
 
     def _add_axis(self, axis: str) -> None:
-        name = _ANGLES.get(axis, axis)
+        name = _jogged_as(self._settings, axis)
         title = jog_title(name)
         if axis in POSITIONER:
             step = Field(f"How far − and + move {title}", "°", text="1")

@@ -103,8 +103,7 @@ class LiveView(QStackedWidget):
     def _receiver(self) -> tuple[float, float] | None:
         """The receiver's θ and φ, if they are known."""
         status = self._station.status
-        if status is None or status.hook_deg is None:
+        if status is None:
             return None
-        elevation = status.positions["elevation"]
-        azimuth = status.positions["azimuth"]
-        return None if elevation is None or azimuth is None else (elevation + status.hook_deg, azimuth)
+        theta_deg, phi_deg = status.direction(self._station.range_file.settings.positioner)
+        return None if theta_deg is None or phi_deg is None else (theta_deg, phi_deg)

@@ -76,7 +76,7 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
 
 
 def zones_of(range_file: RangeFile) -> list[Patch]:
-    return [Patch(zone.name, zone.theta, zone.phi) for zone in range_file.settings.zones]
+    return [Patch(zone.name, zone.theta, zone.phi) for zone in range_file.settings.zones if zone.theta]
 
 
 def clock_time(seconds_ahead: float) -> str:

@@ -1,10 +1,11 @@
-"""Keep-out zones as open rectangles in signed θ and unwrapped φ, where the axes move."""
+"""Keep-out zones as open rectangles in signed θ and unwrapped φ, where the axes of the arc move."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from mmrange.data._settings.range_file import KeepOut, RangeSettings
+from mmrange.data._settings.positioner import KeepOut
+from mmrange.data._settings.range_file import RangeSettings
 
 EPSILON_DEG = 1e-9
 """Rounding only. Commands have no tolerance."""
@@ -85,11 +86,13 @@ def microscope_zones(settings: RangeSettings) -> list[KeepOut]:
 
 
 class Zones:
-    """Keep-out zones, against which directions and moves are tested."""
+    """The zones that are given in θ and φ, against which directions and rectangles of directions are tested."""
 
     def __init__(self, zones: Sequence[KeepOut]) -> None:
         rectangles = []
         for zone in zones:
+            if zone.theta is None:
+                continue
             theta_low, theta_high = zone.theta
             phi_low, phi_high = zone.phi
             phi_width = phi_high - phi_low
@@ -117,12 +120,16 @@ class Zones:
     ) -> Iterator[Rectangle]:
         """Each rectangle that the box between two directions enters, or comes within `margin` of."""
         theta_low, theta_high = (theta_a, theta_b) if theta_a <= theta_b else (theta_b, theta_a)
-        phi_low = min(phi_a, phi_b)
-        phi_span = abs(phi_b - phi_a)
         growth = margin - EPSILON_DEG
         for zone in self.rectangles:
-            if theta_high > zone.theta_low - growth and theta_low < zone.theta_high + growth:
-                # Counted from the grown zone's first edge, the box starts inside the zone or reaches its next turn.
-                start = (phi_low - zone.phi_low + growth) % 360
-                if zone.phi_width >= 360 or start < zone.phi_width + 2 * growth or start + phi_span > 360:
-                    yield zone
+            meets_in_theta = theta_high > zone.theta_low - growth and theta_low < zone.theta_high + growth
+            if meets_in_theta and overlaps(phi_a, phi_b, zone.phi_low, zone.phi_width, margin):
+                yield zone
+
+
+def overlaps(start: float, end: float, low: float, width: float, margin: float) -> bool:
+    """Whether a turn between two angles enters an open stretch that repeats every 360°, or comes within `margin`."""
+    growth = margin - EPSILON_DEG
+    # Counted from the grown stretch's first edge, the turn starts inside it or reaches its next repetition.
+    first = (min(start, end) - low + growth) % 360
+    return width >= 360 or first < width + 2 * growth or first + abs(end - start) > 360
