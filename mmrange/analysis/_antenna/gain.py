@@ -233,7 +233,8 @@ def gain_and_beam(measurement: xr.Dataset, antenna_size_m: float | None) -> tupl
     }
     if not field.scattered:
         variables |= cut_variables(chosen_cuts(field, (), source_of(measurement)), {"cut_total_db": level_db})
-    findings += beam.findings([key for key in GAIN.figures if key in variables])
+    figures = {key: variables[key].values for key in GAIN.figures if key in variables}
+    findings += beam.findings(figures, {"peak_db": level_db.max(axis=0)})
     return new_result("gain", measurement, variables, {"quantity": quantity}, findings), beam
 
 
@@ -252,8 +253,6 @@ def _peak_level_db(field: Field, beam: JudgedBeam, findings: list[Finding]) -> R
     """The level of the peak. It is NaN if only the axis was measured."""
     power = field.power()
     has_peak = np.asarray(power.any(axis=0) & field.theta_deg.any())
-    beam.leave_out("directivity_dbi", np.ones(has_peak.size, bool))
-    beam.leave_out("peak_db", ~has_peak)
     if field.only_component and has_peak.any():
         message = (
             f"Off the axis, and at the peak, the gain is that of the {field.only_component} component alone."

@@ -14,7 +14,7 @@ from mmrange.analysis._beam.planes import FAINT_DB, plane_figures
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import cut_at, with_planes
 from mmrange.analysis._field.field import Field
-from mmrange.analysis._field.interpolation import layout_of
+from mmrange.analysis._field.interpolation import Surface, layout_of
 from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._field.noise import is_measured
 from mmrange.analysis._result import Real, decibels, figure, scalar, where
@@ -44,14 +44,17 @@ class MainFigures:
         """A field that has samples in the planes of the cuts."""
         self.cut_db = self.level_db
         """Its total power."""
+        self._sampled = {"peak_db": self.level_db.max(axis=0)}
 
-        layout = layout_of(field)
+        # A mesh takes long to make, so the beam's serves if it has all the samples.
+        surface = self.beam.power.surface
+        mesh = surface.whole_mesh if surface.field is field else None
+        layout = mesh or layout_of(field)
         if isinstance(layout, Mesh):
-            self._interpolate_planes()
+            self._interpolate_planes(surface if mesh else None)
         peak = self._peak_figures(*LEVELS[measurement.attrs["quantity"]])
         integral = directivity(field, layout, peak["peak_db"].values, self._frequency_hz)
         self.findings += integral.findings
-        self.beam.leave_out("directivity_dbi", np.isnan(integral.dbi))
         in_planes = self._plane_figures(is_measured(measurement))
         on_axis_deg = [in_planes[f"hpbw_phi{plane}_deg"].values for plane in (0, 90)]
         self.variables: dict[str, Any] = {
@@ -65,10 +68,11 @@ class MainFigures:
             "coverage": scalar(integral.coverage, "Share of the sphere covered"),
             **in_planes,
         }
-        self.findings += self.beam.findings(self.variables.keys())
+        figures = {key: variable.values for key, variable in self.variables.items()}
+        self.findings += self.beam.findings(figures, self._sampled)
 
-    def _interpolate_planes(self) -> None:
-        self.in_planes = with_planes(self._field, self.planes)
+    def _interpolate_planes(self, surface: Surface | None) -> None:
+        self.in_planes = with_planes(self._field, self.planes, surface)
         self.cut_db = decibels(self.in_planes.power())
         message = (
             "The samples lie on no θ-φ grid, so the cuts at constant φ and their widths are interpolated."
@@ -89,7 +93,7 @@ class MainFigures:
             self.findings.append(note("no-signal", message, figure_keys.PATTERN))
         dark = np.where(no_signal, np.nan, 0)
         largest = self.level_db.argmax(axis=0)
-        peak_db = self.beam.chosen("peak_db", self.level_db.max(axis=0))
+        peak_db = self.beam.chosen("peak_db", self._sampled["peak_db"])
         phi_deg = np.where(field.theta_deg % 180, field.phi_deg, 0)
         return {
             "peak_db": figure(peak_db + dark, f"Peak {label}", unit),
@@ -102,7 +106,9 @@ class MainFigures:
         variables: dict[str, Any] = {}
         for plane in self.planes:
             cut = cut_at(self.in_planes, plane)
-            variables |= plane_figures(self.beam, plane, cut, self.cut_db, faint_db, self.findings)
+            figures = plane_figures(self.beam, plane, cut, self.cut_db, faint_db, self.findings)
+            variables |= figures.variables
+            self._sampled |= figures.sampled
         return variables
 
     def _az_el_widths(self) -> dict[str, Any]:

@@ -19,7 +19,6 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.components import require_component
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
-from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, where
@@ -81,11 +80,10 @@ def pattern(
     frequency_hz = measurement["frequency_hz"].values
     quantity = measurement.attrs["quantity"]
     field = field_of(measurement).without_overlap()
-    noise = noise_rms(measurement)
     main = MainFigures(measurement, field, planes, antenna_size_m)
     variables = main.variables
     findings = main.findings
-    if noise is not None:
+    if (noise := main.beam.sweep_noise) is not None:
         below_db = decibels(noise**2) - variables["peak_db"].values
         variables["noise_db"] = figure(below_db, "Noise against the peak", "dB", INTEGRAL)
         if drowned := check_noise("The peak", -below_db, frequency_hz, EVERY_FIGURE):
@@ -96,6 +94,7 @@ def pattern(
     variables |= polarization_figures(field, names, main.beam, findings)
     variables |= beam_cuts(main.beam)
     variables |= _levels(field, main.level_db, quantity)
+    findings += main.beam.distance.check_levels()
     attrs = {"quantity": quantity}
     along_cuts = {"cut_total_db": main.cut_db}
     if field.only_component:

@@ -90,9 +90,7 @@ def polarization_figures(
         at_peak = _Figures(*np.where(beam.reading.aim.on_axis, at_axis, at_peak))
     # The whole pole ring gives the axis, and averages its noise.
     axis_noise = beam.noise / np.sqrt(max((field.theta_deg == 0).sum(), 1) * axis_power)
-    peak_noise = np.where(
-        beam.reading.aim.on_axis, axis_noise, beam.noise / np.sqrt(np.maximum(top_power, 1e-300))
-    )
+    peak_noise = np.where(beam.reading.aim.on_axis, axis_noise, beam.noise_share)
     beside_beam = _is_too_noisy(at_axis, axis_noise) & (axis_power < _BESIDE_BEAM * top_power)
     if beside_beam.any():
         message = (
@@ -214,7 +212,7 @@ def _by_direction(field: Field, names: tuple[str, str], has_axis: bool, beam: Ju
             "direction_tilt_deg": by_direction(tilt_deg, "Tilt", "deg"),
             "direction_xpd_db": by_direction(xpd_db, "XPD", "dB"),
         }
-    noise = beam.noise / np.sqrt(np.maximum(beam.reading.lobes.top_power / 2, 1e-300))
+    noise = math.sqrt(2) * beam.noise_share  # against the beam's edge
     purest_db = max(float(_purest_db(noise).min()), 0.0)
     return variables | {
         "beam_xpd_db": figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE, at_least=purest_db)

@@ -31,8 +31,8 @@ def climb(power: PowerSurface, column: Index, sample: Index) -> Tops:
     tangents = np.stack(power.tangents(sample), axis=1)
     best = Tops(column, ray.copy(), power.samples[column, sample].copy())
     ceiling = _HIGHEST_RISE * best.power
-    reach = power.steps_rad[1, sample].copy()
-    spacing = np.minimum(power.steps_rad[0, sample], reach) / 2
+    reach = power.surface.steps_rad[1, sample].copy()
+    spacing = np.minimum(power.surface.steps_rad[0, sample], reach) / 2
     climbing = np.arange(sample.size)
     for number in range(_MOST_STEPS):
         offsets = _STENCIL * spacing[climbing, None, None] + [1e-7, 0]  # never quite on a pole

@@ -26,6 +26,8 @@ _NEAR_EDGE_WIDTHS = 2.5
 _NEXT_LOBES_WIDTHS = 4.5  # a grating lobe lies farther off
 _LIT_AXIS_DB = 6.0
 _LOPSIDED = 0.2  # of a cut's largest amplitude
+_UNLIKE = 0.15  # of the power
+_MOST_MIRRORED = 1000
 _BESIDE_TWINS_DB = -18.0
 
 
@@ -65,14 +67,16 @@ def check_coverage(power: PowerSurface, reading: Reading, noise: Real, frequency
             "Only cuts are measured, so the beam's top and its highest side lobe are taken to lie on them; a grid "
             "would settle that."
         )
-        findings.append(note("cuts-only", message, (*figure_keys.PEAK_LEVEL, "side_lobe_db")))
+        findings.append(
+            note("cuts-only", message, (*figure_keys.PEAK_LEVEL, "hpbw_*_plane_deg", "side_lobe_db"))
+        )
     return findings
 
 
 def _rises_beyond_edge(power: PowerSurface, reading: Reading) -> Mask:
     rise_db = np.zeros(power.count)
     for i in np.flatnonzero(power.open_edge[reading.lobes.top_sample]):
-        step_deg = math.degrees(power.steps_rad[1, reading.lobes.top_sample[i]])
+        step_deg = math.degrees(power.surface.steps_rad[1, reading.lobes.top_sample[i]])
         cuts_db = [way for cut_db in reading.beam_cuts_db[:, i] for way in (cut_db, cut_db[::-1])]
         rise_db[i] = max(_rise_db(reading.angle_deg, cut_db, step_deg) for cut_db in cuts_db)
     return rise_db > _MISSED_DB
@@ -117,7 +121,26 @@ def _may_be_side_lobes(power: PowerSurface, reading: Reading) -> Mask:
     like_lobes &= np.isnan(reading.lobes.null_power) | ~np.isnan(
         reading.lobes.twin[:, 0]
     )  # or it is a whole cone
-    return like_lobes & (near_edge | in_a_row) if above_horizon else np.zeros(power.count, bool)
+    suspect: Mask = like_lobes & (near_edge | in_a_row) & above_horizon
+    for i in np.flatnonzero(suspect):
+        suspect[i] = not _is_centred(power, reading, int(i))
+    return suspect
+
+
+def _is_centred(power: PowerSurface, reading: Reading, column: int) -> bool:
+    """Whether a grid's pattern is highest in its middle, and alike on opposite sides of the axis.
+
+    The side lobes of a beam that was not measured rise towards it.
+    """
+    surface = power.surface
+    edge_deg = surface.field.theta_deg[power.open_edge].min()
+    if not surface.spans_area or surface.field.theta_deg[reading.lobes.top_sample[column]] > edge_deg / 3:
+        return False
+    inner = np.flatnonzero(surface.field.theta_deg < edge_deg)
+    inner = inner[:: 1 + inner.size // _MOST_MIRRORED]
+    own = power.samples[column, inner]
+    opposite = power.at(surface.rays[inner] * [-1, -1, 1], np.array(column))
+    return bool(np.abs(own - opposite).sum() < _UNLIKE * own.sum())
 
 
 def _lies_beside_cuts(power: PowerSurface, reading: Reading, noise: Real) -> Mask:

@@ -1,5 +1,7 @@
 """The warning that names the figures which one cause puts in doubt."""
 
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
 from typing import Literal
 
 import numpy as np
@@ -38,6 +40,12 @@ def keys_of(name: str) -> tuple[str, ...]:
     if name.endswith("_db"):  # a cut's side lobe, and its θ
         return name, f"{name.removesuffix('db')}deg"
     return (name,)
+
+
+def figures_of(name: str, figures: Mapping[str, Real]) -> list[Real]:
+    """Those of a result's figures that rest on an estimate."""
+    keys = keys_of(name)
+    return [values for key, values in figures.items() if any(fnmatchcase(key, own) for own in keys)]
 
 
 def warning_of(

@@ -1,6 +1,7 @@
 """Each figure of a beam with its errors: those of the sampling, the distance and the noise."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -9,7 +10,7 @@ from mmrange.analysis._beam.cut_figures import CutFigures
 from mmrange.analysis._beam.power_surface import PowerSurface
 from mmrange.analysis._beam.reading import Reading, read_beam, widths_aimed_aside
 from mmrange.analysis._field import figure_keys, tolerances
-from mmrange.analysis._result import DB_PER_NEPER, Index, Mask, Real
+from mmrange.analysis._result import DB_PER_NEPER, Index, Mask, Real, decibels
 
 Cause = Literal["sampling", "near_field", "noise"]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
@@ -17,6 +18,8 @@ DOUBTFUL = 0.8
 """The share of a tolerance from which a figure is in doubt, since the errors are themselves estimates."""
 NOISE_DB = 3 * DB_PER_NEPER / np.sqrt(2)
 """Three standard deviations of a level, for each part of noise in its amplitude."""
+BEAM_WIDTHS = ("hpbw_scan_plane_deg", "hpbw_cross_plane_deg")
+_CLEARLY_HIGHER_DB = tolerances.LEVEL_DB / 2
 _ROUGHER = 2.0  # the interpolation's error, in differences between two of its orders
 _POINTING_NOISE = 5.0  # beamwidths that the top may move, for each part of noise in its amplitude
 _MISSES_BEAM_DB = 10.0
@@ -80,8 +83,22 @@ class Trials:
         self.columns = columns
         self.far_surface = far_surface
         same = noise[columns], list(reading.in_planes), reading.aim.take(columns)
-        self.rougher = read_beam(power.take(columns).rougher(), *same)
+        self.rougher = read_beam(power.take(columns).rougher(), *same, [reading.starts[i] for i in columns])
         self.far = read_beam(far_surface, *same) if far_surface else None
+
+    @cached_property
+    def has_other_top(self) -> Mask:
+        """Where the beam is aimed at one of several crests, and in the far field another is clearly the highest."""
+        if not (self.far and self.far_surface):
+            return np.zeros(self.power.count, bool)
+        reading = self.reading
+        top = reading.lobes.top[self.columns]
+        reach = np.radians(tolerances.POINTING_BEAMWIDTHS * reading.narrowest_deg[self.columns])
+        is_aimed = np.linalg.norm(reading.aim.origin[self.columns] - top, axis=1) < reach
+        has_moved = np.linalg.norm(self.far.lobes.top - top, axis=1) > reach
+        higher_db = self.far.top_db - decibels(self.far_surface.at(top, np.arange(self.columns.size)))
+        noise_db = NOISE_DB * reading.against_top(self.noise)[self.columns]
+        return self.spread(1.0 * (is_aimed & has_moved & (higher_db > _CLEARLY_HIGHER_DB + noise_db))) > 0
 
     def spread(self, errors: Real) -> Real:
         """Errors at every frequency. One between two that were tried takes the larger of theirs."""
@@ -96,26 +113,20 @@ _Figure = Callable[[Reading], Real]
 
 def estimates(trials: Trials) -> dict[str, Estimate]:
     """The figures by their JSON keys, and "axis_db" and "pointing"."""
-    reading = trials.reading
     axis_samples = int((trials.power.surface.field.theta_deg == 0).sum())
-    judge = _Judge(trials)
-    found = {
-        "peak_db": judge.level(lambda each: each.top_db),
-        "axis_db": judge.level(lambda each: each.axis_db, max(axis_samples, 1)),
-        "hpbw_scan_plane_deg": judge.width(lambda each: each.through_beam[0]),
-        "hpbw_cross_plane_deg": judge.width(lambda each: each.through_beam[1]),
-        "side_lobe_db": judge.side_lobe(lambda each: each.side_lobe_db, reading.top_db),
-        "pointing": judge.pointing(),
-    }
-    for plane in reading.in_planes:
-        found |= judge.plane(plane)
-    if trials.power.surface.spans_area and not reading.aim.on_axis.all():
+    found = _Judge(trials, trials.noise).figures(max(axis_samples, 1))
+    if trials.power.surface.spans_area and not trials.reading.aim.on_axis.all():
         for cause, errors_deg in _errors_of_aim_deg(trials):
-            for key, error_deg in zip(
-                ("hpbw_scan_plane_deg", "hpbw_cross_plane_deg"), errors_deg, strict=True
-            ):
+            for key, error_deg in zip(BEAM_WIDTHS, errors_deg, strict=True):
                 found[key] = found[key].with_at_least(cause, trials.spread(error_deg))
+    for name in ("pointing", *BEAM_WIDTHS):
+        found[name] = found[name].with_at_least("near_field", np.where(trials.has_other_top, np.inf, 0))
     return found
+
+
+def errors_of_ripple(trials: Trials, as_noise: Real) -> dict[str, Real]:
+    """Each figure's error from a ripple that is as bad as noise of this rms, but does not average out on the axis."""
+    return {name: estimate.noise for name, estimate in _Judge(trials, as_noise).figures(1).items()}
 
 
 def _errors_of_aim_deg(trials: Trials) -> Iterator[tuple[Cause, Real]]:
@@ -128,7 +139,7 @@ def _errors_of_aim_deg(trials: Trials) -> Iterator[tuple[Cause, Real]]:
         aside_deg = widths_aimed_aside(surface, reading.aim.take(columns), reading.angle_deg, shift_deg)
         return np.nan_to_num(np.abs(aside_deg - width_deg))
 
-    noise = (trials.noise / 10 ** (reading.top_db / 20))[columns]
+    noise = reading.against_top(trials.noise)[columns]
     yield "noise", error_deg(trials.power.take(columns), _POINTING_NOISE / 2 * noise * width_deg)
     if trials.far and trials.far_surface:
         pairs = zip(trials.far.through_beam, reading.through_beam, strict=True)
@@ -137,10 +148,23 @@ def _errors_of_aim_deg(trials: Trials) -> Iterator[tuple[Cause, Real]]:
 
 
 class _Judge:
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: Trials, noise: Real) -> None:
         self._reading = trials.reading
         self._trials = trials
-        self._noise = trials.noise
+        self._noise = noise
+
+    def figures(self, axis_samples: int) -> dict[str, Estimate]:
+        found = {
+            "peak_db": self.level(lambda each: each.top_db),
+            "axis_db": self.level(lambda each: each.axis_db, axis_samples),
+            "hpbw_scan_plane_deg": self.width(lambda each: each.through_beam[0]),
+            "hpbw_cross_plane_deg": self.width(lambda each: each.through_beam[1]),
+            "side_lobe_db": self.side_lobe(lambda each: each.side_lobe_db, self._reading.top_db),
+            "pointing": self.pointing(),
+        }
+        for plane in self._reading.in_planes:
+            found |= self.plane(plane)
+        return found
 
     def _noise_db(self, level_db: Real) -> Real:
         noise_db: Real = NOISE_DB * np.nan_to_num(self._noise / 10 ** (level_db / 20))
@@ -195,15 +219,22 @@ class _Judge:
 
     def middle(self, plane: float) -> Estimate:
         cut = self._reading.in_planes[plane]
-        departure = self._departure(lambda each: each.in_planes[plane].middle_deg)
+        width_deg = cut.hpbw_deg[self._trials.columns]
+
+        def departure(trial: Reading) -> Real:
+            moved_deg = trial.in_planes[plane].middle_deg - cut.middle_deg[self._trials.columns]
+            moved_deg = (moved_deg + 180) % 360 - 180
+            # Of two like lobes, either may be the cut's highest. The cut's own then moves as the beam does.
+            is_other_lobe = self._has_like_lobes(plane) & (np.abs(moved_deg) > width_deg / 2)
+            return np.where(is_other_lobe, self._beam_shift(trial) * width_deg, moved_deg)
+
         tolerance_deg = tolerances.POINTING_BEAMWIDTHS * cut.hpbw_deg
         return self._estimate(
             cut.middle_deg,
             tolerance_deg,
             np.nan_to_num(self._noise_db(cut.peak_db) * cut.widening * cut.hpbw_deg / 2),
             cut.peak_db,
-            # Of two like lobes, either may be the cut's highest.
-            lambda trial: np.where(self._has_like_lobes(plane), 0, (departure(trial) + 180) % 360 - 180),
+            departure,
         )
 
     def _has_like_lobes(self, plane: float) -> Mask:
@@ -230,22 +261,22 @@ class _Judge:
         noise_db = np.where(lobe_db + np.minimum(noise_db, 6) > tolerances.LOWEST_SIDE_LOBE_DB, noise_db, 0)
         return self._estimate(lobe_db, tolerances.SIDE_LOBE_DB, noise_db, peak_db, departure)
 
+    def _beam_shift(self, trial: Reading) -> Real:
+        """How far the beam's own lobe has moved in a trial, in beamwidths."""
+        shifts = [
+            (other.middle_deg - own.middle_deg[self._trials.columns]) / other.hpbw_deg
+            for own, other in zip(self._reading.through_beam, trial.through_beam, strict=True)
+        ]
+        largest: Real = np.fmax(*np.abs(shifts))
+        return largest
+
     def pointing(self) -> Estimate:
         """The value is zero where there is a pointing, and the errors are in beamwidths."""
         reading = self._reading
-
-        def departure(trial: Reading) -> Real:
-            shifts = [
-                (other.middle_deg - own.middle_deg[self._trials.columns]) / other.hpbw_deg
-                for own, other in zip(reading.through_beam, trial.through_beam, strict=True)
-            ]
-            largest: Real = np.fmax(*np.abs(shifts))
-            return largest
-
-        noise = _POINTING_NOISE * self._noise / 10 ** (reading.top_db / 20)
+        noise = _POINTING_NOISE * reading.against_top(self._noise)
         # Cuts give no pointing, but the direction of their largest sample has the same errors.
         value = 0 * (reading.aim.pointing[:, 0] if self._trials.power.surface.spans_area else noise)
-        return self._estimate(value, tolerances.POINTING_BEAMWIDTHS, noise, reading.top_db, departure)
+        return self._estimate(value, tolerances.POINTING_BEAMWIDTHS, noise, reading.top_db, self._beam_shift)
 
     def plane(self, plane: float) -> dict[str, Estimate]:
         name = figure_keys.plane_name(plane)

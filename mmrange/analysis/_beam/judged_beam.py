@@ -1,6 +1,6 @@
 """A measurement's beam, with the findings that name each figure that may be outside its tolerance."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +8,21 @@ import xarray as xr
 
 from mmrange.analysis._beam.coverage import check_coverage
 from mmrange.analysis._beam.distance import Distance
-from mmrange.analysis._beam.doubts import Reason, keys_of, warning_of
-from mmrange.analysis._beam.estimates import CAUSES, DOUBTFUL, Cause, Trials, estimates
+from mmrange.analysis._beam.doubts import Reason, figures_of, keys_of, warning_of
+from mmrange.analysis._beam.estimates import (
+    BEAM_WIDTHS,
+    CAUSES,
+    DOUBTFUL,
+    Cause,
+    Trials,
+    errors_of_ripple,
+    estimates,
+)
 from mmrange.analysis._beam.near_field import checked_size, far_surface, shows_distance
 from mmrange.analysis._beam.power_surface import power_surface
 from mmrange.analysis._beam.reading import read_beam
 from mmrange.analysis._beam.sampling import highest_aliased_db, power_is_aliased
-from mmrange.analysis._beam.scatter import scatter_rms
+from mmrange.analysis._beam.scatter import ripple_of, scatter_rms
 from mmrange.analysis._beam.strays import AS_NOISE, check_strays_show, stray_size
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
@@ -26,6 +34,8 @@ _TRIED_FREQUENCIES = 12
 _MAY_HIDE_PEAK_DB = -8.0
 _MAY_HIDE_POWER_DB = -15.0
 _MAY_HIDE_LOBE_DB = 6.0
+_OTHER_LOBE_DB = 6.0
+_LOW_LOBE_DB = -10.0
 _NOISE_CREST = 20  # times the noise's mean power
 _FAR_FIELD_ERROR = 0.15  # of its estimate, against the change that this makes
 
@@ -48,47 +58,59 @@ class JudgedBeam:
         self._measurement = measurement
         self.frequency_hz = measurement["frequency_hz"].values
         self.power = power = power_surface(field)
-        noise = self._noise_rms()
-        self._strays = stray_size(power, self.frequency_hz, noise) if is_measured(measurement) else 0 * noise
+        self.sweep_noise = noise_rms(measurement)
+        """The rms of a sample's noise, if the sweep shows it."""
+        self._ripple = ripple_of(power)
+        noise = self._strays = np.zeros(power.count)
+        if is_measured(measurement):
+            noise = self._noise_rms()
+            self._strays = stray_size(power, self._ripple, self.frequency_hz, noise)
         self._strays_lead = AS_NOISE * self._strays > noise
         self.noise = np.maximum(noise, AS_NOISE * self._strays)
         """The rms of a sample's noise, or of the noise that is as bad as its strays. Zero where none is known."""
         self.reading = read_beam(power, self.noise, planes)
 
         columns = np.unique(np.linspace(0, power.count - 1, _TRIED_FREQUENCIES).round().astype(np.intp))
-        far = far_surface(measurement, power, columns) if shows_distance(measurement, power) else None
+        far = far_surface(measurement, power, noise, columns) if shows_distance(measurement, power) else None
         self._trials = Trials(power, self.reading, self.noise, columns, far.surface if far else None)
         self.estimates = estimates(self._trials)
+        if far:
+            self._add_ripple("sampling", far.field.unresolved)
+            self._add_ripple("near_field", far.field.unseen)
         self.estimates["directivity_dbi"] = self.estimates["peak_db"]
         self._aliased = self._judge_sampling()
         self.distance = Distance(measurement, self._trials, far, self._aliased, size_m)
         self.estimates = self.distance.applied_to(self.estimates)
-        self._interpolated: dict[str, Mask] = {}
         self._in_far_field: dict[str, Real] = {}
-        self._correct_for_distance(planes)
+        self._correct_for_distance(planes, noise)
+        self._set_marginal_lobes_aside()
 
     def _noise_rms(self) -> Real:
-        if not is_measured(self._measurement):
-            return np.zeros(self.power.count)
-        of_sweep = noise_rms(self._measurement)
-        of_pattern = scatter_rms(self.power)
+        of_sweep = self.sweep_noise
+        of_pattern = scatter_rms(self.power, self._ripple)
         # Each can take some of the antenna for noise, so the lower counts. That of the pattern is the rougher.
         return np.nan_to_num(of_pattern if of_sweep is None else np.fmin(of_sweep, 2 * of_pattern))
 
     @property
+    def noise_share(self) -> Real:
+        """`noise` against the amplitude of the beam's top."""
+        return self.reading.against_top(self.noise)
+
+    @property
     def noise_crest_db(self) -> Real:
         """The level against the peak that noise alone hardly reaches in any sample."""
-        return decibels(_NOISE_CREST * self.noise**2) - self.reading.top_db
+        return decibels(_NOISE_CREST * self.noise_share**2)
 
     def add_error(self, cause: Cause, errors: Real, names: Collection[str]) -> None:
         """Raise one cause's error of some estimates to at least `errors`."""
         for name in names:
             self.estimates[name] = self.estimates[name].with_at_least(cause, errors)
 
-    def leave_out(self, name: str, frequencies: Mask) -> None:
-        """Drop the doubts about a figure where the result has none."""
-        estimate = self.estimates[name]
-        self.estimates[name] = estimate._replace(value=np.where(frequencies, np.nan, estimate.value))
+    def _add_ripple(self, cause: Cause, size: Real) -> None:
+        """Add the errors of a ripple of unknown phase, which has this amplitude at the frequencies tried."""
+        if size.any():
+            for name, errors in errors_of_ripple(self._trials, AS_NOISE * self._trials.spread(size)).items():
+                self.add_error(cause, errors, [name])
 
     def _judge_sampling(self) -> Mask:
         """Put in doubt what an unresolved lobe may hide. Returns where that may be the peak."""
@@ -107,7 +129,7 @@ class JudgedBeam:
             self.add_error("sampling", np.where(unresolved & matters, np.inf, 0), [name])
         return aliased_db > _MAY_HIDE_PEAK_DB
 
-    def _correct_for_distance(self, planes: Sequence[float]) -> None:
+    def _correct_for_distance(self, planes: Sequence[float], receiver_noise: Real) -> None:
         """Take a figure from the estimate of the far field, if the distance spoils it even beyond 2D²/λ.
 
         That befalls a horn, whose phase centre lies behind its aperture, and all that lies near a null.
@@ -121,22 +143,41 @@ class JudgedBeam:
         if not columns.size:
             return
         near = self.power.take(columns)
-        far = far_surface(self._measurement, self.power, columns).surface
+        tried = self._trials.columns
+        if self._trials.far_surface and np.isin(columns, tried).all():
+            far = self._trials.far_surface.take(np.searchsorted(tried, columns))
+        else:
+            far = far_surface(self._measurement, self.power, receiver_noise, columns).surface
         overdone = replace(
             far, components=far.components + _FAR_FIELD_ERROR * (far.components - near.components)
         )
         noise = self.noise[columns]
-        of_far = estimates(
-            Trials(far, read_beam(far, noise, planes), noise, np.arange(columns.size), overdone)
-        )
+        reading = read_beam(far, noise, planes)
+        of_far = estimates(Trials(far, reading, noise, np.arange(columns.size), overdone))
         of_far["directivity_dbi"] = of_far["peak_db"]
+        # The widths must be those of the beam whose pointing is given.
+        is_same_beam = reading.aim.on_axis == self.reading.aim.on_axis[columns]
+        is_same_beam &= ~self._trials.has_other_top[columns]
         for name, wanted in spoilt.items():
             own = self.estimates[name]
             better = of_far[name].with_at_least("sampling", own.sampling[columns])
             taken = wanted[columns] & ~better.in_doubt & ~np.isnan(better.value)
+            if name in BEAM_WIDTHS:
+                taken &= is_same_beam
             self._in_far_field[name] = np.zeros(self.power.count)
             self._in_far_field[name][columns[taken]] = (better.value - own.value[columns])[taken]
             self.estimates[name] = own.replaced_at(columns[taken], better.take(taken))
+
+    def _set_marginal_lobes_aside(self) -> None:
+        """Count a low side lobe as minor, if even a receiver that is far enough decides whether it is a lobe at all.
+
+        Such a one is a shoulder of the beam, or has its top on the edge of the scan.
+        """
+        for name, estimate in self.estimates.items():
+            if name.startswith("side_lobe"):
+                jumps = estimate.near_field > _OTHER_LOBE_DB
+                marginal = jumps & (estimate.value < _LOW_LOBE_DB) & self.distance.is_correctable
+                self.estimates[name] = estimate._replace(is_minor=estimate.is_minor | marginal)
 
     def withheld(self, name: str) -> Mask:
         """Where a figure that lies far from the beam is in doubt, for a cause that leaves the peak alone."""
@@ -160,19 +201,28 @@ class JudgedBeam:
         apart = np.abs(estimate.value - sampled) / estimate.tolerance
         matters = (apart > 0.5) | (~estimate.in_doubt & (estimate.share + apart > DOUBTFUL))
         is_corrected = (self.correction(name) != 0) & ~np.isnan(sampled)
-        self._interpolated[name] = between = matters & ~(self._aliased | self.withheld(name) | is_corrected)
+        between = matters & ~(self._aliased | self.withheld(name) | is_corrected)
         return np.where(
             self.withheld(name), np.nan, np.where(between | is_corrected, estimate.value, sampled)
         )
 
-    def findings(self, keys: Collection[str]) -> list[Finding]:
-        """The findings that concern any of these JSON keys."""
+    def findings(self, figures: Mapping[str, Real], sampled: Mapping[str, Real]) -> list[Finding]:
+        """The findings about a result's `figures`, by their JSON keys. One that is NaN gets no warning.
+
+        `sampled` holds what `chosen` was given for an estimate, or NaN where the data has no such figure.
+        """
+        given = {
+            name: np.asarray(~np.isnan(own).all(axis=0))
+            for name in self.estimates
+            if (own := figures_of(name, figures))
+        }
         findings = check_coverage(self.power, self.reading, self.noise, self.frequency_hz)
-        findings += [*self.distance.findings, *self._notes()]
+        findings += [*self.distance.findings, *self._notes(given, sampled)]
         if self.distance.is_known:  # as it is for data from a range
-            findings += check_strays_show(self.power, self.frequency_hz)
-        wanted = [name for name in self.estimates if among(note("", "", keys_of(name)), keys).keys]
-        floor_db = decibels(np.where(self._strays_lead, self._strays, self.noise) ** 2) - self.reading.top_db
+            findings += check_strays_show(self.power, self._ripple, self.frequency_hz)
+        floor_db = decibels(
+            self.reading.against_top(np.where(self._strays_lead, self._strays, self.noise)) ** 2
+        )
         reasons: list[tuple[Reason, Cause, Mask]] = [
             ("near_field", "near_field", ~self.distance.is_warned_of),
             ("sampling", "sampling", np.ones(self.power.count, bool)),
@@ -181,31 +231,38 @@ class JudgedBeam:
         ]
         for reason, cause, applies in reasons:
             blamed = {
-                name: self.estimates[name].blames(cause) & applies & ~self._is_explained(name)
-                for name in wanted
+                name: self.estimates[name].blames(cause) & applies & ~self._is_explained(name) & is_given
+                for name, is_given in given.items()
             }
             findings += warning_of(reason, self.estimates, blamed, self.frequency_hz, floor_db)
-        return [finding for finding in findings if among(finding, keys).keys]
+        return [finding for finding in findings if among(finding, figures).keys]
 
-    def _notes(self) -> list[Finding]:
+    def _notes(self, given: Mapping[str, Mask], sampled: Mapping[str, Real]) -> list[Finding]:
+        """Which figures are not as the samples give them. `given` says for each estimate where the result has it."""
+        withheld = {name: self.withheld(name) & ~np.isnan(sampled.get(name, 0)) for name in given}
+        corrected = {name: (self.correction(name) != 0) & is_given for name, is_given in given.items()}
+        interpolated = {
+            name: (self.chosen(name, own) != own) & given[name] & ~corrected[name]
+            for name, own in sampled.items()
+        }
         notes = []
         for code, message, affected in (
             (
                 "beside-the-beam",
                 "A figure that is read 10 dB or more below the peak is withheld{at}, since noise, strays, the steps "
                 "or the receiver's distance may move it by more than its tolerance.",
-                {name: self.withheld(name) for name in self.estimates},
+                withheld,
             ),
             (
                 "interpolated",
                 "Where the nearest samples would read wrong{at}, a figure is interpolated between them.",
-                self._interpolated,
+                interpolated,
             ),
             (
                 "distance-corrected",
                 "Where the receiver's finite distance would move a figure by about its tolerance{at}, it is taken from "
                 "an estimate of the far field. The levels in each direction stay as measured.",
-                {name: self.correction(name) != 0 for name in self.estimates},
+                corrected,
             ),
         ):
             if names := [name for name, frequencies in affected.items() if frequencies.any()]:

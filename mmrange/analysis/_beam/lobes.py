@@ -12,11 +12,20 @@ from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
 from mmrange.analysis._field.cuts import cut_at, planes_deg
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.interpolation import angles_of
+from mmrange.analysis._field.mesh import distinct_pairs
 from mmrange.analysis._result import Index, Mask, Real
 
 _RIVALS = 6  # maxima that are climbed, since the highest sample need not lie on the highest lobe
 _RIVALS_WITHIN = 0.6  # of the highest one's power
 _ALONG_TO_TWIN = np.linspace(0, 1, 41)
+
+
+class Starts(NamedTuple):
+    """The samples that are worth climbing from, and for each a number that is the same within one lobe."""
+
+    samples: Index
+    lobes: Index
+    third_power: float
 
 
 class Lobes(NamedTuple):
@@ -37,12 +46,18 @@ class Lobes(NamedTuple):
     """That of the highest maximum but two, as the samples show it, or zero."""
 
 
-def find_lobes(power: PowerSurface, noise: Real) -> Lobes:
-    """The lobes at each frequency. `noise` is the rms of a sample's, or zero."""
+def find_starts(power: PowerSurface, noise: Real) -> list[Starts]:
+    """Those of each frequency, which rest on the samples alone. `noise` is the rms of a sample's, or zero."""
+    if not power.surface.field.theta_deg.any():
+        return [Starts(own.argmax(keepdims=True), np.zeros(1, np.intp), 0.0) for own in power.samples]
+    graph = _Graph(power)
+    return [graph.starts(i, rms) for i, rms in enumerate(noise)]
+
+
+def find_lobes(power: PowerSurface, starts: list[Starts]) -> Lobes:
+    """The lobes at each frequency."""
     if not power.surface.field.theta_deg.any():
         return _of_axis_alone(power)
-    graph = _Graph(power)
-    starts = [graph.starts(i, rms) for i, rms in enumerate(noise)]
     column = np.repeat(np.arange(power.count), [each.samples.size for each in starts])
     samples = np.concatenate([each.samples for each in starts])
     lobe = np.concatenate([each.lobes for each in starts])
@@ -97,14 +112,6 @@ def _highest_of_each(tops: Tops, eligible: Mask, count: int) -> Index:
     return highest
 
 
-class _Starts(NamedTuple):
-    """The samples that are worth climbing from, and for each a number that is the same within one lobe."""
-
-    samples: Index
-    lobes: Index
-    third_power: float
-
-
 class _Graph:
     """The samples, joined to their neighbours."""
 
@@ -117,13 +124,12 @@ class _Graph:
         poles = [np.flatnonzero(surface.field.theta_deg == theta) for theta in (0, 180)]
         # A pole is one direction, even where its samples lie on cuts that are far apart.
         chains = [np.column_stack([pole[:-1], pole[1:]]) for pole in poles]
-        codes = np.unique(np.vstack([surface.pairs, *chains]) @ [self._size, 1])
-        self._pairs = np.column_stack(np.divmod(codes, self._size))
+        self._pairs = distinct_pairs(np.vstack([surface.pairs, *chains]))
         self._poles_of_cuts = [] if surface.spans_area else poles
         planes = [] if surface.spans_area else planes_deg(surface.field)
         self._cuts = [cut.samples for plane in planes if (cut := cut_at(surface.field, plane))]
 
-    def starts(self, column: int, noise: float) -> _Starts:
+    def starts(self, column: int, noise: float) -> Starts:
         """The maxima that may be the beam's top, its twin, or the highest side lobe."""
         power = self._power.samples[column]
         crest = self._crest(power)
@@ -150,7 +156,7 @@ class _Graph:
             others = others[beyond]
         groups += list(self._rivals(others, crest)[:, None])
         lobes = np.repeat(np.arange(len(groups)), [group.size for group in groups])
-        return _Starts(np.concatenate(groups), lobes, third_power)
+        return Starts(np.concatenate(groups), lobes, third_power)
 
     @staticmethod
     def _rivals(descending: Index, crest: Real) -> Index:

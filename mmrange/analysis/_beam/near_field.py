@@ -93,8 +93,11 @@ class FarSurface(NamedTuple):
     phase_noise_rad: Real
 
 
-def far_surface(measurement: xr.Dataset, power: PowerSurface, columns: Index) -> FarSurface:
-    """The estimate of the far field at some frequencies of a measurement that `shows_distance`."""
+def far_surface(measurement: xr.Dataset, power: PowerSurface, noise: Real, columns: Index) -> FarSurface:
+    """The estimate of the far field at some frequencies of a measurement that `shows_distance`.
+
+    `noise` is the rms of a sample's at every frequency.
+    """
     surface = power.surface
     radius_m = measurement.attrs["radius_m"]
     frequency_hz = measurement["frequency_hz"].values[columns]
@@ -108,5 +111,6 @@ def far_surface(measurement: xr.Dataset, power: PowerSurface, columns: Index) ->
     slow_part = np.exp(1j * (shift_rad - surface.rays @ (center_m.T * k))).T[..., None]
     carrier_kd = surface.carrier.kd[:, columns].T - center_m * k[:, None]
     smooth, noise_rad = with_smooth_phase(surface, own.components)
-    estimate = far_field(surface, smooth / slow_part, carrier_kd, k * radius_m)
+    scatter = np.maximum(noise[columns], noise_rad * np.sqrt(own.samples.max(axis=1)))
+    estimate = far_field(surface, smooth / slow_part, carrier_kd, k * radius_m, scatter)
     return FarSurface(replace(own, components=estimate.components * slow_part), estimate, noise_rad)

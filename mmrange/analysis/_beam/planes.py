@@ -1,6 +1,6 @@
 """The figures of the cuts at constant φ, whether or not they pass through the beam."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,15 @@ FAINT_DB = 30.0
 _MISSES_BEAM_DB = 3.0
 
 
+class PlaneFigures(NamedTuple):
+    variables: dict[str, Any]
+    sampled: dict[str, Real]
+    """The figures that the beam judges, as the samples alone give them."""
+
+
 def plane_figures(
     beam: JudgedBeam, plane: float, cut: Cut | None, level_db: Real, faint_db: Real, findings: list[Finding]
-) -> dict[str, Any]:
+) -> PlaneFigures:
     """The figures of one cut through the levels over (sample, frequency). It adds to `findings`.
 
     A cut without a half-power width has none of them.
@@ -35,7 +41,7 @@ def plane_figures(
     )
     judged = [key for key, *_ in columns[:4]]
     values = np.full((len(columns), beam.frequency_hz.size), np.nan)
-    given = np.zeros(beam.frequency_hz.size, bool)
+    from_samples = values[:4].copy()
     if cut is None:
         message = f"There is no beamwidth at φ = {plane:g}°: that cut was not measured."
         findings.append(note("no-beamwidth", message, [f"*_{name}_*"]))
@@ -44,7 +50,8 @@ def plane_figures(
         sampled = cut_figures(cut.theta_deg, along_db, beam.noise, beam.reading.top_db)
         given = _has_width(cut, plane, sampled, faint_db, beam.frequency_hz, findings)
         beam.add_error("sampling", np.where(_peak_is_aliased(along_db), np.inf, 0), judged)
-        from_samples = sampled.hpbw_deg, sampled.width_10db_deg, sampled.middle_deg, sampled.side_lobe_db
+        from_samples[:] = sampled.hpbw_deg, sampled.width_10db_deg, sampled.middle_deg, sampled.side_lobe_db
+        from_samples[:, ~given] = np.nan
         values[:4] = [beam.chosen(key, own) for key, own in zip(judged, from_samples, strict=True)]
         lobe_deg = beam.reading.in_planes[plane].side_lobe_deg
         values[4] = (
@@ -52,8 +59,7 @@ def plane_figures(
         )
         values[5] = asymmetry_db(cut.theta_deg, along_db)
         values[:, ~given | np.isnan(values[0])] = np.nan
-    for key, row in zip(judged, values, strict=False):
-        beam.leave_out(key, ~given | (np.isnan(row) & ~beam.withheld(key)))
+        findings += _check_10db_width(beam, cut, plane, given & np.isnan(values[1]), sampled)
 
     below_db = beam.reading.top_db - beam.reading.in_planes[plane].peak_db
     if (misses := (below_db > _MISSES_BEAM_DB) & ~np.isnan(values[0])).any():
@@ -62,21 +68,42 @@ def plane_figures(
             f"{below_db[misses].max():.0f} dB below its peak, so its figures are not the beam's."
         )
         findings.append(note("cut-misses-beam", message, [key for key, *_ in columns]))
-    return {key: figure(row, *described) for (key, *described), row in zip(columns, values, strict=True)}
+    variables = {key: figure(row, *described) for (key, *described), row in zip(columns, values, strict=True)}
+    return PlaneFigures(variables, dict(zip(judged, from_samples, strict=True)))
+
+
+def _check_10db_width(
+    beam: JudgedBeam, cut: Cut, plane: float, missing: Mask, sampled: CutFigures
+) -> list[Finding]:
+    """Say why the 10 dB width is `missing` of a cut that has a half-power width, unless the beam withholds it."""
+    key = f"width_10db_{plane_name(plane)}_deg"
+    is_shallow = np.isnan(sampled.width_10db_deg)
+    findings = []
+    for holds, reason in (
+        (is_shallow, _does_not_fall(cut, 10)),
+        (~is_shallow & ~beam.withheld(key), "that cut's half-power width is withheld"),
+    ):
+        if (affected := missing & holds).any():
+            message = (
+                f"There is no 10 dB width at φ = {plane:g}°{where(beam.frequency_hz, affected)}: {reason}."
+            )
+            findings.append(note("no-10db-width", message, [key]))
+    return findings
+
+
+def _does_not_fall(cut: Cut, drop_db: int) -> str:
+    span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
+    return f"within the measured θ of {span}, the level does not fall by {drop_db} dB on both sides"
 
 
 def _has_width(
     cut: Cut, plane: float, sampled: CutFigures, faint_db: Real, frequency_hz: Real, findings: list[Finding]
 ) -> Mask:
     """Where a cut has a half-power width. It adds the reasons against that to `findings`."""
-    span = f"{cut.theta_deg[0]:g}° to {cut.theta_deg[-1]:g}°"
     withheld = np.zeros(frequency_hz.size, bool)
     for holds, reason in (
         (sampled.peak_db < faint_db, f"that cut lies over {FAINT_DB:g} dB below the peak, and may be noise"),
-        (
-            np.isnan(sampled.hpbw_deg),
-            f"within the measured θ of {span}, the level does not fall by 3 dB on both sides",
-        ),
+        (np.isnan(sampled.hpbw_deg), _does_not_fall(cut, 3)),
         (sampled.step_deg > sampled.hpbw_deg, "the beam is narrower than that cut's θ step"),
     ):
         affected = holds & ~withheld

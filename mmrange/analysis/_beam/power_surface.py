@@ -57,6 +57,7 @@ class PowerSurface:
                     self.points,
                     is_power=is_power,
                     rough=self.points < MOST_POINTS,
+                    again=True,
                 )
                 read = np.maximum(values[:, 0].real, 0) if is_power else (np.abs(values) ** 2).sum(axis=1)
                 power[own] = np.where(covered, read, np.nan)
@@ -72,22 +73,6 @@ class PowerSurface:
     def rougher(self) -> Self:
         """The same through fewer points. The difference shows the error of the interpolation."""
         return replace(self, points=self.points - 2)
-
-    @cached_property
-    def steps_rad(self) -> Real:
-        """Each sample's distance to its nearest neighbour on the meridian, and to its farthest of all."""
-        surface = self.surface
-        first, second = surface.pairs.T
-        distance = np.linalg.norm(surface.rays[first] - surface.rays[second], axis=1)
-        farthest = np.zeros(len(surface.rays))
-        for ends in (first, second):
-            np.maximum.at(farthest, ends, distance)
-        usual = np.radians(surface.spacing_deg)
-        on_meridian = np.linalg.norm(surface.rays[surface.beside[0]] - surface.rays, axis=2)
-        nearest = np.where(surface.beside[0] < 0, np.inf, on_meridian).min(axis=0)
-        return np.array(
-            [np.where(np.isfinite(nearest), nearest, usual), np.where(farthest > 0, farthest, usual)]
-        )
 
     def tangents(self, samples: Index) -> tuple[Real, Real]:
         """θ̂ and φ̂ at some samples."""
@@ -133,7 +118,7 @@ def _without_interleaved(field: Field) -> Field:
         inner = Surface(field.take(np.isin(field.hook_deg, hooks[:number])))
         own = field.hook_deg == hook
         kept[own] = ~inner.covers(field.theta_deg[own], field.phi_deg[own])
-    return field.take(kept)
+    return field if kept.all() else field.take(kept)
 
 
 def on_lone_rings(field: Field) -> Mask:
@@ -171,7 +156,7 @@ def _error_near_peak(power: PowerSurface) -> Real:
     """At each frequency, by how much two orders of interpolation differ about the largest sample, against it."""
     peak = power.samples.argmax(axis=1)
     columns = np.arange(power.count)
-    angle_deg = np.degrees(power.steps_rad[0, peak])[:, None] * np.arange(-2.5, 3)
+    angle_deg = np.degrees(power.surface.steps_rad[0, peak])[:, None] * np.arange(-2.5, 3)
     rays = np.hstack(
         [along_circles(power.surface.rays[peak], way, angle_deg) for way in power.tangents(peak)]
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrange.analysis._beam.cut_figures import HALF_POWER_DB, CutFigures, cut_figures
-from mmrange.analysis._beam.lobes import Lobes, find_lobes
+from mmrange.analysis._beam.lobes import Lobes, Starts, find_lobes, find_starts
 from mmrange.analysis._beam.pointing import fitted_tops
 from mmrange.analysis._beam.power_surface import PowerSurface, along_circles
 from mmrange.analysis._field import tolerances
@@ -49,6 +49,7 @@ class Aim(NamedTuple):
 class Reading(NamedTuple):
     """All that is read from one surface."""
 
+    starts: list[Starts]
     lobes: Lobes
     aim: Aim
     angle_deg: Real
@@ -72,14 +73,29 @@ class Reading(NamedTuple):
     def narrowest_deg(self) -> Real:
         return narrowest_deg(self.through_beam)
 
+    def against_top(self, amplitude: Real) -> Real:
+        """An amplitude, like the noise's, as a share of the top's."""
+        share: Real = amplitude / 10 ** (self.top_db / 20)
+        return share
+
 
 def narrowest_deg(cuts: Sequence[CutFigures]) -> Real:
     return np.nan_to_num(np.fmin(*(cut.hpbw_deg for cut in cuts)), nan=_NO_WIDTH_DEG)
 
 
-def read_beam(power: PowerSurface, noise: Real, planes: Sequence[float], aim: Aim | None = None) -> Reading:
-    """The beam at each frequency, and the cuts at constant φ. With an `aim`, the beam's cuts lie where that says."""
-    lobes = find_lobes(power, noise)
+def read_beam(
+    power: PowerSurface,
+    noise: Real,
+    planes: Sequence[float],
+    aim: Aim | None = None,
+    starts: list[Starts] | None = None,
+) -> Reading:
+    """The beam at each frequency, and the cuts at constant φ.
+
+    With an `aim`, the beam's cuts lie where that says. The `starts` of a reading of the same samples spare the search.
+    """
+    starts = starts or find_starts(power, noise)
+    lobes = find_lobes(power, starts)
     angle_deg = _angles_deg(power, lobes.top_sample)
     top_db = decibels(lobes.top_power)
     surface = power.surface
@@ -101,13 +117,15 @@ def read_beam(power: PowerSurface, noise: Real, planes: Sequence[float], aim: Ai
         lobes = _with_lobes_along(
             lobes, aim, angle_deg, np.where(power.by_field[:, None], np.nan, beam_cuts_db), noise
         )
-    return Reading(lobes, aim, angle_deg, beam_cuts_db, through_beam, in_planes, axis_db)
+    return Reading(starts, lobes, aim, angle_deg, beam_cuts_db, through_beam, in_planes, axis_db)
 
 
 def _angles_deg(power: PowerSurface, peaks: Index) -> Real:
     """The angles along a cut: finer than the samples about the beam, and reaching across all of them."""
     surface = power.surface
-    step_deg = min(surface.spacing_deg, np.degrees(power.steps_rad[0, peaks].min())) / _PARTS_OF_A_STEP
+    step_deg = (
+        min(surface.spacing_deg, np.degrees(power.surface.steps_rad[0, peaks].min())) / _PARTS_OF_A_STEP
+    )
     reach_deg = min(2 * float(surface.field.theta_deg.max()), 180.0)
     count = max(math.ceil(reach_deg / step_deg - 1e-6), 1)
     if count > _USUAL_ANGLES:
@@ -177,7 +195,7 @@ def _aim(power: PowerSurface, lobes: Lobes, angle_deg: Real, axis_below_db: Real
     widest = np.nan_to_num(np.maximum(scan.hpbw_deg, cross.hpbw_deg), nan=_NO_WIDTH_DEG)
     fitted = fitted_tops(power, lobes.top_sample)
     apart_deg = np.degrees(np.linalg.norm(fitted - lobes.top, axis=1))
-    is_broad = narrowest > _BROAD_STEPS * np.degrees(power.steps_rad[0, lobes.top_sample])
+    is_broad = narrowest > _BROAD_STEPS * np.degrees(power.surface.steps_rad[0, lobes.top_sample])
     use_fit = (apart_deg < _AGREEING_WIDTHS * narrowest) | (is_broad & (widest < _FAN_ASPECT * narrowest))
     use_fit &= ~np.isnan(apart_deg)
     origin = np.where(use_fit[:, None], fitted, lobes.top)

@@ -26,7 +26,7 @@ def highest_aliased_db(power: PowerSurface, reading: Reading) -> Real:
     """At each frequency, the level against the largest sample of the highest lobe that the steps do not resolve."""
     peak = np.maximum(power.samples.max(axis=1), 1e-300)
     if not power.surface.on_rings and (power.surface.along_axes < 0).all():
-        longest_deg = np.degrees(power.steps_rad[1, reading.lobes.top_sample])
+        longest_deg = np.degrees(power.surface.steps_rad[1, reading.lobes.top_sample])
         is_narrow = reading.narrowest_deg < _FEWEST_SIDES * longest_deg
         return np.where(_peak_is_lone(power) | is_narrow, 0, -np.inf)
     highest = np.zeros(power.count)
@@ -43,12 +43,15 @@ def power_is_aliased(power: PowerSurface, reading: Reading) -> Mask:
     surface = power.surface
     top = reading.lobes.top_sample
     if surface.on_rings:
-        width_deg, step_rad = reading.through_beam[0].hpbw_deg, power.steps_rad[0, top]
+        width_deg, step_rad = reading.through_beam[0].hpbw_deg, power.surface.steps_rad[0, top]
     else:
         beside = surface.along_axes[..., top]
         steps_rad = np.linalg.norm(surface.rays[beside] - surface.rays[top], axis=-1)
         step_rad = np.where(beside < 0, 0, steps_rad).max(axis=(0, 1))
-        width_deg, step_rad = reading.narrowest_deg, np.where(step_rad > 0, step_rad, power.steps_rad[0, top])
+        width_deg, step_rad = (
+            reading.narrowest_deg,
+            np.where(step_rad > 0, step_rad, power.surface.steps_rad[0, top]),
+        )
     aliased: Mask = ~power.by_field & (width_deg < _FEWEST_STEPS_OF_POWER * np.degrees(step_rad))
     return aliased
 

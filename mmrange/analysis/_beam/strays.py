@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmrange.analysis._beam.power_surface import PowerSurface
-from mmrange.analysis._beam.scatter import FOURTH_DIFFERENCE, ripple_rms
+from mmrange.analysis._beam.scatter import Ripple
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._result import Real, mean_power
@@ -19,18 +19,17 @@ _TRACES = 48
 _STRONG = 0.1  # of the strongest trace's power
 
 
-def stray_size(power: PowerSurface, frequency_hz: Real, noise: Real) -> Real:
+def stray_size(power: PowerSurface, ripple: Ripple, frequency_hz: Real, noise: Real) -> Real:
     """The strays' amplitude at each frequency. It is zero where nothing shows any beyond the noise."""
-    ripple = np.nan_to_num(ripple_rms(power))
     # An antenna's own ripple is smoother than the samples are dense, so it shrinks from one difference to the next.
-    ripple *= ripple > _AS_ROUGH * ripple_rms(power, FOURTH_DIFFERENCE)
-    size = np.maximum(ripple, _echo_rms(power, frequency_hz))
+    rough = np.where(ripple.sixth > _AS_ROUGH * ripple.fourth, ripple.sixth, 0)
+    size = np.maximum(rough, _echo_rms(power, frequency_hz))
     return np.where(size > 2 * noise, size, 0)
 
 
-def check_strays_show(power: PowerSurface, frequency_hz: Real) -> list[Finding]:
+def check_strays_show(power: PowerSurface, ripple: Ripple, frequency_hz: Real) -> list[Finding]:
     """State the assumption of a pattern in which strays could not be seen."""
-    if _shows_echoes(power, frequency_hz) or not np.isnan(ripple_rms(power)).any():
+    if _shows_echoes(power, frequency_hz) or not np.isnan(ripple.sixth).any():
         return []
     message = (
         "The data cannot show stray signals, so the range is taken to have none. One of -30 dB would move the peak by "

@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._beam.doubts import keys_of
+from mmrange.analysis._beam.estimates import BEAM_WIDTHS, NOISE_DB
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.interpolation import angles_of
 from mmrange.analysis._result import Real, decibels, figure, where
-from mmrange.data._findings import Finding, note
+from mmrange.data._findings import Finding, note, warning
 
 _TABLE = "Lobes and null"
 _DEEPEST_NULL_DB = -100.0
@@ -19,15 +20,14 @@ _NO_SQUINT_WIDTHS = 0.004, 0.04  # without noise, and at most
 _NOTABLE_LOBE_DB = tolerances.LOWEST_SIDE_LOBE_DB - 10
 _WIDEST_TWINS_DEG = 60.0
 _CUT_REACH_DEG = 90.0
+_CREST_DB = 0.1
 
 
 def pointing_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
     """The beam's direction. One that cannot be told from the axis has φ = 0."""
     reading = beam.reading
     theta_deg, phi_deg = _angles_deg(reading.aim.pointing)
-    no_squint = (
-        np.clip(3 * beam.noise / 10 ** (reading.top_db / 20), *_NO_SQUINT_WIDTHS) * reading.narrowest_deg
-    )
+    no_squint = np.clip(3 * beam.noise_share, *_NO_SQUINT_WIDTHS) * reading.narrowest_deg
     phi_deg[np.minimum(theta_deg, 180 - theta_deg) < no_squint] = 0
     if (missing := np.isnan(theta_deg)).any():
         reason = "the beam has no one top within the measured directions"
@@ -35,10 +35,30 @@ def pointing_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any
             reason = "it needs a grid"
         message = f"There is no pointing{where(beam.frequency_hz, missing)}: {reason}."
         findings.append(note("no-pointing", message, ["pointing_theta_deg", "pointing_phi_deg"]))
+    findings += _check_crest(beam)
     return {
         "pointing_theta_deg": figure(theta_deg, "Pointing θ", "deg"),
         "pointing_phi_deg": figure(phi_deg, "Pointing φ", "deg"),
     }
+
+
+def _check_crest(beam: JudgedBeam) -> list[Finding]:
+    """Warn if the beam's highest point is not its middle, for a ripple that no known noise or stray explains."""
+    reading = beam.reading
+    aim = reading.aim
+    middle = np.where(np.isnan(aim.pointing), reading.lobes.top, aim.pointing)
+    apart_deg = np.degrees(np.linalg.norm(reading.lobes.top - middle, axis=1))
+    higher_db = reading.top_db - decibels(beam.power.at(middle, np.arange(beam.power.count)))
+    rippled = apart_deg > tolerances.POINTING_BEAMWIDTHS * reading.narrowest_deg
+    rippled &= higher_db > _CREST_DB + 2 * NOISE_DB * beam.noise_share
+    if not rippled.any():
+        return []
+    message = (
+        f"The beam's top is rippled{where(beam.frequency_hz, rippled)}. The pointing and the widths are those through "
+        f"its middle, but it is up to {higher_db[rippled].max():.1f} dB higher {apart_deg[rippled].max():.0f}° from "
+        "there. The ripple is the antenna's own, as from a chip's edges, or a stray's; a sweep would tell which."
+    )
+    return [warning("rippled-top", message, ["pointing_theta_deg", "pointing_phi_deg", *BEAM_WIDTHS])]
 
 
 def _angles_deg(rays: Real) -> tuple[Real, Real]:
@@ -92,8 +112,7 @@ def lobe_figures(beam: JudgedBeam, findings: list[Finding]) -> dict[str, Any]:
             f"{_WIDEST_TWINS_DEG:g}° apart, and may be a difference pattern or a beam and its grating lobe."
         )
         findings.append(note("twin-or-grating-lobe", message, keys_of("side_lobe_db")))
-        beam.leave_out("side_lobe_db", ambiguous)
-    withheld = np.where(ambiguous, np.nan, 0)
+    withheld = np.where(ambiguous | beam.withheld("side_lobe_db"), np.nan, 0)
     null_db = np.maximum(decibels(lobes.null_power) - reading.top_db, _DEEPEST_NULL_DB)
     seen_db = np.max(floor_db[~np.isnan(null_db)] - 3, initial=_SEEN_NULL_DB)
     return {

@@ -1,10 +1,11 @@
 """The fast phase of an antenna that stands off the origin, which must be taken out before interpolating."""
 
 import numpy as np
+from scipy import sparse
 
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.phase_fit import Sphere
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import Complex, Real, power_of, real_product
 
 # Roughness is about 1 - cos of the phase step between neighbours.
 _SMOOTH = 0.01
@@ -25,16 +26,18 @@ class Carrier:
         leading = field.leading()
         whole = field.vectors() if field.is_vector else leading[:, None]
         first, second = sphere.pairs.T
+        joined = sparse.coo_array((np.ones(first.size), (first, second)), shape=(len(whole),) * 2).tocsr()
+        pairs_of_sample = np.bincount(sphere.pairs.ravel(), minlength=len(whole))
 
         def roughness(values: Complex) -> float:
-            one, two = values[first], values[second]
-            power = np.vdot(one, one).real + np.vdot(two, two).real
-            return float(1 - 2 * np.vdot(one, two).real / power) if power > 0 else 0.0
+            power = pairs_of_sample @ power_of(values).sum(axis=1)
+            alike = np.vdot(values, real_product(joined, values)).real
+            return float(1 - 2 * alike / power) if power > 0 else 0.0
 
         def by_phase(values: Complex) -> float:
             """The most that any carrier can take off the roughness. A change of sign, as at a null, is none of it."""
             product = (values[first] * values[second].conj()).sum(axis=1)
-            power = np.vdot(values[first], values[first]).real + np.vdot(values[second], values[second]).real
+            power = pairs_of_sample @ power_of(values).sum(axis=1)
             return float(2 * (np.abs(product) - np.abs(product.real)).sum() / power)
 
         for i in range(self.kd.shape[1]):

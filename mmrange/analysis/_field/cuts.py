@@ -56,9 +56,9 @@ def signed_axis(reach_deg: float, spacing_deg: float) -> Real:
     return np.linspace(-count * step, count * step, 2 * count + 1)
 
 
-def with_planes(field: Field, planes_deg: Sequence[float]) -> Field:
-    """The cuts of a field whose samples lie in no plane through the axis, by interpolation."""
-    surface = Surface(field)
+def with_planes(field: Field, planes_deg: Sequence[float], surface: Surface | None = None) -> Field:
+    """The cuts of a field whose samples lie in no plane through the axis, by interpolation on its `surface`."""
+    surface = surface or Surface(field)
     signed = signed_axis(field.theta_deg.max(), surface.spacing_deg)
     theta, phi, _ = fold(np.tile(signed, len(planes_deg)), np.repeat(planes_deg, signed.size))
     sampled, covered, _ = surface.at(*np.unique([theta, phi], axis=1))

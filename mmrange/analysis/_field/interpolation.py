@@ -12,7 +12,7 @@ from mmrange.analysis._field.carrier import Carrier
 from mmrange.analysis._field.field import Field, unit_vectors
 from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.lattice import Lattice, lattice_of
-from mmrange.analysis._field.mesh import Mesh
+from mmrange.analysis._field.mesh import Mesh, distinct_pairs
 from mmrange.analysis._field.stencils import SAME_DEG, RingStencils, Terms
 from mmrange.analysis._result import Complex, Index, Mask, Real, real_product
 
@@ -92,6 +92,11 @@ class Surface:
         return isinstance(self._layout, RingStencils)
 
     @property
+    def whole_mesh(self) -> Mesh | None:
+        """The mesh, if there is one and it holds every sample."""
+        return self._layout if isinstance(self._layout, Mesh) and self._inner.all() else None
+
+    @property
     def spacing_deg(self) -> float:
         if isinstance(self._layout, Mesh):
             return self._layout.spacing_deg
@@ -121,8 +126,22 @@ class Surface:
         others = np.concatenate([inward, outward, ahead, *diagonals])
         own = np.arange(others.size) % len(self.rays)
         first, second = np.minimum(own, others), np.maximum(own, others)
-        codes = np.unique((first * len(self.rays) + second)[(first >= 0) & (first != second)])
-        return np.column_stack(np.divmod(codes, len(self.rays)))
+        return distinct_pairs(np.column_stack([first, second])[(first >= 0) & (first != second)])
+
+    @cached_property
+    def steps_rad(self) -> Real:
+        """Each sample's distance to its nearest neighbour on the meridian, and to its farthest of all."""
+        first, second = self.pairs.T
+        distance = np.linalg.norm(self.rays[first] - self.rays[second], axis=1)
+        farthest = np.zeros(len(self.rays))
+        for ends in (first, second):
+            np.maximum.at(farthest, ends, distance)
+        usual = np.radians(self.spacing_deg)
+        on_meridian = np.linalg.norm(self.rays[self.beside[0]] - self.rays, axis=2)
+        nearest = np.where(self.beside[0] < 0, np.inf, on_meridian).min(axis=0)
+        return np.array(
+            [np.where(np.isfinite(nearest), nearest, usual), np.where(farthest > 0, farthest, usual)]
+        )
 
     @property
     def spans_area(self) -> bool:
@@ -198,10 +217,12 @@ class Surface:
         *,
         is_power: bool = False,
         rough: bool = False,
+        again: bool = False,
     ) -> tuple[Complex, Mask]:
         """As `interpolate`, for values over (layer, sample, component). Each direction is read in its own `layer`.
 
-        `rough` spoils a mesh's cubic about as much as fewer points spoil a polynomial.
+        `rough` spoils a mesh's cubic about as much as fewer points spoil a polynomial. `again` says that the same
+        values will be read again, so that their cubic is worth keeping.
         """
         values = np.zeros((theta_deg.size, samples.shape[2]), complex)
         covered = np.zeros(theta_deg.size, bool)
@@ -218,7 +239,7 @@ class Surface:
             for number in np.unique(layer[left]):
                 own = (layer == number) & left
                 values[own], covered[own] = self._layout.interpolate(
-                    samples[number, self._inner], rays[own], rough=rough
+                    samples[number, self._inner], rays[own], rough=rough, again=again
                 )
         elif self._layout:
             stacked = samples.reshape(-1, samples.shape[2])

@@ -1,5 +1,6 @@
 """Directions that lie on no θ-φ grid, like those of an Az/El or u-v grid, joined into triangles."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,13 @@ if TYPE_CHECKING:
 _CROWDED = 0.2  # of the usual side
 _LONGEST = 5.0  # times the usual side; a longer triangle spans unmeasured directions
 _CUBIC_ERROR = 0.15  # of a straight line's, on a beam that is two or three steps wide
+
+
+def distinct_pairs(pairs: Index) -> Index:
+    """The rows of indices over (pair, 2), each once and in order. `np.unique` takes ten times as long."""
+    base = pairs.max(initial=0) + 1
+    codes = np.sort(pairs[:, 0] * base + pairs[:, 1])
+    return np.column_stack(np.divmod(codes[np.diff(codes, prepend=-1) > 0], base))
 
 
 class Mesh:
@@ -40,13 +48,14 @@ class Mesh:
             raise ValueError
         corners = self._plane.simplices[self._kept]
         ends = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2))
-        self.sides: Index = np.unique(ends, axis=0)
+        self.sides: Index = distinct_pairs(ends)
         """The pairs of samples that a triangle's side joins."""
         self.spacing_deg = float(np.degrees(np.median(np.median(sides, axis=0))))
         self._solid_angles: Real = np.bincount(
             corners.ravel(), (areas * _corner_shares(sides))[:, self._kept].T.ravel(), len(rays)
         ).astype(float)
         open_sides = ~np.append(self._kept, False)[self._plane.neighbors[self._kept]]
+        self._cubics: dict[int, Callable[[Real], Complex]] = {}
         self._edge: Mask = np.zeros(len(rays), bool)
         for shift in (1, 2):  # a side lies opposite the corner of its own index
             self._edge[np.roll(corners, shift, axis=1)[open_sides]] = True
@@ -79,15 +88,24 @@ class Mesh:
             kept[second] &= not kept[first]
         return kept, self._plane if kept.all() else Delaunay(places[kept])
 
-    def interpolate(self, values: Complex, rays: Real, *, rough: bool = False) -> tuple[Complex, Mask]:
-        """The values at `rays` by cubic interpolation, and which the mesh covers. `rough` adds about its error."""
+    def interpolate(
+        self, values: Complex, rays: Real, *, rough: bool = False, again: bool = False
+    ) -> tuple[Complex, Mask]:
+        """The values at `rays` by cubic interpolation, and which the mesh covers. `rough` adds about its error.
+
+        The cubic's slopes take long to find, so they are kept for values that will be read `again`.
+        """
         from scipy.interpolate import CloughTocher2DInterpolator, LinearNDInterpolator
 
         places = self._projected(rays)
         kept, plane = self._spread_out
         values = values[kept]
         scale = max(float(np.abs(values).max()), 1e-300)  # its tolerance is absolute
-        result: Complex = CloughTocher2DInterpolator(plane, values / scale)(places) * scale
+        key = hash(values.tobytes())
+        cubic = self._cubics.get(key) or CloughTocher2DInterpolator(plane, values / scale)
+        if again:
+            self._cubics[key] = cubic
+        result: Complex = cubic(places) * scale
         if rough:
             result += _CUBIC_ERROR * (LinearNDInterpolator(plane, values)(places) - result)
         return result, self.covers(rays) & np.isfinite(result).all(axis=1)

@@ -53,7 +53,7 @@ def peak_budget(runs: Comparison, inputs: Inputs) -> Budget:
     own, other, beam = runs.own, runs.other, runs.beam
     budget = _shared_budget(runs, "peak_db", inputs)
     budget.offer("sampling", "data", sampling_db(beam, runs.gains["peak_realized_gain_dbi"].values))
-    noise = beam.noise / 10 ** (beam.reading.top_db / 20) if own.noise is None else own.noise
+    noise = beam.noise_share if own.noise is None else own.noise
     if noise.any():
         own_db = _LARGEST_OF_MANY * RIPPLE * noise
         budget.offer(

@@ -142,7 +142,9 @@ def uncertainty(
     elif has_pattern:
         beam = JudgedBeam(measurement, own.field)
         findings += [
-            _of_levels(finding) for finding in beam.findings(["peak_db"]) if finding.severity == "warning"
+            _of_levels(finding)
+            for finding in beam.findings({"peak_db": beam.reading.top_db}, {})
+            if finding.severity == "warning"
         ]
     else:
         raise InputError(

@@ -182,3 +182,32 @@ def test_cuts_whose_angles_are_read_back_a_little_off_still_span_the_sphere():
     )
     assert off["coverage"].item() == pytest.approx(0.5, abs=0.001)
     assert off["directivity_dbi"].item() == pytest.approx(exact["directivity_dbi"].item(), abs=0.01)
+
+
+def test_a_missing_10_db_width_has_its_reason():
+    result = analysis.pattern(RIG.measure(zoo.disc(2e-3), zoo.grid(np.arange(-24, 25, 2), [0, 90])))
+    assert np.isfinite(result["hpbw_phi0_deg"].item())
+    assert np.isnan(result["width_10db_phi0_deg"].item())
+    keys = [finding.keys for finding in analysis.findings(result) if finding.code == "no-10db-width"]
+    assert keys == [("width_10db_phi0_deg",), ("width_10db_phi90_deg",)]
+
+
+def test_grating_lobes_to_both_sides_of_a_beam_on_the_axis_are_no_sign_of_another_beam():
+    array = zoo.phased_array((2, 3), 1.23e-3, polarization=zoo.Y)
+    run = zoo.Rig(radius_m=0.6).measure(array, zoo.grid(np.arange(0, 55, 6), np.arange(0, 360, 10)))
+    assert not flagged(analysis.pattern(run))
+
+
+def test_the_dips_of_a_short_horn_s_flat_top_are_no_strays():
+    horn = zoo.horn(3.6e-3, 5e-3, 3.8e-3)
+    run = zoo.Rig(radius_m=0.6).measure(horn, zoo.grid(np.arange(0, 53, 4), np.arange(0, 360, 3)), 295e9)
+    assert not flagged(analysis.pattern(run))
+
+
+def test_a_shoulder_that_is_a_lobe_only_at_the_receiver_s_distance_is_withheld():
+    horn = zoo.horn(4.9e-3, 5.1e-3, 11.9e-3, zoo.RHCP)
+    run = RIG.measure(horn, zoo.grid(np.arange(0, 31, 2.5), np.arange(0, 360, 5)), 230e9)
+    result = analysis.pattern(run)
+    assert np.isnan(result["side_lobe_db"].item())
+    assert "beside-the-beam" in noted(result)
+    assert not flagged(result)
