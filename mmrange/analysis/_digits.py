@@ -18,8 +18,11 @@ class _Decimals(NamedTuple):
     """A variable whose values are all small gets more than the usual, until its largest has so many digits."""
 
 
+_DECIBELS = ("dB", "dBi", "dBm", "dBc")
 _DECIMALS = {
     "dBi": _Decimals(1, 2),
+    "dBm": _Decimals(1, 2),
+    "dBc": _Decimals(1, 2),
     "dB": _Decimals(1, 2, significant=2),
     "°": _Decimals(1, 2, significant=3),
     "ps": _Decimals(1, 2, significant=2),
@@ -80,7 +83,7 @@ def sources_of_budget(result: xr.Dataset, name: Hashable) -> xr.DataArray | None
 
 def bounds_of(variable: xr.DataArray) -> tuple[float, float]:
     """The span, in the variable's own unit, outside which a value is only known to lie beyond it."""
-    lowest = _NO_FIELD_DB if variable.attrs.get("units") in ("dB", "dBi") else -math.inf
+    lowest = _NO_FIELD_DB if variable.attrs.get("units") in _DECIBELS else -math.inf
     return _stated(variable, "at_most", lowest), _stated(variable, "at_least", math.inf)
 
 
@@ -168,7 +171,7 @@ def _decimals_for(size: float, digits: int) -> int:
 
 def _bound(value: float, unit: str, upwards: bool) -> str:
     """A bound, rounded to the side on which it stays true. Noise sets it, so whole decibels will do."""
-    decimals = 0 if unit in ("dB", "dBi") else _DECIMALS.get(unit, _OF_OTHER_UNITS).usual
+    decimals = 0 if unit in _DECIBELS else _DECIMALS.get(unit, _OF_OTHER_UNITS).usual
     steps = round(value * 10**decimals, 6)
     return rounded((math.ceil(steps) if upwards else math.floor(steps)) / 10**decimals, decimals)
 

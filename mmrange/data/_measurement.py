@@ -24,6 +24,8 @@ LEVELS = {
     "received_power": ("received power", "dBm"),
 }
 """What the total power in `s21` means, by the attribute `quantity`: its name and its unit."""
+ABSOLUTE_UNITS = ("dBi", "dBm")
+"""Those of the levels that mean something by themselves."""
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
 """The attributes that describe a compact range."""
@@ -100,6 +102,12 @@ def require_phase(measurement: xr.Dataset, purpose: str) -> None:
             f"{source_of(measurement)} has no phase, which {purpose} needs",
             remedy=how_to_get_phase(measurement),
         )
+
+
+def in_words(quantity: str) -> str:
+    """A quantity with its article, like "a gain"."""
+    name, _ = LEVELS[quantity]
+    return f"an {name}" if quantity == "eirp" else f"a {name}"
 
 
 def is_power(measurement: xr.Dataset) -> bool:

@@ -20,8 +20,8 @@ from mmrange.data._findings import SIMULATED, Finding, about, among, labelled, n
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import (
     COMPACT_RANGE,
-    LEVELS,
     POSITIONS,
+    in_words,
     require,
     require_frequencies,
     source_of,
@@ -97,7 +97,7 @@ def _require_a_transmission(measurement: xr.Dataset) -> None:
         )
     if (quantity := measurement.attrs["quantity"]) != "transmission":
         raise InputError(
-            f"{source} holds a {LEVELS[quantity][0]} and not a measured transmission",
+            f"{source} holds {in_words(quantity)} and not a measured transmission",
             remedy="give S21 as it was measured",
         )
     require_frequencies(measurement)

@@ -13,6 +13,7 @@ from mmrange.app._figures.lettering import shortened
 from mmrange.app._figures.sky import FEWEST_AZIMUTHS, Sky
 from mmrange.app._figures.sky_plots import draw_sky, draw_surfaces
 from mmrange.app._figures.style import COLORS, Panel, Truth, at_least, middle_frequency
+from mmrange.data._measurement import ABSOLUTE_UNITS
 
 _CURVES = ("axis_db", "group_delay_s", "s11_db")
 _CUT_RANGE_DB = 60
@@ -47,8 +48,9 @@ def _draw_curves(figure: FigureBase, sides: Mapping[str, Mapping[str, xr.DataArr
 def _level_axis(result: xr.Dataset, index: int) -> tuple[float, str]:
     """What to subtract from the levels, and the axis label."""
     attrs = result["cut_a_db"].attrs
-    if attrs["units"] == "dBi":
-        return 0.0, f"{attrs['long_name'].capitalize()} (dBi)"
+    if attrs["units"] in ABSOLUTE_UNITS:
+        name = attrs["long_name"]
+        return 0.0, f"{name[:1].upper()}{name[1:]} ({attrs['units']})"
     return float(result["a_peak_db"][index].fillna(0)), "Level against A's peak (dB)"
 
 

@@ -24,6 +24,7 @@ from mmrange.app._figures.lettering import fit_fonts, quiet_font_search, shorten
 from mmrange.data._errors import InputError
 from mmrange.data._files import check_output, write_bytes
 from mmrange.data._findings import DOUBT, EVERY_FIGURE, Finding, causes
+from mmrange.data._measurement import ABSOLUTE_UNITS
 
 WIDTH_IN = 9.6
 HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#777777", "hatch": "////", "linewidth": 0}
@@ -135,11 +136,11 @@ def middle_frequency(result: xr.Dataset) -> tuple[int, str]:
 
 
 def level_axis(result: xr.Dataset) -> tuple[Real, str]:
-    """What to subtract at each frequency, and the axis label. Only a gain means something by itself."""
+    """What to subtract at each frequency, and the axis label. Only a gain or a power means something by itself."""
     attrs = result["level_db"].attrs
-    if attrs["units"] == "dBi":
+    if attrs["units"] in ABSOLUTE_UNITS:
         name = attrs["long_name"]
-        return np.zeros(result.sizes["frequency_hz"]), f"{name[:1].upper()}{name[1:]} (dBi)"
+        return np.zeros(result.sizes["frequency_hz"]), f"{name[:1].upper()}{name[1:]} ({attrs['units']})"
     peak_db = result["peak_db"].fillna(0) if "peak_db" in result else result["level_db"].max("direction")
     level = "Level"
     if "component" in result.attrs:

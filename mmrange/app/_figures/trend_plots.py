@@ -16,7 +16,7 @@ from mmrange.app._figures.key_figures import unsuited_figures
 from mmrange.app._figures.style import COLORS, Panel, Truth, at_least, is_swept
 
 _HEIGHT_IN = 2.9
-_LEAST_SPAN = {"µm": 20.0, "°": 2.0, "dB": 1.0, "dBi": 1.0, "ps": 2.0, "%": 10.0}
+_LEAST_SPAN = {"µm": 20.0, "°": 2.0, "dB": 1.0, "dBi": 1.0, "dBm": 1.0, "ps": 2.0, "%": 10.0}
 _SPREADS = ("_std_", "_error_", "_expanded_")
 
 

@@ -40,7 +40,7 @@ from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._formats.receive_path import with_path_from
 from mmrange.data._history import add_findings, findings_of, with_findings
-from mmrange.data._measurement import LEVELS, at_frequencies
+from mmrange.data._measurement import LEVELS, at_frequencies, in_words
 from mmrange.data._memory import enough_memory
 from mmrange.data._states import in_state
 from mmrange.data._wording import option
@@ -192,7 +192,7 @@ def with_quantity(measurement: xr.Dataset, source: Source, found: Format) -> xr.
     findings = [_migrated(finding) for finding in findings_of(measurement)]
     if stated not in ("field", "transmission") or found is run.FORMAT or "s21" not in measurement:
         if options.quantity not in (None, stated) and stated != "transmission":
-            message = f"The file holds a {LEVELS[stated][0]}, so {option('quantity')} is not used."
+            message = f"The file holds {in_words(stated)}, so {option('quantity')} is not used."
             findings.append(note("option-not-used", message))
         return with_findings(measurement, findings)
     if options.quantity is None:

@@ -20,7 +20,7 @@ from mmrange.data._formats.base import Complex, Format, Real, RegularPattern, So
 from mmrange.data._formats.far_field import Basis, components_at, far_field, to_spherical, write_blocks
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._history import add_findings
-from mmrange.data._measurement import LEVELS
+from mmrange.data._measurement import LEVELS, in_words
 
 BASES: dict[int, Basis] = {1: "spherical", 2: "circular", 3: "ludwig3"}
 _OUR_TEXT = re.compile(
@@ -192,8 +192,9 @@ def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
         )
     ]
     if not pattern.quantity.endswith("gain"):
-        name = LEVELS[pattern.quantity][0]
-        notes.append(dropped(f"Other programs will take its level for a gain, but it is a {name}."))
+        notes.append(
+            dropped(f"Other programs will take its level for a gain, but it is {in_words(pattern.quantity)}.")
+        )
     return notes
 
 

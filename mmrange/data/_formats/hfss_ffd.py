@@ -19,7 +19,7 @@ from mmrange.data._formats.far_field import (
     write_blocks,
 )
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
-from mmrange.data._measurement import LEVELS
+from mmrange.data._measurement import LEVELS, in_words
 from mmrange.data._wording import only_for, option
 
 
@@ -63,7 +63,7 @@ def _read(source: Source) -> xr.Dataset:
 
 
 def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
-    name, unit = LEVELS[pattern.quantity]
+    _, unit = LEVELS[pattern.quantity]
     factor = GAIN_PER_SQUARE_VOLT**-0.5 if unit == "dBi" else 1.0
 
     def blocks() -> Iterator[str | Real]:
@@ -76,7 +76,7 @@ def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
             yield components_at(pattern, i, factor).reshape(-1, 4)
 
     write_blocks(path, blocks())
-    message = f"An .ffd cannot say that its level is a {name}."
+    message = f"An .ffd cannot say that its level is {in_words(pattern.quantity)}."
     if unit == "dBi":
         comma = only_for(("script", "window"), ",")
         options = f"{option('quantity', pattern.quantity)}{comma} {option('power_w', '1', '1')}"

@@ -18,7 +18,7 @@ from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
 from mmrange.data._formats.signals import choose_traces
 from mmrange.data._history import add_findings, is_simulated
-from mmrange.data._measurement import LEVELS, mean_trace, new_measurement
+from mmrange.data._measurement import in_words, mean_trace, new_measurement
 from mmrange.data._wording import only_for, option
 
 _GAP = r'[ \t;,"]*'
@@ -247,7 +247,7 @@ def network_notes(measurement: xr.Dataset, ports: int) -> list[Finding]:
     if ports == 1 and "s21" in measurement:
         notes.append(dropped("A one-port file holds no S21."))
     if ports == 2 and quantity != "transmission":
-        notes.append(dropped(f"Touchstone cannot say that S21 holds a {LEVELS[quantity][0]}."))
+        notes.append(dropped(f"Touchstone cannot say that S21 holds {in_words(quantity)}."))
     return notes + dropped_extras(measurement)
 
 

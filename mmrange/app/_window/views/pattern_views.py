@@ -207,7 +207,7 @@ class SweepView(CurveView):
         curves = sweep_curves(scene)
         self._show_curves(curves)
         self.plot.fit(curves, 5)
-        self.plot.set_titles("Frequency (GHz)", "Level (dB; a gain in dBi)")
+        self.plot.set_titles("Frequency (GHz)", "Level (dB; a gain in dBi, a power in dBm)")
 
 
 def _level_mark(data: "Viewed") -> str:

@@ -38,7 +38,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import DOUBT, Finding, naming, only_warnings
 from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of, is_simulated, steps_of
-from mmrange.data._measurement import LEVELS, require
+from mmrange.data._measurement import ABSOLUTE_UNITS, LEVELS, require
 from mmrange.procedures._events import Listener, Phase
 
 _GATE = [parameter.name for parameter in GATING]
@@ -58,6 +58,10 @@ class Quantity(NamedTuple):
     @property
     def is_gain(self) -> bool:
         return self.unit == "dBi"
+
+    @property
+    def is_absolute(self) -> bool:
+        return self.unit in ABSOLUTE_UNITS
 
 
 class Pattern:

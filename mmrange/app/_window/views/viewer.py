@@ -96,7 +96,7 @@ class Viewer(QWidget):
         self._last_frequency_hz = data.frequency_hz
         if data.quantity != self._last_quantity:
             self._last_quantity = data.quantity
-            self.normalised.setChecked(not data.quantity.is_gain)
+            self.normalised.setChecked(not data.quantity.is_absolute)
         components = data.pattern.components if data.pattern else []
         planes_deg = data.pattern.planes_deg if data.pattern else []
         self.component.offer(
