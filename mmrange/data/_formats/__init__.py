@@ -40,7 +40,7 @@ from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._formats.receive_path import with_path_from
 from mmrange.data._history import add_findings, findings_of, with_findings
-from mmrange.data._measurement import LEVELS, at_frequencies, in_words
+from mmrange.data._measurement import at_frequencies, in_words
 from mmrange.data._memory import enough_memory
 from mmrange.data._states import in_state
 from mmrange.data._wording import option
