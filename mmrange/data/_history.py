@@ -132,6 +132,18 @@ def add_steps(dataset: xr.Dataset, steps: Iterable[PreparationStep]) -> xr.Datas
     return dataset.assign_attrs(step_attributes([*steps_of(dataset), *steps]))
 
 
+def settled_steps(dataset: xr.Dataset) -> list[StepCode]:
+    """The steps that preparing it anew must not take: those that were turned off, and a drift that was judged."""
+    codes = str(dataset.attrs.get("settled_steps", "")).split()
+    codes += [step.code for step in steps_of(dataset) if step.code == "drift"]
+    return [code for code in get_args(StepCode) if code in codes]
+
+
+def with_settled_steps(dataset: xr.Dataset, codes: Iterable[str]) -> xr.Dataset:
+    listed = " ".join(code for code in codes if code in get_args(StepCode))
+    return dataset.assign_attrs(settled_steps=listed) if listed else dataset
+
+
 def _lines(dataset: xr.Dataset, attribute: str) -> list[str]:
     return str(dataset.attrs.get(attribute, "")).splitlines()
 

@@ -19,7 +19,7 @@ from mmrange.analysis._preparation.preparation_result import preparation_result
 from mmrange.analysis._preparation.rings import fill_rings
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._history import PreparationStep, add_steps
+from mmrange.data._history import PreparationStep, add_steps, settled_steps, with_settled_steps
 from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
 from mmrange.data._wording import typed_or_python
 
@@ -77,10 +77,17 @@ def prepare(
     require(measurement, "s21")
     is_raw = not measurement.attrs.get("prepared")
     if is_raw:
+        # A table that was exported after its preparation counts as raw, and keeps the choices that were made then.
+        settled = settled_steps(measurement)
+        stitch = stitch and "stitch" not in settled
+        balance = balance and "balance" not in settled
+        parallax = parallax and "parallax" not in settled
         measurement = remove_drift(measurement, drift)
         if "ring_points" in measurement:
             measurement = fill_rings(measurement)
         measurement = join_mountings(measurement, stitch, balance).assign_attrs(prepared=1)
+        switches = {"stitch": stitch, "balance": balance, "parallax": parallax}
+        measurement = with_settled_steps(measurement, [name for name, is_on in switches.items() if not is_on])
     elif not (drift and stitch and balance and parallax):
         raise InputError(
             f"{source_of(measurement)} is prepared already, so no step can be turned off",

@@ -13,6 +13,7 @@ from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._formats import carried
 from mmrange.data._formats.base import MAX_SAMPLES, RegularPattern
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import require_frequencies, source_of
@@ -54,8 +55,10 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
         (component * factor).reshape(theta.size, phi.size, -1)
         for component in (sampled.e_theta, sampled.e_phi)
     )
+    quantity = measurement.attrs["quantity"]
+    history = carried.records_of(measurement, findings)
     pattern = RegularPattern(
-        theta, phi, frequency_hz, e_theta, e_phi, measurement.attrs["quantity"], is_simulated(measurement)
+        theta, phi, frequency_hz, e_theta, e_phi, quantity, is_simulated(measurement), history
     )
     return pattern, findings
 

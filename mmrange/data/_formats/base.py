@@ -1,7 +1,7 @@
 """What a format is, and what its reader is given."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -119,6 +119,8 @@ class RegularPattern(NamedTuple):
     e_phi: Complex
     quantity: str
     simulated: bool
+    history: Sequence[str] = ()
+    """The records of `carried.py`."""
 
 
 @dataclass(frozen=True)
@@ -134,3 +136,5 @@ class Format:
     write_pattern: Callable[[RegularPattern, Path], list[Finding]] | None = None
     grid: Literal["cuts", "regular", "sphere"] = "regular"
     """What `write_pattern` needs of φ: any values, equal steps, or equal steps over the whole sphere."""
+    holds_history: bool = False
+    """Whether `write_pattern` has room for the pattern's `history`."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mmrange.data import _states as states
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._formats import az_el
+from mmrange.data._formats import az_el, carried
 from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, Real, column_option
 from mmrange.data._formats.far_field import Basis, scale_to_total, to_spherical
@@ -157,6 +157,8 @@ def measurement_of(table: Table) -> xr.Dataset:
     measurement = new_measurement(rows.frequency_hz, found.traces, found.per_point, attrs)
     if _is_on_az_el(columns) and table.source.options.positioner is None:
         findings += check_assumption(measurement, table.source)
+    if carried.COLUMN in table.headings and (cell := table.json_cell(table.headings.index(carried.COLUMN))):
+        measurement = carried.with_cell(measurement, cell)
     return add_findings(measurement, findings)
 
 
@@ -209,7 +211,8 @@ def _sorted_columns(table: Table) -> _Columns:
             "no heading names a level or a field",
             remedy=f"name the columns, like {column_option('s21_db', 3)}. They are {table.listed()}",
         )
-    return _Columns(coordinates, signals, [column for column in ignored if table.headings[column]])
+    others = [column for column in ignored if table.headings[column] not in ("", carried.COLUMN)]
+    return _Columns(coordinates, signals, others)
 
 
 def _is_on_az_el(columns: _Columns) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._findings import Finding, note
+from mmrange.data._formats import carried
 from mmrange.data._formats.base import Format, Real, RegularPattern, Source, dropped
 from mmrange.data._formats.far_field import (
     GAIN_PER_SQUARE_VOLT,
@@ -61,7 +62,8 @@ def _read(source: Source) -> xr.Dataset:
     fields = [component * factor for component in complex_columns(blocks, 2)]
     phi, theta = blocks[0][:, 0], blocks[0][:, 1]
     measurement = far_field(theta, phi, header[:, 3], fields, quantity, findings=findings)
-    return measurement.assign_attrs(simulated=int(_SIMULATED in source.head_text))
+    measurement = measurement.assign_attrs(simulated=int(_SIMULATED in source.head_text))
+    return carried.with_comments(measurement, source.head_text)
 
 
 def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
@@ -73,6 +75,7 @@ def _write(pattern: RegularPattern, path: Path) -> list[Finding]:
         yield "// CST Farfield Source File"
         if pattern.simulated:
             yield _SIMULATED
+        yield from carried.as_comments(pattern.history, "//")
         yield ""
         yield f"// Version:\n3.0\n\n// Data Type\nFarfield\n\n// #Frequencies\n{pattern.frequency_hz.size}\n"
         for name, vector in zip(("Position", "zAxis", "xAxis"), _FRAME, strict=True):
@@ -101,4 +104,5 @@ FORMAT = Format(
     _read,
     write_pattern=_write,
     grid="sphere",
+    holds_history=True,
 )

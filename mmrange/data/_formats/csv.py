@@ -1,6 +1,7 @@
 """Tables of text, with one row for each point and frequency; and result tables."""
 
 import csv
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -10,14 +11,15 @@ import xarray as xr
 
 from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._files import replacing
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, only_notes
+from mmrange.data._formats import carried
 from mmrange.data._formats.base import Format, Source, dropped
 from mmrange.data._formats.columns import measurement_of
 from mmrange.data._formats.layout import EXTRAS, dropped_extras
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.table import Table
 from mmrange.data._formats.table_rows import first_data_line
-from mmrange.data._history import is_simulated
+from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase
 
 _ATTRIBUTES = (
@@ -82,6 +84,10 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     frequency_hz = measurement["frequency_hz"].values.tolist() if has_frequencies(measurement) else []
     if frequency_hz:
         headings.insert(0, "frequency_hz")
+    # A column of its own, since a comment line would stop the programs that read plain CSV.
+    history = carried.records_of(measurement)
+    if history:
+        headings.append(carried.COLUMN)
 
     def rows() -> Iterator[list[object]]:
         for point in range(len(values[0])):
@@ -89,7 +95,9 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
             for i, row in enumerate(zip(*(part[point].tolist() for part in values), strict=True)):
                 yield [*frequency_hz[i : i + 1], *place, *row, point, *constants.values()]
 
-    write_rows(path, headings, rows())
+    cells = itertools.chain([carried.as_cell(history)], itertools.repeat(""))
+    with_history = ([*row, cell] for row, cell in zip(rows(), cells, strict=False))
+    write_rows(path, headings, with_history if history else rows())
     return [*_notes(measurement, written=[*per_point, *traces]), *dropped_extras(measurement)]
 
 
@@ -112,7 +120,9 @@ def _notes(measurement: xr.Dataset, written: list[str]) -> list[Finding]:
     if figures:
         lost = [name for name in lost if name not in figures]
         lost.append("the record of its preparation")
-    lost += [name for name in ("antenna", "notes", "warnings") if measurement.attrs.get(name)]
+    lost += [name for name in ("antenna", "notes") if measurement.attrs.get(name)]
+    if any(finding.keys for finding in only_notes(findings_of(measurement))):
+        lost.append("the notes on its figures")
     if "scan_json" in measurement.attrs:
         lost.append("the run's settings")
     return [dropped(f"CSV does not hold {', '.join(lost)}.")] if lost else []

@@ -14,9 +14,9 @@ from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._errors import InputError
 from mmrange.data._files import trace_files
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._formats import csv, touchstone, trace_exports
+from mmrange.data._formats import carried, csv, touchstone, trace_exports
 from mmrange.data._formats.base import Format, Real, Source, dropped
-from mmrange.data._history import add_findings, findings_of, is_simulated
+from mmrange.data._history import add_findings, findings_of, is_simulated, settled_steps, with_settled_steps
 from mmrange.data._measurement import has_phase, new_measurement
 from mmrange.data._whole_folder import UNFINISHED, write_folder
 from mmrange.data._wording import only_for, option
@@ -254,6 +254,7 @@ def _read(source: Source) -> xr.Dataset:
     attrs = _shared_attributes(source, traces)
     joined = {name: np.concatenate([trace[name].values for trace in traces]) for name in parameters}
     measurement = new_measurement(first["frequency_hz"].values, joined, per_point, attrs)
+    measurement = with_settled_steps(measurement, settled_steps(first))
     return add_findings(measurement, [*findings_of(first), *findings])
 
 
@@ -268,6 +269,7 @@ def _files(measurement: xr.Dataset) -> Iterator[tuple[str, bytes]]:
     def written(angle: object) -> str:
         return f"{angle:+z.6f}".rstrip("0").rstrip(".")
 
+    history = carried.records_of(measurement)
     seen: Counter[str] = Counter()
     places = zip(column("theta_deg", 0.0), column("phi_deg", 0.0), column("polarization", ""), strict=True)
     for point, (theta, phi, polarization) in enumerate(places):
@@ -275,7 +277,7 @@ def _files(measurement: xr.Dataset) -> Iterator[tuple[str, bytes]]:
         if polarization:
             stem += f"_E{polarization}"
         repeat = f"_repeat{seen[stem]}" if seen[stem] else ""
-        yield f"{stem}{repeat}.s2p", touchstone.network_text(measurement, point, 2)
+        yield f"{stem}{repeat}.s2p", touchstone.network_text(measurement, point, 2, history)
         seen[stem] += 1
 
 

@@ -97,6 +97,11 @@ class Table:
             return np.array([cell[:_LONGEST_LABEL] for _, cell in cells], str)
         return np.array([numbers[cell] for _, cell in cells])
 
+    def json_cell(self, column: int) -> str:
+        """The first cell of a column that holds JSON. It is empty if none does."""
+        rows = (split_cells(line, self._separator) for line in self._lines if "{" in line)
+        return next((cells[column] for cells in rows if any(cells[column : column + 1])), "")
+
     @property
     def findings(self) -> list[Finding]:
         """A warning of the rows that were left out, if there are any."""

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from mmrange.data._calibration.error_correction import is_pattern
 from mmrange.data._errors import InputError
 from mmrange.data._files import write_bytes
 from mmrange.data._findings import Finding, note
+from mmrange.data._formats import carried
 from mmrange.data._formats.base import Complex, Format, Real, Source, dropped
 from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
@@ -202,7 +204,8 @@ def _read(source: Source) -> xr.Dataset:
     if source.options.reverse and s.shape[1] == len(traces) == 2 and s[:, :, 1].any():
         traces |= {"s12": by_name["s12"], "s22": by_name["s22"]}
     on_axis = {"theta_deg": [0.0], "phi_deg": [0.0]}
-    return add_findings(new_measurement(frequency_hz, traces, on_axis, marks_in(source)), findings)
+    measurement = new_measurement(frequency_hz, traces, on_axis, marks_in(source))
+    return add_findings(carried.with_comments(measurement, source.head_text), findings)
 
 
 def _comments(measurement: xr.Dataset, ports: int) -> list[str]:
@@ -223,12 +226,12 @@ def _comments(measurement: xr.Dataset, ports: int) -> list[str]:
     return comments
 
 
-def network_text(measurement: xr.Dataset, point: int, ports: int) -> bytes:
-    """The content of the Touchstone file of one point."""
+def network_text(measurement: xr.Dataset, point: int, ports: int, history: Sequence[str]) -> bytes:
+    """The content of the Touchstone file of one point. `history` holds the records of `carried.py`."""
     zeros = np.zeros(measurement.sizes["frequency_hz"], complex)
     columns = [measurement[name].values[point] if name in measurement else zeros for name in _ORDER]
     rows = np.column_stack(columns[: ports**2]).view(float)
-    lines = [*_comments(measurement, ports), "# Hz S RI R 50"]
+    lines = [*_comments(measurement, ports), *carried.as_comments(history, "!"), "# Hz S RI R 50"]
     lines += [
         " ".join(map(repr, [hz, *row]))
         for hz, row in zip(measurement["frequency_hz"].values.tolist(), rows.tolist(), strict=True)
@@ -275,7 +278,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
         )
     if ports == 1 and "s11" not in measurement:
         raise InputError(f"There is no S11 for {path}", remedy="end the name in .s2p")
-    write_bytes(path, network_text(measurement, 0, ports))
+    write_bytes(path, network_text(measurement, 0, ports, carried.records_of(measurement)))
     return [*network_notes(measurement, ports), *notes]
 
 

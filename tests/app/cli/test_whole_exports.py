@@ -70,10 +70,10 @@ def test_a_full_disk_leaves_the_earlier_folder_as_it_was(tmp_path, monkeypatch):
     mmrange.save(EARLIER, tmp_path / "f")
     before, text = contents(tmp_path), touchstone.network_text
 
-    def until_the_disk_is_full(data, point, ports):
+    def until_the_disk_is_full(data, point, *options):
         if point == 2:
             raise OSError(errno.ENOSPC, "No space left on device")
-        return text(data, point, ports)
+        return text(data, point, *options)
 
     monkeypatch.setattr(touchstone, "network_text", until_the_disk_is_full)
     with pytest.raises(StorageFault, match="free some disk space"):

@@ -63,12 +63,12 @@ def test_findings_and_steps_come_back_whole(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.s2p", "folder"])
-def test_other_formats_drop_the_codes_in_silence(tmp_path, name):
+def test_other_formats_carry_the_warnings_and_drop_the_other_codes_in_silence(tmp_path, name):
     notes = writer_for(tmp_path / name).write(a_trace_with_history(), tmp_path / name)
     texts = [path.read_text("utf-8") for path in tmp_path.rglob("*") if path.is_file()]
-    assert notes and texts
+    assert texts and findings_of(read_measurement(tmp_path / name)) == FINDINGS[1:]
     for text in [*texts, *(finding.message for finding in notes)]:
-        assert "\ufdd0" not in text and "_json" not in text
+        assert "\ufdd0" not in text and not any(attribute in text for attribute in CODED_ATTRIBUTES)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from mmrange.app._figures.tables import result_table
 from mmrange.data._errors import InputError
 from mmrange.data._files import TRACE_SUFFIX, FilePath, check_output, files_among, is_scratch
 from mmrange.data._findings import Finding, distinct, warning
-from mmrange.data._formats import writer_for
+from mmrange.data._formats import carried, writer_for
 from mmrange.data._formats.csv import write_result_table
 from mmrange.data._formats.netcdf import write_netcdf
 from mmrange.data._formats.plain_dataset import as_measurement
@@ -153,6 +153,8 @@ def _write_on_regular_grid(measurement: xr.Dataset, target: Path) -> list[Findin
     pattern, findings = regular_pattern(filled, writer.grid)
     known = findings_of(measurement)
     findings += [finding for finding in findings_of(filled) if finding not in known]
+    if not writer.holds_history:
+        findings += carried.check_left_behind(measurement, findings)
     return findings + writer.write_pattern(pattern, target)
 
 

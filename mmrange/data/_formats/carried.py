@@ -1,0 +1,96 @@
+"""What a text file carries of a measurement's history: its warnings, and the steps that are not to be taken again.
+
+Each is one JSON object in ASCII, for a comment line or a table's cell.
+"""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterable
+
+import xarray as xr
+
+from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
+from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
+
+COLUMN = "history_json"
+_MARK = "mmrange history:"
+_COMMENT = re.compile(rf"{_MARK} ([^\r\n]*)")
+_MOST_CHARACTERS = 25_000  # which a spreadsheet's cell holds, and the part of a file that is read first
+_UNREADABLE = warning(
+    "warnings-not-carried", "The file's record of its warnings cannot be read any more; export it again."
+)
+
+
+def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[str]:
+    """Those of a measurement, with the warnings among `more` findings."""
+    steps = settled_steps(measurement)
+    records = [json.dumps({"settled_steps": steps})] if steps else []
+    left_out = []
+    for finding in only_warnings(findings_of(add_findings(measurement, more))):
+        if sum(map(len, records)) + len(_record(finding)) < _MOST_CHARACTERS:
+            records.append(_record(finding))
+        else:
+            left_out.append(finding)
+    if left_out:
+        message = f"The data had {len(left_out)} more warnings than this file has room for; see its source."
+        records.append(_record(warning("warnings-not-carried", message)))
+    return records
+
+
+def _record(finding: Finding) -> str:
+    return json.dumps(
+        {"severity": finding.severity, "message": finding.neutral, "code": finding.code, "keys": finding.keys}
+    )
+
+
+def as_comments(records: Iterable[str], sign: str) -> list[str]:
+    return [f"{sign} {_MARK} {record}" for record in records]
+
+
+def as_cell(records: Iterable[str]) -> str:
+    return f"[{', '.join(records)}]"
+
+
+def with_comments(measurement: xr.Dataset, text: str) -> xr.Dataset:
+    """The measurement with what the comments of its file carry."""
+    comments = _COMMENT.findall(text)
+    return with_cell(measurement, as_cell(comments)) if comments else measurement
+
+
+def with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
+    """The measurement with what a cell carries. Another program may have changed it."""
+    records = None
+    with contextlib.suppress(ValueError, RecursionError):
+        records = json.loads(cell)
+    findings = []
+    for record in records if isinstance(records, list) else [None]:
+        match record:
+            case {"settled_steps": list(steps)}:
+                measurement = with_settled_steps(measurement, map(str, steps))
+            case {"message": str(message)} if finding := from_json(record, _as_line(message)):
+                findings.append(finding)
+            case _:
+                findings.append(_UNREADABLE)
+    return add_findings(measurement, findings)
+
+
+def _as_line(message: str) -> str:
+    return " ".join(message.encode(errors="replace").decode().splitlines())
+
+
+def check_left_behind(measurement: xr.Dataset, findings: Iterable[Finding]) -> list[Finding]:
+    """Say what a format with no room for comments does not carry, of a measurement with these `findings`."""
+    lost = []
+    if warnings := only_warnings(findings):
+        lost.append(f"the warnings ({causes(warnings)})")
+    # Drift cannot be divided out of such a file, and nor can it show a parallax.
+    if {"stitch", "balance"} & set(settled_steps(measurement)):
+        lost.append("the word that a step of the preparation was turned off")
+    if not lost:
+        return []
+    message = (
+        f"This format has no room for {' or '.join(lost)}, so whoever reads the file is not told; "
+        ".nc, .mat, .csv and .ffs carry that."
+    )
+    return [warning("warnings-not-carried", message, ())]
