@@ -12,6 +12,7 @@ from mmrange.analysis._result import Complex, Real
 _NEGLIGIBLE = 5e-4  # 0.004 dB, or 0.03°
 _GUESS_ERROR = 0.5  # of the drift that the usual rate would give while no reference shows it
 _MOST_STEPS = 200
+_TIMES_AT_ONCE = 512  # which bounds the memory, since a longer run has both more points and more cells
 _MOST_NUMBERS = 1e7  # in the covariances of all frequencies
 
 
@@ -35,8 +36,9 @@ class Part:
 
     def at(self, time_s: Real) -> Real:
         """The drift since the run's start."""
-        values: Real = self._timeline.spans(self._timeline.start_s, time_s) @ self.fit.rates * self.drifts
-        return values
+        timeline, rates = self._timeline, self.fit.rates * self.drifts
+        parts = np.array_split(time_s, 1 + time_s.size // _TIMES_AT_ONCE)
+        return np.vstack([timeline.spans(timeline.start_s, part) @ rates for part in parts])
 
     def unseen_s(self, time_s: Real, since_s: float | None = None) -> Real:
         """For how long no reference has shown it, since a time or the run's start."""
@@ -78,9 +80,13 @@ class Drift:
         # The steadiest drift is the easiest to see, from each reference's whole change at all frequencies.
         first = np.flatnonzero(~steps.follows)
         seen_s = np.add.reduceat(timeline.running_s(spans), first)
-        information = seen_s**2 @ (0.5 / np.maximum(level.noise_variance[first], 1e-30)).sum(axis=1)
-        self.least_seen = 3 * float(np.ptp(points_s)) / math.sqrt(max(information, 1e-30))
-        """The smallest change of level over the run that would stand clear of the noise, in nepers."""
+        weights = 0.5 / np.maximum(level.noise_variance[first], 1e-30)
+        information = max(seen_s**2 @ weights.sum(axis=1), 1e-30)
+        changes = np.add.reduceat(steps.change.real * steps.unbroken[:, None], first)
+        run_s = float(np.ptp(points_s))
+        self.trend = run_s * float(seen_s @ (weights * changes).sum(axis=1)) / information
+        """The change of level over the run in nepers, if it is steady, whether or not it stands clear of the noise."""
+        self.trend_error = run_s / math.sqrt(information)
         # The noise at the run's strongest level, from the reference and the frequency that come nearest to it.
         best = np.where(steps.usable, steps.power, 0).argmax()
         self.peak_noise = math.sqrt(

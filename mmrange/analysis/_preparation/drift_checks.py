@@ -16,16 +16,17 @@ _PHASE_DEG = (
 )
 _DELAY_S = tolerances.DELAY_S / 2
 _FINEST_RIPPLE_HZ = 2e9  # per radian of the ripple
-_BEAM = 0.1  # of the peak power
+BEAM = 0.1  # of the peak power
 _LOBES = 10 ** (tolerances.LOWEST_SIDE_LOBE_DB / 10)
 _SUDDEN_DB = 1.0
 _SUDDEN_DEG = 10.0
 _STANDS_OUT = 4.0  # times the change in any other interval
 _LARGE_DB = 1.0
+_CLEAR = 3.0  # standard errors
 _STRETCHES = 96
-_OF_LEVEL = (*figure_keys.GAIN, *figure_keys.PATTERN, "*axial_ratio_db", *figure_keys.DIFFERENCE)
+OF_LEVEL = (*figure_keys.GAIN, *figure_keys.PATTERN, "*axial_ratio_db", *figure_keys.DIFFERENCE)
 _OF_LOBES = ("side_lobe_*", "null_depth_db")
-_OF_PHASE = (*figure_keys.PHASE_CENTER, *figure_keys.POLARIZATION, *figure_keys.DIFFERENCE)
+OF_PHASE = (*figure_keys.PHASE_CENTER, *figure_keys.POLARIZATION, *figure_keys.DIFFERENCE)
 _BETWEEN_RUNS = (*figure_keys.AXIS_GAIN, "peak_realized_gain_dbi", "peak_gain_*dbi", *figure_keys.EFFICIENCY)
 
 
@@ -61,16 +62,16 @@ class DriftLeft:
         """A warning for the level and one for the phase, if so much may be left that a figure is in doubt."""
         drift = self._drift
         findings = []
-        in_beam_db = self._largest(DB_PER_NEPER * self._left(drift.level), _BEAM)
+        in_beam_db = self._largest(DB_PER_NEPER * self._left(drift.level), BEAM)
         in_lobes_db = self._largest(self._in_pattern_db, _LOBES)
         if (doubt := in_beam_db > _LEVEL_DB).any():
-            findings.append(self._warning(drift.level, doubt, f"{in_beam_db.max():.1f} dB", _OF_LEVEL))
+            findings.append(self._warning(drift.level, doubt, f"{in_beam_db.max():.1f} dB", OF_LEVEL))
         if (doubt := (in_lobes_db > _SIDE_LOBE_DB) & ~doubt).any():
             size = f"{in_lobes_db[doubt].max():.1f} dB in the side lobes"
             findings.append(self._warning(drift.level, doubt, size, _OF_LOBES))
-        in_beam_deg = self._largest(np.degrees(self._left(drift.phase, self._peak_s)), _BEAM)
+        in_beam_deg = self._largest(np.degrees(self._left(drift.phase, self._peak_s)), BEAM)
         if (doubt := in_beam_deg > _PHASE_DEG).any():
-            findings.append(self._warning(drift.phase, doubt, f"{in_beam_deg.max():.0f}°", _OF_PHASE))
+            findings.append(self._warning(drift.phase, doubt, f"{in_beam_deg.max():.0f}°", OF_PHASE))
         if (doubt := (delay_s := self._delay_s()) > _DELAY_S).any():
             size = f"{delay_s.max() * 1e12:.0f} ps of delay"
             findings.append(self._warning(drift.phase, doubt, size, figure_keys.DELAY))
@@ -90,7 +91,7 @@ class DriftLeft:
         phase = self._drift.phase
         if self._frequency_hz.size < 2 or np.isnan(self._frequency_hz).any():
             return np.zeros(self._frequency_hz.size)
-        ripple_rad = np.sqrt(phase.fit.ripple_share) * self._largest(self._left(phase), _BEAM)
+        ripple_rad = np.sqrt(phase.fit.ripple_share) * self._largest(self._left(phase), BEAM)
         step_hz = np.maximum(np.abs(np.gradient(self._frequency_hz)), _FINEST_RIPPLE_HZ)
         delay_s: Real = ripple_rad / (2 * np.pi * step_hz)
         return delay_s
@@ -112,7 +113,7 @@ class DriftLeft:
             message = f"A drift of about {size} is left in the data{at}; leave out {option('drift', python='False')}."
             return warning("drift-not-removed", message, keys)
         message = f"The drift is not known well enough{at}: about {size} may be left, as a standard error. "
-        unseen_s = self._largest(part.unseen_s(self._time_s), _BEAM)[doubt].max()
+        unseen_s = self._largest(part.unseen_s(self._time_s), BEAM)[doubt].max()
         if unseen_s > max(np.ptp(self._time_s) / 10, 60):
             message += (
                 f"No reference with signal shows it for up to {unseen_s / 60:.0f} minutes after a visit or the start; "
@@ -146,19 +147,28 @@ def check_scatter(drift: Drift) -> list[Finding]:
         f"The visits scatter by {scatter_db:.2f} dB rms at the level of the peak, which is noise, or a drift too "
         "quick for them; narrow the IF bandwidth, or shorten `revisit_interval`."
     )
-    return [warning("visits-scatter", message, _OF_LEVEL)]
+    return [warning("visits-scatter", message, OF_LEVEL)]
 
 
 def _check_blindness(drift: Drift) -> list[Finding]:
-    least_db = DB_PER_NEPER * drift.least_seen
+    least_db = DB_PER_NEPER * _CLEAR * drift.trend_error
     if drift.level.drifts or least_db <= tolerances.LEVEL_DB:
         return []
+    trend_db = DB_PER_NEPER * abs(drift.trend)
+    # Few visits that differ are their own measure of the noise, and so can hardly stand clear of it.
+    is_hinted = trend_db > tolerances.LEVEL_DB and abs(drift.trend) > drift.trend_error
+    if is_hinted and not drift.level.fit.suspected:  # a suspected drift has a warning of its own
+        message = (
+            f"The visits suggest a drift of {trend_db:.1f} dB over the run, but it is too close to their noise to be "
+            "divided out; narrow the IF bandwidth."
+        )
+        return [warning("drift-within-noise", message, OF_LEVEL)]
     message = (
         f"The level is taken as steady, but a drift of under {min(least_db, 10):.1f} dB would be lost in the noise of "
         "the visits; a narrower IF bandwidth would show it."
     )
     # A range whose phase drifts is known not to be steady.
-    return [(warning if drift.phase.drifts else note)("drift-within-noise", message, _OF_LEVEL)]
+    return [(warning if drift.phase.drifts else note)("drift-within-noise", message, OF_LEVEL)]
 
 
 def check_visit_count(drift: Drift) -> list[Finding]:
@@ -168,7 +178,7 @@ def check_visit_count(drift: Drift) -> list[Finding]:
         "The visits are so few that the drift is taken as steady between them; a shorter `revisit_interval` would "
         "show whether it is."
     )
-    return [note("few-visits", message, (*_OF_LEVEL, *_OF_PHASE))]
+    return [note("few-visits", message, (*OF_LEVEL, *OF_PHASE))]
 
 
 def check_jumps(steps: Steps) -> list[Finding]:
@@ -195,9 +205,9 @@ def check_jumps(steps: Steps) -> list[Finding]:
         return [jump("level", jumps_db, " dB", sudden, "a probe loses contact", EVERY_FIGURE)]
     findings = []
     if (sudden := _standing_out(steps, jumps_db, in_level & (np.abs(jumps_db) > tolerances.LEVEL_DB))).any():
-        findings.append(jump("level", jumps_db, " dB", sudden, "a probe slips", _OF_LEVEL))
+        findings.append(jump("level", jumps_db, " dB", sudden, "a probe slips", OF_LEVEL))
     if (sudden := _standing_out(steps, jumps_deg, in_phase & (np.abs(jumps_deg) > _SUDDEN_DEG))).any():
-        findings.append(jump("phase", jumps_deg, "°", sudden, "a cable is knocked", _OF_PHASE))
+        findings.append(jump("phase", jumps_deg, "°", sudden, "a cable is knocked", OF_PHASE))
     return findings
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._preparation import drift_checks, visits
+from mmrange.analysis._preparation.breaks import check_breaks
 from mmrange.analysis._preparation.drift import Drift
 from mmrange.analysis._preparation.drift_checks import DriftLeft
 from mmrange.analysis._preparation.factors import size_in_words
@@ -24,15 +25,15 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     result.encoding = measurement.encoding
     if "time_s" not in measurement:
         return add_findings(result, [])
-    if "revisit_s21" not in measurement:
-        return add_findings(add_steps(result, [_NOT_KNOWN]), [])
     s21, frequency_hz = measurement["s21"].values, measurement["frequency_hz"].values
     time_s = np.nan_to_num(measurement["time_s"].values.astype(float))
     power = np.nan_to_num(np.abs(s21) ** 2, posinf=0)
-    peak = power.max(axis=0)
-    steps = visits.steps_of(measurement, peak, noise_rms(measurement)) if peak.any() else None
+    peak = power.max(axis=0, initial=0)
+    has_visits = "revisit_s21" in measurement and peak.any()
+    steps = visits.steps_of(measurement, peak, noise_rms(measurement)) if has_visits else None
+    untied = check_breaks(measurement, time_s, power, steps)
     if steps is None:
-        return add_findings(add_steps(result, [_NOT_KNOWN]), [])
+        return add_findings(add_steps(result, [_NOT_KNOWN]), untied)
 
     drift = Drift(steps, frequency_hz, peak, time_s)
     removed = wanted and drift.above_noise
@@ -41,6 +42,7 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     left = DriftLeft(drift, removed, time_s, power, frequency_hz)
     figures = _drift_figures(drift, left)
     findings = [
+        *untied,
         *drift_checks.check_jumps(steps),
         *left.findings(),
         *drift_checks.check_scatter(drift),

@@ -5,7 +5,7 @@ import numpy as np
 from mmrange.analysis._preparation.visits import Steps
 from mmrange.analysis._result import Mask, Real
 
-_LONGEST_PAUSE_S = 900.0
+LONGEST_PAUSE_S = 900.0
 _LONGEST_GUESS_S = 900.0  # unless the trend was seen for over twice as long
 _EVEN_CELLS = 24
 _WANDER_SHARE = 1 / 3  # of the run, over which a wandering rate forgets itself
@@ -23,7 +23,7 @@ class Timeline:
         events_s = np.concatenate([visits_s, points_s])
         self.start_s = min(0.0, float(events_s.min()))
         self._events_s = np.unique(np.append(events_s, self.start_s))
-        self._clock_s = np.append(0, np.cumsum(np.minimum(np.diff(self._events_s), _LONGEST_PAUSE_S)))
+        self._clock_s = np.append(0, np.cumsum(np.minimum(np.diff(self._events_s), LONGEST_PAUSE_S)))
         visits = self._clock(visits_s)
         at_visits = np.unique(np.append(visits, [0, self._clock_s[-1]]))
         halves = (at_visits[1:] + at_visits[:-1]) / 2

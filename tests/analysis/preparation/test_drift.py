@@ -172,3 +172,43 @@ def test_a_jump_between_two_visits_is_flagged(jump, code, key):
 
     found = warnings_of(remove_drift(replace(RIG, drift=law).measure(ELEMENT, CUTS), True))
     assert key in found[code].keys
+
+
+def test_noisy_visits_that_differ_by_more_than_the_tolerance_give_a_warning():
+    def warned(level_db):
+        rig = replace(RIG, drift=steady(level_db), noise_db=-76, revisit_s=1e4)
+        return sum(
+            bool(warnings_of(remove_drift(rig.measure(ELEMENT, CUTS, seed=seed), True))) for seed in range(8)
+        )
+
+    assert (warned(0) <= 1, warned(0.6) >= 6) == (True, True)
+
+
+def resumed(at_s, pause_s, *, tied):
+    """A run with a break, after which the level is 0.6 dB higher. Untied, each part has references of its own."""
+    run = replace(RIG, drift=lambda time_s, hz: 0.6 / DB * (time_s > at_s) + 0j * hz).measure(ELEMENT, CUTS)
+    later = run["revisit_time_s"] > at_s
+    return run.assign(
+        time_s=run["time_s"] + pause_s * (run["time_s"] > at_s),
+        revisit_time_s=run["revisit_time_s"] + pause_s * later,
+        revisit_segment=later.astype(int),
+        revisit_reference=run["revisit_reference"] + 1000 * later * (not tied),
+    )
+
+
+@pytest.mark.parametrize("pause_s", [0, 7200])
+def test_a_resume_that_no_revisit_ties_is_flagged(pause_s):
+    untied, tied = (remove_drift(resumed(700, pause_s, tied=tied), True) for tied in (False, True))
+    assert "peak_db" in warnings_of(untied)["break-not-tied"].keys
+    assert "break-not-tied" not in warnings_of(tied)
+
+
+def test_without_revisits_a_long_pause_is_flagged_unless_it_lies_between_two_mountings():
+    within, between = (resumed(at_s, 7200, tied=False).drop_dims("revisit") for at_s in (700, RUN_S / 2 - 1))
+    assert list(warnings_of(remove_drift(within, True))) == ["break-not-tied"]
+    assert warnings_of(remove_drift(between, True)) == {}
+
+
+def test_a_tied_resume_is_not_flagged_once_its_prepared_pattern_is_a_table(tmp_path):
+    mmrange.save(mmrange.analysis.prepare(resumed(700, 7200, tied=True)), tmp_path / "a.csv")
+    assert "break-not-tied" not in warnings_of(mmrange.analysis.prepare(mmrange.load(tmp_path / "a.csv")))

@@ -301,3 +301,19 @@ def test_random_antennas_are_untouched_if_sound_and_never_harmed(seed):
     zero_deg, hook_deg = random.uniform(-1, 1, 2)
     run = replace(rig, elevation_zero_deg=zero_deg, hook_error_deg=hook_deg).measure(antenna, directions)
     assert (level_errors_db(prepare(run), true) - level_errors_db(run, true)).max() < 0.3
+
+
+def test_a_step_that_a_dim_pole_only_hints_at_is_a_warning_and_none_is_a_note():
+    antenna = zoo.disc(4 * MM, 10, (30, 45), zoo.RHCP)
+
+    def warned(step):
+        rig = Rig(noise_db=-70, polarization_step=step)
+        runs = (prepare(rig.measure(antenna, CAP, [270e9, 275e9, 280e9], seed)) for seed in range(5))
+        return sum("not-balanced" in names(run, "peak_axial_ratio_db") for run in runs)
+
+    assert (warned(1), warned(1.1) >= 3) == (0, True)
+
+
+def test_the_rounding_of_exact_data_is_not_given_as_a_mismatch():
+    _, exact = measured(ON_AXIS, CAP)
+    assert "a mismatch of under -120 dB" in prepare(exact).attrs["preparation"]

@@ -24,6 +24,13 @@ class LevelStep(NamedTuple):
     factor: Factor
     is_real: bool
     """Whether the readings differ by more than their noise, be it by a step or by an angle."""
+    is_hinted: bool
+    """Whether level or phase lean one way, by more than noise is likely to make them."""
+
+    @property
+    def is_suspect(self) -> bool:
+        """Whether the data gives any sign of a step, be it too vague to apply."""
+        return self.is_notable or self.is_hinted
 
     @property
     def is_notable(self) -> bool:
@@ -75,7 +82,7 @@ def level_steps(factors: Mapping[str, Factor], frequency_hz: Real) -> dict[str, 
     steps = {}
     for name, own in factors.items():
         helped = _with_trend(own, frequency_hz)
-        steps[name] = LevelStep(helped, _exceeds_noise(own) or _exceeds_noise(helped, 4))
+        steps[name] = LevelStep(helped, _exceeds_noise(own) or _exceeds_noise(helped, 4), _leans(own))
     if len(steps) < 2:
         return steps
     (first, one), (second, other) = steps.items()
@@ -107,12 +114,25 @@ def _exceeds_noise(factor: Factor, margin: float = 1.0) -> bool:
     return bool(excess.size and excess.mean() > margin * (6 + 12 / excess.size))
 
 
+def _leans(factor: Factor) -> bool:
+    """Noise alone passes this test once in 40 times at most."""
+    weights = factor.error**-2.0
+    if not weights.any():
+        return False
+    mean = weights @ factor.logarithm / weights.sum()
+    error = np.sqrt(max(factor.known.sum() / _MOST_INDEPENDENT, 1) / weights.sum())
+    return bool(max(abs(mean.real), abs(mean.imag)) > max(_CLEAR * error, _NOTABLE))
+
+
 def _with_other(step: LevelStep, other: LevelStep) -> LevelStep:
     """A polarisation that is too weak takes the other's factor, unless it shows one of its own."""
     own, theirs = step.factor, other.factor
     weak = (own.error > SURE) & (2 * theirs.error < own.error)
     taken = weak & (np.abs(np.log(np.exp(own.logarithm - theirs.logarithm))) < 4 * own.error)
-    return LevelStep(replaced(own, taken, theirs), step.is_real or (other.is_real and bool(taken.any())))
+    lender = other if taken.any() else step
+    return LevelStep(
+        replaced(own, taken, theirs), step.is_real or lender.is_real, step.is_hinted or lender.is_hinted
+    )
 
 
 def _with_trend(factor: Factor, frequency_hz: Real) -> Factor:

@@ -17,6 +17,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, StepCode, add_findings, add_steps
 
 _LARGE_DB = 3.0
+_FAINTEST_DB = -120.0  # below it, a mismatch is only the rounding of exact data
 _HARMLESS = 0.01  # nepers or radians
 _UNSEEN_DEG = 1.0
 """The angle error that is allowed for where the data shows none."""
@@ -98,7 +99,7 @@ class MountingReport:
         for name, step in steps.items():
             key = f"stitch_{figure_keys.angle_in_key(hook)}" + (f"_{name}" if name else "")
             self._record(step, "stitch", label + (f", {name} polarisation" if name else ""), key)
-        has_changed = angle.is_suspect or any(step.is_notable for step in steps.values())
+        has_changed = angle.is_suspect or any(step.is_suspect for step in steps.values())
 
         def check(judged: _Judged) -> None:
             doubts = {name: step.doubt for name, step in steps.items()}
@@ -135,10 +136,10 @@ class MountingReport:
             if angle_deg := step.implied_angle_deg:
                 keys += judged.pattern.of_zero(min(angle_deg, 2 * _UNSEEN_DEG), only_turns=only_turns)
             cause = self._cause(
-                [step], step.is_notable, "balanced", "the elevation's zero", "signal at the pole"
+                [step], step.is_suspect, "balanced", "the elevation's zero", "signal at the pole"
             )
             self._add(
-                "not-balanced", f"{_BALANCE}{cause}; {_FOR_BALANCE}.", keys, on_evidence=step.is_notable
+                "not-balanced", f"{_BALANCE}{cause}; {_FOR_BALANCE}.", keys, on_evidence=step.is_suspect
             )
             self._check_mismatch(judged, judged.of(None), step, _BALANCE, "field at the pole")
 
@@ -174,11 +175,12 @@ class MountingReport:
         }
         if applied.any():
             change = f"{size_in_words(applied)} applied"
-        elif step.is_notable:
+        elif step.is_suspect:
             change = f"{size_in_words(factor.logarithm)} found, but held back"
         else:
             change = "no step above the noise"
-        message = f"{label}: {change}; a mismatch of {left_db.max():.0f} dB against the peak is left."
+        left = f"{left_db.max():.0f} dB" if left_db.max() > _FAINTEST_DB else f"under {_FAINTEST_DB:g} dB"
+        message = f"{label}: {change}; a mismatch of {left} against the peak is left."
         self._steps.append(PreparationStep(code, bool(applied.any()), message))
         large = DB_PER_NEPER * np.abs(applied.real) > _LARGE_DB
         if large.any():
