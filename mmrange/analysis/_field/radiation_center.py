@@ -20,6 +20,7 @@ from mmrange.analysis._result import Complex, Index, Real
 _FREQUENCIES = 5
 _LEAST_COHERENCE = 0.5  # neighbours then differ by 60°
 _NOISE_COHERENCE = 0.35
+_FELT_COHERENCE = 0.03
 _WEAKEST = 1e-5  # of the strongest pair's power
 _SEARCH_TERMS = 300
 _SEARCH_STEP_RAD = 0.6
@@ -30,6 +31,8 @@ _DECISIVE = 10.0  # a ratio of two misfits that no antenna's own phase explains
 _TELLING = 1.3
 _CENTRED = 0.1  # of the way to an alias
 _LEAST_MISFIT = 1e-12
+_SIDE_LOBES = 0.1  # of the peak power
+_FLARED = 0.2  # the share of a field's roughness that lies in its phase, for a horn; a flat aperture has a tenth of it
 
 
 class Location(NamedTuple):
@@ -47,6 +50,8 @@ class Location(NamedTuple):
     along_error_m: float
     depth_m: float
     """The beam's depth of focus, which for a Gaussian beam is its Rayleigh length."""
+    flare_m: float
+    """How much of that depth a flare may put the point behind the aperture. A front that is flat shows none."""
     across: Real
     """Unit vectors at right angles to the beam, over (direction, xyz)."""
     sizes_m: Real
@@ -100,6 +105,12 @@ def locate(
         location = location._replace(alias=joint.alias, alias_distance_m=joint.alias_distance_m)
         each.append(location if location.found else own.search(antenna_radius_m))
     return joint, each
+
+
+def phase_misfit(field: Field, frequency_hz: Real, radius_m: float, near_m: Real) -> float:
+    """How far the phase is from that of one point, which is sought from `near_m`. A lobe's sign does not count."""
+    steps = _steps_of(field, frequency_hz, radius_m)
+    return 1.0 if steps is None else steps.scores(steps.refined(near_m))[1]
 
 
 def _steps_of(field: Field, frequency_hz: Real, radius_m: float | None) -> "_Steps | None":
@@ -214,7 +225,9 @@ class _Steps:
                 break
         unseen = self._unseen(*self._left(center_m))
         seen_m: Real = center_m - unseen @ (unseen.T @ center_m)
-        return seen_m
+        # A horn's depth shows in its beam, even where its skirts are sampled too coarsely to agree.
+        is_seen = unseen.size and self.scores(seen_m)[0] < self.scores(center_m)[0] - _FELT_COHERENCE
+        return center_m if is_seen else seen_m
 
     def _unseen(self, left: Complex, slope: Real) -> Real:
         """The directions of which only noise tells, like that along a cross-polar cut, over (xyz, direction)."""
@@ -232,7 +245,7 @@ class _Steps:
         move_m = self._basis @ np.linalg.lstsq(curvature, design.T @ (left.imag @ self.k))[0]
         return bool(left.real.sum() > 0.9 * self.powers.sum() and self.k.max() * np.linalg.norm(move_m) < 0.3)
 
-    def _scores(self, center_m: Real) -> tuple[float, float]:
+    def scores(self, center_m: Real) -> tuple[float, float]:
         """The coherence about a point, and the misfit, which is the mean of sin² of the steps that are left."""
         left, _ = self._left(center_m)
         misfit = (left.imag * (left.imag / self._sizes)).sum() / self._sizes.sum()
@@ -274,7 +287,7 @@ class _Steps:
         centers_m = self._candidates(antenna_radius_m)
         if len(centers_m) == 1:
             return self.described(centers_m[0])
-        misfits = np.array([self._scores(center_m)[1] for center_m in centers_m])
+        misfits = np.array([self.scores(center_m)[1] for center_m in centers_m])
         distances_m = np.array([self._off_axis_m(center_m) for center_m in centers_m])
         nearest, best = int(distances_m.argmin()), int(misfits.argmin())
         # An antenna is often centred, and seldom stands just where it has an alias at the origin.
@@ -298,7 +311,7 @@ class _Steps:
         found_m = np.array([self.refined(start_m) for start_m in starts_m])
         if len(found_m) == 1:
             return found_m
-        coherence = np.array([self._scores(center_m)[0] for center_m in found_m])
+        coherence = np.array([self.scores(center_m)[0] for center_m in found_m])
         least = coherence.max() - 0.2 * abs(coherence.max())
         # Points on one axis of the beam are no aliases of each other, and the smoothest stands for them.
         centers_m: list[Real] = []
@@ -339,10 +352,13 @@ class _Steps:
         roughness = np.maximum(2 * (self.powers - left.real).sum(axis=1), 0)
         lever = beam @ self._basis
         depth_m = math.sqrt(roughness.sum() * max(lever @ stiffness @ lever, 0))
+        in_phase = (left.imag**2 / self._sizes).sum() / max(roughness.sum(), 1e-300)
         # Where the samples barely follow the field, several points within the antenna's extent suit them.
         barely = 6 * (1 - coherence) ** 2
         along_error_m = math.hypot(along_error_m, barely * depth_m / 2)
         across, sizes_m = self._extent(beam, slope, roughness)
+        aside_m = center_m - (center_m @ beam) * beam
+        across_error_m = math.hypot(across_error_m, self._side_lobe_error_m(left, slope, aside_m))
         if self.radius_m:
             # In the near field each part of the beam comes from its own part of the antenna, so one that is cut
             # off, or barely sampled, seems to stand aside.
@@ -358,9 +374,22 @@ class _Steps:
             across_error_m=across_error_m,
             along_error_m=along_error_m,
             depth_m=depth_m,
+            flare_m=depth_m * min(in_phase / _FLARED, 1.0),
             across=across,
             sizes_m=sizes_m,
         )
+
+    def _side_lobe_error_m(self, left: Complex, slope: Real, aside_m: Real) -> float:
+        """The error of an offset that only side lobes show, as across the one cut that holds a steered beam.
+
+        An array's errors let each lobe come from another part of it, so their scatter does not average out.
+        """
+        levers = (slope @ aside_m) ** 2
+        telling = levers[:, None] * self.powers
+        if not np.vdot(telling, self.powers / self.powers.max()) < _SIDE_LOBES * telling.sum():
+            return 0.0
+        steps = levers @ (left.imag**2 / self._sizes).sum(axis=1)
+        return math.sqrt(aside_m @ aside_m * steps / (levers**2 @ self._sizes @ self.k**2)) / 2
 
     def _extent(self, beam: Real, slope: Real, roughness: Real) -> tuple[Real, Real]:
         """Directions across the beam, and the rms extent along each. One that no pair runs along gets the largest."""

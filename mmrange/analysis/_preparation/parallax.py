@@ -22,6 +22,7 @@ from mmrange.analysis._field.phase_fit import center_variables, wavenumber
 from mmrange.analysis._field.radiation_center import Location, locate, mountings_of, spread_over
 from mmrange.analysis._preparation.parallax_doubts import ALL_KEYS, Levels
 from mmrange.analysis._preparation.parallax_overlap import Overlaps
+from mmrange.analysis._preparation.phase_sense import Sense, sense_of
 from mmrange.analysis._preparation.recentering import Recentering, band_mean
 from mmrange.analysis._result import DB_PER_NEPER, Mask, Real, figure, where
 from mmrange.data._errors import InputError
@@ -37,6 +38,7 @@ _FARTHEST = 0.3  # of the range's radius
 _COINCIDENCE = 0.25
 _WIDTH_TIMES_SIZE = 1.18  # a Gaussian beam's half-power width in radians, times k and its rms extent
 _CENTRE_IT = "centre the antenna"
+_IF_CONJUGATED = "if the converters conjugate the phase, set `extender.conjugate_phase`"
 
 
 def remove_parallax(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
@@ -96,11 +98,11 @@ def _in_words(center_m: Real) -> str:
     return f"({', '.join(f'{1e3 * length_m:z.1f}' for length_m in center_m)}) mm"
 
 
-def _clear_offset_m(location: Location, radius_m: float) -> Real:
+def _clear_offset_m(location: Location, radius_m: float, flare_m: float) -> Real:
     """As much of the location as stands clear of its errors.
 
     The near field's own curvature makes an antenna seem to stand farther back, and so does a horn's flare, by up to
-    its depth of focus. Nothing makes it seem to stand farther forward.
+    `flare_m`. Nothing makes it seem to stand farther forward.
     """
     along_m = float(location.center_m @ location.beam)
     across_m = location.center_m - along_m * location.beam
@@ -108,7 +110,7 @@ def _clear_offset_m(location: Location, radius_m: float) -> Real:
         across_m = np.zeros(3)
     doubt_m = _CLEAR * location.along_error_m
     if along_m < 0:
-        along_m = min(along_m + doubt_m + location.depth_m + location.depth_m**2 / radius_m, 0.0)
+        along_m = min(along_m + doubt_m + flare_m + location.depth_m**2 / radius_m, 0.0)
     elif along_m < doubt_m:
         along_m = 0.0
     offset_m: Real = across_m + along_m * location.beam
@@ -126,17 +128,18 @@ class _Places:
         found = {hz: own for hz, own in zip(frequency_hz, each, strict=True) if own.found}
         self.joint = joint if joint.found else next(iter(found.values()))
         self.ambiguous = any(own.alias == "undecided" for own in found.values())
-        shared_m = _clear_offset_m(self.joint, radius_m)
+        shared_m = _clear_offset_m(self.joint, radius_m, self.joint.depth_m)
         if not any(self._stands_apart(own, hz, shared_m) for hz, own in found.items()):
             self.nodes_hz = np.array([max(found)])
             self.locations = [self.joint]
         else:
             self.nodes_hz = np.array(sorted(found))
             self.locations = [found[hz] for hz in self.nodes_hz]
-        self.offsets_m = np.array([_clear_offset_m(own, radius_m) for own in self.locations])
+        self.offsets_m = np.array([_clear_offset_m(own, radius_m, own.flare_m) for own in self.locations])
+        # A smooth horn hides its flare, so an antenna is left alone if the deepest flare would explain its offset.
         self.matter = any(
-            self._effect(offset_m, own, hz) > _NEGLIGIBLE
-            for offset_m, own, hz in zip(self.offsets_m, self.locations, self.nodes_hz, strict=True)
+            self._effect(_clear_offset_m(own, radius_m, own.depth_m), own, hz) > _NEGLIGIBLE
+            for own, hz in zip(self.locations, self.nodes_hz, strict=True)
         )
 
     def _effect(self, offset_m: Real, location: Location, frequency_hz: float) -> float:
@@ -147,7 +150,8 @@ class _Places:
 
     def _stands_apart(self, own: Location, frequency_hz: float, shared_m: Real) -> bool:
         """Whether the shared offset would leave a parallax that matters at one frequency."""
-        left_m = _clear_offset_m(own._replace(center_m=own.center_m - shared_m), self._radius_m)
+        left = own._replace(center_m=own.center_m - shared_m)
+        left_m = _clear_offset_m(left, self._radius_m, own.depth_m)
         return self._effect(left_m, own, frequency_hz) > 2 * _NEGLIGIBLE
 
     def shares(self, frequency_hz: Real) -> Real:
@@ -272,20 +276,37 @@ class _Removal:
         lean, change = self._leans
         return bool(np.linalg.norm(lean + times * change) < _COINCIDENCE * np.linalg.norm(change))
 
+    @cached_property
+    def _sense(self) -> Sense:
+        """What a positive delay, a beam that comes upright, or else the near field shows of the phase's sign."""
+        if arrival_s(self._measurement) > 0 or self._is_upright_after(1):
+            return "as measured"
+        column = [np.abs(self._frequency_hz - self._places.nodes_hz[-1]).argmin()]
+        field = replace(
+            self._field, e_theta=self._field.e_theta[:, column], e_phi=self._field.e_phi[:, column]
+        )
+        return sense_of(
+            field, self._frequency_hz[column], self._places.locations[-1].center_m, self._radius_m
+        )
+
     def _contradiction(self) -> tuple[str, str] | None:
         """Why the phase should not be believed, and the remedy. Removing a mirrored offset would double the error."""
-        conjugated = "if the converters conjugate the phase, set `extender.conjugate_phase`"
         negative_delay = any(finding.code == "negative-delay" for finding in self._field.findings)
         if negative_delay and not self._is_upright_after(1):
-            return "the delay is negative", conjugated
+            return "the delay is negative", _IF_CONJUGATED
         if self._is_upright_after(-1):
             return (
                 "the beam leans to the other side by just that parallax",
-                f"{conjugated}; otherwise {_CENTRE_IT}",
+                f"{_IF_CONJUGATED}; otherwise {_CENTRE_IT}",
             )
         if self._is_upright_after(0):
             reason = "the levels show none: either the phase was moved, or the antenna is turned towards the receiver"
             return reason, f"start from the data as it was measured, or {_CENTRE_IT}"
+        if self._sense == "conjugated":
+            return (
+                "the near field's phase leads where it should lag",
+                f"{_IF_CONJUGATED}; otherwise {_CENTRE_IT}",
+            )
         return None
 
     @cached_property
@@ -349,6 +370,7 @@ class _Removal:
         changed_keys, _ = self._levels.doubted(self._level_change, applied)
         if changed_keys:
             findings.append(note("parallax-removed", self._assumptions(change_db.max()), changed_keys))
+            findings += self._check_sense(applied, changed_keys)
         at = where(self._frequency_hz, applied)
         message = (
             f"Parallax: that of an antenna at {_in_words(self._farthest_m)} removed{at}; "
@@ -360,18 +382,25 @@ class _Removal:
         result.encoding = self._measurement.encoding
         return add_findings(add_steps(result, [PreparationStep("parallax", True, message)]), findings)
 
+    def _check_sense(self, applied: Mask, changed_keys: list[str]) -> list[Finding]:
+        """If nothing shows the phase's sign, warn of the figures that twice the parallax would spoil."""
+        if self._sense != "unknown":
+            return []
+        step = format_frequency(float(f"{step_for_arrival_hz(self._radius_m) / 2:.1g}"))
+        message = (
+            f"{self._situation()}. Its removal takes the converters not to conjugate the phase, which would double "
+            f"it instead. This data cannot show that; five frequencies in steps of {step} would, as a negative delay."
+        )
+        # The levels are judged against a third of the tolerances, and here the whole counts.
+        spoilt_keys, _ = self._levels.doubted(2 * self._level_change / 3, applied)
+        return [(warning if spoilt_keys else note)("parallax-sign", message, spoilt_keys or changed_keys)]
+
     def _assumptions(self, change_db: float) -> str:
         message = (
             f"{self._situation()}, whose removal changes levels by up to {change_db:.1f} dB. The receiver is taken to "
             "see that angle as well as its own axis, and a reference that was measured on its axis alone to have "
             "stood at the origin; cuts through the reference would locate it too."
         )
-        if not (arrival_s(self._measurement) > 0 or self._is_upright_after(1)):
-            step = format_frequency(float(f"{step_for_arrival_hz(self._radius_m) / 2:.1g}"))
-            message += (
-                " The converters are taken not to conjugate the phase, which would double the parallax instead; a "
-                f"sweep in steps of {step} would show that as a negative delay."
-            )
         location = self._places.joint
         if location.alias == "assumed":
             message += (

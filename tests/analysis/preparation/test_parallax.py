@@ -261,12 +261,62 @@ def test_what_lies_beyond_the_edge_of_one_mounting_is_read_from_the_other():
     assert error_db(analysis.prepare(data), antenna) < 0.3
 
 
-def test_a_removal_that_rests_on_the_sign_of_the_phase_says_so():
-    antenna = zoo.disc(3 * MM, steer_deg=(15, 0))
-    for frequency_hz, is_assumed in ((275e9, True), (np.linspace(275e9, 276.2e9, 5), False)):
-        prepared = analysis.prepare(measured(antenna, (5, 0, 0), GRID, frequency_hz))
-        notes = {each.code: each.message for each in findings(prepared, "note")}
-        assert ("conjugate" in notes["parallax-removed"]) == is_assumed
+def test_the_near_field_shows_the_sign_of_a_steered_beams_phase_at_one_frequency():
+    antenna = zoo.disc(4 * MM, steer_deg=(15, 0))
+    data = measured(antenna, (5, 0, 0))
+    prepared = analysis.prepare(data)
+    assert (error_db(prepared, antenna) < 0.05, findings(prepared)) == (True, [])
+    conjugated = analysis.prepare(data.assign(s21=data["s21"].conj()))
+    assert error_db(conjugated, antenna) == pytest.approx(error_db(data, antenna), abs=0.01)
+    assert "pointing_theta_deg" in parallax_warning(analysis.pattern(conjugated)).keys
+
+
+def test_a_removal_that_rests_on_the_sign_of_the_phase_warns_and_a_fine_sweep_settles_it():
+    antenna = zoo.phased_array((6, 6), 0.55 * MM, (15, 0), error_db=1, error_deg=20)
+    coarse, fine = (
+        analysis.prepare(measured(antenna, (5, 0, 0), GRID, hz))
+        for hz in (275e9, np.linspace(275e9, 276.2e9, 5))
+    )
+    assert (parallax_warning(coarse).code, findings(fine)) == ("parallax-sign", [])
+    assert "five frequencies in steps of 300 MHz" in parallax_warning(coarse).message
+
+
+@pytest.mark.parametrize(
+    ("antenna", "offset_mm"),
+    [
+        (zoo.monopole(1.3 * MM), (-3.5, 3, -2)),
+        (zoo.disc(4.7 * MM, 12), (-7, 3.5, -6.5)),
+        (zoo.two_beams(5 * MM, (25, 90), (25, 270)), (0, -3, -3.5)),
+    ],
+    ids=["conical", "broadside", "two beams"],
+)
+def test_a_flat_antenna_behind_the_origin_is_brought_forward_too(antenna, offset_mm):
+    prepared = analysis.prepare(
+        measured(antenna, offset_mm, zoo.grid(np.arange(0, 61, 3), np.arange(0, 360, 10)))
+    )
+    assert error_db(prepared, antenna) < 0.2
+
+
+def test_a_horns_flare_is_not_taken_for_an_offset_so_that_two_places_of_it_agree():
+    horn = zoo.horn(6 * MM, 5 * MM, 12 * MM)
+    prepared = analysis.prepare(measured(horn, (3, 2, 0)))
+    assert center_mm(prepared) == pytest.approx([3, 2, 0], abs=0.2)
+
+
+@pytest.mark.parametrize(("counts", "steer_deg", "seed"), [((5, 10), 20, 21), ((10, 6), 40, 78)])
+def test_the_side_lobes_of_a_centred_array_on_cuts_do_not_show_an_offset(counts, steer_deg, seed):
+    antenna = zoo.phased_array(counts, 0.6 * MM, (steer_deg, 0), error_db=1, error_deg=15, seed=seed)
+    cuts = zoo.grid(np.arange(-80, 81), [0, 90])
+    assert findings(analysis.prepare(measured(antenna, (0, 0, 0), cuts), balance=False)) == []
+    assert parallax_warning(analysis.prepare(measured(antenna, (0, 4, 0), cuts), balance=False))
+
+
+def test_a_horn_on_a_coarse_az_el_sphere_is_not_taken_for_its_alias():
+    az, el = np.radians(zoo.grid(np.arange(-180, 181, 5), np.arange(-90, 91, 5))[:, :2].T)
+    x, y, z = np.sin(az) * np.cos(el), np.sin(el), np.cos(az) * np.cos(el)
+    directions = np.degrees([np.arccos(z), np.arctan2(y, x), 0 * z]).T
+    data = measured(zoo.horn(4.3 * MM, 5.8 * MM, 7 * MM), (0, 0, 0), directions, 330e9)
+    assert findings(analysis.prepare(data)) == []
 
 
 def test_a_moved_phase_reference_is_not_taken_for_an_offset_in_a_csv_file(tmp_path):
