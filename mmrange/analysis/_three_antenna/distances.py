@@ -23,7 +23,8 @@ _AT_THE_ORIGIN = 0.01
 _EFFICIENCY = 0.8
 """Of the aperture that a gain implies. Few antennas do better, so a pair in its far field gets no warning."""
 _OWN_LENGTHS_M = 0.1
-"""The path within two antennas, beyond their flares, that is no cause for doubt."""
+_OWN_WAVELENGTHS = 24
+"""The path within two antennas, beyond their flares, that is no cause for doubt: the longer of these two."""
 _UNAMBIGUOUS_M = 0.3
 """A frequency step must tell a path this much longer than the distance from a shorter one."""
 
@@ -106,7 +107,8 @@ def check_geometry(
         first_m, second_m = (diameters_m[letter] for letter in pair.name)
         findings += _check_far_field(pair, distance_m, 2 * (first_m + second_m) ** 2 / wavelength_m)
         flares_m = np.nan_to_num((first_m**2 + second_m**2) / wavelength_m).max()
-        findings += _check_path(pair, _path_m(pair, thru, distance_m), distance_m, flares_m)
+        own_m = flares_m + max(_OWN_LENGTHS_M, _OWN_WAVELENGTHS * float(np.max(wavelength_m)))
+        findings += _check_path(pair, _path_m(pair, thru, distance_m), distance_m, own_m)
     if implied := [letter for letter in gains_dbi if letter not in known_m]:
         message = (
             f"The far field is judged as if each of {', '.join(implied)} were a round aperture with its gain. A long "
@@ -155,10 +157,10 @@ def _path_m(pair: Link, thru: Link | None, distance_m: float) -> float | None:
     return path_m % ambiguity_m if abs(path_m) > 1e-4 else None
 
 
-def _check_path(pair: Link, path_m: float | None, distance_m: float, flares_m: float) -> list[Finding]:
+def _check_path(pair: Link, path_m: float | None, distance_m: float, own_m: float) -> list[Finding]:
     """The antennas lengthen the path by their own, and nothing shortens it."""
     allowed = 10 ** (tolerances.LEVEL_DB / 20)
-    if path_m is None or distance_m / allowed < path_m < distance_m * allowed + flares_m + _OWN_LENGTHS_M:
+    if path_m is None or distance_m / allowed < path_m < distance_m * allowed + own_m:
         return []
     message = (
         f"{pair.name}: The delay is that of {path_m * 1e3:.0f} mm of air, and the distance is taken as "

@@ -16,7 +16,14 @@ _STARTER = BANDS[STARTER_BAND]
 _COARSEST_STEP_HZ = 5e9
 """Every frequency that a starter scan names is a multiple of this, and every step a part of it."""
 _ROUND_STEPS_HZ = [digit * 10.0**power for power in range(2, 12) for digit in (1, 2, 2.5, 5)]
-_COAX_LIMITS = ["24 GHz", "40 GHz"]
+_COAX_TABLE = """[coax]                       # with no [extender] table, the antennas are on the analyser's own ports
+frequency_limits = ["24 GHz", "40 GHz"]   # of your antennas and cables; without these, the analyser's own
+# No drive level is written unless both of these are given.
+# drive_level = "... dBm"
+# drive_limit = "... dBm"
+
+"""
+_EXTENDER_TABLE = re.compile(r"^\[extender\].*?\n\r?\n", re.DOTALL | re.MULTILINE)
 _LENGTH_OR_DELAY = re.compile(r"(-?[\d.]+) (mm|um|ps)")
 _UNSCALED_TABLES = ("axes", "microscope", "probe", "setups")
 """Those of a range file that describe hardware whose size does not go by the wavelength."""
@@ -28,7 +35,7 @@ _Table = dict[str, Any]
 def starter_ports(band: str) -> PortSettings:
     """The ports of the starter range in a standard band, or on coax."""
     if band == COAX:
-        return CoaxSettings.model_validate({"frequency_limits": _COAX_LIMITS})
+        return CoaxSettings.model_validate(tomllib.loads(_COAX_TABLE)["coax"])
     return ExtenderSettings(band=band)
 
 
@@ -51,6 +58,9 @@ class StarterBand:
         return self._changed(text, self._scan)
 
     def range(self, text: str) -> str:
+        """A starter range file, for one of the `starter_ports`."""
+        if isinstance(self._ports, CoaxSettings):
+            text = _EXTENDER_TABLE.sub(_COAX_TABLE, text)
         return self._changed(text, self._range)
 
     def wafer_kit(self, text: str) -> str:
@@ -108,8 +118,6 @@ class StarterBand:
             settings["extender"]["band"] = self._ports.band
             del settings["extender"]["converter"]
         else:
-            del settings["extender"]
-            settings["coax"] = {"frequency_limits": [_in_ghz(self.low_hz), _in_ghz(self.high_hz)]}
             settings["feed"] = COAX
             settings["vna"]["calibration"] = "coax.cal"
         return settings

@@ -8,9 +8,11 @@ import pytest
 
 import mmrange
 from mmrange.data._errors import Stopped
+from mmrange.data._geometries import GEOMETRIES
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.range_file import STARTER_FOLDER, load_range
 from mmrange.data._settings.scan_file import load_scan
+from mmrange.drivers._extender import Extender
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.closed_forms import C
 from tests.support.lab import Lab, a_scan
@@ -137,3 +139,13 @@ def test_the_origin_is_found_to_a_fiftieth_of_a_wavelength(cli, band, scale):
     with mmrange.open_range("range.toml") as lab:
         origin = lab.find_origin()
     assert (origin.x_m, origin.y_m) == pytest.approx((110.3e-6 * scale, 302.7e-6 * scale), abs=22e-6 * scale)
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+@pytest.mark.parametrize(("band", "limits_hz"), [("coax", (24e9, 40e9)), ("WR1.5", (500e9, 750e9))])
+def test_each_geometry_is_written_in_other_bands(tmp_path, geometry, band, limits_hz):
+    mmrange.init(tmp_path, geometry=geometry, band=band)
+    range_file = load_range(tmp_path / "range.toml")
+    assert range_file.settings.ports.limits_hz == limits_hz
+    for path in (tmp_path / "scans").glob("*.toml"):
+        Extender(range_file).check_sweep(load_scan(path))

@@ -8,7 +8,7 @@ from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.range_file import STARTER_FOLDER
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.toml_changes import with_changes
-from tests.support.lab import write_scan
+from tests.support.lab import write_range, write_scan
 
 HEMISPHERE = STARTER_FOLDER / "scans" / "hemisphere.toml"
 
@@ -160,3 +160,13 @@ def test_a_list_a_radius_and_a_regions_polarisation_are_entered_and_saved(qtbot)
     assert settings.sweep.frequencies_hz() == (240.5e9, 250e9, 300e9)
     assert (settings.antenna.name, settings.antenna.radius) == ("Antenna under test", 4e-3)
     assert [region.polarizations for region in settings.region] == [None, ("phi",)]
+
+
+def test_the_first_example_and_the_live_trace_suit_a_range_on_coax(start, tmp_path):
+    person = start(write_range(tmp_path, extender=None))
+    sweep = person.plan.scan.settings.sweep
+    assert (sweep.start, sweep.stop) == (26.5e9, 40e9)
+    person.range.live.setChecked(True)
+    person.wait(lambda: person.station.swept)
+    assert person.station.swept.frequency_hz[[0, -1]].tolist() == [10e6, 67e9]
+    person.range.live.setChecked(False)
