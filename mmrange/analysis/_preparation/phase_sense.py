@@ -36,6 +36,7 @@ def sense_of(field: Field, frequency_hz: Real, center_m: Real, radius_m: float) 
 def _far_misfit(surface: Surface, field: Field, frequency_hz: Real, center_m: Real, radius_m: float) -> float:
     carrier = shift_phase(field.theta_deg, field.phi_deg, center_m[None], frequency_hz, radius_m)[:, None]
     slow = (smooth_components(field) * carrier.conj()).transpose(2, 0, 1)
-    far = far_field(surface, slow, np.zeros((1, 3)), wavenumber(1.0) * frequency_hz * radius_m)
+    kr = wavenumber(1.0) * frequency_hz * radius_m
+    far = far_field(surface, slow, carrier_kd=np.zeros((1, 3)), kr=kr, noise=np.zeros(1))
     estimate = with_components(field, far.components.transpose(1, 2, 0) * carrier)
     return phase_misfit(estimate, frequency_hz, radius_m, center_m)
