@@ -1,6 +1,8 @@
 """20,000 random operations through every door, with edits, kills, faults and damaged memory. The simulator judges.
 
-python -m benchmarks.collisions [OPERATIONS] [FIRST_SEED]
+python -m benchmarks.collisions [OPERATIONS] [FIRST_SEED] [GEOMETRY]
+
+Without a geometry, every other day is on the arc, and the rest go round the other geometries.
 """
 
 import itertools
@@ -12,25 +14,28 @@ from pathlib import Path
 
 from benchmarks._verdict import check, exit_status
 from tests.support.day_in_the_lab import play_day
+from tests.support.turning_day import DAYS
 
 OPERATIONS_A_DAY = 100
 
 
-def main(operations: int = 20_000, first_seed: int = 1000) -> int:
+def main(operations: int = 20_000, first_seed: int = 1000, geometry: str | None = None) -> int:
     done, collisions = Counter[str](), Counter[str]()
+    in_turn = [geometry] if geometry else [each for name in DAYS if name != "arc" for each in ("arc", name)]
     for seed in itertools.count(first_seed):
+        name = in_turn[seed % len(in_turn)]
         with tempfile.TemporaryDirectory() as folder:
-            that_day, found = play_day(Path(folder), seed, OPERATIONS_A_DAY)
+            that_day, found = play_day(Path(folder), seed, OPERATIONS_A_DAY, DAYS[name])
         done += that_day
         for collision, story in found.items():
-            kind = re.sub(r" at θ.*", "", collision)
+            kind = re.sub(r" at \w+ = .*", "", collision)
             if not collisions[kind]:
-                print(f"{collision}. {story}\n", flush=True)
+                print(f"{name}: {collision}. {story}\n", flush=True)
             collisions[kind] += 1
         if done["operations"] >= operations:
             break
     played = done.pop("operations")
-    print("Carried out:", ", ".join(f"{name} {count}" for name, count in done.most_common()))
+    print("Carried out:", ", ".join(f"{work} {count}" for work, count in done.most_common()))
     for kind, count in collisions.most_common():
         print(f"{count} × {kind}")
     rigs = seed - first_seed + 1
@@ -39,4 +44,4 @@ def main(operations: int = 20_000, first_seed: int = 1000) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main(*map(int, sys.argv[1:3]), *sys.argv[3:]))

@@ -9,7 +9,8 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
+import tomllib
+from pathlib import Path, PurePath
 from typing import get_args
 
 import pytest
@@ -21,11 +22,18 @@ from mmrange.analysis._catalogue.methods import METHOD_NAMES
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._registry import analyses, comparison
 from mmrange.analysis._stray_signals import correct
+from mmrange.app._api.starter_of_geometry import starter_texts
 from mmrange.app._figures.result_plots import DRAWERS
 from mmrange.data import _formats
+from mmrange.data._geometries import GEOMETRIES
+from mmrange.data._geometries.frames import spherical_frame
+from mmrange.data._geometries.geometry import Geometry
 from mmrange.data._settings import scan_file
 from mmrange.procedures._acquisition.engine import _ACQUISITIONS
+from mmrange.sim_drivers._twins import TWINS, Twin, turn
 from tests.support.closed_forms import measurement
+from tests.support.geometries import changes_for, travels
+from tests.support.lab import write_range, write_scan
 
 
 @pytest.mark.parametrize("each", [*analyses(), comparison()], ids=lambda each: each.name)
@@ -84,7 +92,8 @@ HEADROOM = Analysis(
 NEW_LINE = "from mmrange.analysis._antenna.headroom import headroom as headroom\n"
 USING_IT = """
 import contextlib, io, json
-from pathlib import Path
+import tomllib
+from pathlib import Path, PurePath
 import mmrange
 from mmrange.app._window.launch import start_qt
 from mmrange.app._cli.entry import main
@@ -178,6 +187,89 @@ def test_every_kind_of_scan_has_an_acquisition():
     assert {
         kind for model in models for kind in get_args(model.model_fields["kind"].annotation)
     } == _ACQUISITIONS.keys()
+
+
+class TiltTable(Geometry):
+    """A cradle alone, which gives the yz plane."""
+
+    name = "tilt-table"
+    axes = ("elevation",)
+
+    def receiver_frame(self, pose):
+        return spherical_frame(*pose, 90)
+
+    def poses(self, theta_deg, phi_deg):
+        return {90: [(theta_deg,)], 270: [(-theta_deg,)]}.get(phi_deg % 360, [])
+
+
+class TiltTableTwin(Twin):
+    def antenna_in_room(self, path):
+        return turn("x", path["elevation"])
+
+    def receiver_in_room(self, path):
+        return turn("z", path["hook"] + 90)
+
+
+class Bench(Geometry):
+    """Two antennas that face each other, with no rotary axis at all."""
+
+    name = "bench"
+    axes = ()
+    turns_antenna = False
+
+    def receiver_frame(self, pose):
+        return spherical_frame(0, 0)
+
+    def poses(self, theta_deg, phi_deg):
+        return [] if theta_deg else [()]
+
+
+@pytest.mark.parametrize(
+    ("geometry", "twin", "region"),
+    [(TiltTable, TiltTableTwin, {"theta": [-20, 0, 40], "phi": 90}), (Bench, Twin, {"theta": 0, "phi": 0})],
+)
+def test_a_new_geometry_is_one_class_and_its_twin(cli, tmp_path, monkeypatch, geometry, twin, region):
+    monkeypatch.setitem(GEOMETRIES, geometry.name, geometry)
+    monkeypatch.setitem(TWINS, geometry.name, twin)
+    scene = {"antenna": "circular", "scatterer": [], "noise": "-200 dB"}
+    write_scan(tmp_path, region=[region])
+    cli(
+        "run",
+        "scan.toml",
+        "-o",
+        "arc.mmrun",
+        "--range",
+        write_range(tmp_path, simulation=scene, axes=travels(elevation=(-50, 50))),
+    )
+    changes = {
+        "axes": {axis: None for axis in ("azimuth", "elevation") if axis not in geometry.axes},
+        "stage_mount": "over" if geometry.turns_antenna else None,
+        "controllers": {} if geometry.axes else {"positioner": None},
+        "simulation": scene,
+        "keep_out": [{"name": "mast", "theta": [50, 70]}],
+    }
+    on_range = ["--range", write_range(tmp_path, **changes_for(geometry.name, like="az-over-el", **changes))]
+    for command in (
+        ["check"],
+        ["home", "z"],
+        ["park"],
+        ["positions"],
+        ["plan", "scan.toml", "--plot", "plan.svg"],
+    ):
+        cli(*command, *on_range)
+    cli("run", "scan.toml", "-o", "new.mmrun", *on_range)
+    arc, new = (
+        mmrange.load(name).sortby(["polarization", "theta_deg"]) for name in ("arc.mmrun", "new.mmrun")
+    )
+    assert new["s21"].values == pytest.approx(arc["s21"].values, rel=1e-4)
+    if geometry.axes:
+        assert "block every path" in cli("jog", "elevation", "--to=80", *on_range, status=2).err
+
+
+def test_every_geometry_has_its_twin_and_its_starter_files():
+    assert GEOMETRIES.keys() == TWINS.keys()
+    for name in GEOMETRIES:
+        assert tomllib.loads(starter_texts(name)[PurePath("range.toml")]).get("geometry", "arc") == name
 
 
 def test_every_correction_has_its_work():

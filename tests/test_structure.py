@@ -151,6 +151,9 @@ def test_every_option_in_a_message_exists_on_the_command_line_and_in_python(tree
     flags = set(
         re.findall(r'"(--[a-z-]+)"', (Path(__file__).parent / "released" / "surface.json").read_text("utf-8"))
     )
+    flags |= {
+        text.value for name in trees if name.startswith("mmrange.app._cli") for text in texts_of(trees[name])
+    }
     flags |= {parameter.option for parameter in (*every_parameter(), *READING)}
     assert {keyword for keyword in mentioned if flag_of(keyword) not in flags} == set()
     functions = [

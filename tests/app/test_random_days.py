@@ -5,7 +5,11 @@ from collections import Counter
 
 import pytest
 
+from mmrange.procedures._routing.pose_zones import AxisBox
+from mmrange.procedures._routing.swept_directions import SweptDirections
 from tests.support.day_in_the_lab import play_day
+from tests.support.geometries import TURNING
+from tests.support.turning_day import DAYS
 
 
 @pytest.mark.parametrize("first_seed", range(0, 24, 6))
@@ -19,3 +23,36 @@ def test_no_sequence_of_commands_files_edits_kills_and_damage_ends_in_a_collisio
     assert min(done[each] for each in ("jog", "home", "script", "window", "kill", "damage", "edit")) >= 1, (
         done
     )
+
+
+def play_turning_days(tmp_path, geometry, seeds):
+    for seed in seeds:
+        (folder := tmp_path / str(seed)).mkdir()
+        yield play_day(folder, seed, operations=30, kind=DAYS[geometry])
+
+
+@pytest.mark.parametrize("geometry", TURNING)
+def test_nor_does_any_on_a_positioner_that_turns_the_antenna(tmp_path, geometry):
+    done = Counter()
+    for that_day, collisions in play_turning_days(tmp_path, geometry, range(3)):
+        assert not collisions, "\n".join(itertools.chain(*collisions.items()))
+        done += that_day
+    assert min(done[each] for each in ("jog", "home", "script", "window")) >= 1, done
+
+
+@pytest.mark.collides
+@pytest.mark.parametrize("geometry", TURNING)
+@pytest.mark.parametrize("kind", ["directions", "axes"])
+def test_those_days_end_in_a_collision_if_the_guard_sees_only_the_ends_of_a_move(
+    tmp_path, monkeypatch, geometry, kind
+):
+    sweep, is_touched = SweptDirections.__init__, AxisBox.is_touched
+    if kind == "directions":
+        monkeypatch.setattr(
+            SweptDirections, "__init__", lambda swept, of, start, end: sweep(swept, of, end, end)
+        )
+    else:
+        monkeypatch.setattr(
+            AxisBox, "is_touched", lambda box, start, end, margin: is_touched(box, end, end, margin)
+        )
+    assert any(collisions for _, collisions in play_turning_days(tmp_path, geometry, range(12)))

@@ -48,11 +48,8 @@ class ProbeRecord:
         return self._range_state.probe in ("landed", "unknown")
 
     def may_be_fitted(self) -> bool:
-        """Whether a range file of this rig has had a probe on the stage, and nobody has said since that it is gone."""
-        last = self._range_state.probe
-        if last is UNKNOWN:
-            return self._range_state.probe_possible
-        return last not in ("none", NEVER_RECORDED)
+        """Whether a probe is remembered, or the memory is in doubt. It counts even without a stage in the file."""
+        return self._range_state.probe not in ("none", NEVER_RECORDED)
 
     def heights_hold(self) -> bool:
         """Whether the open range file's clear height is known to clear the probe that is remembered."""

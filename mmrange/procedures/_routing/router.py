@@ -4,6 +4,7 @@ The axes are not coordinated, so a move may visit any point of the box between i
 allowed only if that whole box is clear; otherwise it goes round, one axis at a time.
 """
 
+import bisect
 import heapq
 import itertools
 import math
@@ -300,10 +301,10 @@ class Router(ABC):
     def _straight_moves(self, grid: PoseGrid, start: Pose, hook_deg: float) -> Iterator[Pose]:
         """The poses of the grid that one clear move of a single axis reaches."""
         for ray in grid.rays(start):
-            for end in ray:
-                if self.zone_on_move(start, end, hook_deg):
-                    break
-                yield end
+            ends = list(ray)  # beyond the first that is blocked, all are
+            yield from ends[
+                : bisect.bisect(ends, False, key=lambda end: bool(self.zone_on_move(start, end, hook_deg)))
+            ]
 
 
 def turns_about(angles_deg: Iterable[float], near: float) -> set[float]:

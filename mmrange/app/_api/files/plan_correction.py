@@ -21,7 +21,7 @@ from mmrange.app._api.files.arguments import locates_a_stray
 from mmrange.app._api.files.checks import about_option, choice_of, quantity_of
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.plotting import check_figure, write_figure
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, key_error
 from mmrange.data._files import FilePath, check_output, write_bytes
 from mmrange.data._findings import Finding, distinct
 from mmrange.data._measurement import source_of
@@ -30,7 +30,7 @@ from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE, RangeFile, Ra
 from mmrange.data._settings.scan_file import PatternScan, ScanFile
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._units import format_duration, format_frequency
-from mmrange.data._wording import option, typed_or_python
+from mmrange.data._wording import option, typed_or_python, use_command
 from mmrange.procedures._planning.plan import Plan, make_plan
 
 if TYPE_CHECKING:
@@ -320,6 +320,13 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, argume
     scan = ScanFile(table, source).settings
     if not isinstance(scan, PatternScan):
         raise InputError(f"{source} is no pattern scan", remedy='give one of kind = "pattern"')
+    if range_file.settings.positioner.turns_antenna:
+        raise key_error(
+            range_file.source,
+            "geometry",
+            "this positioner turns the antenna, and the planner knows only strays that keep their place beside it",
+            remedy=f"sweep the whole band, and {use_command('correct', 'gate')}",
+        )
     situation = _situation(scan, range_file.settings, arguments)
     advice = advise(situation, arguments.get("method") or usual_method(situation))
     if advice.offsets:
