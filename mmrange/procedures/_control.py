@@ -45,6 +45,7 @@ class Control:
 
 Fact = Literal[
     "bias_off",
+    "cable_free",
     "hook_listed",
     "microscope_parked",
     "obstacle_removed",

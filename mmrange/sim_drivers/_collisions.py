@@ -88,6 +88,7 @@ class CollisionChecker:
         """Describe each collision on a path. `fitted` says that the chip and the set-up's fixtures are in place."""
         yield from self._zones_entered(path)
         yield from self._axis_zones_entered(path)
+        yield from self._cable_damage(path)
         yield from self._microscope_collisions(path, fitted)
         if fitted:
             yield from self._fixture_collisions(path)
@@ -127,6 +128,14 @@ class CollisionChecker:
             if inside.any():
                 pose = ", ".join(f"{axis} = {path[axis][inside.argmax()]:.2f}°" for axis in zone.axis_spans)
                 yield f"the positioner entered {zone.name!r} at {pose}"
+
+    def _cable_damage(self, path: Path) -> Iterator[str]:
+        motor = self._settings.axes.polarization
+        if motor is None or motor.travel is None:
+            return
+        slack_deg = abs(motor.backlash) + _ROUNDING_DEG
+        if np.abs(path["polarization"] - np.mean(motor.travel)).max() > np.ptp(motor.travel) / 2 + slack_deg:
+            yield "the receiver's cable was wound up"
 
     def _microscope_collisions(self, path: Path, fitted: bool) -> Iterator[str]:
         out = self.microscope_out(path)

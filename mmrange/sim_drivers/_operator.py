@@ -50,6 +50,8 @@ class SimulatedOperator:
         match fact:
             case "bias_off":
                 return not world.biased
+            case "cable_free":  # an emulator's switches lie at the ends of the travel
+                return True
             case "hook_listed":
                 return world.hook_deg in subject
             case "microscope_parked":

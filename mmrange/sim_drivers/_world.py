@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmrange.data._settings.axes import ANTENNA_STAGE, TABLE_STAGE, RotaryAxis
+from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, TABLE_STAGE, RotaryAxis
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import Specimen
 from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker
@@ -107,6 +107,7 @@ class World:
         if self.settings.stage_mount == "under":
             x, y, z = (np.array(stage_m) @ antenna_in_room).tolist()
             stage_m = x, y, z
+        polarization = self._selected_polarization()
         return Snapshot(
             time_s=self.clock.now(),
             theta_deg=theta_deg,
@@ -115,7 +116,8 @@ class World:
             axes_deg=axes_deg,
             antenna_in_room=antenna_in_room,
             hook_deg=self.hook_deg,
-            polarization=self.polarization,
+            polarization=polarization,
+            receiver_deg=axes_deg.get(POLARIZATION_AXIS),
             stage_m=stage_m,
             feed_m=self.position("feed"),
             antenna=self.antenna,
@@ -131,6 +133,14 @@ class World:
         if self.chip is None:
             return SILENCE
         return self.chip.tones(self.scene, at, is_biased=self.biased >= self.settings.bias.keys())
+
+    def _selected_polarization(self) -> str:
+        """Return the fixed polarisation that reaches the receiver. A switch in any other state passes neither."""
+        means = self.settings.polarization
+        if means.device is None:
+            return self.polarization
+        acting = self.devices[means.device].acting
+        return "theta" if acting == means.theta else "phi" if acting == means.phi else ""
 
     def move(self, axis: str, target: float) -> None:
         self._catch_up()

@@ -22,7 +22,7 @@ from mmrange.data._files import FilePath
 from mmrange.data._findings import Finding
 from mmrange.data._formats import read_measurement
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.axes import AxisName
+from mmrange.data._settings.axes import ROTARY_AXES, AxisName
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._settings.scan_file import Polarization, ScanFile, Sweep
 from mmrange.data._units import Number, parse_option
@@ -33,6 +33,7 @@ from mmrange.procedures._control import Control
 from mmrange.procedures._events import Event, FindingCollector, Listener, Notice, Progress, send_all
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import ANGLES, jog, move_receiver, park, range_status
+from mmrange.procedures._motion.polarizer import take_fixed_polarization
 from mmrange.procedures._motion.stages import lift_probe, move_stage
 from mmrange.procedures._planning.plan import make_plan, mounting_instruction
 from mmrange.procedures._setup import single_moves
@@ -238,7 +239,7 @@ class Range:
         -------
         dict
             `theta_deg`, `phi_deg`, `hook_deg`, and each linear axis, like `x_m`. None is unknown.
-            Off the arc, the axes of the positioner are there too, like `roll_deg`.
+            Off the arc, the axes of the positioner are there too, like `roll_deg`. A motor gives `polarization_deg`.
         """
         if self._range.called_back:  # and so must disturb nothing
             status = range_status(self._range.session.bench, self._range.session.range_state)
@@ -249,9 +250,9 @@ class Range:
         theta_deg, phi_deg = status.direction(geometry)
         positions = {"theta_deg": theta_deg, "phi_deg": phi_deg, "hook_deg": status.hook_deg}
         for axis, position in status.positions.items():
-            if axis not in geometry.axes:
+            if axis not in ROTARY_AXES:
                 positions[f"{axis}_m"] = position
-            elif not geometry.has_hook:
+            elif not (geometry.has_hook and axis in geometry.axes):
                 positions[f"{axis}_deg"] = position
         return positions
 
@@ -342,6 +343,7 @@ class Range:
         hook_deg : float, optional
             One of the range file's hook offsets.
         polarization : {"theta", "phi"}, optional
+            The receiver at 0° or at 90° about its own axis. A motor or a switch takes it without the operator.
         """
         if polarization not in (None, "theta", "phi"):
             raise InputError(
@@ -577,7 +579,10 @@ def _optional_number(keyword: str, value: Quantity | None, unit: str) -> float |
 
 
 def _turn_receiver(guard: Guard, polarization: Polarization) -> None:
-    """Have the polarisation changed by hand, and come back to the same direction."""
+    """Have the polarisation changed. A person is asked only where nothing else can do it."""
+    if not guard.settings.polarization.by_hand:
+        take_fixed_polarization(guard, polarization)
+        return
     jog(guard, "theta", 0.0, relative=True)  # confirms the hook, and that the receiver may stand here
     point = Point(hook_deg=guard.hook_deg, polarization=polarization)
     guard.remount(

@@ -7,7 +7,7 @@ from pathlib import Path
 from mmrange.app._cli.at_terminal import Terminal
 from mmrange.app._console.output import Output, fields
 from mmrange.data._findings import note
-from mmrange.data._settings.axes import POSITIONER
+from mmrange.data._settings.axes import ROTARY_AXES
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import park, range_status
@@ -109,7 +109,7 @@ def _positions(session: Session) -> tuple[dict[str, object], str]:
     rows = [("Range", f"{bench.settings.name} (simulated)" if bench.simulated else bench.settings.name)]
     positions = {}
     for axis, position in status.positions.items():
-        positions[f"{axis}_deg" if axis in POSITIONER else f"{axis}_m"] = position
+        positions[f"{axis}_deg" if axis in ROTARY_AXES else f"{axis}_m"] = position
         if position is not None:
             rows.append((axis, bench.axes[axis].describe(position)))
         else:

@@ -15,6 +15,7 @@ from mmrange.data._formats.base import dropped
 from mmrange.data._history import CODED_ATTRIBUTES
 from mmrange.data._measurement import LEVELS
 from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
+from mmrange.data._polarization import SECOND_SHARE
 from mmrange.data._wording import option
 
 FORMAT_VERSION = 1
@@ -27,11 +28,12 @@ _REVISITS = {
 }
 EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
     **_REVISITS,
+    SECOND_SHARE: (("point", "frequency_hz"), complex),
     **dict.fromkeys(("source_match", *PROBE_TERMS), (("frequency_hz",), complex)),
     **dict.fromkeys(("center_x_m", "center_y_m", "center_z_m"), (("frequency_hz",), float)),
     **dict.fromkeys((NOISE_FLOOR, PATH_GAIN), (("frequency_hz",), float)),
 }
-"""The dimensions and the type of each optional variable that is not over `point`."""
+"""The dimensions and the type of each optional variable that is neither a trace nor over `point` alone."""
 
 _NUMERIC_PER_POINT = (
     "theta_deg",

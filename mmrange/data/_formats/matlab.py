@@ -45,7 +45,11 @@ def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> 
 
     MATLAB names no dimensions, and drops those of length one.
     """
-    sizes = {"frequency_hz": frequencies, "revisit": np.size(arrays.get("revisit_time_s", []))}
+    sizes = {
+        "frequency_hz": frequencies,
+        "revisit": np.size(arrays.get("revisit_time_s", [])),
+        "point": np.size(arrays.get("time_s", [])),
+    }
     variables: dict[str, Any] = {}
     for name in [name for name in EXTRAS if name in arrays]:
         array = arrays.pop(name)

@@ -1,8 +1,6 @@
 """A run file seen as a measurement."""
 
-import itertools
 import json
-from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,17 +18,18 @@ from mmrange.data._files import begins_like_a_run
 from mmrange.data._findings import note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
+from mmrange.data._formats.run_grid import as_pattern
 from mmrange.data._geometries import geometry_of
 from mmrange.data._geometries.geometry import Geometry
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import COMPACT_RANGE, frequency_columns, new_measurement
 from mmrange.data._memory import enough_memory
-from mmrange.data._runs.old_runs import comparable
+from mmrange.data._polarization import component_at
 from mmrange.data._runs.point_set import PointSet
-from mmrange.data._runs.run_file import Point, RunFile
-from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
+from mmrange.data._runs.run_file import Point, Reading, RunFile
+from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POLARIZATION_AXIS
+from mmrange.data._settings.polarization import RECEIVER_ANGLE
 from mmrange.data._settings.ports import stored_conjugate_phase
-from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
 from mmrange.data._states import PREFIX as STATE_PREFIX
 
 _Columns = slice | list[int]
@@ -44,13 +43,24 @@ class _Visit(NamedTuple):
     point: int
     segment: int
     s21: Complex
+    angle_deg: float
+    """The receiver's angle from θ, or 0 if the run does not say."""
 
 
-def _later_visits(run: RunFile, columns: _Columns) -> list[_Visit]:
-    return [
-        _Visit(revisit.reading.time_s, revisit.point, revisit.segment, revisit.reading.s21[columns].copy())
-        for revisit in run.revisits()
-    ]
+def _visit(number: int, segment: int, reading: Reading, columns: _Columns) -> _Visit:
+    angle_deg = reading.readback.get(RECEIVER_ANGLE, 0.0)
+    return _Visit(reading.time_s, number, segment, reading.s21[columns].copy(), angle_deg)
+
+
+def _alike(visits: list[_Visit]) -> list[_Visit]:
+    """The visits with the receiver as at their point's first. After a resume, it may have stood otherwise."""
+    first_deg: dict[int, float] = {}
+    alike = []
+    for visit in visits:
+        turned = component_at(visit.angle_deg - first_deg.setdefault(visit.point, visit.angle_deg))
+        if turned and turned.name == "theta":
+            alike.append(visit._replace(s21=turned.sign * visit.s21))
+    return alike
 
 
 def _revisits(visits: list[_Visit]) -> dict[str, Any]:
@@ -63,53 +73,16 @@ def _revisits(visits: list[_Visit]) -> dict[str, Any]:
 def _directions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
     hook = np.array([point.hook_deg for point in points], float)
     theta_readback_deg, phi_readback_deg = _read_directions(geometry_of(run.info["range"]), points, readback)
-    return (
-        {
-            "theta_deg": np.array([point.theta_deg for point in points], float),
-            "phi_deg": np.array([point.phi_deg for point in points], float),
-            "polarization": np.array([point.polarization for point in points], str),
-            "hook_deg": hook,
-            "repeat": np.array([point.repeat for point in points], int),
-            "time_s": time_s,
-            "theta_readback_deg": theta_readback_deg,
-            "phi_readback_deg": phi_readback_deg,
-        }
-        | _stages(run, points, readback)
-        | _thinning(run, points)
-        | _azimuths_and_elevations(run, points)
-    )
-
-
-def _stored_pattern(run: RunFile) -> PatternScan:
-    scan = ScanFile(run.info["scan"], f"the scan stored in {run.path}").settings
-    assert isinstance(scan, PatternScan)
-    return scan
-
-
-def _azimuths_and_elevations(run: RunFile, points: list[Point]) -> dict[str, Any]:
-    """Each point's node on a grid in azimuth and elevation. Nodes that are one direction are taken in turn."""
-    if "azimuth" not in run.info["scan"]["region"][0]:
-        return {}
-    nodes: dict[tuple[float, float], list[tuple[float, float]]] = {}
-    for region in _stored_pattern(run).region:
-        assert isinstance(region, AzElRegion)
-        for node in region.nodes():
-            nodes.setdefault(_rounded(region.direction(*node)), []).append(node)
-    taken: Counter[tuple[Any, ...]] = Counter()
-    found = np.empty((len(points), 2))
-    for row, point in enumerate(points):
-        of_direction = nodes.get(_rounded(point.direction))
-        if of_direction is None:  # the plan of a recovered run may not be its scan's
-            return {}
-        found[row] = of_direction[taken[comparable(point)] % len(of_direction)]
-        taken[comparable(point)] += 1
-    return {"az_deg": found[:, 0], "el_deg": found[:, 1]}
-
-
-def _rounded(direction: tuple[float, float]) -> tuple[float, float]:
-    """A direction without its last digits, in which the computer that planned it may differ from this one."""
-    theta_deg, phi_deg = direction
-    return round(theta_deg, 4), round(phi_deg, 4)
+    return {
+        "theta_deg": np.array([point.theta_deg for point in points], float),
+        "phi_deg": np.array([point.phi_deg for point in points], float),
+        "polarization": np.array([point.polarization for point in points], str),
+        "hook_deg": hook,
+        "repeat": np.array([point.repeat for point in points], int),
+        "time_s": time_s,
+        "theta_readback_deg": theta_readback_deg,
+        "phi_readback_deg": phi_readback_deg,
+    } | _stages(run, points, readback)
 
 
 def _read_directions(geometry: Geometry, points: list[Point], readback: dict[str, Real]) -> Real:
@@ -120,24 +93,6 @@ def _read_directions(geometry: Geometry, points: list[Point], readback: dict[str
         for point, *pose in zip(points, *axes, strict=True)
     ]
     return np.array(directions, float).reshape(-1, 2).T
-
-
-def _thinning(run: RunFile, points: list[Point]) -> dict[str, Any]:
-    """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    if not any("antenna_radius" in region for region in run.info["scan"]["region"]):
-        return {}
-    scan = _stored_pattern(run)
-    azimuths: dict[tuple[float, float, float, str], int] = {}
-    for region in scan.region:
-        assert isinstance(region, Region)
-        for theta, polarization in itertools.product(region.theta, scan.polarizations_of(region)):
-            ring = region.ring(theta, scan.sweep.top_hz)
-            if ring != region.phi:
-                azimuths |= {(theta, phi, region.hook_offset, polarization): len(region.phi) for phi in ring}
-    if not azimuths:
-        return {}
-    counts = [azimuths.get((*point.direction, *point.mounting), 0) for point in points]
-    return {"ring_points": np.array(counts, int)}
 
 
 def _positions(run: RunFile, points: list[Point], readback: dict[str, Real], time_s: Real) -> dict[str, Any]:
@@ -214,6 +169,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     readback = {name: np.empty(len(stored)) for name in axes + bias}
     time_s = np.empty(len(stored))
     points = []
+    of_receiver: dict[str, list[float]] = {RECEIVER_ANGLE: [], POLARIZATION_AXIS: []}
     references = {visit.point for visit in visits}
     own_visits = []
     for i, (number, point, reading, segment) in enumerate(run.measured(stored)):
@@ -221,20 +177,24 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
         time_s[i] = reading.time_s
         for name, values in readback.items():
             values[i] = reading.readback[name]
+        for name in of_receiver.keys() & reading.readback.keys():
+            of_receiver[name].append(reading.readback[name])
         for name, trace in traces.items():
             trace[i] = getattr(reading, name)[columns]
         if number in references:
-            own_visits.append(_Visit(reading.time_s, number, segment, traces["s21"][i]))
+            own_visits.append(_visit(number, segment, reading, columns))
     place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
     per_point = place(run, points, readback, time_s) | _states(run, points)
+    if of_receiver[POLARIZATION_AXIS]:
+        per_point["polarization_readback_deg"] = of_receiver[POLARIZATION_AXIS]
     measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
     if is_pattern:
-        measurement = measurement.assign(_revisits(own_visits + visits))
+        measurement = measurement.assign(_revisits(_alike(own_visits + visits)))
     if stored_conjugate_phase(info["range"]):
         for variable in measurement.data_vars.values():
             if np.iscomplexobj(variable):
                 np.conjugate(variable.values, out=variable.values)
-    return measurement
+    return as_pattern(measurement, run, points, of_receiver[RECEIVER_ANGLE]) if is_pattern else measurement
 
 
 def _attributes(info: dict[str, Any]) -> dict[str, Any]:
@@ -265,13 +225,16 @@ def _read(source: Source) -> xr.Dataset:
         if source.options.frequencies_hz:
             columns = frequency_columns(frequency_hz, source.options.frequencies_hz, str(source.path))
         run.verify_all_but_points()
-        visits = _later_visits(run, columns)  # first, so that the points which they revisit are read too
+        # The visits come first, so that the points which they revisit are read too.
+        visits = [_visit(*revisit, columns) for revisit in run.revisits()]
         stored = run.stored()
         samples = len(stored) * frequency_hz[columns].size * len(_trace_names(run))
         with enough_memory(f"Reading {source.path}", samples * np.dtype(complex).itemsize):
             measurement = _raw(run, stored, visits, columns)
         planned = run.points_planned
-        measurement = measurement.assign_attrs(_attributes(run.info), points_planned=planned)
+        measurement = measurement.assign_attrs(_attributes(run.info))
+        # Two sweeps may have become one point.
+        measurement.attrs["points_planned"] = measurement.sizes["point"] + planned - len(stored)
         is_trace = run.info["scan"]["kind"] == "trace"
         embedded = run.calibration_text()
         findings = [migrated_finding(finding) for finding in run.findings()]

@@ -45,7 +45,7 @@ class Point(NamedTuple):
 
     @property
     def mounting(self) -> tuple[float, str]:
-        """What a person sets by hand: the hook's offset and the receiver's polarisation."""
+        """What a person may have to set: the hook's offset and the receiver's polarisation."""
         return self.hook_deg, self.polarization
 
 

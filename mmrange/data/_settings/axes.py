@@ -20,6 +20,9 @@ from mmrange.data._units import ValueProblem
 
 POSITIONER = ("elevation", "azimuth", "roll")
 """The rotary axes that can give a direction. A range has those of its geometry."""
+POLARIZATION_AXIS = "polarization"
+"""It turns the receiver about its own axis."""
+ROTARY_AXES = (*POSITIONER, POLARIZATION_AXIS)
 ANTENNA_STAGE = ("x", "y", "z")
 OFFSET_AXES = (*ANTENNA_STAGE, "feed")
 """The linear axes that shape a pattern."""
@@ -29,7 +32,7 @@ MICROSCOPE = ("microscope_x", "microscope_y", "microscope_z")
 AxisName = Literal[
     "z", "x", "y", "feed",
     "table_z", "table_x", "table_y",
-    "elevation", "azimuth", "roll",
+    "elevation", "azimuth", "roll", "polarization",
     "microscope_z", "microscope_x", "microscope_y",
 ]  # fmt: skip
 USUAL_HOME_ORDER: tuple[str, ...] = get_args(AxisName)
@@ -98,11 +101,12 @@ AxisSettings = RotaryAxis | LinearAxis
 
 
 class Axes(Settings):
-    later_keys = ("roll",)
+    later_keys = ("roll", "polarization")
 
     azimuth: RotaryAxis | None = None
     elevation: RotaryAxis | None = None
     roll: RotaryAxis | None = None
+    polarization: RotaryAxis | None = None
     x: LinearAxis | None = None
     y: LinearAxis | None = None
     z: LinearAxis | None = None

@@ -28,11 +28,12 @@ class Hook(Settings):
 
 
 class Park(Settings):
-    later_keys = ("roll",)
+    later_keys = ("roll", "polarization")
 
     elevation: Angle = 0.0
     azimuth: Angle = 0.0
     roll: Angle = 0.0
+    polarization: Angle = 0.0
 
 
 class KeepOut(Settings):
@@ -85,7 +86,7 @@ def check_positioner(
     _check_axes(geometry, axes)
     _check_hook(geometry, axes, hook)
     for name, position in park:
-        if name not in geometry.axes:
+        if getattr(axes, name) is None:
             if position:
                 raise _no_such_axis(f"park.{name}", geometry, name)
             continue

@@ -13,7 +13,8 @@ from mmrange.data._geometries.geometry import Geometry
 from mmrange.data._settings.axes import (
     ANTENNA_STAGE,
     MICROSCOPE,
-    POSITIONER,
+    POLARIZATION_AXIS,
+    ROTARY_AXES,
     TABLE_STAGE,
     USUAL_HOME_ORDER,
     Axes,
@@ -46,6 +47,7 @@ from mmrange.data._settings.instruments import (
     SupplySettings,
     VnaSettings,
 )
+from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.ports import CoaxSettings, ExtenderSettings, PortSettings
 from mmrange.data._settings.positioner import GeometryName, Hook, KeepOut, Park, check_positioner
 from mmrange.data._settings.simulation import SceneSettings
@@ -116,6 +118,7 @@ class RangeSettings(Settings):
         "geometry",
         "cut_phi",
         "stage_mount",
+        "polarization",
         "receiver",
         "devices",
     )
@@ -145,6 +148,7 @@ class RangeSettings(Settings):
     bias: dict[Identifier, SupplySettings] = Field(default_factory=dict)
     devices: dict[Identifier, DeviceSettings] = Field(default_factory=dict)
     axes: Axes
+    polarization: PolarizationSettings = PolarizationSettings()
     hook: Hook = Hook()
     park: Park = Park()
     microscope: Microscope | None = None
@@ -347,6 +351,13 @@ class RangeSettings(Settings):
         return self
 
     @model_validator(mode="after")
+    def _polarization_has_its_means(self) -> Self:
+        motor = self.axes.polarization
+        self.polarization.check_motor(motor, by_hand=bool(motor) and self.by_hand(POLARIZATION_AXIS))
+        self.polarization.check_switch(self.devices)
+        return self
+
+    @model_validator(mode="after")
     def _geometry_holds(self) -> Self:
         tables = {"": self.keep_out} | {
             f"setups.{name}.": setup.keep_out for name, setup in self.setups.items()
@@ -417,7 +428,7 @@ class RangeSettings(Settings):
         for setup_name, setup in self.setups.items():
             for name, span in setup.limits.items():
                 key = f"setups.{setup_name}.limits.{name}"
-                if name in POSITIONER:
+                if name in ROTARY_AXES:
                     raise KeyProblem(
                         key, "only stages have limits here", remedy="give the receiver a keep_out zone"
                     )

@@ -371,6 +371,11 @@ class _Scan(Settings):
         return sum(map(len, self.states.values()))
 
     @property
+    def is_polarized(self) -> bool:
+        """Whether it sets the receiver's polarisation."""
+        return hasattr(self, "polarizations") or hasattr(self, "polarization")
+
+    @property
     def specimen(self) -> Specimen | None:
         """What a simulated range mounts for it."""
         return self.antenna.simulate_as

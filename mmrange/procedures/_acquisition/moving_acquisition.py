@@ -5,7 +5,7 @@ import numpy as np
 from mmrange.data._errors import InputError, MmrangeError, MotionFault, Stopped, explanation_of
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.run_file import RunFile
-from mmrange.data._settings.axes import MICROSCOPE, OFFSET_AXES, POSITIONER
+from mmrange.data._settings.axes import MICROSCOPE, OFFSET_AXES, POLARIZATION_AXIS, POSITIONER
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._wording import use_command
@@ -34,7 +34,7 @@ class MovingAcquisition(Acquisition):
     @staticmethod
     def check_remaining(run: RunFile, range_file: RangeFile) -> None:
         points = list(run.planned(run.missing()))
-        by_pose = {(point.theta_deg, point.phi_deg, point.hook_deg): point for point in points}
+        by_pose = {(*point.direction, *point.mounting): point for point in points}
         check_remaining(by_pose.values(), range_file, str(run.path))
         for axis in next(run.plan()).stage_m:
             if problem := stage_travel_problem(range_file, axis, [point.stage_m[axis] for point in points]):
@@ -45,6 +45,8 @@ class MovingAcquisition(Acquisition):
     @staticmethod
     def check_ready(guard: Guard, scan: ScanFile) -> list[Finding]:
         guard.mover.require_homed([*POSITIONER, *OFFSET_AXES, *MICROSCOPE])
+        if scan.settings.is_polarized:
+            guard.mover.require_homed([POLARIZATION_AXIS])
         antenna_axes = set(scan.settings.stages) - {"feed"}
         if antenna_axes:
             check_stage_is_free(guard)

@@ -79,14 +79,15 @@ class PatternAcquisition(MovingAcquisition):
     def prepare(self, index: int, point: Point) -> None:
         before = self._before
         self._before = point
-        if before and (self._revisitor.due or point.mounting != before.mounting):
+        is_remounted = before and self._guard.settings.polarization.remounts(before.mounting, point.mounting)
+        if before and (self._revisitor.due or is_remounted):
             self._revisitor.revisit(index)
         if instruction := mounting_instruction(before, point, self._guard.settings):
             self._guard.remount(point.hook_deg, point.polarization, instruction, point.direction)
             self._recorder.log("manual", f"{instruction}: done.")
         self._recall(index)
         has_gaps = self._earlier.end > len(self._earlier)
-        if before is None or (has_gaps and point.mounting != before.mounting):
+        if before is None or (has_gaps and is_remounted):
             self._revisitor.resume(self._run, index, point)
 
     def measure(self, index: int, point: Point) -> float:

@@ -24,7 +24,8 @@ class Revisitor:
         self._watch = watch
         self._store = store
         self._is_enabled = interval_s is not None
-        self._schedule = Schedule(interval_s)
+        self._means = guard.settings.polarization
+        self._schedule = Schedule(interval_s, self._means)
 
     @property
     def due(self) -> bool:
@@ -42,16 +43,20 @@ class Revisitor:
         if not self._is_enabled:
             return
         now_s = self._clock.now()
-        references = _earlier_references(run, first.mounting)
+
+        def is_mounted(point: Point) -> bool:
+            return not self._means.remounts(first.mounting, point.mounting)
+
+        references = _earlier_references(run, is_mounted)
         has_points = False
         for number, point, reading, _ in run.measured(run.stored()):
-            if point.mounting == first.mounting:
+            if is_mounted(point):
                 self._schedule.add(_reference(number, point, reading.s21), now_s, self._reaches)
                 has_points = True
             else:
                 self._schedule.note_level(mean_level_db(reading.s21))
         if references:
-            self._schedule.enter(first.mounting, now_s)
+            self._schedule.enter(self._means.mounting(*first.mounting), now_s)
             self._schedule.visited(references[0], now_s, references[1:])
         if has_points or references:
             self.revisit(index, come_back=False)
@@ -85,7 +90,7 @@ def _reference(number: int, point: Point, s21: Trace) -> Reference:
     return Reference(number, point, mean_level_db(s21), bands_db=band_levels_db(s21))
 
 
-def _earlier_references(run: RunFile, mounting: tuple[float, str]) -> list[Reference]:
+def _earlier_references(run: RunFile, is_mounted: Callable[[Point], bool]) -> list[Reference]:
     """The points of a mounting that were revisited, the latest first.
 
     A point's own sweep may be lost, if the run was recovered.
@@ -97,7 +102,7 @@ def _earlier_references(run: RunFile, mounting: tuple[float, str]) -> list[Refer
     references = []
     for number, s21 in reversed(latest.items()):
         point = next(run.plan(number))
-        if point.mounting == mounting:
+        if is_mounted(point):
             own = run.reading(number)
             reference = _reference(number, point, own.s21 if own else s21)
             references.append(reference._replace(latest_db=mean_level_db(s21)))

@@ -11,7 +11,7 @@ from mmrange.data._calibration.validity import MeasurementConditions, analyzer_s
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.run_file import RunFile, utc_now
-from mmrange.data._settings.axes import OFFSET_AXES, POSITIONER
+from mmrange.data._settings.axes import OFFSET_AXES, ROTARY_AXES
 from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import ScanFile
@@ -80,6 +80,7 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
         "carrier": settings.probe_on_stage,
     }
     fixed |= {f"compact.{key}": value for key, value in settings.compact or () if key != "quiet_zone"}
+    fixed |= {f"polarization.{key}": value for key, value in settings.polarization}
     fixed |= {"receiver": settings.fitted.receiver, "two_port": settings.fitted.two_port}
     fixed["extender"] = settings.extender is not None
     fixed |= {
@@ -88,7 +89,7 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
         if key not in ("drive_limit", "maker", "frequency_limits")
     }
     for name, axis in settings.axes.by_name().items():
-        if name in (*POSITIONER, *OFFSET_AXES):
+        if name in (*ROTARY_AXES, *OFFSET_AXES):
             fixed |= {
                 f"axes.{name}.{key}": getattr(axis, key) for key in ("channel", "sign", "scale", "offset")
             }

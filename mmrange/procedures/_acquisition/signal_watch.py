@@ -2,7 +2,8 @@
 
 Both look like noise. So when S21 falls suddenly or S11 jumps, the receiver goes back to the latest strong point,
 the anchor: if the signal is there, the null is real. A device's state may change both at will, so a point is held
-against the one before it in the same state, and the anchor is measured in its own.
+against the one before it in the same state, and the anchor is measured in its own. So it is with the polarisation, if a
+motor or a switch changes that from point to point.
 """
 
 from typing import NamedTuple
@@ -61,6 +62,8 @@ class SignalWatch:
         self._levels = Levels()
         self._previous: _StoredPoint | None = None
         self._latest_in: dict[States, _StoredPoint] = {}
+        self._latest_alike: dict[tuple[States, str], _StoredPoint] = {}
+        """Of this mounting, by state and polarisation."""
         self._anchor: _StoredPoint | None = None
 
     def remember(self, point: Point, s21: Trace, s11: Trace | None) -> None:
@@ -69,6 +72,7 @@ class SignalWatch:
         stored = _StoredPoint(point, mean_level_db(s21), s11)
         self._previous = stored
         self._latest_in[point.states] = stored
+        self._latest_alike[point.states, point.polarization] = stored
         if self._levels.add(stored.level_db):
             self._anchor = stored
 
@@ -76,7 +80,8 @@ class SignalWatch:
         """Measure S21 and S11 at `point`, where the receiver stands."""
         self._enter_mounting(point)
         s21, s11 = self._sweep(point)
-        before = self._latest_in.get(point.states, self._previous)
+        in_this_state = self._latest_in.get(point.states, self._previous)
+        before = self._latest_alike.get((point.states, point.polarization), in_this_state)
         if not self._guard.settings.watch_signal or before is None:
             return s21, s11
         if not self._needs_a_check(before, s21, s11):
@@ -118,11 +123,14 @@ class SignalWatch:
         return level_changed or self._levels.overdue or _jumped(before.s11, s11)
 
     def _enter_mounting(self, point: Point) -> None:
-        if self._previous and self._previous.point.mounting != point.mounting:
+        means = self._guard.settings.polarization
+        if self._previous and means.remounts(self._previous.point.mounting, point.mounting):
+            self._latest_alike = {}
             self._anchor = None
             self._levels.enter_mounting()
 
     def _sweep(self, point: Point) -> tuple[Trace, Trace]:
+        self._recorder.states.switch_to(point.polarization)
         return self._recorder.sweep_in(point.states, self._sweeper.measure)
 
     def _check_at_anchor(self, anchor: _StoredPoint, index: int) -> tuple[Trace, Trace]:

@@ -24,11 +24,12 @@ class StageAcquisition(MovingAcquisition):
         """Before the first point, mount the receiver and bring it to where it waits."""
         if self._placer.last is not None:
             return
-        if point.polarization or point.hook_deg != self._guard.hook_deg:
+        if self._guard.settings.polarization.remounts((self._guard.hook_deg, ""), point.mounting):
             instruction = mounting_instruction(None, point, self._guard.settings)
             self._guard.remount(point.hook_deg, point.polarization or None, instruction, point.direction)
             self._recorder.log("manual", f"{instruction}: done.")
-        self._guard.go_to(point.theta_deg, point.phi_deg)
+        self._placer.move_receiver(point)
+        self._recorder.states.switch_to(point.polarization)
 
     def measure(self, index: int, point: Point) -> float:
         travel_s = self._placer.move_stages(point)

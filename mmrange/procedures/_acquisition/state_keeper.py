@@ -25,7 +25,8 @@ _T = TypeVar("_T")
 def resting_states(scan: Scan, guard: Guard) -> dict[str, State]:
     """Ask the devices that a scan does not name for their states, which a run must then keep to its end."""
     bench = guard.bench
-    unnamed = [name for name in bench.devices if name not in scan.states]
+    switch = guard.settings.polarization.device if scan.is_polarized else None
+    unnamed = [name for name in bench.devices if name not in (*scan.states, switch)]
     reported = {name: read_state(bench, name, guard.control) for name in unnamed}
     return {name: state for name, state in reported.items() if state is not None}
 
@@ -50,6 +51,8 @@ class StateKeeper:
         self._resting = resting
         self._taken: dict[str, State] = {}
         """The devices that are known to have taken a state."""
+        self._switch: dict[str, State] = {}
+        """The state that the polarisation's switch must have, once a point has named one."""
         self._bias_v: dict[str, float] = {}
         self._step_v = {
             name: _smallest_step(states)
@@ -76,9 +79,16 @@ class StateKeeper:
         """Set every device anew before the next sweep, since a person may have been at it."""
         self._taken = {}
 
+    def switch_to(self, polarization: str) -> None:
+        """Make the sweeps that follow in a polarisation, if a switch sets it. It is confirmed like any state."""
+        means = self._guard.settings.polarization
+        if means.device and polarization:
+            self._switch = {means.device: means.state_for(polarization)}
+
     def sweep(self, states: States, measure: Callable[[], _T], on_retry: Note) -> _T:
         """Take the states, `measure`, and confirm them. If a device was out of reach meanwhile, do it all again."""
-        wanted = {**self._resting, **{name: state for name, state in states if name in self._bench.devices}}
+        of_devices = {name: state for name, state in states if name in self._bench.devices}
+        wanted = {**self._resting, **of_devices, **self._switch}
         for _ in range(_MOST_SWEEPS):
             self._change_bias(self._voltages(states))
             self._set_devices(wanted, on_retry)

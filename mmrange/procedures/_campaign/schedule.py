@@ -58,7 +58,7 @@ def _effort(task: Task, mounting: Mounting) -> _Effort:
     changes_antenna = task.step.mount not in (None, mounting.antenna) or task.request is not None
     remounts_receiver = False
     if task.plan and task.plan.points[0].polarization:
-        remounts_receiver = task.plan.points[0].mounting != (mounting.hook_deg, mounting.polarization)
+        remounts_receiver = task.plan.mounting(0) != (mounting.hook_deg, mounting.polarization or "")
     return _Effort(task.measures, changes_antenna, remounts_receiver)
 
 
@@ -68,9 +68,8 @@ def _remount_as_after(task: Task, mounting: Mounting) -> None:
     elif task.step.mount:
         mounting.antenna = task.step.mount
     if task.plan and task.plan.waypoints:
-        last = task.plan.points[-1]
-        mounting.hook_deg = last.hook_deg
-        mounting.polarization = last.polarization or mounting.polarization
+        mounting.hook_deg, polarization = task.plan.mounting(-1)
+        mounting.polarization = polarization or mounting.polarization
 
 
 def timeline(order: list[Task], settings: RangeSettings, done: Collection[str] = ()) -> list[Slot]:
@@ -102,17 +101,17 @@ def _schedule_scan(
     plan: Plan, slot: Slot, start_s: float, mounting: Mounting, settings: RangeSettings
 ) -> float:
     """Add a scan's needs to its slot, and return when it ends."""
-    first = plan.points[0]
+    hook_deg, polarization = plan.mounting(0)
     steps = plan.manual_steps
-    hook_is_right = first.hook_deg == mounting.hook_deg
-    if steps and hook_is_right and first.polarization in ("", mounting.polarization):
+    hook_is_right = hook_deg == mounting.hook_deg
+    if steps and hook_is_right and polarization in ("", mounting.polarization):
         steps = steps[1:]  # the scan before has left the receiver as this one needs it
         start_s -= settings.manual_step_time
     elif plan.waypoints and not steps and not hook_is_right and len(settings.hook.offsets) > 1:
         if mounting.hook_deg is None:
             slot.needs.append(Need(start_s, "Confirm the hook"))
         else:
-            slot.needs.append(Need(start_s, f"Set the hook to {first.hook_deg:g}°"))
+            slot.needs.append(Need(start_s, f"Set the hook to {hook_deg:g}°"))
             start_s += settings.manual_step_time
     slot.needs += [Need(start_s + step.due_s, step.instruction) for step in steps]
     if plan.hand_turns:

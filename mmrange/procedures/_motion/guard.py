@@ -217,7 +217,12 @@ class Guard:
     def remount(
         self, hook_deg: float, polarization: str | None, instruction: str, then: tuple[float, float]
     ) -> None:
-        """Have the receiver remounted, at a pose that is safe before and after, and that leads to `then` (θ, φ)."""
+        """Have the receiver remounted, at a pose that is safe before and after, and that leads to `then` (θ, φ).
+
+        A polarisation that a motor or a switch sets is no part of that.
+        """
+        if not self.settings.polarization.by_hand:
+            polarization = None
         start = self.pose()
         router = self.router()
         with self.refusals():

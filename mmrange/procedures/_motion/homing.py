@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Literal
 
 from mmrange.data._errors import InputError
-from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POSITIONER
+from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POLARIZATION_AXIS, POSITIONER
 from mmrange.data._wording import use_command
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
@@ -81,6 +81,7 @@ class _Homing:
         self._stages_cleared = False
         self._cleared_under_microscope = False
         self._receiver_may_be_off = False
+        self._cable_may_be_off = False
         self._stage_lowered_from_m: float | None = None
 
     def home(self, group: list[str], later: list[str]) -> None:
@@ -89,6 +90,8 @@ class _Homing:
         moves_receiver = _any_of(POSITIONER, group)
         moves_microscope = _any_of(MICROSCOPE, group)
         self._clear_receiver_and_microscope_paths(group)
+        if POLARIZATION_AXIS in group:
+            self._check_cable_follows()
         lifts_probe = False
         if _any_of(ANTENNA_STAGE, group):
             lifts_probe = self._prepare_probe(group)
@@ -114,7 +117,8 @@ class _Homing:
         """Have the operator put back whatever was taken out."""
         if self._receiver_may_be_off and len(self._settings.hook.offsets) > 1:
             self._guard.doubt_hook()
-        if self._stages_cleared or self._cleared_under_microscope or self._receiver_may_be_off:
+        parts_may_be_off = self._receiver_may_be_off or self._cable_may_be_off
+        if self._stages_cleared or self._cleared_under_microscope or parts_may_be_off:
             with self._mover.hands_in_the_range():
                 self._guard.operator.refit(True, "Put back what you removed for homing")
 
@@ -336,6 +340,26 @@ class _Homing:
         if len(self._settings.hook.offsets) > 1:
             yield "slide the hook to an offset at which the travel is clear"
         yield f"take the {self._load} off while it homes"
+
+    def _check_cable_follows(self) -> None:
+        """Ask about the receiver's cable, if the search for the switch may pass the travel that protects it."""
+        axis = self._axes[POLARIZATION_AXIS]
+        low, high = self._settings.limits(axis.name)
+        lowest, highest = axis.limits()
+        passes_low = axis.settings.home != "high" and lowest < low - axis.settings.tolerance
+        passes_high = axis.settings.home != "low" and highest > high + axis.settings.tolerance
+        if not (passes_low or passes_high):
+            return
+        risk = f"Homing could turn the receiver beyond the {axis.name} axis's travel of {low:g}° to {high:g}°"
+        if not self._guard.questions.confirm(
+            "cable_free", f"{risk}. Can its cable follow, or is it taken off?"
+        ):
+            raise InputError(
+                risk,
+                remedy="take the cable off while it homes, or give the controller that travel as its limits",
+                key=f"axes.{axis.name}.travel",
+            )
+        self._cable_may_be_off = True
 
     # The stages.
 

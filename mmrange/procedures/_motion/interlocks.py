@@ -6,6 +6,7 @@ Each rule looks at where a move leads, whichever of its parts is the one that mo
 - The microscope goes no lower than its place over the chuck, and sideways only at its parked height.
 - With a probe that may be down, the stage only rises. With a lifted one, it stays clear of the chip.
 - A positioner turns the antenna only while no wafer probe is on the stage.
+- The receiver turns about its own axis only as far as its cable allows.
 
 A move that only leads out of a forbidden arrangement is allowed.
 """
@@ -13,12 +14,12 @@ A move that only leads out of a forbidden arrangement is allowed.
 from typing import Protocol
 
 from mmrange.data._errors import InputError, MotionFault
-from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE
+from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POLARIZATION_AXIS
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._wording import command, use_command
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._motion.obstacles import Move, zone_in_the_way
+from mmrange.procedures._motion.obstacles import Move, axis_beyond_limits, zone_in_the_way
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.questions import HomingConfirmations, Questions
 from mmrange.procedures._routing.router import Router
@@ -50,6 +51,8 @@ def check_interlocks(guard: GuardedRange, move: Move, landing: bool = False) -> 
     if "hook" in move:
         _check_receiver(guard, move)
         check_antenna_may_turn(guard)
+    if POLARIZATION_AXIS in move and axis_beyond_limits(move, _cable_limits(guard)):
+        check_cable(guard, move[POLARIZATION_AXIS][1])
     if move.keys() & ANTENNA_STAGE and not (landing or guard.confirmed.chip_removed):
         _check_probe(guard, move)
     if "z" in move:
@@ -85,6 +88,21 @@ def check_clear_of_the_chip(guard: GuardedRange, z_m: float) -> None:
             f"Below z = {guard.bench.axes['z'].describe(probe.clear_height)} the probe could touch the chip",
             remedy=f"stay above that, or use {command('probe land')}",
             key="probe.clear_height",
+        )
+
+
+def _cable_limits(guard: GuardedRange) -> dict[str, tuple[float, float]]:
+    return {POLARIZATION_AXIS: guard.settings.limits(POLARIZATION_AXIS)}
+
+
+def check_cable(guard: GuardedRange, position_deg: float) -> None:
+    """Raise if a position of the polarisation axis is beyond its travel."""
+    low, high = guard.settings.limits(POLARIZATION_AXIS)
+    if not low <= position_deg <= high:
+        raise InputError(
+            f"At {position_deg:g}° the {POLARIZATION_AXIS} axis would wind up the receiver's cable",
+            remedy=f"stay within {low:g}° to {high:g}°",
+            key=f"axes.{POLARIZATION_AXIS}.travel",
         )
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from mmrange.data._errors import InputError
 from mmrange.data._geometries.geometry import Geometry, Pose
-from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
+from mmrange.data._settings.axes import MICROSCOPE, POLARIZATION_AXIS, POSITIONER
 from mmrange.data._wording import command
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.microscope_state import MicroscopeRecord
 from mmrange.procedures._motion.mover import Mover
+from mmrange.procedures._motion.polarizer import turn_receiver
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, RangeState
 from mmrange.procedures._motion.stages import move_microscope, move_stage, steer_microscope
@@ -20,7 +21,7 @@ from mmrange.procedures._routing.arc_router import ArcRouter
 from mmrange.procedures._routing.pose_grid import moved
 from mmrange.procedures._routing.router import NoRoute
 
-ANGLES = ("theta", "phi", *POSITIONER, "hook")
+ANGLES = ("theta", "phi", *POSITIONER, "hook", POLARIZATION_AXIS)
 """What is jogged in degrees, on one geometry or another."""
 
 
@@ -95,6 +96,11 @@ def angles_of(geometry: Geometry) -> list[str]:
 
 def jog(guard: Guard, name: str, value: float, relative: bool) -> None:
     """Move one axis, or "theta", "phi" or "hook", to a value or by it. Values are degrees or metres."""
+    if name == POLARIZATION_AXIS:
+        guard.mover.require_homed([name])
+        # A read-back is a little off, and a command has no tolerance.
+        turn_receiver(guard, round(value + guard.bench.axes[name].position(), 3) if relative else value)
+        return
     if name in ANGLES:
         _jog_receiver(guard, name, value, relative)
         return
@@ -139,7 +145,8 @@ def move_receiver(guard: Guard, theta_deg: float | None, phi_deg: float | None) 
 
 
 def park(guard: Guard) -> None:
-    """Park the microscope, and then the positioner. The converters' stages stay where they are."""
+    """Park the microscope, the positioner and the polarisation axis. The converters' stages stay where they are."""
+    guard.mover.require_homed([POLARIZATION_AXIS])
     _prepare_receiver(guard)
     move_microscope(guard, "parked")
     router = guard.free_router
@@ -148,6 +155,8 @@ def park(guard: Guard) -> None:
         guard.slide_hook(usual_deg, then=router.direction(router.park, usual_deg))
     with_cables = [axis.name for axis in router.axes if not axis.settings.endless]
     _go_to_pose(guard, router.park, exact=with_cables)
+    if guard.settings.axes.polarization:
+        turn_receiver(guard, guard.settings.park.polarization)
 
 
 def _prepare_receiver(guard: Guard) -> None:

@@ -2,6 +2,7 @@
 
 from mmrange.data._runs.run_file import Point
 from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.polarizer import Polarizer
 from mmrange.procedures._motion.stage_moves import changes, stage_time_s
 from mmrange.procedures._motion.stages import move_stage
 
@@ -11,12 +12,17 @@ class Placer:
 
     def __init__(self, guard: Guard) -> None:
         self._guard = guard
+        self._polarizer = Polarizer(guard)
         self.last: Point | None = None
         """Where the stages were last sent."""
 
     def go_to(self, point: Point) -> float:
         """Move the receiver, and then the stages. Returns the time that this should have taken."""
-        return self._guard.go_to(point.theta_deg, point.phi_deg) + self.move_stages(point)
+        return self.move_receiver(point) + self.move_stages(point)
+
+    def move_receiver(self, point: Point) -> float:
+        """Move the positioner, and then any motor for the polarisation. Returns the time that this should take."""
+        return self._guard.go_to(point.theta_deg, point.phi_deg) + self._polarizer.turn_to(point)
 
     def move_stages(self, point: Point) -> float:
         """Move the stages alone. Returns the time that this should have taken."""
@@ -30,4 +36,8 @@ class Placer:
     def readback(self) -> dict[str, float]:
         """The reported positions, which must still be the commanded ones."""
         assert self.last
-        return self._guard.readback() | self._guard.mover.verified(self.last.stage_m)
+        return (
+            self._guard.readback()
+            | self._polarizer.readback()
+            | self._guard.mover.verified(self.last.stage_m)
+        )

@@ -20,6 +20,7 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
         "geometry": settings.geometry,
         "cut_phi": settings.cut_phi,
         "hook": settings.hook,
+        "polarization": settings.polarization.model_dump(exclude={"balance"}),
         "probe": settings.probe,
         "microscope": (settings.microscope, settings.highest_stage_m) if settings.microscope else None,
         f"{settings.ports.table}.drive_limit": settings.ports.drive_limit,

@@ -20,7 +20,7 @@ from mmrange.procedures._motion.range_state import StageLimits
 
 
 def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
-    """Move any linear axes at once, and let them settle. A refusal comes before anything has moved."""
+    """Move any axes but the positioner's at once, and let them settle. A refusal comes before anything has moved."""
     bench = guard.bench
     for name in targets_m:
         if name not in bench.axes:

@@ -6,6 +6,7 @@ import math
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.procedures._planning.levels import DROP_DB, Levels
+from mmrange.procedures._planning.polarizations import Polarizations
 from mmrange.procedures._planning.revisits import Reference, Schedule
 from mmrange.procedures._routing.router import NoRoute, Router
 
@@ -25,8 +26,11 @@ class Detours:
         self._watches_signal = settings.watch_signal
         self._levels = Levels()
         self._previous: Reference | None = None
+        self._latest_in: dict[str, Reference] = {}
         self._anchor: Point | None = None
-        self._schedule = Schedule(interval_s)
+        self._schedule = Schedule(interval_s, settings.polarization)
+        self._means = settings.polarization
+        self._polarizations = Polarizations(settings, router)
         self._router = router
         self._sweep_s = sweep_s
         self._numbers = itertools.count()
@@ -47,7 +51,8 @@ class Detours:
         return taken_s
 
     def _level_db(self, point: Point) -> float:
-        theta, phi = math.radians(point.theta_deg), math.radians(point.phi_deg)
+        theta = math.radians(point.theta_deg)
+        phi = math.radians(point.phi_deg + self._polarizations.skew_deg(point.hook_deg, point.direction))
         beam = 1 / (1 + abs(point.theta_deg) / _PENCIL_DEG) if self._is_compact else math.cos(theta / 2) ** 2
         field = beam * (math.cos(phi) if point.polarization == "theta" else math.sin(phi))
         return 20 * math.log10(abs(field) + 1e-3)
@@ -55,10 +60,13 @@ class Detours:
     def _signal_check_s(self, current: Reference) -> float:
         """The time that the signal's watch would spend at a point."""
         before = self._previous
-        self._previous = current
-        if before and before.point.mounting != current.point.mounting:
+        if before and self._means.remounts(before.point.mounting, current.point.mounting):
+            self._latest_in = {}
             self._anchor = None
             self._levels.enter_mounting()
+        before = self._latest_in.get(current.point.polarization, before)
+        self._previous = current
+        self._latest_in[current.point.polarization] = current
         taken_s = 0.0
         has_dropped = before is not None and current.level_db < before.level_db - DROP_DB
         if self._watches_signal and before and (has_dropped or self._levels.overdue):
@@ -74,7 +82,8 @@ class Detours:
         return taken_s
 
     def _revisits_s(self, point: Point, following: Point | None) -> float:
-        if following and following.mounting == point.mounting and not self._schedule.due(self._now_s):
+        stays_mounted = following and not self._means.remounts(point.mounting, following.mounting)
+        if stays_mounted and not self._schedule.due(self._now_s):
             return 0.0
         references = self._schedule.references(lambda _: True)
         if not references:
@@ -95,13 +104,15 @@ class Detours:
         total_s = 0.0
         near_zero = tuple(axis.clamped(0) for axis in router.axes)
         pose = router.goals(near_zero, hook_deg, *start.direction)[0]
+        self._polarizations.change_to(start)
         for stop in stops:
             try:
                 path = router.route(pose, hook_deg, stop.theta_deg, stop.phi_deg)
             except NoRoute:
                 continue
             path, _ = router.with_backlash(pose, path, hook_deg)
-            total_s += router.travel_time_s(pose, path)
-            self.settling_s += router.settle_s(pose, path)
+            change = self._polarizations.change_to(stop)
+            total_s += router.travel_time_s(pose, path) + change.time_s
+            self.settling_s += router.settle_s(pose, path) + change.settling_s
             pose = path[-1] if path else pose
         return total_s

@@ -1,6 +1,7 @@
 """A pattern scan as an ordered list of points, with few manual steps and little travel."""
 
 import itertools
+from typing import NamedTuple
 
 from mmrange.data._geometries.frames import Direction
 from mmrange.data._geometries.geometry import Pose
@@ -15,7 +16,8 @@ from mmrange.data._settings.scan_file import (
     ScanFile,
 )
 from mmrange.procedures._planning.arc_order import in_arc_order
-from mmrange.procedures._planning.offsets import offsets_in_order
+from mmrange.procedures._planning.offsets import Offset, offsets_in_order
+from mmrange.procedures._planning.polarizations import Polarizations
 from mmrange.procedures._planning.pose_order import in_pose_order
 from mmrange.procedures._planning.reach import check_nodes, check_region
 from mmrange.procedures._routing import router_for
@@ -23,8 +25,19 @@ from mmrange.procedures._routing.arc_router import ArcRouter
 from mmrange.procedures._routing.geometry_router import GeometryRouter
 from mmrange.procedures._routing.router import Router
 
-_Mounting = tuple[float, Polarization]
-"""The hook offset in degrees, and the receiver's polarisation."""
+
+class _Stop(NamedTuple):
+    """A direction, and the polarisations that the receiver takes there."""
+
+    direction: Direction
+    polarizations: tuple[Polarization, ...]
+
+
+class _Round(NamedTuple):
+    """The passes over the regions of one hook offset that measure these polarisations."""
+
+    hook_deg: float
+    polarizations: tuple[Polarization, ...]
 
 
 def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
@@ -32,6 +45,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
 
     All the points of one mounting are measured together, and each manual step changes only the hook or only the
     polarisation, unless the regions' own polarisations rule that out. A pass goes back along the one before it.
+    A switch takes both polarisations in each direction, and so does a motor if that is quicker.
 
     On the sphere, a direction's offsets follow each other: they are short moves, and nothing drifts between them. On a
     compact range the offsets are long and the turns short, so each has a pass, whose main beam shows the drift.
@@ -41,49 +55,101 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     router = router_for(range_file.settings)
     regions_by_hook = _checked_regions(pattern, scan.source, range_file, router)
 
+    top_hz = pattern.sweep.top_hz
+    receiver = Polarizations(range_file.settings, router)
+    needs = _Needs(pattern, receiver)
+    is_switched = range_file.settings.polarization.by == "switch"
+
     points: list[Point] = []
     offsets = offsets_in_order(pattern)
     passes = [[offset] for offset in offsets] if range_file.settings.compact else [offsets]
     is_virtual_array = bool(pattern.offsets and pattern.offsets.virtual_array)
     pose = router.park
     regions: list[AnyRegion] = []
-    directions: list[Direction] = []
-    for hook, polarization in _mountings_in_order(pattern, regions_by_hook):
+    stops: list[_Stop] = []
+    for hook, polarizations in _rounds_in_order(pattern, regions_by_hook, needs, receiver, router):
         before = regions
-        regions = [each for each in regions_by_hook[hook] if polarization in pattern.polarizations_of(each)]
+        regions = [each for each in regions_by_hook[hook] if needs.of_region(each) & set(polarizations)]
         if regions != before:
             if points:
                 pose = router.goals(pose, points[-1].hook_deg, *points[-1].direction)[0]
-            directions = _directions_in_order(regions, router, pose, pattern.sweep.top_hz)
+            stops = _stops_in_order(regions, needs, router, pose, top_hz)
         for pass_offsets, repeat in itertools.product(passes, range(pattern.repeats)):
-            for theta, phi in directions:
-                point = Point(theta, phi, hook, polarization, repeat)
-                points += [offset(point) for offset in pass_offsets]
-                pass_offsets.reverse()
-            directions.reverse()
+            for direction, needed in stops:
+                taken = [each for each in polarizations if each in needed]
+                if points and taken and points[-1].polarization == taken[-1]:
+                    taken.reverse()
+                at_stop = [Point(*direction, hook, polarization, repeat) for polarization in taken]
+                points += _at_offsets(at_stop, pass_offsets, is_switched)
+            stops.reverse()
         if not is_virtual_array:  # whose unshifted pass always comes first
             passes.reverse()
     return points
 
 
-def _mountings_in_order(
-    pattern: PatternScan, regions_by_hook: dict[float, list[AnyRegion]]
-) -> list[_Mounting]:
-    """Each hook offset with each polarisation that its regions need, so that the receiver is turned least often."""
+def _at_offsets(at_stop: list[Point], offsets: list[Offset], is_switched: bool) -> list[Point]:
+    """The points of one direction at each offset, which go back and forth. A switch is quicker than a stage."""
+    points: list[Point] = []
+    for group in [at_stop] if is_switched and at_stop else [[point] for point in at_stop]:
+        for offset in offsets:
+            points += map(offset, group)
+            group.reverse()
+        offsets.reverse()
+    return points
 
-    def beginning_with(polarization: Polarization) -> list[_Mounting]:
-        mountings: list[_Mounting] = []
-        for hook, regions in regions_by_hook.items():
-            needed = {each for region in regions for each in pattern.polarizations_of(region)}
-            if polarization in needed:
-                mountings.append((hook, polarization))
-            for other in needed - {polarization}:
-                mountings.append((hook, other))
-                polarization = other
-        return mountings
 
-    def turns(mountings: list[_Mounting]) -> int:
-        return sum(before != after for (_, before), (_, after) in itertools.pairwise(mountings))
+class _Needs:
+    """The polarisations that the receiver must take for a scan's regions."""
+
+    def __init__(self, pattern: PatternScan, receiver: Polarizations) -> None:
+        self._pattern = pattern
+        self._receiver = receiver
+        self._of_regions: dict[int, set[Polarization]] = {}
+
+    def at(self, region: AnyRegion, direction: Direction) -> tuple[Polarization, ...]:
+        return self._receiver.needed(self._pattern.polarizations_of(region), region.hook_offset, direction)
+
+    def of_region(self, region: AnyRegion) -> set[Polarization]:
+        if self._receiver.are_theta_and_phi:
+            return set(self._pattern.polarizations_of(region))
+        if id(region) not in self._of_regions:
+            directions = region.directions(self._pattern.sweep.top_hz)
+            self._of_regions[id(region)] = {each for at in directions for each in self.at(region, at)}
+        return self._of_regions[id(region)]
+
+
+def _rounds_in_order(
+    pattern: PatternScan,
+    regions_by_hook: dict[float, list[AnyRegion]],
+    needs: _Needs,
+    receiver: Polarizations,
+    router: Router,
+) -> list[_Round]:
+    """Each hook offset with the polarisations that its regions need, so that the receiver is turned least often."""
+    needed = {hook: set().union(*map(needs.of_region, regions)) for hook, regions in regions_by_hook.items()}
+
+    def alternates(hook: float) -> bool:
+        def directions() -> list[Direction]:
+            stops = _stops_in_order(regions_by_hook[hook], needs, router, router.park, pattern.sweep.top_hz)
+            return [stop.direction for stop in stops if len(stop.polarizations) > 1]
+
+        return len(needed[hook]) > 1 and receiver.alternate(hook, directions)
+
+    alternating = set(filter(alternates, needed))
+
+    def beginning_with(polarization: Polarization) -> list[_Round]:
+        rounds: list[_Round] = []
+        for hook, of_hook in needed.items():
+            in_order = sorted(of_hook, key=polarization.__ne__)
+            if hook in alternating:
+                rounds.append(_Round(hook, tuple(in_order)))
+            else:
+                rounds += [_Round(hook, (each,)) for each in in_order]
+                polarization = in_order[-1]
+        return rounds
+
+    def turns(rounds: list[_Round]) -> int:
+        return sum(before != after for (_, before), (_, after) in itertools.pairwise(rounds))
 
     return min(map(beginning_with, pattern.measured_polarizations), key=turns)
 
@@ -108,16 +174,17 @@ def _checked_regions(
     return regions_by_hook
 
 
-def _directions_in_order(
-    regions: list[AnyRegion], router: Router, pose: Pose, top_hz: float
-) -> list[Direction]:
+def _stops_in_order(
+    regions: list[AnyRegion], needs: _Needs, router: Router, pose: Pose, top_hz: float
+) -> list[_Stop]:
     """One pass from `pose` over regions that share a hook offset. Each begins near the end of the one before."""
-    directions: list[Direction] = []
+    stops: list[_Stop] = []
     for region in regions:
-        start = router.goals(pose, region.hook_offset, *directions[-1])[0] if directions else pose
+        start = router.goals(pose, region.hook_offset, *stops[-1].direction)[0] if stops else pose
         if isinstance(router, ArcRouter):
-            directions += in_arc_order(region, router, start, top_hz)
+            directions = in_arc_order(region, router, start, top_hz)
         else:
             assert isinstance(router, GeometryRouter)
-            directions += in_pose_order(region.directions(top_hz), router, start)
-    return directions
+            directions = in_pose_order(region.directions(top_hz), router, start)
+        stops += [_Stop(direction, needs.at(region, direction)) for direction in directions]
+    return stops

@@ -1,7 +1,6 @@
 """The plan of a scan, from a dry run with nothing connected: its path, manual steps, duration and file size."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._geometries.geometry import Geometry, Pose
 from mmrange.data._geometries.polar import Arc
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
+from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
 from mmrange.data._settings.segments import partial_sweeps
@@ -28,6 +28,7 @@ from mmrange.procedures._planning.antenna_size import check_antenna_size
 from mmrange.procedures._planning.detours import Detours
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
+from mmrange.procedures._planning.polarizations import Polarizations, check_basis, check_switch_is_free
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
 from mmrange.procedures._routing import router_for
@@ -82,11 +83,16 @@ class Plan:
     run_findings: list[Finding] = field(default_factory=list)
     """Findings that the run is to store."""
     geometry: Geometry = field(default_factory=Arc)
+    polarization: PolarizationSettings = field(default_factory=PolarizationSettings)
 
     @property
     def manual_step_count(self) -> int:
         """How often a person is needed: for each mounting, and for each move of a hand-turned axis."""
         return len(self.manual_steps) + self.hand_turns
+
+    def mounting(self, number: int) -> tuple[float, str]:
+        """The hook's offset of a point, and its polarisation if a person sets that."""
+        return self.polarization.mounting(*self.points[number].mounting)
 
     def times_s(self, settings: RangeSettings) -> dict[str, float]:
         """The duration in parts. The floor is the sweeps of the points alone."""
@@ -109,17 +115,22 @@ def _sweeps_per_point(settings: RangeSettings) -> int:
 
 def mounting_instruction(before: Point | None, point: Point, settings: RangeSettings) -> str:
     """What the operator must do for `point`. Nothing is taken as known at the start of a run."""
+    geometry = settings.positioner
+    by_hand = settings.polarization.by_hand
     if before is None:
-        sets_hook = settings.positioner.has_hook
-        turns_receiver = bool(point.polarization)
+        # A hook that has one offset is named only beside a polarisation.
+        sets_hook = geometry.has_hook and (by_hand or len(settings.hook.offsets) > 1)
+        turns_receiver = by_hand and bool(point.polarization)
     else:
         sets_hook = before.hook_deg != point.hook_deg
-        turns_receiver = before.polarization != point.polarization
+        turns_receiver = by_hand and before.polarization != point.polarization
     actions = []
     if sets_hook:
         actions.append(f"set the hook to {point.hook_deg:g}°")
-    if turns_receiver:
+    if turns_receiver and "theta" in geometry.angle_axes:
         actions.append(f"turn the receiver to {point.polarization} polarisation")
+    elif turns_receiver:  # its two polarisations are Eθ and Eφ only in some directions
+        actions.append(f"turn the receiver to {FIXED_ANGLES_DEG[point.polarization]:g}° about its own axis")
     text = " and ".join(actions)
     return text[:1].upper() + text[1:]
 
@@ -135,6 +146,7 @@ def dry_run(
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
     before = None
     is_first_move = True
+    polarizations = Polarizations(settings, router)
 
     def follow(leg: Leg, path: list[Pose]) -> None:
         nonlocal pose, is_first_move
@@ -159,12 +171,13 @@ def dry_run(
                 leg.waypoints.append(router.waypoint(pose, hook_deg))
         try:
             follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
+            change = polarizations.change_to(point)
         except NoRoute as error:
             raise NoRoute(
                 f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
             ) from None
-        leg.travel_s += stage_time_s(settings, before, point)
-        leg.settling_s += stage_settle_s(settings, before, point)
+        leg.travel_s += change.time_s + stage_time_s(settings, before, point)
+        leg.settling_s += change.settling_s + stage_settle_s(settings, before, point)
         leg.hand_turns += sum(map(settings.by_hand, changes(before, point)))
         leg.detours_s = detours.add(point, leg.travel_s, following)
         yield leg
@@ -183,6 +196,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse what is wrong with a scan wherever its points lie."""
     Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
+    check_switch_is_free(scan, range_file)
     if not range_file.settings.compact:
         _check_suits_a_spherical_range(scan, range_file)
     is_pattern = scan.settings.kind == "pattern"
@@ -253,6 +267,7 @@ def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: st
         return key_error(range_file.source, key, problem, remedy="restore the range, or start a new run")
 
     router = router_for(range_file.settings)
+    polarizations = Polarizations(range_file.settings, router)
     for point in points:
         theta, phi = point.direction
         hook = point.hook_deg
@@ -260,6 +275,7 @@ def check_remaining(points: Iterable[Point], range_file: RangeFile, run_name: st
             raise refusal("hook.offsets", f"the hook at {hook:g}°")
         try:
             pose = router.goals(router.park, hook, theta, phi)[0]
+            polarizations.change_to(point)
         except NoRoute as error:
             raise refusal(error.key, f"θ = {theta:g}°, φ = {phi:g}° ({error})") from None
         if zone := router.zone_on_move(pose, pose, hook):
@@ -287,21 +303,12 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
             plan = _stage_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
             plan = _pattern_plan(scan, pattern, range_file, check)
-    _check_receives_as_labelled(plan, range_file)
-    return replace(plan, findings=[*findings, *plan.findings], geometry=range_file.settings.positioner)
-
-
-def _check_receives_as_labelled(plan: Plan, range_file: RangeFile) -> None:
-    """Refuse a direction at which the receiver's two polarisations are not Eθ and Eφ themselves."""
-    router = router_for(range_file.settings)
-    if router.geometry.has_hook:
-        return
-    for theta, phi in {point.direction for point in plan.points if point.polarization}:
-        if not math.isnan(theta) and router.geometry.theta_angle_deg(
-            router.goals(router.park, 0, theta, phi)[0], theta, phi
-        ):
-            problem = f"at θ = {theta:g}°, φ = {phi:g}° the receiver's polarisations are not Eθ and Eφ"
-            raise key_error(plan.scan.source, "region", problem, remedy="leave that direction out")
+    return replace(
+        plan,
+        findings=[*findings, *plan.findings],
+        geometry=range_file.settings.positioner,
+        polarization=range_file.settings.polarization,
+    )
 
 
 def _check_sweep_count(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
@@ -357,7 +364,7 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
     except NoRoute as error:
         raise key_error(scan.source, "theta", str(error), remedy="let the receiver wait elsewhere") from None
     steps = []
-    if approach.mounted_at and (first.polarization or first.hook_deg != hook_deg):
+    if approach.mounted_at and settings.polarization.remounts((hook_deg, ""), first.mounting):
         steps.append(
             ManualStep(0, sweep_s, mounting_instruction(None, first, settings), *approach.mounted_at)
         )
@@ -427,6 +434,6 @@ def _pattern_plan(
         hand_turns=hand_turns,
         revisits=detours.revisits,
         extra_sweeps=detours.sweeps,
-        findings=[backlash_warning(axis) for axis in sorted(slack)],
+        findings=[*map(backlash_warning, sorted(slack)), *check_basis(pattern, points, settings, router)],
         settling_s=settling_s + detours.settling_s,
     )

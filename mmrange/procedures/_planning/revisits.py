@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._runs.run_file import Point, Trace
+from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.scan_file import PatternScan
 
@@ -102,11 +103,12 @@ class _Bands:
 class Schedule:
     """The schedule of revisits, which the engine and the plan's estimate both follow.
 
-    A reference serves only within its own mounting.
+    A reference serves only within its own mounting, which spans both polarisations if nobody changes those.
     """
 
-    def __init__(self, interval_s: float | None) -> None:
+    def __init__(self, interval_s: float | None, means: PolarizationSettings) -> None:
         self._interval_s = interval_s
+        self._means = means
         self._peak_db = -math.inf
         self._mounting: tuple[float, str] | None = None
         self._strongest: Reference | None = None
@@ -130,7 +132,7 @@ class Schedule:
 
     def add(self, stored: Reference, now_s: float, reaches: Callable[[Point], bool] | None = None) -> None:
         """Take in a stored point, which may become the next reference."""
-        self.enter(stored.point.mounting, now_s)
+        self.enter(self._means.mounting(*stored.point.mounting), now_s)
         self.note_level(stored.level_db)
         stronger = self._strongest is None or stored.level_db > self._strongest.level_db + _EARLIER_DB
         if stronger and (reaches is None or reaches(stored.point)):

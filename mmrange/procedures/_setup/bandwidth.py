@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._runs.records import States
-from mmrange.data._runs.run_file import Trace
-from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
+from mmrange.data._runs.run_file import Point, Trace
+from mmrange.data._settings.axes import MICROSCOPE, ROTARY_AXES
 from mmrange.data._settings.scan_file import Sweep
 from mmrange.procedures._acquisition.state_keeper import StateKeeper
 from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.placing import Placer
 from mmrange.procedures._planning.plan import Plan, mounting_instruction
 from mmrange.procedures._sweeper import Sweeper
 
@@ -38,9 +39,10 @@ def try_bandwidth(guard: Guard, plan: Plan, keeper: StateKeeper, say: Callable[[
 
     The noise is taken where the signal is weakest.
     """
-    guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
+    guard.mover.require_homed([*ROTARY_AXES, *MICROSCOPE])
     first = plan.points[0]
-    directions = _trial_directions(plan)
+    places = _trial_places(plan)
+    placer = Placer(guard)
     sweep = _trial_sweep(plan.scan.settings.sweep)
     sweeper = Sweeper(guard.bench, sweep, guard.control)
 
@@ -48,17 +50,21 @@ def try_bandwidth(guard: Guard, plan: Plan, keeper: StateKeeper, say: Callable[[
         s21, _ = keeper.sweep(states, lambda: sweeper.measure(say), say)
         return s21
 
+    def go_to(place: Point) -> None:
+        placer.move_receiver(place)
+        keeper.switch_to(place.polarization)
+
     guard.confirm_hook()
-    instruction = mounting_instruction(None, first, guard.settings)
-    guard.remount(first.hook_deg, first.polarization, instruction, directions[0])
+    if instruction := mounting_instruction(None, first, guard.settings):
+        guard.remount(first.hook_deg, first.polarization, instruction, places[0].direction)
     measure_s21(first.states)  # a trial, against which a stale first trace shows
     powers = []
-    trials = list(itertools.product(directions, _trial_states(plan)))
-    for direction, states in trials:
-        guard.go_to(*direction)
+    trials = list(itertools.product(places, _trial_states(plan)))
+    for place, states in trials:
+        go_to(place)
         powers.append(np.abs(measure_s21(states)) ** 2)
     weakest, its_states = trials[int(np.argmin(np.sum(powers, axis=1)))]
-    guard.go_to(*weakest)
+    go_to(weakest)
     repeats = _NOISE_SWEEPS * max(1, 5 // sweep.count)  # one or two frequencies alone give too few samples
     noise = _noise_power(np.array([measure_s21(its_states) for _ in range(repeats)]))
     signal = np.max(powers, axis=0) - noise
@@ -79,18 +85,26 @@ def _trial_sweep(scan_sweep: Sweep) -> Sweep:
     )
 
 
-def _trial_directions(plan: Plan) -> list[tuple[float, float]]:
-    """Some directions of the first mounting: those nearest the axis, and then a few from all over the scan."""
-    mounting = plan.points[0].mounting
+def _trial_places(plan: Plan) -> list[Point]:
+    """Some points of the first mounting: those nearest the axis, and then a few from all over the scan."""
+    first = plan.points[0]
+    mounted = [
+        point for point in plan.points if not plan.polarization.remounts(first.mounting, point.mounting)
+    ]
+    polarizations = dict.fromkeys(point.polarization for point in mounted)
     directions = sorted(
-        {point.direction for point in plan.points if point.mounting == mounting},
-        key=lambda direction: (abs(direction[0]), direction[1]),
+        {point.direction for point in mounted}, key=lambda direction: (abs(direction[0]), direction[1])
     )
+    measured = {(point.direction, point.polarization) for point in mounted}
     nearest_deg = min(abs(theta) for theta, _ in directions)
     near_axis = [(theta, phi) for theta, phi in directions if abs(theta) == nearest_deg]
     chosen = near_axis[:: 1 + len(near_axis) // _MOST_DIRECTIONS_NEAR_AXIS]
     chosen += directions[:: 1 + len(directions) // _MOST_OTHER_DIRECTIONS]
-    return list(dict.fromkeys(chosen))
+    return [
+        Point(theta, phi, first.hook_deg, polarization)
+        for (theta, phi), polarization in itertools.product(dict.fromkeys(chosen), polarizations)
+        if ((theta, phi), polarization) in measured
+    ]
 
 
 def _trial_states(plan: Plan) -> list[States]:

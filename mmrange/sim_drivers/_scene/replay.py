@@ -16,8 +16,10 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._memory import enough_memory
+from mmrange.data._polarization import component_at
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, Reading, RunFile, estimate_size_bytes
+from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.sim_drivers._scene.antennas import Complex, Real
@@ -68,7 +70,7 @@ def _is_at(point: Point, reading: Reading, at: Snapshot) -> bool:
     stage_m = dict(zip(("x", "y", "z", "feed"), (*at.stage_m, at.feed_m), strict=True))
     return (
         not any(turn > _SAME_DEG for turn in turns)
-        and point.polarization in ("", at.polarization)
+        and (at.receiver_deg is not None or point.polarization in ("", at.polarization))
         and all(abs(stage_m[axis] - at_m) <= _SAME_M for axis, at_m in point.stage_m.items())
     )
 
@@ -112,7 +114,12 @@ class Replay(Scene):
         self.start_m = dict(run.info["stage_m"])
         self._frequency_hz = np.array(run.info["frequency_hz"])
         recorded = run.info["range"].get("geometry", "arc"), run.info["range"].get("cut_phi", 0)
-        self._is_same_positioner = recorded == (self._range.geometry, self._range.cut_phi)
+        means = PolarizationSettings.model_validate(run.info["range"].get("polarization", {}))
+        self._is_same_positioner = (*recorded, means) == (
+            self._range.geometry,
+            self._range.cut_phi,
+            self._range.polarization,
+        )
         if run.info["simulated"]:
             self._recorded_scene = run.info["range"].get("simulation", {})
         run.verify_all_but_points()
@@ -234,8 +241,9 @@ class Replay(Scene):
         """Refuse a direction that the pattern does not cover, and tell whether none needs interpolating."""
         exact = True
         for theta, phi, polarization in dict.fromkeys(
-            (self._true_theta_deg(point.theta_deg, point.hook_deg), point.phi_deg, point.polarization)
+            (self._true_theta_deg(point.theta_deg, point.hook_deg), point.phi_deg, component)
             for point in points
+            for component in self._components_of(point)
         ):
             stencil = self.pattern.among_points(theta, phi, polarization)
             if stencil is None:
@@ -245,6 +253,18 @@ class Replay(Scene):
                 )
             exact = exact and stencil.indices.size == 1
         return exact
+
+    def _components_of(self, point: Point) -> list[str]:
+        """Return which of Eθ and Eφ the receiver takes up at a point."""
+        geometry = self._range.positioner
+        poses = geometry.poses(*point.direction)
+        if self._range.axes.polarization or not poses:
+            return [point.polarization]
+        angle_deg = FIXED_ANGLES_DEG[point.polarization] - geometry.theta_angle_deg(
+            poses[0], *point.direction
+        )
+        component = component_at(angle_deg)
+        return [component.name] if component else list(FIXED_ANGLES_DEG)
 
     def _has_sweep(self, frequency_hz: Real) -> bool:
         return frequency_hz.shape == self._frequency_hz.shape and np.allclose(

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.simulation import AntennaKind, Line, Scatterer, Specimen
+from mmrange.data._settings.simulation import AntennaKind, ComplexError, Line, Scatterer, Specimen
 from mmrange.sim_drivers._scene.antennas import (
     Antenna,
     Complex,
@@ -250,15 +250,27 @@ class Scene:
         settings = self._settings
         return theta_deg + settings.elevation_zero_error + settings.hook_angle_error * is_remounted
 
+    def _polarization_factor(self, at: Snapshot, frequency_hz: Real) -> Complex | complex:
+        """Return what the change of polarisation does to the transmission. A switch has the balance that is stated."""
+        error = self._settings.polarization_error
+        if at.receiver_deg is not None:  # the cable twists as the motor turns
+            return phasor(error, at.receiver_deg / 90)
+        if at.polarization != "phi":
+            return 1 if at.polarization == "theta" else 0
+        if balance := self._range.polarization.balance:
+            stated = ComplexError(level=balance.level, phase=balance.phase)
+            return phasor(error) * phasor(stated) * delayed(frequency_hz, balance.delay)
+        return phasor(error)
+
     def _path_factor(self, at: Snapshot, frequency_hz: Real) -> Complex:
         """Return the factor by which the cables, their drift and the mounting change the transmission."""
         settings = self._settings
         factor = phasor(settings.drift, at.time_s / settings.drift.per) * (not at.receiver_dead)
         if at.hook_deg != self._range.usual_hook_deg:
             factor *= phasor(settings.hook_error)
-        if at.polarization == "phi":
-            factor *= phasor(settings.polarization_error)
-        path = factor * delayed(frequency_hz, settings.cable_delay)
+        path = (
+            factor * self._polarization_factor(at, frequency_hz) * delayed(frequency_hz, settings.cable_delay)
+        )
         if ripple := settings.drift_ripple:
             share = at.time_s / ripple.per * np.cos(2 * math.pi * frequency_hz / ripple.period)
             path *= 10 ** (share * ripple.level / 20) * np.exp(1j * share * math.radians(ripple.phase))

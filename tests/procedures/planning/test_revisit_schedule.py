@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmrange.data._runs.run_file import Point
+from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.procedures._planning.revisits import Reference, Schedule, band_levels_db
 from mmrange.procedures._sweeper import mean_level_db
 
@@ -11,7 +12,7 @@ SCANNING = np.vstack([np.eye(3) + 0.001, np.full((3, 3), 0.001)])
 
 
 def taken_in(traces):
-    schedule = Schedule(60.0)
+    schedule = Schedule(60.0, PolarizationSettings())
     stored = [
         Reference(number, Point(number, 0, 0, "theta"), mean_level_db(s21), bands_db=band_levels_db(s21))
         for number, s21 in enumerate(traces)

@@ -10,7 +10,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import Choice, Field, button, label
 from mmrange.app._window.widgets.vocabulary import jog_title
 from mmrange.data._errors import InputError
-from mmrange.data._settings.axes import POSITIONER
+from mmrange.data._settings.axes import POSITIONER, ROTARY_AXES
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import parse_option
 from mmrange.procedures._events import Listener, remarks_to
@@ -46,7 +46,7 @@ def position_text(settings: RangeSettings, status: RangeStatus | None, axis: str
     position = status.positions[axis]
     if position is None:
         return "by hand" if settings.by_hand(axis) else "not homed"
-    if axis not in POSITIONER:
+    if axis not in ROTARY_AXES:
         return f"{position * 1e3:z.3f} mm"
     if settings.is_endless(axis):  # with a cable, the turns count
         position = round(position, 2) % 360
@@ -127,7 +127,7 @@ class AxesPanel(QWidget):
     def _add_axis(self, axis: str) -> None:
         name = _jogged_as(self._settings, axis)
         title = jog_title(name)
-        if axis in POSITIONER:
+        if axis in ROTARY_AXES:
             step = Field(f"How far − and + move {title}", "°", text="1")
             target = Field(f"Where Go takes {title}", "°")
         else:
