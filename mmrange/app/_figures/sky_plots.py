@@ -84,9 +84,10 @@ class Layer(NamedTuple):
 
 def draw_layers(
     figure: FigureBase, result: xr.Dataset, layers: Sequence[Layer], reach_deg: float, columns: int = 3
-) -> None:
-    """Draw maps side by side, as seen from +z."""
+) -> list[PolarAxes]:
+    """Draw maps side by side, as seen from +z, and return their axes."""
     sky = Sky.of(result)
+    maps = []
     rows = math.ceil(len(layers) / columns)
     for i, layer in enumerate(layers):
         axes = figure.add_subplot(rows, min(columns, len(layers)), i + 1, projection="polar")
@@ -100,6 +101,8 @@ def draw_layers(
             figure.colorbar(
                 drawn, cax=axes.inset_axes((1.22, 0.05, 0.05, 0.9)), label=layer.label, extend=_beyond(layer)
             )
+        maps.append(axes)
+    return maps
 
 
 def _beyond(layer: Layer) -> Literal["neither", "min", "max", "both"]:

@@ -144,8 +144,7 @@ def _draw_envelope(figure: FigureBase, result: xr.Dataset) -> None:
     offset_db, label = _level_axis(result, i)
     level_db = result["envelope_db"].values[:, [i]] - offset_db
     layer = Layer(title, level_db[:, 0], colour_limits(level_db), label=label)
-    draw_layers(figure, result, [layer], lit_reach_deg(result["theta_deg"].values, level_db))
-    axes = figure.get_axes()[0]
+    (axes,) = draw_layers(figure, result, [layer], lit_reach_deg(result["theta_deg"].values, level_db))
     theta_deg = result["pointing_theta_deg"].values[:, i]
     phi = np.radians(np.nan_to_num(result["pointing_phi_deg"].values[:, i]))
     axes.scatter(phi, theta_deg, s=14, color="black", edgecolors="white", linewidths=0.6, zorder=3)

@@ -94,7 +94,7 @@ def _interpolated(levels: xr.DataArray, frequency_hz: Real) -> Real:
             f"is not extrapolated to {format_frequency(frequency_hz[outside][0])}",
             remedy="add rows for that tone, or leave the tone out",
         )
-    return np.interp(frequency_hz, listed_hz, levels.values)
+    return np.asarray(np.interp(frequency_hz, listed_hz, levels.values), float)
 
 
 def _of_reference(path: Path, frequency_hz: Sequence[float], is_compact: bool) -> ReceivePath:

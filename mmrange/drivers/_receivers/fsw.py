@@ -202,7 +202,7 @@ class Fsw(ScpiReceiver):
             raise self.connection.garbled(line, reply) from None
         if levels_dbm.size != _POINTS or not (np.abs(levels_dbm) < 500).all():
             raise self.connection.garbled(line, reply)
-        return 10 ** (levels_dbm / 10)
+        return np.asarray(10 ** (levels_dbm / 10), float)
 
     def _check_within_span(self, powers_mw: NDArray[np.float64], margins_mw: NDArray[np.float64]) -> None:
         """Refuse a signal that reaches into the margins, as a tone does before it leaves the sweep."""

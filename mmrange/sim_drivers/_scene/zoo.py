@@ -166,8 +166,8 @@ def zoo_antenna(kind: ZooKind, band: Band, k: Real, changes: Design | None) -> D
 def steerable_antenna(chip: SteerableChip, steering: Steering, band: Band, k: Real) -> DipoleArray:
     """Build the steerable chip as it is in one state."""
     plan = _Plan(_facing_its_beam, steer=steering.beam_deg, scale=band.scale)
-    changes = chip.model_dump(include={"size", "taper", "polarization"}, exclude_none=True)
-    plan = replace(plan, **{"size": band.scale * plan.size} | changes)
+    plan = replace(plan, size=band.scale * plan.size)
+    plan = replace(plan, **chip.model_dump(include={"size", "taper", "polarization"}, exclude_none=True))
     reflection = np.full(k.shape, steering.reflection)
     through = np.full(k.shape, steering.share * math.sqrt(1 - _REFLECTION**2), complex)
     return DipoleArray(plan.shape(plan), k, np.zeros(3), reflection, through)
