@@ -13,6 +13,8 @@ Pose = tuple[float, ...]
 
 ROUNDING_DEG = 1e-7
 _DIGITS = 10
+_READ_AS_POLE_DEG = 0.05
+"""So near a pole, φ is only the scatter of the axes' read-backs."""
 _SAME_BASIS_DEG = 5.0
 """How far a read-back φ at a pole may be from the planned one, and still be the reading of the same angle."""
 
@@ -73,6 +75,13 @@ class Geometry(ABC):
         """θ and φ of a pose. Where they are the axes themselves, θ is signed and φ is unwrapped."""
         theta_deg, phi_deg = angles_of(self.receiver_frame(pose).outward)
         return rounded(theta_deg), rounded(phi_deg) % 360
+
+    def standing_direction(self, pose: Pose) -> Direction:
+        """The direction of a pose that was read back. At a pole φ is 0, unless an axis gives it."""
+        theta_deg, phi_deg = self.direction(pose)
+        if not self.angle_axes and abs(math.remainder(theta_deg, 180)) < _READ_AS_POLE_DEG:
+            return theta_deg, 0.0
+        return theta_deg, phi_deg
 
     def direction_like(self, pose: Pose, theta_deg: float, phi_deg: float) -> Direction:
         """The direction of a pose, written like one close to it: with that sign of θ, and in that turn of φ."""

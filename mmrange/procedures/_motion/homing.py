@@ -335,11 +335,16 @@ class _Homing:
         has_hook = self._guard.geometry.has_hook
         if has_hook and group == ["azimuth"]:
             yield f"{use_command('home', 'elevation', 'azimuth')}, with elevation first in `home_order`"
-        elif len(group) == 1:
+        elif len(group) == 1 and self._has_two_ends(group[0]):
             yield f"set `axes.{group[0]}.home` to the end away from that zone"
         if len(self._settings.hook.offsets) > 1:
             yield "slide the hook to an offset at which the travel is clear"
         yield f"take the {self._load} off while it homes"
+
+    def _has_two_ends(self, name: str) -> bool:
+        """Whether the ends of an axis's travel are two places, so that a zone can lie behind it as it homes."""
+        low, high = self._axes[name].homing_limits()
+        return name == "elevation" or high - low < 360
 
     def _check_cable_follows(self) -> None:
         """Ask about the receiver's cable, if the search for the switch may pass the travel that protects it."""

@@ -42,7 +42,7 @@ class RangeStatus:
     def direction(self, geometry: Geometry) -> tuple[float | None, float | None]:
         """θ and φ of the receiver. One that rests on an unknown axis, or on an unknown hook, is None."""
         pose = tuple(self.positions[axis] or 0.0 for axis in geometry.axes)
-        theta_deg, phi_deg = geometry.with_hook(self.hook_deg or 0.0).direction(pose)
+        theta_deg, phi_deg = geometry.with_hook(self.hook_deg or 0.0).standing_direction(pose)
 
         def is_known(angle: str) -> bool:
             axes = [geometry.angle_axes[angle]] if angle in geometry.angle_axes else geometry.axes
@@ -116,7 +116,7 @@ def _jog_receiver(guard: Guard, name: str, angle_deg: float, relative: bool) -> 
     _prepare_receiver(guard)
     geometry = guard.geometry
     pose = guard.pose()
-    theta_deg, phi_deg = guard.direction()
+    theta_deg, phi_deg = _standing_direction(guard)
     if relative:
         present_deg = geometry.positions(pose) | {"theta": theta_deg, "phi": phi_deg, "hook": guard.hook_deg}
         # A step of an angle that is an axis stays a step, though another pose may give the same direction.
@@ -136,7 +136,7 @@ def _jog_receiver(guard: Guard, name: str, angle_deg: float, relative: bool) -> 
 def move_receiver(guard: Guard, theta_deg: float | None, phi_deg: float | None) -> None:
     """Move to a direction along one route. An angle that is None stays."""
     _prepare_receiver(guard)
-    present_theta_deg, present_phi_deg = guard.direction()
+    present_theta_deg, present_phi_deg = _standing_direction(guard)
     if theta_deg is None:
         theta_deg = present_theta_deg
     if phi_deg is None:
@@ -162,6 +162,10 @@ def park(guard: Guard) -> None:
 def _prepare_receiver(guard: Guard) -> None:
     guard.mover.require_homed([*POSITIONER, *MICROSCOPE])
     guard.confirm_hook()
+
+
+def _standing_direction(guard: Guard) -> tuple[float, float]:
+    return guard.geometry.with_hook(guard.hook_deg).standing_direction(guard.pose())
 
 
 def _go(guard: Guard, theta_deg: float, phi_deg: float) -> None:
