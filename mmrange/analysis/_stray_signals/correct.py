@@ -38,6 +38,7 @@ from mmrange.analysis._stray_signals.suitability import (
     remedy,
 )
 from mmrange.analysis._time_domain.level_errors import MAIN_BEAM, Doubt, doubt_from, note_large_change
+from mmrange.analysis._time_domain.ripple import check_ripple
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, is_simulated
@@ -217,9 +218,9 @@ def _automatically(
     inputs: CorrectionInputs, frequency_hz: ArrayLike | None
 ) -> tuple[CorrectionInputs, Choice, CorrectedPattern]:
     """The result of the first method that suits and has strays to remove, or else the pattern as it is."""
-    pattern = None
+    pattern = gated = None
     for choice in choices(inputs):
-        if pattern is not None and choice.method in OVER_FREQUENCY:  # the sweep has shown none already
+        if gated is not None and choice.method in OVER_FREQUENCY:  # the sweep has shown none already
             continue
         tried = _narrowed(replace(inputs, findings=list(inputs.findings)), choice.method, frequency_hz)
         pattern = _WORK[choice.method](tried)
@@ -228,6 +229,8 @@ def _automatically(
                 message = f"`{choice.method}` was chosen, which has no use for {' and '.join(unused)}."
                 tried.findings.append(note("unused-option", message))
             return tried, choice, pattern
+        if choice.method == "gate":
+            gated = pattern
     if pattern is not None:
         reason = "the sweep shows no stray that can be told from the antenna's own response"
         settle = "a wider sweep in finer steps, or a scan at several positions, would show more"
@@ -248,8 +251,9 @@ def _automatically(
         stack = _narrowed(inputs, "none", frequency_hz).stack
         raw = stack.traces[stack.nominal]
     parameters = {} if pattern is None else pattern.parameters
+    left = gated.left if gated is not None and gated.values.shape == raw.shape else None
     unchanged = CorrectedPattern(
-        stack, raw, raw, np.ones(1), np.zeros(len(raw), bool), parameters, helps=False
+        stack, raw, raw, np.ones(1), np.zeros(len(raw), bool), parameters, left=left, helps=False
     )
     return inputs, Choice("none", reason), unchanged
 
@@ -349,7 +353,10 @@ def _as_measurement(inputs: CorrectionInputs, choice: Choice, pattern: Corrected
     if choice.reason:
         step += f" It was chosen because {choice.reason}."
     result = add_steps(result, [PreparationStep("correction", applied, step)])
-    return add_findings(result, [*inputs.findings, *_check_result(pattern, choice.method, gain, unhelped)])
+    findings = _check_result(pattern, choice.method, gain, unhelped)
+    if choice.method in (*OVER_FREQUENCY, "none"):  # Positions show what is left by their spread.
+        findings += check_ripple(result, findings)
+    return add_findings(result, [*inputs.findings, *findings])
 
 
 def _change_figures(pattern: CorrectedPattern, gain: Real) -> dict[str, xr.Variable]:

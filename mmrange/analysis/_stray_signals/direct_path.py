@@ -6,6 +6,7 @@ Delays are in cells of c / bandwidth, and frequencies run from -1/2 to 1/2 over 
 import numpy as np
 
 from mmrange.analysis._result import Complex, Index, Real, mean_power
+from mmrange.analysis._time_domain.separation import Separation
 from mmrange.analysis._time_domain.shared_response import strong_traces
 
 NARROWEST = 0.7
@@ -15,6 +16,7 @@ SKIRT = 2.2
 
 _WIDEST = 3.0  # flat enough about the direct wave; a wider gate passes only more noise
 _MOST = 500
+_WEAKEST_OWN_ECHO = 0.025  # which moves the level by 0.2 dB
 _DISPERSIVE_RAD = 0.15
 _RUNG_OUT = 10 ** (-50 / 20)
 _QUIET = 10**-8.5
@@ -150,3 +152,27 @@ def clear_half_width(traces: Complex, band: Real, resonant: bool) -> float:
     own = np.abs(np.fft.ifft(common * window, profile.size))
     ringing = delays[np.argmax(own[: own.size // 2] < _RUNG_OUT * own.max())]
     return float(delays[above_floor].min(initial=max(_WIDEST, 2 * ringing - 2.5) + 0.5) - 0.5)
+
+
+def may_be_within_antenna(
+    traces: Complex, separation: Separation, cell_m: float, radius_m: float | None
+) -> bool:
+    """Whether the echoes that were set apart may be the antenna's own, like those within a lens.
+
+    Such an echo has one delay in all directions. Its path is shorter than the radius, and is not that of the echo
+    between antenna and receiver.
+    """
+    if not (radius_m and separation.first_echo_cells):
+        return True
+    strong = strong_traces(traces)[0]
+    size = 4 * traces.shape[1]
+    direct = separation.ideal[strong]
+    # A trace against its own direct wave, so that what all directions share adds up over them.
+    products = (traces[strong] - direct) * direct.conj()
+    shared = np.abs(np.fft.ifft(products.sum(axis=0) * np.kaiser(traces.shape[1], 4), size, norm="forward"))
+    period_m = (traces.shape[1] - 1) * cell_m
+    path_m = np.arange(size) * period_m / size
+    from_receivers_m = np.abs((path_m - 2 * radius_m + period_m / 2) % period_m - period_m / 2)
+    possible = (np.minimum(path_m, period_m - path_m) < radius_m) & (from_receivers_m > SKIRT * cell_m)
+    level = (np.abs(direct) ** 2).sum(axis=0) @ np.kaiser(traces.shape[1], 4)
+    return bool(shared[possible].max(initial=0) > _WEAKEST_OWN_ECHO * level)

@@ -17,20 +17,22 @@ from mmrange.analysis._stray_signals.direct_path import (
     clear_half_width,
     common_trace,
     direct_phase,
+    may_be_within_antenna,
     own_half_width,
     weights,
 )
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
 from mmrange.analysis._stray_signals.looks import own_share, shows_strays, trend
 from mmrange.analysis._stray_signals.matrix_pencil import direct_paths, noise_of
-from mmrange.analysis._time_domain.delay_profile import Extent
-from mmrange.analysis._time_domain.level_errors import doubt_from, note_held_back
+from mmrange.analysis._time_domain.delay_profile import Extent, passing_beam_cells
+from mmrange.analysis._time_domain.level_errors import MAIN_BEAM, doubt_from, note_held_back
 from mmrange.analysis._time_domain.separation import (
     OWN_REACH_CELLS,
     Separation,
     error_left,
     held_back,
     separate,
+    with_hidden_path,
 )
 from mmrange.analysis._time_domain.shared_response import resonances
 from mmrange.data._errors import InputError
@@ -78,6 +80,7 @@ class _Sweep:
         traces /= self._carrier
         self._carrier *= self._resonances
         self.traces: Complex = traces
+        self._may_be_own = True  # what is removed
 
     @property
     def _columns(self) -> Index | slice:
@@ -142,14 +145,17 @@ class _Sweep:
             self._take_back(values, held)
             helps = True
         else:
-            separation = self._separated(self.traces)
+            whole = self._separated(self.traces)
+            hidden = (with_hidden_path(whole, self._resonances).near - whole.near)[:, self._columns]
+            self._may_be_own = may_be_within_antenna(self.traces, whole, self.cell_m, self.inputs.radius_m)
+            separation = whole.at(self._columns)
             held, share = held_back(values, separation)
             self._take_back(values, held)
             del held  # as large as the measurement
             # Without a stray beside the direct path, what lies on the gate's flank is the antenna's own.
             unresolved *= bool(separation.near_cells)
             unreached = (unresolved > 0)[:, None] | (np.abs(self.band[self.wanted]) > 0.3)
-            left = error_left(values, separation) + separation.near * unreached
+            left = error_left(values, separation) + separation.near * unreached + hidden
             helps = separation.has_strays
         if share.any():
             gain = (share + (1 - share) * np.sqrt(gain)) ** 2
@@ -168,16 +174,18 @@ class _Sweep:
         values[:] = held
 
     def _separated(self, traces: Complex) -> Separation:
-        """The traces less their echoes, at the wanted frequencies. A size or half-width that was given is heeded."""
+        """The traces less their echoes. A size or half-width that was given is heeded."""
         inputs = self.inputs
         radius_m = inputs.options.get("antenna_size_m", 0) / 2 or inputs.measurement.attrs.get(
             "antenna_radius_m", 0
         )
         kept = inputs.options.get("half_width_m", 0) / self.cell_m
         own_m = 0 if self.scaled else radius_m
-        extent = Extent(OWN_REACH_CELLS, own_m / self.cell_m, 0 if kept else _LONGEST_ANTENNA_M / self.cell_m)
-        found = separate(traces, self.stack.frequency_hz, extent, lambda cells: 1.0 * (np.abs(cells) < kept))
-        return found.at(self._columns)
+        extent = Extent(OWN_REACH_CELLS, own_m / self.cell_m)
+        if not kept:
+            far_end = passing_beam_cells(traces * self._resonances)
+            extent = extent._replace(rival=_LONGEST_ANTENNA_M / self.cell_m, far_end=far_end)
+        return separate(traces, self.stack.frequency_hz, extent, lambda cells: 1.0 * (np.abs(cells) < kept))
 
     def _held_in_the_beam(self, values: Complex) -> tuple[Complex, Real, Real]:
         """The values less the gate's error on what the main beam shares, the share taken back, and the error left.
@@ -187,7 +195,7 @@ class _Sweep:
         pattern = self.traces @ common_trace(self.traces).conj() / self.band.size
         beam = np.where(np.abs(pattern) >= np.abs(pattern).max() / 2, pattern.conj(), 0)
         beam /= beam @ pattern
-        separation = self._separated(beam[None] @ self.traces)
+        separation = self._separated(beam[None] @ self.traces).at(self._columns)
         gated = beam[None] @ values
         held, share = held_back(gated, separation)
         left = np.abs(pattern[:, None]) * error_left(held, separation)
@@ -246,7 +254,7 @@ class _Sweep:
         audible = power_before > power_before.max() / 1000
         change_db = np.where(audible, decibels(power_after) - decibels(power_before), 0)
         worst = np.abs(change_db).argmax()
-        if abs(change_db[worst]) > _SHARED_DB:
+        if abs(change_db[worst]) > _SHARED_DB and self._may_be_own:
             self.inputs.findings.append(
                 warning(
                     "level-changed",
@@ -267,7 +275,7 @@ class _Sweep:
             f"Strays stay if their path is within {reach_m * 1e3:.3g} mm of the direct one, and what arrives "
             "apart from it beyond that is taken for a stray."
         )
-        inputs.findings.append(note("path-resolution", message, (*LOW_LEVELS, *DELAY)))
+        inputs.findings.append(note("path-resolution", message, MAIN_BEAM))
 
 
 def gate(inputs: CorrectionInputs) -> CorrectedPattern:

@@ -19,7 +19,8 @@ from mmrange.analysis._result import Complex, Mask, Real, decibels
 from mmrange.analysis._time_domain.delay_errors import DELAYS, EchoCheck, Judge
 from mmrange.analysis._time_domain.gate import direct_delay_s, time_gate
 from mmrange.analysis._time_domain.gate_checks import can_gate, edge_zone, require_short_delay
-from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_about
+from mmrange.analysis._time_domain.ripple import with_ripple
+from mmrange.analysis._time_domain.separation import OWN_REACH_CELLS, separate_about, with_hidden_path
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import is_simulated
@@ -126,7 +127,8 @@ def deembed(
         judge = Judge(traces, delay_s, frequency_hz, shown, relative)
         direct_s = direct_delay_s(ungated[shown], step_hz) if center_s is None else center_s
         reach_s = OWN_REACH_CELLS / np.ptp(frequency_hz) if center_s is None else attrs["gate_s"] / 2
-        separation = separate_about(ungated, frequency_hz, direct_s, reach_s)
+        separation = with_hidden_path(separate_about(ungated, frequency_hz, direct_s, reach_s))
+        separation = with_ripple(separation, measurement)
         check = EchoCheck(ungated, separation, direct_s, judge)
         if center_s is None:
             check.without_gate()

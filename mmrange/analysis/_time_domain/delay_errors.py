@@ -23,6 +23,7 @@ _AT_EDGES = 1.3  # There, the response against which a gate is held is less exac
 _ENOUGH = 0.9  # of the tolerance, for a gate that is tried on only a few directions
 _PEAKED = 1.6  # A resonance's delay is more peaked than the cubic through four of its samples.
 _SIGMAS = 3.7  # which one delay in 5000 exceeds
+_MARGINAL = 0.7  # of the tolerance
 _ENDS = [0, -1]
 _FEW = 0.25  # of the frequencies
 
@@ -38,6 +39,7 @@ class Judge:
     ) -> None:
         self.frequency_hz = frequency_hz
         self.shown = shown
+        self._delay_s = delay_s
         size_s = np.abs(delay_s)
         if relative:  # the cables' delay must not widen the tolerance
             size_s = np.minimum(size_s, np.abs(delay_s - np.median(delay_s[shown])))
@@ -54,6 +56,11 @@ class Judge:
 
     def judge_noise(self, error_s: Real, remedy: str) -> None:
         """Noise spoils each delay on its own, so while the peak has one nearly everywhere, the rest are withheld."""
+        # Of thousands of delays, a few exceed the bound. Such a one stands out from its neighbours.
+        marginal = error_s > _MARGINAL * self.tolerance_s
+        if marginal.any():
+            apart_s = np.abs(self._delay_s - ndimage.median_filter(self._delay_s, (1, 7), mode="mirror"))
+            self.unsure |= marginal & (apart_s > _MARGINAL * self.tolerance_s) & (error_s <= self.tolerance_s)
         beyond = error_s > self.tolerance_s
         if beyond[self._strongest].mean() > _FEW or not self.fails(error_s):
             self.judge(error_s, "noisy-delay", "Noise", remedy)
@@ -108,12 +115,16 @@ def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge)
     bends, unresolved_s = _higher_differences(-np.angle(turns), frequency_hz)
     # Beside a null the level bends as sharply as the phase may, between the samples or just beyond them.
     _, by_level_s = _higher_differences(nepers, frequency_hz)
+    # At the ends the phase is extrapolated, and a resonance there shows as much in the peak's level.
+    of_peak = np.diff(np.log(np.abs(traces).max(axis=0) + 1e-100))
+    by_peak_s = np.minimum(by_level_s, _higher_differences(of_peak[None], frequency_hz)[1])
+    at_ends = np.isin(frequency_hz, frequency_hz[_ENDS])
+    in_beam_s = np.hypot(unresolved_s, by_peak_s * at_ends) - noise_s
     # In the beam, what the noise explains is left to its own warning.
-    unresolved_s = np.where(judge.in_beam, unresolved_s - noise_s, np.hypot(unresolved_s, by_level_s))
+    unresolved_s = np.where(judge.in_beam, in_beam_s, np.hypot(unresolved_s, by_level_s))
     # A level that halves in one step is not resolved, whatever the phase seems to do.
     # In the beam only the peak's counts, since a beam that scans has steep skirts.
-    of_peak = np.abs(np.diff(np.log(np.abs(traces).max(axis=0) + 1e-100)))
-    steep = np.where(judge.in_beam[:, 1:] | judge.in_beam[:, :-1], of_peak, np.abs(nepers))
+    steep = np.abs(np.where(judge.in_beam[:, 1:] | judge.in_beam[:, :-1], of_peak, nepers))
     steep_s = np.where(steep > math.log(2), steep / (2 * math.pi * steps_hz), 0)
     steep_s = np.pad(steep_s, ((0, 0), (1, 1)))
     unresolved_s = np.maximum(unresolved_s, np.maximum(steep_s[:, 1:], steep_s[:, :-1]))
@@ -226,8 +237,15 @@ class EchoCheck:
         phase = np.pad(np.cumsum(np.angle(ratio[:, 1:] * ratio[:, :-1].conj()), axis=1), ((0, 0), (1, 0)))
         apart_s = np.abs(np.gradient(phase, 2 * math.pi * self._step_hz, axis=1))
         if gate_s is not None:
+            # Where a beam passes within a few steps, the gate's error may show in the level alone.
+            nepers = np.log(np.abs(result) + 1e-100) - np.log(np.abs(truth) + 1e-100)
+            by_level_s = np.abs(np.gradient(nepers, 2 * math.pi * self._step_hz, axis=1))
+            apart_s = np.hypot(apart_s, by_level_s * ~self._judge.in_beam[rows])
             apart_s *= np.where(edge_zone(gate_s, self._frequency_hz), _AT_EDGES, 1)
-        error_s: Real = apart_s / _SHARE + found.near * near_s / (np.abs(truth) + 1e-100)
+        left_s = found.near * near_s
+        if gate_s is None:  # An echo that could not be set apart is in both.
+            left_s = left_s + doubt * found.first_echo_cells * self._cell_s
+        error_s: Real = apart_s / _SHARE + left_s / (np.abs(truth) + 1e-100)
         return error_s
 
     def _gated(self, traces: Complex, gate_s: float) -> Complex:
@@ -256,9 +274,7 @@ class EchoCheck:
             would_do = f"{_gate_of(best_inside.gate_s)} would do, except within {edge_ghz:.2g} GHz of the band's edges"
         if self._separation.has_strays:
             if self._separation.near_cells and not would_do:
-                return (
-                    "it is too near the direct path for a gate, so cover the scatterer or sweep a wider band"
-                )
+                return "it is too near the direct path for a gate, so cover the scatterer, or sweep wider and finer"
             correction = command("correct", "gate")
             return (
                 would_do or f"no gate would do, so leave it out and first remove the echoes with {correction}"

@@ -12,6 +12,10 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from mmrange.analysis._result import Complex, Real, mean_power
+from mmrange.analysis._time_domain.shared_response import strong_traces
+
+FAR_END = 10 ** (-11 / 10)
+"""The least power of the wave that reaches a travelling-wave antenna's far end, against that at its feed."""
 
 _BETA = 9.0  # of the Kaiser window, whose main lobe reaches 3 cells and whose side lobes are 66 dB down
 _DIRECT_CELLS = 2.0
@@ -21,6 +25,8 @@ _GAP = 1.25  # A gap lasts until this many times its delay. The null of two reso
 _FURTHER = 1.5
 _PEAK_OVER_NOISE = 300.0
 _BLOCK = 100_000
+_ALIKE = 0.999
+_LOBE_WIDTHS = 4.0  # The near field widens the lobe.
 
 _Power = NDArray[np.float32]
 
@@ -49,6 +55,22 @@ class Extent(NamedTuple):
     """Whatever lies within this of a direct path is the antenna's."""
     rival: float = 0.0
     """So is a path within this that is nearly as strong, like the far edge of an aperture that is seen off its beam."""
+    far_end: float = 0.0
+    """And one within this that is at least `FAR_END`. It comes from `passing_beam_cells`."""
+
+
+def passing_beam_cells(traces: Complex) -> float:
+    """How long a travelling-wave antenna may be whose beam passes the one direction that these traces show.
+
+    Its level has one lobe, about 1 / length wide, and beside that its two ends look like a direct path and an echo.
+    It is zero if the traces differ, since the other directions then show the response between the ends.
+    """
+    strong = traces[strong_traces(traces)[0]]
+    first = strong[0]
+    power = np.abs(first) ** 2
+    if (np.abs(strong @ first.conj()) ** 2).sum() < _ALIKE * power.sum() * (np.abs(strong) ** 2).sum():
+        return 0.0
+    return float(_LOBE_WIDTHS / np.mean(power >= power.max() / 2))
 
 
 def delay_profile(traces: Complex, relative_band: float, extent: Extent) -> DelayProfile:
@@ -67,6 +89,7 @@ def delay_profile(traces: Complex, relative_band: float, extent: Extent) -> Dela
     centre = reached[power.sum(axis=0)[reached].argmax()]
     in_beam = peaks >= peaks.max() / 10
     rivals = (np.abs(cells) < extent.rival) & (power.max(axis=0) > peaks.max() / 8)
+    rivals |= (np.abs(cells) < extent.far_end) & (power.max(axis=0) > FAR_END * peaks.max())
     strong_cells = np.append(peak_cells[in_beam], cells[rivals & (np.abs(cells - cells[centre]) > 2)])
     margin = max(_DIRECT_CELLS, extent.own)
     direct = (cells >= strong_cells.min() - margin) & (cells <= strong_cells.max() + margin)

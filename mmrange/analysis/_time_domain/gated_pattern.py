@@ -16,8 +16,20 @@ from mmrange.analysis._time_domain.gate_checks import (
     require_short_delay,
     response_with_gate,
 )
-from mmrange.analysis._time_domain.level_errors import doubt_from, note_held_back, note_large_change
-from mmrange.analysis._time_domain.separation import Separation, error_left, held_back, separate_about
+from mmrange.analysis._time_domain.level_errors import (
+    MAIN_BEAM,
+    doubt_from,
+    note_held_back,
+    note_large_change,
+)
+from mmrange.analysis._time_domain.ripple import check_ripple
+from mmrange.analysis._time_domain.separation import (
+    Separation,
+    error_left,
+    held_back,
+    separate_about,
+    with_hidden_path,
+)
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps
@@ -69,8 +81,10 @@ def gated(
     response = response_with_gate(strongest, step_hz, near_s, center_s, time_gate_s)
     if time_gate_center_s is not None or separation.has_strays:  # else all that lies outside has stayed
         findings += check_gate_position(response, time_gate_center_s is not None, "time_gate_center_s")
+    findings.append(_note_resolution(frequency_hz, step_hz))
     findings.append(note("gate-band-edge", f"{gate_limits(time_gate_s)} it removes echoes less well."))
     result = measurement.assign(s21=measurement["s21"].copy(data=traces * flight))
+    findings += check_ripple(result, findings)
     if (noise := noise_rms(measurement)) is not None:
         result["noise_before_gate"] = "frequency_hz", noise
     result = result.assign_attrs(gate_s=time_gate_s, gate_center_s=center_s)
@@ -85,7 +99,7 @@ def _without_harm(
     values, _ = held_back(as_asked, separation)
     findings += note_held_back(np.abs(values - as_asked), values, frequency_hz)
     findings += note_large_change(values, raw, frequency_hz)
-    doubt = doubt_from(error_left(values, separation) + separation.near, values)
+    doubt = doubt_from(error_left(values, separation) + with_hidden_path(separation).near, values)
     if doubt.keys:
         if doubt_from(separation.passed, values).keys:
             remedy = f"they lie inside the gate, so shorten {option('time_gate_s')}"
@@ -97,6 +111,15 @@ def _without_harm(
         )
         findings.append(warning("strays-left", message, doubt.keys))
     return values
+
+
+def _note_resolution(frequency_hz: Real, step_hz: float) -> Finding:
+    message = (
+        f"An echo within {3e12 / np.ptp(frequency_hz):.0f} ps of the direct path, or of a multiple of "
+        f"{1e12 / step_hz:.0f} ps after it, stays and may not show. It is taken to be weak; a wider sweep in finer "
+        "steps would settle that."
+    )
+    return note("path-resolution", message, MAIN_BEAM)
 
 
 def strongest_response(measurement: xr.Dataset) -> tuple[Real, Real]:

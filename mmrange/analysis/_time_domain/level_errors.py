@@ -33,8 +33,8 @@ def doubt_from(error: Real, values: Complex) -> Doubt:
     """Judge the size of an error against the pattern that it is in. Both are over (point, frequency)."""
     level = np.abs(values)
     peak = np.where(level.any(axis=0), level.max(axis=0), np.inf)
-    # Down the beam's skirt an error counts against the half-power level, since it moves a width little.
-    in_beam = (level > 0.3 * peak) & (error > _LEVEL * np.maximum(level, 0.7 * peak))
+    # Down the beam's skirt an error moves a width little, so at -10 dB it may take the whole tolerance.
+    in_beam = (level > 0.3 * peak) & (error > _LEVEL * np.maximum(level, 0.3 / _SHARE * peak))
     affected: Mask = in_beam | (error > _SIDE_LOBE * np.maximum(level, _LOWEST_SIDE_LOBE * peak))
     keys = MAIN_BEAM if in_beam.any() else LOW_LEVELS if affected.any() else ()
     largest = (np.where(affected, error, 0).max(axis=0) / peak).max()

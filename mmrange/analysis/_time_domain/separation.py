@@ -12,14 +12,16 @@ import numpy as np
 from scipy import ndimage
 
 from mmrange.analysis._result import Complex, Real, mean_power
-from mmrange.analysis._time_domain.delay_profile import Extent, delay_profile, near_path
+from mmrange.analysis._time_domain.delay_profile import Extent, delay_profile, near_path, passing_beam_cells
 from mmrange.analysis._time_domain.echo_filter import estimate_echoes
+from mmrange.analysis._time_domain.hidden_paths import hidden_path
 from mmrange.analysis._time_domain.shared_response import dispersion, resonances
 
 OWN_REACH_CELLS = 12.0
 """With no gate to say so, a direction's strongest path is its direct one if it lies this near to the others'."""
 
 _FEWEST = 8  # frequencies
+_FEWEST_ALONE = 48  # for the noise of one trace
 _FAINTEST = 1e-7  # an echo's power against the strongest trace's
 _MOST_DOUBT = 0.01  # of the peak; where the separation is in more doubt, a gate is no better
 _SLACK = 0.003  # of the level, or 0.026 dB
@@ -66,6 +68,8 @@ def separate(
     scale = math.sqrt(power.max())
     profile = delay_profile(traces / scale, np.ptp(frequency_hz) / frequency_hz.mean(), extent)
     noise = np.minimum(scale * math.sqrt(profile.noise), _noise_bound(traces))[None]
+    if len(traces) == 1 and traces.shape[1] < _FEWEST_ALONE:  # a resonance would pass for noise
+        noise = nothing
     ideal = without_echoes = traces
     passed = doubt = nothing
     first_echo_cells = 0.0
@@ -108,11 +112,22 @@ def separate_about(
     found = separate(
         traces / shared,
         frequency_hz,
-        Extent(max(reach_s * bandwidth_hz, 1)),
+        Extent(max(reach_s * bandwidth_hz, 1), far_end=passing_beam_cells(traces)),
         passes=None if passes is None else lambda cells: passes(cells / bandwidth_hz),
     )
     sizes = {name: getattr(found, name) * np.abs(shared) for name in Separation._fields[1:6]}
     return found._replace(ideal=found.ideal * shared, **sizes)
+
+
+def with_hidden_path(separation: Separation, shared: Complex | float = 1.0) -> Separation:
+    """The same with an echo that leaves no gap as its near stray, unless it has one. No gate may remove that echo.
+
+    `shared` is what the traces were divided by. The separation must have all frequencies.
+    """
+    path = None if separation.near_cells else hidden_path(separation.ideal * shared)
+    if path is None:
+        return separation
+    return separation._replace(near=path.size[None] / np.abs(shared), near_cells=path.cells)
 
 
 def _noise_bound(traces: Complex) -> Real:

@@ -1,0 +1,136 @@
+"""Strays that a sweep is too short or too coarse to set apart, seen as a ripple that no antenna's pattern has.
+
+A scatterer's phase changes so fast with direction that it looks like noise. A pattern that its steps resolve can be
+predicted from its neighbours, and the ripple is what the best such prediction leaves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mmrange.analysis._field.field import directions_of, groups, values_or_zeros
+from mmrange.analysis._field.noise import even_step_hz
+from mmrange.analysis._result import Complex, Index, Real, mean_power
+from mmrange.analysis._time_domain.hidden_paths import roughness
+from mmrange.analysis._time_domain.level_errors import doubt_from
+from mmrange.analysis._time_domain.separation import Separation
+from mmrange.data._findings import Finding, warning
+
+_TAPS = 6  # of the filter that predicts
+_FEWEST_ANGLES = 12
+_MOST_ANGLES = 400
+_MOST_FREQUENCIES = 64
+_FLAT = 4.0  # of the two smallest powers; an antenna's own fall faster
+_EVEN = 0.2  # the median power over the mean, which is 0.69 for noise and far less for a beam
+_AGREES = 0.5  # An estimate stands unless a bound is below this share of it.
+_SMOOTH = 0.03  # of the ripple; a smooth response leaves more of a stray that is one cell late
+_SIDE_LOBES = 0.01  # of the peak; over frequency, an antenna's far side lobes may leave this much
+_ABOVE_NOISE = 4.0
+_UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
+_MARGIN = 1.25  # The best prediction takes up a part of the ripple.
+
+
+class _Rest(NamedTuple):
+    """What the best prediction leaves."""
+
+    rms: float
+    typical: float
+    """The rms that its median implies."""
+    is_flat: bool
+    """Whether the next best leaves little more, as it does of noise."""
+
+    @property
+    def is_ripple(self) -> bool:
+        return self.is_flat and self.typical**2 * math.log(2) > _EVEN * self.rms**2
+
+
+def check_ripple(measurement: xr.Dataset, earlier: list[Finding]) -> list[Finding]:
+    """Warn of a ripple in a corrected pattern that may move a figure which no `earlier` warning names."""
+    s21 = np.nan_to_num(measurement["s21"].values)
+    doubt = doubt_from(np.full(s21.shape, ripple_share(measurement)) * np.abs(s21).max(axis=0), s21)
+    if {key for each in earlier if each.severity == "warning" for key in each.keys}.issuperset(doubt.keys):
+        return []
+    message = (
+        f"The pattern ripples by about {doubt.level_db:z.0f} dB of its peak. Unless that is noise, or detail that the "
+        "steps in θ do not resolve, it is strays that this sweep cannot set apart; sweep a wider band, in finer steps."
+    )
+    return [warning("ripple-left", message, doubt.keys)]
+
+
+def with_ripple(separation: Separation, measurement: xr.Dataset) -> Separation:
+    """A separation that shows no stray, with the ripple of its measurement as a near one if that is more than noise."""
+    if separation.has_strays:
+        return separation
+    size = ripple_share(measurement) * np.abs(separation.ideal).max(axis=0, keepdims=True)
+    if not np.median(size - _ABOVE_NOISE * separation.noise) > 0:
+        return separation
+    return separation._replace(near=size, near_cells=_UNRESOLVED_CELLS)
+
+
+def ripple_share(measurement: xr.Dataset) -> float:
+    """The amplitude of such strays and the noise, against each frequency's peak. It is zero if the cuts show none."""
+    s21 = np.nan_to_num(measurement["s21"].values)
+    peak = np.abs(s21).max(axis=0)
+    if "theta_deg" not in measurement or not peak.all():
+        return 0.0
+    patterns = [s21[cut] / peak for cut in _strong_cuts(measurement, mean_power(s21))]
+    if not patterns:
+        return 0.0
+    is_sweep = peak.size > _TAPS and even_step_hz(measurement["frequency_hz"].values)
+    size, is_ripple = _over_angle(patterns)
+    if not is_ripple:
+        size = _over_frequency(patterns, size) if is_sweep and peak.size <= _MOST_FREQUENCIES else 0.0
+    # A pattern that is too fine for its steps is rough too, but in the beam it is smooth over frequency.
+    if size and is_sweep and roughness(s21) < _SMOOTH * size:
+        return 0.0
+    return _MARGIN * size
+
+
+def _over_angle(patterns: list[Complex]) -> tuple[float, bool]:
+    """A bound on the ripple of cuts over (θ, frequency), and whether it is a ripple that sets that bound."""
+    some = [pattern[:, :: math.ceil(pattern.shape[1] / _MOST_FREQUENCIES)].T for pattern in patterns]
+    of_field = _rest(some)
+    # The power has no phase, which turns fast if the antenna stands off centre. But it has twice the field's detail.
+    of_power = _rest([np.abs(each) ** 2 for each in some])
+    by_power = of_power.rms / math.sqrt(2 * np.mean(np.abs(np.hstack(some)) ** 2))
+    bound = min(of_field.rms, by_power)
+    in_field = of_field.is_ripple and bound > _AGREES * of_field.rms
+    in_power = of_power.is_ripple and bound > _AGREES * by_power
+    return bound, in_field or in_power
+
+
+def _over_frequency(patterns: list[Complex], bound: float) -> float:
+    """The ripple of strays that coarse steps fold over all delays, for cuts whose beam is too narrow to show it."""
+    rest = _rest(patterns)
+    is_ripple = rest.is_flat and _SIDE_LOBES < rest.typical < bound / _AGREES
+    return rest.typical if is_ripple else 0.0
+
+
+def _strong_cuts(measurement: xr.Dataset, power: Real) -> list[Index]:
+    """The points of some runs of even steps in θ that come within 10 dB of the peak."""
+    theta_deg, phi_deg = (np.round(angle, 4) for angle in directions_of(measurement))
+    is_phi = values_or_zeros(measurement, "polarization") == "phi"
+    cut_keys = values_or_zeros(measurement, "hook_deg"), 1.0 * is_phi, phi_deg
+    points = groups(*cut_keys, theta_deg)[0]
+    cut = groups(*cut_keys)[1][points]
+    runs = []
+    for of_cut in np.split(points, np.flatnonzero(np.diff(cut)) + 1):
+        steps_deg = np.diff(theta_deg[of_cut])
+        changes = ~np.isclose(steps_deg[1:], steps_deg[:-1], rtol=0.01)
+        runs += np.split(of_cut, np.flatnonzero(changes) + 2)
+    strong = [run for run in runs if run.size >= _FEWEST_ANGLES and power[run].max() >= power.max() / 10]
+    return strong[:: 1 + sum(run.size for run in strong) // _MOST_ANGLES]
+
+
+def _rest(blocks: list[Complex] | list[Real]) -> _Rest:
+    """One filter along the rows of all blocks, forwards and backwards, with the least output for its size."""
+    runs = np.vstack([sliding_window_view(block, _TAPS, axis=1).reshape(-1, _TAPS) for block in blocks])
+    runs = np.vstack([runs, runs[:, ::-1].conj()])
+    powers, filters = np.linalg.eigh(runs.conj().T @ runs)
+    output = np.abs(runs @ filters[:, 0]) ** 2
+    return _Rest(
+        math.sqrt(output.mean()), math.sqrt(np.median(output) / math.log(2)), powers[1] < _FLAT * powers[0]
+    )

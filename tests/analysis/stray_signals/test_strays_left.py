@@ -1,0 +1,77 @@
+"""Echoes that a sweep cannot set apart are warned of, and an antenna's own response is not taken for one."""
+
+import numpy as np
+import pytest
+
+from mmrange.analysis import correct, group_delay
+from mmrange.analysis._time_domain.gated_pattern import gated
+from tests.support import echo_draws, zoo
+from tests.support.sweeps import BAND, codes, level_error_db, swept
+
+
+def states(judge, seed):
+    return {verdict.state for verdict in judge(echo_draws.scene(seed))}
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(18, id="a scatterer that nine steps fold over all delays"),
+        pytest.param(76, id="a folded echo in one direction"),
+        pytest.param(96, id="auto goes on from the mean over frequency"),
+        pytest.param(125, id="a scatterer 3.7 cells late"),
+        pytest.param(176, id="a beam too narrow for its steps"),
+        pytest.param(1127, id="two near echoes"),
+    ],
+)
+def test_a_level_that_stays_wrong_is_flagged(seed):
+    assert states(echo_draws.judge_corrections, seed) == {"flagged"}
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(38, id="a resonance at the end of nine steps"),
+        pytest.param(75, id="an echo that is set apart only in part"),
+        pytest.param(126, id="an echo 3.1 cells late"),
+        pytest.param(166, id="a beam that passes in one step"),
+        pytest.param(177, id="noise beyond its bound"),
+        pytest.param(1001, id="a scatterer that shows only over angle"),
+    ],
+)
+def test_a_delay_is_right_or_null_or_flagged(seed):
+    assert states(echo_draws.judge_delays, seed) <= {"right", "flagged"}
+
+
+@pytest.mark.parametrize("seed", [68, 171, 1146])
+def test_a_sweep_without_echoes_keeps_its_level_and_is_quiet(seed):
+    scene = echo_draws.scene(seed)
+    assert not scene.echoes
+    for verdict in echo_draws.judge_corrections(scene):
+        assert verdict.state == "right"
+        assert not verdict.warnings
+
+
+@pytest.mark.parametrize(("length_m", "broadside_hz"), [(30e-3, 285e9), (36e-3, 310e9)])
+def test_the_far_end_of_a_long_leaky_wave_on_its_axis_is_no_echo(length_m, broadside_hz):
+    antenna = zoo.leaky_wave(length_m, broadside_hz)
+    clean = zoo.Rig(3.0, noise_db=-400).measure(antenna, zoo.grid([0], [0]), BAND[::2]).isel(point=[1])
+    assert correct(clean).attrs["correction"] == "none"
+    assert level_error_db(gated(clean, time_gate_s=300e-12), clean) < 0.1
+
+
+def test_the_receivers_echo_is_removed_without_a_warning():
+    clean, disturbed = swept(), swept(echo=0.1, echo_s=2 * 0.18 / zoo.C)
+    result = correct(disturbed)
+    assert level_error_db(result, clean) < 0.1
+    assert not codes(result, "warning")
+
+
+def test_a_wider_sweep_in_finer_steps_removes_what_was_warned_of():
+    disturbed = swept(echo=0.06, echo_s=250e-12)
+    short = disturbed.isel(frequency_hz=slice(100, 124, 2))
+    assert level_error_db(correct(short), swept()) > 0.3
+    assert "peak_db" in codes(correct(short), "warning")["strays-left"].keys
+    assert "echo-in-delay" in codes(group_delay(short), "warning")
+    assert level_error_db(correct(disturbed), swept()) < 0.1
+    assert np.nanmax(np.abs(group_delay(correct(disturbed))["axis_delay_s"])) < 2e-12
