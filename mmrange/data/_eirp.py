@@ -16,7 +16,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._history import add_findings, findings_of, is_simulated, with_findings
 from mmrange.data._measurement import source_of
-from mmrange.data._runs.reception import EIRP, RECEIVED_POWER, ReceivePath, Reception
+from mmrange.data._runs.reception import EIRP, PATH_CODE, RECEIVED_POWER, ReceivePath, Reception
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import option
 
@@ -27,9 +27,8 @@ PATH_GAIN = "path_gain_db"
 
 ABSOLUTE_LEVELS = ("peak_db", "axis_db", "trp_dbm", "*_dbc")
 """The figures that rest on the receive path."""
-_PATH_CODE = "receive-path"
 _NO_PATH = warning(
-    _PATH_CODE,
+    PATH_CODE,
     "The gain of the receive path is not known, so the levels are received power and not EIRP; give its table or a "
     f"reference run as {option('path_gain')}, or as `receiver.path_gain` before measuring.",
     ABSOLUTE_LEVELS,
@@ -38,7 +37,7 @@ _NO_PATH = warning(
 
 def path_warning(message: str) -> Finding:
     """A warning about a receive path. It lapses when another path takes that one's place."""
-    return warning(_PATH_CODE, message, ABSOLUTE_LEVELS)
+    return warning(PATH_CODE, message, ABSOLUTE_LEVELS)
 
 
 def free_space_loss_db(measurement: xr.Dataset) -> NDArray[np.float64]:
@@ -71,7 +70,7 @@ def as_received(measurement: xr.Dataset) -> xr.Dataset:
             f"{source_of(measurement)} does not hold the power that a receiver without phase has measured",
             remedy="give the run of a scan with a [transmitter] table, or its .nc or .mat file",
         )
-    kept = [finding for finding in findings_of(measurement) if finding.code != _PATH_CODE]
+    kept = [finding for finding in findings_of(measurement) if finding.code != PATH_CODE]
     received = with_findings(measurement, kept).assign_attrs(quantity=RECEIVED_POWER)
     received.attrs.pop("path_source", None)
     return received

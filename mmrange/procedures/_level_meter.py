@@ -49,6 +49,8 @@ class LevelMeter(Meter):
     """The receiver, set up for a transmitter's tones. Its S21 is the root of each tone's power in mW."""
 
     measures_s11 = False
+    signal_name = "the level"
+    signal_remedy = "check the chip's bias and contact, and that its tone is still within `receiver.span`"
 
     def __init__(self, bench: Bench, transmitter: Transmitter, control: Control) -> None:
         super().__init__(bench, control)

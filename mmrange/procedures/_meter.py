@@ -28,6 +28,9 @@ class Meter(ABC):
 
     measures_s11: ClassVar[bool] = True
     """Without it, S11 is stored as zeros."""
+    signal_name: ClassVar[str] = "S21"
+    signal_remedy: ClassVar[str] = "check the converters, their cables and the probe's contact"
+    """What to do if the signal is lost."""
     duration_s: float
     calibration: str | None = None
 

@@ -21,7 +21,12 @@ RANGE = {
         "antenna": "monopole",
         "phase_center": [0, 0, 0],
         "receiver_gain": HORN_DBI,
-        "transmitter": {"frequency": FUNDAMENTAL_HZ, "power": RADIATED_DBM, "harmonics": [HARMONIC_DBC]},
+        "transmitter": {
+            "frequency": FUNDAMENTAL_HZ,
+            "power": RADIATED_DBM,
+            "harmonics": [HARMONIC_DBC],
+            "noise": -105,
+        },
     },
 }
 SCAN = {

@@ -116,6 +116,16 @@ class RegionKeys(TypedDict):
     polarizations: NotRequired[Sequence[Polarization] | None]
 
 
+class TransmitterKeys(TypedDict):
+    frequency: Values
+    harmonics: NotRequired[Count | Sequence[Count] | None]
+    dwell: NotRequired[Quantity | None]
+    zero: NotRequired[bool | None]
+    eirp: NotRequired[Quantity | Sequence[Quantity] | None]
+    power: NotRequired[Quantity | Sequence[Quantity] | None]
+    gain: NotRequired[Quantity | Sequence[Quantity] | None]
+
+
 class AntennaKeys(TypedDict, total=False):
     name: str
     notes: str
@@ -188,6 +198,9 @@ class Scan:
         A trace is measured with nothing moving. The last two move the antenna stage over a grid.
     sweep : Sweep or dict
         `start`, `stop` and either `step` or `points`, or else `frequencies`; `if_bandwidth`; and optionally `averages`.
+    transmitter : dict, optional
+        In place of `sweep`, for an antenna that has its own source: its `frequency`, and optionally `harmonics`,
+        `dwell` and `zero`. A reference has `eirp`, or `power` and `gain`.
     polarizations : list of {"theta", "phi"}
         For a pattern, the receiver's polarisations in the regions that have none of their own.
     region : list of Region or of dict
@@ -236,7 +249,8 @@ class Scan:
         self,
         *,
         kind: ScanKind,
-        sweep: Sweep | SweepKeys,
+        sweep: Sweep | SweepKeys | None = None,
+        transmitter: TransmitterKeys | None = None,
         polarizations: Sequence[Polarization] | None = None,
         region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,
@@ -264,7 +278,7 @@ class Scan:
 
     @property
     def sweep(self) -> Sweep:
-        """Its sweep, in Hz."""
+        """Its sweep, in Hz. That of a transmitter lists its tones."""
         return Sweep(**self._file.settings.sweep.model_dump())
 
     @property

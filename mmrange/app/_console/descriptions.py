@@ -9,6 +9,7 @@ from mmrange.data._units import format_duration, format_frequency, format_size
 if TYPE_CHECKING:
     from mmrange.data._calibration.calibration_file import Calibration
     from mmrange.data._settings.range_file import RangeFile, Setup
+    from mmrange.data._settings.scan_file import Sweep
     from mmrange.procedures._planning.plan import Plan
     from mmrange.procedures._setup.origin import Centering, Origin
 
@@ -27,7 +28,8 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
     scan = plan.scan.settings
     rows = [("Range", range_file.settings.name)]
     if not plan.waypoints:
-        rows.append(("Measures", f"{_measured_parameters(range_file.settings.fitted)}, with nothing moving"))
+        measured = "The level" if scan.transmitter else _measured_parameters(range_file.settings.fitted)
+        rows.append(("Measures", f"{measured}, with nothing moving"))
     rows.append(("Points", str(len(plan.points))))
     if scan.kind == "sar" or scan.kind == "quiet-zone":
         for axis, at_m in scan.axes.items():
@@ -36,10 +38,7 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
         rows.append(("Positions", f"{scan.offsets.count}, in {', '.join(scan.stages)}"))
     if scan.states:
         rows.append(("States", states_in_words(scan.states)))
-    span = " to ".join(dict.fromkeys(map(format_frequency, (scan.sweep.first_hz, scan.sweep.last_hz))))
-    if scan.sweep.frequencies and scan.sweep.count > 1:
-        span = f"a list from {span}"
-    rows.append(("Sweep", f"{span}, {scan.sweep.count} point(s), {scan.sweep.duration_s:.3g} s"))
+    rows += _transmitter_rows(plan) if scan.transmitter else [_sweep_row(scan.sweep)]
     if plan.revisits:
         rows.append(("Revisits", f"about {plan.revisits}, to follow the drift"))
     if plan.manual_steps:
@@ -47,6 +46,24 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
     if plan.hand_turns:
         rows.append(("Axis moves by hand", str(plan.hand_turns)))
     return [*rows, *_duration_rows(plan, range_file), ("File size", format_size(plan.size_bytes))]
+
+
+def _sweep_row(sweep: "Sweep") -> Row:
+    span = " to ".join(dict.fromkeys(map(format_frequency, (sweep.first_hz, sweep.last_hz))))
+    if sweep.frequencies and sweep.count > 1:
+        span = f"a list from {span}"
+    return "Sweep", f"{span}, {sweep.count} point(s), {sweep.duration_s:.3g} s"
+
+
+def _transmitter_rows(plan: "Plan") -> list[Row]:
+    transmitter = plan.scan.settings.transmitter
+    assert transmitter and plan.reception
+    tones = ", ".join(map(format_frequency, transmitter.orders))
+    path = plan.reception.path
+    return [
+        ("Tones", f"{tones}, each read for {transmitter.dwell * 1e3:g} ms"),
+        ("Receive path", path.source if path else ""),
+    ]
 
 
 def _measured_parameters(setup: "Setup") -> str:

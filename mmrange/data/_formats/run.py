@@ -14,6 +14,7 @@ from mmrange.data._calibration.validity import (
     analyzer_state,
     migrated_finding,
 )
+from mmrange.data._eirp import of_reception
 from mmrange.data._files import begins_like_a_run
 from mmrange.data._findings import note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
@@ -26,6 +27,7 @@ from mmrange.data._measurement import COMPACT_RANGE, frequency_columns, new_meas
 from mmrange.data._memory import enough_memory
 from mmrange.data._polarization import component_at
 from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, Reading, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POLARIZATION_AXIS
 from mmrange.data._settings.polarization import RECEIVER_ANGLE
@@ -118,11 +120,11 @@ def _geometry(info: dict[str, Any], moved: list[str]) -> dict[str, Any]:
         attrs = {name: float(compact[key]) for name, key in zip(COMPACT_RANGE, keys, strict=True)}
         if "quiet_zone" in compact:
             attrs["quiet_zone_m"] = compact["quiet_zone"]
-    if info["scan"]["kind"] == "pattern":
-        if not compact:
-            attrs["radius_m"] = info["range"]["radius"]
-        if moved:  # the feed's offsets count from its zero
-            attrs["nominal_m"] = [*(float(info["stage_m"].get(axis, 0)) for axis in ANTENNA_STAGE), 0.0]
+    is_pattern = info["scan"]["kind"] == "pattern"
+    if not compact and (is_pattern or Reception.of(info)):
+        attrs["radius_m"] = info["range"]["radius"]
+    if is_pattern and moved:  # the feed's offsets count from its zero
+        attrs["nominal_m"] = [*(float(info["stage_m"].get(axis, 0)) for axis in ANTENNA_STAGE), 0.0]
     return attrs
 
 
@@ -147,6 +149,8 @@ def _states(run: RunFile, points: list[Point]) -> dict[str, Any]:
 
 
 def _trace_names(run: RunFile) -> list[str]:
+    if Reception.of(run.info):
+        return ["s21"]
     names = []
     # Without a polarisation, it is not known how the receiver on the arc is turned.
     if next(run.plan()).polarization or run.info.get("receiver") == "table":
@@ -190,7 +194,10 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     measurement = new_measurement(frequency_hz, traces, per_point, _geometry(info, moved))
     if is_pattern:
         measurement = measurement.assign(_revisits(_alike(own_visits + visits)))
-    if stored_conjugate_phase(info["range"]):
+    measurement = measurement.assign_attrs(_attributes(info))
+    if reception := Reception.of(info):
+        measurement = of_reception(measurement, reception, columns)
+    elif stored_conjugate_phase(info["range"]):
         for variable in measurement.data_vars.values():
             if np.iscomplexobj(variable):
                 np.conjugate(variable.values, out=variable.values)
@@ -198,17 +205,18 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
 
 
 def _attributes(info: dict[str, Any]) -> dict[str, Any]:
-    state = analyzer_state(info)
     attrs = {
         "simulated": int(info["simulated"]),
         "antenna": info["scan"]["antenna"]["name"],
         "notes": info["scan"]["antenna"]["notes"],
         "created": info["created"],
         "measured_with": info["software"],
-        "if_bandwidth_hz": info["if_bandwidth_hz"],
-        "calibration": state.calibration,
-        "analyzer_json": state.model_dump_json(),
     }
+    if not Reception.of(info):
+        state = analyzer_state(info)
+        attrs["if_bandwidth_hz"] = info["if_bandwidth_hz"]
+        attrs["calibration"] = state.calibration
+        attrs["analyzer_json"] = state.model_dump_json()
     attrs |= {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
     if radius_m := info["scan"]["antenna"].get("radius"):
         attrs["antenna_radius_m"] = radius_m
@@ -232,7 +240,6 @@ def _read(source: Source) -> xr.Dataset:
         with enough_memory(f"Reading {source.path}", samples * np.dtype(complex).itemsize):
             measurement = _raw(run, stored, visits, columns)
         planned = run.points_planned
-        measurement = measurement.assign_attrs(_attributes(run.info))
         # Two sweeps may have become one point.
         measurement.attrs["points_planned"] = measurement.sizes["point"] + planned - len(stored)
         is_trace = run.info["scan"]["kind"] == "trace"

@@ -8,6 +8,8 @@ from typing import Any, Self
 RECEPTION = "reception"
 EIRP = "eirp"
 RECEIVED_POWER = "received_power"
+PATH_CODE = "receive-path"
+"""The code of the findings about a receive path."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from pydantic import (
     PlainValidator,
     SerializerFunctionWrapHandler,
     ValidationInfo,
+    field_validator,
     model_serializer,
     model_validator,
 )
@@ -40,6 +41,7 @@ from mmrange.data._settings.base import (
 from mmrange.data._settings.instruments import Identifier, Voltage
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._settings.states import StateValues
+from mmrange.data._settings.transmitter import Transmitter
 from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, parse_quantity
 from mmrange.data._wording import in_file_or_form
 
@@ -339,15 +341,52 @@ class Antenna(Settings):
     simulate_as: Specimen | None = None
 
 
+_OF_THE_TONES = object()
+"""Stands for a transmitter's sweep, until its table is validated."""
+
+
 class _Scan(Settings):
-    later_keys = ("states",)
+    later_keys = ("states", "transmitter")
 
     version: Literal[1] = 1
     repeats: Count = 1
     antenna: Antenna = Antenna()
     bias: dict[str, Voltage] = Field(default_factory=dict)
     states: dict[Identifier, StateValues] = Field(default_factory=dict)
+    transmitter: Transmitter | None = None
     sweep: Sweep
+    """A transmitter's is made from its tones, and is neither written nor stored."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_transmitter_has_no_sweep(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping) or table.get("transmitter") is None:
+            return table
+        if table.get("sweep") is not None:
+            raise KeyProblem("sweep", "there is a [transmitter] too, which takes its place", "remove one")
+        return {**table, "sweep": _OF_THE_TONES}
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _sweep_of_the_tones(cls, sweep: Any, info: ValidationInfo) -> Any:
+        transmitter = info.data.get("transmitter")
+        return transmitter.sweep() if sweep is _OF_THE_TONES and transmitter else sweep
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: SerializerFunctionWrapHandler) -> Any:
+        table = super()._without_unused_later_keys(dump)  # type: ignore[operator]
+        if self.transmitter:
+            table.pop("sweep", None)
+        return table
+
+    @model_validator(mode="after")
+    def _a_transmitter_stays_in_place(self) -> Self:
+        if self.transmitter and self.stages:
+            problem = "what is measured over a stage's positions needs phase, and a transmitter gives none"
+            if getattr(self, "offsets", None):
+                raise KeyProblem("offsets", problem, remedy="remove them")
+            raise KeyProblem("transmitter", problem, remedy='give a [sweep], or use kind = "pattern"')
+        return self
 
     @property
     def state_count(self) -> int:

@@ -8,9 +8,9 @@ from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.procedures._acquisition.recorder import Recorder
+from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.states import state_change_s
-from mmrange.procedures._sweeper import Sweeper
 
 
 class TimeEstimate(NamedTuple):
@@ -28,9 +28,9 @@ class Acquisition:
     A trace scan stands still, and so needs no axis to be homed.
     """
 
-    def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
+    def __init__(self, scan: ScanFile, guard: Guard, meter: Meter, recorder: Recorder) -> None:
         self._guard = guard
-        self._sweeper = sweeper
+        self._meter = meter
         self._recorder = recorder
         self._run = recorder.run
 
@@ -58,16 +58,16 @@ class Acquisition:
         settings = self._guard.settings
         changes = itertools.pairwise(itertools.chain([None], self._run.planned(self._run.missing())))
         times_s = (state_change_s(settings, before, point) for before, point in changes if point)
-        return TimeEstimate(sum(times_s) + len(self._run.missing()) * self._sweeper.duration_s)
+        return TimeEstimate(sum(times_s) + len(self._run.missing()) * self._meter.duration_s)
 
     def prepare(self, index: int, point: Point) -> None:
         """Do the work that comes before a point, like a manual step or a revisit."""
 
     def measure(self, index: int, point: Point) -> float:
         """Measure and store a point, and return the time that this should have taken."""
-        traces = self._recorder.sweep_in(point.states, self._sweeper.measure_all)
+        traces = self._recorder.sweep_in(point.states, self._meter.measure_all)
         self._recorder.store_point(index, traces, {})
-        return self._sweeper.duration_s
+        return self._meter.duration_s
 
     def finish(self) -> None:
         """Do the work that follows the last point. The run is complete by now, whatever happens here."""

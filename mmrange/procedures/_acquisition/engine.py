@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
-from mmrange.data._calibration.validity import CALIBRATION_OFF, check_conditions
 from mmrange.data._errors import InputError, MmrangeError, Stopped, StorageFault, explanation_of
 from mmrange.data._findings import Finding, distinct, note, warning
 from mmrange.data._runs.database import recovery_advice
@@ -18,28 +16,27 @@ from mmrange.data._runs.run_file import RunFile, Trace
 from mmrange.data._settings.campaign_file import Limits
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
-from mmrange.data._units import format_frequency, format_size
+from mmrange.data._units import format_size
 from mmrange.data._wording import use_command
 from mmrange.procedures._acquisition.acquisition import Acquisition, TimeEstimate
+from mmrange.procedures._acquisition.instruments import Instrument, instrument_for
 from mmrange.procedures._acquisition.limits import LimitWatch, Paused, WeakStates
 from mmrange.procedures._acquisition.pattern_acquisition import PatternAcquisition
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._acquisition.run_record import (
     check_nothing_lost,
     check_same_instruments,
-    check_same_sweep,
     describe_run,
-    present_conditions,
 )
 from mmrange.procedures._acquisition.signal_watch import SignalLost
 from mmrange.procedures._acquisition.stage_acquisition import StageAcquisition
 from mmrange.procedures._acquisition.state_keeper import StateKeeper, resting_findings, resting_states
 from mmrange.procedures._bias import applies_bias, turn_all_off
-from mmrange.procedures._events import Progress, RunEvent
+from mmrange.procedures._events import Notice, Progress, RunEvent
+from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import departs_from_landing
 from mmrange.procedures._planning.plan import Plan, check_fits
-from mmrange.procedures._sweeper import Sweeper, sweeper_for
 
 _ACQUISITIONS: dict[str, type[Acquisition]] = {
     "pattern": PatternAcquisition,
@@ -92,15 +89,9 @@ class Engine:
         calibration = plan.calibration
         acquisition_type = _ACQUISITIONS[scan.settings.kind]
         findings = self._check_ready(scan)
-        sweeper = sweeper_for(scan, self._bench, self._control, self._bench.settings.fitted.two_port)
-        findings += _check_bandwidth(scan, sweeper)
-        findings += plan.run_findings
-        findings += self._check_drive()
-        if calibration:
-            findings += self._check_calibration(calibration, "The calibration file", sweeper)
-        if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
-            findings.append(CALIBRATION_OFF)
-        info = describe_run(scan, self._guard, sweeper, calibration)
+        meter, of_instrument, entries = self._instrument(scan).for_new_run(plan)
+        findings += of_instrument
+        info = describe_run(scan, self._guard, entries, calibration)
         info["folder"] = str(path.resolve().parent)
         findings += acquisition_type.check_start(self._guard)
         if resting := resting_states(scan.settings, self._guard):
@@ -116,7 +107,7 @@ class Engine:
                     "free; make room, or it will stop early."
                 )
                 recorder.call_attention(note("disk-space", message))
-            self._measure(scan, recorder, sweeper, "start", findings)
+            self._measure(scan, recorder, meter, "start", findings)
 
     def resume(self, run: RunFile) -> None:
         """Measure the points that a run lacks, if the range is still as the run found it."""
@@ -132,36 +123,22 @@ class Engine:
         _ACQUISITIONS[scan.settings.kind].check_remaining(run, range_file)
         findings = self._check_ready(scan)
         findings += check_same_instruments(run, stored_range(run).settings, self._bench)
-        two_port = range_file.settings.fitted.two_port
-        sweeper = Sweeper(self._bench, scan.settings.sweep, self._control, two_port)
-        findings += check_same_sweep(run, sweeper, self._bench.analyzer)
-        findings += self._check_drive()
-        if text := run.calibration_text():
-            source = f"The calibration in {run.path}"
-            findings += self._check_calibration(parse_calibration(text, source), source, sweeper)
+        meter, of_instrument, _ = self._instrument(scan).for_resume(run)
+        findings += of_instrument
         age_s = (datetime.now(UTC) - datetime.fromisoformat(run.info["created"])).total_seconds()
         recorder = self._recorder(scan, run, max(run.last_time_s, age_s))
         recorder.write(run.begin_segment)
-        self._measure(scan, recorder, sweeper, "resume", findings)
+        self._measure(scan, recorder, meter, "resume", findings)
 
     def _recorder(self, scan: ScanFile, run: RunFile, age_s: float) -> Recorder:
         states = StateKeeper(scan.settings, self._guard, run.info.get("resting_states", {}))
         return Recorder(run, self._guard, self._on_event, age_s, states)
 
-    def _check_drive(self) -> list[Finding]:
-        """Return the reasons why the drive may exceed a stated limit.
+    def _instrument(self, scan: ScanFile) -> Instrument:
+        def tell_of_retry(message: str) -> None:  # there is no log yet
+            self._on_event(Notice("retry", message))
 
-        Whoever states a limit counts on it, and may not have checked the range since the analyser was changed.
-        """
-        bench = self._bench
-        if bench.settings.ports.drive_limit is None:
-            return []
-        return bench.extender.check_drive(bench.analyzer, bench.settings.fitted.two_port)
-
-    def _check_calibration(self, calibration: Calibration, source: str, sweeper: Sweeper) -> list[Finding]:
-        if self._bench.settings.replays:  # it was checked when the traces were recorded
-            return []
-        return check_conditions(calibration, source, present_conditions(self._bench, sweeper))
+        return instrument_for(scan, self._bench, self._control, tell_of_retry)
 
     def _check_ready(self, scan: ScanFile) -> list[Finding]:
         """Refuse a range that cannot scan, and return findings about one that can."""
@@ -191,7 +168,7 @@ class Engine:
         return [warning("probe-not-landed", message)]
 
     def _measure(
-        self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper, kind: str, findings: list[Finding]
+        self, scan: ScanFile, recorder: Recorder, meter: Meter, kind: str, findings: list[Finding]
     ) -> None:
         """Measure the missing points, and log how that began and ended. `kind` is "start" or "resume"."""
         self.began = True
@@ -200,7 +177,7 @@ class Engine:
             recorder.log(kind, f"{kind.capitalize()} at point {run.next_point + 1} of {run.points_planned}.")
             for finding in distinct(findings):
                 recorder.warn(finding)
-            self._acquire(scan, recorder, sweeper)
+            self._acquire(scan, recorder, meter)
         except BaseException as error:
             self._guard.mover.halt_after(error)
             _log_early_end(run, error)
@@ -208,16 +185,16 @@ class Engine:
         with contextlib.suppress(StorageFault):  # every point is stored, so a full disk spoils nothing
             run.log("finish", "Every point is measured.")
 
-    def _acquire(self, scan: ScanFile, recorder: Recorder, sweeper: Sweeper) -> None:
+    def _acquire(self, scan: ScanFile, recorder: Recorder, meter: Meter) -> None:
         run = recorder.run
-        acquisition = _ACQUISITIONS[scan.settings.kind](scan, self._guard, sweeper, recorder)
+        acquisition = _ACQUISITIONS[scan.settings.kind](scan, self._guard, meter, recorder)
         estimate = acquisition.dry_run()
         self._guard.confirm_obstacles(run.planned(run.missing()))
         turn_all_off(self._bench)  # a bias that a killed run left on would pass for a lost contact
-        self._make_trial_sweep(recorder, sweeper)
+        self._make_trial_sweep(recorder, meter)
         with recorder.states.applied(next(run.plan(run.next_point), Point()).states, recorder.log):
             if self._limits:  # only now, since bias changes a chip's S11
-                recorder.limits = self._limit_watch(self._limits, scan, recorder, sweeper)
+                recorder.limits = self._limit_watch(self._limits, scan, recorder, meter)
             try:
                 self._measure_points(acquisition, recorder, estimate)
                 acquisition.finish()
@@ -225,35 +202,37 @@ class Engine:
                 if recorder.limits is None:
                     raise
                 cause = explanation_of(lost)
+                if not meter.measures_s11:  # so only the revisits have told that the signal was good
+                    raise recorder.limits.pause_for_signal(cause.problem, cause.remedy) from None
                 raise recorder.limits.pause_for_contact(cause.problem, cause.remedy) from None
 
-    def _make_trial_sweep(self, recorder: Recorder, sweeper: Sweeper) -> None:
+    def _make_trial_sweep(self, recorder: Recorder, meter: Meter) -> None:
         """Sweep once before anything moves, and see whether a landed probe still has its contact."""
-        _, s11 = sweeper.measure(recorder.log_retry)
-        if not departs_from_landing(self._guard.probe.landing(), sweeper.setup.frequency_hz, s11):
+        _, s11 = meter.measure(recorder.log_retry)
+        landing = self._guard.probe.landing()
+        if not (meter.measures_s11 and departs_from_landing(landing, meter.frequency_hz, s11)):
             return
         if self._limits:
             raise Paused("S11 is not what it was on landing", remedy="land the probe again")
         message = "S11 is not what it was on landing, so the probe may have lost contact."
         recorder.warn(warning("probe-contact", message))
 
-    def _limit_watch(
-        self, limits: Limits, scan: ScanFile, recorder: Recorder, sweeper: Sweeper
-    ) -> LimitWatch:
+    def _limit_watch(self, limits: Limits, scan: ScanFile, recorder: Recorder, meter: Meter) -> LimitWatch:
         """The watch of a campaign's limits. A SAR scan's S11 says nothing of a wafer probe's contact."""
         run = recorder.run
 
         def s11_in(states: States) -> Trace:
-            _, s11 = recorder.sweep_in(states, sweeper.measure)
+            _, s11 = recorder.sweep_in(states, meter.measure)
             return s11
 
         def s21_again() -> Trace:
-            s21, _ = recorder.sweep_in(recorder.states.present, sweeper.measure)
+            s21, _ = recorder.sweep_in(recorder.states.present, meter.measure)
             return s21
 
         state_count = scan.settings.state_count
-        watch = LimitWatch(limits, run, WeakStates(state_count, s21_again) if state_count > 1 else None)
-        if self._bench.settings.wafer_fed and scan.settings.kind != "sar":
+        weak_states = WeakStates(state_count, s21_again) if state_count > 1 else None
+        watch = LimitWatch(limits, run, weak_states, meter.signal_remedy)
+        if self._bench.settings.wafer_fed and meter.measures_s11 and scan.settings.kind != "sar":
             watch.watch_contact(
                 list(dict.fromkeys(each.states for each in run.planned(run.missing()))), s11_in
             )
@@ -307,18 +286,6 @@ class _Countdown:
     @property
     def seconds_left(self) -> float:
         return max(self._left_s, 0.0) * self._detour_factor * self._taken_s / self._expected_s
-
-
-def _check_bandwidth(scan: ScanFile, sweeper: Sweeper) -> list[Finding]:
-    wanted_hz = scan.settings.sweep.if_bandwidth
-    actual_hz = sweeper.setup.if_bandwidth_hz
-    if actual_hz == wanted_hz:
-        return []
-    message = (
-        f"The analyser set an IF bandwidth of {format_frequency(actual_hz)} "
-        f"in place of {format_frequency(wanted_hz)}."
-    )
-    return [note("if-bandwidth-rounded", message)]
 
 
 def _log_early_end(run: RunFile, error: BaseException) -> None:

@@ -55,9 +55,12 @@ class WeakStates:
 class LimitWatch:
     """Holds each sweep against a campaign's limits, before it is stored."""
 
-    def __init__(self, limits: Limits, run: RunFile, weak_states: WeakStates | None) -> None:
-        """`weak_states` is for a scan that steps through states."""
+    def __init__(
+        self, limits: Limits, run: RunFile, weak_states: WeakStates | None, signal_remedy: str
+    ) -> None:
+        """`weak_states` is for a scan that steps through states. `signal_remedy` is that for a weak signal."""
         self._limits = limits
+        self._signal_remedy = signal_remedy
         self._run = run
         self._weak_states = weak_states
         self._landed_s11: Mapping[States, Trace] | None = None
@@ -105,8 +108,8 @@ class LimitWatch:
             own = self._run.reading(index)
             if own and self._weak_states and self._weak_states.explain_level(own.s21, limits.signal):
                 return
-            raise self._pause_for_signal(
-                f"The signal is {level_db:.1f} dB, below its limit", "check the converters"
+            raise self.pause_for_signal(
+                f"The signal is {level_db:.1f} dB, below its limit", self._signal_remedy
             )
         if index not in self._first_s21:
             own = None if index in self._earlier else self._run.reading(index)
@@ -117,7 +120,7 @@ class LimitWatch:
         if abs(drift_db) > (limits.drift or math.inf) or abs(drift_deg) > (limits.phase_drift or math.inf):
             if self._weak_states and self._weak_states.explain_change(first, s21):
                 return
-            raise self._pause_for_signal(
+            raise self.pause_for_signal(
                 f"The signal has drifted by {drift_db:+.2f} dB and {drift_deg:+.0f}°", "look for the cause"
             )
         self._signal_good_before = self._run.next_point
@@ -128,7 +131,7 @@ class LimitWatch:
             return Paused(problem, remedy=remedy)
         return self._set_aside_from(self._contact_good_before, problem, remedy)
 
-    def _pause_for_signal(self, problem: str, remedy: str) -> Paused:
+    def pause_for_signal(self, problem: str, remedy: str) -> Paused:
         """Set aside the points since the signal was last good, and return the pause."""
         return self._set_aside_from(self._signal_good_before, problem, remedy)
 

@@ -11,12 +11,12 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._wording import use_command
 from mmrange.procedures._acquisition.acquisition import Acquisition
 from mmrange.procedures._acquisition.recorder import Recorder
+from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.placing import Placer
 from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._motion.stages import check_stage_is_free, move_stage
 from mmrange.procedures._planning.plan import backlash_warning, check_remaining
-from mmrange.procedures._sweeper import Sweeper
 
 _OFF_FOCUS_M = 1e-4
 
@@ -24,8 +24,8 @@ _OFF_FOCUS_M = 1e-4
 class MovingAcquisition(Acquisition):
     """The base of the acquisitions that move. It looks after the stages that their points command, if any."""
 
-    def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
-        super().__init__(scan, guard, sweeper, recorder)
+    def __init__(self, scan: ScanFile, guard: Guard, meter: Meter, recorder: Recorder) -> None:
+        super().__init__(scan, guard, meter, recorder)
         self._placer = Placer(guard)
         self._known_slack = set(POSITIONER)
         """The axes whose backlash needs no further warning. That of the positioner is the dry run's to find."""

@@ -12,26 +12,26 @@ from mmrange.procedures._acquisition.moving_acquisition import MovingAcquisition
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._acquisition.revisitor import Revisitor
 from mmrange.procedures._acquisition.signal_watch import SignalLost, SignalWatch
+from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.detours import Detours
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.plan import backlash_warning, dry_run, mounting_instruction
 from mmrange.procedures._planning.revisits import revisit_interval_s
-from mmrange.procedures._sweeper import Sweeper
 
 _RECALLED_POINTS = 200
 _OFF_ORIGIN_M = 2e-3  # as after a SAR scan that was stopped
 
 
 class PatternAcquisition(MovingAcquisition):
-    def __init__(self, scan: ScanFile, guard: Guard, sweeper: Sweeper, recorder: Recorder) -> None:
-        super().__init__(scan, guard, sweeper, recorder)
+    def __init__(self, scan: ScanFile, guard: Guard, meter: Meter, recorder: Recorder) -> None:
+        super().__init__(scan, guard, meter, recorder)
         assert isinstance(scan.settings, PatternScan)
         self._interval_s: float | None = None
         """Between revisits. None if there are none."""
         if self._run.holds_revisits:
             self._interval_s = revisit_interval_s(scan.settings, guard.settings)
-        self._watch = SignalWatch(guard, self._placer, sweeper, recorder)
+        self._watch = SignalWatch(guard, self._placer, meter, recorder)
         self._revisitor = Revisitor(guard, self._watch, self._interval_s, self._store_revisit)
         self._before: Point | None = None
         self._earlier = self._run.stored()
@@ -61,7 +61,7 @@ class PatternAcquisition(MovingAcquisition):
     def dry_run(self) -> TimeEstimate:
         """Find a dead end now, from where the receiver really is, and not ten hours on."""
         guard = self._guard
-        sweep_s = self._sweeper.duration_s
+        sweep_s = self._meter.duration_s
         self._confirm_hook()
         router = guard.router()
         detours = Detours(self._interval_s, guard.settings, router, sweep_s)
@@ -97,7 +97,7 @@ class PatternAcquisition(MovingAcquisition):
         self._recorder.store_point(index, (s21, s11), self._placer.readback())
         self._watch.remember(point, s21, s11)
         self._revisitor.remember(index, point, s21)
-        return travel_s + self._sweeper.duration_s
+        return travel_s + self._meter.duration_s
 
     def finish(self) -> None:
         """Make the last revisit. Only what a person must see to still ends the run with an error."""
@@ -122,7 +122,7 @@ class PatternAcquisition(MovingAcquisition):
             return
         same_s11 = (
             run.info["landing"] == self._guard.probe.landing()
-            and run.info["calibration"] == self._sweeper.calibration
+            and run.info["calibration"] == self._meter.calibration
         )
         for _, point, reading, _ in run.measured(recalled):
             self._watch.remember(point, reading.s21, reading.s11 if same_s11 else None)

@@ -29,23 +29,31 @@ _FIRST_VERSION_WITH_PORT_POWER = 5
 """Earlier runs record the analyser's base power as their drive, without the offset of its port."""
 
 
-def _describe_instruments(bench: Bench, sweeper: Sweeper) -> dict[str, Any]:
+def _describe_bench(bench: Bench) -> dict[str, Any]:
     return {
         "range": bench.settings.model_dump(mode="json", exclude_none=True),
         "instruments": bench.identities,
+    }
+
+
+def describe_sweeper(sweeper: Sweeper) -> dict[str, Any]:
+    """The analyser's part of the run file's `info` table."""
+    return {
         "converter": dataclasses.asdict(sweeper.converter),
         "drive_level_dbm": sweeper.drive_level_dbm,
         "calibration": sweeper.calibration,
+        "frequency_hz": sweeper.setup.frequency_hz,
+        "if_bandwidth_hz": sweeper.setup.if_bandwidth_hz,
     }
 
 
 def present_conditions(bench: Bench, sweeper: Sweeper) -> MeasurementConditions:
-    state = analyzer_state(_describe_instruments(bench, sweeper))
+    state = analyzer_state(_describe_bench(bench) | describe_sweeper(sweeper))
     return MeasurementConditions(state, datetime.now(UTC), bench.simulated, bench.settings.wafer_fed)
 
 
 def describe_run(
-    scan: ScanFile, guard: Guard, sweeper: Sweeper, calibration: Calibration | None
+    scan: ScanFile, guard: Guard, of_instrument: dict[str, Any], calibration: Calibration | None
 ) -> dict[str, Any]:
     """The run file's `info` table."""
     bench = guard.bench
@@ -55,10 +63,9 @@ def describe_run(
         "created": utc_now(),
         "simulated": bench.simulated,
         "scan": scan.settings.model_dump(mode="json", exclude_none=True),
-        **_describe_instruments(bench, sweeper),
+        **_describe_bench(bench),
+        **of_instrument,
         "range_path": str(range_path) if range_path else None,
-        "frequency_hz": sweeper.setup.frequency_hz,
-        "if_bandwidth_hz": sweeper.setup.if_bandwidth_hz,
         "embedded_calibration": calibration.summary() if calibration else None,
         "feed": "probe" if bench.settings.wafer_fed else "waveguide",
         "receiver": bench.settings.fitted.receiver,
@@ -105,7 +112,7 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
     return fixed
 
 
-def _cannot_resume(run: RunFile, difference: str, remedy: str, instrument: str | None = None) -> InputError:
+def cannot_resume(run: RunFile, difference: str, remedy: str, instrument: str | None = None) -> InputError:
     return InputError(
         f"{run.path} cannot be resumed: {difference}",
         remedy=f"{remedy}, or start a new run",
@@ -121,7 +128,7 @@ def check_same_instruments(run: RunFile, stored: RangeSettings, bench: Bench) ->
     for key in {**before, **after}:
         if before.get(key) != after.get(key):
             difference = f"`{key}` in {bench.range_file.source} differs from the run's"
-            raise _cannot_resume(run, difference, "change it back")
+            raise cannot_resume(run, difference, "change it back")
     return findings + _check_resting_stages(run, stored, bench)
 
 
@@ -133,7 +140,7 @@ def _check_identities(run: RunFile, bench: Bench) -> list[Finding]:
         now = bench.identities.get(key, "absent")
         if without_firmware(then) != without_firmware(now):
             difference = f"`{key}` was {then!r} and is now {now!r}"
-            raise _cannot_resume(run, difference, "connect the run's own instruments", instrument=key)
+            raise cannot_resume(run, difference, "connect the run's own instruments", instrument=key)
         if then != now:
             message = f"The firmware of `{key}` changed during the run, from {then!r} to {now!r}."
             findings.append(note("firmware-changed", message))
@@ -157,7 +164,7 @@ def _check_resting_stages(run: RunFile, stored: RangeSettings, bench: Bench) -> 
             remedy = "land the probe on the same pads"
         else:
             remedy = f"bring it back with {command('jog', name, axis.describe(start_m))}"
-        raise _cannot_resume(run, f"the stage's {name} axis is at {axis.describe(position_m)}", remedy)
+        raise cannot_resume(run, f"the stage's {name} axis is at {axis.describe(position_m)}", remedy)
     return findings
 
 
@@ -184,7 +191,7 @@ def check_same_sweep(run: RunFile, sweeper: Sweeper, analyzer: Analyzer) -> list
             f"the analyser no longer gives its frequencies at {format_frequency(info['if_bandwidth_hz'])} "
             f"IF bandwidth and {info['drive_level_dbm']:g} dBm"
         )
-        raise _cannot_resume(run, difference, "restore the analyser's set-up", instrument="vna")
+        raise cannot_resume(run, difference, "restore the analyser's set-up", instrument="vna")
     if sweeper.calibration != info["calibration"]:
         message = (
             f"The analyser's calibration was {_calibration_state(info['calibration'])} at the start and is "

@@ -16,10 +16,11 @@ from mmrange.data._findings import note, warning
 from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.procedures._acquisition.recorder import Recorder
+from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.placing import Placer
 from mmrange.procedures._planning.levels import DROP_DB, WEAK_DB, WEAK_POINTS, Levels
-from mmrange.procedures._sweeper import Sweeper, mean_level_db
+from mmrange.procedures._sweeper import mean_level_db
 
 _ALIVE_DB = 15.0
 _S11_JUMP = 0.1
@@ -43,21 +44,13 @@ class SignalLost(InstrumentFault):
     """The instruments answer, but the antenna does not."""
 
 
-def _lost(what: str) -> SignalLost:
-    return SignalLost(
-        f"The signal is lost: {what}",
-        remedy="check the converters, their cables and the probe's contact, or if this is expected set "
-        "`watch_signal = false` in the range file",
-    )
-
-
 class SignalWatch:
     """Sweeps a pattern's points, and checks the signal whenever one looks suspicious."""
 
-    def __init__(self, guard: Guard, placer: Placer, sweeper: Sweeper, recorder: Recorder) -> None:
+    def __init__(self, guard: Guard, placer: Placer, meter: Meter, recorder: Recorder) -> None:
         self._guard = guard
         self._placer = placer
-        self._sweeper = sweeper
+        self._meter = meter
         self._recorder = recorder
         self._levels = Levels()
         self._previous: _StoredPoint | None = None
@@ -91,15 +84,15 @@ class SignalWatch:
             self._placer.go_to(point)
         elif self._levels.weak_points == WEAK_POINTS - 1:
             message = (
-                f"Since point {index - self._levels.weak_points + 1}, S21 has stayed {WEAK_DB:g} dB below "
-                "the run's peak. Unless this pass is cross-polar, check the receiver's cables."
+                f"Since point {index - self._levels.weak_points + 1}, {self._meter.signal_name} has stayed "
+                f"{WEAK_DB:g} dB below the run's peak. Unless this pass is cross-polar, check the receiver's cables."
             )
             # A cross-polar pass, or one that begins far from a narrow beam, is just as weak.
             self._recorder.warn(note("weak-signal", message, figure_keys.POLARIZATION))
         s21_again, s11_again = self._sweep(point)
         # S11 does not depend on the receiver's mounting, so it tells even where there is no anchor yet.
         if before.point.states == point.states and _jumped(before.s11, s11_again) and not self._anchor:
-            raise _lost("S11 has jumped since the point before")
+            raise self._lost("S11 has jumped since the point before")
         if abs(mean_level_db(s21_again) - mean_level_db(s21)) > DROP_DB or _jumped(s11, s11_again):
             self._recorder.log_retry(f"The signal dropped out at point {index + 1}, which is measured again.")
         return s21_again, s11_again
@@ -131,7 +124,7 @@ class SignalWatch:
 
     def _sweep(self, point: Point) -> tuple[Trace, Trace]:
         self._recorder.states.switch_to(point.polarization)
-        return self._recorder.sweep_in(point.states, self._sweeper.measure)
+        return self._recorder.sweep_in(point.states, self._meter.measure)
 
     def _check_at_anchor(self, anchor: _StoredPoint, index: int) -> tuple[Trace, Trace]:
         """Sweep at the anchor until its signal is back. Raises SignalLost if waiting does not help."""
@@ -143,7 +136,11 @@ class SignalWatch:
             if level_holds and not _jumped(anchor.s11, s11):
                 self._levels.weak_points = 0
                 return s21, s11
-            what = "S11 has jumped" if level_holds else f"S21 has changed by {change_db:.0f} dB"
+            what = (
+                "S11 has jumped"
+                if level_holds
+                else f"{self._meter.signal_name} has changed by {change_db:.0f} dB"
+            )
             what += f" at θ = {anchor.point.theta_deg:g}°, φ = {anchor.point.phi_deg:g}°, which was measured before"
             if wait_s is not None:
                 self._recorder.log_retry(f"Waiting for the signal: {what}.")
@@ -154,4 +151,10 @@ class SignalWatch:
                 "lost after them, so they may hold only noise."
             )
             self._recorder.warn(warning("signal-lost", message))
-        raise _lost(what)
+        raise self._lost(what)
+
+    def _lost(self, what: str) -> SignalLost:
+        return SignalLost(
+            f"The signal is lost: {what}",
+            remedy=f"{self._meter.signal_remedy}, or if this is expected set `watch_signal = false` in the range file",
+        )

@@ -15,7 +15,7 @@ class StageAcquisition(MovingAcquisition):
     def dry_run(self) -> TimeEstimate:
         self._confirm_hook()
         settings = self._guard.settings
-        sweep_s = self._sweeper.duration_s
+        sweep_s = self._meter.duration_s
         moves = itertools.pairwise(itertools.chain([None], self._run.planned(self._run.missing())))
         times_s = (stage_time_s(settings, before, point) + sweep_s for before, point in moves if point)
         return TimeEstimate(sum(times_s))
@@ -34,8 +34,8 @@ class StageAcquisition(MovingAcquisition):
     def measure(self, index: int, point: Point) -> float:
         travel_s = self._placer.move_stages(point)
         self._warn_of_new_slack()
-        s21, s11 = self._recorder.sweep_in(point.states, self._sweeper.measure)
+        s21, s11 = self._recorder.sweep_in(point.states, self._meter.measure)
         if not point.polarization:  # a SAR scan keeps only S11
             s21 = np.zeros(0, complex)
         self._recorder.store_point(index, (s21, s11), self._placer.readback())
-        return travel_s + self._sweeper.duration_s
+        return travel_s + self._meter.duration_s

@@ -13,6 +13,7 @@ from mmrange.data._errors import InputError, key_error
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._geometries.geometry import Geometry, Pose
 from mmrange.data._geometries.polar import Arc
+from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
@@ -31,6 +32,7 @@ from mmrange.procedures._planning.pattern_points import pattern_points
 from mmrange.procedures._planning.polarizations import Polarizations, check_basis, check_switch_is_free
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
+from mmrange.procedures._planning.transmitting import check_receivable, path_findings, planned_reception
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.router import NoRoute, Router
 
@@ -84,6 +86,8 @@ class Plan:
     """Findings that the run is to store."""
     geometry: Geometry = field(default_factory=Arc)
     polarization: PolarizationSettings = field(default_factory=PolarizationSettings)
+    reception: Reception | None = None
+    """That of a transmitter, as far as it is known before the receiver is asked."""
 
     @property
     def manual_step_count(self) -> int:
@@ -194,7 +198,11 @@ def backlash_warning(axis: str) -> Finding:
 
 def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse what is wrong with a scan wherever its points lie."""
-    Extender(range_file).check_sweep(scan)
+    if scan.settings.transmitter:
+        check_receivable(scan, range_file)
+    else:
+        range_file.require_analyzer(f"the [sweep] of {scan.source}")
+        Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
     check_switch_is_free(scan, range_file)
     if not range_file.settings.compact:
@@ -294,7 +302,9 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
             f"the run file would take {format_size(size_bytes)} and the limit is {format_size(MAX_BYTES)}"
         )
         raise key_error(scan.source, "sweep", problem, remedy="use fewer frequencies or points")
+    reception = planned_reception(scan, range_file)
     findings = check_antenna_size(scan, range_file) + _check_sweep_count(scan, range_file)
+    findings += path_findings(scan, range_file, reception)
     match scan.settings:
         case TraceScan(repeats=repeats):
             points = [Point(repeat=repeat) for repeat in range(repeats)]
@@ -308,15 +318,17 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
         findings=[*findings, *plan.findings],
         geometry=range_file.settings.positioner,
         polarization=range_file.settings.polarization,
+        reception=reception,
     )
 
 
 def _check_sweep_count(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
     """Say if a list of frequencies may take several sweeps. A plan runs no lab's code, so it cannot ask a driver."""
     listed_hz = scan.settings.sweep.frequencies
-    if listed_hz is None:
+    vna = range_file.settings.vna
+    if listed_hz is None or vna is None or scan.settings.transmitter:
         return []
-    built_in = BUILT_IN.get(range_file.settings.vna.model)
+    built_in = BUILT_IN.get(vna.model)
     sweeps = len(partial_sweeps(listed_hz, getattr(built_in, "max_segments", 1)))
     if sweeps == 1:
         return []
@@ -330,6 +342,11 @@ def _check_sweep_count(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
 
 def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:
     """The plan of a run that embeds a calibration. It refuses what needs no instrument to be seen."""
+    if plan.scan.settings.transmitter:
+        raise InputError(
+            f"{source} corrects a network analyser, and {plan.scan.source} measures a transmitter without one",
+            remedy="leave it out; `receiver.path_gain` calibrates the level",
+        )
     terms_at(calibration, source, plan.scan.settings.sweep.frequencies_hz())
     if not calibration.corrects_s11 and range_file.settings.fitted.receiver != "table":
         raise InputError(

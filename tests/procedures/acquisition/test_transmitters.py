@@ -1,0 +1,224 @@
+"""Scans of a chip with its own source, through the engine. The antenna is a short dipole along z."""
+
+import numpy as np
+import pytest
+
+import mmrange
+from mmrange.data._errors import InputError, InstrumentFault, Stopped
+from mmrange.data._history import findings_of
+from mmrange.procedures._planning.plan import make_plan
+from tests.support.lab import Lab, a_range, a_sar_scan, a_scan
+from tests.support.transmitters import (
+    FUNDAMENTAL_HZ,
+    HARMONIC_DBC,
+    HORN_DBI,
+    MODELS,
+    RADIATED_DBM,
+    a_receiver_range,
+    a_transmitter_scan,
+    dipole_eirp_dbm,
+    free_space_loss_db,
+    write_path_table,
+)
+
+BOTH_TONES = {"frequency": "38 GHz", "harmonics": [2]}
+ZEROED = {"frequency": "38 GHz", "zero": True}
+VNA = {"model": "zva", "address": "simulated"}
+
+
+def levels_dbm(measurement):
+    return 20 * np.log10(np.abs(measurement["s21"].values))
+
+
+def true_eirp_dbm(measurement):
+    at_fundamental = np.array([dipole_eirp_dbm(theta) for theta in measurement["theta_deg"].values])
+    return at_fundamental[:, None] + HARMONIC_DBC * (measurement["frequency_hz"].values > FUNDAMENTAL_HZ)
+
+
+def codes(measurement, severity=None):
+    return {finding.code for finding in findings_of(measurement) if severity in (None, finding.severity)}
+
+
+@pytest.fixture
+def lab_with_table(tmp_path):
+    def build(model="fsw", receiver=(), **changes):
+        receiver = {"path_gain": str(write_path_table(tmp_path)), **dict(receiver)}
+        return Lab(a_receiver_range(model, receiver=receiver, **changes))
+
+    return build
+
+
+@pytest.mark.parametrize(("model", "transmitter"), [("fsw", BOTH_TONES), ("scpi-power-sensor", ZEROED)])
+def test_a_run_loads_as_eirp_and_keeps_its_table(tmp_path, lab_with_table, model, transmitter):
+    lab = lab_with_table(model)
+    path = lab.run(a_transmitter_scan(transmitter=transmitter), tmp_path / "a.mmrun")
+    (tmp_path / "path.csv").unlink()
+    run = mmrange.load(path)
+    assert (run.attrs["quantity"], run.attrs["has_phase"], "s11" in run) == ("eirp", 0, False)
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.06)
+    assert not codes(run, "warning")
+    assert ("broadband-receiver" in codes(run)) == (model != "fsw")
+    assert mmrange.info(path).quantity == "eirp"
+    assert not lab.world.biased
+
+
+def test_without_a_path_it_is_received_power_until_one_is_given(tmp_path):
+    path = Lab(a_receiver_range()).run(a_transmitter_scan(transmitter=BOTH_TONES), tmp_path / "a.mmrun")
+    run = mmrange.load(path)
+    link_db = [HORN_DBI - free_space_loss_db(hz) for hz in (38e9, 76e9)]
+    assert run.attrs["quantity"] == "received_power" and "receive-path" in codes(run, "warning")
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run) + link_db, atol=0.06)
+
+    wrong = mmrange.load(path, path_gain=write_path_table(tmp_path, "wrong.csv", 10))
+    mmrange.save(wrong, tmp_path / "a.nc")
+    (tmp_path / "right.csv").write_text("GHz,Horn gain (dBi),Loss (dB)\n30,21,1\n80,26,6\n")
+    right = mmrange.load(tmp_path / "a.nc", path_gain=tmp_path / "right.csv", frequency_hz=76e9)
+    np.testing.assert_allclose(levels_dbm(right), true_eirp_dbm(right), atol=0.06)
+    assert "receive-path" not in codes(right)
+    assert right["noise_floor_dbm"].item() == pytest.approx(run["noise_floor_dbm"][1].item() - link_db[1])
+
+
+def test_a_table_is_never_extrapolated_and_no_loss_is_passed_over_in_silence(tmp_path, lab_with_table):
+    range_file = lab_with_table().range_file
+    with pytest.raises(InputError, match=r"receiver\.path_gain.*not extrapolated to 114 GHz"):
+        make_plan(a_transmitter_scan(transmitter={"frequency": "38 GHz", "harmonics": [3]}), range_file)
+    (tmp_path / "path.csv").write_text("GHz,Gain (dBi),Cable loss (dB)\n30,21,1\n80,26,6\n")
+    assert "Cable loss" in make_plan(a_transmitter_scan(), range_file).findings[0].message
+
+
+@pytest.mark.parametrize("kind", ["trace", "pattern"])
+def test_a_reference_at_another_radius_gives_the_path(tmp_path, kind):
+    known = {"power": [RADIATED_DBM, RADIATED_DBM + HARMONIC_DBC], "gain": dipole_eirp_dbm(50, 0)}
+    scan = {"transmitter": BOTH_TONES | known}
+    if kind == "trace":
+        scan |= {"kind": "trace", "region": None, "polarizations": None, "repeats": 3}
+    odd_horn = {"receiver_gain": 13.7}
+    near = Lab(a_receiver_range(radius=0.25, park={"elevation": 50}, simulation=odd_horn))
+    reference = near.run(a_transmitter_scan(**scan), tmp_path / "reference.mmrun")
+    lab = Lab(a_receiver_range(receiver={"path_gain": str(reference)}, simulation=odd_horn))
+    run = mmrange.load(lab.run(a_transmitter_scan(transmitter=BOTH_TONES), tmp_path / "a.mmrun"))
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.1)
+    assert not codes(run, "warning")
+
+    sensor = Lab(a_receiver_range("scpi-power-sensor")).run(a_transmitter_scan(), tmp_path / "b.mmrun")
+    assert "receive-path" in codes(mmrange.load(sensor, path_gain=reference), "warning")
+    with pytest.raises(InputError, match="no reference"):
+        mmrange.load(sensor, path_gain=tmp_path / "a.mmrun")
+
+
+def test_a_reference_that_was_silent_is_refused(tmp_path):
+    lab = Lab(a_receiver_range())
+    scan = a_transmitter_scan(bias=None, transmitter={"frequency": "38 GHz", "eirp": "5 dBm"})
+    path = lab.run(scan, tmp_path / "a.mmrun")
+    with pytest.raises(InputError, match="above the noise"):
+        mmrange.load(path, path_gain=path)
+
+
+def test_a_sensor_that_is_off_zero_says_so(tmp_path, lab_with_table):
+    run = mmrange.load(lab_with_table("scpi-power-sensor").run(a_transmitter_scan(), tmp_path / "a.mmrun"))
+    assert "sensor-zero" in codes(run, "warning")
+
+
+def test_a_bias_that_a_killed_run_left_on_is_not_zeroed_away(tmp_path, lab_with_table):
+    lab = lab_with_table("scpi-power-sensor", park={"elevation": 40})
+    lab.connect().supplies["vdd"].turn_on(1.2, 0.05)
+    run = mmrange.load(lab.run(a_transmitter_scan(transmitter=ZEROED), tmp_path / "a.mmrun"))
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.02)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("kind", ["timeout", "late_reply", "disconnect", "error", "nan", "stale", "preset"])
+def test_no_fault_of_the_receiver_gets_into_the_data(tmp_path, lab_with_table, model, kind):
+    first_point = 3 if model == "fsw" else 14  # after the readings of the noise, and the trial
+    lab = lab_with_table(model, simulation={"fault": [{"kind": kind, "at_sweep": first_point + 2}]})
+    run = mmrange.load(lab.run(a_transmitter_scan(transmitter=ZEROED), tmp_path / "a.mmrun"))
+    assert lab.events_of("retry")
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.02)
+
+
+def test_an_overload_stops_the_run_and_a_higher_reference_level_finishes_it(tmp_path, lab_with_table):
+    lab = lab_with_table()
+    lab.simulator.emulators["receiver"].state["reference_dbm"] = -32
+    with pytest.raises(InstrumentFault, match="overloaded"):
+        lab.run(a_transmitter_scan(), tmp_path / "a.mmrun")
+    lab.simulator.emulators["receiver"].state["reference_dbm"] = -10
+    lab.resume(tmp_path / "a.mmrun")
+    run = mmrange.load(tmp_path / "a.mmrun")
+    assert run.sizes["point"] == 6
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.02)
+
+
+def test_a_tone_that_wanders_off_stops_the_run_and_a_wider_span_finishes_it(tmp_path, lab_with_table):
+    wandering = {"transmitter": {"wander": "1.5 GHz"}}
+    lab = lab_with_table(simulation=wandering, manual_step_time=0)
+    scan = a_transmitter_scan(repeats=12)
+    with pytest.raises(InstrumentFault, match=r"receiver\.span"):
+        lab.run(scan, tmp_path / "a.mmrun")
+    assert 0 < mmrange.info(tmp_path / "a.mmrun").points_done < 72
+    lab.range_file = lab_with_table(receiver={"span": "2 GHz"}, simulation=wandering).range_file
+    lab.resume(tmp_path / "a.mmrun")
+    run = mmrange.load(tmp_path / "a.mmrun")
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.05)
+
+
+def test_another_mixer_loss_is_not_resumed_with(tmp_path):
+    lab = Lab(a_receiver_range(simulation={"transmitter": {"frequency": 140e9}}))
+    with pytest.raises(Stopped):
+        lab.run(a_transmitter_scan(transmitter={"frequency": 140e9}), tmp_path / "a.mmrun", lab.stop_after(2))
+    lab.simulator.emulators["receiver"].mixer["loss_db"] = 28
+    with pytest.raises(InputError, match=r"loss in dB 30.*loss in dB 28"):
+        lab.resume(tmp_path / "a.mmrun")
+
+
+def test_revisits_follow_the_level(tmp_path, lab_with_table):
+    lab = lab_with_table(simulation={"drift": {"level": "-6 dB", "per": "1 h"}})
+    scan = a_transmitter_scan(transmitter=BOTH_TONES, repeats=8, revisit_interval="1 min")
+    run = mmrange.load(lab.run(scan, tmp_path / "a.mmrun"))
+    prepared = mmrange.analysis.prepare(run)
+    assert np.ptp(levels_dbm(run) - true_eirp_dbm(run)) > 0.4
+    assert np.ptp(levels_dbm(prepared) - true_eirp_dbm(prepared)) < 0.12
+
+
+def test_the_analyser_beside_it_drives_at_no_reading(tmp_path, lab_with_table):
+    lab = lab_with_table(vna=VNA)
+    analyzer = lab.simulator.emulators["vna"]
+    driving = []
+
+    def listen(data, reply):
+        if b"INIT:IMM" in data:
+            driving.append(analyzer.state.output)
+            analyzer.state.output = True  # somebody presses its key
+        return reply
+
+    lab.tap("receiver", listen)
+    assert "analyzer-silenced" in codes(mmrange.load(lab.run(a_transmitter_scan(), tmp_path / "a.mmrun")))
+    assert len(driving) > 6 and not any(driving)
+
+
+@pytest.mark.parametrize(
+    ("scan", "model", "key"),
+    [
+        ({"transmitter": BOTH_TONES}, "scpi-power-sensor", "transmitter.harmonics"),
+        ({"transmitter": {"frequency": ["38 GHz", "38.1 GHz"]}}, "fsw", "transmitter.frequency"),
+        ({"transmitter": ZEROED, "bias": None}, "scpi-power-sensor", "transmitter.zero"),
+        ({"transmitter": {"frequency": 38}}, "fsw", "transmitter.frequency"),
+        ({"transmitter": BOTH_TONES | {"eirp": 3}}, "fsw", "transmitter.eirp"),
+        ({"transmitter": ZEROED | {"power": 3}}, "fsw", "transmitter.gain"),
+        ({"sweep": {"if_bandwidth": 10}}, "fsw", "sweep"),
+        ({"offsets": {"x": [0, 1e-3]}}, "fsw", "offsets"),
+    ],
+)
+def test_what_cannot_work_is_refused_in_the_plan(scan, model, key):
+    with pytest.raises(InputError) as refusal:
+        make_plan(a_transmitter_scan(**scan), a_receiver_range(model))
+    assert refusal.value.key == key
+
+
+def test_each_kind_of_scan_needs_its_instrument():
+    for scan in (a_scan(), a_sar_scan()):
+        with pytest.raises(InputError, match="no network analyser"):
+            make_plan(scan, a_receiver_range())
+    with pytest.raises(InputError, match=r"\[receiver\]"):
+        make_plan(a_transmitter_scan(bias=None), a_range())
+    with pytest.raises(InputError, match="`vna`: missing"):
+        a_range(vna=None)
