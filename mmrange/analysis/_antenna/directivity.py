@@ -13,8 +13,8 @@ from mmrange.analysis._field.stencils import WIDEST_PHI_DEG
 from mmrange.analysis._result import Real, decibels, where
 from mmrange.data._findings import Finding, note, warning
 
-_BRIGHT_EDGE_DB = -20.0
-_WHOLE_SPHERE = 0.995
+BRIGHT_EDGE_DB = -20.0
+WHOLE_SPHERE = 0.995
 _ENOUGH_HALF_CUTS = 8  # of which every other one still makes two cuts
 
 
@@ -61,10 +61,10 @@ def directivity(field: Field, layout: Grid | Mesh | None, peak_db: Real, frequen
 
 def _check_coverage(coverage: float, edge_db: Real, frequency_hz: Real) -> list[Finding]:
     """State the assumption of a figure that is defined over the measured directions."""
-    if coverage > _WHOLE_SPHERE:
+    if coverage > WHOLE_SPHERE:
         return []
     covers = f"the data covers {100 * coverage:.3g} % of the sphere"
-    if (bright := edge_db > _BRIGHT_EDGE_DB).any():
+    if (bright := edge_db > BRIGHT_EDGE_DB).any():
         message = (
             f"The directivity reads high{where(frequency_hz, bright)}: {covers}, and at its edge the pattern is still "
             f"at {edge_db[bright].max():.1f} dB against the peak. The rest is taken as dark."

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._antenna.checks import check_noise
 from mmrange.analysis._antenna.main_figures import INTEGRAL, MainFigures
 from mmrange.analysis._antenna.polarization import ellipse, polarization_figures
+from mmrange.analysis._antenna.radiated_power import check_noise_floor, radiated_power
 from mmrange.analysis._beam.through_beam import beam_cuts
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, COMPONENTS, Component
 from mmrange.analysis._catalogue.description import Analysis
@@ -61,6 +62,7 @@ def pattern(
         `axial_ratio_db` and `xpd_db` on the axis, `peak_axial_ratio_db` and `peak_xpd_db` at the peak, and for each
         plane figures like `hpbw_phi0_deg` and `side_lobe_phi0_db`. A figure that the data cannot give is NaN, and
         `findings` says why. `beam_cut_db` holds the two cuts through the beam.
+        A pattern of EIRP also has `trp_dbm`, and with harmonics `peak_dbc` and `trp_dbc`.
         `level_db` is over (`direction`, `frequency_hz`), with `theta_deg` and `phi_deg`. `cut_total_db`,
         `cut_co_db` and `cut_cross_db` are over (`cut_phi_deg`, `cut_theta_deg`, `frequency_hz`).
 
@@ -89,6 +91,8 @@ def pattern(
         if drowned := check_noise("The peak", -below_db, frequency_hz, EVERY_FIGURE):
             findings = [*(each for each in findings if each.code != drowned[0].code), *drowned]
     variables |= _efficiency(measurement, variables, findings)
+    variables |= radiated_power(measurement, variables, findings)
+    findings += check_noise_floor(measurement, variables)
 
     names = _co_and_cross(field, co_polar, source_of(measurement))
     variables |= polarization_figures(field, names, main.beam, findings)
@@ -220,6 +224,9 @@ PATTERN = Analysis(
         "edge_level_db",
         "total_efficiency",
         "radiation_efficiency",
+        "trp_dbm",
+        "peak_dbc",
+        "trp_dbc",
         "axial_ratio_db",
         "tilt_deg",
         "rhcp_to_lhcp_db",

@@ -9,10 +9,11 @@ from mmrange.data._findings import SIMULATED, Finding, among, labelled
 
 EFFICIENCY = ("total_efficiency", "radiation_efficiency")
 AXIS_GAIN = ("realized_gain_dbi", "gain_dbi", "gain_low_dbi", "gain_high_dbi")
-PEAK_LEVEL = ("peak_db", "peak_realized_gain_dbi", "peak_gain_*dbi")
-GAIN = (*AXIS_GAIN, *PEAK_LEVEL, *EFFICIENCY, "axis_db", "level_offset_db")
+TRP = ("trp_dbm", "trp_dbc")
+PEAK_LEVEL = ("peak_db", "peak_dbc", "peak_realized_gain_dbi", "peak_gain_*dbi")
+GAIN = (*AXIS_GAIN, *PEAK_LEVEL, *EFFICIENCY, *TRP, "axis_db", "level_offset_db")
 """All that an error of the absolute level moves."""
-DIRECTIVITY = ("directivity_dbi", *EFFICIENCY)
+DIRECTIVITY = ("directivity_dbi", *EFFICIENCY, *TRP)
 BEAM = (
     "peak_theta_deg",
     "peak_phi_deg",

@@ -21,8 +21,9 @@ from mmrange.data._settings.base import read_toml, with_settings
 from mmrange.data._settings.campaign_file import MOST_POINTS, CampaignFile, Step
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
+from mmrange.procedures._campaign.schedule import ordered
 from mmrange.procedures._campaign.task import Task, Verb
-from mmrange.procedures._planning.plan import make_plan, with_calibration
+from mmrange.procedures._planning.plan import check_takes_calibration, make_plan, with_calibration
 from mmrange.procedures._setup.calibration import CalibrationRequest, count_steps
 
 _WRITE_MEASUREMENTS: tuple[Verb, ...] = ("scan", "correct", "export")
@@ -38,6 +39,7 @@ def checked_tasks(campaign: CampaignFile, range_file: RangeFile, folder: Path) -
     for task in checker.tasks.values():
         checker.check_calibration(task)
         checker.check_scan_suits(task)
+    checker.check_order()
     return checker.tasks
 
 
@@ -98,6 +100,7 @@ class _Checker:
         path = task.calibration
         calibrated_with = next((other.scan for other in self.tasks.values() if other.target == path), None)
         with self._refusing(task.step, "options.calibration"):
+            check_takes_calibration(task.plan.scan, str(path))
             if calibrated_with is None:
                 task.plan = with_calibration(
                     task.plan, self._range_file, self._load_calibration(path), str(path)
@@ -118,6 +121,19 @@ class _Checker:
             raise self._campaign.refusal(
                 task.step, "file", f"that is a {scan.settings.kind} scan", remedy=f"name a {needed} scan"
             )
+
+    def check_order(self) -> None:
+        """Refuse a sweep after a transmitter's scan, which leaves the analyser's RF off until a person turns it on."""
+        silencing = None
+        for task in ordered(self.tasks, free=self._campaign.settings.order == "free"):
+            if task.silences_analyzer:
+                silencing = task
+            elif task.sweeps and silencing:
+                problem = (
+                    f"it needs the analyser, whose RF the step {silencing.name!r} has turned off by then"
+                )
+                remedy = "list it before every scan of a transmitter, or in a campaign of its own"
+                raise self._campaign.refusal(task.step, "file", problem, remedy=remedy)
 
     @contextlib.contextmanager
     def _refusing(self, step: Step, key: str) -> Iterator[None]:
@@ -236,6 +252,8 @@ class _Checker:
     def _text_or_path(self, task: Task, key: str, parameter: Parameter, text: str) -> Path | str:
         if not text.strip():
             raise self._campaign.refusal(task.step, key, "it is empty", remedy="give a value, or remove it")
+        if parameter.name == "path_gain":
+            return self._input(task, key, text, ("scan",))
         if parameter.is_file:
             return self._input(
                 task, key, text, ("calibrate",) if parameter.kind == "file" else _WRITE_MEASUREMENTS

@@ -15,8 +15,8 @@ _WAVEGUIDE_KIT = PurePath("kits/waveguide.toml")
 _COAX_KIT = PurePath("kits/coax.toml")
 _WAFER_KIT = PurePath("kits/substrate.toml")
 _CAMPAIGN = PurePath("campaign.toml")
-_KEEPS_ITS_BAND = "compact"
-"""The folder of a range that is modelled on one hologram."""
+_KEEP_THEIR_BAND = ("compact", "transmitter")
+"""The folders of the ranges that are modelled on one hologram, or on one chip."""
 
 
 def checked_band(band: str) -> str:
@@ -37,7 +37,7 @@ def in_band(texts: dict[PurePath, str], band: str) -> dict[PurePath, str]:
 
 
 def _rewritten(place: PurePath, text: str, band: str, starter: StarterBand) -> str:
-    if band == STARTER_BAND or place.parts[0] == _KEEPS_ITS_BAND:
+    if band == STARTER_BAND or place.parts[0] in _KEEP_THEIR_BAND:
         return text
     if place.name == "range.toml":
         return starter.range(text)

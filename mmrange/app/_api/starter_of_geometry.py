@@ -15,7 +15,7 @@ _GEOMETRIES_FOLDER = STARTER_FOLDER / "geometries"
 _RANGE = PurePath("range.toml")
 _POSITIONER = PurePath("positioner.toml")
 _PLACE_OF_POSITIONER = "# The geometry's own part stands here."
-_ONLY_FOR_THE_ARC = ("compact", "three-antenna", "feed.toml")
+_ONLY_FOR_THE_ARC = ("compact", "three-antenna", "transmitter", "feed.toml")
 _NEED_TWO_AXES = ("hemisphere.toml", "e-and-h-planes.toml", "dispersion.toml", "campaign.toml")
 
 
@@ -40,7 +40,7 @@ def starter_texts(geometry: str) -> dict[PurePath, str]:
 
 
 def _texts_in(folder: Path) -> dict[PurePath, str]:
-    paths = sorted(folder.rglob("*.toml"))
+    paths = sorted([*folder.rglob("*.toml"), *folder.rglob("*.csv")])
     return {PurePath(path.relative_to(folder)): path.read_bytes().decode() for path in paths}
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from mmrange.data._eirp import NOISE_FLOOR, PATH_GAIN
 from mmrange.data._measurement import LEVELS, has_frequencies, has_phase
 from mmrange.data._settings.states import states_in_words
 from mmrange.data._states import values_of_states
@@ -33,6 +34,17 @@ def contents(measurement: xr.Dataset) -> Rows:
         rows.append(("Calibrated", " and ".join(calibrated)))
     if "radius_m" in measurement.attrs:
         rows.append(("Radius", f"{measurement.attrs['radius_m'] * 1e3:g} mm"))
+    return rows + _reception(measurement)
+
+
+def _reception(measurement: xr.Dataset) -> Rows:
+    """What a transmitter's levels rest on, for each of its tones."""
+    rows = []
+    if "path_source" in measurement.attrs:
+        rows.append(("Receive path", str(measurement.attrs["path_source"])))
+    for name, label, unit in ((PATH_GAIN, "Its gain", "dB"), (NOISE_FLOOR, "Noise floor", "dBm")):
+        if name in measurement:
+            rows.append((label, ", ".join(f"{level:.1f} {unit}" for level in measurement[name].values)))
     return rows
 
 

@@ -117,11 +117,24 @@ def _scan_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
         rows.append(("Receiver", f"at θ = {scan['theta']:g}°, φ = {scan['phi']:g}°"))
     return [
         *rows,
-        ("IF bandwidth", format_frequency(measurement.attrs["if_bandwidth_hz"])),
-        ("Averages", str(scan["sweep"]["averages"])),
+        *(_transmitter_rows if "transmitter" in scan else _sweep_rows)(scan, measurement),
         ("Repeats", str(scan["repeats"])),
         ("Range time", format_duration(float(measurement["time_s"].max()))),
     ]
+
+
+def _sweep_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
+    return [
+        ("IF bandwidth", format_frequency(measurement.attrs["if_bandwidth_hz"])),
+        ("Averages", str(scan["sweep"]["averages"])),
+    ]
+
+
+def _transmitter_rows(scan: Mapping[str, Any], measurement: xr.Dataset) -> Rows:
+    rows = [("Dwell", f"{1e3 * scan['transmitter']['dwell']:g} ms")]
+    if corrections := measurement.attrs.get("receiver_corrections"):
+        rows.append(("Receiver's own corrections", corrections))
+    return rows
 
 
 def _range_rows(settings: Mapping[str, Any]) -> Rows:
@@ -132,5 +145,5 @@ def _range_rows(settings: Mapping[str, Any]) -> Rows:
     return [
         ("Name", settings["name"]),
         ("Feed", settings["feed"]),
-        ("Converters", ", ".join(filter(None, converters))),
+        *([("Converters", ", ".join(filter(None, converters)))] if "vna" in settings else []),
     ]

@@ -610,6 +610,12 @@ class ScanFile:
         self.settings: Scan = validate(model, table, source)
         self.source = source
 
+    def require_sweep(self, purpose: str, remedy: str) -> None:
+        """Refuse a transmitter's scan for work that needs a network analyser's. `purpose` is like "a calibration"."""
+        if self.settings.transmitter:
+            problem = f"this is measured without phase, and {purpose} needs the sweep of a network analyser"
+            raise key_error(self.source, "transmitter", problem, remedy)
+
 
 def load_scan(path: Path) -> ScanFile:
     return ScanFile(read_toml(path), str(path))

@@ -35,7 +35,7 @@ from mmrange.procedures._sweeper import Sweeper, sweeper_for
 _CLEAR_OF_NOISE = 3.0
 _NOISIER_DB = 4.0
 """Two estimates of the same noise, each from a few readings, seldom differ by more."""
-_WEAK_FIGURES = ("trp_dbm", *figure_keys.DIRECTIVITY, *figure_keys.LOW_LEVELS)
+_WEAK_FIGURES = (*figure_keys.DIRECTIVITY, *figure_keys.LOW_LEVELS)
 
 _BROADBAND = note(
     "broadband-receiver",

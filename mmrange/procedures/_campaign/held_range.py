@@ -46,13 +46,17 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
     def prepare(self, task: Task) -> None:
         """Have a step's antenna mounted, and wait for its warm-up.
 
-        The converters count as warming from when this campaign first finds their RF on.
+        The converters count as warming from when this campaign first finds their RF on. A transmitter's
+        receiver counts from the first step.
         """
         with self.lend(self.range_file) as session:
             guard = session.connect()
             clock = session.bench.clock
             if self._warm_since_s is None:
-                Sweeper(session.bench, quick_sweep(guard.settings), session.control)  # which turns the RF on
+                if task.sweeps:
+                    Sweeper(
+                        session.bench, quick_sweep(guard.settings), session.control
+                    )  # which needs the RF on
                 self._warm_since_s = clock.now()
             if task.step.mount:
                 assert self.operator
@@ -60,7 +64,8 @@ class HeldRange(contextlib.AbstractContextManager["HeldRange"]):
                     self.operator.mount_antenna(task.step.mount)
             left_s = self._warm_since_s + task.step.warm_up - clock.now()
             if left_s > 0:
-                self._listener(Remark(f"Waiting {format_duration(left_s)} for the converters to warm up."))
+                warming = "converters" if task.sweeps else "receiver"
+                self._listener(Remark(f"Waiting {format_duration(left_s)} for the {warming} to warm up."))
                 session.control.wait(clock, left_s)
             self._take_in_obstacles(session)
 

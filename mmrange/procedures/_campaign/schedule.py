@@ -47,6 +47,8 @@ def ordered(tasks: Mapping[str, Task], free: bool) -> list[Task]:
         # A scan that mounts nothing is of the antenna that is there at the start, so that one must stay for it.
         if any(task.plan and not task.step.mount for task in left.values()):
             ready = [task for task in ready if not (task.plan and task.step.mount)] or ready
+        if free and any(task.sweeps for task in left.values()):
+            ready = [task for task in ready if not task.silences_analyzer] or ready
         chosen = min(ready, key=lambda task: _effort(task, mounting)) if free else ready[0]
         order.append(chosen)
         del left[chosen.name]

@@ -52,6 +52,16 @@ class Task:
         return self.scan is not None
 
     @property
+    def silences_analyzer(self) -> bool:
+        """Whether it measures a transmitter, for which a network analyser's RF is turned off."""
+        return self.scan is not None and self.scan.settings.transmitter is not None
+
+    @property
+    def sweeps(self) -> bool:
+        """Whether it needs the network analyser."""
+        return self.measures and not self.silences_analyzer
+
+    @property
     def figure(self) -> Path | None:
         """The picture beside its result, if its kind has one."""
         return self.target.with_suffix(".png") if self.verb in ("analyze", "compare", "correct") else None

@@ -82,6 +82,7 @@ def _check_ready_to_land(guard: Guard) -> Probe:
             "The stage cannot land a probe that rides on a carrier",
             remedy="use the carrier's own manipulator",
         )
+    guard.bench.range_file.require_analyzer("a guided landing")
     probe = probe_settings(guard)
     if not guard.settings.probe_on_stage:
         raise InputError(

@@ -340,13 +340,17 @@ def _check_sweep_count(scan: ScanFile, range_file: RangeFile) -> list[Finding]:
     return [note("several-sweeps", message)]
 
 
-def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:
-    """The plan of a run that embeds a calibration. It refuses what needs no instrument to be seen."""
-    if plan.scan.settings.transmitter:
+def check_takes_calibration(scan: ScanFile, source: str) -> None:
+    if scan.settings.transmitter:
         raise InputError(
-            f"{source} corrects a network analyser, and {plan.scan.source} measures a transmitter without one",
+            f"{source} corrects a network analyser, and {scan.source} measures a transmitter without one",
             remedy="leave it out; `receiver.path_gain` calibrates the level",
         )
+
+
+def with_calibration(plan: Plan, range_file: RangeFile, calibration: Calibration, source: str) -> Plan:
+    """The plan of a run that embeds a calibration. It refuses what needs no instrument to be seen."""
+    check_takes_calibration(plan.scan, source)
     terms_at(calibration, source, plan.scan.settings.sweep.frequencies_hz())
     if not calibration.corrects_s11 and range_file.settings.fitted.receiver != "table":
         raise InputError(

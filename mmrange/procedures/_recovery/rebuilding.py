@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs import old_runs
+from mmrange.data._runs.reception import RECEPTION
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
 from mmrange.data._settings.devices import State
-from mmrange.data._settings.instruments import SIMULATED
 from mmrange.data._settings.range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._settings.scan_file import PatternScan, QuietZoneScan, ScanFile
 from mmrange.data._settings.segments import has_even_steps
@@ -107,12 +107,14 @@ class InfoRebuilder:
         self._texts = dict(texts)
         self._plan = plan
         self._readback = readback
-        for garbled in sorted(texts.keys() - old_runs.INFO_KEYS.keys() - {"lost"}):
+        for garbled in sorted(texts.keys() - old_runs.INFO_KEYS.keys() - {"lost", RECEPTION}):
             absent = old_runs.INFO_KEYS.keys() - self._texts.keys()
             for key in difflib.get_close_matches(garbled, absent, 1, 0.75):
                 self._texts[key] = texts[garbled]
         values = {key: _parsed(text) for key, text in self._texts.items()}
         self.info = {key: value for key, value in values.items() if old_runs.is_sound_entry(key, value)}
+        if is_sealed:  # a transmitter's run has no drive, and may have no analyser
+            self.info |= {key: values[key] for key in ("instruments", "drive_level_dbm") if key in values}
         self.lost: list[str] = values["lost"] if isinstance(values.get("lost"), list) else []
         """The entries that a resume would need."""
         self.findings: list[Finding] = []
@@ -127,9 +129,22 @@ class InfoRebuilder:
         elif "scan" not in self.info:
             self._rebuild_scan()
         self._reconcile_frequencies()
+        self._check_reception()
         self._derive_the_rest(created)
         if self.lost:
             self.info["lost"] = list(dict.fromkeys(self.lost))
+
+    def _was_a_transmitter(self) -> bool:
+        """Whether the entries beside the scan show that a receiver without phase has measured the run."""
+        had_no_drive = self.info.get("drive_level_dbm", 0) is None and "drive_level_dbm" not in self.lost
+        had_no_analyzer = "receiver" in self.info["range"] and "vna" not in self.info["range"]
+        return self._is_sealed and (RECEPTION in self._texts or had_no_drive or had_no_analyzer)
+
+    def _check_reception(self) -> None:
+        if "transmitter" in self.info["scan"] and RECEPTION not in self._texts:
+            self._give_up(RECEPTION, "The run's record of its receiver is lost")
+            message = "The receiver's noise floor and the gain of its path are lost, so nothing is held to the noise."
+            self.findings.append(warning("reception-lost", message))
 
     def _range_files(self) -> list[RangeFile]:
         """The range file that is given, or the run's as it is now, or the built-in ranges if it had none."""
@@ -183,6 +198,11 @@ class InfoRebuilder:
         return fitting
 
     def _take_scan(self, scan: ScanFile) -> None:
+        if bool(scan.settings.transmitter) != self._was_a_transmitter():
+            raise Lost(
+                f"its scan is lost, and {scan.source} is for another kind of receiver",
+                remedy=_GIVE_THE_ORIGINALS,
+            )
         self.taken_scan = scan
         self.info["scan"] = _as_stored(scan)
         message = (
@@ -196,9 +216,8 @@ class InfoRebuilder:
         if not self._plan:
             raise Lost("both its scan and its plan are lost", remedy=_GIVE_THE_ORIGINALS)
         members = _members(self._texts.get("scan", ""), _SCAN_KEYS)
-        sweep = self._sweep_of_frequencies() if "frequency_hz" in self.info else members.get("sweep")
         scan: _Table = self._scan_of_plan(members) | {
-            "sweep": sweep,
+            **self._what_was_swept(members),
             "bias": {},
             "antenna": {"name": "", "notes": ""},
         }
@@ -223,6 +242,15 @@ class InfoRebuilder:
         moves_the_same = set(settings.stages) == self._plan[0].stage_m.keys()
         if "sweep" not in kept or (bias_keys and "bias" not in kept) or not moves_the_same:
             self._give_up("scan", "The scan's sweep, bias or offsets are lost")
+
+    def _what_was_swept(self, members: _Table) -> _Table:
+        """The scan's `sweep`, or its `transmitter`. Which tones were harmonics is no longer known."""
+        if self._was_a_transmitter():
+            dwell_s = 1 / self.info.get("if_bandwidth_hz", 1.0)
+            return {"transmitter": {"frequency": self.info.get("frequency_hz"), "dwell": dwell_s}}
+        return {
+            "sweep": self._sweep_of_frequencies() if "frequency_hz" in self.info else members.get("sweep")
+        }
 
     def _states_of_plan(self) -> _Table:
         states: dict[str, dict[State, None]] = {}
@@ -299,6 +327,10 @@ class InfoRebuilder:
         listed = self.info.get("frequency_hz", [])
         if old_runs.is_sweep(listed, scan.sweep):
             return
+        if listed and scan.transmitter:
+            raise Lost(
+                "its scan is lost, and the one that is given has other tones", remedy=_GIVE_THE_ORIGINALS
+            )
         if (listed and self._is_sealed) or (len(listed) > 2 and has_even_steps(listed)):
             sweep = self.info["scan"]["sweep"]
             self.info["scan"]["sweep"] = self._sweep_of_frequencies() | {
@@ -318,12 +350,14 @@ class InfoRebuilder:
     def _derive_the_rest(self, created: str) -> None:
         """Fill in the other entries: those that follow from the range, and stand-ins for those that do not."""
         derived = self._derived_entries(created)
+        scan = old_runs.scan_of(self.info["scan"])
+        assert scan
         stand_ins = {
             "instruments": {"vna": "unknown"},
             "converter": {"name": None},
             "drive_level_dbm": None,
             "calibration": "",
-            "if_bandwidth_hz": self.info["scan"]["sweep"]["if_bandwidth"],
+            "if_bandwidth_hz": scan.sweep.if_bandwidth,
             "stage_m": dict.fromkeys(ANTENNA_STAGE, 0.0) | dict.fromkeys(self._moved_axes(), 0.0),
         }
         if (
@@ -356,7 +390,7 @@ class InfoRebuilder:
         }
         if _is_range(self.info["range"]):
             settings = RangeFile(self.info["range"], "").settings
-            derived["simulated"] = settings.vna.address == SIMULATED
+            derived["simulated"] = settings.in_memory
             derived["feed"] = "probe" if settings.wafer_fed else "waveguide"
             derived["receiver"] = settings.fitted.receiver
             derived["two_port"] = settings.fitted.two_port

@@ -55,6 +55,10 @@ def advise_bandwidth(
     check_dynamic_range(dynamic_range_db)
     if scan.settings.kind != "pattern":
         raise InputError(f"{scan.source} is no pattern scan", remedy='give one of kind = "pattern"')
+    scan.require_sweep(
+        "the advice on the IF bandwidth",
+        remedy="measure a few points, and hold their `noise_floor_dbm` against the peak",
+    )
     plan = make_plan(scan, range_file)
     say = remarks_to(listener)
     with opener(range_file) as session:

@@ -137,6 +137,8 @@ def _checked_base(request: CalibrationRequest) -> Calibration | None:
 def _checked_for_the_range(request: CalibrationRequest) -> tuple[ScanFile, RangeFile]:
     assert request.scan
     assert request.range_file
+    request.range_file.require_analyzer("a calibration")
+    request.scan.require_sweep("a calibration", remedy="give a scan with a [sweep]")
     Extender(request.range_file).check_sweep(request.scan)
     check_set_up(request.kind, request.range_file)
     return request.scan, request.range_file

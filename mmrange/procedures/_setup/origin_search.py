@@ -62,6 +62,7 @@ def origin_sweep(settings: RangeSettings) -> Sweep:
 
 def check_searchable(range_file: RangeFile) -> None:
     """Refuse a range on which the origin cannot be searched for."""
+    range_file.require_analyzer("the search for the origin")
     if range_file.settings.compact:
         raise InputError(
             "A compact range has no arc to find an origin on",

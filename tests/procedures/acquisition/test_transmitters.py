@@ -1,5 +1,7 @@
 """Scans of a chip with its own source, through the engine. The antenna is a short dipole along z."""
 
+import sqlite3
+
 import numpy as np
 import pytest
 
@@ -222,3 +224,23 @@ def test_each_kind_of_scan_needs_its_instrument():
         make_plan(a_transmitter_scan(bias=None), a_range())
     with pytest.raises(InputError, match="`vna`: missing"):
         a_range(vna=None)
+
+
+@pytest.mark.parametrize(
+    ("lost", "quantity"), [("folder", "eirp"), ("scan", "eirp"), ("reception", "received_power")]
+)
+def test_a_recovered_run_never_passes_for_s_parameters(tmp_path, lab_with_table, lost, quantity):
+    lab = lab_with_table()
+    path = lab.run(a_transmitter_scan(transmitter=BOTH_TONES), tmp_path / "a.mmrun")
+    with sqlite3.connect(path) as db:
+        for table in ("info", "spare_info"):
+            db.execute(f"UPDATE {table} SET crc32 = 1 WHERE key = ?", [lost])
+        db.execute("UPDATE data SET crc32 = 1 WHERE point = 3")
+    db.close()
+    mmrange.recover(path, tmp_path / "b.mmrun")
+    if lost == "folder":
+        lab.resume(tmp_path / "b.mmrun")
+    run = mmrange.load(tmp_path / "b.mmrun")
+    assert (run.attrs["quantity"], run.sizes["point"]) == (quantity, 6 if lost == "folder" else 5)
+    if quantity == "eirp":
+        np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.06)

@@ -317,7 +317,9 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, argume
     """Plan a correction for the table of a pattern scan. Any offsets that it has are replaced."""
     arguments = with_files_read(PLANNER, arguments)
     table = {key: value for key, value in table.items() if key != "offsets"}
-    scan = ScanFile(table, source).settings
+    scan_file = ScanFile(table, source)
+    scan_file.require_sweep("the removal of stray signals", remedy="cover what reflects with absorber")
+    scan = scan_file.settings
     if not isinstance(scan, PatternScan):
         raise InputError(f"{source} is no pattern scan", remedy='give one of kind = "pattern"')
     if range_file.settings.positioner.turns_antenna:
