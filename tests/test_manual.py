@@ -37,6 +37,7 @@ COARSER = {  # so that the examples' hours take moments
         '"330 GHz"': '"230 GHz"',
     },
     "scans/dispersion.toml": {"step = 45 }": "step = 180 }"},
+    "steerable/scans/beams.toml": {"step = 1 }": "step = 3 }", "step = 3 }\nphi": "step = 6 }\nphi"},
     "compact/scans/cut.toml": {"step = 0.05 }": "step = 0.25 }"},
 }
 
@@ -118,6 +119,11 @@ def use_toml(cli, name, body):
             assert cli(*command, "--range", "small.toml", "--json").json["simulated"]
     elif "simulation" in table:
         assert len(load_range(write_range(Path(), **table)).settings.simulation.fault) == 3
+    elif "devices" in table:
+        assert cli("check", "--range", write_range(Path(), **table), "--json").json["simulated"]
+    elif "states" in table:
+        Path("own.toml").write_text(body, "utf-8")
+        assert cli("run", "own.toml", "--range", "steerable/range.toml", "-o", "own.mmrun", "--json").json["complete"]
     elif "step" in table:
         Path("campaign.toml").write_text(body, "utf-8")
     else:

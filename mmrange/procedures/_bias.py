@@ -15,8 +15,6 @@ from mmrange.procedures._control import Control
 
 def check_bias(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse a scan whose bias needs a supply that the range lacks, or a voltage beyond its limits."""
-    if scan.settings.states:
-        raise key_error(scan.source, "states", "they cannot be planned yet", remedy="remove this table")
     supplies = range_file.settings.bias
     for name, volts in scan.settings.bias.items():
         key = f"bias.{name}"

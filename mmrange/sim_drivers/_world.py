@@ -1,11 +1,12 @@
 """The one state that all emulators share: time, true positions, the mounting and the scene."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, TABLE_STAGE, RotaryAxis
+from mmrange.data._settings.devices import State
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import Specimen
 from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker
@@ -57,6 +58,8 @@ class World:
         self.fitted = True
         """Whether the chip and the set-up's fixtures are in place."""
         self.biased: set[str] = set()
+        self.voltages: dict[str, Callable[[], float]] = dict.fromkeys(settings.bias, lambda: 0.0)
+        """Each supply's emulator enters here what tells its true voltage."""
         self.devices = {
             name: SimulatedDevice(device, self.clock) for name, device in settings.devices.items()
         }
@@ -125,7 +128,13 @@ class World:
             table_m=tuple(map(self.position, TABLE_STAGE)),
             probe_in_air=probe_on_stage and not self.probe_touches(),
             microscope_near=not self.microscope_parked(),
+            states=self._states(),
         )
+
+    def _states(self) -> dict[str, State]:
+        """Return the state in which each device acts, and each supply's voltage."""
+        of_devices = {name: device.acting for name, device in self.devices.items()}
+        return {**of_devices, **{name: volts() for name, volts in self.voltages.items()}}
 
     def received_tones(self, receiver_dead: bool = False) -> Tones:
         """Return what reaches a receiver without phase. A chip needs every supply that the range has."""

@@ -10,12 +10,13 @@ import pytest
 
 from mmrange.data._formats import read_measurement
 from tests.support.closed_forms import pattern_error_db
+from tests.support.devices import beam_deg
 from tests.support.lab import merged, write_range, write_scan
 from tests.support.served import serving, write_served_range
 
 GUIDE = (Path(__file__).parents[2] / "docs" / "own-driver.md").read_text("utf-8")
-DRIVER, SUITE = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
-NAMED, ENTRY_POINT = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL))
+DRIVER, SUITE, DEVICE, DEVICE_SUITE = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
+NAMED, ENTRY_POINT, NAMED_DEVICE = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL))
 TURNTABLE = {"model": "pi-gcs2", "address": "simulated"}
 CHANGES = {
     "controllers": {"turntable": TURNTABLE},
@@ -51,7 +52,7 @@ def answer_as_smc100(server):
 @pytest.fixture(autouse=True)
 def own_modules():
     yield
-    for name in ("smc100", "lab_drivers"):
+    for name in ("smc100", "lab_drivers", "beamformer", "beamlib"):
         sys.modules.pop(name, None)
 
 
@@ -84,6 +85,43 @@ def test_the_example_runs_a_scan_from_beside_the_range_file(cli, tmp_path):
             write_served_range(tmp_path / "lab", server, **CHANGES | own),
         )
     assert pattern_error_db(read_measurement(tmp_path / "a.mmrun")) < -45
+
+
+BEAMLIB = """
+class Chip:
+    serial, beam, polls = "7", 0, 0
+
+    def load_beam(self, beam):
+        assert type(beam) is int
+        if beam < 16:
+            self.beam, self.polls = beam, 2
+
+    def busy(self):
+        self.polls -= 1
+        return self.polls > 0
+
+    def read_beam(self):
+        return self.beam
+
+
+def open(address, chip=Chip()):
+    return chip
+"""
+
+
+def test_the_example_of_a_device_passes_its_suite_and_steers_the_simulated_chip(cli, tmp_path):
+    for name, text in {"beamlib": BEAMLIB, "beamformer": DEVICE, "test_beamformer": DEVICE_SUITE}.items():
+        (tmp_path / f"{name}.py").write_text(text, "utf-8")
+    result = subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True)
+    assert "4 passed" in result.stdout, result.stdout
+    own = merged(NAMED_DEVICE, {"devices": {"beam": {"address": "simulated"}}})
+    range_path = write_range(tmp_path, **own, simulation={"antenna": "steerable"})
+    cut = [{"theta": [2.5, 17.5, 37.5], "phi": 0}]
+    scan = write_scan(tmp_path, polarizations=["theta"], region=cut, states={"beam": [15, 8, 11]})
+    cli("run", scan, "-o", "a.mmrun", "--range", range_path)
+    for _, beam in read_measurement(tmp_path / "a.mmrun").drop_dims("revisit").groupby("state_beam"):
+        strongest = beam.isel(point=abs(beam["s21"].values[:, 1]).argmax())
+        assert strongest["theta_deg"] == beam_deg(strongest["state_beam"])
 
 
 def test_an_entry_point_names_a_driver_which_gets_its_options(cli, tmp_path, monkeypatch):

@@ -51,6 +51,7 @@ from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.ports import CoaxSettings, ExtenderSettings, PortSettings
 from mmrange.data._settings.positioner import GeometryName, Hook, KeepOut, Park, check_positioner
 from mmrange.data._settings.simulation import SceneSettings
+from mmrange.data._settings.steerable import SteerableChip
 from mmrange.data._wording import only_for, option
 
 STARTER_FOLDER = Path(__file__).parents[1] / "starter"
@@ -448,6 +449,22 @@ class RangeSettings(Settings):
                 raise KeyProblem(
                     "simulation.fault", f"there is no [devices.{fault.device}]", remedy="name another"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _scene_follows_what_exists(self) -> Self:
+        scene = self.simulation
+        if scene.attenuator and scene.attenuator not in self.devices:
+            raise KeyProblem(
+                "simulation.attenuator", f"there is no [devices.{scene.attenuator}]", remedy="add it"
+            )
+        chip = scene.steerable
+        if chip and chip.bias and chip.bias not in self.bias:
+            raise KeyProblem("simulation.steerable.bias", f"there is no [bias.{chip.bias}]", remedy="add it")
+        if chip and chip.device != SteerableChip().device and chip.device not in self.devices:
+            raise KeyProblem(
+                "simulation.steerable.device", f"there is no [devices.{chip.device}]", remedy="add it"
+            )
         return self
 
     @model_validator(mode="after")

@@ -3,11 +3,13 @@
 import itertools
 import math
 
+from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.procedures._planning.levels import DROP_DB, Levels
 from mmrange.procedures._planning.polarizations import Polarizations
 from mmrange.procedures._planning.revisits import Reference, Schedule
+from mmrange.procedures._planning.states import state_change_s
 from mmrange.procedures._routing.router import NoRoute, Router
 
 _PENCIL_DEG = 0.1
@@ -22,11 +24,13 @@ class Detours:
     def __init__(
         self, interval_s: float | None, settings: RangeSettings, router: Router, sweep_s: float
     ) -> None:
+        self._settings = settings
         self._is_compact = bool(settings.compact)
         self._watches_signal = settings.watch_signal
         self._levels = Levels()
         self._previous: Reference | None = None
-        self._latest_in: dict[str, Reference] = {}
+        self._latest_in: dict[tuple[States, str], Reference] = {}
+        """Of this mounting, by state and polarisation."""
         self._anchor: Point | None = None
         self._schedule = Schedule(interval_s, settings.polarization)
         self._means = settings.polarization
@@ -64,9 +68,10 @@ class Detours:
             self._latest_in = {}
             self._anchor = None
             self._levels.enter_mounting()
-        before = self._latest_in.get(current.point.polarization, before)
+        alike = current.point.states, current.point.polarization
+        before = self._latest_in.get(alike, before)
         self._previous = current
-        self._latest_in[current.point.polarization] = current
+        self._latest_in[alike] = current
         taken_s = 0.0
         has_dropped = before is not None and current.level_db < before.level_db - DROP_DB
         if self._watches_signal and before and (has_dropped or self._levels.overdue):
@@ -105,14 +110,15 @@ class Detours:
         near_zero = tuple(axis.clamped(0) for axis in router.axes)
         pose = router.goals(near_zero, hook_deg, *start.direction)[0]
         self._polarizations.change_to(start)
-        for stop in stops:
+        for before, stop in itertools.pairwise([start, *stops]):
             try:
                 path = router.route(pose, hook_deg, stop.theta_deg, stop.phi_deg)
             except NoRoute:
                 continue
             path, _ = router.with_backlash(pose, path, hook_deg)
             change = self._polarizations.change_to(stop)
-            total_s += router.travel_time_s(pose, path) + change.time_s
-            self.settling_s += router.settle_s(pose, path) + change.settling_s
+            states_s = state_change_s(self._settings, before, stop)
+            total_s += router.travel_time_s(pose, path) + change.time_s + states_s
+            self.settling_s += router.settle_s(pose, path) + change.settling_s + states_s
             pose = path[-1] if path else pose
         return total_s

@@ -20,6 +20,7 @@ from mmrange.procedures._planning.offsets import Offset, offsets_in_order
 from mmrange.procedures._planning.polarizations import Polarizations
 from mmrange.procedures._planning.pose_order import in_pose_order
 from mmrange.procedures._planning.reach import check_nodes, check_region
+from mmrange.procedures._planning.states import in_each_state, passes_of_states
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.arc_router import ArcRouter
 from mmrange.procedures._routing.geometry_router import GeometryRouter
@@ -49,6 +50,8 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
 
     On the sphere, a direction's offsets follow each other: they are short moves, and nothing drifts between them. On a
     compact range the offsets are long and the turns short, so each has a pass, whose main beam shows the drift.
+
+    Quick states follow each other at each direction and offset. Each slow one has all the passes of a round.
     """
     pattern = scan.settings
     assert isinstance(pattern, PatternScan)
@@ -64,6 +67,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     offsets = offsets_in_order(pattern)
     passes = [[offset] for offset in offsets] if range_file.settings.compact else [offsets]
     is_virtual_array = bool(pattern.offsets and pattern.offsets.virtual_array)
+    passes_in_states = passes_of_states(pattern, range_file.settings)
     pose = router.park
     regions: list[AnyRegion] = []
     stops: list[_Stop] = []
@@ -74,13 +78,16 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
             if points:
                 pose = router.goals(pose, points[-1].hook_deg, *points[-1].direction)[0]
             stops = _stops_in_order(regions, needs, router, pose, top_hz)
-        for pass_offsets, repeat in itertools.product(passes, range(pattern.repeats)):
+        for states, pass_offsets, repeat in itertools.product(
+            passes_in_states, passes, range(pattern.repeats)
+        ):
             for direction, needed in stops:
                 taken = [each for each in polarizations if each in needed]
                 if points and taken and points[-1].polarization == taken[-1]:
                     taken.reverse()
                 at_stop = [Point(*direction, hook, polarization, repeat) for polarization in taken]
-                points += _at_offsets(at_stop, pass_offsets, is_switched)
+                for point in _at_offsets(at_stop, pass_offsets, is_switched):
+                    points += in_each_state(point, states)
             stops.reverse()
         if not is_virtual_array:  # whose unshifted pass always comes first
             passes.reverse()

@@ -32,6 +32,7 @@ from mmrange.procedures._planning.pattern_points import pattern_points
 from mmrange.procedures._planning.polarizations import Polarizations, check_basis, check_switch_is_free
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
+from mmrange.procedures._planning.states import check_states, state_change_s, trace_points
 from mmrange.procedures._planning.transmitting import check_receivable, path_findings, planned_reception
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.router import NoRoute, Router
@@ -180,8 +181,9 @@ def dry_run(
             raise NoRoute(
                 f"on the way to θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}°, {error}"
             ) from None
-        leg.travel_s += change.time_s + stage_time_s(settings, before, point)
-        leg.settling_s += change.settling_s + stage_settle_s(settings, before, point)
+        states_s = state_change_s(settings, before, point)
+        leg.travel_s += change.time_s + states_s + stage_time_s(settings, before, point)
+        leg.settling_s += change.settling_s + states_s + stage_settle_s(settings, before, point)
         leg.hand_turns += sum(map(settings.by_hand, changes(before, point)))
         leg.detours_s = detours.add(point, leg.travel_s, following)
         yield leg
@@ -204,6 +206,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
         range_file.require_analyzer(f"the [sweep] of {scan.source}")
         Extender(range_file).check_sweep(scan)
     check_bias(scan, range_file)
+    check_states(scan, range_file)
     check_switch_is_free(scan, range_file)
     if not range_file.settings.compact:
         _check_suits_a_spherical_range(scan, range_file)
@@ -306,9 +309,8 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
     findings = check_antenna_size(scan, range_file) + _check_sweep_count(scan, range_file)
     findings += path_findings(scan, range_file, reception)
     match scan.settings:
-        case TraceScan(repeats=repeats):
-            points = [Point(repeat=repeat) for repeat in range(repeats)]
-            plan = Plan(scan, points, (1 + repeats) * sweeps_per_point * sweep.duration_s, size_bytes)
+        case TraceScan():
+            plan = _trace_plan(scan, range_file.settings, size_bytes)
         case StageScan():
             plan = _stage_plan(scan, range_file, size_bytes, check)
         case PatternScan() as pattern:
@@ -369,6 +371,15 @@ def _park_pose(range_file: RangeFile, router: Router) -> Pose:
         problem = f"{hook}it lies in the keep-out zone {zone!r}"
         raise key_error(range_file.source, "park", problem, remedy="park elsewhere")
     return router.park
+
+
+def _trace_plan(scan: ScanFile, settings: RangeSettings, size_bytes: int) -> Plan:
+    points = trace_points(scan.settings, settings)
+    befores = [None, *points[:-1]]
+    settling_s = sum(state_change_s(settings, *change) for change in zip(befores, points, strict=True))
+    sweeps = (1 + len(points)) * _sweeps_per_point(settings)  # a run begins with a trial sweep
+    duration_s = sweeps * scan.settings.sweep.duration_s + settling_s
+    return Plan(scan, points, duration_s, size_bytes, settling_s=settling_s)
 
 
 def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: Callable[[], None]) -> Plan:
@@ -449,7 +460,7 @@ def _pattern_plan(
         scan,
         points,
         duration_s,
-        size_bytes=estimate_size_bytes(len(points) + detours.revisits, sweep.count),
+        size_bytes=estimate_size_bytes(len(points) + detours.revisits, sweep.count, states=points[0].states),
         waypoints=waypoints,
         manual_steps=steps,
         hand_turns=hand_turns,

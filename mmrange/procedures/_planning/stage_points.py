@@ -10,6 +10,7 @@ from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
 from mmrange.procedures._motion.stage_moves import stage_travel_problem
 from mmrange.procedures._planning.offsets import BARE_NUMBER_HINT
 from mmrange.procedures._planning.reach import check_region
+from mmrange.procedures._planning.states import passes_of_states
 from mmrange.procedures._routing import router_for
 
 
@@ -27,7 +28,8 @@ def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
             raise key_error(scan.source, axis, problem, remedy=f"keep within that{BARE_NUMBER_HINT}")
     points: list[Point] = []
     xs, ys, zs = (sorted(set(values or [math.nan])) for values in (grid.x, grid.y, grid.z))
-    mounted = Point(grid.theta, grid.phi, grid.hook_offset, getattr(grid, "polarization", ""))
+    ((states,),) = passes_of_states(grid, range_file.settings)  # such a scan holds one state
+    mounted = Point(grid.theta, grid.phi, grid.hook_offset, getattr(grid, "polarization", ""), states=states)
     for repeat, z in itertools.product(range(grid.repeats), zs):
         for x in xs:
             start = mounted._replace(repeat=repeat, x_m=x, z_m=z)

@@ -25,6 +25,7 @@ class SupplyEmulator(ScpiEmulator):
         self.measuring_turns_it_on = False
         self._name = name
         self._set_v = self._limit_a = 0.0
+        world.voltages[name] = self._output_v
         self.serve(
             "[SOURce:]VOLTage", lambda args: setattr(self, "_set_v", within(number(args[0], "V"), -30, 30))
         )
@@ -45,5 +46,8 @@ class SupplyEmulator(ScpiEmulator):
     def _volts(self) -> float:
         if self.measuring_turns_it_on:
             self.world.set_bias(self._name, True)
+        return self._output_v()
+
+    def _output_v(self) -> float:
         limited = math.copysign(min(abs(self._set_v), self._limit_a * self.load_ohm), self._set_v)
         return limited if self._name in self.world.biased else 0.0

@@ -24,6 +24,7 @@ from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
+from mmrange.sim_drivers._scene.recorded_states import RecordedStates, is_same_state
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 from mmrange.sim_drivers._scene.waves import unit_vectors
 
@@ -71,12 +72,13 @@ def _is_at(point: Point, reading: Reading, at: Snapshot) -> bool:
     return (
         not any(turn > _SAME_DEG for turn in turns)
         and (at.receiver_deg is not None or point.polarization in ("", at.polarization))
+        and all(is_same_state(state, at.states.get(name)) for name, state in point.states)
         and all(abs(stage_m[axis] - at_m) <= _SAME_M for axis, at_m in point.stage_m.items())
     )
 
 
 def _numbers(points: Sequence[Point]) -> Real:
-    """Return every field of each point but its polarisation."""
+    """Return every field of each point but its polarisation and its states."""
     rows = [
         (*point.direction, point.hook_deg, point.repeat, point.x_m, point.y_m, point.z_m, point.feed_m)
         for point in points
@@ -138,11 +140,16 @@ class Replay(Scene):
             self._revisits.setdefault(number, []).append(_Revisit(points_before, reading))
 
     @cached_property
-    def pattern(self) -> RecordedPattern:
+    def _states(self) -> RecordedStates:
         hz = self._settings.replay_frequency
-        return RecordedPattern(
+        return RecordedStates(
             read_measurement(self._path, ReadOptions(frequencies_hz=(hz,) if hz else ())), self._range
         )
+
+    @property
+    def pattern(self) -> RecordedPattern:
+        """The file's pattern, in the first of its states if it has several."""
+        return self._states.first
 
     @property
     def measurement(self) -> xr.Dataset:
@@ -160,6 +167,7 @@ class Replay(Scene):
                 "interpolated",
                 remedy="replay its own scan, once that is complete",
             )
+        self._states.check(points)
         stencils = self.pattern.among_frequencies(np.array(frequency_hz))
         has_frequencies = all(stencil.indices.size == 1 for stencil in stencils)
         has_directions = self._check_directions(points)
@@ -186,9 +194,10 @@ class Replay(Scene):
         # What the file does not cover is noise alone, as for a trial sweep where the receiver is parked.
         with contextlib.suppress(InputError):
             theta_deg = self._true_theta_deg(at.theta_deg, at.hook_deg)
-            if points := self.pattern.as_received(theta_deg, at.phi_deg, *at.received_components()):
-                frequencies = self.pattern.among_frequencies(frequency_hz)
-                traces[:2] = self.pattern.traces(points, frequencies, frequency_hz)
+            pattern = self._states.pattern_in(at.states)
+            if points := pattern.as_received(theta_deg, at.phi_deg, *at.received_components()):
+                frequencies = pattern.among_frequencies(frequency_hz)
+                traces[:2] = pattern.traces(points, frequencies, frequency_hz)
         traces[0] *= self._path_factor(at, frequency_hz)
         return self._received(traces, noise_bandwidth_hz)
 
@@ -234,18 +243,19 @@ class Replay(Scene):
             and len(recorded) == len(points)
             and self._has_sweep(frequency_hz)
             and all(a.polarization == b.polarization for a, b in zip(points, recorded, strict=True))
+            and all(dict(a.states) == dict(b.states) for a, b in zip(points, recorded, strict=True))
             and np.allclose(_numbers(points), _numbers(recorded), rtol=0, atol=_SAME_M, equal_nan=True)
         )
 
     def _check_directions(self, points: Sequence[Point]) -> bool:
         """Refuse a direction that the pattern does not cover, and tell whether none needs interpolating."""
         exact = True
-        for theta, phi, polarization in dict.fromkeys(
-            (self._true_theta_deg(point.theta_deg, point.hook_deg), point.phi_deg, component)
+        for states, theta, phi, polarization in dict.fromkeys(
+            (point.states, self._true_theta_deg(point.theta_deg, point.hook_deg), point.phi_deg, component)
             for point in points
             for component in self._components_of(point)
         ):
-            stencil = self.pattern.among_points(theta, phi, polarization)
+            stencil = self._states.pattern_in(dict(states)).among_points(theta, phi, polarization)
             if stencil is None:
                 raise InputError(
                     f"{self._path.name} does not cover θ = {theta:g}°, φ = {phi:g}° in {polarization} polarisation",

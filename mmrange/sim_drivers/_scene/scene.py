@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmrange.data._settings.devices import State
 from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import AntennaKind, ComplexError, Line, Scatterer, Specimen
+from mmrange.data._settings.steerable import SteerableChip
 from mmrange.sim_drivers._scene.antennas import (
     Antenna,
     Complex,
@@ -24,7 +26,9 @@ from mmrange.sim_drivers._scene.dipoles import DipoleArray
 from mmrange.sim_drivers._scene.networks import TwoPort, delayed, line, phasor, reflection, uncorrected
 from mmrange.sim_drivers._scene.receiver import Receiver
 from mmrange.sim_drivers._scene.room import room_echo
+from mmrange.sim_drivers._scene.steerable import Steering, attenuation, steering_of
 from mmrange.sim_drivers._scene.waves import unit_vectors
+from mmrange.sim_drivers._scene.zoo import steerable_antenna
 
 _NOISE_BANDWIDTH_HZ = 10.0
 _PROBE_IN_AIR = -0.9j
@@ -56,6 +60,8 @@ class Snapshot(NamedTuple):
     antenna_in_room: Real = np.eye(3)
     """The antenna's x, y and z as columns."""
     axes_deg: Mapping[str, float] = MappingProxyType({})
+    states: Mapping[str, State] = MappingProxyType({})
+    """The state in which each device acts, and each supply's voltage."""
 
     def received_components(self) -> tuple[float, float]:
         """Return how much the receiver takes of Eθ, and how much of Eφ."""
@@ -77,14 +83,14 @@ class Scene:
         )
         self._random = np.random.default_rng(settings.simulation.seed)
         self._wobble = np.random.default_rng([settings.simulation.seed, 1])
-        self._built: dict[AntennaKind, Antenna] = {}
+        self._built: dict[AntennaKind | Steering, Antenna] = {}
         self._built_for = b""
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
         """Return one sweep. The rows are S21 and S11, and then S12 and S22 if port 2 is driven."""
         at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
         device = self._between_the_flanges(at, frequency_hz)
-        path = self._path_factor(at, frequency_hz)
+        path = self._path_factor(at, frequency_hz) * attenuation(self._range, at.states)
         if not at.corrected:
             device = uncorrected(device, frequency_hz, self._range.fitted.receiver == "table")
         device = device._replace(s21=device.s21 * path, s12=device.s12 * path)
@@ -95,7 +101,9 @@ class Scene:
         """Return the share of the power that an antenna radiates which reaches the receiver, without noise."""
         at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
         s21 = self._over_the_air(at, kind, frequency_hz).s21 * self._path_factor(at, frequency_hz)
-        share: Real = np.abs(s21) ** 2 / (1 - np.abs(self._antenna(kind, frequency_hz).reflection) ** 2)
+        s21 *= attenuation(self._range, at.states)
+        antenna = self._antenna_under_test(at, kind, frequency_hz)
+        share: Real = np.abs(s21) ** 2 / (1 - np.abs(antenna.reflection) ** 2)
         return share
 
     def _received(self, traces: Complex, noise_bandwidth_hz: float) -> Complex:
@@ -124,7 +132,7 @@ class Scene:
     def _over_the_air(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> TwoPort:
         settings = self._settings
         k = wavenumber(frequency_hz)
-        antenna = self._antenna(kind, frequency_hz)
+        antenna = self._antenna_under_test(at, kind, frequency_hz)
         stage_m = at.stage_m + self._stage_error(0, *at.stage_m)
         if self._range.compact:
             s21 = self._through_the_hologram(at, antenna, k, stage_m)
@@ -235,10 +243,25 @@ class Scene:
         random = np.random.default_rng([self._settings.seed, stage, *counts])
         return self._settings.stage_error * random.normal(size=3)
 
-    def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
+    def _antenna_under_test(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> Antenna:
+        """Return an antenna of this kind. The steerable chip is as the range's states have set it."""
+        if kind != "steerable":
+            return self._antenna(kind, frequency_hz)
+        self._forget_other_sweeps(frequency_hz)
+        steering = steering_of(self._range, at.states)
+        if steering not in self._built:
+            chip = self._settings.steerable or SteerableChip()
+            band = design_band(self._range.ports)
+            self._built[steering] = steerable_antenna(chip, steering, band, wavenumber(frequency_hz))
+        return self._built[steering]
+
+    def _forget_other_sweeps(self, frequency_hz: Real) -> None:
         if self._built_for != frequency_hz.tobytes():
             self._built = {}
             self._built_for = frequency_hz.tobytes()
+
+    def _antenna(self, kind: AntennaKind, frequency_hz: Real) -> Antenna:
+        self._forget_other_sweeps(frequency_hz)
         if kind not in self._built:
             band = design_band(self._range.ports)
             self._built[kind] = make_antenna(kind, band, frequency_hz, self._settings.zoo)
