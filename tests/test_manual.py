@@ -37,7 +37,7 @@ COARSER = {  # so that the examples' hours take moments
         '"330 GHz"': '"230 GHz"',
     },
     "scans/dispersion.toml": {"step = 45 }": "step = 180 }"},
-    "steerable/scans/beams.toml": {"step = 1 }": "step = 3 }", "step = 3 }\nphi": "step = 6 }\nphi"},
+    "steerable/scans/beams.toml": {"stop = 15, step = 1 }": "stop = 3, step = 3 }", "stop = 52": "stop = -8"},
     "compact/scans/cut.toml": {"step = 0.05 }": "step = 0.25 }"},
 }
 

@@ -15,6 +15,8 @@ from mmrange.data._units import format_choices
 from mmrange.data._wording import only_for, option
 
 PREFIX = "state_"
+POINTS_BEFORE = "revisit_points_before"
+"""In one state out of several: how many points of all states were measured before each revisit."""
 PLACE = ("theta_deg", "phi_deg", "polarization", *POSITIONS, "hook_deg", "repeat", "az_deg", "el_deg")
 """Points that agree in all of these are taken for one, and are averaged."""
 _NO_STATE = re.compile(
@@ -66,9 +68,17 @@ def in_state(measurement: xr.Dataset, wanted: Mapping[str, str]) -> tuple[xr.Dat
         labels = _labels(measurement, variables[name])
         chosen = is_in_state(labels, name, wanted[name], source_of(measurement))
         if not chosen.all():
-            measurement = measurement.isel(point=chosen)
+            measurement = _with_points_counted(measurement).isel(point=chosen)
             measurement.attrs.pop("points_planned", None)
     return measurement, [name for name in wanted if name not in variables]
+
+
+def _with_points_counted(measurement: xr.Dataset) -> xr.Dataset:
+    """The measurement with `POINTS_BEFORE`. Without that, the time of the other states would pass for a pause."""
+    if POINTS_BEFORE in measurement or not {"time_s", "revisit_time_s"} <= measurement.variables.keys():
+        return measurement
+    counts = np.searchsorted(np.sort(measurement["time_s"].values), measurement["revisit_time_s"].values)
+    return measurement.assign({POINTS_BEFORE: ("revisit", counts)})
 
 
 def states_of(measurement: xr.Dataset) -> list[State]:

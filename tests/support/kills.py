@@ -72,7 +72,7 @@ def check_every_point_once(path, expected):
     assert pattern_error_db(run) < -35
 
 
-def check_every_state_once(path, places, beams_deg=None):
+def check_every_state_once(path, places):
     """Each of the steerable chip's 16 states has every place once. Returns the largest error of pointing, in degrees."""
     run = read_measurement(path)
     names = "state_beam", "theta_deg", "phi_deg", "polarization"
@@ -81,7 +81,7 @@ def check_every_state_once(path, places, beams_deg=None):
     errors_deg = []
     for state in range(16):
         found = mmrange.analysis.pattern(mmrange.load(path, state={"beam": state}))
-        true = rays(*beams_deg[state]) if beams_deg else rays(beam_deg(state), 0)
+        true = rays(beam_deg(state), 0)
         measured = rays(found["pointing_theta_deg"].values, found["pointing_phi_deg"].values)
         errors_deg.append(np.degrees(np.linalg.norm(measured - true, axis=-1)))
     return float(np.max(errors_deg))

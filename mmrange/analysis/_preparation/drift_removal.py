@@ -35,7 +35,7 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     if steps is None:
         return add_findings(add_steps(result, [_NOT_KNOWN]), untied)
 
-    drift = Drift(steps, frequency_hz, peak, time_s)
+    drift = Drift(steps, frequency_hz, peak, visits.times_of_all_states(measurement, time_s))
     removed = wanted and drift.above_noise
     if removed:
         s21 = s21 * np.exp(-drift.at(time_s))

@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from mmrange.analysis._result import Complex, Index, Mask, Real, mean_power
+from mmrange.data._states import POINTS_BEFORE, states_of
 
 _FAINTEST = 10**-2.5  # of the strongest point's mean power
 _CLEAR = 20.0  # times the noise power; below that, the error of a logarithm is far from normal
@@ -17,6 +18,7 @@ _MEDIAN_SQUARE = 0.455  # of a normal variable
 _FEWEST_FOR_A_MEDIAN = 6
 _POINTS_FOR_NOISE = 512
 _UNLIKELY = 1e-3
+_MOST_STAND_INS = 100  # between two visits
 
 
 class Steps(NamedTuple):
@@ -76,6 +78,8 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
     finite = np.isfinite(s21).all(axis=1) & s21.any(axis=1)
     # Early in a run, its strongest point may be a cross-polar one that holds only noise.
     faintest = _FAINTEST * mean_power(points).max(initial=0)
+    if states_of(measurement):  # a reference may be of a far weaker state, and the drift is the same for all
+        faintest = 0.0
     pairs: list[tuple[int, int]] = []
     powers = []
     for number in np.unique(reference):
@@ -118,6 +122,27 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
         likely_noise=likely_noise,
         noise_shown=noise is not None or bool((of_points < 4 * of_bends).mean() >= 0.5),
     )
+
+
+def times_of_all_states(measurement: xr.Dataset, time_s: Real) -> Real:
+    """The times of the points. For one state out of several, some more stand for those of the others.
+
+    They are spread between the visits. Before a resume they follow the earlier visit, since a resume begins with one.
+    """
+    if POINTS_BEFORE not in measurement:
+        return time_s
+    visits = measurement[["revisit_time_s", "revisit_segment", POINTS_BEFORE]].sortby("revisit_time_s")
+    visits_s = visits["revisit_time_s"].values
+    segments = visits["revisit_segment"].values
+    others = np.diff(visits[POINTS_BEFORE].values - np.searchsorted(np.sort(time_s), visits_s))
+    times_s = [time_s]
+    for i in np.flatnonzero(others > 0):
+        if segments[i] == segments[i + 1]:
+            count = min(int(others[i]), _MOST_STAND_INS)
+            times_s.append(np.linspace(visits_s[i], visits_s[i + 1], count + 2)[1:-1])
+        else:
+            times_s.append(np.nextafter(visits_s[i : i + 1], np.inf))
+    return np.concatenate(times_s)
 
 
 def _phases(ratio: Complex, weights: Real, segment: Index, time_s: Real) -> Real:

@@ -16,6 +16,7 @@ from mmrange.data._history import CODED_ATTRIBUTES
 from mmrange.data._measurement import LEVELS
 from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
 from mmrange.data._polarization import SECOND_SHARE
+from mmrange.data._states import POINTS_BEFORE
 from mmrange.data._wording import option
 
 FORMAT_VERSION = 1
@@ -28,6 +29,7 @@ _REVISITS = {
 }
 EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
     **_REVISITS,
+    POINTS_BEFORE: (("revisit",), int),
     SECOND_SHARE: (("point", "frequency_hz"), complex),
     **dict.fromkeys(("source_match", *PROBE_TERMS), (("frequency_hz",), complex)),
     **dict.fromkeys(("center_x_m", "center_y_m", "center_z_m"), (("frequency_hz",), float)),
@@ -188,7 +190,7 @@ def _join_extras(dataset: xr.Dataset, path: Path) -> xr.Dataset:
 
 
 def _checked_revisits(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    if not any(name in dataset for name in _REVISITS):
+    if not any(name in dataset for name in (*_REVISITS, POINTS_BEFORE)):
         return dataset
     if missing := [name for name in (*_REVISITS, "time_s", "s21") if name not in dataset]:
         raise InputError(

@@ -88,6 +88,8 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
     }
     fixed |= {f"compact.{key}": value for key, value in settings.compact or () if key != "quiet_zone"}
     fixed |= {f"polarization.{key}": value for key, value in settings.polarization}
+    for name, device in settings.devices.items():  # these say what a state means
+        fixed |= {f"devices.{name}.model": device.model, f"devices.{name}.commands": device.commands}
     fixed |= {"receiver": settings.fitted.receiver, "two_port": settings.fitted.two_port}
     fixed["extender"] = settings.extender is not None
     fixed |= {

@@ -1,17 +1,16 @@
 """The starter's steerable chip, from the command line: its beams, its files, a replay, a campaign and kills."""
 
-import sys
-
 import numpy as np
 import pytest
 
 import mmrange
+from mmrange.data._runs.run_file import RunFile
 from tests.support.devices import beam_deg
 from tests.support.kills import check_every_state_once, kill_and_resume
 from tests.support.lab import write_campaign
 
 RANGE = "--range", "range.toml"
-FEW = {"states.beam": [2, 11], "sweep.frequencies": [275e9], "region[1].theta": list(range(-45, 46, 5))}
+FEW = {"states.beam": [2, 11], "sweep.frequencies": [275e9], "region[1].azimuth": list(range(-36, 29, 4))}
 
 
 @pytest.fixture(scope="module")
@@ -29,12 +28,14 @@ def two_beams(starter):
     return starter / "two.mmrun"
 
 
-def test_16_beams_survive_kills_and_point_where_they_are_steered(cli, starter):
-    stored = kill_and_resume(
-        starter / "scans" / "beams.toml", starter / "a.mmrun", 2, 0.2, range_file=starter / "range.toml"
-    )
-    assert 0 < stored[-1] < 16 * 2 * 41
-    assert check_every_state_once(starter / "a.mmrun", 2 * 41) < 0.3
+def test_16_beams_in_both_polarizations_need_nobody_survive_kills_and_point_rightly(starter):
+    scan = starter / "scans" / "beams.toml"
+    path = starter / "a.mmrun"
+    stored = kill_and_resume(scan, path, 3, 0.2, range_file=starter / "range.toml")
+    assert 0 < stored[-1] < 16 * 2 * 27 * 5
+    assert check_every_state_once(path, 2 * 27 * 5) < 0.3
+    with RunFile(path) as run:
+        assert "manual" not in {entry.kind for entry in run.events()}
 
 
 def test_plan_and_info_name_the_states(cli, starter, two_beams):
@@ -51,9 +52,12 @@ def test_the_states_survive_a_conversion(cli, two_beams, suffix):
     assert figures["pointing_theta_deg"] == pytest.approx([beam_deg(11)], abs=0.3)
 
 
-def test_a_format_without_states_takes_one(cli, two_beams):
-    assert "--state" in cli("convert", two_beams, "a.cut", status=2).err
-    cli("convert", two_beams, "a.cut", "--state", "beam=2")
+def test_a_format_without_states_takes_one(cli, starter):
+    scan = mmrange.load_scan(starter / "scans" / "bias.toml")
+    with mmrange.open_range(starter / "range.toml") as lab:
+        lab.run(scan.changed({"states.vdd": [0.6, 1.2], "polarizations": ["theta", "phi"]}), "a.mmrun")
+    assert "--state" in cli("convert", "a.mmrun", "a.cut", status=2).err
+    cli("convert", "a.mmrun", "a.cut", "--state", "vdd=0.6")
 
 
 def test_a_replay_gives_each_state_its_own_traces(cli, starter, two_beams, tmp_path):
@@ -76,5 +80,5 @@ def test_a_campaign_steps_states_and_analyses_one(cli, starter, tmp_path):
     write_campaign(tmp_path, scan, *steps)
     command = "campaign", "campaign.toml", "-o", "out", "--range", starter / "range.toml", "--json"
     assert cli(*command).json["passed"] and cli(*command).json["passed"]
-    low, full = (mmrange.load(f"out/scan.mmrun", state={"vdd": volts})["s21"] for volts in (0.6, 1.2))
+    low, full = (mmrange.load("out/scan.mmrun", state={"vdd": volts})["s21"] for volts in (0.6, 1.2))
     assert float(abs(low).max() / abs(full).max()) == pytest.approx(0.5, abs=0.01)

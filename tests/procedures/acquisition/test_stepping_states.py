@@ -120,15 +120,15 @@ def test_a_recovered_run_keeps_its_states(tmp_path, table):
         check_filed_rightly(tmp_path / "b.mmrun", 12)
 
 
-@pytest.mark.parametrize("quick", [True, False])
-def test_the_drift_of_one_state_is_removed_across_resumes(tmp_path, quick):
+@pytest.mark.parametrize(("quick", "states"), [(True, [0, 6, 40]), (False, [0, 40, 6]), (False, [40, 6, 0])])
+def test_the_drift_of_one_state_is_removed_across_resumes(tmp_path, quick, states):
     lab = attenuated(device={"quick": quick}, drift={"level": 2, "phase": 60, "per": "1 h"})
     scan = a_scan(
         polarizations=["theta"],
         region=[{"theta": {"start": 0, "stop": 50, "step": 5}, "phi": [0, 180]}],
         sweep={"if_bandwidth": 1, "averages": 10},
-        states={"att": [0, 6, 40, 12]},
-        revisit_interval="20 min",
+        states={"att": states},
+        revisit_interval="2 min",
     )
     path = tmp_path / "a.mmrun"
     with pytest.raises(Stopped):
@@ -139,10 +139,15 @@ def test_the_drift_of_one_state_is_removed_across_resumes(tmp_path, quick):
     lab.world.clock.wait(1800, Lab().control.stopping)
     lab.resume(path)
     steady = mmrange.load(attenuated(device={"quick": quick}).run(scan, tmp_path / "b.mmrun"))
-    for state in (0, 6, 40, 12):
-        prepared = analysis.prepare(mmrange.load(path, state={"att": state}))
+    unseen_db = 0.1  # the drift of the 3 minutes that may pass between the last visit and a stop
+    losses_db = analysis.states(mmrange.load(path))["scan_loss_db"].values
+    assert losses_db[:, 1] == pytest.approx([0, 6, 40], abs=unseen_db)
+    for state in states:
+        exported = tmp_path / f"{state}{'.nc' if quick else '.mat'}"
+        mmrange.save(mmrange.load(path, state={"att": state}), exported)
+        prepared = analysis.prepare(mmrange.load(exported))
         left = prepared["s21"].values / steady["s21"].values[steady["state_att"].values == state]
-        assert np.abs(20 * np.log10(np.abs(left))).max() < 0.1, state
+        assert np.ptp(20 * np.log10(np.abs(left))) < unseen_db, state
 
 
 def test_the_live_view_shows_one_state(tmp_path):
