@@ -123,7 +123,9 @@ def use_toml(cli, name, body):
         assert cli("check", "--range", write_range(Path(), **table), "--json").json["simulated"]
     elif "states" in table:
         Path("own.toml").write_text(body, "utf-8")
-        assert cli("run", "own.toml", "--range", "steerable/range.toml", "-o", "own.mmrun", "--json").json["complete"]
+        assert cli("run", "own.toml", "--range", "steerable/range.toml", "-o", "own.mmrun", "--json").json[
+            "complete"
+        ]
     elif "step" in table:
         Path("campaign.toml").write_text(body, "utf-8")
     else:

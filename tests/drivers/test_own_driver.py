@@ -112,7 +112,9 @@ def open(address, chip=Chip()):
 def test_the_example_of_a_device_passes_its_suite_and_steers_the_simulated_chip(cli, tmp_path):
     for name, text in {"beamlib": BEAMLIB, "beamformer": DEVICE, "test_beamformer": DEVICE_SUITE}.items():
         (tmp_path / f"{name}.py").write_text(text, "utf-8")
-    result = subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
+    )
     assert "4 passed" in result.stdout, result.stdout
     own = merged(NAMED_DEVICE, {"devices": {"beam": {"address": "simulated"}}})
     range_path = write_range(tmp_path, **own, simulation={"antenna": "steerable"})

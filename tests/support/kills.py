@@ -73,7 +73,7 @@ def check_every_point_once(path, expected):
 
 
 def check_every_state_once(path, places):
-    """Each of the steerable chip's 16 states has every place once. Returns the largest error of pointing, in degrees."""
+    """Each of the steerable chip's 16 states has every place once. Returns the worst pointing error in degrees."""
     run = read_measurement(path)
     names = "state_beam", "theta_deg", "phi_deg", "polarization"
     counts = Counter(zip(*(run[name].values.tolist() for name in names), strict=True))

@@ -15,7 +15,7 @@ _GEOMETRIES_FOLDER = STARTER_FOLDER / "geometries"
 _RANGE = PurePath("range.toml")
 _POSITIONER = PurePath("positioner.toml")
 _PLACE_OF_POSITIONER = "# The geometry's own part stands here."
-_ONLY_FOR_THE_ARC = ("compact", "three-antenna", "transmitter", "feed.toml")
+_ONLY_FOR_THE_ARC = ("compact", "steerable", "three-antenna", "transmitter", "feed.toml")
 _NEED_TWO_AXES = ("hemisphere.toml", "e-and-h-planes.toml", "dispersion.toml", "campaign.toml")
 
 

@@ -76,7 +76,10 @@ def test_a_replay_gives_each_state_its_own_traces(cli, starter, two_beams, tmp_p
 
 def test_a_campaign_steps_states_and_analyses_one(cli, starter, tmp_path):
     scan = "scan", "scan", str(starter / "scans" / "bias.toml"), {"set": {"states.vdd": [0.6, 1.2]}}
-    steps = [(f"at-{mv}", "analyze pattern", "@scan", {"options": {"state": f"vdd={mv / 1e3}"}}) for mv in (600, 1200)]
+    steps = [
+        (f"at-{mv}", "analyze pattern", "@scan", {"options": {"state": f"vdd={mv / 1e3}"}})
+        for mv in (600, 1200)
+    ]
     write_campaign(tmp_path, scan, *steps)
     command = "campaign", "campaign.toml", "-o", "out", "--range", starter / "range.toml", "--json"
     assert cli(*command).json["passed"] and cli(*command).json["passed"]

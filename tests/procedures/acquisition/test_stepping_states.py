@@ -62,7 +62,9 @@ def test_a_device_in_another_state_stops_the_run_and_spoils_no_point(tmp_path, k
 
 
 def test_retries_reconnections_and_checks_of_the_signal_keep_the_state(tmp_path):
-    faults = [{"kind": kind, "device": "att", "rate": 0.08} for kind in ("timeout", "late_reply", "disconnect")]
+    faults = [
+        {"kind": kind, "device": "att", "rate": 0.08} for kind in ("timeout", "late_reply", "disconnect")
+    ]
     faults += [{"kind": kind, "rate": 0.05} for kind in ("timeout", "stale", "signal_loss")]
     lab = attenuated(*faults)
     scan = a_scan(**CUT, states={"att": [0, 30, 6.5]}, revisit_interval="10 s", repeats=4)
@@ -151,7 +153,9 @@ def test_the_drift_of_one_state_is_removed_across_resumes(tmp_path, quick, state
 
 
 def test_the_live_view_shows_one_state(tmp_path):
-    lab = Lab(devices={"att": ATTENUATOR, "path": SWITCH | {"quick": False}}, simulation={"attenuator": "att"})
+    lab = Lab(
+        devices={"att": ATTENUATOR, "path": SWITCH | {"quick": False}}, simulation={"attenuator": "att"}
+    )
     scan = a_scan(**CUT, states={"att": [3, 20], "path": ["left", "right"]})
     live = LiveRun(lab.run(scan, tmp_path / "a.mmrun"))
     live.catch_up()
@@ -226,7 +230,8 @@ def test_a_campaign_takes_neither_a_states_own_s11_nor_its_noise_for_a_fault(tmp
 
 
 @pytest.mark.parametrize(
-    ("scene", "words"), [({"drift": {"level": 1, "per": "20 s"}}, "has drifted"), ({"feed_loss": 40}, "below its")]
+    ("scene", "words"),
+    [({"drift": {"level": 1, "per": "20 s"}}, "has drifted"), ({"feed_loss": 40}, "below its")],
 )
 def test_a_campaign_still_pauses_for_drift_and_for_a_weak_signal(tmp_path, scene, words):
     with pytest.raises(Paused, match=words):
@@ -250,6 +255,8 @@ def test_a_campaign_pauses_for_a_contact_that_fails_as_the_bias_changes(tmp_path
 def test_the_beamformer_is_set_only_while_the_bias_is_on(tmp_path):
     lab = biased_chip(devices={"beam": BEAMFORMER | {"safe_state": 0}})
     was_fed = []
-    lab.tap("devices.beam", lambda data, reply: (b"BEAM " in data and was_fed.append(lab.world.biased)) or reply)
+    lab.tap(
+        "devices.beam", lambda data, reply: (b"BEAM " in data and was_fed.append(lab.world.biased)) or reply
+    )
     lab.run(a_scan(**CUT, bias={"vdd": 1}, states={"beam": [1, 2]}), tmp_path / "a.mmrun")
     assert len(was_fed) > 8 and all(was_fed)

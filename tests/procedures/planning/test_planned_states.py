@@ -58,7 +58,9 @@ def test_quick_states_change_inside_a_direction_and_slow_ones_once_for_each_pass
     one_mounting = [(0, 7, 1.2), (0, 2, 1.2), (10, 7, 1.2), (10, 2, 1.2)]
     one_mounting += [(10, 7, 0.5), (10, 2, 0.5), (0, 7, 0.5), (0, 2, 0.5)]
     states = [dict(point.states) for point in plan.points]
-    order = [(point.theta_deg, each["beam"], each["vdd"]) for point, each in zip(plan.points, states, strict=True)]
+    order = [
+        (point.theta_deg, each["beam"], each["vdd"]) for point, each in zip(plan.points, states, strict=True)
+    ]
     assert order == 2 * one_mounting
     assert {each["path"] for each in states} == {"left"}
     assert plan.manual_step_count == 2
@@ -79,6 +81,8 @@ def test_a_stage_scan_holds_one_state():
 
 def test_a_script_gives_states_as_it_gives_angles():
     sweep = {"frequencies": [275e9], "if_bandwidth": 10}
-    scan = Scan(kind="trace", sweep=sweep, states={"beam": range(3), "vdd": {"start": 0, "stop": "1 V", "step": 0.5}})
+    scan = Scan(
+        kind="trace", sweep=sweep, states={"beam": range(3), "vdd": {"start": 0, "stop": "1 V", "step": 0.5}}
+    )
     assert scan.states == {"beam": [0, 1, 2], "vdd": [0, 0.5, 1]}
     assert scan.changed({"states.beam": 4}).point_count == 3
