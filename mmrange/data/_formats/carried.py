@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import xarray as xr
 
 from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
+from mmrange.data._formats.table import Table
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
 
 COLUMN = "history_json"
@@ -55,10 +56,16 @@ def as_cell(records: Iterable[str]) -> str:
 def with_comments(measurement: xr.Dataset, text: str) -> xr.Dataset:
     """The measurement with what the comments of its file carry."""
     comments = _COMMENT.findall(text)
-    return with_cell(measurement, as_cell(comments)) if comments else measurement
+    return _with_cell(measurement, as_cell(comments)) if comments else measurement
 
 
-def with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
+def with_column(measurement: xr.Dataset, table: Table) -> xr.Dataset:
+    """The measurement with what a table's column carries, if it has that."""
+    cell = table.json_cell(table.headings.index(COLUMN)) if COLUMN in table.headings else ""
+    return _with_cell(measurement, cell) if cell else measurement
+
+
+def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
     """The measurement with what a cell carries. Another program may have changed it."""
     records = None
     with contextlib.suppress(ValueError, RecursionError):

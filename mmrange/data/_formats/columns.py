@@ -157,9 +157,7 @@ def measurement_of(table: Table) -> xr.Dataset:
     measurement = new_measurement(rows.frequency_hz, found.traces, found.per_point, attrs)
     if _is_on_az_el(columns) and table.source.options.positioner is None:
         findings += check_assumption(measurement, table.source)
-    if carried.COLUMN in table.headings and (cell := table.json_cell(table.headings.index(carried.COLUMN))):
-        measurement = carried.with_cell(measurement, cell)
-    return add_findings(measurement, findings)
+    return add_findings(carried.with_column(measurement, table), findings)
 
 
 def _meanings(headings: list[str]) -> Iterator[Coordinate | Value | None]:

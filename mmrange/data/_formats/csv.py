@@ -11,7 +11,7 @@ import xarray as xr
 
 from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._files import replacing
-from mmrange.data._findings import Finding, only_notes
+from mmrange.data._findings import Finding, naming, only_notes
 from mmrange.data._formats import carried
 from mmrange.data._formats.base import Format, Source, dropped
 from mmrange.data._formats.columns import measurement_of
@@ -67,7 +67,20 @@ def write_result_table(table: xr.Dataset, path: Path) -> None:
         ]
         for row in zip(*columns, strict=True)
     )
-    write_rows(path, [*names, "simulated"], rows)
+    # A table that is not over frequency is for a program of the user's, which expects numbers alone.
+    about_columns = naming(findings_of(table), *names) if "frequency_hz" in table.dims else []
+    _write_with_history(path, [*names, "simulated"], rows, carried.records_of(xr.Dataset(), about_columns))
+
+
+def _write_with_history(
+    path: Path, headings: Sequence[str], rows: Iterable[list[object]], history: Sequence[str]
+) -> None:
+    """The history has a column of its own, since a comment line would stop the programs that read plain CSV."""
+    if history:
+        cells = itertools.chain([carried.as_cell(history)], itertools.repeat(""))
+        rows = ([*row, cell] for row, cell in zip(rows, cells, strict=False))
+        headings = [*headings, carried.COLUMN]
+    write_rows(path, headings, rows)
 
 
 def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
@@ -84,10 +97,6 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     frequency_hz = measurement["frequency_hz"].values.tolist() if has_frequencies(measurement) else []
     if frequency_hz:
         headings.insert(0, "frequency_hz")
-    # A column of its own, since a comment line would stop the programs that read plain CSV.
-    history = carried.records_of(measurement)
-    if history:
-        headings.append(carried.COLUMN)
 
     def rows() -> Iterator[list[object]]:
         for point in range(len(values[0])):
@@ -95,9 +104,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
             for i, row in enumerate(zip(*(part[point].tolist() for part in values), strict=True)):
                 yield [*frequency_hz[i : i + 1], *place, *row, point, *constants.values()]
 
-    cells = itertools.chain([carried.as_cell(history)], itertools.repeat(""))
-    with_history = ([*row, cell] for row, cell in zip(rows(), cells, strict=False))
-    write_rows(path, headings, with_history if history else rows())
+    _write_with_history(path, headings, rows(), carried.records_of(measurement))
     return [*_notes(measurement, written=[*per_point, *traces]), *dropped_extras(measurement)]
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from mmrange.data._errors import InputError
-from mmrange.data._findings import EVERY_FIGURE, about, naming, only_warnings
+from mmrange.data._findings import EVERY_FIGURE, Finding, about, naming, only_warnings
+from mmrange.data._formats import carried
 from mmrange.data._formats.base import ReadOptions, Real, Source, column_option
 from mmrange.data._formats.columns import frequency_factor
 from mmrange.data._formats.headings import Coordinate, Value, meaning
@@ -51,7 +52,8 @@ def checked_levels(source: Source, frequency_hz: Real, level_db: Real) -> xr.Dat
 def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataArray:
     """Gain in dBi, from text, a workbook or a result. If the table has a θ column, its rows on the axis count.
 
-    Its findings, in the attributes that a measurement has for them, name any rows that were left out.
+    Its findings, in the attributes that a measurement has for them, name any rows that were left out. The table
+    of a result also brings the warnings on its gain.
     """
     source = Source(path, options or ReadOptions())
     if is_netcdf(source):
@@ -79,9 +81,17 @@ def read_gain_table(path: Path, options: ReadOptions | None = None) -> xr.DataAr
     frequency_hz = np.round(frequencies * frequency_factor(table, factor, frequencies), 3)
     reference_dbi = _DIPOLE_DBI if "dbd" in table.headings[gain_column].lower() else 0.0
     levels = checked_levels(source, frequency_hz[on_axis], gain_db[on_axis] + reference_dbi)
-    if not table.findings:
-        return levels
-    return levels.assign_attrs(with_findings(xr.Dataset(), table.findings).attrs)
+    of_gain = _warnings_on(carried.with_column(xr.Dataset(), table), table.headings[gain_column])
+    return _with_own_findings(levels, [*table.findings, *of_gain])
+
+
+def _warnings_on(result: xr.Dataset, key: str) -> list[Finding]:
+    """Those of a result that name one gain. They concern every figure that rests on it."""
+    return [about(each, EVERY_FIGURE) for each in only_warnings(naming(findings_of(result), key))]
+
+
+def _with_own_findings(levels: xr.DataArray, findings: Sequence[Finding]) -> xr.DataArray:
+    return levels.assign_attrs(with_findings(xr.Dataset(), findings).attrs) if findings else levels
 
 
 def _gain_of_result(source: Source) -> xr.DataArray:
@@ -104,8 +114,7 @@ def _gain_of_result(source: Source) -> xr.DataArray:
     if not _are_alike([gains[name] for name in names]):
         raise _several_gains(source, names)
     levels = checked_levels(source, result["frequency_hz"].values.astype(float), gains[names[0]])
-    own = [about(each, EVERY_FIGURE) for each in only_warnings(naming(findings_of(result), names[0]))]
-    return levels.assign_attrs(with_findings(xr.Dataset(), own).attrs) if own else levels
+    return _with_own_findings(levels, _warnings_on(result, names[0]))
 
 
 def _are_alike(gains_dbi: Sequence[Real]) -> bool:

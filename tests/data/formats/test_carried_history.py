@@ -65,3 +65,16 @@ def test_a_damaged_record_puts_every_figure_in_doubt(tmp_path):
     mmrange.save(UNPREPARED, path)
     path.write_text(path.read_text().replace("}]", "}"))
     assert [each.keys for each in warnings_of(mmrange.load(path))] == [("*",)]
+
+
+@pytest.mark.parametrize(("radius_m", "codes"), [(0.18, ["near-field"]), (1.5, [])])
+def test_a_table_of_gains_takes_its_warnings_to_the_gain_that_rests_on_it(tmp_path, radius_m, codes):
+    rig = zoo.Rig(radius_m)
+    fan = rig.measure(zoo.fan(20e-3), zoo.grid(np.arange(-30, 30.1, 0.5), [0, 90]))
+    mmrange.save(analysis.gain(fan, **rig.against_reference()), tmp_path / "gain.csv")
+    headings, row = csv.reader((tmp_path / "gain.csv").read_text().splitlines())
+    assert (len(row), headings[-1]) == (len(headings), "history_json" if codes else "simulated")
+    table = mmrange.load_gain_table(tmp_path / "gain.csv", columns={"gain_dbi": "realized_gain_dbi"})
+    run = zoo.Rig(1.5).measure(zoo.element(), zoo.AXIS)
+    result = analysis.gain(run, reference=run, reference_gain=table)
+    assert [each.code for each in warnings_of(result) if "realized_gain_dbi" in each.keys] == codes
