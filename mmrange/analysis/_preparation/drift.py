@@ -11,6 +11,7 @@ from mmrange.analysis._result import Complex, Real
 
 _NEGLIGIBLE = 5e-4  # 0.004 dB, or 0.03°
 _GUESS_ERROR = 0.5  # of the drift that the usual rate would give while no reference shows it
+_TREND_REACH = 3.0  # times as long as the visits have seen it
 _MOST_STEPS = 200
 _TIMES_AT_ONCE = 512  # which bounds the memory, since a longer run has both more points and more cells
 _MOST_NUMBERS = 1e7  # in the covariances of all frequencies
@@ -84,9 +85,13 @@ class Drift:
         information = max(seen_s**2 @ weights.sum(axis=1), 1e-30)
         changes = np.add.reduceat(steps.change.real * steps.unbroken[:, None], first)
         run_s = float(np.ptp(points_s))
-        self.trend = run_s * float(seen_s @ (weights * changes).sum(axis=1)) / information
-        """The change of level over the run in nepers, if it is steady, whether or not it stands clear of the noise."""
-        self.trend_error = run_s / math.sqrt(information)
+        rate = float(seen_s @ (weights * changes).sum(axis=1)) / information
+        reach_s = min(run_s, _TREND_REACH * float(seen_s.sum()))
+        self.trend = rate * reach_s
+        """The steady change of level in nepers, as far as the visits reach, even if it is not clear of the noise."""
+        self.trend_error = reach_s / math.sqrt(information)
+        self.run_error = run_s / math.sqrt(information)
+        """The standard error of a steady change over the whole run."""
         # The noise at the run's strongest level, from the reference and the frequency that come nearest to it.
         best = np.where(steps.usable, steps.power, 0).argmax()
         self.peak_noise = math.sqrt(

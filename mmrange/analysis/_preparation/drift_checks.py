@@ -151,7 +151,7 @@ def check_scatter(drift: Drift) -> list[Finding]:
 
 
 def _check_blindness(drift: Drift) -> list[Finding]:
-    least_db = DB_PER_NEPER * _CLEAR * drift.trend_error
+    least_db = DB_PER_NEPER * _CLEAR * drift.run_error
     if drift.level.drifts or least_db <= tolerances.LEVEL_DB:
         return []
     trend_db = DB_PER_NEPER * abs(drift.trend)
@@ -159,7 +159,7 @@ def _check_blindness(drift: Drift) -> list[Finding]:
     is_hinted = trend_db > tolerances.LEVEL_DB and abs(drift.trend) > drift.trend_error
     if is_hinted and not drift.level.fit.suspected:  # a suspected drift has a warning of its own
         message = (
-            f"The visits suggest a drift of {trend_db:.1f} dB over the run, but it is too close to their noise to be "
+            f"The visits suggest a drift of {trend_db:.1f} dB, but it is too close to their noise to be "
             "divided out; narrow the IF bandwidth."
         )
         return [warning("drift-within-noise", message, OF_LEVEL)]

@@ -184,6 +184,13 @@ def test_noisy_visits_that_differ_by_more_than_the_tolerance_give_a_warning():
     assert (warned(0) <= 1, warned(0.6) >= 6) == (True, True)
 
 
+def test_the_noise_of_two_visits_a_moment_apart_suggests_no_drift():
+    run = replace(RIG, drift=steady(0), revisit_s=1e4).measure(ELEMENT, zoo.grid([0], [0]))
+    visits = run.isel(revisit=[0, 0]).assign(revisit_time_s=("revisit", [0, 0.1]), time_s=("point", [0, 120]))
+    visits["revisit_s21"] = visits["revisit_s21"].copy(data=visits["revisit_s21"].values * [[1], [1.0016]])
+    assert warnings_of(remove_drift(visits, True)) == {}
+
+
 def resumed(at_s, pause_s, *, tied):
     """A run with a break, after which the level is 0.6 dB higher. Untied, each part has references of its own."""
     run = replace(RIG, drift=lambda time_s, hz: 0.6 / DB * (time_s > at_s) + 0j * hz).measure(ELEMENT, CUTS)
