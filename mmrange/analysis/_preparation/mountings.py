@@ -34,8 +34,8 @@ from mmrange.analysis._result import Complex, Mask
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import has_phase
 
-_FEW_PLANES = 4
 _WEAK_POLE = 1e-3  # of the peak power; below it, a solver's pole may hold only its rounding
+_PLANES_FOR_SLOPES = 3
 _SLOPE_ERROR = 0.005  # the least error of a balance that rests on slopes
 _RELIABLE = 0.25  # the most that a correction's error may have of its own power
 
@@ -87,7 +87,7 @@ class _Mountings:
             self._report.hook_angle(hook, error, corrections.get(hook))
         zero = corrections.get(self._hooks[0]) if self._zero.is_clear else None
         if has_zero:
-            self._report.zero(self._zero, zero, self._only_signed_cuts(), turned_off=not stitch)
+            self._report.zero(self._zero, zero, self._points.are_signed_cuts, turned_off=not stitch)
         if len(self._polarizations) > 1 and has_phase(self._measurement):
             if balance:
                 parts = [joined, *([hook] for hook in self._hooks if hook not in joined)]
@@ -124,13 +124,6 @@ class _Mountings:
         theta_deg = self._points.theta_deg[self._points.usable]
         on_other_axes = "az_deg" in self._measurement or "u" in self._measurement
         return self._from_range and not on_other_axes and np.unique(theta_deg).size > 3 and self._peak.any()
-
-    def _only_signed_cuts(self) -> bool:
-        """Whether the data is a few cuts, each measured from -θ to +θ."""
-        points = self._points
-        phi_deg = np.unique(points.phi_deg[points.usable].round(3) % 360)
-        apart = np.unique(phi_deg % 180).size == phi_deg.size
-        return bool(apart and phi_deg.size <= _FEW_PLANES and (points.theta_deg[points.usable] < 0).any())
 
     def _found_zero(self) -> Angle:
         """That of the hook offset nearest zero. Another offset shows it if that has negative θ, or holds the pole."""
@@ -185,7 +178,7 @@ class _Mountings:
             joined.append(hook)
             left.remove(hook)
         for hook in left:
-            self._report.not_stitched(hook)
+            self._report.not_stitched(hook, is_dark=any(self._overlaps(hook, joined).values()))
         return joined
 
     def _next_to_stitch(
@@ -267,11 +260,18 @@ class _Mountings:
             if factor and (factor.known.any() or (is_raw and factor.mismatch.any())):
                 step = level_steps({"phi": factor}, self._frequency_hz)["phi"]
                 if step.applied.any() or is_raw:
-                    self._report.balanced(step, self._only_signed_cuts())
+                    self._report.balanced(step, self._points.are_signed_cuts)
                     self._multiply(self._points.is_phi, step)
                 return
         if is_raw:
-            self._report.not_balanced()
+            self._report.not_balanced(is_dark=self._has_ring_at_pole())
+
+    def _has_ring_at_pole(self) -> bool:
+        """Whether both polarisations cross the pole in so many planes that even a null there would balance them."""
+        points = self._points
+        on_pole = points.usable & (np.abs(points.theta_deg) < 1e-4)
+        planes_deg = (points.phi_deg[on_pole & own].round(3) % 180 for own in self._polarizations.values())
+        return all(np.unique(each).size >= _PLANES_FOR_SLOPES for each in planes_deg)
 
     def _pole_factor(self, hooks: list[float], usual_deg: float) -> Factor | None:
         """The factor on the φ pass, from the field at the pole, or where that is weak from its slope."""

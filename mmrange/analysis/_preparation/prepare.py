@@ -13,13 +13,14 @@ from mmrange.analysis._field.field import directions_of, fold
 from mmrange.analysis._field.phase_fit import center_of, center_rad, center_variables
 from mmrange.analysis._field.shadow import Sector, checked_sectors, sectors_of, shadowed
 from mmrange.analysis._preparation.drift_removal import remove_drift
+from mmrange.analysis._preparation.joints.common_squint import check_common_squint
 from mmrange.analysis._preparation.mountings import join_mountings
 from mmrange.analysis._preparation.parallax import remove_parallax
 from mmrange.analysis._preparation.preparation_result import preparation_result
 from mmrange.analysis._preparation.rings import fill_rings
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._history import PreparationStep, add_steps, settled_steps, with_settled_steps
+from mmrange.data._history import PreparationStep, add_findings, add_steps, settled_steps, with_settled_steps
 from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
 from mmrange.data._wording import typed_or_python
 
@@ -98,6 +99,7 @@ def prepare(
         measurement = _with_shadow(measurement, checked_sectors(sectors))
     if is_raw:  # after the shadow, whose samples tell nothing of the antenna
         measurement = remove_parallax(measurement, parallax)
+        measurement = add_findings(measurement, check_common_squint(measurement))
     if move_to_m is not None:
         if np.shape(move_to_m) != (3,) or not np.isfinite(move_to_m).all():
             raise InputError(

@@ -303,15 +303,31 @@ def test_random_antennas_are_untouched_if_sound_and_never_harmed(seed):
     assert (level_errors_db(prepare(run), true) - level_errors_db(run, true)).max() < 0.3
 
 
-def test_a_step_that_a_dim_pole_only_hints_at_is_a_warning_and_none_is_a_note():
+@pytest.mark.parametrize("noise_db", [-70, -55])
+def test_a_step_that_a_dark_pole_may_hide_is_a_warning_and_less_noise_removes_it(noise_db):
     antenna = zoo.disc(4 * MM, 10, (30, 45), zoo.RHCP)
+    for seed in range(3):
+        run = Rig(noise_db=noise_db, polarization_step=1.08).measure(antenna, CAP, seed=seed)
+        assert "not-balanced" in names(prepare(run), "peak_axial_ratio_db")
+    run, true = measured(antenna, CAP, polarization_step=1.08)
+    assert not names(prepare(run), "peak_axial_ratio_db")
+    assert level_errors_db(prepare(run), true).max() < 0.1
 
-    def warned(step):
-        rig = Rig(noise_db=-70, polarization_step=step)
-        runs = (prepare(rig.measure(antenna, CAP, [270e9, 275e9, 280e9], seed)) for seed in range(5))
-        return sum("not-balanced" in names(run, "peak_axial_ratio_db") for run in runs)
 
-    assert (warned(1), warned(1.1) >= 3) == (0, True)
+def test_a_dark_pole_is_no_warning_for_a_beam_that_lies_in_the_theta_pass():
+    run = Rig(noise_db=-60).measure(zoo.disc(6 * MM, 15, (35, 0)), CAP)
+    assert not names(prepare(run), "peak_db") | names(prepare(run), "peak_axial_ratio_db")
+
+
+def test_a_step_that_a_dark_overlap_may_hide_is_a_warning_and_less_noise_removes_it():
+    antenna = zoo.disc(12 * MM, 25, (75, 270))
+    directions = np.vstack([grid(np.arange(0, 41, 2), RING), grid(np.arange(36, 86, 2), RING[6:], 35)])
+    for seed in range(3):
+        run = Rig(noise_db=-60, hook_step=STEP).measure(antenna, directions, seed=seed)
+        assert "not-stitched" in names(prepare(run), "peak_db")
+    run, true = measured(antenna, directions, hook_step=STEP, noise_db=-125)
+    assert not names(prepare(run), "peak_db")
+    assert level_errors_db(prepare(run), true).max() < 0.1
 
 
 def test_the_rounding_of_exact_data_is_not_given_as_a_mismatch():

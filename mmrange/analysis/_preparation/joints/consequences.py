@@ -131,6 +131,12 @@ class Consequences:
             (figure_keys.PHASE_CENTER, lit & other_is_lit & (doubt.imag > np.radians(2))),
         )
 
+    def share_of_peak(self, points: Mask) -> Real:
+        """Over frequency, the share of the peak's power that these points hold."""
+        own = self._by_direction(points[:, None] * np.ones(self._columns.size))
+        share: Real = own[self._peak, self._columns]
+        return share
+
     def of_seam(self, points: Mask, phase: Real) -> Keys:
         """For points whose phase against the rest may be off, which spoils what is interpolated across the seam."""
         inside = self._by_direction(points[:, None] * np.ones(phase.size)) > 0.5

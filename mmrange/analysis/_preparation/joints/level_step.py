@@ -67,6 +67,13 @@ class LevelStep(NamedTuple):
         return both
 
     @property
+    def hidden(self) -> Complex:
+        """The step that noise alone may hide, though it is a usual one."""
+        size = 2 * self.factor.error
+        both: Complex = np.minimum(size, USUAL_STEP.real) + 1j * np.minimum(size, USUAL_STEP.imag)
+        return both
+
+    @property
     def implied_angle_deg(self) -> float:
         """The angle error that would explain what is held back."""
         held, per_degree = self.factor.logarithm - self.applied, self.factor.per_degree

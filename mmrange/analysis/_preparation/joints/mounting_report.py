@@ -21,8 +21,13 @@ _FAINTEST_DB = -120.0  # below it, a mismatch is only the rounding of exact data
 _HARMLESS = 0.01  # nepers or radians
 _UNSEEN_DEG = 1.0
 """The angle error that is allowed for where the data shows none."""
+_BY_TOLERANCE = 0.5
+"""A doubt names a figure at half its tolerance. Scaled by this, it does so at the whole."""
+_MIXED = 0.1  # of the power; with less in one polarisation, the axial ratio is above 9 dB
+_LESS_NOISE = "narrow the IF bandwidth"
 _BALANCE = "Polarisation balance"
 _FOR_BALANCE = "whole rings of both polarisations from θ = 0 up would settle it, if the first have signal"
+FOR_ZERO = "One cut through the beam, measured finely from -θ to +θ at both φ and φ + 180°, would show it."
 _FOR_STITCHING = "let the regions share two or more rings where the pattern has signal"
 
 
@@ -108,13 +113,16 @@ class MountingReport:
                 keys += judged.pattern.of_hook(judged.of(hook), _doubt_deg(angle, is_corrected=False))
             cause = self._cause(list(steps.values()), has_changed, "stitched", "the hook's angle", "overlap")
             self._add("not-stitched", f"{label}{cause}; {_FOR_STITCHING}.", keys, on_evidence=has_changed)
+            if not has_changed:
+                self._check_dark_overlap(judged, hook, {name: step.hidden for name, step in steps.items()})
             for name, step in steps.items():
                 self._check_mismatch(judged, judged.of(hook, name), step, label, "overlap")
 
         if has_changed or any(_may_matter(step) for step in steps.values()):
             self._checks.append(check)
 
-    def not_stitched(self, hook: float) -> None:
+    def not_stitched(self, hook: float, *, is_dark: bool) -> None:
+        """An overlap that `is_dark` was measured, and holds only noise."""
         self.left_alone("stitch", f"Stitching, hook at {hook:g}°: not possible.")
         message = (
             f"The points with the hook at {hook:g}° share no direction with signal with the others, so they are "
@@ -122,9 +130,12 @@ class MountingReport:
         )
 
         def check(judged: _Judged) -> None:
-            keys = _of_doubts(judged, hook, {"": np.full(self._frequency_hz.size, USUAL_STEP)})
+            usual = {"": np.full(self._frequency_hz.size, USUAL_STEP)}
+            keys = _of_doubts(judged, hook, usual)
             keys += judged.pattern.of_hook(judged.of(hook), _UNSEEN_DEG)
             self._add("not-stitched", message, keys, on_evidence=False)
+            if is_dark:
+                self._check_dark_overlap(judged, hook, usual)
 
         self._checks.append(check)
 
@@ -141,12 +152,15 @@ class MountingReport:
             self._add(
                 "not-balanced", f"{_BALANCE}{cause}; {_FOR_BALANCE}.", keys, on_evidence=step.is_suspect
             )
+            if not step.is_suspect:
+                self._check_dark_pole(judged, step.hidden)
             self._check_mismatch(judged, judged.of(None), step, _BALANCE, "field at the pole")
 
         if _may_matter(step):
             self._checks.append(check)
 
-    def not_balanced(self) -> None:
+    def not_balanced(self, *, is_dark: bool) -> None:
+        """A pole that `is_dark` was measured in enough planes, and holds only noise."""
         self.left_alone("balance", f"{_BALANCE}: not possible.")
         message = (
             "The two polarisations are not balanced, so turning the receiver is taken to change neither level nor "
@@ -155,13 +169,35 @@ class MountingReport:
 
         def check(judged: _Judged) -> None:
             if (judged.points.theta_deg % 180).any():
-                keys = [
-                    *figure_keys.POLARIZATION,
-                    *_of_imbalance(judged, np.full(self._peak_db.size, USUAL_STEP)),
-                ]
+                usual = np.full(self._peak_db.size, USUAL_STEP)
+                keys = [*figure_keys.POLARIZATION, *_of_imbalance(judged, usual)]
                 self._add("not-balanced", message, keys, on_evidence=False)
+                if is_dark:
+                    self._check_dark_pole(judged, usual)
 
         self._checks.append(check)
+
+    def _check_dark_overlap(self, judged: _Judged, hook: float, hidden: Mapping[str, Complex]) -> None:
+        """Warn of the figures of a beam that lies with this hook offset, if noise hides its step."""
+        holds_beam = judged.pattern.share_of_peak(judged.of(hook)) > 0.5
+        steps = {name: _BY_TOLERANCE * step * holds_beam for name, step in hidden.items()}
+        message = (
+            f"Stitching, hook at {hook:g}°: the overlap is too weak to show the step that remounting may cause, and "
+            f"the beam lies beyond it; {_LESS_NOISE}, or {_FOR_STITCHING}."
+        )
+        self._add("not-stitched", message, _of_doubts(judged, hook, steps))
+
+    def _check_dark_pole(self, judged: _Judged, hidden: Complex) -> None:
+        """Warn of the figures of a beam that needs the φ pass, if noise hides the step to that."""
+        share = judged.pattern.share_of_peak(judged.of(None, "phi"))
+        step = _BY_TOLERANCE * hidden * (share > _MIXED)
+        keys = judged.pattern.of_step(judged.of(None, "phi")[:, None] * step.real)
+        of_ellipse = judged.pattern.of_imbalance(judged.of(None, "phi"), step * (share < 1 - _MIXED))
+        message = (
+            f"{_BALANCE}: the signal at the pole is too weak to show the step that turning the receiver may cause; "
+            f"{_LESS_NOISE}."
+        )
+        self._add("not-balanced", message, keys + of_ellipse)
 
     def _record(self, step: LevelStep, code: StepCode, label: str, key: str) -> None:
         """The step, its figures under `key`, and a warning if it is large."""
@@ -256,10 +292,8 @@ class MountingReport:
         def check(judged: _Judged) -> None:
             left = judged.pattern.of_zero(_doubt_deg(angle, is_corrected), only_turns=only_turns)
             if not angle.is_suspect:
-                message = (
-                    f"The elevation's zero is taken as right; the data could hide {_doubt_deg(angle, False):.2f}°. "
-                    "One cut through the beam, measured finely from -θ to +θ at both φ and φ + 180°, would show it."
-                )
+                hidden_deg = _doubt_deg(angle, is_corrected=False)
+                message = f"The elevation's zero is taken as right; the data could hide {hidden_deg:.2f}°. {FOR_ZERO}"
                 self._add("elevation-zero", message, left, on_evidence=False)
                 return
             reason = _uncorrected(angle, is_corrected, turned_off)

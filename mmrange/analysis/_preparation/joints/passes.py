@@ -21,6 +21,7 @@ from mmrange.data._errors import InputError
 
 _MOST_LAYOUTS = 100  # samples that make more kinds of cut lie on no cuts
 _FEWEST_TO_MOVE = 4
+_FEW_PLANES = 4
 _NODES_FOR_NOISE = 24
 
 
@@ -48,6 +49,13 @@ class Points(NamedTuple):
         return cls(
             theta_deg, phi_deg, np.nan_to_num(values_or_zeros(measurement, "hook_deg")), is_phi, usable
         )
+
+    @property
+    def are_signed_cuts(self) -> bool:
+        """Whether they are a few cuts, each measured from -θ to +θ."""
+        phi_deg = np.unique(self.phi_deg[self.usable].round(3) % 360)
+        apart = np.unique(phi_deg % 180).size == phi_deg.size
+        return bool(apart and phi_deg.size <= _FEW_PLANES and (self.theta_deg[self.usable] < 0).any())
 
 
 class Cuts(NamedTuple):
