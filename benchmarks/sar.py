@@ -13,8 +13,9 @@ from benchmarks._resources import compile_as_installed
 from benchmarks._verdict import check, exit_status
 from mmrange import load
 from mmrange.analysis._imaging.aperture import echoes_of
-from mmrange.analysis._imaging.backprojection import back_project, cores, direct_sum, points_of
+from mmrange.analysis._imaging.backprojection import back_project, direct_sum, points_of
 from mmrange.analysis._imaging.echoes import Echoes
+from mmrange.data._cores import cores
 from mmrange.data._settings.range_file import STARTER_FOLDER
 from tests.support.apertures import exact_image
 from tests.support.closed_forms import C

@@ -22,9 +22,10 @@ from mmrange.analysis._radar.ghosts import ghosts as ghosts
 
 # These are for scripts alone.
 from mmrange.analysis._antenna.gain import as_gain as as_gain
-from mmrange.analysis._antenna.horn import Horn as Horn
+from mmrange.analysis._field.horn import Horn as Horn
 from mmrange.analysis._antenna.phase_center import at_phase_center as at_phase_center
 from mmrange.analysis._stray_signals.correct import correct as correct
+from mmrange.analysis._near_field.transform import transform as transform
 from mmrange.analysis._functions import compare as compare
 from mmrange.analysis._functions import findings as findings
 from mmrange.analysis._functions import preparation as preparation

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._antenna.horn import Horn
 from mmrange.analysis._catalogue.methods import AUTO
+from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.parameter import Kind
 from mmrange.analysis._catalogue.shared import CUTS, GATING, PREPARATION, TO_GAIN
+from mmrange.analysis._field.horn import Horn
 from mmrange.analysis._registry import description_of
 from mmrange.analysis._summary import show_summaries_of_results
 from mmrange.data._errors import InputError
@@ -43,7 +44,11 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     analysis = description_of(function.__name__.replace("_", "-"))
     own_kinds = {parameter.name: parameter.kind for parameter in analysis.own} if analysis else {}
     kinds = {**_KINDS_WITHOUT_OPTION, **_SHARED_KINDS, **own_kinds}
-    if analysis and analysis.takes_states:
+    is_transform = function.__name__ == "transform"
+    if is_transform:
+        kinds |= {parameter.name: parameter.kind for parameter in TRANSFORM}
+        kinds["like"] = "measurement_of_states"
+    if is_transform or (analysis and analysis.takes_states):
         kinds["measurement"] = "measurement_of_states"
 
     @functools.wraps(function)
@@ -79,10 +84,12 @@ def _by_name(
     return required | {name: value for name, value in arguments.items() if value is not None}
 
 
+def _measurement_of_states(name: str, value: object) -> xr.Dataset:
+    return as_measurement(value) if name == "measurement" else as_measurement(value, f"`{name}`")
+
+
 def _measurement(name: str, value: object) -> xr.Dataset:
-    return _of_one_state(
-        as_measurement(value) if name == "measurement" else as_measurement(value, f"`{name}`")
-    )
+    return _of_one_state(_measurement_of_states(name, value))
 
 
 def _measurements(name: str, values: Any) -> list[xr.Dataset]:
@@ -169,7 +176,7 @@ def _feeds(name: str, value: object) -> object:
 
 CHECKS_BY_KIND: dict[str, Callable[[str, Any], object]] = {
     "measurement": _measurement,
-    "measurement_of_states": lambda name, value: as_measurement(value),
+    "measurement_of_states": _measurement_of_states,
     "measurements": _measurements,
     "phase_center_result": _phase_center_result,
     "choice": _choice,

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import PLANNER
+from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import TO_GAIN
 from mmrange.data._exports import Exports
@@ -79,6 +80,6 @@ def _in_report(parameter: Parameter) -> Parameter:
 
 
 def every_parameter() -> list[Parameter]:
-    """The parameters of all analyses and of the planner of corrections. A name may come more than once."""
+    """The parameters of all analyses, the planner of corrections and the transform. A name may come more than once."""
     of_analyses = [parameter for analysis in (*analyses(), comparison()) for parameter in analysis.parameters]
-    return [*of_analyses, *PLANNER]
+    return [*of_analyses, *PLANNER, *TRANSFORM]

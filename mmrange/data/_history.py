@@ -71,6 +71,7 @@ StepCode = Literal[
     "gain",
     "time-gate",
     "correction",
+    "transform",
     "other",
 ]
 

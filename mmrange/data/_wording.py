@@ -34,6 +34,7 @@ CommandName = Literal[
     "resume",
     "run",
     "simulate",
+    "transform",
 ]
 
 
@@ -134,6 +135,7 @@ _FUNCTIONS: dict[CommandName, str] = {
     "resume": "Range.resume",
     "run": "Range.run",
     "simulate": "mmrange.simulate",
+    "transform": "analysis.transform",
 }
 
 

@@ -48,6 +48,9 @@ class Phase:
     """A part of long work begins, like "Reading". A listener that raises `Stopped` here cancels the work."""
 
     name: str
+    done: int = 0
+    planned: int = 0
+    """A phase that can count its parts is sent again and again, with how many of them are `done`."""
 
 
 RunEvent = Progress | Notice

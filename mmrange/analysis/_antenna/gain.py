@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._antenna.checks import check_noise
-from mmrange.analysis._antenna.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.near_field import FarFieldDistance, far_field_distance, stored_size_m
 from mmrange.analysis._catalogue.description import Analysis
@@ -16,6 +15,7 @@ from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, PREPARATION, TO_GAI
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, field_of
+from mmrange.analysis._field.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._field.pole import pole_level_db
 from mmrange.analysis._preparation.feed import Feed, Feeds, antenna_reflection, feed_of, multiple_reflections

@@ -30,6 +30,8 @@ Kind = Literal[
     "distances",
     "samples",
     "network",
+    "span",
+    "receiver",
 ]
 _SEVERAL = (
     "feeds",

@@ -7,7 +7,6 @@ pixel's distance from that line. So each line is summed once into a table, and t
 """
 
 import math
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 from mmrange.analysis._imaging.echoes import Echoes, Rows
 from mmrange.analysis._imaging.sar_kernels import Single, accumulate
 from mmrange.analysis._result import Real
+from mmrange.data._cores import cores
 
 Image = NDArray[np.complex64]
 Axes = tuple[Real, Real, Real]
@@ -31,10 +31,6 @@ _SLANT = 0.06
 _SAMPLES_PER_TURN = 12
 _T = TypeVar("_T")
 _R = TypeVar("_R")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_all_cores(work: Callable[[_T], _R], parts: Iterable[_T]) -> list[_R]:

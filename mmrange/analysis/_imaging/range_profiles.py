@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._imaging.backprojection import chunks, cores, on_all_cores
+from mmrange.analysis._imaging.backprojection import chunks, on_all_cores
 from mmrange.analysis._imaging.echoes import WINDOWS, Echoes, Rows
 from mmrange.analysis._imaging.range_layout import RangeLayout
 from mmrange.analysis._imaging.sar_kernels import Single, envelope
 from mmrange.analysis._result import Complex, Real, column, decibels
+from mmrange.data._cores import cores
 
 # The kinds of echo, as a result names them.
 FIXED = "moves with the stage"

@@ -14,7 +14,7 @@ from mmrange.analysis._catalogue.choices import MethodName
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
-from mmrange.analysis._over_states.splitting import each_state, merged_findings
+from mmrange.analysis._field.splitting import each_state, merged_findings
 from mmrange.analysis._over_states.stacking import Envelope, stacked, stacked_cuts
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import figure, new_result

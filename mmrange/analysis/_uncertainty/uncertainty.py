@@ -13,13 +13,13 @@ from mmrange.analysis._antenna.gain import (
     gain_and_beam,
     reference_distance,
 )
-from mmrange.analysis._antenna.horn import MODEL_ERROR_DB, Horn
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._catalogue.choices import TERMS, Term
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import PREPARATION, TO_GAIN
+from mmrange.analysis._field.horn import MODEL_ERROR_DB, Horn
 from mmrange.analysis._preparation.feed import Feeds, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference

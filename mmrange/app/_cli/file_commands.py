@@ -20,8 +20,10 @@ from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE
 if TYPE_CHECKING:
     from mmrange.analysis._catalogue.description import Analysis
     from mmrange.analysis._catalogue.methods import Method
+    from mmrange.app._api.files.correct import Corrected
+    from mmrange.app._api.files.transform import Transformed
 
-_MOST_ROWS_OF_A_CORRECTION = 12
+_MOST_ROWS_OF_A_PATTERN = 12
 
 
 def convert(output: Output, path: Path, texts: Texts) -> None:
@@ -110,17 +112,38 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
         overwrite=texts["overwrite"],
         listener=output.hear,
     )
-    figures = corrected.figures
-    stride = 1 + (figures.sizes["frequency_hz"] - 1) // _MOST_ROWS_OF_A_CORRECTION
+    _finish_pattern(output, corrected)
+
+
+def transform(output: Output, path: Path, texts: Texts) -> None:
+    from mmrange.analysis._catalogue.near_field import TRANSFORM
+    from mmrange.app._api.files.transform import transform_file
+    from mmrange.app._console.progress import PhaseDisplay
+
+    transformed = transform_file(
+        path,
+        texts["target"],
+        parse_arguments(TRANSFORM, texts),
+        parse_reading(texts),
+        overwrite=texts["overwrite"],
+        listener=PhaseDisplay(output),
+    )
+    _finish_pattern(output, transformed)
+
+
+def _finish_pattern(output: Output, written: "Corrected | Transformed") -> None:
+    """Show the figures of a pattern that was computed and written, and what was done to it."""
+    figures = written.figures
+    stride = 1 + (figures.sizes["frequency_hz"] - 1) // _MOST_ROWS_OF_A_PATTERN
     table = text_tables(figures.isel(frequency_hz=slice(None, None, stride)))[0]
-    footnotes = Footnotes(naming(corrected.findings, *map(str, figures.data_vars)))
-    output.warn(*corrected.findings, footnotes=footnotes)
+    footnotes = Footnotes(naming(written.findings, *map(str, figures.data_vars)))
+    output.warn(*written.findings, footnotes=footnotes)
     rows = [
-        ("Done", _steps_text(corrected.pattern)),
-        ("Wrote", f"{corrected.target}, with {corrected.pattern.sizes['point']} points"),
+        ("Done", _steps_text(written.pattern)),
+        ("Wrote", f"{written.target}, with {written.pattern.sizes['point']} points"),
     ]
     paragraphs = [columns(table.rows(footnotes)), fields(rows), key_to_marks(table.findings, footnotes)]
-    output.finish(corrected.values, "\n\n".join(filter(None, paragraphs)))
+    output.finish(written.values, "\n\n".join(filter(None, paragraphs)))
 
 
 def report(output: Output, path: Path, texts: Texts) -> None:

@@ -31,6 +31,7 @@ def add_commands(app: typer.Typer) -> None:
     app.command("plan-correction", cls=DeferredCommand)(_plan_correction)
     app.command("info", cls=DeferredCommand)(_info)
     app.command("convert", cls=DeferredCommand)(_convert)
+    app.command("transform", cls=DeferredCommand)(_transform)
     app.command("compare", cls=DeferredCommand)(_compare)
     app.command("report", cls=DeferredCommand)(_report)
     app.add_typer(deferred_group("Analyse a run or a pattern file.", _add_analyses), name="analyze")
@@ -109,6 +110,21 @@ def _convert() -> Command:
         from mmrange.app._cli.file_commands import convert
 
         convert(ctx.obj, path, texts)
+
+    return command
+
+
+def _transform() -> Command:
+    """Compute the far field from a near field. The result is a measurement again."""
+    from mmrange.analysis._catalogue.near_field import TRANSFORM
+
+    target = _target("OUT.nc", "The far field, in any format of `convert`.", REQUIRED)
+
+    @with_options(target, *options_for(TRANSFORM), _OVERWRITE, *_reading())
+    def command(ctx: Context, path: File, **texts: Any) -> None:
+        from mmrange.app._cli.file_commands import transform
+
+        transform(ctx.obj, path, texts)
 
     return command
 

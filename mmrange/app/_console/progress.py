@@ -1,4 +1,4 @@
-"""A run's progress on standard error, and Enter to pause it."""
+"""The progress of long work on standard error, and Enter to pause a run."""
 
 import math
 import sys
@@ -9,11 +9,39 @@ from mmrange.app._console.terminal import Keyboard
 from mmrange.data._findings import warning
 from mmrange.data._units import format_duration
 from mmrange.procedures._control import Control
-from mmrange.procedures._events import Notice, Progress, RunEvent
+from mmrange.procedures._events import Event, Notice, Phase, Progress, RunEvent
 
 _BAR_CELLS = 30
 _LIVE_INTERVAL_S = 0.1
 _LOG_INTERVAL_S = 1.0
+_QUIET_START_S = 2.0
+
+
+def _with_bar(text: str, done: int, planned: int) -> str:
+    filled = "#" * (_BAR_CELLS * done // planned)
+    return f"[{filled:{_BAR_CELLS}}] {text}"
+
+
+class PhaseDisplay:
+    """The listener of a computation that counts its parts. One that ends within two seconds shows nothing."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._live = sys.stderr.isatty()
+        self._due_at = time.monotonic() + _QUIET_START_S
+        self._shown: Phase | None = None
+
+    def __call__(self, event: Event) -> None:
+        if not (isinstance(event, Phase) and event.planned):
+            self._output.hear(event)
+        elif event != self._shown and time.monotonic() >= self._due_at:
+            self._shown = event
+            text = f"{event.name}: {event.done} of {event.planned} done"
+            if self._live:
+                self._output.status(_with_bar(text, event.done, event.planned))
+            else:
+                self._output.say(text)
+                self._due_at = time.monotonic() + _LOG_INTERVAL_S
 
 
 class ProgressDisplay:
@@ -56,7 +84,6 @@ class ProgressDisplay:
         if done < planned:
             text += f", {format_duration(progress.seconds_left)} left"
         if self._live:
-            filled = "#" * (_BAR_CELLS * done // planned)
-            self._output.status(f"[{filled:{_BAR_CELLS}}] {text}")
+            self._output.status(_with_bar(text, done, planned))
         else:
             self._output.say(text)

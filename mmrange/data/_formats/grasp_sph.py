@@ -15,6 +15,7 @@ from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.far_field import far_field
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._formats.sizes import require_memory, within_memory
+from mmrange.data._legendre import angular_functions
 from mmrange.data._units import parse_quantity
 
 _MAX_DEGREE = 2000
@@ -126,25 +127,6 @@ def _steps_deg(expansion: _Expansion) -> tuple[float, float]:
     return steps[0], steps[1]
 
 
-def _legendre(m: int, n_max: int, theta: Real) -> tuple[Real, Real]:
-    """m P̄/sin θ and dP̄/dθ over (n from max(m, 1), θ). The recurrence is in P̄/sin θ, which has no pole."""
-    order = max(m, 1)
-    cos, sin = np.cos(theta), np.sin(theta)
-    over_sin = np.zeros((n_max - order + 2, theta.size))  # row 0 is n = order - 1
-    norm = math.sqrt(math.prod((2 * i + 1) / (2 * i) for i in range(1, order + 1)) / 2)
-    over_sin[1] = norm * sin ** (order - 1)
-    for row, degree in enumerate(range(order + 1, n_max + 1), 2):
-        below = math.sqrt(((degree - 1) ** 2 - order**2) / (4 * (degree - 1) ** 2 - 1))
-        over_sin[row] = math.sqrt((4 * degree**2 - 1) / (degree**2 - order**2)) * (
-            cos * over_sin[row - 1] - below * over_sin[row - 2]
-        )
-    n = np.arange(order, n_max + 1.0)[:, None]
-    if m == 0:
-        return 0 * over_sin[1:], -np.sqrt(n * (n + 1)) * over_sin[1:] * sin
-    weight_below = np.sqrt((2 * n + 1) * (n**2 - m**2) / (2 * n - 1))
-    return m * over_sin[1:], n * cos * over_sin[1:] - weight_below * over_sin[:-1]
-
-
 def _fields(expansions: list[_Expansion], theta: Real, phi: Real) -> Complex:
     """The field over (Eθ or Eφ, θ, φ, frequency), summed for a band of θ at a time to bound the memory."""
     fields = np.empty((2, theta.size, phi.size, len(expansions)), complex)
@@ -162,12 +144,12 @@ def _summed(expansion: _Expansion, theta: Real, phi: Real) -> Complex:
     orders = []
     terms = []
     for m, q in enumerate(expansion.modes):
-        over_sin, slope = _legendre(m, n_max, theta)
+        pi, tau = angular_functions(m, n_max, theta)
         n = np.arange(max(m, 1), n_max + 1)
-        weight = np.sqrt(2 / (n * (n + 1))) * (-1j) ** (n % 4)
+        weight = math.sqrt(2) * (-1j) ** (n % 4)
         for column, sign in enumerate((-1, 1) if m else (1,)):
             te, tm = (-sign) ** m * weight * q[:, column].T
-            terms.append([sign * te @ over_sin + tm @ slope, 1j * (te @ slope + sign * tm @ over_sin)])
+            terms.append([sign * te @ pi + tm @ tau, 1j * (te @ tau + sign * tm @ pi)])
             orders.append(sign * m)
     field: Complex = np.moveaxis(np.array(terms), 0, -1) @ np.exp(1j * np.outer(orders, phi))
     return field.conj()

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mmrange.analysis._antenna.horn import Horn
 from mmrange.analysis._catalogue.choices import TERMS
 from mmrange.analysis._catalogue.parameter import Kind, Parameter
+from mmrange.analysis._field.horn import Horn
 from mmrange.app._api.files.checks import about_option, choice_of, quantity_of
 from mmrange.app._api.files.load import (
     check_frequencies,
@@ -77,7 +77,7 @@ def options_as_typed(parameters: Iterable[Parameter], texts: Texts) -> list[tupl
             rows.append((parameter.option, "yes"))
         elif typed:
             parts = typed if isinstance(typed, list) else [typed]
-            if parameter.is_file or parameter.kind == "known_gain":
+            if parameter.is_file or parameter.kind in ("known_gain", "receiver"):
                 parts = [Path(part).name for part in parts]
             rows.append((parameter.option, "; ".join(parts)))
     return rows
@@ -242,6 +242,27 @@ def _known_gain(text: str) -> float | Horn | Path:
     return Path(text)
 
 
+def _receiver(text: str) -> str | Horn | Path:
+    """A model's name, a band, a horn or a pattern's file. A name comes before a file, and a file before a horn."""
+    if text.strip().lower() in ("dipole", "waveguide", "none") or looks_like_a_band(text):
+        return text
+    if os.path.exists(text):  # noqa: PTH110  (as above)
+        return Path(text)
+    if "=" in text:
+        return _horn(text)
+    raise InputError(
+        f"{text!r} is neither a receiver nor a file",
+        remedy="give dipole, waveguide, a band like WR3.4, none, a horn's dimensions, or a pattern's file",
+    )
+
+
+def _span(text: str, unit: str) -> list[float]:
+    """FROM:TO, or one value for both."""
+    if text.count(":") > 1:
+        raise InputError(f"{text!r} is not FROM:TO", remedy="write it like -1mm:2mm")
+    return [quantity_of(end, unit) for end in text.split(":")]
+
+
 def _horn(text: str) -> Horn:
     names = ("width", "height", "length", "waveguide")
     example = "width=4.7mm,height=3.6mm,length=10mm,waveguide=WR3.4"
@@ -295,5 +316,7 @@ _PARSERS: dict[Kind, Callable[[Any, Parameter], object]] = {
     "sectors": lambda texts, _: [_sector(text) for text in texts],
     "terms": lambda texts, _: _terms_db(texts),
     "known_gain": lambda text, _: _known_gain(str(text)),
+    "receiver": lambda text, _: _receiver(str(text)),
+    "span": lambda text, parameter: _span(text, parameter.unit),
 }
 """For each kind of parameter that is no file, what turns its text, or its texts, into its value."""

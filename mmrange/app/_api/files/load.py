@@ -313,6 +313,7 @@ def _steps_m(values: Numbers | None) -> tuple[float, ...]:
 _READERS: dict[Kind, Callable[[Path, ReadOptions], object]] = {
     "measurement": read_beside,
     "measurements": read_beside,
+    "receiver": read_beside,
     "known_gain": read_gain_table,
     "distances": read_distances,
     "samples": read_if_samples,

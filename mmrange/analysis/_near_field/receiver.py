@@ -1,0 +1,99 @@
+"""The receiver's answer to a plane wave, which the spherical and the planar transform both divide out."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import roots_legendre
+
+from mmrange.analysis._field.horn import Horn
+from mmrange.analysis._near_field.modes import degree_for
+from mmrange.analysis._result import Complex, Real
+from mmrange.data._findings import Finding
+from mmrange.data._settings.bands import BANDS
+from mmrange.data._units import SPEED_OF_LIGHT
+
+Answer = Callable[[Real, float], tuple[Complex, Complex]]
+"""gE and gH, from θ in radians and one frequency in Hz."""
+
+
+class Receiver(NamedTuple):
+    """A linearly polarised receiver, as its answer g to a plane wave that travels θ off its axis.
+
+        g = gE(θ) cos φ θ̂ - gH(θ) sin φ φ̂,  with φ counted from its polarisation
+
+    For a receiver that is symmetric in both planes this is its transmit pattern. Both are 1 on the axis, and their
+    phase refers to the point whose distance or position the scan states.
+    """
+
+    name: str
+    """For a sentence, like "an open WR3.4 waveguide"."""
+    answer: Answer
+    degree: Callable[[float], int]
+    """The highest degree of spherical waves that its pattern holds, at a frequency in Hz."""
+    known_to_deg: float = 180.0
+    """The θ up to which the answer is true. Beyond it, a partial pattern fades out."""
+    findings: tuple[Finding, ...] = ()
+
+
+def _both(g_e: np.ndarray, g_h: np.ndarray) -> tuple[Complex, Complex]:
+    return g_e.astype(complex), g_h.astype(complex)
+
+
+DIPOLE = Receiver("an ideal dipole", lambda theta, _: _both(np.cos(theta), np.ones_like(theta)), lambda _: 1)
+"""It reads the true Eθ and Eφ."""
+NO_PATTERN = Receiver(
+    "a point with no pattern", lambda theta, _: _both(np.ones_like(theta), np.ones_like(theta)), lambda _: 12
+)
+"""It answers alike from every direction."""
+
+
+def _degree_of_aperture(width_m: float, height_m: float) -> Callable[[float], int]:
+    return lambda frequency_hz: degree_for(
+        math.pi * frequency_hz / SPEED_OF_LIGHT * math.hypot(width_m, height_m)
+    )
+
+
+def waveguide(band: str) -> Receiver:
+    """An open rectangular waveguide of one of the `BANDS`, as its TE10 field in a conducting plane."""
+    width_m, height_m = BANDS[band].width_m, BANDS[band].height_m
+
+    def answer(theta_rad: Real, frequency_hz: float) -> tuple[Complex, Complex]:
+        per_m = np.sin(theta_rad) * frequency_hz / SPEED_OF_LIGHT
+        half_cosine = math.pi / 4 * (np.sinc(width_m * per_m + 0.5) + np.sinc(width_m * per_m - 0.5))
+        return _both(np.sinc(height_m * per_m), np.cos(theta_rad) * half_cosine)
+
+    return Receiver(f"an open {band} waveguide", answer, _degree_of_aperture(width_m, height_m))
+
+
+def horn(dimensions: Horn) -> Receiver:
+    """A pyramidal horn, as the TE10 field with its flare's phase. The phase refers to the middle of its mouth."""
+    width_m, height_m, length_m = dimensions.width_m, dimensions.height_m, dimensions.length_m
+    apex_e_m = length_m * height_m / (height_m - dimensions.waveguide_height_m)
+    apex_h_m = length_m * width_m / (width_m - dimensions.waveguide_width_m)
+    degree = _degree_of_aperture(width_m, height_m)
+
+    def answer(theta_rad: Real, frequency_hz: float) -> tuple[Complex, Complex]:
+        k = 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
+        nodes, weights = roots_legendre(degree(frequency_hz) + 16)
+
+        def along(side_m: float, apex_m: float, taper: Real, sines: Real) -> Complex:
+            place_m = nodes * side_m / 2
+            field = weights * taper * np.exp(-1j * k * (np.hypot(apex_m, place_m) - apex_m))
+            pattern: Complex = np.cos(k * sines[..., None] * place_m) @ (field / field.sum())
+            return pattern
+
+        # The pattern is even about both planes, so one quadrant gives the means over φ.
+        steps = degree(frequency_hz) // 2 + 2
+        phi = (np.arange(steps) + 0.5) * math.pi / 2 / steps
+        sin = np.sin(theta_rad)[:, None]
+        pattern = (
+            (1 + np.cos(theta_rad)[:, None])
+            / 2
+            * along(height_m, apex_e_m, np.ones_like(nodes), sin * np.cos(phi))
+            * along(width_m, apex_h_m, np.cos(math.pi * nodes / 2), sin * np.sin(phi))
+        )
+        return 2 * (pattern * np.cos(phi) ** 2).mean(axis=1), 2 * (pattern * np.sin(phi) ** 2).mean(axis=1)
+
+    return Receiver(f"a horn of {width_m * 1e3:g} × {height_m * 1e3:g} mm", answer, degree)
