@@ -24,6 +24,8 @@ def _report(name, judged):
         warned = sum(bool(each.warnings) for each in good)
         what = f"{name} {words} echoes that are within half the tolerance, and have a warning"
         check(what, f"{warned} of {len(good)}", "5 %", warned <= 0.05 * len(good))
+        codes = Counter(code for each in good for code in each.warnings)
+        print("       " + ", ".join(f"{count} {code}" for code, count in codes.most_common()))
 
 
 def main() -> int:

@@ -219,19 +219,25 @@ def _automatically(
 ) -> tuple[CorrectionInputs, Choice, CorrectedPattern]:
     """The result of the first method that suits and has strays to remove, or else the pattern as it is."""
     pattern = gated = None
+    lost = False
     for choice in choices(inputs):
         if gated is not None and choice.method in OVER_FREQUENCY:  # the sweep has shown none already
             continue
         tried = _narrowed(replace(inputs, findings=list(inputs.findings)), choice.method, frequency_hz)
         pattern = _WORK[choice.method](tried)
-        if pattern.helps:
+        if choice.method == "gate" and _loses_the_antenna(pattern):
+            lost = True
+        elif pattern.helps:
             if unused := _unused_options(inputs, choice.method):
                 message = f"`{choice.method}` was chosen, which has no use for {' and '.join(unused)}."
                 tried.findings.append(note("unused-option", message))
             return tried, choice, pattern
         if choice.method == "gate":
             gated = pattern
-    if pattern is not None:
+    if lost:
+        reason = "a gate would remove most of the signal, so it may have taken a stray for the direct wave"
+        settle = "a scan at several positions would tell them apart"
+    elif pattern is not None:
         reason = "the sweep shows no stray that can be told from the antenna's own response"
         settle = "a wider sweep in finer steps, or a scan at several positions, would show more"
     elif is_uneven_sweep(inputs):
@@ -243,19 +249,28 @@ def _automatically(
             f"No method can correct {inputs.source}: for `{likeliest}`, it {objection(inputs, likeliest)}. "
             f"So {remedy(inputs)}."
         )
-    message = f"Nothing is changed, because {reason}. Any strays are taken to be weak; {settle}."
-    inputs.findings.append(note("nothing-corrected", message, MAIN_BEAM))
+    if lost:
+        message = f"Nothing is changed, and strong strays are left, because {reason}; {settle}."
+        inputs.findings.append(warning("nothing-corrected", message, MAIN_BEAM))
+    else:
+        message = f"Nothing is changed, because {reason}. Any strays are taken to be weak; {settle}."
+        inputs.findings.append(note("nothing-corrected", message, MAIN_BEAM))
     if pattern is not None and _removes_steering(inputs):
         stack, raw = pattern.stack, pattern.raw
     else:
         stack = _narrowed(inputs, "none", frequency_hz).stack
         raw = stack.traces[stack.nominal]
     parameters = {} if pattern is None else pattern.parameters
-    left = gated.left if gated is not None and gated.values.shape == raw.shape else None
+    left = gated.left if gated is not None and not lost and gated.values.shape == raw.shape else None
     unchanged = CorrectedPattern(
         stack, raw, raw, np.ones(1), np.zeros(len(raw), bool), parameters, left=left, helps=False
     )
     return inputs, Choice("none", reason), unchanged
+
+
+def _loses_the_antenna(pattern: CorrectedPattern) -> bool:
+    """Whether less than a quarter of the measured power is left."""
+    return bool(2 * np.linalg.norm(pattern.values) < np.linalg.norm(pattern.raw))
 
 
 def _removes_steering(inputs: CorrectionInputs) -> bool:

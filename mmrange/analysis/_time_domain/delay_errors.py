@@ -24,6 +24,7 @@ _ENOUGH = 0.9  # of the tolerance, for a gate that is tried on only a few direct
 _PEAKED = 1.6  # A resonance's delay is more peaked than the cubic through four of its samples.
 _SIGMAS = 3.7  # which one delay in 5000 exceeds
 _MARGINAL = 0.7  # of the tolerance
+_ONE_SIDED = 1.7  # the most by which a parabola through three samples overstates a ripple's slope
 _ENDS = [0, -1]
 _FEW = 0.25  # of the frequencies
 
@@ -69,6 +70,13 @@ class Judge:
         at = where(self.frequency_hz, np.asarray((beyond & self.in_beam).any(axis=0)))
         message = f"Noise leaves some directions of the beam without a delay{at}; {remedy}."
         self.findings.append(note("noisy-delay", message, DELAYS))
+
+    def withhold_ends(self, unresolved_s: Real, noise_s: Real) -> None:
+        """At the sweep's ends all errors are largest. Give no delay there if two may exceed the tolerance together."""
+        each_within = np.maximum(unresolved_s, noise_s) <= self.tolerance_s
+        self.unsure[:, _ENDS] |= (each_within & (unresolved_s / _SHARE + noise_s > self.tolerance_s))[
+            :, _ENDS
+        ]
 
     def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
         """Judge one error. `cause` is the subject of a sentence, and `remedy` follows it."""
@@ -163,7 +171,13 @@ def noise_from_phase(traces: Complex, frequency_hz: Real, bulk_s: float) -> floa
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     third = (sliding_window_view(np.unwrap(np.angle(strong)), 4, axis=1) * weights).sum(axis=2)
     # A quarter of a normal distribution lies within 0.32 deviations. The phase has half the noise's power.
-    return float(np.quantile(np.abs(third * strong[:, 1:-2]), 0.25)) / 0.32 * math.sqrt(2)
+    noise = float(np.quantile(np.abs(third * strong[:, 1:-2]), 0.25)) / 0.32 * math.sqrt(2)
+    # A beam that scans has a rough phase too. But noise differs in every direction, and so fills the matrix's rank.
+    some = traces[:: 1 + len(traces) // 200]
+    if len(some) < 1.5 * frequency_hz.size:
+        return noise
+    least_of_unit_noise = math.sqrt(len(some)) - math.sqrt(frequency_hz.size)
+    return min(noise, 2 * float(np.linalg.svd(some, compute_uv=False)[-1]) / least_of_unit_noise)
 
 
 def gated_noise_s(phase_noise: Real, frequency_hz: Real, gate_s: float) -> Real:
@@ -243,8 +257,15 @@ class EchoCheck:
             apart_s = np.hypot(apart_s, by_level_s * ~self._judge.in_beam[rows])
             apart_s *= np.where(edge_zone(gate_s, self._frequency_hz), _AT_EDGES, 1)
         left_s = found.near * near_s
-        if gate_s is None:  # An echo that could not be set apart is in both.
-            left_s = left_s + doubt * found.first_echo_cells * self._cell_s
+        # An echo that could not be set apart is in both.
+        in_both_s = doubt * found.first_echo_cells * self._cell_s
+        if gate_s is None:
+            left_s = left_s + in_both_s
+            # The one-sided difference at either end magnifies an echo that turns far in one step.
+            turn = 2 * math.pi * near_s * self._step_hz
+            left_s[:, _ENDS] *= min(1 + turn**2 / 3, _ONE_SIDED)
+        else:  # The gate removes it, except near the band's edges, where that matters beside the beam.
+            left_s = left_s + in_both_s * (edge_zone(gate_s, self._frequency_hz) & ~self._judge.in_beam[rows])
         error_s: Real = apart_s / _SHARE + left_s / (np.abs(truth) + 1e-100)
         return error_s
 

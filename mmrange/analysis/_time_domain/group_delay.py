@@ -149,6 +149,7 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     cause = "The frequency steps do not resolve the phase, which"
     judge.judge(unresolved_s * ~weak, "delay-unresolved", cause, "sweep in finer, even steps")
     judge.judge_noise(noise_s * ~weak, less_noise)
+    judge.withhold_ends(unresolved_s, noise_s)
     findings += judge.findings
     unknown = weak | judge.unsure | own.unsure
     radius_m = own.measurement.attrs.get("radius_m", 0.0)

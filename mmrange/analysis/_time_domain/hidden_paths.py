@@ -27,6 +27,14 @@ _FAINTEST = 3e-4  # of a trace's rms, for what a fit leaves
 _STRONGEST = 0.5  # of the direct path; the two edges of an aperture are alike
 _UNEXPLAINED = 0.06  # of what the response alone leaves
 _BETTER = 0.15  # of what the next response leaves
+_SPARE = 2  # frequencies beyond a fit's terms
+_SHORT_SWEEP = 32  # frequencies, in which the delay profile has no room for a gap behind a long response
+_WEAK_REST = 0.02  # of the peak
+_STALLED = 0.5  # of the rms; what more terms leave of a stray, while an antenna's own rest falls fast
+_POWER_ORDERS = ((2, 2), (2, 4), (4, 4))
+_SPARE_FOR_RIPPLE = 7  # With fewer, a ripple of the right period would fit by chance.
+_CHANCE = 0.01  # that a rest like noise is taken for such a ripple
+_UNEXPLAINED_RIPPLE = 0.4
 
 
 class HiddenPath(NamedTuple):
@@ -80,6 +88,51 @@ def roughness(traces: Complex) -> float:
     return math.sqrt(energy / np.sum((peak / peak.max()) ** 2))
 
 
+def unexplained(traces: Complex) -> float:
+    """The rms that no smooth response explains in the strongest trace, which bounds the strays that it may hold.
+
+    It is zero where a long sweep shows that the rest is the antenna's own: it is strong, or falls with more terms.
+    """
+    count = traces.shape[1]
+    if count < _FEWEST:
+        return 0.0
+    band = np.linspace(-0.5, 0.5, count)
+    trace = _some_strong(traces, resonances(traces, band), band)[0]
+    peak = float(np.abs(trace).max())
+    rests = [
+        math.sqrt(_fit(trace / peak, band, *order).energy / spare)
+        for order in _ORDERS
+        if (spare := count - sum(order) - 1) >= _SPARE
+    ]
+    if count > _SHORT_SWEEP and not _STALLED * rests[2] < rests[-1] < _WEAK_REST:
+        return 0.0
+    return peak * min(rests)
+
+
+def shared_echo(power: Real, band: Real, cells: Real) -> float:
+    """The share of an echo at one of these delays, from its ripple on the power that is summed over the directions.
+
+    That sum is smooth even if the beam scans, so that each direction's own response fills the echo's delay.
+    """
+    power = power / power.max()
+    for order in _POWER_ORDERS:
+        spare = band.size - sum(order) - 1
+        if spare < _SPARE_FOR_RIPPLE:
+            break
+        enough = min(_CHANCE ** (2 / (spare - 2)), _UNEXPLAINED_RIPPLE)
+        fit = _fit(power + 0j, band, *order, weights=1 / power)
+        for each in cells:
+            turn = 2 * np.pi * each * band
+            ripples = np.array([np.cos(turn), np.sin(turn)]) * fit.response / power
+            apart = ripples - (ripples @ fit.changes.conj()) @ fit.changes.T
+            if np.linalg.norm(apart) < 0.5 * np.linalg.norm(ripples):  # so slow a ripple is a bend
+                continue
+            amplitudes = np.linalg.lstsq(apart.T, fit.rest)[0]
+            if np.linalg.norm(fit.rest - amplitudes @ apart) ** 2 < enough * fit.energy:
+                return float(np.linalg.norm(amplitudes)) / 2
+    return 0.0
+
+
 def _some_strong(traces: Complex, resonant: Complex, band: Real) -> Complex:
     """A few strong traces, with each direct path at delay zero and a feed's dispersion removed. Resonances stay."""
     strong = strong_traces(traces)[0]
@@ -130,17 +183,23 @@ def _fewest_paths(fit: _Fit, paths: Complex, enough: float, most: int) -> tuple[
     return [], np.zeros(0)
 
 
-def _fit(trace: Complex, band: Real, below: int, above: int) -> _Fit:
-    """A ratio of polynomials of these degrees, which follows resonances as well as a pattern's slow change."""
+def _fit(trace: Complex, band: Real, below: int, above: int, weights: Real | float = 1.0) -> _Fit:
+    """A ratio of polynomials of these degrees, which follows resonances as well as a pattern's slow change.
+
+    Its rest and its changes are multiplied by the weights.
+    """
     lower = legendre.legvander(2 * band, below)[:, 1:]
     upper = legendre.legvander(2 * band, above)
     terms = np.hstack([upper, -trace[:, None] * lower])
     denominator = np.ones(band.size, complex)
     # Each round divides by the last denominator, so that all errors count alike.
     for _ in range(3 if below else 1):
-        found = np.linalg.lstsq(terms / denominator[:, None], trace / denominator)[0]
+        scale = weights / denominator
+        found = np.linalg.lstsq(terms * scale[:, None], trace * scale)[0]
         denominator = 1 + lower @ found[above + 1 :] + 1e-12j
     response: Complex = upper @ found[: above + 1] / denominator
-    changes = np.linalg.qr(np.hstack([upper, response[:, None] * lower]) / denominator[:, None])[0]
-    rest = trace - response
+    changes = np.linalg.qr(np.hstack([upper, response[:, None] * lower]) * (weights / denominator)[:, None])[
+        0
+    ]
+    rest = (trace - response) * weights
     return _Fit(response, rest - changes @ (rest @ changes.conj()), changes)

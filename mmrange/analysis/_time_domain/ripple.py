@@ -5,6 +5,7 @@ predicted from its neighbours, and the ripple is what the best such prediction l
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mmrange.analysis._field.field import directions_of, groups, values_or_zeros
 from mmrange.analysis._field.noise import even_step_hz
-from mmrange.analysis._result import Complex, Index, Real, mean_power
-from mmrange.analysis._time_domain.hidden_paths import roughness
+from mmrange.analysis._result import Complex, Index, Real, mean_power, where
+from mmrange.analysis._time_domain.hidden_paths import roughness, shared_echo, unexplained
 from mmrange.analysis._time_domain.level_errors import doubt_from
 from mmrange.analysis._time_domain.separation import Separation
 from mmrange.data._findings import Finding, warning
+from mmrange.data._units import SPEED_OF_LIGHT
 
 _TAPS = 6  # of the filter that predicts
 _FEWEST_ANGLES = 12
@@ -31,6 +33,9 @@ _SIDE_LOBES = 0.01  # of the peak; over frequency, an antenna's far side lobes m
 _ABOVE_NOISE = 4.0
 _UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
 _MARGIN = 1.25  # The best prediction takes up a part of the ripple.
+_PEAK_OVER_RMS = 1.5  # of a few strays together
+_RADIUS_DOUBT_M = 1.5e-3
+_AT_RIM = 0.25  # of the peak's power; with more at the outermost angles, a part of the beam is not measured
 
 
 class _Rest(NamedTuple):
@@ -50,14 +55,58 @@ class _Rest(NamedTuple):
 def check_ripple(measurement: xr.Dataset, earlier: list[Finding]) -> list[Finding]:
     """Warn of a ripple in a corrected pattern that may move a figure which no `earlier` warning names."""
     s21 = np.nan_to_num(measurement["s21"].values)
-    doubt = doubt_from(np.full(s21.shape, ripple_share(measurement)) * np.abs(s21).max(axis=0), s21)
-    if {key for each in earlier if each.severity == "warning" for key in each.keys}.issuperset(doubt.keys):
-        return []
-    message = (
-        f"The pattern ripples by about {doubt.level_db:z.0f} dB of its peak. Unless that is noise, or detail that the "
-        "steps in θ do not resolve, it is strays that this sweep cannot set apart; sweep a wider band, in finer steps."
+    named = {key for each in earlier if each.severity == "warning" for key in each.keys}
+    findings = []
+    for size, message in _ripples(measurement, s21):
+        doubt = doubt_from(np.broadcast_to(size, s21.shape), s21)
+        if not named.issuperset(doubt.keys):
+            at = where(measurement["frequency_hz"].values, doubt.frequencies)
+            text = message.format(level=f"{doubt.level_db:z.0f} dB", at=at)
+            findings = [warning("ripple-left", text, doubt.keys)]
+            named.update(doubt.keys)
+    return findings
+
+
+def _ripples(measurement: xr.Dataset, s21: Complex) -> Iterator[tuple[Real, str]]:
+    """The size of each kind of ripple, and its message, with places for its level and its frequencies."""
+    level = np.abs(s21)
+    yield (
+        ripple_share(measurement) * level.max(axis=0),
+        "The pattern ripples by about {level} of its peak. Unless that is noise, or detail that the steps in θ do not "
+        "resolve, it is strays that this sweep cannot set apart; sweep a wider band, in finer steps.",
     )
-    return [warning("ripple-left", message, doubt.keys)]
+    frequency_hz = measurement["frequency_hz"].values
+    if frequency_hz.size <= _TAPS or not even_step_hz(frequency_hz) or not level.max(axis=0).all():
+        return
+    if "theta_deg" in measurement and _strong_cuts(measurement, mean_power(s21)):
+        yield (
+            _receivers_echo(measurement, level**2) * level,
+            "The level of the whole pattern ripples over frequency as an echo of {level} between antenna and receiver "
+            "makes it, and this sweep cannot set that apart; sweep a wider band, in finer steps.",
+        )
+    else:
+        yield (
+            np.array(_PEAK_OVER_RMS * unexplained(s21)),
+            "Strays may be left{at}. So few directions cannot tell the sweep's ripple "
+            "from noise or from the antenna's own detail; measure a cut in θ, and sweep a wider band, in finer steps.",
+        )
+
+
+def _receivers_echo(measurement: xr.Dataset, power: Real) -> float:
+    """The share of the wave that goes to the receiver, back and there again, or zero if none shows."""
+    radius_m = measurement.attrs.get("radius_m")
+    if not radius_m:
+        return 0.0
+    frequency_hz = measurement["frequency_hz"].values
+    theta_deg = np.abs(directions_of(measurement)[0])
+    inside = power[theta_deg == theta_deg.max()].max(axis=0) < _AT_RIM * power.max(axis=0)
+    if not inside.any():
+        return 0.0
+    cell_m = SPEED_OF_LIGHT / np.ptp(frequency_hz)
+    steps = int(16 * _RADIUS_DOUBT_M / cell_m)
+    cells = 2 * radius_m / cell_m + np.arange(-steps, steps + 1) / 8
+    band = np.linspace(-0.5, 0.5, frequency_hz.size)
+    return shared_echo(power.sum(axis=0)[inside], band[inside], cells)
 
 
 def with_ripple(separation: Separation, measurement: xr.Dataset) -> Separation:

@@ -22,6 +22,11 @@ def states(judge, seed):
         pytest.param(125, id="a scatterer 3.7 cells late"),
         pytest.param(176, id="a beam too narrow for its steps"),
         pytest.param(1127, id="two near echoes"),
+        pytest.param(20019, id="three folded echoes in one direction"),
+        pytest.param(20111, id="weak echoes after a beam has passed the one direction"),
+        pytest.param(20057, id="the receiver's echo under a narrow beam that scans"),
+        pytest.param(20268, id="a beam that passes the one direction in nine steps"),
+        pytest.param(20283, id="the receiver's echo within a leaky wave's response"),
     ],
 )
 def test_a_level_that_stays_wrong_is_flagged(seed):
@@ -37,6 +42,8 @@ def test_a_level_that_stays_wrong_is_flagged(seed):
         pytest.param(166, id="a beam that passes in one step"),
         pytest.param(177, id="noise beyond its bound"),
         pytest.param(1001, id="a scatterer that shows only over angle"),
+        pytest.param(20024, id="two errors that add at the first frequency"),
+        pytest.param(20090, id="an echo at a gate's band edge, beside the beam"),
     ],
 )
 def test_a_delay_is_right_or_null_or_flagged(seed):
@@ -58,6 +65,18 @@ def test_the_far_end_of_a_long_leaky_wave_on_its_axis_is_no_echo(length_m, broad
     clean = zoo.Rig(3.0, noise_db=-400).measure(antenna, zoo.grid([0], [0]), BAND[::2]).isel(point=[1])
     assert correct(clean).attrs["correction"] == "none"
     assert level_error_db(gated(clean, time_gate_s=300e-12), clean) < 0.1
+
+
+def test_auto_leaves_a_beam_alone_that_the_gate_takes_for_a_stray():
+    disturbed = echo_draws.measure(echo_draws.scene(20051)).disturbed
+    result = correct(disturbed)
+    assert level_error_db(result, disturbed) < 0.01
+    assert "peak_db" in codes(result, "warning")["nothing-corrected"].keys
+
+
+def test_a_beam_that_scans_is_not_taken_for_noise():
+    disturbed = echo_draws.measure(echo_draws.scene(20018)).disturbed
+    assert "noisy-delay" not in codes(group_delay(disturbed), "warning")
 
 
 def test_the_receivers_echo_is_removed_without_a_warning():
