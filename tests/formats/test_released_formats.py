@@ -1,6 +1,6 @@
 """Files as each released version wrote them. Never regenerate one: add a folder for a new version.
 
-The folders are numbered by release. v5 holds a run of version 4, and v6 one of version 5.
+The folders are numbered by release. v5 holds a run of version 4, and v6 those of version 5.
 """
 
 import contextlib
@@ -131,6 +131,17 @@ def test_a_version_5_run_with_a_gap_opens_and_resumes(cli, tmp_path):
     resumed = read_measurement(Path(path))
     assert np.flatnonzero(~np.isin(resumed["time_s"], measurement["time_s"])).tolist() == [3, 10, 11]
     assert pattern_error_db(resumed) < -45
+
+
+def test_a_version_5_run_with_states_opens_and_resumes(cli, tmp_path):
+    path = Path(shutil.copy(V6 / "states.mmrun", tmp_path))
+    assert read_measurement(path)["state_path"].values.tolist() == 4 * ["left"] + ["right"]
+    assert cli("resume", path, "--json").json["points_done"] == 8
+    resumed = read_measurement(path)
+    assert resumed["state_path"].values.tolist() == 4 * ["left"] + 4 * ["right"]
+    assert resumed["state_att"].values.tolist() == 4 * [0, 6.5]
+    assert resumed["state_vdd"].values.tolist() == 8 * [1.2]
+    assert pattern_error_db(resumed.assign(s21=resumed["s21"] * 10 ** (resumed["state_att"] / 20))) < -45
 
 
 @pytest.mark.parametrize("table", ["info", "plan", "data", "revisit", "event", "tally"])

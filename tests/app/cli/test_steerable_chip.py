@@ -1,5 +1,7 @@
 """The starter's steerable chip, from the command line: its beams, its files, a replay, a campaign and kills."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,9 @@ import mmrange
 from mmrange.data._runs.run_file import RunFile
 from tests.support.devices import beam_deg
 from tests.support.kills import check_every_state_once, kill_and_resume
+from tests.support.lab import _write as write_table
 from tests.support.lab import write_campaign
 
-RANGE = "--range", "range.toml"
 FEW = {"states.beam": [2, 11], "sweep.frequencies": [275e9], "region[1].azimuth": list(range(-36, 29, 4))}
 
 
@@ -74,14 +76,52 @@ def test_a_replay_gives_each_state_its_own_traces(cli, starter, two_beams, tmp_p
             mmrange.replay(two_beams, "none.mmrun", scan=scan.changed({"states.beam": states}))
 
 
-def test_a_campaign_steps_states_and_analyses_one(cli, starter, tmp_path):
-    scan = "scan", "scan", str(starter / "scans" / "bias.toml"), {"set": {"states.vdd": [0.6, 1.2]}}
-    steps = [
-        (f"at-{mv}", "analyze pattern", "@scan", {"options": {"state": f"vdd={mv / 1e3}"}})
-        for mv in (600, 1200)
-    ]
-    write_campaign(tmp_path, scan, *steps)
+def test_a_campaign_steps_states_and_each_kind_of_step_takes_one(cli, starter, tmp_path):
+    changes = {"states.vdd": [0.6, 1.2], "sweep.frequencies": [275e9]}
+    low = {"options": {"state": "vdd=0.6"}}
+    write_campaign(
+        tmp_path,
+        ("scan", "scan", str(starter / "scans" / "bias.toml"), {"set": changes}),
+        ("all", "analyze states", "@scan", {"expect": {"largest_scan_loss_db": {"min": 5.9, "max": 6.1}}}),
+        ("low", "export nc", "@scan", low),
+        ("beam", "analyze pattern", "@scan", low),
+        ("same", "compare", "@scan", low | {"other": "@low"}),
+    )
     command = "campaign", "campaign.toml", "-o", "out", "--range", starter / "range.toml", "--json"
-    assert cli(*command).json["passed"] and cli(*command).json["passed"]
-    low, full = (mmrange.load("out/scan.mmrun", state={"vdd": volts})["s21"] for volts in (0.6, 1.2))
-    assert float(abs(low).max() / abs(full).max()) == pytest.approx(0.5, abs=0.01)
+    assert cli(*command).json["passed"]
+    assert set(mmrange.load("out/low.nc")["state_vdd"].values) == {0.6}
+
+
+def test_a_state_beyond_its_limits_is_refused_before_a_run_or_a_campaign_begins(cli, starter, tmp_path):
+    text = (starter / "scans" / "beams.toml").read_text("utf-8")
+    (tmp_path / "far.toml").write_text(text.replace("stop = 15", "stop = 16"), "utf-8")
+    write_campaign(
+        tmp_path, ("fine", "scan", str(starter / "scans" / "bias.toml")), ("far", "scan", "far.toml")
+    )
+    for command in (("run", "far.toml", "-o", "a.mmrun"), ("campaign", "campaign.toml", "-o", "out")):
+        assert "0 to 15" in cli(*command, "--range", starter / "range.toml", status=2).err
+    assert not list(tmp_path.rglob("*.mmrun"))
+
+
+def test_a_turning_antenna_with_a_polarization_motor_gives_each_beam_as_the_arc_does(
+    starter, two_beams, tmp_path
+):
+    mmrange.init(tmp_path, geometry="az-over-el")
+    turning = tomllib.loads((tmp_path / "range.toml").read_text("utf-8"))
+    arc = tomllib.loads((starter / "range.toml").read_text("utf-8"))
+    del arc["devices"]["port"]
+    turning |= {key: arc[key] for key in ("radius", "devices", "bias", "simulation")}
+    scan = mmrange.load_scan(starter / "scans" / "beams.toml").changed(FEW | {"region[1].elevation": [4]})
+    with mmrange.open_range(write_table(tmp_path / "turning.toml", turning)) as lab:
+        lab.run(scan, tmp_path / "a.mmrun")
+
+    def by_place(path):
+        run = mmrange.load(path)
+        names = "state_beam", "theta_deg", "phi_deg", "polarization"
+        places = zip(*(run[name].values.tolist() for name in names), strict=True)
+        return dict(zip(places, run["s21"].values[:, 0], strict=True))
+
+    turned, on_the_arc = by_place(tmp_path / "a.mmrun"), by_place(two_beams)
+    assert len(turned) == 2 * 2 * 17
+    peak = max(map(abs, turned.values()))
+    assert max(abs(s21 - on_the_arc[place]) for place, s21 in turned.items()) < 10 ** (-45 / 20) * peak
