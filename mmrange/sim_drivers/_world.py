@@ -13,6 +13,7 @@ from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker
 from mmrange.sim_drivers._devices import SimulatedDevice
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
+from mmrange.sim_drivers._scene.antennas import Real
 from mmrange.sim_drivers._scene.chip import SILENCE, Chip, Tones
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 from mmrange.sim_drivers._twins import Path, twin_of
@@ -136,9 +137,16 @@ class World:
         of_devices = {name: device.acting for name, device in self.devices.items()}
         return {**of_devices, **{name: volts() for name, volts in self.voltages.items()}}
 
+    def tones_hz(self) -> Real:
+        """Return the frequencies at which the antenna can transmit by itself."""
+        source = self.replay.tones if self.replay else self.chip
+        return source.frequency_hz if source else SILENCE.frequency_hz
+
     def received_tones(self, receiver_dead: bool = False) -> Tones:
         """Return what reaches a receiver without phase. A chip needs every supply that the range has."""
         at = self.snapshot()._replace(receiver_dead=receiver_dead)
+        if self.replay:
+            return self.replay.received_tones(at)
         if self.chip is None:
             return SILENCE
         return self.chip.tones(self.scene, at, is_biased=self.biased >= self.settings.bias.keys())

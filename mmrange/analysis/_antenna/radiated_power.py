@@ -12,6 +12,7 @@ import xarray as xr
 
 from mmrange.analysis._antenna.directivity import BRIGHT_EDGE_DB, WHOLE_SPHERE
 from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field.noise import how_to_lower_noise
 from mmrange.analysis._preparation.references import SAME_FREQUENCY
 from mmrange.analysis._result import Real, figure, where
 from mmrange.data._eirp import NOISE_FLOOR
@@ -25,7 +26,6 @@ _SURE_PEAK_DB = 18.0
 """Three deviations of two polarisations are then 0.3 dB."""
 _SURE_TRP_DB = 16.0
 """No reading is negative, so a dark direction adds up to one deviation. That is then 0.1 dB of the TRP."""
-_LESS_NOISE = "lengthen `transmitter.dwell`, or on a spectrum analyser narrow `receiver.span`"
 
 
 def radiated_power(
@@ -103,7 +103,7 @@ def check_noise_floor(measurement: xr.Dataset, variables: Mapping[str, Any]) -> 
             return []
         message = (
             f"{what} is as little as {above_db[noisy].min():z.0f} dB above the receiver's noise"
-            f"{where(frequency_hz, noisy)}; {_LESS_NOISE}."
+            f"{where(frequency_hz, noisy)}; {how_to_lower_noise(measurement)}."
         )
         return [warning("near-noise", message, keys)]
 

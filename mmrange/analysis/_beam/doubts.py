@@ -54,10 +54,11 @@ def warning_of(
     blamed: dict[str, Mask],
     frequency_hz: Real,
     floor_db: Real,
+    less_noise: str,
 ) -> list[Finding]:
     """The warning, if any. `blamed` says for each estimate at which frequencies it is in doubt for this reason.
 
-    `floor_db` is the level of the noise or the strays, against the peak.
+    `floor_db` is the level of the noise or the strays, against the peak. `less_noise` is the remedy for noise.
     """
     blamed = {name: frequencies for name, frequencies in blamed.items() if frequencies.any()}
     if not blamed:
@@ -79,8 +80,8 @@ def warning_of(
         return [warning("stray-signals", message, keys)]
     if reason == "noise":
         message = (
-            f"The peak is as little as {-floor_db[affected].max():z.0f} dB above the noise{at}: {effect}; narrow "
-            "the IF bandwidth, or average. If that does not help, it is no noise but a stray signal."
+            f"The peak is as little as {-floor_db[affected].max():z.0f} dB above the noise{at}: {effect}; "
+            f"{less_noise}, or average. If that does not help, it is no noise but a stray signal."
         )
         return [warning("near-noise", message, keys)]
     message = (

@@ -26,7 +26,7 @@ from mmrange.analysis._beam.scatter import ripple_of, scatter_rms
 from mmrange.analysis._beam.strays import AS_NOISE, check_strays_show, stray_size
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
-from mmrange.analysis._field.noise import is_measured, noise_rms
+from mmrange.analysis._field.noise import how_to_lower_noise, is_measured, noise_rms
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, among, note
 
@@ -223,6 +223,7 @@ class JudgedBeam:
         floor_db = decibels(
             self.reading.against_top(np.where(self._strays_lead, self._strays, self.noise)) ** 2
         )
+        less_noise = how_to_lower_noise(self._measurement)
         reasons: list[tuple[Reason, Cause, Mask]] = [
             ("near_field", "near_field", ~self.distance.is_warned_of),
             ("sampling", "sampling", np.ones(self.power.count, bool)),
@@ -234,7 +235,7 @@ class JudgedBeam:
                 name: self.estimates[name].blames(cause) & applies & ~self._is_explained(name) & is_given
                 for name, is_given in given.items()
             }
-            findings += warning_of(reason, self.estimates, blamed, self.frequency_hz, floor_db)
+            findings += warning_of(reason, self.estimates, blamed, self.frequency_hz, floor_db, less_noise)
         return [finding for finding in findings if among(finding, figures).keys]
 
     def _notes(self, given: Mapping[str, Mask], sampled: Mapping[str, Real]) -> list[Finding]:

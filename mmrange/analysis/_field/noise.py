@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._result import Complex, Real, mean_power
-from mmrange.data._measurement import has_phase
+from mmrange.data._measurement import has_phase, is_power
 
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
 _BAND = 48
@@ -22,6 +22,13 @@ def even_step_hz(frequency_hz: Real) -> float | None:
 def is_measured(measurement: xr.Dataset) -> bool:
     """Whether the data comes from a range, and so has noise, and not from a solver."""
     return measurement.attrs["quantity"] == "transmission" or "radius_m" in measurement.attrs
+
+
+def how_to_lower_noise(measurement: xr.Dataset) -> str:
+    """The remedy for noise, in terms of the instrument that has measured."""
+    if is_power(measurement):
+        return "lengthen `transmitter.dwell`"
+    return "narrow the IF bandwidth"
 
 
 def noise_rms(measurement: xr.Dataset) -> Real | None:

@@ -36,7 +36,10 @@ class DriftLeft:
     It is judged for a few stretches of the run, at the last point of each. Arrays are over (stretch, frequency).
     """
 
-    def __init__(self, drift: Drift, removed: bool, time_s: Real, power: Real, frequency_hz: Real) -> None:
+    def __init__(
+        self, drift: Drift, removed: bool, time_s: Real, power: Real, frequency_hz: Real, less_noise: str
+    ) -> None:
+        self._less_noise = less_noise
         self._drift, self._removed, self._frequency_hz = drift, removed, frequency_hz
         order = np.argsort(time_s, kind="stable")
         first = np.unique(np.linspace(0, order.size, _STRETCHES, endpoint=False).astype(int))
@@ -106,7 +109,7 @@ class DriftLeft:
         if not part.drifts:
             message = (
                 f"The visits suggest a drift of {size} or more{at}, but it is too close to their noise to be "
-                "divided out; narrow the IF bandwidth."
+                f"divided out; {self._less_noise}."
             )
             return warning("drift-not-followed", message, keys)
         if not self._removed:
@@ -137,20 +140,20 @@ def check_size(level_db: Real, frequency_hz: Real) -> list[Finding]:
     return [(warning if limit_db == _LARGE_DB else note)("large-drift", message, _BETWEEN_RUNS)]
 
 
-def check_scatter(drift: Drift) -> list[Finding]:
+def check_scatter(drift: Drift, less_noise: str) -> list[Finding]:
     """Check that the visits agree, beyond any drift and any noise that the points show too."""
     unexplained = 0.0 if drift.steps.noise_shown else drift.peak_noise
     scatter_db = DB_PER_NEPER * np.hypot(drift.level.fit.scatter, unexplained)
     if scatter_db <= _LEVEL_DB:
-        return _check_blindness(drift)
+        return _check_blindness(drift, less_noise)
     message = (
         f"The visits scatter by {scatter_db:.2f} dB rms at the level of the peak, which is noise, or a drift too "
-        "quick for them; narrow the IF bandwidth, or shorten `revisit_interval`."
+        f"quick for them; {less_noise}, or shorten `revisit_interval`."
     )
     return [warning("visits-scatter", message, OF_LEVEL)]
 
 
-def _check_blindness(drift: Drift) -> list[Finding]:
+def _check_blindness(drift: Drift, less_noise: str) -> list[Finding]:
     least_db = DB_PER_NEPER * _CLEAR * drift.run_error
     if drift.level.drifts or least_db <= tolerances.LEVEL_DB:
         return []
@@ -160,12 +163,12 @@ def _check_blindness(drift: Drift) -> list[Finding]:
     if is_hinted and not drift.level.fit.suspected:  # a suspected drift has a warning of its own
         message = (
             f"The visits suggest a drift of {trend_db:.1f} dB, but it is too close to their noise to be "
-            "divided out; narrow the IF bandwidth."
+            f"divided out; {less_noise}."
         )
         return [warning("drift-within-noise", message, OF_LEVEL)]
     message = (
         f"The level is taken as steady, but a drift of under {min(least_db, 10):.1f} dB would be lost in the noise of "
-        "the visits; a narrower IF bandwidth would show it."
+        f"the visits; to show it, {less_noise}."
     )
     # A range whose phase drifts is known not to be steady.
     return [(warning if drift.phase.drifts else note)("drift-within-noise", message, OF_LEVEL)]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._field.noise import how_to_lower_noise, noise_rms
 from mmrange.analysis._preparation import drift_checks, visits
 from mmrange.analysis._preparation.breaks import check_breaks
 from mmrange.analysis._preparation.drift import Drift
@@ -39,13 +39,14 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     removed = wanted and drift.above_noise
     if removed:
         s21 = s21 * np.exp(-drift.at(time_s))
-    left = DriftLeft(drift, removed, time_s, power, frequency_hz)
+    less_noise = how_to_lower_noise(measurement)
+    left = DriftLeft(drift, removed, time_s, power, frequency_hz, less_noise)
     figures = _drift_figures(drift, left)
     findings = [
         *untied,
         *drift_checks.check_jumps(steps),
         *left.findings(),
-        *drift_checks.check_scatter(drift),
+        *drift_checks.check_scatter(drift, less_noise),
         *drift_checks.check_visit_count(drift),
         *drift_checks.check_size(figures["drift_db"].values, frequency_hz),
     ]

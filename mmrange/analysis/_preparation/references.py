@@ -14,7 +14,7 @@ from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, among, note, warning
 from mmrange.data._history import findings_of
-from mmrange.data._measurement import LEVELS, require_frequencies, source_of
+from mmrange.data._measurement import in_words, require_frequencies, source_of
 from mmrange.data._units import format_frequencies, format_frequency
 from mmrange.data._wording import option
 
@@ -29,7 +29,7 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
     for dataset in (measurement, reference):
         if (quantity := dataset.attrs["quantity"]) != "transmission":
             raise InputError(
-                f"{source_of(dataset)} holds a {LEVELS[quantity][0]} and not a measured transmission, so it "
+                f"{source_of(dataset)} holds {in_words(quantity)} and not a measured transmission, so it "
                 "cannot be compared",
                 remedy=f"leave out {option('reference')}",
             )

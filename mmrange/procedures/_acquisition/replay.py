@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
 from mmrange.data._findings import Finding
+from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.procedures._motion.guard import Guard
@@ -27,6 +28,9 @@ class ReplayedScene(Protocol):
     def measurement(self) -> "xr.Dataset":
         """What was recorded."""
 
+    def reception(self, transmitter_hz: Sequence[float] | None) -> Reception | None:
+        """How a transmitter's tones were received, or None for a sweep. It refuses a file of the other kind."""
+
     def check(self, points: Sequence[Point], frequency_hz: Sequence[float]) -> list[Finding]:
         """Refuse what the scene does not cover, and say how it gives the rest."""
 
@@ -39,7 +43,9 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
         points = placed_offsets(
             plan.scan, points, guard.bench.positions(ANTENNA_STAGE), guard.bench.range_file
         )
-    plan = replace(plan, run_findings=scene.check(points, scan.sweep.frequencies_hz()))
+    frequency_hz = scan.sweep.frequencies_hz()
+    reception = scene.reception(frequency_hz if scan.transmitter else None)
+    plan = replace(plan, run_findings=scene.check(points, frequency_hz), reception=reception)
     if not scene.own_scan:
         return replace(plan, run_findings=[*plan.run_findings, *_findings_of_filling_in(scene.measurement)])
     if plan.calibration:

@@ -176,7 +176,7 @@ class FswEmulator(_ReceiverEmulator):
 
     def __init__(self, world: World) -> None:
         super().__init__(world, f"Rohde&Schwarz,FSW-85,{EMULATOR_SERIAL},6.31", _FSW_SETTINGS)
-        tones_hz = world.chip.frequency_hz if world.chip else np.ones(1)
+        tones_hz = world.tones_hz() if world.tones_hz().size else np.ones(1)
         self.mixer: dict[str, Any] = {
             "on": bool(tones_hz.max() > _FSW85_HZ),
             "band": "USER",

@@ -15,16 +15,20 @@ from mmrange.data._files import is_run
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
+from mmrange.data._measurement import has_phase, is_power
 from mmrange.data._memory import enough_memory
-from mmrange.data._polarization import component_at
+from mmrange.data._polarization import TURNED, component_at
 from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, Reading, RunFile, estimate_size_bytes
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.sim_drivers._scene.antennas import Complex, Real
+from mmrange.sim_drivers._scene.chip import SILENCE, Tones
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.recorded_states import RecordedStates, is_same_state
+from mmrange.sim_drivers._scene.recorded_tones import RecordedTones
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
 from mmrange.sim_drivers._scene.waves import unit_vectors
 
@@ -107,6 +111,8 @@ class Replay(Scene):
         self._revisits: dict[int, list[_Revisit]] = {}
         self._recorded_scene: dict[str, Any] = {}
         self._is_same_positioner = True
+        self._is_swept_run = False
+        """Whether it is a network analyser's run, whose own scan needs nothing more to be read."""
         if is_run(self._path):
             with RunFile(self._path) as run:
                 self._read(run)
@@ -114,6 +120,7 @@ class Replay(Scene):
     def _read(self, run: RunFile) -> None:
         """Read a run's points up to its first gap, since only those can be replayed in their order."""
         self.start_m = dict(run.info["stage_m"])
+        self._is_swept_run = Reception.of(run.info) is None
         self._frequency_hz = np.array(run.info["frequency_hz"])
         recorded = run.info["range"].get("geometry", "arc"), run.info["range"].get("cut_phi", 0)
         means = PolarizationSettings.model_validate(run.info["range"].get("polarization", {}))
@@ -140,11 +147,39 @@ class Replay(Scene):
             self._revisits.setdefault(number, []).append(_Revisit(points_before, reading))
 
     @cached_property
-    def _states(self) -> RecordedStates:
+    def _as_read(self) -> xr.Dataset:
         hz = self._settings.replay_frequency
-        return RecordedStates(
-            read_measurement(self._path, ReadOptions(frequencies_hz=(hz,) if hz else ())), self._range
-        )
+        return read_measurement(self._path, ReadOptions(frequencies_hz=(hz,) if hz else ()))
+
+    @cached_property
+    def tones(self) -> RecordedTones | None:
+        """What the file holds, if that is a transmitter's level."""
+        if self._is_swept_run or not is_power(self._as_read):
+            return None
+        return RecordedTones(self._as_read, self._range)
+
+    @cached_property
+    def _states(self) -> RecordedStates:
+        return RecordedStates(self.tones.received if self.tones else self._as_read, self._range)
+
+    def reception(self, transmitter_hz: Sequence[float] | None) -> Reception | None:
+        """Return how a transmitter's tones were received, or None for a sweep. Refuse a file of the other kind."""
+        name = self._path.name
+        if self.tones and transmitter_hz:
+            return self.tones.reception(transmitter_hz)
+        if self.tones:
+            problem = f"{name} holds a transmitter's level, which no network analyser can measure"
+            raise InputError(problem, remedy="give a scan with [transmitter], and a range with [receiver]")
+        if transmitter_hz:
+            raise InputError(f"{name} holds no level in dBm", remedy="give a scan with a [sweep]")
+        return None
+
+    def received_tones(self, at: Snapshot) -> Tones:
+        """Return what reaches a receiver without phase. The recording's noise is in it already."""
+        if self.tones is None:
+            return SILENCE
+        s21, *_ = self.measure(at, self.tones.frequency_hz, noise_bandwidth_hz=0.0)
+        return Tones(self.tones.frequency_hz, np.abs(s21) ** 2)
 
     @property
     def pattern(self) -> RecordedPattern:
@@ -168,10 +203,13 @@ class Replay(Scene):
                 remedy="replay its own scan, once that is complete",
             )
         self._states.check(points)
+        self._check_components(points)
         stencils = self.pattern.among_frequencies(np.array(frequency_hz))
         has_frequencies = all(stencil.indices.size == 1 for stencil in stencils)
         has_directions = self._check_directions(points)
         how = "taken from" if has_frequencies and has_directions else "interpolated from"
+        if self.tones:
+            return [note("replayed", f"The levels are {how} {name}."), *self._check_scene_keys()]
         findings = [note("replayed", f"The traces are {how} {name}, with the simulated range's noise added.")]
         findings += self._check_scene_keys()
         if not (has_frequencies or abs(self.pattern.late_turns) < _MOST_TURNS):
@@ -213,7 +251,7 @@ class Replay(Scene):
 
     def _check_scene_keys(self) -> list[Finding]:
         """Say which keys of the scene are added to an interpolated pattern, and which have no effect on it."""
-        acting = [*_RIG_ERRORS, "noise", "seed"]
+        acting = [*_RIG_ERRORS] if self.tones else [*_RIG_ERRORS, "noise", "seed"]
         if self.pattern.takes_receiver_gain:
             acting.append("receiver_gain")
         findings = self._check_unused_keys(acting)
@@ -246,6 +284,23 @@ class Replay(Scene):
             and all(dict(a.states) == dict(b.states) for a, b in zip(points, recorded, strict=True))
             and np.allclose(_numbers(points), _numbers(recorded), rtol=0, atol=_SAME_M, equal_nan=True)
         )
+
+    def _check_components(self, points: Sequence[Point]) -> None:
+        """Refuse to make up from levels alone what the receiver takes in one polarisation."""
+        if has_phase(self.measurement):
+            return
+        name = self._path.name
+        if TURNED in self.measurement.attrs and "polarization" not in self.measurement:
+            raise InputError(
+                f"{name} holds only the total power of each direction", remedy="replay its own scan"
+            )
+        for point in points:
+            if len(self._components_of(point)) > 1:
+                raise InputError(
+                    f"At θ = {point.theta_deg:g}°, φ = {point.phi_deg:g}° the receiver takes a mixture of Eθ and Eφ, "
+                    f"and {name} has no phase to make that from",
+                    remedy="replay it on a range whose polarisation is turned by a motor",
+                )
 
     def _check_directions(self, points: Sequence[Point]) -> bool:
         """Refuse a direction that the pattern does not cover, and tell whether none needs interpolating."""
