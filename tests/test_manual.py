@@ -38,6 +38,7 @@ COARSER = {  # so that the examples' hours take moments
     },
     "scans/dispersion.toml": {"step = 45 }": "step = 180 }"},
     "steerable/scans/beams.toml": {"stop = 15, step = 1 }": "stop = 3, step = 3 }", "stop = 52": "stop = -8"},
+    "transmitter/scans/sphere.toml": {"step = 10 }": "step = 45 }", "step = 15 }": "step = 90 }"},
     "compact/scans/cut.toml": {"step = 0.05 }": "step = 0.25 }"},
 }
 

@@ -3,7 +3,8 @@
 import math
 
 from tests.support.closed_forms import C
-from tests.support.lab import SUPPLY, a_range, a_scan, merged, write_range, write_scan
+from tests.support.lab import SUPPLY, a_range, a_scan, write_range, write_scan
+from tests.support.rig import overlaid
 
 FUNDAMENTAL_HZ = 38e9
 RADIATED_DBM = 3.0
@@ -38,25 +39,20 @@ SCAN = {
 }
 
 
-def _over(table, changes):
-    """None must survive until it meets the built-in table, whose key it removes."""
-    return merged(table, changes) | {key: None for key, value in (table | changes).items() if value is None}
-
-
 def a_receiver_range(model="fsw", **changes):
-    return a_range(**_over(merged(RANGE, {"receiver": {"model": model}}), changes))
+    return a_range(**overlaid(overlaid(RANGE, {"receiver": {"model": model}}), changes))
 
 
 def a_transmitter_scan(**changes):
-    return a_scan(**_over(SCAN, changes))
+    return a_scan(**overlaid(SCAN, changes))
 
 
 def write_receiver_range(folder, model="fsw", **changes):
-    return write_range(folder, **_over(merged(RANGE, {"receiver": {"model": model}}), changes))
+    return write_range(folder, **overlaid(overlaid(RANGE, {"receiver": {"model": model}}), changes))
 
 
 def write_transmitter_scan(folder, **changes):
-    return write_scan(folder, **_over(SCAN, changes))
+    return write_scan(folder, **overlaid(SCAN, changes))
 
 
 def write_path_table(folder, name="path.csv", gain_dbi=HORN_DBI):

@@ -25,7 +25,7 @@ from mmrange.analysis._result import DB_PER_NEPER, Real, by_direction, decibels,
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, findings_of, is_simulated
-from mmrange.data._measurement import LEVELS, source_of
+from mmrange.data._measurement import LEVELS, in_words, is_power, source_of
 from mmrange.data._wording import option
 
 KnownGain = xr.DataArray | Horn | float
@@ -203,7 +203,9 @@ def gain_and_beam(measurement: xr.Dataset, antenna_size_m: float | None) -> tupl
     quantity = measurement.attrs["quantity"]
     if quantity not in ("gain", "realized_gain"):
         remedy = f"give {REFERENCE_OPTIONS}" if quantity == "transmission" else "export it as gain"
-        raise InputError(f"{source_of(measurement)} holds a {LEVELS[quantity][0]} and no gain", remedy=remedy)
+        if is_power(measurement):
+            remedy = "choose the analysis `pattern`; a gain is its peak EIRP less the power into the antenna"
+        raise InputError(f"{source_of(measurement)} holds {in_words(quantity)} and no gain", remedy=remedy)
     measurement = prepare(measurement)
     field = field_of(measurement).without_overlap()
     findings = list(field.findings)

@@ -18,7 +18,7 @@ from mmrange.analysis._stray_signals.correct import correction_inputs, usual_pos
 from mmrange.analysis._stray_signals.suitability import objection
 from mmrange.data._errors import InputError
 from mmrange.data._findings import note, warning
-from mmrange.data._measurement import POSITIONS, has_phase, source_of
+from mmrange.data._measurement import POSITIONS, has_phase, is_power, source_of
 
 
 def reflectivity(
@@ -63,9 +63,10 @@ def reflectivity(
     stack = inputs.stack
     findings = inputs.findings
     if stack.count < 2 or stack.paired:
+        fed = " of an antenna that a network analyser feeds," if is_power(inputs.measurement) else ""
         raise InputError(
             f"{inputs.source} holds no pattern at several fixed positions",
-            remedy="measure one with [offsets] in its scan file",
+            remedy=f"measure one{fed} with [offsets] in its scan file",
         )
     if not has_phase(inputs.measurement):
         if stack.moved.feed:

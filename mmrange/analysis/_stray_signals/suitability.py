@@ -9,7 +9,7 @@ from mmrange.analysis._catalogue.methods import METHODS, OVER_FREQUENCY
 from mmrange.analysis._field.noise import even_step_hz
 from mmrange.analysis._stray_signals.alignment import beam_moves
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
-from mmrange.data._measurement import COMPACT_RANGE, has_phase
+from mmrange.data._measurement import COMPACT_RANGE, has_phase, how_to_get_phase, is_power
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequencies
 from mmrange.data._wording import command, only_for, option
 
@@ -173,6 +173,8 @@ def remedy(inputs: CorrectionInputs) -> str:
             return f"`frequency-shift` would work on a part of the band, chosen with {part}"
         closest = format_frequencies(frequency_hz[spans_hz.argmin() :][:3])
         return f"`frequency-shift` would work on {closest}, each chosen with {option('frequency_hz')}"
+    if is_power(inputs.measurement):
+        return how_to_get_phase(inputs.measurement)
     if not has_phase(inputs.measurement):
         analysis = (
             only_for("terminal", "`analyze reflectivity`")
