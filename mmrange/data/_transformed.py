@@ -1,5 +1,8 @@
 """What a far field carries beside its S21 when it was computed from a near field. docs/near-field.md lists it too."""
 
+from collections.abc import Container
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -27,6 +30,7 @@ ORDER_SPECTRUM = "order_spectrum_db"
 
 FIGURES = (VALID_ANGLE, GEOMETRIC_ANGLE, RESIDUAL, NOISE, MAX_DEGREE)
 """Those over frequency. Of several states, each is the worst."""
+SPECTRA = (DEGREE_SPECTRUM, ORDER_SPECTRUM)
 DIMENSIONS: dict[str, tuple[str, ...]] = {
     ERROR: ("point", "frequency_hz"),
     **dict.fromkeys(FIGURES, ("frequency_hz",)),
@@ -37,6 +41,11 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
 RECORD = "transform_json"
 """The attribute with what the transform took as given: `method`, `receiver`, `near_field_radius_m`,
 `antenna_radius_m`, `antenna_z_m` (or null) and `size_estimated`."""
+
+
+def columns_among(names: Container[Any]) -> list[str]:
+    """Those of these variables or headings that are a transform's, and for which a table has room."""
+    return [name for name in (ERROR, *FIGURES) if name in names] if ERROR in names else []
 
 
 def is_transformed(measurement: xr.Dataset) -> bool:

@@ -14,6 +14,7 @@ from mmrange.data._wording import option
 Progress = Callable[[int, int], None]
 """It is told how many patterns are done, and how many there are. It cancels the work by raising."""
 
+MEMORY_LIMIT_BYTES = 2e9
 _REPORT_INTERVAL_S = 0.2
 _Part = TypeVar("_Part")
 _Outcome = TypeVar("_Outcome")
@@ -41,7 +42,7 @@ class Job:
                 key="memory_limit_bytes",
             )
         with enough_memory("This transform", needed_bytes, remedy):
-            self._workers = min(cores(), int((self.memory_limit_bytes - shared_bytes) / each_bytes))
+            self._workers = int(min(cores(), (self.memory_limit_bytes - shared_bytes) / each_bytes))
 
     def check(self) -> None:
         """For the work to call often. It raises once the job is cancelled."""

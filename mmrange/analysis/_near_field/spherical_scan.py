@@ -100,7 +100,7 @@ class SphericalScan:
     def _with_both_polarizations(self, field: Field) -> Field:
         if not field.is_vector:
             raise InputError(
-                f"{self.source} holds one polarisation in each direction, and a transform needs both",
+                f"{self.source} holds one polarisation in each direction, and spherical waves need both",
                 remedy='measure with polarizations = ["theta", "phi"]',
             )
         return field.take(~np.logical_or(*field.unmeasured())) if field.partly_paired else field
@@ -111,6 +111,6 @@ class SphericalScan:
         planes = np.unique((rings.phi_deg[off_axis] % 180).round(3)).size
         if planes <= _MOST_PLANES_OF_CUTS or rings.ring_deg.size < _FEWEST_RINGS:
             raise InputError(
-                f"{self.source} holds only cuts, and a transform needs a part of the sphere",
+                f"{self.source} holds only cuts, and spherical waves need a part of the sphere",
                 remedy="measure whole rings in φ, from the axis outward",
             )

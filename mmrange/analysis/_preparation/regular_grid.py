@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import Field, field_of, fold
 from mmrange.analysis._field.interpolation import Surface, layout_of
 from mmrange.analysis._field.mesh import Mesh
@@ -17,6 +18,7 @@ from mmrange.data._formats import carried
 from mmrange.data._formats.base import MAX_SAMPLES, RegularPattern
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import require_frequencies, source_of
+from mmrange.data._transformed import is_valid
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
@@ -105,8 +107,14 @@ def _check_coverage(surface: Surface, covered: Mask, exact: Mask) -> list[Findin
 
 
 def _check_losses(measurement: xr.Dataset, field: Field) -> list[Finding]:
-    """What a regular pattern cannot tell: a lack of phase, repeats and S11."""
+    """What a regular pattern cannot tell: a transform's error, a lack of phase, repeats and S11."""
     findings = []
+    if not is_valid(measurement).all():
+        message = (
+            "This format cannot mark the directions in which the transform is not valid, so readers will take them "
+            "as measured; .nc, .mat and .csv carry the predicted error."
+        )
+        findings.append(warning("beyond-valid-angle", message, figure_keys.PATTERN))
     if not field.has_phase:
         findings.append(
             note("no-phase", "The data has no phase, so the phase that is written means nothing.")

@@ -122,7 +122,7 @@ def read_beside(path: Path, options: ReadOptions) -> xr.Dataset:
 
 
 def writer_for(path: Path) -> Format:
-    writable = [candidate for candidate in FORMATS if candidate.write or candidate.write_pattern]
+    writable = [each for each in FORMATS if each.write or each.write_pattern or each.write_waves]
     for candidate in writable:
         if path.suffix.lower() in candidate.suffixes:
             return candidate

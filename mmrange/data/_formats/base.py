@@ -123,6 +123,17 @@ class RegularPattern(NamedTuple):
     """The records of `carried.py`."""
 
 
+class SphericalWaves(NamedTuple):
+    """A far field as the modes of docs/near-field.md, at each frequency over (m from -M to M, n from 1, TM or TE)."""
+
+    frequency_hz: Real
+    modes: Sequence[Complex]
+    valid_theta_deg: Real
+    """Over frequency: the cone beyond which they only extrapolate."""
+    quantity: str
+    simulated: bool
+
+
 @dataclass(frozen=True)
 class Format:
     """A file format, with its reader and any writer. Writers return notes on what the format could not hold."""
@@ -138,3 +149,4 @@ class Format:
     """What `write_pattern` needs of φ: any values, equal steps, or equal steps over the whole sphere."""
     holds_history: bool = False
     """Whether `write_pattern` has room for the pattern's `history`."""
+    write_waves: Callable[[SphericalWaves, Path], list[Finding]] | None = None

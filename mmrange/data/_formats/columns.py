@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mmrange.data import _states as states
+from mmrange.data import _transformed
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import az_el, carried
 from mmrange.data._formats.assumed_positioner import check_assumption
@@ -73,6 +74,8 @@ class _Columns(NamedTuple):
     """Each signal's columns by their part."""
     others: list[int]
     """Those of no known meaning."""
+    of_transform: dict[str, int]
+    """Those that say how far a transformed far field can be trusted, by their variables."""
 
 
 class _Rows(NamedTuple):
@@ -155,9 +158,27 @@ def measurement_of(table: Table) -> xr.Dataset:
     if not theta_deg.any():
         found.per_point.setdefault("phi_deg", theta_deg)
     measurement = new_measurement(rows.frequency_hz, found.traces, found.per_point, attrs)
+    of_transform = {name: numbers[column] for name, column in columns.of_transform.items()}
+    measurement = measurement.assign(_transform_variables(of_transform, rows, points))
     if _is_on_az_el(columns) and table.source.options.positioner is None:
         findings += check_assumption(measurement, table.source)
     return add_findings(carried.with_column(measurement, table), findings)
+
+
+def _transform_variables(columns: dict[str, Real], rows: _Rows, points: int) -> dict[str, xr.Variable]:
+    """The predicted error and the figures of a transform. A point whose error is missing is not valid."""
+    variables = {}
+    for name, values in columns.items():
+        grid = np.zeros((rows.of_point.size, rows.frequency_hz.size))
+        grid[rows.point, rows.frequency] = np.nan_to_num(values, posinf=0, neginf=0)
+        if name != _transformed.ERROR:
+            any_point = np.zeros(rows.frequency_hz.size, np.intp)
+            any_point[rows.frequency] = rows.point
+            grid = grid[any_point, np.arange(any_point.size)]
+        elif points == 2 * len(grid):  # each row held both components
+            grid = np.tile(grid, (2, 1))
+        variables[name] = xr.Variable(_transformed.DIMENSIONS[name], grid)
+    return variables
 
 
 def _meanings(headings: list[str]) -> Iterator[Coordinate | Value | None]:
@@ -179,8 +200,11 @@ def _sorted_columns(table: Table) -> _Columns:
     signals: dict[str, dict[str, _ValueColumn]] = defaultdict(dict)
     taken: dict[tuple[str, ...], int] = {}
     ignored = []
+    of_transform = {name: table.headings.index(name) for name in _transformed.columns_among(table.headings)}
     for column, found in enumerate(_meanings(table.headings)):
         heading = table.headings[column]
+        if heading in of_transform:
+            continue
         if found is None:
             ignored.append(column)
             continue
@@ -210,7 +234,7 @@ def _sorted_columns(table: Table) -> _Columns:
             remedy=f"name the columns, like {column_option('s21_db', 3)}. They are {table.listed()}",
         )
     others = [column for column in ignored if table.headings[column] not in ("", carried.COLUMN)]
-    return _Columns(coordinates, signals, others)
+    return _Columns(coordinates, signals, others, of_transform)
 
 
 def _is_on_az_el(columns: _Columns) -> bool:
@@ -275,6 +299,7 @@ def _read_columns(table: Table, columns: _Columns) -> tuple[dict[int, Real], dic
     text = {name: found.column for name, found in columns.coordinates.items() if name in _TEXT}
     numeric = [found.column for name, found in columns.coordinates.items() if name not in _TEXT]
     numeric += [part.column for parts in columns.signals.values() for part in parts.values()]
+    numeric += columns.of_transform.values()
     numbers, words = table.read(numeric, list(text.values()))
     return dict(zip(numeric, numbers, strict=True)), dict(zip(text, words, strict=True))
 

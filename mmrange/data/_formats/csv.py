@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from mmrange.data import _transformed
 from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._files import replacing
 from mmrange.data._findings import Finding, naming, only_notes
@@ -92,8 +93,11 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     traces = [name for name in ("s21", "s11") if name in measurement]
     parts = {"re": np.real, "im": np.imag} if has_phase(measurement) else {"abs": np.abs}
     values = [function(measurement[name].values) for name in traces for function in parts.values()]
+    of_transform = _transformed.columns_among(measurement.data_vars)
+    values += [np.broadcast_to(measurement[name].values.round(3), values[0].shape) for name in of_transform]
     constants = _constants(measurement)
-    headings = [*per_point, *(f"{name}_{part}" for name in traces for part in parts), "point", *constants]
+    of_traces = [f"{name}_{part}" for name in traces for part in parts]
+    headings = [*per_point, *of_traces, *of_transform, "point", *constants]
     frequency_hz = measurement["frequency_hz"].values.tolist() if has_frequencies(measurement) else []
     if frequency_hz:
         headings.insert(0, "frequency_hz")
@@ -105,7 +109,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
                 yield [*frequency_hz[i : i + 1], *place, *row, point, *constants.values()]
 
     _write_with_history(path, headings, rows(), carried.records_of(measurement))
-    return [*_notes(measurement, written=[*per_point, *traces]), *dropped_extras(measurement)]
+    return [*_notes(measurement, written=[*per_point, *traces, *of_transform]), *dropped_extras(measurement)]
 
 
 def _constants(measurement: xr.Dataset) -> dict[str, object]:
@@ -121,9 +125,10 @@ def _constants(measurement: xr.Dataset) -> dict[str, object]:
 def _notes(measurement: xr.Dataset, written: list[str]) -> list[Finding]:
     """A note on the variables and attributes that are lost, if there are any."""
     lost = [str(name) for name in measurement.data_vars if name not in (*written, *EXTRAS)]
-    figures = [
-        name for name in lost if "units" in measurement[name].attrs or "visit" in measurement[name].dims
-    ]
+    spectra = [name for name in lost if name in _transformed.SPECTRA]
+    if spectra:
+        lost = [*(name for name in lost if name not in spectra), "the mode spectrum"]
+    figures = [name for name in lost if name in measurement and _is_of_preparation(measurement[name])]
     if figures:
         lost = [name for name in lost if name not in figures]
         lost.append("the record of its preparation")
@@ -133,6 +138,10 @@ def _notes(measurement: xr.Dataset, written: list[str]) -> list[Finding]:
     if "scan_json" in measurement.attrs:
         lost.append("the run's settings")
     return [dropped(f"CSV does not hold {', '.join(lost)}.")] if lost else []
+
+
+def _is_of_preparation(variable: xr.DataArray) -> bool:
+    return "units" in variable.attrs or "visit" in variable.dims
 
 
 def _read(source: Source) -> xr.Dataset:

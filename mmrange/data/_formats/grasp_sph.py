@@ -1,4 +1,4 @@
-"""GRASP and FEKO ``.sph`` files of spherical-wave coefficients Q, summed to a far field on a grid.
+"""GRASP and FEKO ``.sph`` files of spherical-wave coefficients Q. Reading sums them to a far field on a grid.
 
 The stored Q use exp(-iωt), so with Hansen's far-field functions K the field is conj(Σ Q K), in the units of a .cut.
 """
@@ -6,16 +6,21 @@ The stored Q use exp(-iωt), so with Hansen's far-field functions K the field is
 import itertools
 import math
 import re
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mmrange.data._formats.base import Complex, Format, Real, Source
-from mmrange.data._formats.far_field import far_field
+from mmrange.data._findings import Finding, warning
+from mmrange.data._formats.base import LEVEL_FIGURES, Complex, Format, Real, Source, SphericalWaves, dropped
+from mmrange.data._formats.far_field import far_field, write_blocks
 from mmrange.data._formats.lines import Lines, numbers, numeric_lines, whole
 from mmrange.data._formats.sizes import require_memory, within_memory
+from mmrange.data._history import add_findings
 from mmrange.data._legendre import angular_functions
+from mmrange.data._measurement import LEVELS, in_words
 from mmrange.data._units import parse_quantity
 
 _MAX_DEGREE = 2000
@@ -23,6 +28,10 @@ _TERMS_AT_ONCE = 4_000_000
 """Degrees times values of θ, in one table of Legendre functions."""
 _STEPS_DEG = (5, 2.5, 1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01)
 _NUMBER = r"(\d+(?:[.,]\d*)?(?:e[+-]?\d{1,3})?)"
+_OUR_TITLE = re.compile(
+    r"mmrange (?P<quantity>directivity|gain|realized_gain), valid to theta = (?P<valid>\d{1,3}\.\d) deg"
+    r"(?P<simulated>, simulated)?"
+)
 
 
 class _Expansion(NamedTuple):
@@ -61,13 +70,35 @@ def _summed_file(source: Source) -> xr.Dataset:
     efficiencies = [sum((abs(modes) ** 2).sum() for modes in each.modes) for each in expansions]
     as_grasp = "feko" not in source.head_text[:400].lower() and all(0.2 < each < 1.1 for each in efficiencies)
     quantity = "gain" if as_grasp else "field"
-    return far_field(
+    measurement = far_field(
         np.repeat(theta, phi.size),
         np.tile(phi, theta.size),
         frequency_hz,
         list(fields.reshape(2, -1, len(expansions))),
         quantity,
     )
+    return _with_our_titles(measurement, lines)
+
+
+def _with_our_titles(measurement: xr.Dataset, lines: Lines) -> xr.Dataset:
+    """With what the title lines say, if mmrange wrote them."""
+    titles = [title for title in map(_OUR_TITLE.match, lines.lines) if title]
+    if not titles:
+        return measurement
+    measurement = measurement.assign_attrs(quantity=titles[0]["quantity"])
+    if titles[0]["simulated"]:
+        measurement.attrs["simulated"] = 1
+    return add_findings(measurement, _check_valid_angle(min(float(title["valid"]) for title in titles)))
+
+
+def _check_valid_angle(valid_deg: float) -> list[Finding]:
+    if valid_deg >= 180:
+        return []
+    message = (
+        f"Spherical waves give a field on the whole sphere, but these are valid only to θ = {valid_deg:.0f}°. Beyond "
+        "that they extrapolate, and so does every figure that takes in those directions."
+    )
+    return [warning("beyond-valid-angle", message, (*LEVEL_FIGURES, "side_lobe_*", "*stray_signal_db"))]
 
 
 def _read_one(lines: Lines) -> _Expansion:
@@ -155,4 +186,44 @@ def _summed(expansion: _Expansion, theta: Real, phi: Real) -> Complex:
     return field.conj()
 
 
-FORMAT = Format("GRASP spherical waves", (".sph", ".swe"), _recognises, _read)
+def coefficients_of(modes: Complex) -> list[Complex]:
+    """Q, as in `_Expansion.modes`, of modes as in `SphericalWaves`. Σ|Q|² is half of Σ|a|²."""
+    middle = len(modes) // 2
+    turn = 1j ** (np.arange(1, modes.shape[1] + 1) % 4)[:, None] / math.sqrt(2)
+    stored = turn * modes[::-1, :, ::-1].conj() * [-1, 1]
+    coefficients = [stored[middle, :, None]]
+    for m in range(1, middle + 1):
+        coefficients.append(np.stack([stored[middle - m], (-1) ** m * stored[middle + m]], axis=1)[m - 1 :])
+    return coefficients
+
+
+def _write(waves: SphericalWaves, path: Path) -> list[Finding]:
+    is_absolute = LEVELS[waves.quantity][1] == "dBi"
+    quantity = waves.quantity if is_absolute else "directivity"
+    mark = ", simulated" if waves.simulated else ""
+
+    def blocks() -> Iterator[str | Real]:
+        for hz, modes, valid_deg in zip(waves.frequency_hz, waves.modes, waves.valid_theta_deg, strict=True):
+            max_order, max_degree = len(modes) // 2, modes.shape[1]
+            scale = 1 if is_absolute else math.sqrt(2) / np.linalg.norm(modes)
+            yield f"mmrange {quantity}, valid to theta = {valid_deg:.1f} deg{mark}, Freq [GHz]: {hz / 1e9:.12g}"
+            yield "SWE"
+            yield f"{2 * max_degree + 2:6d}{2 * max_order + 2:6d}{max_degree:6d}{max_order:6d}"
+            yield "Rotation angles (Theta, Phi, Chi)=(0.00000,   0.00000,   0.00000)"
+            yield from ["  0.0000      180.00      0.0000      359.99      0.00000"] * 2
+            yield from ["SWEP_DUMMY_FILE_NAME"] * 2
+            for m, q in enumerate(coefficients_of(scale * modes)):
+                yield f"{m:6d} {(abs(q) ** 2).sum() / 2: .16E}"
+                yield np.ascontiguousarray(q).view(float).reshape(-1, 4)
+
+    write_blocks(path, blocks())
+    findings = _check_valid_angle(float(waves.valid_theta_deg.min()))
+    if not is_absolute:
+        message = (
+            f"A .sph cannot hold {in_words(waves.quantity)}, so each frequency is scaled to its directivity."
+        )
+        findings.append(dropped(message))
+    return findings
+
+
+FORMAT = Format("GRASP spherical waves", (".sph", ".swe"), _recognises, _read, write_waves=_write)

@@ -1,12 +1,14 @@
 """The checks of a measurement that a user may have written, so that nothing is taken on trust."""
 
 import json
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mmrange.data import _transformed
 from mmrange.data._calibration.calibration_file import PROBE_TERMS
 from mmrange.data._eirp import NOISE_FLOOR, PATH_GAIN
 from mmrange.data._errors import InputError
@@ -36,6 +38,14 @@ EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
     **dict.fromkeys((NOISE_FLOOR, PATH_GAIN), (("frequency_hz",), float)),
 }
 """The dimensions and the type of each optional variable that is neither a trace nor over `point` alone."""
+
+
+def extras_among(names: Container[Any]) -> dict[str, tuple[tuple[str, ...], type]]:
+    """`EXTRAS`, and if these names of variables are a transform's, also its own."""
+    if _transformed.ERROR not in names:
+        return EXTRAS
+    return EXTRAS | {name: (dims, float) for name, dims in _transformed.DIMENSIONS.items()}
+
 
 _NUMERIC_PER_POINT = (
     "theta_deg",
@@ -166,7 +176,7 @@ def _join_traces(dataset: xr.Dataset, path: Path) -> xr.Dataset:
 
 
 def _join_extras(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    for name, (dims, kind) in EXTRAS.items():
+    for name, (dims, kind) in extras_among(dataset).items():
         parts = [f"{name}_re", f"{name}_im"] if kind is complex else [name]
         if not any(part in dataset for part in (name, *parts)):
             continue

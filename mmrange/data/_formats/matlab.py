@@ -13,7 +13,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes, write_bytes
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import Format, Source, dropped
-from mmrange.data._formats.layout import EXTRAS, FORMAT_VERSION, checked_layout
+from mmrange.data._formats.layout import FORMAT_VERSION, checked_layout, extras_among
 from mmrange.data._formats.matlab_sizes import declared_in_mat
 from mmrange.data._formats.raster import rasters_in, read_raster
 from mmrange.data._formats.sizes import check_declared, within_memory
@@ -40,7 +40,7 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     return [dropped(f"MATLAB cannot name {', '.join(map(repr, unnamable))}, which is left out.")]
 
 
-def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> dict[str, Any]:
+def _extras(source: Source, arrays: dict[str, np.ndarray], points: int, frequencies: int) -> dict[str, Any]:
     """Take the variables that are not over the points out of `arrays`.
 
     MATLAB names no dimensions, and drops those of length one.
@@ -48,13 +48,14 @@ def _extras(source: Source, arrays: dict[str, np.ndarray], frequencies: int) -> 
     sizes = {
         "frequency_hz": frequencies,
         "revisit": np.size(arrays.get("revisit_time_s", [])),
-        "point": np.size(arrays.get("time_s", [])),
+        "point": points,
     }
     variables: dict[str, Any] = {}
-    for name in [name for name in EXTRAS if name in arrays]:
+    extras = extras_among(arrays)
+    for name in [name for name in extras if name in arrays]:
         array = arrays.pop(name)
-        dims, kind = EXTRAS[name]
-        shape = [sizes[dim] for dim in dims]
+        dims, kind = extras[name]
+        shape = [sizes.get(dim, array.size // max(frequencies, 1)) for dim in dims]
         if array.dtype.kind not in "cfiu" or list(array.shape) != [size for size in shape if size != 1]:
             counts = " and ".join("revisit_time_s" if dim == "revisit" else dim for dim in dims)
             raise source.error(f"`{name}` must hold one number for each {counts}", remedy="correct it")
@@ -104,8 +105,8 @@ def _measurement_of(source: Source, content: dict[str, Any]) -> xr.Dataset:
             remedy="save frequency_hz, theta_deg, phi_deg and a complex s21 over (point, frequency)",
         )
     frequency_hz = arrays.pop("frequency_hz").ravel()
-    variables = _extras(source, arrays, frequency_hz.size)
     points = next(iter(traces.values())).size // max(frequency_hz.size, 1)
+    variables = _extras(source, arrays, points, frequency_hz.size)
     for name, trace in traces.items():
         if (
             trace.dtype.kind not in "cfiu"

@@ -34,7 +34,7 @@ def save(data: xr.Dataset, path: FilePath, *, table: str | None = None, overwrit
     data : xarray.Dataset
         A measurement, or the result of an analysis.
     path : str or path
-        For a measurement .nc, .csv, .mat, .cut, .ffs, .ffd, .s1p or .s2p, or a folder for Touchstone files.
+        For a measurement .nc, .csv, .mat, .cut, .ffs, .ffd, .sph, .s1p or .s2p, or a folder for Touchstone files.
         For a result .nc, which holds all of it, or .csv, which holds one table.
     table : str, optional
         Which table of a result a .csv holds, like "cuts". By default the first. A wrong name lists them.
@@ -133,6 +133,8 @@ def _write(measurement: xr.Dataset, target: Path) -> list[Finding]:
         require_frequencies(measurement)
     if suffix not in _SUFFIXES_WITH_STATES:
         require_one_state(measurement)
+    if writer.write_waves:
+        return _write_as_waves(measurement, target)
     if not writer.write:
         return _write_on_regular_grid(measurement, target)
     if suffix != ".nc":
@@ -156,6 +158,16 @@ def _write_on_regular_grid(measurement: xr.Dataset, target: Path) -> list[Findin
     if not writer.holds_history:
         findings += carried.check_left_behind(measurement, findings)
     return findings + writer.write_pattern(pattern, target)
+
+
+def _write_as_waves(measurement: xr.Dataset, target: Path) -> list[Finding]:
+    from mmrange.analysis._near_field.spherical_waves import spherical_waves
+
+    writer = writer_for(target)
+    assert writer.write_waves
+    waves, findings = spherical_waves(measurement)
+    findings += carried.check_left_behind(measurement, findings)
+    return findings + writer.write_waves(waves, target)
 
 
 def check_result_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:

@@ -11,10 +11,11 @@ from mmrange.analysis._near_field.transform import transform
 from mmrange.app._api.files.load import AS_STATED, Arguments, input_files, with_files_read
 from mmrange.app._api.files.saving import check_target, write_measurement
 from mmrange.data import _transformed
-from mmrange.data._findings import Finding, distinct
-from mmrange.data._formats import read_measurement
+from mmrange.data._findings import Finding, distinct, note
+from mmrange.data._formats import read_measurement, writer_for
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._history import findings_of, is_simulated, steps_of
+from mmrange.data._wording import option
 from mmrange.procedures._events import Listener, Phase, ignore
 
 
@@ -56,11 +57,16 @@ def transform_file(
     listener(Phase("Reading"))
     measurement = read_measurement(path, reading)
     options = with_files_read(TRANSFORM, arguments, reading)
+    unused = []
+    if writer_for(target).write_waves and options.pop("like", None) is not None:
+        unused.append(
+            note("option-not-used", f"Spherical waves have no directions, so {option('like')} is not used.")
+        )
 
     def progress(done: int, planned: int) -> None:
         listener(Phase("Transforming", done, planned))
 
     far_field = transform(measurement, **options, progress=progress)
     listener(Phase("Writing"))
-    findings = [*findings_of(far_field), *write_measurement(far_field, target)]
+    findings = [*findings_of(far_field), *unused, *write_measurement(far_field, target)]
     return Transformed(far_field, target, distinct(findings))
