@@ -18,8 +18,8 @@ class Control:
         self.paused = False
         self.on_move: Callable[[dict[str, float]], None] | None = None
         """Hears where the moving axes are. They are asked only if someone listens."""
-        self.on_sweep: Callable[[Sequence[float], Trace, Trace], None] | None = None
-        """Hears the frequencies, S21 and S11 of every sweep, as the analyser sent them."""
+        self.on_sweep: Callable[[Sequence[float], Trace, Trace | None], None] | None = None
+        """Hears the frequencies, S21 and S11 of every sweep, as they were read. A receiver without phase has no S11."""
 
     def stop(self) -> None:
         """Halt the axes and the sweep at once. The run can be resumed later."""

@@ -113,7 +113,7 @@ class LevelMeter(Meter):
         s21 = np.sqrt(power_mw).astype(complex)
         s11 = np.zeros_like(s21)
         if self._control.on_sweep:
-            self._control.on_sweep(self.frequency_hz, s21, s11)
+            self._control.on_sweep(self.frequency_hz, s21, None)
         return s21, s11
 
     def reconnect(self) -> None:

@@ -124,6 +124,9 @@ class Person:
                 menu.aboutToShow.emit()
         action.trigger()
 
+    def example(self, title):
+        next(each for each in self.plan.examples_menu.actions() if each.text() == title).trigger()
+
     def dialog(self, title=""):
         def found():
             return [
@@ -158,6 +161,19 @@ class Person:
 
     def open(self, *paths):
         self.window.open_files(list(paths))
+        self.settle()
+
+    def replay(self, run):
+        """Make a run the scene, and measure its own scan."""
+        self.go("Range")
+        self.click("Replay…")
+        self.type((dialog := self.dialog("Replay")).file, run)
+        self.click("Use it", dialog)
+        self.settle()
+        if not self.window.simulated.unattended.isChecked():
+            self.click("Skip the manual steps")
+        self.go("Measure")
+        self.click("Start")
         self.settle()
 
     def leave(self):

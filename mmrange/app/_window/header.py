@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QFrame, QTabBar, QWidget
 
-from mmrange.app._window.forms.axes_panel import receiver_text
+from mmrange.app._window.forms.axes_panel import may_have_probe, receiver_text
 from mmrange.app._window.forms.stop import StopButton
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import Choice, check_box, label, row, set_tone
@@ -56,7 +56,7 @@ class Header(QWidget):
         self.receiver = label()
         self.probe = label(tone="note")
         self._microscope = label(tone="note")
-        self.receiver.setToolTip("Where the receiver is, and the hook's offset as it was last confirmed")
+        self.receiver.setToolTip("Where the positioner stands. A hook's offset is as it was last confirmed.")
         self.probe.setToolTip("The antenna stage moves only while there is no wafer probe, or it is lifted")
         self.stop = StopButton(context)
         self.setLayout(row(tabs, None, self.receiver, self.probe, self._microscope, self.stop, spacing=10))
@@ -67,6 +67,7 @@ class Header(QWidget):
         settings = self._station.range_file.settings
         self.receiver.setText(receiver_text(settings, status) if status else "Not connected")
         probe = status.probe if status else "not read"
+        self.probe.setVisible(may_have_probe(settings, status))
         self.probe.setText(f"Probe: {probe}")
         set_tone(self.probe, _PROBE_TONES.get(probe, "note"))
         self._microscope.setVisible(bool(status and settings.microscope))

@@ -35,7 +35,7 @@ Stop, or {STOP_KEY}, halts the axes at any time; the run can be resumed. It is n
 In a plot, drag to pan, turn the wheel to zoom, and double-click to see all again. \
 A bare number in a field is in the unit beside it."""
 
-_ABOUT = f"mmrange {__version__} runs a spherical millimetre-wave antenna range, after Sievert et al. (2020)."
+_ABOUT = f"mmrange {__version__} runs a millimetre-wave antenna range, after Sievert et al. (2020)."
 
 _Action = Callable[[], object]
 
@@ -124,9 +124,9 @@ def _fill_range_menu(menu: QMenu, window: Window) -> None:
     add("Chec&k", page.choice.check)
     add("&Home", page.home)
     add("&Park", page.park)
-    add("&Lift the probe", page.lift)
-    add("Lan&d the probe", page.land)
-    add("C&alibrate…", page.calibrate)
+    for entry in page.menu_entries.values():
+        entry.triggered.connect(lambda: window.show_page("Range"))
+        menu.addAction(entry)
     menu.addMenu(page.origin_menu)
 
 

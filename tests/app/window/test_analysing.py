@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QLabel
 
 from mmrange.analysis._registry import analyses
 from mmrange.app._cli.entry import main
+from mmrange.app._window.services import file_reader
 from mmrange.app._window.services.commands import command_line
-from mmrange.app._window.views import viewed
 from mmrange.data._formats.netcdf import write_netcdf
 from tests.support.closed_forms import measurement, true_gain_dbi
 from tests.support.lab import write_scan
@@ -131,6 +131,7 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
             "dispersion": "too coarse",
             "ranging-bias": "is missing",
             "ghosts": "is missing",
+            "states": "has no states",
         }
         assert view.result or needs[analysis.name] in view.hint.text(), view.hint.text()
     person.choose(page.analysis, "Comparison")
@@ -220,8 +221,8 @@ def test_a_bad_file_says_why_and_its_options_can_mend_it(start, tmp_path):
 
 
 def test_cancel_frees_the_window_at_once(start, lab, monkeypatch):
-    going, read = threading.Event(), viewed.read_measurement
-    monkeypatch.setattr(viewed, "read_measurement", lambda *given: going.wait(60) and read(*given))
+    going, read = threading.Event(), file_reader.read_measurement
+    monkeypatch.setattr(file_reader, "read_measurement", lambda *given: going.wait(60) and read(*given))
     person = start()
     person.window.open_files([lab / "a.mmrun"])
     person.wait(person.window.cancel.isVisible)

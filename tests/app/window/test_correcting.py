@@ -14,7 +14,7 @@ def test_a_correction_is_planned_measured_shown_and_exported(start, cli):
     person.click("Compact")
     person.settle()
     person.go("Plan")
-    person.plan.open(measured.EXAMPLES / "cut.toml", example=True)
+    person.example("One cut")
     person.settle()
     form = person.plan.form
     person.type(form.regions[0].angles["theta"].steps["step"], 0.2)
@@ -58,7 +58,7 @@ def test_a_correction_is_planned_measured_shown_and_exported(start, cli):
 def test_a_quiet_zone_scan_has_its_form_and_opens_on_its_analysis(start, tmp_path):
     write_netcdf(CompactScene(0).probed(201), tmp_path / "field.nc")
     person = start(Path("compact"))
-    person.plan.open(measured.EXAMPLES / "quiet-zone.toml", example=True)
+    person.example("Probing the quiet zone")
     person.settle()
     assert (person.plan.summary.startswith("quiet-zone scan, 401 points"), person.plan.modified) == (
         True,

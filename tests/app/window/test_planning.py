@@ -3,6 +3,7 @@ import tomllib
 import pytest
 from PySide6.QtWidgets import QLineEdit
 
+from mmrange.app._window.forms import scan_form
 from mmrange.app._window.forms.scan_form import ScanForm
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.range_file import STARTER_FOLDER
@@ -166,7 +167,51 @@ def test_the_first_example_and_the_live_trace_suit_a_range_on_coax(start, tmp_pa
     person = start(write_range(tmp_path, extender=None))
     sweep = person.plan.scan.settings.sweep
     assert (sweep.start, sweep.stop) == (26.5e9, 40e9)
-    person.range.live.setChecked(True)
+    person.click("Live trace")
     person.wait(lambda: person.station.swept)
     assert person.station.swept.frequency_hz[[0, -1]].tolist() == [10e6, 67e9]
-    person.range.live.setChecked(False)
+
+
+def test_a_key_that_has_no_field_is_named_and_stays_in_the_scan_and_its_file(qtbot, monkeypatch):
+    monkeypatch.setattr(scan_form, "_SWEEP", scan_form._SWEEP[:4])  # as if these had come after the form
+    text = ODD.replace("if_bandwidth =", "averages = 4, if_bandwidth =")
+
+    def change(form):
+        assert "sweep.averages, sweep.if_bandwidth" in form._kept_note.text()
+        form.kind.choose("trace")
+
+    settings, saved = through_the_form(text, change)
+    assert (settings.kind, settings.sweep.averages, settings.sweep.if_bandwidth) == ("trace", 4, 1000)
+    assert ScanFile(tomllib.loads(saved), "a").settings == settings
+
+
+UNUSUAL = [
+    """kind = "pattern"
+polarizations = ["phi"]
+states = { path = ["left", "off"], beam = [1e-5, 2], vdd = { start = "0.3 V", stop = 1.2, step = "300 mV" } }
+sweep = { frequencies = "28 GHz", if_bandwidth = 10 }
+region = [{ azimuth = [-5, 5], elevation = 0, convention = "EL-over-az" }]
+""",
+    """kind = "trace"
+transmitter = { frequency = { start = 30e9, stop = 31e9, step = 1e9 }, dwell = 0.0123, eirp = ["2.5 dBm", -3] }
+""",
+    *(path.read_text("utf-8") for path in sorted(STARTER_FOLDER.glob("*/**/scans/*.toml"))),
+]
+
+
+@pytest.mark.parametrize("text", UNUSUAL, ids=range(len(UNUSUAL)))
+def test_every_key_of_any_scan_has_its_field_and_comes_back_as_it_was(qtbot, text):
+    """Also as a run stores it, which is how a replay hands it to the form."""
+    settings = ScanFile(tomllib.loads(text), "a").settings
+    stored = with_changes("", {}, settings.model_dump(mode="json", exclude_none=True))
+
+    def shows_all(form):
+        assert form._kept_note.text() in (
+            "",
+            "These keys have no field, and stay as they are: offsets.still_within.",
+        )
+
+    for each in (text, stored):
+        through, saved = through_the_form(each, shows_all)
+        assert (through, saved) == (settings, each)
+        assert list(through.states) == list(settings.states)  # the last changes fastest

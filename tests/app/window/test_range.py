@@ -147,6 +147,7 @@ def test_a_new_range_file_is_edited_checked_and_remembered(start, tmp_path):
     (tmp_path / "lab").mkdir()
     person = start()
     person.click("New…")
+    person.click("Choose the folder…", person.dialog("New range"))
     person.pick(tmp_path / "lab")
     editor = person.dialog("Edit range.toml")
     text = editor.editor.toPlainText()

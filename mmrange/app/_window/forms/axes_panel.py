@@ -10,7 +10,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import Choice, Field, button, label
 from mmrange.app._window.widgets.vocabulary import jog_title
 from mmrange.data._errors import InputError
-from mmrange.data._settings.axes import POSITIONER, ROTARY_AXES
+from mmrange.data._settings.axes import POLARIZATION_AXIS, POSITIONER, ROTARY_AXES
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import parse_option
 from mmrange.procedures._events import Listener, remarks_to
@@ -40,7 +40,13 @@ _HEADINGS = {
 
 
 def position_text(settings: RangeSettings, status: RangeStatus | None, axis: str) -> str:
-    """Where an axis stands. For the arc's elevation axis that is θ, which includes the hook's offset."""
+    """Where an axis stands. For the arc's elevation axis that is θ, which includes the hook's offset.
+
+    "theta" and "phi" stand for the direction that the axes give.
+    """
+    if status and axis in _SYMBOLS:
+        angle_deg = dict(zip(_SYMBOLS, status.direction(settings.positioner), strict=True))[axis]
+        return "–" if angle_deg is None else f"{angle_deg:z.2f}°"
     if status is None or axis not in status.positions:
         return "–"
     position = status.positions[axis]
@@ -64,7 +70,7 @@ def hook_text(status: RangeStatus | None) -> str:
 
 
 def receiver_text(settings: RangeSettings, status: RangeStatus) -> str:
-    """The positioner's axes in one line, with the hook if there is one."""
+    """The positioner's axes in one line, with the hook and the polarisation's motor if there are any."""
     geometry = settings.positioner
     parts = []
     for axis in geometry.axes:
@@ -72,6 +78,8 @@ def receiver_text(settings: RangeSettings, status: RangeStatus) -> str:
         parts.append(f"{_SYMBOLS.get(name) or jog_title(name)} {position_text(settings, status, axis)}")
     if geometry.has_hook:
         parts.append(f"Hook {hook_text(status)}")
+    if settings.axes.polarization:
+        parts.append(f"Pol. {position_text(settings, status, POLARIZATION_AXIS)}")
     return "    ".join(parts)
 
 
@@ -80,6 +88,11 @@ def _jogged_as(settings: RangeSettings, axis: str) -> str:
     geometry = settings.positioner
     angles = {each: angle for angle, each in geometry.angle_axes.items()} if geometry.has_hook else {}
     return angles.get(axis, axis)
+
+
+def may_have_probe(settings: RangeSettings, status: RangeStatus | None) -> bool:
+    """Whether the range file knows a wafer probe, or the rig remembers one from another file."""
+    return bool(settings.probe or settings.wafer_fed or (status and status.probe != "none"))
 
 
 class AxesPanel(QWidget):
@@ -99,6 +112,9 @@ class AxesPanel(QWidget):
         self._grid.setColumnMinimumWidth(_Column.POSITION, widest_position)
         for axis in settings.positioner.axes:
             self._add_axis(axis)
+        if settings.positioner.axes and not settings.positioner.angle_axes:  # neither is an axis of its own
+            for angle in _SYMBOLS:
+                self._add_axis(angle)
         if len(settings.hook.offsets) > 1:
             self._add_hook()
         for axis in settings.axes.by_name():
@@ -127,7 +143,7 @@ class AxesPanel(QWidget):
     def _add_axis(self, axis: str) -> None:
         name = _jogged_as(self._settings, axis)
         title = jog_title(name)
-        if axis in ROTARY_AXES:
+        if axis in (*ROTARY_AXES, *_SYMBOLS):
             step = Field(f"How far − and + move {title}", "°", text="1")
             target = Field(f"Where Go takes {title}", "°")
         else:
@@ -144,7 +160,7 @@ class AxesPanel(QWidget):
             _Column.UP: button("+", f"Move {title} up by the step", up),
             _Column.GO: button("Go", f"Move {title} to the target, on a safe path", go),
         }
-        if not self._settings.by_hand(axis):
+        if axis not in _SYMBOLS and not self._settings.by_hand(axis):
             tip = f"Home the {axis} axis, even if it is homed"
             buttons[_Column.HOME] = button("Home", tip, partial(self._home, axis))
         for control in buttons.values():

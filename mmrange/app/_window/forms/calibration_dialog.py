@@ -25,11 +25,13 @@ from mmrange.procedures._events import Listener, Remark, send_all
 
 CALIBRATIONS = "Calibrations (*.mmcal)"
 _KINDS = {
-    "one-port": "One-port: S11 at the waveguide flange",
+    "one-port": "One-port: S11 at the flange or connector",
     "wafer": "Wafer: S11 at the probe's tip",
     "thru": "Thru: S21 to the converter on the table",
     "two-port": "Two-port: all four, between the converters on the table",
 }
+_ON_THE_TABLE = ("thru", "two-port")
+"""Only a range with an arc has a second converter there."""
 
 
 class CalibrationDialog(Dialog):
@@ -41,9 +43,9 @@ class CalibrationDialog(Dialog):
         self._scan = scan
         self._made = made
         self._shown_scan: ScanFile | None = None
-        self.kind = Choice(
-            [(title, kind) for kind, title in _KINDS.items()], "What to calibrate", self._kind_chosen
-        )
+        has_arc = context.station.range_file.settings.positioner.has_hook
+        kinds = [(title, kind) for kind, title in _KINDS.items() if has_arc or kind not in _ON_THE_TABLE]
+        self.kind = Choice(kinds, "What to calibrate", self._kind_chosen)
         self.kit = Field("A kit file, or a band", browse=context.browser("The kit", "Kit files (*.toml)"))
         self.base = Field(
             "The one-port calibration at the flange", browse=context.browser("The first tier", CALIBRATIONS)

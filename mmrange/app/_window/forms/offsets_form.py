@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGroupBox, QWidget
 
 from mmrange.app._window.widgets.basic import Choice, Field, Problems, button, column, holder, row
-from mmrange.app._window.widgets.values_field import ValuesField, stored_angle
+from mmrange.app._window.widgets.values_field import ValuesField, stored_number
 
 _WAYS = {
     "Nothing": "",
@@ -37,12 +37,12 @@ class OffsetsForm(QGroupBox):
         self.problem = Problems.place()
         for edited in (self.still.edited, *(values.edited for values in self.values.values())):
             edited.connect(self.edited)
-        planner = button(
+        self.planner = button(
             "Planner…",
             "Propose offsets or a sweep from what you know of the strays",
             self.planner_wanted.emit,
         )
-        first = row("Move", self.way, planner, grow=self.way)
+        first = row("Move", self.way, self.planner, grow=self.way)
         self.setLayout(column(first, *self.values.values(), self._still_row, self.problem, margin=7))
 
     def load(self, table: Mapping[str, Any], compact: bool) -> None:
@@ -73,7 +73,7 @@ class OffsetsForm(QGroupBox):
         if way in _VIRTUAL_ARRAYS:
             table = {"virtual_array": way}
             if still := self.still.line.text().strip():
-                table["still_within"] = stored_angle(still)
+                table["still_within"] = stored_number(still)
             return table
         offsets = {axis: self.values[axis].value() for axis in self._axes()}
         return {axis: values for axis, values in offsets.items() if values != []}

@@ -7,6 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGroupBox, QWidget
 
 from mmrange.app._api.replay import check_scene, own_scan, replay_range
+from mmrange.app._window.forms.new_range_dialog import NewRangeDialog
 from mmrange.app._window.forms.replay_dialog import ReplayDialog
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.services.context import WindowContext
@@ -44,7 +45,7 @@ class RangeChoice(QGroupBox):
         files = [
             button("Open…", "Choose a range file", self.choose),
             button("Edit…", "Edit the range file: instruments, axes and keep-out zones", self.edit),
-            button("New…", "Write a commented range file, example scans and kits into a folder", self.new),
+            button("New…", "Write a range file of any geometry and band, with example scans", self.new),
             button("Simulated", "Use the built-in simulated range", partial(self.open, None)),
             button("Compact", "Use the built-in simulated compact range", partial(self.open, COMPACT)),
         ]
@@ -125,10 +126,10 @@ class RangeChoice(QGroupBox):
         self._context.work("Opening the replay", work, opened)
 
     def new(self) -> None:
-        def write(folder: Path, listener: Listener) -> Path:
+        def write(folder: Path, geometry: str, band: str, listener: Listener) -> Path:
             from mmrange.app._api.init import init
 
-            init(folder)
+            init(folder, geometry=geometry, band=band)
             self._use(load_range(folder / "range.toml"))
             return folder / "range.toml"
 
@@ -136,18 +137,16 @@ class RangeChoice(QGroupBox):
             self._context.preferences.update(range=str(path), folder=str(path.parent))
             self._edit(path)
 
-        self._context.choose(
-            "A folder for the new range's files",
-            "folder",
-            [],
-            lambda paths: self._context.work("Writing the range file", partial(write, paths[0]), written),
-        )
+        def chosen(folder: Path, geometry: str, band: str) -> None:
+            self._context.work("Writing the range file", partial(write, folder, geometry, band), written)
+
+        NewRangeDialog(self._context, chosen)
 
     def edit(self) -> None:
         if path := self._station.range_file.path:
             self._edit(path)
         else:
-            text = "This range has no file of its own. A new range file begins as a copy of the built-in one."
+            text = "This range has no file of its own. A new one can begin as a copy of the built-in range."
             ask(self._context.window, "Edit the range", text, {"New…": self.new})
 
     def toggle(self) -> None:

@@ -6,8 +6,9 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFrame, QWidget
 
-from mmrange.app._window.widgets.basic import Choice, Field, Problems, button, column, row
-from mmrange.app._window.widgets.values_field import ValuesField, in_unit, stored_angle
+from mmrange.app._window.forms.kept_keys import left_out, put_back
+from mmrange.app._window.widgets.basic import Choice, Field, Problems, button, column, holder, row
+from mmrange.app._window.widgets.values_field import ValuesField, in_unit, stored_number
 
 POLARIZATIONS = {
     "θ, then φ": ("theta", "phi"),
@@ -15,21 +16,39 @@ POLARIZATIONS = {
     "θ only": ("theta",),
     "φ only": ("phi",),
 }
-_THETA_PHI = (("theta", "θ", "like 0, 10"), ("phi", "φ", "like 0, 90"))
-_AZ_EL = (("azimuth", "Az", "like -10, 0, 10"), ("elevation", "El", "like -10, 0, 10"))
+CONVENTIONS = {
+    "θ and φ": None,
+    "Azimuth over elevation": "az-over-el",
+    "Elevation over azimuth": "el-over-az",
+}
+"""The angles that a scan's regions can be given in, each with its `convention` in the file."""
+_ANGLES = {
+    "theta": ("θ", "like 0, 10"),
+    "phi": ("φ", "like 0, 90"),
+    "azimuth": ("Az", "like -10, 0, 10"),
+    "elevation": ("El", "like -10, 0, 10"),
+}
+_FIRST_ANGLES = {
+    "theta": {"start": 0, "stop": 50, "step": 5},
+    "phi": [0, 90, 180, 270],
+    "azimuth": {"start": -30, "stop": 30, "step": 5},
+    "elevation": {"start": -30, "stop": 30, "step": 5},
+}
 
 
 class RegionForm(QFrame):
+    """It holds both kinds of angles, so that the one is still there after a look at the other."""
+
     edited = Signal()
 
-    def __init__(self, table: Mapping[str, Any], remove: Callable[["RegionForm"], object]) -> None:
+    def __init__(
+        self, table: Mapping[str, Any], convention: str | None, remove: Callable[["RegionForm"], object]
+    ) -> None:
         super().__init__()
         self.setFrameShape(QFrame.Shape.StyledPanel)
-        fields_of_angles = _AZ_EL if "azimuth" in table else _THETA_PHI
-        self.angles = {name: ValuesField(symbol, "°", hint) for name, symbol, hint in fields_of_angles}
-        self._convention = {"convention": table["convention"]} if "convention" in table else {}
+        self.angles = {name: ValuesField(symbol, "°", hint) for name, (symbol, hint) in _ANGLES.items()}
         for name, angles in self.angles.items():
-            angles.load(table[name])
+            angles.load(table.get(name, _FIRST_ANGLES[name]))
         tip = "Where the hook is mounted by hand for this region. θ is the elevation axis plus this."
         self.hook = Field(tip, "°", "0", text=str(table.get("hook_offset", "")))
         self.hook.setMaximumWidth(90)
@@ -43,27 +62,51 @@ class RegionForm(QFrame):
         fields: list[ValuesField | Field] = [*self.angles.values(), self.hook, self.radius]
         for field in fields:
             field.edited.connect(self.edited)
-        mounting = row("Hook offset", self.hook, "Radius", self.radius)
+        self._hook_part = holder(row("Hook offset", self.hook))
+        self._radius_part = holder(row("Radius", self.radius))
+        mounting = row(self._hook_part, self._radius_part, None)
         remove_it = button("Remove", "Remove this region", lambda: remove(self))
         last = row("Polarisations", self.polarizations, None, remove_it)
         self.setLayout(column(*self.angles.values(), mounting, last, self.problem, spacing=3, margin=5))
+        self.use_convention(convention)
+        self.kept: dict[str, Any] = {}
+        self.kept = left_out(table, self.table())
+
+    def use_convention(self, convention: str | None) -> None:
+        self._convention = convention
+        for name, angles in self.angles.items():
+            angles.setVisible(name in self._angles_in_use)
+        self._radius_part.setVisible(convention is None)
+
+    def fit_range(self, has_hook: bool) -> None:
+        self._hook_part.setVisible(has_hook or states_an_offset(self.hook))
+
+    @property
+    def _angles_in_use(self) -> tuple[str, str]:
+        return ("azimuth", "elevation") if self._convention else ("theta", "phi")
 
     def table(self) -> dict[str, object]:
-        table: dict[str, object] = dict(self._convention)
+        table: dict[str, object] = {"convention": self._convention} if self._convention else {}
         if hook_offset := self.hook.line.text().strip():
-            table["hook_offset"] = stored_angle(hook_offset)
-        if self.radius.value:
+            table["hook_offset"] = stored_number(hook_offset)
+        if self.radius.value and self._convention is None:
             table["antenna_radius"] = self.radius.value
         if self.polarizations.value:
             table["polarizations"] = list(self.polarizations.value)
-        return table | {name: angles.value() for name, angles in self.angles.items()}
+        table |= {name: self.angles[name].value() for name in self._angles_in_use}
+        return put_back(table, self.kept)
 
     def fields_of(self, key: str) -> list[QWidget]:
         """The widgets to mark for a refusal of a key within the region, or with no key of the region itself."""
         name, _, part = key.partition(".")
         if not name:
-            return list(self.angles.values())
+            return [self.angles[each] for each in self._angles_in_use]
         if name in self.angles:
             return [self.angles[name].field_of(part)]
         others: dict[str, QWidget] = {"antenna_radius": self.radius, "polarizations": self.polarizations}
         return [others.get(name, self.hook)]
+
+
+def states_an_offset(hook: Field) -> bool:
+    """Whether a hook offset's field holds more than a zero. It then shows on any range, so that it can be emptied."""
+    return stored_number(hook.line.text().strip()) not in ("", 0)

@@ -1,14 +1,17 @@
 """A scan file as a form. It only turns fields into the file's table and back: the scan's own model judges them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, get_args
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFormLayout, QLabel, QPlainTextEdit, QWidget
 
+from mmrange.app._window.forms.kept_keys import left_out, names_in, put_back
 from mmrange.app._window.forms.offsets_form import OffsetsForm
-from mmrange.app._window.forms.region_form import POLARIZATIONS, RegionForm
+from mmrange.app._window.forms.region_form import CONVENTIONS, POLARIZATIONS, RegionForm, states_an_offset
+from mmrange.app._window.forms.states_form import StatesForm
+from mmrange.app._window.forms.transmitter_form import TransmitterForm
 from mmrange.app._window.widgets.basic import (
     Choice,
     Field,
@@ -18,12 +21,16 @@ from mmrange.app._window.widgets.basic import (
     form,
     group,
     holder,
+    label,
     row,
+    show_text,
     with_unit,
 )
-from mmrange.app._window.widgets.values_field import ValuesField, in_unit
+from mmrange.app._window.widgets.values_field import ValuesField, in_unit, parts_of
+from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.data._settings.base import MAX_TOML_BYTES
-from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.scan_file import Scan, ScanFile
 from mmrange.data._settings.simulation import AntennaKind
 
 
@@ -60,7 +67,7 @@ _STAGE_SCANS = ("sar", "quiet-zone")
 
 
 _SWEEP = (
-    _Entry("sweep.start", "Start", "The lowest frequency, within the converters' band", "GHz", "Hz"),
+    _Entry("sweep.start", "Start", "The lowest frequency, within the range's band", "GHz", "Hz"),
     _Entry("sweep.stop", "Stop", "The highest frequency. For a single one, make it the start.", "GHz", "Hz"),
     _Entry(
         "sweep.step",
@@ -102,15 +109,7 @@ _REVISITS = _Entry(
 )
 _RECEIVER = (
     _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", _STAGE_SCANS),
-    _Entry(
-        "phi",
-        "Receiver φ",
-        "Where the receiver waits, and so the plane of the arc",
-        "°",
-        "deg",
-        "0",
-        _STAGE_SCANS,
-    ),
+    _Entry("phi", "Receiver φ", "Where the receiver waits", "°", "deg", "0", _STAGE_SCANS),
     _Entry("hook_offset", "Hook offset", "Where the hook is mounted", "°", "deg", "0", _STAGE_SCANS),
 )
 _FIRST_APERTURE = {
@@ -120,12 +119,14 @@ _FIRST_APERTURE = {
 }
 _FIRST_LINE = {"x": {"start": -0.1, "stop": 0.1, "step": 0.0005}}
 _KINDS = {
-    "pattern": "Pattern: the receiver moves over the sphere",
+    "pattern": "Pattern: directions on the sphere",
     "trace": "Trace: nothing moves",
     "sar": "SAR: the antenna moves, to image the room",
     "quiet-zone": "Quiet zone: a probe crosses a compact range's beam",
 }
-_FIRST_REGION = {"theta": {"start": 0, "stop": 50, "step": 5}, "phi": [0, 90, 180, 270]}
+_MODELS = {get_args(model.model_fields["kind"].annotation)[0]: model for model in get_args(Scan)}
+_KINDS_OF_A_TRANSMITTER = ("pattern", "trace")
+_SOURCES = {"The network analyser": False, "The antenna's own transmitter": True}
 
 
 def _text_of(raw: object, entry: _Entry) -> str:
@@ -162,21 +163,27 @@ class ScanForm(QWidget):
         self._places: dict[str, _Place] = {}
         self._entries: dict[str, _Entry] = {}
         self.fields: dict[str, Field] = {}
-        self.compact = False
-        """Whether the fields that a scan leaves out are filled in for a compact range."""
+        self._range: RangeSettings | None = None
+        self._simulated = True
+        self._kept: dict[str, Any] = {}
+        """The loaded scan's keys that have no field."""
+        self._kept_note = label(tone="hint", wrap=True)
         self.regions: list[RegionForm] = []
         self.offsets = OffsetsForm()
-        self.offsets.edited.connect(self.edited)
+        self.states = StatesForm()
+        self.transmitter = TransmitterForm()
+        for part in (self.offsets, self.states, self.transmitter):
+            part.edited.connect(self.edited)
         self._bias = form()
         self._bias_group = group("Bias", self._bias)
-        self._bias_group.hide()
         general = self._build_general()
-        sweep = self._build_sweep()
+        self._sweep = self._build_sweep()
         passes = self._build_passes()
         self._directions = self._build_directions()
         self._stage = self._build_stage()
-        parts = general, sweep, passes, self._bias_group, self._directions, self.offsets, self._stage
-        self.setLayout(column(*parts, None, margin=2))
+        signal = self._sweep, self.transmitter, passes, self._bias_group, self.states
+        places = self._directions, self.offsets, self._stage
+        self.setLayout(column(general, *signal, *places, self._kept_note, None, margin=2))
 
     def _build_general(self) -> QWidget:
         self.kind = Choice(
@@ -197,6 +204,9 @@ class ScanForm(QWidget):
         self._general = form(("Kind", self.kind), ("Antenna", self.name), ("Notes", self.notes))
         self._add(self._general, self._field(_RADIUS))
         self._add(self._general, _Control("antenna.simulate_as", "Simulate as", self.specimen))
+        tip = "An antenna with its own source is measured by the receiver, without phase"
+        self.transmits = Choice(_SOURCES.items(), tip, self._kind_chosen)
+        self._general.addRow("Source", self.transmits)
         return holder(self._general)
 
     def _build_sweep(self) -> QWidget:
@@ -211,7 +221,7 @@ class ScanForm(QWidget):
         return group("Sweep", sweep)
 
     def _build_passes(self) -> QWidget:
-        tip = "The receiver is turned by hand between them"
+        tip = "The range file says whether a person, a motor or a switch changes between them"
         self.polarizations = Choice([*POLARIZATIONS.items(), ("each region's", None)], tip, self.edited.emit)
         self._passes = form()
         self._add(self._passes, self._field(_REPEATS))
@@ -229,7 +239,10 @@ class ScanForm(QWidget):
         self._places["region"] = _Place(problem, [])
         tip = "Another block of directions, as for another hook offset"
         add = button("Add a region", tip, self._add_clicked)
-        return group("Directions", column(self._region_rows, problem, row(add, None)))
+        tip = "The angles that the regions are given in, whichever axes the range has"
+        self.convention = Choice(CONVENTIONS.items(), tip, self._convention_chosen)
+        angles = row("Angles", self.convention, None)
+        return group("Directions", column(angles, self._region_rows, problem, row(add, None)))
 
     def _build_stage(self) -> QWidget:
         self.aperture: dict[str, ValuesField] = {}
@@ -251,14 +264,21 @@ class ScanForm(QWidget):
         self._add(self._receiver, _Control("polarization", "Polarisation", self.polarization))
         return group("Positions of the antenna stage", column(stage, self._receiver))
 
-    def fit_range(self, supplies: list[str], simulated: bool) -> None:
-        """Show the fields that only some ranges have: one for each bias supply, and the simulated antenna."""
-        self._general.setRowVisible(self.specimen, simulated or self.specimen.value is not None)
-        for name in supplies:
+    def fit_range(self, settings: RangeSettings, simulated: bool) -> None:
+        """Show the fields for what a range has. Whatever the scan itself uses stays, so that it can be taken out."""
+        self._range = settings
+        self._simulated = simulated
+        self._problems.clear()
+        self._add_supplies(settings.bias)
+        self.states.fit_range(settings)
+        self._show_parts()
+
+    def _add_supplies(self, names: Iterable[str]) -> None:
+        for name in names:
             if f"bias.{name}" not in self.fields:
-                entry = _Entry(f"bias.{name}", name, "The supply's voltage during the scan", "V", "V", "off")
+                hint = "off, unless it has states below"
+                entry = _Entry(f"bias.{name}", name, "The supply's voltage during the scan", "V", "V", hint)
                 self._add(self._bias, self._field(entry))
-                self._bias_group.show()
 
     def load(self, table: Mapping[str, Any], scan: ScanFile) -> None:
         """Show a scan file's table, of which `scan` is the validated form."""
@@ -269,27 +289,49 @@ class ScanForm(QWidget):
         self.notes.setPlainText(settings.antenna.notes)
         self.specimen.choose(settings.antenna.simulate_as)
         self.polarizations.choose(getattr(settings, "polarizations", ("theta", "phi")))
-        self.fit_range(list(settings.bias), not self.specimen.isHidden())
+        self._problems.clear()
+        self._add_supplies(settings.bias)
+        self.states.load(table.get("states", {}))
+        self.transmitter.load(table.get("transmitter", {}), settings.transmitter)
+        self.transmits.choose(settings.transmitter is not None)
         for key, entry in self._entries.items():
             section, _, name = key.rpartition(".")
             raw = (table.get(section, {}) if section else table).get(name)
             self.fields[key].line.setText(_text_of(raw, entry))
         listed = [in_unit(hz, "GHz", "Hz") for hz in settings.sweep.frequencies or ()]
-        self.frequencies.enter(", ".join(listed))
+        self.frequencies.enter(", ".join(listed) if "sweep" in table else "")
+        compact = bool(self._range and self._range.compact)
         for axis, values in self.aperture.items():
-            first = _FIRST_LINE.get(axis, []) if self.compact else _FIRST_APERTURE[axis]
+            first = _FIRST_LINE.get(axis, []) if compact else _FIRST_APERTURE[axis]
             values.load(table.get(axis, [] if settings.kind in _STAGE_SCANS else first))
         self.polarization.choose(getattr(settings, "polarization", "theta"))
-        self.offsets.load(table.get("offsets", {}), self.compact)
+        self.offsets.load(table.get("offsets", {}), compact)
         for region in list(self.regions):
             self._remove(region)
-        for region_table in table.get("region", [_FIRST_REGION]):
+        regions = getattr(settings, "region", [None])
+        self.convention.choose(getattr(regions[0], "convention", None))
+        for region_table in table.get("region", [{}]):
             self._add_region(region_table)
+        self._kept = left_out(table, self._table_of_fields())
         self._kind_chosen()
         self.blockSignals(False)
 
     def table(self) -> dict[str, Any]:
-        """The fields as a scan file's table, whether or not they are valid."""
+        """The scan file's table, whether or not it is valid. What has no field is as it was loaded."""
+        return put_back(self._table_of_fields(), self._kept_keys())
+
+    def _kept_keys(self) -> dict[str, Any]:
+        """Those without a field, as far as the kind of scan and the source that are now chosen have them."""
+        known = _MODELS[self.kind.value].model_fields.keys() - {"sweep" if self._transmits else "transmitter"}
+        if not self.offsets.way.value:
+            known.discard("offsets")
+        return {key: value for key, value in self._kept.items() if key in known}
+
+    @property
+    def _transmits(self) -> bool:
+        return bool(self.transmits.value) and self.kind.value in _KINDS_OF_A_TRANSMITTER
+
+    def _table_of_fields(self) -> dict[str, Any]:
         kind = self.kind.value
         table: dict[str, Any] = {"version": 1, "kind": kind}
         if kind == "pattern" and self.polarizations.value:
@@ -298,6 +340,11 @@ class ScanForm(QWidget):
         if antenna := self._antenna_table() | entries.pop("antenna", {}):
             table["antenna"] = antenna
         table |= entries
+        if states := self.states.table():
+            table["states"] = states
+        if self._transmits:
+            del table["sweep"]
+            table["transmitter"] = self.transmitter.table()
         if kind == "pattern":
             table["region"] = [region.table() for region in self.regions]
             offsets = self.offsets.table()
@@ -331,8 +378,7 @@ class ScanForm(QWidget):
         return table
 
     def _listed_frequencies(self) -> list[str]:
-        texts = [text.strip() for text in re.split("[,;]", self.frequencies.line.text())]
-        return [with_unit(text, "GHz") for text in texts if text]
+        return [with_unit(text, "GHz") for text in parts_of(self.frequencies.line.text())]
 
     def _list_edited(self) -> None:
         has_list = bool(self._listed_frequencies())
@@ -360,6 +406,10 @@ class ScanForm(QWidget):
         table, _, name = key.partition(".")
         if key.startswith("offsets"):
             return _Place(self.offsets.problem, [self.offsets.field_of(name)])
+        if table == "states":
+            return _Place(self.states.problem, self.states.fields_of(name))
+        if self._transmits and table in ("transmitter", "sweep"):
+            return _Place(self.transmitter.problem, self.transmitter.fields_of(name))
         if table in self.aperture:
             return _Place(self._places[table].label, [self.aperture[table].field_of(name)])
         if key in self._places:
@@ -395,22 +445,62 @@ class ScanForm(QWidget):
         layout.addRow(problem)
 
     def _kind_chosen(self) -> None:
-        pattern = self.kind.value == "pattern"
-        self._passes.setRowVisible(self._row_of_patterns, pattern)
-        self._directions.setVisible(pattern)
-        self.offsets.setVisible(pattern)
-        self._stage.setVisible(self.kind.value in _STAGE_SCANS)
-        self._receiver.setRowVisible(self.polarization, self.kind.value == "quiet-zone")
-        self.fields["theta"].line.setPlaceholderText("30" if self.kind.value == "sar" else "0")
+        self._show_parts()
+        self.edited.emit()
+
+    def _show_parts(self) -> None:
+        """Show what the kind of scan has."""
+        kind = self.kind.value
+        self._sweep.setVisible(not self._transmits)
+        self.transmitter.setVisible(self._transmits)
+        self._passes.setRowVisible(self._row_of_patterns, kind == "pattern")
+        self._directions.setVisible(kind == "pattern")
+        self.offsets.setVisible(kind == "pattern")
+        self._stage.setVisible(kind in _STAGE_SCANS)
+        self._receiver.setRowVisible(self.polarization, kind == "quiet-zone")
+        self.fields["theta"].line.setPlaceholderText("30" if kind == "sar" else "0")
+        names = list(names_in(self._kept_keys()))
+        names += [f"region.{name}" for region in self.regions for name in names_in(region.kept)]
+        listed = ", ".join(dict.fromkeys(names))
+        show_text(
+            self._kept_note, f"These keys have no field, and stay as they are: {listed}." if names else ""
+        )
+        if self._range:
+            self._hide_what_the_range_lacks(self._range)
+
+    def _hide_what_the_range_lacks(self, settings: RangeSettings) -> None:
+        has_hook = settings.positioner.has_hook
+        may_transmit = bool(settings.receiver) and self.kind.value in _KINDS_OF_A_TRANSMITTER
+        self._general.setRowVisible(self.specimen, self._simulated or self.specimen.value is not None)
+        self._general.setRowVisible(self.transmits, may_transmit or self._transmits)
+        supplies = {
+            field: key.removeprefix("bias.") in settings.bias or bool(field.value)
+            for key, field in self.fields.items()
+            if key.startswith("bias.")
+        }
+        for field, shown in supplies.items():
+            self._bias.setRowVisible(field, shown)
+        self._bias_group.setVisible(any(supplies.values()))
+        for region in self.regions:
+            region.fit_range(has_hook)
+        hook = self.fields["hook_offset"]
+        self._receiver.setRowVisible(hook, has_hook or states_an_offset(hook))
+        has_stage = any(getattr(settings.axes, axis) for axis in OFFSET_AXES)
+        if not self.offsets.way.value and (self._transmits or not (has_stage or has_hook)):
+            self.offsets.hide()
+        self.offsets.planner.setVisible(has_hook)
+
+    def _convention_chosen(self) -> None:
+        for region in self.regions:
+            region.use_convention(self.convention.value)
         self.edited.emit()
 
     def _add_clicked(self) -> None:
-        own = {} if self.polarizations.value else {"polarizations": ["theta", "phi"]}
-        self._add_region(_FIRST_REGION | own)
-        self.edited.emit()
+        self._add_region({} if self.polarizations.value else {"polarizations": ["theta", "phi"]})
+        self._kind_chosen()
 
     def _add_region(self, table: Mapping[str, Any]) -> None:
-        region = RegionForm(table, self._remove)
+        region = RegionForm(table, self.convention.value, self._remove)
         region.edited.connect(self.edited)
         self.regions.append(region)
         self._region_rows.addWidget(region)

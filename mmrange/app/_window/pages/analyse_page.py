@@ -17,6 +17,7 @@ from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import ANY_FILE, OptionForm, Problem
 from mmrange.app._window.pages.exports import Exports, new_findings
 from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.file_reader import FileReader
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.findings_view import FindingsBox
 from mmrange.app._window.views.opened import NO_FILE, Opened, ViewOptions
@@ -37,6 +38,7 @@ from mmrange.app._window.widgets.basic import (
 from mmrange.app._window.widgets.theme import CURVES
 from mmrange.data._errors import InputError, MmrangeError, Stopped
 from mmrange.data._findings import Finding, about, labelled, worst_first
+from mmrange.data._states import label_of
 from mmrange.procedures._events import Listener
 
 if TYPE_CHECKING:
@@ -55,15 +57,20 @@ def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
     own = [COMPARED_WITH, *analysis.own] if analysis is comparison() else list(analysis.own)
     sections: dict[str, list[Parameter]] = {"Options": own, **{title: [] for title in _STEPS}}
     titles = {parameter.name: title for title, parameters in _STEPS.items() for parameter in parameters}
-    for parameter in analysis.before:
+    grouped = list(analysis.before)
+    if analysis.takes_states:  # it takes the steps itself, for each state
+        sections["Options"], grouped = [], own
+    for parameter in grouped:
         sections[titles.get(parameter.name, "Options")].append(parameter)
     return {**sections, "Reading the file": reading_beside(analysis.parameters)}
 
 
-def _viewed(path: Path, options: ViewOptions, earlier: "Viewed | None", listener: Listener) -> "Viewed":
+def _viewed(
+    reader: FileReader, options: ViewOptions, earlier: "Viewed | None", listener: Listener
+) -> "Viewed":
     from mmrange.app._window.views.viewed import viewed
 
-    return viewed(path, options.pattern, options.image, earlier, listener)
+    return viewed(reader, options.state, options.pattern, options.image, earlier, listener)
 
 
 def _titled_analyses(listener: Listener) -> list[tuple[str, Analysis]]:
@@ -84,6 +91,10 @@ class AnalysePage(QWidget):
         self.files = self._file_list()
         self.analysis = Choice([], "The analysis whose options and result are shown", self._rebuild)
         """It is empty until the analyses are loaded."""
+        tip = "The state of the file's devices that is shown and analysed. Ticked files follow it, if they have it."
+        self.state = Choice([], tip, self._state_chosen)
+        self.state.setSizeAdjustPolicy(Choice.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self._state_row = holder(row("State", self.state, grow=self.state))
         self._to_open: list[Sequence[Path]] = []
         """The files that were asked for before then."""
         self._summary = label(tone="hint", wrap=True)
@@ -108,6 +119,7 @@ class AnalysePage(QWidget):
             export_button,
         ]
         self._lay_out()
+        self._offer_states()
         self._enable_buttons()
         self._outdate()
         QTimer.singleShot(0, self, self._load_analyses)
@@ -146,7 +158,9 @@ class AnalysePage(QWidget):
         top = holder(column(opening, self.files, hint, spacing=3, grow=self.files))
         picking = row("Analysis", self.analysis, grow=self.analysis)
         running = row(*self._analysis_buttons)
-        below = holder(column(picking, self._summary, self._options, running, grow=self._options))
+        below = holder(
+            column(self._state_row, picking, self._summary, self._options, running, grow=self._options)
+        )
         left = splitter("analyse files", {top: 140, below: 450}, vertical=True)
         right = splitter("analyse notes", {self.viewer: 500, self.notes: 96}, vertical=True)
         self.setLayout(row(splitter("analyse", {left: 340, right: 1000})))
@@ -256,6 +270,23 @@ class AnalysePage(QWidget):
         self._options.setWidget(self.form)
         self.form.setEnabled(opened is not None)
         self._enable_buttons()
+        self._offer_states()
+        self._outdate()
+
+    def _offer_states(self) -> None:
+        opened = self.current
+        states = opened.reader.states if opened else []
+        self._state_row.setVisible(bool(states))
+        self.state.offer((label_of(state), state) for state in states)
+        if opened:
+            self.state.choose(opened.state)
+
+    def _state_chosen(self) -> None:
+        state = self.state.value
+        for opened in (self.current, *self.overlays):
+            if opened and state in opened.reader.states:
+                opened.state = state
+                self._load(opened)
         self._outdate()
 
     def _enable_buttons(self) -> None:
@@ -296,6 +327,8 @@ class AnalysePage(QWidget):
                 self._show()
             return
         earlier = None if afresh else opened.data
+        if afresh:
+            opened.reader.forget()
         opened.loaded_with = options
         opened.problem = None
         if not keep:
@@ -304,7 +337,7 @@ class AnalysePage(QWidget):
         self._context.analyst.submit(
             opened,
             f"Opening {opened.path.name}",
-            lambda listener: _viewed(opened.path, options, earlier, listener),
+            lambda listener: _viewed(opened.reader, options, earlier, listener),
             lambda data: ended(data, None),
             lambda error: ended(None, self._problem(error)),
         )
@@ -320,6 +353,8 @@ class AnalysePage(QWidget):
         opened.data = data
         opened.problem = problem
         outdated = options != opened.view_options()
+        if not outdated:
+            self._take_offered_state(opened)
         if data and data.usual_correction and not outdated:
             # So forms and copied commands say so too.
             opened.entries[CORRECT.name] = data.usual_correction
@@ -334,6 +369,17 @@ class AnalysePage(QWidget):
             self._context.preferences.remember("recent", opened.path)
         if data and opened is self.current:
             self._choose_analysis_for(data)
+
+    def _take_offered_state(self, opened: Opened) -> None:
+        """Only now is it known which states a file has, and so which of them has been read."""
+        state = opened.reader.offered(opened.state)
+        is_other = state != opened.state
+        opened.state = state
+        opened.loaded_with = opened.view_options()
+        if opened is self.current:
+            self._offer_states()
+        if is_other:
+            self._outdate()
 
     def _choose_analysis_for(self, data: "Viewed") -> None:
         """Turn from the pattern to the analysis and view of a SAR or quiet-zone scan, which has no pattern."""
@@ -407,6 +453,8 @@ class AnalysePage(QWidget):
         shows_result_hint = (
             self.viewer.tab is Tab.RESULT and self.viewer.result.hint.isVisible() and self.subject
         )
+        shows_all_states = self.viewer.tab is Tab.RESULT and opened and self.analysis.value.takes_states
+        self._state_row.setEnabled(not shows_all_states)
         if self.form and not shows_result_hint:  # in which case the form shows the analysis's problem
             self.form.show_problem(opened.problem if opened else None)
         self._show_findings()
@@ -431,7 +479,8 @@ class AnalysePage(QWidget):
             self.notes.show_nothing()
 
     def _name(self, opened: Opened) -> str:
-        """A file's name, with its folder if another open file has the same name."""
+        """A file's name, with its folder if another open file has the same name, and with the state that is shown."""
         path = opened.path
         has_twin = sum(other.path.name == path.name for other in self.opened) > 1
-        return f"{path.parent.name}/{path.name}" if has_twin else path.name
+        name = f"{path.parent.name}/{path.name}" if has_twin else path.name
+        return f"{name}, {label_of(opened.state)}" if opened.state else name

@@ -17,6 +17,7 @@ from mmrange.app._api.files.convert import convert_file
 from mmrange.app._api.files.reading_options import READING
 from mmrange.app._window.services.commands import command_line
 from mmrange.app._window.services.context import WindowContext
+from mmrange.app._window.services.file_reader import with_state
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.opened import NO_FILE, AnalysisRequest, Opened
 from mmrange.app._window.views.scene import Tab
@@ -133,7 +134,7 @@ class Exports:
 
     def _corrected(self, opened: Opened) -> None:
         method = _method_of(opened)
-        texts = opened.texts(method.parameters)
+        texts = with_state(opened.texts(method.parameters), opened.state)
 
         def write(target: Path, listener: Listener) -> list[Finding]:
             from mmrange.app._api.files.correct import correct_file

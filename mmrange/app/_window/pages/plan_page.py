@@ -8,6 +8,7 @@ from typing import Any
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QMenu, QWidget
 
+from mmrange.app._window.forms.examples import Example, examples_for
 from mmrange.app._window.forms.scan_form import ScanForm
 from mmrange.app._window.forms.toml_editor import TomlEditor
 from mmrange.app._window.pages.planner_dialog import PlannerDialog
@@ -20,34 +21,13 @@ from mmrange.app._window.widgets.vocabulary import FORM
 from mmrange.data._errors import InputError, MmrangeError, SettingError, explanation_of
 from mmrange.data._files import write_bytes
 from mmrange.data._settings.base import parse_toml, read_settings_text
-from mmrange.data._settings.range_file import BUILT_IN_COMPACT, STARTER_FOLDER, RangeFile
+from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
-from mmrange.data._settings.starter_band import StarterBand
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._wording import worded
 
 _SOURCE = "The scan"
 _FILTERS = ["Scan files (*.toml)"]
-_SPHERICAL_FOLDER = STARTER_FOLDER / "scans"
-_COMPACT_FOLDER = BUILT_IN_COMPACT.with_name("scans")
-_EXAMPLES = {
-    "hemisphere": "3D pattern",
-    "cuts": "Principal cuts, finely stepped in frequency",
-    "horn": "Reference horn, for gain",
-    "repeatability": "Repeatability",
-    "sar": "SAR: the range's own reflections",
-    "apc": "APC: a cut at several positions, against strays",
-    "matching": "Matching",
-    "feed": "Loss of a feed",
-}
-_COMPACT_EXAMPLES = {
-    "cut": "One cut",
-    "apc": "APC",
-    "feed-scan": "Feed scanning",
-    "virtual-array": "Virtual array",
-    "sweep": "A sweep, for a gate",
-    "quiet-zone": "Probing the quiet zone",
-}
 
 
 class PlanPage(QWidget):
@@ -69,6 +49,8 @@ class PlanPage(QWidget):
         self._unsaved = False
         """Whether that text itself has changes that no file holds, as after a restart."""
         self._range_file: RangeFile | None = None
+        self._examples: list[Example] = []
+        self.examples_menu = QMenu(self)
         self._timer = QTimer(self, singleShot=True, interval=200)
         self._timer.timeout.connect(self._rehearse)
         self.form.edited.connect(self._edited)
@@ -78,7 +60,7 @@ class PlanPage(QWidget):
         self._title = label(bold=True, wrap=True)
         self._scroll = scrolling(self.form)
         examples = button("Examples", "Begin with one of the usual scans", lambda: None)
-        examples.setMenu(self._examples_menu())
+        examples.setMenu(self.examples_menu)
         files = row(
             examples,
             button("Open…", "Open a scan file", self.choose),
@@ -91,18 +73,8 @@ class PlanPage(QWidget):
         right = holder(column(self.view, row(None, self._measure), grow=self.view))
         self.setLayout(row(splitter("plan", {left: 500, right: 840})))
         context.refreshed.connect(self._refresh)
-        self.form.compact = bool(context.station.range_file.settings.compact)
+        self._fit_range(context.station.range_file)
         self._restore()
-
-    def _examples_menu(self) -> QMenu:
-        def fill(menu: QMenu, folder: Path, titles: dict[str, str]) -> None:
-            for name, title in titles.items():
-                menu.addAction(title, partial(self.open, folder / f"{name}.toml", example=True))
-
-        examples = QMenu(self)
-        fill(examples, _SPHERICAL_FOLDER, _EXAMPLES)
-        fill(examples.addMenu("For a compact range"), _COMPACT_FOLDER, _COMPACT_EXAMPLES)
-        return examples
 
     @property
     def modified(self) -> bool:
@@ -111,18 +83,16 @@ class PlanPage(QWidget):
     def choose(self) -> None:
         self._context.choose("Open a scan file", "open", _FILTERS, lambda paths: self.open(paths[0]))
 
-    def open(self, path: Path, example: bool = False) -> None:
+    def open(self, path: Path) -> None:
         def load() -> None:
             try:
-                text = self._example(path) if example else read_settings_text(path)
-                self._load(text, None if example else path.resolve(), str(path))
+                self._load(read_settings_text(path), path.resolve(), str(path))
             except InputError as error:
                 mend = partial(TomlEditor, self._context, path, ScanFile, self.open)
                 self._context.fail(error, "file", {"Edit the file…": mend} if path.is_file() else {})
             else:
                 self._context.banner.dismiss("file")
-                if not example:
-                    self._context.preferences.remember("recent", path)
+                self._context.preferences.remember("recent", path)
 
         self._unless_unsaved(load)
 
@@ -153,6 +123,7 @@ class PlanPage(QWidget):
 
     def take(self, scan: ScanFile) -> None:
         """Load a run's own scan."""
+        self._refresh()  # first, or the example for the run's range would take its place
         text = with_changes("", {}, scan.settings.model_dump(mode="json", exclude_none=True))
         load = partial(self._load, text, None, scan.source)
         if self.modified:
@@ -178,18 +149,11 @@ class PlanPage(QWidget):
             text = read_settings_text(path) if path and not modified else preferences.get("scan_text", "")
             self._load(text, path, _SOURCE, modified)
         except InputError:
-            self._load_first_example()
+            self._load_example(self._examples[0])
 
-    def _load_first_example(self) -> None:
-        path = _COMPACT_FOLDER / "cut.toml" if self.form.compact else _SPHERICAL_FOLDER / "hemisphere.toml"
-        self._load(self._example(path), None, _SOURCE)
-
-    def _example(self, path: Path) -> str:
-        """The text of an example. One for a spherical range is given in the band of the range that is open."""
-        text = read_settings_text(path)
-        if path.parent != _SPHERICAL_FOLDER:
-            return text
-        return StarterBand(self._context.station.range_file.settings.ports).scan(text)
+    def _load_example(self, example: Example) -> None:
+        self._load(example.text, None, _SOURCE)
+        self._context.banner.dismiss("file")
 
     def _load(self, text: str, path: Path | None, source: str, unsaved: bool = False) -> None:
         table = parse_toml(text, source)
@@ -282,11 +246,18 @@ class PlanPage(QWidget):
             self.view.show_times()
 
     def _adapt_to(self, range_file: RangeFile) -> None:
-        self._range_file = range_file
-        self.form.fit_range(list(range_file.settings.bias), self._context.station.simulated)
-        compact = bool(range_file.settings.compact)
-        if self.form.compact != compact:
-            self.form.compact = compact
-            if self.path is None and not self.modified:  # an example for the other kind of range
-                self._load_first_example()
+        usual_before = self._examples[0]
+        self._fit_range(range_file)
+        is_other_kind_of_range = self._examples[0] != usual_before
+        if is_other_kind_of_range and self.path is None and not self.modified:
+            self._load(self._examples[0].text, None, _SOURCE)
         self._edited()
+
+    def _fit_range(self, range_file: RangeFile) -> None:
+        self._range_file = range_file
+        self.form.fit_range(range_file.settings, self._context.station.simulated)
+        self._examples = examples_for(range_file.settings)
+        self.examples_menu.clear()
+        for example in self._examples:
+            load = partial(self._load_example, example)
+            self.examples_menu.addAction(example.title, partial(self._unless_unsaved, load))

@@ -180,11 +180,14 @@ class PromptDialog(QDialog):
         show_text(self._said, "")
         self._heard = self._station.said
         drawing = self._drawing
-        drawing.offsets_deg = self._station.range_file.settings.hook.offsets
+        settings = self._station.range_file.settings
+        has_hook = settings.positioner.has_hook
+        drawing.offsets_deg = settings.hook.offsets if has_hook else ()
         drawing.hook_deg = question.hook_deg
         drawing.polarization = question.polarization
         drawing.before_deg = self._last_hook_deg if question.kind == "step" else None
-        drawing.setVisible(question.kind == "hook" or question.hook_deg is not None)
+        concerns_hook = question.kind == "hook" or question.hook_deg is not None
+        drawing.setVisible(concerns_hook if has_hook else bool(question.polarization))
         drawing.update()
         self._trace.setVisible(question.kind in _LANDING)
         self.hook.offer((f"{offset:g}°", offset) for offset in drawing.offsets_deg)

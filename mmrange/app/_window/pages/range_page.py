@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QMenu, QWidget
 
-from mmrange.app._window.forms.axes_panel import AxesPanel
+from mmrange.app._window.forms.axes_panel import AxesPanel, may_have_probe
 from mmrange.app._window.forms.calibration_dialog import CalibrationDialog
 from mmrange.app._window.forms.origin_actions import center_phase, find_origin
 from mmrange.app._window.forms.range_choice import RangeChoice
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.station import Swept
-from mmrange.app._window.views.plots import TracePlot, direct_path
+from mmrange.app._window.views.plots import TracePlot, direct_path, tones_text
 from mmrange.app._window.widgets.basic import (
     Choice,
     button,
@@ -24,10 +25,14 @@ from mmrange.app._window.widgets.basic import (
     scrolling,
     splitter,
     text_box,
+    tooltip,
 )
+from mmrange.data._errors import InputError
 from mmrange.data._findings import note
+from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.scan_file import ScanFile, Sweep
+from mmrange.data._settings.transmitter import Transmitter
 from mmrange.data._units import format_frequency
 from mmrange.procedures._events import Listener, Remark
 from mmrange.procedures._motion.guard import Guard
@@ -35,6 +40,13 @@ from mmrange.procedures._motion.jogging import park
 from mmrange.procedures._motion.stages import lift_probe
 from mmrange.procedures._setup import single_moves
 from mmrange.procedures._sweeper import quick_sweep
+
+_LIVE_TRACE = "Live trace", "Sweep the whole band again and again, between moves"
+_LIVE_SIGNAL = (
+    "Live signal",
+    "Read the tones of the Plan page's transmitter again and again, between moves. The bias stays off, and a network "
+    "analyser's RF is turned off.",
+)
 
 
 class RangePage(QWidget):
@@ -54,31 +66,45 @@ class RangePage(QWidget):
         self._calibrated = calibrated
         self._range_file: RangeFile | None = None
         self._swept: Swept | None = None
+        self._transmitter: Transmitter | None = None
+        """That of the Plan page's scan, as of when that last had no error."""
         self.choice = RangeChoice(context)
         self._axes = scrolling(QWidget())
         self.origin_menu = QMenu("Ori&gin", self)
-        self.origin_menu.addAction("&Find it on the arc's echo…", lambda: find_origin(context, calibration()))
+        self._find_origin = self.origin_menu.addAction(
+            "&Find it on the arc's echo…", lambda: find_origin(context, calibration())
+        )
         self.origin_menu.addAction("&Put a phase centre there…", lambda: center_phase(context))
+        self._lift = button("Lift probe", "Turn the bias off, and lift the wafer probe", self.lift)
         self._land = button(
             "Land probe", "Land the wafer probe step by step. It needs a set-up with a probe.", self.land
         )
-        origin = button("Origin", "Bring the antenna to the centre of the sphere", lambda: None)
+        self._origin = button("Origin", "Bring the antenna to the centre of the sphere", lambda: None)
+        self._origin.setMenu(self.origin_menu)
+        self._calibrate = button("Calibrate…", "Measure calibration standards step by step", self.calibrate)
         self._actions = [
             button(
                 "Home", "Home the axes that have lost their position, in the range file's order", self.home
             ),
-            button("Park", "Park the microscope and the receiver", self.park),
-            button("Lift probe", "Turn the bias off, and lift the wafer probe", self.lift),
+            button("Park", "Take the positioner, and any microscope, to the parking place", self.park),
+            self._lift,
             self._land,
-            origin,
-            button("Calibrate…", "Measure calibration standards step by step", self.calibrate),
+            self._origin,
+            self._calibrate,
         ]
-        origin.setMenu(self.origin_menu)
+        self.menu_entries = {
+            self._lift: QAction("&Lift the probe", self),
+            self._land: QAction("Lan&d the probe", self),
+            self._calibrate: QAction("C&alibrate…", self),
+        }
+        """Those of the Range menu that only some ranges have, by their buttons."""
+        for control, action in zip(
+            self.menu_entries.values(), (self.lift, self.land, self.calibrate), strict=True
+        ):
+            control.triggered.connect(action)
         moving = group("Axes", column(row(*self._actions, None), self._axes, grow=self._axes))
 
-        self.live = check_box(
-            "Live trace", "Sweep the whole band again and again, between moves", self._go_live
-        )
+        self.live = check_box(*_LIVE_TRACE, self._go_live)
         self._points = Choice(
             [(f"{n} points", n) for n in (101, 221, 441, 1101)],
             "More points see longer delays",
@@ -93,7 +119,7 @@ class RangePage(QWidget):
         self._bandwidth.choose(1000)
         self.reading = label(wrap=True)
         self._plots = (
-            TracePlot(context, "Tick “Live trace” to see S21 and S11 while you align the antenna."),
+            TracePlot(context, "Tick the box above to see the signal while you align the antenna."),
             TracePlot(context, "The live trace's impulse response shows here.", in_time=True),
         )
         self.log = text_box("What the range does and finds is listed here. Try Check.")
@@ -146,15 +172,41 @@ class RangePage(QWidget):
         station = self._station
 
         def begin(_: object = None) -> None:
-            changes = {"points": self._points.value, "if_bandwidth": self._bandwidth.value}
-            station.live = quick_sweep(station.range_file.settings).model_copy(update=changes)
+            station.live = self._transmitter if self._reads_tones else self._live_sweep()
 
         if not self.live.isChecked():
             station.live = None
+        elif self._reads_tones and self._transmitter is None:
+            remedy = "give the scan on the Plan page the antenna's own transmitter as its source"
+            self._context.fail(InputError("It is not known which frequency to read", remedy=remedy), "range")
         elif station.status:
             begin()
         else:
             self._context.work("Connecting", lambda listener: station.connect(), begin)
+
+    @property
+    def _reads_tones(self) -> bool:
+        """Whether the receiver without phase gives the live signal, and not the analyser."""
+        settings = self._station.range_file.settings
+        return bool(settings.receiver and (self._transmitter or not settings.vna))
+
+    def _live_sweep(self) -> Sweep:
+        changes = {"points": self._points.value, "if_bandwidth": self._bandwidth.value}
+        return quick_sweep(self._station.range_file.settings).model_copy(update=changes)
+
+    def _follow_the_scan(self) -> None:
+        """The live signal ends with the transmitter that it was started for. No other instrument starts unasked."""
+        scan = self._scan()
+        if scan and scan.settings.transmitter != self._transmitter:
+            self._transmitter = scan.settings.transmitter
+            if self._station.range_file.settings.receiver:
+                self._station.live = None
+        title, tip = _LIVE_SIGNAL if self._reads_tones else _LIVE_TRACE
+        if title != self.live.text():
+            self.live.setText(title)
+            self.live.setToolTip(tooltip(tip))
+            for of_a_sweep in (self._points, self._bandwidth, self._plots[1]):
+                of_a_sweep.setVisible(not self._reads_tones)
 
     def _refresh(self) -> None:
         station = self._station
@@ -163,6 +215,8 @@ class RangePage(QWidget):
             self.choice.show_range(self._range_file)
             self._panel = AxesPanel(self._context, self._range_file.settings)
             self._axes.setWidget(self._panel)
+        self._offer_what_the_range_has()
+        self._follow_the_scan()
         if not self.isVisible():
             return
         self.choice.refresh()
@@ -172,14 +226,39 @@ class RangePage(QWidget):
         self.live.setChecked(station.live is not None)
         for plot in self._plots:
             plot.show_sweep(station.swept)
-        self._show_direct_path()
+        self._show_reading()
 
-    def _show_direct_path(self) -> None:
+    def _offer_what_the_range_has(self) -> None:
+        settings = self._station.range_file.settings
+        has_stage = any(getattr(settings.axes, axis) for axis in ANTENNA_STAGE)
+        offered = {
+            self._lift: may_have_probe(settings, self._station.status),
+            self._land: bool(settings.probe and settings.vna),
+            self._calibrate: bool(settings.vna),
+            self._origin: bool(has_stage and settings.vna and settings.positioner.axes),
+        }
+        entries = self.menu_entries | {self._origin: self.origin_menu.menuAction()}
+        for control, is_offered in offered.items():
+            control.setVisible(is_offered)
+            entries[control].setVisible(is_offered)
+        self._find_origin.setVisible(settings.positioner.has_hook and not settings.compact)
+
+    def _show_reading(self) -> None:
         swept = self._station.swept
         live = self._station.live
-        is_live_trace = swept and live and swept.frequency_hz.size == live.count
-        if not is_live_trace:  # a scan's own step may alias the delay
-            swept = None
-        if swept is not self._swept:
+        if swept is None or live is None or not _is_of(swept, live):  # a scan's own step may alias the delay
+            self._swept = None
+            self.reading.clear()
+        elif swept is not self._swept:
             self._swept = swept
-            self.reading.setText(direct_path(swept) if swept else "")
+            self.reading.setText(direct_path(swept) if isinstance(live, Sweep) else self._signal_text(swept))
+
+    def _signal_text(self, swept: Swept) -> str:
+        has_supplies = bool(self._station.range_file.settings.bias)
+        return tones_text(swept) + (". No bias is turned on for this." if has_supplies else "")
+
+
+def _is_of(swept: Swept, live: Sweep | Transmitter) -> bool:
+    if isinstance(live, Transmitter):
+        return swept.s11 is None and swept.frequency_hz.tolist() == list(live.orders)
+    return swept.s11 is not None and swept.frequency_hz.size == live.count

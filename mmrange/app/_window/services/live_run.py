@@ -13,6 +13,7 @@ from mmrange.app._figures.sky import Sky
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.station import Swept
 from mmrange.data._runs.point_set import PointSet
+from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import LogEntry, Reading, RunFile, Trace
 from mmrange.data._settings.devices import State, format_state
@@ -24,7 +25,7 @@ _MOST_FREQUENCIES = 45
 
 
 class ScanLine(NamedTuple):
-    """What a scan on a compact range runs along, which is an angle or a length."""
+    """What a scan on a compact range or a turntable runs along, which is an angle or a length."""
 
     label: str
     values: Real
@@ -66,7 +67,7 @@ class LiveRun:
         """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
         self.line: ScanLine | None = None
         self._power_in: dict[States, NDArray[np.float32]] = {}
-        """For each state that is shown, |S21|² over polarisation, sample and frequency."""
+        """For each state that has a point, |S21|² over polarisation, sample and frequency."""
         self._latest: Swept | None = None
         self._read = PointSet()
         with contextlib.ExitStack() as on_failure:
@@ -74,6 +75,8 @@ class LiveRun:
             self._run = run
             self.counts = run.points_done, run.points_planned
             self.simulated = bool(run.info["simulated"])
+            self.in_dbm = Reception.of(run.info) is not None
+            """Whether its levels are the power that a receiver without phase has read."""
             frequency_hz = np.array(run.info["frequency_hz"])
             spread = np.linspace(0, frequency_hz.size - 1, _MOST_FREQUENCIES)
             self._kept_frequencies = np.unique(spread.round().astype(int))
@@ -84,18 +87,26 @@ class LiveRun:
             )
             theta_deg, phi_deg, hook_deg, is_phi = np.fromiter(rows, (float, 4)).T
             self._polarization_of_point = is_phi.astype(np.int8)
-            self.remountings = _remountings(np.nan_to_num(np.column_stack([hook_deg, is_phi])), run.stored())
+            stored_range = run.info["range"]
+            by_hand = stored_range.get("polarization", {}).get("by", "hand") == "hand"
+            mountings = np.column_stack([hook_deg, is_phi] if by_hand else [hook_deg])
+            self.remountings = _remountings(np.nan_to_num(mountings), run.stored())
             """How many points are done at each manual step that is still to come."""
             self._first_quick = _first_quick_states(run)
-            self._shown = next(run.plan()).states
+            self.states = list(dict.fromkeys(point.states for point in run.plan()))
+            """Each state of its devices, in the order of measuring. A run without devices has one empty one."""
+            self._present_state = self.states[0]
+            """The slow devices as at the latest point, and the quick ones in their first state."""
             kind = run.info["scan"]["kind"]
             if kind == "sar":
                 self.profiles = _empty_profiles(frequency_hz)
-            elif kind == "pattern" and "compact" in run.info["range"]:
+            elif kind == "pattern" and "compact" in stored_range:
                 self._prepare_line("θ (°)", theta_deg)
+            elif kind == "pattern" and stored_range.get("geometry") == "turntable":
+                self._prepare_cut(theta_deg, phi_deg, stored_range.get("cut_phi", 0.0))
             elif kind == "pattern":
                 self._prepare_map(theta_deg, phi_deg)
-            elif kind != "trace" and "compact" in run.info["range"]:
+            elif kind != "trace" and "compact" in stored_range:
                 self._prepare_line("x (mm)", np.array([point.x_m * 1e3 for point in run.plan()]))
             on_failure.pop_all()
 
@@ -103,6 +114,11 @@ class LiveRun:
         values, sample_of_point = np.unique(positions, return_inverse=True)
         self._prepare_power(sample_of_point, values.size)
         self.line = ScanLine(label, values)
+
+    def _prepare_cut(self, theta_deg: Real, phi_deg: Real, cut_phi_deg: float) -> None:
+        is_opposite = np.cos(np.radians(phi_deg - cut_phi_deg)) < 0
+        label = f"θ (°) at φ = {cut_phi_deg:g}°"
+        self._prepare_line(label, np.where(is_opposite, -theta_deg, theta_deg))
 
     def _prepare_map(self, theta_deg: Real, phi_deg: Real) -> None:
         directions, sample_of_point = np.unique(fold(theta_deg, phi_deg)[:2], axis=1, return_inverse=True)
@@ -114,7 +130,6 @@ class LiveRun:
     def _prepare_power(self, sample_of_point: NDArray[np.intp], samples: int) -> None:
         self._sample_of_point = sample_of_point
         self._power_shape = (2, samples, self._kept_frequencies.size)
-        self._power(self._shown)
 
     def _power(self, states: States) -> NDArray[np.float32]:
         if states not in self._power_in:
@@ -123,8 +138,15 @@ class LiveRun:
 
     @property
     def state(self) -> str:
-        """The one state whose levels it gives: the slow devices as at the latest point, and the quick ones' first."""
-        return label_of({name: format_state(state) for name, state in self._shown})
+        """The present state in words."""
+        return self.label_of(self._present_state)
+
+    def label_of(self, states: States) -> str:
+        """A state in words, without the devices that the run only holds."""
+        stepped = {
+            name for name, values in self._run.info["scan"].get("states", {}).items() if len(values) > 1
+        }
+        return label_of({name: format_state(state) for name, state in states if name in stepped})
 
     def catch_up(self) -> None:
         """Read the points that have been stored since the last time."""
@@ -136,16 +158,18 @@ class LiveRun:
         for number, point, reading, _ in self._run.measured(new):
             if self.profiles is not None:
                 self._add_profile(self._as_read(reading.s11))
-            elif (self.raster or self.line) and self._first_quick <= set(point.states):
+            elif self.raster or self.line:
                 power = np.abs(reading.s21[self._kept_frequencies]) ** 2
                 place = self._polarization_of_point[number], self._sample_of_point[number]
                 self._power(point.states)[place] = power
-                self._shown = point.states
+                if self._first_quick <= set(point.states):
+                    self._present_state = point.states
             if newest is None or reading.time_s >= newest.time_s:
                 newest = reading
         if newest:
             frequency_hz = np.array(self._run.info["frequency_hz"])
-            self._latest = Swept(frequency_hz, self._as_read(newest.s21), self._as_read(newest.s11))
+            s11 = None if self.in_dbm else self._as_read(newest.s11)
+            self._latest = Swept(frequency_hz, self._as_read(newest.s21), s11)
         self._read = stored
         self.points_read = len(stored)
 
@@ -166,9 +190,15 @@ class LiveRun:
         power = np.abs(np.fft.ifft(s11 * window / window.sum(), range_m.size, norm="forward")) ** 2
         self.profiles = np.array([range_m, power, np.fmin(lowest, power), np.fmax(highest, power)])
 
-    def level_db(self, index: int) -> Real:
-        """Each sample's level at one of `frequency_hz`, summed over the polarisations that it has so far."""
-        power = self._power_in[self._shown][:, :, index].astype(float)
+    def level_db(self, index: int, states: States | None = None) -> Real:
+        """Each sample's level at one of `frequency_hz`, summed over the polarisations that it has so far.
+
+        By default it is that in the present state.
+        """
+        states = states or self._present_state
+        if states not in self._power_in:
+            return np.full(self._power_shape[1], np.nan)
+        power = self._power_in[states][:, :, index].astype(float)
         return np.where(np.isnan(power).all(axis=0), np.nan, decibels(np.nansum(power, axis=0)))
 
     def close(self) -> None:

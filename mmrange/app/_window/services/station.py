@@ -20,9 +20,13 @@ from mmrange.data._runs.run_file import Trace
 from mmrange.data._settings.axes import MICROSCOPE
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Sweep
+from mmrange.data._settings.transmitter import Transmitter
+from mmrange.drivers._bench import Bench
 from mmrange.procedures._acquisition.session import Session
 from mmrange.procedures._control import Control
 from mmrange.procedures._events import Listener, RunEvent, send_all
+from mmrange.procedures._level_meter import LevelMeter
+from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.jogging import ANGLES, RangeStatus, range_status
 from mmrange.procedures._motion.mover import Mover
@@ -47,8 +51,8 @@ class _JogGuard(NamedTuple):
 
 
 class _LiveSweeper(NamedTuple):
-    sweep: Sweep
-    sweeper: Sweeper
+    sweep: Sweep | Transmitter
+    sweeper: Meter
 
 
 class Swept(NamedTuple):
@@ -56,7 +60,8 @@ class Swept(NamedTuple):
 
     frequency_hz: Real
     s21: Trace
-    s11: Trace
+    s11: Trace | None
+    """A receiver without phase has none. Its `s21` is the root of each tone's power in mW."""
 
 
 class Station:
@@ -85,8 +90,8 @@ class Station:
         self.said = ""
         """The latest that the job in hand has said."""
         self.swept: Swept | None = None
-        self.live: Sweep | None = None
-        """What to sweep between jobs."""
+        self.live: Sweep | Transmitter | None = None
+        """What to sweep between jobs, or the tones to read."""
         self.on_event: Callable[[RunEvent], None] = lambda event: None
         self._mailbox = mailbox
         self._say = say
@@ -305,11 +310,18 @@ class Station:
         if self._live_sweeper is None or self._live_sweeper.sweep is not sweep:
             self._live_control = Control()
             self._live_control.on_sweep = self._on_sweep
-            self._session.bench.range_file.require_analyzer("a live sweep")
-            self._session.bench.identify("vna")
-            self._live_sweeper = _LiveSweeper(sweep, Sweeper(self._session.bench, sweep, self._live_control))
+            self._live_sweeper = _LiveSweeper(sweep, self._live_meter(self._session.bench, sweep))
         if not self.job:
             self._live_sweeper.sweeper.sweep_once()
+
+    def _live_meter(self, bench: Bench, wanted: Sweep | Transmitter) -> Meter:
+        if isinstance(wanted, Transmitter):
+            for key in bench.settings.meters:
+                bench.identify(key)
+            return LevelMeter(bench, wanted, self._live_control)
+        bench.range_file.require_analyzer("a live sweep")
+        bench.identify("vna")
+        return Sweeper(bench, wanted, self._live_control)
 
     def _read_status(self) -> None:
         if session := self._session:
@@ -345,7 +357,7 @@ class Station:
             microscope="moving" if positions.keys() & MICROSCOPE else status.microscope,
         )
 
-    def _on_sweep(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace) -> None:
-        if self.range_file.settings.ports.conjugate_phase:
+    def _on_sweep(self, frequency_hz: Sequence[float], s21: Trace, s11: Trace | None) -> None:
+        if s11 is not None and self.range_file.settings.ports.conjugate_phase:
             s21, s11 = s21.conj(), s11.conj()
         self.swept = Swept(np.array(frequency_hz), s21, s11)

@@ -1,9 +1,9 @@
-"""A run as it fills in: a map of its pattern, a compact range's cut, or a SAR scan's range profiles."""
+"""A run as it fills in: a map of its pattern, its only cut, or a SAR scan's range profiles."""
 
 import numpy as np
-from PySide6.QtWidgets import QStackedWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from mmrange.analysis._result import decibels
+from mmrange.analysis._result import Real, decibels
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.app._window.views.plan_view import zones_of
@@ -14,10 +14,11 @@ from mmrange.app._window.widgets.theme import CURVES, GREY
 from mmrange.data._units import format_frequency
 
 _NO_RUN = "The run shows here as its points arrive. Press Start."
+_RECEIVED = "Received power (dBm)"
 _MOST_DRAWN = 1200
 
 
-class LiveView(QStackedWidget):
+class LiveView(QWidget):
     """The map of a run, or in its place a plot of curves."""
 
     def __init__(self, context: WindowContext) -> None:
@@ -27,21 +28,43 @@ class LiveView(QStackedWidget):
         self._drawn: object = None
         self.sky = SkyView(context, _NO_RUN)
         self.profiles = Plot(context)
-        self.frequency = Choice([], "The frequency that the map shows")
+        self.frequency = Choice([], "The frequency that is shown")
         self.frequency.setPlaceholderText("frequency")
-        caption = label("Raw power so far, seen from +z, at", "hint")
-        self.addWidget(holder(column(self.sky, row(caption, self.frequency, None), grow=self.sky)))
-        self.addWidget(self.profiles)
+        tip = "The devices' state that is shown. The present pass has the quick ones in their first state."
+        self.state = Choice([], tip)
+        self.caption = label(tone="hint")
+        self._pictures = QStackedWidget()
+        for picture in (self.sky, self.profiles):
+            self._pictures.addWidget(picture)
+        self._choices = holder(row(self.caption, self.frequency, self.state, None))
+        self.setLayout(column(self._pictures, self._choices, grow=self._pictures))
+
+    def _offer_choices(self, live: LiveRun) -> None:
+        self.frequency.offer((format_frequency(hz), hz) for hz in live.frequency_hz.tolist())
+        self.frequency.setCurrentIndex(0 if live.in_dbm else live.frequency_hz.size // 2)
+        self.state.offer([("", None), *((live.label_of(states), states) for states in live.states)])
+
+    def _show_choices(self, live: LiveRun | None) -> None:
+        has_levels = bool(live and (live.raster or live.line))
+        self._choices.setVisible(live is None or live.profiles is None)
+        self.frequency.setEnabled(has_levels)
+        self.caption.setText(f"Raw power so far{'' if live and live.line else ', seen from +z'}, at")
+        self.state.setVisible(live is not None and has_levels and len(live.states) > 1)
+        if live:
+            self.state.setItemText(0, f"This pass: {live.state}")
+
+    def level_db(self, live: LiveRun) -> Real:
+        """Each sample's level at the chosen frequency, in the chosen state."""
+        return live.level_db(self.frequency.currentIndex(), self.state.value)
 
     def show_run(self, live: LiveRun | None, running: bool) -> None:
         if live and live is not self._live:
-            self.frequency.offer((format_frequency(hz), hz) for hz in live.frequency_hz.tolist())
-            self.frequency.setCurrentIndex(live.frequency_hz.size // 2)
+            self._offer_choices(live)
         self._live = live
-        self.frequency.setEnabled(bool(live and live.raster))
+        self._show_choices(live)
         has_curves = live is not None and (live.profiles is not None or live.line is not None)
-        self.setCurrentIndex(1 if has_curves else 0)
-        wanted = (live, live and live.points_read, self.frequency.currentIndex())
+        self._pictures.setCurrentWidget(self.profiles if has_curves else self.sky)
+        wanted = (live, live and live.points_read, self.frequency.currentIndex(), self.state.currentIndex())
         changed = wanted != self._drawn
         self._drawn = wanted
         if live and live.line:
@@ -60,18 +83,19 @@ class LiveView(QStackedWidget):
 
     def _draw_map(self, live: LiveRun) -> None:
         assert live.raster
-        level_db = live.level_db(self.frequency.currentIndex())
-        top = float(np.ceil(np.nanmax(level_db))) if live.points_read else 0.0
+        level_db = self.level_db(live)
+        top = 0.0 if np.isnan(level_db).all() else float(np.ceil(np.nanmax(level_db)))
         self.sky.simulated = live.simulated
         self.sky.lay_out("above", live.raster.reach_deg, zones_of(self._station.range_file))
-        self.sky.show_level(live.raster, level_db, (top - 30, top), "|S21| (dB)")
+        self.sky.show_level(
+            live.raster, level_db, (top - 30, top), _RECEIVED if live.in_dbm else "|S21| (dB)"
+        )
 
     def _draw_line(self, live: LiveRun) -> None:
         assert live.line
-        middle = live.frequency_hz.size // 2
         title, positions = live.line
-        name = f"Latest, {format_frequency(live.frequency_hz[middle])}"
-        self._show_curves(live, [Curve(name, positions, live.level_db(middle))], (title, "Raw |S21| (dB)"), 3)
+        curve = Curve(f"Latest, {self.frequency.currentText()}", positions, self.level_db(live))
+        self._show_curves(live, [curve], (title, _RECEIVED if live.in_dbm else "Raw |S21| (dB)"), 3)
 
     def _show_curves(
         self, live: LiveRun, curves: list[Curve], titles: tuple[str, str], step_db: float

@@ -16,9 +16,11 @@ from mmrange.app._api.files.plotting import Drawing, Level
 from mmrange.app._api.files.reading_options import reading_beside
 from mmrange.app._window.forms.option_form import Problem
 from mmrange.app._window.services.commands import flags_of, texts_of
+from mmrange.app._window.services.file_reader import FileReader, with_state
 from mmrange.app._window.views.scene import Scene, Tab
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
+from mmrange.data._states import State, label_of
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
 from mmrange.procedures._events import Listener
@@ -88,6 +90,7 @@ class ViewOptions(NamedTuple):
     pattern: Texts
     """With those for reading the file."""
     image: Texts
+    state: State
 
 
 @dataclass(eq=False)
@@ -100,6 +103,12 @@ class Opened:
     data: "Viewed | None" = None
     problem: Problem | None = None
     loaded_with: ViewOptions | None = None
+    state: State = field(default_factory=dict)
+    """The one of its devices' states that is shown and analysed. It is empty unless the file has several."""
+    reader: FileReader = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.reader = FileReader(self.path)
 
     def texts(self, parameters: Sequence[Parameter] = ()) -> dict[str, Any]:
         """What is entered for these parameters, and for reading the file."""
@@ -113,7 +122,8 @@ class Opened:
         of_pattern = [
             parameter for parameter in built_in("pattern").parameters if parameter.name not in unused
         ]
-        return ViewOptions(self.texts(of_pattern), texts_of(built_in("sar").parameters, self.entries))
+        of_image = texts_of(built_in("sar").parameters, self.entries)
+        return ViewOptions(self.texts(of_pattern), of_image, self.state)
 
     def view_findings(self) -> list[Finding]:
         if self.data is None:
@@ -125,7 +135,21 @@ class Opened:
 
     def request(self, analysis: Analysis, overlays: Sequence["Opened"]) -> AnalysisRequest:
         """An analysis of this file with what is entered. A comparison takes the first overlay, if none is named."""
-        return AnalysisRequest(analysis, self._paths(analysis, overlays), self.texts(analysis.parameters))
+        paths = self._paths(analysis, overlays)
+        state = {} if analysis.takes_states else self.state
+        if len(paths) > 1:
+            state = self._state_of_both(paths[1], overlays)
+        return AnalysisRequest(analysis, paths, with_state(self.texts(analysis.parameters), state))
+
+    def _state_of_both(self, other: Path, overlays: Sequence["Opened"]) -> State:
+        """A comparison reads both files in one state, so they must not be shown in two."""
+        theirs = next((overlay.state for overlay in overlays if overlay.path == other), {})
+        if any(self.state.get(name, value) != value for name, value in theirs.items()):
+            raise InputError(
+                f"A comparison reads both files in one state, and {other.name} is shown in {label_of(theirs)}",
+                remedy="choose the same state for both",
+            )
+        return {**theirs, **self.state}
 
     def _paths(self, analysis: Analysis, overlays: Sequence["Opened"]) -> list[Path]:
         if self.path is NO_FILE or analysis.file == "none":
@@ -162,9 +186,9 @@ class Opened:
                 raise InputError(
                     "No command draws this view of this file", remedy="export a picture of the view"
                 )
-            return AnalysisRequest(built_in("matching"), [self.path], self.texts())
+            return AnalysisRequest(built_in("matching"), [self.path], with_state(self.texts(), self.state))
         pattern = built_in("pattern")
-        texts = dict(self.view_options().pattern)
+        texts = with_state(self.view_options().pattern, self.state)
         if tab is Tab.SWEEP:
             return AnalysisRequest(
                 pattern, [self.path], texts, "figures" if data.frequency_hz.size > 1 else ""

@@ -1,24 +1,27 @@
 """The dry run of a scan: its points and path among the keep-out zones, and when a person is needed."""
 
+import textwrap
 import time
 from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from mmrange.analysis._result import Real
 from mmrange.app._console.descriptions import plan_rows
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.services.wording import for_the_window
+from mmrange.app._window.views.axes_map import AxesMap
 from mmrange.app._window.views.sky_view import Patch, SkyView
-from mmrange.app._window.widgets.basic import column, group, holder, label, row, scrolling, show_text
+from mmrange.app._window.widgets.basic import Choice, column, group, holder, label, row, scrolling, show_text
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
 from mmrange.data._findings import Finding, headed, note, only_notes, only_warnings
+from mmrange.data._settings.positioner import KeepOut
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
-from mmrange.data._units import format_duration
+from mmrange.data._units import format_choices, format_duration
 from mmrange.procedures._events import Listener, Phase
 from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import ManualStep, make_plan
@@ -46,6 +49,8 @@ class DryRun(NamedTuple):
     points: Real
     path: Real
     """Both are θ and φ, over (2, count)."""
+    poses: Real
+    """The path in the positioner's axes, over (axis, count)."""
 
 
 def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
@@ -53,7 +58,9 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
     plan = make_plan(scan, range_file, lambda: listener(Phase("")))
     points: Real = _NO_DIRECTIONS
     path: Real = _NO_DIRECTIONS
+    poses = _no_poses(range_file)
     if plan.waypoints:
+        poses = np.array(plan.waypoints[: 3 * _MOST_DRAWN]).T
         directions = dict.fromkeys((point.theta_deg, point.phi_deg) for point in plan.points)
         points = np.array(list(directions)).T
         path = path_of(plan)
@@ -72,7 +79,12 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         findings=findings,
         points=points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
         path=path[:, : 3 * _MOST_DRAWN],
+        poses=poses,
     )
+
+
+def _no_poses(range_file: RangeFile) -> Real:
+    return np.zeros((len(range_file.settings.positioner.axes), 0))
 
 
 def zones_of(range_file: RangeFile) -> list[Patch]:
@@ -88,6 +100,8 @@ def clock_time(seconds_ahead: float) -> str:
 
 def _fact(name: str, value: str) -> str:
     line = f"{name}: {value}"
+    if "\n" in value:
+        return f"{name}:\n{textwrap.indent(value, '    ')}"
     return line.replace(", ", ",\n    ", 1) if len(line) > _LONGEST_FACT else line
 
 
@@ -117,10 +131,16 @@ class PlanView(QWidget):
         )
         side = scrolling(holder(column(self.problem, self._warnings, *self._groups, self._notes, None)))
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("x" * 42))
-        caption = label(
-            "Seen from +z. The receiver never enters the hatched keep-out zones.", "hint", wrap=True
-        )
-        sky = column(self.sky, caption, grow=self.sky)
+        self.axes_map = AxesMap(context)
+        self._pictures = QStackedWidget()
+        for picture in (self.sky, self.axes_map):
+            self._pictures.addWidget(picture)
+        pictures = [("Directions", self.sky), ("The positioner's axes", self.axes_map)]
+        self.picture = Choice(pictures, "What the picture shows the path in", self._show_picture)
+        self._zones: tuple[KeepOut, ...] = ()
+        self.caption = label(tone="hint", wrap=True)
+        below = row(self.picture, self.caption, grow=self.caption)
+        sky = column(self._pictures, below, grow=self._pictures)
         self.setLayout(row(sky, side, grow=sky))
         self.problem.hide()
         self._warnings.hide()
@@ -137,7 +157,8 @@ class PlanView(QWidget):
         self._minute = 0
         steps = np.array([(step.theta_deg, step.phi_deg) for step in dry_run.steps]).reshape(-1, 2).T
         self._draw(dry_run.range_file, dry_run.points, dry_run.path, steps)
-        self.sky.set_hint("" if dry_run.path.size else "This scan moves nothing, so it has no path.")
+        self._draw_poses(dry_run.range_file, dry_run.poses)
+        self._set_hint("" if dry_run.path.size else "This scan moves nothing, so it has no path.")
         show_text(self.problem, "")
         show_text(self._warnings, "\n".join(map(headed, only_warnings(dry_run.findings))))
         show_text(self._notes, "\n".join(map(headed, only_notes(dry_run.findings))))
@@ -149,7 +170,8 @@ class PlanView(QWidget):
     def show_refusal(self, range_file: RangeFile, message: str) -> None:
         self._dry_run = None
         self._draw(range_file, points=_NO_DIRECTIONS, path=_NO_DIRECTIONS, steps=_NO_DIRECTIONS)
-        self.sky.set_hint("")
+        self._draw_poses(range_file, _no_poses(range_file))
+        self._set_hint("")
         show_text(self.problem, message)
         for widget in (*self._groups, self._warnings, self._notes):
             widget.hide()
@@ -167,9 +189,37 @@ class PlanView(QWidget):
         self.timeline.setText(for_the_window("\n\n".join(steps)))
 
     def _draw(self, range_file: RangeFile, points: Real, path: Real, steps: Real) -> None:
-        self.sky.lay_out("above", max(100.0, float(np.abs(path[0]).max(initial=0)) + 5), zones_of(range_file))
+        reach_deg = float(np.clip(np.abs(path[0]).max(initial=0) + 5, 100, 180))
+        self.sky.lay_out("above", reach_deg, zones_of(range_file))
         for item, directions in ((self._path, path), (self._points, points), (self._steps, steps)):
             item.setData(*place("above", *directions))
+
+    def _draw_poses(self, range_file: RangeFile, poses: Real) -> None:
+        """On the arc, the axes are θ and φ. There they get a picture of their own only for a zone in them."""
+        settings = range_file.settings
+        self._zones = settings.zones
+        has_own_picture = not settings.positioner.has_hook or any(zone.axis_spans for zone in self._zones)
+        self.picture.setVisible(has_own_picture)
+        if has_own_picture:
+            self.axes_map.show_path(settings, poses)
+        else:
+            self.picture.choose(self.sky)
+        self._show_picture()
+
+    def _show_picture(self) -> None:
+        self._pictures.setCurrentWidget(self.picture.value)
+        in_axes = self.picture.value is self.axes_map
+        elsewhere = [zone.name for zone in self._zones if bool(zone.axis_spans) != in_axes]
+        parts = ["Over their whole travel." if in_axes else "Seen from +z."]
+        if len(elsewhere) < len(self._zones):
+            parts.append("The path never enters the hatched keep-out zones.")
+        if elsewhere:
+            parts.append(f"Zones in the other picture: {format_choices(elsewhere)}.")
+        self.caption.setText(" ".join(parts))
+
+    def _set_hint(self, hint: str) -> None:
+        for picture in (self.sky, self.axes_map):
+            picture.set_hint(hint)
 
     def _restyle(self) -> None:
         self._points.setBrush(pg.mkBrush(ink()))

@@ -17,7 +17,7 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.station import Swept
 from mmrange.app._window.widgets.theme import CAUTION, CURVES, faded, ink, paper
 from mmrange.data._findings import DOUBT
-from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 
 _SMOOTH_UP_TO = 1500  # points; smoothing a longer curve is slow
 
@@ -208,10 +208,6 @@ class TracePlot(Plot):
         self._names = names
         self._in_time = in_time
         self._swept: Swept | None = None
-        if in_time:
-            self.set_titles("Delay (ns)", "Impulse response (dB)")
-        else:
-            self.set_titles("Frequency (GHz)", "Level (dB)")
 
     def show_sweep(self, swept: Swept | None, simulated: bool | None = None) -> None:
         """Show a sweep, which by default is marked as simulated if the range is."""
@@ -219,14 +215,37 @@ class TracePlot(Plot):
             return
         self._swept = swept
         self.simulated = self.context.station.simulated if simulated is None else simulated
+        if swept and swept.s11 is None:
+            self._show_tones(swept)
+            return
         if swept is None or (self._in_time and swept.frequency_hz.size < 4):
             self.set_hint(
                 "The time domain needs four frequencies or more." if swept else self._hint_without_sweep
             )
             return
+        if self._in_time:
+            self.set_titles("Delay (ns)", "Impulse response (dB)")
+        else:
+            self.set_titles("Frequency (GHz)", "Level (dB)")
         curves = [self._curve(swept, name) for name in self._names]
         self.set_curves(curves)
         self.fit(curves, 20 if len(curves) > 1 else 10)
+        self.set_hint("")
+
+    def _show_tones(self, swept: Swept) -> None:
+        """Draw a line for each tone, as a spectrum analyser shows them."""
+        if self._in_time or "s21" not in self._names:
+            self.set_hint("A receiver without phase measures neither a delay nor S11.")
+            return
+        level_dbm = decibels(np.abs(swept.s21) ** 2)
+        frequency_ghz = swept.frequency_hz / 1e9
+        floor_dbm = 10 * np.floor(level_dbm.min() / 10) - 20
+        heights = np.column_stack(np.broadcast_arrays(floor_dbm, level_dbm, np.nan)).ravel()
+        self.set_curves([Curve("Tones", np.repeat(frequency_ghz, 3), heights, width=3)])
+        self.set_titles("Frequency (GHz)", "Received power (dBm)")
+        margin_ghz = max(0.1 * np.ptp(frequency_ghz), 1)
+        top_dbm = 10 * np.ceil(level_dbm.max() / 10 + 0.1)
+        self.set_frame(frequency_ghz[0] - margin_ghz, frequency_ghz[-1] + margin_ghz, floor_dbm, top_dbm)
         self.set_hint("")
 
     def _curve(self, swept: Swept, name: str) -> Curve:
@@ -242,6 +261,12 @@ class TracePlot(Plot):
         level_db = np.roll(decibels(np.abs(impulse_response(trace, size, beta=10)) ** 2), before_zero)
         delay_ns = (np.arange(size) - before_zero) / size / step_hz * 1e9
         return Curve(name.upper(), delay_ns, level_db, colour, width=1)
+
+
+def tones_text(swept: Swept) -> str:
+    """The power of each tone in words."""
+    tones = zip(swept.frequency_hz, decibels(np.abs(swept.s21) ** 2), strict=True)
+    return "Received: " + ", ".join(f"{dbm:.2f} dBm at {format_frequency(hz)}" for hz, dbm in tones)
 
 
 def direct_path(swept: Swept) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,14 +30,15 @@ from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_readi
 from mmrange.app._api.files.load import with_files_read
 from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, in_brief
 from mmrange.app._figures.sky import Sky, lit_reach_deg
+from mmrange.app._window.services.file_reader import FileReader, stamp_of, with_state
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.wording import message_of
 from mmrange.data._errors import InputError
 from mmrange.data._findings import DOUBT, Finding, naming, only_warnings
-from mmrange.data._formats import read_measurement
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import ABSOLUTE_UNITS, LEVELS, require
+from mmrange.data._states import State
 from mmrange.procedures._events import Listener, Phase
 
 _GATE = [parameter.name for parameter in GATING]
@@ -152,7 +152,7 @@ class Viewed:
     response: Response | str
     """The impulse response before any gate, or why there is none."""
     source: object
-    """The file's state, and the options other than the gate's."""
+    """The file's stamp, its devices' state, and the options other than the gate's."""
     ungated: "Viewed | None" = None
     sar: SarImage | str = "This file is no SAR scan, so it gives no image."
     """Or why there is none."""
@@ -186,15 +186,22 @@ class Viewed:
 
 
 def viewed(
-    path: Path, texts: Texts, image_texts: Texts, earlier: Viewed | None, listener: Listener
+    reader: FileReader,
+    state: State,
+    texts: Texts,
+    image_texts: Texts,
+    earlier: Viewed | None,
+    listener: Listener,
 ) -> Viewed:
-    """Read and analyse a file. If only the gate has changed since `earlier`, it is not read again."""
+    """Read and analyse a file in one state. If only the gate has changed since `earlier`, it is not read again."""
     ungated = earlier and (earlier.ungated or earlier)
     without_gate = {name: text for name, text in texts.items() if name not in _GATE}
-    source = (_state(path), without_gate, image_texts)
+    stamp = stamp_of(reader.path)
+    source = (stamp, state, without_gate, image_texts)
     if ungated is None or ungated.source != source:
         listener(Phase("Reading"))
-        measurement = read_measurement(path, parse_reading(texts))
+        measurement, state = reader.read(texts, state)
+        source = (stamp, state, without_gate, image_texts)
         require(measurement)
         if is_aperture(measurement):
             return _imaged(measurement, {**texts, **image_texts}, source, listener)
@@ -203,11 +210,15 @@ def viewed(
             return Viewed(
                 measurement, None, curves, findings_of(measurement), "A probed field has no pattern.", source
             )
-        ungated = _without_gate(measurement, without_gate, source, listener)
+        ungated = _without_gate(measurement, with_state(without_gate, state), source, listener)
     if "s21" not in ungated.measurement or not any(name in texts for name in _GATE):
         return ungated
     return _analysed(
-        ungated.measurement, _arguments([*GATING, *PATTERN.own], texts), source, ungated, listener
+        ungated.measurement,
+        _arguments([*GATING, *PATTERN.own], with_state(texts, state)),
+        source,
+        ungated,
+        listener,
     )
 
 
@@ -236,14 +247,6 @@ def _imaged(measurement: xr.Dataset, texts: Texts, source: object, listener: Lis
         findings = findings_of(measurement)
     curves = traces(measurement, None)
     return Viewed(measurement, None, curves, findings, "A SAR scan has no pattern.", source, sar=sar)
-
-
-def _state(path: Path) -> object:
-    """What changes when the file does."""
-    try:
-        return path.stat().st_mtime_ns, path.stat().st_size
-    except OSError:  # reading says what is wrong
-        return None
 
 
 def _analysed(

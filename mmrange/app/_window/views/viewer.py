@@ -88,7 +88,7 @@ class Viewer(QWidget):
         is_other_file = layers[0].name != self._last_name
         self._last_name = layers[0].name
         self._layers = layers
-        index = self._index_to_show(data.frequency_hz)
+        index = self._index_to_show(data.frequency_hz, are_tones=data.quantity.unit == "dBm")
         self.slider.blockSignals(True)
         self.slider.setMaximum(data.frequency_hz.size - 1)
         self.slider.setValue(index)
@@ -107,15 +107,15 @@ class Viewer(QWidget):
             self.plane.choose(data.pattern.plane_of_beam_deg(index))
         self.redraw()
 
-    def _index_to_show(self, frequency_hz: Real) -> int:
-        """The frequency nearest to the one that was shown last, or else the middle one."""
+    def _index_to_show(self, frequency_hz: Real, are_tones: bool) -> int:
+        """The frequency nearest to the one that was shown last, or else the middle one, or a fundamental."""
         if self._last_frequency_hz is not None:
             distance_hz = np.abs(frequency_hz - self._last_frequency_hz[self.slider.value()])
             if np.isfinite(distance_hz).all():
                 return int(distance_hz.argmin())
             if frequency_hz.size == self._last_frequency_hz.size:
                 return self.slider.value()
-        return frequency_hz.size // 2
+        return 0 if are_tones else frequency_hz.size // 2
 
     def redraw(self) -> None:
         """Draw the view in front, and no other."""

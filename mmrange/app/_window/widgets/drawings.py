@@ -18,6 +18,7 @@ class MountingDrawing(QWidget):
         super().__init__()
         self.setFixedSize(_WIDTH, _HEIGHT)
         self.offsets_deg: Sequence[float] = ()
+        """Empty on a range without an arc, where only the receiver is drawn."""
         self.hook_deg: float | None = None
         self.before_deg: float | None = None
         self.polarization: str | None = None
@@ -29,6 +30,10 @@ class MountingDrawing(QWidget):
             font = painter.font()
             font.setPixelSize(12)
             painter.setFont(font)
+            if not self.offsets_deg:
+                painter.translate(_WIDTH / 2, _HEIGHT - 139)
+                self._draw_receiver(painter)
+                return
             painter.translate(175 if self.polarization else _WIDTH / 2, _HEIGHT - 34)
             self._draw_hook(painter)
             if self.polarization:
@@ -80,10 +85,22 @@ class MountingDrawing(QWidget):
         painter.setPen(QPen(ink(), 1.5))
         painter.setBrush(paper())
         painter.drawEllipse(QPointF(), 58, 58)
-        _write(painter, QPointF(-76, -16), "arc")
+        if self.offsets_deg:
+            line = "arc"
+            caption = (
+                f"{'θ' if along else 'φ'} polarisation:",
+                f"field {'along' if along else 'across'} the arc",
+            )
+        else:
+            line = "level"
+            caption = (
+                f"At {0 if along else 90}° about its own axis:",
+                f"field {'level' if along else 'upright'}",
+            )
+        _write(painter, QPointF(-76, -16), line)
         _write(painter, QPointF(0, -78), "The receiver's aperture")
-        _write(painter, QPointF(0, 92), f"{'θ' if along else 'φ'} polarisation:")
-        _write(painter, QPointF(0, 108), f"field {'along' if along else 'across'} the arc")
+        _write(painter, QPointF(0, 92), caption[0])
+        _write(painter, QPointF(0, 108), caption[1])
         painter.rotate(0 if along else 90)
         painter.setBrush(faded(GREY, 70))
         painter.drawRect(QRectF(-17, -34, 34, 68))

@@ -13,11 +13,17 @@ from mmrange.data._units import parse_quantity
 _STEPS = {"start": "from", "stop": "to", "step": "by"}
 
 
-def stored_angle(text: str) -> object:
-    """An angle as a file holds it. A plain number is stored as one, and anything else is left to the scan's model."""
+def stored_number(text: str) -> object:
+    """An angle or a state as a file holds it. A plain number is stored as one, and all else is left to the model."""
     if re.fullmatch(r"[-+]?[0-9]{1,12}", text):
         return int(text)
-    return float(text) if re.fullmatch(r"[-+]?[0-9]{0,12}\.[0-9]+", text) else text
+    is_decimal = re.fullmatch(r"[-+]?([0-9]{1,12}\.?|[0-9]{0,12}\.[0-9]+)([eE][-+]?[0-9]{1,2})?", text)
+    return float(text) if is_decimal else text
+
+
+def parts_of(text: str) -> list[str]:
+    """The values of a list that is typed with commas or semicolons between."""
+    return [part.strip() for part in re.split("[,;]", text) if part.strip()]
 
 
 def in_unit(raw: object, unit: str, base: str) -> str:
@@ -31,7 +37,7 @@ class ValuesField(QWidget):
     edited = Signal()
 
     def __init__(self, symbol: str, unit: str, hint: str) -> None:
-        """`unit` is ° or mm."""
+        """A number in mm is stored with that unit. In any other, it is the file's own."""
         super().__init__()
         self._unit = unit
         self.mode = Choice([("Steps", True), ("List", False)], f"How {symbol} is given", self._mode_chosen)
@@ -43,16 +49,16 @@ class ValuesField(QWidget):
         for key, word in _STEPS.items():
             parts += [word, self.steps[key]]
         self._stepped = holder(row(*parts))
-        title = label(symbol, bold=True)
-        title.setFixedWidth(14 if len(symbol) == 1 else title.sizeHint().width())
-        self.setLayout(row(title, self.mode, self._stepped, self.listed))
+        self.title = label(symbol, bold=True)
+        self.title.setFixedWidth(max(self.title.sizeHint().width(), 14 if len(symbol) == 1 else 20))
+        self.setLayout(row(self.title, self.mode, self._stepped, self.listed))
 
     def load(self, raw: Any) -> None:
         """Show what a scan file holds: one value, a list, or a table of start, stop and step."""
         stepped = isinstance(raw, Mapping)
         self.mode.choose(stepped)
         for key, field in self.steps.items():
-            field.line.setText(self._shown(raw[key]) if stepped else "")
+            field.line.setText(self._shown(raw[key]) if stepped and key in raw else "")
         values = raw if isinstance(raw, list) else [raw]
         self.listed.line.setText("" if stepped else ", ".join(map(self._shown, values)))
         self._mode_chosen()
@@ -62,8 +68,7 @@ class ValuesField(QWidget):
         if self.mode.value:
             texts = {key: field.line.text().strip() for key, field in self.steps.items()}
             return {key: self._stored(text) for key, text in texts.items() if text}
-        listed = [text.strip() for text in re.split("[,;]", self.listed.line.text())]
-        values = [self._stored(text) for text in listed if text]
+        values = [self._stored(text) for text in parts_of(self.listed.line.text())]
         return values[0] if len(values) == 1 else values
 
     def field_of(self, key: str) -> QWidget:
@@ -74,7 +79,7 @@ class ValuesField(QWidget):
         return in_unit(raw, "mm", "m") if self._unit == "mm" else str(raw)
 
     def _stored(self, text: str) -> object:
-        return with_unit(text, "mm") if self._unit == "mm" else stored_angle(text)
+        return with_unit(text, "mm") if self._unit == "mm" else stored_number(text)
 
     def _mode_chosen(self) -> None:
         self._stepped.setVisible(self.mode.value)

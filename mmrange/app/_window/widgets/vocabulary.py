@@ -26,7 +26,7 @@ _BUTTONS: dict[CommandName, str] = {
 }
 """The window has no button for the other commands, so it names them as the command line does."""
 
-_RECEIVER_TITLES = {"theta": "Receiver θ", "phi": "Receiver φ"}
+_RECEIVER_TITLES = {"theta": "Receiver θ", "phi": "Receiver φ", "polarization": "Polarisation"}
 
 
 def jog_title(name: str) -> str:
