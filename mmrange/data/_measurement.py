@@ -27,6 +27,10 @@ LEVELS = {
 ABSOLUTE_UNITS = ("dBi", "dBm")
 """Those of the levels that mean something by themselves."""
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
+PLANE = ("plane_x_m", "plane_y_m", "plane_z_m")
+"""Over the points of a planar scan: where the receiver was, in the antenna's frame."""
+FROM_PLANE = "referred_from_plane"
+"""The attribute of a pattern that a planar scanner measured, whose samples never lay on its sphere."""
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
 """The attributes that describe a compact range."""
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # a NUL, or a byte of a file's name that is not UTF-8

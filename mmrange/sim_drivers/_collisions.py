@@ -12,8 +12,10 @@ from mmrange.data._settings.range_file import RangeSettings
 from mmrange.sim_drivers._twins import Path, twin_of
 
 SAMPLE_DEG = 0.05
+SAMPLE_M = 1e-4
 _ROUNDING_DEG = 1e-3  # a controller may count only three decimals
 _ROUNDING_M = 1e-9
+_STAGE_ROUNDING_M = 1e-6
 _PARKED_M = 1e-3
 _HEADROOM_M = 1e-4
 
@@ -88,6 +90,7 @@ class CollisionChecker:
         """Describe each collision on a path. `fitted` says that the chip and the set-up's fixtures are in place."""
         yield from self._zones_entered(path)
         yield from self._axis_zones_entered(path)
+        yield from self._stage_zones_entered(path)
         yield from self._cable_damage(path)
         yield from self._microscope_collisions(path, fitted)
         if fitted:
@@ -128,6 +131,25 @@ class CollisionChecker:
             if inside.any():
                 pose = ", ".join(f"{axis} = {path[axis][inside.argmax()]:.2f}°" for axis in zone.axis_spans)
                 yield f"the positioner entered {zone.name!r} at {pose}"
+
+    def _stage_zones_entered(self, path: Path) -> Iterator[str]:
+        if self._twin.has_hit_receiver(path):
+            yield "the stage drove the antenna into the receiver"
+        for zone in self._settings.keep_out + self._settings.fitted.keep_out:
+            depths_m = [self._depth_m(path[axis], axis, span) for axis, span in zone.stage_spans.items()]
+            if depths_m and (inside := np.min(depths_m, axis=0) > _STAGE_ROUNDING_M).any():
+                place = ", ".join(
+                    f"{axis} = {path[axis][inside.argmax()] * 1e3:.3f} mm" for axis in zone.stage_spans
+                )
+                yield f"the stage entered {zone.name!r} at {place}"
+
+    def _depth_m(self, position_m: _Real, axis: str, span: tuple[float, float]) -> _Real:
+        """Return how far inside a zone's span each position is. An end of the travel within the span is no face."""
+        ends_m = getattr(self._settings.axes, axis).travel
+        from_below = np.inf if span[0] <= ends_m[0] < span[1] else position_m - span[0]
+        from_above = np.inf if span[0] < ends_m[1] <= span[1] else span[1] - position_m
+        depth_m: _Real = np.broadcast_to(np.minimum(from_below, from_above), position_m.shape)
+        return depth_m
 
     def _cable_damage(self, path: Path) -> Iterator[str]:
         motor = self._settings.axes.polarization

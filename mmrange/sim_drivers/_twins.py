@@ -41,6 +41,14 @@ class Twin:
         """Return the receiver's polarisations at 0° and at 90°, and the direction towards it, as columns."""
         return turn("z", np.zeros(path["hook"].shape))
 
+    def center_m(self) -> _Real:
+        """Return the point of the room at which the receiver aims, among the positions of the antenna stage."""
+        return np.zeros(3)
+
+    def has_hit_receiver(self, path: Path) -> bool:
+        """Tell whether the antenna stage runs into the receiver, which only a scanner's can reach."""
+        return False
+
     def receiver_seen_from_antenna(self, path: Path) -> _Real:
         """Return those three in the antenna's frame."""
         return self.antenna_in_room(path).transpose(0, 2, 1) @ self.receiver_in_room(path)
@@ -91,6 +99,18 @@ class TurntableTwin(Twin):
 
     def antenna_in_room(self, path: Path) -> _Real:
         return turn("y", -path["azimuth"]) @ turn("z", np.array([-self.settings.cut_phi]))
+
+
+class PlanarTwin(Twin):
+    """The stage carries the antenna, which faces up the z axis. The receiver hangs over the stage's origin."""
+
+    def center_m(self) -> _Real:
+        origin = self.settings.origin
+        return np.array([origin.x, origin.y, origin.z])
+
+    def has_hit_receiver(self, path: Path) -> bool:
+        gap_m = self.center_m()[2] + self.settings.radius - path.get("z", self.center_m()[2:])
+        return bool((gap_m < -1e-6).any())
 
 
 TWINS: dict[str, type[Twin]] = {

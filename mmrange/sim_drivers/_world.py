@@ -9,7 +9,7 @@ from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, TABLE_
 from mmrange.data._settings.devices import State
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import Specimen
-from mmrange.sim_drivers._collisions import SAMPLE_DEG, CollisionChecker
+from mmrange.sim_drivers._collisions import SAMPLE_DEG, SAMPLE_M, CollisionChecker
 from mmrange.sim_drivers._devices import SimulatedDevice
 from mmrange.sim_drivers._faults import Faults
 from mmrange.sim_drivers._motor import Motor
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 def _start_positions(settings: RangeSettings, recorded_m: Mapping[str, float]) -> dict[str, float]:
     """Return where the axes stand at first: parked, or where a replayed run had its stage."""
-    starts = dict(settings.park)
+    starts = dict(settings.park) | dict(
+        zip(ANTENNA_STAGE, twin_of(settings).center_m().tolist(), strict=True)
+    )
     if settings.microscope:
         starts |= settings.microscope.position("parked")
     starts |= recorded_m
@@ -123,6 +125,7 @@ class World:
             polarization=polarization,
             receiver_deg=axes_deg.get(POLARIZATION_AXIS),
             stage_m=stage_m,
+            center_m=self._twin.center_m(),
             feed_m=self.position("feed"),
             antenna=self.antenna,
             standard=self.standard,
@@ -234,6 +237,10 @@ class World:
         if end <= start:
             return
         fastest = max((self.motors[name].speed for name in self._rotary), default=0.0)
-        times = np.linspace(start, end, 20 + min(int((end - start) * fastest / SAMPLE_DEG), 100_000))
+        samples_per_s = fastest / SAMPLE_DEG
+        if any(zone.stage_spans for zone in self.settings.zones):
+            stages = self.motors.keys() & ANTENNA_STAGE
+            samples_per_s = max(samples_per_s, *(self.motors[name].speed / SAMPLE_M for name in stages))
+        times = np.linspace(start, end, 20 + min(int((end - start) * samples_per_s), 100_000))
         path = {name: motor.path(times) for name, motor in self.motors.items()}
         self._record(path | {"hook": np.full(times.size, self.hook_deg)})

@@ -28,7 +28,7 @@ def test_a_range_without_the_key_is_an_arc():
     assert geometry_of({}).with_hook(35).direction((15, 370)) == (50, 370)
 
 
-@pytest.mark.parametrize("name", list(GEOMETRIES))
+@pytest.mark.parametrize("name", [name for name, kind in GEOMETRIES.items() if kind.axes])
 def test_every_pose_gives_its_direction_and_turns_to_its_basis(name):
     positioner = geometry(name)
     for theta, phi in DIRECTIONS:

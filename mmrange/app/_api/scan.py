@@ -21,7 +21,7 @@ from mmrange.data._units import Number
 Quantity = Number | str
 """A number in SI units or degrees, or a text with its unit, like "220 GHz"."""
 Count = int | np.integer[Any]
-ScanKind = Literal["pattern", "trace", "sar", "quiet-zone"]
+ScanKind = Literal["pattern", "trace", "sar", "quiet-zone", "planar"]
 Convention = Literal["az-over-el", "el-over-az"]
 
 
@@ -194,26 +194,30 @@ class Scan:
 
     Parameters
     ----------
-    kind : {"pattern", "trace", "sar", "quiet-zone"}
-        A trace is measured with nothing moving. The last two move the antenna stage over a grid.
+    kind : {"pattern", "trace", "sar", "quiet-zone", "planar"}
+        A trace is measured with nothing moving. The last three move the antenna stage over a grid.
     sweep : Sweep or dict
         `start`, `stop` and either `step` or `points`, or else `frequencies`; `if_bandwidth`; and optionally `averages`.
     transmitter : dict, optional
         In place of `sweep`, for an antenna that has its own source: its `frequency`, and optionally `harmonics`,
         `dwell` and `zero`. A reference has `eirp`, or `power` and `gain`.
-    polarizations : list of {"theta", "phi"}
-        For a pattern, the receiver's polarisations in the regions that have none of their own.
+    polarizations : list of {"theta", "phi"}, or of {"x", "y"}
+        For a pattern, the receiver's polarisations in the regions that have none of their own. A planar scan has
+        "x" and "y".
     region : list of Region or of dict
         For a pattern, its directions: `theta` and `phi`, or `azimuth` and `elevation` with their `convention`; and
         optionally `hook_offset`, `antenna_radius` and `polarizations`.
     revisit_interval : quantity or "off", optional
-        For a pattern, how often a reference direction is measured again, to follow the drift.
+        For a pattern or a planar scan, how often a strong point is measured again, to follow the drift.
     offsets : dict, optional
         For a pattern, the positions `x`, `y`, `z` or `feed` at which it is repeated, or a `virtual_array`.
     x, y, z : values, optional
-        For a SAR or quiet-zone scan, the positions of the antenna stage.
+        For a SAR or quiet-zone scan, the positions of the antenna stage. For a planar scan, `x` and `y` are the
+        receiver's places as the antenna sees them.
+    distance : quantity, optional
+        For a planar scan, from the antenna's aperture to the receiver's. By default it is the range's `radius`.
     theta, phi, hook_offset : quantity, optional
-        For those two kinds, where the receiver waits.
+        For a SAR or quiet-zone scan, where the receiver waits.
     polarization : {"theta", "phi"}, optional
         For a quiet-zone scan.
     repeats : int, default 1
@@ -251,13 +255,14 @@ class Scan:
         kind: ScanKind,
         sweep: Sweep | SweepKeys | None = None,
         transmitter: TransmitterKeys | None = None,
-        polarizations: Sequence[Polarization] | None = None,
+        polarizations: Sequence[Polarization] | Sequence[Literal["x", "y"]] | None = None,
         region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,
         offsets: OffsetsKeys | None = None,
         x: Values | None = None,
         y: Values | None = None,
         z: Values | None = None,
+        distance: Quantity | None = None,
         theta: Quantity | None = None,
         phi: Quantity | None = None,
         hook_offset: Quantity | None = None,

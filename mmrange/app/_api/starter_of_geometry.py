@@ -17,6 +17,7 @@ _POSITIONER = PurePath("positioner.toml")
 _PLACE_OF_POSITIONER = "# The geometry's own part stands here."
 _ONLY_FOR_THE_ARC = ("compact", "steerable", "three-antenna", "transmitter", "feed.toml")
 _NEED_TWO_AXES = ("hemisphere.toml", "e-and-h-planes.toml", "dispersion.toml", "campaign.toml")
+_NEED_A_FREE_STAGE = ("apc.toml", "sar.toml")
 
 
 def starter_texts(geometry: str) -> dict[PurePath, str]:
@@ -33,6 +34,8 @@ def starter_texts(geometry: str) -> dict[PurePath, str]:
     texts = _without(texts, *_ONLY_FOR_THE_ARC) | _without(_texts_in(_GEOMETRIES_FOLDER), *GEOMETRIES)
     if len(GEOMETRIES[geometry].axes) < 2:
         texts = _without(texts, *_NEED_TWO_AXES)
+    if not GEOMETRIES[geometry].axes:
+        texts = _without(texts, *_NEED_A_FREE_STAGE)
     texts |= _texts_in(_GEOMETRIES_FOLDER / geometry)
     positioner = texts.pop(_POSITIONER, "")
     texts[_RANGE] = texts[_RANGE].replace(_PLACE_OF_POSITIONER, positioner.rstrip())

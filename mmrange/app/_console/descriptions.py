@@ -34,6 +34,15 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
     if scan.kind == "sar" or scan.kind == "quiet-zone":
         for axis, at_m in scan.axes.items():
             rows.append((f"Stage {axis}", f"{min(at_m) * 1e3:g} to {max(at_m) * 1e3:g} mm"))
+    elif scan.kind == "planar":
+        for axis, at_m in (("x", scan.x), ("y", scan.y)):
+            rows.append(
+                (
+                    f"Receiver's {axis}",
+                    f"{min(at_m) * 1e3:g} to {max(at_m) * 1e3:g} mm, {len(set(at_m))} places",
+                )
+            )
+        rows.append(("Distance", f"{(scan.distance or range_file.settings.radius) * 1e3:g} mm"))
     elif scan.kind == "pattern" and scan.offsets:
         rows.append(("Positions", f"{scan.offsets.count}, in {', '.join(scan.stages)}"))
     if scan.states:
@@ -100,6 +109,9 @@ def timeline_rows(plan: "Plan") -> list[Row]:
         thetas = [point.theta_deg for point in points]
         phis = [point.phi_deg for point in points]
         when = f"After {format_duration(step.due_s)}" if step.before_point else "At the start"
+        if plan.scan.settings.kind == "planar":
+            rows.append((when, f"{step.instruction}, for the points {step.before_point + 1} to {end}."))
+            continue
         text = (
             f"{step.instruction}, with the receiver at θ = {step.theta_deg:g}°, φ = {step.phi_deg % 360:g}°.\n"
             f"Points {step.before_point + 1} to {end} cover θ = {min(thetas):g}° to {max(thetas):g}°, "

@@ -56,7 +56,7 @@ def _wanted_components(run: RunFile) -> Callable[[Point], Collection[str]]:
 
 def _azimuths_and_elevations(run: RunFile, points: list[Point]) -> dict[str, Any]:
     """Each point's node on a grid in azimuth and elevation. Nodes that are one direction are taken in turn."""
-    if "azimuth" not in run.info["scan"]["region"][0]:
+    if not any("azimuth" in region for region in run.info["scan"].get("region", ())):
         return {}
     nodes: dict[tuple[float, float], list[tuple[float, float]]] = {}
     for region in _stored_pattern(run).region:
@@ -76,7 +76,7 @@ def _azimuths_and_elevations(run: RunFile, points: list[Point]) -> dict[str, Any
 
 def _thinning(run: RunFile, measurement: xr.Dataset) -> dict[str, Any]:
     """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    if not any("antenna_radius" in region for region in run.info["scan"]["region"]):
+    if not any("antenna_radius" in region for region in run.info["scan"].get("region", ())):
         return {}
     scan = _stored_pattern(run)
     names = [name for name in ("theta_deg", "phi_deg", "hook_deg", "polarization") if name in measurement]

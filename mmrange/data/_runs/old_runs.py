@@ -18,11 +18,12 @@ import numpy as np
 from mmrange.data._errors import InputError
 from mmrange.data._geometries import geometry_of
 from mmrange.data._geometries.geometry import Geometry, wrapped
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.records import Point, Reading
 from mmrange.data._runs.tables import Info
 from mmrange.data._settings.axes import OFFSET_AXES, POSITIONER
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import PatternScan, Scan, ScanFile, StageScan, Sweep
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan, Scan, ScanFile, StageScan, Sweep
 
 _NUMBER = (int, float)
 SINCE_VERSION_2 = ("embedded_calibration", "feed", "receiver", "two_port")
@@ -148,9 +149,16 @@ def is_sweep(frequency_hz: list[float], sweep: Sweep) -> bool:
     )
 
 
-def _points_of(scan: Scan) -> Iterator[Point]:
-    """The points of a scan, in no order, and for a pattern without the offsets."""
-    if isinstance(scan, PatternScan):
+def _points_of(scan: Scan, geometry: Geometry) -> Iterator[Point]:
+    """The points of a scan, in no order, and for a pattern without the stage's positions."""
+    if isinstance(scan, PlanarScan):
+        if isinstance(geometry, Planar):
+            for x, y, polarization, repeat in itertools.product(
+                set(scan.x), set(scan.y), scan.measured_polarizations, range(scan.repeats)
+            ):
+                stage_m = geometry.stage_for((x, y, scan.distance or geometry.radius_m))
+                yield Point(0.0, 0.0, 0.0, polarization, repeat).at(stage_m)
+    elif isinstance(scan, PatternScan):
         positions = scan.offsets.count if scan.offsets else 1
         for region in scan.region:
             for direction, polarization, repeat in itertools.product(
@@ -181,7 +189,7 @@ def comparable(point: Point) -> tuple[Any, ...]:
 def plan_problem(info: Info, plan: Iterable[Point]) -> str:
     scan = scan_of(info["scan"])
     assert scan
-    unplanned = Counter(map(comparable, _in_each_state(_points_of(scan), scan)))
+    unplanned = Counter(map(comparable, _in_each_state(_points_of(scan, _stored_geometry(info)), scan)))
     positions: dict[str, set[float]] = {axis: set() for axis in OFFSET_AXES}
     for number, point in enumerate(plan):
         key = comparable(point.at(_NO_OFFSETS) if isinstance(scan, PatternScan) else point)
@@ -201,6 +209,11 @@ def _has_its_offsets(info: Info, scan: Scan, point: Point) -> bool:
     if not isinstance(scan, PatternScan):
         return True
     stage_m = point.stage_m
+    if isinstance(scanner := _stored_geometry(info), Planar):
+        due_m = scanner.stage_for(scanner.place_towards(*point.direction))
+        return all(
+            abs(stage_m.get(axis, math.inf) - due_m[axis]) <= allowed_error(info, axis) for axis in due_m
+        )
     if stage_m.keys() != set(scan.stages) or not stage_m.keys() <= info["stage_m"].keys():
         return False
     if scan.offsets is None:

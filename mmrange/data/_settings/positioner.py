@@ -7,8 +7,8 @@ from pydantic import AfterValidator, model_validator
 
 from mmrange.data._geometries import GEOMETRIES
 from mmrange.data._geometries.geometry import Geometry
-from mmrange.data._settings.axes import POSITIONER, Axes
-from mmrange.data._settings.base import Angle, Angles, AngleSpan, KeyProblem, Name, Settings
+from mmrange.data._settings.axes import ANTENNA_STAGE, POSITIONER, Axes
+from mmrange.data._settings.base import Angle, Angles, AngleSpan, KeyProblem, LengthSpan, Name, Settings
 from mmrange.data._units import ValueProblem
 
 WHOLE_RING = (0.0, 360.0)
@@ -37,9 +37,9 @@ class Park(Settings):
 
 
 class KeepOut(Settings):
-    """A zone, either of directions in the antenna's frame, or of positions of the positioner's own axes."""
+    """A zone of directions in the antenna's frame, or of positions of the positioner's axes or of the stage's."""
 
-    later_keys = POSITIONER
+    later_keys = (*POSITIONER, *ANTENNA_STAGE)
 
     name: Name
     theta: AngleSpan | None = None
@@ -47,6 +47,14 @@ class KeepOut(Settings):
     elevation: AngleSpan | None = None
     azimuth: AngleSpan | None = None
     roll: AngleSpan | None = None
+    x: LengthSpan | None = None
+    y: LengthSpan | None = None
+    z: LengthSpan | None = None
+
+    @property
+    def stage_spans(self) -> dict[str, tuple[float, float]]:
+        """The positions of the antenna stage that it holds, if it is given in those. See `axis_spans`."""
+        return {axis: span for axis in ANTENNA_STAGE if (span := getattr(self, axis))}
 
     @property
     def axis_spans(self) -> dict[str, tuple[float, float]]:
@@ -56,7 +64,13 @@ class KeepOut(Settings):
     @model_validator(mode="after")
     def _is_in_directions_or_in_axes(self) -> Self:
         remedy = "give `theta` and perhaps `phi`, or else positions of the positioner's axes, like `azimuth`"
-        if self.theta is None and not self.axis_spans:
+        if self.stage_spans and (self.theta or self.phi != WHOLE_RING or self.axis_spans):
+            raise KeyProblem(
+                next(iter(self.stage_spans)),
+                "one zone cannot mix lengths and angles",
+                remedy="make two zones",
+            )
+        if self.theta is None and not (self.axis_spans or self.stage_spans):
             raise KeyProblem("theta", "it is missing", remedy=remedy)
         if self.axis_spans and (self.theta or self.phi != WHOLE_RING):
             raise KeyProblem(

@@ -50,6 +50,7 @@ from mmrange.data._settings.instruments import (
 from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.ports import CoaxSettings, ExtenderSettings, PortSettings
 from mmrange.data._settings.positioner import GeometryName, Hook, KeepOut, Park, check_positioner
+from mmrange.data._settings.scanner import check_scanner, receiver_zones
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.data._settings.steerable import SteerableChip
 from mmrange.data._wording import only_for, option
@@ -232,7 +233,7 @@ class RangeSettings(Settings):
 
     @property
     def zones(self) -> tuple[KeepOut, ...]:
-        return self.keep_out + self.fitted.keep_out
+        return self.keep_out + self.fitted.keep_out + receiver_zones(self.positioner)
 
     @property
     def homing_order(self) -> list[str]:
@@ -369,7 +370,8 @@ class RangeSettings(Settings):
             for number, zone in enumerate(listed, 1)
         }
         check_positioner(self.positioner, self.axes, self.hook, self.park, zones)
-        if self.cut_phi and self.positioner == GEOMETRIES[self.geometry]():
+        check_scanner(self.positioner, self.axes, zones)
+        if self.cut_phi and self.positioner == self.model_copy(update={"cut_phi": 0.0}).positioner:
             raise KeyProblem("cut_phi", "only a turntable has this", remedy="remove it")
         return self
 

@@ -516,6 +516,47 @@ class PatternScan(_Scan):
                 )
 
 
+class PlanarScan(_Scan):
+    """The near field on a plane. `x` and `y` are the receiver's places as the antenna sees them."""
+
+    kind: Literal["planar"]
+    x: Lengths
+    y: Lengths
+    distance: Annotated[Length, Field(gt=0, le=20)] | None = None
+    """From the antenna's aperture to the receiver's. By default it is the range's `radius`."""
+    polarizations: Annotated[
+        tuple[Literal["x", "y"], ...], Field(min_length=1), AfterValidator(_each_once)
+    ] = (
+        "x",
+        "y",
+    )
+    revisit_interval: _Interval | None = None
+
+    @property
+    def measured_polarizations(self) -> tuple[Polarization, ...]:
+        """As points name them. At θ = 0 and φ = 0, Eθ lies along x and Eφ along y."""
+        return tuple("theta" if each == "x" else "phi" for each in self.polarizations)
+
+    @property
+    def value_count(self) -> int:
+        return super().value_count + len(self.x) + len(self.y)
+
+    @property
+    def point_count(self) -> int:
+        places = len(set(self.x)) * len(set(self.y))
+        return places * len(self.polarizations) * self.repeats * self.state_count
+
+    @model_validator(mode="after")
+    def _is_measurable(self) -> Self:
+        if self.antenna.simulate_as == "feed":
+            raise KeyProblem("antenna.simulate_as", "a bare feed has no field", remedy="name an antenna")
+        if self.transmitter:
+            problem = "a near field needs phase, and a transmitter gives none"
+            raise KeyProblem("transmitter", problem, remedy='give a [sweep], or use kind = "pattern"')
+        _check_count(self, "x")
+        return self
+
+
 class StageScan(_Scan):
     """Positions of the antenna stage, while the positioner waits at `theta` and `phi`."""
 
@@ -579,7 +620,7 @@ class QuietZoneScan(StageScan):
         return self.antenna.simulate_as or "waveguide"
 
 
-def _check_count(scan: PatternScan | TraceScan | StageScan, key: str) -> None:
+def _check_count(scan: PatternScan | PlanarScan | TraceScan | StageScan, key: str) -> None:
     points = scan.point_count
     if points > MAX_POINTS:
         raise KeyProblem(
@@ -589,12 +630,13 @@ def _check_count(scan: PatternScan | TraceScan | StageScan, key: str) -> None:
         )
 
 
-Scan = PatternScan | TraceScan | SarScan | QuietZoneScan
+Scan = PatternScan | TraceScan | SarScan | QuietZoneScan | PlanarScan
 _KINDS: dict[str, type[Scan]] = {
     "pattern": PatternScan,
     "trace": TraceScan,
     "sar": SarScan,
     "quiet-zone": QuietZoneScan,
+    "planar": PlanarScan,
 }
 
 

@@ -40,6 +40,7 @@ from mmrange.procedures._planning.plan import Plan, check_fits
 
 _ACQUISITIONS: dict[str, type[Acquisition]] = {
     "pattern": PatternAcquisition,
+    "planar": PatternAcquisition,
     "trace": Acquisition,
     "sar": StageAcquisition,
     "quiet-zone": StageAcquisition,

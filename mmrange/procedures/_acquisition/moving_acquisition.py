@@ -14,7 +14,7 @@ from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.placing import Placer
-from mmrange.procedures._motion.stage_moves import stage_travel_problem
+from mmrange.procedures._motion.stage_moves import stage_path_problem, stage_travel_problem
 from mmrange.procedures._motion.stages import check_stage_is_free, move_stage
 from mmrange.procedures._planning.plan import backlash_warning, check_remaining
 
@@ -36,11 +36,14 @@ class MovingAcquisition(Acquisition):
         points = list(run.planned(run.missing()))
         by_pose = {(*point.direction, *point.mounting): point for point in points}
         check_remaining(by_pose.values(), range_file, str(run.path))
-        for axis in next(run.plan()).stage_m:
-            if problem := stage_travel_problem(range_file, axis, [point.stage_m[axis] for point in points]):
-                raise InputError(
-                    f"{run.path} cannot be resumed: {problem}", remedy="restore the range, or start a new run"
-                )
+        problems = [
+            stage_travel_problem(range_file, axis, [point.stage_m[axis] for point in points])
+            for axis in next(run.plan()).stage_m
+        ]
+        if problem := next(filter(None, problems), "") or stage_path_problem(range_file, points):
+            raise InputError(
+                f"{run.path} cannot be resumed: {problem}", remedy="restore the range, or start a new run"
+            )
 
     @staticmethod
     def check_ready(guard: Guard, scan: ScanFile) -> list[Finding]:

@@ -1,11 +1,11 @@
-"""A pattern scan from point to point: manual steps, moves, the signal's watch and revisits."""
+"""A pattern or a planar scan from point to point: manual steps, moves, the signal's watch and revisits."""
 
 from mmrange.data._errors import MmrangeError, MotionFault, Stopped, explanation_of
 from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.run_file import Point, Trace
 from mmrange.data._settings.axes import ANTENNA_STAGE
-from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan, ScanFile
 from mmrange.procedures._acquisition.acquisition import TimeEstimate
 from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.moving_acquisition import MovingAcquisition
@@ -26,7 +26,7 @@ _OFF_ORIGIN_M = 2e-3  # as after a SAR scan that was stopped
 class PatternAcquisition(MovingAcquisition):
     def __init__(self, scan: ScanFile, guard: Guard, meter: Meter, recorder: Recorder) -> None:
         super().__init__(scan, guard, meter, recorder)
-        assert isinstance(scan.settings, PatternScan)
+        assert isinstance(scan.settings, PatternScan | PlanarScan)
         self._interval_s: float | None = None
         """Between revisits. None if there are none."""
         if self._run.holds_revisits:
@@ -48,6 +48,8 @@ class PatternAcquisition(MovingAcquisition):
     @staticmethod
     def check_ready(guard: Guard, scan: ScanFile) -> list[Finding]:
         findings = MovingAcquisition.check_ready(guard, scan)
+        if guard.scans_a_plane:  # each point says where its stage must be
+            return findings
         for name, position_m in guard.bench.positions(ANTENNA_STAGE).items():
             where = guard.bench.axes[name].describe(position_m)
             if _is_where_homing_left_it(guard, name, position_m):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from mmrange.data._runs.run_file import Point, RunFile, Trace
 from mmrange.procedures._acquisition.signal_watch import SignalWatch
 from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._motion.placing import is_within_reach
 from mmrange.procedures._planning.revisits import Reference, Schedule, band_levels_db
 from mmrange.procedures._sweeper import mean_level_db
 
@@ -83,7 +84,7 @@ class Revisitor:
         self._schedule.visited(visited[-1], self._clock.now(), visited[:-1])
 
     def _reaches(self, point: Point) -> bool:
-        return self._guard.reaches(point.theta_deg, point.phi_deg)
+        return is_within_reach(self._guard, point)
 
 
 def _reference(number: int, point: Point, s21: Trace) -> Reference:

@@ -18,8 +18,9 @@ from mmrange.data._runs.run_file import Point, Trace
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
-from mmrange.procedures._motion.placing import Placer
+from mmrange.procedures._motion.placing import Placer, is_within_reach
 from mmrange.procedures._planning.levels import DROP_DB, WEAK_DB, WEAK_POINTS, Levels
+from mmrange.procedures._routing.stage_router import in_millimetres
 from mmrange.procedures._sweeper import mean_level_db
 
 _ALIVE_DB = 15.0
@@ -79,7 +80,7 @@ class SignalWatch:
             return s21, s11
         if not self._needs_a_check(before, s21, s11):
             return s21, s11
-        if self._anchor and self._guard.reaches(*self._anchor.point.direction):
+        if self._anchor and is_within_reach(self._guard, self._anchor.point):
             self._check_at_anchor(self._anchor, index)
             self._placer.go_to(point)
         elif self._levels.weak_points == WEAK_POINTS - 1:
@@ -141,7 +142,10 @@ class SignalWatch:
                 if level_holds
                 else f"{self._meter.signal_name} has changed by {change_db:.0f} dB"
             )
-            what += f" at θ = {anchor.point.theta_deg:g}°, φ = {anchor.point.phi_deg:g}°, which was measured before"
+            where = f"θ = {anchor.point.theta_deg:g}°, φ = {anchor.point.phi_deg:g}°"
+            if self._guard.scans_a_plane:
+                where = f"the stage's {in_millimetres(anchor.point.stage_m)}"
+            what += f" at {where}, which was measured before"
             if wait_s is not None:
                 self._recorder.log_retry(f"Waiting for the signal: {what}.")
                 self._guard.control.wait(self._guard.bench.clock, wait_s)

@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._geometries.geometry import Pose
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.axes import MICROSCOPE, POSITIONER
+from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._wording import use_command
 from mmrange.drivers._bench import Bench
@@ -23,6 +24,7 @@ from mmrange.procedures._motion.range_watch import RangeFileWatch
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.arc_router import ArcRouter
 from mmrange.procedures._routing.router import NoRoute, Router
+from mmrange.procedures._routing.stage_router import StageRouter
 from mmrange.procedures._routing.zones import microscope_zones
 
 
@@ -68,6 +70,7 @@ class Guard:
         self.free_router = router_for(self.settings, limits)
         """The router for a range whose microscope is parked."""
         self._confined_router = router_for(self.settings, limits, microscope_zones(self.settings))
+        self.stage_router = StageRouter(self.settings)
         self.mover.come_to_rest()
         self._obstacles.take_stock()
         self.probe.take_stock()
@@ -115,6 +118,10 @@ class Guard:
     ) -> None:
         """Raise if an interlock or an obstacle forbids the move."""
         move = {name: (start[name], target) for name, target in targets.items()}
+        if self.scans_a_plane and targets.keys() & ANTENNA_STAGE:
+            stage_m = self.stage_position(known_m=start)
+            move |= {name: (at_m, targets.get(name, at_m)) for name, at_m in stage_m.items()}
+            start = {**stage_m, **start}
         if targets.keys() & POSITIONER:
             end = self.geometry.pose_of({**start, **targets})
             move |= positioner_move(self.geometry, self.geometry.pose_of(start), end, self.hook_deg)
@@ -166,14 +173,16 @@ class Guard:
         for point in points:
             if not self._obstacles.unlisted():
                 return
-            if not math.isnan(point.theta_deg):
+            if self.scans_a_plane and point.stage_m:
+                self._ask_about_unlisted_obstacles({name: (at, at) for name, at in point.stage_m.items()})
+            elif not math.isnan(point.theta_deg):
                 router = self.free_router
                 pose = router.goals(router.park, point.hook_deg, *point.direction)[0]
                 self._ask_about_unlisted_obstacles(positioner_move(self.geometry, pose, pose, point.hook_deg))
 
     def _ask_about_unlisted_obstacles(self, move: Move) -> None:
         for listed in self._obstacles.unlisted():
-            if blocks(listed.obstacle, move, self.geometry):
+            if blocks(listed.obstacle, move, self.settings):
                 self.questions.confirm_removed(listed)
                 self._obstacles.forget([listed])
 
@@ -244,6 +253,19 @@ class Guard:
         self.remount(hook_deg, None, f"Set the hook to {hook_deg:g}°", then)
 
     # The wafer probe and the stages.
+
+    @property
+    def scans_a_plane(self) -> bool:
+        """Whether the antenna stage is a planar scanner, which has keep-out zones."""
+        return isinstance(self.geometry, Planar)
+
+    def stage_position(self, known_m: Mapping[str, float] | None = None) -> dict[str, float]:
+        """Where each axis of a planar scanner stands. Those that are not `known_m` are read."""
+        names = self.bench.present(ANTENNA_STAGE)
+        position_m = {name: known_m[name] for name in names if known_m and name in known_m}
+        others = [name for name in names if name not in position_m]
+        self.mover.require_homed(others)
+        return self.stage_router.snap(position_m | self.bench.positions(others))
 
     def confirm_probe(self) -> None:
         """Ask once whether a probe that the range file does not have is gone. One that was down needs a lift."""
@@ -386,6 +408,8 @@ class Guard:
 
     def direction(self) -> tuple[float, float]:
         """θ and φ of the receiver, as the antenna sees it."""
+        if isinstance(self.geometry, Planar):
+            return self.geometry.direction_at(self.stage_position())
         return self.free_router.direction(self.pose(), self.hook_deg)
 
     def forget_pose(self) -> None:

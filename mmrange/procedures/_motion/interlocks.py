@@ -7,6 +7,7 @@ Each rule looks at where a move leads, whichever of its parts is the one that mo
 - With a probe that may be down, the stage only rises. With a lifted one, it stays clear of the chip.
 - A positioner turns the antenna only while no wafer probe is on the stage.
 - The receiver turns about its own axis only as far as its cable allows.
+- A planar scanner's stage stays out of its keep-out zones, and so short of the receiver.
 
 A move that only leads out of a forbidden arrangement is allowed.
 """
@@ -23,6 +24,7 @@ from mmrange.procedures._motion.obstacles import Move, axis_beyond_limits, zone_
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.questions import HomingConfirmations, Questions
 from mmrange.procedures._routing.router import Router
+from mmrange.procedures._routing.stage_router import StageRouter
 
 ROUNDING_M = 1e-12
 
@@ -36,6 +38,7 @@ class GuardedRange(Protocol):
     probe: ProbeRecord
     questions: Questions
     confirmed: HomingConfirmations
+    stage_router: StageRouter
 
     def router(self) -> Router: ...
     def confirm_hook(self) -> None: ...
@@ -55,6 +58,8 @@ def check_interlocks(guard: GuardedRange, move: Move, landing: bool = False) -> 
         check_cable(guard, move[POLARIZATION_AXIS][1])
     if move.keys() & ANTENNA_STAGE and not (landing or guard.confirmed.chip_removed):
         _check_probe(guard, move)
+    if move.keys() & ANTENNA_STAGE and guard.stage_router.boxes:
+        _check_stage_zones(guard, move)
     if "z" in move:
         _check_stage_under_microscope(guard, *move["z"])
     if move.keys() & MICROSCOPE:
@@ -135,6 +140,15 @@ def _check_receiver(guard: GuardedRange, move: Move) -> None:
         raise MotionFault(
             f"The receiver's next move would meet {zone!r}, so it was not made",
             remedy="look at the microscope, which may have been moved by hand",
+        )
+
+
+def _check_stage_zones(guard: GuardedRange, move: Move) -> None:
+    start_m, end_m = ({name: move[name][end] for name in move.keys() & ANTENNA_STAGE} for end in (0, 1))
+    if zone := guard.stage_router.zone_on_move(start_m, end_m):
+        raise MotionFault(
+            f"The stage's next move would meet {zone!r}, so it was not made",
+            remedy="look at the stage, which may have been moved by hand",
         )
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from mmrange.data._errors import InputError
 from mmrange.data._geometries.geometry import Geometry, Pose
-from mmrange.data._settings.axes import MICROSCOPE, POLARIZATION_AXIS, POSITIONER
+from mmrange.data._geometries.planar import Planar
+from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POLARIZATION_AXIS, POSITIONER
 from mmrange.data._wording import command
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
@@ -41,6 +42,10 @@ class RangeStatus:
 
     def direction(self, geometry: Geometry) -> tuple[float | None, float | None]:
         """θ and φ of the receiver. One that rests on an unknown axis, or on an unknown hook, is None."""
+        if isinstance(geometry, Planar):
+            of_stage = {axis: at_m for axis, at_m in self.positions.items() if axis in ANTENNA_STAGE}
+            known_m = {axis: at_m for axis, at_m in of_stage.items() if at_m is not None}
+            return geometry.direction_at(known_m) if known_m == of_stage else (None, None)
         pose = tuple(self.positions[axis] or 0.0 for axis in geometry.axes)
         theta_deg, phi_deg = geometry.with_hook(self.hook_deg or 0.0).standing_direction(pose)
 
@@ -89,7 +94,7 @@ def _last_hook_deg(range_state: RangeState, offsets_deg: tuple[float, ...]) -> f
 
 def angles_of(geometry: Geometry) -> list[str]:
     """What can be jogged in degrees on a geometry."""
-    directions = ["theta", "phi"] if geometry.axes else []
+    directions = ["theta", "phi"] if geometry.axes or isinstance(geometry, Planar) else []
     hook = ["hook"] if geometry.has_hook else []
     return [*directions, *geometry.axes, *hook]
 
@@ -145,7 +150,10 @@ def move_receiver(guard: Guard, theta_deg: float | None, phi_deg: float | None) 
 
 
 def park(guard: Guard) -> None:
-    """Park the microscope, the positioner and the polarisation axis. The converters' stages stay where they are."""
+    """Park the microscope, the positioner and the polarisation axis.
+
+    The converters' stages stay where they are, but a planar scanner's goes to its origin.
+    """
     guard.mover.require_homed([POLARIZATION_AXIS])
     _prepare_receiver(guard)
     move_microscope(guard, "parked")
@@ -155,6 +163,8 @@ def park(guard: Guard) -> None:
         guard.slide_hook(usual_deg, then=router.direction(router.park, usual_deg))
     with_cables = [axis.name for axis in router.axes if not axis.settings.endless]
     _go_to_pose(guard, router.park, exact=with_cables)
+    if guard.scans_a_plane:
+        _go(guard, 0.0, 0.0)
     if guard.settings.axes.polarization:
         turn_receiver(guard, guard.settings.park.polarization)
 
@@ -165,13 +175,19 @@ def _prepare_receiver(guard: Guard) -> None:
 
 
 def _standing_direction(guard: Guard) -> tuple[float, float]:
+    if guard.scans_a_plane:
+        theta_deg, phi_deg = (round(angle_deg, 3) for angle_deg in guard.direction())
+        return theta_deg, phi_deg if theta_deg else 0.0
     return guard.geometry.with_hook(guard.hook_deg).standing_direction(guard.pose())
 
 
 def _go(guard: Guard, theta_deg: float, phi_deg: float) -> None:
     with _refusing(guard, theta_deg, phi_deg):
         guard.router().route(guard.pose(), guard.hook_deg, theta_deg, phi_deg)
-    guard.go_to(theta_deg, phi_deg)
+    if isinstance(scanner := guard.geometry, Planar):
+        move_stage(guard, scanner.stage_for(scanner.place_towards(theta_deg, phi_deg)))
+    else:
+        guard.go_to(theta_deg, phi_deg)
 
 
 def _go_to_pose(guard: Guard, pose: Pose, exact: Collection[str]) -> None:

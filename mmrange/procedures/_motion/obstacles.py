@@ -7,14 +7,20 @@ from pathlib import Path
 
 from mmrange.data._errors import InputError
 from mmrange.data._geometries.geometry import Geometry, Pose
+from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.positioner import KeepOut
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
+from mmrange.data._settings.scanner import receiver_zones
 from mmrange.procedures._motion.range_state import ListedObstacle, Obstacle, RangeState, Sector, StageLimits
 from mmrange.procedures._routing.pose_zones import PoseZones
+from mmrange.procedures._routing.stage_router import stage_box
 
 Move = Mapping[str, tuple[float, float]]
-"""Where each axis starts and ends. A move of the positioner has all of its axes, and "hook"."""
+"""Where each axis starts and ends. A move of the positioner has all of its axes, and "hook".
+
+A move of a planar scanner's stage has all of its axes too.
+"""
 
 _ROUNDING = 1e-9
 _MOST_FILES = 20
@@ -25,7 +31,8 @@ def obstacles_of(settings: RangeSettings) -> list[Obstacle]:
     """The range's own zones, and then the zones and the limits of the set-up that is fitted."""
     with_probe = settings.fitted.feed == "probe"
     geometry = settings.positioner
-    obstacles = [Obstacle(zone.name, _sector(zone, geometry), with_probe=False) for zone in settings.keep_out]
+    fixed = settings.keep_out + receiver_zones(geometry)
+    obstacles = [Obstacle(zone.name, _sector(zone, geometry), with_probe=False) for zone in fixed]
     obstacles += [
         Obstacle(zone.name, _sector(zone, geometry), with_probe) for zone in settings.fitted.keep_out
     ]
@@ -37,9 +44,8 @@ def obstacles_of(settings: RangeSettings) -> list[Obstacle]:
 
 
 def _sector(zone: KeepOut, geometry: Geometry) -> Sector:
-    return Sector(
-        zone.theta or (0.0, 180.0), zone.phi, tuple(sorted(zone.axis_spans.items())), geometry.label
-    )
+    spans = zone.axis_spans | zone.stage_spans
+    return Sector(zone.theta or (0.0, 180.0), zone.phi, tuple(sorted(spans.items())), geometry.label)
 
 
 def axis_beyond_limits(move: Move, limits: StageLimits) -> str | None:
@@ -68,15 +74,19 @@ def zone_in_the_way(zones: PoseZones, move: Move) -> str | None:
     return zones.touched(start, end, *move["hook"])
 
 
-def blocks(obstacle: Obstacle, move: Move, geometry: Geometry) -> bool:
+def blocks(obstacle: Obstacle, move: Move, settings: RangeSettings) -> bool:
     """Whether a move may meet an obstacle. One that was described for another geometry may be anywhere."""
     if not isinstance(obstacle.shape, Sector):
         return axis_beyond_limits(move, obstacle.shape) is not None
+    geometry = settings.positioner
+    stage_spans = {axis: span for axis, span in obstacle.shape.axes if axis in ANTENNA_STAGE}
+    if stage_spans and move.keys() & ANTENNA_STAGE:
+        return stage_box(obstacle.name, stage_spans, settings).is_touched(move)
     if "hook" not in move:
         return False
     if is_of_another_geometry(obstacle, geometry):
         return True
-    return zone_in_the_way(_zones_of(obstacle.shape, geometry), move) is not None
+    return not stage_spans and zone_in_the_way(_zones_of(obstacle.shape, geometry), move) is not None
 
 
 def is_of_another_geometry(obstacle: Obstacle, geometry: Geometry) -> bool:

@@ -5,6 +5,19 @@ from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.polarizer import Polarizer
 from mmrange.procedures._motion.stage_moves import changes, stage_time_s
 from mmrange.procedures._motion.stages import move_stage
+from mmrange.procedures._routing.router import NoRoute
+
+
+def is_within_reach(guard: Guard, point: Point) -> bool:
+    """Whether there is a route to a point. A zone may have been added since it was measured."""
+    if not guard.scans_a_plane:
+        return guard.reaches(*point.direction)
+    here_m = guard.stage_position()
+    try:
+        guard.stage_router.route(here_m, here_m | point.stage_m)
+    except NoRoute:
+        return False
+    return True
 
 
 class Placer:

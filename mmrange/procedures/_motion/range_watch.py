@@ -19,6 +19,7 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
         "feed": (settings.probe_on_stage, settings.on_carrier),
         "geometry": settings.geometry,
         "cut_phi": settings.cut_phi,
+        "radius": settings.positioner,  # a planar scanner's says where its receiver is
         "hook": settings.hook,
         "polarization": settings.polarization.model_dump(exclude={"balance"}),
         "probe": settings.probe,
@@ -58,7 +59,7 @@ class RangeFileWatch:
         if axis := axis_beyond_limits(move, self._new_limits):
             raise self._changed(f"the next move would pass the new limits of {axis}", f"axes.{axis}")
         for obstacle in self._new_obstacles:
-            if blocks(obstacle, move, self._range_file.settings.positioner):
+            if blocks(obstacle, move, self._range_file.settings):
                 raise self._changed(f"the next move would meet {obstacle.name!r}")
 
     def _changed(self, how: str, key: str | None = None) -> RangeChanged:

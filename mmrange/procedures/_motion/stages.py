@@ -5,7 +5,7 @@ from typing import Literal
 
 from mmrange.data._errors import InputError, MotionFault
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, Probe
-from mmrange.data._wording import command, only_for
+from mmrange.data._wording import command, only_for, use_command
 from mmrange.drivers._axis import run_up
 from mmrange.procedures._motion.bias_state import turn_bias_off
 from mmrange.procedures._motion.guard import Guard
@@ -17,6 +17,8 @@ from mmrange.procedures._motion.interlocks import (
     probe_refusal,
 )
 from mmrange.procedures._motion.range_state import StageLimits
+from mmrange.procedures._routing.router import NoRoute
+from mmrange.procedures._routing.stage_router import in_millimetres
 
 
 def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
@@ -39,13 +41,56 @@ def move_stage(guard: Guard, targets_m: Mapping[str, float]) -> None:
     for name, target_m in targets_m.items():
         _check_within_travel(guard, name, target_m)
 
-    start_m = bench.positions(targets_m)
-    run_ups_m = _run_ups(guard, start_m, targets_m, limits_m)
+    if guard.scans_a_plane and targets_m.keys() & ANTENNA_STAGE:
+        _scan_to(guard, targets_m, limits_m)
+    else:
+        start_m = bench.positions(targets_m)
+        _drive(guard, start_m, targets_m, _run_ups(guard, start_m, targets_m, limits_m))
+        guard.mover.settle(targets_m)
+
+
+def _drive(
+    guard: Guard, start_m: dict[str, float], targets_m: Mapping[str, float], run_ups_m: dict[str, float]
+) -> None:
     if run_ups_m:
         guard.check_move(start_m, targets_m)
         guard.drive(start_m, run_ups_m)
     guard.drive(start_m | run_ups_m, targets_m)
-    guard.mover.settle(targets_m)
+
+
+def _scan_to(guard: Guard, targets_m: Mapping[str, float], limits_m: StageLimits) -> None:
+    """Take a planar scanner's stage round its zones. A run-up that would enter one is left out."""
+    router = guard.stage_router
+    here_m = guard.stage_position()
+    limits_m = {name: guard.settings.limits(name) for name in here_m} | dict(limits_m)
+    end_m = here_m | dict(targets_m)
+    try:
+        path = router.route(here_m, end_m)
+    except NoRoute as error:
+        remedy = "choose another position"
+        if router.zone_on_move(here_m):
+            remedy = (
+                f"{use_command('home', 'z')} if that leads away from it, or else bring the stage out by eye with "
+                "the controller's own software"
+            )
+        raise InputError(
+            f"The stage cannot go to {in_millimetres(end_m)}: {error}", remedy=remedy, key=error.key
+        ) from None
+    moved = set(targets_m)
+    for there_m in path:
+        step_m = dict(targets_m)
+        if len(path) > 1:
+            step_m = {name: at_m for name, at_m in there_m.items() if at_m != here_m[name]}
+        run_ups_m: dict[str, float] = {}
+        for name, turn_m in _run_ups(guard, here_m, step_m, limits_m).items():
+            if router.zone_on_move(here_m, here_m | run_ups_m | {name: turn_m}, there_m):
+                guard.axes_with_backlash_left.add(name)
+            else:
+                run_ups_m[name] = turn_m
+        _drive(guard, here_m, step_m, run_ups_m)
+        moved |= step_m.keys()
+        here_m = dict(there_m)
+    guard.mover.settle(moved)
 
 
 def _run_ups(

@@ -3,9 +3,11 @@
 import itertools
 import math
 
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeSettings
+from mmrange.procedures._motion.stage_moves import stage_time_s
 from mmrange.procedures._planning.levels import DROP_DB, Levels
 from mmrange.procedures._planning.polarizations import Polarizations
 from mmrange.procedures._planning.revisits import Reference, Schedule
@@ -121,4 +123,8 @@ class Detours:
             total_s += router.travel_time_s(pose, path) + change.time_s + states_s
             self.settling_s += router.settle_s(pose, path) + change.settling_s + states_s
             pose = path[-1] if path else pose
+        if isinstance(router.geometry, Planar):
+            total_s += sum(
+                stage_time_s(self._settings, *move) for move in itertools.pairwise([start, *stops])
+            )
         return total_s

@@ -17,6 +17,7 @@ from mmrange.data._settings.scan_file import (
 )
 from mmrange.procedures._planning.arc_order import in_arc_order
 from mmrange.procedures._planning.offsets import Offset, offsets_in_order
+from mmrange.procedures._planning.plane_points import on_the_plane
 from mmrange.procedures._planning.polarizations import Polarizations
 from mmrange.procedures._planning.pose_order import in_pose_order
 from mmrange.procedures._planning.reach import check_nodes, check_region
@@ -91,7 +92,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
             stops.reverse()
         if not is_virtual_array:  # whose unshifted pass always comes first
             passes.reverse()
-    return points
+    return on_the_plane(points, scan, range_file)
 
 
 def _at_offsets(at_stop: list[Point], offsets: list[Offset], is_switched: bool) -> list[Point]:

@@ -17,7 +17,7 @@ from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
-from mmrange.data._settings.scan_file import PatternScan, ScanFile, StageScan, TraceScan
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan, ScanFile, StageScan, TraceScan
 from mmrange.data._settings.segments import partial_sweeps
 from mmrange.data._units import format_size
 from mmrange.data._wording import in_file_or_form, use_command
@@ -29,6 +29,7 @@ from mmrange.procedures._planning.antenna_size import check_antenna_size
 from mmrange.procedures._planning.detours import Detours
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
+from mmrange.procedures._planning.plane_points import check_raster, planar_points
 from mmrange.procedures._planning.polarizations import Polarizations, check_basis, check_switch_is_free
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
@@ -313,7 +314,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
             plan = _trace_plan(scan, range_file.settings, size_bytes)
         case StageScan():
             plan = _stage_plan(scan, range_file, size_bytes, check)
-        case PatternScan() as pattern:
+        case PatternScan() | PlanarScan() as pattern:
             plan = _pattern_plan(scan, pattern, range_file, check)
     return replace(
         plan,
@@ -421,16 +422,21 @@ def _stage_plan(scan: ScanFile, range_file: RangeFile, size_bytes: int, check: C
 
 
 def _pattern_plan(
-    scan: ScanFile, pattern: PatternScan, range_file: RangeFile, check: Callable[[], None]
+    scan: ScanFile, pattern: PatternScan | PlanarScan, range_file: RangeFile, check: Callable[[], None]
 ) -> Plan:
     settings = range_file.settings
     sweep = pattern.sweep
     router = router_for(settings)
     hook_deg = settings.usual_hook_deg
     park = _park_pose(range_file, router)
-    points = pattern_points(scan, range_file)
-    if pattern.offsets:  # a run checks them again, from where the stage then stands
-        placed_offsets(scan, points, dict(settings.origin), range_file)
+    if isinstance(pattern, PlanarScan):
+        points = planar_points(scan, range_file)
+        findings = check_raster(pattern, settings)
+    else:
+        points = pattern_points(scan, range_file)
+        findings = check_basis(pattern, points, settings, router)
+        if pattern.offsets:  # a run checks them again, from where the stage then stands
+            placed_offsets(scan, points, dict(settings.origin), range_file)
     detours = Detours(revisit_interval_s(pattern, settings), settings, router, sweep.duration_s)
     waypoints = [router.waypoint(park, hook_deg)]
     steps = []
@@ -466,6 +472,6 @@ def _pattern_plan(
         hand_turns=hand_turns,
         revisits=detours.revisits,
         extra_sweeps=detours.sweeps,
-        findings=[*map(backlash_warning, sorted(slack)), *check_basis(pattern, points, settings, router)],
+        findings=[*map(backlash_warning, sorted(slack)), *findings],
         settling_s=settling_s + detours.settling_s,
     )

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.run_file import Point, Trace
+from mmrange.data._settings.axes import ANTENNA_STAGE
 from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
-from mmrange.data._settings.scan_file import PatternScan
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan
 
 _USUAL_INTERVAL_S = 600.0
 # A reference shows the drift only from its own time on, so an early one may be this much weaker.
@@ -44,13 +46,16 @@ def band_levels_db(s21: Trace) -> NDArray[np.float64]:
     return levels_db
 
 
-def revisit_interval_s(scan: PatternScan, settings: RangeSettings) -> float | None:
+def revisit_interval_s(scan: PatternScan | PlanarScan, settings: RangeSettings) -> float | None:
     """The time between revisits, or None if there are none.
 
     A person who turns an axis by hand makes them only if the scan asks.
     """
     if scan.revisit_interval is None:
-        return None if any(map(settings.by_hand, settings.positioner.axes)) else _USUAL_INTERVAL_S
+        axes = settings.positioner.axes
+        if isinstance(settings.positioner, Planar):
+            axes = tuple(settings.axes.by_name().keys() & ANTENNA_STAGE)
+        return None if any(map(settings.by_hand, axes)) else _USUAL_INTERVAL_S
     return None if scan.revisit_interval == "off" else scan.revisit_interval
 
 

@@ -7,7 +7,7 @@ from mmrange.data._errors import key_error
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import Region, ScanFile, StageScan
-from mmrange.procedures._motion.stage_moves import stage_travel_problem
+from mmrange.procedures._motion.stage_moves import stage_path_problem, stage_travel_problem
 from mmrange.procedures._planning.offsets import BARE_NUMBER_HINT
 from mmrange.procedures._planning.reach import check_region
 from mmrange.procedures._planning.states import passes_of_states
@@ -36,4 +36,6 @@ def stage_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
             points += [start._replace(y_m=y) for y in ys]
             ys.reverse()
         xs.reverse()
+    if problem := stage_path_problem(range_file, points):
+        raise key_error(scan.source, "x", problem, remedy="keep the grid clear of it")
     return points

@@ -389,7 +389,7 @@ class _Rescue:
     def _may_have_revisited(self) -> bool:
         """Whether the scan allows revisits, and the run's format too. The form of a point's row shows the format."""
         scan = self._info["scan"]
-        if scan["kind"] != "pattern" or scan.get("revisit_interval") == "off":
+        if scan["kind"] not in ("pattern", "planar") or scan.get("revisit_interval") == "off":
             return False
         return any(sweep.version >= tables.FIRST_VERSION_WITH_REVISITS for sweep in self._points)
 

@@ -10,9 +10,10 @@ from mmrange.data._runs.records import Point
 from mmrange.data._runs.salvage import Salvage
 from mmrange.data._runs.tables import DATA, Info
 from mmrange.data._settings.range_file import RangeFile
-from mmrange.data._settings.scan_file import ScanFile, StageScan
+from mmrange.data._settings.scan_file import PlanarScan, ScanFile, StageScan
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
+from mmrange.procedures._planning.plane_points import planar_points
 from mmrange.procedures._planning.stage_points import stage_points
 from mmrange.procedures._planning.states import trace_points
 
@@ -57,6 +58,8 @@ def _planned_again(info: Info) -> list[Point]:
             return trace_points(scan.settings, range_file.settings)
         if isinstance(scan.settings, StageScan):
             return stage_points(scan, range_file)
+        if isinstance(scan.settings, PlanarScan):
+            return planar_points(scan, range_file)
         points = pattern_points(scan, range_file)
         return placed_offsets(scan, points, info["stage_m"], range_file) if scan.settings.stages else points
     except (InputError, KeyError):

@@ -52,6 +52,8 @@ def try_bandwidth(guard: Guard, plan: Plan, keeper: StateKeeper, say: Callable[[
 
     def go_to(place: Point) -> None:
         placer.move_receiver(place)
+        if guard.scans_a_plane:
+            placer.move_stages(place)
         keeper.switch_to(place.polarization)
 
     guard.confirm_hook()

@@ -21,6 +21,7 @@ from mmrange.data._polarization import TURNED, component_at
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, Reading, RunFile, estimate_size_bytes
+from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
@@ -64,7 +65,9 @@ def _is_at(point: Point, reading: Reading, at: Snapshot) -> bool:
     """Tell whether the range stands at a recorded point. What the point does not command may be anywhere."""
     planned = unit_vectors(math.radians(point.theta_deg), math.radians(point.phi_deg))[0]
     present = unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))[0]
-    turns = [math.degrees(math.dist(planned, present)), abs(point.hook_deg - at.hook_deg)]
+    turns = [abs(point.hook_deg - at.hook_deg)]
+    if at.axes_deg.keys() & POSITIONER:  # a planar scanner's direction is its stage's position
+        turns.append(math.degrees(math.dist(planned, present)))
     # The read-back tells apart the poses of one direction, as at a pole.
     recorded_deg = {axis: reading.readback[axis] for axis in at.axes_deg.keys() & reading.readback.keys()}
     if any(

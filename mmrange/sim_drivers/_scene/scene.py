@@ -60,6 +60,8 @@ class Snapshot(NamedTuple):
     antenna_in_room: Real = np.eye(3)
     """The antenna's x, y and z as columns."""
     axes_deg: Mapping[str, float] = MappingProxyType({})
+    center_m: Real = np.zeros(3)
+    """The point at which the receiver aims."""
     states: Mapping[str, State] = MappingProxyType({})
     """The state in which each device acts, and each supply's voltage."""
 
@@ -218,7 +220,7 @@ class Scene:
         radial, theta_hat, phi_hat = unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))
         of_theta, of_phi = at.received_components()
         across = [of_theta * theta_hat + of_phi * phi_hat, of_phi * theta_hat - of_theta * phi_hat]
-        position_m = (self._range.radius + wobble_m) * radial
+        position_m = at.center_m + (self._range.radius + wobble_m) * radial
         return Receiver(position_m, np.array([*across, -radial]), antenna, point_gain)
 
     def _against_the_beam(

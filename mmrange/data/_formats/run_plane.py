@@ -1,0 +1,94 @@
+"""A planar scanner's run as a measurement: a planar scan's places, and a pattern as a sphere would have given it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mmrange.data._findings import Finding, note, warning
+from mmrange.data._formats.base import Real
+from mmrange.data._geometries import geometry_of
+from mmrange.data._geometries.planar import Planar
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import FROM_PLANE, PLANE, POSITIONS, has_phase
+from mmrange.data._settings.axes import ANTENNA_STAGE
+from mmrange.data._units import SPEED_OF_LIGHT
+
+_ON_THE_AXIS_DEG = 0.5
+"""Within this angle even a receiver of 25 dBi is flat to 0.03 dB."""
+_DIRECTIONS = ("theta_deg", "phi_deg", "hook_deg", "theta_readback_deg", "phi_readback_deg")
+
+
+def from_scanner(measurement: xr.Dataset, info: dict[str, Any]) -> xr.Dataset:
+    """What a planar scanner's points mean. Those of any other geometry stay as they are."""
+    scanner = geometry_of(info["range"])
+    if not isinstance(scanner, Planar):
+        return measurement
+    if info["scan"]["kind"] == "planar":
+        places_m = _places_m(measurement, scanner, "{}_m")
+        raster = measurement.drop_vars([*_DIRECTIONS, *POSITIONS], errors="ignore")
+        return raster.assign({name: ("point", at_m) for name, at_m in zip(PLANE, places_m, strict=True)})
+    return _on_the_sphere(_with_read_directions(measurement, scanner), scanner)
+
+
+def _places_m(measurement: xr.Dataset, scanner: Planar, name: str) -> Real:
+    """The receiver's x, y and z in the antenna's frame, from the stage's variables with names like `name`."""
+    axes = [axis for axis in ANTENNA_STAGE if name.format(axis) in measurement]
+    columns = [measurement[name.format(axis)].values.tolist() for axis in axes]
+    places_m = [scanner.place_at(dict(zip(axes, row, strict=True))) for row in zip(*columns, strict=True)]
+    return np.array(places_m, float).reshape(-1, 3).T
+
+
+def _with_read_directions(pattern: xr.Dataset, scanner: Planar) -> xr.Dataset:
+    """The stage's positions become directions, written like the planned ones. The antenna is then at its origin."""
+    x, y, z = _places_m(pattern, scanner, "{}_readback_m")
+    theta_deg, phi_deg = pattern["theta_deg"].values, pattern["phi_deg"].values
+    along_cut = (x + 1j * y) * np.exp(-1j * np.radians(phi_deg))
+    across_deg = np.where(theta_deg == 0, 0.0, np.angle(along_cut * np.sign(theta_deg), deg=True))
+    off_axis_m = np.copysign(np.abs(along_cut), along_cut.real)
+    variables = {
+        "theta_readback_deg": np.degrees(np.arctan2(off_axis_m, z)),
+        "phi_readback_deg": phi_deg + across_deg,
+    }
+    for axis, origin_m in zip(ANTENNA_STAGE, scanner.origin_m, strict=True):
+        variables[f"{axis}_m"] = np.full(theta_deg.size, origin_m)
+    pattern = pattern.drop_vars([f"{axis}_readback_m" for axis in ANTENNA_STAGE], errors="ignore")
+    pattern.attrs.pop("nominal_m", None)
+    return pattern.assign({name: ("point", values) for name, values in variables.items()})
+
+
+def _on_the_sphere(pattern: xr.Dataset, scanner: Planar) -> xr.Dataset:
+    """Refer a pattern from the plane z = R to the sphere of that radius, and to a receiver that faces the antenna.
+
+    On the plane the wave has gone R / cos θ. A receiver that lies in the plane takes up all of Eφ, and cos θ of Eθ.
+    """
+    theta_deg = np.abs(pattern["theta_deg"].values)
+    cosine = np.cos(np.radians(theta_deg))[:, None]
+    factor = 1 / cosine + 0j
+    if "polarization" in pattern:
+        factor = factor / np.where(pattern["polarization"].values[:, None] == "theta", cosine, 1.0)
+    if has_phase(pattern):
+        wavenumber = 2 * math.pi * pattern["frequency_hz"].values / SPEED_OF_LIGHT
+        factor = factor * np.exp(1j * wavenumber * scanner.radius_m * (1 / cosine - 1))
+    pattern = pattern.assign(s21=pattern["s21"] * factor).assign_attrs({FROM_PLANE: 1})
+    return add_findings(pattern, _assumptions(float(theta_deg.max(initial=0)), "polarization" in pattern))
+
+
+def _assumptions(widest_deg: float, has_components: bool) -> list[Finding]:
+    if widest_deg <= _ON_THE_AXIS_DEG:
+        return []
+    distance = note(
+        "pattern-from-plane",
+        f"This pattern was measured on a plane, up to {1 / math.cos(math.radians(widest_deg)):.3g} times as far away "
+        "as on the axis. Level and phase are referred to the distance on the axis, which holds in the far field of "
+        "an antenna at the origin.",
+    )
+    taken = "as a short dipole" if has_components else "to have no pattern"
+    aspect = warning(
+        "receiver-aspect",
+        f"The receiver saw the antenna up to {widest_deg:.3g}° off its own axis, and is taken "
+        f"{taken}. Any other receiver multiplies the pattern by its own, so the beam reads too narrow and the lobes "
+        "too low.",
+    )
+    return [distance, aspect]
