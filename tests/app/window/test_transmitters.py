@@ -62,7 +62,10 @@ def test_a_transmitter_is_planned_measured_resumed_read_with_its_path_and_replay
     assert "phase" in person.viewer.gate.plot.hint
 
     person.replay(tmp_path / "run-001.mmrun")
-    assert np.array_equal(mmrange.load("run-002.mmrun")["s21"], mmrange.load("run-001.mmrun")["s21"])
+    replayed, measured = (mmrange.load(f"run-00{number}.mmrun")["s21"].values for number in (2, 1))
+    assert replayed == pytest.approx(
+        measured, rel=1e-5
+    )  # each level passes through the receiver's own digits
 
 
 def test_the_live_signal_follows_a_jog_and_ends_with_its_scan(start, tmp_path):
