@@ -74,9 +74,8 @@ class Judge:
     def withhold_ends(self, unresolved_s: Real, noise_s: Real) -> None:
         """At the sweep's ends all errors are largest. Give no delay there if two may exceed the tolerance together."""
         each_within = np.maximum(unresolved_s, noise_s) <= self.tolerance_s
-        self.unsure[:, _ENDS] |= (each_within & (unresolved_s / _SHARE + noise_s > self.tolerance_s))[
-            :, _ENDS
-        ]
+        together_beyond = unresolved_s / _SHARE + noise_s > self.tolerance_s
+        self.unsure[:, _ENDS] |= (each_within & together_beyond)[:, _ENDS]
 
     def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
         """Judge one error. `cause` is the subject of a sentence, and `remedy` follows it."""
