@@ -4,6 +4,7 @@ import inspect
 import json
 import pickle
 import socket
+import typing
 
 import numpy as np
 import pytest
@@ -185,7 +186,7 @@ def test_the_typed_keys_are_those_of_a_scan_file():
     from mmrange.app._api import scan
     from mmrange.data._settings import scan_file
 
-    models = (scan_file.PatternScan, scan_file.TraceScan, scan_file.SarScan, scan_file.QuietZoneScan)
+    models = typing.get_args(scan_file.Scan)
     assert inspect.signature(mmrange.Scan).parameters.keys() == {
         key for each in models for key in each.model_fields
     }
