@@ -25,10 +25,16 @@ from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import require, source_of
 from mmrange.data._states import PREFIX, State, states_of
 
+_IN_A_CUT = {
+    "pointing_phi0_deg": "Pointing in the cut φ = 0°",
+    "pointing_phi90_deg": "Pointing in the cut φ = 90°",
+}
+"""These stand in for the pointing, which needs a grid."""
 _OF_A_PATTERN = (
     "peak_db",
     "pointing_theta_deg",
     "pointing_phi_deg",
+    *_IN_A_CUT,
     "hpbw_scan_plane_deg",
     "hpbw_cross_plane_deg",
     "side_lobe_db",
@@ -140,6 +146,7 @@ class _EachState:
         self.envelope = Envelope()
         refusals = []
         point_counts = {}
+        has_pointing = False
         for number, (label, of_state) in enumerate(each_state(measurement, listed)):
             try:
                 result = run(analysis, of_state, arguments).result
@@ -153,13 +160,19 @@ class _EachState:
             if is_pattern:
                 point_counts[label] = of_state.sizes["point"]
                 self.envelope.add(number, result)
+                has_pointing |= bool(result["pointing_theta_deg"].notnull().any())
             self.results.append(result[[name for name in (*names, "cut_total_db") if name in result]])
-            self.findings[label] = _concerning(findings_of(result), names)
+            self.findings[label] = findings_of(result)
         analysed = [result for result in self.results if result is not None]
         if not analysed:
             raise refusals[0]
         self.first = analysed[0]
-        self.names = [name for name in names if name in self.first]
+        left_out = [name for name in _IN_A_CUT if has_pointing or not _is_known(name, analysed)]
+        kept = [name for name in names if name not in left_out]
+        for label, result_of_state in zip(self.findings, self.results, strict=True):
+            if result_of_state is not None:
+                self.findings[label] = _concerning(self.findings[label], kept)
+        self.names = [name for name in kept if name in self.first]
         self._warn_of_missing_points(point_counts)
 
     def _warn_of_missing_points(self, point_counts: Mapping[str, int]) -> None:
@@ -170,6 +183,11 @@ class _EachState:
                 message = f"It has only {count} points, and other states have {most}; measure the rest."
                 keys = [*self.names, *_of_all(self.names)]
                 self.findings[label].append(warning("state-incomplete", message, keys))
+
+
+def _is_known(name: str, results: Sequence[xr.Dataset]) -> bool:
+    """Whether every result has this figure, and some have a value for it."""
+    return all(name in each for each in results) and any(each[name].notnull().any() for each in results)
 
 
 def _of_all(names: Sequence[str]) -> list[str]:
@@ -184,6 +202,8 @@ def _concerning(findings: Sequence[Finding], names: Sequence[str]) -> list[Findi
 
 def _result(measurement: xr.Dataset, listed: Sequence[State], each: _EachState) -> xr.Dataset:
     by_state = {name: stacked(name, each.results) for name in each.names}
+    for name in by_state.keys() & _IN_A_CUT.keys():
+        by_state[name].attrs["long_name"] = _IN_A_CUT[name]
     variables: dict[str, Any] = {
         "state": xr.Variable("state", list(each.findings), {"long_name": "State"}),
         **{f"{PREFIX}{name}": ("state", _values_of(name, listed)) for name in listed[0]},

@@ -25,7 +25,7 @@ _PANELS = (
     (
         "beams",
         "The level and the direction of each state's beam.",
-        ("peak_db", "pointing_theta_deg", "pointing_phi_deg"),
+        ("peak_db", "pointing_theta_deg", "pointing_phi_deg", "pointing_phi0_deg", "pointing_phi90_deg"),
     ),
     (
         "shapes",

@@ -62,6 +62,15 @@ def test_a_format_without_states_takes_one(cli, starter):
     cli("convert", "a.mmrun", "a.cut", "--state", "vdd=0.6")
 
 
+def test_a_cut_gives_the_middle_of_each_beam_in_place_of_the_pointing(cli, starter, two_beams):
+    scan = mmrange.load_scan(starter / "scans" / "bias.toml")
+    with mmrange.open_range(starter / "range.toml") as lab:
+        lab.run(scan.changed({"states.vdd": 1.2, "states.beam": [5, 9]}), "a.mmrun")
+    of_cut = cli("analyze", "states", "a.mmrun", "--json").json
+    assert [each[1] for each in of_cut["pointing_phi0_deg"]] == pytest.approx([-12.5, 7.5], abs=0.3)
+    assert "pointing_phi0_deg" not in mmrange.analysis.states(mmrange.load(two_beams))
+
+
 def test_a_replay_gives_each_state_its_own_traces(cli, starter, two_beams, tmp_path):
     recorded = mmrange.load(two_beams)
     cli("replay", two_beams, "-o", "again.mmrun")
