@@ -14,9 +14,10 @@ from mmrange.analysis._antenna.directivity import BRIGHT_EDGE_DB, WHOLE_SPHERE
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.noise import how_to_lower_noise
 from mmrange.analysis._preparation.references import SAME_FREQUENCY
-from mmrange.analysis._result import Real, figure, where
+from mmrange.analysis._result import Real, decibels, figure, new_result, where
 from mmrange.data._eirp import NOISE_FLOOR
 from mmrange.data._findings import EVERY_FIGURE, Finding, note, warning
+from mmrange.data._measurement import LEVELS
 from mmrange.data._runs.reception import EIRP
 
 _TABLE = "Radiated power"
@@ -89,6 +90,16 @@ def _check_coverage(trp_dbm: Real, variables: Mapping[str, Any], frequency_hz: R
     return [note("partial-trp", f"The total radiated power is that of {covered}.", figure_keys.TRP)]
 
 
+def standing_level(measurement: xr.Dataset) -> xr.Dataset:
+    """The mean level of a transmitter's trace scan, as the `peak_db` of its one direction."""
+    label, unit = LEVELS[measurement.attrs["quantity"]]
+    level_dbm = decibels(np.mean(np.abs(measurement["s21"].values) ** 2, axis=0))
+    variables = {"peak_db": figure(level_dbm, label[:1].upper() + label[1:], unit)}
+    message = "A trace has the level in one direction and one polarisation, as the receiver stood."
+    findings = [note("one-direction", message, ["peak_db"]), *check_noise_floor(measurement, variables)]
+    return new_result("level", measurement, variables, {"quantity": measurement.attrs["quantity"]}, findings)
+
+
 def check_noise_floor(measurement: xr.Dataset, variables: Mapping[str, Any]) -> list[Finding]:
     """Hold a pattern's figures against the noise that its receiver was found to have."""
     if NOISE_FLOOR not in measurement:
@@ -110,6 +121,8 @@ def check_noise_floor(measurement: xr.Dataset, variables: Mapping[str, Any]) -> 
     if drowned := check("The peak", peak_above_db, _DROWNED_DB, EVERY_FIGURE):
         return drowned
     findings = check("The peak", peak_above_db, _SURE_PEAK_DB, figure_keys.PATTERN)
+    if "directivity_dbi" not in variables:
+        return findings
     mean_above_db = peak_above_db - variables["directivity_dbi"].values
     findings += check("The mean level over the sphere", mean_above_db, _SURE_TRP_DB, figure_keys.DIRECTIVITY)
     low_levels = {

@@ -9,8 +9,10 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from mmrange.analysis._result import Complex, Index, Mask, Real, mean_power
+from mmrange.data._eirp import NOISE_FLOOR
 from mmrange.data._states import POINTS_BEFORE, states_of
 
+_ABOVE_THE_FLOOR = 10.0
 _FAINTEST = 10**-2.5  # of the strongest point's mean power
 _CLEAR = 20.0  # times the noise power; below that, the error of a logarithm is far from normal
 _STRONG = 0.1  # of the peak power
@@ -106,6 +108,8 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
         likely_noise = np.minimum(highest_noise, 3 * from_visits)
     # Both estimates of the noise can be far too high, so they never rule out a strong reference.
     usable = power > np.minimum(_CLEAR * likely_noise, _STRONG * peak.max())
+    if NOISE_FLOOR in measurement:  # a receiver without phase has measured its own
+        usable &= power > _ABOVE_THE_FLOOR * 10 ** (measurement[NOISE_FLOOR].values / 10)
     kept = usable.any(axis=1)
     if not kept.any():
         return None

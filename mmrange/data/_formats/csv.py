@@ -21,7 +21,7 @@ from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.table import Table
 from mmrange.data._formats.table_rows import first_data_line
 from mmrange.data._history import findings_of, is_simulated
-from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase
+from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase, is_power
 
 _ATTRIBUTES = (
     "quantity",
@@ -97,6 +97,9 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     values += [np.broadcast_to(measurement[name].values.round(3), values[0].shape) for name in of_transform]
     constants = _constants(measurement)
     of_traces = [f"{name}_{part}" for name in traces for part in parts]
+    if is_power(measurement) and of_traces == ["s21_abs"] and values[0].all():  # a zero has no level
+        of_traces = [f"{measurement.attrs['quantity']}_dbm"]
+        values[0] = 20 * np.log10(values[0])
     headings = [*per_point, *of_traces, *of_transform, "point", *constants]
     frequency_hz = measurement["frequency_hz"].values.tolist() if has_frequencies(measurement) else []
     if frequency_hz:

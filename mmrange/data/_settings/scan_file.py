@@ -374,7 +374,7 @@ class _Scan(Settings):
 
     @model_serializer(mode="wrap")
     def _without_unused_later_keys(self, dump: SerializerFunctionWrapHandler) -> Any:
-        table = super()._without_unused_later_keys(dump)  # type: ignore[operator]
+        table = super()._without_unused_later_keys(dump)
         if self.transmitter:
             table.pop("sweep", None)
         return table

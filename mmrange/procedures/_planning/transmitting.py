@@ -27,6 +27,10 @@ def check_receivable(scan: ScanFile, range_file: RangeFile) -> None:
     if transmitter.zero and not applies_bias(scan.settings, settings):
         problem = "the scan has no bias, so nothing silences the transmitter while the sensor is zeroed"
         raise key_error(scan.source, "transmitter.zero", problem, "remove it, and zero the sensor by hand")
+    for number, region in enumerate(getattr(scan.settings, "region", ()), 1):
+        if getattr(region, "antenna_radius", None):
+            problem = "filling in thinned rings needs phase, and a transmitter gives none"
+            raise key_error(scan.source, f"region[{number}].antenna_radius", problem, "remove it")
     check_tones_apart(scan, range_file, getattr(BUILT_IN.get(settings.receiver.model), "is_selective", True))
 
 
