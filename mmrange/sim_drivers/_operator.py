@@ -50,8 +50,9 @@ class SimulatedOperator:
         match fact:
             case "bias_off":
                 return not world.biased
-            case "cable_free":  # an emulator's switches lie at the ends of the travel
-                return True
+            case "cable_free":
+                low, high = settings.limits("polarization")
+                return bool(low <= min(subject) and max(subject) <= high)
             case "hook_listed":
                 return world.hook_deg in subject
             case "microscope_parked":

@@ -5,11 +5,12 @@ from collections import Counter
 
 import pytest
 
+from mmrange.procedures._motion import interlocks, polarizer, stages
 from mmrange.procedures._routing.pose_zones import AxisBox
 from mmrange.procedures._routing.swept_directions import SweptDirections
-from tests.support.day_in_the_lab import play_day
+from tests.support.day_in_the_lab import POLARIZERS, Day, play_day
 from tests.support.geometries import TURNING
-from tests.support.turning_day import DAYS
+from tests.support.turning_day import DAYS, TurningDay
 
 
 @pytest.mark.parametrize("first_seed", range(0, 24, 6))
@@ -56,3 +57,31 @@ def test_those_days_end_in_a_collision_if_the_guard_sees_only_the_ends_of_a_move
             AxisBox, "is_touched", lambda box, start, end, margin: is_touched(box, end, end, margin)
         )
     assert any(collisions for _, collisions in play_turning_days(tmp_path, geometry, range(12)))
+
+
+@pytest.fixture
+def with_a_motor(monkeypatch):
+    for kind in (Day, TurningDay):
+        monkeypatch.setattr(kind, "polarizers", [each for each in POLARIZERS if "axes" in each])
+
+
+@pytest.mark.parametrize("geometry", ["arc", *TURNING])
+def test_nor_does_any_wind_up_the_cable_of_a_receiver_on_a_motor(tmp_path, with_a_motor, geometry):
+    for _, collisions in play_turning_days(tmp_path, geometry, range(100, 102)):
+        assert not collisions, "\n".join(itertools.chain(*collisions.items()))
+
+
+@pytest.mark.collides
+@pytest.mark.parametrize("blind_in", ["moves", "homing"])
+def test_those_days_wind_it_up_if_the_guard_forgets_it(tmp_path, monkeypatch, with_a_motor, blind_in):
+    if blind_in == "homing":
+        monkeypatch.setattr("mmrange.procedures._motion.homing._Homing._check_cable_follows", lambda _: None)
+    else:
+        for module, name in (
+            (interlocks, "check_cable"),
+            (polarizer, "check_cable"),
+            (stages, "_check_within_travel"),
+        ):
+            monkeypatch.setattr(module, name, lambda *_: None)
+    days = play_turning_days(tmp_path, "az-over-el", range(12))
+    assert any("the receiver's cable was wound up" in collisions for _, collisions in days)

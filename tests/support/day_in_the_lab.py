@@ -21,6 +21,7 @@ from mmrange.procedures._motion.jogging import jog, park
 from mmrange.procedures._motion.landing import land_probe
 from mmrange.procedures._motion.stages import lift_probe
 from tests.support.lab import POSITIONERS, SUPPLY, write_campaign, write_scan
+from tests.support.polarizers import MOTOR, SWITCH
 from tests.support.rig import SPELLINGS, Killed, Rig, Window, overlaid
 
 MICROSCOPE = ["microscope_x", "microscope_y", "microscope_z"]
@@ -92,6 +93,24 @@ SCANS = [
     PATTERN | {"region": [{"theta": [5, 40], "phi": 90}, {"hook_offset": 35, "theta": [40, 80], "phi": 270}]},
     PATTERN | {"region": [{"theta": [0, 30], "phi": 0}], "offsets": {"x": [0, "1 mm"], "z": [0, "2 mm"]}},
 ]
+LONG_CABLE, SHORT_CABLE = [-10, 350], [-10, 190]
+"""What the receiver's cable allows its motor. The controller always allows the long one."""
+RECEIVER_ANGLES = [0, 45, 90, 190, 230, 340, -10, -40]
+_MOTOR = overlaid(MOTOR, {"axes": {"polarization": {"travel": LONG_CABLE}}})
+POLARIZERS = [
+    {},
+    {},
+    SWITCH,
+    _MOTOR,
+    overlaid(_MOTOR, {"axes": {"polarization": {"home": "low", "backlash": -0.5}}}),
+    overlaid(
+        _MOTOR,
+        {
+            "controllers": {"turner": {"model": "galil"}},
+            "axes": {"polarization": {"channel": "B", "scale": 1000, "sign": -1, "backlash": 0.5}},
+        },
+    ),
+]
 UPSETS = [
     "kill",
     "kill",
@@ -117,6 +136,7 @@ class Day:
     fixed_zones = FIXED_ZONES
     script_calls = ("theta", "theta", "phi", "x", "z", "hook", "jog", "jog")
     upset_axes = ("z", "x", "elevation", "microscope_y")
+    polarizers = POLARIZERS
 
     def __init__(self, folder, monkeypatch, seed):
         self.random = random.Random(seed)
@@ -124,9 +144,13 @@ class Day:
         self.story = []
         pick = self.random.choice
         changes = overlaid(self._hardware(), {"bias": {"vdd": SUPPLY}})
+        changes = overlaid(changes, pick(self.polarizers))
         changes |= {"simulation": {"contact_height": self.random.randint(-40, 90) * 1e-6}}
         self.rig = Rig(folder, monkeypatch, emulators=pick([False, False, True]), **changes)
         self.world = self.rig.world
+        self._cable = {}
+        if has_motor := "polarization" in self.world.motors:
+            self._add_the_motor()
         self._spellings = {name: self.random.randrange(len(SPELLINGS)) for name in self.files}
         self._zones = list(self.fixed_zones)
         self._setup = None
@@ -141,16 +165,27 @@ class Day:
             (folder / str(number)).mkdir()
             self._scans.append(write_scan(folder / str(number), **scan))
         self._write_files()
-        self._operations = self._weights()
+        self._operations = self._weights() | ({self.change_cable: 4} if has_motor else {})
         # Each day has its own habits, since long runs of a few kinds of step reach further than an even mixture.
         for operation in list(self._operations)[1:]:
             self._operations[operation] *= pick([0, 1, 1, 2])
         self._axes, self._files = pick(self.themes)
         self._quietly("park", on="waveguide")
 
+    def _add_the_motor(self):
+        """Let the day jog, home and upset the polarisation axis too, and scan in both polarisations."""
+        self.jogs = self.jogs | {"polarization": RECEIVER_ANGLES}
+        self.themes = [([*axes, "polarization"], files) for axes, files in self.themes]
+        self.homings = [*self.homings, ["polarization"], ["polarization"]]
+        self.upset_axes = (*self.upset_axes, "polarization")
+        self.script_calls = (*self.script_calls, "mount")
+        self.scans = [scan | {"polarizations": ["theta", "phi"]} for scan in self.scans]
+        self._fit_cable(SHORT_CABLE)
+        self.rig.rearrange(**self._cable)
+
     def _hardware(self):
         pick = self.random.choice
-        return overlaid(pick(STAGES), POSITIONERS[pick(["pi-gcs2", "pi-gcs2", "esp301", "grbl"])])
+        return overlaid(pick(STAGES), POSITIONERS[pick(["pi-gcs2", "pi-gcs2", "esp301", "grbl", "galil"])])
 
     def _weights(self):
         """How often each operation comes."""
@@ -274,6 +309,7 @@ class Day:
         if len(self._zones) > len(self.fixed_zones):  # it may be in the way of homing
             self._choose_file(self._right_file())
             self._edit_zones()
+        self._free_a_lost_motor()
         self._choose_file(self._right_file())
         if self._run("home", "home") and not self.world.microscope_parked():
             self._run("home", "home", *MICROSCOPE)
@@ -297,6 +333,16 @@ class Day:
         """Also while a script, a campaign or the window holds the range."""
         self.world.run_out()
         self._edit_zones()
+
+    def change_cable(self):
+        """Also while a script or the window holds the range. Every file hears of it, as of any change to a travel."""
+        self.world.run_out()
+        fits_short = self.world.position("polarization") <= SHORT_CABLE[1]
+        self._fit_cable(
+            self.random.choice([SHORT_CABLE, SHORT_CABLE, LONG_CABLE]) if fits_short else LONG_CABLE
+        )
+        self._rearrange(self._setup)
+        self.done["cable"] += 1
 
     def change_table(self):
         self._let_go()
@@ -343,6 +389,19 @@ class Day:
 
     # The rest.
 
+    def _fit_cable(self, travel):
+        self._note("cable", travel)
+        self._cable = {"axes": {"polarization": {"travel": travel}}}
+
+    def _free_a_lost_motor(self):
+        """Its search for a reference switch may need the long cable."""
+        if not self._cable:
+            return
+        positions = self.rig.command("positions", on=self._right_file()).values.get("positions", {})
+        if positions.get("polarization_deg") is None:
+            self._fit_cable(LONG_CABLE)
+            self._rearrange(self._setup)
+
     def _script_call(self, lab):
         name = self.random.choice(
             [*self.script_calls, "home", "park", "positions", "land_probe", "lift_probe"]
@@ -351,6 +410,8 @@ class Day:
         self._note(name, value)
         if name == "hook":
             lab.mount(hook_deg=value)
+        elif name == "mount":
+            lab.mount(polarization=self.random.choice(["theta", "phi"]))
         elif name == "jog":
             axis = self.random.choice(self._axes)
             target = self.random.choice(self.jogs[axis])
@@ -400,7 +461,7 @@ class Day:
         self._note("fitted", setup)
         self._setup = setup
         self._told = False
-        self.rig.rearrange(setup=setup, keep_out=self._zones)
+        self.rig.rearrange(setup=setup, keep_out=self._zones, **self._cable)
         self._write_files()
 
     def _write_files(self):
@@ -409,7 +470,7 @@ class Day:
                 changes = changes | {"keep_out": self._zones}
                 if self._setup == "table-receiver" and self._can_name_the_table(name):
                     changes |= {"setup": self._setup}
-            self.rig.write(name, self._spellings[name], **changes)
+            self.rig.write(name, self._spellings[name], **overlaid(changes, self._cable))
 
     def _can_name_the_table(self, name):
         return not {"setup", "setups"} & self.files[name].keys()

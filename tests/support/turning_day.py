@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from tests.support.day_in_the_lab import PATTERN, Day
+from tests.support.day_in_the_lab import PATTERN, POLARIZERS, Day
 from tests.support.geometries import TURNING, changes_for, travels
 from tests.support.rig import overlaid
 
@@ -17,6 +17,11 @@ _ZONES = {
         {"name": "mast", "azimuth": [-70, -50]},
     ],
 }
+_ON_GALIL = {
+    "azimuth": {"channel": "A", "scale": 2500},
+    "elevation": {"channel": "C", "scale": 12_800},
+    "roll": {"channel": "D", "scale": 1000},
+}
 _GRID = [{"theta": [10, 20, 35, 45], "phi": [0, 60, 120, 150]}, {"theta": [-40, 65, 140], "phi": [75, 215]}]
 _CUT = [{"theta": [-45, 0, 30, 100], "phi": 0}, {"theta": [20, 130], "phi": 0}]
 
@@ -24,6 +29,7 @@ _CUT = [{"theta": [-45, 0, 30, 100], "phi": 0}, {"theta": [20, 130], "phi": 0}]
 class TurningDay(Day):
     files = {"waveguide": {}, "no-supply": {"bias": None}, "outdated": {}}  # noqa: RUF012
     script_calls = ("theta", "theta", "phi", "phi", "x", "jog", "jog", "jog")
+    polarizers = POLARIZERS[1:]
 
     def __init__(self, geometry, folder, monkeypatch, seed):
         self._geometry = geometry
@@ -56,7 +62,10 @@ class TurningDay(Day):
         play = {
             axis: pick([{}, {}, {"backlash": 0.4}, {"backlash": -0.4, "sign": -1}]) for axis in self._rotary
         }
-        controllers = {"positioner": {"model": pick(["pi-gcs2", "pi-gcs2", "esp301"])}}
+        model = pick(["pi-gcs2", "esp301", "galil"])
+        if model == "galil":
+            axes = overlaid(axes, {axis: _ON_GALIL[axis] for axis in self._rotary})
+        controllers = {"positioner": {"model": model}}
         return changes_for(self._geometry, axes=overlaid(axes, play), controllers=controllers)
 
     def _weights(self):
@@ -76,6 +85,7 @@ class TurningDay(Day):
         self.world.run_out()
         self._zones = []
         self._rearrange(None)
+        self._free_a_lost_motor()
         self._choose_file(self._right_file())
         if not (self._run("home", "home") or self._run("park", "park")):
             self.world.run_out()

@@ -356,9 +356,9 @@ class _Homing:
         if not (passes_low or passes_high):
             return
         risk = f"Homing could turn the receiver beyond the {axis.name} axis's travel of {low:g}° to {high:g}°"
-        if not self._guard.questions.confirm(
-            "cable_free", f"{risk}. Can its cable follow, or is it taken off?"
-        ):
+        question = f"{risk}. Can its cable follow, or is it taken off?"
+        searched = (lowest if passes_low else low, highest if passes_high else high)
+        if not self._guard.questions.confirm("cable_free", question, searched):
             raise InputError(
                 risk,
                 remedy="take the cable off while it homes, or give the controller that travel as its limits",

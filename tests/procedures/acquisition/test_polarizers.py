@@ -195,7 +195,7 @@ def test_a_search_for_the_switch_that_may_pass_the_travel_needs_a_free_cable():
     lab = Lab(**range_changes("arc", "motor"))
     lab.range_file = a_range(**range_changes("arc", "motor", **motor(travel=[0, 90])))
     asked = []
-    lab.operator.confirm = lambda fact, question: asked.append(fact)
+    lab.operator.confirm = lambda fact, question, searched: asked.append(fact)
     with pytest.raises(InputError, match="beyond the polarization axis's travel"):
         home_axes(lab.guard(), ["polarization"], print)
     assert asked == ["cable_free"]
