@@ -11,8 +11,10 @@ from mmrange.analysis._preparation.breaks import check_breaks
 from mmrange.analysis._preparation.drift import Drift
 from mmrange.analysis._preparation.drift_checks import DriftLeft
 from mmrange.analysis._preparation.factors import size_in_words
+from mmrange.analysis._preparation.sweeps import Sweeps
 from mmrange.analysis._result import DB_PER_NEPER, Real, figure
 from mmrange.data._history import PreparationStep, add_findings, add_steps
+from mmrange.data._polarization import SECOND_SHARE, SECOND_TIME
 
 _NOT_KNOWN = PreparationStep(
     "drift", False, "Drift: not known, since no direction with signal was revisited."
@@ -22,6 +24,7 @@ _NOT_KNOWN = PreparationStep(
 def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     """The measurement without its revisits, and if that is `wanted`, without the drift that they show."""
     result = measurement.drop_dims("revisit", errors="ignore")
+    result = result.drop_vars([SECOND_SHARE, SECOND_TIME], errors="ignore")
     result.encoding = measurement.encoding
     if "time_s" not in measurement:
         return add_findings(result, [])
@@ -35,12 +38,13 @@ def remove_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:
     if steps is None:
         return add_findings(add_steps(result, [_NOT_KNOWN]), untied)
 
-    drift = Drift(steps, frequency_hz, peak, visits.times_of_all_states(measurement, time_s))
+    sweeps = Sweeps(measurement, time_s, power)
+    drift = Drift(steps, frequency_hz, peak, visits.times_of_all_states(measurement, sweeps.time_s))
     removed = wanted and drift.above_noise
     if removed:
-        s21 = s21 * np.exp(-drift.at(time_s))
+        s21 = sweeps.without(drift.at)
     less_noise = how_to_lower_noise(measurement)
-    left = DriftLeft(drift, removed, time_s, power, frequency_hz, less_noise)
+    left = DriftLeft(drift, removed, sweeps.time_s, sweeps.power, frequency_hz, less_noise)
     figures = _drift_figures(drift, left)
     findings = [
         *untied,

@@ -32,7 +32,9 @@ from mmrange.analysis._preparation.joints.stitching import (
 )
 from mmrange.analysis._result import Complex, Mask
 from mmrange.data._errors import InputError
+from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._measurement import has_phase
+from mmrange.data._polarization import SWITCH_BALANCE, TURNED
 
 _WEAK_POLE = 1e-3  # of the peak power; below it, a solver's pole may hold only its rounding
 _PLANES_FOR_SLOPES = 3
@@ -89,7 +91,9 @@ class _Mountings:
         if has_zero:
             self._report.zero(self._zero, zero, self._points.are_signed_cuts, turned_off=not stitch)
         if len(self._polarizations) > 1 and has_phase(self._measurement):
-            if balance:
+            if self._measurement.attrs.get(TURNED):
+                self._report.turned(self._measurement.attrs.get(SWITCH_BALANCE))
+            elif balance:
                 parts = [joined, *([hook] for hook in self._hooks if hook not in joined)]
                 self._balance(parts, zero_is_corrected=bool(zero and zero.is_done))
             else:
@@ -122,7 +126,8 @@ class _Mountings:
     def _has_zero(self) -> bool:
         """Whether the data is a pattern from a rig that moves in θ."""
         theta_deg = self._points.theta_deg[self._points.usable]
-        on_other_axes = "az_deg" in self._measurement or "u" in self._measurement
+        measurement = self._measurement
+        on_other_axes = "az_deg" in measurement or "u" in measurement or THETA_IS_NO_AXIS in measurement.attrs
         return self._from_range and not on_other_axes and np.unique(theta_deg).size > 3 and self._peak.any()
 
     def _found_zero(self) -> Angle:

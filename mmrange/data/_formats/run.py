@@ -21,6 +21,7 @@ from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._formats.run_grid import as_pattern
 from mmrange.data._geometries import geometry_of
+from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._geometries.geometry import Geometry
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import COMPACT_RANGE, frequency_columns, new_measurement
@@ -123,6 +124,9 @@ def _geometry(info: dict[str, Any], moved: list[str]) -> dict[str, Any]:
     is_pattern = info["scan"]["kind"] == "pattern"
     if not compact and (is_pattern or Reception.of(info)):
         attrs["radius_m"] = info["range"]["radius"]
+    geometry = geometry_of(info["range"])
+    if is_pattern and geometry.axes and "theta" not in geometry.angle_axes:
+        attrs[THETA_IS_NO_AXIS] = 1
     if is_pattern and moved:  # the feed's offsets count from its zero
         attrs["nominal_m"] = [*(float(info["stage_m"].get(axis, 0)) for axis in ANTENNA_STAGE), 0.0]
     return attrs

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from mmrange.data._geometries.frames import Frame, sin_cos, spherical_frame
 from mmrange.data._geometries.geometry import Geometry, Pose, rounded, wrapped
 
+THETA_IS_NO_AXIS = "theta_is_no_axis"
+"""The attribute of a pattern from such a positioner, on which no axis's zero is that of θ."""
 _ON_THE_AXIS = 1e-10
 
 

@@ -129,4 +129,10 @@ def check_basis(
     is_turned = any(each is None or each.name != "theta" for each in components)
     if means.device and means.balance is None and uses_both and is_turned:
         findings.append(unbalanced_switch_warning())
+    if means.by_hand and uses_both and is_turned:
+        message = (
+            "On this range the pattern cannot show what turning the receiver by hand does to level and phase, so "
+            "axial ratio, tilt and cross-polarisation will be in doubt."
+        )
+        findings.append(note("not-balanced", message))
     return findings

@@ -79,7 +79,7 @@ def test_one_component_takes_both_polarisations_only_where_it_needs_them(tmp_pat
     plan = make_plan(scan, a_range(**range_changes("az-over-el", by)))
     taken = {(point.phi_deg, point.polarization) for point in plan.points}
     assert taken == {(0, "theta"), (50, "theta"), (50, "phi"), (90, "phi")}
-    (finding,) = plan.findings
+    (finding,) = (each for each in plan.findings if each.code == "polarization-turned")
     assert "In 2 of 6 directions" in finding.message
     assert "adds 2 sweeps" in finding.message
     run = measured(tmp_path, "az-over-el", by, scan)
@@ -133,3 +133,31 @@ def test_a_switch_without_a_stated_balance_is_not_trusted_where_its_paths_are_mi
     assert "switch-not-balanced" in {finding.code for finding in make_plan(scan, a_range(**changes)).findings}
     assert "switch-not-balanced" in codes(mmrange.load(Lab(**changes).run(scan, tmp_path / "a.mmrun")))
     assert "switch-not-balanced" not in codes(measured(tmp_path, "az-over-el", "switch", scan))
+
+
+@pytest.mark.parametrize("by", MEANS)
+@pytest.mark.parametrize("polarizations", [["theta", "phi"], ["theta"]])
+def test_the_drift_is_removed_from_both_sweeps_of_a_point(tmp_path, by, polarizations):
+    scan = a_scan(sweep=SWEEP, region=RINGS, revisit_interval=60, polarizations=polarizations)
+    drift = {"drift": {"level": "2 dB", "phase": 120}}
+    run = measured(tmp_path, "az-over-el", by, scan, simulation=drift, manual_step_time="5 s")
+    assert error_db(run) > -35
+    assert error_db(analysis.prepare(run, parallax=False)) < -45
+
+
+def test_a_step_that_the_pattern_cannot_show_is_not_reported_as_none(tmp_path):
+    scan = a_scan(sweep=SWEEP, region=RINGS)
+    step = {"polarization_error": {"level": "0.5 dB", "phase": 20}}
+    assert "not-balanced" in {
+        each.code for each in make_plan(scan, a_range(**range_changes("el-over-az", "hand"))).findings
+    }
+    prepared = analysis.prepare(
+        measured(tmp_path, "el-over-az", "hand", scan, simulation=step), parallax=False
+    )
+    assert not {"balance_deg", "elevation_zero_deg"} & prepared.keys()
+    warnings = [each for each in findings_of(analysis.pattern(prepared)) if each.severity == "warning"]
+    (doubt,) = (each for each in warnings if each.code == "not-balanced")
+    assert "peak_axial_ratio_db" in doubt.keys
+
+    on_a_roll_axis = measured(tmp_path, "roll-over-azimuth", "hand", scan, simulation=step)
+    assert analysis.prepare(on_a_roll_axis)["balance_deg"].values == pytest.approx(20, abs=0.2)

@@ -13,6 +13,7 @@ from mmrange.analysis._preparation.joints.mounting_report import FOR_ZERO
 from mmrange.analysis._preparation.joints.passes import Points
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._findings import Finding, warning
+from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 
 _ALIKE = 0.3  # the most that a cut's lean may differ from the mean, as a share of it
 _EXCLUDED = 3.0  # standard errors
@@ -20,7 +21,11 @@ _EXCLUDED = 3.0  # standard errors
 
 def check_common_squint(measurement: xr.Dataset) -> list[Finding]:
     """Warn of the figures that are off if the cuts' common lean is the rig's, and not the antenna's."""
-    if "theta_deg" not in measurement or not is_measured(measurement):
+    if (
+        "theta_deg" not in measurement
+        or not is_measured(measurement)
+        or THETA_IS_NO_AXIS in measurement.attrs
+    ):
         return []
     points = Points.of(measurement)
     if not points.are_signed_cuts:

@@ -177,6 +177,30 @@ class MountingReport:
 
         self._checks.append(check)
 
+    def turned(self, switch_balance: str | None) -> None:
+        """The receiver's two polarisations never saw the same component, so the pattern cannot show their balance."""
+        outcome = (
+            "as the range file states it" if switch_balance == "stated" else "not possible on this range"
+        )
+        self.left_alone("balance", f"{_BALANCE}: {outcome}.")
+        if switch_balance:  # if it is unknown, reading the run has warned of that
+            return
+        message = (
+            "Turning the receiver by hand is taken to change neither level nor phase, since this positioner never "
+            "shows its two polarisations the same field; a motor, or a switch with a stated balance, would settle it."
+        )
+
+        def check(judged: _Judged) -> None:
+            self._add("not-balanced", message, list(figure_keys.POLARIZATION))
+            of_levels = _of_imbalance(judged, np.full(self._peak_db.size, USUAL_STEP))
+            others = [key for key in of_levels if key not in figure_keys.POLARIZATION]
+            message_for_levels = (
+                "A step between the receiver's two polarisations would also change the levels."
+            )
+            self._add("not-balanced", message_for_levels, others, on_evidence=False)
+
+        self._checks.append(check)
+
     def _check_dark_overlap(self, judged: _Judged, hook: float, hidden: Mapping[str, Complex]) -> None:
         """Warn of the figures of a beam that lies with this hook offset, if noise hides its step."""
         holds_beam = judged.pattern.share_of_peak(judged.of(hook)) > 0.5
