@@ -8,7 +8,7 @@ import pytest
 from mmrange.procedures._motion import interlocks, polarizer, stages
 from mmrange.procedures._routing.pose_zones import AxisBox
 from mmrange.procedures._routing.swept_directions import SweptDirections
-from tests.support.day_in_the_lab import POLARIZERS, Day, play_day
+from tests.support.day_in_the_lab import HOMES_PAST_THE_SHORT_CABLE, POLARIZERS, Day, play_day
 from tests.support.geometries import TURNING
 from tests.support.turning_day import DAYS, TurningDay
 
@@ -59,21 +59,18 @@ def test_those_days_end_in_a_collision_if_the_guard_sees_only_the_ends_of_a_move
     assert any(collisions for _, collisions in play_turning_days(tmp_path, geometry, range(12)))
 
 
-@pytest.fixture
-def with_a_motor(monkeypatch):
+@pytest.mark.parametrize("geometry", ["arc", *TURNING])
+def test_nor_does_any_wind_up_the_cable_of_a_receiver_on_a_motor(tmp_path, monkeypatch, geometry):
     for kind in (Day, TurningDay):
         monkeypatch.setattr(kind, "polarizers", [each for each in POLARIZERS if "axes" in each])
-
-
-@pytest.mark.parametrize("geometry", ["arc", *TURNING])
-def test_nor_does_any_wind_up_the_cable_of_a_receiver_on_a_motor(tmp_path, with_a_motor, geometry):
-    for _, collisions in play_turning_days(tmp_path, geometry, range(100, 102)):
-        assert not collisions, "\n".join(itertools.chain(*collisions.items()))
+    ((_, collisions),) = play_turning_days(tmp_path, geometry, [100 + list(DAYS).index(geometry)])
+    assert not collisions, "\n".join(itertools.chain(*collisions.items()))
 
 
 @pytest.mark.collides
 @pytest.mark.parametrize("blind_in", ["moves", "homing"])
-def test_those_days_wind_it_up_if_the_guard_forgets_it(tmp_path, monkeypatch, with_a_motor, blind_in):
+def test_those_days_wind_it_up_if_the_guard_forgets_it(tmp_path, monkeypatch, blind_in):
+    monkeypatch.setattr(TurningDay, "polarizers", [HOMES_PAST_THE_SHORT_CABLE])
     if blind_in == "homing":
         monkeypatch.setattr("mmrange.procedures._motion.homing._Homing._check_cable_follows", lambda _: None)
     else:

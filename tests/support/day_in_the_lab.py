@@ -97,11 +97,12 @@ LONG_CABLE, SHORT_CABLE = [-10, 350], [-10, 190]
 """What the receiver's cable allows its motor. The controller always allows the long one."""
 RECEIVER_ANGLES = [0, 45, 90, 190, 230, 340, -10, -40]
 _MOTOR = overlaid(MOTOR, {"axes": {"polarization": {"travel": LONG_CABLE}}})
+HOMES_PAST_THE_SHORT_CABLE = overlaid(_MOTOR, {"axes": {"polarization": {"home": "high"}}})
 POLARIZERS = [
     {},
     {},
     SWITCH,
-    _MOTOR,
+    HOMES_PAST_THE_SHORT_CABLE,
     overlaid(_MOTOR, {"axes": {"polarization": {"home": "low", "backlash": -0.5}}}),
     overlaid(
         _MOTOR,

@@ -59,7 +59,7 @@ def ordered(tasks: Mapping[str, Task], free: bool) -> list[Task]:
 def _effort(task: Task, mounting: Mounting) -> _Effort:
     changes_antenna = task.step.mount not in (None, mounting.antenna) or task.request is not None
     remounts_receiver = False
-    if task.plan and task.plan.points[0].polarization:
+    if task.plan and task.plan.points[0].polarization and task.plan.manual_step_count:
         remounts_receiver = task.plan.mounting(0) != (mounting.hook_deg, mounting.polarization or "")
     return _Effort(task.measures, changes_antenna, remounts_receiver)
 

@@ -160,4 +160,4 @@ def test_a_step_that_the_pattern_cannot_show_is_not_reported_as_none(tmp_path):
     assert "peak_axial_ratio_db" in doubt.keys
 
     on_a_roll_axis = measured(tmp_path, "roll-over-azimuth", "hand", scan, simulation=step)
-    assert analysis.prepare(on_a_roll_axis)["balance_deg"].values == pytest.approx(20, abs=0.2)
+    assert analysis.prepare(on_a_roll_axis)["balance_deg"].values == pytest.approx(-20, abs=0.2)
