@@ -65,6 +65,22 @@ def half_cosine(count):
     return np.cos(np.pi * (np.arange(count) - (count - 1) / 2) / count)
 
 
+def lens(diameter_m, edge_db=-10, pitch_m=0.6 * MM):
+    """A round aperture in z = 0, with a Gaussian taper."""
+    square = array(int(diameter_m / pitch_m) + 1, pitch_m)
+    share = np.linalg.norm(square.places_m, axis=1) / (diameter_m / 2)
+    return elements(square.places_m[share <= 1], 10 ** (edge_db / 20 * share[share <= 1] ** 2))
+
+
+def open_waveguide(width_m=0.8636 * MM, height_m=0.4318 * MM):
+    """The TE10 field in a conducting plane, as magnetic dipoles at Gauss-Legendre nodes."""
+    (across, across_weights), (along, along_weights) = map(np.polynomial.legendre.leggauss, (2, 3))
+    x_m, y_m = np.meshgrid(across * height_m / 2, along * width_m / 2, indexing="ij")
+    weights = np.outer(across_weights, along_weights * np.cos(np.pi * along / 2)).reshape(-1, 1) + 0j
+    places_m = np.column_stack([x_m.ravel(), y_m.ravel(), np.zeros(x_m.size)])
+    return Dipoles(places_m, 0 * weights * X, weights / weights.sum() * Y)
+
+
 def random_dipoles(places_m, seed=0):
     moments = np.random.default_rng(seed).normal(size=(2, len(places_m), 3, 2)).view(complex)[..., 0]
     return Dipoles(places_m, *moments)
@@ -95,6 +111,8 @@ D = array(8, 0.7 * MM, weights=1 / 64)
 DIPOLE = Dipoles(np.zeros((1, 3)), X[None] + 0j, np.zeros((1, 3), complex))
 ELEMENT = elements([0, 0, 0], [1])
 HORN = array(4, 0.75 * MM, half_cosine(4) / (4 * half_cosine(4).sum()))
+
+WAVEGUIDE = open_waveguide()
 
 
 # Fields

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmrange.analysis._near_field.direct_inverse import split_of
 from mmrange.analysis._near_field.normal_equations import NormalEquations
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._near_field.sources import AngularTable, Extent, Sources, most_currents
@@ -22,6 +23,8 @@ _UNSEEN = 1e-4
 """The singular value below which a combination of currents is left out. A random antenna's samples have rms 1."""
 _FIRST_RIDGE = 1e-4
 _LEAST_RIDGE = 1e-7
+_SEEN_PER_RADIAN = 1.2
+"""Times k r, about the most combinations of one order that a scan sees."""
 _MOST_SPENT = 0.9
 """The largest share of the samples that the unknowns count as using up."""
 
@@ -197,4 +200,6 @@ def bytes_needed(rings: Rings, extent: Extent, k: float) -> tuple[float, float]:
     rank = min(rows, currents, 2 * degrees)
     matrices = orders * (currents * (degrees + rows) + rank * (2 * degrees + 2 * rows))
     vectors = (1 + _TRIALS) * (orders * (10 * rows + 16 * degrees) + 6 * rings.theta_deg.size)
-    return shared, 16 * (matrices + vectors)
+    split = split_of(rings, orders - 1)
+    seen = min(rank, _SEEN_PER_RADIAN * k * extent.reach_m + 12)
+    return shared, 16 * (matrices + vectors) + (split.bytes_needed(2 * orders, int(seen)) if split else 0)

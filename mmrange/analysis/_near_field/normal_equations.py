@@ -9,10 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from mmrange.analysis._near_field.direct_inverse import DirectInverse, split_of
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._result import Complex, Real
 
 _TOLERANCE = 1e-5
+_PATIENCE = 30
 _MOST_STEPS = 600
 """What is then still unsettled is so for the trial antennas too, and shows in the predicted error."""
 _OF_NEGATIVE_ORDERS = np.array([[1], [-1]])
@@ -29,6 +31,8 @@ class NormalEquations:
         self._max_order = len(response) - 1
         self._response = response.reshape(len(response), -1, response.shape[-1])
         self._adjoint = self._response.conj().transpose(0, 2, 1)
+        self._split = split_of(rings, self._max_order)
+        self._direct: DirectInverse | None = None
         # How much each ring couples the orders m and m + d, as the spectrum of a circular convolution.
         reach = 2 * self._max_order
         coupling = np.zeros((fft.next_fast_len(2 * reach + 1), rings.ring_deg.size), complex)
@@ -56,25 +60,52 @@ class NormalEquations:
         return self._weights_of(fft.ifft(spectrum, axis=0, overwrite_x=True)[: len(orders)])
 
     def solve(self, sums: Complex, ridge: float) -> Complex:
-        """x for the right side `sums`. Whole rings without aliasing take one step."""
-        inverse = 1 / (self._gains + ridge)[..., None, None]
+        """x for the right side `sums`.
+
+        Whole rings without aliasing take one step, and most other grids a few. One that proves slow gets the exact
+        inverse as its preconditioner, if that can be had.
+        """
+        if not self._direct:
+            inverse = 1 / (self._gains + ridge)[..., None, None]
+            most_steps = _PATIENCE if self._split else _MOST_STEPS
+            weights, has_settled = self._iterate(sums, ridge, lambda left: inverse * left, most_steps)
+            if has_settled or not self._split:
+                return weights
+            paired = self._response.reshape(len(self._response), -1, 2, self._response.shape[-1])
+            response = np.concatenate([paired[:0:-1] * _OF_NEGATIVE_ORDERS, paired])
+            self._direct = DirectInverse(response, self._rings, self._split)
+        self._check()
+        exact = self._direct.with_ridge(ridge)
+
+        def precondition(left: Complex) -> Complex:
+            signed = exact(np.concatenate([left[:0:-1, :, 1], left[:, :, 0]]))
+            paired = np.stack([signed[self._max_order :], signed[self._max_order :: -1]], axis=2)
+            paired[0, :, 1] = 0
+            return paired
+
+        return self._iterate(sums, ridge, precondition, _MOST_STEPS)[0]
+
+    def _iterate(
+        self, sums: Complex, ridge: float, precondition: Callable[[Complex], Complex], most_steps: int
+    ) -> tuple[Complex, bool]:
+        """x, and whether it has settled."""
         weights = np.zeros_like(sums)
         left = sums.copy()
-        direction = inverse * left
+        direction = precondition(left)
         size = _dot(left, direction)
         enough = _TOLERANCE**2 * size
-        for _ in range(_MOST_STEPS):
+        for _ in range(most_steps):
             self._check()
             change = self.normal(direction) + ridge * direction
             length = size / np.maximum(_dot(direction, change), 1e-300)
             weights += length * direction
             left -= length * change
-            towards = inverse * left
+            towards = precondition(left)
             size, before = _dot(left, towards), size
             if (size <= enough).all():
-                break
+                return weights, True
             direction = towards + size / np.maximum(before, 1e-300) * direction
-        return weights
+        return weights, False
 
     def _orders_of(self, weights: Complex) -> Complex:
         """Over (m, ring, Eθ or Eφ, antenna)."""

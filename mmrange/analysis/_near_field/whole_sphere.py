@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from mmrange.analysis._near_field.modes import modes_of, signed_orders
+from mmrange.analysis._near_field.modes import modes_of
 from mmrange.analysis._near_field.rings import Rings
-from mmrange.analysis._result import Complex, Real
+from mmrange.analysis._result import Complex, Real, real_product
 
 _SAME_DEG = 2e-4
 
@@ -45,17 +45,16 @@ class WholeSphere:
 
     def modes_of(self, samples: Complex, max_degree: int, max_order: int) -> Complex:
         """The modes of `samples` over (sample, Eθ or Eφ) themselves, with no factor P divided out."""
-        orders = self.rings.sums_of(samples, max_order) / self.rings.counts[:, None]
+        orders = self.rings.sums_of(samples, max_order)
+        orders *= 1 / self.azimuths
         for pole, sense in ((0, 1), (self.intervals, -1)):
             orders[:, pole] = self._at_pole(samples, pole, sense, max_order)
         # An odd order is a cosine series in θ, and an even one a sine series.
-        weighted = np.empty_like(orders)
         for is_odd in (False, True):
-            own = signed_orders(orders) % 2 == is_odd
-            columns = np.ascontiguousarray(orders[own].transpose(1, 0, 2)).reshape(self.intervals + 1, -1)
-            product = (_integral_weights(self.intervals, is_odd) @ columns.view(float)).view(complex)
-            weighted[own] = product.reshape(self.intervals + 1, -1, 2).transpose(1, 0, 2)
-        return modes_of(weighted, self.theta_rad, max_degree)
+            own = orders[(max_order + is_odd) % 2 :: 2].transpose(1, 0, 2)
+            weights = _integral_weights(self.intervals, is_odd)
+            own[:] = real_product(weights, own.reshape(len(own), -1)).reshape(own.shape)
+        return modes_of(orders, self.theta_rad, max_degree)
 
     def _at_pole(self, samples: Complex, ring: int, sense: int, max_order: int) -> Complex:
         """A pole's orders. It has one field vector, which is m = ±1, and which any one sample gives."""

@@ -1,0 +1,146 @@
+"""The exact inverse of the fit's normal matrix, for a scan that is whole rings but for a few samples.
+
+Whole rings of L azimuths couple only orders that differ by a multiple of L, so their part D of the matrix falls into
+small blocks. The other samples S add SᴴS, whose rank is their number, and Woodbury's identity takes them in:
+
+    (D + SᴴS)⁻¹ = D⁻¹ - D⁻¹ Sᴴ (1 + S D⁻¹ Sᴴ)⁻¹ S D⁻¹
+
+The paper's scan needs hundreds of steps of conjugate gradients without this, and one or two with it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from mmrange.analysis._near_field.rings import Rings
+from mmrange.analysis._result import Complex, Mask
+
+_MOST_LOOSE_DIRECTIONS = 800
+_MOST_LOOSE_RINGS = 32
+_MOST_ALIASES = 6
+
+Inverse = Callable[[Complex], Complex]
+"""It takes and gives weights over (m, combination, antenna)."""
+
+
+class Split(NamedTuple):
+    """A scan as whole rings with a common period, and the loose directions that are left."""
+
+    period: int
+    is_loose: Mask
+    """For each ring."""
+    loose: Rings | None
+
+    def bytes_needed(self, orders: int, rank: int) -> float:
+        """About the memory of the inverse, for so many orders with so many combinations each."""
+        samples = 2 * self.loose.theta_deg.size if self.loose else 0
+        aliases = math.ceil(orders / self.period)
+        blocks = self.period * aliases**2 * (4 * rank**2 + 8 * int(self.is_loose.sum()) ** 2)
+        return 16.0 * (3 * samples**2 + blocks + 8 * orders * self.is_loose.size * rank)
+
+
+def split_of(rings: Rings, max_order: int) -> Split | None:
+    """None if too many directions are loose for this to pay."""
+    orders = 2 * max_order + 1
+    whole = [group for group in rings.groups if group.is_whole]
+    aliased = [group for group in whole if orders / _MOST_ALIASES <= group.phi_rad.size < orders]
+    period = max(aliased, key=lambda group: group.samples.size).phi_rad.size if aliased else orders
+    is_loose = np.ones(rings.ring_deg.size, bool)
+    for group in whole:
+        is_loose[group.rings] = group.phi_rad.size % period and group.phi_rad.size < orders
+    directions = is_loose[rings.ring_of_sample]
+    if directions.sum() > _MOST_LOOSE_DIRECTIONS or is_loose.sum() > _MOST_LOOSE_RINGS:
+        return None
+    loose = Rings(rings.theta_deg[directions], rings.phi_deg[directions]) if directions.any() else None
+    return Split(period, is_loose, loose)
+
+
+class DirectInverse:
+    """For a `response` over (m, ring, Eθ or Eφ, combination).
+
+    Inside, the orders are arranged over (m modulo the period, alias), and filled up with zeros.
+    """
+
+    def __init__(self, response: Complex, rings: Rings, split: Split) -> None:
+        self._count, _, _, self._rank = response.shape
+        self._period = split.period
+        self._aliases = math.ceil(self._count / split.period)
+        self._loose = split.loose
+        self._of_loose = response[:, split.is_loose].reshape(
+            self._count, 2 * split.is_loose.sum(), self._rank
+        )
+        of_whole = self._arranged(response[:, ~split.is_loose])
+        reach = (self._aliases - 1) * split.period
+        coupling = rings.sums_of(np.ones(rings.theta_deg.size, complex), reach)[:, ~split.is_loose]
+        blocks = np.empty((split.period, self._aliases, self._rank, self._aliases, self._rank), complex)
+        rows = (split.period, 2 * of_whole.shape[2], self._rank)
+        for one, other in np.ndindex(self._aliases, self._aliases):
+            coupled = coupling[reach + (one - other) * split.period, :, None, None] * of_whole[:, other]
+            blocks[:, one, :, other] = _adjoint(of_whole[:, one].reshape(rows)) @ coupled.reshape(rows)
+        self._blocks = blocks.reshape(split.period, self._aliases * self._rank, -1)
+
+    def with_ridge(self, ridge: float) -> Inverse:
+        """The inverse of the normal matrix plus `ridge`."""
+        inverses = np.linalg.inv(self._blocks + ridge * np.eye(self._blocks.shape[1]))
+
+        def of_whole_rings(weights: Complex) -> Complex:
+            arranged = self._arranged(weights)
+            product = inverses @ arranged.reshape(self._period, -1, weights.shape[-1])
+            return self._in_order(product.reshape(arranged.shape))
+
+        loose = self._loose
+        if loose is None:
+            return of_whole_rings
+        lower = np.linalg.cholesky(self._capacitance(inverses, loose))
+
+        def of_all(weights: Complex) -> Complex:
+            antennas = weights.shape[-1]
+            orders = (self._of_loose @ of_whole_rings(weights)).reshape(self._count, -1, 2, antennas)
+            samples = loose.samples_of(orders).reshape(-1, antennas)
+            for transposed in ("N", "C"):
+                samples = solve_triangular(lower, samples, transposed, lower=True, check_finite=False)
+            sums = loose.sums_of(samples.reshape(-1, 2, antennas), self._count // 2)
+            return of_whole_rings(
+                weights - _adjoint(self._of_loose) @ sums.reshape(self._count, -1, antennas)
+            )
+
+        return of_all
+
+    def _capacitance(self, inverses: Complex, loose: Rings) -> Complex:
+        """1 + S D⁻¹ Sᴴ, from what D⁻¹ does between each two loose rings."""
+        rings = loose.ring_deg.size
+        response = self._arranged(self._of_loose)
+        by_alias = inverses.reshape(self._period, self._aliases, self._rank, self._aliases, self._rank)
+        between = response[:, :, None] @ by_alias.transpose(0, 1, 3, 2, 4) @ _adjoint(response)[:, None]
+        # Over (m modulo the period, its partner's ring, the partner's alias, alias, ring, Eθ or Eφ, the partner's).
+        between = between.reshape(self._period, self._aliases, self._aliases, rings, 2, rings, 2)
+        between = between.transpose(0, 5, 2, 1, 3, 4, 6)
+        orders = np.arange(self._count) - self._count // 2
+        count = loose.theta_deg.size
+        matrix = np.empty((count, 2, count, 2), complex)
+        for group in loose.groups:
+            phases = self._arranged(group.phases(-orders).T).transpose(0, 2, 1)
+            for ring, partners in zip(group.rings, group.samples.T, strict=True):
+                products = phases @ between[:, ring].reshape(self._period, self._aliases, -1)
+                products = products.reshape(self._period, partners.size, self._aliases, rings, 2, 2)
+                matrix[:, :, partners] = loose.samples_of(
+                    self._in_order(products.transpose(0, 2, 3, 4, 1, 5))
+                )
+        square = matrix.reshape(2 * count, 2 * count)
+        square[np.diag_indices(2 * count)] += 1
+        return square
+
+    def _arranged(self, by_order: Complex) -> Complex:
+        filled = np.zeros((self._aliases * self._period, *by_order.shape[1:]), complex)
+        filled[: self._count] = by_order
+        return filled.reshape(self._aliases, self._period, *by_order.shape[1:]).swapaxes(0, 1)
+
+    def _in_order(self, arranged: Complex) -> Complex:
+        return arranged.swapaxes(0, 1).reshape(-1, *arranged.shape[2:])[: self._count]
+
+
+def _adjoint(matrices: Complex) -> Complex:
+    return matrices.conj().swapaxes(-1, -2)
