@@ -197,7 +197,7 @@ def _fit(trace: Complex, band: Real, below: int, above: int, weights: Real | flo
         scale = weights / denominator
         found = np.linalg.lstsq(terms * scale[:, None], trace * scale)[0]
         denominator = 1 + lower @ found[above + 1 :] + 1e-12j
-    response: Complex = upper @ found[: above + 1] / denominator
+    response = np.asarray(upper @ found[: above + 1] / denominator, complex)
     changes = np.linalg.qr(np.hstack([upper, response[:, None] * lower]) * (weights / denominator)[:, None])[
         0
     ]
