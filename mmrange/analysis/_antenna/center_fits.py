@@ -35,7 +35,7 @@ _OTHER_ORDER = 1.3
 _CHECKED_FREQUENCIES = 9
 _POOR_RAD = math.radians(10)
 _AS_GOOD = 1.005  # the far field gives a residual no better
-_SPARSE_RAD = 1.3  # over one step, for the rms order; the rim of an aperture turns by twice that
+_SPARSE_RAD = 1.0  # over one step, for the rms order; the rim of a tapered aperture turns by thrice that
 
 
 class Region(NamedTuple):

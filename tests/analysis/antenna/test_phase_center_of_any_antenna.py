@@ -129,3 +129,10 @@ def test_a_cut_with_two_equal_centres_has_none_and_its_main_beam_has_one():
     assert codes(result, "z_phi90_m") == []
     assert "phase-center-not-fixed" in codes(result, "z_phi90_m", "note")
     assert np.isfinite(analysis.phase_center(data, theta_max_deg=15)["z_phi90_m"]).all()
+
+
+def test_steps_that_hardly_follow_a_large_aperture_in_its_near_field_leave_its_depth_in_doubt():
+    antenna = zoo.disc(14.3 * MM, 11, (2, 39), pitch_m=0.7 * MM)
+    directions = zoo.grid(np.arange(0, 73, 4), np.arange(0, 360, 6))
+    result = fitted(antenna, (0, 0, 0), directions, zoo.Rig(0.3), 280e9)
+    assert "near-field" in codes(result, "z_m") or abs(found_mm(result)[2]) < TOLERANCE_MM
