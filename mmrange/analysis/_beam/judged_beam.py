@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._beam.coverage import check_coverage
+from mmrange.analysis._beam.cut_figures import cut_figures
 from mmrange.analysis._beam.distance import Distance
 from mmrange.analysis._beam.doubts import Reason, figures_of, keys_of, warning_of
 from mmrange.analysis._beam.estimates import (
@@ -35,6 +36,7 @@ _MAY_HIDE_PEAK_DB = -8.0
 _MAY_HIDE_POWER_DB = -15.0
 _MAY_HIDE_LOBE_DB = 6.0
 _OTHER_LOBE_DB = 6.0
+_SHOULDER_DB = 2.5  # above the side lobe, which is more than the distance moves one lobe unflagged
 _LOW_LOBE_DB = -10.0
 _NOISE_CREST = 20  # times the noise's mean power
 _FAR_FIELD_ERROR = 0.15  # of its estimate, against the change that this makes
@@ -84,6 +86,7 @@ class JudgedBeam:
         self._in_far_field: dict[str, Real] = {}
         self._correct_for_distance(planes, noise)
         self._set_marginal_lobes_aside()
+        self._doubt_lobe_below_shoulder()
 
     def _noise_rms(self) -> Real:
         of_sweep = self.sweep_noise
@@ -178,6 +181,29 @@ class JudgedBeam:
                 jumps = estimate.near_field > _OTHER_LOBE_DB
                 marginal = jumps & (estimate.value < _LOW_LOBE_DB) & self.distance.is_correctable
                 self.estimates[name] = estimate._replace(is_minor=estimate.is_minor | marginal)
+
+    def _doubt_lobe_below_shoulder(self) -> None:
+        """Put the side lobe in doubt if a cut through the beam has a higher one.
+
+        A grid's lobes are found among its samples, which can step over the shallow dip before a shoulder. The cuts
+        are interpolated, and show it.
+        """
+        trials = self._trials
+        if not self.power.surface.spans_area:
+            return
+        reading, columns = (trials.far, np.s_[:]) if trials.far else (self.reading, trials.columns)
+        noise, top_db = self.noise[trials.columns], reading.top_db[columns]
+        cuts = [cut_figures(reading.angle_deg, each[columns], noise, top_db) for each in reading.beam_cuts_db]
+        in_cuts_db = np.fmax(*(cut.side_lobe_db for cut in cuts))
+        estimate = self.estimates["side_lobe_db"]
+        own_db = np.maximum(estimate.value[trials.columns], tolerances.LOWEST_SIDE_LOBE_DB)
+        higher_db = in_cuts_db - own_db
+        is_missed = (higher_db > _SHOULDER_DB) & np.isnan(reading.lobes.null_power[columns])
+        error_db = trials.spread(np.where(is_missed, higher_db, 0))
+        is_minor = estimate.is_minor | ((error_db > 0) & (estimate.value < _LOW_LOBE_DB) & ~estimate.in_doubt)
+        self.estimates["side_lobe_db"] = estimate.with_at_least("sampling", error_db)._replace(
+            is_minor=is_minor
+        )
 
     def withheld(self, name: str) -> Mask:
         """Where a figure that lies far from the beam is in doubt, for a cause that leaves the peak alone."""

@@ -211,3 +211,17 @@ def test_a_shoulder_that_is_a_lobe_only_at_the_receiver_s_distance_is_withheld()
     assert np.isnan(result["side_lobe_db"].item())
     assert "beside-the-beam" in noted(result)
     assert not flagged(result)
+
+
+def test_a_shoulder_whose_dip_lies_between_the_samples_does_not_leave_the_next_lobe_as_the_highest():
+    horn = zoo.horn(4.4e-3, 5.2e-3, 19.9e-3, zoo.X)
+    true_db = horn.gain_dbi(np.arange(11, 16, 0.1), 90, 314e9).max() - horn.gain_dbi(0, 0, 314e9).item()
+    coarse, fine = (
+        analysis.pattern(
+            rig.measure(horn, zoo.grid(np.arange(0, 46, step_deg), np.arange(0, 360, 10)), 314e9)
+        )
+        for rig, step_deg in ((RIG, 3), (zoo.Rig(radius_m=1.0), 1))
+    )
+    assert np.isnan(coarse["side_lobe_db"].item())
+    assert "beside-the-beam" in noted(coarse)
+    assert fine["side_lobe_db"].item() == pytest.approx(true_db, abs=0.3)
