@@ -212,16 +212,14 @@ class MountingReport:
         self._add("not-stitched", message, _of_doubts(judged, hook, steps))
 
     def _check_dark_pole(self, judged: _Judged, hidden: Complex) -> None:
-        """Warn of the figures of a beam that needs the φ pass, if noise hides the step to that."""
+        """Warn of the figures of a beam that has both polarisations, if noise hides the step between them."""
         share = judged.pattern.share_of_peak(judged.of(None, "phi"))
-        step = _BY_TOLERANCE * hidden * (share > _MIXED)
-        keys = judged.pattern.of_step(judged.of(None, "phi")[:, None] * step.real)
-        of_ellipse = judged.pattern.of_imbalance(judged.of(None, "phi"), step * (share < 1 - _MIXED))
+        step = _BY_TOLERANCE * hidden * (np.minimum(share, 1 - share) > _MIXED)
         message = (
             f"{_BALANCE}: the signal at the pole is too weak to show the step that turning the receiver may cause; "
             f"{_LESS_NOISE}."
         )
-        self._add("not-balanced", message, keys + of_ellipse)
+        self._add("not-balanced", message, _of_imbalance(judged, step))
 
     def _record(self, step: LevelStep, code: StepCode, label: str, key: str) -> None:
         """The step, its figures under `key`, and a warning if it is large."""
