@@ -181,7 +181,7 @@ def _with_second_sweep(
     if "revisit_s21" not in result:
         return result
     share = np.divide(
-        part, whole, out=np.zeros(part.shape, complex), where=np.abs(whole) > 1e-12 * np.abs(part)
+        part + 0j, whole, out=np.zeros(part.shape, complex), where=np.abs(whole) > 1e-12 * np.abs(part)
     )
     return result.assign({SECOND_SHARE: (("point", "frequency_hz"), share), SECOND_TIME: ("point", time_s)})
 

@@ -9,7 +9,8 @@ import mmrange
 from mmrange.data._errors import InputError, InstrumentFault, Stopped
 from mmrange.data._history import findings_of
 from mmrange.procedures._planning.plan import make_plan
-from tests.support.lab import Lab, a_range, a_sar_scan, a_scan
+from tests.support.geometries import changes_for
+from tests.support.lab import Lab, a_compact_range, a_range, a_sar_scan, a_scan, write_scan
 from tests.support.transmitters import (
     FUNDAMENTAL_HZ,
     HARMONIC_DBC,
@@ -21,6 +22,8 @@ from tests.support.transmitters import (
     dipole_eirp_dbm,
     free_space_loss_db,
     write_path_table,
+    write_receiver_range,
+    write_transmitter_scan,
 )
 
 BOTH_TONES = {"frequency": "38 GHz", "harmonics": [2]}
@@ -207,6 +210,11 @@ def test_the_analyser_beside_it_drives_at_no_reading(tmp_path, lab_with_table):
         ({"transmitter": BOTH_TONES | {"eirp": 3}}, "fsw", "transmitter.eirp"),
         ({"transmitter": ZEROED | {"power": 3}}, "fsw", "transmitter.gain"),
         ({"sweep": {"if_bandwidth": 10}}, "fsw", "sweep"),
+        (
+            {"region": [{"theta": 20, "phi": [0, 180], "antenna_radius": 1e-3}]},
+            "fsw",
+            "region[1].antenna_radius",
+        ),
         ({"offsets": {"x": [0, 1e-3]}}, "fsw", "offsets"),
     ],
 )
@@ -244,3 +252,156 @@ def test_a_recovered_run_never_passes_for_s_parameters(tmp_path, lab_with_table,
     assert (run.attrs["quantity"], run.sizes["point"]) == (quantity, 6 if lost == "folder" else 5)
     if quantity == "eirp":
         np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.06)
+
+
+@pytest.mark.parametrize(("model", "transmitter"), [("fsw", BOTH_TONES), ("scpi-power-sensor", ZEROED)])
+def test_a_replay_gives_the_recorded_levels_without_the_table(tmp_path, lab_with_table, model, transmitter):
+    path = lab_with_table(model).run(a_transmitter_scan(transmitter=transmitter), tmp_path / "a.mmrun")
+    (tmp_path / "path.csv").unlink()
+    run = mmrange.load(path)
+    again = mmrange.replay(path, tmp_path / "b.mmrun")
+    np.testing.assert_allclose(levels_dbm(again), levels_dbm(run), atol=1e-4)
+    assert again["noise_floor_dbm"].equals(run["noise_floor_dbm"])
+
+    keys = {"kind": "pattern", "polarizations": ["theta"], "region": [{"theta": [25, 30], "phi": 0}]}
+    between = mmrange.replay(
+        path, tmp_path / "c.mmrun", scan=mmrange.Scan(transmitter={"frequency": 38e9}, **keys)
+    )
+    np.testing.assert_allclose(levels_dbm(between), true_eirp_dbm(between), atol=0.3)
+    with pytest.raises(InputError, match="no tone at 40 GHz"):
+        mmrange.replay(path, tmp_path / "d.mmrun", scan=mmrange.Scan(transmitter={"frequency": 40e9}, **keys))
+
+
+def test_a_replay_keeps_the_eirp_at_another_radius_and_from_a_table(tmp_path, lab_with_table):
+    path = lab_with_table().run(a_transmitter_scan(), tmp_path / "a.mmrun")
+    mmrange.save(mmrange.load(path), tmp_path / "a.csv")
+    farther = write_receiver_range(tmp_path, radius=0.25)
+    scan = write_transmitter_scan(tmp_path)
+    for recording in (path, tmp_path / "a.csv"):
+        again = mmrange.replay(recording, tmp_path / "b.mmrun", scan=scan, range_file=farther, overwrite=True)
+        assert again.attrs["quantity"] == "eirp"
+        np.testing.assert_allclose(levels_dbm(again), true_eirp_dbm(again), atol=0.06)
+
+
+def test_a_replay_behind_a_mixer_needs_no_simulated_chip(tmp_path):
+    lab = Lab(a_receiver_range(simulation={"transmitter": {"frequency": 140e9}}))
+    path = lab.run(a_transmitter_scan(transmitter={"frequency": 140e9}), tmp_path / "a.mmrun")
+    again = mmrange.replay(path, tmp_path / "b.mmrun")
+    np.testing.assert_allclose(levels_dbm(again), levels_dbm(mmrange.load(path)), atol=1e-4)
+
+
+def test_a_level_is_never_replayed_as_a_transmission_nor_a_total_as_one_polarisation(tmp_path):
+    levels = Lab(a_receiver_range()).run(a_transmitter_scan(), tmp_path / "levels.mmrun")
+    swept = Lab().run(a_scan(), tmp_path / "swept.mmrun")
+    both = write_receiver_range(tmp_path, vna=VNA, extender={"band": "WR3.4"})
+    with pytest.raises(InputError, match="no network analyser can measure"):
+        mmrange.replay(levels, tmp_path / "a.mmrun", scan=write_scan(tmp_path), range_file=both)
+    scan = write_transmitter_scan(tmp_path)
+    with pytest.raises(InputError, match="no level in dBm"):
+        mmrange.replay(swept, tmp_path / "a.mmrun", scan=scan, range_file=both)
+
+    turning = changes_for("az-over-el")
+    skew = {"polarizations": ["theta", "phi"], "region": [{"theta": [20, 30], "phi": 45}]}
+    total = Lab(a_receiver_range(**turning)).run(a_transmitter_scan(**skew), tmp_path / "total.mmrun")
+    again = mmrange.replay(total, tmp_path / "again.mmrun")
+    np.testing.assert_allclose(levels_dbm(again), levels_dbm(mmrange.load(total)), atol=1e-4)
+    with pytest.raises(InputError, match="only the total power"):
+        mmrange.replay(total, tmp_path / "a.mmrun", scan=scan, range_file=both)
+
+    components = Lab(a_receiver_range()).run(a_transmitter_scan(**skew), tmp_path / "components.mmrun")
+    scan = write_transmitter_scan(tmp_path, **skew)
+    with pytest.raises(InputError, match="mixture"):
+        mmrange.replay(
+            components, tmp_path / "a.mmrun", scan=scan, range_file=write_receiver_range(tmp_path, **turning)
+        )
+
+
+def test_a_resume_with_more_noise_says_so(tmp_path, lab_with_table):
+    lab = lab_with_table(receiver={"span": "20 MHz"})
+    with pytest.raises(Stopped):
+        lab.run(a_transmitter_scan(), tmp_path / "a.mmrun", lab.stop_after(2))
+    lab.range_file = lab_with_table(receiver={"span": "2 GHz"}).range_file
+    lab.resume(tmp_path / "a.mmrun")
+    assert "noise-rose" in codes(mmrange.load(tmp_path / "a.mmrun"), "warning")
+
+
+def test_the_noise_follows_the_dwell_and_the_span(tmp_path):
+    def floor_dbm(name, dwell, span):
+        scan = a_transmitter_scan(
+            transmitter={"frequency": 38e9, "dwell": dwell}, region=[{"theta": 20, "phi": 0}]
+        )
+        path = Lab(a_receiver_range(receiver={"span": span})).run(scan, tmp_path / name)
+        return mmrange.load(path)["noise_floor_dbm"].item()
+
+    usual_dbm = floor_dbm("a.mmrun", 0.04, 200e6)
+    assert floor_dbm("b.mmrun", 0.16, 200e6) == pytest.approx(usual_dbm - 3, abs=0.5)
+    assert floor_dbm("c.mmrun", 0.04, 50e6) == pytest.approx(usual_dbm - 3, abs=1)
+
+
+def test_a_harmonic_may_wander_twice_as_far_and_listed_tones_are_no_harmonics(tmp_path, lab_with_table):
+    lab = lab_with_table(receiver={"span": "100 MHz"}, simulation={"transmitter": {"frequency": 38.04e9}})
+    run = mmrange.load(lab.run(a_transmitter_scan(transmitter=BOTH_TONES), tmp_path / "a.mmrun"))
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.06)
+
+    listed = a_transmitter_scan(transmitter={"frequency": ["76 GHz", "38 GHz"]})
+    run = mmrange.load(lab_with_table().run(listed, tmp_path / "b.mmrun"))
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.06)
+    assert "peak_dbc" not in mmrange.analysis.pattern(run)
+
+
+def test_a_mixer_loss_that_changes_during_the_run_stops_it(tmp_path):
+    lab = Lab(a_receiver_range(simulation={"transmitter": {"frequency": 140e9}}))
+
+    def change_it(event):
+        if getattr(event, "points_done", 0) == 2:
+            lab.simulator.emulators["receiver"].mixer["loss_db"] = 28
+
+    with pytest.raises(InstrumentFault, match="loss in dB 28"):
+        lab.run(a_transmitter_scan(transmitter={"frequency": 140e9}), tmp_path / "a.mmrun", change_it)
+    assert mmrange.info(tmp_path / "a.mmrun").points_done == 2
+
+
+def test_a_reference_near_the_noise_gets_a_warning(tmp_path):
+    """The sensor's noise is 15 dB under what it receives."""
+    received_dbm = dipole_eirp_dbm(50) + HORN_DBI - free_space_loss_db(FUNDAMENTAL_HZ)
+    lab = Lab(a_receiver_range("scpi-power-sensor", simulation={"transmitter": {"noise": received_dbm - 15}}))
+    path = lab.run(
+        a_transmitter_scan(transmitter=ZEROED | {"eirp": dipole_eirp_dbm(50)}), tmp_path / "a.mmrun"
+    )
+    doubts = [
+        each.message for each in findings_of(mmrange.load(path, path_gain=path)) if each.severity == "warning"
+    ]
+    assert any("above the noise" in message for message in doubts)
+
+
+def test_a_compact_range_takes_a_reference_and_no_table(tmp_path):
+    def a_lab(path_gain=None, power=0):
+        receiver = {"model": "fsw", "address": "simulated", "path_gain": path_gain and str(path_gain)}
+        chip = {"transmitter": {"frequency": 310e9, "power": power}}
+        return Lab(a_compact_range(vna=None, extender=None, receiver=receiver, simulation=chip))
+
+    def a_scan_on_the_axis(**known):
+        return a_transmitter_scan(
+            bias=None, transmitter={"frequency": 310e9, **known}, region=[{"theta": 0, "phi": 0}]
+        )
+
+    with pytest.raises(InputError, match="compact range"):
+        make_plan(a_scan_on_the_axis(), a_lab(write_path_table(tmp_path)).range_file)
+    reference = a_lab().run(a_scan_on_the_axis(eirp=25), tmp_path / "reference.mmrun")
+    weaker = mmrange.load(a_lab(reference, power=-7).run(a_scan_on_the_axis(), tmp_path / "a.mmrun"))
+    assert levels_dbm(weaker).item() == pytest.approx(25 - 7, abs=0.1)
+
+
+def test_a_recovery_takes_no_scan_of_another_kind_or_with_other_tones(tmp_path, lab_with_table):
+    path = lab_with_table(vna=VNA).run(a_transmitter_scan(), tmp_path / "a.mmrun")
+    with sqlite3.connect(path) as db:
+        for table in ("info", "spare_info"):
+            db.execute(f"UPDATE {table} SET crc32 = 1 WHERE key = 'scan'")
+    db.close()
+    with pytest.raises(InputError, match="another kind of receiver"):
+        mmrange.recover(path, tmp_path / "b.mmrun", scan=write_scan(tmp_path))
+    with pytest.raises(InputError, match="other tones"):
+        mmrange.recover(
+            path, tmp_path / "b.mmrun", scan=write_transmitter_scan(tmp_path, transmitter={"frequency": 39e9})
+        )
+    assert mmrange.recover(path, tmp_path / "b.mmrun", scan=write_transmitter_scan(tmp_path)).points_kept == 6
