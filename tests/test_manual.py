@@ -174,7 +174,8 @@ def test_links_lead_somewhere_and_what_the_text_names_exists(name):
     commands = dict(every_command(typer.main.get_command(app)))
     known = set().union(*commands.values(), ["--help", "--version", "--dist"])
     for quoted in re.findall(r"`([^`\n]+)`", text):
-        assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", quoted)) <= known, quoted
+        if not quoted.startswith("python -m "):  # a benchmark has options of its own
+            assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", quoted)) <= known, quoted
         assert all(word in commands for word in re.findall(r"^mmrange ([a-z][a-z-]+)", quoted)), quoted
         for module in re.findall(r"^python -m ([\w.]+)", quoted):
             assert ROOT.joinpath(*module.split(".")).with_suffix(".py").exists()

@@ -192,6 +192,8 @@ def test_the_typed_keys_are_those_of_a_scan_file():
     }
     for name in ("Sweep", "Region", "Offsets", "Antenna"):
         keys = getattr(scan_file, name).model_fields.keys()
+        if name == "Region":
+            keys |= scan_file.AzElRegion.model_fields.keys()
         assert getattr(scan, f"{name}Keys").__annotations__.keys() == keys
         assert name in ("Offsets", "Antenna") or getattr(mmrange, name).__annotations__.keys() == keys
     assert inspect.signature(mmrange.Range.sweep).parameters.keys() == {"self", *scan_file.Sweep.model_fields}
