@@ -12,6 +12,7 @@ from mmrange.analysis._time_domain.group_delay import group_delay as group_delay
 from mmrange.analysis._antenna.repeatability import repeatability as repeatability
 from mmrange.analysis._antenna.matching import matching as matching
 from mmrange.analysis._uncertainty.uncertainty import uncertainty as uncertainty
+from mmrange.analysis._near_field.plane.planar import planar as planar
 from mmrange.analysis._imaging.sar import sar as sar
 from mmrange.analysis._stray_signals.corrections import corrections as corrections
 from mmrange.analysis._stray_signals.reflectivity import reflectivity as reflectivity

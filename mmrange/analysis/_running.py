@@ -11,6 +11,7 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, CORRECTIONS, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._registry import analyses, description_of
 from mmrange.data._history import is_simulated, steps_of
+from mmrange.data._measurement import is_planar_scan
 from mmrange.data._states import require_one_state
 
 Arguments = Mapping[str, Any]
@@ -61,7 +62,7 @@ def analyses_for_report(measurement: xr.Dataset, arguments: Arguments) -> list[A
     is_sar_scan = is_aperture(measurement)
     is_probed = is_probed_field(measurement)
     is_stack = has_several_positions(measurement) and not (is_sar_scan or is_probed)
-    subject = ReportSubject(is_sar_scan, is_probed, is_stack, arguments)
+    subject = ReportSubject(is_sar_scan, is_probed, is_stack, arguments, is_planar_scan(measurement))
     return [
         analysis
         for analysis in analyses()

@@ -29,6 +29,8 @@ ABSOLUTE_UNITS = ("dBi", "dBm")
 POSITIONS = ("x_m", "y_m", "z_m", "feed_m")
 PLANE = ("plane_x_m", "plane_y_m", "plane_z_m")
 """Over the points of a planar scan: where the receiver was, in the antenna's frame."""
+NSI_SCALE = "nsi_scale"
+"""The attribute of a planar scan whose far field is to have NSI2000's scale and phase reference."""
 FROM_PLANE = "referred_from_plane"
 """The attribute of a pattern that a planar scanner measured, whose samples never lay on its sphere."""
 COMPACT_RANGE = ("focal_length_m", "offset_angle_deg", "hologram_distance_m", "design_frequency_hz")
@@ -83,11 +85,26 @@ def require(measurement: xr.Dataset, *names: str) -> None:
         raise InputError(
             f"{source_of(measurement)} holds no points yet", remedy=f"measure some with {command('resume')}"
         )
+    if "theta_deg" in names:
+        refuse_planar_scan(measurement)
     missing = [name for name in names if name not in measurement.variables]
     if missing:
         raise InputError(
             f"{source_of(measurement)} lacks {', '.join(missing)}, which this needs",
             remedy="give a file that has it",
+        )
+
+
+def is_planar_scan(measurement: xr.Dataset) -> bool:
+    return PLANE[0] in measurement.variables
+
+
+def refuse_planar_scan(measurement: xr.Dataset) -> None:
+    """For work on a pattern or a trace, which would take the places on a plane for repeats."""
+    if is_planar_scan(measurement):
+        raise InputError(
+            f"{source_of(measurement)} is a near field on a plane, which holds no pattern",
+            remedy=f"compute its far field with {command('transform')}, and give that",
         )
 
 

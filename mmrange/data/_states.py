@@ -10,14 +10,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import POSITIONS, source_of
+from mmrange.data._measurement import PLANE, POSITIONS, source_of
 from mmrange.data._units import format_choices
 from mmrange.data._wording import only_for, option
 
 PREFIX = "state_"
 POINTS_BEFORE = "revisit_points_before"
 """In one state out of several: how many points of all states were measured before each revisit."""
-PLACE = ("theta_deg", "phi_deg", "polarization", *POSITIONS, "hook_deg", "repeat", "az_deg", "el_deg")
+PLACE = ("theta_deg", "phi_deg", "polarization", *POSITIONS, *PLANE, "hook_deg", "repeat", "az_deg", "el_deg")
 """Points that agree in all of these are taken for one, and are averaged."""
 _NO_STATE = re.compile(
     r"point|(second_sweep_)?time_s|ring_points|unhelped|point_noise_gain_db|u|v|\w+_readback_(deg|m)|bias_\w+_a"

@@ -119,6 +119,7 @@ TWINS: dict[str, type[Twin]] = {
     "az-over-el": AzimuthOverElevationTwin,
     "el-over-az": ElevationOverAzimuthTwin,
     "turntable": TurntableTwin,
+    "planar": PlanarTwin,
 }
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from mmrange.procedures._motion import interlocks, polarizer, stages
 from mmrange.procedures._routing.pose_zones import AxisBox
+from mmrange.procedures._routing.stage_router import StageRouter
 from mmrange.procedures._routing.swept_directions import SweptDirections
 from tests.support.day_in_the_lab import HOMES_PAST_THE_SHORT_CABLE, POLARIZERS, Day, play_day
 from tests.support.geometries import TURNING
@@ -32,8 +33,8 @@ def play_turning_days(tmp_path, geometry, seeds):
         yield play_day(folder, seed, operations=30, kind=DAYS[geometry])
 
 
-@pytest.mark.parametrize("geometry", TURNING)
-def test_nor_does_any_on_a_positioner_that_turns_the_antenna(tmp_path, geometry):
+@pytest.mark.parametrize("geometry", [*TURNING, "planar"])
+def test_nor_does_any_on_another_geometry(tmp_path, geometry):
     done = Counter()
     for that_day, collisions in play_turning_days(tmp_path, geometry, range(3)):
         assert not collisions, "\n".join(itertools.chain(*collisions.items()))
@@ -57,6 +58,13 @@ def test_those_days_end_in_a_collision_if_the_guard_sees_only_the_ends_of_a_move
             AxisBox, "is_touched", lambda box, start, end, margin: is_touched(box, end, end, margin)
         )
     assert any(collisions for _, collisions in play_turning_days(tmp_path, geometry, range(12)))
+
+
+@pytest.mark.collides
+def test_so_do_those_on_a_planar_scanner(tmp_path, monkeypatch):
+    zone_on_move = StageRouter.zone_on_move
+    monkeypatch.setattr(StageRouter, "zone_on_move", lambda router, *ends: zone_on_move(router, ends[-1]))
+    assert any(collisions for _, collisions in play_turning_days(tmp_path, "planar", range(12)))
 
 
 @pytest.mark.parametrize("geometry", ["arc", *TURNING])

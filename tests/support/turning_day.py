@@ -5,6 +5,7 @@ from functools import partial
 from tests.support.day_in_the_lab import PATTERN, POLARIZERS, Day
 from tests.support.geometries import TURNING, changes_for, travels
 from tests.support.rig import overlaid
+from tests.support.scanner import ScannerDay
 
 _ANGLES = [0, 0, 15, 45, -45, 60, -75, 90, 130, -170]
 _SKY = [{"name": "bracket", "theta": [20, 35], "phi": [30, 120]}, {"name": "cable", "theta": [155, 180]}]
@@ -94,3 +95,4 @@ class TurningDay(Day):
 
 
 DAYS = {"arc": Day} | {geometry: partial(TurningDay, geometry) for geometry in TURNING}
+DAYS["planar"] = ScannerDay

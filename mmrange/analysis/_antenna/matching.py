@@ -15,7 +15,15 @@ from mmrange.analysis._preparation.feed import Feeds, antenna_reflection, feed_o
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result, scalar, where
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._measurement import has_phase, mean_trace, raw_s21, require, require_frequencies, source_of
+from mmrange.data._measurement import (
+    has_phase,
+    is_planar_scan,
+    mean_trace,
+    raw_s21,
+    require,
+    require_frequencies,
+    source_of,
+)
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
 
@@ -87,7 +95,8 @@ def matching(measurement: xr.Dataset, *, return_loss_db: float = 10.0, feed: Fee
     }
     if has_phase(measurement):
         variables |= {"s11_re": figure(s11.real, "Re S11", ""), "s11_im": figure(s11.imag, "Im S11", "")}
-    if "s21" in measurement and ("theta_deg" not in measurement or measurement.sizes["point"] == 1):
+    is_trace = "theta_deg" not in measurement and not is_planar_scan(measurement)
+    if "s21" in measurement and (is_trace or measurement.sizes["point"] == 1):
         s21_db = decibels(np.abs(mean_trace(measurement["s21"].values)) ** 2)
         variables["s21_db"] = figure(s21_db, "|S21|", "dB")
         if reason := raw_s21(measurement):

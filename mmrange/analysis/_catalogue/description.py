@@ -24,11 +24,12 @@ class ReportSubject:
     has_several_positions: bool
     """It is a pattern that was measured at several positions of the antenna or the feed."""
     arguments: Mapping[str, Any]
+    is_planar_scan: bool = False
 
     @property
     def is_antenna(self) -> bool:
-        """It is a measurement of an antenna, and no survey of the range."""
-        return not (self.is_sar_scan or self.is_probed_field)
+        """It is a pattern or a trace of an antenna, and neither a near field on a plane nor a survey of the range."""
+        return not (self.is_sar_scan or self.is_probed_field or self.is_planar_scan)
 
 
 def _of_an_antenna(subject: ReportSubject) -> bool:
@@ -58,7 +59,7 @@ class Analysis:
     """Its function takes the measurement twice: without the steps before, and with them."""
     takes_states: bool = False
     """It tells the states of a device apart itself. Any other analysis is given only one."""
-    scan_kind: Literal["pattern", "sar", "quiet-zone"] | None = None
+    scan_kind: Literal["pattern", "sar", "quiet-zone", "planar"] | None = None
     """The kind of scan that it needs, if only one will do."""
 
     figures: tuple[str, ...] = ()

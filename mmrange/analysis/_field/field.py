@@ -13,7 +13,7 @@ from mmrange.analysis._field.shadow import sectors_of, shadowed
 from mmrange.analysis._result import Complex, Index, Mask, Real
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
-from mmrange.data._measurement import POSITIONS, has_phase, require, source_of
+from mmrange.data._measurement import POSITIONS, has_phase, refuse_planar_scan, require, source_of
 from mmrange.data._states import require_one_state
 from mmrange.data._wording import option
 
@@ -227,6 +227,7 @@ def with_direction(measurement: xr.Dataset) -> xr.Dataset:
     """The measurement with θ and φ. A trace that was measured with nothing moving counts as one on the axis."""
     if "theta_deg" in measurement:
         return measurement
+    refuse_planar_scan(measurement)
     zeros = "point", np.zeros(measurement.sizes["point"])
     return measurement.assign(theta_deg=zeros, phi_deg=zeros)
 

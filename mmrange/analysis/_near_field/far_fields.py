@@ -24,7 +24,7 @@ from mmrange.data._history import (
     with_findings,
     with_settled_steps,
 )
-from mmrange.data._measurement import mean_trace, new_measurement
+from mmrange.data._measurement import NSI_SCALE, mean_trace, new_measurement
 from mmrange.data._states import PREFIX, label_of, states_of
 
 TABLE = "The transform"
@@ -39,6 +39,7 @@ _FIGURES = {
 _OF_THE_NEAR_FIELD = (
     "radius_m",
     "nominal_m",
+    NSI_SCALE,
     "points_planned",
     "mirror_symmetric",
     "shadow_json",
@@ -73,7 +74,7 @@ class FarField(NamedTuple):
 
     directions: Directions
     field: Complex
-    """Over (direction, Fθ or Fφ, frequency)."""
+    """Over (direction, Fθ or Fφ, frequency). A planar scan in one polarisation has only its co-polar part."""
     error_db: Real
     """Over (direction, frequency)."""
     figures: Mapping[str, Real]
@@ -111,22 +112,26 @@ def as_measurement(near_fields: Sequence[xr.Dataset], far_fields: Sequence[FarFi
 def _points(near: xr.Dataset, far: FarField) -> xr.Dataset:
     """Every direction's Fθ, and then every direction's Fφ."""
     directions = far.directions
-    count = directions.theta_deg.size
+    components = far.field.shape[1]
+    count = components * directions.theta_deg.size
     angles = {"theta_deg": directions.theta_deg, "phi_deg": directions.phi_deg, **directions.native}
-    per_point = {name: np.tile(values, 2) for name, values in angles.items()}
-    per_point["polarization"] = np.repeat(["theta", "phi"], count)
+    per_point = {name: np.tile(values, components) for name, values in angles.items()}
+    if components == 2:
+        per_point["polarization"] = np.repeat(["theta", "phi"], directions.theta_deg.size)
     for name in map(str, near.data_vars):
         if name.startswith(PREFIX) and near[name].dims == ("point",):
-            per_point[name] = np.repeat(near[name].values[:1], 2 * count)
-    traces = {"s21": far.field.transpose(1, 0, 2).reshape(2 * count, -1)}
+            per_point[name] = np.repeat(near[name].values[:1], count)
+    traces = {"s21": far.field.transpose(1, 0, 2).reshape(count, -1)}
     if "s11" in near:
         s11 = near["s11"].values
         whole = s11[np.isfinite(s11).all(axis=1)]
         if whole.size:  # it belongs to the antenna, and not to a direction
-            traces["s11"] = np.tile(mean_trace(whole), (2 * count, 1))
+            traces["s11"] = np.tile(mean_trace(whole), (count, 1))
     points = new_measurement(near["frequency_hz"].values, traces, per_point, {})
     attrs = {"long_name": "Predicted error", "units": "dB"}
-    return points.assign({names.ERROR: (names.DIMENSIONS[names.ERROR], np.tile(far.error_db, (2, 1)), attrs)})
+    return points.assign(
+        {names.ERROR: (names.DIMENSIONS[names.ERROR], np.tile(far.error_db, (components, 1)), attrs)}
+    )
 
 
 def _figures(far_fields: Sequence[FarField]) -> dict[str, xr.Variable]:

@@ -31,6 +31,8 @@ def receiver_for(measurement: xr.Dataset, given: GivenReceiver | None) -> Receiv
     """The receiver that the user names. Without one it is a dipole, with a warning."""
     frequency_hz = measurement["frequency_hz"].values
     if given is None:
+        given = measurement.attrs.get("receiver")
+    if given is None:
         return DIPOLE._replace(findings=(_UNNAMED,))
     if isinstance(given, Horn):
         _require_passing(given.waveguide_width_m, frequency_hz, "The horn's waveguide")

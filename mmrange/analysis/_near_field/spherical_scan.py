@@ -14,7 +14,7 @@ from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._near_field.whole_sphere import WholeSphere
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._errors import InputError
-from mmrange.data._measurement import COMPACT_RANGE, POSITIONS, require, source_of
+from mmrange.data._measurement import COMPACT_RANGE, FROM_PLANE, POSITIONS, require, source_of
 from mmrange.data._wording import command, option
 
 _MOST_PLANES_OF_CUTS = 4
@@ -26,6 +26,11 @@ def require_spherical(measurement: xr.Dataset) -> None:
     """Refuse what is no scan on a sphere of known radius. This needs no preparation."""
     source = source_of(measurement)
     require(measurement, "theta_deg")
+    if measurement.attrs.get(FROM_PLANE):
+        raise InputError(
+            f"{source} was measured on a plane, and referred to its sphere as if it were a far field",
+            remedy='for a near field on a planar scanner, measure a scan of kind = "planar"',
+        )
     if not measurement.attrs.get("radius_m"):
         if COMPACT_RANGE[0] in measurement.attrs:
             raise InputError(

@@ -12,6 +12,7 @@ from mmrange.analysis._field.splitting import each_state
 from mmrange.analysis._near_field.directions import directions_like
 from mmrange.analysis._near_field.far_fields import Request, as_measurement
 from mmrange.analysis._near_field.job import Job, Progress
+from mmrange.analysis._near_field.plane.far_fields import far_fields_of_planes
 from mmrange.analysis._near_field.receiver_choice import GivenReceiver, receiver_for
 from mmrange.analysis._near_field.sources import Extent
 from mmrange.analysis._near_field.spherical import far_fields_of_spheres
@@ -19,7 +20,7 @@ from mmrange.analysis._near_field.spherical_scan import require_spherical
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.data._errors import InputError
 from mmrange.data._history import steps_of
-from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
+from mmrange.data._measurement import is_planar_scan, require, require_frequencies, require_phase, source_of
 from mmrange.data._states import states_of
 from mmrange.data._transformed import is_transformed
 from mmrange.data._wording import option, typed_or_python
@@ -44,8 +45,8 @@ def transform(
     Parameters
     ----------
     measurement : xarray.Dataset
-        A scan with phase in both polarisations, on a sphere or any part of one. Each of several states is
-        transformed by itself.
+        A scan with phase in both polarisations, on a sphere or any part of one; or a planar scan, in one or
+        both. Each of several states is transformed by itself.
     antenna_radius_m : float, optional
         The radius of a sphere about the origin that holds every current; with `antenna_z_m`, that of a cylinder
         about the z axis. By default it is the scan's `antenna.radius`, or else it is estimated from the data.
@@ -86,7 +87,9 @@ def transform(
     >>> result = analysis.pattern(far)
     """
     _require_near_field(measurement)
-    require_spherical(measurement)
+    is_planar = is_planar_scan(measurement)
+    if not is_planar:
+        require_spherical(measurement)
     if not 0 < memory_limit_bytes <= math.inf:
         raise InputError(f"{option('memory_limit_bytes')} must be above zero.", key="memory_limit_bytes")
     states = states_of(measurement)
@@ -98,7 +101,8 @@ def transform(
     )
     parts = [part for _, part in each_state(measurement, states)] or [measurement]
     prepared = [_prepared(part, shadow=shadow, drift=drift, stitch=stitch, balance=balance) for part in parts]
-    return as_measurement(prepared, far_fields_of_spheres(prepared, request))
+    far_fields_of = far_fields_of_planes if is_planar else far_fields_of_spheres
+    return as_measurement(prepared, far_fields_of(prepared, request))
 
 
 def _require_near_field(measurement: xr.Dataset) -> None:

@@ -22,7 +22,7 @@ from mmrange.analysis._running import run
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, about, among, note, only_warnings, warning
 from mmrange.data._history import findings_of, is_simulated
-from mmrange.data._measurement import require, source_of
+from mmrange.data._measurement import refuse_planar_scan, require, source_of
 from mmrange.data._states import PREFIX, State, states_of
 
 _IN_A_CUT = {
@@ -139,6 +139,7 @@ class _EachState:
     def __init__(
         self, measurement: xr.Dataset, listed: Sequence[State], arguments: Mapping[str, Any]
     ) -> None:
+        refuse_planar_scan(measurement)
         is_pattern = "theta_deg" in measurement
         analysis, names = (PATTERN, _OF_A_PATTERN) if is_pattern else (MATCHING, _OF_A_TRACE)
         self.results: list[xr.Dataset | None] = []

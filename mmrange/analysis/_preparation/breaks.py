@@ -13,12 +13,15 @@ from mmrange.analysis._preparation.visits import Steps
 from mmrange.analysis._result import Real
 from mmrange.data._findings import Finding, warning
 from mmrange.data._history import settled_steps
+from mmrange.data._measurement import is_planar_scan
 
 _PAUSE_IN_POINTS = 20  # a pause takes as long as this many points at least
 
 
 def check_breaks(measurement: xr.Dataset, time_s: Real, power: Real, steps: Steps | None) -> list[Finding]:
     """Warn of a break that parts the beam within one mounting. Between two, stitching and balancing judge the step."""
+    if is_planar_scan(measurement):  # its receiver always looks along the axis
+        measurement = measurement.assign(theta_deg=("point", np.zeros(time_s.size)))
     if "theta_deg" not in measurement or time_s.size < 2 or "drift" in settled_steps(measurement):
         return []
     breaks_s = _breaks_s(measurement, time_s)

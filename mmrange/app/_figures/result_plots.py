@@ -11,6 +11,7 @@ from mmrange.app._figures import antenna_panels
 from mmrange.app._figures.comparison_plots import comparison_panels
 from mmrange.app._figures.correction_plots import corrections_panels, quiet_zone_panels, reflectivity_panels
 from mmrange.app._figures.lettering import shortened
+from mmrange.app._figures.plane_plots import plane_panels
 from mmrange.app._figures.radar_plots import dispersion_panels, ghost_panels, ranging_panels
 from mmrange.app._figures.sar_plots import sar_panels
 from mmrange.app._figures.state_plots import state_panels
@@ -35,6 +36,7 @@ DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
     "spread": antenna_panels.spread_panels,
     "matching": antenna_panels.matching_panels,
     "budget": antenna_panels.budget_panels,
+    "planar": plane_panels,
     "sar": sar_panels,
     "corrections": corrections_panels,
     "reflectivity": reflectivity_panels,

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._near_field.plane.raster import PASSES
 from mmrange.data._eirp import NOISE_FLOOR, PATH_GAIN
-from mmrange.data._measurement import LEVELS, has_frequencies, has_phase
+from mmrange.data._measurement import LEVELS, PLANE, has_frequencies, has_phase, is_planar_scan
 from mmrange.data._settings.states import states_in_words
 from mmrange.data._states import values_of_states
 from mmrange.data._units import format_frequencies
@@ -13,6 +14,8 @@ Rows = list[tuple[str, str]]
 """Labels with their texts."""
 
 _ANGLES = {"theta_deg": "θ", "phi_deg": "φ", "az_deg": "Azimuth", "el_deg": "Elevation"}
+_LENGTHS = {f"{axis}_m": f"Stage {axis}" for axis in "xyz"}
+_LENGTHS |= dict(zip(PLANE, ("Receiver's x", "Receiver's y", "Distance"), strict=True))
 
 
 def contents(measurement: xr.Dataset) -> Rows:
@@ -26,7 +29,9 @@ def contents(measurement: xr.Dataset) -> Rows:
         *_stage_positions(measurement),
     ]
     if "polarization" in measurement:
-        rows.append(("Polarisations", ", ".join(np.unique(measurement["polarization"].values)[::-1])))
+        names = np.unique(measurement["polarization"].values)[::-1]
+        spelt = [PASSES[name] for name in names] if is_planar_scan(measurement) else names
+        rows.append(("Polarisations", ", ".join(spelt)))
     if states := values_of_states(measurement):
         rows.append(("States", states_in_words(states)))
     calibrated = _calibrated_traces(measurement)
@@ -83,11 +88,13 @@ def _angles(measurement: xr.Dataset) -> Rows:
 
 def _stage_positions(measurement: xr.Dataset) -> Rows:
     rows = []
-    for axis in "xyz":
-        positions_m = _distinct_values(measurement, f"{axis}_m")
+    for name, label in _LENGTHS.items():
+        positions_m = _distinct_values(measurement, name)
         if len(positions_m) > 1:
             span = f"{positions_m[0] * 1e3:g} to {positions_m[-1] * 1e3:g} mm"
-            rows.append((f"Stage {axis}", f"{span}, {len(positions_m)} values"))
+            rows.append((label, f"{span}, {len(positions_m)} values"))
+        elif positions_m and name == PLANE[2]:
+            rows.append((label, f"{positions_m[0] * 1e3:g} mm"))
     return rows
 
 

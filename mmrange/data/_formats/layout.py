@@ -15,7 +15,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding
 from mmrange.data._formats.base import dropped
 from mmrange.data._history import CODED_ATTRIBUTES
-from mmrange.data._measurement import LEVELS
+from mmrange.data._measurement import LEVELS, PLANE
 from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
 from mmrange.data._polarization import SECOND_SHARE
 from mmrange.data._states import POINTS_BEFORE
@@ -55,6 +55,7 @@ _NUMERIC_PER_POINT = (
     "y_m",
     "z_m",
     "feed_m",
+    *PLANE,
     "ring_points",
     "az_deg",
     "el_deg",

@@ -1,4 +1,4 @@
-"""NSI2000 far-field listings: a free header, then rows of two angles, dB and degrees for one component."""
+"""NSI2000 listings: a free header, then rows of two angles or lengths, dB and degrees for one component."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from mmrange.data._formats.az_el import USUAL, from_az_el
 from mmrange.data._formats.base import LEVEL_FIGURES, Format, Positioner, Source
 from mmrange.data._formats.far_field import far_field, polar, require_whole_grid
 from mmrange.data._formats.lines import Lines, numbers
+from mmrange.data._formats.nsi_plane import read_plane
 from mmrange.data._history import add_findings
 from mmrange.data._units import parse_quantity
 from mmrange.data._wording import option
@@ -36,22 +37,20 @@ def _read(source: Source) -> xr.Dataset:
     header = "\n".join(line for line in lines.lines[start:at] if not numbers(line, 4)).lower()
     columns = re.findall(r"azimuth|elevation|theta|phi", lines.lines[at].lower())[:2]
     if header.lstrip().startswith("near-field") or re.search(r"meters|inches", lines.lines[at].lower()):
-        raise source.error(
-            "it is a near field, which holds no pattern", at, remedy="export the far-field listing"
+        headings = lines.lines[at].lower()
+        lines.at = at + 1
+        rows = lines.rows_until(end, 4)
+        _check_count(
+            source, header.partition("near-field display setup")[2].partition("measured")[0], len(rows)
         )
+        return read_plane(source, header, headings, rows, _frequency(header))
     if set(columns) not in ({"azimuth", "elevation"}, {"theta", "phi"}):
         raise source.error("its angles are neither Az/El nor θ/φ", at, remedy="export one of those")
     lines.at = at + 1
     rows = lines.rows_until(end, 4)
     angles = dict(zip(columns, rows.T, strict=False))
     require_whole_grid(source, *angles.values())
-    counts = re.findall(
-        r"#pts\s*=\s*(\d+)", header.partition("far-field display setup")[2].partition("setup")[0]
-    )
-    if len(counts) == 2 and int(counts[0]) * int(counts[1]) != len(rows):
-        raise source.error(
-            f"it has {len(rows)} rows, and its header says {' × '.join(counts)}", remedy="copy it again"
-        )
+    _check_count(source, header.partition("far-field display setup")[2].partition("setup")[0], len(rows))
 
     frequency_hz = [_frequency(header)]
     field = [polar(rows[:, 2], rows[:, 3])[:, None]]
@@ -72,6 +71,14 @@ def _read(source: Source) -> xr.Dataset:
         message = f"The listing says that it is {stated}, so {option('positioner')} is not used."
         return add_findings(measurement, [note("option-not-used", message)])
     return measurement
+
+
+def _check_count(source: Source, display_setup: str, rows: int) -> None:
+    counts = re.findall(r"#pts\s*=\s*(\d+)", display_setup)
+    if len(counts) == 2 and int(counts[0]) * int(counts[1]) != rows:
+        raise source.error(
+            f"it has {rows} rows, and its header says {' × '.join(counts)}", remedy="copy it again"
+        )
 
 
 def _positioner(header: str) -> Positioner | None:

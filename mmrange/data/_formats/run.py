@@ -20,6 +20,7 @@ from mmrange.data._findings import note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._formats.run_grid import as_pattern
+from mmrange.data._formats.run_plane import from_scanner
 from mmrange.data._geometries import geometry_of
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._geometries.geometry import Geometry
@@ -168,7 +169,7 @@ def _trace_names(run: RunFile) -> list[str]:
 
 def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns) -> xr.Dataset:
     info = run.info
-    is_pattern = info["scan"]["kind"] == "pattern"
+    is_pattern = info["scan"]["kind"] in ("pattern", "planar")
     frequency_hz = np.array(info["frequency_hz"], float)[columns]
     moved = list(next(run.plan()).stage_m)
     axes = [*geometry_of(info["range"]).axes, *moved] if is_pattern else moved
@@ -191,7 +192,7 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
             trace[i] = getattr(reading, name)[columns]
         if number in references:
             own_visits.append(_visit(number, segment, reading, columns))
-    place = {"pattern": _directions, "trace": _repeats}.get(info["scan"]["kind"], _positions)
+    place = _directions if is_pattern else _repeats if info["scan"]["kind"] == "trace" else _positions
     per_point = place(run, points, readback, time_s) | _states(run, points)
     if of_receiver[POLARIZATION_AXIS]:
         per_point["polarization_readback_deg"] = of_receiver[POLARIZATION_AXIS]
@@ -205,7 +206,9 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
         for variable in measurement.data_vars.values():
             if np.iscomplexobj(variable):
                 np.conjugate(variable.values, out=variable.values)
-    return as_pattern(measurement, run, points, of_receiver[RECEIVER_ANGLE]) if is_pattern else measurement
+    if not is_pattern:
+        return measurement
+    return from_scanner(as_pattern(measurement, run, points, of_receiver[RECEIVER_ANGLE]), info)
 
 
 def _attributes(info: dict[str, Any]) -> dict[str, Any]:

@@ -5,10 +5,12 @@ from typing import Any
 
 from mmrange.data._geometries.azimuth_elevation import AzimuthOverElevation, ElevationOverAzimuth
 from mmrange.data._geometries.geometry import Geometry
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._geometries.polar import Arc, RollOverAzimuth, Turntable
 
 GEOMETRIES: dict[str, type[Geometry]] = {
-    kind.name: kind for kind in (Arc, RollOverAzimuth, AzimuthOverElevation, ElevationOverAzimuth, Turntable)
+    kind.name: kind
+    for kind in (Arc, RollOverAzimuth, AzimuthOverElevation, ElevationOverAzimuth, Turntable, Planar)
 }
 
 

@@ -18,6 +18,7 @@ from mmrange.procedures._motion.questions import HomingConfirmations
 from mmrange.procedures._motion.range_state import Span
 from mmrange.procedures._motion.stages import lift_probe, move_microscope, move_stage, steer_microscope
 from mmrange.procedures._routing.pose_zones import AxisBox
+from mmrange.procedures._routing.stage_router import StageBox
 from mmrange.procedures._routing.zones import EPSILON_DEG, Rectangle
 
 _SIDEWAYS: tuple[Literal["x", "y"], ...] = ("x", "y")
@@ -101,6 +102,9 @@ class _Homing:
         swept = {name: self._swept(name, moves=True) for name in group}
         if moves_receiver:
             swept |= self._swept_by_receiver(group)
+        if guard.scans_a_plane and _any_of(ANTENNA_STAGE, group):
+            swept |= {name: self._swept(name, name in group) for name in guard.bench.present(ANTENNA_STAGE)}
+            self._check_scanner_path(group, swept)
         guard.home(group, swept)
 
         if moves_receiver:
@@ -367,6 +371,37 @@ class _Homing:
         self._cable_may_be_off = True
 
     # The stages.
+
+    def _check_scanner_path(self, group: list[str], swept: dict[str, Span]) -> None:
+        """Have the operator take away each obstacle that a planar scanner's stage could meet, or the antenna."""
+        moving = [name for name in group if name in ANTENNA_STAGE]
+        reach = dict(swept)
+        for name in swept.keys() & ANTENNA_STAGE:  # a reading may lie a little beyond a zone's edge
+            margin_m = min(self._axes[name].settings.tolerance, (swept[name].high - swept[name].low) / 2)
+            reach[name] = Span(swept[name].low + margin_m, swept[name].high - margin_m)
+        for zone in self._guard.stage_router.boxes:
+            if not zone.is_touched(reach) or self._stage_homes_away_from(zone, moving, swept):
+                continue
+            risk = f"Homing {' and '.join(group)} could take the antenna into {zone.name!r}"
+            question = f"{risk}. Is that obstacle, or the antenna, taken away?"
+            if not self._guard.questions.confirm("zone_removed", question):
+                raise InputError(
+                    risk,
+                    remedy="home each axis to the end away from that zone, by its `home`, with z first in "
+                    "`home_order`; or take the antenna off while it homes",
+                )
+            self._receiver_may_be_off = True
+
+    def _stage_homes_away_from(self, zone: StageBox, moving: list[str], swept: dict[str, Span]) -> bool:
+        """Whether each axis that moves either recedes from a zone, or has no edge of it on its way."""
+        bounded = []
+        for name in moving:
+            low, high = zone.spans.get(name, (-math.inf, math.inf))
+            if low > swept[name].low or high < swept[name].high:
+                home = self._axes[name].settings.home
+                is_behind = {"low": high >= swept[name].high, "high": low <= swept[name].low}
+                bounded.append(is_behind.get(home, False))
+        return bool(bounded) and all(bounded)
 
     def _prepare_probe(self, group: list[str]) -> bool:
         """Make it safe for a wafer probe that the antenna stage homes. Returns whether that lifts the probe."""

@@ -1,0 +1,1 @@
+"""Near fields on a plane: their picture, and their transform to the far field."""
