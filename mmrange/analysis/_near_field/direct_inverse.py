@@ -9,11 +9,10 @@ The paper's scan needs hundreds of steps of conjugate gradients without this, an
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_solve
 
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._result import Complex, Mask
@@ -21,9 +20,6 @@ from mmrange.analysis._result import Complex, Mask
 _MOST_LOOSE_DIRECTIONS = 800
 _MOST_LOOSE_RINGS = 32
 _MOST_ALIASES = 6
-
-Inverse = Callable[[Complex], Complex]
-"""It takes and gives weights over (m, combination, antenna)."""
 
 
 class Split(NamedTuple):
@@ -59,61 +55,56 @@ def split_of(rings: Rings, max_order: int) -> Split | None:
 
 
 class DirectInverse:
-    """For a `response` over (m, ring, Eθ or Eφ, combination).
+    """The inverse of the normal matrix plus `ridge`, for a `response` over (m, ring, Eθ or Eφ, combination).
 
     Inside, the orders are arranged over (m modulo the period, alias), and filled up with zeros.
     """
 
-    def __init__(self, response: Complex, rings: Rings, split: Split) -> None:
+    def __init__(self, response: Complex, rings: Rings, split: Split, ridge: float) -> None:
         self._count, _, _, self._rank = response.shape
         self._period = split.period
         self._aliases = math.ceil(self._count / split.period)
+        blocks = self._blocks(response, rings, ~split.is_loose)
+        self._inverses = np.linalg.inv(blocks + ridge * np.eye(blocks.shape[1]))
         self._loose = split.loose
-        self._of_loose = response[:, split.is_loose].reshape(
-            self._count, 2 * split.is_loose.sum(), self._rank
-        )
-        of_whole = self._arranged(response[:, ~split.is_loose])
-        reach = (self._aliases - 1) * split.period
-        coupling = rings.sums_of(np.ones(rings.theta_deg.size, complex), reach)[:, ~split.is_loose]
-        blocks = np.empty((split.period, self._aliases, self._rank, self._aliases, self._rank), complex)
-        rows = (split.period, 2 * of_whole.shape[2], self._rank)
-        for one, other in np.ndindex(self._aliases, self._aliases):
-            coupled = coupling[reach + (one - other) * split.period, :, None, None] * of_whole[:, other]
-            blocks[:, one, :, other] = _adjoint(of_whole[:, one].reshape(rows)) @ coupled.reshape(rows)
-        self._blocks = blocks.reshape(split.period, self._aliases * self._rank, -1)
+        if self._loose:
+            self._of_loose = response[:, split.is_loose].reshape(self._count, -1, self._rank)
+            self._lower = np.asfortranarray(np.linalg.cholesky(self._capacitance(self._loose)))
 
-    def with_ridge(self, ridge: float) -> Inverse:
-        """The inverse of the normal matrix plus `ridge`."""
-        inverses = np.linalg.inv(self._blocks + ridge * np.eye(self._blocks.shape[1]))
-
-        def of_whole_rings(weights: Complex) -> Complex:
-            arranged = self._arranged(weights)
-            product = inverses @ arranged.reshape(self._period, -1, weights.shape[-1])
-            return self._in_order(product.reshape(arranged.shape))
-
-        loose = self._loose
-        if loose is None:
-            return of_whole_rings
-        lower = np.linalg.cholesky(self._capacitance(inverses, loose))
-
-        def of_all(weights: Complex) -> Complex:
+    def __call__(self, weights: Complex) -> Complex:
+        """Its product with weights over (m, combination, antenna)."""
+        if self._loose:
             antennas = weights.shape[-1]
-            orders = (self._of_loose @ of_whole_rings(weights)).reshape(self._count, -1, 2, antennas)
-            samples = loose.samples_of(orders).reshape(-1, antennas)
-            for transposed in ("N", "C"):
-                samples = solve_triangular(lower, samples, transposed, lower=True, check_finite=False)
-            sums = loose.sums_of(samples.reshape(-1, 2, antennas), self._count // 2)
-            return of_whole_rings(
-                weights - _adjoint(self._of_loose) @ sums.reshape(self._count, -1, antennas)
-            )
+            orders = (self._of_loose @ self._of_whole_rings(weights)).reshape(self._count, -1, 2, antennas)
+            samples = self._loose.samples_of(orders).reshape(-1, antennas)
+            samples = cho_solve((self._lower, True), samples, check_finite=False)
+            sums = self._loose.sums_of(samples.reshape(-1, 2, antennas), self._count // 2)
+            weights = weights - _adjoint(self._of_loose) @ sums.reshape(self._count, -1, antennas)
+        return self._of_whole_rings(weights)
 
-        return of_all
+    def _blocks(self, response: Complex, rings: Rings, is_whole: Mask) -> Complex:
+        """D, over (m modulo the period, alias and combination, alias and combination)."""
+        of_whole = self._arranged(response[:, is_whole])
+        reach = (self._aliases - 1) * self._period
+        coupling = rings.sums_of(np.ones(rings.theta_deg.size, complex), reach)[:, is_whole]
+        blocks = np.empty((self._period, self._aliases, self._rank, self._aliases, self._rank), complex)
+        rows = (self._period, 2 * of_whole.shape[2], self._rank)
+        for one, other in np.ndindex(self._aliases, self._aliases):
+            coupled = coupling[reach + (one - other) * self._period, :, None, None] * of_whole[:, other]
+            blocks[:, one, :, other] = _adjoint(of_whole[:, one].reshape(rows)) @ coupled.reshape(rows)
+        return blocks.reshape(self._period, self._aliases * self._rank, -1)
 
-    def _capacitance(self, inverses: Complex, loose: Rings) -> Complex:
+    def _of_whole_rings(self, weights: Complex) -> Complex:
+        """D⁻¹ x."""
+        arranged = self._arranged(weights)
+        product = self._inverses @ arranged.reshape(self._period, -1, weights.shape[-1])
+        return self._in_order(product.reshape(arranged.shape))
+
+    def _capacitance(self, loose: Rings) -> Complex:
         """1 + S D⁻¹ Sᴴ, from what D⁻¹ does between each two loose rings."""
         rings = loose.ring_deg.size
         response = self._arranged(self._of_loose)
-        by_alias = inverses.reshape(self._period, self._aliases, self._rank, self._aliases, self._rank)
+        by_alias = self._inverses.reshape(self._period, self._aliases, self._rank, self._aliases, self._rank)
         between = response[:, :, None] @ by_alias.transpose(0, 1, 3, 2, 4) @ _adjoint(response)[:, None]
         # Over (m modulo the period, its partner's ring, the partner's alias, alias, ring, Eθ or Eφ, the partner's).
         between = between.reshape(self._period, self._aliases, self._aliases, rings, 2, rings, 2)

@@ -81,7 +81,7 @@ class SphereFit:
             spent = min(equations.unknowns_at(ridge) / samples.size, _MOST_SPENT)
             return float(power_of(residual).mean()) / (1 - spent), spent
 
-        first = equations.solve(sums, _FIRST_RIDGE)
+        first = equations.solve_roughly(sums, _FIRST_RIDGE, power=samples.size)
         ridge = max(noise_power(scaled - equations.samples_of(first), _FIRST_RIDGE)[0], _LEAST_RIDGE)
         if with_errors:
             noise = math.sqrt(ridge) * _gaussians(random, (*samples.shape, _TRIALS))

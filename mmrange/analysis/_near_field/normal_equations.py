@@ -4,21 +4,34 @@ A takes the weights x of the currents to the samples. They are over (|m|, combin
 antennas are solved at once. Round a ring, AᴴA is a convolution in m, which never needs the samples themselves.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from mmrange.analysis._near_field.direct_inverse import DirectInverse, split_of
+from mmrange.analysis._near_field.direct_inverse import DirectInverse, Split, split_of
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._result import Complex, Real
 
 _TOLERANCE = 1e-5
-_PATIENCE = 30
+_LOOK_BACK = 8
+_STALLED = 1.03
+"""The residual counts as found once so many steps have lowered its power by less than this factor."""
 _MOST_STEPS = 600
 """What is then still unsettled is so for the trial antennas too, and shows in the predicted error."""
 _OF_NEGATIVE_ORDERS = np.array([[1], [-1]])
 """The response to -m is that to +m, with Eφ negated."""
+
+Inverse = Callable[[Complex], Complex]
+
+
+class _Step(NamedTuple):
+    weights: Complex
+    """The same array in every step."""
+    gain: Real
+    """By how much it has lowered |Ax - w|² + α|x|², for each antenna."""
+    has_settled: bool
 
 
 class NormalEquations:
@@ -31,8 +44,7 @@ class NormalEquations:
         self._max_order = len(response) - 1
         self._response = response.reshape(len(response), -1, response.shape[-1])
         self._adjoint = self._response.conj().transpose(0, 2, 1)
-        self._split = split_of(rings, self._max_order)
-        self._direct: DirectInverse | None = None
+        self._is_slow = False
         # How much each ring couples the orders m and m + d, as the spectrum of a circular convolution.
         reach = 2 * self._max_order
         coupling = np.zeros((fft.next_fast_len(2 * reach + 1), rings.ring_deg.size), complex)
@@ -59,42 +71,54 @@ class NormalEquations:
         spectrum *= self._coupling
         return self._weights_of(fft.ifft(spectrum, axis=0, overwrite_x=True)[: len(orders)])
 
+    def solve_roughly(self, sums: Complex, ridge: float, power: float) -> Complex:
+        """An x that leaves nearly the least residual, for one antenna whose samples have the total `power`.
+
+        That comes long before x itself has settled.
+        """
+        left_power = [power]
+        for step in self._steps(sums, ridge, self._diagonal(ridge)):
+            left_power.append(left_power[-1] - step.gain.item())
+            if len(left_power) > _LOOK_BACK and left_power[-1 - _LOOK_BACK] < _STALLED * left_power[-1]:
+                break
+        self._is_slow = not step.has_settled
+        return step.weights
+
     def solve(self, sums: Complex, ridge: float) -> Complex:
         """x for the right side `sums`.
 
-        Whole rings without aliasing take one step, and most other grids a few. One that proves slow gets the exact
+        Whole rings without aliasing take one step. A grid that has proved slow in `solve_roughly` gets the exact
         inverse as its preconditioner, if that can be had.
         """
-        if not self._direct:
-            inverse = 1 / (self._gains + ridge)[..., None, None]
-            most_steps = _PATIENCE if self._split else _MOST_STEPS
-            weights, has_settled = self._iterate(sums, ridge, lambda left: inverse * left, most_steps)
-            if has_settled or not self._split:
-                return weights
-            paired = self._response.reshape(len(self._response), -1, 2, self._response.shape[-1])
-            response = np.concatenate([paired[:0:-1] * _OF_NEGATIVE_ORDERS, paired])
-            self._direct = DirectInverse(response, self._rings, self._split)
-        self._check()
-        exact = self._direct.with_ridge(ridge)
+        split = split_of(self._rings, self._max_order) if self._is_slow else None
+        precondition = self._exact(split, ridge) if split else self._diagonal(ridge)
+        *_, last = self._steps(sums, ridge, precondition)
+        return last.weights
+
+    def _diagonal(self, ridge: float) -> Inverse:
+        inverse = 1 / (self._gains + ridge)[..., None, None]
+        return lambda left: inverse * left
+
+    def _exact(self, split: Split, ridge: float) -> Inverse:
+        paired = self._response.reshape(len(self._response), -1, 2, self._response.shape[-1])
+        response = np.concatenate([paired[:0:-1] * _OF_NEGATIVE_ORDERS, paired])
+        inverse = DirectInverse(response, self._rings, split, ridge)
 
         def precondition(left: Complex) -> Complex:
-            signed = exact(np.concatenate([left[:0:-1, :, 1], left[:, :, 0]]))
-            paired = np.stack([signed[self._max_order :], signed[self._max_order :: -1]], axis=2)
-            paired[0, :, 1] = 0
-            return paired
+            signed = inverse(np.concatenate([left[:0:-1, :, 1], left[:, :, 0]]))
+            weights = np.stack([signed[self._max_order :], signed[self._max_order :: -1]], axis=2)
+            weights[0, :, 1] = 0
+            return weights
 
-        return self._iterate(sums, ridge, precondition, _MOST_STEPS)[0]
+        return precondition
 
-    def _iterate(
-        self, sums: Complex, ridge: float, precondition: Callable[[Complex], Complex], most_steps: int
-    ) -> tuple[Complex, bool]:
-        """x, and whether it has settled."""
+    def _steps(self, sums: Complex, ridge: float, precondition: Inverse) -> Iterator[_Step]:
         weights = np.zeros_like(sums)
         left = sums.copy()
         direction = precondition(left)
         size = _dot(left, direction)
         enough = _TOLERANCE**2 * size
-        for _ in range(most_steps):
+        for _ in range(_MOST_STEPS):
             self._check()
             change = self.normal(direction) + ridge * direction
             length = size / np.maximum(_dot(direction, change), 1e-300)
@@ -102,10 +126,11 @@ class NormalEquations:
             left -= length * change
             towards = precondition(left)
             size, before = _dot(left, towards), size
-            if (size <= enough).all():
-                return weights, True
+            has_settled = bool((size <= enough).all())
+            yield _Step(weights, length * before, has_settled)
+            if has_settled:
+                return
             direction = towards + size / np.maximum(before, 1e-300) * direction
-        return weights, False
 
     def _orders_of(self, weights: Complex) -> Complex:
         """Over (m, ring, Eθ or Eφ, antenna)."""
