@@ -346,3 +346,42 @@ def test_the_starter_s_table_and_its_reference_agree(tmp_path, band):
         lab.run(mmrange.load_scan(folder / "scans" / "reference.toml"), tmp_path / "reference.mmrun")
     by_reference = mmrange.load(tmp_path / "chip.mmrun", path_gain=tmp_path / "reference.mmrun")
     np.testing.assert_allclose(by_reference["path_gain_db"], by_table["path_gain_db"], atol=0.05)
+
+
+def test_a_served_range_without_an_analyser_is_checked_and_scanned_over_sockets(cli, tmp_path):
+    write_path_table(tmp_path)
+    with mmrange.simulate(write_receiver_range(tmp_path, receiver={"path_gain": "path.csv"})) as served:
+        cli("check", "--range", served.range_file)
+        cli("run", write_transmitter_scan(tmp_path), "--range", served.range_file, "-o", "a.mmrun")
+    peak_dbm = cli("analyze", "pattern", "a.mmrun", "--json").json["peak_db"]
+    assert peak_dbm == pytest.approx([dipole_eirp_dbm(50)], abs=0.05)
+
+
+def test_a_drift_is_removed_from_a_total_power_that_is_made_of_two_passes(tmp_path):
+    drifting = {"drift": {"level": "-2 dB", "per": "1 h"}}
+    lab = a_lab(tmp_path, SENSOR, "az-over-el", simulation=drifting)
+    region = [{"theta": [30, 45, 60, 75], "phi": [20, 45, 70, 135, 200, 300]}]
+    both = {"polarizations": ["theta", "phi"], "region": region, "repeats": 3, "revisit_interval": "2 min"}
+    run = mmrange.load(lab.run(a_transmitter_scan(transmitter=TONES[SENSOR], **both), tmp_path / "a.mmrun"))
+
+    def error_db(each):
+        return 20 * np.log10(np.abs(each["s21"].values[:, 0])) - [
+            dipole_eirp_dbm(at) for at in each["theta_deg"].values
+        ]
+
+    assert "polarization" not in run and np.abs(error_db(run)).max() > 0.5
+    assert np.ptp(error_db(analysis.prepare(run))) < 0.1
+
+
+def test_a_trace_gives_the_level_in_each_state(cli, tmp_path):
+    scene = {"attenuator": "pad"}
+    lab = a_lab(tmp_path, "fsw", devices={"pad": ATTENUATOR}, simulation=scene, park={"elevation": 50})
+    scan = a_transmitter_scan(
+        kind="trace", region=None, polarizations=None, repeats=2, states={"pad": [0, 6, 90]}
+    )
+    found = cli("analyze", "states", lab.run(scan, tmp_path / "a.mmrun"), "--json").json
+    assert np.ravel(found["peak_db"])[:2] == pytest.approx(
+        [dipole_eirp_dbm(50), dipole_eirp_dbm(50) - 6], abs=0.05
+    )
+    assert ["peak_db" in each for each in found["in_doubt"]] == [False, False, True]
+    cli("report", tmp_path / "a.mmrun", "-o", "a.html")

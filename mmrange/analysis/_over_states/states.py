@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mmrange.analysis._antenna.gain import KnownGain
 from mmrange.analysis._antenna.matching import MATCHING
 from mmrange.analysis._antenna.pattern import PATTERN
+from mmrange.analysis._antenna.radiated_power import standing_level
 from mmrange.analysis._catalogue.choices import MethodName
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
@@ -22,8 +23,9 @@ from mmrange.analysis._running import run
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, about, among, note, only_warnings, warning
 from mmrange.data._history import findings_of, is_simulated
-from mmrange.data._measurement import refuse_planar_scan, require, source_of
+from mmrange.data._measurement import is_power, refuse_planar_scan, require, source_of
 from mmrange.data._states import PREFIX, State, states_of
+from mmrange.data._wording import option
 
 _IN_A_CUT = {
     "pointing_phi0_deg": "Pointing in the cut φ = 0°",
@@ -71,7 +73,8 @@ def states(
 ) -> xr.Dataset:
     """The beam's figures for each state of a device, and the envelope of all their patterns.
 
-    Each state is prepared and analysed by itself, as by `pattern`. A trace scan gives each state's matching instead.
+    Each state is prepared and analysed by itself, as by `pattern`. A trace scan gives each state's matching instead,
+    or a transmitter's level as `peak_db`.
 
     Parameters
     ----------
@@ -141,7 +144,9 @@ class _EachState:
     ) -> None:
         refuse_planar_scan(measurement)
         is_pattern = "theta_deg" in measurement
-        analysis, names = (PATTERN, _OF_A_PATTERN) if is_pattern else (MATCHING, _OF_A_TRACE)
+        is_level = is_power(measurement) and not is_pattern
+        of_a_trace = ("peak_db",) if is_level else _OF_A_TRACE
+        analysis, names = (PATTERN, _OF_A_PATTERN) if is_pattern else (MATCHING, of_a_trace)
         self.results: list[xr.Dataset | None] = []
         self.findings: dict[str, list[Finding]] = {}
         self.envelope = Envelope()
@@ -150,7 +155,9 @@ class _EachState:
         has_pointing = False
         for number, (label, of_state) in enumerate(each_state(measurement, listed)):
             try:
-                result = run(analysis, of_state, arguments).result
+                result = (
+                    _level(of_state, arguments) if is_level else run(analysis, of_state, arguments).result
+                )
             except InputError as error:
                 refusals.append(error)
                 self.results.append(None)
@@ -189,6 +196,17 @@ class _EachState:
 def _is_known(name: str, results: Sequence[xr.Dataset]) -> bool:
     """Whether every result has this figure, and some have a value for it."""
     return all(name in each for each in results) and any(each[name].notnull().any() for each in results)
+
+
+def _level(trace: xr.Dataset, arguments: Mapping[str, Any]) -> xr.Dataset:
+    """The level of a transmitter's trace, to which none of the options for a gain or a gate applies."""
+    for name in ("reference", "reference_gain", "feed", "reference_feed", "time_gate_s"):
+        if name in arguments:
+            raise InputError(
+                f"{source_of(trace)} holds a transmitter's level, and no transmission",
+                remedy=f"leave out {option(name)}",
+            )
+    return standing_level(trace)
 
 
 def _of_all(names: Sequence[str]) -> list[str]:

@@ -95,6 +95,8 @@ def listening(
         source.require_analyzer(option("vna"))
         document["vna"]["model"] = vna.lower()
         document["vna"].pop("emulator", None)
+    if path_gain_file := source.path_gain_file:  # the new range file lies in another folder
+        document["receiver"]["path_gain"] = str(path_gain_file.resolve())
     findings = _choose_emulators(document, source.source)
     with (
         Server(RangeFile(document.unwrap(), source.source)) as server,
