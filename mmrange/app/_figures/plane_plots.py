@@ -42,4 +42,4 @@ def _draw(figure: FigureBase, result: xr.Dataset, variable: str) -> None:
         axes.set(xlabel="x (mm)", aspect="equal", title=f"Receiver along {along}, {frequency}")
         axes.grid(False)
     row[0].set_ylabel("y (mm)")
-    figure.colorbar(mesh, ax=row.tolist(), label=label)
+    figure.colorbar(mesh, ax=row.tolist(), label=label, panchor=False)

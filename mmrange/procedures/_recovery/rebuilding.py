@@ -14,18 +14,20 @@ from typing import Any, NamedTuple
 
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._geometries import geometry_of
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs import old_runs
 from mmrange.data._runs.reception import RECEPTION
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES
 from mmrange.data._settings.devices import State
 from mmrange.data._settings.range_file import COMPACT, RangeFile, RangeSettings, load_range
-from mmrange.data._settings.scan_file import PatternScan, QuietZoneScan, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, PlanarScan, QuietZoneScan, ScanFile
 from mmrange.data._settings.segments import has_even_steps
 from mmrange.data._wording import option
 
 _Table = dict[str, Any]
-_SCAN_KEYS = {*PatternScan.model_fields, *QuietZoneScan.model_fields}
+_SCAN_KEYS = {*PatternScan.model_fields, *PlanarScan.model_fields, *QuietZoneScan.model_fields}
 _UNREADABLE = object()
 _GIVE_THE_ORIGINALS = (
     f"give the files that it was measured with as {option('scan')} and {option('range_file')}, "
@@ -239,7 +241,7 @@ class InfoRebuilder:
         assert settings
         self.info["scan"] = scan
         self.findings.append(_rebuilt_scan_finding(scan, kept))
-        moves_the_same = set(settings.stages) == self._plan[0].stage_m.keys()
+        moves_the_same = bool(self._scanner()) or set(settings.stages) == self._plan[0].stage_m.keys()
         if "sweep" not in kept or (bias_keys and "bias" not in kept) or not moves_the_same:
             self._give_up("scan", "The scan's sweep, bias or offsets are lost")
 
@@ -265,6 +267,13 @@ class InfoRebuilder:
         repeats = {"repeats": 1 + max(point.repeat for point in self._plan)}
         if math.isnan(first.theta_deg):
             return {"kind": "trace", **repeats}
+        if (scanner := self._scanner()) and first.polarization:
+            places_m = {scanner.place_at(point.stage_m) for point in self._plan}
+            if places_m != {(0.0, 0.0, scanner.radius_m)} and not any(
+                point.theta_deg for point in self._plan
+            ):
+                return self._planar_scan_of_plan(places_m, repeats)
+            return self._pattern_scan_of_plan(repeats)
         stands_still = all(
             point.direction == first.direction and point.mounting == first.mounting for point in self._plan
         )
@@ -272,6 +281,20 @@ class InfoRebuilder:
         if first.stage_m and stands_still and not was_a_pattern:
             return self._stage_scan_of_plan(repeats)
         return self._pattern_scan_of_plan(repeats)
+
+    def _scanner(self) -> Planar | None:
+        """The run's planar scanner, if it had one and every point says where its stage was."""
+        with contextlib.suppress(InputError, KeyError, TypeError, ValueError):
+            geometry = geometry_of(self.info["range"])
+            if isinstance(geometry, Planar):
+                axes = geometry.stage_for((0.0, 0.0, 0.0)).keys()
+                return geometry if all(point.stage_m.keys() == axes for point in self._plan) else None
+        return None
+
+    def _planar_scan_of_plan(self, places_m: Iterable[tuple[float, float, float]], repeats: _Table) -> _Table:
+        x, y, z = (sorted(set(along)) for along in zip(*places_m, strict=True))
+        along = dict.fromkeys("x" if point.polarization == "theta" else "y" for point in self._plan)
+        return {"kind": "planar", "x": x, "y": y, "distance": z[0], "polarizations": list(along), **repeats}
 
     def _stage_scan_of_plan(self, repeats: _Table) -> _Table:
         first = self._plan[0]

@@ -15,6 +15,7 @@ from mmrange.data._files import is_run
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._measurement import has_phase, is_power
 from mmrange.data._memory import enough_memory
 from mmrange.data._polarization import TURNED, component_at
@@ -25,7 +26,7 @@ from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
-from mmrange.sim_drivers._scene.antennas import Complex, Real
+from mmrange.sim_drivers._scene.antennas import Complex, Real, wavenumber
 from mmrange.sim_drivers._scene.chip import SILENCE, Tones
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.recorded_states import RecordedStates, is_same_state
@@ -199,7 +200,7 @@ class Replay(Scene):
         self.own_scan = self._is_own_scan(points, np.array(frequency_hz))
         if self.own_scan:
             return [note("replayed", f"This is a replay of {name}."), *self._check_unused_keys(())]
-        if any(point.stage_m or not point.polarization for point in points):
+        if not all(point.polarization and self._gives_only_a_direction(point) for point in points):
             raise InputError(
                 f"{name} does not hold this scan's points, and only a pattern without offsets can be "
                 "interpolated",
@@ -234,13 +235,43 @@ class Replay(Scene):
             return traces
         # What the file does not cover is noise alone, as for a trial sweep where the receiver is parked.
         with contextlib.suppress(InputError):
-            theta_deg = self._true_theta_deg(at.theta_deg, at.hook_deg)
+            view, spreading = self._view(at, frequency_hz)
             pattern = self._states.pattern_in(at.states)
-            if points := pattern.as_received(theta_deg, at.phi_deg, *at.received_components()):
+            if points := pattern.as_received(*view):
                 frequencies = pattern.among_frequencies(frequency_hz)
                 traces[:2] = pattern.traces(points, frequencies, frequency_hz)
+                traces[0] *= spreading
         traces[0] *= self._path_factor(at, frequency_hz)
         return self._received(traces, noise_bandwidth_hz)
+
+    def _gives_only_a_direction(self, point: Point) -> bool:
+        """Tell whether a point is one of a pattern without offsets, on a planar scanner too."""
+        geometry = self._range.positioner
+        if not isinstance(geometry, Planar):
+            return not point.stage_m
+        return not self.tones and point.stage_m == geometry.stage_for(
+            geometry.place_towards(*point.direction)
+        )
+
+    def _view(
+        self, at: Snapshot, frequency_hz: Real
+    ) -> tuple[tuple[float, float, float, float], Complex | float]:
+        """Return θ, φ and the receiver's shares of Eθ and Eφ; and what a plane's longer path does to the wave."""
+        if not isinstance(self._range.positioner, Planar):
+            return (
+                self._true_theta_deg(at.theta_deg, at.hook_deg),
+                at.phi_deg,
+                *at.received_components(),
+            ), 1.0
+        radius_m = self._range.radius
+        x, y, z = at.center_m + np.array([0, 0, radius_m]) - at.stage_m
+        theta, phi = math.atan2(math.hypot(x, y), z), math.atan2(y, x)
+        of_theta, of_phi = unit_vectors(theta, phi)[1:, :2] @ at.received_components()
+        distance_m = math.hypot(x, y, z)
+        spreading = radius_m / distance_m * np.exp(-1j * wavenumber(frequency_hz) * (distance_m - radius_m))
+        # A controller's last digit must not take the receiver off the recorded rings and cuts.
+        theta_deg, phi_deg = (round(math.degrees(angle), 3) for angle in (theta, phi))
+        return (theta_deg, phi_deg, of_theta, of_phi), spreading
 
     def _changed_keys(self) -> dict[str, Any]:
         """Return the keys of the scene that differ from their defaults, as a run stores them."""

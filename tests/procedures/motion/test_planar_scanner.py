@@ -14,9 +14,9 @@ from mmrange.procedures._motion.jogging import jog, move_receiver, park
 from mmrange.procedures._motion.stages import move_stage
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.closed_forms import C
-from tests.support.lab import Lab, a_range, a_scan
+from tests.support.lab import Lab, a_range, a_scan, write_range
 from tests.support.polarizers import MOTOR, SWITCH
-from tests.support.scanner import BRACKET, RADIUS_M, RECEIVER, a_planar_scan, a_scanner
+from tests.support.scanner import BRACKET, RADIUS_M, RECEIVER, a_planar_scan, a_scanner, scanner_changes
 
 QUIET = {"simulation": {"noise": "-200 dB", "cable_delay": 0}}
 OFF_ORIGIN = {
@@ -239,3 +239,28 @@ def test_a_resume_is_refused_once_the_origin_has_changed_or_a_zone_holds_its_poi
         Lab(a_scanner(origin={"x": "1 mm"})).resume(tmp_path / "run.mmrun")
     with pytest.raises(InputError, match="keep-out zone 'receiver'"):
         Lab(a_scanner(keep_out=[RECEIVER | {"z": ["30 mm", "50 mm"]}])).resume(tmp_path / "run.mmrun")
+
+
+@pytest.mark.parametrize("scan", [a_planar_scan(), a_scan()], ids=["planar", "pattern"])
+def test_a_run_whose_scan_is_lost_is_still_what_it_was(cli, tmp_path, scan):
+    path = Lab(a_scanner(OFF_ORIGIN)).run(scan, tmp_path / "run.mmrun")
+    sound = mmrange.load(path)
+    path.write_bytes(path.read_bytes().replace(b'"repeats"', b'"repeatx"'))
+    cli("recover", path, "-o", "new.mmrun")
+    recovered = mmrange.load("new.mmrun")
+    assert "scan-rebuilt" in codes(recovered)
+    assert recovered.equals(sound)
+
+
+def test_a_pattern_file_is_replayed_on_the_plane(cli, tmp_path):
+    region = [{"theta": [0, 20, 40], "phi": [0, 30, 90, 200]}]
+    recorded = Lab(radius=RADIUS_M, simulation={"antenna": "array"}).run(
+        a_scan(region=region), tmp_path / "arc.mmrun"
+    )
+    on_range = write_range(tmp_path, **scanner_changes(QUIET))
+    cli("replay", recorded, "-o", "plane.mmrun", "--range", on_range)
+    arc, plane = (
+        mmrange.load(path).sortby(["theta_deg", "phi_deg", "polarization"])
+        for path in (recorded, "plane.mmrun")
+    )
+    assert plane["s21"].values == pytest.approx(arc["s21"].values, abs=3e-3 * np.abs(arc["s21"].values).max())
