@@ -57,7 +57,7 @@ def stage_box(name: str, spans: Spans, settings: RangeSettings) -> StageBox:
 
 
 def in_millimetres(position_m: StagePosition) -> str:
-    return ", ".join(f"{axis} = {at_m * 1e3:z.6g} mm" for axis, at_m in position_m.items())
+    return ", ".join(f"{axis} = {round(at_m * 1e3, 3):z.6g} mm" for axis, at_m in position_m.items())
 
 
 class StageRouter:

@@ -132,6 +132,7 @@ def test_every_analysis_runs_from_its_form_and_the_copied_command_gives_the_same
             "ranging-bias": "is missing",
             "ghosts": "is missing",
             "states": "has no states",
+            "planar": "no planar scan",
         }
         assert view.result or needs[analysis.name] in view.hint.text(), view.hint.text()
     person.choose(page.analysis, "Comparison")

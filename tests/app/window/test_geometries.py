@@ -10,10 +10,22 @@ import mmrange
 from tests.support import polarizers
 from tests.support.geometries import changes_for
 from tests.support.lab import write_range, write_scan
+from tests.support.scanner import PLANAR, scanner_changes
 
 
 def visible_buttons(page):
     return {each.text() for each in page.findChildren(QAbstractButton) if each.isVisible()}
+
+
+def make_range(person, title, band, folder):
+    person.click("New…")
+    dialog = person.dialog("New range")
+    person.choose(dialog.geometry_choice, title)
+    person.choose(dialog.band, band)
+    person.click("Choose the folder…", dialog)
+    person.pick(folder)
+    person.click("Cancel", person.dialog("Edit range.toml"))
+    person.settle()
 
 
 def jog(person, name, target):
@@ -34,14 +46,7 @@ def test_a_new_range_of_any_geometry_and_band_is_jogged_parked_and_has_an_exampl
     start, tmp_path, title, band, lowest_hz, axis
 ):
     person = start()
-    person.click("New…")
-    dialog = person.dialog("New range")
-    person.choose(dialog.geometry_choice, title)
-    person.choose(dialog.band, band)
-    person.click("Choose the folder…", dialog)
-    person.pick(tmp_path)
-    person.click("Cancel", person.dialog("Edit range.toml"))
-    person.settle()
+    make_range(person, title, band, tmp_path)
     assert person.plan.summary
     assert person.plan.scan.settings.sweep.first_hz == lowest_hz
 
@@ -143,3 +148,95 @@ def test_a_run_with_a_switch_is_queued_and_replayed_with_nobody(start, tmp_path)
     (run,) = (tmp_path / "night-results").rglob("*.mmrun")
     person.replay(run)
     assert np.array_equal(mmrange.load("run-001.mmrun")["s21"], mmrange.load(run)["s21"])
+
+
+def test_a_planar_scanner_is_made_jogged_and_kept_from_its_receiver(start, tmp_path):
+    person = start()
+    make_range(person, "Planar scanner", "WR3.4", tmp_path)
+    assert person.plan.summary.startswith("Antenna under test: planar scan")
+    assert not {"Origin", "Lift probe"} & visible_buttons(person.range)
+    jog(person, "theta", 45)
+    header = person.window.header.receiver
+    assert "x -180.000 mm    y 0.000 mm    z 0.000 mm" in header.text()  # at 180 mm, and against the stage
+    jog(person, "z", 179)
+    assert "receiver" in person.message
+    assert "z 0.000 mm" in header.text()
+    person.go("Plan")
+    view = person.plan.view
+    person.settle()
+    assert view.axes_map.zones == []
+    person.choose(view.picture, "The stage, from the side")
+    person.settle()
+    assert min(area.top() for area in view.axes_map.zones) == pytest.approx(178)
+
+
+def test_the_far_field_of_a_plane_is_exported_and_opens_where_the_beam_points(start, tmp_path, cli):
+    steered = {"antenna": "steered", "zoo": {"steered": {"size": "2 mm", "steer": [15, 0]}}}
+    places = {"start": "-5.4 mm", "stop": "5.4 mm", "step": "0.6 mm"}
+    sweep = {"start": "240 GHz", "stop": "240 GHz", "step": None, "if_bandwidth": "1 kHz"}
+    scan = write_scan(tmp_path, **PLANAR | {"x": places, "y": places, "distance": "3 mm", "sweep": sweep})
+    range_path = write_range(tmp_path, **scanner_changes({"simulation": steered}))
+    cli("run", scan, "--range", range_path, "-o", run := tmp_path / "plane.mmrun")
+    person = start()
+    person.open(run)
+    person.menu("File", "Export", "Figure…")
+    person.pick(tmp_path / "plane.png")
+    person.settle()
+    assert f"Wrote {tmp_path / 'plane.png'}" in person.message
+    person.menu("File", "Export", "Far field…")
+    dialog = person.dialog("Far field")
+    person.type(dialog.form.inputs["antenna_radius_m"], 1.2)
+    person.click("Transform…", dialog)
+    person.pick(tmp_path / "far.nc")
+    person.settle()
+    assert (person.analyse.current.path.name, person.analyse.analysis.currentText()) == ("far.nc", "Pattern")
+    pattern = person.viewer.scene.data.pattern
+    peak = pattern.level_db("total", 0).argmax()
+    assert pattern.field.theta_deg[peak] == pytest.approx(15, abs=3)  # it is the strongest sample's
+    assert np.cos(np.radians(pattern.field.phi_deg[peak])) > 0.95
+
+
+def test_a_plane_is_entered_measured_resumed_viewed_and_replayed(start, tmp_path):
+    off_centre = {"simulation": {"phase_center": ["3 mm", "-2 mm", 0]}}
+    person = start(write_range(tmp_path, **scanner_changes(off_centre)))
+    person.open(scan := write_scan(tmp_path))
+    form = person.plan.form
+    assert [form.kind.itemText(i).split(":")[0] for i in range(form.kind.count())] == [
+        "Pattern",
+        "Trace",
+        "Planar",
+    ]
+    person.choose(form.kind, "Planar")
+    for axis, values in (("x", "-6, -3, 0, 3, 9"), ("y", "-6, -2, 2")):
+        person.choose(form.aperture[axis].mode, "List")
+        person.type(form.aperture[axis].listed, values)
+    person.type(form.fields["distance"], 1)
+    person.settle()
+    assert form.fields["distance"].line.property("tone") == "error"  # within the receiver's zone
+    person.type(form.fields["distance"], 4)
+    person.choose(form.polarizations, "y, then x")
+    person.click("Save")
+    person.settle()
+    saved = tomllib.loads(scan.read_text("utf-8"))
+    assert (saved["kind"], saved["polarizations"], "region" in saved) == ("planar", ["y", "x"], False)
+
+    person.click("Measure this scan")
+    person.click("Start")
+    assert "90°" in person.do_step()
+    person.question()
+    live = person.measure._live
+    assert live.plane.place_mm(np.nanargmax(person.measure.view.level_db(live))) == (3, -2)
+    person.click("stop", person.prompt)
+    person.settle()
+    person.click("Skip the manual steps")
+    person.click("Resume")
+    person.settle()
+    person.click("Analyse it")
+    person.settle()
+    assert person.viewer.near_field.reading.isVisible()
+    assert person.viewer.near_field.reading.text().startswith("Peak: x = 3 mm, y = -2 mm, 0.00 dB")
+    assert any(
+        finding.severity == "warning" for finding in person.analyse.findings
+    )  # its steps are far too wide
+    person.replay(tmp_path / "run-001.mmrun")
+    assert np.array_equal(mmrange.load("run-002.mmrun")["s21"], mmrange.load("run-001.mmrun")["s21"])

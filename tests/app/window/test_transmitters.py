@@ -19,6 +19,10 @@ def test_a_transmitter_is_planned_measured_resumed_read_with_its_path_and_replay
     person = start(transmitters.write_receiver_range(tmp_path))
     assert person.plan.scan.settings.transmitter  # the example suits a range with no analyser
     assert not person.range._calibrate.isVisible()
+    person.click("Live signal")
+    person.wait(lambda: "only noise" in person.range.reading.text())  # since the chip has no bias
+    assert "No bias is turned on" in person.range.reading.text()
+    person.click("Live signal")
     person.open(scan := write_scan(tmp_path, region=[{"theta": [20, 30, 50], "phi": [0, 90]}]))
     form = person.plan.form
     assert "has no network analyser" in person.plan.view.problem.text()

@@ -10,12 +10,12 @@ from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.widgets.basic import Choice, Field, button, label
 from mmrange.app._window.widgets.vocabulary import jog_title
 from mmrange.data._errors import InputError
-from mmrange.data._settings.axes import POLARIZATION_AXIS, POSITIONER, ROTARY_AXES
+from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, POSITIONER, ROTARY_AXES
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._units import parse_option
 from mmrange.procedures._events import Listener, remarks_to
 from mmrange.procedures._motion.homing import home_axes
-from mmrange.procedures._motion.jogging import RangeStatus, jog
+from mmrange.procedures._motion.jogging import RangeStatus, angles_of, jog
 
 _SYMBOLS = {"theta": "θ", "phi": "φ"}
 
@@ -46,7 +46,7 @@ def position_text(settings: RangeSettings, status: RangeStatus | None, axis: str
     """
     if status and axis in _SYMBOLS:
         angle_deg = dict(zip(_SYMBOLS, status.direction(settings.positioner), strict=True))[axis]
-        return "–" if angle_deg is None else f"{angle_deg:z.2f}°"
+        return "–" if angle_deg is None else f"{round(angle_deg, 2) % 360:z.2f}°"
     if status is None or axis not in status.positions:
         return "–"
     position = status.positions[axis]
@@ -76,6 +76,9 @@ def receiver_text(settings: RangeSettings, status: RangeStatus) -> str:
     for axis in geometry.axes:
         name = _jogged_as(settings, axis)
         parts.append(f"{_SYMBOLS.get(name) or jog_title(name)} {position_text(settings, status, axis)}")
+    if not geometry.axes:  # a planar scanner's stage is its positioner
+        stage = [axis for axis in ANTENNA_STAGE if axis in status.positions]
+        parts += [f"{axis} {position_text(settings, status, axis)}" for axis in stage]
     if geometry.has_hook:
         parts.append(f"Hook {hook_text(status)}")
     if settings.axes.polarization:
@@ -112,8 +115,8 @@ class AxesPanel(QWidget):
         self._grid.setColumnMinimumWidth(_Column.POSITION, widest_position)
         for axis in settings.positioner.axes:
             self._add_axis(axis)
-        if settings.positioner.axes and not settings.positioner.angle_axes:  # neither is an axis of its own
-            for angle in _SYMBOLS:
+        for angle in angles_of(settings.positioner):
+            if angle in _SYMBOLS and not settings.positioner.angle_axes:  # neither is an axis of its own
                 self._add_axis(angle)
         if len(settings.hook.offsets) > 1:
             self._add_hook()

@@ -9,6 +9,7 @@ from mmrange.data._settings.range_file import STARTER_FOLDER, RangeSettings
 from mmrange.data._settings.starter_band import StarterBand
 
 _OF_THE_GEOMETRY = {
+    "near-field": "The near field on a plane",
     "hemisphere": "3D pattern",
     "cuts": "Principal cuts, finely stepped in frequency",
     "horn": "Reference horn, for gain",

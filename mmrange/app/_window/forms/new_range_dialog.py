@@ -20,6 +20,7 @@ _GEOMETRY_TITLES = {
     "az-over-el": "Azimuth over elevation",
     "el-over-az": "Elevation over azimuth",
     "turntable": "Turntable: one axis, for one cut",
+    "planar": "Planar scanner: a stage carries the antenna before the receiver",
 }
 
 

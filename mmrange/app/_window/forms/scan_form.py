@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, get_args
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QFormLayout, QLabel, QPlainTextEdit, QWidget
+from PySide6.QtWidgets import QFormLayout, QGroupBox, QLabel, QPlainTextEdit, QWidget
 
 from mmrange.app._window.forms.kept_keys import left_out, names_in, put_back
 from mmrange.app._window.forms.offsets_form import OffsetsForm
@@ -64,6 +64,9 @@ class _Place(NamedTuple):
 
 
 _STAGE_SCANS = ("sar", "quiet-zone")
+_RASTERS = (*_STAGE_SCANS, "planar")
+"""The kinds of scan that list values of x and y."""
+_POLARIZED = ("pattern", "planar")
 
 
 _SWEEP = (
@@ -105,7 +108,16 @@ _REVISITS = _Entry(
     "min",
     "s",
     "10",
-    ("pattern",),
+    _POLARIZED,
+)
+_DISTANCE = _Entry(
+    "distance",
+    "Distance",
+    "From the antenna's aperture to the receiver's. Three to five wavelengths are usual.",
+    "mm",
+    "m",
+    "the range's radius",
+    ("planar",),
 )
 _RECEIVER = (
     _Entry("theta", "Receiver θ", "Where the receiver waits", "°", "deg", "30", _STAGE_SCANS),
@@ -123,7 +135,10 @@ _KINDS = {
     "trace": "Trace: nothing moves",
     "sar": "SAR: the antenna moves, to image the room",
     "quiet-zone": "Quiet zone: a probe crosses a compact range's beam",
+    "planar": "Planar: the near field on a plane",
 }
+_OF_A_PATTERN = POLARIZATIONS | {"each region's": None}
+_OF_A_PLANE = {"x, then y": ("x", "y"), "y, then x": ("y", "x"), "x only": ("x",), "y only": ("y",)}
 _MODELS = {get_args(model.model_fields["kind"].annotation)[0]: model for model in get_args(Scan)}
 _KINDS_OF_A_TRANSMITTER = ("pattern", "trace")
 _SOURCES = {"The network analyser": False, "The antenna's own transmitter": True}
@@ -222,7 +237,7 @@ class ScanForm(QWidget):
 
     def _build_passes(self) -> QWidget:
         tip = "The range file says whether a person, a motor or a switch changes between them"
-        self.polarizations = Choice([*POLARIZATIONS.items(), ("each region's", None)], tip, self.edited.emit)
+        self.polarizations = Choice(_OF_A_PATTERN.items(), tip, self.edited.emit)
         self._passes = form()
         self._add(self._passes, self._field(_REPEATS))
         self._row_of_patterns = self._passes.rowCount()
@@ -244,7 +259,7 @@ class ScanForm(QWidget):
         angles = row("Angles", self.convention, None)
         return group("Directions", column(angles, self._region_rows, problem, row(add, None)))
 
-    def _build_stage(self) -> QWidget:
+    def _build_stage(self) -> QGroupBox:
         self.aperture: dict[str, ValuesField] = {}
         stage = form()
         for axis in _FIRST_APERTURE:
@@ -262,7 +277,10 @@ class ScanForm(QWidget):
         self._add(self._receiver, theta, phi)
         self._add(self._receiver, hook_offset)
         self._add(self._receiver, _Control("polarization", "Polarisation", self.polarization))
-        return group("Positions of the antenna stage", column(stage, self._receiver))
+        self._stage_rows = stage
+        self._add(stage, self._field(_DISTANCE))
+        self._waiting_place = holder(self._receiver)
+        return group("", column(stage, self._waiting_place))
 
     def fit_range(self, settings: RangeSettings, simulated: bool) -> None:
         """Show the fields for what a range has. Whatever the scan itself uses stays, so that it can be taken out."""
@@ -271,7 +289,21 @@ class ScanForm(QWidget):
         self._problems.clear()
         self._add_supplies(settings.bias)
         self.states.fit_range(settings)
+        self._offer_kinds(self.kind.value)
         self._show_parts()
+
+    def _offer_kinds(self, chosen: str) -> None:
+        """Those that the range can measure, and the chosen one."""
+        lacking: tuple[str, ...] = ()
+        if self._range:
+            lacking = ("planar",) if self._range.positioner.axes else _STAGE_SCANS
+        self.kind.offer(
+            (title, kind) for kind, title in _KINDS.items() if kind == chosen or kind not in lacking
+        )
+        self.kind.choose(chosen)
+
+    def _offer_polarizations(self) -> None:
+        self.polarizations.offer((_OF_A_PLANE if self.kind.value == "planar" else _OF_A_PATTERN).items())
 
     def _add_supplies(self, names: Iterable[str]) -> None:
         for name in names:
@@ -284,7 +316,8 @@ class ScanForm(QWidget):
         """Show a scan file's table, of which `scan` is the validated form."""
         settings = scan.settings
         self.blockSignals(True)
-        self.kind.choose(settings.kind)
+        self._offer_kinds(settings.kind)
+        self._offer_polarizations()
         self.name.line.setText(settings.antenna.name)
         self.notes.setPlainText(settings.antenna.notes)
         self.specimen.choose(settings.antenna.simulate_as)
@@ -303,7 +336,7 @@ class ScanForm(QWidget):
         compact = bool(self._range and self._range.compact)
         for axis, values in self.aperture.items():
             first = _FIRST_LINE.get(axis, []) if compact else _FIRST_APERTURE[axis]
-            values.load(table.get(axis, [] if settings.kind in _STAGE_SCANS else first))
+            values.load(table.get(axis, [] if settings.kind in _RASTERS else first))
         self.polarization.choose(getattr(settings, "polarization", "theta"))
         self.offsets.load(table.get("offsets", {}), compact)
         for region in list(self.regions):
@@ -334,7 +367,7 @@ class ScanForm(QWidget):
     def _table_of_fields(self) -> dict[str, Any]:
         kind = self.kind.value
         table: dict[str, Any] = {"version": 1, "kind": kind}
-        if kind == "pattern" and self.polarizations.value:
+        if kind in _POLARIZED and self.polarizations.value:
             table["polarizations"] = list(self.polarizations.value)
         entries = self._entries_table(kind)
         if antenna := self._antenna_table() | entries.pop("antenna", {}):
@@ -352,8 +385,8 @@ class ScanForm(QWidget):
                 table["offsets"] = offsets
         if kind == "quiet-zone":
             table["polarization"] = self.polarization.value
-        if kind in _STAGE_SCANS:
-            positions = {axis: field.value() for axis, field in self.aperture.items()}
+        if kind in _RASTERS:
+            positions = {axis: self.aperture[axis].value() for axis in ("xy" if kind == "planar" else "xyz")}
             table |= {axis: values for axis, values in positions.items() if values != [] or axis == "x"}
         return table
 
@@ -445,6 +478,7 @@ class ScanForm(QWidget):
         layout.addRow(problem)
 
     def _kind_chosen(self) -> None:
+        self._offer_polarizations()
         self._show_parts()
         self.edited.emit()
 
@@ -453,10 +487,19 @@ class ScanForm(QWidget):
         kind = self.kind.value
         self._sweep.setVisible(not self._transmits)
         self.transmitter.setVisible(self._transmits)
-        self._passes.setRowVisible(self._row_of_patterns, kind == "pattern")
+        self._passes.setRowVisible(self._row_of_patterns, kind in _POLARIZED)
         self._directions.setVisible(kind == "pattern")
         self.offsets.setVisible(kind == "pattern")
-        self._stage.setVisible(kind in _STAGE_SCANS)
+        is_planar = kind == "planar"
+        self._stage.setVisible(kind in _RASTERS)
+        self._stage.setTitle(
+            "Places of the receiver, as the antenna sees them"
+            if is_planar
+            else "Positions of the antenna stage"
+        )
+        self._stage_rows.setRowVisible(self.aperture["z"], not is_planar)
+        self._stage_rows.setRowVisible(self.fields["distance"], is_planar)
+        self._waiting_place.setVisible(not is_planar)
         self._receiver.setRowVisible(self.polarization, kind == "quiet-zone")
         self.fields["theta"].line.setPlaceholderText("30" if kind == "sar" else "0")
         names = list(names_in(self._kept_keys()))
@@ -485,7 +528,7 @@ class ScanForm(QWidget):
             region.fit_range(has_hook)
         hook = self.fields["hook_offset"]
         self._receiver.setRowVisible(hook, has_hook or states_an_offset(hook))
-        has_stage = any(getattr(settings.axes, axis) for axis in OFFSET_AXES)
+        has_stage = settings.positioner.axes and any(getattr(settings.axes, axis) for axis in OFFSET_AXES)
         if not self.offsets.way.value and (self._transmits or not (has_stage or has_hook)):
             self.offsets.hide()
         self.offsets.planner.setVisible(has_hook)

@@ -382,7 +382,10 @@ class AnalysePage(QWidget):
             self._outdate()
 
     def _choose_analysis_for(self, data: "Viewed") -> None:
-        """Turn from the pattern to the analysis and view of a SAR or quiet-zone scan, which has no pattern."""
+        """Turn from the pattern to the analysis and view of a SAR, planar or quiet-zone scan, which has no pattern."""
+        if self.analysis.value is built_in("planar") and data.pattern:  # as its far field is opened
+            self.analysis.choose(built_in("pattern"))
+            self._rebuild()
         if self.analysis.value is not built_in("pattern"):
             return
         if data.is_aperture:
@@ -390,6 +393,10 @@ class AnalysePage(QWidget):
             self.viewer.span.choose(50)
             self.viewer.tabs.setCurrentWidget(self.viewer.image)
             self._rebuild()
+        elif data.near_field:
+            self.analysis.choose(built_in("planar"))
+            self._rebuild()
+            self.viewer.show_map()
         elif data.is_probed_field:
             self.analysis.choose(built_in("quiet-zone"))
             self._rebuild()

@@ -1,8 +1,9 @@
 """Exports from the Analyse page. Each calls the function of the command that does the same."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -10,12 +11,14 @@ from PySide6.QtCore import QBuffer, QUrl
 from PySide6.QtGui import QDesktopServices, QGuiApplication
 
 from mmrange.analysis._catalogue.methods import AUTO, METHODS, Method
+from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.shared import CORRECT
 from mmrange.analysis._registry import report_parameters
-from mmrange.app._api.files.arguments import options_as_typed, parse_arguments, parse_reading
+from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_arguments, parse_reading
 from mmrange.app._api.files.convert import convert_file
 from mmrange.app._api.files.reading_options import READING
-from mmrange.app._window.services.commands import command_line
+from mmrange.app._window.forms.transform_dialog import TransformDialog
+from mmrange.app._window.services.commands import command_line, texts_of
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.file_reader import with_state
 from mmrange.app._window.services.wording import for_the_window
@@ -66,6 +69,8 @@ class ExportedPage(Protocol):
 
     def settled(self) -> Opened | None: ...
 
+    def open(self, paths: Sequence[Path]) -> None: ...
+
 
 class Exports:
     """The entries of the Export menu, and their work."""
@@ -79,6 +84,7 @@ class Exports:
             "C&orrected pattern…": Export(
                 "Without its stray signals, as a measurement", self._corrected, needs_file=True
             ),
+            "Far fi&eld…": Export("Of a near field on a plane or a sphere", self._far_field, needs_file=True),
             "Resu&lt…": Export("The chosen analysis's numbers", self._result),
             "&Figure…": Export("The view in front, drawn for print", self._figure),
             "&Picture of the view…": Export(
@@ -152,6 +158,22 @@ class Exports:
 
         self._save("the corrected pattern", _DATA, f"{opened.path.stem}-corrected.nc", write)
 
+    def _far_field(self, opened: Opened) -> None:
+        def ask_for_the_file() -> None:
+            texts = with_state(opened.texts(), opened.state) | texts_of(TRANSFORM, opened.transform_entries)
+            name = f"{opened.path.stem}-far-field.nc"
+            self._save("the far field", _DATA, name, partial(write, texts), opens=True)
+
+        def write(texts: Texts, target: Path, listener: Listener) -> list[Finding]:
+            from mmrange.app._api.files.transform import transform_file
+
+            arguments = parse_arguments(TRANSFORM, texts)
+            return transform_file(
+                opened.path, target, arguments, parse_reading(texts), overwrite=True, listener=listener
+            ).findings
+
+        TransformDialog(self._context, opened.transform_entries, ask_for_the_file)
+
     def _result(self, opened: Opened) -> None:
         request = opened.request(self._page.analysis.value, self._page.overlays)
         table = self._page.viewer.result.table_name
@@ -205,9 +227,14 @@ class Exports:
 
         self._context.choose("Save the picture", "save", _FIGURES[:1], write, f"{opened.path.stem}-view.png")
 
-    def _save(self, what: str, filters: list[str], name: str, write: _Write) -> None:
+    def _save(self, what: str, filters: list[str], name: str, write: _Write, opens: bool = False) -> None:
         """Ask for a file's name, and write it. Only findings that the page does not show already are told."""
         shown = self._page.findings
+
+        def written(target: Path, findings: list[Finding]) -> None:
+            self._wrote(target, new_findings(findings, shown))
+            if opens:
+                self._page.open([target])
 
         def export(paths: list[Path]) -> None:
             target = paths[0]
@@ -216,7 +243,7 @@ class Exports:
                 target,
                 f"Exporting {what}",
                 lambda listener: write(target, listener),
-                lambda findings: self._wrote(target, new_findings(findings, shown)),
+                partial(written, target),
                 self._context.fail,
             )
 

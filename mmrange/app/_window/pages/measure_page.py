@@ -26,6 +26,7 @@ from mmrange.app._window.widgets.basic import (
     button,
     check_box,
     column,
+    holder,
     label,
     row,
     splitter,
@@ -130,9 +131,10 @@ class MeasurePage(QWidget):
         context.logged.connect(self.log.appendPlainText)
 
     def _lay_out(self) -> None:
-        files = row("Store it as", self.target, "Calibration", self.calibration)
+        self._calibration_part = holder(row("Calibration", self.calibration))
+        files = row("Store it as", self.target, self._calibration_part)
         files.setStretch(1, 3)
-        files.setStretch(3, 2)
+        files.setStretch(2, 2)
         buttons = row(
             self._start,
             self._pause,
@@ -447,6 +449,7 @@ class MeasurePage(QWidget):
         if self.watcher and self.watcher.failed:
             self._stop_watching()
         self._enable_buttons()
+        self._calibration_part.setVisible(self._station.range_file.settings.vna is not None)
         if self.watcher:
             self._show_watched_run(self.watcher)
         else:

@@ -183,6 +183,7 @@ class PromptDialog(QDialog):
         settings = self._station.range_file.settings
         has_hook = settings.positioner.has_hook
         drawing.offsets_deg = settings.hook.offsets if has_hook else ()
+        drawing.is_planar = not settings.positioner.axes
         drawing.hook_deg = question.hook_deg
         drawing.polarization = question.polarization
         drawing.before_deg = self._last_hook_deg if question.kind == "step" else None

@@ -10,8 +10,11 @@ from numpy.typing import NDArray
 from mmrange.analysis._field.field import fold
 from mmrange.analysis._result import Real, decibels
 from mmrange.app._figures.sky import Sky
+from mmrange.app._window.services.plane import PlaneGrid
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.station import Swept
+from mmrange.data._geometries import geometry_of
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.records import States
@@ -66,6 +69,7 @@ class LiveRun:
         self.profiles: Real | None = None
         """Of a SAR scan: the distances, and the power of the latest, the weakest and the strongest echo at each."""
         self.line: ScanLine | None = None
+        self.plane: PlaneGrid | None = None
         self._power_in: dict[States, NDArray[np.float32]] = {}
         """For each state that has a point, |S21|² over polarisation, sample and frequency."""
         self._latest: Swept | None = None
@@ -100,6 +104,8 @@ class LiveRun:
             kind = run.info["scan"]["kind"]
             if kind == "sar":
                 self.profiles = _empty_profiles(frequency_hz)
+            elif kind == "planar":
+                self._prepare_plane()
             elif kind == "pattern" and "compact" in stored_range:
                 self._prepare_line("θ (°)", theta_deg)
             elif kind == "pattern" and stored_range.get("geometry") == "turntable":
@@ -120,6 +126,14 @@ class LiveRun:
         label = f"θ (°) at φ = {cut_phi_deg:g}°"
         self._prepare_line(label, np.where(is_opposite, -theta_deg, theta_deg))
 
+    def _prepare_plane(self) -> None:
+        scanner = geometry_of(self._run.info["range"])
+        assert isinstance(scanner, Planar)
+        x_m, y_m, _ = np.array([scanner.place_at(point.stage_m) for point in self._run.plan()]).T
+        plane, sample_of_point = PlaneGrid.of(x_m, y_m)
+        self._prepare_power(sample_of_point, plane.size)
+        self.plane = plane
+
     def _prepare_map(self, theta_deg: Real, phi_deg: Real) -> None:
         directions, sample_of_point = np.unique(fold(theta_deg, phi_deg)[:2], axis=1, return_inverse=True)
         sky = Sky(directions[0], directions[1], ())
@@ -137,6 +151,11 @@ class LiveRun:
         return self._power_in[states]
 
     @property
+    def has_levels(self) -> bool:
+        """Whether it has samples for `level_db`."""
+        return bool(self.raster or self.line or self.plane)
+
+    @property
     def state(self) -> str:
         """The present state in words."""
         return self.label_of(self._present_state)
@@ -152,13 +171,13 @@ class LiveRun:
         """Read the points that have been stored since the last time."""
         stored = self._run.stored()
         new = stored - self._read
-        if self.profiles is None and not (self.raster or self.line):
+        if self.profiles is None and not self.has_levels:
             new &= PointSet.of([new.end - 1])  # only its latest sweep is shown
         newest: Reading | None = None
         for number, point, reading, _ in self._run.measured(new):
             if self.profiles is not None:
                 self._add_profile(self._as_read(reading.s11))
-            elif self.raster or self.line:
+            elif self.has_levels:
                 power = np.abs(reading.s21[self._kept_frequencies]) ** 2
                 place = self._polarization_of_point[number], self._sample_of_point[number]
                 self._power(point.states)[place] = power

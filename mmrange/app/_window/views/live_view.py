@@ -1,4 +1,4 @@
-"""A run as it fills in: a map of its pattern, its only cut, or a SAR scan's range profiles."""
+"""A run as it fills in: a map of its pattern or its plane, its only cut, or a SAR scan's range profiles."""
 
 import numpy as np
 from PySide6.QtWidgets import QStackedWidget, QWidget
@@ -7,6 +7,7 @@ from mmrange.analysis._result import Real, decibels
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.live_run import LiveRun
 from mmrange.app._window.views.plan_view import zones_of
+from mmrange.app._window.views.plane_view import PlaneView
 from mmrange.app._window.views.plots import Curve, Plot
 from mmrange.app._window.views.sky_view import SkyView
 from mmrange.app._window.widgets.basic import Choice, column, holder, label, row
@@ -16,6 +17,11 @@ from mmrange.data._units import format_frequency
 _NO_RUN = "The run shows here as its points arrive. Press Start."
 _RECEIVED = "Received power (dBm)"
 _MOST_DRAWN = 1200
+
+
+def _limits_db(level_db: Real, span_db: float) -> tuple[float, float]:
+    top = 0.0 if np.isnan(level_db).all() else float(np.ceil(np.nanmax(level_db)))
+    return top - span_db, top
 
 
 class LiveView(QWidget):
@@ -28,13 +34,14 @@ class LiveView(QWidget):
         self._drawn: object = None
         self.sky = SkyView(context, _NO_RUN)
         self.profiles = Plot(context)
+        self.plane = PlaneView(context)
         self.frequency = Choice([], "The frequency that is shown")
         self.frequency.setPlaceholderText("frequency")
         tip = "The devices' state that is shown. The present pass has the quick ones in their first state."
         self.state = Choice([], tip)
         self.caption = label(tone="hint")
         self._pictures = QStackedWidget()
-        for picture in (self.sky, self.profiles):
+        for picture in (self.sky, self.profiles, self.plane):
             self._pictures.addWidget(picture)
         self._choices = holder(row(self.caption, self.frequency, self.state, None))
         self.setLayout(column(self._pictures, self._choices, grow=self._pictures))
@@ -45,10 +52,12 @@ class LiveView(QWidget):
         self.state.offer([("", None), *((live.label_of(states), states) for states in live.states)])
 
     def _show_choices(self, live: LiveRun | None) -> None:
-        has_levels = bool(live and (live.raster or live.line))
+        has_levels = bool(live and live.has_levels)
         self._choices.setVisible(live is None or live.profiles is None)
         self.frequency.setEnabled(has_levels)
-        self.caption.setText(f"Raw power so far{'' if live and live.line else ', seen from +z'}, at")
+        self.caption.setText(
+            f"Raw power so far{'' if live and (live.line or live.plane) else ', seen from +z'}, at"
+        )
         self.state.setVisible(live is not None and has_levels and len(live.states) > 1)
         if live:
             self.state.setItemText(0, f"This pass: {live.state}")
@@ -63,13 +72,17 @@ class LiveView(QWidget):
         self._live = live
         self._show_choices(live)
         has_curves = live is not None and (live.profiles is not None or live.line is not None)
-        self._pictures.setCurrentWidget(self.profiles if has_curves else self.sky)
+        a_map = self.plane if live and live.plane else self.sky
+        self._pictures.setCurrentWidget(self.profiles if has_curves else a_map)
         wanted = (live, live and live.points_read, self.frequency.currentIndex(), self.state.currentIndex())
         changed = wanted != self._drawn
         self._drawn = wanted
         if live and live.line:
             if changed:
                 self._draw_line(live)
+        elif live and live.plane:
+            if changed:
+                self._draw_plane(live)
         elif live is None or (live.raster is None and live.profiles is None):
             self.sky.set_hint(
                 "In this scan the receiver stands still, so it has no pattern." if live else _NO_RUN
@@ -84,12 +97,17 @@ class LiveView(QWidget):
     def _draw_map(self, live: LiveRun) -> None:
         assert live.raster
         level_db = self.level_db(live)
-        top = 0.0 if np.isnan(level_db).all() else float(np.ceil(np.nanmax(level_db)))
         self.sky.simulated = live.simulated
         self.sky.lay_out("above", live.raster.reach_deg, zones_of(self._station.range_file))
         self.sky.show_level(
-            live.raster, level_db, (top - 30, top), _RECEIVED if live.in_dbm else "|S21| (dB)"
+            live.raster, level_db, _limits_db(level_db, 30), _RECEIVED if live.in_dbm else "|S21| (dB)"
         )
+
+    def _draw_plane(self, live: LiveRun) -> None:
+        assert live.plane
+        level_db = self.level_db(live)
+        self.plane.simulated = live.simulated
+        self.plane.show_level(live.plane, level_db, _limits_db(level_db, 50), "|S21| (dB)")
 
     def _draw_line(self, live: LiveRun) -> None:
         assert live.line

@@ -105,6 +105,8 @@ class Opened:
     loaded_with: ViewOptions | None = None
     state: State = field(default_factory=dict)
     """The one of its devices' states that is shown and analysed. It is empty unless the file has several."""
+    transform_entries: dict[str, str | bool] = field(default_factory=dict)
+    """They are the transform's alone, so the views stay as they are."""
     reader: FileReader = field(init=False)
 
     def __post_init__(self) -> None:
@@ -181,6 +183,8 @@ class Opened:
     def view_request(self, scene: Scene, tab: Tab) -> AnalysisRequest:
         """The analysis that draws a view's figure, for this file alone."""
         data = scene.data
+        if data.near_field:
+            return replace(self.request(built_in("planar"), []), frequency_hz=_shown_frequency_hz(scene))
         if data.pattern is None or (tab is Tab.SWEEP and "axis_db" not in data.curves):
             if "s11" not in data.measurement:
                 raise InputError(

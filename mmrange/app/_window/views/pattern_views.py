@@ -11,6 +11,7 @@ from mmrange.analysis._display import doubt_mark
 from mmrange.analysis._result import Real
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
+from mmrange.app._window.views.plane_view import PlaneView
 from mmrange.app._window.views.plots import Curve, Plot
 from mmrange.app._window.views.scene import NO_PATTERN, Scene
 from mmrange.app._window.views.sky_view import Label, Patch, PolarGrid, SkyView
@@ -291,6 +292,39 @@ def _ring_step_db(span_db: float) -> int:
     if span_db <= 20:
         return 5
     return 10 if span_db <= 50 else 20
+
+
+class NearFieldView(View):
+    """The level over a plane, in the map's place. Its cursor reads the peak until a place is clicked."""
+
+    def __init__(self, context: WindowContext) -> None:
+        self._plane = PlaneView(context)
+        super().__init__(self._plane)
+        self._clicked_mm: tuple[float, float] | None = None
+
+    def _why_empty(self, scene: Scene) -> str:
+        return ""
+
+    def _draw(self, scene: Scene) -> None:
+        field = scene.data.near_field
+        assert field
+        level_db = field.level_db(scene.index)
+        if scene.normalised:
+            level_db -= np.nanmax(level_db)
+        top = float(np.ceil(np.nanmax(level_db)))
+        alone = ", one polarisation" if field.polarization_count == 1 else ""
+        title = f"{scene.title}{alone}, {scene.frequency}"
+        self._plane.show_level(field.grid, level_db, (top - scene.span_db, top), title)
+        i = field.grid.sample_at(*self._clicked_mm) if self._clicked_mm else int(np.nanargmax(level_db))
+        x_mm, y_mm = field.grid.place_mm(i)
+        level = "not measured" if np.isnan(level_db[i]) else f"{level_db[i]:z.2f} {scene.unit}"
+        where = f"{'Cursor' if self._clicked_mm else 'Peak'}: x = {x_mm:zg} mm, y = {y_mm:zg} mm, {level}"
+        self.reading.setText(f"{where}      Click to read another place.")
+
+    def _pointed(self, x: float, y: float) -> None:
+        self._clicked_mm = x, y
+        if self.scene:
+            self._draw(self.scene)
 
 
 class MapView(View):

@@ -13,18 +13,18 @@ from mmrange.app._console.descriptions import plan_rows
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.services.wording import for_the_window
-from mmrange.app._window.views.axes_map import AxesMap
+from mmrange.app._window.views.axes_map import AxesMap, AxesPath
 from mmrange.app._window.views.sky_view import Patch, SkyView
 from mmrange.app._window.widgets.basic import Choice, column, group, holder, label, row, scrolling, show_text
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
 from mmrange.data._findings import Finding, headed, note, only_notes, only_warnings
-from mmrange.data._settings.positioner import KeepOut
-from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._settings.axes import ANTENNA_STAGE
+from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_choices, format_duration
 from mmrange.procedures._events import Listener, Phase
 from mmrange.procedures._planning.path import path_of
-from mmrange.procedures._planning.plan import ManualStep, make_plan
+from mmrange.procedures._planning.plan import ManualStep, Plan, make_plan
 
 _MOST_DRAWN = 20_000
 _LONGEST_FACT = 44
@@ -49,8 +49,8 @@ class DryRun(NamedTuple):
     points: Real
     path: Real
     """Both are θ and φ, over (2, count)."""
-    poses: Real
-    """The path in the positioner's axes, over (axis, count)."""
+    in_axes: AxesPath
+    """The path in the positioner's axes, or in a planar scanner's."""
 
 
 def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
@@ -58,14 +58,14 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
     plan = make_plan(scan, range_file, lambda: listener(Phase("")))
     points: Real = _NO_DIRECTIONS
     path: Real = _NO_DIRECTIONS
-    poses = _no_poses(range_file)
+    in_axes = _no_path(range_file.settings)
     if plan.waypoints:
-        poses = np.array(plan.waypoints[: 3 * _MOST_DRAWN]).T
+        in_axes = _path_in_axes(plan, range_file.settings)
         directions = dict.fromkeys((point.theta_deg, point.phi_deg) for point in plan.points)
         points = np.array(list(directions)).T
         path = path_of(plan)
     findings = list(plan.findings)
-    if max(points.shape[1], path.shape[1] / 3) > _MOST_DRAWN:
+    if max(points.shape[1], *(each.shape[-1] / 3 for each in (path, *in_axes.values()))) > _MOST_DRAWN:
         findings.append(_DRAWN_IN_PART)
     kind = "SAR" if scan.settings.kind == "sar" else scan.settings.kind
     line = f"{kind} scan, {len(plan.points)} points, {format_duration(plan.duration_s)}"
@@ -79,12 +79,38 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         findings=findings,
         points=points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
         path=path[:, : 3 * _MOST_DRAWN],
-        poses=poses,
+        in_axes={axis: positions[: 3 * _MOST_DRAWN] for axis, positions in in_axes.items()},
     )
 
 
-def _no_poses(range_file: RangeFile) -> Real:
-    return np.zeros((len(range_file.settings.positioner.axes), 0))
+def _no_path(settings: RangeSettings) -> AxesPath:
+    return dict.fromkeys(settings.positioner.axes or ANTENNA_STAGE, np.zeros(0))
+
+
+def _path_in_axes(plan: Plan, settings: RangeSettings) -> AxesPath:
+    """A planar scanner's goes straight from point to point."""
+    if axes := settings.positioner.axes:
+        return dict(zip(axes, np.array(plan.waypoints).T, strict=True))
+    stage_m = np.array([(point.x_m, point.y_m, point.z_m) for point in plan.points]).T
+    return {
+        axis: np.nan_to_num(positions_m, nan=getattr(settings.origin, axis))
+        for axis, positions_m in zip(ANTENNA_STAGE, stage_m, strict=True)
+    }
+
+
+def _pictures_of(settings: RangeSettings) -> list[tuple[str, tuple[str, ...]]]:
+    """The pictures of a path, each with the axes that it is drawn in. That of the directions has none.
+
+    On the arc, the axes are θ and φ. There they get a picture of their own only for a zone in them.
+    """
+    geometry = settings.positioner
+    if not geometry.axes:
+        from_the_side = [("The stage, from the side", ("x", "z"))] if settings.axes.z else []
+        return [("The stage, from the front", ("x", "y")), *from_the_side]
+    pictures: list[tuple[str, tuple[str, ...]]] = [("Directions", ())]
+    if not geometry.has_hook or any(zone.axis_spans for zone in settings.zones):
+        pictures.append(("The positioner's axes", geometry.axes))
+    return pictures
 
 
 def zones_of(range_file: RangeFile) -> list[Patch]:
@@ -135,9 +161,9 @@ class PlanView(QWidget):
         self._pictures = QStackedWidget()
         for picture in (self.sky, self.axes_map):
             self._pictures.addWidget(picture)
-        pictures = [("Directions", self.sky), ("The positioner's axes", self.axes_map)]
-        self.picture = Choice(pictures, "What the picture shows the path in", self._show_picture)
-        self._zones: tuple[KeepOut, ...] = ()
+        self.picture = Choice([], "What the picture shows the path in", self._show_picture)
+        self._settings = context.station.range_file.settings
+        self._in_axes = _no_path(self._settings)
         self.caption = label(tone="hint", wrap=True)
         below = row(self.picture, self.caption, grow=self.caption)
         sky = column(self._pictures, below, grow=self._pictures)
@@ -157,7 +183,7 @@ class PlanView(QWidget):
         self._minute = 0
         steps = np.array([(step.theta_deg, step.phi_deg) for step in dry_run.steps]).reshape(-1, 2).T
         self._draw(dry_run.range_file, dry_run.points, dry_run.path, steps)
-        self._draw_poses(dry_run.range_file, dry_run.poses)
+        self._offer_pictures(dry_run.range_file.settings, dry_run.in_axes)
         self._set_hint("" if dry_run.path.size else "This scan moves nothing, so it has no path.")
         show_text(self.problem, "")
         show_text(self._warnings, "\n".join(map(headed, only_warnings(dry_run.findings))))
@@ -170,7 +196,7 @@ class PlanView(QWidget):
     def show_refusal(self, range_file: RangeFile, message: str) -> None:
         self._dry_run = None
         self._draw(range_file, points=_NO_DIRECTIONS, path=_NO_DIRECTIONS, steps=_NO_DIRECTIONS)
-        self._draw_poses(range_file, _no_poses(range_file))
+        self._offer_pictures(range_file.settings, _no_path(range_file.settings))
         self._set_hint("")
         show_text(self.problem, message)
         for widget in (*self._groups, self._warnings, self._notes):
@@ -194,24 +220,24 @@ class PlanView(QWidget):
         for item, directions in ((self._path, path), (self._points, points), (self._steps, steps)):
             item.setData(*place("above", *directions))
 
-    def _draw_poses(self, range_file: RangeFile, poses: Real) -> None:
-        """On the arc, the axes are θ and φ. There they get a picture of their own only for a zone in them."""
-        settings = range_file.settings
-        self._zones = settings.zones
-        has_own_picture = not settings.positioner.has_hook or any(zone.axis_spans for zone in self._zones)
-        self.picture.setVisible(has_own_picture)
-        if has_own_picture:
-            self.axes_map.show_path(settings, poses)
-        else:
-            self.picture.choose(self.sky)
+    def _offer_pictures(self, settings: RangeSettings, in_axes: AxesPath) -> None:
+        self._settings = settings
+        self._in_axes = in_axes
+        self.picture.offer(_pictures_of(settings))
+        self.picture.setVisible(self.picture.count() > 1)
         self._show_picture()
 
     def _show_picture(self) -> None:
-        self._pictures.setCurrentWidget(self.picture.value)
-        in_axes = self.picture.value is self.axes_map
-        elsewhere = [zone.name for zone in self._zones if bool(zone.axis_spans) != in_axes]
-        parts = ["Over their whole travel." if in_axes else "Seen from +z."]
-        if len(elsewhere) < len(self._zones):
+        axes = self.picture.value
+        self._pictures.setCurrentWidget(self.axes_map if axes else self.sky)
+        if axes:
+            self.axes_map.show_path(self._settings, self._in_axes, axes)
+        zones = self._settings.zones
+        elsewhere = [zone.name for zone in zones if bool(zone.theta) == bool(axes)]
+        parts = [] if axes else ["Seen from +z."]
+        if not self._settings.positioner.axes:
+            parts.append("The zones that lie level with the path are hatched, and the stage goes round them.")
+        elif len(elsewhere) < len(zones):
             parts.append("The path never enters the hatched keep-out zones.")
         if elsewhere:
             parts.append(f"Zones in the other picture: {format_choices(elsewhere)}.")

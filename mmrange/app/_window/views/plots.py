@@ -18,7 +18,9 @@ from mmrange.app._window.services.station import Swept
 from mmrange.app._window.widgets.theme import CAUTION, CURVES, faded, ink, paper
 from mmrange.data._findings import DOUBT
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
+from mmrange.procedures._level_meter import LEAST_MW
 
+_FAINT_DBM = -90.0
 _SMOOTH_UP_TO = 1500  # points; smoothing a longer curve is slow
 
 
@@ -237,14 +239,17 @@ class TracePlot(Plot):
         if self._in_time or "s21" not in self._names:
             self.set_hint("A receiver without phase measures neither a delay nor S11.")
             return
-        level_dbm = decibels(np.abs(swept.s21) ** 2)
+        level_dbm = _tones_dbm(swept)
+        known_dbm = (
+            level_dbm[np.isfinite(level_dbm)] if np.isfinite(level_dbm).any() else np.array([_FAINT_DBM])
+        )
         frequency_ghz = swept.frequency_hz / 1e9
-        floor_dbm = 10 * np.floor(level_dbm.min() / 10) - 20
+        floor_dbm = 10 * np.floor(known_dbm.min() / 10) - 20
         heights = np.column_stack(np.broadcast_arrays(floor_dbm, level_dbm, np.nan)).ravel()
         self.set_curves([Curve("Tones", np.repeat(frequency_ghz, 3), heights, width=3)])
         self.set_titles("Frequency (GHz)", "Received power (dBm)")
         margin_ghz = max(0.1 * np.ptp(frequency_ghz), 1)
-        top_dbm = 10 * np.ceil(level_dbm.max() / 10 + 0.1)
+        top_dbm = 10 * np.ceil(known_dbm.max() / 10 + 0.1)
         self.set_frame(frequency_ghz[0] - margin_ghz, frequency_ghz[-1] + margin_ghz, floor_dbm, top_dbm)
         self.set_hint("")
 
@@ -263,10 +268,17 @@ class TracePlot(Plot):
         return Curve(name.upper(), delay_ns, level_db, colour, width=1)
 
 
+def _tones_dbm(swept: Swept) -> Real:
+    """A reading that noise has made negative has no level."""
+    power_mw = np.abs(swept.s21) ** 2
+    return np.where(power_mw > 2 * LEAST_MW, decibels(power_mw), np.nan)
+
+
 def tones_text(swept: Swept) -> str:
     """The power of each tone in words."""
-    tones = zip(swept.frequency_hz, decibels(np.abs(swept.s21) ** 2), strict=True)
-    return "Received: " + ", ".join(f"{dbm:.2f} dBm at {format_frequency(hz)}" for hz, dbm in tones)
+    levels = ["only noise" if np.isnan(dbm) else f"{dbm:.2f} dBm" for dbm in _tones_dbm(swept)]
+    tones = zip(levels, map(format_frequency, swept.frequency_hz), strict=True)
+    return "Received: " + ", ".join(f"{level} at {frequency}" for level, frequency in tones)
 
 
 def direct_path(swept: Swept) -> str:

@@ -16,7 +16,9 @@ from mmrange.data._units import format_frequency
 if TYPE_CHECKING:
     from mmrange.app._window.views.viewed import Viewed
 
-NO_PATTERN = "This file holds no pattern. See the Sweep tab, or for a SAR scan the Image tab."
+NO_PATTERN = (
+    "This file holds no pattern. See the Sweep tab, or Map for a near field, or Image for a SAR scan."
+)
 
 
 class Tab(StrEnum):

@@ -21,6 +21,7 @@ from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._imaging.aperture import echoes_of
 from mmrange.analysis._imaging.range_layout import is_aperture
 from mmrange.analysis._imaging.sar import SAR, image_of, shared_positions
+from mmrange.analysis._near_field.plane.planar import PLANAR
 from mmrange.analysis._result import Real, decibels
 from mmrange.analysis._running import run
 from mmrange.analysis._stray_signals.correct import usual_choice
@@ -31,13 +32,14 @@ from mmrange.app._api.files.load import with_files_read
 from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, in_brief
 from mmrange.app._figures.sky import Sky, lit_reach_deg
 from mmrange.app._window.services.file_reader import FileReader, stamp_of, with_state
+from mmrange.app._window.services.plane import PlaneGrid
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
 from mmrange.app._window.services.raster import Raster, rasters_of
 from mmrange.app._window.services.wording import message_of
-from mmrange.data._errors import InputError
-from mmrange.data._findings import DOUBT, Finding, naming, only_warnings
+from mmrange.data._errors import InputError, explanation_of
+from mmrange.data._findings import DOUBT, Finding, naming, only_warnings, warning
 from mmrange.data._history import findings_of, is_simulated, steps_of
-from mmrange.data._measurement import ABSOLUTE_UNITS, LEVELS, require
+from mmrange.data._measurement import ABSOLUTE_UNITS, LEVELS, PLANE, is_planar_scan, require
 from mmrange.data._states import State
 from mmrange.procedures._events import Listener, Phase
 
@@ -119,6 +121,28 @@ def _key_figures(result: xr.Dataset) -> list[Shown]:
     return list(figures.values())
 
 
+class NearField:
+    """The power of a planar scan at each of its places."""
+
+    def __init__(self, measurement: xr.Dataset) -> None:
+        x_m, y_m, _ = (measurement[name].values for name in PLANE)
+        self.grid, self._sample_of_point = PlaneGrid.of(x_m, y_m)
+        self._s21 = measurement["s21"].values
+        of_points = (
+            measurement["polarization"].values if "polarization" in measurement else np.zeros(x_m.size)
+        )
+        polarizations, self._polarization_of_point = np.unique(of_points, return_inverse=True)
+        self.polarization_count = polarizations.size
+
+    def level_db(self, index: int) -> Real:
+        """Repeats are averaged, and polarisations summed. A place that lacks one has no level."""
+        place = self._polarization_of_point, self._sample_of_point
+        power, count = np.zeros((2, self.polarization_count, self.grid.size))
+        np.add.at(power, place, np.abs(self._s21[:, index]) ** 2)
+        np.add.at(count, place, 1)
+        return np.where(count.all(axis=0), decibels((power / np.maximum(count, 1)).sum(axis=0)), np.nan)
+
+
 class SarImage:
     """A SAR scan's image, and its echoes for refocusing."""
 
@@ -158,6 +182,7 @@ class Viewed:
     """Or why there is none."""
     usual_correction: str | None = None
     """What was done with its several positions, since no option said."""
+    near_field: NearField | None = None
 
     @property
     def frequency_hz(self) -> Real:
@@ -203,6 +228,8 @@ def viewed(
         measurement, state = reader.read(texts, state)
         source = (stamp, state, without_gate, image_texts)
         require(measurement)
+        if is_planar_scan(measurement):
+            return _of_a_plane(measurement, texts, source)
         if is_aperture(measurement):
             return _imaged(measurement, {**texts, **image_texts}, source, listener)
         if is_probed_field(measurement):
@@ -234,6 +261,18 @@ def _without_gate(measurement: xr.Dataset, texts: Texts, source: object, listene
     return replace(
         _analysed(measurement, arguments, source, None, listener), usual_correction=usual_correction
     )
+
+
+def _of_a_plane(measurement: xr.Dataset, texts: Texts, source: object) -> Viewed:
+    """A plane that its analysis refuses, as for uneven steps, is shown as it was measured, under that refusal."""
+    try:
+        result, measurement = run(PLANAR, measurement, _arguments(PLANAR.parameters, texts))
+        findings = findings_of(result)
+    except InputError as error:
+        findings = [warning("plane-refused", explanation_of(error).message), *findings_of(measurement)]
+    curves = traces(measurement, None)
+    no_response = "A near field has no pattern to gate."
+    return Viewed(measurement, None, curves, findings, no_response, source, near_field=NearField(measurement))
 
 
 def _imaged(measurement: xr.Dataset, texts: Texts, source: object, listener: Listener) -> Viewed:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QSlider, QTabWidget, QWidget
+from PySide6.QtWidgets import QSlider, QStackedWidget, QTabWidget, QWidget
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._result import Real
@@ -11,12 +11,20 @@ from mmrange.app._window.services.projections import PROJECTIONS
 from mmrange.app._window.views.findings_view import KeyFigures
 from mmrange.app._window.views.gate_view import GateView
 from mmrange.app._window.views.image_view import ImageView
-from mmrange.app._window.views.pattern_views import CutView, MapView, PolarView, SweepView, View
+from mmrange.app._window.views.pattern_views import (
+    CutView,
+    MapView,
+    NearFieldView,
+    PolarView,
+    SweepView,
+    View,
+)
 from mmrange.app._window.views.result_view import ResultView
 from mmrange.app._window.views.scene import Layer, Scene, Tab
 from mmrange.app._window.views.surface_view import SurfaceView
 from mmrange.app._window.widgets.basic import Choice, check_box, column, holder, label, row
 from mmrange.data._findings import Footnotes
+from mmrange.data._measurement import is_power
 
 
 class Viewer(QWidget):
@@ -66,8 +74,13 @@ class Viewer(QWidget):
             Tab.IMAGE: self.image,
         }
         self.tabs = QTabWidget(documentMode=True)
+        self.near_field = NearFieldView(context)
+        self._maps = QStackedWidget()
+        for a_map in (self.views[Tab.MAP], self.near_field):
+            self._maps.addWidget(a_map)
+        pages: dict[Tab, QWidget] = {**self.views, Tab.MAP: self._maps, Tab.RESULT: self.result}
         for tab in Tab:
-            self.tabs.addTab(self.result if tab is Tab.RESULT else self.views[tab], tab.value)
+            self.tabs.addTab(pages[tab], tab.value)
         self.tabs.currentChanged.connect(self._turned)
         choices = self.component, self.plane, self.projection, self.span, self.normalised
         self._controls = holder(row("Frequency", self.slider, self._frequency, *choices, grow=self.slider))
@@ -76,6 +89,9 @@ class Viewer(QWidget):
     @property
     def tab(self) -> Tab:
         return list(Tab)[self.tabs.currentIndex()]
+
+    def show_map(self) -> None:
+        self.tabs.setCurrentWidget(self._maps)
 
     def show_hint(self, hint: str) -> None:
         self._layers = []
@@ -88,7 +104,7 @@ class Viewer(QWidget):
         is_other_file = layers[0].name != self._last_name
         self._last_name = layers[0].name
         self._layers = layers
-        index = self._index_to_show(data.frequency_hz, are_tones=data.quantity.unit == "dBm")
+        index = self._index_to_show(data.frequency_hz, are_tones=is_power(data.measurement))
         self.slider.blockSignals(True)
         self.slider.setMaximum(data.frequency_hz.size - 1)
         self.slider.setValue(index)
@@ -120,6 +136,8 @@ class Viewer(QWidget):
     def redraw(self) -> None:
         """Draw the view in front, and no other."""
         tab = self.tab
+        is_near_field = bool(self._layers and self._layers[0].data.near_field)
+        self._maps.setCurrentWidget(self.near_field if is_near_field else self.views[Tab.MAP])
         self._fit_controls(tab)
         if not self._layers:
             self._frequency.clear()
@@ -142,7 +160,9 @@ class Viewer(QWidget):
         data = self.scene.data
         figures = data.pattern.key_figures if data.pattern else []
         self.figures.show_figures(figures, self.scene.index, Footnotes(data.findings))
-        if tab in self.views:
+        if tab is Tab.MAP and is_near_field:
+            self.near_field.show_scene(self.scene)
+        elif tab in self.views:
             self.views[tab].show_scene(self.scene)
 
     def _fit_controls(self, tab: Tab) -> None:
@@ -150,7 +170,7 @@ class Viewer(QWidget):
         for control in (self.slider, self._frequency, self.component, self.normalised):
             control.setEnabled(tab is not Tab.IMAGE)
         self.plane.setVisible(tab in (Tab.CUTS, Tab.POLAR, Tab.TIME_GATE) and self.plane.count() > 0)
-        self.projection.setVisible(tab is Tab.MAP)
+        self.projection.setVisible(tab is Tab.MAP and self._maps.currentWidget() is not self.near_field)
         self.figures.setVisible(tab not in (Tab.SWEEP, Tab.IMAGE, Tab.RESULT))
 
     def _turned(self) -> None:

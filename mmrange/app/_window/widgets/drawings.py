@@ -19,6 +19,7 @@ class MountingDrawing(QWidget):
         self.setFixedSize(_WIDTH, _HEIGHT)
         self.offsets_deg: Sequence[float] = ()
         """Empty on a range without an arc, where only the receiver is drawn."""
+        self.is_planar = False
         self.hook_deg: float | None = None
         self.before_deg: float | None = None
         self.polarization: str | None = None
@@ -85,18 +86,19 @@ class MountingDrawing(QWidget):
         painter.setPen(QPen(ink(), 1.5))
         painter.setBrush(paper())
         painter.drawEllipse(QPointF(), 58, 58)
+        turned = f"At {0 if along else 90}° about its own axis:"
         if self.offsets_deg:
             line = "arc"
             caption = (
                 f"{'θ' if along else 'φ'} polarisation:",
                 f"field {'along' if along else 'across'} the arc",
             )
+        elif self.is_planar:
+            line = "x"
+            caption = turned, f"field along the stage's {'x' if along else 'y'} axis"
         else:
             line = "level"
-            caption = (
-                f"At {0 if along else 90}° about its own axis:",
-                f"field {'level' if along else 'upright'}",
-            )
+            caption = turned, f"field {'level' if along else 'upright'}"
         _write(painter, QPointF(-76, -16), line)
         _write(painter, QPointF(0, -78), "The receiver's aperture")
         _write(painter, QPointF(0, 92), caption[0])

@@ -23,6 +23,7 @@ _BUTTONS: dict[CommandName, str] = {
     "probe lift": "“Lift probe” on the Range page",
     "resume": "Resume on the Measure page",
     "run": "Start on the Measure page",
+    "transform": "“Far field…” under Export on the Analyse page",
 }
 """The window has no button for the other commands, so it names them as the command line does."""
 
