@@ -50,6 +50,7 @@ from mmrange.data._settings.instruments import (
 from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.ports import CoaxSettings, ExtenderSettings, PortSettings
 from mmrange.data._settings.positioner import GeometryName, Hook, KeepOut, Park, check_positioner
+from mmrange.data._settings.receiving_antenna import ReceivingAntenna
 from mmrange.data._settings.scanner import check_scanner, receiver_zones
 from mmrange.data._settings.simulation import SceneSettings
 from mmrange.data._settings.steerable import SteerableChip
@@ -123,6 +124,7 @@ class RangeSettings(Settings):
         "polarization",
         "receiver",
         "devices",
+        "receiving_antenna",
     )
 
     version: Literal[1] = 1
@@ -133,6 +135,7 @@ class RangeSettings(Settings):
     compact: CompactRange | None = None
     radius: Annotated[Length, Field(gt=0, le=20)]
     receiver_length: Annotated[Length, Field(ge=0)] = 0.0
+    receiving_antenna: ReceivingAntenna | None = None
     arc_radius: Annotated[Length, Field(gt=0, le=20)] | None = None
     origin: Origin = Origin()
     feed: Feed
@@ -208,6 +211,19 @@ class RangeSettings(Settings):
     @property
     def fitted(self) -> Setup:
         return Setup() if self.setup is None else self.setups[self.setup]
+
+    @property
+    def fitted_receiving_antenna(self) -> ReceivingAntenna | None:
+        """The one that is named, with all of its dimensions. The converter on the table has another."""
+        if self.receiving_antenna is None or self.fitted.receiver == "table":
+            return None
+        return self.receiving_antenna.with_waveguide_of(self.ports)
+
+    @property
+    def simulated_receiving_antenna(self) -> ReceivingAntenna | None:
+        if own := self.simulation.receiving_antenna:
+            return own.with_waveguide_of(self.ports)
+        return self.fitted_receiving_antenna
 
     @property
     def wafer_fed(self) -> bool:
@@ -320,6 +336,22 @@ class RangeSettings(Settings):
             raise KeyProblem(
                 "simulation.receiver", "a compact range's far end is its hologram", remedy="remove this"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _receiving_antennas_suit_the_range(self) -> Self:
+        antennas = {
+            "receiving_antenna": self.receiving_antenna,
+            "simulation.receiving_antenna": self.simulation.receiving_antenna,
+        }
+        for key, antenna in antennas.items():
+            if antenna and self.compact:
+                raise KeyProblem(key, "a compact range's far end is its hologram", remedy="remove this")
+            try:
+                if antenna:
+                    antenna.with_waveguide_of(self.ports)
+            except KeyProblem as error:
+                raise KeyProblem(f"{key}.{error.key}", error.problem, error.remedy) from None
         return self
 
     @model_validator(mode="after")
@@ -550,9 +582,18 @@ class RangeFile:
     def path_gain_file(self) -> Path | None:
         """The file that `receiver.path_gain` names, from the range file's own folder."""
         receiver = self.settings.receiver
-        if receiver is None or receiver.path_gain is None:
+        return self._beside(receiver.path_gain if receiver else None)
+
+    @property
+    def receiver_pattern_file(self) -> Path | None:
+        """Likewise for `receiving_antenna.pattern`."""
+        antenna = self.settings.receiving_antenna
+        return self._beside(antenna.pattern if antenna else None)
+
+    def _beside(self, name: str | None) -> Path | None:
+        if name is None:
             return None
-        return self.path.parent / receiver.path_gain if self.path else Path(receiver.path_gain)
+        return self.path.parent / name if self.path else Path(name)
 
     def require_analyzer(self, purpose: str = "this") -> None:
         """Refuse work that needs a network analyser, if the range has none. `purpose` is like "a calibration"."""

@@ -18,6 +18,7 @@ from mmrange.data._settings.base import (
     Switch,
     in_unit,
 )
+from mmrange.data._settings.receiving_antenna import ReceivingAntenna
 from mmrange.data._settings.steerable import SteerableChip
 
 PointKind = Literal["waveguide", "horn", "circular", "array", "resonant"]
@@ -35,6 +36,8 @@ ZooKind = Literal[
     "leaky-wave",
     "large",
     "off-center",
+    "lens",
+    "faulty-array",
 ]
 """Those that are sums of dipoles, and so have a near field."""
 AntennaKind = Literal[PointKind, ZooKind, "steerable"]
@@ -55,7 +58,12 @@ _KEYS_WITHOUT_MEANING: dict[ZooKind, tuple[str, ...]] = {
     "end-fire": ("polarization",),
     "monopole": ("size", "taper", "steer", "polarization"),
     "leaky-wave": ("taper", "steer"),
+    "faulty-array": ("size",),
 }
+_KEYS_OF_THE_ARRAY = ("elements", "pitch", "faults")
+FAULTY_ARRAY_ELEMENTS = (16, 16)
+_Index = Annotated[int, Field(strict=True, ge=0)]
+_ElementCount = Annotated[Count, Field(ge=2, le=128)]
 
 
 class Scatterer(Settings):
@@ -114,6 +122,13 @@ class DriftRipple(Drift):
     period: Frequency
 
 
+class ElementFault(ComplexError):
+    """What is wrong with one element of an array. Its indices along x and y count from 0."""
+
+    element: tuple[_Index, _Index]
+    dead: Switch = False
+
+
 class Design(Settings):
     """What is changed of an antenna of the zoo."""
 
@@ -124,6 +139,23 @@ class Design(Settings):
     quality: Annotated[float, Field(strict=True, ge=0, le=10_000)] | None = None
     frequency: Annotated[Frequency, Field(ge=1e9, le=1e13)] | None = None
     offset: tuple[Length, Length, Length] | None = None
+    elements: tuple[_ElementCount, _ElementCount] | None = None
+    pitch: Annotated[Length, Field(ge=2e-5, le=0.05)] | None = None
+    faults: tuple[ElementFault, ...] | None = None
+
+    @model_validator(mode="after")
+    def _faults_lie_in_the_array(self) -> Self:
+        columns, rows = self.elements or FAULTY_ARRAY_ELEMENTS
+        for number, fault in enumerate(self.faults or (), 1):
+            if fault.element[0] >= columns or fault.element[1] >= rows:
+                raise KeyProblem(
+                    f"faults[{number}].element",
+                    f"the array has {columns} × {rows} elements",
+                    remedy=f"count from [0, 0] to [{columns - 1}, {rows - 1}]",
+                )
+        if len({fault.element for fault in self.faults or () if fault.dead}) == columns * rows:
+            raise KeyProblem("faults", "every element is dead", remedy="leave one alive")
+        return self
 
     @model_validator(mode="after")
     def _steers_forwards(self) -> Self:
@@ -171,7 +203,7 @@ class Fault(Settings):
 
 
 class SceneSettings(Settings):
-    later_keys = ("transmitter",)
+    later_keys = ("transmitter", "receiving_antenna")
 
     antenna: AntennaKind = "waveguide"
     zoo: dict[ZooKind, Design] = Field(default_factory=dict)
@@ -187,6 +219,8 @@ class SceneSettings(Settings):
     radial_error: Annotated[Length, Field(ge=0, le=0.01)] = 0.0
     receiver_gain: Annotated[float, in_unit("dBi"), Field(le=100)] = 20.0
     receiver: AntennaKind | None = None
+    receiving_antenna: ReceivingAntenna | None = None
+    """What truly receives, if that is not what the range file names."""
     noise: Level = -110.0
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     transmitter: SimulatedTransmitter | None = None
@@ -213,9 +247,20 @@ class SceneSettings(Settings):
     pace: Annotated[float, Field(strict=True, gt=0)] | None = None
 
     @model_validator(mode="after")
+    def _has_one_receiver(self) -> Self:
+        if self.receiving_antenna and self.receiver:
+            raise KeyProblem("receiving_antenna", "`receiver` names one too", remedy="remove one of the two")
+        if self.receiving_antenna and self.receiving_antenna.model in ("pattern", "none"):
+            raise KeyProblem(
+                "receiving_antenna", "this cannot be simulated", remedy="give a waveguide, a horn or a dipole"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _designs_suit_their_antennas(self) -> Self:
         for kind, design in self.zoo.items():
-            for key in _KEYS_WITHOUT_MEANING.get(kind, ()):
+            of_another = () if kind == "faulty-array" else _KEYS_OF_THE_ARRAY
+            for key in (*_KEYS_WITHOUT_MEANING.get(kind, ()), *of_another):
                 if getattr(design, key) is not None:
                     raise KeyProblem(
                         f"zoo.{kind}.{key}", "this antenna has no such choice", remedy="remove it"

@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmrange.data._settings.bands import Band
+from mmrange.data._settings.receiving_antenna import ReceivingAntenna
 from mmrange.data._settings.simulation import AntennaKind, Design, ZooKind
 from mmrange.data._settings.steerable import SteerableChip
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.sim_drivers._scene.dipoles import DipoleArray
+from mmrange.sim_drivers._scene.mouth import IN_A_WALL, IN_FREE_SPACE, Mouth, Side
 from mmrange.sim_drivers._scene.steerable import Steering
-from mmrange.sim_drivers._scene.waves import unit_vectors
+from mmrange.sim_drivers._scene.waves import summed_waves, unit_vectors
 from mmrange.sim_drivers._scene.zoo import steerable_antenna, zoo_antenna
 
 Real = NDArray[np.float64]
@@ -55,6 +57,8 @@ class OpenWaveguide:
                 power = sum(component**2 for component in self._shape(theta, phi))
                 quadrant += power * math.sin(theta) * theta_weight * phi_weight
         self._scale = np.sqrt((1 - self.reflection**2) * math.pi / quadrant).astype(complex)
+        strength = self._scale * math.pi / (2 * band.width_m * band.height_m)
+        self.mouth = Mouth(Side(band.height_m, False), Side(band.width_m, True), IN_A_WALL, strength)
 
     def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
         e_theta, e_phi = self._shape(theta, phi)
@@ -96,6 +100,25 @@ class StandardHorn:
             * (1 + math.cos(theta))
             / 2
         )
+        return f * math.cos(phi), -f * math.sin(phi)
+
+
+class PyramidalHorn:
+    """An x-polarised horn of given dimensions, with its aperture at the origin."""
+
+    reflection = 0.05
+
+    def __init__(self, along_x: Side, along_y: Side, k: Real) -> None:
+        self._k = k
+        strength = k * math.sqrt((1 - self.reflection**2) / (math.pi * along_x.size_m * along_y.size_m / 2))
+        self.mouth = Mouth(along_x, along_y, IN_FREE_SPACE, strength.astype(complex))
+
+    def field(self, theta: float, phi: float) -> tuple[Complex, Complex]:
+        u, v = math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi)
+        f = self.mouth.strength * (1 + math.cos(theta)) / 2
+        for side, sine in ((self.mouth.along_x, u), (self.mouth.along_y, v)):
+            places_m, weights = side.nodes(float(self._k.max()), 1.0)
+            f = f * summed_waves(self._k, side.lag_m(places_m) - sine * places_m, weights[:, None])[:, 0]
         return f * math.cos(phi), -f * math.sin(phi)
 
 
@@ -179,6 +202,19 @@ def make_antenna(
         return steerable_antenna(SteerableChip(), Steering((0.0, 0.0)), band, k)
     zoo_kind = cast(ZooKind, kind)
     return zoo_antenna(zoo_kind, band, k, zoo.get(zoo_kind) if zoo else None)
+
+
+def of_dimensions(antenna: ReceivingAntenna, band: Band, frequency_hz: Real) -> Antenna:
+    """Build an open waveguide or a horn, all of whose dimensions are given."""
+    assert antenna.waveguide
+    k = wavenumber(frequency_hz)
+    width_m, height_m = antenna.waveguide
+    if not (antenna.width and antenna.height and antenna.length):
+        return OpenWaveguide(band._replace(width_m=width_m, height_m=height_m), k)
+    # Each pair of walls meets as far behind the mouth as the flare's slope says.
+    along_x = Side(antenna.height, False, antenna.length / (1 - height_m / antenna.height))
+    along_y = Side(antenna.width, True, antenna.length / (1 - width_m / antenna.width))
+    return PyramidalHorn(along_x, along_y, k)
 
 
 def radiated(antenna: Antenna, k: Real, offset: Real) -> Complex:

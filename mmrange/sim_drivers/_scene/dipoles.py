@@ -18,7 +18,7 @@ from mmrange.sim_drivers._scene.waves import summed_waves, unit_vectors
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 
-_PAIRS_AT_ONCE = 50_000
+_PAIRS_AT_ONCE = 20_000
 
 
 class Element(NamedTuple):
@@ -48,8 +48,23 @@ class Element(NamedTuple):
 
     def reaction_terms(self, offsets_m: Real, other: "Element") -> Complex:
         """Return p·E + m·ηH likewise, for the moments of another element at each offset."""
-        dual = Element(self.magnetic, -self.electric)
-        return self.near_terms(offsets_m) @ other.electric + dual.near_terms(offsets_m) @ other.magnetic
+        distance_m = np.sqrt(np.einsum("ic,ic->i", offsets_m, offsets_m))
+        inverse = (distance_m > 1e-9) / np.maximum(distance_m, 1e-9)
+        crossed = np.cross(self.magnetic, other.electric) - np.cross(self.electric, other.magnetic)
+        moments = np.array([*self, *other, crossed])
+        if not moments.imag.any():  # linear polarisations take half the time
+            moments = moments.real
+        own_p, own_m, other_p, other_m, across = (moments @ offsets_m.T) * inverse
+        parallel = moments[0] @ moments[2] + moments[1] @ moments[3]
+        radial = own_p * other_p + own_m * other_m
+        static = (parallel - 3 * radial) * inverse
+        across *= inverse
+        terms = [(parallel - radial) * inverse - across, (static - across) * inverse, static * inverse**2]
+        return np.transpose(terms)
+
+    def receiving(self, axes: Real) -> "Element":
+        """Return the moments with which it takes up p·E - m·ηH, if its x, y and z are the rows of `axes`."""
+        return Element(self.electric @ axes, -self.magnetic @ axes)
 
 
 class Lattice(NamedTuple):
@@ -129,21 +144,26 @@ class DipoleArray:
 
         It is the reaction p·E - m·ηH of every pair of elements.
         """
-        receiving = Element(other.element.electric @ axes, -other.element.magnetic @ axes)
         places_m = offset_m + other.places_m @ axes
+        receiving = other.element.receiving(axes)
+        return other._scale * self.taken_up(receiving, places_m, other._amplitudes, other._feeds_m)
+
+    def taken_up(self, receiving: Element, places_m: Real, weights: Real | Complex, lags_m: Real) -> Complex:
+        """Return the sum of what like elements at these places receive, each with its weight and its further path."""
         total = np.zeros(self._k.size, complex)
         block = max(1, _PAIRS_AT_ONCE // len(self.places_m))
         for start in range(0, len(places_m), block):
             part = slice(start, start + block)
             offsets_m = (places_m[part, None] - self.places_m).reshape(-1, 3)
-            amplitudes = np.outer(other._amplitudes[part], self._amplitudes).ravel()
-            feeds_m = np.add.outer(other._feeds_m[part], self._feeds_m).ravel()
+            amplitudes = np.outer(weights[part], self._amplitudes).ravel()
+            feeds_m = np.add.outer(lags_m[part], self._feeds_m).ravel()
             total += self._reaction(offsets_m, receiving, amplitudes, feeds_m)
-        return self._scale * other._scale * total
+        return self._scale * total
 
     def _reaction(self, offsets_m: Real, other: Element, amplitudes: Complex, feeds_m: Real) -> Complex:
         terms = self.element.reaction_terms(offsets_m, other) * amplitudes[:, None]
-        by_order = summed_waves(self._k, feeds_m + np.linalg.norm(offsets_m, axis=1), terms)
+        distance_m = np.sqrt(np.einsum("ic,ic->i", offsets_m, offsets_m))
+        by_order = summed_waves(self._k, feeds_m + distance_m, terms)
         reaction: Complex = (by_order * self._orders).sum(axis=1)
         return reaction
 

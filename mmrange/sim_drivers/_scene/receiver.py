@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.sim_drivers._scene.antennas import Antenna, Complex, Real, in_beam, radiated
+from mmrange.sim_drivers._scene.antennas import (
+    Antenna,
+    Complex,
+    OpenWaveguide,
+    PyramidalHorn,
+    Real,
+    in_beam,
+    radiated,
+)
 from mmrange.sim_drivers._scene.dipoles import DipoleArray
 
 
@@ -38,6 +46,8 @@ class Receiver(NamedTuple):
         offset_m = self.position_m - source_m
         if isinstance(sender, DipoleArray) and isinstance(self.antenna, DipoleArray):
             return sender.coupling(self.antenna, offset_m, self.axes)
+        if isinstance(sender, DipoleArray) and isinstance(self.antenna, OpenWaveguide | PyramidalHorn):
+            return self.antenna.mouth.coupling(sender, k, offset_m, self.axes)
         field = radiated(sender, k, offset_m)
         # One of the two is a point, so the product of their fields is exact but for holding the path twice.
         distance_m = math.hypot(*offset_m)

@@ -10,6 +10,7 @@ import numpy as np
 from mmrange.data._settings.devices import State
 from mmrange.data._settings.ports import design_band
 from mmrange.data._settings.range_file import RangeSettings
+from mmrange.data._settings.receiving_antenna import ReceivingAntenna
 from mmrange.data._settings.simulation import AntennaKind, ComplexError, Line, Scatterer, Specimen
 from mmrange.data._settings.steerable import SteerableChip
 from mmrange.sim_drivers._scene.antennas import (
@@ -18,6 +19,7 @@ from mmrange.sim_drivers._scene.antennas import (
     Real,
     in_beam,
     make_antenna,
+    of_dimensions,
     radiated,
     wavenumber,
 )
@@ -85,7 +87,8 @@ class Scene:
         )
         self._random = np.random.default_rng(settings.simulation.seed)
         self._wobble = np.random.default_rng([settings.simulation.seed, 1])
-        self._built: dict[AntennaKind | Steering, Antenna] = {}
+        self._built: dict[AntennaKind | Steering | ReceivingAntenna, Antenna] = {}
+        self._fitted = settings.simulated_receiving_antenna
         self._built_for = b""
 
     def measure(self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float) -> Complex:
@@ -212,7 +215,7 @@ class Scene:
 
     def _receiver(self, at: Snapshot, frequency_hz: Real) -> Receiver:
         settings = self._settings
-        antenna = self._antenna(settings.receiver, frequency_hz) if settings.receiver else None
+        antenna = self._receiving_antenna(frequency_hz)
         point_gain = 10 ** (settings.receiver_gain / 20)
         wobble_m = settings.radial_error * self._wobble.standard_normal()
         if self._range.fitted.receiver == "table":
@@ -222,6 +225,18 @@ class Scene:
         across = [of_theta * theta_hat + of_phi * phi_hat, of_phi * theta_hat - of_theta * phi_hat]
         position_m = at.center_m + (self._range.radius + wobble_m) * radial
         return Receiver(position_m, np.array([*across, -radial]), antenna, point_gain)
+
+    def _receiving_antenna(self, frequency_hz: Real) -> Antenna | None:
+        """Return None for a point."""
+        if self._settings.receiver:
+            return self._antenna(self._settings.receiver, frequency_hz)
+        fitted = self._fitted
+        if fitted is None or not fitted.has_mouth:
+            return None
+        self._forget_other_sweeps(frequency_hz)
+        if fitted not in self._built:
+            self._built[fitted] = of_dimensions(fitted, design_band(self._range.ports), frequency_hz)
+        return self._built[fitted]
 
     def _against_the_beam(
         self, antenna: Antenna, k: Real, scatterer: Scatterer, center: Real, at: Snapshot

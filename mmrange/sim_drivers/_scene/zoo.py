@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mmrange.data._settings.bands import Band
-from mmrange.data._settings.simulation import Design, ZooKind
+from mmrange.data._settings.simulation import FAULTY_ARRAY_ELEMENTS, Design, ElementFault, ZooKind
 from mmrange.data._settings.steerable import SteerableChip
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.sim_drivers._scene.dipoles import Complex, DipoleArray, Element, Lattice, Real
@@ -27,6 +27,7 @@ _POLARIZATIONS = {
 }
 _PITCH_M = 0.4e-3  # under half a wavelength at the top of the band, so that no steering gives a grating lobe
 _FAN_PITCH_M = 0.5e-3
+_LENS_PITCH_M = 0.8e-3  # under a wavelength, which is enough for a beam on the axis
 _END_FIRE_PITCH_M = 0.25e-3
 _LEAKY_PITCH_M = 0.3e-3
 _LEAKY_SLOWNESS = 2.5
@@ -45,6 +46,9 @@ class _Plan:
     quality: float = 0.0
     offset: tuple[float, float, float] = (0.0, 0.0, 0.0)
     frequency: float = 275e9
+    elements: tuple[int, int] = FAULTY_ARRAY_ELEMENTS
+    pitch: float = 0.8e-3
+    faults: tuple[ElementFault, ...] | None = None
     scale: float = 1.0
     """The band's wavelength over that of WR3.4."""
 
@@ -63,10 +67,10 @@ class _Plan:
         amplitudes: Real = 10 ** (-self.taper / 20 * share**2)
         return amplitudes
 
-    def steered(self, amplitudes: Real, x_pitch_m: float) -> Lattice:
+    def steered(self, amplitudes: Real | Complex, x_pitch_m: float, y_pitch_m: float = _PITCH_M) -> Lattice:
         """Return a lattice in the plane z = 0, steered by true time delay."""
         element = _huygens(_POLARIZATIONS[self.polarization], _Z)
-        steps_m = self.scale * np.array([x_pitch_m * _X, _PITCH_M * _Y])
+        steps_m = self.scale * np.array([x_pitch_m * _X, y_pitch_m * _Y])
         return Lattice(element, amplitudes.astype(complex), steps_m, self.beam, unit_vectors(*self.beam)[0])
 
 
@@ -76,14 +80,36 @@ def _huygens(polarization: Real | Complex, facing: Real) -> Element:
     return Element(electric, np.asarray(np.cross(facing, electric), complex))
 
 
-def _round_amplitudes(plan: _Plan) -> Real:
-    along = plan.along(_PITCH_M)
+def _round_amplitudes(plan: _Plan, pitch_m: float = _PITCH_M) -> Real:
+    along = plan.along(pitch_m)
     share = np.hypot(along[:, None], along)
     return np.where(share <= 1 + 1e-9, plan.tapered(share), 0)
 
 
 def _disc(plan: _Plan) -> Lattice:
     return plan.steered(_round_amplitudes(plan), _PITCH_M)
+
+
+def _lens(plan: _Plan) -> Lattice:
+    """A disc with as few elements as give no grating lobe, so that a whole scan of it is quick."""
+    pitch_m = _LENS_PITCH_M / (1 + abs(math.sin(plan.beam[0])))
+    return plan.steered(_round_amplitudes(plan, pitch_m), pitch_m, pitch_m)
+
+
+def _with_faults(plan: _Plan) -> Lattice:
+    """A rectangular array. Unless its faults are stated, one element is dead and one is in antiphase."""
+    columns, rows = plan.elements
+    amplitudes = np.outer(*(plan.tapered(np.linspace(-1, 1, count)) for count in plan.elements)).astype(
+        complex
+    )
+    usual = (
+        ElementFault(element=(columns // 4, 5 * rows // 8), dead=True),
+        ElementFault(element=(3 * columns // 4, rows // 8), phase=180),
+    )
+    for fault in usual if plan.faults is None else plan.faults:
+        level = 0 if fault.dead else 10 ** (fault.level / 20)
+        amplitudes[fault.element] *= level * np.exp(1j * math.radians(fault.phase))
+    return plan.steered(amplitudes, plan.pitch / plan.scale, plan.pitch / plan.scale)
 
 
 def _facing_its_beam(plan: _Plan) -> Lattice:
@@ -142,6 +168,8 @@ _PLANS: dict[ZooKind, _Plan] = {
     "leaky-wave": _Plan(_leaky_wave, polarization="y"),
     "large": _Plan(_disc, size=18e-3),
     "off-center": _Plan(_disc, offset=(5e-3, 0, 0)),
+    "lens": _Plan(_lens, size=40e-3),
+    "faulty-array": _Plan(_with_faults, taper=0),
 }
 
 
@@ -151,10 +179,15 @@ def zoo_antenna(kind: ZooKind, band: Band, k: Real, changes: Design | None) -> D
     scale = band.scale
     x_m, y_m, z_m = (scale * at_m for at_m in plan.offset)
     plan = replace(
-        plan, size=scale * plan.size, offset=(x_m, y_m, z_m), frequency=band.middle_hz, scale=scale
+        plan,
+        size=scale * plan.size,
+        pitch=scale * plan.pitch,
+        offset=(x_m, y_m, z_m),
+        frequency=band.middle_hz,
+        scale=scale,
     )
     if changes:
-        plan = replace(plan, **changes.model_dump(exclude_none=True))
+        plan = replace(plan, **{key: value for key, value in changes if value is not None})
     # A series resonator reflects what it does not pass, so the directivity stays and the realised gain falls.
     tuning = k * SPEED_OF_LIGHT / (2 * math.pi * plan.frequency)
     reactance = np.asarray(1j * plan.quality * (tuning - 1 / tuning), complex)

@@ -31,6 +31,12 @@ def tuned(antenna, quality, resonance_hz=275e9):
     )
 
 
+def with_faults(counts, pitch_m, faults):
+    indices = list(np.ndindex(counts))
+    places = [[*(pitch_m * (np.array(index) - (np.array(counts) - 1) / 2)), 0] for index in indices]
+    return zoo.array(places, lambda _: [faults.get(index, 1) for index in indices])
+
+
 TWINS = {
     "steered": lambda: disc(6e-3, steer_deg=(25, 35)),
     "low-elevation": lambda: disc(6e-3, steer_deg=(70, 270)),
@@ -45,6 +51,8 @@ TWINS = {
     # It is made smaller for the test, since the twin's cost is the square of its elements.
     "large": lambda: disc(7.6e-3),
     "off-center": lambda: disc(6e-3).moved([5e-3, 0, 0]),
+    "lens": lambda: zoo.disc(15e-3, pitch_m=0.8e-3),
+    "faulty-array": lambda: with_faults((16, 16), 0.8e-3, {(4, 10): 0, (12, 2): -1}),
 }
 
 
@@ -72,7 +80,8 @@ def assert_is_measured_like(run, twin, **errors):
 
 @pytest.mark.parametrize("kind", get_args(ZooKind))
 def test_a_run_has_the_exact_near_field(tmp_path, kind):
-    lab = Lab(simulation=CLEAN | {"antenna": kind, "zoo": {"large": {"size": "7.6 mm"}}})
+    smaller = {"large": {"size": "7.6 mm"}, "lens": {"size": "15 mm"}}
+    lab = Lab(simulation=CLEAN | {"antenna": kind, "zoo": smaller})
     run = read_measurement(lab.run(a_scan(region=REGIONS), tmp_path / "a.mmrun"))
     assert_is_measured_like(run, TWINS[kind]())
 
@@ -94,6 +103,14 @@ def test_a_table_changes_the_antenna_that_a_scan_names(cli, tmp_path):
     assert_is_measured_like(
         read_measurement(tmp_path / "a.mmrun"), tuned(twin, 8, 250e9).moved([0, -2e-3, 1e-3])
     )
+
+
+def test_an_array_has_the_faults_that_are_stated(tmp_path):
+    faults = [{"element": [5, 0], "dead": True}, {"element": [1, 2], "level": "-20 dB", "phase": 90}]
+    design = {"elements": [6, 3], "pitch": "0.6 mm", "faults": faults}
+    lab = Lab(simulation=CLEAN | {"antenna": "faulty-array", "zoo": {"faulty-array": design}})
+    run = read_measurement(lab.run(a_scan(region=REGIONS), tmp_path / "a.mmrun"))
+    assert_is_measured_like(run, with_faults((6, 3), 0.6e-3, {(5, 0): 0, (1, 2): 0.1j}))
 
 
 def test_angle_errors_move_the_receiver_but_neither_the_axes_nor_the_guard(tmp_path):
@@ -205,6 +222,12 @@ def test_two_arrays_lose_what_fresnel_gives_for_two_gaussian_beams():
         (a_range, {"zoo": {"horn": {"size": "2 mm"}}}, "simulation.zoo.horn"),
         (a_range, {"zoo": {"large": {"size": 18}}}, "simulation.zoo.large.size"),
         (a_range, {"zoo": {"steered": {"steer": [120, 0]}}}, "simulation.zoo.steered.steer"),
+        (a_range, {"zoo": {"lens": {"pitch": "1 mm"}}}, "simulation.zoo.lens.pitch"),
+        (
+            a_range,
+            {"zoo": {"faulty-array": {"faults": [{"element": [0, 16]}]}}},
+            "simulation.zoo.faulty-array.faults[1].element",
+        ),
         (a_range, {"drift_ripple": {"level": 1}}, "simulation.drift_ripple.period"),
         (a_compact_range, {"receiver": "horn"}, "simulation.receiver"),
     ],
