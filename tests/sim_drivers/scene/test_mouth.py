@@ -31,12 +31,13 @@ SENDER = scenes.array(4, 2.5 * MM, polarization=X - 1j * Y).moved([4 * MM, 0, 0]
 
 
 def sheet(receiver):
-    """Cells of the TE10 field, summed by the midpoint rule."""
+    """The TE10 field on far more nodes than it needs."""
     is_horn = receiver == HORN
     width_m, height_m = (4.7 * MM, 3.6 * MM) if is_horn else (GUIDE.width_m, GUIDE.height_m)
-    shares = (np.arange(32) + 0.5) / 32 - 0.5
-    x, y = (each.ravel() for each in np.meshgrid(shares * height_m, shares * width_m))
-    places_m, weights = np.column_stack([x, y, 0 * x]), np.cos(np.pi * y / width_m) + 0j
+    nodes, areas = np.polynomial.legendre.leggauss(20)
+    x, y = (each.ravel() for each in np.meshgrid(nodes * height_m / 2, nodes * width_m / 2))
+    places_m = np.column_stack([x, y, 0 * x])
+    weights = np.outer(areas, areas).ravel() * np.cos(np.pi * y / width_m) + 0j
     if not is_horn:
         return scenes.Dipoles(places_m, np.outer(0 * weights, X), np.outer(weights, Y))
     apex_e_m = 10 * MM * height_m / (height_m - GUIDE.height_m)
@@ -48,7 +49,7 @@ def sheet(receiver):
 def assert_alike(measured, expected):
     """But for one constant, which the tests of the gain hold."""
     scaled = expected * np.vdot(expected, measured) / np.vdot(expected, expected)
-    np.testing.assert_allclose(measured, scaled, atol=1e-3 * abs(scaled).max())
+    np.testing.assert_allclose(measured, scaled, atol=2e-4 * abs(scaled).max())
 
 
 @pytest.mark.parametrize(
