@@ -40,7 +40,7 @@ from mmrange.data._formats.base import Format, ReadOptions, Source
 from mmrange.data._formats.far_field import GAIN_PER_SQUARE_VOLT
 from mmrange.data._formats.receive_path import with_path_from
 from mmrange.data._history import add_findings, findings_of, with_findings
-from mmrange.data._measurement import at_frequencies, in_words
+from mmrange.data._measurement import at_frequencies, in_words, is_planar_scan
 from mmrange.data._memory import enough_memory
 from mmrange.data._states import in_state
 from mmrange.data._wording import option
@@ -161,6 +161,8 @@ def checked_measurement(measurement: xr.Dataset, source: Source) -> xr.Dataset:
             raise source.error("it holds one frequency twice", remedy="keep one of the two")
         if (np.diff(frequency_hz) < 0).any():
             measurement = measurement.sortby("frequency_hz")
+    if is_planar_scan(measurement):  # a table's reader gives a trace the direction of the axis
+        measurement = measurement.drop_vars(["theta_deg", "phi_deg"], errors="ignore")
     if "theta_deg" not in measurement and "az_deg" in measurement and "el_deg" in measurement:
         measurement = _with_directions(measurement, source)
     for name in ("theta_deg", "phi_deg"):

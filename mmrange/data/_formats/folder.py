@@ -17,7 +17,7 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import carried, csv, touchstone, trace_exports
 from mmrange.data._formats.base import Format, Real, Source, dropped
 from mmrange.data._history import add_findings, findings_of, is_simulated, settled_steps, with_settled_steps
-from mmrange.data._measurement import has_phase, new_measurement
+from mmrange.data._measurement import has_phase, new_measurement, refuse_planar_scan
 from mmrange.data._whole_folder import UNFINISHED, write_folder
 from mmrange.data._wording import only_for, option
 
@@ -282,6 +282,7 @@ def _files(measurement: xr.Dataset) -> Iterator[tuple[str, bytes]]:
 
 
 def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
+    refuse_planar_scan(measurement)
     write_folder(path, _files(measurement), _OURS.fullmatch)
     return [
         *touchstone.network_notes(measurement, 2),

@@ -20,7 +20,7 @@ from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
 from mmrange.data._formats.signals import choose_traces
 from mmrange.data._history import add_findings, is_simulated
-from mmrange.data._measurement import in_words, mean_trace, new_measurement
+from mmrange.data._measurement import in_words, mean_trace, new_measurement, refuse_planar_scan
 from mmrange.data._wording import only_for, option
 
 _GAP = r'[ \t;,"]*'
@@ -255,6 +255,7 @@ def network_notes(measurement: xr.Dataset, ports: int) -> list[Finding]:
 
 
 def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
+    refuse_planar_scan(measurement)
     ports = 1 if path.suffix.lower() == ".s1p" else 2
     points = measurement.sizes["point"]
     notes = []

@@ -10,6 +10,8 @@ from mmrange.data._geometries.geometry import Geometry, Pose, rounded
 
 _DIGITS = 9
 """Positions are planned to a nanometre, so that every computer plans the same."""
+_READ_DIGITS = 7
+"""A read-back's further digits would give the axis any φ."""
 
 
 @dataclass(frozen=True)
@@ -73,5 +75,6 @@ class Planar(Geometry):
 
     def direction_at(self, stage_m: Mapping[str, float]) -> Direction:
         """θ and φ of the receiver while the stage is at these positions."""
-        theta_deg, phi_deg = angles_of(self.place_at(stage_m))
+        x, y, z = (round(at_m, _READ_DIGITS) + 0.0 for at_m in self.place_at(stage_m))
+        theta_deg, phi_deg = angles_of((x, y, z))
         return rounded(theta_deg), rounded(phi_deg) % 360

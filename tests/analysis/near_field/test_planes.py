@@ -41,7 +41,7 @@ def test_a_steered_elliptical_array_comes_out_once_the_receiver_is_divided_out()
     ("antenna", "plane", "warned"),
     [
         (TAPERED, {"count": 41}, set()),
-        (TAPERED, {"count": 41, "noise_db": -30}, {"valid-angle-short"}),
+        (TAPERED, {"count": 41, "noise_db": -36}, {"valid-angle-short"}),
         (TAPERED, {"count": 41, "step_m": 0.8 * MM}, {"coarse-grid", "valid-angle-short"}),
         (scenes.CHIP, {"count": 61}, {"plane-edge-high", "valid-angle-short"}),
         (scenes.D, {"count": 61, "middle_m": (4 * MM, -2 * MM)}, {"plane-edge-high", "valid-angle-short"}),
@@ -101,6 +101,7 @@ def test_what_would_give_a_wrong_far_field_is_refused(small, spoil, options, wor
 @pytest.mark.parametrize("suffix", [".nc", ".mat", ".csv"])
 def test_an_export_is_shown_and_transformed_alike(cli, small, suffix):
     mmrange.save(small, f"plane{suffix}")
+    assert "theta_deg" not in mmrange.load(f"plane{suffix}")
     shown = cli("analyze", "planar", f"plane{suffix}", "--json", "--plot", "plane.png").json
     assert shown["step_wavelengths"] == pytest.approx([0.45], abs=1e-3)
     assert shown["near_peak_x_m"] == pytest.approx(
