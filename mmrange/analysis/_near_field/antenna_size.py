@@ -25,6 +25,7 @@ _MOST_SPENT = 0.8
 _AS_GOOD_DB = 0.7
 _EXPLAINED_DB = -40.0
 """A noise against the largest sample. Above it, what is left may be a part of the antenna that lies farther out."""
+_HARMLESS_DB = -65.0
 _EXACT_DB = -75.0
 _CLEAR_OF_FLOOR = 4.0
 _NEGLIGIBLE = 1e-12
@@ -73,6 +74,7 @@ def _from_fits(scan: SphericalScan, receiver: Receiver, column: int, job: Job) -
     radius_m = min(_SMALLEST / float(alone.k[0]), _largest_m(scan))
     noise_db: dict[float, float] = {}
     is_settled = False
+    growth = _GROWTH
     while radius_m <= _largest_m(scan) and not is_settled:
         expansion = Expansion(alone, Extent(radius_m), receiver)
         if noise_db and sum(expansion.bytes_needed()) > job.memory_limit_bytes:
@@ -83,13 +85,17 @@ def _from_fits(scan: SphericalScan, receiver: Receiver, column: int, job: Job) -
                 lambda each: each.at(0, job.check, with_errors=False), [expansion], are_patterns=False
             )
         if noise_db and found.spent > _MOST_SPENT:
-            break
+            if growth < _GROWTH:
+                break
+            growth = math.sqrt(_GROWTH)  # the scan may still hold half of this step
+            radius_m /= growth
+            continue
         noise_db[radius_m] = max(float(decibels(found.noise**2 / largest_sample)), _EXACT_DB)
         latest = list(noise_db.values())[-3:]
         is_level = len(latest) == 3 and latest[0] < min(latest) + _AS_GOOD_DB
         is_settled = latest[-1] == _EXACT_DB or (is_level and latest[0] < _EXPLAINED_DB)
-        radius_m *= _GROWTH
+        radius_m *= growth
     best_db = min(noise_db.values())
     smallest_m = next(each for each, level_db in noise_db.items() if level_db < best_db + _AS_GOOD_DB)
-    has_levelled = smallest_m < max(noise_db) and best_db < _EXPLAINED_DB
+    has_levelled = best_db < (_EXPLAINED_DB if smallest_m < max(noise_db) else _HARMLESS_DB)
     return Estimate(_MARGIN * smallest_m, is_settled or has_levelled)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from mmrange.analysis._field.splitting import each_state
+from mmrange.analysis._near_field.as_measured import prepared_as_measured
 from mmrange.analysis._near_field.directions import directions_like
 from mmrange.analysis._near_field.far_fields import Request, as_measurement
 from mmrange.analysis._near_field.job import Job, Progress
@@ -17,7 +17,6 @@ from mmrange.analysis._near_field.receiver_choice import GivenReceiver, receiver
 from mmrange.analysis._near_field.sources import Extent
 from mmrange.analysis._near_field.spherical import far_fields_of_spheres
 from mmrange.analysis._near_field.spherical_scan import require_spherical
-from mmrange.analysis._preparation.prepare import prepare
 from mmrange.data._errors import InputError
 from mmrange.data._history import steps_of
 from mmrange.data._measurement import is_planar_scan, require, require_frequencies, require_phase, source_of
@@ -100,7 +99,10 @@ def transform(
         job=Job(max(len(states), 1) * measurement.sizes["frequency_hz"], memory_limit_bytes, progress),
     )
     parts = [part for _, part in each_state(measurement, states)] or [measurement]
-    prepared = [_prepared(part, shadow=shadow, drift=drift, stitch=stitch, balance=balance) for part in parts]
+    prepared = [
+        prepared_as_measured(part, shadow=shadow, drift=drift, stitch=stitch, balance=balance)
+        for part in parts
+    ]
     far_fields_of = far_fields_of_planes if is_planar else far_fields_of_spheres
     return as_measurement(prepared, far_fields_of(prepared, request))
 
@@ -156,9 +158,3 @@ def _heights_m(z_m: Sequence[float] | float) -> tuple[float, float]:
             key="antenna_z_m",
         )
     return float(heights_m.min()), float(heights_m.max())
-
-
-def _prepared(measurement: xr.Dataset, **steps: Any) -> xr.Dataset:
-    """With the samples where they were measured: no ring is filled in, and no parallax is removed."""
-    as_measured = measurement.drop_vars("ring_points", errors="ignore").assign_attrs(parallax_removed=1)
-    return prepare(as_measured, **steps)

@@ -42,7 +42,7 @@ def fill_rings(measurement: xr.Dataset) -> xr.Dataset:
         findings = [warning("rings-incomplete", message, figure_keys.PATTERN)]
         return add_findings(measurement, findings) if measurement["ring_points"].values.any() else measurement
     wanted, s21, phi_deg = (measurement[name].values for name in ("ring_points", "s21", "phi_deg"))
-    ring = _ring_numbers(measurement)
+    ring = ring_numbers(measurement)
     kept = np.flatnonzero(~((wanted > 0) & (wanted <= 100_000)))
     parts = [_Points(kept, phi_deg[kept], s21[kept])]
     spills = {}
@@ -81,7 +81,7 @@ def fill_rings(measurement: xr.Dataset) -> xr.Dataset:
     return add_findings(add_steps(result, [step]), findings)
 
 
-def _ring_numbers(measurement: xr.Dataset) -> Index:
+def ring_numbers(measurement: xr.Dataset) -> Index:
     """The ring of each point. Those of one ring differ only in φ."""
     names = ("theta_deg", "hook_deg", "repeat", *POSITIONS)
     keys = [measurement[name].values for name in names if name in measurement]
