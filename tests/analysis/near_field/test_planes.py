@@ -41,7 +41,7 @@ def test_a_steered_elliptical_array_comes_out_once_the_receiver_is_divided_out()
     ("antenna", "plane", "warned"),
     [
         (TAPERED, {"count": 41}, set()),
-        (TAPERED, {"count": 41, "noise_db": -36}, {"valid-angle-short"}),
+        (TAPERED, {"count": 41, "noise_db": -36}, {"plane-edge-high", "valid-angle-short"}),
         (TAPERED, {"count": 41, "step_m": 0.8 * MM}, {"coarse-grid", "valid-angle-short"}),
         (scenes.CHIP, {"count": 61}, {"plane-edge-high", "valid-angle-short"}),
         (scenes.D, {"count": 61, "middle_m": (4 * MM, -2 * MM)}, {"plane-edge-high", "valid-angle-short"}),

@@ -29,7 +29,8 @@ def check_sampling(raster: Raster) -> list[Finding]:
     if (high := edge_db > HIGHEST_EDGE_DB).any():
         message = (
             f"The plane's edge is only {-edge_db.max():.0f} dB below the peak{where(raster.frequency_hz, high)}, and "
-            f"should be {-HIGHEST_EDGE_DB:.0f} dB below, so the far field ripples; scan a larger or a nearer plane."
+            f"should be {-HIGHEST_EDGE_DB:.0f} dB below, so the far field ripples; scan a larger or a nearer plane, "
+            "or narrow the IF bandwidth if the edge holds only noise."
         )
         findings.append(warning("plane-edge-high", message))
     return findings
