@@ -3,10 +3,11 @@
 import itertools
 from typing import NamedTuple
 
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, warning
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._wording import use_command
 from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
@@ -46,6 +47,17 @@ class Acquisition:
     @staticmethod
     def check_ready(guard: Guard, scan: ScanFile) -> list[Finding]:
         """Refuse axes that cannot scan, and return findings about those that can."""
+        if not (guard.scans_a_plane and scan.settings.transmitter):
+            return []
+        position_m = guard.stage_position()
+        if guard.mover.off_target(
+            {axis: getattr(guard.settings.origin, axis) for axis in position_m}, position_m
+        ):
+            message = (
+                "The scanner's stage is away from its origin, and the EIRP takes the antenna to be `radius` away on "
+                f"the receiver's axis; first {use_command('park')}."
+            )
+            return [warning("stage-off-origin", message)]
         return []
 
     @staticmethod

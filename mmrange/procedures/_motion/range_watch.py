@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from mmrange.data._errors import InputError, RangeChanged, explanation_of, placed
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.procedures._motion.obstacles import Move, axis_beyond_limits, blocks, obstacles_of
@@ -19,7 +20,6 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
         "feed": (settings.probe_on_stage, settings.on_carrier),
         "geometry": settings.geometry,
         "cut_phi": settings.cut_phi,
-        "radius": settings.positioner,  # a planar scanner's says where its receiver is
         "hook": settings.hook,
         "polarization": settings.polarization.model_dump(exclude={"balance"}),
         "probe": settings.probe,
@@ -31,6 +31,8 @@ def _premises(settings: RangeSettings) -> dict[str, Any]:
             name: (controller.model, controller.address) for name, controller in settings.controllers.items()
         },
     }
+    if isinstance(settings.positioner, Planar):  # these say where its receiver is
+        premises |= {"radius": settings.radius, "origin": settings.origin}
     for name, axis in settings.axes.by_name().items():
         premises[f"axes.{name}"] = axis.model_dump(exclude={"travel", "endless", "settle", "acceleration"})
     return premises

@@ -26,8 +26,10 @@ from mmrange.data._settings.axes import POSITIONER
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import SceneSettings
-from mmrange.sim_drivers._scene.antennas import Complex, Real, wavenumber
+from mmrange.data._units import SPEED_OF_LIGHT
+from mmrange.sim_drivers._scene.antennas import Complex, Real
 from mmrange.sim_drivers._scene.chip import SILENCE, Tones
+from mmrange.sim_drivers._scene.networks import delayed
 from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.recorded_states import RecordedStates, is_same_state
 from mmrange.sim_drivers._scene.recorded_tones import RecordedTones
@@ -268,7 +270,9 @@ class Replay(Scene):
         theta, phi = math.atan2(math.hypot(x, y), z), math.atan2(y, x)
         of_theta, of_phi = unit_vectors(theta, phi)[1:, :2] @ at.received_components()
         distance_m = math.hypot(x, y, z)
-        spreading = radius_m / distance_m * np.exp(-1j * wavenumber(frequency_hz) * (distance_m - radius_m))
+        spreading: Complex = (
+            radius_m / distance_m * delayed(frequency_hz, (distance_m - radius_m) / SPEED_OF_LIGHT)
+        )
         # A controller's last digit must not take the receiver off the recorded rings and cuts.
         theta_deg, phi_deg = (round(math.degrees(angle), 3) for angle in (theta, phi))
         return (theta_deg, phi_deg, of_theta, of_phi), spreading

@@ -127,7 +127,6 @@ def test_the_horns_workbook_is_a_gain_table(samples, expected):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("measured/nsi_50ghz_nearfield.txt", "near field"),
         ("grasp/aperture_82_97_112ghz.grd", "near field"),
         ("grasp/reflector_xpd_ratio.cut", "ratios"),
         ("sar/foam_nine_targets_44ghz.mat", "no pattern or trace"),

@@ -13,6 +13,7 @@ from mmrange.procedures._motion.homing import home_axes
 from mmrange.procedures._motion.jogging import jog, move_receiver, park
 from mmrange.procedures._motion.stages import move_stage
 from mmrange.procedures._planning.plan import make_plan
+from tests.support import transmitters
 from tests.support.closed_forms import C
 from tests.support.lab import Lab, a_range, a_scan, write_range
 from tests.support.polarizers import MOTOR, SWITCH
@@ -264,3 +265,32 @@ def test_a_pattern_file_is_replayed_on_the_plane(cli, tmp_path):
         for path in (recorded, "plane.mmrun")
     )
     assert plane["s21"].values == pytest.approx(arc["s21"].values, abs=3e-3 * np.abs(arc["s21"].values).max())
+
+
+def test_a_scanner_without_z_and_moved_by_hand_scans_at_its_own_distance(tmp_path):
+    by_hand = {"controller": "person", "channel": None, "speed": None, "acceleration": None}
+    changes = {
+        "controllers": {"person": {"model": "manual"}},
+        "axes": {"y": by_hand, "z": None},
+        "keep_out": [],
+    }
+    lab = Lab(a_scanner(changes))
+    with pytest.raises(InputError, match="stays 40 mm away"):
+        make_plan(a_planar_scan(), lab.range_file)
+    run = mmrange.load(lab.run(a_planar_scan(distance=None), tmp_path / "plane.mmrun"))
+    assert set(run["plane_z_m"].values) == {RADIUS_M}
+    assert "revisit" not in run.sizes
+
+
+def test_a_transmitters_pattern_is_referred_to_the_radius_and_its_trace_says_if_it_is_not(tmp_path):
+    chip = {"receiver": {"path_gain": str(transmitters.write_path_table(tmp_path))}, "radius": 0.5}
+    lab = Lab(
+        a_scanner(MOTOR, transmitters.RANGE, chip, axes={axis: {"travel": [-0.7, 0.7]} for axis in "xy"})
+    )
+    run = mmrange.load(lab.run(transmitters.a_transmitter_scan(), tmp_path / "pattern.mmrun"))
+    truth_dbm = [transmitters.dipole_eirp_dbm(theta) for theta in run["theta_deg"].values]
+    assert 20 * np.log10(np.abs(run["s21"].values[:, 0])) == pytest.approx(truth_dbm, abs=0.1)
+    trace = transmitters.a_transmitter_scan(kind="trace", polarizations=None, region=None)
+    assert "stage-off-origin" not in codes(mmrange.load(lab.run(trace, tmp_path / "at-origin.mmrun")))
+    move_stage(lab.guard(), {"z": 0.03})
+    assert "stage-off-origin" in codes(mmrange.load(lab.run(trace, tmp_path / "nearer.mmrun")))

@@ -54,7 +54,8 @@ def _faded(plane: Plane, share: float) -> Real:
     for count in plane.samples.shape[1:]:
         from_edge = np.minimum(np.arange(count), np.arange(count)[::-1]) + 1
         sides.append(np.sin(math.pi / 2 * (from_edge / max(share * count, 3)).clip(0, 1)) ** 2)
-    return np.outer(*sides)
+    weights: Real = np.outer(*sides)
+    return weights
 
 
 class PlaneErrors:

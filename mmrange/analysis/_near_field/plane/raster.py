@@ -76,9 +76,9 @@ class Raster:
         return max(self.steps_m) * self.k / (2 * math.pi)
 
     def _distance_m(self) -> float:
-        """NaN if the file does not state it."""
+        """Zero if the file does not state it."""
         if PLANE[2] not in self.prepared:
-            return math.nan
+            return 0.0
         distances_m = self.prepared[PLANE[2]].values
         if np.ptp(distances_m) > _SAME_DISTANCE_M:
             raise InputError(f"{self.source} holds several distances", remedy="give the points of one plane")

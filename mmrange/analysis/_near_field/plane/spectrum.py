@@ -51,14 +51,15 @@ class Plane(NamedTuple):
 
     def sums(self, u: Real, v: Real, check: Callable[[], None]) -> Complex:
         """Σ w exp(+jk(ux + vy)) Δx Δy over (pass, direction). It separates into two products, and is exact."""
-        sums = np.empty((len(self.passes), u.size), complex)
+        sums: Complex = np.empty((len(self.passes), u.size), complex)
         for start in range(0, u.size, _DIRECTIONS_AT_ONCE):
             check()
             part = slice(start, start + _DIRECTIONS_AT_ONCE)
             along_x = np.exp(1j * self.k * np.outer(u[part], self.x_m))
             along_y = np.exp(1j * self.k * np.outer(v[part], self.y_m))
             sums[:, part] = np.einsum("pdy,dy->pd", along_x @ self.samples, along_y)
-        return sums * math.prod(self.steps_m)
+        sums *= math.prod(self.steps_m)
+        return sums
 
     def grid(self) -> tuple[Real, Real]:
         """The u and the v of `sums_on_grid`, rising. They span one period, in half the raster's resolution."""
