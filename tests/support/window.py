@@ -11,6 +11,7 @@ from PySide6.QtWidgets import (
     QFileDialog,
     QLabel,
     QLineEdit,
+    QMenu,
     QPlainTextEdit,
     QTableWidget,
     QWidget,
@@ -27,6 +28,8 @@ def texts_in(window):
         yield widget.toolTip()
         if isinstance(widget, QLabel | QAbstractButton):
             yield widget.text()
+        elif isinstance(widget, QMenu):
+            yield from (entry.text().replace("&", "") for entry in widget.actions())
         elif isinstance(widget, QPlainTextEdit):
             yield widget.toPlainText()
         elif isinstance(widget, QTableWidget):
@@ -161,6 +164,14 @@ class Person:
 
     def open(self, *paths):
         self.window.open_files(list(paths))
+        self.settle()
+
+    def stop_and_resume_alone(self):
+        """Stop at the manual step that is open, and leave the rest to the simulated operator."""
+        self.click("stop", self.prompt)
+        self.settle()
+        self.click("Skip the manual steps")
+        self.click("Resume")
         self.settle()
 
     def replay(self, run):

@@ -106,4 +106,5 @@ def test_remedies_name_the_windows_own_controls(start):
     for name in get_args(CommandName):
         title, on_a_page, page = for_the_window(command(name)).removesuffix(" page").partition(" on the ")
         if on_a_page:
-            assert title.strip("“”") in texts_in(person.window.pages[page]), name
+            for control in title.split(" under "):  # an entry of a button's menu
+                assert control.strip("“”") in texts_in(person.window.pages[page]), name

@@ -226,11 +226,7 @@ def test_a_plane_is_entered_measured_resumed_viewed_and_replayed(start, tmp_path
     person.question()
     live = person.measure._live
     assert live.plane.place_mm(np.nanargmax(person.measure.view.level_db(live))) == (3, -2)
-    person.click("stop", person.prompt)
-    person.settle()
-    person.click("Skip the manual steps")
-    person.click("Resume")
-    person.settle()
+    person.stop_and_resume_alone()
     person.click("Analyse it")
     person.settle()
     assert person.viewer.near_field.reading.isVisible()

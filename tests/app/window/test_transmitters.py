@@ -45,11 +45,7 @@ def test_a_transmitter_is_planned_measured_resumed_read_with_its_path_and_replay
     level_dbm = person.measure.view.level_db(person.measure._live)
     assert np.nanmax(level_dbm) == pytest.approx(received_dbm(50), abs=0.1)
     assert person.measure.view.sky._title == "Received power (dBm)"
-    person.click("stop", person.prompt)
-    person.settle()
-    person.click("Skip the manual steps")
-    person.click("Resume")
-    person.settle()
+    person.stop_and_resume_alone()
 
     person.click("Analyse it")
     person.settle()
