@@ -1,7 +1,8 @@
-"""The exact inverse of the fit's normal matrix, for a scan that is whole rings but for a few samples.
+"""The exact inverse of the fit's normal matrix, for scans on which conjugate gradients alone are slow.
 
-Whole rings of L azimuths couple only orders that differ by a multiple of L, so their part D of the matrix falls into
-small blocks. The other samples S add SᴴS, whose rank is their number, and Woodbury's identity takes them in:
+Most scans are whole rings but for a few samples. Whole rings of L azimuths couple only orders that differ by a
+multiple of L, so their part D of the matrix falls into small blocks. The other samples S add SᴴS, whose rank is their
+number, and Woodbury's identity takes them in:
 
     (D + SᴴS)⁻¹ = D⁻¹ - D⁻¹ Sᴴ (1 + S D⁻¹ Sᴴ)⁻¹ S D⁻¹
 
@@ -9,10 +10,11 @@ The paper's scan needs hundreds of steps of conjugate gradients without this, an
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import cho_factor, cho_solve
 
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._result import Complex, Mask
@@ -34,8 +36,8 @@ class Split(NamedTuple):
         """About the memory of the inverse, for so many orders with so many combinations each."""
         samples = 2 * self.loose.theta_deg.size if self.loose else 0
         aliases = math.ceil(orders / self.period)
-        blocks = self.period * aliases**2 * (4 * rank**2 + 8 * int(self.is_loose.sum()) ** 2)
-        return 16.0 * (3 * samples**2 + blocks + 8 * orders * self.is_loose.size * rank)
+        blocks = self.period * aliases**2 * (3 * rank**2 + 8 * int(self.is_loose.sum()) ** 2)
+        return 16.0 * (4 * samples**2 + blocks + 8 * orders * self.is_loose.size * rank)
 
 
 def split_of(rings: Rings, max_order: int) -> Split | None:
@@ -135,3 +137,43 @@ class DirectInverse:
 
 def _adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
+
+
+class DenseInverse:
+    """The same inverse for any scan, from the whole matrix. Only the combinations that are `used` enter it."""
+
+    def __init__(
+        self, response: Complex, used: Mask, rings: Rings, ridge: float, check: Callable[[], None]
+    ) -> None:
+        self._used = used
+        columns = response.transpose(0, 3, 1, 2)[used]
+        order_of = np.nonzero(used)[0]
+        reach = len(response) - 1
+        coupling = rings.sums_of(np.ones(rings.theta_deg.size, complex), reach)[..., None]
+        matrix = np.zeros((order_of.size, order_of.size), complex, order="F")
+        for order, start, count in zip(
+            *np.unique(order_of, return_index=True, return_counts=True), strict=True
+        ):
+            check()
+            coupled = (columns[start:] * coupling[reach + order - order_of[start:]]).reshape(
+                order_of.size - start, -1
+            )
+            own = columns[start : start + count].reshape(count, -1)
+            matrix[start : start + count, start:] = own.conj() @ coupled.T
+        matrix[np.diag_indices(order_of.size)] += ridge
+        self._factor = cho_factor(matrix, overwrite_a=True, check_finite=False)
+
+    def __call__(self, weights: Complex) -> Complex:
+        """Its product with weights over (m, combination, antenna)."""
+        product = np.zeros_like(weights)
+        product[self._used] = cho_solve(self._factor, weights[self._used], check_finite=False)
+        return product
+
+    @staticmethod
+    def bytes_needed(unknowns: float, rings: int) -> float:
+        return 16 * unknowns * (unknowns + 7 * rings)
+
+    @staticmethod
+    def products_needed(unknowns: float, rings: int) -> float:
+        """Complex ones, counted as if they all ran at the speed of a large matrix product."""
+        return unknowns**2 * (unknowns / 6 + 3 * rings)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.analysis._near_field.direct_inverse import split_of
-from mmrange.analysis._near_field.normal_equations import NormalEquations
+from mmrange.analysis._near_field.direct_inverse import DenseInverse, split_of
+from mmrange.analysis._near_field.normal_equations import MOST_INVERSE_BYTES, NormalEquations
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._near_field.sources import AngularTable, Extent, Sources, most_currents
 from mmrange.analysis._result import Complex, Real, power_of
@@ -23,8 +23,9 @@ _UNSEEN = 1e-4
 """The singular value below which a combination of currents is left out. A random antenna's samples have rms 1."""
 _FIRST_RIDGE = 1e-4
 _LEAST_RIDGE = 1e-7
-_SEEN_PER_RADIAN = 1.2
-"""Times k r, about the most combinations of one order that a scan sees."""
+_SEEN_PER_RADIAN = 0.7
+_SEEN_BESIDES = 20
+"""The first times k r and the scan's largest θ, plus this, is about the most combinations that one order has."""
 _MOST_SPENT = 0.9
 """The largest share of the samples that the unknowns count as using up."""
 
@@ -195,11 +196,19 @@ def bytes_needed(rings: Rings, extent: Extent, k: float) -> tuple[float, float]:
     """About the memory of a `SphereFit`, and that of each fit which runs on it."""
     orders, degrees = extent.max_order(k) + 1, extent.max_degree(k)
     rows = 2 * rings.ring_deg.size
-    shared = 20 * orders * degrees * (rings.ring_deg.size + degrees)
+    mean_degrees = degrees - orders / 2
+    shared = 8 * orders * mean_degrees * (rows + 2 * degrees)
     currents = most_currents(extent, k)
-    rank = min(rows, currents, 2 * degrees)
-    matrices = orders * (currents * (degrees + rows) + rank * (2 * degrees + 2 * rows))
-    vectors = (1 + _TRIALS) * (orders * (10 * rows + 16 * degrees) + 6 * rings.theta_deg.size)
+    rank = min(
+        rows, currents, int(_SEEN_PER_RADIAN * k * extent.reach_m * rings.ring_rad[-1]) + _SEEN_BESIDES
+    )
+    kept = orders * (rank * (2 * degrees + rows) + 6 * _TRIALS * degrees)
+    to_reduce = orders * currents * (2 * mean_degrees + rows + rank / 2)
+    to_solve = orders * rows * rank + (1 + _TRIALS) * (
+        orders * (12 * rows + 16 * rank) + 6 * rings.theta_deg.size
+    )
     split = split_of(rings, orders - 1)
-    seen = min(rank, _SEEN_PER_RADIAN * k * extent.reach_m + 12)
-    return shared, 16 * (matrices + vectors) + (split.bytes_needed(2 * orders, int(seen)) if split else 0)
+    inverse = (
+        split.bytes_needed(2 * orders, rank) if split else DenseInverse.bytes_needed(orders * rank, rows // 2)
+    )
+    return shared, 16 * kept + max(16 * to_reduce, 16 * to_solve + min(inverse, MOST_INVERSE_BYTES))

@@ -4,16 +4,21 @@ A takes the weights x of the currents to the samples. They are over (|m|, combin
 antennas are solved at once. Round a ring, AᴴA is a convolution in m, which never needs the samples themselves.
 """
 
+import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from mmrange.analysis._near_field.direct_inverse import DirectInverse, Split, split_of
+from mmrange.analysis._near_field.direct_inverse import DenseInverse, DirectInverse, split_of
 from mmrange.analysis._near_field.rings import Rings
 from mmrange.analysis._result import Complex, Real
 
+MOST_INVERSE_BYTES = 250e6
+_PRODUCTS_OF_AN_FFT = 250
+"""What a step costs for each order, ring and antenna beside its matrix products, in complex products."""
 _TOLERANCE = 1e-5
 _LOOK_BACK = 8
 _STALLED = 1.03
@@ -88,21 +93,38 @@ class NormalEquations:
         """x for the right side `sums`.
 
         Whole rings without aliasing take one step. A grid that has proved slow in `solve_roughly` gets the exact
-        inverse as its preconditioner, if that can be had.
+        inverse as its preconditioner: at once if that is cheap, and else when the steps have cost as much as it does.
         """
-        split = split_of(self._rings, self._max_order) if self._is_slow else None
-        precondition = self._exact(split, ridge) if split else self._diagonal(ridge)
-        *_, last = self._steps(sums, ridge, precondition)
-        return last.weights
+        orders, rank = 2 * self._max_order + 1, self._gains.shape[1]
+        rings = self._rings
+        split = split_of(rings, self._max_order) if self._is_slow else None
+        if split and split.bytes_needed(orders, rank) < MOST_INVERSE_BYTES:
+            return self._solve_with(DirectInverse(self._signed_response(), rings, split, ridge), sums, ridge)
+        used = np.concatenate([self._gains[:0:-1], self._gains]) > 0
+        patience = _MOST_STEPS
+        if DenseInverse.bytes_needed(used.sum(), rings.ring_deg.size) < MOST_INVERSE_BYTES:
+            of_step = orders * rings.ring_deg.size * sums.shape[-1] * (4 * rank + _PRODUCTS_OF_AN_FFT)
+            patience = math.ceil(DenseInverse.products_needed(used.sum(), rings.ring_deg.size) / of_step)
+        *_, last = itertools.islice(
+            self._steps(sums, ridge, self._diagonal(ridge)), max(patience, _LOOK_BACK)
+        )
+        if last.has_settled or patience >= _MOST_STEPS:
+            return last.weights
+        return self._solve_with(
+            DenseInverse(self._signed_response(), used, rings, ridge, self._check), sums, ridge
+        )
 
     def _diagonal(self, ridge: float) -> Inverse:
         inverse = 1 / (self._gains + ridge)[..., None, None]
         return lambda left: inverse * left
 
-    def _exact(self, split: Split, ridge: float) -> Inverse:
+    def _signed_response(self) -> Complex:
+        """Over (m, ring, Eθ or Eφ, combination)."""
         paired = self._response.reshape(len(self._response), -1, 2, self._response.shape[-1])
-        response = np.concatenate([paired[:0:-1] * _OF_NEGATIVE_ORDERS, paired])
-        inverse = DirectInverse(response, self._rings, split, ridge)
+        return np.concatenate([paired[:0:-1] * _OF_NEGATIVE_ORDERS, paired])
+
+    def _solve_with(self, inverse: Inverse, sums: Complex, ridge: float) -> Complex:
+        """`inverse` takes weights over (m, combination, antenna). A second step mends its rounding, if need be."""
 
         def precondition(left: Complex) -> Complex:
             signed = inverse(np.concatenate([left[:0:-1, :, 1], left[:, :, 0]]))
@@ -110,7 +132,8 @@ class NormalEquations:
             weights[0, :, 1] = 0
             return weights
 
-        return precondition
+        *_, last = self._steps(sums, ridge, precondition)
+        return last.weights
 
     def _steps(self, sums: Complex, ridge: float, precondition: Inverse) -> Iterator[_Step]:
         weights = np.zeros_like(sums)

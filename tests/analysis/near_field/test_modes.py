@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from mmrange.analysis._near_field.direct_inverse import DirectInverse, split_of
+from mmrange.analysis._near_field.direct_inverse import DenseInverse, DirectInverse, split_of
 from mmrange.analysis._near_field.modes import modes_of, orders_of
 from mmrange.analysis._near_field.receiver import DIPOLE
 from mmrange.analysis._near_field.rings import Rings
@@ -60,7 +60,7 @@ def test_a_dipoles_factors_are_the_hankel_functions():
 
 
 @pytest.mark.parametrize("whole_rings", [[], [7], [7, 14, 12]])
-def test_the_direct_inverse_is_that_of_the_dense_matrix(whole_rings):
+def test_each_exact_inverse_is_that_of_the_dense_matrix(whole_rings):
     rings = [np.arange(count) * 360 / count + 3 * number for number, count in enumerate(whole_rings)]
     rings += [np.array([10.0, 50, 200]), np.array([10.0, 50, 200]), np.array([77.0, 77])]
     theta_deg = np.concatenate([np.full(ring.size, 10.0 * (1 + number)) for number, ring in enumerate(rings)])
@@ -70,5 +70,8 @@ def test_the_direct_inverse_is_that_of_the_dense_matrix(whole_rings):
     dense = np.einsum("sm,mspc->spmc", phases, response[:, scan.ring_of_sample]).reshape(-1, 33)
     weights = gaussians(11, 3, 2)
     expected = np.linalg.solve(dense.conj().T @ dense + 0.01 * np.eye(33), weights.reshape(33, 2))
-    found = DirectInverse(response, scan, split_of(scan, 5), 0.01)(weights)
-    np.testing.assert_allclose(found.reshape(33, 2), expected, atol=1e-7)
+    for inverse in (
+        DirectInverse(response, scan, split_of(scan, 5), 0.01),
+        DenseInverse(response, np.ones((11, 3), bool), scan, 0.01, check=lambda: None),
+    ):
+        np.testing.assert_allclose(inverse(weights).reshape(33, 2), expected, atol=1e-7)
