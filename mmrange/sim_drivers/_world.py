@@ -146,13 +146,14 @@ class World:
         return source.frequency_hz if source else SILENCE.frequency_hz
 
     def received_tones(self, receiver_dead: bool = False) -> Tones:
-        """Return what reaches a receiver without phase. A chip needs every supply that the range has."""
+        """Return what reaches a receiver without phase. A chip needs a voltage from each of the range's supplies."""
         at = self.snapshot()._replace(receiver_dead=receiver_dead)
         if self.replay:
             return self.replay.received_tones(at)
         if self.chip is None:
             return SILENCE
-        return self.chip.tones(self.scene, at, is_biased=self.biased >= self.settings.bias.keys())
+        is_biased = all(at.states.get(name) for name in self.settings.bias)
+        return self.chip.tones(self.scene, at, is_biased)
 
     def _selected_polarization(self) -> str:
         """Return the fixed polarisation that reaches the receiver. A switch in any other state passes neither."""

@@ -139,10 +139,11 @@ def _strongest_mw(reference: xr.Dataset) -> Real:
     power_mw = np.abs(reference["s21"].values) ** 2
     if "theta_deg" not in reference:
         return np.asarray(power_mw.mean(axis=0))
-    names = "theta_deg", "phi_deg", "polarization"
+    has_components = "polarization" in reference
+    polarizations = reference["polarization"].values if has_components else ["total"] * len(power_mw)
     readings: dict[tuple[float, float], dict[str, list[Real]]] = {}
     for theta, phi, polarization, row in zip(
-        *(reference[name].values for name in names), power_mw, strict=True
+        reference["theta_deg"].values, reference["phi_deg"].values, polarizations, power_mw, strict=True
     ):
         readings.setdefault((theta, phi), {}).setdefault(polarization, []).append(row)
     totals_mw = [

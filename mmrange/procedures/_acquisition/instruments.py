@@ -12,11 +12,14 @@ from typing import Any, NamedTuple
 from mmrange.analysis._field import figure_keys
 from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
 from mmrange.data._calibration.validity import CALIBRATION_OFF, check_conditions
+from mmrange.data._eirp import ABSOLUTE_LEVELS
+from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
+from mmrange.data._wording import option
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._acquisition.run_record import (
     cannot_resume,
@@ -29,12 +32,13 @@ from mmrange.procedures._control import Control
 from mmrange.procedures._level_meter import RECEIVER, Background, LevelMeter
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._planning.plan import Plan
-from mmrange.procedures._planning.transmitting import check_tones_apart
+from mmrange.procedures._planning.transmitting import check_tones_apart, planned_reception
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
 
 _CLEAR_OF_NOISE = 3.0
 _NOISIER_DB = 4.0
 """Two estimates of the same noise, each from a few readings, seldom differ by more."""
+_SAME_PATH_DB = 0.01
 _WEAK_FIGURES = (*figure_keys.DIRECTIVITY, *figure_keys.LOW_LEVELS)
 
 _BROADBAND = note(
@@ -170,7 +174,28 @@ class _LevelReceiver(Instrument):
                 f"{meter.corrections or 'none'}"
             )
             raise cannot_resume(run, difference, "restore the receiver's set-up", instrument=RECEIVER)
-        return Ready(meter, [*self._findings(backgrounds), *self._check_noise(run, stored, backgrounds)], {})
+        findings = self._findings(backgrounds) + self._check_noise(run, stored, backgrounds)
+        return Ready(meter, findings + self._check_path(run, stored), {})
+
+    def _check_path(self, run: RunFile, stored: Reception) -> list[Finding]:
+        """A run has one receive path. Another in the range file is a mended table, or else another horn or cable."""
+        try:
+            present = planned_reception(self._scan, self._bench.range_file)
+        except InputError:  # the run has its own copy of the path
+            return []
+        if not (stored.path and present and present.path):
+            return []
+        change_db = max(
+            abs(now - then) for now, then in zip(present.path.gain_db, stored.path.gain_db, strict=True)
+        )
+        if change_db < _SAME_PATH_DB:
+            return []
+        message = (
+            f"From point {run.next_point + 1} `receiver.path_gain` differs by {change_db:.2f} dB from the run's, which "
+            "all points keep. If the horn or its cable was changed, the two parts differ by so much; start a new run. "
+            f"If only the figures were mended, read the run with {option('path_gain')}."
+        )
+        return [warning("receive-path-changed", message, ABSOLUTE_LEVELS)]
 
     def _check_noise(self, run: RunFile, stored: Reception, backgrounds: list[Background]) -> list[Finding]:
         """A run has one noise floor, which a wider span or more attenuation leaves too low."""

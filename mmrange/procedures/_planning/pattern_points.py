@@ -18,7 +18,7 @@ from mmrange.data._settings.scan_file import (
 from mmrange.procedures._planning.arc_order import in_arc_order
 from mmrange.procedures._planning.offsets import Offset, offsets_in_order
 from mmrange.procedures._planning.plane_points import on_the_plane
-from mmrange.procedures._planning.polarizations import Polarizations
+from mmrange.procedures._planning.polarizations import BOTH, Polarizations
 from mmrange.procedures._planning.pose_order import in_pose_order
 from mmrange.procedures._planning.reach import check_nodes, check_region
 from mmrange.procedures._planning.states import in_each_state, passes_of_states
@@ -113,8 +113,16 @@ class _Needs:
         self._pattern = pattern
         self._receiver = receiver
         self._of_regions: dict[int, set[Polarization]] = {}
+        self._gives_total_power = bool(pattern.transmitter) and any(
+            receiver.mixes(region.hook_offset, direction)
+            for region in pattern.region
+            for direction in region.directions(pattern.sweep.top_hz)
+        )
+        """Without phase, one direction with a mixture makes the whole run one of total power, which takes both."""
 
     def at(self, region: AnyRegion, direction: Direction) -> tuple[Polarization, ...]:
+        if self._gives_total_power:
+            return BOTH
         return self._receiver.needed(self._pattern.polarizations_of(region), region.hook_offset, direction)
 
     def of_region(self, region: AnyRegion) -> set[Polarization]:

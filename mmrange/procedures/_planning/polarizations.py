@@ -48,6 +48,10 @@ class Polarizations:
         """The angle from θ towards φ at which the receiver lies for a point whose `polarization` is "theta"."""
         return 0.0 if self.are_theta_and_phi else -theta_angle_deg(self._router, hook_deg, direction)
 
+    def mixes(self, hook_deg: float, direction: Direction) -> bool:
+        """Whether each of the receiver's polarisations takes up some of both Eθ and Eφ in a direction."""
+        return component_at(self.skew_deg(hook_deg, direction)) is None
+
     def needed(
         self, components: tuple[Polarization, ...], hook_deg: float, direction: Direction
     ) -> tuple[Polarization, ...]:
@@ -119,9 +123,13 @@ def check_basis(
     if mixed := components.count(None):
         added = len(points) - pattern.point_count
         cost = f", which adds {added:,} sweeps to the scan's" if added else ""
+        if pattern.transmitter:
+            follows = f"everywhere{cost}, and without phase the run gives only each direction's total power"
+        else:
+            follows = f"there{cost}, and reading the run turns them into Eθ and Eφ"
         message = (
             f"In {mixed:,} of {len(directions):,} directions the receiver's two polarisations are not Eθ and Eφ. "
-            f"Both are measured there{cost}, and reading the run turns them into Eθ and Eφ."
+            f"Both are measured {follows}."
         )
         findings.append(note("polarization-turned", message))
     means = settings.polarization
@@ -129,7 +137,7 @@ def check_basis(
     is_turned = any(each is None or each.name != "theta" for each in components)
     if means.device and means.balance is None and uses_both and is_turned:
         findings.append(unbalanced_switch_warning())
-    if means.by_hand and uses_both and is_turned:
+    if means.by_hand and uses_both and is_turned and not pattern.transmitter:
         message = (
             "On this range the pattern cannot show what turning the receiver by hand does to level and phase, so "
             "axial ratio, tilt and cross-polarisation will be in doubt."

@@ -405,3 +405,44 @@ def test_a_recovery_takes_no_scan_of_another_kind_or_with_other_tones(tmp_path, 
             path, tmp_path / "b.mmrun", scan=write_transmitter_scan(tmp_path, transmitter={"frequency": 39e9})
         )
     assert mmrange.recover(path, tmp_path / "b.mmrun", scan=write_transmitter_scan(tmp_path)).points_kept == 6
+
+
+def test_one_polarisation_on_a_receiver_that_mixes_them_loses_no_direction(tmp_path, lab_with_table):
+    lab = lab_with_table(**changes_for("az-over-el"))
+    scan = a_transmitter_scan(region=[{"theta": [20, 50], "phi": [0, 45, 90]}])
+    run = mmrange.load(lab.run(scan, tmp_path / "a.mmrun"))
+    directions = zip(run["theta_deg"].values, run["phi_deg"].values, strict=True)
+    assert sorted(directions) == [(theta, phi) for theta in (20, 50) for phi in (0, 45, 90)]
+    np.testing.assert_allclose(levels_dbm(run), true_eirp_dbm(run), atol=0.05)
+    assert "lone-polarization" not in codes(run)
+
+
+def test_a_reference_that_has_only_its_total_power_gives_the_path(tmp_path):
+    lab = Lab(a_receiver_range(**changes_for("az-over-el")))
+    known = {"frequency": "38 GHz", "eirp": dipole_eirp_dbm(50)}
+    scan = a_transmitter_scan(transmitter=known, region=[{"theta": 50, "phi": 45}])
+    reference = lab.run(scan, tmp_path / "reference.mmrun")
+    run = mmrange.load(lab.run(a_transmitter_scan(), tmp_path / "a.mmrun"), path_gain=reference)
+    assert run["path_gain_db"].item() == pytest.approx(HORN_DBI, abs=0.05)
+
+
+@pytest.mark.parametrize(("gain_dbi", "is_changed"), [(HORN_DBI - 3, True), (HORN_DBI, False), (None, False)])
+def test_a_resume_with_another_receive_path_says_so(tmp_path, lab_with_table, gain_dbi, is_changed):
+    lab = lab_with_table()
+    with pytest.raises(Stopped):
+        lab.run(a_transmitter_scan(), tmp_path / "a.mmrun", lab.stop_after(2))
+    (tmp_path / "path.csv").unlink()
+    if gain_dbi:
+        write_path_table(tmp_path, gain_dbi=gain_dbi)
+    lab.resume(tmp_path / "a.mmrun")
+    run = mmrange.load(tmp_path / "a.mmrun")
+    assert ("receive-path-changed" in codes(run, "warning")) == is_changed
+    assert run["path_gain_db"].item() == HORN_DBI
+
+
+def test_the_simulated_chip_is_silent_at_no_voltage(tmp_path, lab_with_table):
+    scan = a_transmitter_scan(bias=None, states={"vdd": [1.2, 0]}, region=[{"theta": 50, "phi": 0}])
+    run = mmrange.load(lab_with_table().run(scan, tmp_path / "a.mmrun"))
+    on_dbm, off_dbm = levels_dbm(run)[:, 0]
+    assert on_dbm == pytest.approx(dipole_eirp_dbm(50), abs=0.05)
+    assert off_dbm < run["noise_floor_dbm"].item() + 6
