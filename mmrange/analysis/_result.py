@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from mmrange.analysis._registry import description_of
 from mmrange.data._findings import Finding, among, distinct
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated, with_findings
+from mmrange.data._transformed import INVALID
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import worded
 
@@ -122,7 +123,7 @@ def new_result(
     """
     if facts:
         attrs = {**attrs, "facts": "\n".join(worded(f"{label}: {text}") for label, text in facts.items())}
-    kept = ("antenna", "created", *STEP_ATTRIBUTES, "shadow_json")
+    kept = ("antenna", "created", *STEP_ATTRIBUTES, "shadow_json", INVALID)
     origin = {key: measurement.attrs[key] for key in kept if key in measurement.attrs}
     result = xr.Dataset(
         variables,

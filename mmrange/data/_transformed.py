@@ -1,5 +1,6 @@
 """What a far field carries beside its S21 when it was computed from a near field. docs/near-field.md lists it too."""
 
+import json
 from collections.abc import Container
 from typing import Any
 
@@ -43,6 +44,23 @@ RECORD = "transform_json"
 `antenna_radius_m`, `antenna_z_m` (or null) and `size_estimated`."""
 
 
+INVALID = "invalid_json"
+"""The attribute of a result with the sectors that its plots hatch. A fifth number is a sector's only frequency."""
+
+_CREDIBLE_BELOW_DB = -6.0
+_FEWEST_VALID = 0.5
+"""Of the valid directions at the sweep's usual frequency."""
+
+
+def record_of(measurement: xr.Dataset) -> dict[str, Any]:
+    """What `RECORD` holds. It is empty if a file has lost or spoilt it."""
+    try:
+        record = json.loads(measurement.attrs[RECORD])
+    except (KeyError, TypeError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
 def columns_among(names: Container[Any]) -> list[str]:
     """Those of these variables or headings that are a transform's, and for which a table has room."""
     return [name for name in (ERROR, *FIGURES) if name in names] if ERROR in names else []
@@ -58,3 +76,38 @@ def is_valid(measurement: xr.Dataset) -> NDArray[np.bool_]:
         return np.ones(measurement["s21"].shape, bool)
     valid: NDArray[np.bool_] = measurement[ERROR].values < VALID_BELOW_DB
     return valid
+
+
+def limits_directions(measurement: xr.Dataset) -> NDArray[np.bool_]:
+    """The frequencies whose invalid directions are left out of the figures.
+
+    All frequencies share their directions. So one at which little is valid must not take them from the others, and
+    its figures are judged by their predicted error alone.
+    """
+    valid = is_valid(measurement)
+    counts = valid.sum(axis=0)
+    limits: NDArray[np.bool_] = (counts > 0) & (counts >= _FEWEST_VALID * np.median(counts))
+    return limits & valid[:, limits].all(axis=1).any()
+
+
+def left_out(measurement: xr.Dataset) -> NDArray[np.bool_]:
+    """The points that no figure rests on."""
+    if ERROR not in measurement:
+        return np.zeros(measurement.sizes["point"], bool)
+    return np.asarray(~is_valid(measurement)[:, limits_directions(measurement)].all(axis=1))
+
+
+def peak_size(measurement: xr.Dataset) -> NDArray[np.float64]:
+    """The largest |S21| that is more than its own error, over frequency. It need not be valid."""
+    error_db = measurement[ERROR].values
+    credible = error_db <= np.maximum(error_db.min(axis=0), _CREDIBLE_BELOW_DB)
+    size: NDArray[np.float64] = (np.nan_to_num(np.abs(measurement["s21"].values)) * credible).max(axis=0)
+    return size
+
+
+def error_in_the_beam(measurement: xr.Dataset) -> NDArray[np.float64]:
+    """The predicted rms error at the strongest point that is not left out, in the unit of S21, over frequency."""
+    size = np.nan_to_num(np.abs(measurement["s21"].values)) * ~left_out(measurement)[:, None]
+    error_db = np.take_along_axis(measurement[ERROR].values, size.argmax(axis=0)[None], axis=0)[0]
+    error: NDArray[np.float64] = peak_size(measurement) * 10 ** (error_db / 20)
+    return error

@@ -8,9 +8,11 @@ import xarray as xr
 
 from mmrange.analysis._antenna.center_fits import CenterFits, Fitter
 from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._field.validity import TRANSFORM_IT, WIDER_OR_FINER
 from mmrange.analysis._result import DB_PER_NEPER, Mask, Real, where
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import steps_of
+from mmrange.data._transformed import ERROR, error_in_the_beam, left_out
 from mmrange.data._units import SPEED_OF_LIGHT
 from mmrange.data._wording import option
 
@@ -19,6 +21,7 @@ _RANDOM_RAD = math.radians(40)  # a phase that is all noise leaves 52°
 _EXACT_RAD = math.radians(0.5)
 _COARSE_STEP_RAD = math.radians(135)
 _STANDARD_ERRORS = 2.5
+_TRANSFORM_ERRORS = 2.0  # the beam's flanks are weaker than its top, and have as much error
 _SLOW_RAD = math.radians(1)
 _FINER = "centre the antenna, or halve the steps"
 
@@ -64,7 +67,7 @@ def check_location(fitter: Fitter, fits: CenterFits, frequency_hz: Real) -> list
     if fitter.too_near:
         message = (
             "The receiver is so near that the phase has a curvature of its own, which puts the phase centre too far "
-            "back, by an amount that cannot be found; measure at a larger radius."
+            f"back, by an amount that cannot be found; {TRANSFORM_IT}, or measure at a larger radius."
         )
         findings.append(warning("near-field", message, keys))
     return findings
@@ -167,8 +170,13 @@ class _Checks:
             (
                 "near-field",
                 fits.distance_error_m,
-                ", since these directions do not show well how the distance bends the phase; measure a finer "
-                "and wider grid, or at a larger radius",
+                f", since these directions do not show well how the distance bends the phase; {TRANSFORM_IT}, or "
+                "measure a finer and wider grid, or at a larger radius",
+            ),
+            (
+                "transform-error",
+                fits.sensitivity_m * self._transform_error_rad()[:, None],
+                f", from the transform's predicted error; {wider}, or {WIDER_OR_FINER}",
             ),
             (
                 "phase-center-slow-error",
@@ -200,6 +208,14 @@ class _Checks:
             "None is assumed; a scan of a small antenna would show it."
         )
         return [note("phase-center-sensitive", message, keys)]
+
+    def _transform_error_rad(self) -> Real:
+        """Its error is smooth from one sample to the next, so it neither averages out nor shows in the residual."""
+        if ERROR not in self._measurement:
+            return np.zeros(self._frequency_hz.size)
+        peak = np.abs(self._measurement["s21"].values[~left_out(self._measurement)]).max(axis=0)
+        error_rad: Real = _TRANSFORM_ERRORS * error_in_the_beam(self._measurement) / np.maximum(peak, 1e-300)
+        return error_rad
 
     def _drift_left_rad(self) -> Real:
         """The visits' scatter, which is taken to be the same in phase as in level."""

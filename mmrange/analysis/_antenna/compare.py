@@ -19,11 +19,13 @@ from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import listed_planes, planes_deg, signed_axis
 from mmrange.analysis._field.field import Field, field_of, fold, with_direction
 from mmrange.analysis._field.phase_fit import center_of, center_rad, shift_phase
+from mmrange.analysis._field.validity import invalid_attribute, joined_invalid
 from mmrange.analysis._result import Complex, Real, decibels, figure, new_result
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import SIMULATED, Finding, about, among, labelled, note
 from mmrange.data._history import STEP_ATTRIBUTES, findings_of, is_simulated
 from mmrange.data._measurement import LEVELS, has_frequencies, require_frequencies, source_of
+from mmrange.data._transformed import is_transformed, record_of
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import option
 
@@ -97,6 +99,8 @@ def compare(
     origin = shared_a.drop_attrs().assign_attrs(
         {key: a.attrs[key] for key in (*STEP_ATTRIBUTES, "shadow_json") if key in a.attrs}
     )
+    in_axes_of_a = [shared_a] if turns else [shared_a, shared_b]
+    origin.attrs |= joined_invalid(xr.Dataset(attrs=invalid_attribute(each)) for each in in_axes_of_a)
     return new_result(
         "compare", origin, variables, attrs | {"quantity": a.attrs["quantity"]}, pair.findings + findings
     )
@@ -137,7 +141,13 @@ def _of_side(side: str, findings: list[Finding]) -> list[Finding]:
 def _scale(measurement: xr.Dataset) -> str:
     """What its levels mean. Gain and directivity are on one scale, and their difference is worth seeing."""
     quantity: str = measurement.attrs["quantity"]
-    return "dBi" if LEVELS[quantity][1] == "dBi" else quantity
+    if LEVELS[quantity][1] == "dBi":
+        return "dBi"
+    if is_transformed(measurement):  # the distance is taken out of it
+        return (
+            f"{quantity} on NSI2000's scale" if record_of(measurement).get("nsi_scale") else f"far {quantity}"
+        )
+    return quantity
 
 
 def _at_shared_frequencies(

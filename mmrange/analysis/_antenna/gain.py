@@ -7,17 +7,19 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._antenna.checks import check_noise
+from mmrange.analysis._beam.estimates import NOISE_DB
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.near_field import FarFieldDistance, far_field_distance, stored_size_m
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, PREPARATION, TO_GAIN
-from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, field_of
 from mmrange.analysis._field.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._field.pole import pole_level_db
+from mmrange.analysis._field.validity import TRANSFORM_IT, predicted_error
 from mmrange.analysis._preparation.feed import Feed, Feeds, antenna_reflection, feed_of, multiple_reflections
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import interpolated, matched_reference, of_reference
@@ -47,7 +49,7 @@ def as_gain(
     """Scale a measurement so that its total power is the realised gain, by comparison with a reference antenna.
 
     G = G_ref |S21 / S21_ref|² |S21_feed,ref / S21_feed|², with the reference on its axis. Both apertures must have
-    been at the same place. S11 is moved through the feed to the antenna.
+    been at the same place, unless both come from `transform`. S11 is moved through the feed to the antenna.
 
     Parameters
     ----------
@@ -71,7 +73,8 @@ def as_gain(
     ------
     InputError
         If `reference` or `reference_gain` is missing, either run is no measured transmission, their radii differ,
-        or the reference, its gain or a feed lacks one of the frequencies.
+        only one is transformed or each for another receiver, or the reference, its gain or a feed lacks one of the
+        frequencies.
 
     Examples
     --------
@@ -95,9 +98,8 @@ def as_gain(
     findings += own.findings + theirs.findings
     distance = reference_distance(measurement, reference, reference_gain, known_dbi)
     if distance.inside.any():
-        message = (
-            f"{distance.in_words(measurement['frequency_hz'].values, 'reference')}; expect too high a gain."
-        )
+        inside = distance.in_words(measurement["frequency_hz"].values, "reference")
+        message = f"{inside}, so expect too high a gain; for both antennas, {TRANSFORM_IT}."
         findings.append(warning("near-field", message, figure_keys.GAIN))
     reflections_db = _reflections_db(measurement, own, findings) - _reflections_db(
         reference, theirs, findings
@@ -308,7 +310,9 @@ def _reference_level_db(reference: xr.Dataset, findings: list[Finding]) -> Real:
         )
     level_db, about_level = pole_level_db(pole)
     about_level = [about(finding, figure_keys.GAIN) for finding in about_level]
-    if (noise := noise_rms(reference)) is not None:
+    if (error := predicted_error(reference, field)) is not None:
+        about_level += _check_transform_error(error[field.theta_deg == 0][0], level_db, frequency_hz)
+    elif (noise := noise_rms(reference)) is not None:
         above_db = level_db - decibels(noise**2)
         about_level += check_noise("The level on the axis", above_db, frequency_hz, figure_keys.GAIN)
     askew = decibels(field.power().max(axis=0)) - level_db > 0.3
@@ -319,6 +323,19 @@ def _reference_level_db(reference: xr.Dataset, findings: list[Finding]) -> Real:
         about_level.append(warning("reference-misaligned", message, figure_keys.GAIN))
     findings += of_reference([*field.findings, *about_level])
     return level_db
+
+
+def _check_transform_error(error: Real, level_db: Real, frequency_hz: Real) -> list[Finding]:
+    """The reference may take half of the gain's tolerance, since the antenna's own transform adds to it."""
+    error_db = NOISE_DB * error / 10 ** (level_db / 20)
+    large = error_db > tolerances.LEVEL_DB / 2
+    if not large.any():
+        return []
+    message = (
+        f"The transform's predicted error may move the level on the axis by {error_db[large].max():.2f} dB"
+        f"{where(frequency_hz, large)}; scan it in finer steps, and with less noise."
+    )
+    return [warning("transform-error", message, figure_keys.GAIN)]
 
 
 def _reflections_db(measurement: xr.Dataset, feed: Feed, findings: list[Finding]) -> Real:

@@ -91,6 +91,9 @@ def polarization_figures(
     # The whole pole ring gives the axis, and averages its noise.
     axis_noise = beam.noise / np.sqrt(max((field.theta_deg == 0).sum(), 1) * axis_power)
     peak_noise = np.where(beam.reading.aim.on_axis, axis_noise, beam.noise_share)
+    if beam.transform:  # its error is the same all round the pole
+        axis_noise = np.maximum(axis_noise, beam.transform.on_axis / np.sqrt(axis_power))
+        peak_noise = np.maximum(peak_noise, beam.reading.against_top(beam.transform.at_peak))
     beside_beam = _is_too_noisy(at_axis, axis_noise) & (axis_power < _BESIDE_BEAM * top_power)
     if beside_beam.any():
         message = (
@@ -213,6 +216,8 @@ def _by_direction(field: Field, names: tuple[str, str], has_axis: bool, beam: Ju
             "direction_xpd_db": by_direction(xpd_db, "XPD", "dB"),
         }
     noise = math.sqrt(2) * beam.noise_share  # against the beam's edge
+    if beam.transform:
+        noise = np.maximum(noise, math.sqrt(2) * beam.reading.against_top(beam.transform.at_peak))
     purest_db = max(float(_purest_db(noise).min()), 0.0)
     return variables | {
         "beam_xpd_db": figure(beam_xpd_db, "Lowest XPD in the beam", "dB", _TABLE, at_least=purest_db)

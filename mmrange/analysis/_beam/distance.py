@@ -7,6 +7,7 @@ from mmrange.analysis._beam.estimates import NOISE_DB, Estimate, Trials
 from mmrange.analysis._beam.near_field import FarSurface, far_field_distance, stored_size_m
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import planes_deg
+from mmrange.analysis._field.validity import TRANSFORM_IT
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._wording import option
@@ -72,7 +73,7 @@ class Distance:
         by_size = self._by_size
         findings = []
         if by_size.inside.any():
-            message = f"{by_size.in_words(frequency_hz)}; expect too low a gain, and filled nulls."
+            message = f"{by_size.in_words(frequency_hz)}, so expect too low a gain, and filled nulls; {TRANSFORM_IT}."
             findings.append(warning("near-field", message, _KEYS))
         if self._unverified.any():
             message = (

@@ -9,11 +9,12 @@ import numpy as np
 from mmrange.analysis._beam.estimates import Cause, Estimate
 from mmrange.analysis._catalogue.shared import correction_choice
 from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._field.validity import TRANSFORM_IT, WIDER_OR_FINER
 from mmrange.analysis._result import Mask, Real, where
 from mmrange.data._findings import Finding, warning
 
-Reason = Literal[Cause, "strays"]
-"""Strays move the figures as noise does, but have another remedy."""
+Reason = Literal[Cause, "strays", "transform"]
+"""Strays move the figures as noise does, and a transform as the distance does, but they have other remedies."""
 _RESTING_ON = {
     "peak_db": (*figure_keys.PEAK_LEVEL, *figure_keys.DIRECTIVITY),
     "axis_db": figure_keys.AXIS_GAIN,
@@ -84,9 +85,12 @@ def warning_of(
             f"{less_noise}, or average. If that does not help, it is no noise but a stray signal."
         )
         return [warning("near-noise", message, keys)]
+    if reason == "transform":
+        message = f"The transform's predicted error is too large{at}: {effect}; {WIDER_OR_FINER}."
+        return [warning("transform-error", message, keys)]
     message = (
-        f"The measured phase shows the receiver to be too near for this antenna{at}: {effect}; measure well beyond "
-        "its far-field distance 2D²/λ, with its aperture at the origin."
+        f"The measured phase shows the receiver to be too near for this antenna{at}: {effect}; {TRANSFORM_IT}, or "
+        "measure well beyond its far-field distance 2D²/λ, with its aperture at the origin."
     )
     return [warning("near-field", message, keys)]
 

@@ -25,11 +25,13 @@ from mmrange.analysis._beam.reading import read_beam
 from mmrange.analysis._beam.sampling import highest_aliased_db, power_is_aliased
 from mmrange.analysis._beam.scatter import ripple_of, scatter_rms
 from mmrange.analysis._beam.strays import AS_NOISE, check_strays_show, stray_size
+from mmrange.analysis._beam.transform_error import TransformError
 from mmrange.analysis._field import tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.noise import how_to_lower_noise, is_measured, noise_rms
 from mmrange.analysis._result import Mask, Real, decibels, where
 from mmrange.data._findings import Finding, among, note
+from mmrange.data._transformed import ERROR
 
 _TRIED_FREQUENCIES = 12
 _MAY_HIDE_PEAK_DB = -8.0
@@ -64,7 +66,11 @@ class JudgedBeam:
         """The rms of a sample's noise, if the sweep shows it."""
         self._ripple = ripple_of(power)
         noise = self._strays = np.zeros(power.count)
-        if is_measured(measurement):
+        self.transform = TransformError(measurement, field) if ERROR in measurement else None
+        """The predicted error of a transformed pattern. It holds the noise, and stands in for the distance's error."""
+        if self.transform:
+            self._strays = stray_size(power, self._ripple, self.frequency_hz, self.transform.at_peak)
+        elif is_measured(measurement):
             noise = self._noise_rms()
             self._strays = stray_size(power, self._ripple, self.frequency_hz, noise)
         self._strays_lead = AS_NOISE * self._strays > noise
@@ -83,6 +89,9 @@ class JudgedBeam:
         self._aliased = self._judge_sampling()
         self.distance = Distance(measurement, self._trials, far, self._aliased, size_m)
         self.estimates = self.distance.applied_to(self.estimates)
+        if self.transform:
+            for name, errors in self.transform.of_figures(self._trials).items():
+                self.add_error("near_field", errors, [name])
         self._in_far_field: dict[str, Real] = {}
         self._correct_for_distance(planes, noise)
         self._set_marginal_lobes_aside()
@@ -244,6 +253,8 @@ class JudgedBeam:
         }
         findings = check_coverage(self.power, self.reading, self.noise, self.frequency_hz)
         findings += [*self.distance.findings, *self._notes(given, sampled)]
+        if self.transform:
+            findings += self.transform.check_left_out(self.reading)
         if self.distance.is_known:  # as it is for data from a range
             findings += check_strays_show(self.power, self._ripple, self.frequency_hz)
         floor_db = decibels(
@@ -251,7 +262,7 @@ class JudgedBeam:
         )
         less_noise = how_to_lower_noise(self._measurement)
         reasons: list[tuple[Reason, Cause, Mask]] = [
-            ("near_field", "near_field", ~self.distance.is_warned_of),
+            ("transform" if self.transform else "near_field", "near_field", ~self.distance.is_warned_of),
             ("sampling", "sampling", np.ones(self.power.count, bool)),
             ("noise", "noise", ~self._strays_lead),
             ("strays", "noise", self._strays_lead),
@@ -272,12 +283,13 @@ class JudgedBeam:
             name: (self.chosen(name, own) != own) & given[name] & ~corrected[name]
             for name, own in sampled.items()
         }
+        distance = "the transform's error" if self.transform else "the receiver's distance"
         notes = []
         for code, message, affected in (
             (
                 "beside-the-beam",
                 "A figure that is read 10 dB or more below the peak is withheld{at}, since noise, strays, the steps "
-                "or the receiver's distance may move it by more than its tolerance.",
+                f"or {distance} may move it by more than its tolerance.",
                 withheld,
             ),
             (

@@ -11,6 +11,7 @@ from mmrange.analysis._field import co_polar, figure_keys
 from mmrange.analysis._field.contradictions import Contradictions
 from mmrange.analysis._field.shadow import sectors_of, shadowed
 from mmrange.analysis._result import Complex, Index, Mask, Real
+from mmrange.data import _transformed
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._measurement import POSITIONS, has_phase, refuse_planar_scan, require, source_of
@@ -244,11 +245,19 @@ def values_or_zeros(measurement: xr.Dataset, name: str) -> Real:
     return values
 
 
-def field_of(measurement: xr.Dataset) -> Field:
-    """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow."""
+def field_of(measurement: xr.Dataset, *, also_invalid: bool = False) -> Field:
+    """The samples, checked for contradictions, completed by any symmetry, and without those in a shadow.
+
+    Those in which a transform is not valid are left out too, unless `also_invalid`.
+    """
+    require(measurement, "s21", "theta_deg")
+    of_validity = []
+    if not also_invalid and (invalid := _transformed.left_out(measurement)).any():
+        of_validity.append(_note_left_out(measurement, invalid))
+        measurement = measurement.isel(point=~invalid)
     field = _gathered(measurement).paired(judge_levels=True)
     checks = Contradictions(measurement, field.power().max(axis=0))
-    findings = [*field.findings, *checks.of_repeats(field.repeat_variance)]
+    findings = [*of_validity, *field.findings, *checks.of_repeats(field.repeat_variance)]
     pole = field.take(field.theta_deg == 0)
     if field.is_vector:
         findings += checks.of_axis(pole.power())
@@ -269,6 +278,17 @@ def field_of(measurement: xr.Dataset) -> Field:
         power = field.power()
         findings += checks.of_overlap(power, power[kept[direction]])
     return replace(field, findings=tuple(findings))
+
+
+def _note_left_out(measurement: xr.Dataset, invalid: Mask) -> Finding:
+    nearest_deg = fold(*directions_of(measurement))[0][invalid].min()
+    message = (
+        f"The transform is not valid in {100 * invalid.mean():.2g} % of the directions, from θ = {nearest_deg:g}° on. "
+        "They are left out of the figures, and hatched in the plots."
+    )
+    if measurement.sizes["frequency_hz"] > 1:
+        message += f" A frequency that is chosen by itself with {option('frequency_hz')} may keep more."
+    return note("invalid-left-out", message, figure_keys.PATTERN)
 
 
 def samples_of(measurement: xr.Dataset) -> Field:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._result import Complex, Real, mean_power
+from mmrange.data import _transformed
 from mmrange.data._measurement import has_phase, is_power
 
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
@@ -21,7 +22,8 @@ def even_step_hz(frequency_hz: Real) -> float | None:
 
 def is_measured(measurement: xr.Dataset) -> bool:
     """Whether the data comes from a range, and so has noise, and not from a solver."""
-    return measurement.attrs["quantity"] == "transmission" or "radius_m" in measurement.attrs
+    has_radius = "radius_m" in measurement.attrs or _transformed.is_transformed(measurement)
+    return measurement.attrs["quantity"] == "transmission" or has_radius
 
 
 def how_to_lower_noise(measurement: xr.Dataset) -> str:
@@ -38,6 +40,8 @@ def noise_rms(measurement: xr.Dataset) -> Real | None:
     A signal fills few delays and noise fills all, so the median over delay is the noise. The weakest traces are
     used, and the band is split because a converter's noise varies across it.
     """
+    if _transformed.ERROR in measurement:  # the scan's noise is a part of its error
+        return _transformed.error_in_the_beam(measurement)
     if "noise_before_gate" in measurement:  # a gate empties the delays from which it would be read
         return measurement["noise_before_gate"].values
     frequency_hz = measurement["frequency_hz"].values

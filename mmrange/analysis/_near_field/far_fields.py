@@ -47,7 +47,8 @@ _OF_THE_NEAR_FIELD = (
     *STEP_ATTRIBUTES,
 )
 """The attributes that do not hold for the far field."""
-_OF_THE_FEED = ("source_match", *PROBE_TERMS)
+_KEPT = ("source_match", *PROBE_TERMS, "drift_rms_db", "drift_left_db", "stray_left_db")
+"""The variables of the feed, and those that an uncertainty budget needs."""
 
 
 class Directions(NamedTuple):
@@ -94,7 +95,7 @@ def as_measurement(near_fields: Sequence[xr.Dataset], far_fields: Sequence[FarFi
     parts = [_points(near, far) for near, far in zip(near_fields, far_fields, strict=True)]
     result = parts[0] if len(parts) == 1 else xr.concat(parts, "point")
     result = result.assign(_figures(far_fields) | _spectra(far_fields))
-    result = result.assign({name: first[name].variable for name in _OF_THE_FEED if name in first})
+    result = result.assign({name: first[name].variable for name in _KEPT if name in first})
     result.attrs = {name: value for name, value in first.attrs.items() if name not in _OF_THE_NEAR_FIELD}
     result.attrs |= {"prepared": 1, names.RECORD: json.dumps(far_fields[0].record)}
     result.encoding = {name: first.encoding[name] for name in ("source",) if name in first.encoding}

@@ -1,6 +1,7 @@
 """A receiver from its transmit pattern, which a solver has computed or a range has measured."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ def receiver_from_pattern(pattern: xr.Dataset, frequency_hz: Real) -> Receiver:
     require(pattern, "s21", "theta_deg")
     require_phase(pattern, "a receiver's pattern")
     require_one_state(pattern)
+    source = pattern.encoding.get("source")
     pattern, findings = _around_frequencies(pattern, frequency_hz)
     # Its phase must keep referring to its own origin, so no parallax is removed.
     pattern = prepare(pattern.assign_attrs(parallax_removed=1))
@@ -76,7 +78,8 @@ def receiver_from_pattern(pattern: xr.Dataset, frequency_hz: Real) -> Receiver:
     findings += [labelled(each, "Receiver") for each in only_warnings(findings_of(pattern))]
     findings += _check_misfit(series)
     known_to_deg = reach_deg / 2 if is_partial else 180.0
-    return Receiver("the given pattern", answer, lambda _: degree, known_to_deg, tuple(findings))
+    name = f"the pattern in {Path(source).name}" if source else "the given pattern"
+    return Receiver(name, answer, lambda _: degree, known_to_deg, tuple(findings))
 
 
 def _either_side(place: float) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 The modes are found anew from the field, so they hold whatever was done to it since its transform.
 """
 
-import json
 import math
 
 import numpy as np
@@ -43,7 +42,8 @@ def spherical_waves(measurement: xr.Dataset) -> tuple[SphericalWaves, list[Findi
             f"{source_of(measurement)} was measured at a finite distance, and spherical waves give the far field",
             remedy=f"write them with {command('transform')}",
         )
-    scan = SphericalScan(prepare(measurement))
+    # The modes are those of the whole pattern, and the file states how far they are valid.
+    scan = SphericalScan(prepare(measurement).drop_vars(names.ERROR, errors="ignore"))
     extent = _stated_extent(measurement)
     valid_deg = np.full(scan.k.size, scan.rings.reach_deg())
     if (sphere := scan.whole_sphere) and not extent:
@@ -68,7 +68,7 @@ def _stated_extent(measurement: xr.Dataset) -> Extent | None:
     if any(step.code == "phase-reference" for step in steps_of(measurement)):
         return None
     try:
-        record = json.loads(measurement.attrs[names.RECORD])
+        record = names.record_of(measurement)
         radius_m, heights_m = float(record["antenna_radius_m"]), record["antenna_z_m"]
         extent = Extent(radius_m, heights_m and (float(min(heights_m)), float(max(heights_m))))
     except (KeyError, TypeError, ValueError):

@@ -12,6 +12,7 @@ from mmrange.analysis._catalogue.shared import PREPARATION
 from mmrange.analysis._field.field import directions_of, fold
 from mmrange.analysis._field.phase_fit import center_of, center_rad, center_variables
 from mmrange.analysis._field.shadow import Sector, checked_sectors, sectors_of, shadowed
+from mmrange.analysis._field.validity import invalid_attribute
 from mmrange.analysis._preparation.drift_removal import remove_drift
 from mmrange.analysis._preparation.joints.common_squint import check_common_squint
 from mmrange.analysis._preparation.mountings import join_mountings
@@ -22,6 +23,7 @@ from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
 from mmrange.data._history import PreparationStep, add_findings, add_steps, settled_steps, with_settled_steps
 from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
+from mmrange.data._transformed import INVALID, is_transformed
 from mmrange.data._wording import typed_or_python
 
 
@@ -76,6 +78,8 @@ def prepare(
     >>> result = analysis.pattern(run)
     """
     require(measurement, "s21")
+    if is_transformed(measurement):  # its scan was prepared, whatever a format has kept of that
+        measurement = _with_invalid_sectors(measurement).assign_attrs(prepared=1)
     is_raw = not measurement.attrs.get("prepared")
     if is_raw:
         # A table that was exported after its preparation counts as raw, and keeps the choices that were made then.
@@ -109,6 +113,13 @@ def prepare(
         place = ", ".join(f"{1e3 * length_m:g}" for length_m in center_m[0])
         measurement = moved(measurement, center_m, f"({place}) mm")
     return measurement
+
+
+def _with_invalid_sectors(transformed: xr.Dataset) -> xr.Dataset:
+    """They are found anew, since they depend on the frequencies that are chosen."""
+    result = transformed.assign_attrs()
+    result.attrs.pop(INVALID, None)
+    return result.assign_attrs(invalid_attribute(transformed))
 
 
 def without_drift(measurement: xr.Dataset, wanted: bool) -> xr.Dataset:

@@ -15,8 +15,9 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, about, among, note, warning
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import in_words, require_frequencies, source_of
+from mmrange.data._transformed import is_transformed, record_of
 from mmrange.data._units import format_frequencies, format_frequency
-from mmrange.data._wording import option
+from mmrange.data._wording import command, option, typed_or_python
 
 SAME_FREQUENCY = 1e-7  # relative: the rounding of single precision
 
@@ -34,6 +35,7 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
                 remedy=f"leave out {option('reference')}",
             )
         require_frequencies(dataset)
+    of_transforms = _check_transformed_alike(measurement, reference)
     radius_m = measurement.attrs.get("radius_m", 0.0)
     reference_radius_m = reference.attrs.get("radius_m", 0.0)
     if radius_m and reference_radius_m and not math.isclose(radius_m, reference_radius_m, rel_tol=1e-3):
@@ -51,7 +53,7 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
             remedy="measure the reference on a sweep that holds every frequency of the antenna's, or select "
             f"some with {option('frequency_hz')}",
         )
-    findings = of_reference(findings_of(nearest))
+    findings = of_reference(findings_of(nearest)) + of_transforms
     if bool(radius_m) != bool(reference_radius_m):
         message = "Only one of the two states its radius, so the reference is taken to stand at the same."
         findings.append(note("reference-radius-assumed", message, figure_keys.AGAINST_REFERENCE))
@@ -60,6 +62,43 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
         message = "The reference was measured with another analyser, converter or drive level, which shifts the result."
         findings.append(warning("reference-setup-differs", message, figure_keys.AGAINST_REFERENCE))
     return nearest, findings
+
+
+def _check_transformed_alike(measurement: xr.Dataset, reference: xr.Dataset) -> list[Finding]:
+    """Refuse two levels that are not on one scale. A transform takes the distance out of its own."""
+    both = measurement, reference
+    transformed = [each for each in both if is_transformed(each)]
+    if not transformed:
+        return []
+    how = typed_or_python(option("transform"), command("transform"))
+    if len(transformed) == 1:
+        other = reference if transformed[0] is measurement else measurement
+        raise InputError(
+            f"{source_of(transformed[0])} is transformed to the far field and {source_of(other)} is not, so their "
+            "levels and delays are on different scales",
+            remedy=f"transform both with {how}, for which the reference needs a scan of its own",
+            key="reference",
+        )
+    own, theirs = map(record_of, both)
+    if "receiver" not in own or "receiver" not in theirs:
+        message = (
+            "A file no longer says which receiver it was transformed for, so both are taken to share one."
+        )
+        return [note("reference-receiver-assumed", message, figure_keys.AGAINST_REFERENCE)]
+    if own["receiver"] != theirs["receiver"]:
+        raise InputError(
+            f"{source_of(measurement)} was transformed for {own['receiver']} and {source_of(reference)} for "
+            f"{theirs['receiver']}, but only one and the same receiver's gain cancels",
+            remedy=f"measure both with one receiver, and name it as {option('receiver')} in both transforms",
+            key="reference",
+        )
+    if bool(own.get("nsi_scale")) != bool(theirs.get("nsi_scale")):
+        raise InputError(
+            f"Of {source_of(measurement)} and {source_of(reference)}, only one is on NSI2000's scale",
+            remedy="measure both on the same scanner",
+            key="reference",
+        )
+    return []
 
 
 def of_reference(findings: Iterable[Finding]) -> list[Finding]:

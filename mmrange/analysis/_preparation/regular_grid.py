@@ -27,7 +27,7 @@ _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 
 def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern, list[Finding]]:
     """The pattern on a format's `grid`, as in `Format`, and findings on all that had to be changed."""
     measurement = prepare(measurement)
-    field = field_of(measurement).without_overlap()
+    field = field_of(measurement, also_invalid=True).without_overlap()
     scattered = isinstance(layout_of(field), Mesh)
     surface = Surface(field)
     theta, phi = _axes(measurement, surface, grid, scattered)

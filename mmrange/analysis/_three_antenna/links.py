@@ -26,6 +26,7 @@ from mmrange.data._measurement import (
     require_frequencies,
     source_of,
 )
+from mmrange.data._transformed import is_transformed
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import command
 
@@ -103,6 +104,11 @@ def _require_a_transmission(measurement: xr.Dataset) -> None:
     require_frequencies(measurement)
     if measurement["frequency_hz"].values.min() <= 0:
         raise InputError(f"{source} has a point at 0 Hz, where nothing radiates", remedy="remove it")
+    if is_transformed(measurement):
+        raise InputError(
+            f"{source} is transformed to the far field, and so no longer holds the loss between two antennas",
+            remedy="give the measurement that it was made from",
+        )
     if any(name in measurement.attrs for name in COMPACT_RANGE):
         raise InputError(
             f"{source} comes from a compact range, whose loss is not that of free space",

@@ -12,6 +12,7 @@ from mmrange.analysis._field.contradictions import arrival_s
 from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._field.pole import on_axis, pole_level_db
+from mmrange.analysis._field.validity import predicted_error
 from mmrange.analysis._preparation.feed import Feeds, feed_of, multiple_reflections
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import matched_reference, of_reference
@@ -25,6 +26,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import is_simulated
 from mmrange.data._measurement import require_frequencies, require_phase, source_of
+from mmrange.data._transformed import is_transformed
 from mmrange.data._units import SPEED_OF_LIGHT, format_frequency
 from mmrange.data._wording import option
 
@@ -100,7 +102,9 @@ def deembed(
     if component is None and len(field.measured) == 1:
         component = field.measured[0]
     component, traces = chosen_component(field, component, source, findings)
-    noise = noise_rms(measurement)
+    noise = predicted_error(measurement, field)
+    if noise is None:
+        noise = noise_rms(measurement)
     null = _NULL * np.sqrt(field.power().max(axis=0))
     weak = np.abs(traces) <= np.maximum(null, 0 if noise is None else _CLEAR * noise)
 
@@ -230,8 +234,14 @@ def _chain(
     chain = _feed_s21(measurement, feed, "feed", findings)
     if reference is None:
         # A solver's field has no cables in it, and a measurement has, whatever its level was scaled to.
-        relative = "radius_m" in measurement.attrs or (
-            measurement.attrs["quantity"] == "transmission" and not measurement.attrs.get("s21_calibrated")
+        is_scaled = measurement.attrs["quantity"] != "transmission"
+        relative = (
+            "radius_m" in measurement.attrs
+            or (is_scaled and is_transformed(measurement))
+            or (
+                measurement.attrs["quantity"] == "transmission"
+                and not measurement.attrs.get("s21_calibrated")
+            )
         )
         if relative:
             message = (

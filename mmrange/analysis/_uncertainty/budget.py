@@ -14,7 +14,9 @@ from mmrange.data._wording import option
 RIPPLE = DB_PER_NEPER / math.sqrt(2)
 """The standard deviation in dB from a small signal of unknown phase."""
 
-Source = Literal["unknown", "cancels", "user", "data", "user and data", "model", "in repeatability"]
+Source = Literal[
+    "unknown", "cancels", "user", "data", "user and data", "model", "in repeatability", "in near_field"
+]
 
 
 class Inputs(NamedTuple):

@@ -15,11 +15,13 @@ from mmrange.analysis._field.field import directions_of, field_of, fold, groups
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._field.phase_fit import center_of
 from mmrange.analysis._field.pole import on_axis
+from mmrange.analysis._field.validity import predicted_error
 from mmrange.analysis._preparation.feed import Feed, antenna_reflection, multiple_reflections
 from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError
 from mmrange.data._history import steps_of
+from mmrange.data._transformed import is_transformed
 
 COVERAGE_FACTOR = 1.96
 _OWN_S = 300e-12  # what arrives within a gate this long counts as the antenna's own
@@ -66,7 +68,10 @@ class Evidence:
             np.flatnonzero(samples)[[field.power()[samples].sum(axis=1).argmax()]]
         )
         self._level = np.sqrt(np.maximum(self._axis.power()[0], 1e-300))
-        self._sweeps = points.sum() / (2 if self._axis.is_vector else 1)
+        error = predicted_error(measurement, field)
+        self.transform_error = None if error is None else error[samples][0] / self._level
+        """The rms error that a transform predicts in that direction, against its level. The noise is a part of it."""
+        self._sweeps = 1 if error is not None else points.sum() / (2 if self._axis.is_vector else 1)
 
     @property
     def noise(self) -> Real | None:
@@ -87,6 +92,8 @@ class Evidence:
     @cached_property
     def scatter(self) -> Scatter | None:
         """The scatter of one sweep's level about what the others on the axis imply, less any known noise."""
+        if is_transformed(self.measurement):  # its pole is one computed field
+            return None
         size = np.abs(self._s21)
         if self._whole:
             cos, sin = np.cos(np.radians(self._phi_deg))[:, None], np.sin(np.radians(self._phi_deg))[:, None]

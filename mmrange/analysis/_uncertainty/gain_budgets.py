@@ -34,7 +34,10 @@ def axis_budget(runs: Comparison, inputs: Inputs) -> Budget:
     own, other = runs.own, runs.other
     budget = _shared_budget(runs, "axis_db", inputs)
     budget.cancel("sampling")
-    budget.offer("noise", "data", _of_both(own.axis_noise_db, other.axis_noise_db))
+    if own.transform_error is None:
+        budget.offer("noise", "data", _of_both(own.axis_noise_db, other.axis_noise_db))
+    else:
+        offer_transform(budget, _of_both(own.transform_error, other.transform_error, RIPPLE))
     _offer_scatter(budget, runs, own.scatter)
     if (strays := own.strays_against(other)) is not None:
         budget.offer("strays", "data", RIPPLE * strays)
@@ -54,7 +57,10 @@ def peak_budget(runs: Comparison, inputs: Inputs) -> Budget:
     budget = _shared_budget(runs, "peak_db", inputs)
     budget.offer("sampling", "data", sampling_db(beam, runs.gains["peak_realized_gain_dbi"].values))
     noise = beam.noise_share if own.noise is None else own.noise
-    if noise.any():
+    if beam.transform:
+        at_peak = beam.reading.against_top(beam.transform.at_peak)
+        offer_transform(budget, _of_both(at_peak, other.transform_error, RIPPLE))
+    elif noise.any():
         own_db = _LARGEST_OF_MANY * RIPPLE * noise
         budget.offer(
             "noise", "data", np.hypot(own_db, own_db if other.axis_noise_db is None else other.axis_noise_db)
@@ -71,6 +77,14 @@ def peak_budget(runs: Comparison, inputs: Inputs) -> Budget:
     if inputs.pointing_deg is not None:
         budget.offer("alignment", "user and data", _bend_db(runs, inputs.pointing_deg, "reference_gain_dbi"))
     return budget
+
+
+def offer_transform(budget: Budget, error_db: Real | None) -> None:
+    """Offer a transform's predicted error. It holds the noise, and the antenna's position no longer counts."""
+    budget.offer("near_field", "data", error_db)
+    budget.offer("distance", "cancels", 0.0)
+    if error_db is not None:
+        budget.offer("noise", "in near_field", 0.0)
 
 
 def sampling_db(beam: JudgedBeam, stated_db: Real | None = None) -> Real:

@@ -9,7 +9,7 @@ from mmrange.analysis._catalogue.choices import Term
 from mmrange.analysis._result import DB_PER_NEPER, Real
 from mmrange.analysis._uncertainty.budget import RIPPLE, Budget, Inputs, Source
 from mmrange.analysis._uncertainty.evidence import Evidence
-from mmrange.analysis._uncertainty.gain_budgets import sampling_db
+from mmrange.analysis._uncertainty.gain_budgets import offer_transform, sampling_db
 from mmrange.analysis._uncertainty.slopes import BELOW_PEAK_DB, Slopes
 
 _LINEAR = 0.35  # the largest signal of unknown phase that has a standard deviation in dB
@@ -20,7 +20,7 @@ def level_budget_of(own: Evidence, beam: JudgedBeam, inputs: Inputs) -> Budget:
     budget = Budget((BELOW_PEAK_DB.size, own.frequency_hz.size), inputs.terms_db)
     budget.cancel("reference", "mismatch")
     interference: list[tuple[Term, Source, Real | float | None]] = [
-        ("noise", "data", own.noise),
+        ("noise", "data", None if beam.transform else own.noise),
         ("strays", "data", own.strays),
         ("strays", "data", inputs.seen_strays),
         ("strays", "user", inputs.strays),
@@ -46,5 +46,9 @@ def level_budget_of(own: Evidence, beam: JudgedBeam, inputs: Inputs) -> Budget:
             budget.offer("distance", "data", per_m * np.sqrt(np.nansum(own.offset_m**2, axis=0) / 2))
         budget.offer("distance", "user", None if inputs.distance_m is None else per_m * inputs.distance_m)
     budget.offer("near_field", "data", beam.distance.level_error_db(BELOW_PEAK_DB))
+    if beam.transform:
+        share = beam.transform.typical_at(BELOW_PEAK_DB) * 10 ** (BELOW_PEAK_DB[:, None] / 20)
+        at_peak = beam.reading.against_top(beam.transform.at_peak)
+        offer_transform(budget, np.where(share < _LINEAR, RIPPLE * np.hypot(share, at_peak), np.nan))
     budget.offer("sampling", "data", sampling_db(beam))
     return budget

@@ -1,4 +1,4 @@
-"""What a text file carries of a measurement's history: its warnings, and the steps that are not to be taken again.
+"""What a text file carries of a measurement's history: its warnings, its transform, and its settled steps.
 
 Each is one JSON object in ASCII, for a comment line or a table's cell.
 """
@@ -10,6 +10,7 @@ from collections.abc import Iterable
 
 import xarray as xr
 
+from mmrange.data import _transformed
 from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
 from mmrange.data._formats.table import Table
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
@@ -27,6 +28,8 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
     """Those of a measurement, with the warnings among `more` findings."""
     steps = settled_steps(measurement)
     records = [json.dumps({"settled_steps": steps})] if steps else []
+    if _transformed.is_transformed(measurement):  # which gives its level another scale
+        records.append(json.dumps({"transform": _transformed.record_of(measurement)}))
     left_out = []
     for finding in only_warnings(findings_of(add_findings(measurement, more))):
         if sum(map(len, records)) + len(_record(finding)) < _MOST_CHARACTERS:
@@ -75,6 +78,8 @@ def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
         match record:
             case {"settled_steps": list(steps)}:
                 measurement = with_settled_steps(measurement, map(str, steps))
+            case {"transform": dict(of_transform)}:
+                measurement = measurement.assign_attrs({_transformed.RECORD: json.dumps(of_transform)})
             case {"message": str(message)} if finding := from_json(record, _as_line(message)):
                 findings.append(finding)
             case _:

@@ -169,5 +169,6 @@ def _far_field(
         "antenna_radius_m": extent.radius_m,
         "antenna_z_m": extent.z_m,
         "size_estimated": request.extent is None,
+        "nsi_scale": on_nsi_scale,
     }
     return FarField(directions, field, error_db, figures, {}, findings, summary, record)
