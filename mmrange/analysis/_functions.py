@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mmrange.analysis._antenna.gain import KnownGain
 from mmrange.analysis._catalogue.choices import Correction, FixedAxis
+from mmrange.analysis._near_field.receiver_choice import GivenReceiver
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._preparation.prepare import PREPARE, prepare
 from mmrange.analysis._registry import comparison
@@ -40,6 +41,12 @@ def compare(
     correct: Correction | None = None,
     shadow: ArrayLike | None = None,
     move_to_m: ArrayLike | None = None,
+    transform: bool = False,
+    antenna_radius_m: float | None = None,
+    antenna_z_m: Sequence[float] | float | None = None,
+    receiver: GivenReceiver | None = None,
+    like: xr.Dataset | None = None,
+    memory_limit_bytes: float | None = None,
 ) -> xr.Dataset:
     """Overlay two patterns or traces and measure their difference, as `mmrange compare` does.
 
@@ -67,6 +74,10 @@ def compare(
         First remove A's stray signals: "auto", a method of `correct`, or "none" for the nominal position as it is.
     shadow, move_to_m : optional
         These apply to A, as in `prepare`.
+    transform : bool
+        First compute the far field of each side that is a near field, and of the reference.
+    antenna_radius_m, antenna_z_m, receiver, like, memory_limit_bytes : optional
+        With `transform`, as for that function.
 
     Returns
     -------
@@ -95,6 +106,12 @@ def compare(
         correct=correct,
         shadow=shadow,
         move_to_m=move_to_m,
+        transform=transform or None,
+        antenna_radius_m=antenna_radius_m,
+        antenna_z_m=antenna_z_m,
+        receiver=receiver,
+        like=like,
+        memory_limit_bytes=memory_limit_bytes,
     )
     arguments |= _turned_off(drift=drift, stitch=stitch, balance=balance, parallax=parallax)
     return run(comparison(), a, arguments, b).result

@@ -22,13 +22,15 @@ from mmrange.data._formats.plain_dataset import as_measurement
 from mmrange.data._states import require_one_state
 
 _SHARED_KINDS: dict[str, Kind] = {
-    parameter.name: parameter.kind for parameter in (*PREPARATION, *TO_GAIN, *GATING, *AUTO.parameters, CUTS)
+    parameter.name: parameter.kind
+    for parameter in (*PREPARATION, *TO_GAIN, *GATING, *AUTO.parameters, *TRANSFORM, CUTS)
 }
 _KINDS_WITHOUT_OPTION: dict[str, str] = {
     "measurement": "measurement",
     "a": "measurement",
     "ab": "measurement",
     "b": "measurement",
+    "far": "measurement",
     "method": "choice",
     "result": "phase_center_result",
 }
@@ -43,12 +45,8 @@ def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     show_summaries_of_results()
     analysis = description_of(function.__name__.replace("_", "-"))
     own_kinds = {parameter.name: parameter.kind for parameter in analysis.own} if analysis else {}
-    kinds = {**_KINDS_WITHOUT_OPTION, **_SHARED_KINDS, **own_kinds}
-    is_transform = function.__name__ == "transform"
-    if is_transform:
-        kinds |= {parameter.name: parameter.kind for parameter in TRANSFORM}
-        kinds["like"] = "measurement_of_states"
-    if is_transform or (analysis and analysis.takes_states):
+    kinds = {**_KINDS_WITHOUT_OPTION, **_SHARED_KINDS, **own_kinds, "like": "measurement_of_states"}
+    if function.__name__ == "transform" or (analysis and analysis.takes_states):
         kinds["measurement"] = "measurement_of_states"
 
     @functools.wraps(function)

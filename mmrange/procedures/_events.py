@@ -69,6 +69,11 @@ def remarks_to(listener: Listener) -> Callable[[str], None]:
     return lambda message: listener(Remark(message))
 
 
+def counting(listener: Listener, name: str) -> Callable[[int, int], None]:
+    """What a computation calls with its parts done and planned, for the listener to hear them as a phase."""
+    return lambda done, planned: listener(Phase(name, done, planned))
+
+
 def send_all(listener: Listener, findings: Iterable[Finding]) -> None:
     for finding in findings:
         listener(finding)

@@ -12,6 +12,7 @@ from mmrange.analysis._antenna.pairing import Pair, best_shift_m
 from mmrange.analysis._antenna.traces import traces
 from mmrange.analysis._catalogue.choices import FixedAxis
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CUTS, OPTIONAL_GAIN, PREPARATION, theta_max
@@ -308,7 +309,7 @@ COMPARE = Analysis(
         theta_max("Compare only within this angle of the axis."),
         CUTS,
     ),
-    before=OPTIONAL_GAIN + PREPARATION,
+    before=OPTIONAL_GAIN + PREPARATION + TRANSFORMING,
     figures=(
         "directions",
         *figure_keys.DIFFERENCE,

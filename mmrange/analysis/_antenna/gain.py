@@ -11,6 +11,7 @@ from mmrange.analysis._beam.estimates import NOISE_DB
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.near_field import FarFieldDistance, far_field_distance, stored_size_m
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, PREPARATION, TO_GAIN
 from mmrange.analysis._field import figure_keys, tolerances
@@ -393,7 +394,7 @@ GAIN = Analysis(
     title="Gain",
     summary="Realised gain, and gain without the mismatch, by comparison with a reference antenna.",
     own=(ANTENNA_SIZE,),
-    before=TO_GAIN + PREPARATION,
+    before=TO_GAIN + PREPARATION + TRANSFORMING,
     figures=(
         "realized_gain_dbi",
         "gain_dbi",

@@ -13,6 +13,7 @@ from mmrange.analysis._antenna.radiated_power import check_noise_floor, radiated
 from mmrange.analysis._beam.through_beam import beam_cuts
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, COMPONENTS, Component
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import OverFrequency, Special
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
@@ -204,7 +205,7 @@ PATTERN = Analysis(
         ),
         ANTENNA_SIZE,
     ),
-    before=OPTIONAL_GAIN + GATING + PREPARATION,
+    before=OPTIONAL_GAIN + GATING + PREPARATION + TRANSFORMING,
     scan_kind="pattern",
     figures=(
         "peak_db",

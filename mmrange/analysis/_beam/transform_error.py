@@ -35,7 +35,8 @@ class TransformError:
     @property
     def on_axis(self) -> Real:
         """The rms error of the field there, over frequency."""
-        return self._error[self._field.theta_deg.argmin()]
+        error: Real = self._error[self._field.theta_deg.argmin()]
+        return error
 
     @property
     def at_peak(self) -> Real:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.panels import PanelDescription
 from mmrange.analysis._catalogue.parameter import Parameter
 
@@ -25,6 +26,7 @@ class ReportSubject:
     """It is a pattern that was measured at several positions of the antenna or the feed."""
     arguments: Mapping[str, Any]
     is_planar_scan: bool = False
+    is_transformed: bool = False
 
     @property
     def is_antenna(self) -> bool:
@@ -50,13 +52,15 @@ class Analysis:
     own: tuple[Parameter, ...] = ()
     """The keyword arguments of its function."""
     before: tuple[Parameter, ...] = ()
-    """Those of the steps that come first: the preparation, the scaling to gain and the time gate."""
+    """Those of the steps that come first: the preparation, the transform, the scaling to gain and the time gate."""
     file: Literal["needed", "optional", "none"] = "needed"
     """Whether it takes a measurement."""
     file_named: tuple[str, str] | None = None
     """What the help calls that file and says of it, if it is the first of several."""
     takes_raw: bool = False
     """Its function takes the measurement twice: without the steps before, and with them."""
+    always_transforms: bool = False
+    """The transform comes before it unasked, so it has the options of that step without the switch."""
     takes_states: bool = False
     """It tells the states of a device apart itself. Any other analysis is given only one."""
     scan_kind: Literal["pattern", "sar", "quiet-zone", "planar"] | None = None
@@ -105,6 +109,11 @@ class Analysis:
     def keys(self) -> list[str]:
         """The JSON keys on which a campaign may set limits."""
         return ["frequency_hz", *self.arrays, *self.figures]
+
+    @property
+    def takes_far_field(self) -> bool:
+        """Whether the transform can come before it."""
+        return self.always_transforms or TRANSFORM_SWITCH in self.before
 
     def json_variables(self, result: "xr.Dataset") -> list[str]:
         """The variables and coordinates of a result that are JSON keys."""

@@ -31,18 +31,18 @@ def predicted_error(measurement: xr.Dataset, field: Field) -> Real | None:
     """The rms error of each sample's field vector, over (sample, frequency). None unless a transform states it."""
     if names.ERROR not in measurement:
         return None
-    points = _nearest_points(measurement, field.theta_deg, field.phi_deg)
+    points = nearest_points(measurement, field.theta_deg, field.phi_deg)
     peak = np.maximum(np.sqrt(field.power().max(axis=0)), names.peak_size(measurement))
     error: Real = peak * 10 ** (measurement[names.ERROR].values[points] / 20)
     return error
 
 
-def _nearest_points(measurement: xr.Dataset, theta_deg: Real, phi_deg: Real) -> Index:
+def nearest_points(measurement: xr.Dataset, theta_deg: Real, phi_deg: Real) -> Index:
+    """For each direction, the point of the measurement that lies nearest."""
     from scipy.spatial import KDTree
 
     rays = unit_vectors(*directions_of(measurement))[0]
-    points: Index = KDTree(rays, balanced_tree=False).query(unit_vectors(theta_deg, phi_deg)[0])[1]
-    return points
+    return np.asarray(KDTree(rays, balanced_tree=False).query(unit_vectors(theta_deg, phi_deg)[0])[1])
 
 
 def invalid_attribute(measurement: xr.Dataset) -> dict[str, str]:
@@ -84,7 +84,7 @@ def _sectors_of(measurement: xr.Dataset, points: Mask) -> list[Sector]:
         rings_deg = np.linspace(rings_deg[0], rings_deg[-1], _MOST_ROWS)
     edges_deg = np.concatenate([rings_deg[:1], (rings_deg[1:] + rings_deg[:-1]) / 2, rings_deg[-1:]]).round(3)
     phi_deg = np.arange(0, 360, _CELL_PHI_DEG)
-    nearest = _nearest_points(
+    nearest = nearest_points(
         measurement, np.repeat(rings_deg, phi_deg.size), np.tile(phi_deg, rings_deg.size)
     )
     cells = points[nearest].reshape(rings_deg.size, -1)

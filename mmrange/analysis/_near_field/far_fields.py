@@ -28,7 +28,7 @@ from mmrange.data._measurement import NSI_SCALE, mean_trace, new_measurement
 from mmrange.data._states import PREFIX, label_of, states_of
 
 TABLE = "The transform"
-_FIGURES = {
+FIGURE_LABELS = {
     names.VALID_ANGLE: ("Valid to θ", "deg", 0.1, np.min),
     names.GEOMETRIC_ANGLE: ("Geometric limit", "deg", 0.1, np.min),
     names.RESIDUAL: ("Residual", "dB", 0.1, np.max),
@@ -144,7 +144,7 @@ def _figures(far_fields: Sequence[FarField]) -> dict[str, xr.Variable]:
             TABLE,
             resolution=resolution,
         )
-        for name, (label, unit, resolution, worst) in _FIGURES.items()
+        for name, (label, unit, resolution, worst) in FIGURE_LABELS.items()
         if name in far_fields[0].figures
     }
 

@@ -13,18 +13,23 @@ from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._antenna.radiated_power import standing_level
 from mmrange.analysis._catalogue.choices import MethodName
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH, TRANSFORMING, require_switch
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
 from mmrange.analysis._field.splitting import each_state, merged_findings
+from mmrange.analysis._field.validity import joined_invalid
+from mmrange.analysis._near_field.receiver_choice import GivenReceiver
 from mmrange.analysis._over_states.stacking import Envelope, stacked, stacked_cuts
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import figure, new_result
-from mmrange.analysis._running import run
+from mmrange.analysis._running import Outcome, run
+from mmrange.analysis._transforming import with_transformed_reference
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, about, among, note, only_warnings, warning
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import is_power, refuse_planar_scan, require, source_of
 from mmrange.data._states import PREFIX, State, states_of
+from mmrange.data._transformed import is_transformed
 from mmrange.data._wording import option
 
 _IN_A_CUT = {
@@ -70,6 +75,12 @@ def states(
     correct: Literal["auto", "none"] | MethodName | None = None,
     shadow: ArrayLike | None = (),
     move_to_m: ArrayLike | None = None,
+    transform: bool = False,
+    antenna_radius_m: float | None = None,
+    antenna_z_m: Sequence[float] | float | None = None,
+    receiver: GivenReceiver | None = None,
+    like: xr.Dataset | None = None,
+    memory_limit_bytes: float | None = None,
 ) -> xr.Dataset:
     """The beam's figures for each state of a device, and the envelope of all their patterns.
 
@@ -90,6 +101,10 @@ def states(
         As for `prepare`.
     correct : str, optional
         The method of `correct` that first removes stray signals.
+    transform : bool
+        First compute the far field of each state, and of the reference.
+    antenna_radius_m, antenna_z_m, receiver, like, memory_limit_bytes : optional
+        With `transform`, as for that function.
 
     Returns
     -------
@@ -122,10 +137,17 @@ def states(
         "correct": correct,
         "shadow": shadow,
         "move_to_m": move_to_m,
+        "transform": transform or None,
+        "antenna_radius_m": antenna_radius_m,
+        "antenna_z_m": antenna_z_m,
+        "receiver": receiver,
+        "like": like,
+        "memory_limit_bytes": memory_limit_bytes,
     }
     steps = {"drift": drift, "stitch": stitch, "balance": balance, "parallax": parallax}
     arguments: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     arguments |= {name: False for name, is_on in steps.items() if not is_on}
+    require_switch(TRANSFORMING, arguments)
     require(measurement)
     listed = states_of(measurement)
     if not listed:
@@ -142,8 +164,13 @@ class _EachState:
     def __init__(
         self, measurement: xr.Dataset, listed: Sequence[State], arguments: Mapping[str, Any]
     ) -> None:
-        refuse_planar_scan(measurement)
-        is_pattern = "theta_deg" in measurement
+        transforms = TRANSFORM_SWITCH.name in arguments
+        arguments = dict(arguments)
+        if not transforms:
+            refuse_planar_scan(measurement)
+        elif "correct" not in arguments:  # which would have to come first
+            arguments = with_transformed_reference(arguments)
+        is_pattern = transforms or "theta_deg" in measurement
         is_level = is_power(measurement) and not is_pattern
         of_a_trace = ("peak_db",) if is_level else _OF_A_TRACE
         analysis, names = (PATTERN, _OF_A_PATTERN) if is_pattern else (MATCHING, of_a_trace)
@@ -155,8 +182,10 @@ class _EachState:
         has_pointing = False
         for number, (label, of_state) in enumerate(each_state(measurement, listed)):
             try:
-                result = (
-                    _level(of_state, arguments) if is_level else run(analysis, of_state, arguments).result
+                outcome = (
+                    Outcome(_level(of_state, arguments), of_state)
+                    if is_level
+                    else run(analysis, of_state, arguments)
                 )
             except InputError as error:
                 refusals.append(error)
@@ -165,9 +194,14 @@ class _EachState:
                     warning("state-left-out", explanation_of(error).message, _of_all(names))
                 ]
                 continue
+            result = outcome.result
             if is_pattern:
                 point_counts[label] = of_state.sizes["point"]
                 self.envelope.add(number, result)
+                if transforms and not is_transformed(
+                    of_state
+                ):  # the envelope needs all in the same directions
+                    arguments.setdefault("like", outcome.analysed)
                 has_pointing |= bool(result["pointing_theta_deg"].notnull().any())
             self.results.append(result[[name for name in (*names, "cut_total_db") if name in result]])
             self.findings[label] = findings_of(result)
@@ -241,6 +275,7 @@ def _result(measurement: xr.Dataset, listed: Sequence[State], each: _EachState) 
     origin = xr.Dataset(coords={"frequency_hz": each.first["frequency_hz"].values}, attrs=kept)
     origin.attrs["simulated"] = int(is_simulated(each.first))
     attrs = {name: each.first.attrs[name] for name in ("quantity", "shadow_json") if name in each.first.attrs}
+    attrs |= joined_invalid(result for result in each.results if result is not None)
     return new_result("states", origin, variables, attrs, findings)
 
 
@@ -286,7 +321,7 @@ STATES = Analysis(
     function=states,
     title="States",
     summary="Gain and pointing over the states of a device, like the beams of an array, and their envelope.",
-    own=(CUTS, ANTENNA_SIZE, *OPTIONAL_GAIN, *GATING, *PREPARATION),
+    own=(CUTS, ANTENNA_SIZE, *OPTIONAL_GAIN, *GATING, *PREPARATION, *TRANSFORMING),
     takes_states=True,
     figures=(
         "highest_peak_db",

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, whole_number
 from mmrange.analysis._catalogue.shared import PREPARATION
@@ -504,7 +505,7 @@ DISPERSION = Analysis(
         ),
         *GROUP_DELAY.own,
     ),
-    before=PREPARATION,
+    before=PREPARATION + TRANSFORMING,
     file="optional",
     figures=(
         "group_delay_s",

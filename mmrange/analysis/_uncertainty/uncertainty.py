@@ -16,6 +16,7 @@ from mmrange.analysis._antenna.gain import (
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._catalogue.choices import TERMS, Term
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import PREPARATION, TO_GAIN
@@ -303,7 +304,7 @@ UNCERTAINTY = Analysis(
     title="Uncertainty",
     summary="An uncertainty budget for the gain and the pattern's level.",
     own=TO_GAIN + _BUDGET_PARAMETERS,
-    before=PREPARATION,
+    before=PREPARATION + TRANSFORMING,
     figures=(
         "realized_gain_dbi",
         "gain_standard_db",

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mmrange.analysis._catalogue.description import Analysis
 from mmrange.analysis._catalogue.methods import AUTO, FIGURES, METHODS, Method
+from mmrange.analysis._catalogue.near_field import TRANSFORM
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._digits import bounds_of
 from mmrange.analysis._display import NO_VALUE, shown
@@ -23,13 +24,15 @@ from mmrange.app._api.files.load import Arguments
 from mmrange.app._api.files.plotting import Drawing
 from mmrange.app._api.files.reading_options import READING
 from mmrange.app._api.files.report import report_file
+from mmrange.app._api.files.transform import transform_file
 from mmrange.app._figures.key_figures import in_brief
+from mmrange.data import _transformed
 from mmrange.data._calibration.calibration_file import Kind
 from mmrange.data._formats.base import ReadOptions
 from mmrange.procedures._campaign.task import StepResult, Task, Verb
 from mmrange.procedures._events import Listener
 
-_EXPORTS = ("nc", "csv", "mat", "cut", "ffs", "ffd", "s1p", "s2p")
+_EXPORTS = ("nc", "csv", "mat", "cut", "ffs", "ffd", "sph", "s1p", "s2p")
 CALIBRATION = Parameter("calibration", "--calibration", "file", "")
 KIT = Parameter("kit", "--kit", "text", "")
 FIRST_TIER = Parameter("on", "--on", "file", "")
@@ -42,6 +45,8 @@ _FURTHER_HEADLINES = {
     "phase_std_deg": "Spread of phase",
     "stray_signal_db": "Stray signal",
     "change_peak_db": "Largest change",
+    "valid_theta_deg": "Valid to θ",
+    "residual_db": "Residual",
     "reflectivity_db": "Reflectivity",
     "peak_level_db": "Strongest echo",
     "sdr_db": "SDR",
@@ -74,6 +79,8 @@ class Action:
     keys: Sequence[str] = ()
     """The JSON keys on which a step may set limits."""
     calibration_kind: Kind | None = None
+    transforms: bool = False
+    """Whether it transforms its file unasked."""
 
     @property
     def measures(self) -> bool:
@@ -100,6 +107,9 @@ def actions() -> Mapping[str, Action]:
         known[f"correct {method.name}"] = Action(
             "correct", ".nc", method.parameters, work, scan_kind="pattern", keys=FIGURES
         )
+    known["transform"] = Action(
+        "transform", ".nc", TRANSFORM, _transform, keys=_transformed.FIGURES, transforms=True
+    )
     for suffix in _EXPORTS:
         known[f"export {suffix}"] = Action("export", f".{suffix}", work=_export)
     known["compare"] = _action_of("compare", comparison())
@@ -109,7 +119,16 @@ def actions() -> Mapping[str, Action]:
 
 def _action_of(verb: Verb, analysis: Analysis) -> Action:
     work = partial(_analyze, analysis)
-    return Action(verb, ".nc", analysis.parameters, work, analysis.file, analysis.scan_kind, analysis.keys)
+    return Action(
+        verb,
+        ".nc",
+        analysis.parameters,
+        work,
+        analysis.file,
+        analysis.scan_kind,
+        analysis.keys,
+        transforms=analysis.always_transforms,
+    )
 
 
 def _drawing(task: Task) -> Drawing | None:
@@ -171,6 +190,19 @@ def _correct(method: Method, task: Task, step: StepInput, listener: Listener) ->
         listener=listener,
     )
     return StepResult(corrected.values, corrected.findings, _headline(corrected.figures))
+
+
+def _transform(task: Task, step: StepInput, listener: Listener) -> StepResult:
+    transformed = transform_file(
+        step.files[0],
+        task.target,
+        step.arguments,
+        step.reading,
+        drawing=_drawing(task),
+        overwrite=True,
+        listener=listener,
+    )
+    return StepResult(transformed.values, transformed.findings, _headline(transformed.figures))
 
 
 def _export(task: Task, step: StepInput, listener: Listener) -> StepResult:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH, require_switch
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.app._api.campaign_actions import CALIBRATION, FIRST_TIER, KIT, Action, StepInput, actions
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
@@ -22,11 +23,9 @@ from mmrange.data._settings.campaign_file import MOST_POINTS, CampaignFile, Step
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.procedures._campaign.schedule import ordered
-from mmrange.procedures._campaign.task import Task, Verb
+from mmrange.procedures._campaign.task import WRITE_MEASUREMENTS, Task, Verb
 from mmrange.procedures._planning.plan import check_takes_calibration, make_plan, with_calibration
 from mmrange.procedures._setup.calibration import CalibrationRequest, count_steps
-
-_WRITE_MEASUREMENTS: tuple[Verb, ...] = ("scan", "correct", "export")
 
 
 def checked_tasks(campaign: CampaignFile, range_file: RangeFile, folder: Path) -> dict[str, Task]:
@@ -68,7 +67,7 @@ class _Checker:
         action = self._actions[task.name]
         self._check_keys(task.step, action)
         self._check_limits(task.step, action)
-        sources = () if action.measures else _WRITE_MEASUREMENTS
+        sources = () if action.measures else WRITE_MEASUREMENTS
         named = {"file": task.step.file, "other": task.step.other}
         files = [self._input(task, key, text, sources) for key, text in named.items() if text]
         texts = self._texts[task.name] = self._options(task, action)
@@ -80,6 +79,8 @@ class _Checker:
         with self._refusing(task.step, "options"):
             _check_gain(task, action is self._known_actions["analyze gain"], texts)
             _check_holds_data(task)
+            if action.verb != "report":  # where another analysis may take the same options
+                require_switch(action.parameters, [name for name, text in texts.items() if text is not False])
             reading = parse_reading(texts)
             step_input = StepInput(files, parse_arguments(action.parameters, texts), reading, texts)
         task.work = functools.partial(action.work, task, step_input)
@@ -113,14 +114,39 @@ class _Checker:
 
     def check_scan_suits(self, task: Task) -> None:
         """Check that the scan whose run a step takes is of the kind that it needs."""
-        needed = self._actions[task.name].scan_kind
-        if needed is None or not (task.step.file or "").startswith("@"):
+        action = self._actions[task.name]
+        if action.transforms or self._texts[task.name].get(TRANSFORM_SWITCH.name):
+            if action.verb != "compare":  # of whose two sides one may be a far field
+                self._check_near_field(task, "file", task.step.file)
+            self._check_near_field(task, "options.reference", task.step.options.get("reference"))
             return
-        scan = self.tasks[str(task.step.file)[1:]].scan
-        if scan and scan.settings.kind != needed:
-            raise self._campaign.refusal(
-                task.step, "file", f"that is a {scan.settings.kind} scan", remedy=f"name a {needed} scan"
-            )
+        scan = self._scan_named(task.step.file)
+        if action.scan_kind and scan and scan.settings.kind != action.scan_kind:
+            problem = f"that is a {scan.settings.kind} scan"
+            raise self._campaign.refusal(task.step, "file", problem, remedy=f"name a {action.scan_kind} scan")
+        self._check_same_scale(task)
+
+    def _step_named(self, text: object) -> Task | None:
+        return self.tasks[text[1:]] if isinstance(text, str) and text.startswith("@") else None
+
+    def _scan_named(self, text: object) -> ScanFile | None:
+        step = self._step_named(text)
+        return step.scan if step else None
+
+    def _check_near_field(self, task: Task, key: str, text: object) -> None:
+        """Check that a scan which is to be transformed covers a surface."""
+        scan = self._scan_named(text)
+        if scan and scan.settings.kind not in ("pattern", "planar"):
+            problem = f"that is a {scan.settings.kind} scan, which cannot be transformed"
+            raise self._campaign.refusal(task.step, key, problem, remedy="name a pattern or a planar scan")
+
+    def _check_same_scale(self, task: Task) -> None:
+        """Check that a step and its reference are both transformed, or neither."""
+        steps = self._step_named(task.step.file), self._step_named(task.step.options.get("reference"))
+        if {step.verb for step in steps if step} == {"scan", "transform"}:
+            problem = "only one of the antenna and its reference is transformed"
+            remedy = "add `transform = true`, or give the other a step that does transform"
+            raise self._campaign.refusal(task.step, "options.reference", problem, remedy=remedy)
 
     def check_order(self) -> None:
         """Refuse a sweep after a transmitter's scan, which leaves the analyser's RF off until a person turns it on."""
@@ -150,7 +176,7 @@ class _Checker:
         words = " ".join(step.do.lower().replace("analyse", "analyze").replace(".", " ").split())
         if words in self._known_actions:
             return self._known_actions[words]
-        remedy = "write scan, calibrate, analyze, correct, export, compare or report"
+        remedy = "write scan, calibrate, analyze, correct, transform, export, compare or report"
         if close := difflib.get_close_matches(words, self._known_actions, n=1):
             remedy = f"did you mean {close[0]!r}?"
         raise self._campaign.refusal(step, "do", f"{step.do!r} is not something to do", remedy=remedy)
@@ -256,11 +282,13 @@ class _Checker:
             return self._input(task, key, text, ("scan",))
         if parameter.is_file:
             return self._input(
-                task, key, text, ("calibrate",) if parameter.kind == "file" else _WRITE_MEASUREMENTS
+                task, key, text, ("calibrate",) if parameter.kind == "file" else WRITE_MEASUREMENTS
             )
-        may_be_a_file = parameter is KIT or parameter.kind == "known_gain"
+        if parameter.kind == "receiver" and text.startswith("@"):
+            return self._input(task, key, text, WRITE_MEASUREMENTS)
+        may_be_a_file = parameter is KIT or parameter.kind in ("known_gain", "receiver")
         if may_be_a_file and _exists(self._campaign.folder / text):
-            return self._input(task, key, text, _WRITE_MEASUREMENTS)
+            return self._input(task, key, text, WRITE_MEASUREMENTS)
         if parameter.kind == "known_gain":
             with self._refusing(task.step, key):
                 # It is a constant or a horn, or else a missing file, which reading it says.

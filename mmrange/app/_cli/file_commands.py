@@ -10,6 +10,7 @@ from mmrange.app._api.files.arguments import Texts, options_as_typed, parse_argu
 from mmrange.app._api.files.plotting import Drawing, frequency_to_draw, level_to_draw
 from mmrange.app._api.files.reading_options import READING
 from mmrange.app._console.output import Output, columns, fields
+from mmrange.app._console.progress import PhaseDisplay
 from mmrange.app._figures.tables import text_tables
 from mmrange.data._errors import InputError
 from mmrange.data._findings import DOUBT, Footnotes, headed, naming, worst_first
@@ -54,7 +55,7 @@ def analyze(output: Output, analysis: "Analysis", paths: list[Path], texts: Text
         drawing=_drawing(texts),
         pattern_target=texts.get("save_pattern"),
         overwrite=texts["overwrite"],
-        listener=output.hear,
+        listener=PhaseDisplay(output),
     )
     footnotes = Footnotes(findings_of(analysed.result))
     output.warn(*analysed.findings, footnotes=footnotes)
@@ -118,13 +119,13 @@ def correct(output: Output, method: "Method", path: Path, texts: Texts) -> None:
 def transform(output: Output, path: Path, texts: Texts) -> None:
     from mmrange.analysis._catalogue.near_field import TRANSFORM
     from mmrange.app._api.files.transform import transform_file
-    from mmrange.app._console.progress import PhaseDisplay
 
     transformed = transform_file(
         path,
         texts["target"],
         parse_arguments(TRANSFORM, texts),
         parse_reading(texts),
+        drawing=Drawing(texts["plot"]) if texts["plot"] else None,
         overwrite=texts["overwrite"],
         listener=PhaseDisplay(output),
     )
@@ -158,7 +159,7 @@ def report(output: Output, path: Path, texts: Texts) -> None:
         stated_options=options_as_typed([*report_parameters(), *READING], texts),
         figures=figure_folder(texts["figures"], texts["figure_format"] or ()),
         overwrite=texts["overwrite"],
-        listener=output.hear,
+        listener=PhaseDisplay(output),
     )
     output.warn(*written.findings, quietly=True)
     for finding in worst_first(written.findings):

@@ -120,7 +120,7 @@ def _transform() -> Command:
 
     target = _target("OUT.nc", "The far field, in any format of `convert`.", REQUIRED)
 
-    @with_options(target, *options_for(TRANSFORM), _OVERWRITE, *_reading())
+    @with_options(target, *options_for(TRANSFORM), _PLOT, _OVERWRITE, *_reading())
     def command(ctx: Context, path: File, **texts: Any) -> None:
         from mmrange.app._cli.file_commands import transform
 

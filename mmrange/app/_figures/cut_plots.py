@@ -14,10 +14,12 @@ from matplotlib.ticker import MaxNLocator
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
 from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.grid import broken, is_hole
-from mmrange.analysis._field.shadow import sectors_of
+from mmrange.analysis._field.validity import invalid_sectors
 from mmrange.analysis._result import FLOOR_DB, Real
 from mmrange.app._figures.key_figures import planes_beside_the_beam
+from mmrange.app._figures.sky import hatched_sectors, reach_with_invalid_deg
 from mmrange.app._figures.style import COLORS, HATCH, WIDTH_IN, at_least, level_axis, middle_frequency
+from mmrange.data._transformed import INVALID
 
 _CUT_RANGE_DB = 50
 _POLAR_RANGE_DB = 30
@@ -44,8 +46,9 @@ def curve(axes: Axes, theta_deg: Real, values: Real, color: str, style: str = "-
 
 
 def shadows_deg(result: xr.Dataset, plane: float) -> list[tuple[float, float]]:
-    """The spans of signed θ that are in a shadow, in the plane at this φ."""
-    return [span for sector in sectors_of(result) for span in sector.spans_in(plane)]
+    """The spans of signed θ that are in a shadow or not valid, in the plane at this φ."""
+    sectors = hatched_sectors(result, shown_frequencies(result))
+    return [span for sector in sectors for span in sector.spans_in(plane)]
 
 
 def cut_axes(figure: FigureBase, result: xr.Dataset, label: str) -> list[Axes]:
@@ -62,13 +65,14 @@ def cut_axes(figure: FigureBase, result: xr.Dataset, label: str) -> list[Axes]:
     if "cut_total_db" in result:
         theta_deg = theta_deg[(result["cut_total_db"].values > FLOOR_DB).any(axis=(0, 2))]
     ends = [theta_deg.min(initial=0), theta_deg.max(initial=0)]
+    reach_deg = reach_with_invalid_deg(result, np.abs(ends).max())
     for axes, phi in zip(grid.flat, planes_deg, strict=False):
         axes.set(title=f"φ = {phi:g}°", xlabel=f"θ (°), negative towards φ = {(phi + 180) % 360:g}°")
         axes.tick_params(labelbottom=True)
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
         for span in shadows_deg(result, phi):
             axes.axvspan(*span, **HATCH)
-            ends.append(math.copysign(min(abs(span[1]), np.abs(ends).max()), span[1]))
+            ends.append(math.copysign(min(abs(span[1]), reach_deg), span[1]))
     if np.ptp(ends):
         grid[0, 0].set_xlim(min(ends), max(ends))
     return list(grid.flat[:count])
@@ -202,9 +206,12 @@ def draw_beam_cuts(figure: FigureBase, result: xr.Dataset) -> None:
         axes.axhline(-3, color="#444444", linewidth=0.8, linestyle=":")
         axes.set(title=title, xlabel=f"Angle from the beam (°), positive towards larger {towards}")
         axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 3, 6, 10]))
-        measured_deg = angle_deg[np.isfinite(in_plane).any(axis=1)]
+        is_known = np.isfinite(in_plane).any(axis=1)
+        measured_deg = angle_deg[is_known]
         if measured_deg.size > 1:
             axes.set_xlim(measured_deg[0], measured_deg[-1])
+            if INVALID in result.attrs:  # a transform's pattern has no other gaps
+                axes.fill_between(angle_deg, 0, 1, ~is_known, transform=axes.get_xaxis_transform(), **HATCH)
         else:
             axes.text(0.5, 0.5, "Not measured", ha="center", transform=axes.transAxes)
             axes.set_xticks([])
@@ -218,6 +225,10 @@ def draw_mirrored_cuts(figure: FigureBase, result: xr.Dataset) -> None:
     theta_deg = result["cut_theta_deg"].values
     without_shadows = result.drop_attrs(deep=False)
     panels = cut_axes(figure, without_shadows, label)
+    for axes, phi in zip(panels, result["cut_phi_deg"].values, strict=True):
+        for sector in invalid_sectors(result, result["frequency_hz"].values[list(shown_frequencies(result))]):
+            for span in sector.spans_in(phi):
+                axes.axvspan(*np.abs(span), **HATCH)
     level_db = result["cut_total_db"].values - offset_db
     for axes, in_plane in zip(panels, level_db, strict=True):
         for color, i in zip(COLORS, shown_frequencies(result), strict=False):

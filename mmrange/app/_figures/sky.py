@@ -1,18 +1,22 @@
 """Directions as the cells of a map, for the figures and the window."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
 
+from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.grid import Grid
 from mmrange.analysis._field.shadow import Sector, sectors_of, shadowed
+from mmrange.analysis._field.validity import invalid_sectors
 from mmrange.analysis._result import Real, decibels
 
 FEWEST_AZIMUTHS = 12
 """With fewer, a pattern is a set of cuts, and a map or a surface of it would mislead."""
 _MAP_RANGE_DB = (10, 40)
+_WITH_HATCHING = 1.25
 _LIT_DB = 200  # below the peak; a solver's lower half may be all zeros
 
 
@@ -23,12 +27,22 @@ class Sky:
         self.theta_deg = theta_deg
         self.phi_deg = phi_deg
         self.sectors = sectors
+        """They are blank."""
+        self.hatched = sectors
         grid = Grid(theta_deg, phi_deg) if Grid.fits(theta_deg, phi_deg) else None
         self.grid = grid if grid and grid.shape[0] > 1 and grid.phi_joined.sum() >= FEWEST_AZIMUTHS else None
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Sky":
-        return cls(result["theta_deg"].values, result["phi_deg"].values, sectors_of(result))
+        """Its hatching is that of the frequencies which a figure shows."""
+        sky = cls(result["theta_deg"].values, result["phi_deg"].values, hatched_sectors(result, ()))
+        return sky.hatching(hatched_sectors(result, shown_frequencies(result)))
+
+    def hatching(self, sectors: Sequence[Sector]) -> "Sky":
+        """The same with other sectors hatched."""
+        sky = copy.copy(self)
+        sky.hatched = sectors
+        return sky
 
     def cells(self, level_db: Real) -> tuple[Real, Real, Real]:
         """Edges in θ and φ, and cells of one degree in φ from the nearest column, so that they follow their circles."""
@@ -56,6 +70,17 @@ class Sky:
         _, _, cells = self.cells(level_db)
         theta, phi = np.broadcast_arrays(self.grid.theta_deg[rows, None], 1.0 * columns)
         return theta, phi, np.fmax(cells[:, columns % 360], cells[:, columns - 1])[rows]
+
+
+def hatched_sectors(result: xr.Dataset, columns: Iterable[int]) -> list[Sector]:
+    """The shadows, and where a transform is not valid: in all its frequencies, or in one of these."""
+    return sectors_of(result) + invalid_sectors(result, result["frequency_hz"].values[list(columns)])
+
+
+def reach_with_invalid_deg(result: xr.Dataset, reach_deg: float) -> float:
+    """How far a plot of data that ends at this θ must reach, to show that what follows is not valid."""
+    invalid_to_deg = max((sector.theta_to_deg for sector in invalid_sectors(result, ())), default=0)
+    return max(reach_deg, min(invalid_to_deg, _WITH_HATCHING * reach_deg))
 
 
 def quadrilaterals(corners: Real) -> Real:

@@ -20,14 +20,21 @@ from mmrange.analysis._display import shown_frequencies
 from mmrange.analysis._field.field import unit_vectors
 from mmrange.analysis._field.shadow import Sector
 from mmrange.analysis._result import Real
-from mmrange.app._figures.sky import Sky, colour_limits, lit_reach_deg, quadrilaterals
+from mmrange.app._figures.sky import (
+    Sky,
+    colour_limits,
+    hatched_sectors,
+    lit_reach_deg,
+    quadrilaterals,
+    reach_with_invalid_deg,
+)
 from mmrange.app._figures.style import HATCH, level_axis, middle_frequency, sky_axes
 
 Projection = Callable[[Real, Real], tuple[Real, Real]]
 
 
 def _draw_levels(sky: Sky, axes: Axes, level_db: Real, project: Projection, reach_deg: float) -> Collection:
-    """Draw the levels out to θ = `reach_deg`, and hatch the shadows."""
+    """Draw the levels out to θ = `reach_deg`, and hatch the shadows and what is not valid."""
     drawn: Collection
     if sky.grid:
         theta, phi, cells = sky.cells(level_db)
@@ -40,7 +47,7 @@ def _draw_levels(sky: Sky, axes: Axes, level_db: Real, project: Projection, reac
         x, y = project(sky.theta_deg[inside], sky.phi_deg[inside])
         drawn = axes.scatter(x, y, c=level_db[inside], s=dot_size, linewidths=0, clip_on=False)
     drawn.set_rasterized(True)
-    for sector in sky.sectors:
+    for sector in sky.hatched:
         if sector.theta_from_deg < reach_deg:
             _hatch_sector(axes, sector, project, reach_deg)
     return drawn
@@ -80,29 +87,37 @@ class Layer(NamedTuple):
     colors: str = "viridis"
     label: str = ""
     """With one, it gets a colour bar."""
+    sky: Sky | None = None
+    """Its directions and its hatching, if they are not the result's."""
 
 
 def draw_layers(
     figure: FigureBase, result: xr.Dataset, layers: Sequence[Layer], reach_deg: float, columns: int = 3
 ) -> list[PolarAxes]:
     """Draw maps side by side, as seen from +z, and return their axes."""
-    sky = Sky.of(result)
-    maps = []
-    rows = math.ceil(len(layers) / columns)
-    for i, layer in enumerate(layers):
-        axes = figure.add_subplot(rows, min(columns, len(layers)), i + 1, projection="polar")
-        assert isinstance(axes, PolarAxes)
-        drawn = _draw_levels(sky, axes, layer.level_db, _from_above, reach_deg)
-        drawn.set(clim=layer.limits, cmap=layer.colors)
-        sky_axes(axes, reach_deg if reach_deg < 60 or reach_deg > 90 else 90.0)
-        axes.set_axisbelow(sky.grid is None)
-        axes.set_title(layer.title)
-        if layer.label:
-            figure.colorbar(
-                drawn, cax=axes.inset_axes((1.22, 0.05, 0.05, 0.9)), label=layer.label, extend=_beyond(layer)
-            )
-        maps.append(axes)
-    return maps
+    sky = None if all(layer.sky for layer in layers) else Sky.of(result)
+    reach_deg = reach_with_invalid_deg(result, reach_deg)
+    shape = math.ceil(len(layers) / columns), min(columns, len(layers))
+    return [
+        draw_layer(figure, (*shape, number), layer._replace(sky=layer.sky or sky), reach_deg)
+        for number, layer in enumerate(layers, 1)
+    ]
+
+
+def draw_layer(figure: FigureBase, place: tuple[int, int, int], layer: Layer, reach_deg: float) -> PolarAxes:
+    """Draw one map that has its own sky, as the subplot at `place`."""
+    axes = figure.add_subplot(*place, projection="polar")
+    assert isinstance(axes, PolarAxes) and layer.sky
+    drawn = _draw_levels(layer.sky, axes, layer.level_db, _from_above, reach_deg)
+    drawn.set(clim=layer.limits, cmap=layer.colors)
+    sky_axes(axes, reach_deg if reach_deg < 60 or reach_deg > 90 else 90.0)
+    axes.set_axisbelow(layer.sky.grid is None)
+    axes.set_title(layer.title)
+    if layer.label:
+        figure.colorbar(
+            drawn, cax=axes.inset_axes((1.22, 0.05, 0.05, 0.9)), label=layer.label, extend=_beyond(layer)
+        )
+    return axes
 
 
 def _beyond(layer: Layer) -> Literal["neither", "min", "max", "both"]:
@@ -118,7 +133,11 @@ def _beyond(layer: Layer) -> Literal["neither", "min", "max", "both"]:
 def draw_sky(figure: FigureBase, result: xr.Dataset, level_db: Real, label: str, colors: str) -> None:
     """One map for each of the frequencies shown."""
     limits = colour_limits(level_db)
-    layers = [Layer(title, level_db[:, i], limits, colors) for i, title in shown_frequencies(result).items()]
+    sky = Sky.of(result)
+    layers = [
+        Layer(title, level_db[:, i], limits, colors, sky=sky.hatching(hatched_sectors(result, [i])))
+        for i, title in shown_frequencies(result).items()
+    ]
     layers[-1] = layers[-1]._replace(label=label)
     draw_layers(figure, result, layers, lit_reach_deg(result["theta_deg"].values, level_db))
 
@@ -146,9 +165,9 @@ def draw_polarization_maps(figure: FigureBase, result: xr.Dataset) -> None:
 def draw_flat_maps(figure: FigureBase, result: xr.Dataset) -> None:
     i, title = middle_frequency(result)
     offset_db, label = level_axis(result)
-    sky = Sky.of(result)
+    sky = Sky.of(result).hatching(hatched_sectors(result, [i]))
     level_db = result["level_db"].values[:, i] - offset_db[i]
-    reach_deg = lit_reach_deg(sky.theta_deg, level_db[:, None])
+    reach_deg = reach_with_invalid_deg(result, lit_reach_deg(sky.theta_deg, level_db[:, None]))
     limits = colour_limits(level_db)
     left, right = figure.subplots(1, 2, width_ratios=(1.7, 1))
     _draw_levels(sky, left, level_db, _unrolled, reach_deg).set_clim(limits)

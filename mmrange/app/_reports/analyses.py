@@ -7,17 +7,21 @@ from typing import Any
 import xarray as xr
 
 from mmrange.analysis._antenna.compare import COMPARE
+from mmrange.analysis._antenna.near_and_far import NEAR_FIELD, near_field
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
-from mmrange.analysis._catalogue.shared import CORRECT, TO_GAIN
+from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH, TRANSFORMING, idle_options
+from mmrange.analysis._catalogue.shared import CORRECT, GATING, TO_GAIN
 from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
+from mmrange.analysis._registry import analyses as every_analysis
 from mmrange.analysis._running import analyses_for_report, run
 from mmrange.analysis._stray_signals.correct import usual_choice, with_correction
+from mmrange.analysis._transforming import Inputs, with_transform
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import source_of
 from mmrange.data._states import has_several_states, require_one_state
-from mmrange.procedures._events import Listener, Phase, ignore
+from mmrange.procedures._events import Listener, Phase, counting, ignore
 
 Arguments = Mapping[str, Any]
 Results = Mapping[Analysis, xr.Dataset | InputError]
@@ -29,6 +33,8 @@ def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listen
 
     The analyses of a pattern see it corrected, and those that judge the stray signals see it as measured.
     """
+    if arguments.get(TRANSFORM_SWITCH.name) is False:
+        arguments = {name: value for name, value in arguments.items() if name != TRANSFORM_SWITCH.name}
     if has_several_states(measurement):
         listener(Phase(f"Analysing: {STATES.title}"))
         return {STATES: _over_states(measurement, arguments)}
@@ -39,14 +45,70 @@ def run_analyses(measurement: xr.Dataset, arguments: Arguments, listener: Listen
         listener(Phase("Correcting"))
         measurement, arguments = with_correction(raw, correction, arguments)
     arguments = {name: value for name, value in arguments.items() if name != CORRECT.name}
+    far_fields = (
+        _FarFields(measurement, arguments, listener) if arguments.get(TRANSFORM_SWITCH.name) else None
+    )
+    if far_fields:
+        of_far_field = analyses_for_report(far_fields.for_analysis(PATTERN).measurement, arguments)
+        analyses = [
+            each
+            for each in every_analysis()
+            if each in analyses or (each.takes_far_field and each in of_far_field)
+        ]
     results: dict[Analysis, xr.Dataset | InputError] = {}
     for analysis in analyses:
         listener(Phase(f"Analysing: {analysis.title}"))
-        results[analysis] = _attempt(analysis, raw if analysis.judges_range else measurement, arguments)
+        if far_fields:
+            results[analysis] = far_fields.attempt(analysis, raw)
+        else:
+            results[analysis] = _attempt(analysis, raw if analysis.judges_range else measurement, arguments)
     _require_a_result(results)
-    if "compare" in arguments:
+    if "compare" in arguments and far_fields:
+        results[COMPARE] = _comparison(*far_fields.for_comparison())
+    elif "compare" in arguments:
         results[COMPARE] = _comparison(measurement, arguments)
     return results
+
+
+class _FarFields:
+    """A report's far field. It is computed once, and once more behind a gate, for the analyses that take one."""
+
+    def __init__(self, near: xr.Dataset, arguments: Arguments, listener: Listener) -> None:
+        self._near = near
+        self._arguments = arguments
+        self._progress = counting(listener, "Transforming")
+        self._by_gate: dict[tuple[str, ...], Inputs] = {}
+
+    def for_analysis(self, analysis: Analysis) -> Inputs:
+        unused = tuple(
+            each.name for each in GATING if each.name in self._arguments and each not in analysis.before
+        )
+        if unused not in self._by_gate:
+            arguments = {name: value for name, value in self._arguments.items() if name not in unused}
+            self._by_gate[unused] = with_transform(Inputs(self._near, arguments), self._progress)
+        return self._by_gate[unused]
+
+    def for_comparison(self) -> tuple[xr.Dataset, Arguments]:
+        """The other file is transformed alike, if it is a near field too."""
+        far, left, _ = self.for_analysis(COMPARE)
+        options = {
+            each.name: self._arguments[each.name] for each in TRANSFORMING if each.name in self._arguments
+        }
+        (other,) = with_transform(Inputs(far, options, [left["compare"]]), self._progress).others
+        return far, left | {"compare": other}
+
+    def attempt(self, analysis: Analysis, raw: xr.Dataset) -> xr.Dataset | InputError:
+        if not analysis.takes_far_field:
+            near = raw if analysis.judges_range else self._near
+            if (
+                analysis is PREPARE
+            ):  # it is shown as the transform has had it, which needs no parallax removed
+                near = near.assign_attrs(parallax_removed=1)
+            return _attempt(analysis, near, self._arguments)
+        far, left, _ = self.for_analysis(analysis)
+        if analysis is NEAR_FIELD:
+            return near_field(self._near, far)
+        return _attempt(analysis, far, left)
 
 
 def _over_states(measurement: xr.Dataset, arguments: Arguments) -> xr.Dataset:
@@ -81,7 +143,12 @@ def _is_asked_for(analysis: Analysis, arguments: Arguments) -> bool:
 
 
 def _usable_by(analysis: Analysis, arguments: Arguments) -> Arguments:
-    """A reference without its gain, or a feed alone, serves the delay and the matching only."""
+    """A reference without its gain, or a feed alone, serves the delay and the matching only.
+
+    Without the transform, its options are for the analyses that have them as their own.
+    """
+    idle = idle_options(analysis.parameters, arguments)
+    arguments = {name: value for name, value in arguments.items() if name not in idle}
     scales_to_gain = any(parameter.name == "reference_gain" for parameter in analysis.parameters)
     if "reference_gain" in arguments or not scales_to_gain:
         return arguments

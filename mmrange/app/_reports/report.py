@@ -11,6 +11,7 @@ import xarray as xr
 from mmrange.analysis._antenna.gain import GAIN
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING, idle_options
 from mmrange.analysis._display import Table, shown_frequencies
 from mmrange.analysis._over_states.states import STATES
 from mmrange.analysis._preparation.prepare import PREPARE
@@ -139,6 +140,10 @@ def _own_findings(arguments: Arguments, results: Results) -> list[Finding]:
             f"This report compares the states. For every analysis of one of them, give {option('state')}."
         )
         findings.append(note("several-states", message))
+    taken = {parameter.name for analysis in results for parameter in analysis.own}
+    if idle := [name for name in idle_options(TRANSFORMING, arguments) if name not in taken]:
+        message = f"Without {option('transform', python='True')}, there is no use for {option(idle[0])}."
+        findings.append(note("option-not-used", message))
     if "reference" in arguments and "reference_gain" not in arguments:
         message = (
             f"Without {option('reference_gain')} there is no gain, and the reference serves the delay only."
@@ -179,7 +184,9 @@ def _steps_shown(analysis: Analysis, result: xr.Dataset) -> list[str]:
         lines = [step.message for step in steps if step.code != "gain"] or ["Nothing had to be done."]
     elif analysis is GAIN:
         lines = [step.message for step in steps if step.code == "gain"]
-    codes = ("time-gate", "correction") if analysis in (PATTERN, CORRECTIONS) else ("time-gate",)
+    codes = ["time-gate", "correction"] if analysis in (PATTERN, CORRECTIONS) else ["time-gate"]
+    if analysis is not PREPARE:
+        codes.append("transform")
     return lines + [step.message for step in steps if step.code in codes]
 
 

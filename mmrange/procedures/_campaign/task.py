@@ -12,7 +12,8 @@ from mmrange.procedures._events import Listener
 from mmrange.procedures._planning.plan import Plan
 from mmrange.procedures._setup.calibration import CalibrationRequest
 
-Verb = Literal["scan", "calibrate", "analyze", "compare", "correct", "export", "report"]
+Verb = Literal["scan", "calibrate", "analyze", "compare", "correct", "transform", "export", "report"]
+WRITE_MEASUREMENTS: tuple[Verb, ...] = ("scan", "correct", "transform", "export")
 
 
 class StepResult(NamedTuple):
@@ -64,4 +65,5 @@ class Task:
     @property
     def figure(self) -> Path | None:
         """The picture beside its result, if its kind has one."""
-        return self.target.with_suffix(".png") if self.verb in ("analyze", "compare", "correct") else None
+        has_figure = self.verb in ("analyze", "compare", "correct", "transform")
+        return self.target.with_suffix(".png") if has_figure else None

@@ -96,7 +96,9 @@ def test_the_transforms_warnings_reach_the_figures_through_a_file(tmp_path, name
     far = analysis.transform(scanned(SMALL, COARSE, DIPOLE), antenna_radius_m=2 * MM, antenna_z_m=0)
     mmrange.save(far, tmp_path / name)
     read = mmrange.load(tmp_path / name)
-    (warning,) = [each for each in analysis.findings(analysis.pattern(read)) if each.code == "receiver-unknown"]
+    (warning,) = [
+        each for each in analysis.findings(analysis.pattern(read)) if each.code == "receiver-unknown"
+    ]
     assert warning.severity == "warning"
     assert "peak_db" in warning.keys
     with pytest.raises(InputError, match="transformed already"):
@@ -118,7 +120,11 @@ def test_gain_by_comparison_in_the_near_field():
     assert budget["realized_gain_dbi"].item() == pytest.approx(31.782, abs=0.02)
     assert "realized_gain_dbi" not in doubted(budget)
     sources = dict(zip(budget["term"].values, budget["gain_source"].values, strict=True))
-    assert (sources["near_field"], sources["distance"], sources["repeatability"]) == ("data", "cancels", "unknown")
+    assert (sources["near_field"], sources["distance"], sources["repeatability"]) == (
+        "data",
+        "cancels",
+        "unknown",
+    )
 
 
 def test_the_budget_holds_the_transforms_true_error():

@@ -17,7 +17,7 @@ from mmrange.data._findings import Finding, distinct
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
 from mmrange.data._history import findings_of
-from mmrange.procedures._events import Listener, Phase, ignore
+from mmrange.procedures._events import Listener, Phase, counting, ignore
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def _run_on_files(
     others = [read_measurement(path, replace(reading, calibration=None)) for path in paths[1:]]
     arguments = with_files_read(analysis.parameters, arguments, reading)
     listener(Phase("Analysing"))
-    outcome = run(analysis, first, arguments, *others)
+    outcome = run(analysis, first, arguments, *others, progress=counting(listener, "Transforming"))
     if others:
         for side, path in zip("ab", paths, strict=True):
             outcome.result.attrs[side] = readable(path.resolve().name)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import skrf
 
     from mmrange.analysis._antenna.gain import KnownGain
+    from mmrange.analysis._near_field.receiver_choice import GivenReceiver
 
 
 class ReportOptions(TypedDict, total=False):
@@ -42,6 +43,13 @@ class ReportOptions(TypedDict, total=False):
     correct: Literal["auto", "none"] | MethodName
     shadow: Sequence[Sequence[float]]
     move_to_m: Sequence[float]
+
+    # Near field to far field
+    transform: bool
+    antenna_radius_m: float
+    antenna_z_m: Sequence[float] | float
+    receiver: "GivenReceiver"
+    like: xr.Dataset
 
     # Pattern, phase centre, group delay and matching
     cuts_phi_deg: Sequence[float]

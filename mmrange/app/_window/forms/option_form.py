@@ -153,7 +153,7 @@ class OptionForm(QWidget):
             choice.choose(entry)
             return choice
         browse = None
-        if parameter.is_file or parameter.kind == "known_gain":
+        if parameter.is_file or parameter.kind in ("known_gain", "receiver"):
             browse = self._context.browser(parameter.label, ANY_FILE)
         unit = unit_of(parameter).replace("deg", "°")
         field = Field(tip, unit, _HINTS.get(parameter.kind) or parameter.placeholder, browse, str(entry))

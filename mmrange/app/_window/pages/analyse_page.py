@@ -10,6 +10,7 @@ from PySide6.QtGui import QColor, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QMenu, QWidget
 
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING, PREPARATION, TO_GAIN
 from mmrange.analysis._registry import COMPARED_WITH, analyses, built_in, comparison
@@ -49,7 +50,12 @@ _NOTHING_OPEN = (
     "The radar analyses need no file: choose one, and press Run."
 )
 _CANCELLED = Problem("Cancelled. Press Reload or Run to do it after all.")
-_STEPS = {"Reference and feeds": TO_GAIN, "Time gate": GATING, "Preparation": PREPARATION}
+_STEPS = {
+    "Reference and feeds": TO_GAIN,
+    "Near field to far field": TRANSFORMING,
+    "Time gate": GATING,
+    "Preparation": PREPARATION,
+}
 
 
 def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
@@ -57,6 +63,8 @@ def _sections(analysis: Analysis) -> dict[str, Sequence[Parameter]]:
     own = [COMPARED_WITH, *analysis.own] if analysis is comparison() else list(analysis.own)
     sections: dict[str, list[Parameter]] = {"Options": own, **{title: [] for title in _STEPS}}
     titles = {parameter.name: title for title, parameters in _STEPS.items() for parameter in parameters}
+    if analysis.always_transforms:
+        titles = {name: title for name, title in titles.items() if _STEPS[title] is not TRANSFORMING}
     grouped = list(analysis.before)
     if analysis.takes_states:  # it takes the steps itself, for each state
         sections["Options"], grouped = [], own

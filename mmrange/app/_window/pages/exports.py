@@ -172,6 +172,9 @@ class Exports:
                 opened.path, target, arguments, parse_reading(texts), overwrite=True, listener=listener
             ).findings
 
+        for parameter in TRANSFORM:  # it starts from what the page's form has
+            if opened.entries.get(parameter.name):
+                opened.transform_entries.setdefault(parameter.name, opened.entries[parameter.name])
         TransformDialog(self._context, opened.transform_entries, ask_for_the_file)
 
     def _result(self, opened: Opened) -> None:

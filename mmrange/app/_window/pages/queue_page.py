@@ -25,6 +25,7 @@ from mmrange.data._settings.campaign_file import CampaignFile, load_campaign
 from mmrange.data._settings.range_file import RangeFile, load_range
 from mmrange.data._units import format_duration
 from mmrange.procedures._campaign.editing import add_scan, move_step, remove_step
+from mmrange.procedures._campaign.task import WRITE_MEASUREMENTS
 from mmrange.procedures._events import Listener
 from mmrange.procedures._trust import code_of_campaign
 
@@ -256,7 +257,7 @@ class QueuePage(QWidget):
         if task is None or not task.target.exists():
             return
         shown = task.figure or task.target
-        if task.verb in ("scan", "correct", "export"):
+        if task.verb in WRITE_MEASUREMENTS:
             self._analyse(task.target)
         elif shown.suffix in (".png", ".html"):
             QDesktopServices.openUrl(QUrl.fromLocalFile(shown))

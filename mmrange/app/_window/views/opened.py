@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import idle_options
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import TO_GAIN
-from mmrange.analysis._registry import COMPARED_WITH, built_in, comparison
+from mmrange.analysis._registry import COMPARED_WITH, built_in, comparison, report_parameters
 from mmrange.analysis._result import Real
 from mmrange.app._api.files.analyze import Analysed, analyze_files
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
@@ -113,8 +114,10 @@ class Opened:
         self.reader = FileReader(self.path)
 
     def texts(self, parameters: Sequence[Parameter] = ()) -> dict[str, Any]:
-        """What is entered for these parameters, and for reading the file."""
-        return texts_of([*parameters, *reading_beside(parameters)], self.entries)
+        """What is entered for these parameters, and for reading the file. The transform's options wait for its tick."""
+        texts = texts_of([*parameters, *reading_beside(parameters)], self.entries)
+        idle = [] if parameters is report_parameters() else idle_options(parameters, texts)
+        return {name: text for name, text in texts.items() if name not in idle}
 
     def view_options(self) -> ViewOptions:
         """The views choose plane and component themselves. A reference without its gain is there for the delay."""

@@ -1,5 +1,6 @@
 """The flat views of a pattern: cuts, polar cuts, maps, and the level over frequency."""
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 from mmrange.analysis._display import doubt_mark
 from mmrange.analysis._result import Real
+from mmrange.app._figures.sky import reach_with_invalid_deg
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.views.plane_view import PlaneView
@@ -172,12 +174,17 @@ class CutView(CurveView):
         self._level_unit = scene.unit
         self._show_curves(curves)
         assert self._span
-        left, right = self._span
+        left, right = (
+            math.copysign(reach_with_invalid_deg(scene.data.pattern.result, abs(end)), end)
+            for end in self._span
+        )
         floor, top = scene.limits_db
         self.plot.set_frame(left - 0.5, right + 0.5, floor, _top_db(curves, top) + 0.12 * scene.span_db)
         title = f"θ (°) at φ = {phi_deg:g}°, negative towards {(phi_deg + 180) % 360:g}°; {scene.frequency}"
         self.plot.set_titles(title, scene.title)
-        self._hatch([span for sector in scene.data.pattern.sky.sectors for span in sector.spans_in(phi_deg)])
+        self._hatch(
+            [span for sector in scene.data.pattern.hatched(scene.index) for span in sector.spans_in(phi_deg)]
+        )
 
     def _hatch(self, spans_deg: list[tuple[float, float]]) -> None:
         if spans_deg == self._shadowed_deg:
@@ -350,7 +357,7 @@ class MapView(View):
                 (sector.theta_from_deg, sector.theta_to_deg),
                 (sector.phi_from_deg, sector.phi_from_deg + sector.width_deg),
             )
-            for sector in sky.sectors
+            for sector in pattern.hatched(scene.index)
         ]
         self._sky.lay_out(scene.projection, raster.reach_deg, shadows, GREY)
         self._sky.show_level(raster, level_db, scene.limits_db, f"{scene.title}, {scene.frequency}")

@@ -10,6 +10,7 @@ import xarray as xr
 from mmrange.analysis._antenna.pattern import PATTERN
 from mmrange.analysis._antenna.traces import traces
 from mmrange.analysis._catalogue.choices import COMPONENTS
+from mmrange.analysis._catalogue.near_field import TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import CORRECT, GATING
 from mmrange.analysis._display import Shown
@@ -18,6 +19,7 @@ from mmrange.analysis._field.field import Field, field_of, with_direction
 from mmrange.analysis._field.grid import broken
 from mmrange.analysis._field.interpolation import layout_of
 from mmrange.analysis._field.mesh import Mesh
+from mmrange.analysis._field.shadow import Sector
 from mmrange.analysis._imaging.aperture import echoes_of
 from mmrange.analysis._imaging.range_layout import is_aperture
 from mmrange.analysis._imaging.sar import SAR, image_of, shared_positions
@@ -30,7 +32,7 @@ from mmrange.analysis._time_domain.gated_pattern import strongest_response
 from mmrange.app._api.files.arguments import Texts, parse_arguments, parse_reading
 from mmrange.app._api.files.load import with_files_read
 from mmrange.app._figures.key_figures import OF_THE_LEVELS, beam_is_off_axis, in_brief
-from mmrange.app._figures.sky import Sky, lit_reach_deg
+from mmrange.app._figures.sky import Sky, hatched_sectors, lit_reach_deg, reach_with_invalid_deg
 from mmrange.app._window.services.file_reader import FileReader, stamp_of, with_state
 from mmrange.app._window.services.plane import PlaneGrid
 from mmrange.app._window.services.projections import PROJECTIONS, Projection
@@ -41,7 +43,7 @@ from mmrange.data._findings import DOUBT, Finding, naming, only_warnings, warnin
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import ABSOLUTE_UNITS, LEVELS, PLANE, is_planar_scan, require
 from mmrange.data._states import State
-from mmrange.procedures._events import Listener, Phase
+from mmrange.procedures._events import Listener, Phase, counting
 
 _GATE = [parameter.name for parameter in GATING]
 _INTERPOLATED_PLANES = tuple(range(0, 180, 15))
@@ -75,7 +77,9 @@ class Pattern:
         self.result = result
         self.components = [name for name in COMPONENTS if f"level_{name}_db" in result]
         self.sky: Sky = like.sky if like else Sky.of(result)
-        self.reach_deg = lit_reach_deg(field.theta_deg, result["level_db"].values)
+        self.reach_deg = reach_with_invalid_deg(
+            result, lit_reach_deg(field.theta_deg, result["level_db"].values)
+        )
         self.rasters: dict[Projection, Raster] = (
             like.rasters if like else rasters_of(self.sky, self.reach_deg, tuple(PROJECTIONS))
         )
@@ -91,6 +95,10 @@ class Pattern:
     def mark(self) -> str:
         """What follows a reading of its levels."""
         return DOUBT if self.doubts else ""
+
+    def hatched(self, index: int) -> list[Sector]:
+        """The shadows, and what is not valid at one frequency."""
+        return hatched_sectors(self.result, [index])
 
     def level_db(self, component: str, index: int) -> Real:
         """`component` is "total", or one of `components`."""
@@ -220,7 +228,8 @@ def viewed(
 ) -> Viewed:
     """Read and analyse a file in one state. If only the gate has changed since `earlier`, it is not read again."""
     ungated = earlier and (earlier.ungated or earlier)
-    without_gate = {name: text for name, text in texts.items() if name not in _GATE}
+    transforms = TRANSFORM_SWITCH.name in texts  # the gate then comes first, so all is done again
+    without_gate = {name: text for name, text in texts.items() if transforms or name not in _GATE}
     stamp = stamp_of(reader.path)
     source = (stamp, state, without_gate, image_texts)
     if ungated is None or ungated.source != source:
@@ -228,7 +237,7 @@ def viewed(
         measurement, state = reader.read(texts, state)
         source = (stamp, state, without_gate, image_texts)
         require(measurement)
-        if is_planar_scan(measurement):
+        if is_planar_scan(measurement) and not transforms:
             return _of_a_plane(measurement, texts, source)
         if is_aperture(measurement):
             return _imaged(measurement, {**texts, **image_texts}, source, listener)
@@ -238,7 +247,7 @@ def viewed(
                 measurement, None, curves, findings_of(measurement), "A probed field has no pattern.", source
             )
         ungated = _without_gate(measurement, with_state(without_gate, state), source, listener)
-    if "s21" not in ungated.measurement or not any(name in texts for name in _GATE):
+    if transforms or "s21" not in ungated.measurement or not any(name in texts for name in _GATE):
         return ungated
     return _analysed(
         ungated.measurement,
@@ -300,7 +309,9 @@ def _analysed(
         curves = traces(measurement, None)
         no_response = "This file holds no S21 to gate."
         return Viewed(measurement, None, curves, findings_of(measurement), no_response, source, ungated)
-    result, measurement = run(PATTERN, with_direction(measurement), arguments)
+    if TRANSFORM_SWITCH.name not in arguments:
+        measurement = with_direction(measurement)
+    result, measurement = run(PATTERN, measurement, arguments, progress=counting(listener, "Transforming"))
     field = field_of(measurement).without_overlap()
     listener(Phase("Mapping"))
     pattern = None

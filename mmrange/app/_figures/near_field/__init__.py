@@ -1,0 +1,1 @@
+"""The figures of near fields and their transforms."""
