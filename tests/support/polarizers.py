@@ -34,6 +34,7 @@ SWITCH = {
         }
     },
 }
+UNBALANCED = {"polarization": {key: each for key, each in SWITCH["polarization"].items() if key != "balance"}}
 MEANS = {"hand": {}, "motor": MOTOR, "switch": SWITCH}
 ONE_HOOK = {"hook": {"offsets": [0]}}
 

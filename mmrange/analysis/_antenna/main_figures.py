@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.interpolate import CubicSpline
 
 from mmrange.analysis._antenna.directivity import directivity
 from mmrange.analysis._beam import through_beam
 from mmrange.analysis._beam.cut_figures import CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import FAINT_DB, plane_figures
-from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import cut_at, with_planes
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface, layout_of
@@ -22,6 +23,8 @@ from mmrange.data._findings import note
 from mmrange.data._measurement import LEVELS
 
 INTEGRAL = "Directivity and efficiency"
+_POINTS_OF_A_CUBIC = 4
+_FINE_STEPS = 16
 
 
 class MainFigures:
@@ -124,4 +127,18 @@ def _width_through_peak(az_el_deg: Real, along: int, level_db: Real) -> float:
     """The half-power width along azimuth (0) or elevation (1), on the line of the grid that holds the peak."""
     line = np.flatnonzero(az_el_deg[:, 1 - along] == az_el_deg[level_db.argmax(), 1 - along])
     line = line[np.argsort(az_el_deg[line, along])]
-    return float(CutLevels(az_el_deg[line, along], level_db[None, line]).width().width_deg[0])
+    angle_deg, level_db = az_el_deg[line, along], level_db[line]
+    sampled_deg = _width_deg(angle_deg, level_db)
+    is_known = np.isfinite(level_db) & (np.diff(angle_deg, prepend=-np.inf) > 0)
+    if np.isnan(sampled_deg) or is_known.sum() < _POINTS_OF_A_CUBIC:
+        return sampled_deg
+    # Straight lines in dB between few samples narrow a beam.
+    amplitude = CubicSpline(angle_deg[is_known], 10 ** (level_db[is_known] / 20))
+    fine_deg = np.linspace(angle_deg[is_known][0], angle_deg[is_known][-1], _FINE_STEPS * line.size)
+    smooth_deg = _width_deg(fine_deg, decibels(amplitude(fine_deg) ** 2))
+    matters = abs(smooth_deg / sampled_deg - 1) > tolerances.BEAMWIDTH_SHARE / 2
+    return smooth_deg if matters else sampled_deg
+
+
+def _width_deg(angle_deg: Real, level_db: Real) -> float:
+    return float(CutLevels(angle_deg, level_db[None]).width().width_deg[0])

@@ -98,6 +98,8 @@ class _Mountings:
                 self._balance(parts, zero_is_corrected=bool(zero and zero.is_done))
             else:
                 self._report.left_alone("balance", "Polarisation balance: turned off.")
+        elif len(self._polarizations) > 1 and self._has_unknown_switch():
+            self._report.switch_not_balanced(has_phase=False)
         return self._report.result(self._s21, self._points)
 
     def _passes_of(self, hook: float) -> dict[str, Pass]:
@@ -268,8 +270,15 @@ class _Mountings:
                     self._report.balanced(step, self._points.are_signed_cuts)
                     self._multiply(self._points.is_phi, step)
                 return
-        if is_raw:
+        if self._has_unknown_switch():
+            self._report.switch_not_balanced(has_phase=True)
+        elif is_raw:
             self._report.not_balanced(is_dark=self._has_ring_at_pole())
+
+    def _has_unknown_switch(self) -> bool:
+        """Whether the polarisations came by two paths of unknown balance. If they are mixed, reading has warned."""
+        attrs = self._measurement.attrs
+        return attrs.get(SWITCH_BALANCE) == "unknown" and not attrs.get(TURNED)
 
     def _has_ring_at_pole(self) -> bool:
         """Whether both polarisations cross the pole in so many planes that even a null there would balance them."""

@@ -8,11 +8,20 @@ import pytest
 import mmrange
 from mmrange import analysis
 from mmrange.data._errors import InputError, Stopped
+from mmrange.data._findings import among
 from mmrange.data._history import findings_of
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.geometries import SPHERICAL
 from tests.support.lab import Lab, a_range, a_scan
-from tests.support.polarizers import ANTENNA, MEANS, STEER_DEG, SWITCH, difference_db, error_db, range_changes
+from tests.support.polarizers import (
+    ANTENNA,
+    MEANS,
+    STEER_DEG,
+    UNBALANCED,
+    difference_db,
+    error_db,
+    range_changes,
+)
 
 SWEEP = {"start": "250 GHz", "stop": "300 GHz", "step": "50 GHz"}
 RINGS = [{"theta": {"start": 0, "stop": 36, "step": 9}, "phi": {"start": 0, "stop": 330, "step": 30}}]
@@ -126,10 +135,7 @@ def test_each_repeat_and_offset_is_turned_by_itself(tmp_path, by):
 
 def test_a_switch_without_a_stated_balance_is_not_trusted_where_its_paths_are_mixed(tmp_path):
     scan = a_scan(sweep=SWEEP, region=FEW)
-    unstated = {
-        "polarization": {key: each for key, each in SWITCH["polarization"].items() if key != "balance"}
-    }
-    changes = range_changes("az-over-el", "switch") | unstated
+    changes = range_changes("az-over-el", "switch") | UNBALANCED
     assert "switch-not-balanced" in {finding.code for finding in make_plan(scan, a_range(**changes)).findings}
     assert "switch-not-balanced" in codes(mmrange.load(Lab(**changes).run(scan, tmp_path / "a.mmrun")))
     assert "switch-not-balanced" not in codes(measured(tmp_path, "az-over-el", "switch", scan))
@@ -161,3 +167,16 @@ def test_a_step_that_the_pattern_cannot_show_is_not_reported_as_none(tmp_path):
 
     on_a_roll_axis = measured(tmp_path, "roll-over-azimuth", "hand", scan, simulation=step)
     assert analysis.prepare(on_a_roll_axis)["balance_deg"].values == pytest.approx(-20, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("region", "is_found"), [([{"theta": [-20, 0, 20], "phi": 0}], False), (RINGS, True)]
+)
+def test_a_switch_without_a_stated_balance_is_trusted_only_if_the_pole_shows_it(tmp_path, region, is_found):
+    changes = range_changes("roll-over-azimuth", "switch") | UNBALANCED
+    run = mmrange.load(Lab(**changes).run(a_scan(sweep=SWEEP, region=region), tmp_path / "a.mmrun"))
+    result = analysis.pattern(run)
+    doubts = [each for each in findings_of(result) if each.code == "switch-not-balanced"]
+    assert [(each.severity, "axial_ratio_db" in among(each, ["axial_ratio_db"]).keys) for each in doubts] == (
+        [] if is_found else [("warning", True)]
+    )

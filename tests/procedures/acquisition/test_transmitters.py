@@ -11,6 +11,7 @@ from mmrange.data._history import findings_of
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.geometries import changes_for
 from tests.support.lab import Lab, a_compact_range, a_range, a_sar_scan, a_scan, write_scan
+from tests.support.polarizers import SWITCH, UNBALANCED
 from tests.support.transmitters import (
     FUNDAMENTAL_HZ,
     HARMONIC_DBC,
@@ -446,3 +447,13 @@ def test_the_simulated_chip_is_silent_at_no_voltage(tmp_path, lab_with_table):
     on_dbm, off_dbm = levels_dbm(run)[:, 0]
     assert on_dbm == pytest.approx(dipole_eirp_dbm(50), abs=0.05)
     assert off_dbm < run["noise_floor_dbm"].item() + 6
+
+
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_an_eirp_through_both_paths_of_a_switch_needs_their_balance(tmp_path, lab_with_table, is_stated):
+    switch = SWITCH if is_stated else SWITCH | UNBALANCED
+    lab = lab_with_table(**switch, simulation={"antenna": "circular"})
+    run = lab.run(a_transmitter_scan(polarizations=["theta", "phi"]), tmp_path / "a.mmrun")
+    result = mmrange.analysis.pattern(mmrange.load(run))
+    named = [key for each in findings_of(result) if each.code == "switch-not-balanced" for key in each.keys]
+    assert ("peak_db" in named) != is_stated

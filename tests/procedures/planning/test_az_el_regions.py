@@ -9,6 +9,7 @@ import mmrange
 from mmrange import analysis
 from mmrange.data._errors import InputError
 from mmrange.procedures._planning.plan import make_plan
+from tests.support.geometries import changes_for
 from tests.support.lab import Lab, a_range, a_scan
 
 GRID = {"azimuth": {"start": -30, "stop": 30, "step": 6}, "elevation": {"start": -24, "stop": 24, "step": 6}}
@@ -73,3 +74,12 @@ def test_a_script_gives_and_gets_such_a_region():
     scan = mmrange.Scan(kind="pattern", sweep=sweep, polarizations=["theta"], region=[region])
     assert scan.point_count == 6
     assert scan.region == [mmrange.Region(azimuth=[-10, 0, 10], elevation=[0, 5], convention="el-over-az")]
+
+
+def test_a_coarse_grid_does_not_narrow_the_widths_along_its_axes(tmp_path):
+    """The power is cos²θ, so the beam is 90° wide. Straight lines in dB between these samples give 82°."""
+    steps = {"start": -90, "stop": 90, "step": 30}
+    changes = changes_for("az-over-el", simulation={"antenna": "circular"})
+    scan = a_scan(region=[{"azimuth": steps, "elevation": steps}], sweep=SWEEP)
+    result = analysis.pattern(mmrange.load(Lab(**changes).run(scan, tmp_path / "a.mmrun")))
+    assert [result.hpbw_az_deg.item(), result.hpbw_el_deg.item()] == pytest.approx([90, 90], abs=1)

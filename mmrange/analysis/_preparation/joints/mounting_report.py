@@ -24,6 +24,7 @@ _UNSEEN_DEG = 1.0
 _BY_TOLERANCE = 0.5
 """A doubt names a figure at half its tolerance. Scaled by this, it does so at the whole."""
 _MIXED = 0.1  # of the power; with less in one polarisation, the axial ratio is above 9 dB
+_STEP_OF_A_SWITCH = 0.35 + np.pi * 1j  # nepers and radians: 3 dB, and any phase
 _LESS_NOISE = "narrow the IF bandwidth"
 _BALANCE = "Polarisation balance"
 _FOR_BALANCE = "whole rings of both polarisations from θ = 0 up would settle it, if the first have signal"
@@ -174,6 +175,22 @@ class MountingReport:
                 self._add("not-balanced", message, keys, on_evidence=False)
                 if is_dark:
                     self._check_dark_pole(judged, usual)
+
+        self._checks.append(check)
+
+    def switch_not_balanced(self, *, has_phase: bool) -> None:
+        """Unlike a receiver that is turned, a switch's two paths have no reason to be alike."""
+        self.left_alone("balance", f"{_BALANCE}: not possible.")
+        message = (
+            "The switch's two paths are taken to be alike, since their difference cannot be found from this pattern; "
+            "state it as `polarization.balance` before measuring."
+        )
+        if has_phase:
+            message += f" Or {_FOR_BALANCE}."
+
+        def check(judged: _Judged) -> None:
+            doubt = np.full(self._peak_db.size, _STEP_OF_A_SWITCH)
+            self._add("switch-not-balanced", message, _of_imbalance(judged, doubt))
 
         self._checks.append(check)
 
