@@ -30,8 +30,9 @@ def plan(
     """Show a scan's path, manual steps, duration and size. Connects to nothing."""
     from mmrange.app._api.plan import draw_plan_into, summarize_plan
     from mmrange.app._api.session import chosen_range
-    from mmrange.app._console.descriptions import plan_rows, timeline_rows
+    from mmrange.app._console.descriptions import grid_rows, plan_rows, proposal_text, timeline_rows
     from mmrange.data._settings.scan_file import load_scan
+    from mmrange.procedures._planning.grid_advice import advise_grid
     from mmrange.procedures._planning.plan import make_plan
 
     output = ctx.obj
@@ -40,11 +41,16 @@ def plan(
     output.warn(*planned.findings)
     if plot:
         output.warn(*draw_plan_into(plot, planned, range_file, overwrite))
-    values = dict(vars(summarize_plan(planned, range_file, [])))
+    advice = advise_grid(planned.scan, range_file)
+    summary = summarize_plan(planned, range_file, [], advice)
+    values = vars(summary) | {"proposal": summary.proposal and vars(summary.proposal)}
     del values["findings"]
-    output.finish(
-        values, f"{fields(plan_rows(planned, range_file))}\n\n{fields(timeline_rows(planned))}".rstrip()
-    )
+    parts = [
+        fields(plan_rows(planned, range_file) + grid_rows(advice)),
+        fields(timeline_rows(planned)),
+        proposal_text(advice.proposal) if advice and advice.proposal else "",
+    ]
+    output.finish(values, "\n\n".join(filter(None, parts)))
 
 
 def run(

@@ -1,5 +1,6 @@
 """Plans, origins and calibrations in words, which the command line prints and the window shows."""
 
+import math
 from typing import TYPE_CHECKING
 
 from mmrange.app._console.output import fields
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from mmrange.data._calibration.calibration_file import Calibration
     from mmrange.data._settings.range_file import RangeFile, Setup
     from mmrange.data._settings.scan_file import Sweep
+    from mmrange.procedures._planning.grid_advice import GridAdvice, Proposal
     from mmrange.procedures._planning.plan import Plan
     from mmrange.procedures._setup.origin import Centering, Origin
 
@@ -55,6 +57,34 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
     if plan.hand_turns:
         rows.append(("Axis moves by hand", str(plan.hand_turns)))
     return [*rows, *_duration_rows(plan, range_file), ("File size", format_size(plan.size_bytes))]
+
+
+def grid_rows(advice: "GridAdvice | None") -> list[Row]:
+    """Whether the antenna is in the near field and the grid samples it, and what a proposed one would take."""
+    if advice is None:
+        return []
+    sampling = advice.sampling
+    begins = f"{sampling.far_field_m * 1e3:.0f} mm"
+    rows = [("Antenna", f"in the {'near' if sampling.is_near else 'far'} field, as 2D²/λ is {begins}")]
+    if not sampling.shortfall:
+        return [*rows, ("Grid", f"samples it{_valid_to(sampling.valid_theta_deg)}")]
+    rows.append(("Grid", f"does not sample it, since {sampling.shortfall}"))
+    if advice.proposal is None:
+        return [*rows, ("Proposed grid", f"none, since {advice.obstacle}")]
+    plan = advice.proposal.plan
+    taken = f"{len(plan.points)} points in {format_duration(plan.duration_s)}"
+    return [*rows, ("Proposed grid", taken + _valid_to(advice.proposal.valid_theta_deg))]
+
+
+def _valid_to(theta_deg: float | None) -> str:
+    return "" if theta_deg is None else f", for a transform up to θ = {math.floor(theta_deg)}°"
+
+
+def proposal_text(proposal: "Proposal") -> str:
+    """Its keys under a comment, so that all of it can be pasted."""
+    names = ["the [[region]] tables" if key == "region" else f"`{key}`" for key in proposal.replaces]
+    where = "" if "region" in proposal.keys else ", above the first table"
+    return f"# For the proposed grid, put this in place of {' and '.join(names)}{where}.\n{proposal.toml}"
 
 
 def _sweep_row(sweep: "Sweep") -> Row:

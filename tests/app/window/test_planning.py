@@ -215,3 +215,16 @@ def test_every_key_of_any_scan_has_its_field_and_comes_back_as_it_was(qtbot, tex
         through, saved = through_the_form(each, shows_all)
         assert (through, saved) == (settings, each)
         assert list(through.states) == list(settings.states)  # the last changes fastest
+
+
+def test_the_proposed_grid_is_taken_with_one_click(start, tmp_path):
+    person = start()
+    person.open(write_scan(tmp_path, antenna={"radius": "5 mm"}, region=[{"theta": [0, 10], "phi": [0, 90]}]))
+    person.settle()
+    view = person.plan.view
+    assert "near field" in view.grid_facts.text() and "only cuts" in view.grid_facts.text()
+    points = len(view.proposal.plan.points)
+    person.click("Use the proposed grid")
+    person.settle()
+    assert "Grid: samples it" in view.grid_facts.text() and view.take_proposal.isHidden()
+    assert ScanFile(tomllib.loads(person.plan.text()), "saved").settings.point_count == points

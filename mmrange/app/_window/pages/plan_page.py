@@ -54,6 +54,7 @@ class PlanPage(QWidget):
         self._timer = QTimer(self, singleShot=True, interval=200)
         self._timer.timeout.connect(self._rehearse)
         self.form.edited.connect(self._edited)
+        self.view.proposal_taken.connect(self._take_proposed_grid)
         self.form.offsets.planner_wanted.connect(
             lambda: PlannerDialog(context, self.form.table, self._take_proposal)
         )
@@ -167,6 +168,10 @@ class PlanPage(QWidget):
     def _take_proposal(self, table: dict[str, Any]) -> None:
         self.form.load(table, ScanFile(table, _SOURCE))
         self._edited()
+
+    def _take_proposed_grid(self) -> None:
+        if self.view.proposal and not self.planning:  # or it is that of the scan before an edit
+            self._take_proposal(self.view.proposal.applied_to(self.form.table()))
 
     def _write(self, path: Path) -> None:
         table = self.form.table()

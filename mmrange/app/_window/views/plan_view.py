@@ -6,16 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from mmrange.analysis._result import Real
-from mmrange.app._console.descriptions import plan_rows
+from mmrange.app._console.descriptions import grid_rows, plan_rows
 from mmrange.app._window.services.context import WindowContext
 from mmrange.app._window.services.projections import place
 from mmrange.app._window.services.wording import for_the_window
 from mmrange.app._window.views.axes_map import AxesMap, AxesPath
 from mmrange.app._window.views.sky_view import Patch, SkyView
-from mmrange.app._window.widgets.basic import Choice, column, group, holder, label, row, scrolling, show_text
+from mmrange.app._window.widgets.basic import (
+    Choice,
+    button,
+    column,
+    group,
+    holder,
+    label,
+    row,
+    scrolling,
+    show_text,
+)
 from mmrange.app._window.widgets.theme import CURVES, faded, ink
 from mmrange.data._findings import Finding, headed, note, only_notes, only_warnings
 from mmrange.data._settings.axes import ANTENNA_STAGE
@@ -23,6 +34,7 @@ from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_choices, format_duration
 from mmrange.procedures._events import Listener, Phase
+from mmrange.procedures._planning.grid_advice import GridAdvice, Proposal, advise_grid
 from mmrange.procedures._planning.path import path_of
 from mmrange.procedures._planning.plan import ManualStep, Plan, make_plan
 
@@ -51,6 +63,7 @@ class DryRun(NamedTuple):
     """Both are θ and φ, over (2, count)."""
     in_axes: AxesPath
     """The path in the positioner's axes, or in a planar scanner's."""
+    advice: GridAdvice | None
 
 
 def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> DryRun:
@@ -80,6 +93,7 @@ def dry_run_of(scan: ScanFile, range_file: RangeFile, listener: Listener) -> Dry
         points=points[:, :: 1 + points.shape[1] // _MOST_DRAWN],
         path=path[:, : 3 * _MOST_DRAWN],
         in_axes={axis: positions[: 3 * _MOST_DRAWN] for axis, positions in in_axes.items()},
+        advice=advise_grid(scan, range_file, lambda: listener(Phase(""))),
     )
 
 
@@ -134,6 +148,8 @@ def _fact(name: str, value: str) -> str:
 class PlanView(QWidget):
     """The map of a scan, and beside it its facts and manual steps, or why it is refused."""
 
+    proposal_taken = Signal()
+
     def __init__(self, context: WindowContext) -> None:
         super().__init__()
         self._dry_run: DryRun | None = None
@@ -151,7 +167,12 @@ class PlanView(QWidget):
         self.problem = label(tone="error", wrap=True)
         self._warnings = label(tone="warning", wrap=True)
         self._notes = label(tone="hint", wrap=True)
+        self.grid_facts = label(wrap=True)
+        self.take_proposal = button(
+            "Use the proposed grid", "Put it in place of this scan's own", self.proposal_taken.emit
+        )
         self._groups = (
+            group("The antenna's size", column(self.grid_facts, self.take_proposal)),
             group("This scan", column(self.facts)),
             group("You are needed, if it starts now", column(self.timeline)),
         )
@@ -170,8 +191,13 @@ class PlanView(QWidget):
         self.setLayout(row(sky, side, grow=sky))
         self.problem.hide()
         self._warnings.hide()
+        self._groups[0].hide()
         context.restyled.connect(self._restyle)
         self._restyle()
+
+    @property
+    def proposal(self) -> Proposal | None:
+        return self._dry_run.advice.proposal if self._dry_run and self._dry_run.advice else None
 
     def dim(self) -> None:
         """Grey the facts out, while those of a changed scan are worked out."""
@@ -188,7 +214,10 @@ class PlanView(QWidget):
         show_text(self.problem, "")
         show_text(self._warnings, "\n".join(map(headed, only_warnings(dry_run.findings))))
         show_text(self._notes, "\n".join(map(headed, only_notes(dry_run.findings))))
-        for box, shown in zip(self._groups, (True, bool(dry_run.steps)), strict=True):
+        of_grid = (f"{name}: {value}." for name, value in grid_rows(dry_run.advice))
+        self.grid_facts.setText(for_the_window("\n".join(of_grid)))
+        self.take_proposal.setVisible(self.proposal is not None)
+        for box, shown in zip(self._groups, (bool(dry_run.advice), True, bool(dry_run.steps)), strict=True):
             box.setEnabled(True)
             box.setVisible(shown)
         self.show_times()
