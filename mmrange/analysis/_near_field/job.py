@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from mmrange.data._blas_threads import one_blas_thread
 from mmrange.data._cores import cores
 from mmrange.data._errors import InputError, Stopped
 from mmrange.data._memory import enough_memory
@@ -54,7 +55,7 @@ class Job:
     ) -> list[_Outcome]:
         """Do the work on threads, while the calling one reports the progress and hears Ctrl-C."""
         self._report(self._done)
-        with ThreadPoolExecutor(max(self._workers, 1)) as pool:
+        with one_blas_thread(), ThreadPoolExecutor(max(self._workers, 1)) as pool:
             futures = [pool.submit(work, part) for part in parts]
             try:
                 waiting = set(futures)

@@ -1,0 +1,23 @@
+"""OpenBLAS is held to one thread within a block, and is then as it was."""
+
+import numpy as np
+import pytest
+
+from mmrange.data._blas_threads import one_blas_thread, pools
+
+
+def test_the_counts_come_back_when_the_last_of_overlapping_blocks_ends():
+    if "openblas" not in np.show_config("dicts")["Build Dependencies"]["blas"]["name"]:
+        pytest.skip("numpy uses another library")
+    pool = pools()[0]
+    own = pool.count()
+    pool.set_count(2)
+    first, second = one_blas_thread(), one_blas_thread()
+    first.__enter__()
+    second.__enter__()
+    first.__exit__(None, None, None)
+    during = pool.count()
+    second.__exit__(None, None, None)
+    after = pool.count()
+    pool.set_count(own)
+    assert (during, after) == (1, 2)
