@@ -197,6 +197,10 @@ def test_a_listing_gives_nsi2000s_sum_in_any_unit_and_order(tmp_path, small, lay
     assert far["s21"].values[:, 0] == pytest.approx(truth, abs=1e-4 * np.abs(truth).max())
     assert far["geometric_theta_deg"].item() == pytest.approx(np.degrees(np.arctan((18 - 6) / 10)), abs=0.02)
     assert "stated-drift" in warnings_of(far)
+    path.write_text(path.read_text().replace("Probe-to-AUT", "Other"))
+    without_distance = analysis.transform(mmrange.load(path), like=far)
+    assert without_distance["s21"].values == pytest.approx(far["s21"].values)
+    assert "distance-unknown" in warnings_of(without_distance)
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-41]))
     with pytest.raises(InputError, match="41 × 41"):
         mmrange.load(path)
@@ -205,6 +209,7 @@ def test_a_listing_gives_nsi2000s_sum_in_any_unit_and_order(tmp_path, small, lay
 def test_a_measured_listing_gives_nsi2000s_own_far_field(cli, samples):
     near, listed = (samples / "measured" / f"nsi_50ghz_{which}field.txt" for which in ("near", "far"))
     found = cli("transform", near, "-o", "far.nc", "--like", listed, "--json").json
+    assert "near field" in cli("analyze", "pattern", near, status=2).err
     ours, theirs = (mmrange.load(path)["s21"].values for path in ("far.nc", listed))
     peak = np.abs(theirs).max()
     assert np.abs(ours - theirs).max() < peak * 10 ** (-70 / 20)

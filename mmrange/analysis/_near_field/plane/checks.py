@@ -36,6 +36,16 @@ def check_sampling(raster: Raster) -> list[Finding]:
     return findings
 
 
+def check_distance(raster: Raster) -> list[Finding]:
+    if raster.distance_m:
+        return []
+    message = (
+        f"{raster.source} does not state the distance of its plane. The valid angle takes it as zero, and so may be "
+        "far too wide."
+    )
+    return [warning("distance-unknown", message, (*figure_keys.PATTERN, VALID_ANGLE))]
+
+
 def check_passes(raster: Raster) -> list[Finding]:
     if len(raster.passes) == 1:
         message = (

@@ -46,7 +46,8 @@ def far_fields_of_planes(states: Sequence[xr.Dataset], request: Request) -> list
 def _require_whole(raster: Raster) -> None:
     """Refuse what the sum over the plane would get wrong. A missing sample is never taken as zero."""
     source = raster.source
-    if not raster.distance_m > 0:
+    # On NSI2000's scale, only the valid angle needs the distance.
+    if not (raster.distance_m > 0 or (raster.distance_m == 0 and raster.prepared.attrs.get(NSI_SCALE))):
         raise InputError(
             f"{source} does not state the distance of its plane", remedy=f"give it the column `{PLANE[2]}`"
         )
@@ -84,7 +85,7 @@ def _extent_of(rasters: Sequence[Raster], given: Extent | None) -> tuple[Extent,
         return Extent(radius_m, (0.0, 0.0)), [note("size-estimated", message, [names.VALID_ANGLE])]
     extent = Extent(given.radius_m, given.z_m or (0.0, 0.0))
     assert extent.z_m
-    if extent.z_m[1] >= rasters[0].distance_m:
+    if 0 < rasters[0].distance_m <= extent.z_m[1]:
         raise InputError(
             f"An antenna in {extent} reaches the plane, which is at z = {rasters[0].distance_m * 1e3:g} mm",
             remedy="give heights below it",
@@ -150,6 +151,7 @@ def _far_field(
         *of_size,
         *check_receiver(request.receiver, min(window.theta_deg, float(np.abs(directions.theta_deg).max()))),
         *checks.check_phase_sense(Plane.of(raster, raster.k.size // 2)),
+        *checks.check_distance(raster),
         *checks.check_sampling(raster),
         *checks.check_passes(raster),
         *checks.check_valid_angle(raster, valid_deg, window.theta_deg),
