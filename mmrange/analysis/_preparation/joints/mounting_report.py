@@ -25,6 +25,10 @@ _BY_TOLERANCE = 0.5
 """A doubt names a figure at half its tolerance. Scaled by this, it does so at the whole."""
 _MIXED = 0.1  # of the power; with less in one polarisation, the axial ratio is above 9 dB
 _STEP_OF_A_SWITCH = 0.35 + np.pi * 1j  # nepers and radians: 3 dB, and any phase
+_DARK_DB = -10.0
+_BELOW_ANY_NOISE_DB = (
+    -80.0
+)  # against the peak; a pole that reads lower is a null, which less noise does not light
 _LESS_NOISE = "narrow the IF bandwidth"
 _BALANCE = "Polarisation balance"
 _FOR_BALANCE = "whole rings of both polarisations from θ = 0 up would settle it, if the first have signal"
@@ -231,7 +235,10 @@ class MountingReport:
     def _check_dark_pole(self, judged: _Judged, hidden: Complex) -> None:
         """Warn of the figures of a beam that has both polarisations, if noise hides the step between them."""
         share = judged.pattern.share_of_peak(judged.of(None, "phi"))
-        step = _BY_TOLERANCE * hidden * (np.minimum(share, 1 - share) > _MIXED)
+        on_pole = judged.of(None) & (np.abs(judged.points.theta_deg) < 1e-4)
+        pole_db = decibels(judged.power[on_pole].max(axis=0, initial=0)) - self._peak_db
+        is_dark = (pole_db < _DARK_DB) & (pole_db > _BELOW_ANY_NOISE_DB)
+        step = _BY_TOLERANCE * hidden * (is_dark & (np.minimum(share, 1 - share) > _MIXED))
         message = (
             f"{_BALANCE}: the signal at the pole is too weak to show the step that turning the receiver may cause; "
             f"{_LESS_NOISE}."
