@@ -172,7 +172,8 @@ def test_what_is_not_valid_is_hatched_in_every_plot():
 
 
 def test_the_report_shows_the_near_and_the_far_field(cli, files, tmp_path):
-    cli("report", "near.nc", "-o", "report.html", *STEP, *AGAINST)
+    mmrange.save(scenes.pattern_of(DIPOLE, cap(30, 2, 30)), tmp_path / "like.nc")
+    cli("report", "near.nc", "-o", "report.html", *STEP, *AGAINST, "--like", "like.nc")
     page = (tmp_path / "report.html").read_text("utf-8")
     for words in (
         "as it was measured, and its far field",

@@ -102,7 +102,7 @@ def _every_mode(sphere: WholeSphere, samples: Complex) -> Complex:
 def _trimmed(modes: Complex) -> Complex:
     """Without the highest degrees and orders, as far as they hold only rounding."""
     degrees, orders = (
-        np.count_nonzero(np.cumsum(power[::-1]) > _NEGLIGIBLE * power.sum())
+        int(np.count_nonzero(np.cumsum(power[::-1]) > _NEGLIGIBLE * power.sum()))
         for power in (power_by_degree(modes), power_by_order(modes))
     )
     middle = len(modes) // 2

@@ -21,10 +21,20 @@ from mmrange.analysis._preparation.preparation_result import preparation_result
 from mmrange.analysis._preparation.rings import fill_rings
 from mmrange.analysis._result import Real
 from mmrange.data._errors import InputError
-from mmrange.data._history import PreparationStep, add_findings, add_steps, settled_steps, with_settled_steps
+from mmrange.data._history import (
+    PreparationStep,
+    add_findings,
+    add_steps,
+    findings_of,
+    settled_steps,
+    with_findings,
+    with_settled_steps,
+)
 from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
 from mmrange.data._transformed import INVALID, is_transformed
 from mmrange.data._wording import typed_or_python
+
+_NOTE_ON_VALIDITY = ("beyond-valid-angle", "note")
 
 
 def prepare(
@@ -116,8 +126,9 @@ def prepare(
 
 
 def _with_invalid_sectors(transformed: xr.Dataset) -> xr.Dataset:
-    """They are found anew, since they depend on the frequencies that are chosen."""
-    result = transformed.assign_attrs()
+    """They depend on the frequencies that are chosen. So they are found anew, and each analysis notes them itself."""
+    findings = [each for each in findings_of(transformed) if (each.code, each.severity) != _NOTE_ON_VALIDITY]
+    result = with_findings(transformed, findings)
     result.attrs.pop(INVALID, None)
     return result.assign_attrs(invalid_attribute(transformed))
 

@@ -212,6 +212,8 @@ def draw_beam_cuts(figure: FigureBase, result: xr.Dataset) -> None:
             axes.set_xlim(measured_deg[0], measured_deg[-1])
             if INVALID in result.attrs:  # a transform's pattern has no other gaps
                 axes.fill_between(angle_deg, 0, 1, ~is_known, transform=axes.get_xaxis_transform(), **HATCH)
+                margin_deg = 0.05 * np.ptp(measured_deg)
+                axes.set_xlim(measured_deg[0] - margin_deg, measured_deg[-1] + margin_deg)
         else:
             axes.text(0.5, 0.5, "Not measured", ha="center", transform=axes.transAxes)
             axes.set_xticks([])

@@ -26,7 +26,7 @@ _GREY = "#555555"
 def transform_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     has_near = "near_level_db" in result
     subject = "The near field as it was measured, and its far field" if has_near else "The far field"
-    hatched = " Hatched directions are not valid." if names.INVALID in result.attrs else ""
+    hatched = " Hatched directions are left out of the figures." if names.INVALID in result.attrs else ""
     panels = []
     if result["theta_deg"].any():
         draw = partial(_draw_side_by_side, result=result)
@@ -41,7 +41,7 @@ def transform_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
         )
         panels.append(Panel("error-map", caption, 3.5, partial(_draw_error_maps, result=result)))
     if names.DEGREE_SPECTRUM in result:
-        caption = "The mode spectrum. One that has not fallen off at its end needs a larger antenna radius."
+        caption = "The mode spectrum. Currents within r of the origin have degrees up to about kr."
         panels.append(Panel("modes", caption, 3.2, partial(_draw_spectra, result=result)))
     return panels
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QBrush, QPainterPath
+from PySide6.QtWidgets import QGraphicsPathItem, QWidget
 
 from mmrange.analysis._display import doubt_mark
 from mmrange.analysis._result import Real
@@ -154,6 +155,17 @@ class CurveView(View):
         self.reading.setText("      ".join(parts))
 
 
+def _hatched_spans_deg(scene: Scene) -> list[tuple[float, float]]:
+    """The spans of signed θ in the scene's plane that are in a shadow, or not valid."""
+    pattern = scene.data.pattern
+    assert pattern and scene.phi_deg is not None
+    return [span for sector in pattern.hatched(scene.index) for span in sector.spans_in(scene.phi_deg)]
+
+
+def _hatch_brush() -> QBrush:
+    return QBrush(faded(GREY, 150), Qt.BrushStyle.BDiagPattern)
+
+
 class CutView(CurveView):
     """The level over θ in one plane, hatched where something shadows the antenna."""
 
@@ -182,17 +194,14 @@ class CutView(CurveView):
         self.plot.set_frame(left - 0.5, right + 0.5, floor, _top_db(curves, top) + 0.12 * scene.span_db)
         title = f"θ (°) at φ = {phi_deg:g}°, negative towards {(phi_deg + 180) % 360:g}°; {scene.frequency}"
         self.plot.set_titles(title, scene.title)
-        self._hatch(
-            [span for sector in scene.data.pattern.hatched(scene.index) for span in sector.spans_in(phi_deg)]
-        )
+        self._hatch(_hatched_spans_deg(scene))
 
     def _hatch(self, spans_deg: list[tuple[float, float]]) -> None:
         if spans_deg == self._shadowed_deg:
             return
         for item in self._shadows:
             self.plot.plot_item.removeItem(item)
-        brush = pg.mkBrush(faded(GREY, 150))
-        brush.setStyle(Qt.BrushStyle.BDiagPattern)
+        brush = _hatch_brush()
         self._shadowed_deg = spans_deg
         self._shadows = [
             pg.LinearRegionItem(span, movable=False, brush=brush, pen=pg.mkPen(None)) for span in spans_deg
@@ -246,7 +255,11 @@ class PolarView(View):
         self._grid = PolarGrid(self.plot)
         self._cursor_deg = 0.0
         self._cursor = pg.ScatterPlotItem(size=13, symbol="+", brush=CURVES[1], pen=None)
-        self.plot.plot_item.addItem(self._cursor, ignoreBounds=True)
+        self._hatching = QGraphicsPathItem()
+        self._hatching.setBrush(_hatch_brush())
+        self._hatching.setPen(pg.mkPen(None))
+        for item in (self._hatching, self._cursor):
+            self.plot.plot_item.addItem(item, ignoreBounds=True)
         for side in ("left", "bottom"):
             self.plot.plot_item.hideAxis(side)
         self.plot.plot_item.setAspectLocked()
@@ -266,6 +279,7 @@ class PolarView(View):
         self.plot.set_curves(curves)
         has_back_lobes = any((np.abs(cut.x[cut.y > floor]) > 90).any() for cut in cuts)
         self._draw_grid(scene, floor, top, whole_circle=has_back_lobes)
+        self._hatch(scene, 180 if has_back_lobes else 90)
         sample = _nearest(cuts[0], self._cursor_deg)
         if sample:
             self._cursor.setData(*placed(np.array([sample.x]), np.array([sample.level_db])))
@@ -274,6 +288,16 @@ class PolarView(View):
         self.reading.setText(
             f"θ = {_readings(cuts, self._cursor_deg, '°', scene.unit)}      Click to move the cursor."
         )
+
+    def _hatch(self, scene: Scene, reach_deg: float) -> None:
+        path = QPainterPath()
+        for span_deg in _hatched_spans_deg(scene):
+            theta_deg = np.linspace(*span_deg, 60).clip(-reach_deg, reach_deg)
+            path.moveTo(0, 0)
+            for x, y in zip(*place("above", np.ones(theta_deg.size), 90 - theta_deg), strict=True):
+                path.lineTo(x, y)
+            path.closeSubpath()
+        self._hatching.setPath(path)
 
     def _draw_grid(self, scene: Scene, floor: float, top: float, whole_circle: bool) -> None:
         levels_db = np.arange(top, floor, -_ring_step_db(scene.span_db))
