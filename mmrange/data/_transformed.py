@@ -48,6 +48,7 @@ INVALID = "invalid_json"
 """The attribute of a result with the sectors that its plots hatch. A fifth number is a sector's only frequency."""
 
 _CREDIBLE_BELOW_DB = -6.0
+_NARROWEST_DEG = 20.0
 _FEWEST_VALID = 0.5
 """Of the valid directions at the sweep's usual frequency."""
 
@@ -94,7 +95,25 @@ def left_out(measurement: xr.Dataset) -> NDArray[np.bool_]:
     """The points that no figure rests on."""
     if ERROR not in measurement:
         return np.zeros(measurement.sizes["point"], bool)
-    return np.asarray(~is_valid(measurement)[:, limits_directions(measurement)].all(axis=1))
+    invalid = np.asarray(~is_valid(measurement)[:, limits_directions(measurement)].all(axis=1))
+    if not (invalid.any() and "theta_deg" in measurement and "phi_deg" in measurement):
+        return invalid
+    with_spokes = invalid | _is_spoke(measurement["theta_deg"].values, measurement["phi_deg"].values, invalid)
+    return invalid if with_spokes.all() else with_spokes
+
+
+def _is_spoke(
+    theta_deg: NDArray[np.float64], phi_deg: NDArray[np.float64], invalid: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """The points that lie on their ring between two invalid ones which are close together.
+
+    Too coarse a scan is valid along its own azimuths for longer than between them. No lobe can be read from that.
+    """
+    ring = np.unique(theta_deg.round(4), return_inverse=True)[1]
+    place_deg = 2000.0 * ring + phi_deg % 360
+    bounds_deg = np.sort((place_deg[invalid, None] + [-360, 0, 360]).ravel())
+    gaps_deg = np.diff(bounds_deg, prepend=-np.inf, append=np.inf)
+    return np.asarray(gaps_deg[np.searchsorted(bounds_deg, place_deg)] < _NARROWEST_DEG)
 
 
 def peak_size(measurement: xr.Dataset) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from mmrange.data._formats import carried
 from mmrange.data._formats.base import MAX_SAMPLES, RegularPattern
 from mmrange.data._history import findings_of, is_simulated, steps_of
 from mmrange.data._measurement import require_frequencies, source_of
-from mmrange.data._transformed import is_valid
+from mmrange.data._transformed import is_transformed, is_valid
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _ROUND_STEPS_DEG = np.array([5, 3, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
@@ -58,6 +58,8 @@ def regular_pattern(measurement: xr.Dataset, grid: str) -> tuple[RegularPattern,
         for component in (sampled.e_theta, sampled.e_phi)
     )
     quantity = measurement.attrs["quantity"]
+    if quantity == "transmission" and is_transformed(measurement):  # lest it be held against a measured one
+        quantity = "field"
     history = carried.records_of(measurement, findings)
     pattern = RegularPattern(
         theta, phi, frequency_hz, e_theta, e_phi, quantity, is_simulated(measurement), history

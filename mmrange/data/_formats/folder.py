@@ -18,6 +18,7 @@ from mmrange.data._formats import carried, csv, touchstone, trace_exports
 from mmrange.data._formats.base import Format, Real, Source, dropped
 from mmrange.data._history import add_findings, findings_of, is_simulated, settled_steps, with_settled_steps
 from mmrange.data._measurement import has_phase, new_measurement, refuse_planar_scan
+from mmrange.data._transformed import RECORD
 from mmrange.data._whole_folder import UNFINISHED, write_folder
 from mmrange.data._wording import only_for, option
 
@@ -255,6 +256,8 @@ def _read(source: Source) -> xr.Dataset:
     joined = {name: np.concatenate([trace[name].values for trace in traces]) for name in parameters}
     measurement = new_measurement(first["frequency_hz"].values, joined, per_point, attrs)
     measurement = with_settled_steps(measurement, settled_steps(first))
+    if RECORD in first.attrs:
+        measurement.attrs[RECORD] = first.attrs[RECORD]
     return add_findings(measurement, [*findings_of(first), *findings])
 
 

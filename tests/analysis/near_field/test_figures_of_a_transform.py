@@ -60,6 +60,12 @@ def test_no_figure_rests_on_a_direction_that_is_not_valid():
     assert "invalid-left-out" in codes(analysis.pattern(far))
 
 
+def test_the_spokes_of_too_coarse_a_scan_are_left_out_with_what_lies_between():
+    result = analysis.pattern(transformed(scanned(array(10), cap(48, 3, 15), DIPOLE), 3.3))
+    assert {"valid-angle-short", "coarse-grid"} & codes(result) == {"valid-angle-short"}
+    assert result["side_lobe_db"].item() == pytest.approx(-13.1, abs=0.2)
+
+
 def test_a_lobe_in_a_hole_puts_the_side_lobe_in_doubt():
     two_beams = array(12) + array(12, weights=0.5, steer_deg=(35, 180))
     far = transformed(scanned(two_beams, cap(50, 2.5, 6), DIPOLE), 4.2, shadow=[(155, 205, 27, 50)])
@@ -148,7 +154,7 @@ def test_a_reference_at_another_radius_gives_the_same_gain():
     assert gain["realized_gain_dbi"].item() == pytest.approx(level_db(SMALL) - level_db(array(4)), abs=0.02)
 
 
-@pytest.mark.parametrize("suffix", [".nc", ".csv", ".s2p"])
+@pytest.mark.parametrize("suffix", [".nc", ".csv", ".s2p", ""])
 def test_levels_on_different_scales_are_never_compared(tmp_path, suffix):
     near = scanned(SMALL, COARSE, DIPOLE)
     mmrange.save(small().isel(point=[0]), tmp_path / f"axis{suffix}")
@@ -158,6 +164,17 @@ def test_levels_on_different_scales_are_never_compared(tmp_path, suffix):
             analysis.as_gain(antenna, reference=reference, reference_gain=10.0)
     with pytest.raises(InputError, match="same receiver"):
         analysis.as_gain(transformed(near, 2, receiver="WR3.4"), reference=far, reference_gain=10.0)
+
+
+@pytest.mark.parametrize("suffix", [".cut", ".ffs", ".ffd"])
+def test_a_solvers_format_does_not_pass_for_a_measured_level(tmp_path, suffix):
+    mmrange.save(small(), tmp_path / f"far{suffix}")
+    with pytest.raises(InputError, match="not a measured transmission"):
+        analysis.as_gain(
+            scanned(SMALL, COARSE, DIPOLE),
+            reference=mmrange.load(tmp_path / f"far{suffix}"),
+            reference_gain=10.0,
+        )
 
 
 def test_a_comparison_with_the_near_field_takes_out_the_scale():
