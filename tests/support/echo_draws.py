@@ -1,6 +1,7 @@
 """Seeded sweeps of zoo antennas in a room with echoes, and the rule by which their corrections and delays are judged.
 
 A figure is right, or null, or a warning names it. An echo that no sweep of this kind could show needs only a note.
+So does the distance's share in the delay of a scanning beam that is seen in one direction alone.
 """
 
 import fnmatch
@@ -236,6 +237,17 @@ def _true_delay_s(scene):
     return np.angle(below / above) / (2e5 * np.pi)
 
 
+def _exact_delay_s(scene):
+    """-dφ/dω of the field at the receiver's distance, less the flight."""
+    rig = zoo.Rig(scene.radius_m, noise_db=-400)
+    below, above = (
+        rig.measure(scene.antenna, zoo.grid(scene.theta_deg, [0]), scene.frequency_hz + apart)
+        for apart in (0, 1e5)
+    )
+    ratio = (below["s21"].values / above["s21"].values)[below["polarization"].values == "phi"]
+    return np.angle(ratio) / (2e5 * np.pi) - scene.radius_m / zoo.C
+
+
 def judge_delays(scene):
     """The delay within 15 dB of each frequency's peak, without and with a gate."""
     measured = measure(scene)
@@ -247,8 +259,10 @@ def judge_delays(scene):
         result = analysis.group_delay(measured.disturbed, gate_s=gate_s)
         signed_deg = result["theta_deg"].values * np.cos(np.radians(result["phi_deg"].values))
         error_s = np.abs(result["group_delay_s"].values[np.argsort(signed_deg)] - true_s)
+        assumed_s = measured.unresolved_delay_s
+        if "beam-unseen" in _naming(result, "group_delay_s", "note"):
+            assumed_s = assumed_s + np.abs(_exact_delay_s(scene) - true_s)
         excess, unexplained = (
-            np.nan_to_num(each / tolerance_s)[strong].max()
-            for each in (error_s, error_s - measured.unresolved_delay_s)
+            np.nan_to_num(each / tolerance_s)[strong].max() for each in (error_s, error_s - assumed_s)
         )
         yield _verdict(step, result, "group_delay_s", excess, unexplained)

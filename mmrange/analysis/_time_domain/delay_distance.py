@@ -28,6 +28,24 @@ def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m
     return error_s
 
 
+def lone_distance_error_s(
+    traces: Complex, frequency_hz: Real, radius_m: float, antenna_m: float | None
+) -> Real:
+    """The same for one or two directions, were every change of their level a beam that passes. It is zero for more.
+
+    An antenna whose radius is not given is taken to be the largest that is in the far field.
+    """
+    if not radius_m or len(traces) >= 3:
+        return np.zeros(traces.shape)
+    k = wavenumber(frequency_hz.mean())
+    squared_m2 = antenna_m**2 if antenna_m else math.pi * radius_m / (4 * k)
+    sharpness = k**2 * squared_m2 / 3  # of a uniform line
+    phase_per_neper = min(_STEEPER_SKIRTS * sharpness / (k * radius_m), 1.0)
+    nepers = np.log(np.abs(traces) + 1e-100)
+    error_s: Real = phase_per_neper * np.abs(np.gradient(nepers, 2 * math.pi * frequency_hz, axis=1))
+    return error_s
+
+
 def _sharpness(field: Field, nepers: Real) -> float:
     """1 / σ² of the beam's narrower plane, from its largest sample and their neighbours, as the median of the sweep."""
     surface = Surface(field)

@@ -71,10 +71,10 @@ class Judge:
         message = f"Noise leaves some directions of the beam without a delay{at}; {remedy}."
         self.findings.append(note("noisy-delay", message, DELAYS))
 
-    def withhold_ends(self, unresolved_s: Real, noise_s: Real) -> None:
-        """At the sweep's ends all errors are largest. Give no delay there if two may exceed the tolerance together."""
+    def withhold_ends(self, unresolved_s: Real, noise_s: Real, bend_left_s: Real) -> None:
+        """At the sweep's ends all errors are largest. Give no delay there if they may exceed the tolerance together."""
         each_within = np.maximum(unresolved_s, noise_s) <= self.tolerance_s
-        together_beyond = unresolved_s / _SHARE + noise_s > self.tolerance_s
+        together_beyond = unresolved_s / _SHARE + noise_s + bend_left_s > self.tolerance_s
         self.unsure[:, _ENDS] |= (each_within & together_beyond)[:, _ENDS]
 
     def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
@@ -101,13 +101,15 @@ class Differences(NamedTuple):
     unresolved_s: Real
     noise_s: Real
     """A bound, like `unresolved_s`."""
+    bend_left_s: Real
+    """What is not added at the ends, because it may be noise."""
 
 
 def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge) -> Differences:
     """The errors of differencing the phase, from its higher differences and its rms noise in radians."""
     frequency_hz = judge.frequency_hz
     steps_hz = np.diff(frequency_hz)
-    at_ends_s, unresolved_s = np.zeros((2, *traces.shape))
+    at_ends_s, unresolved_s, bend_left_s = np.zeros((3, *traces.shape))
     before_hz, after_hz = steps_hz[:-1], steps_hz[1:]
     both_hz = before_hz + after_hz
     weights = after_hz / before_hz / both_hz, before_hz / after_hz / both_hz
@@ -115,7 +117,7 @@ def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge)
     gain = np.concatenate([math.sqrt(2) / steps_hz[:1], gain, math.sqrt(2) / steps_hz[-1:]])
     noise_s = _SIGMAS * ndimage.maximum_filter1d(phase_noise, 3, axis=1) * gain / (2 * math.pi)
     if frequency_hz.size < 3:
-        return Differences(at_ends_s, unresolved_s, noise_s)
+        return Differences(at_ends_s, unresolved_s, noise_s, bend_left_s)
 
     turns = traces[:, 1:] * traces[:, :-1].conj() * np.exp(2j * math.pi * steps_hz * bulk_s)
     nepers = np.diff(np.log(np.abs(traces) + 1e-100))
@@ -138,8 +140,9 @@ def differences(traces: Complex, bulk_s: float, phase_noise: Real, judge: Judge)
 
     stands_clear = np.abs(bends) > np.maximum(judge.tolerance_s[:, _ENDS] / 4, 1.5 * noise_s[:, _ENDS])
     at_ends_s[:, _ENDS] = bends * stands_clear
+    bend_left_s[:, _ENDS] = np.abs(bends) * ~stands_clear
     noise_s[:, _ENDS] *= np.where(stands_clear, 1.8, 1)
-    return Differences(at_ends_s, unresolved_s, noise_s)
+    return Differences(at_ends_s, unresolved_s, noise_s, bend_left_s)
 
 
 def _higher_differences(steps_rad: Real, frequency_hz: Real) -> tuple[Real, Real]:

@@ -21,9 +21,10 @@ from mmrange.analysis._time_domain.deembedding import (
     deembed,
     delays_s,
 )
-from mmrange.analysis._time_domain.delay_distance import distance_error_s
+from mmrange.analysis._time_domain.delay_distance import distance_error_s, lone_distance_error_s
 from mmrange.analysis._time_domain.delay_errors import Judge, differences, gated_noise_s, noise_from_phase
 from mmrange.analysis._time_domain.gate_checks import check_gate_position, response_with_gate
+from mmrange.analysis._time_domain.ripple import unseen_delay_error_s
 from mmrange.data._findings import Finding, note
 from mmrange.data._wording import option
 
@@ -139,7 +140,7 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     if is_measured(own.measurement) and not own.phase_noise.any() and not gate_s:
         noise = noise_from_phase(own.traces, frequency_hz, bulk_s)
         phase_noise = noise / (math.sqrt(2) * np.abs(own.traces) + 1e-100)
-    at_ends_s, unresolved_s, noise_s = differences(own.traces, bulk_s, phase_noise, judge)
+    at_ends_s, unresolved_s, noise_s, bend_left_s = differences(own.traces, bulk_s, phase_noise, judge)
     less_noise = "narrow the IF bandwidth"
     if gate_s:
         noise_s = gated_noise_s(own.phase_noise, frequency_hz, gate_s)
@@ -149,24 +150,56 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     cause = "The frequency steps do not resolve the phase, which"
     judge.judge(unresolved_s * ~weak, "delay-unresolved", cause, "sweep in finer, even steps")
     judge.judge_noise(noise_s * ~weak, less_noise)
-    judge.withhold_ends(unresolved_s, noise_s)
+    judge.withhold_ends(unresolved_s, noise_s, bend_left_s)
     findings += judge.findings
     unknown = weak | judge.unsure | own.unsure
-    radius_m = own.measurement.attrs.get("radius_m", 0.0)
-    passing = (distance_error_s(own.field, own.traces, frequency_hz, radius_m) > judge.tolerance_s) & ~unknown
-    if passing.any():
-        message = (
-            f"In {passing.any(axis=1).sum()} of {len(passing)} direction(s) there is no delay while the beam's flank "
-            "passes, since the receiver's finite distance then turns the phase; a larger radius would give it."
-        )
-        findings.append(note("beam-passing", message, _keys_of(passing, own.shown)))
+    withheld = unknown | _spoilt_by_distance(own, judge.tolerance_s, unknown, findings)
+    if not gate_s and not any(each.code == "echo-in-delay" for each in findings):
+        withheld |= _open_to_strays(own, judge.tolerance_s, withheld, findings)
     if unknown.any():
         message = (
             f"In {unknown.any(axis=1).sum()} of {len(unknown)} direction(s) the signal is too near a null or the noise "
             "at some frequency, and there is no delay there."
         )
         findings.append(note("no-delay", message, _keys_of(unknown, own.shown)))
-    return np.where(unknown | passing, np.nan, delay_s + at_ends_s)
+    return np.where(withheld, np.nan, delay_s + at_ends_s)
+
+
+def _spoilt_by_distance(
+    own: DeembeddedTraces, tolerance_s: Real, unknown: Mask, findings: list[Finding]
+) -> Mask:
+    """Where a scanning beam's flank passes a receiver that is not far enough. It adds to `findings`."""
+    frequency_hz = own.measurement["frequency_hz"].values
+    radius_m = own.measurement.attrs.get("radius_m", 0.0)
+    passing = (distance_error_s(own.field, own.traces, frequency_hz, radius_m) > tolerance_s) & ~unknown
+    if passing.any():
+        message = (
+            f"In {passing.any(axis=1).sum()} of {len(passing)} direction(s) there is no delay while the beam's flank "
+            "passes, since the receiver's finite distance then turns the phase; a larger radius would give it."
+        )
+        findings.append(note("beam-passing", message, _keys_of(passing, own.shown)))
+    antenna_m = own.measurement.attrs.get("antenna_radius_m")
+    error_s = np.where(unknown, 0, lone_distance_error_s(own.traces, frequency_hz, radius_m, antenna_m))
+    if (error_s > tolerance_s).any():
+        message = (
+            "The level's change with frequency is taken for the antenna's response. If it is a beam that scans past "
+            f"this direction, the receiver's finite distance may put the delay off by {error_s.max() * 1e12:.2g} ps; "
+            "a cut in θ would show that."
+        )
+        findings.append(note("beam-unseen", message, _keys_of(error_s > tolerance_s, own.shown)))
+    return passing
+
+
+def _open_to_strays(own: DeembeddedTraces, tolerance_s: Real, unknown: Mask, findings: list[Finding]) -> Mask:
+    """Where a stray could hide in the antenna's own detail. It adds to `findings`."""
+    is_open = (unseen_delay_error_s(own.measurement, own.traces) > tolerance_s) & ~unknown
+    if is_open.any():
+        message = (
+            f"In {is_open.any(axis=1).sum()} of {len(is_open)} direction(s) there is no delay at some frequency, since "
+            "a beam that is smooth neither over frequency nor over θ may hide a stray; measure in finer steps of θ."
+        )
+        findings.append(note("strays-not-ruled-out", message, _keys_of(is_open, own.shown)))
+    return is_open
 
 
 def _keys_of(withheld: Mask, shown: int) -> list[str]:

@@ -15,11 +15,14 @@ from scipy import fft
 from mmrange.analysis._result import Complex, Real
 from mmrange.analysis._time_domain.delay_profile import FAR_END, passing_beam_cells
 from mmrange.analysis._time_domain.gate import impulse_response
+from mmrange.analysis._time_domain.level_errors import IN_BEAM
 from mmrange.analysis._time_domain.shared_response import dispersion, resonances, strong_traces
 
 _ORDERS = ((0, 2), (1, 3), (2, 4), (2, 6), (2, 8), (2, 11), (2, 14))  # of denominator and numerator
+_SHORT_ORDERS = _ORDERS[1:4]
 _FEWEST = 8  # frequencies
 _TRACES = 6
+_BOUNDED_TRACES = 40
 _MOST_PATHS = 3
 _NEAREST_CELLS = 1.25
 _FURTHEST_CELLS = 16.0
@@ -28,9 +31,6 @@ _STRONGEST = 0.5  # of the direct path; the two edges of an aperture are alike
 _UNEXPLAINED = 0.06  # of what the response alone leaves
 _BETTER = 0.15  # of what the next response leaves
 _SPARE = 2  # frequencies beyond a fit's terms
-_SHORT_SWEEP = 32  # frequencies, in which the delay profile has no room for a gap behind a long response
-_WEAK_REST = 0.02  # of the peak
-_STALLED = 0.5  # of the rms; what more terms leave of a stray, while an antenna's own rest falls fast
 _POWER_ORDERS = ((2, 2), (2, 4), (4, 4))
 _SPARE_FOR_RIPPLE = 7  # With fewer, a ripple of the right period would fit by chance.
 _CHANCE = 0.01  # that a rest like noise is taken for such a ripple
@@ -88,25 +88,29 @@ def roughness(traces: Complex) -> float:
     return math.sqrt(energy / np.sum((peak / peak.max()) ** 2))
 
 
-def unexplained(traces: Complex) -> float:
-    """The rms that no smooth response explains in the strongest trace, which bounds the strays that it may hold.
+def unexplained(traces: Complex) -> Real:
+    """The rms that a short response leaves of some traces of the beam, and zero for the others.
 
-    It is zero where a long sweep shows that the rest is the antenna's own: it is strong, or falls with more terms.
+    Such a response cannot follow a path that is over three cells late, so this bounds the strays that a trace holds.
     """
     count = traces.shape[1]
+    rest = np.zeros(len(traces))
     if count < _FEWEST:
-        return 0.0
+        return rest
     band = np.linspace(-0.5, 0.5, count)
-    trace = _some_strong(traces, resonances(traces, band), band)[0]
-    peak = float(np.abs(trace).max())
-    rests = [
-        math.sqrt(_fit(trace / peak, band, *order).energy / spare)
-        for order in _ORDERS
-        if (spare := count - sum(order) - 1) >= _SPARE
-    ]
-    if count > _SHORT_SWEEP and not _STALLED * rests[2] < rests[-1] < _WEAK_REST:
-        return 0.0
-    return peak * min(rests)
+    level = np.abs(traces)
+    in_beam = np.flatnonzero((level > IN_BEAM * level.max(axis=0)).any(axis=1))
+    some = in_beam[:: math.ceil(in_beam.size / _BOUNDED_TRACES)]
+    resonant = resonances(traces, band)
+    advanced = _advanced(traces[some] / dispersion(traces / resonant, band), resonant, band)
+    for row, trace in zip(some, advanced, strict=True):
+        peak = level[row].max()
+        rest[row] = peak * min(
+            math.sqrt(_fit(trace / peak, band, *order).energy / spare)
+            for order in _SHORT_ORDERS
+            if (spare := count - sum(order) - 1) >= _SPARE
+        )
+    return rest
 
 
 def shared_echo(power: Real, band: Real, cells: Real) -> float:
@@ -137,7 +141,11 @@ def _some_strong(traces: Complex, resonant: Complex, band: Real) -> Complex:
     """A few strong traces, with each direct path at delay zero and a feed's dispersion removed. Resonances stay."""
     strong = strong_traces(traces)[0]
     traces = traces[strong[:: math.ceil(strong.size / _TRACES)]]
-    traces = traces / dispersion(traces / resonant, band)
+    return _advanced(traces / dispersion(traces / resonant, band), resonant, band)
+
+
+def _advanced(traces: Complex, resonant: Complex, band: Real) -> Complex:
+    """The traces, each with its strongest path at delay zero."""
     size = fft.next_fast_len(16 * band.size)
     peak_cells = np.abs(impulse_response(traces / resonant, size, 2)).argmax(axis=1) * (band.size - 1) / size
     advanced: Complex = traces * np.exp(2j * np.pi * np.outer(peak_cells, band))

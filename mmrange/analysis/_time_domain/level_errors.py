@@ -12,6 +12,9 @@ from mmrange.data._findings import Finding, note
 MAIN_BEAM = (*GAIN, *PATTERN, *POLARIZATION, *PHASE_CENTER, *DELAY, *LOW_LEVELS)
 """All that an error in the strong directions moves."""
 
+IN_BEAM = 0.3
+"""A field above this share of the peak's lies within 10 dB of it."""
+
 _SHARE = 0.7  # of a tolerance, since the errors that are judged here are bounds already
 _LEVEL = _SHARE * tolerances.LEVEL_DB / DB_PER_NEPER
 _SIDE_LOBE = _SHARE * tolerances.SIDE_LOBE_DB / DB_PER_NEPER
@@ -34,7 +37,7 @@ def doubt_from(error: Real, values: Complex) -> Doubt:
     level = np.abs(values)
     peak = np.where(level.any(axis=0), level.max(axis=0), np.inf)
     # Down the beam's skirt an error moves a width little, so at -10 dB it may take the whole tolerance.
-    in_beam = (level > 0.3 * peak) & (error > _LEVEL * np.maximum(level, 0.3 / _SHARE * peak))
+    in_beam = (level > IN_BEAM * peak) & (error > _LEVEL * np.maximum(level, IN_BEAM / _SHARE * peak))
     affected: Mask = in_beam | (error > _SIDE_LOBE * np.maximum(level, _LOWEST_SIDE_LOBE * peak))
     keys = MAIN_BEAM if in_beam.any() else LOW_LEVELS if affected.any() else ()
     largest = (np.where(affected, error, 0).max(axis=0) / peak).max()

@@ -13,15 +13,16 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mmrange.analysis._field.field import directions_of, groups, values_or_zeros
-from mmrange.analysis._field.noise import even_step_hz
+from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._result import Complex, Index, Real, mean_power, where
 from mmrange.analysis._time_domain.hidden_paths import roughness, shared_echo, unexplained
-from mmrange.analysis._time_domain.level_errors import doubt_from
+from mmrange.analysis._time_domain.level_errors import IN_BEAM, doubt_from
 from mmrange.analysis._time_domain.separation import Separation
 from mmrange.data._findings import Finding, warning
 from mmrange.data._units import SPEED_OF_LIGHT
 
 _TAPS = 6  # of the filter that predicts
+_BOUNDING_TAPS = 10  # of one that follows a narrow beam too
 _FEWEST_ANGLES = 12
 _MOST_ANGLES = 400
 _MOST_FREQUENCIES = 64
@@ -33,7 +34,12 @@ _SIDE_LOBES = 0.01  # of the peak; over frequency, an antenna's far side lobes m
 _ABOVE_NOISE = 4.0
 _UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
 _MARGIN = 1.25  # The best prediction takes up a part of the ripple.
-_PEAK_OVER_RMS = 1.5  # of a few strays together
+_OVER_FREQUENCY = (
+    3.0  # of what a smooth response leaves, since it takes up most of a stray that is a few cells late
+)
+_OVER_ANGLE = 2.5  # of the rms over a cut, since a stray may be left in only a few directions
+_FEWEST_FOR_NOISE = 40  # In a shorter sweep, folded strays pass for noise.
+_NOISE_SPREAD = 1.4  # of the noise's rms, for the largest of many estimates of it
 _RADIUS_DOUBT_M = 1.5e-3
 _AT_RIM = 0.25  # of the peak's power; with more at the outermost angles, a part of the beam is not measured
 
@@ -75,21 +81,64 @@ def _ripples(measurement: xr.Dataset, s21: Complex) -> Iterator[tuple[Real, str]
         "The pattern ripples by about {level} of its peak. Unless that is noise, or detail that the steps in θ do not "
         "resolve, it is strays that this sweep cannot set apart; sweep a wider band, in finer steps.",
     )
-    frequency_hz = measurement["frequency_hz"].values
-    if frequency_hz.size <= _TAPS or not even_step_hz(frequency_hz) or not level.max(axis=0).all():
+    if not _is_sweep(measurement, s21):
         return
-    if "theta_deg" in measurement and _strong_cuts(measurement, mean_power(s21)):
+    cuts = _strong_cuts(measurement, mean_power(s21))
+    if not cuts:
         yield (
-            _receivers_echo(measurement, level**2) * level,
-            "The level of the whole pattern ripples over frequency as an echo of {level} between antenna and receiver "
-            "makes it, and this sweep cannot set that apart; sweep a wider band, in finer steps.",
-        )
-    else:
-        yield (
-            np.array(_PEAK_OVER_RMS * unexplained(s21)),
+            _not_ruled_out(measurement, s21, cuts),
             "Strays may be left{at}. So few directions cannot tell the sweep's ripple "
             "from noise or from the antenna's own detail; measure a cut in θ, and sweep a wider band, in finer steps.",
         )
+        return
+    yield (
+        _receivers_echo(measurement, level**2) * level,
+        "The level of the whole pattern ripples over frequency as an echo of {level} between antenna and receiver "
+        "makes it, and this sweep cannot set that apart; sweep a wider band, in finer steps.",
+    )
+    yield (
+        _not_ruled_out(measurement, s21, cuts),
+        "Strays of up to {level} cannot be ruled out{at}, since the beam is smooth neither over frequency nor over θ. "
+        "That may be the antenna's own detail, which finer steps in θ would show.",
+    )
+
+
+def _is_sweep(measurement: xr.Dataset, s21: Complex) -> bool:
+    frequency_hz = measurement["frequency_hz"].values
+    return bool(frequency_hz.size > _TAPS and even_step_hz(frequency_hz) and s21.any(axis=0).all())
+
+
+def _not_ruled_out(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> Real:
+    """A bound on the strays in the beam. Even where none shows, only smoothness over frequency or θ rules one out."""
+    level = np.abs(s21)
+    peak = level.max(axis=0)
+    noise = noise_rms(measurement) if peak.size >= _FEWEST_FOR_NOISE else None
+    noise = np.zeros(peak.size) if noise is None else _NOISE_SPREAD * noise
+    by_frequency = _beyond(unexplained(s21), math.sqrt(np.mean(noise**2)))
+    bound: Real = _OVER_FREQUENCY * by_frequency[:, None] * (level > IN_BEAM * peak)
+    if cuts:
+        rest, _ = _over_angle([s21[cut] / peak for cut in cuts], _BOUNDING_TAPS)
+        by_angle = _beyond(np.array(rest), math.sqrt(np.mean((noise / peak) ** 2)))
+        bound = np.minimum(bound, _OVER_ANGLE * by_angle * peak)
+    return bound
+
+
+def _beyond(rms: Real, noise: float) -> Real:
+    rest: Real = np.sqrt(np.maximum(rms**2 - noise**2, 0))
+    return rest
+
+
+def unseen_delay_error_s(measurement: xr.Dataset, traces: Complex) -> Real:
+    """What strays that a measurement's cuts cannot rule out may do to the delays of these, its traces."""
+    s21 = np.nan_to_num(measurement["s21"].values)
+    cuts = _strong_cuts(measurement, mean_power(s21)) if _is_sweep(measurement, s21) else []
+    share = (_not_ruled_out(measurement, s21, cuts) / np.abs(s21).max(axis=0)).max() if cuts else 0.0
+    if share < _SIDE_LOBES:
+        return np.zeros(traces.shape)
+    level = np.abs(traces)
+    late_s = _UNRESOLVED_CELLS / np.ptp(measurement["frequency_hz"].values)
+    error_s: Real = late_s * share * level.max(axis=0) / (level + 1e-100)
+    return error_s
 
 
 def _receivers_echo(measurement: xr.Dataset, power: Real) -> float:
@@ -123,12 +172,12 @@ def ripple_share(measurement: xr.Dataset) -> float:
     """The amplitude of such strays and the noise, against each frequency's peak. It is zero if the cuts show none."""
     s21 = np.nan_to_num(measurement["s21"].values)
     peak = np.abs(s21).max(axis=0)
-    if "theta_deg" not in measurement or not peak.all():
+    if not peak.all():
         return 0.0
     patterns = [s21[cut] / peak for cut in _strong_cuts(measurement, mean_power(s21))]
     if not patterns:
         return 0.0
-    is_sweep = peak.size > _TAPS and even_step_hz(measurement["frequency_hz"].values)
+    is_sweep = _is_sweep(measurement, s21)
     size, is_ripple = _over_angle(patterns)
     if not is_ripple:
         size = _over_frequency(patterns, size) if is_sweep and peak.size <= _MOST_FREQUENCIES else 0.0
@@ -138,12 +187,12 @@ def ripple_share(measurement: xr.Dataset) -> float:
     return _MARGIN * size
 
 
-def _over_angle(patterns: list[Complex]) -> tuple[float, bool]:
+def _over_angle(patterns: list[Complex], taps: int = _TAPS) -> tuple[float, bool]:
     """A bound on the ripple of cuts over (θ, frequency), and whether it is a ripple that sets that bound."""
     some = [pattern[:, :: math.ceil(pattern.shape[1] / _MOST_FREQUENCIES)].T for pattern in patterns]
-    of_field = _rest(some)
+    of_field = _rest(some, taps)
     # The power has no phase, which turns fast if the antenna stands off centre. But it has twice the field's detail.
-    of_power = _rest([np.abs(each) ** 2 for each in some])
+    of_power = _rest([np.abs(each) ** 2 for each in some], taps)
     by_power = of_power.rms / math.sqrt(2 * np.mean(np.abs(np.hstack(some)) ** 2))
     bound = min(of_field.rms, by_power)
     in_field = of_field.is_ripple and bound > _AGREES * of_field.rms
@@ -160,6 +209,8 @@ def _over_frequency(patterns: list[Complex], bound: float) -> float:
 
 def _strong_cuts(measurement: xr.Dataset, power: Real) -> list[Index]:
     """The points of some runs of even steps in θ that come within 10 dB of the peak."""
+    if "theta_deg" not in measurement:
+        return []
     theta_deg, phi_deg = (np.round(angle, 4) for angle in directions_of(measurement))
     is_phi = values_or_zeros(measurement, "polarization") == "phi"
     cut_keys = values_or_zeros(measurement, "hook_deg"), 1.0 * is_phi, phi_deg
@@ -174,9 +225,9 @@ def _strong_cuts(measurement: xr.Dataset, power: Real) -> list[Index]:
     return strong[:: 1 + sum(run.size for run in strong) // _MOST_ANGLES]
 
 
-def _rest(blocks: list[Complex] | list[Real]) -> _Rest:
+def _rest(blocks: list[Complex] | list[Real], taps: int = _TAPS) -> _Rest:
     """One filter along the rows of all blocks, forwards and backwards, with the least output for its size."""
-    runs = np.vstack([sliding_window_view(block, _TAPS, axis=1).reshape(-1, _TAPS) for block in blocks])
+    runs = np.vstack([sliding_window_view(block, taps, axis=1).reshape(-1, taps) for block in blocks])
     runs = np.vstack([runs, runs[:, ::-1].conj()])
     powers, filters = np.linalg.eigh(runs.conj().T @ runs)
     output = np.abs(runs @ filters[:, 0]) ** 2

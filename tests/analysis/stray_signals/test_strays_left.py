@@ -27,6 +27,12 @@ def states(judge, seed):
         pytest.param(20057, id="the receiver's echo under a narrow beam that scans"),
         pytest.param(20268, id="a beam that passes the one direction in nine steps"),
         pytest.param(20283, id="the receiver's echo within a leaky wave's response"),
+        pytest.param(20223, id="a scatterer that is near the direct path in a few directions"),
+        pytest.param(30028, id="a scatterer under a narrow beam that scans in 17 steps"),
+        pytest.param(30074, id="an echo three cells early beside a notch, in one direction"),
+        pytest.param(30136, id="echoes far down the skirt of a beam that has passed the one direction"),
+        pytest.param(40114, id="three echoes behind two resonances, in one direction"),
+        pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
     ],
 )
 def test_a_level_that_stays_wrong_is_flagged(seed):
@@ -44,19 +50,28 @@ def test_a_level_that_stays_wrong_is_flagged(seed):
         pytest.param(1001, id="a scatterer that shows only over angle"),
         pytest.param(20024, id="two errors that add at the first frequency"),
         pytest.param(20090, id="an echo at a gate's band edge, beside the beam"),
+        pytest.param(20153, id="two resonances and the noise at the last frequency"),
+        pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
     ],
 )
 def test_a_delay_is_right_or_null_or_flagged(seed):
     assert states(echo_draws.judge_delays, seed) <= {"right", "flagged"}
 
 
-@pytest.mark.parametrize("seed", [68, 171, 1146])
-def test_a_sweep_without_echoes_keeps_its_level_and_is_quiet(seed):
+@pytest.mark.parametrize(
+    ("seed", "warnings"),
+    [
+        pytest.param(68, (), id="a cut is quiet"),
+        pytest.param(171, ("ripple-left",), id="one direction cannot rule out a stray"),
+        pytest.param(1146, ("ripple-left",), id="nor can it in a short sweep"),
+    ],
+)
+def test_a_leaky_wave_without_echoes_keeps_its_level(seed, warnings):
     scene = echo_draws.scene(seed)
     assert not scene.echoes
     for verdict in echo_draws.judge_corrections(scene):
         assert verdict.state == "right"
-        assert not verdict.warnings
+        assert verdict.warnings == warnings
 
 
 @pytest.mark.parametrize(("length_m", "broadside_hz"), [(30e-3, 285e9), (36e-3, 310e9)])
@@ -72,6 +87,26 @@ def test_auto_leaves_a_beam_alone_that_the_gate_takes_for_a_stray():
     result = correct(disturbed)
     assert level_error_db(result, disturbed) < 0.01
     assert "peak_db" in codes(result, "warning")["nothing-corrected"].keys
+
+
+def test_the_delay_in_one_direction_says_what_a_scanning_beam_would_do_to_it():
+    scene = echo_draws.scene(30203)
+    assert next(echo_draws.judge_delays(scene)).state == "assumed"
+    assert "beam-unseen" not in codes(group_delay(swept().isel(point=[0, 1])), "note")
+
+
+def test_finer_steps_in_theta_rule_out_the_strays_that_a_narrow_beam_could_hide():
+    antenna = zoo.leaky_wave(15e-3, zoo.F0)
+    rig = zoo.Rig(0.6, noise_db=-80)
+    coarse, fine = (
+        rig.measure(antenna, zoo.grid(np.arange(-48, 48.1, step_deg), [0]), BAND[::5]) for step_deg in (4, 1)
+    )
+    assert "ripple-left" in codes(correct(coarse), "warning")
+    assert "strays-not-ruled-out" in codes(
+        group_delay(echo_draws.measure(echo_draws.scene(40168)).disturbed), "note"
+    )
+    assert not codes(correct(fine), "warning")
+    assert "strays-not-ruled-out" not in codes(group_delay(fine), "note")
 
 
 def test_a_beam_that_scans_is_not_taken_for_noise():
