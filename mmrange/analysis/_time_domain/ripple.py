@@ -31,6 +31,7 @@ _EVEN = 0.2  # the median power over the mean, which is 0.69 for noise and far l
 _AGREES = 0.5  # An estimate stands unless a bound is below this share of it.
 _SMOOTH = 0.03  # of the ripple; a smooth response leaves more of a stray that is one cell late
 _SIDE_LOBES = 0.01  # of the peak; over frequency, an antenna's far side lobes may leave this much
+_ACROSS_BEAM = 2.5  # samples; with fewer, the antenna's own side lobes look like an even ripple
 _ABOVE_NOISE = 4.0
 _UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
 _MARGIN = 1.25  # The best prediction takes up a part of the ripple.
@@ -162,10 +163,23 @@ def with_ripple(separation: Separation, measurement: xr.Dataset) -> Separation:
     """A separation that shows no stray, with the ripple of its measurement as a near one if that is more than noise."""
     if separation.has_strays:
         return separation
-    size = ripple_share(measurement) * np.abs(separation.ideal).max(axis=0, keepdims=True)
-    if not np.median(size - _ABOVE_NOISE * separation.noise) > 0:
-        return separation
-    return separation._replace(near=size, near_cells=_UNRESOLVED_CELLS)
+    peak = np.abs(separation.ideal).max(axis=0, keepdims=True)
+    for share, cells in _ripple_paths(measurement):
+        if np.median(share * peak - _ABOVE_NOISE * separation.noise) > 0:
+            return separation._replace(near=share * peak, near_cells=cells)
+    return separation
+
+
+def _ripple_paths(measurement: xr.Dataset) -> Iterator[tuple[float, float]]:
+    """The share and the delay in cells of a scatterer's stray, and then of the receiver's echo as the steps fold it."""
+    yield ripple_share(measurement), _UNRESOLVED_CELLS
+    s21 = np.nan_to_num(measurement["s21"].values)
+    if not _is_sweep(measurement, s21) or not _strong_cuts(measurement, mean_power(s21)):
+        return
+    frequency_hz = measurement["frequency_hz"].values
+    cells = 2 * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT * np.ptp(frequency_hz)
+    folded = abs(math.remainder(cells, frequency_hz.size - 1))
+    yield _receivers_echo(measurement, np.abs(s21) ** 2), max(folded, 1.0)
 
 
 def ripple_share(measurement: xr.Dataset) -> float:
@@ -179,6 +193,11 @@ def ripple_share(measurement: xr.Dataset) -> float:
         return 0.0
     is_sweep = _is_sweep(measurement, s21)
     size, is_ripple = _over_angle(patterns)
+    # A longer prediction follows a narrow beam, and so leaves an even ripple that the beam's own rest would hide.
+    longer_size, is_stray = _over_angle(patterns, _BOUNDING_TAPS)
+    across_beam = max((np.abs(pattern) > IN_BEAM).sum(axis=0).mean() for pattern in patterns)
+    if is_stray and longer_size > _SIDE_LOBES and across_beam >= _ACROSS_BEAM:
+        return _MARGIN * size
     if not is_ripple:
         size = _over_frequency(patterns, size) if is_sweep and peak.size <= _MOST_FREQUENCIES else 0.0
     # A pattern that is too fine for its steps is rough too, but in the beam it is smooth over frequency.

@@ -33,6 +33,7 @@ def states(judge, seed):
         pytest.param(30136, id="echoes far down the skirt of a beam that has passed the one direction"),
         pytest.param(40114, id="three echoes behind two resonances, in one direction"),
         pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
+        pytest.param(50089, id="a scatterer that shows only over angle, beside a narrow beam"),
     ],
 )
 def test_a_level_that_stays_wrong_is_flagged(seed):
@@ -52,6 +53,8 @@ def test_a_level_that_stays_wrong_is_flagged(seed):
         pytest.param(20090, id="an echo at a gate's band edge, beside the beam"),
         pytest.param(20153, id="two resonances and the noise at the last frequency"),
         pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
+        pytest.param(50158, id="the receiver's echo within a leaky wave's response"),
+        pytest.param(50241, id="a scatterer one cell late"),
     ],
 )
 def test_a_delay_is_right_or_null_or_flagged(seed):
@@ -97,7 +100,7 @@ def test_the_delay_in_one_direction_says_what_a_scanning_beam_would_do_to_it():
 
 def test_finer_steps_in_theta_rule_out_the_strays_that_a_narrow_beam_could_hide():
     antenna = zoo.leaky_wave(15e-3, zoo.F0)
-    rig = zoo.Rig(0.6, noise_db=-80)
+    rig = zoo.Rig(0.6, noise_db=-95)
     coarse, fine = (
         rig.measure(antenna, zoo.grid(np.arange(-48, 48.1, step_deg), [0]), BAND[::5]) for step_deg in (4, 1)
     )
