@@ -25,6 +25,7 @@ from mmrange.data._history import (
     with_settled_steps,
 )
 from mmrange.data._measurement import NSI_SCALE, mean_trace, new_measurement
+from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE
 from mmrange.data._states import PREFIX, label_of, states_of
 
 TABLE = "The transform"
@@ -43,6 +44,7 @@ _OF_THE_NEAR_FIELD = (
     "points_planned",
     "mirror_symmetric",
     "shadow_json",
+    RECEIVER_ATTRIBUTE,
     "parallax_removed",
     *STEP_ATTRIBUTES,
 )

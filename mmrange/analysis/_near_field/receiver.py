@@ -12,6 +12,7 @@ from mmrange.analysis._near_field.modes import degree_for
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._findings import Finding
 from mmrange.data._settings.bands import BANDS
+from mmrange.data._settings.receiving_antenna import open_waveguide_in_words
 from mmrange.data._units import SPEED_OF_LIGHT
 
 Answer = Callable[[Real, float], tuple[Complex, Complex]]
@@ -56,15 +57,21 @@ def _degree_of_aperture(width_m: float, height_m: float) -> Callable[[float], in
 
 
 def waveguide(band: str) -> Receiver:
-    """An open rectangular waveguide of one of the `BANDS`, as its TE10 field in a conducting plane."""
-    width_m, height_m = BANDS[band].width_m, BANDS[band].height_m
+    """The open waveguide of one of the `BANDS`."""
+    return open_waveguide(BANDS[band].width_m, BANDS[band].height_m)
+
+
+def open_waveguide(width_m: float, height_m: float) -> Receiver:
+    """An open rectangular waveguide, as its TE10 field in a conducting plane."""
 
     def answer(theta_rad: Real, frequency_hz: float) -> tuple[Complex, Complex]:
         per_m = np.sin(theta_rad) * frequency_hz / SPEED_OF_LIGHT
         half_cosine = math.pi / 4 * (np.sinc(width_m * per_m + 0.5) + np.sinc(width_m * per_m - 0.5))
         return _both(np.sinc(height_m * per_m), np.cos(theta_rad) * half_cosine)
 
-    return Receiver(f"an open {band} waveguide", answer, _degree_of_aperture(width_m, height_m))
+    return Receiver(
+        open_waveguide_in_words(width_m, height_m), answer, _degree_of_aperture(width_m, height_m)
+    )
 
 
 def horn(dimensions: Horn) -> Receiver:

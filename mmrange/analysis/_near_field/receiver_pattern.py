@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,10 +12,11 @@ from mmrange.analysis._near_field.receiver import Receiver
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Real, power_of
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, labelled, note, only_warnings, warning
+from mmrange.data._findings import Finding, as_json, labelled, note, only_warnings, warning
 from mmrange.data._history import findings_of
 from mmrange.data._legendre import angular_functions
 from mmrange.data._measurement import has_frequencies, require, require_phase, source_of
+from mmrange.data._settings.stored_receiver import PatternModes
 from mmrange.data._states import require_one_state
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import option
@@ -32,6 +33,7 @@ _WEAKEST_AXIS = 0.1
 _MOST_MISFIT = 1e-3
 """Of the pattern's power."""
 _SAME_FREQUENCY = 1e-7
+_DECIMALS = 7
 
 
 class _Series(NamedTuple):
@@ -47,20 +49,43 @@ class _Series(NamedTuple):
         normalised: Complex = answer[:, 1:] / answer[0, 0]
         return normalised
 
+    def as_rows(self) -> Any:
+        """As `PatternModes` holds it, scaled to 1 on the axis and without the digits that mean nothing."""
+        pi, tau = angular_functions(1, self.modes.shape[1], np.zeros(1))
+        on_axis = self.modes[0] @ tau + self.modes[1] @ pi
+        return np.ascontiguousarray(self.modes.T / on_axis).view(float).round(_DECIMALS).tolist()
+
 
 def receiver_from_pattern(pattern: xr.Dataset, frequency_hz: Real) -> Receiver:
     """The receiver that radiates this pattern along z, for these frequencies. It may be polarised at any angle."""
+    source = pattern.encoding.get("source")
+    name = f"the pattern in {Path(source).name}" if source else "the given pattern"
+    return receiver_from_modes(modes_of_pattern(pattern, frequency_hz), name)
+
+
+def modes_of_pattern(pattern: xr.Dataset, frequency_hz: Real) -> PatternModes:
+    """What a transform at these frequencies needs of a receiver's pattern."""
     require(pattern, "s21", "theta_deg")
     require_phase(pattern, "a receiver's pattern")
     require_one_state(pattern)
-    source = pattern.encoding.get("source")
     pattern, findings = _around_frequencies(pattern, frequency_hz)
     # Its phase must keep referring to its own origin, so no parallax is removed.
     pattern = prepare(pattern.assign_attrs(parallax_removed=1))
     field = _checked_field(pattern)
-    own_hz = pattern["frequency_hz"].values
     series = _series_of(field, _polarization_rad(field, source_of(pattern)))
-    reach_deg = float(field.theta_deg.max())
+    findings += [labelled(each, "Receiver") for each in only_warnings(findings_of(pattern))]
+    findings += _check_misfit(series)
+    return PatternModes(
+        frequency_hz=pattern["frequency_hz"].values.tolist(),
+        series=tuple(each.as_rows() for each in series),
+        reach_deg=float(field.theta_deg.max()),
+        findings=tuple(as_json(each) | {"message": each.neutral} for each in findings),
+    )
+
+
+def receiver_from_modes(modes: PatternModes, name: str) -> Receiver:
+    own_hz, reach_deg = np.array(modes.frequency_hz), modes.reach_deg
+    series = [_Series(np.array(rows).view(complex).T, 0.0) for rows in modes.series]
     is_partial = reach_deg < _WHOLE_FROM_DEG
 
     def answer(theta_rad: Real, hz: float) -> tuple[Complex, Complex]:
@@ -75,11 +100,8 @@ def receiver_from_pattern(pattern: xr.Dataset, frequency_hz: Real) -> Receiver:
     degree = max(each.modes.shape[1] for each in series)
     if is_partial:
         degree += math.ceil(_DEGREES_OF_THE_FADE * 60 / reach_deg)
-    findings += [labelled(each, "Receiver") for each in only_warnings(findings_of(pattern))]
-    findings += _check_misfit(series)
     known_to_deg = reach_deg / 2 if is_partial else 180.0
-    name = f"the pattern in {Path(source).name}" if source else "the given pattern"
-    return Receiver(name, answer, lambda _: degree, known_to_deg, tuple(findings))
+    return Receiver(name, answer, lambda _: degree, known_to_deg, tuple(modes.stored_findings()))
 
 
 def _either_side(place: float) -> tuple[int, int]:
@@ -107,8 +129,7 @@ def _around_frequencies(pattern: xr.Dataset, frequency_hz: Real) -> tuple[xr.Dat
     if outside.any():
         raise InputError(
             f"{source} has no pattern at {format_frequencies(frequency_hz[outside])}",
-            remedy=f"give one that spans the sweep, or keep within {format_frequencies(own_hz)} "
-            f"with {option('frequency_hz')}",
+            remedy=f"give one that spans the sweep, or keep the frequencies within {format_frequencies(own_hz)}",
             key="receiver",
         )
     places = np.interp(frequency_hz, own_hz, np.arange(own_hz.size))

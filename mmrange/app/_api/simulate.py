@@ -97,6 +97,8 @@ def listening(
         document["vna"].pop("emulator", None)
     if path_gain_file := source.path_gain_file:  # the new range file lies in another folder
         document["receiver"]["path_gain"] = str(path_gain_file.resolve())
+    if pattern_file := source.receiver_pattern_file:
+        document["receiving_antenna"]["pattern"] = str(pattern_file.resolve())
     findings = _choose_emulators(document, source.source)
     with (
         Server(RangeFile(document.unwrap(), source.source)) as server,

@@ -50,6 +50,8 @@ def plan_rows(plan: "Plan", range_file: "RangeFile") -> list[Row]:
     if scan.states:
         rows.append(("States", states_in_words(scan.states)))
     rows += _transmitter_rows(plan) if scan.transmitter else [_sweep_row(scan.sweep)]
+    if plan.receiver and (antenna := range_file.settings.fitted_receiving_antenna):
+        rows.append(("Receiver", antenna.in_words))
     if plan.revisits:
         rows.append(("Revisits", f"about {plan.revisits}, to follow the drift"))
     if plan.manual_steps:

@@ -1,10 +1,11 @@
-"""What a text file carries of a measurement's history: its warnings, its transform, and its settled steps.
+"""What a text file carries of a measurement's history: its warnings, its receiver, its transform and its settled steps.
 
 Each is one JSON object in ASCII, for a comment line or a table's cell.
 """
 
 import contextlib
 import json
+import math
 import re
 from collections.abc import Iterable
 
@@ -14,6 +15,7 @@ from mmrange.data import _transformed
 from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
 from mmrange.data._formats.table import Table
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
+from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE, RECEIVER_ENTRY
 
 COLUMN = "history_json"
 _MARK = "mmrange history:"
@@ -39,7 +41,24 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
     if left_out:
         message = f"The data had {len(left_out)} more warnings than this file has room for; see its source."
         records.append(_record(warning("warnings-not-carried", message)))
-    return records
+    return records + _of_the_receiver(measurement, _MOST_CHARACTERS - sum(map(len, records)))
+
+
+def _of_the_receiver(measurement: xr.Dataset, room: float) -> list[str]:
+    """Where a pattern has no room, only its name is carried, so that a transform asks for its file."""
+    if RECEIVER_ATTRIBUTE not in measurement.attrs:
+        return []
+    receiver = {}
+    with contextlib.suppress(TypeError, ValueError):
+        receiver = dict(json.loads(measurement.attrs[RECEIVER_ATTRIBUTE]))
+    whole = json.dumps({RECEIVER_ENTRY: receiver}, separators=(",", ":"))
+    receiver.pop("modes", None)
+    return [whole if len(whole) < room else json.dumps({RECEIVER_ENTRY: receiver})]
+
+
+def drops_receiver_pattern(measurement: xr.Dataset) -> bool:
+    whole = _of_the_receiver(measurement, math.inf)
+    return bool(whole) and whole[0] not in records_of(measurement)
 
 
 def _record(finding: Finding) -> str:
@@ -78,6 +97,8 @@ def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
         match record:
             case {"settled_steps": list(steps)}:
                 measurement = with_settled_steps(measurement, map(str, steps))
+            case {"receiving_antenna": dict(receiver)}:
+                measurement = measurement.assign_attrs({RECEIVER_ATTRIBUTE: json.dumps(receiver)})
             case {"transform": dict(of_transform)}:
                 measurement = measurement.assign_attrs({_transformed.RECORD: json.dumps(of_transform)})
             case {"message": str(message)} if finding := from_json(record, _as_line(message)):

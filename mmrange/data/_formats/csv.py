@@ -138,6 +138,8 @@ def _notes(measurement: xr.Dataset, written: list[str]) -> list[Finding]:
     lost += [name for name in ("antenna", "notes") if measurement.attrs.get(name)]
     if any(finding.keys for finding in only_notes(findings_of(measurement))):
         lost.append("the notes on its figures")
+    if carried.drops_receiver_pattern(measurement):
+        lost.append("the receiver's pattern")
     if "scan_json" in measurement.attrs:
         lost.append("the run's settings")
     return [dropped(f"CSV does not hold {', '.join(lost)}.")] if lost else []

@@ -34,6 +34,7 @@ from mmrange.data._runs.run_file import Point, Reading, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE, OFFSET_AXES, POLARIZATION_AXIS
 from mmrange.data._settings.polarization import RECEIVER_ANGLE
 from mmrange.data._settings.ports import stored_conjugate_phase
+from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE, RECEIVER_ENTRY
 from mmrange.data._states import PREFIX as STATE_PREFIX
 
 _Columns = slice | list[int]
@@ -227,6 +228,8 @@ def _attributes(info: dict[str, Any]) -> dict[str, Any]:
     attrs |= {f"{key}_json": json.dumps(info[key]) for key in ("scan", "range", "instruments")}
     if radius_m := info["scan"]["antenna"].get("radius"):
         attrs["antenna_radius_m"] = radius_m
+    if receiver := info.get(RECEIVER_ENTRY):
+        attrs[RECEIVER_ATTRIBUTE] = json.dumps(receiver)
     if "feed" in info:
         attrs["feed"] = info["feed"]
     return attrs

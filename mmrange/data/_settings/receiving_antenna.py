@@ -29,6 +29,13 @@ def _walls(waveguide: object) -> object:
     return band.width_m, band.height_m
 
 
+def open_waveguide_in_words(width_m: float, height_m: float) -> str:
+    for name, band in BANDS.items():
+        if (band.width_m, band.height_m) == (width_m, height_m):
+            return f"an open {name} waveguide"
+    return f"an open waveguide of {width_m * 1e3:g} × {height_m * 1e3:g} mm"
+
+
 _Size = Annotated[Length, Field(ge=1e-5, le=1)]
 
 
@@ -47,6 +54,18 @@ class ReceivingAntenna(Settings):
     @property
     def has_mouth(self) -> bool:
         return self.model in ("waveguide", "horn")
+
+    @property
+    def in_words(self) -> str:
+        if self.pattern:
+            return f"the pattern in {self.pattern}"
+        if self.width and self.height:
+            return f"a horn of {self.width * 1e3:g} × {self.height * 1e3:g} mm"
+        if self.waveguide:
+            return open_waveguide_in_words(*self.waveguide)
+        return {"dipole": "an ideal dipole", "none": "a point with no pattern"}.get(
+            self.model, "an open waveguide"
+        )
 
     def with_waveguide_of(self, ports: PortSettings) -> Self:
         """The same with all of its dimensions, which must suit the range's band."""

@@ -16,6 +16,7 @@ from mmrange.data._runs.run_file import RunFile, Trace
 from mmrange.data._settings.campaign_file import Limits
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import ScanFile
+from mmrange.data._settings.stored_receiver import RECEIVER_ENTRY
 from mmrange.data._units import format_size
 from mmrange.data._wording import use_command
 from mmrange.procedures._acquisition.acquisition import Acquisition, TimeEstimate
@@ -94,6 +95,8 @@ class Engine:
         findings += of_instrument
         info = describe_run(scan, self._guard, entries, calibration)
         info["folder"] = str(path.resolve().parent)
+        if plan.receiver or self._bench.settings.receiving_antenna:
+            info[RECEIVER_ENTRY] = plan.receiver
         findings += acquisition_type.check_start(self._guard)
         if resting := resting_states(scan.settings, self._guard):
             info["resting_states"] = resting

@@ -50,7 +50,12 @@ def measure(
             f"{path} names another kind of file", remedy="end the run's name in .mmrun, and convert it later"
         )
     with sole_writer(path):
-        other_inputs = (calibration, range_file.path, range_file.settings.simulation.replay)
+        other_inputs = (
+            calibration,
+            range_file.path,
+            range_file.receiver_pattern_file,
+            range_file.settings.simulation.replay,
+        )
         check_output(path, overwrite, [*inputs, *(Path(each) for each in other_inputs if each)])
         plan = make_plan(scan, range_file, lambda: listener(Phase("Planning")))
         send_all(listener, check_antenna_size(scan, range_file))  # not stored: the analyses judge the data

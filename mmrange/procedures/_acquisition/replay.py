@@ -1,15 +1,17 @@
 """A scan on a simulated range whose scene is a recorded run or an imported pattern."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
 from mmrange.data._findings import Finding
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE
+from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.plan import Plan
@@ -46,11 +48,22 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
     frequency_hz = scan.sweep.frequencies_hz()
     reception = scene.reception(frequency_hz if scan.transmitter else None)
     plan = replace(plan, run_findings=scene.check(points, frequency_hz), reception=reception)
+    plan = replace(plan, receiver=_recorded_receiver(scene.measurement))
     if not scene.own_scan:
         return replace(plan, run_findings=[*plan.run_findings, *_findings_of_filling_in(scene.measurement)])
     if plan.calibration:
         return plan
     return replace(plan, calibration=_embedded_calibration(Path(guard.settings.simulation.replay or "")))
+
+
+def _recorded_receiver(recorded: "xr.Dataset") -> dict[str, Any] | None:
+    """One that cannot be read stays so, and a transform then asks for it."""
+    if RECEIVER_ATTRIBUTE not in recorded.attrs:
+        return None
+    try:
+        return dict(json.loads(recorded.attrs[RECEIVER_ATTRIBUTE]))
+    except (TypeError, ValueError):
+        return {"model": "unknown"}
 
 
 def _findings_of_filling_in(recorded: "xr.Dataset") -> list[Finding]:

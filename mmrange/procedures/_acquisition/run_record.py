@@ -83,6 +83,7 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
         "cut_phi": settings.cut_phi,
         "stage_mount": settings.stage_mount,
         "radius": settings.radius,
+        "receiving_antenna": settings.fitted_receiving_antenna,
         "origin": settings.positioner,  # on a planar scanner, the stage's positions count from it
         "feed": settings.wafer_fed,
         "carrier": settings.probe_on_stage,

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
 from mmrange.procedures._planning.plane_points import check_raster, planar_points
 from mmrange.procedures._planning.polarizations import Polarizations, check_basis, check_switch_is_free
+from mmrange.procedures._planning.receiving import planned_receiver, receiver_findings
 from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
 from mmrange.procedures._planning.states import check_states, state_change_s, trace_points
@@ -90,6 +91,8 @@ class Plan:
     polarization: PolarizationSettings = field(default_factory=PolarizationSettings)
     reception: Reception | None = None
     """That of a transmitter, as far as it is known before the receiver is asked."""
+    receiver: dict[str, Any] | None = None
+    """The record of the receiving antenna, which the run is to store."""
 
     @property
     def manual_step_count(self) -> int:
@@ -309,6 +312,8 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
     reception = planned_reception(scan, range_file)
     findings = check_antenna_size(scan, range_file) + _check_sweep_count(scan, range_file)
     findings += path_findings(scan, range_file, reception)
+    receiver = planned_receiver(scan, range_file)
+    findings += receiver_findings(receiver, range_file.settings)
     match scan.settings:
         case TraceScan():
             plan = _trace_plan(scan, range_file.settings, size_bytes)
@@ -322,6 +327,7 @@ def make_plan(scan: ScanFile, range_file: RangeFile, check: Callable[[], None] =
         geometry=range_file.settings.positioner,
         polarization=range_file.settings.polarization,
         reception=reception,
+        receiver=receiver.record if receiver else None,
     )
 
 

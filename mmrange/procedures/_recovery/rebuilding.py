@@ -24,6 +24,7 @@ from mmrange.data._settings.devices import State
 from mmrange.data._settings.range_file import COMPACT, RangeFile, RangeSettings, load_range
 from mmrange.data._settings.scan_file import PatternScan, PlanarScan, QuietZoneScan, ScanFile
 from mmrange.data._settings.segments import has_even_steps
+from mmrange.data._settings.stored_receiver import RECEIVER_ENTRY, StoredReceiver
 from mmrange.data._wording import option
 
 _Table = dict[str, Any]
@@ -109,7 +110,7 @@ class InfoRebuilder:
         self._texts = dict(texts)
         self._plan = plan
         self._readback = readback
-        for garbled in sorted(texts.keys() - old_runs.INFO_KEYS.keys() - {"lost", RECEPTION}):
+        for garbled in sorted(texts.keys() - old_runs.INFO_KEYS.keys() - {"lost", RECEPTION, RECEIVER_ENTRY}):
             absent = old_runs.INFO_KEYS.keys() - self._texts.keys()
             for key in difflib.get_close_matches(garbled, absent, 1, 0.75):
                 self._texts[key] = texts[garbled]
@@ -132,6 +133,7 @@ class InfoRebuilder:
             self._rebuild_scan()
         self._reconcile_frequencies()
         self._check_reception()
+        self._rebuild_receiver()
         self._derive_the_rest(created)
         if self.lost:
             self.info["lost"] = list(dict.fromkeys(self.lost))
@@ -147,6 +149,20 @@ class InfoRebuilder:
             self._give_up(RECEPTION, "The run's record of its receiver is lost")
             message = "The receiver's noise floor and the gain of its path are lost, so nothing is held to the noise."
             self.findings.append(warning("reception-lost", message))
+
+    def _rebuild_receiver(self) -> None:
+        """The range tells all of a receiving antenna but its pattern."""
+        if RECEIVER_ENTRY in self._texts or not _is_range(self.info["range"]):
+            return
+        antenna = RangeFile(self.info["range"], "").settings.fitted_receiving_antenna
+        if antenna is None:
+            return
+        self.info[RECEIVER_ENTRY] = StoredReceiver.of(antenna).record
+        if antenna.pattern:
+            message = (
+                f"The run's copy of its receiver's pattern is lost, so a transform needs {antenna.pattern}."
+            )
+            self.findings.append(note("receiver-pattern-lost", message))
 
     def _range_files(self) -> list[RangeFile]:
         """The range file that is given, or the run's as it is now, or the built-in ranges if it had none."""

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from mmrange.data._calibration.validity import CALIBRATION_OFF
 from mmrange.data._errors import MmrangeError, Stopped, explanation_of
 from mmrange.data._settings.instruments import ESP_TIMEOUT_S, InstrumentSettings
-from mmrange.data._units import format_frequency
+from mmrange.data._units import format_frequencies, format_frequency
 from mmrange.data._wording import command, use_command
 from mmrange.drivers._bench import Bench
 from mmrange.drivers._devices.device import Device
@@ -16,6 +16,7 @@ from mmrange.procedures._devices import in_words
 from mmrange.procedures._motion.jogging import range_status
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.range_state import RangeState
+from mmrange.procedures._planning.receiving import read_receiver, receiver_findings
 from mmrange.procedures._sweeper import Sweeper, mean_level_db, quick_sweep
 
 _Status = Literal["ok", "warning", "failed"]
@@ -48,6 +49,8 @@ def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[C
             failed.add(key)
             yield CheckResult(key, "failed", explanation_of(error).message, error.exit_status)
 
+    if bench.settings.fitted_receiving_antenna and not bench.settings.replays:
+        yield from attempt("receiving_antenna", partial(_check_receiving_antenna, bench))
     for key in bench.drivers:
         yield from attempt(key, partial(_check_instrument, bench, key))
     for name, axis in bench.axes.items():
@@ -56,7 +59,7 @@ def check_range(bench: Bench, state: RangeState, control: Control) -> Iterator[C
             yield from attempt(f"axes.{name}", partial(_check_axis, bench, mover, name))
     if bench.settings.vna and "vna" not in failed:
         yield from attempt(bench.settings.ports.table, partial(_check_sweep, bench, control))
-    if not failed - {"vna", "receiver", bench.settings.ports.table}:
+    if not failed - {"vna", "receiver", "receiving_antenna", bench.settings.ports.table}:
         yield from attempt("setup", partial(_check_setup, bench, state))
 
 
@@ -93,6 +96,17 @@ def _check_receiver(bench: Bench) -> _Lines:
         yield "warning", "There is no `receiver.path_gain`, so a run holds received power and not EIRP."
     elif not path.is_file():
         yield "warning", f"{path} (`receiver.path_gain`) is missing, so only a reference can be measured."
+
+
+def _check_receiving_antenna(bench: Bench) -> _Lines:
+    receiver = read_receiver(bench.range_file, None)
+    assert receiver
+    extent = ""
+    if modes := receiver.modes:
+        extent = f", at {format_frequencies(modes.frequency_hz)} and up to θ = {modes.reach_deg:g}°"
+    yield "ok", f"A transform corrects for {receiver.in_words}{extent}."
+    for finding in receiver_findings(receiver, bench.settings):
+        yield "warning", finding.neutral
 
 
 def _check_device(device: Device) -> _Lines:

@@ -13,10 +13,10 @@ from tests.support import near_field_scenes as scenes
 from tests.support.geometries import a_range_of
 from tests.support.lab import Lab, a_range, a_scan
 from tests.support.near_field_scenes import FREQUENCY_HZ, MM, X, Y, Z
+from tests.support.planned_scans import HORN, horn_sheet
 from tests.support.scanner import a_planar_scan, a_scanner
 
 GUIDE = BANDS["WR3.4"]
-HORN = {"model": "horn", "width": "4.7 mm", "height": "3.6 mm", "length": "10 mm"}
 SWEEP = {"start": FREQUENCY_HZ, "stop": FREQUENCY_HZ, "step": None}
 CLEAN = {"noise": -300, "scatterer": [], "phase_center": [0, 0, 0]}
 DESIGN = {
@@ -32,18 +32,12 @@ SENDER = scenes.array(4, 2.5 * MM, polarization=X - 1j * Y).moved([4 * MM, 0, 0]
 
 def sheet(receiver):
     """The TE10 field on far more nodes than it needs."""
-    is_horn = receiver == HORN
-    width_m, height_m = (4.7 * MM, 3.6 * MM) if is_horn else (GUIDE.width_m, GUIDE.height_m)
-    nodes, areas = np.polynomial.legendre.leggauss(20)
-    x, y = (each.ravel() for each in np.meshgrid(nodes * height_m / 2, nodes * width_m / 2))
-    places_m = np.column_stack([x, y, 0 * x])
-    weights = np.outer(areas, areas).ravel() * np.cos(np.pi * y / width_m) + 0j
-    if not is_horn:
-        return scenes.Dipoles(places_m, np.outer(0 * weights, X), np.outer(weights, Y))
-    apex_e_m = 10 * MM * height_m / (height_m - GUIDE.height_m)
-    apex_h_m = 10 * MM * width_m / (width_m - GUIDE.width_m)
-    lag_m = np.hypot(apex_e_m, x) - apex_e_m + np.hypot(apex_h_m, y) - apex_h_m
-    return scenes.elements(places_m, weights * np.exp(-1j * scenes.wavenumber() * lag_m))
+    if receiver == HORN:
+        return horn_sheet(FREQUENCY_HZ)
+    nodes, areas = np.polynomial.legendre.leggauss(10)
+    x, y = (each.ravel() for each in np.meshgrid(nodes * GUIDE.height_m / 2, nodes * GUIDE.width_m / 2))
+    weights = np.outer(areas, areas).ravel() * np.cos(np.pi * y / GUIDE.width_m) + 0j
+    return scenes.Dipoles(np.column_stack([x, y, 0 * x]), np.outer(0 * weights, X), np.outer(weights, Y))
 
 
 def assert_alike(measured, expected):
