@@ -106,7 +106,7 @@ def far_field_of(folder, case, kind, radius_mm, regions):
         print(
             f"{proposal.points} points, {proposal.duration_s / 3600:.1f} h on the range, valid to "
             f"{far['valid_theta_deg'].item():.0f}° where the plan said {proposal.valid_theta_deg:.0f}°; of CPU, "
-            f"{measured_s - started_s:.0f} s to plan and simulate and {time.process_time() - measured_s:.1f} s to transform"
+            f"{measured_s - started_s:.0f} s to simulate, {time.process_time() - measured_s:.1f} s to transform"
         )
     return far
 

@@ -11,7 +11,7 @@ from mmrange.data._findings import Finding
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import Point, RunFile
 from mmrange.data._settings.axes import ANTENNA_STAGE
-from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE
+from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE, RECEIVER_ENTRY
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.plan import Plan
@@ -38,7 +38,7 @@ class ReplayedScene(Protocol):
 
 
 def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
-    """The plan with the scene's findings. A run's own scan gets that run's calibration too."""
+    """The plan with the scene's findings and its receiver. A run's own scan gets that run's calibration too."""
     scan = plan.scan.settings
     points = plan.points
     if scan.kind == "pattern" and scan.stages:
@@ -48,12 +48,13 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
     frequency_hz = scan.sweep.frequencies_hz()
     reception = scene.reception(frequency_hz if scan.transmitter else None)
     plan = replace(plan, run_findings=scene.check(points, frequency_hz), reception=reception)
-    plan = replace(plan, receiver=_recorded_receiver(scene.measurement))
     if not scene.own_scan:
-        return replace(plan, run_findings=[*plan.run_findings, *_findings_of_filling_in(scene.measurement)])
-    if plan.calibration:
-        return plan
-    return replace(plan, calibration=_embedded_calibration(Path(guard.settings.simulation.replay or "")))
+        findings = [*plan.run_findings, *_findings_of_filling_in(scene.measurement)]
+        return replace(plan, run_findings=findings, receiver=_recorded_receiver(scene.measurement))
+    path = Path(guard.settings.simulation.replay or "")
+    with RunFile(path) as run:
+        receiver = run.info.get(RECEIVER_ENTRY)
+    return replace(plan, receiver=receiver, calibration=plan.calibration or _embedded_calibration(path))
 
 
 def _recorded_receiver(recorded: "xr.Dataset") -> dict[str, Any] | None:
