@@ -21,8 +21,8 @@ _held: list[list[int]] = []
 class Pool(NamedTuple):
     """The threads of one copy of OpenBLAS."""
 
-    count: Callable[[], int]
-    set_count: Callable[[int], None]
+    threads: Callable[[], int]
+    set_threads: Callable[[int], None]
 
 
 @functools.cache
@@ -52,12 +52,12 @@ def _pool_in(path: Path) -> Pool | None:
 def one_blas_thread() -> Iterator[None]:
     """Blocks may overlap. The last to end restores the counts that the first found."""
     with _lock:
-        _held.append([pool.count() for pool in pools()])
+        _held.append([pool.threads() for pool in pools()])
         for pool in pools():
-            pool.set_count(1)
+            pool.set_threads(1)
     try:
         yield
     finally:
         with _lock:
             for pool, count in zip(pools(), _held.pop(), strict=True):
-                pool.set_count(count)
+                pool.set_threads(count)

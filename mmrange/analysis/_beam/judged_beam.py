@@ -40,6 +40,7 @@ _MAY_HIDE_LOBE_DB = 6.0
 _OTHER_LOBE_DB = 6.0
 _SHOULDER_DB = 2.5  # above the side lobe, which is more than the distance moves one lobe unflagged
 _LOW_LOBE_DB = -10.0
+_TOP_APART = 0.03  # of a level's tolerance
 _NOISE_CREST = 20  # times the noise's mean power
 _FAR_FIELD_ERROR = 0.15  # of its estimate, against the change that this makes
 
@@ -235,6 +236,10 @@ class JudgedBeam:
         estimate = self.estimates[name]
         apart = np.abs(estimate.value - sampled) / estimate.tolerance
         matters = (apart > 0.5) | (~estimate.in_doubt & (estimate.share + apart > DOUBTFUL))
+        if (
+            self.transform and name == "peak_db"
+        ):  # its samples are computed, and no truer than the top between them
+            matters |= apart > _TOP_APART
         is_corrected = (self.correction(name) != 0) & ~np.isnan(sampled)
         between = matters & ~(self._aliased | self.withheld(name) | is_corrected)
         return np.where(

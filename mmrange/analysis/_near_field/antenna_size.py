@@ -68,34 +68,59 @@ def _from_spectrum(scan: SphericalScan, sphere: WholeSphere, column: int) -> Est
 
 
 def _from_fits(scan: SphericalScan, receiver: Receiver, column: int, job: Job) -> Estimate:
-    """From fits with ever larger spheres, until two more steps explain no more."""
-    alone = scan.at_frequency(column)
-    largest_sample = power_of(alone.samples(0)).max()
-    radius_m = min(_SMALLEST / float(alone.k[0]), _largest_m(scan))
-    noise_db: dict[float, float] = {}
-    is_settled = False
-    growth = _GROWTH
-    while radius_m <= _largest_m(scan) and not is_settled:
-        expansion = Expansion(alone, Extent(radius_m), receiver)
-        if noise_db and sum(expansion.bytes_needed()) > job.memory_limit_bytes:
-            break
+    """From fits with ever larger spheres, until two more steps explain no more. Half steps then narrow it down."""
+    trials = _Trials(scan.at_frequency(column), receiver, job)
+    radius_m = min(_SMALLEST / float(scan.k[column]), _largest_m(scan))
+    while not trials.have_levelled() and trials.add(radius_m):
+        radius_m *= _GROWTH
+    half_step = math.sqrt(_GROWTH)
+    if not trials.have_levelled():  # the scan may still hold half of the step that failed
+        trials.add(radius_m / half_step)
+    best_db = min(trials.noise_db.values())
+    is_bracketed = trials.smallest_m() < max(trials.noise_db)
+    trials.add(trials.smallest_m() / half_step)
+    return Estimate(
+        _MARGIN * trials.smallest_m(), best_db < (_EXPLAINED_DB if is_bracketed else _HARMLESS_DB)
+    )
+
+
+class _Trials:
+    """Fits of a scan at one frequency, with spheres of several radii."""
+
+    def __init__(self, scan: SphericalScan, receiver: Receiver, job: Job) -> None:
+        self._scan = scan
+        self._receiver = receiver
+        self._job = job
+        self.noise_db: dict[float, float] = {}
+        """Against the largest sample, by the radius."""
+
+    def add(self, radius_m: float) -> bool:
+        """Try a radius. False if it is too large for the scan or for the memory, which the first one never is."""
+        scan, job = self._scan, self._job
+        expansion = Expansion(scan, Extent(radius_m), self._receiver)
+        is_too_large = radius_m > _largest_m(scan) or sum(expansion.bytes_needed()) > job.memory_limit_bytes
+        if self.noise_db and is_too_large:
+            return False
         job.reserve(*expansion.bytes_needed(), remedy=f"give {option('antenna_radius_m')}")
         with expansion.set_up():
             (found,) = job.run(
-                lambda each: each.at(0, job.check, with_errors=False), [expansion], are_patterns=False
+                lambda each: expansion.at(each, job.check, with_errors=False), [0], are_patterns=False
             )
-        if noise_db and found.spent > _MOST_SPENT:
-            if growth < _GROWTH:
-                break
-            growth = math.sqrt(_GROWTH)  # the scan may still hold half of this step
-            radius_m /= growth
-            continue
-        noise_db[radius_m] = max(float(decibels(found.noise**2 / largest_sample)), _EXACT_DB)
-        latest = list(noise_db.values())[-3:]
-        is_level = len(latest) == 3 and latest[0] < min(latest) + _AS_GOOD_DB
-        is_settled = latest[-1] == _EXACT_DB or (is_level and latest[0] < _EXPLAINED_DB)
-        radius_m *= growth
-    best_db = min(noise_db.values())
-    smallest_m = next(each for each, level_db in noise_db.items() if level_db < best_db + _AS_GOOD_DB)
-    has_levelled = best_db < (_EXPLAINED_DB if smallest_m < max(noise_db) else _HARMLESS_DB)
-    return Estimate(_MARGIN * smallest_m, is_settled or has_levelled)
+        if self.noise_db and found.spent > _MOST_SPENT:
+            return False
+        noise_db = float(decibels(found.noise**2 / power_of(scan.samples(0)).max()))
+        self.noise_db[radius_m] = max(noise_db, _EXACT_DB)
+        return True
+
+    def have_levelled(self) -> bool:
+        latest = list(self.noise_db.values())[-3:]
+        if len(latest) == 3 and latest[0] < min(min(latest) + _AS_GOOD_DB, _EXPLAINED_DB):
+            return True
+        return _EXACT_DB in latest
+
+    def smallest_m(self) -> float:
+        """The smallest radius that explains the samples about as well as any."""
+        best_db = min(self.noise_db.values())
+        return min(
+            radius_m for radius_m, level_db in self.noise_db.items() if level_db < best_db + _AS_GOOD_DB
+        )

@@ -64,6 +64,14 @@ def test_the_output_has_the_directions_of_like_with_their_signs():
     assert error_db(far, ANTENNA) < -55
 
 
+def test_the_own_grid_gives_the_peak_that_lies_between_its_samples():
+    antenna = scenes.array(14, steer_deg=(20.5, 31))
+    far = transformed(scanned(antenna, scenes.cap(50, 2.5, 6), DIPOLE), antenna_radius_m=4.7 * MM, like=None)
+    around = scenes.grid(np.arange(19, 22, 0.02), [31])
+    true_db = 20 * np.log10(np.linalg.norm(scenes.far_field(antenna, *around), axis=1).max())
+    assert analysis.pattern(far)["peak_db"].item() == pytest.approx(true_db, abs=0.02)
+
+
 def test_what_lies_beyond_the_scan_is_not_valid():
     far = transformed(sound(), like=pattern_of(ANTENNA, scenes.cap(180, 5, 30)))
     theta_deg, _, errors = errors_db(far, ANTENNA)
@@ -86,7 +94,7 @@ def test_the_size_is_estimated_for_an_antenna_beside_the_origin():
     antenna = scenes.CHIP.moved([2 * MM, -1 * MM, 1 * MM])
     far = transformed(scanned(antenna, CAP, DIPOLE), antenna_radius_m=None, antenna_z_m=None)
     assert (
-        1.8 * MM < json.loads(far.attrs["transform_json"])["antenna_radius_m"] < 1.4 * 2.8 * MM
+        1.8 * MM < json.loads(far.attrs["transform_json"])["antenna_radius_m"] < 1.25 * 2.8 * MM
     )  # its farthest element
     assert error_db(far, antenna) < -48
     assert [(each.code, each.severity) for each in analysis.findings(far)] == [("size-estimated", "note")]
