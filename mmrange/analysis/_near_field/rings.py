@@ -10,7 +10,8 @@ from mmrange.analysis._result import Complex, Index, Real
 
 _SAME_DEG = 2e-4  # directions are rounded to half of this
 _WIDEST_GAP_DEG = 15.0
-"""In φ, up to which irregular directions count as reaching all round."""
+"""Up to which irregular directions count as leaving no hole."""
+_WIDEST_GAP_STEPS = 4
 _FEWEST_ALL_ROUND = 5
 
 
@@ -83,7 +84,13 @@ class Rings:
         return sums
 
     def reach_deg(self) -> float:
-        """The largest θ that the directions reach all round the axis."""
+        """The largest θ that the directions reach from the axis outward, all round and with no band left out."""
+        steps_deg = np.diff(self.ring_deg, prepend=0)
+        gaps = np.flatnonzero(steps_deg > max(_WIDEST_GAP_DEG, _WIDEST_GAP_STEPS * np.median(steps_deg)))
+        before_gap_deg = self.ring_deg[gaps[0]] - steps_deg[gaps[0]] if gaps.size else 180
+        return float(min(self._all_round_deg(), before_gap_deg))
+
+    def _all_round_deg(self) -> float:
         whole = [
             self.ring_deg[group.rings].max()
             for group in self.groups

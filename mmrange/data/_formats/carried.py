@@ -16,6 +16,7 @@ from mmrange.data._findings import Finding, causes, from_json, only_warnings, wa
 from mmrange.data._formats.table import Table
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
 from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE, RECEIVER_ENTRY
+from mmrange.data._transformed import is_transformed
 
 COLUMN = "history_json"
 _MARK = "mmrange history:"
@@ -118,7 +119,8 @@ def check_left_behind(measurement: xr.Dataset, findings: Iterable[Finding]) -> l
     if warnings := only_warnings(findings):
         lost.append(f"the warnings ({causes(warnings)})")
     # Drift cannot be divided out of such a file, and nor can it show a parallax.
-    if {"stitch", "balance"} & set(settled_steps(measurement)):
+    # A transformed field has no joints left to find.
+    if {"stitch", "balance"} & set(settled_steps(measurement)) and not is_transformed(measurement):
         lost.append("the word that a step of the preparation was turned off")
     if not lost:
         return []

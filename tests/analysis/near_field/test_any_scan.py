@@ -81,6 +81,19 @@ def test_what_lies_beyond_the_scan_is_not_valid():
     assert errors[valid].max() < -36
 
 
+def test_a_belt_is_valid_where_it_was_measured_and_claims_no_cone():
+    antenna = scenes.on_a_sphere(6, 2 * MM)
+    belt = scenes.grid(np.arange(60, 121, 5), np.arange(0, 360, 8))
+    like = pattern_of(antenna, scenes.cap(180, 5, 30))
+    far = transformed(scanned(antenna, belt, DIPOLE), antenna_z_m=None, like=like)
+    theta_deg, _, errors = errors_db(far, antenna)
+    inside = abs(theta_deg - 90) <= 25
+    assert errors[inside].max() < -50
+    assert is_valid(far)[: errors.size, 0][inside].all()
+    assert (far["valid_theta_deg"].item(), far["geometric_theta_deg"].item()) == (0, 0)
+    assert "valid-angle-short" not in warned(far)
+
+
 def test_an_antenna_at_28_ghz_that_fills_half_of_the_sphere():
     antenna = scenes.in_a_cylinder(15, 0.04, 0.01)
     scan = scanned(antenna, scenes.cap(120, 4, 6), DIPOLE, frequency_hz=28e9, radius_m=0.08)

@@ -65,6 +65,7 @@ def test_a_solvers_format_warns_that_it_cannot_mark_what_is_not_valid(cli, scan)
 def test_spherical_waves_of_a_cap_hold_its_field_and_its_valid_angle(cli, scan, tmp_path):
     said = cli("transform", scan, "-o", "far.sph", *FLAT).err
     assert "valid only to θ = 50°" in said
+    assert "turned off" not in said
     assert "valid to theta = 50.0 deg" in (tmp_path / "far.sph").read_text().splitlines()[0]
     read = mmrange.load("far.sph")
     assert read.attrs["quantity"] == "directivity"
