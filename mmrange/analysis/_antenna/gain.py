@@ -19,7 +19,7 @@ from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, field_of
 from mmrange.analysis._field.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
 from mmrange.analysis._field.noise import noise_rms
-from mmrange.analysis._field.pole import pole_level_db
+from mmrange.analysis._field.pole import pole_fit, pole_level_db
 from mmrange.analysis._field.validity import TRANSFORM_IT, predicted_error
 from mmrange.analysis._preparation.feed import Feed, Feeds, antenna_reflection, feed_of, multiple_reflections
 from mmrange.analysis._preparation.prepare import prepare
@@ -37,6 +37,8 @@ KnownGain = xr.DataArray | Horn | float
 REFERENCE_OPTIONS = f"{option('reference')} and {option('reference_gain')}"
 
 _RIPPLE_DB = 0.3
+_RARE_GAIN_DBI = 30.0
+_FAR_ABOVE_REFERENCE_DB = 10.0
 
 
 def as_gain(
@@ -121,6 +123,7 @@ def as_gain(
     ).assign_attrs(
         quantity="realized_gain", simulated=int(is_simulated(measurement) or is_simulated(reference))
     )
+    findings += _check_co_polar(scaled, reference, known_dbi)
     scaled = _at_the_antenna(scaled, own)
     scaled.encoding = measurement.encoding
     return add_findings(add_steps(scaled, [_gain_step(known_as, own, theirs)]), findings)
@@ -324,6 +327,22 @@ def _reference_level_db(reference: xr.Dataset, findings: list[Finding]) -> Real:
         about_level.append(warning("reference-misaligned", message, figure_keys.GAIN))
     findings += of_reference([*field.findings, *about_level])
     return level_db
+
+
+def _check_co_polar(scaled: xr.Dataset, reference: xr.Dataset, known_dbi: Real) -> list[Finding]:
+    """A reference in one polarisation may be in the wrong one, which shows only in a gain that few antennas have."""
+    field = field_of(reference)
+    pole = field.take(field.theta_deg == 0)
+    if pole.only_component not in ("theta", "phi") or pole_fit(pole):
+        return []
+    peak_dbi = decibels(np.nan_to_num(np.abs(scaled["s21"].values)).max(axis=0) ** 2)
+    if not (peak_dbi > np.maximum(_RARE_GAIN_DBI, known_dbi + _FAR_ABOVE_REFERENCE_DB)).any():
+        return []
+    message = (
+        f"The gain comes out as high as {peak_dbi.max():.0f} dBi, and the reference is measured in "
+        f"{pole.only_component} polarisation alone, which may be its cross-polarisation; measure it in both."
+    )
+    return [warning("reference-cross-polar", message, figure_keys.GAIN)]
 
 
 def _check_transform_error(error: Real, level_db: Real, frequency_hz: Real) -> list[Finding]:

@@ -57,10 +57,7 @@ def matched_reference(measurement: xr.Dataset, reference: xr.Dataset) -> tuple[x
     if bool(radius_m) != bool(reference_radius_m):
         message = "Only one of the two states its radius, so the reference is taken to stand at the same."
         findings.append(note("reference-radius-assumed", message, figure_keys.AGAINST_REFERENCE))
-    chain, reference_chain = _signal_chain(measurement), _signal_chain(reference)
-    if chain and reference_chain and chain != reference_chain:
-        message = "The reference was measured with another analyser, converter or drive level, which shifts the result."
-        findings.append(warning("reference-setup-differs", message, figure_keys.AGAINST_REFERENCE))
+    findings += _check_same_setup(measurement, reference)
     return nearest, findings
 
 
@@ -113,14 +110,34 @@ def of_reference(findings: Iterable[Finding]) -> list[Finding]:
     return figure_keys.passed_on(passed_on, "Reference", figure_keys.AGAINST_REFERENCE)
 
 
-def _signal_chain(dataset: xr.Dataset) -> list[Any]:
-    """The analyser, band, converter and drive level of a run."""
-    try:
-        extender = json.loads(dataset.attrs["range_json"])["extender"]
-        analyzer = json.loads(dataset.attrs["instruments_json"])["vna"].split(",")[:3]
-        return [analyzer, extender["band"], extender.get("converter"), extender.get("drive_level")]
-    except (KeyError, ValueError, TypeError, AttributeError):  # not from a run, so nothing is known
+def _check_same_setup(measurement: xr.Dataset, reference: xr.Dataset) -> list[Finding]:
+    """Only what both signals have passed cancels in their ratio."""
+    own, theirs = _setup(measurement), _setup(reference)
+    differing = [part for part in own if part in theirs and own[part] != theirs[part]]
+    if not differing:
         return []
+    message = (
+        f"The reference was measured with another {' and another '.join(differing)}. Any difference in the "
+        "receiver or the cables shifts the result; measure both with one set-up."
+    )
+    return [warning("reference-setup-differs", message, figure_keys.AGAINST_REFERENCE)]
+
+
+def _setup(dataset: xr.Dataset) -> dict[str, Any]:
+    """What a run says of its signal's way, by the names of the parts in a message."""
+    try:
+        settings = json.loads(dataset.attrs["range_json"])
+        extender = settings.get("extender")
+        ports = extender or settings.get("coax", {})
+        return {
+            "analyser": json.loads(dataset.attrs["instruments_json"])["vna"].split(",")[:3],
+            "converter": extender and (extender.get("band"), extender.get("converter")),
+            "drive level": ports.get("drive_level"),
+            "geometry": settings.get("geometry", "arc"),
+            "means of polarisation": settings.get("polarization", {}).get("by", "hand"),
+        }
+    except (KeyError, ValueError, TypeError, AttributeError):  # not from a run, so nothing is known
+        return {}
 
 
 def interpolated(name: str, known_hz: Real, values: Real, frequency_hz: Real) -> Real:

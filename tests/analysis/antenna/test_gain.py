@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from mmrange.analysis import Horn, as_gain, gain, pattern
+from mmrange.analysis import Horn, as_gain, findings, gain, pattern
 from mmrange.data._errors import InputError
 from tests.support.closed_forms import DIRECTIVITY_DBI, C, measurement
 
@@ -185,3 +185,11 @@ def test_a_file_that_holds_gain_needs_no_reference():
 def test_a_probe_that_is_not_removed_is_reported():
     result = gain(on_axis(1).assign_attrs(feed="probe"), reference=on_axis(1), reference_gain=FLAT)
     assert "wafer probe whose loss and delay are not removed" in result.attrs["warnings"]
+
+
+@pytest.mark.parametrize(("phi_deg", "is_doubted"), [(0, False), (89, True)])
+def test_a_reference_in_its_cross_polarisation_alone_is_doubted(phi_deg, is_doubted):
+    reference = on_axis(1, [phi_deg])
+    reference = reference.isel(point=reference["polarization"] == "theta")
+    result = gain(on_axis(1), reference=reference, reference_gain=FLAT)
+    assert ("reference-cross-polar" in {finding.code for finding in findings(result)}) == is_doubted
