@@ -10,6 +10,7 @@ from mmrange.data._settings.scan_file import load_scan
 from mmrange.procedures._planning.plan import make_plan
 from tests.support.geometries import SPHERICAL, TURNING, a_range_of, changes_for, travels
 from tests.support.lab import POSITIONERS, SAR, Lab, a_range, a_scan, write_range, write_scan
+from tests.support.polarizers import SWITCH
 from tests.support.rig import Rig, overlaid
 
 SWEEP = {"start": "275 GHz", "stop": "275 GHz", "step": None}
@@ -300,3 +301,53 @@ def test_an_axis_turned_by_hand_goes_round_a_zone_too(tmp_path):
     assert make_plan(scan, a_range_of("roll-over-azimuth", **changes)).hand_turns == 2
     run = measured("roll-over-azimuth", scan, tmp_path / "a.mmrun", **changes)
     assert sorted(run["theta_readback_deg"].values) == [10, 50]
+
+
+@pytest.mark.parametrize("zones", [[], [MAST]], ids=["without it", "copied"])
+@pytest.mark.parametrize("counted", [{"offset": -50}, {"sign": -1}])
+def test_a_file_that_counts_an_axis_otherwise_does_not_lose_another_files_zone(rig, counted, zones):
+    """In that file, an azimuth of -25° lies in the mast."""
+    rig.rearrange(keep_out=[MAST])
+    rig.write("range.toml", keep_out=[MAST])
+    rig.do("park")
+    rig.write("other.toml", axes={"azimuth": counted | {"travel": [-120, 120]}}, keep_out=zones)
+    refusal = rig.command("jog", "azimuth", "--to=-25", on="other.toml").values.get("error", "")
+    assert "'mast'" in refusal
+
+
+def test_saying_so_for_one_file_leaves_the_open_files_zone_in_the_memory(rig):
+    rig.write("other.toml", axes={"azimuth": {"offset": 5, "travel": [-120, 120]}}, keep_out=[MAST])
+    rig.do("park", on="other.toml")
+    rig.write("range.toml", keep_out=[MAST])
+    rig.do("park")
+    assert rig.person.asked.count("obstacle_removed") == 1
+    rig.rearrange(keep_out=[MAST])
+    rig.write("third.toml")
+    assert "'mast'" in rig.command("jog", "azimuth", "--to=30", on="third.toml").values["error"]
+
+
+def test_a_zero_that_is_set_anew_needs_no_question(rig):
+    rig.write("range.toml", keep_out=[MAST])
+    rig.do("park")
+    rig.write("other.toml", axes={"azimuth": {"offset": 0.3, "travel": [-120, 120]}}, keep_out=[MAST])
+    rig.do("jog", "azimuth", "--to=-25", on="other.toml")
+    assert "obstacle_removed" not in rig.person.asked
+
+
+@pytest.mark.parametrize(
+    ("geometry", "changes", "differs"),
+    [
+        ("turntable", {}, False),
+        ("roll-over-azimuth", {}, True),
+        ("turntable", SWITCH, True),
+        ("turntable", {"vna": {"model": "pna"}}, True),
+        ("turntable", {"extender": {"band": "WR28"}}, True),
+    ],
+)
+def test_a_horn_from_another_range_puts_the_gain_on_coax_in_doubt(tmp_path, geometry, changes, differs):
+    scan = a_scan(region=[{"theta": 0, "phi": 0}], sweep={"start": "28 GHz", "stop": "28 GHz", "step": None})
+    on_coax = {"extender": None, "vna": {"calibration": None}}
+    antenna = measured("turntable", scan, tmp_path / "a.mmrun", **on_coax)
+    horn = measured(geometry, scan, tmp_path / "horn.mmrun", **overlaid(on_coax, changes))
+    findings = mmrange.analysis.findings(mmrange.analysis.gain(antenna, reference=horn, reference_gain=20))
+    assert ("reference-setup-differs" in {finding.code for finding in findings}) == differs

@@ -22,7 +22,7 @@ from mmrange.data._calibration.validity import (
 from mmrange.data._errors import InputError
 from mmrange.data._findings import warning
 from mmrange.data._history import findings_of, is_simulated, with_findings
-from mmrange.data._measurement import has_phase, require_frequencies, source_of
+from mmrange.data._measurement import has_phase, is_power, require_frequencies, source_of
 from mmrange.data._runs.run_file import Trace
 from mmrange.data._wording import option
 
@@ -106,6 +106,11 @@ def _check_correctable(measurement: xr.Dataset) -> None:
         raise InputError(
             f"{name} is calibrated already",
             remedy=f"leave out {option('calibration')}, or give it with the raw run",
+        )
+    if is_power(measurement):
+        raise InputError(
+            f"{name} holds a transmitter's level, and a calibration corrects a network analyser",
+            remedy=f"leave out {option('calibration')}; {option('path_gain')} calibrates the level",
         )
     if not has_phase(measurement):
         raise InputError(f"{name} has no phase, which a calibration needs", remedy="export it with its phase")

@@ -16,7 +16,7 @@ from mmrange.procedures._control import Control, Operator
 from mmrange.procedures._motion.interlocks import check_interlocks
 from mmrange.procedures._motion.microscope_state import MicroscopeRecord
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._motion.obstacles import Move, RememberedObstacles, blocks, positioner_move
+from mmrange.procedures._motion.obstacles import Move, RememberedObstacles, may_meet, positioner_move
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.questions import HomingConfirmations, Questions
 from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, Missing, RangeState
@@ -182,7 +182,7 @@ class Guard:
 
     def _ask_about_unlisted_obstacles(self, move: Move) -> None:
         for listed in self._obstacles.unlisted():
-            if blocks(listed.obstacle, move, self.settings):
+            if may_meet(listed, move, self.settings):
                 self.questions.confirm_removed(listed)
                 self._obstacles.forget([listed])
 

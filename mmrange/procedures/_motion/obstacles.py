@@ -23,6 +23,9 @@ A move of a planar scanner's stage has all of its axes too.
 """
 
 _ROUNDING = 1e-9
+_SAME_ZERO_DEG = 0.5
+_SAME_ZERO_M = 1e-4
+"""A zone's margin covers a zero that was set anew."""
 _MOST_FILES = 20
 """The rig's range files that are remembered: those that were opened last."""
 
@@ -93,6 +96,29 @@ def is_of_another_geometry(obstacle: Obstacle, geometry: Geometry) -> bool:
     return isinstance(obstacle.shape, Sector) and obstacle.shape.geometry != geometry.label
 
 
+def _counting(settings: RangeSettings) -> dict[str, tuple[float, float]]:
+    axes = settings.axes.by_name()
+    return {name: (axes[name].sign, axes[name].offset) for name in settings.positioner.axes if name in axes}
+
+
+def axis_counted_otherwise(listed: ListedObstacle, settings: RangeSettings) -> str | None:
+    """An axis to which a zone's file gives another sign or offset, so that the zone's figures are other places."""
+    own = _counting(settings)
+    for name in sorted(own.keys() & listed.counting.keys()):
+        (sign, offset), (own_sign, own_offset) = listed.counting[name], own[name]
+        same_zero = _SAME_ZERO_M if name in ANTENNA_STAGE else _SAME_ZERO_DEG
+        if sign != own_sign or abs(offset - own_offset) > same_zero:
+            return name
+    return None
+
+
+def may_meet(listed: ListedObstacle, move: Move, settings: RangeSettings) -> bool:
+    """Whether a move may meet what another range file lists."""
+    if axis_counted_otherwise(listed, settings) and move.keys() & listed.counting.keys():
+        return True
+    return blocks(listed.obstacle, move, settings)
+
+
 @functools.lru_cache
 def _zones_of(sector: Sector, geometry: Geometry) -> PoseZones:
     spans = dict(sector.axes) or {"theta": sector.theta, "phi": sector.phi}
@@ -134,14 +160,24 @@ class RememberedObstacles:
         return [
             listed
             for listed in self._range_state.obstacles
-            if not listed.gone and listed.obstacle.shape not in self._own_shapes
+            if not listed.gone and not self._is_in_open_file(listed)
         ]
+
+    def _is_in_open_file(self, listed: ListedObstacle) -> bool:
+        """On the arc an offset may stand for a hook's, with which a zone in θ and φ holds as it is."""
+        settings = self._range_file.settings
+        has_its_figures = listed.obstacle.shape in self._own_shapes
+        return has_its_figures and (
+            settings.positioner.has_hook or not axis_counted_otherwise(listed, settings)
+        )
 
     def forget(self, removed: list[ListedObstacle]) -> None:
         """Take obstacles to be gone, until the file that lists them is opened again."""
         shapes = [listed.obstacle.shape for listed in removed]
         self._range_state.note_obstacles(
-            dataclasses.replace(listed, gone=listed.gone or listed.obstacle.shape in shapes)
+            dataclasses.replace(listed, gone=True)
+            if listed.obstacle.shape in shapes and not self._is_in_open_file(listed)
+            else listed
             for listed in self._range_state.obstacles
         )
 
@@ -153,7 +189,12 @@ class RememberedObstacles:
             return before
         gone_shapes = [] if is_open else [listed.obstacle.shape for listed in before if listed.gone]
         now = [
-            ListedObstacle(obstacle, file, gone=obstacle.shape in gone_shapes)
+            ListedObstacle(
+                obstacle,
+                file,
+                gone=obstacle.shape in gone_shapes,
+                counting=_counting(settings) if isinstance(obstacle.shape, Sector) else {},
+            )
             for obstacle in obstacles_of(settings)
         ]
         # Calling the feed a waveguide does not take the probe's arm out of the range.

@@ -7,7 +7,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.procedures._control import Fact, Operator
 from mmrange.procedures._motion.mover import Mover
-from mmrange.procedures._motion.obstacles import is_of_another_geometry
+from mmrange.procedures._motion.obstacles import axis_counted_otherwise, is_of_another_geometry
 from mmrange.procedures._motion.range_state import ListedObstacle
 
 
@@ -97,11 +97,15 @@ class Questions:
         question = f"{risk}. Has it been taken out or moved, so that {self._source} is right?"
         remedy = "use settings that have it, or take it out of the range"
         geometry = self._settings.positioner
+        unknown_place = None
         if is_of_another_geometry(listed.obstacle, geometry):
-            risk = (
-                f"{listed.file} has listed {name!r} for another geometry, so its place on this one "
-                f"({geometry.label}) is unknown"
+            unknown_place = f"for another geometry, so its place on this one ({geometry.label})"
+        elif axis := axis_counted_otherwise(listed, self._settings):
+            unknown_place = (
+                f"with another `sign` or `offset` of the {axis} axis, so its place in {self._source}"
             )
+        if unknown_place:
+            risk = f"{listed.file} has listed {name!r} {unknown_place} is unknown"
             question = (
                 f"{risk}. Has it been taken out, or does {self._source} have a zone that covers it now?"
             )

@@ -106,6 +106,8 @@ class ListedObstacle:
     file: str
     gone: bool
     """A person has said that it is taken out."""
+    counting: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The sign and the offset that its file gives each axis of the positioner."""
     as_stored: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """What it was read from, so that any keys of a later release are written back."""
 
@@ -308,7 +310,8 @@ def _read_obstacle(stored: Mapping[str, Any]) -> ListedObstacle:
         geometry = stored.get("geometry", _FIRST_GEOMETRY)
         shape = Sector(tuple(stored["theta"]), tuple(stored["phi"]), axes, geometry)
     obstacle = Obstacle(stored["name"], shape, stored["with_probe"])
-    return ListedObstacle(obstacle, stored["file"], stored["gone"], as_stored=stored)
+    counting = {axis: (sign, offset) for axis, (sign, offset) in stored.get("counting", {}).items()}
+    return ListedObstacle(obstacle, stored["file"], stored["gone"], counting, as_stored=stored)
 
 
 def _stored_obstacle(listed: ListedObstacle) -> StoredValues:
@@ -321,6 +324,8 @@ def _stored_obstacle(listed: ListedObstacle) -> StoredValues:
             stored["axes"] = {axis: list(span) for axis, span in obstacle.shape.axes}
         if obstacle.shape.geometry != _FIRST_GEOMETRY:
             stored["geometry"] = obstacle.shape.geometry
+        if listed.counting:
+            stored["counting"] = {axis: list(counted) for axis, counted in listed.counting.items()}
     else:
         stored["limits"] = {axis: list(span) for axis, span in obstacle.shape.items()}
     return stored | {"with_probe": obstacle.with_probe, "file": listed.file, "gone": listed.gone}

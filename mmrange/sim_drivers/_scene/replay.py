@@ -352,7 +352,9 @@ class Replay(Scene):
             if stencil is None:
                 raise InputError(
                     f"{self._path.name} does not cover θ = {theta:g}°, φ = {phi:g}° in {polarization} polarisation",
-                    remedy="keep the scan to the rings and cuts that it has",
+                    remedy="keep the scan to the directions that it has, since an Az/El grid is not interpolated"
+                    if "az_deg" in self.measurement
+                    else "keep the scan to the rings and cuts that it has",
                 )
             exact = exact and stencil.indices.size == 1
         return exact
