@@ -7,14 +7,17 @@ import contextlib
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import xarray as xr
 
 from mmrange.data import _transformed
 from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
 from mmrange.data._formats.table import Table
+from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
+from mmrange.data._polarization import SWITCH_BALANCE, TURNED
 from mmrange.data._settings.stored_receiver import RECEIVER_ATTRIBUTE, RECEIVER_ENTRY
 from mmrange.data._transformed import is_transformed
 
@@ -22,6 +25,7 @@ COLUMN = "history_json"
 _MARK = "mmrange history:"
 _COMMENT = re.compile(rf"{_MARK} ([^\r\n]*)")
 _MOST_CHARACTERS = 25_000  # which a spreadsheet's cell holds, and the part of a file that is read first
+_OF_THE_POSITIONER = {TURNED: (1,), THETA_IS_NO_AXIS: (1,), SWITCH_BALANCE: ("stated", "unknown")}
 _UNREADABLE = warning(
     "warnings-not-carried", "The file's record of its warnings cannot be read any more; export it again."
 )
@@ -33,6 +37,8 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
     records = [json.dumps({"settled_steps": steps})] if steps else []
     if _transformed.is_transformed(measurement):  # which gives its level another scale
         records.append(json.dumps({"transform": _transformed.record_of(measurement)}))
+    if of_positioner := _of_the_positioner(measurement.attrs):
+        records.append(json.dumps({"positioner": of_positioner}))
     left_out = []
     for finding in only_warnings(findings_of(add_findings(measurement, more))):
         if sum(map(len, records)) + len(_record(finding)) < _MOST_CHARACTERS:
@@ -43,6 +49,16 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
         message = f"The data had {len(left_out)} more warnings than this file has room for; see its source."
         records.append(_record(warning("warnings-not-carried", message)))
     return records + _of_the_receiver(measurement, _MOST_CHARACTERS - sum(map(len, records)))
+
+
+def _of_the_positioner(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that tell the preparation what the pattern cannot show. Unknown values are dropped."""
+    return {
+        name: value
+        for name, values in _OF_THE_POSITIONER.items()
+        for value in values
+        if attrs.get(name) == value
+    }
 
 
 def _of_the_receiver(measurement: xr.Dataset, room: float) -> list[str]:
@@ -102,6 +118,8 @@ def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
                 measurement = measurement.assign_attrs({RECEIVER_ATTRIBUTE: json.dumps(receiver)})
             case {"transform": dict(of_transform)}:
                 measurement = measurement.assign_attrs({_transformed.RECORD: json.dumps(of_transform)})
+            case {"positioner": dict(attrs)}:
+                measurement = measurement.assign_attrs(_of_the_positioner(attrs))
             case {"message": str(message)} if finding := from_json(record, _as_line(message)):
                 findings.append(finding)
             case _:

@@ -180,3 +180,18 @@ def test_a_switch_without_a_stated_balance_is_trusted_only_if_the_pole_shows_it(
     assert [(each.severity, "axial_ratio_db" in among(each, ["axial_ratio_db"]).keys) for each in doubts] == (
         [] if is_found else [("warning", True)]
     )
+
+
+@pytest.mark.parametrize(
+    ("geometry", "by", "changes", "code"),
+    [("el-over-az", "hand", {}, "not-balanced"), ("turntable", "switch", UNBALANCED, "switch-not-balanced")],
+)
+def test_a_table_keeps_the_doubt_about_the_balance(tmp_path, geometry, by, changes, code):
+    region = [{"theta": [-20, -10, 0, 10, 20], "phi": 0 if geometry == "turntable" else [0, 45, 90]}]
+    run = Lab(**range_changes(geometry, by) | changes).run(
+        a_scan(sweep=SWEEP, region=region), tmp_path / "a.mmrun"
+    )
+    mmrange.convert(run, tmp_path / "a.csv")
+    of_run, of_table = (analysis.pattern(mmrange.load(path)) for path in (run, tmp_path / "a.csv"))
+    assert (code, "warning") in {(finding.code, finding.severity) for finding in findings_of(of_table)}
+    assert ("elevation-zero" in codes(of_table)) == ("elevation-zero" in codes(of_run))
