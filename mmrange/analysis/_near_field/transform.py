@@ -93,7 +93,7 @@ def transform(
         raise InputError(f"{option('memory_limit_bytes')} must be above zero.", key="memory_limit_bytes")
     states = states_of(measurement)
     request = Request(
-        extent=_extent_of(measurement, antenna_radius_m, antenna_z_m),
+        extent=extent_of(measurement, antenna_radius_m, antenna_z_m),
         receiver=receiver_for(measurement, receiver),
         directions=None if like is None else directions_like(like),
         job=Job(max(len(states), 1) * measurement.sizes["frequency_hz"], memory_limit_bytes, progress),
@@ -126,7 +126,7 @@ def _require_near_field(measurement: xr.Dataset) -> None:
         )
 
 
-def _extent_of(
+def extent_of(
     measurement: xr.Dataset, radius_m: float | None, z_m: Sequence[float] | float | None
 ) -> Extent | None:
     """None if the size is to be estimated."""

@@ -1,0 +1,1 @@
+"""The field on the antenna, and the excitation of each element of an array."""
