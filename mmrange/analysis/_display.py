@@ -18,6 +18,7 @@ LIST_TITLES = {
     "echo": "Peaks of the range profile",
     "method": "Methods",
     "stray": "Strays",
+    "fault": "Faulty elements, against the taper and the steering",
     "target": "Targets",
     "distance": "Bias",
     "measured": "Your distances",

@@ -19,7 +19,9 @@ H1 = with_faults(np.ones((8, 8)), {(2, 5): 0, (6, 1): -1})
 
 
 def places_m(counts, pitch_m=PITCH_M):
-    along = [(np.arange(n) - (n - 1) / 2) * step for n, step in zip(counts, np.resize(pitch_m, 2), strict=True)]
+    along = [
+        (np.arange(n) - (n - 1) / 2) * step for n, step in zip(counts, np.resize(pitch_m, 2), strict=True)
+    ]
     x_m, y_m = np.meshgrid(*along, indexing="ij")
     return np.stack([x_m, y_m, 0 * x_m], axis=-1)
 
@@ -44,13 +46,18 @@ def far_field_of(antenna, noise_db=-60, theta_max_deg=48, steps_deg=(2, 4), seed
 
 
 def excitations_of(result):
-    return 10 ** (result["element_level_db"].values / 20) * np.exp(1j * np.radians(result["element_phase_deg"].values))
+    return 10 ** (result["element_level_db"].values / 20) * np.exp(
+        1j * np.radians(result["element_phase_deg"].values)
+    )
 
 
 def largest_error(result, weights):
     """Against the strongest element, with one common factor."""
     found = excitations_of(result)
-    return np.abs(found * np.vdot(found, weights) / np.vdot(found, found) - weights).max() / np.abs(weights).max()
+    return (
+        np.abs(found * np.vdot(found, weights) / np.vdot(found, found) - weights).max()
+        / np.abs(weights).max()
+    )
 
 
 def faults_of(result):

@@ -45,6 +45,7 @@ MethodName = Literal[
     "projections",
     "sir",
     "deconvolution",
+    "mode-filter",
 ]
 """A correction for stray signals."""
 

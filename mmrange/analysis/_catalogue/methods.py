@@ -37,6 +37,33 @@ _NOISE = quantity(
 )
 _LOADING = quantity("loading", "--loading", "1", "Raise it for noisy data.", default="0.001")
 _FIELD = Parameter("field", "--field", "measurement", "The field that was probed across the antenna's place.")
+_ANTENNA = (
+    quantity(
+        "antenna_radius_m",
+        "--antenna-radius",
+        "m",
+        "A sphere that holds every current, or with its heights a cylinder about z.",
+        example="2mm",
+        default="the scan's",
+    ),
+    Parameter(
+        "antenna_z_m",
+        "--antenna-z",
+        "span",
+        "The cylinder's lowest and highest z, which are equal for a flat antenna.",
+        unit="m",
+        metavar="Z0:Z1",
+        example="0:0",
+    ),
+    Parameter(
+        "antenna_center_m",
+        "--antenna-center",
+        "place",
+        "The point that the radius and the heights are measured from.",
+        example="5mm,0,0",
+        default="the origin",
+    ),
+)
 DRIFT = Parameter("drift", "--no-drift", "off", "Do not divide out the drift that the revisits show.")
 
 
@@ -67,6 +94,9 @@ METHODS = (
     Method("projections", "Weights for the positions from alternating projections.", (_LOADING,)),
     Method("sir", "Weights for the positions with the best ratio of signal to interference.", (_LOADING,)),
     Method("deconvolution", "One cut, and the field probed across the antenna's place.", (_FIELD,)),
+    Method(
+        "mode-filter", "Of one pattern over an area, only what an antenna of its size can radiate.", _ANTENNA
+    ),
 )
 AUTO = Method(
     "auto",
@@ -88,7 +118,7 @@ PLANNER = (
         "method",
         "--method",
         "choice",
-        choices=("apc", "feed-scan", "frequency-shift", "gate"),
+        choices=("apc", "feed-scan", "frequency-shift", "gate", "mode-filter"),
         default="what suits the range",
     ),
     quantity("most", "--most", "1", "The most positions.", default="25"),

@@ -18,11 +18,18 @@ from mmrange.analysis._near_field.sources import Extent
 from mmrange.analysis._near_field.spherical import far_fields_of_spheres
 from mmrange.analysis._near_field.spherical_scan import require_spherical
 from mmrange.data._errors import InputError
-from mmrange.data._history import steps_of
+from mmrange.data._findings import warning
+from mmrange.data._history import add_findings, steps_of
 from mmrange.data._measurement import is_planar_scan, require, require_frequencies, require_phase, source_of
 from mmrange.data._states import states_of
 from mmrange.data._transformed import is_transformed
 from mmrange.data._wording import option, typed_or_python
+
+_FILTERED_ALREADY = warning(
+    "filtered-already",
+    "The scan is mode-filtered, so the transform sees neither its noise nor its echoes, and predicts too small an "
+    "error. It filters the modes itself; transform the scan as it was measured.",
+)
 
 
 def transform(
@@ -103,6 +110,8 @@ def transform(
         prepared_as_measured(part, shadow=shadow, drift=drift, stitch=stitch, balance=balance)
         for part in parts
     ]
+    if measurement.attrs.get("correction") == "mode-filter":
+        prepared = [add_findings(part, [_FILTERED_ALREADY]) for part in prepared]
     far_fields_of = far_fields_of_planes if is_planar else far_fields_of_spheres
     return as_measurement(prepared, far_fields_of(prepared, request))
 

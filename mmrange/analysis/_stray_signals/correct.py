@@ -3,7 +3,7 @@
 import json
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from mmrange.analysis._stray_signals import over_frequency, over_positions
 from mmrange.analysis._stray_signals.checks import spans
 from mmrange.analysis._stray_signals.deconvolution import deconvolution
 from mmrange.analysis._stray_signals.inputs import CorrectedPattern, CorrectionInputs
+from mmrange.analysis._stray_signals.mode_filter import WIDE_MARGIN, TooLarge, mode_filter
 from mmrange.analysis._stray_signals.pattern_stack import (
     SAME_M,
     PatternStack,
@@ -39,11 +40,11 @@ from mmrange.analysis._stray_signals.suitability import (
 )
 from mmrange.analysis._time_domain.level_errors import MAIN_BEAM, Doubt, doubt_from, note_large_change
 from mmrange.analysis._time_domain.ripple import check_ripple
-from mmrange.data._errors import InputError
+from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._history import PreparationStep, add_findings, add_steps, is_simulated
 from mmrange.data._measurement import POSITIONS, at_frequencies, has_frequencies, require, require_frequencies
-from mmrange.data._wording import option
+from mmrange.data._wording import command, option
 
 _WORK: dict[str, Callable[[CorrectionInputs], CorrectedPattern]] = {
     "apc": over_positions.average,
@@ -58,6 +59,7 @@ _WORK: dict[str, Callable[[CorrectionInputs], CorrectedPattern]] = {
     "projections": over_positions.projections,
     "sir": over_positions.sir,
     "deconvolution": deconvolution,
+    "mode-filter": mode_filter,
 }
 _DESCRIBED = {method.name: method for method in METHODS}
 _LIMITS = {"taper_db": (10, 200), "noise_db": (3, 300), "loading": (1e-9, 1), "antenna_size_m": (1e-5, 20)}
@@ -85,6 +87,9 @@ def correct(
     field: xr.Dataset | None = None,
     steering: Steering | None = None,
     antenna_size_m: float | None = None,
+    antenna_radius_m: float | None = None,
+    antenna_z_m: Sequence[float] | float | None = None,
+    antenna_center_m: Sequence[float] | None = None,
     drift: bool = True,
 ) -> xr.Dataset:
     """Remove the range's stray signals from a pattern.
@@ -92,7 +97,8 @@ def correct(
     Parameters
     ----------
     measurement : xarray.Dataset
-        A pattern with phase, from `mmrange.load`: at several positions of the antenna or the feed, or over a sweep.
+        A pattern with phase, from `mmrange.load`: at several positions of the antenna or the feed, over a sweep,
+        or over an area of directions.
     method : str, default "auto"
         "auto" takes the method that suits the data best, or changes nothing if a sweep shows no stray.
         "none" takes the nominal position as it is. A method holds back where it would change the antenna's own
@@ -100,7 +106,7 @@ def correct(
         Over positions: "apc" and "feed-scan" (their mean), "napc"
         (a circle's centre), "music", "sir" and "projections" (adaptive weights), and "virtual-array" (two cuts, one
         with a shift that depends on the angle). Over frequency: "frequency-shift" (the mean), "gate", "gabor" and
-        "matrix-pencil". With a probed field: "deconvolution".
+        "matrix-pencil". With a probed field: "deconvolution". With the antenna's size: "mode-filter".
     frequency_hz : float or array_like, optional
         The frequencies of the result, in Hz; by default all. A gate still uses the whole sweep.
     taper_db : float, optional
@@ -116,6 +122,13 @@ def correct(
         For "deconvolution", which needs it: the field that was probed across the antenna's place.
     antenna_size_m : float, optional
         The antenna's width in metres, for the limits that depend on it. By default it is estimated from the beam.
+    antenna_radius_m : float, optional
+        For "mode-filter": the radius of a sphere that holds every current, or with `antenna_z_m` that of a cylinder
+        about z. By default it is the scan's `antenna.radius`.
+    antenna_z_m : (float, float), optional
+        For "mode-filter": the cylinder's lowest and highest z, like (0, 0) for a flat antenna.
+    antenna_center_m : (float, float, float), optional
+        For "mode-filter": the point that those two are measured from. By default it is the origin.
     steering : {"geometry", "data", "none"}, optional
         On a compact range, how the beam's steering is known: from the range's geometry (the default), from where the
         beam is seen, or not at all.
@@ -148,6 +161,9 @@ def correct(
         "field": field,
         "steering": steering,
         "antenna_size_m": antenna_size_m,
+        "antenna_radius_m": antenna_radius_m,
+        "antenna_z_m": antenna_z_m,
+        "antenna_center_m": antenna_center_m,
     }
     if method == "none":
         return _uncorrected(measurement, options, frequency_hz)
@@ -220,11 +236,18 @@ def _automatically(
     """The result of the first method that suits and has strays to remove, or else the pattern as it is."""
     pattern = gated = None
     lost = False
+    declined: _Declined | None = None
     for choice in choices(inputs):
         if gated is not None and choice.method in OVER_FREQUENCY:  # the sweep has shown none already
             continue
         tried = _narrowed(replace(inputs, findings=list(inputs.findings)), choice.method, frequency_hz)
-        pattern = _WORK[choice.method](tried)
+        outcome = (
+            _filtered_if_harmless(tried) if choice.method == "mode-filter" else _WORK[choice.method](tried)
+        )
+        if isinstance(outcome, _Declined):
+            declined = outcome
+            continue
+        pattern = outcome
         if choice.method == "gate" and _loses_the_antenna(pattern):
             lost = True
         elif pattern.helps:
@@ -243,17 +266,21 @@ def _automatically(
     elif is_uneven_sweep(inputs):
         reason = "the frequency steps are uneven, so that no gate can tell a stray from the antenna"
         settle = "a sweep in even steps, or a scan at several positions, would show them"
+    elif declined:
+        reason, settle = declined.reason, "a sweep, or a scan at several positions, would show more"
     else:
         likeliest = "gate" if inputs.stack.count == 1 else usual_positions_method(inputs)
         raise InputError(
             f"No method can correct {inputs.source}: for `{likeliest}`, it {objection(inputs, likeliest)}. "
             f"So {remedy(inputs)}."
         )
+    inputs.findings += declined.findings if declined else []
     if lost:
         message = f"Nothing is changed, and strong strays are left, because {reason}; {settle}."
         inputs.findings.append(warning("nothing-corrected", message, MAIN_BEAM))
     else:
-        message = f"Nothing is changed, because {reason}. Any strays are taken to be weak; {settle}."
+        weak = "Strays may be left" if declined and declined.findings else "Any strays are taken to be weak"
+        message = f"Nothing is changed, because {reason}. {weak}; {settle}."
         inputs.findings.append(note("nothing-corrected", message, MAIN_BEAM))
     if pattern is not None and _removes_steering(inputs):
         stack, raw = pattern.stack, pattern.raw
@@ -266,6 +293,33 @@ def _automatically(
         stack, raw, raw, np.ones(1), np.zeros(len(raw), bool), parameters, left=left, helps=False
     )
     return inputs, Choice("none", reason), unchanged
+
+
+class _Declined(NamedTuple):
+    """Why `auto` does not filter the modes."""
+
+    reason: str
+    findings: Sequence[Finding] = ()
+
+
+def _filtered_if_harmless(inputs: CorrectionInputs) -> CorrectedPattern | _Declined:
+    """Three frequencies are tried first, with a wide margin, since nobody has asked to have the antenna cut to size."""
+    stack = inputs.stack
+    some = np.unique([0, stack.centre, stack.frequency_hz.size - 1])
+    first = replace(inputs, stack=stack.with_frequencies(some), findings=[])
+    for trial in (first, inputs):
+        try:
+            pattern = mode_filter(trial, WIDE_MARGIN) if trial is first else mode_filter(trial)
+        except TooLarge as error:
+            refusal = note("method-refused", explanation_of(error).message)
+            return _Declined("the modes cannot be filtered", [refusal])
+        if doubts := [each for each in trial.findings if each.code == "antenna-larger"]:
+            message = f"{doubts[0].neutral} If it is a stray, {command('correct', 'mode-filter')} removes it."
+            doubt = warning("antenna-larger", message, doubts[0].keys)
+            return _Declined("a mode filter might remove a part of the antenna", [doubt])
+        if not pattern.helps:
+            return _Declined("the pattern holds next to nothing that an antenna of its size cannot radiate")
+    return pattern
 
 
 def _loses_the_antenna(pattern: CorrectedPattern) -> bool:
@@ -306,7 +360,7 @@ def _require_suitable(inputs: CorrectionInputs, method: str) -> None:
 def _narrowed(inputs: CorrectionInputs, method: str, frequency_hz: ArrayLike | None) -> CorrectionInputs:
     """The inputs with only the positions and frequencies that the method uses."""
     stack = inputs.stack
-    if stack.count > 1 and method in (*OVER_FREQUENCY, "deconvolution"):
+    if stack.count > 1 and method in (*OVER_FREQUENCY, "deconvolution", "mode-filter"):
         message = f"Of the {stack.count} positions, `{method}` uses only the nominal one."
         inputs.findings.append(note("one-position-used", message))
         inputs.findings += stack.check_nominal()

@@ -20,7 +20,7 @@ from mmrange.analysis._field.field import Field, directions_of, samples_of
 from mmrange.analysis._result import Complex, Real, column, decibels, new_result
 from mmrange.analysis._stray_signals.correct import corrected_pair, correction_inputs
 from mmrange.analysis._stray_signals.inputs import CorrectionInputs
-from mmrange.analysis._stray_signals.suitability import suiting_methods
+from mmrange.analysis._stray_signals.suitability import objection, suiting_methods
 from mmrange.data._errors import InputError, explanation_of
 from mmrange.data._findings import Finding, labelled, note
 from mmrange.data._history import findings_of, is_simulated, step_attributes, steps_of, with_findings
@@ -43,6 +43,9 @@ def corrections(
     field: xr.Dataset | None = None,
     steering: Steering | None = None,
     antenna_size_m: float | None = None,
+    antenna_radius_m: float | None = None,
+    antenna_z_m: Sequence[float] | float | None = None,
+    antenna_center_m: Sequence[float] | None = None,
     drift: bool = True,
 ) -> xr.Dataset:
     """Compare corrections for stray signals on the cuts of one measurement, at one frequency.
@@ -59,6 +62,8 @@ def corrections(
         The frequency in Hz. By default the middle one.
     taper_db, half_width_m, noise_db, loading, field, steering, antenna_size_m, drift : optional
         As for `correct`. Each method takes those that it has a use for.
+    antenna_radius_m, antenna_z_m, antenna_center_m : optional
+        Likewise.
 
     Returns
     -------
@@ -85,28 +90,41 @@ def corrections(
         "field": field,
         "steering": steering,
         "antenna_size_m": antenna_size_m,
+        "antenna_radius_m": antenna_radius_m,
+        "antenna_z_m": antenna_z_m,
+        "antenna_center_m": antenna_center_m,
     }
     require(measurement, "s21", "theta_deg")
     planes_deg: list[float] = np.ravel(cuts_phi_deg).tolist()
-    in_planes = np.isin(np.round(directions_of(measurement)[1], 4) % 180, np.mod(planes_deg or (0, 90), 180))
-    if in_planes.any():
-        measurement = measurement.isel(point=in_planes)
-    inputs = correction_inputs(
-        measurement.assign(number=("point", np.arange(measurement.sizes["point"]))), options, drift
-    )
+    measurement = measurement.assign(number=("point", np.arange(measurement.sizes["point"])))
+    inputs = correction_inputs(_in_planes(measurement, planes_deg), options, drift)
+    suiting = suiting_methods(inputs)
+    whole = inputs
+    if "mode-filter" in methods or antenna_radius_m or measurement.attrs.get("antenna_radius_m"):
+        whole = correction_inputs(measurement, options, drift)  # since the mode filter needs every direction
+        suiting += ["mode-filter"] if not objection(whole, "mode-filter") else []
     if at_hz is None:
         at_hz = inputs.stack.frequency_hz[inputs.stack.centre]
     pairs = []
     refusals = []
-    for method in dict.fromkeys(methods or suiting_methods(inputs) or ["auto"]):
+    for method in dict.fromkeys(methods or suiting or ["auto"]):
         try:
-            pairs.append(corrected_pair(_copy_for(method, inputs), method, at_hz))
+            pair = corrected_pair(
+                _copy_for(method, whole if method == "mode-filter" else inputs), method, at_hz
+            )
+            pairs.append((_in_planes(pair.corrected, planes_deg), _in_planes(pair.raw, planes_deg)))
         except InputError as error:
             refusals.append(error)
     if not pairs or (methods and refusals):
         raise refusals[0]
     refused = [note("method-refused", explanation_of(error).message) for error in refusals]
     return side_by_side(inputs.measurement, pairs, planes_deg, [*inputs.findings, *refused])
+
+
+def _in_planes(measurement: xr.Dataset, planes_deg: Sequence[float]) -> xr.Dataset:
+    """The points of these cuts, or all if there are none."""
+    in_planes = np.isin(np.round(directions_of(measurement)[1], 4) % 180, np.mod(planes_deg or (0, 90), 180))
+    return measurement.isel(point=in_planes) if in_planes.any() else measurement
 
 
 def _copy_for(method: str, inputs: CorrectionInputs) -> CorrectionInputs:

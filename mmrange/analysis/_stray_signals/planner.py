@@ -20,6 +20,9 @@ from mmrange.data._wording import option
 _BLIND_DB = -10.0
 _ENOUGH_DB = -20.0
 _FEWEST_FREQUENCIES = 33
+_OVERSAMPLING = 4.0
+"""Times the antenna's radius, the least reach that a mode filter's grid resolves, so that it has samples to spare."""
+_COARSEST_DEG = (3.0, 10.0)
 
 
 class Stray(NamedTuple):
@@ -49,6 +52,7 @@ class Situation(NamedTuple):
     """The largest number of positions."""
     size_m: float | None
     quiet_zone_m: float | None
+    antenna_radius_m: float | None = None
 
     @property
     def centre_hz(self) -> float:
@@ -66,6 +70,8 @@ class Advice:
     """The count and the step on each axis."""
     frequency_hz: Real | None = None
     findings: list[Finding] = field(default_factory=list)
+    steps_deg: tuple[float, float] | None = None
+    """The widest in θ and φ, for a method that needs an area of directions."""
 
     inside_nulls: Mask | None = None
     """For positions on a compact range, the angles about the axis and the grating angles, as `correct` marks them."""
@@ -107,6 +113,8 @@ def advise(situation: Situation, method: str) -> Advice:
             )
     if method in ("gate", "frequency-shift"):
         return _over_frequency(situation, method)
+    if method == "mode-filter":
+        return _over_directions(situation)
     if situation.hologram or method == "feed-scan":
         return _on_a_line(situation, method)
     return _on_a_grid(situation)
@@ -387,3 +395,42 @@ def _over_frequency(situation: Situation, method: str) -> Advice:
     else:
         left = _array_factor(frequency_hz.size, turns)
     return Advice(method, left.max(axis=0), frequency_hz=frequency_hz, findings=findings)
+
+
+def _over_directions(situation: Situation) -> Advice:
+    """Steps so fine that no stray aliases onto the antenna's modes."""
+    radius_m = situation.antenna_radius_m
+    if situation.hologram:
+        raise InputError(
+            "On a compact range the planner knows only the plane of the cut, and `mode-filter` needs an area",
+            remedy=f"choose {option('method', 'gate')}",
+        )
+    if not radius_m:
+        raise InputError(
+            "`mode-filter` needs the antenna's size", remedy="state `antenna.radius` in the scan"
+        )
+    if any(stray.theta_deg is None or stray.distance_m is None for stray in situation.strays):
+        raise InputError(
+            "`mode-filter` needs the place of every stray",
+            remedy=f"give its theta, phi and distance, or choose {option('method', 'gate')}",
+        )
+    places_m = np.array([[stray.distance_m] for stray in situation.strays], float) * _toward(situation.strays)
+    rays = unit_vectors(situation.theta_deg, situation.phi_deg)[0]
+    onward_m = np.linalg.norm(situation.radius_m * rays - places_m[:, None], axis=2)
+    # The ray from a stray to the receiver passes the origin at this distance.
+    beside_m = situation.radius_m * np.linalg.norm(np.cross(rays, places_m[:, None]), axis=2) / onward_m
+    longest_m, shortest_m = (SPEED_OF_LIGHT / hz for hz in situation.sweep_hz)
+    left = longest_m / np.maximum(2 * math.pi * (beside_m.min(axis=0) - radius_m), longest_m)
+    farthest_m = max(
+        float(beside_m.max()), min(float(np.linalg.norm(places_m, axis=1).max()), situation.radius_m)
+    )
+    step_deg = math.degrees(
+        shortest_m / (max(farthest_m, _OVERSAMPLING * radius_m) + radius_m + 2 * shortest_m)
+    )
+    widest = max(float(np.hypot(rays[:, 0], rays[:, 1]).max()), 1e-3)
+    steps_deg = min(step_deg, _COARSEST_DEG[0]), min(step_deg / widest, _COARSEST_DEG[1])
+    message = (
+        "The mode filter needs no sweep and no stage, and removes all that lies outside `antenna.radius`, also of the "
+        "antenna itself. On coarser steps a distant stray aliases, and falls only by the samples that are to spare."
+    )
+    return Advice("mode-filter", left, steps_deg=steps_deg, findings=[note("mode-filter-reach", message)])

@@ -16,6 +16,8 @@ from mmrange.data._wording import command, only_for, option
 _FEWEST = {"napc": 4, "music": 5, "sir": 3, "projections": 3, "gate": 8, "gabor": 8, "matrix-pencil": 12}
 _NEED_A_BEAM = ("feed-scan", "virtual-array", "sir", "projections", "deconvolution")
 _UNEVEN = "has uneven frequency steps"
+_NO_SIZE = f"states no `antenna.radius`, and this needs it, or {option('antenna_radius_m')}"
+_MOST_PLANES_OF_CUTS = 4
 _WIDE_M = 0.03  # the resolution c / bandwidth of a sweep that a gate is the first choice for
 
 
@@ -35,6 +37,9 @@ def objection(inputs: CorrectionInputs, method: str) -> str:
 def _objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
     if not has_phase(inputs.measurement):
         yield "has no phase"
+    if method == "mode-filter":  # which needs neither a beam nor the range's geometry
+        yield from _area_objections(inputs)
+        return
     if method in OVER_FREQUENCY:
         yield from _sweep_objections(inputs, method)
     elif method == "deconvolution":
@@ -48,6 +53,18 @@ def _objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
     yield from _beam_objections(inputs, method)
     if not (inputs.radius_m or inputs.hologram):
         yield from _geometry_objections(inputs, method)
+
+
+def _area_objections(inputs: CorrectionInputs) -> Iterator[str]:
+    stack, measurement = inputs.stack, inputs.measurement
+    if np.unique((stack.phi_deg[stack.theta_deg % 180 != 0] % 180).round(3)).size <= _MOST_PLANES_OF_CUTS:
+        yield "holds only cuts, and this needs an area of directions"
+    if "polarization" not in measurement or np.unique(measurement["polarization"].values).size < 2:
+        yield "holds one polarisation, and this needs both"
+    if stack.paired:
+        yield "has a shift that depends on the angle"
+    if not ("antenna_radius_m" in inputs.options or measurement.attrs.get("antenna_radius_m")):
+        yield _NO_SIZE
 
 
 def _beam_objections(inputs: CorrectionInputs, method: str) -> Iterator[str]:
@@ -125,6 +142,7 @@ def _preferences(inputs: CorrectionInputs) -> Iterator[tuple[str, str]]:
     yield "deconvolution", "the field was probed"
     if stack.frequency_hz.size >= 16:
         yield "gate", "there is a sweep, and only one position"
+    yield "mode-filter", "the antenna's size is known, and the pattern holds more than that can radiate"
     if np.ptp(stack.frequency_hz) < 0.1 * stack.frequency_hz.mean():
         yield "frequency-shift", "there are a few frequencies close together, and only one position"
     yield "gate", "there is a sweep, and only one position"
@@ -182,6 +200,11 @@ def remedy(inputs: CorrectionInputs) -> str:
             + only_for("window", "the reflectivity analysis")
         )
         return f"every method needs it, but {analysis} judges the range from magnitudes"
+    if list(_objections(inputs, "mode-filter")) == [_NO_SIZE]:
+        return (
+            f"give the antenna's size to {command('correct', 'mode-filter')} as {option('antenna_radius_m')}, "
+            "or measure at several positions for `apc`, or a sweep for `gate`"
+        )
     if inputs.stack.count > 1 or inputs.stack.frequency_hz.size >= 16:
         return "without that fault, `apc` suits positions of the antenna, `feed-scan` the feed's, and `gate` a sweep"
     return (

@@ -109,7 +109,7 @@ def aperture(
     counts = _checked_counts(element_grid, pitch_m)
     given_center_m = _checked_center_m(center_m)
     _check_choices(fault_limit, component, theta_max_deg)
-    steps = {"shadow": shadow, "drift": drift, "stitch": stitch, "balance": balance}
+    steps: dict[str, Any] = {"shadow": shadow, "drift": drift, "stitch": stitch, "balance": balance}
     first = _at_first_frequency(measurement)
     if is_planar_scan(first) or first.attrs.get("radius_m"):
         far = transform(
@@ -161,7 +161,9 @@ def _checked_counts(grid: Any, pitch_m: object) -> tuple[int, int] | None:
             f"{option('pitch_m', '0.7mm', '0.7e-3')}",
             key="pitch_m" if pitch_m is None else "element_grid",
         )
-    is_pair = np.shape(grid) == (2,) and all(isinstance(each, numbers.Integral) and each > 0 for each in grid)
+    is_pair = np.shape(grid) == (2,) and all(
+        isinstance(each, numbers.Integral) and int(each) > 0 for each in grid
+    )
     if not (is_pair and 2 <= math.prod(grid) <= _MOST_ELEMENTS):
         raise InputError(
             f"An array has whole numbers of elements along x and y, and from 2 to {_MOST_ELEMENTS} in all",
@@ -221,7 +223,9 @@ def _check_choices(fault_limit: float, component: str | None, theta_max_deg: flo
         )
     if component not in (None, *COMPONENTS):
         raise InputError(
-            f"An aperture has no {component} component", remedy=f"choose from {', '.join(COMPONENTS)}", key="component"
+            f"An aperture has no {component} component",
+            remedy=f"choose from {', '.join(COMPONENTS)}",
+            key="component",
         )
     if not 0 < theta_max_deg <= 90:
         raise InputError(
@@ -254,7 +258,9 @@ def _likely_center_m(view: View, counts: tuple[int, int], pitches_m: Real, exten
     heights_m = (extent and extent.z_m) or (-depth_m, depth_m)
     reach_m = extent.radius_m if extent else float(np.abs(bright_box_m(view, 0.0, None)).max())
     reach_m = max(reach_m, half_m) + (heights_m[1] - heights_m[0]) / 4 + 2 * view.resolution_m
-    return brightest_place_m(view, counts, pitches_m, min(reach_m, max(view.unaliased_m / 2, half_m)), heights_m)
+    return brightest_place_m(
+        view, counts, pitches_m, min(reach_m, max(view.unaliased_m / 2, half_m)), heights_m
+    )
 
 
 def _picture_variables(picture: Picture, view: View, z_m: float) -> dict[str, Any]:
@@ -303,7 +309,9 @@ APERTURE = Analysis(
             example="0,0,2mm",
             default="an array's is found",
         ),
-        quantity("fault_limit", "--fault-limit", "1", "The share of itself by which a faulty element is off."),
+        quantity(
+            "fault_limit", "--fault-limit", "1", "The share of itself by which a faulty element is off."
+        ),
         Parameter("component", "--component", "choice", choices=COMPONENTS, default="the strongest"),
         theta_max("Use only the directions within this angle."),
         *TRANSFORM,
@@ -312,7 +320,13 @@ APERTURE = Analysis(
     figures=(
         *("aperture_z_m", "cone_theta_deg", "resolution_m", "aperture_peak_x_m", "aperture_peak_y_m"),
         *(names.VALID_ANGLE, names.RESIDUAL),
-        *("fault_count", "element_scatter_db", "element_scatter_deg", "element_residual_db", "condition_number"),
+        *(
+            "fault_count",
+            "element_scatter_db",
+            "element_scatter_deg",
+            "element_residual_db",
+            "condition_number",
+        ),
         *("center_x_m", "center_y_m", "center_z_m", "turn_deg", "steering_theta_deg", "steering_phi_deg"),
     ),
     arrays=(

@@ -66,7 +66,9 @@ def _check_misfit(elements: Elements, is_placed: bool) -> list[Finding]:
         if np.allclose(elements.better_pitch_m, elements.placement.pitch_m, atol=0):
             message = f"The field shows a pitch of {pitch}, which is used in place of the given one."
             return [note("pitch-adjusted", message, _OF_THE_ARRAY)]
-        message = f"The field shows a pitch of {pitch}, which is not the given one; check {option('pitch_m')}."
+        message = (
+            f"The field shows a pitch of {pitch}, which is not the given one; check {option('pitch_m')}."
+        )
         return [warning("array-misfit", message, _OF_THE_ARRAY)]
     if elements.misfit <= MISFIT:
         return []
@@ -103,7 +105,9 @@ def _check_error(elements: Elements, view: View) -> list[Finding]:
     if elements.condition > _HIGHEST_CONDITION:
         pitches_m = elements.placement.pitch_m[np.array(elements.excitations.shape) > 1]
         is_blurred = pitches_m.min() < _SHARPEST * view.resolution_m
-        of_faults = "A fault may be laid to its neighbours." if is_blurred else "Single faults still stand out."
+        of_faults = (
+            "A fault may be laid to its neighbours." if is_blurred else "Single faults still stand out."
+        )
         message = (
             f"The elements are closer than a cone of {view.cone_deg:.0f}° resolves: the condition number is "
             f"{elements.condition:.0f}. What the cone cannot see is taken to follow the taper, so each level and "
@@ -134,7 +138,9 @@ def _check_hidden_faults(elements: Elements) -> list[Finding]:
         return []
     size = np.abs(elements.intended)
     if (size[hidden] < _WEAK_BY_DESIGN * size.max()).all():
-        message = f"The taper leaves {hidden.sum()} elements so weak that a fault among them would not be named."
+        message = (
+            f"The taper leaves {hidden.sum()} elements so weak that a fault among them would not be named."
+        )
         return [note("faults-hidden", message, _FAULTS)]
     message = (
         f"Of {hidden.sum()} elements, even a dead one would not be named. The noise is too high, or the elements "

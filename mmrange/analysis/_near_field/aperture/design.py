@@ -114,7 +114,7 @@ class DesignSearch:
                 if key not in tried:
                     tried.add(key)
                     along_x, along_y = map(_terms_along, key, self._counts, self._is_difference)
-                    yield np.kron(along_x, along_y)
+                    yield np.asarray(np.kron(along_x, along_y), float)
 
     def _with_free_elements(self, terms: Real) -> tuple[Design, Complex, float]:
         """The design, its excitations, and the power that it explains together with its free elements."""
@@ -128,7 +128,7 @@ class DesignSearch:
             inverse = np.linalg.inv(normal + 1e-9 * np.eye(len(normal)))
             sums = np.append(terms.T @ self._seen, self._seen[free])
             shares = inverse @ sums
-            intended = terms @ shares[: terms.shape[1]]
+            intended = np.asarray(terms @ shares[: terms.shape[1]], complex)
             limit = _SET_FREE * np.abs(intended) + MODEL_ERROR * np.abs(intended).max()
             limit = np.maximum(limit, 3 * self._noise)
 

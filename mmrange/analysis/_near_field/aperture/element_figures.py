@@ -29,8 +29,8 @@ def element_variables(elements: Elements, limit: float, k: float) -> dict[str, A
 
     relative, departure = elements.excitations / median, elements.departure
     return {
-        "ix": np.arange(is_sound.shape[0]),
-        "iy": np.arange(is_sound.shape[1]),
+        "ix": np.arange(len(x_m)),
+        "iy": np.arange(len(x_m.T)),
         "element_x_m": of_each(x_m, "x", "m"),
         "element_y_m": of_each(y_m, "y", "m"),
         "element_level_db": of_each(decibels(power_of(relative)), "Level", "dB"),
@@ -40,7 +40,9 @@ def element_variables(elements: Elements, limit: float, k: float) -> dict[str, A
         "departure_deg": of_each(np.angle(departure, deg=True), "Phase against the steering", "deg"),
         "fault_count": figure([faults[0].size], "Faults", "", _ELEMENTS, resolution=1),
         **_scatter_figures(elements, is_sound),
-        "element_residual_db": figure([decibels(elements.unexplained)], "Unexplained", "dB", _ELEMENTS, resolution=0.1),
+        "element_residual_db": figure(
+            [decibels(elements.unexplained)], "Unexplained", "dB", _ELEMENTS, resolution=0.1
+        ),
         "condition_number": figure([elements.condition], "Condition number", "", _ELEMENTS, resolution=1),
         **_array_figures(elements, k),
         **_fault_columns(elements, limit),
@@ -54,7 +56,10 @@ def element_facts(elements: Elements, limit: float) -> dict[str, str]:
     if len(named) > _MOST_NAMED:
         text += f", and {len(named) - _MOST_NAMED} more"
     columns, rows = elements.excitations.shape
-    return {"Array": f"{columns} × {rows} elements, counted (ix, iy) from 0 at the lowest x and y", "Faults": text}
+    return {
+        "Array": f"{columns} × {rows} elements, counted (ix, iy) from 0 at the lowest x and y",
+        "Faults": text,
+    }
 
 
 def _median_element(excitations: Complex) -> complex:
@@ -77,10 +82,15 @@ def _scatter_figures(elements: Elements, is_sound: Mask) -> dict[str, Any]:
     """Of the sound elements about the design, each counting by its power."""
     weights = power_of(elements.intended) * is_sound
     errors = elements.departure - 1
-    level, phase = (math.sqrt((weights * part**2).sum() / max(weights.sum(), 1e-300)) for part in (errors.real, errors.imag))
+    level, phase = (
+        math.sqrt((weights * part**2).sum() / max(weights.sum(), 1e-300))
+        for part in (errors.real, errors.imag)
+    )
     return {
         "element_scatter_db": figure([DB_PER_NEPER * level], "The others' level, rms", "dB", _ELEMENTS),
-        "element_scatter_deg": figure([math.degrees(phase)], "Their phase, rms", "deg", _ELEMENTS, resolution=0.1),
+        "element_scatter_deg": figure(
+            [math.degrees(phase)], "Their phase, rms", "deg", _ELEMENTS, resolution=0.1
+        ),
     }
 
 

@@ -89,7 +89,9 @@ def elements_of(view: View, counts: tuple[int, int], start: Placement, is_placed
     slopes = [name for name, count in zip(SLOPES, counts, strict=True) if count > 1]
     for _ in range(_ROUNDS):
         design = _search(fit, placement, steering)[0].best()
-        placement = fit.refined(placement, (*center, *PATTERN, *slopes, "turn_rad"), _SEARCH_RIDGE, design.model)
+        placement = fit.refined(
+            placement, (*center, *PATTERN, *slopes, "turn_rad"), _SEARCH_RIDGE, design.model
+        )
     search, noise, own_error = _search(fit, placement, steering)
     design = search.best()
     intended = fit.steering(placement) * search.intended(design)
@@ -131,7 +133,9 @@ def _best_of_shifts(fit: ArrayFit, placement: Placement) -> Placement:
             moved = placement._replace(x_m=x_m, y_m=y_m)
             found = fit.solve(moved, LEAST_RIDGE)
             power = power_of(found.excitations).reshape(fit.counts)
-            middle = [offsets_of(n) @ power.sum(axis=1 - axis) / power.sum() for axis, n in enumerate(fit.counts)]
+            middle = [
+                offsets_of(n) @ power.sum(axis=1 - axis) / power.sum() for axis, n in enumerate(fit.counts)
+            ]
             off_centre = np.abs(middle).sum() + 0.2 * np.minimum(np.abs(place_m / pitch_m), 2).sum()
             tried.append((fit.unexplained(found), off_centre, moved))
         enough = _AS_GOOD * min(each[0] for each in tried) + LEAST_RIDGE
@@ -153,7 +157,7 @@ def _noise(fit: ArrayFit, placement: Placement, found: Solution) -> _Noise:
     """Noise that differs from one direction to the next averages out, and any other error only over the elements."""
     view, residual = fit.view, found.residual
     left = float(fit.weights @ power_of(residual))
-    neighbours = KDTree(view.rays).query(view.rays, 2)[1][:, 1]
+    neighbours = np.asarray(KDTree(view.rays).query(view.rays, 2)[1])[:, 1]
     white = min(float(np.median(power_of(residual - residual[neighbours]))) / (2 * math.log(2)), left)
     predicted = float(fit.weights @ (view.error / fit.element_pattern(placement)) ** 2)
     variance = white * float(fit.weights @ fit.weights) + max(left - white, predicted) / math.prod(fit.counts)
@@ -184,7 +188,9 @@ def _with_better_pitch(fit: ArrayFit, placement: Placement, center: tuple[str, .
     free = (*center, *PATTERN, "turn_rad")
     given = noise_of(fit.refined(placement, free, LEAST_RIDGE))
     pitches = [name for name, count in zip(PITCH, fit.counts, strict=True) if count > 1]
-    other = fit.refined(fit.refined(placement, (*center, *pitches), LEAST_RIDGE), (*free, *pitches), LEAST_RIDGE)
+    other = fit.refined(
+        fit.refined(placement, (*center, *pitches), LEAST_RIDGE), (*free, *pitches), LEAST_RIDGE
+    )
     found = noise_of(other)
     is_better = given.misfit > LEAST_RIDGE and found.misfit < min(MISFIT, _FAR_BETTER * given.misfit)
     return other if is_better else None

@@ -20,7 +20,7 @@ LEAST_RIDGE = 1e-4
 """Against the normal matrix's diagonal, which is 1."""
 
 _PULL = 3e-4
-"""What a parameter that is one of its units from its start adds to the misfit. It holds those that the data does not."""
+"""What a parameter adds to the misfit for each unit from its start. It holds those that the data does not."""
 _UNITS = {"turn_rad": 0.03, "pitch_x_m": 0.1, "pitch_y_m": 0.1}
 """Those of lengths are in wavelengths. The rest have 1."""
 _MOST_STEPS = 12
@@ -61,7 +61,7 @@ SLOPES = ("slope_x_rad", "slope_y_rad")
 
 def offsets_of(count: int) -> Real:
     """The elements' places along one axis, in pitches from the centre."""
-    return np.arange(count) - (count - 1) / 2
+    return np.linspace(-(count - 1) / 2, (count - 1) / 2, count)
 
 
 class Lattice:
@@ -146,7 +146,8 @@ class ArrayFit:
     def steering(self, placement: Placement) -> Complex:
         along_x, along_y = map(offsets_of, self.counts)
         phases = placement.slope_x_rad * along_x[:, None] + placement.slope_y_rad * along_y
-        return np.exp(1j * phases).ravel()
+        steering: Complex = np.exp(1j * phases).ravel()
+        return steering
 
     def solve(self, placement: Placement, ridge: float, model: Real | None = None) -> Solution:
         """The ridge pulls the excitations to zero, or to the nearest that the `model`'s columns give when steered."""

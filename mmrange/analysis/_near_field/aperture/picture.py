@@ -70,7 +70,9 @@ def picture_of(view: View, box_m: Real, z_m: float) -> Picture:
     wanted = 2 * math.ceil(_PIXELS_PER_BLUR * half_m / view.resolution_m) + 1
     offsets_m = np.linspace(-half_m, half_m, min(max(wanted, _FEWEST_PIXELS), _MOST_PIXELS))
     x_m, y_m = (middle_m + offsets_m for middle_m in box_m.mean(axis=1))
-    return Picture(x_m, y_m, np.array([field_on_plane(view, each, x_m, y_m, z_m) for each in view.tangential]))
+    return Picture(
+        x_m, y_m, np.array([field_on_plane(view, each, x_m, y_m, z_m) for each in view.tangential])
+    )
 
 
 def brightest_place_m(
@@ -83,7 +85,9 @@ def brightest_place_m(
     x_m, y_m = (step_m * np.arange(-(n := math.ceil(reach_m / step_m)), n + 1) for step_m in steps_m)
     middle_m = sum(heights_m) / 2
     spectrum = fft.fft2(field_on_plane(view, view.ludwig, x_m, y_m, middle_m))
-    across = [2 * math.pi * fft.fftfreq(at_m.size, step) for at_m, step in zip((x_m, y_m), steps_m, strict=True)]
+    across = [
+        2 * math.pi * fft.fftfreq(at_m.size, step) for at_m, step in zip((x_m, y_m), steps_m, strict=True)
+    ]
     along_z = np.sqrt(np.maximum(view.k**2 - across[0][:, None] ** 2 - across[1] ** 2, 0))
     # The sum over the elements is a convolution with their comb.
     combs = [

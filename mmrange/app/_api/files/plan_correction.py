@@ -27,7 +27,7 @@ from mmrange.data._findings import Finding, distinct
 from mmrange.data._measurement import source_of
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.range_file import USES_BUILT_IN_RANGE, RangeFile, RangeSettings, load_range
-from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.data._settings.scan_file import PatternScan, Region, ScanFile
 from mmrange.data._settings.toml_changes import with_changes
 from mmrange.data._units import format_duration, format_frequency
 from mmrange.data._wording import option, typed_or_python, use_command
@@ -36,11 +36,13 @@ from mmrange.procedures._planning.plan import Plan, make_plan
 if TYPE_CHECKING:
     from mmrange.app._api.scan import Scan
 
-PlannedMethod = Literal["apc", "feed-scan", "frequency-shift", "gate"]
+PlannedMethod = Literal["apc", "feed-scan", "frequency-shift", "gate", "mode-filter"]
 
 _WORTH_REMOVING_DB = 20.0
 """How far below the strongest stray signal another still counts."""
 _MOST_STRAYS = 8
+_MOST_AZIMUTHS_OF_CUTS = 8
+_ROUND_STEPS_DEG = (10, 5, 3, 2.5, 2, 1.5, 1.25, 1, 0.75, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1)
 _USUAL_MOST_POSITIONS = 25
 
 
@@ -83,6 +85,13 @@ class Proposal(NamedTuple):
             rows.append((f"Offsets in {axis}", f"{count} × {step_m * 1e3:g} mm"))
         if advice.frequency_hz is not None:
             rows.append(("Sweep", _described_sweep(advice.frequency_hz)))
+        if advice.steps_deg:
+            rows.append(
+                (
+                    "Steps",
+                    "at most {:.2g}° in θ and {:.2g}° in φ, in both polarisations".format(*advice.steps_deg),
+                )
+            )
         blind = (
             spans(situation.theta_deg, situation.phi_deg, advice.blind) if advice.blind.any() else "nowhere"
         )
@@ -206,7 +215,7 @@ def plan_correction(
     figure: FilePath | None = None,
     overwrite: bool = False,
 ) -> CorrectionPlan:
-    """Propose the offsets or the sweep that remove known stray signals from a pattern scan. Connects to nothing.
+    """Propose the offsets, sweep or steps that remove known strays from a pattern scan. Connects to nothing.
 
     Parameters
     ----------
@@ -219,7 +228,7 @@ def plan_correction(
         longer than the direct one; or `psi_deg`, its angle as a compact range's feed sees it.
     seen_in : xarray.Dataset, str or path, optional
         A SAR or quiet-zone run that shows the strays.
-    method : {"apc", "feed-scan", "frequency-shift", "gate"}, optional
+    method : {"apc", "feed-scan", "frequency-shift", "gate", "mode-filter"}, optional
         By default it is what suits the range.
     most : int, default 25
         The most positions.
@@ -335,6 +344,9 @@ def propose(table: Mapping[str, Any], source: str, range_file: RangeFile, argume
         table["offsets"] = {axis: _offsets_table(*spacing) for axis, spacing in advice.offsets.items()}
     if advice.frequency_hz is not None:
         table["sweep"] = _sweep_table(table["sweep"], advice.frequency_hz)
+    if advice.steps_deg:
+        table = {key: value for key, value in table.items() if key != "sampling"}
+        table |= {"polarizations": ["theta", "phi"], "region": _finer_regions(scan, *advice.steps_deg)}
     return Proposal(situation, advice, table, make_plan(ScanFile(table, "The proposed scan"), range_file))
 
 
@@ -371,6 +383,7 @@ def _situation(scan: PatternScan, settings: RangeSettings, arguments: Arguments)
         int(most),
         arguments.get("antenna_size_m"),
         compact.quiet_zone if compact else None,
+        scan.antenna.radius,
     )
 
 
@@ -399,6 +412,45 @@ def _sweep_table(sweep: Mapping[str, Any], frequency_hz: Real) -> dict[str, Any]
         "step": frequency_hz[1] - frequency_hz[0],
     }
     return kept | {key: f"{round(hz) / 1e9:.12g} GHz" for key, hz in changed_hz.items()}
+
+
+def _finer_regions(scan: PatternScan, theta_step_deg: float, phi_step_deg: float) -> list[dict[str, Any]]:
+    """The scan's regions in steps that are no wider. Cuts become whole rings."""
+    regions: dict[str, dict[str, Any]] = {}
+    for region in scan.region:
+        if not isinstance(region, Region):
+            table = {key: _finer(angles_deg, theta_step_deg) for key, angles_deg in region.angles.items()}
+            table["convention"] = region.convention
+        elif len(region.phi) <= _MOST_AZIMUTHS_OF_CUTS:
+            rings_deg = np.abs(region.theta)
+            ends_deg = [0 if min(region.theta) < 0 else rings_deg.min(), rings_deg.max()]
+            table = {
+                "theta": _finer([*ends_deg, *rings_deg], theta_step_deg),
+                "phi": _all_round([0], phi_step_deg),
+            }
+        else:
+            goes_round = np.ptp(region.phi) * len(region.phi) / (len(region.phi) - 1) > 359.9
+            phi = (_all_round if goes_round else _finer)(region.phi, phi_step_deg)
+            table = {"theta": _finer(region.theta, theta_step_deg), "phi": phi}
+        table |= {"hook_offset": region.hook_offset} if region.hook_offset else {}
+        regions[repr(table)] = table
+    return list(regions.values())
+
+
+def _finer(angles_deg: Sequence[float], widest_deg: float) -> Any:
+    """From the lowest angle to the highest, in a round step that is no wider than their own either."""
+    own_deg = np.unique(angles_deg)
+    if own_deg.size == 1:
+        return float(own_deg[0])
+    widest_deg = min(widest_deg, float(np.median(np.diff(own_deg))))
+    step_deg = next((each for each in _ROUND_STEPS_DEG if each <= widest_deg + 1e-9), _ROUND_STEPS_DEG[-1])
+    span_deg = math.floor((own_deg[-1] - own_deg[0]) / step_deg + 1e-9) * step_deg
+    return {"start": float(own_deg[0]), "stop": round(float(own_deg[0]) + span_deg, 9), "step": step_deg}
+
+
+def _all_round(azimuths_deg: Sequence[float], widest_deg: float) -> dict[str, float]:
+    ring: dict[str, float] = _finer([*azimuths_deg, min(azimuths_deg) + 360], widest_deg)
+    return ring | {"stop": round(ring["stop"] - ring["step"], 9)}
 
 
 def _known_strays(arguments: Arguments, is_compact: bool) -> list[Stray]:

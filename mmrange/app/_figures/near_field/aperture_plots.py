@@ -35,7 +35,13 @@ _CROSS = _Map("aperture_cross_db", "Cross-polar level", "dB", "viridis", (-50, 0
 def aperture_panels(result: xr.Dataset, truth: Truth) -> list[Panel]:
     caption = "The field on the antenna, as seen from the receiver. The phase is shown where the level is high enough."
     panels = [
-        Panel("field", caption, 3.9, partial(_draw_field, result=result, maps=(_LEVEL, _PHASE)), keys=("aperture_*",))
+        Panel(
+            "field",
+            caption,
+            3.9,
+            partial(_draw_field, result=result, maps=(_LEVEL, _PHASE)),
+            keys=("aperture_*",),
+        )
     ]
     if "element_level_db" in result:
         panels += [
@@ -91,12 +97,13 @@ def _draw_departures(figure: FigureBase, result: xr.Dataset) -> None:
 
 def _draw_cells(figure: FigureBase, result: xr.Dataset, maps: tuple[_Map, _Map]) -> None:
     counts = result.sizes["ix"], result.sizes["iy"]
+    x_edges, y_edges = (np.linspace(-0.5, count - 0.5, count + 1) for count in counts)
     is_lost = (result["element_level_db"] < result["element_error_db"] + 10).values
     for axes, shown in zip(figure.subplots(1, 2), maps, strict=True):
         values = result[shown.variable].values
         if shown.unit == "°":
             values = np.where(is_lost, np.nan, values)
-        _draw_map(axes, np.arange(counts[0] + 1) - 0.5, np.arange(counts[1] + 1) - 0.5, values, shown)
+        _draw_map(axes, x_edges, y_edges, values, shown)
         aspect = "equal" if max(counts) <= _MOST_SQUARE * min(counts) else "auto"
         axes.set(xlabel="ix", ylabel="iy", aspect=aspect, title=shown.title)
         for axis in (axes.xaxis, axes.yaxis):
@@ -115,6 +122,18 @@ def _mark(axes: Axes, x: Real, y: Real) -> None:
     """Ring the worst faults, and give each its rank."""
     outline = [withStroke(linewidth=3, foreground="white")]
     x, y = x[:_MOST_MARKED], y[:_MOST_MARKED]
-    axes.plot(x, y, "o", color="black", fillstyle="none", markersize=13, path_effects=outline, scalex=False, scaley=False)
+    axes.plot(
+        x,
+        y,
+        "o",
+        color="black",
+        fillstyle="none",
+        markersize=13,
+        path_effects=outline,
+        scalex=False,
+        scaley=False,
+    )
     for rank, place in enumerate(zip(x, y, strict=True), 1):
-        axes.annotate(str(rank), place, (7, 6), textcoords="offset points", fontweight="bold", path_effects=outline)
+        axes.annotate(
+            str(rank), place, (7, 6), textcoords="offset points", fontweight="bold", path_effects=outline
+        )
