@@ -4,6 +4,7 @@
 
 from mmrange.analysis._preparation.prepare import prepare as prepare
 from mmrange.analysis._antenna.near_and_far import near_field as near_field
+from mmrange.analysis._near_field.aperture.aperture import aperture as aperture
 from mmrange.analysis._antenna.pattern import pattern as pattern
 from mmrange.analysis._antenna.gain import gain as gain
 from mmrange.analysis._over_states.states import states as states

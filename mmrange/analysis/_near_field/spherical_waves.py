@@ -44,7 +44,7 @@ def spherical_waves(measurement: xr.Dataset) -> tuple[SphericalWaves, list[Findi
         )
     # The modes are those of the whole pattern, and the file states how far they are valid.
     scan = SphericalScan(prepare(measurement).drop_vars(names.ERROR, errors="ignore"))
-    extent = _stated_extent(measurement)
+    extent = stated_extent(measurement)
     valid_deg = np.full(scan.k.size, scan.rings.reach_deg())
     if (sphere := scan.whole_sphere) and not extent:
         modes = [_every_mode(sphere, scan.samples(column)) for column in range(scan.k.size)]
@@ -63,7 +63,7 @@ def spherical_waves(measurement: xr.Dataset) -> tuple[SphericalWaves, list[Findi
     return waves, [*findings_of(scan.prepared), *scan.findings, *_check_misfit(scan, modes)]
 
 
-def _stated_extent(measurement: xr.Dataset) -> Extent | None:
+def stated_extent(measurement: xr.Dataset) -> Extent | None:
     """That which its transform took, unless the phase has been referred to another point since."""
     if any(step.code == "phase-reference" for step in steps_of(measurement)):
         return None

@@ -519,17 +519,20 @@ def with_correction(
     """Correct a measurement before an analysis, and treat the reference among its arguments alike."""
     drift = arguments.get("drift", True)
     arguments = dict(arguments)
-    measurement = _by_choice(measurement, choice, drift)
+    size = {
+        name: arguments.get(name) for name in ("antenna_radius_m", "antenna_z_m") if choice == "mode-filter"
+    }
+    measurement = _by_choice(measurement, choice, drift, **size)
     reference = arguments.get("reference")
     if reference is not None and (for_reference := usual_choice(reference)):
         arguments["reference"] = _by_choice(reference, "none" if choice == "none" else for_reference, drift)
     return measurement, arguments
 
 
-def _by_choice(measurement: xr.Dataset, choice: str, drift: bool) -> xr.Dataset:
+def _by_choice(measurement: xr.Dataset, choice: str, drift: bool, **options: Any) -> xr.Dataset:
     if choice == "none":
         return at_nominal_position(measurement)
-    return corrected_pair(correction_inputs(measurement, {}, drift), choice).corrected
+    return corrected_pair(correction_inputs(measurement, options, drift), choice).corrected
 
 
 def usual_choice(measurement: xr.Dataset) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._registry import report_parameters
+from mmrange.app._api.array_demo import measure_array_demo
 from mmrange.app._api.correction_demo import measure_correction_demo
 from mmrange.app._api.files.arguments import options_as_typed, parse_arguments
 from mmrange.app._api.files.load import with_files_read
@@ -16,6 +17,7 @@ from mmrange.app._api.session import checked_opener
 from mmrange.app._reports.analyses import run_analyses, successful
 from mmrange.app._reports.report import compose_report
 from mmrange.app._reports.report_facts import against_truth
+from mmrange.data._errors import InputError
 from mmrange.data._files import FilePath, check_output, make_folder, write_bytes
 from mmrange.data._findings import Finding, worst_first
 from mmrange.data._formats import read_measurement
@@ -72,6 +74,7 @@ def demo(
     folder: FilePath = "mmrange-demo",
     *,
     strays: bool = False,
+    array: bool = False,
     overwrite: bool = False,
     on_progress: OnProgress | None = None,
     on_message: OnMessage | None = None,
@@ -84,6 +87,8 @@ def demo(
         Where to write.
     strays : bool, default False
         Show disturbed patterns and their correction instead.
+    array : bool, default False
+        Find two faulty elements of a large array from its near field instead.
     overwrite : bool, default False
     on_progress, on_message : callable, optional
         As for `Range.run`.
@@ -96,12 +101,19 @@ def demo(
     control = Control()
     opener = checked_opener(control, asking_through(None, control))
     with stopping_like_python(control):
-        return run_demo(opener, listener_of(on_progress, on_message), Path(folder), strays, overwrite)
+        return run_demo(
+            opener, listener_of(on_progress, on_message), Path(folder), overwrite, strays=strays, array=array
+        )
 
 
-def run_demo(opener: Opener, listener: Listener, folder: Path, strays: bool, overwrite: bool) -> Demo:
+def run_demo(
+    opener: Opener, listener: Listener, folder: Path, overwrite: bool, *, strays: bool, array: bool
+) -> Demo:
+    if strays and array:
+        raise InputError("The strays and the array are two demos", remedy="choose one")
     collector = FindingCollector(listener)
-    work = measure_correction_demo if strays else _measure_gain_demo
+    other_work = measure_correction_demo if strays else measure_array_demo
+    work = other_work if strays or array else _measure_gain_demo
     files, table = work(opener, collector, folder, overwrite)
     return Demo(files, table, collector.findings)
 

@@ -49,6 +49,9 @@ def demo(
     strays: Annotated[
         bool, option("--strays", help="Show disturbed patterns and their correction instead.")
     ] = False,
+    array: Annotated[
+        bool, option("--array", help="Find two faulty elements of a large array from its near field instead.")
+    ] = False,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
@@ -65,7 +68,7 @@ def demo(
         else:
             terminal.hear(event)
 
-    done = run_demo(terminal.open, hear, folder, strays, overwrite)
+    done = run_demo(terminal.open, hear, folder, overwrite, strays=strays, array=array)
     advice = f"Open {' and '.join(str(page.resolve()) for page in done.reports)} in a browser."
     if strays:
         advice = f"The errors are against the same range without strays. {advice}"

@@ -11,6 +11,7 @@ from mmrange.app._figures import antenna_panels
 from mmrange.app._figures.comparison_plots import comparison_panels
 from mmrange.app._figures.correction_plots import corrections_panels, quiet_zone_panels, reflectivity_panels
 from mmrange.app._figures.lettering import shortened
+from mmrange.app._figures.near_field.aperture_plots import aperture_panels
 from mmrange.app._figures.near_field.transform_plots import transform_panels
 from mmrange.app._figures.plane_plots import plane_panels
 from mmrange.app._figures.radar_plots import dispersion_panels, ghost_panels, ranging_panels
@@ -28,6 +29,7 @@ from mmrange.data._wording import only_for, option
 DRAWERS: dict[str, Callable[[xr.Dataset, Truth], list[Panel]]] = {
     "preparation": antenna_panels.preparation_panels,
     "near-and-far": transform_panels,
+    "aperture": aperture_panels,
     "pattern": antenna_panels.pattern_panels,
     "polarisation": antenna_panels.polarisation_panels,
     "gain": antenna_panels.gain_panels,

@@ -33,6 +33,9 @@ _TABLES = {  # the first that a result has is its default
     "echoes": ("echo",),
     "profiles": ("range_m",),
     "methods": ("method",),
+    "elements": ("ix", "iy"),
+    "faults": ("fault",),
+    "aperture": ("aperture_x_m", "aperture_y_m"),
     "states": ("state", "frequency_hz"),
     "figures": ("frequency_hz",),
     "cuts": ("cut_phi_deg", "cut_theta_deg", "frequency_hz"),
@@ -54,7 +57,7 @@ _EXPORTS = {
 }
 _OF_A_RADAR = ("dispersion", "ranging-bias", "ghosts")
 """The analyses whose figures hold for a radar's whole band, so that they have no row for each frequency."""
-_LISTED_WHEN_EMPTY = ("scatterer", "ghost")
+_LISTED_WHEN_EMPTY = ("scatterer", "ghost", "fault")
 _MOST_LISTED = 200
 _MOST_CURVE_ROWS = 25
 _DECIMALS_OF_A_TERM = 3

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES
-from mmrange.analysis._catalogue.description import Analysis
-from mmrange.analysis._catalogue.near_field import TRANSFORM
+from mmrange.analysis._catalogue.description import Analysis, ReportSubject
+from mmrange.analysis._catalogue.near_field import TRANSFORM, TRANSFORM_SWITCH
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import CORRECT, theta_max
@@ -23,7 +23,7 @@ from mmrange.analysis._near_field.aperture.picture import Picture, bright_box_m,
 from mmrange.analysis._near_field.aperture.view import COMPONENTS, View, view_of
 from mmrange.analysis._near_field.receiver_choice import GivenReceiver
 from mmrange.analysis._near_field.sources import Extent
-from mmrange.analysis._near_field.spherical_waves import _stated_extent as stated_extent
+from mmrange.analysis._near_field.spherical_waves import stated_extent
 from mmrange.analysis._near_field.transform import extent_of, transform
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real, decibels, figure, new_result, power_of
@@ -89,9 +89,9 @@ def aperture(
     -------
     xarray.Dataset
         `aperture_level_db`, `aperture_phase_deg` and `aperture_cross_db` over (`aperture_x_m`, `aperture_y_m`), against
-        the peak. For an array, `element_level_db` and `element_phase_deg` over (`ix`, `iy`), against the median
-        element; `fault_count`; and over `fault`, with the worst first, `fault_ix`, `fault_iy`, `fault_kind`,
-        `fault_level_db` and `fault_phase_deg`, against the taper and the steering.
+        the peak and the mean phase. For an array, `element_level_db` and `element_phase_deg` over (`ix`, `iy`),
+        against the median element; `fault_count`; and over `fault`, with the worst first, `fault_ix`, `fault_iy`,
+        `fault_kind`, `fault_level_db` and `fault_phase_deg`, against the taper and the steering.
 
     Raises
     ------
@@ -267,7 +267,7 @@ def _picture_variables(picture: Picture, view: View, z_m: float) -> dict[str, An
     power = power_of(picture.field)
     ix, iy = np.unravel_index(power[0].argmax(), power[0].shape)
     level_db = decibels(power / power[0, ix, iy])
-    phase_deg = np.angle(picture.field[0] / picture.field[0, ix, iy], deg=True)
+    phase_deg = np.angle(picture.field[0] * np.vdot(picture.field[0], power[0]), deg=True)
     over = "aperture_x_m", "aperture_y_m"
     pixel_m = float(picture.x_m[1] - picture.x_m[0])
     variables = {
@@ -284,6 +284,10 @@ def _picture_variables(picture: Picture, view: View, z_m: float) -> dict[str, An
     if len(level_db) > 1:
         variables["aperture_cross_db"] = over, level_db[1], {"long_name": "Cross-polar level", "units": "dB"}
     return variables
+
+
+def _has_a_transform(subject: ReportSubject) -> bool:
+    return subject.is_transformed or bool(subject.arguments.get(TRANSFORM_SWITCH.name))
 
 
 APERTURE = Analysis(
@@ -334,7 +338,7 @@ APERTURE = Analysis(
         *("fault_ix", "fault_iy", "fault_kind", "fault_level_db", "fault_phase_deg"),
     ),
     attributes=("component",),
-    in_report=lambda subject: False,
+    in_report=_has_a_transform,
     asked_by=("element_grid", "pitch_m", "center_m", "fault_limit"),
     panels=(Special("aperture"),),
 )

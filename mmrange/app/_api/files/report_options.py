@@ -64,6 +64,12 @@ class ReportOptions(TypedDict, total=False):
     reference_delay_s: float
     return_loss_db: float
 
+    # Aperture
+    element_grid: tuple[int, int]
+    pitch_m: float | Sequence[float]
+    center_m: Sequence[float]
+    fault_limit: float
+
     # Uncertainty
     terms_db: Mapping[Term, float]
     pointing_error_deg: float
@@ -90,6 +96,7 @@ class ReportOptions(TypedDict, total=False):
     loading: float
     field: xr.Dataset
     steering: Steering
+    antenna_center_m: Sequence[float]
     span_m: float
     edge_taper_db: float
 

@@ -28,7 +28,7 @@ class _Map(NamedTuple):
 
 
 _LEVEL = _Map("aperture_level_db", "Level", "dB", "viridis", (_FLOOR_DB, 0))
-_PHASE = _Map("aperture_phase_deg", "Phase", "°", "twilight", (-180, 180))
+_PHASE = _Map("aperture_phase_deg", "Phase", "°", "twilight_shifted", (-180, 180))
 _CROSS = _Map("aperture_cross_db", "Cross-polar level", "dB", "viridis", (-50, 0))
 
 
@@ -115,7 +115,7 @@ def _draw_map(axes: Axes, x: Real, y: Real, values: Real, shown: _Map) -> None:
     low, high = shown.limits
     mesh = axes.pcolormesh(x, y, values.T, cmap=shown.colors, vmin=low, vmax=high, rasterized=True)
     axes.grid(False)
-    axes.figure.colorbar(mesh, ax=axes, label=shown.unit)
+    axes.figure.colorbar(mesh, ax=axes, label="Phase (°)" if shown.unit == "°" else "Level (dB)")
 
 
 def _mark(axes: Axes, x: Real, y: Real) -> None:
