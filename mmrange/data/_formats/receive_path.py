@@ -32,6 +32,10 @@ from mmrange.data._settings.transmitter import Transmitter
 from mmrange.data._units import format_frequency
 
 _LOSS = re.compile(r"\W*loss", re.IGNORECASE)
+_FREQUENCY = re.compile(r"freq|hz\b", re.IGNORECASE)
+_GAIN = re.compile(r"gain|db[id]", re.IGNORECASE)
+_IN_DB = re.compile(r"\bdb\b(?!/)", re.IGNORECASE)
+_ERROR = re.compile(r"uncert|error|toler|±", re.IGNORECASE)
 _LEAST_SIGNAL_TO_NOISE_DB = 10.0
 _GOOD_SIGNAL_TO_NOISE_DB = 20.0  # one standard deviation is then 0.04 dB
 
@@ -57,10 +61,12 @@ def with_path_from(measurement: xr.Dataset, path: Path) -> xr.Dataset:
 
 def _of_table(path: Path, frequency_hz: Real) -> ReceivePath:
     """The gain less every column whose heading begins with "loss"."""
+    headings = _headings(path)
+    _check_one_gain(path, headings)
     gain = read_gain_table(path)
     gain_db = _interpolated(gain, frequency_hz)
     doubts = [finding.neutral for finding in only_warnings(findings_of(xr.Dataset(attrs=gain.attrs)))]
-    for number, heading in enumerate(_headings(path), 1):
+    for number, heading in enumerate(headings, 1):
         if _LOSS.match(heading):
             loss = read_gain_table(path, ReadOptions(columns={"gain_dbi": str(number)}))
             if (loss < 0).any():
@@ -69,12 +75,32 @@ def _of_table(path: Path, frequency_hz: Real) -> ReceivePath:
                     remedy="write a loss as a positive number, and add an amplifier's gain to the horn's",
                 )
             gain_db = gain_db - _interpolated(loss, frequency_hz)
-        elif "loss" in heading.lower():
+        elif "loss" in heading.lower() or _is_another_level(heading, headings):
             doubts.append(
                 f"The column {heading[:60]!r} of {path.name} is not used. If it is a loss of the receive path, begin "
                 'its heading with "Loss", and otherwise remove it.'
             )
     return ReceivePath(path.name, gain_db.tolist(), doubts)
+
+
+def _check_one_gain(path: Path, headings: list[str]) -> None:
+    """Refuse a table whose gain could only be guessed. No option names a column of a path's table."""
+    levels = [heading for heading in headings if heading and not _FREQUENCY.search(heading)]
+    if levels and all("loss" in heading.lower() for heading in levels):
+        raise InputError(f"{path} has only losses", remedy='add a column "Gain (dBi)" for the horn')
+    gains = [heading for heading in levels if _GAIN.search(heading)]
+    is_result = any(heading.endswith("realized_gain_dbi") for heading in gains)
+    if len(gains) > 1 and not is_result:
+        raise InputError(
+            f"{path} has several gains, like {gains[0][:60]!r} and {gains[1][:60]!r}",
+            remedy="keep one column of gain, and add an amplifier's gain to the horn's",
+        )
+
+
+def _is_another_level(heading: str, headings: list[str]) -> bool:
+    """Whether a column in dB stands beside the gain, like an attenuator's."""
+    has_gain = any(_GAIN.search(each) for each in headings)
+    return has_gain and bool(_IN_DB.search(heading)) and not (_GAIN.search(heading) or _ERROR.search(heading))
 
 
 def _headings(path: Path) -> list[str]:
