@@ -71,7 +71,7 @@ def test_every_analysis_of_a_far_field_has_the_step():
         each.name for each in (*analyses(), comparison()) if "transform" in {p.name for p in each.parameters}
     }
     assert with_step >= {
-        "pattern", "gain", "states", "phase-center", "uncertainty", "dispersion", "compare"
+        "pattern", "gain", "states", "phase-center", "group-delay", "uncertainty", "dispersion", "compare"
     }  # fmt: skip
 
 

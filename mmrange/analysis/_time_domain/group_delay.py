@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from mmrange.analysis._catalogue.choices import Component
 from mmrange.analysis._catalogue.description import Analysis
+from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REFERENCE, REFERENCE_FEED
@@ -235,7 +236,7 @@ GROUP_DELAY = Analysis(
         FEED,
         REFERENCE_FEED,
     ),
-    before=PREPARATION,
+    before=PREPARATION + TRANSFORMING,
     figures=("axis_delay_s", "delay_spread_s", "ungated_delay_s", "gate_s"),
     arrays=("theta_deg", "phi_deg", "group_delay_s"),
     attributes=("component", "gate_s", "relative"),
