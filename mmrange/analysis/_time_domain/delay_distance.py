@@ -7,13 +7,16 @@ direction, that phase therefore changes 1 / kRσ² times as fast as the level do
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface
 from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._result import Complex, Real
 
-_STEEPER_SKIRTS = 2.0  # of a real aperture, against the Gaussian beam that has its top
+_STEEPER_SKIRTS = 2.5  # of a real aperture, against the Gaussian beam that has its top
+_TOPS = 8  # samples
+_NEAR_THE_TOP = 0.12  # nepers, or 1 dB
 
 
 def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m: float) -> Real:
@@ -24,7 +27,9 @@ def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m
     nepers = np.log(power / power.sum(axis=0)) / 2  # without what all directions share, like a resonance
     kr = wavenumber(frequency_hz.mean()) * radius_m
     phase_per_neper = min(_STEEPER_SKIRTS * _sharpness(field, nepers) / kr, 1.0)
-    error_s: Real = phase_per_neper * np.abs(np.gradient(nepers, 2 * math.pi * frequency_hz, axis=1))
+    slope_s = np.abs(np.gradient(nepers, 2 * math.pi * frequency_hz, axis=1))
+    # On a side lobe's top the level stands still, but the phase does not.
+    error_s: Real = phase_per_neper * ndimage.maximum_filter1d(slope_s, 3, axis=1)
     return error_s
 
 
@@ -47,14 +52,19 @@ def lone_distance_error_s(
 
 
 def _sharpness(field: Field, nepers: Real) -> float:
-    """1 / σ² of the beam's narrower plane, from its largest sample and their neighbours, as the median of the sweep."""
+    """1 / σ² of the beam's narrower plane, from its largest samples and their neighbours, as the median of the sweep.
+
+    The largest alone will not do: on a fan beam, it may have neighbours only along the ridge.
+    """
     surface = Surface(field)
     columns = np.arange(nepers.shape[1])
-    peak = nepers.argmax(axis=0)
-    neighbours = surface.beside[:, :, peak]
-    steps = np.linalg.norm(surface.rays[neighbours] - surface.rays[peak], axis=3)
+    tops = np.argsort(-nepers, axis=0)[:_TOPS]
+    level = nepers[tops, columns]
+    neighbours = surface.beside[:, :, tops]
+    steps = np.linalg.norm(surface.rays[neighbours] - surface.rays[tops], axis=4)
     usable = ((neighbours >= 0) & (steps > 0.4 * math.radians(surface.spacing_deg))).all(axis=1)
+    usable &= level > level[0] - _NEAR_THE_TOP
     steps = np.where(usable[:, None], steps, 1)
-    slopes = (nepers[peak, columns] - nepers[neighbours, columns]) / steps
-    bends = np.where(usable, 2 * slopes.sum(axis=1) / steps.sum(axis=1), 0).max(axis=0)
+    slopes = (level - nepers[neighbours, columns]) / steps
+    bends = np.where(usable, 2 * slopes.sum(axis=1) / steps.sum(axis=1), 0).max(axis=(0, 1))
     return float(np.median(bends[bends > 0])) if bends.any() else 0.0

@@ -74,7 +74,7 @@ class Judge:
     def withhold_ends(self, unresolved_s: Real, noise_s: Real, bend_left_s: Real) -> None:
         """At the sweep's ends all errors are largest. Give no delay there if they may exceed the tolerance together."""
         each_within = np.maximum(unresolved_s, noise_s) <= self.tolerance_s
-        together_beyond = unresolved_s / _SHARE + noise_s + bend_left_s > self.tolerance_s
+        together_beyond = unresolved_s + noise_s + bend_left_s > _SHARE * self.tolerance_s
         self.unsure[:, _ENDS] |= (each_within & together_beyond)[:, _ENDS]
 
     def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
@@ -89,7 +89,8 @@ class Judge:
             f"{where(self.frequency_hz, np.asarray(in_beam.any(axis=0)))}; {remedy}."
         )
         on_axis = ("axis_delay_s", "ungated_delay_s")
-        keys = [key for key in DELAYS if key not in on_axis or beyond[self.shown].any()]
+        near_on_axis = (error_s > _MARGINAL * self.tolerance_s)[self.shown].any()
+        keys = [key for key in DELAYS if key not in on_axis or near_on_axis]
         self.findings.append(warning(code, message, keys))
 
 

@@ -157,6 +157,8 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     withheld = unknown | _spoilt_by_distance(own, judge.tolerance_s, unknown, findings)
     if not gate_s and not any(each.code == "echo-in-delay" for each in findings):
         withheld |= _open_to_strays(own, judge.tolerance_s, withheld, findings)
+    if frequency_hz.size > 2:  # The delay at either end rests on the same step as its neighbour's.
+        withheld[:, [0, -1]] |= withheld[:, [1, -2]]
     if unknown.any():
         message = (
             f"In {unknown.any(axis=1).sum()} of {len(unknown)} direction(s) the signal is too near a null or the noise "

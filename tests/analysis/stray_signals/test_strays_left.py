@@ -55,6 +55,8 @@ def test_a_level_that_stays_wrong_is_flagged(seed):
         pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
         pytest.param(50158, id="the receiver's echo within a leaky wave's response"),
         pytest.param(50241, id="a scatterer one cell late"),
+        pytest.param(60008, id="noise at the first frequency"),
+        pytest.param(60055, id="the first frequency, where its neighbour has no delay"),
     ],
 )
 def test_a_delay_is_right_or_null_or_flagged(seed):

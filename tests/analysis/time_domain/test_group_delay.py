@@ -152,7 +152,7 @@ def test_only_a_measured_delay_without_a_reference_is_relative():
 
 def test_a_direction_that_holds_only_noise_has_no_delay():
     data = measurement([20], [0, 90], WIDE, radius_m=0.18)
-    data["s21"] = data["s21"] + 1e-3 * np.random.default_rng(0).standard_normal((4, 442)).view(complex)
+    data["s21"] = data["s21"] + 5e-4 * np.random.default_rng(0).standard_normal((4, 442)).view(complex)
     result = group_delay(data, component="theta")
     assert result["group_delay_s"].isnull().mean("frequency_hz").values.tolist() == [0, 1]
     assert "1 of 2 direction" in result.attrs["warnings"]
