@@ -216,9 +216,9 @@ def test_co_polar_cuts_in_the_e_and_h_planes_give_both_beamwidths():
         assert pattern[key].item() == approx(truth.figures[key][0], rel=0.05)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3073])
 def test_each_figure_of_a_draw_is_right_or_null_or_flagged(seed):
-    """The first few of `python -m benchmarks.zoo`, whose `--seed` shows one in detail."""
+    """A few of `python -m benchmarks.zoo`, whose `--seed` shows one in detail."""
     verdict = zoo_judge.judge(seed, zoo_draws.measure(seed), zoo_judge.know(seed))
     assert not verdict.crashes
     assert not [figure for figure in verdict.figures if figure.state in ("wrong", "missing")], verdict.words

@@ -28,8 +28,11 @@ def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m
     kr = wavenumber(frequency_hz.mean()) * radius_m
     phase_per_neper = min(_STEEPER_SKIRTS * _sharpness(field, nepers) / kr, 1.0)
     slope_s = np.abs(np.gradient(nepers, 2 * math.pi * frequency_hz, axis=1))
-    # On a side lobe's top the level stands still, but the phase does not.
-    error_s: Real = phase_per_neper * ndimage.maximum_filter1d(slope_s, 3, axis=1)
+    # Below the beam's top the level may stand still while the phase does not, so the neighbours count too.
+    below_top = power < power.max(axis=0) / 2
+    error_s: Real = phase_per_neper * np.where(
+        below_top, ndimage.maximum_filter1d(slope_s, 3, axis=1), slope_s
+    )
     return error_s
 
 

@@ -15,7 +15,6 @@ from mmrange.data._files import is_run
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
-from mmrange.data._geometries.planar import Planar
 from mmrange.data._measurement import has_phase, is_power
 from mmrange.data._memory import enough_memory
 from mmrange.data._polarization import TURNED, component_at
@@ -248,18 +247,24 @@ class Replay(Scene):
 
     def _gives_only_a_direction(self, point: Point) -> bool:
         """Tell whether a point is one of a pattern without offsets, on a planar scanner too."""
-        geometry = self._range.positioner
-        if not isinstance(geometry, Planar):
+        if self._range.geometry != "planar":
             return not point.stage_m
-        return not self.tones and point.stage_m == geometry.stage_for(
-            geometry.place_towards(*point.direction)
-        )
+        theta, phi = np.radians(point.direction)
+        aside_m = self._range.radius * math.tan(theta)
+        origin = self._range.origin
+        facing_m = {
+            "x": origin.x - aside_m * math.cos(phi),
+            "y": origin.y - aside_m * math.sin(phi),
+            "z": origin.z,
+        }
+        is_there = all(abs(at_m - facing_m[axis]) < 1e-8 for axis, at_m in point.stage_m.items())
+        return not self.tones and bool(point.stage_m) and is_there
 
     def _view(
         self, at: Snapshot, frequency_hz: Real
     ) -> tuple[tuple[float, float, float, float], Complex | float]:
         """Return θ, φ and the receiver's shares of Eθ and Eφ; and what a plane's longer path does to the wave."""
-        if not isinstance(self._range.positioner, Planar):
+        if self._range.geometry != "planar":
             return (
                 self._true_theta_deg(at.theta_deg, at.hook_deg),
                 at.phi_deg,
