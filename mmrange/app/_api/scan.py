@@ -255,7 +255,7 @@ class Scan:
         kind: ScanKind,
         sweep: Sweep | SweepKeys | None = None,
         transmitter: TransmitterKeys | None = None,
-        polarizations: Sequence[Polarization] | Sequence[Literal["x", "y"]] | None = None,
+        polarizations: Sequence[Polarization | Literal["x", "y"]] | None = None,
         region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,
         offsets: OffsetsKeys | None = None,
