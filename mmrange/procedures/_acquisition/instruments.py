@@ -57,6 +57,11 @@ _RF_IS_OFF = note(
     "analyzer-silenced",
     "The network analyser's RF is turned off for this run; turn it on there before it sweeps again.",
 )
+_ONE_DIRECTION = note(
+    "one-direction",
+    "A trace moves nothing, so its level is that of the one direction and polarisation in which the receiver stood.",
+    ABSOLUTE_LEVELS,
+)
 _CONTACT_UNWATCHED = note(
     "contact-unwatched",
     "No S11 is measured, so the wafer probe's contact is watched only by the bias and by the level at revisits.",
@@ -233,6 +238,8 @@ class _LevelReceiver(Instrument):
             findings.append(_RF_IS_OFF)
         if settings.wafer_fed:
             findings.append(_CONTACT_UNWATCHED)
+        if self._scan.settings.kind == "trace":
+            findings.append(_ONE_DIRECTION)
         return findings
 
     def _check_zero(self, background: Background) -> list[Finding]:

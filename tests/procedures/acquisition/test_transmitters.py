@@ -457,3 +457,8 @@ def test_an_eirp_through_both_paths_of_a_switch_needs_their_balance(tmp_path, la
     result = mmrange.analysis.pattern(mmrange.load(run))
     named = [key for each in findings_of(result) if each.code == "switch-not-balanced" for key in each.keys]
     assert ("peak_db" in named) != is_stated
+
+
+def test_a_trace_says_that_it_has_one_direction_and_polarisation(tmp_path, lab_with_table):
+    scan = a_transmitter_scan(kind="trace", polarizations=None, region=None, revisit_interval=None)
+    assert "one-direction" in codes(mmrange.load(lab_with_table().run(scan, tmp_path / "a.mmrun")), "note")
