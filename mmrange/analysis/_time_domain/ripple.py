@@ -39,6 +39,7 @@ _OVER_FREQUENCY = (
     3.0  # of what a smooth response leaves, since it takes up most of a stray that is a few cells late
 )
 _OVER_ANGLE = 2.5  # of the rms over a cut, since a stray may be left in only a few directions
+_STANDS_OUT = 10.0
 _FEWEST_FOR_NOISE = 40  # In a shorter sweep, folded strays pass for noise.
 _NOISE_SPREAD = 1.4  # of the noise's rms, for the largest of many estimates of it
 _RADIUS_DOUBT_M = 1.5e-3
@@ -115,12 +116,15 @@ def _not_ruled_out(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> 
     peak = level.max(axis=0)
     noise = noise_rms(measurement) if peak.size >= _FEWEST_FOR_NOISE else None
     noise = np.zeros(peak.size) if noise is None else _NOISE_SPREAD * noise
-    by_frequency = _beyond(unexplained(s21), math.sqrt(np.mean(noise**2)))
+    of_traces = unexplained(s21)
+    by_frequency = _beyond(of_traces, math.sqrt(np.mean(noise**2)))
     bound: Real = _OVER_FREQUENCY * by_frequency[:, None] * (level > IN_BEAM * peak)
     if cuts:
         rest, _ = _over_angle([s21[cut] / peak for cut in cuts], _BOUNDING_TAPS)
         by_angle = _beyond(np.array(rest), math.sqrt(np.mean((noise / peak) ** 2)))
-        bound = np.minimum(bound, _OVER_ANGLE * by_angle * peak)
+        # A prediction hardly sees the ends of a cut, so it cannot clear a trace that is far rougher than the others.
+        stands_out = of_traces > _STANDS_OUT * np.median(of_traces[of_traces > 0] if of_traces.any() else 0)
+        bound = np.where(stands_out[:, None], bound, np.minimum(bound, _OVER_ANGLE * by_angle * peak))
     return bound
 
 

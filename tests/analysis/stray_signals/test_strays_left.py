@@ -34,6 +34,7 @@ def states(judge, seed):
         pytest.param(40114, id="three echoes behind two resonances, in one direction"),
         pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
         pytest.param(50089, id="a scatterer that shows only over angle, beside a narrow beam"),
+        pytest.param(70065, id="a scatterer that is near the direct path at one end of the cut"),
     ],
 )
 def test_a_level_that_stays_wrong_is_flagged(seed):
