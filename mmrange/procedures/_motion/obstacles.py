@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mmrange.data._errors import InputError
 from mmrange.data._geometries.geometry import Geometry, Pose
-from mmrange.data._settings.axes import ANTENNA_STAGE
+from mmrange.data._settings.axes import ANTENNA_STAGE, LinearAxis
 from mmrange.data._settings.base import parse_toml, read_settings_text
 from mmrange.data._settings.positioner import KeepOut
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
@@ -96,18 +96,23 @@ def is_of_another_geometry(obstacle: Obstacle, geometry: Geometry) -> bool:
     return isinstance(obstacle.shape, Sector) and obstacle.shape.geometry != geometry.label
 
 
-def _counting(settings: RangeSettings) -> dict[str, tuple[float, float]]:
-    axes = settings.axes.by_name()
-    return {name: (axes[name].sign, axes[name].offset) for name in settings.positioner.axes if name in axes}
+def _counting(obstacle: Obstacle, settings: RangeSettings) -> dict[str, tuple[float, float]]:
+    """The sign and the offset of each axis that gives an obstacle its place."""
+    shape, axes = obstacle.shape, settings.axes.by_name()
+    if isinstance(shape, Sector):
+        names = [*settings.positioner.axes, *dict(shape.axes)]
+    else:  # a probe's heights have a check of their own, and no question may hold up its lift
+        names = [name for name in shape if not (obstacle.with_probe and name == "z")]
+    return {name: (axes[name].sign, axes[name].offset) for name in names if name in axes}
 
 
 def axis_counted_otherwise(listed: ListedObstacle, settings: RangeSettings) -> str | None:
     """An axis to which a zone's file gives another sign or offset, so that the zone's figures are other places."""
-    own = _counting(settings)
+    own = settings.axes.by_name()
     for name in sorted(own.keys() & listed.counting.keys()):
-        (sign, offset), (own_sign, own_offset) = listed.counting[name], own[name]
-        same_zero = _SAME_ZERO_M if name in ANTENNA_STAGE else _SAME_ZERO_DEG
-        if sign != own_sign or abs(offset - own_offset) > same_zero:
+        sign, offset = listed.counting[name]
+        same_zero = _SAME_ZERO_M if isinstance(own[name], LinearAxis) else _SAME_ZERO_DEG
+        if sign != own[name].sign or abs(offset - own[name].offset) > same_zero:
             return name
     return None
 
@@ -167,9 +172,8 @@ class RememberedObstacles:
         """On the arc an offset may stand for a hook's, with which a zone in θ and φ holds as it is."""
         settings = self._range_file.settings
         has_its_figures = listed.obstacle.shape in self._own_shapes
-        return has_its_figures and (
-            settings.positioner.has_hook or not axis_counted_otherwise(listed, settings)
-        )
+        is_on_the_arc = settings.positioner.has_hook and isinstance(listed.obstacle.shape, Sector)
+        return has_its_figures and (is_on_the_arc or not axis_counted_otherwise(listed, settings))
 
     def forget(self, removed: list[ListedObstacle]) -> None:
         """Take obstacles to be gone, until the file that lists them is opened again."""
@@ -193,7 +197,7 @@ class RememberedObstacles:
                 obstacle,
                 file,
                 gone=obstacle.shape in gone_shapes,
-                counting=_counting(settings) if isinstance(obstacle.shape, Sector) else {},
+                counting=_counting(obstacle, settings),
             )
             for obstacle in obstacles_of(settings)
         ]

@@ -107,7 +107,7 @@ class ListedObstacle:
     gone: bool
     """A person has said that it is taken out."""
     counting: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """The sign and the offset that its file gives each axis of the positioner."""
+    """The sign and the offset that its file gives each axis on which its place depends."""
     as_stored: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """What it was read from, so that any keys of a later release are written back."""
 
@@ -324,10 +324,10 @@ def _stored_obstacle(listed: ListedObstacle) -> StoredValues:
             stored["axes"] = {axis: list(span) for axis, span in obstacle.shape.axes}
         if obstacle.shape.geometry != _FIRST_GEOMETRY:
             stored["geometry"] = obstacle.shape.geometry
-        if listed.counting:
-            stored["counting"] = {axis: list(counted) for axis, counted in listed.counting.items()}
     else:
         stored["limits"] = {axis: list(span) for axis, span in obstacle.shape.items()}
+    if listed.counting:
+        stored["counting"] = {axis: list(counted) for axis, counted in listed.counting.items()}
     return stored | {"with_probe": obstacle.with_probe, "file": listed.file, "gone": listed.gone}
 
 

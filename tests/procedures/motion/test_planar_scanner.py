@@ -17,6 +17,7 @@ from tests.support import transmitters
 from tests.support.closed_forms import C
 from tests.support.lab import Lab, a_range, a_scan, write_range
 from tests.support.polarizers import MOTOR, SWITCH
+from tests.support.rig import Rig
 from tests.support.scanner import BRACKET, RADIUS_M, RECEIVER, a_planar_scan, a_scanner, scanner_changes
 
 QUIET = {"simulation": {"noise": "-200 dB", "cable_delay": 0}}
@@ -294,3 +295,45 @@ def test_a_transmitters_pattern_is_referred_to_the_radius_and_its_trace_says_if_
     assert "stage-off-origin" not in codes(mmrange.load(lab.run(trace, tmp_path / "at-origin.mmrun")))
     move_stage(lab.guard(), {"z": 0.03})
     assert "stage-off-origin" in codes(mmrange.load(lab.run(trace, tmp_path / "nearer.mmrun")))
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    return Rig(tmp_path, monkeypatch, **scanner_changes(BOTH_ZONES))
+
+
+@pytest.mark.parametrize("zones", [[RECEIVER], [RECEIVER, BRACKET]], ids=["without it", "copied"])
+@pytest.mark.parametrize("counted", [{"offset": "-30 mm"}, {"sign": -1}])
+def test_a_file_that_counts_the_stage_otherwise_does_not_lose_another_files_zone(rig, counted, zones):
+    """In that file, x = -15 mm lies in the bracket."""
+    rig.do("jog", "z", "--to=20mm")
+    rig.write("other.toml", axes={"x": counted | {"travel": ["-40 mm", "20 mm"]}}, keep_out=zones)
+    assert "'bracket'" in rig.command("jog", "x", "--to=-15mm", on="other.toml").values.get("error", "")
+
+
+def test_a_copy_with_another_zero_of_z_does_not_drive_into_the_receiver(rig):
+    """In that file, z = 35 mm lies 5 mm beyond the receiver's aperture."""
+    rig.do("park")
+    rig.write("other.toml", axes={"z": {"offset": "-10 mm", "travel": ["-10 mm", "40 mm"]}})
+    assert "receiver" in rig.command("jog", "z", "--to=35mm", on="other.toml").values.get("error", "")
+
+
+def test_homing_does_not_pass_through_another_files_zone(rig):
+    rig.do("jog", "x", "--to=25mm")
+    rig.do("jog", "z", "--to=20mm")
+    rig.write("other.toml", keep_out=[RECEIVER])
+    assert "'bracket'" in rig.command("home", "x", on="other.toml").values.get("error", "")
+
+
+def test_a_copy_that_counts_the_stage_otherwise_does_not_lose_a_set_ups_limits(rig):
+    """In that file, y = -15 mm lies beyond the limits."""
+    fitted = {
+        "setup": "clamp",
+        "setups": {"on-wafer": None, "table-receiver": None, "clamp": {"limits": {"y": ["-20 mm", "5 mm"]}}},
+    }
+    fitted["keep_out"] = [RECEIVER]
+    rig.rearrange(**fitted)
+    rig.write("range.toml", **fitted)
+    rig.do("park")
+    rig.write("other.toml", axes={"y": {"sign": -1}}, **fitted)
+    assert "'clamp'" in rig.command("jog", "y", "--to=-15mm", on="other.toml").values.get("error", "")
