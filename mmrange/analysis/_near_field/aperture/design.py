@@ -105,6 +105,12 @@ class DesignSearch:
         intended: Complex = design.terms @ shares[: design.terms.shape[1]]
         return intended
 
+    def leakage(self, seen_scatter: Real) -> Real:
+        """The rms by which the scatter of its neighbours moves each element that is fitted by itself."""
+        of_others = power_of(self._blur) @ seen_scatter**2 - (self._own_share * seen_scatter) ** 2
+        leakage: Real = np.sqrt(np.maximum(of_others, 0) / self._own_share.mean()) / self._own_share
+        return leakage
+
     def _tapers(self) -> Iterator[Real]:
         """Each once, and the uniform one first."""
         tried = set()

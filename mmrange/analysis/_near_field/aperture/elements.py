@@ -102,6 +102,7 @@ def elements_of(view: View, counts: tuple[int, int], start: Placement, is_placed
     size = np.maximum(np.abs(intended), 1e-9 * np.abs(intended).max())
     is_strong = size >= np.median(size)
     scatter = float(np.median((np.abs(excitations - intended) / size)[is_strong])) / _MEDIAN_OF_RMS
+    own_error = np.hypot(own_error, search.leakage(scatter * size))
     least_fault = np.maximum(_CLEAR * scatter, (_CLEAR * own_error + MODEL_ERROR * size.max()) / size)
     return Elements(
         placement,
