@@ -12,14 +12,14 @@ from mmrange.app._api.files.arguments import options_as_typed, parse_arguments
 from mmrange.app._reports.analyses import run_analyses
 from mmrange.app._reports.report import compose_report
 from mmrange.data._files import check_output, make_folder, write_bytes
-from mmrange.data._findings import worst_first
+from mmrange.data._findings import Finding, worst_first
 from mmrange.data._formats import read_measurement
 from mmrange.data._settings.base import read_toml
 from mmrange.data._settings.range_file import BUILT_IN_RANGE, RangeFile
 from mmrange.data._settings.scan_file import ScanFile
 from mmrange.procedures._acquisition.measuring import measure
 from mmrange.procedures._acquisition.session import Opener
-from mmrange.procedures._events import Listener, Remark, send_all
+from mmrange.procedures._events import Event, Listener, Remark, send_all
 
 _FAULTS: list[dict[str, Any]] = [{"element": [11, 4], "phase": 120}, {"element": [5, 9], "dead": True}]
 _ARRAY = {"elements": [16, 16], "pitch": "0.9 mm", "taper": "6 dB", "faults": _FAULTS}
@@ -62,7 +62,13 @@ def measure_array_demo(
     table["simulation"] |= {"zoo": {"faulty-array": _ARRAY}}
     listener(Remark("Measuring the array's near field on the built-in simulated range."))
     scan, range_file = ScanFile(_SCAN, "the demo's scan"), RangeFile(table, "the demo's range")
-    measure(opener, listener, scan, range_file, run, overwrite=overwrite)
+
+    def hear(event: Event) -> None:
+        """The plan's warning asks for the transform, which is what follows."""
+        if not (isinstance(event, Finding) and event.code == "near-field"):
+            listener(event)
+
+    measure(opener, hear, scan, range_file, run, overwrite=overwrite)
 
     measurement = read_measurement(run)
     parameters = report_parameters()

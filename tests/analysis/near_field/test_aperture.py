@@ -86,6 +86,7 @@ ARRAYS = {
     "rectangular": (np.ones((12, 4)), {(9, 1): 0}, {"pitch_m": (0.6 * MM, 0.9 * MM)}),
     "row": (np.ones((12, 1)), {(3, 0): 0}, {}),
     "column": (half_cosine(10)[None], {(0, 3): -1}, {}),
+    "long column": (half_cosine(16)[None], {(0, 10): 0}, {}),
     "y-polarised": (EVEN, TWO, {"polarization": Y}),
     "slanted": (EVEN, TWO, {"polarization": X + Y}),
     "circular": (EVEN, TWO, {"polarization": X - 1j * Y}),
@@ -182,6 +183,18 @@ def test_a_planar_scan_shows_its_faults(along):
     result = analysis.aperture(scan, element_grid=(8, 8), pitch_m=PITCH_M, receiver="dipole")
     assert faults_of(result) == [(6, 1), (2, 5)]
     assert largest_error(result, H1) < 0.035
+
+
+def test_a_scan_on_nsi2000s_scale_is_shown_on_the_antenna_and_not_on_its_plane():
+    scan = on_a_plane(array_of(H1), count=61, distance_m=3 * MM).assign_attrs(nsi_scale=1)
+    result = analysis.aperture(scan, element_grid=(8, 8), pitch_m=PITCH_M, receiver="dipole")
+    assert result["center_z_m"].item() == pytest.approx(0, abs=0.03 * MM)
+
+
+def test_a_fault_that_a_taper_cannot_tell_from_its_mirror_image_is_flagged():
+    weights = with_faults(CHEBYSHEV[None], {(0, 7): 0.5})
+    result = analysis.aperture(far_field_of(array_of(weights)), element_grid=(1, 8), pitch_m=PITCH_M)
+    assert "(0, 0) or (0, 7)" in warnings_of(result)["fault-or-mirror"].message
 
 
 def test_steps_that_alias_the_picture_are_flagged():

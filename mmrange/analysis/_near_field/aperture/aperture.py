@@ -20,7 +20,7 @@ from mmrange.analysis._near_field.aperture.element_figures import element_facts,
 from mmrange.analysis._near_field.aperture.elements import elements_of
 from mmrange.analysis._near_field.aperture.lattice_fit import Placement
 from mmrange.analysis._near_field.aperture.picture import Picture, bright_box_m, brightest_place_m, picture_of
-from mmrange.analysis._near_field.aperture.view import COMPONENTS, View, view_of
+from mmrange.analysis._near_field.aperture.view import COMPONENTS, View, about_the_origin, view_of
 from mmrange.analysis._near_field.receiver_choice import GivenReceiver
 from mmrange.analysis._near_field.sources import Extent
 from mmrange.analysis._near_field.spherical_waves import stated_extent
@@ -124,6 +124,7 @@ def aperture(
     else:
         far = add_findings(prepare(first, **steps), _note_unused(first, receiver=receiver, like=like))
     extent = stated_extent(far) or extent_of(far, antenna_radius_m, antenna_z_m)
+    far = about_the_origin(far)
     view, findings = view_of(far, component, theta_max_deg)
 
     variables: dict[str, Any] = {}
@@ -147,6 +148,8 @@ def aperture(
     variables = _picture_variables(picture_of(view, box_m, z_m), view, z_m) | variables
     variables |= {name: far[name].variable for name in (names.VALID_ANGLE, names.RESIDUAL) if name in far}
     shown = COMPONENT_NAMES[view.component] if view.component else "the field as stored"
+    if not names.is_transformed(far):
+        facts["Origin"] = "the point that the file's phase is referred to"
     attrs = {"component": view.component} if view.component else {}
     return new_result("aperture", far, variables, attrs, findings, {"Component": shown, **facts})
 

@@ -55,6 +55,7 @@ def check_elements(elements: Elements, view: View, is_placed: bool, fault_limit:
         *_check_error(elements, view),
         *_check_hidden_faults(elements),
         *_check_fault_count(elements, fault_limit),
+        *_check_rivals(elements, fault_limit),
         *_note_design(elements),
     ]
 
@@ -159,6 +160,21 @@ def _check_fault_count(elements: Elements, fault_limit: float) -> list[Finding]:
         f"the design for sure; check {option('element_grid')} and {option('pitch_m')}, and give {option('center_m')}."
     )
     return [warning("many-faults", message, _OF_THE_ARRAY)]
+
+
+def _check_rivals(elements: Elements, fault_limit: float) -> list[Finding]:
+    rows = len(elements.excitations.T)
+    ix, iy = elements.faults(fault_limit)
+    named = set((ix * rows + iy).tolist())
+    twins = {tuple(sorted(pair)) for pair in elements.rivals.items() if pair[0] in named}
+    pairs = [f"{divmod(first, rows)} or {divmod(second, rows)}" for first, second in sorted(twins)]
+    if not pairs:
+        return []
+    message = (
+        f"The faulty element is {', and '.join(pairs)}: the two differ, and a taper could have either's value there; "
+        "compare both with the design."
+    )
+    return [warning("fault-or-mirror", message, _FAULTS)]
 
 
 def _note_design(elements: Elements) -> list[Finding]:

@@ -23,6 +23,8 @@ MODEL_ERROR = 0.02
 _SET_FREE = 0.18
 """The departure, against the element's own design, from which it is fitted by itself."""
 _MOST_FREE = 96
+_MOST_RIVALS = 8
+_AS_WELL = 0.8
 _MOST_FREE_SHARE = 0.3
 _COST_OF_A_TERM = 1.05
 """Against that of a free element, so that no term is spent on one fault."""
@@ -100,10 +102,33 @@ class DesignSearch:
 
     def intended(self, design: Design) -> Complex:
         """The excitations without the faults."""
-        model = design.model
-        shares = np.linalg.lstsq(model.T @ self._blur @ model, model.T @ self._seen, rcond=1e-10)[0]
-        intended: Complex = design.terms @ shares[: design.terms.shape[1]]
+        intended: Complex = design.terms @ self._fitted(design)[0][: design.terms.shape[1]]
         return intended
+
+    def rivals(self, design: Design) -> dict[int, int]:
+        """For a free element, its mirror image, if the array is explained as well with that one free instead."""
+        numbers = np.arange(len(design.terms)).reshape(self._counts)
+        images = [each.ravel() for each in (numbers[::-1], numbers[:, ::-1], numbers[::-1, ::-1])]
+        explained = self._fitted(design)[1]
+        rivals = {}
+        for element, image in itertools.product(design.free[:_MOST_RIVALS], images):
+            rival = int(image[element])
+            others = [each for each in design.free if each != element]
+            without = self._fitted(Design(design.terms, others))[1]
+            with_rival = self._fitted(Design(design.terms, [*others, rival]))[1]
+            if rival not in design.free and with_rival - without > _AS_WELL * (explained - without):
+                rivals[element] = rival
+        if min(self._counts) == 1 and design.terms.shape[1] > 1:  # a row's taper may jump at its two ends
+            last = len(design.terms) - 1
+            rivals |= {end: last - end for end in (0, last) if end in design.free}
+        return rivals
+
+    def _fitted(self, design: Design) -> tuple[Complex, float]:
+        """The shares of the model's columns, and the power that they explain."""
+        model = design.model
+        sums = model.T @ self._seen
+        shares = np.linalg.lstsq(model.T @ self._blur @ model, sums, rcond=1e-10)[0]
+        return np.asarray(shares, complex), float(np.vdot(sums, shares).real)
 
     def leakage(self, seen_scatter: Real) -> Real:
         """The rms by which the scatter of its neighbours moves each element that is fitted by itself."""

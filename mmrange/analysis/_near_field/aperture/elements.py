@@ -59,6 +59,8 @@ class Elements(NamedTuple):
     """The share of the power that is left."""
     misfit: float
     """The part of that which is no noise."""
+    rivals: dict[int, int]
+    """By flat index, the mirror image that may be the faulty one in an element's place."""
     better_pitch_m: tuple[float, float] | None
     """One that explains the field far better than the given one. If it is nearly the same, `placement` has it."""
 
@@ -71,7 +73,9 @@ class Elements(NamedTuple):
     def faults(self, limit: float) -> tuple[Index, Index]:
         """The ix and iy of the elements that depart by more than `limit` and stand clear, the worst first."""
         size = np.abs(self.departure - 1)
-        ix, iy = np.nonzero(size > np.maximum(limit, self.least_fault))
+        level = np.abs(self.intended)
+        of_taper = MODEL_ERROR * (level.max() / np.maximum(level, 1e-9 * level.max()) - 1)
+        ix, iy = np.nonzero(size > np.maximum(limit + of_taper, self.least_fault))
         order = np.argsort(-size[ix, iy])
         return ix[order], iy[order]
 
@@ -115,6 +119,7 @@ def elements_of(view: View, counts: tuple[int, int], start: Placement, is_placed
         math.sqrt(gains[-1] / max(gains[0], 1e-12 * gains[-1])),
         noise.unexplained,
         noise.misfit,
+        search.rivals(design),
         better and (better.pitch_x_m, better.pitch_y_m),
     )
 

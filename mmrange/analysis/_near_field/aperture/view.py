@@ -11,9 +11,10 @@ from mmrange.analysis._field.mesh import Mesh
 from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._result import Complex, Mask, Real, power_of
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding
+from mmrange.data._findings import Finding, warning
+from mmrange.data._history import add_findings
 from mmrange.data._measurement import source_of
-from mmrange.data._transformed import ERROR, VALID_BELOW_DB
+from mmrange.data._transformed import ERROR, VALID_BELOW_DB, record_of
 from mmrange.data._wording import option
 
 COMPONENTS = ("x", "y", "rhcp", "lhcp")
@@ -103,6 +104,21 @@ def view_of(far: xr.Dataset, component: str | None, theta_max_deg: float) -> tup
         step_rad=float(np.percentile(gaps, _WIDE_GAPS_PERCENT)),
     )
     return view.take(valid & (view.solid_angles > 0)), list(field.findings)
+
+
+def about_the_origin(far: xr.Dataset) -> xr.Dataset:
+    """A far field on NSI2000's scale has its phase referred to the scan's plane, and is taken back to the antenna."""
+    record = record_of(far)
+    if not record.get("nsi_scale"):
+        return far
+    if not (distance_m := record.get("plane_distance_m")):
+        message = (
+            "The scan's distance is not known, so z counts from its plane, and not from the antenna; give "
+            f"{option('center_m')} minus that distance as its z."
+        )
+        return add_findings(far, [warning("distance-unknown", message, ("aperture_*", "center_z_m"))])
+    along_z = np.outer(np.cos(np.radians(far["theta_deg"].values)), wavenumber(far["frequency_hz"].values))
+    return far.assign(s21=far["s21"] * np.exp(1j * distance_m * along_z))
 
 
 def _in_front(far: xr.Dataset, theta_max_deg: float) -> tuple[Field, Real]:
