@@ -134,6 +134,8 @@ def _of_a_sphere(scan: xr.Dataset, far: xr.Dataset, planes: list[float], peak_db
     }
     if not planes:
         return variables
+    if "ring_points" in scan:  # whose samples lie in no common plane until the rings are filled in
+        field = field_of(prepare(scan.assign_attrs(parallax_removed=1))).without_overlap()
     along = _in_planes(field, planes)
     cuts = {plane: cut for plane in planes if (cut := cut_at(along, plane))}
     if near := cut_variables(cuts, {"level": decibels(along.power()) + offset_db}):
