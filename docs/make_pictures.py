@@ -20,6 +20,7 @@ MANUAL = {
     "analyse-corrections-light",
     "queue-light",
     "analyse-dispersion-light",
+    "analyse-aperture-light",
 }
 
 
@@ -51,6 +52,7 @@ def tour(folder: Path, shoot) -> None:
     image_the_room(person, shoot, folder)
     correct_on_a_compact_range(person, shoot, folder)
     queue_and_land_the_probe(person, shoot, folder)
+    find_faulty_elements(person, shoot, folder)
     person.leave()
 
 
@@ -210,6 +212,20 @@ def correct_on_a_compact_range(person, shoot, folder: Path) -> None:
     person.choose(person.viewer.result.pages, "The methods")
     person.settle()
     shoot(person, "analyse-corrections")
+
+
+def find_faulty_elements(person, shoot, folder: Path) -> None:
+    from mmrange.app._cli.entry import main
+
+    main(["demo", str(folder / "array"), "--array"])
+    person.open(folder / "array" / "array.mmrun")
+    person.choose(person.analyse.analysis, "Aperture")
+    texts = {"element_grid": "16x16", "pitch_m": "0.9 mm", "antenna_z_m": "0:0", "receiver": "dipole"}
+    for name, text in texts.items():
+        person.type(person.analyse.form.inputs[name], text)
+    person.view("Result")
+    person.settle()
+    shoot(person, "analyse-aperture")
 
 
 def queue_and_land_the_probe(person, shoot, folder: Path) -> None:

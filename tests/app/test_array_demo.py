@@ -17,7 +17,9 @@ def test_the_demo_finds_the_faults_that_it_has_built_in(cli, tmp_path, monkeypat
     monkeypatch.setitem(array_demo._SCAN["antenna"], "radius", "2.8 mm")
     monkeypatch.setitem(array_demo._SCAN, "region", [rings | {"antenna_radius": "2.8 mm"}])
     told = cli("demo", "out", "--array").out
-    assert re.search(r"\(3, 1\) +dephased +-?0\.\d +1(19|20|21) +120° off\n *\(1, 2\) +dead .* dead\n\n", told)
+    assert re.search(
+        r"\(3, 1\) +dephased +-?0\.\d +1(19|20|21) +120° off\n *\(1, 2\) +dead .* dead\n\n", told
+    )
     assert "(3, 1) dephased, (1, 2) dead" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
     # Thinned rings have a sample in each cut at every θ, once they are filled in.

@@ -65,6 +65,7 @@ _DESCRIBED = {method.name: method for method in METHODS}
 _LIMITS = {"taper_db": (10, 200), "noise_db": (3, 300), "loading": (1e-9, 1), "antenna_size_m": (1e-5, 20)}
 _NOISY = 10.0  # a noise gain, in power, that may do more harm than the strays
 _TABLE = "The correction"
+_MIGHT_HARM = "a mode filter might remove a part of the antenna"
 
 
 class CorrectedPair(NamedTuple):
@@ -303,23 +304,33 @@ class _Declined(NamedTuple):
 
 
 def _filtered_if_harmless(inputs: CorrectionInputs) -> CorrectedPattern | _Declined:
-    """Three frequencies are tried first, with a wide margin, since nobody has asked to have the antenna cut to size."""
+    """Nobody has asked to have the antenna cut to size, so three frequencies are first tried with a wide margin too."""
     stack = inputs.stack
-    some = np.unique([0, stack.centre, stack.frequency_hz.size - 1])
-    first = replace(inputs, stack=stack.with_frequencies(some), findings=[])
-    for trial in (first, inputs):
-        try:
-            pattern = mode_filter(trial, WIDE_MARGIN) if trial is first else mode_filter(trial)
-        except TooLarge as error:
-            refusal = note("method-refused", explanation_of(error).message)
-            return _Declined("the modes cannot be filtered", [refusal])
-        if doubts := [each for each in trial.findings if each.code == "antenna-larger"]:
-            message = f"{doubts[0].neutral} If it is a stray, {command('correct', 'mode-filter')} removes it."
-            doubt = warning("antenna-larger", message, doubts[0].keys)
-            return _Declined("a mode filter might remove a part of the antenna", [doubt])
-        if not pattern.helps:
-            return _Declined("the pattern holds next to nothing that an antenna of its size cannot radiate")
-    return pattern
+    some = replace(
+        inputs, stack=stack.with_frequencies(np.unique([0, stack.centre, stack.frequency_hz.size - 1]))
+    )
+    some.findings = []
+    by_name = f"If it is a stray, {command('correct', 'mode-filter')} removes it."
+    first = None
+    try:
+        first = mode_filter(some)
+        if first.helps and mode_filter(some, WIDE_MARGIN).helps and (pattern := mode_filter(inputs)).helps:
+            return pattern
+    except TooLarge as error:
+        if first is None:
+            return _Declined(
+                "the modes cannot be filtered", [note("method-refused", explanation_of(error).message)]
+            )
+        message = (
+            "A part of the field comes from outside the antenna's stated size, and the steps are too coarse to show "
+            f"whether the antenna ends there. {by_name}"
+        )
+        keys = doubt_from(np.abs(first.values - first.raw), first.values).keys
+        return _Declined(_MIGHT_HARM, [warning("strays-left", message, keys)])
+    for doubt in (*some.findings, *inputs.findings):
+        if doubt.code == "antenna-larger":
+            return _Declined(_MIGHT_HARM, [warning(doubt.code, f"{doubt.neutral} {by_name}", doubt.keys)])
+    return _Declined("the pattern holds next to nothing that an antenna of its size cannot radiate")
 
 
 def _loses_the_antenna(pattern: CorrectedPattern) -> bool:

@@ -16,7 +16,9 @@ from mmrange.data._wording import command, only_for, option
 _FEWEST = {"napc": 4, "music": 5, "sir": 3, "projections": 3, "gate": 8, "gabor": 8, "matrix-pencil": 12}
 _NEED_A_BEAM = ("feed-scan", "virtual-array", "sir", "projections", "deconvolution")
 _UNEVEN = "has uneven frequency steps"
-_NO_SIZE = f"states no `antenna.radius`, and this needs it, or {option('antenna_radius_m')}"
+_NO_SIZE = (
+    f"states no `antenna.radius`, so {command('correct', 'mode-filter')} needs {option('antenna_radius_m')}"
+)
 _MOST_PLANES_OF_CUTS = 4
 _WIDE_M = 0.03  # the resolution c / bandwidth of a sweep that a gate is the first choice for
 

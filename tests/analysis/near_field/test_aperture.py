@@ -197,6 +197,15 @@ def test_a_fault_that_a_taper_cannot_tell_from_its_mirror_image_is_flagged():
     assert "(0, 0) or (0, 7)" in warnings_of(result)["fault-or-mirror"].message
 
 
+def test_spherical_waves_are_used_only_as_far_as_they_are_valid(tmp_path):
+    scan = scenes.scanned(array_of(H1), scenes.cap())
+    mmrange.save(analysis.transform(scan, antenna_radius_m=3.7 * MM, receiver="dipole"), tmp_path / "far.sph")
+    far = mmrange.load(tmp_path / "far.sph")
+    assert "theta_max_deg" in warnings_of(analysis.aperture(far))["beyond-valid-angle"].message
+    result = analysis.aperture(far, element_grid=(8, 8), pitch_m=PITCH_M, theta_max_deg=50)
+    assert largest_error(result, H1) < 0.025
+
+
 def test_steps_that_alias_the_picture_are_flagged():
     result = analysis.aperture(far_field_of(scenes.lens(20 * MM), steps_deg=(3, 6)))
     assert "coarse-grid" in warnings_of(result)

@@ -106,6 +106,12 @@ def test_too_small_a_radius_smooths_nothing_in_silence(name):
     assert warnings_of(filtered(scan, radius_mm)) & {"antenna-larger", "strays-left"}
 
 
+def test_auto_says_so_if_the_steps_are_too_coarse_to_bear_the_size_out():
+    result = analysis.correct(scanned(CHIP + FIXED, cap(50, 5, 20)), antenna_radius_m=0.9 * MM)
+    assert result.attrs["correction"] == "none"
+    assert "strays-left" in warnings_of(result)
+
+
 def test_it_is_compared_with_the_raw_cuts():
     result = analysis.corrections(scanned(CHIP + FIXED, cap()), antenna_radius_m=0.5 * MM)
     assert result["method_name"].values.tolist() == ["mode-filter"]

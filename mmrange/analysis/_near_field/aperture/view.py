@@ -12,7 +12,7 @@ from mmrange.analysis._field.phase_fit import wavenumber
 from mmrange.analysis._result import Complex, Mask, Real, power_of
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
-from mmrange.data._history import add_findings
+from mmrange.data._history import add_findings, findings_of
 from mmrange.data._measurement import source_of
 from mmrange.data._transformed import ERROR, VALID_BELOW_DB, record_of
 from mmrange.data._wording import option
@@ -103,7 +103,22 @@ def view_of(far: xr.Dataset, component: str | None, theta_max_deg: float) -> tup
         on_rim=on_rim,
         step_rad=float(np.percentile(gaps, _WIDE_GAPS_PERCENT)),
     )
-    return view.take(valid & (view.solid_angles > 0)), list(field.findings)
+    return view.take(valid & (view.solid_angles > 0)), [*field.findings, *_check_validity(far, theta_max_deg)]
+
+
+def _check_validity(far: xr.Dataset, theta_max_deg: float) -> list[Finding]:
+    """A solver's format keeps at most the finding that some directions are not valid."""
+    if (
+        ERROR in far
+        or theta_max_deg < 90
+        or "beyond-valid-angle" not in {each.code for each in findings_of(far)}
+    ):
+        return []
+    message = (
+        "Some of the file's directions are extrapolated, and it does not mark them; give its valid angle as "
+        f"{option('theta_max_deg')}."
+    )
+    return [warning("beyond-valid-angle", message)]
 
 
 def about_the_origin(far: xr.Dataset) -> xr.Dataset:

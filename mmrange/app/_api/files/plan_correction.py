@@ -443,7 +443,9 @@ def _finer(angles_deg: Sequence[float], widest_deg: float) -> Any:
     if own_deg.size == 1:
         return float(own_deg[0])
     widest_deg = min(widest_deg, float(np.median(np.diff(own_deg))))
-    step_deg = next((each for each in _ROUND_STEPS_DEG if each <= widest_deg + 1e-9), _ROUND_STEPS_DEG[-1])
+    allowed_deg = [each for each in _ROUND_STEPS_DEG if each <= widest_deg + 1e-9] or [_ROUND_STEPS_DEG[-1]]
+    reaching_deg = [each for each in allowed_deg[:3] if round(np.ptp(own_deg) / each, 6) % 1 == 0]
+    step_deg = (reaching_deg or allowed_deg)[0]
     span_deg = math.floor((own_deg[-1] - own_deg[0]) / step_deg + 1e-9) * step_deg
     return {"start": float(own_deg[0]), "stop": round(float(own_deg[0]) + span_deg, 9), "step": step_deg}
 
