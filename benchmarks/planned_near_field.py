@@ -38,13 +38,13 @@ class Case(NamedTuple):
     kind: str
     radius_mm: float
     twin: Callable
+    regions: str
     design: dict | None = None
     beam_deg: tuple[float, float] = (0, 0)
     """The cut that is judged has this φ."""
     within_deg: float = 20
     frequency_hz: float = 275e9
     receiver: str | dict = "waveguide"
-    regions: str = CAP.format(theta_max_deg=45)
     geometry: str = "arc"
     errors: dict | None = None
 
@@ -54,40 +54,40 @@ def lens(diameter_mm=40, steer_deg=(0, 0)):
     return zoo.disc(diameter_mm * MM, steer_deg=steer_deg, pitch_m=pitch_m)
 
 
+def cap(theta_max_deg):
+    return CAP.format(theta_max_deg=theta_max_deg)
+
+
+OFF_CENTRE = {"size": "16 mm", "offset": ["7 mm", "-4 mm", "3 mm"]}
 CASES = {
-    "fan": Case("fan", 15.5, lambda: zoo.fan(30 * MM)),
-    "lens": Case("lens", 20.5, lens, frequency_hz=300e9),
-    "lens-by-horn": Case(
-        "lens", 20.5, lens, receiver=HORN, regions=CAP.format(theta_max_deg=15), within_deg=12
-    ),
-    "off-centre": Case(
-        "lens", 17.5, lambda: lens(16), {"size": "16 mm", "offset": ["7 mm", "-4 mm", "3 mm"]}, receiver=HORN
-    ),
+    "fan": Case("fan", 15.5, lambda: zoo.fan(30 * MM), cap(45)),
+    "lens": Case("lens", 20.5, lens, cap(25), frequency_hz=300e9),
+    "off-centre": Case("lens", 17, lambda: lens(16), cap(15), OFF_CENTRE, within_deg=14, receiver=HORN),
     "steered": Case(
         "lens",
-        10.5,
-        lambda: lens(20, (30, 90)),
-        {"size": "20 mm", "steer": [30, 90]},
-        (30, 90),
-        within_deg=14,
+        7.5,
+        lambda: lens(14, (30, 90)),
+        cap(50),
+        {"size": "14 mm", "steer": [30, 90]},
+        beam_deg=(30, 90),
         geometry="az-over-el",
-        regions=CAP.format(theta_max_deg=50),
     ),
     "deep": Case(
         "end-fire",
-        15.5,
-        lambda: zoo.end_fire(30 * MM, (0, 0)),
-        {"size": "30 mm", "steer": [0, 0]},
+        10.5,
+        lambda: zoo.end_fire(20 * MM, (0, 0)),
+        cap(45),
+        {"size": "20 mm", "steer": [0, 0]},
         within_deg=40,
     ),
     "two-hooks": Case(
         "lens",
-        8.5,
-        lambda: lens(16, (55, 270)),
-        {"size": "16 mm", "steer": [55, 270]},
-        (55, 270),
-        within_deg=25,
-        regions=CAP.format(theta_max_deg=50) + LOW,
+        6.5,
+        lambda: lens(12, (50, 270)),
+        cap(50) + LOW,
+        {"size": "12 mm", "steer": [50, 270]},
+        beam_deg=(50, 270),
+        within_deg=30,
         errors={"hook_error": {"level": 0.5, "phase": 30}, "polarization_error": {"phase": 20}},
     ),
 }

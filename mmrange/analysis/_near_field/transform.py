@@ -60,7 +60,7 @@ def transform(
         The cylinder's lowest and highest z, like (0, 0) for a flat antenna. The tighter, the smaller the error.
     receiver : str, Horn or xarray.Dataset, optional
         "dipole" for true Eθ and Eφ, "waveguide", a band like "WR3.4", "none" for a receiver with no pattern, a `Horn`,
-        or the receiver's transmit pattern. Without it, a dipole is assumed, with a warning.
+        or the receiver's transmit pattern. By default it is the run's own, or else a dipole, with a warning.
     like : xarray.Dataset, optional
         A measurement whose directions the output is to have. By default it has a regular grid that resolves every
         lobe, up to the scan's largest θ.
