@@ -8,7 +8,10 @@ from scipy import fft
 
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.rings import ring_numbers
+from mmrange.data._errors import InputError
 from mmrange.data._history import findings_of, step_attributes, steps_of, with_findings
+from mmrange.data._measurement import is_planar_scan
+from mmrange.data._wording import option
 
 _RING = "measured_ring"
 _AZIMUTH = "measured_phi_deg"
@@ -22,6 +25,12 @@ def prepared_as_measured(measurement: xr.Dataset, **steps: Any) -> xr.Dataset:
     Stitching and the balance need the rings filled in. The fit would take the added samples for measured ones, and
     so see neither their aliasing nor their true noise.
     """
+    if is_planar_scan(measurement) and np.array(steps.get("shadow"), object).any():
+        raise InputError(
+            "A shadow is a sector of directions, and the samples of a plane have none",
+            remedy=f"transform it without {option('shadow')}, and give that when you analyse the far field",
+            key="shadow",
+        )
     measurement = measurement.assign_attrs(parallax_removed=1)
     if "ring_points" not in measurement or "phi_deg" not in measurement or measurement.attrs.get("prepared"):
         return prepare(measurement, **steps)

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from mmrange.analysis._field.horn import Horn
 from mmrange.analysis._near_field.modes import degree_for
 from mmrange.analysis._result import Complex, Real
 from mmrange.data._findings import Finding
+from mmrange.data._mouth import Mouth
 from mmrange.data._settings.bands import BANDS
 from mmrange.data._settings.receiving_antenna import open_waveguide_in_words
 from mmrange.data._units import SPEED_OF_LIGHT
@@ -36,6 +36,10 @@ class Receiver(NamedTuple):
     known_to_deg: float = 180.0
     """The θ up to which the answer is true. Beyond it, a partial pattern fades out."""
     findings: tuple[Finding, ...] = ()
+    mouth: Mouth | None = None
+    """That of a waveguide or a horn. It gives the whole pattern, with what varies faster round the axis than g does."""
+    left_out: tuple[float, ...] = ()
+    """Of a pattern, the rms of that part, in steps of `LEFT_OUT_STEP_DEG` from the axis."""
 
 
 def _both(g_e: np.ndarray, g_h: np.ndarray) -> tuple[Complex, Complex]:
@@ -63,44 +67,36 @@ def waveguide(band: str) -> Receiver:
 
 def open_waveguide(width_m: float, height_m: float) -> Receiver:
     """An open rectangular waveguide, as its TE10 field in a conducting plane."""
+    mouth = Mouth((width_m, height_m), (width_m, height_m))
 
     def answer(theta_rad: Real, frequency_hz: float) -> tuple[Complex, Complex]:
-        per_m = np.sin(theta_rad) * frequency_hz / SPEED_OF_LIGHT
-        half_cosine = math.pi / 4 * (np.sinc(width_m * per_m + 0.5) + np.sinc(width_m * per_m - 0.5))
-        return _both(np.sinc(height_m * per_m), np.cos(theta_rad) * half_cosine)
+        sines = np.sin(theta_rad)
+        in_e_plane, in_h_plane = mouth.of_a_point(theta_rad)
+        return in_e_plane * mouth.along_e(sines, frequency_hz), in_h_plane * mouth.along_h(
+            sines, frequency_hz
+        )
 
-    return Receiver(
-        open_waveguide_in_words(width_m, height_m), answer, _degree_of_aperture(width_m, height_m)
-    )
+    name = open_waveguide_in_words(width_m, height_m)
+    return Receiver(name, answer, _degree_of_aperture(width_m, height_m), mouth=mouth)
 
 
 def horn(dimensions: Horn) -> Receiver:
     """A pyramidal horn, as the TE10 field with its flare's phase. The phase refers to the middle of its mouth."""
-    width_m, height_m, length_m = dimensions.width_m, dimensions.height_m, dimensions.length_m
-    apex_e_m = length_m * height_m / (height_m - dimensions.waveguide_height_m)
-    apex_h_m = length_m * width_m / (width_m - dimensions.waveguide_width_m)
+    width_m, height_m = dimensions.width_m, dimensions.height_m
+    waveguide_m = dimensions.waveguide_width_m, dimensions.waveguide_height_m
+    mouth = Mouth(waveguide_m, (width_m, height_m), dimensions.length_m)
     degree = _degree_of_aperture(width_m, height_m)
 
     def answer(theta_rad: Real, frequency_hz: float) -> tuple[Complex, Complex]:
-        k = 2 * math.pi * frequency_hz / SPEED_OF_LIGHT
-        nodes, weights = roots_legendre(degree(frequency_hz) + 16)
-
-        def along(side_m: float, apex_m: float, taper: Real, sines: Real) -> Complex:
-            place_m = nodes * side_m / 2
-            field = weights * taper * np.exp(-1j * k * (np.hypot(apex_m, place_m) - apex_m))
-            pattern: Complex = np.cos(k * sines[..., None] * place_m) @ (field / field.sum())
-            return pattern
-
         # The pattern is even about both planes, so one quadrant gives the means over φ.
         steps = degree(frequency_hz) // 2 + 2
         phi = (np.arange(steps) + 0.5) * math.pi / 2 / steps
         sin = np.sin(theta_rad)[:, None]
         pattern = (
-            (1 + np.cos(theta_rad)[:, None])
-            / 2
-            * along(height_m, apex_e_m, np.ones_like(nodes), sin * np.cos(phi))
-            * along(width_m, apex_h_m, np.cos(math.pi * nodes / 2), sin * np.sin(phi))
+            mouth.of_a_point(theta_rad)[0][:, None]
+            * mouth.along_e(sin * np.cos(phi), frequency_hz)
+            * mouth.along_h(sin * np.sin(phi), frequency_hz)
         )
         return 2 * (pattern * np.cos(phi) ** 2).mean(axis=1), 2 * (pattern * np.sin(phi) ** 2).mean(axis=1)
 
-    return Receiver(f"a horn of {width_m * 1e3:g} × {height_m * 1e3:g} mm", answer, degree)
+    return Receiver(f"a horn of {width_m * 1e3:g} × {height_m * 1e3:g} mm", answer, degree, mouth=mouth)

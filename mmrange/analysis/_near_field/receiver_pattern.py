@@ -16,7 +16,7 @@ from mmrange.data._findings import Finding, as_json, labelled, note, only_warnin
 from mmrange.data._history import findings_of
 from mmrange.data._legendre import angular_functions
 from mmrange.data._measurement import has_frequencies, require, require_phase, source_of
-from mmrange.data._settings.stored_receiver import PatternModes
+from mmrange.data._settings.stored_receiver import LEFT_OUT_STEP_DEG, PatternModes
 from mmrange.data._states import require_one_state
 from mmrange.data._units import format_frequencies
 from mmrange.data._wording import option
@@ -34,6 +34,7 @@ _MOST_MISFIT = 1e-3
 """Of the pattern's power."""
 _SAME_FREQUENCY = 1e-7
 _DECIMALS = 7
+_BESIDE_THE_CUTS = 0.2
 
 
 class _Series(NamedTuple):
@@ -72,13 +73,15 @@ def modes_of_pattern(pattern: xr.Dataset, frequency_hz: Real) -> PatternModes:
     # Its phase must keep referring to its own origin, so no parallax is removed.
     pattern = prepare(pattern.assign_attrs(parallax_removed=1))
     field = _checked_field(pattern)
-    series = _series_of(field, _polarization_rad(field, source_of(pattern)))
+    polarization_rad = _polarization_rad(field, source_of(pattern))
+    series = _series_of(field, polarization_rad)
     findings += [labelled(each, "Receiver") for each in only_warnings(findings_of(pattern))]
     findings += _check_misfit(series)
     return PatternModes(
         frequency_hz=pattern["frequency_hz"].values.tolist(),
         series=tuple(each.as_rows() for each in series),
         reach_deg=float(field.theta_deg.max()),
+        left_out=tuple(_left_out(field, polarization_rad, series).round(_DECIMALS).tolist()),
         findings=tuple(as_json(each) | {"message": each.neutral} for each in findings),
     )
 
@@ -101,7 +104,8 @@ def receiver_from_modes(modes: PatternModes, name: str) -> Receiver:
     if is_partial:
         degree += math.ceil(_DEGREES_OF_THE_FADE * 60 / reach_deg)
     known_to_deg = reach_deg / 2 if is_partial else 180.0
-    return Receiver(name, answer, lambda _: degree, known_to_deg, tuple(modes.stored_findings()))
+    findings = tuple(modes.stored_findings())
+    return Receiver(name, answer, lambda _: degree, known_to_deg, findings, left_out=modes.left_out)
 
 
 def _either_side(place: float) -> tuple[int, int]:
@@ -208,6 +212,35 @@ def _series_of(field: Field, polarization_rad: float) -> list[_Series]:
             [_Series(own.reshape(2, -1), left) for own, left in zip(modes.T, misfit, strict=True)]
         )
     return [candidates[best][column] for column, best in enumerate(np.argmin(scores, axis=0))]
+
+
+def _left_out(field: Field, polarization_rad: float, series: list[_Series]) -> Real:
+    """The rms of the orders 3 and 5 at the worst frequency, in bands of θ. Roughness averages out of those.
+
+    The two principal cuts do not show them. They are then taken as a rectangular mouth has them, from the cuts'
+    difference and from how far both have fallen.
+    """
+    field = field.take(field.theta_deg < 90 + LEFT_OUT_STEP_DEG / 2)
+    band = np.round(field.theta_deg / LEFT_OUT_STEP_DEG).astype(int)
+    used, band = np.unique(band, return_inverse=True)
+    means = (band == np.arange(used.size)[:, None]) / np.bincount(band)[:, None]
+    theta_deg, ring = np.unique(field.theta_deg, return_inverse=True)
+    turn_rad = np.radians(field.phi_deg) - polarization_rad
+    has_only_cuts = np.abs(np.sin(2 * turn_rad[field.theta_deg > 0])).max() < _BESIDE_THE_CUTS
+    power = np.zeros((len(series), used.size))
+    for column, own in enumerate(series):
+        g_e, g_h = own.at(np.radians(theta_deg))[:, ring]
+        if has_only_cuts:
+            power[column] = means @ (power_of((g_e - g_h) / 4) + power_of((1 - np.abs(g_e * g_h)) ** 2 / 10))
+            continue
+        first_order = np.array([g_e * np.cos(turn_rad), -g_h * np.sin(turn_rad)])
+        measured = np.array([field.e_theta[:, column], field.e_phi[:, column]])
+        rest = measured * np.vdot(first_order, first_order) / np.vdot(first_order, measured) - first_order
+        for order in (3, 5):
+            waves = np.array([np.cos(order * turn_rad), np.sin(order * turn_rad)])
+            power[column] += 2 * power_of((rest * waves) @ means.T).sum(axis=0)
+    rms: Real = np.interp(np.arange(used[-1] + 1), used, np.sqrt(power.max(axis=0)))
+    return rms
 
 
 def _check_misfit(series: list[_Series]) -> list[Finding]:

@@ -20,7 +20,7 @@ from mmrange.data._findings import note, warning
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._formats.run_grid import as_pattern
-from mmrange.data._formats.run_plane import from_scanner
+from mmrange.data._formats.run_plane import from_scanner, without_mouth
 from mmrange.data._geometries import geometry_of
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._geometries.geometry import Geometry
@@ -209,7 +209,10 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
                 np.conjugate(variable.values, out=variable.values)
     if not is_pattern:
         return measurement
-    return from_scanner(as_pattern(measurement, run, points, of_receiver[RECEIVER_ANGLE]), info)
+    angles_deg = of_receiver[RECEIVER_ANGLE]
+    return from_scanner(
+        as_pattern(without_mouth(measurement, info, angles_deg), run, points, angles_deg), info
+    )
 
 
 def _attributes(info: dict[str, Any]) -> dict[str, Any]:

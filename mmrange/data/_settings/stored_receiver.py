@@ -13,6 +13,8 @@ RECEIVER_ENTRY = "receiving_antenna"
 RECEIVER_ATTRIBUTE = "receiving_antenna_json"
 """And in a measurement's attributes."""
 
+LEFT_OUT_STEP_DEG = 5.0
+
 _Series = Annotated[tuple[tuple[float, float, float, float], ...], Field(min_length=1, max_length=1000)]
 
 
@@ -24,6 +26,8 @@ class PatternModes(Settings):
     """For each frequency and each degree from 1, the real and imaginary part of the TM and then of the TE mode."""
     reach_deg: Annotated[float, Field(ge=1, le=180)]
     """The pattern's largest θ."""
+    left_out: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    """The rms of its orders 3 and 5 against the axis, in steps of `LEFT_OUT_STEP_DEG` from there to 90°."""
     findings: tuple[dict[str, Any], ...] = ()
     """Each with its neutral message."""
 

@@ -77,6 +77,41 @@ def test_one_pass_gives_the_co_polar_part_also_at_negative_theta(along):
     assert far["s21"].values[:, 0] == pytest.approx(co_polar, abs=3e-3 * np.abs(co_polar).max())
 
 
+SIX = scenes.array(6, weights=np.outer(*[scenes.half_cosine(6)] * 2), steer_deg=(15, 40))
+OF_SIX = {"antenna_radius_m": 2 * MM, "like": scenes.pattern_of(SIX, scenes.cap(60, 2, 15))}
+
+
+def test_a_waveguide_is_divided_out_between_its_principal_planes_too():
+    """The first order alone leaves -31 dB, and this plane's edge about -47."""
+    scan = on_a_plane(SIX, 51, distance_m=3 * MM, receiver=scenes.WAVEGUIDE)
+    assert scenes.error_db(analysis.transform(scan, receiver="waveguide", **OF_SIX), SIX, 50) < -42
+
+
+@pytest.mark.parametrize("receiver", [scenes.WAVEGUIDE, scenes.HORN], ids=["waveguide", "horn"])
+@pytest.mark.parametrize(
+    "directions", [None, scenes.grid(np.arange(-180, 180, 2), [0, 90])], ids=["whole", "cuts"]
+)
+def test_what_is_left_of_a_receivers_pattern_limits_the_valid_directions(receiver, directions):
+    scan = on_a_plane(SIX, 41, distance_m=3 * MM, receiver=receiver)
+    far = analysis.transform(scan, receiver=scenes.pattern_of(receiver, directions), **OF_SIX)
+    _, _, true_db = scenes.errors_db(far, SIX)
+    assert true_db[far["transform_error_db"].values[: true_db.size, 0] < -40].max() < -31
+    assert far["valid_theta_deg"].item() > 5
+    assert "valid-angle-short" in warnings_of(far)
+
+
+def scattered(scan, **rms_m):
+    draws = np.random.default_rng(0).uniform(-(3**0.5), 3**0.5, scan.sizes["point"])
+    return scan.assign(
+        {f"plane_{axis}_m": scan[f"plane_{axis}_m"] + each * draws for axis, each in rms_m.items()}
+    )
+
+
+def test_places_that_were_read_back_are_still_a_raster(small):
+    far = analysis.transform(scattered(small, x=8e-6, y=8e-6, z=1e-6), **KNOWN)
+    assert scenes.error_db(far, TAPERED, within_deg=30) < -50
+
+
 def test_a_conjugated_phase_is_noticed(small):
     assert "negative-delay" in warnings_of(analysis.transform(small.assign(s21=small["s21"].conj()), **KNOWN))
 
@@ -90,6 +125,10 @@ def test_a_conjugated_phase_is_noticed(small):
         (lambda scan: scan.drop_vars("plane_z_m"), {}, "does not state the distance"),
         (lambda scan: scan.assign_attrs(has_phase=0), {}, "no phase"),
         (lambda scan: scan, {"antenna_z_m": (0, 5 * MM)}, "reaches the plane"),
+        (lambda scan: scan.assign(polarization=scan["polarization"].str.upper()), {}, "'PHI'"),
+        (lambda scan: scattered(scan, x=20e-6), {}, "beside the lines"),
+        (lambda scan: scattered(scan, z=5e-6), {}, "several distances"),
+        (lambda scan: scan, {"shadow": [(0, 90)]}, "when you analyse"),
         (lambda scan: scan, {"memory_limit_bytes": 1e5}, "memory"),
     ],
 )

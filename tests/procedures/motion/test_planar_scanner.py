@@ -210,6 +210,31 @@ def test_a_pattern_on_the_plane_is_that_on_the_arc(tmp_path, means):
     assert {"pattern-from-plane", "receiver-aspect"} <= codes(plane)
 
 
+HORN = {"model": "horn", "width": "2 mm", "height": "1.5 mm", "length": "5 mm"}
+
+
+@pytest.mark.parametrize("means", [{}, MOTOR, SWITCH], ids=["hand", "motor", "switch"])
+@pytest.mark.parametrize("receiver", ["waveguide", HORN], ids=["waveguide", "horn"])
+def test_the_ranges_receiver_is_divided_out_of_a_pattern(tmp_path, receiver, means):
+    """The simulated one is a sheet of elements, and the truth is what the ideal dipole gives."""
+    scan = a_scan(region=[{"theta": [-20, 0, 10, 25], "phi": [0, 30, 200]}])
+    scene = {"simulation": {"antenna": "circular", "phase_center": [0, 0, 0], "scatterer": []}}
+    named, ideal = (
+        mmrange.load(Lab(a_scanner(means, QUIET, scene, receiving_antenna=each)).run(scan, tmp_path / name))
+        for each, name in ((receiver, "named.mmrun"), ("dipole", "ideal.mmrun"))
+    )
+    ratio = named["s21"].values / ideal["s21"].values
+    assert ratio / ratio[0] == pytest.approx(1, abs=5e-3)
+    assert "receiver-aspect" not in codes(named) | codes(ideal)
+    assert "receiver-divided-out" in codes(named)
+
+
+def test_a_pattern_beyond_the_receivers_beam_is_in_doubt(tmp_path):
+    lab = Lab(a_scanner(receiving_antenna=HORN))
+    run = lab.run(a_scan(region=[{"theta": [0, 45], "phi": 0}]), tmp_path / "wide.mmrun")
+    assert "receiver-aspect" in codes(mmrange.load(run))
+
+
 def stop_at(lab, count):
     def listen(event):
         if isinstance(event, Progress) and event.points_done == count:

@@ -85,7 +85,8 @@ def check_valid_angle(raster: Raster, valid_deg: Real, geometric_deg: float) -> 
     message = (
         f"The far field is valid only to θ = {valid_deg[short].min():.0f}°{where(raster.frequency_hz, short)}, though "
         f"the plane would reach {geometric_deg:.0f}°. Its edge, its step or the noise sets that limit, and a receiver "
-        "that hears little at wide angles makes each count more."
+        "that hears little at wide angles makes each count more. So does a receiver's pattern that varies much round "
+        "its axis; for a waveguide or a horn, give its dimensions instead."
     )
     keys = ("*",) if valid_deg[short].min() == 0 else figure_keys.PATTERN
     return [warning("valid-angle-short", message, (*keys, VALID_ANGLE))]

@@ -1,4 +1,4 @@
-"""The predicted error of a planar transform in each direction: from the plane's edge, the noise and the step."""
+"""The predicted error of a planar transform in each direction: from its edge, noise, step and receiver."""
 
 import math
 
@@ -18,6 +18,7 @@ _EVANESCENT = 1.1
 _FEWEST_CELLS = 100
 _ANGLE_STEP_DEG = 0.1
 _AZIMUTHS = 180
+_GRAZING = 1e-3
 
 
 class Window:
@@ -76,15 +77,16 @@ class PlaneErrors:
         self._peak = self._peak_power(sums)
 
     def at(self, theta_rad: Real, phi_rad: Real) -> Real:
-        """The error in dB. Outside the window nothing is known, so there it is at least the level itself."""
+        """The error in dB. Outside the window or the receiver's beam, it is at least the level itself."""
         u, v = np.sin(theta_rad) * np.cos(phi_rad), np.sin(theta_rad) * np.sin(phi_rad)
-        is_seen = self._window.holds(theta_rad, phi_rad)
+        is_seen = self._is_seen(theta_rad, phi_rad)
+        level = self._between(self._level, u, v)
         power = self._between(self._error, u, v) + self._aliased(u, v)
-        power = np.where(is_seen, power, np.maximum(power, self._between(self._level, u, v)))
-        # The passes' errors are taken as independent, so each goes through the receiver by itself.
-        alone = np.sqrt(power) * np.eye(len(power))[..., None] + 0j
-        total = sum(self._far_power(sums, theta_rad, phi_rad) for sums in alone)
-        error_db = decibels(total / self._peak)
+        if (left_out := self._answers.left_out(theta_rad)).any():
+            cosine = np.maximum(np.cos(theta_rad), _GRAZING)
+            power += (left_out / cosine) ** 2 * self._of_each_pass(level, theta_rad, phi_rad) / 2
+        power = np.where(is_seen, power, np.maximum(power, level))
+        error_db = decibels(self._of_each_pass(power, theta_rad, phi_rad) / self._peak)
         return np.where(is_seen, error_db, np.maximum(error_db, VALID_BELOW_DB))
 
     def valid_theta_deg(self) -> float:
@@ -97,6 +99,16 @@ class PlaneErrors:
         invalid = np.flatnonzero((errors_db >= VALID_BELOW_DB).any(axis=0))
         return float(theta_deg[max(invalid[0] - 1, 0)]) if invalid.size else self._window.theta_deg
 
+    def _is_seen(self, theta_rad: Real, phi_rad: Real) -> np.ndarray:
+        is_heard = np.abs(np.arcsin(np.sin(theta_rad))) <= self._answers.heard_to_rad
+        return np.asarray(self._window.holds(theta_rad, phi_rad) & is_heard)
+
+    def _of_each_pass(self, power: Real, theta_rad: Real, phi_rad: Real) -> Real:
+        """The far field's power from that of the sums. The passes are taken as independent."""
+        alone = np.sqrt(power) * np.eye(len(power))[..., None] + 0j
+        total: Real = np.sum([self._far_power(sums, theta_rad, phi_rad) for sums in alone], axis=0)
+        return total
+
     def _far_power(self, sums: Complex, theta_rad: Real, phi_rad: Real) -> Real:
         field = self._answers.divided_out(sums, self._plane.passes, theta_rad, phi_rad)
         power: Real = power_of(field).sum(axis=0) * np.cos(theta_rad) ** 2
@@ -108,7 +120,7 @@ class PlaneErrors:
         sums = sums.reshape(len(sums), -1)
         # Where the receiver is nearly deaf, its noise would pass for the peak.
         is_strong = power_of(sums).sum(axis=0) >= 0.01 * power_of(sums).sum(axis=0).max()
-        counts = is_strong & self._window.holds(theta_rad, phi_rad)
+        counts = is_strong & self._is_seen(theta_rad, phi_rad)
         counts = counts if counts.any() else is_strong
         return max(float(self._far_power(sums[:, counts], theta_rad[counts], phi_rad[counts]).max()), 1e-300)
 

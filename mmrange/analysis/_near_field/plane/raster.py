@@ -13,9 +13,10 @@ from mmrange.data._measurement import PLANE, is_planar_scan, require, require_fr
 PASSES = {"theta": "x", "phi": "y"}
 """The receiver's direction for each `polarization` of a measurement."""
 
-_SAME_PLACE = 0.02
+_SAME_LINE = 0.1
 """Of the largest step. Listings round their positions, and stages scatter."""
-_SAME_DISTANCE_M = 1e-6
+_MOST_SCATTER = 0.01
+"""Of the shortest wavelength, as an rms along the plane. Across it, a fifth of that does as much."""
 
 
 class Raster:
@@ -46,6 +47,11 @@ class Raster:
         polarization = np.full(along_x.size, "theta")
         if "polarization" in prepared:
             polarization = prepared["polarization"].values
+        if unknown := set(polarization.tolist()) - PASSES.keys():
+            raise InputError(
+                f"{self.source} has the polarisation {min(map(str, unknown))!r}",
+                remedy='write "theta" for the receiver along x, and "phi" for y',
+            )
         measured = [name for name in PASSES if name in polarization]
         self.passes = [PASSES[name] for name in measured]
         if self.x_m.size * self.y_m.size > 16 * along_x.size + 10_000:
@@ -79,20 +85,37 @@ class Raster:
         """Zero if the file does not state it."""
         if PLANE[2] not in self.prepared:
             return 0.0
-        distances_m = self.prepared[PLANE[2]].values
-        if np.ptp(distances_m) > _SAME_DISTANCE_M:
-            raise InputError(f"{self.source} holds several distances", remedy="give the points of one plane")
-        return float(distances_m[0])
+        distances_m = self._finite(PLANE[2])
+        if distances_m.std() > self._most_scatter_m / 5:
+            raise InputError(
+                f"{self.source} holds several distances, up to {np.ptp(distances_m) * 1e3:.3g} mm apart",
+                remedy="give the points of one plane",
+            )
+        return float(np.median(distances_m))
+
+    @property
+    def _most_scatter_m(self) -> float:
+        return _MOST_SCATTER * 2 * math.pi / float(self.k.max())
+
+    def _finite(self, name: str) -> Real:
+        at_m: Real = self.prepared[name].values.astype(float)
+        if not np.isfinite(at_m).all():
+            raise InputError(f"{self.source}: `{name}` is not a number at every point", remedy="correct it")
+        return at_m
 
     def _lines(self, name: str) -> tuple[Real, Index]:
         """The distinct values of a coordinate, and which of them each point has."""
-        at_m = self.prepared[name].values.astype(float)
-        if not np.isfinite(at_m).all():
-            raise InputError(f"{self.source}: `{name}` is not a number at every point", remedy="correct it")
+        at_m = self._finite(name)
         distinct_m, which = np.unique(at_m, return_inverse=True)
         gaps_m = np.diff(distinct_m)
-        line = np.append(0, np.cumsum(gaps_m > _SAME_PLACE * gaps_m.max(initial=0)))[which]
-        return np.bincount(line, at_m) / np.bincount(line), line
+        line = np.append(0, np.cumsum(gaps_m > _SAME_LINE * gaps_m.max(initial=0)))[which]
+        lines_m = np.bincount(line, at_m) / np.bincount(line)
+        if (scatter_m := (at_m - lines_m[line]).std()) > self._most_scatter_m:
+            raise InputError(
+                f"The points of {self.source} lie {scatter_m * 1e3:.2g} mm rms beside the lines in `{name}`",
+                remedy=f"measure in even steps, each within {self._most_scatter_m * 1e3:.2g} mm of its place",
+            )
+        return lines_m, line
 
     def _averaged(self, of_pass: Index, along_x: Index, along_y: Index) -> Complex:
         s21 = self.prepared["s21"].values

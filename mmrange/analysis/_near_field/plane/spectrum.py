@@ -16,9 +16,11 @@ from scipy.interpolate import CubicSpline
 from mmrange.analysis._near_field.plane.raster import Raster
 from mmrange.analysis._near_field.receiver import Receiver
 from mmrange.analysis._result import Complex, Real
+from mmrange.data._settings.stored_receiver import LEFT_OUT_STEP_DEG
 
 _DIRECTIONS_AT_ONCE = 2048
 _ANSWERS_FROM_ZERO_TO_90 = 361
+_FAINT = 0.1
 _DEAF = 1e-6
 """The least answer that is divided out. The predicted error marks such directions."""
 
@@ -77,16 +79,38 @@ class Plane(NamedTuple):
 
 
 class Answers:
-    """A receiver's gE and gH at one frequency, for any θ in front of the plane."""
+    """A receiver's answers at one frequency, for any direction in front of the plane."""
 
     def __init__(self, receiver: Receiver, frequency_hz: float) -> None:
         theta_rad = np.linspace(0, math.pi / 2, _ANSWERS_FROM_ZERO_TO_90)
-        self._spline = CubicSpline(theta_rad, np.array(receiver.answer(theta_rad, frequency_hz)), axis=1)
+        answers = np.array(receiver.answer(theta_rad, frequency_hz))
+        self._left_out = receiver.left_out
+        is_faint = np.abs(answers).min(axis=0) < _FAINT
+        self.heard_to_rad = float(theta_rad[is_faint].min(initial=math.pi / 2))
+        """The θ at which its beam ends. Beyond it, no model or pattern is good enough to divide by."""
+        self._of_mouth = None
+        if mouth := receiver.mouth:
+            answers = np.array(mouth.of_a_point(theta_rad), complex)
+            sines = np.linspace(0, 1, _ANSWERS_FROM_ZERO_TO_90)
+            self._of_mouth = [
+                CubicSpline(sines, along(sines, frequency_hz)) for along in (mouth.along_e, mouth.along_h)
+            ]
+        self._spline = CubicSpline(theta_rad, answers, axis=1)
+
+    def left_out(self, theta_rad: Real) -> Real:
+        """The rms of that part of a pattern which is not divided out, against its axis."""
+        known = self._left_out or (0.0,)
+        return np.interp(np.abs(np.degrees(theta_rad)) / LEFT_OUT_STEP_DEG, np.arange(len(known)), known)
 
     def divided_out(self, sums: Complex, passes: list[str], theta_rad: Real, phi_rad: Real) -> Complex:
         """Fθ and Fφ from the sums of both passes. One pass gives one row: Ludwig's third component along it."""
         g_e, g_h = self._spline(np.minimum(np.abs(theta_rad), math.pi / 2))
         cos, sin = np.cos(phi_rad), np.sin(phi_rad)
+        if self._of_mouth:
+            along_e, along_h = self._of_mouth
+            u, v = np.abs(np.sin(theta_rad) * [cos, sin])
+            factors = [along_e(u) * along_h(v) if each == "x" else along_e(v) * along_h(u) for each in passes]
+            sums = _over(sums, np.array(factors))
         if len(passes) == 2:
             along_x, along_y = sums
             return np.array(
