@@ -118,9 +118,14 @@ class DesignSearch:
             with_rival = self._fitted(Design(design.terms, [*others, rival]))[1]
             if rival not in design.free and with_rival - without > _AS_WELL * (explained - without):
                 rivals[element] = rival
-        if min(self._counts) == 1 and design.terms.shape[1] > 1:  # a row's taper may jump at its two ends
-            last = len(design.terms) - 1
-            rivals |= {end: last - end for end in (0, last) if end in design.free}
+        if design.terms.shape[1] > 1:
+            # A taper may jump at its two ends. In the middle of so few rows, no other element shows whether it does.
+            for rows in (numbers, numbers.T):
+                if len(rows) in (1, 3):
+                    first, last = rows[len(rows) // 2, [0, -1]].tolist()
+                    rivals |= {
+                        end: other for end, other in ((first, last), (last, first)) if end in design.free
+                    }
         return rivals
 
     def _fitted(self, design: Design) -> tuple[Complex, float]:
