@@ -19,6 +19,7 @@ from tests.support.polarizers import MEANS
 from tests.support.rig import overlaid
 from tests.support.transmitters import (
     HARMONIC_DBC,
+    HORN_DBI,
     RADIATED_DBM,
     a_receiver_range,
     a_transmitter_scan,
@@ -224,6 +225,32 @@ def test_a_campaign_measures_a_reference_and_holds_the_eirp_to_a_limit(tmp_path)
     write_receiver_range(tmp_path, receiver={"path_gain": "absent.csv"})
     with pytest.raises(InputError, match=r"receiver\.path_gain"):
         mmrange.run_campaign(campaign, tmp_path / "other", range_file=range_path, check=True)
+
+
+def test_a_campaign_that_is_run_again_with_a_corrected_path_says_that_its_runs_keep_theirs(tmp_path):
+    range_path = write_receiver_range(tmp_path, receiver={"path_gain": "path.csv"})
+    write_transmitter_scan(tmp_path)
+    limit = {"expect": {"peak_db": {"min": dipole_eirp_dbm(50) - 5}}}
+
+    def run_with(gain_dbi, **options):
+        write_path_table(tmp_path, gain_dbi=gain_dbi)
+        campaign = write_campaign(
+            tmp_path,
+            ("chip", "scan", "scan.toml"),
+            ("copy", "export nc", "@chip", {"options": options}),
+            ("eirp", "analyze pattern", "@copy", limit),
+        )
+        steps = mmrange.run_campaign(campaign, tmp_path / "out", range_file=range_path).steps
+        code = "earlier-receive-path"
+        warned = [step.name for step in steps for finding in step.findings if finding.code == code]
+        assert (code in steps[-1].checks[0]["doubts"]) == ("eirp" in warned)
+        return warned, steps[-1].figures["peak_db"][0] - dipole_eirp_dbm(50)
+
+    three_db_low, right = pytest.approx(-3, abs=0.05), pytest.approx(0, abs=0.05)
+    assert run_with(HORN_DBI + 3) == ([], three_db_low)
+    assert run_with(HORN_DBI) == (["chip", "copy", "eirp"], three_db_low)
+    assert run_with(HORN_DBI + 3) == ([], three_db_low)
+    assert run_with(HORN_DBI, **{"path-gain": "path.csv"}) == (["chip"], right)
 
 
 def test_a_campaign_sweeps_before_it_silences_the_analyser(tmp_path):

@@ -13,7 +13,6 @@ from mmrange.analysis._field import figure_keys
 from mmrange.data._calibration.calibration_file import Calibration, parse_calibration
 from mmrange.data._calibration.validity import CALIBRATION_OFF, check_conditions
 from mmrange.data._eirp import ABSOLUTE_LEVELS
-from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._runs.reception import Reception
 from mmrange.data._runs.run_file import RunFile
@@ -32,13 +31,12 @@ from mmrange.procedures._control import Control
 from mmrange.procedures._level_meter import RECEIVER, Background, LevelMeter
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._planning.plan import Plan
-from mmrange.procedures._planning.transmitting import check_tones_apart, planned_reception
+from mmrange.procedures._planning.transmitting import check_tones_apart, path_change_db
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
 
 _CLEAR_OF_NOISE = 3.0
 _NOISIER_DB = 4.0
 """Two estimates of the same noise, each from a few readings, seldom differ by more."""
-_SAME_PATH_DB = 0.01
 _WEAK_FIGURES = (*figure_keys.DIRECTIVITY, *figure_keys.LOW_LEVELS)
 
 _BROADBAND = note(
@@ -184,16 +182,8 @@ class _LevelReceiver(Instrument):
 
     def _check_path(self, run: RunFile, stored: Reception) -> list[Finding]:
         """A run has one receive path. Another in the range file is a mended table, or else another horn or cable."""
-        try:
-            present = planned_reception(self._scan, self._bench.range_file)
-        except InputError:  # the run has its own copy of the path
-            return []
-        if not (stored.path and present and present.path):
-            return []
-        change_db = max(
-            abs(now - then) for now, then in zip(present.path.gain_db, stored.path.gain_db, strict=True)
-        )
-        if change_db < _SAME_PATH_DB:
+        change_db = path_change_db(stored, self._scan, self._bench.range_file)
+        if change_db is None:
             return []
         message = (
             f"From point {run.next_point + 1} `receiver.path_gain` differs by {change_db:.2f} dB from the run's, which "

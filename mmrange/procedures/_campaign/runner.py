@@ -29,6 +29,7 @@ from mmrange.procedures._acquisition.engine import stored_scan
 from mmrange.procedures._acquisition.limits import Paused
 from mmrange.procedures._acquisition.measuring import measure, resume
 from mmrange.procedures._acquisition.session import Opener
+from mmrange.procedures._campaign.earlier_path import check_path_of_run, pass_on_earlier_paths
 from mmrange.procedures._campaign.expectations import check_limits, figures_of
 from mmrange.procedures._campaign.held_range import HeldRange
 from mmrange.procedures._campaign.outside import notify
@@ -343,6 +344,7 @@ class Runner:
             )
             record.keep_findings(distinct([*collector.findings, *result.findings]))
             send_all(collector, worst_first(result.findings))
+        pass_on_earlier_paths(task, record, self.records)
         record.checks = check_limits(task.step, record)
         return record
 
@@ -393,6 +395,9 @@ class Runner:
             )
             findings.append(warning("earlier-calibration", message))
             self._listener(findings[-1])
+        of_path = check_path_of_run(task, self.range_file)
+        send_all(self._listener, of_path)
+        findings += of_path
         antenna = task.scan.settings.antenna.name
         of_antenna = f" of {antenna}" if antenna else ""
         record = Record(message=f"{run.points_done} points{of_antenna}.", simulated=run.simulated)

@@ -12,6 +12,8 @@ from mmrange.drivers._registry import BUILT_IN
 from mmrange.procedures._bias import applies_bias
 from mmrange.procedures._level_meter import tones_of
 
+_SAME_PATH_DB = 0.01
+
 
 def check_receivable(scan: ScanFile, range_file: RangeFile) -> None:
     """Refuse a transmitter's scan that this range cannot measure. A plan runs no lab's code, so it asks no driver."""
@@ -69,6 +71,18 @@ def path_findings(scan: ScanFile, range_file: RangeFile, reception: Reception | 
         f"{range_file.source} has no `receiver.path_gain`, so the run will hold received power and not EIRP."
     )
     return [warning(PATH_CODE, message)]
+
+
+def path_change_db(stored: Reception, scan: ScanFile, range_file: RangeFile) -> float | None:
+    """The most by which the range's receive path differs from a run's. None if they agree, or one is not known."""
+    try:
+        present = _receive_path(scan, range_file)
+    except InputError:  # the run has its own copy of the path
+        return None
+    if not (stored.path and present):
+        return None
+    change_db = max(abs(now - then) for now, then in zip(present.gain_db, stored.path.gain_db, strict=True))
+    return change_db if change_db >= _SAME_PATH_DB else None
 
 
 def _needs_a_path(scan: ScanFile, range_file: RangeFile) -> bool:
