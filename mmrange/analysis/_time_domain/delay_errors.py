@@ -48,6 +48,8 @@ class Judge:
         level = np.abs(traces)
         self.in_beam: Mask = ndimage.minimum_filter1d(level >= 0.3 * level.max(axis=0), 7, axis=1)
         """Within 10 dB of the peak, here and at the frequencies from which an error is estimated."""
+        self.at_margins: Mask = ~self.in_beam | np.isin(frequency_hz, frequency_hz[_ENDS])
+        """Beside the beam and at the sweep's ends, where an estimate of an error is itself less sure."""
         self._strongest = level.argmax(axis=0), np.arange(frequency_hz.size)
         self.unsure = np.zeros(traces.shape, bool)
         self.findings: list[Finding] = []
@@ -77,11 +79,14 @@ class Judge:
         together_beyond = unresolved_s + noise_s + bend_left_s > _SHARE * self.tolerance_s
         self.unsure[:, _ENDS] |= (each_within & together_beyond)[:, _ENDS]
 
+    def withhold_marginal_ends(self, error_s: Real) -> None:
+        self.unsure[:, _ENDS] |= (error_s > _MARGINAL * self.tolerance_s)[:, _ENDS]
+
     def judge(self, error_s: Real, code: str, cause: str, remedy: str) -> None:
         """Judge one error. `cause` is the subject of a sentence, and `remedy` follows it."""
         beyond = error_s > self.tolerance_s
         if not self.fails(error_s):
-            self.unsure |= beyond
+            self.unsure |= self.at_margins & (error_s > _MARGINAL * self.tolerance_s)
             return
         in_beam = beyond & self.in_beam
         message = (
@@ -229,6 +234,8 @@ class EchoCheck:
         if not judge.fails(error_s):
             message = f"{gate_limits(gate_s)}, flagged as `band_edge`, it is less exact."
             judge.findings.append(note("gate-band-edge", message, DELAYS))
+            if self._separation.has_strays:
+                judge.unsure |= edge & judge.at_margins
         if at_edge_only:
             remedy = f"sweep {2e-9 / gate_s:.3g} GHz beyond the frequencies that you need"
             judge.judge(error_s, "gate-band-edge", "Near the band's edges the gate lacks data, which", remedy)

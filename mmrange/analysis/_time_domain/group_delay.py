@@ -152,11 +152,13 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
     judge.judge(unresolved_s * ~weak, "delay-unresolved", cause, "sweep in finer, even steps")
     judge.judge_noise(noise_s * ~weak, less_noise)
     judge.withhold_ends(unresolved_s, noise_s, bend_left_s)
+    is_echo_seen = any(each.code == "echo-in-delay" for each in findings)
+    open_to_strays = np.zeros(delay_s.shape, bool) if is_echo_seen else _judge_unseen_strays(own, judge, weak)
     findings += judge.findings
     unknown = weak | judge.unsure | own.unsure
     withheld = unknown | _spoilt_by_distance(own, judge.tolerance_s, unknown, findings)
-    if not gate_s and not any(each.code == "echo-in-delay" for each in findings):
-        withheld |= _open_to_strays(own, judge.tolerance_s, withheld, findings)
+    findings += _note_open_to_strays(open_to_strays & ~withheld, own.shown)
+    withheld |= open_to_strays
     if frequency_hz.size > 2:  # The delay at either end rests on the same step as its neighbour's.
         withheld[:, [0, -1]] |= withheld[:, [1, -2]]
     if unknown.any():
@@ -193,16 +195,27 @@ def _spoilt_by_distance(
     return passing
 
 
-def _open_to_strays(own: DeembeddedTraces, tolerance_s: Real, unknown: Mask, findings: list[Finding]) -> Mask:
-    """Where a stray could hide in the antenna's own detail. It adds to `findings`."""
-    is_open = (unseen_delay_error_s(own.measurement, own.traces) > tolerance_s) & ~unknown
-    if is_open.any():
-        message = (
-            f"In {is_open.any(axis=1).sum()} of {len(is_open)} direction(s) there is no delay at some frequency, since "
-            "a beam that is smooth neither over frequency nor over θ may hide a stray; measure in finer steps of θ."
-        )
-        findings.append(note("strays-not-ruled-out", message, _keys_of(is_open, own.shown)))
-    return is_open
+def _judge_unseen_strays(own: DeembeddedTraces, judge: Judge, weak: Mask) -> Mask:
+    """Judge a stray that could hide in the antenna's own detail. Return where a cut has no delay for that reason."""
+    error_s = unseen_delay_error_s(own.measurement, own.traces) * ~weak
+    if own.attrs.get("gate_s"):  # The gate removes it, but least well at the sweep's ends.
+        judge.withhold_marginal_ends(error_s)
+    elif len(own.traces) == 1:
+        cause = "One direction cannot tell the sweep's ripple from an echo, which"
+        judge.judge(error_s, "echo-not-ruled-out", cause, "measure a cut in θ, or sweep a wider band")
+    else:
+        return error_s > judge.tolerance_s
+    return np.zeros(error_s.shape, bool)
+
+
+def _note_open_to_strays(is_open: Mask, shown: int) -> list[Finding]:
+    if not is_open.any():
+        return []
+    message = (
+        f"In {is_open.any(axis=1).sum()} of {len(is_open)} direction(s) there is no delay at some frequency, since "
+        "a beam that is smooth neither over frequency nor over θ may hide a stray; measure in finer steps of θ."
+    )
+    return [note("strays-not-ruled-out", message, _keys_of(is_open, shown))]
 
 
 def _keys_of(withheld: Mask, shown: int) -> list[str]:

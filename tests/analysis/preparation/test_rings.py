@@ -33,9 +33,10 @@ def test_the_right_radius_gives_the_whole_pattern():
     assert np.abs(filled["s21"].values[:, 0] - true).max() < 1e-3 * np.abs(true).max()
 
 
-@pytest.mark.parametrize("noise_db", [-400, -68])
-def test_noise_at_a_single_frequency_is_not_taken_for_aliasing(noise_db):
-    assert warned(thinned(STEERED, 2.5e-3, noise_db)) == {}
+@pytest.mark.parametrize(("noise_db", "codes"), [(-400, set()), (-68, {"not-balanced"})])
+def test_noise_at_a_single_frequency_is_not_taken_for_aliasing(noise_db, codes):
+    """This beam leaves the pole dark, so the noise could hide a step between the polarisations."""
+    assert warned(thinned(STEERED, 2.5e-3, noise_db)).keys() == codes
 
 
 def test_a_radius_that_is_too_small_names_the_figures_that_it_spoils():

@@ -58,6 +58,10 @@ def test_a_level_that_stays_wrong_is_flagged(seed):
         pytest.param(50241, id="a scatterer one cell late"),
         pytest.param(60008, id="noise at the first frequency"),
         pytest.param(60055, id="the first frequency, where its neighbour has no delay"),
+        pytest.param(70109, id="coarse steps beside the beam"),
+        pytest.param(80084, id="an echo at a gate's band edge, far down the beam"),
+        pytest.param(80128, id="an echo behind a resonance and a passing beam, in one direction"),
+        pytest.param(80273, id="two echoes at a gate's last frequency"),
     ],
 )
 def test_a_delay_is_right_or_null_or_flagged(seed):
