@@ -1,6 +1,6 @@
 """How well the aperture gives the excitations and the faults of arrays, and what mode filtering leaves of echoes.
 
-python -m benchmarks.aperture [DRAWS]
+python -m benchmarks.aperture [DRAWS [FIRST_SEED]]
 """
 
 import sys
@@ -52,9 +52,9 @@ def _drawn(random: np.random.Generator) -> tuple[np.ndarray, set, dict]:
     return arrays.with_faults(weights, faults), set(faults), build
 
 
-def random_arrays(draws: int) -> bool:
+def random_arrays(draws: int = 200, first_seed: int = 0) -> bool:
     outcomes = {"element_level_db": Counter(), "fault_ix": Counter()}
-    for seed in range(draws):
+    for seed in range(first_seed, first_seed + draws):
         weights, faults, build = _drawn(np.random.default_rng(seed))
         far = arrays.far_field_of(arrays.array_of(weights, **build), steps_deg=(2, 3), seed=seed)
         result = analysis.aperture(far, element_grid=weights.shape, pitch_m=build["pitch_m"])
@@ -89,4 +89,4 @@ def echoes() -> bool:
 
 if __name__ == "__main__":
     two_faults()
-    sys.exit(not all([echoes(), random_arrays(int(sys.argv[1]) if len(sys.argv) > 1 else 200)]))
+    sys.exit(not all([echoes(), random_arrays(*map(int, sys.argv[1:]))]))

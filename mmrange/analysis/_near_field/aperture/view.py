@@ -132,7 +132,9 @@ def about_the_origin(far: xr.Dataset) -> xr.Dataset:
             f"{option('center_m')} minus that distance as its z."
         )
         return add_findings(far, [warning("distance-unknown", message, ("aperture_*", "center_z_m"))])
-    along_z = np.outer(np.cos(np.radians(far["theta_deg"].values)), wavenumber(far["frequency_hz"].values))
+    along_z = np.outer(
+        np.cos(np.radians(far["theta_deg"].values)), wavenumber(1.0) * far["frequency_hz"].values
+    )
     return far.assign(s21=far["s21"] * np.exp(1j * distance_m * along_z))
 
 
