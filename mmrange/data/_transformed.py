@@ -42,6 +42,8 @@ DIMENSIONS: dict[str, tuple[str, ...]] = {
 RECORD = "transform_json"
 """The attribute with what the transform took as given: `method`, `receiver`, `near_field_radius_m`,
 `antenna_radius_m`, `antenna_z_m` (or null) and `size_estimated`."""
+PER_M_OF_RADIUS = "change_per_m_of_radius"
+"""Its key for how much an error of the range's radius changes the field, against the peak. A plane has none."""
 
 
 INVALID = "invalid_json"

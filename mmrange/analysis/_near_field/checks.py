@@ -7,7 +7,6 @@ import numpy as np
 from scipy import fft
 
 from mmrange.analysis._field import figure_keys
-from mmrange.analysis._field.contradictions import arrival_s
 from mmrange.analysis._field.noise import noise_rms
 from mmrange.analysis._near_field.antenna_size import Estimate
 from mmrange.analysis._near_field.modes import degree_for
@@ -127,14 +126,3 @@ def check_receiver(receiver: Receiver, subtended_deg: float) -> list[Finding]:
         )
         findings.append(warning("receiver-pattern-short", message))
     return findings
-
-
-def check_phase_sense(scan: SphericalScan) -> list[Finding]:
-    """A conjugated near field fits as well as the true one, so only the sweep can show it."""
-    if arrival_s(scan.prepared) >= 0:
-        return []
-    message = (
-        "The delay comes out negative. Unless a long cable aliases it, the converters conjugate the phase, and this "
-        "far field is then wholly wrong; set `extender.conjugate_phase`."
-    )
-    return [warning("negative-delay", message)]

@@ -65,7 +65,7 @@ class Expansion:
         if self.sphere:
             return self._integrated(self.sphere, samples, column)
         assert self._fit
-        factors = self._factors(column, self.extent.max_degree(k))
+        factors = self.factors(column, self.extent.max_degree(k))
         return self._fit.fit(samples, k, factors, with_errors=with_errors, check=check)
 
     def error_map(self, found: Fit, column: int, peak_power: float, theta_max_deg: float) -> ErrorMap:
@@ -80,12 +80,13 @@ class Expansion:
             np.maximum(np.sin(theta_rad), 1 / max_degree) * theta_rad[1] * 2 * math.pi / self.sphere.azimuths
         )
         modes_per_degree = 2 * np.arange(1, max_degree + 1) + 1
-        density = (modes_per_degree @ (1 / power_of(self._factors(column, max_degree)))).sum() / (4 * math.pi)
+        density = (modes_per_degree @ (1 / power_of(self.factors(column, max_degree)))).sum() / (4 * math.pi)
         return ErrorMap(
             np.degrees(theta_rad), decibels(found.noise**2 * density * cell / peak_power)[:, None]
         )
 
-    def _factors(self, column: int, max_degree: int) -> Complex:
+    def factors(self, column: int, max_degree: int) -> Complex:
+        """The P of translation.py."""
         scan = self.scan
         if not scan.radius_m:
             return no_factors(max_degree)
@@ -108,4 +109,4 @@ class Expansion:
         residual = samples - sphere.rings.field_of(modes)
         spent = np.count_nonzero(modes) / samples.size
         noise = math.sqrt(power_of(residual).mean() / (1 - spent))
-        return Fit(modes / self._factors(column, modes.shape[1]), residual, noise, spent)
+        return Fit(modes / self.factors(column, modes.shape[1]), residual, noise, spent)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mmrange.analysis._field.field import fold
-from mmrange.analysis._near_field import checks
+from mmrange.analysis._near_field import assumptions, checks
 from mmrange.analysis._near_field.antenna_size import estimate_size
 from mmrange.analysis._near_field.directions import regular_count, regular_directions, regular_steps_deg
 from mmrange.analysis._near_field.error_map import peak_power_of
@@ -122,6 +122,8 @@ class _Pattern(NamedTuple):
     spare_noise_power: float
     by_degree: Real
     by_order: Real
+    sensitivity: assumptions.Sensitivity | None
+    """At one frequency only."""
 
 
 def _far_field(expansion: Expansion, output: _Output, request: Request, of_size: list[Finding]) -> FarField:
@@ -134,6 +136,8 @@ def _far_field(expansion: Expansion, output: _Output, request: Request, of_size:
     # A level in dBi has the distance divided out already.
     scale = 1 / scan.radius_m if LEVELS[scan.prepared.attrs["quantity"]][1] == "dBi" else 1.0
 
+    telling = assumptions.telling_column(scan)
+
     def transform_one(column: int) -> _Pattern:
         found = expansion.at(column, job.check)
         field[..., column] = output.field_of(scale * found.modes)
@@ -143,6 +147,10 @@ def _far_field(expansion: Expansion, output: _Output, request: Request, of_size:
         error_db[:, column] = error_map.at(rings.theta_deg, rings.phi_deg)
         power = power_of(scan.samples(column))
         by_degree = np.append(0, power_by_degree(found.modes))
+        sensitivity = None
+        if column == telling:
+            factors = expansion.factors(column, found.modes.shape[1])
+            sensitivity = assumptions.sensitivity_of(scan, column, found.modes, factors, peak_power)
         return _Pattern(
             valid_theta_deg=error_map.valid_theta_deg(),
             max_degree=found.modes.shape[1],
@@ -154,6 +162,7 @@ def _far_field(expansion: Expansion, output: _Output, request: Request, of_size:
             ),
             by_degree=by_degree / by_degree.sum(),
             by_order=power_by_order(found.modes) / by_degree.sum(),
+            sensitivity=sensitivity,
         )
 
     with expansion.set_up():
@@ -174,11 +183,14 @@ def _far_field(expansion: Expansion, output: _Output, request: Request, of_size:
         names.DEGREE_SPECTRUM: stacked([pattern.by_degree for pattern in patterns]),
         names.ORDER_SPECTRUM: stacked([pattern.by_order for pattern in patterns]),
     }
+    sensitivity = patterns[telling].sensitivity
+    assert sensitivity
     findings = [
         *scan.findings,
         *of_size,
         *checks.check_receiver(request.receiver, math.degrees(math.asin(extent.reach_m / scan.radius_m))),
-        *checks.check_phase_sense(scan),
+        *assumptions.check_phase_sense(scan, extent, sensitivity),
+        assumptions.note_radius(scan, sensitivity),
         *checks.check_misfit(
             scan, extent, figures[names.NOISE], each("largest_power"), each("spare_noise_power")
         ),
@@ -192,6 +204,7 @@ def _far_field(expansion: Expansion, output: _Output, request: Request, of_size:
         "method": "whole-sphere" if expansion.sphere else "fit",
         "receiver": request.receiver.name,
         "near_field_radius_m": float(scan.radius_m),
+        names.PER_M_OF_RADIUS: round(sensitivity.per_m_of_radius, 4),
         "antenna_radius_m": extent.radius_m,
         "antenna_z_m": extent.z_m,
         "size_estimated": request.extent is None,

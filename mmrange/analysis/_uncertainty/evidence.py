@@ -21,7 +21,7 @@ from mmrange.analysis._result import DB_PER_NEPER, Complex, Real
 from mmrange.analysis._time_domain.gate import time_gate
 from mmrange.data._errors import InputError
 from mmrange.data._history import steps_of
-from mmrange.data._transformed import is_transformed
+from mmrange.data._transformed import PER_M_OF_RADIUS, is_transformed, record_of
 
 COVERAGE_FACTOR = 1.96
 _OWN_S = 300e-12  # what arrives within a gate this long counts as the antenna's own
@@ -117,6 +117,11 @@ class Evidence:
             freedom *= power.size
         widening = stdtrit(freedom, 0.975) / COVERAGE_FACTOR
         return Scatter(DB_PER_NEPER * widening * np.sqrt(_beyond(variance, noise)), int(strong.sum()))
+
+    def radius_error(self, error_m: float | None) -> float | None:
+        """What so much of an error in the range's radius does to a transform's field, against the peak."""
+        per_m = record_of(self.measurement).get(PER_M_OF_RADIUS)
+        return per_m * error_m if error_m is not None and isinstance(per_m, float) else None
 
     def drift_db(self, name: str) -> Real | None:
         """One of the preparation's figures of drift."""

@@ -43,6 +43,7 @@ def axis_budget(runs: Comparison, inputs: Inputs) -> Budget:
         budget.offer("strays", "data", RIPPLE * strays)
     below_peak = np.nan_to_num(10 ** ((runs.beam.reading.top_db - runs.beam.reading.axis_db) / 20), nan=1.0)
     _offer_stated_strays(budget, inputs, np.hypot(1, below_peak))
+    _offer_radius(budget, runs, inputs, below_peak)
     if inputs.pointing_deg is not None:
         bend_db = _bend_db(runs, inputs.pointing_deg, "realized_gain_dbi", "reference_gain_dbi")
         budget.offer(
@@ -74,6 +75,7 @@ def peak_budget(runs: Comparison, inputs: Inputs) -> Budget:
     elif (strays := own.strays) is not None:
         budget.offer("strays", "data", RIPPLE * strays * math.sqrt(2))
     _offer_stated_strays(budget, inputs, math.sqrt(2))
+    _offer_radius(budget, runs, inputs, 1.0)
     if inputs.pointing_deg is not None:
         budget.offer("alignment", "user and data", _bend_db(runs, inputs.pointing_deg, "reference_gain_dbi"))
     return budget
@@ -143,6 +145,13 @@ def _offer_stated_strays(budget: Budget, inputs: Inputs, in_both: Real | float) 
         budget.offer("strays", "data", RIPPLE * inputs.seen_strays * in_both)
     if inputs.strays is not None:
         budget.offer("strays", "user", RIPPLE * inputs.strays * in_both)
+
+
+def _offer_radius(budget: Budget, runs: Comparison, inputs: Inputs, below_peak: Real | float) -> None:
+    """Offer what an error of the range's radius does to both transforms. `below_peak` is the antenna's, as a ratio."""
+    own, other = (run.radius_error(inputs.distance_m) for run in (runs.own, runs.other))
+    if own is not None or other is not None:
+        budget.offer("distance", "user and data", RIPPLE * np.hypot((own or 0) * below_peak, other or 0))
 
 
 def _bend_db(runs: Comparison, pointing_deg: float, *gain_keys: str) -> Real:

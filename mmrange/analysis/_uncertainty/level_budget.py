@@ -50,5 +50,9 @@ def level_budget_of(own: Evidence, beam: JudgedBeam, inputs: Inputs) -> Budget:
         share = beam.transform.typical_at(BELOW_PEAK_DB) * 10 ** (BELOW_PEAK_DB[:, None] / 20)
         at_peak = beam.reading.against_top(beam.transform.at_peak)
         offer_transform(budget, np.where(share < _LINEAR, RIPPLE * np.hypot(share, at_peak), np.nan))
+    if (of_radius := own.radius_error(inputs.distance_m)) is not None:
+        share = of_radius * 10 ** (BELOW_PEAK_DB[:, None] / 20)
+        in_db = np.where(share < _LINEAR, RIPPLE * np.hypot(share, of_radius), np.nan)
+        budget.offer("distance", "user and data", in_db)
     budget.offer("sampling", "data", sampling_db(beam))
     return budget

@@ -77,7 +77,7 @@ def uncertainty(
     pointing_error_deg : float, optional
         The standard uncertainty of the alignment, in degrees.
     distance_error_m : float, optional
-        The standard uncertainty of the antenna's position, in metres.
+        The standard uncertainty of the antenna's position, in metres. After a transform it is that of the radius.
     stray_level_db : float, optional
         The range's reflectivity against the peak, in dB, like -45.
     reflectivity : xarray.Dataset, optional
@@ -283,7 +283,10 @@ _BUDGET_PARAMETERS = (
     ),
     quantity("pointing_error_deg", "--pointing-error", "deg", "The standard uncertainty of the alignment."),
     quantity(
-        "distance_error_m", "--distance-error", "m", "The standard uncertainty of the antenna's position."
+        "distance_error_m",
+        "--distance-error",
+        "m",
+        "The standard uncertainty of the antenna's position; after a transform, of the range's radius.",
     ),
     quantity(
         "stray_level_db", "--stray-level", "dB", "The range's reflectivity against the peak.", example="-45"

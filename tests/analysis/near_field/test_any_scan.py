@@ -110,7 +110,8 @@ def test_the_size_is_estimated_for_an_antenna_beside_the_origin():
         1.8 * MM < json.loads(far.attrs["transform_json"])["antenna_radius_m"] < 1.25 * 2.8 * MM
     )  # its farthest element
     assert error_db(far, antenna) < -48
-    assert [(each.code, each.severity) for each in analysis.findings(far)] == [("size-estimated", "note")]
+    assert "size-estimated" in [each.code for each in analysis.findings(far)]
+    assert all(each.severity == "note" for each in analysis.findings(far))
 
 
 def test_the_scans_own_radius_is_the_default():

@@ -28,7 +28,8 @@ def test_it_is_exact_even_in_the_reactive_near_field(radius_m):
     far = transformed(scanned(SCATTERED, GRID, DIPOLE, noise_db=None, radius_m=radius_m))
     assert error_db(far, SCATTERED, 180) < -100
     assert (record(far)["method"], far["valid_theta_deg"].item()) == ("whole-sphere", 180)
-    assert analysis.findings(far) == []
+    assert {each.code for each in analysis.findings(far)} <= {"phase-sign", "radius-assumed"}
+    assert all(each.severity == "note" for each in analysis.findings(far))
 
 
 def test_cuts_through_the_poles_and_single_samples_there_are_the_same_sphere():
@@ -65,7 +66,8 @@ def test_the_size_is_read_from_the_spectrum(noise_db):
     far = transformed(scanned(SCATTERED, GRID, DIPOLE, noise_db), antenna_radius_m=None)
     assert 2.4 * MM < record(far)["antenna_radius_m"] < 3.8 * MM
     assert error_db(far, SCATTERED, 180) < (noise_db or -100) + 8
-    assert [(each.code, each.severity) for each in analysis.findings(far)] == [("size-estimated", "note")]
+    assert "size-estimated" in [each.code for each in analysis.findings(far)]
+    assert all(each.severity == "note" for each in analysis.findings(far))
 
 
 def test_a_sphere_that_is_too_small_is_warned_of():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmrange.analysis._field import figure_keys
+from mmrange.analysis._near_field.assumptions import BY_THE_SIGN
 from mmrange.analysis._near_field.plane.raster import Raster
 from mmrange.analysis._near_field.plane.spectrum import Plane, width_m
 from mmrange.analysis._result import Real, where
@@ -64,7 +65,11 @@ def check_phase_sense(plane: Plane) -> list[Finding]:
     """A field narrows towards its antenna. With the phase's other sign, it seems to narrow away from it."""
     behind_m, ahead_m = (width_m(plane, sign * plane.distance_m, share=0.9) for sign in (1, -1))
     if ahead_m >= _CLEARLY_NARROWER * behind_m:
-        return []
+        message = (
+            "The converters are taken not to conjugate the phase, which would mirror the far field. This scan cannot "
+            "show that; one of a small antenna would, once for the rig."
+        )
+        return [] if behind_m < _CLEARLY_NARROWER * ahead_m else [note("phase-sign", message, BY_THE_SIGN)]
     message = (
         "The field narrows away from the antenna, and not towards it. Unless the antenna focuses or stands off the "
         "axis, the converters conjugate the phase, and this far field is then mirrored; set `extender.conjugate_phase`."
