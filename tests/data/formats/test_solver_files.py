@@ -175,8 +175,8 @@ def without_last_lines(text, count):
         ("cst.txt", foreign.cst_ascii().replace("Theta [deg.]", "Elev. [deg.]"), "not θ, φ"),
         (
             "nsi.txt",
-            foreign.nsi(6).replace("Azimuth (deg)  Elevation (deg)", "X (meters)  Y (meters)"),
-            "near field",
+            foreign.nsi(6).replace("Azimuth (deg)  Elevation (deg)", "Azimuth (deg)  Y (meters)"),
+            "near field, but not on a plane",
         ),
     ],
     ids=lambda value: value[:20] if len(value) < 40 else "",
