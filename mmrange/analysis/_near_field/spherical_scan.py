@@ -2,6 +2,7 @@
 
 import copy
 import math
+import numbers
 from dataclasses import replace
 from typing import Self
 
@@ -20,6 +21,7 @@ from mmrange.data._wording import command, option
 _MOST_PLANES_OF_CUTS = 4
 _FEWEST_RINGS = 3
 _MOVED_M = 1e-5
+_LONGEST_M = 100.0
 
 
 def require_spherical(measurement: xr.Dataset) -> None:
@@ -38,14 +40,29 @@ def require_spherical(measurement: xr.Dataset) -> None:
             )
         raise InputError(
             f"{source} does not state the radius at which it was measured, so it counts as a far field",
-            remedy="if it is a near field, give it the attribute or column `radius_m`",
+            remedy=f"if it is a near field, give it the attribute `radius_m`, or {command('convert')} it to .csv and "
+            "add that column",
         )
+    stated_length_m(measurement, "radius_m")
     for name in POSITIONS:
         if name in measurement and np.ptp(measurement[name].values) > _MOVED_M:
             raise InputError(
                 f"The stage `{name}` moved during {source}, so its samples do not lie on one sphere",
                 remedy=f"measure without offsets, or first combine them with {command('correct', 'auto')}",
             )
+
+
+def stated_length_m(measurement: xr.Dataset, name: str) -> float | None:
+    """An attribute that a script or a table may have given any value. None if there is none."""
+    length_m = measurement.attrs.get(name)
+    if length_m is None:
+        return None
+    if not (isinstance(length_m, numbers.Real) and 0 < float(length_m) <= _LONGEST_M):
+        raise InputError(
+            f"The `{name}` of {source_of(measurement)} is {length_m!r}",
+            remedy="give it as a number of metres, above zero",
+        )
+    return float(length_m)
 
 
 class SphericalScan:

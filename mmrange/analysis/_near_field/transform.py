@@ -16,7 +16,7 @@ from mmrange.analysis._near_field.plane.far_fields import far_fields_of_planes
 from mmrange.analysis._near_field.receiver_choice import GivenReceiver, receiver_for
 from mmrange.analysis._near_field.sources import Extent
 from mmrange.analysis._near_field.spherical import far_fields_of_spheres
-from mmrange.analysis._near_field.spherical_scan import require_spherical
+from mmrange.analysis._near_field.spherical_scan import require_spherical, stated_length_m
 from mmrange.data._errors import InputError
 from mmrange.data._findings import warning
 from mmrange.data._history import add_findings, steps_of
@@ -141,7 +141,7 @@ def extent_of(
     """None if the size is to be estimated."""
     in_units = typed_or_python('give it with its unit, like "7 mm"', "give it in metres, like 7e-3")
     if radius_m is None:
-        radius_m = measurement.attrs.get("antenna_radius_m")
+        radius_m = stated_length_m(measurement, "antenna_radius_m")
     if radius_m is None:
         if z_m is None:
             return None

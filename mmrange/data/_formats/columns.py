@@ -38,6 +38,7 @@ _ATTRIBUTES = (
     "steering_removed",
     "parallax_removed",
 )
+_SAME_RADIUS_M = 1e-5
 _MOST_SPARSE_SAMPLES = 1_000_000
 """The size up to which a grid may be mostly gaps."""
 _PHASES = ("phase", "deg", "rad")
@@ -134,6 +135,7 @@ def measurement_of(table: Table) -> xr.Dataset:
         numbers = {column: values[chosen] for column, values in numbers.items()}
         coordinates = {name: values[chosen] for name, values in coordinates.items()}
         labels = {name: values[chosen] for name, values in labels.items()}
+    findings += _check_radius(coordinates)
     attrs = _take_attributes(coordinates, text)
     signals = {}
     for name, own_columns in columns.signals.items():
@@ -328,6 +330,17 @@ def _coordinates(
             coordinates["az_deg"], coordinates["el_deg"], table.source.options.positioner or az_el.USUAL
         )
     return coordinates
+
+
+def _check_radius(coordinates: dict[str, Real]) -> list[Finding]:
+    radius_m = coordinates.get("radius_m")
+    if radius_m is None or not np.ptp(radius_m) > _SAME_RADIUS_M:
+        return []
+    message = (
+        f"The radius varies from {radius_m.min() * 1e3:g} mm to {radius_m.max() * 1e3:g} mm, and the first row's is "
+        "taken for all. Refer level and phase to one radius, or give each radius a file of its own."
+    )
+    return [warning("radius-varies", message)]
 
 
 def _take_attributes(coordinates: dict[str, Real], text: dict[str, NDArray[np.str_]]) -> dict[str, object]:

@@ -26,6 +26,8 @@ def read_plane(source: Source, header: str, headings: str, rows: Real, frequency
         raise source.error(
             "it is a near field, but not on a plane in x and y", remedy="export the far-field listing"
         )
+    if re.search(r"real|imag|phase.*amp", headings):
+        raise source.error("its values are not level and then phase", remedy="export amplitude and phase")
     per_point: dict[str, np.ndarray] = {}
     for (axis, unit), values in zip(columns, rows.T, strict=False):
         if unit not in _METRES:

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+import mmrange
 from mmrange import analysis
+from mmrange.data._errors import InputError
 from tests.support import near_field_scenes as scenes
 from tests.support.near_field_scenes import CHIP, CLOUD, DIPOLE, MM, A
 from tests.support.planes import on_a_plane
@@ -59,3 +61,18 @@ def test_the_budget_holds_what_a_wrong_radius_does(of_a):
     assert severity(far, "radius-assumed") == "note"
     gain = analysis.uncertainty(far, reference=far, reference_gain=0.0, distance_error_m=5 * MM)
     assert gain["peak_gain_term_db"].sel(term="distance").item() == pytest.approx(8.686 * change, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["radius_m", "antenna_radius_m"])
+@pytest.mark.parametrize("value", ["180 mm", 180, np.nan, np.inf, -0.18])
+def test_a_length_that_is_no_number_of_metres_is_refused(of_a, name, value):
+    with pytest.raises(InputError, match=f"`{name}`.*number of metres"):
+        analysis.transform(of_a.assign_attrs({name: value}))
+
+
+@pytest.mark.parametrize(("second_m", "expected"), [(0.18, None), (0.181, "warning")])
+def test_a_table_whose_radius_varies_is_in_doubt(tmp_path, second_m, expected):
+    (path := tmp_path / "table.csv").write_text(
+        f"frequency_hz,theta_deg,phi_deg,s21_re,s21_im,radius_m\n3e11,0,0,1,0,0.18\n3e11,10,0,1,0,{second_m}\n"
+    )
+    assert severity(mmrange.load(path), "radius-varies") == expected

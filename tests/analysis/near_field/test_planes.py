@@ -245,6 +245,19 @@ def test_a_listing_gives_nsi2000s_sum_in_any_unit_and_order(tmp_path, small, lay
         mmrange.load(path)
 
 
+def test_a_listing_may_round_its_places_but_must_hold_level_and_phase(tmp_path, small):
+    scan = small.isel(point=slice(0, 41 * 41))
+    rounded = scan.assign({name: (scan[name] / 12e-6).round() * 12e-6 for name in ("plane_x_m", "plane_y_m")})
+    far_fields = []
+    for each in (scan, rounded):
+        (path := tmp_path / "listing.txt").write_text(nsi_listing(each))
+        far_fields.append(analysis.transform(mmrange.load(path), like=OF_SIX["like"])["s21"].values)
+    assert far_fields[1] == pytest.approx(far_fields[0], abs=1e-2 * np.abs(far_fields[0]).max())
+    path.write_text(nsi_listing(scan).replace("Amp      Phase", "Real      Imag"))
+    with pytest.raises(InputError, match="not level and then phase"):
+        mmrange.load(path)
+
+
 def test_a_measured_listing_gives_nsi2000s_own_far_field(cli, samples):
     near, listed = (samples / "measured" / f"nsi_50ghz_{which}field.txt" for which in ("near", "far"))
     found = cli("transform", near, "-o", "far.nc", "--like", listed, "--json").json

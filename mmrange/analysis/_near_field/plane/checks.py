@@ -8,6 +8,7 @@ from mmrange.analysis._near_field.plane.raster import Raster
 from mmrange.analysis._near_field.plane.spectrum import Plane, width_m
 from mmrange.analysis._result import Real, where
 from mmrange.data._findings import Finding, note, warning
+from mmrange.data._measurement import NSI_SCALE
 from mmrange.data._transformed import VALID_ANGLE
 
 HIGHEST_EDGE_DB = -30.0
@@ -38,8 +39,14 @@ def check_sampling(raster: Raster) -> list[Finding]:
 
 
 def check_distance(raster: Raster) -> list[Finding]:
-    if raster.distance_m:
+    if raster.prepared.attrs.get(NSI_SCALE) and raster.distance_m:
         return []
+    if raster.distance_m:
+        message = (
+            f"The plane is taken to lie {raster.distance_m * 1e3:g} mm from the origin, which the scan cannot test. An "
+            "error moves the phase centre by as much, and changes no level."
+        )
+        return [note("radius-assumed", message, ("z_m", "z_phi*_m"))]
     message = (
         f"{raster.source} does not state the distance of its plane. The valid angle takes it as zero, and so may be "
         "far too wide."

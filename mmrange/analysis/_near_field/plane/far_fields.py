@@ -23,8 +23,8 @@ from mmrange.data._measurement import NSI_SCALE, PLANE
 from mmrange.data._wording import command, option
 
 _FEWEST_LINES = 4
-_UNEVEN = 0.01
-"""By how much of a step a line may lie off the even raster."""
+_UNEVEN = 0.02
+"""By how much of a step a line may lie off the even raster, as in a listing that rounds its inches."""
 _HELD_SHARE = 0.995
 """Of the power on the antenna's plane. What holds this much counts as the antenna."""
 _WIDEST_DEG = 85.0
@@ -62,7 +62,8 @@ def _require_whole(raster: Raster) -> None:
     for axis, at_m, step_m in zip("xy", (raster.x_m, raster.y_m), raster.steps_m, strict=True):
         if np.abs(at_m - np.linspace(at_m[0], at_m[-1], at_m.size)).max() > _UNEVEN * step_m:
             raise InputError(
-                f"The steps of {source} in {axis} are uneven", remedy="measure with { start, stop, step }"
+                f"The steps of {source} in {axis} are uneven",
+                remedy="measure with { start, stop, step }, or export the places with more digits",
             )
     silent = ~raster.field.any(axis=(0, 1, 2))
     if silent.any():
