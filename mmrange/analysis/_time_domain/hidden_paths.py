@@ -30,7 +30,6 @@ _FAINTEST = 3e-4  # of a trace's rms, for what a fit leaves
 _STRONGEST = 0.5  # of the direct path; the two edges of an aperture are alike
 _UNEXPLAINED = 0.06  # of what the response alone leaves
 _BETTER = 0.15  # of what the next response leaves
-_SPARE = 2  # frequencies beyond a fit's terms
 _POWER_ORDERS = ((2, 2), (2, 4), (4, 4))
 _SPARE_FOR_RIPPLE = 7  # With fewer, a ripple of the right period would fit by chance.
 _CHANCE = 0.01  # that a rest like noise is taken for such a ripple
@@ -103,12 +102,11 @@ def unexplained(traces: Complex) -> Real:
     some = in_beam[:: math.ceil(in_beam.size / _BOUNDED_TRACES)]
     resonant = resonances(traces, band)
     advanced = _advanced(traces[some] / dispersion(traces / resonant, band), resonant, band)
+    orders = [order for order in _SHORT_ORDERS if 2 * sum(order) <= count]  # More terms would fit anything.
     for row, trace in zip(some, advanced, strict=True):
         peak = level[row].max()
         rest[row] = peak * min(
-            math.sqrt(_fit(trace / peak, band, *order).energy / spare)
-            for order in _SHORT_ORDERS
-            if (spare := count - sum(order) - 1) >= _SPARE
+            math.sqrt(_fit(trace / peak, band, *order).energy / (count - sum(order) - 1)) for order in orders
         )
     return rest
 
@@ -135,6 +133,30 @@ def shared_echo(power: Real, band: Real, cells: Real) -> float:
             if np.linalg.norm(fit.rest - amplitudes @ apart) ** 2 < enough * fit.energy:
                 return float(np.linalg.norm(amplitudes)) / 2
     return 0.0
+
+
+def echo_in_short_sweep(traces: Complex, cells: Real) -> float:
+    """The share of an echo at one of these delays, if it explains the strongest trace far better than a bend does.
+
+    Both fits have five terms, so that this serves a sweep which is too short for `shared_echo`.
+    """
+    band = np.linspace(-0.5, 0.5, traces.shape[1])
+    trace = _some_strong(traces, resonances(traces, band), band)[0]
+    trace = trace / np.abs(trace).max()
+    least = _UNEXPLAINED * _fit(trace, band, *_ORDERS[1]).energy
+    if least < _FAINTEST**2 * band.size:
+        return 0.0
+    line = legendre.legvander(2 * band, 1)
+    share = 0.0
+    for each in cells:
+        wave = np.exp(-2j * np.pi * each * band)[:, None]
+        terms = np.hstack([line, wave * line, -(trace * band)[:, None]])
+        found = np.linalg.lstsq(terms, trace)[0]
+        energy = float(np.linalg.norm((trace - terms @ found) / (1 + found[4] * band)) ** 2)
+        if energy < least:
+            least = energy
+            share = float(np.linalg.norm(found[2:4]) / np.linalg.norm(found[:2]))
+    return share if share < _STRONGEST else 0.0
 
 
 def _some_strong(traces: Complex, resonant: Complex, band: Real) -> Complex:

@@ -15,7 +15,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mmrange.analysis._field.field import directions_of, groups, values_or_zeros
 from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._result import Complex, Index, Real, mean_power, where
-from mmrange.analysis._time_domain.hidden_paths import roughness, shared_echo, unexplained
+from mmrange.analysis._time_domain.hidden_paths import (
+    echo_in_short_sweep,
+    roughness,
+    shared_echo,
+    unexplained,
+)
 from mmrange.analysis._time_domain.level_errors import IN_BEAM, doubt_from
 from mmrange.analysis._time_domain.separation import Separation
 from mmrange.data._findings import Finding, warning
@@ -40,6 +45,7 @@ _OVER_FREQUENCY = (
 )
 _OVER_ANGLE = 2.5  # of the rms over a cut, since a stray may be left in only a few directions
 _STANDS_OUT = 10.0
+_FEWEST_FOR_POWER = 12
 _FEWEST_FOR_NOISE = 40  # In a shorter sweep, folded strays pass for noise.
 _NOISE_SPREAD = 1.4  # of the noise's rms, for the largest of many estimates of it
 _RADIUS_DOUBT_M = 1.5e-3
@@ -94,7 +100,7 @@ def _ripples(measurement: xr.Dataset, s21: Complex) -> Iterator[tuple[Real, str]
         )
         return
     yield (
-        _receivers_echo(measurement, level**2) * level,
+        _receivers_echo(measurement, s21) * level,
         "The level of the whole pattern ripples over frequency as an echo of {level} between antenna and receiver "
         "makes it, and this sweep cannot set that apart; sweep a wider band, in finer steps.",
     )
@@ -152,19 +158,22 @@ def unseen_delay_error_s(measurement: xr.Dataset, traces: Complex) -> Real:
     return error_s
 
 
-def _receivers_echo(measurement: xr.Dataset, power: Real) -> float:
+def _receivers_echo(measurement: xr.Dataset, s21: Complex) -> float:
     """The share of the wave that goes to the receiver, back and there again, or zero if none shows."""
     radius_m = measurement.attrs.get("radius_m")
     if not radius_m:
         return 0.0
     frequency_hz = measurement["frequency_hz"].values
+    cell_m = SPEED_OF_LIGHT / np.ptp(frequency_hz)
+    steps = int(16 * _RADIUS_DOUBT_M / cell_m)
+    cells = 2 * radius_m / cell_m + np.arange(-steps, steps + 1) / 8
+    if frequency_hz.size < _FEWEST_FOR_POWER:
+        return echo_in_short_sweep(s21, cells)
+    power = np.abs(s21) ** 2
     theta_deg = np.abs(directions_of(measurement)[0])
     inside = power[theta_deg == theta_deg.max()].max(axis=0) < _AT_RIM * power.max(axis=0)
     if not inside.any():
         return 0.0
-    cell_m = SPEED_OF_LIGHT / np.ptp(frequency_hz)
-    steps = int(16 * _RADIUS_DOUBT_M / cell_m)
-    cells = 2 * radius_m / cell_m + np.arange(-steps, steps + 1) / 8
     band = np.linspace(-0.5, 0.5, frequency_hz.size)
     return shared_echo(power.sum(axis=0)[inside], band[inside], cells)
 
@@ -189,7 +198,7 @@ def _ripple_paths(measurement: xr.Dataset) -> Iterator[tuple[float, float]]:
     frequency_hz = measurement["frequency_hz"].values
     cells = 2 * measurement.attrs.get("radius_m", 0.0) / SPEED_OF_LIGHT * np.ptp(frequency_hz)
     folded = abs(math.remainder(cells, frequency_hz.size - 1))
-    yield _receivers_echo(measurement, np.abs(s21) ** 2), max(folded, 1.0)
+    yield _receivers_echo(measurement, s21), max(folded, 1.0)
 
 
 def ripple_share(measurement: xr.Dataset) -> float:

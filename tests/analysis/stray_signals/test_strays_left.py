@@ -35,6 +35,8 @@ def states(judge, seed):
         pytest.param(40168, id="a near scatterer under a scanning beam with a notch"),
         pytest.param(50089, id="a scatterer that shows only over angle, beside a narrow beam"),
         pytest.param(70065, id="a scatterer that is near the direct path at one end of the cut"),
+        pytest.param(70257, id="an echo three cells late, in one direction and twelve steps"),
+        pytest.param(90260, id="a scatterer beside an antenna off centre, in nine steps"),
     ],
 )
 def test_a_level_that_stays_wrong_is_flagged(seed):
