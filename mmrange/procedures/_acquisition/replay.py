@@ -50,7 +50,9 @@ def fitted_to_replay(plan: Plan, scene: ReplayedScene, guard: Guard) -> Plan:
     plan = replace(plan, run_findings=scene.check(points, frequency_hz), reception=reception)
     if not scene.own_scan:
         findings = [*plan.run_findings, *_findings_of_filling_in(scene.measurement)]
-        return replace(plan, run_findings=findings, receiver=_recorded_receiver(scene.measurement))
+        # On a plane the pattern is replayed as a dipole would take it up, so no other receiver may be divided out.
+        receiver = None if guard.scans_a_plane else _recorded_receiver(scene.measurement)
+        return replace(plan, run_findings=findings, receiver=receiver)
     path = Path(guard.settings.simulation.replay or "")
     with RunFile(path) as run:
         receiver = run.info.get(RECEIVER_ENTRY)

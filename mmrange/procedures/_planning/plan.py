@@ -228,7 +228,8 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
 
 
 def _check_suits_a_spherical_range(scan: ScanFile, range_file: RangeFile) -> None:
-    problem = f"this needs a compact range, and {range_file.source} is a spherical one"
+    kind = "planar" if range_file.settings.geometry == "planar" else "spherical"
+    problem = f"this needs a compact range, and {range_file.source} is a {kind} one"
     if scan.settings.kind == "quiet-zone":
         raise key_error(scan.source, "kind", problem, remedy='image its reflections with kind = "sar"')
     offsets = scan.settings.offsets if isinstance(scan.settings, PatternScan) else None

@@ -279,12 +279,13 @@ def test_a_run_whose_scan_is_lost_is_still_what_it_was(cli, tmp_path, scan):
     assert recovered.equals(sound)
 
 
-def test_a_pattern_file_is_replayed_on_the_plane(cli, tmp_path):
+@pytest.mark.parametrize("named", [{}, {"receiving_antenna": "waveguide"}], ids=["no receiver", "waveguide"])
+def test_a_pattern_file_is_replayed_on_the_plane(cli, tmp_path, named):
     region = [{"theta": [0, 20, 40], "phi": [0, 30, 90, 200]}]
-    recorded = Lab(radius=RADIUS_M, simulation={"antenna": "array"}).run(
+    recorded = Lab(radius=RADIUS_M, simulation={"antenna": "array"}, **named).run(
         a_scan(region=region), tmp_path / "arc.mmrun"
     )
-    on_range = write_range(tmp_path, **scanner_changes(QUIET))
+    on_range = write_range(tmp_path, **scanner_changes(QUIET, named))
     cli("replay", recorded, "-o", "plane.mmrun", "--range", on_range)
     arc, plane = (
         mmrange.load(path).sortby(["theta_deg", "phi_deg", "polarization"])
