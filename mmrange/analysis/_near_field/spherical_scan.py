@@ -65,6 +65,12 @@ def stated_length_m(measurement: xr.Dataset, name: str) -> float | None:
     return float(length_m)
 
 
+def resume_or(scan: xr.Dataset, remedy: str) -> str:
+    """The remedy for a scan that lacks samples. An unfinished run may still get them."""
+    is_unfinished = scan.attrs.get("points_planned", 0) > scan.sizes["point"]
+    return f"finish it with {command('resume')}" if is_unfinished else remedy
+
+
 class SphericalScan:
     """The samples of one state, each with both polarisations. Repeats are averaged, and shadows are left out."""
 
@@ -123,7 +129,7 @@ class SphericalScan:
         if not field.is_vector:
             raise InputError(
                 f"{self.source} holds one polarisation in each direction, and spherical waves need both",
-                remedy='measure with polarizations = ["theta", "phi"]',
+                remedy=resume_or(self.prepared, 'measure with polarizations = ["theta", "phi"]'),
             )
         return field.take(~np.logical_or(*field.unmeasured())) if field.partly_paired else field
 
@@ -134,5 +140,5 @@ class SphericalScan:
         if planes <= _MOST_PLANES_OF_CUTS or rings.ring_deg.size < _FEWEST_RINGS:
             raise InputError(
                 f"{self.source} holds only cuts, and spherical waves need a part of the sphere",
-                remedy="measure whole rings in φ, from the axis outward",
+                remedy=resume_or(self.prepared, "measure whole rings in φ, from the axis outward"),
             )

@@ -235,3 +235,12 @@ def test_what_cannot_be_transformed_is_refused(spoil, words):
 def test_bad_arguments_are_refused(options):
     with pytest.raises(InputError):
         transformed(sound(), **options)
+
+
+def test_a_run_that_stopped_in_its_first_pass_is_to_be_resumed():
+    scan = scenes.scanned(scenes.CHIP, scenes.cap(30, 10, 30))
+    first_pass = scan.isel(point=slice(0, 40))
+    with pytest.raises(InputError, match="polarizations ="):
+        analysis.transform(first_pass)
+    with pytest.raises(InputError, match="resume"):
+        analysis.transform(first_pass.assign_attrs(points_planned=scan.sizes["point"]))

@@ -15,12 +15,13 @@ from mmrange.analysis._near_field.plane.errors import PlaneErrors, Window, noise
 from mmrange.analysis._near_field.plane.raster import Raster
 from mmrange.analysis._near_field.plane.spectrum import Answers, Plane, far_field, width_m
 from mmrange.analysis._near_field.sources import Extent
+from mmrange.analysis._near_field.spherical_scan import resume_or
 from mmrange.analysis._result import decibels, power_of
 from mmrange.data import _transformed as names
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
 from mmrange.data._measurement import NSI_SCALE, PLANE
-from mmrange.data._wording import command, option
+from mmrange.data._wording import option
 
 _FEWEST_LINES = 4
 _UNEVEN = 0.02
@@ -52,12 +53,11 @@ def _require_whole(raster: Raster) -> None:
             f"{source} does not state the distance of its plane", remedy=f"give it the column `{PLANE[2]}`"
         )
     missing = int(np.isnan(raster.field).any(axis=-1).sum())
-    unfinished = raster.prepared.attrs.get("points_planned", 0) > raster.prepared.sizes["point"]
     if missing or min(raster.x_m.size, raster.y_m.size) < _FEWEST_LINES:
         problem = (
             f"lacks {missing} samples of its raster" if missing else "has too few lines to cover an area"
         )
-        remedy = f"finish it with {command('resume')}" if unfinished else "measure a whole raster in x and y"
+        remedy = resume_or(raster.prepared, "measure a whole raster in x and y")
         raise InputError(f"{source} {problem}", remedy=remedy)
     for axis, at_m, step_m in zip("xy", (raster.x_m, raster.y_m), raster.steps_m, strict=True):
         if np.abs(at_m - np.linspace(at_m[0], at_m[-1], at_m.size)).max() > _UNEVEN * step_m:
