@@ -115,7 +115,7 @@ def test_the_transforms_warnings_reach_the_figures_through_a_file(tmp_path, name
 
 
 def test_gain_by_comparison_in_the_near_field():
-    """The method sheet's G1: the two apertures are at different places, and a horn receives."""
+    """The two apertures are at different places, and a horn receives."""
     antenna = array(30)
     reference = array(6, weights=scenes.half_cosine(6)).moved([0, 0, 5 * MM])
     options = {"receiver": scenes.pattern_of(HORN), "like": scenes.pattern_of(DIPOLE, cap(6, 1, 15))}
