@@ -1,6 +1,5 @@
 """A night's work in two polarisations, with nobody there once the antenna is mounted."""
 
-import re
 from pathlib import Path
 
 import pytest
@@ -21,9 +20,8 @@ SWEEP = {"start": "250 GHz", "stop": "300 GHz", "step": "50 GHz"}
 def test_no_scan_of_init_needs_a_person_and_its_campaign_needs_one_only_at_its_start(cli, geometry):
     cli("init", ".", "--geometry", geometry)
     for path in Path("scans").glob("*.toml"):
-        coarser = re.sub(
-            r'step = (5|"0.5 mm") }', lambda step: step[0].replace("5", "15"), path.read_text("utf-8")
-        )
+        coarser = path.read_text("utf-8").replace("step = 5 }", "step = 15 }")
+        coarser = coarser.replace('step = "0.5 mm" }', 'step = "2.5 mm" }')
         path.write_text(coarser.replace("repeats = 70", "repeats = 2"), "utf-8")
         plan = make_plan(load_scan(path), load_range(Path("range.toml")))
         assert (plan.manual_step_count, plan.hand_turns) == (0, 0)
