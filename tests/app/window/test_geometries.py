@@ -172,9 +172,9 @@ def test_a_planar_scanner_is_made_jogged_and_kept_from_its_receiver(start, tmp_p
 
 def test_the_far_field_of_a_plane_is_exported_and_opens_where_the_beam_points(start, tmp_path, cli):
     steered = {"antenna": "steered", "zoo": {"steered": {"size": "2 mm", "steer": [15, 0]}}}
-    places = {"start": "-5.4 mm", "stop": "5.4 mm", "step": "0.6 mm"}
+    places = {"start": "-9 mm", "stop": "9 mm", "step": "0.6 mm"}
     sweep = {"start": "240 GHz", "stop": "240 GHz", "step": None, "if_bandwidth": "1 kHz"}
-    scan = write_scan(tmp_path, **PLANAR | {"x": places, "y": places, "distance": "3 mm", "sweep": sweep})
+    scan = write_scan(tmp_path, **PLANAR | {"x": places, "y": places, "distance": "2.5 mm", "sweep": sweep})
     range_path = write_range(tmp_path, **scanner_changes({"simulation": steered}))
     cli("run", scan, "--range", range_path, "-o", run := tmp_path / "plane.mmrun")
     person = start()
@@ -190,6 +190,7 @@ def test_the_far_field_of_a_plane_is_exported_and_opens_where_the_beam_points(st
     person.pick(tmp_path / "far.nc")
     person.settle()
     assert (person.analyse.current.path.name, person.analyse.analysis.currentText()) == ("far.nc", "Pattern")
+    assert mmrange.load(tmp_path / "far.nc")["valid_theta_deg"].item() > 20  # the view leaves out the rest
     pattern = person.viewer.scene.data.pattern
     peak = pattern.level_db("total", 0).argmax()
     assert pattern.field.theta_deg[peak] == pytest.approx(15, abs=3)  # it is the strongest sample's
