@@ -216,7 +216,7 @@ def test_co_polar_cuts_in_the_e_and_h_planes_give_both_beamwidths():
         assert pattern[key].item() == approx(truth.figures[key][0], rel=0.05)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3073])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3073, 4095])
 def test_each_figure_of_a_draw_is_right_or_null_or_flagged(seed):
     """A few of `python -m benchmarks.zoo`, whose `--seed` shows one in detail."""
     verdict = zoo_judge.judge(seed, zoo_draws.measure(seed), zoo_judge.know(seed))

@@ -15,6 +15,7 @@ from mmrange.data._findings import Finding, note, warning
 
 BRIGHT_EDGE_DB = -20.0
 WHOLE_SPHERE = 0.995
+_STRONG_LOBE_DB = -3.0
 _ENOUGH_HALF_CUTS = 8  # of which every other one still makes two cuts
 
 
@@ -75,6 +76,18 @@ def _check_coverage(coverage: float, edge_db: Real, frequency_hz: Real) -> list[
         " An antenna that radiates as much backwards has 3 dB less; only the whole sphere can settle that."
     )
     return [note("partial-coverage", message, figure_keys.DIRECTIVITY)]
+
+
+def check_lobe_at_edge(edge_db: Real, side_lobe_db: Real, frequency_hz: Real) -> list[Finding]:
+    """Warn where the scan ends in a second lobe as strong as the beam, since its last step then decides much power."""
+    is_cut = (edge_db > _STRONG_LOBE_DB) & (side_lobe_db > _STRONG_LOBE_DB)
+    if not is_cut.any():
+        return []
+    message = (
+        f"The scan ends in a lobe that is nearly as strong as the beam{where(frequency_hz, is_cut)}, so the "
+        "directivity depends on where it ends; measure further in θ."
+    )
+    return [warning("lobe-cut-by-edge", message, figure_keys.DIRECTIVITY)]
 
 
 def _error_between_cuts_db(image: Real, solid_angles: Real) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from mmrange.analysis._antenna.directivity import directivity
+from mmrange.analysis._antenna.directivity import check_lobe_at_edge, directivity
 from mmrange.analysis._beam import through_beam
 from mmrange.analysis._beam.cut_figures import CutLevels
 from mmrange.analysis._beam.judged_beam import JudgedBeam
@@ -58,6 +58,9 @@ class MainFigures:
         peak = self._peak_figures(*LEVELS[measurement.attrs["quantity"]])
         integral = directivity(field, layout, peak["peak_db"].values, self._frequency_hz)
         self.findings += integral.findings
+        self.findings += check_lobe_at_edge(
+            integral.edge_db, self.beam.reading.side_lobe_db, self._frequency_hz
+        )
         in_planes = self._plane_figures(is_measured(measurement))
         on_axis_deg = [in_planes[f"hpbw_phi{plane}_deg"].values for plane in (0, 90)]
         self.variables: dict[str, Any] = {
