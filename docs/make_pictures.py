@@ -51,8 +51,8 @@ def tour(folder: Path, shoot) -> None:
     analyse_the_pattern(person, shoot, folder)
     image_the_room(person, shoot, folder)
     correct_on_a_compact_range(person, shoot, folder)
-    queue_and_land_the_probe(person, shoot, folder)
     find_faulty_elements(person, shoot, folder)
+    queue_and_land_the_probe(person, shoot, folder)
     person.leave()
 
 

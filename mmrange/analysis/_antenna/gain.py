@@ -18,7 +18,7 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.cuts import chosen_cuts, cut_variables
 from mmrange.analysis._field.field import Field, field_of
 from mmrange.analysis._field.horn import MODEL_ERROR_DB, Horn, horn_gain_dbi
-from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._field.noise import how_to_lower_noise, noise_rms
 from mmrange.analysis._field.pole import pole_fit, pole_level_db
 from mmrange.analysis._field.validity import TRANSFORM_IT, predicted_error
 from mmrange.analysis._preparation.feed import Feed, Feeds, antenna_reflection, feed_of, multiple_reflections
@@ -318,7 +318,9 @@ def _reference_level_db(reference: xr.Dataset, findings: list[Finding]) -> Real:
         about_level += _check_transform_error(error[field.theta_deg == 0][0], level_db, frequency_hz)
     elif (noise := noise_rms(reference)) is not None:
         above_db = level_db - decibels(noise**2)
-        about_level += check_noise("The level on the axis", above_db, frequency_hz, figure_keys.GAIN)
+        about_level += check_noise(
+            "The level on the axis", above_db, frequency_hz, figure_keys.GAIN, how_to_lower_noise(reference)
+        )
     askew = decibels(field.power().max(axis=0)) - level_db > 0.3
     if askew.any():
         message = (

@@ -89,7 +89,7 @@ def pattern(
     if (noise := main.beam.sweep_noise) is not None:
         below_db = decibels(noise**2) - variables["peak_db"].values
         variables["noise_db"] = figure(below_db, "Noise against the peak", "dB", INTEGRAL)
-        if drowned := check_noise("The peak", -below_db, frequency_hz, EVERY_FIGURE):
+        if drowned := check_noise("The peak", -below_db, frequency_hz, EVERY_FIGURE, main.beam.less_noise):
             findings = [*(each for each in findings if each.code != drowned[0].code), *drowned]
     variables |= _efficiency(measurement, variables, findings)
     variables |= radiated_power(measurement, variables, findings)

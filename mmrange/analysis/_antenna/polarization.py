@@ -107,7 +107,7 @@ def polarization_figures(
         ("", "on axis", _TABLE, at_axis, axis_noise),
         ("peak_", "at the peak", _PEAK_TABLE, at_peak, peak_noise),
     ):
-        findings += _check_noise(figures, noise, prefix, place, frequency_hz)
+        findings += _check_noise(figures, noise, prefix, place, frequency_hz, beam.less_noise)
         variables |= _variables(figures, noise, prefix, place, table)
     slanted = (at_peak.axial_ratio_db > 15) & (np.abs(np.abs(at_peak.tilt_deg) - 45) < 30)
     if names[0] in ("x", "y") and slanted.any():
@@ -161,13 +161,13 @@ def _purest_db(noise: Real) -> Real:
 
 
 def _check_noise(
-    figures: _Figures, noise: Real, prefix: str, place: str, frequency_hz: Real
+    figures: _Figures, noise: Real, prefix: str, place: str, frequency_hz: Real, less_noise: str
 ) -> list[Finding]:
     findings = []
     if (noisy := _is_too_noisy(figures, noise)).any():
         message = (
             f"The noise may move the axial ratio {place} by {tolerances.AXIAL_RATIO_DB:g} dB"
-            f"{where(frequency_hz, noisy)}; narrow the IF bandwidth, or average."
+            f"{where(frequency_hz, noisy)}; {less_noise}, or average."
         )
         findings.append(warning("near-noise", message, [f"{prefix}axial_ratio_db"]))
     ratios = {

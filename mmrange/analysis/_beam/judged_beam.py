@@ -105,6 +105,11 @@ class JudgedBeam:
         return np.nan_to_num(of_pattern if of_sweep is None else np.fmin(of_sweep, 2 * of_pattern))
 
     @property
+    def less_noise(self) -> str:
+        """The remedy for `noise`."""
+        return how_to_lower_noise(self._measurement)
+
+    @property
     def noise_share(self) -> Real:
         """`noise` against the amplitude of the beam's top."""
         return self.reading.against_top(self.noise)
@@ -265,7 +270,6 @@ class JudgedBeam:
         floor_db = decibels(
             self.reading.against_top(np.where(self._strays_lead, self._strays, self.noise)) ** 2
         )
-        less_noise = how_to_lower_noise(self._measurement)
         reasons: list[tuple[Reason, Cause, Mask]] = [
             ("transform" if self.transform else "near_field", "near_field", ~self.distance.is_warned_of),
             ("sampling", "sampling", np.ones(self.power.count, bool)),
@@ -277,7 +281,9 @@ class JudgedBeam:
                 name: self.estimates[name].blames(cause) & applies & ~self._is_explained(name) & is_given
                 for name, is_given in given.items()
             }
-            findings += warning_of(reason, self.estimates, blamed, self.frequency_hz, floor_db, less_noise)
+            findings += warning_of(
+                reason, self.estimates, blamed, self.frequency_hz, floor_db, self.less_noise
+            )
         return [finding for finding in findings if among(finding, figures).keys]
 
     def _notes(self, given: Mapping[str, Mask], sampled: Mapping[str, Real]) -> list[Finding]:

@@ -30,6 +30,8 @@ def how_to_lower_noise(measurement: xr.Dataset) -> str:
     """The remedy for noise, in terms of the instrument that has measured."""
     if is_power(measurement):
         return "lengthen `transmitter.dwell`"
+    if _transformed.ERROR in measurement:  # its error counts as noise, and may come from the scan's edge
+        return "scan wider and in finer steps, narrow the IF bandwidth"
     return "narrow the IF bandwidth"
 
 

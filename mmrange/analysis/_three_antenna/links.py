@@ -10,7 +10,7 @@ from mmrange.analysis._antenna.checks import check_noise
 from mmrange.analysis._antenna.gain import gain
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import field_of, with_direction
-from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._field.noise import how_to_lower_noise, noise_rms
 from mmrange.analysis._field.pole import pole_level_db
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.references import SAME_FREQUENCY
@@ -140,7 +140,9 @@ def _link(name: str, measurement: xr.Dataset, frequency_hz: Real) -> Link:
         findings.append(note("no-signal", message, GAINS))
     if (noise := noise_rms(whole)) is not None:
         above_db = level_db - decibels(noise[columns] ** 2)
-        findings += check_noise("The level on the axis", above_db, frequency_hz, GAINS)
+        findings += check_noise(
+            "The level on the axis", above_db, frequency_hz, GAINS, how_to_lower_noise(whole)
+        )
     findings += _check_alignment(decibels(field.power().max(axis=0)) - level_db, frequency_hz)
     if field.theta_deg.any() and "radius_m" in prepared.attrs:
         findings += _check_near_field(prepared)

@@ -13,7 +13,7 @@ from mmrange.analysis._catalogue.near_field import TRANSFORMING
 from mmrange.analysis._catalogue.panels import Special
 from mmrange.analysis._catalogue.parameter import quantity
 from mmrange.analysis._catalogue.shared import COMPONENT, FEED, PREPARATION, REFERENCE, REFERENCE_FEED
-from mmrange.analysis._field.noise import even_step_hz, is_measured
+from mmrange.analysis._field.noise import even_step_hz, how_to_lower_noise, is_measured
 from mmrange.analysis._preparation.feed import Feeds
 from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, new_result
 from mmrange.analysis._time_domain.deembedding import (
@@ -142,7 +142,7 @@ def _judged(delay_s: Real, bulk_s: float, own: DeembeddedTraces, findings: list[
         noise = noise_from_phase(own.traces, frequency_hz, bulk_s)
         phase_noise = noise / (math.sqrt(2) * np.abs(own.traces) + 1e-100)
     at_ends_s, unresolved_s, noise_s, bend_left_s = differences(own.traces, bulk_s, phase_noise, judge)
-    less_noise = "narrow the IF bandwidth"
+    less_noise = how_to_lower_noise(own.measurement)
     if gate_s:
         noise_s = gated_noise_s(own.phase_noise, frequency_hz, gate_s)
     else:

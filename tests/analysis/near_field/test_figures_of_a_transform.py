@@ -45,6 +45,12 @@ def test_a_sound_scan_has_no_warning_and_is_not_judged_for_distance_again():
     assert result.attrs["preparation"].count("Transform") == 1
 
 
+def test_a_far_field_whose_error_counts_as_noise_is_also_told_to_scan_wider():
+    noisy = [each for each in analysis.findings(analysis.pattern(small(-15))) if each.code == "near-noise"]
+    assert noisy
+    assert all("scan wider" in each.message for each in noisy)
+
+
 def test_no_figure_rests_on_a_direction_that_is_not_valid():
     far = transformed(scanned(SMALL, COARSE, DIPOLE), 2, like=scenes.pattern_of(SMALL, cap(90, 2, 6)))
     invalid = far["transform_error_db"] >= -40
