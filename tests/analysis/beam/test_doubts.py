@@ -195,7 +195,9 @@ def test_a_missing_10_db_width_has_its_reason():
 def test_grating_lobes_to_both_sides_of_a_beam_on_the_axis_are_no_sign_of_another_beam():
     array = zoo.phased_array((2, 3), 1.23e-3, polarization=zoo.Y)
     run = zoo.Rig(radius_m=0.6).measure(array, zoo.grid(np.arange(0, 55, 6), np.arange(0, 360, 10)))
-    assert not flagged(analysis.pattern(run))
+    # The scan ends within those lobes, which puts only the directivity and what follows from it in doubt.
+    integrals = ("directivity_dbi", "total_efficiency", "radiation_efficiency")
+    assert flagged(analysis.pattern(run)) == {key: {"lobe-cut-by-edge"} for key in integrals}
 
 
 def test_the_dips_of_a_short_horn_s_flat_top_are_no_strays():
