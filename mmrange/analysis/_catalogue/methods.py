@@ -37,6 +37,15 @@ _NOISE = quantity(
 )
 _LOADING = quantity("loading", "--loading", "1", "Raise it for noisy data.", default="0.001")
 _FIELD = Parameter("field", "--field", "measurement", "The field that was probed across the antenna's place.")
+CYLINDER_HEIGHTS = Parameter(
+    "antenna_z_m",
+    "--antenna-z",
+    "span",
+    "The cylinder's lowest and highest z, which are equal for a flat antenna.",
+    unit="m",
+    metavar="Z0:Z1",
+    example="0:0",
+)
 _ANTENNA = (
     quantity(
         "antenna_radius_m",
@@ -46,15 +55,7 @@ _ANTENNA = (
         example="2mm",
         default="the scan's",
     ),
-    Parameter(
-        "antenna_z_m",
-        "--antenna-z",
-        "span",
-        "The cylinder's lowest and highest z, which are equal for a flat antenna.",
-        unit="m",
-        metavar="Z0:Z1",
-        example="0:0",
-    ),
+    CYLINDER_HEIGHTS,
     Parameter(
         "antenna_center_m",
         "--antenna-center",

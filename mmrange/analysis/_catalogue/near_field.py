@@ -1,7 +1,9 @@
 """The parameters of the near-field transform."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
+from mmrange.analysis._catalogue.methods import CYLINDER_HEIGHTS
 from mmrange.analysis._catalogue.parameter import Parameter, quantity
 from mmrange.analysis._catalogue.shared import PREPARATION
 from mmrange.data._errors import InputError
@@ -15,15 +17,7 @@ ANTENNA_RADIUS = quantity(
     example="7mm",
     default="the scan's, or else from the data",
 )
-ANTENNA_Z = Parameter(
-    "antenna_z_m",
-    "--antenna-z",
-    "span",
-    "The cylinder's lowest and highest z, which are equal for a flat antenna.",
-    unit="m",
-    metavar="Z0:Z1",
-    example="-1mm:2mm",
-)
+ANTENNA_Z = replace(CYLINDER_HEIGHTS, example="-1mm:2mm")
 RECEIVER = Parameter(
     "receiver",
     "--receiver",
