@@ -39,8 +39,9 @@ def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m
 def lone_distance_error_s(
     traces: Complex, frequency_hz: Real, radius_m: float, antenna_m: float | None
 ) -> Real:
-    """The same for one or two directions, were every change of their level a beam that passes. It is zero for more.
+    """A bound on the delay's error in one or two directions, if every change of their level is a passing beam.
 
+    It is zero for more directions.
     An antenna whose radius is not given is taken to be the largest that is in the far field.
     """
     if not radius_m or len(traces) >= 3:

@@ -40,12 +40,10 @@ _ACROSS_BEAM = 2.5  # samples; with fewer, the antenna's own side lobes look lik
 _ABOVE_NOISE = 4.0
 _UNRESOLVED_CELLS = 3.0  # A stray that is later than this shows in a delay profile.
 _MARGIN = 1.25  # The best prediction takes up a part of the ripple.
-_OVER_FREQUENCY = (
-    3.0  # of what a smooth response leaves, since it takes up most of a stray that is a few cells late
-)
+_OVER_FREQUENCY = 3.0  # of what a smooth response leaves, since it takes up most of a near stray
 _OVER_ANGLE = 2.5  # of the rms over a cut, since a stray may be left in only a few directions
-_STANDS_OUT = 10.0
-_FEWEST_FOR_POWER = 12
+_STANDS_OUT = 10.0  # of the median rest of the traces in the beam
+_FEWEST_FOR_POWER = 12  # frequencies, for the receiver's echo to show in the summed power
 _FEWEST_FOR_NOISE = 40  # In a shorter sweep, folded strays pass for noise.
 _NOISE_SPREAD = 1.4  # of the noise's rms, for the largest of many estimates of it
 _RADIUS_DOUBT_M = 1.5e-3
@@ -123,18 +121,19 @@ def _not_ruled_out(measurement: xr.Dataset, s21: Complex, cuts: list[Index]) -> 
     noise = noise_rms(measurement) if peak.size >= _FEWEST_FOR_NOISE else None
     noise = np.zeros(peak.size) if noise is None else _NOISE_SPREAD * noise
     of_traces = unexplained(s21)
-    by_frequency = _beyond(of_traces, math.sqrt(np.mean(noise**2)))
+    by_frequency = _without_noise(of_traces, math.sqrt(np.mean(noise**2)))
     bound: Real = _OVER_FREQUENCY * by_frequency[:, None] * (level > IN_BEAM * peak)
     if cuts:
         rest, _ = _over_angle([s21[cut] / peak for cut in cuts], _BOUNDING_TAPS)
-        by_angle = _beyond(np.array(rest), math.sqrt(np.mean((noise / peak) ** 2)))
+        by_angle = _without_noise(np.array(rest), math.sqrt(np.mean((noise / peak) ** 2)))
         # A prediction hardly sees the ends of a cut, so it cannot clear a trace that is far rougher than the others.
-        stands_out = of_traces > _STANDS_OUT * np.median(of_traces[of_traces > 0] if of_traces.any() else 0)
+        typical = np.median(of_traces[of_traces > 0]) if of_traces.any() else 0.0
+        stands_out = of_traces > _STANDS_OUT * typical
         bound = np.where(stands_out[:, None], bound, np.minimum(bound, _OVER_ANGLE * by_angle * peak))
     return bound
 
 
-def _beyond(rms: Real, noise: float) -> Real:
+def _without_noise(rms: Real, noise: float) -> Real:
     rest: Real = np.sqrt(np.maximum(rms**2 - noise**2, 0))
     return rest
 
@@ -142,7 +141,7 @@ def _beyond(rms: Real, noise: float) -> Real:
 def unseen_delay_error_s(measurement: xr.Dataset, traces: Complex) -> Real:
     """What strays that a measurement cannot rule out may do to the delays of these, its traces.
 
-    It is zero for several directions without a cut, since those are compared with each other.
+    Only a cut or a single direction is judged. For several directions without a cut it is zero.
     """
     s21 = np.nan_to_num(measurement["s21"].values)
     share = 0.0
