@@ -14,7 +14,7 @@ import xarray as xr
 
 from mmrange.data import _transformed
 from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
-from mmrange.data._formats.table import Table
+from mmrange.data._formats.tables.cells import Table
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
 from mmrange.data._polarization import SWITCH_BALANCE, TURNED

@@ -15,11 +15,11 @@ from mmrange.data._files import replacing
 from mmrange.data._findings import Finding, naming, only_notes
 from mmrange.data._formats import carried
 from mmrange.data._formats.base import Format, Source, dropped
-from mmrange.data._formats.columns import measurement_of
 from mmrange.data._formats.layout import EXTRAS, dropped_extras
 from mmrange.data._formats.lines import split_lines
-from mmrange.data._formats.table import Table
-from mmrange.data._formats.table_rows import first_data_line
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.reading import measurement_of
+from mmrange.data._formats.tables.rows import first_data_line
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import COMPACT_RANGE, has_frequencies, has_phase, is_power
 

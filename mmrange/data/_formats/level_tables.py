@@ -11,12 +11,12 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import EVERY_FIGURE, Finding, about, naming, only_warnings
 from mmrange.data._formats import carried
 from mmrange.data._formats.base import ReadOptions, Real, Source, column_option
-from mmrange.data._formats.columns import frequency_factor
-from mmrange.data._formats.headings import Coordinate, Value, meaning
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.netcdf import is_netcdf, read_any_netcdf
-from mmrange.data._formats.table import Table
-from mmrange.data._formats.wide import lengthened
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.headings import Coordinate, Value, meaning
+from mmrange.data._formats.tables.reading import frequency_factor
+from mmrange.data._formats.tables.wide import lengthened
 from mmrange.data._formats.workbook import is_workbook, table_in
 from mmrange.data._history import findings_of, with_findings
 from mmrange.data._units import format_frequencies

@@ -11,8 +11,8 @@ import numpy as np
 from mmrange.data._files import read_bytes
 from mmrange.data._formats.base import Complex, ReadOptions, Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, split_lines
-from mmrange.data._formats.table import Table
-from mmrange.data._formats.table_rows import is_comment
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.rows import is_comment
 from mmrange.data._formats.touchstone import read_network
 from mmrange.data._formats.workbook import is_workbook, table_in
 

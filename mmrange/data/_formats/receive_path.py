@@ -23,7 +23,7 @@ from mmrange.data._formats.base import ReadOptions, Real, Source
 from mmrange.data._formats.level_tables import read_gain_table
 from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.netcdf import is_netcdf
-from mmrange.data._formats.table import Table
+from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.workbook import is_workbook, table_in
 from mmrange.data._history import findings_of, is_simulated
 from mmrange.data._measurement import frequency_columns, require, source_of

@@ -18,7 +18,7 @@ from mmrange.data._formats import carried
 from mmrange.data._formats.base import Complex, Format, Real, Source, dropped
 from mmrange.data._formats.layout import dropped_extras
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR, numbers, split_lines
-from mmrange.data._formats.signals import choose_traces
+from mmrange.data._formats.trace_choice import choose_traces
 from mmrange.data._history import add_findings, is_simulated
 from mmrange.data._measurement import in_words, mean_trace, new_measurement, refuse_planar_scan
 from mmrange.data._wording import only_for, option

@@ -5,9 +5,9 @@ import re
 import xarray as xr
 
 from mmrange.data._formats.base import Format, Source
-from mmrange.data._formats.columns import measurement_of
 from mmrange.data._formats.lines import FILLER, split_lines
-from mmrange.data._formats.table import Table
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.reading import measurement_of
 
 _BEGIN = re.compile(r'^[ \t"]*BEGIN[ \t]+(\w+)', re.IGNORECASE | re.MULTILINE)
 

@@ -11,10 +11,10 @@ import xarray as xr
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes
 from mmrange.data._formats.base import Format, Source
-from mmrange.data._formats.columns import measurement_of
 from mmrange.data._formats.sizes import within_memory
-from mmrange.data._formats.table import Table
-from mmrange.data._formats.table_rows import MAX_TITLE_LINES, first_data_line
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.reading import measurement_of
+from mmrange.data._formats.tables.rows import MAX_TITLE_LINES, first_data_line
 from mmrange.data._units import format_size
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -5,8 +5,8 @@ import pytest
 from mmrange.data._errors import InputError
 from mmrange.data._formats import read_measurement
 from mmrange.data._formats.base import ReadOptions
-from mmrange.data._formats.headings import meaning
 from mmrange.data._formats.level_tables import read_gain_table
+from mmrange.data._formats.tables.headings import meaning
 from tests.support import foreign_files as foreign
 from tests.support.foreign_files import S11, S21, TRACE_HZ, TRACES, error_of, written
 

@@ -18,9 +18,9 @@ from mmrange.data._findings import warning
 from mmrange.data._formats import read_beside, read_measurement
 from mmrange.data._formats.base import Positioner, ReadOptions
 from mmrange.data._formats.feed_file import read_feed
-from mmrange.data._formats.headings import meaning
 from mmrange.data._formats.level_tables import read_gain_table
 from mmrange.data._formats.radar_tables import read_distances, read_if_samples, read_ports
+from mmrange.data._formats.tables.headings import meaning
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import LEVELS
 from mmrange.data._settings.base import MAX_VALUES

@@ -1,6 +1,5 @@
 """From a table's columns to a measurement."""
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -15,18 +14,26 @@ from mmrange.data import _transformed
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats import az_el, carried
 from mmrange.data._formats.assumed_positioner import check_assumption
-from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, Real, column_option
-from mmrange.data._formats.far_field import Basis, scale_to_total, to_spherical
-from mmrange.data._formats.headings import Coordinate, Value, meaning
-from mmrange.data._formats.signals import Part, Signal, choose_traces, signal_of
-from mmrange.data._formats.table import Table
-from mmrange.data._formats.wide import lengthened
+from mmrange.data._formats.base import Real, column_option
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.fields import AZ_EL, paired, traces_of
+from mmrange.data._formats.tables.grid import (
+    Index,
+    Rows,
+    arranged,
+    check_last_cut,
+    count_of,
+    numbered,
+    on_grid,
+)
+from mmrange.data._formats.tables.headings import Coordinate, Value, meaning
+from mmrange.data._formats.tables.signals import Part, signal_of
+from mmrange.data._formats.tables.wide import lengthened
 from mmrange.data._history import add_findings
 from mmrange.data._measurement import COMPACT_RANGE, LEVELS, new_measurement
 from mmrange.data._units import parse_quantity
 from mmrange.data._wording import option
 
-_Index = NDArray[np.intp]
 _TEXT = ("polarization", "quantity", "s11_plane")
 _ATTRIBUTES = (
     "radius_m",
@@ -39,22 +46,12 @@ _ATTRIBUTES = (
     "parallax_removed",
 )
 _SAME_RADIUS_M = 1e-5
-_MOST_SPARSE_SAMPLES = 1_000_000
-"""The size up to which a grid may be mostly gaps."""
 _PHASES = ("phase", "deg", "rad")
 _ANGLE = re.compile(r"^angle(?=\W*(deg|rad|$))", re.IGNORECASE)
 _MAGNITUDE = re.compile("mag", re.IGNORECASE)
 _AZ_OR_EL = re.compile(r"(az|el)\W*(?:deg|°)\W*")
-_AZ_EL = ("eaz", "eel")
-_PAIRS: dict[tuple[str, str], Basis | None] = {
-    ("theta", "phi"): "spherical",
-    ("co", "cross"): "ludwig3",
-    ("right", "left"): "circular",
-    _AZ_EL: None,
-}
-"""The pairs of components, with their basis. That of azimuth and elevation depends on the positioner."""
 _POLARIZATIONS = {"theta": 0, "θ": 0, "phi": 1, "φ": 1, "az": 2, "azimuth": 2, "el": 3, "elevation": 3}
-_POLARIZATION_NAMES = np.array(["theta", "phi", *_AZ_EL])
+_POLARIZATION_NAMES = np.array(["theta", "phi", *AZ_EL])
 
 
 class _CoordinateColumn(NamedTuple):
@@ -77,27 +74,6 @@ class _Columns(NamedTuple):
     """Those of no known meaning."""
     of_transform: dict[str, int]
     """Those that say how far a transformed far field can be trusted, by their variables."""
-
-
-class _Rows(NamedTuple):
-    """Where a table's rows belong in a measurement."""
-
-    frequency_hz: Real
-    point: _Index
-    """Of each row."""
-    frequency: _Index
-    """Of each row."""
-    of_point: _Index
-    """One row of each point."""
-
-
-class _Traces(NamedTuple):
-    """The traces of a measurement, by our names, and the coordinates of their points."""
-
-    traces: dict[str, Complex]
-    per_point: dict[str, np.ndarray]
-    quantity: str
-    has_phase: bool
 
 
 def frequency_factor(table: Table, stated: float | None, values: Real) -> float:
@@ -142,11 +118,11 @@ def measurement_of(table: Table) -> xr.Dataset:
         parts = {part: Part(value, column, numbers[column]) for part, (column, value) in own_columns.items()}
         signals[name] = signal_of(table, parts, findings)
 
-    rows = _arranged(table, coordinates.pop("frequency_hz", None), coordinates, labels, findings)
-    signals = {name: _on_grid(signal, rows) for name, signal in signals.items()}
+    rows = arranged(table, coordinates.pop("frequency_hz", None), coordinates, labels, findings)
+    signals = {name: on_grid(signal, rows) for name, signal in signals.items()}
     per_point = _per_point(coordinates, rows, findings)
     per_point |= {name: values[rows.of_point] for name, values in labels.items()}
-    found = _traces(table, *_paired(table, signals, per_point), findings)
+    found = traces_of(table, *paired(table, signals, per_point), findings)
     quantity = str(text["quantity"][0]).lower() if "quantity" in text else found.quantity
     if quantity not in LEVELS:
         raise table.source.error(f"its quantity is {quantity!r}", remedy=f"write one of {', '.join(LEVELS)}")
@@ -167,7 +143,7 @@ def measurement_of(table: Table) -> xr.Dataset:
     return add_findings(carried.with_column(measurement, table), findings)
 
 
-def _transform_variables(columns: dict[str, Real], rows: _Rows, points: int) -> dict[str, xr.Variable]:
+def _transform_variables(columns: dict[str, Real], rows: Rows, points: int) -> dict[str, xr.Variable]:
     """The predicted error and the figures of a transform. A point whose error is missing is not valid."""
     variables = {}
     for name, values in columns.items():
@@ -254,7 +230,7 @@ def _labels(
     if not columns.others:
         return {}
     rows = len(next(iter(coordinates.values()), []))
-    sample = _numbered([coordinates.get(name) for name in ("frequency_hz", *states.PLACE)], rows)
+    sample = numbered([coordinates.get(name) for name in ("frequency_hz", *states.PLACE)], rows)
     # Without θ, the column that tells the rows apart is most likely θ, and the refusal of the repeats says so.
     most_at_one_place = np.bincount(sample).max() if "theta_deg" in coordinates else 1
     labels = {}
@@ -276,10 +252,10 @@ def _labels(
     return labels
 
 
-def _tells_apart(values: np.ndarray, sample: _Index) -> bool:
+def _tells_apart(values: np.ndarray, sample: Index) -> bool:
     """Whether a column has few values, of which some differ within one sample."""
     is_few = np.unique(values).size <= 2 * np.bincount(sample).max()
-    return bool(is_few and _count(_numbered([sample, values], sample.size)) > _count(sample))
+    return bool(is_few and count_of(numbered([sample, values], sample.size)) > count_of(sample))
 
 
 def _rows_in_state(table: Table, labels: dict[str, np.ndarray]) -> NDArray[np.bool_] | None:
@@ -391,249 +367,18 @@ def _polarization_codes(table: Table, words: NDArray[np.str_]) -> Real:
     return codes
 
 
-def _codes(values: Real) -> tuple[Real, _Index]:
-    """The distinct values, and where each value is among them."""
-    distinct = np.unique(values)
-    return distinct, np.searchsorted(distinct, values)
-
-
-def _arranged(
-    table: Table,
-    row_hz: Real | None,
-    coordinates: dict[str, Real],
-    labels: dict[str, np.ndarray],
-    findings: list[Finding],
-) -> _Rows:
-    """Give each row its point and its frequency."""
-    if row_hz is not None:
-        frequency_hz, frequency = _codes(row_hz)
-    elif "theta_deg" in coordinates:
-        frequency_hz = np.array([math.nan])
-        frequency = np.zeros(len(coordinates["theta_deg"]), np.intp)
-    else:
-        raise table.source.error(
-            "none of its columns is a frequency or θ",
-            remedy=f"name one, like {column_option('theta_deg', 1)}. They are {table.listed()}",
-        )
-    rows = frequency.size
-    point = _numbered([*map(coordinates.get, ("point", *states.PLACE)), *labels.values()], rows)
-    if _count(point) * frequency_hz.size > max(3 * rows, 1000):
-        raise table.source.error(
-            "its directions do not share their frequencies", remedy="export one grid for all"
-        )
-    sample = point * frequency_hz.size + frequency
-    if np.bincount(sample).max() > 1:  # rows that agree in every coordinate are repeats
-        if "theta_deg" not in coordinates:
-            raise table.source.error(
-                "it lists a frequency twice and has no θ",
-                remedy=f"name θ, or az_deg and el_deg, with {option('columns')}, "
-                f"or choose one of several traces with {option('state')}. "
-                f"The columns are {table.listed()}",
-            )
-        point = _numbered_repeats(table, point, sample, frequency_hz.size, findings)
-    samples = _count(point) * frequency_hz.size
-    table.source.check_size(samples)
-    if missing := samples - rows:
-        message = f"{missing} combinations of point and frequency have no row; is the file cut short?"
-        findings.append(warning("missing-points", message))
-    of_point = np.empty(_count(point), np.intp)
-    of_point[point] = np.arange(rows)
-    return _Rows(frequency_hz, point, frequency, of_point)
-
-
-def _count(point: _Index) -> int:
-    return int(point.max()) + 1
-
-
-def _numbered(columns: list[np.ndarray | None], rows: int) -> _Index:
-    """A number for each row, which is the same for rows that agree in these columns. No number is left out."""
-    point = np.zeros(rows, np.intp)
-    count = 1
-    for values in columns:
-        if values is not None and (values != values[0]).any():
-            distinct, code = _codes(values)
-            point = point * distinct.size + code
-            count *= distinct.size
-            if count > 4 * rows:
-                _, point = np.unique(point, return_inverse=True)
-                count = _count(point)
-    is_used = np.bincount(point, minlength=count) > 0
-    return (np.cumsum(is_used) - 1)[point]
-
-
-def _numbered_repeats(
-    table: Table, point: _Index, sample: _Index, frequencies: int, findings: list[Finding]
-) -> _Index:
-    """Each row's point, once every repeat of a place is a point of its own."""
-    rows = point.size
-    order = np.argsort(sample, kind="stable")
-    repeat = np.empty(rows, np.intp)
-    repeat[order] = np.arange(rows) - np.searchsorted(sample[order], sample[order])
-    _, point = np.unique(repeat * _count(point) + point, return_inverse=True)
-    samples = _count(point) * frequencies
-    if samples > max(3 * rows, _MOST_SPARSE_SAMPLES):
-        raise table.source.error(
-            f"one row is repeated {repeat.max():,} times and most are not, which would give "
-            f"{samples:,} samples from {rows:,} rows",
-            remedy="remove the repeats",
-        )
-    message = f"{(repeat > 0).sum()} rows repeat another's coordinates, and are taken as repeats."
-    findings.append(note("repeated-rows", message))
-    return point
-
-
-def _on_grid(signal: Signal, rows: _Rows) -> Signal:
-    """A signal over (point, frequency), which is NaN where there is no row."""
-    grid = np.full((rows.of_point.size, rows.frequency_hz.size), np.nan, complex)
-    grid[rows.point, rows.frequency] = signal.values
-    return signal._replace(values=grid)
-
-
-def _per_point(coordinates: dict[str, Real], rows: _Rows, findings: list[Finding]) -> dict[str, np.ndarray]:
+def _per_point(coordinates: dict[str, Real], rows: Rows, findings: list[Finding]) -> dict[str, np.ndarray]:
     per_point: dict[str, np.ndarray] = {
         name: column[rows.of_point] for name, column in coordinates.items() if name != "point"
     }
     last = int(rows.point[-1])
     if "point" not in coordinates and {"az_deg", "el_deg"} <= coordinates.keys():
-        findings += _check_last_cut({"Az": per_point["az_deg"], "El": per_point["el_deg"]}, last)
+        findings += check_last_cut({"Az": per_point["az_deg"], "El": per_point["el_deg"]}, last)
     elif "point" not in coordinates and {"theta_deg", "phi_deg"} <= coordinates.keys():
         off_pole = per_point["theta_deg"] % 180 != 0  # a table may hold a pole for only one of its cuts
         if off_pole[last]:
             cuts = {"θ": per_point["theta_deg"][off_pole], "φ": per_point["phi_deg"][off_pole]}
-            findings += _check_last_cut(cuts, int(off_pole[:last].sum()))
+            findings += check_last_cut(cuts, int(off_pole[:last].sum()))
     if "polarization" in per_point:
         per_point["polarization"] = _POLARIZATION_NAMES[per_point["polarization"].astype(int)]
     return per_point
-
-
-def _paired(
-    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray]
-) -> tuple[dict[str, Signal], dict[str, np.ndarray]]:
-    """The signals and points, with the rows of the polarisations az and el as two components of one point."""
-    polarization = per_point.get("polarization", np.zeros(0, str))
-    if not np.isin(polarization, _AZ_EL).any():
-        return signals, per_point
-    of_az, of_el = (np.flatnonzero(polarization == name) for name in _AZ_EL)
-    places = [values for name, values in per_point.items() if name in states.PLACE and name != "polarization"]
-    place = _numbered(list(places), polarization.size)
-    of_az, of_el = (points[np.argsort(place[points], kind="stable")] for points in (of_az, of_el))
-    if of_az.size + of_el.size < place.size or not np.array_equal(place[of_az], place[of_el]):
-        raise table.source.error(
-            "its polarisations az and el give Eθ and Eφ only together",
-            remedy="give both for every direction, and no other",
-        )
-    (name, *_) = [name for name in signals if name != "s11"] or ["s11"]
-    paired = {
-        component: signals[name]._replace(values=signals[name].values[points])
-        for component, points in zip(_AZ_EL, (of_az, of_el), strict=True)
-    }
-    if name != "s11" and "s11" in signals:
-        paired["s11"] = signals["s11"]._replace(values=signals["s11"].values[of_az])
-    return paired, {name: values[of_az] for name, values in per_point.items() if name != "polarization"}
-
-
-def _check_last_cut(cuts: dict[str, Real], last: int) -> list[Finding]:
-    """Warn if a cut of the point `last` is short. Only this shows that a table has lost its last rows."""
-    for name, angles in cuts.items():
-        values, counts = np.unique(angles, return_counts=True)
-        own = counts[values == angles[last]][0]
-        others = counts[values != angles[last]]
-        if others.size and own < others.min() == others.max():
-            message = (
-                f"Its last cut, at {name} = {angles[last]:g}°, has {own} points and the others have {others[0]}; "
-                "is the file cut short?"
-            )
-            return [warning("missing-points", message)]
-    return []
-
-
-def _is_s_parameter(name: str) -> bool:
-    return name[1:].isdigit()
-
-
-def _traces(
-    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray], findings: list[Finding]
-) -> _Traces:
-    """S-parameters if there are any, or else two components, or else one level."""
-    if names := list(filter(_is_s_parameter, signals)):
-        chosen = choose_traces(table.source, names, findings)
-        if "s21" in chosen or signals.keys() == set(names):
-            traces = {ours: signals[theirs].values for ours, theirs in chosen.items()}
-            has_phase = all(signals[name].has_phase for name in chosen.values())
-            return _Traces(traces, per_point, "transmission", has_phase)
-    reflection = {"s11": signals["s11"].values} if "s11" in signals else {}
-    pair = next((pair for pair in _PAIRS if signals.keys() >= set(pair)), None)
-    if pair is not None and "polarization" not in per_point:
-        return _two_components(table, signals, pair, reflection, per_point, findings)
-    name = "total" if "total" in signals else next(name for name in signals if not _is_s_parameter(name))
-    signal = signals[name]
-    if name in ("theta", "phi"):
-        per_point["polarization"] = np.full(len(signal.values), name)
-    elif name != "total":
-        message = f"The table holds only the {name} component, which is taken as the whole field."
-        findings.append(note("one-polarization", message, LEVEL_FIGURES))
-    return _Traces(reflection | {"s21": signal.values}, per_point, signal.quantity, signal.has_phase)
-
-
-def _two_components(
-    table: Table,
-    signals: dict[str, Signal],
-    pair: tuple[str, str],
-    reflection: dict[str, Complex],
-    per_point: dict[str, np.ndarray],
-    findings: list[Finding],
-) -> _Traces:
-    """Eθ at every point and then Eφ, from the two signals that `pair` names."""
-    one, two = (signals[name] for name in pair)
-    basis = _PAIRS[pair]
-    points = len(one.values)
-    has_phase = one.has_phase and two.has_phase
-    if not has_phase and basis != "spherical":  # without phase, no other basis can be turned into θ and φ
-        magnitude = np.hypot(abs(one.values), abs(two.values)) + 0j
-        return _Traces(reflection | {"s21": magnitude}, per_point, one.quantity, has_phase)
-    if basis == "ludwig3" and not any("l3" in heading.lower() for heading in table.headings):
-        message = (
-            "Co is taken as polarised along x. If it is y, name its columns l3y and the others l3x, like "
-            f"{column_option('l3y_db', 4)}."
-        )
-        findings.append(note("assumed-co-polar", message, POLARIZATION_FIGURES))
-    if basis is None:
-        e_theta, e_phi = _from_az_el(table, one.values, two.values, per_point)
-    else:
-        phi_deg = per_point.get("phi_deg", np.zeros(points))
-        e_theta, e_phi = to_spherical(basis, one.values, two.values, phi_deg)
-    quantity = one.quantity
-    total = signals.get("total")
-    if total and LEVELS[total.quantity][1] == "dBi" and quantity == "field":
-        factor = scale_to_total(
-            np.nan_to_num(e_theta), np.nan_to_num(e_phi), 20 * np.log10(abs(total.values))
-        )
-        e_theta, e_phi = e_theta * factor, e_phi * factor
-        quantity = total.quantity
-    elif total and total.quantity not in (quantity, "field"):
-        used, unused = LEVELS[quantity][0], LEVELS[total.quantity][0]
-        message = f"The components give the {used}, so the total {unused} is not used."
-        findings.append(note("columns-not-used", message))
-    per_point = {name: np.tile(values, 2) for name, values in per_point.items()}
-    per_point["polarization"] = np.repeat(["theta", "phi"], points)
-    traces = {name: np.tile(trace, (2, 1)) for name, trace in reflection.items()}
-    traces["s21"] = np.concatenate([e_theta, e_phi])
-    return _Traces(traces, per_point, quantity, has_phase)
-
-
-def _from_az_el(
-    table: Table, e_az: Complex, e_el: Complex, per_point: dict[str, np.ndarray]
-) -> tuple[Complex, Complex]:
-    """(Eθ, Eφ). The components belong to the positioner's own angles, and these must be what gives the directions."""
-    positioner = table.source.options.positioner or az_el.USUAL
-    if {"az_deg", "el_deg"} <= per_point.keys():
-        angles = per_point["az_deg"], per_point["el_deg"]
-        theta_deg, phi_deg = az_el.from_az_el(*angles, positioner)
-        if np.array_equal(theta_deg, per_point["theta_deg"]) and np.array_equal(
-            phi_deg, per_point["phi_deg"]
-        ):
-            return az_el.spherical_components(e_az, e_el, *angles, positioner)
-    raise table.source.error(
-        "its components are along azimuth and elevation, and its directions are not given in those alone",
-        remedy=f"give them as az_deg and el_deg, like {column_option('az_deg', 1)}, and leave out θ and φ",
-    )

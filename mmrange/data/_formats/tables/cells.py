@@ -13,7 +13,7 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
-from mmrange.data._formats.table_rows import (
+from mmrange.data._formats.tables.rows import (
     NUMBER,
     first_data_line,
     is_comment,

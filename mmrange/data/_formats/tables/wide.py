@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from mmrange.data._formats.base import Source
-from mmrange.data._formats.headings import Coordinate, meaning
-from mmrange.data._formats.table import Table
-from mmrange.data._formats.table_rows import NUMBER
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.headings import Coordinate, meaning
+from mmrange.data._formats.tables.rows import NUMBER
 
 _TAIL = re.compile(r"\s-((?:\s+[$\w]+='[^']*')+)$")
 _VARIABLE = re.compile(r"([$\w]+)='([^']*)'")

@@ -1,0 +1,152 @@
+"""From a table's signals on their grid to the traces of a measurement."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.data import _states as states
+from mmrange.data._findings import Finding, note
+from mmrange.data._formats import az_el
+from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, column_option
+from mmrange.data._formats.far_field import Basis, scale_to_total, to_spherical
+from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.grid import numbered
+from mmrange.data._formats.tables.signals import Signal
+from mmrange.data._formats.trace_choice import choose_traces
+from mmrange.data._measurement import LEVELS
+
+AZ_EL = ("eaz", "eel")
+_PAIRS: dict[tuple[str, str], Basis | None] = {
+    ("theta", "phi"): "spherical",
+    ("co", "cross"): "ludwig3",
+    ("right", "left"): "circular",
+    AZ_EL: None,
+}
+"""The pairs of components, with their basis. That of azimuth and elevation depends on the positioner."""
+
+
+class Traces(NamedTuple):
+    """The traces of a measurement, by our names, and the coordinates of their points."""
+
+    traces: dict[str, Complex]
+    per_point: dict[str, np.ndarray]
+    quantity: str
+    has_phase: bool
+
+
+def paired(
+    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray]
+) -> tuple[dict[str, Signal], dict[str, np.ndarray]]:
+    """The signals and points, with the rows of the polarisations az and el as two components of one point."""
+    polarization = per_point.get("polarization", np.zeros(0, str))
+    if not np.isin(polarization, AZ_EL).any():
+        return signals, per_point
+    of_az, of_el = (np.flatnonzero(polarization == name) for name in AZ_EL)
+    places = [values for name, values in per_point.items() if name in states.PLACE and name != "polarization"]
+    place = numbered(list(places), polarization.size)
+    of_az, of_el = (points[np.argsort(place[points], kind="stable")] for points in (of_az, of_el))
+    if of_az.size + of_el.size < place.size or not np.array_equal(place[of_az], place[of_el]):
+        raise table.source.error(
+            "its polarisations az and el give Eθ and Eφ only together",
+            remedy="give both for every direction, and no other",
+        )
+    (name, *_) = [name for name in signals if name != "s11"] or ["s11"]
+    components = {
+        component: signals[name]._replace(values=signals[name].values[points])
+        for component, points in zip(AZ_EL, (of_az, of_el), strict=True)
+    }
+    if name != "s11" and "s11" in signals:
+        components["s11"] = signals["s11"]._replace(values=signals["s11"].values[of_az])
+    return components, {name: values[of_az] for name, values in per_point.items() if name != "polarization"}
+
+
+def _is_s_parameter(name: str) -> bool:
+    return name[1:].isdigit()
+
+
+def traces_of(
+    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray], findings: list[Finding]
+) -> Traces:
+    """S-parameters if there are any, or else two components, or else one level."""
+    if names := list(filter(_is_s_parameter, signals)):
+        chosen = choose_traces(table.source, names, findings)
+        if "s21" in chosen or signals.keys() == set(names):
+            traces = {ours: signals[theirs].values for ours, theirs in chosen.items()}
+            has_phase = all(signals[name].has_phase for name in chosen.values())
+            return Traces(traces, per_point, "transmission", has_phase)
+    reflection = {"s11": signals["s11"].values} if "s11" in signals else {}
+    pair = next((pair for pair in _PAIRS if signals.keys() >= set(pair)), None)
+    if pair is not None and "polarization" not in per_point:
+        return _two_components(table, signals, pair, reflection, per_point, findings)
+    name = "total" if "total" in signals else next(name for name in signals if not _is_s_parameter(name))
+    signal = signals[name]
+    if name in ("theta", "phi"):
+        per_point["polarization"] = np.full(len(signal.values), name)
+    elif name != "total":
+        message = f"The table holds only the {name} component, which is taken as the whole field."
+        findings.append(note("one-polarization", message, LEVEL_FIGURES))
+    return Traces(reflection | {"s21": signal.values}, per_point, signal.quantity, signal.has_phase)
+
+
+def _two_components(
+    table: Table,
+    signals: dict[str, Signal],
+    pair: tuple[str, str],
+    reflection: dict[str, Complex],
+    per_point: dict[str, np.ndarray],
+    findings: list[Finding],
+) -> Traces:
+    """Eθ at every point and then Eφ, from the two signals that `pair` names."""
+    one, two = (signals[name] for name in pair)
+    basis = _PAIRS[pair]
+    points = len(one.values)
+    has_phase = one.has_phase and two.has_phase
+    if not has_phase and basis != "spherical":  # without phase, no other basis can be turned into θ and φ
+        magnitude = np.hypot(abs(one.values), abs(two.values)) + 0j
+        return Traces(reflection | {"s21": magnitude}, per_point, one.quantity, has_phase)
+    if basis == "ludwig3" and not any("l3" in heading.lower() for heading in table.headings):
+        message = (
+            "Co is taken as polarised along x. If it is y, name its columns l3y and the others l3x, like "
+            f"{column_option('l3y_db', 4)}."
+        )
+        findings.append(note("assumed-co-polar", message, POLARIZATION_FIGURES))
+    if basis is None:
+        e_theta, e_phi = _from_az_el(table, one.values, two.values, per_point)
+    else:
+        phi_deg = per_point.get("phi_deg", np.zeros(points))
+        e_theta, e_phi = to_spherical(basis, one.values, two.values, phi_deg)
+    quantity = one.quantity
+    total = signals.get("total")
+    if total and LEVELS[total.quantity][1] == "dBi" and quantity == "field":
+        factor = scale_to_total(
+            np.nan_to_num(e_theta), np.nan_to_num(e_phi), 20 * np.log10(abs(total.values))
+        )
+        e_theta, e_phi = e_theta * factor, e_phi * factor
+        quantity = total.quantity
+    elif total and total.quantity not in (quantity, "field"):
+        used, unused = LEVELS[quantity][0], LEVELS[total.quantity][0]
+        message = f"The components give the {used}, so the total {unused} is not used."
+        findings.append(note("columns-not-used", message))
+    per_point = {name: np.tile(values, 2) for name, values in per_point.items()}
+    per_point["polarization"] = np.repeat(["theta", "phi"], points)
+    traces = {name: np.tile(trace, (2, 1)) for name, trace in reflection.items()}
+    traces["s21"] = np.concatenate([e_theta, e_phi])
+    return Traces(traces, per_point, quantity, has_phase)
+
+
+def _from_az_el(
+    table: Table, e_az: Complex, e_el: Complex, per_point: dict[str, np.ndarray]
+) -> tuple[Complex, Complex]:
+    """(Eθ, Eφ). The components belong to the positioner's own angles, and these must be what gives the directions."""
+    positioner = table.source.options.positioner or az_el.USUAL
+    if {"az_deg", "el_deg"} <= per_point.keys():
+        angles = per_point["az_deg"], per_point["el_deg"]
+        theta_deg, phi_deg = az_el.from_az_el(*angles, positioner)
+        if np.array_equal(theta_deg, per_point["theta_deg"]) and np.array_equal(
+            phi_deg, per_point["phi_deg"]
+        ):
+            return az_el.spherical_components(e_az, e_el, *angles, positioner)
+    raise table.source.error(
+        "its components are along azimuth and elevation, and its directions are not given in those alone",
+        remedy=f"give them as az_deg and el_deg, like {column_option('az_deg', 1)}, and leave out θ and φ",
+    )
