@@ -211,6 +211,12 @@ class Scan:
         For a pattern or a planar scan, how often a strong point is measured again, to follow the drift.
     offsets : dict, optional
         For a pattern, the positions `x`, `y`, `z` or `feed` at which it is repeated, or a `virtual_array`.
+    motion : {"stepped", "continuous"}, default "stepped"
+        For a pattern, whether the positioner stops in each direction, or the analyser sweeps while it turns.
+    sampling : {"full", "minimal"}, default "full"
+        For a pattern, whether every direction is measured, or only those that the antenna's `radius` needs.
+    tolerance : quantity, default "-45 dB"
+        For a pattern, the error that those two may leave, in dB of its peak.
     x, y, z : values, optional
         For a SAR or quiet-zone scan, the positions of the antenna stage. For a planar scan, `x` and `y` are the
         receiver's places as the antenna sees them.
@@ -259,6 +265,9 @@ class Scan:
         region: Sequence[Region | RegionKeys] | None = None,
         revisit_interval: Quantity | Literal[False] | None = None,
         offsets: OffsetsKeys | None = None,
+        motion: Literal["stepped", "continuous"] | None = None,
+        sampling: Literal["full", "minimal"] | None = None,
+        tolerance: Quantity | None = None,
         x: Values | None = None,
         y: Values | None = None,
         z: Values | None = None,

@@ -33,6 +33,7 @@ from mmrange.data._settings.base import (
     KeyProblem,
     Length,
     Lengths,
+    Level,
     Settings,
     Steps,
     read_toml,
@@ -42,7 +43,7 @@ from mmrange.data._settings.instruments import Identifier, Voltage
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._settings.states import StateValues
 from mmrange.data._settings.transmitter import Transmitter
-from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, parse_quantity
+from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, format_frequency, parse_quantity
 from mmrange.data._wording import in_file_or_form
 
 MAX_POINTS = 1_000_000
@@ -436,7 +437,15 @@ class TraceScan(_Scan):
         return self
 
 
+def _below_the_peak(level_db: float) -> float:
+    if level_db >= 0:
+        raise ValueProblem(f"{level_db:g} dB is not below the peak", remedy='write it like "-45 dB"')
+    return level_db
+
+
 class PatternScan(_Scan):
+    later_keys = (*_Scan.later_keys, "motion", "sampling", "tolerance")
+
     kind: Literal["pattern"]
     polarizations: _Polarizations | None = None
     """For the regions that have none of their own."""
@@ -445,6 +454,15 @@ class PatternScan(_Scan):
         tuple[Annotated[AnyRegion, BeforeValidator(_region_of_its_kind)], ...], Field(min_length=1)
     ]
     offsets: Offsets | None = None
+    motion: Literal["stepped", "continuous"] = "stepped"
+    sampling: Literal["full", "minimal"] = "full"
+    tolerance: Annotated[Level, AfterValidator(_below_the_peak)] = -45.0
+    """The error that flying or minimal sampling may leave, in dB of the pattern's peak."""
+
+    @property
+    def flies(self) -> bool:
+        """Whether it measures while an axis turns."""
+        return self.motion == "continuous"
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -502,6 +520,31 @@ class PatternScan(_Scan):
             )
         counts = {"region": unthinned, "offsets": self._position_count, "states": self.state_count}
         _check_count(self, max(counts, key=counts.__getitem__))
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_flown(self) -> Self:
+        if not self.flies:
+            return self
+        or_step = 'or write motion = "stepped"'
+        if self.transmitter:
+            problem = "a ring is fitted to sweeps with phase, and a transmitter gives none"
+            raise KeyProblem("motion", problem, remedy='write "stepped"')
+        if self.offsets:
+            problem = "a direction's offsets follow each other, which they cannot while the axis turns"
+            raise KeyProblem("offsets", problem, remedy=f"remove them, {or_step}")
+        if self.sweep.averages > 1:
+            narrower = format_frequency(self.sweep.if_bandwidth / self.sweep.averages)
+            raise KeyProblem(
+                "sweep.averages",
+                "while the axis turns, the analyser would average over different directions",
+                remedy=f"remove it and use an IF bandwidth of {narrower}, which has the same noise, {or_step}",
+            )
+        if isinstance(self.region[0], AzElRegion):
+            problem = "only rings and cuts in θ and φ are flown, and this grid is in azimuth and elevation"
+            raise KeyProblem(
+                "motion", problem, remedy='write "stepped", or give the regions `theta` and `phi`'
+            )
         return self
 
     def _check_one_kind_of_grid(self) -> None:
