@@ -33,6 +33,8 @@ class Faults:
         """How to restart each controller."""
         self.slips: dict[str, Callable[[], None]] = {}
         """How to make each device fall into another state."""
+        self.jams: dict[str, Callable[[str], bool]] = {}
+        """How to stop each axis with a fault. It tells whether the axis was under way."""
         self.struck: list[str] = []
 
     def inject(self, kind: str, axis: str | None = None, device: str | None = None) -> None:
@@ -52,9 +54,16 @@ class Faults:
             # It strikes one of the next few replies, so that each question gets its turn.
             self._armed.append(_Armed(kind, controller if axis else self._meter, self._random.randrange(5)))
         elif kind in get_args(AxisFault):
-            self._armed.append(_Armed(kind, axis, 0))
+            self._inject_into_axis(kind, axis)
         else:
             self._armed.append(_Armed(kind, self._meter, 0))
+
+    def _inject_into_axis(self, kind: str, axis: str | None) -> None:
+        """Strike an axis in flight at once, or else its next move."""
+        if any(jam(kind) for name, jam in self.jams.items() if axis in (None, name)):
+            self.struck.append(kind)
+        else:
+            self._armed.append(_Armed(kind, axis, 0))
 
     def _inject_into_device(self, kind: str, device: str) -> None:
         if kind == "slip":

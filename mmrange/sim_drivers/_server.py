@@ -29,6 +29,7 @@ class Server:
         self._pace = range_file.settings.simulation.pace or 1.0
         # `serve` keeps the pace, and a wait inside it must not block.
         self.simulator.world.clock.pace = None
+        self.simulator.world.hold_reply = lambda seconds: time.sleep(seconds / self._pace)
         self._selector = selectors.DefaultSelector()
         self._clients: dict[socket.socket, str] = {}
         self._requests: dict[socket.socket, bytes] = {}

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, TABLE_STAGE, RotaryAxis
+from mmrange.data._settings.axes import ANTENNA_STAGE, POLARIZATION_AXIS, POSITIONER, TABLE_STAGE, RotaryAxis
 from mmrange.data._settings.devices import State
 from mmrange.data._settings.range_file import RangeSettings
 from mmrange.data._settings.simulation import Specimen
 from mmrange.sim_drivers._collisions import SAMPLE_DEG, SAMPLE_M, CollisionChecker
 from mmrange.sim_drivers._devices import SimulatedDevice
 from mmrange.sim_drivers._faults import Faults
-from mmrange.sim_drivers._motor import Motor
+from mmrange.sim_drivers._motor import Flaws, Motor
 from mmrange.sim_drivers._scene.antennas import Real
 from mmrange.sim_drivers._scene.chip import SILENCE, Chip, Tones
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
@@ -35,6 +35,15 @@ def _start_positions(settings: RangeSettings, recorded_m: Mapping[str, float]) -
         landed_m = settings.simulation.contact_height - settings.probe.overtravel / 2
         starts["z"] = landed_m if settings.simulation.probe == "landed" else settings.probe.clear_height
     return starts
+
+
+def _flaws_of(settings: RangeSettings, axis: str) -> Flaws:
+    """Return how an axis departs from its profile. Only the one that makes the rings has the backlash."""
+    if axis not in POSITIONER:
+        return Flaws()
+    errors = settings.simulation.flight
+    makes_rings = axis == ("roll" if settings.axes.roll else "azimuth")
+    return Flaws(errors.lag, errors.ripple, errors.ripple_period, errors.backlash * makes_rings)
 
 
 class World:
@@ -71,7 +80,7 @@ class World:
         self.motors: dict[str, Motor] = {}
         for name, axis in settings.axes.by_name().items():
             start = float(np.clip(starts.get(name, 0.0), *settings.limits(name)))
-            self.motors[name] = Motor(start, axis.speed, axis.acceleration)
+            self.motors[name] = Motor(start, axis.speed, axis.acceleration, _flaws_of(settings, name))
         self._rotary = [
             name for name, axis in settings.axes.by_name().items() if isinstance(axis, RotaryAxis)
         ]
@@ -79,9 +88,30 @@ class World:
         self._checker = CollisionChecker(settings)
         self._collisions: list[str] = []
         self._checked_until_s = 0.0
+        self._poll_jitter = np.random.default_rng([settings.simulation.seed, 3])
+        self.hold_reply: Callable[[float], None] = self.clock.wait
+        """Lets the time pass for which an instrument keeps its client waiting."""
 
     def position(self, axis: str) -> float:
         return self.motors[axis].position(self.clock.now()) if axis in self.motors else 0.0
+
+    def is_flying(self) -> bool:
+        """Tell whether an axis of the positioner is under way."""
+        now = self.clock.now()
+        return any(self.motors[axis].arrival_s > now for axis in POSITIONER if axis in self.motors)
+
+    def polled_position(self, axis: str) -> float:
+        """Return a position as a controller reports it. On the positioner, that has a poll's errors during a move."""
+        motor = self.motors[axis]
+        now = self.clock.now()
+        if axis not in POSITIONER or now >= motor.arrival_s:
+            return motor.position(now)
+        errors = self.settings.simulation.flight
+        position = motor.position(now + errors.poll_jitter * self._poll_jitter.standard_normal())
+        if errors.poll_delay:
+            self.hold_reply(errors.poll_delay)
+        step = errors.position_step
+        return step * round(position / step) if step else position
 
     def probe_touches(self) -> bool:
         return self.fitted and bool(self._checker.probe_down(self._standing_path()).all())
@@ -103,36 +133,45 @@ class World:
 
     def snapshot(self) -> Snapshot:
         """Return where everything stands, for a sweep."""
-        x, y, z = map(self.position, ANTENNA_STAGE)
-        probe_on_stage = self.settings.probe_on_stage
-        stage_m = (0.0, 0.0, 0.0) if probe_on_stage else (x, y, z)  # a chip lies on the chuck, which is fixed
-        axes_deg = {name: self.position(name) for name in self._rotary}
-        path = {name: np.array([at_deg]) for name, at_deg in (axes_deg | {"hook": self.hook_deg}).items()}
+        now = self.clock.now()
+        unposed = Snapshot(
+            time_s=now,
+            theta_deg=0.0,
+            phi_deg=0.0,
+            stage_m=(0.0, 0.0, 0.0),
+            hook_deg=self.hook_deg,
+            polarization=self._selected_polarization(),
+            center_m=self._twin.center_m(),
+            antenna=self.antenna,
+            standard=self.standard,
+            probe_in_air=self.settings.probe_on_stage and not self.probe_touches(),
+            microscope_near=not self.microscope_parked(),
+            states=self._states(),
+        )
+        return self.posed(unposed, {name: motor.load_position(now) for name, motor in self.motors.items()})
+
+    def posed(self, at: Snapshot, positions: Mapping[str, float]) -> Snapshot:
+        """Return a snapshot with every axis at these positions."""
+        x, y, z = (positions.get(axis, 0.0) for axis in ANTENNA_STAGE)
+        # A chip lies on the chuck, which is fixed.
+        stage_m = (0.0, 0.0, 0.0) if self.settings.probe_on_stage else (x, y, z)
+        axes_deg = {name: positions[name] for name in self._rotary}
+        path = {name: np.array([at_deg]) for name, at_deg in (axes_deg | {"hook": at.hook_deg}).items()}
         theta_deg, phi_deg, skew_deg = self._twin.view(path)
         antenna_in_room = self._twin.antenna_in_room(path)[0]
         if self.settings.stage_mount == "under":
             x, y, z = (np.array(stage_m) @ antenna_in_room).tolist()
             stage_m = x, y, z
-        polarization = self._selected_polarization()
-        return Snapshot(
-            time_s=self.clock.now(),
+        return at._replace(
             theta_deg=theta_deg,
             phi_deg=phi_deg,
             skew_deg=skew_deg,
             axes_deg=axes_deg,
             antenna_in_room=antenna_in_room,
-            hook_deg=self.hook_deg,
-            polarization=polarization,
             receiver_deg=axes_deg.get(POLARIZATION_AXIS),
             stage_m=stage_m,
-            center_m=self._twin.center_m(),
-            feed_m=self.position("feed"),
-            antenna=self.antenna,
-            standard=self.standard,
-            table_m=tuple(map(self.position, TABLE_STAGE)),
-            probe_in_air=probe_on_stage and not self.probe_touches(),
-            microscope_near=not self.microscope_parked(),
-            states=self._states(),
+            feed_m=positions.get("feed", 0.0),
+            table_m=tuple(positions.get(axis, 0.0) for axis in TABLE_STAGE),
         )
 
     def _states(self) -> dict[str, State]:
@@ -237,11 +276,11 @@ class World:
         end = min(self.clock.now(), self._last_arrival_s())
         if end <= start:
             return
-        fastest = max((self.motors[name].speed for name in self._rotary), default=0.0)
-        samples_per_s = fastest / SAMPLE_DEG
+        speeds = {name: motor.top_speed_between(start, end) for name, motor in self.motors.items()}
+        samples_per_s = max((speeds[name] for name in self._rotary), default=0.0) / SAMPLE_DEG
         if any(zone.stage_spans for zone in self.settings.zones):
             stages = self.motors.keys() & ANTENNA_STAGE
-            samples_per_s = max(samples_per_s, *(self.motors[name].speed / SAMPLE_M for name in stages))
+            samples_per_s = max(samples_per_s, *(speeds[name] / SAMPLE_M for name in stages))
         times = np.linspace(start, end, 20 + min(int((end - start) * samples_per_s), 100_000))
         path = {name: motor.path(times) for name, motor in self.motors.items()}
         self._record(path | {"hook": np.full(times.size, self.hook_deg)})

@@ -18,6 +18,7 @@ from mmrange.data._settings.base import (
     Switch,
     in_unit,
 )
+from mmrange.data._settings.flight_errors import FlightErrors
 from mmrange.data._settings.receiving_antenna import ReceivingAntenna
 from mmrange.data._settings.steerable import SteerableChip
 
@@ -50,6 +51,8 @@ AxisFault = Literal["stall", "limit_switch", "reset"]
 FaultKind = Literal[LinkFault, AnalyzerFault, AxisFault]
 """The faults that any range can have."""
 DeviceFault = Literal["stuck", "slip"]
+SweepFault = Literal["lost_sweep", "late_sweep"]
+"""Those of a network analyser's start."""
 _Delay = Annotated[float, in_unit("s"), Field(ge=0, le=1e-5)]
 _Power = Annotated[float, in_unit("dBm"), Field(ge=-200, le=60)]
 RECEIVER_NOISE_DBM = -80.0
@@ -180,7 +183,7 @@ class SimulatedTransmitter(Settings):
 class Fault(Settings):
     """A simulated fault, at the analyser's sweep number `at_sweep`, or at any sweep with the chance `rate`."""
 
-    kind: Literal[FaultKind, DeviceFault]
+    kind: Literal[FaultKind, DeviceFault, SweepFault]
     at_sweep: Count | None = None
     rate: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
     lasts: Count = 1
@@ -191,7 +194,7 @@ class Fault(Settings):
     def _has_one_trigger(self) -> Self:
         if (self.at_sweep is None) == (self.rate is None):
             raise KeyProblem("at_sweep", "a fault has one trigger", remedy="give either at_sweep or rate")
-        if self.axis and self.kind in get_args(AnalyzerFault):
+        if self.axis and self.kind in get_args(Literal[AnalyzerFault, SweepFault]):
             raise KeyProblem(
                 "axis", f"only the analyser can have the fault {self.kind!r}", remedy="remove this key"
             )
@@ -203,7 +206,7 @@ class Fault(Settings):
 
 
 class SceneSettings(Settings):
-    later_keys = ("transmitter", "receiving_antenna")
+    later_keys = ("transmitter", "receiving_antenna", "flight")
 
     antenna: AntennaKind = "waveguide"
     zoo: dict[ZooKind, Design] = Field(default_factory=dict)
@@ -237,6 +240,7 @@ class SceneSettings(Settings):
     hook_angle_error: _AngleError = 0.0
     elevation_zero_error: _AngleError = 0.0
     polarization_error: ComplexError = ComplexError()
+    flight: FlightErrors = FlightErrors()
     contact_height: Length = 0.0
     probe: Literal["lifted", "landed"] = "lifted"
     table_receiver: tuple[Length, Length, Length] = (0.0, 0.0, 0.05)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,13 @@ from mmrange.sim_drivers._emulators.scpi import (
     switch,
     within,
 )
+from mmrange.sim_drivers._flown_sweeps import FlownSweeps, TimedSweep
 from mmrange.sim_drivers._scene.antennas import Complex, Real
+from mmrange.sim_drivers._scene.scene import Snapshot
 from mmrange.sim_drivers._world import World
 
 _ANY_FREQUENCY_HZ = (1e3, 1e13)
+_SWEEP_FAULTS = ("error", "nan", "stale", "preset", "signal_loss", "lost_sweep", "late_sweep")
 
 
 @dataclass
@@ -75,6 +78,15 @@ class VnaState:
     averaged: list[Complex] = field(default_factory=list)
 
 
+class _Running(NamedTuple):
+    """A sweep whose traces are not settled until it ends, since an axis may move meanwhile."""
+
+    timed: TimedSweep
+    at_rest: Complex | None
+    """Its traces if nothing moves. None if something did from the start."""
+    fault: str | None
+
+
 class VnaEmulator(ScpiEmulator):
     """A network analyser. Set-ups differ, and so can this.
 
@@ -101,7 +113,9 @@ class VnaEmulator(ScpiEmulator):
         self.low_hz, self.high_hz = extender.limits_hz if extender else self.own_limits_hz
         self.converter = (extender.converter or extender.band_name) if extender else self.no_converter
         self.full_two_port = False
-        self.retrace_s = 0.0
+        self.retrace_s = world.settings.simulation.flight.between_sweeps
+        self._flown = FlownSweeps(world)
+        self._start_jitter = np.random.default_rng([world.settings.simulation.seed, 4])
         self.preset()
         if name := world.settings.stored_calibration:  # it is found as the lab left it
             self.state.calibration = name
@@ -117,7 +131,7 @@ class VnaEmulator(ScpiEmulator):
         self.serve("[SENSe#:]FREQuency:STOP?", lambda _: f"{self.state.stop_hz:.15g}")
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", switch)
         self.setting("[SENSe#:]AVERage:COUNt", "average_count", lambda a: int(within(number(a), 1, 1000)))
-        self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.state.averaged.clear())
+        self.serve("[SENSe#:]AVERage:CLEar", lambda _: self.clear_average())
         self.setting("[SENSe#:]CORRection[:STATe]", "corrected", switch)
         self.setting("FORMat:BORDer", "byte_order", lambda a: keyword(a, "SWAPped", "NORMal"))
 
@@ -176,7 +190,23 @@ class VnaEmulator(ScpiEmulator):
 
     def duration_s(self, count: int) -> float:
         """Return how long `count` sweeps really take."""
-        return count * self.directions() * (self.point_count() / self.state.bandwidth_hz + self.retrace_s)
+        return count * self.directions() * self._one_direction_s()
+
+    def _one_direction_s(self) -> float:
+        count = self.point_count()
+        errors = self.world.settings.simulation.flight
+        unreported_s = self.retrace_s + count * errors.dead_time
+        if errors.band_pause:
+            unreported_s += float(self._pauses_s(self.stimulus()).max(initial=0))
+        return count / self.state.bandwidth_hz + unreported_s
+
+    def _pauses_s(self, frequency_hz: Real) -> Real:
+        """Return how long the analyser has paused between bands before each point."""
+        paused_s = np.zeros(frequency_hz.size)
+        for pause in self.world.settings.simulation.flight.band_pause:
+            is_above = frequency_hz >= pause.at * (1 - 1e-12)
+            paused_s += pause.lasts * (is_above & ~is_above[:1])
+        return paused_s
 
     def check_drive(self, port: int) -> None:
         """Record the damage if a command has set a port's power above the converters' limit."""
@@ -188,6 +218,7 @@ class VnaEmulator(ScpiEmulator):
         self.state = self.preset_state()
         self.busy_until_s = 0.0
         self._finished = self._sweeping = np.zeros((2, 0), complex)
+        self._running: _Running | None = None
 
     def setting(self, header: str, attribute: str, parse: Callable[[str], Any]) -> None:
         """Serve a header that sets an attribute of the state, and its query."""
@@ -244,14 +275,17 @@ class VnaEmulator(ScpiEmulator):
         if self.state.sweep_type == "SEGM" and self.state.segments_own_power:
             self.world.damage("the converters were driven at the segments' own power, which nobody has set")
         self.world.faults.count_sweep()
-        fault = self.world.faults.take("vna", "error", "nan", "stale", "preset", "signal_loss")
+        fault = self.world.faults.take("vna", *_SWEEP_FAULTS)
+        self._settle()
+        if fault == "lost_sweep":
+            return
         self._finished = self._sweeping
-        self.busy_until_s = self.world.clock.now() + self.duration_s(count)
+        delay_s = self._start_delay_s(fault)
+        self.busy_until_s = self.world.clock.now() + max(delay_s, 0.0) + self.duration_s(count)
         if fault != "stale":
-            self._sweeping = self._measure(count, receiver_dead=fault == "signal_loss")
-        if fault == "nan":
-            self._sweeping[0, -1] = np.nan
-        elif fault == "error":
+            timed = self._timed(count, delay_s, receiver_dead=fault == "signal_loss")
+            self._running = _Running(timed, None if self.world.is_flying() else self._at_rest(timed), fault)
+        if fault == "error":
             self.queue_error(-300, "Device-specific error")
         elif fault == "preset":
             self.preset()
@@ -261,22 +295,62 @@ class VnaEmulator(ScpiEmulator):
             self.state.traces.values()
         )
 
-    def _measure(self, count: int, receiver_dead: bool) -> Complex:
+    def _start_delay_s(self, fault: str | None) -> float:
+        """Return the time from the command to the first point. At rest it would only change how long a scan takes."""
+        errors = self.world.settings.simulation.flight
+        delay_s = errors.late_by if fault == "late_sweep" else 0.0
+        if self.world.is_flying():
+            delay_s += errors.start_latency + errors.start_jitter * self._start_jitter.standard_normal()
+        return delay_s
+
+    def _timed(self, count: int, delay_s: float, receiver_dead: bool) -> TimedSweep:
+        """Return the last of `count` sweeps that are started now, or as many of the last as are averaged."""
         state = self.state
-        at = self.world.snapshot()._replace(
+        at: Snapshot = self.world.snapshot()._replace(
             receiver_dead=receiver_dead, corrected=state.corrected, reverse=self._drives_port_2()
         )
+        frequency_hz = self.stimulus()
+        point_s = 1 / state.bandwidth_hz
+        pitch_s = point_s + self.world.settings.simulation.flight.dead_time
+        points_s = pitch_s * np.arange(frequency_hz.size) + self._pauses_s(frequency_hz)
         averaged = min(count, state.average_count) if state.averaging else 1
-        traces = np.array(self.world.scene.measure(at, self.stimulus(), state.bandwidth_hz / averaged))
+        sweeps_s = self.directions() * self._one_direction_s() * np.arange(count - averaged, count)
+        return TimedSweep(at, frequency_hz, at.time_s + delay_s + points_s[:, None] + sweeps_s, point_s)
+
+    def _at_rest(self, timed: TimedSweep) -> Complex:
+        noise_bandwidth_hz = self.state.bandwidth_hz / timed.starts_s.shape[1]
+        return np.array(self.world.scene.measure(timed.at, timed.frequency_hz, noise_bandwidth_hz))
+
+    def _settle(self) -> None:
+        """Work out the traces of the sweep that has ended."""
+        if self._running is None:
+            return
+        timed, at_rest, fault = self._running
+        self._running = None
+        traces = self._flown.measure(timed)
+        if traces is None:
+            traces = self._at_rest(timed) if at_rest is None else at_rest
+        self._sweeping = self._averaged(traces)
+        if fault == "nan":
+            self._sweeping[0, -1] = np.nan
+
+    def _averaged(self, traces: Complex) -> Complex:
+        state = self.state
         if state.averaging:
             # Unless it is cleared, the average still holds the previous position.
             state.averaged = [*(old for old in state.averaged[-1:] if old.shape == traces.shape), traces]
             traces = np.mean(state.averaged, axis=0)
         return traces * state.output
 
+    def clear_average(self) -> None:
+        if not self.busy:
+            self._settle()
+        self.state.averaged.clear()
+
     def abort(self, _: list[str]) -> None:
         if self.busy:
             self._sweeping = self._finished
+            self._running = None
             self.busy_until_s = 0.0
 
     def known_trace(self, argument: str) -> str:
@@ -302,8 +376,10 @@ class VnaEmulator(ScpiEmulator):
 
     def trace_data(self, name: str, kind: str) -> str | bytes:
         keyword(kind, "SDATa")
-        if self.state.continuous and not self.busy:
-            self._sweeping = self._measure(1, receiver_dead=False)
+        if not self.busy:
+            self._settle()
+            if self.state.continuous:
+                self._sweeping = self._averaged(self._at_rest(self._timed(1, 0.0, receiver_dead=False)))
         traces = self._finished if self.busy else self._sweeping
         parameter = self.state.traces.get(name)
         measured = ("S21", "S11", "S12", "S22")[: len(traces)]

@@ -122,7 +122,7 @@ class VectorStarEmulator(VnaEmulator):
             self.world.damage("the ports were driven at a power that nobody has set")
         by_point = state.averaging and state.average_mode == "POIN"
         if by_point:
-            state.averaged.clear()
+            self.clear_average()
         self.sweep(state.average_count if by_point else 1)
 
     def _set_hold(self, args: list[str]) -> None:

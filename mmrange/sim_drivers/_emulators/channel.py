@@ -2,7 +2,7 @@
 
 import math
 
-from mmrange.data._settings.axes import AxisSettings, LinearAxis
+from mmrange.data._settings.axes import POSITIONER, AxisSettings, LinearAxis
 from mmrange.sim_drivers._world import World
 
 _ENDLESS_DEG = 36_000
@@ -28,6 +28,8 @@ class Channel:
         self._homed = True
         self._homing = False
         self._fault: str | None = None
+        if name in POSITIONER:
+            world.faults.jams[name] = self._jam
 
     @property
     def moving(self) -> bool:
@@ -67,7 +69,14 @@ class Channel:
 
     def position(self, exact: bool = False) -> float:
         """Return the encoder's reading, which is a little off unless it is to be `exact`."""
-        true = self._world.position(self._name) - (0.0 if self.homing else self._slack)
+        return self._reading(self._world.position(self._name), exact)
+
+    def polled(self, exact: bool = False) -> float:
+        """Return the reading with which the controller answers a question for the position."""
+        return self._reading(self._world.polled_position(self._name), exact)
+
+    def _reading(self, position: float, exact: bool) -> float:
+        true = position - (0.0 if self.homing else self._slack)
         error = 0.0
         if not exact:
             error = _ENCODER_ERROR * self.settings.tolerance * math.cos(1e3 * true * self._units)
@@ -85,6 +94,14 @@ class Channel:
         if is_long and not self._world.settings.by_hand(self._name):
             self._fault = self._world.faults.take(self._name, "stall", "limit_switch")
         self._world.move(self._name, (start + target) / 2 if self._fault else target)
+
+    def _jam(self, fault: str) -> bool:
+        """Stop the axis with a fault if it is under way, and tell whether it was."""
+        if self.homing or self.now() >= self._motor.arrival_s:
+            return False
+        self._world.halt(self._name)
+        self._fault = fault
+        return True
 
     def run_into_switch(self, reading: float) -> None:
         """Move to a limit switch at `reading`, which stops the axis."""

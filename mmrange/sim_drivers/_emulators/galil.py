@@ -53,16 +53,17 @@ class _Axis:
 
     def operand(self, name: str) -> float:
         channel = self.channel
-        count = round(channel.position(exact=True)) + self._shift
+        if name == ("TD" if self.is_stepper else "TP"):
+            return round(channel.polled(exact=self.is_stepper)) + self._shift
         values = {
             "BG": float(channel.moving),
             "MO": float(not channel.powered),
             "MT": 2.0 if self.is_stepper else 1.0,
             "BL": self.limits[0],
             "FL": self.limits[1],
-            "RP": count,
-            "TD": count if self.is_stepper else 0,
-            "TP": 0 if self.is_stepper else round(channel.position()) + self._shift,
+            "RP": round(channel.position(exact=True)) + self._shift,
+            "TD": 0,
+            "TP": 0,
             "SP": channel.speed,
             "AC": channel.acceleration,
             "SC": self._read_stop_code(),

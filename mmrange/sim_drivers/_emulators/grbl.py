@@ -97,7 +97,7 @@ class GrblEmulator:
                     axis.halt()
                 self._update()
             elif byte == ord("?"):
-                position = ",".join(f"{self._position(name):z.3f}" for name in "XYZ")
+                position = ",".join(f"{self._polled(name):z.3f}" for name in "XYZ")
                 self._out.append(f"<{self._state}|MPos:{position}|FS:0,0>")
             elif byte in b"\r\n":
                 self._line()
@@ -138,6 +138,9 @@ class GrblEmulator:
 
     def _position(self, name: str) -> float:
         return self.channels[name].position(exact=True) if name in self.channels else 0.0
+
+    def _polled(self, name: str) -> float:
+        return self.channels[name].polled(exact=True) if name in self.channels else 0.0
 
     def _update(self) -> None:
         if any(axis.hit_switch() for axis in self.channels.values()):

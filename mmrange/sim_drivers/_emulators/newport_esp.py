@@ -10,7 +10,7 @@ from mmrange.sim_drivers._emulators.channel import Channel
 
 _COMMAND = re.compile(r"(\d*)([A-Z]{2})(.*)")
 _QUERIES: dict[str, Callable[[Channel], str]] = {
-    "TP": lambda axis: f"{axis.position():.5f}",
+    "TP": lambda axis: f"{axis.polled():.5f}",
     "ID": lambda axis: f"Stage, {EMULATOR_SERIAL}",
     "MO": lambda axis: str(int(axis.powered)),
     "MD": lambda axis: str(int(not axis.moving)),

@@ -8,7 +8,7 @@ from mmrange.drivers._bench import EMULATOR_SERIAL
 from mmrange.sim_drivers._emulators.channel import Channel
 
 _AXIS_QUERIES: dict[str, Callable[[Channel], str]] = {
-    "POS?": lambda axis: f"{axis.position():.7f}",
+    "POS?": lambda axis: f"{axis.polled():.7f}",
     "TMN?": lambda axis: f"{axis.limits[0]:.9f}",
     "TMX?": lambda axis: f"{axis.limits[1]:.9f}",
     "VEL?": lambda axis: f"{axis.speed:.7f}",

@@ -33,6 +33,7 @@ from mmrange.sim_drivers._scene.recorded_pattern import RecordedPattern
 from mmrange.sim_drivers._scene.recorded_states import RecordedStates, is_same_state
 from mmrange.sim_drivers._scene.recorded_tones import RecordedTones
 from mmrange.sim_drivers._scene.scene import Scene, Snapshot
+from mmrange.sim_drivers._scene.stretches import Accuracy, Waves
 from mmrange.sim_drivers._scene.waves import unit_vectors
 
 _SAME_DEG = 2e-3
@@ -42,7 +43,16 @@ _MOST_TURNS = 0.15
 """How far the phase may turn from one frequency to the next, and still be interpolated."""
 _LOOK_BACK = 2000
 """Among how many of the latest points one is sought that is measured again."""
-_ALWAYS_ACT = ("replay", "replay_frequency", "pace", "fault", "contact_height", "probe", "server_port")
+_ALWAYS_ACT = (
+    "replay",
+    "replay_frequency",
+    "pace",
+    "fault",
+    "contact_height",
+    "probe",
+    "server_port",
+    "flight",
+)
 """The keys of `[simulation]` that are no part of the scene."""
 _RIG_ERRORS = (
     "cable_delay",
@@ -101,6 +111,9 @@ def _listed(keys: Sequence[str]) -> str:
 
 class Replay(Scene):
     """A scene that gives a run's own traces for its own scan, and interpolates a pattern for any other."""
+
+    accuracy = Accuracy(share=1e-4, narrowest_deg=15.0)
+    """The interpolated pattern has a slight kink at each recorded point, which is not worth following."""
 
     def __init__(self, settings: RangeSettings) -> None:
         super().__init__(settings)
@@ -234,6 +247,13 @@ class Replay(Scene):
                 if recorded is not None and recorded.size:
                     row[:] = recorded
             return traces
+        traces[:2] = self.waves(at, frequency_hz).rows
+        traces[0] *= self._path_factor(at, frequency_hz)
+        return self._received(traces, noise_bandwidth_hz, self._random)
+
+    def waves(self, at: Snapshot, frequency_hz: Real) -> Waves:
+        """Return the interpolated pattern."""
+        traces = np.zeros((2, frequency_hz.size), complex)
         # What the file does not cover is noise alone, as for a trial sweep where the receiver is parked.
         with contextlib.suppress(InputError):
             view, spreading = self._view(at, frequency_hz)
@@ -242,8 +262,18 @@ class Replay(Scene):
                 frequencies = pattern.among_frequencies(frequency_hz)
                 traces[:2] = pattern.traces(points, frequencies, frequency_hz)
                 traces[0] *= spreading
+        return Waves(traces, np.zeros(0))
+
+    def flown_radial_error_m(self) -> float:
+        return 0.0
+
+    def measure_flown(
+        self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float, air: Complex
+    ) -> Complex:
+        traces = np.zeros((4 if at.reverse else 2, frequency_hz.size), complex)
+        traces[:2] = air
         traces[0] *= self._path_factor(at, frequency_hz)
-        return self._received(traces, noise_bandwidth_hz)
+        return self._received(traces, noise_bandwidth_hz, self._in_flight)
 
     def _gives_only_a_direction(self, point: Point) -> bool:
         """Tell whether a point is one of a pattern without offsets, on a planar scanner too."""

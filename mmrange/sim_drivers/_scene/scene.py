@@ -29,6 +29,7 @@ from mmrange.sim_drivers._scene.networks import TwoPort, delayed, line, phasor, 
 from mmrange.sim_drivers._scene.receiver import Receiver
 from mmrange.sim_drivers._scene.room import room_echo
 from mmrange.sim_drivers._scene.steerable import Steering, attenuation, steering_of
+from mmrange.sim_drivers._scene.stretches import Accuracy, Waves
 from mmrange.sim_drivers._scene.waves import unit_vectors
 from mmrange.sim_drivers._scene.zoo import steerable_antenna
 
@@ -67,6 +68,11 @@ class Snapshot(NamedTuple):
     states: Mapping[str, State] = MappingProxyType({})
     """The state in which each device acts, and each supply's voltage."""
 
+    @property
+    def is_over_the_air(self) -> bool:
+        """Whether an antenna is measured, and neither a standard nor the bare feed."""
+        return self.standard is None and self.antenna != "feed"
+
     def received_components(self) -> tuple[float, float]:
         """Return how much the receiver takes of Eθ, and how much of Eφ."""
         own_deg = self.receiver_deg
@@ -76,8 +82,18 @@ class Snapshot(NamedTuple):
         return round(math.cos(angle), 15), round(math.sin(angle), 15)
 
 
+class _Stray(NamedTuple):
+    """A scatterer's share of S21, and the length of its flight to the receiver."""
+
+    wave: Complex
+    flight_m: float
+
+
 class Scene:
     """The antenna, the receiver and all around them, with seeded noise."""
+
+    accuracy = Accuracy(share=1e-6, narrowest_deg=0.5)
+    """How closely a sweep in flight follows the scene."""
 
     def __init__(self, settings: RangeSettings) -> None:
         self._range = settings
@@ -87,6 +103,8 @@ class Scene:
         )
         self._random = np.random.default_rng(settings.simulation.seed)
         self._wobble = np.random.default_rng([settings.simulation.seed, 1])
+        self._in_flight = np.random.default_rng([settings.simulation.seed, 2])
+        """A stream apart, so that flights leave the numbers of stepped points alone."""
         self._built: dict[AntennaKind | Steering | ReceivingAntenna, Antenna] = {}
         self._fitted = settings.simulated_receiving_antenna
         self._built_for = b""
@@ -95,12 +113,38 @@ class Scene:
         """Return one sweep. The rows are S21 and S11, and then S12 and S22 if port 2 is driven."""
         at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
         device = self._between_the_flanges(at, frequency_hz)
+        return self._received(self._shown(at, frequency_hz, device), noise_bandwidth_hz, self._random)
+
+    def waves(self, at: Snapshot, frequency_hz: Real) -> Waves:
+        """Return what passes over the air in one pose of a flight, with no error of the radius and no noise."""
+        assert at.antenna != "feed"
+        at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
+        k = wavenumber(frequency_hz)
+        air, strays = self._direct_and_strays(at, at.antenna, frequency_hz, wobble_m=0.0)
+        at_their_source = [wave * np.exp(1j * k * flight_m) for wave, flight_m in strays]
+        return Waves(np.array([air.s21, air.s11, *at_their_source]), np.array([s.flight_m for s in strays]))
+
+    def flown_radial_error_m(self) -> float:
+        """Draw the error of the radius for one sweep of a flight."""
+        return self._settings.radial_error * self._in_flight.standard_normal()
+
+    def measure_flown(
+        self, at: Snapshot, frequency_hz: Real, noise_bandwidth_hz: float, air: Complex
+    ) -> Complex:
+        """Return one sweep like `measure`, given the S21 and S11 that have passed over the air during it."""
+        s21, s11 = air
+        receiving = None if self._range.compact else self._receiving_antenna(frequency_hz)
+        device = TwoPort(s21, s11, s21, receiving.reflection if receiving else 0)
+        traces = self._shown(at, frequency_hz, self._feed_of(frequency_hz).then(device))
+        return self._received(traces, noise_bandwidth_hz, self._in_flight)
+
+    def _shown(self, at: Snapshot, frequency_hz: Real, device: TwoPort) -> Complex:
+        """Return the traces that the analyser shows of what lies between the flanges, without noise."""
         path = self._path_factor(at, frequency_hz) * attenuation(self._range, at.states)
         if not at.corrected:
             device = uncorrected(device, frequency_hz, self._range.fitted.receiver == "table")
         device = device._replace(s21=device.s21 * path, s12=device.s12 * path)
-        traces = np.array(np.broadcast_arrays(*device[: 4 if at.reverse else 2]))
-        return self._received(traces, noise_bandwidth_hz)
+        return np.array(np.broadcast_arrays(*device[: 4 if at.reverse else 2]))
 
     def received_share(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> Real:
         """Return the share of the power that an antenna radiates which reaches the receiver, without noise."""
@@ -111,16 +155,20 @@ class Scene:
         share: Real = np.abs(s21) ** 2 / (1 - np.abs(antenna.reflection) ** 2)
         return share
 
-    def _received(self, traces: Complex, noise_bandwidth_hz: float) -> Complex:
+    def _received(self, traces: Complex, noise_bandwidth_hz: float, random: np.random.Generator) -> Complex:
         """Add the noise, and give the phase the extenders' sign."""
         noise = 10 ** (self._settings.noise / 20) * math.sqrt(noise_bandwidth_hz / _NOISE_BANDWIDTH_HZ / 2)
-        traces += noise * self._random.standard_normal((len(traces), 2 * traces.shape[1])).view(complex)
+        traces += noise * random.standard_normal((len(traces), 2 * traces.shape[1])).view(complex)
         return traces.conj() if self._range.ports.conjugate_phase else traces
 
-    def _between_the_flanges(self, at: Snapshot, frequency_hz: Real) -> TwoPort:
+    def _feed_of(self, frequency_hz: Real) -> TwoPort:
         feed = line(self._feed, frequency_hz)
         if self._range.wafer_fed and self._settings.wafer_probe:
             feed = feed.then(line(self._settings.wafer_probe, frequency_hz))
+        return feed
+
+    def _between_the_flanges(self, at: Snapshot, frequency_hz: Real) -> TwoPort:
+        feed = self._feed_of(frequency_hz)
         if at.standard is None:
             if at.antenna == "feed":
                 return feed if self._range.fitted.receiver == "table" else feed._replace(s21=0)
@@ -135,39 +183,50 @@ class Scene:
         return end.flipped() if place == "port 2" else end
 
     def _over_the_air(self, at: Snapshot, kind: AntennaKind, frequency_hz: Real) -> TwoPort:
+        wobble_m = self._settings.radial_error * self._wobble.standard_normal()
+        air, strays = self._direct_and_strays(at, kind, frequency_hz, wobble_m)
+        s21 = sum((stray.wave for stray in strays), air.s21)
+        return air._replace(s21=s21, s12=s21)
+
+    def _direct_and_strays(
+        self, at: Snapshot, kind: AntennaKind, frequency_hz: Real, wobble_m: float
+    ) -> tuple[TwoPort, list[_Stray]]:
+        """Return what passes over the air without the scatterers' S21, and those apart."""
         settings = self._settings
         k = wavenumber(frequency_hz)
         antenna = self._antenna_under_test(at, kind, frequency_hz)
         stage_m = at.stage_m + self._stage_error(0, *at.stage_m)
         if self._range.compact:
             s21 = self._through_the_hologram(at, antenna, k, stage_m)
-            return TwoPort(s21, np.full(k.shape, antenna.reflection, complex), s21)
+            return TwoPort(s21, np.full(k.shape, antenna.reflection, complex), s21), []
         center = np.array((0.0, 0.0, 0.0) if at.antenna == "horn" else settings.phase_center)
         source = stage_m + center
-        receiver = self._receiver(at, frequency_hz)
+        receiver = self._receiver(at, frequency_hz, wobble_m)
 
         field = receiver.from_antenna(antenna, k, source)
         s11 = np.full(k.shape, antenna.reflection, complex)
         if settings.receiver_echo:
             there_and_back = np.exp(-2j * k * math.dist(receiver.position_m, source))
             field *= 1 + phasor(settings.receiver_echo) * there_and_back
+        strays = []
         for scatterer in settings.scatterer:
             place = (
                 scatterer.position + stage_m if scatterer.rides else scatterer.position @ at.antenna_in_room
             )
             incident = radiated(antenna, k, place - source)
             turn = np.exp(1j * math.radians(scatterer.phase))
+            distance = max(math.dist(place, receiver.position_m), 1e-6)
             if scatterer.cross_section is None:
-                distance = max(math.dist(place, receiver.position_m), 1e-6)
                 path = math.dist(place, source) + distance
                 size = self._against_the_beam(antenna, k, scatterer, center, at) * np.linalg.norm(
                     incident, axis=1
                 )
-                field += size * receiver.beam_gain() * turn * np.exp(-1j * k * path) / distance
+                wave = size * receiver.beam_gain() * turn * np.exp(-1j * k * path) / distance
+                strays.append(_Stray(wave, distance))
                 continue
             # It scatters equally in all directions and keeps the polarisation.
             strength = turn * math.sqrt(10 ** (scatterer.cross_section / 10) / (4 * math.pi))
-            field += receiver.from_point(incident * strength, k, place)
+            strays.append(_Stray(receiver.from_point(incident * strength, k, place), distance))
             s11 += (incident * incident).sum(axis=1) * strength / (2 * k)
 
         if settings.room:
@@ -185,14 +244,16 @@ class Scene:
                 settings.room_scale or 1.0,
             )
 
+        to_s21 = 1 / (2 * k)  # λ / 4π
         if at.probe_in_air:  # an open circuit, which radiates a little itself
-            field = 0.01 * field
+            to_s21 *= 0.01
             s11 = np.full(k.shape, _PROBE_IN_AIR)
         if at.microscope_near:
             s11 += 0.03 * np.exp(-2j * k * 0.03)
 
-        s21 = field / (2 * k)  # λ / 4π
-        return TwoPort(s21, s11, s21, receiver.reflection)
+        s21 = field * to_s21
+        strays = [_Stray(wave * to_s21, flight_m) for wave, flight_m in strays]
+        return TwoPort(s21, s11, s21, receiver.reflection), strays
 
     def _through_the_hologram(self, at: Snapshot, antenna: Antenna, k: Real, stage_m: Real) -> Complex:
         """Return S21 in a compact range."""
@@ -213,11 +274,10 @@ class Scene:
         s21 *= of_theta * math.cos(phi) - of_phi * math.sin(phi)
         return s21
 
-    def _receiver(self, at: Snapshot, frequency_hz: Real) -> Receiver:
+    def _receiver(self, at: Snapshot, frequency_hz: Real, wobble_m: float) -> Receiver:
         settings = self._settings
         antenna = self._receiving_antenna(frequency_hz)
         point_gain = 10 ** (settings.receiver_gain / 20)
-        wobble_m = settings.radial_error * self._wobble.standard_normal()
         if self._range.fitted.receiver == "table":
             return Receiver(np.add(settings.table_receiver, at.table_m), _FACING_DOWN, antenna, point_gain)
         radial, theta_hat, phi_hat = unit_vectors(math.radians(at.theta_deg), math.radians(at.phi_deg))

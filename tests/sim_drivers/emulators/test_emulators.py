@@ -60,7 +60,7 @@ def test_an_axis_ramps_and_the_stop_byte_halts_it():
     clock.wait(3)  # 5° while it reaches 10°/s in one second, then 20°
     assert send(b"\x18ERR?\n") == b"10\n"
     clock.wait(3)
-    assert float(send(b"POS? 1\n")[2:]) == pytest.approx(25, abs=1e-3)
+    assert float(send(b"POS? 1\n")[2:]) == pytest.approx(25 - 10 * 0.02, abs=4e-3)  # it lags by 20 ms
 
 
 @pytest.mark.parametrize(
