@@ -82,7 +82,7 @@ _UNKNOWN_QUANTITY_WITHOUT_A_CODE = (
 
 def read_measurement(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
     with enough_memory(f"Reading {path}"):
-        return _read(path, options or ReadOptions())
+        return _read(path, (options or ReadOptions()).for_file(path))
 
 
 def _read(path: Path, options: ReadOptions) -> xr.Dataset:
@@ -95,6 +95,7 @@ def _read(path: Path, options: ReadOptions) -> xr.Dataset:
     found = _format_of(source)
     with np.errstate(all="ignore"):  # a damaged file may overflow, which the checks below then refuse
         measurement = with_quantity(checked_measurement(found.read(source), source), source, found)
+    source.check_part_was_found()
     measurement.encoding |= {"source": str(path), "format": found.name}
     if options.state:
         measurement = _in_chosen_state(measurement, options)

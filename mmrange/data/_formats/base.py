@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -38,6 +38,8 @@ class ReadOptions:
     decimal: Literal[".", ","] | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     """Our name for a column, and the file's heading or column number."""
+    left_out: tuple[str, ...] = ()
+    """The headings or numbers of the columns that are not to be read."""
     traces: tuple[str, ...] = ()
     part: str | None = None
     names: str | None = None
@@ -51,6 +53,14 @@ class ReadOptions:
     """The value to keep of each state, by its name without "state_"."""
     reverse: bool = False
     """Keep a two-port Touchstone file's S12 and S22, as a two-port calibration needs."""
+    may_not_fit: bool = False
+    """Whether they may be meant for another file of the command, so that one which matches nothing is no error."""
+    of_files: Mapping[Path, Mapping[str, Any]] = field(default_factory=dict)
+    """For a command that reads several files: the fields above in which a file's own options differ."""
+
+    def for_file(self, path: Path) -> "ReadOptions":
+        """The options of one of a command's files."""
+        return replace(self, **self.of_files.get(path, {}), of_files={}) if self.of_files else self
 
 
 def column_option(ours: str, theirs: int | str, *, quoted: bool = False) -> str:
@@ -69,7 +79,9 @@ class Source:
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
-        self.options = options
+        self.options = options.for_file(path)
+        self._parts: list[str] | None = None
+        self._part_is_found = False
 
     @cached_property
     def head(self) -> bytes:
@@ -96,17 +108,32 @@ class Source:
 
     def choose_part(self, names: list[str], what: str) -> int:
         """Which of a file's sheets, requests or blocks to read."""
-        wanted = self.options.part
-        if len(names) == 1:
-            return 0
-        for i, name in enumerate(names):
-            if wanted is not None and wanted.casefold() == name.casefold():
-                return i
-        if wanted is not None and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return int(wanted) - 1
+        found = self.find_part(names)
+        if found is not None or len(names) == 1:
+            return found or 0
         raise self.error(
             f"it holds the {what} {', '.join(map(repr, names))}", remedy=f"choose one with {option('part')}"
         )
+
+    def find_part(self, names: Sequence[str]) -> int | None:
+        """The part that the user has chosen among these, if they have. One that chose a sheet chooses nothing in it."""
+        wanted = self.options.part
+        self._parts = [*(self._parts or ()), *filter(None, names)]
+        if wanted is None or (self._part_is_found and len(self._parts) - len(names) > 1):
+            return None
+        found = [i for i, name in enumerate(names) if wanted.casefold() == name.casefold()]
+        if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            found = [int(wanted) - 1]
+        self._part_is_found |= bool(found)
+        return found[0] if found else None
+
+    def check_part_was_found(self) -> None:
+        """Refuse a part that a file lacks, once it is read, if its format has parts."""
+        wanted = self.options.part
+        if wanted in (None, "1") or self._parts is None or self._part_is_found or self.options.may_not_fit:
+            return
+        choice = f", or choose from {', '.join(map(repr, self._parts[:20]))}" if self._parts else ""
+        raise self.error(f"it has no part {wanted!r}", remedy=f"leave out {option('part')}{choice}")
 
 
 class RegularPattern(NamedTuple):

@@ -14,7 +14,7 @@ import xarray as xr
 
 from mmrange.data import _transformed
 from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
-from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
 from mmrange.data._polarization import SWITCH_BALANCE, TURNED
@@ -98,7 +98,7 @@ def with_comments(measurement: xr.Dataset, text: str) -> xr.Dataset:
     return _with_cell(measurement, as_cell(comments)) if comments else measurement
 
 
-def with_column(measurement: xr.Dataset, table: Table) -> xr.Dataset:
+def with_column(measurement: xr.Dataset, table: Columns) -> xr.Dataset:
     """The measurement with what a table's column carries, if it has that."""
     cell = table.json_cell(table.headings.index(COLUMN)) if COLUMN in table.headings else ""
     return _with_cell(measurement, cell) if cell else measurement

@@ -64,7 +64,8 @@ def _ends_within_a_number(lines: list[str]) -> bool:
     ends = [re.search(r"([.,]\d*(?:[eEdD][+-]?\d*)?)?$", line.rstrip()[-60:]) for line in lines[-9:]]
     *above, last = (len(end[0]) if end else 0 for end in ends)
     has_fixed_format = len(set(above)) == 1 and above[0] > 5
-    return has_fixed_format and last < above[0] and lines[-1][-1] in "0123456789.+-eE"
+    is_a_word = lines[-1].strip(FILLER).isalpha()
+    return has_fixed_format and not is_a_word and last < above[0] and lines[-1][-1] in "0123456789.+-eE"
 
 
 class Lines:

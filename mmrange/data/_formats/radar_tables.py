@@ -50,6 +50,8 @@ def _whole_columns(table: Table, columns: list[int]) -> list[Real]:
     if table.broken_rows:
         line, error = next(iter(table.broken_rows.items()))
         raise table.source.error(f"it holds {error} in place of a number", line, remedy="correct its formula")
+    if table.empty_rows:
+        raise table.source.error("a cell is empty", table.empty_rows[0], remedy="fill it in")
     return values
 
 

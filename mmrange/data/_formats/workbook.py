@@ -11,6 +11,7 @@ import xarray as xr
 from mmrange.data._errors import InputError
 from mmrange.data._files import read_bytes
 from mmrange.data._formats.base import Format, Source
+from mmrange.data._formats.lines import split_lines
 from mmrange.data._formats.sizes import within_memory
 from mmrange.data._formats.tables.cells import Table
 from mmrange.data._formats.tables.reading import measurement_of
@@ -32,6 +33,9 @@ def is_workbook(source: Source) -> bool:
 
 
 def table_in(source: Source) -> Table:
+    """The table of a workbook, or of a text file."""
+    if not is_workbook(source):
+        return Table(source, split_lines(source))
     if source.head.startswith(_OLD_EXCEL):
         raise source.error("it is an old or protected workbook", remedy="save it as .xlsx or CSV")
     with within_memory(source):
@@ -65,7 +69,13 @@ def _chosen_sheet(source: Source) -> list[str]:
             "no sheet holds a table of numbers", remedy="if they are formulas, open and save it in Excel"
         )
     chosen = source.choose_part([sheet.title for sheet in sheets], "sheets")
-    return reader.lines(sheets[chosen], _MAX_ROWS)
+    return _filled_up(reader.lines(sheets[chosen], _MAX_ROWS))
+
+
+def _filled_up(lines: list[str]) -> list[str]:
+    """The lines with the empty cells at their ends, which a workbook does not store."""
+    separators = max(line.count(";") for line in lines[:MAX_TITLE_LINES])
+    return [line and line + ";" * (separators - line.count(";")) for line in lines]
 
 
 def _too_many_cells(source: Source) -> InputError:

@@ -68,7 +68,6 @@ def test_an_error_in_a_column_that_is_not_used_costs_no_row(tmp_path):
     ("first", "separator"),
     [
         ([(200, "n/a")], ","),
-        ([(200, "")], ","),
         ([(200, "n/a")], " "),
         ([("n/a", 17)], ";"),
         ([("about 200", 17)], "\t"),

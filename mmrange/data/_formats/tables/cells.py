@@ -1,9 +1,10 @@
 """A table as people save it: any separator or decimal mark, with title rows, empty rows and trailing separators."""
 
 import contextlib
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,16 @@ from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, warning
 from mmrange.data._formats.base import Real, Source
 from mmrange.data._formats.lines import FILLER, SPREADSHEET_ERROR
+from mmrange.data._formats.tables.columns import Columns, Words
+from mmrange.data._formats.tables.naming import ACROSS, LEAVE_OUT, listing, names_given
 from mmrange.data._formats.tables.rows import (
+    MAX_TITLE_LINES,
     NUMBER,
+    described_columns,
+    end_of_rows,
     first_data_line,
     is_comment,
+    is_scale,
     separator_of,
     split_cells,
     top_row,
@@ -27,18 +34,20 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")
 }
 _UNIT_CELL = re.compile(
-    r"[\[(]?(|[kmgt]?hz|deg\.?|degrees?|°|rad|db[id]?|[mcu]?m|v(/m)?|s|-)[\])]?", re.IGNORECASE
+    r"[\[(]?(|[kmgt]?hz|deg\.?|degrees?|°|rad|db[idm]?|[mcu]?m|v(/m)?|s|-)[\])]?", re.IGNORECASE
 )
 _MOST_ROWS_NAMED = 10
 _LONGEST_WORD = 40
 _LONGEST_LABEL = 100
 
 
-class Table:
-    """The headings and rows of one table."""
+class Table(Columns):
+    """The headings and rows of one table in a file."""
 
-    def __init__(self, source: Source, lines: list[str], offset: int = 0) -> None:
-        """`offset` is the number of the file's lines before `lines`."""
+    def __init__(
+        self, source: Source, lines: list[str], offset: int = 0, headings: Sequence[str] = ()
+    ) -> None:
+        """`offset` is the number of the file's lines before `lines`. `headings` stand for any that they hold."""
         self.source = source
         start = first_data_line(lines)
         if start is None:
@@ -48,23 +57,35 @@ class Table:
         self._separator = separator_of(lines[start])
         if self._separator == "\t" and _has_doubled_tabs(lines, start):
             lines = [re.sub("\t+", "\t", line) for line in lines]
-        self.first_row = split_cells(lines[start], self._separator)
-        start = top_row(lines, start, self._separator)
-        self._lines = lines[start:]
-        self._first = offset + start
+        below = None if headings else self._row_below_a_scale(lines, start)
+        self.first_row = split_cells(lines[below or start], self._separator)
+        self._width = max(i for i, cell in enumerate(self.first_row) if cell) + 1
+        top = start + 1 if below else top_row(lines, start, self._separator)
+        self._lines = lines[top : end_of_rows(lines, below or start, self._separator)]
+        self._first = offset + top
         self.broken_rows: dict[int, str] = {}
         """The spreadsheet's error in each row that `read` has left out, by its line from zero."""
-        above = [line for line in lines[:start] if line.strip(FILLER + "-=")]
+        self.empty_rows: list[int] = []
+        """The lines of those that it has left out for an empty cell."""
+        above = [line for line in lines[:top] if line.strip(FILLER + "-=")]
         self.titles = [line.strip(FILLER) for line in above]
-        self._width = max(i for i, cell in enumerate(self.first_row) if cell) + 1
-        self.chosen: set[int] = set()
-        """The columns that the user has named."""
-        self.headings = self._renamed(self._headings(above))
+        if below:
+            headings = self._heading_cells(lines[start])
+        found = list(headings) or described_columns(self.titles, self._width) or self._headings(above)
+        self.written = found + [""] * (self._width - len(found))
+        names = names_given(source, self.written)
+        self.headings = [names.get(column, heading) for column, heading in enumerate(self.written)]
+        self.chosen = {column for column, name in names.items() if name}
+        self.left_out = names.keys() - self.chosen
 
     def read(
-        self, numeric: Sequence[int], text: Sequence[int] = ()
-    ) -> tuple[list[Real], list[NDArray[np.str_]]]:
-        """The columns with these indices, without the rows that hold a spreadsheet's error in one of them."""
+        self, numeric: Sequence[int], text: Sequence[int] = (), may_be_empty: Collection[int] = ()
+    ) -> tuple[list[Real], list[Words]]:
+        """The columns with these indices, without the rows that lack a number in one of them.
+
+        In a column that `may_be_empty`, such a cell is NaN and its row stays.
+        """
+        self.empty_rows = []
         with contextlib.suppress(ValueError):
             return self._read_clean(numeric, text)
         rows = self._sound_rows([*numeric, *text])
@@ -74,20 +95,27 @@ class Table:
                 raise self.source.error(
                     f"it has {len(cells)} cells in place of {self._width}", i, remedy="correct or remove it"
                 )
+        rows = self._filled_rows(rows, [column for column in numeric if column not in may_be_empty])
         mark = self._decimal_mark([(i, cells[column]) for i, cells in rows for column in numeric])
         numbers = [
-            np.array([self._number(cells[column], mark, i, column) for i, cells in rows])
+            np.array([self._number(cells[column] or "nan", mark, i, column) for i, cells in rows])
             for column in numeric
         ]
         words = [np.array([cells[column][:_LONGEST_WORD] for _, cells in rows], str) for column in text]
         return numbers, words
 
+    def first_rows(self, count: int) -> list[list[str]]:
+        """The cells of the first rows as they are written, one for each heading."""
+        lines = (line for line in self._lines if line.strip(FILLER) and not is_comment(line))
+        rows = (split_cells(line, self._separator) for line in itertools.islice(lines, count))
+        return [(cells + [""] * len(self.written))[: len(self.written)] for cells in rows]
+
     def labels(self, column: int) -> NDArray[Any]:
-        """A column of the rows that `read` has given: as numbers if all its cells are, and else as text."""
+        left_out = {*self.broken_rows, *self.empty_rows}
         cells = [
             (i, "".join(split_cells(line, self._separator)[column : column + 1]))
             for i, line in enumerate(self._lines, self._first)
-            if line.strip(FILLER) and not is_comment(line) and i not in self.broken_rows
+            if line.strip(FILLER) and not is_comment(line) and i not in left_out
         ]
         distinct = {cell: i for i, cell in cells}
         try:
@@ -98,22 +126,63 @@ class Table:
         return np.array([numbers[cell] for _, cell in cells])
 
     def json_cell(self, column: int) -> str:
-        """The first cell of a column that holds JSON. It is empty if none does."""
         rows = (split_cells(line, self._separator) for line in self._lines if "{" in line)
         return next((cells[column] for cells in rows if any(cells[column : column + 1])), "")
 
     @property
     def findings(self) -> list[Finding]:
-        """A warning of the rows that were left out, if there are any."""
-        if not self.broken_rows:
-            return []
-        named = [f"{line + 1} ({error})" for line, error in self.broken_rows.items()]
-        listed = ", ".join(named[:_MOST_ROWS_NAMED])
-        if len(named) > _MOST_ROWS_NAMED:
-            listed += f" and {len(named) - _MOST_ROWS_NAMED} more"
-        subject = f"row {listed} is" if len(named) == 1 else f"rows {listed} are"
-        message = f"In {self.source.path.name}, {subject} left out; correct the spreadsheet's formulas."
-        return [warning("spreadsheet-errors", message)]
+        findings = []
+        name = self.source.path.name
+        if self.broken_rows:
+            rows = _rows_are([f"{line + 1} ({error})" for line, error in self.broken_rows.items()])
+            message = f"In {name}, {rows} left out; correct the spreadsheet's formulas."
+            findings.append(warning("spreadsheet-errors", message))
+        if self.empty_rows:
+            rows = _rows_are([str(line + 1) for line in self.empty_rows])
+            findings.append(warning("empty-cells", f"In {name}, {rows} left out for an empty cell."))
+        return findings
+
+    def _row_below_a_scale(self, lines: list[str], start: int) -> int | None:
+        """The first row of a matrix, if the numbers at `start` head its columns and are no row themselves.
+
+        Their first cell is then a word or empty, and those below it are numbers.
+        """
+        below = first_data_line(lines[start + 1 : start + 1 + MAX_TITLE_LINES])
+        if below is None:
+            return None
+        below += start + 1
+        row = split_cells(lines[below], self._separator)
+        if ACROSS in map(str.casefold, self.source.options.columns.values()):
+            return None if self._has_headings_above(lines, start, len(row)) else below
+        cells = split_cells(lines[start], self._separator)
+        corner = cells[: max(1, len(cells) - len(row) + 1)] if self._separator is None else cells[:1]
+        if NUMBER.fullmatch(corner[0]) or SPREADSHEET_ERROR.match(corner[0]) or not NUMBER.fullmatch(row[0]):
+            return None
+        if not is_scale(cells[len(corner) :]) or self._has_headings_above(lines, start, len(row)):
+            return None
+        return below
+
+    def _has_headings_above(self, lines: list[str], start: int, width: int) -> bool:
+        """Whether a line of words with a cell for each column, or a row, stands right above `start`."""
+        above = next((line for line in reversed(lines[:start]) if line.strip(FILLER + "-=")), "")
+        cells = split_cells(above, self._separator)
+        return len(cells) >= width and sum(map(bool, cells)) >= width - 1 > 1
+
+    def _filled_rows(
+        self, rows: list[tuple[int, list[str]]], columns: Sequence[int]
+    ) -> list[tuple[int, list[str]]]:
+        """The rows with a cell in each of these columns. The others go to `empty_rows`."""
+        for column in columns:
+            empty = [i for i, cells in rows if not cells[column]]
+            if 2 * len(empty) > len(rows):
+                raise self.source.error(
+                    f"the column {self.shown(column)} is empty in {len(empty)} of {len(rows)} rows",
+                    empty[0],
+                    remedy=f"fill it in, or leave it out with {self.naming(LEAVE_OUT, column)}",
+                )
+            self.empty_rows = sorted([*self.empty_rows, *empty])
+            rows = [row for row in rows if row[1][column]]
+        return rows
 
     def _sound_rows(self, columns: Sequence[int]) -> list[tuple[int, list[str]]]:
         """Each row's line and cells. Those with an error in one of the `columns` go to `broken_rows`."""
@@ -135,9 +204,7 @@ class Table:
             )
         return rows
 
-    def _read_clean(
-        self, numeric: Sequence[int], text: Sequence[int]
-    ) -> tuple[list[Real], list[NDArray[np.str_]]]:
+    def _read_clean(self, numeric: Sequence[int], text: Sequence[int]) -> tuple[list[Real], list[Words]]:
         """Read the columns at once, or raise ValueError if any row needs a closer look.
 
         Every row must have as many cells as the first, so that a stray separator cannot shift a column.
@@ -174,7 +241,7 @@ class Table:
         else:  # a unit in brackets belongs to the name before it, and a name may be several words
             ways = (
                 re.findall(r'"([^"]*)"', line),
-                re.findall(r"\S+(?:\s*[\[(][^\])]*[\])])*", line),
+                re.findall(r"\S+(?: [kMGT]?Hz\b)?(?:\s*[\[(][^\])]*[\])])*", line),
                 re.split(r"\s\s+", line.strip()),
             )
             cells = next((way for way in ways if len(way) == self._width), [])
@@ -182,20 +249,8 @@ class Table:
             cells.pop()
         return cells
 
-    def _renamed(self, headings: list[str]) -> list[str]:
-        """The headings with the user's names in place of the file's. Those columns are added to `chosen`."""
-        renamed = list(headings)
-        for ours, theirs in self.source.options.columns.items():
-            found = [i for i, heading in enumerate(headings) if heading.casefold() == theirs.casefold()]
-            if not found and theirs.isdecimal() and 1 <= int(theirs) <= len(headings):
-                found = [int(theirs) - 1]
-            if len(found) == 1:
-                renamed[found[0]] = ours
-                self.chosen.add(found[0])
-        return renamed
-
     def listed(self) -> str:
-        return ", ".join(f"{i} {heading[:30]!r}" for i, heading in enumerate(self.headings[:20], 1))
+        return listing(self.written)
 
     def _decimal_mark(self, cells: list[tuple[int, str]]) -> str:
         """The decimal mark in these cells. A comma that could as well group thousands settles nothing."""
@@ -220,10 +275,16 @@ class Table:
             with contextlib.suppress(ValueError):
                 value = float(re.sub("[dD]", "e", plain.replace(group, "").replace(",", ".")))
                 return value if not math.isinf(value) or "n" in plain.lower() else math.nan
-        name = self.headings[column] if column < len(self.headings) else ""
         raise self.source.error(
-            f"{cell[:40]!r} in the column {name or column + 1!r} is not a number", line, remedy="correct it"
+            f"{cell[:40]!r} in the column {self.shown(column)} is not a number", line, remedy="correct it"
         )
+
+
+def _rows_are(named: Sequence[str]) -> str:
+    listed = ", ".join(named[:_MOST_ROWS_NAMED])
+    if len(named) > _MOST_ROWS_NAMED:
+        listed += f" and {len(named) - _MOST_ROWS_NAMED} more"
+    return f"row {listed} is" if len(named) == 1 else f"rows {listed} are"
 
 
 def _has_doubled_tabs(lines: list[str], start: int) -> bool:

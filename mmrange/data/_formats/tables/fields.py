@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.data import _states as states
 from mmrange.data._findings import Finding, note
 from mmrange.data._formats import az_el
 from mmrange.data._formats.base import LEVEL_FIGURES, POLARIZATION_FIGURES, Complex, column_option
 from mmrange.data._formats.far_field import Basis, scale_to_total, to_spherical
-from mmrange.data._formats.tables.cells import Table
-from mmrange.data._formats.tables.grid import numbered
+from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._formats.tables.signals import Signal
 from mmrange.data._formats.trace_choice import choose_traces
 from mmrange.data._measurement import LEVELS
 
 AZ_EL = ("eaz", "eel")
-_PAIRS: dict[tuple[str, str], Basis | None] = {
+PAIRS: dict[tuple[str, str], Basis | None] = {
     ("theta", "phi"): "spherical",
     ("co", "cross"): "ludwig3",
     ("right", "left"): "circular",
@@ -34,38 +32,12 @@ class Traces(NamedTuple):
     has_phase: bool
 
 
-def paired(
-    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray]
-) -> tuple[dict[str, Signal], dict[str, np.ndarray]]:
-    """The signals and points, with the rows of the polarisations az and el as two components of one point."""
-    polarization = per_point.get("polarization", np.zeros(0, str))
-    if not np.isin(polarization, AZ_EL).any():
-        return signals, per_point
-    of_az, of_el = (np.flatnonzero(polarization == name) for name in AZ_EL)
-    places = [values for name, values in per_point.items() if name in states.PLACE and name != "polarization"]
-    place = numbered(list(places), polarization.size)
-    of_az, of_el = (points[np.argsort(place[points], kind="stable")] for points in (of_az, of_el))
-    if of_az.size + of_el.size < place.size or not np.array_equal(place[of_az], place[of_el]):
-        raise table.source.error(
-            "its polarisations az and el give Eθ and Eφ only together",
-            remedy="give both for every direction, and no other",
-        )
-    (name, *_) = [name for name in signals if name != "s11"] or ["s11"]
-    components = {
-        component: signals[name]._replace(values=signals[name].values[points])
-        for component, points in zip(AZ_EL, (of_az, of_el), strict=True)
-    }
-    if name != "s11" and "s11" in signals:
-        components["s11"] = signals["s11"]._replace(values=signals["s11"].values[of_az])
-    return components, {name: values[of_az] for name, values in per_point.items() if name != "polarization"}
-
-
 def _is_s_parameter(name: str) -> bool:
     return name[1:].isdigit()
 
 
 def traces_of(
-    table: Table, signals: dict[str, Signal], per_point: dict[str, np.ndarray], findings: list[Finding]
+    table: Columns, signals: dict[str, Signal], per_point: dict[str, np.ndarray], findings: list[Finding]
 ) -> Traces:
     """S-parameters if there are any, or else two components, or else one level."""
     if names := list(filter(_is_s_parameter, signals)):
@@ -75,7 +47,7 @@ def traces_of(
             has_phase = all(signals[name].has_phase for name in chosen.values())
             return Traces(traces, per_point, "transmission", has_phase)
     reflection = {"s11": signals["s11"].values} if "s11" in signals else {}
-    pair = next((pair for pair in _PAIRS if signals.keys() >= set(pair)), None)
+    pair = next((pair for pair in PAIRS if signals.keys() >= set(pair)), None)
     if pair is not None and "polarization" not in per_point:
         return _two_components(table, signals, pair, reflection, per_point, findings)
     name = "total" if "total" in signals else next(name for name in signals if not _is_s_parameter(name))
@@ -89,7 +61,7 @@ def traces_of(
 
 
 def _two_components(
-    table: Table,
+    table: Columns,
     signals: dict[str, Signal],
     pair: tuple[str, str],
     reflection: dict[str, Complex],
@@ -98,7 +70,7 @@ def _two_components(
 ) -> Traces:
     """Eθ at every point and then Eφ, from the two signals that `pair` names."""
     one, two = (signals[name] for name in pair)
-    basis = _PAIRS[pair]
+    basis = PAIRS[pair]
     points = len(one.values)
     has_phase = one.has_phase and two.has_phase
     if not has_phase and basis != "spherical":  # without phase, no other basis can be turned into θ and φ
@@ -135,7 +107,7 @@ def _two_components(
 
 
 def _from_az_el(
-    table: Table, e_az: Complex, e_el: Complex, per_point: dict[str, np.ndarray]
+    table: Columns, e_az: Complex, e_el: Complex, per_point: dict[str, np.ndarray]
 ) -> tuple[Complex, Complex]:
     """(Eθ, Eφ). The components belong to the positioner's own angles, and these must be what gives the directions."""
     positioner = table.source.options.positioner or az_el.USUAL

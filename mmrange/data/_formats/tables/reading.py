@@ -16,7 +16,7 @@ from mmrange.data._formats import az_el, carried
 from mmrange.data._formats.assumed_positioner import check_assumption
 from mmrange.data._formats.base import Real, column_option
 from mmrange.data._formats.tables.cells import Table
-from mmrange.data._formats.tables.fields import AZ_EL, paired, traces_of
+from mmrange.data._formats.tables.fields import AZ_EL, traces_of
 from mmrange.data._formats.tables.grid import (
     Index,
     Rows,
@@ -27,6 +27,7 @@ from mmrange.data._formats.tables.grid import (
     on_grid,
 )
 from mmrange.data._formats.tables.headings import Coordinate, Value, meaning
+from mmrange.data._formats.tables.polarizations import paired
 from mmrange.data._formats.tables.signals import Part, signal_of
 from mmrange.data._formats.tables.wide import lengthened
 from mmrange.data._history import add_findings

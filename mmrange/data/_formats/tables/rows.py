@@ -1,6 +1,7 @@
 """Telling a table's rows from its titles, headings and remarks, and splitting them into cells."""
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -10,6 +11,10 @@ NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eEdD][-+−]?\d+)?|[-+]?(nan|
 MAX_TITLE_LINES = 500
 _COMMENTS = ("#", "!", "%", "//")
 _KNOWN_HEADING = re.compile(r"freq|hz(?![a-z])|(?<![a-z])(db|deg|theta|phi)|[θφ]", re.IGNORECASE)
+_DESCRIBED_COLUMN = re.compile(
+    r"\W*(?:(\d{1,3})(?:st|nd|rd|th|\.)? *col(?:umn)?|col(?:umn)? *(\d{1,3})) *[=:] *(.+)", re.IGNORECASE
+)
+_MOST_CLOSING_LINES = 20
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
@@ -120,3 +125,32 @@ def _rows_below_headings(above: list[tuple[int, str]], separator: str | None, wi
         else:
             break
     return []
+
+
+def end_of_rows(lines: Sequence[str], first_sound: int, separator: str | None) -> int:
+    """Where the rows end. Closing words below them, like END, are no row."""
+    end = len(lines)
+    while end - 1 > max(first_sound, len(lines) - _MOST_CLOSING_LINES):
+        line = lines[end - 1].strip(FILLER + "-=*[]<>")
+        is_words = line[:1].isalpha() and not any(map(NUMBER.fullmatch, split_cells(line, separator)))
+        if line and (not is_words or SPREADSHEET_ERROR.search(line)):
+            break
+        end -= 1
+    return end
+
+
+def described_columns(titles: Sequence[str], width: int) -> list[str]:
+    """The headings that titles like "2nd column = S11 [dB]" give. There are none unless two columns have one."""
+    matches = filter(None, map(_DESCRIBED_COLUMN.fullmatch, titles))
+    described = {int(match[1] or match[2]): match[3] for match in matches}
+    return [described.get(number, "") for number in range(1, width + 1)] if len(described) > 1 else []
+
+
+def is_scale(cells: Sequence[str]) -> bool:
+    """Whether cells are two or more numbers that only rise or only fall, as those above a matrix do."""
+    try:
+        values = [float(cell.replace(",", ".").replace("−", "-")) for cell in cells if cell]
+    except ValueError:
+        return False
+    steps = [after - before for before, after in itertools.pairwise(values)]
+    return bool(steps) and (min(steps) > 0 or max(steps) < 0)

@@ -62,6 +62,8 @@ def lengthened(table: Table) -> Table:
         block += [np.full(read[wanted[0]].size, value) for _, value in place]
         block += [read[columns[name]] for name in sorted(columns)]
         lines += [";".join(map(repr, row)) for row in np.column_stack(block).tolist()]
-    long_table = Table(Source(source.path, replace(source.options, columns={}, decimal=".")), lines)
+    long_table = Table(
+        Source(source.path, replace(source.options, columns={}, left_out=(), decimal=".")), lines
+    )
     long_table.broken_rows = table.broken_rows
     return long_table
