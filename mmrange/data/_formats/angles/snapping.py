@@ -1,0 +1,158 @@
+"""Moving samples from their read-back angles to the nearby ones that were meant."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmrange.data._formats.angles.nominal import SAME_DEG, nominal_angles
+from mmrange.data._formats.angles.samples import Errors, Level, Samples, extremes, numbered
+from mmrange.data._formats.angles.scan_lines import Index, ScanLines
+from mmrange.data._formats.base import Real
+
+_ALIKE = 0.05  # of the peak's amplitude, between repeats
+_REPEATS_APART_DEG = 0.25
+_NEGLIGIBLE = 5e-4  # of the peak's amplitude, which is 0.004 dB there
+_FEWEST_ANGLES = 4
+
+
+class Snapped(NamedTuple):
+    samples: Samples
+    moved_deg: tuple[float, float]
+    """The largest move in each angle."""
+    change: float
+    """The largest that interpolation has made, against the peak's amplitude. Zero if the values are the file's."""
+    errors: Errors
+
+
+def snapped(samples: Samples, distinct_deg: tuple[Real, Real], is_polar: bool) -> Snapped:
+    """The samples at their nominal angles. `distinct_deg` are the values of each angle, and `is_polar` is for θ and φ."""
+    read_deg = samples.angles_deg
+    if max(each.size for each in distinct_deg) >= _FEWEST_ANGLES:
+        for axis in (0, 1):
+            samples = _with_angle(samples, axis, _nominal_deg(samples, axis, distinct_deg[axis], read_deg))
+    if all(nominal is read for nominal, read in zip(samples.angles_deg, read_deg, strict=True)):
+        return Snapped(samples, (0.0, 0.0), 0.0, Errors())
+    off_deg = [read - nominal for nominal, read in zip(samples.angles_deg, read_deg, strict=True)]
+    moved_deg = float(np.abs(off_deg[0]).max()), float(np.abs(off_deg[1]).max())
+    for axis in (0, 1):
+        samples = _with_angle(samples, axis, _across_seam_deg(samples, axis))
+    corrected = samples
+    errors = Errors()
+    for axis in (0, 1):
+        if moved_deg[axis] > SAME_DEG:
+            corrected, of_axis = _corrected(corrected, axis, off_deg[axis], is_polar)
+            errors = errors.joined(of_axis)
+    change = max(
+        samples.against_peak(np.abs(corrected.levels[name].values - level.values))
+        for name, level in samples.levels.items()
+    )
+    if change < _NEGLIGIBLE:
+        return Snapped(samples, moved_deg, 0.0, errors)
+    return Snapped(corrected, moved_deg, change, errors)
+
+
+def _with_angle(samples: Samples, axis: int, angle_deg: Real) -> Samples:
+    first, second = samples.angles_deg
+    if angle_deg is samples.angles_deg[axis]:
+        return samples
+    return replace(samples, angles_deg=(first, angle_deg) if axis else (angle_deg, second))
+
+
+def _nominal_deg(samples: Samples, axis: int, distinct_deg: Real, read_deg: tuple[Real, Real]) -> Real:
+    """The boldest reading of one angle that keeps different directions apart. It is the same array if none moves."""
+    own_deg = read_deg[axis]
+    for nominal_deg in nominal_angles(distinct_deg):
+        if np.abs(nominal_deg - distinct_deg).max() <= SAME_DEG / 10:
+            break
+        found_deg: Real = nominal_deg[np.searchsorted(distinct_deg, own_deg)]
+        if np.diff(nominal_deg).all() or _joins_only_repeats(samples, axis, found_deg):
+            return found_deg
+    return own_deg
+
+
+def _joins_only_repeats(samples: Samples, axis: int, nominal_deg: Real) -> bool:
+    """Whether the samples that come to share a direction are close and alike. Those of a fine grid are not."""
+    own_deg = samples.angles_deg[axis]
+    other_deg = samples.angles_deg[1 - axis]
+    distinct_deg = np.unique(other_deg)
+    # The other angle scatters too, and must not pass for what tells them apart.
+    boldest_deg = next(each for each in nominal_angles(distinct_deg) if np.ptp(each) or np.ptp(nominal_deg))
+    for beside_deg in (other_deg, boldest_deg[np.searchsorted(distinct_deg, other_deg)]):
+        direction = numbered(samples.pass_number, nominal_deg, beside_deg)
+        apart_deg, unlike = (np.ptp(extremes(direction, each), axis=0) for each in (own_deg, samples.size))
+        if ((apart_deg > _REPEATS_APART_DEG) | ((apart_deg > SAME_DEG) & (unlike > _ALIKE))).any():
+            if beside_deg is other_deg or _keeps_apart(samples, 1 - axis, beside_deg, nominal_deg):
+                return False
+    return True
+
+
+def _keeps_apart(samples: Samples, axis: int, nominal_deg: Real, beside_deg: Real) -> bool:
+    """Whether an angle's scatter is no fine grid, so that it cannot be what makes joined samples differ."""
+    direction = numbered(samples.pass_number, nominal_deg, beside_deg)
+    apart_deg, other_apart_deg = (
+        np.ptp(extremes(direction, samples.angles_deg[each]), axis=0).max() for each in (axis, 1 - axis)
+    )
+    return bool(apart_deg < 2 * other_apart_deg)
+
+
+def _across_seam_deg(samples: Samples, axis: int) -> Real:
+    """An angle without its end a turn after its start, if readings like 359.99° and 0.01° are of one cut."""
+    angle_deg = samples.angles_deg[axis]
+    low_deg, high_deg = angle_deg.min(), angle_deg.max()
+    if abs(high_deg - low_deg - 360) > SAME_DEG:
+        return angle_deg
+    place = numbered(samples.pass_number, samples.angles_deg[1 - axis])
+    if np.isin(place[angle_deg == high_deg], place[angle_deg == low_deg]).any():
+        return angle_deg
+    return np.where(angle_deg == high_deg, low_deg, angle_deg)
+
+
+def _lines_along(samples: Samples, axis: int, among: Index) -> Index:
+    """The line of some samples. Each repeat of a direction is on a line of its own."""
+    line = numbered(samples.pass_number[among], samples.angles_deg[1 - axis][among])
+    direction = numbered(line, samples.angles_deg[axis][among])
+    order = np.argsort(direction, kind="stable")
+    repeat = np.empty(order.size, np.intp)
+    repeat[order] = np.arange(order.size) - np.searchsorted(direction[order], direction[order])
+    return numbered(line, repeat)
+
+
+def _corrected(samples: Samples, axis: int, off_deg: Real, is_polar: bool) -> tuple[Samples, Errors]:
+    """The levels at the nominal values of one angle, from those `off_deg` beside them."""
+    among = np.flatnonzero(~np.isnan(samples.size))
+    line = _lines_along(samples, axis, among)
+    nominal_deg = samples.angles_deg[axis][among]
+    lines = ScanLines(line, nominal_deg + off_deg[among])
+    covered = lines.covers(line, nominal_deg)
+    errors = _error_across_cuts(samples, axis, off_deg, among[~covered], is_polar)
+    if not covered.any():
+        return samples, errors
+    found, of_lines = samples.interpolated(lines.at(line[covered], nominal_deg[covered]), among)
+    levels = {}
+    for name, level in samples.levels.items():
+        values = level.values.copy()
+        rows = among[covered]
+        values[rows] = np.where(np.isfinite(found[name]), found[name], values[rows])
+        levels[name] = Level(values, level.has_phase)
+    return replace(samples, levels=levels), errors.joined(of_lines)
+
+
+def _error_across_cuts(samples: Samples, axis: int, off_deg: Real, moved: Index, is_polar: bool) -> Errors:
+    """What it costs that some samples are `moved` with no neighbours to interpolate by, as those of a lone cut.
+
+    The beam is taken as round, and the cut as near its top. The level then falls with the square of the move.
+    """
+    if not moved.size:
+        return Errors()
+    among = np.arange(off_deg.size)
+    lines = ScanLines(_lines_along(samples, 1 - axis, among), samples.angles_deg[1 - axis])
+    first, second, step_deg = lines.steps_deg()
+    slope = np.zeros(among.size)
+    for end in (first, second):
+        np.fmax.at(slope, end, np.abs(samples.size[second] - samples.size[first]) / step_deg)
+    arc_deg = np.abs(off_deg)
+    if is_polar and axis == 1:
+        arc_deg = arc_deg * np.abs(np.sin(np.radians(samples.angles_deg[0])))
+    error = 2 * float((slope * arc_deg)[moved].max()) ** 2
+    return Errors(error, error)
