@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mmrange.data._errors import InputError
 from mmrange.data._findings import Finding, note
 from mmrange.data._history import CODED_ATTRIBUTES
+from mmrange.data._two_levels import RATIOS
 from mmrange.data._units import format_frequencies, format_frequency
 from mmrange.data._wording import command, option
 
@@ -46,7 +47,13 @@ def new_measurement(
 ) -> xr.Dataset:
     """A measurement from complex `traces` over (point, frequency). A frequency that is not stated is NaN."""
     return xr.Dataset(
-        {name: (("point", "frequency_hz"), np.asarray(trace, complex)) for name, trace in traces.items()}
+        {
+            name: (
+                ("point", "frequency_hz"),
+                np.asarray(trace, float if name in RATIOS.values() else complex),
+            )
+            for name, trace in traces.items()
+        }
         | {name: ("point", np.asarray(values)) for name, values in per_point.items()},
         coords={"frequency_hz": np.asarray(frequency_hz, float)},
         attrs={"quantity": "transmission", **attrs},

@@ -25,12 +25,16 @@ def kind_of(measurement: xr.Dataset) -> Kind | None:
 
 def with_two_levels(measurement: xr.Dataset, kind: Kind, one: np.ndarray, two: np.ndarray) -> xr.Dataset:
     """The measurement with these magnitudes over (point, frequency). `one` is the co-polar or the right-hand one."""
+    variables = {name: (("point", "frequency_hz"), each) for name, each in as_traces(kind, one, two).items()}
+    return measurement.assign(variables).assign_attrs(has_phase=0)
+
+
+def as_traces(kind: Kind, one: np.ndarray, two: np.ndarray) -> dict[str, np.ndarray]:
+    """`s21` and the ratio, for a new measurement."""
     one, two = np.abs(one), np.abs(two)
     with np.errstate(all="ignore"):
         ratio_db = np.nan_to_num(20 * np.log10(one / two)).clip(-_PURE_DB, _PURE_DB)
-    dims = "point", "frequency_hz"
-    variables = {"s21": (dims, np.hypot(one, two) + 0j), RATIOS[kind]: (dims, ratio_db)}
-    return measurement.assign(variables).assign_attrs(has_phase=0)
+    return {"s21": np.hypot(one, two) + 0j, RATIOS[kind]: ratio_db}
 
 
 def magnitudes(measurement: xr.Dataset) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from mmrange.data import _transformed
+from mmrange.data import _transformed, _two_levels
 from mmrange.data._calibration.error_correction import MARKS
 from mmrange.data._files import replacing
 from mmrange.data._findings import Finding, naming, only_notes
@@ -92,11 +92,15 @@ def _write(measurement: xr.Dataset, path: Path) -> list[Finding]:
     }
     traces = [name for name in ("s21", "s11") if name in measurement]
     parts = {"re": np.real, "im": np.imag} if has_phase(measurement) else {"abs": np.abs}
-    values = [function(measurement[name].values) for name in traces for function in parts.values()]
+    signals = {name: measurement[name].values for name in traces}
+    if kind := _two_levels.kind_of(measurement):
+        del signals["s21"]
+        signals |= zip(_two_levels.COMPONENTS[kind], _two_levels.magnitudes(measurement), strict=True)
+    values = [function(signal) for signal in signals.values() for function in parts.values()]
     of_transform = _transformed.columns_among(measurement.data_vars)
     values += [np.broadcast_to(measurement[name].values.round(3), values[0].shape) for name in of_transform]
     constants = _constants(measurement)
-    of_traces = [f"{name}_{part}" for name in traces for part in parts]
+    of_traces = [f"{name}_{part}" for name in signals for part in parts]
     if is_power(measurement) and of_traces == ["s21_abs"] and values[0].all():  # a zero has no level
         of_traces = [f"{measurement.attrs['quantity']}_dbm"]
         values[0] = 20 * np.log10(values[0])

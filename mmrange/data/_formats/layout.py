@@ -19,6 +19,7 @@ from mmrange.data._measurement import LEVELS, PLANE
 from mmrange.data._nesting import TOO_DEEP, json_nests_too_deep
 from mmrange.data._polarization import SECOND_SHARE
 from mmrange.data._states import POINTS_BEFORE
+from mmrange.data._two_levels import RATIOS
 from mmrange.data._wording import option
 
 FORMAT_VERSION = 1
@@ -33,6 +34,7 @@ EXTRAS: dict[str, tuple[tuple[str, ...], type]] = {
     **_REVISITS,
     POINTS_BEFORE: (("revisit",), int),
     SECOND_SHARE: (("point", "frequency_hz"), complex),
+    **dict.fromkeys(RATIOS.values(), (("point", "frequency_hz"), float)),
     **dict.fromkeys(("source_match", *PROBE_TERMS), (("frequency_hz",), complex)),
     **dict.fromkeys(("center_x_m", "center_y_m", "center_z_m"), (("frequency_hz",), float)),
     **dict.fromkeys((NOISE_FLOOR, PATH_GAIN), (("frequency_hz",), float)),

@@ -21,7 +21,8 @@ from mmrange.data._measurement import has_phase
 
 _POLAR = ("theta_deg", "phi_deg")
 _AZ_EL = ("az_deg", "el_deg")
-_LABELS = dict(zip((*_POLAR, *_AZ_EL), ("θ", "φ", "azimuth", "elevation"), strict=True))
+ANGLES = (*_POLAR, *_AZ_EL)
+_LABELS = dict(zip(ANGLES, ("θ", "φ", "azimuth", "elevation"), strict=True))
 _MOST_DEG = 3600
 _PLANNED = ("ring_points", "u", "hook_deg", "revisit_s21")
 """The variables of a grid that is uneven by design, or that mmrange has measured."""
@@ -52,7 +53,12 @@ def regridded(
     """
     names = _POLAR if _POLAR[0] in coordinates else _AZ_EL
     is_gridded_otherwise = names is _POLAR and coordinates.keys() >= set(_AZ_EL)
-    if not signals or names[0] not in coordinates or is_gridded_otherwise or coordinates.keys() & set(_PLANNED):
+    if (
+        not signals
+        or names[0] not in coordinates
+        or is_gridded_otherwise
+        or coordinates.keys() & set(_PLANNED)
+    ):
         return None
     first = np.asarray(coordinates[names[0]], float)
     second = np.asarray(coordinates.get(names[1], np.zeros(first.size)), float)
@@ -144,13 +150,21 @@ def _check_errors(errors: Errors) -> list[Finding]:
     return [warning("angles-uncertain", message, keys)]
 
 
+def _tells_passes_apart(name: str, values: np.ndarray) -> bool:
+    is_place = name in states.PLACE and name not in ANGLES
+    return is_place or name.startswith(states.PREFIX) or values.dtype.kind == "U"
+
+
 def with_real_angles(measurement: xr.Dataset) -> xr.Dataset:
     """A measurement on the grid that was meant. One that mmrange has measured or prepared is on it already."""
     if "s21" not in measurement or {"scan_json", "prepared"} & measurement.attrs.keys():
         return measurement
     coordinates = {str(name): each.values for name, each in measurement.variables.items()}
-    apart = [name for name in states.PLACE if name not in _LABELS] + states.state_variables(measurement)
-    passes = [coordinates[name] for name in apart if name in coordinates]
+    passes = [
+        values
+        for name, values in coordinates.items()
+        if measurement[name].dims == ("point",) and _tells_passes_apart(name, values)
+    ]
     kind = _two_levels.kind_of(measurement)
     parts = _two_levels.magnitudes(measurement) if kind else (measurement["s21"].values,)
     signals = {str(i): (np.asarray(each, complex), has_phase(measurement)) for i, each in enumerate(parts)}

@@ -129,7 +129,9 @@ def _even_steps(lines: ScanLines, is_scanned: Mask, step_deg: float) -> tuple[In
     return line, ((low[line] + place) * step_deg).round(9) + 0.0
 
 
-def _angles_of_fullest(lines: ScanLines, cut_of_line: Index, line: Index, angle_deg: Real) -> tuple[Index, Real]:
+def _angles_of_fullest(
+    lines: ScanLines, cut_of_line: Index, line: Index, angle_deg: Real
+) -> tuple[Index, Real]:
     """For every line, the angles of the line of its cut that has the most."""
     order = np.lexsort((-lines.sizes, cut_of_line))
     fullest = order[np.searchsorted(cut_of_line[order], cut_of_line)]

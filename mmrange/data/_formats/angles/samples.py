@@ -58,7 +58,9 @@ class Samples:
 
     def interpolated(self, stencils: Stencils, among: Index) -> tuple[dict[str, Complex], Errors]:
         """The levels by `stencils`, which were made for the samples `among`."""
-        found = {name: stencils.read(each.values[among], each.has_phase) for name, each in self.levels.items()}
+        found = {
+            name: stencils.read(each.values[among], each.has_phase) for name, each in self.levels.items()
+        }
         errors = Errors(
             max(self.against_peak(each.level_error) for each in found.values()),
             max(self.against_peak(each.field_error) for each in found.values()),

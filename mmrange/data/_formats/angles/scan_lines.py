@@ -52,7 +52,11 @@ class ScanLines:
         self._keep(np.ones(order.size, bool))
 
     def _keep(self, kept: Mask) -> None:
-        self._sample, self._line, self._angle_deg = self._sample[kept], self._line[kept], self._angle_deg[kept]
+        self._sample, self._line, self._angle_deg = (
+            self._sample[kept],
+            self._line[kept],
+            self._angle_deg[kept],
+        )
         bounds = np.searchsorted(self._line, np.arange(self._count + 1))
         self._start, self._end = bounds[:-1], bounds[1:]
         self._gaps_deg = np.diff(self._angle_deg, prepend=np.nan, append=np.nan)
@@ -74,7 +78,9 @@ class ScanLines:
             self._arrange(
                 np.concatenate([self._sample[earlier], self._sample, self._sample[later]]),
                 np.concatenate([line[earlier], line, line[later]]),
-                np.concatenate([self._angle_deg[earlier] - 360, self._angle_deg, self._angle_deg[later] + 360]),
+                np.concatenate(
+                    [self._angle_deg[earlier] - 360, self._angle_deg, self._angle_deg[later] + 360]
+                ),
             )
 
     def steps_deg(self) -> tuple[Index, Index, Real]:

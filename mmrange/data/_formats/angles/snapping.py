@@ -1,5 +1,7 @@
 """Moving samples from their read-back angles to the nearby ones that were meant."""
 
+import itertools
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,11 +28,10 @@ class Snapped(NamedTuple):
 
 
 def snapped(samples: Samples, distinct_deg: tuple[Real, Real], is_polar: bool) -> Snapped:
-    """The samples at their nominal angles. `distinct_deg` are the values of each angle, and `is_polar` is for θ and φ."""
+    """The samples at their nominal angles. `distinct_deg` are each angle's values; `is_polar` is for θ and φ."""
     read_deg = samples.angles_deg
     if max(each.size for each in distinct_deg) >= _FEWEST_ANGLES:
-        for axis in (0, 1):
-            samples = _with_angle(samples, axis, _nominal_deg(samples, axis, distinct_deg[axis], read_deg))
+        samples = _at_nominal_angles(samples, distinct_deg)
     if all(nominal is read for nominal, read in zip(samples.angles_deg, read_deg, strict=True)):
         return Snapped(samples, (0.0, 0.0), 0.0, Errors())
     off_deg = [read - nominal for nominal, read in zip(samples.angles_deg, read_deg, strict=True)]
@@ -59,41 +60,30 @@ def _with_angle(samples: Samples, axis: int, angle_deg: Real) -> Samples:
     return replace(samples, angles_deg=(first, angle_deg) if axis else (angle_deg, second))
 
 
-def _nominal_deg(samples: Samples, axis: int, distinct_deg: Real, read_deg: tuple[Real, Real]) -> Real:
-    """The boldest reading of one angle that keeps different directions apart. It is the same array if none moves."""
-    own_deg = read_deg[axis]
-    for nominal_deg in nominal_angles(distinct_deg):
-        if np.abs(nominal_deg - distinct_deg).max() <= SAME_DEG / 10:
-            break
-        found_deg: Real = nominal_deg[np.searchsorted(distinct_deg, own_deg)]
-        if np.diff(nominal_deg).all() or _joins_only_repeats(samples, axis, found_deg):
-            return found_deg
-    return own_deg
+def _at_nominal_angles(samples: Samples, distinct_deg: tuple[Real, Real]) -> Samples:
+    """The samples on the smallest grid that keeps different directions apart, with their values as they are."""
+    readings = itertools.product(*(list(nominal_angles(each)) for each in distinct_deg))
+    for reading in sorted(readings, key=lambda pair: math.prod(np.unique(each).size for each in pair)):
+        moved = samples
+        for axis, (nominal_deg, own_deg) in enumerate(zip(reading, distinct_deg, strict=True)):
+            if np.abs(nominal_deg - own_deg).max() > SAME_DEG / 10:
+                moved = _with_angle(
+                    moved, axis, nominal_deg[np.searchsorted(own_deg, samples.angles_deg[axis])]
+                )
+        joins_none = moved is samples or all(np.diff(each).all() for each in reading)
+        if joins_none or _joins_only_repeats(samples, moved):
+            return moved
+    return samples
 
 
-def _joins_only_repeats(samples: Samples, axis: int, nominal_deg: Real) -> bool:
+def _joins_only_repeats(samples: Samples, moved: Samples) -> bool:
     """Whether the samples that come to share a direction are close and alike. Those of a fine grid are not."""
-    own_deg = samples.angles_deg[axis]
-    other_deg = samples.angles_deg[1 - axis]
-    distinct_deg = np.unique(other_deg)
-    # The other angle scatters too, and must not pass for what tells them apart.
-    boldest_deg = next(each for each in nominal_angles(distinct_deg) if np.ptp(each) or np.ptp(nominal_deg))
-    for beside_deg in (other_deg, boldest_deg[np.searchsorted(distinct_deg, other_deg)]):
-        direction = numbered(samples.pass_number, nominal_deg, beside_deg)
-        apart_deg, unlike = (np.ptp(extremes(direction, each), axis=0) for each in (own_deg, samples.size))
-        if ((apart_deg > _REPEATS_APART_DEG) | ((apart_deg > SAME_DEG) & (unlike > _ALIKE))).any():
-            if beside_deg is other_deg or _keeps_apart(samples, 1 - axis, beside_deg, nominal_deg):
-                return False
-    return True
-
-
-def _keeps_apart(samples: Samples, axis: int, nominal_deg: Real, beside_deg: Real) -> bool:
-    """Whether an angle's scatter is no fine grid, so that it cannot be what makes joined samples differ."""
-    direction = numbered(samples.pass_number, nominal_deg, beside_deg)
-    apart_deg, other_apart_deg = (
-        np.ptp(extremes(direction, samples.angles_deg[each]), axis=0).max() for each in (axis, 1 - axis)
+    direction = numbered(samples.pass_number, *moved.angles_deg)
+    *spreads_deg, unlike = (
+        np.ptp(extremes(direction, each), axis=0) for each in (*samples.angles_deg, samples.size)
     )
-    return bool(apart_deg < 2 * other_apart_deg)
+    apart_deg = np.maximum(*spreads_deg)
+    return not ((apart_deg > _REPEATS_APART_DEG) | ((apart_deg > SAME_DEG) & (unlike > _ALIKE))).any()
 
 
 def _across_seam_deg(samples: Samples, axis: int) -> Real:
