@@ -32,10 +32,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.echoes", description=__doc__.splitlines()[0])
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--draws", type=int, default=200)
+    parser.add_argument("--few-directions", action="store_true", help="see each scene in two to nine")
     arguments = parser.parse_args()
+    draw = echo_draws.scene_in_few_directions if arguments.few_directions else echo_draws.scene
     judged = {name: [] for name in _JUDGES}
     for seed in range(arguments.first, arguments.first + arguments.draws):
-        scene = echo_draws.scene(seed)
+        scene = draw(seed)
         for name, judge in _JUDGES.items():
             for verdict in judge(scene):
                 judged[name].append((scene, verdict))

@@ -1,7 +1,7 @@
 """Seeded sweeps of zoo antennas in a room with echoes, and the rule by which their corrections and delays are judged.
 
 A figure is right, or null, or a warning names it. An echo that no sweep of this kind could show needs only a note.
-So does the distance's share in the delay of a scanning beam that is seen in one direction alone.
+So does the distance's share in the delay of a scanning beam that is seen in one or a few directions.
 """
 
 import fnmatch
@@ -116,6 +116,17 @@ def scene(seed):
     )
     antenna = replace(antenna, response=response)
     return Scene(seed, words, antenna, theta_deg, frequency_hz, radius_m, echoes, noise_db, named, gate_s)
+
+
+def scene_in_few_directions(seed):
+    """The same scene, seen in two to nine directions about the beam, which are too few to count as a cut."""
+    whole = scene(seed)
+    random = np.random.default_rng([seed, 18])
+    count, step_deg = random.integers(2, 10), random.choice([3, 6, 12])
+    clean = measure(replace(whole, theta_deg=np.arange(-36, 37, 6))).clean
+    beam_deg = 6 * np.abs(clean["s21"].values).sum(axis=1).argmax() - 36
+    theta_deg = beam_deg + step_deg * (np.arange(count) - count // 2)
+    return replace(whole, theta_deg=theta_deg, words=f"{whole.words}; but only θ = {theta_deg.tolist()}")
 
 
 class Measured(NamedTuple):

@@ -17,6 +17,8 @@ from mmrange.analysis._result import Complex, Real
 _STEEPER_SKIRTS = 2.5  # of a real aperture, against the Gaussian beam that has its top
 _TOPS = 8  # samples
 _NEAR_THE_TOP = 0.12  # nepers, or 1 dB
+_FEWEST_DIRECTIONS = 12
+"""With fewer, a beam may leave all of them, and so seem to be the antenna's response."""
 
 
 def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m: float) -> Real:
@@ -39,12 +41,12 @@ def distance_error_s(field: Field, traces: Complex, frequency_hz: Real, radius_m
 def lone_distance_error_s(
     traces: Complex, frequency_hz: Real, radius_m: float, antenna_m: float | None
 ) -> Real:
-    """A bound on the delay's error in one or two directions, if every change of their level is a passing beam.
+    """A bound on the delay's error in a few directions, if every change of their level is a passing beam.
 
     It is zero for more directions.
     An antenna whose radius is not given is taken to be the largest that is in the far field.
     """
-    if not radius_m or len(traces) >= 3:
+    if not radius_m or len(traces) >= _FEWEST_DIRECTIONS:
         return np.zeros(traces.shape)
     k = wavenumber(frequency_hz.mean())
     squared_m2 = antenna_m**2 if antenna_m else math.pi * radius_m / (4 * k)

@@ -188,15 +188,15 @@ def _spoilt_by_distance(
     if (error_s > tolerance_s).any():
         message = (
             "The level's change with frequency is taken for the antenna's response. If it is a beam that scans past "
-            f"this direction, the receiver's finite distance may put the delay off by {error_s.max() * 1e12:.2g} ps; "
-            "a cut in θ would show that."
+            f"what was measured, the receiver's finite distance may put the delay off by {error_s.max() * 1e12:.2g} "
+            "ps; a cut in θ would show that."
         )
         findings.append(note("beam-unseen", message, _keys_of(error_s > tolerance_s, own.shown)))
     return passing
 
 
 def _judge_unseen_strays(own: DeembeddedTraces, judge: Judge, weak: Mask) -> Mask:
-    """Judge a stray that could hide in the antenna's own detail. Return where a cut has no delay for that reason."""
+    """Judge a stray that could hide in the antenna's own detail. Return where that leaves no delay."""
     error_s = unseen_delay_error_s(own.measurement, own.traces) * ~weak
     if own.attrs.get("gate_s"):  # The gate removes it, but least well at the sweep's ends.
         judge.withhold_marginal_ends(error_s)

@@ -139,16 +139,12 @@ def _without_noise(rms: Real, noise: float) -> Real:
 
 
 def unseen_delay_error_s(measurement: xr.Dataset, traces: Complex) -> Real:
-    """What strays that a measurement cannot rule out may do to the delays of these, its traces.
-
-    Only a cut or a single direction is judged. For several directions without a cut it is zero.
-    """
+    """What strays that a measurement cannot rule out may do to the delays of these, its traces."""
     s21 = np.nan_to_num(measurement["s21"].values)
     share = 0.0
     if _is_sweep(measurement, s21):
         cuts = _strong_cuts(measurement, mean_power(s21))
-        if cuts or len(traces) == 1:
-            share = (_not_ruled_out(measurement, s21, cuts) / np.abs(s21).max(axis=0)).max()
+        share = (_not_ruled_out(measurement, s21, cuts) / np.abs(s21).max(axis=0)).max()
     if share < _SIDE_LOBES:
         return np.zeros(traces.shape)
     level = np.abs(traces)

@@ -71,6 +71,19 @@ def test_a_delay_is_right_or_null_or_flagged(seed):
 
 
 @pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(108, id="a beam that scans out of five directions"),
+        pytest.param(453, id="a weak echo behind two resonances, in two directions"),
+        pytest.param(477, id="three echoes behind a notch, in two directions"),
+    ],
+)
+def test_a_few_directions_are_judged_like_one(seed):
+    verdicts = echo_draws.judge_delays(echo_draws.scene_in_few_directions(seed))
+    assert "wrong" not in {verdict.state for verdict in verdicts}
+
+
+@pytest.mark.parametrize(
     ("seed", "warnings"),
     [
         pytest.param(68, (), id="a cut is quiet"),
