@@ -106,6 +106,10 @@ class Axis:
         """Convert a speed to the controller's units."""
         return speed * abs(self._readings_per_unit)
 
+    def true_speed(self, speed: float) -> float:
+        """Return the speed that the axis takes when it is asked for this one."""
+        return self.controller.true_speed(self.channel, self.to_rate(speed)) / self.to_rate(1.0)
+
     def homing_direction(self) -> int:
         """Return the side on which the home switch lies, in the controller's sense: -1, +1, or 0 for neither."""
         return _homing_direction(self.settings)

@@ -384,6 +384,18 @@ class Controller(Driver):
             The highest speed for each of those channels, in the controller's units per second.
         """
 
+    def true_speed(self, channel: str, speed: float) -> float:
+        """Return the speed that an axis takes when it moves alone. Override this if the controller rounds or limits it.
+
+        Parameters
+        ----------
+        channel : str
+            One of `channels()`.
+        speed : float
+            What `start_move` is given.
+        """
+        return speed
+
     @abstractmethod
     def is_moving(self, channel: str) -> bool:
         """Tell whether an axis is still under way. It must be true as soon as `start_move` has returned.

@@ -11,8 +11,9 @@ HOMED_VARIABLE = "mmhome"
 
 _CHANNELS = "ABCDEFGH"
 _STEPPER_TYPES = (2.0, 2.5)
-_LOWEST_SPEED = 2
-_LOWEST_ACCELERATION = 1024
+# It rounds speeds and accelerations down to multiples of these.
+_SPEED_STEP = 2
+_ACCELERATION_STEP = 1024
 
 _ARRIVED = (1,)
 _AT_HOME = (9, 10)
@@ -61,6 +62,16 @@ class Galil(Controller):
             for channel in sorted(self._steppers)
         ]
         for needs in self.context.needs.values():
+            share = (
+                max(round(needs.acceleration) // _ACCELERATION_STEP, 1)
+                * _ACCELERATION_STEP
+                / needs.acceleration
+            )
+            if share < 0.9:
+                advice.append(
+                    f"It accelerates the {needs.name} axis at {100 * share:.0f} % of `axes.{needs.name}.acceleration`, "
+                    f"since it rounds down to a multiple of {_ACCELERATION_STEP} counts/s²; lower that key to match."
+                )
             if needs.homing_direction:
                 advice.append(
                     f"It cannot home the {needs.name} axis to an end, since its home input decides the direction; "
@@ -92,6 +103,9 @@ class Galil(Controller):
             self._link.command(f"PA{channel}={round(target)}")
         self._link.command(f"BG{''.join(targets)}")
         self._moving.update(targets)
+
+    def true_speed(self, channel: str, speed: float) -> float:
+        return max(round(speed) // _SPEED_STEP, 1) * _SPEED_STEP
 
     def is_moving(self, channel: str) -> bool:
         if self._is_under_way(channel):
@@ -153,9 +167,9 @@ class Galil(Controller):
 
     def _set_profile(self, channel: str, speed: float) -> None:
         """Send the speed and the ramps. They are sent for every move, since any other program may change them."""
-        self._link.command(f"SP{channel}={max(round(speed), _LOWEST_SPEED)}")
+        self._link.command(f"SP{channel}={self.true_speed(channel, speed):.0f}")
         if needs := self.context.needs.get(channel):
-            acceleration = max(round(needs.acceleration), _LOWEST_ACCELERATION)
+            acceleration = max(round(needs.acceleration), _ACCELERATION_STEP)
             self._link.command(f"AC{channel}={acceleration}")
             self._link.command(f"DC{channel}={acceleration}")
 

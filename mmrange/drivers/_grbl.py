@@ -21,6 +21,10 @@ _STATUS_S = 0.2  # GRBL asks for no more than five status reports a second
 _SILENCE_S = 0.4  # a board that listens has answered by then
 _BOOT_S = 3.0
 _REPORTED_TO = 0.001
+_SLOWEST_FEED = 1.0
+"""Units a minute. A stock build raises any lower feed to this."""
+_FEWEST_STEPS_PER_S = 16e6 / 2**19
+"""The step timer of a stock build cannot count for longer."""
 _STATUS = re.compile(r"<(?P<state>\w+)[^|]*\|MPos:(?P<position>[^|>]*).*>")
 _ERRORS = {5: "homing is disabled", 8: "not idle", 9: "locked until it is homed", 15: "beyond the travel"}
 _ALARMS = {
@@ -150,6 +154,12 @@ class Grbl(Controller):
         words = " ".join(f"{channel}{decimal(target, 4)}" for channel, target in targets.items())
         self._command(f"$J=G21 G90 G53 {words} F{decimal(max(feed, 0.001), 3)}")
         self._status = before._replace(state="Jog")  # "ok" means queued, not arrived
+
+    def true_speed(self, channel: str, speed: float) -> float:
+        index = _AXES.index(channel)
+        steps_per_unit = max(self._setting(_STEPS_PER_UNIT + index), 1e-9)
+        slowest = max(_SLOWEST_FEED / 60, _FEWEST_STEPS_PER_S / steps_per_unit)
+        return max(min(speed, self._setting(_MAX_RATE + index) / 60), slowest)
 
     def is_moving(self, channel: str) -> bool:
         state = self._report().state

@@ -89,6 +89,7 @@ class Esp301(Controller):
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for channel, speed in speeds.items():
             if self._speeds.get(channel) != speed:
+                self._speeds.pop(channel, None)  # if the reply is lost, either speed may hold
                 self._command(f"{channel}VA{decimal(speed)}")
                 self._speeds[channel] = speed
         for channel, target in targets.items():
@@ -102,6 +103,7 @@ class Esp301(Controller):
     def start_homing(self, directions: Mapping[str, int]) -> None:
         ((channel, direction),) = directions.items()
         self._standstill = None
+        self._speeds.clear()  # a restart has brought its stored speeds back
         self._command(f"{channel}MO")
         self._command(f"{channel}{_HOMING[direction]}")
 

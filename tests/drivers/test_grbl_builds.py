@@ -112,5 +112,5 @@ def test_connecting_stops_a_homing_run_that_nobody_watches_at_once():
     board.receive(b"$H\n")
     controller = lab.connect().controllers["positioner"]
     lab.world.run_out()
-    assert lab.world.position("elevation") == pytest.approx(49.6, abs=0.01)  # 0.4 s at 5°/s²
+    assert lab.world.position("elevation") == pytest.approx(49.64, abs=0.01)  # 0.4 s at 5°/s², 20 ms behind
     assert not controller.is_homed("Z")

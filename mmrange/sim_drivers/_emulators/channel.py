@@ -113,19 +113,25 @@ class Channel:
         self.move(reading)
         self._world.damage(f"the {self._name} axis was driven through its home switch")
 
-    def home(self, direction: int) -> None:
-        """Home to the end of travel on the controller's side -1 or +1, or with 0 to where it counts zero."""
+    def home(self, direction: int, has_own_speed: bool = True) -> None:
+        """Home to the end of travel on the controller's side -1 or +1, or with 0 to where it counts zero.
+
+        A controller that has no speed of its own for that takes the one of the latest move.
+        """
         low, high = self._ends
         target = min(max(self.settings.offset, low), high)
         if self.settings.travel is None:
             self._world.forget_turns(self._name, near=target)
         elif direction:
             target = high if direction * self._units > 0 else low
-        self._motor.speed = self.settings.speed
+        speed_of_moves = self._motor.speed
+        if has_own_speed:
+            self._motor.speed = self.settings.speed
         self._homed = False
         self._homing = True
         self._fault = None
         self._world.move(self._name, target)
+        self._motor.speed = speed_of_moves
 
     def hit_switch(self) -> bool:
         """Tell, once only, that the axis has run into a limit switch."""
@@ -144,3 +150,4 @@ class Channel:
         self.halt()
         self._homed = False
         self._zero = self._world.position(self._name) - self._slack
+        self._motor.speed = self.settings.speed

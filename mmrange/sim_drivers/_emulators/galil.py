@@ -75,15 +75,15 @@ class _Axis:
     def set(self, name: str, value: int) -> None:
         if name in ("PA", "DP", "DC") and self.channel.moving:
             raise _Refusal(7)
-        if name in ("SP", "AC", "DC") and value < (1 if name == "SP" else 1024):
+        if name in ("SP", "AC", "DC") and value < (2 if name == "SP" else 1024):
             raise _Refusal(6)
         match name:
             case "PA":
                 self.target = value
             case "SP":
-                self.channel.speed = value
+                self.channel.speed = value - value % 2
             case "AC":
-                self.channel.acceleration = value
+                self.channel.acceleration = value - value % 1024
             case "DP":
                 self._shift = value - round(self.channel.position(exact=True))
 
@@ -100,7 +100,7 @@ class _Axis:
         if self.target is None:
             self._shift = _STEPS_AT_HOME if self.is_stepper else 0
             self._stop_code = _HOMED
-            self.channel.home(0)
+            self.channel.home(0, has_own_speed=False)
             return
         goes_forward = self.target > self.operand("RP")
         self._switch_code = _FORWARD_LIMIT if goes_forward else _REVERSE_LIMIT

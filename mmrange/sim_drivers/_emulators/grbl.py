@@ -11,6 +11,8 @@ _WORD = re.compile(r"([A-Z])([-+]?(?:\d+\.?\d*|\.\d+))")
 _STOCK_PULL_OFF = 1.0
 _STEPS_PER_UNIT = 10_000
 _FASTEST_FEED = 1e9
+_SLOWEST_FEED = 1.0
+_LONGEST_STEP_S = 8 * 0xFFFF / 16e6  # eight ticks of a 16-bit timer
 _RESET = 0x18
 _CANCEL_JOG = 0x85
 
@@ -229,7 +231,9 @@ class GrblEmulator:
             raise _GrblError(_TRAVEL_EXCEEDED)
         distances = {name: max(abs(target - self._position(name)), 1e-9) for name, target in targets.items()}
         fastest_s = [60 * distance / self._setting(_MAX_RATE, name) for name, distance in distances.items()]
-        seconds = max([60 * math.hypot(*distances.values()) / values["F"], *fastest_s])
+        seconds = max([60 * math.hypot(*distances.values()) / max(values["F"], _SLOWEST_FEED), *fastest_s])
+        steps = [distance * self._setting(_RESOLUTION, name) for name, distance in distances.items()]
+        seconds = min(seconds, max(steps, default=0) * _LONGEST_STEP_S)
         for name in targets.keys() & self.channels.keys():
             self.channels[name].speed = distances[name] / seconds
             self.channels[name].acceleration = self._setting(_ACCELERATION, name)

@@ -171,7 +171,7 @@ class PiEmulator:
                 raise _GcsError(_NOT_REFERENCED_OR_SERVO_OFF)
             if axis in self.referencing_off:
                 raise _GcsError(_REFERENCING_DISABLED)
-            axis.home(direction)
+            axis.home(direction, has_own_speed=False)
 
     def _axis(self, name: str) -> Channel:
         if name not in self.channels:

@@ -16,7 +16,8 @@ from mmrange.sim_drivers._scene.antennas import Complex, Real
 _ORDERS = np.arange(24)
 _NODE_ANGLES = math.pi * (_ORDERS + 0.5) / _ORDERS.size
 _TO_COEFFICIENTS = np.cos(np.outer(_ORDERS, _NODE_ANGLES)) * np.where(_ORDERS, 2, 1)[:, None] / _ORDERS.size
-_WIDEST_DEG = 45.0
+_FIRST_WIDTH_DEG = 45.0
+_WIDEST_DEG = 180.0
 
 
 class Waves(NamedTuple):
@@ -57,7 +58,7 @@ class Stretches:
         self._direction = math.copysign(1, target_deg - self._origin_deg)
         self._length_deg = max(abs(target_deg - self._origin_deg), 1e-9)
         self._accuracy = accuracy
-        self._width_deg = _WIDEST_DEG
+        self._width_deg = _FIRST_WIDTH_DEG
         self._strongest = np.zeros(2)
         self._made: list[_Stretch] = []
         """Their ends count from the move's origin."""
