@@ -9,6 +9,7 @@ from typing import Any
 
 from mmrange.data._errors import InputError, StorageFault
 from mmrange.data._files import FILE_LOCKS, replacing
+from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.tables import Row, Table, fill
 from mmrange.data._wording import command
 
@@ -37,13 +38,13 @@ def _busy(path: Path) -> FileBusy:
     return FileBusy(f"Another program holds {path} locked", remedy="close it there")
 
 
-def write_run(path: Path, rows: Mapping[Table, Iterable[Row]]) -> None:
-    """Write a new run with these rows. The file appears whole or not at all."""
+def write_run(path: Path, rows: Mapping[Table, Iterable[Row]], flown: PointSet | None = None) -> None:
+    """Write a new run with these rows, whose flights give the points `flown`. The file appears whole or not at all."""
     with replacing(path) as scratch:
         try:
             with contextlib.closing(sqlite3.connect(scratch, isolation_level=None)) as db:
                 db.execute("PRAGMA journal_mode = MEMORY")
-                fill(db, rows)
+                fill(db, rows, flown)
         except sqlite3.Error as error:
             raise _unwritable(path, error) from None
         # The journal of an earlier file of this name would be rolled back into the new one.

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from mmrange.data._flights.records import Flight
+from mmrange.data._flights.verdict import Verdict
 from mmrange.data._settings.axes import OFFSET_AXES
 from mmrange.data._settings.devices import State
 
@@ -70,6 +72,14 @@ class Revisit(NamedTuple):
     point: int
     segment: int
     reading: Reading
+
+
+class FlownFit(NamedTuple):
+    """The flight that a reading is derived from, with its number in the run."""
+
+    number: int
+    flight: Flight
+    verdict: Verdict
 
 
 class Measured(NamedTuple):

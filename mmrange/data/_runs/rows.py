@@ -1,7 +1,7 @@
 """Reading a run's rows, each checked as far as the version of its format allows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from mmrange.data._errors import InputError, MmrangeError
 from mmrange.data._files import read_bytes
@@ -13,9 +13,12 @@ from mmrange.data._runs.tables import (
     DATA,
     DOUBLED,
     FORMAT_VERSION,
+    OF_FLIGHTS,
     PLAN,
     REVISIT,
+    SWEEP,
     TALLY,
+    WITH_A_COPY,
     Row,
     Table,
     Tally,
@@ -64,8 +67,16 @@ class RunRows:
         """The tables must be those of the version, so neither of the two can change unnoticed."""
         expected = {name: table.declared for name, table in tables.tables_of(self.version).items()}
         if self.is_sealed:
-            expected |= {table.spare: table.declared for table in (DATA, *DOUBLED)}
-        for name in {**tables.tables_of(FORMAT_VERSION), **expected}:
+            expected |= {table.spare: table.declared for table in (DATA, *WITH_A_COPY)}
+        names = {**tables.tables_of(FORMAT_VERSION), **expected}.keys()
+        # A writer may add the tables of flights at any moment, so they are not required to be absent.
+        later = {name for table in OF_FLIGHTS for name in (table.name, table.spare)}
+        self._check_tables([name for name in names if name not in later], expected)
+        if self.is_sealed and self.tally().has_flight_tables:
+            self._check_tables([name for name in names if name in later], expected)
+
+    def _check_tables(self, names: list[str], expected: Mapping[str, object]) -> None:
+        for name in names:
             columns = self._query(f"PRAGMA table_info({name})")
             declared = [(column, kind, bool(is_key)) for _, column, kind, _, _, is_key in columns]
             if declared != expected.get(name, []):
@@ -81,7 +92,7 @@ class RunRows:
         tally = self.tally()
         if not self.is_sealed:
             return
-        for table in (DATA, *DOUBLED):
+        for table in tally.tables:
             if self._query(f"SELECT count(*) FROM {table.name}")[0][0] != len(tally.numbers(table)):
                 raise damaged(self._path, f"its table `{table.name}` has other rows than its tally")
 
@@ -119,8 +130,8 @@ class RunRows:
 
     def numbered(self, table: Table, numbers: PointSet) -> Iterator[Row]:
         """The rows with these numbers. Each is checked: that it is there, is sound, and equals its copy."""
-        names = [table.name, table.spare] if self.is_sealed and table in DOUBLED else [table.name]
-        size = self._batch_rows if table in (DATA, REVISIT) else _BATCH_ROWS
+        names = [table.name, table.spare] if self.is_sealed and table in WITH_A_COPY else [table.name]
+        size = self._batch_rows if table in (DATA, REVISIT, SWEEP) else _BATCH_ROWS
         for stretch in numbers.stretches:
             for start in stretch[::size]:
                 batch = range(start, min(start + size, stretch.stop))
@@ -157,6 +168,7 @@ def _name_of(table: Table, number: int) -> str:
         DATA: "point {}",
         PLAN: "point {} of its plan",
         REVISIT: "revisit {}",
+        SWEEP: "sweep {} of its flights",
         CALIBRATION: "its calibration",
     }
     return names.get(table, f"row {{}} of its table `{table.name}`").format(number + 1 - table.first)

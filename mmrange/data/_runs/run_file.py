@@ -1,5 +1,6 @@
 """The run file: one SQLite database, committed after every point. Nothing is taken from it unchecked."""
 
+import heapq
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -8,24 +9,34 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from mmrange.data._errors import InputError
 from mmrange.data._files import is_run
 from mmrange.data._findings import Finding
-from mmrange.data._runs import old_runs, tables
+from mmrange.data._flights.records import ACCEPTED, SET_ASIDE, Flight, FlownSweep, Index, Outcome, Timing
+from mmrange.data._runs import flight_rows, old_runs, tables
 from mmrange.data._runs.database import Database, FileBusy, damaged, recovery_advice, write_run
+from mmrange.data._runs.flight_rows import StoredFlight
+from mmrange.data._runs.flown import FlightLog
 from mmrange.data._runs.log import WARNING, coded_kind, finding_of, without_code
 from mmrange.data._runs.point_set import PointSet
-from mmrange.data._runs.records import LogEntry, Measured, Point, Reading, Revisit, States, Trace
+from mmrange.data._runs.records import FlownFit, LogEntry, Measured, Point, Reading, Revisit, States, Trace
 from mmrange.data._runs.rows import RunRows
 from mmrange.data._runs.tables import (
     CALIBRATION,
     DATA,
-    DOUBLED,
     EVENT,
+    FLIGHT,
     INFO,
+    OF_FLIGHTS,
+    OUTCOME,
     PLAN,
     REVISIT,
     SEGMENT,
+    SWEEP,
+    TIMING,
+    WITH_A_COPY,
     Info,
     Row,
     Table,
@@ -41,6 +52,7 @@ __all__ = [
     "Reading",
     "RunFile",
     "Trace",
+    "estimate_flown_size_bytes",
     "estimate_size_bytes",
     "utc_now",
 ]
@@ -52,15 +64,32 @@ _T = TypeVar("_T")
 
 def estimate_size_bytes(points: int, frequencies: int, traces: int = 2, states: States = ()) -> int:
     """About how large a run's file becomes, with `traces` of them at each point, and `states` like these."""
-    row_bytes = traces * tables.TRACE.itemsize * frequencies + 75
-    # Rows that fit a page are not split, so each page wastes its rest.
-    stored_bytes = 4096 / (4080 // row_bytes) if row_bytes < 4060 else row_bytes + 300
+    stored_bytes = _bytes_on_disk(traces * tables.TRACE.itemsize * frequencies + 75)
     plan_bytes = 65 + 2 * sum(len(f'"{name}":{state},') for name, state in states)
     return round(80_000 + 32 * frequencies + points * (stored_bytes + plan_bytes))
 
 
+def estimate_flown_size_bytes(sweeps: int, frequencies: int, polls_per_sweep: float = 12) -> int:
+    """About how much the sweeps of its flights add to a run's file."""
+    row_bytes = 2 * tables.TRACE.itemsize * frequencies + 32 * polls_per_sweep + 50
+    return round(30_000 + sweeps * (_bytes_on_disk(row_bytes) + 60))
+
+
+def _bytes_on_disk(row_bytes: float) -> float:
+    """Rows that fit a page are not split, so each page wastes its rest."""
+    return 4096 / (4080 // row_bytes) if row_bytes < 4060 else row_bytes + 300
+
+
 def utc_now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _at_columns(measured: Measured, columns: Index | None) -> Measured:
+    if columns is None:
+        return measured
+    reading = measured.reading
+    chosen = (trace[columns] for trace in reading.traces if trace is not None)
+    return measured._replace(reading=Reading(reading.time_s, reading.readback, *chosen))
 
 
 class RunFile:
@@ -68,6 +97,7 @@ class RunFile:
 
     Each session measures the missing points in the order of the plan. The stored points are therefore the plan's
     first, unless the run was recovered from a damaged one: then there may be gaps anywhere.
+    A point of an accepted flight counts as stored, and its reading is derived from that flight's sweeps.
     """
 
     def __init__(self, path: Path, *, writable: bool = False) -> None:
@@ -127,7 +157,12 @@ class RunFile:
         return len(self.stored())
 
     def stored(self) -> PointSet:
-        return self._rows.tally().stored
+        tally = self._rows.tally()
+        return tally.stored | tally.flown
+
+    def flown(self) -> PointSet:
+        """The stored points that come from flights."""
+        return self._rows.tally().flown
 
     def missing(self) -> PointSet:
         return PointSet.between(0, self.points_planned) - self.stored()
@@ -171,6 +206,24 @@ class RunFile:
 
     def measured(self, numbers: PointSet) -> Iterator[Measured]:
         """The stored points with these numbers."""
+        return (measured for measured, _ in self.measured_and_fits(numbers))
+
+    def measured_and_fits(
+        self, numbers: PointSet, columns: Index | None = None
+    ) -> Iterator[tuple[Measured, FlownFit | None]]:
+        """The stored points with only the frequencies `columns`, and each flown one with its fit."""
+        flown = numbers & self.flown()
+        stepped = ((_at_columns(each, columns), None) for each in self._stepped(numbers - flown))
+        if not flown:
+            return stepped
+        derived = zip(flown, self.planned(flown), self._flight_log.readings(flown, columns), strict=True)
+        of_flights = (
+            (Measured(number, point, reading, segment), fit)
+            for number, point, (reading, segment, fit) in derived
+        )
+        return heapq.merge(stepped, of_flights, key=lambda each: each[0].number)
+
+    def _stepped(self, numbers: PointSet) -> Iterator[Measured]:
         rows = zip(self.planned(numbers), self._rows.numbered(DATA, numbers), strict=True)
         measured = (self._measured_of(point, row) for point, row in rows)
         return measured if self._rows.is_sealed else self._checked_old_points(measured)
@@ -181,6 +234,25 @@ class RunFile:
             for row in self._rows.numbered(REVISIT, PointSet.between(start, self.revisits_done))
         )
         return revisits if self._rows.is_sealed else self._checked_old_revisits(revisits, start)
+
+    @cached_property
+    def _flight_log(self) -> FlightLog:
+        return FlightLog(self.path, self._rows, np.array(self.info.get("frequency_hz", []), float))
+
+    def flights(self) -> list[StoredFlight]:
+        """All that were begun, whatever became of them."""
+        return self._flight_log.flights()
+
+    def sweeps(self, flight: StoredFlight) -> list[FlownSweep]:
+        """Those of a flight that has an outcome."""
+        return self._flight_log.sweeps(flight)
+
+    def timings(self) -> list[Timing]:
+        return self._flight_log.timings()
+
+    def timing(self, setting: str) -> Timing | None:
+        """The latest timing calibration for a setting. It serves all flights with that setting, earlier ones too."""
+        return self._flight_log.timing(setting)
 
     def calibration_text(self) -> str | None:
         """The calibration file that is embedded."""
@@ -204,8 +276,11 @@ class RunFile:
     def verify(self) -> None:
         """Read all of it, and raise DamagedRun at the first damage."""
         self.verify_all_but_points()
-        for _ in self.measured(self.stored()):
+        for _ in self._stepped(self._rows.tally().stored):
             pass
+        for _ in self.planned(self.flown()):
+            pass
+        self._flight_log.check_sweeps(used=True)
         for _ in self.revisits():
             pass
         if not self.missing():  # this would hold up the writer of an unfinished run for too long
@@ -220,6 +295,7 @@ class RunFile:
             for _ in self._rows.numbered(PLAN, self.missing()):
                 pass
             self._rows.check_spare_points()
+            self._flight_log.check_sweeps(used=False)
         elif problem := old_runs.plan_problem(self.info, self.plan()):
             raise damaged(self.path, problem)
         elif finished and self.missing():
@@ -235,6 +311,44 @@ class RunFile:
             return tables.revisit_row(tally.next_number(REVISIT), revisit)
 
         self._add(REVISIT, row)
+
+    def begin_flight(self, flight: Flight) -> None:
+        """Record a flight. The sweeps and the outcome that follow are its own."""
+
+        def row(tally: Tally) -> Row:
+            segment = tally.counts[SEGMENT.name]
+            stored = StoredFlight(tally.next_number(FLIGHT), flight, segment, None, tally.next_number(SWEEP))
+            return flight_rows.flight_row(stored)
+
+        self._add(FLIGHT, row)
+
+    def add_sweep(self, sweep: FlownSweep) -> None:
+        """Store a sweep of the latest flight, and return only once it is on the disk."""
+        self._add(
+            SWEEP,
+            lambda tally: flight_rows.sweep_row(
+                tally.next_number(SWEEP), tally.next_number(FLIGHT) - 1, sweep
+            ),
+        )
+
+    def end_flight(self, outcome: Outcome) -> None:
+        """Record the latest flight's outcome. If it is accepted, its points are stored from now on."""
+        latest = self.flights()[-1]
+        points = PointSet([latest.flight.points] if outcome.result == ACCEPTED else [])
+        if latest.outcome or points - self.missing():
+            raise ValueError("A flight ends once, and gives only points that are missing")
+        with self._database.commit() as db:
+            tally = self._rows.tally()
+            ended = latest._replace(
+                outcome=outcome, sweep_count=tally.next_number(SWEEP) - latest.first_sweep
+            )
+            tally = self._insert(OUTCOME, flight_rows.outcome_row(tally.next_number(OUTCOME), ended), tally)
+            tables.write_tally(db, replace(tally, flown=tally.flown | points))
+
+    def add_timing(self, timing: Timing) -> None:
+        if len(timing.delay_s) != len(self.info["frequency_hz"]):
+            raise ValueError("A timing calibration needs a delay for each of the run's frequencies")
+        self._add(TIMING, lambda tally: flight_rows.timing_row(tally.next_number(TIMING), timing))
 
     def begin_segment(self) -> None:
         """Record that a resume begins. The first segment, number 0, has no row."""
@@ -257,8 +371,17 @@ class RunFile:
     def check_not_moved(self) -> None:
         self._database.check_not_moved()
 
+    def with_whole_flights(self, points: PointSet) -> PointSet:
+        """These points, and all others that share a flight with them."""
+        return points | PointSet(each.flight.points for each in self._flight_log.holding(points))
+
     def set_aside(self, points: PointSet) -> None:
-        """Count these, the latest points, as not measured. They and the revisits since are kept in other tables."""
+        """Count these, the latest points, as not measured. They and the revisits since are kept in other tables.
+
+        A flight is set aside as a whole, by a second outcome.
+        """
+        points = self.with_whole_flights(points)
+        flights = self._flight_log.holding(points)
         since_s = min(each.reading.time_s for each in self.measured(points))
         kept_revisits = sum(revisit.reading.time_s < since_s for revisit in self.revisits())
         with self._database.commit() as db:
@@ -266,9 +389,17 @@ class RunFile:
             self._move_to_doubtful(DATA, points)
             if self.holds_revisits:
                 self._move_to_doubtful(REVISIT, tally.numbers(REVISIT) - PointSet.between(0, kept_revisits))
+            for flight in flights:
+                row = flight_rows.outcome_row(
+                    tally.next_number(OUTCOME), flight._replace(outcome=Outcome(SET_ASIDE))
+                )
+                tally = self._insert(OUTCOME, row, tally)
             if self._rows.is_sealed:
                 counts = {**tally.counts, REVISIT.name: kept_revisits}
-                tables.write_tally(db, replace(tally, counts=counts, stored=tally.stored - points))
+                tally = replace(
+                    tally, counts=counts, stored=tally.stored - points, flown=tally.flown - points
+                )
+                tables.write_tally(db, tally)
 
     def _move_to_doubtful(self, table: Table, numbers: PointSet) -> None:
         """Move rows out of their table. It must be called within a commit."""
@@ -286,15 +417,24 @@ class RunFile:
         """Add a row, its copy and the new tally in one commit."""
         with self._database.commit() as db:
             tally = self._rows.tally()
-            row = make_row(tally)
-            stored = tables.as_stored(table, self.version, row, tally.stamp)
-            tables.insert(db, table.name, stored)
+            if table in OF_FLIGHTS and not tally.has_flight_tables:
+                assert self._rows.is_sealed, "no scan of an older format can ask for flights"
+                tally = tables.add_flight_tables(db, tally)
+            tally = self._insert(table, make_row(tally), tally)
             if self._rows.is_sealed:
-                if table in DOUBLED:
-                    tables.insert(db, table.spare, stored)
-                if table is REVISIT:
-                    tables.keep_spare_point(db, row[1])
-                tables.write_tally(db, tally.with_row(table, row))
+                tables.write_tally(db, tally)
+
+    def _insert(self, table: Table, row: Row, tally: Tally) -> Tally:
+        """Insert a row and its copy, and return the tally with it. It must be called within a commit."""
+        stored = tables.as_stored(table, self.version, row, tally.stamp)
+        tables.insert(self._db, table.name, stored)
+        if not self._rows.is_sealed:
+            return tally
+        if table in WITH_A_COPY:
+            tables.insert(self._db, table.spare, stored)
+        if table is REVISIT:
+            tables.keep_spare_point(self._db, row[1])
+        return tally.with_row(table, row)
 
     def _prepare_for_writing(self) -> None:
         self._query("PRAGMA synchronous = EXTRA")

@@ -10,7 +10,7 @@ import secrets
 import sqlite3
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -72,6 +72,12 @@ _STAGES = ("x_m REAL", "y_m REAL", "z_m REAL", "feed_m REAL")
 _READING = ("time_s REAL NOT NULL", "readback TEXT NOT NULL", "s21 BLOB NOT NULL", "s11 BLOB NOT NULL")
 _REVERSE = ("s12 BLOB", "s22 BLOB")
 _SEGMENT = "segment INTEGER NOT NULL"
+_STAMPS = (
+    "sent_s REAL NOT NULL",
+    "started_s REAL NOT NULL",
+    "done_s REAL NOT NULL",
+    "resting INTEGER NOT NULL",
+)
 _ENTRY = ("utc TEXT NOT NULL", "kind TEXT NOT NULL", "message TEXT NOT NULL")
 
 TALLY = Table("tally", (_ID, "content TEXT NOT NULL", _CRC), first=1)
@@ -82,16 +88,23 @@ REVISIT = Table("revisit", (_ID, "point INTEGER NOT NULL", _SEGMENT, *_READING, 
 SEGMENT = Table("segment", (_ID, "first_point INTEGER NOT NULL", _CRC), first=1)
 CALIBRATION = Table("calibration", (_ID, "content TEXT NOT NULL", _CRC), first=1)
 EVENT = Table("event", (_ID, *_ENTRY, _CRC), first=1)
+FLIGHT = Table("flight", (_ID, "content TEXT NOT NULL", _CRC))
+SWEEP = Table("sweep", (_ID, "flight INTEGER NOT NULL", *_STAMPS, "polls BLOB NOT NULL", *_READING[2:], _CRC))
+OUTCOME = Table("outcome", (_ID, "content TEXT NOT NULL", _CRC))
+TIMING = Table("timing", (_ID, "content TEXT NOT NULL", _CRC))
 
+OF_FLIGHTS = (FLIGHT, OUTCOME, TIMING, SWEEP)
+"""A run gets these tables with the first row of any of them."""
 DOUBLED = (INFO, PLAN, CALIBRATION, REVISIT, SEGMENT, EVENT)
 """What cannot be measured again is stored twice. So are the points that are revisited, since the drift needs them."""
+WITH_A_COPY = (*DOUBLED, FLIGHT, OUTCOME, TIMING)
 
 
 @functools.cache
 def tables_of(version: int) -> dict[str, Table]:
-    """The tables that a version of the format has, by name."""
+    """The tables that a version of the format may have, by name."""
     if version >= FIRST_SEALED_VERSION:
-        return {table.name: table for table in (TALLY, DATA, *DOUBLED)}
+        return {table.name: table for table in (TALLY, DATA, *DOUBLED, *OF_FLIGHTS)}
     stages = _STAGES[: {1: 0, 2: 0, 3: 3, 4: 4}[version]]
     reverse_traces = _REVERSE if version >= 2 else ()
     tables = [
@@ -251,8 +264,8 @@ def revisit_of(row: Row) -> Revisit:
 
 
 def time_of(table: Table, row: Row) -> float:
-    """When the sweep in the row of a point or a revisit was taken."""
-    time_s: float = row[1] if table is DATA else row[3]
+    """When the sweep in the row of a point, a revisit or a flight was taken."""
+    time_s: float = row[{DATA: 1, REVISIT: 3, SWEEP: 4}[table]]
     return time_s
 
 
@@ -276,12 +289,24 @@ class Tally:
     """Of the latest sweep."""
     stamp: int = 0
     """A random number that is part of every other row's checksum, so that no row of another run passes for ours."""
+    flown: PointSet = field(default_factory=PointSet)
+    """The points that accepted flights give."""
+
+    @property
+    def has_flight_tables(self) -> bool:
+        return FLIGHT.name in self.counts
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """Those that it counts."""
+        return (DATA, *DOUBLED, *(OF_FLIGHTS if self.has_flight_tables else ()))
 
     @classmethod
     def of(cls, row: Row) -> Self:
         content = json.loads(row[1])
         stored = PointSet(range(*ends) for ends in content["stored"])
-        return cls(content["counts"], stored, content["last_time_s"], content["stamp"])
+        flown = PointSet(range(*ends) for ends in content.get("flown", ()))
+        return cls(content["counts"], stored, content["last_time_s"], content["stamp"], flown)
 
     @classmethod
     def if_sound(cls, stored: Row) -> Self | None:
@@ -295,22 +320,25 @@ class Tally:
             "last_time_s": self.last_time_s,
             "stamp": self.stamp,
         }
+        if self.has_flight_tables:
+            content["flown"] = [[stretch.start, stretch.stop] for stretch in self.flown.stretches]
         return (TALLY.first, json.dumps(content))
 
     def numbers(self, table: Table) -> PointSet:
         if table is DATA:
             return self.stored
-        return PointSet.between(table.first, table.first + self.counts[table.name])
+        return PointSet.between(table.first, self.next_number(table))
 
     def next_number(self, table: Table) -> int:
-        return table.first + self.counts[table.name]
+        return table.first + self.counts.get(table.name, 0)
 
     def with_row(self, table: Table, row: Row) -> Self:
         if table is DATA:
             stored = self.stored | PointSet.of([row[0]])
             return replace(self, stored=stored, last_time_s=max(self.last_time_s, time_of(table, row)))
         counts = {**self.counts, table.name: self.counts[table.name] + 1}
-        last_time_s = max(self.last_time_s, time_of(table, row)) if table is REVISIT else self.last_time_s
+        is_timed = table in (REVISIT, SWEEP)
+        last_time_s = max(self.last_time_s, time_of(table, row)) if is_timed else self.last_time_s
         return replace(self, counts=counts, last_time_s=last_time_s)
 
 
@@ -326,17 +354,32 @@ def write_tally(db: sqlite3.Connection, tally: Tally) -> None:
     db.execute("INSERT OR REPLACE INTO tally VALUES (?, ?, ?)", sealed(TALLY, tally.row(), 0))
 
 
-def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]]) -> None:
-    """Make an empty database a run with these rows. Only the numbers of `data` may have gaps."""
+def _create(db: sqlite3.Connection, tables: Sequence[Table]) -> None:
+    for table in tables:
+        db.execute(f"CREATE TABLE {table.name} ({', '.join(table.columns)})")
+    for table in tables:
+        if table is DATA or table in WITH_A_COPY:
+            db.execute(f"CREATE TABLE {table.spare} ({', '.join(table.columns)})")
+
+
+def add_flight_tables(db: sqlite3.Connection, tally: Tally) -> Tally:
+    """Make the tables of flights, and return the tally that counts them. It must be called within a commit."""
+    _create(db, OF_FLIGHTS)
+    return replace(tally, counts={**tally.counts, **{table.name: 0 for table in OF_FLIGHTS}})
+
+
+def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]], flown: PointSet | None = None) -> None:
+    """Make an empty database a run with these rows. Only the numbers of `data` may have gaps.
+
+    `flown` are the points that its flights give. Without that, it has no tables for flights.
+    """
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     db.execute("BEGIN")
     stamp = secrets.randbelow(_CHECKSUMS)
-    tables = tables_of(FORMAT_VERSION).values()
-    for table in tables:
-        db.execute(f"CREATE TABLE {table.name} ({', '.join(table.columns)})")
-    for table in (DATA, *DOUBLED):
-        db.execute(f"CREATE TABLE {table.spare} ({', '.join(table.columns)})")
+    counted = (*DOUBLED, *(() if flown is None else OF_FLIGHTS))
+    doubled = [table for table in counted if table in WITH_A_COPY]
+    _create(db, (TALLY, DATA, *counted))
 
     def write(table: Table) -> None:
         marks = ", ".join("?" * len(table.columns))
@@ -344,14 +387,18 @@ def fill(db: sqlite3.Connection, rows: Mapping[Table, Iterable[Row]]) -> None:
         db.executemany(f"INSERT INTO {table.name} VALUES ({marks})", sealed_rows)
 
     # Each copy follows all the originals, so that one bad spot on the disk seldom holds both.
-    for table in DOUBLED:
+    for table in doubled:
         write(table)
-    for table in DOUBLED:
+    for table in doubled:
         db.execute(f"INSERT INTO {table.spare} SELECT * FROM {table.name}")
     write(DATA)
     db.execute(f"INSERT INTO {DATA.spare} SELECT * FROM data WHERE point IN (SELECT point FROM revisit)")
-    counts = {table.name: db.execute(f"SELECT count(*) FROM {table.name}").fetchone()[0] for table in DOUBLED}
+    timed = "SELECT time_s FROM data UNION ALL SELECT time_s FROM revisit"
+    if flown is not None:
+        write(SWEEP)
+        timed += " UNION ALL SELECT done_s FROM sweep"
+    counts = {table.name: db.execute(f"SELECT count(*) FROM {table.name}").fetchone()[0] for table in counted}
     stored = PointSet.of(point for (point,) in db.execute("SELECT point FROM data"))
-    sweeps = db.execute("SELECT time_s FROM data UNION ALL SELECT time_s FROM revisit")
-    write_tally(db, Tally(counts, stored, max((time_s for (time_s,) in sweeps), default=0.0), stamp))
+    last_time_s = max((time_s for (time_s,) in db.execute(timed)), default=0.0)
+    write_tally(db, Tally(counts, stored, last_time_s, stamp, flown or PointSet()))
     db.commit()

@@ -1,0 +1,1 @@
+"""What a flight stores, and how its sweeps become a pattern on the planned points."""
