@@ -111,7 +111,7 @@ def _fixed_settings(settings: RangeSettings) -> dict[str, Any]:
         fixed |= {
             f"simulation.{key}": value
             for key, value in settings.simulation
-            if key not in ("pace", "seed", "fault")
+            if key not in ("pace", "seed", "fault", "flight")
         }
     return fixed
 
