@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mmrange.data._findings import note
+from mmrange.data._history import add_findings
 from mmrange.data._polarization import balanced, in_theta_and_phi
 from mmrange.data._runs.old_runs import comparable
 from mmrange.data._runs.run_file import Point, RunFile
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE, NOT_FILLED, MinimalGrid, goes_all_round
 from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
+from mmrange.data._wording import command
 
 
 def as_pattern(raw: xr.Dataset, run: RunFile, points: list[Point], angles_deg: Sequence[float]) -> xr.Dataset:
@@ -24,7 +28,22 @@ def as_pattern(raw: xr.Dataset, run: RunFile, points: list[Point], angles_deg: S
         measurement = balanced(measurement, means.balance)
     if angles_deg:
         measurement = in_theta_and_phi(measurement, points, np.array(angles_deg), _wanted_components(run))
-    return measurement.assign(_thinning(run, measurement))
+    measurement = measurement.assign(_thinning(run, measurement))
+    return _with_planned_grid(measurement, _stored_pattern(run)) if _is_minimal(run) else measurement
+
+
+def _is_minimal(run: RunFile) -> bool:
+    return bool(run.info["scan"].get("sampling") == "minimal")
+
+
+def _with_planned_grid(measurement: xr.Dataset, scan: PatternScan) -> xr.Dataset:
+    message = (
+        f"The scan measures only the directions that an antenna within `antenna.radius` "
+        f"needs, and these are its points. Every analysis first fills in the planned grid, which "
+        f"{command('analyze', 'prepare')} can also save."
+    )
+    text = MinimalGrid(scan.planned_grids, scan.tolerance).as_text()
+    return add_findings(measurement.assign_attrs({GRID_ATTRIBUTE: text}), [note(NOT_FILLED, message)])
 
 
 def _stored_pattern(run: RunFile) -> PatternScan:
@@ -46,7 +65,7 @@ def _wanted_components(run: RunFile) -> Callable[[Point], Collection[str]]:
     def by_direction() -> dict[tuple[float, float], set[str]]:
         scan = _stored_pattern(run)
         wanted: dict[tuple[float, float], set[str]] = {}
-        for region in scan.region:
+        for region in scan.measured_regions:
             for direction in region.directions(scan.sweep.top_hz):
                 wanted.setdefault(_rounded(direction), set()).update(scan.polarizations_of(region))
         return wanted
@@ -76,13 +95,16 @@ def _azimuths_and_elevations(run: RunFile, points: list[Point]) -> dict[str, Any
 
 def _thinning(run: RunFile, measurement: xr.Dataset) -> dict[str, Any]:
     """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    if not any("antenna_radius" in region for region in run.info["scan"].get("region", ())):
+    is_thinned = any("antenna_radius" in region for region in run.info["scan"].get("region", ()))
+    if not (is_thinned or _is_minimal(run)):
         return {}
     scan = _stored_pattern(run)
     names = [name for name in ("theta_deg", "phi_deg", "hook_deg", "polarization") if name in measurement]
     azimuths: dict[tuple[Any, ...], int] = {}
-    for region in scan.region:
+    for region in scan.measured_regions:
         assert isinstance(region, Region)
+        if not goes_all_round(region.phi):  # an arc keeps some of its planned azimuths
+            continue
         for theta, polarization in itertools.product(region.theta, scan.polarizations_of(region)):
             ring = region.ring(theta, scan.sweep.top_hz)
             if ring != region.phi:

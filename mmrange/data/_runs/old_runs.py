@@ -160,7 +160,7 @@ def _points_of(scan: Scan, geometry: Geometry) -> Iterator[Point]:
                 yield Point(0.0, 0.0, 0.0, polarization, repeat).at(stage_m)
     elif isinstance(scan, PatternScan):
         positions = scan.offsets.count if scan.offsets else 1
-        for region in scan.region:
+        for region in scan.measured_regions:
             for direction, polarization, repeat in itertools.product(
                 region.directions(scan.sweep.top_hz), scan.polarizations_of(region), range(scan.repeats)
             ):

@@ -24,6 +24,7 @@ from mmrange.data._errors import key_error
 from mmrange.data._geometries import GEOMETRIES
 from mmrange.data._geometries.geometry import rounded
 from mmrange.data._settings.axes import OFFSET_AXES
+from mmrange.data._settings.band_limit import highest_order
 from mmrange.data._settings.base import (
     Angle,
     Angles,
@@ -40,10 +41,11 @@ from mmrange.data._settings.base import (
     validate,
 )
 from mmrange.data._settings.instruments import Identifier, Voltage
+from mmrange.data._settings.minimal_grid import PlannedGrid, goes_all_round
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._settings.states import StateValues
 from mmrange.data._settings.transmitter import Transmitter
-from mmrange.data._units import SPEED_OF_LIGHT, ValueProblem, format_frequency, parse_quantity
+from mmrange.data._units import ValueProblem, format_frequency, parse_quantity
 from mmrange.data._wording import in_file_or_form
 
 MAX_POINTS = 1_000_000
@@ -187,6 +189,11 @@ class Region(Settings):
         """The values of its two coordinates, by their keys."""
         return {"theta": self.theta, "phi": self.phi}
 
+    @property
+    def is_thinned(self) -> bool:
+        """Whether its rings may have azimuths of their own."""
+        return self.antenna_radius is not None
+
     def direction(self, theta_deg: float, phi_deg: float) -> tuple[float, float]:
         """The θ and φ of one node, which are its own coordinates."""
         return theta_deg, phi_deg
@@ -196,7 +203,7 @@ class Region(Settings):
         return ((theta, phi) for theta in self.theta for phi in self.ring(theta, top_hz))
 
     def count(self, top_hz: float) -> int:
-        if self.antenna_radius is None:
+        if not self.is_thinned:
             return len(self.theta) * len(self.phi)
         return sum(self._ring_size(theta, top_hz) for theta in self.theta)
 
@@ -212,21 +219,34 @@ class Region(Settings):
         """How many azimuths a ring needs. An antenna within a radius has azimuthal orders up to about k r sin θ."""
         if self.antenna_radius is None:
             return len(self.phi)
-        wavenumber = 2 * math.pi * top_hz / SPEED_OF_LIGHT
-        x = wavenumber * self.antenna_radius * abs(math.sin(math.radians(theta_deg)))
-        highest_order = math.ceil(min(x + 2.5 * x ** (1 / 3), len(self.phi))) + 2
-        return min(2 * highest_order + 1, len(self.phi))
+        return min(2 * highest_order(self.antenna_radius, top_hz, theta_deg) + 1, len(self.phi))
 
     @model_validator(mode="after")
     def _thins_whole_rings(self) -> Self:
-        steps = np.diff([*sorted(self.phi), min(self.phi) + 360])
-        if self.antenna_radius and (np.ptp(steps) > 1e-6 or min(self.theta) < 0):
+        if self.antenna_radius and (not goes_all_round(self.phi) or min(self.theta) < 0):
             raise KeyProblem(
                 "antenna_radius",
                 "thinning needs whole rings",
                 remedy="give θ from 0 up and φ in even steps, like 0 to 355 by 5",
             )
         return self
+
+
+class ThinnedRegion(Region):
+    """The rings of a region that minimal sampling keeps, each with the azimuths that it needs. No file states it."""
+
+    azimuths: dict[float, tuple[float, ...]]
+    """By θ."""
+
+    @property
+    def is_thinned(self) -> bool:
+        return True
+
+    def ring(self, theta_deg: float, top_hz: float) -> tuple[float, ...]:
+        return self.azimuths[theta_deg]
+
+    def _ring_size(self, theta_deg: float, top_hz: float) -> int:
+        return len(self.azimuths[theta_deg])
 
 
 class AzElRegion(Settings):
@@ -465,6 +485,45 @@ class PatternScan(_Scan):
         return self.motion == "continuous"
 
     @property
+    def planned_grids(self) -> list[PlannedGrid]:
+        """Every direction of each region of a minimal scan. Any other scan has none."""
+        if self.sampling != "minimal":
+            return []
+        radius_m = cast(float, self.antenna.radius)
+        return [
+            PlannedGrid(
+                theta_deg=tuple(sorted(set(region.theta))),
+                phi_deg=tuple(sorted(set(region.phi))),
+                hook_deg=region.hook_offset,
+                polarizations=self.polarizations_of(region),
+                radius_m=max(radius_m, region.antenna_radius or 0),
+                ring_radius_m=region.antenna_radius or radius_m,
+                top_hz=self.sweep.top_hz,
+            )
+            for region in cast(tuple[Region, ...], self.region)
+        ]
+
+    @property
+    def measured_regions(self) -> tuple[AnyRegion, ...]:
+        """Each region as it is measured, which under minimal sampling is a part of it."""
+        if not (grids := self.planned_grids):
+            return self.region
+        regions = cast(tuple[Region, ...], self.region)
+        return tuple(self._kept_of(region, grid, grids) for region, grid in zip(regions, grids, strict=True))
+
+    def _kept_of(self, region: Region, grid: PlannedGrid, grids: list[PlannedGrid]) -> Region:
+        """A flight passes every planned direction of its ring or cut, and is thinned by taking fewer sweeps."""
+        if self.flies and grid.is_cuts:
+            return region
+        rings = region.model_copy(update={"theta": grid.kept_rings(grids), "phi": grid.phi_deg})
+        if self.flies:
+            return rings
+        azimuths = {theta: grid.kept_azimuths(theta) for theta in rings.theta}
+        if all(each == grid.phi_deg for each in azimuths.values()):
+            return rings
+        return ThinnedRegion.model_construct(**dict(rings), azimuths=azimuths)
+
+    @property
     def stages(self) -> tuple[str, ...]:
         if self.offsets is None:
             return ()
@@ -479,7 +538,8 @@ class PatternScan(_Scan):
     @property
     def point_count(self) -> int:
         sweeps = sum(
-            region.count(self.sweep.top_hz) * len(self.polarizations_of(region)) for region in self.region
+            region.count(self.sweep.top_hz) * len(self.polarizations_of(region))
+            for region in self.measured_regions
         )
         return sweeps * self.repeats * self._position_count * self.state_count
 
@@ -509,9 +569,11 @@ class PatternScan(_Scan):
             remedy = in_file_or_form("add it, here or to every region", "choose them here or in every region")
             raise KeyProblem("polarizations", "missing", remedy)
         self._check_one_kind_of_grid()
+        if self.sampling == "minimal":
+            self._check_can_be_thinned()
         unthinned = sum(math.prod(map(len, region.angles.values())) for region in self.region)
         is_thinned = any(isinstance(region, Region) and region.antenna_radius for region in self.region)
-        if unthinned > _MAX_UNTHINNED and is_thinned:
+        if unthinned > _MAX_UNTHINNED and (is_thinned or self.sampling == "minimal"):
             raise KeyProblem(
                 "region",
                 f"the regions have {unthinned:,} directions before they are thinned, and the limit is "
@@ -546,6 +608,21 @@ class PatternScan(_Scan):
                 "motion", problem, remedy='write "stepped", or give the regions `theta` and `phi`'
             )
         return self
+
+    def _check_can_be_thinned(self) -> None:
+        if self.transmitter:
+            problem = "what is left out is filled in from the phase, and a transmitter gives none"
+            raise KeyProblem("sampling", problem, remedy='write "full"')
+        if isinstance(self.region[0], AzElRegion):
+            problem = "only rings and cuts in θ and φ are thinned, and this grid is in azimuth and elevation"
+            raise KeyProblem("sampling", problem, remedy='write "full", or give the regions `theta` and `phi`')
+        if self.antenna.radius is None:
+            raise KeyProblem(
+                "antenna.radius",
+                "missing, and minimal sampling chooses the directions from it",
+                remedy="give the radius about the origin that holds the antenna with its probe and mounting, "
+                'like "2 mm", or let the sampling be "full"',
+            )
 
     def _check_one_kind_of_grid(self) -> None:
         """The analyses interpolate along a grid's own lines, which all regions must share."""

@@ -16,7 +16,7 @@ _NO_ROUTE_S = 1e4
 
 def in_arc_order(region: AnyRegion, router: ArcRouter, start: Pose, top_hz: float) -> list[Direction]:
     """A region's directions, beginning near `start`."""
-    if isinstance(region, Region) and region.antenna_radius:
+    if isinstance(region, Region) and region.is_thinned:
         return _ring_by_ring(region, router, top_hz)
     return _serpentine(region, router, start)
 

@@ -1,10 +1,12 @@
 """A pattern scan as an ordered list of points, with few manual steps and little travel."""
 
 import itertools
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from mmrange.data._errors import key_error
 from mmrange.data._geometries.frames import Direction
 from mmrange.data._geometries.geometry import Pose
+from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._settings.scan_file import (
@@ -56,6 +58,9 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     """
     pattern = scan.settings
     assert isinstance(pattern, PatternScan)
+    if pattern.sampling == "minimal" and isinstance(range_file.settings.positioner, Planar):
+        problem = "a planar scanner's receiver does not go round the antenna, so the radius bounds no ring's detail"
+        raise key_error(scan.source, "sampling", problem, remedy='write "full"')
     router = router_for(range_file.settings)
     regions_by_hook = _checked_regions(pattern, scan.source, range_file, router)
 
@@ -175,14 +180,15 @@ def _checked_regions(
 ) -> dict[float, list[AnyRegion]]:
     """The scan's regions by their hook offsets. A thinned ring has azimuths of its own, which are checked too."""
     regions_by_hook: dict[float, list[AnyRegion]] = {}
-    for number, region in enumerate(pattern.region, 1):
+    for number, region in enumerate(pattern.measured_regions, 1):
         key = f"region[{number}]"
         regions_by_hook.setdefault(region.hook_offset, []).append(region)
         if isinstance(region, AzElRegion):
             check_nodes(region, key, source, range_file, router)
             continue
-        check_region(region, key, source, range_file, router)
-        if region.antenna_radius:
+        # Directions that are left out count too, since they are filled in as if the receiver had been there.
+        check_region(cast(Region, pattern.region[number - 1]), key, source, range_file, router)
+        if region.is_thinned:
             for theta in region.theta:
                 phis = region.ring(theta, pattern.sweep.top_hz)
                 ring = Region(theta=(theta,), phi=phis, hook_offset=region.hook_offset)
