@@ -21,6 +21,7 @@ from mmrange.analysis._result import Real, by_direction, decibels, figure, new_r
 from mmrange.data import _transformed as names
 from mmrange.data._errors import InputError
 from mmrange.data._measurement import LEVELS, is_planar_scan, source_of
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
 
 _ON_AXIS_SHARE = 0.5
 """Of the peak's power. With more on the axis, the principal planes hold the beam."""
@@ -134,7 +135,8 @@ def _of_a_sphere(scan: xr.Dataset, far: xr.Dataset, planes: list[float], peak_db
     }
     if not planes:
         return variables
-    if "ring_points" in scan:  # whose samples lie in no common plane until the rings are filled in
+    is_thinned = "ring_points" in scan or GRID_ATTRIBUTE in scan.attrs
+    if is_thinned:  # so its samples lie in no common plane until the rings are filled in
         field = field_of(prepare(scan.assign_attrs(parallax_removed=1))).without_overlap()
     along = _in_planes(field, planes)
     cuts = {plane: cut for plane in planes if (cut := cut_at(along, plane))}

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
+from mmrange.analysis._preparation.minimal.measured_part import measured_part
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._preparation.rings import ring_numbers
 from mmrange.data._errors import InputError
 from mmrange.data._history import findings_of, step_attributes, steps_of, with_findings
 from mmrange.data._measurement import is_planar_scan
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE, MEASURED_SHARE
 from mmrange.data._wording import option
 
 _RING = "measured_ring"
@@ -32,11 +34,17 @@ def prepared_as_measured(measurement: xr.Dataset, **steps: Any) -> xr.Dataset:
             key="shadow",
         )
     measurement = measurement.assign_attrs(parallax_removed=1)
+    if GRID_ATTRIBUTE in measurement.attrs or MEASURED_SHARE in measurement:
+        return _without_filling(measured_part(prepare(measurement, **steps)))
     if "ring_points" not in measurement or "phi_deg" not in measurement or measurement.attrs.get("prepared"):
         return prepare(measurement, **steps)
     # Each point that is filled in takes these from the nearest measured one.
     marks = {_RING: ("point", ring_numbers(measurement)), _AZIMUTH: measurement["phi_deg"].variable}
-    prepared = _thinned_again(prepare(measurement.assign(marks), **steps))
+    return _without_filling(_thinned_again(prepare(measurement.assign(marks), **steps)))
+
+
+def _without_filling(prepared: xr.Dataset) -> xr.Dataset:
+    """The measurement without the record of a step that is undone."""
     prepared.attrs |= step_attributes(step for step in steps_of(prepared) if step.code != "rings")
     return with_findings(prepared, [each for each in findings_of(prepared) if each.code not in _OF_FILLING])
 

@@ -15,6 +15,7 @@ from mmrange.analysis._field.shadow import Sector, checked_sectors, sectors_of, 
 from mmrange.analysis._field.validity import invalid_attribute
 from mmrange.analysis._preparation.drift_removal import remove_drift
 from mmrange.analysis._preparation.joints.common_squint import check_common_squint
+from mmrange.analysis._preparation.minimal.filling import Filling
 from mmrange.analysis._preparation.mountings import join_mountings
 from mmrange.analysis._preparation.parallax import remove_parallax
 from mmrange.analysis._preparation.preparation_result import preparation_result
@@ -31,6 +32,7 @@ from mmrange.data._history import (
     with_settled_steps,
 )
 from mmrange.data._measurement import require, require_frequencies, require_phase, source_of
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
 from mmrange.data._transformed import INVALID, is_transformed
 from mmrange.data._wording import typed_or_python
 
@@ -98,9 +100,7 @@ def prepare(
         balance = balance and "balance" not in settled
         parallax = parallax and "parallax" not in settled
         measurement = remove_drift(measurement, drift)
-        if "ring_points" in measurement:
-            measurement = fill_rings(measurement)
-        measurement = join_mountings(measurement, stitch, balance).assign_attrs(prepared=1)
+        measurement = _filled_and_joined(measurement, stitch, balance).assign_attrs(prepared=1)
         switches = {"stitch": stitch, "balance": balance, "parallax": parallax}
         measurement = with_settled_steps(measurement, [name for name, is_on in switches.items() if not is_on])
     elif not (drift and stitch and balance and parallax):
@@ -123,6 +123,17 @@ def prepare(
         place = ", ".join(f"{1e3 * length_m:g}" for length_m in center_m[0])
         measurement = moved(measurement, center_m, f"({place}) mm")
     return measurement
+
+
+def _filled_and_joined(measurement: xr.Dataset, stitch: bool, balance: bool) -> xr.Dataset:
+    """The mountings can be compared only at the same azimuths, so those are filled in first.
+
+    Omitted rings come last, since a cut is a smooth series only once the elevation's zero is corrected.
+    """
+    if GRID_ATTRIBUTE not in measurement.attrs:
+        return join_mountings(fill_rings(measurement), stitch, balance)
+    filling = Filling(measurement)
+    return filling.with_omitted_rings(join_mountings(filling.with_azimuths(), stitch, balance))
 
 
 def _with_invalid_sectors(transformed: xr.Dataset) -> xr.Dataset:
@@ -199,6 +210,8 @@ PREPARE = Analysis(
         "elevation_zero_deg",
         "elevation_zero_error_deg",
         "flip_error_db",
+        "fill_misfit_db",
+        "fill_scatter_db",
         "parallax_db",
         "center_x_m",
         "center_y_m",

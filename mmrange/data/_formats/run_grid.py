@@ -14,10 +14,9 @@ from mmrange.data._history import add_findings
 from mmrange.data._polarization import balanced, in_theta_and_phi
 from mmrange.data._runs.old_runs import comparable
 from mmrange.data._runs.run_file import Point, RunFile
-from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE, NOT_FILLED, MinimalGrid, goes_all_round
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE, NOT_FILLED
 from mmrange.data._settings.polarization import PolarizationSettings
 from mmrange.data._settings.scan_file import AzElRegion, PatternScan, Region, ScanFile
-from mmrange.data._wording import command
 
 
 def as_pattern(raw: xr.Dataset, run: RunFile, points: list[Point], angles_deg: Sequence[float]) -> xr.Dataset:
@@ -28,22 +27,19 @@ def as_pattern(raw: xr.Dataset, run: RunFile, points: list[Point], angles_deg: S
         measurement = balanced(measurement, means.balance)
     if angles_deg:
         measurement = in_theta_and_phi(measurement, points, np.array(angles_deg), _wanted_components(run))
-    measurement = measurement.assign(_thinning(run, measurement))
-    return _with_planned_grid(measurement, _stored_pattern(run)) if _is_minimal(run) else measurement
-
-
-def _is_minimal(run: RunFile) -> bool:
-    return bool(run.info["scan"].get("sampling") == "minimal")
+    if run.info["scan"].get("sampling") == "minimal":
+        return _with_planned_grid(measurement, _stored_pattern(run))
+    return measurement.assign(_thinning(run, measurement))
 
 
 def _with_planned_grid(measurement: xr.Dataset, scan: PatternScan) -> xr.Dataset:
+    assert scan.minimal_grid
     message = (
-        f"The scan measures only the directions that an antenna within `antenna.radius` "
-        f"needs, and these are its points. Every analysis first fills in the planned grid, which "
-        f"{command('analyze', 'prepare')} can also save."
+        "The sampling is minimal, so this holds only the directions that `antenna.radius` needs. Every analysis "
+        "first fills in the planned grid, and the prepared pattern has all of it."
     )
-    text = MinimalGrid(scan.planned_grids, scan.tolerance).as_text()
-    return add_findings(measurement.assign_attrs({GRID_ATTRIBUTE: text}), [note(NOT_FILLED, message)])
+    with_grid = measurement.assign_attrs({GRID_ATTRIBUTE: scan.minimal_grid.as_text()})
+    return add_findings(with_grid, [note(NOT_FILLED, message)])
 
 
 def _stored_pattern(run: RunFile) -> PatternScan:
@@ -95,16 +91,13 @@ def _azimuths_and_elevations(run: RunFile, points: list[Point]) -> dict[str, Any
 
 def _thinning(run: RunFile, measurement: xr.Dataset) -> dict[str, Any]:
     """For each point of a thinned ring, the number of azimuths that the ring stands for."""
-    is_thinned = any("antenna_radius" in region for region in run.info["scan"].get("region", ()))
-    if not (is_thinned or _is_minimal(run)):
+    if not any("antenna_radius" in region for region in run.info["scan"].get("region", ())):
         return {}
     scan = _stored_pattern(run)
     names = [name for name in ("theta_deg", "phi_deg", "hook_deg", "polarization") if name in measurement]
     azimuths: dict[tuple[Any, ...], int] = {}
-    for region in scan.measured_regions:
+    for region in scan.region:
         assert isinstance(region, Region)
-        if not goes_all_round(region.phi):  # an arc keeps some of its planned azimuths
-            continue
         for theta, polarization in itertools.product(region.theta, scan.polarizations_of(region)):
             ring = region.ring(theta, scan.sweep.top_hz)
             if ring != region.phi:

@@ -72,9 +72,14 @@ class SeriesFit:
 
 @functools.lru_cache(maxsize=512)
 def fewest_angles(
-    planned_deg: tuple[float, ...], needed_deg: tuple[float, ...], order: int, is_mirrored: bool = False
+    planned_deg: tuple[float, ...],
+    needed_deg: tuple[float, ...],
+    order: int,
+    *,
+    is_mirrored: bool = False,
+    with_check: bool = False,
 ) -> tuple[float, ...]:
-    """Those of the planned angles from which a series gives all others, and one more that checks it.
+    """Those of the planned angles from which a series gives all others, and `with_check` one of those others.
 
     It begins with the `needed_deg`, and keeps adding the angle that is least well known. If `is_mirrored`, each
     sample has a twin at the negative angle, as a ring has on a cut through the pole.
@@ -86,7 +91,7 @@ def fewest_angles(
         doubts.measure(planned_deg.index(angle_deg))
     while doubts.largest() > MOST_VARIANCE:
         doubts.measure(doubts.worst())
-    if not doubts.is_measured.all():
+    if with_check and not doubts.is_measured.all():
         doubts.measure(doubts.worst())
     return tuple(angle for angle, is_kept in zip(planned_deg, doubts.is_measured, strict=True) if is_kept)
 

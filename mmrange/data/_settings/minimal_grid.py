@@ -1,4 +1,7 @@
-"""The rings and azimuths of a region that `sampling = "minimal"` measures."""
+"""The rings and azimuths of a region that `sampling = "minimal"` measures.
+
+A stored run is read by making this choice again, so it is a part of the run's format and must not change.
+"""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -12,9 +15,9 @@ GRID_ATTRIBUTE = "minimal_grid_json"
 """The attribute of a measurement that holds only a part of its planned grid. It is a `MinimalGrid` as JSON."""
 NOT_FILLED = "minimal-sampling"
 """The code of the note that says so."""
+MEASURED_SHARE = "measured_share"
+"""Over the points of a grid that is filled in: how much of an independent sweep each stands for."""
 _SAME_DEG = 1e-6
-_SHARED_RINGS = 2
-"""With one alone, stitching could not tell a hook's angle from its level."""
 _BETWEEN_CUTS_DEG = 45.0
 
 
@@ -61,20 +64,30 @@ class PlannedGrid(NamedTuple):
 
     def kept_rings(self, others: Iterable["PlannedGrid"]) -> tuple[float, ...]:
         """The θ that are measured. The ends and the poles stay, and so do rings that stitch it to the `others`."""
-        needed = [self.theta_deg[0], self.theta_deg[-1], *(each for each in self.theta_deg if each % 180 == 0)]
+        poles = [theta for theta in self.theta_deg if theta % 180 == 0]
+        needed = [self.theta_deg[0], self.theta_deg[-1], *poles]
         for other in others:
             if other.hook_deg != self.hook_deg:
                 needed += self._shared_with(other)
-        return fewest_angles(self.theta_deg, tuple(dict.fromkeys(needed)), self.cut_order, bool(self.opposites))
+        return fewest_angles(
+            self.theta_deg,
+            tuple(dict.fromkeys(needed)),
+            self.cut_order,
+            is_mirrored=bool(self.opposites),
+            with_check=True,
+        )
 
     def _shared_with(self, other: "PlannedGrid") -> list[float]:
-        """The innermost and the outermost of the rings that both have, at whichever sign of θ."""
+        """The innermost and the outermost of the rings that both have, at whichever sign of θ.
+
+        With one alone, stitching could not tell a hook's angle from its level.
+        """
         shared = sorted({abs(each) for each in self.theta_deg} & {abs(each) for each in other.theta_deg})
-        ends = shared if len(shared) <= _SHARED_RINGS else [shared[0], shared[-1]]
+        ends = shared[:1] + shared[-1:]
         return [theta for theta in self.theta_deg if abs(theta) in ends]
 
     def kept_azimuths(self, theta_deg: float) -> tuple[float, ...]:
-        """The φ that are measured on one ring. A whole ring has even steps of its own, and an arc some of the planned."""
+        """The φ that are measured. A whole ring has even steps of its own, and an arc some of the planned ones."""
         order = self.ring_order(theta_deg)
         if not self.has_whole_rings:
             ends = dict.fromkeys((self.phi_deg[0], self.phi_deg[-1]))
@@ -86,11 +99,22 @@ class PlannedGrid(NamedTuple):
 
 
 class MinimalGrid(NamedTuple):
-    """What a measurement needs to know in order to be filled in."""
+    """The regions of a minimal scan, with all else that decides what is measured and how it is filled in."""
 
     regions: list[PlannedGrid]
+    is_flown: bool
     tolerance_db: float
+
+    def kept_of(self, region: PlannedGrid) -> dict[float, tuple[float, ...]]:
+        """The azimuths that are measured, by θ.
+
+        A flight passes every planned direction of its ring or cut, and saves its time by taking fewer sweeps.
+        """
+        if self.is_flown:
+            rings = region.theta_deg if region.is_cuts else region.kept_rings(self.regions)
+            return dict.fromkeys(rings, region.phi_deg)
+        return {theta: region.kept_azimuths(theta) for theta in region.kept_rings(self.regions)}
 
     def as_text(self) -> str:
         regions = [region._asdict() for region in self.regions]
-        return json.dumps({"regions": regions, "tolerance_db": self.tolerance_db}, separators=(",", ":"))
+        return json.dumps(self._asdict() | {"regions": regions}, separators=(",", ":"))

@@ -41,7 +41,7 @@ from mmrange.data._settings.base import (
     validate,
 )
 from mmrange.data._settings.instruments import Identifier, Voltage
-from mmrange.data._settings.minimal_grid import PlannedGrid, goes_all_round
+from mmrange.data._settings.minimal_grid import MinimalGrid, PlannedGrid, goes_all_round
 from mmrange.data._settings.simulation import Specimen
 from mmrange.data._settings.states import StateValues
 from mmrange.data._settings.transmitter import Transmitter
@@ -51,7 +51,7 @@ from mmrange.data._wording import in_file_or_form
 MAX_POINTS = 1_000_000
 MAX_FREQUENCIES = 100_001
 _HIGHEST_HZ = 1e16
-_MAX_UNTHINNED = 10 * MAX_POINTS
+MAX_UNTHINNED = 10 * MAX_POINTS
 """Directions of all regions before their rings are thinned. Each of them is checked against the zones."""
 
 Polarization = Literal["theta", "phi"]
@@ -485,12 +485,12 @@ class PatternScan(_Scan):
         return self.motion == "continuous"
 
     @property
-    def planned_grids(self) -> list[PlannedGrid]:
-        """Every direction of each region of a minimal scan. Any other scan has none."""
+    def minimal_grid(self) -> MinimalGrid | None:
+        """None unless its sampling is minimal."""
         if self.sampling != "minimal":
-            return []
+            return None
         radius_m = cast(float, self.antenna.radius)
-        return [
+        regions = [
             PlannedGrid(
                 theta_deg=tuple(sorted(set(region.theta))),
                 phi_deg=tuple(sorted(set(region.phi))),
@@ -502,26 +502,22 @@ class PatternScan(_Scan):
             )
             for region in cast(tuple[Region, ...], self.region)
         ]
+        return MinimalGrid(regions, self.flies, self.tolerance)
 
     @property
     def measured_regions(self) -> tuple[AnyRegion, ...]:
         """Each region as it is measured, which under minimal sampling is a part of it."""
-        if not (grids := self.planned_grids):
+        if (grid := self.minimal_grid) is None:
             return self.region
-        regions = cast(tuple[Region, ...], self.region)
-        return tuple(self._kept_of(region, grid, grids) for region, grid in zip(regions, grids, strict=True))
-
-    def _kept_of(self, region: Region, grid: PlannedGrid, grids: list[PlannedGrid]) -> Region:
-        """A flight passes every planned direction of its ring or cut, and is thinned by taking fewer sweeps."""
-        if self.flies and grid.is_cuts:
-            return region
-        rings = region.model_copy(update={"theta": grid.kept_rings(grids), "phi": grid.phi_deg})
-        if self.flies:
-            return rings
-        azimuths = {theta: grid.kept_azimuths(theta) for theta in rings.theta}
-        if all(each == grid.phi_deg for each in azimuths.values()):
-            return rings
-        return ThinnedRegion.model_construct(**dict(rings), azimuths=azimuths)
+        regions = []
+        for region, planned in zip(self.region, grid.regions, strict=True):
+            azimuths = grid.kept_of(planned)
+            keys = dict(region) | {"theta": tuple(azimuths), "phi": planned.phi_deg, "antenna_radius": None}
+            if set(azimuths.values()) == {planned.phi_deg}:
+                regions.append(Region.model_construct(**keys))
+            else:
+                regions.append(ThinnedRegion.model_construct(**keys, azimuths=azimuths))
+        return tuple(regions)
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -573,11 +569,11 @@ class PatternScan(_Scan):
             self._check_can_be_thinned()
         unthinned = sum(math.prod(map(len, region.angles.values())) for region in self.region)
         is_thinned = any(isinstance(region, Region) and region.antenna_radius for region in self.region)
-        if unthinned > _MAX_UNTHINNED and (is_thinned or self.sampling == "minimal"):
+        if unthinned > MAX_UNTHINNED and (is_thinned or self.sampling == "minimal"):
             raise KeyProblem(
                 "region",
                 f"the regions have {unthinned:,} directions before they are thinned, and the limit is "
-                f"{_MAX_UNTHINNED:,}",
+                f"{MAX_UNTHINNED:,}",
                 remedy="use larger steps",
             )
         counts = {"region": unthinned, "offsets": self._position_count, "states": self.state_count}
@@ -615,7 +611,9 @@ class PatternScan(_Scan):
             raise KeyProblem("sampling", problem, remedy='write "full"')
         if isinstance(self.region[0], AzElRegion):
             problem = "only rings and cuts in θ and φ are thinned, and this grid is in azimuth and elevation"
-            raise KeyProblem("sampling", problem, remedy='write "full", or give the regions `theta` and `phi`')
+            raise KeyProblem(
+                "sampling", problem, remedy='write "full", or give the regions `theta` and `phi`'
+            )
         if self.antenna.radius is None:
             raise KeyProblem(
                 "antenna.radius",

@@ -59,7 +59,9 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     pattern = scan.settings
     assert isinstance(pattern, PatternScan)
     if pattern.sampling == "minimal" and isinstance(range_file.settings.positioner, Planar):
-        problem = "a planar scanner's receiver does not go round the antenna, so the radius bounds no ring's detail"
+        problem = (
+            "a planar scanner's receiver does not go round the antenna, so the radius bounds no ring's detail"
+        )
         raise key_error(scan.source, "sampling", problem, remedy='write "full"')
     router = router_for(range_file.settings)
     regions_by_hook = _checked_regions(pattern, scan.source, range_file, router)

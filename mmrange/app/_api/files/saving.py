@@ -16,6 +16,7 @@ from mmrange.data._formats.plain_dataset import as_measurement
 from mmrange.data._history import findings_of
 from mmrange.data._measurement import has_phase, require, require_frequencies, with_storable_text
 from mmrange.data._memory import enough_memory
+from mmrange.data._settings.minimal_grid import GRID_ATTRIBUTE
 from mmrange.data._states import require_one_state
 from mmrange.data._wording import only_for, option
 
@@ -146,12 +147,13 @@ def _write(measurement: xr.Dataset, target: Path) -> list[Finding]:
 
 
 def _write_on_regular_grid(measurement: xr.Dataset, target: Path) -> list[Finding]:
+    from mmrange.analysis._preparation.prepare import prepare
     from mmrange.analysis._preparation.regular_grid import regular_pattern
     from mmrange.analysis._preparation.rings import fill_rings
 
     writer = writer_for(target)
     assert writer.write_pattern
-    filled = fill_rings(measurement)
+    filled = prepare(measurement) if GRID_ATTRIBUTE in measurement.attrs else fill_rings(measurement)
     pattern, findings = regular_pattern(filled, writer.grid)
     known = findings_of(measurement)
     findings += [finding for finding in findings_of(filled) if finding not in known]

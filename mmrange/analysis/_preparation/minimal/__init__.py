@@ -1,0 +1,1 @@
+"""Filling in the planned grid of a scan with minimal sampling, and checking the radius on which that rests."""

@@ -1,0 +1,125 @@
+"""Whether the points of a minimal scan bear out the radius from which its grid is filled in."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import uniform_filter1d
+
+from mmrange.analysis._field import figure_keys
+from mmrange.analysis._field.field import groups, values_or_zeros
+from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._preparation.joints.consequences import Consequences
+from mmrange.analysis._preparation.joints.passes import Points
+from mmrange.analysis._preparation.minimal.misfits import Misfit, Misfits, pooled
+from mmrange.analysis._preparation.minimal.reach import likely_radius_m
+from mmrange.analysis._result import Mask, Real, decibels, figure, power_of, where
+from mmrange.data._findings import Finding, warning
+from mmrange.data._history import add_findings
+from mmrange.data._measurement import POSITIONS
+from mmrange.data._settings.minimal_grid import MEASURED_SHARE, MinimalGrid
+from mmrange.data._wording import command
+
+_TABLE = "Minimal sampling"
+_FREQUENCIES_POOLED = 5
+_NOISE_DOUBT = 2.0
+"""By this factor the noise may exceed its estimate."""
+_CREST = 10.0
+"""The largest error of a value that is filled in, against the worst ring's mean misfit."""
+_NO_PATTERN = 10 ** (-25 / 10)
+"""A misfit at which whole lobes may lie between the samples, so that no figure of the pattern is safe."""
+
+
+def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Dataset:
+    """The filled measurement with the figures of its check, and a warning if it fails."""
+    of_rings = list(misfits.of_each_ring())
+    if not of_rings:
+        return filled
+    peak = np.maximum(np.nan_to_num(power_of(filled["s21"].values), posinf=0).max(axis=0), 1e-300)
+    noise = _noise_power(filled)
+    allowed = 10 ** (grid.tolerance_db / 10) * peak
+    is_beyond = np.any(
+        [each.of_one_sample > allowed + _most_of_noise(each) * noise for each in of_rings], axis=0
+    )
+    worst = np.max([each.of_one_sample for each in of_rings], axis=0) / peak
+    scatter = np.maximum(pooled(of_rings).of_one_sample, noise) / peak
+    result = filled.assign(
+        fill_misfit_db=figure(decibels(worst), "Misfit of the worst ring", "dB", _TABLE),
+        fill_scatter_db=figure(decibels(scatter), "Scatter of the measured points", "dB", _TABLE),
+    )
+    if not is_beyond.any():
+        return result
+    return add_findings(result, [_too_small(filled, grid, worst, peak, is_beyond)])
+
+
+def _most_of_noise(misfit: Misfit) -> float:
+    """The factor on its mean that noise reaches about once in 100,000 times."""
+    count = max(misfit.independent, 1)
+    return _NOISE_DOUBT * (1 + 4 / math.sqrt(count) + 7 / count)
+
+
+def _noise_power(filled: xr.Dataset) -> Real:
+    """That of one sweep, or zero if nothing shows it. Either estimate may be too high, so the lower counts."""
+    of_sweep = noise_rms(filled.isel(point=filled[MEASURED_SHARE].values > 0))
+    noise = _scatter_on_the_pole(filled)
+    return np.nan_to_num(noise if of_sweep is None else np.fmin(noise, of_sweep**2))
+
+
+def _scatter_on_the_pole(filled: xr.Dataset) -> Real:
+    """On the pole, an antenna of any size has only the orders ±1. NaN if it is measured at too few azimuths."""
+    pole = filled.isel(
+        point=(filled["theta_deg"].values == 0) & np.isfinite(filled["s21"].values).all(axis=1)
+    )
+    power, spare = np.zeros(filled.sizes["frequency_hz"]), 0.0
+    if pole.sizes["point"]:
+        keys = (1.0 * values_or_zeros(pole, name) for name in ("hook_deg", "repeat", *POSITIONS))
+        _, ring_of_point = groups(1.0 * (pole["polarization"].values == "phi"), *keys)
+        for number in np.unique(ring_of_point):
+            ring = pole.isel(point=ring_of_point == number)
+            weights = np.sqrt(ring[MEASURED_SHARE].values)[:, None]
+            waves = weights * np.exp(1j * np.outer(np.radians(ring["phi_deg"].values), [1, -1]))
+            samples = weights * ring["s21"].values
+            amplitudes, _, rank, _ = np.linalg.lstsq(waves, samples, rcond=1e-6)
+            power += power_of(samples - waves @ amplitudes).sum(axis=0)
+            spare += float((weights**2).sum() - rank)
+    if spare < 0.5:
+        return np.nan * power
+    smooth: Real = uniform_filter1d(power / spare, _FREQUENCIES_POOLED, mode="reflect")
+    return smooth
+
+
+def _too_small(filled: xr.Dataset, grid: MinimalGrid, worst: Real, peak: Real, is_beyond: Mask) -> Finding:
+    radius_m = max(region.radius_m for region in grid.regions)
+    needed_m = likely_radius_m(filled, radius_m, np.where(is_beyond, worst, 0))
+    key = "`antenna.radius`"
+    if any(region.ring_radius_m != radius_m for region in grid.regions):
+        key += " and each region's `antenna_radius`"
+    if needed_m:
+        remedy = (
+            f"A radius of {needed_m * 1e3:g} mm would do, by their look: measure again with that as {key}"
+        )
+    else:
+        remedy = 'They are too few to show a radius that would do: measure again with sampling = "full"'
+    worst_db = decibels(worst[is_beyond].max())
+    message = (
+        f"The measured points do not fit an antenna within {radius_m * 1e3:g} mm of the origin"
+        f"{where(filled['frequency_hz'].values, is_beyond)}. They miss by up to {worst_db:.0f} dB "
+        f"of the peak, and `tolerance` is {grid.tolerance_db:g} dB, so the pattern that is filled in may be wrong. "
+        f"A probe, a mounting or an offset may reach further. {remedy}. If the cause is an echo of the room, "
+        f"{command('correct', 'gate')} removes it from a sweep before this check."
+    )
+    return warning(
+        "radius-too-small", message, _figures_in_doubt(filled, np.where(is_beyond, worst, 0), peak)
+    )
+
+
+def _figures_in_doubt(filled: xr.Dataset, worst: Real, peak: Real) -> list[str]:
+    """The axis was measured, so its own figures stand."""
+    keys = [*figure_keys.DIFFERENCE, "side_lobe_*", "null_*", "edge_level_db"]
+    points = Points.of(filled)
+    if worst.max() > _NO_PATTERN or not points.usable.any():
+        keys += [*figure_keys.PATTERN, *figure_keys.POLARIZATION, *figure_keys.PHASE_CENTER]
+    else:
+        variance = np.outer(points.theta_deg != 0, _CREST * worst * peak)
+        keys += Consequences(points, filled["s21"].values).of_scatter(variance)
+    return list(dict.fromkeys(keys))
