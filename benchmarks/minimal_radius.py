@@ -66,7 +66,9 @@ def _trial(seed: int, counts: collections.Counter[str]) -> None:
         return scans.radius_warning(pattern), *scans.errors_db(pattern, antenna)
 
     warning, largest_db, ring_db = fill(radius_m)
-    about = f"{seed}: {case}, {name}, {grid}, {len(frequency_hz)} frequencies: {ring_db:.0f} dB, at most {largest_db:.0f}"
+    about = (
+        f"{seed}: {case}, {name}, {grid}, {len(frequency_hz)} f: {ring_db:.0f} dB, at most {largest_db:.0f}"
+    )
     is_right = case in ("right", "echo", "noise")
     counts["right"] += is_right
     if is_right and warning:
