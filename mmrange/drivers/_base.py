@@ -372,6 +372,22 @@ class Controller(Driver):
         """
         return [self.position(channel) for channel in channels]
 
+    def position_due_in_s(self) -> float:
+        """Return the seconds until `position` asks the controller afresh. Override this if it keeps an answer."""
+        return 0.0
+
+    def set_speed(self, channel: str, speed: float) -> None:
+        """Set the speed of an axis at rest after a slow move, if the controller keeps it for joystick or homing.
+
+        Parameters
+        ----------
+        channel : str
+            One of `channels()`.
+        speed : float
+            In the controller's units per second.
+        """
+        return
+
     @abstractmethod
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         """Start a move, and return at once. A move that the controller refuses raises MotionFault.

@@ -96,6 +96,9 @@ class Galil(Controller):
         """Return a servo's encoder, or the steps that a stepper has been sent."""
         return self._link.value(f"_TD{channel}" if channel in self._steppers else f"_TP{channel}")
 
+    def set_speed(self, channel: str, speed: float) -> None:
+        self._set_profile(channel, speed)
+
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for channel, target in targets.items():
             self._require_homed(channel)

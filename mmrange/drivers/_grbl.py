@@ -135,6 +135,11 @@ class Grbl(Controller):
     def position(self, channel: str) -> float:
         return self._report().position[_AXES.index(channel)]
 
+    def position_due_in_s(self) -> float:
+        if self._status is None:
+            return 0.0
+        return max(self._status.at_s + _STATUS_S - self.context.now(), 0.0)
+
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         """Jog the axes along one line, at the feed that keeps each within its own speed."""
         for channel, target in targets.items():  # with $20=0 it would not check this itself

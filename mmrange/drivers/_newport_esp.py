@@ -86,12 +86,15 @@ class Esp301(Controller):
     def position(self, channel: str) -> float:
         return self._number(f"{channel}TP")
 
+    def set_speed(self, channel: str, speed: float) -> None:
+        self._speeds.pop(channel, None)  # if the reply is lost, either speed may hold
+        self._command(f"{channel}VA{decimal(speed)}")
+        self._speeds[channel] = speed
+
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         for channel, speed in speeds.items():
             if self._speeds.get(channel) != speed:
-                self._speeds.pop(channel, None)  # if the reply is lost, either speed may hold
-                self._command(f"{channel}VA{decimal(speed)}")
-                self._speeds[channel] = speed
+                self.set_speed(channel, speed)
         for channel, target in targets.items():
             self._command(f"{channel}PA{decimal(target)}")
 

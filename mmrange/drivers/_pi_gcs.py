@@ -88,12 +88,17 @@ class PiGcs2(Controller):
     def positions(self, channels: Sequence[str]) -> list[float]:
         return self._values("POS?", channels)
 
+    def set_speed(self, channel: str, speed: float) -> None:
+        self._speeds.pop(channel, None)  # if the reply is lost, either speed may hold
+        self._command(f"VEL {channel} {decimal(speed)}")
+        self._speeds[channel] = speed
+
     def start_move(self, targets: Mapping[str, float], speeds: Mapping[str, float]) -> None:
         if self._stop_sent:
             self._command()
         for channel, speed in speeds.items():
             if self._speeds.get(channel) != speed:
-                self._set_speed(channel, speed)
+                self.set_speed(channel, speed)
         self._command("MOV " + " ".join(f"{channel} {decimal(value)}" for channel, value in targets.items()))
 
     def is_moving(self, channel: str) -> bool:
@@ -116,7 +121,7 @@ class PiGcs2(Controller):
         if "RON" in commands:  # another program may have turned referencing off
             self._command(f"RON {channel} 1", harmless=_NOT_FOR_THIS_STAGE)
         if needs := self.context.needs.get(channel):  # a run that was killed in flight has left a crawl
-            self._set_speed(channel, needs.speed)
+            self.set_speed(channel, needs.speed)
         self._command(f"{homing} {channel}")
         self._referencing = channel
 
@@ -139,11 +144,6 @@ class PiGcs2(Controller):
         self.connection.write(b"\x18")
         self._stop_sent = True
         self._referencing = None
-
-    def _set_speed(self, channel: str, speed: float) -> None:
-        self._speeds.pop(channel, None)  # if the reply is lost, either speed may hold
-        self._command(f"VEL {channel} {decimal(speed)}")
-        self._speeds[channel] = speed
 
     def _known_commands(self) -> set[str]:
         """Return the commands that this model has. Each line of its help starts with one."""

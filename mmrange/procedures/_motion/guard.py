@@ -1,4 +1,4 @@
-"""The motion guard. Every move passes its `drive`, and every homing its `home`."""
+"""The motion guard. Every move passes its `drive` or is a `flight`, and every homing its `home`."""
 
 import contextlib
 import math
@@ -11,9 +11,11 @@ from mmrange.data._runs.run_file import Point
 from mmrange.data._settings.axes import ANTENNA_STAGE, MICROSCOPE, POSITIONER
 from mmrange.data._settings.range_file import RangeFile
 from mmrange.data._wording import use_command
+from mmrange.drivers._axis import run_up
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control, Operator
-from mmrange.procedures._motion.interlocks import check_interlocks
+from mmrange.procedures._motion.flight import GuardedFlight
+from mmrange.procedures._motion.interlocks import check_flight_path, check_interlocks, check_receiver
 from mmrange.procedures._motion.microscope_state import MicroscopeRecord
 from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.obstacles import Move, RememberedObstacles, may_meet, positioner_move
@@ -23,6 +25,7 @@ from mmrange.procedures._motion.range_state import NEVER_RECORDED, UNKNOWN, Miss
 from mmrange.procedures._motion.range_watch import RangeFileWatch
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.arc_router import ArcRouter
+from mmrange.procedures._routing.flight_paths import FlightPath
 from mmrange.procedures._routing.router import NoRoute, Router
 from mmrange.procedures._routing.stage_router import StageRouter
 from mmrange.procedures._routing.zones import microscope_zones
@@ -64,6 +67,10 @@ class Guard:
         self._obstacles = RememberedObstacles(bench.range_file, range_state)
         self._hook_deg: float | None = None
         self._commanded: Pose | None = None
+        self._approaches: dict[str, int] = {}
+        """The direction of the last move of each of the positioner's axes, where that is known."""
+        self._loose_axes: set[str] = set()
+        """The axes that a flight has left with their backlash on the wrong side."""
         limits = {
             name: bench.axes[name].limits() for name in self.geometry.axes if bench.settings.is_endless(name)
         }
@@ -444,15 +451,21 @@ class Guard:
             path = router.route_to_pose(start, self.hook_deg, pose, exact)
         return self._follow(router, start, path)
 
-    def _follow(self, router: Router, start: Pose, path: list[Pose]) -> float:
-        """Drive through the waypoints and settle. Returns the time that this should have taken."""
+    def _follow(self, router: Router, start: Pose, path: list[Pose], flying: str | None = None) -> float:
+        """Drive through the waypoints and settle. Returns the time that this should have taken.
+
+        The axis that is `flying` next takes up no backlash.
+        """
         # On the first move, an axis that stands near its target has yet to be sent there.
         first = self._commanded is None
         if first and not self.confirmed.microscope_parked:
             self.mover.require_homed(MICROSCOPE)
-        if first and not path:
+        if first:
+            self._approaches.clear()
+        if not path and (first or self._loose_axes - {flying}):
             path = [start]
-        path, slack_axes = router.with_backlash(start, path, self.hook_deg, first)
+        path, slack_axes = router.with_backlash(start, path, self.hook_deg, first, self._loose_axes, flying)
+        self._loose_axes = {flying} if flying else set()
         self.axes_with_backlash_left |= slack_axes
         here = self.geometry.positions(start)
         moved: set[str] = set()
@@ -461,12 +474,65 @@ class Guard:
             targets = {name: target for name, target in there.items() if first or target != here[name]}
             self.forget_pose()  # in case the move fails
             self.drive(here, targets)
-            self._commanded = waypoint
+            self._note_arrival(self.geometry.pose_of(here), waypoint)
             moved |= targets.keys()
             here = there
             first = False
         self.mover.settle(moved)
         return router.travel_time_s(start, path)
+
+    def _note_arrival(self, start: Pose, end: Pose) -> None:
+        self._commanded = end
+        for axis, from_deg, to_deg in zip(self.free_router.axes, start, end, strict=True):
+            if abs(to_deg - from_deg) > axis.settings.tolerance:
+                self._approaches[axis.name] = 1 if to_deg > from_deg else -1
+
+    # Flights.
+
+    def go_to_start(self, path: FlightPath) -> float:
+        """Check a whole flight, move to its start and settle. Returns the time that this should have taken."""
+        check_flight_path(self.router(), path, self.hook_deg)
+        self.check_obstacles(positioner_move(self.geometry, path.start, path.end, self.hook_deg))
+        start = self.pose()
+        router = self.router()
+        with self.refusals():
+            waypoints = router.route_to_pose(start, self.hook_deg, path.start, exact=POSITIONER)
+        return self._follow(router, start, waypoints, flying=path.axis)
+
+    def flight(self, path: FlightPath, speed_deg_s: float, origin_s: float = 0.0) -> GuardedFlight:
+        """A flight for a `with` block, with the positioner at its start. Its polls count time from `origin_s`."""
+        self.go_to_start(path)
+        fastest_deg_s = self.bench.axes[path.axis].settings.speed
+        if not 0 < speed_deg_s <= fastest_deg_s * (1 + 1e-9):
+            raise MotionFault(
+                f"The {path.axis} axis cannot fly at {speed_deg_s:g}°/s, since its speed is {fastest_deg_s:g}°/s",
+                key=f"axes.{path.axis}.speed",
+            )
+        self.clear_for_flight(path)  # any question is asked now, and not between two sweeps
+        return GuardedFlight(self, path, speed_deg_s, self._approaches.get(path.axis, 0), origin_s)
+
+    def clear_for_flight(self, path: FlightPath) -> None:
+        """Raise unless the positioner stands at a flight's start, and the gate allows its move."""
+        start = self.geometry.positions(path.start)
+        self.mover.verified(start)
+        self.check_move(start, {path.axis: path.end_deg})
+
+    def check_rest_of_flight(self, path: FlightPath, position_deg: float) -> None:
+        """Raise if the microscope or an edit of the range file has come in the way of a flight. It asks nothing."""
+        low_deg, high_deg = sorted([path.start_deg, path.end_deg])
+        here = self.geometry.positions(path.start) | {path.axis: min(max(position_deg, low_deg), high_deg)}
+        rest = positioner_move(self.geometry, self.geometry.pose_of(here), path.end, self.hook_deg)
+        if not (self.confirmed.microscope_parked or self.microscope.read_parked()):
+            check_receiver(self._confined_router, rest)
+        self._watch.check(rest)
+
+    def note_flown(self, path: FlightPath) -> None:
+        """Take the positioner to be at the end of a flight."""
+        self._note_arrival(path.start, path.end)
+        if run_up(self.bench.axes[path.axis].settings, path.start_deg, path.end_deg) is None:
+            self._loose_axes.discard(path.axis)
+
+    # Refusals.
 
     @contextlib.contextmanager
     def refusals(self) -> Iterator[None]:

@@ -12,6 +12,7 @@ Each rule looks at where a move leads, whichever of its parts is the one that mo
 A move that only leads out of a forbidden arrangement is allowed.
 """
 
+import math
 from typing import Protocol
 
 from mmrange.data._errors import InputError, MotionFault
@@ -23,6 +24,7 @@ from mmrange.procedures._motion.mover import Mover
 from mmrange.procedures._motion.obstacles import Move, axis_beyond_limits, zone_in_the_way
 from mmrange.procedures._motion.probe_state import ProbeRecord
 from mmrange.procedures._motion.questions import HomingConfirmations, Questions
+from mmrange.procedures._routing.flight_paths import FlightPath
 from mmrange.procedures._routing.router import Router
 from mmrange.procedures._routing.stage_router import StageRouter
 
@@ -52,7 +54,7 @@ class GuardedRange(Protocol):
 def check_interlocks(guard: GuardedRange, move: Move, landing: bool = False) -> None:
     """Raise if the move is forbidden. Only a step of a `landing` may take a probe below its clear height."""
     if "hook" in move:
-        _check_receiver(guard, move)
+        check_receiver(guard.router(), move)
         check_antenna_may_turn(guard)
     if POLARIZATION_AXIS in move and axis_beyond_limits(move, _cable_limits(guard)):
         check_cable(guard, move[POLARIZATION_AXIS][1])
@@ -135,8 +137,24 @@ def check_stage_lets_microscope_out(guard: GuardedRange) -> None:
     guard.probe.record_height(highest_m, highest_m)
 
 
-def _check_receiver(guard: GuardedRange, move: Move) -> None:
-    if zone := zone_in_the_way(guard.router().zones, move):
+def check_flight_path(router: Router, path: FlightPath, hook_deg: float) -> None:
+    """Raise unless a flight is a move of one motor alone, within the travel and clear of the zones."""
+    for axis, start_deg, end_deg in zip(router.axes, path.start, path.end, strict=True):
+        if (start_deg != end_deg) != (axis.name == path.axis) or (axis.name == path.axis and axis.by_hand):
+            raise MotionFault("A flight must be a move of one motorised axis alone, so it was not made")
+        for position_deg in (start_deg, end_deg):
+            if not (math.isfinite(position_deg) and axis.reaches(position_deg)):
+                raise MotionFault(
+                    f"The next flight would take the {axis.name} axis to {position_deg:g}°, beyond its travel, "
+                    "so it was not made",
+                    key=f"axes.{axis.name}.travel",
+                )
+    if zone := router.zone_on_move(path.start, path.end, hook_deg):
+        raise MotionFault(f"The next flight would meet {zone!r}, so it was not made")
+
+
+def check_receiver(router: Router, move: Move) -> None:
+    if zone := zone_in_the_way(router.zones, move):
         raise MotionFault(
             f"The receiver's next move would meet {zone!r}, so it was not made",
             remedy="look at the microscope, which may have been moved by hand",

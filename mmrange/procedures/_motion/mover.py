@@ -1,10 +1,11 @@
 """Commanding axes and watching them arrive. It judges no path: only the guard may use it to move."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from mmrange.data._errors import MmrangeError, MotionFault, explanation_of
+from mmrange.data._errors import InstrumentFault, MmrangeError, MotionFault, explanation_of
 from mmrange.data._wording import use_command, worded
 from mmrange.drivers._axis import Axis, move_time_s
 from mmrange.drivers._base import Controller
@@ -45,6 +46,7 @@ class Mover:
         self._range_state = range_state
         self._control = control
         self._locked = False
+        self._in_flight = False
 
     def is_homed(self, name: str) -> bool:
         """Whether an axis's position is known.
@@ -93,6 +95,8 @@ class Mover:
                 self.halt_or_fail()
                 self._wait_while(moving, expected_s=0.0, limit_s=10.0, polling=_SELDOM)
                 self.settle(homed)
+        with contextlib.suppress(MotionFault):  # every move sets its own speed anyway
+            self._restore_speeds(motors)
 
     def turn_by_hand(self, targets: Mapping[str, float]) -> None:
         """Have the operator move axes that have no motor. Every motor stands still meanwhile."""
@@ -112,12 +116,71 @@ class Mover:
             for name, target in targets.items()
         )
         polling = _OFTEN if len(targets) > 1 or self._control.on_move else _SELDOM
+        with self._under_way(start, targets, speed):
+            self._wait_while(lambda: self._poll_move(targets), expected_s, 2 * expected_s + 5, polling)
+
+    @contextlib.contextmanager
+    def reserved_for_flight(self) -> Iterator[None]:
+        """Within the block, refuse every move but the flight's own, and every manual step."""
+        self._check_free()
+        self._in_flight = True
+        try:
+            yield
+        finally:
+            self._in_flight = False
+
+    @contextlib.contextmanager
+    def flying(self, name: str, start: float, target: float, speed: float) -> Iterator[None]:
+        """Start the move of a flight. The block must watch it until it has arrived. The axis gets its speed back."""
+        assert self._in_flight
+        self._control.check()
+        self._range_state.note_slowed_channels({*self._range_state.slowed_channels, self._channel_name(name)})
+        try:
+            with self._under_way({name: start}, {name: target}, speed):
+                yield
+        except Exception as error:
+            link_is_dead = (
+                isinstance(error, InstrumentFault)
+                and not isinstance(error, MotionFault)
+                and error.instrument == self._controller_key(name)
+            )
+            if not (link_is_dead or halt_failed(error)):
+                self._restore_speed_after_braking(name, speed)
+            raise
+        self._restore_speeds([name])
+
+    @contextlib.contextmanager
+    def _under_way(
+        self, start: Mapping[str, float], targets: Mapping[str, float], speed: float | None
+    ) -> Iterator[None]:
+        """Start a move, for whose end the block waits. Any error halts it."""
         self._record_spans({name: Span.between(start[name], target) for name, target in targets.items()})
         with self._halting_on_error():
             self._start(targets, speed)
-            self._wait_while(lambda: self._poll_move(targets), expected_s, 2 * expected_s + 5, polling)
+            yield
             self.verified(targets)
         self._record_spans({name: Span(target, target) for name, target in targets.items()})
+
+    def _restore_speed_after_braking(self, name: str, speed: float) -> None:
+        """Wait for rest first, even after a Stop, since a controller may apply a new speed to the move in hand."""
+        axis = self._axes[name]
+        clock = self._bench.clock
+        limit_s = clock.now() + 2 * speed / axis.settings.acceleration + 0.5
+        with contextlib.suppress(InstrumentFault):  # the error that ended the flight is the one to report
+            while axis.is_moving():
+                if clock.now() > limit_s:
+                    return
+                clock.wait(_SELDOM.when_due_s, threading.Event())
+            self._restore_speeds([name])
+
+    def _restore_speeds(self, names: Iterable[str]) -> None:
+        """Give axes at rest their own speeds, if a flight has slowed them. A joystick or a homing may use those."""
+        for name in names:
+            slowed = set(self._range_state.slowed_channels)
+            if slowed and self._channel_name(name) in slowed:
+                axis = self._axes[name]
+                axis.controller.set_speed(axis.channel, axis.to_rate(axis.settings.speed))
+                self._range_state.note_slowed_channels(slowed - {self._channel_name(name)})
 
     def home(self, names: list[str]) -> None:
         """Home one axis, or all those of a controller that homes them together."""
@@ -132,6 +195,8 @@ class Mover:
         limit_s = 120 + 10 * sum(_whole_travel_time_s(axis) for axis in axes)
         self._record_spans(dict.fromkeys(names, UNKNOWN))
         with self._halting_on_error():
+            with contextlib.suppress(MotionFault):  # a controller in a fault may refuse all but homing
+                self._restore_speeds(names)
             controller.start_homing({axis.channel: axis.homing_direction() for axis in axes})
             self._wait_while(homing, expected_s=0.0, limit_s=limit_s, polling=_WHILE_HOMING)
             for axis in axes:
@@ -214,6 +279,7 @@ class Mover:
     @contextlib.contextmanager
     def hands_in_the_range(self) -> Iterator[None]:
         """Lock all motion within the block, in which a person may reach into the range."""
+        self._check_not_in_flight()
         self._locked = True
         try:
             yield
@@ -231,7 +297,12 @@ class Mover:
     def _check_free(self) -> None:
         if self._locked:
             raise MotionFault("Motion is locked while a manual step is open", remedy="finish the step first")
+        self._check_not_in_flight()
         self._control.check()
+
+    def _check_not_in_flight(self) -> None:
+        if self._in_flight:
+            raise MotionFault("Nothing else may move during a flight", remedy="let the flight end first")
 
     def _start(self, targets: Mapping[str, float], speed: float | None) -> None:
         """Send each controller one command for all of its axes."""

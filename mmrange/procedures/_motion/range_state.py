@@ -250,6 +250,16 @@ class RangeState:
         spans = self._values.get("homed_spans")
         return spans if isinstance(spans, dict) else {}
 
+    # The axes that a flight has slowed.
+
+    @property
+    def slowed_channels(self) -> list[str]:
+        """The channels whose controllers may still hold a flight's speed."""
+        return self._values.get("slowed") or []
+
+    def note_slowed_channels(self, channels: Iterable[str]) -> None:
+        self.update_if_possible(slowed=sorted(channels))
+
     # The bias.
 
     @property

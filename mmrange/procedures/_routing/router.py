@@ -78,6 +78,7 @@ class Router(ABC):
             axis = getattr(settings.axes, name)
             travel = axis.travel or controller_limits.get(name, (-math.inf, math.inf))
             self.axes.append(PositionerAxis(name, axis, travel, settings.by_hand(name)))
+        self.has_polarization_motor = settings.axes.polarization is not None
         self._manual_step_s = settings.manual_step_time
 
     # What differs between kinds of positioner.
@@ -185,30 +186,40 @@ class Router(ABC):
     # Backlash.
 
     def with_backlash(
-        self, start: Pose, path: list[Pose], hook_deg: float, first: bool = False
+        self,
+        start: Pose,
+        path: list[Pose],
+        hook_deg: float,
+        first: bool = False,
+        loose: Collection[str] = (),
+        flying: str | None = None,
     ) -> tuple[list[Pose], set[str]]:
         """Add the run-ups with which each axis arrives from its own side, and name the axes that lack the room.
 
-        On the `first` move, nothing is known of how the axes last arrived.
+        On the `first` move, nothing is known of how the axes last arrived. A flight has left the `loose` axes on
+        their wrong side. The axis that is `flying` next may arrive from either.
         """
         if not any(axis.settings.backlash for axis in self.axes):
             return path, set()
         waypoints: list[Pose] = []
         slack_axes: set[str] = set()
         for before, end in itertools.pairwise([start, *path]):
-            turn, lacking_room = self._run_up(before, end, hook_deg, every_axis=first and not waypoints)
+            names = {axis.name for axis, old, new in zip(self.axes, before, end, strict=True) if old != new}
+            if not waypoints:
+                names.update(self.geometry.axes if first else loose)
+            turn, lacking_room = self._run_up(before, end, hook_deg, names - {flying})
             slack_axes |= lacking_room
             if turn != end:
                 waypoints.append(turn)
             waypoints.append(end)
         return waypoints, slack_axes
 
-    def _run_up(self, start: Pose, end: Pose, hook_deg: float, every_axis: bool) -> tuple[Pose, set[str]]:
-        """The pose at which one move must turn, and the axes that have no room to turn."""
+    def _run_up(self, start: Pose, end: Pose, hook_deg: float, names: Collection[str]) -> tuple[Pose, set[str]]:
+        """The pose at which one move must turn for the named axes, and those that have no room to turn."""
         turn = end
         lacking_room = set()
         for index, axis in enumerate(self.axes):
-            if start[index] == end[index] and not every_axis:
+            if axis.name not in names:
                 continue
             turn_deg = run_up(axis.settings, start[index], end[index])
             if turn_deg is None:
