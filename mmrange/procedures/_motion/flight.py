@@ -96,7 +96,7 @@ class GuardedFlight:
         self.started_s = self._now()
         self.moving = True
         command = Poll(sent_s, self.started_s, path.start_deg, moving=True)
-        self._profile = FlightProfile(settings, path, self._speed_deg_s, command)
+        self._profile = FlightProfile(settings, path, self._axis.true_speed(self._speed_deg_s), command)
         self._poll_due_s = self.started_s
         self._look_round_due_s = self.started_s + _LOOK_ROUND_S
 

@@ -34,6 +34,8 @@ class FlightProfile:
         self._length_deg = abs(path.end_deg - path.start_deg)
         self._speed_deg_s = speed_deg_s
         self._margin_deg = max(3 * settings.tolerance, _LEAST_MARGIN_DEG)
+        self._leap_deg = self._margin_deg + abs(settings.backlash) + _CATCHING_UP_S * speed_deg_s
+        """How far a motor may leap ahead, as it crosses the backlash or makes good its lag."""
         self._progress_deg = 2 * settings.tolerance
         weak = settings.model_copy(update={"acceleration": _WEAKEST * settings.acceleration})
         self._stall_s = _PATIENCE_S + move_time_s(weak, 2 * self._progress_deg, _SLOWEST * speed_deg_s)
@@ -68,8 +70,8 @@ class FlightProfile:
         return None
 
     def _early(self, covered_deg: float, poll: Poll) -> str | None:
-        most_deg = self._fast_line_deg + _FASTEST * self._speed_deg_s * (poll.answered_s + _CATCHING_UP_S)
-        return "ran faster than it was told" if covered_deg > most_deg + self._margin_deg else None
+        most_deg = self._fast_line_deg + _FASTEST * self._speed_deg_s * poll.answered_s
+        return "ran faster than it was told" if covered_deg > most_deg + self._leap_deg else None
 
     def _late(self, covered_deg: float, poll: Poll) -> str | None:
         if covered_deg > self._progress[0] + self._progress_deg:
