@@ -92,7 +92,9 @@ class GuardedFlight:
         guard.mover.verified(self._standing)
         guard.forget_pose()
         sent_s = self._now()
-        self._move.enter_context(guard.mover.flying(path.axis, path.start_deg, path.end_deg, self._speed_deg_s))
+        self._move.enter_context(
+            guard.mover.flying(path.axis, path.start_deg, path.end_deg, self._speed_deg_s)
+        )
         self.started_s = self._now()
         self.moving = True
         command = Poll(sent_s, self.started_s, path.start_deg, moving=True)
@@ -156,7 +158,7 @@ class GuardedFlight:
 
     def _wait_until(self, time_s: float) -> None:
         left_s = time_s - self._now()
-        if left_s > 0:
+        if left_s >= 0:
             self._guard.control.wait(self._bench.clock, left_s + _ROUNDING_S)
         self._guard.control.check()
 

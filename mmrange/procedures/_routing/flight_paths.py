@@ -120,7 +120,9 @@ class _Line(NamedTuple):
     theta_angles_deg: list[float]
 
 
-def _line_through(router: Router, hook_deg: float, directions: Iterable[Direction], near: Pose) -> _Line | None:
+def _line_through(
+    router: Router, hook_deg: float, directions: Iterable[Direction], near: Pose
+) -> _Line | None:
     poses: list[Pose] = []
     theta_angles_deg: list[float] = []
     way: tuple[int, bool] | None = None

@@ -214,7 +214,9 @@ class Router(ABC):
             waypoints.append(end)
         return waypoints, slack_axes
 
-    def _run_up(self, start: Pose, end: Pose, hook_deg: float, names: Collection[str]) -> tuple[Pose, set[str]]:
+    def _run_up(
+        self, start: Pose, end: Pose, hook_deg: float, names: Collection[str]
+    ) -> tuple[Pose, set[str]]:
         """The pose at which one move must turn for the named axes, and those that have no room to turn."""
         turn = end
         lacking_room = set()
