@@ -173,7 +173,7 @@ class GuardedFlight:
         self._read(moving=False)
 
     def _poll(self) -> None:
-        """Read the position, and halt unless all is well. The axis counts as moving until a poll after it has stopped."""
+        """Read the position, and halt unless all is well. It is "moving" up to the poll after it stood."""
         assert self._profile
         before_deg = self.position_deg
         poll = self._read(moving=not self._said_to_stand)
