@@ -89,7 +89,7 @@ def states_of(measurement: xr.Dataset) -> list[State]:
     labels = [_labels(measurement, name) for name in names]
     _, points = np.unique(np.column_stack([_ranks(each) for each in labels]), axis=0, return_index=True)
     return [
-        {name_of(name): _text(each[point].item()) for name, each in zip(names, labels, strict=True)}
+        {name_of(name): text_of(each[point].item()) for name, each in zip(names, labels, strict=True)}
         for point in points
     ]
 
@@ -142,7 +142,7 @@ def _labels(measurement: xr.Dataset, name: str) -> NDArray[Any]:
 
 
 def _is_label(label: object, wanted: str) -> bool:
-    if _text(label).strip().casefold() == wanted.casefold():
+    if text_of(label).strip().casefold() == wanted.casefold():
         return True
     try:
         return isinstance(label, int | float) and abs(label - float(wanted)) <= 1e-7 * abs(label) < 0.5
@@ -150,12 +150,12 @@ def _is_label(label: object, wanted: str) -> bool:
         return False
 
 
-def _text(label: object) -> str:
+def text_of(label: object) -> str:
     return f"{label:.12g}" if isinstance(label, float) else str(label)
 
 
 def _choices(distinct: NDArray[Any]) -> str:
-    return format_choices(_text(label) or "(empty)" for label in distinct.tolist())
+    return format_choices(text_of(label) or "(empty)" for label in distinct.tolist())
 
 
 def _places(measurement: xr.Dataset) -> _Index:
@@ -203,12 +203,14 @@ def _differ(one: NDArray[Any], other: NDArray[Any]) -> bool:
 
 def _refusal(measurement: xr.Dataset, name: str, distinct: NDArray[Any], is_declared: bool) -> InputError:
     first = distinct[0].item()
-    typed = f"{name_of(name)}={_text(first)}"
+    typed = f"{name_of(name)}={text_of(first)}"
     choice = option(
         "state",
         typed if re.fullmatch(r"[\w=.+-]+", typed) else f'"{typed}"',
-        json.dumps({name_of(name): first if isinstance(first, int) else _text(first)}, ensure_ascii=False),
+        json.dumps({name_of(name): first if isinstance(first, int) else text_of(first)}, ensure_ascii=False),
     )
+    if measurement.encoding.get("format") in ("table", "workbook"):
+        choice += f", or by its place in the file, like {option('part', '1')}"
     remedy = f"read one of them, like {choice}" + only_for("script", ", or select its points with .isel")
     if is_declared:
         remedy += "; the analysis `states` shows them side by side"

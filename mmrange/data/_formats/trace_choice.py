@@ -12,8 +12,8 @@ def choose_traces(source: Source, names: Sequence[str], findings: list[Finding])
     """Which of the file's S-parameters become our "s21" and "s11"."""
     if source.options.traces:
         return _wanted_traces(source, names)
-    transmissions = [name for name in names if not _is_reflection(name)]
-    reflections = [name for name in names if _is_reflection(name)]
+    transmissions = [name for name in names if not is_reflection(name)]
+    reflections = [name for name in names if is_reflection(name)]
     chosen = {}
     for ours, candidates in (("s21", transmissions), ("s11", reflections)):
         if ours in candidates:
@@ -33,7 +33,7 @@ def _wanted_traces(source: Source, names: Sequence[str]) -> dict[str, str]:
     wanted = [name.lower() for name in source.options.traces]
     if absent := [name for name in wanted if name not in names]:
         raise _absent_trace(source, absent[0], names)
-    chosen = {"s11" if _is_reflection(name) else "s21": name for name in sorted(wanted, key=_is_reflection)}
+    chosen = {"s11" if is_reflection(name) else "s21": name for name in sorted(wanted, key=is_reflection)}
     if len(chosen) < len(wanted):
         raise source.error(
             f"{option('trace')} takes one transmission and one reflection at most",
@@ -42,8 +42,14 @@ def _wanted_traces(source: Source, names: Sequence[str]) -> dict[str, str]:
     return chosen
 
 
-def _is_reflection(name: str) -> bool:
+def is_s_parameter(name: str) -> bool:
+    return name[1:].replace("_", "").isdigit()
+
+
+def is_reflection(name: str) -> bool:
     """Whether an S-parameter like "s22" or "s10_10" names one port twice."""
+    if not is_s_parameter(name):
+        return False
     if "_" not in name:
         return name[1] == name[2]
     to_port, _, from_port = name[1:].partition("_")

@@ -282,8 +282,8 @@ def test_hfss_columns_for_each_plane_and_variation(tmp_path):
         for phi in (0, 90)
     ]
     text = f'"Theta [deg]",{",".join(headings)}\n10,1,2,3,4\n20,5,6,7,8\n'
-    with pytest.raises(InputError, match=r"variations .*3mm.*4mm.*`part`"):
-        read(tmp_path, text)
+    assert set(read(tmp_path, text)["state_length"].values) == {"3mm", "4mm"}
+    assert read(tmp_path, text, state={"length": "4mm"})["s21"].equals(read(tmp_path, text, part="2")["s21"])
     got = read(tmp_path, text, part="2")
     levels_db = (20 * np.log10(abs(got["s21"].values[:, 0]))).round(6)
     assert got["frequency_hz"].item() == 1e10

@@ -85,7 +85,7 @@ class Table(Columns):
 
         In a column that `may_be_empty`, such a cell is NaN and its row stays.
         """
-        self.empty_rows = []
+        self.broken_rows, self.empty_rows = {}, []
         with contextlib.suppress(ValueError):
             return self._read_clean(numeric, text)
         rows = self._sound_rows([*numeric, *text])

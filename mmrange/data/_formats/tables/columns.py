@@ -26,6 +26,7 @@ class Columns(ABC):
     """The same with the user's names in their place. That of a column which they leave out is empty."""
     chosen: set[int]
     """The columns that the user has named."""
+    left_out: set[int]
     first_row: list[str]
 
     @abstractmethod

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mmrange.data import _states as states
 from mmrange.data._findings import Finding, note, warning
 from mmrange.data._formats.base import Real, column_option
-from mmrange.data._formats.tables.cells import Table
+from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._formats.tables.signals import Signal
 from mmrange.data._wording import option
 
@@ -37,7 +37,7 @@ def _codes(values: Real) -> tuple[Real, Index]:
 
 
 def arranged(
-    table: Table,
+    table: Columns,
     row_hz: Real | None,
     coordinates: dict[str, Real],
     labels: dict[str, np.ndarray],
@@ -101,7 +101,7 @@ def numbered(columns: list[np.ndarray | None], rows: int) -> Index:
 
 
 def _numbered_repeats(
-    table: Table, point: Index, sample: Index, frequencies: int, findings: list[Finding]
+    table: Columns, point: Index, sample: Index, frequencies: int, findings: list[Finding]
 ) -> Index:
     """Each row's point, once every repeat of a place is a point of its own."""
     rows = point.size

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mmrange.data._errors import InputError
-from mmrange.data._findings import Finding, note
-from mmrange.data._formats.base import Complex, Real, column_option
-from mmrange.data._formats.tables.cells import Table
-from mmrange.data._formats.tables.headings import Value
+from mmrange.data._findings import Finding, note, warning
+from mmrange.data._formats.base import Complex, Real
+from mmrange.data._formats.tables.columns import Columns
+from mmrange.data._formats.tables.headings import Value, name_of
 from mmrange.data._wording import option
+
+_LARGEST_DB = 200.0
 
 
 class Signal(NamedTuple):
@@ -28,7 +30,7 @@ class Part(NamedTuple):
     numbers: Real
 
 
-def signal_of(table: Table, parts: Mapping[str, Part], findings: list[Finding]) -> Signal:
+def signal_of(table: Columns, parts: Mapping[str, Part], findings: list[Finding]) -> Signal:
     """A signal from its columns, which are named as in `Value.part`."""
     quantities = (part.meaning.quantity for part in parts.values())
     stated = next((quantity for quantity in quantities if quantity not in (None, "field")), None)
@@ -43,11 +45,11 @@ def signal_of(table: Table, parts: Mapping[str, Part], findings: list[Finding]) 
     return Signal((magnitude * phasor).astype(complex), quantity, has_phase=True)
 
 
-def _from_real_and_imaginary(table: Table, parts: Mapping[str, Part]) -> Complex:
+def _from_real_and_imaginary(table: Columns, parts: Mapping[str, Part]) -> Complex:
     if not ("re" in parts and "im" in parts):
         lone = parts["re" if "re" in parts else "im"]
         raise table.source.error(
-            f"the column {table.headings[lone.column]!r} lacks its other part",
+            f"the column {table.shown(lone.column)} lacks its other part",
             remedy=f"name it with {option('columns')}",
         )
     real, imaginary = parts["re"], parts["im"]
@@ -57,24 +59,67 @@ def _from_real_and_imaginary(table: Table, parts: Mapping[str, Part]) -> Complex
     return values
 
 
-def _magnitude(table: Table, parts: Mapping[str, Part], findings: list[Finding], is_power: bool) -> Real:
+def _magnitude(table: Columns, parts: Mapping[str, Part], findings: list[Finding], is_power: bool) -> Real:
     """The magnitude as a field. `is_power` is whether a linear column holds a power, as a gain does."""
     if "db" in parts:
-        return 10 ** (parts["db"].numbers / 20)
-    if "abs" in parts:
-        linear = parts["abs"]
-        if (linear.numbers < 0).any():
-            raise _unstated_unit(table, linear, "db", "linear")
-        return np.sqrt(linear.numbers) if is_power else linear.numbers * linear.meaning.factor
-    level = parts["level"]
-    if not (level.numbers < 0).any():
-        raise _unstated_unit(table, level, "db", "linear")
-    message = f"The column {table.headings[level.column]!r} has no unit, and is taken as dB since it goes below zero."
+        return 10 ** (_level_db(table, parts["db"], findings) / 20)
+    part = parts.get("abs") or parts["level"]
+    form, numbers = part.meaning.form, part.numbers
+    is_negative = bool((numbers < 0).any())
+    if form == "swr":
+        if (numbers < 1).any():
+            raise table.source.error(
+                f"its column {table.shown(part.column)} goes below 1", remedy="correct it"
+            )
+        return np.where(np.isinf(numbers), 1.0, (numbers - 1) / (numbers + 1))
+    if is_negative and (form == "mag" or "abs" not in parts):
+        findings.append(_taken_as_db(table, part))
+        return 10 ** (numbers / 20)
+    if is_negative or "abs" not in parts:
+        raise _unstated_unit(table, part, "db", "linear")
+    if form == "mag":
+        findings += _taken_as_linear(table, part)
+    numbers = numbers * part.meaning.factor
+    return np.sqrt(numbers) if is_power or form == "power" else numbers
+
+
+def _level_db(table: Columns, part: Part, findings: list[Finding]) -> Real:
+    """A loss is written with either sign, and what is passive has no gain."""
+    level_db = part.numbers * part.meaning.factor + part.meaning.offset_db
+    if part.meaning.form != "loss" or not (level_db > 0).sum() > level_db.size / 2:
+        return level_db
+    message = (
+        f"The column {table.shown(part.column)} is a loss, so {part.meaning.signal.upper()} is its negative."
+    )
     findings.append(note("assumed-unit", message))
-    return 10 ** (level.numbers / 20)
+    return -level_db
 
 
-def _phase_rad(table: Table, parts: Mapping[str, Part]) -> Real | None:
+def _taken_as_db(table: Columns, part: Part) -> Finding:
+    message = (
+        f"The column {table.shown(part.column)} has no unit, and is taken as dB since it goes below zero."
+    )
+    if part.numbers.size < 10 or np.nanmax(np.abs(part.numbers)) > 1:
+        return note("assumed-unit", message)
+    doubt = "But it stays within ±1, as a real field does. If it is in dB, say so with"
+    return warning("assumed-unit", f"{message} {doubt} {_with_unit(table, part, 'db')}.")
+
+
+def _taken_as_linear(table: Columns, part: Part) -> list[Finding]:
+    """Magnitudes up to 1 would be flat in dB, and those in the hundreds would be no level at all."""
+    if table.headings[part.column] != table.written[part.column] and part.column in table.chosen:
+        return []
+    largest = np.nanmax(part.numbers, initial=0)
+    message = (
+        f"The column {table.shown(part.column)} has no unit, and is taken as linear. If it is in dB, give "
+        f"{_with_unit(table, part, 'db')}"
+    )
+    if 1.001 < largest < _LARGEST_DB:
+        return [warning("assumed-unit", f"{message}; if not, {_with_unit(table, part, 'linear')}.")]
+    return [note("assumed-unit", f"{message}.")]
+
+
+def _phase_rad(table: Columns, parts: Mapping[str, Part]) -> Real | None:
     if "deg" in parts:
         return np.radians(parts["deg"].numbers)
     if "rad" in parts:
@@ -87,12 +132,19 @@ def _phase_rad(table: Table, parts: Mapping[str, Part]) -> Real | None:
     return np.radians(phase.numbers)
 
 
-def _unstated_unit(table: Table, part: Part, *units: str) -> InputError:
-    """The refusal of a column that could be in any of these units."""
-    stem = part.meaning.signal
+def _with_unit(table: Columns, part: Part, unit: str) -> str:
+    """The placeholder for the option that gives a column this unit."""
+    stem = name_of(Value(part.meaning.signal, "level", None)).removesuffix("_level")
     if part.meaning.quantity not in (None, "field"):
         stem = f"{part.meaning.quantity}_{stem}"
-    choices = " or ".join(column_option(f"{stem}_{unit}", part.column + 1) for unit in units)
+    elif part.meaning.form == "power":
+        stem = "power"
+    return table.naming(f"{stem}_{unit}", part.column)
+
+
+def _unstated_unit(table: Columns, part: Part, *units: str) -> InputError:
+    """The refusal of a column that could be in any of these units."""
+    choices = " or ".join(_with_unit(table, part, unit) for unit in units)
     return table.source.error(
-        f"the column {table.headings[part.column]!r} does not state its unit", remedy=f"give {choices}"
+        f"the column {table.shown(part.column)} does not state its unit", remedy=f"give {choices}"
     )
