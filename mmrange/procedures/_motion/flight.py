@@ -7,7 +7,7 @@ from typing import Protocol, Self
 
 from mmrange.data._errors import MotionFault
 from mmrange.data._flights.records import Poll
-from mmrange.data._settings.axes import POLARIZATION_AXIS, RotaryAxis
+from mmrange.data._settings.axes import OFFSET_AXES, POLARIZATION_AXIS, RotaryAxis
 from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._motion.flight_profile import FlightProfile
@@ -31,6 +31,24 @@ class FlightGate(Protocol):
     def check_rest_of_flight(self, path: FlightPath, position_deg: float) -> None: ...
     def forget_pose(self) -> None: ...
     def note_flown(self, path: FlightPath) -> None: ...
+
+
+class _Chore:
+    """Something that is done at intervals, where it does not keep the caller waiting."""
+
+    def __init__(self, interval_s: float) -> None:
+        self.due_s = math.inf
+        self._interval_s = interval_s
+        self._lasts_s = 0.0
+
+    def fits(self, begin_s: float, end_s: float) -> bool:
+        """Whether to do it in this time. One that has been put off for a whole interval may last longer."""
+        is_overdue = begin_s > self.due_s + self._interval_s
+        return is_overdue or self.due_s <= begin_s <= end_s - self._lasts_s
+
+    def note_done(self, began_s: float, ended_s: float) -> None:
+        self.due_s = began_s + self._interval_s
+        self._lasts_s = ended_s - began_s
 
 
 class GuardedFlight:
@@ -60,9 +78,8 @@ class GuardedFlight:
         self._profile: FlightProfile | None = None
         """That of the move, from its start until `finish`."""
         self._polls: list[Poll] = []
-        self._poll_due_s = -math.inf
-        self._poll_lasts_s = 0.0
-        self._look_round_due_s = -math.inf
+        self._polling = _Chore(POLL_S)
+        self._looking_round = _Chore(_LOOK_ROUND_S)
         self._said_to_stand = False
         self._failure: BaseException | None = None
 
@@ -99,8 +116,8 @@ class GuardedFlight:
         self.moving = True
         command = Poll(sent_s, self.started_s, path.start_deg, moving=True)
         self._profile = FlightProfile(settings, path, self._axis.true_speed(self._speed_deg_s), command)
-        self._poll_due_s = self.started_s
-        self._look_round_due_s = self.started_s + _LOOK_ROUND_S
+        self._polling.due_s = self.started_s
+        self._looking_round.due_s = self.started_s
 
     def wait(self, seconds: float) -> None:
         """Let time pass, and meanwhile poll and watch the axis. A poll that would make it return late is put off."""
@@ -135,23 +152,27 @@ class GuardedFlight:
         return polls
 
     def _standing_positions(self) -> dict[str, float]:
-        """Where the positioner's other axes must stay, and the polarisation's motor."""
-        positions = self._bench.settings.positioner.positions(self.path.start)
+        """Where the positioner's other axes must stay, and the other motors that shape a pattern."""
+        settings = self._bench.settings
+        positions = settings.positioner.positions(self.path.start)
         del positions[self.path.axis]
-        return positions | self._bench.positions([POLARIZATION_AXIS])
+        others = self._bench.present([POLARIZATION_AXIS, *OFFSET_AXES])
+        return positions | self._bench.positions(name for name in others if not settings.by_hand(name))
 
     def _now(self) -> float:
         return self._bench.clock.now() - self._origin_s
 
     def _poll_until(self, end_s: float) -> None:
         while self.moving:
-            now_s = self._now()
-            poll_s = max(self._poll_due_s, now_s + self._axis.controller.position_due_in_s())
-            is_overdue = now_s > self._poll_due_s + POLL_S
-            if poll_s > end_s or (poll_s + self._poll_lasts_s > end_s and not is_overdue):
+            if fresh_in_s := self._axis.controller.position_due_in_s():
+                self._polling.due_s = max(self._polling.due_s, self._now() + fresh_in_s)
+            poll_s = max(self._polling.due_s, self._now())
+            if not self._polling.fits(poll_s, end_s):
                 break
             self._wait_until(poll_s)
             self._poll()
+            if self.moving and self._looking_round.fits(self._now(), end_s):
+                self._look_round()
             if self._now() >= end_s:
                 break
         self._wait_until(end_s)
@@ -173,34 +194,30 @@ class GuardedFlight:
         self._read(moving=False)
 
     def _poll(self) -> None:
-        """Read the position, and halt unless all is well. It is "moving" up to the poll after it stood."""
+        """Read the position, and raise unless all is well. It is "moving" up to the poll after it stood."""
         assert self._profile
+        guard = self._guard
         before_deg = self.position_deg
         poll = self._read(moving=not self._said_to_stand)
-        self._poll_due_s = poll.sent_s + POLL_S
-        self._poll_lasts_s = min(poll.answered_s - poll.sent_s, POLL_S)
-        self._watch(poll, has_come_on=poll.position_deg != before_deg)
-        if self._guard.control.on_move:
-            self._guard.control.on_move({self.path.axis: poll.position_deg})
-
-    def _watch(self, poll: Poll, has_come_on: bool) -> None:
-        assert self._profile
-        mover = self._guard.mover
         if self._said_to_stand:
-            mover.verified({self.path.axis: self.path.end_deg})
+            guard.mover.verified({self.path.axis: self.path.end_deg})
             self.moving = False
-            return
-        problem = self._profile.problem(poll)
-        looks_round = poll.sent_s >= self._look_round_due_s
-        if problem or looks_round or not has_come_on or self._profile.is_at_the_end(poll.position_deg):
-            self._said_to_stand = not self._axis.is_moving()  # this also raises the controller's own errors
-        if problem:
-            mover.require_homed([self.path.axis])
+        elif problem := self._profile.problem(poll):
+            self._axis.is_moving()  # the controller's own error says more, if it has one
+            guard.mover.require_homed([self.path.axis])
             raise self._fault(problem)
-        if looks_round:
-            self._look_round_due_s = poll.sent_s + _LOOK_ROUND_S
-            mover.verified(self._standing)
-            self._guard.check_rest_of_flight(self.path, poll.position_deg)
+        elif poll.position_deg == before_deg or self._profile.is_at_the_end(poll.position_deg):
+            self._said_to_stand = not self._axis.is_moving()
+        if guard.control.on_move:
+            guard.control.on_move({self.path.axis: poll.position_deg})
+        self._polling.note_done(poll.sent_s, self._now())
+
+    def _look_round(self) -> None:
+        began_s = self._now()
+        self._said_to_stand = not self._axis.is_moving()  # this also raises the controller's errors
+        self._guard.mover.verified(self._standing)
+        self._guard.check_rest_of_flight(self.path, self.position_deg)
+        self._looking_round.note_done(began_s, self._now())
 
     def _fault(self, problem: str) -> MotionFault:
         axis = self._axis

@@ -58,8 +58,10 @@ def test_polls_come_at_the_controllers_rate_and_tell_where_the_axis_was_at_their
 
 
 def test_a_wait_ends_on_time_although_polls_are_slow():
-    lab = Lab(simulation={"flight": {"poll_delay": "20 ms"}})
+    lab = Lab()
     clock = lab.world.clock
+    for controller in ("positioner", "stage", "microscope"):
+        lab.tap(f"controllers.{controller}", lambda _, reply: clock.wait(0.02) or reply)
     late_s = []
     with lab.guard().flight(ARC, 2) as flight:
         flight.start()
@@ -141,11 +143,11 @@ def test_an_axis_off_its_profile_is_halted(target, speed, problem, by_deg):
     assert 18 < resting_place(lab) < by_deg
 
 
-@pytest.mark.parametrize("axis", ["elevation", "polarization"])
+@pytest.mark.parametrize("axis", ["elevation", "polarization", "x"])
 def test_so_is_a_flight_during_which_another_axis_moves(axis):
     lab = Lab(**MOTOR)
     with pytest.raises(MotionFault, match=f"{axis} axis is at"):
-        fly(lab.guard(), at=20, then=lambda: lab.world.move(axis, 31))
+        fly(lab.guard(), at=20, then=lambda: lab.world.move(axis, 1e-3 if axis == "x" else 31))
     assert resting_place(lab) < 26
 
 
@@ -196,6 +198,38 @@ def test_however_it_ends_the_axis_stands_and_has_its_own_speed(controller, endin
     guard.go_to(30, 90)
     assert speed_of(lab) == pytest.approx(10, rel=0.01)
     assert not lab.memory.slowed_channels
+
+
+@pytest.mark.parametrize("controller", MOTORISED)
+def test_an_axis_that_brakes_after_a_stop_gets_its_speed_back_only_at_rest(controller, monkeypatch):
+    """A controller may apply a new speed to the move in hand."""
+    lab = Lab(**POSITIONERS[controller])
+    world = lab.world
+    guard = lab.guard()
+    halt = world.halt
+    told_while_moving = []
+
+    def brake(axis):
+        if axis == "azimuth":
+            world.move(axis, world.position(axis) + 0.8)  # 4² / (2 × 10)
+        else:
+            halt(axis)
+
+    def listen(_, reply):
+        is_moving = world.motors["azimuth"].arrival_s > world.clock.now()
+        told_while_moving.append(is_moving and speed_of(lab) > 4.1)
+        return reply
+
+    def stop():
+        monkeypatch.setattr(world, "halt", brake)
+        lab.tap("controllers.positioner", listen)
+        lab.control.stop()
+
+    with pytest.raises(Stopped):
+        fly(guard, at=20, then=stop)
+    assert world.motors["azimuth"].arrival_s <= world.clock.now()
+    assert not any(told_while_moving)
+    assert controller == "grbl" or speed_of(lab) == 10
 
 
 def test_a_caller_that_swallows_a_fault_finds_the_axis_halted_and_the_flight_failed():
