@@ -72,7 +72,13 @@ class GuardedFlight:
         self._axis = guard.bench.axes[path.axis]
         self._speed_deg_s = speed_deg_s
         self._origin_s = origin_s
-        self._standing = self._standing_positions()
+        settings = guard.bench.settings
+        self._commanded = settings.positioner.positions(path.start)
+        """Where the positioner's other axes must stay."""
+        del self._commanded[path.axis]
+        others = guard.bench.present([POLARIZATION_AXIS, *OFFSET_AXES])
+        self._found = guard.bench.positions(name for name in others if not settings.by_hand(name))
+        """Where the other motors that shape a pattern must stay."""
         self._block = contextlib.ExitStack()
         self._move = contextlib.ExitStack()
         self._profile: FlightProfile | None = None
@@ -106,7 +112,7 @@ class GuardedFlight:
         settings = self._axis.settings
         assert isinstance(settings, RotaryAxis)
         guard.clear_for_flight(path)
-        guard.mover.verified(self._standing)
+        self._check_the_others_stand()
         guard.forget_pose()
         sent_s = self._now()
         self._move.enter_context(
@@ -140,7 +146,7 @@ class GuardedFlight:
             self.wait(POLL_S)
         self._profile = None
         self._move.close()
-        self._guard.mover.verified(self._standing)
+        self._check_the_others_stand()
         self._guard.note_flown(self.path)
         self._guard.mover.settle([self.path.axis])
         self._poll_at_rest()
@@ -151,13 +157,9 @@ class GuardedFlight:
         self._polls.clear()
         return polls
 
-    def _standing_positions(self) -> dict[str, float]:
-        """Where the positioner's other axes must stay, and the other motors that shape a pattern."""
-        settings = self._bench.settings
-        positions = settings.positioner.positions(self.path.start)
-        del positions[self.path.axis]
-        others = self._bench.present([POLARIZATION_AXIS, *OFFSET_AXES])
-        return positions | self._bench.positions(name for name in others if not settings.by_hand(name))
+    def _check_the_others_stand(self) -> None:
+        self._guard.mover.verified(self._commanded)
+        self._guard.mover.verified(self._found, tolerances=2)
 
     def _now(self) -> float:
         return self._bench.clock.now() - self._origin_s
@@ -215,7 +217,7 @@ class GuardedFlight:
     def _look_round(self) -> None:
         began_s = self._now()
         self._said_to_stand = not self._axis.is_moving()  # this also raises the controller's errors
-        self._guard.mover.verified(self._standing)
+        self._check_the_others_stand()
         self._guard.check_rest_of_flight(self.path, self.position_deg)
         self._looking_round.note_done(began_s, self._now())
 

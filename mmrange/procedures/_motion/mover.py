@@ -247,22 +247,24 @@ class Mover:
         error.add_note(note if isinstance(error, MmrangeError) else worded(note))
         _mark_halt_failed(error)
 
-    def off_target(self, targets: Mapping[str, float], positions: Mapping[str, float]) -> list[str]:
-        """The axes whose positions are further from their targets than their tolerance."""
+    def off_target(
+        self, targets: Mapping[str, float], positions: Mapping[str, float], tolerances: int = 1
+    ) -> list[str]:
+        """The axes whose positions are further from their targets than so many times their tolerance."""
         return [
             name
             for name in targets
-            if abs(positions[name] - targets[name]) > self._axes[name].settings.tolerance
+            if abs(positions[name] - targets[name]) > tolerances * self._axes[name].settings.tolerance
         ]
 
     def is_at(self, targets: Mapping[str, float]) -> bool:
         """Whether the axes report these positions now."""
         return not self.off_target(targets, self._bench.positions(targets))
 
-    def verified(self, targets: Mapping[str, float]) -> dict[str, float]:
-        """The reported positions, which must be the commanded ones."""
+    def verified(self, targets: Mapping[str, float], tolerances: int = 1) -> dict[str, float]:
+        """The reported positions, which must be the commanded ones. An earlier reading needs two `tolerances`."""
         positions = self._bench.positions(targets)
-        astray = self.off_target(targets, positions)
+        astray = self.off_target(targets, positions, tolerances)
         if not astray:
             return positions
         name = astray[0]
