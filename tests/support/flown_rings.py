@@ -1,225 +1,154 @@
-"""Flights over closed-form antennas, with the faults of a rig. Nothing here comes from the code that fits them.
+"""One ring of a flying scene, flown through the bare drivers and put on its grid as a run's reader does."""
 
-The antennas are y-directed magnetic dipoles, summed at their true distances from a receiver 180 mm away.
-"""
-
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mmrange.data._flights.records import Flight, FlownSweep, Poll
+from mmrange.data._flights.orders import orders_for
+from mmrange.data._flights.records import Flight, FlownSweep, Poll, Timing
+from mmrange.data._flights.timing import fit_timing
+from mmrange.data._flights.verdict import judge_flight
+from tests.support.flying_scenes import FREQUENCY_HZ, NOISE, PEAK, BareRig, error_db
 
-FREQUENCY_HZ = np.linspace(260e9, 300e9, 21)
-C = 299_792_458.0
-RANGE_M = 0.18
-NEAR_M = np.array([-0.1103, -0.3027, -0.1262]) * 1e-3
-FAR_M = np.array([2.4, -1.8, -0.1262]) * 1e-3
-SETTING = "the bench"
-
-
-def _unit(theta_deg, phi_rad):
-    theta = np.radians(theta_deg)
-    return np.stack(
-        [np.sin(theta) * np.cos(phi_rad), np.sin(theta) * np.sin(phi_rad), np.cos(theta) + 0 * phi_rad], -1
-    )
-
-
-@dataclass(frozen=True)
-class Antenna:
-    places_m: np.ndarray
-    weights: np.ndarray
-    radius_m: float
-    steered: tuple[float, float] = (0.0, 0.0)
-
-    def e_theta(self, theta_deg, phi_deg, frequency_hz, range_m=RANGE_M):
-        """In units of about its peak. The arguments broadcast."""
-        phi, k = np.broadcast_arrays(np.radians(phi_deg), 2 * np.pi * frequency_hz / C)
-        receiver = _unit(theta_deg, phi) * np.asarray(range_m)[..., None]
-        along_theta = _unit(theta_deg + 90, phi)
-        beam = _unit(self.steered[0], np.radians(self.steered[1]))
-        field = 0
-        for place, weight in zip(self.places_m, self.weights, strict=True):
-            x, y, z = np.moveaxis(receiver - place, -1, 0)
-            distance = np.sqrt(x * x + y * y + z * z)
-            received = (z * along_theta[..., 0] - x * along_theta[..., 2]) / distance
-            field = field + weight * received / distance * np.exp(-1j * k * (distance + place @ beam))
-        return field * RANGE_M / self.weights.sum()
+QUIET = "-250 dB"
+GRID_DEG = np.arange(0.0, 360, 5)
+ON_TIME = Timing("ring", (0.0,) * FREQUENCY_HZ.size, 0.0)
+"""A calibration that claims a faultless rig."""
+PAUSE = [{"at": "280 GHz", "lasts": "30 ms"}]
+"""Before the 13th point."""
+_POLL_S = 0.1
+_ASK_S = 0.002
+_STEADY_S = 1.0
 
 
-def waveguide(shift_m, radius_m):
-    x, y = (each.ravel() for each in np.meshgrid(np.arange(-1, 2) / 3, np.arange(-2, 3) / 5))
-    return Antenna(
-        np.column_stack([x * 0.4318e-3, y * 0.8636e-3, 0 * x]) + shift_m, np.cos(np.pi * y), radius_m
-    )
+def jitter(rms):
+    return {"start_jitter": rms, "poll_jitter": rms}
 
 
-def array(shift_m, radius_m):
-    x, y = (each.ravel() * 0.45e-3 for each in np.mgrid[-11:12, -11:12])
-    inside = np.hypot(x, y) <= 5e-3
-    return Antenna(
-        np.column_stack([x, y, 0 * x])[inside] + shift_m, np.ones(inside.sum()), radius_m, (20.0, 30.0)
-    )
+ONE_RING_FAULTS = {
+    "jitter of 1 ms": (jitter("1 ms"), {"W0": -92, "W3": -78, "A0": -92}),
+    "jitter of 5 ms": (jitter("5 ms"), {"W0": -78, "W3": -64, "A0": -78}),
+    "jitter of 20 ms": (jitter("20 ms"), {"W0": -66, "W3": -52, "A0": -66}),
+    "starts within 0.05 ms": ({"start_jitter": "0.05 ms"}, {"W0": -118, "W3": -104, "A0": -118}),
+    "ripple of 1 %": ({"ripple": 0.01}, {"W0": -92, "W3": -77, "A0": -92}),
+    "latency of 20 ms": ({"start_latency": "20 ms"}, {"W0": -63, "W3": -49, "A0": -64}),
+    "backlash of 0.05°": ({"backlash": 0.05}, {"W0": -68, "W3": -53, "A0": -68}),
+    "pause of 30 ms": ({"band_pause": PAUSE}, {"W0": -63, "W3": -48, "A0": -63}),
+    "shake of 1 µm": ({"shake": "1 um"}, {"W0": -61, "W3": -58, "A0": -68}),
+}
+"""The keys of each fault, and the error in dB that an independent numpy model of the method gave for it."""
+ONE_ANGLE_DB = {"W0": -33, "W3": -18, "A0": -33}
+"""Likewise, if all frequencies of a sweep are given one angle, with 72 sweeps at 10 Hz."""
 
 
-W0 = waveguide(NEAR_M, 1e-3)
-W3 = waveguide(FAR_M, 3.5e-3)
-A0 = array(NEAR_M, 5.4e-3)
+class Flown(NamedTuple):
+    flight: Flight
+    sweeps: list[FlownSweep]
+    last_polls: list[Poll]
+
+    def judged(self, timing=ON_TIME, **changes):
+        peak_power = np.full(FREQUENCY_HZ.size, PEAK**2)
+        flight = self.flight._replace(**changes)
+        return judge_flight(flight, self.sweeps, FREQUENCY_HZ, timing, peak_power, self.last_polls)
 
 
-@dataclass(frozen=True)
 class Ring:
-    """A ring or an arc, how it is flown, and what goes wrong."""
+    """A scene's ring in Eθ, on a rig with these errors of a flight."""
 
-    antenna: Antenna = W3
-    theta_deg: float = 50.0
-    arc_deg: float | None = None
-    """An arc from zero, whose sweeps go on through the ramps. None is an endless ring."""
-    sweeps: int = 144
-    direction: int = 1
-    least_order: int = 35
-    radius_m: float | None = None
-    frequency_hz: np.ndarray = None
-    sweep_s: float = 1.155
-    acceleration: float = 10.0
-    level: float = 1.0
-    noise_db: float | None = -67.0
-    jitter_s: float = 0.0
-    latency_s: float = 0.0
-    lag_s: float = 0.0
-    ripple: float = 0.0
-    backlash_deg: float = 0.0
-    pauses: tuple = ()
-    """The place of a frequency, and how long the analyser waits before it."""
-    dead_s: float = 0.0
-    shake_m: float = 0.0
-    surge_deg: float = 0.0
-    """By how much the axis is ahead in the middle of its move."""
-    drift: complex = 0j
-    """Of the logarithm of S21, in each second."""
-    late: tuple = ()
-    """The number of a moving sweep, how late it starts, and whether the stamps show it."""
-    start_s: float = 0.0
-    seed: int = 0
+    def __init__(self, scene, noise=NOISE, bandwidth_hz=20, **flight):
+        self.scene = scene
+        self.rig = BareRig(scene.lab(noise, **flight), bandwidth_hz=bandwidth_hz)
+        self.rig.go(elevation=scene.ring_deg)
+        self._axis = self.rig.bench.axes["azimuth"]
+        self._polls = []
+        trial = self._sweep(resting=True)
+        self._period_s = trial.done_s - trial.sent_s
 
-    def but(self, **changes):
-        return replace(self, **changes)
+    def orders(self, radius_m=None, least=35):
+        arm_m = (radius_m or self.scene.radius_m) * np.sin(np.radians(self.scene.ring_deg))
+        return orders_for(FREQUENCY_HZ, arm_m, least)
 
-    @property
-    def hz(self):
-        return FREQUENCY_HZ if self.frequency_hz is None else self.frequency_hz
-
-    @property
-    def targets_deg(self):
-        return np.arange(0, 360 if self.arc_deg is None else self.arc_deg + 1, 5.0)[:: self.direction]
-
-    def truth(self, time_s=0.0):
-        field = self.level * self.antenna.e_theta(self.theta_deg, self.targets_deg[:, None], self.hz)
-        return field * np.exp(self.drift * np.asarray(time_s))[..., None]
-
-    def error_db(self, s21, time_s=0.0):
-        return 10 * np.log10(np.mean(np.abs(s21 - self.truth(time_s)) ** 2))
-
-    def orders(self):
-        arm_m = (self.radius_m or self.antenna.radius_m) * np.sin(np.radians(self.theta_deg))
-        size = 2 * np.pi * self.hz / C * arm_m
-        return np.maximum(np.ceil(size + 2.5 * size ** (1 / 3)).astype(int) + 2, self.least_order).tolist()
-
-    def fly(self):
-        """The flight and its sweeps: two at rest, the moving ones, and on an arc two more at rest."""
-        random = np.random.default_rng(self.seed)
-        count = self.hz.size
-        point_s = self.sweep_s / count
-        waits_s = np.arange(count) * self.dead_s
-        for place, pause_s in self.pauses:
-            waits_s = waits_s + pause_s * (np.arange(count) >= place)
-        period_s = self.sweep_s + waits_s[-1] + 0.03
-        span_deg = self.arc_deg or 360.0
-        speed = span_deg / (self.sweeps * period_s)
-        ramp_s = speed / self.acceleration
-        run_up_deg = 0.0 if self.arc_deg else speed * (ramp_s / 2 + 1)
-        start_deg, end_deg = (-run_up_deg, span_deg + run_up_deg)[:: self.direction]
-        distance_deg = span_deg + 2 * run_up_deg
-        move_s = distance_deg / speed + ramp_s
-        began_s = self.start_s + 2 * period_s + 0.1
-
-        def travelled_deg(time_s):
-            since_s = time_s - began_s - self.lag_s
-            corners = zip((0, ramp_s, move_s - ramp_s, move_s), (1, -1, -1, 1), strict=True)
-            even = (
-                sum(sign * np.maximum(since_s - at_s, 0) ** 2 for at_s, sign in corners)
-                * self.acceleration
-                / 2
-            )
-            ripple = self.ripple * np.sin(np.pi * even) / np.pi
-            off_deg = ripple + self.surge_deg * np.sin(np.pi * even / distance_deg) ** 4
-            return even + off_deg * (since_s < move_s)
-
-        if self.arc_deg:
-            moving_s = began_s + period_s * np.arange(np.ceil(move_s / period_s))
-            after_s = moving_s[-1] + period_s * np.array([1.5, 2.5])
-        else:
-            moving_s, after_s = began_s + ramp_s + 1 + period_s * np.arange(self.sweeps), []
-        sent_s = np.concatenate([self.start_s + period_s * np.arange(2), moving_s, after_s])
-        started_s = sent_s + 2e-3
-        true_s = sent_s + self.latency_s + random.normal(0, self.jitter_s, sent_s.size)
-        for number, late_s, is_stamped in self.late:
-            true_s[2 + number] += late_s
-            started_s[2 + number] += late_s * is_stamped
-        nodes, weights = np.polynomial.legendre.leggauss(3 if self.shake_m or count < 5 else 2)
-        time_s = (
-            true_s[:, None, None]
-            + (waits_s + point_s * np.arange(count))[:, None]
-            + point_s * (nodes + 1) / 2
-        )
-        # The axis came from the other side, so it takes up its backlash first.
-        load_deg = np.maximum(travelled_deg(time_s) - self.backlash_deg / 2, self.backlash_deg / 2)
-        is_moving = (time_s > began_s) & (time_s < began_s + move_s)
-        range_m = RANGE_M + self.shake_m * np.sin(2 * np.pi * 7 * time_s) * is_moving
-        phi_deg = start_deg + self.direction * load_deg
-        field = self.antenna.e_theta(self.theta_deg, phi_deg, self.hz[:, None], range_m)
-        s21 = self.level * (field * np.exp(self.drift * time_s)) @ weights / 2
-        if self.noise_db is not None:
-            s21 = s21 + random.normal(0, 10 ** (self.noise_db / 20) / np.sqrt(2), (*s21.shape, 2)) @ [1, 1j]
-
-        poll_s = np.arange(self.start_s, max(sent_s[-1] + period_s, began_s + move_s + 0.5), 0.1)
-        taken_s = poll_s + random.normal(0, self.jitter_s, poll_s.size)
-        positions_deg = start_deg + self.direction * travelled_deg(taken_s)
-        under_way = (taken_s > began_s) & (taken_s < began_s + move_s + self.lag_s)
-        polls = list(map(Poll, poll_s - 1e-3, poll_s + 1e-3, positions_deg, under_way.tolist()))
-        ends = [0, *np.searchsorted(poll_s, sent_s[1:]), len(polls)]
-        sweeps = [
-            FlownSweep(
-                sent_s[n],
-                started_s[n],
-                sent_s[n] + period_s - 0.02,
-                s21[n],
-                np.full(count, 0.1 + 1e-4j * n),
-                polls[ends[n] : ends[n + 1]],
-                resting=not 2 <= n < 2 + moving_s.size,
-            )
-            for n in range(sent_s.size)
-        ]
+    def fly(self, count=144, sign=1, resting=0, faults=None):
+        """Ramp, run steadily for a moment, and make `count` sweeps in one turn. `faults` go by a sweep's number."""
+        rig = self.rig
+        speed = 360 / (count * self._period_s)
+        acceleration = self._axis.settings.acceleration
+        run_up_deg = speed**2 / (2 * acceleration) + speed * _STEADY_S
+        start_deg, end_deg = (-run_up_deg, 360 + run_up_deg)[::sign]
+        rig.go(azimuth=start_deg - sign)
+        rig.go(azimuth=start_deg)
+        self._polls = []
+        self._poll()
+        sweeps = [self._sweep(resting=True) for _ in range(resting)]
+        rig.start("azimuth", end_deg, speed)
+        self._wait(speed / acceleration + _STEADY_S)
+        for number in range(1, count + 1):
+            if faults and number in faults:
+                rig.world.faults.inject(faults[number])
+            sweeps.append(self._sweep())
+        while not self._polls or self._polls[-1].moving:
+            self._wait(_POLL_S)
+        bandwidth_hz = rig.setup.if_bandwidth_hz
         flight = Flight(
-            "azimuth",
-            start_deg,
-            end_deg,
-            speed,
-            self.acceleration,
-            self.orders(),
-            self.radius_m or self.antenna.radius_m,
-            20.0,
-            self.sweep_s,
-            SETTING,
-            targets_deg=self.targets_deg.tolist(),
-            readback={"elevation": self.theta_deg},
-            approach=-self.direction,
+            *("azimuth", start_deg, end_deg, speed, acceleration, self.orders(), self.scene.radius_m),
+            *(bandwidth_hz, rig.analyzer.sweep_time_s(), "ring"),
+            targets_deg=tuple(GRID_DEG),
+            approach=sign,
         )
-        return flight, sweeps
+        return Flown(flight, sweeps, self._polls)
 
-    def calibration_flights(self, sweeps=(124, 62)):
-        """Both ways at two speeds, which by default are 2.5 and 5°/s."""
-        ways = [(count, direction) for count in sweeps for direction in (1, -1)]
-        return [
-            self.but(sweeps=count, direction=direction, seed=self.seed + 100 + n, start_s=200.0 * n).fly()
-            for n, (count, direction) in enumerate(ways)
-        ]
+    def calibrated(self):
+        """The timing that flights both ways at about 2.5°/s and 5°/s give."""
+        flights = [self.fly(count, sign, resting=2) for count in (120, 60) for sign in (1, -1)]
+        orders = self.orders(least=0)
+        return fit_timing(
+            [(each.flight._replace(orders=orders), each.sweeps) for each in flights], FREQUENCY_HZ
+        )
+
+    def error_db(self, verdict):
+        return error_db(verdict.s21, self.scene.field(self.scene.ring_deg, GRID_DEG, "theta"))
+
+    def _poll(self):
+        sent_s = self.rig.clock.now()
+        position_deg = self._axis.position()
+        self._polls.append(Poll(sent_s, self.rig.clock.now(), position_deg, self._axis.is_moving()))
+
+    def _wait(self, seconds):
+        clock = self.rig.clock
+        end_s = clock.now() + seconds
+        while clock.now() < end_s - 1e-9:
+            clock.wait(min(_POLL_S, end_s - clock.now()))
+            self._poll()
+
+    def _sweep(self, resting=False):
+        rig = self.rig
+        sent_s = rig.clock.now()
+        rig.analyzer.start_sweep()
+        started_s = rig.clock.now()
+        self._wait(rig.setup_time_s())
+        while not rig.analyzer.sweep_done():
+            rig.clock.wait(_ASK_S)
+        polls, self._polls = self._polls, []
+        return FlownSweep(sent_s, started_s, rig.clock.now(), *rig.analyzer.read_traces(), polls, resting)
+
+
+def fault_error_db(scene, **flight):
+    """The error of a ring without noise that is flown with these errors, and not calibrated."""
+    ring = Ring(scene, QUIET, **flight)
+    return ring.error_db(ring.fly().judged())
+
+
+def one_angle_error_db(scene):
+    """The error if each sweep is taken to be made at the angle of its middle."""
+    ring = Ring(scene, QUIET, bandwidth_hz=10)
+    to_the_middle_s = 0.1 * (11 - np.arange(FREQUENCY_HZ.size))
+    return ring.error_db(ring.fly(72).judged(ON_TIME._replace(delay_s=to_the_middle_s)))
+
+
+def with_sweeps_miscounted(flown, lost):
+    """The flight as one would see it who misses the lost sweep of this number: each later trace comes one early."""
+    moving = [sweep for sweep in flown.sweeps if not sweep.resting]
+    traces = [(sweep.s21, sweep.s11) for sweep in moving[: lost - 1] + moving[lost:]]
+    shifted = [sweep._replace(s21=s21, s11=s11) for sweep, (s21, s11) in zip(moving, traces, strict=False)]
+    resting = [sweep for sweep in flown.sweeps if sweep.resting]
+    return flown._replace(sweeps=resting + shifted, last_polls=[*moving[-1].polls, *flown.last_polls])

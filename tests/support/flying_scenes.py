@@ -79,10 +79,16 @@ class FlyingScene(NamedTuple):
         antenna._scale = 2 * k * self._strength
         return antenna
 
-    def range_changes(self, noise=NOISE, **flight):
+    def range_changes(self, noise=NOISE, seed=0, **flight):
         """The changes to the built-in range: no strays, and only these errors of a flight."""
         none = dict.fromkeys(("start_latency", "start_jitter", "poll_jitter", "lag", "ripple"), 0)
-        simulation = {"receiver_gain": 0, "noise": noise, "phase_center": None, "scatterer": None}
+        simulation = {
+            "receiver_gain": 0,
+            "noise": noise,
+            "seed": seed,
+            "phase_center": None,
+            "scatterer": None,
+        }
         return {"simulation": simulation | {"flight": none | {"between_sweeps": "30 ms"} | flight}}
 
     def mounted_in(self, lab):
@@ -97,8 +103,8 @@ class FlyingScene(NamedTuple):
         lab.world.scene._antenna = antenna
         return lab
 
-    def lab(self, noise=NOISE, **flight):
-        return self.mounted_in(Lab(**self.range_changes(noise, **flight)))
+    def lab(self, noise=NOISE, seed=0, **flight):
+        return self.mounted_in(Lab(**self.range_changes(noise, seed, **flight)))
 
 
 _APERTURE = np.outer(np.ones(3), np.cos(math.pi * np.arange(-2, 3) / 5))
