@@ -6,7 +6,6 @@ Errors are rms over the planned grid, in dB of the pattern's peak. Hours are tho
 """
 
 import sys
-import time
 
 import numpy as np
 
@@ -99,7 +98,8 @@ def residuals():
             orders = ring.orders(radius_m, least=0) if radius_m else ring.orders()
             verdicts.append(ring.fly(resting=4).judged(orders=orders))
         flagged = sum(map(is_flagged, verdicts))
-        measured = f"{mean_db([each.excess_db for each in verdicts]):+.1f} dB of the noise; {flagged} of {len(SEEDS)} flagged"
+        excess_db = mean_db([each.excess_db for each in verdicts])
+        measured = f"{excess_db:+.1f} dB of the noise; {flagged} of {len(SEEDS)} flagged"
         check(
             f"W3's residual, {what}",
             measured,

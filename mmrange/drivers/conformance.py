@@ -5,6 +5,7 @@ nothing mounted, and with positions that are safe.
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from mmrange.drivers._bench import open_real_link
 from mmrange.drivers._clock import RealClock
 from mmrange.drivers._connection import Connection
 from mmrange.drivers._devices.settable import Settable
+from mmrange.drivers._flight_trials import trial_of_analyzer, trial_of_controller
 from mmrange.drivers._receivers.base import Receiver, Tone
 
 __all__ = [
@@ -80,7 +82,26 @@ class _Conformance:
             driver.context.sleep(0.05)
 
 
-class ControllerConformance(_Conformance):
+class _FlightConformance(_Conformance):
+    """What the tests of the two kinds of driver that take part in a flight share."""
+
+    must_fly: ClassVar[bool] = False
+
+    def _judge_flying(self, trial: Callable[[], str]) -> None:
+        """A driver that cannot fly is still right for stepped scans, so its test is skipped with the reason."""
+        try:
+            problem = trial()
+        except Exception as error:  # a driver for stepped scans need not answer during a move
+            if self.must_fly:
+                raise
+            problem = f"{type(error).__name__}: {error}"
+        if problem:
+            message = f'This driver is for stepped scans, not for motion = "continuous": {problem}'
+            assert not self.must_fly, message
+            pytest.skip(message)
+
+
+class ControllerConformance(_FlightConformance):
     """The tests of a motion controller's driver. They home and move one axis, with no motion guard.
 
     Attributes
@@ -99,6 +120,8 @@ class ControllerConformance(_Conformance):
         How far the axis may end from its target.
     homing_direction : int, default 0
         As for `Controller.start_homing`.
+    must_fly : bool, default False
+        Whether `test_it_can_fly` fails, and is not just skipped, if the driver cannot measure while moving.
     baud_rate, options : optional
         As in a range file.
     patience_s : float, default 120
@@ -168,6 +191,12 @@ class ControllerConformance(_Conformance):
         assert ready.is_homed(self.channel), "connect() must not lose the position"
         self._assert_at(ready, self.positions[0])
 
+    def test_it_can_fly(self, ready: Controller) -> None:
+        wait = partial(self._wait_while, ready)
+        self._judge_flying(
+            lambda: trial_of_controller(ready, self.channel, self.positions, self.speed, self.tolerance, wait)
+        )
+
     def _make_safe(self, driver: Controller) -> None:
         driver.stop()
 
@@ -187,7 +216,7 @@ class ControllerConformance(_Conformance):
         assert abs(position - target) <= self.tolerance, f"position() gives {position} in place of {target}"
 
 
-class AnalyzerConformance(_Conformance):
+class AnalyzerConformance(_FlightConformance):
     """The tests of an analyser's driver. They sweep, and never raise the drive.
 
     Attributes
@@ -200,6 +229,8 @@ class AnalyzerConformance(_Conformance):
         The ends of the converters' band, or on coax of any band that the analyser has.
     on_coax : bool, default False
         Whether it is without converters.
+    must_fly : bool, default False
+        Whether `test_it_can_fly` fails, and is not just skipped, if the driver cannot measure while moving.
     baud_rate, options : optional
         As in a range file.
     patience_s : float, default 120
@@ -274,6 +305,9 @@ class AnalyzerConformance(_Conformance):
         except InstrumentFault:
             got = None
         assert got != wanted, "configure() must return what it reads back, not what it was given"
+
+    def test_it_can_fly(self, driver: Analyzer) -> None:
+        self._judge_flying(lambda: trial_of_analyzer(driver, self.band_hz, self.patience_s))
 
     def _make_safe(self, driver: Analyzer) -> None:
         if driver.connection.is_open:

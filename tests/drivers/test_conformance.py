@@ -1,9 +1,12 @@
 """The suite that ships for a lab's own drivers, run on all of ours."""
 
+import functools
+
 import pytest
 
 from mmrange.drivers import conformance
 from mmrange.drivers._pi_gcs import PiGcs2
+from mmrange.drivers._rohde_schwarz import Zva
 from tests.support.devices import BEAMFORMER
 from tests.support.lab import POSITIONERS, SUPPLY, Lab
 from tests.support.transmitters import (
@@ -17,6 +20,8 @@ from tests.support.transmitters import (
 
 
 class OnEmulator:
+    must_fly = True
+
     @pytest.fixture
     def driver(self, lab):
         driver = lab.connect().drivers[self.key]
@@ -48,6 +53,7 @@ class TestHandTurned(OnEmulator, conformance.ControllerConformance):
     test_a_move_does_not_block_and_keeps_to_its_speed = None
     test_stop_halts_a_move_and_keeps_the_position = None
     test_stop_works_after_the_link_was_lost = None
+    test_it_can_fly = None
 
     @pytest.fixture
     def lab(self):
@@ -101,3 +107,45 @@ def test_the_suite_catches_a_driver_whose_stop_does_nothing(monkeypatch):
     suite.channel = "1"
     with pytest.raises(AssertionError, match="ran to its end"):
         suite.test_stop_halts_a_move_and_keeps_the_position(Lab().connect().controllers["positioner"])
+
+
+def _at_one_speed(self, targets, speeds, start_move=PiGcs2.start_move):
+    start_move(self, targets, dict.fromkeys(speeds, 2.0))
+
+
+def _twice_a_second(self, channel, position=PiGcs2.position):
+    self.kept = getattr(self, "kept", {})
+    return self.kept.setdefault(self.context.now() // 0.5, position(self, channel))
+
+
+def _only_at_rest(self, channel, position=PiGcs2.position):
+    if self.is_moving(channel):
+        raise RuntimeError("busy")
+    return position(self, channel)
+
+
+@pytest.mark.parametrize(
+    ("method", "own", "reason"),
+    [
+        ("start_move", _at_one_speed, "moved at 2 in place of 1"),
+        ("position", functools.cache(PiGcs2.position), "does not follow"),
+        ("position", _twice_a_second, "positions scatter"),
+        ("position", _only_at_rest, "busy"),
+    ],
+)
+def test_a_controller_that_cannot_fly_is_told_why_and_does_not_fail(monkeypatch, method, own, reason):
+    monkeypatch.setattr(PiGcs2, method, own)
+    suite = TestControllers()
+    suite.channel, suite.must_fly, suite.positions = "1", False, (0.0, -30.0)
+    with pytest.raises(pytest.skip.Exception, match=reason):
+        suite.test_it_can_fly(Lab().connect().controllers["positioner"])
+
+
+def test_an_analyser_that_misstates_its_sweep_time_fails_only_if_it_must_fly(monkeypatch):
+    monkeypatch.setattr(Zva, "sweep_time_s", lambda _: 0.1)
+    suite = TestAnalyzers()
+    with pytest.raises(AssertionError, match=r"gives 0\.10 s for a sweep that takes 0\.5"):
+        suite.test_it_can_fly(Lab(vna={"model": "zva"}).connect().analyzer)
+    suite.must_fly = False
+    with pytest.raises(pytest.skip.Exception):
+        suite.test_it_can_fly(Lab(vna={"model": "zva"}).connect().analyzer)

@@ -117,8 +117,8 @@ class Scene:
 
     def waves(self, at: Snapshot, frequency_hz: Real) -> Waves:
         """Return what passes over the air in one pose of a flight, with no error of the radius and no noise."""
-        assert at.antenna != "feed"
         at = at._replace(theta_deg=self._true_theta_deg(at.theta_deg, at.hook_deg))
+        assert at.antenna != "feed"
         k = wavenumber(frequency_hz)
         air, strays = self._direct_and_strays(at, at.antenna, frequency_hz, wobble_m=0.0)
         at_their_source = [wave * np.exp(1j * k * flight_m) for wave, flight_m in strays]
