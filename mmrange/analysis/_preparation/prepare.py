@@ -212,6 +212,7 @@ PREPARE = Analysis(
         "flip_error_db",
         "fill_misfit_db",
         "fill_scatter_db",
+        "fill_noise_db",
         "parallax_db",
         "center_x_m",
         "center_y_m",

@@ -44,6 +44,8 @@ class Misfits:
 
     def add_whole_ring(self, region: PlannedGrid, ring: int, s21: Complex) -> None:
         """Its two highest orders are a margin that the antenna leaves empty. All that lies beyond is aliased."""
+        if region.theta_deg[ring] % 180 == 0:  # where they show only an error of the elevation's zero
+            return
         highest = len(s21) // 2
         amplitudes = np.fft.fft(s21, axis=0, norm="ortho")[[highest, -highest]]
         self._along_rings[region][ring].append(Misfit(power_of(amplitudes).sum(axis=0), 2, 2))
@@ -58,6 +60,11 @@ class Misfits:
         for ring, own, share, count in zip(rings.tolist(), power, spare, np.maximum(sweeps, 1), strict=True):
             # Two cuts through the pole are one.
             self._along_cuts[region][ring].append(Misfit(count * own, count * share, count / 2))
+
+    def of_all_azimuths(self) -> Misfit | None:
+        """An error of the elevation's zero does not reach it."""
+        every = [each for rings in self._along_rings.values() for own in rings.values() for each in own]
+        return pooled(every) if every else None
 
     def of_each_ring(self) -> Iterator[Misfit]:
         """A ring has so few spare azimuths that its misfit along φ is pooled with its neighbours'."""

@@ -8,20 +8,21 @@ from scipy.ndimage import uniform_filter1d
 
 from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.field import groups, values_or_zeros
-from mmrange.analysis._field.noise import noise_rms
+from mmrange.analysis._field.noise import even_step_hz, noise_rms
 from mmrange.analysis._preparation.joints.consequences import Consequences
 from mmrange.analysis._preparation.joints.passes import Points
 from mmrange.analysis._preparation.minimal.misfits import Misfit, Misfits, pooled
 from mmrange.analysis._preparation.minimal.reach import likely_radius_m
-from mmrange.analysis._result import Mask, Real, decibels, figure, power_of, where
-from mmrange.data._findings import Finding, warning
-from mmrange.data._history import add_findings
+from mmrange.analysis._result import Real, decibels, figure, power_of, where
+from mmrange.data._findings import warning
+from mmrange.data._history import add_findings, steps_of
 from mmrange.data._measurement import POSITIONS
 from mmrange.data._settings.minimal_grid import MEASURED_SHARE, MinimalGrid
 from mmrange.data._wording import command
 
 _TABLE = "Minimal sampling"
 _FREQUENCIES_POOLED = 5
+_ENOUGH_TO_BOUND_NOISE = 8
 _NOISE_DOUBT = 2.0
 """By this factor the noise may exceed its estimate."""
 _CREST = 10.0
@@ -36,7 +37,10 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     if not of_rings:
         return filled
     peak = np.maximum(np.nan_to_num(power_of(filled["s21"].values), posinf=0).max(axis=0), 1e-300)
-    noise = _noise_power(filled)
+    shown_noise = _noise_power(filled)
+    if (along_rings := misfits.of_all_azimuths()) and along_rings.independent >= _ENOUGH_TO_BOUND_NOISE:
+        shown_noise = np.minimum(shown_noise, along_rings.of_one_sample)
+    noise = np.nan_to_num(shown_noise)
     allowed = 10 ** (grid.tolerance_db / 10) * peak
     is_beyond = np.any(
         [each.of_one_sample > allowed + _most_of_noise(each) * noise for each in of_rings], axis=0
@@ -46,10 +50,17 @@ def checked(filled: xr.Dataset, misfits: Misfits, grid: MinimalGrid) -> xr.Datas
     result = filled.assign(
         fill_misfit_db=figure(decibels(worst), "Misfit of the worst ring", "dB", _TABLE),
         fill_scatter_db=figure(decibels(scatter), "Scatter of the measured points", "dB", _TABLE),
+        fill_noise_db=figure(decibels(np.fmin(scatter, shown_noise / peak)), "Of which noise", "dB", _TABLE),
     )
     if not is_beyond.any():
         return result
-    return add_findings(result, [_too_small(filled, grid, worst, peak, is_beyond)])
+    failing = np.where(is_beyond, worst, 0)
+    message = _too_small(filled, grid, failing)
+    if np.isnan(shown_noise).all():
+        message += " Neither the sweep nor a ring on the pole shows the noise; if it is that high, raise `tolerance`."
+    return add_findings(
+        result, [warning("radius-too-small", message, _figures_in_doubt(filled, failing, peak))]
+    )
 
 
 def _most_of_noise(misfit: Misfit) -> float:
@@ -59,10 +70,10 @@ def _most_of_noise(misfit: Misfit) -> float:
 
 
 def _noise_power(filled: xr.Dataset) -> Real:
-    """That of one sweep, or zero if nothing shows it. Either estimate may be too high, so the lower counts."""
+    """That of one sweep, or NaN if nothing shows it. Either estimate may be too high, so the lower counts."""
     of_sweep = noise_rms(filled.isel(point=filled[MEASURED_SHARE].values > 0))
     noise = _scatter_on_the_pole(filled)
-    return np.nan_to_num(noise if of_sweep is None else np.fmin(noise, of_sweep**2))
+    return noise if of_sweep is None else np.fmin(noise, of_sweep**2)
 
 
 def _scatter_on_the_pole(filled: xr.Dataset) -> Real:
@@ -88,29 +99,41 @@ def _scatter_on_the_pole(filled: xr.Dataset) -> Real:
     return smooth
 
 
-def _too_small(filled: xr.Dataset, grid: MinimalGrid, worst: Real, peak: Real, is_beyond: Mask) -> Finding:
+def _too_small(filled: xr.Dataset, grid: MinimalGrid, failing: Real) -> str:
+    """`failing` is the misfit against the peak, at the frequencies where it is too large."""
     radius_m = max(region.radius_m for region in grid.regions)
-    needed_m = likely_radius_m(filled, radius_m, np.where(is_beyond, worst, 0))
     key = "`antenna.radius`"
     if any(region.ring_radius_m != radius_m for region in grid.regions):
-        key += " and each region's `antenna_radius`"
-    if needed_m:
-        remedy = (
-            f"A radius of {needed_m * 1e3:g} mm would do, by their look: measure again with that as {key}"
-        )
+        key += " and as each region's `antenna_radius`"
+    if needed_m := likely_radius_m(filled, radius_m, failing):
+        remedy = f"A radius of {needed_m * 1e3:g} mm holds the sources that they show; "
+        remedy += f"measure again with it as {key}."
     else:
-        remedy = 'They are too few to show a radius that would do: measure again with sampling = "full"'
-    worst_db = decibels(worst[is_beyond].max())
+        remedy = 'They are too few to show a radius that would do; measure again with sampling = "full".'
     message = (
         f"The measured points do not fit an antenna within {radius_m * 1e3:g} mm of the origin"
-        f"{where(filled['frequency_hz'].values, is_beyond)}. They miss by up to {worst_db:.0f} dB "
-        f"of the peak, and `tolerance` is {grid.tolerance_db:g} dB, so the pattern that is filled in may be wrong. "
-        f"A probe, a mounting or an offset may reach further. {remedy}. If the cause is an echo of the room, "
-        f"{command('correct', 'gate')} removes it from a sweep before this check."
+        f"{where(filled['frequency_hz'].values, failing > 0)}, as if a probe, a mounting or an offset reached further. "
+        f"They miss by up to {decibels(failing.max()):.0f} dB of the peak, and `tolerance` is "
+        f"{grid.tolerance_db:g} dB, so the pattern that is filled in may be wrong. {remedy}"
     )
-    return warning(
-        "radius-too-small", message, _figures_in_doubt(filled, np.where(is_beyond, worst, 0), peak)
+    if zero_deg := _uncorrected_zero_deg(filled):
+        message += (
+            f" The cause may also be the elevation's zero, which seems {zero_deg:+.2f}° off and is left so."
+        )
+    if even_step_hz(filled["frequency_hz"].values) and "correction" not in filled.attrs:
+        message += f" If the cause is an echo of the room, {command('correct', 'gate')} removes it before this check."
+    return message
+
+
+def _uncorrected_zero_deg(filled: xr.Dataset) -> float:
+    """It leaves a kink in each cut through the pole. Zero unless it exceeds two standard errors."""
+    is_corrected = any(step.code == "elevation-zero" and step.applied for step in steps_of(filled))
+    if is_corrected or "elevation_zero_deg" not in filled:
+        return 0.0
+    zero_deg, error_deg = (
+        float(filled[name][0]) for name in ("elevation_zero_deg", "elevation_zero_error_deg")
     )
+    return zero_deg if abs(zero_deg) > 2 * error_deg else 0.0
 
 
 def _figures_in_doubt(filled: xr.Dataset, worst: Real, peak: Real) -> list[str]:
