@@ -20,7 +20,8 @@ POINTS_BEFORE = "revisit_points_before"
 PLACE = ("theta_deg", "phi_deg", "polarization", *POSITIONS, *PLANE, "hook_deg", "repeat", "az_deg", "el_deg")
 """Points that agree in all of these are taken for one, and are averaged."""
 _NO_STATE = re.compile(
-    r"point|(second_sweep_)?time_s|ring_points|unhelped|point_noise_gain_db|u|v|\w+_readback_(deg|m)|bias_\w+_a"
+    r"point|(second_sweep_)?time_s|ring_points|measured_share|unhelped|point_noise_gain_db|u|v|"
+    r"\w+_readback_(deg|m)|bias_\w+_a"
 )
 """The other variables of the layout. A supply's voltage may well be a state."""
 _VOLTAGE = re.compile(r"bias_\w+_v")
