@@ -6,10 +6,21 @@ Errors are rms over the planned grid, in dB of the pattern's peak. Hours are tho
 """
 
 import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
 from benchmarks._verdict import check, exit_status
+from mmrange import analysis, load
+from mmrange.data._flights.records import ACCEPTED, CALIBRATING
+from mmrange.data._runs.run_file import RunFile
+from mmrange.data._settings.range_file import BUILT_IN_RANGE
+from mmrange.data._settings.scan_file import ScanFile
 from tests.support.flown_rings import (
     ON_TIME,
     ONE_ANGLE_DB,
@@ -21,7 +32,8 @@ from tests.support.flown_rings import (
     one_angle_error_db,
     with_sweeps_miscounted,
 )
-from tests.support.flying_scenes import SCENES
+from tests.support.flying_scenes import SCENES, error_db
+from tests.support.lab import ROOM, Lab, merged
 
 SEEDS = range(4)
 """One ring has few sweeps in a narrow beam, so what is random is averaged over several rings."""
@@ -129,7 +141,117 @@ def checks():
     lost_sweep()
 
 
-PARTS = {"ring": one_ring, "checks": checks}
+HEMISPHERE = tomllib.loads((BUILT_IN_RANGE.parent / "scans" / "hemisphere.toml").read_text("utf-8"))
+FLOWN = {"motion": "continuous"}
+FEWER_RINGS = {"sampling": "minimal"}
+THINNED = FEWER_RINGS | {
+    "region": [
+        region | {"theta": theta}
+        for region in HEMISPHERE["region"]
+        for theta in range(region["theta"]["start"], region["theta"]["stop"] + 1, region["theta"]["step"])
+    ]
+}
+"""With a region for each ring, no ring can be left out."""
+ORDINARY = jitter("1 ms") | {"start_latency": "0.3 ms", "lag": "20 ms", "ripple": 0.01}
+CABLE_WRAP = {"axes": {"azimuth": {"endless": None, "travel": [-180, 180]}}}
+
+
+class Job(NamedTuple):
+    """The hemisphere of one scene, with the hours and the error that it may have."""
+
+    scene: str
+    scan: dict
+    most_h: float
+    most_db: float
+    errors: dict = ORDINARY
+    range_changes: dict = {}  # noqa: RUF012
+    widening: float = 2.0
+    """Of the IF bandwidth in flight. A scan file cannot choose it."""
+
+
+JOBS = {
+    "W0 flown": Job("W0", FLOWN, 3.5, -69.5),
+    "W0 flown, thinned": Job("W0", FLOWN | THINNED, 1.3, -69.5),
+    "W0 flown, thinned, travel ±180°": Job("W0", FLOWN | THINNED, 1.4, -69.5, range_changes=CABLE_WRAP),
+    "W0 flown, thinned, 5 ms jitter, 100 Hz": Job(
+        "W0", FLOWN | THINNED, 1.45, -69.0, ORDINARY | jitter("5 ms"), widening=10.0
+    ),
+    "W0 flown, thinned, fewer rings": Job("W0", FLOWN | FEWER_RINGS, 0.9, -69.5),
+    "W0 stepped, thinned, fewer rings": Job("W0", FEWER_RINGS, 1.8, -69.5, {"between_sweeps": 0}),
+    "W3 flown, thinned": Job("W3", FLOWN | THINNED, 2.2, -68.5),
+    "A0 flown, thinned": Job("A0", FLOWN | THINNED, 2.85, -69.5),
+    "A3 flown, thinned, faultless rig": Job("A3", FLOWN | THINNED, 3.7, -69.5, {}),
+}
+
+
+def hemisphere(radius_m, changes):
+    return ScanFile(merged(HEMISPHERE, changes | {"antenna": {"radius": radius_m}}), "hemisphere.toml")
+
+
+def calibrating_s(run):
+    """From the first sweep of each timing calibration to its last."""
+    total_s, began_s = 0.0, None
+    for stored in run.flights():
+        if stored.outcome.result != CALIBRATING:
+            began_s = None
+            continue
+        sweeps = run.sweeps(stored)
+        total_s += sweeps[-1].done_s - (began_s or sweeps[0].sent_s)
+        began_s = sweeps[-1].done_s
+    return total_s
+
+
+def grid_error_db(scene, path):
+    """Nothing is divided out or stitched, since the rig has no such errors."""
+    pattern = analysis.prepare(load(path), drift=False, stitch=False, balance=False, parallax=False)
+    assert pattern.sizes["point"] == 4536, "the whole planned grid"
+    true = np.zeros(pattern["s21"].shape, complex)
+    for polarization in ("theta", "phi"):
+        chosen = pattern["polarization"].values == polarization
+        true[chosen] = scene.field(pattern["theta_deg"][chosen], pattern["phi_deg"][chosen], polarization)
+    return error_db(pattern["s21"].values, true)
+
+
+def one_job(what, job, path):
+    scene = SCENES[job.scene]
+    lab = scene.mounted_in(Lab(**scene.range_changes(**job.errors), **job.range_changes))
+    with mock.patch("mmrange.procedures._acquisition.flight_sweeper.WIDENING", job.widening):
+        lab.run(hemisphere(scene.radius_m, job.scan), path)
+    with RunFile(path) as run:
+        timing_h = calibrating_s(run) / 3600
+        failed = sum(stored.outcome.result not in (ACCEPTED, CALIBRATING) for stored in run.flights())
+    hours = lab.world.clock.now() / 3600 - timing_h
+    level_db = grid_error_db(scene, path)
+    measured = (
+        f"{hours:.2f} h and {timing_h:.2f} h to calibrate, {level_db:.1f} dB; {failed} flights rejected"
+    )
+    is_met = hours <= job.most_h and level_db <= job.most_db and not lab.world.collisions()
+    check(what, measured, f"{job.most_h} h, {job.most_db} dB", is_met)
+
+
+def jobs():
+    for what, job in JOBS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            one_job(what, job, Path(folder) / "hemisphere.mmrun")
+
+
+def cost():
+    """The processor's time for the built-in range's hemisphere, with its room and its bolt."""
+    each_ms = {}
+    for motion in ("stepped", "continuous"):
+        lab = Lab(simulation=ROOM)
+        sweeps = mock.Mock(wraps=lab.world.faults.count_sweep)
+        lab.world.faults.count_sweep = sweeps
+        with tempfile.TemporaryDirectory() as folder:
+            began_s = time.process_time()
+            lab.run(hemisphere(1e-3, {"motion": motion}), Path(folder) / "hemisphere.mmrun")
+            each_ms[motion] = 1e3 * (time.process_time() - began_s) / sweeps.call_count
+    stepped_ms, flown_ms = each_ms.values()
+    measured = f"{flown_ms:.1f} ms for each of {sweeps.call_count}; a stepped point, {stepped_ms:.1f} ms"
+    check("A flown sweep", measured, "twice a stepped point", flown_ms <= 2 * stepped_ms)
+
+
+PARTS = {"ring": one_ring, "checks": checks, "cost": cost, "jobs": jobs}
 
 
 def main() -> int:

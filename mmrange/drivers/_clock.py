@@ -19,7 +19,7 @@ class RealClock:
     """The clock of a real range."""
 
     def now(self) -> float:
-        return time.monotonic()
+        return time.perf_counter()  # on Windows, monotonic() ticks only every 16 ms, too coarse for a flight
 
     def wait(self, seconds: float, stop: threading.Event) -> None:
         end = self.now() + seconds

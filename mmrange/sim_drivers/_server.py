@@ -57,10 +57,10 @@ class Server:
         return f"TCPIP0::{HOST}::{port}::SOCKET"
 
     def serve(self, stop: threading.Event) -> None:
-        before = time.monotonic()
+        before = time.perf_counter()
         while not stop.is_set():
             ready = self._selector.select(_TICK_S)
-            now = time.monotonic()
+            now = time.perf_counter()
             self.simulator.world.clock.wait((now - before) * self._pace)
             before = now
             # Instruments first: a stop that was sent before a wait must take effect before it.
