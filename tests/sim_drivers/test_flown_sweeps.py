@@ -103,7 +103,7 @@ def test_the_sweep_time_that_is_told_omits_dead_time_pauses_and_the_time_between
 
 def test_the_encoder_sees_lag_and_ripple_but_no_backlash():
     scene = SCENES["W3"]
-    rig, profile = in_flight(scene, lag="20 ms", ripple=0.01, backlash=0.05)
+    rig, profile = in_flight(scene, lag="20 ms", ripple="1 %", backlash=0.05)
 
     def encoder(t):
         followed = profile(t) - 5 * 0.02
