@@ -39,6 +39,9 @@ class FileInfo:
     """A run's log, with `utc`, `kind` and `message`."""
     states: dict[str, list[int | float | str]] = field(default_factory=dict)
     """The states of each device or bias supply. Of a run, they are those of its scan."""
+    flights: dict[str, Any] | None = None
+    """Of a run with flights: the `points` that they give, how many were `accepted`, `rejected`, `calibrating` and
+    `unused`, the `worst_residual_db`, and the latest `timing` calibration."""
 
     @property
     def complete(self) -> bool:
@@ -58,7 +61,7 @@ def info(path: FilePath, **reading: Unpack[ReadingOptions]) -> FileInfo:
     -------
     FileInfo
         `format`, `points_done`, `points_planned`, `complete`, `frequency_hz`, `quantity`, `simulated`, `calibration`,
-        `events`, `states` and `findings`.
+        `events`, `states`, `flights` and `findings`.
 
     Raises
     ------
@@ -88,6 +91,7 @@ def _info_of_run(path: Path) -> FileInfo:
         calibration=run.info.get("embedded_calibration"),
         events=[entry._replace(message=worded(entry.message)) for entry in run.events],
         states=run.states,
+        flights=run.flights._asdict() if run.flights else None,
     )
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 from mmrange.app._console.descriptions import residual_text
 from mmrange.app._console.output import Output, fields
 from mmrange.data._calibration.calibration_file import Calibration, kind_of_file, load_calibration
+from mmrange.data._flights.records import Timing
 from mmrange.data._runs.reception import Reception, quantity_of_run
-from mmrange.data._runs.summary import RunSummary, summarize_run
+from mmrange.data._runs.summary import FlightSummary, RunSummary, summarize_run
 from mmrange.data._settings.states import states_in_words
 from mmrange.data._units import format_duration, format_frequencies
 
@@ -45,6 +46,20 @@ def _levels_in_brief(info: Mapping[str, Any]) -> str:
     return f"EIRP in dBm, by {reception.path.source}" if reception.path else "received power in dBm"
 
 
+def _flight_rows(flights: FlightSummary | None) -> list[tuple[str, str]]:
+    if flights is None:
+        return []
+    others = {"rejected": flights.rejected, "for the timing": flights.calibrating, "not used": flights.unused}
+    counts = [f"{flights.accepted} give {flights.points} points"]
+    counts += [f"{count} {what}" for what, count in others.items() if count]
+    worst_db = flights.worst_residual_db
+    return [
+        ("Flights", ", ".join(counts)),
+        ("Residual", "" if worst_db is None else f"at most {worst_db:.0f} dB of the peak"),
+        ("Timing", Timing.from_json(flights.timing).describe() if flights.timing else ""),
+    ]
+
+
 def run_values(run: RunSummary) -> dict[str, Any]:
     return _counts(run.points_done, run.points_planned, run.simulated) | {
         "frequency_hz": run.info["frequency_hz"],
@@ -53,6 +68,7 @@ def run_values(run: RunSummary) -> dict[str, Any]:
         "calibration": run.info.get("embedded_calibration"),
         "events": [event._asdict() for event in run.events],
         "states": run.states,
+        **({"flights": run.flights._asdict()} if run.flights else {}),
     }
 
 
@@ -66,6 +82,7 @@ def show_run(output: Output, run: RunSummary) -> None:
     rows = [
         ("Run", _named(run.path, run.simulated)),
         ("Points", f"{run.points_done} of {run.points_planned}, {state}"),
+        *_flight_rows(run.flights),
         ("Antenna", info["scan"]["antenna"]["name"]),
         ("Notes", info["scan"]["antenna"]["notes"]),
         ("Frequencies", format_frequencies(info["frequency_hz"])),

@@ -14,7 +14,9 @@ from mmrange.data._flights.records import Complex, Real
 from mmrange.data._flights.series import TINY, Smoother, power
 
 _CLEAR = 50.0  # a χ²
-_LEAST_SHARE = 0.2  # of the residual that a jump must explain
+_LEAST_SHARE = 0.12  # of the residual that a jump must explain
+_BESIDE = 6  # sweeps
+_LEAST_TRACE = 0.02  # the residual power that a jump of one is taken to leave
 
 
 class Jump(NamedTuple):
@@ -54,8 +56,18 @@ def find_jump(fits: Sequence[Smoother], values: Complex) -> Jump | None:
         return None
     size = projected[kind, sweep] / norms[kind, sweep]
     before, after = np.split(effect_power[kind], [sweep], axis=1)
-    error_power = size**2 * np.minimum(before.sum(axis=1), after.sum(axis=1)) / sweeps
+    as_fitted = size**2 * np.minimum(before.sum(axis=1), after.sum(axis=1))
+    # A large jump spoils the fit beside it, and with it the effects, so its size is also read without them.
+    heights = np.array([_height(fit, each, int(sweep)) for fit, each in zip(fits, values, strict=True)])
+    error_power = np.maximum(as_fitted, heights**2 * min(sweep, sweeps - sweep)) / sweeps
     return Jump(int(sweep), error_power, 2 * float(explained.max()))
+
+
+def _height(fit: Smoother, values: Complex, sweep: int) -> float:
+    """By how much the values jump before this sweep, judged by the residual beside it."""
+    near = slice(max(sweep - _BESIDE, 0), sweep + _BESIDE)
+    of_step = fit.left_of((np.arange(values.size) >= sweep) + 0j)[near].real
+    return float(abs(of_step @ fit.left_of(values)[near]) / max(of_step @ of_step, _LEAST_TRACE))
 
 
 def _from_each_on(values: Real) -> Real:

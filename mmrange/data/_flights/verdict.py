@@ -76,6 +76,10 @@ class Verdict:
     """Whether the residual holds more than noise, beyond doubt."""
     lost: int = 0
     """How many sweeps were lost, or left out since their start is not known."""
+    used: int = 0
+    """How many sweeps are fitted."""
+    noise_power: Real | None = None
+    """Over frequency, the part of the residual that is noise."""
     judged_by: Sequence[float] = ()
     """The peak power at each frequency that the tolerance was a share of."""
     error_power: Real | None = None
@@ -145,6 +149,8 @@ def judge_flight(
         judge.excess_db(),
         judge.is_above_noise(),
         samples.lost,
+        len(samples.sweeps),
+        judge.noise_power(),
         [float(f"{each:.3g}") for each in peak],
         judge.error_power(),
     )
@@ -265,6 +271,9 @@ class _Judge:
         of_residual = _quantile(frequencies * self._doubts.spare.min(), _SIGMAS)
         of_noise = _quantile(frequencies * self._noise.pairs, -_SIGMAS)
         return excess > max(_ABOVE_THE_NOISE, float(of_residual / of_noise))
+
+    def noise_power(self) -> Real:
+        return self._residual / (self._excess() or 1) if self.is_above_noise() else self._residual
 
     def error_power(self) -> Real:
         """The part of the residual that stays in the fit, and the errors that leave no residual."""

@@ -1,4 +1,4 @@
-"""What a text file carries of a measurement's history: its warnings, its receiver, its transform and its settled steps.
+"""What a text file carries of a measurement's history: its warnings, receiver, transform, resampling and settled steps.
 
 Each is one JSON object in ASCII, for a comment line or a table's cell.
 """
@@ -13,7 +13,8 @@ from typing import Any
 import xarray as xr
 
 from mmrange.data import _transformed
-from mmrange.data._findings import Finding, causes, from_json, only_warnings, warning
+from mmrange.data._findings import Finding, causes, from_json, note, only_warnings, warning
+from mmrange.data._flights.provenance import Resampling
 from mmrange.data._formats.tables.columns import Columns
 from mmrange.data._geometries.azimuth_elevation import THETA_IS_NO_AXIS
 from mmrange.data._history import add_findings, findings_of, settled_steps, with_settled_steps
@@ -39,6 +40,8 @@ def records_of(measurement: xr.Dataset, more: Iterable[Finding] = ()) -> list[st
         records.append(json.dumps({"transform": _transformed.record_of(measurement)}))
     if of_positioner := _of_the_positioner(measurement.attrs):
         records.append(json.dumps({"positioner": of_positioner}))
+    if resampling := Resampling.of(measurement.attrs):
+        records.append(json.dumps({"resampled": resampling._asdict()}))
     left_out = []
     for finding in only_warnings(findings_of(add_findings(measurement, more))):
         if sum(map(len, records)) + len(_record(finding)) < _MOST_CHARACTERS:
@@ -118,6 +121,9 @@ def _with_cell(measurement: xr.Dataset, cell: str) -> xr.Dataset:
                 measurement = measurement.assign_attrs({RECEIVER_ATTRIBUTE: json.dumps(receiver)})
             case {"transform": dict(of_transform)}:
                 measurement = measurement.assign_attrs({_transformed.RECORD: json.dumps(of_transform)})
+            case {"resampled": dict(content)} if resampling := Resampling.from_json(content):
+                measurement = measurement.assign_attrs(resampling.attribute())
+                findings.append(resampling.finding())
             case {"positioner": dict(attrs)}:
                 measurement = measurement.assign_attrs(_of_the_positioner(attrs))
             case {"message": str(message)} if finding := from_json(record, _as_line(message)):
@@ -141,9 +147,16 @@ def check_left_behind(measurement: xr.Dataset, findings: Iterable[Finding]) -> l
     if {"stitch", "balance"} & set(settled_steps(measurement)) and not is_transformed(measurement):
         lost.append("the word that a step of the preparation was turned off")
     if not lost:
-        return []
+        return _of_resampling_left_behind(measurement)
     message = (
         f"This format has no room for {' or '.join(lost)}, so whoever reads the file is not told; "
         ".nc, .mat, .csv and .ffs carry that."
     )
-    return [warning("warnings-not-carried", message, ())]
+    return [warning("warnings-not-carried", message, ()), *_of_resampling_left_behind(measurement)]
+
+
+def _of_resampling_left_behind(measurement: xr.Dataset) -> list[Finding]:
+    message = (
+        "This format has no room to say that the pattern is resampled from flights; tell whoever reads it."
+    )
+    return [note("resampling-not-carried", message)] if Resampling.of(measurement.attrs) else []

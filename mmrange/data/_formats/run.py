@@ -17,6 +17,7 @@ from mmrange.data._calibration.validity import (
 from mmrange.data._eirp import of_reception
 from mmrange.data._files import begins_like_a_run
 from mmrange.data._findings import note, warning
+from mmrange.data._flights.provenance import FlightFigures
 from mmrange.data._formats.base import Complex, Format, Real, Source
 from mmrange.data._formats.layout import EXTRAS
 from mmrange.data._formats.run_grid import as_pattern
@@ -39,6 +40,7 @@ from mmrange.data._states import PREFIX as STATE_PREFIX
 
 _Columns = slice | list[int]
 """The frequencies that are read."""
+_ALL = slice(None)
 
 
 class _Visit(NamedTuple):
@@ -52,7 +54,7 @@ class _Visit(NamedTuple):
     """The receiver's angle from θ, or 0 if the run does not say."""
 
 
-def _visit(number: int, segment: int, reading: Reading, columns: _Columns) -> _Visit:
+def _visit(number: int, segment: int, reading: Reading, columns: _Columns = _ALL) -> _Visit:
     angle_deg = reading.readback.get(RECEIVER_ANGLE, 0.0)
     return _Visit(reading.time_s, number, segment, reading.s21[columns].copy(), angle_deg)
 
@@ -182,7 +184,9 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     of_receiver: dict[str, list[float]] = {RECEIVER_ANGLE: [], POLARIZATION_AXIS: []}
     references = {visit.point for visit in visits}
     own_visits = []
-    for i, (number, point, reading, segment) in enumerate(run.measured(stored)):
+    flights = FlightFigures()
+    chosen = None if isinstance(columns, slice) else np.array(columns, np.intp)
+    for i, ((number, point, reading, segment), fit) in enumerate(run.measured_and_fits(stored, chosen)):
         points.append(point)
         time_s[i] = reading.time_s
         for name, values in readback.items():
@@ -190,9 +194,11 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
         for name in of_receiver.keys() & reading.readback.keys():
             of_receiver[name].append(reading.readback[name])
         for name, trace in traces.items():
-            trace[i] = getattr(reading, name)[columns]
-        if number in references:
-            own_visits.append(_visit(number, segment, reading, columns))
+            trace[i] = getattr(reading, name)
+        if fit:  # its reading lacks the room's ripple, which as a visit would pass for drift
+            flights.add(*fit)
+        elif number in references:
+            own_visits.append(_visit(number, segment, reading))
     place = _directions if is_pattern else _repeats if info["scan"]["kind"] == "trace" else _positions
     per_point = place(run, points, readback, time_s) | _states(run, points)
     if of_receiver[POLARIZATION_AXIS]:
@@ -201,6 +207,9 @@ def _raw(run: RunFile, stored: PointSet, visits: list[_Visit], columns: _Columns
     if is_pattern:
         measurement = measurement.assign(_revisits(_alike(own_visits + visits)))
     measurement = measurement.assign_attrs(_attributes(info))
+    if flights:
+        resampling, findings = flights.summary(frequency_hz, np.abs(traces["s21"]).max(axis=0) ** 2)
+        measurement = add_findings(measurement.assign_attrs(resampling), findings)
     if reception := Reception.of(info):
         measurement = of_reception(measurement, reception, columns)
     elif stored_conjugate_phase(info["range"]):
@@ -242,7 +251,7 @@ def _read(source: Source) -> xr.Dataset:
     """The points measured so far. It is safe to read a run that is still being written."""
     with RunFile(source.path) as run:
         frequency_hz = np.array(run.info["frequency_hz"], float)
-        columns: _Columns = slice(None)
+        columns: _Columns = _ALL
         if source.options.frequencies_hz:
             columns = frequency_columns(frequency_hz, source.options.frequencies_hz, str(source.path))
         run.verify_all_but_points()

@@ -81,6 +81,8 @@ class FlightLog:
                 yield reading, stored.segment, FlownFit(stored.number, flight, verdict)
 
     def _fit(self, stored: StoredFlight, columns: Index | None) -> Verdict:
+        if columns is not None and np.array_equal(columns, np.arange(self._frequency_hz.size)):
+            columns = None
         key = stored.number, b"" if columns is None else columns.tobytes()
         if key not in self._fits:
             assert stored.outcome

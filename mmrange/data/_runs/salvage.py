@@ -18,6 +18,7 @@ from mmrange.data._runs.tables import (
     FIRST_SEALED_VERSION,
     FORMAT_VERSION,
     REVISIT,
+    SWEEP,
     TALLY,
     Row,
     Table,
@@ -34,11 +35,12 @@ _FEWEST_ROWS = 3  # with one stamp; damage does not give so many the same
 
 
 class FoundSweep(NamedTuple):
-    """A point or a revisit, without its traces, which stay on the disk."""
+    """A point, a revisit or a sweep in flight, without its traces, which stay on the disk."""
 
     table: Table
     number: int
     point: int
+    """For a sweep in flight, the number of its flight."""
     segment: int | None
     time_s: float
     readback: dict[str, Any]
@@ -101,6 +103,9 @@ class _FoundRows:
             point = number
         elif table is REVISIT:
             number, point, segment, time_s, readback, *_ = row
+        elif table is SWEEP:
+            number, point, *_ = row
+            segment, time_s, readback = None, time_of(table, row), "{}"
         else:
             self._keep_row(table, row)
             return
@@ -173,11 +178,11 @@ class Salvage:
         return not reaches_the_end(self._path, table)
 
     def rows(self, table: Table) -> dict[int, list[Row]]:
-        """The rows of a table by number, in ascending order. Not for points and revisits."""
+        """The rows of a table by number, in ascending order. Not for sweeps of any kind."""
         return dict(sorted(self._found.rows[table].items()))
 
     def sweeps(self, table: Table) -> list[FoundSweep]:
-        """The points or the revisits, without those that a campaign has set aside."""
+        """The points, the revisits or the sweeps in flight, without those that a campaign has set aside."""
         return [
             sweep
             for sweep in self._found.sweeps

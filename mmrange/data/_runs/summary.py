@@ -2,12 +2,29 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mmrange.data._findings import SIMULATED, Finding, distinct
+from mmrange.data._flights.records import CALIBRATING, REJECTED
 from mmrange.data._runs.records import LogEntry
 from mmrange.data._runs.run_file import RunFile
 from mmrange.data._settings.devices import State
+
+
+class FlightSummary(NamedTuple):
+    """What became of a run's flights."""
+
+    points: int
+    """How many of the stored points they give."""
+    accepted: int
+    rejected: int
+    calibrating: int
+    unused: int
+    """Those that were cut short or set aside, or are still under way."""
+    worst_residual_db: float | None
+    """Of the accepted ones, against the peak that was known by then."""
+    timing: dict[str, Any] | None
+    """The latest timing calibration."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +37,7 @@ class RunSummary:
     """The circumstances that the run stores."""
     events: list[LogEntry]
     findings: list[Finding]
+    flights: FlightSummary | None = None
 
     @property
     def complete(self) -> bool:
@@ -50,4 +68,27 @@ def summarize_run(path: Path, verify: bool = False) -> RunSummary:
             events=run.events(),
             range_time_s=run.last_time_s,
             findings=distinct([*findings, *run.findings()]),
+            flights=_flights_of(run),
         )
+
+
+def _flights_of(run: RunFile) -> FlightSummary | None:
+    flights = run.flights()
+    if not flights:
+        return None
+    results = [each.outcome.result for each in flights if each.outcome]
+    accepted = [each.outcome for each in flights if each.outcome and each.is_used]
+    rejected = results.count(REJECTED)
+    calibrating = results.count(CALIBRATING)
+    timings = run.timings()
+    return FlightSummary(
+        points=len(run.flown()),
+        accepted=len(accepted),
+        rejected=rejected,
+        calibrating=calibrating,
+        unused=len(flights) - len(accepted) - rejected - calibrating,
+        worst_residual_db=max(
+            (each.residual_db for each in accepted if each.residual_db is not None), default=None
+        ),
+        timing=timings[-1].as_json() if timings else None,
+    )

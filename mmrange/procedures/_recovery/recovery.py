@@ -32,6 +32,7 @@ from mmrange.data._runs.tables import (
 )
 from mmrange.data._settings.scan_file import MAX_POINTS, ScanFile
 from mmrange.data._wording import command, option
+from mmrange.procedures._recovery.flights import RescuedFlights
 from mmrange.procedures._recovery.rebuilding import InfoRebuilder, Lost, Originals
 from mmrange.procedures._recovery.replanning import replanned
 
@@ -65,7 +66,7 @@ def recover_run(path: Path, target: Path, originals: Originals) -> Recovery:
             cause = explanation_of(lost)
             problem = f"{command('recover')} can keep nothing of {path}: {cause.problem}"
             raise InputError(problem, remedy=cause.remedy) from None
-        write_run(target, rescue.rows(path.name))
+        write_run(target, rescue.rows(path.name), rescue.flown())
     return rescue.recovery
 
 
@@ -137,7 +138,7 @@ class _Rescue:
         self._findings: list[Finding] = []
         tallies = [Tally.of(row) for row in salvage.rows(TALLY).get(TALLY.first, [])]
         # Of two tallies, the one with fewer points is the journal's, from before a commit that was cut short.
-        self._tally = min(tallies, key=lambda tally: len(tally.stored), default=None)
+        self._tally = min(tallies, key=lambda tally: len(tally.stored | tally.flown), default=None)
         self._events = self._found_events()
         found_plan = {
             number: [tables.point_of(row) for row in rows]
@@ -150,16 +151,20 @@ class _Rescue:
         self._plan = self._found_plan(found_plan)
         self._revisits = self._sound_sweeps(REVISIT)
         self._points = self._sound_sweeps(DATA)
+        stepped = PointSet.of(sweep.point for sweep in self._points)
+        self._flights = RescuedFlights(salvage, self._tally, PointSet.of(self._plan), stepped)
+        self._kept = stepped | self._flights.points
+        self._numbers = {old: new for new, old in enumerate(self._plan)}
         self._check_original_scan()
         self._find_segments()
         self._warn_of_lost_drift()
         self._warn_of_lost_ends()
-        self._lost = self._were_measured() - PointSet.of(sweep.point for sweep in self._points)
+        self._lost = (self._were_measured() | self._flights.were_flown) - self._kept
 
     @property
     def recovery(self) -> Recovery:
         return Recovery(
-            points_kept=len(self._points),
+            points_kept=len(self._kept),
             points_lost=len(self._lost),
             points_planned=len(self._plan),
             can_resume=not self._info.get("lost"),
@@ -172,8 +177,8 @@ class _Rescue:
 
         The points are numbered anew, which changes something only if a part of the plan is lost.
         """
-        numbers = {old: new for new, old in enumerate(self._plan)}
-        summary = f"Recovered from {source}: {len(self._points)} points are kept"
+        numbers = self._numbers
+        summary = f"Recovered from {source}: {len(self._kept)} points are kept"
         summary += f", and these are lost: {self._lost.describe()}." if self._lost else ", and none is lost."
         entries = [
             *(entry for entry in self._events if entry.kind != "finish" or not self._lost),
@@ -188,7 +193,12 @@ class _Rescue:
             REVISIT: self._revisit_rows(numbers),
             SEGMENT: self._segment_rows(numbers),
             EVENT: (tables.event_row(number, entry) for number, entry in enumerate(entries, EVENT.first)),
+            **self._flights.rows(numbers),
         }
+
+    def flown(self) -> PointSet | None:
+        """The points that the new run's flights give, or None if it has no flights."""
+        return PointSet.of(self._numbers[point] for point in self._flights.points) if self._flights else None
 
     def _point_rows(self, numbers: dict[int, int]) -> Iterator[Row]:
         for sweep in self._points:
@@ -350,14 +360,16 @@ class _Rescue:
         first_kept: dict[int, int] = {}
         for sweep in self._points:
             first_kept.setdefault(sweep.segment or 0, sweep.point)
-        last = max([len(stored), *first_kept, *(sweep.segment or 0 for sweep in self._revisits)])
+        of_revisits = (sweep.segment or 0 for sweep in self._revisits)
+        last = max([len(stored), *first_kept, *of_revisits, *self._flights.segments])
         first_points = first_kept | stored
         for segment in range(SEGMENT.first, last + 1):
             first = first_points.get(segment, -1)
             yield (segment, numbers.get(first, len(numbers)))
 
     def _warn_of_lost_drift(self) -> None:
-        references = {sweep.point for sweep in self._revisits}
+        # A flown point has no sweep of its own that would count as a visit.
+        references = {sweep.point for sweep in self._revisits if sweep.point not in self._flights.were_flown}
         lost = len(references - {sweep.point for sweep in self._points})
         found = [sweep.number for sweep in self._revisits]
         lost += max(self._number_lost(REVISIT, found), len(self._salvage.numbers_seen(REVISIT)) - len(found))
@@ -370,7 +382,7 @@ class _Rescue:
 
     def _warn_of_lost_ends(self) -> None:
         """Without a tally, the last rows of a table can vanish without leaving a gap."""
-        if self._tally or not self._points:
+        if self._tally or not self._kept:
             return
         is_finished = bool(self._events) and self._events[-1].kind == "finish"
         if not is_finished and self._salvage.may_lack_the_end_of(EVENT):

@@ -17,8 +17,8 @@ from mmrange.data._geometries import geometry_of
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.point_set import PointSet
 from mmrange.data._runs.reception import Reception
-from mmrange.data._runs.records import States
-from mmrange.data._runs.run_file import LogEntry, Reading, RunFile, Trace
+from mmrange.data._runs.records import Measured, States
+from mmrange.data._runs.run_file import LogEntry, RunFile, Trace
 from mmrange.data._settings.devices import State, format_state
 from mmrange.data._settings.ports import stored_conjugate_phase
 from mmrange.data._states import label_of
@@ -173,22 +173,26 @@ class LiveRun:
         new = stored - self._read
         if self.profiles is None and not self.has_levels:
             new &= PointSet.of([new.end - 1])  # only its latest sweep is shown
-        newest: Reading | None = None
-        for number, point, reading, _ in self._run.measured(new):
+        newest: Measured | None = None
+        # A flight is fitted only at the frequencies that are shown.
+        columns = self._kept_frequencies if self.profiles is None else None
+        for measured, _ in self._run.measured_and_fits(new, columns):
+            number, point, reading, _ = measured
             if self.profiles is not None:
                 self._add_profile(self._as_read(reading.s11))
             elif self.has_levels:
-                power = np.abs(reading.s21[self._kept_frequencies]) ** 2
+                power = np.abs(reading.s21) ** 2
                 place = self._polarization_of_point[number], self._sample_of_point[number]
                 self._power(point.states)[place] = power
                 if self._first_quick <= set(point.states):
                     self._present_state = point.states
-            if newest is None or reading.time_s >= newest.time_s:
-                newest = reading
+            if newest is None or reading.time_s >= newest.reading.time_s:
+                newest = measured
         if newest:
+            whole = next(self._run.measured(PointSet.of([newest.number]))).reading
             frequency_hz = np.array(self._run.info["frequency_hz"])
-            s11 = None if self.in_dbm else self._as_read(newest.s11)
-            self._latest = Swept(frequency_hz, self._as_read(newest.s21), s11)
+            s11 = None if self.in_dbm else self._as_read(whole.s11)
+            self._latest = Swept(frequency_hz, self._as_read(whole.s21), s11)
         self._read = stored
         self.points_read = len(stored)
 
