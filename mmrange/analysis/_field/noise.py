@@ -1,17 +1,46 @@
-"""The receiver's noise, read from the floor of the impulse response."""
+"""The receiver's noise, read from the floor of the impulse response, and the errors that a flown pattern hides."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mmrange.analysis._result import Complex, Real, mean_power
 from mmrange.data import _transformed
+from mmrange.data._flights.provenance import Resampling
 from mmrange.data._measurement import has_phase, is_power
 
 _FEWEST = 16  # frequencies; the window's main lobe takes eight delays
 _BAND = 48
 _TRACES = 64
+
+
+class FlownErrors(NamedTuple):
+    """What the fit of flights has smoothed away, as amplitudes over the peak's, at each frequency.
+
+    Whoever judges errors by a pattern's roughness must take no less than these. They are zero without flights.
+    """
+
+    sweep_noise: Real
+    strays: Real
+    """All that the sweeps held beyond their noise and the fit."""
+    of_point: Real
+    as_independent: Real
+    """Neighbouring points share their errors. Independent ones of this size would do as much to a mean or a fit."""
+
+
+def flown_errors(measurement: xr.Dataset) -> FlownErrors:
+    frequency_hz = measurement["frequency_hz"].values
+    resampling = Resampling.of(measurement.attrs)
+    if resampling is None or _transformed.is_transformed(measurement):  # whose predicted error holds them
+        return FlownErrors(*np.zeros((4, frequency_hz.size)))
+    noise, strays, of_point = (
+        resampling.share(level_db, frequency_hz)
+        for level_db in (resampling.noise_db, resampling.stray_db, resampling.error_db)
+    )
+    as_independent = np.hypot(noise, strays) / math.sqrt(resampling.sweeps_per_point)
+    return FlownErrors(noise, strays, of_point, np.maximum(as_independent, of_point))
 
 
 def even_step_hz(frequency_hz: Real) -> float | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mmrange.analysis._field.noise import flown_errors
 from mmrange.analysis._near_field import fit
 from mmrange.analysis._near_field.error_map import ErrorMap, map_of_trials
 from mmrange.analysis._near_field.fit import Fit, SphereFit
@@ -31,6 +32,8 @@ class Expansion:
         self.scan = scan
         self.extent = extent
         self._receiver = receiver
+        flown_noise = flown_errors(scan.prepared).as_independent
+        self._flown_noise = np.interp(scan.frequency_hz, scan.prepared["frequency_hz"].values, flown_noise)
         self._top_k = float(scan.k.max())
         sphere = scan.whole_sphere
         holds_all = (
@@ -66,7 +69,15 @@ class Expansion:
             return self._integrated(self.sphere, samples, column)
         assert self._fit
         factors = self.factors(column, self.extent.max_degree(k))
-        return self._fit.fit(samples, k, factors, with_errors=with_errors, check=check)
+        least_noise = self._least_noise(column)
+        return self._fit.fit(
+            samples, k, factors, with_errors=with_errors, least_noise=least_noise, check=check
+        )
+
+    def _least_noise(self, column: int) -> float:
+        """Most of a flight's errors lie in the antenna's own modes, and so leave no residual."""
+        share = float(self._flown_noise[column])
+        return share * float(np.abs(self.scan.samples(column)).max()) if share else 0.0
 
     def error_map(self, found: Fit, column: int, peak_power: float, theta_max_deg: float) -> ErrorMap:
         """The predicted error of what `at` has found, at least up to `theta_max_deg`."""
@@ -81,9 +92,8 @@ class Expansion:
         )
         modes_per_degree = 2 * np.arange(1, max_degree + 1) + 1
         density = (modes_per_degree @ (1 / power_of(self.factors(column, max_degree)))).sum() / (4 * math.pi)
-        return ErrorMap(
-            np.degrees(theta_rad), decibels(found.noise**2 * density * cell / peak_power)[:, None]
-        )
+        noise = max(found.noise, self._least_noise(column))
+        return ErrorMap(np.degrees(theta_rad), decibels(noise**2 * density * cell / peak_power)[:, None])
 
     def factors(self, column: int, max_degree: int) -> Complex:
         """The P of translation.py."""

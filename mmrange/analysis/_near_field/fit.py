@@ -65,10 +65,12 @@ class SphereFit:
         factors: Complex,
         *,
         with_errors: bool = True,
+        least_noise: float = 0.0,
         check: Callable[[], None] = _never_stop,
     ) -> Fit:
         """Fit `samples`, over (sample, Eθ or Eφ). `factors` are the P of translation.py.
 
+        `least_noise` is an rms that the samples are known to have, though their residual may not show it.
         `check` is called often, and cancels the work by raising.
         """
         random = np.random.default_rng(_SEED)
@@ -84,6 +86,7 @@ class SphereFit:
 
         first = equations.solve_roughly(sums, _FIRST_RIDGE, power=samples.size)
         ridge = max(noise_power(scaled - equations.samples_of(first), _FIRST_RIDGE)[0], _LEAST_RIDGE)
+        ridge = max(ridge, (least_noise / level) ** 2)
         if with_errors:
             noise = math.sqrt(ridge) * _gaussians(random, (*samples.shape, _TRIALS))
             trial_sums = equations.normal(currents.trial_weights) + equations.sums_of(noise)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import betaincinv
 
+from mmrange.analysis._field.noise import flown_errors
 from mmrange.analysis._result import Complex, Index, Mask, Real, mean_power
 from mmrange.data._eirp import NOISE_FLOOR
 from mmrange.data._states import POINTS_BEFORE, states_of
@@ -101,6 +102,8 @@ def steps_of(measurement: xr.Dataset, peak: Real, noise: Real | None) -> Steps |
     bends = (points[first] - 2 * points[first + 1] + points[first + 2]) / math.sqrt(6)
     of_points, of_bends = _noise_bound(points), _noise_bound(bends)
     highest_noise = np.min([of_points, of_bends, of_points if noise is None else 2 * noise**2], axis=0)
+    # Flown points are fitted, so they hold less noise than a visit does.
+    highest_noise = np.maximum(highest_noise, 2 * flown_errors(measurement).sweep_noise ** 2 * peak)
     highest_noise = np.minimum(highest_noise, peak)
     likely_noise = highest_noise
     if power.size >= _FEWEST_FOR_A_MEDIAN:

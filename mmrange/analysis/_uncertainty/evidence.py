@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from mmrange.analysis._antenna.phase_center import phase_center
 from mmrange.analysis._field.field import directions_of, field_of, fold, groups
-from mmrange.analysis._field.noise import even_step_hz, noise_rms
+from mmrange.analysis._field.noise import even_step_hz, flown_errors, noise_rms
 from mmrange.analysis._field.phase_fit import center_of
 from mmrange.analysis._field.pole import on_axis
 from mmrange.analysis._field.validity import predicted_error
@@ -144,7 +144,9 @@ class Evidence:
         chosen = np.append(
             np.arange(0, len(leading), 1 + len(leading) // 500), np.abs(leading).sum(axis=1).argmax()
         )
-        return None if self.noise is None else self._echoes(leading[np.unique(chosen)], self.noise)
+        shown = None if self.noise is None else self._echoes(leading[np.unique(chosen)], self.noise)
+        # A flight's fit leaves out much of an echo, but it takes in jitter and vibration, which no gate shows.
+        return None if shown is None else np.maximum(shown, flown_errors(self.measurement).strays)
 
     def _echoes(self, traces: Complex, noise: Real) -> Real | None:
         """The ripple that a gate removes, against the strongest trace. A coarse sweep folds some into the gate."""

@@ -13,9 +13,12 @@ from mmrange.data._flights import series
 from mmrange.data._flights.records import Complex, Real
 from mmrange.data._flights.series import TINY, Smoother, power
 
-_CLEAR = 50.0  # a χ²
-_LEAST_SHARE = 0.12  # of the residual that a jump must explain
-_BESIDE = 6  # sweeps
+_CLEAR = 25.0  # times the noise power
+_RATHER_ONE_SWEEP = 0.7  # times what a single bad sweep would explain
+_ABOVE_THE_JITTER = 14.0  # times the median distance from the median
+_NEARBY = 15  # sweeps
+_BESIDE = 6
+_LEAST_LEFT = 0.01
 _LEAST_TRACE = 0.02  # the residual power that a jump of one is taken to leave
 
 
@@ -24,50 +27,79 @@ class Jump(NamedTuple):
     """The first after it."""
     error_power: Real
     """For each fit, the mean square of the error that it makes."""
-    explained: float
-    """By how much it lowers the residuals' χ²."""
+
+
+class _Ring:
+    """One frequency's fit, in units of its noise. Arrays are over (kind of jump, sweep) or over sweep."""
+
+    def __init__(self, fit: Smoother, values: Complex) -> None:
+        self.fit = fit
+        self.noise_power = max(fit.noise_power(values), series.LEAST_NOISE * float(power(values).max()), TINY)
+        coefficients = fit.coefficients(values / np.sqrt(self.noise_power))
+        pattern = series.times(fit.design, coefficients)
+        slope = series.times(fit.design, series.derivative(coefficients))
+        self.left: Complex = values / np.sqrt(self.noise_power) - pattern
+        self.effects: Complex = np.array([slope, pattern, 1j * pattern])
+        """What a turn, a change of level and one of phase add to a sweep."""
+        self.of_drift = fit.left_of(self.effects * np.linspace(-1, 1, values.size))
+        """What the fit leaves of each, if it comes steadily."""
+
+    def along_jumps(self, residual: Complex) -> Real:
+        """The product of a residual with the jump before each sweep."""
+        return _from_each_on((self.effects.conj() * residual).real)
+
+    def norms(self) -> Real:
+        """The power that the fit leaves of the jump before each sweep."""
+        of_later = series.times(self.fit.upper_triangle(), self.effects)
+        own = power(self.effects) * (1 + self.fit.leverage)
+        return np.abs(_from_each_on(own - 2 * (self.effects.conj() * of_later).real))
+
+    def error_power(self, kind: int, sweep: int, size: float) -> float:
+        before, after = np.split(power(self.effects[kind]), [sweep])
+        as_fitted = size**2 * min(before.sum(), after.sum())
+        # A large jump spoils the fit beside it, and with it the effects, so its height is also read without them.
+        near = slice(max(sweep - _BESIDE, 0), sweep + _BESIDE)
+        of_step = self.fit.left_of((np.arange(self.left.size) >= sweep).astype(complex))[near].real
+        height = abs(of_step @ self.left[near]) / max(float(of_step @ of_step), _LEAST_TRACE)
+        as_read = height**2 * min(before.size, after.size)
+        return float(self.noise_power * max(as_fitted, as_read) / self.left.size)
 
 
 def find_jump(fits: Sequence[Smoother], values: Complex) -> Jump | None:
     """The jump that explains most of the residuals, if one is clear. `values` are over (fit, sweep)."""
-    sweeps = values.shape[1]
-    # Over (kind, first sweep after the jump). The kinds are a turn, a change of level and one of phase.
-    projected = np.zeros((3, sweeps))
-    norms = np.full((3, sweeps), TINY)
-    effect_power = np.empty((3, *values.shape))
-    total = 0.0
-    for place, (fit, each) in enumerate(zip(fits, values, strict=True)):
-        coefficients = fit.coefficients(each)
-        pattern = series.times(fit.design, coefficients)
-        slope = series.times(fit.design, series.derivative(coefficients))
-        left = each - pattern
-        noise_power = max(fit.noise_power(each), series.LEAST_NOISE * float(power(each).max()), TINY)
-        effects = np.array([slope, pattern, 1j * pattern])
-        effect_power[:, place] = power(effects)
-        with_later = series.times(fit.upper_triangle(), effects)
-        kept_power = effect_power[:, place] * (1 + fit.leverage) - 2 * (effects.conj() * with_later).real
-        projected += _from_each_on((effects.conj() * left).real) / noise_power
-        norms += np.abs(_from_each_on(kept_power)) / noise_power
-        total += float(power(left).sum()) / noise_power
+    rings = [_Ring(fit, each) for fit, each in zip(fits, values, strict=True)]
+    projected = np.sum([ring.along_jumps(ring.left) for ring in rings], axis=0)
+    norms = np.sum([ring.norms() for ring in rings], axis=0) + TINY
+    # A drift also keeps a ring from closing, so that is no sign of a jump.
+    shared = np.sum([ring.along_jumps(ring.of_drift) for ring in rings], axis=0)
+    drift_norms = np.sum([power(ring.of_drift).sum(axis=1) for ring in rings], axis=0)[:, None] + TINY
+    drifts = (
+        np.sum([(ring.of_drift.conj() @ ring.left).real for ring in rings], axis=0)[:, None] / drift_norms
+    )
+    projected = projected - shared * drifts
+    norms = np.maximum(norms - shared**2 / drift_norms, _LEAST_LEFT * norms)
     explained = projected**2 / norms
     explained[:, 0] = 0
-    kind, sweep = np.unravel_index(explained.argmax(), explained.shape)
-    if explained.max() < max(_CLEAR / 2, _LEAST_SHARE * total):
+    kind, sweep = map(int, np.unravel_index(explained.argmax(), explained.shape))
+    by_one_sweep = np.sum(
+        [power(ring.left) / np.maximum(1 - ring.fit.leverage, _LEAST_LEFT) for ring in rings], axis=0
+    )
+    if explained.max() < max(_CLEAR, _RATHER_ONE_SWEEP * by_one_sweep[sweep - 1 : sweep + 1].max(initial=0)):
         return None
-    size = projected[kind, sweep] / norms[kind, sweep]
-    before, after = np.split(effect_power[kind], [sweep], axis=1)
-    as_fitted = size**2 * np.minimum(before.sum(axis=1), after.sum(axis=1))
-    # A large jump spoils the fit beside it, and with it the effects, so its size is also read without them.
-    heights = np.array([_height(fit, each, int(sweep)) for fit, each in zip(fits, values, strict=True)])
-    error_power = np.maximum(as_fitted, heights**2 * min(sweep, sweeps - sweep)) / sweeps
-    return Jump(int(sweep), error_power, 2 * float(explained.max()))
+    size = float(projected[kind, sweep] / norms[kind, sweep])
+    if abs(projected[kind, sweep]) < _ABOVE_THE_JITTER * _scatter_without(rings, kind, sweep, size):
+        return None
+    return Jump(sweep, np.array([ring.error_power(kind, sweep, size) for ring in rings]))
 
 
-def _height(fit: Smoother, values: Complex, sweep: int) -> float:
-    """By how much the values jump before this sweep, judged by the residual beside it."""
-    near = slice(max(sweep - _BESIDE, 0), sweep + _BESIDE)
-    of_step = fit.left_of((np.arange(values.size) >= sweep) + 0j)[near].real
-    return float(abs(of_step @ fit.left_of(values)[near]) / max(of_step @ of_step, _LEAST_TRACE))
+def _scatter_without(rings: list[_Ring], kind: int, sweep: int, size: float) -> float:
+    """How the signs of a jump scatter near this one, once it is taken out. Jitter too is alike at all frequencies."""
+    step = size * (np.arange(rings[0].left.size) >= sweep)
+    signs = [
+        ring.along_jumps(ring.left - ring.fit.left_of(step * ring.effects[kind]))[kind] for ring in rings
+    ]
+    nearby = np.sum(signs, axis=0)[max(sweep - _NEARBY, 0) : sweep + _NEARBY]
+    return float(np.median(np.abs(nearby - np.median(nearby))))
 
 
 def _from_each_on(values: Real) -> Real:

@@ -104,13 +104,7 @@ class _Pilots:
             Smoother(series.terms(angle_rad, order, samples.smear_rad), _FIRST_NOISE_SHARE)
             for angle_rad, order in zip(self._angles.angle_rad, self._orders, strict=True)
         ]
-        self._sizes, explained = self._fitted_drift()
-        # A jump also keeps a ring from closing, and must not pass for a drift.
-        self._jump = find_jump(self._first_fits, samples.s21[self._columns])
-        if self._jump and self._jump.explained > explained:
-            self._sizes = np.zeros(3)
-        elif self._sizes.any():
-            self._jump = find_jump(self._first_fits, self._without_drift())
+        self._sizes = self._fitted_drift()
 
     def _without_drift(self) -> Complex:
         return self._samples.s21[self._columns] / self.drift(self._columns, self._angles.time_s)
@@ -123,8 +117,8 @@ class _Pilots:
         factor: Complex = np.exp(change * (time_s - self._middle_s) / self._duration_s)
         return factor
 
-    def _fitted_drift(self) -> tuple[Real, float]:
-        """The steady drift that a ring shows by failing to close, if that is clear, and the χ² that it explains.
+    def _fitted_drift(self) -> Real:
+        """The steady drift that a ring shows by failing to close, or none if that is not clear.
 
         Where a flight does not show it, as along an arc, the fit follows the drift and no harm is done.
         """
@@ -140,9 +134,8 @@ class _Pilots:
             normal += 2 * (effects.conj() @ effects.T).real / noise_power
             projected += 2 * (effects.conj() @ left).real / noise_power
         sizes = np.asarray(np.linalg.solve(normal + np.eye(3) / _MOST_DRIFT**2, projected), float)
-        explained = float(sizes @ projected)
-        is_drift = explained > _CLEAR_DRIFT and np.abs(sizes).max() < _MOST_DRIFT
-        return (sizes, explained) if is_drift else (np.zeros(3), 0.0)
+        is_drift = sizes @ projected > _CLEAR_DRIFT and np.abs(sizes).max() < _MOST_DRIFT
+        return sizes if is_drift else np.zeros(3)
 
     def doubts(self, targets_rad: Real) -> Doubts:
         samples = self._samples
@@ -164,4 +157,5 @@ class _Pilots:
                 )
             )
         spare, noise, variance, worst, slope, astray = map(np.array, zip(*rows, strict=True))
-        return Doubts(self._columns, spare, noise, variance, worst, slope, astray, self._jump)
+        jump = find_jump(self._first_fits, self._without_drift())
+        return Doubts(self._columns, spare, noise, variance, worst, slope, astray, jump)

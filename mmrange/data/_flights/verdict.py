@@ -29,6 +29,7 @@ from mmrange.data._flights.series import LEAST_NOISE, TINY
 Problem = Literal["track", "gaps", "residual", "timing"]
 
 _FEWEST_SWEEPS = 6
+_SHORT_OF_THE_END_DEG = 1.0
 _FEWEST_SPARE = 2.0
 _LEAST_SPARE_SHARE = 0.1
 _LOOSE = 4.0  # times one sweep's variance
@@ -201,6 +202,9 @@ class _Judge:
 
     def _track_problem(self) -> str:
         """A slow change of speed bends the pattern smoothly, so it leaves no residual."""
+        end_deg = self._samples.track.end_deg
+        if abs(end_deg - self._samples.flight.end_deg) > _SHORT_OF_THE_END_DEG:
+            return f"The axis stopped at {end_deg:.1f}°, and not at {self._samples.flight.end_deg:.1f}°."
         if error := self._beyond_tolerance(
             self._above_noise(self._doubts.astray_power), self._doubts.columns
         ):
