@@ -18,7 +18,7 @@ from mmrange.drivers._bench import Bench
 from mmrange.procedures._control import Control
 from mmrange.procedures._meter import LARGEST_NUMBER, Meter
 
-_ANALYZER = "vna"
+ANALYZER = "vna"
 _RETRACE_S = 1.0
 """What is allowed between two sweeps, until a point has been timed."""
 
@@ -30,6 +30,12 @@ def same_frequencies(a: tuple[float, ...] | list[float], b: tuple[float, ...] | 
 def mean_level_db(trace: Trace) -> float:
     """The level of a trace's mean power."""
     return 10 * math.log10(max(float(np.mean(np.abs(trace) ** 2)), 1e-40))
+
+
+def unfinished_sweep() -> InstrumentFault:
+    return InstrumentFault(
+        "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
+    )
 
 
 class _QuickSweep(Sweep):
@@ -69,7 +75,7 @@ def _difference(before: _Configuration, now: _Configuration) -> str | None:
 
 
 @dataclass
-class _Part:
+class PartialSweep:
     """One of the sweeps that a point takes. There are several only for a list that the driver cannot sweep at once."""
 
     wanted: SweepSetup
@@ -102,8 +108,8 @@ class Sweeper(Meter):
         self._last_s21 = b""
         self._needs_calibration = not isinstance(sweep, _QuickSweep)
         self.calibration_fits = True
-        self._parts: list[_Part] = []
-        with faults_of(_ANALYZER):
+        self._parts: list[PartialSweep] = []
+        with faults_of(ANALYZER):
             sweep = _with_its_ends(sweep, bench)
             for frequency_hz in partial_sweeps(sweep.frequencies_hz(), bench.analyzer.max_segments):
                 self._add_part(SweepSetup(frequency_hz, sweep.if_bandwidth, sweep.averages))
@@ -129,7 +135,7 @@ class Sweeper(Meter):
                     "first frequencies of the list",
                     remedy="make it so, or measure them in two scans",
                 )
-        self._parts.append(_Part(wanted, configuration, self._bench.analyzer.sweep_time_s()))
+        self._parts.append(PartialSweep(wanted, configuration, self._bench.analyzer.sweep_time_s()))
 
     @property
     def frequency_hz(self) -> tuple[float, ...]:
@@ -139,7 +145,7 @@ class Sweeper(Meter):
         """Sweep and check the traces, with no second try."""
         clock = self._bench.clock
         began = clock.now()
-        with faults_of(_ANALYZER):
+        with faults_of(ANALYZER):
             if len(self._parts) == 1:
                 traces, taken_s = self._sweep(self._parts[0])
             else:
@@ -160,7 +166,7 @@ class Sweeper(Meter):
             pieces.append(traces)
         return tuple(np.concatenate(of_one_trace) for of_one_trace in zip(*pieces, strict=True))
 
-    def _sweep(self, part: _Part) -> tuple[tuple[Trace, ...], float]:
+    def _sweep(self, part: PartialSweep) -> tuple[tuple[Trace, ...], float]:
         """Make the sweep that is set up. Return its checked traces, and how long it took."""
         analyzer = self._bench.analyzer
         analyzer.start_sweep()
@@ -176,7 +182,7 @@ class Sweeper(Meter):
         self._check_traces(traces, part)
         return traces, taken_s
 
-    def _check_traces(self, traces: tuple[Trace, ...], part: _Part) -> None:
+    def _check_traces(self, traces: tuple[Trace, ...], part: PartialSweep) -> None:
         shape = (len(part.wanted.frequency_hz),)
         for trace in traces:
             if trace.shape != shape or not (abs(trace) < LARGEST_NUMBER).all():
@@ -191,13 +197,11 @@ class Sweeper(Meter):
                 "The analyser sent the same trace again, so it has not swept", remedy="check its trigger"
             )
 
-    def _wait_for_the_sweep(self, part: _Part) -> float:
+    def _wait_for_the_sweep(self, part: PartialSweep) -> float:
         clock = self._bench.clock
         began = clock.now()
         if not self._finishes(self._bench.analyzer.sweep_done, part.stated_s, part.timeout_s):
-            raise InstrumentFault(
-                "The analyser did not finish its sweep in time", remedy="check its trigger and screen"
-            )
+            raise unfinished_sweep()
         taken_s = clock.now() - began
         part.longest_s = max(part.longest_s or 0.0, taken_s)
         return taken_s
@@ -232,8 +236,8 @@ class Sweeper(Meter):
 
     def reconnect(self) -> None:
         """Reconnect the analyser and restore its sweep."""
-        with faults_of(_ANALYZER):
-            if self._bench.analyzer.connect() != self._bench.identities[_ANALYZER]:
+        with faults_of(ANALYZER):
+            if self._bench.analyzer.connect() != self._bench.identities[ANALYZER]:
                 raise SetupFault(
                     "Another analyser answers at `vna.address` now",
                     remedy="connect the run's own",
@@ -241,7 +245,7 @@ class Sweeper(Meter):
                 )
             self._restore(self._parts[0])
 
-    def _restore(self, part: _Part) -> None:
+    def _restore(self, part: PartialSweep) -> None:
         """Set a part up again. That makes the driver take the present settings for right, so they are compared here."""
         if name := _difference(part.configuration, self._configure(part.wanted)):
             raise SetupFault(
@@ -249,12 +253,14 @@ class Sweeper(Meter):
             )
 
 
-def sweeper_for(scan: ScanFile, bench: Bench, control: Control, two_port: bool) -> Sweeper:
+def sweeper_for(
+    scan: ScanFile, bench: Bench, control: Control, two_port: bool, kind: type[Sweeper] = Sweeper
+) -> Sweeper:
     """Set the analyser up for a scan. A sweep that it refuses is a fault of the scan file."""
-    with faults_of(_ANALYZER):
+    with faults_of(ANALYZER):
         bench.extender.check_own_limits(scan, bench.analyzer)
     try:
-        return Sweeper(bench, scan.settings.sweep, control, two_port)
+        return kind(bench, scan.settings.sweep, control, two_port)
     except OutOfRange as refusal:
         problem = f"the analyser cannot make this sweep, so change it. {explanation_of(refusal).problem}"
         raise key_error(scan.source, "sweep", problem) from None

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import (
@@ -367,7 +367,7 @@ _OF_THE_TONES = object()
 
 
 class _Scan(Settings):
-    later_keys = ("states", "transmitter")
+    later_keys: ClassVar[tuple[str, ...]] = ("states", "transmitter")
 
     version: Literal[1] = 1
     repeats: Count = 1

@@ -12,6 +12,7 @@ from mmrange.procedures._acquisition.recorder import Recorder
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.states import state_change_s
+from mmrange.procedures._planning.upcoming import Upcoming
 
 
 class TimeEstimate(NamedTuple):
@@ -21,6 +22,16 @@ class TimeEstimate(NamedTuple):
     """For their own moves and sweeps."""
     detour_factor: float = 1.0
     """By how much revisits and checks of the signal lengthen that."""
+
+
+class Batch(NamedTuple):
+    """What one call has measured: one stepped point, or those of a flight. Work that stores no point has none."""
+
+    points: int
+    expected_s: float
+    """How long it should have taken, as a part of the dry run's estimate."""
+    delay_s: float = 0.0
+    """By how much that estimate has turned out too short."""
 
 
 class Acquisition:
@@ -73,7 +84,11 @@ class Acquisition:
         return TimeEstimate(sum(times_s) + len(self._run.missing()) * self._meter.duration_s)
 
     def prepare(self, index: int, point: Point) -> None:
-        """Do the work that comes before a point, like a manual step or a revisit."""
+        """Do the work that comes before the batch that begins with a point, like a manual step or a revisit."""
+
+    def measure_batch(self, upcoming: Upcoming) -> Batch:
+        """Measure and store the first few of the upcoming points. The engine then takes those off."""
+        return Batch(1, self.measure(*upcoming.first))
 
     def measure(self, index: int, point: Point) -> float:
         """Measure and store a point, and return the time that this should have taken."""

@@ -1,4 +1,4 @@
-"""The engine: move, settle, sweep, commit. It runs on the one thread that owns the instruments."""
+"""The engine: move, sweep and commit, batch by batch. It runs on the one thread that owns the instruments."""
 
 import contextlib
 import shutil
@@ -19,7 +19,9 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._settings.stored_receiver import RECEIVER_ENTRY
 from mmrange.data._units import format_size
 from mmrange.data._wording import use_command
-from mmrange.procedures._acquisition.acquisition import Acquisition, TimeEstimate
+from mmrange.procedures._acquisition.acquisition import Acquisition, Batch, TimeEstimate
+from mmrange.procedures._acquisition.flight_sweeper import FlightSweeper
+from mmrange.procedures._acquisition.flying_acquisition import FlyingAcquisition
 from mmrange.procedures._acquisition.instruments import Instrument, instrument_for
 from mmrange.procedures._acquisition.limits import LimitWatch, Paused, WeakStates
 from mmrange.procedures._acquisition.pattern_acquisition import PatternAcquisition
@@ -38,6 +40,7 @@ from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.landing import departs_from_landing
 from mmrange.procedures._planning.plan import Plan, check_fits
+from mmrange.procedures._planning.upcoming import Upcoming
 
 _ACQUISITIONS: dict[str, type[Acquisition]] = {
     "pattern": PatternAcquisition,
@@ -191,7 +194,8 @@ class Engine:
 
     def _acquire(self, scan: ScanFile, recorder: Recorder, meter: Meter) -> None:
         run = recorder.run
-        acquisition = _ACQUISITIONS[scan.settings.kind](scan, self._guard, meter, recorder)
+        kind = FlyingAcquisition if isinstance(meter, FlightSweeper) else _ACQUISITIONS[scan.settings.kind]
+        acquisition = kind(scan, self._guard, meter, recorder)
         estimate = acquisition.dry_run()
         self._guard.confirm_obstacles(run.planned(run.missing()))
         turn_all_off(self._bench)  # a bias that a killed run left on would pass for a lost contact
@@ -250,16 +254,19 @@ class Engine:
         planned = run.points_planned
         countdown = _Countdown(estimate)
         self._on_event(Progress(done, planned, estimate.points_s * estimate.detour_factor))
-        for index, point in zip(missing, run.planned(missing), strict=True):
+        upcoming = Upcoming(zip(missing, run.planned(missing), strict=True))
+        while upcoming:
+            index, point = upcoming.first
             self._hold_while_paused(recorder)
             self.in_hand = PointInHand(index, is_being_measured=False)
             acquisition.prepare(index, point)
             began_s = clock.now()
             self.in_hand = PointInHand(index, is_being_measured=True)
-            expected_s = acquisition.measure(index, point)
-            self.in_hand = PointInHand(index + 1, is_being_measured=False)
-            done += 1
-            countdown.add_point(expected_s, taken_s=clock.now() - began_s)
+            batch = acquisition.measure_batch(upcoming)
+            upcoming.take(batch.points)
+            self.in_hand = PointInHand(index + batch.points, is_being_measured=False)
+            done += batch.points
+            countdown.add_batch(batch, taken_s=clock.now() - began_s)
             self._on_event(Progress(done, planned, countdown.seconds_left if done < planned else 0.0))
 
     def _hold_while_paused(self, recorder: Recorder) -> None:
@@ -282,10 +289,10 @@ class _Countdown:
         self._expected_s = 1e-9
         self._taken_s = 1e-9
 
-    def add_point(self, expected_s: float, taken_s: float) -> None:
-        self._left_s -= expected_s
-        self._expected_s += expected_s
-        self._taken_s += min(taken_s, 3 * expected_s)  # one retry must not triple the estimate
+    def add_batch(self, batch: Batch, taken_s: float) -> None:
+        self._left_s += batch.delay_s - batch.expected_s
+        self._expected_s += batch.expected_s
+        self._taken_s += min(taken_s, 3 * batch.expected_s)  # one retry must not triple the estimate
 
     @property
     def seconds_left(self) -> float:

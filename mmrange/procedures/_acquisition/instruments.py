@@ -20,6 +20,7 @@ from mmrange.data._settings.scan_file import ScanFile
 from mmrange.data._units import format_frequency
 from mmrange.data._wording import option
 from mmrange.drivers._bench import Bench
+from mmrange.procedures._acquisition.flight_sweeper import FlightSweeper
 from mmrange.procedures._acquisition.run_record import (
     cannot_resume,
     check_same_sweep,
@@ -30,6 +31,8 @@ from mmrange.procedures._bias import applies_bias, turn_all_off
 from mmrange.procedures._control import Control
 from mmrange.procedures._level_meter import RECEIVER, Background, LevelMeter
 from mmrange.procedures._meter import Meter
+from mmrange.procedures._planning.flights import is_flown
+from mmrange.procedures._planning.flown_scans import several_sweeps_refusal
 from mmrange.procedures._planning.plan import Plan
 from mmrange.procedures._planning.transmitting import check_tones_apart, path_change_db
 from mmrange.procedures._sweeper import Sweeper, sweeper_for
@@ -105,22 +108,35 @@ def instrument_for(
 class _NetworkAnalyzer(Instrument):
     def for_new_run(self, plan: Plan) -> Ready:
         calibration = plan.calibration
-        sweeper = sweeper_for(self._scan, self._bench, self._control, self._bench.settings.fitted.two_port)
+        two_port = self._bench.settings.fitted.two_port
+        sweeper = sweeper_for(self._scan, self._bench, self._control, two_port, self._kind_of_sweeper())
         findings = [*self._check_bandwidth(sweeper), *plan.run_findings, *self._check_drive()]
         if calibration:
             findings += self._check_calibration(calibration, "The calibration file", sweeper)
         if sweeper.calibration is None and not (calibration and calibration.corrects_s11):
             findings.append(CALIBRATION_OFF)
+        self._prepare_flights(sweeper)
         return Ready(sweeper, findings, describe_sweeper(sweeper))
 
     def for_resume(self, run: RunFile) -> Ready:
         bench = self._bench
-        sweeper = Sweeper(bench, self._scan.settings.sweep, self._control, bench.settings.fitted.two_port)
+        kind = self._kind_of_sweeper()
+        sweeper = kind(bench, self._scan.settings.sweep, self._control, bench.settings.fitted.two_port)
         findings = check_same_sweep(run, sweeper, bench.analyzer) + self._check_drive()
         if text := run.calibration_text():
             source = f"The calibration in {run.path}"
             findings += self._check_calibration(parse_calibration(text, source), source, sweeper)
+        self._prepare_flights(sweeper)
         return Ready(sweeper, findings, {})
+
+    def _kind_of_sweeper(self) -> type[Sweeper]:
+        return FlightSweeper if is_flown(self._scan.settings, self._bench.settings) else Sweeper
+
+    def _prepare_flights(self, sweeper: Sweeper) -> None:
+        if isinstance(sweeper, FlightSweeper):
+            if sweeper.takes_several_sweeps:
+                raise several_sweeps_refusal(self._scan)
+            sweeper.prepare_flights()
 
     def _check_bandwidth(self, sweeper: Sweeper) -> list[Finding]:
         wanted_hz = self._scan.settings.sweep.if_bandwidth

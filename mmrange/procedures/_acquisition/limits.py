@@ -3,7 +3,7 @@
 import cmath
 import math
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -81,14 +81,31 @@ class LimitWatch:
 
     def check_point(self, index: int, states: States, s21: Trace, s11: Trace) -> None:
         """Pause if the disk is nearly full, or if the probe has lost contact."""
+        self._check_disk()
+        self._note_points(index + 1, states, [s21], s11)
+
+    def check_sweep(self, states: States, s11: Trace) -> None:
+        """The same for one sweep of a flight, which gives no point yet."""
+        self._check_disk()
+        if self._landed_s11 is not None:
+            self._check_contact(states, s11)
+
+    def note_flight(self, numbers: range, states: States, s21s: Iterable[Trace], last_s11: Trace) -> None:
+        """Take in the points of a flight whose sweeps have all been checked."""
+        self._note_points(numbers.stop, states, s21s, last_s11)
+
+    def _note_points(self, following: int, states: States, s21s: Iterable[Trace], s11: Trace) -> None:
+        if self._weak_states:
+            for s21 in s21s:
+                self._weak_states.add(states, s21)
+        if self._landed_s11 is not None and self._check_contact(states, s11) < self._limits.s11_change / 3:
+            self._contact_good_before = following
+
+    def _check_disk(self) -> None:
         self._run.check_not_moved()
         free_bytes = shutil.disk_usage(self._run.path.parent).free
         if free_bytes < self._limits.free_disk:
             raise Paused(f"The disk has only {format_size(free_bytes)} free", remedy="make room")
-        if self._weak_states:
-            self._weak_states.add(states, s21)
-        if self._landed_s11 is not None and self._check_contact(states, s11) < self._limits.s11_change / 3:
-            self._contact_good_before = index + 1
 
     def _check_contact(self, states: States, s11: Trace) -> float:
         """Return how far S11 has departed from the landed probe's, and pause if that is too far."""
@@ -138,6 +155,7 @@ class LimitWatch:
     def _set_aside_from(self, first: int, problem: str, remedy: str) -> Paused:
         doubtful = self._run.stored() - self._earlier - PointSet.between(0, first)
         if doubtful:
+            doubtful = self._run.with_whole_flights(doubtful)
             self._run.set_aside(doubtful)
             numbers = doubtful.describe()
             subject = f"Point {numbers} is" if len(doubtful) == 1 else f"Points {numbers} are"

@@ -15,6 +15,7 @@ from mmrange.procedures._acquisition.signal_watch import SignalLost, SignalWatch
 from mmrange.procedures._meter import Meter
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._planning.detours import Detours
+from mmrange.procedures._planning.flights import FlightPlanner
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.plan import backlash_warning, dry_run, mounting_instruction
 from mmrange.procedures._planning.revisits import revisit_interval_s
@@ -62,6 +63,9 @@ class PatternAcquisition(MovingAcquisition):
 
     def dry_run(self) -> TimeEstimate:
         """Find a dead end now, from where the receiver really is, and not ten hours on."""
+        return self._dry_run(flights=None)
+
+    def _dry_run(self, flights: FlightPlanner | None) -> TimeEstimate:
         guard = self._guard
         sweep_s = self._meter.duration_s
         self._confirm_hook()
@@ -71,8 +75,10 @@ class PatternAcquisition(MovingAcquisition):
         slack: set[str] = set()
         with guard.refusals():
             points = self._run.planned(self._run.missing())
-            for leg in dry_run(points, guard.settings, router, guard.pose(), guard.hook_deg, detours):
-                points_s = points_s + leg.travel_s + sweep_s
+            for leg in dry_run(
+                points, guard.settings, router, guard.pose(), guard.hook_deg, detours, flights
+            ):
+                points_s = points_s + leg.travel_s + leg.measuring_s(sweep_s)
                 slack |= leg.slack
         for axis in sorted(slack):
             self._recorder.warn(backlash_warning(axis))
@@ -97,9 +103,13 @@ class PatternAcquisition(MovingAcquisition):
         self._warn_of_new_slack()
         s21, s11 = self._watch.measure(index, point)
         self._recorder.store_point(index, (s21, s11), self._placer.readback())
+        self._take_in(index, point, s21, s11)
+        return travel_s + self._meter.duration_s
+
+    def _take_in(self, index: int, point: Point, s21: Trace, s11: Trace) -> None:
+        """Take in a stepped point that is stored."""
         self._watch.remember(point, s21, s11)
         self._revisitor.remember(index, point, s21)
-        return travel_s + self._meter.duration_s
 
     def finish(self) -> None:
         """Make the last revisit. Only what a person must see to still ends the run with an error."""

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from mmrange.data._errors import StorageFault, explanation_of
 from mmrange.data._findings import Finding, note
+from mmrange.data._flights.records import FlownSweep
 from mmrange.data._runs.log import WARNING
 from mmrange.data._runs.records import States
 from mmrange.data._runs.run_file import FileBusy, Reading, RunFile, Trace
@@ -36,10 +37,15 @@ class Recorder:
         self.run = run
         self._guard = guard
         self._on_event = on_event
-        self._began_s = guard.bench.clock.now() - age_s
+        self.began_s = guard.bench.clock.now() - age_s
+        """When the run began, on the range's clock."""
         self.states = states
         self.limits: LimitWatch | None = None
         self._stage_m = guard.bench.positions(OFFSET_AXES)
+
+    def now_s(self) -> float:
+        """The time of the run."""
+        return self._guard.bench.clock.now() - self.began_s
 
     def log(self, kind: str, message: str) -> None:
         self.write(partial(self.run.log, kind, message))
@@ -82,6 +88,18 @@ class Recorder:
             self.limits.check_revisit(index, s21)
         self.write(partial(self.run.add_revisit, index, self._reading((s21, s11), positions)))
 
+    def store_sweep(self, sweep: FlownSweep) -> None:
+        """Store a sweep of the flight that is under way. The bias is checked at each, as it is at each point."""
+        if self.limits and sweep.s11 is not None:
+            self.limits.check_sweep(self.states.present, sweep.s11)
+        self.write(partial(self.run.add_sweep, sweep))
+        self.states.read_bias()
+
+    def read_back(self, positions: Mapping[str, float]) -> dict[str, float]:
+        """What a reading at these positions would hold, once the stages and the bias are checked."""
+        self._verify_resting_stages(positions)
+        return {**positions, **self.states.read_bias()}
+
     def write(self, write: Callable[[], None]) -> None:
         """Make a write, and try it again for as long as another program locks the file."""
         announced = False
@@ -104,6 +122,5 @@ class Recorder:
         self._guard.mover.verified(resting_m)
 
     def _reading(self, traces: Sequence[Trace], positions: Mapping[str, float]) -> Reading:
-        bench = self._guard.bench
         readback = {**positions, **self.states.read_bias()}
-        return Reading(bench.clock.now() - self._began_s, readback, *traces)
+        return Reading(self.now_s(), readback, *traces)

@@ -32,9 +32,9 @@ class Revisitor:
     def due(self) -> bool:
         return self._schedule.due(self._clock.now())
 
-    def remember(self, index: int, point: Point, s21: Trace) -> None:
+    def remember(self, index: int, point: Point, s21: Trace, is_flown: bool = False) -> None:
         """Take in a point that has just been stored."""
-        self._schedule.add(_reference(index, point, s21), self._clock.now())
+        self._schedule.add(_reference(index, point, s21)._replace(is_flown=is_flown), self._clock.now())
 
     def resume(self, run: RunFile, index: int, first: Point) -> None:
         """Take up a mounting's schedule where the run left it, once the receiver is mounted for its `first` new point.

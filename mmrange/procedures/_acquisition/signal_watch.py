@@ -6,6 +6,8 @@ against the one before it in the same state, and the anchor is measured in its o
 motor or a switch changes that from point to point.
 """
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +29,9 @@ _ALIVE_DB = 15.0
 _S11_JUMP = 0.1
 _WAITS_S = (5.0, 30.0)
 
+Traces = Trace
+"""One for each point, along the first axis."""
+
 
 class _StoredPoint(NamedTuple):
     point: Point
@@ -39,6 +44,11 @@ def _jumped(before: Trace | None, s11: Trace) -> bool:
     if before is None:
         return False
     return bool(np.abs(s11 - before).mean() > _S11_JUMP * max(np.abs(before).mean(), 1))
+
+
+def _differ(first: tuple[Trace, Trace], again: tuple[Trace, Trace]) -> bool:
+    """Whether two measurements of S21 and S11 in one direction are so unlike that the signal dropped out in one."""
+    return abs(mean_level_db(again[0]) - mean_level_db(first[0])) > DROP_DB or _jumped(first[1], again[1])
 
 
 class SignalLost(InstrumentFault):
@@ -74,29 +84,70 @@ class SignalWatch:
         """Measure S21 and S11 at `point`, where the receiver stands."""
         self._enter_mounting(point)
         s21, s11 = self._sweep(point)
-        in_this_state = self._latest_in.get(point.states, self._previous)
-        before = self._latest_alike.get((point.states, point.polarization), in_this_state)
+        before = self._before(point)
         if not self._guard.settings.watch_signal or before is None:
             return s21, s11
-        if not self._needs_a_check(before, s21, s11):
+        if not (self._is_suspicious(before, s21, s11) or self._levels.overdue):
             return s21, s11
+        s21_again, s11_again = self._sweep_after_a_check(index, point, before, count=1)
+        if _differ((s21, s11), (s21_again, s11_again)):
+            self._recorder.log_retry(f"The signal dropped out at point {index + 1}, which is measured again.")
+        return s21_again, s11_again
+
+    def remember_flight(self, points: Sequence[Point], s21s: Traces, s11s: Traces) -> None:
+        """Take in the points of a flight. The next is held against its strongest, as it may end in a null."""
+        for point, s21, s11 in zip(points, s21s, s11s, strict=True):
+            self.remember(point, s21, s11)
+        strongest_db = max(map(mean_level_db, s21s))
+        self._latest_alike[point.states, point.polarization] = _StoredPoint(point, strongest_db, s11)
+
+    def bears_out_flight(
+        self, index: int, points: Sequence[Point], s21s: Traces | None, s11s: Sequence[Trace]
+    ) -> bool:
+        """Whether the signal was there throughout a flight. `s21s` are its points, if it has given any.
+
+        A null within it is real, or its fit would show a residual. So it is checked only if it is weak as a whole, or
+        if the S11 of one of its sweeps has jumped.
+        """
+        self._enter_mounting(points[0])
+        if not (self._guard.settings.watch_signal and s11s):
+            return True
+        before = self._before(points[0])
+        if any(_jumped(s11s[0], s11) for s11 in s11s):
+            first = _StoredPoint(points[0], -math.inf, s11s[0])
+            self._sweep_after_a_check(index, points[0], before or first, count=1)
+            return False
+        if s21s is None or before is None:
+            return True
+        point, s21 = max(zip(points, s21s, strict=True), key=lambda each: mean_level_db(each[1]))
+        is_overdue = self._levels.overdue_within(len(points), mean_level_db(s21))
+        if not (self._is_suspicious(before, s21, s11s[0]) or is_overdue):
+            return True
+        return not _differ((s21, s11s[0]), self._sweep_after_a_check(index, point, before, len(points)))
+
+    def _before(self, point: Point) -> _StoredPoint | None:
+        in_this_state = self._latest_in.get(point.states, self._previous)
+        return self._latest_alike.get((point.states, point.polarization), in_this_state)
+
+    def _sweep_after_a_check(
+        self, index: int, point: Point, before: _StoredPoint, count: int
+    ) -> tuple[Trace, Trace]:
+        """See that the signal is there, for `count` points from the number `index` on, and sweep at one of them."""
         if self._anchor and is_within_reach(self._guard, self._anchor.point):
             self._check_at_anchor(self._anchor, index)
-            self._placer.go_to(point)
-        elif self._levels.weak_points == WEAK_POINTS - 1:
+        elif self._levels.weak_points < WEAK_POINTS <= self._levels.weak_points + count:
             message = (
                 f"Since point {index - self._levels.weak_points + 1}, {self._meter.signal_name} has stayed "
                 f"{WEAK_DB:g} dB below the run's peak. Unless this pass is cross-polar, check the receiver's cables."
             )
             # A cross-polar pass, or one that begins far from a narrow beam, is just as weak.
             self._recorder.warn(note("weak-signal", message, figure_keys.POLARIZATION))
-        s21_again, s11_again = self._sweep(point)
+        self._placer.go_to(point)
+        s21, s11 = self._sweep(point)
         # S11 does not depend on the receiver's mounting, so it tells even where there is no anchor yet.
-        if before.point.states == point.states and _jumped(before.s11, s11_again) and not self._anchor:
+        if before.point.states == point.states and _jumped(before.s11, s11) and not self._anchor:
             raise self._lost("S11 has jumped since the point before")
-        if abs(mean_level_db(s21_again) - mean_level_db(s21)) > DROP_DB or _jumped(s11, s11_again):
-            self._recorder.log_retry(f"The signal dropped out at point {index + 1}, which is measured again.")
-        return s21_again, s11_again
+        return s21, s11
 
     def revisit(self, point: Point, expected_db: float | None, index: int) -> tuple[Trace, Trace]:
         """Go back to a stored point, before the one numbered `index`. None expects nothing of the level."""
@@ -108,13 +159,13 @@ class SignalWatch:
         self._placer.go_to(point)
         return self._sweep(point)
 
-    def _needs_a_check(self, before: _StoredPoint, s21: Trace, s11: Trace) -> bool:
+    def _is_suspicious(self, before: _StoredPoint, s21: Trace, s11: Trace) -> bool:
         level_db = mean_level_db(s21)
         if before.s11 is None:  # after a new landing or calibration, a rise is as suspicious as a fall
             level_changed = abs(level_db - before.level_db) > DROP_DB
         else:
             level_changed = level_db < before.level_db - DROP_DB
-        return level_changed or self._levels.overdue or _jumped(before.s11, s11)
+        return level_changed or _jumped(before.s11, s11)
 
     def _enter_mounting(self, point: Point) -> None:
         means = self._guard.settings.polarization

@@ -87,22 +87,35 @@ class StateKeeper:
 
     def sweep(self, states: States, measure: Callable[[], _T], on_retry: Note) -> _T:
         """Take the states, `measure`, and confirm them. If a device was out of reach meanwhile, do it all again."""
-        of_devices = {name: state for name, state in states if name in self._bench.devices}
-        wanted = {**self._resting, **of_devices, **self._switch}
         for _ in range(_MOST_SWEEPS):
-            self._change_bias(self._voltages(states))
-            self._set_devices(wanted, on_retry)
-            self.present = states
+            self.take(states, on_retry)
             measured = measure()
-            unsteady = [name for name, state in wanted.items() if not self._confirmed(name, state, on_retry)]
+            unsteady = self.confirm(on_retry)
             if not unsteady:
                 return measured
-            self.forget()
         raise InstrumentFault(
             f"The link to the device {unsteady[0]} failed after each of {_MOST_SWEEPS} sweeps",
             remedy="check its power and cable",
             instrument=f"devices.{unsteady[0]}",
         )
+
+    def take(self, states: States, on_retry: Note) -> None:
+        """Bring the supplies and devices into these states. What is measured then counts only after `confirm`."""
+        self._change_bias(self._voltages(states))
+        self._set_devices(self._of_devices(states), on_retry)
+        self.present = states
+
+    def confirm(self, on_retry: Note) -> list[str]:
+        """Have the devices confirm the present states. Returns those that were out of reach meanwhile."""
+        wanted = self._of_devices(self.present)
+        unsteady = [name for name, state in wanted.items() if not self._confirmed(name, state, on_retry)]
+        if unsteady:
+            self.forget()
+        return unsteady
+
+    def _of_devices(self, states: States) -> dict[str, State]:
+        named = {name: state for name, state in states if name in self._bench.devices}
+        return {**self._resting, **named, **self._switch}
 
     def read_bias(self) -> dict[str, float]:
         """Read and check the supplies. Returns each voltage and current under its name in a measurement."""

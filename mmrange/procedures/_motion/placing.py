@@ -1,10 +1,12 @@
 """Bringing the receiver and the stages to a point of a scan."""
 
+from mmrange.data._geometries.geometry import Pose
 from mmrange.data._runs.run_file import Point
 from mmrange.procedures._motion.guard import Guard
 from mmrange.procedures._motion.polarizer import Polarizer
 from mmrange.procedures._motion.stage_moves import changes, stage_time_s
 from mmrange.procedures._motion.stages import move_stage
+from mmrange.procedures._routing.flight_paths import FlightPath
 from mmrange.procedures._routing.router import NoRoute
 
 
@@ -32,6 +34,10 @@ class Placer:
     def go_to(self, point: Point) -> float:
         """Move the receiver, and then the stages. Returns the time that this should have taken."""
         return self.move_receiver(point) + self.move_stages(point)
+
+    def go_to_flight(self, path: FlightPath, first: Point, pose: Pose) -> float:
+        """Move to a flight's start, with the polarisation of its `first` point, which lies at `pose`."""
+        return self._guard.go_to_start(path) + self._polarizer.turn_to(first, pose) + self.move_stages(first)
 
     def move_receiver(self, point: Point) -> float:
         """Move the positioner, and then any motor for the polarisation. Returns the time that this should take."""

@@ -1,7 +1,7 @@
 """Changing the receiver's polarisation by motor or switch."""
 
 from mmrange.data._errors import InputError
-from mmrange.data._geometries.geometry import wrapped
+from mmrange.data._geometries.geometry import Pose, wrapped
 from mmrange.data._runs.records import Point
 from mmrange.data._settings.axes import POLARIZATION_AXIS
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, RECEIVER_ANGLE
@@ -46,12 +46,15 @@ class Polarizer:
         self._commanded: dict[str, float] = {}
         self._from_theta_deg: float | None = None
 
-    def turn_to(self, point: Point) -> float:
-        """Turn to a point's polarisation, once the positioner is there. Returns the time that this should take."""
+    def turn_to(self, point: Point, pose: Pose | None = None) -> float:
+        """Turn to a point's polarisation, and return the time that this should take.
+
+        The positioner is at the point, or else `pose` says where it will be.
+        """
         guard = self._guard
         if not point.polarization or (guard.geometry.has_hook and guard.settings.polarization.by_hand):
             return 0.0
-        theta_angle_deg = guard.geometry.theta_angle_deg(guard.pose(), *point.direction)
+        theta_angle_deg = guard.geometry.theta_angle_deg(pose or guard.pose(), *point.direction)
         if self._motor is None:
             self._from_theta_deg = wrapped(FIXED_ANGLES_DEG[point.polarization] - theta_angle_deg)
             return 0.0

@@ -274,6 +274,16 @@ class RangeState:
     def note_supplies_on(self, supplies: dict[str, str]) -> None:
         self.update_if_possible(biased=supplies)
 
+    # The timing of flights.
+
+    @property
+    def timings(self) -> list[dict[str, Any]]:
+        """The latest timing calibrations, each with its `utc`."""
+        return self._values.get("timings") or []
+
+    def note_timings(self, timings: list[dict[str, Any]]) -> None:
+        self.update_if_possible(timings=timings)
+
     # The rig's range files, and what they list.
 
     @property

@@ -14,11 +14,13 @@ _NO_ROUTE_S = 1e4
 """What a step without a route is taken to cost, so that an order without one wins."""
 
 
-def in_arc_order(region: AnyRegion, router: ArcRouter, start: Pose, top_hz: float) -> list[Direction]:
-    """A region's directions, beginning near `start`."""
+def in_arc_order(
+    region: AnyRegion, router: ArcRouter, start: Pose, top_hz: float, along: str | None = None
+) -> list[Direction]:
+    """A region's directions, beginning near `start`. Its rows run `along` "theta" or "phi", or else the quicker."""
     if isinstance(region, Region) and region.is_thinned:
         return _ring_by_ring(region, router, top_hz)
-    return _serpentine(region, router, start)
+    return _serpentine(region, router, start, along)
 
 
 def _pose(router: ArcRouter, direction: Direction, hook: float, near_azimuth: float) -> Pose:
@@ -40,7 +42,7 @@ def _in_turning_order(phis: Sequence[float], router: ArcRouter) -> list[float]:
     return ordered[start:] + ordered[:start]
 
 
-def _serpentine(region: AnyRegion, router: ArcRouter, start: Pose) -> list[Direction]:
+def _serpentine(region: AnyRegion, router: ArcRouter, start: Pose, along: str | None) -> list[Direction]:
     """The quickest of the eight ways to snake over a region: either axis fast, from any corner."""
     hook = region.hook_offset
     if isinstance(region, AzElRegion):
@@ -76,7 +78,7 @@ def _serpentine(region: AnyRegion, router: ArcRouter, start: Pose) -> list[Direc
 
     corners = itertools.product((firsts, firsts[::-1]), (seconds, seconds[::-1]))
     firsts, seconds = min(corners, key=approach_s)
-    if first_step_s <= second_step_s:
+    if along == "theta" or (along is None and first_step_s <= second_step_s):
         return [at(a, b) for b, a in _snake(seconds, firsts)]
     return [at(a, b) for a, b in _snake(firsts, seconds)]
 

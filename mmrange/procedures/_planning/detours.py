@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.records import States
@@ -48,11 +49,22 @@ class Detours:
 
     def add(self, point: Point, travel_s: float, following: Point | None) -> float:
         """Take in a point, and return the time that detours take at it and before the one that follows."""
-        current = Reference(next(self._numbers), point, self._level_db(point))
-        check_s = self._signal_check_s(current)
-        self._now_s += travel_s + self._sweep_s + check_s
-        self._schedule.add(current, self._now_s)
-        taken_s = check_s + self._revisits_s(point, following)
+        return self._add([point], travel_s + self._sweep_s, following, is_flown=False)
+
+    def add_flight(self, points: Sequence[Point], time_s: float, following: Point | None) -> float:
+        """The same for the points of a flight, which takes `time_s` with the way to its start."""
+        return self._add(points, time_s, following, is_flown=True)
+
+    def _add(self, points: Sequence[Point], time_s: float, following: Point | None, is_flown: bool) -> float:
+        batch = [
+            Reference(next(self._numbers), point, self._level_db(point), is_flown=is_flown)
+            for point in points
+        ]
+        check_s = self._signal_check_s(batch)
+        self._now_s += time_s + check_s
+        for current in batch:
+            self._schedule.add(current, self._now_s)
+        taken_s = check_s + self._revisits_s(points[-1], following)
         self.duration_s += taken_s
         return taken_s
 
@@ -63,8 +75,9 @@ class Detours:
         field = beam * (math.cos(phi) if point.polarization == "theta" else math.sin(phi))
         return 20 * math.log10(abs(field) + 1e-3)
 
-    def _signal_check_s(self, current: Reference) -> float:
-        """The time that the signal's watch would spend at a point."""
+    def _signal_check_s(self, batch: Sequence[Reference]) -> float:
+        """The time that the signal's watch would spend at a point, or at the strongest of a flight."""
+        current = max(batch, key=lambda each: each.level_db)
         before = self._previous
         if before and self._means.remounts(before.point.mounting, current.point.mounting):
             self._latest_in = {}
@@ -76,16 +89,20 @@ class Detours:
         self._latest_in[alike] = current
         taken_s = 0.0
         has_dropped = before is not None and current.level_db < before.level_db - DROP_DB
-        if self._watches_signal and before and (has_dropped or self._levels.overdue):
+        is_overdue = self._levels.overdue
+        if current.is_flown:
+            is_overdue = self._levels.overdue_within(len(batch), current.level_db)
+        if self._watches_signal and before and (has_dropped or is_overdue):
             sweeps = 1
             if self._anchor:
                 sweeps = 2
-                taken_s = self._travel_s(current.point, [self._anchor, current.point])
+                taken_s = self._travel_s(batch[-1].point, [self._anchor, current.point])
                 self._levels.weak_points = 0
             self.sweeps += sweeps
             taken_s += sweeps * self._sweep_s
-        if self._levels.add(current.level_db):
-            self._anchor = current.point
+        for each in batch:
+            if self._levels.add(each.level_db):
+                self._anchor = each.point
         return taken_s
 
     def _revisits_s(self, point: Point, following: Point | None) -> float:

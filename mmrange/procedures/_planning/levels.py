@@ -26,6 +26,11 @@ class Levels:
         self.weak_points = self.weak_points + 1 if weak else 0
         return not weak and level_db >= self._strongest_here_db - DROP_DB
 
+    def overdue_within(self, count: int, strongest_db: float) -> bool:
+        """Whether the signal must be checked for a flight of `count` points, if none of them is strong."""
+        is_weak = strongest_db < self._strongest_db - WEAK_DB
+        return is_weak and self.weak_points % WEAK_POINTS + count >= WEAK_POINTS
+
     @property
     def overdue(self) -> bool:
         """Whether so many points in a row were weak that the signal must be checked."""

@@ -1,6 +1,8 @@
 """A pattern scan as an ordered list of points, with few manual steps and little travel."""
 
 import itertools
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple, cast
 
 from mmrange.data._errors import key_error
@@ -8,7 +10,7 @@ from mmrange.data._geometries.frames import Direction
 from mmrange.data._geometries.geometry import Pose
 from mmrange.data._geometries.planar import Planar
 from mmrange.data._runs.run_file import Point
-from mmrange.data._settings.range_file import RangeFile
+from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import (
     AnyRegion,
     AzElRegion,
@@ -18,6 +20,7 @@ from mmrange.data._settings.scan_file import (
     ScanFile,
 )
 from mmrange.procedures._planning.arc_order import in_arc_order
+from mmrange.procedures._planning.flown_scans import flown_angle, line_by_line
 from mmrange.procedures._planning.offsets import Offset, offsets_in_order
 from mmrange.procedures._planning.plane_points import on_the_plane
 from mmrange.procedures._planning.polarizations import BOTH, Polarizations
@@ -35,6 +38,8 @@ class _Stop(NamedTuple):
 
     direction: Direction
     polarizations: tuple[Polarization, ...]
+    line: tuple[int, float] | None = None
+    """Its region's number and its constant angle, if it lies on a ring or cut that may be flown."""
 
 
 class _Round(NamedTuple):
@@ -55,6 +60,8 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
     compact range the offsets are long and the turns short, so each has a pass, whose main beam shows the drift.
 
     Quick states follow each other at each direction and offset. Each slow one has all the passes of a round.
+
+    On a ring or cut that is flown, the polarisations and the quick states follow each other line by line.
     """
     pattern = scan.settings
     assert isinstance(pattern, PatternScan)
@@ -68,7 +75,7 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
 
     top_hz = pattern.sweep.top_hz
     receiver = Polarizations(range_file.settings, router)
-    needs = _Needs(pattern, receiver)
+    needs = _Needs(pattern, receiver, range_file.settings)
     is_switched = range_file.settings.polarization.by == "switch"
 
     points: list[Point] = []
@@ -89,17 +96,33 @@ def pattern_points(scan: ScanFile, range_file: RangeFile) -> list[Point]:
         for states, pass_offsets, repeat in itertools.product(
             passes_in_states, passes, range(pattern.repeats)
         ):
-            for direction, needed in stops:
-                taken = [each for each in polarizations if each in needed]
-                if points and taken and points[-1].polarization == taken[-1]:
-                    taken.reverse()
-                at_stop = [Point(*direction, hook, polarization, repeat) for polarization in taken]
-                for point in _at_offsets(at_stop, pass_offsets, is_switched):
-                    points += in_each_state(point, states)
+            for is_stepped, group in itertools.groupby(stops, key=lambda stop: stop.line is None):
+                if not is_stepped:
+                    points += line_by_line(_lines(group, hook, polarizations, repeat), states)
+                    continue
+                for direction, needed, _ in group:
+                    taken = [each for each in polarizations if each in needed]
+                    if points and taken and points[-1].polarization == taken[-1]:
+                        taken.reverse()
+                    at_stop = [Point(*direction, hook, polarization, repeat) for polarization in taken]
+                    for point in _at_offsets(at_stop, pass_offsets, is_switched):
+                        points += in_each_state(point, states)
             stops.reverse()
         if not is_virtual_array:  # whose unshifted pass always comes first
             passes.reverse()
     return on_the_plane(points, scan, range_file)
+
+
+def _lines(
+    stops: Iterable[_Stop], hook_deg: float, polarizations: tuple[Polarization, ...], repeat: int
+) -> Iterator[list[list[Point]]]:
+    """For each ring or cut, its points in each polarisation."""
+    for _, group in itertools.groupby(stops, key=lambda stop: stop.line):
+        line = list(group)
+        yield [
+            [Point(*stop.direction, hook_deg, each, repeat) for stop in line if each in stop.polarizations]
+            for each in polarizations
+        ]
 
 
 def _at_offsets(at_stop: list[Point], offsets: list[Offset], is_switched: bool) -> list[Point]:
@@ -114,9 +137,10 @@ def _at_offsets(at_stop: list[Point], offsets: list[Offset], is_switched: bool) 
 
 
 class _Needs:
-    """The polarisations that the receiver must take for a scan's regions."""
+    """The polarisations that the receiver must take for a scan's regions, and the angle that is flown in each."""
 
-    def __init__(self, pattern: PatternScan, receiver: Polarizations) -> None:
+    def __init__(self, pattern: PatternScan, receiver: Polarizations, settings: RangeSettings) -> None:
+        self.flown_angle = partial(flown_angle, pattern, settings=settings)
         self._pattern = pattern
         self._receiver = receiver
         self._of_regions: dict[int, set[Polarization]] = {}
@@ -203,12 +227,23 @@ def _stops_in_order(
 ) -> list[_Stop]:
     """One pass from `pose` over regions that share a hook offset. Each begins near the end of the one before."""
     stops: list[_Stop] = []
-    for region in regions:
+    for number, region in enumerate(regions):
+        along = needs.flown_angle(region)
         start = router.goals(pose, region.hook_offset, *stops[-1].direction)[0] if stops else pose
         if isinstance(router, ArcRouter):
-            directions = in_arc_order(region, router, start, top_hz)
+            directions = in_arc_order(region, router, start, top_hz, along)
         else:
             assert isinstance(router, GeometryRouter)
-            directions = in_pose_order(region.directions(top_hz), router, start)
-        stops += [_Stop(direction, needs.at(region, direction)) for direction in directions]
+            directions = in_pose_order(region.directions(top_hz), router, start, along)
+        for direction in directions:
+            line = (number, _constant_deg(direction, along, router)) if along else None
+            stops.append(_Stop(direction, needs.at(region, direction), line))
     return stops
+
+
+def _constant_deg(direction: Direction, along: str, router: Router) -> float:
+    """The angle that a ring or a cut keeps. A turntable has a single cut, through the pole."""
+    theta_deg, phi_deg = direction
+    if along == "phi":
+        return theta_deg
+    return phi_deg if len(router.axes) > 1 else 0.0

@@ -1,6 +1,7 @@
 """The plan of a scan, from a dry run with nothing connected: its path, manual steps, duration and file size."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -14,19 +15,23 @@ from mmrange.data._findings import Finding, note, warning
 from mmrange.data._geometries.geometry import Geometry, Pose
 from mmrange.data._geometries.polar import Arc
 from mmrange.data._runs.reception import Reception
-from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_size_bytes
+from mmrange.data._runs.run_file import MAX_BYTES, Point, estimate_flown_size_bytes, estimate_size_bytes
 from mmrange.data._settings.polarization import FIXED_ANGLES_DEG, PolarizationSettings
 from mmrange.data._settings.range_file import RangeFile, RangeSettings
 from mmrange.data._settings.scan_file import PatternScan, PlanarScan, ScanFile, StageScan, TraceScan
 from mmrange.data._settings.segments import partial_sweeps
 from mmrange.data._units import format_size
 from mmrange.data._wording import in_file_or_form, use_command
+from mmrange.drivers._axis import run_up
 from mmrange.drivers._extender import Extender
 from mmrange.drivers._registry import BUILT_IN
 from mmrange.procedures._bias import check_bias
+from mmrange.procedures._motion.flight import POLL_S
 from mmrange.procedures._motion.stage_moves import changes, stage_settle_s, stage_time_s
 from mmrange.procedures._planning.antenna_size import check_antenna_size
 from mmrange.procedures._planning.detours import Detours
+from mmrange.procedures._planning.flights import WIDENING, Course, FlightPlanner, is_flown
+from mmrange.procedures._planning.flown_scans import check_flyable, nothing_flown
 from mmrange.procedures._planning.offsets import placed_offsets
 from mmrange.procedures._planning.pattern_points import pattern_points
 from mmrange.procedures._planning.plane_points import check_raster, planar_points
@@ -36,13 +41,17 @@ from mmrange.procedures._planning.revisits import revisit_interval_s
 from mmrange.procedures._planning.stage_points import stage_points
 from mmrange.procedures._planning.states import check_states, state_change_s, trace_points
 from mmrange.procedures._planning.transmitting import check_receivable, path_findings, planned_reception
+from mmrange.procedures._planning.upcoming import Upcoming
 from mmrange.procedures._routing import router_for
 from mmrange.procedures._routing.router import NoRoute, Router
 
 
 @dataclass
 class Leg:
-    """The way to one point. `waypoints` are poses with the hook at zero, and so (θ, unwrapped φ) on the arc."""
+    """The way to one point, or to a flight and along it.
+
+    `waypoints` are poses with the hook at zero, and so (θ, unwrapped φ) on the arc.
+    """
 
     waypoints: list[Pose] = field(default_factory=list)
     travel_s: float = 0.0
@@ -55,6 +64,35 @@ class Leg:
     """Where the receiver stands for a manual step, if the point needs one."""
     detours_s: float = 0.0
     """What revisits and checks of the signal take."""
+    points: int = 1
+    flights: list[Course] = field(default_factory=list)
+    """Those of any timing calibration, and last the points' own. They are no part of the travel."""
+
+    def measuring_s(self, sweep_s: float) -> float:
+        """What it takes beside the travel, if a stepped point's sweep takes `sweep_s`."""
+        return sum(flight.duration_s for flight in self.flights) if self.flights else sweep_s
+
+
+@dataclass
+class Flying:
+    """What a plan's flights add up to."""
+
+    flights: int = 0
+    points: int = 0
+    sweeps: int = 0
+    sweeping_s: float = 0.0
+    timing_s: float = 0.0
+    """For the timing calibration, which a run leaves out if the rig remembers one. Its sweeps count above."""
+
+    def add(self, leg: Leg, sweep_s: float) -> None:
+        """`sweep_s` is how long one sweep takes in flight."""
+        *calibration, _ = leg.flights
+        sweeps = sum(flight.sweeps for flight in leg.flights)
+        self.flights += 1
+        self.points += leg.points
+        self.sweeps += sweeps
+        self.sweeping_s += sweeps * sweep_s
+        self.timing_s += sum(flight.duration_s for flight in calibration)
 
 
 class ManualStep(NamedTuple):
@@ -93,6 +131,7 @@ class Plan:
     """That of a transmitter, as far as it is known before the receiver is asked."""
     receiver: dict[str, Any] | None = None
     """The record of the receiving antenna, which the run is to store."""
+    flying: Flying = field(default_factory=Flying)
 
     @property
     def manual_step_count(self) -> int:
@@ -106,8 +145,9 @@ class Plan:
     def times_s(self, settings: RangeSettings) -> dict[str, float]:
         """The duration in parts. The floor is the sweeps of the points alone."""
         sweep_s = self.scan.settings.sweep.duration_s * _sweeps_per_point(settings)
+        stepped = len(self.points) - self.flying.points
         parts = {
-            "sweeping": (1 + len(self.points) + self.extra_sweeps) * sweep_s,
+            "sweeping": (1 + stepped + self.extra_sweeps) * sweep_s + self.flying.sweeping_s,
             "settling": self.settling_s,
             "manual": self.manual_step_count * settings.manual_step_time,
         }
@@ -151,15 +191,21 @@ def dry_run(
     pose: Pose,
     hook_deg: float,
     detours: Detours,
+    flights: FlightPlanner | None = None,
 ) -> Iterator[Leg]:
     """Follow the guard's own routes from `pose`. Raises NoRoute where the guard would."""
     before = None
     is_first_move = True
     polarizations = Polarizations(settings, router)
 
-    def follow(leg: Leg, path: list[Pose]) -> None:
+    loose: list[str] = []
+    """The axis that a flight has left with its backlash on the wrong side."""
+    calibrated = set(flights.calibrated) if flights else set()
+
+    def follow(leg: Leg, path: list[Pose], flying: str | None = None) -> None:
         nonlocal pose, is_first_move
-        path, slack = router.with_backlash(pose, path, hook_deg, is_first_move)
+        path, slack = router.with_backlash(pose, path, hook_deg, is_first_move, loose, flying)
+        loose.clear()
         leg.waypoints += [router.waypoint(corner, hook_deg) for corner in path]
         leg.travel_s += router.travel_time_s(pose, path)
         leg.settling_s += router.settle_s(pose, path)
@@ -169,8 +215,24 @@ def dry_run(
             pose = path[-1]
             is_first_move = False
 
-    for point, following in itertools.pairwise(itertools.chain(points, [None])):
-        assert point
+    def fly(leg: Leg, planner: FlightPlanner, course: Course) -> None:
+        nonlocal pose
+        axis = course.stretch.axis
+        leg.flights = [course] if axis in calibrated else [*planner.calibration(course), course]
+        leg.points = len(course.points)
+        calibrated.add(axis)
+        for flight in leg.flights:
+            follow(leg, router.route_to_pose(pose, hook_deg, flight.path.start, router.geometry.axes), axis)
+            pose = flight.path.end
+            if run_up(flight.stretch.settings, flight.path.start_deg, flight.path.end_deg) is not None:
+                loose.append(axis)
+            leg.waypoints.append(router.waypoint(pose, hook_deg))
+            leg.settling_s += flight.stretch.settings.settle
+
+    upcoming = Upcoming(enumerate(points))
+    step_until = 0
+    while upcoming:
+        number, point = upcoming.first
         leg = Leg()
         if mounting_instruction(before, point, settings):
             follow(leg, router.mounting_route(pose, hook_deg, point.hook_deg, point.theta_deg, point.phi_deg))
@@ -178,8 +240,15 @@ def dry_run(
             if hook_deg != point.hook_deg:
                 hook_deg = point.hook_deg
                 leg.waypoints.append(router.waypoint(pose, hook_deg))
+        course = None
+        if flights and number >= step_until:
+            count, course = flights.choose(upcoming, router, pose)
+            step_until = number + count
         try:
-            follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
+            if flights and course:
+                fly(leg, flights, course)
+            else:
+                follow(leg, router.route(pose, hook_deg, point.theta_deg, point.phi_deg))
             change = polarizations.change_to(point)
         except NoRoute as error:
             raise NoRoute(
@@ -189,7 +258,12 @@ def dry_run(
         leg.travel_s += change.time_s + states_s + stage_time_s(settings, before, point)
         leg.settling_s += change.settling_s + states_s + stage_settle_s(settings, before, point)
         leg.hand_turns += sum(map(settings.by_hand, changes(before, point)))
-        leg.detours_s = detours.add(point, leg.travel_s, following)
+        batch = upcoming.take(leg.points)
+        following = upcoming.first[1] if upcoming else None
+        if leg.flights:
+            leg.detours_s = detours.add_flight(batch, leg.travel_s + leg.measuring_s(0.0), following)
+        else:
+            leg.detours_s = detours.add(point, leg.travel_s, following)
         yield leg
         before = point
 
@@ -209,6 +283,7 @@ def check_fits(scan: ScanFile, range_file: RangeFile) -> None:
     else:
         range_file.require_analyzer(f"the [sweep] of {scan.source}")
         Extender(range_file).check_sweep(scan)
+    check_flyable(scan, range_file)
     check_bias(scan, range_file)
     check_states(scan, range_file)
     check_switch_is_free(scan, range_file)
@@ -451,8 +526,11 @@ def _pattern_plan(
     settling_s = 0.0
     hand_turns = 0
     slack: set[str] = set()
+    flights = FlightPlanner(pattern, settings) if is_flown(pattern, settings) else None
+    flying = Flying()
+    index = 0
     try:
-        for index, leg in enumerate(dry_run(points, settings, router, park, hook_deg, detours)):
+        for leg in dry_run(points, settings, router, park, hook_deg, detours, flights):
             check()
             waypoints += leg.waypoints
             hand_turns += leg.hand_turns
@@ -463,17 +541,26 @@ def _pattern_plan(
                 instruction = mounting_instruction(before, points[index], settings)
                 steps.append(ManualStep(index, duration_s, instruction, *leg.mounted_at))
                 duration_s += settings.manual_step_time
-            duration_s += leg.travel_s + sweep.duration_s + leg.detours_s
+            duration_s += leg.travel_s + leg.measuring_s(sweep.duration_s) + leg.detours_s
+            index += leg.points
+            if leg.flights:
+                flying.add(leg, sweep.duration_s / WIDENING)
     except NoRoute as error:
         remedy = "leave those directions out"
         if router.geometry.has_hook:
             remedy += ", or choose another " + in_file_or_form("hook_offset", "hook offset")
         raise key_error(scan.source, "region", str(error), remedy) from None
+    at_rest = len(points) - flying.points + detours.revisits
+    size_bytes = estimate_size_bytes(at_rest, sweep.count, states=points[0].states)
+    if flying.flights:
+        size_bytes += _flown_size_bytes(flying, sweep.count)
+    elif isinstance(pattern, PatternScan) and pattern.flies:
+        findings.append(nothing_flown(scan, range_file))
     return Plan(
         scan,
         points,
         duration_s,
-        size_bytes=estimate_size_bytes(len(points) + detours.revisits, sweep.count, states=points[0].states),
+        size_bytes,
         waypoints=waypoints,
         manual_steps=steps,
         hand_turns=hand_turns,
@@ -481,4 +568,11 @@ def _pattern_plan(
         extra_sweeps=detours.sweeps,
         findings=[*map(backlash_warning, sorted(slack)), *findings],
         settling_s=settling_s + detours.settling_s,
+        flying=flying,
     )
+
+
+def _flown_size_bytes(flying: Flying, frequencies: int) -> int:
+    polls_per_sweep = math.ceil(flying.sweeping_s / flying.sweeps / POLL_S)
+    of_the_plan = estimate_size_bytes(flying.points, 0, traces=0) - estimate_size_bytes(0, 0)
+    return estimate_flown_size_bytes(flying.sweeps, frequencies, polls_per_sweep) + of_the_plan

@@ -19,8 +19,10 @@ class _Stop(NamedTuple):
     pose: Pose
 
 
-def in_pose_order(directions: Iterable[Direction], router: GeometryRouter, start: Pose) -> list[Direction]:
-    """The directions, beginning near `start`.
+def in_pose_order(
+    directions: Iterable[Direction], router: GeometryRouter, start: Pose, along: str | None = None
+) -> list[Direction]:
+    """The directions, beginning near `start`. Their rows run `along` "theta" or "phi", or else the quickest way.
 
     Those that need another of their poses, like (-θ, φ + 180°), lie far off among the axes, and come together.
     """
@@ -30,11 +32,13 @@ def in_pose_order(directions: Iterable[Direction], router: GeometryRouter, start
         by_rank.setdefault(rank, []).append(_Stop(direction, pose))
     ordered: list[_Stop] = []
     for rank in sorted(by_rank):
-        ordered += _quickest_snake(by_rank[rank], router, ordered[-1].pose if ordered else start)
+        ordered += _quickest_snake(by_rank[rank], router, ordered[-1].pose if ordered else start, along)
     return [stop.direction for stop in ordered]
 
 
-def _quickest_snake(stops: list[_Stop], router: GeometryRouter, start: Pose) -> list[_Stop]:
+def _quickest_snake(
+    stops: list[_Stop], router: GeometryRouter, start: Pose, along: str | None
+) -> list[_Stop]:
     """The quickest way to snake over the stops, in rows along either axis or along θ or φ."""
     along_axes = []
     for index, axis in enumerate(router.axes):
@@ -45,6 +49,9 @@ def _quickest_snake(stops: list[_Stop], router: GeometryRouter, start: Pose) -> 
     coordinates = [*itertools.permutations(along_axes, 2), (phis, thetas), (thetas, phis)]
     if len(along_axes) == 1:
         coordinates.insert(0, (along_axes[0], phis))
+    elif along:
+        fast = router.geometry.axes.index(router.geometry.angle_axes[along])
+        coordinates = [(along_axes[1 - fast], along_axes[fast])]
     snakes = [_snake(stops, slow, fast) for slow, fast in coordinates]
     quickest = min(snakes, key=lambda snake: _time_s(snake, router))
     return min(quickest, quickest[::-1], key=lambda snake: _step_s(start, snake[0], router))

@@ -35,6 +35,8 @@ class Reference(NamedTuple):
     """The level at its last revisit."""
     bands_db: NDArray[np.float64] | None = None
     """Its level in each part of the sweep, if that is known."""
+    is_flown: bool = False
+    """Such a point has no sweep of its own, so it shows the drift only from its first visit on."""
 
 
 def band_levels_db(s21: Trace) -> NDArray[np.float64]:
@@ -152,7 +154,10 @@ class Schedule:
         self._since_s = now_s
 
     def due(self, now_s: float) -> bool:
-        return self._interval_s is not None and now_s - self._since_s >= self._interval_s
+        if self._interval_s is None:
+            return False
+        lacks_a_first_visit = bool(self._strongest and self._strongest.is_flown and not self._reference)
+        return lacks_a_first_visit or now_s - self._since_s >= self._interval_s
 
     def noise_like(self, reference: Reference) -> bool:
         return reference.level_db <= self._peak_db - _NOISE_LIKE_DB

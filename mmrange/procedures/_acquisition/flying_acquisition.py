@@ -1,0 +1,215 @@
+"""A pattern whose rings and cuts are flown. Each flight is judged, and what cannot be flown is stepped."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmrange.data._findings import note, warning
+from mmrange.data._flights.records import REJECTED, Outcome
+from mmrange.data._flights.verdict import Verdict, judge_flight
+from mmrange.data._runs.records import Point, States, Trace
+from mmrange.data._settings.scan_file import PatternScan, ScanFile
+from mmrange.procedures._acquisition.acquisition import Batch, TimeEstimate
+from mmrange.procedures._acquisition.flier import Flier, Flown
+from mmrange.procedures._acquisition.flight_sweeper import FlightSweeper
+from mmrange.procedures._acquisition.pattern_acquisition import PatternAcquisition
+from mmrange.procedures._acquisition.recorder import Recorder
+from mmrange.procedures._acquisition.timing_keeper import TimingKeeper
+from mmrange.procedures._meter import Meter
+from mmrange.procedures._motion.guard import Guard
+from mmrange.procedures._planning.flights import Course, FlightPlanner
+from mmrange.procedures._planning.upcoming import Upcoming
+
+_TRIES = 2
+_STEPPED_IN_A_ROW = 3
+"""After so many stretches that had to be stepped, the next gets one try."""
+_MOST_OVERSPEED = 1.05
+_FAILED_ADVICE = (
+    "The run's log says why. If the room's echoes are the cause, raise the scan's `tolerance` above them."
+)
+_MOST_CALIBRATIONS = 4
+"""In one session."""
+_THINNED_FAILURES = 2
+"""After so many stretches that passed only unthinned, the antenna's radius is no longer believed."""
+
+
+class FlyingAcquisition(PatternAcquisition):
+    """A batch is one flight, the timing calibration, or one stepped point."""
+
+    def __init__(self, scan: ScanFile, guard: Guard, meter: Meter, recorder: Recorder) -> None:
+        super().__init__(scan, guard, meter, recorder)
+        assert isinstance(scan.settings, PatternScan)
+        assert isinstance(meter, FlightSweeper)
+        self._sweeper = meter
+        self._planner = FlightPlanner(scan.settings, guard.settings, meter.pace)
+        self._flier = Flier(guard, self._placer, meter, recorder, scan.settings.tolerance)
+        self._timings = TimingKeeper(guard, meter, self._flier, recorder)
+        self._failed = [
+            stored.flight.points
+            for stored in self._run.flights()
+            if stored.outcome and stored.outcome.result == REJECTED
+        ]
+        """The points of each flight that has failed, in earlier sessions too."""
+        self._step_until = 0
+        """The points before this number are stepped."""
+        self._stepped_in_a_row = 0
+        self._has_stepped = False
+        self._calibrations = 0
+        self._calibrated_on: int | None = None
+        """The first point of the stretch on which the timing was last calibrated."""
+        self._thinned_failure: int | None = None
+        """The first point of the latest stretch whose thinned flight left a residual."""
+        self._thinned_failures = 0
+        self._peak_power: dict[States, NDArray[np.float64]] = {}
+        """At each frequency. The tolerance counts from it."""
+        for _, point, reading, _ in self._run.measured(self._earlier):
+            self._note_peak(point, reading.s21)
+
+    def dry_run(self) -> TimeEstimate:
+        self._planner.calibrated = set(filter(self._timings.is_known, self._guard.geometry.axes))
+        estimate = self._dry_run(self._planner)
+        self._announce_flights()
+        return estimate
+
+    def _announce_flights(self) -> None:
+        """Log the flights' bandwidth. That takes a commit, as each sweep does, so its time adds to their period."""
+        sweeper = self._sweeper
+        began_s = self._recorder.now_s()
+        self._recorder.log(
+            "flight", f"Flights sweep at an IF bandwidth of {sweeper.flight_bandwidth_hz:g} Hz."
+        )
+        commit_s = self._recorder.now_s() - began_s
+        sweeper.pace = sweeper.pace._replace(period_s=sweeper.pace.period_s + min(commit_s, 0.1))
+
+    def measure_batch(self, upcoming: Upcoming) -> Batch:
+        index, _ = upcoming.first
+        if index < self._step_until:
+            return super().measure_batch(upcoming)
+        failures = sum(index in points for points in self._failed)
+        self._planner.pace = self._sweeper.pace
+        count, course = self._planner.choose(
+            upcoming, self._guard.router(), self._guard.pose(), thinned=not failures
+        )
+        if course is None:
+            self._step_until = index + count
+            return super().measure_batch(upcoming)
+        if self._is_too_slow(course):
+            return self._give_up(
+                index, course, "The controller cannot turn the axis slowly enough for a flight"
+            )
+        if failures >= (_TRIES if self._stepped_in_a_row < _STEPPED_IN_A_ROW else 1):
+            return self._give_up(index, course, "No flight has passed", _FAILED_ADVICE)
+        if self._timings.timing(course.stretch.axis) is None:
+            return Batch(0, self._calibrate(index, course))
+        return self._fly(index, course)
+
+    def _is_too_slow(self, course: Course) -> bool:
+        """Whether the controller would go faster than it is told, and so leave too few sweeps."""
+        true_deg_s = self._guard.bench.axes[course.stretch.axis].true_speed(course.speed_deg_s)
+        return true_deg_s > _MOST_OVERSPEED * course.speed_deg_s
+
+    def _fly(self, index: int, course: Course) -> Batch:
+        numbers = range(index, index + len(course.points))
+        with self._flier.fly(course, self._timings.setting(course.stretch.axis), index) as flown:
+            self._warn_of_new_slack()
+            verdict = self._judge(course, flown)
+        if verdict and verdict.accepted:
+            self._accept(numbers, course, flown, verdict)
+            return Batch(len(numbers), flown.travel_s + course.duration_s)
+        assert flown.outcome
+        self._recorder.log("flight", f"The flight {_where(course)} does not count. {flown.outcome.reason}")
+        cause = verdict.problem if verdict else None
+        if verdict and cause == "timing" and self._may_calibrate_on(index):
+            slope = np.square(np.abs(np.diff(verdict.s21, axis=0))).sum(axis=1)
+            self._calibrate(index, course, centre=int(np.nan_to_num(slope).argmax()))
+            return Batch(0, 0.0)
+        self._failed.append(numbers)
+        if cause == "residual" and self._planner.thins and course.radius_m:
+            self._thinned_failure = index
+        return Batch(0, 0.0)
+
+    def _judge(self, course: Course, flown: Flown) -> Verdict | None:
+        """Set a flight's outcome. Returns the verdict on its sweeps, unless something else has ruled it out."""
+        verdict = None
+        if not flown.failure:
+            verdict = judge_flight(
+                flown.flight,
+                flown.sweeps,
+                self._sweeper.frequency_hz,
+                self._timings.timing(course.stretch.axis),
+                self._peak_power.get(course.points[0].states),
+                flown.last_polls,
+            )
+            s11s = [sweep.s11 for sweep in flown.sweeps if sweep.s11 is not None]
+            s21s = verdict.s21 if verdict.accepted else None
+            if not self._watch.bears_out_flight(flown.flight.first_point, course.points, s21s, s11s):
+                flown.failure = "The signal dropped out."
+                verdict = None
+        flown.outcome = verdict.outcome() if verdict else Outcome(REJECTED, flown.failure)
+        return verdict
+
+    def _accept(self, numbers: range, course: Course, flown: Flown, verdict: Verdict) -> None:
+        """Take in the points of a flight that is stored."""
+        self._stepped_in_a_row = 0
+        self._passed = numbers.stop
+        self._watch.remember_flight(course.points, verdict.s21, verdict.s11)
+        for number, point, s21 in zip(numbers, course.points, verdict.s21, strict=True):
+            self._revisitor.remember(number, point, s21, is_flown=True)
+            self._note_peak(point, s21)
+        if limits := self._recorder.limits:
+            limits.note_flight(numbers, course.points[0].states, verdict.s21, verdict.s11[-1])
+        if self._thinned_failure == numbers.start:
+            self._doubt_the_radius()
+
+    def _doubt_the_radius(self) -> None:
+        self._thinned_failures += 1
+        if self._thinned_failures < _THINNED_FAILURES:
+            return
+        self._planner.thins = False
+        message = (
+            "The pattern has more detail than `antenna.radius` allows, so from here on no flight is thinned. Whatever "
+            "is filled in between the rings may be wrong; state a radius that holds the mounting and the probe too."
+        )
+        self._recorder.warn(warning("flight-radius", message))
+
+    def _may_calibrate_on(self, index: int) -> bool:
+        return self._calibrated_on != index and self._calibrations < _MOST_CALIBRATIONS
+
+    def _calibrate(self, index: int, course: Course, centre: int | None = None) -> float:
+        """Calibrate the timing on a stretch, again if it has a `centre`. Returns the time that this should take."""
+        courses = self._planner.calibration(course, centre, thinned=centre is None)
+        self._calibrations += 1
+        if centre is not None:
+            self._calibrated_on = index
+        if failure := self._timings.calibrate(courses):
+            self._recorder.log("timing", f"The timing calibration has failed. {failure}")
+            self._failed.append(range(index, index + len(course.points)))
+            return 0.0
+        return sum(each.duration_s for each in courses)
+
+    def _give_up(self, index: int, course: Course, cause: str, advice: str = "") -> Batch:
+        """Leave a stretch to be stepped."""
+        self._step_until = index + len(course.points)
+        self._stepped_in_a_row += 1
+        self._recorder.log("flight", f"Stepping {_where(course)}.")
+        if not self._has_stepped:
+            self._has_stepped = True
+            message = (
+                f"{cause} {_where(course)}, so those points are stepped, and later ones may be. {advice}"
+            )
+            self._recorder.warn(note("flight-stepped", message))
+        return Batch(0, 0.0, delay_s=self._planner.stepping_s(course.stretch) - course.duration_s)
+
+    def _take_in(self, index: int, point: Point, s21: Trace, s11: Trace) -> None:
+        super()._take_in(index, point, s21, s11)
+        self._note_peak(point, s21)
+
+    def _note_peak(self, point: Point, s21: Trace) -> None:
+        self._peak_power[point.states] = np.maximum(self._peak_power.get(point.states, 0.0), np.abs(s21) ** 2)
+
+
+def _where(course: Course) -> str:
+    """Like "at θ = 50° from φ = 0° to 355°"."""
+    first, last = course.points[0], course.points[-1]
+    if first.theta_deg == last.theta_deg and first.theta_deg == course.points[1].theta_deg:
+        return f"at θ = {first.theta_deg:g}° from φ = {first.phi_deg:g}° to {last.phi_deg:g}°"
+    return f"from θ = {first.theta_deg:g}°, φ = {first.phi_deg:g}° to θ = {last.theta_deg:g}°, φ = {last.phi_deg:g}°"
