@@ -10,6 +10,7 @@ import xarray as xr
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, Correction
 from mmrange.analysis._field.cuts import chosen_cuts, cut_at
 from mmrange.analysis._field.field import Field, field_of, fold, unit_vectors, wrap_phi
+from mmrange.analysis._field.two_levels import two_levels_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Complex, Index, Real, decibels, new_result
 from mmrange.data._errors import InputError
@@ -38,7 +39,7 @@ def cut(measurement: xr.Dataset, phi_deg: Number, *, correct: Correction | None 
     Returns
     -------
     xarray.Dataset
-        Over `theta_deg` and `frequency_hz`: `level_db`, the total power; and with both polarisations and phase,
+        Over `theta_deg` and `frequency_hz`: `level_db`, the total power; and where two components give them,
         `co_db` and `cross_db`. Over `polarization` too, if the measurement names it: the complex `s21`, `s21_db`
         and `s21_deg`. These are Eθ and Eφ in this plane, so their phase does not jump at the axis. In a co-polar
         cut, the polarisation that was not measured is NaN.
@@ -85,7 +86,7 @@ def direction(
     Returns
     -------
     xarray.Dataset
-        Over `frequency_hz`: `level_db`, the total power; and with both polarisations and phase, `co_db` and
+        Over `frequency_hz`: `level_db`, the total power; and where two components give them, `co_db` and
         `cross_db`. Over `polarization` too, if the measurement names it: the complex `s21`, `s21_db` and `s21_deg`.
 
     Raises
@@ -152,12 +153,15 @@ def _selection(
         "level_db": xr.Variable(_DIMS, decibels(field.power()), {"long_name": label, "units": unit}),
     }
     attrs = {"quantity": quantity}
+    powers: dict[str, Real] = {}
     if field.is_vector and field.has_phase:
-        for kind, name in zip(("co", "cross"), whole.co_and_cross(), strict=True):
-            attrs[f"{kind}_polar"] = name
-            level_db = decibels(np.abs(field.component(name)) ** 2)
-            heading = f"{kind}-polar {label}, {COMPONENT_NAMES[name]}"
-            variables[f"{kind}_db"] = xr.Variable(_DIMS, level_db, {"long_name": heading, "units": unit})
+        powers = {name: np.abs(field.component(name)) ** 2 for name in whole.co_and_cross()}
+    elif levels := two_levels_of(prepared, whole):
+        powers = {name: levels.power(name)[samples] for name in levels.names}
+    for kind, (name, power) in zip(("co", "cross"), powers.items(), strict=False):
+        attrs[f"{kind}_polar"] = name
+        heading = f"{kind}-polar {label}, {COMPONENT_NAMES[name]}"
+        variables[f"{kind}_db"] = xr.Variable(_DIMS, decibels(power), {"long_name": heading, "units": unit})
 
     field = field.with_polarizations()
     if field.measured:

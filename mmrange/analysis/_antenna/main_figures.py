@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import CubicSpline
 
 from mmrange.analysis._antenna.directivity import check_lobe_at_edge, directivity
 from mmrange.analysis._beam import through_beam
-from mmrange.analysis._beam.cut_figures import CutLevels
+from mmrange.analysis._beam.az_el_cuts import AzElCuts, is_one_ring
+from mmrange.analysis._beam.doubts import keys_of
 from mmrange.analysis._beam.judged_beam import JudgedBeam
 from mmrange.analysis._beam.planes import FAINT_DB, plane_figures
-from mmrange.analysis._field import figure_keys, tolerances
+from mmrange.analysis._field import figure_keys
 from mmrange.analysis._field.cuts import cut_at, with_planes
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import Surface, layout_of
@@ -23,8 +23,6 @@ from mmrange.data._findings import note
 from mmrange.data._measurement import LEVELS
 
 INTEGRAL = "Directivity and efficiency"
-_POINTS_OF_A_CUBIC = 4
-_FINE_STEPS = 16
 
 
 class MainFigures:
@@ -61,14 +59,17 @@ class MainFigures:
         self.findings += check_lobe_at_edge(
             integral.edge_db, self.beam.reading.side_lobe_db, self._frequency_hz
         )
-        in_planes = self._plane_figures(is_measured(measurement))
+        faint_db = self.level_db.max(axis=0) - (FAINT_DB if is_measured(measurement) else np.inf)
+        in_planes = self._plane_figures(faint_db)
+        self.az_el = AzElCuts(field, self.level_db, self.beam, faint_db)
+        self.findings += self.az_el.findings
         on_axis_deg = [in_planes[f"hpbw_phi{plane}_deg"].values for plane in (0, 90)]
         self.variables: dict[str, Any] = {
             **peak,
             **through_beam.pointing_figures(self.beam, self.findings),
             **through_beam.width_figures(self.beam, on_axis_deg, self.findings),
-            **self._az_el_widths(),
-            **through_beam.lobe_figures(self.beam, self.findings),
+            **self.az_el.variables,
+            **self._with_lobe_of_ring(through_beam.lobe_figures(self.beam, self.findings)),
             "directivity_dbi": figure(integral.dbi, "Directivity", "dBi", INTEGRAL),
             "edge_level_db": figure(integral.edge_db, "Edge level", "dB", INTEGRAL),
             "coverage": scalar(integral.coverage, "Share of the sphere covered"),
@@ -107,41 +108,19 @@ class MainFigures:
             "peak_phi_deg": figure(phi_deg[largest] + dark, "Peak φ", "deg"),
         }
 
-    def _plane_figures(self, has_noise: bool) -> dict[str, Any]:
-        faint_db = self.level_db.max(axis=0) - (FAINT_DB if has_noise else np.inf)
+    def _plane_figures(self, faint_db: Real) -> dict[str, Any]:
         variables: dict[str, Any] = {}
         for plane in self.planes:
-            cut = cut_at(self.in_planes, plane)
+            cut = None if is_one_ring(self._field) else cut_at(self.in_planes, plane)
             figures = plane_figures(self.beam, plane, cut, self.cut_db, faint_db, self.findings)
             variables |= figures.variables
             self._sampled |= figures.sampled
         return variables
 
-    def _az_el_widths(self) -> dict[str, Any]:
-        az_el_deg = self._field.az_el_deg
-        variables = {}
-        for along, name in enumerate(("az", "el")[: az_el_deg.shape[1]]):
-            widths = [_width_through_peak(az_el_deg, along, level) for level in self.level_db.T]
-            variables[f"hpbw_{name}_deg"] = figure(widths, f"HPBW {name.capitalize()}", "deg")
-        return variables
-
-
-def _width_through_peak(az_el_deg: Real, along: int, level_db: Real) -> float:
-    """The half-power width along azimuth (0) or elevation (1), on the line of the grid that holds the peak."""
-    line = np.flatnonzero(az_el_deg[:, 1 - along] == az_el_deg[level_db.argmax(), 1 - along])
-    line = line[np.argsort(az_el_deg[line, along])]
-    angle_deg, level_db = az_el_deg[line, along], level_db[line]
-    sampled_deg = _width_deg(angle_deg, level_db)
-    is_known = np.isfinite(level_db) & (np.diff(angle_deg, prepend=-np.inf) > 0)
-    if np.isnan(sampled_deg) or is_known.sum() < _POINTS_OF_A_CUBIC:
-        return sampled_deg
-    # Straight lines in dB between few samples narrow a beam.
-    amplitude = CubicSpline(angle_deg[is_known], 10 ** (level_db[is_known] / 20))
-    fine_deg = np.linspace(angle_deg[is_known][0], angle_deg[is_known][-1], _FINE_STEPS * line.size)
-    smooth_deg = _width_deg(fine_deg, decibels(amplitude(fine_deg) ** 2))
-    matters = abs(smooth_deg / sampled_deg - 1) > tolerances.BEAMWIDTH_SHARE / 2
-    return smooth_deg if matters else sampled_deg
-
-
-def _width_deg(angle_deg: Real, level_db: Real) -> float:
-    return float(CutLevels(angle_deg, level_db[None]).width().width_deg[0])
+    def _with_lobe_of_ring(self, lobes: dict[str, Any]) -> dict[str, Any]:
+        """The figures of the lobes, with that of an azimuth ring where it is the highest."""
+        lobe_db = self.az_el.ring_lobe[0]
+        higher = lobe_db > np.nan_to_num(lobes["side_lobe_db"].values, nan=-np.inf)
+        for key, values in zip(keys_of("side_lobe_db"), self.az_el.ring_lobe, strict=False):
+            lobes[key] = lobes[key].copy(data=np.where(higher, values, lobes[key].values))
+        return lobes

@@ -1,5 +1,6 @@
 """The figures of a pattern: peak, beam, polarisation, directivity and efficiency, and its cuts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from mmrange.analysis._antenna.checks import check_noise
 from mmrange.analysis._antenna.main_figures import INTEGRAL, MainFigures
-from mmrange.analysis._antenna.polarization import ellipse, polarization_figures
+from mmrange.analysis._antenna.polarization import axial_ratio_of, ellipse, polarization_figures
 from mmrange.analysis._antenna.radiated_power import check_noise_floor, radiated_power
+from mmrange.analysis._beam.az_el_cuts import AzElCut, is_one_ring
 from mmrange.analysis._beam.through_beam import beam_cuts
 from mmrange.analysis._catalogue.choices import COMPONENT_NAMES, COMPONENTS, Component
 from mmrange.analysis._catalogue.description import Analysis
@@ -19,8 +21,9 @@ from mmrange.analysis._catalogue.parameter import Parameter
 from mmrange.analysis._catalogue.shared import ANTENNA_SIZE, CUTS, GATING, OPTIONAL_GAIN, PREPARATION
 from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.components import require_component
-from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes
+from mmrange.analysis._field.cuts import chosen_cuts, cut_variables, listed_planes, with_planes
 from mmrange.analysis._field.field import ORTHOGONAL, Field, field_of
+from mmrange.analysis._field.two_levels import TwoLevels, two_levels_of
 from mmrange.analysis._preparation.feed import antenna_reflection, feed_of
 from mmrange.analysis._preparation.prepare import prepare
 from mmrange.analysis._result import Real, by_direction, decibels, figure, new_result, where
@@ -66,12 +69,14 @@ def pattern(
         A pattern of EIRP also has `trp_dbm`, and with harmonics `peak_dbc` and `trp_dbc`.
         `level_db` is over (`direction`, `frequency_hz`), with `theta_deg` and `phi_deg`. `cut_total_db`,
         `cut_co_db` and `cut_cross_db` are over (`cut_phi_deg`, `cut_theta_deg`, `frequency_hz`).
+        An Az/El grid, an azimuth ring and a beam at the horizon also have `hpbw_az_deg` and `side_lobe_az_db`, and
+        `az_cut_total_db` and the like over (`cut_az_deg`, `frequency_hz`); and the same for `el`.
 
     Raises
     ------
     InputError
-        If the measurement holds no pattern or several, a cut was not measured, or `co_polar` is given for data
-        without phase or without both polarisations.
+        If the measurement holds no pattern or several, a cut was not measured, or `co_polar` is a component
+        that the data does not give.
 
     Examples
     --------
@@ -95,27 +100,58 @@ def pattern(
     variables |= radiated_power(measurement, variables, findings)
     findings += check_noise_floor(measurement, variables)
 
-    names = _co_and_cross(field, co_polar, source_of(measurement))
-    variables |= polarization_figures(field, names, main.beam, findings)
+    source = source_of(measurement)
+    levels = _with_co_polar(two_levels_of(measurement, field), co_polar, source)
+    names = _co_and_cross(field, None if levels else co_polar, source)
+    variables |= polarization_figures(field, names, levels, main.beam, findings)
     variables |= beam_cuts(main.beam)
-    variables |= _levels(field, main.level_db, quantity)
+    variables |= _levels(field, levels, main.level_db, quantity)
     findings += main.beam.distance.check_levels()
     attrs = {"quantity": quantity}
-    along_cuts = {"cut_total_db": main.cut_db}
     if field.only_component:
         attrs["component"] = field.only_component
     if field.is_vector and field.has_phase:
-        co, cross = names
-        attrs |= {"co_polar": co, "cross_polar": cross}
-        variables["co_phase_deg"] = by_direction(np.angle(field.component(co), deg=True), "Phase", "deg")
-        along_cuts["cut_axial_ratio_db"], _ = ellipse(main.in_planes)
-        along_cuts["cut_co_db"] = decibels(np.abs(main.in_planes.component(co)) ** 2)
-        along_cuts["cut_cross_db"] = decibels(np.abs(main.in_planes.component(cross)) ** 2)
-    variables |= cut_variables(chosen_cuts(main.in_planes, planes, source_of(measurement)), along_cuts)
+        attrs |= {"co_polar": names[0], "cross_polar": names[1]}
+        variables["co_phase_deg"] = by_direction(
+            np.angle(field.component(names[0]), deg=True), "Phase", "deg"
+        )
+    elif levels:
+        attrs |= zip(("co_polar", "cross_polar"), levels.names, strict=False)
+    if planes or not is_one_ring(field):
+        in_planes = levels
+        if levels and main.in_planes is not field:
+            in_planes = levels.on(with_planes(levels.field, main.planes))
+        curves = _curves(main.in_planes, names, in_planes)
+        along_cuts = {f"cut_{name}_db": values for name, values in curves.items()}
+        variables |= cut_variables(chosen_cuts(main.in_planes, planes, source), along_cuts)
+    if main.az_el.cuts:
+        variables |= _az_el_variables(main.az_el.cuts, _curves(field, names, levels))
     return new_result("pattern", measurement, variables, attrs, findings)
 
 
-def _levels(field: Field, total_db: Real, quantity: str) -> dict[str, Any]:
+def _curves(field: Field, names: tuple[str, str], levels: TwoLevels | None) -> dict[str, Real]:
+    """What a cut shows in dB, over (sample, frequency): the total, and what the components give."""
+    curves = {"total": decibels(field.power())}
+    if field.is_vector and field.has_phase:
+        curves["axial_ratio"], _ = ellipse(field)
+        curves["co"], curves["cross"] = (decibels(np.abs(field.component(name)) ** 2) for name in names)
+    elif levels and levels.co:
+        if "rhcp" in levels.held:
+            curves["axial_ratio"] = axial_ratio_of(*map(levels.power, levels.held))
+        curves["co"], curves["cross"] = (decibels(levels.power(name)) for name in levels.names)
+    return curves
+
+
+def _az_el_variables(cuts: dict[str, AzElCut], curves: dict[str, Real]) -> dict[str, Any]:
+    variables: dict[str, Any] = {}
+    for axis, cut in cuts.items():
+        variables[f"cut_{axis}_deg"] = cut.angle_deg
+        for name, values in curves.items():
+            variables[f"{axis}_cut_{name}_db"] = (f"cut_{axis}_deg", "frequency_hz"), cut.of(values)
+    return variables
+
+
+def _levels(field: Field, levels: TwoLevels | None, total_db: Real, quantity: str) -> dict[str, Any]:
     """The level in each direction: in total, and in each component that the data gives."""
     label, unit = LEVELS[quantity]
     variables: dict[str, Any] = {
@@ -123,10 +159,27 @@ def _levels(field: Field, total_db: Real, quantity: str) -> dict[str, Any]:
         "phi_deg": ("direction", field.phi_deg),
         "level_db": by_direction(total_db, label, unit),
     }
-    for name in COMPONENTS if field.is_vector and field.has_phase else field.measured:
-        level_db = decibels(np.abs(field.component(name)) ** 2)
-        variables[f"level_{name}_db"] = by_direction(level_db, f"{label}, {COMPONENT_NAMES[name]}", unit)
+    names = COMPONENTS if field.is_vector and field.has_phase else field.measured
+    powers = {name: np.abs(field.component(name)) ** 2 for name in names}
+    if levels:
+        powers |= {name: levels.power(name) for name in levels.names if name not in powers}
+    for name, power in powers.items():
+        variables[f"level_{name}_db"] = by_direction(
+            decibels(power), f"{label}, {COMPONENT_NAMES[name]}", unit
+        )
     return variables
+
+
+def _with_co_polar(levels: TwoLevels | None, co_polar: str | None, source: str) -> TwoLevels | None:
+    if levels is None or co_polar is None:
+        return levels
+    require_component(co_polar, "co_polar")
+    if co_polar not in levels.choices:
+        raise InputError(
+            f"{source} lacks the phase, which the {co_polar} component needs",
+            remedy=f"leave out {option('co_polar')}",
+        )
+    return replace(levels, co=co_polar)
 
 
 def _co_and_cross(field: Field, co_polar: str | None, source: str) -> tuple[str, str]:
@@ -237,6 +290,10 @@ PATTERN = Analysis(
         "noise_db",
         "hpbw_az_deg",
         "hpbw_el_deg",
+        "side_lobe_az_db",
+        "side_lobe_az_deg",
+        "side_lobe_el_db",
+        "side_lobe_el_deg",
         "hpbw_phi*_deg",
         "width_10db_phi*_deg",
         "pointing_phi*_deg",

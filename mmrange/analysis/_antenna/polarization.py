@@ -1,6 +1,7 @@
 """The polarisation ellipse, and cross-polar discrimination."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from mmrange.analysis._field import figure_keys, tolerances
 from mmrange.analysis._field.field import Field
 from mmrange.analysis._field.interpolation import angles_of, with_components
 from mmrange.analysis._field.pole import on_axis
+from mmrange.analysis._field.two_levels import TwoLevels
 from mmrange.analysis._result import Mask, Real, by_direction, decibels, figure, where
 from mmrange.data._findings import Finding, note, warning
 
@@ -32,10 +34,16 @@ def ratio_db(power: Real, other: Real) -> Real:
     )
 
 
+def axial_ratio_of(right: Real, left: Real) -> Real:
+    """In dB, from the powers of the two hands."""
+    right, left = np.sqrt(right), np.sqrt(left)
+    return ratio_db((right + left) ** 2, (right - left) ** 2)
+
+
 def ellipse(field: Field) -> tuple[Real, Real]:
     """The axial ratio in dB, and the major axis's angle from Ludwig-3 x towards y, within ±90°."""
     right, left = field.component("rhcp"), field.component("lhcp")
-    axial_ratio_db = ratio_db((np.abs(right) + np.abs(left)) ** 2, (np.abs(right) - np.abs(left)) ** 2)
+    axial_ratio_db = axial_ratio_of(np.abs(right) ** 2, np.abs(left) ** 2)
     tilt_deg = np.degrees(np.angle(right * left.conj())) / 2
     return axial_ratio_db, np.where(axial_ratio_db > _ROUND_DB, tilt_deg, np.nan)
 
@@ -53,11 +61,12 @@ class _Figures(NamedTuple):
 
 
 def polarization_figures(
-    field: Field, names: tuple[str, str], beam: JudgedBeam, findings: list[Finding]
+    field: Field, names: tuple[str, str], levels: TwoLevels | None, beam: JudgedBeam, findings: list[Finding]
 ) -> dict[str, Any]:
     """The polarisation on the axis, at the peak, within the half-power beam, and for each direction.
 
-    `names` are the co- and the cross-polar component. It adds to `findings`.
+    `names` are the co- and the cross-polar component, and `levels` are for two components without phase.
+    It adds to `findings`.
     """
     has_components = field.is_vector and field.has_phase
     frequency_hz = beam.frequency_hz
@@ -65,17 +74,22 @@ def polarization_figures(
     axis = on_axis(field)
     at_axis = _Figures(*np.full((4, frequency_hz.size), np.nan))
     axis_power = np.full(frequency_hz.size, np.nan)
-    if axis is not None:
-        axis_power = np.maximum(axis.power()[0], 1e-300)
+    pole = field.theta_deg == 0
+    if axis is not None or (levels and pole.any()):
+        if axis is not None:
+            axis_power, at_axis = axis.power()[0], _figures_of(axis, names)
+        elif levels:
+            axis_power, at_axis = field.power()[pole].mean(axis=0), _levels_on_axis(levels)
+        axis_power = np.maximum(axis_power, 1e-300)
         null = axis_power < _NULL * top_power
-        at_axis = _figures_of(axis, names).without(null)
+        at_axis = at_axis.without(null)
         if null.any():
             message = (
                 f"The axis lies in a null{where(frequency_hz, null)}, so it has no polarisation figures."
             )
             findings.append(note("no-axis-polarization", message, _Figures._fields))
-    elif has_components:
-        if (field.theta_deg == 0).any():
+    elif has_components or levels:
+        if pole.any():
             reason = "its samples at θ = 0 are not one field turning with φ"
         else:
             reason = "there is no sample at θ = 0"
@@ -86,10 +100,14 @@ def polarization_figures(
         findings.append(note("no-polarization-figures", message, figure_keys.POLARIZATION))
 
     at_peak = _at_peak(beam, names) if has_components else at_axis.without(np.ones(frequency_hz.size, bool))
-    if (field.theta_deg == 0).any():
+    if levels:
+        strongest = field.power().argmax(axis=0), np.arange(frequency_hz.size)
+        at_peak = _figures_of_levels(levels, lambda name: levels.power(name)[strongest])
+        findings += _note_levels(levels)
+    if pole.any():
         at_peak = _Figures(*np.where(beam.reading.aim.on_axis, at_axis, at_peak))
     # The whole pole ring gives the axis, and averages its noise.
-    axis_noise = beam.noise / np.sqrt(max((field.theta_deg == 0).sum(), 1) * axis_power)
+    axis_noise = beam.noise / np.sqrt(max(pole.sum(), 1) * axis_power)
     peak_noise = np.where(beam.reading.aim.on_axis, axis_noise, beam.noise_share)
     if beam.transform:  # its error is the same all round the pole
         axis_noise = np.maximum(axis_noise, beam.transform.on_axis / np.sqrt(axis_power))
@@ -110,13 +128,54 @@ def polarization_figures(
         findings += _check_noise(figures, noise, prefix, place, frequency_hz, beam.less_noise)
         variables |= _variables(figures, noise, prefix, place, table)
     slanted = (at_peak.axial_ratio_db > 15) & (np.abs(np.abs(at_peak.tilt_deg) - 45) < 30)
-    if names[0] in ("x", "y") and slanted.any():
+    if not levels and names[0] in ("x", "y") and slanted.any():
         message = (
             f"The polarisation is slanted by about {np.abs(at_peak.tilt_deg[slanted]).mean():.0f}°"
             f"{where(frequency_hz, slanted)}, and XPD refers to x and y; the axial ratio is its XPD about its own axes."
         )
         findings.append(note("slanted-polarization", message, ["*xpd_db"]))
-    return variables | _by_direction(field, names, axis is not None, beam)
+    return variables | _by_direction(field, names, levels, axis is not None, beam)
+
+
+def _figures_of_levels(levels: TwoLevels, power_of: Callable[[str], Real]) -> _Figures:
+    """Those that two levels give, from the power of each component in some direction."""
+    unknown = np.nan * power_of(levels.held[0])
+    xpd_db = ratio_db(*map(power_of, levels.names)) if levels.co else unknown
+    if "rhcp" not in levels.held:
+        return _Figures(unknown, unknown, unknown, xpd_db)
+    right, left = power_of("rhcp"), power_of("lhcp")
+    return _Figures(axial_ratio_of(right, left), unknown, ratio_db(right, left), xpd_db)
+
+
+def _levels_on_axis(levels: TwoLevels) -> _Figures:
+    figures = _figures_of_levels(levels, lambda name: levels.mean_power(name, levels.field.theta_deg == 0))
+    if (found := levels.ellipse_on_axis()) is None:
+        return figures
+    major, minor, tilt_deg = found
+    axial_ratio_db = ratio_db(major, minor)
+    has_tilt = ~np.isnan(major) & ~(axial_ratio_db <= _ROUND_DB)
+    return figures._replace(axial_ratio_db=axial_ratio_db, tilt_deg=np.where(has_tilt, tilt_deg, np.nan))
+
+
+def _note_levels(levels: TwoLevels) -> list[Finding]:
+    """Say which figures two components cannot give without their phase."""
+    keys = ["*axial_ratio_db", "*tilt_deg", "*rhcp_to_lhcp_db"]
+    if "rhcp" in levels.held:
+        return [note("no-phase", "Without phase, RHCP and LHCP give no tilt.", ["*tilt_deg"])]
+    if "co" in levels.held:
+        message = "Without phase, the co- and the cross-polar level give no axial ratio, tilt or hand."
+        swapped = "The file's second component is the stronger, and is taken as the co-polar one."
+        return [note("no-phase", message, keys)] + [note("assumed-co-polar", swapped, ["*xpd_db"])] * (
+            levels.co == "cross"
+        )
+    message = "Without phase, Eθ and Eφ give no hand, and an axial ratio only on the axis, from samples at several φ."
+    if levels.co is None:
+        message += " They give no XPD, since no linear component clearly leads where the beam is."
+    elif levels.co in ("x", "y"):
+        message += " They give the XPD only in the planes φ = 0° and 90°."
+    return [
+        note("no-polarization-figures", message, keys if levels.co in levels.held else [*keys, "*xpd_db"])
+    ]
 
 
 def _figures_of(field: Field, names: tuple[str, str]) -> _Figures:
@@ -197,24 +256,38 @@ def _variables(figures: _Figures, noise: Real, prefix: str, place: str, table: s
     return variables
 
 
-def _by_direction(field: Field, names: tuple[str, str], has_axis: bool, beam: JudgedBeam) -> dict[str, Any]:
+def _lowest_in_beam(field: Field, xpd_db: Real, has_axis: bool) -> Real:
+    level_db = decibels(field.power())
+    in_beam = (level_db >= level_db.max(axis=0) - HALF_POWER_DB) & field.theta_deg.any()
+    if not has_axis:
+        in_beam[field.theta_deg == 0] = False
+    lowest_db: Real = np.fmin.reduce(np.where(in_beam, xpd_db, np.nan))
+    return lowest_db
+
+
+def _by_direction(
+    field: Field, names: tuple[str, str], levels: TwoLevels | None, has_axis: bool, beam: JudgedBeam
+) -> dict[str, Any]:
     """The polarisation in each direction, and the lowest XPD within the half-power beam."""
     variables: dict[str, Any] = {}
     beam_xpd_db = np.full(beam.frequency_hz.size, np.nan)
     if field.is_vector and field.has_phase:
         xpd_db = ratio_db(*(np.abs(field.component(name)) ** 2 for name in names))
-        if field.theta_deg.any():
-            level_db = decibels(field.power())
-            in_beam = level_db >= level_db.max(axis=0) - HALF_POWER_DB
-            if not has_axis:
-                in_beam[field.theta_deg == 0] = False
-            beam_xpd_db = np.fmin.reduce(np.where(in_beam, xpd_db, np.nan))
+        beam_xpd_db = _lowest_in_beam(field, xpd_db, has_axis)
         axial_ratio_db, tilt_deg = ellipse(field)
         variables = {
             "direction_axial_ratio_db": by_direction(axial_ratio_db, "Axial ratio", "dB"),
             "direction_tilt_deg": by_direction(tilt_deg, "Tilt", "deg"),
             "direction_xpd_db": by_direction(xpd_db, "XPD", "dB"),
         }
+    elif levels and levels.co:
+        figures = _figures_of_levels(levels, levels.power)
+        variables["direction_xpd_db"] = by_direction(figures.xpd_db, "XPD", "dB")
+        if "rhcp" in levels.held:
+            variables["direction_axial_ratio_db"] = by_direction(figures.axial_ratio_db, "Axial ratio", "dB")
+        # Between the principal planes the cross-polar field is at its highest, and Eθ and Eφ do not give it.
+        if levels.co in levels.held or not (field.phi_deg[field.theta_deg % 180 != 0] % 90).any():
+            beam_xpd_db = _lowest_in_beam(field, figures.xpd_db, has_axis=True)
     noise = math.sqrt(2) * beam.noise_share  # against the beam's edge
     if beam.transform:
         noise = np.maximum(noise, math.sqrt(2) * beam.reading.against_top(beam.transform.at_peak))

@@ -28,7 +28,13 @@ _RESTING_ON = {
         "null_*",
         *figure_keys.PEAK_POLARIZATION,
     ),
-    "side_lobe_db": ("side_lobe_db", "side_lobe_theta_deg", "side_lobe_phi_deg"),
+    "side_lobe_db": (
+        "side_lobe_db",
+        "side_lobe_theta_deg",
+        "side_lobe_phi_deg",
+        "side_lobe_az_*",
+        "side_lobe_el_*",
+    ),
     "directivity_dbi": figure_keys.DIRECTIVITY,
 }
 """The JSON keys that share the doubts of an estimate, where they are more than its own."""

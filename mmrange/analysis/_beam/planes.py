@@ -13,7 +13,7 @@ from mmrange.analysis._result import Mask, Real, figure, where
 from mmrange.data._findings import Finding, note
 
 FAINT_DB = 30.0
-_MISSES_BEAM_DB = 3.0
+MISSES_BEAM_DB = 3.0
 
 
 class PlaneFigures(NamedTuple):
@@ -62,7 +62,7 @@ def plane_figures(
         findings += _check_10db_width(beam, cut, plane, given & np.isnan(values[1]), sampled)
 
     below_db = beam.reading.top_db - beam.reading.in_planes[plane].peak_db
-    if (misses := (below_db > _MISSES_BEAM_DB) & ~np.isnan(values[0])).any():
+    if (misses := (below_db > MISSES_BEAM_DB) & ~np.isnan(values[0])).any():
         message = (
             f"The cut at φ = {plane:g}° passes beside the beam{where(beam.frequency_hz, misses)}, up to "
             f"{below_db[misses].max():.0f} dB below its peak, so its figures are not the beam's."

@@ -12,6 +12,8 @@ COMPONENT_NAMES = {
     "theta": "θ",
     "phi": "φ",
     "co-polar": "co-polar",
+    "co": "the file's co",
+    "cross": "the file's cross",
 }
 
 Term = Literal[

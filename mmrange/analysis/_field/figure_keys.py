@@ -33,6 +33,8 @@ THROUGH_BEAM = (
     "hpbw_az_deg",
     "hpbw_el_deg",
     "side_lobe_db",
+    "side_lobe_az_*",
+    "side_lobe_el_*",
     "null_*",
 )
 """Those of the beam itself, and not of a cut at constant φ."""

@@ -9,10 +9,11 @@ import numpy as np
 from mmrange.analysis._result import Complex, Index, Mask, Real
 
 if TYPE_CHECKING:
-    from scipy.spatial import Delaunay
+    from scipy.spatial import ConvexHull, Delaunay
 
 _CROWDED = 0.2  # of the usual side
 _LONGEST = 5.0  # times the usual side; a longer triangle spans unmeasured directions
+_ROUND_THE_BACK = -0.9  # the cosine of the angle from the mean direction
 _CUBIC_ERROR = 0.15  # of a straight line's, on a beam that is two or three steps wide
 
 
@@ -32,33 +33,43 @@ class Mesh:
 
         mean = rays.mean(axis=0)
         self._centre = mean / np.linalg.norm(mean) if np.linalg.norm(mean) > 0.1 else np.array([0, 0, 1.0])
-        self._across = np.linalg.svd(self._centre[None])[2][1:]
         try:
+            hull = self._hull_round_the_back(rays)
+            self._across = np.linalg.svd(self._centre[None])[2][1:]
             self._plane = Delaunay(self._projected(rays))
         except QhullError:
             raise ValueError from None
-        a, b, c = (rays[corner] for corner in self._plane.simplices.T)
-        sides = np.linalg.norm([a - b, b - c, c - a], axis=2)
-        areas = 2 * np.arctan2(
-            np.abs((a * np.cross(b, c)).sum(axis=1)), 1 + (a * b + b * c + c * a).sum(axis=1)
-        )
-        longest = sides.max(axis=0)
-        self._kept = longest <= _LONGEST * np.median(longest)
-        if not (areas > 0.02 * longest**2)[self._kept].mean() > 0.5:  # the slivers along one curved cut
-            raise ValueError
-        corners = self._plane.simplices[self._kept]
+        self._kept = _sound_triangles(rays, self._plane.simplices)
+        triangles = hull or self._plane
+        kept = _sound_triangles(rays, hull.simplices) if hull else self._kept
+        self._is_closed = bool(hull and kept.all())
+        sides, areas = _sides_and_areas(rays, triangles.simplices)
+        corners = triangles.simplices[kept]
         ends = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2))
         self.sides: Index = distinct_pairs(ends)
         """The pairs of samples that a triangle's side joins."""
         self.spacing_deg = float(np.degrees(np.median(np.median(sides, axis=0))))
         self._solid_angles: Real = np.bincount(
-            corners.ravel(), (areas * _corner_shares(sides))[:, self._kept].T.ravel(), len(rays)
+            corners.ravel(), (areas * _corner_shares(sides))[:, kept].T.ravel(), len(rays)
         ).astype(float)
-        open_sides = ~np.append(self._kept, False)[self._plane.neighbors[self._kept]]
+        open_sides = ~np.append(kept, False)[triangles.neighbors[kept]]
         self._cubics: dict[int, Callable[[Real], Complex]] = {}
         self._edge: Mask = np.zeros(len(rays), bool)
         for shift in (1, 2):  # a side lies opposite the corner of its own index
             self._edge[np.roll(corners, shift, axis=1)[open_sides]] = True
+
+    def _hull_round_the_back(self, rays: Real) -> "ConvexHull | None":
+        """The triangles on the sphere itself, if the samples reach round to where the plane would tear them apart.
+
+        The plane is then laid so that it tears in the widest gap between them.
+        """
+        from scipy.spatial import ConvexHull
+
+        if (rays @ self._centre).min() > _ROUND_THE_BACK:
+            return None
+        hull = ConvexHull(rays)
+        self._centre = -hull.equations[hull.equations[:, 3].argmax(), :3]
+        return hull
 
     def image(self, power: Real) -> Real:
         """One frequency's power in each cell, as in `Grid`. Here each sample is a cell."""
@@ -71,6 +82,8 @@ class Mesh:
         return self._edge
 
     def covers(self, rays: Real) -> Mask:
+        if self._is_closed:
+            return np.ones(len(rays), bool)
         covered: Mask = np.append(self._kept, False)[self._plane.find_simplex(self._projected(rays))]
         return covered
 
@@ -115,6 +128,23 @@ class Mesh:
         sine = np.linalg.norm(across, axis=1)
         places: Real = across * (np.arctan2(sine, rays @ self._centre) / np.maximum(sine, 1e-300))[:, None]
         return places
+
+
+def _sides_and_areas(rays: Real, corners: Index) -> tuple[Real, Real]:
+    """The sides ab, bc and ca of some triangles, and their solid angles."""
+    a, b, c = (rays[corner] for corner in corners.T)
+    areas = 2 * np.arctan2(np.abs((a * np.cross(b, c)).sum(axis=1)), 1 + (a * b + b * c + c * a).sum(axis=1))
+    return np.linalg.norm([a - b, b - c, c - a], axis=2), areas
+
+
+def _sound_triangles(rays: Real, corners: Index) -> Mask:
+    """Those that span no unmeasured directions. Raises ValueError if they are only slivers along one curved cut."""
+    sides, areas = _sides_and_areas(rays, corners)
+    longest = sides.max(axis=0)
+    kept: Mask = longest <= _LONGEST * np.median(longest)
+    if not (areas > 0.02 * longest**2)[kept].mean() > 0.5:
+        raise ValueError
+    return kept
 
 
 def _corner_shares(sides: Real) -> Real:

@@ -1,0 +1,209 @@
+"""The cuts along azimuth and elevation: of an Az/El grid, of a beam at the horizon, and of a ring by itself."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from mmrange.analysis._beam.cut_figures import CutLevels
+from mmrange.analysis._beam.judged_beam import JudgedBeam
+from mmrange.analysis._beam.planes import MISSES_BEAM_DB
+from mmrange.analysis._beam.power_surface import on_lone_rings
+from mmrange.analysis._field import tolerances
+from mmrange.analysis._field.az_el_lines import FEWEST_SAMPLES, AzElLines, Line, wrapped
+from mmrange.analysis._field.field import Field
+from mmrange.analysis._result import Index, Mask, Real, decibels, figure, where
+from mmrange.data._findings import Finding, note, warning
+
+_WORDS = {"az": "azimuth", "el": "elevation"}
+_SAME_AS = {"az": "hpbw_cross_plane_deg", "el": "hpbw_scan_plane_deg"}
+"""For a beam at the horizon, the width through the beam that lies along each."""
+_HORIZON_DEG = 30.0  # to either side of it
+_FINE_STEPS = 16
+_COARSE_FOR_WIDTH = 0.6  # of the half-power width
+_COARSE_FOR_LOBES = 0.4
+_TABLE = "The cuts in azimuth and elevation"
+
+
+class _Figures(NamedTuple):
+    """Those of one cut, at one frequency or over all."""
+
+    hpbw_deg: Any
+    step_deg: Any
+    side_lobe_db: Any
+    side_lobe_deg: Any
+    peak_db: Any
+
+
+class AzElCut(NamedTuple):
+    """One cut at every frequency, each on the line that holds its own peak."""
+
+    angle_deg: Real
+    samples: Index
+    """Over (angle, frequency), and -1 where that frequency's line has no such angle."""
+
+    def of(self, values: Real) -> Real:
+        """Values over (sample, frequency) along the cut."""
+        return np.where(self.samples < 0, np.nan, np.take_along_axis(values, self.samples, axis=0))
+
+
+def is_one_ring(field: Field) -> bool:
+    """Whether the samples lie on one ring about the axis, so that no plane through the axis holds a cut."""
+    is_ring = np.ptp(field.theta_deg) == 0 and field.theta_deg[0] % 180 != 0
+    return bool(is_ring and field.theta_deg.size >= FEWEST_SAMPLES)
+
+
+class AzElCuts:
+    """The `cuts` by "az" and "el", their figures as `variables`, and `findings`. Most patterns have none."""
+
+    def __init__(self, field: Field, level_db: Real, beam: JudgedBeam, faint_db: Real) -> None:
+        self._field = field
+        self._level_db = level_db
+        self._beam = beam
+        self._faint_db = faint_db
+        self.cuts: dict[str, AzElCut] = {}
+        self.variables: dict[str, Any] = {}
+        self.findings: list[Finding] = []
+        self.ring_lobe = np.full((3, beam.frequency_hz.size), np.nan)
+        """The level, θ and φ of the side lobe on a ring that holds the beam and lies in no grid."""
+        on_az_el = field.az_el_deg.shape[1] == 2
+        if field.scattered and not on_az_el:
+            return
+        at_horizon = np.abs(field.theta_deg[level_db.argmax(axis=0)] - 90) <= _HORIZON_DEG
+        self._is_lone_ring = not on_az_el and (is_one_ring(field) or bool(on_lone_rings(field).any()))
+        if not (on_az_el or self._is_lone_ring or at_horizon.any()):
+            return
+        self._lines = AzElLines(field)
+        self._add("az", at_horizon | on_az_el | self._is_lone_ring)
+        if on_az_el or at_horizon.any():
+            self._add("el", at_horizon | on_az_el)
+
+    def _add(self, name: str, applies: Mask) -> None:
+        scanned = self._lines.scanned(name)
+        figures = _Figures(*np.full((len(_Figures._fields), applies.size), np.nan))
+        if scanned.any():
+            brightest = np.where(scanned[:, None], self._level_db, -np.inf).argmax(axis=0)
+            found = {sample: self._lines.through(name, sample) for sample in np.unique(brightest)}
+            lines = [found[sample] for sample in brightest]
+            self.cuts[name] = _side_by_side(lines)
+            figures = _Figures(*np.transpose([self._figures_of(line, i) for i, line in enumerate(lines)]))
+        given = self._has_width(name, figures, applies, is_scanned=bool(scanned.any()))
+        width_deg = np.where(given, figures.hpbw_deg + self._correction_deg(name), np.nan)
+        no_lobe = np.where(self._has_lobe(name, figures, given), 0, np.nan)
+        self._check_cut(name, figures, given)
+        label = name.capitalize()
+        self.variables |= {
+            f"hpbw_{name}_deg": figure(width_deg, f"HPBW {label}", "deg"),
+            f"side_lobe_{name}_db": figure(
+                figures.side_lobe_db + no_lobe, f"Side lobe {label}", "dB", _TABLE
+            ),
+            f"side_lobe_{name}_deg": figure(
+                figures.side_lobe_deg + no_lobe, f"Its {_WORDS[name]}", "deg", _TABLE
+            ),
+        }
+        if name == "az" and self._is_lone_ring and scanned.any():
+            below_db = self._level_db.max(axis=0) - figures.peak_db
+            lobe = (
+                figures.side_lobe_db - below_db,
+                self._field.theta_deg[brightest],
+                figures.side_lobe_deg % 360,
+            )
+            self.ring_lobe = np.where(below_db < MISSES_BEAM_DB, np.array(lobe) + no_lobe, np.nan)
+
+    def _figures_of(self, line: Line, column: int) -> _Figures:
+        level_db = self._level_db[line.samples, column]
+        angle_deg = line.angle_deg
+        shift_deg = angle_deg[0] + 180 if line.is_closed else 0
+        if line.is_closed:  # from -180° to 180°, which `CutLevels` takes for a whole turn
+            angle_deg = np.append((angle_deg - shift_deg).round(4), 180)
+            level_db = np.append(level_db, level_db[0])
+        cut = CutLevels(angle_deg, level_db[None])
+        width = cut.width()
+        lobe_db, lobe_deg = cut.side_lobe(self._beam.noise[[column]], self._beam.reading.top_db[[column]])
+        width_deg = _between_samples_deg(angle_deg, level_db, float(width.width_deg[0]))
+        return _Figures(
+            width_deg, width.step_deg[0], lobe_db[0], wrapped(lobe_deg + shift_deg)[0], cut.peak_db[0]
+        )
+
+    def _correction_deg(self, name: str) -> Real | float:
+        """What the estimate of the far field adds to a width."""
+        if self._lines.is_of_positioner:
+            return 0.0
+        sine = np.sin(np.radians(self._field.theta_deg[self._level_db.argmax(axis=0)])).clip(0.5)
+        return self._beam.correction(_SAME_AS[name]) / (sine if name == "az" else 1)
+
+    def _has_width(self, name: str, figures: _Figures, applies: Mask, *, is_scanned: bool) -> Mask:
+        withheld = np.zeros(applies.size, bool)
+        for holds, reason in (
+            (~applies, f"the beam lies over {_HORIZON_DEG:g}° from the horizon"),
+            (applies & (not is_scanned), "that cut was not measured"),
+            (figures.peak_db < self._faint_db, "that cut lies far below the peak, and may be noise"),
+            (np.isnan(figures.hpbw_deg), "along that cut, the level does not fall by 3 dB on both sides"),
+            (figures.step_deg > figures.hpbw_deg, "the beam is narrower than that cut's step"),
+        ):
+            if (affected := holds & ~withheld).any():
+                message = f"There is no beamwidth in {_WORDS[name]}{self._where(affected)}: {reason}."
+                self.findings.append(note("no-beamwidth", message, [f"*_{name}_d*"]))
+                withheld |= affected
+        return ~withheld
+
+    def _has_lobe(self, name: str, figures: _Figures, has_width: Mask) -> Mask:
+        beam = self._beam
+        found = has_width & ~np.isnan(figures.side_lobe_db)
+        in_doubt = beam.withheld("side_lobe_db") | (beam.correction("side_lobe_db") != 0)
+        if (withheld := found & (in_doubt | (figures.step_deg > _COARSE_FOR_LOBES * figures.hpbw_deg))).any():
+            message = (
+                f"The side lobe in {_WORDS[name]} is withheld{self._where(withheld)}, since the steps, noise or the "
+                "receiver's distance may move it by more than its tolerance."
+            )
+            self.findings.append(note("beside-the-beam", message, [f"side_lobe_{name}_*"]))
+        has_lobe: Mask = found & ~withheld
+        return has_lobe
+
+    def _check_cut(self, name: str, figures: _Figures, given: Mask) -> None:
+        """Check that a cut holds the beam, and that its steps are fine enough where the beam's own cuts cannot tell."""
+        keys = [f"hpbw_{name}_deg", f"side_lobe_{name}_*"]
+        below_db = self._level_db.max(axis=0) - figures.peak_db
+        if (misses := given & (below_db > MISSES_BEAM_DB)).any():
+            message = (
+                f"The cut in {_WORDS[name]} passes beside the beam{self._where(misses)}, up to "
+                f"{below_db[misses].max():.0f} dB below its peak, so its figures are not the beam's."
+            )
+            self.findings.append(note("cut-misses-beam", message, keys))
+        is_judged = self._beam.power.surface.spans_area and not self._is_lone_ring
+        if (
+            not is_judged
+            and (coarse := given & (figures.step_deg > _COARSE_FOR_WIDTH * figures.hpbw_deg)).any()
+        ):
+            message = (
+                f"The steps in {_WORDS[name]} are too coarse for this beam{self._where(coarse)}; measure in steps of "
+                "a third of the beamwidth."
+            )
+            self.findings.append(warning("coarse-grid", message, keys))
+
+    def _where(self, frequencies: Mask) -> str:
+        return where(self._beam.frequency_hz, frequencies)
+
+
+def _side_by_side(lines: list[Line]) -> AzElCut:
+    start_deg = min(line.angle_deg[0] for line in lines)
+    angles_deg = [wrapped(line.angle_deg, start_deg) for line in lines]
+    angle_deg = np.unique(np.concatenate(angles_deg))
+    samples = np.full((angle_deg.size, len(lines)), -1)
+    for column, line, own_deg in zip(samples.T, lines, angles_deg, strict=True):
+        column[np.searchsorted(angle_deg, own_deg)] = line.samples
+    return AzElCut(angle_deg, samples)
+
+
+def _between_samples_deg(angle_deg: Real, level_db: Real, sampled_deg: float) -> float:
+    """The half-power width on a spline, where that matters. Straight lines in dB between few samples narrow a beam."""
+    is_known = np.isfinite(level_db)
+    if np.isnan(sampled_deg) or is_known.sum() < FEWEST_SAMPLES:
+        return sampled_deg
+    angle_deg, amplitude = angle_deg[is_known], 10 ** (level_db[is_known] / 20)
+    is_closed = np.ptp(angle_deg) == 360
+    spline = CubicSpline(angle_deg, amplitude, bc_type="periodic" if is_closed else "not-a-knot")
+    fine_deg = np.linspace(angle_deg[0], angle_deg[-1], _FINE_STEPS * level_db.size)
+    smooth_deg = float(CutLevels(fine_deg, decibels(spline(fine_deg) ** 2)[None]).width().width_deg[0])
+    matters = abs(smooth_deg / sampled_deg - 1) > tolerances.BEAMWIDTH_SHARE / 2
+    return smooth_deg if matters else sampled_deg
